@@ -1,0 +1,1 @@
+"""An event-driven simulator for multi-hop wireless relaying."""

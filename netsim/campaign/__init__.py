@@ -1,0 +1,1 @@
+"""Cut points into batches, run them, stop, and store."""

@@ -1,0 +1,55 @@
+"""Counts that add up over batches, and keep what an honest interval needs."""
+
+from dataclasses import dataclass, field
+from itertools import zip_longest
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+class Ratio(NamedTuple):
+    """Sums over independent replicas of a numerator x and a denominator y.
+
+    Errors come in bursts, so the spread of x / y is taken from replicas, never from single bits.
+    """
+
+    replicas: float = 0
+    x: float = 0
+    y: float = 0
+    xx: float = 0
+    xy: float = 0
+    yy: float = 0
+
+    @classmethod
+    def of(cls, numerators: ArrayLike, denominators: ArrayLike) -> "Ratio":
+        """From one numerator for each replica, and its denominator or a common one."""
+        x = np.atleast_1d(np.asarray(numerators, float))
+        y = np.broadcast_to(np.asarray(denominators, float), x.shape)
+        return cls(len(x), *(float(np.sum(terms)) for terms in (x, y, x * x, x * y, y * y)))
+
+    def plus(self, other: "Ratio") -> "Ratio":
+        return Ratio(*(a + b for a, b in zip(self, other, strict=True)))
+
+
+Key = tuple[str, str]
+"""A scope, such as "total" or "flow:A->B", and a metric, named as its column in results.csv."""
+
+
+@dataclass
+class Counts:
+    """What one batch measured, or the sum of several.
+
+    Among the ratios, `ber` is bit errors over bits, `per` packet errors over packets and `outage`
+    cycles in outage over cycles. Histograms count into bins of equal width, from bin 0 up.
+    """
+
+    ratios: dict[Key, Ratio] = field(default_factory=dict)
+    histograms: dict[Key, list[int]] = field(default_factory=dict)
+
+    def add(self, other: "Counts") -> None:
+        for key, ratio in other.ratios.items():
+            self.ratios[key] = self.ratios.get(key, Ratio()).plus(ratio)
+        for key, bins in other.histograms.items():
+            pairs = zip_longest(self.histograms.get(key, []), bins, fillvalue=0)
+            self.histograms[key] = [a + b for a, b in pairs]

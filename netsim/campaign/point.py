@@ -1,0 +1,54 @@
+"""One point of one curve: all that a campaign needs to know of it."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from netsim.campaign.counts import Counts
+
+
+class Experiment(ABC):
+    """What is measured along one curve. It pickles with all its inputs, for workers anywhere."""
+
+    source = "bits"
+    """Where the numbers come from: bits, table, bound or analysis. A column of results.csv."""
+    draws = True
+    """False if nothing is random: then one batch is the whole result."""
+    first_batch = 16
+    largest_batch = 256
+    """Batches start at `first_batch` replicas, and grow to this many."""
+
+    def prepare(self) -> None:  # noqa: B027
+        """Compile and build, once in each worker, so that start-up is not timed."""
+
+    @abstractmethod
+    def run(self, esn0_db: float, replicas: int, rng: np.random.Generator) -> Counts:
+        """Measure one batch, drawing from `rng` alone."""
+
+    def progress(self, counts: Counts) -> tuple[int, int]:
+        """The errors and the packets that the stop rule counts."""
+        packets = counts.ratios["total", "per"]
+        return int(packets.x), int(packets.y)
+
+
+@dataclass(frozen=True)
+class StopRule:
+    errors: int = 100
+    packets: int = 10_000
+    seconds: float | None = None
+    skip_after_zero: bool = False
+    """Skip a curve's higher SNRs once a point reaches `packets` without one error."""
+
+
+@dataclass(frozen=True)
+class Point:
+    variant: str
+    esn0_db: float
+    ebn0_db: float
+    seed: int
+    model: str
+    """A hash of all that affects the curve's results, but not of its SNRs, limits or label."""
+    stop: StopRule
+    experiment: Experiment
+    """One object for all points of a curve."""

@@ -1,0 +1,21 @@
+"""The error and the warning that users see."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Something that the user can mend. The message says where, what and how."""
+
+
+class InputWarning(UserWarning):
+    """Input that works, but probably not as the user meant."""
+
+
+def suggest(wrong: str, choices: Iterable[str]) -> str:
+    """The cure for a mistyped name: the nearest right one, or else the first few."""
+    by_lower = {choice.lower(): choice for choice in choices}
+    if near := get_close_matches(wrong.lower(), by_lower, n=1):
+        return f'Did you mean "{by_lower[near[0]]}"?'
+    names = list(by_lower.values())
+    return f"Use one of: {', '.join(names[:16])}{', …' if len(names) > 16 else '.'}"

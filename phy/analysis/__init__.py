@@ -1,0 +1,1 @@
+"""Bounds, thresholds and information rates: nothing here decodes a frame."""

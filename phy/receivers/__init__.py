@@ -1,0 +1,1 @@
+"""Receivers that turn two superposed frames into their XOR."""

@@ -1,0 +1,29 @@
+"""Names that a scenario may use, mapped to the code behind them."""
+
+from collections.abc import Iterator
+from importlib import import_module
+from typing import Generic, TypeVar
+
+Entry = TypeVar("Entry")
+
+
+class Registry(Generic[Entry]):
+    """Built-in entries are given as "module:name", so that listing names imports no kernel."""
+
+    def __init__(self, **built_in: str) -> None:
+        self._built_in = built_in
+        self._added: dict[str, Entry] = {}
+
+    def add(self, name: str, entry: Entry) -> None:
+        if name in self._built_in:
+            raise ValueError(f'"{name}" is built in; choose another name')
+        self._added[name] = entry
+
+    def __iter__(self) -> Iterator[str]:
+        return iter([*self._built_in, *self._added])
+
+    def __getitem__(self, name: str) -> Entry:
+        if name in self._added:
+            return self._added[name]
+        module, _, attribute = self._built_in[name].partition(":")
+        return getattr(import_module(module), attribute)
