@@ -9,11 +9,10 @@ _POLYNOMIALS = {16: 0x1021, 24: 0x800063}
 
 
 def _table(width: int) -> Indices:
-    registers = np.arange(256, dtype=np.int32) << (width - 8)
+    registers: Indices = np.arange(256, dtype=np.int32) << (width - 8)
     for _ in range(8):
-        registers = (registers << 1) % (1 << width) ^ (registers >> (width - 1)) * _POLYNOMIALS[
-            width
-        ]
+        feedback = (registers >> (width - 1)) * _POLYNOMIALS[width]
+        registers = ((registers << 1) % (1 << width) ^ feedback).astype(np.int32)
     return registers
 
 
