@@ -1,0 +1,103 @@
+"""A systematic encoder for any sparse parity-check matrix."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
+from phy.arrays import Bits, Indices
+from phy.codes.matrix import ParityCheck
+from phy.codes.triangulation import Words, triangulate
+from phy.jit import inline, kernel
+
+Unsigned = NDArray[np.uint32]
+"""Indices that numba need not test for a minus sign."""
+
+
+class Encoder:
+    """Encodes by substitution along the sparse checks, 64 frames at once in the bits of a word.
+
+    `k` is the number of columns less the rank over GF(2), and `information` lists, in rising
+    order, the columns that carry the message.
+    """
+
+    def __init__(self, matrix: ParityCheck) -> None:
+        checks, pivots, dense, inverse = triangulate(matrix)
+        is_parity = np.zeros(matrix.columns, bool)
+        is_parity[pivots] = is_parity[dense] = True
+        self.information: Indices = np.flatnonzero(~is_parity).astype(np.int32)
+        self.k = len(self.information)
+        self._columns = matrix.columns
+
+        ones = np.ones(len(matrix.variables), bool)
+        rows = csr_array((ones, matrix.variables, matrix.starts), (matrix.checks, matrix.columns))
+        rows = rows[checks]
+        indices = rows.indptr, rows.indices, pivots, dense
+        self._plan = (*(each.astype(np.uint32) for each in indices), inverse)
+
+    def encode(self, messages: Bits) -> Bits:
+        """(frames, k) to (frames, columns), punctured columns included."""
+        if messages.ndim != 2 or messages.shape[1] != self.k:
+            raise ValueError(f"messages must have shape (frames, {self.k}), not {messages.shape}")
+        words = np.empty((len(messages), self._columns), np.uint8)
+        _encode(np.ascontiguousarray(messages, np.uint8), words, self.information, *self._plan)
+        return words
+
+
+@inline
+def _syndrome(sliced: Words, starts: Unsigned, variables: Unsigned, check: int) -> np.uint64:
+    total = np.uint64(0)
+    edge, end = np.uint64(starts[check]), np.uint64(starts[check + 1])
+    while edge < end:
+        total ^= sliced[variables[edge]]
+        edge += np.uint64(1)
+    return total
+
+
+@inline
+def _substitute(sliced: Words, starts: Unsigned, variables: Unsigned, pivots: Unsigned) -> None:
+    for check in range(len(pivots)):
+        sliced[pivots[check]] ^= _syndrome(sliced, starts, variables, check)
+
+
+@kernel
+def _encode(
+    messages: Bits,
+    words: Bits,
+    information: Indices,
+    starts: Unsigned,
+    variables: Unsigned,
+    pivots: Unsigned,
+    dense: Unsigned,
+    inverse: NDArray[np.uint8],
+) -> None:
+    sums = np.zeros(256, np.uint64)
+    for first in range(0, len(messages), 64):
+        frames = min(64, len(messages) - first)
+        packed = np.zeros(len(information), np.uint64)
+        for frame in range(frames):
+            for i in range(len(packed)):
+                packed[i] |= np.uint64(messages[first + frame, i]) << np.uint64(frame)
+        sliced = np.zeros(words.shape[1], np.uint64)
+        for i in range(len(packed)):
+            sliced[information[i]] = packed[i]
+
+        # With the dense columns at zero, the checks of the gap show what those must be.
+        _substitute(sliced, starts, variables, pivots)
+        if len(dense):
+            solution = np.zeros(len(dense), np.uint64)
+            for octet in range(len(inverse)):
+                check = len(pivots) + 8 * octet
+                for bit in range(min(8, len(starts) - 1 - check)):
+                    syndrome = _syndrome(sliced, starts, variables, check + bit)
+                    upper = sums[1 << bit : 2 << bit]
+                    for i in range(len(upper)):
+                        upper[i] = sums[i] ^ syndrome
+                for i in range(len(dense)):
+                    solution[i] ^= sums[inverse[octet, i]]
+            for i in range(len(dense)):
+                sliced[dense[i]] = solution[i]
+            _substitute(sliced, starts, variables, pivots)
+
+        for frame in range(frames):
+            for i in range(len(sliced)):
+                words[first + frame, i] = sliced[i] >> np.uint64(frame) & np.uint64(1)
