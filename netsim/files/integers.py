@@ -1,0 +1,81 @@
+"""A matrix file as a stream of whole numbers, each of which can name its line."""
+
+import re
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from netsim import limits
+from netsim.errors import InputError
+from netsim.files.text import line_at, quoted
+
+Numbers = NDArray[np.int64]
+
+_COMMENT = re.compile(r"(?:[#%]|//).*")
+_SEPARATORS = str.maketrans(',;\t"−–', "    --")
+_TITLE = re.compile(r"(?:\s*+[^\W\d].*\n){0,5}")
+# MATLAB and numpy write 3 as 3.000e+00.
+_NOT_A_NUMBER = re.compile(
+    r"(?<![^ \n])(?![-+]?[0-9]{1,18}+(?:\.[0-9]*+(?:[eE]\+?0?[0-9])?)?(?![^ \n]))[^ \n]+"
+)
+_FORMATS = "A matrix file is an alist or a .qc file, and holds whole numbers only."
+
+
+class Integers:
+    def __init__(self, text: str, name: str) -> None:
+        self.name = name
+        text = _COMMENT.sub("", text).translate(_SEPARATORS)
+        if title := _TITLE.match(text):
+            text = "\n" * title[0].count("\n") + text[title.end() :]
+        if re.search("[^0-9 \n]", text) and (word := _NOT_A_NUMBER.search(text)):
+            where = f"{name}:{line_at(text, word.start())}"
+            raise InputError(f"{where}: {quoted(word[0])} is not a whole number. {_FORMATS}")
+        if not text.strip():
+            raise InputError(f"{name}: there are no numbers in this file. {_FORMATS}")
+
+        characters = np.frombuffer(f" {text}\n".encode(), np.uint8)
+        ink = characters > ord(" ")
+        starts = ink[1:] & ~ink[:-1]
+        ends = characters[1:] == ord("\n")
+        self._is_number = starts[starts | ends]  # numbers and line ends, in the file's order
+        padded = np.concatenate([[False], self._is_number])
+        edges = np.flatnonzero(padded[1:] != padded[:-1])
+        self.line_lengths: Numbers = edges[1::2] - edges[::2]
+        """How many numbers each line holds, without the empty lines."""
+        del characters, ink, starts, ends, padded, edges
+
+        self.values: NDArray[Any] = np.fromstring(text, float, sep=" ")
+        self.require(self.values == np.rint(self.values), 0, f"is not a whole number. {_FORMATS}")
+        self.require(abs(self.values) < 2**31, 0, "is too large. Is this the right file?")
+        self.values = self.values.astype(np.int64)
+
+    def where(self, index: int) -> str:
+        """The file and line of the number with this index, or of the last one."""
+        places = np.flatnonzero(self._is_number)
+        index = min(index, len(places) - 1)
+        return f"{self.name}:{places[index] - index + 1}"
+
+    def error(self, index: int, what: str) -> InputError:
+        return InputError(f"{self.where(index)}: {what}")
+
+    def require(self, fine: NDArray[np.bool_], start: int, complaint: str) -> None:
+        """Refuse the first number, of those from `start` on, that is not fine."""
+        if not fine.all():
+            index = start + int(fine.argmin())
+            raise self.error(index, f"{self.values[index]:.12g} {complaint}")
+
+    def check_size(self, columns: int, rows: int, ones: int | None = None) -> None:
+        if max(columns, rows) > limits.CODE_LENGTH:
+            raise self.error(
+                0,
+                f"a matrix of {rows:,} by {columns:,} is over the limit of "
+                f"{limits.CODE_LENGTH:,} rows or columns. Use a shorter code.",
+            )
+        if ones == 0:
+            raise self.error(0, "this matrix has no ones. For no coding, use the code kind none.")
+        if ones and ones > limits.MATRIX_ONES:
+            raise self.error(
+                0,
+                f"{ones:,} ones are over the limit of {limits.MATRIX_ONES:,}. Use a sparser code.",
+            )

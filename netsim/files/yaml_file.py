@@ -1,0 +1,115 @@
+"""YAML and JSON scenarios as plain data in which every scalar is the text that was typed."""
+
+import json
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import yaml
+
+from netsim import limits
+from netsim.errors import InputError
+from netsim.files.text import FilePath, line_at, read_text, tidy
+from netsim.files.yaml_messages import GLUED_KEY, explain, no_space
+from netsim.files.yaml_tree import Node, PastLimit, build_tree
+
+_TAB_WIDTHS = (2, 4, 8)
+_MARGIN = re.compile(r"(?m)^[ \t]*+(?:-[ \t]++)*+")
+_BULLET = re.compile(r"(?m)^([ \t]*+)[–—•](?=[ \t])")
+_QUOTED = re.compile(
+    r"""(?mx) (?P<before> (?:^|[-:](?=[ \t])|[\[{,]|(?<=[”“’]):) [ \t]*+ )
+    (?: "(?:[^"\\\n]|\\.)*+" | '[^'\n]*+'
+      | (?: [“”„«](?P<double>[^“”„«»\n]*+)[“”»] | [‘‚](?P<single>[^‘‚\n]*?)[’‘] )
+        (?= [ \t]*+ (?:[,:\]}\#]|$) ) )"""
+)
+_SURROGATES = re.compile(r"\\\\|\\ud[89ab][0-9a-f]{2}\\ud[c-f][0-9a-f]{2}", re.I)
+_FORBIDDEN = re.compile("[\x00-\x08\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+
+
+@dataclass(frozen=True)
+class Document:
+    data: Any
+    """Dicts, lists and str, with None for an empty value, `null` or `~`."""
+    _root: Node = field(repr=False, compare=False)
+
+    def line(self, path: Sequence[str | int]) -> int | None:
+        """The line of the deepest part of a key path that exists, or None if no part does."""
+        node, line = self._root, None
+        for step in path:
+            if (child := node.child(step)) is None:
+                break
+            node, line = child, child.line
+        return line
+
+
+def read_yaml(path: FilePath) -> Document:
+    text = read_text(path, limits.SCENARIO_BYTES)
+    document = parse_yaml(text, str(path))
+    # A lone value such as flow:A->B is fine after --set, but a file is meant to hold keys.
+    if isinstance(document.data, str) and (glued := GLUED_KEY.match(document.data)):
+        raise InputError(f"{path}:{document._root.line}: {no_space(glued)}")
+    return document
+
+
+def parse_yaml(text: str, name: str) -> Document:
+    """Any YAML value. `name` stands for the file in messages."""
+    if len(text) > limits.SCENARIO_BYTES:
+        raise InputError(f"{name}: this is over the limit of {limits.SCENARIO_BYTES:,} bytes.")
+    text = _retyped(tidy(text))
+    if forbidden := _FORBIDDEN.search(text):
+        raise InputError(
+            f"{name}:{line_at(text, forbidden.start())}: the character "
+            f"U+{ord(forbidden[0]):04X} is not text. Delete it, and save the file as UTF-8."
+        )
+    try:
+        root = build_tree(text, name)
+    except yaml.YAMLError as error:
+        if "\t" not in text:
+            raise explain(error, text, name) from None
+        root = _build_despite_tabs(text, name)
+    return Document(root.plain(), root)
+
+
+def _retyped(text: str) -> str:
+    """Undo what word processors do to dashes and quotes, and JSON to emoji."""
+
+    def straight(match: re.Match[str]) -> str:
+        inside = match["single"] if match["double"] is None else match["double"]
+        if inside is None:
+            return match[0]
+        return match["before"] + "'" + inside.replace("'", "''") + "'"
+
+    def joined(match: re.Match[str]) -> str:
+        return match[0] if len(match[0]) == 2 else json.loads(f'"{match[0].replace("U", "u")}"')
+
+    text = _SURROGATES.sub(joined, text)
+    return text if text.isascii() else _QUOTED.sub(straight, _BULLET.sub(r"\1-", text))
+
+
+def _build_despite_tabs(text: str, name: str) -> Node:
+    """YAML forbids tabs in the margin. They do no harm if their width makes no difference."""
+    trees, errors = [], []
+    for width in _TAB_WIDTHS:
+        spaced = _expand_margins(text, width)
+        try:
+            trees.append(build_tree(spaced, name))
+        except PastLimit:
+            raise
+        except InputError as error:
+            errors.append(error)
+        except yaml.YAMLError as error:
+            errors.append(explain(error, spaced, name))
+    if not trees:
+        raise errors[0]
+    if any(tree.plain() != trees[0].plain() for tree in trees[1:]):
+        tabbed = next(margin for margin in _MARGIN.finditer(text) if "\t" in margin[0])
+        raise InputError(
+            f"{name}:{line_at(text, tabbed.start())}: tabs and spaces both indent this file, and "
+            "its meaning depends on the width of a tab. Indent with spaces only."
+        )
+    return trees[0]
+
+
+def _expand_margins(text: str, width: int) -> str:
+    return _MARGIN.sub(lambda margin: margin[0].expandtabs(width), text)
