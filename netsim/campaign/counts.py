@@ -7,6 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+DELAY_BIN_SLOTS = 1 / 16
+"""The width of a bin of the histogram `delay`, whose first bin starts at zero."""
+LLR_BINS = 400
+LLR_BIN_WIDTH = 0.25
+LLR_LOWEST = -50.0
+"""The histogram `llr` has `LLR_BINS` bins of `LLR_BIN_WIDTH`, from `LLR_LOWEST` up."""
+
 
 class Ratio(NamedTuple):
     """Sums over independent replicas of a numerator x and a denominator y.
@@ -53,3 +60,7 @@ class Counts:
         for key, bins in other.histograms.items():
             pairs = zip_longest(self.histograms.get(key, []), bins, fillvalue=0)
             self.histograms[key] = [a + b for a, b in pairs]
+
+    def copy(self) -> "Counts":
+        """Counts that stay as they are when these are added to."""
+        return Counts(dict(self.ratios), dict(self.histograms))

@@ -1,0 +1,130 @@
+"""Workers on this machine: fresh interpreters that talk through their standard streams.
+
+Unlike multiprocessing's, they never import the user's script, so it needs no `__main__` guard;
+and the end of their input tells them that the run is gone, however it died.
+"""
+
+import contextlib
+import ctypes
+import math
+import os
+import pickle
+import queue
+import signal
+import subprocess
+import sys
+import threading
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import BinaryIO
+
+from netsim.campaign.pool import Death, RemotePool, Setup
+from netsim.campaign.worker import RemoteWorker, Request
+from netsim.errors import InputError
+
+_START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
+_THREAD_LIMITS = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "BLIS_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
+_PR_SET_PDEATHSIG = 1
+
+
+def usable_cores(cgroup: Path = Path("/sys/fs/cgroup")) -> int:
+    """The cores that this process may use, under an affinity mask or a container's quota."""
+    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    for files in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
+        with contextlib.suppress(OSError, ValueError):
+            quota, period = (int(n) for f in files for n in (cgroup / f).read_text().split())
+            if quota > 0:
+                return min(cores, math.ceil(quota / period))
+    return cores
+
+
+class Processes(RemotePool):
+    job_seconds = 0.2
+
+    def __init__(self, count: int, setup: Setup | None) -> None:
+        super().__init__(setup)
+        self._names = [str(number) for number in range(count)]
+        self._children: dict[str, _Child] = {}
+
+    def workers(self) -> Sequence[str]:
+        return self._names
+
+    def _send(self, worker: str, request: Request) -> None:
+        if worker not in self._children or self._children[worker].dead:
+            self._children[worker] = _Child(lambda answer: self._answers.put((worker, answer)))
+        self._children[worker].requests.put(request)
+
+    def close(self) -> None:
+        for child in self._children.values():
+            child.process.kill()
+            child.requests.put(None)
+        for child in self._children.values():
+            child.process.wait()
+
+
+class _Child:
+    """A worker process, and the thread that waits for it."""
+
+    def __init__(self, deliver: Callable[[bytes | Death], None]) -> None:
+        self.dead = False
+        self.requests: queue.SimpleQueue[Request | None] = queue.SimpleQueue()
+        try:
+            # In a group of its own, so that Ctrl-C reaches the run alone.
+            self.process = subprocess.Popen(
+                [sys.executable, "-c", _START, *map(str, sys.path)],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                env=os.environ | dict.fromkeys(_THREAD_LIMITS, "1"),
+                start_new_session=True,
+                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+            )
+        except OSError as error:
+            raise InputError(f"Cannot start a worker: {error}. Use fewer workers.") from error
+        threading.Thread(target=self._relay, args=(deliver,), daemon=True).start()
+
+    def _relay(self, deliver: Callable[[bytes | Death], None]) -> None:
+        assert self.process.stdin and self.process.stdout
+        broken = contextlib.suppress(OSError, EOFError, pickle.UnpicklingError)
+        try:
+            with broken, self.process.stdin as requests, self.process.stdout as answers:
+                while request := self.requests.get():
+                    pickle.dump(request, requests)
+                    requests.flush()
+                    deliver(pickle.load(answers))
+        finally:
+            code = self.process.wait()  # its input is closed by now, so it ends
+            self.dead = True
+            deliver(Death(f"signal {-code}" if code < 0 else f"exit status {code}"))
+
+
+def serve() -> None:
+    """The life of a worker process."""
+    if sys.platform == "linux":  # ends even a kernel that holds the GIL
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    incoming, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    # Whatever a plug-in prints or reads must stay out of the two pipes.
+    null = os.open(os.devnull, os.O_RDWR)
+    os.dup2(null, 0)
+    os.dup2(2 if sys.stderr else null, 1)
+    sys.stdout = sys.stderr
+    requests: queue.SimpleQueue[Request] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=(incoming, requests), daemon=True).start()
+    worker = RemoteWorker()
+    with contextlib.suppress(BrokenPipeError):
+        while True:
+            pickle.dump(worker.answer(requests.get()), answers)
+            answers.flush()
+
+
+def _listen(incoming: BinaryIO, requests: queue.SimpleQueue[Request]) -> None:
+    try:
+        while True:
+            requests.put(pickle.load(incoming))
+    finally:
+        os._exit(1)

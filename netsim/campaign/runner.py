@@ -1,0 +1,121 @@
+"""Run points to their limits, on any number of workers, and save as they go."""
+
+import time
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from pathlib import Path
+
+from netsim.campaign.agenda import Agenda
+from netsim.campaign.cluster import Cluster
+from netsim.campaign.dispatch import Dispatcher
+from netsim.campaign.point import Point
+from netsim.campaign.pool import Pool, Setup, ThisProcess
+from netsim.campaign.processes import Processes, usable_cores
+from netsim.campaign.result import Interrupted, PointResult
+from netsim.campaign.store import Store, claim
+from netsim.campaign.total import Total
+from netsim.errors import InputError
+
+__all__ = ["Interrupted", "PointResult", "run_points"]
+
+SAVE_SECONDS = 1.0
+WATCH_SECONDS = 0.25
+CHORE_SHARE = 0.01
+MOST_WORKERS = 1024
+
+Watch = Callable[[Sequence[PointResult]], None]
+
+
+def run_points(
+    points: Sequence[Point],
+    *,
+    folder: Path | None,
+    workers: int | None = None,
+    cluster: str | None = None,
+    fresh: bool = False,
+    setup: Setup | None = None,
+    watch: Watch | None = None,
+) -> list[PointResult]:
+    """One result for each point, in their order, with counts that depend on the points alone.
+
+    The run resumes from the store in `folder`, if one is given. `setup` is called once in each
+    worker before it loads an experiment; with one worker, that is this process. `watch` sees all
+    points a few times a second, and at the end. Ctrl-C raises `Interrupted`.
+    """
+    if workers is not None and not 1 <= workers <= MOST_WORKERS:
+        raise InputError(f"workers must be from 1 to {MOST_WORKERS}, not {workers}.")
+    with ExitStack() as stack:
+        store = None
+        if folder is not None:
+            stack.enter_context(claim(folder))
+            store = stack.enter_context(closing(Store(folder, fresh)))
+        agenda = Agenda(points, store.load if store else lambda point: Total())
+
+        def results() -> list[PointResult]:
+            return [t.result(point) for t, point in zip(agenda.tallies, points, strict=True)]
+
+        def show() -> None:
+            if watch is not None:
+                watch(results())
+
+        try:
+            if not agenda.finished:
+                with closing(_pool(workers, cluster, setup)) as pool:
+                    _work(agenda, pool, store, show)
+            show()
+        except (KeyboardInterrupt, SystemError) as error:
+            # Ctrl-C inside a compiled kernel surfaces as a SystemError that it caused.
+            if not _is_interrupt(error):
+                raise
+            so_far = [r if r.finished else replace(r, stopped_by="interrupted") for r in results()]
+            raise Interrupted(so_far) from None
+        return results()
+
+
+def _pool(workers: int | None, cluster: str | None, setup: Setup | None) -> Pool:
+    if cluster is not None:
+        return Cluster(cluster, setup)
+    count = workers or usable_cores()
+    return ThisProcess(setup) if count == 1 else Processes(count, setup)
+
+
+def _work(agenda: Agenda, pool: Pool, store: Store | None, show: Callable[[], None]) -> None:
+    dispatcher = Dispatcher(agenda, pool)
+
+    def save() -> None:
+        if store is not None:
+            store.save((t.series, t.total) for t in dispatcher.unsaved if t.total.batches)
+        dispatcher.unsaved.clear()
+
+    chores = _Chore(save, SAVE_SECONDS), _Chore(show, WATCH_SECONDS)
+    try:
+        while not agenda.finished:
+            dispatcher.supply()
+            for chore in chores:
+                chore.do_if_due()
+            dispatcher.receive(timeout=WATCH_SECONDS)
+    finally:
+        save()
+
+
+class _Chore:
+    """Done every `seconds`, or up to 30 times less often, to keep it to a small share of a run."""
+
+    def __init__(self, action: Callable[[], None], seconds: float) -> None:
+        self._action = action
+        self._seconds = seconds
+        self._due = 0.0
+
+    def do_if_due(self) -> None:
+        if (start := time.monotonic()) >= self._due:
+            self._action()
+            end = time.monotonic()
+            pause = min((end - start) / CHORE_SHARE, 30 * self._seconds)
+            self._due = end + max(self._seconds, pause)
+
+
+def _is_interrupt(error: BaseException | None) -> bool:
+    while error is not None and not isinstance(error, KeyboardInterrupt):
+        error = error.__cause__
+    return error is not None
