@@ -1,0 +1,130 @@
+"""The UMTS turbo code (3GPP TS 25.212, section 4.2.3.2), at any length."""
+
+from copy import copy
+
+import numpy as np
+
+from phy.arrays import Bits, Indices, Llrs
+from phy.codes.code import Code, Decoded
+from phy.codes.puncturing import TAIL_BITS, choose_positions
+from phy.codes.umts_interleaver import umts_interleaver
+from phy.decoders.turbo import turbo_decode
+from phy.jit import inline, kernel
+
+
+class TurboCode(Code):
+    """Two terminated 8-state encoders (feedback 13, forward 15 octal), punctured to n bits.
+
+    `positions` says which bit of the standard's word of 3k + 12 each sent bit is. At
+    n = 3k + 12 the word is the standard's; below, parity is punctured evenly; above, bits repeat.
+    The decoder is exact MAP, for at most `iterations` iterations. A frame's `doubt` is about 1000
+    times the number of wrong bits that the decoder expects in it.
+
+    >>> code = TurboCode(40, 100)
+    >>> word = code.encode(np.ones((1, 24), np.uint8))
+    >>> code.decode(2 - 4 * word.astype(np.float32)).ok
+    array([ True])
+    """
+
+    def __init__(self, k: int, n: int, crc: int = 16, *, iterations: int = 8) -> None:
+        umts_interleaver(k)  # refuses a k outside the standard
+        if n < k:
+            raise ValueError(
+                f"a turbo code with k = {k} needs n of at least {k}, not {n}; "
+                f"n = {3 * k + TAIL_BITS} sends every bit once"
+            )
+        if crc not in (0, 16, 24):
+            raise ValueError(f"crc must be 0, 16 or 24 bits, not {crc}")
+        if iterations < 1:
+            raise ValueError(f"a turbo decoder needs at least 1 iteration, not {iterations}")
+        super().__init__(k, n, crc)
+        self.iterations = iterations
+        self.positions = choose_positions(k, n)
+
+    def extended(self, extra: int) -> "TurboCode":
+        """Incremental redundancy: this code's word, then `extra` bits that it left out."""
+        if extra < 0:
+            raise ValueError(f"a code can be extended by 0 or more bits, not {extra}")
+        further = choose_positions(self.k, extra, self.positions)
+        return self.sending(np.concatenate([self.positions, further]))
+
+    def sending(self, positions: Indices) -> "TurboCode":
+        """The same encoders and decoder, with other `positions` sent. These may repeat."""
+        if len(positions) == 0 or positions.min() < 0 or positions.max() >= 3 * self.k + TAIL_BITS:
+            raise ValueError(f"send one or more positions from 0 to {3 * self.k + TAIL_BITS - 1}")
+        code = copy(self)
+        code.n, code.positions = len(positions), positions
+        return code
+
+    def encode_messages(self, messages: Bits) -> Bits:
+        _check_shape(messages, self.k, "message bits")
+        return _encode(
+            np.ascontiguousarray(messages, np.uint8),
+            umts_interleaver(self.k).astype(np.uint32),
+            self.positions.astype(np.uint32),
+        )
+
+    def decode_messages(self, llrs: Llrs) -> tuple[Bits, Indices]:
+        return self._decode(llrs, soft=False)[:2]
+
+    def decode_soft(self, llrs: Llrs) -> tuple[Decoded, Llrs]:
+        """The decision, and what all the other bits say of each sent bit: its extrinsic LLR."""
+        messages, doubt, extrinsic = self._decode(llrs, soft=True)
+        return self.verdict(messages, doubt), extrinsic
+
+    def _decode(self, llrs: Llrs, soft: bool) -> tuple[Bits, Indices, Llrs]:
+        _check_shape(llrs, self.n, "LLRs")
+        settings = self.k, self.crc, self.iterations
+        copies = np.bincount(self.positions)
+        if copies.max() == 1:
+            return turbo_decode(llrs, self.positions, *settings, soft=soft)
+        distinct = np.flatnonzero(copies).astype(np.int32)
+        column = (np.cumsum(copies > 0) - 1)[self.positions]
+        sums = _add_copies(np.ascontiguousarray(llrs, np.float32), column, len(distinct))
+        messages, doubt, extrinsic = turbo_decode(sums, distinct, *settings, soft=soft)
+        if soft:
+            extrinsic = extrinsic.take(column, axis=1) + (sums.take(column, axis=1) - llrs)
+        return messages, doubt, extrinsic
+
+
+def _check_shape(frames: np.ndarray, width: int, what: str) -> None:
+    if frames.ndim != 2 or frames.shape[1] != width:
+        raise ValueError(f"expected {what} of shape (frames, {width}), not {frames.shape}")
+
+
+@kernel
+def _add_copies(llrs: Llrs, column: Indices, width: int) -> Llrs:
+    sums = np.zeros((len(llrs), width), np.float32)
+    for frame in range(len(llrs)):
+        for i in range(len(column)):
+            sums[frame, column[i]] += llrs[frame, i]
+    return sums
+
+
+@inline
+def _terminate(s1: int, s2: int, s3: int, tail: Bits) -> None:
+    for step in range(3):
+        tail[2 * step], tail[2 * step + 1] = s2 ^ s3, s1 ^ s3
+        s1, s2, s3 = 0, s1, s2
+
+
+@kernel
+def _encode(messages: Bits, interleaver: Indices, positions: Indices) -> Bits:
+    k = len(interleaver)
+    words = np.empty((len(messages), len(positions)), np.uint8)
+    whole = np.empty(3 * k + TAIL_BITS, np.uint8)
+    for frame in range(len(messages)):
+        message, word = messages[frame], words[frame]
+        s1 = s2 = s3 = t1 = t2 = t3 = 0
+        for i in range(k):
+            bit, interleaved = message[i], message[interleaver[i]]
+            whole[3 * i] = bit
+            whole[3 * i + 1] = bit ^ s1 ^ s2
+            whole[3 * i + 2] = interleaved ^ t1 ^ t2
+            s1, s2, s3 = bit ^ s2 ^ s3, s1, s2
+            t1, t2, t3 = interleaved ^ t2 ^ t3, t1, t2
+        _terminate(s1, s2, s3, whole[3 * k :])
+        _terminate(t1, t2, t3, whole[3 * k + 6 :])
+        for i in range(len(positions)):
+            word[i] = whole[positions[i]]
+    return words

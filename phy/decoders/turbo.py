@@ -1,0 +1,189 @@
+"""Turbo iterations over a batch: each lane takes the next frame as soon as its own is done.
+
+A frame is done once both constituent decoders make the same decisions, and either
+
+- its CRC holds, with under one wrong bit expected. Words that are still changing never meet the
+  CRC, so it gets hardly more chances to be fooled than it would at the end; or
+- it has no CRC, and under 1e-7 wrong bits are expected.
+
+A frame whose systematic bits are all clear and pass the CRC as received needs no lane at all.
+Lanes never mix, so a frame's result does not depend on its batch.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from phy.arrays import Bits, Floats, Indices, Llrs
+from phy.codes.umts_interleaver import umts_interleaver
+from phy.crc import crc_bits
+from phy.decoders.bcjr import CHANNEL_LLR_LIMIT, STATES, TAIL_STEPS, map_pass
+from phy.decoders.lane_bits import vectors_of_ones
+from phy.jit import inline, kernel
+from phy.lanes import WIDTH, clamp, exp, load_some, log, store, store_some
+
+_RISK_WITH_CRC, _RISK_WITHOUT_CRC = 1.0, 1e-7
+_CLEAR_LLR = 3.0
+_DOUBT_PER_BIT = 1000
+
+
+class _Layout(NamedTuple):
+    """The decoder's rows: k message bits, each encoder's tail inputs, each encoder's parity."""
+
+    input_rows: Indices
+    """(2, steps): the row that each encoder reads at each step."""
+    row_of_position: Indices
+    syndromes: Indices
+    """What each message bit adds to the CRC's syndrome."""
+
+
+@lru_cache(maxsize=64)
+def _layout(k: int, crc: int) -> _Layout:
+    tails = k + np.arange(2 * TAIL_STEPS).reshape(2, -1)
+    inputs = np.hstack([[np.arange(k), umts_interleaver(k)], tails])
+    parity = k + tails.size + np.arange(inputs.size).reshape(2, -1)
+    body = np.stack([inputs[0, :k], parity[0, :k], parity[1, :k]], axis=-1)
+    rows = np.append(body, np.stack([tails, parity[:, k:]], axis=-1))
+    return _Layout(inputs.astype(np.int32), rows.astype(np.int32), _syndromes(k, crc))
+
+
+def _syndromes(k: int, crc: int) -> Indices:
+    if not crc:
+        return np.zeros(k, np.int32)
+    places = 1 << np.arange(crc)
+    polynomial = 1 << crc | int(crc_bits(np.ones((1, 1), np.uint8), crc)[0] @ places)
+    remainders = [1 << crc - 1]
+    for _ in range(k - crc):
+        shifted = remainders[-1] << 1
+        remainders.append(min(shifted, shifted ^ polynomial))
+    return np.array([*remainders[:0:-1], *places], np.int32)
+
+
+def turbo_decode(
+    llrs: Llrs,
+    positions: Indices,
+    k: int,
+    crc: int,
+    iterations: int,
+    *,
+    soft: bool = False,
+    stop_early: bool = True,
+) -> tuple[Bits, Indices, Llrs]:
+    """Decode (frames, n) LLRs of the bits at distinct `positions` of the rate-1/3 word.
+
+    Returns the messages; the doubt, which is about 1000 times the expected number of wrong bits;
+    and, if `soft`, the (frames, n) extrinsic LLRs.
+    """
+    input_rows, row_of_position, syndromes = _layout(k, crc)
+    llrs, rows = np.ascontiguousarray(llrs, np.float32), row_of_position[positions]
+    messages, doubt = np.empty((len(llrs), k), np.uint8), np.zeros(len(llrs), np.int32)
+    soft_llrs = np.empty((len(llrs), len(rows) if soft else 0), np.float32)
+
+    waiting = np.arange(len(llrs))
+    systematic = np.flatnonzero(rows < k)
+    if crc and stop_early and not soft and len(systematic) == k:
+        columns = systematic[np.argsort(rows[systematic])].astype(np.uint32)
+        waiting = np.flatnonzero(~_accept_clear_frames(llrs, columns, syndromes, messages))
+    if len(waiting):
+        risk_limit = (_RISK_WITH_CRC if crc else _RISK_WITHOUT_CRC) if stop_early else 0.0
+        length = len(row_of_position)
+        sizes = length, k + 2 * TAIL_STEPS, STATES * (k + TAIL_STEPS), length * soft
+        scratch = tuple(vectors_of_ones(size) for size in sizes)
+        code = rows.astype(np.uint32), input_rows, syndromes
+        _iterate(llrs, waiting, code, iterations, risk_limit, scratch, messages, doubt, soft_llrs)
+    return messages, doubt, soft_llrs
+
+
+@inline
+def _crc_holds(message: Bits, syndromes: Indices) -> bool:
+    syndrome = np.int32(0)
+    for i in range(len(message)):
+        syndrome = np.int32(syndrome ^ syndromes[i] * message[i])
+    return bool(syndrome == 0)
+
+
+@kernel
+def _accept_clear_frames(
+    llrs: Llrs, columns: Indices, syndromes: Indices, messages: Bits
+) -> np.ndarray:
+    accepted = np.empty(len(llrs), np.bool_)
+    for frame in range(len(llrs)):
+        received, message, unclear = llrs[frame], messages[frame], False
+        for i in range(len(columns)):
+            llr = received[columns[i]]
+            message[i] = llr < 0
+            unclear |= abs(llr) < np.float32(_CLEAR_LLR)
+        accepted[frame] = not unclear and _crc_holds(message, syndromes)
+    return accepted
+
+
+@inline
+def _fill_lane(
+    lane: int, llrs: Llrs, rows: Indices, odds: Floats, channel: Floats, priors: Floats
+) -> None:
+    for at in range(0, len(llrs), WIDTH):
+        llr = clamp(load_some(llrs, at, len(llrs) - at), -CHANNEL_LLR_LIMIT, CHANNEL_LLR_LIMIT)
+        store_some(odds, at, len(llrs) - at, exp(-llr))
+    for i in range(len(rows)):
+        channel[rows[i], lane] = odds[i]
+    for row in range(len(priors)):
+        priors[row, lane] = channel[row, lane]
+
+
+@inline
+def _read_soft_values(lane: int, extrinsic: Floats, rows: Indices, llrs: Llrs) -> None:
+    for i in range(len(llrs)):
+        llrs[i] = extrinsic[rows[i], lane]
+    for at in range(0, len(llrs), WIDTH):
+        store_some(llrs, at, len(llrs) - at, -log(load_some(llrs, at, len(llrs) - at)))
+
+
+@kernel
+def _iterate(
+    llrs: Llrs,
+    waiting: Indices,
+    code: tuple[Indices, Indices, Indices],
+    iterations: int,
+    risk_limit: float,
+    scratch: tuple[Floats, ...],
+    messages: Bits,
+    doubt: Indices,
+    soft_llrs: Llrs,
+) -> None:
+    rows, input_rows, syndromes = code
+    channel, priors, alphas, extrinsic = scratch
+    decisions = np.zeros(len(syndromes), np.uint32)
+    odds, risks = np.empty(len(rows), np.float32), np.empty(WIDTH, np.float32)
+    frame_in, iterations_left = np.zeros(WIDTH, np.int64), np.zeros(WIDTH, np.int64)
+    started = finished = changed = 0
+    while finished < len(waiting):
+        for lane in range(WIDTH):
+            if iterations_left[lane] == 0 and started < len(waiting):
+                frame_in[lane], iterations_left[lane] = waiting[started], iterations
+                _fill_lane(lane, llrs[waiting[started]], rows, odds, channel, priors)
+                started += 1
+
+        extrinsic.fill(1.0)
+        for encoder in range(2):
+            parity_row = len(priors) + encoder * input_rows.shape[1]
+            risk, changed = map_pass(
+                input_rows[encoder], parity_row, channel, priors, alphas, decisions, extrinsic
+            )
+            store(risks, 0, risk)
+
+        for lane in range(WIDTH):
+            if iterations_left[lane] == 0:
+                continue
+            iterations_left[lane] -= 1
+            settled = risks[lane] < risk_limit and not changed >> lane & 1
+            if settled or iterations_left[lane] == 0:
+                frame = frame_in[lane]
+                message = messages[frame]
+                for i in range(len(message)):
+                    message[i] = decisions[i] >> lane & 1
+                if iterations_left[lane] == 0 or _crc_holds(message, syndromes):
+                    doubt[frame] = risks[lane] * _DOUBT_PER_BIT
+                    _read_soft_values(lane, extrinsic, rows, soft_llrs[frame])
+                    iterations_left[lane] = 0
+                    finished += 1
