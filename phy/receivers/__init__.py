@@ -1,1 +1,18 @@
 """Receivers that turn two superposed frames into their XOR."""
+
+from typing import TYPE_CHECKING
+
+from phy.registry import Registry
+
+if TYPE_CHECKING:
+    from phy.receivers.receiver import Receiver
+
+RECEIVERS: "Registry[type[Receiver]]" = Registry(
+    g_jcnc="phy.receivers.jcnc:GeneralizedJcnc",
+    s_jcnc="phy.receivers.jcnc:SimpleJcnc",
+    separate="phy.receivers.separate:Separate",
+    zf="phy.receivers.linear:ZeroForcing",
+    mmse="phy.receivers.linear:Mmse",
+    zf_sic="phy.receivers.sic:ZeroForcingSic",
+    mmse_sic="phy.receivers.sic:MmseSic",
+)

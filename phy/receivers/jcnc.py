@@ -1,0 +1,43 @@
+"""Joint channel decoding and network coding: decode the XOR, and neither message by itself."""
+
+import numpy as np
+
+from phy.analysis.mutual_information import bit_information, pair_information
+from phy.arrays import Bits, Floats
+from phy.codes.code import Code, Decoded
+from phy.observation import Observation, pair_evidence
+from phy.receivers.marginals import xor_llr
+from phy.receivers.receiver import Receiver
+
+
+class SimpleJcnc(Receiver):
+    """S-JCNC: the XOR of two codewords is a codeword, so its LLRs go to the ordinary decoder."""
+
+    def decode(self, observation: Observation, code: Code) -> Decoded:
+        llrs = xor_llr(pair_evidence(observation, code.n))
+        return code.decode(np.ascontiguousarray(llrs[:, : code.n]))
+
+    def information(self, observation: Observation, bits_a: Bits, bits_b: Bits) -> Floats:
+        """I(c_A ⊕ c_B; y) for each bit of a symbol (Wu, Wübben and Dekorsy, eq. 9)."""
+        llrs = xor_llr(pair_evidence(observation, bits_a.shape[1]))
+        return bit_information(llrs, bits_a ^ bits_b) * observation.waveform.bits_per_symbol
+
+
+class GeneralizedJcnc(Receiver):
+    """G-JCNC: decode both words together, over pairs of bits, and take the XOR last."""
+
+    def decode(self, observation: Observation, code: Code) -> Decoded:
+        return code.decode_pair(pair_evidence(observation, code.n))
+
+    def unfit(self, code: Code, antennas: int) -> str | None:
+        if code.decodes_pairs:
+            return None
+        return (
+            "g_jcnc decodes two words together, which turbo codes and the min_sum rule cannot do."
+            " Use s_jcnc, or an LDPC code with the sum_product rule."
+        )
+
+    def information(self, observation: Observation, bits_a: Bits, bits_b: Bits) -> Floats:
+        """Half the sum rate I(s_A, s_B; y) (Wu, Wübben and Dekorsy, eq. 10)."""
+        both = pair_information(pair_evidence(observation, bits_a.shape[1]), bits_a, bits_b)
+        return both * (observation.waveform.bits_per_symbol / 2)

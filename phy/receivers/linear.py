@@ -1,0 +1,73 @@
+"""Zero-forcing and MMSE filters (Wu, Wübben and Dekorsy, section IV-B).
+
+The filter (HᴴH + r N0)⁻¹ Hᴴ has r = 0 for zero forcing and 1 for MMSE, and what it leaves of the
+other sender counts as Gaussian noise. With two senders, A's output is then its matched filter less
+B's linear estimate: LLR_A ∝ h_Aᴴ (y − h_B ŝ_B), where ŝ_B = h_Bᴴ y / (‖h_B‖² + r N0).
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from phy.arrays import Floats, Llrs
+from phy.codes.code import Code
+from phy.observation import Observation, matched_filter
+from phy.receivers.marginals import cancel, swapped
+from phy.receivers.separate import Separate
+
+_TINY = np.float32(1e-30)
+
+
+class LinearFilter:
+    """Both senders' filters over complex symbols, whatever the modulation."""
+
+    def __init__(self, observation: Observation, n_bits: int, noise_share: float) -> None:
+        self._bpsk = observation.waveform.modulation == "bpsk"
+        # The two levels of a QPSK symbol are the two parts of a complex number.
+        as_qpsk = observation._replace(waveform=replace(observation.waveform, modulation="qpsk"))
+        self._evidence, strengths = matched_filter(as_qpsk, n_bits * (2 if self._bpsk else 1))
+        self._diagonal = strengths + np.float32(2 * noise_share) + _TINY
+
+    def llrs(self) -> tuple[Llrs, Llrs]:
+        """A's and B's LLRs."""
+        frames, size = self._evidence.coupling.shape[:2]
+        both = []
+        for evidence, other in (self._evidence, 1), (swapped(self._evidence), 0):
+            estimate = evidence.llr_b.reshape(frames, -1, size) / self._diagonal[other, ..., None]
+            llrs = cancel(evidence, estimate.reshape(frames, -1))
+            both.append(llrs[:, ::2] * np.float32(math.sqrt(2)) if self._bpsk else llrs)
+        return both[0], both[1]
+
+    def mean_errors(self) -> Floats:
+        """(2, frames): the diagonal of the error covariance (15), averaged over the frame (19)."""
+        overlap = np.square(self._evidence.coupling[:, 0]).sum(axis=1)
+        remaining = self._diagonal - overlap / self._diagonal[::-1]
+        return (2 / np.maximum(remaining, _TINY)).mean(axis=2)
+
+
+class Mmse(Separate):
+    """Separate decoding behind the MMSE filter."""
+
+    noise_share = 1.0
+
+    def llrs(self, observation: Observation, n_bits: int) -> tuple[Llrs, Llrs]:
+        return LinearFilter(observation, n_bits, self.noise_share).llrs()
+
+
+class ZeroForcing(Mmse):
+    """Separate decoding behind the filter that nulls the other sender."""
+
+    noise_share = 0.0
+
+    def unfit(self, code: Code, antennas: int) -> str | None:
+        return too_few_to_null(antennas)
+
+
+def too_few_to_null(antennas: int) -> str | None:
+    if antennas >= 2:
+        return None
+    return (
+        "zero forcing needs at least two antennas to part two senders, and the listener has one."
+        " Give it antennas: 2, or use g_jcnc or s_jcnc."
+    )

@@ -1,0 +1,28 @@
+"""What every receiver of two superposed frames offers."""
+
+from abc import ABC, abstractmethod
+
+from phy.arrays import Bits, Floats
+from phy.codes.code import Code, Decoded
+from phy.observation import Observation
+
+
+class Receiver(ABC):
+    """Made with no arguments. A subclass needs only `decode`."""
+
+    @abstractmethod
+    def decode(self, observation: Observation, code: Code) -> Decoded:
+        """The XOR of the payloads of the observation's two senders."""
+
+    def unfit(self, code: Code, antennas: int) -> str | None:
+        """Why this cannot work at a listener with so many antennas, and the cure."""
+        return None
+
+    def information(self, observation: Observation, bits_a: Bits, bits_b: Bits) -> Floats:
+        """(frames,): the mutual information in bits a symbol, from the code bits that were sent."""
+        raise NotImplementedError(f"{type(self).__name__} does not define its mutual information")
+
+
+def xor_of(a: Decoded, b: Decoded) -> Decoded:
+    """The XOR of two decisions, which is sound only if both are."""
+    return Decoded(a.payload ^ b.payload, a.ok & b.ok, a.doubt + b.doubt)

@@ -1,0 +1,29 @@
+"""Decode each sender by itself, then take the XOR."""
+
+import numpy as np
+
+from phy.analysis.mutual_information import bit_information
+from phy.arrays import Bits, Floats, Llrs
+from phy.codes.code import Code, Decoded
+from phy.observation import Observation, pair_evidence
+from phy.receivers.marginals import llr_of_b, swapped
+from phy.receivers.receiver import Receiver, xor_of
+
+
+class Separate(Receiver):
+    """Separate decoding from exact LLRs. It fails where the two channels are alike."""
+
+    def llrs(self, observation: Observation, n_bits: int) -> tuple[Llrs, Llrs]:
+        """A's and B's LLRs, each at least `n_bits` long."""
+        evidence = pair_evidence(observation, n_bits)
+        return llr_of_b(swapped(evidence)), llr_of_b(evidence)
+
+    def decode(self, observation: Observation, code: Code) -> Decoded:
+        both = self.llrs(observation, code.n)
+        return xor_of(*(code.decode(np.ascontiguousarray(llrs[:, : code.n])) for llrs in both))
+
+    def information(self, observation: Observation, bits_a: Bits, bits_b: Bits) -> Floats:
+        """That of the worse sender in each frame (Wu, Wübben and Dekorsy, eqs. 7 and 11)."""
+        llr_a, llr_b = self.llrs(observation, bits_a.shape[1])
+        worse = np.minimum(bit_information(llr_a, bits_a), bit_information(llr_b, bits_b))
+        return worse * observation.waveform.bits_per_symbol

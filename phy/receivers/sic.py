@@ -1,0 +1,61 @@
+"""Successive interference cancellation by sorted QR (Wu, Wübben and Dekorsy, section IV-C).
+
+The sender with the smaller mean error over the frame goes first. Its word is decoded, encoded
+again and subtracted, whether right or wrong. With two senders the last row of Qᴴ is the linear
+filter, and after cancelling the first row is the matched filter, so Q is never formed.
+"""
+
+import numpy as np
+
+from phy.analysis.mutual_information import bit_information
+from phy.arrays import Bits, Floats, Llrs, Mask
+from phy.codes.code import Code, Decoded
+from phy.evidence import PairEvidence
+from phy.observation import Observation, pair_evidence
+from phy.receivers.linear import LinearFilter, too_few_to_null
+from phy.receivers.marginals import cancel, padded_levels, swapped
+from phy.receivers.receiver import Receiver, xor_of
+
+
+class MmseSic(Receiver):
+    noise_share = 1.0
+
+    def decode(self, observation: Observation, code: Code) -> Decoded:
+        a_first, llrs = self.first_layer(observation, code.n)
+        first = code.decode(llrs)
+        second = code.decode(self.second_layer(observation, a_first, code.encode(first.payload)))
+        return xor_of(first, second)
+
+    def information(self, observation: Observation, bits_a: Bits, bits_b: Bits) -> Floats:
+        """That of the worse layer in each frame, with the first cancelled without error (eq. 18)."""
+        a_first, llrs = self.first_layer(observation, bits_a.shape[1])
+        first = np.where(a_first[:, None], bits_a, bits_b)
+        second = bit_information(
+            self.second_layer(observation, a_first, first), first ^ bits_a ^ bits_b
+        )
+        worse = np.minimum(bit_information(llrs, first), second)
+        return worse * observation.waveform.bits_per_symbol
+
+    def first_layer(self, observation: Observation, n_bits: int) -> tuple[Mask, Llrs]:
+        """The frames in which A goes first, and the LLRs of whichever sender does."""
+        linear = LinearFilter(observation, n_bits, self.noise_share)
+        (error_a, error_b), (llr_a, llr_b) = linear.mean_errors(), linear.llrs()
+        a_first = error_a <= error_b
+        return a_first, np.where(a_first[:, None], llr_a[:, :n_bits], llr_b[:, :n_bits])
+
+    def second_layer(self, observation: Observation, a_first: Mask, first: Bits) -> Llrs:
+        """The other sender's LLRs, once the code bits `first` are subtracted."""
+        n_bits = first.shape[1]
+        evidence = pair_evidence(observation, n_bits)
+        llrs = np.empty(first.shape, np.float32)
+        for frames, view in (a_first, swapped(evidence)), (~a_first, evidence):
+            chosen = PairEvidence(*(part[frames] for part in view))
+            llrs[frames] = cancel(chosen, padded_levels(first[frames], chosen))[:, :n_bits]
+        return llrs
+
+
+class ZeroForcingSic(MmseSic):
+    noise_share = 0.0
+
+    def unfit(self, code: Code, antennas: int) -> str | None:
+        return too_few_to_null(antennas)
