@@ -66,7 +66,7 @@ def _sent_blocks(file: Integers, start: int, columns: int, rows: int) -> Mask:
     if len(flags):
         warnings.warn(
             f"{file.where(start)}: the puncturing line has {len(flags)} flags for {columns} block "
-            f"columns, so it is ignored and every column is sent. To puncture, give {columns} flags.",
+            f"columns, so it is ignored and every column is sent. To puncture, give one each.",
             InputWarning,
             stacklevel=4,
         )

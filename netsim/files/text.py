@@ -166,7 +166,7 @@ def _warn_of_guess(text: str, path: FilePath) -> None:
         after = re.split(r"\W", text[at + 1 : at + 20])[0]
         warnings.warn(
             f"{path}:{line_at(text, at)}: this file is not UTF-8, so it was read as Windows-1252, "
-            f"which gives {quoted(before + letter[0] + after)}. If that is wrong, save it as UTF-8.",
+            f"which gives {quoted(before + letter[0] + after)}. If wrong, save it as UTF-8.",
             InputWarning,
             stacklevel=3,
         )

@@ -36,7 +36,8 @@ _AT_THE_START = ("quoted scalar", "flow sequence", "flow mapping", "simple key")
 
 def no_space(glued: re.Match[str]) -> str:
     key, value = glued[1], glued[2].rstrip(",}")
-    return f"{quoted(f'{key}:{value}')} has no space after its colon. Write {quoted(f'{key}: {value}')}."
+    typed, meant = quoted(f"{key}:{value}"), quoted(f"{key}: {value}")
+    return f"{typed} has no space after its colon. Write {meant}."
 
 
 def explain(error: yaml.YAMLError, text: str, name: str) -> InputError:
