@@ -20,10 +20,12 @@ class Uncoded(Code):
         return messages
 
     def decode_messages(self, llrs: Llrs) -> tuple[Bits, Indices]:
-        """The doubt is the expected number of wrong bits, in thousandths."""
-        odds = np.exp(-np.minimum(np.abs(llrs), 30))
-        doubt = 1000 * (odds / (1 + odds)).sum(axis=1)
-        return (llrs < 0).view(np.uint8), doubt.astype(np.int32)
+        """Where a CRC can fail, the doubt is the expected number of wrong bits, in thousandths."""
+        doubt = np.zeros(len(llrs), np.int32)
+        if self.crc:
+            odds = np.exp(-np.minimum(np.abs(llrs), 30))
+            doubt[:] = 1000 * (odds / (1 + odds)).sum(axis=1)
+        return (llrs < 0).view(np.uint8), doubt
 
     def decode_pair(self, evidence: PairEvidence) -> Decoded:
         """With no checks to join the bits, the MAP decision on each XOR is the joint one."""

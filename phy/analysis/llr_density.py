@@ -1,0 +1,19 @@
+"""The curve that figure 2 of Fang et al. draws beside the simulated density of the channel LLR."""
+
+import numpy as np
+
+from phy.analysis.gaussian_llr import Doubles
+
+
+def symmetric_gaussian(llrs: Doubles, mean: float) -> Doubles:
+    """The density of N(u, 2u) at `llrs`, where u is the mean of the simulated LLRs.
+
+    Those are signed so that a positive one is right. The paper sends +1 from both sources. Random
+    words give a lower mean: at low SNR, bits whose signals cancel are less sure than bits that add.
+    """
+    if not mean > 0:
+        raise ValueError(
+            f"the LLRs have mean {mean:.3g}, and a symmetric Gaussian needs a positive one; "
+            "raise the SNR or draw more samples"
+        )
+    return np.exp(-((llrs - mean) ** 2) / (4 * mean)) / np.sqrt(4 * np.pi * mean)

@@ -1,0 +1,75 @@
+"""Degree distributions of LDPC codes: λ_d is the share of edges on columns of degree d."""
+
+import math
+
+import numpy as np
+
+from phy.arrays import Indices
+
+_DEGREES = (2, 3, 4, 10)
+_ANCHORS = {
+    0.02: (0.48, 0.39, 0.0, 0.13),
+    0.1: (0.45, 0.35, 0.0, 0.2),
+    0.188: (0.4318, 0.1678, 0.1444, 0.2560),
+    0.25: (0.3791, 0.2254, 0.0829, 0.3126),
+    0.4: (0.3113, 0.2363, 0.0801, 0.3723),
+    0.5: (0.24, 0.31, 0.0, 0.45),
+    0.6: (0.172, 0.365, 0.0, 0.463),
+    0.7: (0.127, 0.436, 0.0, 0.437),
+    0.8: (0.08, 0.475, 0.0, 0.445),
+    0.9: (0.041, 0.539, 0.0, 0.42),
+    1.0: (0.0, 0.54, 0.0, 0.46),
+}
+
+_CROWDING = 0.3
+"""The share of all pairs of checks that the columns of a default code may join."""
+
+
+def default_distribution(rate: float) -> dict[int, float]:
+    """A good λ for any rate, interpolated between anchors."""
+    if not 0 < rate < 1:
+        raise ValueError(f"an LDPC code needs a rate between 0 and 1, not {rate:g}")
+    shares = [np.interp(rate, list(_ANCHORS), row) for row in zip(*_ANCHORS.values(), strict=True)]
+    return {degree: float(share) for degree, share in zip(_DEGREES, shares, strict=True) if share}
+
+
+def default_degrees(n: int, checks: int) -> Indices:
+    """The column degrees of the default code, lowered where it is too short for them.
+
+    Two columns that join the same pair of checks form a 4-cycle, so the largest degree comes down
+    until pairs are plentiful. Columns of degree 2 stay fewer than the checks: any cycle among
+    them would be a light codeword.
+    """
+    degrees = _apportion(n, default_distribution(1 - checks / n))
+    degrees[checks - 1 :] = np.maximum(degrees[checks - 1 :], 3)
+    for cap in range(degrees.max(), 2, -1):
+        degrees = np.minimum(degrees, cap)
+        if (degrees * (degrees - 1)).sum() <= _CROWDING * checks * (checks - 1):
+            break
+    return np.minimum(degrees, checks)[::-1].copy()
+
+
+def column_degrees(n: int, checks: int, distribution: dict[int, float]) -> Indices:
+    """The degrees of n columns that come nearest to λ, falling, so that the message comes first."""
+    for degree, share in distribution.items():
+        if not 0 <= share <= 1:
+            raise ValueError(f"the share of degree {degree} must lie in 0 to 1, not {share:g}")
+        if degree < 1:
+            raise ValueError(f"a column's degree must be at least 1, not {degree}")
+        if degree > checks and share:
+            raise ValueError(
+                f"a column of degree {degree} does not fit in {checks} checks; "
+                "lower the degree or raise n"
+            )
+    total = sum(distribution.values())
+    if not math.isclose(total, 1, abs_tol=0.011):  # papers round each share
+        raise ValueError(f"the shares of edges in a degree distribution sum to {total:g}, not 1")
+    return _apportion(n, distribution)[::-1].copy()
+
+
+def _apportion(n: int, distribution: dict[int, float]) -> Indices:
+    """Rising degrees; rounding the running total keeps each count within one of its due."""
+    degrees = sorted(degree for degree, share in distribution.items() if share)
+    running = np.cumsum([distribution[degree] / degree for degree in degrees])
+    counts = np.diff(np.rint(n * running / running[-1]).astype(int), prepend=0)
+    return np.repeat(np.array(degrees, np.int32), counts)
