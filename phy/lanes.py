@@ -77,6 +77,7 @@ def lanewise(build: Callable[..., Any], arity: int) -> Any:
     typers = {
         1: lambda _, a: (LANES(a), emit),
         2: lambda _, a, b: (LANES(a, b), emit),
+        3: lambda _, a, b, c: (LANES(a, b, c), emit),
         4: lambda _, a, b, c, d: (LANES(a, b, c, d), emit),
     }
     return intrinsic(typers[arity])
@@ -110,6 +111,8 @@ splat = lanewise(lambda builder, a: a, 1)
 sqrt = lanewise(_llvm("sqrt"), 1)
 rint = lanewise(_llvm("rint"), 1)
 copysign = lanewise(_llvm("copysign"), 2)
+multiply_add = lanewise(_llvm("fmuladd"), 3)
+"""a b + c. Where two products meet, this fixes which of them is rounded."""
 larger = lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b), 2)
 smaller = lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b), 2)
 if_less = lanewise(

@@ -1,0 +1,95 @@
+"""LDPC codes: any parity-check matrix, with its encoder and its decoders."""
+
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from phy.arrays import Bits, Indices, Llrs
+from phy.codes.code import Code, Decoded
+from phy.codes.encoder import Encoder
+from phy.codes.matrix import ParityCheck
+from phy.decoders.binary import decode_binary
+from phy.decoders.binary_nodes import Settings
+from phy.decoders.layout import Layout, group_checks
+from phy.decoders.pair import decode_pair
+from phy.evidence import PairEvidence
+
+
+class LdpcCode(Code):
+    """k = columns − rank message bits in n = the columns that are sent.
+
+    Decoding ends after the first iteration whose decisions meet every check, or after
+    `iterations`. `scale` multiplies the messages of min-sum. A frame's result does not depend on
+    the rest of its batch.
+    """
+
+    has_checks = True
+
+    def __init__(
+        self,
+        matrix: ParityCheck,
+        crc: int = 0,
+        *,
+        rule: Literal["sum_product", "min_sum"] = "sum_product",
+        schedule: Literal["flooding", "layered"] = "flooding",
+        iterations: int = 50,
+        scale: float = 0.8,
+    ) -> None:
+        if rule not in ("sum_product", "min_sum"):
+            raise ValueError(f'the rule is "sum_product" or "min_sum", not {rule!r}')
+        if schedule not in ("flooding", "layered"):
+            raise ValueError(f'the schedule is "flooding" or "layered", not {schedule!r}')
+        if iterations < 1:
+            raise ValueError(f"decoding needs at least 1 iteration, not {iterations}")
+        if not 0 < scale <= 1:
+            raise ValueError(f"the scale of min-sum lies above 0 and at most at 1, not {scale}")
+        self.matrix, self._encoder = matrix, Encoder(matrix)
+        super().__init__(self._encoder.k, int(matrix.sent.sum()), crc)
+        if self.payload_bits < 1:
+            beside = f" beside a CRC of {crc}" if crc else ""
+            raise ValueError(
+                f"the code has {self.k} message bits, which leaves no payload{beside}: "
+                "use a longer code or a higher rate"
+            )
+        self.decodes_pairs = rule == "sum_product"
+        layered = schedule == "layered"
+        self._settings = Settings(rule == "min_sum", float(scale), layered, int(iterations))
+        self._groups = group_checks(matrix, disjoint=layered)
+
+    @cached_property
+    def _layout(self) -> Layout:
+        return Layout(self.matrix, self._groups, self._encoder.information)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The layout follows quickly from the groups, and depends on the worker's processor.
+        return {name: value for name, value in vars(self).items() if name != "_layout"}
+
+    def encode_messages(self, messages: Bits) -> Bits:
+        words = self._encoder.encode(messages)
+        return words if self.n == self.matrix.columns else words.compress(self.matrix.sent, axis=1)
+
+    def decode_messages(self, llrs: Llrs) -> tuple[Bits, Indices]:
+        llrs = np.ascontiguousarray(llrs, np.float32)
+        if llrs.shape[1:] != (self.n,):
+            raise ValueError(f"the LLRs have shape {llrs.shape}, not (frames, {self.n})")
+        return decode_binary(self._layout, self._settings, llrs)
+
+    def decode_pair(self, evidence: PairEvidence) -> Decoded:
+        if not self.decodes_pairs:
+            raise ValueError("joint decoding of two words needs the sum_product rule")
+        evidence = PairEvidence(*(np.ascontiguousarray(part, np.float32) for part in evidence))
+        _require_fit(evidence, self.n)
+        return self.verdict(*decode_pair(self._layout, self._settings, evidence))
+
+
+def _require_fit(evidence: PairEvidence, bits: int) -> None:
+    """The kernels do not check their indices."""
+    shapes = [part.shape for part in evidence]
+    if len(shapes[2]) == 4 and shapes[2][1] in (1, 2, 4):
+        frames, size = shapes[2][:2]
+        groups = -(-bits // size)
+        llrs_fit = shapes[0] == shapes[1] == (frames, groups * size)
+        if llrs_fit and shapes[2][2:] in ((size, groups), (size, 1)):
+            return
+    raise ValueError(f"evidence with shapes {shapes} does not describe frames of {bits} bits")

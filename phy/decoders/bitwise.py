@@ -1,0 +1,94 @@
+"""Operations on the bits of lanes, and on the processor's floating-point mode."""
+
+from typing import Any
+
+from llvmlite import binding, ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from phy.lanes import I32, INTEGERS, LANES, VECTOR, WIDTH, address, call, lanewise
+
+_X86 = binding.get_process_triple().startswith("x86_64")
+_FLUSH_TO_ZERO = 0x8040
+
+
+def _build_times_sign(builder: Any, value: Any, sign: Any) -> Any:
+    bit = builder.and_(builder.bitcast(sign, INTEGERS), INTEGERS([-(2**31)] * WIDTH))
+    return builder.bitcast(builder.xor(builder.bitcast(value, INTEGERS), bit), VECTOR)
+
+
+def _build_reciprocal(builder: Any, x: Any) -> Any:
+    if WIDTH == 16:
+        return call(builder, "llvm.x86.avx512.rcp14.ps.512", VECTOR, x, x, ir.IntType(16)(-1))
+    return builder.fdiv(VECTOR([1.0] * WIDTH), x)
+
+
+times_sign = lanewise(_build_times_sign, 2)
+"""The first vector, negated where the second has its sign bit set."""
+reciprocal = lanewise(_build_reciprocal, 1)
+"""1/x to 6e-5 relative or better: for results whose errors do not pile up."""
+
+
+def _signs(builder: Any, value: Any) -> Any:
+    return builder.icmp_signed("<", builder.bitcast(value, INTEGERS), INTEGERS([0] * WIDTH))
+
+
+@intrinsic
+def sign_mask(_: Any, value: Any) -> Any:
+    """An integer whose bit i is the sign bit of lane i."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        packed = builder.bitcast(_signs(builder, args[0]), ir.IntType(WIDTH))
+        return builder.zext(packed, ir.IntType(64))
+
+    return types.int64(LANES), emit
+
+
+@intrinsic
+def count_ones(_: Any, mask: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.ctpop(args[0])
+
+    return types.int64(types.int64), emit
+
+
+@intrinsic
+def store_signs(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """Store WIDTH bytes: 1 for a negative lane, else 0."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        octets = ir.VectorType(ir.IntType(8), WIDTH)
+        place = address(context, builder, array, args[0], args[1], octets)
+        builder.store(builder.zext(_signs(builder, args[2]), octets), place, align=1)
+
+    return types.void(array, types.intp, LANES), emit
+
+
+def _mxcsr(builder: Any, instruction: str, cell: Any) -> None:
+    if _X86:
+        pointer = builder.bitcast(cell, cgutils.voidptr_t)
+        call(builder, f"llvm.x86.sse.{instruction}", ir.VoidType(), pointer)
+
+
+@intrinsic
+def flush_denormals(_: Any) -> Any:
+    """Round denormal numbers, which are slow on x86, to zero. Returns the mode to restore."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        cell = cgutils.alloca_once_value(builder, I32(0))
+        _mxcsr(builder, "stmxcsr", cell)
+        mode = builder.load(cell)
+        builder.store(builder.or_(mode, I32(_FLUSH_TO_ZERO)), cell)
+        _mxcsr(builder, "ldmxcsr", cell)
+        return mode
+
+    return types.int32(), emit
+
+
+@intrinsic
+def restore_mode(_: Any, mode: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        _mxcsr(builder, "ldmxcsr", cgutils.alloca_once_value(builder, args[0]))
+
+    return types.void(types.int32), emit

@@ -1,0 +1,131 @@
+"""A Tanner graph, arranged for the vector kernels.
+
+With checks across lanes, a vector holds one edge from each of WIDTH checks of one frame. With
+frames across lanes, it holds the same edge of WIDTH frames. Both visit the checks, and add up a
+variable's messages, in the same order, so they give the same numbers to the last bit.
+"""
+
+from collections import defaultdict
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from phy.arrays import Indices
+from phy.codes.matrix import ParityCheck
+from phy.lanes import WIDTH
+
+GROUP = 16
+"""Checks in a group on any processor, so that the layered schedule is the same everywhere."""
+
+
+def group_checks(matrix: ParityCheck, disjoint: bool) -> Indices:
+    """(groups, GROUP) checks of equal degree, with −1 in spare places. Empty checks are left out.
+
+    Each check joins the first group with room for it. The checks of a `disjoint` group share no
+    variable, so updating them at once is the same as updating them in turn.
+    """
+    groups: list[list[int]] = []
+    # Sets of groups, as the bits of an integer.
+    with_room: dict[int, int] = defaultdict(int)
+    holding = [0] * matrix.columns
+    variables, starts = matrix.variables.tolist(), matrix.starts.tolist()
+    for check in np.flatnonzero(np.diff(matrix.starts)).tolist():
+        row = variables[starts[check] : starts[check + 1]]
+        fitting = with_room[len(row)]
+        for variable in row:
+            fitting &= ~holding[variable]
+        if not fitting:
+            fitting = 1 << len(groups)
+            with_room[len(row)] |= fitting
+            groups.append([])
+        first = fitting & -fitting
+        group = groups[first.bit_length() - 1]
+        group.append(check)
+        if len(group) == GROUP:
+            with_room[len(row)] ^= first
+        if disjoint:
+            for variable in row:
+                holding[variable] |= first
+    padded = [group + [-1] * (GROUP - len(group)) for group in groups]
+    return np.array(padded, np.int32).reshape(-1, GROUP)
+
+
+class Graph(NamedTuple):
+    """Nodes in the order of their updates, each with `degree` consecutive rows of offsets.
+
+    A row has WIDTH offsets with checks across lanes, and one with frames across lanes. Message
+    vector r belongs to row r of `variables`; one more vector stays neutral, for spare lanes.
+    """
+
+    check_degrees: Indices
+    variables: Indices
+    """Offsets of beliefs."""
+    variable_degrees: Indices
+    edges: Indices
+    """Offsets of messages."""
+
+
+def in_rows(values: Indices, padding: int) -> Indices:
+    """(rows, WIDTH), with the last row filled up."""
+    rows = np.full((-(-len(values) // WIDTH), WIDTH), padding, np.int32)
+    rows.ravel()[: len(values)] = values
+    return rows
+
+
+def _runs(degrees: Indices) -> tuple[Indices, Indices]:
+    """For each edge of nodes with these degrees: its node, and its rank within the node."""
+    nodes = np.repeat(np.arange(len(degrees), dtype=np.int32), degrees)
+    return nodes, np.arange(len(nodes), dtype=np.int32) - _starts(degrees)[nodes]
+
+
+def _starts(degrees: Indices) -> Indices:
+    return np.cumsum(degrees, dtype=np.int32) - degrees
+
+
+def _side_by_side(degrees: Indices) -> tuple[Indices, Indices]:
+    """For WIDTH nodes at a time: their rows, and the slot (row × WIDTH + lane) of each edge."""
+    rows = degrees.reshape(-1, WIDTH).max(axis=1)
+    nodes, ranks = _runs(degrees)
+    return rows, (_starts(rows)[nodes // WIDTH] + ranks) * WIDTH + nodes % WIDTH
+
+
+class Layout:
+    """Where each variable and each edge lives. Variables are sorted by degree."""
+
+    def __init__(self, matrix: ParityCheck, groups: Indices, outputs: Indices) -> None:
+        """`outputs` are the columns whose decisions are wanted."""
+        degrees = np.bincount(matrix.variables, minlength=matrix.columns).astype(np.int32)
+        by_degree = np.argsort(degrees, kind="stable")
+        position = np.empty(matrix.columns, np.int32)
+        position[by_degree] = np.arange(matrix.columns)
+        self.inputs, self.outputs = position[matrix.sent], position[outputs]
+        self.punctured = position[~matrix.sent]
+        self._variable_degrees = in_rows(degrees[by_degree], 0).ravel()
+        self.spare = len(self._variable_degrees)
+        """The position that spare lanes use; WIDTH positions from here belong to no column."""
+        self.positions = self.spare + WIDTH
+
+        rows = groups.reshape(-1, WIDTH)
+        checks = rows[rows[:, 0] >= 0].ravel()
+        self._check_degrees = np.where(checks >= 0, np.diff(matrix.starts)[checks], 0)
+        nodes, ranks = _runs(self._check_degrees)
+        self._variables = position[matrix.variables[matrix.starts[checks[nodes]] + ranks]]
+        self._edges = np.argsort(self._variables, kind="stable").astype(np.int32)
+        self._check_rows, self.slots = _side_by_side(self._check_degrees)
+        """For each edge in turn, where its message is with checks across lanes."""
+        self.widest_check = int(self._check_degrees.max(initial=0))
+
+    @cached_property
+    def checks_across(self) -> Graph:
+        variables = np.full((self._check_rows.sum(), WIDTH), self.spare, np.int32)
+        variables.ravel()[self.slots] = self._variables
+        variable_rows, slots = _side_by_side(self._variable_degrees)
+        edges = np.full((variable_rows.sum(), WIDTH), variables.size, np.int32)
+        edges.ravel()[slots] = self.slots[self._edges]
+        return Graph(self._check_rows, variables, variable_rows, edges)
+
+    @cached_property
+    def frames_across(self) -> Graph:
+        degrees = self._check_degrees[self._check_degrees > 0]
+        return Graph(degrees, self._variables * WIDTH, self._variable_degrees, self._edges * WIDTH)

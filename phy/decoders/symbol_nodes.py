@@ -1,0 +1,174 @@
+"""The channel's side of four-state decoding: from `PairEvidence` to weights of the states.
+
+Bits that share their samples are joined by a symbol node, which trades messages with them like
+a check. Given A's G bits, those of B are independent. So the node keeps 2G factors for each of
+A's 2^G words, in place of 4^G likelihoods, and is still exact. Groups lie across lanes.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from phy.arrays import Floats, Indices
+from phy.decoders.gather import aligned, gather, gather_states, scatter_states
+from phy.decoders.layout import Layout, in_rows
+from phy.decoders.pair_nodes import (
+    TINY,
+    UNIT,
+    load_states,
+    normalised,
+    product,
+    sparing,
+    store_states,
+)
+from phy.jit import inline, kernel
+from phy.lanes import WIDTH, Lanes, exp, if_less, larger, load, load_some, smaller, splat, store
+
+_LEAST = 1e-15
+"""The least probability that the channel gives a state: three checks can overturn it."""
+
+
+class Symbols(NamedTuple):
+    """Row block × G + i is about bit i of WIDTH consecutive groups."""
+
+    bits: Indices
+    """(rows, WIDTH) indices into the evidence."""
+    variables: Indices
+    """(rows, WIDTH) offsets of beliefs."""
+    unknown: Floats
+    """(rows, WIDTH): 0 for the known zeros after the frame's end, else 1."""
+    factors: Floats
+    messages: Floats
+    scratch: Floats
+
+
+def symbols_for(layout: Layout, size: int) -> Symbols:
+    """Working arrays for groups of `size` bits."""
+    sent = len(layout.inputs)
+    groups = -(-sent // size)
+    firsts = in_rows(size * np.arange(groups, dtype=np.int32), size * groups)
+    bits = (firsts[:, None] + np.arange(size, dtype=np.int32)[:, None]).reshape(-1, WIDTH)
+    positions = np.append(layout.inputs, np.int32(layout.spare + 1))
+    return Symbols(
+        np.minimum(bits, size * groups - 1),
+        4 * positions[np.minimum(bits, sent)],
+        (bits < sent).astype(np.float32),
+        aligned(2 * bits.size << size),
+        aligned(4 * bits.size),
+        aligned(WIDTH * (size * (size + 10) + 2**size)),
+    )
+
+
+@inline
+def _coupling(coupling: Floats, i: int, j: int, group: int) -> Lanes:
+    size, _, groups = coupling.shape
+    if groups == 1:
+        return splat(coupling[i, j, 0])
+    return load_some(coupling, (i * size + j) * groups + group, groups - group)
+
+
+@kernel
+def weigh_bits(
+    llr_a: Floats, llr_b: Floats, coupling: Floats, variables: Indices, channel: Floats
+) -> None:
+    """For G = 1, the likelihood of each bit's four states."""
+    for row in range(len(variables)):
+        at = row * WIDTH
+        a, b = load_some(llr_a, at, len(llr_a) - at), load_some(llr_b, at, len(llr_b) - at)
+        c = _coupling(coupling, 0, 0, at)
+        # Each term less its maximum, so that a huge one does not round the others away.
+        a0, a1, b0, b1 = smaller(a, 0), smaller(-a, 0), smaller(b, 0), smaller(-b, 0)
+        same, differ = smaller(-c, 0), smaller(c, 0)
+        m0, m1, m2, m3 = a0 + b0 + same, a1 + b0 + differ, a0 + b1 + differ, a1 + b1 + same
+        top = larger(larger(m0, m1), larger(m2, m3))
+        p = _weight(m0 - top), _weight(m1 - top), _weight(m2 - top), _weight(m3 - top)
+        scatter_states(channel, variables, row, p)
+
+
+@inline
+def _weight(log_likelihood: Lanes) -> Lanes:
+    return exp(log_likelihood) * UNIT + UNIT * _LEAST
+
+
+@kernel
+def weigh_symbols(llr_a: Floats, llr_b: Floats, coupling: Floats, symbols: Symbols) -> None:
+    """Fill `factors`: p(y | a, b) ∝ Π_j factors[block, a, j, b_j]."""
+    bits, _, unknown, factors, _, scratch = symbols
+    size = len(coupling)
+    own_a, own_b, best = size * size * WIDTH, size * (size + 1) * WIDTH, size * (size + 2) * WIDTH
+    for block in range(len(bits) // size):
+        for i in range(size):
+            store(scratch, own_a + i * WIDTH, gather(llr_a, bits, block * size + i))
+            store(scratch, own_b + i * WIDTH, gather(llr_b, bits, block * size + i))
+            for j in range(size):
+                store(scratch, (i * size + j) * WIDTH, _coupling(coupling, i, j, block * WIDTH))
+        top = splat(-np.inf)
+        for a in range(1 << size):
+            likeliest = splat(0)  # ln p(y | a, b) for the best b
+            for j in range(size):
+                free = load(unknown, (block * size + j) * WIDTH)
+                llr = load(scratch, own_a + j * WIDTH)
+                if a >> j & 1:
+                    likeliest += if_less(0, free, smaller(-llr, 0), -1e30)
+                else:
+                    likeliest += free * smaller(llr, 0)
+                llr = load(scratch, own_b + j * WIDTH)
+                gain = splat(0)
+                for i in range(size):
+                    gain += load(scratch, (i * size + j) * WIDTH) * (2 * (a >> i & 1) - 1)
+                zero = free * smaller(llr, 0) + gain * 0.5
+                one = if_less(0, free, smaller(-llr, 0) - gain * 0.5, -1e30)
+                likeliest += larger(zero, one)
+                odds = exp(-abs(zero - one))
+                at = 2 * WIDTH * (((block << size) + a) * size + j)
+                store(factors, at, if_less(zero, one, odds, 1))
+                store(factors, at + WIDTH, if_less(zero, one, 1, odds))
+            store(scratch, best + a * WIDTH, likeliest)
+            top = larger(top, likeliest)
+        for a in range(1 << size):
+            weight = exp(load(scratch, best + a * WIDTH) - top) * UNIT
+            at = 2 * WIDTH * ((block << size) + a) * size
+            store(factors, at, load(factors, at) * weight)
+            store(factors, at + WIDTH, load(factors, at + WIDTH) * weight)
+
+
+@kernel
+def update_symbols(symbols: Symbols, size: int, beliefs: Floats, replace: bool) -> None:
+    """Multiply the symbol nodes' messages into the beliefs, after taking out any to `replace`."""
+    _, variables, _, factors, messages, scratch = symbols
+    sums, partial = 4 * size * WIDTH, 8 * size * WIDTH
+    for block in range(len(variables) // size):
+        for j in range(size):
+            row = block * size + j
+            p = gather_states(beliefs, variables, row)
+            if replace:
+                old = load_states(messages, 4 * WIDTH * row)
+                p = p[0] / old[0], p[1] / old[1], p[2] / old[2], p[3] / old[3]
+            store_states(scratch, 4 * WIDTH * j, normalised(p))
+            tiny = splat(TINY)
+            store_states(scratch, sums + 4 * WIDTH * j, (tiny, tiny, tiny, tiny))
+        for a in range(1 << size):
+            first = 2 * WIDTH * ((block << size) + a) * size
+            others = splat(1)
+            for j in range(size):
+                store(scratch, partial + 2 * j * WIDTH, others)
+                at, state = first + 2 * WIDTH * j, WIDTH * (4 * j + (a >> j & 1))
+                own = load(factors, at) * load(scratch, state)
+                own += load(factors, at + WIDTH) * load(scratch, state + 2 * WIDTH)
+                store(scratch, partial + (2 * j + 1) * WIDTH, own)
+                others *= own
+            after = splat(1)
+            for j in range(size - 1, -1, -1):
+                others = after * load(scratch, partial + 2 * j * WIDTH)
+                for b in range(2):
+                    state = sums + WIDTH * (4 * j + (a >> j & 1) + 2 * b)
+                    factor = load(factors, first + WIDTH * (2 * j + b))
+                    store(scratch, state, load(scratch, state) + others * factor)
+                after *= load(scratch, partial + (2 * j + 1) * WIDTH)
+        for j in range(size):
+            row, p = block * size + j, load_states(scratch, 4 * WIDTH * j)
+            unit = splat(UNIT)
+            new = normalised(load_states(scratch, sums + 4 * WIDTH * j))
+            new = sparing(p, product(new, (unit, unit, unit, unit), UNIT * _LEAST), UNIT)
+            store_states(messages, 4 * WIDTH * row, new)
+            scatter_states(beliefs, variables, row, product(p, new, TINY))
