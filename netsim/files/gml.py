@@ -6,11 +6,13 @@ from collections.abc import Iterator
 from typing import Any
 
 from netsim import limits
+from netsim.files.graph_attributes import KNOWN, keyword
 from netsim.files.graph_builder import RECORDS, GraphBuilder
 from netsim.files.text import quoted
 
 _TOKEN = re.compile(r'\n|#.*|"[^"]*+"|“[^“”"\n]*+”|[\[\]"]|[^\s\[\]"]++')
 _ENTITY = re.compile(r"&#?\w{1,10};")
+_KEPT = KNOWN | {"id", "label", "source", "target"}
 
 _Record = dict[str, Any]
 
@@ -113,6 +115,8 @@ def _records(text: str, builder: GraphBuilder) -> Iterator[tuple[str, _Record, i
 
 def _put(record: _Record, key: str, value: Any) -> None:
     """GML writes a list, such as a position, by repeating its key."""
+    if keyword(key) not in _KEPT:
+        return
     if key not in record:
         record[key] = value
     elif isinstance(record[key], list):

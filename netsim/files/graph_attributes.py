@@ -24,6 +24,8 @@ NEAR_MISSES = {
 }
 """Probably meant for us, but their unit or sign would be a guess."""
 
+KNOWN = NODE_KEYS | LINK_KEYS | NEAR_MISSES.keys()
+
 _SPELLINGS = {
     **{key.replace("_", ""): key for key in NODE_KEYS | LINK_KEYS},
     **{form.format(axis): axis for axis in "xyz" for form in ("{}m", "pos{}", "{}pos", "{}coord")},

@@ -105,7 +105,7 @@ class GraphBuilder:
         return self.error(line, f"{what}. Is this the right file?")
 
     def unknown_end(self, line: int | None, end: str, known: Mapping[str, Any]) -> InputError:
-        cure = suggest(end[:NAME_LENGTH], known) if known else "List the nodes."
+        cure = suggest(end[:100], known) if known else "List the nodes."
         return self.error(line, f"a link ends at {quoted(end)}, which is not a node. {cure}")
 
     def _at(self, line: int | None, what: str) -> str:
@@ -140,7 +140,7 @@ class GraphBuilder:
                 why = "Links work both ways, so keep one." if len(names) == 2 else "Keep one."
                 raise self.error(
                     line,
-                    f"{_subject(names)} is listed twice, with {key} {known[key]} and {value}. {why}",
+                    f"{_subject(names)} comes twice, with {key} {known[key]} and {value}. {why}",
                 )
 
 

@@ -47,7 +47,7 @@ class _Reader:
             raise self.builder.error(
                 error.lineno + self.lines_skipped,
                 f"this is not valid XML: {expat.ErrorString(error.code)}. Check that the file is "
-                'whole, that quotes are straight, and that "&" and "<" in names are &amp; and &lt;.',
+                'whole, its quotes straight, and that "&" and "<" in names are &amp; and &lt;.',
             ) from None
         for name, line in self.first_mention.items():
             if self.declared and name not in self.declared:

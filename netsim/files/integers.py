@@ -47,7 +47,8 @@ class Integers:
 
         self.values: NDArray[Any] = np.fromstring(text, float, sep=" ")
         self.require(self.values == np.rint(self.values), 0, f"is not a whole number. {_FORMATS}")
-        self.require(abs(self.values) < 2**31, 0, "is too large. Is this the right file?")
+        if not (small := abs(self.values) < 2**31).all():
+            raise self.error(int(small.argmin()), "a number is too large. Is this the right file?")
         self.values = self.values.astype(np.int64)
 
     def where(self, index: int) -> str:

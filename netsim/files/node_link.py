@@ -35,8 +35,8 @@ def parse_node_link(text: str, builder: GraphBuilder) -> None:
         for side, end in enumerate(ends):
             if by_index and type(end) is int and 0 <= end < len(names):
                 ends[side] = names[end]
-            elif names and (name := builder.node_name(end)) not in builder.nodes:
-                raise builder.unknown_end(None, name, builder.nodes)
+            elif names and builder.node_name(end) not in builder.nodes:
+                raise builder.unknown_end(None, builder.node_name(end), builder.nodes)
         builder.add_link(ends[0], ends[1], record)
 
 

@@ -21,7 +21,8 @@ _UNITS: dict[str, dict[str, float]] = {
     },
 }
 _LONGEST = 100
-_MINUS = str.maketrans("−–—‐‑‒－", "-------")
+_FULL_WIDTH = {code + 0xFEE0: chr(code) for code in range(ord("!"), ord("~"))}
+_TO_ASCII = _FULL_WIDTH | dict.fromkeys(map(ord, "−–—‐‑‒"), "-")
 _PLAIN = re.compile(r"[-+]?(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:e[-+]?\d{1,4})?", re.I | re.A)
 _GROUPED = re.compile(r"([-+]?[1-9]\d{0,2}([,. '’])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?", re.A)
 _THOUSAND_OR_ONE = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", re.A)
@@ -34,7 +35,9 @@ def number(value: object, unit: Unit | None = None) -> float:
     >>> number("−3 dB", "dB"), number("1/4"), number("0,25"), number("2 min", "s")
     (-3.0, 0.25, 0.25, 120.0)
     """
-    if isinstance(value, str):
+    if isinstance(value, str) and len(value) <= _LONGEST and _PLAIN.fullmatch(value):
+        result = float(value)  # a large table holds millions of these
+    elif isinstance(value, str):
         digits, scale = _without_unit(_cleaned(value), unit)
         above, slash, below = digits.partition("/")
         result = float(_decimal(above, value)) * scale
@@ -77,7 +80,7 @@ def whole(value: object) -> int:
 def _cleaned(typed: str) -> str:
     if len(typed) > _LONGEST:
         raise ValueError(f"{quoted(typed)} is too long for a number. Write one such as 0.25.")
-    return re.sub(r"^([-+]) +", r"\1", tidy(typed).translate(_MINUS).strip())
+    return re.sub(r"^([-+]) +", r"\1", tidy(typed).translate(_TO_ASCII).strip())
 
 
 def _without_unit(text: str, unit: Unit | None) -> tuple[str, float]:

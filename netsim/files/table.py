@@ -10,6 +10,8 @@ from netsim.files.text import quoted
 
 _ENDS = ("source", "target", "name")
 _NOT_GIVEN = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
+_TOTALS = {"total", "totals", "sum"}
+_UNITS = {"", "-", "db", "deg", "°", "m"}
 _COMMA = re.compile(r"[-+−]?\d+,\d+")
 _THREE_DIGITS = re.compile(r"[-+−]?[1-9]\d{0,2}([.,])\d{3}")
 # networkx ends each line with a dict, as in {'weight': 2} or {'weight': np.float64(2.0)}.
@@ -34,11 +36,19 @@ def parse_table(text: str, builder: GraphBuilder) -> None:
         names = [record.pop(key, "") for key in _ENDS if key in used] or [str(count)]
         if not layout.header and record.get("cost", "").startswith("{"):
             record = dict(_ENTRY.findall(",".join(row.cells[2:])))
+        if count == 1 and layout.header and _holds_units(names, record):
+            continue
+        if record.get("gain_db", "").lower() in _NOT_GIVEN - {""}:
+            what = f"a link whose gain is {quoted(record['gain_db'])} gets the default gain"
+            builder.warn("gain", row.line, f"{what}. If there is no such link, delete its row.")
         record = {key: cell for key, cell in record.items() if cell.lower() not in _NOT_GIVEN}
         if decimal_commas:
             record = {key: _with_point(cell, row, builder) for key, cell in record.items()}
         if len(names) == 2 and all(names):
             builder.add_link(names[0], names[1], record, row.line)
+        elif count == len(layout.rows) and names[0].lower().rstrip(":") in _TOTALS:
+            what = f"{quoted(names[0])} is skipped as a row of totals"
+            builder.warn("total", row.line, f"{what}. If it is a node, move its row up.")
         elif len(names) == 1 and record:
             builder.add_node(names[0], record, row.line)
         else:
@@ -48,6 +58,11 @@ def parse_table(text: str, builder: GraphBuilder) -> None:
                 f"{quoted(table.separator.join(row.cells))} lacks {lacks}. Use the same separator "
                 'in every row, and put "#" before a note.',
             )
+
+
+def _holds_units(names: list[str], record: dict[str, str]) -> bool:
+    nameless = all(name.strip("()[]-") == "" for name in names)
+    return nameless and all(cell.strip("()[]").lower() in _UNITS for cell in record.values())
 
 
 def _used_columns(layout: Layout, builder: GraphBuilder) -> dict[str, int]:

@@ -18,8 +18,10 @@ _FILLED_LINE = re.compile(r"(?m)^.+")
 _SEP = re.compile(r'\s*+"?sep=([^\w\n"])"?[,;\t ]*$', re.I | re.M)
 _COMMENT = re.compile(r"[ \t]*+(?:[#%]|//)")
 _WORD = re.compile(r'"((?:[^"]|"")*+)"(?!\S)|(#.*)|(\{.*)|(\([^()]*+\)(?!\S)|\S+)')
+_ONE_CELL = re.compile(r' *+"(?:[^"]|"")*+"[ \t,;]*+')
+_NOTE = re.compile(r'\s# [^"#]*+$')
 _ARROWS = {"-", "--", "->", "<->", "–", "—", "→", "↔"}
-_NUMBER = r"[-+−]?(?:\d++[.,]?\d*+|\.\d++)(?:[eE][-+]?\d++)?"
+_NUMBER = r"[-+−]?(?:\d++(?:,\d++|\.\d*+)?|\.\d++)(?:[eE][-+]?\d++)?"
 NUMBER = re.compile(_NUMBER)
 _TWO_NUMBERS = re.compile(rf"(?:^|\t) *+{_NUMBER} ++{_NUMBER}(?!\S)")
 
@@ -48,7 +50,11 @@ def cut(text: str, builder: GraphBuilder) -> Table:
             lines.append((number, line))
         elif not lines:
             comments.append((number, line.lstrip("#%/ \t")))
-    separator = separator or _separator([line for _, line in lines[:SAMPLE]])
+    if all(_ONE_CELL.fullmatch(line) for _, line in lines):  # a spreadsheet kept each row whole
+        lines = [(number, line.strip(" \t,;")[1:-1].replace('""', '"')) for number, line in lines]
+    sample = [line for _, line in lines[:SAMPLE]]
+    if not separator or not any(separator in line for line in sample):
+        separator = _separator(sample)
     return Table(
         list(_rows(lines, separator, builder)),
         [
@@ -128,7 +134,7 @@ def _in_columns(lines: list[tuple[int, str]]) -> Iterator[Row]:
 
 def _delimited(lines: list[tuple[int, str]], sign: str, builder: GraphBuilder) -> Iterator[Row]:
     after_quote = re.compile(rf'(?<=") ++(?={re.escape(sign)}|$)')
-    tidied = (after_quote.sub("", line) + "\n" for _, line in lines)
+    tidied = (after_quote.sub("", _NOTE.sub("", line)) + "\n" for _, line in lines)
     start = 0
     try:
         reader = csv.reader(tidied, delimiter=sign, skipinitialspace=True, strict=True)

@@ -6,6 +6,8 @@ import re
 import stat
 import unicodedata
 import warnings
+from contextlib import suppress
+from functools import lru_cache
 from os import PathLike
 
 from netsim.errors import InputError, InputWarning
@@ -27,6 +29,9 @@ _PACKED = {
     b"version https://git-lfs": 'a Git LFS pointer. Fetch the file with "git lfs pull"',
 }
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,60}encoding\s*=\s*["']([\w.-]{1,30})["']""", re.I)
+_HIGH_BYTES = re.compile("[\x80-\xff]+")
+_UTF8_BY_CHANCE = re.compile(b"[\xc7-\xdf][\x85\x91-\x94\xa0\xab\xbb]")  # as in „Gruß“
+_FENCE = re.compile(r"\s*+```[\w ]*+(?=\n)")
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1f\x7f]")
 _LINE_END = re.compile("\r\r?\n|[\r\x0b\x0c\x85\u2028\u2029]")
 _SPACE = re.compile("[\xa0\u2000-\u200a\u202f\u205f\u3000]")
@@ -52,13 +57,13 @@ def read_text(path: FilePath, limit_bytes: int) -> str:
             ) from None
         declared = _decode_as_declared(data)
         guessed = declared is None
-        text = declared or "".join(map(_decode_line, data.splitlines(keepends=True)))
+        if guessed:
+            _refuse_binary(data.rstrip(b"\x1a").decode("latin-1"), path)  # before the slow way
+        text = declared or _decode_mixed(data)
     text = tidy(text.rstrip("\x1a"))  # DOS ends a file with Ctrl-Z
-    if control := _CONTROL.search(text):
-        raise InputError(
-            f"{path}:{line_at(text, control.start())}: this is not text: it holds the control "
-            f"character {ord(control[0]):#04x}. Save the file as plain UTF-8 text."
-        )
+    _refuse_binary(text, path)
+    if fence := _FENCE.match(text):  # pasted from a README; the lines keep their numbers
+        text = "\n" * fence[0].count("\n") + text[fence.end() :].rstrip().removesuffix("```")
     if guessed:
         _warn_of_guess(text, path)
     return text
@@ -134,7 +139,8 @@ def _wide_encoding(data: bytes) -> str | None:
     if top == len(head) / 4 and next_to_top > top / 2:
         return f"utf-32-{order}"
     lopsided = abs(zeros[1] + zeros[3] - zeros[0] - zeros[2]) > len(head) / 8
-    return f"utf-16-{order}" if lopsided else None
+    line_ends = head.count("\n".encode(f"utf-16-{order}"))  # all the ASCII that Chinese may have
+    return f"utf-16-{order}" if lopsided or line_ends > max(head.count(b"\n") / 2, 1) else None
 
 
 def _decode_as_declared(data: bytes) -> str | None:
@@ -150,12 +156,26 @@ def _decode_as_declared(data: bytes) -> str | None:
         return None
 
 
-def _decode_line(line: bytes) -> str:
-    """Line by line, since a file that went through two editors can hold both encodings."""
-    try:
-        return line.decode("utf-8")
-    except UnicodeDecodeError:
-        return line.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+def _decode_mixed(data: bytes) -> str:
+    """Windows-1252, but for what is UTF-8: a file that met two editors can hold both."""
+    return _HIGH_BYTES.sub(lambda run: _decode_run(run[0]), data.decode("latin-1"))
+
+
+@lru_cache(maxsize=1024)
+def _decode_run(run: str) -> str:
+    data = run.encode("latin-1")
+    if not _UTF8_BY_CHANCE.fullmatch(data):
+        with suppress(UnicodeDecodeError):
+            return data.decode("utf-8")
+    return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+
+
+def _refuse_binary(text: str, path: FilePath) -> None:
+    if control := _CONTROL.search(text):
+        raise InputError(
+            f"{path}:{line_at(text, control.start())}: this is not text: it holds the control "
+            f"character {ord(control[0]):#04x}. Save the file as plain UTF-8 text."
+        )
 
 
 def _warn_of_guess(text: str, path: FilePath) -> None:

@@ -4,15 +4,19 @@ import re
 
 import yaml
 
+from netsim import limits
 from netsim.errors import InputError
 from netsim.files.text import quoted
 
-GLUED_KEY = re.compile(r"(?![A-Za-z]:[\\/])([\w.]++):(?!//)([^\s:]++)(?!:)")
+GLUED_KEY = re.compile(r"(?![A-Za-z]:[\\/]|[\d.]++:[-\d.]++:)([\w.]++):(?!//)(\S++)")
 """`key:value`, but neither the range 0:2:10 nor C:\\folder nor a URL."""
+
+TOO_DEEP = f"this is nested deeper than the limit of {limits.NESTING}. Check the brackets."
 
 _GLUED_IN_LINE = re.compile(r"(?:^[ \t-]*+|[{,] *+)" + GLUED_KEY.pattern)
 _QUOTE = "put the value in quotes"
 _CURES = {  # by words from the parser's complaint; the first that fits
+    "nesting depth": TOO_DEEP,
     "escape": "a backslash in double quotes starts an escape. Use single quotes, or / in a path.",
     "hexdecimal": "a backslash in double quotes starts an escape. Use single quotes, or /.",
     "quoted scalar": "a quote opens here and never closes. Close it with the same straight quote.",

@@ -10,7 +10,7 @@ from netsim import limits
 from netsim.errors import InputError
 from netsim.files.text import quoted
 from netsim.files.yaml_commas import CommaWatch, splits_a_number
-from netsim.files.yaml_messages import GLUED_KEY, no_space
+from netsim.files.yaml_messages import GLUED_KEY, TOO_DEEP, no_space
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _NULLS = {"", "~", "null", "Null", "NULL"}
@@ -180,7 +180,7 @@ class _Builder:
         self.values += values
         self.deepest = max(self.deepest, depth)
         if depth > limits.NESTING:
-            what = f"this is nested deeper than the limit of {limits.NESTING}. Check the brackets."
+            what = TOO_DEEP
         elif self.values > limits.YAML_VALUES:
             what = (
                 f"with its aliases expanded, this is over the limit of {limits.YAML_VALUES:,} "

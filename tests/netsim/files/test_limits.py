@@ -1,0 +1,90 @@
+"""Files past the limits are refused, in a process with little memory and time."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+from netsim import limits
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's resource limits")
+
+CAPPED = """
+import resource, sys
+resource.setrlimit(resource.RLIMIT_AS, (800_000_000,) * 2)
+resource.setrlimit(resource.RLIMIT_CPU, (30, 30))
+from netsim.errors import InputError
+from netsim.files.{module} import {reader} as read
+for path in sys.argv[1:]:
+    try:
+        read(path)
+        print("accepted")
+    except InputError as error:
+        print(error)
+"""
+
+
+def check_refusals(folder, module, reader, cases):
+    """Each case is a file's text, or its size in bytes, and words from its refusal."""
+    paths = [folder / str(index) for index in range(len(cases))]
+    for path, (content, _) in zip(paths, cases, strict=True):
+        path.write_text(content if isinstance(content, str) else "", encoding="utf-8")
+        if isinstance(content, int):
+            os.truncate(path, content)
+    output = subprocess.check_output(
+        [sys.executable, "-c", CAPPED.format(module=module, reader=reader), *paths],
+        env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+        text=True,
+        timeout=300,
+    )
+    for message, (_, words) in zip(output.splitlines(), cases, strict=True):
+        assert words in message
+
+
+def test_scenarios_past_the_limits_are_refused(tmp_path):
+    aliases = "".join(f"a{i + 1}: &a{i + 1} [{f'*a{i}, ' * 9}]\n" for i in range(20))
+    merges = "".join(f"a{i + 1}: &a{i + 1} {{<<: [{f'*a{i}, ' * 9}]}}\n" for i in range(20))
+    cases = [
+        (10**10, "4,000,000 bytes"),
+        ("[" * 10**6, "limit of 32"),
+        ("- " * 10**6, "limit of 32"),
+        ("a0: &a0 x\n" + aliases, "1,000,000 values"),
+        ("a0: &a0 {x: 1}\n" + merges, "1,000,000 values"),
+        (f"a: &a {'x' * 10**6}\nb: [{'*a, ' * 10**5}]", "1,000,000 values"),
+        ("[" + ", “a" * 200_000, "a value is missing"),
+        ("a" + "\u0301\u0316" * 200_000 + ": [", "cannot stand here"),
+    ]
+    check_refusals(tmp_path, "yaml_file", "read_yaml", cases)
+
+
+def test_matrices_past_the_limits_are_refused(tmp_path):
+    cases = [
+        (10**10, "64,000,000 bytes"),
+        ("2000000000 1000000000\n3 6\n", "limit of 200,000"),
+        ("2 1 1000000000\n0 0\n", "limit of 200,000"),
+        ("100 50 2000\n" + ("0 " * 100 + "\n") * 50, "limit of 4,000,000"),
+        ("4000 2000\n2000 4000\n" + "2000 " * 4000 + "4000 " * 2000, "limit of 4,000,000"),
+        ("9" * 10**6, "too large"),
+    ]
+    check_refusals(tmp_path, "matrix", "read_matrix", cases)
+
+
+def test_topologies_past_the_limits_are_refused(tmp_path):
+    entities = "".join(f'<!ENTITY a{i + 1} "{f"&a{i};" * 10}">' for i in range(12))
+    nodes = range(limits.NODES + 1)
+    cases = [
+        (10**10, "64,000,000 bytes"),
+        (f'<!DOCTYPE graphml [<!ENTITY a0 "x">{entities}]><graphml>&a12;</graphml>', "entities"),
+        ("<graphml>" + "<a>" * 10**6, "limit of 32"),
+        ("[" * 10**6, "limit of 32"),
+        ('{"nodes":' * 10**6, "limit of 32"),
+        ("graph [ " + "a [ " * 10**6, "limit of 32"),
+        ("".join(f"hub n{i}\n" for i in nodes), "20,000 nodes"),
+        ("graph [" + "".join(f"node [ id {i} ]" for i in nodes) + "]", "20,000 nodes"),
+        (f'{{"nodes": {list(nodes)}}}', "20,000 nodes"),
+        ("A B\n" * 3 * limits.LINKS, "lines"),
+        ("A," * 10**6, "characters in a line"),
+        ("A " + "B" * 2000, "1000 characters"),
+    ]
+    check_refusals(tmp_path, "graph", "read_graph", cases)
