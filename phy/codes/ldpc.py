@@ -10,9 +10,9 @@ from phy.codes.code import Code, Decoded
 from phy.codes.encoder import Encoder
 from phy.codes.matrix import ParityCheck
 from phy.decoders.binary import decode_binary
-from phy.decoders.binary_nodes import Settings
 from phy.decoders.layout import Layout, group_checks
 from phy.decoders.pair import decode_pair
+from phy.decoders.settings import Settings
 from phy.evidence import PairEvidence
 
 

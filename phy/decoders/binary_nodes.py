@@ -6,39 +6,43 @@ belief less the check's own message. Sums of LLRs need no clamp, whatever the de
 
 from typing import NamedTuple
 
-from phy.arrays import Floats
+import numpy as np
+
+from phy.arrays import Bits, Floats, Indices, Llrs
+from phy.decoders.base_two import log2_ratio, two_to_the_minus
 from phy.decoders.bitwise import times_sign
-from phy.decoders.gather import gather, scatter
+from phy.decoders.gather import aligned, gather, scatter
 from phy.decoders.layout import Graph
+from phy.decoders.settings import Settings
 from phy.jit import inline, kernel
 from phy.lanes import (
     WIDTH,
     Lanes,
-    exp,
     if_less,
     larger,
     load,
-    log,
     multiply_add,
     smaller,
     splat,
     store,
 )
 
-SCRATCH = 4 * WIDTH
+_SCRATCH = 4 * WIDTH
 """Floats of scratch for each edge of a check."""
 _LEAST_ODDS = 1e-18
 """Holds sum-product messages within ±41."""
+_LARGEST_LLR = 60.0
+"""Of the channel, for sum-product: two such messages can overturn it."""
 _LARGEST_MINIMUM = 1e20
 """Min-sum messages would otherwise grow without bound."""
 
 
-class Settings(NamedTuple):
-    min_sum: bool
-    scale: float
-    layered: bool
-    iterations: int
-    stop_early: bool = True
+class Batch(NamedTuple):
+    llrs: Llrs
+    inputs: Indices
+    outputs: Indices
+    bits: Bits
+    failed: Indices
 
 
 class State(NamedTuple):
@@ -48,6 +52,18 @@ class State(NamedTuple):
     scratch: Floats
     started: Floats
     """One vector: 0 in a lane whose `messages` are left over from another frame, else 1."""
+
+
+def new_state(beliefs: int, messages: int, widest_check: int) -> State:
+    sizes = beliefs, beliefs, messages + WIDTH, widest_check * _SCRATCH, WIDTH
+    return State(*map(aligned, sizes))
+
+
+@inline
+def channel_llr(llr: float, settings: Settings) -> np.float32:
+    limit = np.float32(_LARGEST_MINIMUM if settings.min_sum else _LARGEST_LLR)
+    # Adding zero turns −0 into 0. No sum then makes −0, so a belief's sign bit is its decision.
+    return min(max(np.float32(llr), -limit), limit) * np.float32(np.log2(np.e)) + np.float32(0)
 
 
 @inline
@@ -70,9 +86,9 @@ def _sum_product(graph: Graph, state: State, layered: bool) -> None:
     for degree in graph.check_degrees:
         sign, even, odd = splat(1), splat(1), splat(_LEAST_ODDS)
         for j in range(degree):
-            edge, at = first + j, j * SCRATCH
+            edge, at = first + j, j * _SCRATCH
             llr = gather(beliefs, variables, edge) - started * load(messages, edge * WIDTH)
-            odds = exp(-abs(llr))
+            odds = two_to_the_minus(abs(llr))
             store(scratch, at, llr)
             store(scratch, at + WIDTH, odds)
             store(scratch, at + 2 * WIDTH, even)
@@ -81,12 +97,12 @@ def _sum_product(graph: Graph, state: State, layered: bool) -> None:
             even, odd = _with_bit(even, odd, odds, j)
         even, odd = splat(1), splat(0)
         for j in range(degree - 1, -1, -1):
-            edge, at = first + j, j * SCRATCH
+            edge, at = first + j, j * _SCRATCH
             llr = load(scratch, at)
             even_before, odd_before = load(scratch, at + 2 * WIDTH), load(scratch, at + 3 * WIDTH)
             all_even = multiply_add(odd_before, odd, even_before * even)
             all_odd = multiply_add(even_before, odd, odd_before * even)
-            message = times_sign(log(all_even / all_odd), times_sign(sign, llr))
+            message = times_sign(log2_ratio(all_even, all_odd), times_sign(sign, llr))
             store(messages, edge * WIDTH, message)
             if layered:
                 scatter(beliefs, variables, edge, llr + message)

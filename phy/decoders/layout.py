@@ -99,8 +99,8 @@ class Layout:
         by_degree = np.argsort(degrees, kind="stable")
         position = np.empty(matrix.columns, np.int32)
         position[by_degree] = np.arange(matrix.columns)
-        self.inputs, self.outputs = position[matrix.sent], position[outputs]
-        self.punctured = position[~matrix.sent]
+        self.inputs, self.punctured = position[matrix.sent], position[~matrix.sent]
+        self.outputs, self.output_bits = in_rows(position[outputs], 0), len(outputs)
         self._variable_degrees = in_rows(degrees[by_degree], 0).ravel()
         self.spare = len(self._variable_degrees)
         """The position that spare lanes use; WIDTH positions from here belong to no column."""

@@ -6,7 +6,6 @@ With equal gains this is the three-state decoder of Lang, Wübben and Kammeyer.
 import numpy as np
 
 from phy.arrays import Bits, Floats, Indices
-from phy.decoders.binary_nodes import Settings
 from phy.decoders.bitwise import (
     count_ones,
     flush_denormals,
@@ -16,7 +15,7 @@ from phy.decoders.bitwise import (
     times_sign,
 )
 from phy.decoders.gather import aligned, gather_states
-from phy.decoders.layout import Graph, Layout, in_rows
+from phy.decoders.layout import Graph, Layout
 from phy.decoders.pair_nodes import (
     SCRATCH,
     UNIT,
@@ -25,6 +24,7 @@ from phy.decoders.pair_nodes import (
     update_layers,
     update_variables,
 )
+from phy.decoders.settings import Settings
 from phy.decoders.symbol_nodes import (
     Symbols,
     symbols_for,
@@ -40,7 +40,7 @@ from phy.lanes import WIDTH, Lanes, splat, store
 def decode_pair(layout: Layout, settings: Settings, evidence: PairEvidence) -> tuple[Bits, Indices]:
     """Each frame's XOR word at the layout's outputs, and the number of checks that it fails."""
     frames, size = evidence.coupling.shape[:2]
-    bits = np.empty((frames, len(layout.outputs)), np.uint8)
+    bits = np.empty((frames, layout.output_bits), np.uint8)
     failed = np.empty(frames, np.int32)
     graph = layout.checks_across
     graph = graph._replace(variables=4 * graph.variables, edges=4 * graph.edges)
@@ -50,7 +50,7 @@ def decode_pair(layout: Layout, settings: Settings, evidence: PairEvidence) -> t
         aligned(4 * (graph.variables.size + WIDTH)),
         aligned(layout.widest_check * SCRATCH),
     )
-    symbols, outputs = symbols_for(layout, size), 4 * in_rows(layout.outputs, 0)
+    symbols, outputs = symbols_for(layout, size), 4 * layout.outputs
     _decode(graph, state, symbols, settings, outputs, *evidence, bits, failed)
     return bits, failed
 
