@@ -1,0 +1,45 @@
+"""The columns of results.csv, and what they are called on an axis."""
+
+from typing import Any
+
+Row = dict[str, Any]
+
+SNRS = {"esn0_db": "Es/N0", "ebn0_db": "Eb/N0", "inv_sigma2_db": "1/σ²"}
+ERROR_RATES = {"ber": "BER", "per": "PER", "outage": "outage"}
+MEANS = ("throughput", "delay", "mutual_information")
+"""These have intervals, as the error rates do."""
+DROPS = ("dropped", "dropped_queue", "dropped_retries")
+COUNTS = ("packets", "packet_errors", "bits", "bit_errors", *DROPS)
+TEXTS = ("variant", "scope", "stopped_by", "source")
+
+COLUMNS = (
+    *("variant", *SNRS, "scope", "packets", "packet_errors", "bits", "bit_errors"),
+    *("ber", "ber_low", "ber_high", "per", "per_low", "per_high", "outage", "throughput"),
+    *("delay", "delay_p95", "dropped", "mutual_information", "seconds", "stopped_by"),
+    *("outage_low", "outage_high", "source"),
+    *(f"{metric}_{end}" for metric in MEANS for end in ("low", "high")),
+    *("queue_length", "energy_per_bit", "dropped_queue", "dropped_retries", "slots"),
+)
+DENSITY_COLUMNS = ("variant", *SNRS, "scope", "llr", "density")
+
+AXES = {
+    **{column: f"{name} (dB)" for column, name in SNRS.items()},
+    "ber": "Bit error rate",
+    "per": "Packet error rate",
+    "outage": "Outage probability",
+    "throughput": "Throughput (bits per symbol time)",
+    "delay": "Mean delay (slots)",
+    "delay_p95": "95th percentile of delay (slots)",
+    "mutual_information": "Mutual information (bits per symbol)",
+    "queue_length": "Mean queue length (packets)",
+    "energy_per_bit": "Energy per delivered bit (Es)",
+    "dropped": "Dropped (packets)",
+    "dropped_queue": "Dropped at a full queue (packets)",
+    "dropped_retries": "Dropped after the last retry (packets)",
+    "slots": "Cycle length (slots)",
+    "seconds": "Simulation time (s)",
+    "traffic.load": "Offered load (packets per slot and flow)",
+    "decoder.iterations": "Decoder iterations",
+    "decoder.outer_iterations": "Outer iterations",
+    "topology.hops": "Hops",
+}

@@ -1,0 +1,110 @@
+"""Write a run's files, and redraw its plots from them."""
+
+import contextlib
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from netsim.campaign.result import PointResult
+from netsim.errors import InputError, suggest
+from netsim.report.columns import COLUMNS, DENSITY_COLUMNS, Row
+from netsim.report.csv_file import to_csv
+from netsim.report.layout import Layout
+from netsim.report.overlay import DENSITIES, RECORD, RESULTS, overlay
+from netsim.report.page import report_page
+from netsim.report.record import listed_files, provenance, record, to_json
+from netsim.report.rows import density_rows, to_rows, with_swept
+
+FORMATS = ("png", "svg", "pdf")
+REPORT = "report.html"
+
+
+class Replot(NamedTuple):
+    rows: list[Row]
+    layout: Layout
+    files: list[Path]
+
+
+def write_results(
+    folder: Path,
+    results: Sequence[PointResult],
+    layout: Layout,
+    scenario: dict[str, Any],
+    pictures: Sequence[Path] = (),
+    notes: Sequence[str] = (),
+) -> list[Path]:
+    """Write the numbers, then the plots and the report, and return the files.
+
+    `pictures` are PNG files and `notes` plain text; both go into the report.
+    """
+    rows, densities = with_swept(to_rows(results), layout), density_rows(results)
+    written = [_write(folder / RESULTS, to_csv(rows, list(rows[0]) if rows else COLUMNS))]
+    if densities:
+        written.append(_write(folder / DENSITIES, to_csv(densities, DENSITY_COLUMNS)))
+
+    from netsim.report.plots import charts  # the numbers are safe before matplotlib loads
+
+    planned = {f"{chart.stem}.png": chart for chart in charts(rows, densities, layout)}
+    files = [*planned, *([DENSITIES] if densities else [])]
+    # Old plots go before new ones come, so a run that dies here leaves none that mislead.
+    for name in listed_files(folder / RECORD) - {path.name for path in written}:
+        with contextlib.suppress(OSError):
+            (folder / name).unlink()
+    origin = provenance(scenario, results[0].point.seed if results else None)
+    origin["seed"] = scenario.get("seed", origin["seed"])
+    written.append(_write(folder / RECORD, record(origin, layout, files)))
+    plots = []
+    for name, chart in planned.items():
+        plots.append((chart.caption, chart.image("png")))
+        written.append(_write(folder / name, plots[-1][1]))
+    drawings = [(path.stem, path.read_bytes()) for path in pictures]
+    page = report_page(rows, layout, drawings, plots, notes, to_json(origin))
+    return [*written, _write(folder / REPORT, page)]
+
+
+def replot(
+    folders: Sequence[Path],
+    out: Path | None = None,
+    format: str = "png",
+    target: float | None = None,
+) -> Replot:
+    """Redraw one run, by default in its folder, or overlay several, in the first's `overlay`."""
+    from netsim.report.plots import charts
+
+    if (format := format.lower().lstrip(".")) not in FORMATS:
+        raise InputError(f'"{format}" is not a plot format. {suggest(format, FORMATS)}')
+    if target is not None and not 0 < target < 1:
+        raise InputError(f"The target must be an error rate such as 1e-3, not {target:g}.")
+    named = (folder.parent if folder.name == RESULTS else folder for folder in folders)
+    if not (folders := list({folder.resolve(): folder for folder in named}.values())):
+        raise InputError("Name at least one folder that a run wrote.")
+    rows, densities, layout = overlay(folders)
+    layout = replace(layout, target=target or layout.target)
+    out = out or (folders[0] if len(folders) == 1 else folders[0] / "overlay")
+    if not (planned := charts(rows, densities, layout)):
+        raise InputError(f"{folders[0] / RESULTS} holds nothing to plot. Finish its run first.")
+    files = [_write(out / f"{chart.stem}.{format}", chart.image(format)) for chart in planned]
+    return Replot(rows, layout, files)
+
+
+def _write(path: Path, data: bytes) -> Path:
+    """Whatever happens, `path` holds either all that it held or all of `data`."""
+    part = path.with_name(f".{path.name}.{os.getpid()}.part")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with part.open("wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        part.replace(path)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {path}: {error.strerror}. Check that its folder is writable, that the "
+            "disk has room and that no program holds it open; then repeat the command."
+        ) from error
+    finally:
+        with contextlib.suppress(OSError):
+            part.unlink()
+    return path

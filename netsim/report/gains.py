@@ -1,0 +1,106 @@
+"""How curves compare: in dB at a target error rate, and in throughput at one SNR."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from netsim.report.columns import ERROR_RATES, Row
+from netsim.report.layout import Layout, Plot
+from netsim.report.lines import Line, chosen_plots, lines_of, settings, snr_column
+
+
+@dataclass(frozen=True)
+class Crossing:
+    """Where a curve falls through the target for the last time. Nothing is extrapolated."""
+
+    label: str
+    metric: str
+    above_db: float | None
+    """The last SNR at which it lies above the target, if any."""
+    below_db: float | None
+    """The next at which it is known to lie at or below."""
+    snr_db: float | None = None
+    """Interpolated in the logarithm of the rate, if errors were seen on both sides."""
+    gain_db: float | None = None
+    is_reference: bool = False
+
+
+def crossings(rows: Sequence[Row], layout: Layout) -> list[Crossing]:
+    """For each plotted error rate. Gains are over the baseline, or else the first that crosses."""
+    scopes: dict[str, dict[str, None]] = defaultdict(dict)
+    for plot in chosen_plots(rows, layout):
+        if plot.metric in ERROR_RATES:
+            scopes[plot.metric] |= dict.fromkeys(plot.scopes)
+    snr, found = snr_column(rows, layout), []
+    for metric in scopes:
+        for scope in scopes[metric]:
+            lines = lines_of(rows, layout, Plot(metric, (scope,), snr))
+            curves = [(ln, _crossing(ln, metric, layout.target)) for ln in lines if len(ln.xs) > 1]
+            ranked = sorted(curves, key=lambda curve: curve[0].family != layout.baseline)
+            reference = next((c for _, c in ranked if c.snr_db is not None), None)
+            for _, crossing in curves:
+                if reference and reference.snr_db is not None and crossing.snr_db is not None:
+                    gain = reference.snr_db - crossing.snr_db
+                    crossing = replace(crossing, gain_db=gain, is_reference=crossing is reference)
+                found.append(crossing)
+    return found
+
+
+def throughput_gains(rows: Sequence[Row], layout: Layout) -> list[float | None]:
+    """Each row's throughput over the baseline's, at the same SNR, scope and swept values."""
+    snr = snr_column(rows, layout)
+    places = [(row[snr], row["scope"], settings(layout, row["variant"])) for row in rows]
+    base = {
+        place: row["throughput"]
+        for place, row in zip(places, rows, strict=True)
+        if layout.family(row["variant"]) == layout.baseline
+    }
+    return [
+        row["throughput"] / base[place]
+        if base.get(place) and row["throughput"] is not None
+        else None
+        for place, row in zip(places, rows, strict=True)
+    ]
+
+
+def winners(lines: Sequence[Line]) -> list[tuple[list[Any], list[Any]]]:
+    """For each line, where its throughput is highest, and where its interval overlaps the best."""
+    best: dict[object, Row] = {}
+    for line in lines:
+        for x, row in zip(line.xs, line.rows, strict=True):
+            if row["throughput"] > best.setdefault((line.conditions, x), row)["throughput"]:
+                best[line.conditions, x] = row
+    places = []
+    for line in lines:
+        won, close = [], []
+        for x, row in zip(line.xs, line.rows, strict=True):
+            top = best[line.conditions, x]
+            floor = top["throughput"] if top["throughput_low"] is None else top["throughput_low"]
+            if row["throughput"] <= 0:
+                continue
+            if math.isclose(row["throughput"], top["throughput"]):
+                won.append(x)
+            elif (row["throughput_high"] or row["throughput"]) >= floor:
+                close.append(x)
+        places.append((won, close))
+    return places
+
+
+def _crossing(line: Line, metric: str, target: float) -> Crossing:
+    rates = [row[metric] for row in line.rows]
+    last = max((index for index, rate in enumerate(rates) if rate > target), default=-1)
+    above = line.xs[last] if last >= 0 else None
+    for index in range(last + 1, len(rates)):
+        # A point without errors counts only if it ran long enough to rule the target out.
+        if rates[index] <= 0 and (line.rows[index][f"{metric}_high"] or 0) > target:
+            continue
+        below, snr_db = line.xs[index], None
+        if rates[index] == target:
+            snr_db = below
+        elif above is not None and rates[index] > 0 and index == last + 1:
+            share = math.log(rates[last] / target) / math.log(rates[last] / rates[index])
+            snr_db = above + share * (below - above)
+        return Crossing(line.label, metric, above, below, snr_db)
+    return Crossing(line.label, metric, above, None)

@@ -1,0 +1,107 @@
+"""report.html: one file with no scripts and no links, so it can be mailed or archived."""
+
+import base64
+from collections.abc import Sequence
+from html import escape
+
+from netsim.report.columns import Row
+from netsim.report.labels import printable
+from netsim.report.layout import Layout
+from netsim.report.sheets import Sheet, results_sheet, summary_sheet
+
+MOST_ROWS = 3000
+
+Picture = tuple[str, bytes]
+"""A caption and a PNG image."""
+
+_HEAD = """<!DOCTYPE html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy"
+      content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<style>
+body { font: 15px/1.45 system-ui, sans-serif; color: #1a1a1a; background: #fff;
+       max-width: 76rem; margin: 2rem auto; padding: 0 1rem; }
+h1, p, pre, tbody th { overflow-wrap: anywhere; }
+h1 { font-size: 1.5rem; }
+h2 { font-size: 1.15rem; margin-top: 2rem; border-bottom: 1px solid #ccc; }
+.pictures { display: grid; gap: 1rem; align-items: start;
+            grid-template-columns: repeat(auto-fill, minmax(min(28rem, 100%), 1fr)); }
+img { max-width: 100%; }
+.scroll { overflow-x: auto; }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
+th, td { padding: .2rem .6rem; text-align: right; vertical-align: top; }
+td, thead th { white-space: nowrap; }
+tr > th:first-child { text-align: left; min-width: 7rem; max-width: 20rem; }
+tr.first { border-top: 1px solid #bbb; }
+small { display: block; color: #595959; font-size: .75rem; }
+pre { white-space: pre-wrap; font-size: .85rem; }
+summary { cursor: pointer; margin: .8rem 0; }
+</style>"""
+
+
+def report_page(
+    rows: Sequence[Row],
+    layout: Layout,
+    pictures: Sequence[Picture],
+    plots: Sequence[Picture],
+    notes: Sequence[str],
+    record: str,
+) -> bytes:
+    title = _text(layout.title or "Results")
+    parts = [_HEAD, f"<title>{title}</title>", f"<h1>{title}</h1>"]
+    parts += [_block(note) if "\n" in note else f"<p>{_text(note)}</p>" for note in notes]
+    for heading, images in (("Network", pictures), ("Curves", plots)):
+        if images:
+            parts += [f"<h2>{heading}</h2>", '<div class="pictures">', *map(_img, images), "</div>"]
+    if summary := summary_sheet(rows, layout):
+        parts += [f"<h2>{_text(summary.title)}</h2>", _table(summary)]
+    parts += ["<h2>Results</h2>", "<p>Bars and small figures are 95% intervals.</p>"]
+    parts.append(_results([row for row in rows if row["scope"] == "total"], layout))
+    if others := [row for row in rows if row["scope"] != "total"]:
+        parts.append(_folded("Each flow and node", _results(others, layout)))
+    parts += [_folded("Scenario, versions and processor", _block(record)), "</html>\n"]
+    return "\n".join(parts).encode()
+
+
+def _text(text: str) -> str:
+    return escape(printable(text))
+
+
+def _block(text: str) -> str:
+    return "<pre>" + "\n".join(map(_text, text.split("\n"))) + "</pre>"
+
+
+def _folded(heading: str, content: str) -> str:
+    return f"<details><summary>{heading}</summary>{content}</details>"
+
+
+def _img(picture: Picture) -> str:
+    caption, image = picture
+    data = base64.b64encode(image).decode()
+    return f'<img alt="{_text(caption)}" src="data:image/png;base64,{data}">'
+
+
+def _results(rows: Sequence[Row], layout: Layout) -> str:
+    sheet = results_sheet(rows[:MOST_ROWS], layout, intervals=True)
+    if len(rows) > MOST_ROWS:
+        sheet.notes.append(f"The first {MOST_ROWS} of {len(rows)} rows; results.csv has them all.")
+    return _table(sheet)
+
+
+def _table(sheet: Sheet) -> str:
+    head = "".join(f"<th>{_text(heading)}</th>" for heading in ("curve", *sheet.headings))
+    body, previous = [], None
+    for label, cells in zip(sheet.labels, sheet.cells, strict=True):
+        start = "<tr><th>" if label == previous else f'<tr class="first"><th>{_text(label)}'
+        body.append(f"{start}</th>{''.join(map(_cell, cells))}</tr>\n")
+        previous = label
+    table = f"<table><thead><tr>{head}</tr></thead><tbody>\n{''.join(body)}</tbody></table>"
+    notes = "".join(f"<small>{_text(note)}</small>" for note in sheet.notes)
+    return f'<div class="scroll">{table}</div><p>{notes}</p>'
+
+
+def _cell(cell: str) -> str:
+    value, _, interval = map(_text, cell.partition("\n"))
+    return f"<td>{value}<small>{interval}</small></td>" if interval else f"<td>{value}</td>"

@@ -1,0 +1,84 @@
+"""The plots of a run: which there are, what their files are called, and their images."""
+
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import count
+from typing import NamedTuple
+
+from matplotlib.figure import Figure
+
+from netsim.errors import InputWarning, suggest
+from netsim.report.canvas import house_style, render
+from netsim.report.columns import AXES, COLUMNS, SNRS, TEXTS, Row
+from netsim.report.figures import Styles, curves_figure, density_figure, winners_figure
+from netsim.report.labels import printable, slug
+from netsim.report.layout import Layout, Plot
+from netsim.report.lines import chosen_plots, lines_of, snr_column
+
+DENSITY = "llr_density"
+
+
+class Chart(NamedTuple):
+    stem: str
+    """The name of its file, without the format."""
+    caption: str
+    draw: Callable[[], Figure]
+
+    def image(self, format: str) -> bytes:
+        with house_style():
+            return render(self.draw(), format)
+
+
+def charts(rows: Sequence[Row], densities: Sequence[Row], layout: Layout) -> list[Chart]:
+    found: dict[str, Chart] = {}
+    for chart in _charts(rows, densities, layout):
+        # Some file systems ignore letter case.
+        stems = (chart.stem if n == 1 else f"{chart.stem}_{n}" for n in count(1))
+        stem = next(stem for stem in stems if stem.lower() not in found)
+        found[stem.lower()] = chart._replace(stem=stem)
+    return list(found.values())
+
+
+def _charts(rows: Sequence[Row], densities: Sequence[Row], layout: Layout) -> Iterator[Chart]:
+    styles: Styles = {}
+    snr = snr_column(rows, layout)
+    if layout.baseline is not None and (lines := lines_of(rows, layout, Plot("throughput"))):
+        draw = partial(winners_figure, layout.title, lines, layout.x, styles)
+        yield Chart("winners", "Where each protocol wins", draw)
+    for plot in dict.fromkeys(chosen_plots(rows, layout)):
+        if plot.metric == DENSITY:
+            continue
+        x = plot.x or layout.x
+        numeric = plot.metric in COLUMNS and plot.metric not in TEXTS
+        lines = lines_of(rows, layout, plot) if numeric else []
+        _warn_of_gaps(rows, plot, x, drawn=bool(lines))
+        if not lines:
+            continue
+        title, parts = layout.title, [plot.metric]
+        if x not in SNRS and len(values := {r[snr] for r in rows}) == 1 and None not in values:
+            title = f"{title} ({SNRS[snr]} {values.pop():g} dB)".strip()
+        if plot.scopes != ("total",):
+            parts.append(slug(" ".join(plot.scopes)))
+        if x != layout.x:
+            parts.append(f"vs_{slug(x)}")
+        draw = partial(curves_figure, title, lines, plot.metric, x, styles)
+        yield Chart("_".join(filter(None, parts)), AXES.get(plot.metric, plot.metric), draw)
+    if densities:
+        draw = partial(density_figure, layout.title, densities, snr)
+        yield Chart(DENSITY, "Density of the LLRs", draw)
+
+
+def _warn_of_gaps(rows: Sequence[Row], plot: Plot, x: str, drawn: bool) -> None:
+    if not rows or any(row["stopped_by"] == "interrupted" for row in rows):
+        return
+    scopes = dict.fromkeys(row["scope"] for row in rows)
+    problems = [
+        f'No result has the scope "{scope}" to plot. {suggest(scope, scopes)}'
+        for scope in plot.scopes
+        if scope not in scopes
+    ]
+    if not drawn and not problems:
+        problems = [f"No result gives {plot.metric} against {x}, so that plot is left out."]
+    for problem in problems:
+        warnings.warn(printable(problem), InputWarning, stacklevel=1)

@@ -1,0 +1,90 @@
+"""Progress while a campaign runs: a live table in a terminal, a few plain lines elsewhere."""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from datetime import timedelta
+
+from rich.console import Console, Group
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from rich.text import Text
+
+from netsim.campaign.result import PointResult
+from netsim.campaign.total import Progress
+from netsim.report.labels import printable
+from netsim.report.table import encodable
+
+SHOWN_POINTS = 10
+FIRST_PAUSE_SECONDS = 5.0
+LONGEST_PAUSE_SECONDS = 600.0
+
+
+@contextmanager
+def live_progress(console: Console) -> Iterator[Callable[[Sequence[PointResult]], None]]:
+    """Yields a `watch` for `run_points`."""
+    start = time.monotonic()
+    if not console.is_terminal or console.is_dumb_terminal:
+        yield _plain_watch(console, start)
+        return
+    with Live(console=console, auto_refresh=False, transient=True) as live:
+        yield lambda results: live.update(_view(console, results, start), refresh=True)
+
+
+def _plain_watch(console: Console, start: float) -> Callable[[Sequence[PointResult]], None]:
+    due = start
+
+    def watch(results: Sequence[PointResult]) -> None:
+        nonlocal due
+        now = time.monotonic()
+        if now < due and not all(result.finished for result in results):
+            return
+        # Pauses grow with the run, so a night's log stays short.
+        due = now + min(max(FIRST_PAUSE_SECONDS, (now - start) / 2), LONGEST_PAUSE_SECONDS)
+        line = _headline(results, start)
+        if running := next((r for r in results if r.seconds and not r.finished), None):
+            errors, packets, _ = _progress(running)
+            line += f"; {printable(running.point.variant)} at Es/N0 {running.point.esn0_db:.4g} dB"
+            line += f": {errors} errors in {packets} packets"
+        console.out(encodable(console, line), highlight=False)
+
+    return watch
+
+
+def _headline(results: Sequence[PointResult], start: float) -> str:
+    elapsed = timedelta(seconds=round(time.monotonic() - start))
+    return f"{elapsed}  {sum(r.finished for r in results)} of {len(results)} points done"
+
+
+def _progress(result: PointResult) -> Progress:
+    experiment, counts = result.point.experiment, result.counts
+    if not experiment.draws or not (counts.ratios or counts.histograms):
+        return Progress()
+    return Progress(*experiment.progress(counts), result.seconds)
+
+
+def _view(console: Console, results: Sequence[PointResult], start: float) -> Group:
+    room = max(min(SHOWN_POINTS, console.height - 4), 1)
+    running = [r for r in results if r.seconds and not r.finished][:room]
+    shown = [*(r for r in results if r.finished), *running][-room:]
+    table = Table(box=None, pad_edge=False)
+    table.add_column("curve", no_wrap=True, max_width=max(console.width - 56, 8))
+    for heading in ("Es/N0 dB", "errors", "packets"):
+        table.add_column(heading, justify="right", no_wrap=True)
+    table.add_column("stopped by", no_wrap=True)
+    for result in shown:
+        point, (errors, packets, seconds) = result.point, _progress(result)
+        share = max(
+            errors / max(point.stop.errors, 1),
+            packets / max(point.stop.packets, 1),
+            seconds / point.stop.seconds if point.stop.seconds else 0,
+        )
+        table.add_row(
+            Text(encodable(console, printable(point.variant))),
+            f"{point.esn0_db:.2f}",
+            *((str(errors), str(packets)) if packets else ("", "")),
+            (result.stopped_by or "done") if result.finished else ProgressBar(1, share, width=12),
+        )
+    headline = Text(_headline(results, start), style="bold")
+    return Group(table, headline) if shown else Group(headline)

@@ -1,0 +1,124 @@
+"""From counts to the rows of results.csv and llr_density.csv."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from netsim.campaign.counts import DELAY_BIN_SLOTS, LLR_BIN_WIDTH, LLR_BINS, LLR_LOWEST, Key, Ratio
+from netsim.campaign.point import Point
+from netsim.campaign.result import PointResult
+from netsim.report.columns import COLUMNS, DROPS, ERROR_RATES, MEANS, Row
+from netsim.report.intervals import burst_length, mean_interval, rate_interval
+from netsim.report.layout import Layout
+
+_QUOTIENTS = (*ERROR_RATES, *MEANS, "queue_length", "energy_per_bit", "slots")
+_COUNTED = {"per": ("packet_errors", "packets"), "ber": ("bit_errors", "bits")}
+
+
+def to_rows(results: Sequence[PointResult]) -> list[Row]:
+    """One row for each curve, SNR and scope. Every column is there; None if it does not apply."""
+    rows: dict[int, list[Row]] = {}
+    # Going up in SNR, each curve remembers how long its bursts of errors last were.
+    bursts: dict[str, dict[Key, float]] = defaultdict(dict)
+    for index in sorted(range(len(results)), key=lambda index: results[index].point.esn0_db):
+        result = results[index]
+        counts, known = result.counts, bursts[result.point.variant]
+        scopes: dict[str, dict[str, Ratio]] = {"total": {}}
+        for (scope, metric), ratio in counts.ratios.items():
+            scopes.setdefault(scope, {})[metric] = ratio
+        for scope, _ in counts.histograms:
+            scopes.setdefault(scope, {})
+        rows[index] = [_row(result, scope, ratios, known) for scope, ratios in scopes.items()]
+        for key, ratio in counts.ratios.items():
+            if key[1] in ("per", "outage") and (length := burst_length(ratio)):
+                known[key] = length
+    return [row for index in range(len(results)) for row in rows[index]]
+
+
+def with_swept(rows: Sequence[Row], layout: Layout) -> list[Row]:
+    """The rows with one more column for each swept key."""
+    blank = dict.fromkeys(key for values in layout.swept.values() for key in values)
+    return [row | blank | layout.swept.get(row["variant"], {}) | row for row in rows]
+
+
+def density_rows(results: Sequence[PointResult]) -> list[Row]:
+    """The probability density of the LLRs at the centre of each bin."""
+    rows = []
+    for result in results:
+        for (scope, metric), bins in result.counts.histograms.items():
+            if metric != "llr" or not (total := sum(bins)):
+                continue
+            place = _place(result.point, scope)
+            for index, count in enumerate([*bins, *[0] * (LLR_BINS - len(bins))]):
+                centre = LLR_LOWEST + (index + 0.5) * LLR_BIN_WIDTH
+                rows.append(place | {"llr": centre, "density": count / total / LLR_BIN_WIDTH})
+    return rows
+
+
+def _place(point: Point, scope: str) -> Row:
+    def typed(snr_db: float) -> float | None:
+        """As the user typed it, without the rounding errors of a conversion there and back."""
+        return round(float(snr_db), 10) + 0.0 if math.isfinite(snr_db) else None
+
+    return {
+        "variant": point.variant,
+        "esn0_db": typed(point.esn0_db),
+        "ebn0_db": typed(point.ebn0_db),
+        "inv_sigma2_db": typed(point.esn0_db + 10 * math.log10(2)),
+        "scope": scope,
+    }
+
+
+def _row(
+    result: PointResult, scope: str, ratios: dict[str, Ratio], bursts: dict[Key, float]
+) -> Row:
+    experiment = result.point.experiment
+    row: Row = dict.fromkeys(COLUMNS) | _place(result.point, scope)
+    row["source"] = experiment.source
+    row["seconds"] = round(result.seconds, 4)
+    row["stopped_by"] = result.stopped_by or None
+    row |= {name: round(ratios[name].x) for name in DROPS if name in ratios}
+    row["delay_p95"] = _delay_p95(result.counts.histograms.get((scope, "delay"), []))
+    measured = {m: ratios[m] for m in _QUOTIENTS if m in ratios and ratios[m].y > 0}
+    row |= {metric: float(ratio.x / ratio.y) for metric, ratio in measured.items()}
+    if not experiment.draws:
+        return row
+    for metric, (errors, trials) in _COUNTED.items():
+        if metric in ratios:
+            row[errors], row[trials] = round(ratios[metric].x), round(ratios[metric].y)
+    for metric, ratio in measured.items():
+        if metric in ERROR_RATES:
+            burst = bursts.get((scope, "outage" if metric == "outage" else "per"))
+            if metric == "ber":  # any bit of a failed packet may be wrong
+                burst = burst * ratio.y / row["packets"] if burst and row["packets"] else None
+            row[f"{metric}_low"], row[f"{metric}_high"] = rate_interval(ratio, burst)
+        elif metric in MEANS and (interval := mean_interval(ratio)):
+            row[f"{metric}_low"], row[f"{metric}_high"] = interval
+    _allow_for_rare_losses(row)
+    return row
+
+
+def _allow_for_rare_losses(row: Row) -> None:
+    """Replicas that all deliver the same show no spread, yet throughput is as unsure as PER."""
+    if row["throughput_low"] is None or row["per"] is None:
+        return
+    if row["per"] >= 1:
+        row["throughput_high"] = None
+        return
+    lossless = row["throughput"] / (1 - row["per"])
+    row["throughput_low"] = min(row["throughput_low"], lossless * (1 - row["per_high"]))
+    row["throughput_high"] = max(row["throughput_high"], lossless * (1 - row["per_low"]))
+
+
+def _delay_p95(bins: list[int]) -> float | None:
+    if not any(bins):
+        return None
+    below = np.cumsum(bins)
+    rank = 0.95 * below[-1]
+    index = int(np.searchsorted(below, rank))
+    # A bin with empty neighbours holds delays of whole slots, which lie on its lower edge.
+    alone = sum(bins[max(index - 1, 0) : index + 2]) == bins[index]
+    inside = 0 if alone else 1 - (below[index] - rank) / bins[index]
+    return float((index + inside) * DELAY_BIN_SLOTS)

@@ -1,0 +1,77 @@
+"""Results in the terminal. A table that is too wide is split, so that no number is ever cut."""
+
+from collections.abc import Iterator, Sequence
+
+from rich.cells import cell_len
+from rich.console import Console
+
+from netsim.report.columns import Row
+from netsim.report.layout import Layout
+from netsim.report.sheets import Sheet, results_sheet, summary_sheet
+
+GAP = 2
+
+
+def print_results(console: Console, rows: Sequence[Row], layout: Layout) -> None:
+    """The totals and the plotted scopes, then the summary."""
+    scopes = {"total", *(scope for plot in layout.plots for scope in plot.scopes)}
+    if shown := [row for row in rows if row["scope"] in scopes]:
+        _print(console, results_sheet(shown, layout), repeated=1)
+    print_summary(console, rows, layout)
+
+
+def print_summary(console: Console, rows: Sequence[Row], layout: Layout) -> None:
+    """Where each curve crosses the target, if any error rate was measured at two SNRs."""
+    if sheet := summary_sheet(rows, layout):
+        _print(console, sheet, repeated=0)
+
+
+def encodable(console: Console, text: str) -> str:
+    """Without the characters that the console's encoding lacks."""
+    if console.encoding.startswith("utf"):
+        return text
+    text = text.replace("σ²", "sigma^2")
+    return text.encode(console.encoding, "backslashreplace").decode(console.encoding)
+
+
+def _print(console: Console, sheet: Sheet, repeated: int) -> None:
+    """`repeated` columns start every part of a split table."""
+
+    def say(text: str, style: str | None = None) -> None:
+        console.out(encodable(console, text).rstrip(), style=style, highlight=False)
+
+    table = [[encodable(console, heading) for heading in sheet.headings], *sheet.cells]
+    labels = [encodable(console, label) for label in sheet.labels]
+    widths = [max(map(len, column)) + GAP for column in zip(*table, strict=True)]
+    margin = max(map(cell_len, labels))
+    if margin + sum(widths) > console.width:
+        margin = 0  # labels get lines of their own
+    if sheet.title:
+        say("")
+        say(sheet.title, "bold")
+    for part in _parts(widths, repeated, console.width - margin + (0 if margin else GAP)):
+        heading, *lines = ("".join(cells[i].rjust(widths[i]) for i in part) for cells in table)
+        if not margin:
+            heading, lines = heading[GAP:], [line[GAP:] for line in lines]
+        say("")
+        say(" " * margin + heading, "bold")
+        for label, previous, line in zip(labels, [None, *labels], lines, strict=False):
+            name = label if label != previous else ""
+            if margin:
+                line = name + " " * (margin - cell_len(name)) + line
+            elif name:
+                say(name, "cyan")
+            say(line)
+    if sheet.notes:
+        say("")
+        say("\n".join(sheet.notes), "dim")
+
+
+def _parts(widths: list[int], repeated: int, room: int) -> Iterator[list[int]]:
+    part = list(range(repeated))
+    for column in range(repeated, len(widths)):
+        if len(part) > repeated and sum(widths[i] for i in part) + widths[column] > room:
+            yield part
+            part = list(range(repeated))
+        part.append(column)
+    yield part
