@@ -8,7 +8,7 @@ import numpy as np
 from phy.arrays import Floats, Samples
 from phy.complex_lanes import add_product, as_parts, read, write
 from phy.jit import kernel
-from phy.lanes import WIDTH
+from phy.lanes import WIDTH, load_some, store_some
 from phy.noise import gaussian
 
 
@@ -46,9 +46,19 @@ def superpose(
 def _add_sender(samples: Floats, signal: Floats, gain: Floats) -> None:
     frames, rx, symbols, _ = samples.shape
     tx = signal.shape[1]
+    real_and_still = samples.shape[3] == gain.shape[3] == 1 and signal.shape[2] == symbols
     for frame in range(frames):
         for row in range(frame * rx, (frame + 1) * rx):
             for antenna in range(tx):
+                if real_and_still:  # the commonest case, three times as fast like this
+                    level = gain.flat[row * tx + antenna]
+                    to, start = row * symbols, (frame * tx + antenna) * symbols
+                    for time in range(0, symbols, WIDTH):
+                        left = symbols - time
+                        added = level * load_some(signal, start + time, left)
+                        added += load_some(samples, to + time, left)
+                        store_some(samples, to + time, left, added)
+                    continue
                 for time in range(0, symbols, WIDTH):
                     h = read(gain, row * tx + antenna, time)
                     x = read(signal, frame * tx + antenna, time)

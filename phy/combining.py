@@ -91,16 +91,20 @@ def combine_symbols(
 ) -> None:
     """Senders of one antenna: a group is one symbol of `bits` bits."""
     frames, rx = samples.shape[:2]
+    symbols = llrs.shape[-1] // bits
+    # One antenna on a still channel is the commonest case, and one filter serves all its frame.
+    one_filter = rx == gain_a.shape[-2] == gain_b.shape[-2] == noise_power.shape[-2] == 1
     for frame in range(frames):
-        for time in range(0, llrs.shape[-1] // bits, WIDTH):
+        filter_a = filter_b = zero()
+        for time in range(0, 1 if one_filter else symbols, WIDTH):
             matched_a = matched_b = cross = zero()
             strength_a = strength_b = splat(0)
             for row in range(frame * rx, (frame + 1) * rx):
                 y, a, b = read(samples, row, time), read(gain_a, row, time), read(gain_b, row, time)
                 weight = _weight(read(noise_power, row, time)[0], power(a) + power(b), rx)
-                filter_a = scaled(conjugate(a), weight)
+                filter_a, filter_b = scaled(conjugate(a), weight), scaled(conjugate(b), weight)
                 matched_a = add_product(matched_a, filter_a, y)
-                matched_b = add_product(matched_b, scaled(conjugate(b), weight), y)
+                matched_b = add_product(matched_b, filter_b, y)
                 cross = add_product(cross, filter_a, b)
                 strength_a += power(a) * weight
                 strength_b += power(b) * weight
@@ -112,6 +116,12 @@ def combine_symbols(
             if time < strengths.shape[-1]:
                 _put(strengths, frame, time, strength_a * (1 / bits))
                 _put(strengths, frames + frame, time, strength_b * (1 / bits))
+        if one_filter:
+            for sender in range(len(llrs)):
+                taken, row = filter_b if sender else filter_a, sender * frames + frame
+                for time in range(WIDTH, symbols, WIDTH):
+                    matched = add_product(zero(), taken, read(samples, frame, time))
+                    _put_symbol(llrs, row, time, bits, matched)
 
 
 @inline

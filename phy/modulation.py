@@ -9,6 +9,7 @@ import numpy as np
 from phy.arrays import Bits, Samples
 
 _BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2}
+_ONE = np.ones((), np.int8)
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,8 @@ class Waveform:
 
 def antipodal(bits: Bits) -> Samples:
     """+1 for bit 0 and −1 for bit 1, as int8."""
-    return np.negative(bits, dtype=np.int8, casting="unsafe") | np.int8(1)
+    signed = np.asarray(bits, np.uint8).view(np.int8)
+    return _ONE - (signed + signed)
 
 
 def _alamouti(symbols: Samples) -> Samples:

@@ -1,10 +1,9 @@
-"""Random bits, and float32 random numbers made in lanes from a generator's raw words."""
+"""Random bits, and float32 random numbers made in lanes from random words."""
 
 import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from phy.arrays import Bits, Floats, Samples
 from phy.complex_lanes import Complex, scaled, store_two
@@ -22,18 +21,19 @@ from phy.lanes import (
     sqrt,
     store_some,
 )
+from phy.random_words import random_words
 
 
 def random_bits(rng: np.random.Generator, frames: int, bits: int) -> Bits:
     count = frames * bits
-    octets = _words(rng, -(-count // 32)).view(np.uint8)
+    octets = random_words(rng, -(-count // 32)).view(np.uint8)
     return np.unpackbits(octets, count=count).reshape(frames, bits)
 
 
 def gaussian(rng: np.random.Generator, shape: tuple[int, ...], deviation: float = 1.0) -> Floats:
     """Zero-mean normal numbers by Box and Muller. The radius takes 40 bits, so it reaches 7.5σ."""
     count = math.prod(shape)
-    numbers = _words(rng, count + count % 2)
+    numbers = random_words(rng, count + count % 2)
     _box_muller(numbers, float(deviation))
     return numbers[:count].reshape(shape)
 
@@ -51,7 +51,7 @@ def gamma(rng: np.random.Generator, count: int, m: float) -> Floats:
         return gamma(rng, count, m + 1) * shrink * np.float32((m + 1) / m)
     tries = count + count // 16 + 8  # over 95% pass
     numbers = gaussian(rng, (tries,))
-    kept = _keep_gamma(numbers, _words(rng, tries), float(m))
+    kept = _keep_gamma(numbers, random_words(rng, tries), float(m))
     if kept < count:
         numbers[kept:count] = gamma(rng, count - kept, m)
     return numbers[:count]
@@ -59,18 +59,8 @@ def gamma(rng: np.random.Generator, count: int, m: float) -> Floats:
 
 def with_random_phase(rng: np.random.Generator, magnitudes: Floats) -> Samples:
     turned = np.empty(magnitudes.size, np.complex64)
-    _turn(magnitudes.ravel(), _words(rng, magnitudes.size), turned.view(np.float32))
+    _turn(magnitudes.ravel(), random_words(rng, magnitudes.size), turned.view(np.float32))
     return turned.reshape(magnitudes.shape)
-
-
-def _words(rng: np.random.Generator, count: int) -> Floats:
-    """At least `count` words of 32 random bits, typed as float32 so that lanes can load them."""
-    raw: NDArray[np.uint64]
-    if isinstance(rng.bit_generator, np.random.MT19937):  # its raw words are half empty
-        raw = rng.integers(0, 2**64, (count + 1) // 2, np.uint64)
-    else:
-        raw = rng.bit_generator.random_raw((count + 1) // 2)
-    return raw.view(np.float32)
 
 
 def _bit_field(mask: int) -> Any:

@@ -25,7 +25,7 @@ class Observation(NamedTuple):
     gains: tuple[Samples, ...]
     """(frames, rx, tx, symbols or 1) for each wanted sender."""
     noise_power: Floats
-    """(frames, rx, symbols or 1): the N0 to assume, interference included; N0/2 a real dimension."""
+    """(frames, rx, symbols or 1): the N0 to assume (N0/2 a real dimension), with interference."""
     waveform: Waveform
 
 

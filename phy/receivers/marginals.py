@@ -5,7 +5,7 @@ Each result is (frames, groups × G). In groups of several bits it levels off ne
 
 import numpy as np
 
-from phy.arrays import Bits, Floats, Llrs
+from phy.arrays import Bits, Floats, Llrs, Samples
 from phy.complex_lanes import evens, load_two, odds, store_four, store_two
 from phy.evidence import PairEvidence
 from phy.jit import inline, kernel
@@ -41,7 +41,7 @@ def swapped(evidence: PairEvidence) -> PairEvidence:
     return PairEvidence(evidence.llr_b, evidence.llr_a, evidence.coupling.swapaxes(1, 2))
 
 
-def cancel(evidence: PairEvidence, levels_b: Floats) -> Llrs:
+def cancel(evidence: PairEvidence, levels_b: Samples) -> Llrs:
     """A's LLRs once B is taken off at the given levels: llr_a[i] − Σ_j coupling[i, j] b_j."""
     llrs, size = evidence.llr_a.copy(), evidence.coupling.shape[1]
     for i, j in np.ndindex(size, size):
@@ -58,8 +58,12 @@ def padded_levels(bits: Bits, evidence: PairEvidence) -> Floats:
 
 def _marginal(evidence: PairEvidence, xor: bool) -> Llrs:
     llr_a, llr_b, coupling = (np.ascontiguousarray(part, np.float32) for part in evidence)
+    (frames, length), size = llr_a.shape, coupling.shape[1]
+    fitting = [(frames, size, size, groups) for groups in (1, length // size)]
+    if size not in (1, 2, 4) or llr_b.shape != llr_a.shape or coupling.shape not in fitting:
+        raise ValueError(f"a coupling of shape {coupling.shape} does not fit these LLRs")
     llrs = np.empty_like(llr_a)
-    (_sum_bits if coupling.shape[1] == 1 else _sum_groups)(llr_a, llr_b, coupling, xor, llrs)
+    (_sum_bits if size == 1 else _sum_groups)(llr_a, llr_b, coupling, xor, llrs)
     return llrs
 
 

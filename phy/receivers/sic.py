@@ -27,7 +27,7 @@ class MmseSic(Receiver):
         return xor_of(first, second)
 
     def information(self, observation: Observation, bits_a: Bits, bits_b: Bits) -> Floats:
-        """That of the worse layer in each frame, with the first cancelled without error (eq. 18)."""
+        """That of the worse layer in each frame, the first being cancelled exactly (eq. 18)."""
         a_first, llrs = self.first_layer(observation, bits_a.shape[1])
         first = np.where(a_first[:, None], bits_a, bits_b)
         second = bit_information(

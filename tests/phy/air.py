@@ -56,3 +56,9 @@ def marginal_llrs(bits, log_posteriors):
         for bit in bits.T
     ]
     return np.stack(columns, axis=1)
+
+
+def assert_error_rate(errors, expected):
+    """Within four standard errors, taken over frames since a fade spoils many bits at once."""
+    rates = errors.mean(axis=1)
+    assert abs(rates.mean() - expected) < 4 * rates.std() / np.sqrt(len(rates))
