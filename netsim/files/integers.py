@@ -19,6 +19,7 @@ _TITLE = re.compile(r"(?:\s*+[^\W\d].*\n){0,5}")
 _NOT_A_NUMBER = re.compile(
     r"(?<![^ \n])(?![-+]?[0-9]{1,18}+(?:\.[0-9]*+(?:[eE]\+?0?[0-9])?)?(?![^ \n]))[^ \n]+"
 )
+_LINES = 2 * (limits.MATRIX_ONES + limits.CODE_LENGTH + 2)  # one for each number of an alist
 _FORMATS = "A matrix file is an alist or a .qc file, and holds whole numbers only."
 
 
@@ -40,10 +41,13 @@ class Integers:
         ends = characters[1:] == ord("\n")
         self._is_number = starts[starts | ends]  # numbers and line ends, in the file's order
         padded = np.concatenate([[False], self._is_number])
-        edges = np.flatnonzero(padded[1:] != padded[:-1])
+        changes = padded[1:] != padded[:-1]
+        if np.count_nonzero(changes) > 2 * _LINES:
+            raise InputError(f"{name}: this is over the limit of {_LINES:,} lines. {_FORMATS}")
+        edges = np.flatnonzero(changes)
         self.line_lengths: Numbers = edges[1::2] - edges[::2]
         """How many numbers each line holds, without the empty lines."""
-        del characters, ink, starts, ends, padded, edges
+        del characters, ink, starts, ends, padded, changes, edges
 
         self.values: NDArray[Any] = np.fromstring(text, float, sep=" ")
         self.require(self.values == np.rint(self.values), 0, f"is not a whole number. {_FORMATS}")

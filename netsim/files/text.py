@@ -140,7 +140,7 @@ def _wide_encoding(data: bytes) -> str | None:
         return f"utf-32-{order}"
     lopsided = abs(zeros[1] + zeros[3] - zeros[0] - zeros[2]) > len(head) / 8
     line_ends = head.count("\n".encode(f"utf-16-{order}"))  # all the ASCII that Chinese may have
-    return f"utf-16-{order}" if lopsided or line_ends > max(head.count(b"\n") / 2, 1) else None
+    return f"utf-16-{order}" if lopsided or line_ends > 1 else None
 
 
 def _decode_as_declared(data: bytes) -> str | None:

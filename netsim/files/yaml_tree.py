@@ -48,7 +48,10 @@ class Node:
 
 def build_tree(text: str, name: str) -> Node:
     """Raises yaml.YAMLError for bad syntax, and InputError for all else."""
-    return _Builder(text, name).document()
+    try:
+        return _Builder(text, name).document()
+    except UnicodeDecodeError:  # libyaml lets a tag's %-escapes through unchecked
+        raise InputError(f'{name}: a tag holds a bad "%" escape. Put it in quotes.') from None
 
 
 class _Builder:

@@ -65,6 +65,7 @@ def test_matrices_past_the_limits_are_refused(tmp_path):
         ("2 1 1000000000\n0 0\n", "limit of 200,000"),
         ("100 50 2000\n" + ("0 " * 100 + "\n") * 50, "limit of 4,000,000"),
         ("4000 2000\n2000 4000\n" + "2000 " * 4000 + "4000 " * 2000, "limit of 4,000,000"),
+        ("1\n" * 9 * 10**6, "lines"),
         ("9" * 10**6, "too large"),
     ]
     check_refusals(tmp_path, "matrix", "read_matrix", cases)

@@ -83,6 +83,7 @@ def test_own_keys_beat_merged_ones_and_earlier_merges_beat_later():
         ("[2,5 dB]", '"2.5"'),
         ("a:\n  b:\n\tc: 1", "f:3: .*width of a tab"),
         ("a: !!python/object/apply:print [1]", "f:1: .*tag"),
+        ("a: !%ED%A0%80 b", "tag"),
         ("a: &a [*a]", "f:1: .*anchor"),
         ("<<: 1", "f:1: .*mappings only"),
         ("[a]: 1", "f:1: a key cannot"),
