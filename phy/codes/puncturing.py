@@ -3,11 +3,14 @@
 A position counts bits in the standard's order: x z z' for each of k steps, then 12 tail bits.
 """
 
+from itertools import pairwise
+
 import numpy as np
 
 from phy.arrays import Indices
 
 TAIL_BITS = 12
+_PERIOD = 3 * 7  # of the feedback polynomial, in positions
 
 
 def choose_positions(k: int, count: int, sent: Indices | None = None) -> Indices:
@@ -34,7 +37,17 @@ def choose_positions(k: int, count: int, sent: Indices | None = None) -> Indices
 
 
 def _spread(pool: np.ndarray, count: int) -> np.ndarray:
-    """At most `count` entries of `pool`, evenly spaced."""
+    """At most `count` positions: one from each of that many equal stretches of `pool`.
+
+    An encoder answers a single 1 with parity of period 7, three bits of it zero. Parity kept at
+    a fixed stride near 3.5, 7, 14 … would therefore be blind to some message bits, and most frames
+    would fail. So each stretch gives the phase used least so far, as near its middle as can be.
+    """
     if count == 0 or count >= len(pool):
         return pool[:count]
-    return pool[(2 * np.arange(count) + 1) * len(pool) // (2 * count)]
+    phases, uses, chosen = (pool % _PERIOD).tolist(), [0] * _PERIOD, []
+    for start, stop in pairwise(i * len(pool) // count for i in range(count + 1)):
+        ranked = ((uses[phases[i]], abs(2 * i + 1 - start - stop), i) for i in range(start, stop))
+        chosen.append(min(ranked)[-1])
+        uses[phases[chosen[-1]]] += 1
+    return pool[chosen]
