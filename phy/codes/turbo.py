@@ -3,6 +3,7 @@
 from copy import copy
 
 import numpy as np
+from numpy.typing import NDArray
 
 from phy.arrays import Bits, Indices, Llrs
 from phy.codes.code import Code, Decoded
@@ -109,7 +110,7 @@ def _terminate(s1: int, s2: int, s3: int, tail: Bits) -> None:
 
 
 @kernel
-def _encode(messages: Bits, interleaver: Indices, positions: Indices) -> Bits:
+def _encode(messages: Bits, interleaver: NDArray[np.uint32], positions: NDArray[np.uint32]) -> Bits:
     k = len(interleaver)
     words = np.empty((len(messages), len(positions)), np.uint8)
     whole = np.empty(3 * k + TAIL_BITS, np.uint8)

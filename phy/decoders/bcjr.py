@@ -46,7 +46,8 @@ def _branches(m: Metrics, bit: Lanes, parity: Lanes) -> Metrics:
     """
     g00 = rough_reciprocal(larger(bit, 1.0) * larger(parity, 1.0)) * _TOTAL
     g00 *= rough_reciprocal(((m[0] + m[1]) + (m[2] + m[3])) + ((m[4] + m[5]) + (m[6] + m[7])))
-    return g00, g00 * parity, g00 * bit, g00 * (bit * parity)
+    g10 = g00 * bit
+    return g00, g00 * parity, g10, g10 * parity
 
 
 @inline

@@ -14,18 +14,22 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from phy.arrays import Bits, Floats, Indices, Llrs
+from phy.arrays import Bits, Floats, Indices, Llrs, Mask
 from phy.codes.umts_interleaver import umts_interleaver
 from phy.crc import crc_bits
 from phy.decoders.bcjr import CHANNEL_LLR_LIMIT, STATES, TAIL_STEPS, map_pass
 from phy.decoders.lane_bits import vectors_of_ones
 from phy.jit import inline, kernel
-from phy.lanes import WIDTH, clamp, exp, load_some, log, store, store_some
+from phy.lanes import WIDTH, clamp, exp, if_less, load, load_some, log, store, store_some
 
 _RISK_WITH_CRC, _RISK_WITHOUT_CRC = 1.0, 1e-7
 _CLEAR_LLR = 3.0
 _DOUBT_PER_BIT = 1000
+_BLOCK = 256  # rows that stay in the first-level cache while all entering lanes are written
+
+_Unsigned = NDArray[np.uint32]  # as indices, these spare numba its test for negative ones
 
 
 class _Layout(NamedTuple):
@@ -41,7 +45,7 @@ class _Layout(NamedTuple):
 @lru_cache(maxsize=64)
 def _layout(k: int, crc: int) -> _Layout:
     tails = k + np.arange(2 * TAIL_STEPS).reshape(2, -1)
-    inputs = np.hstack([[np.arange(k), umts_interleaver(k)], tails])
+    inputs = np.hstack([np.stack([np.arange(k), umts_interleaver(k)]), tails])
     parity = k + tails.size + np.arange(inputs.size).reshape(2, -1)
     body = np.stack([inputs[0, :k], parity[0, :k], parity[1, :k]], axis=-1)
     rows = np.append(body, np.stack([tails, parity[:, k:]], axis=-1))
@@ -105,8 +109,8 @@ def _crc_holds(message: Bits, syndromes: Indices) -> bool:
 
 @kernel
 def _accept_clear_frames(
-    llrs: Llrs, columns: Indices, syndromes: Indices, messages: Bits
-) -> np.ndarray:
+    llrs: Llrs, columns: _Unsigned, syndromes: Indices, messages: Bits
+) -> Mask:
     accepted = np.empty(len(llrs), np.bool_)
     for frame in range(len(llrs)):
         received, message, unclear = llrs[frame], messages[frame], False
@@ -119,20 +123,28 @@ def _accept_clear_frames(
 
 
 @inline
-def _fill_lane(
-    lane: int, llrs: Llrs, rows: Indices, odds: Floats, channel: Floats, priors: Floats
+def _fill_lanes(
+    llrs: Llrs, entering: Indices, rows: _Unsigned, channel: Floats, priors: Floats
 ) -> None:
-    for at in range(0, len(llrs), WIDTH):
-        llr = clamp(load_some(llrs, at, len(llrs) - at), -CHANNEL_LLR_LIMIT, CHANNEL_LLR_LIMIT)
-        store_some(odds, at, len(llrs) - at, exp(-llr))
-    for i in range(len(rows)):
-        channel[rows[i], lane] = odds[i]
-    for row in range(len(priors)):
-        priors[row, lane] = channel[row, lane]
+    """Load frame `entering[lane]` into each lane where that is not −1."""
+    odds = np.empty(_BLOCK, np.float32)
+    for start in range(0, len(rows), _BLOCK):
+        block = rows[start : start + _BLOCK]
+        for lane in range(WIDTH):
+            if entering[lane] >= 0:
+                first = entering[lane] * len(rows) + start
+                for at in range(0, len(block), WIDTH):
+                    llr = load_some(llrs, first + at, len(block) - at)
+                    store(odds, at, exp(-clamp(llr, -CHANNEL_LLR_LIMIT, CHANNEL_LLR_LIMIT)))
+                for i in range(len(block)):
+                    channel[block[i], lane] = odds[i]
+    frames = load(entering.astype(np.float32), 0)
+    for at in range(0, priors.size, WIDTH):
+        store(priors, at, if_less(frames, 0.0, load(priors, at), load(channel, at)))
 
 
 @inline
-def _read_soft_values(lane: int, extrinsic: Floats, rows: Indices, llrs: Llrs) -> None:
+def _read_soft_values(lane: int, extrinsic: Floats, rows: _Unsigned, llrs: Llrs) -> None:
     for i in range(len(llrs)):
         llrs[i] = extrinsic[rows[i], lane]
     for at in range(0, len(llrs), WIDTH):
@@ -142,8 +154,8 @@ def _read_soft_values(lane: int, extrinsic: Floats, rows: Indices, llrs: Llrs) -
 @kernel
 def _iterate(
     llrs: Llrs,
-    waiting: Indices,
-    code: tuple[Indices, Indices, Indices],
+    waiting: NDArray[np.intp],
+    code: tuple[_Unsigned, Indices, Indices],
     iterations: int,
     risk_limit: float,
     scratch: tuple[Floats, ...],
@@ -154,15 +166,19 @@ def _iterate(
     rows, input_rows, syndromes = code
     channel, priors, alphas, extrinsic = scratch
     decisions = np.zeros(len(syndromes), np.uint32)
-    odds, risks = np.empty(len(rows), np.float32), np.empty(WIDTH, np.float32)
+    entering, risks = np.empty(WIDTH, np.int32), np.empty(WIDTH, np.float32)
     frame_in, iterations_left = np.zeros(WIDTH, np.int64), np.zeros(WIDTH, np.int64)
     started = finished = changed = 0
     while finished < len(waiting):
+        started_before = started
         for lane in range(WIDTH):
+            entering[lane] = -1
             if iterations_left[lane] == 0 and started < len(waiting):
-                frame_in[lane], iterations_left[lane] = waiting[started], iterations
-                _fill_lane(lane, llrs[waiting[started]], rows, odds, channel, priors)
+                entering[lane] = frame_in[lane] = waiting[started]
+                iterations_left[lane] = iterations
                 started += 1
+        if started > started_before:
+            _fill_lanes(llrs, entering, rows, channel, priors)
 
         extrinsic.fill(1.0)
         for encoder in range(2):
