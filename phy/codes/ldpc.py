@@ -9,10 +9,9 @@ from phy.arrays import Bits, Indices, Llrs
 from phy.codes.code import Code, Decoded
 from phy.codes.encoder import Encoder
 from phy.codes.matrix import ParityCheck
-from phy.decoders.binary import decode_binary
 from phy.decoders.layout import Layout, group_checks
-from phy.decoders.pair import decode_pair
-from phy.decoders.settings import Settings
+from phy.decoders.ldpc import Decoder
+from phy.decoders.state import Settings
 from phy.evidence import PairEvidence
 
 
@@ -58,12 +57,12 @@ class LdpcCode(Code):
         self._groups = group_checks(matrix, disjoint=layered)
 
     @cached_property
-    def _layout(self) -> Layout:
-        return Layout(self.matrix, self._groups, self._encoder.information)
+    def _decoder(self) -> Decoder:
+        return Decoder(Layout(self.matrix, self._groups, self._encoder.information), self._settings)
 
     def __getstate__(self) -> dict[str, Any]:
         # The layout follows quickly from the groups, and depends on the worker's processor.
-        return {name: value for name, value in vars(self).items() if name != "_layout"}
+        return {name: value for name, value in vars(self).items() if name != "_decoder"}
 
     def encode_messages(self, messages: Bits) -> Bits:
         words = self._encoder.encode(messages)
@@ -73,14 +72,14 @@ class LdpcCode(Code):
         llrs = np.ascontiguousarray(llrs, np.float32)
         if llrs.shape[1:] != (self.n,):
             raise ValueError(f"the LLRs have shape {llrs.shape}, not (frames, {self.n})")
-        return decode_binary(self._layout, self._settings, llrs)
+        return self._decoder.decode(llrs)
 
     def decode_pair(self, evidence: PairEvidence) -> Decoded:
         if not self.decodes_pairs:
             raise ValueError("joint decoding of two words needs the sum_product rule")
         evidence = PairEvidence(*(np.ascontiguousarray(part, np.float32) for part in evidence))
         _require_fit(evidence, self.n)
-        return self.verdict(*decode_pair(self._layout, self._settings, evidence))
+        return self.verdict(*self._decoder.decode_pair(evidence))
 
 
 def _require_fit(evidence: PairEvidence, bits: int) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
-from phy.jit import inline
+from phy.decoders.parts import part
 from phy.lanes import INTEGERS, VECTOR, WIDTH, Lanes, lanewise, multiply_add, smaller
 
 _ROUNDER = 1.5 * 2**23
@@ -45,7 +45,7 @@ _brought_near = _on_bits(lambda ir, a, b: ir.add(b, _exponent_gap(ir, a, b)))
 _gap = _on_bits(lambda ir, a, b: ir.sitofp(_exponent_gap(ir, a, b), VECTOR))
 
 
-@inline
+@part
 def two_to_the_minus(x: Lanes) -> Lanes:
     """2^−x to 1e-5 relative, for x ≥ 0 held at 100. Exactly 1 at 0."""
     x = smaller(x, 100)
@@ -54,7 +54,7 @@ def two_to_the_minus(x: Lanes) -> Lanes:
     return _halved(1 + r * (_E1 + r * (_E2 + r * (_E3 + r * _E4))), whole)
 
 
-@inline
+@part
 def log2_ratio(a: Lanes, b: Lanes) -> Lanes:
     """log2(a/b) to 1e-6, with one division: ln(a/b) = 2 artanh((a − b)/(a + b))."""
     near = _brought_near(a, b)

@@ -1,103 +1,158 @@
-"""Sum-product and normalised min-sum decoding of a batch of frames.
+"""Sum-product and normalised min-sum on LLRs, with checks or with frames across lanes.
 
-A large batch goes with frames across lanes, which is faster while the lanes stay full. Its last
-few frames, and a small batch, go one by one with checks across lanes.
+A variable's belief is its channel LLR plus all its messages, and what it tells a check is that
+belief less the check's own message. Sums of LLRs need no clamp, whatever the degree. Inside the
+decoder, LLRs are in bits.
 """
 
-import numpy as np
+import math
+from typing import NamedTuple
 
-from phy.arrays import Bits, Indices, Llrs
-from phy.decoders.binary_nodes import Batch, State, channel_llr, iterate, new_state
-from phy.decoders.bitwise import (
-    count_ones,
-    flush_denormals,
-    restore_mode,
-    sign_mask,
-    store_signs,
-    times_sign,
+from phy.arrays import Floats, Indices, Llrs
+from phy.decoders.base_two import log2_ratio, two_to_the_minus
+from phy.decoders.bitwise import times_sign
+from phy.decoders.gather import gather, prefetch, scatter
+from phy.decoders.layout import Graph
+from phy.decoders.parts import part
+from phy.decoders.state import Settings, State
+from phy.lanes import (
+    WIDTH,
+    Lanes,
+    clamp,
+    if_less,
+    larger,
+    load,
+    load_some,
+    multiply_add,
+    smaller,
+    splat,
+    store,
 )
-from phy.decoders.frame_lanes import decode_side_by_side
-from phy.decoders.gather import gather
-from phy.decoders.layout import Graph, Layout
-from phy.decoders.settings import Settings
-from phy.jit import kernel
-from phy.lanes import WIDTH, splat, store
 
-_MOST_EDGES = 150_000
-"""Beyond this, the messages of WIDTH frames are too much for the cache."""
-_CERTAIN = 1e30
+_LEAST_ODDS = 1e-18
+"""Holds sum-product messages within ±41 nats."""
+_LARGEST_LLR = 60.0
+"""Of the channel, in nats, for sum-product: two messages can overturn it."""
+_LARGEST_MINIMUM = 1e20
+"""Min-sum messages would otherwise grow without bound."""
+_BITS_PER_NAT = 1 / math.log(2)
 
 
-def decode_binary(layout: Layout, settings: Settings, llrs: Llrs) -> tuple[Bits, Indices]:
-    """Each frame's decisions at the layout's outputs, and the number of checks that fail."""
-    frames = len(llrs)
-    bits = np.empty((frames, layout.output_bits), np.uint8)
-    batch = Batch(llrs, layout.inputs, layout.outputs, bits, np.empty(frames, np.int32))
-    graph = layout.checks_across
-    state = new_state(layout.positions, graph.variables.size, layout.widest_check)
-    state.channel[layout.spare] = state.beliefs[layout.spare] = _CERTAIN
-    if frames >= 3 * WIDTH // 4 and len(layout.slots) <= _MOST_EDGES:
-        lanes, unfinished = decode_side_by_side(layout, settings, batch)
-        for lane, frame, iterations in unfinished:
-            _take_over(state, lanes, lane, layout.slots)
-            _finish(graph, state, settings, batch, frame, iterations)
+class BitSource(NamedTuple):
+    llrs: Llrs
+    places: Indices
+    """(rows, WIDTH): the position of each LLR."""
+    in_order: bool
+    """Whether that is its own index, as in most codes."""
+
+
+def load_bits(source: BitSource, settings: Settings, frame: int, channel: Floats) -> None:
+    llrs, places = source.llrs[frame], source.places
+    limit = _LARGEST_MINIMUM if settings.min_sum else _LARGEST_LLR
+    for row in range(len(places)):
+        llr = clamp(load_some(llrs, row * WIDTH, len(llrs) - row * WIDTH), -limit, limit)
+        # Adding zero turns −0 into 0. No sum then makes −0, so a belief's sign is its decision.
+        llr = llr * _BITS_PER_NAT + 0
+        if source.in_order and row < len(places) - 1:
+            store(channel, row * WIDTH, llr)
+        else:
+            scatter(channel, places, row, llr)
+
+
+def iterate_bits(source: BitSource, settings: Settings, graph: Graph, state: State) -> None:
+    if settings.min_sum:
+        _min_sum(graph, state, settings.layered, settings.scale)
     else:
-        _decode_in_turn(graph, state, settings, batch)
-    return bits, batch.failed
+        _sum_product(graph, state, settings.layered)
+    if not settings.layered:
+        _add_messages(graph, state)
 
 
-@kernel
-def _decode_in_turn(graph: Graph, state: State, settings: Settings, batch: Batch) -> None:
-    llrs, inputs, channel, beliefs = batch.llrs, batch.inputs, state.channel, state.beliefs
-    for frame in range(len(llrs)):
-        for i in range(len(inputs)):
-            channel[np.uint32(inputs[i])] = channel_llr(llrs[frame, i], settings)
-        for i in range(len(channel)):
-            beliefs[i] = channel[i]
-        store(state.started, 0, splat(0))
-        _finish(graph, state, settings, batch, frame, np.int64(0))
+def decide_bits(source: BitSource, beliefs: Floats, places: Indices, row: int) -> Lanes:
+    return gather(beliefs, places, row)
 
 
-@kernel
-def _take_over(state: State, lanes: State, lane: int, slots: Indices) -> None:
-    for i in range(len(lanes.beliefs) // WIDTH):
-        state.channel[i] = lanes.channel[i * WIDTH + lane]
-        state.beliefs[i] = lanes.beliefs[i * WIDTH + lane]
-    for edge in range(len(slots)):
-        state.messages[slots[edge]] = lanes.messages[edge * WIDTH + lane]
-    store(state.started, 0, splat(lanes.started[lane]))
+@part
+def _extrinsic(beliefs: Floats, messages: Floats, at: Indices, edge: int, started: Lanes) -> Lanes:
+    prefetch(beliefs, at, edge, 1)
+    belief = gather(beliefs, at, edge)
+    return if_less(0, started, belief - load(messages, edge * WIDTH), belief)
 
 
-@kernel
-def _finish(
-    graph: Graph, state: State, settings: Settings, batch: Batch, frame: int, done: int
-) -> None:
-    """Decode the frame in `state`, which has had `done` iterations."""
-    outputs, bits = batch.outputs, batch.bits[frame]
-    decisions = np.empty(outputs.size, np.uint8)
-    mode = flush_denormals()
-    for iteration in range(done + 1, settings.iterations + 1):
-        iterate(graph, state, settings)
-        batch.failed[frame] = _failed_checks(graph, state, iteration == settings.iterations)
-        if settings.stop_early and not batch.failed[frame]:
-            break
-    restore_mode(mode)
-    for row in range(len(outputs)):
-        store_signs(decisions, row * WIDTH, gather(state.beliefs, outputs, row))
-    for i in range(len(bits)):
-        bits[i] = decisions[i]
+@part
+def _with_bit(even: Lanes, odd: Lanes, odds: Lanes, count: int) -> tuple[Lanes, Lanes]:
+    """The weights of an even and of an odd number of wrong signs, after one more bit."""
+    even, odd = multiply_add(odd, odds, even), multiply_add(even, odds, odd)
+    if count & 31 == 31:  # each bit may double them
+        return splat(1), odd / even
+    return even, odd
 
 
-@kernel
-def _failed_checks(graph: Graph, state: State, count_all: bool) -> int:
-    variables, beliefs = graph.variables, state.beliefs
-    first = failed = 0
+@part
+def _sum_product(graph: Graph, state: State, layered: bool) -> None:
+    """|message| = log P(even)/P(odd) of the other edges' wrong signs, each with odds 2^−|LLR|.
+
+    This is the tanh rule without its subtractions, which lose LLRs above 17 in float32.
+    """
+    variables, (_, beliefs, messages, scratch, _) = graph.variables, state
+    started, first = load(state.started, 0), 0
     for degree in graph.check_degrees:
-        parity = splat(1)
-        for edge in range(first, first + degree):
-            parity = times_sign(parity, gather(beliefs, variables, edge))
-        failed += count_ones(sign_mask(parity))
-        if failed and not count_all:
-            break
+        sign, even, odd = splat(1), splat(1), splat(_LEAST_ODDS)
+        for j in range(degree):
+            llr, at = _extrinsic(beliefs, messages, variables, first + j, started), 4 * WIDTH * j
+            odds = two_to_the_minus(abs(llr))
+            store(scratch, at, llr)
+            store(scratch, at + WIDTH, odds)
+            store(scratch, at + 2 * WIDTH, even)
+            store(scratch, at + 3 * WIDTH, odd)
+            sign = times_sign(sign, llr)
+            even, odd = _with_bit(even, odd, odds, j)
+        even, odd = splat(1), splat(0)
+        for j in range(degree - 1, -1, -1):
+            edge, at = first + j, 4 * WIDTH * j
+            llr = load(scratch, at)
+            even_before, odd_before = load(scratch, at + 2 * WIDTH), load(scratch, at + 3 * WIDTH)
+            all_even = multiply_add(odd_before, odd, even_before * even)
+            all_odd = multiply_add(even_before, odd, odd_before * even)
+            message = times_sign(log2_ratio(all_even, all_odd), times_sign(sign, llr))
+            store(messages, edge * WIDTH, message)
+            if layered:
+                scatter(beliefs, variables, edge, llr + message)
+            even, odd = _with_bit(even, odd, load(scratch, at + WIDTH), j)
         first += degree
-    return failed
+
+
+@part
+def _min_sum(graph: Graph, state: State, layered: bool, scale: float) -> None:
+    """|message| = scale × the least |LLR| of the other edges."""
+    variables, (_, beliefs, messages, scratch, _) = graph.variables, state
+    started, first = load(state.started, 0), 0
+    for degree in graph.check_degrees:
+        factor, least, second = splat(scale), splat(_LARGEST_MINIMUM), splat(_LARGEST_MINIMUM)
+        for j in range(degree):
+            llr = _extrinsic(beliefs, messages, variables, first + j, started)
+            store(scratch, j * WIDTH, llr)
+            factor = times_sign(factor, llr)
+            second = smaller(second, larger(least, abs(llr)))
+            least = smaller(least, abs(llr))
+        to_others, to_least = factor * least, factor * second
+        for j in range(degree):
+            edge, llr = first + j, load(scratch, j * WIDTH)
+            message = times_sign(if_less(least, abs(llr), to_others, to_least), llr)
+            store(messages, edge * WIDTH, message)
+            if layered:
+                scatter(beliefs, variables, edge, llr + message)
+        first += degree
+
+
+@part
+def _add_messages(graph: Graph, state: State) -> None:
+    edges, (channel, beliefs, messages, _, _) = graph.edges, state
+    first = 0
+    for node, degree in enumerate(graph.variable_degrees):
+        belief = load(channel, node * WIDTH)
+        for edge in range(first, first + degree):
+            prefetch(messages, edges, edge, 1)
+            belief += gather(messages, edges, edge)
+        store(beliefs, node * WIDTH, belief)
+        first += degree

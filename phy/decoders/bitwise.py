@@ -26,6 +26,8 @@ def _build_reciprocal(builder: Any, x: Any) -> Any:
 
 times_sign = lanewise(_build_times_sign, 2)
 """The first vector, negated where the second has its sign bit set."""
+rounded_product = lanewise(lambda builder, a, b: builder.fmul(a, b), 2)
+"""a b, never fused with a later sum, which one layout might do and the other not."""
 reciprocal = lanewise(_build_reciprocal, 1)
 """1/x to 6e-5 relative or better: for results whose errors do not pile up."""
 

@@ -10,25 +10,22 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 from phy.arrays import Floats, Indices
-from phy.jit import inline
-from phy.lanes import F32, I32, LANES, VECTOR, WIDTH, Lanes, address, shuffle
+from phy.decoders.parts import part
+from phy.lanes import F32, I32, LANES, VECTOR, WIDTH, Lanes, address, call, load, shuffle, store
 
 QUADS = WIDTH // 4
 """Quads in a vector."""
 
+AHEAD = 24
+"""How far `prefetch` looks, in vectors: it reads that many places past the last row."""
+
 States = tuple[Lanes, Lanes, Lanes, Lanes]
 
 _QUAD = ir.VectorType(F32, 4)
-
-
-def aligned(size: int, value: float = 0.0) -> Floats:
-    """A filled array whose vectors do not straddle cache lines."""
-    array = np.full(size + 16, value, np.float32)
-    start = -array.ctypes.data % 64 // 4
-    return array[start : start + size]
 
 
 def _addresses(
@@ -80,6 +77,22 @@ def scatter(_: Any, array: Any, places: Any, row: Any, value: Any) -> Any:
     return types.void(array, places, types.intp, LANES), emit
 
 
+@intrinsic(prefer_literal=True)
+def prefetch(_: Any, array: Any, places: Any, row: Any, vectors: Any) -> Any:
+    """If a place holds a fixed number of whole `vectors`, start to fetch those of a later row."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        if places.ndim == 1:
+            ahead = AHEAD // vectors.literal_value
+            steps = range(ahead, ahead + 1)
+            (first,) = _addresses(context, builder, signature, args, args[2], steps, VECTOR)
+            for i in range(vectors.literal_value):
+                place = builder.bitcast(builder.gep(first, [I32(i)]), cgutils.voidptr_t)
+                call(builder, "llvm.prefetch.p0", ir.VoidType(), place, I32(0), I32(3), I32(1))
+
+    return types.void(array, places, types.intp, vectors), emit
+
+
 def _quad_access(stride: int) -> tuple[Any, Any]:
     """A load and a store of the quads at places[first], places[first + stride], ..."""
     steps = range(0, stride * QUADS, stride)
@@ -104,7 +117,7 @@ def _quad_access(stride: int) -> tuple[Any, Any]:
     )
 
 
-gather_quads = _quad_access(1)[0]
+_gather_neighbours = _quad_access(1)[0]
 _gather_fourths, _scatter_fourths = _quad_access(4)
 
 
@@ -115,7 +128,7 @@ def _within_quads(builder: Any, a: Any, b: Any, picks: tuple[int, ...]) -> Any:
 
 
 @intrinsic
-def transpose(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+def _transpose(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
     """Four vectors of quads to one vector for each state, and back."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -131,7 +144,7 @@ def transpose(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
 
 
 @intrinsic
-def quad_sums(_: Any, quads: Any) -> Any:
+def _quad_sums(_: Any, quads: Any) -> Any:
     """In each lane, the sum of its quad."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -143,22 +156,74 @@ def quad_sums(_: Any, quads: Any) -> Any:
     return LANES(LANES), emit
 
 
-@inline
-def gather_states(array: Floats, places: Indices, row: int) -> States:
-    """Lane i of vector s is array[places[row, i] + s]."""
-    first = row * WIDTH
-    return transpose(
-        _gather_fourths(array, places, first),
-        _gather_fourths(array, places, first + 1),
-        _gather_fourths(array, places, first + 2),
-        _gather_fourths(array, places, first + 3),
+@part
+def load_states(array: Floats, at: int) -> States:
+    return (
+        load(array, at),
+        load(array, at + WIDTH),
+        load(array, at + 2 * WIDTH),
+        load(array, at + 3 * WIDTH),
     )
 
 
-@inline
-def scatter_states(array: Floats, places: Indices, row: int, states: States) -> None:
-    a, b, c, d = transpose(states[0], states[1], states[2], states[3])
-    _scatter_fourths(array, places, row * WIDTH, a)
-    _scatter_fourths(array, places, row * WIDTH + 1, b)
-    _scatter_fourths(array, places, row * WIDTH + 2, c)
-    _scatter_fourths(array, places, row * WIDTH + 3, d)
+@part
+def store_states(array: Floats, at: int, p: States) -> None:
+    store(array, at, p[0])
+    store(array, at + WIDTH, p[1])
+    store(array, at + 2 * WIDTH, p[2])
+    store(array, at + 3 * WIDTH, p[3])
+
+
+@part
+def gather_states(array: Floats, places: Indices, row: int) -> States:
+    """A vector for each state, from a row's quads or from the four vectors at its one place."""
+    if places.ndim == 1:
+        return load_states(array, places[np.uint64(row)])
+    return _transpose(
+        _gather_fourths(array, places, row * WIDTH),
+        _gather_fourths(array, places, row * WIDTH + 1),
+        _gather_fourths(array, places, row * WIDTH + 2),
+        _gather_fourths(array, places, row * WIDTH + 3),
+    )
+
+
+@part
+def scatter_states(array: Floats, places: Indices, row: int, p: States) -> None:
+    if places.ndim == 1:
+        store_states(array, places[np.uint64(row)], p)
+    else:
+        a, b, c, d = _transpose(p[0], p[1], p[2], p[3])
+        _scatter_fourths(array, places, row * WIDTH, a)
+        _scatter_fourths(array, places, row * WIDTH + 1, b)
+        _scatter_fourths(array, places, row * WIDTH + 2, c)
+        _scatter_fourths(array, places, row * WIDTH + 3, d)
+
+
+@part
+def gather_stored(array: Floats, places: Indices, row: int) -> States:
+    """As `gather_states`, but quads stay quads: products do not need them apart."""
+    if places.ndim == 1:
+        return load_states(array, places[np.uint64(row)])
+    return (
+        _gather_neighbours(array, places, row * WIDTH),
+        _gather_neighbours(array, places, row * WIDTH + QUADS),
+        _gather_neighbours(array, places, row * WIDTH + 2 * QUADS),
+        _gather_neighbours(array, places, row * WIDTH + 3 * QUADS),
+    )
+
+
+@part
+def regrouped(places: Indices, p: States) -> States:
+    """From the form of `gather_stored` to a vector for each state, and back."""
+    if places.ndim == 1:
+        return p
+    return _transpose(p[0], p[1], p[2], p[3])
+
+
+@part
+def stored_sums(places: Indices, p: States) -> States:
+    """In the form of `gather_stored`, the sum over the states in the place of each of them."""
+    if places.ndim == 1:
+        total = (p[0] + p[1]) + (p[2] + p[3])
+        return total, total, total, total
+    return _quad_sums(p[0]), _quad_sums(p[1]), _quad_sums(p[2]), _quad_sums(p[3])

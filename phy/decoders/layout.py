@@ -6,17 +6,18 @@ variable's messages, in the same order, so they give the same numbers to the las
 """
 
 from collections import defaultdict
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from phy.arrays import Indices
 from phy.codes.matrix import ParityCheck
+from phy.decoders.gather import AHEAD
 from phy.lanes import WIDTH
 
 GROUP = 16
 """Checks in a group on any processor, so that the layered schedule is the same everywhere."""
+_NONE = np.zeros(0, np.int32)
 
 
 def group_checks(matrix: ParityCheck, disjoint: bool) -> Indices:
@@ -54,8 +55,8 @@ def group_checks(matrix: ParityCheck, disjoint: bool) -> Indices:
 class Graph(NamedTuple):
     """Nodes in the order of their updates, each with `degree` consecutive rows of offsets.
 
-    A row has WIDTH offsets with checks across lanes, and one with frames across lanes. Message
-    vector r belongs to row r of `variables`; one more vector stays neutral, for spare lanes.
+    A row has WIDTH offsets with checks across lanes, and one with frames across lanes. The
+    messages lie in the order of the rows of `variables`.
     """
 
     check_degrees: Indices
@@ -64,6 +65,12 @@ class Graph(NamedTuple):
     variable_degrees: Indices
     edges: Indices
     """Offsets of messages."""
+    outputs: Indices
+    """Rows of offsets of beliefs with checks across lanes, else positions."""
+    check_lanes: Indices
+    """With checks across lanes, how many lanes of each node are not spare."""
+    nodes: Indices
+    """With frames across lanes, the offset of each position's belief."""
 
 
 def in_rows(values: Indices, padding: int) -> Indices:
@@ -91,41 +98,60 @@ def _side_by_side(degrees: Indices) -> tuple[Indices, Indices]:
 
 
 class Layout:
-    """Where each variable and each edge lives. Variables are sorted by degree."""
+    """Where each variable and each edge lives.
+
+    Variables have positions in order of degree, and each degree starts a new vector.
+    """
 
     def __init__(self, matrix: ParityCheck, groups: Indices, outputs: Indices) -> None:
         """`outputs` are the columns whose decisions are wanted."""
         degrees = np.bincount(matrix.variables, minlength=matrix.columns).astype(np.int32)
-        by_degree = np.argsort(degrees, kind="stable")
+        counts = np.bincount(degrees).astype(np.int32)
+        rooms = -(-counts // WIDTH) * WIDTH
+        kinds, ranks = _runs(counts)
         position = np.empty(matrix.columns, np.int32)
-        position[by_degree] = np.arange(matrix.columns)
-        self.inputs, self.punctured = position[matrix.sent], position[~matrix.sent]
-        self.outputs, self.output_bits = in_rows(position[outputs], 0), len(outputs)
-        self._variable_degrees = in_rows(degrees[by_degree], 0).ravel()
-        self.spare = len(self._variable_degrees)
-        """The position that spare lanes use; WIDTH positions from here belong to no column."""
-        self.positions = self.spare + WIDTH
+        position[np.argsort(degrees, kind="stable")] = _starts(rooms)[kinds] + ranks
+        self.inputs, self.outputs = position[matrix.sent], position[outputs]
+        self.spare = int(rooms.sum())
+        """The first position after the variables. Spare lanes use it, and nothing heeds it."""
+        self._variable_degrees = np.zeros(self.spare, np.int32)
+        self._variable_degrees[position] = degrees
 
         rows = groups.reshape(-1, WIDTH)
         checks = rows[rows[:, 0] >= 0].ravel()
         self._check_degrees = np.where(checks >= 0, np.diff(matrix.starts)[checks], 0)
+        self.widest_check = int(self._check_degrees.max(initial=0))
         nodes, ranks = _runs(self._check_degrees)
         self._variables = position[matrix.variables[matrix.starts[checks[nodes]] + ranks]]
         self._edges = np.argsort(self._variables, kind="stable").astype(np.int32)
         self._check_rows, self.slots = _side_by_side(self._check_degrees)
         """For each edge in turn, where its message is with checks across lanes."""
-        self.widest_check = int(self._check_degrees.max(initial=0))
 
-    @cached_property
-    def checks_across(self) -> Graph:
+    def checks_across(self, floats: int) -> Graph:
+        """For beliefs and messages of `floats` numbers."""
         variables = np.full((self._check_rows.sum(), WIDTH), self.spare, np.int32)
         variables.ravel()[self.slots] = self._variables
         variable_rows, slots = _side_by_side(self._variable_degrees)
-        edges = np.full((variable_rows.sum(), WIDTH), variables.size, np.int32)
+        edges = np.zeros((variable_rows.sum(), WIDTH), np.int32)
         edges.ravel()[slots] = self.slots[self._edges]
-        return Graph(self._check_rows, variables, variable_rows, edges)
+        return Graph(
+            self._check_rows,
+            floats * variables,
+            variable_rows,
+            floats * edges,
+            floats * in_rows(self.outputs, 0),
+            (self._check_degrees > 0).reshape(-1, WIDTH).sum(axis=1, dtype=np.int32),
+            _NONE,
+        )
 
-    @cached_property
-    def frames_across(self) -> Graph:
-        degrees = self._check_degrees[self._check_degrees > 0]
-        return Graph(degrees, self._variables * WIDTH, self._variable_degrees, self._edges * WIDTH)
+    def frames_across(self, floats: int) -> Graph:
+        size = floats * WIDTH
+        return Graph(
+            self._check_degrees[self._check_degrees > 0],
+            size * np.pad(self._variables, (0, AHEAD)),
+            self._variable_degrees,
+            size * np.pad(self._edges, (0, AHEAD)),
+            self.outputs,
+            _NONE,
+            size * np.arange(self.spare, dtype=np.int32),
+        )

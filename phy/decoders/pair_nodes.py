@@ -1,24 +1,25 @@
-"""One iteration of belief propagation on the pairs (c_A, c_B), with checks across lanes.
+"""One iteration of belief propagation on the pairs (c_A, c_B).
 
 State s = c_A + 2 c_B. A check convolves its inputs over XOR, which is a product after a
-Walsh-Hadamard transform. A variable multiplies. Beliefs are quads of weights in any scale.
+Walsh-Hadamard transform. A variable multiplies. Beliefs are four weights in any scale.
 """
 
-from typing import NamedTuple
-
 from phy.arrays import Floats, Indices
-from phy.decoders.bitwise import reciprocal
+from phy.decoders.bitwise import reciprocal, rounded_product
 from phy.decoders.gather import (
-    QUADS,
     States,
-    gather_quads,
     gather_states,
-    quad_sums,
+    gather_stored,
+    load_states,
+    prefetch,
+    regrouped,
     scatter_states,
-    transpose,
+    store_states,
+    stored_sums,
 )
 from phy.decoders.layout import Graph
-from phy.jit import inline, kernel
+from phy.decoders.parts import part
+from phy.decoders.state import State
 from phy.lanes import WIDTH, Lanes, if_less, larger, load, splat, store
 
 SCRATCH = 10 * WIDTH
@@ -36,55 +37,41 @@ Spectrum = tuple[Lanes, Lanes, Lanes]
 """The means of (−1)^c_A, (−1)^c_B and (−1)^(c_A + c_B)."""
 
 
-class State(NamedTuple):
-    channel: Floats
-    beliefs: Floats
-    messages: Floats
-    scratch: Floats
-
-
-@inline
-def load_states(array: Floats, at: int) -> States:
-    return (
-        load(array, at),
-        load(array, at + WIDTH),
-        load(array, at + 2 * WIDTH),
-        load(array, at + 3 * WIDTH),
-    )
-
-
-@inline
-def store_states(array: Floats, at: int, p: States) -> None:
-    store(array, at, p[0])
-    store(array, at + WIDTH, p[1])
-    store(array, at + 2 * WIDTH, p[2])
-    store(array, at + 3 * WIDTH, p[3])
-
-
-@inline
+@part
 def product(p: States, q: States, plus: float) -> States:
     return p[0] * q[0] + plus, p[1] * q[1] + plus, p[2] * q[2] + plus, p[3] * q[3] + plus
 
 
-@inline
+@part
 def normalised(p: States) -> States:
     scale = 1 / ((p[0] + p[1]) + (p[2] + p[3]))
     return p[0] * scale, p[1] * scale, p[2] * scale, p[3] * scale
 
 
-@inline
-def without(belief: States, message: States) -> States:
+@part
+def _without(belief: States, message: States, started: Lanes) -> States:
     """belief / message up to a factor, by multiplying each state by the other three weights."""
     low, high = message[0] * message[1], message[2] * message[3]
+    others = message[1] * high, message[0] * high, message[3] * low, message[2] * low
+    return _times_if(started, belief, others)
+
+
+@part
+def _times_if(started: Lanes, p: States, q: States) -> States:
     return (
-        belief[0] * (message[1] * high),
-        belief[1] * (message[0] * high),
-        belief[2] * (message[3] * low),
-        belief[3] * (message[2] * low),
+        if_less(0, started, rounded_product(p[0], q[0]), p[0]),
+        if_less(0, started, rounded_product(p[1], q[1]), p[1]),
+        if_less(0, started, rounded_product(p[2], q[2]), p[2]),
+        if_less(0, started, rounded_product(p[3], q[3]), p[3]),
     )
 
 
-@inline
+@part
+def _reciprocals(p: States) -> States:
+    return reciprocal(p[0]), reciprocal(p[1]), reciprocal(p[2]), reciprocal(p[3])
+
+
+@part
 def sparing(p: States, message: States, top: float) -> States:
     """The message, with the `top` weight for states that p has ruled out already.
 
@@ -99,7 +86,7 @@ def sparing(p: States, message: States, top: float) -> States:
     )
 
 
-@inline
+@part
 def _absorb(scratch: Floats, at: int, before: Spectrum, p: States) -> tuple[Spectrum, Lanes]:
     """Note an input's spectrum and the product of those before it. Also returns 1 / Σp."""
     low, high, low_gap, high_gap = p[0] + p[1], p[2] + p[3], p[0] - p[1], p[2] - p[3]
@@ -111,7 +98,7 @@ def _absorb(scratch: Floats, at: int, before: Spectrum, p: States) -> tuple[Spec
     return (before[0] * a, before[1] * b, before[2] * both), scale
 
 
-@inline
+@part
 def _emit(scratch: Floats, at: int, after: Spectrum, unit: float) -> tuple[Spectrum, States]:
     """An edge's message, from the product of the spectra after it; and that product with it."""
     a = after[0] * load(scratch, at + 3 * WIDTH)
@@ -129,17 +116,18 @@ def _emit(scratch: Floats, at: int, after: Spectrum, unit: float) -> tuple[Spect
     return (after[0] * own[0], after[1] * own[1], after[2] * own[2]), message
 
 
-@kernel
+@part
 def update_layers(graph: Graph, state: State) -> None:
     """Each check in turn replaces its messages, stored state by state, in the beliefs."""
-    variables, (_, beliefs, messages, scratch) = graph.variables, state
-    first = 0
+    variables, (_, beliefs, messages, scratch, _) = graph.variables, state
+    started, first = load(state.started, 0), 0
     for degree in graph.check_degrees:
         spectrum = splat(1), splat(1), splat(1)
         for j in range(degree):
             edge, at = first + j, j * SCRATCH
             old = load_states(messages, 4 * WIDTH * edge)
-            p = without(gather_states(beliefs, variables, edge), old)
+            prefetch(beliefs, variables, edge, 4)
+            p = _without(gather_states(beliefs, variables, edge), old, started)
             spectrum, scale = _absorb(scratch, at, spectrum, p)
             p = p[0] * scale, p[1] * scale, p[2] * scale, p[3] * scale
             store_states(scratch, at + 6 * WIDTH, p)
@@ -154,57 +142,45 @@ def update_layers(graph: Graph, state: State) -> None:
         first += degree
 
 
-@inline
-def _gather_row(array: Floats, places: Indices, row: int) -> States:
-    """The quads of a row, in their order."""
-    return (
-        gather_quads(array, places, row * WIDTH),
-        gather_quads(array, places, row * WIDTH + QUADS),
-        gather_quads(array, places, row * WIDTH + 2 * QUADS),
-        gather_quads(array, places, row * WIDTH + 3 * QUADS),
-    )
-
-
-@kernel
+@part
 def update_checks(graph: Graph, state: State) -> None:
-    """The first half of a flooding iteration: all messages, stored as quads."""
-    variables, (_, beliefs, messages, scratch) = graph.variables, state
-    first = 0
+    """The first half of a flooding iteration: all messages."""
+    variables, (_, beliefs, messages, scratch, _) = graph.variables, state
+    started, first = load(state.started, 0), 0
     for degree in graph.check_degrees:
         spectrum = splat(1), splat(1), splat(1)
         for j in range(degree):
-            q = _gather_row(beliefs, variables, first + j)
-            old = load_states(messages, 4 * WIDTH * (first + j))
-            p = transpose(
-                q[0] * reciprocal(old[0]),
-                q[1] * reciprocal(old[1]),
-                q[2] * reciprocal(old[2]),
-                q[3] * reciprocal(old[3]),
+            edge = first + j
+            prefetch(beliefs, variables, edge, 4)
+            undo = _reciprocals(load_states(messages, 4 * WIDTH * edge))
+            p = regrouped(
+                variables, _times_if(started, gather_stored(beliefs, variables, edge), undo)
             )
             spectrum, _ = _absorb(scratch, j * SCRATCH, spectrum, p)
         spectrum = splat(1), splat(1), splat(1)
         for j in range(degree - 1, -1, -1):
             spectrum, new = _emit(scratch, j * SCRATCH, spectrum, 1.0)
-            quads = transpose(new[0], new[1], new[2], new[3])
-            store_states(messages, 4 * WIDTH * (first + j), quads)
+            store_states(messages, 4 * WIDTH * (first + j), regrouped(variables, new))
         first += degree
 
 
-@inline
-def _rescaled(quads: Lanes) -> Lanes:
-    return quads * (UNIT * reciprocal(quad_sums(quads)))
+@part
+def _rescaled(edges: Indices, q: States) -> States:
+    r = _reciprocals(stored_sums(edges, q))
+    return q[0] * (UNIT * r[0]), q[1] * (UNIT * r[1]), q[2] * (UNIT * r[2]), q[3] * (UNIT * r[3])
 
 
-@kernel
+@part
 def update_variables(graph: Graph, state: State) -> None:
     """The second half: each belief afresh, as the channel times all the messages."""
-    edges, (channel, beliefs, messages, _) = graph.edges, state
+    edges, (channel, beliefs, messages, _, _) = graph.edges, state
     first = 0
     for node, degree in enumerate(graph.variable_degrees):
         q = load_states(channel, 4 * WIDTH * node)
         for j in range(degree):
-            if j and j % 4 == 0:  # any more could take all four weights down to TINY
-                q = _rescaled(q[0]), _rescaled(q[1]), _rescaled(q[2]), _rescaled(q[3])
-            q = product(q, _gather_row(messages, edges, first + j), TINY)
+            if j and j & 3 == 0:  # any more could take all four weights down to TINY
+                q = _rescaled(edges, q)
+            prefetch(messages, edges, first + j, 4)
+            q = product(q, gather_stored(messages, edges, first + j), TINY)
         store_states(beliefs, 4 * WIDTH * node, q)
         first += degree

@@ -10,18 +10,17 @@ from typing import NamedTuple
 import numpy as np
 
 from phy.arrays import Floats, Indices
-from phy.decoders.gather import aligned, gather, gather_states, scatter_states
+from phy.decoders.gather import gather, gather_states, load_states, scatter_states, store_states
 from phy.decoders.layout import Layout, in_rows
 from phy.decoders.pair_nodes import (
     TINY,
     UNIT,
-    load_states,
     normalised,
     product,
     sparing,
-    store_states,
 )
-from phy.jit import inline, kernel
+from phy.decoders.parts import part
+from phy.decoders.state import aligned
 from phy.lanes import WIDTH, Lanes, exp, if_less, larger, load, load_some, smaller, splat, store
 
 _LEAST = 1e-15
@@ -48,7 +47,7 @@ def symbols_for(layout: Layout, size: int) -> Symbols:
     groups = -(-sent // size)
     firsts = in_rows(size * np.arange(groups, dtype=np.int32), size * groups)
     bits = (firsts[:, None] + np.arange(size, dtype=np.int32)[:, None]).reshape(-1, WIDTH)
-    positions = np.append(layout.inputs, np.int32(layout.spare + 1))
+    positions = np.append(layout.inputs, np.int32(layout.spare))
     return Symbols(
         np.minimum(bits, size * groups - 1),
         4 * positions[np.minimum(bits, sent)],
@@ -59,7 +58,7 @@ def symbols_for(layout: Layout, size: int) -> Symbols:
     )
 
 
-@inline
+@part
 def _coupling(coupling: Floats, i: int, j: int, group: int) -> Lanes:
     size, _, groups = coupling.shape
     if groups == 1:
@@ -67,7 +66,7 @@ def _coupling(coupling: Floats, i: int, j: int, group: int) -> Lanes:
     return load_some(coupling, (i * size + j) * groups + group, groups - group)
 
 
-@kernel
+@part
 def weigh_bits(
     llr_a: Floats, llr_b: Floats, coupling: Floats, variables: Indices, channel: Floats
 ) -> None:
@@ -85,12 +84,12 @@ def weigh_bits(
         scatter_states(channel, variables, row, p)
 
 
-@inline
+@part
 def _weight(log_likelihood: Lanes) -> Lanes:
     return exp(log_likelihood) * UNIT + UNIT * _LEAST
 
 
-@kernel
+@part
 def weigh_symbols(llr_a: Floats, llr_b: Floats, coupling: Floats, symbols: Symbols) -> None:
     """Fill `factors`: p(y | a, b) ∝ Π_j factors[block, a, j, b_j]."""
     bits, _, unknown, factors, _, scratch = symbols
@@ -132,7 +131,7 @@ def weigh_symbols(llr_a: Floats, llr_b: Floats, coupling: Floats, symbols: Symbo
             store(factors, at + WIDTH, load(factors, at + WIDTH) * weight)
 
 
-@kernel
+@part
 def update_symbols(symbols: Symbols, size: int, beliefs: Floats, replace: bool) -> None:
     """Multiply the symbol nodes' messages into the beliefs, after taking out any to `replace`."""
     _, variables, _, factors, messages, scratch = symbols

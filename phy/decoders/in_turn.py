@@ -1,0 +1,69 @@
+"""LDPC decoding of one frame after another, with checks across lanes."""
+
+import numpy as np
+
+from phy.arrays import Bits, Indices
+from phy.decoders.bitwise import (
+    count_ones,
+    flush_denormals,
+    restore_mode,
+    sign_mask,
+    store_signs,
+    times_sign,
+)
+from phy.decoders.layout import Graph
+from phy.decoders.parts import part
+from phy.decoders.sources import Source, decide, iterate, load_frame
+from phy.decoders.state import Settings, State
+from phy.jit import kernel
+from phy.lanes import WIDTH, load, splat, store
+
+
+@kernel
+def decode_in_turn(
+    source: Source,
+    settings: Settings,
+    graph: Graph,
+    state: State,
+    bits: Bits,
+    failed: Indices,
+    frames: Indices,
+    done: int,
+) -> None:
+    """Fill these frames' rows of `bits` and `failed`. `state` has had `done` iterations."""
+    channel, beliefs, outputs = state.channel, state.beliefs, graph.outputs
+    decisions = np.empty(outputs.size, np.uint8)
+    mode = flush_denormals()
+    for frame in frames:
+        if not done:
+            load_frame(source, settings, np.int64(frame), channel)
+            for i in range(0, len(channel), WIDTH):
+                store(beliefs, i, load(channel, i))
+        for iteration in range(done, settings.iterations):
+            store(state.started, 0, splat(iteration > 0))
+            iterate(source, settings, graph, state)
+            last = iteration + 1 == settings.iterations
+            failed[frame] = _failed_checks(source, graph, state, last)
+            if settings.stop_early and not failed[frame]:
+                break
+        for row in range(len(outputs)):
+            store_signs(decisions, row * WIDTH, decide(source, beliefs, outputs, row))
+        wanted = bits[frame]
+        for i in range(len(wanted)):
+            wanted[i] = decisions[i]
+    restore_mode(mode)
+
+
+@part
+def _failed_checks(source: Source, graph: Graph, state: State, count_all: bool) -> int:
+    variables, beliefs = graph.variables, state.beliefs
+    first = failed = 0
+    for row, degree in enumerate(graph.check_degrees):
+        parity = splat(1)
+        for edge in range(first, first + degree):
+            parity = times_sign(parity, decide(source, beliefs, variables, edge))
+        failed += count_ones(sign_mask(parity) & (1 << graph.check_lanes[row]) - 1)
+        if failed and not count_all:
+            break
+        first += degree
+    return failed

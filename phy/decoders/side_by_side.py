@@ -1,0 +1,126 @@
+"""LDPC decoding with a frame in each lane. When a frame ends, the next takes its lane."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phy.arrays import Bits, Floats, Indices
+from phy.decoders.bitwise import count_ones, flush_denormals, restore_mode, sign_mask
+from phy.decoders.gather import gather_states
+from phy.decoders.layout import Graph
+from phy.decoders.parts import part
+from phy.decoders.sources import Source, decide, iterate, load_frame
+from phy.decoders.state import Settings, State
+from phy.jit import kernel
+from phy.lanes import WIDTH, if_less, load, splat, store
+
+Masks = NDArray[np.uint16]
+"""One bit for each lane."""
+
+
+@kernel
+def decode_side_by_side(
+    source: Source,
+    settings: Settings,
+    graph: Graph,
+    state: State,
+    bits: Bits,
+    failed: Indices,
+    staging: Floats,
+    fewest: int,
+) -> tuple[Indices, Indices]:
+    """Fill rows of `bits` and `failed` until fewer than `fewest` frames are left.
+
+    Returns each lane's frame, or −1, and its iterations so far. `staging` has a row for each
+    lane, like the channel of a single frame.
+    """
+    frames, done = np.empty(WIDTH, np.int32), np.empty(WIDTH, np.int32)
+    rows = np.empty((1, WIDTH), np.int32)
+    signs = np.empty(len(graph.variable_degrees), np.uint16)
+    parities = np.empty(len(graph.check_degrees), np.uint16)
+    following = busy = 0
+    mode = flush_denormals()
+    while True:
+        store(state.started, 0, splat(1))
+        fresh = last = 0
+        for lane in range(WIDTH):
+            rows[0, lane] = 0
+            if not busy >> lane & 1:
+                frames[lane], done[lane] = -1, 0
+                if following < len(bits):
+                    load_frame(source, settings, following, staging[fresh])
+                    frames[lane], rows[0, lane] = following, fresh * staging.shape[1]
+                    state.started[lane] = 0
+                    busy, fresh, following = busy | 1 << lane, fresh + 1, following + 1
+            last |= (done[lane] + 1 == settings.iterations) << lane & busy
+        if count_ones(busy) < fewest:
+            break
+        if fresh:
+            _fill(state, staging, rows, settings.layered)
+        iterate(source, settings, graph, state)
+        failing = _check(source, graph, state.beliefs, signs, parities, -1 if last else busy)
+        ended = last | busy & ~failing if settings.stop_early else last
+        for lane in range(WIDTH):
+            done[lane] += 1
+            if ended >> lane & 1:
+                failed[frames[lane]] = _report(graph, signs, parities, lane, bits[frames[lane]])
+        busy ^= ended
+    restore_mode(mode)
+    return frames, done
+
+
+@part
+def _fill(state: State, staging: Floats, rows: Indices, layered: bool) -> None:
+    """Into each lane that has not started, copy the row of `staging` at its offset in `rows`."""
+    channel, beliefs, started = state.channel, state.beliefs, load(state.started, 0)
+    for first in range(0, len(beliefs) // WIDTH, 4):
+        columns = gather_states(staging[0, first:], rows, 0)
+        for i in range(4):
+            at = (first + i) * WIDTH
+            store(beliefs, at, if_less(0, started, load(beliefs, at), columns[i]))
+            if not layered:
+                store(channel, at, if_less(0, started, load(channel, at), columns[i]))
+
+
+@part
+def _check(
+    source: Source, graph: Graph, beliefs: Floats, signs: Masks, parities: Masks, enough: int
+) -> int:
+    """The lanes that fail a check. `parities` is left unfinished once all of `enough` do."""
+    variables, nodes = graph.variables, graph.nodes
+    for i in range(len(signs)):
+        signs[i] = sign_mask(decide(source, beliefs, nodes, i))
+    shift = count_ones(np.int64(nodes[1] - 1))
+    first = failing = 0
+    for check, degree in enumerate(graph.check_degrees):
+        parity = 0
+        for edge in range(first, first + degree):
+            parity ^= signs[np.uint32(variables[np.uint32(edge)] >> shift)]
+        parities[check] = parity
+        failing |= parity
+        if failing & enough == enough:
+            break
+        first += degree
+    return failing
+
+
+@part
+def _report(graph: Graph, signs: Masks, parities: Masks, lane: int, bits: Bits) -> int:
+    """Write a lane's decisions, and count its failed checks."""
+    outputs, mask = graph.outputs, np.uint16(1 << lane)
+    for i in range(len(bits)):
+        bits[i] = signs[np.uint32(outputs[i])] & mask != 0
+    failed = 0
+    for check in range(len(parities)):
+        failed += parities[check] & mask != 0
+    return failed
+
+
+@kernel
+def take_lane(lanes: State, lane: int, state: State, homes: Indices, layered: bool) -> None:
+    """Copy a frame into a `state` with checks across lanes, whose messages are at `homes`."""
+    for i in range(len(lanes.beliefs) // WIDTH):
+        state.beliefs[i] = lanes.beliefs[i * WIDTH + lane]
+        if not layered:
+            state.channel[i] = lanes.channel[i * WIDTH + lane]
+    for i in range(len(homes)):
+        state.messages[np.uint32(homes[i])] = lanes.messages[i * WIDTH + lane]
