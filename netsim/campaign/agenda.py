@@ -67,7 +67,7 @@ class Agenda:
             curves[point.model][point.variant].append(index)
         made: dict[object, Tally] = {}
         placed: dict[int, Tally] = {}
-        free = []
+        free: list[Tally] = []
         for curve in (curve for model in curves.values() for curve in model.values()):
             lower = None
             for index in sorted(curve, key=lambda index: points[index].esn0_db):

@@ -109,7 +109,7 @@ def _answer(run: str, version: str, request: Request) -> bytes:
         )
     # An experiment may keep scratch arrays, so two threads must not share it.
     with _one_at_a_time, threadpool_limits(1):
-        _runs[run] = _runs.pop(run, None) or RemoteWorker()
+        _runs[run] = _runs.pop(run, RemoteWorker())
         if len(_runs) > RUNS_KEPT:
             del _runs[next(iter(_runs))]
         return _runs[run].answer(request)

@@ -90,7 +90,7 @@ class RemotePool(Pool):
             self._send(worker, Request(job, None, None))
             return
         model = job.series.model
-        self._pickles[model] = self._pickles.pop(model, None) or _pickled(experiment)
+        self._pickles[model] = self._pickles.pop(model, b"") or _pickled(experiment)
         if len(self._pickles) > PREPARED_EXPERIMENTS:
             del self._pickles[next(iter(self._pickles))]
         self._send(worker, Request(job, self._setup, self._pickles[model]))

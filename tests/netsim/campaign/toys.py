@@ -3,6 +3,7 @@
 import os
 import signal
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,6 +11,8 @@ import numpy as np
 
 from netsim.campaign.counts import Counts, Ratio
 from netsim.campaign.point import Experiment, Point, StopRule
+
+ROOT = Path(__file__).parents[3]
 
 
 @dataclass
@@ -46,7 +49,7 @@ class Coin(Experiment):
 
 @dataclass
 class Mortal(Coin):
-    """Kills its worker in the fifth batch of each process, `lives` times in all."""
+    """Kills its worker in a process's `fatal_batch`, `lives` times in all."""
 
     lives: int = 1
     batches: int = 0
@@ -54,9 +57,11 @@ class Mortal(Coin):
 
     def run(self, esn0_db, replicas, rng):
         self.batches += 1
-        if self.batches == self.fatal_batch and len(events(self.log, "death")) < self.lives:
-            self.note("death")
-            os.kill(os.getpid(), signal.SIGKILL)
+        for life in range(self.lives if self.batches == self.fatal_batch else 0):
+            with suppress(FileExistsError):
+                self.log.with_name(f"life{life}").touch(exist_ok=False)
+                self.note("death")
+                os.kill(os.getpid(), signal.SIGKILL)
         return super().run(esn0_db, replicas, rng)
 
 
