@@ -16,7 +16,7 @@ from netsim.report.labels import printable
 
 LEGEND_ENTRIES = 24
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#000000", "#cc79a7", "#b8860b", "#56b4e9")
-_MARKERS = "os^DPX<>ph*d"  # "v" marks upper bounds
+_MARKERS = "os^DvPX<>p*d"
 _DASHES = ("-", "-.", ":")  # "--" marks bounds
 _FALLBACK_FONTS = ("Noto Sans CJK SC", "Noto Sans CJK JP", "Microsoft YaHei", "Arial Unicode MS")
 _SETTINGS = {

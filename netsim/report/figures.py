@@ -3,12 +3,14 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.path import Path
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from netsim.report.canvas import LEGEND_ENTRIES, add_legend, line_style, new_figure, wrapped
@@ -20,6 +22,12 @@ from netsim.report.sheets import named
 LOWEST_RATE = 1e-12
 """Analysis reaches rates so low that they would flatten everything else."""
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_ARROW: dict[str, Any] = {
+    "marker": Path([(0, 0), (0, -1), (-0.22, -0.62), (0, -1), (0.22, -0.62), (0, -1)]),
+    "markersize": 22,
+    "markerfacecolor": "none",
+    "linestyle": "",
+}
 
 Styles = dict[str, int]
 """A number for each label, so that a curve looks the same in every plot."""
@@ -32,8 +40,7 @@ def curves_figure(title: str, lines: Sequence[Line], metric: str, x: str, styles
     axes.set_xlabel(_axis_name(x))
     keys = []
     if metric in ERROR_RATES and any(_upper_bounds(line, metric) for line in lines):
-        marker = Line2D([], [], color="0.3", marker="v", markerfacecolor="none", linestyle="")
-        keys.append((marker, "no errors: upper bound"))
+        keys.append((Line2D([], [], color="0.3", **_ARROW), "no errors: upper bound"))
     add_legend(figure, handles, keys)
     return figure
 
@@ -95,7 +102,9 @@ def _draw_lines(
         if metric in ERROR_RATES:
             values[values <= 0] = np.nan
             if bounds := _upper_bounds(line, metric):
-                axes.plot(xs[bounds], highs[bounds], "v", color=style["color"], mfc="none", ms=7)
+                axes.plot(xs[bounds], highs[bounds], color=style["color"], **_ARROW)
+                hollow = style | {"linestyle": "", "markerfacecolor": "white"}
+                axes.plot(xs[bounds], highs[bounds], **hollow)
             heights += [*values[values > 0], *highs[bounds]]
         (drawn,) = axes.plot(xs, values, markevery=len(xs) // 40 + 1, **style)
         if (bars := np.isfinite(values + lows + highs)).any():
@@ -122,7 +131,7 @@ def _upper_bounds(line: Line, metric: str) -> list[int]:
 def _log_scale(axes: Axes, heights: list[float]) -> None:
     """Whole decades around the points; an interval that reaches far lower runs off the plot."""
     top = min(math.ceil(math.log10(max(*heights, LOWEST_RATE) * 1.5)), 0)
-    bottom = min(math.floor(math.log10(max(min(heights) / 1.5, LOWEST_RATE))), top - 1)
+    bottom = min(math.floor(math.log10(max(min(heights) / 2, LOWEST_RATE))), top - 1)
     axes.set_ylim(10.0**bottom, 10.0**top * (1.3 if top == 0 else 1))
     axes.set_yscale("log")
     axes.yaxis.set_major_locator(LogLocator(numticks=15))

@@ -1,7 +1,6 @@
 """Write a run's files, and redraw its plots from them."""
 
 import contextlib
-import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Any, NamedTuple
 
 from netsim.campaign.result import PointResult
 from netsim.errors import InputError, suggest
+from netsim.report.atomic import write_file as _write
 from netsim.report.columns import COLUMNS, DENSITY_COLUMNS, Row
 from netsim.report.csv_file import to_csv
 from netsim.report.layout import Layout
@@ -87,24 +87,3 @@ def replot(
         raise InputError(f"{folders[0] / RESULTS} holds nothing to plot. Finish its run first.")
     files = [_write(out / f"{chart.stem}.{format}", chart.image(format)) for chart in planned]
     return Replot(rows, layout, files)
-
-
-def _write(path: Path, data: bytes) -> Path:
-    """Whatever happens, `path` holds either all that it held or all of `data`."""
-    part = path.with_name(f".{path.name}.{os.getpid()}.part")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with part.open("wb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        part.replace(path)
-    except OSError as error:
-        raise InputError(
-            f"Cannot write {path}: {error.strerror}. Check that its folder is writable, that the "
-            "disk has room and that no program holds it open; then repeat the command."
-        ) from error
-    finally:
-        with contextlib.suppress(OSError):
-            part.unlink()
-    return path

@@ -1,7 +1,7 @@
 """How curves compare: in dB at a target error rate, and in throughput at one SNR."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -38,7 +38,7 @@ def crossings(rows: Sequence[Row], layout: Layout) -> list[Crossing]:
         for scope in scopes[metric]:
             lines = lines_of(rows, layout, Plot(metric, (scope,), snr))
             curves = [(ln, _crossing(ln, metric, layout.target)) for ln in lines if len(ln.xs) > 1]
-            ranked = sorted(curves, key=lambda curve: curve[0].family != layout.baseline)
+            ranked = sorted(curves, key=lambda curve: _unfitness(curve[0], layout))
             reference = next((c for _, c in ranked if c.snr_db is not None), None)
             for _, crossing in curves:
                 if reference and reference.snr_db is not None and crossing.snr_db is not None:
@@ -66,7 +66,12 @@ def throughput_gains(rows: Sequence[Row], layout: Layout) -> list[float | None]:
 
 
 def winners(lines: Sequence[Line]) -> list[tuple[list[Any], list[Any]]]:
-    """For each line, where its throughput is highest, and where its interval overlaps the best."""
+    """For each line, where its throughput is highest, and where its interval overlaps the best.
+
+    Nobody wins where a rival has no result, as at a skipped point.
+    """
+    rivals = Counter(line.conditions for line in lines)
+    present = Counter((line.conditions, x) for line in lines for x in set(line.xs))
     best: dict[object, Row] = {}
     for line in lines:
         for x, row in zip(line.xs, line.rows, strict=True):
@@ -78,7 +83,7 @@ def winners(lines: Sequence[Line]) -> list[tuple[list[Any], list[Any]]]:
         for x, row in zip(line.xs, line.rows, strict=True):
             top = best[line.conditions, x]
             floor = top["throughput"] if top["throughput_low"] is None else top["throughput_low"]
-            if row["throughput"] <= 0:
+            if row["throughput"] <= 0 or present[line.conditions, x] < rivals[line.conditions]:
                 continue
             if math.isclose(row["throughput"], top["throughput"]):
                 won.append(x)
@@ -86,6 +91,11 @@ def winners(lines: Sequence[Line]) -> list[tuple[list[Any], list[Any]]]:
                 close.append(x)
         places.append((won, close))
     return places
+
+
+def _unfitness(line: Line, layout: Layout) -> tuple[bool, bool]:
+    """As a reference, the baseline comes first, and bounds last."""
+    return line.family != layout.baseline, line.source == "bound"
 
 
 def _crossing(line: Line, metric: str, target: float) -> Crossing:

@@ -14,8 +14,8 @@ def rate_interval(ratio: Ratio, burst: float | None = None) -> tuple[float, floa
 
     This is the Clopper-Pearson interval of an effective number of trials (Korn and Graubard). Its
     upper end allows for one more burst than was seen, and a few bursts say little about how long
-    that one is. So its length is the geometric mean of those seen and one of `burst` errors,
-    by default a whole replica. With one trial in each replica this is exactly Clopper-Pearson.
+    that one is. So it starts at `burst` errors, by default a whole replica, and nears the length
+    of the k bursts seen as 1 / (k + 1)². With one trial a replica this is plain Clopper-Pearson.
     """
     errors, correct, whole = ratio.x, ratio.y - ratio.x, replica_size(ratio)
     seen = whole
@@ -60,7 +60,7 @@ def _with_one_more_burst(
     """The two parameters of the beta distribution that bounds the share of `events` from above."""
     extra = unseen
     if events > 0:
-        extra = max(seen, seen * (unseen / seen) ** (1 / (events / seen + 1)))
+        extra = seen + max(unseen - seen, 0) / (events / seen + 1) ** 2
     unit = (events * seen + extra**2) / (events + extra)
     return (events + extra) / unit, others / unit
 

@@ -28,6 +28,11 @@ class Layout:
     baseline: str | None = None
     """The family over which throughput gains are given."""
 
+    @property
+    def heading(self) -> str:
+        """The title on one line."""
+        return " ".join(self.title.split())
+
     def family(self, variant: str) -> str:
         return self.families.get(variant, variant)
 

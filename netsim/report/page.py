@@ -49,7 +49,7 @@ def report_page(
     notes: Sequence[str],
     record: str,
 ) -> bytes:
-    title = _text(layout.title or "Results")
+    title = _text(layout.heading or "Results")
     parts = [_HEAD, f"<title>{title}</title>", f"<h1>{title}</h1>"]
     parts += [_block(note) if "\n" in note else f"<p>{_text(note)}</p>" for note in notes]
     for heading, images in (("Network", pictures), ("Curves", plots)):

@@ -44,7 +44,7 @@ def _charts(rows: Sequence[Row], densities: Sequence[Row], layout: Layout) -> It
     styles: Styles = {}
     snr = snr_column(rows, layout)
     if layout.baseline is not None and (lines := lines_of(rows, layout, Plot("throughput"))):
-        draw = partial(winners_figure, layout.title, lines, layout.x, styles)
+        draw = partial(winners_figure, layout.heading, lines, layout.x, styles)
         yield Chart("winners", "Where each protocol wins", draw)
     for plot in dict.fromkeys(chosen_plots(rows, layout)):
         if plot.metric == DENSITY:
@@ -55,7 +55,7 @@ def _charts(rows: Sequence[Row], densities: Sequence[Row], layout: Layout) -> It
         _warn_of_gaps(rows, plot, x, drawn=bool(lines))
         if not lines:
             continue
-        title, parts = layout.title, [plot.metric]
+        title, parts = layout.heading, [plot.metric]
         if x not in SNRS and len(values := {r[snr] for r in rows}) == 1 and None not in values:
             title = f"{title} ({SNRS[snr]} {values.pop():g} dB)".strip()
         if plot.scopes != ("total",):
@@ -65,7 +65,7 @@ def _charts(rows: Sequence[Row], densities: Sequence[Row], layout: Layout) -> It
         draw = partial(curves_figure, title, lines, plot.metric, x, styles)
         yield Chart("_".join(filter(None, parts)), AXES.get(plot.metric, plot.metric), draw)
     if densities:
-        draw = partial(density_figure, layout.title, densities, snr)
+        draw = partial(density_figure, layout.heading, densities, snr)
         yield Chart(DENSITY, "Density of the LLRs", draw)
 
 

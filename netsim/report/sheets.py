@@ -60,7 +60,7 @@ def results_sheet(rows: Sequence[Row], layout: Layout, intervals: bool = False) 
     ]
     labels = [named(", ".join(_curve(row)).removesuffix(", total"), row["source"]) for row in rows]
     headings = [f"{SNRS[snr]} dB", *(_HEADINGS[column] for column in columns)]
-    return Sheet(printable(layout.title), headings, labels, cells, _notes(rows, columns, layout))
+    return Sheet(printable(layout.heading), headings, labels, cells, _notes(rows, columns, layout))
 
 
 def summary_sheet(rows: Sequence[Row], layout: Layout) -> Sheet | None:

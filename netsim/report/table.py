@@ -1,4 +1,4 @@
-"""Results in the terminal. A table that is too wide is split, so that no number is ever cut."""
+"""Results in the terminal. A wide table is tightened or split, and no number is ever cut."""
 
 from collections.abc import Iterator, Sequence
 
@@ -9,7 +9,8 @@ from netsim.report.columns import Row
 from netsim.report.layout import Layout
 from netsim.report.sheets import Sheet, results_sheet, summary_sheet
 
-GAP = 2
+SPARE_COLUMNS = ("errors", "packets")
+"""Left to results.csv, in this order, if the table then fits."""
 
 
 def print_results(console: Console, rows: Sequence[Row], layout: Layout) -> None:
@@ -42,17 +43,20 @@ def _print(console: Console, sheet: Sheet, repeated: int) -> None:
 
     table = [[encodable(console, heading) for heading in sheet.headings], *sheet.cells]
     labels = [encodable(console, label) for label in sheet.labels]
-    widths = [max(map(len, column)) + GAP for column in zip(*table, strict=True)]
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    kept, gap = _fit(sheet.headings, widths, console.width)
+    table = [[cells[i] for i in kept] for cells in table]
+    widths = [widths[i] + gap for i in kept]
     margin = max(map(cell_len, labels))
     if margin + sum(widths) > console.width:
         margin = 0  # labels get lines of their own
     if sheet.title:
         say("")
         say(sheet.title, "bold")
-    for part in _parts(widths, repeated, console.width - margin + (0 if margin else GAP)):
+    for part in _parts(widths, repeated, console.width - margin + (0 if margin else gap)):
         heading, *lines = ("".join(cells[i].rjust(widths[i]) for i in part) for cells in table)
         if not margin:
-            heading, lines = heading[GAP:], [line[GAP:] for line in lines]
+            heading, lines = heading[gap:], [line[gap:] for line in lines]
         say("")
         say(" " * margin + heading, "bold")
         for label, previous, line in zip(labels, [None, *labels], lines, strict=False):
@@ -65,6 +69,16 @@ def _print(console: Console, sheet: Sheet, repeated: int) -> None:
     if sheet.notes:
         say("")
         say("\n".join(sheet.notes), "dim")
+
+
+def _fit(headings: list[str], widths: list[int], room: int) -> tuple[list[int], int]:
+    """The columns and the gap that avoid a split, or else all columns."""
+    for gap in (2, 1):
+        for dropped in range(len(SPARE_COLUMNS) + 1):
+            kept = [i for i, name in enumerate(headings) if name not in SPARE_COLUMNS[:dropped]]
+            if sum(widths[i] + gap for i in kept) - gap <= room:
+                return kept, gap
+    return list(range(len(widths))), 2
 
 
 def _parts(widths: list[int], repeated: int, room: int) -> Iterator[list[int]]:

@@ -1,0 +1,81 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from netsim.campaign.counts import Ratio
+from netsim.errors import InputWarning
+from netsim.report.canvas import house_style, line_style
+from netsim.report.labels import printable
+from netsim.report.layout import Layout, Plot
+from netsim.report.plots import charts
+from netsim.report.rows import to_rows
+from tests.netsim.report.samples import AWKWARD, link, load_sweep, result, waterfall
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def drawn(results, layout):
+    with house_style():
+        figure = charts(to_rows(results), [], layout)[0].draw()
+        figure.draw_without_rendering()
+    return figure.axes[0], [text.get_text() for text in figure.legends[0].get_texts()]
+
+
+def test_error_rates_have_a_log_axis_intervals_and_upper_bounds():
+    rows = to_rows(waterfall("a"))
+    axes, legend = drawn(waterfall("a"), Layout(x="ebn0_db"))
+    assert (axes.get_xlabel(), axes.get_yscale()) == ("Eb/N0 (dB)", "log")
+    bars = [[[r["ebn0_db"], r["ber_low"]], [r["ebn0_db"], r["ber_high"]]] for r in rows[:-1]]
+    assert np.array(axes.collections[0].get_segments()).tolist() == bars
+    assert [[11, rows[-1]["ber_high"]]] in [line.get_xydata().tolist() for line in axes.lines]
+    assert legend == ["a", "no errors: upper bound"]
+
+
+def test_twelve_curves_differ_without_colour_and_only_bounds_are_dashed():
+    styles = [line_style(index) for index in range(12)]
+    assert len({style["marker"] for style in styles}) == 12
+    assert "--" not in {style["linestyle"] for style in styles}
+    bound = [result("a", s, {"outage": Ratio.of([0, 1], 1)}, source="bound") for s in (0, 1)]
+    axes, legend = drawn(bound, Layout())
+    assert (axes.lines[0].get_linestyle(), legend) == ("--", ["a (bound)"])
+
+
+def test_labels_stay_text():
+    labels = [*AWKWARD, "中继"]
+    _, legend = drawn([r for label in labels for r in waterfall(label)[:2]], Layout("$\\bad{$"))
+    assert legend == [printable(label) for label in labels]
+
+
+def test_many_long_labels_leave_room_for_the_axes():
+    axes, _ = drawn([result(f"{'long ' * 99}{n}", 0, link(1, 9)) for n in range(30)], Layout())
+    assert axes.get_window_extent().height / axes.figure.dpi > 3
+
+
+@pytest.mark.parametrize("rate", [0, 1e-300, 1])
+def test_extreme_rates_can_be_drawn(rate):
+    axes, _ = drawn([result("a", 0, {"ber": Ratio.of(rate, 1)}, draws=False)], Layout())
+    assert 0 < axes.get_ylim()[0] < axes.get_ylim()[1] < 2
+
+
+def test_swept_names_form_an_axis_of_names():
+    results, layout = load_sweep()
+    swept = {v: {"k": [values["traffic.load"]]} for v, values in layout.swept.items()}
+    axes, _ = drawn(results, replace(layout, x="k", swept=swept))
+    assert [tick.get_text() for tick in axes.get_xticklabels()] == ["[0.2]", "[0.05]", "[0.1]"]
+
+
+def test_scopes_give_safe_and_distinct_file_names():
+    scopes = ["node:../x", "node:X", "node:中"]
+    rows = to_rows([r for scope in scopes for r in waterfall(scope, scope=scope)])
+    found = charts(rows, [], Layout(plots=tuple(Plot("ber", (scope,)) for scope in scopes)))
+    assert [chart.stem for chart in found] == ["ber_node_x", "ber_node_X_2", "ber_node"]
+
+
+@pytest.mark.parametrize(
+    ("plot", "message"),
+    [(Plot("ber", ("node:r1",)), 'Did you mean "node:R"'), (Plot("delay"), "left out")],
+)
+def test_a_plot_without_data_is_left_out_with_a_warning(plot, message):
+    with pytest.warns(InputWarning, match=message):
+        assert not charts(to_rows(waterfall("a", scope="node:R")), [], Layout(plots=(plot,)))
