@@ -1,1 +1,53 @@
-"""An event-driven simulator for multi-hop wireless relaying."""
+"""An event-driven simulator for multi-hop wireless relaying. `__all__` is its whole public API."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from netsim.errors import InputError, InputWarning, Unfit
+from netsim.version import __version__
+
+if TYPE_CHECKING:
+    from netsim.api import compare, run
+    from netsim.engine.plan import Combine, Plan, Receive, Send, Slot
+    from netsim.plugins import register
+    from netsim.protocols.protocol import Protocol
+    from netsim.scenario.schema import Scenario
+    from phy.codes.code import Decoded
+    from phy.receivers.receiver import Receiver
+
+__all__ = [
+    "Combine",
+    "Decoded",
+    "InputError",
+    "InputWarning",
+    "Plan",
+    "Protocol",
+    "Receive",
+    "Receiver",
+    "Scenario",
+    "Send",
+    "Slot",
+    "Unfit",
+    "__version__",
+    "compare",
+    "register",
+    "run",
+]
+
+# Imported on first use, so that `netsim --help` need not wait for numba.
+_HOMES = {
+    "netsim.api": ("compare", "run"),
+    "netsim.engine.plan": ("Combine", "Plan", "Receive", "Send", "Slot"),
+    "netsim.plugins": ("register",),
+    "netsim.protocols.protocol": ("Protocol",),
+    "netsim.scenario.schema": ("Scenario",),
+    "phy.codes.code": ("Decoded",),
+    "phy.receivers.receiver": ("Receiver",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(module), name)
+    raise AttributeError(f"module 'netsim' has no attribute '{name}'")

@@ -21,13 +21,20 @@ def link_outage(esn0: Reals, k: int, symbols: int) -> Mask:
 
 
 def flow_outages(
-    scheme: str, direct_esn0: Reals, relay_esn0: Reals, k: int, symbols: int, relay_symbols: int
+    scheme: str,
+    direct_esn0: Reals,
+    relay_esn0: Reals,
+    k: int,
+    symbols: int,
+    relay_symbols: int,
+    downlink_esn0: Reals | None = None,
 ) -> Mask:
     """(draws, source, destination): whether that flow fails. The diagonal is False.
 
     `direct_esn0` is (draws, source, destination), with any diagonal, and is 0 where there is no
-    link. `relay_esn0` is (draws, terminals) and holds both ways. Both are linear. Each terminal
-    sends k bits in `symbols`, and each transmission of the relay has `relay_symbols`.
+    link. `relay_esn0` is (draws, terminals) and holds both ways, unless `downlink_esn0` is given.
+    All are linear. Each terminal sends k bits in `symbols`, and each transmission of the relay has
+    `relay_symbols`.
 
     A flow never fails if its direct link carries it. Otherwise, by `scheme`:
 
@@ -54,9 +61,9 @@ def flow_outages(
     flows = ~np.eye(relay_esn0.shape[1], dtype=bool)
     lacking = np.zeros(direct_esn0.shape)
     lacking[:, flows] = np.maximum(k - symbols * bpsk_capacity(direct_esn0[:, flows]), 0)
-    capacity = bpsk_capacity(relay_esn0)
-    decoded = (k <= symbols * capacity)[:, :, None]
-    relayed = (relay_symbols * capacity)[:, None, :]
+    decoded = ~link_outage(relay_esn0, k, symbols)[:, :, None]
+    downlink = bpsk_capacity(relay_esn0 if downlink_esn0 is None else downlink_esn0)
+    relayed = (relay_symbols * downlink)[:, None, :]
     return (lacking > 0) & ~_RESCUES[scheme](lacking, decoded, relayed, k)
 
 

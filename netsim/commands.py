@@ -1,0 +1,120 @@
+"""What each command does at the terminal."""
+
+import sys
+from collections.abc import Sequence
+from contextlib import nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from rich.console import Console
+
+from netsim.errors import InputError
+from netsim.examples import find_scenario
+from netsim.plugins import load_plugins
+from netsim.protocols import PROTOCOLS
+from netsim.report.labels import printable
+from netsim.scenario.source import read
+from netsim.scenario.study import Study, expand
+
+if TYPE_CHECKING:
+    from netsim.prepared import Prepared
+
+
+def usual_folder(file: Path, suffix: str = "") -> Path:
+    return Path("results", (file.stem.strip(". ") or "scenario") + suffix)
+
+
+def load(
+    file: Path, settings: Sequence[str], plugins: Sequence[Path], comparing: bool = False
+) -> "Prepared":
+    load_plugins(plugins)
+    study = _study(file, settings, list(PROTOCOLS) if comparing else ())
+
+    from netsim.prepared import prepare
+
+    return prepare(study, comparing)
+
+
+def _study(file: Path, settings: Sequence[str], protocols: Sequence[str] = ()) -> Study:
+    if (found := find_scenario(file)) != file:
+        _say(f"There is no {file} here, so the bundled {found.name} is used.", error=True)
+    return expand(read(found, settings), protocols)
+
+
+def run(
+    prepared: "Prepared",
+    out: Path,
+    workers: int | None,
+    cluster: str | None,
+    fresh: bool,
+    trace: Path | None,
+    quiet: bool,
+) -> bool:
+    """False if Ctrl-C ended it early."""
+    from netsim.execute import execute, write_trace
+    from netsim.report.progress import live_progress
+    from netsim.report.table import print_results
+
+    for why in prepared.left_out:
+        _say(why, error=quiet)
+    if trace is not None:
+        write_trace(prepared, trace)
+    with nullcontext() if quiet else live_progress(Console(stderr=True)) as watch:
+        outcome = execute(prepared, out, workers, cluster, fresh, watch)
+    if not quiet:
+        print_results(Console(), outcome.rows, prepared.layout)
+        _wrote(outcome.files)
+    if outcome.interrupted:
+        _say(
+            "Interrupted. The files hold the results so far; the same command resumes.", error=True
+        )
+    return not outcome.interrupted
+
+
+def show(prepared: "Prepared", out: Path, alist: Path | None) -> None:
+    from netsim.execute import draw
+    from netsim.files.matrix import write_alist
+    from netsim.report.overview import overview
+
+    for line in overview({built.curve.label: built.model for built in prepared.curves}):
+        _say(line)
+    if alist is not None:
+        coded = [b for b in prepared.curves if hasattr(b.model.physical.code, "matrix")]
+        if not coded:
+            name = prepared.study.source.name
+            raise InputError(f"{name}: --alist needs a code.kind with a matrix, such as ldpc.")
+        write_alist(coded[0].model.physical.code.matrix, alist)  # type: ignore[attr-defined]
+        _say(f'Wrote the matrix of "{coded[0].curve.label}" to {alist}')
+    _wrote(draw(prepared, out))
+
+
+def threshold(file: Path, settings: Sequence[str], out: Path) -> None:
+    study = _study(file, settings)
+
+    from netsim.methods.pexit import thresholds
+    from netsim.report.csv_file import to_csv
+    from netsim.report.folder import _write as write_file
+
+    rows = thresholds(study)
+    width = max(len(row["variant"]) for row in rows)
+    _say(f"{'PEXIT threshold':{width}}  Es/N0 (dB)  Eb/N0 (dB)")
+    for row in rows:
+        _say(f"{row['variant']:{max(width, 15)}}  {row['esn0_db']:10.3f}  {row['ebn0_db']:10.3f}")
+    _wrote([write_file(out / "thresholds.csv", to_csv(rows, list(rows[0])))])
+
+
+def plot(folders: Sequence[Path], out: Path | None, format: str, target: float | None) -> None:
+    from netsim.report.folder import replot
+    from netsim.report.table import print_summary
+
+    rows, layout, files = replot(folders, out, format, target)
+    print_summary(Console(), rows, layout)
+    _wrote(files)
+
+
+def _wrote(files: Sequence[Path]) -> None:
+    _say(f"Wrote {', '.join(file.name for file in files)} in {files[0].parent}")
+
+
+def _say(text: str, error: bool = False) -> None:
+    print(printable(text), file=sys.stderr if error else sys.stdout)

@@ -1,0 +1,1 @@
+"""Time, the shared medium, radios and the scorer."""

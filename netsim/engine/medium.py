@@ -1,0 +1,163 @@
+"""The one shared medium: it adds up all that is on the air at each listening antenna."""
+
+import cmath
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+import simpy
+from numpy.typing import NDArray
+
+from netsim.engine.physical import PhysicalLayer
+from netsim.topology.network import Network
+from phy.arrays import Bits, Floats, Mask, Samples
+from phy.channel import superpose
+from phy.observation import Observation
+from phy.space_time import precoded
+
+Rows = slice | NDArray[np.intp]
+"""Some of the replicas."""
+ALL = slice(None)
+
+
+@dataclass
+class Transmission:
+    """One station's frame in one slot, in every replica."""
+
+    station: str
+    make_signal: Callable[[], Samples]
+    """Gives (replicas, antennas, symbols). Not called unless someone hears the frame."""
+    on: Mask
+    """(replicas,): False where the station stays silent."""
+    member: NDArray[np.intp] | int = 0
+    """Which member of an array sends."""
+    header: Any = None
+    """Reaches every listener without error."""
+    truth: Bits | None = None
+    """The payload, or zeros where silent. For the scorer, and never for a listener."""
+
+    @cached_property
+    def signal(self) -> Samples:
+        return self.make_signal()
+
+
+@dataclass
+class Air:
+    """All that happens in one slot."""
+
+    start: float
+    fading: dict[tuple[str, str], Samples]
+    transmissions: dict[str, Transmission] = field(default_factory=dict)
+    busy: set[str] = field(default_factory=set)
+
+
+class Heard(NamedTuple):
+    observation: Observation
+    unwanted_power: Floats
+    """(rows, antennas, symbols or 1): the mean power of the noise and the other senders."""
+
+
+class Medium:
+    """Time counts slots. Block fading holds for a cycle of `cycle_slots` of them."""
+
+    def __init__(
+        self,
+        network: Network,
+        physical: PhysicalLayer,
+        esn0_db: float,
+        replicas: int,
+        rng: np.random.Generator,
+        cycle_slots: int = 1,
+        longest_slot_symbols: int | None = None,
+    ) -> None:
+        self.env = simpy.Environment()
+        self.network, self.physical, self.replicas, self.rng = network, physical, replicas, rng
+        self.noise_power = 10 ** (-esn0_db / 10)
+        self._coherent_slots = cycle_slots if physical.fading.coherence == "cycle" else 1
+        self._symbols = longest_slot_symbols or physical.frame_symbols
+        self._air = Air(0, {})
+
+    def occupy(self, station: str) -> Air:
+        """Take up the station's half-duplex radio for the slot that starts now."""
+        now, air = self.env.now, self._air
+        if now != air.start:
+            still = now // self._coherent_slots == air.start // self._coherent_slots
+            air = self._air = Air(now, air.fading if still else {})
+        if station in air.busy:
+            raise RuntimeError(f'"{station}" uses its half-duplex radio twice in slot {now}')
+        air.busy.add(station)
+        return air
+
+    def hear(self, air: Air, listener: str, wanted: Sequence[str], rows: Rows = ALL) -> Heard:
+        """What the node `listener` picks up. Stations other than `wanted` count as noise."""
+        others = self.strays(air, listener, wanted, rows)
+        gains = tuple(self.gain(air, sender, listener, rows) for sender in wanted)
+        if self.physical.precoded:
+            gains = precoded(gains)
+        stray = [self.gain(air, sender, listener, rows) for sender in others]
+        signals = [air.transmissions[sender].signal[rows] for sender in (*wanted, *others)]
+        samples = superpose(self.rng, signals, [*gains, *stray], self.noise_power)
+        noise = np.full((*samples.shape[:2], 1), self.noise_power, np.float32)
+        interference = sum(map(mean_power, stray))
+        # On a real channel all of the interference falls into the one dimension that is used.
+        assumed = noise + interference * (1 if np.iscomplexobj(samples) else 2)
+        return Heard(
+            Observation(samples, gains, assumed, self.physical.waveform), noise + interference
+        )
+
+    def strays(self, air: Air, listener: str, wanted: Sequence[str], rows: Rows) -> list[str]:
+        """The stations other than `wanted` that the node `listener` hears."""
+        in_reach = self.network.heard_at(self.network.station_of[listener])
+        others = [s for s in in_reach if s in air.transmissions and s not in wanted]
+        return [s for s in others if air.transmissions[s].on[rows].any()]
+
+    def gain(self, air: Air, sender: str, listener: str, rows: Rows = ALL) -> Samples:
+        """(rows, rx, tx, symbols or 1) from the station `sender`; zero where it is silent."""
+        sent = air.transmissions[sender]
+        gains = []
+        for index, node in enumerate(self.network.stations[sender]):
+            sending = (sent.on & (sent.member == index))[rows]
+            if sending.any() and self.network.graph.has_edge(node, listener):
+                gain = self.link_gain(air, node, listener)[rows]
+                gains.append(gain if sending.all() else gain * sending.reshape(-1, 1, 1, 1))
+        if not gains:
+            antennas = self._antennas(self.network.stations[sender][0], listener)
+            return np.zeros((len(sent.on[rows]), *antennas, 1), np.float32)
+        total = reduce(np.add, gains)
+        return total if total.shape[-1] == 1 else total[..., : sent.signal.shape[-1]]
+
+    def link_gain(self, air: Air, sender: str, listener: str) -> Samples:
+        """(replicas, rx, tx, symbols or 1) between two linked nodes, with power and fading."""
+        amplitude, antennas = self.amplitude(sender, listener), self._antennas(sender, listener)
+        if self.physical.fading.kind == "none":
+            return np.full((self.replicas, *antennas, 1), amplitude)
+        fading = self._fading(air, sender, listener, *antennas)
+        return fading if amplitude == 1 else amplitude * fading
+
+    def _antennas(self, sender: str, listener: str) -> tuple[int, int]:
+        nodes = self.network.graph.nodes
+        return nodes[listener]["antennas"], self.physical.sending_antennas(
+            nodes[sender]["antennas"]
+        )
+
+    def amplitude(self, sender: str, listener: str) -> np.float32 | np.complex64:
+        phase_deg = self.network.graph[sender][listener]["phase_deg"]
+        gain = cmath.rect(math.sqrt(self.network.power(sender, listener)), math.radians(phase_deg))
+        return np.complex64(gain) if phase_deg % 180 else np.float32(gain.real)
+
+    def _fading(self, air: Air, sender: str, listener: str, rx: int, tx: int) -> Samples:
+        if (sender, listener) not in air.fading:
+            fading = self.physical.fading.draw(self.rng, self.replicas, rx, tx, self._symbols)
+            if (back := air.fading.get((listener, sender))) is not None:
+                # Reciprocal, for the pairs of antennas that are used both ways.
+                fading[:, : back.shape[2], :] = back[:, :tx].swapaxes(1, 2)
+            air.fading[sender, listener] = fading
+        return air.fading[sender, listener]
+
+
+def mean_power(gain: Samples) -> Floats:
+    """(rows, rx, symbols or 1): the power that arrives through `gain` from a sender of power 1."""
+    return np.square(np.abs(gain)).mean(axis=2)

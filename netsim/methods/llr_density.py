@@ -1,0 +1,24 @@
+"""`method: llr_density`: how the channel LLRs of a link, or of the XOR at a relay, are spread."""
+
+import numpy as np
+
+from netsim.campaign.counts import LLR_BIN_WIDTH, LLR_BINS, LLR_LOWEST, Counts, Ratio
+from netsim.methods.first_reception import FirstReception
+from phy.modulation import antipodal
+from phy.observation import llrs, pair_evidence
+from phy.receivers.marginals import xor_llr
+
+
+class LlrDensity(FirstReception):
+    """LLRs are signed so that a positive one is right. The outermost bins hold all beyond them."""
+
+    def run(self, esn0_db: float, replicas: int, rng: np.random.Generator) -> Counts:
+        observation, words = self.observe(esn0_db, replicas, rng)
+        n = self.physical.code.n
+        values = llrs(observation, n) if len(words) == 1 else xor_llr(pair_evidence(observation, n))
+        signed = values[:, :n] * antipodal(np.bitwise_xor.reduce(words))
+        bins = np.clip((signed - LLR_LOWEST) / LLR_BIN_WIDTH, 0, LLR_BINS - 1).astype(np.intp)
+        return Counts(
+            {("total", "llr"): Ratio.of(signed.sum(axis=1, dtype=float), n)},
+            {("total", "llr"): np.bincount(bins.ravel(), minlength=LLR_BINS).tolist()},
+        )

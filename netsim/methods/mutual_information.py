@@ -1,0 +1,28 @@
+"""`method: mutual_information`: what a receiver learns of the code bits, in bits a symbol."""
+
+import numpy as np
+
+from netsim.campaign.counts import Counts, Ratio
+from netsim.errors import Unfit
+from netsim.methods.first_reception import FirstReception
+from netsim.model import Model
+from phy.analysis.mutual_information import link_information
+from phy.receivers.receiver import Receiver
+
+
+class MutualInformation(FirstReception):
+    def __init__(self, model: Model) -> None:
+        super().__init__(model)
+        if (
+            len(self.senders) == 2
+            and type(self.physical.receiver).information is Receiver.information
+        ):
+            raise Unfit("protocol.receiver", "has no `information` method. Give it one.")
+
+    def prepare(self) -> None:
+        self.run(0.0, 1, np.random.default_rng(0))
+
+    def run(self, esn0_db: float, replicas: int, rng: np.random.Generator) -> Counts:
+        observation, words = self.observe(esn0_db, replicas, rng)
+        measure = self.physical.receiver.information if len(words) == 2 else link_information
+        return Counts({("total", "mutual_information"): Ratio.of(measure(observation, *words), 1)})

@@ -1,0 +1,1 @@
+"""Find coding opportunities on any graph, and a short schedule without conflicts."""

@@ -1,0 +1,111 @@
+"""The pieces of a plan before they have slots."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from enum import Enum
+
+from netsim.engine.plan import Receive, Send
+from netsim.topology.network import Flow, Network
+from netsim.topology.routes import Route
+
+
+class Coding(Enum):
+    NONE = "none"
+    XOR = "xor"
+    SUPERPOSED = "superposed"
+    ANALOGUE = "analogue"
+
+
+@dataclass(frozen=True)
+class Hop:
+    """One station passes one flow's packet on."""
+
+    index: int
+    flow: Flow
+    sender: str
+    listeners: tuple[str, ...]
+    before: int | None
+    """The hop that brought the packet here."""
+
+    @property
+    def sent(self) -> str:
+        """The sender's register for what it put on the air."""
+        return f"sent {self.index}"
+
+
+def list_hops(routes: dict[Flow, Route]) -> list[Hop]:
+    hops: list[Hop] = []
+    for flow, route in routes.items():
+        arrivals: dict[str, int] = {}
+        for sender, listeners in route.items():
+            hops.append(Hop(len(hops), flow, sender, listeners, arrivals.get(sender)))
+            arrivals.update(dict.fromkeys(listeners, len(hops) - 1))
+    return hops
+
+
+@dataclass
+class Burst:
+    """Frames that must share a slot, and all who listen to them."""
+
+    sends: list[Send] = field(default_factory=list)
+    receives: list[Receive] = field(default_factory=list)
+
+    @property
+    def stations(self) -> list[str]:
+        return [s.station for s in self.sends] + [r.station for r in self.receives]
+
+    @classmethod
+    def plain(cls, hop: Hop, keep: bool = False) -> "Burst":
+        return cls(
+            [Send(hop.sender, (hop.flow.name,), hop.sent if keep else None)],
+            [Receive(listener, (hop.sender,), hop.flow.name) for listener in hop.listeners],
+        )
+
+    @classmethod
+    def together(cls, bursts: Iterable["Burst"]) -> "Burst":
+        whole = cls()
+        for burst in bursts:
+            whole.sends += burst.sends
+            whole.receives += burst.receives
+        return whole
+
+
+@dataclass(frozen=True)
+class Opportunity:
+    """Bursts that do the work of some hops, in fewer slots."""
+
+    hops: tuple[int, ...]
+    bursts: tuple[Burst, ...]
+
+    @property
+    def saving(self) -> int:
+        return len(self.hops) - len(self.bursts)
+
+    @property
+    def key(self) -> tuple[frozenset[int], int]:
+        return frozenset(self.hops), len(self.bursts)
+
+
+@dataclass(frozen=True)
+class Tolerance:
+    """How much of other senders a listener can bear."""
+
+    network: Network
+    margin_db: float
+
+    def of(self, listener: str, senders: tuple[str, ...]) -> float:
+        weakest = min(self.network.reach(sender, listener) for sender in senders)
+        return weakest * 10 ** (-self.margin_db / 10) * (1 + 1e-9)
+
+    def used_within(self, burst: Burst, receive: Receive) -> float:
+        """The share of it that the other frames of the same burst take."""
+        heard = self.network.heard_at(receive.station)
+        strays = [s.station for s in burst.sends if s.station not in receive.senders]
+        power = sum(heard[stray].strongest for stray in strays if stray in heard)
+        return power / self.of(receive.station, receive.senders)
+
+    def allows(self, burst: Burst) -> bool:
+        stations = burst.stations
+        return len(set(stations)) == len(stations) and all(
+            self.used_within(burst, receive) <= 1 for receive in burst.receives
+        )

@@ -1,0 +1,45 @@
+"""Order the slots of a cycle so that few packets must wait for the next cycle."""
+
+from collections.abc import Sequence
+from itertools import permutations
+
+import numpy as np
+
+from netsim.engine.plan import Plan, Slot
+from netsim.planner.colouring import Colouring, slot_count
+from netsim.planner.hops import Burst
+
+_EXHAUSTIVE_SLOTS = 6
+
+
+def ordered_plan(bursts: Sequence[Burst], colouring: Colouring) -> Plan:
+    slots = [Burst() for _ in range(slot_count(colouring))]
+    for burst, slot in zip(bursts, colouring, strict=True):
+        slots[slot] = Burst.together([slots[slot], burst])
+    written = {
+        (receive.station, register): index
+        for index, slot in enumerate(slots)
+        for receive in slot.receives
+        for register in receive.writes
+    }
+    # feeds[a, b] counts the words that arrive in slot a and leave in slot b.
+    feeds = np.zeros((len(slots), len(slots)))
+    for index, slot in enumerate(slots):
+        for send in slot.sends:
+            for register in send.xor:
+                if (send.station, register) in written:
+                    feeds[written[send.station, register], index] += 1
+    # Ties go to the order in which the bursts came, which starts at the sources.
+    first_come = list(dict.fromkeys(colouring.tolist()))
+    order = _order(feeds, first_come)
+    return Plan(tuple(Slot(tuple(slots[i].sends), tuple(slots[i].receives)) for i in order))
+
+
+def _order(feeds: np.ndarray, slots: list[int]) -> Sequence[int]:
+    if len(slots) <= _EXHAUSTIVE_SLOTS:
+        return min(permutations(slots), key=lambda o: np.tril(feeds[np.ix_(o, o)]).sum())
+    order, waiting = [], feeds.sum(axis=0)
+    while slots:
+        order.append(slots.pop(int(waiting[slots].argmin())))
+        waiting -= feeds[order[-1]]
+    return order

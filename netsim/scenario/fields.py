@@ -1,0 +1,162 @@
+"""The types of a scenario's values. Files arrive as text, and each key reads its own kind."""
+
+import math
+from collections.abc import Iterable, Mapping
+from functools import partial
+from numbers import Real
+from typing import Annotated, Any
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    GetCoreSchemaHandler,
+    GetJsonSchemaHandler,
+    WithJsonSchema,
+    model_validator,
+)
+from pydantic_core import core_schema
+
+from netsim import limits
+from netsim.errors import suggest
+from netsim.files.numbers import number, whole
+
+_SPELLED = {"type": "string", "pattern": r"^\s*[-+−]?[0-9.]"}
+
+
+class _Reader:
+    """Converts a value before pydantic checks it. Goes in `Annotated`, after any bounds."""
+
+    def read(self, value: Any) -> Any:
+        raise NotImplementedError
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> Any:
+        return core_schema.no_info_before_validator_function(self.read, handler(source))
+
+
+class Number(_Reader):
+    """A number within bounds, which may be typed as `3 dB`, `1/4` or `1e-3`."""
+
+    def __init__(self, low: float, high: float, unit: Any = None) -> None:
+        self.low, self.high, self.unit = low, high, unit
+
+    def convert(self, value: Any) -> float:
+        return number(value, self.unit)
+
+    def read(self, value: Any) -> float:
+        if not self.low <= (converted := self.convert(value)) <= self.high:
+            raise ValueError(f"is {value}. Use a value from {self.low:,} to {self.high:,}.")
+        return converted
+
+    def __get_pydantic_json_schema__(self, schema: Any, handler: GetJsonSchemaHandler) -> Any:
+        return {"anyOf": [handler(schema) | {"minimum": self.low, "maximum": self.high}, _SPELLED]}
+
+
+class Whole(Number):
+    def convert(self, value: Any) -> int:
+        return whole(value)
+
+
+class Keyword(_Reader):
+    """One of `choices`, in any letter case. A registry is looked at anew for every value."""
+
+    def __init__(self, choices: str | Iterable[str]) -> None:
+        self.choices = choices.split() if isinstance(choices, str) else choices
+
+    def read(self, value: Any) -> str:
+        word = str(value).strip().lower().replace("-", "_").replace(" ", "_")
+        if word not in self.choices:
+            raise ValueError(f'cannot be "{value}". {suggest(word, self.choices)}')
+        return word
+
+    def __get_pydantic_json_schema__(self, schema: Any, handler: GetJsonSchemaHandler) -> Any:
+        return {"enum": list(self.choices)}
+
+
+class OneOrMore(_Reader):
+    """A list, where a lone value stands for a list of one."""
+
+    def read(self, value: Any) -> Any:
+        if not (values := _listed(value)):
+            raise ValueError("is empty. Give at least one value.")
+        return values
+
+    def __get_pydantic_json_schema__(self, schema: Any, handler: GetJsonSchemaHandler) -> Any:
+        several = handler(schema)
+        return {"anyOf": [several, several["items"]]}
+
+
+def _text(value: Any) -> str:
+    if not isinstance(value, str | Real) or not str(value).strip():
+        raise ValueError("must be a name or a line of text. Put quotes round it.")
+    return str(value).strip()
+
+
+Text = Annotated[str, BeforeValidator(_text), WithJsonSchema({"type": ["string", "number"]})]
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def expand_range(value: Any, unit: Any = None) -> list[Any]:
+    """The values of `{from, to, step}` or of `from:step:to`, ends included; else a plain list."""
+    if isinstance(value, str) and value.count(":") == 2:
+        start, step, end = (number(part, unit) for part in value.split(":"))
+        values = _steps(start, end, step)
+        if len(values) < 2 or not math.isclose(values[-1], end, abs_tol=1e-9):
+            raise ValueError(
+                f'"{value}" does not reach its end when read as from:step:to. '
+                "Write {from: 0, to: 10, step: 2}."
+            )
+        return values
+    if isinstance(value, Mapping):
+        if set(value) != {"from", "to", "step"}:
+            raise ValueError("needs all three keys of a range, as in {from: 0, to: 10, step: 2}.")
+        return _steps(*(number(value[key], unit) for key in ("from", "to", "step")))
+    return list(_listed(value))
+
+
+def _steps(start: float, end: float, step: float) -> list[float]:
+    if step == 0 or (end - start) / step < 0:
+        raise ValueError(
+            f"never gets from {start:g} to {end:g} in steps of {step:g}. Mend the step."
+        )
+    if (steps := (end - start) / step) >= limits.POINTS:
+        raise ValueError(f"has over {limits.POINTS:,} values. Use a larger step.")
+    return [round(start + i * step, 10) + 0.0 for i in range(math.floor(steps + 1e-6) + 1)]
+
+
+_NUMBER = {"anyOf": [{"type": "number"}, _SPELLED]}
+_RANGE = {
+    "type": "object",
+    "properties": dict.fromkeys(("from", "to", "step"), _NUMBER),
+    "required": ["from", "to", "step"],
+    "additionalProperties": False,
+}
+SnrValues = Annotated[
+    tuple[Annotated[float, Number(-100, 200, "dB")], ...],
+    Field(min_length=1),
+    BeforeValidator(partial(expand_range, unit="dB")),
+    WithJsonSchema({"anyOf": [_NUMBER, {"type": "array", "items": _NUMBER}, _RANGE]}),
+]
+Gain = Annotated[float, Number(-200, 100, "dB")]
+Length = Annotated[float, Number(1e-9, 1e9)]
+Position = Annotated[
+    tuple[Annotated[float, Number(-1e9, 1e9)], ...], Field(min_length=2, max_length=3)
+]
+
+
+class Section(BaseModel):
+    """A mapping of a scenario. An empty value means the default."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _drop_empty_values(cls, data: Any) -> Any:
+        if isinstance(data, Mapping):
+            known = {field.alias or name for name, field in cls.model_fields.items()}
+            return {key: item for key, item in data.items() if item is not None or key not in known}
+        return data

@@ -1,0 +1,77 @@
+"""Turn pydantic's findings into one message that says what is wrong and how to mend it."""
+
+from collections.abc import Iterator
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+
+from netsim.errors import BadKey, KeyPath, suggest
+from netsim.scenario.schema import Scenario
+
+_EXAMPLES = {"topology": "topology: {kind: two_way}", "snr": "snr: {esn0_db: [0, 2, 4]}"}
+_SHAPES = {
+    "model_type": "must be a mapping. Write it as {key: value, …}.",
+    "dict_type": "must be a mapping. Write it as {key: value, …}.",
+    "tuple_type": "must be a list. Write it as [a, b, …].",
+    "string_type": "must be text. Put quotes round it.",
+    "bool_type": "must be true or false.",
+    "bool_parsing": "must be true or false.",
+}
+
+
+def explain(error: ValidationError) -> BadKey:
+    # A mistyped key also shows as a missing one, and is the better clue.
+    found = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
+    path = tuple(part for part in found["loc"] if part not in _TAGS)
+    return BadKey(path, _problem(path, found["type"], found["msg"], found.get("ctx", {})))
+
+
+_TAGS = ("[list]", "[mapping]", "[value]", "[key]")
+
+
+def _problem(path: KeyPath, kind: str, message: str, context: dict[str, Any]) -> str:
+    match kind:
+        case "extra_forbidden":
+            return f"is not a key. {_right_key(path)}"
+        case "missing":
+            example = _EXAMPLES.get(str(path[0])) if len(path) == 1 else None
+            return f"is missing. Add {f'a line such as `{example}`' if example else 'it'}."
+        case "value_error":
+            text = str(context["error"])
+            return text if text[:1].islower() else f"is wrong: {text}"
+        case "too_short":
+            return f"is too short. Give at least {context['min_length']}."
+        case "too_long":
+            return f"is too long. Give at most {context['max_length']:,}."
+        case "shape":
+            return f"has the wrong shape. Write {message}."
+    return _SHAPES.get(kind, f"is wrong: {message}.")
+
+
+def sections(annotation: Any) -> Iterator[type[BaseModel]]:
+    """The models inside a field's type."""
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from sections(argument)
+
+
+def _keys(model: type[BaseModel]) -> dict[str, Any]:
+    return {field.alias or name: field.annotation for name, field in model.model_fields.items()}
+
+
+def _right_key(path: KeyPath) -> str:
+    model: type[BaseModel] = Scenario
+    for part in path[:-1]:
+        model = next(sections(_keys(model).get(str(part))), model)
+    wrong = str(path[-1])
+    if "." in wrong:
+        return "Nest the keys, as in protocol: {kind: plnc}; dots belong in sweep and --set."
+    homes = [
+        f"{name}.{wrong}"
+        for name, annotation in _keys(Scenario).items()
+        if any(wrong in _keys(section) for section in sections(annotation))
+    ]
+    if wrong in _keys(Scenario):
+        return f'Did you mean "{wrong}" at the top level, with no indent?'
+    return f'Did you mean "{homes[0]}"?' if len(homes) == 1 else suggest(wrong, _keys(model))

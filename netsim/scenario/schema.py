@@ -1,0 +1,264 @@
+"""Every key of a scenario. Each docstring is the key's entry in the manual."""
+
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import Field, PrivateAttr, field_validator, model_validator
+
+from netsim import limits
+from netsim.methods import METHODS
+from netsim.protocols import PROTOCOLS
+from netsim.scenario.fields import (
+    Keyword,
+    Length,
+    Number,
+    OneOrMore,
+    Section,
+    SnrValues,
+    Text,
+    Whole,
+)
+from netsim.scenario.network_schema import Flow, Topology
+from phy.receivers import RECEIVERS
+
+SNR_UNITS = ("esn0_db", "ebn0_db", "inv_sigma2_db")
+_METRICS = (
+    "ber per outage throughput delay delay_p95 dropped queue_length energy_per_bit "
+    "mutual_information"
+)
+_Bits = Annotated[int, Whole(1, limits.CODE_LENGTH)]
+_Count = Annotated[int, Whole(1, 10**15)]
+
+
+class Ofdm(Section):
+    carriers: Annotated[int, Whole(1, limits.CARRIERS)]
+    """A frame fills the carriers in order, over as many OFDM symbols as it needs."""
+    taps: Annotated[int, Whole(1, 1024)]
+    """Independent paths of equal power."""
+
+
+class Channel(Section):
+    fading: Annotated[str, Keyword("none rayleigh nakagami rician")] = "none"
+    """Of mean power 1, and the same both ways along a link."""
+    m: Annotated[float, Number(0.5, 1000)] = 1.0
+    """`nakagami`: the shape."""
+    k_db: Annotated[float, Number(-100, 100, "dB")] = 0.0
+    """`rician`: the power of the direct path over the scattered ones."""
+    coherence: Annotated[str, Keyword("cycle symbol")] = "cycle"
+    """Fading is drawn anew for each cycle (block fading), or for each symbol (ergodic)."""
+    phase: Annotated[str, Keyword("random aligned")] = "random"
+    """With `aligned`, senders undo the phase of the fading."""
+    path_loss_exponent: Annotated[float, Number(0, 10)] = 3.52
+    """Between positions, gain = (distance / `reference_distance`)^(−exponent)."""
+    reference_distance: Length = 1.0
+    """The length of a link of 0 dB."""
+    ofdm: Ofdm | None = None
+    """Multipath block fading, carrier by carrier. Taps are Rayleigh unless `fading` is given."""
+
+
+class Code(Section):
+    kind: Annotated[str, Keyword("none ldpc file protograph turbo")] = "none"
+    """The channel code of every frame."""
+    k: _Bits | None = None
+    """`none` (1000 unless given), `protograph`, `turbo`: message bits, with the CRC."""
+    n: _Bits | None = None
+    """`ldpc`, `turbo`: bits sent."""
+    rate: Annotated[float, Number(0.001, 0.999)] | None = None
+    """`ldpc`, `protograph`: the design rate."""
+    column_weight: Annotated[int, Whole(1, 64)] | None = None
+    """`ldpc`: makes the code regular."""
+    degrees: dict[Annotated[int, Whole(1, 200)], Annotated[float, Number(0, 1)]] | None = None
+    """`ldpc`: the share of edges at columns of each degree. The default suits the rate."""
+    matrix: tuple[tuple[Annotated[int, Whole(0, 1)], ...], ...] | None = None
+    """`ldpc`: the parity-check matrix, row by row."""
+    path: Text | None = None
+    """`file`: an alist or .qc file, relative to the scenario file."""
+    family: Annotated[str, Keyword("ar3a ar4ja")] = "ar3a"
+    """`protograph`: the family, at rate 1/2, 2/3, 3/4 and so on."""
+    base: tuple[tuple[Annotated[int, Whole(0, 16)], ...], ...] | None = None
+    """`protograph`: a base matrix of your own, row by row."""
+    punctured: tuple[Annotated[int, Whole(1, 10_000)], ...] = ()
+    """`protograph` with `base`: the columns that are not sent, counted from 1."""
+    crc: Annotated[int, Whole(0, 24)] | None = None
+    """0, 16 or 24 of the k bits. Unless given, 16 for `turbo` and 0 otherwise."""
+
+    @field_validator("matrix", "base", mode="before")
+    @classmethod
+    def _rows_as_typed(cls, rows: Any) -> Any:
+        if isinstance(rows, str):
+            rows = rows.replace(";", "\n").strip().splitlines()
+        if isinstance(rows, list | tuple):
+            return [row.replace(",", " ").split() if isinstance(row, str) else row for row in rows]
+        return rows
+
+    @field_validator("matrix", "base")
+    @classmethod
+    def _rows_are_equally_long(cls, rows: tuple[tuple[int, ...], ...]) -> Any:
+        if len(set(map(len, rows))) != 1 or not any(map(any, rows)):
+            raise ValueError("must have rows of one length, and not only zeros. Check each row.")
+        return rows
+
+    @field_validator("crc")
+    @classmethod
+    def _crc_exists(cls, crc: int) -> int:
+        if crc not in (0, 16, 24):
+            raise ValueError(f"is {crc}. Use 0, 16 or 24.")
+        return crc
+
+
+class Decoder(Section):
+    rule: Annotated[str, Keyword("sum_product min_sum")] = "sum_product"
+    """The check-node rule for LDPC codes."""
+    scale: Annotated[float, Number(0.01, 1)] = 0.8
+    """`min_sum`: multiplies the messages from checks."""
+    schedule: Annotated[str, Keyword("flooding layered")] = "flooding"
+    """`layered` needs about half as many iterations."""
+    iterations: Annotated[int, Whole(1, limits.ITERATIONS)] | None = None
+    """At most this many; decoding stops early. Unless given, 8 for `turbo` and 50 otherwise."""
+    outer_iterations: Annotated[int, Whole(0, 100)] = 4
+    """`jncc`: rounds between the turbo decoders and the network decoder."""
+
+
+class Protocol(Section):
+    kind: Annotated[str, Keyword(PROTOCOLS)] = "routing"
+    """Who sends what, and when."""
+    receiver: Annotated[str, Keyword(RECEIVERS)] = "g_jcnc"
+    """`plnc`: how a node gets the XOR of two superposed frames."""
+    space_time: Annotated[str, Keyword("none alamouti alamouti_precoded")] = "none"
+    """How nodes with two antennas or more send."""
+    selection: Annotated[str, Keyword("decoded strongest first")] = "decoded"
+    """Which member of an array sends: one that decoded, the one that heard best, or the first."""
+    forwarding: Annotated[str, Keyword("differential plain")] = "differential"
+    """The rule for opposite flows coded along three hops or more."""
+    on_failure: Annotated[str, Keyword("forward silent")] | None = None
+    """What a relay does when it did not decode. Unless given, `silent` on `multi_way` and
+    `forward` otherwise."""
+    broadcast: Annotated[str, Keyword("simulated ideal")] = "simulated"
+    """With `ideal`, the last hop, from a relay to a destination, never fails."""
+    relay_symbols: _Bits | None = None
+    """`multi_way`: the symbols in each of the relay's transmissions."""
+    margin_db: Annotated[float, Number(0, 200, "dB")] = 10.0
+    """Senders share a slot only if each listener hears what it wants this far above all the
+    others together."""
+    overhearing_db: Annotated[float, Number(0, 200, "dB")] = 6.0
+    """Coding relies on an overheard link only if it is at most this much weaker than the weakest
+    hop that it helps."""
+
+
+class Traffic(Section):
+    arrivals: Annotated[str, Keyword("poisson periodic saturated")] = "poisson"
+    """How packets arrive at their sources."""
+    load: Annotated[float, Number(1e-5, 100)] | None = None
+    """Packets a slot for each flow."""
+    queue: Annotated[int, Whole(1, 1_000_000)] = 64
+    """Packets that a node can hold for each flow."""
+    retries: Annotated[int, Whole(0, 1000)] = 0
+    """Further attempts on each hop before a packet is dropped."""
+    access: Annotated[str, Keyword("tdma max_weight aloha")] = "tdma"
+    """Who may send in a slot."""
+    probability: Annotated[float, Number(1e-6, 1)] | None = None
+    """`aloha`: the chance that a node with a packet sends it."""
+    wait: Annotated[float, Number(0, 1e6)] = 0.0
+    """`xor`, `plnc`: the slots for which a relay holds a lone packet, in the hope of a partner."""
+    slots: Annotated[int, Whole(1, 10**9)] | None = None
+    """The counted slots of each replication. Unless given, 2000, or 50 cycles if that is more."""
+    warm_up: Annotated[int, Whole(0, 10**9)] | None = None
+    """The uncounted slots before them. Unless given, a quarter as many."""
+
+
+class Snr(Section):
+    esn0_db: SnrValues | None = None
+    """Es/N0 of one sender, over all its antennas, across a link of 0 dB."""
+    ebn0_db: SnrValues | None = None
+    """Eb = Es / (message bits a symbol of the source's frame)."""
+    inv_sigma2_db: SnrValues | None = None
+    """1/σ² = 2 Es/N0."""
+
+    @model_validator(mode="after")
+    def _one_unit(self) -> Self:
+        if len(self.model_fields_set) != 1:
+            raise ValueError(f"needs exactly one of {', '.join(SNR_UNITS)}. Write {{esn0_db: 3}}.")
+        return self
+
+    @property
+    def unit(self) -> str:
+        return next(iter(self.model_fields_set))
+
+    @property
+    def values_db(self) -> tuple[float, ...]:
+        return tuple(dict.fromkeys(getattr(self, self.unit)))
+
+
+class Stop(Section):
+    errors: _Count = 100
+    """A point ends after this many packet errors,"""
+    packets: _Count = 10_000
+    """or after this many packets,"""
+    seconds: Annotated[float, Number(0.001, 1e9, "s")] | None = None
+    """or after this much simulating, whichever comes first."""
+    skip_after_zero: bool = False
+    """Skips a curve's higher SNRs once a point has reached `packets` without an error."""
+
+
+class Plot(Section):
+    metric: Annotated[str, Keyword(_METRICS)]
+    """The column on the y axis."""
+    scopes: Annotated[tuple[Text, ...], OneOrMore()] = ("total",)
+    """A line for each, such as `total`, `flow:A->B` or `node:R`."""
+    x: Text | None = None
+    """An SNR unit or a swept key. Unless given, the SNR as the file has it."""
+
+
+class Scenario(Section):
+    """A network, its traffic and its radio, and the curves to measure on it."""
+
+    description: str = ""
+    """The title of plots and of the report."""
+    seed: Annotated[int, Whole(0, 2**63)] = 1
+    """The same seed gives the same counts."""
+    topology: Topology
+    flows: Annotated[tuple[Flow, ...], Field(max_length=limits.FLOWS), OneOrMore()] | None = None
+    """Replaces the flows that come with the topology."""
+    channel: Channel = Channel()
+    code: Code = Code()
+    modulation: Annotated[str, Keyword("bpsk qpsk")] = "bpsk"
+    """QPSK is Gray-mapped."""
+    decoder: Decoder = Decoder()
+    protocol: Protocol = Protocol()
+    traffic: Traffic | None = None
+    """Queues and arrivals. Without it, every source always has a packet."""
+    link_model: Annotated[str, Keyword("bits table")] = "bits"
+    """With `table`, error rates are measured once from bits and then looked up."""
+    method: Annotated[str, Keyword(METHODS)] = "simulate"
+    """What is computed at each point."""
+    snr: Snr
+    stop: Stop = Stop()
+    target: Annotated[float, Number(1e-15, 0.5)] = 1e-3
+    """The summary gives the SNR at which each curve crosses this error rate."""
+    plot: Annotated[tuple[Plot, ...], OneOrMore()] | None = None
+    """Replaces the usual plots."""
+    compare: dict[Text, Any] = Field(default_factory=dict)
+    """Label → a partial scenario, merged over the rest. One curve each."""
+    sweep: dict[str, Any] = Field(default_factory=dict)
+    """Dotted key → a list or range of values. One curve for each combination."""
+
+    _folder: Path = PrivateAttr(default=Path())
+
+    def file(self, path: str) -> Path:
+        """A path as the scenario gives it, perhaps with Windows' separators."""
+        return self._folder / Path(path.replace("\\", "/")).expanduser()
+
+    @property
+    def iterations(self) -> int:
+        return self.decoder.iterations or (8 if self.code.kind == "turbo" else 50)
+
+    @property
+    def all_to_all(self) -> bool:
+        """Whether this is the multi-way relay with its own flows, which has its own schemes."""
+        amended = self.flows or self.topology.arrays or self.traffic
+        return self.topology.kind == "multi_way" and not amended
+
+    @property
+    def silent_on_failure(self) -> bool:
+        usual = "silent" if self.topology.kind == "multi_way" else "forward"
+        return (self.protocol.on_failure or usual) == "silent"

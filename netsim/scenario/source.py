@@ -1,0 +1,84 @@
+"""A scenario as the user gave it, and where each of its keys stands."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from netsim.errors import BadKey, InputError, KeyPath, dotted
+from netsim.files.yaml_file import Document, parse_yaml, read_yaml
+from netsim.scenario.schema import Scenario
+from netsim.scenario.tree import Tree, assign, normalise, split
+
+
+@dataclass
+class Source:
+    name: str = "scenario"
+    folder: Path = field(default_factory=Path)
+    tree: Tree = field(default_factory=dict)
+    document: Document | None = None
+    settings: list[KeyPath] = field(default_factory=list)
+    """The keys that came from the command line."""
+
+    def where(self, path: KeyPath, entry: str = "") -> str:
+        """`file:line` of a key, which may stand in `sweep` or in an entry of `compare`."""
+        if any(path[: len(key)] == key for key in self.settings):
+            return f"{self.name} (--set)"
+        if self.document is None:
+            return self.name
+        places = [("sweep", dotted(path[:depth])) for depth in range(len(path), 0, -1)]
+        given = [place for place in [*places, ("compare", entry, *path)] if self._has(place)]
+        line = self.document.line(given[0] if given else path)
+        return f"{self.name}:{line}" if line else self.name
+
+    def _has(self, path: KeyPath) -> bool:
+        tree: Any = self.tree
+        for key in path:
+            try:
+                tree = tree[key]
+            except (LookupError, TypeError):
+                return False
+        return True
+
+    @contextmanager
+    def locating(self, entry: str = "", curve: str | None = None) -> Iterator[None]:
+        """Give a fault in a key its file and line."""
+        try:
+            yield
+        except BadKey as error:
+            suffix = f' (curve "{curve}")' if curve else ""
+            raise InputError(f"{self.where(error.path, entry)}: {error}{suffix}") from None
+
+
+def read(
+    given: str | os.PathLike[str] | Mapping[str, Any] | Scenario, settings: Sequence[str] = ()
+) -> Source:
+    """From a file, a dict or a Scenario, with each `KEY=VALUE` of `settings` applied."""
+    data: Any = given
+    source = Source()
+    if isinstance(given, str | os.PathLike):
+        document = read_yaml(Path(given))
+        data, source = document.data, Source(os.fspath(given), Path(given).parent, {}, document)
+    if not isinstance(data, Mapping | Scenario):
+        raise InputError(
+            f"{source.name}: this is no scenario. It needs lines such as "
+            "`topology: {kind: two_way}` and `snr: {esn0_db: 3}`; see `netsim examples`."
+        )
+    with source.locating():
+        source.tree = normalise(data)
+        for setting in settings:
+            _apply(source, setting)
+    return source
+
+
+def _apply(source: Source, setting: str) -> None:
+    key, equals, text = setting.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f'--set "{setting}" is not KEY=VALUE. Write --set stop.packets=1000.')
+    path = split(key)
+    source.settings.append(path)
+    source.tree = assign(source.tree, path, parse_yaml(text, f"--set {key}").data)
+    if isinstance(sweep := source.tree.get("sweep"), dict):
+        sweep.pop(dotted(path), None)

@@ -1,0 +1,1 @@
+"""Build, read and route graphs."""

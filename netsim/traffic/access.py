@@ -1,0 +1,59 @@
+"""What every rule of medium access offers: who sends which frame in a slot, and who listens."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from random import Random
+from typing import NamedTuple
+
+from netsim.planner.hops import Tolerance
+from netsim.scenario.schema import Traffic
+from netsim.traffic.packets import Frame, Queue
+from netsim.traffic.queues import Blueprint
+
+
+class Grant(NamedTuple):
+    frames: dict[str, Frame]
+    """By sender."""
+    listeners: dict[str, tuple[str, ...]]
+    """The one or two senders that each listener decodes."""
+
+
+class Access(ABC):
+    def __init__(
+        self, blueprint: Blueprint, queues: list[Queue], traffic: Traffic, random: Random
+    ) -> None:
+        self.blueprint, self.queues, self.traffic, self.random = blueprint, queues, traffic, random
+        self.network = blueprint.protocol.network
+        self.tolerance = Tolerance(self.network, blueprint.protocol.settings.margin_db)
+
+    @abstractmethod
+    def grant(self, now: int) -> Grant:
+        """For the slot that starts now."""
+
+    def compose(self, queue: Queue, partners: Iterable[Queue], now: int) -> Frame | None:
+        """The head of `queue`, coded with as many of its partners' heads as can be undone.
+
+        None while a lone packet that could have a partner is still waiting for one.
+        """
+        head = queue.entries[0]
+        frame, could_code = Frame.of(head), False
+        for partner in partners:
+            could_code = True
+            if partner.entries:
+                frame = frame.joined(partner.entries[0]) or frame
+        if could_code and frame.plain and now - head.since < self.traffic.wait:
+            return None
+        return frame
+
+    def oldest_first(self, queues: list[Queue], now: int, together: bool = False) -> Frame | None:
+        """One station's next frame. With `together`, `queues` are each other's partners."""
+        waiting = [queue for queue in queues if queue.entries]
+        if len(waiting) > 1:
+            waiting.sort(key=lambda queue: queue.entries[0].since)
+        for queue in waiting:
+            partners = (
+                [other for other in queues if other is not queue] if together else queue.partners
+            )
+            if frame := self.compose(queue, partners, now):
+                return frame
+        return None

@@ -1,0 +1,54 @@
+"""`access: aloha`: each station with a frame sends it at random, and the medium does the rest."""
+
+from collections import defaultdict
+from functools import cached_property
+from itertools import combinations
+
+from netsim.traffic.access import Access, Grant
+from netsim.traffic.packets import Frame, Queue
+
+
+class Aloha(Access):
+    @cached_property
+    def _by_station(self) -> dict[str, list[Queue]]:
+        queues = defaultdict(list)
+        for queue in self.queues:
+            queues[queue.station].append(queue)
+        return queues
+
+    @cached_property
+    def _superposable(self) -> set[frozenset[Queue]]:
+        pairs = (each.queues for each in self.blueprint.superpositions)
+        return {frozenset((self.queues[a], self.queues[b])) for a, b in pairs}
+
+    def grant(self, now: int) -> Grant:
+        probability = self.traffic.probability
+        assert probability is not None
+        frames: dict[str, Frame] = {}
+        for station, queues in self._by_station.items():
+            if self.random.random() < probability and (frame := self.oldest_first(queues, now)):
+                frames[station] = frame
+        addressed: dict[str, list[str]] = defaultdict(list)
+        overheard: dict[str, list[str]] = defaultdict(list)
+        for sender, frame in frames.items():
+            for listener in dict.fromkeys(s for entry in frame.entries for s in entry.pending):
+                addressed[listener].append(sender)
+            for listener in frame.entries[0].queue.overhearers if frame.plain else ():
+                overheard[listener].append(sender)
+        listeners = {
+            listener: self._choose(listener, senders, frames)
+            for listener, senders in (overheard | addressed).items()
+            if listener not in frames
+        }
+        return Grant(frames, listeners)
+
+    def _choose(
+        self, listener: str, senders: list[str], frames: dict[str, Frame]
+    ) -> tuple[str, ...]:
+        """A pair whose XOR is of use, or else the sender with the strongest link."""
+        self.random.shuffle(senders)
+        senders.sort(key=lambda sender: -self.network.reach(sender, listener))
+        for pair in combinations([sender for sender in senders if frames[sender].plain], 2):
+            if frozenset(frames[sender].entries[0].queue for sender in pair) in self._superposable:
+                return pair
+        return (senders[0],)

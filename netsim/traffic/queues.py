@@ -1,0 +1,58 @@
+"""A queue for each hop of each route, and which of them can be coded together."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from netsim.planner.hops import Coding, Tolerance, list_hops
+from netsim.planner.stars import Stars
+from netsim.protocols.routing import Routing
+from netsim.traffic.packets import Queue
+
+
+class Superposition(NamedTuple):
+    """Two queues whose stations may send at once, and who then listens to whom."""
+
+    queues: tuple[int, int]
+    listeners: dict[str, tuple[str, ...]]
+
+
+@dataclass(frozen=True)
+class Blueprint:
+    """What stays the same in every replication. Queues are numbered as the planner's hops."""
+
+    protocol: Routing
+    partners: list[tuple[int, int]]
+    overheard: list[tuple[int, str]]
+    superpositions: list[Superposition]
+
+    @classmethod
+    def of(cls, protocol: Routing) -> "Blueprint":
+        partners, overheard, superpositions = [], [], []
+        settings, hops = protocol.settings, list_hops(protocol.routes)
+        tolerance = Tolerance(protocol.network, settings.margin_db)
+        stars = Stars(tolerance, settings.overhearing_db, protocol.coding)
+        for star in stars.among(hops) if protocol.coding is not Coding.NONE else ():
+            if len(star.hops) > 4:
+                continue  # larger sets form from pairs, as their packets meet
+            inward, outward, uplinks = star.hops[0::2], star.hops[1::2], star.bursts[:-1]
+            if len(uplinks) == 1:
+                listeners = {receive.station: receive.senders for receive in uplinks[0].receives}
+                superpositions.append(Superposition((inward[0], inward[1]), listeners))
+                continue
+            partners += [(outward[0], outward[1]), (outward[1], outward[0])]
+            for hop, burst in zip(inward, uplinks, strict=True):
+                stations = (receive.station for receive in burst.receives)
+                overheard += [(hop, s) for s in stations if s not in hops[hop].listeners]
+        return cls(protocol, partners, list(dict.fromkeys(overheard)), superpositions)
+
+    def queues(self) -> list[Queue]:
+        hops = list_hops(self.protocol.routes)
+        queues = [Queue(hop.flow, hop.sender, hop.listeners) for hop in hops]
+        for hop, queue in zip(hops, queues, strict=True):
+            if hop.before is not None:
+                queues[hop.before].onward[hop.sender] = queue
+        for one, other in self.partners:
+            queues[one].partners.append(queues[other])
+        for index, station in self.overheard:
+            queues[index].overhearers.append(station)
+        return queues

@@ -1,0 +1,34 @@
+"""`access: tdma`: the protocol's plan, in which a slot stays empty if its queues are."""
+
+from functools import cached_property
+
+from netsim.engine.plan import Receive
+from netsim.traffic.access import Access, Grant
+from netsim.traffic.packets import Queue
+
+
+class Tdma(Access):
+    @cached_property
+    def _slots(self) -> list[tuple[list[list[Queue]], tuple[Receive, ...]]]:
+        """For each slot, the queues that each sender serves, and the receptions."""
+        protocol = self.blueprint.protocol
+        by_place = {(queue.flow.name, queue.station): queue for queue in self.queues}
+        carries = protocol.rehearsal.carries
+        return [
+            (
+                [[by_place[f, s.station] for f in carries[index, s.station]] for s in slot.sends],
+                slot.receives,
+            )
+            for index, slot in enumerate(protocol.plan.slots)
+        ]
+
+    def grant(self, now: int) -> Grant:
+        senders, receives = self._slots[now % len(self._slots)]
+        frames, listeners = {}, {}
+        for queues in senders:
+            if frame := self.oldest_first(queues, now, together=True):
+                frames[queues[0].station] = frame
+        for receive in receives if frames else ():
+            if on_air := tuple(sender for sender in receive.senders if sender in frames):
+                listeners[receive.station] = on_air
+        return Grant(frames, listeners)
