@@ -15,7 +15,7 @@ _MANTISSA_BITS = 23
 
 def _fit(function: Any, low: float, high: float, degree: int) -> list[float]:
     fit = Chebyshev.interpolate(function, degree, (low, high))
-    return fit.convert(kind=Polynomial).coef.tolist()
+    return np.real(fit.convert(kind=Polynomial).coef).tolist()
 
 
 _E1, _E2, _E3, _E4 = _fit(lambda x: (2**-x - 1) / x, -0.5, 0.5, 3)

@@ -4,7 +4,6 @@ They are spelled out lane by lane, since the gather and scatter instructions are
 that on many processors. A quad is four floats side by side: the four states of a variable.
 """
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -32,14 +31,10 @@ def _addresses(
     context: Any, builder: Any, signature: Any, args: Any, first: Any, steps: range, to: Any
 ) -> list[Any]:
     """Of array[places[first + step]], for a call that begins (array, places, ...)."""
-
-    def each() -> Iterator[Any]:
-        for step in steps:
-            index = builder.add(first, first.type(step))
-            place = builder.load(address(context, builder, signature.args[1], args[1], index, I32))
-            yield address(context, builder, signature.args[0], args[0], place, to)
-
-    return list(each())
+    indices = [builder.add(first, first.type(step)) for step in steps]
+    entries = [address(context, builder, signature.args[1], args[1], i, I32) for i in indices]
+    places = [builder.load(entry) for entry in entries]
+    return [address(context, builder, signature.args[0], args[0], at, to) for at in places]
 
 
 def _row(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
@@ -102,7 +97,8 @@ def _quad_access(stride: int) -> tuple[Any, Any]:
         parts = [builder.load(place, align=4) for place in places]
         while len(parts) > 1:
             both = range(2 * parts[0].type.count)
-            parts = [shuffle(builder, *parts[i : i + 2], both) for i in range(0, len(parts), 2)]
+            pairs = zip(parts[::2], parts[1::2], strict=True)
+            parts = [shuffle(builder, a, b, both) for a, b in pairs]
         return parts[0]
 
     def emit_store(context: Any, builder: Any, signature: Any, args: Any) -> None:
