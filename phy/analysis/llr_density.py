@@ -8,8 +8,8 @@ from phy.analysis.gaussian_llr import Doubles
 def symmetric_gaussian(llrs: Doubles, mean: float) -> Doubles:
     """The density of N(u, 2u) at `llrs`, where u is the mean of the simulated LLRs.
 
-    Those are signed so that a positive one is right. The paper sends +1 from both sources. Random
-    words give a lower mean: at low SNR, bits whose signals cancel are less sure than bits that add.
+    Those are signed so that a positive one is right. The paper sends +1 from both sources. Over
+    fading the true density is a mixture of such curves, so it is wider than this one, and skewed.
     """
     if not mean > 0:
         raise ValueError(

@@ -8,8 +8,8 @@ from phy.arrays import Indices
 
 _DEGREES = (2, 3, 4, 10)
 _ANCHORS = {
-    0.02: (0.48, 0.39, 0.0, 0.13),
-    0.1: (0.45, 0.35, 0.0, 0.2),
+    0.05: (0.7, 0.15, 0.0, 0.15),
+    0.1: (0.58, 0.25, 0.0, 0.17),
     0.188: (0.4318, 0.1678, 0.1444, 0.2560),
     0.25: (0.3791, 0.2254, 0.0829, 0.3126),
     0.4: (0.3113, 0.2363, 0.0801, 0.3723),
@@ -17,16 +17,21 @@ _ANCHORS = {
     0.6: (0.172, 0.365, 0.0, 0.463),
     0.7: (0.127, 0.436, 0.0, 0.437),
     0.8: (0.08, 0.475, 0.0, 0.445),
-    0.9: (0.041, 0.539, 0.0, 0.42),
-    1.0: (0.0, 0.54, 0.0, 0.46),
+    0.9: (0.04, 0.47, 0.0, 0.49),
+    1.0: (0.0, 0.5, 0.0, 0.5),
 }
 
-_CROWDING = 0.3
+_CROWDING = 0.25
 """The share of all pairs of checks that the columns of a default code may join."""
 
 
 def default_distribution(rate: float) -> dict[int, float]:
-    """A good λ for any rate, interpolated between anchors."""
+    """A good λ for any rate, interpolated between anchors.
+
+    The anchors began as EXIT optima for 50 iterations, and simulation at n = 4000 moved them
+    towards degree 2. Such columns number at most about 0.9 of the checks, which leaves only short
+    chains of them, and so a low error floor. Below rate 0.1 this family lies far from capacity.
+    """
     if not 0 < rate < 1:
         raise ValueError(f"an LDPC code needs a rate between 0 and 1, not {rate:g}")
     shares = [np.interp(rate, list(_ANCHORS), row) for row in zip(*_ANCHORS.values(), strict=True)]

@@ -31,8 +31,8 @@ class Encoder:
         ones = np.ones(len(matrix.variables), bool)
         rows = csr_array((ones, matrix.variables, matrix.starts), (matrix.checks, matrix.columns))
         rows = rows[checks]
-        indices = rows.indptr, rows.indices, pivots, dense
-        self._plan = (*(each.astype(np.uint32) for each in indices), inverse)
+        starts, variables = rows.indptr.astype(np.uint32), rows.indices.astype(np.uint32)
+        self._plan = starts, variables, pivots.astype(np.uint32), dense.astype(np.uint32), inverse
 
     def encode(self, messages: Bits) -> Bits:
         """(frames, k) to (frames, columns), punctured columns included."""

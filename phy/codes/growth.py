@@ -94,7 +94,7 @@ def _grow(
 @inline
 def _farthest(graph: _Graph, free: Indices, distance: Indices, danger: Floats) -> int:
     """The best of the next sockets: the farthest, then the emptiest, then the least dangerous."""
-    best, best_key = 0, (-1, 0, 0.0)
+    best, best_key = 0, (np.int64(-1), np.int64(0), np.float64(0))
     for i, check in enumerate(free):
         if distance[check] == _FAR:
             return i
