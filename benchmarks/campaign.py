@@ -13,7 +13,7 @@ from netsim.campaign.point import Experiment, Point, StopRule
 from netsim.campaign.runner import run_points
 from netsim.campaign.store import Store
 
-SECONDS = 10
+SECONDS = 8
 SCOPES = ("total", "flow:A->B", "flow:B->A", "node:R1", "node:R2", "node:R3")
 
 
@@ -56,16 +56,18 @@ def main() -> None:
     start = time.perf_counter()
     Link(1, 1).run(8, 20_000, np.random.Generator(np.random.SFC64(1)))
     rate = 20_000 / (time.perf_counter() - start)
-    print(f"{'':34}{'1 worker':>9}{'2 workers':>11}{'ratio':>7}{'store':>8}{'in batches':>12}")
-    for count, batch_ms in ((1, 5), (12, 200), (2000, 5)):
+    print(
+        f"{'':34}{'1 worker':>9}{'2 workers':>11}{'ratio':>7}{'store':>8}{'in counted batches':>21}"
+    )
+    for count, batch_ms in ((1, 5), (4, 200), (400, 5)):
         size = int(rate * batch_ms / 1000)
         link, stop = Link(size, size), StopRule(10**9, int(rate * SECONDS / count) - 1)
         points = [Point("link", 8 + i / count, 8, 1, "link", stop, link) for i in range(count)]
-        (one, store, simulating), (two, _, _) = timed(points, 1), timed(points, 2)
+        (one, store, simulating), (two, _, shared) = timed(points, 1), timed(points, 2)
         case = f"{count} points, batches of {batch_ms} ms"
         print(
             f"{case:34}{one:8.1f}s{two:10.1f}s{one / two:7.2f}{store / one:8.2%}"
-            f"{simulating / one:12.1%}",
+            f"{simulating / one:13.1%}{shared / two / 2:8.1%}",
             flush=True,
         )
     print("Goals: a ratio of 1.8, and a store under 2%.")

@@ -40,7 +40,9 @@ def curves_figure(title: str, lines: Sequence[Line], metric: str, x: str, styles
     axes.set_xlabel(_axis_name(x))
     keys = []
     if metric in ERROR_RATES and any(_upper_bounds(line, metric) for line in lines):
-        keys.append((Line2D([], [], color="0.3", **_ARROW), "no errors: upper bound"))
+        centred = Path(_ARROW["marker"].vertices + np.array([0, 0.5]))
+        key = Line2D([], [], color="0.3", marker=centred, markersize=10, linestyle="", mfc="none")
+        keys.append((key, "no errors: upper bound"))
     add_legend(figure, handles, keys)
     return figure
 
@@ -103,7 +105,7 @@ def _draw_lines(
             values[values <= 0] = np.nan
             if bounds := _upper_bounds(line, metric):
                 axes.plot(xs[bounds], highs[bounds], color=style["color"], **_ARROW)
-                hollow = style | {"linestyle": "", "markerfacecolor": "white"}
+                hollow: dict[str, Any] = style | {"linestyle": "", "markerfacecolor": "white"}
                 axes.plot(xs[bounds], highs[bounds], **hollow)
             heights += [*values[values > 0], *highs[bounds]]
         (drawn,) = axes.plot(xs, values, markevery=len(xs) // 40 + 1, **style)
