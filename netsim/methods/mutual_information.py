@@ -13,6 +13,7 @@ from phy.receivers.receiver import Receiver
 class MutualInformation(FirstReception):
     def __init__(self, model: Model) -> None:
         super().__init__(model)
+        model.protocol.check_receivers()
         if (
             len(self.senders) == 2
             and type(self.physical.receiver).information is Receiver.information

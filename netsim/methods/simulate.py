@@ -25,6 +25,7 @@ _FEWEST_REPLICAS = 8  # for an interval from their spread
 
 
 def simulate(model: Model) -> Experiment:
+    model.protocol.check_receivers()
     _check_detection(model)
     tables = tables_for(model) if model.scenario.link_model == "table" else None
     if model.scenario.traffic is not None:

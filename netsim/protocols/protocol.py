@@ -30,9 +30,6 @@ class Protocol(ABC):
         self.rehearsal = rehearse(self.plan, network)
         # Workers get only the part of the network that is in use.
         self.network = network.only(set(self.steps))
-        for _, step in self.plan.steps():
-            if isinstance(step, Receive) and len(step.senders) == 2:
-                self.check_superposed(step.station)
 
     @abstractmethod
     def make_plan(self) -> Plan:
@@ -46,6 +43,12 @@ class Protocol(ABC):
     @property
     def slot_symbols(self) -> list[int]:
         return [slot.symbols or self.physical.frame_symbols for slot in self.plan.slots]
+
+    def check_receivers(self) -> None:
+        """Raise Unfit if the receiver cannot work somewhere that the plan needs it."""
+        for _, step in self.plan.steps():
+            if isinstance(step, Receive) and len(step.senders) == 2:
+                self.check_superposed(step.station)
 
     def check_superposed(self, listener: str) -> None:
         antennas = self.network.antennas(listener)

@@ -1,0 +1,8 @@
+# Four flows through one relay, with neighbours that overhear each other.
+# For `netsim compare`. Runs in seconds.
+description: Cross topology
+topology: {kind: cross}
+code: {kind: ldpc, n: 1000, rate: 0.5}
+decoder: {schedule: layered, iterations: 25}
+snr: {esn0_db: {from: -3, to: 6, step: 0.5}}
+stop: {errors: 300, packets: 3000}

@@ -1,0 +1,8 @@
+# Two flows that cross at a relay, where each destination overhears the other source.
+# For `netsim compare`. Runs in seconds.
+description: X topology
+topology: {kind: x}
+code: {kind: ldpc, n: 1000, rate: 0.5}
+decoder: {schedule: layered, iterations: 25}
+snr: {esn0_db: {from: -3, to: 6, step: 0.5}}
+stop: {errors: 300, packets: 3000}

@@ -1,0 +1,170 @@
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import netsim
+from netsim.methods.simulate import simulate
+from netsim.traffic.replication import destinations_beyond
+from tests.netsim.build import (
+    CHECKED,
+    assert_binomial,
+    assert_within_interval,
+    chain,
+    link_ber,
+    model,
+    rows,
+    scenario,
+)
+from tests.netsim.planner.test_planner import meshes
+
+SATURATED = {"arrivals": "saturated", "slots": 1200, "warm_up": 300}
+
+
+def queued(topology, protocol, traffic, snr=40, link_model="table", packets=1, **rest):
+    return rows(
+        topology,
+        protocol,
+        snr,
+        CHECKED,
+        traffic=traffic,
+        link_model=link_model,
+        packets=packets,
+        **rest,
+    )
+
+
+@pytest.mark.parametrize("load", [0.2, 0.5, 0.8])
+def test_one_link_has_the_delay_of_a_slotted_md1_queue(load):
+    row = queued("link", "direct", {"load": load}, packets=30_000)["total"]
+    assert_within_interval(row, "delay", 1.5 + load / (2 * (1 - load)))
+    assert row["queue_length"] == pytest.approx(
+        row["throughput"] * 48 / 32 * row["delay"], rel=0.01
+    )
+
+
+def test_sparse_periodic_packets_wait_only_for_the_next_slot():
+    row = queued("link", "direct", {"arrivals": "periodic", "load": 1 / math.pi})["total"]
+    assert row["delay"] == pytest.approx(1.5, abs=0.01)
+    assert row["delay_p95"] == pytest.approx(1.95, abs=1 / 16)
+
+
+@pytest.mark.parametrize(("retries", "link_model"), [(0, "bits"), (2, "bits"), (1, "table")])
+def test_retries_lose_a_packet_only_if_every_try_fails(retries, link_model):
+    failure = 1 - (1 - link_ber(4)) ** 48
+    traffic = SATURATED | {"retries": retries, "slots": 600, "warm_up": 0}
+    row = queued("link", "direct", traffic, 4, link_model)["total"]
+    assert_binomial(row["dropped_retries"], row["packets"], failure ** (retries + 1))
+    assert row["dropped"] == row["dropped_retries"]
+    assert row["energy_per_bit"] == pytest.approx(1 / row["throughput"])
+
+
+def test_saturated_aloha_delivers_when_exactly_one_sends():
+    senders, chance = ["S1", "S2", "S3", "S4"], 0.3
+    traffic = {"arrivals": "saturated", "access": "aloha", "probability": chance, "slots": 800}
+    flows = [{"from": sender, "to": "D"} for sender in senders]
+    topology = {"links": [[sender, "D"] for sender in senders]}
+    row = queued(topology, "direct", traffic | {"warm_up": 0}, link_model="bits", flows=flows)[
+        "total"
+    ]
+    assert_binomial(row["packets"] - row["packet_errors"], 4 * 800, 4 * chance * (1 - chance) ** 3)
+
+
+def test_a_plnc_relay_makes_use_of_an_aloha_collision():
+    traffic = {"arrivals": "saturated", "access": "aloha", "probability": 0.4, "slots": 500}
+    xor, plnc = (queued("two_way", kind, traffic, link_model="bits") for kind in ("xor", "plnc"))
+    assert xor["node:R"]["packet_errors"] > 0 == plnc["node:R"]["packet_errors"]
+    assert plnc["total"]["throughput_low"] > xor["total"]["throughput_high"]
+
+
+@pytest.mark.parametrize("access", ["tdma", "max_weight"])
+@pytest.mark.parametrize("topology", ["two_way", "x"])
+@pytest.mark.parametrize(
+    ("kind", "packets_a_slot"), [("routing", 1 / 2), ("xor", 2 / 3), ("plnc", 1)]
+)
+def test_saturated_throughput_is_as_three_to_four_to_six(access, topology, kind, packets_a_slot):
+    row = queued(topology, kind, SATURATED | {"access": access})["total"]
+    assert row["throughput"] == pytest.approx(packets_a_slot * 32 / 48, rel=0.01)
+    assert row["packet_errors"] == 0
+
+
+@pytest.mark.parametrize(
+    ("topology", "kind", "packets_a_slot"),
+    [("cross", "xor", 4 / 5), ("cross", "plnc", 4 / 3), (chain(6), "xor", 2 / 3)],
+)
+def test_saturated_tdma_fills_the_plan(topology, kind, packets_a_slot):
+    row = queued(topology, kind, SATURATED)["total"]
+    assert row["throughput"] == pytest.approx(packets_a_slot * 32 / 48, rel=0.01)
+    assert row["packet_errors"] == 0
+
+
+def test_waiting_for_a_partner_saves_energy_and_costs_delay():
+    hasty, patient = (
+        queued("two_way", "xor", {"load": 0.1, "access": "max_weight", "wait": wait})["total"]
+        for wait in (0, 20)
+    )
+    assert patient["energy_per_bit"] < 0.9 * hasty["energy_per_bit"]
+    assert patient["delay_low"] > hasty["delay_high"]
+
+
+def test_each_flow_has_its_own_load_and_a_full_queue_drops_the_excess():
+    flows = [{"from": "A", "to": "B", "load": 0.5}, {"from": "B", "to": "A"}]
+    result = queued(
+        "two_way", "routing", {"arrivals": "periodic", "load": 0.1, "queue": 4}, flows=flows
+    )
+    assert result["flow:B->A"]["dropped"] == 0
+    heavy = result["flow:A->B"]
+    assert heavy["dropped_queue"] / heavy["packets"] == pytest.approx(0.5, abs=0.01)
+
+
+@settings(max_examples=60)
+@given(
+    meshes(),
+    st.sampled_from(["routing", "xor", "plnc"]),
+    st.sampled_from(["tdma", "max_weight", "aloha"]),
+    st.sampled_from([5.0, 40.0]),
+    st.fixed_dictionaries(
+        {"load": st.floats(0.02, 0.6), "queue": st.integers(1, 4), "retries": st.integers(0, 2)}
+    ),
+)
+def test_every_packet_is_delivered_once_or_dropped_for_a_cause_or_still_queued(
+    mesh, kind, access, esn0_db, traffic
+):
+    graph, flows = mesh
+    traffic = traffic | {"access": access} | ({"probability": 0.4} if access == "aloha" else {})
+    code = {"kind": "none", "k": 56, "crc": 24}
+    experiment = simulate(model(graph, kind, code=code, flows=flows, traffic=traffic))
+    replication, rule, ledger = experiment.start(esn0_db, np.random.default_rng(0))
+    offered, fates, offer = [], [], ledger.offer
+    ledger.offer = lambda *args: offered.append(offer(*args)) or offered[-1]
+    ledger.drop = lambda packet, end, cause: fates.append((packet, end, cause))
+    ledger.deliver = lambda packet, end, now: fates.append((packet, end, "delivered"))
+    replication.run(80)
+    for queue in rule.queues:
+        assert len(queue.entries) <= traffic["queue"]
+        for entry in queue.entries:
+            fates += [
+                (entry.packet, end, "queued") for end in destinations_beyond(queue, entry.pending)
+            ]
+    owed = sorted((id(packet), end) for packet in offered for end in packet.flow.destinations)
+    assert sorted((id(packet), end) for packet, end, _ in fates) == owed
+    for packet, end, fate in fates:
+        assert fate in ("delivered", "queued", "queue", "retries")
+        if fate == "delivered":
+            assert packet.copies[end] == packet.copies[packet.flow.source]
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"traffic": {}}, "traffic.load is missing"),
+        ({"traffic": {"load": 0.1, "access": "aloha"}}, "traffic.probability is missing"),
+        ({"traffic": {"load": 0.1, "retries": 2}}, "Add code.crc: 16"),
+        ({"traffic": {"load": 0.1}, "protocol": "amplify"}, "direct, routing, xor and plnc"),
+    ],
+)
+def test_traffic_that_cannot_work_says_why(changes, words):
+    with pytest.raises(netsim.InputError, match=words):
+        netsim.run(scenario("two_way") | changes, workers=1)
