@@ -20,7 +20,7 @@ class LdpcCode(Code):
 
     Decoding ends after the first iteration whose decisions meet every check, or after
     `iterations`. `scale` multiplies the messages of min-sum. A frame's result does not depend on
-    the rest of its batch.
+    the rest of its batch. Ties go to 0, so a frame without any evidence decodes to a valid word.
     """
 
     has_checks = True

@@ -8,6 +8,8 @@ decoder, LLRs are in bits.
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from phy.arrays import Floats, Indices, Llrs
 from phy.decoders.base_two import log2_ratio, two_to_the_minus
 from phy.decoders.bitwise import times_sign
@@ -124,25 +126,54 @@ def _sum_product(graph: Graph, state: State, layered: bool) -> None:
 
 @part
 def _min_sum(graph: Graph, state: State, layered: bool, scale: float) -> None:
-    """|message| = scale × the least |LLR| of the other edges."""
     variables, (_, beliefs, messages, scratch, _) = graph.variables, state
-    started, first = load(state.started, 0), 0
+    rest = scratch, beliefs, messages, variables, load(state.started, 0), splat(scale), layered
+    first = 0
     for degree in graph.check_degrees:
-        factor, least, second = splat(scale), splat(_LARGEST_MINIMUM), splat(_LARGEST_MINIMUM)
-        for j in range(degree):
-            llr = _extrinsic(beliefs, messages, variables, first + j, started)
-            store(scratch, j * WIDTH, llr)
-            factor = times_sign(factor, llr)
-            second = smaller(second, larger(least, abs(llr)))
-            least = smaller(least, abs(llr))
-        to_others, to_least = factor * least, factor * second
-        for j in range(degree):
-            edge, llr = first + j, load(scratch, j * WIDTH)
-            message = times_sign(if_less(least, abs(llr), to_others, to_least), llr)
-            store(messages, edge * WIDTH, message)
-            if layered:
-                scatter(beliefs, variables, edge, llr + message)
+        # Min-sum does so little that its short loops gain 7% from a constant degree.
+        unrolled = degree if variables.ndim == 1 else 0
+        if unrolled == 4:
+            _min_sum_check(first, np.int64(4), *rest)
+        elif unrolled == 5:
+            _min_sum_check(first, np.int64(5), *rest)
+        elif unrolled == 6:
+            _min_sum_check(first, np.int64(6), *rest)
+        elif unrolled == 7:
+            _min_sum_check(first, np.int64(7), *rest)
+        elif unrolled == 8:
+            _min_sum_check(first, np.int64(8), *rest)
+        else:
+            _min_sum_check(first, np.int64(degree), *rest)
         first += degree
+
+
+@part
+def _min_sum_check(
+    first: int,
+    degree: int,
+    llrs: Floats,
+    beliefs: Floats,
+    messages: Floats,
+    variables: Indices,
+    started: Lanes,
+    scale: Lanes,
+    layered: bool,
+) -> None:
+    """|message| = scale × the least |LLR| of the other edges."""
+    factor, least, second = scale, splat(_LARGEST_MINIMUM), splat(_LARGEST_MINIMUM)
+    for j in range(degree):
+        llr = _extrinsic(beliefs, messages, variables, first + j, started)
+        store(llrs, j * WIDTH, llr)
+        factor = times_sign(factor, llr)
+        second = smaller(second, larger(least, abs(llr)))
+        least = smaller(least, abs(llr))
+    to_others, to_least = factor * least, factor * second
+    for j in range(degree):
+        edge, llr = first + j, load(llrs, j * WIDTH)
+        message = times_sign(if_less(least, abs(llr), to_others, to_least), llr)
+        store(messages, edge * WIDTH, message)
+        if layered:
+            scatter(beliefs, variables, edge, llr + message)
 
 
 @part

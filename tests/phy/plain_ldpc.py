@@ -33,7 +33,8 @@ def four_state_rule(log_weights):
 def propagate(matrix, channel, rule, layered, iterations):
     """Beliefs (frames, columns, ...) in the log domain, as is the channel."""
     beliefs = np.moveaxis(channel, 1, 0).astype(float)
-    rows = [matrix.rows()[c] for c in group_checks(matrix, layered).ravel() if c >= 0]
+    rows = matrix.rows()
+    rows = [rows[check] for check in group_checks(matrix, layered).ravel() if check >= 0]
     messages = [np.zeros_like(beliefs[row]) for row in rows]
     for _ in range(iterations):
         heard = beliefs if layered else beliefs.copy()

@@ -1,6 +1,5 @@
 import os
 import pickle
-import platform
 import subprocess
 import sys
 from pathlib import Path
@@ -9,6 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from numba.core.codegen import get_host_cpu_features
 
 from netsim.files.matrix import read_matrix
 from phy.codes.ldpc import LdpcCode
@@ -71,12 +71,8 @@ def test_frames_well_above_the_noise_arrive(schedule, decoder, frames, esn0_db):
 @both_schedules
 @all_decoders
 def test_frames_far_below_the_noise_fail_and_say_so(schedule, decoder):
-    _, decode = transmission(IRREGULAR, decoder, 20, -120, schedule=schedule, iterations=5)
-    decoded = decode(slice(None))
-    if decoder == "pair":  # so near to ties, a word of zeros may come out
-        assert not decoded.payload[decoded.ok].any()
-    else:
-        assert decoded.doubt.min() > 100
+    _, decode = transmission(IRREGULAR, decoder, 20, -50, schedule=schedule, iterations=5)
+    assert decode(slice(None)).doubt.min() > 100
 
 
 @both_schedules
@@ -87,6 +83,13 @@ def test_huge_llrs_with_a_few_wrong_signs_are_mended(schedule, rule):
     words = random_words(rng, code, 20)
     decoded = code.decode(1e7 - 2e7 * (words ^ (rng.random(words.shape) < 0.01)))
     np.testing.assert_array_equal(code.encode(decoded.payload), words)
+
+
+@both_schedules
+def test_tiny_llrs_with_the_right_signs_give_their_word(schedule):
+    code = LdpcCode(IRREGULAR, schedule=schedule)
+    words = random_words(np.random.default_rng(2), code, 20)
+    np.testing.assert_array_equal(code.encode(code.decode(1e-6 - 2e-6 * words).payload), words)
 
 
 def test_the_repetition_code_adds_its_llrs():
@@ -154,7 +157,9 @@ for layered in False, True:
 """
 
 
-@pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="needs AVX2")
+@pytest.mark.skipif(
+    not {"+avx2", "+fma"} <= set(get_host_cpu_features().split(",")), reason="needs AVX2"
+)
 def test_the_kernels_work_with_eight_lanes():
     processor = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma"}
     command = [sys.executable, "-c", EIGHT_LANES]

@@ -23,7 +23,7 @@ both_rules = pytest.mark.parametrize("min_sum", [False, True])
 @pytest.mark.parametrize("frames", [3, 40])
 def test_the_kernels_decide_like_the_plain_rules(layered, min_sum, frames):
     rng = np.random.default_rng(frames)
-    matrix = random_matrix(rng, 70, 131, [2, 3, 4, 7], punctured=4)
+    matrix = random_matrix(rng, 70, 131, [2, 3, 4, 5, 6, 7, 8, 9], punctured=4)
     channel = rng.normal(1, 2, (frames, 131)).astype(np.float32) * matrix.sent
     decoder = word_decoder(matrix, 5, layered, min_sum)
     bits, failed = decoder.decode(channel.compress(matrix.sent, axis=1))

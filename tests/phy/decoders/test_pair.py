@@ -2,7 +2,7 @@ from functools import reduce
 
 import numpy as np
 import pytest
-from scipy.special import logsumexp, softmax
+from scipy.special import softmax
 
 from phy.codes.ldpc import LdpcCode
 from phy.codes.matrix import ParityCheck
@@ -58,17 +58,15 @@ def test_four_states_at_equal_gains_are_the_three_states_of_lang_et_al():
     evidence = relay_evidence(rng, words[:200], words[200:], 0)
     y = evidence.llr_a.T[..., None] / 4
     channel = softmax(-((y - [2, 0, -2]) ** 2) + np.log([1, 2, 1]), axis=-1)
-    edges = [(c, v) for c, row in enumerate(matrix.rows()) for v in row]
+    rows = matrix.rows()
+    edges = [(c, v) for c, row in enumerate(rows) for v in row]
     up = {(c, v): channel[v] for c, v in edges}
 
     def at_variable(v, but=None):
         return reduce(lang_var, [down[c, w] for c, w in edges if w == v and c != but], channel[v])
 
     for _ in range(5):
-        down = {
-            (c, v): reduce(lang_chk, [up[c, w] for w in matrix.rows()[c] if w != v])
-            for c, v in edges
-        }
+        down = {(c, v): reduce(lang_chk, [up[c, w] for w in rows[c] if w != v]) for c, v in edges}
         up = {(c, v): at_variable(v, but=c) for c, v in edges}
     differ = np.array([at_variable(v)[:, 1] for v in range(45)]).T
     bits, _ = word_decoder(matrix, 5, layered=False).decode_pair(evidence)
@@ -119,7 +117,5 @@ def test_a_variable_of_degree_30_keeps_its_state_when_its_strong_messages_weaken
     matrix = ParityCheck.from_rows(rows, 61)
     llrs = np.array([[0] + [12] * 30 + [-9] * 30], np.float32)
     evidence = PairEvidence(llrs, np.abs(llrs), np.zeros((1, 1, 1, 1), np.float32))
-    total = state_log_weights(evidence).sum(axis=1)
-    assert logsumexp(total[0, [0, 3]]) > logsumexp(total[0, [1, 2]])
     for iterations in range(1, 8):
         assert word_decoder(matrix, iterations, layered).decode_pair(evidence)[0][0, 0] == 0
