@@ -9,6 +9,7 @@ from phy.arrays import Floats, Indices, Llrs
 from phy.decoders.gather import gather_states
 from phy.decoders.layout import Graph
 from phy.decoders.pair_nodes import update_checks, update_layers, update_variables
+from phy.decoders.parts import part
 from phy.decoders.state import Settings, State
 from phy.decoders.symbol_nodes import Symbols, update_symbols, weigh_bits, weigh_symbols
 from phy.lanes import Lanes
@@ -45,6 +46,11 @@ def load_symbols(source: SymbolSource, settings: Settings, frame: int, channel: 
 
 
 def iterate_pairs(source: PairSource, settings: Settings, graph: Graph, state: State) -> None:
+    _update_code(settings, graph, state)
+
+
+@part
+def _update_code(settings: Settings, graph: Graph, state: State) -> None:
     if settings.layered:
         update_layers(graph, state)
     else:
@@ -53,15 +59,12 @@ def iterate_pairs(source: PairSource, settings: Settings, graph: Graph, state: S
 
 
 def iterate_symbols(source: SymbolSource, settings: Settings, graph: Graph, state: State) -> None:
-    size, started = source.coupling.shape[1], state.started[0] > 0
-    if not started:
-        update_symbols(source.symbols, size, state.beliefs, started)
-    if settings.layered:
-        update_layers(graph, state)
-    else:
-        update_checks(graph, state)
-        update_variables(graph, state)
-    update_symbols(source.symbols, size, state.beliefs, settings.layered)
+    """The symbol nodes speak after the checks, and before them too in the first iteration."""
+    size = source.coupling.shape[1]
+    for turn in range(int(state.started[0]), 2):
+        if turn:
+            _update_code(settings, graph, state)
+        update_symbols(source.symbols, size, state.beliefs, turn > 0 and settings.layered)
 
 
 def decide_xor(source: PairSource, beliefs: Floats, places: Indices, row: int) -> Lanes:

@@ -1,4 +1,4 @@
-"""Compile the parts of a kernel. Python cannot call them, which halves the time to compile."""
+"""Compile the parts of a kernel. They get no wrapper for Python, so they compile sooner."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar

@@ -134,6 +134,14 @@ def weigh_symbols(llr_a: Floats, llr_b: Floats, coupling: Floats, symbols: Symbo
 @part
 def update_symbols(symbols: Symbols, size: int, beliefs: Floats, replace: bool) -> None:
     """Multiply the symbol nodes' messages into the beliefs, after taking out any to `replace`."""
+    if size == 2:  # a constant, so that the loops unroll
+        _update(symbols, 2, beliefs, replace)
+    else:
+        _update(symbols, 4, beliefs, replace)
+
+
+@part
+def _update(symbols: Symbols, size: int, beliefs: Floats, replace: bool) -> None:
     _, variables, _, factors, messages, scratch = symbols
     sums, partial = 4 * size * WIDTH, 8 * size * WIDTH
     for block in range(len(variables) // size):

@@ -113,9 +113,9 @@ def test_groups_without_cross_coupling_decide_like_single_bits(layered, size, es
 @both_schedules
 def test_a_variable_of_degree_30_keeps_its_state_when_its_strong_messages_weaken(layered):
     # Each leaf says state 0 strongly, until the second iteration brings its own leaf's doubt.
-    rows = [[0, i] for i in range(1, 31)] + [[i, i + 30] for i in range(1, 31)]
-    matrix = ParityCheck.from_rows(rows, 61)
-    llrs = np.array([[0] + [12] * 30 + [-9] * 30], np.float32)
+    rows = [[0, i] for i in range(1, 31)] + [[i, i + 30, i + 60] for i in range(1, 31)]
+    matrix = ParityCheck.from_rows(rows, 91)
+    llrs = np.array([[0] + [12] * 30 + [-9] * 30 + [30] * 30], np.float32)
     evidence = PairEvidence(llrs, np.abs(llrs), np.zeros((1, 1, 1, 1), np.float32))
     for iterations in range(1, 8):
         assert word_decoder(matrix, iterations, layered).decode_pair(evidence)[0][0, 0] == 0
