@@ -37,7 +37,7 @@ from phy.evidence import PairEvidence
 from phy.lanes import WIDTH
 
 ITERATIONS, BATCH, NOISY_DB = 20, 64, -8.0
-ROUNDS = 3
+ROUNDS = 5
 """Both sides are timed in turn this often, and the best of each counts."""
 IRREGULAR = HERE / "irr_4000_1000.alist"
 

@@ -8,8 +8,6 @@ decoder, LLRs are in bits.
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from phy.arrays import Floats, Indices, Llrs
 from phy.decoders.base_two import log2_ratio, two_to_the_minus
 from phy.decoders.bitwise import times_sign
@@ -133,17 +131,17 @@ def _min_sum(graph: Graph, state: State, layered: bool, scale: float) -> None:
         # Min-sum does so little that its short loops gain 7% from a constant degree.
         unrolled = degree if variables.ndim == 1 else 0
         if unrolled == 4:
-            _min_sum_check(first, np.int64(4), *rest)
+            _min_sum_check(first, 4, *rest)
         elif unrolled == 5:
-            _min_sum_check(first, np.int64(5), *rest)
+            _min_sum_check(first, 5, *rest)
         elif unrolled == 6:
-            _min_sum_check(first, np.int64(6), *rest)
+            _min_sum_check(first, 6, *rest)
         elif unrolled == 7:
-            _min_sum_check(first, np.int64(7), *rest)
+            _min_sum_check(first, 7, *rest)
         elif unrolled == 8:
-            _min_sum_check(first, np.int64(8), *rest)
+            _min_sum_check(first, 8, *rest)
         else:
-            _min_sum_check(first, np.int64(degree), *rest)
+            _min_sum_check(first, degree, *rest)
         first += degree
 
 

@@ -30,8 +30,8 @@ RULED_OUT = 1e-22
 """The probability below which the layered schedule stops pushing a state down."""
 TINY = 1e-30
 """Added to beliefs, so that none is ever zero."""
-_LEAST = UNIT * 4e-7
-"""The transform's rounding error: a message cannot tell smaller weights apart."""
+_LEAST = 4e-7
+"""Of the mean weight: the transform's rounding error. It holds messages within 16 nats."""
 
 Spectrum = tuple[Lanes, Lanes, Lanes]
 """The means of (−1)^c_A, (−1)^c_B and (−1)^(c_A + c_B)."""
@@ -105,7 +105,7 @@ def _emit(scratch: Floats, at: int, after: Spectrum, unit: float) -> tuple[Spect
     b = after[1] * load(scratch, at + 4 * WIDTH)
     both = after[2] * load(scratch, at + 5 * WIDTH)
     low, high, low_gap, high_gap = unit + b, unit - b, a + both, a - both
-    least = unit * (_LEAST / UNIT)
+    least = unit * _LEAST
     message = (
         larger(low + low_gap, least),
         larger(low - low_gap, least),
@@ -153,10 +153,8 @@ def update_checks(graph: Graph, state: State) -> None:
             edge = first + j
             prefetch(beliefs, variables, edge, 4)
             undo = _reciprocals(load_states(messages, 4 * WIDTH * edge))
-            p = regrouped(
-                variables, _times_if(started, gather_stored(beliefs, variables, edge), undo)
-            )
-            spectrum, _ = _absorb(scratch, j * SCRATCH, spectrum, p)
+            p = _times_if(started, gather_stored(beliefs, variables, edge), undo)
+            spectrum, _ = _absorb(scratch, j * SCRATCH, spectrum, regrouped(variables, p))
         spectrum = splat(1), splat(1), splat(1)
         for j in range(degree - 1, -1, -1):
             spectrum, new = _emit(scratch, j * SCRATCH, spectrum, 1.0)

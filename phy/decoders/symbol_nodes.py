@@ -142,7 +142,7 @@ def update_symbols(symbols: Symbols, size: int, beliefs: Floats, replace: bool) 
 
 @part
 def _update(symbols: Symbols, size: int, beliefs: Floats, replace: bool) -> None:
-    _, variables, _, factors, messages, scratch = symbols
+    _, variables, unknown, factors, messages, scratch = symbols
     sums, partial = 4 * size * WIDTH, 8 * size * WIDTH
     for block in range(len(variables) // size):
         for j in range(size):
@@ -151,6 +151,13 @@ def _update(symbols: Symbols, size: int, beliefs: Floats, replace: bool) -> None
             if replace:
                 old = load_states(messages, 4 * WIDTH * row)
                 p = p[0] / old[0], p[1] / old[1], p[2] / old[2], p[3] / old[3]
+            free = load(unknown, row * WIDTH)  # a known zero has no belief, only a spare place
+            p = (
+                if_less(0, free, p[0], 1),
+                if_less(0, free, p[1], 0),
+                if_less(0, free, p[2], 0),
+                if_less(0, free, p[3], 0),
+            )
             store_states(scratch, 4 * WIDTH * j, normalised(p))
             tiny = splat(TINY)
             store_states(scratch, sums + 4 * WIDTH * j, (tiny, tiny, tiny, tiny))
