@@ -72,8 +72,8 @@ def run(
 
 
 def show(prepared: "Prepared", out: Path, alist: Path | None) -> None:
-    from netsim.execute import draw
     from netsim.files.matrix import write_alist
+    from netsim.report.folder import write_pictures
     from netsim.report.overview import overview
 
     for line in overview({built.curve.label: built.model for built in prepared.curves}):
@@ -85,15 +85,15 @@ def show(prepared: "Prepared", out: Path, alist: Path | None) -> None:
             raise InputError(f"{name}: --alist needs a code.kind with a matrix, such as ldpc.")
         write_alist(coded[0].model.physical.code.matrix, alist)  # type: ignore[attr-defined]
         _say(f'Wrote the matrix of "{coded[0].curve.label}" to {alist}')
-    _wrote(draw(prepared, out))
+    _wrote(write_pictures(out, prepared.drawings()))
 
 
 def threshold(file: Path, settings: Sequence[str], out: Path) -> None:
     study = _study(file, settings)
 
     from netsim.methods.pexit import thresholds
+    from netsim.report.atomic import write_file
     from netsim.report.csv_file import to_csv
-    from netsim.report.folder import _write as write_file
 
     rows = thresholds(study)
     width = max(len(row["variant"]) for row in rows)

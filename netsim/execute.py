@@ -13,8 +13,8 @@ from netsim.campaign.runner import run_points
 from netsim.campaign.store import claim
 from netsim.errors import InputError
 from netsim.prepared import Prepared
+from netsim.report.atomic import write_file
 from netsim.report.columns import Row
-from netsim.report.folder import _write as write_file
 from netsim.report.folder import write_results
 from netsim.report.rows import to_rows, with_swept
 
@@ -56,18 +56,10 @@ def execute(
                 results,
                 prepared.layout,
                 prepared.resolved(),
-                draw(prepared, out),
+                prepared.drawings(),
                 prepared.left_out,
             )
     return Outcome(with_swept(to_rows(results), prepared.layout), files, interrupted)
-
-
-def draw(prepared: Prepared, out: Path) -> list[Path]:
-    from netsim.report.drawing import drawings
-
-    protocols = {built.curve.label: built.model.protocol for built in prepared.curves}
-    network = prepared.curves[0].model.network
-    return [write_file(out / f"{stem}.png", image) for stem, image in drawings(network, protocols)]
 
 
 def write_trace(prepared: Prepared, path: Path) -> None:

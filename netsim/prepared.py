@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -46,6 +47,12 @@ class Prepared:
                     Point(built.curve.label, *snrs, scenario.seed, key, stop, built.experiment)
                 )
         return points
+
+    def drawings(self) -> Iterator[tuple[str, bytes]]:
+        from netsim.report.drawing import drawings
+
+        protocols = {built.curve.label: built.model.protocol for built in self.curves}
+        yield from drawings(self.curves[0].model.network, protocols)
 
     def resolved(self) -> dict[str, Any]:
         """The scenario as given, and each curve's with all its defaults."""

@@ -11,7 +11,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from netsim.campaign.pool import Death, RemotePool, Setup
+from netsim.campaign.pool import Death, RemotePool
 from netsim.campaign.worker import RemoteWorker, Request
 from netsim.errors import InputError, InputWarning
 from netsim.version import __version__
@@ -28,8 +28,8 @@ _one_at_a_time = threading.Lock()
 class Cluster(RemotePool):
     job_seconds = 0.5
 
-    def __init__(self, address: str, setup: Setup | None) -> None:
-        super().__init__(setup)
+    def __init__(self, address: str) -> None:
+        super().__init__()
         try:
             from distributed import Client
         except ImportError as error:

@@ -4,7 +4,7 @@ import copy
 import pickle
 import queue
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import cloudpickle
@@ -14,8 +14,6 @@ from netsim.campaign.batches import Job
 from netsim.campaign.point import Experiment
 from netsim.campaign.worker import PREPARED_EXPERIMENTS, Reply, Request, Worker
 from netsim.errors import InputError
-
-Setup = Callable[[], None]
 
 
 class Death(NamedTuple):
@@ -50,9 +48,7 @@ class Pool(ABC):
 class ThisProcess(Pool):
     job_seconds = 0.0
 
-    def __init__(self, setup: Setup | None) -> None:
-        if setup is not None:
-            setup()
+    def __init__(self) -> None:
         self._worker = Worker()
         self._threads = threadpool_limits(1)
 
@@ -75,8 +71,7 @@ class ThisProcess(Pool):
 class RemotePool(Pool):
     """Workers in other processes: requests are pickled, and answers arrive on a queue."""
 
-    def __init__(self, setup: Setup | None) -> None:
-        self._setup = None if setup is None else _pickled(setup)
+    def __init__(self) -> None:
         self._pickles: dict[str, bytes] = {}
         self._answers: queue.SimpleQueue[tuple[str, bytes | Death | Exception]]
         self._answers = queue.SimpleQueue()
@@ -87,13 +82,13 @@ class RemotePool(Pool):
 
     def submit(self, worker: str, job: Job, experiment: Experiment | None) -> None:
         if experiment is None:
-            self._send(worker, Request(job, None, None))
+            self._send(worker, Request(job, None))
             return
         model = job.series.model
         self._pickles[model] = self._pickles.pop(model, b"") or _pickled(experiment)
         if len(self._pickles) > PREPARED_EXPERIMENTS:
             del self._pickles[next(iter(self._pickles))]
-        self._send(worker, Request(job, self._setup, self._pickles[model]))
+        self._send(worker, Request(job, self._pickles[model]))
 
     def collect(self, timeout: float) -> tuple[str, Reply | Death] | None:
         try:

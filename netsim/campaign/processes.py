@@ -18,7 +18,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import BinaryIO
 
-from netsim.campaign.pool import Death, RemotePool, Setup
+from netsim.campaign.pool import Death, RemotePool
 from netsim.campaign.worker import RemoteWorker, Request
 from netsim.errors import InputError
 
@@ -47,8 +47,8 @@ def usable_cores(cgroup: Path = Path("/sys/fs/cgroup")) -> int:
 class Processes(RemotePool):
     job_seconds = 0.2
 
-    def __init__(self, count: int, setup: Setup | None) -> None:
-        super().__init__(setup)
+    def __init__(self, count: int) -> None:
+        super().__init__()
         self._names = [str(number) for number in range(count)]
         self._children: dict[str, _Child] = {}
 

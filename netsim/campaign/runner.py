@@ -10,7 +10,7 @@ from netsim.campaign.agenda import Agenda
 from netsim.campaign.cluster import Cluster
 from netsim.campaign.dispatch import Dispatcher
 from netsim.campaign.point import Point
-from netsim.campaign.pool import Pool, Setup, ThisProcess
+from netsim.campaign.pool import Pool, ThisProcess
 from netsim.campaign.processes import Processes, usable_cores
 from netsim.campaign.result import Interrupted, PointResult
 from netsim.campaign.store import Store, claim
@@ -34,14 +34,12 @@ def run_points(
     workers: int | None = None,
     cluster: str | None = None,
     fresh: bool = False,
-    setup: Setup | None = None,
     watch: Watch | None = None,
 ) -> list[PointResult]:
     """One result for each point, in their order, with counts that depend on the points alone.
 
-    The run resumes from the store in `folder`, if one is given. `setup` is called once in each
-    worker before it loads an experiment; with one worker, that is this process. `watch` sees all
-    points a few times a second, and at the end. Ctrl-C raises `Interrupted`.
+    The run resumes from the store in `folder`, if one is given. `watch` sees all points a few times
+    a second, and at the end. Ctrl-C raises `Interrupted`.
     """
     if workers is not None and not 1 <= workers <= MOST_WORKERS:
         raise InputError(f"workers must be from 1 to {MOST_WORKERS}, not {workers}.")
@@ -61,7 +59,7 @@ def run_points(
 
         try:
             if not agenda.finished:
-                with closing(_pool(workers, cluster, setup)) as pool:
+                with closing(_pool(workers, cluster)) as pool:
                     _work(agenda, pool, store, show)
             show()
         except (KeyboardInterrupt, SystemError) as error:
@@ -73,11 +71,11 @@ def run_points(
         return results()
 
 
-def _pool(workers: int | None, cluster: str | None, setup: Setup | None) -> Pool:
+def _pool(workers: int | None, cluster: str | None) -> Pool:
     if cluster is not None:
-        return Cluster(cluster, setup)
+        return Cluster(cluster)
     count = workers or usable_cores()
-    return ThisProcess(setup) if count == 1 else Processes(count, setup)
+    return ThisProcess() if count == 1 else Processes(count)
 
 
 def _work(agenda: Agenda, pool: Pool, store: Store | None, show: Callable[[], None]) -> None:

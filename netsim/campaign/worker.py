@@ -1,6 +1,9 @@
 """What a worker does, in this process, in another, or on another machine."""
 
+import contextlib
+import ctypes
 import pickle
+import sys
 import time
 import traceback
 import warnings
@@ -13,6 +16,7 @@ from netsim.campaign.batches import Batch, Job
 from netsim.campaign.point import Experiment
 
 PREPARED_EXPERIMENTS = 4
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 Raised = TypeVar("Raised", bound=Exception)
 
 
@@ -28,6 +32,7 @@ class Reply(NamedTuple):
 class Worker:
     def __init__(self) -> None:
         self._prepared: dict[str, Experiment] = {}  # the least recently used comes first
+        _keep_freed_memory()
 
     def run(self, job: Job, load: Callable[[], Experiment] | None) -> Reply:
         series = job.series
@@ -49,11 +54,19 @@ class Worker:
         return Reply(batches, tuple(self._prepared))
 
 
+def _keep_freed_memory() -> None:
+    """glibc would hand each batch's arrays back to the system, and fault them in again."""
+    if sys.platform == "linux":
+        with contextlib.suppress(AttributeError):
+            mallopt = ctypes.CDLL(None).mallopt
+            mallopt(_M_MMAP_THRESHOLD, 32 << 20)
+            mallopt(_M_TRIM_THRESHOLD, 64 << 20)
+
+
 class Request(NamedTuple):
-    """A job for another process. What may need users' plug-ins stays pickled until they load."""
+    """A job for another process. The experiment stays pickled unless the worker lacks it."""
 
     job: Job
-    setup: bytes | None
     experiment: bytes | None
 
 
@@ -62,7 +75,6 @@ class RemoteWorker:
 
     def __init__(self) -> None:
         self._worker = Worker()
-        self._set_up = False
 
     def answer(self, request: Request) -> bytes:
         with warnings.catch_warnings(record=True) as caught:
@@ -77,13 +89,7 @@ class RemoteWorker:
         return cloudpickle.dumps(reply._replace(warned=warned))
 
     def _run(self, request: Request) -> Reply:
-        job, setup, experiment = request
-        if not self._set_up:
-            if experiment is None:
-                return Reply([])
-            if setup is not None:
-                pickle.loads(setup)()
-            self._set_up = True
+        job, experiment = request
         return self._worker.run(job, (lambda: pickle.loads(experiment)) if experiment else None)
 
 

@@ -18,6 +18,7 @@ from netsim.tables.radio import TableRadio
 from netsim.tables.table import Tables
 
 _CYCLES_A_WARM_UP = 8
+_PACKETS_A_REPLICA = 1000
 _CACHED_SAMPLES = 2**18  # a reception of this size stays in the processor's cache
 _HELD_SAMPLES = 2**24  # in all registers, frames and fading together
 _BATCH_SAMPLES = 2**23  # a second or less of decoding
@@ -65,7 +66,10 @@ class Simulation(Experiment):
         self.protocol, self.tables = protocol, tables
         self.source = "table" if tables else "bits"
         warm_up = protocol.rehearsal.warm_up
-        self.cycles = range(warm_up, warm_up + (cycles or max(1, _CYCLES_A_WARM_UP * warm_up)))
+        # A large network's replicas are kept shorter, so that a batch does not dwarf the limits.
+        enough = max(2 * warm_up, _PACKETS_A_REPLICA // len(protocol.rehearsal.lags))
+        cycles = cycles or max(1, min(_CYCLES_A_WARM_UP * warm_up, enough))
+        self.cycles = range(warm_up, warm_up + cycles)
 
         network, physical = protocol.network, protocol.physical
         antennas = max(map(network.antennas, network.stations))

@@ -20,7 +20,7 @@ COLUMNS = (
     *(f"{metric}_{end}" for metric in MEANS for end in ("low", "high")),
     *("queue_length", "energy_per_bit", "dropped_queue", "dropped_retries", "slots"),
 )
-DENSITY_COLUMNS = ("variant", *SNRS, "scope", "llr", "density")
+DENSITY_COLUMNS = ("variant", *SNRS, "scope", "llr", "density", "gaussian")
 
 AXES = {
     **{column: f"{name} (dB)" for column, name in SNRS.items()},

@@ -72,7 +72,10 @@ def density_figure(title: str, rows: Sequence[Row], snr: str) -> Figure:
     for row in rows:
         if None not in (row["llr"], row["density"], row[snr]):
             label = f"{row['variant']}, {SNRS[snr]} {row[snr]:g} dB, {row['scope']}"
-            curves[label.removesuffix(", total")].append((row["llr"], row["density"]))
+            label = label.removesuffix(", total")
+            curves[label].append((row["llr"], row["density"]))
+            if row["gaussian"] is not None:
+                curves[f"{label}: N(u, 2u) for its mean u"].append((row["llr"], row["gaussian"]))
     figure = new_figure(title)
     axes = figure.subplots()
     handles = []
@@ -83,7 +86,7 @@ def density_figure(title: str, rows: Sequence[Row], snr: str) -> Figure:
         every = (0.02 * (index % 5), 0.1)
         (drawn,) = axes.plot(llrs[span], density[span], markevery=every, **line_style(index))
         handles.append((drawn, label))
-    axes.set(xlabel="LLR, ln P(0)/P(1)", ylabel="Probability density", ylim=(0, None))
+    axes.set(xlabel="LLR, positive where it is right", ylabel="Probability density", ylim=(0, None))
     if handles:
         add_legend(figure, handles)
     return figure

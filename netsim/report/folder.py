@@ -1,14 +1,14 @@
 """Write a run's files, and redraw its plots from them."""
 
 import contextlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from netsim.campaign.result import PointResult
 from netsim.errors import InputError, suggest
-from netsim.report.atomic import write_file as _write
+from netsim.report.atomic import write_file
 from netsim.report.columns import COLUMNS, DENSITY_COLUMNS, Row
 from netsim.report.csv_file import to_csv
 from netsim.report.layout import Layout
@@ -32,17 +32,17 @@ def write_results(
     results: Sequence[PointResult],
     layout: Layout,
     scenario: dict[str, Any],
-    pictures: Sequence[Path] = (),
+    pictures: Iterable[tuple[str, bytes]] = (),
     notes: Sequence[str] = (),
 ) -> list[Path]:
     """Write the numbers, then the plots and the report, and return the files.
 
-    `pictures` are PNG files and `notes` plain text; both go into the report.
+    `pictures` are stems with PNG images, and `notes` plain text; both go into the report.
     """
     rows, densities = with_swept(to_rows(results), layout), density_rows(results)
-    written = [_write(folder / RESULTS, to_csv(rows, list(rows[0]) if rows else COLUMNS))]
+    written = [write_file(folder / RESULTS, to_csv(rows, list(rows[0]) if rows else COLUMNS))]
     if densities:
-        written.append(_write(folder / DENSITIES, to_csv(densities, DENSITY_COLUMNS)))
+        written.append(write_file(folder / DENSITIES, to_csv(densities, DENSITY_COLUMNS)))
 
     from netsim.report.plots import charts  # the numbers are safe before matplotlib loads
 
@@ -54,14 +54,19 @@ def write_results(
             (folder / name).unlink()
     origin = provenance(scenario, results[0].point.seed if results else None)
     origin["seed"] = scenario.get("seed", origin["seed"])
-    written.append(_write(folder / RECORD, record(origin, layout, files)))
+    written.append(write_file(folder / RECORD, record(origin, layout, files)))
     plots = []
     for name, chart in planned.items():
         plots.append((chart.caption, chart.image("png")))
-        written.append(_write(folder / name, plots[-1][1]))
-    drawings = [(path.stem, path.read_bytes()) for path in pictures]
+        written.append(write_file(folder / name, plots[-1][1]))
+    drawings = list(pictures)
+    written += write_pictures(folder, drawings)
     page = report_page(rows, layout, drawings, plots, notes, to_json(origin))
-    return [*written, _write(folder / REPORT, page)]
+    return [*written, write_file(folder / REPORT, page)]
+
+
+def write_pictures(folder: Path, pictures: Iterable[tuple[str, bytes]]) -> list[Path]:
+    return [write_file(folder / f"{stem}.png", image) for stem, image in pictures]
 
 
 def replot(
@@ -85,5 +90,5 @@ def replot(
     out = out or (folders[0] if len(folders) == 1 else folders[0] / "overlay")
     if not (planned := charts(rows, densities, layout)):
         raise InputError(f"{folders[0] / RESULTS} holds nothing to plot. Finish its run first.")
-    files = [_write(out / f"{chart.stem}.{format}", chart.image(format)) for chart in planned]
+    files = [write_file(out / f"{chart.stem}.{format}", chart.image(format)) for chart in planned]
     return Replot(rows, layout, files)

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import zip_longest
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from netsim.campaign.result import PointResult
 from netsim.report.columns import COLUMNS, DROPS, ERROR_RATES, MEANS, Row
 from netsim.report.intervals import burst_length, mean_interval, rate_interval
 from netsim.report.layout import Layout
+from phy.analysis.llr_density import symmetric_gaussian
 
 _QUOTIENTS = (*ERROR_RATES, *MEANS, "queue_length", "energy_per_bit", "slots")
 _COUNTED = {"per": ("packet_errors", "packets"), "ber": ("bit_errors", "bits")}
@@ -44,16 +46,18 @@ def with_swept(rows: Sequence[Row], layout: Layout) -> list[Row]:
 
 
 def density_rows(results: Sequence[PointResult]) -> list[Row]:
-    """The probability density of the LLRs at the centre of each bin."""
+    """The density of the LLRs at the centre of each bin, beside N(u, 2u) for their mean u."""
     rows = []
+    centres = LLR_LOWEST + (np.arange(LLR_BINS) + 0.5) * LLR_BIN_WIDTH
     for result in results:
         for (scope, metric), bins in result.counts.histograms.items():
             if metric != "llr" or not (total := sum(bins)):
                 continue
-            place = _place(result.point, scope)
-            for index, count in enumerate([*bins, *[0] * (LLR_BINS - len(bins))]):
-                centre = LLR_LOWEST + (index + 0.5) * LLR_BIN_WIDTH
-                rows.append(place | {"llr": centre, "density": count / total / LLR_BIN_WIDTH})
+            place, mean = _place(result.point, scope), result.counts.ratios.get((scope, metric))
+            fit = symmetric_gaussian(centres, mean.x / mean.y) if mean and mean.x > 0 else []
+            for centre, count, fitted in zip_longest(centres.tolist(), bins, map(float, fit)):
+                density = (count or 0) / total / LLR_BIN_WIDTH
+                rows.append(place | {"llr": centre, "density": density, "gaussian": fitted})
     return rows
 
 

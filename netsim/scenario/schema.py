@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import Field, PrivateAttr, field_validator, model_validator
+from pydantic import Field, PrivateAttr, ValidationError, field_validator, model_validator
 
 from netsim import limits
 from netsim.methods import METHODS
@@ -19,6 +19,7 @@ from netsim.scenario.fields import (
     Whole,
 )
 from netsim.scenario.network_schema import Flow, Topology
+from netsim.scenario.tree import normalise
 from phy.receivers import RECEIVERS
 
 SNR_UNITS = ("esn0_db", "ebn0_db", "inv_sigma2_db")
@@ -243,6 +244,15 @@ class Scenario(Section):
     """Dotted key → a list or range of values. One curve for each combination."""
 
     _folder: Path = PrivateAttr(default=Path())
+
+    def __init__(self, /, **keys: Any) -> None:
+        """Takes the keys of a file, as dicts and lists. A fault raises InputError."""
+        from netsim.scenario.messages import explain  # which needs this class, to suggest keys
+
+        try:
+            super().__init__(**normalise(keys))
+        except ValidationError as error:
+            raise explain(error) from None
 
     def file(self, path: str) -> Path:
         """A path as the scenario gives it, perhaps with Windows' separators."""

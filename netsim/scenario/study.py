@@ -10,13 +10,10 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
-
 from netsim import limits
 from netsim.errors import BadKey, InputWarning, KeyPath, dotted
 from netsim.files.numbers import number
 from netsim.scenario.fields import expand_range
-from netsim.scenario.messages import explain
 from netsim.scenario.relevance import unmet_need
 from netsim.scenario.schema import Scenario
 from netsim.scenario.source import Source
@@ -113,10 +110,7 @@ def _sweep(tree: Tree) -> dict[str, list[Any]]:
 
 
 def _curve(entry: str, swept: dict[str, Any], tree: Tree, folder: Path) -> Curve:
-    try:
-        scenario = Scenario.model_validate(tree)
-    except ValidationError as error:
-        raise explain(error) from None
+    scenario = Scenario(**tree)
     scenario._folder = folder
     swept = {key: _shown(value) for key, value in swept.items()}
     short = [key.rpartition(".")[2] for key in swept]

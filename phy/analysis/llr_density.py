@@ -1,11 +1,10 @@
 """The curve that figure 2 of Fang et al. draws beside the simulated density of the channel LLR."""
 
 import numpy as np
+from numpy.typing import NDArray
 
-from phy.analysis.gaussian_llr import Doubles
 
-
-def symmetric_gaussian(llrs: Doubles, mean: float) -> Doubles:
+def symmetric_gaussian(llrs: NDArray[np.float64], mean: float) -> NDArray[np.float64]:
     """The density of N(u, 2u) at `llrs`, where u is the mean of the simulated LLRs.
 
     Those are signed so that a positive one is right. The paper sends +1 from both sources. Over

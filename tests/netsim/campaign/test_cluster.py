@@ -6,7 +6,6 @@ import socket
 import subprocess
 import sys
 from contextlib import ExitStack
-from functools import partial
 
 import pytest
 
@@ -71,11 +70,10 @@ def test_a_cluster_counts_the_same_though_a_worker_is_killed_in_mid_run(dask, tm
     with distributed.Client(dask.address, set_as_default=False) as client:
         client.wait_for_workers(2, timeout=60)
     log = tmp_path / "log"
-    setup = partial(Coin(log).note, "setup")
-    results = run_points(curve(Mortal(log)), folder=None, cluster=dask.address, setup=setup)
+    results = run_points(curve(Mortal(log)), folder=None, cluster=dask.address)
     assert outcome(results) == alone(curve())
     assert len(events(log, "death")) == 1
-    assert sorted(events(log, "setup")) == sorted(events(log, "prepare")) == sorted(workers)
+    assert sorted(events(log, "prepare")) == sorted(workers)
 
     # The worker that is left serves a second run, and forgets the first one's experiment.
     with pytest.raises(InputError, match="mend this"):

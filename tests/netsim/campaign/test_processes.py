@@ -9,7 +9,6 @@ import threading
 import warnings
 from collections import Counter
 from contextlib import contextmanager
-from functools import partial
 from pathlib import Path
 
 import psutil
@@ -74,24 +73,6 @@ def test_three_workers_count_what_one_does_and_prepare_once_each(tmp_path):
     assert set(Counter(events(log, "prepare")).values()) == {1}
     assert os.getpid() not in events(log, "batch")
     assert not any(map(alive, events(log, "prepare")))
-
-
-def test_setup_runs_once_before_an_experiment_that_needs_it_is_unpickled(tmp_path, monkeypatch):
-    (tmp_path / "plugged_in.py").write_text(
-        "from tests.netsim.campaign.toys import Coin\nclass Own(Coin): pass"
-    )
-    monkeypatch.syspath_prepend(tmp_path)
-    from plugged_in import Own
-
-    sys.path.remove(str(tmp_path))
-
-    def setup(log):
-        log.note("setup")
-        sys.path.append(str(log.log.parent))
-
-    own = Own(tmp_path / "log")
-    run(curve(own) + curve(own, model="second"), setup=partial(setup, Coin(own.log)))
-    assert set(Counter(events(own.log, "setup")).values()) == {1}
 
 
 @pytest.mark.parametrize("workers", [1, 2])

@@ -60,7 +60,10 @@ def test_the_report_is_self_contained_and_keeps_text_as_text(tmp_path):
     results = [r for label in AWKWARD for r in waterfall(label, scope="node:<b>")]
     write_results(tmp_path / "first", waterfall("a"), BER, {})
     layout = Layout("</title><b>", plots=BER.plots, baseline="<b>")
-    pictures, notes = [tmp_path / "first" / "ber.png"], ["<b>note", "two\n<b>lines"]
+    pictures, notes = (
+        [("graph", (tmp_path / "first" / "ber.png").read_bytes())],
+        ["<b>note", "two\n<b>lines"],
+    )
     write_results(tmp_path, results, layout, {"description": "<b>"}, pictures, notes)
     page = Page(tmp_path / "report.html")
     assert not {"b", "script", "link", "a"} & {tag for tag, _ in page.tags}

@@ -1,0 +1,69 @@
+"""The manual's examples run, its links lead somewhere, and its reference matches the schema."""
+
+import json
+import os
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import jsonschema
+import pytest
+import yaml
+
+from docs.make_reference import json_schema, keys_page
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+FILE = re.compile(r'^```\w+ title="(.+?)"\n(.*?)^```', re.MULTILINE | re.DOTALL)
+SHELL = re.compile(r"^```sh\n(.*?)^```", re.MULTILINE | re.DOTALL)
+SCHEMA = json.loads((ROOT / "docs" / "scenario.schema.json").read_text("utf-8"))
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if FILE.search(page.read_text("utf-8"))], ids=lambda p: p.stem
+)
+def test_the_commands_of_a_page_run_on_its_files_without_a_warning(page, tmp_path):
+    text = page.read_text("utf-8")
+    commands = "".join(SHELL.findall(text))
+    for name, content in FILE.findall(text):
+        (tmp_path / name).write_text(content, "utf-8")
+        assert name in commands
+        assert content.count("\n") < 60
+        if name.endswith(".yaml") and "--plugin" not in commands:
+            jsonschema.validate(yaml.safe_load(content), SCHEMA)
+    for line in commands.splitlines():
+        program, *arguments = shlex.split(line)
+        command = [sys.executable, *{"netsim": ["-m", "netsim"], "python": []}[program], *arguments]
+        environment = os.environ | {"PYTHONPATH": str(ROOT)}
+        done = subprocess.run(
+            command, cwd=tmp_path, env=environment, capture_output=True, text=True
+        )
+        assert done.returncode == 0, done.stderr
+        assert "warning" not in done.stderr.lower()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_to_files_and_headings(page):
+    for target, anchor in re.findall(r"\]\(([^):#]*)#?([^):]*)\)", page.read_text("utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_the_reference_is_up_to_date():
+    def keys(schema):
+        return {name: list(model["properties"]) for name, model in schema["$defs"].items()}
+
+    assert (ROOT / "docs" / "keys.md").read_text("utf-8") == keys_page(), "run `make reference`"
+    assert keys(SCHEMA) == keys(json_schema())
+
+
+def test_the_json_schema_accepts_the_bundled_scenarios_and_not_a_mistyped_key():
+    for path in ROOT.glob("scenarios/*.yaml"):
+        jsonschema.validate(yaml.safe_load(path.read_text("utf-8")), SCHEMA)
+    with pytest.raises(jsonschema.ValidationError):
+        jsonschema.validate({"compare": {"a": {"protocol": {"reciever": "zf"}}}}, SCHEMA)
