@@ -15,7 +15,7 @@ check: .venv/installed-dev
 	$(BIN)/mypy
 
 bench: .venv/installed
-	$(BIN)/python -m benchmarks
+	$(BIN)/python -m benchmarks $(if $(MATRIX),--matrix "$(MATRIX)")
 
 gallery: .venv/installed
 	$(BIN)/python docs/make_gallery.py

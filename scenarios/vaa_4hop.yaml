@@ -6,9 +6,9 @@ topology: {kind: vaa_chain, arrays: [3, 3, 2]}
 code: {kind: ldpc, n: 4000, rate: 0.25}
 decoder: {iterations: 50}
 protocol: {kind: plnc}
-snr: {esn0_db: {from: -3.9, to: -3.3, step: 0.1}}
-stop: {errors: 100, packets: 10000}
+snr: {esn0_db: {from: -3.9, to: -3.4, step: 0.1}}
+stop: {errors: 100, packets: 8000}
 compare:
-  S-JCNC: {protocol: {receiver: s_jcnc}, snr: {esn0_db: {from: -3.4, to: -2.8, step: 0.1}}}
+  S-JCNC: {protocol: {receiver: s_jcnc}, snr: {esn0_db: {from: -3.4, to: -2.9, step: 0.1}}}
   G-JCNC: {protocol: {receiver: g_jcnc}}
 plot: [{metric: ber}, {metric: outage}]

@@ -1,0 +1,12 @@
+"""Every benchmark, each in a process of its own. Arguments go to `ldpc_kernels`."""
+
+import subprocess
+import sys
+
+failed = False
+for name in ("ldpc_kernels", "turbo_kernel", "runs", "networks", "campaign"):
+    arguments = sys.argv[1:] if name == "ldpc_kernels" else []
+    print(f"\n=== {name} ===", flush=True)
+    done = subprocess.run([sys.executable, "-m", f"benchmarks.{name}", *arguments], check=False)
+    failed |= done.returncode != 0
+sys.exit(failed)

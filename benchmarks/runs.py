@@ -1,0 +1,173 @@
+"""Whole runs: `netsim run` beside two_way.c, start-up, memory, and where the time goes."""
+
+import csv
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+
+from benchmarks import peers
+from netsim.campaign.worker import Worker
+from netsim.examples import bundled_folder
+from netsim.prepared import Built, prepare
+from netsim.scenario.source import read
+from netsim.scenario.study import expand
+from phy.codes.ldpc import LdpcCode
+
+MATRIX = peers.HERE / "irr_4000_1000.alist"
+NETSIM = [sys.executable, "-m", "netsim"]
+
+
+def relay(esn0_db: float, frames: int, schedule: str = "flooding") -> dict[str, Any]:
+    return {
+        "topology": "two_way",
+        "code": {"kind": "file", "path": str(MATRIX)},
+        "decoder": {"schedule": schedule},
+        "protocol": {"kind": "plnc", "receiver": "g_jcnc", "broadcast": "ideal"},
+        "snr": {"esn0_db": esn0_db},
+        "stop": {"errors": 10**9, "packets": 2 * frames},
+    }
+
+
+@contextmanager
+def command(scenario: dict[str, Any] | Path, *options: str) -> Iterator[tuple[list[str], Path]]:
+    """A `netsim run` into a folder of its own."""
+    with tempfile.TemporaryDirectory() as name:
+        file = scenario if isinstance(scenario, Path) else Path(name, "s.yaml")
+        if isinstance(scenario, dict):
+            file.write_text(json.dumps(scenario))
+        yield [*NETSIM, "run", str(file), "--out", name, *options], Path(name)
+
+
+def netsim_run(scenario: dict[str, Any] | Path, *options: str) -> tuple[float, float, list[dict]]:
+    """Wall seconds, the peak MB of its largest process, and its rows."""
+    with command(scenario, "--quiet", *options) as (arguments, folder):
+        start = time.perf_counter()
+        _, status, usage = os.wait4(subprocess.Popen(arguments).pid, 0)
+        seconds = time.perf_counter() - start
+        if status:
+            raise SystemExit(f"{arguments} failed")
+        megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+        with (folder / "results.csv").open(encoding="utf-8") as file:
+            return seconds, megabytes, list(csv.DictReader(file))
+
+
+def beside_the_c(frames: int = 30_000) -> None:
+    peers.print_heading(
+        "netsim run, start-up and plots included: G-JCNC at -3.6 dB", "frames a second"
+    )
+    try:
+        theirs = peers.run(peers.build("two_way.c"), MATRIX, "g_jcnc", -3.6, 50, 1500)
+    except peers.MissingPeer as reason:
+        peers.print_missing("two_way.c", reason)
+        return
+    for schedule, goal in (("flooding", 10), ("layered", 20)):
+        netsim_run(relay(-3.6, 64, schedule), "--workers", "1")  # fills the caches
+        seconds, _, rows = netsim_run(relay(-3.6, frames, schedule), "--workers", "1")
+        row = next(row for row in rows if row["scope"] == "node:R")
+        case, peer = f"{schedule}, FER {float(row['per']):.3f}", f"C, FER {theirs['fer']:.3f}"
+        speed = int(row["packets"]) / seconds
+        peers.print_ratio(case, speed, peer, theirs["frames_per_second"], goal, rate=True)
+
+
+def decoding_share(built: Built, esn0_db: float, replicas: int) -> float:
+    spent = 0.0
+
+    def clocked(method: Callable[..., Any]) -> Callable[..., Any]:
+        def call(*arguments: Any) -> Any:
+            nonlocal spent
+            start = time.process_time()
+            answer = method(*arguments)
+            spent += time.process_time() - start
+            return answer
+
+        return call
+
+    rng = np.random.Generator(np.random.SFC64(1))
+    built.experiment.run(esn0_db, min(replicas, 32), rng)
+    methods = {name: clocked(getattr(LdpcCode, name)) for name in ("decode", "decode_pair")}
+    with patch.multiple(LdpcCode, **methods):
+        start = time.process_time()
+        built.experiment.run(esn0_db, replicas, rng)
+        return spent / (time.process_time() - start)
+
+
+def half_fail_db(built: Built) -> float:
+    low, high, rng = (
+        min(built.model.esn0_db) - 3,
+        max(built.model.esn0_db),
+        np.random.default_rng(1),
+    )
+    for _ in range(7):
+        errors = built.experiment.run(middle := (low + high) / 2, 16, rng).ratios["node:R", "per"]
+        low, high = (middle, high) if errors.x > errors.y / 2 else (low, middle)
+    return (low + high) / 2
+
+
+def profiles() -> None:
+    Worker()  # sets up memory as a run has it
+    print("\nThe decoder's share of the time (goal: over half)")
+    (built,) = prepare(expand(read(relay(0, 1)))).curves
+    for esn0_db in (0, 4, 10):
+        print(f"  that relay at {esn0_db} dB: {decoding_share(built, esn0_db, 4096):.0%}")
+    for name in ("fang_fig3", "wu_ofdm_fig4", "wu_ofdm_fig5"):
+        curves = prepare(expand(read(bundled_folder() / f"{name}.yaml"))).curves
+        simulated = [built for built in curves if built.experiment.source == "bits"]
+        shares = [decoding_share(built, half_fail_db(built), 32) for built in simulated]
+        print(f"  {name}, where half the frames fail: {min(shares):.0%} to {max(shares):.0%}")
+
+
+def start_up() -> None:
+    def help_seconds() -> float:
+        start = time.perf_counter()
+        subprocess.run([*NETSIM, "--help"], check=True, capture_output=True)
+        return time.perf_counter() - start
+
+    def first_batch_seconds() -> float:
+        """Until the store has the one tiny batch of a run, which is an upper bound."""
+        settings = ["--set", "stop.packets=1", "--set", "snr.esn0_db=10", "--set", "compare=null"]
+        with command(bundled_folder() / "vaa_4hop.yaml", *settings) as (arguments, _):
+            start = time.perf_counter()
+            with subprocess.Popen(
+                arguments, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
+            ) as run:
+                assert run.stderr is not None
+                next(line for line in run.stderr if b"1 of 1" in line)
+                return time.perf_counter() - start
+
+    print(f"\nnetsim --help: {min(help_seconds() for _ in range(3)):.2f} s (goal: 0.5)")
+    print(
+        f"First batch done: {min(first_batch_seconds() for _ in range(3)):.2f} s (goal: begun in 2)"
+    )
+
+
+def main_job() -> None:
+    path = bundled_folder() / "vaa_4hop.yaml"
+    two, large, _ = netsim_run(path, "--workers", "2")
+    one, alone, _ = netsim_run(path, "--workers", "1")
+    _, small, _ = netsim_run(path, "--workers", "1", "--set", "stop.packets=500")
+    print(f"\nThe main job: {two:.0f} s on two workers (goal: 180), {one:.0f} s on one")
+    print(f"  two workers over one: {one / two:.2f} (goal: 1.8)")
+    print(f"  largest process: {large:.0f} MB on two, {alone:.0f} MB on one (goal: 500)")
+    print(f"  with 500 packets a point, on one: {small:.0f} MB")
+
+
+def main() -> None:
+    start_up()
+    main_job()
+    peers.pin_to_one_core()
+    beside_the_c()
+    profiles()
+
+
+if __name__ == "__main__":
+    main()
