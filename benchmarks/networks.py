@@ -48,9 +48,8 @@ def idle_nodes() -> None:
         experiment = simulate(Model(scenario))
         rng = np.random.default_rng(1)
         seconds.append(peers.cpu_seconds(lambda e=experiment, rng=rng: e.run(5, 256, rng)))
-    print(
-        f"\nThe same flows among 10,000 nodes take {seconds[1] / seconds[0]:.2f} times as long as among 100"
-    )
+    ratio = seconds[1] / seconds[0]
+    print(f"\nThe same flows among 10,000 nodes take {ratio:.2f} times as long as among 100")
 
 
 def bare_simpy(hops: list[int]) -> float:

@@ -1,4 +1,4 @@
-"""Names for the arrays that cross the physical layer."""
+"""Names for the arrays that cross the physical layer, and storage for vectors."""
 
 from typing import Any
 
@@ -17,3 +17,13 @@ Samples = NDArray[Any]
 Floats = NDArray[np.float32]
 Indices = NDArray[np.int32]
 Mask = NDArray[np.bool_]
+
+
+def aligned(size: int, value: float | None = None) -> Floats:
+    """An array, filled if there is a `value`, whose vectors do not straddle cache lines."""
+    spare = np.empty(size + 16, np.float32)
+    start = -spare.__array_interface__["data"][0] % 64 // 4
+    array = spare[start : start + size]
+    if value is not None:
+        array.fill(value)
+    return array

@@ -54,8 +54,10 @@ def density_rows(results: Sequence[PointResult]) -> list[Row]:
             if metric != "llr" or not (total := sum(bins)):
                 continue
             place, mean = _place(result.point, scope), result.counts.ratios.get((scope, metric))
-            fit = symmetric_gaussian(centres, mean.x / mean.y) if mean and mean.x > 0 else []
-            for centre, count, fitted in zip_longest(centres.tolist(), bins, map(float, fit)):
+            fit: list[float] = []
+            if mean and mean.x > 0:
+                fit = symmetric_gaussian(centres, mean.x / mean.y).tolist()
+            for centre, count, fitted in zip_longest(centres.tolist(), bins, fit):
                 density = (count or 0) / total / LLR_BIN_WIDTH
                 rows.append(place | {"llr": centre, "density": density, "gaussian": fitted})
     return rows

@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phy.arrays import Floats, Indices
-from phy.decoders.lane_bits import at_least_one, rough_reciprocal
+from phy.decoders.bitwise import at_least_one, rough_reciprocal
 from phy.jit import inline
 from phy.lanes import WIDTH, Lanes, clamp, larger, load, smaller, splat, store
 

@@ -24,12 +24,19 @@ def _build_reciprocal(builder: Any, x: Any) -> Any:
     return builder.fdiv(VECTOR([1.0] * WIDTH), x)
 
 
+def _build_rough_reciprocal(builder: Any, x: Any) -> Any:
+    negated_exponent = builder.sub(INTEGERS([0x7F000000] * WIDTH), builder.bitcast(x, INTEGERS))
+    return builder.bitcast(negated_exponent, VECTOR)
+
+
 times_sign = lanewise(_build_times_sign, 2)
 """The first vector, negated where the second has its sign bit set."""
 rounded_product = lanewise(lambda builder, a, b: builder.fmul(a, b), 2)
 """a b, never fused with a later sum, which one layout might do and the other not."""
 reciprocal = lanewise(_build_reciprocal, 1)
 """1/x to 6e-5 relative or better: for results whose errors do not pile up."""
+rough_reciprocal = lanewise(_build_rough_reciprocal, 1)
+"""From 1/x to 1.125/x in one integer subtraction, for x from 2^-126 to 2^126."""
 
 
 def _signs(builder: Any, value: Any) -> Any:
@@ -45,6 +52,17 @@ def sign_mask(_: Any, value: Any) -> Any:
         return builder.zext(packed, ir.IntType(64))
 
     return types.int64(LANES), emit
+
+
+@intrinsic
+def at_least_one(_: Any, x: Any) -> Any:
+    """A word whose bit i tells whether lane i is 1 or more."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        flags = builder.fcmp_ordered(">=", args[0], VECTOR([1.0] * WIDTH))
+        return builder.zext(builder.bitcast(flags, ir.IntType(WIDTH)), I32)
+
+    return types.uint32(LANES), emit
 
 
 @intrinsic

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from phy.arrays import Bits, Indices, Llrs
+from phy.arrays import Bits, Indices, Llrs, aligned
 from phy.decoders.binary import BitSource
 from phy.decoders.in_turn import decode_in_turn
 from phy.decoders.layout import Graph, Layout, in_rows
@@ -16,7 +16,7 @@ from phy.decoders.pair import PairSource, SymbolSource
 from phy.decoders.pair_nodes import SCRATCH, UNIT
 from phy.decoders.side_by_side import decode_side_by_side, take_lane
 from phy.decoders.sources import Source
-from phy.decoders.state import Settings, State, aligned
+from phy.decoders.state import Settings, State
 from phy.decoders.symbol_nodes import symbols_for
 from phy.evidence import PairEvidence
 from phy.lanes import WIDTH

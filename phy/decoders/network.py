@@ -105,8 +105,8 @@ class NetworkCode:
         def decode_again(i: int, rows: np.ndarray) -> None:
             llrs = np.hstack([direct[i][frames[rows]], looks[i, rows]])
             decoded, extrinsic = self._joined[others[i]].decode_soft(llrs)
-            for whole, part in zip(results[i], decoded, strict=True):
-                whole[frames[rows]] = part
+            payload, ok, doubt = results[i]
+            payload[frames[rows]], ok[frames[rows]], doubt[frames[rows]] = decoded
             known = decoded.ok & self.code.detects_errors
             beliefs[i][rows] = extrinsic[:, self.code.n :]
             beliefs[i][rows[known]] = _CERTAIN * self._signs(others[i], decoded.payload[known])

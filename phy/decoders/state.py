@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from phy.arrays import Floats
 
 
@@ -26,13 +24,3 @@ class State(NamedTuple):
     scratch: Floats
     started: Floats
     """One vector: 0 in a lane whose `messages` are left over from another frame, else 1."""
-
-
-def aligned(size: int, value: float | None = None) -> Floats:
-    """An array, filled if there is a `value`, whose vectors do not straddle cache lines."""
-    spare = np.empty(size + 16, np.float32)
-    start = -spare.__array_interface__["data"][0] % 64 // 4
-    array = spare[start : start + size]
-    if value is not None:
-        array.fill(value)
-    return array

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phy.arrays import Floats, Indices
+from phy.arrays import Floats, Indices, aligned
 from phy.decoders.gather import gather, gather_states, load_states, scatter_states, store_states
 from phy.decoders.layout import Layout, in_rows
 from phy.decoders.pair_nodes import (
@@ -20,7 +20,6 @@ from phy.decoders.pair_nodes import (
     sparing,
 )
 from phy.decoders.parts import part
-from phy.decoders.state import aligned
 from phy.lanes import WIDTH, Lanes, exp, if_less, larger, load, load_some, smaller, splat, store
 
 _LEAST = 1e-15

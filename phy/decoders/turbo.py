@@ -16,11 +16,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from phy.arrays import Bits, Floats, Indices, Llrs, Mask
+from phy.arrays import Bits, Floats, Indices, Llrs, Mask, aligned
 from phy.codes.umts_interleaver import umts_interleaver
 from phy.crc import crc_bits
 from phy.decoders.bcjr import CHANNEL_LLR_LIMIT, STATES, TAIL_STEPS, map_pass
-from phy.decoders.lane_bits import vectors_of_ones
 from phy.jit import inline, kernel
 from phy.lanes import WIDTH, clamp, exp, if_less, load, load_some, log, store, store_some
 
@@ -93,7 +92,7 @@ def turbo_decode(
         risk_limit = (_RISK_WITH_CRC if crc else _RISK_WITHOUT_CRC) if stop_early else 0.0
         length = len(row_of_position)
         sizes = length, k + 2 * TAIL_STEPS, STATES * (k + TAIL_STEPS), length * soft
-        scratch = tuple(vectors_of_ones(size) for size in sizes)
+        scratch = tuple(aligned(size * WIDTH, 1).reshape(size, WIDTH) for size in sizes)
         code = rows.astype(np.uint32), input_rows, syndromes
         _iterate(llrs, waiting, code, iterations, risk_limit, scratch, messages, doubt, soft_llrs)
     return messages, doubt, soft_llrs

@@ -90,14 +90,29 @@ def test_set_reaches_any_key_and_replaces_a_sweep_of_it(curves):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (BASE + "protocol:\n  reciever: s_jcnc", 's.yaml:4: protocol.reciever is not a key. Did you mean "receiver"?'),
-        (BASE + "iterations: 5", 's.yaml:3: iterations is not a key. Did you mean "decoder.iterations"?'),
+        (
+            BASE + "protocol:\n  reciever: s_jcnc",
+            's.yaml:4: protocol.reciever is not a key. Did you mean "receiver"?',
+        ),
+        (
+            BASE + "iterations: 5",
+            's.yaml:3: iterations is not a key. Did you mean "decoder.iterations"?',
+        ),
         (BASE + "SNR: {esn0_db: 4}", "snr is given twice"),
-        (BASE + "protocol: {kind: plcn}", 's.yaml:3: protocol.kind cannot be "plcn". Did you mean "plnc"?'),
-        (BASE + "compare:\n  a: {}\n  b: {code: {k: 0}}", "s.yaml:5: code.k is 0. Use a value from 1"),
+        (
+            BASE + "protocol: {kind: plcn}",
+            's.yaml:3: protocol.kind cannot be "plcn". Did you mean "plnc"?',
+        ),
+        (
+            BASE + "compare:\n  a: {}\n  b: {code: {k: 0}}",
+            "s.yaml:5: code.k is 0. Use a value from 1",
+        ),
         (BASE + "sweep:\n  code.k: [1, x]", "s.yaml:4: code.k is wrong"),
         (BASE + "sweep: {seed: {from: 1, to: 5000, step: 1}}", "over 1,000 curves"),
-        (BASE + "code: {kind: ldpc, n: 1e9, rate: 0.5}", "code.n is 1e9. Use a value from 1 to 200,000"),
+        (
+            BASE + "code: {kind: ldpc, n: 1e9, rate: 0.5}",
+            "code.n is 1e9. Use a value from 1 to 200,000",
+        ),
         (BASE + "code: {kind: ldpc, n: 100}", "s.yaml:3: code.rate is missing"),
         (BASE + "code: {kind: ldpc, matrix: [[1, 1], [1]]}", "rows of one length"),
         (BASE + "code: {kind: file, path: absent.alist}", "absent.alist"),
@@ -106,7 +121,10 @@ def test_set_reaches_any_key_and_replaces_a_sweep_of_it(curves):
         (BASE + "protocol: {kind: plnc, receiver: zf}", 'protocol.receiver cannot work at "R"'),
         (BASE + "protocol: {on_failure: silent}", "Add code.crc: 16"),
         (BASE + "plot: [{metric: ber, scopes: [node:Q]}]", 'Did you mean "node:R"?'),
-        (BASE + "flows: [{from: A, to: b}]", 's.yaml:3: flows.0.to names "b", which is no node. Did you mean "B"?'),
+        (
+            BASE + "flows: [{from: A, to: b}]",
+            's.yaml:3: flows.0.to names "b", which is no node. Did you mean "B"?',
+        ),
         (BASE + "flows: [{from: A, to: A}]", 'comes back to "A"'),
         (BASE + "method: pexit", "must be protograph"),
         (BASE + "method: mutual_information", "two_way with protocol plnc"),
@@ -116,13 +134,25 @@ def test_set_reaches_any_key_and_replaces_a_sweep_of_it(curves):
         ("topology: link\nsnr: {esn0_db: {from: 0, to: 1, step: 1e-9}}", "larger step"),
         ("topology: {}\nsnr: {esn0_db: 1}", "s.yaml:1: topology has no nodes"),
         ("topology: {kind: grid, size: 2}\nsnr: {esn0_db: 1}", "flows is missing"),
-        ("topology: {links: [[A, B], [C, D]]}\nflows: [{from: A, to: D}]\nsnr: {esn0_db: 1}", 's.yaml:2: flows.0 has no route from "A" to "D"'),
-        ("topology: x\nflows: [{from: A, to: C, via: [B]}]\nsnr: {esn0_db: 1}", 'flows.0.via needs a link from "A" to "B"'),
-        ("topology: {nodes: {A: {position: [1, 1]}, B: {position: [1, 1]}}}\nsnr: {esn0_db: 1}", "in one place"),
-        ("topology: {kind: vaa_chain, arrays: [64, 64, 1e3]}\nsnr: {esn0_db: 1}", "topology.arrays.2 is 1e3"),
+        (
+            "topology: {links: [[A, B], [C, D]]}\nflows: [{from: A, to: D}]\nsnr: {esn0_db: 1}",
+            's.yaml:2: flows.0 has no route from "A" to "D"',
+        ),
+        (
+            "topology: x\nflows: [{from: A, to: C, via: [B]}]\nsnr: {esn0_db: 1}",
+            'flows.0.via needs a link from "A" to "B"',
+        ),
+        (
+            "topology: {nodes: {A: {position: [1, 1]}, B: {position: [1, 1]}}}\nsnr: {esn0_db: 1}",
+            "in one place",
+        ),
+        (
+            "topology: {kind: vaa_chain, arrays: [64, 64, 1e3]}\nsnr: {esn0_db: 1}",
+            "topology.arrays.2 is 1e3",
+        ),
         ("- a list", "s.yaml: this is no scenario"),
     ],
-)  # fmt: skip
+)
 def test_a_fault_is_named_with_its_place_and_cure(curves, text, message):
     with pytest.raises(netsim.InputError) as caught:
         curves(text)

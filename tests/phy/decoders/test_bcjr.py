@@ -2,8 +2,8 @@ import itertools
 
 import numpy as np
 
+from phy.arrays import aligned
 from phy.decoders.bcjr import STATES, map_pass
-from phy.decoders.lane_bits import vectors_of_ones
 from phy.jit import kernel
 from phy.lanes import WIDTH
 from tests.phy.plain_turbo import log_map, trellis_step
@@ -19,7 +19,7 @@ def run_pass(rows, channel, priors, alphas, decisions, extrinsic):
 def extrinsic_by_kernel(llrs):
     """(WIDTH, 2 STEPS) LLRs: the inputs, then the parity."""
     channel = np.ascontiguousarray(np.exp(-llrs.T), np.float32)
-    alphas, extrinsic = vectors_of_ones(STATES * STEPS), vectors_of_ones(2 * STEPS)
+    alphas, extrinsic = (aligned(n * STEPS * WIDTH, 1).reshape(-1, WIDTH) for n in (STATES, 2))
     rows, decisions = np.arange(STEPS, dtype=np.int32), np.zeros(K, np.uint32)
     run_pass(rows, channel, channel[:STEPS].copy(), alphas, decisions, extrinsic)
     return -np.log(extrinsic.T)
