@@ -6,8 +6,8 @@ channel: {fading: nakagami, coherence: symbol}
 code: {kind: protograph, family: ar3a, rate: 0.8, k: 6400}
 decoder: {iterations: 100}
 protocol: {kind: plnc, space_time: alamouti_precoded, broadcast: ideal}
-stop: {errors: 60, packets: 4000, skip_after_zero: true}
-snr: {ebn0_db: {from: 0, to: 2.6, step: 0.1}}
+stop: {errors: 60, packets: 16000, skip_after_zero: true}
+snr: {ebn0_db: {from: 0, to: 2.5, step: 0.1}}
 target: 2e-5
 compare:
   simulated: {}

@@ -11,7 +11,7 @@ code:
     - [0, 0, 1, 1, 0]
     - [0, 0, 0, 1, 1]
 decoder: {iterations: 20}
-snr: {inv_sigma2_db: {from: -2, to: 7, step: 0.5}}
+snr: {inv_sigma2_db: {from: -2, to: 6, step: 0.5}}
 stop: {errors: 6000, packets: 4e6}
 compare:
   S-JCNC: {protocol: {receiver: s_jcnc}}

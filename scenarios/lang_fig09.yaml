@@ -4,8 +4,8 @@ description: "Lang et al., figure 9: BER at the relay, rate 0.188, N 1000"
 topology: {kind: two_way}
 protocol: {kind: plnc, broadcast: ideal}  # so the totals are the error rates at the relay
 code: {kind: ldpc, n: 1000, rate: 0.188}
-snr: {inv_sigma2_db: {from: -2, to: 1.5, step: 0.25}}
-stop: {errors: 400, packets: 30000, skip_after_zero: true}
+snr: {inv_sigma2_db: {from: -2, to: 1.25, step: 0.25}}
+stop: {errors: 400, packets: 150000, skip_after_zero: true}
 compare:
   S-JCNC: {protocol: {receiver: s_jcnc}}
   G-JCNC: {protocol: {receiver: g_jcnc}}

@@ -6,7 +6,7 @@ protocol: {kind: plnc, broadcast: ideal}  # so the totals are the error rates at
 code: {kind: ldpc, rate: 0.25}
 decoder: {iterations: 50}
 snr: {inv_sigma2_db: {from: -1, to: 1.2, step: 0.2}}
-stop: {errors: 300, packets: 16000, skip_after_zero: true}
+stop: {errors: 300, packets: 50000, skip_after_zero: true}
 compare:
   S-JCNC: {protocol: {receiver: s_jcnc}}
   G-JCNC: {protocol: {receiver: g_jcnc}}

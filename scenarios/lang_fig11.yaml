@@ -5,13 +5,13 @@ topology: {kind: two_way}
 protocol: {kind: plnc}
 code: {kind: ldpc, n: 1000, rate: 0.4}
 decoder: {iterations: 20}
-snr: {inv_sigma2_db: {from: 1, to: 3.5, step: 0.25}}
-stop: {errors: 400, packets: 40000, skip_after_zero: true}
+snr: {inv_sigma2_db: {from: 1, to: 2.75, step: 0.25}}
+stop: {errors: 400, packets: 150000, skip_after_zero: true}
 compare:
   S-JCNC: {protocol: {receiver: s_jcnc}}
   G-JCNC: {protocol: {receiver: g_jcnc}}
   One link:
     topology: {kind: link}
     protocol: {kind: direct}
-    snr: {inv_sigma2_db: {from: -0.5, to: 1.5, step: 0.25}}
+    snr: {inv_sigma2_db: {from: -0.5, to: 1.25, step: 0.25}}
 plot: [{metric: ber, scopes: [total, "node:R"]}]

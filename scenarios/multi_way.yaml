@@ -5,7 +5,7 @@ topology: {kind: multi_way}
 channel: {fading: rayleigh}
 code: {kind: turbo, k: 1500, n: 1650}
 snr: {esn0_db: {from: 0, to: 25, step: 2.5}}
-stop: {errors: 600, packets: 600000}
+stop: {errors: 1000, packets: 800000}
 target: 1e-2
 compare:
   direct: {protocol: {kind: direct}, code: {n: 2200}}

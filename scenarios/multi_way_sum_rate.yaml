@@ -1,6 +1,6 @@
 # Joint coding loses its diversity above sum rate 3/4, where the relay cannot make up for a dead link.
 # The sum rate is 3 k over the symbols of a cycle. Runs in about a minute on two cores.
-description: Diversity of joint network-channel coding, below and above sum rate 3/4
+description: Diversity of joint coding, below and above sum rate 3/4
 topology: {kind: multi_way}
 channel: {fading: rayleigh}
 code: {kind: turbo, k: 1500, n: 1650}

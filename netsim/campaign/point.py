@@ -1,5 +1,6 @@
 """One point of one curve: all that a campaign needs to know of it."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
@@ -18,6 +19,8 @@ class Experiment(ABC):
     first_batch = 16
     largest_batch = 256
     """Batches start at `first_batch` replicas, and grow to this many."""
+    longest_burst = math.inf
+    """The most packets that one cause is taken to cost, where that is less than a replica."""
 
     def prepare(self) -> None:  # noqa: B027
         """Compile and build, once in each worker, so that start-up is not timed."""

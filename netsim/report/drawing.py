@@ -121,10 +121,12 @@ def _timelines(protocols: "dict[str, Protocol]") -> Figure:
     figure = new_figure("One cycle of the schedule", sum(heights) + 0.7)
     panels = figure.subplots(len(heights), squeeze=False, sharex=True, height_ratios=heights)[:, 0]
     used: set[str] = set()
+    frames = {protocol.physical.frame_symbols for protocol in protocols.values()}
+    unit = frames.pop() if len(frames) == 1 else 1
     for axes, (label, protocol) in zip(panels, protocols.items(), strict=True):
-        used |= _timeline(axes, protocol)
+        used |= _timeline(axes, protocol, unit)
         axes.set_title(wrapped(f"{label}: {len(protocol.plan.slots)} slots", 70, 1), fontsize=10)
-    panels[-1].set_xlabel("Time (frames)")
+    panels[-1].set_xlabel("Time (symbols)" if unit == 1 else "Time (frames)")
     keys = [
         (Patch(fc=colour, hatch=hatch, ec="0.3"), what) for what, (colour, hatch) in _SHADES.items()
     ]
@@ -132,9 +134,9 @@ def _timelines(protocols: "dict[str, Protocol]") -> Figure:
     return figure
 
 
-def _timeline(axes: Axes, protocol: "Protocol") -> set[str]:
+def _timeline(axes: Axes, protocol: "Protocol", unit_symbols: int) -> set[str]:
     rows = {station: row for row, station in enumerate(protocol.network.stations)}
-    edges = np.cumsum([0, *protocol.slot_symbols]) / protocol.physical.frame_symbols
+    edges = np.cumsum([0, *protocol.slot_symbols]) / unit_symbols
     boxes: dict[str, list[list[tuple[float, float]]]] = {what: [] for what in _SHADES}
     kinds = list(_SHADES)
     for slot, step in protocol.plan.steps():

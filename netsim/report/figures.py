@@ -97,8 +97,13 @@ def _draw_lines(
 ) -> list[tuple[Artist, str]]:
     handles: list[tuple[Artist, str]] = []
     heights: list[float] = []
+    # Analysis falls off a cliff, so beside other lines it has no say in the scale.
+    mixed = any(line.source != "analysis" for line in lines)
+    scopes = {row["scope"] for line in lines for row in line.rows}
+    common = f", {scopes.pop()}" if len(scopes) == 1 else ""
     for line in lines:
-        style = line_style(styles.setdefault(line.label, len(styles)), line.source)
+        index = styles.setdefault(line.label.removesuffix(common), len(styles))
+        style = line_style(index, line.source)
         xs = np.array(_ticks(line.xs))
         values, lows, highs = (
             np.array([row.get(metric + end) for row in line.rows], float)
@@ -110,7 +115,8 @@ def _draw_lines(
                 axes.plot(xs[bounds], highs[bounds], color=style["color"], **_ARROW)
                 hollow: dict[str, Any] = style | {"linestyle": "", "markerfacecolor": "white"}
                 axes.plot(xs[bounds], highs[bounds], **hollow)
-            heights += [*values[values > 0], *highs[bounds]]
+            if not (mixed and line.source == "analysis"):
+                heights += [*values[values > 0], *highs[bounds]]
         (drawn,) = axes.plot(xs, values, markevery=len(xs) // 40 + 1, **style)
         if (bars := np.isfinite(values + lows + highs)).any():
             axes.vlines(xs[bars], lows[bars], highs[bars], style["color"], linewidth=0.9)

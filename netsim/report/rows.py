@@ -11,7 +11,7 @@ from netsim.campaign.counts import DELAY_BIN_SLOTS, LLR_BIN_WIDTH, LLR_BINS, LLR
 from netsim.campaign.point import Point
 from netsim.campaign.result import PointResult
 from netsim.report.columns import COLUMNS, DROPS, ERROR_RATES, MEANS, Row
-from netsim.report.intervals import burst_length, mean_interval, rate_interval
+from netsim.report.intervals import burst_length, mean_interval, rate_interval, replica_size
 from netsim.report.layout import Layout
 from phy.analysis.llr_density import symmetric_gaussian
 
@@ -97,6 +97,9 @@ def _row(
     for metric, ratio in measured.items():
         if metric in ERROR_RATES:
             burst = bursts.get((scope, "outage" if metric == "outage" else "per"))
+            if not burst and row["packets"]:
+                longest = experiment.longest_burst
+                burst = longest if longest < replica_size(ratios["per"]) else None
             if metric == "ber":  # any bit of a failed packet may be wrong
                 burst = burst * ratio.y / row["packets"] if burst and row["packets"] else None
             row[f"{metric}_low"], row[f"{metric}_high"] = rate_interval(ratio, burst)

@@ -49,6 +49,7 @@ class QueuedSimulation(Experiment):
             for listener, senders in superposition.listeners.items():
                 if len(senders) == 2:
                     protocol.check_superposed(listener)
+        self.longest_burst = traffic.queue * len(protocol.network.flows)
         cycle = len(protocol.plan.slots)
         self._cycle_slots = cycle if traffic.access == "tdma" else 1
         self._slots = traffic.slots or cycle * max(50, -(-2000 // cycle))

@@ -168,3 +168,9 @@ def test_every_packet_is_delivered_once_or_dropped_for_a_cause_or_still_queued(
 def test_traffic_that_cannot_work_says_why(changes, words):
     with pytest.raises(netsim.InputError, match=words):
         netsim.run(scenario("two_way") | changes, workers=1)
+
+
+def test_a_long_run_without_a_loss_bounds_the_loss_rate_by_its_queues():
+    total = queued("link", "direct", {"load": 0.5, "queue": 30}, packets=20_000)["total"]
+    assert total["packet_errors"] == 0
+    assert total["per_high"] == pytest.approx(-math.log(0.025) * 30 / total["packets"], rel=0.01)
