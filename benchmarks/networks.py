@@ -4,17 +4,19 @@ import random
 import resource
 import time
 from collections.abc import Generator
+from itertools import product
 from typing import Any
 
 import numpy as np
 import simpy
 
 from benchmarks import peers
+from netsim.campaign.worker import Worker
 from netsim.methods.simulate import simulate
 from netsim.model import Model
 from netsim.scenario.schema import Scenario
 
-SLOTS, LOAD = 100_000, 0.02
+SLOTS = 100_000
 
 
 def mesh(nodes: int, flows: int, radio_range: float, **keys: Any) -> Model:
@@ -52,13 +54,13 @@ def idle_nodes() -> None:
     print(f"\nThe same flows among 10,000 nodes take {ratio:.2f} times as long as among 100")
 
 
-def bare_simpy(hops: list[int]) -> float:
+def bare_simpy(hops: list[int], load: float) -> float:
     """Seconds for each packet and hop of store-and-forward with no radio, and no conflicts."""
     env, rng, moved = simpy.Environment(), random.Random(1), 0
 
     def source(queue: simpy.Store) -> Generator[simpy.Event, Any, None]:
         while True:
-            yield env.timeout(rng.expovariate(LOAD))
+            yield env.timeout(rng.expovariate(load))
             queue.put(env.now)
 
     def forward(
@@ -85,14 +87,14 @@ def bare_simpy(hops: list[int]) -> float:
 def traffic() -> None:
     title = f"100 nodes, 20 flows, plnc, {SLOTS:,} slots under `table` (goal: 60 s)"
     peers.print_heading(title, "µs for each packet and hop")
-    for access in ("tdma", "max_weight"):
+    for access, load in product(("tdma", "max_weight"), (0.02, 0.1)):
         model = mesh(
             100,
             20,
             0.2,
             code={"kind": "ldpc", "n": 1000, "rate": 0.5},
             link_model="table",
-            traffic={"load": LOAD, "access": access, "retries": 3},
+            traffic={"load": load, "access": access, "retries": 3},
         )
         experiment: Any = simulate(model)
         replication, rule, ledger = experiment.start(-1, np.random.default_rng(1))
@@ -104,8 +106,10 @@ def traffic() -> None:
         ratios = ledger.counts(rule.queues, SLOTS, 1).ratios
         routes = {f"flow:{f.name}": len(route) for f, route in model.protocol.routes.items()}
         moved = sum(ratios[scope, "delay"].y * hops for scope, hops in routes.items())
-        theirs = bare_simpy(list(routes.values()))
-        peers.print_ratio(access, 1e6 * seconds / moved, "bare SimPy", 1e6 * theirs)
+        theirs = bare_simpy(list(routes.values()), load)
+        peers.print_ratio(
+            f"{access}, load {load}", 1e6 * seconds / moved, "bare SimPy", 1e6 * theirs
+        )
         lost = ratios["total", "per"].x / ratios["total", "per"].y
         print(
             f"  {seconds:.0f} s, after {filling:.0f} s of warm-up and tables; {lost:.2%} lost; "
@@ -119,6 +123,7 @@ def _peak() -> int:
 
 def main() -> None:
     peers.pin_to_one_core()
+    Worker()  # sets up memory as a run has it
     traffic()
     planning()
     idle_nodes()
