@@ -61,22 +61,27 @@ def netsim_run(scenario: dict[str, Any] | Path, *options: str) -> tuple[float, f
             return seconds, megabytes, list(csv.DictReader(file))
 
 
-def beside_the_c(frames: int = 30_000) -> None:
+def beside_the_c(frames: int = 60_000, rounds: int = 2) -> None:
+    """Both sides are timed in turn, and the best of each counts."""
     peers.print_heading(
         "netsim run, start-up and plots included: G-JCNC at -3.6 dB", "frames a second"
     )
     try:
-        theirs = peers.run(peers.build("two_way.c"), MATRIX, "g_jcnc", -3.6, 50, 1500)
+        program = peers.build("two_way.c")
     except peers.MissingPeer as reason:
         peers.print_missing("two_way.c", reason)
         return
     for schedule, goal in (("flooding", 10), ("layered", 20)):
         netsim_run(relay(-3.6, 64, schedule), "--workers", "1")  # fills the caches
-        seconds, _, rows = netsim_run(relay(-3.6, frames, schedule), "--workers", "1")
-        row = next(row for row in rows if row["scope"] == "node:R")
+        speed = their_speed = 0.0
+        for _ in range(rounds):
+            theirs = peers.run(program, MATRIX, "g_jcnc", -3.6, 50, 1000)
+            seconds, _, rows = netsim_run(relay(-3.6, frames, schedule), "--workers", "1")
+            row = next(row for row in rows if row["scope"] == "node:R")
+            speed = max(speed, int(row["packets"]) / seconds)
+            their_speed = max(their_speed, theirs["frames_per_second"])
         case, peer = f"{schedule}, FER {float(row['per']):.3f}", f"C, FER {theirs['fer']:.3f}"
-        speed = int(row["packets"]) / seconds
-        peers.print_ratio(case, speed, peer, theirs["frames_per_second"], goal, rate=True)
+        peers.print_ratio(case, speed, peer, their_speed, goal, rate=True)
 
 
 def decoding_share(built: Built, esn0_db: float, replicas: int) -> float:
@@ -118,7 +123,7 @@ def profiles() -> None:
     print("\nThe decoder's share of the time (goal: over half)")
     (built,) = prepare(expand(read(relay(0, 1)))).curves
     for esn0_db in (0, 4, 10):
-        print(f"  that relay at {esn0_db} dB: {decoding_share(built, esn0_db, 4096):.0%}")
+        print(f"  that relay at {esn0_db} dB: {decoding_share(built, esn0_db, 16_384):.0%}")
     for name in ("fang_fig3", "wu_ofdm_fig4", "wu_ofdm_fig5"):
         curves = prepare(expand(read(bundled_folder() / f"{name}.yaml"))).curves
         simulated = [built for built in curves if built.experiment.source == "bits"]

@@ -75,9 +75,9 @@ def run(
     from netsim import commands
 
     comparing = context.info_name == "compare"
-    prepared = commands.load(file, settings or (), plugins or (), comparing)
+    study = commands.load(file, settings or (), plugins or (), comparing)
     out = out or commands.usual_folder(file, "-compare" if comparing else "")
-    if not commands.run(prepared, out, workers, cluster, fresh, trace, quiet):
+    if not commands.run(study, comparing, out, workers, cluster, fresh, trace, quiet):
         raise typer.Exit(130)
 
 
@@ -94,8 +94,8 @@ def show(
     """Check a scenario; print and draw its topology, routes, slots and code."""
     from netsim import commands
 
-    prepared = commands.load(file, settings or (), plugins or ())
-    commands.show(prepared, out or commands.usual_folder(file), alist)
+    study = commands.load(file, settings or (), plugins or ())
+    commands.show(study, out or commands.usual_folder(file), alist)
 
 
 @app.command()

@@ -26,13 +26,9 @@ def usual_folder(file: Path, suffix: str = "") -> Path:
 
 def load(
     file: Path, settings: Sequence[str], plugins: Sequence[Path], comparing: bool = False
-) -> "Prepared":
+) -> Study:
     load_plugins(plugins)
-    study = _study(file, settings, list(PROTOCOLS) if comparing else ())
-
-    from netsim.prepared import prepare
-
-    return prepare(study, comparing)
+    return _study(file, settings, list(PROTOCOLS) if comparing else ())
 
 
 def _study(file: Path, settings: Sequence[str], protocols: Sequence[str] = ()) -> Study:
@@ -42,7 +38,8 @@ def _study(file: Path, settings: Sequence[str], protocols: Sequence[str] = ()) -
 
 
 def run(
-    prepared: "Prepared",
+    study: Study,
+    comparing: bool,
     out: Path,
     workers: int | None,
     cluster: str | None,
@@ -51,6 +48,24 @@ def run(
     quiet: bool,
 ) -> bool:
     """False if Ctrl-C ended it early."""
+    from netsim.campaign.processes import head_start
+    from netsim.methods import warm_up
+
+    with nullcontext() if cluster else head_start(workers, warm_up):
+        from netsim.prepared import prepare
+
+        return _run(prepare(study, comparing), out, workers, cluster, fresh, trace, quiet)
+
+
+def _run(
+    prepared: "Prepared",
+    out: Path,
+    workers: int | None,
+    cluster: str | None,
+    fresh: bool,
+    trace: Path | None,
+    quiet: bool,
+) -> bool:
     from netsim.execute import execute, write_trace
     from netsim.report.progress import live_progress
     from netsim.report.table import print_results
@@ -71,17 +86,19 @@ def run(
     return not outcome.interrupted
 
 
-def show(prepared: "Prepared", out: Path, alist: Path | None) -> None:
+def show(study: Study, out: Path, alist: Path | None) -> None:
     from netsim.files.matrix import write_alist
+    from netsim.prepared import prepare
     from netsim.report.folder import write_pictures
     from netsim.report.overview import overview
 
+    prepared = prepare(study)
     for line in overview({built.curve.label: built.model for built in prepared.curves}):
         _say(line)
     if alist is not None:
         coded = [b for b in prepared.curves if hasattr(b.model.physical.code, "matrix")]
         if not coded:
-            name = prepared.study.source.name
+            name = study.source.name
             raise InputError(f"{name}: --alist needs a code.kind with a matrix, such as ldpc.")
         write_alist(coded[0].model.physical.code.matrix, alist)  # type: ignore[attr-defined]
         _say(f'Wrote the matrix of "{coded[0].curve.label}" to {alist}')

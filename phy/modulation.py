@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from phy.arrays import Bits, Samples
+from phy.jit import kernel
 
 _BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2}
 _ONE = np.ones((), np.int8)
@@ -44,12 +45,18 @@ class Waveform:
         frames, n_bits = bits.shape
         if spare := self.symbols(n_bits) * self.bits_per_symbol - n_bits:
             bits = np.hstack([bits, np.zeros((frames, spare), np.uint8)])
-        symbols: Samples = antipodal(bits).astype(np.float32, order="C")
-        if (shares := self.bits_per_symbol * antennas) > 1:
-            symbols *= np.float32(1 / math.sqrt(shares))
+        level = np.float32(1 / math.sqrt(self.bits_per_symbol * antennas))
+        symbols: Samples = np.empty(bits.shape, np.float32)
+        _to_levels(np.ascontiguousarray(bits, np.uint8).ravel(), level, symbols.ravel())
         if self.modulation == "qpsk":
             symbols = symbols.view(np.complex64)
         return symbols[:, None] if antennas == 1 else _alamouti(symbols)
+
+
+@kernel
+def _to_levels(bits: Bits, level: np.float32, symbols: Samples) -> None:
+    for i in range(len(bits)):
+        symbols[i] = -level if bits[i] else level
 
 
 def antipodal(bits: Bits) -> Samples:

@@ -32,8 +32,9 @@ class Ratio(NamedTuple):
     def of(cls, numerators: ArrayLike, denominators: ArrayLike) -> "Ratio":
         """From one numerator for each replica, and its denominator or a common one."""
         x = np.atleast_1d(np.asarray(numerators, float))
-        y = np.broadcast_to(np.asarray(denominators, float), x.shape)
-        return cls(len(x), *(float(np.sum(terms)) for terms in (x, y, x * x, x * y, y * y)))
+        y = np.empty_like(x)
+        y[:] = denominators
+        return cls(len(x), *map(float, (x.sum(), y.sum(), x.dot(x), x.dot(y), y.dot(y))))
 
     def plus(self, other: "Ratio") -> "Ratio":
         return Ratio(*(a + b for a, b in zip(self, other, strict=True)))

@@ -6,15 +6,17 @@ and the end of their input tells them that the run is gone, however it died.
 
 import contextlib
 import ctypes
+import gc
 import math
 import os
 import pickle
+import pkgutil
 import queue
 import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import BinaryIO
 
@@ -22,7 +24,7 @@ from netsim.campaign.pool import Death, RemotePool
 from netsim.campaign.worker import RemoteWorker, Request
 from netsim.errors import InputError
 
-_START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
+_START = f"import sys; sys.path[:] = sys.argv[2:]; import {__name__} as m; m.serve(sys.argv[1])"
 _THREAD_LIMITS = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",
@@ -31,6 +33,7 @@ _THREAD_LIMITS = (
     "VECLIB_MAXIMUM_THREADS",
 )
 _PR_SET_PDEATHSIG = 1
+_early: "list[subprocess.Popen[bytes]]" = []
 
 
 def usable_cores(cgroup: Path = Path("/sys/fs/cgroup")) -> int:
@@ -42,6 +45,46 @@ def usable_cores(cgroup: Path = Path("/sys/fs/cgroup")) -> int:
             if quota > 0:
                 return min(cores, math.ceil(quota / period))
     return cores
+
+
+@contextlib.contextmanager
+def head_start(workers: int | None, warm_up: Callable[[], None]) -> Iterator[None]:
+    """Start workers now, so that they and this process do their slow imports at the same time."""
+    count = min(workers or usable_cores(), usable_cores())
+    try:
+        for _ in range(count if count > 1 else 0):
+            _early.append(_spawn(f"{warm_up.__module__}:{warm_up.__name__}"))
+        _without_collecting(warm_up)
+        yield
+    finally:
+        while _early:
+            with _early.pop() as unused:
+                unused.kill()
+
+
+def _without_collecting(warm_up: Callable[[], None]) -> None:
+    """Imports make many objects and no garbage, so looking for some only costs time."""
+    gc.disable()
+    try:
+        warm_up()
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+def _spawn(warm_up: str = "") -> "subprocess.Popen[bytes]":
+    try:
+        # In a group of its own, so that Ctrl-C reaches the run alone.
+        return subprocess.Popen(
+            [sys.executable, "-c", _START, warm_up, *map(str, sys.path)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | dict.fromkeys(_THREAD_LIMITS, "1"),
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+        )
+    except OSError as error:
+        raise InputError(f"Cannot start a worker: {error}. Use fewer workers.") from error
 
 
 class Processes(RemotePool):
@@ -74,18 +117,7 @@ class _Child:
     def __init__(self, deliver: Callable[[bytes | Death], None]) -> None:
         self.dead = False
         self.requests: queue.SimpleQueue[Request | None] = queue.SimpleQueue()
-        try:
-            # In a group of its own, so that Ctrl-C reaches the run alone.
-            self.process = subprocess.Popen(
-                [sys.executable, "-c", _START, *map(str, sys.path)],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                env=os.environ | dict.fromkeys(_THREAD_LIMITS, "1"),
-                start_new_session=True,
-                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-            )
-        except OSError as error:
-            raise InputError(f"Cannot start a worker: {error}. Use fewer workers.") from error
+        self.process = _early.pop() if _early else _spawn()
         threading.Thread(target=self._relay, args=(deliver,), daemon=True).start()
 
     def _relay(self, deliver: Callable[[bytes | Death], None]) -> None:
@@ -103,8 +135,8 @@ class _Child:
             deliver(Death(f"signal {-code}" if code < 0 else f"exit status {code}"))
 
 
-def serve() -> None:
-    """The life of a worker process."""
+def serve(warm_up: str) -> None:
+    """The life of a worker process, which first calls the function of this name, if any."""
     if sys.platform == "linux":  # ends even a kernel that holds the GIL
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
     incoming, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
@@ -116,6 +148,8 @@ def serve() -> None:
     requests: queue.SimpleQueue[Request] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(incoming, requests), daemon=True).start()
     worker = RemoteWorker()
+    if warm_up:
+        _without_collecting(pkgutil.resolve_name(warm_up))
     with contextlib.suppress(BrokenPipeError):
         while True:
             pickle.dump(worker.answer(requests.get()), answers)

@@ -67,11 +67,13 @@ class Scorer:
 
     def on_air(self, air: Air, senders: Sequence[str]) -> Word:
         """The XOR of what `senders` truly sent."""
-        word = Word.known(np.zeros((self._medium.replicas, self._bits), np.uint8), present=False)
+        payload = np.zeros((self._medium.replicas, self._bits), np.uint8)
+        present = np.zeros(self._medium.replicas, bool)
         for sender in senders:
             if (sent := air.transmissions.get(sender)) and sent.truth is not None:
-                word ^= Word.known(sent.truth, sent.on)
-        return word
+                payload ^= sent.truth
+                present |= sent.on
+        return Word.known(payload, present)
 
     def decoded(
         self, cycle: int, station: str, air: Air, senders: Sequence[str], word: Word
@@ -86,8 +88,8 @@ class Scorer:
         if cycle in self._cycles:
             for (name, destination), lag in lags.items():
                 flow, truth = self._flows[name], self._packets[name, cycle - lag]
-                guess = self._deliveries.pop((cycle, name, destination), np.zeros_like(truth))
-                errors = count_differences(guess, truth)
+                guess = self._deliveries.pop((cycle, name, destination), None)
+                errors = count_differences(np.zeros_like(truth) if guess is None else guess, truth)
                 for scope in ("total", flow_scope(flow.source, destination)):
                     self._tallies[scope].add(cycle, errors, True, 1 / len(flow.destinations))
         oldest = cycle - max(lags.values())

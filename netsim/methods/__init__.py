@@ -1,6 +1,7 @@
 """What can be computed at each point of a curve; one file each."""
 
 from collections.abc import Callable
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 from phy.registry import Registry
@@ -16,3 +17,13 @@ METHODS: "Registry[Callable[[Model], Experiment]]" = Registry(
     pexit="netsim.methods.pexit:Pexit",
     llr_density="netsim.methods.llr_density:LlrDensity",
 )
+
+
+def warm_up() -> None:
+    """Do what every worker must before its first batch: import the engine, and start numba."""
+    import numpy as np
+
+    from phy.noise import gaussian
+
+    import_module("netsim.methods.simulate")
+    gaussian(np.random.default_rng(0), (1,), 1.0)

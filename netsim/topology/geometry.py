@@ -3,7 +3,6 @@
 import math
 
 import networkx as nx
-from scipy.spatial import KDTree
 
 from netsim import limits
 from netsim.errors import BadKey
@@ -20,6 +19,8 @@ def link_in_range(graph: nx.Graph, radio_range: float | None, array_of: dict[str
     places = _places(graph)
     if not places:
         return
+    from scipy.spatial import KDTree  # slow to import, and most topologies do without
+
     nodes, tree = list(places), KDTree(list(places.values()))
     reach = math.inf if radio_range is None else radio_range * (1 + 1e-9)
     if (tree.count_neighbors(tree, reach) - len(nodes)) / 2 > limits.LINKS:
