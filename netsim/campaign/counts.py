@@ -34,7 +34,7 @@ class Ratio(NamedTuple):
         x = np.atleast_1d(np.asarray(numerators, float))
         y = np.empty_like(x)
         y[:] = denominators
-        return cls(len(x), *map(float, (x.sum(), y.sum(), x.dot(x), x.dot(y), y.dot(y))))
+        return cls(len(x), *(float(terms.sum()) for terms in (x, y, x * x, x * y, y * y)))
 
     def plus(self, other: "Ratio") -> "Ratio":
         return Ratio(*(a + b for a, b in zip(self, other, strict=True)))

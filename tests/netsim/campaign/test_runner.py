@@ -203,7 +203,7 @@ def test_a_worker_keeps_few_experiments_and_asks_again_for_one_that_it_dropped()
     def ask(model, experiment):
         agenda = Agenda(curve(model=model), lambda point: Total())
         _, job = agenda.next_job((), 1, 0)
-        return pickle.loads(worker.answer(Request(job, None, experiment)))
+        return pickle.loads(worker.answer(Request(job, experiment)))
 
     for model in range(10):
         reply = ask(str(model), pickle.dumps(Coin()))
