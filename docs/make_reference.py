@@ -31,7 +31,7 @@ def _values(field: FieldInfo) -> str:
         if isinstance(reader, Keyword):
             return ", ".join(f"`{choice}`" for choice in reader.choices)
         if isinstance(reader, Number):
-            return f"{reader.low:g} to {reader.high:g}"
+            return f"{reader.low:g} to {reader.high:g}".replace("9.22337e+18", "2⁶³ − 1")
     return ""
 
 

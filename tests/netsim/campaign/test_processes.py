@@ -15,7 +15,7 @@ import psutil
 import pytest
 from threadpoolctl import threadpool_info
 
-from netsim.campaign.processes import usable_cores
+from netsim.campaign.processes import head_start, usable_cores
 from netsim.campaign.runner import run_points
 from netsim.campaign.store import STORE_NAME
 from netsim.errors import InputError, InputWarning
@@ -222,3 +222,17 @@ def test_a_container_quota_limits_the_cores(tmp_path):
     assert usable_cores(tmp_path) == unlimited
     (tmp_path / "cpu.max").write_text("50000 100000\n")
     assert usable_cores(tmp_path) == 1
+
+
+@pytest.mark.skipif(usable_cores() < 2, reason="one core gets no workers")
+@pytest.mark.parametrize("used", [True, False])
+def test_workers_with_a_head_start_do_the_work_or_else_leave(tmp_path, used):
+    me, log = psutil.Process(), tmp_path / "log"
+    before = set(me.children())
+    with head_start(2, usable_cores):
+        early = set(me.children()) - before
+        assert len(early) == 2
+        if used:
+            assert outcome(run(curve(Coin(log)))) == outcome(run(curve(), workers=1))
+            assert set(events(log, "batch")) == {child.pid for child in early}
+    assert not any(child.is_running() for child in early)
