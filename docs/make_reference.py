@@ -8,7 +8,7 @@ from typing import Any, get_args
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from netsim.scenario.fields import Keyword, Number
+from netsim.scenario.fields import Keyword, Number, Whole
 from netsim.scenario.messages import sections
 from netsim.scenario.schema import Scenario
 
@@ -31,7 +31,8 @@ def _values(field: FieldInfo) -> str:
         if isinstance(reader, Keyword):
             return ", ".join(f"`{choice}`" for choice in reader.choices)
         if isinstance(reader, Number):
-            return f"{reader.low:g} to {reader.high:g}".replace("9.22337e+18", "2⁶³ − 1")
+            style = "," if isinstance(reader, Whole) else "g"
+            return f"{reader.low:{style}} to {reader.high:{style}}"
     return ""
 
 
