@@ -3,13 +3,13 @@ that `--help` answers at once."""
 
 import os
 import sys
-import warnings
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from netsim.errors import InputError, InputWarning
+from netsim import terminal
+from netsim.errors import InputError
 from netsim.report.labels import printable
 from netsim.version import __version__
 
@@ -63,7 +63,7 @@ def run(
     ] = None,
     settings: Settings = None,
     quiet: Annotated[bool, typer.Option("--quiet", help="Show no progress and no table.")] = False,
-    fresh: Annotated[bool, typer.Option("--fresh", help="Ignore the stored counts.")] = False,
+    fresh: Annotated[bool, typer.Option("--fresh", help="Set the stored counts aside.")] = False,
     cluster: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
     ] = None,
@@ -77,6 +77,7 @@ def run(
     comparing = context.info_name == "compare"
     study = commands.load(file, settings or (), plugins or (), comparing)
     out = out or commands.usual_folder(file, "-compare" if comparing else "")
+    commands.spare("--trace", trace, study, plugins or (), out)
     if not commands.run(study, comparing, out, workers, cluster, fresh, trace, quiet):
         raise typer.Exit(130)
 
@@ -95,7 +96,9 @@ def show(
     from netsim import commands
 
     study = commands.load(file, settings or (), plugins or ())
-    commands.show(study, out or commands.usual_folder(file), alist)
+    out = out or commands.usual_folder(file)
+    commands.spare("--alist", alist, study, plugins or (), out)
+    commands.show(study, out, alist)
 
 
 @app.command()
@@ -137,20 +140,8 @@ def examples(folder: Annotated[Path | None, typer.Argument(metavar="[DIR]")] = N
 
 
 def main() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its threads only cost start-up time here
-    usual, seen = warnings.showwarning, set()
-
-    def warn(message: Any, category: type[Warning], *rest: Any, **more: Any) -> None:
-        if not issubclass(category, InputWarning):
-            usual(message, category, *rest, **more)
-        elif str(message) not in seen:
-            seen.add(str(message))
-            print(f"warning: {printable(str(message))}", file=sys.stderr)
-
-    warnings.showwarning = warn
+    terminal.set_up()
     try:
         app(prog_name="netsim")
     except InputError as error:

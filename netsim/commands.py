@@ -1,5 +1,6 @@
 """What each command does at the terminal."""
 
+import os
 import sys
 from collections.abc import Sequence
 from contextlib import nullcontext
@@ -8,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from rich.console import Console
 
-from netsim.errors import InputError
+from netsim.errors import RESUMES, InputError
 from netsim.examples import find_scenario
 from netsim.plugins import load_plugins
 from netsim.protocols import PROTOCOLS
@@ -18,6 +19,8 @@ from netsim.scenario.study import Study, expand
 
 if TYPE_CHECKING:
     from netsim.prepared import Prepared
+
+_RUN_FILES = ("counts.sqlite", "results.csv", "run.json", "report.html")
 
 
 def usual_folder(file: Path, suffix: str = "") -> Path:
@@ -35,6 +38,21 @@ def _study(file: Path, settings: Sequence[str], protocols: Sequence[str] = ()) -
     if (found := find_scenario(file)) != file:
         _say(f"There is no {file} here, so the bundled {found.name} is used.", error=True)
     return expand(read(found, settings), protocols)
+
+
+def spare(
+    option: str, target: Path | None, study: Study, plugins: Sequence[Path], out: Path
+) -> None:
+    """Refuse a target that is a folder, an input, or one of the run's own files."""
+    if target is None:
+        return
+    if os.path.isdir(target):
+        raise InputError(f'{option} "{target}" is a folder. Name a file.')
+    kept = [Path(study.source.name), *plugins, *(out / name for name in _RUN_FILES)]
+    for scenario in (curve.scenario for curve in study.curves):
+        kept += [scenario.file(p) for p in (scenario.code.path, scenario.topology.path) if p]
+    if os.path.realpath(target) in map(os.path.realpath, kept):
+        raise InputError(f'{option} "{target}" is a file that the run needs. Name another.')
 
 
 def run(
@@ -80,9 +98,7 @@ def _run(
         print_results(Console(), outcome.rows, prepared.layout)
         _wrote(outcome.files)
     if outcome.interrupted:
-        _say(
-            "Interrupted. The files hold the results so far; the same command resumes.", error=True
-        )
+        _say(f"Interrupted. The files hold the results so far; {RESUMES}.", error=True)
     return not outcome.interrupted
 
 

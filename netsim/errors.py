@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+RESUMES = "the same command resumes, if it has no --fresh"
+
 
 class InputError(ValueError):
     """Something that the user can mend. The message says where, what and how."""

@@ -10,12 +10,12 @@ import numpy as np
 
 from netsim.campaign.result import Interrupted, PointResult
 from netsim.campaign.runner import run_points
-from netsim.campaign.store import claim
+from netsim.campaign.store import STORE_NAME, claim
 from netsim.errors import InputError
 from netsim.prepared import Prepared
 from netsim.report.atomic import write_file
 from netsim.report.columns import Row
-from netsim.report.folder import write_results
+from netsim.report.folder import refuse_strangers, write_results
 from netsim.report.rows import to_rows, with_swept
 
 
@@ -39,6 +39,8 @@ def execute(
     with ExitStack() as stack:
         if out is not None:
             stack.enter_context(claim(out))
+            if not (out / STORE_NAME).exists():
+                refuse_strangers(out)
         try:
             results = run_points(
                 prepared.points(),

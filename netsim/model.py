@@ -5,8 +5,8 @@ import math
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, cast
 
-from netsim.errors import BadKey
-from netsim.plugins import fingerprint
+from netsim.errors import BadKey, Unfit
+from netsim.fingerprint import fingerprint
 from netsim.protocols import MULTI_WAY, PROTOCOLS
 from netsim.scenario.schema import Scenario
 from netsim.topology.build import build_network
@@ -65,6 +65,11 @@ class Model:
     @cached_property
     def protocol(self) -> "Protocol":
         kind = self.scenario.protocol.kind
+        if self.scenario.all_to_all and kind in ("plnc", "amplify"):
+            problem = (
+                f"{kind} has no scheme for multi_way's own flows. Use xor or jncc, or list flows."
+            )
+            raise Unfit("protocol.kind", problem)
         registry = MULTI_WAY if self.scenario.all_to_all and kind in MULTI_WAY else PROTOCOLS
         return registry[kind](self.scenario, self.network, self.physical)
 

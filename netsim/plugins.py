@@ -12,6 +12,7 @@ from types import ModuleType
 from typing import Any, TypeVar
 
 from netsim.errors import InputError
+from netsim.fingerprint import note_files
 from netsim.protocols import PROTOCOLS
 from phy.receivers import RECEIVERS
 from phy.registry import Registry
@@ -28,10 +29,14 @@ def register(name: str) -> Callable[[Class], Class]:
     def add(entry: Class) -> Class:
         if not issubclass(entry, Protocol | Receiver):
             raise TypeError(f"{entry.__name__} must derive from netsim.Protocol or netsim.Receiver")
+        if inspect.isabstract(entry):
+            method = "make_plan" if issubclass(entry, Protocol) else "decode"
+            raise TypeError(f"{entry.__name__} lacks the method {method}")
         if not (name.isidentifier() and name.islower()):
             raise ValueError(f'"{name}" cannot be a keyword; use lower case and underscores')
         registry: Registry[Any] = PROTOCOLS if issubclass(entry, Protocol) else RECEIVERS
         registry.add(name, entry)
+        note_files(entry)
         _send_by_value(sys.modules.get(entry.__module__))
         return entry
 
@@ -58,6 +63,7 @@ def load_plugins(paths: Iterable[Path]) -> None:
         module = ModuleType(f"netsim_plugin_{hashlib.sha256(source).hexdigest()[:12]}")
         module.__file__ = str(path)
         sys.modules[module.__name__] = module
+        sys.path.append(str(path.resolve().parent))  # for the modules beside it
         try:
             exec(compile(source, path, "exec"), vars(module))
         except Exception as error:
@@ -79,18 +85,3 @@ def _load_installed() -> None:
                 f'The installed plug-in "{point.name}" fails: {error!r}. Mend or uninstall it.'
             )
             raise InputError(problem) from None
-
-
-def fingerprint(entry: type) -> str:
-    """A hash of the user's code behind a class, so that an edit never reuses old counts."""
-    digest = hashlib.sha256()
-    for base in entry.__mro__:
-        if base.__module__.partition(".")[0] in ("netsim", "phy", "abc", "builtins"):
-            continue
-        try:
-            digest.update(Path(inspect.getfile(base)).read_bytes())
-        except (OSError, TypeError):  # typed into a notebook
-            import cloudpickle
-
-            digest.update(cloudpickle.dumps(base))
-    return digest.hexdigest()

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from netsim.campaign.pool import Death, RemotePool
 from netsim.campaign.worker import RemoteWorker, Request
-from netsim.errors import InputError, InputWarning
+from netsim.errors import RESUMES, InputError, InputWarning
 from netsim.version import __version__
 
 CONNECT_SECONDS = 10.0
@@ -32,11 +32,13 @@ class Cluster(RemotePool):
         super().__init__()
         try:
             from distributed import Client
+            from distributed.comm import get_address_host_port
         except ImportError as error:
             raise InputError(
                 'A cluster needs Dask. Install it with: pip install "distributed>=2024.8"'
             ) from error
         try:
+            get_address_host_port(address)  # a Client with a faulty address hangs as it ends
             self._client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, TypeError) as error:
             raise InputError(
@@ -92,8 +94,7 @@ class Cluster(RemotePool):
 
     def _lost(self) -> InputError:
         return InputError(
-            f"Lost the Dask scheduler at {self._address}. "
-            "Start it again, and the same command resumes."
+            f"Lost the Dask scheduler at {self._address}. Start it again, and {RESUMES}."
         )
 
     def close(self) -> None:

@@ -8,7 +8,7 @@ from netsim.campaign.agenda import Agenda
 from netsim.campaign.batches import Job
 from netsim.campaign.pool import Death, Pool
 from netsim.campaign.tally import Tally
-from netsim.errors import InputError
+from netsim.errors import RESUMES, InputError
 
 ATTEMPTS = 3
 
@@ -78,6 +78,6 @@ class Dispatcher:
             raise InputError(
                 f'A worker died {ATTEMPTS} times ({death.cause}) on "{point.variant}" at Es/N0 '
                 f"{point.esn0_db:g} dB. If memory ran out, use fewer workers; "
-                "the same command resumes."
+                f"{RESUMES}."
             )
         self._again.append(order._replace(deaths=order.deaths + 1))

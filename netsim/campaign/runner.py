@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
+from numbers import Integral
 from pathlib import Path
 
 from netsim.campaign.agenda import Agenda
@@ -41,8 +42,9 @@ def run_points(
     The run resumes from the store in `folder`, if one is given. `watch` sees all points a few times
     a second, and at the end. Ctrl-C raises `Interrupted`.
     """
-    if workers is not None and not 1 <= workers <= MOST_WORKERS:
-        raise InputError(f"workers must be from 1 to {MOST_WORKERS}, not {workers}.")
+    whole = isinstance(workers, Integral)
+    if workers is not None and not (whole and 1 <= workers <= MOST_WORKERS):
+        raise InputError(f"workers must be from 1 to {MOST_WORKERS}, not {workers!r}.")
     with ExitStack() as stack:
         store = None
         if folder is not None:

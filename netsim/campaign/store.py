@@ -18,7 +18,7 @@ from netsim.campaign.batches import Series
 from netsim.campaign.counts import Counts, Ratio
 from netsim.campaign.point import Point
 from netsim.campaign.total import Progress, Total
-from netsim.errors import InputError
+from netsim.errors import RESUMES, InputError
 
 STORE_NAME = "counts.sqlite"
 LOCK_NAME = ".netsim.lock"
@@ -159,8 +159,7 @@ class Store:
             else:
                 raise self._damaged(error) from error
             raise InputError(
-                f"Cannot write {self.path}: {error}. What it holds is safe. "
-                f"{cure}, and the same command resumes."
+                f"Cannot write {self.path}: {error}. What it holds is safe. {cure}, and {RESUMES}."
             ) from error
 
 

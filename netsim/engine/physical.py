@@ -3,6 +3,9 @@
 import hashlib
 from dataclasses import dataclass
 
+import numpy as np
+
+from netsim.errors import InputError
 from phy.arrays import Bits, Samples
 from phy.codes.code import Code, Decoded
 from phy.fading import Fading
@@ -36,7 +39,14 @@ class PhysicalLayer:
         """One sender's payload, or the XOR of two."""
         if len(observation.gains) == 1:
             return self.code.decode(llrs(observation, self.code.n))
-        return self.receiver.decode(observation, self.code)
+        decoded = self.receiver.decode(observation, self.code)
+        shape = (len(observation.samples), self.code.payload_bits)
+        if not isinstance(decoded, Decoded) or np.shape(decoded.payload) != shape:
+            raise InputError(
+                f"{type(self.receiver).__name__}.decode must return a netsim.Decoded with a "
+                f"payload of shape {shape}. Return code.decode(llrs)."
+            )
+        return decoded
 
     @property
     def fingerprint(self) -> str:

@@ -28,6 +28,8 @@ class Rehearsal:
 
 def rehearse(plan: Plan, network: Network) -> Rehearsal:
     """Raises Unfit unless every destination gets each of its packets, alone and in order."""
+    if not isinstance(plan, Plan):
+        raise _faulty(f"is a {type(plan).__name__}, where make_plan must return a netsim.Plan")
     _check_slots(plan, network)
     wanted = [(flow.name, end) for flow in network.flows for end in flow.destinations]
     registers: dict[tuple[str, str], Mixture] = defaultdict(frozenset)

@@ -36,7 +36,7 @@ class GraphBuilder:
         self._warnings: dict[str, str] = {}  # the first of each kind
 
     def node_name(self, node: object, line: int | None = None) -> str:
-        typed = node if isinstance(node, str) else _spelled(node)
+        typed = node if isinstance(node, str) else spelled(node)
         if typed not in self._names:
             name = " ".join(tidy(typed[:NAME_LENGTH]).split())
             if len(typed) > NAME_LENGTH:
@@ -150,7 +150,7 @@ def _subject(names: tuple[str, ...]) -> str:
     return f"the link between {quoted(names[0])} and {quoted(names[1])}"
 
 
-def _spelled(node: object) -> str:
+def spelled(node: object) -> str:
     """A tuple reads the same from Python, from numpy and from JSON, which makes it a list."""
     if isinstance(node, tuple | list) and all(isinstance(part, Real) for part in node):
         return f"({', '.join(map(str, node))})"

@@ -7,6 +7,7 @@ from netsim.campaign.point import Experiment
 from netsim.engine.medium import Medium, Transmission
 from netsim.errors import Unfit
 from netsim.model import Model
+from netsim.protocols.amplify import Amplify
 from phy.arrays import Bits
 from phy.noise import random_bits
 from phy.observation import Observation
@@ -23,7 +24,8 @@ class FirstReception(Experiment):
         first = protocol.plan.slots[0].receives
         pair = len(protocol.plan.slots) == 2 and len(first[0].senders) == 2
         arrays = len(self.network.graph) > len(self.network.stations)
-        if arrays or len(first) > 1 or not (pair or len(protocol.plan.slots) == 1):
+        analogue = pair and isinstance(protocol, Amplify)
+        if arrays or analogue or len(first) > 1 or not (pair or len(protocol.plan.slots) == 1):
             raise Unfit(
                 "method",
                 f"{model.scenario.method} studies one reception. "

@@ -44,6 +44,9 @@ class OutageBound(Experiment):
         for feature, present in refusals.items():
             if present:
                 raise Unfit("method", f"outage_bound does not cover {feature}. Use simulate.")
+        if protocol.physical.code.k >= protocol.physical.code.n:
+            problem = "has rate 1, which no SNR makes reliable. For outage_bound, give a code."
+            raise Unfit("code", problem)
         antennas = max(map(network.antennas, network.stations))
         gains = network.graph.number_of_edges() * antennas
         gains *= protocol.physical.frame_symbols if moving else 1
@@ -86,7 +89,7 @@ class OutageBound(Experiment):
             lost = {flow.source: np.zeros(draws, bool)}
             for sender, listeners in route.items():
                 for listener in listeners:
-                    last = listener in flow.destinations and sender != flow.source
+                    last = listener not in route and sender != flow.source
                     carried = code.n * bpsk_capacity(snr(sender, listener)).mean(axis=1)
                     ideal = last and protocol.settings.broadcast == "ideal"
                     lost[listener] = lost[sender] | ((code.k > carried) & (not ideal))

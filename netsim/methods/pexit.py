@@ -1,5 +1,6 @@
 """`method: pexit` and `netsim threshold`: a protograph's analysis over fading, after Fang et al."""
 
+import warnings
 from functools import cached_property
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from netsim.campaign.counts import Counts, Ratio
 from netsim.codes import protograph_of
 from netsim.engine.medium import Medium
-from netsim.errors import BadKey, InputError, Unfit
+from netsim.errors import BadKey, InputError, InputWarning, Unfit
 from netsim.methods.first_reception import FirstReception
 from netsim.model import Model
 from netsim.scenario.study import Study
@@ -48,6 +49,12 @@ class Pexit(FirstReception):
             raise Unfit("protocol.space_time", problem)
         if antennas == {1} and fading.kind != "none" and not fading.aligned:
             raise Unfit("channel.phase", "must be aligned for PEXIT analysis of single antennas.")
+        if fading.kind == "none":
+            message = (
+                "PEXIT takes a relay for a link from its weaker sender. Without fading that is "
+                "too hopeful: use method simulate."
+            )
+            warnings.warn(message, InputWarning, stacklevel=2)
 
     @cached_property
     def _power(self) -> np.ndarray:

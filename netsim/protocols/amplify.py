@@ -8,8 +8,9 @@ import numpy as np
 
 from netsim.engine.medium import Air, Transmission, mean_power
 from netsim.engine.node import Node, Process
-from netsim.engine.plan import Receive, Send
+from netsim.engine.plan import Plan, Receive, Send
 from netsim.engine.word import Word
+from netsim.errors import Unfit
 from netsim.planner.hops import Coding
 from netsim.protocols.routing import Routing
 from phy.arrays import Floats, Mask, Samples
@@ -28,6 +29,12 @@ class Amplify(Routing):
     """Registers hold words, or the Transmission that a relay is about to make."""
 
     coding = Coding.ANALOGUE
+
+    def make_plan(self) -> Plan:
+        if self.settings.broadcast == "ideal":
+            problem = "cannot be ideal where the relay passes its noise on. Use simulated."
+            raise Unfit("protocol.broadcast", problem)
+        return super().make_plan()
 
     def check_superposed(self, listener: str) -> None:
         """Nothing is decoded there, so any code will do."""

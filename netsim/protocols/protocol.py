@@ -54,6 +54,9 @@ class Protocol(ABC):
         antennas = self.network.antennas(listener)
         if why := self.physical.receiver.unfit(self.physical.code, antennas):
             raise Unfit("protocol.receiver", f'cannot work at "{listener}": {why.rstrip(".")}.')
+        if self.physical.receiver.needs_fading and self.physical.fading.kind == "none":
+            problem = "cannot part two senders that reach all antennas alike. Set channel.fading."
+            raise Unfit("protocol.receiver", problem)
 
     def process(self, node: Node) -> Process:
         """One station's life."""
@@ -96,9 +99,16 @@ class Protocol(ABC):
     def is_ideal(self, step: Receive) -> bool:
         """Whether this is a last hop from a relay, and such hops are taken never to fail."""
         return self.settings.broadcast == "ideal" and any(
-            (flow, step.station) in self.rehearsal.lags and self._sources[flow] not in step.senders
+            (flow, step.station) in self._last_stops and self._sources[flow] not in step.senders
             for flow in step.writes
         )
+
+    @cached_property
+    def _last_stops(self) -> set[tuple[str, str]]:
+        """Each flow's destinations that do not pass it on."""
+        carries = self.rehearsal.carries
+        passed = {(flow, station) for (_, station), flows in carries.items() for flow in flows}
+        return set(self.rehearsal.lags) - passed
 
     @cached_property
     def _sources(self) -> dict[str, str]:

@@ -27,6 +27,17 @@ class Replot(NamedTuple):
     files: list[Path]
 
 
+def refuse_strangers(folder: Path) -> None:
+    """Other programs write a results.csv too, and a run must not replace theirs."""
+    for name, mark in ((RESULTS, b"esn0_db"), (RECORD, b'"netsim"'), (REPORT, b"netsim")):
+        with contextlib.suppress(OSError):
+            if (held := (folder / name).read_bytes()) and mark not in held.replace(b"\0", b""):
+                raise InputError(
+                    f"{folder / name} is not from netsim, and would be replaced. "
+                    "Move it, or choose another folder with --out."
+                )
+
+
 def write_results(
     folder: Path,
     results: Sequence[PointResult],

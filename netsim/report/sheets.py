@@ -116,7 +116,7 @@ def _notes(rows: Sequence[Row], columns: list[str], layout: Layout) -> list[str]
         f"slots: in a cycle. gain: throughput over that of {baseline}.": "gain" in columns,
         "delay, p95: the mean and the 95th percentile, in slots.": "delay" in columns,
         "skipped: a lower SNR reached the packet limit without an error.": "skipped" in stops,
-        "interrupted: unfinished; the same command resumes.": "interrupted" in stops,
+        "interrupted: short of its limits.": "interrupted" in stops,
     }
     return [note for note, applies in notes.items() if applies]
 

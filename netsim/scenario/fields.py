@@ -1,6 +1,8 @@
 """The types of a scenario's values. Files arrive as text, and each key reads its own kind."""
 
 import math
+import re
+import warnings
 from collections.abc import Iterable, Mapping
 from functools import partial
 from numbers import Real
@@ -19,7 +21,7 @@ from pydantic import (
 from pydantic_core import core_schema
 
 from netsim import limits
-from netsim.errors import suggest
+from netsim.errors import InputWarning, suggest
 from netsim.files.numbers import number, whole
 
 _SPELLED = {"type": "string", "pattern": r"^\s*[-+−]?[0-9.]"}
@@ -115,6 +117,10 @@ def expand_range(value: Any, unit: Any = None) -> list[Any]:
         if set(value) != {"from", "to", "step"}:
             raise ValueError("needs all three keys of a range, as in {from: 0, to: 10, step: 2}.")
         return _steps(*(number(value[key], unit) for key in ("from", "to", "step")))
+    if isinstance(value, str) and (pair := re.fullmatch(r"(-?\d+),(\d+)", value.strip())):
+        one, two = pair.groups()
+        message = f'"{value}" is read as {one}.{two}. For two values, write [{one}, {two}].'
+        warnings.warn(message, InputWarning, stacklevel=2)
     return list(_listed(value))
 
 

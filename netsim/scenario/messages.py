@@ -8,7 +8,15 @@ from pydantic import BaseModel, ValidationError
 from netsim.errors import BadKey, KeyPath, suggest
 from netsim.scenario.schema import Scenario
 
-_EXAMPLES = {"topology": "topology: {kind: two_way}", "snr": "snr: {esn0_db: [0, 2, 4]}"}
+_EXAMPLES = {
+    "topology": "topology: {kind: two_way}",
+    "snr": "snr: {esn0_db: [0, 2, 4]}",
+    "stop": "stop: {errors: 100, packets: 10000}",
+    "plot": "plot: [{metric: ber}]",
+    "flows": "flows: [{from: A, to: B}]",
+    "decoder": "decoder: {iterations: 50}",
+    "traffic": "traffic: {load: 0.1}",
+}
 _SHAPES = {
     "model_type": "must be a mapping. Write it as {key: value, …}.",
     "dict_type": "must be a mapping. Write it as {key: value, …}.",
@@ -36,6 +44,8 @@ def _problem(path: KeyPath, kind: str, message: str, context: dict[str, Any]) ->
         case "missing":
             example = _EXAMPLES.get(str(path[0])) if len(path) == 1 else None
             return f"is missing. Add {f'a line such as `{example}`' if example else 'it'}."
+        case "model_type" if path and path[0] in _EXAMPLES and path[1:] in ((), (0,)):
+            return f"must be a mapping. Write it as in `{_EXAMPLES[str(path[0])]}`."
         case "value_error":
             text = str(context["error"])
             return text if text[:1].islower() else f"is wrong: {text}"

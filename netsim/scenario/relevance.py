@@ -33,6 +33,8 @@ _FADING: Condition = (lambda s: s.channel.fading != "none" or s.channel.ofdm, "c
 _LDPC = _is("code.kind", "ldpc", "file", "protograph")
 _BUILT: Condition = (_builds_ldpc, "code.kind ldpc without a matrix")
 _CODING = _unless("direct routing", "a protocol that codes")
+_SUPERPOSING = _unless("direct routing xor amplify jncc", "protocol.kind plnc")
+_CHAINING = _unless("direct routing amplify jncc", "protocol.kind xor or plnc")
 _POSITIONS: Condition = (
     lambda s: (
         s.topology.kind in ("multi_way", "grid", "random", "file")
@@ -71,16 +73,34 @@ _CONDITIONS: dict[str, Condition] = {
     "decoder.scale": _is("decoder.rule", "min_sum"),
     "decoder.iterations": (lambda s: s.code.kind != "none", "a code"),
     "decoder.outer_iterations": _is("protocol.kind", "jncc"),
-    "protocol.receiver": _unless("direct routing xor amplify jncc", "protocol.kind plnc"),
+    "protocol.receiver": (
+        lambda s: _SUPERPOSING[0](s) and s.method in ("simulate", "mutual_information"),
+        "protocol.kind plnc, and method simulate or mutual_information",
+    ),
+    "protocol.space_time": (
+        lambda s: (
+            s.protocol.space_time == "none"
+            or s.topology.kind == "file"
+            or any((node.antennas or 1) > 1 for node in s.topology.nodes.values())
+        ),
+        "a node with two antennas",
+    ),
     "protocol.selection": (lambda s: s.topology.arrays, "topology.arrays"),
-    "protocol.forwarding": _unless("direct routing amplify jncc", "protocol.kind xor or plnc"),
+    "protocol.forwarding": (
+        lambda s: _CHAINING[0](s) and s.topology.kind not in ("link", "two_way", "x", "cross"),
+        "protocol.kind xor or plnc, along three hops or more",
+    ),
     "protocol.overhearing_db": _CODING,
     "protocol.on_failure": (
         lambda s: s.protocol.kind != "direct" and not s.traffic,
         "a protocol that relays, without traffic",
     ),
-    "protocol.broadcast": _unless("direct amplify", "a protocol whose relays decode"),
-    "protocol.relay_symbols": _is("topology.kind", "multi_way"),
+    "protocol.broadcast": _unless("direct", "a protocol that relays"),
+    "protocol.relay_symbols": (
+        lambda s: s.all_to_all,
+        "topology.kind multi_way with its own flows",
+    ),
+    "flows.load": (lambda s: s.traffic, "a traffic section"),
     "traffic.load": _is("traffic.arrivals", "poisson", "periodic"),
     "traffic.wait": _CODING,
     "traffic.probability": _is("traffic.access", "aloha"),

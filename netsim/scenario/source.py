@@ -1,13 +1,14 @@
 """A scenario as the user gave it, and where each of its keys stands."""
 
 import os
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from netsim.errors import BadKey, InputError, KeyPath, dotted
+from netsim.errors import BadKey, InputError, InputWarning, KeyPath, dotted, suggest
 from netsim.files.yaml_file import Document, parse_yaml, read_yaml
 from netsim.scenario.schema import Scenario
 from netsim.scenario.tree import Tree, assign, normalise, split
@@ -77,8 +78,25 @@ def _apply(source: Source, setting: str) -> None:
     key, equals, text = setting.partition("=")
     if not equals or not key.strip():
         raise InputError(f'--set "{setting}" is not KEY=VALUE. Write --set stop.packets=1000.')
-    path = split(key)
+    path = _path(source.tree, key)
     source.settings.append(path)
-    source.tree = assign(source.tree, path, parse_yaml(text, f"--set {key}").data)
+    # On a command line, # starts no comment.
+    bare = "#" in text and not text.lstrip().startswith(("'", '"', "[", "{"))
+    value = text.strip() if bare else parse_yaml(text, f"--set {key}").data
+    source.tree = assign(source.tree, path, value)
     if isinstance(sweep := source.tree.get("sweep"), dict):
         sweep.pop(dotted(path), None)
+
+
+def _path(tree: Tree, key: str) -> KeyPath:
+    """Like `split`, but it knows the labels of `compare`, which may hold dots."""
+    path, labels = split(key), tree.get("compare")
+    if path[0] != "compare" or len(path) < 3 or not isinstance(labels, dict) or not labels:
+        return path
+    rest = key.partition(".")[2].strip()
+    for label in sorted(labels, key=len, reverse=True):
+        if f"{rest}.".startswith(f"{label}."):
+            return ("compare", label, *(split(rest[len(label) + 1 :]) if rest != label else ()))
+    message = f'--set {key} adds the curve "{path[1]}". {suggest(str(path[1]), labels)}'
+    warnings.warn(message, InputWarning, stacklevel=2)
+    return path

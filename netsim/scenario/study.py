@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -113,7 +114,7 @@ def _curve(entry: str, swept: dict[str, Any], tree: Tree, folder: Path) -> Curve
     scenario = Scenario(**tree)
     scenario._folder = folder
     swept = {key: _shown(value) for key, value in swept.items()}
-    short = [key.rpartition(".")[2] for key in swept]
+    short = [re.sub(r"^.*?\.(?=[^.]+(\.\d+)*$)", "", key) for key in swept]
     names = short if len(set(short)) == len(short) else list(swept)
     parts = [f"{name}={value}" for name, value in zip(names, swept.values(), strict=True)]
     label = ", ".join([entry, *parts] if entry else parts) or scenario.protocol.kind
@@ -140,6 +141,8 @@ def _warn_of_idle_keys(
     replaced = swept | set.intersection(*(_replaced_by(over) for over in entries.values()))
     keys: list[KeyPath] = [*given_keys(base), *(path[:2] for path in swept)]
     keys += [key for over in entries.values() for key in given_keys(over)]
+    if any(flow.load for curve in study.curves for flow in curve.scenario.flows or ()):
+        keys.append(("flows", "load"))
     plain = _replaced_by(base) - ({("protocol", "kind")} if protocols else set())
     for key in dict.fromkeys(keys):
         needs = [unmet_need(key, curve.scenario) for curve in study.curves]

@@ -21,7 +21,8 @@ def split(key: str) -> KeyPath:
     parts = [part.strip() for part in key.split(".")]
     head = tuple(part.lower() for part in parts[:2])
     if head == ("topology", "nodes") and len(parts) > 3:
-        return (*head, ".".join(parts[2:-1]), parts[-1].lower())
+        end = -2 if parts[-2].lower() in ("position", "drawn_at") and len(parts) > 4 else -1
+        return (*head, ".".join(parts[2:end]), *(part.lower() for part in parts[end:]))
     if head in _NAMED and len(parts) > 2:
         return (*head, ".".join(parts[2:]))
     if head[0] == "compare" and len(parts) > 1:
@@ -37,6 +38,8 @@ def normalise(value: Any, path: KeyPath = ()) -> Any:
         raise BadKey(path[:3], f"is nested over {limits.NESTING} deep. Flatten it.")
     here = path[2:] if path[:1] == ("compare",) and len(path) > 1 else path
     value = _written_out(_plain(value), here)
+    if not here and isinstance(value, Mapping) and hasattr(graph := value.get("topology"), "adj"):
+        value = {k: _with_names(v, graph) if k == "flows" else v for k, v in value.items()}
     if isinstance(value, list):
         return [normalise(item, (*path, index)) for index, item in enumerate(value)]
     if not isinstance(value, Mapping):
@@ -75,6 +78,19 @@ def _written_out(value: Any, path: KeyPath) -> Any:
         case ("topology", "nodes"), list() if not any(isinstance(v, list | dict) for v in value):
             return {name: {} for name in value}
     return value
+
+
+def _with_names(flows: Any, graph: Any) -> Any:
+    """A graph's own nodes may be tuples, which would otherwise pass for lists of nodes."""
+    from netsim.files.graph_builder import spelled
+
+    if isinstance(flows, Mapping):
+        return {key: _with_names(item, graph) for key, item in flows.items()}
+    if flows in graph and not isinstance(flows, str):
+        return spelled(flows)
+    return (
+        [_with_names(item, graph) for item in flows] if isinstance(flows, list | tuple) else flows
+    )
 
 
 def _graph_as_tree(graph: Any) -> Tree:

@@ -2,9 +2,9 @@
 
 from netsim.engine.plan import Receive
 from netsim.errors import Unfit
+from netsim.fingerprint import fingerprint
 from netsim.model import Model
 from netsim.planner.hops import Coding
-from netsim.plugins import fingerprint
 from netsim.protocols.protocol import Protocol
 from netsim.tables.table import Tables
 

@@ -105,12 +105,17 @@ def _amend(graph: nx.Graph, topology: network_schema.Topology, arrays: Arrays) -
     for name, node in topology.nodes.items():
         graph.add_nodes_from(arrays.get(name, (name,)), **node.model_dump(exclude_none=True))
     added = 0
+    given: dict[tuple[frozenset[str], str], float] = {}
     for index, link in enumerate(topology.links):
         ends = [arrays.get(end, (end,)) for end in link.between]
         if set(ends[0]) & set(ends[1]):
             raise BadKey(("topology", "links", index), "joins a node to itself. Name two nodes.")
         _check_links(added := added + len(ends[0]) * len(ends[1]))
         keys = link.model_dump(exclude_none=True, exclude={"between"})
+        for key, value in keys.items():
+            if given.setdefault((frozenset(link.between), key), value) != value:
+                problem = f"gives this link a second {key}. Links work both ways: keep one."
+                raise BadKey(("topology", "links", index), problem)
         graph.add_edges_from(product(*ends), **keys)
     for _, keys in graph.nodes(data=True):
         keys.setdefault("antennas", 1)

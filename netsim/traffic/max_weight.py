@@ -3,11 +3,13 @@
 A transmission weighs as much as the queues that it serves are longer than those that it fills.
 """
 
+from collections import Counter
 from functools import cached_property
 from operator import itemgetter
 
 from netsim.traffic.access import Access, Grant
 from netsim.traffic.packets import Frame, Queue
+from netsim.traffic.queues import Superposition
 
 
 class MaxWeight(Access):
@@ -19,6 +21,17 @@ class MaxWeight(Access):
             for sender, reach in self.network.heard_at(listener).items():
                 audiences[sender][listener] = reach.strongest
         return audiences
+
+    @cached_property
+    def _superpositions(self) -> list[Superposition]:
+        """Not those of flows that meet at several relays. A superposition there wins its slot, but
+        keeps the next relays from coding, and the chain would carry no more than with routing."""
+
+        def flows(queues: tuple[int, int]) -> frozenset[str]:
+            return frozenset(self.queues[index].flow.name for index in queues)
+
+        meetings = Counter(flows(each.queues) for each in self.blueprint.superpositions)
+        return [each for each in self.blueprint.superpositions if meetings[flows(each.queues)] == 1]
 
     def _pressure(self, queue: Queue) -> int:
         backlog = self.traffic.queue if queue.bottomless else len(queue.entries)
@@ -47,7 +60,7 @@ class MaxWeight(Access):
                     offer({queue.station: frame}, None)
                     if len(frame.units) > 1:
                         offer({queue.station: Frame.of(queue.entries[0])}, None)
-        for (one, other), listeners in self.blueprint.superpositions:
+        for (one, other), listeners in self._superpositions:
             a, b = self.queues[one], self.queues[other]
             if pressures.get(a) and pressures.get(b):
                 frames = {a.station: Frame.of(a.entries[0]), b.station: Frame.of(b.entries[0])}

@@ -174,7 +174,7 @@ def destinations_beyond(queue: Queue, listeners: list[str]) -> Iterator[str]:
 def _last_hop(frame: Frame, listener: str) -> bool:
     return any(
         listener in entry.pending
-        and listener in entry.packet.flow.destinations
+        and listener not in entry.queue.onward
         and entry.queue.station != entry.packet.flow.source
         for entry in frame.entries
     )

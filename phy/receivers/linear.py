@@ -59,6 +59,7 @@ class ZeroForcing(Mmse):
     """Separate decoding behind the filter that nulls the other sender."""
 
     noise_share = 0.0
+    needs_fading = True
 
     def unfit(self, code: Code, antennas: int) -> str | None:
         return too_few_to_null(antennas)

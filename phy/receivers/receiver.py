@@ -10,6 +10,9 @@ from phy.observation import Observation
 class Receiver(ABC):
     """Made with no arguments. A subclass needs only `decode`."""
 
+    needs_fading = False
+    """Whether it must see the two senders from different directions."""
+
     @abstractmethod
     def decode(self, observation: Observation, code: Code) -> Decoded:
         """The XOR of the payloads of the observation's two senders."""

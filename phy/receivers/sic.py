@@ -56,6 +56,7 @@ class MmseSic(Receiver):
 
 class ZeroForcingSic(MmseSic):
     noise_share = 0.0
+    needs_fading = True
 
     def unfit(self, code: Code, antennas: int) -> str | None:
         return too_few_to_null(antennas)

@@ -193,3 +193,58 @@ def test_a_changed_file_or_key_starts_anew_and_a_new_limit_or_label_does_not(tmp
 def test_each_bundled_scenario_is_sound_and_says_how_long_it_runs(path):
     assert "Runs in" in " ".join(line.lstrip("# ") for line in path.read_text("utf-8").splitlines())
     assert prepare(expand(read(path))).points()
+
+
+@pytest.mark.parametrize("target", ["s.yaml", "./results/s/counts.sqlite", "."])
+@pytest.mark.parametrize("command", [("run", "--trace"), ("show", "--alist")])
+def test_an_output_never_replaces_an_input_or_the_store(cli, command, target):
+    assert command[1] in cli(command[0], "s.yaml", command[1], target, status=2).stderr
+    assert Path("s.yaml").read_text() == RELAY
+
+
+def test_another_programs_results_are_not_replaced(cli):
+    Path("results.csv").write_text("name,mark\n")
+    assert "is not from netsim" in cli("run", "s.yaml", "--out", ".", status=2).stderr
+    assert Path("results.csv").read_text() == "name,mark\n"
+
+
+@pytest.mark.skipif(os.name != "posix", reason="uses a POSIX pipe")
+def test_a_run_finishes_though_nobody_reads_its_output(cli):
+    reading, writing = os.pipe()
+    os.close(reading)
+    command = [sys.executable, "-m", "netsim", "run", "s.yaml", "--workers", "1"]
+    environment = os.environ | {"PYTHONPATH": str(ROOT)}
+    done = subprocess.run(command, stdout=writing, stderr=writing, env=environment)
+    os.close(writing)
+    assert done.returncode == 0
+    assert Path("results/s/report.html").exists()
+
+
+def test_a_ctrl_c_that_python_would_drop_still_arrives():
+    code = (
+        "import ctypes, time, netsim.terminal\nnetsim.terminal.set_up()\n"
+        "def callback(): raise KeyboardInterrupt\n"
+        "try:\n    ctypes.CFUNCTYPE(None)(callback)()\n    for _ in range(3000): time.sleep(0.01)\n"
+        "except KeyboardInterrupt:\n    print('arrived')"
+    )
+    done = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True)
+    assert (done.stdout, done.stderr) == ("arrived\n", "")
+
+
+@pytest.mark.parametrize(
+    ("base", "body", "message"),
+    [
+        ("Protocol", "def make_plan(self): pass", "must return a netsim.Plan"),
+        ("Receiver", "def decode(self, heard, code): return heard", "must return a netsim.Decoded"),
+        ("Receiver", "def decod(self, heard, code): pass", "p.py:2: TypeError: Mine lacks"),
+    ],
+)
+def test_a_plugin_that_breaks_its_contract_is_told_so(cli, base, body, message):
+    Path("lib").mkdir()
+    Path("lib/beside.py").touch()
+    Path("lib/p.py").write_text(
+        f"import beside, netsim\n@netsim.register('mine')\nclass Mine(netsim.{base}):\n    {body}"
+    )
+    setting = f"protocol.{'kind' if base == 'Protocol' else 'receiver'}=mine"
+    done = cli("run", "s.yaml", "--plugin", "lib/p.py", "--set", setting, status=2)
+    assert message in done.stderr

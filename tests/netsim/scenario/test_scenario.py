@@ -151,6 +151,22 @@ def test_set_reaches_any_key_and_replaces_a_sweep_of_it(curves):
             "topology.arrays.2 is 1e3",
         ),
         ("- a list", "s.yaml: this is no scenario"),
+        ("topology: link\nsnr: 3", "as in `snr: {esn0_db: [0, 2, 4]}`"),
+        (BASE + "flows: [A->B]", "as in `flows: [{from: A, to: B}]`"),
+        (BASE + "method: outage_bound", "code has rate 1"),
+        (BASE + "method: mutual_information\nprotocol: amplify", "two_way with protocol plnc"),
+        (BASE + "protocol: {kind: amplify, broadcast: ideal}", "passes its noise on"),
+        ("topology: multi_way\nprotocol: plnc\nsnr: {esn0_db: 1}", "Use xor or jncc"),
+        (
+            "topology: {kind: two_way, nodes: {R: {antennas: 2}}}\nsnr: {esn0_db: 1}\n"
+            "protocol: {kind: plnc, receiver: zf_sic}",
+            "Set channel.fading",
+        ),
+        (
+            "snr: {esn0_db: 1}\ntopology:\n  kind: link\n  links:\n"
+            "  - {between: [A, B], gain_db: -3}\n  - {between: [B, A], gain_db: -9}",
+            "s.yaml:6: topology.links.1 gives this link a second gain_db",
+        ),
     ],
 )
 def test_a_fault_is_named_with_its_place_and_cure(curves, text, message):
@@ -164,6 +180,14 @@ def test_a_fault_is_named_with_its_place_and_cure(curves, text, message):
     [
         (BASE + "channel: {m: 2}", "s.yaml:3: channel.m affects no curve: it needs channel.fading"),
         (BASE + "protocol: {receiver: s_jcnc}", "protocol.receiver affects no curve"),
+        (BASE + "protocol: {space_time: alamouti}", "needs a node with two antennas"),
+        (BASE + "protocol: {kind: xor, forwarding: plain}", "three hops or more"),
+        (BASE + "flows: [{from: A, to: B, load: 0.3}]", "s.yaml:3: flows.load affects no curve"),
+        ("topology: link\nsnr:\n  esn0_db: 5,10", "is read as 5.10"),
+        (
+            BASE + "protocol: plnc\nmethod: pexit\ncode: {kind: protograph, rate: 0.5, k: 64}",
+            "too hopeful",
+        ),
         (BASE + "seed: 3\nsweep: {seed: [1, 2]}", "seed affects no curve"),
         ("topology: {kind: two_way, nodes: {r: {antennas: 2}}}\nsnr: {esn0_db: 3}", 'mean "R"'),
         ("topology: {kind: vaa_chain, arrays: [2]}\nsnr: {esn0_db: 3}", "selection has no effect"),
@@ -192,6 +216,30 @@ def test_a_file_a_dict_a_scenario_and_a_graph_give_the_same_rows(tmp_path):
     counts = [[row["bit_errors"] for row in netsim.run(given, workers=1)] for given in givens]
     assert counts == [counts[0]] * 5
     assert all(counts[0])
+
+
+def test_flows_may_name_the_tuples_of_a_networkx_grid():
+    flows = [{"from": (0, 0), "to": (1, 1), "via": [(0, 1)]}, {"from": (0, 1), "to": [(1, 0)]}]
+    first, second = Scenario(topology=nx.grid_2d_graph(2, 2), flows=flows, snr={"esn0_db": 1}).flows
+    assert (first.source, first.via, first.to) == ("(0, 0)", ("(0, 1)",), ("(1, 1)",))
+    assert second.to == ("(1, 0)",)
+
+
+def test_a_coordinate_can_be_swept(curves):
+    found = curves(
+        "topology: {kind: link, nodes: {A: {position: [0, 0]}, B: {position: [1, 0]}}}\n"
+        "snr: {esn0_db: 9}\nsweep: {topology.nodes.B.position.1: [0.5, 1]}"
+    )
+    places = {label: scenario.topology.nodes["B"].position for label, scenario in found.items()}
+    assert places == {"position.1=0.5": (1, 0.5), "position.1=1": (1, 1)}
+
+
+def test_set_reaches_a_label_with_a_dot_and_keeps_a_hash(curves):
+    text = BASE + "compare: {Rate 0: {}, Rate 0.5: {}}"
+    found = curves(text, "compare.Rate 0.5.code.k=20", "description=Run #3")
+    assert [(s.code.k, s.description) for s in found.values()] == [(None, "Run #3"), (20, "Run #3")]
+    with pytest.warns(netsim.InputWarning, match='adds the curve "rate 0"'):
+        curves(text, "compare.rate 0.code.k=20")
 
 
 def test_a_bad_scenario_object_raises_our_own_error():

@@ -174,3 +174,20 @@ def test_a_long_run_without_a_loss_bounds_the_loss_rate_by_its_queues():
     total = queued("link", "direct", {"load": 0.5, "queue": 30}, packets=20_000)["total"]
     assert total["packet_errors"] == 0
     assert total["per_high"] == pytest.approx(-math.log(0.025) * 30 / total["packets"], rel=0.01)
+
+
+@pytest.mark.parametrize("hops", [3, 4, 6])
+def test_back_pressure_keeps_the_gain_of_xor_on_a_plnc_chain(hops):
+    traffic = SATURATED | {"access": "max_weight", "queue": 16, "slots": 600}
+    row = queued(chain(hops), "plnc", traffic)["total"]
+    assert row["throughput"] * 48 / 32 == pytest.approx(2 / 3, rel=0.01)
+
+
+@pytest.mark.parametrize("traffic", [None, SATURATED])
+def test_an_ideal_broadcast_spares_no_hop_that_goes_on(traffic):
+    """R2 is a destination, but also B's relay: two of B's three hops can fail."""
+    protocol, flows = {"kind": "routing", "broadcast": "ideal"}, [{"from": "A", "to": ["R2", "B"]}]
+    found = rows(chain(3), protocol, 5, CHECKED, flows=flows, traffic=traffic, packets=4000)
+    bits = 48 if traffic else 32
+    row = found["flow:A->B"]
+    assert_binomial(row["packet_errors"], row["packets"], 1 - (1 - link_ber(5)) ** (2 * bits))
