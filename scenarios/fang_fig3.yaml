@@ -1,5 +1,5 @@
 # Fang, Wang, Wong and Tong, figure 3: SISO against Alamouti at m = 2, simulated and analytical.
-# The totals are end to end, and node:R is the paper's measure. Runs in about three minutes on two
+# The totals are end to end, and node:R is the paper's measure. Runs in about two minutes on two
 # cores. No transmitter can send the precoder to two relay antennas; plain Alamouti is beside it.
 description: "Fang et al., figure 3: AR3A at rate 0.8, Nakagami m = 2"
 topology: {kind: two_way, nodes: {A: {antennas: 2}, B: {antennas: 2}, R: {antennas: 2}}}
@@ -14,7 +14,7 @@ compare:
   SISO: &siso
     topology: {nodes: {A: {antennas: 1}, B: {antennas: 1}, R: {antennas: 1}}}
     channel: {phase: aligned}
-    snr: {ebn0_db: {from: 5.6, to: 6.7, step: 0.1}}
+    snr: {ebn0_db: {from: 5.6, to: 6.8, step: 0.1}}
   Precoded, one relay antenna: &one
     topology: {nodes: {R: {antennas: 1}}}
     snr: {ebn0_db: {from: 4.2, to: 5.3, step: 0.1}}

@@ -1,5 +1,5 @@
 # Six flows on 30 scattered nodes, with gains from distance and Rician block fading.
-# For `netsim compare`. Runs in about a minute on two cores.
+# For `netsim compare`. Runs in seconds.
 description: Random mesh of 30 nodes
 topology: {kind: random, count: 30, range: 0.35}
 channel: {fading: rician, k_db: 10, reference_distance: 0.25}

@@ -1,6 +1,6 @@
 # S-JCNC against G-JCNC over four hops of virtual antenna arrays. The main job: end-to-end BER and
 # outage of two-way traffic, each curve followed down its waterfall.
-# Runs in under a minute on two cores.
+# Runs in about a minute on two cores.
 description: Two-way traffic over four hops, arrays of 3, 3 and 2 relays
 topology: {kind: vaa_chain, arrays: [3, 3, 2]}
 code: {kind: ldpc, n: 4000, rate: 0.25}

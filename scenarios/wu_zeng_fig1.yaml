@@ -19,5 +19,5 @@ compare:
   Each sender alone, phase π/4:
     protocol: {receiver: separate}
     topology: *turned
-    snr: {ebn0_db: {from: 2.4, to: 4.0, step: 0.4}}
+    snr: {ebn0_db: {from: 2.4, to: 3.3, step: 0.1}}
 plot: [{metric: ber}]

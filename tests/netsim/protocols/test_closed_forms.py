@@ -95,6 +95,7 @@ def test_the_medium_adds_the_interference_of_a_far_sender():
 
 @pytest.mark.parametrize("coherence", ["cycle", "symbol"])
 @pytest.mark.parametrize(("tx", "rx"), [(1, 1), (1, 2), (2, 1), (2, 2)])
+@pytest.mark.filterwarnings("ignore:.*space_time affects no curve")
 def test_rayleigh_ber_matches_the_closed_form_for_any_antennas(tx, rx, coherence):
     topology = {"kind": "link", "nodes": {"A": {"antennas": tx}, "B": {"antennas": rx}}}
     protocol = {"kind": "direct", "space_time": "alamouti"}
@@ -186,6 +187,7 @@ def test_frame_errors_agree_with_the_c_baseline(
     assert_same_rate(row["packet_errors"], row["packets"], errors, frames)
 
 
+@pytest.mark.filterwarnings("ignore:.*space_time affects no curve")
 def test_arrays_antennas_qpsk_and_ofdm_combine():
     def total(antennas):
         nodes = {stage: {"antennas": antennas} for stage in ("R1", "R2", "R3")}
