@@ -13,7 +13,9 @@ from netsim.campaign.point import Experiment, Point, StopRule
 from netsim.campaign.runner import run_points
 from netsim.campaign.store import Store
 
-SECONDS = 8
+SECONDS = 10
+ROUNDS = 3
+"""One worker and two are timed in turn this often, and the best of each counts."""
 SCOPES = ("total", "flow:A->B", "flow:B->A", "node:R1", "node:R2", "node:R3")
 
 
@@ -63,7 +65,8 @@ def main() -> None:
         size = int(rate * batch_ms / 1000)
         link, stop = Link(size, size), StopRule(10**9, int(rate * SECONDS / count) - 1)
         points = [Point("link", 8 + i / count, 8, 1, "link", stop, link) for i in range(count)]
-        (one, store, simulating), (two, _, shared) = timed(points, 1), timed(points, 2)
+        rounds = [(timed(points, 1), timed(points, 2)) for _ in range(ROUNDS)]
+        (one, store, simulating), (two, _, shared) = map(min, zip(*rounds, strict=True))
         case = f"{count} points, batches of {batch_ms} ms"
         print(
             f"{case:34}{one:8.1f}s{two:10.1f}s{one / two:7.2f}{store / one:8.2%}"

@@ -13,6 +13,7 @@ import pytest
 import yaml
 
 from docs.make_reference import json_schema, keys_page
+from netsim.scenario.source import read
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -67,3 +68,11 @@ def test_the_json_schema_accepts_the_bundled_scenarios_and_not_a_mistyped_key():
         jsonschema.validate(yaml.safe_load(path.read_text("utf-8")), SCHEMA)
     with pytest.raises(jsonschema.ValidationError):
         jsonschema.validate({"compare": {"a": {"protocol": {"reciever": "zf"}}}}, SCHEMA)
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("scenarios/*.yaml")), ids=lambda path: path.stem)
+def test_the_gallery_was_made_from_the_scenarios_as_they_stand(path):
+    record = ROOT / "results" / "reference" / path.stem / "run.json"
+    made_from = json.loads(record.read_bytes())["scenario"]
+    del made_from["curves"]
+    assert made_from == read(path).tree, f"run `python docs/make_gallery.py {path.stem}`"
