@@ -13,6 +13,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from phy.arrays import Floats, Indices
+from phy.decoders.bitwise import rounded_product
 from phy.decoders.parts import part
 from phy.lanes import F32, I32, LANES, VECTOR, WIDTH, Lanes, address, call, load, shuffle, store
 
@@ -152,6 +153,18 @@ def _quad_sums(_: Any, quads: Any) -> Any:
     return LANES(LANES), emit
 
 
+@intrinsic
+def _quad_others(_: Any, quads: Any) -> Any:
+    """In each lane, the product of the other three of its quad."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        partners = _within_quads(builder, args[0], args[0], (1, 0, 3, 2))
+        pairs = builder.fmul(args[0], partners)
+        return builder.fmul(partners, _within_quads(builder, pairs, pairs, (2, 3, 0, 1)))
+
+    return LANES(LANES), emit
+
+
 @part
 def load_states(array: Floats, at: int) -> States:
     return (
@@ -223,3 +236,23 @@ def stored_sums(places: Indices, p: States) -> States:
         total = (p[0] + p[1]) + (p[2] + p[3])
         return total, total, total, total
     return _quad_sums(p[0]), _quad_sums(p[1]), _quad_sums(p[2]), _quad_sums(p[3])
+
+
+@part
+def others(p: States) -> States:
+    """For each state, the product of the other three: its reciprocal, up to a common factor."""
+    low, high = rounded_product(p[0], p[1]), rounded_product(p[2], p[3])
+    return (
+        rounded_product(p[1], high),
+        rounded_product(p[0], high),
+        rounded_product(p[3], low),
+        rounded_product(p[2], low),
+    )
+
+
+@part
+def stored_others(places: Indices, p: States) -> States:
+    """As `others`, in the form of `gather_stored`."""
+    if places.ndim == 1:
+        return others(p)
+    return _quad_others(p[0]), _quad_others(p[1]), _quad_others(p[2]), _quad_others(p[3])

@@ -2,6 +2,9 @@
 
 State s = c_A + 2 c_B. A check convolves its inputs over XOR, which is a product after a
 Walsh-Hadamard transform. A variable multiplies. Beliefs are four weights in any scale.
+
+At equal gains only rounding tells the states 1 and 2 apart, and the decoder feeds on that. So a
+message is divided out to full precision: a rough reciprocal would change the error rate.
 """
 
 from phy.arrays import Floats, Indices
@@ -11,10 +14,12 @@ from phy.decoders.gather import (
     gather_states,
     gather_stored,
     load_states,
+    others,
     prefetch,
     regrouped,
     scatter_states,
     store_states,
+    stored_others,
     stored_sums,
 )
 from phy.decoders.layout import Graph
@@ -26,6 +31,8 @@ SCRATCH = 10 * WIDTH
 """Floats of scratch for each edge of a check."""
 UNIT = 2.0**20
 """A message's mean weight: large, so that products of small weights stay in range."""
+_FLOODED_UNIT = 2.0**8
+"""The same for flooding, whose beliefs hold up to four messages at their own scale."""
 RULED_OUT = 1e-22
 """The probability below which the layered schedule stops pushing a state down."""
 TINY = 1e-30
@@ -46,14 +53,6 @@ def product(p: States, q: States, plus: float) -> States:
 def normalised(p: States) -> States:
     scale = 1 / ((p[0] + p[1]) + (p[2] + p[3]))
     return p[0] * scale, p[1] * scale, p[2] * scale, p[3] * scale
-
-
-@part
-def _without(belief: States, message: States, started: Lanes) -> States:
-    """belief / message up to a factor, by multiplying each state by the other three weights."""
-    low, high = message[0] * message[1], message[2] * message[3]
-    others = message[1] * high, message[0] * high, message[3] * low, message[2] * low
-    return _times_if(started, belief, others)
 
 
 @part
@@ -127,7 +126,7 @@ def update_layers(graph: Graph, state: State) -> None:
             edge, at = first + j, j * SCRATCH
             old = load_states(messages, 4 * WIDTH * edge)
             prefetch(beliefs, variables, edge, 4)
-            p = _without(gather_states(beliefs, variables, edge), old, started)
+            p = _times_if(started, gather_states(beliefs, variables, edge), others(old))
             spectrum, scale = _absorb(scratch, at, spectrum, p)
             p = p[0] * scale, p[1] * scale, p[2] * scale, p[3] * scale
             store_states(scratch, at + 6 * WIDTH, p)
@@ -152,12 +151,12 @@ def update_checks(graph: Graph, state: State) -> None:
         for j in range(degree):
             edge = first + j
             prefetch(beliefs, variables, edge, 4)
-            undo = _reciprocals(load_states(messages, 4 * WIDTH * edge))
+            undo = stored_others(variables, load_states(messages, 4 * WIDTH * edge))
             p = _times_if(started, gather_stored(beliefs, variables, edge), undo)
             spectrum, _ = _absorb(scratch, j * SCRATCH, spectrum, regrouped(variables, p))
-        spectrum = splat(1), splat(1), splat(1)
+        spectrum = splat(_FLOODED_UNIT), splat(_FLOODED_UNIT), splat(_FLOODED_UNIT)
         for j in range(degree - 1, -1, -1):
-            spectrum, new = _emit(scratch, j * SCRATCH, spectrum, 1.0)
+            spectrum, new = _emit(scratch, j * SCRATCH, spectrum, _FLOODED_UNIT)
             store_states(messages, 4 * WIDTH * (first + j), regrouped(variables, new))
         first += degree
 

@@ -59,6 +59,17 @@ def test_error_rates_match_the_c_baseline(name, receiver, esn0_db, iterations, p
     assert abs(sigmas_above(errors, frames, *theirs)) < 3
 
 
+def test_at_equal_gains_four_states_round_no_worse_and_no_better_than_the_c_baseline():
+    """Coarser arithmetic tells the senders apart sooner, and gives 0.30 here in place of 0.36."""
+    code, rng = LdpcCode(read_matrix(BENCHMARKS / "irr_4000_1000.alist")), np.random.default_rng(3)
+    errors = 0
+    for _ in range(8):
+        a, b = rng.integers(0, 2, (2, 500, code.k), dtype=np.uint8)
+        decoded = code.decode_pair(relay_evidence(rng, code.encode(a), code.encode(b), -3.6))
+        errors += (decoded.payload != a ^ b).any(axis=1).sum()
+    assert abs(sigmas_above(errors, 4000, 1798, 5000)) < 3
+
+
 def table(path):
     return list(csv.DictReader(path.read_text().splitlines()))
 
