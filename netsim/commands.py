@@ -5,7 +5,6 @@ import sys
 from collections.abc import Sequence
 from contextlib import nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from rich.console import Console
 
@@ -16,11 +15,6 @@ from netsim.protocols import PROTOCOLS
 from netsim.report.labels import printable
 from netsim.scenario.source import read
 from netsim.scenario.study import Study, expand
-
-if TYPE_CHECKING:
-    from netsim.prepared import Prepared
-
-_RUN_FILES = ("counts.sqlite", "results.csv", "run.json", "report.html")
 
 
 def usual_folder(file: Path, suffix: str = "") -> Path:
@@ -46,9 +40,14 @@ def spare(
     """Refuse a target that is a folder, an input, or one of the run's own files."""
     if target is None:
         return
+    from netsim.campaign.store import STORE_NAME
+    from netsim.report.folder import REPORT
+    from netsim.report.overlay import RECORD, RESULTS
+
     if os.path.isdir(target):
         raise InputError(f'{option} "{target}" is a folder. Name a file.')
-    kept = [Path(study.source.name), *plugins, *(out / name for name in _RUN_FILES)]
+    kept = [Path(study.source.name), *plugins]
+    kept += [out / name for name in (STORE_NAME, RESULTS, RECORD, REPORT)]
     for scenario in (curve.scenario for curve in study.curves):
         kept += [scenario.file(p) for p in (scenario.code.path, scenario.topology.path) if p]
     if os.path.realpath(target) in map(os.path.realpath, kept):
@@ -66,34 +65,23 @@ def run(
     quiet: bool,
 ) -> bool:
     """False if Ctrl-C ended it early."""
-    from netsim.campaign.processes import head_start
+    from netsim.campaign.processes import head_start, importing
     from netsim.methods import warm_up
 
     with nullcontext() if cluster else head_start(workers, warm_up):
-        from netsim.prepared import prepare
+        with importing():
+            from netsim.execute import execute, write_trace
+            from netsim.prepared import prepare
+            from netsim.report.progress import live_progress
+            from netsim.report.table import print_results
 
-        return _run(prepare(study, comparing), out, workers, cluster, fresh, trace, quiet)
-
-
-def _run(
-    prepared: "Prepared",
-    out: Path,
-    workers: int | None,
-    cluster: str | None,
-    fresh: bool,
-    trace: Path | None,
-    quiet: bool,
-) -> bool:
-    from netsim.execute import execute, write_trace
-    from netsim.report.progress import live_progress
-    from netsim.report.table import print_results
-
-    for why in prepared.left_out:
-        _say(why, error=quiet)
-    if trace is not None:
-        write_trace(prepared, trace)
-    with nullcontext() if quiet else live_progress(Console(stderr=True)) as watch:
-        outcome = execute(prepared, out, workers, cluster, fresh, watch)
+        prepared = prepare(study, comparing)
+        for why in prepared.left_out:
+            _say(why, error=quiet)
+        if trace is not None:
+            write_trace(prepared, trace)
+        with nullcontext() if quiet else live_progress(Console(stderr=True)) as watch:
+            outcome = execute(prepared, out, workers, cluster, fresh, watch)
     if not quiet:
         print_results(Console(), outcome.rows, prepared.layout)
         _wrote(outcome.files)

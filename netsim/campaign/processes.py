@@ -49,12 +49,11 @@ def usable_cores(cgroup: Path = Path("/sys/fs/cgroup")) -> int:
 
 @contextlib.contextmanager
 def head_start(workers: int | None, warm_up: Callable[[], None]) -> Iterator[None]:
-    """Start workers now, so that they and this process do their slow imports at the same time."""
+    """Start workers now, so that they `warm_up` while this process builds the run."""
     count = min(workers or usable_cores(), usable_cores())
     try:
         for _ in range(count if count > 1 else 0):
             _early.append(_spawn(f"{warm_up.__module__}:{warm_up.__name__}"))
-        _without_collecting(warm_up)
         yield
     finally:
         while _early:
@@ -62,11 +61,12 @@ def head_start(workers: int | None, warm_up: Callable[[], None]) -> Iterator[Non
                 unused.kill()
 
 
-def _without_collecting(warm_up: Callable[[], None]) -> None:
+@contextlib.contextmanager
+def importing() -> Iterator[None]:
     """Imports make many objects and no garbage, so looking for some only costs time."""
     gc.disable()
     try:
-        warm_up()
+        yield
     finally:
         gc.freeze()
         gc.enable()
@@ -149,7 +149,8 @@ def serve(warm_up: str) -> None:
     threading.Thread(target=_listen, args=(incoming, requests), daemon=True).start()
     worker = RemoteWorker()
     if warm_up:
-        _without_collecting(pkgutil.resolve_name(warm_up))
+        with importing():
+            pkgutil.resolve_name(warm_up)()
     with contextlib.suppress(BrokenPipeError):
         while True:
             pickle.dump(worker.answer(requests.get()), answers)
