@@ -30,7 +30,7 @@ def register(name: str) -> Callable[[Class], Class]:
         if not issubclass(entry, Protocol | Receiver):
             raise TypeError(f"{entry.__name__} must derive from netsim.Protocol or netsim.Receiver")
         if inspect.isabstract(entry):
-            method = "make_plan" if issubclass(entry, Protocol) else "decode"
+            method = min(entry.__abstractmethods__)
             raise TypeError(f"{entry.__name__} lacks the method {method}")
         if not (name.isidentifier() and name.islower()):
             raise ValueError(f'"{name}" cannot be a keyword; use lower case and underscores')

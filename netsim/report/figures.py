@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -54,8 +53,8 @@ def winners_figure(title: str, lines: Sequence[Line], x: str, styles: Styles) ->
     figure = new_figure(title, 4.2 + height)
     axes, strip = figure.subplots(2, sharex=True, height_ratios=[3.4, height])
     handles = _draw_lines(axes, lines, "throughput", styles)
-    for place, (line, (won, close)) in enumerate(strip_lines):
-        colour = line_style(styles[line.label])["color"]
+    for place, (_, (won, close)) in enumerate(strip_lines):
+        colour = handles[place][0].get_color()
         for xs, face in ((won, colour), (close, "white")):
             if xs:
                 strip.plot(_ticks(xs), [place] * len(xs), "s", color=colour, mfc=face, ms=8)
@@ -94,8 +93,8 @@ def density_figure(title: str, rows: Sequence[Row], snr: str) -> Figure:
 
 def _draw_lines(
     axes: Axes, lines: Sequence[Line], metric: str, styles: Styles
-) -> list[tuple[Artist, str]]:
-    handles: list[tuple[Artist, str]] = []
+) -> list[tuple[Line2D, str]]:
+    handles: list[tuple[Line2D, str]] = []
     heights: list[float] = []
     # Analysis falls off a cliff, so beside other lines it has no say in the scale.
     mixed = any(line.source != "analysis" for line in lines)

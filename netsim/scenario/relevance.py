@@ -16,9 +16,9 @@ def _is(key: str, *values: str) -> Condition:
     )
 
 
-def _unless(kinds: str, needs: str) -> Condition:
+def _unless(kinds: str, needs: str, also: Callable[[Scenario], bool] = lambda _: True) -> Condition:
     # By exclusion, since a user's own protocol may read any key.
-    return lambda s: s.protocol.kind not in kinds.split(), needs
+    return lambda s: s.protocol.kind not in kinds.split() and also(s), needs
 
 
 def _builds_ldpc(s: Scenario) -> bool:
@@ -33,8 +33,6 @@ _FADING: Condition = (lambda s: s.channel.fading != "none" or s.channel.ofdm, "c
 _LDPC = _is("code.kind", "ldpc", "file", "protograph")
 _BUILT: Condition = (_builds_ldpc, "code.kind ldpc without a matrix")
 _CODING = _unless("direct routing", "a protocol that codes")
-_SUPERPOSING = _unless("direct routing xor amplify jncc", "protocol.kind plnc")
-_CHAINING = _unless("direct routing amplify jncc", "protocol.kind xor or plnc")
 _POSITIONS: Condition = (
     lambda s: (
         s.topology.kind in ("multi_way", "grid", "random", "file")
@@ -73,9 +71,10 @@ _CONDITIONS: dict[str, Condition] = {
     "decoder.scale": _is("decoder.rule", "min_sum"),
     "decoder.iterations": (lambda s: s.code.kind != "none", "a code"),
     "decoder.outer_iterations": _is("protocol.kind", "jncc"),
-    "protocol.receiver": (
-        lambda s: _SUPERPOSING[0](s) and s.method in ("simulate", "mutual_information"),
+    "protocol.receiver": _unless(
+        "direct routing xor amplify jncc",
         "protocol.kind plnc, and method simulate or mutual_information",
+        also=lambda s: s.method in ("simulate", "mutual_information"),
     ),
     "protocol.space_time": (
         lambda s: (
@@ -86,9 +85,10 @@ _CONDITIONS: dict[str, Condition] = {
         "a node with two antennas",
     ),
     "protocol.selection": (lambda s: s.topology.arrays, "topology.arrays"),
-    "protocol.forwarding": (
-        lambda s: _CHAINING[0](s) and s.topology.kind not in ("link", "two_way", "x", "cross"),
+    "protocol.forwarding": _unless(
+        "direct routing amplify jncc",
         "protocol.kind xor or plnc, along three hops or more",
+        also=lambda s: s.topology.kind not in ("link", "two_way", "x", "cross"),
     ),
     "protocol.overhearing_db": _CODING,
     "protocol.on_failure": (

@@ -38,8 +38,6 @@ def normalise(value: Any, path: KeyPath = ()) -> Any:
         raise BadKey(path[:3], f"is nested over {limits.NESTING} deep. Flatten it.")
     here = path[2:] if path[:1] == ("compare",) and len(path) > 1 else path
     value = _written_out(_plain(value), here)
-    if not here and isinstance(value, Mapping) and hasattr(graph := value.get("topology"), "adj"):
-        value = {k: _with_names(v, graph) if k == "flows" else v for k, v in value.items()}
     if isinstance(value, list):
         return [normalise(item, (*path, index)) for index, item in enumerate(value)]
     if not isinstance(value, Mapping):
@@ -71,6 +69,8 @@ def _written_out(value: Any, path: KeyPath) -> Any:
     match path, value:
         case (str(section),), str() if section in _KINDS:
             return {_KINDS[section]: value}
+        case (), {"topology": graph, "flows": flows} if hasattr(graph, "adj"):
+            return {**value, "flows": _with_names(flows, graph)}
         case ("topology",), _ if hasattr(value, "adj"):
             return _graph_as_tree(value)
         case ("topology", "links", int()), list():
