@@ -4,10 +4,10 @@ import tempfile
 import time
 from dataclasses import dataclass
 from pathlib import Path
-from unittest.mock import patch
 
 import numpy as np
 
+from benchmarks import peers
 from netsim.campaign.counts import Counts, Ratio
 from netsim.campaign.point import Experiment, Point, StopRule
 from netsim.campaign.runner import run_points
@@ -35,23 +35,13 @@ class Link(Experiment):
 
 def timed(points: list[Point], workers: int) -> tuple[float, float, float]:
     """Wall seconds of a run, those spent in the store, and those spent in counted batches."""
-    in_store = 0.0
-
-    def clocked(method):
-        def call(*arguments):
-            nonlocal in_store
-            start = time.perf_counter()
-            answer = method(*arguments)
-            in_store += time.perf_counter() - start
-            return answer
-
-        return call
-
-    methods = {name: clocked(getattr(Store, name)) for name in ("__init__", "load", "save")}
-    with tempfile.TemporaryDirectory(dir=".") as folder, patch.multiple(Store, **methods):
+    with (
+        tempfile.TemporaryDirectory(dir=".") as folder,
+        peers.time_inside(Store, "__init__", "load", "save", clock=time.perf_counter) as in_store,
+    ):
         start = time.perf_counter()
         results = run_points(points, folder=Path(folder), workers=workers)
-        return time.perf_counter() - start, in_store, sum(result.seconds for result in results)
+        return time.perf_counter() - start, sum(in_store), sum(result.seconds for result in results)
 
 
 def main() -> None:

@@ -4,9 +4,11 @@ import json
 import os
 import subprocess
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 HERE = Path(__file__).parent
 BUILD = HERE.parent / "build"
@@ -31,6 +33,24 @@ def cpu_seconds(work: Callable[[], object], repeats: int = 3) -> float:
         work()
         times.append(time.process_time() - start)
     return min(times)
+
+
+@contextmanager
+def time_inside(owner: type, *methods: str, clock: Callable[[], float]) -> Iterator[list[float]]:
+    """Yields a list that gets the seconds of each call of these methods."""
+    seconds: list[float] = []
+
+    def clocked(method: Callable[..., Any]) -> Callable[..., Any]:
+        def call(*arguments: Any) -> Any:
+            start = clock()
+            answer = method(*arguments)
+            seconds.append(clock() - start)
+            return answer
+
+        return call
+
+    with patch.multiple(owner, **{name: clocked(getattr(owner, name)) for name in methods}):
+        yield seconds
 
 
 def build(source: str, *libraries: str, needs: str = "a C compiler") -> Path:

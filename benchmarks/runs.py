@@ -1,17 +1,15 @@
 """Whole runs: `netsim run` beside two_way.c, start-up, memory, and where the time goes."""
 
-import csv
 import json
 import os
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
-from unittest.mock import patch
 
 import numpy as np
 
@@ -19,6 +17,7 @@ from benchmarks import peers
 from netsim.campaign.worker import Worker
 from netsim.examples import bundled_folder
 from netsim.prepared import Built, prepare
+from netsim.report.overlay import read_run
 from netsim.scenario.source import read
 from netsim.scenario.study import expand
 from phy.codes.ldpc import LdpcCode
@@ -57,8 +56,7 @@ def netsim_run(scenario: dict[str, Any] | Path, *options: str) -> tuple[float, f
         if status:
             raise SystemExit(f"{arguments} failed")
         megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-        with (folder / "results.csv").open(encoding="utf-8") as file:
-            return seconds, megabytes, list(csv.DictReader(file))
+        return seconds, megabytes, read_run(folder).rows
 
 
 def beside_the_c(frames: int = 60_000, rounds: int = 2) -> None:
@@ -78,32 +76,19 @@ def beside_the_c(frames: int = 60_000, rounds: int = 2) -> None:
             theirs = peers.run(program, MATRIX, "g_jcnc", -3.6, 50, 1000)
             seconds, _, rows = netsim_run(relay(-3.6, frames, schedule), "--workers", "1")
             row = next(row for row in rows if row["scope"] == "node:R")
-            speed = max(speed, int(row["packets"]) / seconds)
+            speed = max(speed, row["packets"] / seconds)
             their_speed = max(their_speed, theirs["frames_per_second"])
-        case, peer = f"{schedule}, FER {float(row['per']):.3f}", f"C, FER {theirs['fer']:.3f}"
+        case, peer = f"{schedule}, FER {row['per']:.3f}", f"C, FER {theirs['fer']:.3f}"
         peers.print_ratio(case, speed, peer, their_speed, goal, rate=True)
 
 
 def decoding_share(built: Built, esn0_db: float, replicas: int) -> float:
-    spent = 0.0
-
-    def clocked(method: Callable[..., Any]) -> Callable[..., Any]:
-        def call(*arguments: Any) -> Any:
-            nonlocal spent
-            start = time.process_time()
-            answer = method(*arguments)
-            spent += time.process_time() - start
-            return answer
-
-        return call
-
     rng = np.random.Generator(np.random.SFC64(1))
     built.experiment.run(esn0_db, min(replicas, 32), rng)
-    methods = {name: clocked(getattr(LdpcCode, name)) for name in ("decode", "decode_pair")}
-    with patch.multiple(LdpcCode, **methods):
+    with peers.time_inside(LdpcCode, "decode", "decode_pair", clock=time.process_time) as decoding:
         start = time.process_time()
         built.experiment.run(esn0_db, replicas, rng)
-        return spent / (time.process_time() - start)
+        return sum(decoding) / (time.process_time() - start)
 
 
 def half_fail_db(built: Built) -> float:
