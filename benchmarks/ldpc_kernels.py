@@ -31,10 +31,10 @@ from netsim.files.alist import write_alist
 from netsim.files.matrix import read_matrix
 from phy.arrays import Bits, Llrs
 from phy.codes.ldpc import LdpcCode
-from phy.codes.matrix import ParityCheck
 from phy.codes.peg import build_ldpc
-from phy.evidence import PairEvidence
-from phy.lanes import WIDTH
+from phy.modem.evidence import PairEvidence
+from phy.simd.lanes import WIDTH
+from phy.structure.matrix import ParityCheck
 
 ITERATIONS, BATCH, NOISY_DB = 20, 64, -8.0
 ROUNDS = 5

@@ -13,8 +13,8 @@ import simpy
 from benchmarks import peers
 from netsim.campaign.worker import Worker
 from netsim.methods.simulate import simulate
-from netsim.model import Model
 from netsim.scenario.schema import Scenario
+from netsim.study.model import Model
 
 SLOTS = 100_000
 

@@ -15,11 +15,11 @@ import numpy as np
 
 from benchmarks import peers
 from netsim.campaign.worker import Worker
-from netsim.examples import bundled_folder
-from netsim.prepared import Built, prepare
 from netsim.report.overlay import read_run
-from netsim.scenario.source import read
-from netsim.scenario.study import expand
+from netsim.study.curves import expand
+from netsim.study.examples import bundled_folder
+from netsim.study.prepared import Built, prepare
+from netsim.study.source import read
 from phy.codes.ldpc import LdpcCode
 
 MATRIX = peers.HERE / "irr_4000_1000.alist"

@@ -12,7 +12,7 @@ from benchmarks import peers
 from phy.arrays import Bits, Llrs
 from phy.codes.turbo import TurboCode
 from phy.decoders.turbo import turbo_decode
-from phy.lanes import WIDTH
+from phy.simd.lanes import WIDTH
 
 K, ITERATIONS, EBN0_DB = 1500, 8, 0.4
 FRAMES, PEER_FRAMES = 1024, 128

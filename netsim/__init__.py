@@ -8,10 +8,10 @@ from netsim.version import __version__
 
 if TYPE_CHECKING:
     from netsim.api import compare, run
-    from netsim.engine.plan import Combine, Plan, Receive, Send, Slot
-    from netsim.plugins import register
+    from netsim.plan.steps import Combine, Plan, Receive, Send, Slot
     from netsim.protocols.protocol import Protocol
     from netsim.scenario.schema import Scenario
+    from netsim.study.plugins import register
     from phy.codes.code import Decoded
     from phy.receivers.receiver import Receiver
 
@@ -37,8 +37,8 @@ __all__ = [
 # Imported on first use, so that `netsim --help` need not wait for numba.
 _HOMES = {
     "netsim.api": ("compare", "run"),
-    "netsim.engine.plan": ("Combine", "Plan", "Receive", "Send", "Slot"),
-    "netsim.plugins": ("register",),
+    "netsim.plan.steps": ("Combine", "Plan", "Receive", "Send", "Slot"),
+    "netsim.study.plugins": ("register",),
     "netsim.protocols.protocol": ("Protocol",),
     "netsim.scenario.schema": ("Scenario",),
     "phy.codes.code": ("Decoded",),

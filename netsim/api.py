@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from netsim.errors import InputWarning
-from netsim.plugins import load_plugins
 from netsim.protocols import PROTOCOLS
 from netsim.scenario.schema import Scenario
-from netsim.scenario.source import read
-from netsim.scenario.study import expand
+from netsim.study.curves import expand
+from netsim.study.plugins import load_plugins
+from netsim.study.source import read
 
 Given = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 
@@ -50,8 +50,8 @@ def _rows(
     load_plugins(())
     study = expand(read(scenario), list(PROTOCOLS) if comparing else ())
 
-    from netsim.execute import execute
-    from netsim.prepared import prepare
+    from netsim.study.execute import execute
+    from netsim.study.prepared import prepare
 
     prepared = prepare(study, comparing)
     for why in prepared.left_out:

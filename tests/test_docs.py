@@ -13,7 +13,7 @@ import pytest
 import yaml
 
 from docs.make_reference import json_schema, keys_page
-from netsim.scenario.source import read
+from netsim.study.source import read
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

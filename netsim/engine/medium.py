@@ -11,12 +11,12 @@ import numpy as np
 import simpy
 from numpy.typing import NDArray
 
-from netsim.engine.physical import PhysicalLayer
+from netsim.link.physical import PhysicalLayer
 from netsim.topology.network import Network
 from phy.arrays import Bits, Floats, Mask, Samples
-from phy.channel import superpose
-from phy.observation import Observation
-from phy.space_time import precoded
+from phy.channel.superposition import superpose
+from phy.modem.observation import Observation
+from phy.modem.space_time import precoded
 
 Rows = slice | NDArray[np.intp]
 """Some of the replicas."""

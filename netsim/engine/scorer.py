@@ -7,10 +7,10 @@ import numpy as np
 
 from netsim.campaign.counts import Counts, Ratio
 from netsim.engine.medium import Air, Medium
-from netsim.engine.rehearsal import Rehearsal
 from netsim.engine.word import Word
+from netsim.plan.rehearsal import Rehearsal
 from phy.arrays import Bits, Mask
-from phy.noise import random_bits
+from phy.channel.noise import random_bits
 
 
 class _Tally:

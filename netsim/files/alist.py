@@ -7,7 +7,7 @@ import numpy as np
 from netsim.errors import InputError, InputWarning
 from netsim.files.integers import Integers, Numbers
 from netsim.files.text import FilePath
-from phy.codes.matrix import ParityCheck
+from phy.structure.matrix import ParityCheck
 
 COLUMNS_FIRST = "# columns first"
 """Marks a matrix with more rows than columns, which would else pass for a transposed one."""

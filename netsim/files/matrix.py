@@ -5,7 +5,7 @@ from netsim.files.alist import COLUMNS_FIRST, parse_alist, write_alist
 from netsim.files.integers import Integers
 from netsim.files.quasi_cyclic import parse_quasi_cyclic
 from netsim.files.text import FilePath, read_text
-from phy.codes.matrix import ParityCheck
+from phy.structure.matrix import ParityCheck
 
 __all__ = ["read_matrix", "write_alist"]
 

@@ -7,7 +7,7 @@ import numpy as np
 from netsim.errors import InputWarning
 from netsim.files.integers import Integers
 from phy.arrays import Mask
-from phy.codes.matrix import ParityCheck
+from phy.structure.matrix import ParityCheck
 
 _HEAD = 3
 

@@ -8,7 +8,7 @@ from phy.registry import Registry
 
 if TYPE_CHECKING:
     from netsim.campaign.point import Experiment
-    from netsim.model import Model
+    from netsim.study.model import Model
 
 METHODS: "Registry[Callable[[Model], Experiment]]" = Registry(
     simulate="netsim.methods.simulate:simulate",
@@ -23,7 +23,7 @@ def warm_up() -> None:
     """Do what every worker must before its first batch: import the engine, and start numba."""
     import numpy as np
 
-    from phy.noise import gaussian
+    from phy.channel.noise import gaussian
 
     import_module("netsim.methods.simulate")
     gaussian(np.random.default_rng(0), (1,), 1.0)

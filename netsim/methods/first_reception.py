@@ -6,11 +6,11 @@ from netsim.campaign.counts import Counts
 from netsim.campaign.point import Experiment
 from netsim.engine.medium import Medium, Transmission
 from netsim.errors import Unfit
-from netsim.model import Model
 from netsim.protocols.amplify import Amplify
+from netsim.study.model import Model
 from phy.arrays import Bits
-from phy.noise import random_bits
-from phy.observation import Observation
+from phy.channel.noise import random_bits
+from phy.modem.observation import Observation
 
 _BATCH_SAMPLES = 2**20
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from netsim.campaign.counts import LLR_BIN_WIDTH, LLR_BINS, LLR_LOWEST, Counts, Ratio
 from netsim.methods.first_reception import FirstReception
-from phy.modulation import antipodal
-from phy.observation import llrs, pair_evidence
-from phy.receivers.marginals import xor_llr
+from phy.modem.marginals import xor_llr
+from phy.modem.modulation import antipodal
+from phy.modem.observation import llrs, pair_evidence
 
 
 class LlrDensity(FirstReception):

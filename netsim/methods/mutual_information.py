@@ -5,7 +5,7 @@ import numpy as np
 from netsim.campaign.counts import Counts, Ratio
 from netsim.errors import Unfit
 from netsim.methods.first_reception import FirstReception
-from netsim.model import Model
+from netsim.study.model import Model
 from phy.analysis.mutual_information import link_information
 from phy.receivers.receiver import Receiver
 

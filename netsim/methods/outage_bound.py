@@ -13,9 +13,9 @@ from netsim.campaign.point import Experiment
 from netsim.engine.medium import Medium, mean_power
 from netsim.engine.scorer import flow_scope
 from netsim.errors import Unfit
-from netsim.model import Model
 from netsim.protocols.multi_way import RELAY, MultiWay
 from netsim.protocols.routing import Routing
+from netsim.study.model import Model
 from phy.analysis.capacity import bpsk_capacity
 from phy.analysis.outage import flow_outages
 from phy.arrays import Mask

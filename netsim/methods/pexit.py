@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from netsim.campaign.counts import Counts, Ratio
-from netsim.codes import protograph_of
 from netsim.engine.medium import Medium
 from netsim.errors import BadKey, InputError, InputWarning, Unfit
+from netsim.link.codes import protograph_of
 from netsim.methods.first_reception import FirstReception
-from netsim.model import Model
-from netsim.scenario.study import Study
+from netsim.study.curves import Study
+from netsim.study.model import Model
 from phy.analysis.pexit import analytical_ber, equivalent_power, threshold_esn0_db
 
 _DRAWS = 200_000  # leaves about 0.01 dB of sampling noise

@@ -10,12 +10,12 @@ from netsim.engine.medium import Medium
 from netsim.engine.node import Node, Process, Trace
 from netsim.engine.radio import Radio
 from netsim.engine.scorer import Scorer
+from netsim.engine.table_radio import TableRadio
 from netsim.errors import BadKey, InputWarning
-from netsim.model import Model
+from netsim.link.tables import Tables
+from netsim.methods.table_coverage import tables_for
 from netsim.protocols.protocol import Protocol
-from netsim.tables.coverage import tables_for
-from netsim.tables.radio import TableRadio
-from netsim.tables.table import Tables
+from netsim.study.model import Model
 
 _CYCLES_A_WARM_UP = 8
 _PACKETS_A_REPLICA = 1000

@@ -8,7 +8,7 @@ that an error at a relay costs each end one packet, however long the chain.
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
-from netsim.engine.plan import Combine, Receive, Send
+from netsim.plan.steps import Combine, Receive, Send
 from netsim.planner.hops import Burst, Hop, Opportunity
 
 _PARTNERS = 8  # tried for each hop, which keeps many flows on one path from costing their square

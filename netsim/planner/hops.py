@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from enum import Enum
 
-from netsim.engine.plan import Receive, Send
+from netsim.plan.steps import Receive, Send
 from netsim.topology.network import Flow, Network
 from netsim.topology.routes import Route
 

@@ -5,7 +5,7 @@ from itertools import permutations
 
 import numpy as np
 
-from netsim.engine.plan import Plan, Slot
+from netsim.plan.steps import Plan, Slot
 from netsim.planner.colouring import Colouring, slot_count
 from netsim.planner.hops import Burst
 

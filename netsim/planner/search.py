@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from netsim.engine.plan import Plan
+from netsim.plan.steps import Plan
 from netsim.planner.chains import code_chain, opposite_stretches
 from netsim.planner.colouring import Colouring, colour_quickly, colour_well, slot_count
 from netsim.planner.conflicts import Conflicts, Coupling

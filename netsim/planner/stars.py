@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
 
-from netsim.engine.plan import Combine, Receive, Send
+from netsim.plan.steps import Combine, Receive, Send
 from netsim.planner.hops import Burst, Coding, Hop, Opportunity, Tolerance
 
 _PASSAGES = 24  # looked at together at one relay; the rest wait for the next round

@@ -8,13 +8,13 @@ import numpy as np
 
 from netsim.engine.medium import Air, Transmission, mean_power
 from netsim.engine.node import Node, Process
-from netsim.engine.plan import Plan, Receive, Send
 from netsim.engine.word import Word
 from netsim.errors import Unfit
+from netsim.plan.steps import Plan, Receive, Send
 from netsim.planner.hops import Coding
 from netsim.protocols.routing import Routing
 from phy.arrays import Floats, Mask, Samples
-from phy.observation import Observation, llrs
+from phy.modem.observation import Observation, llrs
 
 
 class Makeup(NamedTuple):

@@ -6,17 +6,17 @@ from collections.abc import Callable
 
 from netsim.engine.medium import Air, Transmission
 from netsim.engine.node import Node, Process
-from netsim.engine.physical import PhysicalLayer
-from netsim.engine.plan import Plan, Receive, Send, Slot
 from netsim.engine.word import Word
 from netsim.errors import BadKey, Unfit
+from netsim.link.physical import PhysicalLayer
+from netsim.plan.steps import Plan, Receive, Send, Slot
 from netsim.protocols.protocol import Protocol
 from netsim.scenario.schema import Scenario
 from netsim.topology.network import Flow, Network
 from phy.arrays import Bits, Llrs, Mask
 from phy.codes.code import Decoded
 from phy.codes.turbo import TurboCode
-from phy.observation import llrs
+from phy.modem.observation import llrs
 
 RELAY = "R"
 

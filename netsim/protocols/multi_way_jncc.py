@@ -6,8 +6,8 @@ from netsim.protocols.multi_way import MultiWay
 from netsim.topology.network import Flow
 from phy.arrays import Bits, Llrs
 from phy.codes.code import Decoded
+from phy.codes.network import NetworkCode
 from phy.codes.turbo import TurboCode
-from phy.decoders.network import NetworkCode
 
 
 class MultiWayJncc(MultiWay):

@@ -3,7 +3,7 @@ they heard directly. A turbo code gives further parity; any other code is sent a
 
 import numpy as np
 
-from netsim.engine.physical import PhysicalLayer
+from netsim.link.physical import PhysicalLayer
 from netsim.protocols.multi_way import MultiWay
 from netsim.topology.network import Flow
 from phy.arrays import Bits, Llrs

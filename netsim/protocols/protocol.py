@@ -5,11 +5,11 @@ from functools import cached_property, reduce
 from operator import xor
 
 from netsim.engine.node import Node, Process
-from netsim.engine.physical import PhysicalLayer
-from netsim.engine.plan import Plan, Receive, Send
-from netsim.engine.rehearsal import rehearse
 from netsim.engine.word import Word
 from netsim.errors import Unfit
+from netsim.link.physical import PhysicalLayer
+from netsim.plan.rehearsal import rehearse
+from netsim.plan.steps import Plan, Receive, Send
 from netsim.scenario.schema import Scenario
 from netsim.topology.network import Network
 

@@ -2,7 +2,7 @@
 
 from functools import cached_property
 
-from netsim.engine.plan import Plan
+from netsim.plan.steps import Plan
 from netsim.planner.hops import Coding
 from netsim.planner.search import plan_routes
 from netsim.protocols.protocol import Protocol

@@ -14,7 +14,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from netsim.engine.plan import Send
+from netsim.plan.steps import Send
 from netsim.report.canvas import add_legend, house_style, line_style, new_figure, render, wrapped
 from netsim.report.overview import routes_of
 from netsim.topology.network import Network

@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from netsim.engine.plan import Receive
+from netsim.plan.steps import Receive
 from netsim.topology.network import Network
 from netsim.topology.routes import Route
 
 if TYPE_CHECKING:
-    from netsim.model import Model
     from netsim.protocols.protocol import Protocol
+    from netsim.study.model import Model
 
 
 def overview(models: "dict[str, Model]") -> Iterator[str]:

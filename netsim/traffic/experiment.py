@@ -9,10 +9,10 @@ from netsim.campaign.point import Experiment
 from netsim.engine.medium import Medium
 from netsim.engine.node import Trace
 from netsim.errors import BadKey, Unfit
-from netsim.model import Model
+from netsim.link.tables import Tables
 from netsim.planner.hops import Coding
 from netsim.protocols.routing import Routing
-from netsim.tables.table import Tables
+from netsim.study.model import Model
 from netsim.traffic.access import Access
 from netsim.traffic.aloha import Aloha
 from netsim.traffic.ledger import Ledger

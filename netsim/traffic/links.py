@@ -8,7 +8,7 @@ import numpy as np
 from netsim.engine.medium import Air, Medium
 from netsim.engine.radio import Radio
 from netsim.engine.word import Word
-from netsim.tables.table import Tables, entry
+from netsim.link.tables import Tables, entry
 from netsim.traffic.packets import Payload
 
 

@@ -2,7 +2,7 @@
 
 from functools import cached_property
 
-from netsim.engine.plan import Receive
+from netsim.plan.steps import Receive
 from netsim.traffic.access import Access, Grant
 from netsim.traffic.packets import Queue
 

@@ -8,10 +8,10 @@ import math
 import numpy as np
 
 from phy.arrays import Bits, Floats, Llrs
-from phy.evidence import PairEvidence
-from phy.modulation import antipodal
-from phy.observation import Observation, llrs
-from phy.receivers.marginals import cancel, llr_of_b, padded_levels
+from phy.modem.evidence import PairEvidence
+from phy.modem.marginals import cancel, llr_of_b, padded_levels
+from phy.modem.modulation import antipodal
+from phy.modem.observation import Observation, llrs
 
 _KNOWN_LLR = np.float32(1e9)
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from phy.arrays import Bits, Indices, Llrs, Mask
-from phy.crc import append_crc, crc_holds
-from phy.evidence import PairEvidence
+from phy.modem.evidence import PairEvidence
+from phy.structure.crc import append_crc, crc_holds
 
 
 class Decoded(NamedTuple):

@@ -5,9 +5,9 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from phy.arrays import Bits, Indices
-from phy.codes.matrix import ParityCheck
 from phy.codes.triangulation import Words, triangulate
-from phy.jit import inline, kernel
+from phy.simd.jit import inline, kernel
+from phy.structure.matrix import ParityCheck
 
 Unsigned = NDArray[np.uint32]
 """Indices that numba need not test for a minus sign."""

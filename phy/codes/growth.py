@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from phy.arrays import Floats, Indices, Mask
-from phy.codes.matrix import ParityCheck
-from phy.jit import inline, kernel
+from phy.simd.jit import inline, kernel
+from phy.structure.matrix import ParityCheck
 
 MOST_EDGES = 5_000_000
 

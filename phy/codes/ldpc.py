@@ -8,11 +8,11 @@ import numpy as np
 from phy.arrays import Bits, Indices, Llrs
 from phy.codes.code import Code, Decoded
 from phy.codes.encoder import Encoder
-from phy.codes.matrix import ParityCheck
 from phy.decoders.layout import Layout, group_checks
 from phy.decoders.ldpc import Decoder
 from phy.decoders.state import Settings
-from phy.evidence import PairEvidence
+from phy.modem.evidence import PairEvidence
+from phy.structure.matrix import ParityCheck
 
 
 class LdpcCode(Code):

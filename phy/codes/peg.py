@@ -7,7 +7,7 @@ import numpy as np
 from phy.arrays import Indices
 from phy.codes.degrees import column_degrees, default_degrees
 from phy.codes.growth import MOST_EDGES, grow
-from phy.codes.matrix import ParityCheck
+from phy.structure.matrix import ParityCheck
 
 
 def build_ldpc(

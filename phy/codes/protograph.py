@@ -7,7 +7,7 @@ import numpy as np
 
 from phy.codes.encoder import Encoder
 from phy.codes.growth import MOST_EDGES, grow
-from phy.codes.matrix import ParityCheck
+from phy.structure.matrix import ParityCheck
 
 # The base matrix at rate 1/2, and the pair of columns that each higher rate adds.
 _FAMILIES = {

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from phy.arrays import Indices, Mask
-from phy.codes.matrix import ParityCheck
-from phy.jit import inline, kernel
+from phy.simd.jit import inline, kernel
+from phy.structure.matrix import ParityCheck
 
 Words = NDArray[np.uint64]
 

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from phy.arrays import Bits, Indices, Llrs
 from phy.codes.code import Code, Decoded
 from phy.codes.puncturing import TAIL_BITS, choose_positions
-from phy.codes.umts_interleaver import umts_interleaver
 from phy.decoders.turbo import turbo_decode
-from phy.jit import inline, kernel
+from phy.simd.jit import inline, kernel
+from phy.structure.umts_interleaver import umts_interleaver
 
 
 class TurboCode(Code):

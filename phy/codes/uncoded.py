@@ -4,8 +4,8 @@ import numpy as np
 
 from phy.arrays import Bits, Indices, Llrs
 from phy.codes.code import Code, Decoded
-from phy.evidence import PairEvidence
-from phy.receivers.marginals import xor_llr
+from phy.modem.evidence import PairEvidence
+from phy.modem.marginals import xor_llr
 
 
 class Uncoded(Code):

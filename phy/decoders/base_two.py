@@ -6,7 +6,7 @@ import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
 from phy.decoders.parts import part
-from phy.lanes import INTEGERS, VECTOR, WIDTH, Lanes, lanewise, multiply_add, smaller
+from phy.simd.lanes import INTEGERS, VECTOR, WIDTH, Lanes, lanewise, multiply_add, smaller
 
 _ROUNDER = 1.5 * 2**23
 """Adding this rounds a float32 to a whole number, and leaves that number in the low bits."""

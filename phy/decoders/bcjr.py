@@ -19,8 +19,8 @@ from numpy.typing import NDArray
 
 from phy.arrays import Floats, Indices
 from phy.decoders.bitwise import at_least_one, rough_reciprocal
-from phy.jit import inline
-from phy.lanes import WIDTH, Lanes, clamp, larger, load, smaller, splat, store
+from phy.simd.jit import inline
+from phy.simd.lanes import WIDTH, Lanes, clamp, larger, load, smaller, splat, store
 
 STATES, TAIL_STEPS = 8, 3
 

@@ -15,7 +15,7 @@ from phy.decoders.gather import gather, prefetch, scatter
 from phy.decoders.layout import Graph
 from phy.decoders.parts import part
 from phy.decoders.state import Settings, State
-from phy.lanes import (
+from phy.simd.lanes import (
     WIDTH,
     Lanes,
     clamp,

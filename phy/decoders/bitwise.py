@@ -7,7 +7,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from phy.lanes import I32, INTEGERS, LANES, VECTOR, WIDTH, address, call, lanewise
+from phy.simd.lanes import I32, INTEGERS, LANES, VECTOR, WIDTH, address, call, lanewise
 
 _X86 = binding.get_process_triple().startswith("x86_64")
 _FLUSH_TO_ZERO = 0x8040

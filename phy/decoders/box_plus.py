@@ -3,8 +3,8 @@
 import numpy as np
 
 from phy.arrays import Llrs
-from phy.jit import kernel
-from phy.lanes import WIDTH, copysign, exp, larger, load_some, log, smaller, store_some
+from phy.simd.jit import kernel
+from phy.simd.lanes import WIDTH, copysign, exp, larger, load_some, log, smaller, store_some
 
 
 def box_plus(a: Llrs, b: Llrs) -> Llrs:

@@ -15,7 +15,19 @@ from numba.extending import intrinsic
 from phy.arrays import Floats, Indices
 from phy.decoders.bitwise import rounded_product
 from phy.decoders.parts import part
-from phy.lanes import F32, I32, LANES, VECTOR, WIDTH, Lanes, address, call, load, shuffle, store
+from phy.simd.lanes import (
+    F32,
+    I32,
+    LANES,
+    VECTOR,
+    WIDTH,
+    Lanes,
+    address,
+    call,
+    load,
+    shuffle,
+    store,
+)
 
 QUADS = WIDTH // 4
 """Quads in a vector."""

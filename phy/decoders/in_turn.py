@@ -15,8 +15,8 @@ from phy.decoders.layout import Graph
 from phy.decoders.parts import part
 from phy.decoders.sources import Source, decide, iterate, load_frame
 from phy.decoders.state import Settings, State
-from phy.jit import kernel
-from phy.lanes import WIDTH, load, splat, store
+from phy.simd.jit import kernel
+from phy.simd.lanes import WIDTH, load, splat, store
 
 
 @kernel

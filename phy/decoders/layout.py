@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from phy.arrays import Indices
-from phy.codes.matrix import ParityCheck
 from phy.decoders.gather import AHEAD
-from phy.lanes import WIDTH
+from phy.simd.lanes import WIDTH
+from phy.structure.matrix import ParityCheck
 
 GROUP = 16
 """Checks in a group on any processor, so that the layered schedule is the same everywhere."""

@@ -18,8 +18,8 @@ from phy.decoders.side_by_side import decode_side_by_side, take_lane
 from phy.decoders.sources import Source
 from phy.decoders.state import Settings, State
 from phy.decoders.symbol_nodes import symbols_for
-from phy.evidence import PairEvidence
-from phy.lanes import WIDTH
+from phy.modem.evidence import PairEvidence
+from phy.simd.lanes import WIDTH
 
 _MOST_BYTES = 8_000_000
 """Of the messages of WIDTH frames. More would not stay in the cache."""

@@ -12,7 +12,7 @@ from phy.decoders.pair_nodes import update_checks, update_layers, update_variabl
 from phy.decoders.parts import part
 from phy.decoders.state import Settings, State
 from phy.decoders.symbol_nodes import Symbols, update_symbols, weigh_bits, weigh_symbols
-from phy.lanes import Lanes
+from phy.simd.lanes import Lanes
 
 
 class PairSource(NamedTuple):

@@ -25,7 +25,7 @@ from phy.decoders.gather import (
 from phy.decoders.layout import Graph
 from phy.decoders.parts import part
 from phy.decoders.state import State
-from phy.lanes import WIDTH, Lanes, if_less, larger, load, splat, store
+from phy.simd.lanes import WIDTH, Lanes, if_less, larger, load, splat, store
 
 SCRATCH = 10 * WIDTH
 """Floats of scratch for each edge of a check."""

@@ -20,7 +20,18 @@ from phy.decoders.pair_nodes import (
     sparing,
 )
 from phy.decoders.parts import part
-from phy.lanes import WIDTH, Lanes, exp, if_less, larger, load, load_some, smaller, splat, store
+from phy.simd.lanes import (
+    WIDTH,
+    Lanes,
+    exp,
+    if_less,
+    larger,
+    load,
+    load_some,
+    smaller,
+    splat,
+    store,
+)
 
 _LEAST = 1e-15
 """The least probability that the channel gives a state: three checks can overturn it."""

@@ -17,11 +17,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phy.arrays import Bits, Floats, Indices, Llrs, Mask, aligned
-from phy.codes.umts_interleaver import umts_interleaver
-from phy.crc import crc_bits
 from phy.decoders.bcjr import CHANNEL_LLR_LIMIT, STATES, TAIL_STEPS, map_pass
-from phy.jit import inline, kernel
-from phy.lanes import WIDTH, clamp, exp, if_less, load, load_some, log, store, store_some
+from phy.simd.jit import inline, kernel
+from phy.simd.lanes import WIDTH, clamp, exp, if_less, load, load_some, log, store, store_some
+from phy.structure.crc import crc_bits
+from phy.structure.umts_interleaver import umts_interleaver
 
 _RISK_WITH_CRC, _RISK_WITHOUT_CRC = 1.0, 1e-7
 _CLEAR_LLR = 3.0

@@ -5,8 +5,8 @@ import numpy as np
 from phy.analysis.mutual_information import bit_information, pair_information
 from phy.arrays import Bits, Floats
 from phy.codes.code import Code, Decoded
-from phy.observation import Observation, pair_evidence
-from phy.receivers.marginals import xor_llr
+from phy.modem.marginals import xor_llr
+from phy.modem.observation import Observation, pair_evidence
 from phy.receivers.receiver import Receiver
 
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from phy.arrays import Floats, Llrs
 from phy.codes.code import Code
-from phy.observation import Observation, matched_filter
-from phy.receivers.marginals import cancel, swapped
+from phy.modem.marginals import cancel, swapped
+from phy.modem.observation import Observation, matched_filter
 from phy.receivers.separate import Separate
 
 _TINY = np.float32(1e-30)

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 from phy.arrays import Bits, Floats
 from phy.codes.code import Code, Decoded
-from phy.observation import Observation
+from phy.modem.observation import Observation
 
 
 class Receiver(ABC):

@@ -10,10 +10,10 @@ import numpy as np
 from phy.analysis.mutual_information import bit_information
 from phy.arrays import Bits, Floats, Llrs, Mask
 from phy.codes.code import Code, Decoded
-from phy.evidence import PairEvidence
-from phy.observation import Observation, pair_evidence
+from phy.modem.evidence import PairEvidence
+from phy.modem.marginals import cancel, padded_levels, swapped
+from phy.modem.observation import Observation, pair_evidence
 from phy.receivers.linear import LinearFilter, too_few_to_null
-from phy.receivers.marginals import cancel, padded_levels, swapped
 from phy.receivers.receiver import Receiver, xor_of
 
 

@@ -6,9 +6,9 @@ import numpy as np
 
 import netsim
 from netsim.methods.simulate import simulate
-from netsim.model import Model
-from netsim.scenario.source import read
-from netsim.scenario.study import expand
+from netsim.study.curves import expand
+from netsim.study.model import Model
+from netsim.study.source import read
 
 SMALL = {"kind": "none", "k": 32}
 CHECKED = {"kind": "none", "k": 48, "crc": 16}

@@ -5,11 +5,11 @@ import itertools
 import numpy as np
 from scipy.special import logsumexp
 
-from phy.channel import superpose
-from phy.fading import Fading
-from phy.modulation import Waveform
-from phy.noise import random_bits
-from phy.observation import Observation
+from phy.channel.fading import Fading
+from phy.channel.noise import random_bits
+from phy.channel.superposition import superpose
+from phy.modem.modulation import Waveform
+from phy.modem.observation import Observation
 
 PAIRS = [
     (Waveform(modulation, alamouti), tx)

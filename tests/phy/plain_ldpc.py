@@ -6,11 +6,11 @@ from itertools import product
 import numpy as np
 from scipy.special import logsumexp, softmax
 
-from phy.codes.matrix import ParityCheck
 from phy.decoders.layout import Layout, group_checks
 from phy.decoders.ldpc import Decoder
 from phy.decoders.state import Settings
-from phy.evidence import PairEvidence
+from phy.modem.evidence import PairEvidence
+from phy.structure.matrix import ParityCheck
 
 
 def tanh_rule(llrs):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from phy.codes.umts_interleaver import umts_interleaver
+from phy.structure.umts_interleaver import umts_interleaver
 
 
 def bpsk_llrs(words, esn0, rng):

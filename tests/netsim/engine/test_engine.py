@@ -5,8 +5,8 @@ import pytest
 
 from netsim import Combine, Plan, Protocol, Receive, Send, Slot, Unfit
 from netsim.engine.medium import Medium, Transmission
-from netsim.engine.rehearsal import rehearse
 from netsim.methods.simulate import Simulation
+from netsim.plan.rehearsal import rehearse
 from tests.netsim.build import CHECKED, chain, model
 
 UP = Slot((Send("A", ("A->B",)), Send("B", ("B->A",))), (Receive("R", ("A", "B"), "both"),))

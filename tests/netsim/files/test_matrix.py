@@ -9,7 +9,7 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from netsim.errors import InputError, InputWarning
 from netsim.files.matrix import read_matrix, write_alist
 from phy.codes.encoder import Encoder
-from phy.codes.matrix import ParityCheck
+from phy.structure.matrix import ParityCheck
 from tests.netsim.files.samples import ALIST, QC
 
 pytestmark = pytest.mark.filterwarnings("error::netsim.errors.InputWarning")

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from netsim.engine.plan import Receive
 from netsim.files.graph import read_graph
+from netsim.plan.steps import Receive
 from netsim.planner.colouring import colour_well, slot_count
 from netsim.planner.conflicts import Conflicts, Coupling
 from netsim.planner.hops import Burst, Tolerance, list_hops

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from phy.analysis.mutual_information import link_information
-from phy.fading import Fading
-from phy.modulation import Waveform
+from phy.channel.fading import Fading
+from phy.modem.modulation import Waveform
 from phy.receivers import RECEIVERS
 from tests.phy.air import PAIRS, enumerate_words, transmit
 

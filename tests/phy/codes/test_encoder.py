@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from phy.codes.encoder import Encoder
-from phy.codes.matrix import ParityCheck
+from phy.structure.matrix import ParityCheck
 
 
 def rank(matrix):

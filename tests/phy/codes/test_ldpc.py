@@ -12,8 +12,8 @@ from numba.core.codegen import get_host_cpu_features
 
 from netsim.files.matrix import read_matrix
 from phy.codes.ldpc import LdpcCode
-from phy.codes.matrix import ParityCheck
-from phy.evidence import PairEvidence
+from phy.modem.evidence import PairEvidence
+from phy.structure.matrix import ParityCheck
 from tests.phy.plain_ldpc import (
     failed_checks,
     link_llrs,
@@ -147,7 +147,7 @@ def test_input_of_the_wrong_shape_never_reaches_a_kernel():
 
 
 EIGHT_LANES = """
-from phy.lanes import WIDTH
+from phy.simd.lanes import WIDTH
 from tests.phy.codes.test_ldpc import test_a_frame_gets_the_same_result_in_any_batch as same
 from tests.phy.decoders.test_pair import test_the_kernels_decide_like_plain_convolution as plain
 assert WIDTH == 8

@@ -1,7 +1,7 @@
 import numpy as np
 
 from phy.codes.uncoded import Uncoded
-from phy.evidence import PairEvidence
+from phy.modem.evidence import PairEvidence
 
 
 def test_the_crc_catches_a_flipped_bit_and_weak_llrs_raise_the_doubt():

@@ -2,7 +2,7 @@ import numpy as np
 from numba import njit
 
 from phy.decoders.base_two import log2_ratio, two_to_the_minus
-from phy.lanes import WIDTH, load, store
+from phy.simd.lanes import WIDTH, load, store
 
 
 @njit

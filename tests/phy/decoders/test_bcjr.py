@@ -4,8 +4,8 @@ import numpy as np
 
 from phy.arrays import aligned
 from phy.decoders.bcjr import STATES, map_pass
-from phy.jit import kernel
-from phy.lanes import WIDTH
+from phy.simd.jit import kernel
+from phy.simd.lanes import WIDTH
 from tests.phy.plain_turbo import log_map, trellis_step
 
 K, STEPS = 6, 9

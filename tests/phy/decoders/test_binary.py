@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.special import logsumexp
 
-from phy.codes.matrix import ParityCheck
+from phy.structure.matrix import ParityCheck
 from tests.phy.plain_ldpc import (
     all_codewords,
     assert_decides_like,

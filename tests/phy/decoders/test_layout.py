@@ -2,8 +2,8 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from phy.codes.matrix import ParityCheck
 from phy.decoders.layout import group_checks
+from phy.structure.matrix import ParityCheck
 
 
 @given(st.lists(st.sets(st.integers(0, 59), max_size=3), max_size=80))

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from phy.decoders import ldpc
-from phy.evidence import PairEvidence
+from phy.modem.evidence import PairEvidence
 from tests.phy.plain_ldpc import random_matrix, word_decoder
 
 

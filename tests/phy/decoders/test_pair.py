@@ -5,8 +5,8 @@ import pytest
 from scipy.special import softmax
 
 from phy.codes.ldpc import LdpcCode
-from phy.codes.matrix import ParityCheck
-from phy.evidence import PairEvidence
+from phy.modem.evidence import PairEvidence
+from phy.structure.matrix import ParityCheck
 from tests.phy.plain_ldpc import (
     all_codewords,
     assert_decides_like,

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from phy.codes.turbo import TurboCode
-from phy.crc import crc_holds
 from phy.decoders.turbo import turbo_decode
+from phy.structure.crc import crc_holds
 from tests.phy.plain_turbo import bpsk_llrs, plain_turbo_decode, random_payloads
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from phy.fading import Fading
-from phy.modulation import Waveform
+from phy.channel.fading import Fading
+from phy.modem.modulation import Waveform
 from phy.receivers import RECEIVERS
 from tests.phy.air import PAIRS, assert_error_rate, transmit
 

@@ -6,11 +6,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from phy.channel.fading import Fading
+from phy.channel.noise import random_bits
 from phy.codes.code import Code
 from phy.codes.uncoded import Uncoded
-from phy.fading import Fading
-from phy.modulation import Waveform
-from phy.noise import random_bits
+from phy.modem.modulation import Waveform
 from phy.receivers import RECEIVERS
 from phy.receivers.receiver import Receiver
 from tests.phy.air import PAIRS, RAYLEIGH, observe, transmit

@@ -1,0 +1,1 @@
+"""Formats of frames, and how well each does."""

@@ -1,0 +1,1 @@
+"""Plans as data, and their proof."""

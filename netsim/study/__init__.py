@@ -1,0 +1,1 @@
+"""From a scenario to its curves and points, and running them."""

@@ -1,0 +1,165 @@
+"""A scenario expanded into its curves."""
+
+import json
+import math
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from netsim import limits
+from netsim.errors import BadKey, InputWarning, KeyPath, dotted
+from netsim.files.numbers import number
+from netsim.scenario.fields import expand_range
+from netsim.scenario.schema import Scenario
+from netsim.scenario.tree import Tree, assign, given_keys, merge, normalise, split
+from netsim.study.relevance import unmet_need
+from netsim.study.source import Source
+
+_WHOLE_RUN = ("compare", "sweep", "plot", "target", "description")
+
+
+@dataclass(frozen=True)
+class Curve:
+    label: str
+    family: str
+    """The label without the swept values."""
+    swept: dict[str, Any]
+    scenario: Scenario
+    """With this curve's part of `compare` and `sweep` merged in."""
+
+
+@dataclass(frozen=True)
+class Study:
+    source: Source
+    curves: tuple[Curve, ...]
+
+    @contextmanager
+    def locating(self, curve: Curve) -> Iterator[None]:
+        """Give faults in `curve` their file and line."""
+        with self.source.locating(curve.family, curve.label if len(self.curves) > 1 else None):
+            yield
+
+
+def expand(source: Source, protocols: Sequence[str] = ()) -> Study:
+    """One curve for each entry of `compare`, each of `protocols` and each point of `sweep`."""
+    with source.locating():
+        base = {key: item for key, item in source.tree.items() if key not in ("compare", "sweep")}
+        entries = _entries(source.tree, protocols)
+        sweep = _sweep(source.tree)
+        if len(entries) * math.prod(map(len, sweep.values())) > limits.CURVES:
+            key = "sweep" if sweep else "compare"
+            raise BadKey(key, f"makes over {limits.CURVES:,} curves. Split the scenario.")
+    curves: dict[str, Curve] = {}
+    points = 0
+    for (entry, over), values in product(entries.items(), list(product(*sweep.values()))):
+        with source.locating(entry):
+            tree = merge(base, over)
+            for key, value in zip(sweep, values, strict=True):
+                tree = assign(tree, split(key), value)
+            curve = _curve(entry, dict(zip(sweep, values, strict=True)), tree, source.folder)
+            if curve.label in curves:
+                raise BadKey("sweep", f'gives the curve "{curve.label}" twice. Drop the repeat.')
+            if (points := points + len(curve.scenario.snr.values_db)) > limits.POINTS:
+                raise BadKey("snr", f"makes over {limits.POINTS:,} points. Use fewer values.")
+        curves[curve.label] = curve
+    study = Study(source, tuple(curves.values()))
+    _warn_of_idle_keys(study, base, entries, sweep, protocols)
+    return study
+
+
+def _mapping(tree: Tree, key: str, example: str) -> Tree:
+    if not isinstance(mapping := tree.get(key) or {}, dict):
+        raise BadKey(key, f"must be a mapping. Write it as {example}.")
+    return mapping
+
+
+def _entries(tree: Tree, protocols: Sequence[str]) -> dict[str, Tree]:
+    entries: dict[str, Tree] = {}
+    compare = _mapping(tree, "compare", "{label: {protocol: {kind: xor}}}")
+    for label, over in compare.items():
+        if not label or not isinstance(over := over or {}, dict):
+            raise BadKey(("compare", label), "needs a label and keys, as in XOR: {protocol: xor}.")
+        if misplaced := [key for key in _WHOLE_RUN if key in over]:
+            raise BadKey(
+                ("compare", label, misplaced[0]), "holds for all curves. Move it to the top."
+            )
+        entries[label] = over
+    if protocols:
+        return {kind: {"protocol": {"kind": kind}} for kind in protocols}
+    return entries if entries else {"": {}}
+
+
+def _sweep(tree: Tree) -> dict[str, list[Any]]:
+    sweep = {}
+    for key, values in _mapping(tree, "sweep", "{decoder.iterations: [10, 50]}").items():
+        if split(key)[0] in _WHOLE_RUN:
+            raise BadKey(("sweep", key), "holds for all curves, and cannot be swept. Remove it.")
+        try:
+            sweep[key] = [] if values is None else expand_range(normalise(values, ("range",)))
+        except BadKey:
+            raise
+        except ValueError as error:
+            raise BadKey(("sweep", key), f"is no list or range: {error}") from None
+        if not sweep[key]:
+            raise BadKey(("sweep", key), "is empty. Give a list of values.")
+    return sweep
+
+
+def _curve(entry: str, swept: dict[str, Any], tree: Tree, folder: Path) -> Curve:
+    scenario = Scenario(**tree)
+    scenario._folder = folder
+    swept = {key: _shown(value) for key, value in swept.items()}
+    short = [re.sub(r"^.*?\.(?=[^.]+(\.\d+)*$)", "", key) for key in swept]
+    names = short if len(set(short)) == len(short) else list(swept)
+    parts = [f"{name}={value}" for name, value in zip(names, swept.values(), strict=True)]
+    label = ", ".join([entry, *parts] if entry else parts) or scenario.protocol.kind
+    return Curve(label, entry or scenario.protocol.kind, swept, scenario)
+
+
+def _shown(value: Any) -> Any:
+    """A swept value as a number where it is one, else as short text."""
+    if isinstance(value, list | dict):
+        return json.dumps(value, ensure_ascii=False, default=str).replace('"', "")
+    for unit in ("dB", "deg", "s"):
+        try:
+            amount = number(value, unit)
+        except ValueError:
+            continue
+        return int(amount) if amount.is_integer() else amount
+    return str(value)
+
+
+def _warn_of_idle_keys(
+    study: Study, base: Tree, entries: dict[str, Tree], sweep: Tree, protocols: Sequence[str]
+) -> None:
+    swept = {split(key) for key in sweep}
+    replaced = swept | set.intersection(*(_replaced_by(over) for over in entries.values()))
+    keys: list[KeyPath] = [*given_keys(base), *(path[:2] for path in swept)]
+    keys += [key for over in entries.values() for key in given_keys(over)]
+    if any(flow.load for curve in study.curves for flow in curve.scenario.flows or ()):
+        keys.append(("flows", "load"))
+    plain = _replaced_by(base) - ({("protocol", "kind")} if protocols else set())
+    for key in dict.fromkeys(keys):
+        needs = [unmet_need(key, curve.scenario) for curve in study.curves]
+        if all(needs):
+            why = f"it needs {needs[0]}"
+        elif key in plain and key in replaced:
+            why = "compare or sweep replaces it everywhere"
+        else:
+            continue
+        message = f"{study.source.where(key)}: {dotted(key)} affects no curve: {why}."
+        warnings.warn(message, InputWarning, stacklevel=2)
+
+
+def _replaced_by(tree: Tree) -> set[KeyPath]:
+    """The keys that `tree` sets outright. Mappings merge, and so replace nothing."""
+    return {
+        key
+        for key in given_keys(tree)
+        if len(key) == 1 or not isinstance(tree[str(key[0])][key[1]], dict)
+    }

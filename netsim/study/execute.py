@@ -1,0 +1,79 @@
+"""Run a prepared study, and write its files."""
+
+import json
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from netsim.campaign.result import Interrupted, PointResult
+from netsim.campaign.runner import run_points
+from netsim.campaign.store import STORE_NAME, claim
+from netsim.errors import InputError
+from netsim.report.atomic import write_file
+from netsim.report.columns import Row
+from netsim.report.folder import refuse_strangers, write_results
+from netsim.report.rows import to_rows, with_swept
+from netsim.study.prepared import Prepared
+
+
+@dataclass(frozen=True)
+class Outcome:
+    rows: list[Row]
+    files: list[Path]
+    interrupted: bool
+    """Ctrl-C ended the run; rows and files hold what there was."""
+
+
+def execute(
+    prepared: Prepared,
+    out: Path | None,
+    workers: int | None = None,
+    cluster: str | None = None,
+    fresh: bool = False,
+    watch: Callable[[Sequence[PointResult]], None] | None = None,
+) -> Outcome:
+    files, interrupted = [], False
+    with ExitStack() as stack:
+        if out is not None:
+            stack.enter_context(claim(out))
+            if not (out / STORE_NAME).exists():
+                refuse_strangers(out)
+        try:
+            results = run_points(
+                prepared.points(),
+                folder=out,
+                workers=workers,
+                cluster=cluster,
+                fresh=fresh,
+                watch=watch,
+            )
+        except Interrupted as interruption:
+            results, interrupted = interruption.results, True
+        if out is not None:
+            files = write_results(
+                out,
+                results,
+                prepared.layout,
+                prepared.resolved(),
+                prepared.drawings(),
+                prepared.left_out,
+            )
+    return Outcome(with_swept(to_rows(results), prepared.layout), files, interrupted)
+
+
+def write_trace(prepared: Prepared, path: Path) -> None:
+    """One line of JSON for each event in the first cycles of each point, from a run of its own."""
+    lines = []
+    for point in prepared.points():
+        if not hasattr(point.experiment, "trace"):
+            continue
+        place = {"variant": point.variant, "esn0_db": round(point.esn0_db, 10)}
+        events: list[dict[str, object]] = []
+        point.experiment.trace(point.esn0_db, np.random.default_rng(point.seed), events.append)
+        lines += [json.dumps(place | event, ensure_ascii=False) + "\n" for event in events]
+    if not lines:
+        raise InputError("--trace has no events to record. It needs a curve with method: simulate.")
+    write_file(path, "".join(lines).encode(errors="backslashreplace"))

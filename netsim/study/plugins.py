@@ -1,0 +1,87 @@
+"""Users' own protocols and receivers. Only the command line or an installed package loads code;
+a scenario file never does."""
+
+import hashlib
+import inspect
+import sys
+import traceback
+from collections.abc import Callable, Iterable
+from functools import cache
+from pathlib import Path
+from types import ModuleType
+from typing import Any, TypeVar
+
+from netsim.errors import InputError
+from netsim.protocols import PROTOCOLS
+from netsim.study.fingerprint import note_files
+from phy.receivers import RECEIVERS
+from phy.registry import Registry
+
+ENTRY_POINTS = "netsim.plugins"
+Class = TypeVar("Class", bound=type)
+
+
+def register(name: str) -> Callable[[Class], Class]:
+    """Decorates a Protocol or a Receiver, which scenarios may then ask for by `name`."""
+    from netsim.protocols.protocol import Protocol
+    from phy.receivers.receiver import Receiver
+
+    def add(entry: Class) -> Class:
+        if not issubclass(entry, Protocol | Receiver):
+            raise TypeError(f"{entry.__name__} must derive from netsim.Protocol or netsim.Receiver")
+        if inspect.isabstract(entry):
+            method = min(entry.__abstractmethods__)
+            raise TypeError(f"{entry.__name__} lacks the method {method}")
+        if not (name.isidentifier() and name.islower()):
+            raise ValueError(f'"{name}" cannot be a keyword; use lower case and underscores')
+        registry: Registry[Any] = PROTOCOLS if issubclass(entry, Protocol) else RECEIVERS
+        registry.add(name, entry)
+        note_files(entry)
+        _send_by_value(sys.modules.get(entry.__module__))
+        return entry
+
+    return add
+
+
+def _send_by_value(module: ModuleType | None) -> None:
+    """Workers then need no copy of the user's file."""
+    import cloudpickle
+
+    if module is not None and module.__name__ != "__main__":
+        cloudpickle.register_pickle_by_value(module)
+
+
+def load_plugins(paths: Iterable[Path]) -> None:
+    _load_installed()
+    for path in paths:
+        try:
+            source = path.read_bytes()
+        except OSError as error:
+            raise InputError(
+                f"{path}: {error.strerror}. Name a Python file after --plugin."
+            ) from None
+        module = ModuleType(f"netsim_plugin_{hashlib.sha256(source).hexdigest()[:12]}")
+        module.__file__ = str(path)
+        sys.modules[module.__name__] = module
+        sys.path.append(str(path.resolve().parent))  # for the modules beside it
+        try:
+            exec(compile(source, path, "exec"), vars(module))
+        except Exception as error:
+            frames = traceback.extract_tb(error.__traceback__)
+            lines = [frame.lineno for frame in frames if frame.filename == str(path)]
+            line = lines[-1] if lines else getattr(error, "lineno", None) or 1
+            raise InputError(f"{path}:{line}: {type(error).__name__}: {error}. Mend it.") from None
+
+
+@cache
+def _load_installed() -> None:
+    from importlib.metadata import entry_points
+
+    for point in entry_points(group=ENTRY_POINTS):
+        try:
+            point.load()
+        except Exception as error:
+            problem = (
+                f'The installed plug-in "{point.name}" fails: {error!r}. Mend or uninstall it.'
+            )
+            raise InputError(problem) from None

@@ -1,1 +1,0 @@
-"""`link_model: table`: receptions measured once with the real decoders, then looked up."""

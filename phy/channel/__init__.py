@@ -1,0 +1,1 @@
+"""Noise, fading, and the sum of signals at a listener."""

@@ -1,0 +1,110 @@
+"""Random gains of mean power 1 between the antennas of a link."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from phy.arrays import Samples
+from phy.channel.noise import complex_gaussian, gamma, with_random_phase
+from phy.channel.ofdm import carrier_gains
+
+
+@dataclass(frozen=True)
+class Fading:
+    """Independent fading for each frame and each pair of antennas.
+
+    Nakagami power is gamma-distributed with shape `m`, at a uniform phase. Rician fading is
+    √(K/(K+1)) + CN(0, 1/(K+1)). `aligned` keeps the magnitude alone. Coherence "cycle" holds the
+    channel for a frame; "symbol" draws it anew for each `block` of symbols.
+
+    With `ofdm` = (carriers, taps), independent taps of equal power fade in that way, and a line of
+    sight joins the first. A frame fills the carriers in order, `block` symbols to a carrier, and
+    then starts again; coherence "symbol" draws new taps each time it does. Without fading there is
+    no multipath, and every carrier has gain 1.
+    """
+
+    kind: Literal["none", "rayleigh", "nakagami", "rician"] = "none"
+    m: float = 1.0
+    k_db: float = 0.0
+    coherence: Literal["cycle", "symbol"] = "cycle"
+    aligned: bool = False
+    ofdm: tuple[int, int] | None = None
+    block: int = 1
+
+    def __post_init__(self) -> None:
+        if self.kind not in ("none", "rayleigh", "nakagami", "rician"):
+            raise ValueError(f'"{self.kind}" is no fading; use none, rayleigh, nakagami or rician')
+        if self.coherence not in ("cycle", "symbol"):
+            raise ValueError(f'"{self.coherence}" is no coherence; use cycle or symbol')
+        if not 0.5 <= self.m < math.inf:
+            raise ValueError(f"Nakagami m is {self.m}; it must be finite and at least 0.5")
+        if self.ofdm and not 1 <= self.ofdm[1] <= self.ofdm[0]:
+            raise ValueError(f"OFDM has {self.ofdm[1]} taps; use 1 to {self.ofdm[0]}, its carriers")
+
+    def draw(
+        self, rng: np.random.Generator, frames: int, rx: int, tx: int, symbols: int
+    ) -> Samples:
+        """(frames, rx, tx, symbols, or 1 if still): float32 if aligned or without fading."""
+        links, blocks = (frames, rx, tx), -(-symbols // self.block)
+        if self.kind == "none":
+            return np.ones((*links, 1), np.float32)
+        if self.ofdm:
+            gains = self._carriers(rng, links, blocks, *self.ofdm)
+        elif self.coherence == "symbol":
+            gains = self._flat(rng, (*links, blocks))
+        else:
+            return self._flat(rng, (*links, 1))
+        return _spread(gains, self.block, symbols)
+
+    def _flat(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Samples:
+        if self.kind == "nakagami" and self.aligned:
+            return self._nakagami_magnitudes(rng, shape)
+        gains = self._paths(rng, shape, 1)
+        return np.abs(gains) if self.aligned else gains
+
+    def _carriers(
+        self,
+        rng: np.random.Generator,
+        links: tuple[int, ...],
+        blocks: int,
+        carriers: int,
+        taps: int,
+    ) -> Samples:
+        draws = -(-blocks // carriers) if self.coherence == "symbol" else 1
+        paths = self._paths(rng, (*links, draws * taps), taps).reshape(*links, draws, taps)
+        used = min(carriers, blocks)
+        gains = carrier_gains(paths, carriers, used).reshape(*links, draws * used)
+        return np.abs(gains) if self.aligned else gains
+
+    def _paths(self, rng: np.random.Generator, shape: tuple[int, ...], taps: int) -> Samples:
+        """Complex gains, of which each run of `taps` along the last axis has power 1."""
+        if self.kind == "nakagami":
+            return with_random_phase(rng, self._nakagami_magnitudes(rng, shape, 1 / taps))
+        if self.kind == "rayleigh":
+            return complex_gaussian(rng, shape, 1 / taps)
+        tilt = math.tanh(self.k_db * math.log(10) / 20)  # (K − 1)/(K + 1), which cannot overflow
+        gains = complex_gaussian(rng, shape, (1 - tilt) / 2 / taps)
+        gains[..., ::taps] += math.sqrt((1 + tilt) / 2)
+        return gains
+
+    def _nakagami_magnitudes(
+        self, rng: np.random.Generator, shape: tuple[int, ...], power: float = 1.0
+    ) -> Samples:
+        powers = gamma(rng, math.prod(shape), self.m).reshape(shape)
+        powers *= np.float32(power)
+        return np.sqrt(powers, out=powers)
+
+
+def _spread(gains: Samples, block: int, symbols: int) -> Samples:
+    """Hold each gain for `block` symbols, and start again until there are `symbols`."""
+    if block == 1 and gains.shape[-1] == symbols:
+        return gains
+    spread = np.empty((*gains.shape[:-1], symbols), gains.dtype)
+    period = block * gains.shape[-1]
+    for start in range(0, symbols, period):
+        for offset in range(block):
+            places = spread[..., start + offset : start + period : block]
+            places[...] = gains[..., : places.shape[-1]]
+    return spread

@@ -1,0 +1,1 @@
+"""From code bits to symbols, and from samples to evidence on the bits."""

@@ -1,0 +1,206 @@
+"""Matched filters over all antennas: maximum-ratio combining, and Alamouti's.
+
+Let v_i be what bit i of a sender adds to the samples of its group when it is 0. Then
+
+    llr_i = 4 Re v_iᴴ y / N0,    coupling_ij = 4 Re v_Aiᴴ v_Bj / N0,    strength = 4 ‖v_i‖² / N0.
+
+The bits of one sender are orthogonal, and equally strong within a group. Inputs come from
+`as_parts`. Outputs are llrs (senders, frames, groups × G), coupling (frames, G, G, groups or 1)
+and strengths (senders, frames, groups or 1); the last two are skipped where they are empty.
+"""
+
+import math
+
+from phy.arrays import Floats
+from phy.simd.complex_lanes import (
+    Complex,
+    add_product,
+    conjugate,
+    evens,
+    odds,
+    power,
+    read,
+    scaled,
+    store_four,
+    store_two,
+    zero,
+)
+from phy.simd.jit import inline, kernel
+from phy.simd.lanes import WIDTH, Lanes, clamp, larger, splat, store_some
+
+MAX_SNR = 1e6
+"""Receivers assume no more than this: beyond it, float32 rounding would pass for evidence."""
+MAX_LLR = 8e6
+_HALF = math.sqrt(0.5)
+
+Block = tuple[Complex, Complex]
+"""Two symbol times of an Alamouti block, the second conjugated."""
+
+
+@inline
+def _weight(noise_power: Lanes, signal_power: Lanes, antennas: int) -> Lanes:
+    return 4 / larger(larger(noise_power, signal_power * (antennas / MAX_SNR)), 1e-36)
+
+
+@inline
+def _levels(symbol: Complex, scale: float) -> Complex:
+    return clamp(symbol[0] * scale, -MAX_LLR, MAX_LLR), clamp(symbol[1] * scale, -MAX_LLR, MAX_LLR)
+
+
+@inline
+def _put(array: Floats, row: int, group: int, value: Lanes) -> None:
+    groups = array.shape[-1]
+    store_some(array, row * groups + group, groups - group, value)
+
+
+@inline
+def _put_coupling(
+    coupling: Floats, row: int, group: int, bits: int, c: Complex, sign_a: float, sign_b: float
+) -> None:
+    """Re x_A* c x_B for the bits of two symbols; a sign of −1 marks a conjugated symbol."""
+    if bits == 1:
+        _put(coupling, row, group, c[0])
+    else:
+        below = row + coupling.shape[2]
+        _put(coupling, row, group, c[0] * 0.5)
+        _put(coupling, row + 1, group, c[1] * (-0.5 * sign_b))
+        _put(coupling, below, group, c[1] * (0.5 * sign_a))
+        _put(coupling, below + 1, group, c[0] * (0.5 * sign_a * sign_b))
+
+
+@inline
+def _put_symbol(llrs: Floats, row: int, time: int, bits: int, matched: Complex) -> None:
+    length = llrs.shape[-1]
+    if bits == 1:
+        _put(llrs, row, time, _levels(matched, 1.0)[0])
+    else:
+        real, imaginary = _levels(matched, _HALF)
+        store_two(llrs, row * length + 2 * time, length - 2 * time, real, imaginary)
+
+
+@kernel
+def combine_symbols(
+    samples: Floats,
+    gain_a: Floats,
+    gain_b: Floats,
+    noise_power: Floats,
+    bits: int,
+    llrs: Floats,
+    coupling: Floats,
+    strengths: Floats,
+) -> None:
+    """Senders of one antenna: a group is one symbol of `bits` bits."""
+    frames, rx = samples.shape[:2]
+    symbols = llrs.shape[-1] // bits
+    # One antenna on a still channel is the commonest case, and one filter serves all its frame.
+    one_filter = rx == gain_a.shape[-2] == gain_b.shape[-2] == noise_power.shape[-2] == 1
+    for frame in range(frames):
+        filter_a = filter_b = zero()
+        for time in range(0, 1 if one_filter else symbols, WIDTH):
+            matched_a = matched_b = cross = zero()
+            strength_a = strength_b = splat(0)
+            for row in range(frame * rx, (frame + 1) * rx):
+                y, a, b = read(samples, row, time), read(gain_a, row, time), read(gain_b, row, time)
+                weight = _weight(read(noise_power, row, time)[0], power(a) + power(b), rx)
+                filter_a, filter_b = scaled(conjugate(a), weight), scaled(conjugate(b), weight)
+                matched_a = add_product(matched_a, filter_a, y)
+                matched_b = add_product(matched_b, filter_b, y)
+                cross = add_product(cross, filter_a, b)
+                strength_a += power(a) * weight
+                strength_b += power(b) * weight
+            _put_symbol(llrs, frame, time, bits, matched_a)
+            if len(llrs) == 2:
+                _put_symbol(llrs, frames + frame, time, bits, matched_b)
+            if time < coupling.shape[-1]:
+                _put_coupling(coupling, frame * bits * bits, time, bits, cross, 1.0, 1.0)
+            if time < strengths.shape[-1]:
+                _put(strengths, frame, time, strength_a * (1 / bits))
+                _put(strengths, frames + frame, time, strength_b * (1 / bits))
+        if one_filter:
+            for sender in range(len(llrs)):
+                taken, row = filter_b if sender else filter_a, sender * frames + frame
+                for time in range(WIDTH, symbols, WIDTH):
+                    matched = add_product(zero(), taken, read(samples, frame, time))
+                    _put_symbol(llrs, row, time, bits, matched)
+
+
+@inline
+def _read_block(array: Floats, row: int, block: int) -> Block:
+    low, high = read(array, row, 2 * block), read(array, row, 2 * block + WIDTH)
+    first = evens(low[0], high[0]), evens(low[1], high[1])
+    return first, (odds(low[0], high[0]), -odds(low[1], high[1]))
+
+
+@inline
+def _signatures(gain: Floats, row: int, block: int) -> tuple[Block, Block]:
+    """What x_1 and x_2 add to a block; for a sender of one antenna, x_1 and x_2*."""
+    tx = gain.shape[2]
+    h1, h2 = _read_block(gain, tx * row, block), _read_block(gain, tx * row + tx - 1, block)
+    if tx == 1:
+        return (h1[0], zero()), (zero(), h1[1])
+    first = scaled(h1[0], _HALF), scaled(h2[1], _HALF)
+    return first, (scaled(h2[0], _HALF), scaled(h1[1], -_HALF))
+
+
+@inline
+def _add_inner(total: Complex, u: Block, v: Block, weight: Lanes) -> Complex:
+    """total + weight uᴴ v"""
+    total = add_product(total, scaled(conjugate(u[0]), weight), v[0])
+    return add_product(total, scaled(conjugate(u[1]), weight), v[1])
+
+
+@inline
+def _put_block(
+    llrs: Floats, row: int, block: int, bits: int, x1: Complex, x2: Complex, sign: float
+) -> None:
+    length, start = llrs.shape[-1], 2 * bits * block
+    index, left = row * length + start, length - start
+    if bits == 1:
+        store_two(llrs, index, left, _levels(x1, 1.0)[0], _levels(x2, 1.0)[0])
+    else:
+        store_four(llrs, index, left, _levels(x1, _HALF), _levels((x2[0], x2[1] * sign), _HALF))
+
+
+@kernel
+def combine_blocks(
+    samples: Floats,
+    gain_a: Floats,
+    gain_b: Floats,
+    noise_power: Floats,
+    bits: int,
+    llrs: Floats,
+    coupling: Floats,
+    strengths: Floats,
+) -> None:
+    """A sender has two antennas: a group is a block of two symbols, with one channel and noise."""
+    frames, rx = samples.shape[:2]
+    size = 2 * bits
+    sign_a, sign_b = 2.0 * gain_a.shape[2] - 3, 2.0 * gain_b.shape[2] - 3  # −1 for one antenna
+    for frame in range(frames):
+        for block in range(0, llrs.shape[-1] // size, WIDTH):
+            a1_y = a2_y = b1_y = b2_y = a1_b1 = a1_b2 = a2_b1 = a2_b2 = zero()
+            strength_a = strength_b = splat(0)
+            for row in range(frame * rx, (frame + 1) * rx):
+                y = _read_block(samples, row, block)
+                a1, a2 = _signatures(gain_a, row, block)
+                b1, b2 = _signatures(gain_b, row, block)
+                power_a, power_b = power(a1[0]) + power(a1[1]), power(b1[0]) + power(b1[1])
+                w = _weight(_read_block(noise_power, row, block)[0][0], power_a + power_b, rx)
+                a1_y, a2_y = _add_inner(a1_y, a1, y, w), _add_inner(a2_y, a2, y, w)
+                b1_y, b2_y = _add_inner(b1_y, b1, y, w), _add_inner(b2_y, b2, y, w)
+                a1_b1, a1_b2 = _add_inner(a1_b1, a1, b1, w), _add_inner(a1_b2, a1, b2, w)
+                a2_b1, a2_b2 = _add_inner(a2_b1, a2, b1, w), _add_inner(a2_b2, a2, b2, w)
+                strength_a += power_a * w
+                strength_b += power_b * w
+            _put_block(llrs, frame, block, bits, a1_y, a2_y, sign_a)
+            if len(llrs) == 2:
+                _put_block(llrs, frames + frame, block, bits, b1_y, b2_y, sign_b)
+            if block < coupling.shape[-1]:
+                top, bottom = frame * size * size, (frame * size + bits) * size
+                _put_coupling(coupling, top, block, bits, a1_b1, 1.0, 1.0)
+                _put_coupling(coupling, top + bits, block, bits, a1_b2, 1.0, sign_b)
+                _put_coupling(coupling, bottom, block, bits, a2_b1, sign_a, 1.0)
+                _put_coupling(coupling, bottom + bits, block, bits, a2_b2, sign_a, sign_b)
+            if block < strengths.shape[-1]:
+                _put(strengths, frame, block, strength_a * (1 / bits))
+                _put(strengths, frames + frame, block, strength_b * (1 / bits))

@@ -1,0 +1,86 @@
+"""What a listener has in hand, and the evidence on the code bits that follows from it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from phy.arrays import Floats, Llrs, Samples
+from phy.modem.combining import combine_blocks, combine_symbols
+from phy.modem.evidence import PairEvidence
+from phy.modem.modulation import Waveform
+from phy.simd.complex_lanes import as_parts
+
+_CERTAIN_LLR = 50.0
+
+
+class Observation(NamedTuple):
+    """Samples, and the channels of the one or two senders that the listener wants.
+
+    Where a sender has two antennas, gains and noise must stand still over each Alamouti block.
+    Receivers assume an SNR of at most 60 dB, which keeps every LLR under 1e7.
+    """
+
+    samples: Samples
+    """(frames, rx, symbols)"""
+    gains: tuple[Samples, ...]
+    """(frames, rx, tx, symbols or 1) for each wanted sender."""
+    noise_power: Floats
+    """(frames, rx, symbols or 1): the N0 to assume (N0/2 a real dimension), with interference."""
+    waveform: Waveform
+
+
+def llrs(observation: Observation, n_bits: int) -> Llrs:
+    """(frames, n_bits) for one sender: 4 Re Σ h* y / N0 for BPSK, summed over the antennas."""
+    matched, _, _ = _combine(observation, n_bits, senders=1, with_strengths=False)
+    return np.ascontiguousarray(matched[0, :, :n_bits])
+
+
+def pair_evidence(observation: Observation, n_bits: int) -> PairEvidence:
+    """The exact likelihood of two senders' bits.
+
+    The bits that fill the last group get LLRs that outweigh their coupling, so they read as known
+    zeros. Senders that both have one antenna share no Alamouti block: their groups are symbols.
+    """
+    matched, coupling, _ = _combine(observation, n_bits, senders=2, with_strengths=False)
+    if matched.shape[2] > n_bits:
+        outweigh = np.abs(coupling[..., -1]).sum(axis=(1, 2))
+        matched[:, :, n_bits:] = outweigh[:, None] + _CERTAIN_LLR
+    return PairEvidence(matched[0], matched[1], coupling)
+
+
+def matched_filter(observation: Observation, n_bits: int) -> tuple[PairEvidence, Floats]:
+    """The evidence with its padding left unknown, and each sender's mean |LLR| were it alone.
+
+    The latter is (2, frames, groups or 1). Together they are Hᴴy and HᴴH, scaled by 4/N0.
+    """
+    matched, coupling, strengths = _combine(observation, n_bits, senders=2, with_strengths=True)
+    return PairEvidence(matched[0], matched[1], coupling), strengths
+
+
+def _combine(
+    observation: Observation, n_bits: int, senders: int, with_strengths: bool
+) -> tuple[Floats, Floats, Floats]:
+    samples, gains, noise_power, waveform = observation
+    frames, rx, symbols = samples.shape
+    bits = waveform.bits_per_symbol
+    if len(gains) != senders:
+        raise ValueError(f"expected the gains of {senders} sender(s), not of {len(gains)}")
+    tx = max(gain.shape[2] for gain in gains)
+    if tx > 1 + waveform.alamouti:
+        raise ValueError(f"cannot receive from {tx} antennas; use one, or two with Alamouti")
+    size = bits * tx
+    groups = -(-n_bits // size)
+    if groups * tx > symbols:
+        raise ValueError(f"{n_bits} bits take {groups * tx} symbols, but there are {symbols}")
+
+    channels = [as_parts(gain, (frames, rx, gain.shape[2], symbols)) for gain in gains]
+    a, b = channels if senders == 2 else (channels[0], np.zeros((frames, rx, 1, 1, 1), np.float32))
+    noise = as_parts(np.asarray(noise_power), samples.shape)
+    width = 1 if a.shape[-2] == b.shape[-2] == noise.shape[-2] == 1 else groups
+
+    matched = np.empty((senders, frames, groups * size), np.float32)
+    coupling = np.empty((frames, size, size, width if senders == 2 else 0), np.float32)
+    strengths = np.empty((2, frames, width if with_strengths else 0), np.float32)
+    combine = combine_symbols if tx == 1 else combine_blocks
+    combine(as_parts(samples, samples.shape), a, b, noise, bits, matched, coupling, strengths)
+    return matched, coupling, strengths

@@ -1,0 +1,1 @@
+"""Vectors for numba, and how kernels are compiled."""

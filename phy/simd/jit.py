@@ -1,0 +1,45 @@
+"""Compile kernels with numba, behind a disk cache that can be trusted."""
+
+import hashlib
+import re
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+from numba import njit
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_ROOT = Path(__file__).parents[2]
+_IMPORT = re.compile(rb"^from (phy[\w.]*) import", re.MULTILINE)
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use and cache on disk, or in memory where no folder is writable."""
+    # numba watches only the kernel's own file, but names its cache after the function.
+    function.__qualname__ += "_" + _digest(function.__module__)
+    try:
+        compiled = njit(function, cache=True, nogil=True, error_model="numpy")
+    except RuntimeError:
+        compiled = njit(function, nogil=True, error_model="numpy")
+    return cast(Function, compiled)
+
+
+def inline(function: Function) -> Function:
+    """Compile a small helper into the kernels that call it."""
+    return cast(Function, njit(function, forceinline=True, error_model="numpy"))
+
+
+@cache
+def _digest(module: str) -> str:
+    """A hash of a module and of all that it takes from `phy` with `from phy.x import y`."""
+    sources: dict[str, bytes] = {}
+    waiting = [module]
+    while waiting:
+        name = waiting.pop()
+        path = _ROOT.joinpath(*name.split(".")).with_suffix(".py")
+        if name not in sources and path.is_file():
+            sources[name] = path.read_bytes()
+            waiting += [found.decode() for found in _IMPORT.findall(sources[name])]
+    return hashlib.sha256(b"".join(sources[name] for name in sorted(sources))).hexdigest()[:12]

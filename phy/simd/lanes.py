@@ -1,0 +1,211 @@
+"""A vector of WIDTH float32 lanes for numba kernels.
+
+The compiler does not vectorise decoder loops by itself. LLVM lowers this type for any
+processor, so each kernel is written once. `+ - * /`, unary minus and `abs` work on lanes, and a
+plain number stands for the same value in every lane. Indices count elements of a C-contiguous
+array from its start, whatever its shape, and are not checked.
+"""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import config, types
+from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
+from numba.extending import intrinsic, models, overload, register_model
+
+from phy.simd.jit import inline
+
+_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+WIDTH = 16 if "+avx512f" in _FEATURES else 8
+
+Lanes = Any
+"""The annotation for a vector inside a kernel."""
+
+F32, I32 = ir.FloatType(), ir.IntType(32)
+VECTOR, INTEGERS = ir.VectorType(F32, WIDTH), ir.VectorType(I32, WIDTH)
+
+
+class LanesType(types.Type):
+    pass
+
+
+LANES = LanesType(f"float32x{WIDTH}")
+
+
+@register_model(LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, VECTOR)
+
+
+def shuffle(builder: Any, a: Any, b: Any, order: Any) -> Any:
+    return builder.shuffle_vector(a, b, ir.VectorType(I32, len(order))(list(order)))
+
+
+def broadcast(builder: Any, scalar: Any) -> Any:
+    first = builder.insert_element(ir.VectorType(scalar.type, WIDTH)(ir.Undefined), scalar, I32(0))
+    return shuffle(builder, first, first, [0] * WIDTH)
+
+
+def address(context: Any, builder: Any, array_type: Any, array: Any, index: Any, to: Any) -> Any:
+    data = context.make_array(array_type)(context, builder, array).data
+    return builder.bitcast(builder.gep(data, [index]), to.as_pointer())
+
+
+def call(builder: Any, name: str, result: Any, *args: Any) -> Any:
+    """Call the LLVM intrinsic `name`."""
+    signature = ir.FunctionType(result, [arg.type for arg in args])
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), args)
+
+
+def lanewise(build: Callable[..., Any], arity: int) -> Any:
+    """An operation on `arity` vectors or numbers, from `build(builder, *vectors)`."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vectors = [
+            arg
+            if of == LANES
+            else broadcast(builder, context.cast(builder, arg, of, types.float32))
+            for arg, of in zip(args, signature.args, strict=True)
+        ]
+        return build(builder, *vectors)
+
+    typers = {
+        1: lambda _, a: (LANES(a), emit),
+        2: lambda _, a, b: (LANES(a, b), emit),
+        3: lambda _, a, b, c: (LANES(a, b, c), emit),
+        4: lambda _, a, b, c, d: (LANES(a, b, c, d), emit),
+    }
+    return intrinsic(typers[arity])
+
+
+def _define_arithmetic(instruction: str, *python_operators: Any) -> None:
+    apply = lanewise(lambda ir_, a, b: getattr(ir_, instruction)(a, b, flags=["contract"]), 2)
+    for python_operator in python_operators:
+        overload(python_operator)(
+            lambda a, b: (lambda a, b: apply(a, b)) if LANES in (a, b) else None
+        )
+
+
+def _define_unary(python_operator: Any, build: Callable[..., Any]) -> None:
+    apply = lanewise(build, 1)
+    overload(python_operator)(lambda a: (lambda a: apply(a)) if a == LANES else None)
+
+
+def _llvm(name: str) -> Callable[..., Any]:
+    return lambda builder, *args: call(builder, f"llvm.{name}.v{WIDTH}f32", VECTOR, *args)
+
+
+_define_arithmetic("fadd", operator.add, operator.iadd)
+_define_arithmetic("fsub", operator.sub, operator.isub)
+_define_arithmetic("fmul", operator.mul, operator.imul)
+_define_arithmetic("fdiv", operator.truediv, operator.itruediv)
+_define_unary(operator.neg, lambda builder, a: builder.fneg(a))
+_define_unary(abs, _llvm("fabs"))
+
+splat = lanewise(lambda builder, a: a, 1)
+sqrt = lanewise(_llvm("sqrt"), 1)
+rint = lanewise(_llvm("rint"), 1)
+copysign = lanewise(_llvm("copysign"), 2)
+multiply_add = lanewise(_llvm("fmuladd"), 3)
+"""a b + c. Where two products meet, this fixes which of them is rounded."""
+larger = lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b), 2)
+smaller = lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b), 2)
+if_less = lanewise(
+    lambda builder, a, b, then, other: builder.select(builder.fcmp_ordered("<", a, b), then, other),
+    4,
+)
+
+
+@intrinsic
+def load(_: Any, array: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(address(context, builder, array, args[0], args[1], VECTOR), align=4)
+
+    return LANES(array, types.intp), emit
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], address(context, builder, array, args[0], args[1], VECTOR), align=4)
+
+    return types.void(array, types.intp, LANES), emit
+
+
+def _first_lanes(builder: Any, count: Any) -> Any:
+    ramp = INTEGERS(list(range(WIDTH)))
+    return builder.icmp_signed("<", ramp, broadcast(builder, count))
+
+
+@intrinsic
+def load_some(_: Any, array: Any, index: Any, count: Any) -> Any:
+    """The first min(count, WIDTH) lanes from memory, and zeros in the rest."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        place = address(context, builder, array, args[0], args[1], VECTOR)
+        mask, zeros = _first_lanes(builder, args[2]), VECTOR([0.0] * WIDTH)
+        return call(builder, f"llvm.masked.load.v{WIDTH}f32.p0", VECTOR, place, I32(4), mask, zeros)
+
+    return LANES(array, types.intp, types.int32), emit
+
+
+@intrinsic
+def store_some(_: Any, array: Any, index: Any, count: Any, value: Any) -> Any:
+    """Store the first min(count, WIDTH) lanes."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        place = address(context, builder, array, args[0], args[1], VECTOR)
+        name, mask = f"llvm.masked.store.v{WIDTH}f32.p0", _first_lanes(builder, args[2])
+        call(builder, name, ir.VoidType(), args[3], place, I32(4), mask)
+
+    return types.void(array, types.intp, types.int32, LANES), emit
+
+
+def _each(value: int) -> Any:
+    return INTEGERS([value] * WIDTH)
+
+
+def _build_power_of_two(builder: Any, whole: Any) -> Any:
+    biased = builder.add(builder.fptosi(whole, INTEGERS), _each(127))
+    return builder.bitcast(builder.shl(biased, _each(23)), VECTOR)
+
+
+def _build_nearest_exponent(builder: Any, x: Any) -> Any:
+    # Less the bits of sqrt(1/2), so that x / 2^exponent lies in [sqrt(1/2), sqrt(2)).
+    shifted = builder.sub(builder.bitcast(x, INTEGERS), _each(0x3F3504F3))
+    return builder.sitofp(builder.ashr(shifted, _each(23)), VECTOR)
+
+
+_power_of_two = lanewise(_build_power_of_two, 1)
+_nearest_exponent = lanewise(_build_nearest_exponent, 1)
+_LN2 = math.log(2)
+
+
+@inline
+def clamp(x: Lanes, low: float, high: float) -> Lanes:
+    return smaller(larger(x, low), high)
+
+
+@inline
+def exp(x: Lanes) -> Lanes:
+    """e^x to about 1e-6 relative, with x held within ±80."""
+    x = clamp(x, -80.0, 80.0)
+    whole = rint(x * (1 / _LN2))
+    r = x - whole * _LN2
+    series = 1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * (1 / 120 + r * (1 / 720))))))
+    return series * _power_of_two(whole)
+
+
+@inline
+def log(x: Lanes) -> Lanes:
+    """ln x to about 1e-7 relative, for x from 1e-37 to 1e37."""
+    whole = _nearest_exponent(x)
+    mantissa = x * _power_of_two(-whole)
+    s = (mantissa - 1) / (mantissa + 1)
+    t = s * s
+    return whole * _LN2 + s * (2 + t * (2 / 3 + t * (2 / 5 + t * (2 / 7))))
