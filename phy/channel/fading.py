@@ -16,8 +16,8 @@ class Fading:
     """Independent fading for each frame and each pair of antennas.
 
     Nakagami power is gamma-distributed with shape `m`, at a uniform phase. Rician fading is
-    √(K/(K+1)) + CN(0, 1/(K+1)). `aligned` keeps the magnitude alone. Coherence "cycle" holds the
-    channel for a frame; "symbol" draws it anew for each `block` of symbols.
+    √(K/(K+1)) e^jθ + CN(0, 1/(K+1)), with θ uniform. `aligned` keeps the magnitude alone. Coherence
+    "cycle" holds the channel for a frame; "symbol" draws it anew for each `block` of symbols.
 
     With `ofdm` = (carriers, taps), independent taps of equal power fade in that way, and a line of
     sight joins the first. A frame fills the carriers in order, `block` symbols to a carrier, and
@@ -86,7 +86,9 @@ class Fading:
             return complex_gaussian(rng, shape, 1 / taps)
         tilt = math.tanh(self.k_db * math.log(10) / 20)  # (K − 1)/(K + 1), which cannot overflow
         gains = complex_gaussian(rng, shape, (1 - tilt) / 2 / taps)
-        gains[..., ::taps] += math.sqrt((1 + tilt) / 2)
+        direct = gains[..., ::taps]
+        level = np.full(direct.shape, math.sqrt((1 + tilt) / 2), np.float32)
+        direct += level if self.aligned else with_random_phase(rng, level)
         return gains
 
     def _nakagami_magnitudes(

@@ -26,11 +26,14 @@ from phy.simd.complex_lanes import (
     zero,
 )
 from phy.simd.jit import inline, kernel
-from phy.simd.lanes import WIDTH, Lanes, clamp, larger, splat, store_some
+from phy.simd.lanes import WIDTH, Lanes, clamp, if_less, larger, smaller, splat, store_some
 
 MAX_SNR = 1e6
-"""Receivers assume no more than this: beyond it, float32 rounding would pass for evidence."""
-MAX_LLR = 8e6
+"""Receivers assume no more than this of a lone sender, or of the weaker of two: beyond it, float32
+rounding would pass for evidence."""
+MAX_PAIR_SNR = 1e13
+"""Nor more than this of two together, where the samples' own rounding becomes the noise."""
+MAX_LLR = 8 * MAX_PAIR_SNR
 _HALF = math.sqrt(0.5)
 
 Block = tuple[Complex, Complex]
@@ -38,8 +41,11 @@ Block = tuple[Complex, Complex]
 
 
 @inline
-def _weight(noise_power: Lanes, signal_power: Lanes, antennas: int) -> Lanes:
-    return 4 / larger(larger(noise_power, signal_power * (antennas / MAX_SNR)), 1e-36)
+def _weight(noise_power: Lanes, power_a: Lanes, power_b: Lanes, antennas: int) -> Lanes:
+    both, weaker = power_a + power_b, smaller(power_a, power_b)
+    wanted = if_less(splat(0), weaker, weaker + weaker, both)
+    floor = larger(wanted * (antennas / MAX_SNR), both * (antennas / MAX_PAIR_SNR))
+    return 4 / larger(larger(noise_power, floor), 1e-36)
 
 
 @inline
@@ -101,7 +107,7 @@ def combine_symbols(
             strength_a = strength_b = splat(0)
             for row in range(frame * rx, (frame + 1) * rx):
                 y, a, b = read(samples, row, time), read(gain_a, row, time), read(gain_b, row, time)
-                weight = _weight(read(noise_power, row, time)[0], power(a) + power(b), rx)
+                weight = _weight(read(noise_power, row, time)[0], power(a), power(b), rx)
                 filter_a, filter_b = scaled(conjugate(a), weight), scaled(conjugate(b), weight)
                 matched_a = add_product(matched_a, filter_a, y)
                 matched_b = add_product(matched_b, filter_b, y)
@@ -185,7 +191,7 @@ def combine_blocks(
                 a1, a2 = _signatures(gain_a, row, block)
                 b1, b2 = _signatures(gain_b, row, block)
                 power_a, power_b = power(a1[0]) + power(a1[1]), power(b1[0]) + power(b1[1])
-                w = _weight(_read_block(noise_power, row, block)[0][0], power_a + power_b, rx)
+                w = _weight(_read_block(noise_power, row, block)[0][0], power_a, power_b, rx)
                 a1_y, a2_y = _add_inner(a1_y, a1, y, w), _add_inner(a2_y, a2, y, w)
                 b1_y, b2_y = _add_inner(b1_y, b1, y, w), _add_inner(b2_y, b2, y, w)
                 a1_b1, a1_b2 = _add_inner(a1_b1, a1, b1, w), _add_inner(a1_b2, a1, b2, w)

@@ -17,7 +17,7 @@ class Observation(NamedTuple):
     """Samples, and the channels of the one or two senders that the listener wants.
 
     Where a sender has two antennas, gains and noise must stand still over each Alamouti block.
-    Receivers assume an SNR of at most 60 dB, which keeps every LLR under 1e7.
+    Receivers assume at most 60 dB for the weakest wanted sender, which keeps LLRs finite.
     """
 
     samples: Samples

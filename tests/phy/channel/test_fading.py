@@ -33,7 +33,20 @@ def test_each_carrier_fades_like_a_flat_channel(settings, law):
     assert stats.kstest(np.abs(gains[..., 7]).ravel(), law.cdf).pvalue > 1e-3
 
 
-@pytest.mark.parametrize("kind", ["rayleigh", "nakagami"])
+@pytest.mark.parametrize("settings", [settings for settings, _ in MAGNITUDES])
+@pytest.mark.parametrize("coherence", ["cycle", "symbol"])
+@pytest.mark.parametrize("ofdm", [None, (4, 1), (4, 3)])
+def test_phases_are_uniform_and_independent_between_antennas(settings, coherence, ofdm):
+    fading = Fading(**settings, coherence=coherence, ofdm=ofdm)
+    gains = fading.draw(np.random.default_rng(5), 3000, 2, 2, 8)
+    first = gains[:, 0, 0, 0]
+    others = [gains[:, 1, 0, 0], gains[:, 0, 1, 0]]
+    others += [gains[:, 0, 0, 4]] if coherence == "symbol" else []
+    for turned in (first, gains[:, 1, 1, -1], *(first * other.conj() for other in others)):
+        assert stats.kstest(np.angle(turned), stats.uniform(-np.pi, 2 * np.pi).cdf).pvalue > 1e-4
+
+
+@pytest.mark.parametrize("kind", ["rayleigh", "nakagami", "rician"])
 def test_antennas_and_symbols_fade_independently_at_uniform_phases(kind):
     gains = Fading(kind, m=2, coherence="symbol").draw(np.random.default_rng(3), 10_000, 2, 2, 3)
     columns = gains.reshape(10_000, -1)
@@ -61,7 +74,7 @@ def test_the_channel_moves_only_when_it_should(kind, coherence, aligned, ofdm, b
     assert np.array_equal(same, states[:, None] == states)
 
 
-@pytest.mark.parametrize("fading", [Fading(), Fading(ofdm=(8, 2)), Fading("rician", k_db=4000)])
+@pytest.mark.parametrize("fading", [Fading(), Fading(ofdm=(8, 2)), Fading("rician", k_db=4000, aligned=True)])
 def test_without_scatter_the_gain_is_one(fading):
     assert np.array_equal(fading.draw(np.random.default_rng(4), 2, 1, 1, 9), np.ones((2, 1, 1, 1)))
 

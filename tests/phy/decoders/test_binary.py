@@ -62,7 +62,7 @@ def test_a_variable_of_degree_41_follows_the_majority_of_strong_messages(layered
 
 
 @both_schedules
-@pytest.mark.parametrize("size", [1e-6, 1e7])
+@pytest.mark.parametrize("size", [1e-6, 1e7, 1e14])
 def test_min_sum_does_not_depend_on_the_size_of_its_llrs(layered, size):
     rng = np.random.default_rng(2)
     matrix = random_matrix(rng, 40, 80, [4, 5])

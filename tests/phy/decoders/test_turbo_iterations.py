@@ -65,7 +65,7 @@ def test_a_decoded_frame_takes_no_further_iterations(crc, rng):
     assert not np.array_equal(stopped, without_stopping(many, llrs, soft=True)[2])
 
 
-@pytest.mark.parametrize("size", [1e-6, 1e-3, 1, 30, 1e3, 1e7])
+@pytest.mark.parametrize("size", [1e-6, 1e-3, 1, 30, 1e3, 1e7, 1e14])
 @pytest.mark.parametrize("n", [230, 612])
 def test_llrs_of_any_size_decode_a_word_and_stay_finite_on_nonsense(size, n, rng):
     code = TurboCode(200, n)

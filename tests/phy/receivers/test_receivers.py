@@ -27,7 +27,7 @@ class Repetition(Code):
 
     def decode_messages(self, llrs):
         assert llrs.dtype == np.float32 and llrs.flags.c_contiguous and llrs.shape[1] == self.n
-        assert np.abs(llrs).max() < 1e7
+        assert np.abs(llrs).max() < 1e15
         sums = llrs.reshape(len(llrs), -1, self.k).sum(axis=1)
         return (sums < 0).astype(np.uint8), np.zeros(len(llrs), np.int32)
 
