@@ -15,34 +15,40 @@ from phy.modem.evidence import PairEvidence
 from phy.structure.matrix import ParityCheck
 
 
+def decoder_settings(
+    *,
+    rule: Literal["sum_product", "min_sum"] = "sum_product",
+    schedule: Literal["flooding", "layered"] = "flooding",
+    iterations: int = 50,
+    scale: float = 0.8,
+) -> Settings:
+    """The options of every LDPC code.
+
+    Decoding ends after the first iteration whose decisions meet every check, or after
+    `iterations`. `scale` multiplies the messages of min-sum.
+    """
+    if rule not in ("sum_product", "min_sum"):
+        raise ValueError(f'the rule is "sum_product" or "min_sum", not {rule!r}')
+    if schedule not in ("flooding", "layered"):
+        raise ValueError(f'the schedule is "flooding" or "layered", not {schedule!r}')
+    if iterations < 1:
+        raise ValueError(f"decoding needs at least 1 iteration, not {iterations}")
+    if not 0 < scale <= 1:
+        raise ValueError(f"the scale of min-sum lies above 0 and at most at 1, not {scale}")
+    return Settings(rule == "min_sum", float(scale), schedule == "layered", int(iterations))
+
+
 class LdpcCode(Code):
     """k = columns − rank message bits in n = the columns that are sent.
 
-    Decoding ends after the first iteration whose decisions meet every check, or after
-    `iterations`. `scale` multiplies the messages of min-sum. A frame's result does not depend on
-    the rest of its batch. Ties go to 0, so a frame without any evidence decodes to a valid word.
+    The `options` are those of `decoder_settings`. A frame's result does not depend on the rest of
+    its batch. Ties go to 0, so a frame without any evidence decodes to a valid word.
     """
 
     has_checks = True
 
-    def __init__(
-        self,
-        matrix: ParityCheck,
-        crc: int = 0,
-        *,
-        rule: Literal["sum_product", "min_sum"] = "sum_product",
-        schedule: Literal["flooding", "layered"] = "flooding",
-        iterations: int = 50,
-        scale: float = 0.8,
-    ) -> None:
-        if rule not in ("sum_product", "min_sum"):
-            raise ValueError(f'the rule is "sum_product" or "min_sum", not {rule!r}')
-        if schedule not in ("flooding", "layered"):
-            raise ValueError(f'the schedule is "flooding" or "layered", not {schedule!r}')
-        if iterations < 1:
-            raise ValueError(f"decoding needs at least 1 iteration, not {iterations}")
-        if not 0 < scale <= 1:
-            raise ValueError(f"the scale of min-sum lies above 0 and at most at 1, not {scale}")
+    def __init__(self, matrix: ParityCheck, crc: int = 0, **options: Any) -> None:
+        self._settings = decoder_settings(**options)
         self.matrix, self._encoder = matrix, Encoder(matrix)
         super().__init__(self._encoder.k, int(matrix.sent.sum()), crc)
         if self.payload_bits < 1:
@@ -51,10 +57,8 @@ class LdpcCode(Code):
                 f"the code has {self.k} message bits, which leaves no payload{beside}: "
                 "use a longer code or a higher rate"
             )
-        self.decodes_pairs = rule == "sum_product"
-        layered = schedule == "layered"
-        self._settings = Settings(rule == "min_sum", float(scale), layered, int(iterations))
-        self._groups = group_checks(matrix, disjoint=layered)
+        self.decodes_pairs = not self._settings.min_sum
+        self._groups = group_checks(matrix, disjoint=self._settings.layered)
 
     @cached_property
     def _decoder(self) -> Decoder:
@@ -75,15 +79,20 @@ class LdpcCode(Code):
         return self._decoder.decode(llrs)
 
     def decode_pair(self, evidence: PairEvidence) -> Decoded:
-        if not self.decodes_pairs:
-            raise ValueError("joint decoding of two words needs the sum_product rule")
-        evidence = PairEvidence(*(np.ascontiguousarray(part, np.float32) for part in evidence))
-        _require_fit(evidence, self.n)
+        evidence = fitted_evidence(self, evidence)
         return self.verdict(*self._decoder.decode_pair(evidence))
 
 
+def fitted_evidence(code: Code, evidence: PairEvidence) -> PairEvidence:
+    """The evidence as the kernels need it. They do not check their indices."""
+    if not code.decodes_pairs:
+        raise ValueError("joint decoding of two words needs the sum_product rule")
+    evidence = PairEvidence(*(np.ascontiguousarray(part, np.float32) for part in evidence))
+    _require_fit(evidence, code.n)
+    return evidence
+
+
 def _require_fit(evidence: PairEvidence, bits: int) -> None:
-    """The kernels do not check their indices."""
     shapes = [part.shape for part in evidence]
     if len(shapes[2]) == 4 and shapes[2][1] in (1, 2, 4):
         frames, size = shapes[2][:2]

@@ -3,6 +3,7 @@
 A position counts bits in the standard's order: x z z' for each of k steps, then 12 tail bits.
 """
 
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -19,10 +20,15 @@ def choose_positions(k: int, count: int, sent: Indices | None = None) -> Indices
     Systematic bits go first, then the tail, then parity, shared equally between the encoders and
     spread evenly over what each has left. When all have gone, they are repeated, again evenly.
     """
+    return _choose(k, count, b"" if sent is None else sent.astype(np.int32).tobytes()).copy()
+
+
+@lru_cache(maxsize=512)
+def _choose(k: int, count: int, sent: bytes) -> Indices:
     length = 3 * k + TAIL_BITS
     systematic, tail = np.arange(0, 3 * k, 3), np.arange(3 * k, length)
     parity = np.concatenate([systematic + 1, systematic + 2])
-    copies = np.zeros(length, int) if sent is None else np.bincount(sent, minlength=length)
+    copies = np.bincount(np.frombuffer(sent, np.int32), minlength=length)
     rounds = [np.empty(0, int)]
     while count:
         fewest = copies.min()

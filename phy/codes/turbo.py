@@ -1,13 +1,15 @@
 """The UMTS turbo code (3GPP TS 25.212, section 4.2.3.2), at any length."""
 
+from collections.abc import Hashable, Sequence
 from copy import copy
 
 import numpy as np
 from numpy.typing import NDArray
 
 from phy.arrays import Bits, Indices, Llrs
-from phy.codes.code import Code, Decoded
+from phy.codes.code import Code, Decoded, require_part, require_shape
 from phy.codes.puncturing import TAIL_BITS, choose_positions
+from phy.codes.repeats import add_repeats
 from phy.decoders.turbo import turbo_decode
 from phy.simd.jit import inline, kernel
 from phy.structure.umts_interleaver import umts_interleaver
@@ -27,13 +29,11 @@ class TurboCode(Code):
     array([ True])
     """
 
+    rate_compatible = True
+
     def __init__(self, k: int, n: int, crc: int = 16, *, iterations: int = 8) -> None:
         umts_interleaver(k)  # refuses a k outside the standard
-        if n < k:
-            raise ValueError(
-                f"a turbo code with k = {k} needs n of at least {k}, not {n}; "
-                f"n = {3 * k + TAIL_BITS} sends every bit once"
-            )
+        _require_length(k, n)
         if crc not in (0, 16, 24):
             raise ValueError(f"crc must be 0, 16 or 24 bits, not {crc}")
         if iterations < 1:
@@ -41,6 +41,19 @@ class TurboCode(Code):
         super().__init__(k, n, crc)
         self.iterations = iterations
         self.positions = choose_positions(k, n)
+
+    @property
+    def mother(self) -> Hashable:
+        return type(self), self.k, self.crc
+
+    def resized(self, n: int, bits_per_symbol: int = 1) -> "TurboCode":
+        _require_length(self.k, n)
+        return self.part(0, n)
+
+    def part(self, first: int, n: int, bits_per_symbol: int = 1) -> "TurboCode":
+        """The n bits that best follow a first transmission of `first` bits."""
+        require_part(first, n)
+        return self.sending(choose_positions(self.k, n, choose_positions(self.k, first)))
 
     def extended(self, extra: int) -> "TurboCode":
         """Incremental redundancy: this code's word, then `extra` bits that it left out."""
@@ -58,7 +71,7 @@ class TurboCode(Code):
         return code
 
     def encode_messages(self, messages: Bits) -> Bits:
-        _check_shape(messages, self.k, "message bits")
+        require_shape(messages, self.k, "message bits")
         return _encode(
             np.ascontiguousarray(messages, np.uint8),
             umts_interleaver(self.k).astype(np.uint32),
@@ -68,38 +81,36 @@ class TurboCode(Code):
     def decode_messages(self, llrs: Llrs) -> tuple[Bits, Indices]:
         return self._decode(llrs, soft=False)[:2]
 
+    def decode_parts(self, parts: Sequence["TurboCode"], llrs: Sequence[Llrs]) -> Decoded:
+        whole = self.sending(np.concatenate([part.positions for part in parts]))
+        return whole.decode(np.hstack(llrs))
+
     def decode_soft(self, llrs: Llrs) -> tuple[Decoded, Llrs]:
         """The decision, and what all the other bits say of each sent bit: its extrinsic LLR."""
         messages, doubt, extrinsic = self._decode(llrs, soft=True)
         return self.verdict(messages, doubt), extrinsic
 
     def _decode(self, llrs: Llrs, soft: bool) -> tuple[Bits, Indices, Llrs]:
-        _check_shape(llrs, self.n, "LLRs")
+        require_shape(llrs, self.n, "LLRs")
         settings = self.k, self.crc, self.iterations
         copies = np.bincount(self.positions)
         if copies.max() == 1:
             return turbo_decode(llrs, self.positions, *settings, soft=soft)
         distinct = np.flatnonzero(copies).astype(np.int32)
         column = (np.cumsum(copies > 0) - 1)[self.positions]
-        sums = _add_copies(np.ascontiguousarray(llrs, np.float32), column, len(distinct))
+        sums = add_repeats([llrs], [column], len(distinct))
         messages, doubt, extrinsic = turbo_decode(sums, distinct, *settings, soft=soft)
         if soft:
             extrinsic = extrinsic.take(column, axis=1) + (sums.take(column, axis=1) - llrs)
         return messages, doubt, extrinsic
 
 
-def _check_shape(frames: np.ndarray, width: int, what: str) -> None:
-    if frames.ndim != 2 or frames.shape[1] != width:
-        raise ValueError(f"expected {what} of shape (frames, {width}), not {frames.shape}")
-
-
-@kernel
-def _add_copies(llrs: Llrs, column: Indices, width: int) -> Llrs:
-    sums = np.zeros((len(llrs), width), np.float32)
-    for frame in range(len(llrs)):
-        for i in range(len(column)):
-            sums[frame, column[i]] += llrs[frame, i]
-    return sums
+def _require_length(k: int, n: int) -> None:
+    if n < k:
+        raise ValueError(
+            f"a turbo code with k = {k} needs n of at least {k}, not {n}; "
+            f"n = {3 * k + TAIL_BITS} sends every bit once"
+        )
 
 
 @inline

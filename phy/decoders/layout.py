@@ -52,6 +52,20 @@ def group_checks(matrix: ParityCheck, disjoint: bool) -> Indices:
     return np.array(padded, np.int32).reshape(-1, GROUP)
 
 
+def group_layers(matrix: ParityCheck, layers: Indices) -> Indices:
+    """As `group_checks`, but at once, given each check's layer: no group spans two layers."""
+    degrees = np.diff(matrix.starts)
+    kinds = layers * (degrees.max() + 1) + degrees
+    checks = _order(kinds)
+    checks = checks[degrees[checks] > 0]
+    counts = np.bincount(kinds[checks]).astype(np.int32)
+    rooms = -(-counts // GROUP) * GROUP
+    runs, ranks = _runs(counts)
+    groups = np.full(rooms.sum(), -1, np.int32)
+    groups[_starts(rooms)[runs] + ranks] = checks
+    return groups.reshape(-1, GROUP)
+
+
 class Graph(NamedTuple):
     """Nodes in the order of their updates, each with `degree` consecutive rows of offsets.
 
@@ -80,6 +94,12 @@ def in_rows(values: Indices, padding: int) -> Indices:
     return rows
 
 
+def _order(keys: Indices) -> Indices:
+    """A stable argsort. numpy's takes linear time on keys of up to 16 bits."""
+    narrow = keys.astype(np.min_scalar_type(keys.max(initial=0)))
+    return np.argsort(narrow, kind="stable").astype(np.int32)
+
+
 def _runs(degrees: Indices) -> tuple[Indices, Indices]:
     """For each edge of nodes with these degrees: its node, and its rank within the node."""
     nodes = np.repeat(np.arange(len(degrees), dtype=np.int32), degrees)
@@ -103,15 +123,21 @@ class Layout:
     Variables have positions in order of degree, and each degree starts a new vector.
     """
 
-    def __init__(self, matrix: ParityCheck, groups: Indices, outputs: Indices) -> None:
-        """`outputs` are the columns whose decisions are wanted."""
+    def __init__(
+        self, matrix: ParityCheck, groups: Indices, outputs: Indices, inputs: Indices | None = None
+    ) -> None:
+        """`outputs` are the columns whose decisions are wanted.
+
+        `inputs` are distinct columns in the order of the evidence, by default those that are sent.
+        """
         degrees = np.bincount(matrix.variables, minlength=matrix.columns).astype(np.int32)
         counts = np.bincount(degrees).astype(np.int32)
         rooms = -(-counts // WIDTH) * WIDTH
         kinds, ranks = _runs(counts)
         position = np.empty(matrix.columns, np.int32)
-        position[np.argsort(degrees, kind="stable")] = _starts(rooms)[kinds] + ranks
-        self.inputs, self.outputs = position[matrix.sent], position[outputs]
+        position[_order(degrees)] = _starts(rooms)[kinds] + ranks
+        self.inputs = position[matrix.sent if inputs is None else inputs]
+        self.outputs = position[outputs]
         self.spare = int(rooms.sum())
         """The first position after the variables. Spare lanes use it, and nothing heeds it."""
         self._variable_degrees = np.zeros(self.spare, np.int32)
@@ -123,7 +149,7 @@ class Layout:
         self.widest_check = int(self._check_degrees.max(initial=0))
         nodes, ranks = _runs(self._check_degrees)
         self._variables = position[matrix.variables[matrix.starts[checks[nodes]] + ranks]]
-        self._edges = np.argsort(self._variables, kind="stable").astype(np.int32)
+        self._edges = _order(self._variables)
         self._check_rows, self.slots = _side_by_side(self._check_degrees)
         """For each edge in turn, where its message is with checks across lanes."""
 

@@ -1,22 +1,28 @@
-"""The CRCs of 3GPP TS 25.212. They are linear, so the XOR of two valid messages is valid."""
+"""The CRCs of UMTS (3GPP TS 25.212) and of NR (TS 38.212: CRC16 and CRC24A).
+
+They are linear, so the XOR of two valid messages is valid.
+"""
+
+from functools import cache
+from typing import Literal
 
 import numpy as np
 
 from phy.arrays import Bits, Indices, Mask
 from phy.simd.jit import kernel
 
-_POLYNOMIALS = {16: 0x1021, 24: 0x800063}
+Standard = Literal["umts", "nr"]
+
+_POLYNOMIALS = {"umts": {16: 0x1021, 24: 0x800063}, "nr": {16: 0x1021, 24: 0x864CFB}}
 
 
-def _table(width: int) -> Indices:
+@cache
+def _table(width: int, standard: Standard) -> Indices:
     registers: Indices = np.arange(256, dtype=np.int32) << (width - 8)
     for _ in range(8):
-        feedback = (registers >> (width - 1)) * _POLYNOMIALS[width]
+        feedback = (registers >> (width - 1)) * _POLYNOMIALS[standard][width]
         registers = ((registers << 1) % (1 << width) ^ feedback).astype(np.int32)
     return registers
-
-
-_TABLES = {width: _table(width) for width in _POLYNOMIALS}
 
 
 @kernel
@@ -31,16 +37,18 @@ def _remainders(octets: Bits, table: Indices, width: int) -> Bits:
     return bits
 
 
-def crc_bits(payload: Bits, width: int) -> Bits:
-    """The CRC of each row, least significant bit first, as the standard appends it."""
+def crc_bits(payload: Bits, width: int, standard: Standard = "umts") -> Bits:
+    """The CRC of each row as it is appended: lowest power first in UMTS, highest first in NR."""
     if spare := -payload.shape[1] % 8:  # leading zeros leave a CRC as it is
         payload = np.hstack([np.zeros((len(payload), spare), np.uint8), payload])
-    return _remainders(np.ascontiguousarray(np.packbits(payload, axis=1)), _TABLES[width], width)
+    octets = np.ascontiguousarray(np.packbits(payload, axis=1))
+    bits = _remainders(octets, _table(width, standard), width)
+    return bits[:, ::-1] if standard == "nr" else bits
 
 
-def append_crc(payload: Bits, width: int) -> Bits:
-    return np.hstack([payload, crc_bits(payload, width)]) if width else payload
+def append_crc(payload: Bits, width: int, standard: Standard = "umts") -> Bits:
+    return np.hstack([payload, crc_bits(payload, width, standard)]) if width else payload
 
 
-def crc_holds(messages: Bits, width: int) -> Mask:
-    return np.all(crc_bits(messages[:, :-width], width) == messages[:, -width:], axis=1)
+def crc_holds(messages: Bits, width: int, standard: Standard = "umts") -> Mask:
+    return np.all(crc_bits(messages[:, :-width], width, standard) == messages[:, -width:], axis=1)

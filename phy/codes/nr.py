@@ -1,0 +1,151 @@
+"""The 5G NR LDPC code (3GPP TS 38.212, sections 5.3.2 and 5.4.2): one block, at any length."""
+
+from collections.abc import Hashable, Sequence
+from copy import copy
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from phy.arrays import Bits, Indices, Llrs
+from phy.codes.code import Code, Decoded, require_part, require_shape
+from phy.codes.ldpc import decoder_settings, fitted_evidence
+from phy.codes.nr_decoders import Subgraph, bit_decoder, pair_decoder
+from phy.codes.nr_encoder import encode
+from phy.codes.repeats import add_repeats
+from phy.decoders.ldpc import Decoder
+from phy.decoders.state import Settings
+from phy.modem.evidence import PairEvidence
+from phy.structure.nr_graph import LONGEST, SHORTEST, Lifted, choose_graph
+
+
+class _Selection(NamedTuple):
+    """Which bits are sent. Arrays follow from this through bounded caches: a code holds none."""
+
+    lifted: Lifted
+    rv: int
+    first: int
+    n: int
+    bits_per_symbol: int
+
+
+class NrCode(Code):
+    """n bits from the circular buffer, from redundancy version `rv` on, in the interleaver's order.
+
+    `graph` is the base graph, 1 or 2, by default as the standard chooses it from k and n. The
+    `options` are those of `decoder_settings`. Two groups of message bits are never sent, so above
+    the standard's highest rate of about 0.95, or from `rv` 1 or 2 alone, decoding may fail even
+    without noise.
+
+    >>> code = NrCode(100, 300, crc=16)
+    >>> word = code.encode(np.ones((1, 84), np.uint8))
+    >>> code.decode(2 - 4 * word.astype(np.float32)).ok
+    array([ True])
+    """
+
+    has_checks = True
+    rate_compatible = True
+    crc_standard = "nr"
+
+    def __init__(
+        self,
+        k: int,
+        n: int,
+        crc: int = 0,
+        *,
+        bits_per_symbol: int = 1,
+        rv: int = 0,
+        graph: int | None = None,
+        **options: Any,
+    ) -> None:
+        if graph not in (None, 1, 2):
+            raise ValueError(f"the base graph is 1 or 2, not {graph}")
+        if not SHORTEST <= k <= LONGEST[graph or 1]:
+            raise ValueError(
+                f"an NR code{f' on base graph {graph}' if graph else ''} cannot have k = {k}: "
+                f"choose k from {SHORTEST} to {LONGEST[graph or 1]}"
+            )
+        if crc not in (0, 16, 24):
+            raise ValueError(f"crc must be 0, 16 or 24 bits, not {crc}")
+        if k <= crc:
+            raise ValueError(f"k = {k} leaves no payload beside the CRC: choose k above {crc}")
+        if rv not in range(4):
+            raise ValueError(f"the redundancy version is 0, 1, 2 or 3, not {rv}")
+        _require_length(k, n)
+        super().__init__(k, n, crc)
+        self._settings = decoder_settings(**options)
+        self.decodes_pairs = not self._settings.min_sum
+        self._select(Lifted.for_message(graph or choose_graph(k, n), k), rv, 0, n, bits_per_symbol)
+
+    def _select(self, lifted: Lifted, rv: int, first: int, n: int, bits_per_symbol: int) -> None:
+        if bits_per_symbol < 1:
+            raise ValueError(f"a symbol carries 1 or more bits, not {bits_per_symbol}")
+        self.n, self.graph, self.lifting_size = n, lifted.graph, lifted.size
+        self.rv, self.bits_per_symbol = rv, bits_per_symbol
+        self._selection = _Selection(lifted, rv, first, n, bits_per_symbol)
+
+    @property
+    def mother(self) -> Hashable:
+        return self._selection.lifted, self.crc
+
+    def resized(self, n: int, bits_per_symbol: int = 1) -> "NrCode":
+        """With version 0, on the graph that the standard chooses for n."""
+        _require_length(self.k, n)
+        code = copy(self)
+        code._select(Lifted.for_message(choose_graph(self.k, n), self.k), 0, 0, n, bits_per_symbol)
+        return code
+
+    def part(self, first: int, n: int, bits_per_symbol: int = 1) -> "NrCode":
+        """`first` always counts from the start of version `rv`, round the buffer."""
+        require_part(first, n)
+        code = copy(self)
+        code._select(self._selection.lifted, self.rv, first, n, bits_per_symbol)
+        return code
+
+    def encode_messages(self, messages: Bits) -> Bits:
+        require_shape(messages, self.k, "message bits")
+        return encode(self._selection.lifted, messages, _positions(self._selection))
+
+    def decode_messages(self, llrs: Llrs) -> tuple[Bits, Indices]:
+        require_shape(llrs, self.n, "LLRs")
+        return self._decode([self], [llrs])
+
+    def decode_parts(self, parts: Sequence["NrCode"], llrs: Sequence[Llrs]) -> Decoded:
+        whole = self.part(0, sum(part.n for part in parts))  # a verdict heeds the length
+        return whole.verdict(*self._decode(parts, llrs))
+
+    def decode_pair(self, evidence: PairEvidence) -> Decoded:
+        evidence = fitted_evidence(self, evidence)
+        return self.verdict(*_pair_decoder(self._selection, self._settings).decode_pair(evidence))
+
+    def verdict(self, messages: Bits, doubt: Indices) -> Decoded:
+        # A decoder that never gets going leaves a message of zeros, whose CRC holds.
+        decoded = super().verdict(messages, doubt)
+        return decoded._replace(ok=decoded.ok & ((doubt == 0) | messages.any(axis=1)))
+
+    def _decode(self, parts: Sequence["NrCode"], llrs: Sequence[Llrs]) -> tuple[Bits, Indices]:
+        """Zeros meet every check, so they are also doubted if fewer than k bits were heard."""
+        lifted = self._selection.lifted
+        positions = [_positions(part._selection) for part in parts]
+        subgraph = Subgraph(lifted, lifted.rows_for(np.concatenate(positions)))
+        sums = add_repeats(llrs, [subgraph.columns(each) for each in positions], subgraph.width)
+        messages, doubt = bit_decoder(subgraph, self._settings).decode(sums)
+        zeros = np.flatnonzero(~messages.any(axis=1))
+        doubt[zeros] += np.maximum(self.k - np.count_nonzero(sums[zeros], axis=1), 0)
+        return messages, doubt
+
+
+def _require_length(k: int, n: int) -> None:
+    if n < k:
+        raise ValueError(f"an NR code with k = {k} needs n of at least {k}, not {n}")
+
+
+@lru_cache(maxsize=256)
+def _positions(selection: _Selection) -> Indices:
+    return selection.lifted.positions(*selection[1:])
+
+
+@lru_cache(maxsize=16)
+def _pair_decoder(selection: _Selection, settings: Settings) -> Decoder:
+    lifted, positions = selection.lifted, _positions(selection)
+    return pair_decoder(Subgraph(lifted, lifted.rows_for(positions)), positions, settings)

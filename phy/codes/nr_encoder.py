@@ -1,0 +1,60 @@
+"""The encoder of the 5G NR LDPC code: one rotated XOR for each block of the matrix."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phy.arrays import Bits, Indices
+from phy.simd.jit import kernel
+from phy.structure.nr_graph import CORE_ROWS, Lifted
+
+
+def encode(lifted: Lifted, messages: Bits, positions: Indices) -> Bits:
+    """(frames, k) to the bits at `positions` of their words."""
+    rows, columns, shifts = lifted.entries()
+    first, size = lifted.message_groups, lifted.size
+    # Summed over the core rows, all parity cancels but the middle block of the first group.
+    summed = (rows < CORE_ROWS) & (columns < first)
+    middle = shifts[columns == first][1]
+    # Then rows 0 to 2 each give the next group, and every later row gives its own.
+    targets = first + rows + (rows < CORE_ROWS)
+    solved = np.isin(rows, lifted.rows_for(positions)) & (rows != 3) & (columns < targets)
+    steps = np.hstack(
+        [
+            np.stack([np.full_like(rows, first), columns, (shifts - middle) % size])[:, summed],
+            np.stack([targets, columns, shifts])[:, solved],
+        ]
+    )
+    return _encode(
+        np.ascontiguousarray(messages, np.uint8),
+        np.ascontiguousarray(steps.T, np.uint64),
+        np.empty((first + lifted.rows, 2 * size), np.uint8),
+        (positions + positions // size * size).astype(np.uint32),
+    )
+
+
+@kernel
+def _encode(
+    messages: Bits, steps: NDArray[np.uint64], groups: Bits, places: NDArray[np.uint32]
+) -> Bits:
+    """Each step (target, source, shift) adds a rotated group to another.
+
+    A row of `groups` holds its bits twice, so that any rotation lies in one piece.
+    """
+    words = np.empty((len(messages), len(places)), np.uint8)
+    flat, size = groups.ravel(), np.uint64(groups.shape[1] // 2)
+    for frame in range(len(messages)):
+        flat[:] = 0
+        for group in range(-(-messages.shape[1] // np.int64(size))):
+            bits = messages[frame, group * np.int64(size) :][:size]
+            for t in range(np.uint64(len(bits))):
+                groups[group, t] = groups[group, t + size] = bits[t]
+        for step in range(len(steps)):
+            target, source, shift = steps[step, 0], steps[step, 1], steps[step, 2]
+            for t in range(size):
+                groups[target, t] ^= groups[source, t + shift]
+            if step + 1 < len(steps) and steps[step + 1, 0] != target:
+                for t in range(size):
+                    groups[target, t + size] = groups[target, t]
+        for i in range(len(places)):
+            words[frame, i] = flat[places[i]]
+    return words
