@@ -49,7 +49,8 @@ class Subgraph(NamedTuple):
 @lru_cache(maxsize=64)  # holds every rate of one k
 def bit_decoder(subgraph: Subgraph, settings: Settings) -> Decoder:
     """Takes an LLR for each column, so that it serves all lengths with the same rows."""
-    return _decoder(subgraph.lifted.k, *subgraph.checks(), np.arange(subgraph.width), settings)
+    inputs = np.arange(subgraph.width, dtype=np.int32)
+    return _decoder(subgraph.lifted.k, *subgraph.checks(), inputs, settings)
 
 
 def pair_decoder(subgraph: Subgraph, positions: Indices, settings: Settings) -> Decoder:

@@ -1,5 +1,7 @@
 """The encoder of the 5G NR LDPC code: one rotated XOR for each block of the matrix."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -10,6 +12,16 @@ from phy.structure.nr_graph import CORE_ROWS, Lifted
 
 def encode(lifted: Lifted, messages: Bits, positions: Indices) -> Bits:
     """(frames, k) to the bits at `positions` of their words."""
+    return _encode(
+        np.ascontiguousarray(messages, np.uint8),
+        _steps(lifted, lifted.rows_for(positions)),
+        np.empty((lifted.message_groups + lifted.rows, 2 * lifted.size), np.uint8),
+        (positions + positions // lifted.size * lifted.size).astype(np.uint32),
+    )
+
+
+@lru_cache(maxsize=256)
+def _steps(lifted: Lifted, wanted_rows: tuple[int, ...]) -> NDArray[np.uint64]:
     rows, columns, shifts = lifted.entries()
     first, size = lifted.message_groups, lifted.size
     # Summed over the core rows, all parity cancels but the middle block of the first group.
@@ -17,19 +29,14 @@ def encode(lifted: Lifted, messages: Bits, positions: Indices) -> Bits:
     middle = shifts[columns == first][1]
     # Then rows 0 to 2 each give the next group, and every later row gives its own.
     targets = first + rows + (rows < CORE_ROWS)
-    solved = np.isin(rows, lifted.rows_for(positions)) & (rows != 3) & (columns < targets)
+    solved = np.isin(rows, wanted_rows) & (rows != 3) & (columns < targets)
     steps = np.hstack(
         [
             np.stack([np.full_like(rows, first), columns, (shifts - middle) % size])[:, summed],
             np.stack([targets, columns, shifts])[:, solved],
         ]
     )
-    return _encode(
-        np.ascontiguousarray(messages, np.uint8),
-        np.ascontiguousarray(steps.T, np.uint64),
-        np.empty((first + lifted.rows, 2 * size), np.uint8),
-        (positions + positions // size * size).astype(np.uint32),
-    )
+    return np.ascontiguousarray(steps.T, np.uint64)
 
 
 @kernel

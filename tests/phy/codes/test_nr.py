@@ -142,7 +142,7 @@ def test_joint_decoding_gains_from_repeats_what_their_energy_is_worth():
     rates, frames = [], 300
     for times in 1, 4:
         code = NrCode(204, times * 1244, schedule="layered")
-        esn0_db = -5 - 10 * np.log10(times)
+        esn0_db = -7.7 - 10 * np.log10(times)
         xor, evidence = superposed(
             np.random.default_rng(5), code, frames, esn0_db, Waveform("bpsk")
         )
