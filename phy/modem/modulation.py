@@ -2,14 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
-from phy.arrays import Bits, Samples
+from phy.arrays import Bits, Floats, Samples
+from phy.modem.constellation import BITS_PER_SYMBOL, Modulation, axis_levels, bits_of, unit_level
 from phy.simd.jit import kernel
 
-_BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2}
 _ONE = np.ones((), np.int8)
 
 
@@ -17,21 +16,26 @@ _ONE = np.ones((), np.int8)
 class Waveform:
     """How every sender turns bits into symbols, with energy 1 a symbol over all its antennas.
 
-    With a = 1 − 2c, BPSK sends a and Gray QPSK sends (a_1 + j a_2)/√2. Under `alamouti` a sender
-    with two antennas sends x_1, −x_2* from the first and x_2, x_1* from the second, each over √2,
-    and a sender with one antenna sends x_1, x_2. Known zero bits fill the last symbol or block.
+    With a = 1 − 2c, BPSK sends a and Gray QPSK sends (a_1 + j a_2)/√2. QAM is Gray too, as in
+    TS 38.211, and its energy is 1 on average. Under `alamouti` a sender with two antennas sends
+    x_1, −x_2* from the first and x_2, x_1* from the second, each over √2, and a sender with one
+    antenna sends x_1, x_2. Known zero bits fill the last symbol or block.
     """
 
-    modulation: Literal["bpsk", "qpsk"] = "bpsk"
+    modulation: Modulation = "bpsk"
     alamouti: bool = False
 
     def __post_init__(self) -> None:
-        if self.modulation not in _BITS_PER_SYMBOL:
-            raise ValueError(f'"{self.modulation}" is not a modulation; use bpsk or qpsk')
+        bits_of(self.modulation)
 
     @property
     def bits_per_symbol(self) -> int:
-        return _BITS_PER_SYMBOL[self.modulation]
+        return BITS_PER_SYMBOL[self.modulation]
+
+    @property
+    def is_qam(self) -> bool:
+        """Whether an axis carries several bits, so that a symbol is not linear in them."""
+        return self.bits_per_symbol > 2
 
     def symbols(self, n_bits: int) -> int:
         """The symbol times that a frame takes."""
@@ -45,10 +49,14 @@ class Waveform:
         frames, n_bits = bits.shape
         if spare := self.symbols(n_bits) * self.bits_per_symbol - n_bits:
             bits = np.hstack([bits, np.zeros((frames, spare), np.uint8)])
-        level = np.float32(1 / math.sqrt(self.bits_per_symbol * antennas))
-        symbols: Samples = np.empty(bits.shape, np.float32)
-        _to_levels(np.ascontiguousarray(bits, np.uint8).ravel(), level, symbols.ravel())
-        if self.modulation == "qpsk":
+        flat, size = np.ascontiguousarray(bits, np.uint8).ravel(), self.bits_per_symbol
+        symbols: Samples = np.empty((frames, bits.shape[1] // max(size // 2, 1)), np.float32)
+        if self.is_qam:
+            levels = axis_levels(size // 2).astype(float) * unit_level(size) / math.sqrt(antennas)
+            _to_axes(flat, size, levels.astype(np.float32), symbols.ravel())
+        else:
+            _to_levels(flat, np.float32(1 / math.sqrt(size * antennas)), symbols.ravel())
+        if size > 1:
             symbols = symbols.view(np.complex64)
         return symbols[:, None] if antennas == 1 else _alamouti(symbols)
 
@@ -57,6 +65,16 @@ class Waveform:
 def _to_levels(bits: Bits, level: np.float32, symbols: Samples) -> None:
     for i in range(len(bits)):
         symbols[i] = -level if bits[i] else level
+
+
+@kernel
+def _to_axes(bits: Bits, size: int, levels: Floats, axes: Floats) -> None:
+    for symbol in range(len(axes) // 2):
+        in_phase = quadrature = 0
+        for i in range(size // 2):
+            in_phase |= (bits[symbol * size + 2 * i] != 0) << i
+            quadrature |= (bits[symbol * size + 2 * i + 1] != 0) << i
+        axes[2 * symbol], axes[2 * symbol + 1] = levels[in_phase], levels[quadrature]
 
 
 def antipodal(bits: Bits) -> Samples:

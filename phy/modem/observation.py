@@ -1,13 +1,17 @@
 """What a listener has in hand, and the evidence on the code bits that follows from it."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from phy.arrays import Floats, Llrs, Samples
+from phy.modem.bit_pairs import bit_pairs, too_many_states
 from phy.modem.combining import combine_blocks, combine_symbols
+from phy.modem.demapper import demap
 from phy.modem.evidence import PairEvidence
 from phy.modem.modulation import Waveform
+from phy.modem.triangle import Triangle, triangulate
 from phy.simd.complex_lanes import as_parts
 
 _CERTAIN_LLR = 50.0
@@ -31,6 +35,12 @@ class Observation(NamedTuple):
 
 def llrs(observation: Observation, n_bits: int) -> Llrs:
     """(frames, n_bits) for one sender: 4 Re Σ h* y / N0 for BPSK, summed over the antennas."""
+    if observation.waveform.is_qam:
+        # QPSK's LLRs are √8 hᴴy / N0, and their strength is 2 ‖h‖² / N0.
+        matched, _, strengths = _combine(observation, n_bits, senders=1, with_strengths=True)
+        matched *= np.float32(1 / math.sqrt(8))
+        parts = matched[0].reshape(matched.shape[1], matched.shape[2] // 2, 2)
+        return demap(parts, strengths[0] / 2, observation.waveform.bits_per_symbol, n_bits)
     matched, _, _ = _combine(observation, n_bits, senders=1, with_strengths=False)
     return np.ascontiguousarray(matched[0, :, :n_bits])
 
@@ -41,6 +51,10 @@ def pair_evidence(observation: Observation, n_bits: int) -> PairEvidence:
     The bits that fill the last group get LLRs that outweigh their coupling, so they read as known
     zeros. Senders that both have one antenna share no Alamouti block: their groups are symbols.
     """
+    if (waveform := observation.waveform).is_qam:
+        if reason := too_many_states(waveform, _groups(observation, n_bits, senders=2)[1]):
+            raise ValueError(reason)
+        return bit_pairs(triangle(observation, n_bits), waveform.bits_per_symbol, n_bits)
     matched, coupling, _ = _combine(observation, n_bits, senders=2, with_strengths=False)
     if matched.shape[2] > n_bits:
         outweigh = np.abs(coupling[..., -1]).sum(axis=(1, 2))
@@ -57,22 +71,38 @@ def matched_filter(observation: Observation, n_bits: int) -> tuple[PairEvidence,
     return PairEvidence(matched[0], matched[1], coupling), strengths
 
 
-def _combine(
-    observation: Observation, n_bits: int, senders: int, with_strengths: bool
-) -> tuple[Floats, Floats, Floats]:
-    samples, gains, noise_power, waveform = observation
-    frames, rx, symbols = samples.shape
-    bits = waveform.bits_per_symbol
+def triangle(observation: Observation, n_bits: int) -> Triangle:
+    """Two senders' channels in triangular form, over the groups that hold `n_bits`."""
+    samples, gains, noise_power, _ = observation
+    used = slice(math.prod(_groups(observation, n_bits, senders=2)))
+    gains = tuple(gain[..., used] for gain in gains)
+    return triangulate(samples[..., used], gains, np.atleast_1d(noise_power)[..., used])
+
+
+def _groups(observation: Observation, n_bits: int, senders: int) -> tuple[int, int]:
+    """How many groups hold the bits, and the symbols in each."""
+    samples, gains, _, waveform = observation
+    symbols = samples.shape[2]
     if len(gains) != senders:
         raise ValueError(f"expected the gains of {senders} sender(s), not of {len(gains)}")
     tx = max(gain.shape[2] for gain in gains)
     if tx > 1 + waveform.alamouti:
         raise ValueError(f"cannot receive from {tx} antennas; use one, or two with Alamouti")
-    size = bits * tx
-    groups = -(-n_bits // size)
+    groups = -(-n_bits // (waveform.bits_per_symbol * tx))
     if groups * tx > symbols:
         raise ValueError(f"{n_bits} bits take {groups * tx} symbols, but there are {symbols}")
+    return groups, tx
 
+
+def _combine(
+    observation: Observation, n_bits: int, senders: int, with_strengths: bool
+) -> tuple[Floats, Floats, Floats]:
+    """QAM symbols are combined as if they were QPSK."""
+    samples, gains, noise_power, waveform = observation
+    frames, rx, symbols = samples.shape
+    groups, tx = _groups(observation, n_bits, senders)
+    bits = min(waveform.bits_per_symbol, 2)
+    size = bits * tx
     channels = [as_parts(gain, (frames, rx, gain.shape[2], symbols)) for gain in gains]
     a, b = channels if senders == 2 else (channels[0], np.zeros((frames, rx, 1, 1, 1), np.float32))
     noise = as_parts(np.asarray(noise_power), samples.shape)

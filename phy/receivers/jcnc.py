@@ -5,7 +5,9 @@ import numpy as np
 from phy.analysis.mutual_information import bit_information, pair_information
 from phy.arrays import Bits, Floats
 from phy.codes.code import Code, Decoded
-from phy.modem.marginals import xor_llr
+from phy.modem.bit_pairs import too_many_states
+from phy.modem.marginals import cancel, padded_levels, swapped, xor_llr
+from phy.modem.modulation import Waveform
 from phy.modem.observation import Observation, pair_evidence
 from phy.receivers.receiver import Receiver
 
@@ -16,6 +18,9 @@ class SimpleJcnc(Receiver):
     def decode(self, observation: Observation, code: Code) -> Decoded:
         llrs = xor_llr(pair_evidence(observation, code.n))
         return code.decode(np.ascontiguousarray(llrs[:, : code.n]))
+
+    def too_costly(self, waveform: Waveform, sending_antennas: int) -> str | None:
+        return too_many_states(waveform, sending_antennas)
 
     def information(self, observation: Observation, bits_a: Bits, bits_b: Bits) -> Floats:
         """I(c_A ⊕ c_B; y) for each bit of a symbol (Wu, Wübben and Dekorsy, eq. 9)."""
@@ -37,7 +42,22 @@ class GeneralizedJcnc(Receiver):
             " Use s_jcnc, or an LDPC code with the sum_product rule."
         )
 
+    def too_costly(self, waveform: Waveform, sending_antennas: int) -> str | None:
+        return too_many_states(waveform, sending_antennas)
+
     def information(self, observation: Observation, bits_a: Bits, bits_b: Bits) -> Floats:
-        """Half the sum rate I(s_A, s_B; y) (Wu, Wübben and Dekorsy, eq. 10)."""
+        """Half the sum rate I(s_A, s_B; y) (Wu, Wübben and Dekorsy, eq. 10).
+
+        On QAM it is summed over the pairs of bits, since the decoder takes them one by one.
+        """
         both = pair_information(pair_evidence(observation, bits_a.shape[1]), bits_a, bits_b)
         return both * (observation.waveform.bits_per_symbol / 2)
+
+    def rate(self, observation: Observation, bits_a: Bits, bits_b: Bits) -> Floats:
+        """The better of two ways: decode the XOR alone, or both words as a multiple access."""
+        evidence = pair_evidence(observation, bits_a.shape[1])
+        both = pair_information(evidence, bits_a, bits_b) / 2
+        for view, own, known in (evidence, bits_a, bits_b), (swapped(evidence), bits_b, bits_a):
+            both = np.minimum(both, bit_information(cancel(view, padded_levels(known, view)), own))
+        xor = bit_information(xor_llr(evidence), bits_a ^ bits_b)
+        return np.maximum(xor, both) * observation.waveform.bits_per_symbol

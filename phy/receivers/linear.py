@@ -12,15 +12,18 @@ import numpy as np
 
 from phy.arrays import Floats, Llrs
 from phy.codes.code import Code
+from phy.modem.demapper import demap
 from phy.modem.marginals import cancel, swapped
-from phy.modem.observation import Observation, matched_filter
+from phy.modem.modulation import Waveform
+from phy.modem.observation import Observation, matched_filter, triangle
+from phy.modem.triangle import Reals
 from phy.receivers.separate import Separate
 
 _TINY = np.float32(1e-30)
 
 
 class LinearFilter:
-    """Both senders' filters over complex symbols, whatever the modulation."""
+    """Both senders' filters over complex symbols, for BPSK and QPSK."""
 
     def __init__(self, observation: Observation, n_bits: int, noise_share: float) -> None:
         self._bpsk = observation.waveform.modulation == "bpsk"
@@ -46,13 +49,47 @@ class LinearFilter:
         return (2 / np.maximum(remaining, _TINY)).mean(axis=2)
 
 
+class QamFilter:
+    """The same filters for QAM, whose demapper also needs the SINR that they leave."""
+
+    def __init__(self, observation: Observation, n_bits: int, noise_share: float) -> None:
+        views = observation, observation._replace(gains=observation.gains[::-1])
+        self._outputs = [triangle(view, n_bits).filter_a(noise_share) for view in views]
+        self._waveform, self._n_bits, self._noise_share = observation.waveform, n_bits, noise_share
+
+    def llrs(self) -> tuple[Llrs, Llrs]:
+        a, b = (demap_axes(*output, self._waveform, self._n_bits) for output in self._outputs)
+        return a, b
+
+    def mean_errors(self) -> Floats:
+        errors = [1 / (sinr + self._noise_share + _TINY) for _, sinr in self._outputs]
+        return np.array([error.mean(axis=(1, 2)) for error in errors], np.float32)
+
+
+def linear_filter(
+    observation: Observation, n_bits: int, noise_share: float
+) -> LinearFilter | QamFilter:
+    kind = QamFilter if observation.waveform.is_qam else LinearFilter
+    return kind(observation, n_bits, noise_share)
+
+
+def demap_axes(matched: Reals, sinr: Reals, waveform: Waveform, n_bits: int) -> Llrs:
+    """The LLRs of what a `Triangle` gives for one sender."""
+    frames, axes, groups = matched.shape
+    parts = matched.swapaxes(1, 2).reshape(frames, groups * axes // 2, 2).astype(np.float32)
+    return demap(parts, sinr[:, 0].astype(np.float32), waveform.bits_per_symbol, n_bits)
+
+
 class Mmse(Separate):
     """Separate decoding behind the MMSE filter."""
 
     noise_share = 1.0
 
     def llrs(self, observation: Observation, n_bits: int) -> tuple[Llrs, Llrs]:
-        return LinearFilter(observation, n_bits, self.noise_share).llrs()
+        return linear_filter(observation, n_bits, self.noise_share).llrs()
+
+    def too_costly(self, waveform: Waveform, sending_antennas: int) -> str | None:
+        return None
 
 
 class ZeroForcing(Mmse):

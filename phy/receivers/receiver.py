@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 
 from phy.arrays import Bits, Floats
 from phy.codes.code import Code, Decoded
+from phy.modem.modulation import Waveform
 from phy.modem.observation import Observation
 
 
@@ -21,9 +22,17 @@ class Receiver(ABC):
         """Why this cannot work at a listener with so many antennas, and the cure."""
         return None
 
+    def too_costly(self, waveform: Waveform, sending_antennas: int) -> str | None:
+        """Why this would take too long where a sender has up to so many antennas, and the cure."""
+        return None
+
     def information(self, observation: Observation, bits_a: Bits, bits_b: Bits) -> Floats:
         """(frames,): the mutual information in bits a symbol, from the code bits that were sent."""
         raise NotImplementedError(f"{type(self).__name__} does not define its mutual information")
+
+    def rate(self, observation: Observation, bits_a: Bits, bits_b: Bits) -> Floats:
+        """(frames,): the bits a symbol that a code may carry if this is to deliver the XOR."""
+        return self.information(observation, bits_a, bits_b)
 
 
 def xor_of(a: Decoded, b: Decoded) -> Decoded:

@@ -5,7 +5,9 @@ import numpy as np
 from phy.analysis.mutual_information import bit_information
 from phy.arrays import Bits, Floats, Llrs
 from phy.codes.code import Code, Decoded
+from phy.modem.bit_pairs import too_many_states
 from phy.modem.marginals import llr_of_b, swapped
+from phy.modem.modulation import Waveform
 from phy.modem.observation import Observation, pair_evidence
 from phy.receivers.receiver import Receiver, xor_of
 
@@ -21,6 +23,9 @@ class Separate(Receiver):
     def decode(self, observation: Observation, code: Code) -> Decoded:
         both = self.llrs(observation, code.n)
         return xor_of(*(code.decode(np.ascontiguousarray(llrs[:, : code.n])) for llrs in both))
+
+    def too_costly(self, waveform: Waveform, sending_antennas: int) -> str | None:
+        return too_many_states(waveform, sending_antennas)
 
     def information(self, observation: Observation, bits_a: Bits, bits_b: Bits) -> Floats:
         """That of the worse sender in each frame (Wu, Wübben and Dekorsy, eqs. 7 and 11)."""

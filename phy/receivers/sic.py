@@ -12,8 +12,9 @@ from phy.arrays import Bits, Floats, Llrs, Mask
 from phy.codes.code import Code, Decoded
 from phy.modem.evidence import PairEvidence
 from phy.modem.marginals import cancel, padded_levels, swapped
-from phy.modem.observation import Observation, pair_evidence
-from phy.receivers.linear import LinearFilter, too_few_to_null
+from phy.modem.observation import Observation, pair_evidence, triangle
+from phy.modem.triangle import Triangle
+from phy.receivers.linear import demap_axes, linear_filter, too_few_to_null
 from phy.receivers.receiver import Receiver, xor_of
 
 
@@ -38,13 +39,15 @@ class MmseSic(Receiver):
 
     def first_layer(self, observation: Observation, n_bits: int) -> tuple[Mask, Llrs]:
         """The frames in which A goes first, and the LLRs of whichever sender does."""
-        linear = LinearFilter(observation, n_bits, self.noise_share)
+        linear = linear_filter(observation, n_bits, self.noise_share)
         (error_a, error_b), (llr_a, llr_b) = linear.mean_errors(), linear.llrs()
         a_first = error_a <= error_b
         return a_first, np.where(a_first[:, None], llr_a[:, :n_bits], llr_b[:, :n_bits])
 
     def second_layer(self, observation: Observation, a_first: Mask, first: Bits) -> Llrs:
         """The other sender's LLRs, once the code bits `first` are subtracted."""
+        if observation.waveform.is_qam:
+            return _cancel_qam(observation, a_first, first)
         n_bits = first.shape[1]
         evidence = pair_evidence(observation, n_bits)
         llrs = np.empty(first.shape, np.float32)
@@ -52,6 +55,20 @@ class MmseSic(Receiver):
             chosen = PairEvidence(*(part[frames] for part in view))
             llrs[frames] = cancel(chosen, padded_levels(first[frames], chosen))[:, :n_bits]
         return llrs
+
+
+def _cancel_qam(observation: Observation, a_first: Mask, first: Bits) -> Llrs:
+    views = observation, observation._replace(gains=observation.gains[::-1])
+    waveform, n_bits = observation.waveform, first.shape[1]
+    llrs = np.empty(first.shape, np.float32)
+    for frames, view in zip((a_first, ~a_first), views, strict=True):
+        if frames.any():
+            chosen = Triangle(*(part[frames] for part in triangle(view, n_bits)))
+            count, axes, groups = chosen.mixed.shape
+            sent = waveform.modulate(first[frames])[:, 0].view(np.float32)[:, : groups * axes]
+            rest = chosen.cancel_a(sent.reshape(count, groups, axes).swapaxes(1, 2))
+            llrs[frames] = demap_axes(*rest, waveform, n_bits)
+    return llrs
 
 
 class ZeroForcingSic(MmseSic):

@@ -41,5 +41,5 @@ def test_every_symbol_has_energy_one(pair, n_bits):
 def test_what_cannot_be_sent_is_refused():
     with pytest.raises(ValueError, match="two with Alamouti"):
         Waveform().modulate(BITS, 2)
-    with pytest.raises(ValueError, match="bpsk or qpsk"):
-        Waveform("16qam")
+    with pytest.raises(ValueError, match="bpsk, qpsk, 16qam"):
+        Waveform("8psk")
