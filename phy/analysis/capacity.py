@@ -65,7 +65,7 @@ def _axis_table(bits: int) -> tuple[float, NDArray[np.float64], NDArray[np.float
 
     step = float(np.arcsinh(_SATURATED_ESN0**0.5 * 2**bits)) / _INTERVALS
     places = step * np.arange(_INTERVALS + 2)
-    exponents = np.exp(Chebyshev.interpolate(log_exponent, 35, (0, places[-1]))(places))
+    exponents = np.exp(Chebyshev.interpolate(log_exponent, 10 * bits + 10, (0, places[-1]))(places))
     return step, exponents, np.diff(exponents)
 
 
@@ -73,7 +73,7 @@ def _equivocation(bits: int, unit: float) -> float:
     """The mean of H(bit | y) over an axis with levels ±unit, ±3 unit … in noise of variance 1."""
     levels = axis_levels(bits).astype(float) * unit
     # The midpoint rule, over the positive half: finer where the LLRs turn faster.
-    step = 0.5 / max(unit, 2)
+    step = 0.7 / max(unit, 2)
     y = np.arange(step / 2, levels.max() + 8, step)
     densities = np.exp(-np.minimum((y - levels[:, None]) ** 2 / 2, 200))
     is_one = np.arange(2**bits) >> np.arange(bits)[:, None] & 1

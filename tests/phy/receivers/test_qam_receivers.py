@@ -9,6 +9,8 @@ from scipy.special import logsumexp
 from phy.analysis.capacity import bit_capacity
 from phy.channel.fading import Fading
 from phy.channel.noise import random_bits
+from phy.codes.ldpc import LdpcCode
+from phy.codes.peg import build_ldpc
 from phy.codes.uncoded import Uncoded
 from phy.modem.modulation import Waveform
 from phy.receivers import RECEIVERS
@@ -148,3 +150,15 @@ def test_the_rate_of_g_jcnc_is_the_better_of_the_xor_and_of_both_words(gain_b, e
     words = min(both - information(same_a, 1), both - information(same_b, 1), both / 2)
     expected = max(information(same_a == same_b, 1), words)
     assert RECEIVERS["g_jcnc"]().rate(observation, a, b) == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.parametrize(("gain_b", "fails_db", "works_db"), [(1, 8, 16), (np.exp(0.5j), 12, 20)])
+def test_a_code_of_2_bits_a_symbol_works_where_the_rate_says_so(gain_b, fails_db, works_db):
+    code, rng = LdpcCode(build_ldpc(1000, 0.5)), np.random.default_rng(4)
+    a, b = (random_bits(rng, 4, code.k) for _ in range(2))
+    words, gain = [code.encode(a), code.encode(b)], np.ones((4, 1, 1, 1))
+    for name, esn0_db in itertools.product(["g_jcnc", "s_jcnc"], [fails_db, works_db]):
+        observation = observe(rng, words, [gain, gain * gain_b], esn0_db, Waveform("16qam"))
+        right = (RECEIVERS[name]().decode(observation, code).payload == a ^ b).all(axis=1)
+        assert (right == (esn0_db == works_db)).all()
+        assert (right == (RECEIVERS[name]().rate(observation, *words) > 2)).all()
