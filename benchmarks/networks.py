@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import simpy
 
+import netsim
 from benchmarks import peers
 from netsim.campaign.worker import Worker
-from netsim.methods.simulate import simulate
-from netsim.scenario.schema import Scenario
 from netsim.study.model import Model
+from netsim.study.scenario import Scenario
 
 SLOTS = 100_000
 
@@ -47,7 +47,7 @@ def idle_nodes() -> None:
         scenario = Scenario(
             topology={"kind": "grid", "size": size}, flows=flows, snr={"esn0_db": 5}
         )
-        experiment = simulate(Model(scenario))
+        experiment = (model := Model(scenario)).experiment(model.protocol)
         rng = np.random.default_rng(1)
         seconds.append(peers.cpu_seconds(lambda e=experiment, rng=rng: e.run(5, 256, rng)))
     ratio = seconds[1] / seconds[0]
@@ -96,14 +96,15 @@ def traffic() -> None:
             link_model="table",
             traffic={"load": load, "access": access, "retries": 3},
         )
-        experiment: Any = simulate(model)
-        replication, rule, ledger = experiment.start(-1, np.random.default_rng(1))
+        experiment: Any = model.experiment(model.protocol)
+        replication, _ = experiment.start(-1, 1, np.random.default_rng(1))
         start = time.process_time()
         replication.run(SLOTS // 10)  # also fills the table
         filling, before = time.process_time() - start, _peak()
+        replication.scorer.restart()
         replication.run(SLOTS)
         seconds = time.process_time() - start - filling
-        ratios = ledger.counts(rule.queues, SLOTS, 1).ratios
+        ratios = replication.scorer.counts(SLOTS, slots=SLOTS).ratios
         routes = {f"flow:{f.name}": len(route) for f, route in model.protocol.routes.items()}
         moved = sum(ratios[scope, "delay"].y * hops for scope, hops in routes.items())
         theirs = bare_simpy(list(routes.values()), load)
@@ -117,6 +118,29 @@ def traffic() -> None:
         )
 
 
+def queued_bits() -> None:
+    """Warm-ups are included."""
+    peers.print_heading("A saturated two-way relay, LDPC n 1000, layered (goal: 3)", "µs a packet")
+    for kind, esn0_db in product(("routing", "xor", "plnc"), (0, 6)):
+        costs = []
+        for traffic in ({"arrivals": "saturated"}, None):
+            scenario = {
+                "topology": "two_way",
+                "protocol": kind,
+                "code": {"kind": "ldpc", "n": 1000, "rate": 0.5},
+                "decoder": {"schedule": "layered"},
+                "snr": {"esn0_db": esn0_db},
+                "stop": {"packets": 50_000, "errors": 10**9},
+                "traffic": traffic,
+            }
+            row = netsim.run(scenario, workers=1)[0]
+            costs.append(1e6 * row["seconds"] / row["packets"])
+        print(
+            f"  {kind}, {esn0_db} dB: {costs[0]:.0f} with traffic, {costs[1]:.0f} without: ", end=""
+        )
+        print(f"{costs[0] / costs[1]:.1f} times")
+
+
 def _peak() -> int:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
@@ -124,6 +148,7 @@ def _peak() -> int:
 def main() -> None:
     peers.pin_to_one_core()
     Worker()  # sets up memory as a run has it
+    queued_bits()
     traffic()
     planning()
     idle_nodes()

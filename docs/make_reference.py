@@ -10,7 +10,7 @@ from pydantic.fields import FieldInfo
 
 from netsim.scenario.fields import Keyword, Number, Whole
 from netsim.scenario.messages import sections
-from netsim.scenario.schema import Scenario
+from netsim.study.scenario import Scenario
 
 HERE = Path(__file__).parent
 OPENING = """# Scenario keys

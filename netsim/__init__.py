@@ -10,8 +10,8 @@ if TYPE_CHECKING:
     from netsim.api import compare, run
     from netsim.plan.steps import Combine, Plan, Receive, Send, Slot
     from netsim.protocols.protocol import Protocol
-    from netsim.scenario.schema import Scenario
     from netsim.study.plugins import register
+    from netsim.study.scenario import Scenario
     from phy.codes.code import Decoded
     from phy.receivers.receiver import Receiver
 
@@ -40,7 +40,7 @@ _HOMES = {
     "netsim.plan.steps": ("Combine", "Plan", "Receive", "Send", "Slot"),
     "netsim.study.plugins": ("register",),
     "netsim.protocols.protocol": ("Protocol",),
-    "netsim.scenario.schema": ("Scenario",),
+    "netsim.study.scenario": ("Scenario",),
     "phy.codes.code": ("Decoded",),
     "phy.receivers.receiver": ("Receiver",),
 }

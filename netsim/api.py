@@ -8,9 +8,9 @@ from typing import Any
 
 from netsim.errors import InputWarning
 from netsim.protocols import PROTOCOLS
-from netsim.scenario.schema import Scenario
 from netsim.study.curves import expand
 from netsim.study.plugins import load_plugins
+from netsim.study.scenario import Scenario
 from netsim.study.source import read
 
 Given = str | os.PathLike[str] | Mapping[str, Any] | Scenario
@@ -50,8 +50,7 @@ def _rows(
     load_plugins(())
     study = expand(read(scenario), list(PROTOCOLS) if comparing else ())
 
-    from netsim.study.execute import execute
-    from netsim.study.prepared import prepare
+    from netsim.study.execute import execute, prepare  # slow, so after the scenario's faults
 
     prepared = prepare(study, comparing)
     for why in prepared.left_out:

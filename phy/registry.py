@@ -8,9 +8,9 @@ Entry = TypeVar("Entry")
 
 
 class Registry(Generic[Entry]):
-    """Built-in entries are given as "module:name", so that listing names imports no kernel."""
+    """An entry that is slow to import is given as "module:name", and loaded when it is used."""
 
-    def __init__(self, **built_in: str) -> None:
+    def __init__(self, **built_in: str | Entry) -> None:
         self._built_in = built_in
         self._added: dict[str, Entry] = {}
 
@@ -25,5 +25,11 @@ class Registry(Generic[Entry]):
     def __getitem__(self, name: str) -> Entry:
         if name in self._added:
             return self._added[name]
-        module, _, attribute = self._built_in[name].partition(":")
+        if not isinstance(entry := self._built_in[name], str):
+            return entry
+        module, _, attribute = entry.partition(":")
         return getattr(import_module(module), attribute)
+
+    def at_hand(self) -> dict[str, Entry]:
+        """The built-in entries that need no import."""
+        return {name: entry for name, entry in self._built_in.items() if not isinstance(entry, str)}

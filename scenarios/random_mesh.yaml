@@ -1,7 +1,7 @@
 # Six flows on 30 scattered nodes, with gains from distance and Rician block fading.
 # For `netsim compare`. Runs in seconds.
 description: Random mesh of 30 nodes
-topology: {kind: random, count: 30, range: 0.35}
+topology: {kind: random, count: 30, range: 0.35, interference_range: 1.5}
 channel: {fading: rician, k_db: 10, reference_distance: 0.25}
 flows:
   - {from: N1, to: N2}

@@ -1,7 +1,9 @@
 from pathlib import Path
 
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
+
+from netsim.protocols import PROTOCOLS
 
 settings.register_profile(
     "quick",
@@ -9,6 +11,7 @@ settings.register_profile(
     database=None,
     deadline=None,
     max_examples=40,
+    phases=[Phase.explicit, Phase.generate],  # shrinking whole runs would take minutes
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("quick")
@@ -29,3 +32,10 @@ def reference():
     if not folder.is_dir():
         pytest.skip("the third-party reference files are absent")
     return folder
+
+
+@pytest.fixture
+def register(monkeypatch):
+    """Adds protocols by name, for one test."""
+    monkeypatch.setattr(PROTOCOLS, "_added", {})
+    return PROTOCOLS._added.update

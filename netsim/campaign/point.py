@@ -19,8 +19,6 @@ class Experiment(ABC):
     first_batch = 16
     largest_batch = 256
     """Batches start at `first_batch` replicas, and grow to this many."""
-    longest_burst = math.inf
-    """The most packets that one cause is taken to cost, where that is less than a replica."""
 
     def prepare(self) -> None:  # noqa: B027
         """Compile and build, once in each worker, so that start-up is not timed."""
@@ -28,6 +26,14 @@ class Experiment(ABC):
     @abstractmethod
     def run(self, esn0_db: float, replicas: int, rng: np.random.Generator) -> Counts:
         """Measure one batch, drawing from `rng` alone."""
+
+    def longest_burst(self, counts: Counts, scope: str) -> float:
+        """The most packets of a scope that one cause can cost, if that is known."""
+        return math.inf
+
+    def caveat(self, counts: Counts, scope: str) -> str | None:
+        """Why a row must be read with care: a word, a colon and the reason."""
+        return None
 
     def progress(self, counts: Counts) -> tuple[int, int]:
         """The errors and the packets that the stop rule counts."""
@@ -54,4 +60,4 @@ class Point:
     """A hash of all that affects the curve's results, but not of its SNRs, limits or label."""
     stop: StopRule
     experiment: Experiment
-    """One object for all points of a curve."""
+    """One object for all points with this `model`."""

@@ -1,16 +1,17 @@
-"""The command line: arguments and messages. The work is in `commands`, imported late so
-that `--help` answers at once."""
+"""The command line: arguments and messages. The work is in `loading` and `commands`, imported
+late so that `--help` answers at once."""
 
 import os
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from netsim.cli import terminal
 from netsim.errors import InputError
 from netsim.report.labels import printable
+from netsim.study.examples import copy_examples, summaries
 from netsim.version import __version__
 
 app = typer.Typer(
@@ -35,6 +36,12 @@ Plugins = Annotated[
         "--plugin", metavar="FILE.py", help="Run this file, to add protocols or receivers."
     ),
 ]
+
+
+def _loading() -> Any:
+    from netsim.cli import loading
+
+    return loading
 
 
 def _version(wanted: bool) -> None:
@@ -72,14 +79,14 @@ def run(
     ] = None,
     plugins: Plugins = None,
 ) -> None:
-    from netsim.cli import commands
-
+    loading = _loading()
     comparing = context.info_name == "compare"
-    study = commands.load(file, settings or (), plugins or (), comparing)
-    out = out or commands.usual_folder(file, "-compare" if comparing else "")
-    commands.spare("--trace", trace, study, plugins or (), out)
-    if not commands.run(study, comparing, out, workers, cluster, fresh, trace, quiet):
-        raise typer.Exit(130)
+    study = loading.load(file, settings or (), plugins or (), comparing)
+    out = out or loading.usual_folder(file, "-compare" if comparing else "")
+    loading.spare("--trace", trace, study, plugins or (), out)
+    with loading.workers_starting(workers, cluster):
+        if not loading.commands().run(study, comparing, out, workers, cluster, fresh, trace, quiet):
+            raise typer.Exit(130)
 
 
 @app.command()
@@ -93,20 +100,19 @@ def show(
     plugins: Plugins = None,
 ) -> None:
     """Check a scenario; print and draw its topology, routes, slots and code."""
-    from netsim.cli import commands
-
-    study = commands.load(file, settings or (), plugins or ())
-    out = out or commands.usual_folder(file)
-    commands.spare("--alist", alist, study, plugins or (), out)
-    commands.show(study, out, alist)
+    loading = _loading()
+    study = loading.load(file, settings or (), plugins or ())
+    out = out or loading.usual_folder(file)
+    loading.spare("--alist", alist, study, plugins or (), out)
+    loading.commands().show(study, out, alist)
 
 
 @app.command()
 def threshold(file: File, out: Out = None, settings: Settings = None) -> None:
     """Find the PEXIT threshold of each curve's protograph."""
-    from netsim.cli import commands
-
-    commands.threshold(file, settings or (), out or commands.usual_folder(file))
+    loading = _loading()
+    study = loading.load(file, settings or (), ())
+    loading.commands().threshold(study, out or loading.usual_folder(file))
 
 
 @app.command()
@@ -119,16 +125,13 @@ def plot(
     ] = None,
 ) -> None:
     """Redraw a run, or overlay several, without simulating."""
-    from netsim.cli import commands
-
-    commands.plot(folders, out, format, target)
+    loading = _loading()
+    loading.commands().plot(folders, out, format, target)
 
 
 @app.command()
 def examples(folder: Annotated[Path | None, typer.Argument(metavar="[DIR]")] = None) -> None:
     """List the bundled scenarios, or copy them into DIR."""
-    from netsim.study.examples import copy_examples, summaries
-
     if folder is None:
         for name, summary in summaries().items():
             print(f"{name:28} {summary}")

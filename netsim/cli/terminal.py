@@ -73,3 +73,7 @@ def _repeat_lost_interrupts() -> None:
             usual(lost)
 
     sys.unraisablehook = hook
+
+
+def say(text: str, error: bool = False) -> None:
+    print(printable(text), file=sys.stderr if error else sys.stdout)

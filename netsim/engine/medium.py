@@ -5,12 +5,13 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import simpy
 from numpy.typing import NDArray
 
+from netsim.engine.word import Term
+from netsim.link.format import Format
 from netsim.link.physical import PhysicalLayer
 from netsim.topology.network import Network
 from phy.arrays import Bits, Floats, Mask, Samples
@@ -23,21 +24,34 @@ Rows = slice | NDArray[np.intp]
 ALL = slice(None)
 
 
+class Frame(NamedTuple):
+    """What a header says of a codeword. It reaches every listener without error."""
+
+    sender: str
+    format: Format
+    on: Mask
+    """(replicas,): False where the sender stays silent."""
+    terms: tuple[Term, ...] = ()
+    truth: Bits | None = None
+    """The payload, or zeros where silent. For the scorer, and never for a listener."""
+
+
 @dataclass
 class Transmission:
-    """One station's frame in one slot, in every replica."""
+    """One station's signal in one slot, in every replica."""
 
     station: str
     make_signal: Callable[[], Samples]
-    """Gives (replicas, antennas, symbols). Not called unless someone hears the frame."""
+    """Gives (replicas, antennas, symbols). Not called unless someone hears it."""
+    frames: tuple[Frame, ...]
+    """The station's own, or those in the samples that it amplifies."""
     on: Mask
-    """(replicas,): False where the station stays silent."""
     member: NDArray[np.intp] | int = 0
     """Which member of an array sends."""
-    header: Any = None
-    """Reaches every listener without error."""
-    truth: Bits | None = None
-    """The payload, or zeros where silent. For the scorer, and never for a listener."""
+    gains: tuple[Samples, ...] = ()
+    """Those with which the frames stand in amplified samples,"""
+    noise_power: Floats | None = None
+    """and the noise beside them."""
 
     @cached_property
     def signal(self) -> Samples:
@@ -48,20 +62,33 @@ class Transmission:
 class Air:
     """All that happens in one slot."""
 
-    start: float
     fading: dict[tuple[str, str], Samples]
     transmissions: dict[str, Transmission] = field(default_factory=dict)
     busy: set[str] = field(default_factory=set)
 
+    def occupy(self, station: str) -> None:
+        if station in self.busy:
+            raise RuntimeError(f'"{station}" uses its half-duplex radio twice in one slot')
+        self.busy.add(station)
+
+    def send(self, transmission: Transmission) -> None:
+        self.occupy(transmission.station)
+        self.transmissions[transmission.station] = transmission
+
+    def frames(self, senders: Sequence[str]) -> tuple[Frame, ...]:
+        sent = [self.transmissions[sender] for sender in senders if sender in self.transmissions]
+        return tuple(frame for each in sent for frame in each.frames)
+
 
 class Heard(NamedTuple):
     observation: Observation
+    """With a gain for each frame of the wanted senders."""
     unwanted_power: Floats
     """(rows, antennas, symbols or 1): the mean power of the noise and the other senders."""
 
 
 class Medium:
-    """Time counts slots. Block fading holds for a cycle of `cycle_slots` of them."""
+    """Block fading holds for a cycle of `cycle_slots` slots."""
 
     def __init__(
         self,
@@ -73,23 +100,18 @@ class Medium:
         cycle_slots: int = 1,
         longest_slot_symbols: int | None = None,
     ) -> None:
-        self.env = simpy.Environment()
         self.network, self.physical, self.replicas, self.rng = network, physical, replicas, rng
         self.noise_power = 10 ** (-esn0_db / 10)
         self._coherent_slots = cycle_slots if physical.fading.coherence == "cycle" else 1
         self._symbols = longest_slot_symbols or physical.frame_symbols
-        self._air = Air(0, {})
+        self._slot, self._air = 0, Air({})
 
-    def occupy(self, station: str) -> Air:
-        """Take up the station's half-duplex radio for the slot that starts now."""
-        now, air = self.env.now, self._air
-        if now != air.start:
-            still = now // self._coherent_slots == air.start // self._coherent_slots
-            air = self._air = Air(now, air.fading if still else {})
-        if station in air.busy:
-            raise RuntimeError(f'"{station}" uses its half-duplex radio twice in slot {now}')
-        air.busy.add(station)
-        return air
+    def air(self, slot: int = 0) -> Air:
+        """That of the slot with this number since the start. Time only moves on."""
+        if slot != self._slot:
+            still = slot // self._coherent_slots == self._slot // self._coherent_slots
+            self._slot, self._air = slot, Air(self._air.fading if still else {})
+        return self._air
 
     def hear(self, air: Air, listener: str, wanted: Sequence[str], rows: Rows = ALL) -> Heard:
         """What the node `listener` picks up. Stations other than `wanted` count as noise."""
@@ -97,16 +119,24 @@ class Medium:
         gains = tuple(self.gain(air, sender, listener, rows) for sender in wanted)
         if self.physical.precoded:
             gains = precoded(gains)
+        sent = [air.transmissions[sender] for sender in wanted]
+        signals = [each.signal[rows] for each in sent]
+        length = signals[0].shape[-1]
+        signals += [_fitted(air.transmissions[s].signal[rows], length) for s in others]
         stray = [self.gain(air, sender, listener, rows) for sender in others]
-        signals = [air.transmissions[sender].signal[rows] for sender in (*wanted, *others)]
+        stray = [gain if gain.shape[-1] == 1 else _fitted(gain, length) for gain in stray]
         samples = superpose(self.rng, signals, [*gains, *stray], self.noise_power)
         noise = np.full((*samples.shape[:2], 1), self.noise_power, np.float32)
+        through: list[Samples] = []
+        for each, gain in zip(sent, gains, strict=True):
+            through += [gain * inner[rows] for inner in each.gains] or [gain]
+            if each.noise_power is not None:
+                noise = noise + mean_power(gain) * each.noise_power[rows]
         interference = sum(map(mean_power, stray))
         # On a real channel all of the interference falls into the one dimension that is used.
         assumed = noise + interference * (1 if np.iscomplexobj(samples) else 2)
-        return Heard(
-            Observation(samples, gains, assumed, self.physical.waveform), noise + interference
-        )
+        waveform = self.physical.waveform_of(sent[0].frames[0].format)
+        return Heard(Observation(samples, tuple(through), assumed, waveform), noise + interference)
 
     def strays(self, air: Air, listener: str, wanted: Sequence[str], rows: Rows) -> list[str]:
         """The stations other than `wanted` that the node `listener` hears."""
@@ -161,3 +191,10 @@ class Medium:
 def mean_power(gain: Samples) -> Floats:
     """(rows, rx, symbols or 1): the power that arrives through `gain` from a sender of power 1."""
     return np.square(np.abs(gain)).mean(axis=2)
+
+
+def _fitted(values: Samples, length: int) -> Samples:
+    """Cut or filled with zeros: frames of one slot start together, and may differ in length."""
+    if (missing := length - values.shape[-1]) <= 0:
+        return values[..., :length]
+    return np.pad(values, [(0, 0)] * (values.ndim - 1) + [(0, missing)])

@@ -1,14 +1,26 @@
-"""A station's half-duplex radio: it encodes words onto the medium, and decodes them from it."""
+"""A station's radio: it encodes words for the medium, and decodes them from it."""
 
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Generator, Iterator, Sequence
+from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
-import simpy
 
-from netsim.engine.medium import ALL, Air, Heard, Medium, Rows, Transmission, mean_power
+from netsim.engine.medium import ALL, Air, Frame, Medium, Rows, Transmission, mean_power
+from netsim.engine.soft import Soft
 from netsim.engine.word import Word
-from phy.arrays import Floats, Mask
+from netsim.link.format import Format
+from netsim.link.physical import PhysicalLayer
+from phy.arrays import Floats, Mask, Samples
 from phy.codes.code import Decoded
+from phy.modem.observation import Observation
+
+Result = TypeVar("Result")
+Decoding = Generator[tuple[Observation, Format], Decoded, Result]
+"""Work that hands over what it needs decoded, so that `together` can make one batch of much."""
+Attempt = Callable[[int, Mask], Decoding[list[tuple[Rows, Decoded]]]]
+"""One member's decisions in some replicas."""
 
 
 class Radio:
@@ -17,64 +29,123 @@ class Radio:
         self.members = medium.network.stations[station]
         self.physical = medium.physical
 
-    def frame(self, word: Word) -> Transmission:
-        """The word, encoded anew with a fresh CRC, wherever it is present."""
-        payload, physical = word.payload, self.physical
+    def frame(
+        self, word: Word, format: Format | None = None, parts: Sequence[Word] = ()
+    ) -> Transmission:
+        """The word, encoded anew with a fresh CRC, wherever it is present. An interleaved format
+        takes the `parts` whose XOR it is."""
+        format, payload = format or self.physical.format, word.payload
+        payloads = [part.payload for part in parts] if format.interleaved else [payload]
         antennas = self.medium.network.antennas(self.station)
+
+        def signal() -> Samples:
+            if not 0 < np.count_nonzero(word.present) < 0.7 * len(payload):
+                return self.physical.signal(payloads, format, antennas)
+            some = self.physical.signal([each[word.present] for each in payloads], format, antennas)
+            whole = np.zeros((len(payload), *some.shape[1:]), some.dtype)
+            whole[word.present] = some
+            return whole
+
+        frame = Frame(self.station, format, word.present, word.terms, payload)
+        member = word.speaker if len(self.members) > 1 else 0
+        return Transmission(self.station, signal, (frame,), word.present, member)
+
+    def amplify(self, soft: Soft) -> Transmission:
+        samples, gains, noise_power = soft.amplified()
         return Transmission(
-            self.station,
-            lambda: physical.modulate(physical.code.encode(payload), antennas),
-            word.present,
-            word.speaker if len(self.members) > 1 else 0,
-            truth=payload,
+            self.station, lambda: samples, soft.frames, soft.present, 0, gains, noise_power
         )
 
-    def transmit(self, transmission: Transmission) -> simpy.Event:
-        """Send in the slot that starts now. The event fires at its end."""
-        self.medium.occupy(self.station).transmissions[self.station] = transmission
-        return self.medium.env.timeout(1)
+    def listen(self, air: Air, senders: Sequence[str]) -> Soft | None:
+        if not (senders := [sender for sender in senders if sender in air.transmissions]):
+            return None
+        views = (self.medium.hear(air, member, senders) for member in self._listeners)
+        return Soft(tuple(views), air.frames(senders))
 
-    def listen(self) -> simpy.Event:
-        """Listen in the slot that starts now. The event fires at its end, with the slot's Air."""
-        return self.medium.env.timeout(1, self.medium.occupy(self.station))
-
-    def hear(self, air: Air, senders: Sequence[str]) -> Heard:
-        """The raw samples at the station's first member, with the gains of `senders`."""
-        return self.medium.hear(air, self.members[0], senders)
-
-    def decode(self, air: Air, senders: Sequence[str], every_member: bool = False) -> Word:
+    def decode(
+        self,
+        air: Air,
+        senders: Sequence[str],
+        every_member: bool = False,
+        where: Mask | None = None,
+    ) -> Decoding[Word]:
         """The XOR of the frames of one or two senders. A silent sender counts as zeros.
 
         Members of an array that could not become its speaker skip the work, unless the word is
         to be combined with others, for which `every_member` is needed.
         """
-        replicas = self.medium.replicas
         on = {s: air.transmissions[s].on for s in senders if s in air.transmissions}
-        present: Mask = np.zeros(replicas, bool)
+        present: Mask = np.zeros(self.medium.replicas, bool)
         for mask in on.values():
-            present |= mask
-        count = 1 if self.physical.selection == "first" else len(self.members)
-        guesses = np.zeros((count, replicas, self.physical.code.payload_bits), np.uint8)
-        sound = np.tile(~present, (count, 1))
+            present |= mask if where is None else mask & where
+
+        def attempt(member: int, needed: Mask) -> Decoding[list[tuple[Rows, Decoded]]]:
+            found = []
+            for wanted, rows in _by_senders(on, needed):
+                found.append((rows, (yield from self._decode(air, member, wanted, rows))))
+            return found
+
+        word = yield from self._select(
+            present, attempt, lambda: self._strengths(air, on), every_member
+        )
+        frames = air.frames(senders)
+        return (
+            replace(word, terms=frames[0].terms) if len(frames) == 1 and frames[0].terms else word
+        )
+
+    def decode_soft(self, copies: Sequence[Soft], every_member: bool = False) -> Decoding[Word]:
+        """One packet from all copies of it, or the XOR of two frames from the first."""
+
+        def attempt(member: int, needed: Mask) -> Decoding[list[tuple[Rows, Decoded]]]:
+            if not needed.any():
+                return []
+            rows = ALL if needed.all() else np.flatnonzero(needed)
+            if len(copies) == 1 or len(copies[0].frames) > 1:
+                return [(rows, (yield copies[0].observation(member, rows), copies[0].format))]
+            heard = [(copy.format, copy.llrs(member, rows)) for copy in copies]
+            return [(rows, self.physical.decode_copies(heard))]
+
+        present = np.any([copy.present for copy in copies], axis=0)
+        return self._select(
+            present, attempt, lambda: np.sum([copy.strengths() for copy in copies], 0), every_member
+        )
+
+    @property
+    def _listeners(self) -> tuple[str, ...]:
+        return self.members[:1] if self.physical.selection == "first" else self.members
+
+    def _select(
+        self,
+        present: Mask,
+        attempt: Attempt,
+        strengths_of: Callable[[], Floats],
+        every_member: bool,
+    ) -> Decoding[Word]:
+        count = len(self._listeners)
+        guesses = np.zeros((count, len(present), self.physical.code.payload_bits), np.uint8)
+        sound = np.empty((count, len(present)), bool)
+        sound[:] = ~present
         merit = np.where(sound, np.float32(np.inf), np.float32(-np.inf))
         by_strength = count > 1 and self.physical.selection == "strongest"
-        strengths = self._strengths(air, on) if by_strength else merit
-        for index, member in enumerate(self.members[:count]):
+        strengths = strengths_of() if by_strength else merit
+        for index in range(count):
             if every_member or count == 1:
                 needed = present
             elif by_strength:
                 needed = present & (strengths.argmax(axis=0) == index)
             else:
                 needed = np.logical_not(sound.any(axis=0))
-            for wanted, rows in _by_senders(on, needed):
-                decoded = self._decode(air, member, wanted, rows)
+            for rows, decoded in (yield from attempt(index, needed)):
                 guesses[index, rows], sound[index, rows] = decoded.payload, decoded.ok
                 by_outcome = np.where(decoded.ok, 0, -1.0 - decoded.doubt)
                 merit[index, rows] = strengths[index, rows] if by_strength else by_outcome
         return Word(guesses, sound, merit, present)
 
-    def _decode(self, air: Air, member: str, senders: tuple[str, ...], rows: Rows) -> Decoded:
-        return self.physical.decode(self.medium.hear(air, member, senders, rows).observation)
+    def _decode(
+        self, air: Air, member: int, senders: tuple[str, ...], rows: Rows
+    ) -> Decoding[Decoded]:
+        heard = self.medium.hear(air, self.members[member], senders, rows)
+        return (yield heard.observation, air.transmissions[senders[0]].frames[0].format)
 
     def _strengths(self, air: Air, on: dict[str, Mask]) -> Floats:
         """(members, replicas): the power of the weakest sender that each member wants."""
@@ -84,6 +155,37 @@ class Radio:
                 power = mean_power(self.medium.gain(air, sender, member)).mean(axis=(1, 2))
                 np.minimum(row, power, out=row, where=mask)
         return strengths
+
+
+def together(physical: PhysicalLayer, decodings: Sequence[Decoding[Word]]) -> list[Word]:
+    """Run them in step, and decode all their observations of one kind as one batch."""
+    words: dict[int, Word] = {}
+    answers: dict[int, Decoded | None] = dict.fromkeys(range(len(decodings)))
+    while answers:
+        batches: dict[tuple[Format, object], dict[int, Observation]] = defaultdict(dict)
+        for index, answer in answers.items():
+            try:
+                heard, format = decodings[index].send(answer)  # type: ignore[arg-type]
+            except StopIteration as done:
+                words[index] = done.value
+            else:
+                arrays = (heard.samples, heard.noise_power, *heard.gains)
+                batches[format, tuple((a.shape[1:], a.dtype) for a in arrays)][index] = heard
+        answers = {}
+        for (format, _), batch in batches.items():
+            (payload, ok, doubt), start = physical.decode(_joined([*batch.values()]), format), 0
+            for index, heard in batch.items():
+                rows = slice(start, start := start + len(heard.samples))
+                answers[index] = Decoded(payload[rows], ok[rows], doubt[rows])
+    return [words[index] for index in range(len(decodings))]
+
+
+def _joined(observations: list[Observation]) -> Observation:
+    if len(observations) == 1:
+        return observations[0]
+    samples, gains, noise_powers, waveforms = zip(*observations, strict=True)
+    joined = tuple(map(np.concatenate, zip(*gains, strict=True)))
+    return Observation(np.concatenate(samples), joined, np.concatenate(noise_powers), waveforms[0])
 
 
 def _by_senders(on: dict[str, Mask], needed: Mask) -> Iterator[tuple[tuple[str, ...], Rows]]:

@@ -1,41 +1,17 @@
-"""The scorer makes the packets and is the only one to compare anything with the truth."""
+"""The scorer counts what became of packets and receptions, for each scope and replica."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from netsim.campaign.counts import Counts, Ratio
-from netsim.engine.medium import Air, Medium
-from netsim.engine.word import Word
-from netsim.plan.rehearsal import Rehearsal
-from phy.arrays import Bits, Mask
-from phy.channel.noise import random_bits
+from netsim.campaign.counts import DELAY_BIN_SLOTS, Counts, Ratio
+from netsim.topology.network import Flow, flow_scope
+from phy.arrays import Bits
 
-
-class _Tally:
-    """One scope's sums, for each replica."""
-
-    def __init__(self, replicas: int) -> None:
-        self.packets, self.packet_errors, self.bit_errors, self.outages = np.zeros((4, replicas))
-        self.delivered = np.zeros(replicas)
-        self._cycle = -1
-        self._missed = np.zeros(replicas, bool)
-
-    def add(self, cycle: int, bit_errors: np.ndarray, sent: Mask | bool, share: float) -> None:
-        wrong = bit_errors > 0
-        if cycle != self._cycle:
-            self._cycle, self._missed = cycle, np.zeros_like(wrong)
-        self.outages += wrong & ~self._missed
-        self._missed |= wrong
-        self.packets += sent
-        self.packet_errors += wrong
-        self.bit_errors += bit_errors
-        self.delivered += share * ~wrong
-
-
-def flow_scope(source: str, destination: str) -> str:
-    return f"flow:{source}->{destination}"
+DELIVERED, MISSED, QUEUE, RETRIES = range(4)
+"""A packet's fate. It may be delivered wrong; the last two are the causes of a drop."""
 
 
 def count_differences(a: Bits, b: Bits) -> np.ndarray:
@@ -43,70 +19,96 @@ def count_differences(a: Bits, b: Bits) -> np.ndarray:
 
 
 class Scorer:
-    """Counts what is delivered in `cycles`; the cycles before them are the warm-up."""
-
-    def __init__(self, medium: Medium, rehearsal: Rehearsal, cycles: range) -> None:
-        self._medium, self._rehearsal, self._cycles = medium, rehearsal, cycles
-        self._flows = {flow.name: flow for flow in medium.network.flows}
-        self._relays = set(rehearsal.relays)
-        self._bits = medium.physical.code.payload_bits
-        self._made: Counter[str] = Counter()
-        self._packets: dict[tuple[str, int], Bits] = {}
-        self._deliveries: dict[tuple[int, str, str], Bits] = {}
-        self._tallies: dict[str, _Tally] = defaultdict(lambda: _Tally(medium.replicas))
-
-    def next_packet(self, flow: str) -> Word:
-        payload = random_bits(self._medium.rng, self._medium.replicas, self._bits)
-        self._packets[flow, self._made[flow]] = payload
-        self._made[flow] += 1
-        return Word.known(payload)
-
-    def deliver(self, cycle: int, flow: str, destination: str, word: Word) -> None:
-        if cycle in self._cycles:
-            self._deliveries[cycle, flow, destination] = word.payload
-
-    def on_air(self, air: Air, senders: Sequence[str]) -> Word:
-        """The XOR of what `senders` truly sent."""
-        payload = np.zeros((self._medium.replicas, self._bits), np.uint8)
-        present = np.zeros(self._medium.replicas, bool)
-        for sender in senders:
-            if (sent := air.transmissions.get(sender)) and sent.truth is not None:
-                payload ^= sent.truth
-                present |= sent.on
-        return Word.known(payload, present)
-
-    def decoded(
-        self, cycle: int, station: str, air: Air, senders: Sequence[str], word: Word
+    def __init__(
+        self, flows: Sequence[Flow], relays: Sequence[str], replicas: int, payload_bits: int
     ) -> None:
-        if cycle in self._cycles and station in self._relays:
-            errors = count_differences(word.payload, self.on_air(air, senders).payload)
-            self._tallies[f"node:{station}"].add(cycle, errors, word.present, 0)
+        self._replicas, self._bits = replicas, payload_bits
+        self._ends = ["total", *(flow_scope(f.source, e) for f in flows for e in f.destinations)]
+        self._nodes = [f"node:{relay}" for relay in relays]
+        self.restart()
 
-    def close(self, cycle: int) -> None:
-        """Score a finished cycle. A packet that did not arrive counts as a guess of zeros."""
-        lags = self._rehearsal.lags
-        if cycle in self._cycles:
-            for (name, destination), lag in lags.items():
-                flow, truth = self._flows[name], self._packets[name, cycle - lag]
-                guess = self._deliveries.pop((cycle, name, destination), None)
-                errors = count_differences(np.zeros_like(truth) if guess is None else guess, truth)
-                for scope in ("total", flow_scope(flow.source, destination)):
-                    self._tallies[scope].add(cycle, errors, True, 1 / len(flow.destinations))
-        oldest = cycle - max(lags.values())
-        for name in self._flows:
-            self._packets.pop((name, oldest), None)
+    def restart(self) -> None:
+        """Forget the warm-up."""
+        self._sums: dict[str, dict[str, np.ndarray]] = defaultdict(lambda: defaultdict(self._zeros))
+        self._delays: dict[str, Counts] = defaultdict(Counts)
+        self._missed: dict[str, np.ndarray] = {}
+        self.energy = self._zeros()
+        """In symbols of power 0 dB."""
 
-    def counts(self, cycle_slots: int, cycle_symbols: int) -> Counts:
-        counts, cycles = Counts(), len(self._cycles)
-        nodes = [f"node:{relay}" for relay in self._rehearsal.relays]
-        ends = [scope for scope in self._tallies if not scope.startswith("node:")]
-        for scope in ends + [node for node in nodes if node in self._tallies]:
-            tally = self._tallies[scope]
-            counts.ratios[scope, "ber"] = Ratio.of(tally.bit_errors, tally.packets * self._bits)
-            counts.ratios[scope, "per"] = Ratio.of(tally.packet_errors, tally.packets)
-            counts.ratios[scope, "outage"] = Ratio.of(tally.outages, cycles)
-            if not scope.startswith("node:"):
-                carried = Ratio.of(tally.delivered * self._bits, cycles * cycle_symbols)
-                counts.ratios[scope, "throughput"] = carried
-        counts.ratios["total", "slots"] = Ratio.of(cycle_slots, 1)
+    def packets(
+        self,
+        flow: Flow,
+        destination: str,
+        rows: np.ndarray,
+        bit_errors: np.ndarray,
+        fates: np.ndarray,
+        delays: np.ndarray | None = None,
+    ) -> None:
+        """A packet in each of `rows`. One that did not arrive is scored against zeros."""
+        wrong = (bit_errors > 0) | (fates != DELIVERED)
+        sums = {"packets": None, "wrong": wrong, "bit_errors": bit_errors}
+        if delays is not None:
+            arrived = fates == DELIVERED
+            sums |= {"arrived": arrived, "delay": delays * arrived}
+            sums |= {"dropped_queue": fates == QUEUE, "dropped_retries": fates == RETRIES}
+            bins = np.bincount((delays[arrived] / DELAY_BIN_SLOTS).astype(int)).tolist()
+        totals = {name: np.bincount(rows, each, self._replicas) for name, each in sums.items()}
+        own = flow_scope(flow.source, destination)
+        for scope, share in (("total", 1 / len(flow.destinations)), (own, 1)):
+            for name, total in totals.items():
+                self._sums[scope][name] += total
+            self._sums[scope]["correct"] += share * (totals["packets"] - totals["wrong"])
+            self._missed[scope] = self._missed.get(scope, 0) + totals["wrong"]
+            if delays is not None:
+                self._delays[scope].add(Counts(histograms={(scope, "delay"): bins}))
+
+    def decoded(self, relay: str, rows: np.ndarray, bit_errors: np.ndarray) -> None:
+        scope = f"node:{relay}"
+        for name, each in (
+            ("packets", None),
+            ("bit_errors", bit_errors),
+            ("wrong", bit_errors > 0),
+        ):
+            self._sums[scope][name] += (total := np.bincount(rows, each, self._replicas))
+        self._missed[scope] = self._missed.get(scope, 0) + total
+
+    def queued(self, flow: Flow, station: str, packet_slots: ArrayLike) -> None:
+        ends = (flow_scope(flow.source, end) for end in flow.destinations)
+        for scope in ("total", f"node:{station}", *ends):
+            self._sums[scope]["queued"] += packet_slots
+
+    def close_cycle(self) -> None:
+        for scope, missed in self._missed.items():
+            self._sums[scope]["outages"] += missed > 0
+        self._missed = {}
+
+    def counts(self, symbols: ArrayLike, cycles: int = 0, slots: ArrayLike = 0) -> Counts:
+        """Over so many `symbols`: the `cycles` of saturated sources, or `slots` of traffic."""
+        counts = Counts()
+        for scope in dict.fromkeys((*self._ends, *self._nodes)):
+            of = self._sums[scope]
+            if cycles and "packets" not in of:
+                continue
+            ratios: dict[str, tuple[ArrayLike, ArrayLike]] = {
+                "ber": (of["bit_errors"], of["packets"] * self._bits),
+                "per": (of["wrong"], of["packets"]),
+            }
+            if cycles:
+                ratios["outage"] = of["outages"], cycles
+            else:
+                ratios["queue_length"] = of["queued"], slots
+            if scope not in self._nodes:
+                ratios["throughput"] = of["correct"] * self._bits, symbols
+            if scope not in self._nodes and not cycles:
+                of["dropped"] = of["dropped_queue"] + of["dropped_retries"]
+                for name in ("dropped", "dropped_queue", "dropped_retries"):
+                    ratios[name] = of[name], of["packets"]
+                ratios["delay"] = of["delay"], of["arrived"]
+                counts.add(self._delays[scope])
+            if scope == "total" and not cycles:
+                ratios["energy_per_bit"] = self.energy, of["correct"] * self._bits
+            counts.ratios |= {(scope, metric): Ratio.of(*pair) for metric, pair in ratios.items()}
         return counts
+
+    def _zeros(self) -> np.ndarray:
+        return np.zeros(self._replicas)

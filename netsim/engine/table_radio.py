@@ -3,28 +3,28 @@
 import numpy as np
 
 from netsim.engine.medium import Air, Medium, Rows
-from netsim.engine.radio import Radio
-from netsim.link.tables import Tables, entry
+from netsim.engine.radio import Decoding, Radio
+from netsim.link.tables import Lookups
 from phy.codes.code import Decoded
 
 
 class TableRadio(Radio):
-    def __init__(self, station: str, medium: Medium, tables: Tables) -> None:
+    def __init__(self, station: str, medium: Medium, lookups: Lookups) -> None:
         super().__init__(station, medium)
-        self._tables = tables
+        self._lookups = lookups
 
-    def _decode(self, air: Air, member: str, senders: tuple[str, ...], rows: Rows) -> Decoded:
-        medium, rng = self.medium, self.medium.rng
-        heard = [*senders, *medium.strays(air, member, senders, rows)]
-        gains = np.hstack([medium.gain(air, sender, member, rows)[:, 0, 0] for sender in heard])
-        truths = [air.transmissions[sender].truth for sender in senders]
-        payload = np.bitwise_xor.reduce([truth[rows] for truth in truths if truth is not None])
+    def _decode(
+        self, air: Air, member: int, senders: tuple[str, ...], rows: Rows
+    ) -> Decoding[Decoded]:
+        yield from ()
+        medium, node, frames = self.medium, self.members[member], air.frames(senders)
+        heard = [*senders, *medium.strays(air, node, senders, rows)]
+        gains = np.hstack([medium.gain(air, sender, node, rows)[:, 0, 0] for sender in heard])
+        payload = np.bitwise_xor.reduce([f.truth[rows] for f in frames if f.truth is not None])
         ok, doubt = np.ones(len(payload), bool), np.zeros(len(payload), np.int32)
-        bpsk, split = self.physical.waveform.modulation == "bpsk", len(senders)
-        draws = rng.random((len(payload), 2)).tolist()
-        for row, (each, draw) in enumerate(zip(gains.tolist(), draws, strict=True)):
-            kind, snr_db = entry(each[:split], each[split:], medium.noise_power, bpsk)
-            ok[row], doubt[row], errors = self._tables.draw(kind, snr_db, *draw)
+        outcome, format, split = self._lookups.outcome, frames[0].format, len(senders)
+        for row, each in enumerate(gains.tolist()):
+            ok[row], doubt[row], errors = outcome(format, each[:split], each[split:])
             if errors:
-                payload[row, rng.choice(payload.shape[1], errors, replace=False)] ^= 1
+                payload[row, medium.rng.choice(payload.shape[1], errors, replace=False)] ^= 1
         return Decoded(payload, ok, doubt)

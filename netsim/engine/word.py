@@ -1,11 +1,24 @@
 """What a station holds of one packet, or of a XOR of packets, in every replica."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from operator import xor
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from phy.arrays import Bits, Floats, Mask
+from phy.structure.crc import crc_bits
+
+
+class Term(NamedTuple):
+    """What the header of a frame that may leave packets out says of each."""
+
+    included: Mask
+    digest: Bits
+    """Its CRC, by which a listener can tell whether its own copy would cancel it."""
 
 
 @dataclass(frozen=True)
@@ -20,6 +33,7 @@ class Word:
     """(members, replicas): the member with the most speaks for the array."""
     present: Mask
     """(replicas,): False where nothing arrived."""
+    terms: tuple[Term, ...] = ()
 
     @classmethod
     def known(cls, payload: Bits, present: Mask | bool = True, sound: Mask | bool = True) -> "Word":
@@ -29,9 +43,12 @@ class Word:
         return cls(payload[None], np.full(shape, sound), merit, np.full(shape[1], present))
 
     def __xor__(self, other: "Word") -> "Word":
+        sound = self.sound & other.sound
+        for term in (*self.terms, *other.terms):
+            sound = sound & (term.included | ~(self.present & other.present))
         return Word(
             self.guesses ^ other.guesses,
-            self.sound & other.sound,
+            sound,
             np.minimum(self.merit, other.merit),
             self.present | other.present,
         )
@@ -40,6 +57,16 @@ class Word:
         if present.all():
             return Word(self.guesses, self.sound, self.merit, present)
         return Word(self.guesses * present[:, None], self.sound | ~present, self.merit, present)
+
+    def without(self, sides: Sequence["Word"], roles: Sequence[int]) -> "Word":
+        """The term `roles[0]`, once `sides` have cancelled those of the others that are in it."""
+        word = replace(self, terms=())
+        for side, role in zip(sides, roles[1:], strict=True):
+            included, digest = self.terms[role]
+            word ^= side.only_where(included)
+            cancels = (_digest(side.payload) == digest).all(axis=1) | ~included
+            word = replace(word, sound=word.sound & cancels)
+        return word.only_where(self.present & self.terms[roles[0]].included)
 
     @property
     def speaker(self) -> NDArray[np.intp]:
@@ -59,3 +86,25 @@ class Word:
         if len(self.sound) == 1:
             return self.present & self.sound[0]
         return self.present & self.sound[self.speaker, np.arange(len(self.present))]
+
+
+def sound_parts(words: Sequence[Word], most_first: bool) -> list[Word]:
+    """The words as their common speaker has them, without those that it knows to be wrong.
+
+    With `most_first`, the member of an array that decoded the most of them speaks.
+    """
+    merit = reduce(np.minimum, [word.merit for word in words])
+    if most_first:
+        merit = reduce(np.add, [(word.sound & word.present).astype(np.float32) for word in words])
+    spoken = [replace(word, merit=merit) for word in words]
+    return [word.only_where(word.ok) for word in spoken]
+
+
+def with_header(words: Sequence[Word]) -> Word:
+    """Their XOR, which names its terms."""
+    terms = tuple(Term(word.present, _digest(word.payload)) for word in words)
+    return replace(reduce(xor, words), terms=terms if len(terms) > 1 else ())
+
+
+def _digest(payload: Bits) -> Bits:
+    return crc_bits(payload, 24)

@@ -1,14 +1,21 @@
-"""The physical layer that all stations of a curve share."""
+"""The physical layer that all stations of a curve share, in any format."""
 
 import hashlib
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, cast
 
 import numpy as np
 
-from netsim.errors import InputError
-from phy.arrays import Bits, Samples
+from netsim.errors import BadKey, InputError
+from netsim.link.format import Format
+from netsim.scenario.schema import Channel
+from phy.arrays import Bits, Llrs, Samples
 from phy.channel.fading import Fading
-from phy.codes.code import Code, Decoded
+from phy.codes.code import Code, Decoded, decode_copies
+from phy.codes.network import NetworkCode
+from phy.codes.turbo import TurboCode
 from phy.modem.modulation import Waveform
 from phy.modem.observation import Observation, llrs
 from phy.receivers.receiver import Receiver
@@ -23,24 +30,69 @@ class PhysicalLayer:
     """For two superposed frames."""
     precoded: bool = False
     selection: str = "decoded"
+    recipes: tuple[str, str] = ("", "")
+    """The keys of the code and of the receiver in full, for caches."""
+    _made: dict[object, Any] = field(default_factory=dict, compare=False, repr=False)
+
+    @cached_property
+    def format(self) -> Format:
+        """That of a frame which has none of its own."""
+        return Format(self.waveform.modulation, self.code.n)
 
     @property
     def frame_symbols(self) -> int:
         return self.waveform.symbols(self.code.n)
 
+    def waveform_of(self, format: Format) -> Waveform:
+        if format.modulation == self.waveform.modulation:
+            return self.waveform
+        return Waveform(cast(Any, format.modulation), self.waveform.alamouti)
+
+    def symbols(self, format: Format | None) -> int:
+        return self.waveform_of(format).symbols(format.bits) if format else self.frame_symbols
+
+    def code_of(self, format: Format) -> Code:
+        """A ValueError says why the code cannot be sent like that."""
+        if format is self.format or format == self.format:
+            return self.code
+        if format not in self._made:
+            depth = self.waveform_of(format).bits_per_symbol
+            code = self.code.resized(format.mother_bits or format.bits, depth)
+            further = format.first or format.mother_bits
+            self._made[format] = code.part(format.first, format.bits, depth) if further else code
+        return self._made[format]
+
+    def network_code(self, format: Format, packets: int) -> NetworkCode:
+        """For an interleaved format."""
+        if not isinstance(self.code, TurboCode):
+            raise ValueError("joint decoding needs soft values of code bits; use code.kind turbo")
+        if (format, packets) not in self._made:
+            self._made[format, packets] = NetworkCode(self.code, packets, format.bits)
+        return self._made[format, packets]
+
+    def check(self, format: Format | None, packets: int) -> None:
+        """A ValueError says why so many packets cannot be sent like that."""
+        if format:
+            self.network_code(format, packets) if format.interleaved else self.code_of(format)
+
     def sending_antennas(self, antennas: int) -> int:
         return 2 if self.waveform.alamouti and antennas > 1 else 1
 
-    def modulate(self, code_bits: Bits, antennas: int) -> Samples:
-        """The signal of a node that has so many antennas."""
-        return self.waveform.modulate(code_bits, self.sending_antennas(antennas))
+    def signal(self, payloads: Sequence[Bits], format: Format, antennas: int) -> Samples:
+        """What a node with so many antennas sends: one payload, or several interleaved."""
+        if format.interleaved:
+            bits = self.network_code(format, len(payloads)).relay_word(payloads)
+        else:
+            bits = self.code_of(format).encode(*payloads)
+        return self.waveform_of(format).modulate(bits, self.sending_antennas(antennas))
 
-    def decode(self, observation: Observation) -> Decoded:
+    def decode(self, observation: Observation, format: Format) -> Decoded:
         """One sender's payload, or the XOR of two."""
+        code = self.code_of(format)
         if len(observation.gains) == 1:
-            return self.code.decode(llrs(observation, self.code.n))
-        decoded = self.receiver.decode(observation, self.code)
-        shape = (len(observation.samples), self.code.payload_bits)
+            return code.decode(llrs(observation, code.n))
+        decoded = self.receiver.decode(observation, code)
+        shape = (len(observation.samples), code.payload_bits)
         if not isinstance(decoded, Decoded) or np.shape(decoded.payload) != shape:
             raise InputError(
                 f"{type(self.receiver).__name__}.decode must return a netsim.Decoded with a "
@@ -48,11 +100,28 @@ class PhysicalLayer:
             )
         return decoded
 
-    @property
+    def decode_copies(self, copies: Sequence[tuple[Format, Llrs]]) -> Decoded:
+        """One packet, from all that was heard of it."""
+        return decode_copies([(self.code_of(format), values) for format, values in copies])
+
+    @cached_property
     def fingerprint(self) -> str:
         """Tells apart codes that the same keys describe: matrices read from files, or grown."""
-        digest = hashlib.sha256()
+        digest = hashlib.sha256(repr((self.recipes[0], self.waveform)).encode())
         if (matrix := getattr(self.code, "matrix", None)) is not None:
             for array in (matrix.starts, matrix.variables, matrix.sent):
                 digest.update(array.tobytes())
         return digest.hexdigest()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_made": {}}
+
+
+def fading_of(channel: Channel, alamouti: bool) -> Fading:
+    ofdm = (channel.ofdm.carriers, channel.ofdm.taps) if channel.ofdm else None
+    if ofdm and ofdm[1] > ofdm[0]:
+        raise BadKey("channel.ofdm.taps", f"exceeds the carriers. Use at most {ofdm[0]}.")
+    kind = "rayleigh" if ofdm and "fading" not in channel.model_fields_set else channel.fading
+    law = channel.model_dump(include={"m", "k_db", "coherence"})
+    aligned, block = channel.phase == "aligned", 2 if alamouti else 1
+    return Fading(cast(Any, kind), **law, aligned=aligned, ofdm=ofdm, block=block)

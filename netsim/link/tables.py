@@ -2,36 +2,32 @@
 
 import cmath
 import math
-from typing import Any, NamedTuple
+from collections import Counter
+from random import Random
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import betaincinv
 
+from netsim.campaign.counts import Counts, Ratio
 from netsim.link.cache import Arrays, cached
+from netsim.link.format import Format
 from netsim.link.physical import PhysicalLayer
-from phy.channel.noise import random_bits
-from phy.channel.superposition import superpose
-from phy.modem.observation import Observation
+from netsim.link.trials import try_frames
 
-STEPS_A_DB = 10
 FRAMES = 10_000
 """At most, for one cell. Error rates below about 1 / FRAMES therefore read as zero."""
 FAILURES = 500
 """Enough for one cell."""
 _SNRS_DB = range(-40, 61)
+_GAUSSIAN_SHARE = 0.15  # of the noise, up to which interference passes for more of it
 _CHUNK = 100
 
 
 class Kind(NamedTuple):
-    """Two superposed senders, by how the stronger arrives relative to the weaker."""
-
-    ratio_db: float
-    phase_deg: float
-
-    @classmethod
-    def of(cls, weaker: complex, stronger: complex) -> "Kind":
-        ratio, phase = cmath.polar(stronger / weaker)
-        # Turning one sender by half a circle only inverts its bits.
-        return cls(round(40 * math.log10(ratio)) / 2, round(math.degrees(phase)) % 180)
+    format: Format
+    stronger: complex = 0
+    """Of two superposed senders, relative to the weaker."""
 
 
 class Outcome(NamedTuple):
@@ -41,83 +37,116 @@ class Outcome(NamedTuple):
 
 
 FLAWLESS = Outcome(True, 0, 0)
+Cell = tuple[int, list[Outcome]]
+"""The frames that were measured, and those of them that failed."""
 
 
 class Tables:
-    """A kind of None is a lone sender. An SNR is the weaker sender's, with interference."""
+    """An SNR is the weaker sender's, with interference."""
 
-    def __init__(self, physical: PhysicalLayer, code: str, receiver: str) -> None:
-        """`code` and `receiver` describe those parts in full, for the cache."""
-        self._physical, self._code, self._receiver = physical, code, receiver
-        self._cells: dict[tuple[Kind | None, int], tuple[int, list[Outcome]]] = {}
-        self._ceilings: dict[Kind | None, float] = {}
+    def __init__(self, physical: PhysicalLayer) -> None:
+        self.physical = physical
+        self._cells: dict[tuple[Kind, float], Cell] = {}
+        self._ceilings: dict[Kind, float] = {}
 
-    def draw(self, kind: Kind | None, snr_db: float, between: float, which: float) -> Outcome:
-        """The outcome of one measured frame, picked by two uniform numbers from [0, 1)."""
-        if kind not in self._ceilings:
-            self._ceilings[kind] = self._ceiling(kind)
-        if snr_db >= self._ceilings[kind]:
-            return FLAWLESS
-        # Rounding at random interpolates between the two nearest cells.
-        step = math.floor(min(max(snr_db, _SNRS_DB[0]), _SNRS_DB[-1]) * STEPS_A_DB + between)
-        frames, failures = self._cell(kind, step)
-        index = int(which * frames)
-        return failures[index] if index < len(failures) else FLAWLESS
-
-    def _ceiling(self, kind: Kind | None) -> float:
+    def ceiling(self, kind: Kind) -> float:
         """The lowest whole dB at which no frame failed."""
-        clean = (db for db in _SNRS_DB if not self._cell(kind, db * STEPS_A_DB, enough=1)[1])
-        return next(clean, math.inf)
+        if kind not in self._ceilings:
+            clean = (db for db in _SNRS_DB if not self.cell(kind, db, enough=1)[1])
+            self._ceilings[kind] = next(clean, math.inf)
+        return self._ceilings[kind]
 
-    def _cell(
-        self, kind: Kind | None, step: int, enough: int = FAILURES
-    ) -> tuple[int, list[Outcome]]:
-        if (kind, step) in self._cells:
-            return self._cells[kind, step]
-        recipe = (self._code, kind and self._receiver, kind, step, enough, FRAMES)
-        arrays = cached(recipe, lambda: self._measure(kind, step, enough))
+    def cell(self, kind: Kind, snr_db: float, enough: int = FAILURES) -> Cell:
+        if cell := self._cells.get((kind, snr_db)):
+            return cell
+        physical = self.physical
+        recipe = (physical.fingerprint, kind.stronger and physical.recipes[1], kind, snr_db, enough)
+        arrays = cached(recipe, lambda: self._measure(kind, snr_db, enough))
         failures = [Outcome(bool(ok), *rest) for ok, *rest in arrays["failures"].tolist()]
         if enough == FAILURES:
-            self._cells[kind, step] = int(arrays["frames"]), failures
+            self._cells[kind, snr_db] = int(arrays["frames"]), failures
         return int(arrays["frames"]), failures
 
-    def _measure(self, kind: Kind | None, step: int, enough: int) -> Arrays:
-        physical, code = self._physical, self._physical.code
-        rng = np.random.default_rng(list(repr((kind, step)).encode()))
-        noise_power = 10 ** (-step / STEPS_A_DB / 10)
-        amplitudes: list[Any] = [np.float32(1)]
-        if kind is not None:
-            stronger = cmath.rect(10 ** (kind.ratio_db / 20), math.radians(kind.phase_deg))
-            amplitudes.append(
-                np.complex64(stronger) if kind.phase_deg else np.float32(stronger.real)
-            )
+    def _measure(self, kind: Kind, snr_db: float, enough: int) -> Arrays:
+        rng = np.random.default_rng(list(repr((kind, snr_db)).encode()))
+        wanted = [1, kind.stronger] if kind.stronger else [1]
         frames, failures = 0, np.zeros((0, 3), int)
         while frames < FRAMES and len(failures) < enough:
             count = min(_CHUNK, frames + enough)
-            gains = tuple(np.full((count, 1, 1, 1), amplitude) for amplitude in amplitudes)
-            payloads = [random_bits(rng, count, code.payload_bits) for _ in gains]
-            signals = [physical.modulate(code.encode(payload), 1) for payload in payloads]
-            samples = superpose(rng, signals, gains, noise_power)
-            noise = np.full((count, 1, 1), noise_power, np.float32)
-            decoded = physical.decode(Observation(samples, gains, noise, physical.waveform))
-            errors = (decoded.payload != np.bitwise_xor.reduce(payloads)).sum(axis=1)
-            outcomes = np.column_stack([decoded.ok, decoded.doubt * ~decoded.ok, errors])
-            failures = np.vstack([failures, outcomes[~decoded.ok | (errors > 0)]])
+            found = try_frames(self.physical, kind.format, rng, count, 10 ** (-snr_db / 10), wanted)
+            failures = np.vstack([failures, found[(found[:, 0] == 0) | (found[:, 2] > 0)]])
             frames += count
         return {"frames": np.array(frames), "failures": failures}
 
 
-def entry(
-    wanted: list[complex], strays: list[complex], noise_power: float, bpsk: bool
-) -> tuple[Kind | None, float]:
-    """The kind and the SNR in dB of a reception with these gains. Interference counts as noise."""
-    weaker, *stronger = sorted(wanted, key=abs)
-    power = abs(weaker) ** 2 + 1e-300
-    kind = Kind.of(weaker, stronger[0]) if stronger else None
-    for stray in strays:
-        if bpsk and not (kind and kind.phase_deg):
-            # Only the part in phase with the signal counts, and all of it falls in one dimension.
-            noise_power += 2 * (stray * weaker.conjugate()).real ** 2 / power
+class Lookups:
+    """One batch's use of the tables, and how far their own sampling error may have misled it."""
+
+    def __init__(self, tables: Tables, noise_power: float, rng: np.random.Generator) -> None:
+        self._tables, self._noise_power, self._rng = tables, noise_power, rng
+        self.random = Random(rng.bytes(16))  # far quicker than numpy for one number at a time
+        self._fades = tables.physical.fading.kind != "none"
+        self._uses: Counter[tuple[int, int]] = Counter()
+
+    def outcome(self, format: Format, wanted: list[complex], strays: list[complex]) -> Outcome:
+        """That of a measured frame. Interference too strong to pass for noise gets a new one."""
+        weaker, *stronger = sorted(wanted, key=abs)
+        power, noise = abs(weaker) ** 2 + 1e-300, self._noise_power
+        kind = Kind(format, _relative(stronger[0] / weaker) if stronger else 0)
+        interference = felt = 0.0
+        for stray in strays:
+            interference += abs(stray) ** 2
+            # For BPSK only the part in phase counts, and all of that falls in one dimension.
+            felt += 2 * (stray * weaker.conjugate()).real ** 2 / power
+        if format.modulation != "bpsk" or kind.stronger.imag:
+            felt = interference
+        ceiling = self._tables.ceiling(kind)
+        if interference > _GAUSSIAN_SHARE * noise:
+            if 10 * math.log10(power / (noise + 2 * interference)) < ceiling:
+                trial = try_frames(
+                    self._tables.physical, format, self._rng, 1, noise, wanted, strays
+                )
+                return Outcome(bool(trial[0, 0]), *trial[0, 1:].tolist())
+            snr_db = ceiling
         else:
-            noise_power += abs(stray) ** 2
-    return kind, 10 * math.log10(power / noise_power)
+            snr_db = 10 * math.log10(power / (noise + felt))
+        if snr_db >= ceiling:
+            self._uses[FRAMES, 0] += 1
+            return FLAWLESS
+        snr_db = min(max(snr_db, _SNRS_DB[0]), _SNRS_DB[-1])
+        if strays or self._fades:  # rounding at random interpolates between two cells
+            snr_db = math.floor(10 * snr_db + self.random.random()) / 10
+        frames, failures = self._tables.cell(kind, round(snr_db, 2) + 0.0)
+        self._uses[frames, len(failures)] += 1
+        index = int(self.random.random() * frames)
+        return failures[index] if index < len(failures) else FLAWLESS
+
+    def restart(self) -> None:
+        """Forget the warm-up."""
+        self._uses.clear()
+
+    def add_doubts(self, counts: Counts, burst: float) -> None:
+        """The failures that the cells expect, and the most and fewest that they allow at 95%.
+        Those that cells without any allow count as packets, `burst` for each."""
+        if not self._uses:
+            return
+        frames, failed = np.array(list(self._uses), float).T
+        uses = np.array(list(self._uses.values()), float)
+        high = np.where(failed < frames, betaincinv(failed + 1, frames - failed, 0.975), 1)
+        low = np.where(failed > 0, betaincinv(failed, frames - failed + 1, 0.025), 0)
+        rates = {
+            "table_failures": failed / frames,
+            "table_fewest": low,
+            "table_most": high * (failed > 0),
+            "table_unseen": high * (failed == 0) * min(burst, FRAMES),
+        }
+        for name, rate in rates.items():
+            counts.ratios["total", name] = Ratio.of((uses * rate).sum(), uses.sum())
+
+
+def _relative(ratio: complex) -> complex:
+    size, phase = cmath.polar(ratio)
+    # Turning one sender by half a circle only inverts some of its bits.
+    degrees = round(math.degrees(phase), 1) % 180
+    size = 10 ** (round(20 * math.log10(size), 2) / 20)
+    return cmath.rect(size, math.radians(degrees)) if degrees else size

@@ -4,10 +4,10 @@ import numpy as np
 
 from netsim.campaign.counts import Counts
 from netsim.campaign.point import Experiment
-from netsim.engine.medium import Medium, Transmission
+from netsim.engine.medium import Frame, Medium, Transmission
 from netsim.errors import Unfit
-from netsim.protocols.amplify import Amplify
-from netsim.study.model import Model
+from netsim.methods.setup import Setup
+from netsim.plan.steps import Listen
 from phy.arrays import Bits
 from phy.channel.noise import random_bits
 from phy.modem.observation import Observation
@@ -18,17 +18,17 @@ _BATCH_SAMPLES = 2**20
 class FirstReception(Experiment):
     source = "analysis"
 
-    def __init__(self, model: Model) -> None:
-        protocol = model.protocol
+    def __init__(self, setup: Setup) -> None:
+        protocol = setup.protocol
         self.network, self.physical = protocol.network, protocol.physical
         first = protocol.plan.slots[0].receives
         pair = len(protocol.plan.slots) == 2 and len(first[0].senders) == 2
         arrays = len(self.network.graph) > len(self.network.stations)
-        analogue = pair and isinstance(protocol, Amplify)
+        analogue = isinstance(first[0], Listen)
         if arrays or analogue or len(first) > 1 or not (pair or len(protocol.plan.slots) == 1):
             raise Unfit(
                 "method",
-                f"{model.scenario.method} studies one reception. "
+                f"{setup.name} studies one reception. "
                 "Use topology link, or two_way with protocol plnc.",
             )
         self.listener, self.senders = first[0].station, first[0].senders
@@ -41,11 +41,13 @@ class FirstReception(Experiment):
     ) -> tuple[Observation, list[Bits]]:
         """What the listener hears of random code bits, and those bits."""
         medium = Medium(self.network, self.physical, esn0_db, frames, rng)
-        air = medium.occupy(self.listener)
+        air = medium.air()
         words = [random_bits(rng, frames, self.physical.code.n) for _ in self.senders]
         for sender, word in zip(self.senders, words, strict=True):
-            signal = self.physical.modulate(word, self.network.antennas(sender))
-            air.transmissions[sender] = Transmission(sender, signal.view, np.ones(frames, bool))
+            antennas = self.physical.sending_antennas(self.network.antennas(sender))
+            frame = Frame(sender, self.physical.format, np.ones(frames, bool))
+            signal = self.physical.waveform.modulate(word, antennas)
+            air.send(Transmission(sender, signal.view, (frame,), frame.on))
         return medium.hear(air, self.listener, self.senders).observation, words
 
     def progress(self, counts: Counts) -> tuple[int, int]:

@@ -5,15 +5,15 @@ import numpy as np
 from netsim.campaign.counts import Counts, Ratio
 from netsim.errors import Unfit
 from netsim.methods.first_reception import FirstReception
-from netsim.study.model import Model
+from netsim.methods.setup import Setup
 from phy.analysis.mutual_information import link_information
 from phy.receivers.receiver import Receiver
 
 
 class MutualInformation(FirstReception):
-    def __init__(self, model: Model) -> None:
-        super().__init__(model)
-        model.protocol.check_receivers()
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        setup.protocol.check_receivers()
         if (
             len(self.senders) == 2
             and type(self.physical.receiver).information is Receiver.information

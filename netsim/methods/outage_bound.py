@@ -11,11 +11,11 @@ import numpy as np
 from netsim.campaign.counts import Counts, Ratio
 from netsim.campaign.point import Experiment
 from netsim.engine.medium import Medium, mean_power
-from netsim.engine.scorer import flow_scope
 from netsim.errors import Unfit
-from netsim.protocols.multi_way import RELAY, MultiWay
+from netsim.methods.setup import Setup
+from netsim.protocols.multi_way import MultiWay
 from netsim.protocols.routing import Routing
-from netsim.study.model import Model
+from netsim.topology.network import flow_scope
 from phy.analysis.capacity import bpsk_capacity
 from phy.analysis.outage import flow_outages
 from phy.arrays import Mask
@@ -28,15 +28,15 @@ Failures = dict[tuple[str, str], Mask]
 class OutageBound(Experiment):
     source = "bound"
 
-    def __init__(self, model: Model) -> None:
-        self._protocol = protocol = model.protocol
-        self._scheme = model.scenario.protocol.kind
+    def __init__(self, setup: Setup) -> None:
+        self._protocol = protocol = setup.protocol
+        self._scheme = getattr(protocol, "bound", None)
         network, fading = protocol.network, protocol.physical.fading
         moving = fading.kind != "none" and (fading.ofdm or fading.coherence == "symbol")
         refusals = {
             "users' protocols": not isinstance(protocol, Routing | MultiWay),
             "arrays": len(network.graph) > len(network.stations),
-            "traffic": model.scenario.traffic,
+            "traffic": protocol.traffic,
             "precoding": protocol.physical.precoded,
             "routes that take more than a cycle": protocol.rehearsal.warm_up,
             "fading within a frame on multi_way": moving and isinstance(protocol, MultiWay),
@@ -61,7 +61,7 @@ class OutageBound(Experiment):
     def run(self, esn0_db: float, replicas: int, rng: np.random.Generator) -> Counts:
         protocol = self._protocol
         medium = Medium(protocol.network, protocol.physical, esn0_db, replicas, rng)
-        air = medium.occupy(protocol.network.flows[0].source)
+        air = medium.air()
         noise_a_bit = medium.noise_power * protocol.physical.waveform.bits_per_symbol
 
         def snr(sender: str, listener: str) -> np.ndarray:
@@ -89,21 +89,20 @@ class OutageBound(Experiment):
             lost = {flow.source: np.zeros(draws, bool)}
             for sender, listeners in route.items():
                 for listener in listeners:
-                    last = listener not in route and sender != flow.source
                     carried = code.n * bpsk_capacity(snr(sender, listener)).mean(axis=1)
-                    ideal = last and protocol.settings.broadcast == "ideal"
+                    ideal = (flow.name, listener) in protocol.script.ideal
                     lost[listener] = lost[sender] | ((code.k > carried) & (not ideal))
             failures |= {(flow.name, end): lost[end] for end in flow.destinations}
         return failures
 
     def _multi_way(self, protocol: MultiWay, snr: Snr) -> Failures:
         flows, code = protocol.network.flows, protocol.physical.code
-        names = [flow.source for flow in flows]
-        up = np.stack([snr(name, RELAY)[:, 0] for name in names], axis=1)
-        down = np.stack([snr(RELAY, name)[:, 0] for name in names], axis=1)
+        names, relay = [flow.source for flow in flows], protocol.rehearsal.relays[0]
+        up = np.stack([snr(name, relay)[:, 0] for name in names], axis=1)
+        down = np.stack([snr(relay, name)[:, 0] for name in names], axis=1)
         direct = np.zeros((len(up), len(names), len(names)))
         pairs = [(i, j) for i in range(len(names)) for j in range(len(names)) if i != j]
         for i, j in pairs:
             direct[:, i, j] = snr(names[i], names[j])[:, 0]
-        lost = flow_outages(self._scheme, direct, up, code.k, code.n, protocol.relay_bits, down)
+        lost = flow_outages(protocol.bound, direct, up, code.k, code.n, protocol.relay_bits, down)
         return {(flows[i].name, names[j]): lost[:, i, j] for i, j in pairs}

@@ -2,17 +2,15 @@
 
 import warnings
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from netsim.campaign.counts import Counts, Ratio
 from netsim.engine.medium import Medium
-from netsim.errors import BadKey, InputError, InputWarning, Unfit
-from netsim.link.codes import protograph_of
+from netsim.errors import InputWarning, Unfit
+from netsim.link.codes.protograph import Lifted
 from netsim.methods.first_reception import FirstReception
-from netsim.study.curves import Study
-from netsim.study.model import Model
+from netsim.methods.setup import Setup
 from phy.analysis.pexit import analytical_ber, equivalent_power, threshold_esn0_db
 
 _DRAWS = 200_000  # leaves about 0.01 dB of sampling noise
@@ -21,25 +19,26 @@ _DRAWS = 200_000  # leaves about 0.01 dB of sampling noise
 class Pexit(FirstReception):
     draws = False
 
-    def __init__(self, model: Model) -> None:
-        scenario = model.scenario
-        if scenario.code.kind != "protograph":
+    def __init__(self, setup: Setup) -> None:
+        if not isinstance(setup.code, Lifted):
             raise Unfit("code.kind", "must be protograph for PEXIT analysis. Use that.")
-        super().__init__(model)
-        self._check(model)
-        self._protograph = protograph_of(scenario)
-        self._iterations, self._seed = scenario.iterations, scenario.seed
+        super().__init__(setup)
+        self._check()
+        self._protograph = setup.code.protograph()
+        self._iterations, self._seed = setup.code.iterations, setup.seed
 
-    def _check(self, model: Model) -> None:
+    def _check(self) -> None:
         """The analysis has one channel in mind, and must not pass for another."""
         fading, physical = self.physical.fading, self.physical
         if fading.kind != "none" and (fading.coherence != "symbol" or fading.ofdm):
             raise Unfit(
                 "channel.coherence", "must be symbol, without ofdm: PEXIT takes fading as ergodic."
             )
+        if physical.waveform.is_qam:
+            raise Unfit("modulation", "must be bpsk or qpsk: PEXIT takes all bits to be alike.")
         if len(self.senders) == 1:
             return
-        if model.scenario.modulation != "bpsk":
+        if physical.waveform.modulation != "bpsk":
             raise Unfit("modulation", "must be bpsk for PEXIT analysis at a relay. Use that.")
         antennas = {physical.sending_antennas(self.network.antennas(s)) for s in self.senders}
         if antennas != {1} and not (physical.precoded and antennas == {2}):
@@ -63,7 +62,7 @@ class Pexit(FirstReception):
         rng = np.random.default_rng(self._seed)
         # One symbol of each of many frames: the same as many symbols, where fading is ergodic.
         medium = Medium(self.network, physical, 0.0, _DRAWS, rng, 1, physical.fading.block)
-        air = medium.occupy(self.listener)
+        air = medium.air()
         gains = [medium.link_gain(air, sender, self.listener)[..., 0] for sender in self.senders]
         return equivalent_power(*gains) / physical.waveform.bits_per_symbol
 
@@ -73,20 +72,3 @@ class Pexit(FirstReception):
 
     def threshold_esn0_db(self) -> float:
         return threshold_esn0_db(self._protograph, self._power)
-
-
-def thresholds(study: Study) -> list[dict[str, Any]]:
-    """The rows of thresholds.csv."""
-    rows = []
-    for curve in study.curves:
-        with study.locating(curve):
-            model = Model(curve.scenario)
-            try:
-                esn0_db = Pexit(model).threshold_esn0_db()
-            except InputError:
-                raise
-            except ValueError as error:
-                raise BadKey("code", f"has no threshold: {error}.") from None
-        snrs = {"esn0_db": esn0_db, "ebn0_db": esn0_db + model.eb_over_es_db}
-        rows.append({"variant": curve.label} | {unit: round(db, 3) for unit, db in snrs.items()})
-    return rows

@@ -4,18 +4,19 @@ import warnings
 
 import numpy as np
 
-from netsim.campaign.counts import Counts
+from netsim.campaign.counts import Counts, Ratio
 from netsim.campaign.point import Experiment
+from netsim.engine.cycles import Cycles
 from netsim.engine.medium import Medium
-from netsim.engine.node import Node, Process, Trace
-from netsim.engine.radio import Radio
-from netsim.engine.scorer import Scorer
-from netsim.engine.table_radio import TableRadio
+from netsim.engine.node import Trace
+from netsim.engine.sources import Sources
 from netsim.errors import BadKey, InputWarning
-from netsim.link.tables import Tables
+from netsim.link.tables import Lookups, Tables
+from netsim.methods.setup import Setup
 from netsim.methods.table_coverage import tables_for
 from netsim.protocols.protocol import Protocol
-from netsim.study.model import Model
+from netsim.traffic.experiment import QueuedSimulation
+from phy.channel.noise import gaussian
 
 _CYCLES_A_WARM_UP = 8
 _PACKETS_A_REPLICA = 1000
@@ -23,29 +24,32 @@ _CACHED_SAMPLES = 2**18  # a reception of this size stays in the processor's cac
 _HELD_SAMPLES = 2**24  # in all registers, frames and fading together
 _BATCH_SAMPLES = 2**23  # a second or less of decoding
 _FEWEST_REPLICAS = 8  # for an interval from their spread
+_FEWEST_CYCLES = 16  # for one that can tell three slots from four
 
 
-def simulate(model: Model) -> Experiment:
-    model.protocol.check_receivers()
-    _check_detection(model)
-    tables = tables_for(model) if model.scenario.link_model == "table" else None
-    if model.scenario.traffic is not None:
-        from netsim.traffic.experiment import QueuedSimulation
-
-        return QueuedSimulation(model, tables)
-    return Simulation(model.protocol, tables)
+def warm_up() -> None:
+    """Start numba, as every worker must before its first batch."""
+    gaussian(np.random.default_rng(0), (1,), 1.0)
 
 
-def _check_detection(model: Model) -> None:
-    if model.physical.code.detects_errors:
+def simulate(setup: Setup) -> Experiment:
+    protocol = setup.protocol
+    protocol.check_receivers()
+    _check_detection(protocol)
+    tables = tables_for(protocol) if setup.tables else None
+    return (QueuedSimulation if protocol.traffic else Simulation)(protocol, tables)
+
+
+def _check_detection(protocol: Protocol) -> None:
+    if protocol.physical.code.detects_errors:
         return
-    scenario = model.scenario
-    given, relays = scenario.protocol.model_fields_set, model.protocol.rehearsal.relays
-    arrays = any(len(members) > 1 for members in model.protocol.network.stations.values())
+    traffic, given = protocol.traffic, protocol.settings.model_fields_set
+    arrays = any(len(members) > 1 for members in protocol.network.stations.values())
+    relays = protocol.rehearsal.relays and not (traffic and protocol.hop_by_hop)
     needs = {
-        "traffic.retries": scenario.traffic and scenario.traffic.retries,
-        "protocol.on_failure": not scenario.traffic and relays and scenario.silent_on_failure,
-        "protocol.selection": arrays and scenario.protocol.selection == "decoded",
+        "traffic.retries": traffic and traffic.retries,
+        "protocol.on_failure": relays and protocol.on_failure != "forward",
+        "protocol.selection": arrays and protocol.settings.selection == "decoded",
     }
     problem = (
         "needs a node to know that it failed, and with neither CRC nor parity checks it cannot. "
@@ -74,18 +78,19 @@ class Simulation(Experiment):
         network, physical = protocol.network, protocol.physical
         antennas = max(map(network.antennas, network.stations))
         samples = physical.code.n * antennas
-        steps = sum(map(len, protocol.steps.values()))
+        steps = sum(map(len, protocol.script.steps.values()))
         moving = physical.fading.ofdm or physical.fading.coherence == "symbol"
         held = samples * (steps + warm_up * len(network.flows) // 8)
         held += samples * 4 * network.graph.number_of_edges() if moving else 0
         self._at_once = max(1, min(max(16, _CACHED_SAMPLES // samples), _HELD_SAMPLES // held))
         work = samples * self.cycles.stop * sum(len(slot.receives) for slot in protocol.plan.slots)
-        self.largest_batch = max(_FEWEST_REPLICAS, 1 << (_BATCH_SAMPLES // work).bit_length() >> 1)
-        self.first_batch = min(self.largest_batch, max(_FEWEST_REPLICAS, 32 // len(self.cycles)))
+        fewest = max(_FEWEST_REPLICAS, _FEWEST_CYCLES // len(self.cycles))
+        self.largest_batch = max(fewest, 1 << (_BATCH_SAMPLES // work).bit_length() >> 1)
+        self.first_batch = min(self.largest_batch, max(fewest, 32 // len(self.cycles)))
 
     def prepare(self) -> None:
         # A few cycles reach every kernel, those for superposed frames too.
-        self._play(10.0, 1, np.random.default_rng(0), range(min(3, self.cycles.stop)), count=False)
+        self._play(10.0, 1, np.random.default_rng(0), range(min(3, self.cycles.stop)))
 
     def run(self, esn0_db: float, replicas: int, rng: np.random.Generator) -> Counts:
         counts = Counts()
@@ -93,9 +98,15 @@ class Simulation(Experiment):
             counts.add(self._play(esn0_db, min(self._at_once, replicas - start), rng, self.cycles))
         return counts
 
+    def longest_burst(self, counts: Counts, scope: str) -> float:
+        return self.protocol.longest_burst(scope)
+
+    def caveat(self, counts: Counts, scope: str) -> str | None:
+        return self.protocol.caveat(scope)
+
     def trace(self, esn0_db: float, rng: np.random.Generator, trace: Trace) -> None:
         """Play one replica until its first packets have arrived, and tell `trace` each event."""
-        self._play(esn0_db, 1, rng, range(self.cycles.start + 3), count=False, trace=trace)
+        self._play(esn0_db, 1, rng, range(self.cycles.start + 3), trace)
 
     def _play(
         self,
@@ -103,27 +114,21 @@ class Simulation(Experiment):
         replicas: int,
         rng: np.random.Generator,
         cycles: range,
-        count: bool = True,
         trace: Trace | None = None,
     ) -> Counts:
-        protocol = self.protocol
-        symbols = protocol.slot_symbols
-        slots = len(symbols)
-        medium = Medium(
-            protocol.network, protocol.physical, esn0_db, replicas, rng, slots, max(symbols)
-        )
-        env, scorer = medium.env, Scorer(medium, protocol.rehearsal, cycles if count else range(0))
-        for station in protocol.steps:
-            radio = (
-                TableRadio(station, medium, self.tables) if self.tables else Radio(station, medium)
-            )
-            env.process(protocol.process(Node(radio, scorer, slots, trace)))
-
-        def close_cycles() -> Process:
-            yield env.timeout(0.5)  # after all that happens as a cycle ends
-            for cycle in range(cycles.stop):
-                yield env.timeout(slots)
-                scorer.close(cycle)
-
-        env.run(env.process(close_cycles()))
-        return scorer.counts(slots, sum(symbols))
+        protocol, symbols = self.protocol, self.protocol.script.slot_symbols
+        timing = len(symbols), max(symbols)
+        medium = Medium(protocol.network, protocol.physical, esn0_db, replicas, rng, *timing)
+        sources = Sources(medium, protocol.script)
+        lookups = Lookups(self.tables, medium.noise_power, rng) if self.tables else None
+        network = Cycles(sources, protocol.process, lookups, trace)
+        network.play(cycles.start)
+        sources.scorer.restart()
+        if lookups:
+            lookups.restart()
+        network.play(len(cycles))
+        counts = sources.scorer.counts(len(cycles) * sum(symbols), len(cycles))
+        counts.ratios["total", "slots"] = Ratio.of(len(symbols), 1)
+        if lookups:
+            lookups.add_doubts(counts, protocol.longest_burst("total"))
+        return counts

@@ -2,23 +2,28 @@
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass
+from functools import reduce
+from operator import or_
 
-from netsim.errors import Unfit
-from netsim.plan.steps import Plan, Send
+from netsim.plan.steps import Plan
+from netsim.plan.symbolic import Registers, Roles, bits_of, faulty
 from netsim.topology.network import Network
 
-Mixture = frozenset[tuple[str, int]]
-"""The packets in a word, each as its flow and the cycle in which it was made."""
+End = tuple[str, str]
+"""A flow and one of its destinations."""
 
 
 @dataclass(frozen=True)
 class Rehearsal:
-    lags: dict[tuple[str, str], int]
-    """For each flow and destination, the cycles from a packet's making to its delivery."""
+    lags: dict[End, int]
+    """The cycles from a packet's making to its delivery."""
     carries: dict[tuple[int, str], tuple[str, ...]]
     """For each slot and sender, the flows mixed into its frame."""
     relays: tuple[str, ...]
     """The stations that send other stations' packets."""
+    last_hops: frozenset[End]
+    """The destinations that get a flow from a relay, and do not pass it on."""
+    roles: Roles
 
     @property
     def warm_up(self) -> int:
@@ -29,78 +34,65 @@ class Rehearsal:
 def rehearse(plan: Plan, network: Network) -> Rehearsal:
     """Raises Unfit unless every destination gets each of its packets, alone and in order."""
     if not isinstance(plan, Plan):
-        raise _faulty(f"is a {type(plan).__name__}, where make_plan must return a netsim.Plan")
+        raise faulty(f"is a {type(plan).__name__}, where make_plan must return a netsim.Plan")
     _check_slots(plan, network)
-    wanted = [(flow.name, end) for flow in network.flows for end in flow.destinations]
-    registers: dict[tuple[str, str], Mixture] = defaultdict(frozenset)
-    on_air: dict[tuple[int, str], Mixture] = {}
-    lags: dict[tuple[str, str], int] = {}
-
-    def xor(station: str, names: tuple[str, ...]) -> Mixture:
-        mixture: Mixture = frozenset()
-        for name in names:
-            mixture ^= registers[name, station]
-        return mixture
-
-    steps = list(plan.steps())
-    for cycle in range(2 * len(steps) + 4):
-        for flow in network.flows:
-            registers[flow.name, flow.source] = frozenset({(flow.name, cycle)})
-        for slot, step in steps:
-            if isinstance(step, Send):
-                on_air[slot, step.station] = xor(step.station, step.xor)
-                if step.keep:
-                    registers[step.keep, step.station] = on_air[slot, step.station]
-                continue
-            heard: Mixture = frozenset()
-            for sender in step.senders:
-                heard ^= on_air[slot, sender]
-            registers[step.into, step.station] = heard
-            for combine in step.then:
-                registers[combine.into, step.station] = xor(step.station, combine.xor)
-        for name, end in wanted:
-            if got := registers[name, end]:
+    flows, registers = network.flows, Registers(plan)
+    wanted = {(f.name, end): i for i, f in enumerate(flows) for end in f.destinations}
+    lags: dict[End, int] = {}
+    for cycle in range(2 * len(list(plan.steps())) + 4):
+        for index, each in enumerate(flows):
+            registers.words[each.name, each.source] = 1 << cycle * len(flows) + index
+        registers.play_cycle()
+        for (name, end), index in wanted.items():
+            if got := registers.words[name, end]:
                 lags.setdefault((name, end), cycle)
-            if (name, end) in lags and got != {(name, cycle - lags[name, end])}:
-                raise _faulty(f'gives "{end}" something other than the next packet of {name}')
+            if (name, end) in lags and got != 1 << (cycle - lags[name, end]) * len(flows) + index:
+                raise faulty(f'gives "{end}" something other than the next packet of {name}')
         if len(lags) == len(wanted) and cycle > 2 * max(lags.values()) + 1:
             break
     for name, end in wanted:
         if (name, end) not in lags:
-            raise _faulty(f'never writes the register "{name}" at "{end}"')
+            raise faulty(f'never writes the register "{name}" at "{end}"')
 
-    order = {flow.name: index for index, flow in enumerate(network.flows)}
-    carries = {
-        key: tuple(sorted({name for name, _ in mixture}, key=order.__getitem__))
-        for key, mixture in on_air.items()
-    }
-    passing = {
-        station
-        for (_, station), names in carries.items()
-        if any(network.flows[order[name]].source != station for name in names)
-    }
+    carries = {}
+    senders = defaultdict(set)
+    for (slot, station), frame in registers.frames.items():
+        indices = {bit % len(flows) for bit in bits_of(reduce(or_, frame.values(), 0))}
+        carries[slot, station] = tuple(flows[index].name for index in sorted(indices))
+        for index in indices:
+            senders[flows[index]].add(station)
+    passing = {station for f, each in senders.items() for station in each - {f.source}}
+    last_hops = frozenset(
+        (name, step.station)
+        for step in plan.receives()
+        for name in step.writes
+        if (name, step.station) in wanted
+        and (flow := flows[wanted[name, step.station]]).source not in step.senders
+        and step.station not in senders[flow]
+    )
     relays = tuple(station for station in network.stations if station in passing)
-    return Rehearsal({key: lags[key] for key in wanted}, carries, relays)
+    return Rehearsal(
+        {end: lags[end] for end in wanted}, carries, relays, last_hops, registers.roles
+    )
 
 
 def _check_slots(plan: Plan, network: Network) -> None:
     for number, slot in enumerate(plan.slots, 1):
         senders = [send.station for send in slot.sends]
+        formats = {send.station: send.format for send in slot.sends}
         for station, uses in Counter(senders + [r.station for r in slot.receives]).items():
             if station not in network.stations:
-                raise _faulty(f'names "{station}", which is no node')
+                raise faulty(f'names "{station}", which is no node')
             if uses > 1:
-                raise _faulty(f'gives "{station}" two things to do in slot {number}')
+                raise faulty(f'gives "{station}" two things to do in slot {number}')
         for receive in slot.receives:
             if not 1 <= len(receive.senders) <= 2:
-                raise _faulty(f'has "{receive.station}" decode other than one or two senders')
+                raise faulty(f'has "{receive.station}" decode other than one or two senders')
             for sender in receive.senders:
                 if sender not in senders or not network.reach(sender, receive.station):
-                    raise _faulty(
+                    raise faulty(
                         f'has "{receive.station}" listen in slot {number} to "{sender}", '
                         "which is silent or out of reach"
                     )
-
-
-def _faulty(fault: str) -> Unfit:
-    return Unfit("protocol.kind", f"has a plan that {fault}. Mend the protocol.")
+            if len({formats[sender] for sender in receive.senders}) > 1:
+                raise faulty(f'superposes frames of two formats at "{receive.station}"')

@@ -1,21 +1,29 @@
 """A plan is data: for each slot of a cycle, who sends which combination and who decodes what.
 
-Each station keeps words in named registers, which start empty (all zeros) and hold their latest
-value. A register named after a flow holds that flow's packet: a source refills it at the start
-of each cycle, and a destination delivers whatever it writes there.
+Each station keeps named registers, which start empty (all zeros) and hold their latest value: a
+decided word, or the soft values that the station heard. A register named after a flow holds that
+flow's packet: a source refills it at the start of each cycle, and a destination delivers whatever
+it writes there.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+
+from netsim.link.format import Format
 
 
 @dataclass(frozen=True)
 class Send:
     station: str
     xor: tuple[str, ...]
-    """The registers whose XOR is sent."""
+    """The registers whose XOR is sent. A lone register of soft values is amplified."""
     keep: str | None = None
     """A register for what went on the air: zeros, if the station stayed silent."""
+    format: Format | None = None
+    on_failure: str | None = None
+    """In place of the protocol's."""
+    keep_each: tuple[str, ...] = ()
+    """Like `keep`, for each term of the XOR."""
 
 
 @dataclass(frozen=True)
@@ -24,6 +32,61 @@ class Combine:
     xor: tuple[str, ...]
     """A packet counts as lost where the first of these never arrived."""
 
+    @property
+    def writes(self) -> tuple[str, ...]:
+        return (self.into,)
+
+
+@dataclass(frozen=True)
+class Cancel:
+    """Subtract from soft values the frame that `sender` made of the word `known`."""
+
+    soft: str
+    sender: str
+    known: str
+    writes = ()
+
+
+@dataclass(frozen=True)
+class Decode:
+    """One packet, from all these copies of it."""
+
+    into: str
+    soft: tuple[str, ...]
+
+    @property
+    def writes(self) -> tuple[str, ...]:
+        return (self.into,)
+
+
+@dataclass(frozen=True)
+class Repair:
+    """`soft` is a frame of the XOR of `words`. Where just one of them failed, get it from that."""
+
+    words: tuple[str, ...]
+    soft: str
+
+    @property
+    def writes(self) -> tuple[str, ...]:
+        return self.words
+
+
+@dataclass(frozen=True)
+class DecodeJointly:
+    """`soft` is an interleaved frame of `packets`, of which the station has one as a word and the
+    others as soft values. Iterate between their decoders, and leave words in their place."""
+
+    packets: tuple[str, ...]
+    soft: str
+    iterations: int
+
+    @property
+    def writes(self) -> tuple[str, ...]:
+        return self.packets
+
+
+Work = Combine | Cancel | Decode | Repair | DecodeJointly
+
 
 @dataclass(frozen=True)
 class Receive:
@@ -31,11 +94,18 @@ class Receive:
     senders: tuple[str, ...]
     """One sender, or two whose superposed frames are decoded to their XOR."""
     into: str
-    then: tuple[Combine, ...] = ()
+    then: tuple[Work, ...] = ()
 
     @property
     def writes(self) -> tuple[str, ...]:
-        return (self.into, *(combine.into for combine in self.then))
+        """The registers that get a word."""
+        later = tuple(name for work in self.then for name in work.writes)
+        return later if isinstance(self, Listen) else (self.into, *later)
+
+
+@dataclass(frozen=True)
+class Listen(Receive):
+    """Keeps the samples undecoded, with their channels."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +113,7 @@ class Slot:
     sends: tuple[Send, ...]
     receives: tuple[Receive, ...]
     symbols: int | None = None
-    """Its length, where that is not one frame."""
+    """Its length, where that is not the length of its longest frame."""
 
 
 @dataclass(frozen=True)
@@ -57,6 +127,9 @@ class Plan:
                 yield index, send
             for receive in slot.receives:
                 yield index, receive
+
+    def receives(self) -> list[Receive]:
+        return [receive for slot in self.slots for receive in slot.receives]
 
     def by_station(self) -> dict[str, list[tuple[int, Send | Receive]]]:
         steps: dict[str, list[tuple[int, Send | Receive]]] = {}

@@ -2,7 +2,8 @@
 
 With `plain` forwarding (Lang, Wübben and Kammeyer) each relay sends the XOR of what its two
 neighbours sent. With `differential`, the inner relays also XOR in their own previous frame, so
-that an error at a relay costs each end one packet, however long the chain.
+that an error at a relay costs each end one packet, however long the chain. Relays that hear their
+neighbours apart can do better: they get each packet out, and leave a failed one out of their XOR.
 """
 
 from collections import defaultdict
@@ -72,6 +73,24 @@ def code_chain(stretch: Stretch, superposed: bool, differential: bool) -> Opport
             bursts[i].sends.append(Send(hop.sender, tuple(registers)))
     if superposed:
         bursts = [Burst.together(bursts[0::2]), Burst.together(bursts[1::2])]
+    return Opportunity(tuple(hop.index for hop in (*there, *back)), tuple(bursts))
+
+
+def unpack_chain(stretch: Stretch) -> Opportunity:
+    """Each listener cancels the packet that it last passed to the sender."""
+    there, back = stretch
+    bursts = []
+    for i in range(len(there) + 1):
+        onward = there[i : i + 1] + back[len(back) - i : len(back) - i + 1]
+        names, kept = tuple(hop.flow.name for hop in onward), tuple(hop.sent for hop in onward)
+        burst = Burst([Send(onward[0].sender, names, on_failure="omit", keep_each=kept)])
+        if len(onward) == 1:
+            burst.receives = Burst.plain(onward[0]).receives
+        else:
+            for hop, given in zip(onward, (back[-i - 1], there[i - 1]), strict=True):
+                packet = Combine(hop.flow.name, (heard := f"coded {hop.index}", given.sent))
+                burst.receives.append(Receive(given.sender, (hop.sender,), heard, (packet,)))
+        bursts.append(burst)
     return Opportunity(tuple(hop.index for hop in (*there, *back)), tuple(bursts))
 
 

@@ -52,6 +52,19 @@ def colour_well(conflicts: Conflicts) -> Colouring:
     return best
 
 
+def squeezed_in(conflicts: Conflicts, colouring: Colouring, bursts: range, slots: int) -> bool:
+    """Give `bursts` some of the first `slots`, if they fit there beside the rest. −1 is no slot."""
+    for burst in bursts:
+        taken = set(colouring[conflicts.clash[burst]].tolist())
+        for slot in sorted(set(range(slots)) - taken):
+            if conflicts.fit(np.append(np.flatnonzero(colouring == slot), burst)):
+                colouring[burst] = slot
+                break
+        else:
+            return False
+    return True
+
+
 def _first_fit(conflicts: Conflicts, order: Sequence[int]) -> Colouring:
     slots = _Slots(conflicts)
     for burst in order:

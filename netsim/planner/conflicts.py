@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from netsim.planner.hops import Burst, Hop, Tolerance
+from netsim.planner.hops import Burst, Hop
+from netsim.planner.tolerance import Tolerance
 
 
 class Coupling:
@@ -61,6 +62,15 @@ class Conflicts:
         weak = ~self.clash[self.owner[rows], columns]
         self.load = sparse.csc_array((shares[weak], (rows[weak], columns[weak])), shape=power.shape)
         np.fill_diagonal(self.clash, False)
+
+    def fit(self, bursts: NDArray[np.intp]) -> bool:
+        """Whether these can share a slot."""
+        if self.clash[np.ix_(bursts, bursts)].any():
+            return False
+        theirs = np.isin(self.owner, bursts)
+        return not self.load.nnz or bool(
+            (self.load[:, bursts].sum(axis=1) <= self.room)[theirs].all()
+        )
 
     def clique(self, seed: int) -> list[int]:
         """Bursts that all clash, grown greedily from `seed`: each needs a slot of its own."""

@@ -3,9 +3,10 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from enum import Enum
+from typing import NamedTuple
 
 from netsim.plan.steps import Receive, Send
-from netsim.topology.network import Flow, Network
+from netsim.topology.network import Flow
 from netsim.topology.routes import Route
 
 
@@ -14,6 +15,20 @@ class Coding(Enum):
     XOR = "xor"
     SUPERPOSED = "superposed"
     ANALOGUE = "analogue"
+
+    @property
+    def with_simpler(self) -> list["Coding"]:
+        """What a protocol may fall back on, the simplest first, and then itself."""
+        between = [Coding.XOR] if self is Coding.SUPERPOSED else []
+        return [*dict.fromkeys([Coding.NONE, *between, self])]
+
+
+class Options(NamedTuple):
+    overhearing_db: float
+    differential: bool
+    omits: bool
+    """Whether a relay leaves what it did not decode out of a XOR."""
+    superposed_chains: bool
 
 
 @dataclass(frozen=True)
@@ -84,28 +99,3 @@ class Opportunity:
     @property
     def key(self) -> tuple[frozenset[int], int]:
         return frozenset(self.hops), len(self.bursts)
-
-
-@dataclass(frozen=True)
-class Tolerance:
-    """How much of other senders a listener can bear."""
-
-    network: Network
-    margin_db: float
-
-    def of(self, listener: str, senders: tuple[str, ...]) -> float:
-        weakest = min(self.network.reach(sender, listener) for sender in senders)
-        return weakest * 10 ** (-self.margin_db / 10) * (1 + 1e-9)
-
-    def used_within(self, burst: Burst, receive: Receive) -> float:
-        """The share of it that the other frames of the same burst take."""
-        heard = self.network.heard_at(receive.station)
-        strays = [s.station for s in burst.sends if s.station not in receive.senders]
-        power = sum(heard[stray].strongest for stray in strays if stray in heard)
-        return power / self.of(receive.station, receive.senders)
-
-    def allows(self, burst: Burst) -> bool:
-        stations = burst.stations
-        return len(set(stations)) == len(stations) and all(
-            self.used_within(burst, receive) <= 1 for receive in burst.receives
-        )

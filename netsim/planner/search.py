@@ -2,17 +2,23 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import accumulate, pairwise
 
+import numpy as np
+
+from netsim.link.margin import Margins
 from netsim.plan.steps import Plan
-from netsim.planner.chains import code_chain, opposite_stretches
-from netsim.planner.colouring import Colouring, colour_quickly, colour_well, slot_count
+from netsim.planner.chains import code_chain, opposite_stretches, unpack_chain
+from netsim.planner.colouring import Colouring, colour_quickly, colour_well, slot_count, squeezed_in
 from netsim.planner.conflicts import Conflicts, Coupling
-from netsim.planner.hops import Burst, Coding, Hop, Opportunity, Tolerance, list_hops
+from netsim.planner.hops import Burst, Coding, Hop, Opportunity, Options, list_hops
 from netsim.planner.ordering import ordered_plan
 from netsim.planner.stars import Stars
-from netsim.scenario import schema
-from netsim.topology.network import Flow, Network
+from netsim.planner.tolerance import Tolerance
+from netsim.topology.network import Flow
 from netsim.topology.routes import Route
+
+__all__ = ["Margins", "opportunities", "plan_routes"]
 
 _TRIED_HOPS = 3000  # in all trials of the local search together, which bounds its time
 
@@ -23,84 +29,102 @@ Key = tuple[frozenset[int], int]
 class _Draft:
     chosen: list[Opportunity]
     bursts: list[Burst]
+    """Those of the opportunities in order, and then the plain ones."""
     colouring: Colouring
 
     @property
     def cost(self) -> tuple[int, int]:
-        """Between cycles of one length, the one that codes more is what the user asked for."""
+        """Between cycles of one length, fewer bursts leave more room for the next change."""
         return slot_count(self.colouring), len(self.bursts)
 
 
 def plan_routes(
-    network: Network,
-    routes: dict[Flow, Route],
-    settings: schema.Protocol,
-    coding: Coding = Coding.NONE,
-    queued: bool = False,
+    routes: dict[Flow, Route], tolerance: Tolerance, coding: Coding, options: Options
 ) -> Plan:
-    """Never longer than the plan of a simpler coding, since that is tried too.
+    """Coding costs errors, so it is used only where the cycle would be longer without it."""
+    search = _Search(list_hops(routes), tolerance, options)
+    drafts = [search.best(each) for each in coding.with_simpler]
+    return ordered_plan(*search.pruned(min(drafts, key=lambda draft: draft.cost[0])))
 
-    Packets that are `queued` and acknowledged must come apart again after one relay, so chains
-    are then not superposed.
-    """
-    search = _Search(network, list_hops(routes), settings, queued)
-    simpler = {Coding.NONE: [], Coding.SUPERPOSED: [Coding.NONE, Coding.XOR]}
-    drafts = [search.best(each) for each in (*simpler.get(coding, [Coding.NONE]), coding)]
-    best = min(drafts, key=lambda draft: draft.cost)
-    return ordered_plan(best.bursts, best.colouring)
+
+def opportunities(
+    hops: Sequence[Hop], tolerance: Tolerance, options: Options, coding: Coding
+) -> Iterator[Opportunity]:
+    if coding is not Coding.NONE:
+        yield from Stars(tolerance, options, coding).among(hops)
+    for stretch in opposite_stretches(hops) if coding in (Coding.XOR, Coding.SUPERPOSED) else ():
+        if options.omits and options.differential:
+            chains = [unpack_chain(stretch)]
+        else:
+            chains = [code_chain(stretch, False, options.differential)]
+        if coding is Coding.SUPERPOSED and options.superposed_chains:
+            chains.append(code_chain(stretch, True, options.differential))
+        yield from (chain for chain in chains if all(map(tolerance.allows, chain.bursts)))
 
 
 class _Search:
-    def __init__(
-        self, network: Network, hops: list[Hop], settings: schema.Protocol, queued: bool
-    ) -> None:
-        self._hops, self._settings, self._queued = hops, settings, queued
-        self._tolerance = Tolerance(network, settings.margin_db)
-        self._coupling = Coupling(self._tolerance, hops)
+    def __init__(self, hops: list[Hop], tolerance: Tolerance, options: Options) -> None:
+        self._hops, self._tolerance, self._options = hops, tolerance, options
+        self._coupling = Coupling(tolerance, hops)
 
     def best(self, coding: Coding) -> _Draft:
         """Code greedily, then keep each ban of an opportunity that shortens the cycle."""
         banned: set[Key] = set()
         tried: set[Key] = set()
-        draft = self._draft(self._choose(coding, banned))
+        draft = self._draft(self._choose(self._hops, coding, banned))
         for _ in range(min(40, _TRIED_HOPS // len(self._hops))):
             key = next((each.key for each in draft.chosen if each.key not in tried), None)
             if key is None:
                 break
             tried.add(key)
-            other = self._draft(self._choose(coding, banned | {key}))
+            other = self._draft(self._choose(self._hops, coding, banned | {key}))
             if other.cost < draft.cost:
                 draft = other
                 banned.add(key)
         return replace(draft, colouring=colour_well(Conflicts(draft.bursts, self._coupling)))
 
-    def _choose(self, coding: Coding, banned: set[Key]) -> list[Opportunity]:
+    def pruned(self, draft: _Draft) -> tuple[list[Burst], Colouring]:
+        """Route, or else merely XOR, whatever then still fits into as many slots."""
+        simpler: list[tuple[int, list[Burst]]] = []
+        for index, opportunity in enumerate(draft.chosen):
+            hops = [self._hops[hop] for hop in sorted(opportunity.hops)]
+            simpler.append((index, [Burst.plain(hop) for hop in hops]))
+            if any(len(r.senders) > 1 for burst in opportunity.bursts for r in burst.receives):
+                simpler.append((index, self._bursts(hops, self._choose(hops, Coding.XOR, set()))))
+        if not simpler:
+            return draft.bursts, draft.colouring
+        bursts = draft.bursts + [burst for _, each in simpler for burst in each]
+        conflicts, slots = Conflicts(bursts, self._coupling), slot_count(draft.colouring)
+        colouring = np.append(draft.colouring, np.full(len(bursts) - len(draft.bursts), -1))
+        own = [0, *accumulate(len(opportunity.bursts) for opportunity in draft.chosen)]
+        spans = pairwise(accumulate((len(each) for _, each in simpler), initial=len(draft.bursts)))
+        for (index, _), span in zip(simpler, spans, strict=True):
+            trial = colouring.copy()
+            trial[own[index] : own[index + 1]] = -1
+            if colouring[own[index]] >= 0 and squeezed_in(conflicts, trial, range(*span), slots):
+                colouring = trial
+        kept = np.flatnonzero(colouring >= 0)
+        return [bursts[i] for i in kept], np.unique(colouring[kept], return_inverse=True)[1]
+
+    def _choose(self, hops: list[Hop], coding: Coding, banned: set[Key]) -> list[Opportunity]:
         """The largest savings first; no hop serves two opportunities."""
-        free = {hop.index: hop for hop in self._hops}
+        free = {hop.index: hop for hop in hops}
         chosen: list[Opportunity] = []
-        while coding is not Coding.NONE:
-            found = [o for o in self._find(list(free.values()), coding) if o.key not in banned]
-            if not found:
-                break
-            for opportunity in sorted(found, key=lambda each: -each.saving):
+        while True:
+            found = opportunities([*free.values()], self._tolerance, self._options, coding)
+            if not (allowed := [each for each in found if each.key not in banned]):
+                return chosen
+            for opportunity in sorted(allowed, key=lambda each: -each.saving):
                 if all(index in free for index in opportunity.hops):
                     chosen.append(opportunity)
                     for index in opportunity.hops:
                         del free[index]
-        return chosen
 
-    def _find(self, hops: Sequence[Hop], coding: Coding) -> Iterator[Opportunity]:
-        yield from Stars(self._tolerance, self._settings.overhearing_db, coding).among(hops)
-        if coding is Coding.ANALOGUE:
-            return
-        for stretch in opposite_stretches(hops):
-            for superposed in sorted({False, coding is Coding.SUPERPOSED and not self._queued}):
-                chain = code_chain(stretch, superposed, self._settings.forwarding == "differential")
-                if all(map(self._tolerance.allows, chain.bursts)):
-                    yield chain
-
-    def _draft(self, chosen: list[Opportunity]) -> _Draft:
+    def _bursts(self, hops: list[Hop], chosen: list[Opportunity]) -> list[Burst]:
         coded = {index for opportunity in chosen for index in opportunity.hops}
         bursts = [burst for opportunity in chosen for burst in opportunity.bursts]
-        bursts += [Burst.plain(hop) for hop in self._hops if hop.index not in coded]
+        return bursts + [Burst.plain(hop) for hop in hops if hop.index not in coded]
+
+    def _draft(self, chosen: list[Opportunity]) -> _Draft:
+        bursts = self._bursts(self._hops, chosen)
         return _Draft(chosen, bursts, colour_quickly(Conflicts(bursts, self._coupling)))

@@ -9,8 +9,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
 
-from netsim.plan.steps import Combine, Receive, Send
-from netsim.planner.hops import Burst, Coding, Hop, Opportunity, Tolerance
+from netsim.plan.steps import Cancel, Combine, Decode, Listen, Receive, Send
+from netsim.planner.hops import Burst, Coding, Hop, Opportunity, Options
+from netsim.planner.tolerance import Tolerance
 
 _PASSAGES = 24  # looked at together at one relay; the rest wait for the next round
 
@@ -23,7 +24,7 @@ Group = tuple[Passage, ...]
 @dataclass(frozen=True)
 class Stars:
     tolerance: Tolerance
-    overhearing_db: float
+    options: Options
     coding: Coding
 
     def among(self, hops: Sequence[Hop]) -> Iterator[Opportunity]:
@@ -70,10 +71,10 @@ class Stars:
         passages = [passage for group in groups for passage in group]
         hops = [hop for passage in passages for hop in passage]
         relay, network = passages[0][1].sender, self.tolerance.network
-        if self.coding is Coding.ANALOGUE and not self._can_amplify(hops):
+        if (analogue := self.coding is Coding.ANALOGUE) and not self._can_amplify(hops):
             return None
         weakest = min(network.reach(hop.sender, end) for hop in hops for end in hop.listeners)
-        audible = weakest * 10 ** (-self.overhearing_db / 10) * (1 - 1e-9)
+        audible = weakest * 10 ** (-self.options.overhearing_db / 10) * (1 - 1e-9)
 
         uplinks, terms = [], []
         for group in groups:
@@ -83,11 +84,13 @@ class Stars:
                 if any(relay in inward.flow.destinations for inward, _ in group):
                     return None
                 terms[-1] = f"heard {group[0][1].index}"
-                both = Receive(relay, tuple(inward.sender for inward, _ in group), terms[-1])
+                senders = tuple(inward.sender for inward, _ in group)
+                both = (Listen if analogue else Receive)(relay, senders, terms[-1])
                 burst.receives = [r for r in burst.receives if r.station != relay] + [both]
             uplinks.append(burst)
 
-        downlink = Burst([Send(relay, tuple(terms))])
+        on_failure = "omit" if self.options.omits and len(terms) > 1 else None
+        downlink = Burst([Send(relay, tuple(terms), on_failure=on_failure)])
         for own, outward in passages:
             for listener in outward.listeners:
                 heard = f"coded {outward.index}"
@@ -97,8 +100,14 @@ class Stars:
                         if (side := self._learn(listener, others, burst, audible)) is None:
                             return None
                         known.append(side)
-                packet = Combine(own.flow.name, tuple(known))
-                downlink.receives.append(Receive(listener, (relay,), heard, (packet,)))
+                receive = Receive(listener, (relay,), heard, (Combine(own.flow.name, (*known,)),))
+                if analogue and len(groups) == 1:
+                    then = (
+                        Cancel(heard, others[0].sender, known[-1]),
+                        Decode(own.flow.name, (heard,)),
+                    )
+                    receive = Listen(listener, (relay,), heard, then)
+                downlink.receives.append(receive)
         bursts = (*uplinks, downlink)
         if not all(map(self.tolerance.allows, bursts)):
             return None

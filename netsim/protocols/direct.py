@@ -4,11 +4,17 @@ from functools import cached_property
 
 from netsim.errors import Unfit
 from netsim.protocols.routing import Routing
-from netsim.topology.network import Flow
+from netsim.topology.network import Flow, Network
 from netsim.topology.routes import Route
 
 
 class Direct(Routing):
+    reads = ""
+
+    @classmethod
+    def scheme(cls, network: Network, queued: bool) -> type[Routing]:
+        return cls
+
     @cached_property
     def routes(self) -> dict[Flow, Route]:
         for flow in self.network.flows:

@@ -1,53 +1,107 @@
 """What every protocol offers: a plan, and the process that each station runs."""
 
+import math
 from abc import ABC, abstractmethod
-from functools import cached_property, reduce
-from operator import xor
+from collections import Counter, defaultdict
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from netsim.engine.node import Node, Process
-from netsim.engine.word import Word
+from netsim.engine.script import Script
 from netsim.errors import Unfit
-from netsim.link.physical import PhysicalLayer
+from netsim.plan.bursts import longest_bursts
 from netsim.plan.rehearsal import rehearse
-from netsim.plan.steps import Plan, Receive, Send
-from netsim.scenario.schema import Scenario
-from netsim.topology.network import Network
+from netsim.plan.steps import Listen, Plan
+from netsim.scenario import schema
+from netsim.scenario.part import Part
+from netsim.topology.network import Network, flow_scope
 
-Registers = dict[str, Word]
+if TYPE_CHECKING:
+    from netsim.engine.cycles import PlayingNode
+    from netsim.engine.node import Process
+    from netsim.link.physical import PhysicalLayer
 
 
-class Protocol(ABC):
+class Brief(NamedTuple):
+    """The sections of a scenario that concern a protocol."""
+
+    protocol: schema.Protocol
+    decoder: schema.Decoder
+    traffic: schema.Traffic | None
+
+
+class Protocol(Part, ABC):
     """A subclass needs only `make_plan`; by default each station does what the plan says.
 
     One instance serves all stations and batches, so a process keeps its state in local variables.
     """
 
-    def __init__(self, scenario: Scenario, network: Network, physical: PhysicalLayer) -> None:
-        self.settings, self.network, self.physical = scenario.protocol, network, physical
-        self.silent_on_failure = scenario.silent_on_failure
-        self.queued = scenario.traffic is not None
+    hop_by_hop = False
+    """Whether traffic may queue at every relay. If not, it waits at the sources for the plan."""
+
+    def __init__(self, scenario: Brief, network: Network, physical: "PhysicalLayer") -> None:
+        self.settings: Any = scenario.protocol
+        self.decoder, self.traffic = scenario.decoder, scenario.traffic
+        self.network, self.physical = network, physical
+        self.on_failure: str = self.settings.on_failure or self.usual_on_failure()
         self.plan = self.make_plan()
         self.rehearsal = rehearse(self.plan, network)
+        ideal = self.rehearsal.last_hops if self.settings.broadcast == "ideal" else frozenset()
+        symbols = tuple(
+            slot.symbols or max(map(physical.symbols, [s.format for s in slot.sends] or [None]))
+            for slot in self.plan.slots
+        )
+        self.script = Script(self.plan, self.rehearsal, symbols, self.on_failure, ideal)
+        if any(isinstance(r, Listen) and self.script.is_ideal(r) for r in self.plan.receives()):
+            problem = "cannot be ideal where a destination works on soft values. Use simulated."
+            raise Unfit("protocol.broadcast", problem)
         # Workers get only the part of the network that is in use.
-        self.network = network.only(set(self.steps))
+        self.network = network.only(set(self.script.steps))
+
+    @classmethod
+    def scheme(cls, network: Network, queued: bool) -> "type[Protocol]":
+        """The class that serves under this one's name on `network`."""
+        return cls
+
+    def usual_on_failure(self) -> str:
+        return "silent" if self.network.hub else "forward"
 
     @abstractmethod
     def make_plan(self) -> Plan:
         """For `self.network`. Raise Unfit where the protocol cannot work on it."""
 
-    @cached_property
-    def steps(self) -> dict[str, list[tuple[int, Send | Receive]]]:
-        """Each station's part of the plan."""
-        return self.plan.by_station()
+    def process(self, node: "PlayingNode") -> "Process":
+        """One station's life."""
+        return node.follow_plan()
 
-    @property
-    def slot_symbols(self) -> list[int]:
-        return [slot.symbols or self.physical.frame_symbols for slot in self.plan.slots]
+    @cached_property
+    def _bursts(self) -> dict[str, float]:
+        if type(self).process is not Protocol.process:
+            return {}  # it may do what its plan does not say
+        fading, flows = self.physical.fading, self.network.flows
+        by_link = fading.kind != "none" and fading.coherence == "cycle"
+        bursts = longest_bursts(self.plan, flows, self.rehearsal, self.script.omitted, by_link)
+        scopes: dict[str, float] = defaultdict(float, total=bursts[None])
+        for flow in flows:
+            for end in flow.destinations:
+                scopes[flow_scope(flow.source, end)] += bursts[flow.name, end]
+        receptions = Counter(step.station for step in self.plan.receives())
+        return scopes | {f"node:{s}": count if by_link else 1 for s, count in receptions.items()}
+
+    def longest_burst(self, scope: str) -> float:
+        """The most packets of a scope that one failed reception or one deep fade can spoil."""
+        return self._bursts.get(scope, math.inf)
+
+    def caveat(self, scope: str) -> str | None:
+        if self._bursts.get(scope) == math.inf:
+            return (
+                "unsettled: an error stays on the air, so error rates grow with a replica's length"
+            )
+        return None
 
     def check_receivers(self) -> None:
         """Raise Unfit if the receiver cannot work somewhere that the plan needs it."""
-        for _, step in self.plan.steps():
-            if isinstance(step, Receive) and len(step.senders) == 2:
+        for step in self.plan.receives():
+            if len(step.senders) == 2 and not isinstance(step, Listen):
                 self.check_superposed(step.station)
 
     def check_superposed(self, listener: str) -> None:
@@ -57,75 +111,3 @@ class Protocol(ABC):
         if self.physical.receiver.needs_fading and self.physical.fading.kind == "none":
             problem = "cannot part two senders that reach all antennas alike. Set channel.fading."
             raise Unfit("protocol.receiver", problem)
-
-    def process(self, node: Node) -> Process:
-        """One station's life."""
-        registers: Registers = {}
-        made = [flow.name for flow in self.network.flows if flow.source == node.name]
-        wanted = [flow.name for flow in self.network.flows if node.name in flow.destinations]
-        while True:
-            for flow in made:
-                registers[flow] = node.next_packet(flow)
-            for slot, step in self.steps[node.name]:
-                if isinstance(step, Send):
-                    yield from self.send(node, slot, step, registers)
-                    continue
-                yield from self.receive(node, slot, step, registers)
-                for flow in wanted:
-                    if flow in step.writes:
-                        node.deliver(flow, registers[flow])
-
-    def send(self, node: Node, slot: int, step: Send, registers: Registers) -> Process:
-        word = _xor(node, registers, step.xor)
-        if self.silent_on_failure:
-            word = word.only_where(word.ok)
-        if step.keep:
-            registers[step.keep] = Word.known(word.payload, word.present)
-        yield node.send(word, slot)
-
-    def receive(self, node: Node, slot: int, step: Receive, registers: Registers) -> Process:
-        registers[step.into] = yield node.receive(
-            slot,
-            step.senders,
-            every_member=node.name in self._combining,
-            ideal=self.is_ideal(step),
-        )
-        for combine in step.then:
-            word = _xor(node, registers, combine.xor)
-            if combine.into in self._sources:
-                word = word.only_where(_xor(node, registers, combine.xor[:1]).present)
-            registers[combine.into] = word
-
-    def is_ideal(self, step: Receive) -> bool:
-        """Whether this is a last hop from a relay, and such hops are taken never to fail."""
-        return self.settings.broadcast == "ideal" and any(
-            (flow, step.station) in self._last_stops and self._sources[flow] not in step.senders
-            for flow in step.writes
-        )
-
-    @cached_property
-    def _last_stops(self) -> set[tuple[str, str]]:
-        """Each flow's destinations that do not pass it on."""
-        carries = self.rehearsal.carries
-        passed = {(flow, station) for (_, station), flows in carries.items() for flow in flows}
-        return set(self.rehearsal.lags) - passed
-
-    @cached_property
-    def _sources(self) -> dict[str, str]:
-        return {flow.name: flow.source for flow in self.network.flows}
-
-    @cached_property
-    def _combining(self) -> set[str]:
-        """The stations that XOR separate receptions, all of which one member must then have."""
-        combining = set()
-        for station, steps in self.steps.items():
-            receives = [step for _, step in steps if isinstance(step, Receive)]
-            mixes = any(isinstance(step, Send) and len(step.xor) > 1 for _, step in steps)
-            if (mixes and len(receives) > 1) or any(receive.then for receive in receives):
-                combining.add(station)
-        return combining
-
-
-def _xor(node: Node, registers: Registers, names: tuple[str, ...]) -> Word:
-    words = [registers[name] for name in names if name in registers]
-    return reduce(xor, words) if words else node.nothing()

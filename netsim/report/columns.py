@@ -10,7 +10,7 @@ MEANS = ("throughput", "delay", "mutual_information")
 """These have intervals, as the error rates do."""
 DROPS = ("dropped", "dropped_queue", "dropped_retries")
 COUNTS = ("packets", "packet_errors", "bits", "bit_errors", *DROPS)
-TEXTS = ("variant", "scope", "stopped_by", "source")
+TEXTS = ("variant", "scope", "stopped_by", "source", "warning")
 
 COLUMNS = (
     *("variant", *SNRS, "scope", "packets", "packet_errors", "bits", "bit_errors"),
@@ -19,6 +19,7 @@ COLUMNS = (
     *("outage_low", "outage_high", "source"),
     *(f"{metric}_{end}" for metric in MEANS for end in ("low", "high")),
     *("queue_length", "energy_per_bit", "dropped_queue", "dropped_retries", "slots"),
+    "warning",
 )
 DENSITY_COLUMNS = ("variant", *SNRS, "scope", "llr", "density", "gaussian")
 

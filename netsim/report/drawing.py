@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from itertools import islice
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -15,12 +15,10 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from netsim.plan.steps import Send
+from netsim.protocols.protocol import Protocol
 from netsim.report.canvas import add_legend, house_style, line_style, new_figure, render, wrapped
 from netsim.report.overview import routes_of
 from netsim.topology.network import Network
-
-if TYPE_CHECKING:
-    from netsim.protocols.protocol import Protocol
 
 _NAMED_NODES = 60
 _DRAWN_LINKS = 20_000
@@ -33,7 +31,7 @@ _SHADES = {
 }
 
 
-def drawings(network: Network, protocols: "dict[str, Protocol]") -> Iterator[tuple[str, bytes]]:
+def drawings(network: Network, protocols: dict[str, Protocol]) -> Iterator[tuple[str, bytes]]:
     """Stems and PNG images. `network` is the whole graph of the first protocol."""
     distinct: dict[object, str] = {}
     for label, protocol in protocols.items():
@@ -80,11 +78,12 @@ def _places(network: Network) -> dict[str, np.ndarray]:
     return places
 
 
-def _graph(network: Network, protocol: "Protocol") -> Figure:
+def _graph(network: Network, protocol: Protocol) -> Figure:
     figure = new_figure("Topology and routes")
     axes = figure.subplots()
     places, few = _places(network), len(network.graph) <= _NAMED_NODES
-    links = [(places[a], places[b]) for a, b in islice(network.graph.edges, _DRAWN_LINKS)]
+    usable = ((a, b) for a, b, routable in network.graph.edges(data="routable") if routable)
+    links = [(places[a], places[b]) for a, b in islice(usable, _DRAWN_LINKS)]
     axes.add_collection(LineCollection(links, colors="0.82", linewidths=0.8 if few else 0.4))
     centres = {s: np.mean([places[n] for n in nodes], 0) for s, nodes in network.stations.items()}
     handles = []
@@ -116,8 +115,8 @@ def _graph(network: Network, protocol: "Protocol") -> Figure:
     return figure
 
 
-def _timelines(protocols: "dict[str, Protocol]") -> Figure:
-    heights = [0.7 + 0.2 * min(len(p.steps), _NAMED_NODES) for p in protocols.values()]
+def _timelines(protocols: dict[str, Protocol]) -> Figure:
+    heights = [0.7 + 0.2 * min(len(p.script.steps), _NAMED_NODES) for p in protocols.values()]
     figure = new_figure("One cycle of the schedule", sum(heights) + 0.7)
     panels = figure.subplots(len(heights), squeeze=False, sharex=True, height_ratios=heights)[:, 0]
     used: set[str] = set()
@@ -134,9 +133,9 @@ def _timelines(protocols: "dict[str, Protocol]") -> Figure:
     return figure
 
 
-def _timeline(axes: Axes, protocol: "Protocol", unit_symbols: int) -> set[str]:
+def _timeline(axes: Axes, protocol: Protocol, unit_symbols: int) -> set[str]:
     rows = {station: row for row, station in enumerate(protocol.network.stations)}
-    edges = np.cumsum([0, *protocol.slot_symbols]) / unit_symbols
+    edges = np.cumsum([0, *protocol.script.slot_symbols]) / unit_symbols
     boxes: dict[str, list[list[tuple[float, float]]]] = {what: [] for what in _SHADES}
     kinds = list(_SHADES)
     for slot, step in protocol.plan.steps():

@@ -11,14 +11,13 @@ from netsim.errors import InputError, suggest
 from netsim.report.atomic import write_file
 from netsim.report.columns import COLUMNS, DENSITY_COLUMNS, Row
 from netsim.report.csv_file import to_csv
-from netsim.report.layout import Layout
-from netsim.report.overlay import DENSITIES, RECORD, RESULTS, overlay
+from netsim.report.layout import DENSITIES, RECORD, REPORT, RESULTS, Layout
+from netsim.report.overlay import overlay
 from netsim.report.page import report_page
 from netsim.report.record import listed_files, provenance, record, to_json
 from netsim.report.rows import density_rows, to_rows, with_swept
 
 FORMATS = ("png", "svg", "pdf")
-REPORT = "report.html"
 
 
 class Replot(NamedTuple):
@@ -55,9 +54,7 @@ def write_results(
     if densities:
         written.append(write_file(folder / DENSITIES, to_csv(densities, DENSITY_COLUMNS)))
 
-    from netsim.report.plots import charts  # the numbers are safe before matplotlib loads
-
-    planned = {f"{chart.stem}.png": chart for chart in charts(rows, densities, layout)}
+    planned = {f"{chart.stem}.png": chart for chart in _charts(rows, densities, layout)}
     files = [*planned, *([DENSITIES] if densities else [])]
     # Old plots go before new ones come, so a run that dies here leaves none that mislead.
     for name in listed_files(folder / RECORD) - {path.name for path in written}:
@@ -76,6 +73,12 @@ def write_results(
     return [*written, write_file(folder / REPORT, page)]
 
 
+def _charts(rows: Sequence[Row], densities: Sequence[Row], layout: Layout) -> Sequence[Any]:
+    from netsim.report.plots import charts  # the numbers are safe before matplotlib loads
+
+    return charts(rows, densities, layout)
+
+
 def write_pictures(folder: Path, pictures: Iterable[tuple[str, bytes]]) -> list[Path]:
     return [write_file(folder / f"{stem}.png", image) for stem, image in pictures]
 
@@ -87,8 +90,6 @@ def replot(
     target: float | None = None,
 ) -> Replot:
     """Redraw one run, by default in its folder, or overlay several, in the first's `overlay`."""
-    from netsim.report.plots import charts
-
     if (format := format.lower().lstrip(".")) not in FORMATS:
         raise InputError(f'"{format}" is not a plot format. {suggest(format, FORMATS)}')
     if target is not None and not 0 < target < 1:
@@ -99,7 +100,7 @@ def replot(
     rows, densities, layout = overlay(folders)
     layout = replace(layout, target=target or layout.target)
     out = out or (folders[0] if len(folders) == 1 else folders[0] / "overlay")
-    if not (planned := charts(rows, densities, layout)):
+    if not (planned := _charts(rows, densities, layout)):
         raise InputError(f"{folders[0] / RESULTS} holds nothing to plot. Finish its run first.")
     files = [write_file(out / f"{chart.stem}.{format}", chart.image(format)) for chart in planned]
     return Replot(rows, layout, files)

@@ -3,6 +3,8 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+RESULTS, DENSITIES, RECORD, REPORT = "results.csv", "llr_density.csv", "run.json", "report.html"
+
 
 @dataclass(frozen=True)
 class Plot:

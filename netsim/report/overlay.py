@@ -9,11 +9,9 @@ from typing import NamedTuple
 from netsim.errors import InputError
 from netsim.report.columns import COLUMNS, DENSITY_COLUMNS, SNRS, Row
 from netsim.report.csv_file import read_csv
-from netsim.report.layout import Layout
+from netsim.report.layout import DENSITIES, RECORD, RESULTS, Layout
 from netsim.report.lines import chosen_plots
 from netsim.report.record import read_layout
-
-RESULTS, DENSITIES, RECORD = "results.csv", "llr_density.csv", "run.json"
 
 
 class Run(NamedTuple):

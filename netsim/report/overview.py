@@ -1,23 +1,19 @@
 """What `netsim show` prints: each curve's network, code, routes and slots."""
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Iterator
 
 from netsim.plan.steps import Receive
+from netsim.protocols.protocol import Protocol
 from netsim.topology.network import Network
 from netsim.topology.routes import Route
 
-if TYPE_CHECKING:
-    from netsim.protocols.protocol import Protocol
-    from netsim.study.model import Model
 
-
-def overview(models: "dict[str, Model]") -> Iterator[str]:
-    """A section that a curve shares with the one before is not repeated."""
+def overview(curves: Iterable[tuple[str, Network, Protocol, list[str]]]) -> Iterator[str]:
+    """From each curve's label, whole network, protocol and description of its code. A section that
+    a curve shares with the one before is not repeated."""
     before: list[list[str]] = []
-    for label, model in models.items():
-        protocol = model.protocol
-        parts = (_network(model.network), _code(model), _routes(protocol), _slots(protocol))
+    for label, network, protocol, code in curves:
+        parts = (_network(network), code, _routes(protocol), _slots(protocol))
         sections = [list(part) for part in (*parts, _links(protocol))]
         yield f"Curve: {label}"
         for section in sections:
@@ -39,19 +35,7 @@ def _network(network: Network) -> Iterator[str]:
             yield f"  {name}: {antennas} antennas"
 
 
-def _code(model: "Model") -> Iterator[str]:
-    scenario, code = model.scenario, model.physical.code
-    crc = f" with a CRC of {code.crc}" if code.crc else ""
-    yield f"Code: {scenario.code.kind}, n = {code.n}, k = {code.k}{crc}, rate {code.k / code.n:.4g}"
-    if (matrix := getattr(code, "matrix", None)) is not None:
-        ones = len(matrix.variables)
-        yield f"  matrix: {matrix.checks} rows, {matrix.columns} columns, {ones} ones"
-        decoder = scenario.decoder
-        yield f"  decoder: {decoder.rule}, {decoder.schedule}, {scenario.iterations} iterations"
-    yield f"  a frame: {model.physical.frame_symbols} {scenario.modulation.upper()} symbols"
-
-
-def routes_of(protocol: "Protocol") -> dict[str, Route]:
+def routes_of(protocol: Protocol) -> dict[str, Route]:
     """By flow. A protocol without routes of its own shows where its frames are heard."""
     if routes := getattr(protocol, "routes", None):
         return {flow.name: route for flow, route in routes.items()}
@@ -65,7 +49,7 @@ def routes_of(protocol: "Protocol") -> dict[str, Route]:
     return found
 
 
-def _routes(protocol: "Protocol") -> Iterator[str]:
+def _routes(protocol: Protocol) -> Iterator[str]:
     yield "Routes:"
     for name, route in routes_of(protocol).items():
         text, last = "", None
@@ -75,7 +59,7 @@ def _routes(protocol: "Protocol") -> Iterator[str]:
         yield f"  {name}: {text.removeprefix('; ')}"
 
 
-def _slots(protocol: "Protocol") -> Iterator[str]:
+def _slots(protocol: Protocol) -> Iterator[str]:
     plan, carries = protocol.plan, protocol.rehearsal.carries
     yield f"Schedule: {len(plan.slots)} slot{'s' * (len(plan.slots) > 1)} a cycle"
     for index, slot in enumerate(plan.slots):
@@ -86,9 +70,9 @@ def _slots(protocol: "Protocol") -> Iterator[str]:
             yield f"    {receive.station} hears {' + '.join(receive.senders)}"
 
 
-def _links(protocol: "Protocol") -> Iterator[str]:
+def _links(protocol: Protocol) -> Iterator[str]:
     network = protocol.network
-    receives = [step for _, step in protocol.plan.steps() if isinstance(step, Receive)]
+    receives = protocol.plan.receives()
     yield "Links in use:"
     for a, b in sorted({tuple(sorted((s, r.station))) for r in receives for s in r.senders}):
         links = [network.graph[u][v] for u in network.stations[a] for v in network.stations[b]]

@@ -83,6 +83,7 @@ def _row(
     experiment = result.point.experiment
     row: Row = dict.fromkeys(COLUMNS) | _place(result.point, scope)
     row["source"] = experiment.source
+    row["warning"] = experiment.caveat(result.counts, scope)
     row["seconds"] = round(result.seconds, 4)
     row["stopped_by"] = result.stopped_by or None
     row |= {name: round(ratios[name].x) for name in DROPS if name in ratios}
@@ -96,17 +97,46 @@ def _row(
             row[errors], row[trials] = round(ratios[metric].x), round(ratios[metric].y)
     for metric, ratio in measured.items():
         if metric in ERROR_RATES:
-            burst = bursts.get((scope, "outage" if metric == "outage" else "per"))
-            if not burst and row["packets"]:
-                longest = experiment.longest_burst
-                burst = longest if longest < replica_size(ratios["per"]) else None
+            counted = "outage" if metric == "outage" else "per"
+            burst: float | None = experiment.longest_burst(result.counts, scope)
+            if burst == math.inf or counted not in ratios:
+                burst = bursts.get((scope, counted))
+            elif burst:
+                burst = min(burst, replica_size(ratios[counted]))
             if metric == "ber":  # any bit of a failed packet may be wrong
                 burst = burst * ratio.y / row["packets"] if burst and row["packets"] else None
             row[f"{metric}_low"], row[f"{metric}_high"] = rate_interval(ratio, burst)
         elif metric in MEANS and (interval := mean_interval(ratio)):
             row[f"{metric}_low"], row[f"{metric}_high"] = interval
+    _allow_for_tables(row, result)
     _allow_for_rare_losses(row)
     return row
+
+
+def _allow_for_tables(row: Row, result: PointResult) -> None:
+    """A table's cells are samples too, and no length of run averages their errors out. They are
+    taken to err all in one direction."""
+    ratios = result.counts.ratios
+    if ("total", "table_failures") not in ratios or not (packets := ratios["total", "per"].y):
+        return
+    lookups = ratios["total", "table_failures"].y
+    failures, fewest, most, unseen = (
+        ratios["total", f"table_{name}"].x for name in ("failures", "fewest", "most", "unseen")
+    )
+    # With retries a loss takes several failures, and is that much more sensitive to each.
+    chance, lost = failures / lookups, row["per"] or 1
+    tries = max(math.log(lost) / math.log(chance), 1) if 0 < chance < 1 else 1
+    down, up = ((each / failures) ** tries if failures else 1 for each in (fewest, most))
+    for metric in ERROR_RATES:
+        if row[f"{metric}_high"] is not None:
+            trials = ratios["total", metric].y if metric == "outage" else packets
+            row[f"{metric}_low"] *= down
+            row[f"{metric}_high"] = min(row[f"{metric}_high"] * up + unseen / trials, 1)
+    spread = (most + unseen - failures) / max(lookups - failures, 1)
+    for metric in MEANS:
+        if row[f"{metric}_high"] is not None:
+            row[f"{metric}_low"] *= max(1 - spread, 0)
+            row[f"{metric}_high"] *= 1 + spread
 
 
 def _allow_for_rare_losses(row: Row) -> None:

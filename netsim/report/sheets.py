@@ -21,6 +21,7 @@ _HEADINGS = {
     "dropped": "dropped",
     "mutual_information": "information",
     "stopped_by": "stop",
+    "warning": "warning",
 }
 _SOURCES = {"bound": "bound", "analysis": "analysis", "table": "from tables"}
 
@@ -97,7 +98,7 @@ def _cell(row: Row, column: str, intervals: bool) -> str:
     if column not in (*ERROR_RATES, *MEANS):
         if isinstance(value, float):
             return f"{value:.2f}x" if column == "gain" else f"{round(value, 2):g}"
-        return printable(str(value))
+        return printable(str(value).partition(":")[0])
     low, high = row[f"{column}_low"], row[f"{column}_high"]
     if column in ERROR_RATES and value == 0 and high:
         return f"<{high:.1e}"
@@ -118,7 +119,8 @@ def _notes(rows: Sequence[Row], columns: list[str], layout: Layout) -> list[str]
         "skipped: a lower SNR reached the packet limit without an error.": "skipped" in stops,
         "interrupted: short of its limits.": "interrupted" in stops,
     }
-    return [note for note, applies in notes.items() if applies]
+    warned = dict.fromkeys(printable(f"{row['warning']}.") for row in rows if row["warning"])
+    return [note for note, applies in notes.items() if applies] + list(warned)
 
 
 def _where(crossing: Crossing | None) -> str:

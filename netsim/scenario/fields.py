@@ -89,6 +89,26 @@ class OneOrMore(_Reader):
         return {"anyOf": [several, several["items"]]}
 
 
+class Rows(_Reader):
+    """A matrix as a list of rows, or as text."""
+
+    def read(self, rows: Any) -> Any:
+        if isinstance(rows, str):
+            rows = rows.replace(";", "\n").strip().splitlines()
+        if isinstance(rows, list | tuple):
+            return [row.replace(",", " ").split() if isinstance(row, str) else row for row in rows]
+        return rows
+
+    def check(self, rows: tuple[tuple[int, ...], ...]) -> Any:
+        if len(set(map(len, rows))) != 1 or not any(map(any, rows)):
+            raise ValueError("must have rows of one length, and not only zeros. Check each row.")
+        return rows
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> Any:
+        read = super().__get_pydantic_core_schema__(source, handler)
+        return core_schema.no_info_after_validator_function(self.check, read)
+
+
 def _text(value: Any) -> str:
     if not isinstance(value, str | Real) or not str(value).strip():
         raise ValueError("must be a name or a line of text. Put quotes round it.")

@@ -6,7 +6,6 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 
 from netsim.errors import BadKey, KeyPath, suggest
-from netsim.scenario.schema import Scenario
 
 _EXAMPLES = {
     "topology": "topology: {kind: two_way}",
@@ -27,10 +26,12 @@ _SHAPES = {
 }
 
 
-def explain(error: ValidationError) -> BadKey:
+def explain(error: ValidationError, top: type[BaseModel]) -> BadKey:
     # A mistyped key also shows as a missing one, and is the better clue.
     found = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
     path = tuple(part for part in found["loc"] if part not in _TAGS)
+    if found["type"] == "extra_forbidden":
+        return BadKey(path, f"is not a key. {_right_key(path, top)}")
     return BadKey(path, _problem(path, found["type"], found["msg"], found.get("ctx", {})))
 
 
@@ -39,8 +40,6 @@ _TAGS = ("[list]", "[mapping]", "[value]", "[key]")
 
 def _problem(path: KeyPath, kind: str, message: str, context: dict[str, Any]) -> str:
     match kind:
-        case "extra_forbidden":
-            return f"is not a key. {_right_key(path)}"
         case "missing":
             example = _EXAMPLES.get(str(path[0])) if len(path) == 1 else None
             return f"is missing. Add {f'a line such as `{example}`' if example else 'it'}."
@@ -70,8 +69,8 @@ def _keys(model: type[BaseModel]) -> dict[str, Any]:
     return {field.alias or name: field.annotation for name, field in model.model_fields.items()}
 
 
-def _right_key(path: KeyPath) -> str:
-    model: type[BaseModel] = Scenario
+def _right_key(path: KeyPath, top: type[BaseModel]) -> str:
+    model = top
     for part in path[:-1]:
         model = next(sections(_keys(model).get(str(part))), model)
     wrong = str(path[-1])
@@ -79,9 +78,9 @@ def _right_key(path: KeyPath) -> str:
         return "Nest the keys, as in protocol: {kind: plnc}; dots belong in sweep and --set."
     homes = [
         f"{name}.{wrong}"
-        for name, annotation in _keys(Scenario).items()
+        for name, annotation in _keys(top).items()
         if any(wrong in _keys(section) for section in sections(annotation))
     ]
-    if wrong in _keys(Scenario):
+    if wrong in _keys(top):
         return f'Did you mean "{wrong}" at the top level, with no indent?'
     return f'Did you mean "{homes[0]}"?' if len(homes) == 1 else suggest(wrong, _keys(model))

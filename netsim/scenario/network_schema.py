@@ -63,7 +63,7 @@ class Link(Section):
     phase_deg: Annotated[float, Number(-3600, 3600, "deg")] | None = None
     """Carrier phase; 0 unless given."""
     cost: Annotated[float, Number(1e-30, 1e30)] | None = None
-    """Steers routes only; 1 + 1/gain unless given."""
+    """Steers routes only; unless given, 1 + the gain of the flow's bottleneck over the link's."""
 
 
 class Topology(Section):
@@ -86,6 +86,8 @@ class Topology(Section):
     """`random`: draws the positions; the scenario's `seed` unless given."""
     range: Length | None = None
     """Links all nodes with positions that are at most this far apart."""
+    interference_range: Length | None = None
+    """Nodes this near hear each other even beyond `range`, but routes do not use such links."""
     path: Text | None = None
     """`file`: the graph, relative to the scenario file."""
     nodes: dict[Text, Node] = Field(default_factory=dict)

@@ -1,13 +1,10 @@
-"""Every key of a scenario. Each docstring is the key's entry in the manual."""
+"""The keys that several parts share. Each docstring is the key's entry in the manual."""
 
-from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
-from pydantic import Field, PrivateAttr, ValidationError, field_validator, model_validator
+from pydantic import field_validator, model_validator
 
 from netsim import limits
-from netsim.methods import METHODS
-from netsim.protocols import PROTOCOLS
 from netsim.scenario.fields import (
     Keyword,
     Length,
@@ -18,8 +15,6 @@ from netsim.scenario.fields import (
     Text,
     Whole,
 )
-from netsim.scenario.network_schema import Flow, Topology
-from netsim.scenario.tree import normalise
 from phy.receivers import RECEIVERS
 
 SNR_UNITS = ("esn0_db", "ebn0_db", "inv_sigma2_db")
@@ -27,7 +22,7 @@ _METRICS = (
     "ber per outage throughput delay delay_p95 dropped queue_length energy_per_bit "
     "mutual_information"
 )
-_Bits = Annotated[int, Whole(1, limits.CODE_LENGTH)]
+BitCount = Annotated[int, Whole(1, limits.CODE_LENGTH)]
 _Count = Annotated[int, Whole(1, 10**15)]
 
 
@@ -58,46 +53,18 @@ class Channel(Section):
 
 
 class Code(Section):
-    kind: Annotated[str, Keyword("none ldpc file protograph turbo")] = "none"
+    kind: str = "none"
     """The channel code of every frame."""
-    k: _Bits | None = None
+    k: BitCount | None = None
     """`none` (1000 unless given), `protograph`, `turbo`: message bits, with the CRC."""
-    n: _Bits | None = None
+    n: BitCount | None = None
     """`ldpc`, `turbo`: bits sent."""
     rate: Annotated[float, Number(0.001, 0.999)] | None = None
     """`ldpc`, `protograph`: the design rate."""
-    column_weight: Annotated[int, Whole(1, 64)] | None = None
-    """`ldpc`: makes the code regular."""
-    degrees: dict[Annotated[int, Whole(1, 200)], Annotated[float, Number(0, 1)]] | None = None
-    """`ldpc`: the share of edges at columns of each degree. The default suits the rate."""
-    matrix: tuple[tuple[Annotated[int, Whole(0, 1)], ...], ...] | None = None
-    """`ldpc`: the parity-check matrix, row by row."""
     path: Text | None = None
     """`file`: an alist or .qc file, relative to the scenario file."""
-    family: Annotated[str, Keyword("ar3a ar4ja")] = "ar3a"
-    """`protograph`: the family, at rate 1/2, 2/3, 3/4 and so on."""
-    base: tuple[tuple[Annotated[int, Whole(0, 16)], ...], ...] | None = None
-    """`protograph`: a base matrix of your own, row by row."""
-    punctured: tuple[Annotated[int, Whole(1, 10_000)], ...] = ()
-    """`protograph` with `base`: the columns that are not sent, counted from 1."""
     crc: Annotated[int, Whole(0, 24)] | None = None
     """0, 16 or 24 of the k bits. Unless given, 16 for `turbo` and 0 otherwise."""
-
-    @field_validator("matrix", "base", mode="before")
-    @classmethod
-    def _rows_as_typed(cls, rows: Any) -> Any:
-        if isinstance(rows, str):
-            rows = rows.replace(";", "\n").strip().splitlines()
-        if isinstance(rows, list | tuple):
-            return [row.replace(",", " ").split() if isinstance(row, str) else row for row in rows]
-        return rows
-
-    @field_validator("matrix", "base")
-    @classmethod
-    def _rows_are_equally_long(cls, rows: tuple[tuple[int, ...], ...]) -> Any:
-        if len(set(map(len, rows))) != 1 or not any(map(any, rows)):
-            raise ValueError("must have rows of one length, and not only zeros. Check each row.")
-        return rows
 
     @field_validator("crc")
     @classmethod
@@ -121,7 +88,7 @@ class Decoder(Section):
 
 
 class Protocol(Section):
-    kind: Annotated[str, Keyword(PROTOCOLS)] = "routing"
+    kind: str = "routing"
     """Who sends what, and when."""
     receiver: Annotated[str, Keyword(RECEIVERS)] = "g_jcnc"
     """`plnc`: how a node gets the XOR of two superposed frames."""
@@ -131,16 +98,16 @@ class Protocol(Section):
     """Which member of an array sends: one that decoded, the one that heard best, or the first."""
     forwarding: Annotated[str, Keyword("differential plain")] = "differential"
     """The rule for opposite flows coded along three hops or more."""
-    on_failure: Annotated[str, Keyword("forward silent")] | None = None
-    """What a relay does when it did not decode. Unless given, `silent` on `multi_way` and
-    `forward` otherwise."""
+    on_failure: Annotated[str, Keyword("forward silent omit")] | None = None
+    """What a relay does with what it did not decode: it forwards its guess, stays silent, or leaves
+    that out and sends the rest. Unless given: `omit` for `xor`, but for the own flows of
+    `multi_way`; else `silent` on `multi_way`; else `forward`."""
     broadcast: Annotated[str, Keyword("simulated ideal")] = "simulated"
     """With `ideal`, the last hop, from a relay to a destination, never fails."""
-    relay_symbols: _Bits | None = None
-    """`multi_way`: the symbols in each of the relay's transmissions."""
     margin_db: Annotated[float, Number(0, 200, "dB")] = 10.0
     """Senders share a slot only if each listener hears what it wants this far above all the
-    others together."""
+    others together. Unless given, it rises until they cost a reception at most 1% of its frames,
+    under the fading too."""
     overhearing_db: Annotated[float, Number(0, 200, "dB")] = 6.0
     """Coding relies on an overheard link only if it is at most this much weaker than the weakest
     hop that it helps."""
@@ -162,9 +129,10 @@ class Traffic(Section):
     wait: Annotated[float, Number(0, 1e6)] = 0.0
     """`xor`, `plnc`: the slots for which a relay holds a lone packet, in the hope of a partner."""
     slots: Annotated[int, Whole(1, 10**9)] | None = None
-    """The counted slots of each replication. Unless given, 2000, or 50 cycles if that is more."""
+    """The counted slots of each replication. Unless given, 2000, 50 cycles or as many as the
+    warm-up took, whichever is most."""
     warm_up: Annotated[int, Whole(0, 10**9)] | None = None
-    """The uncounted slots before them. Unless given, a quarter as many."""
+    """The uncounted slots before them. Unless given, until the queues have settled."""
 
 
 class Snr(Section):
@@ -208,67 +176,3 @@ class Plot(Section):
     """A line for each, such as `total`, `flow:A->B` or `node:R`."""
     x: Text | None = None
     """An SNR unit or a swept key. Unless given, the SNR as the file has it."""
-
-
-class Scenario(Section):
-    """A network, its traffic and its radio, and the curves to measure on it."""
-
-    description: str = ""
-    """The title of plots and of the report."""
-    seed: Annotated[int, Whole(0, 2**63)] = 1
-    """The same seed gives the same counts."""
-    topology: Topology
-    flows: Annotated[tuple[Flow, ...], Field(max_length=limits.FLOWS), OneOrMore()] | None = None
-    """Replaces the flows that come with the topology."""
-    channel: Channel = Channel()
-    code: Code = Code()
-    modulation: Annotated[str, Keyword("bpsk qpsk")] = "bpsk"
-    """QPSK is Gray-mapped."""
-    decoder: Decoder = Decoder()
-    protocol: Protocol = Protocol()
-    traffic: Traffic | None = None
-    """Queues and arrivals. Without it, every source always has a packet."""
-    link_model: Annotated[str, Keyword("bits table")] = "bits"
-    """With `table`, error rates are measured once from bits and then looked up."""
-    method: Annotated[str, Keyword(METHODS)] = "simulate"
-    """What is computed at each point."""
-    snr: Snr
-    stop: Stop = Stop()
-    target: Annotated[float, Number(1e-15, 0.5)] = 1e-3
-    """The summary gives the SNR at which each curve crosses this error rate."""
-    plot: Annotated[tuple[Plot, ...], OneOrMore()] | None = None
-    """Replaces the usual plots."""
-    compare: dict[Text, Any] = Field(default_factory=dict)
-    """Label → a partial scenario, merged over the rest. One curve each."""
-    sweep: dict[str, Any] = Field(default_factory=dict)
-    """Dotted key → a list or range of values. One curve for each combination."""
-
-    _folder: Path = PrivateAttr(default=Path())
-
-    def __init__(self, /, **keys: Any) -> None:
-        """Takes the keys of a file, as dicts and lists. A fault raises InputError."""
-        from netsim.scenario.messages import explain  # which needs this class, to suggest keys
-
-        try:
-            super().__init__(**normalise(keys))
-        except ValidationError as error:
-            raise explain(error) from None
-
-    def file(self, path: str) -> Path:
-        """A path as the scenario gives it, perhaps with Windows' separators."""
-        return self._folder / Path(path.replace("\\", "/")).expanduser()
-
-    @property
-    def iterations(self) -> int:
-        return self.decoder.iterations or (8 if self.code.kind == "turbo" else 50)
-
-    @property
-    def all_to_all(self) -> bool:
-        """Whether this is the multi-way relay with its own flows, which has its own schemes."""
-        amended = self.flows or self.topology.arrays or self.traffic
-        return self.topology.kind == "multi_way" and not amended
-
-    @property
-    def silent_on_failure(self) -> bool:
-        usual = "silent" if self.topology.kind == "multi_way" else "forward"
-        return (self.protocol.on_failure or usual) == "silent"

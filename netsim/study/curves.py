@@ -15,9 +15,9 @@ from netsim import limits
 from netsim.errors import BadKey, InputWarning, KeyPath, dotted
 from netsim.files.numbers import number
 from netsim.scenario.fields import expand_range
-from netsim.scenario.schema import Scenario
 from netsim.scenario.tree import Tree, assign, given_keys, merge, normalise, split
 from netsim.study.relevance import unmet_need
+from netsim.study.scenario import Scenario
 from netsim.study.source import Source
 
 _WHOLE_RUN = ("compare", "sweep", "plot", "target", "description")

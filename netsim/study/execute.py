@@ -1,6 +1,7 @@
 """Run a prepared study, and write its files."""
 
 import json
+import warnings
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -11,12 +12,14 @@ import numpy as np
 from netsim.campaign.result import Interrupted, PointResult
 from netsim.campaign.runner import run_points
 from netsim.campaign.store import STORE_NAME, claim
-from netsim.errors import InputError
+from netsim.errors import InputError, InputWarning
 from netsim.report.atomic import write_file
 from netsim.report.columns import Row
 from netsim.report.folder import refuse_strangers, write_results
 from netsim.report.rows import to_rows, with_swept
-from netsim.study.prepared import Prepared
+from netsim.study.prepared import Prepared, prepare
+
+__all__ = ["Outcome", "execute", "prepare", "write_trace"]
 
 
 @dataclass(frozen=True)
@@ -61,7 +64,12 @@ def execute(
                 prepared.drawings(),
                 prepared.left_out,
             )
-    return Outcome(with_swept(to_rows(results), prepared.layout), files, interrupted)
+    rows = with_swept(to_rows(results), prepared.layout)
+    for label, caveat in dict.fromkeys((row["variant"], row["warning"]) for row in rows):
+        if caveat:
+            message = f'"{label}" has rows that are {caveat}. See the column "warning".'
+            warnings.warn(message, InputWarning, stacklevel=2)
+    return Outcome(rows, files, interrupted)
 
 
 def write_trace(prepared: Prepared, path: Path) -> None:

@@ -2,20 +2,23 @@
 
 import hashlib
 import math
+from collections.abc import Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
 
-from netsim.errors import BadKey, Unfit
-from netsim.protocols import MULTI_WAY, PROTOCOLS
-from netsim.scenario.schema import Scenario
+from netsim.campaign.point import Experiment
+from netsim.link.codes import CODES
+from netsim.link.physical import PhysicalLayer, fading_of
+from netsim.methods import METHODS
+from netsim.methods.setup import Setup
+from netsim.protocols import PROTOCOLS
+from netsim.protocols.protocol import Brief, Protocol
 from netsim.study.fingerprint import fingerprint
+from netsim.study.scenario import Scenario
 from netsim.topology.build import build_network
 from netsim.version import MODEL_VERSION
+from phy.modem.modulation import Waveform
 from phy.receivers import RECEIVERS
-
-if TYPE_CHECKING:
-    from netsim.link.physical import PhysicalLayer
-    from netsim.protocols.protocol import Protocol
 
 # Files count by their contents, and the rest has no bearing on a point's batches.
 _UNHASHED: Any = dict.fromkeys(("description", "seed", "snr", "stop", "target", "plot"), True)
@@ -23,55 +26,50 @@ _UNHASHED |= {"topology": True, "code": {"path"}}
 
 
 class Model:
-    """Each part is built when first asked for, so that a fault shows before any slow import."""
+    """The one place that hands each part its own sections of the scenario."""
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        self.network = build_network(scenario)
+        topology, code = scenario.located(scenario.topology), scenario.located(scenario.code)
+        if topology.seed is None:
+            topology = topology.model_copy(update={"seed": scenario.seed})
+        self.network = build_network(topology, scenario.flows, scenario.channel)
+        self.code = CODES[code.kind](code, scenario.decoder)
 
     @cached_property
-    def physical(self) -> "PhysicalLayer":
-        from netsim.link.codes import build_code
-        from netsim.link.physical import PhysicalLayer
-        from phy.channel.fading import Fading
-        from phy.modem.modulation import Waveform
-
-        channel, protocol = self.scenario.channel, self.scenario.protocol
-        kind = channel.fading
-        ofdm = (channel.ofdm.carriers, channel.ofdm.taps) if channel.ofdm else None
-        if ofdm and "fading" not in channel.model_fields_set:
-            kind = "rayleigh"
-        if ofdm and ofdm[1] > ofdm[0]:
-            raise BadKey("channel.ofdm.taps", f"exceeds the carriers. Use at most {ofdm[0]}.")
-        alamouti = protocol.space_time != "none"
-        fading = Fading(
-            cast(Any, kind),
-            channel.m,
-            channel.k_db,
-            cast(Any, channel.coherence),
-            aligned=channel.phase == "aligned",
-            ofdm=ofdm,
-            block=2 if alamouti else 1,
+    def physical(self) -> PhysicalLayer:
+        scenario, settings = self.scenario, self.scenario.protocol
+        alamouti, receiver = settings.space_time != "none", RECEIVERS[settings.receiver]
+        code = scenario.model_dump(
+            include={"code", "decoder"}, exclude=_UNHASHED, exclude_defaults=True
         )
         return PhysicalLayer(
-            build_code(self.scenario),
-            Waveform(cast(Any, self.scenario.modulation), alamouti),
-            fading,
-            RECEIVERS[protocol.receiver](),
-            precoded=protocol.space_time == "alamouti_precoded",
-            selection=protocol.selection,
+            self.code.build(),
+            Waveform(cast(Any, scenario.modulation), alamouti),
+            fading_of(scenario.channel, alamouti),
+            receiver(),
+            precoded=settings.space_time == "alamouti_precoded",
+            selection=settings.selection,
+            recipes=(repr(code), f"{settings.receiver} {fingerprint(receiver)}"),
         )
 
     @cached_property
-    def protocol(self) -> "Protocol":
-        kind = self.scenario.protocol.kind
-        if self.scenario.all_to_all and kind in ("plnc", "amplify"):
-            problem = (
-                f"{kind} has no scheme for multi_way's own flows. Use xor or jncc, or list flows."
-            )
-            raise Unfit("protocol.kind", problem)
-        registry = MULTI_WAY if self.scenario.all_to_all and kind in MULTI_WAY else PROTOCOLS
-        return registry[kind](self.scenario, self.network, self.physical)
+    def protocol(self) -> Protocol:
+        scenario = self.scenario
+        kind = PROTOCOLS[scenario.protocol.kind].scheme(self.network, scenario.traffic is not None)
+        brief: Any = Brief(scenario.protocol, scenario.decoder, scenario.traffic)
+        # A user's constructor has always been given the whole scenario.
+        brief = brief if kind.__init__ is Protocol.__init__ else scenario
+        return kind(brief, self.network, self.physical)
+
+    def setup(self, protocol: Protocol) -> Setup:
+        scenario = self.scenario
+        return Setup(
+            scenario.method, protocol, self.code, scenario.seed, scenario.link_model == "table"
+        )
+
+    def experiment(self, protocol: Protocol) -> Experiment:
+        return METHODS[self.scenario.method](self.setup(protocol))
 
     @property
     def eb_over_es_db(self) -> float:
@@ -91,9 +89,21 @@ class Model:
         tree = scenario.model_dump(by_alias=True, exclude_none=True, exclude={"compare", "sweep"})
         tree["code"] |= {"k": code.k, "n": code.n, "crc": code.crc}
         tree["channel"]["fading"] = self.physical.fading.kind
-        tree["decoder"]["iterations"] = scenario.iterations
-        tree["protocol"]["on_failure"] = "silent" if scenario.silent_on_failure else "forward"
+        tree["decoder"]["iterations"] = self.code.iterations
+        tree["protocol"]["on_failure"] = self.protocol.on_failure
         return tree
+
+    def describe_code(self) -> Iterator[str]:
+        scenario, code = self.scenario, self.physical.code
+        crc = f" with a CRC of {code.crc}" if code.crc else ""
+        sizes = f"n = {code.n}, k = {code.k}{crc}, rate {code.k / code.n:.4g}"
+        yield f"Code: {scenario.code.kind}, {sizes}"
+        if (matrix := getattr(code, "matrix", None)) is not None:
+            ones = len(matrix.variables)
+            yield f"  matrix: {matrix.checks} rows, {matrix.columns} columns, {ones} ones"
+            decoder, iterations = scenario.decoder, self.code.iterations
+            yield f"  decoder: {decoder.rule}, {decoder.schedule}, {iterations} iterations"
+        yield f"  a frame: {self.physical.frame_symbols} {scenario.modulation.upper()} symbols"
 
     @property
     def key(self) -> str:
@@ -110,9 +120,9 @@ class Model:
             protocol.plan,
             type(protocol).__name__,
             fingerprint(type(protocol)),
-            fingerprint(type(self.physical.receiver)),
+            self.physical.recipes,
             self.physical.fading,
             self.physical.fingerprint,
-            protocol.silent_on_failure,
+            protocol.on_failure,
         ]
         return hashlib.sha256(repr(parts).encode(errors="backslashreplace")).hexdigest()[:32]

@@ -7,12 +7,16 @@ import sys
 import traceback
 from collections.abc import Callable, Iterable
 from functools import cache
+from importlib.metadata import entry_points
 from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar
 
+import cloudpickle
+
 from netsim.errors import InputError
 from netsim.protocols import PROTOCOLS
+from netsim.protocols.protocol import Protocol
 from netsim.study.fingerprint import note_files
 from phy.receivers import RECEIVERS
 from phy.registry import Registry
@@ -23,8 +27,7 @@ Class = TypeVar("Class", bound=type)
 
 def register(name: str) -> Callable[[Class], Class]:
     """Decorates a Protocol or a Receiver, which scenarios may then ask for by `name`."""
-    from netsim.protocols.protocol import Protocol
-    from phy.receivers.receiver import Receiver
+    from phy.receivers.receiver import Receiver  # needs numba, and plug-ins load before any check
 
     def add(entry: Class) -> Class:
         if not issubclass(entry, Protocol | Receiver):
@@ -45,8 +48,6 @@ def register(name: str) -> Callable[[Class], Class]:
 
 def _send_by_value(module: ModuleType | None) -> None:
     """Workers then need no copy of the user's file."""
-    import cloudpickle
-
     if module is not None and module.__name__ != "__main__":
         cloudpickle.register_pickle_by_value(module)
 
@@ -75,8 +76,6 @@ def load_plugins(paths: Iterable[Path]) -> None:
 
 @cache
 def _load_installed() -> None:
-    from importlib.metadata import entry_points
-
     for point in entry_points(group=ENTRY_POINTS):
         try:
             point.load()

@@ -1,24 +1,22 @@
 """A study made ready to run: every curve built and checked before a bit is simulated."""
 
-import math
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 from netsim.campaign.point import Experiment, Point, StopRule
-from netsim.engine.scorer import flow_scope
 from netsim.errors import BadKey, InputError, InputWarning, Unfit, suggest
-from netsim.methods import METHODS
-from netsim.plan.steps import Receive
+from netsim.protocols.protocol import Protocol
 from netsim.report.layout import Layout, Plot
 from netsim.scenario.schema import SNR_UNITS
 from netsim.scenario.tree import split
 from netsim.study.curves import Curve, Study
+from netsim.study.doubts import doubts
 from netsim.study.model import Model
+from netsim.topology.network import Network, flow_scope
 
 BASELINE = "routing"
-_SHANNON_LIMIT_DB = 10 * math.log10(math.log(2))
 
 
 @dataclass(frozen=True)
@@ -49,10 +47,15 @@ class Prepared:
         return points
 
     def drawings(self) -> Iterator[tuple[str, bytes]]:
-        from netsim.report.drawing import drawings
+        from netsim.report.drawing import drawings  # the numbers come before matplotlib
 
         protocols = {built.curve.label: built.model.protocol for built in self.curves}
         yield from drawings(self.curves[0].model.network, protocols)
+
+    def descriptions(self) -> Iterator[tuple[str, Network, Protocol, list[str]]]:
+        for built in self.curves:
+            model = built.model
+            yield built.curve.label, model.network, model.protocol, [*model.describe_code()]
 
     def resolved(self) -> dict[str, Any]:
         """The scenario as given, and each curve's with all its defaults."""
@@ -63,7 +66,7 @@ class Prepared:
 def prepare(study: Study, comparing: bool = False) -> Prepared:
     """When `comparing` protocols, one that does not fit is left out and is no error."""
     models = []
-    for curve in study.curves:  # all networks first: their faults need no compiled code
+    for curve in study.curves:  # all networks first: their faults are found at once
         with study.locating(curve):
             models.append(Model(curve.scenario))
     curves: list[Built] = []
@@ -71,7 +74,7 @@ def prepare(study: Study, comparing: bool = False) -> Prepared:
     for curve, model in zip(study.curves, models, strict=True):
         with study.locating(curve):
             try:
-                curves.append(Built(curve, model, METHODS[curve.scenario.method](model)))
+                curves.append(Built(curve, model, model.experiment(model.protocol)))
             except Unfit as unfit:
                 if not comparing:
                     raise
@@ -80,27 +83,10 @@ def prepare(study: Study, comparing: bool = False) -> Prepared:
     if not curves:
         raise InputError(f"{study.source.name}: no protocol fits. {' '.join(left_out)}")
     for built in curves:
-        _warn_of_weak_links(study, built)
+        for doubt in doubts(built.model, built.model.protocol, max(built.model.esn0_db)):
+            warnings.warn(f"{study.source.name}: {doubt}", InputWarning, stacklevel=2)
     with study.source.locating():
         return Prepared(study, curves, list(left_out), _layout(study, curves, comparing))
-
-
-def _warn_of_weak_links(study: Study, built: Built) -> None:
-    model, network = built.model, built.model.protocol.network
-    steps = [step for _, step in model.protocol.plan.steps() if isinstance(step, Receive)]
-    power, sender, listener = min(
-        (network.reach(sender, step.station) * network.antennas(step.station), sender, step.station)
-        for step in steps
-        for sender in step.senders
-    )
-    gain_db = 10 * math.log10(power)
-    if gain_db < 0 and max(model.esn0_db) + model.eb_over_es_db + gain_db < _SHANNON_LIMIT_DB:
-        message = (
-            f'{study.source.name}: the link between "{min(sender, listener)}" and '
-            f'"{max(sender, listener)}", at {gain_db:.1f} dB, is too weak for any code at every '
-            "SNR asked for. Raise the SNR, or set channel.reference_distance or the link's gain_db."
-        )
-        warnings.warn(message, InputWarning, stacklevel=2)
 
 
 def _layout(study: Study, curves: list[Built], comparing: bool) -> Layout:

@@ -10,8 +10,8 @@ from typing import Any
 
 from netsim.errors import BadKey, InputError, InputWarning, KeyPath, dotted, suggest
 from netsim.files.yaml_file import Document, parse_yaml, read_yaml
-from netsim.scenario.schema import Scenario
 from netsim.scenario.tree import Tree, assign, normalise, split
+from netsim.study.scenario import Scenario
 
 
 @dataclass

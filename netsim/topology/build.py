@@ -8,7 +8,7 @@ import networkx as nx
 from netsim import limits
 from netsim.errors import BadKey, InputWarning, KeyPath, suggest
 from netsim.scenario import network_schema
-from netsim.scenario.schema import Scenario
+from netsim.scenario.schema import Channel
 from netsim.topology.geometry import link_in_range, set_gains
 from netsim.topology.kinds import KINDS
 from netsim.topology.network import Flow, Network
@@ -16,9 +16,12 @@ from netsim.topology.network import Flow, Network
 Arrays = dict[str, tuple[str, ...]]
 
 
-def build_network(scenario: Scenario) -> Network:
-    topology = scenario.topology
-    graph, usual_flows, usual_range = KINDS[topology.kind](scenario)
+def build_network(
+    topology: network_schema.Topology,
+    flows: tuple[network_schema.Flow, ...] | None,
+    channel: Channel,
+) -> Network:
+    graph, usual_flows, usual_range, hub = KINDS[topology.kind](topology)
     came_linked = graph.number_of_edges() > 0
     named = {*graph, *topology.nodes, *(end for link in topology.links for end in link.between)}
     if not named:
@@ -34,22 +37,29 @@ def build_network(scenario: Scenario) -> Network:
     radio_range = topology.range or usual_range
     if not came_linked and (radio_range or not topology.links or topology.kind == "random"):
         link_in_range(graph, radio_range, array_of)
+        graph.graph["cut_at"] = None if topology.interference_range else radio_range
     elif topology.range:
         warnings.warn(
             "topology.range is not used: the graph has links.", InputWarning, stacklevel=2
         )
-    set_gains(graph, scenario.channel, array_of)
+    if topology.interference_range:
+        if topology.interference_range < (radio_range or 0):
+            problem = f"is below the range. Use at least {radio_range:g}."
+            raise BadKey("topology.interference_range", problem)
+        link_in_range(graph, topology.interference_range, array_of, routable=False)
+    set_gains(graph, channel, array_of)
     for name, members in arrays.items():
         if len({graph.nodes[node]["antennas"] for node in members}) > 1:
             raise BadKey(
                 "topology.nodes", f'gives members of "{name}" unequal antennas. Use one count.'
             )
 
-    given = scenario.flows or tuple(map(network_schema.Flow.model_validate, usual_flows))
+    given = flows or tuple(map(network_schema.Flow.model_validate, usual_flows))
     if not given:
         first, last = list(stations)[0], list(stations)[-1]  # noqa: RUF015
         raise BadKey("flows", f"is missing. Add, say, flows: [{{from: {first}, to: {last}}}].")
-    network = Network(graph, stations, _flows(given, stations, array_of))
+    all_to_all = bool(hub) and not flows and not arrays
+    network = Network(graph, stations, _flows(given, stations, array_of), hub, all_to_all)
     if topology.kind != "custom":
         _warn_of_strays(network, known)
     return network

@@ -1,6 +1,7 @@
 """Links and gains from positions."""
 
 import math
+from collections.abc import Sequence
 
 import networkx as nx
 
@@ -15,7 +16,9 @@ def _places(graph: nx.Graph) -> dict[str, tuple[float, ...]]:
     return {node: (*place, 0.0)[:3] for node, place in graph.nodes(data="position") if place}
 
 
-def link_in_range(graph: nx.Graph, radio_range: float | None, array_of: dict[str, str]) -> None:
+def link_in_range(
+    graph: nx.Graph, radio_range: float | None, array_of: dict[str, str], routable: bool = True
+) -> None:
     places = _places(graph)
     if not places:
         return
@@ -24,13 +27,20 @@ def link_in_range(graph: nx.Graph, radio_range: float | None, array_of: dict[str
     nodes, tree = list(places), KDTree(list(places.values()))
     reach = math.inf if radio_range is None else radio_range * (1 + 1e-9)
     if (tree.count_neighbors(tree, reach) - len(nodes)) / 2 > limits.LINKS:
-        raise BadKey("topology.range", f"gives over {limits.LINKS:,} links. Set a shorter range.")
+        key = "topology.range" if routable else "topology.interference_range"
+        raise BadKey(key, f"gives over {limits.LINKS:,} links. Set a shorter range.")
     pairs = ((nodes[i], nodes[j]) for i, j in sorted(tree.query_pairs(reach)))
-    graph.add_edges_from((a, b) for a, b in pairs if array_of.get(a, a) != array_of.get(b, b))
+    apart = ((a, b) for a, b in pairs if array_of.get(a, a) != array_of.get(b, b))
+    graph.add_edges_from([pair for pair in apart if pair not in graph.edges], routable=routable)
+
+
+def path_gain_db(channel: Channel, a: Sequence[float], b: Sequence[float]) -> float:
+    distance = math.dist((*a, 0.0)[:3], (*b, 0.0)[:3]) / channel.reference_distance
+    return round(-10 * channel.path_loss_exponent * math.log10(distance), 9)
 
 
 def set_gains(graph: nx.Graph, channel: Channel, array_of: dict[str, str]) -> None:
-    """Give every link its `gain_db`, `phase_deg` and `cost`."""
+    """Give every link its `gain_db`, `phase_deg` and `routable`."""
     places = _places(graph)
     occupants: dict[tuple[float, ...], str] = {}
     for node, place in places.items():
@@ -41,8 +51,7 @@ def set_gains(graph: nx.Graph, channel: Channel, array_of: dict[str, str]) -> No
         if "gain_db" not in link:
             link["gain_db"] = 0.0
             if a in places and b in places and places[a] != places[b]:
-                distance = math.dist(places[a], places[b]) / channel.reference_distance
-                link["gain_db"] = round(-10 * channel.path_loss_exponent * math.log10(distance), 9)
+                link["gain_db"] = path_gain_db(channel, places[a], places[b])
         if not _GAINS_DB[0] <= link["gain_db"] <= _GAINS_DB[1]:
             raise BadKey(
                 "topology",
@@ -50,5 +59,4 @@ def set_gains(graph: nx.Graph, channel: Channel, array_of: dict[str, str]) -> No
                 f"{_GAINS_DB[0]} to {_GAINS_DB[1]} dB: set channel.reference_distance or gain_db.",
             )
         link.setdefault("phase_deg", 0.0)
-        # One for the hop's slot, and the power that it would take to make it a link of 0 dB.
-        link.setdefault("cost", 1 + 10 ** (-link["gain_db"] / 10))
+        link.setdefault("routable", True)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from itertools import combinations, pairwise, product
+from pathlib import Path
 from typing import NamedTuple
 
 import networkx as nx
@@ -11,7 +12,7 @@ import numpy as np
 from netsim import limits
 from netsim.errors import BadKey
 from netsim.files.graph import read_graph
-from netsim.scenario.schema import Scenario
+from netsim.scenario.network_schema import Topology
 
 
 class Start(NamedTuple):
@@ -20,6 +21,8 @@ class Start(NamedTuple):
     """As they would stand in a scenario."""
     range: float | None = None
     """For `topology.range`, where that is not given."""
+    hub: str | None = None
+    """The relay of a multi-way exchange."""
 
 
 def _flows(*pairs: str, via: str | None = None) -> tuple[dict[str, object], ...]:
@@ -40,21 +43,21 @@ def _line(relays: list[str]) -> nx.Graph:
     return graph
 
 
-def _chain(scenario: Scenario) -> Start:
-    if (hops := scenario.topology.hops) is None:
+def _chain(topology: Topology) -> Start:
+    if (hops := topology.hops) is None:
         raise BadKey("topology.hops", "is missing. A chain needs it, as in hops: 4.")
     return Start(_line([f"R{i}" for i in range(1, hops)]), _flows("AB", "BA"))
 
 
-def _vaa_chain(scenario: Scenario) -> Start:
-    sizes = scenario.topology.arrays
+def _vaa_chain(topology: Topology) -> Start:
+    sizes = topology.arrays
     if not isinstance(sizes, tuple) or len(sizes) >= 1000:
         raise BadKey("topology.arrays", "must list the sizes of up to 999 stages, as in [3, 3, 2].")
     return Start(_line([f"R{i + 1}" for i in range(len(sizes))]), _flows("AB", "BA"))
 
 
-def _multi_way(scenario: Scenario) -> Start:
-    names = "ABCDEFGH"[: scenario.topology.terminals]
+def _multi_way(topology: Topology) -> Start:
+    names = "ABCDEFGH"[: topology.terminals]
     radius = 0.5 / math.sin(math.pi / len(names))
     graph = nx.Graph()
     for i, name in enumerate(names):
@@ -62,14 +65,14 @@ def _multi_way(scenario: Scenario) -> Start:
         graph.add_node(name, position=(radius * math.sin(angle), radius * math.cos(angle)))
     graph.add_node("R", position=(0.0, 0.0))
     graph.add_edges_from(combinations(graph, 2))
-    return Start(graph, _flows(*(name + names.replace(name, "") for name in names)))
+    return Start(graph, _flows(*(name + names.replace(name, "") for name in names)), hub="R")
 
 
 def _x_graph() -> nx.Graph:
     return _drawn("AR BR CR DR BC AD", A=(-1, 1), B=(1, 1), C=(1, -1), D=(-1, -1), R=(0, 0))
 
 
-def _cross(_: Scenario) -> Start:
+def _cross(_: Topology) -> Start:
     graph = _drawn("AR BR CR DR AB BC CD DA", A=(0, 1), B=(1, 0), C=(0, -1), D=(-1, 0), R=(0, 0))
     return Start(graph, _flows("AC", "CA", "BD", "DB", via="R"))
 
@@ -82,29 +85,28 @@ def _placed(positions: np.ndarray) -> nx.Graph:
     return graph
 
 
-def _grid(scenario: Scenario) -> Start:
-    size = scenario.topology.size
+def _grid(topology: Topology) -> Start:
+    size = topology.size
     if size is None or len(size) > 2 or not 2 <= size[0] * size[-1] <= limits.NODES:
         raise BadKey("topology.size", f"must be [rows, columns], of 2 to {limits.NODES:,} nodes.")
     places = [(column, -row) for row, column in product(range(size[0]), range(size[-1]))]
     return Start(_placed(np.array(places, float)), range=1.0)
 
 
-def _random(scenario: Scenario) -> Start:
-    topology = scenario.topology
+def _random(topology: Topology) -> Start:
     if topology.count is None:
         raise BadKey("topology.count", "is missing. Give the number of nodes, as in count: 30.")
-    rng = np.random.default_rng(scenario.seed if topology.seed is None else topology.seed)
+    rng = np.random.default_rng(topology.seed)
     return Start(_placed(topology.side * rng.random((topology.count, 2))))
 
 
-def _file(scenario: Scenario) -> Start:
-    if scenario.topology.path is None:
+def _file(topology: Topology) -> Start:
+    if topology.path is None:
         raise BadKey("topology.path", "is missing. Name the file, as in path: mesh.graphml.")
-    return Start(read_graph(scenario.file(scenario.topology.path)))
+    return Start(read_graph(Path(topology.path)))
 
 
-KINDS: dict[str, Callable[[Scenario], Start]] = {
+KINDS: dict[str, Callable[[Topology], Start]] = {
     "custom": lambda _: Start(nx.Graph()),
     "link": lambda _: Start(_line([]), _flows("AB")),
     "two_way": lambda _: Start(_line(["R"]), _flows("AB", "BA")),

@@ -1,6 +1,7 @@
 """The network that a protocol works on."""
 
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -17,11 +18,16 @@ class Flow:
     load: float | None = None
 
 
+def flow_scope(source: str, destination: str) -> str:
+    """What results call a flow's packets to one destination."""
+    return f"flow:{source}->{destination}"
+
+
 class Reach(NamedTuple):
     """The mean power with which one station hears another, relative to a link of 0 dB."""
 
     weakest: float
-    """Over all pairs of their members; 0 if some pair has no link."""
+    """Over all pairs of their members; 0 if some pair has no link that routes may use."""
     strongest: float
 
 
@@ -30,10 +36,14 @@ class Network:
     """Plans and routes speak of stations: a lone node, or an array of nodes that act as one."""
 
     graph: nx.Graph
-    """Nodes have `antennas` and `power_db`; links have `gain_db`, `phase_deg` and `cost`."""
+    """Nodes have `antennas` and `power_db`; links have `gain_db`, `phase_deg` and `routable`."""
     stations: dict[str, tuple[str, ...]]
     """The members of each."""
     flows: tuple[Flow, ...]
+    hub: str | None = None
+    """The relay of a `multi_way`."""
+    all_to_all: bool = False
+    """Whether that has its own flows, from each terminal to all others."""
 
     def antennas(self, station: str) -> int:
         return int(self.graph.nodes[self.stations[station][0]]["antennas"])
@@ -42,6 +52,10 @@ class Network:
         """The mean power at one node from another, which must be linked to it."""
         gain_db = self.graph[sender][listener]["gain_db"] + self.graph.nodes[sender]["power_db"]
         return float(10 ** (gain_db / 10))
+
+    def sending_powers(self, station: str) -> list[float]:
+        """Of each member, relative to the Es of the SNR."""
+        return [10 ** (self.graph.nodes[node]["power_db"] / 10) for node in self.stations[station]]
 
     @cached_property
     def station_of(self) -> dict[str, str]:
@@ -55,14 +69,16 @@ class Network:
         """Every other station that `listener` hears."""
         if listener not in self._heard:
             powers: dict[str, list[float]] = {}
+            routable: Counter[str] = Counter()
             for member in self.stations[listener]:
-                for node in self.graph[member]:
+                for node, link in self.graph[member].items():
+                    routable[self.station_of[node]] += link["routable"]
                     powers.setdefault(self.station_of[node], []).append(self.power(node, member))
             powers.pop(listener, None)
             size = len(self.stations[listener])
             self._heard[listener] = {
                 sender: Reach(
-                    min(each) * (len(each) == size * len(self.stations[sender])), max(each)
+                    min(each) * (routable[sender] == size * len(self.stations[sender])), max(each)
                 )
                 for sender, each in powers.items()
             }
@@ -81,4 +97,4 @@ class Network:
         graph.add_edges_from(
             link for link in self.graph.edges(nodes, data=True) if link[1] in nodes
         )
-        return Network(graph, kept, self.flows)
+        return replace(self, graph=graph, stations=kept)

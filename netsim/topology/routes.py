@@ -1,6 +1,7 @@
 """The route of each flow."""
 
-from collections import Counter
+from collections import defaultdict
+from collections.abc import Callable
 from itertools import pairwise
 
 import networkx as nx
@@ -15,10 +16,11 @@ Route = dict[str, tuple[str, ...]]
 
 def find_routes(network: Network) -> dict[Flow, Route]:
     graph = _station_graph(network)
+    widest = nx.maximum_spanning_tree(graph, "level_db")
     routes = {}
     for index, flow in enumerate(network.flows):
         route: dict[str, dict[str, None]] = {}
-        for path in _paths(graph, flow, index):
+        for path in _paths(graph, widest, flow, index):
             for sender, listener in pairwise(path):
                 route.setdefault(sender, {})[listener] = None
         routes[flow] = {sender: tuple(listeners) for sender, listeners in route.items()}
@@ -28,22 +30,34 @@ def find_routes(network: Network) -> dict[Flow, Route]:
 
 
 def _station_graph(network: Network) -> nx.Graph:
-    """Stations are linked where all their members are, at the cost of the dearest link."""
-    if all(members == (name,) for name, members in network.stations.items()):
-        return network.graph
-    graph = nx.empty_graph(network.stations)
-    pairs: Counter[frozenset[str]] = Counter()
-    costs: dict[frozenset[str], float] = {}
-    for a, b, cost in network.graph.edges(data="cost"):
-        a, b = network.station_of[a], network.station_of[b]
-        pairs[ends := frozenset((a, b))] += 1
-        costs[ends] = max(costs.get(ends, 0), cost)
-        if pairs[ends] == len(network.stations[a]) * len(network.stations[b]):
-            graph.add_edge(a, b, cost=costs[ends])
+    """Stations are linked where all their members are, at the level and cost of the worst link."""
+    graph = nx.Graph()
+    graph.add_nodes_from((name, {"rank": rank}) for rank, name in enumerate(network.stations))
+    powers_db = dict(network.graph.nodes(data="power_db"))
+    links = defaultdict(list)
+    for a, b, link in network.graph.edges(data=True):
+        ends = network.station_of[a], network.station_of[b]
+        if link["routable"] and ends[0] != ends[1]:
+            level_db = link["gain_db"] + min(powers_db[a], powers_db[b])
+            links[ends[::-1] if ends[::-1] in links else ends].append((level_db, link.get("cost")))
+    for (a, b), each in links.items():
+        if len(each) == len(network.stations[a]) * len(network.stations[b]):
+            cost = max((cost for _, cost in each if cost), default=None)
+            graph.add_edge(a, b, level_db=min(level_db for level_db, _ in each), cost=cost)
     return graph
 
 
-def _paths(graph: nx.Graph, flow: Flow, index: int) -> list[list[str]]:
+def _cost(widest: nx.Graph, flow: Flow) -> Callable[..., float]:
+    """One for a hop's slot, and the power that it would take to match the flow's bottleneck: the
+    weakest link that no route avoids. So routes depend on no level that all links share."""
+    paths = (nx.shortest_path(widest, flow.source, end) for end in flow.destinations)
+    bottleneck_db = min(widest.edges[hop]["level_db"] for path in paths for hop in pairwise(path))
+    return lambda a, b, link: (
+        link["cost"] or 1 + 10 ** (round(bottleneck_db - link["level_db"], 6) / 10)
+    )
+
+
+def _paths(graph: nx.Graph, widest: nx.Graph, flow: Flow, index: int) -> list[list[str]]:
     if flow.via:
         trunk = [flow.source, *flow.via]
         paths = [trunk if end in trunk else [*trunk, end] for end in flow.destinations]
@@ -54,17 +68,14 @@ def _paths(graph: nx.Graph, flow: Flow, index: int) -> list[list[str]]:
                 )
                 raise BadKey(("flows", index, "via"), problem)
         return paths
-    end = flow.destinations[0]
-    try:
-        if len(flow.destinations) == 1:
-            # Searched in one direction, so that opposite flows meet on the same relays.
-            path = nx.bidirectional_dijkstra(graph, *sorted((flow.source, end)), weight="cost")[1]
-            return [path if path[0] == flow.source else path[::-1]]
-        tree = nx.single_source_dijkstra_path(graph, flow.source, weight="cost")
-        if not (lost := [end for end in flow.destinations if end not in tree]):
-            return [tree[end] for end in flow.destinations]
-        end = lost[0]
-    except nx.NetworkXNoPath:
-        pass
-    problem = f'has no route from "{flow.source}" to "{end}". Add links, or raise topology.range.'
-    raise BadKey(("flows", index), problem)
+    for end in flow.destinations:
+        if not nx.has_path(widest, flow.source, end):
+            problem = f'has no route from "{flow.source}" to "{end}".'
+            raise BadKey(("flows", index), f"{problem} Add links, or raise topology.range.")
+    if len(flow.destinations) > 1:
+        tree = nx.single_source_dijkstra_path(graph, flow.source, weight=_cost(widest, flow))
+        return [tree[end] for end in flow.destinations]
+    # Searched in one direction, so that opposite flows meet on the same relays.
+    ends = sorted((flow.source, *flow.destinations), key=lambda end: graph.nodes[end]["rank"])
+    path = nx.bidirectional_dijkstra(graph, *ends, weight=_cost(widest, flow))[1]
+    return [path if path[0] == flow.source else path[::-1]]

@@ -5,9 +5,8 @@ from collections.abc import Iterable
 from random import Random
 from typing import NamedTuple
 
-from netsim.planner.hops import Tolerance
 from netsim.scenario.schema import Traffic
-from netsim.traffic.packets import Frame, Queue
+from netsim.traffic.packets import Frame, Payload, Queue
 from netsim.traffic.queues import Blueprint
 
 
@@ -17,20 +16,22 @@ class Grant(NamedTuple):
     listeners: dict[str, tuple[str, ...]]
     """The one or two senders that each listener decodes."""
 
+    def on_air(self, senders: tuple[str, ...]) -> Payload:
+        payload = self.frames[senders[0]].payload
+        return payload ^ self.frames[senders[1]].payload if len(senders) == 2 else payload
+
 
 class Access(ABC):
-    def __init__(
-        self, blueprint: Blueprint, queues: list[Queue], traffic: Traffic, random: Random
-    ) -> None:
-        self.blueprint, self.queues, self.traffic, self.random = blueprint, queues, traffic, random
-        self.network = blueprint.protocol.network
-        self.tolerance = Tolerance(self.network, blueprint.protocol.settings.margin_db)
+    def __init__(self, blueprint: Blueprint, traffic: Traffic, random: Random) -> None:
+        self.blueprint, self.traffic, self.random = blueprint, traffic, random
+        self.queues = blueprint.queues()
+        self.network, self.tolerance = blueprint.protocol.network, blueprint.protocol.tolerance
 
     @abstractmethod
-    def grant(self, now: int) -> Grant:
-        """For the slot that starts now."""
+    def grant(self, slot: int, now: float) -> Grant:
+        """For the slot with this number, which starts now."""
 
-    def compose(self, queue: Queue, partners: Iterable[Queue], now: int) -> Frame | None:
+    def compose(self, queue: Queue, partners: Iterable[Queue], now: float) -> Frame | None:
         """The head of `queue`, coded with as many of its partners' heads as can be undone.
 
         None while a lone packet that could have a partner is still waiting for one.
@@ -45,7 +46,7 @@ class Access(ABC):
             return None
         return frame
 
-    def oldest_first(self, queues: list[Queue], now: int, together: bool = False) -> Frame | None:
+    def oldest_first(self, queues: list[Queue], now: float, together: bool = False) -> Frame | None:
         """One station's next frame. With `together`, `queues` are each other's partners."""
         waiting = [queue for queue in queues if queue.entries]
         if len(waiting) > 1:

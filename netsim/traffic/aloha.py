@@ -21,7 +21,7 @@ class Aloha(Access):
         pairs = (each.queues for each in self.blueprint.superpositions)
         return {frozenset((self.queues[a], self.queues[b])) for a, b in pairs}
 
-    def grant(self, now: int) -> Grant:
+    def grant(self, slot: int, now: float) -> Grant:
         probability = self.traffic.probability
         assert probability is not None
         frames: dict[str, Frame] = {}

@@ -9,78 +9,108 @@ from netsim.campaign.point import Experiment
 from netsim.engine.medium import Medium
 from netsim.engine.node import Trace
 from netsim.errors import BadKey, Unfit
-from netsim.link.tables import Tables
+from netsim.link.tables import Lookups, Tables
 from netsim.planner.hops import Coding
+from netsim.protocols.protocol import Protocol
 from netsim.protocols.routing import Routing
-from netsim.study.model import Model
 from netsim.traffic.access import Access
 from netsim.traffic.aloha import Aloha
-from netsim.traffic.ledger import Ledger
+from netsim.traffic.end_to_end import EndToEnd
+from netsim.traffic.hop_by_hop import HopByHop
+from netsim.traffic.in_step import InStep
 from netsim.traffic.links import BitLinks, TableLinks
 from netsim.traffic.max_weight import MaxWeight
 from netsim.traffic.queues import Blueprint
-from netsim.traffic.replication import Replication
 from netsim.traffic.tdma import Tdma
 
 _ACCESS: dict[str, type[Access]] = {"tdma": Tdma, "max_weight": MaxWeight, "aloha": Aloha}
 _TRACED_SLOTS = 40
+_LONGEST_WARM_UP = 64  # times the shortest
+_HELD_SAMPLES = 2**22
 
 
 class QueuedSimulation(Experiment):
-    first_batch = largest_batch = 4
-
-    def __init__(self, model: Model, tables: Tables | None) -> None:
-        protocol, traffic = model.protocol, model.scenario.traffic
+    def __init__(self, protocol: Protocol, tables: Tables | None) -> None:
+        traffic = protocol.traffic
         assert traffic is not None
-        if not isinstance(protocol, Routing) or protocol.coding is Coding.ANALOGUE:
-            raise Unfit(
-                "traffic", "works with direct, routing, xor and plnc. Use one, or remove it."
-            )
         loaded = traffic.load or all(flow.load for flow in protocol.network.flows)
         if traffic.arrivals != "saturated" and not loaded:
             raise BadKey("traffic.load", "is missing. Give packets a slot, as in load: 0.1.")
         if traffic.access == "aloha" and traffic.probability is None:
-            raise BadKey(
-                "traffic.probability", "is missing. aloha needs it, as in probability: 0.2."
-            )
+            problem = "is missing. aloha needs it, as in probability: 0.2."
+            raise BadKey("traffic.probability", problem)
         self.source = "table" if tables else "bits"
-        self._traffic, self._tables, self._blueprint = traffic, tables, Blueprint.of(protocol)
-        for superposition in self._blueprint.superpositions:
-            for listener, senders in superposition.listeners.items():
-                if len(senders) == 2:
-                    protocol.check_superposed(listener)
-        self.longest_burst = traffic.queue * len(protocol.network.flows)
+        self._protocol, self._traffic, self._tables = protocol, traffic, tables
+        self._blueprint = None
+        if isinstance(protocol, Routing) and protocol.hop_by_hop:
+            self._blueprint = Blueprint.of(protocol)
+        elif traffic.access != "tdma":
+            problem = (
+                f"must be tdma for {protocol.settings.kind}, whose slots depend on each other."
+            )
+            raise Unfit("traffic.access", f"{problem} Use that.")
         cycle = len(protocol.plan.slots)
         self._cycle_slots = cycle if traffic.access == "tdma" else 1
-        self._slots = traffic.slots or cycle * max(50, -(-2000 // cycle))
-        self._warm_up = self._slots // 4 if traffic.warm_up is None else traffic.warm_up
+        self._slots = cycle * max(50, -(-2000 // cycle))
+        # Decoders need a batch; lookups do not.
+        room = max(4, _HELD_SAMPLES // (protocol.physical.code.n * len(protocol.network.graph)))
+        sizes = (4, 4) if tables and self._blueprint else (32, 96)
+        self.first_batch, self.largest_batch = (min(size, room) for size in sizes)
 
     def prepare(self) -> None:
-        self.start(10.0, np.random.default_rng(0))[0].run(8)
+        self.start(10.0, 1, np.random.default_rng(0))[0].run(8)
 
     def run(self, esn0_db: float, replicas: int, rng: np.random.Generator) -> Counts:
-        counts, symbols = Counts(), self._blueprint.protocol.physical.frame_symbols
-        for _ in range(replicas):
-            replication, access, ledger = self.start(esn0_db, rng)
-            replication.run(self._warm_up)
-            replication.run(self._slots)
-            counts.add(ledger.counts(access.queues, self._slots, symbols))
-        if self._traffic.access == "tdma":
+        (network, lookups), traffic = self.start(esn0_db, replicas, rng), self._traffic
+        slots, settled = self._slots, True
+        if traffic.warm_up is None:
+            shortest = max(
+                self._slots // 4, 2 * self._protocol.rehearsal.warm_up * self._cycle_slots
+            )
+            warm_up, settled = network.settle(shortest, _LONGEST_WARM_UP * shortest)
+            slots = max(slots, warm_up // self._cycle_slots * self._cycle_slots * settled)
+        else:
+            network.run(traffic.warm_up)
+        network.scorer.restart()
+        if lookups:
+            lookups.restart()
+        start = network.times()
+        network.run(traffic.slots or slots)
+        time = network.times() - start
+        counts = network.scorer.counts(time * self._protocol.physical.frame_symbols, slots=time)
+        counts.ratios["total", "unsettled"] = Ratio.of(not settled, 1)
+        if traffic.access == "tdma":
             counts.ratios["total", "slots"] = Ratio.of(self._cycle_slots, 1)
+        if lookups:
+            lookups.add_doubts(counts, self._protocol.longest_burst("total"))
         return counts
 
+    def longest_burst(self, counts: Counts, scope: str) -> float:
+        """A queue overflows in runs of about twice its mean length."""
+        queued = counts.ratios[scope, "queue_length"]
+        overflow = 2 * queued.x / queued.y * (self._traffic.arrivals != "saturated")
+        return self._protocol.longest_burst(scope) + min(overflow, self._traffic.queue)
+
+    def caveat(self, counts: Counts, scope: str) -> str | None:
+        if counts.ratios.get(("total", "unsettled"), Ratio()).x:
+            return "unsettled: queues were still changing after the longest warm-up"
+        return None if self._blueprint else self._protocol.caveat(scope)
+
     def trace(self, esn0_db: float, rng: np.random.Generator, trace: Trace) -> None:
-        self.start(esn0_db, rng, trace)[0].run(max(_TRACED_SLOTS, 3 * self._cycle_slots))
+        self.start(esn0_db, 1, rng, trace)[0].run(max(_TRACED_SLOTS, 3 * self._cycle_slots))
 
     def start(
-        self, esn0_db: float, rng: np.random.Generator, trace: Trace | None = None
-    ) -> tuple[Replication, Access, Ledger]:
-        protocol = self._blueprint.protocol
-        network, physical = protocol.network, protocol.physical
+        self, esn0_db: float, replicas: int, rng: np.random.Generator, trace: Trace | None = None
+    ) -> tuple[InStep, Lookups | None]:
+        protocol, blueprint = self._protocol, self._blueprint
+        timing = self._cycle_slots, max(protocol.script.slot_symbols)
+        medium = Medium(protocol.network, protocol.physical, esn0_db, replicas, rng, *timing)
+        lookups = Lookups(self._tables, medium.noise_power, rng) if self._tables else None
+        if blueprint is None:
+            return EndToEnd(medium, protocol, lookups, trace), lookups
         random = Random(rng.bytes(16))  # far quicker than numpy for one number at a time
-        medium = Medium(network, physical, esn0_db, 1, rng, self._cycle_slots)
-        links = TableLinks(medium, self._tables, random) if self._tables else BitLinks(medium)
         rule = _ACCESS[self._traffic.access]
-        access = rule(self._blueprint, self._blueprint.queues(), self._traffic, random)
-        ledger = Ledger(network.flows, physical.code.payload_bits, random)
-        return Replication(access, links, ledger, trace), access, ledger
+        rules = [rule(blueprint, self._traffic, random) for _ in range(replicas)]
+        codes = blueprint.protocol.coding is not Coding.NONE
+        links = TableLinks(medium, lookups) if lookups else BitLinks(medium, codes)
+        return HopByHop(rules, links, trace), lookups

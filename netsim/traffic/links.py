@@ -1,15 +1,20 @@
-"""The two link models for one frame at a time: real bits on the medium, or a table."""
+"""One slot of all replications, through the engine's radios or through a table."""
 
 from abc import ABC, abstractmethod
-from random import Random
+from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 
 from netsim.engine.medium import Air, Medium
-from netsim.engine.radio import Radio
+from netsim.engine.radio import Radio, together
 from netsim.engine.word import Word
-from netsim.link.tables import Tables, entry
-from netsim.traffic.packets import Payload
+from netsim.link.tables import Lookups
+from netsim.traffic.access import Grant
+from netsim.traffic.packets import Frame, Guess
+
+Guesses = list[dict[str, Guess]]
+"""For each replication, by listener."""
 
 
 class Links(ABC):
@@ -18,38 +23,66 @@ class Links(ABC):
         self.bits = medium.physical.code.payload_bits
 
     @abstractmethod
-    def send(self, payloads: dict[str, Payload]) -> None:
-        """Start a slot with these frames on the air."""
-
-    @abstractmethod
-    def receive(self, listener: str, senders: tuple[str, ...]) -> tuple[bool, Payload]:
-        """Whether the listener believes that it decoded the senders' XOR, and its guess."""
+    def exchange(self, slot: int, grants: Sequence[Grant]) -> Guesses: ...
 
 
 class BitLinks(Links):
-    def __init__(self, medium: Medium) -> None:
+    def __init__(self, medium: Medium, every_member: bool) -> None:
         super().__init__(medium)
         self._radios = {station: Radio(station, medium) for station in medium.network.stations}
+        self._every_member, self._octets = every_member, -(-self.bits // 8)
 
-    def send(self, payloads: dict[str, Payload]) -> None:
-        for sender, payload in payloads.items():
-            octets = np.frombuffer(payload.to_bytes(-(-self.bits // 8), "little"), np.uint8)
-            word = Word.known(np.unpackbits(octets, count=self.bits, bitorder="little")[None])
-            self._radios[sender].transmit(self._radios[sender].frame(word))
+    def exchange(self, slot: int, grants: Sequence[Grant]) -> Guesses:
+        air = self.medium.air(slot)
+        sending: dict[str, dict[int, Frame]] = defaultdict(dict)
+        listening: dict[tuple[str, tuple[str, ...]], list[int]] = defaultdict(list)
+        for row, grant in enumerate(grants):
+            for sender, frame in grant.frames.items():
+                sending[sender][row] = frame
+            for reception in grant.listeners.items():
+                listening[reception].append(row)
+        for sender, frames in sending.items():
+            air.send(self._radios[sender].frame(self._word(sender, frames)))
+        decodings = [
+            self._radios[listener].decode(air, senders, self._every_member, self._mask(rows))
+            for (listener, senders), rows in listening.items()
+        ]
+        guesses: Guesses = [{} for _ in grants]
+        words = together(self.medium.physical, decodings)
+        for ((listener, _), rows), word in zip(listening.items(), words, strict=True):
+            octets, size = np.packbits(word.payload, 1, "little").tobytes(), self._octets
+            ok, merits = word.ok.tolist(), [()] * len(grants)
+            if len(word.merit) > 1:
+                merits = np.where(word.sound, word.merit, -np.inf).T.tolist()
+            for row in rows:
+                payload = int.from_bytes(octets[row * size : (row + 1) * size], "little")
+                guesses[row][listener] = ok[row], payload, merits[row]
+        return guesses
 
-    def receive(self, listener: str, senders: tuple[str, ...]) -> tuple[bool, Payload]:
-        word = self._radios[listener].decode(self.medium.occupy(listener), senders)
-        octets = np.packbits(word.payload[0], bitorder="little").tobytes()
-        return bool(word.ok[0]), int.from_bytes(octets, "little")
+    def _mask(self, rows: list[int]) -> np.ndarray:
+        mask = np.zeros(self.medium.replicas, bool)
+        mask[rows] = True
+        return mask
+
+    def _word(self, station: str, frames: dict[int, Frame]) -> Word:
+        replicas, members = self.medium.replicas, len(self._radios[station].members)
+        octets = [bytes(self._octets)] * replicas
+        merit = np.zeros((members, replicas), np.float32)
+        for row, frame in frames.items():
+            octets[row] = frame.payload.to_bytes(self._octets, "little")
+            if members > 1:
+                merit[frame.speaker, row] = 1
+        packed = np.frombuffer(b"".join(octets), np.uint8).reshape(replicas, -1)
+        payload = np.unpackbits(packed, 1, self.bits, "little")
+        return Word(payload[None], np.ones((1, replicas), bool), merit, self._mask([*frames]))
 
 
 class TableLinks(Links):
-    def __init__(self, medium: Medium, tables: Tables, random: Random) -> None:
+    """On plain numbers: with nothing to decode, arrays would cost more than they save."""
+
+    def __init__(self, medium: Medium, lookups: Lookups) -> None:
         super().__init__(medium)
-        self._tables, self._random = tables, random
-        self._payloads: dict[str, Payload] = {}
-        self._bpsk = medium.physical.waveform.modulation == "bpsk"
-        self._fades = medium.physical.fading.kind != "none"
+        self._lookups, self._fades = lookups, medium.physical.fading.kind != "none"
         graph, stations = medium.network.graph, medium.network.station_of
         self._amplitudes = {
             stations[listener]: {
@@ -59,28 +92,24 @@ class TableLinks(Links):
             for listener in graph
         }
 
-    def send(self, payloads: dict[str, Payload]) -> None:
-        self._payloads = payloads
+    def exchange(self, slot: int, grants: Sequence[Grant]) -> Guesses:
+        air, lookups = self.medium.air(slot), self._lookups
+        format = self.medium.physical.format
+        guesses: Guesses = [{} for _ in grants]
+        for row, grant in enumerate(grants):
+            frames = grant.frames
+            for listener, senders in grant.listeners.items():
+                gains = self._amplitudes[listener]
+                if self._fades:
+                    gains = {s: self._faded(air, s, listener, row) for s in frames if s in gains}
+                strays = [gains[s] for s in frames if s in gains and s not in senders]
+                ok, _, errors = lookups.outcome(format, [gains[s] for s in senders], strays)
+                guess = grant.on_air(senders)
+                for position in lookups.random.sample(range(self.bits), errors) if errors else ():
+                    guess ^= 1 << position
+                guesses[row][listener] = ok, guess, ()
+        return guesses
 
-    def receive(self, listener: str, senders: tuple[str, ...]) -> tuple[bool, Payload]:
-        gains, random = self._amplitudes[listener], self._random
-        if self._fades:
-            air = self.medium.occupy(listener)
-            gains = {s: self._faded(air, s, listener) for s in self._payloads if s in gains}
-        strays = [gains[s] for s in self._payloads if s in gains and s not in senders]
-        kind, snr_db = entry(
-            [gains[s] for s in senders], strays, self.medium.noise_power, self._bpsk
-        )
-        ok, _, errors = self._tables.draw(kind, snr_db, random.random(), random.random())
-        guess = 0
-        for sender in senders:
-            guess ^= self._payloads[sender]
-        for position in random.sample(range(self.bits), errors) if errors else ():
-            guess ^= 1 << position
-        return ok, guess
-
-    def _faded(self, air: Air, sender: str, listener: str) -> complex:
-        stations = self.medium.network.stations
-        return complex(
-            self.medium.link_gain(air, stations[sender][0], stations[listener][0]).item()
-        )
+    def _faded(self, air: Air, sender: str, listener: str, row: int) -> complex:
+        nodes = self.medium.network.stations
+        return complex(self.medium.link_gain(air, nodes[sender][0], nodes[listener][0]).item(row))

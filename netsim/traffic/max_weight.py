@@ -1,37 +1,49 @@
-"""`access: max_weight`: back-pressure (Tassiulas and Ephremides), with a greedy choice of senders.
+"""`access: max_weight`: back-pressure (Tassiulas and Ephremides).
 
 A transmission weighs as much as the queues that it serves are longer than those that it fills.
+Among a few the heaviest set is found, and among many they are taken greedily.
 """
 
 from collections import Counter
 from functools import cached_property
 from operator import itemgetter
+from typing import NamedTuple
 
 from netsim.traffic.access import Access, Grant
 from netsim.traffic.packets import Frame, Queue
-from netsim.traffic.queues import Superposition
+from netsim.traffic.queues import Listeners, Superposition
+
+_FEW_OFFERS = 12
+
+
+class _Offer(NamedTuple):
+    weight: float
+    frames: dict[str, Frame]
+    listeners: Listeners
+    overhearers: Listeners
+
+
+class _Choice(NamedTuple):
+    weight: float
+    offers: list[_Offer]
+    senders: list[str]
+    room: dict[str, float]
+    """The interference that each listener could still bear."""
 
 
 class MaxWeight(Access):
     @cached_property
-    def _audiences(self) -> dict[str, dict[str, float]]:
-        """For each sender, the power with which each station hears it."""
-        audiences: dict[str, dict[str, float]] = {name: {} for name in self.network.stations}
-        for listener in self.network.stations:
-            for sender, reach in self.network.heard_at(listener).items():
-                audiences[sender][listener] = reach.strongest
-        return audiences
-
-    @cached_property
     def _superpositions(self) -> list[Superposition]:
         """Not those of flows that meet at several relays. A superposition there wins its slot, but
-        keeps the next relays from coding, and the chain would carry no more than with routing."""
+        keeps the next relays from coding, and the chain would carry no more than with routing.
+        The plan's come first, and keep their queues from pairs that fewer listeners could use."""
 
         def flows(queues: tuple[int, int]) -> frozenset[str]:
             return frozenset(self.queues[index].flow.name for index in queues)
 
         meetings = Counter(flows(each.queues) for each in self.blueprint.superpositions)
-        return [each for each in self.blueprint.superpositions if meetings[flows(each.queues)] == 1]
+        lone = [each for each in self.blueprint.superpositions if meetings[flows(each.queues)] == 1]
+        return sorted(lone, key=lambda each: not each.overhearers)
 
     def _pressure(self, queue: Queue) -> int:
         backlog = self.traffic.queue if queue.bottomless else len(queue.entries)
@@ -40,70 +52,95 @@ class MaxWeight(Access):
             pressure -= len(onward.entries)
         return max(pressure, 0)
 
-    def _offers(self, now: int) -> list[tuple[float, Grant]]:
-        """Each transmission that is worth making, as a grant of its own."""
+    def _offers(self, now: float) -> list[_Offer]:
+        """Each transmission that is worth making, the heaviest first."""
         pressures = {queue: self._pressure(queue) for queue in self.queues if queue.entries}
         offers = []
 
-        def offer(frames: dict[str, Frame], listeners: dict[str, tuple[str, ...]] | None) -> None:
+        def offer(frames: dict[str, Frame], listeners: Listeners, overhearers: Listeners) -> None:
             entries = [entry for frame in frames.values() for entry in frame.entries]
-            if listeners is None:
-                listeners = {end: tuple(frames) for entry in entries for end in entry.pending}
+            listeners = listeners or {end: (*frames,) for each in entries for end in each.pending}
             weight = sum([pressures[entry.queue] for entry in entries])
             # Ties fall at random, so that the order of the flows favours none.
-            offers.append((weight + self.random.random() / 2, Grant(frames, listeners)))
+            offers.append(
+                _Offer(weight + self.random.random() / 32, frames, listeners, overhearers)
+            )
 
         for queue, pressure in pressures.items():
             if pressure:
                 partners = [each for each in queue.partners if pressures.get(each, 1)]
                 if frame := self.compose(queue, partners, now):
-                    offer({queue.station: frame}, None)
+                    offer({queue.station: frame}, {}, {})
                     if len(frame.units) > 1:
-                        offer({queue.station: Frame.of(queue.entries[0])}, None)
-        for (one, other), listeners in self._superpositions:
+                        offer({queue.station: Frame.of(queue.entries[0])}, {}, {})
+        taken: set[Queue] = set()
+        for (one, other), listeners, overhearers in self._superpositions:
             a, b = self.queues[one], self.queues[other]
-            if pressures.get(a) and pressures.get(b):
+            if pressures.get(a) and pressures.get(b) and (overhearers or not taken & {a, b}):
                 frames = {a.station: Frame.of(a.entries[0]), b.station: Frame.of(b.entries[0])}
                 if frames[a.station].plain and frames[b.station].plain:
-                    offer(frames, listeners)
-        return offers
+                    offer(frames, listeners, overhearers)
+                    taken |= {a, b} if overhearers else set()
+        return sorted(offers, key=itemgetter(0), reverse=True)
 
-    def grant(self, now: int) -> Grant:
-        granted = Grant({}, {})
-        busy: set[str] = set()
-        room: dict[str, float] = {}
-        for _, offer in sorted(self._offers(now), key=itemgetter(0), reverse=True):
-            free = busy.isdisjoint(offer.frames) and busy.isdisjoint(offer.listeners)
-            if free and (left := self._room_left(offer, granted, room)) is not None:
-                room |= left
-                busy.update(offer.frames, offer.listeners)
-                granted.frames.update(offer.frames)
-                granted.listeners.update(offer.listeners)
-        for sender, frame in granted.frames.items():
+    def grant(self, slot: int, now: float) -> Grant:
+        offers = self._offers(now)
+        nothing = best = _Choice(0, [], [], {})
+        for offer in offers:
+            best = self._with(best, offer) or best
+        if len(best.offers) < len(offers) <= _FEW_OFFERS:
+            best = self._heaviest(nothing, offers, best)
+        frames: dict[str, Frame] = {}
+        listeners: Listeners = {}
+        overhearers: Listeners = {}
+        for offer in best.offers:
+            frames |= offer.frames
+            listeners |= offer.listeners
+            overhearers |= offer.overhearers
+        for sender, frame in frames.items():
             for idle in frame.entries[0].queue.overhearers if frame.plain else ():
-                if idle not in busy and self._room(idle, (sender,), list(granted.frames)) >= 0:
-                    busy.add(idle)
-                    granted.listeners[idle] = (sender,)
-        return granted
+                overhearers.setdefault(idle, (sender,))
+        for idle, senders in overhearers.items():
+            if (
+                idle not in frames
+                and idle not in listeners
+                and self._room(idle, senders, best.senders) >= 0
+            ):
+                listeners[idle] = senders
+        return Grant(frames, listeners)
 
-    def _room_left(
-        self, offer: Grant, granted: Grant, room: dict[str, float]
-    ) -> dict[str, float] | None:
-        """The interference that each affected listener could still bear, or None if too much."""
-        left: dict[str, float] = {}
-        for sender in offer.frames:
-            audience = self._audiences[sender]
-            for listener, before in room.items():
-                if listener in audience:
-                    left[listener] = left.get(listener, before) - audience[listener]
-                    if left[listener] < 0:
-                        return None
-        on_air = [*granted.frames, *offer.frames]
-        for listener, senders in offer.listeners.items():
-            left[listener] = self._room(listener, senders, on_air)
-            if left[listener] < 0:
+    def _heaviest(self, chosen: _Choice, offers: list[_Offer], best: _Choice) -> _Choice:
+        """Branch and bound, over the offers whose radios are still free."""
+        for index, offer in enumerate(offers):
+            radios = offer.frames.keys() | offer.listeners
+            rest = [
+                each
+                for each in offers[index + 1 :]
+                if radios.isdisjoint(each.frames) and radios.isdisjoint(each.listeners)
+            ]
+            hope = chosen.weight + offer.weight + sum([each.weight for each in rest])
+            if hope > best.weight and (more := self._with(chosen, offer)):
+                best = self._heaviest(more, rest, more if more.weight > best.weight else best)
+        return best
+
+    def _with(self, chosen: _Choice, offer: _Offer) -> _Choice | None:
+        """None if a radio is taken, or a listener would hear too much."""
+        for station in (*offer.frames, *offer.listeners):
+            if station in chosen.room or station in chosen.senders:
                 return None
-        return left
+        room, senders = chosen.room.copy(), [*chosen.senders, *offer.frames]
+        for listener in room:
+            heard = self.network.heard_at(listener)
+            for sender in offer.frames:
+                if sender in heard:
+                    room[listener] -= heard[sender].strongest
+                    if room[listener] < 0:
+                        return None
+        for listener, wanted in offer.listeners.items():
+            room[listener] = self._room(listener, wanted, senders)
+            if room[listener] < 0:
+                return None
+        return _Choice(chosen.weight + offer.weight, [*chosen.offers, offer], senders, room)
 
     def _room(self, listener: str, senders: tuple[str, ...], on_air: list[str]) -> float:
         heard = self.network.heard_at(listener)

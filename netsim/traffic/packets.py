@@ -1,21 +1,28 @@
 """Packets, what each station holds of them, and the queues in which they wait."""
 
+import math
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from netsim.topology.network import Flow
 
 Payload = int
 """A packet's bits as one number, which is quick to XOR and compare."""
+Merits = Sequence[float]
+"""Of each member of an array; −∞ where it did not decode. Empty for a lone node."""
+Guess = tuple[bool, Payload, Merits]
+"""Whether a listener believes that it decoded, what, and how well."""
 
 
-@dataclass(slots=True, eq=False, weakref_slot=True)
+@dataclass(slots=True, eq=False)
 class Packet:
     flow: Flow
     born: float
     copies: dict[str, Payload]
     """Each station's own guess, where it believes that it decoded. Acknowledgements tell the
     neighbours who has one, and never what it says."""
+    merits: dict[str, Merits] = field(default_factory=dict)
 
 
 @dataclass(slots=True, eq=False)
@@ -24,6 +31,7 @@ class Mixture:
 
     packets: tuple[Packet, Packet]
     copies: dict[str, Payload] = field(default_factory=dict)
+    merits: dict[str, Merits] = field(default_factory=dict)
 
 
 Unit = Packet | Mixture
@@ -65,6 +73,7 @@ class Queue:
     """The stations that need these packets to undo a coded frame."""
     bottomless: bool = False
     """A saturated source: its next packet arrives as the last one leaves."""
+    arrivals: int = 0
     packet_slots: float = 0.0
     """The integral of the length over time, up to `changed`."""
     changed: float = 0.0
@@ -72,6 +81,11 @@ class Queue:
     def account(self, now: float) -> None:
         self.packet_slots += len(self.entries) * (now - self.changed)
         self.changed = now
+
+    def take_account(self, now: float) -> float:
+        self.account(now)
+        held, self.packet_slots = self.packet_slots, 0.0
+        return held
 
 
 @dataclass(slots=True, eq=False)
@@ -94,6 +108,21 @@ class Frame:
 
     entries: list[Entry]
     units: list[Unit]
+    payload: Payload = 0
+    speaker: int = 0
+    """The member of an array that sends it."""
+
+    def merits(self, station: str) -> Merits:
+        """Each member's, by its worst unit."""
+        known = [merits for unit in self.units if (merits := unit.merits.get(station))]
+        return [min(each) for each in zip(*known, strict=True)] if known else ()
+
+    def seal(self, station: str) -> None:
+        for unit in self.units:
+            self.payload ^= unit.copies[station]
+            if unit.merits.get(station):
+                merits = self.merits(station)
+                self.speaker = merits.index(max(merits))
 
     @classmethod
     def of(cls, entry: Entry) -> "Frame":
@@ -109,6 +138,8 @@ class Frame:
             return None
         other = Frame.of(entry)
         frame = Frame(self.entries + other.entries, self.units + other.units)
+        if max(frame.merits(entry.queue.station), default=0) == -math.inf:
+            return None  # no member has them all
         for each in frame.entries:
             for listener in each.pending:
                 if side_information(listener, frame.units, each.packet) is None:

@@ -3,17 +3,21 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from netsim.planner.hops import Coding, Tolerance, list_hops
+from netsim.planner.hops import Coding, list_hops
 from netsim.planner.stars import Stars
 from netsim.protocols.routing import Routing
 from netsim.traffic.packets import Queue
+
+Listeners = dict[str, tuple[str, ...]]
 
 
 class Superposition(NamedTuple):
     """Two queues whose stations may send at once, and who then listens to whom."""
 
     queues: tuple[int, int]
-    listeners: dict[str, tuple[str, ...]]
+    listeners: Listeners
+    overhearers: Listeners
+    """All that hear this pair in the plan, if it is there: some need it to undo a larger XOR."""
 
 
 @dataclass(frozen=True)
@@ -28,16 +32,21 @@ class Blueprint:
     @classmethod
     def of(cls, protocol: Routing) -> "Blueprint":
         partners, overheard, superpositions = [], [], []
-        settings, hops = protocol.settings, list_hops(protocol.routes)
-        tolerance = Tolerance(protocol.network, settings.margin_db)
-        stars = Stars(tolerance, settings.overhearing_db, protocol.coding)
+        hops, stars = (
+            list_hops(protocol.routes),
+            Stars(protocol.tolerance, protocol.options, protocol.coding),
+        )
+        planned = [step for step in protocol.plan.receives() if len(step.senders) == 2]
         for star in stars.among(hops) if protocol.coding is not Coding.NONE else ():
             if len(star.hops) > 4:
                 continue  # larger sets form from pairs, as their packets meet
             inward, outward, uplinks = star.hops[0::2], star.hops[1::2], star.bursts[:-1]
             if len(uplinks) == 1:
                 listeners = {receive.station: receive.senders for receive in uplinks[0].receives}
-                superpositions.append(Superposition((inward[0], inward[1]), listeners))
+                senders = {hops[hop].sender for hop in inward}
+                more = {r.station: r.senders for r in planned if set(r.senders) == senders}
+                superpositions.append(Superposition((inward[0], inward[1]), listeners, more))
+                protocol.check_superposed(hops[outward[0]].sender)
                 continue
             partners += [(outward[0], outward[1]), (outward[1], outward[0])]
             for hop, burst in zip(inward, uplinks, strict=True):

@@ -1,108 +1,96 @@
-"""One run of a network with queues: sources and the slot clock are SimPy processes."""
+"""The queues of one replication, and what acknowledgements do to them."""
 
 from collections.abc import Iterator
 
-from netsim.engine.node import Process, Trace
+from netsim.engine.node import Trace
+from netsim.engine.scorer import DELIVERED, QUEUE, RETRIES
 from netsim.traffic.access import Access, Grant
+from netsim.traffic.arrivals import Arrivals
 from netsim.traffic.ledger import Ledger
-from netsim.traffic.links import Links
-from netsim.traffic.packets import Entry, Frame, Mixture, Packet, Queue, Unit, side_information
+from netsim.traffic.packets import (
+    Entry,
+    Frame,
+    Guess,
+    Mixture,
+    Packet,
+    Queue,
+    Unit,
+    side_information,
+)
 
 
 class Replication:
     """Acknowledgements are instant and error-free, and also report what was overheard."""
 
-    def __init__(self, access: Access, links: Links, ledger: Ledger, trace: Trace | None) -> None:
-        self._access, self._links, self._ledger, self._trace = access, links, ledger, trace
-        self._traffic, self._env, network = access.traffic, links.medium.env, access.network
-        self._ideal = access.blueprint.protocol.settings.broadcast == "ideal"
-        self._relays = {q.station for q in access.queues if q.station != q.flow.source}
-        self._powers = {
-            station: 10 ** (network.graph.nodes[members[0]]["power_db"] / 10)
-            for station, members in network.stations.items()
-        }
-        for queue in access.queues:
-            if queue.station != queue.flow.source:
-                continue
-            if self._traffic.arrivals == "saturated":
-                queue.bottomless = True
-                self._offer(queue)
-            else:
-                self._env.process(self._source(queue))
-
-    def run(self, slots: int) -> None:
-        """Go on for so many slots, and count only those."""
-        self._ledger.restart()
-        for queue in self._access.queues:
-            queue.packet_slots, queue.changed = 0.0, self._env.now
-        self._env.run(self._env.process(self._clock(slots)))
-        for queue in self._access.queues:
-            queue.account(self._env.now)
-
-    def _source(self, queue: Queue) -> Process:
-        random, load = self._access.random, queue.flow.load or self._traffic.load
-        assert load is not None
-        periodic = self._traffic.arrivals == "periodic"
-        yield self._env.timeout(random.random() / load if periodic else random.expovariate(load))
-        while True:
+    def __init__(self, number: int, access: Access, ledger: Ledger, trace: Trace | None) -> None:
+        self.queues, self.now, self.energy = access.queues, 0.0, 0.0
+        self._number, self._access, self._ledger, self._trace = number, access, ledger, trace
+        self._traffic, protocol = access.traffic, access.blueprint.protocol
+        self._ideal, self._relays = protocol.script.ideal, set(protocol.rehearsal.relays)
+        self._powers = {s: protocol.network.sending_powers(s) for s in protocol.network.stations}
+        self._sources = [queue for queue in self.queues if queue.station == queue.flow.source]
+        self._arrivals = Arrivals(self._traffic, [q.flow for q in self._sources], access.random)
+        for queue in self._sources if self._traffic.arrivals == "saturated" else ():
+            queue.bottomless = True
             self._offer(queue)
-            yield self._env.timeout(1 / load if periodic else random.expovariate(load))
 
-    def _clock(self, slots: int) -> Process:
-        for _ in range(slots):
-            grant = self._access.grant(int(self._env.now))
-            guesses = self._exchange(grant) if grant.frames else {}
-            yield self._env.timeout(1)
-            for listener, guess in guesses.items():
-                if len(senders := grant.listeners[listener]) == 1:
-                    self._take(listener, grant.frames[senders[0]], guess)
-            self._take_superposed(grant, guesses)
-            for frame in grant.frames.values():
-                for entry in frame.entries:
-                    self._settle(entry)
-
-    def _exchange(self, grant: Grant) -> dict[str, int]:
-        """Put the frames on the air. Gives the guess of each listener that believes in it."""
-        payloads, guesses = {}, {}
+    def begin(self, slot: int) -> Grant:
+        grant = self._access.grant(slot, self.now)
         for sender, frame in grant.frames.items():
-            payloads[sender] = 0
-            for unit in frame.units:
-                payloads[sender] ^= unit.copies[sender]
-            self._ledger.energy += self._powers[sender]
+            frame.seal(sender)
+            self.energy += self._powers[sender][frame.speaker]
             if self._trace:
                 self._record(sender, "send", flows=[e.packet.flow.name for e in frame.entries])
-        self._links.send(payloads)
-        for listener, senders in grant.listeners.items():
-            on_air = payloads[senders[0]] ^ (payloads[senders[1]] if len(senders) == 2 else 0)
-            if self._ideal and len(senders) == 1 and _last_hop(grant.frames[senders[0]], listener):
-                ok, guess = True, on_air
-            else:
-                ok, guess = self._links.receive(listener, senders)
-                if listener in self._relays:
-                    self._ledger.decoded(listener, guess, on_air)
-            if ok:
-                guesses[listener] = guess
+        return grant
+
+    def end(self, grant: Grant, guesses: dict[str, Guess]) -> None:
+        end = self.now + 1
+        for time, index in self._arrivals.until(end):
+            self.now = time
+            self._offer(self._sources[index])
+        self.now = end
+        superposed = {}
+        for listener, (ok, guess, merits) in guesses.items():
+            senders = grant.listeners[listener]
+            frame = grant.frames[senders[0]]
+            if self._ideal and len(senders) == 1 and self._is_ideal(frame, listener):
+                ok, guess = True, frame.payload
+            elif listener in self._relays:
+                self._ledger.decoded(self._number, listener, guess ^ grant.on_air(senders))
             if self._trace:
                 self._record(listener, "decode", senders=list(senders), believed_correct=ok)
-        return guesses
+            if ok and len(senders) == 1:
+                self._take(listener, frame, (ok, guess, merits))
+            elif ok:
+                superposed[listener] = guesses[listener]
+        if superposed:
+            self._take_superposed(grant, superposed)
+        for frame in grant.frames.values():
+            for entry in frame.entries:
+                self._settle(entry)
 
-    def _take(self, listener: str, frame: Frame, guess: int) -> None:
+    def _is_ideal(self, frame: Frame, listener: str) -> bool:
+        return any((entry.packet.flow.name, listener) in self._ideal for entry in frame.entries)
+
+    def _take(self, listener: str, frame: Frame, heard: Guess) -> None:
+        _, guess, merits = heard
         for entry in frame.entries:
             if listener in entry.pending:
                 if (known := side_information(listener, frame.units, entry.packet)) is not None:
                     entry.packet.copies[listener] = guess ^ known
+                    entry.packet.merits[listener] = merits
                     self._accept(listener, entry, entry.packet)
                 return
         if len(frame.units) == 1:
             frame.units[0].copies.setdefault(listener, guess)
 
-    def _take_superposed(self, grant: Grant, guesses: dict[str, int]) -> None:
+    def _take_superposed(self, grant: Grant, guesses: dict[str, Guess]) -> None:
         """A relay acknowledges a superposed pair only if its next hops could undo the XOR."""
         mixtures: dict[tuple[Entry, ...], Mixture] = {}
-        for listener, guess in guesses.items():
-            if len(senders := grant.listeners[listener]) == 2:
-                a, b = (grant.frames[sender].entries[0] for sender in sorted(senders))
-                mixtures.setdefault((a, b), Mixture((a.packet, b.packet))).copies[listener] = guess
+        for listener, (_, guess, merits) in guesses.items():
+            a, b = (grant.frames[sender].entries[0] for sender in sorted(grant.listeners[listener]))
+            mixture = mixtures.setdefault((a, b), Mixture((a.packet, b.packet)))
+            mixture.copies[listener], mixture.merits[listener] = guess, merits
         for pair, mixture in mixtures.items():
             for relay in mixture.copies:
                 if all(_can_pass_on(relay, entry, mixture) for entry in pair):
@@ -114,24 +102,25 @@ class Replication:
         entry.pending.remove(listener)
         packet = entry.packet
         if listener in packet.flow.destinations:
-            self._ledger.deliver(packet, listener, self._env.now)
+            self._ledger.settle(self._number, packet, listener, DELIVERED, self.now)
             if self._trace:
                 self._record(listener, "deliver", flow=packet.flow.name)
         onward = entry.queue.onward.get(listener)
         return self._enqueue(onward, packet, unit) if onward else None
 
     def _offer(self, queue: Queue) -> None:
-        packet = self._ledger.offer(queue.flow, self._env.now)
+        packet = self._ledger.offer(queue.flow, self.now)
         if self._trace:
             self._record(queue.station, "arrive", flow=queue.flow.name)
         self._enqueue(queue, packet, packet)
 
     def _enqueue(self, queue: Queue, packet: Packet, unit: Unit) -> Entry | None:
+        queue.arrivals += 1
         if len(queue.entries) >= self._traffic.queue:
-            self._drop(packet, queue, list(queue.listeners), "queue")
+            self._drop(packet, queue, list(queue.listeners), QUEUE)
             return None
-        queue.account(now := self._env.now)
-        queue.entries.append(entry := Entry(packet, queue, unit, now, list(queue.listeners)))
+        queue.account(self.now)
+        queue.entries.append(entry := Entry(packet, queue, unit, self.now, list(queue.listeners)))
         return entry
 
     def _settle(self, entry: Entry) -> None:
@@ -141,23 +130,24 @@ class Replication:
             entry.failures += 1
             if entry.failures <= self._traffic.retries:
                 return
-            self._drop(entry.packet, queue, entry.pending, "retries")
-        queue.account(self._env.now)
+            self._drop(entry.packet, queue, entry.pending, RETRIES)
+        queue.account(self.now)
         queue.entries.remove(entry)
         if entry.twin:
             entry.twin.twin = None
         if queue.bottomless:
             self._offer(queue)
 
-    def _drop(self, packet: Packet, queue: Queue, listeners: list[str], cause: str) -> None:
+    def _drop(self, packet: Packet, queue: Queue, listeners: list[str], fate: int) -> None:
         for destination in destinations_beyond(queue, listeners):
-            self._ledger.drop(packet, destination, cause)
+            self._ledger.settle(self._number, packet, destination, fate, self.now)
         if self._trace:
+            cause = "queue" if fate == QUEUE else "retries"
             self._record(queue.station, "drop", flow=packet.flow.name, cause=cause)
 
     def _record(self, station: str, event: str, **details: object) -> None:
         assert self._trace is not None
-        self._trace({"time": round(self._env.now, 6), "node": station, "event": event} | details)
+        self._trace({"time": round(self.now, 6), "node": station, "event": event} | details)
 
 
 def destinations_beyond(queue: Queue, listeners: list[str]) -> Iterator[str]:
@@ -169,15 +159,6 @@ def destinations_beyond(queue: Queue, listeners: list[str]) -> Iterator[str]:
             yield listener
         if onward := queue.onward.get(listener):
             waiting += [(onward, further) for further in onward.listeners]
-
-
-def _last_hop(frame: Frame, listener: str) -> bool:
-    return any(
-        listener in entry.pending
-        and listener not in entry.queue.onward
-        and entry.queue.station != entry.packet.flow.source
-        for entry in frame.entries
-    )
 
 
 def _can_pass_on(relay: str, entry: Entry, mixture: Mixture) -> bool:

@@ -4,7 +4,7 @@ from functools import cached_property
 
 from netsim.plan.steps import Receive
 from netsim.traffic.access import Access, Grant
-from netsim.traffic.packets import Queue
+from netsim.traffic.packets import Frame, Queue
 
 
 class Tdma(Access):
@@ -22,13 +22,16 @@ class Tdma(Access):
             for index, slot in enumerate(protocol.plan.slots)
         ]
 
-    def grant(self, now: int) -> Grant:
-        senders, receives = self._slots[now % len(self._slots)]
+    def grant(self, slot: int, now: float) -> Grant:
+        senders, receives = self._slots[slot % len(self._slots)]
         frames, listeners = {}, {}
         for queues in senders:
-            if frame := self.oldest_first(queues, now, together=True):
+            if len(queues) == 1:  # the commonest case has nothing to choose
+                if queues[0].entries:
+                    frames[queues[0].station] = Frame.of(queues[0].entries[0])
+            elif frame := self.oldest_first(queues, now, together=True):
                 frames[queues[0].station] = frame
         for receive in receives if frames else ():
-            if on_air := tuple(sender for sender in receive.senders if sender in frames):
-                listeners[receive.station] = on_air
+            if on_air := [sender for sender in receive.senders if sender in frames]:
+                listeners[receive.station] = tuple(on_air)
         return Grant(frames, listeners)

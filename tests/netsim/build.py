@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 import netsim
-from netsim.methods.simulate import simulate
 from netsim.study.curves import expand
 from netsim.study.model import Model
 from netsim.study.source import read
@@ -27,9 +26,13 @@ def slots(*args, **rest):
     return len(model(*args, **rest).protocol.plan.slots)
 
 
+def experiment(built):
+    return built.experiment(built.protocol)
+
+
 def counts(built, replicas=2, seed=0):
     """One batch, as {(scope, metric): Ratio}."""
-    return simulate(built).run(built.esn0_db[0], replicas, np.random.default_rng(seed)).ratios
+    return experiment(built).run(built.esn0_db[0], replicas, np.random.default_rng(seed)).ratios
 
 
 def rows(*args, packets=2000, errors=10**9, **rest):

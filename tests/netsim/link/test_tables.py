@@ -63,7 +63,6 @@ def test_a_table_is_measured_once(monkeypatch):
         ({"channel": {"fading": "rayleigh", "coherence": "symbol"}}, "within a frame"),
         ({"channel": "rayleigh", "protocol": "plnc"}, "superposed frames over fading"),
         ({"traffic": {"load": 0.1, "access": "aloha", "probability": 0.5}}, "collisions"),
-        ({"topology": IN_LINE, "flows": BOTH_WAYS}, "interference"),
     ],
 )
 def test_what_a_table_cannot_represent_is_refused(changes, words):

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import netsim
-from netsim.methods.pexit import thresholds
 from netsim.study.curves import expand
 from netsim.study.examples import bundled_folder
 from netsim.study.source import read
+from netsim.study.thresholds import thresholds
 from tests.netsim.build import rows, scenario
 
 AR3A = {"kind": "protograph", "rate": 0.8, "k": 400}

@@ -10,7 +10,8 @@ from netsim.files.graph import read_graph
 from netsim.plan.steps import Receive
 from netsim.planner.colouring import colour_well, slot_count
 from netsim.planner.conflicts import Conflicts, Coupling
-from netsim.planner.hops import Burst, Tolerance, list_hops
+from netsim.planner.hops import Burst, list_hops
+from netsim.planner.tolerance import Tolerance
 from tests.netsim.build import chain, counts, model, slots
 
 KINDS = ("routing", "xor", "plnc")

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -34,24 +36,27 @@ def distrust(word):
 def losses(hops, settings, victim, spoil):
     """Packets lost at B and at A when one reception of `victim` is spoilt, once."""
     protocol = model(chain(hops), settings, code=CHECKED).protocol
-    simulation, receive = Simulation(protocol, cycles=hops + 6), protocol.receive
-    steps = [step for _, step in protocol.steps[victim] if hasattr(step, "senders")]
+    simulation, process = Simulation(protocol, cycles=hops + 6), protocol.process
+    first = next(slot for slot, step in protocol.script.steps[victim] if hasattr(step, "senders"))
     cycles = iter(range(10**6))
 
-    def spoiling(node, slot, step, registers):
-        if step is steps[0] and next(cycles) == simulation.cycles.start + 2:
-            honest = node.receive
+    def spoiling(node):
+        honest = node.receive
 
-            def once(*args, **options):
-                node.receive = honest
-                event = honest(*args, **options)
+        def receive(slot, *args, **options):
+            event = honest(slot, *args, **options)
+            if (
+                node.name == victim
+                and slot == first
+                and next(cycles) == simulation.cycles.start + 2
+            ):
                 event.callbacks.append(lambda done: setattr(done, "_value", spoil(done.value)))
-                return event
+            return event
 
-            node.receive = once
-        yield from receive(node, slot, step, registers)
+        node.receive = receive
+        return process(node)
 
-    protocol.receive = spoiling
+    protocol.process = spoiling
     ratios = simulation.run(40, 1, np.random.default_rng(0)).ratios
     return [ratios[scope, "per"].x for scope in ("flow:A->B", "flow:B->A")]
 
@@ -60,9 +65,23 @@ def losses(hops, settings, victim, spoil):
 @pytest.mark.parametrize("hops", range(2, 13))
 def test_one_relay_error_or_one_silent_slot_costs_one_packet_at_each_end(hops, kind):
     for relay in {1, min(2, hops - 1), hops // 2, hops - 1}:
-        assert losses(hops, {"kind": kind}, f"R{relay}", flip) == [1, 1]
+        assert losses(hops, {"kind": kind, "on_failure": "forward"}, f"R{relay}", flip) == [1, 1]
         silent = {"kind": kind, "on_failure": "silent"}
         assert losses(hops, silent, f"R{relay}", distrust) == [1, 1]
+
+
+@pytest.mark.parametrize("hops", [2, 3, 4, 7])
+def test_a_relay_that_omits_what_it_failed_to_decode_costs_one_flow_one_packet(hops):
+    for relay in {1, hops // 2, hops - 1}:
+        failed = losses(hops, "xor", f"R{relay}", lambda word: replace(word, sound=~word.present))
+        assert sum(failed) == 1
+
+
+@pytest.mark.parametrize("hops", [3, 4, 7])
+def test_an_error_that_goes_undetected_under_omit_does_not_stay_on_the_air(hops):
+    for relay in {1, hops // 2, hops - 1}:
+        unseen = losses(hops, "xor", f"R{relay}", lambda w: replace(w, guesses=w.guesses ^ 1))
+        assert 1 <= sum(unseen) <= 2
 
 
 def test_an_error_on_the_last_hop_costs_two_packets():

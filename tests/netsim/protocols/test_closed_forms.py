@@ -62,10 +62,10 @@ def test_error_free_throughput_of_a_two_way_relay(kind, expected):
     assert rows("two_way", kind, packets=10)["total"]["throughput"] == pytest.approx(expected)
 
 
-def test_a_multicast_packet_counts_once_in_the_throughput():
+def test_a_multicast_packet_counts_once_in_the_total_and_whole_for_each_destination():
     result = rows("butterfly", "plnc", packets=10)
     assert result["total"]["throughput"] == pytest.approx(1)
-    assert result["flow:A->D"]["throughput"] == pytest.approx(1 / 4)
+    assert result["flow:A->D"]["throughput"] == pytest.approx(1 / 2)
 
 
 def test_gain_power_and_the_unit_of_the_snr_all_count():

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 
 import netsim
 from netsim.scenario.messages import sections
-from netsim.scenario.schema import Scenario
 from netsim.study.curves import expand
 from netsim.study.prepared import prepare
+from netsim.study.scenario import Scenario
 from netsim.study.source import read
 
 BASE = "topology: {kind: two_way}\nsnr: {esn0_db: 3}\n"
@@ -155,7 +155,7 @@ def test_set_reaches_any_key_and_replaces_a_sweep_of_it(curves):
         (BASE + "flows: [A->B]", "as in `flows: [{from: A, to: B}]`"),
         (BASE + "method: outage_bound", "code has rate 1"),
         (BASE + "method: mutual_information\nprotocol: amplify", "two_way with protocol plnc"),
-        (BASE + "protocol: {kind: amplify, broadcast: ideal}", "passes its noise on"),
+        (BASE + "protocol: {kind: amplify, broadcast: ideal}", "works on soft values"),
         ("topology: multi_way\nprotocol: plnc\nsnr: {esn0_db: 1}", "Use xor or jncc"),
         (
             "topology: {kind: two_way, nodes: {R: {antennas: 2}}}\nsnr: {esn0_db: 1}\n"

@@ -74,7 +74,9 @@ def test_the_channel_moves_only_when_it_should(kind, coherence, aligned, ofdm, b
     assert np.array_equal(same, states[:, None] == states)
 
 
-@pytest.mark.parametrize("fading", [Fading(), Fading(ofdm=(8, 2)), Fading("rician", k_db=4000, aligned=True)])
+@pytest.mark.parametrize(
+    "fading", [Fading(), Fading(ofdm=(8, 2)), Fading("rician", k_db=4000, aligned=True)]
+)
 def test_without_scatter_the_gain_is_one(fading):
     assert np.array_equal(fading.draw(np.random.default_rng(4), 2, 1, 1, 9), np.ones((2, 1, 1, 1)))
 

@@ -1,0 +1,63 @@
+"""A command's scenario, read and checked before anything slow is imported."""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+from typing import Any
+
+from netsim.campaign.processes import head_start, importing
+from netsim.campaign.store import STORE_NAME
+from netsim.cli.terminal import say
+from netsim.errors import InputError
+from netsim.methods import warm_up
+from netsim.protocols import PROTOCOLS
+from netsim.report.layout import RECORD, REPORT, RESULTS
+from netsim.study.curves import Study, expand
+from netsim.study.examples import find_scenario
+from netsim.study.plugins import load_plugins
+from netsim.study.source import read
+
+
+def usual_folder(file: Path, suffix: str = "") -> Path:
+    return Path("results", (file.stem.strip(". ") or "scenario") + suffix)
+
+
+def load(
+    file: Path, settings: Sequence[str], plugins: Sequence[Path], comparing: bool = False
+) -> Study:
+    load_plugins(plugins)
+    if (found := find_scenario(file)) != file:
+        say(f"There is no {file} here, so the bundled {found.name} is used.", error=True)
+    return expand(read(found, settings), list(PROTOCOLS) if comparing else ())
+
+
+def spare(
+    option: str, target: Path | None, study: Study, plugins: Sequence[Path], out: Path
+) -> None:
+    """Refuse a target that is a folder, an input, or one of the run's own files."""
+    if target is None:
+        return
+    if os.path.isdir(target):
+        raise InputError(f'{option} "{target}" is a folder. Name a file.')
+    kept = [Path(study.source.name), *plugins]
+    kept += [out / name for name in (STORE_NAME, RESULTS, RECORD, REPORT)]
+    for scenario in (curve.scenario for curve in study.curves):
+        kept += [scenario.file(p) for p in (scenario.code.path, scenario.topology.path) if p]
+    if os.path.realpath(target) in map(os.path.realpath, kept):
+        raise InputError(f'{option} "{target}" is a file that the run needs. Name another.')
+
+
+def commands() -> Any:
+    """The rest of netsim, with numba and scipy."""
+    with importing():
+        from netsim.cli import commands
+
+    return commands
+
+
+@contextmanager
+def workers_starting(workers: int | None, cluster: str | None) -> Iterator[None]:
+    """They import what they need while this process does."""
+    with nullcontext() if cluster else head_start(workers, warm_up):
+        yield

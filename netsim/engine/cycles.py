@@ -1,0 +1,39 @@
+"""Every station's process on the one medium, played cycle by cycle."""
+
+from collections.abc import Callable
+
+import simpy
+
+from netsim.engine.node import Node, Process, Trace
+from netsim.engine.player import Player
+from netsim.engine.radio import Radio
+from netsim.engine.sources import Sources
+from netsim.engine.table_radio import TableRadio
+from netsim.link.tables import Lookups
+
+
+class PlayingNode(Node):
+    def follow_plan(self) -> Process:
+        return Player(self).play()
+
+
+class Cycles:
+    def __init__(
+        self,
+        sources: Sources,
+        process: Callable[[PlayingNode], Process],
+        lookups: Lookups | None = None,
+        trace: Trace | None = None,
+    ) -> None:
+        self._sources, self._env, self.played = sources, simpy.Environment(), 0
+        medium = sources.medium
+        for station in sources.script.steps:
+            radio = TableRadio(station, medium, lookups) if lookups else Radio(station, medium)
+            self._env.process(process(PlayingNode(self._env, radio, sources, trace)))
+
+    def play(self, cycles: int) -> None:
+        for cycle in range(self.played, self.played + cycles):
+            # Half a symbol later, all that happens as the cycle ends has happened.
+            self._env.run((cycle + 1) * self._sources.script.starts[-1] + 0.5)
+            self._sources.close(cycle)
+        self.played += cycles

@@ -1,0 +1,137 @@
+"""One station doing what its plan says, step by step, on its registers."""
+
+from functools import reduce
+from operator import xor
+
+import numpy as np
+
+from netsim.engine.node import Node, Process
+from netsim.engine.soft import Soft
+from netsim.engine.word import Word, sound_parts, with_header
+from netsim.plan.steps import (
+    Cancel,
+    Combine,
+    Decode,
+    DecodeJointly,
+    Listen,
+    Receive,
+    Repair,
+    Send,
+    Work,
+)
+
+
+class Player:
+    def __init__(self, node: Node) -> None:
+        self._node, self._script, self._physical = node, node.script, node.radio.physical
+        self._flows = {flow.name: flow for flow in node.radio.medium.network.flows}
+        self._every_member = node.name in node.script.combining
+        self._registers: dict[str, Word | Soft | None] = {}
+
+    def play(self) -> Process:
+        node, flows = self._node, self._flows.values()
+        made = [flow.name for flow in flows if flow.source == node.name]
+        wanted = {flow.name for flow in flows if node.name in flow.destinations}
+        while True:
+            for flow in made:
+                self._registers[flow] = node.next_packet(flow)
+            for slot, step in self._script.steps[node.name]:
+                if isinstance(step, Send):
+                    yield from self._send(slot, step)
+                    continue
+                yield from self._receive(slot, step)
+                for flow in step.writes:
+                    if flow in wanted:
+                        node.deliver(flow, self._word(flow))
+
+    def _word(self, name: str) -> Word:
+        held = self._registers.get(name)
+        return held if isinstance(held, Word) else self._node.nothing()
+
+    def _soft(self, name: str) -> Soft | None:
+        held = self._registers.get(name)
+        return held if isinstance(held, Soft) else None
+
+    def _send(self, slot: int, step: Send) -> Process:
+        radio = self._node.radio
+        if step.xor and (soft := self._soft(step.xor[0])):
+            yield self._node.transmit(radio.amplify(soft), slot)
+            return
+        parts = [self._word(name) for name in step.xor] or [self._node.nothing()]
+        on_failure = step.on_failure or self._script.on_failure
+        if on_failure == "omit":
+            parts = sound_parts(parts, most_first=self._physical.selection == "decoded")
+            word = with_header(parts)
+        else:
+            word = reduce(xor, parts)
+            if word.terms or on_failure == "silent":
+                word = word.only_where(word.ok if on_failure == "silent" else word.present)
+        for name, kept in [(step.keep, word), *zip(step.keep_each, parts, strict=False)]:
+            if name:
+                self._registers[name] = Word.known(kept.payload, kept.present)
+        yield self._node.transmit(radio.frame(word, step.format, parts), slot)
+
+    def _receive(self, slot: int, step: Receive) -> Process:
+        node, ideal = self._node, self._script.is_ideal(step)
+        if isinstance(step, Listen):
+            heard = node.listen(slot, step.senders)
+        else:
+            heard = node.receive(slot, step.senders, every_member=self._every_member, ideal=ideal)
+        self._registers[step.into] = yield heard
+        for work in step.then:
+            self._registers.update(zip(work.writes, self._work(work), strict=False))
+
+    def _work(self, work: Work) -> list[Word]:
+        """What it writes; nothing where the registers stay as they are."""
+        match work:
+            case Combine():
+                return [self._combine(work)]
+            case Cancel() if soft := self._soft(work.soft):
+                known = self._word(work.known)
+                self._registers[work.soft] = soft.without(work.sender, known, self._physical)
+            case Decode():
+                copies = [copy for name in work.soft if (copy := self._soft(name))]
+                node = self._node
+                return [node.decode(copies, self._every_member) if copies else node.nothing()]
+            case Repair() if soft := self._soft(work.soft):
+                return self._repair([self._word(name) for name in work.words], soft)
+            case DecodeJointly() if soft := self._soft(work.soft):
+                return self._decode_jointly(work, soft)
+        return []
+
+    def _combine(self, work: Combine) -> Word:
+        first, *sides = [self._word(name) for name in work.xor] or [self._node.nothing()]
+        if first.terms and (roles := self._script.rehearsal.roles.get((self._node.name, work))):
+            return first.without(sides, roles)
+        word = reduce(xor, sides, first)
+        return word.only_where(first.present) if work.into in self._flows else word
+
+    def _repair(self, words: list[Word], soft: Soft) -> list[Word]:
+        included = [term.included for term in soft.frames[0].terms] or [soft.present] * len(words)
+        lacking = np.array(
+            [inside & ~word.ok for word, inside in zip(words, included, strict=True)]
+        )
+        rows = np.flatnonzero(lacking.sum(axis=0) == 1)
+        if not len(rows):
+            return words
+        coded = self._physical.decode(soft.observation(rows=rows), soft.format)
+        rows, error = rows[coded.ok], coded.payload[coded.ok]
+        for word, inside in zip(words, included, strict=True):
+            error ^= word.payload[rows] * inside[rows, None]
+        # What is left is the error in the one failed guess.
+        repaired = []
+        for word, failed in zip(words, lacking, strict=True):
+            payload, mended = word.payload.copy(), np.zeros_like(failed)
+            payload[rows] ^= error * failed[rows, None]
+            mended[rows] = failed[rows]
+            repaired.append(Word.known(payload, word.present | mended, word.ok | mended))
+        return repaired
+
+    def _decode_jointly(self, work: DecodeJointly, soft: Soft) -> list[Word]:
+        heard = [self._soft(name) for name in work.packets]
+        mine, copies = heard.index(None), [copy for copy in heard if copy]
+        own, direct = self._word(work.packets[mine]), [copy.llrs() for copy in copies]
+        code = self._physical.network_code(soft.format, len(heard))
+        decided = code.decode(mine, own.payload, direct, soft.llrs(), work.iterations)
+        words = [Word.known(payload, sound=ok) for payload, ok, _ in decided]
+        return [*words[:mine], own, *words[mine:]]

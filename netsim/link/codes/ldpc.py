@@ -1,0 +1,69 @@
+"""`code.kind: ldpc` and `file`."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from netsim.files.matrix import read_matrix
+from netsim.link.cache import cached
+from netsim.link.codes.kind import CodeKind
+from netsim.scenario import schema
+from netsim.scenario.fields import Number, Rows, Whole
+from phy.structure.matrix import ParityCheck
+
+if TYPE_CHECKING:
+    from phy.codes.code import Code
+
+DECODER_KEYS = "decoder.rule decoder.schedule decoder.scale decoder.iterations"
+
+
+class WithMatrix(CodeKind):
+    @abstractmethod
+    def matrix(self) -> ParityCheck: ...
+
+    def make(self) -> "Code":
+        from phy.codes.ldpc import LdpcCode
+
+        decoder = self.decoder.model_dump(include={"rule", "schedule", "scale"})
+        return LdpcCode(self.matrix(), self.crc, iterations=self.iterations, **decoder)
+
+
+def grown(grow: Callable[..., ParityCheck], *arguments: Any, **options: Any) -> ParityCheck:
+    """Growing a matrix takes seconds, so it is done once."""
+    recipe = (grow.__name__, arguments, options)
+    return ParityCheck(**cached(recipe, lambda: asdict(grow(*arguments, **options))))
+
+
+class MatrixFile(WithMatrix):
+    reads = f"code.path {DECODER_KEYS}"
+
+    def matrix(self) -> ParityCheck:
+        return read_matrix(Path(self.needed("path", "code.alist")))
+
+
+class Ldpc(WithMatrix):
+    class Keys(schema.Code):
+        column_weight: Annotated[int, Whole(1, 64)] | None = None
+        """`ldpc`: makes the code regular."""
+        degrees: dict[Annotated[int, Whole(1, 200)], Annotated[float, Number(0, 1)]] | None = None
+        """`ldpc`: the share of edges at columns of each degree. The default suits the rate."""
+        matrix: Annotated[tuple[tuple[Annotated[int, Whole(0, 1)], ...], ...], Rows()] | None = None
+        """`ldpc`: the parity-check matrix, row by row."""
+
+    _GROWING = "code.n code.rate code.column_weight code.degrees"
+    reads = f"{_GROWING} code.matrix {DECODER_KEYS}"
+
+    @classmethod
+    def ignored(cls, section: Keys) -> dict[str, str]:
+        return dict.fromkeys(cls._GROWING.split() if section.matrix else (), "no code.matrix")
+
+    def matrix(self) -> ParityCheck:
+        from phy.codes.peg import build_ldpc
+
+        keys = self.keys
+        if keys.matrix:
+            return ParityCheck.from_dense(keys.matrix)
+        n, rate = self.needed("n", "1000"), self.needed("rate", "0.5")
+        return grown(build_ldpc, n, rate, column_weight=keys.column_weight, degrees=keys.degrees)

@@ -1,0 +1,53 @@
+"""`code.kind: protograph`."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+from netsim import limits
+from netsim.errors import BadKey
+from netsim.link.codes.kind import possible
+from netsim.link.codes.ldpc import DECODER_KEYS, WithMatrix, grown
+from netsim.scenario import schema
+from netsim.scenario.fields import Keyword, Rows, Whole
+from phy.structure.matrix import ParityCheck
+
+if TYPE_CHECKING:
+    from phy.codes.protograph import Protograph
+
+
+def _protographs() -> Any:
+    from phy.codes import protograph
+
+    return protograph
+
+
+class Lifted(WithMatrix):
+    class Keys(schema.Code):
+        family: Annotated[str, Keyword("ar3a ar4ja")] = "ar3a"
+        """`protograph`: the family, at rate 1/2, 2/3, 3/4 and so on."""
+        base: Annotated[tuple[tuple[Annotated[int, Whole(0, 16)], ...], ...], Rows()] | None = None
+        """`protograph`: a base matrix of your own, row by row."""
+        punctured: tuple[Annotated[int, Whole(1, 10_000)], ...] = ()
+        """`protograph` with `base`: the columns that are not sent, counted from 1."""
+
+    reads = f"code.k code.rate code.family code.base code.punctured {DECODER_KEYS}"
+
+    @classmethod
+    def ignored(cls, section: Keys) -> dict[str, str]:
+        if section.base:
+            return dict.fromkeys(("code.rate", "code.family"), "no code.base")
+        return {"code.punctured": "code.base"}
+
+    def protograph(self) -> "Protograph":
+        keys, protographs = self.keys, _protographs()
+        with possible():
+            if keys.base is None:
+                return protographs.family(keys.family, self.needed("rate", "0.5"))
+            if max(keys.punctured, default=0) > len(keys.base[0]):
+                raise BadKey("code.punctured", f"must name columns from 1 to {len(keys.base[0])}.")
+            return protographs.Protograph(keys.base, tuple(column - 1 for column in keys.punctured))
+
+    def matrix(self) -> ParityCheck:
+        protograph, k = self.protograph(), self.needed("k", "1024")
+        if k / protograph.rate > limits.CODE_LENGTH:
+            raise BadKey("code.k", f"makes n over {limits.CODE_LENGTH:,}. Use a smaller k.")
+        return grown(_protographs().lift, protograph, k)

@@ -1,0 +1,17 @@
+"""`code.kind: none`."""
+
+from typing import TYPE_CHECKING
+
+from netsim.link.codes.kind import CodeKind
+
+if TYPE_CHECKING:
+    from phy.codes.code import Code
+
+
+class NoCode(CodeKind):
+    reads = "code.k"
+
+    def make(self) -> "Code":
+        from phy.codes.uncoded import Uncoded
+
+        return Uncoded(self.keys.k or 1000, self.crc)

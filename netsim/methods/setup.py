@@ -1,0 +1,19 @@
+"""What a method is given."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from netsim.link.codes.kind import CodeKind
+from netsim.protocols.protocol import Protocol
+
+
+@dataclass(frozen=True)
+class Setup:
+    name: str
+    protocol: Protocol
+    code: CodeKind
+    seed: int
+    tables: bool
+    """Whether receptions are looked up."""
+    keys: Any = None
+    """The method's own `Keys`."""

@@ -1,0 +1,45 @@
+"""How much of other senders a listener can bear."""
+
+from collections.abc import Callable
+
+from netsim.plan.steps import Receive
+from netsim.planner.hops import Burst
+from netsim.topology.network import Network
+
+
+class Tolerance:
+    def __init__(
+        self,
+        network: Network,
+        margin_db: float,
+        needed_db: Callable[[int, int], float] | None = None,
+    ) -> None:
+        """The margin rises to what is `needed_db` for so many senders and listening antennas."""
+        self.network, self._margin_db, self._needed_db = network, margin_db, needed_db
+        self._shares: dict[tuple[str, int], float] = {}
+
+    def of(self, listener: str, senders: tuple[str, ...]) -> float:
+        if (key := (listener, len(senders))) not in self._shares:
+            margin_db = self._margin_db
+            powers = [reach.strongest for reach in self.network.heard_at(listener).values()]
+            # Where nothing is weak enough to share a slot even so, there is nothing to measure.
+            if self._needed_db and min(powers) <= max(powers) * 10 ** (-margin_db / 10) * (
+                1 + 1e-9
+            ):
+                needed = self._needed_db(len(senders), self.network.antennas(listener))
+                margin_db = max(margin_db, needed)
+            self._shares[key] = 10 ** (-margin_db / 10) * (1 + 1e-9)
+        return min(self.network.reach(sender, listener) for sender in senders) * self._shares[key]
+
+    def used_within(self, burst: Burst, receive: Receive) -> float:
+        """The share of it that the other frames of the same burst take."""
+        heard = self.network.heard_at(receive.station)
+        strays = [s.station for s in burst.sends if s.station not in receive.senders]
+        power = sum(heard[stray].strongest for stray in strays if stray in heard)
+        return power and power / self.of(receive.station, receive.senders)
+
+    def allows(self, burst: Burst) -> bool:
+        stations = burst.stations
+        return len(set(stations)) == len(stations) and all(
+            self.used_within(burst, receive) <= 1 for receive in burst.receives
+        )

@@ -1,0 +1,94 @@
+"""The whole scenario: the shared sections, with the keys that each part brings."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+
+from pydantic import Field, PrivateAttr, ValidationError, create_model
+
+from netsim import limits
+from netsim.link.codes import CODES
+from netsim.methods import METHODS
+from netsim.protocols import PROTOCOLS
+from netsim.scenario import schema
+from netsim.scenario.fields import Keyword, Number, OneOrMore, Section, Text, Whole
+from netsim.scenario.messages import explain
+from netsim.scenario.network_schema import Flow, Topology
+from netsim.scenario.schema import Channel, Decoder, Plot, Snr, Stop, Traffic
+from netsim.scenario.tree import normalise
+from phy.registry import Registry
+
+
+def _with_keys_of(parts: Registry[Any], shared: type[Section]) -> Any:
+    """`shared`, the `Keys` of each part, and the parts' names as the choices of `kind`."""
+    fields: dict[str, Any] = {}
+    if kind := shared.model_fields.get("kind"):
+        described = Field(kind.default, description=kind.description)
+        fields["kind"] = Annotated[str, Keyword(parts)], described
+    own = dict.fromkeys(
+        part.Keys for part in parts.at_hand().values() if getattr(part, "Keys", None)
+    )
+    bases = (*reversed(own), *([] if own else [shared]))
+    return create_model(shared.__name__, __base__=bases, __module__=__name__, **fields)
+
+
+if TYPE_CHECKING:
+    from netsim.scenario.fields import Section as _MethodKeys
+    from netsim.scenario.schema import Code, Protocol
+else:
+    Code, Protocol = _with_keys_of(CODES, schema.Code), _with_keys_of(PROTOCOLS, schema.Protocol)
+    _MethodKeys = _with_keys_of(METHODS, Section)
+
+
+_WithPath = TypeVar("_WithPath", Topology, Code)
+
+
+class Scenario(_MethodKeys):
+    """A network, its traffic and its radio, and the curves to measure on it."""
+
+    description: str = ""
+    """The title of plots and of the report."""
+    seed: Annotated[int, Whole(0, 2**63)] = 1
+    """The same seed gives the same counts."""
+    topology: Topology
+    flows: Annotated[tuple[Flow, ...], Field(max_length=limits.FLOWS), OneOrMore()] | None = None
+    """Replaces the flows that come with the topology."""
+    channel: Channel = Channel()
+    code: Code = Code()
+    modulation: Annotated[str, Keyword("bpsk qpsk")] = "bpsk"
+    """QPSK is Gray-mapped."""
+    decoder: Decoder = Decoder()
+    protocol: Protocol = Protocol()
+    traffic: Traffic | None = None
+    """Queues and arrivals. Without it, every source always has a packet."""
+    link_model: Annotated[str, Keyword("bits table")] = "bits"
+    """With `table`, error rates are measured once from bits and then looked up."""
+    method: Annotated[str, Keyword(METHODS)] = "simulate"
+    """What is computed at each point."""
+    snr: Snr
+    stop: Stop = Stop()
+    target: Annotated[float, Number(1e-15, 0.5)] = 1e-3
+    """The summary gives the SNR at which each curve crosses this error rate."""
+    plot: Annotated[tuple[Plot, ...], OneOrMore()] | None = None
+    """Replaces the usual plots."""
+    compare: dict[Text, Any] = Field(default_factory=dict)
+    """Label → a partial scenario, merged over the rest. One curve each."""
+    sweep: dict[str, Any] = Field(default_factory=dict)
+    """Dotted key → a list or range of values. One curve for each combination."""
+
+    _folder: Path = PrivateAttr(default=Path())
+
+    def __init__(self, /, **keys: Any) -> None:
+        """Takes the keys of a file, as dicts and lists. A fault raises InputError."""
+        try:
+            super().__init__(**normalise(keys))
+        except ValidationError as error:
+            raise explain(error, Scenario) from None
+
+    def located(self, section: _WithPath) -> _WithPath:
+        """With its path as it leads from the working folder."""
+        path = section.path and str(self.file(section.path))
+        return section.model_copy(update={"path": path})
+
+    def file(self, path: str) -> Path:
+        """A path as the scenario gives it, perhaps with Windows' separators."""
+        return self._folder / Path(path.replace("\\", "/")).expanduser()

@@ -1,0 +1,25 @@
+"""`netsim threshold`: the PEXIT threshold of each curve."""
+
+from typing import Any
+
+from netsim.errors import BadKey, InputError
+from netsim.methods.pexit import Pexit
+from netsim.study.curves import Study
+from netsim.study.model import Model
+
+
+def thresholds(study: Study) -> list[dict[str, Any]]:
+    """The rows of thresholds.csv."""
+    rows = []
+    for curve in study.curves:
+        with study.locating(curve):
+            model = Model(curve.scenario)
+            try:
+                esn0_db = Pexit(model.setup(model.protocol)).threshold_esn0_db()
+            except InputError:
+                raise
+            except ValueError as error:
+                raise BadKey("code", f"has no threshold: {error}.") from None
+        snrs = {"esn0_db": esn0_db, "ebn0_db": esn0_db + model.eb_over_es_db}
+        rows.append({"variant": curve.label} | {unit: round(db, 3) for unit, db in snrs.items()})
+    return rows
