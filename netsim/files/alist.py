@@ -5,51 +5,56 @@ import warnings
 import numpy as np
 
 from netsim.errors import InputError, InputWarning
-from netsim.files.integers import Integers, Numbers
+from netsim.files.integers import FORMATS, Integers, Numbers
+from netsim.files.matrix_file import MatrixFile, parity_check
 from netsim.files.text import FilePath
 from phy.structure.matrix import ParityCheck
 
 COLUMNS_FIRST = "# columns first"
 """Marks a matrix with more rows than columns, which would else pass for a transposed one."""
 
-_HEAD = 4  # two sizes and two largest weights
 _DAMAGED = "The file is damaged or cut short: fetch or write it again."
 
 
-def parse_alist(file: Integers, columns_first: bool) -> ParityCheck:
-    values = file.values
-    if len(values) < _HEAD or values[:2].min() < 1:
-        raise file.error(
-            0,
-            'this is not how a matrix file starts. An alist starts with "columns rows", a .qc file '
-            'with "columns rows size". A matrix of 0 and 1 goes in the scenario, as code.matrix.',
-        )
+def has_field_size(file: MatrixFile) -> bool:
+    """Non-binary tools start with "columns rows q". A .qc file has no such lines below."""
+    values, lengths = file.numbers.values, file.numbers.line_lengths
+    return lengths[:4].tolist() == [3, 2, *values[:2]] and len(lengths) > values[1] + 2
+
+
+def read_alist(source: MatrixFile) -> ParityCheck:
+    file, values = source.numbers, source.numbers.values
+    head = 4 + has_field_size(source)  # the sizes, and the two largest weights
+    if len(values) < head or values[:2].min() < 1:
+        raise file.error(0, f"this is no known layout of a matrix. {FORMATS}")
+    if head == 5 and values[2] != 2:
+        raise file.error(0, f"this alist is over GF({values[2]}). Only binary matrices are read.")
     sizes = int(values[0]), int(values[1])
     file.check_size(*sizes)
-    transposed = sizes[0] < sizes[1] and not columns_first
+    transposed = sizes[0] < sizes[1] and COLUMNS_FIRST not in source.text
     words = ("row", "column") if transposed else ("column", "row")
-    weights = _weights(file, sizes, words)
+    weights = _weights(file, head, sizes, words)
     file.check_size(*sizes, ones=int(weights[0].sum()))
-    first, second = _ones(file, sizes, weights, words)
-    rows, columns = (first, second) if transposed else (second, first)
-    checks, length = sizes if transposed else sizes[::-1]
-    return ParityCheck(
-        np.cumsum([0, *np.bincount(rows, minlength=checks)], dtype=np.int32),
-        columns[np.lexsort((columns, rows))].astype(np.int32),
-        np.ones(length, bool),
+    first, second = _ones(file, head + sum(sizes), sizes, weights, words)
+    return (
+        parity_check(sizes, first, second)
+        if transposed
+        else parity_check(sizes[::-1], second, first)
     )
 
 
-def _weights(file: Integers, sizes: tuple[int, int], words: tuple[str, str]) -> list[Numbers]:
-    if len(file.values) < _HEAD + sum(sizes):
+def _weights(
+    file: Integers, head: int, sizes: tuple[int, int], words: tuple[str, str]
+) -> list[Numbers]:
+    if len(file.values) < head + sum(sizes):
         raise file.error(len(file.values), f"the file ends among the weights. {_DAMAGED}")
-    weights = np.split(file.values[_HEAD : _HEAD + sum(sizes)], [sizes[0]])
-    for side, start in enumerate([_HEAD, _HEAD + sizes[0]]):
+    weights = np.split(file.values[head : head + sum(sizes)], [sizes[0]])
+    for side, start in enumerate([head, head + sizes[0]]):
         possible = (weights[side] >= 0) & (weights[side] <= sizes[1 - side])
         file.require(possible, start, f"cannot be the weight of a {words[side]}. {_DAMAGED}")
     if weights[0].sum() != weights[1].sum():
         raise file.error(
-            _HEAD,
+            head,
             f"the {words[0]} weights add up to {weights[0].sum()}, but the {words[1]} weights to "
             f"{weights[1].sum()}. Check them against the sizes on the first line.",
         )
@@ -57,11 +62,15 @@ def _weights(file: Integers, sizes: tuple[int, int], words: tuple[str, str]) -> 
 
 
 def _ones(
-    file: Integers, sizes: tuple[int, int], weights: list[Numbers], words: tuple[str, str]
+    file: Integers,
+    start: int,
+    sizes: tuple[int, int],
+    weights: list[Numbers],
+    words: tuple[str, str],
 ) -> tuple[Numbers, Numbers]:
     """Both indices of each one, from 0, once the two halves of the file are seen to agree."""
-    start, ones = _HEAD + sum(sizes), int(weights[0].sum())
-    body = file.values[start:]
+    ones = int(weights[0].sum())
+    body = _without_padding_ones(file.values[start:], weights)
     # Zeros are padding, unless the count is right only with them.
     origin = 0 if len(body) == 2 * ones and body.min() == 0 and body.max() < max(sizes) else 1
     listed = np.count_nonzero(body) if origin else len(body)
@@ -104,6 +113,14 @@ def _ones(
     elif (ordered != np.sort(halves[1])).any():
         raise refuse(int(np.isin(*halves).argmin()), f", but that {words[1]} does not list it")
     return np.divmod(ordered, sizes[1])
+
+
+def _without_padding_ones(body: Numbers, weights: list[Numbers]) -> Numbers:
+    """Some tools pad short lists with 1. Only the weights tell those from entries."""
+    if len(body) != sum(len(side) * side.max() for side in weights):
+        return body
+    spare = np.concatenate([(np.arange(side.max()) >= side[:, None]).ravel() for side in weights])
+    return np.where(spare, 0, body) if (body[spare] == 1).all() and body.all() else body
 
 
 def write_alist(matrix: ParityCheck, path: FilePath) -> None:

@@ -6,78 +6,42 @@ from collections.abc import Iterator
 from typing import Any
 
 from netsim import limits
-from netsim.files.graph_attributes import KNOWN, keyword
-from netsim.files.graph_builder import RECORDS, GraphBuilder
+from netsim.files.graph_file import GraphFile, Record
 from netsim.files.text import quoted
 
 _TOKEN = re.compile(r'\n|#.*|"[^"]*+"|“[^“”"\n]*+”|[\[\]"]|[^\s\[\]"]++')
 _ENTITY = re.compile(r"&#?\w{1,10};")
-_KEPT = KNOWN | {"id", "label", "source", "target"}
 
-_Record = dict[str, Any]
-
-
-def parse_gml(text: str, builder: GraphBuilder) -> None:
-    nodes: dict[str, tuple[_Record, int]] = {}
-    links: list[tuple[_Record, int]] = []
-    for kind, record, line in _records(text, builder):
-        if kind == "edge":
-            links.append((record, line))
-            if len(links) > RECORDS:
-                raise builder.too_many(line, limits.LINKS, "links")
-            continue
-        key = _required(record, "id" if "id" in record else "label", line, builder)
-        if key in nodes:
-            raise builder.error(line, f"a second node has the id {quoted(key)}. Give each its own.")
-        nodes[key] = record, line
-        if len(nodes) > limits.NODES:
-            raise builder.too_many(line, limits.NODES, "nodes")
-
-    names = _names(nodes, builder)
-    for key, (record, line) in nodes.items():
-        builder.add_node(names[key], record, line)
-    for record, line in links:
-        ends = [_required(record, key, line, builder) for key in ("source", "target")]
-        for end in ends:
-            if end not in names:
-                raise builder.unknown_end(line, end, names)
-        builder.add_link(names[ends[0]], names[ends[1]], record, line)
+_Block = dict[str, Any]
 
 
-def _names(nodes: dict[str, tuple[_Record, int]], builder: GraphBuilder) -> dict[str, str]:
-    """The labels if they tell all nodes apart, else the ids."""
-    owners: dict[str, str] = {}
-    for key, (record, line) in nodes.items():
-        label = record.get("label")
-        name = builder.node_name(label, line) if isinstance(label, str) and label.strip() else None
-        if name is None or name in owners:
-            if any("label" in record for record, _ in nodes.values()):
-                what = f"repeats the label {quoted(name)}" if name else "has no label"
-                cure = "so all nodes go by their ids. To use labels, give each node its own."
-                builder.warn("label", line, f"this node {what}, {cure}")
-            return {key: key for key in nodes}
-        owners[name] = key
-    return {key: name for name, key in owners.items()}
+def read_gml(file: GraphFile) -> None:
+    file.add_records(_record(kind, values, line, file) for kind, values, line in _blocks(file))
 
 
-def _required(record: _Record, key: str, line: int, builder: GraphBuilder) -> str:
-    if not isinstance(record.get(key), str):
-        raise builder.error(
+def _record(kind: str, values: _Block, line: int, file: GraphFile) -> Record:
+    wanted = ("source", "target") if kind == "edge" else ("id" if "id" in values else "label",)
+    if not all(isinstance(values.get(key), str) for key in wanted):
+        raise file.error(
             line, 'a node needs one "id", and an edge one "source" and one "target". Mend this one.'
         )
-    return builder.node_name(record[key], line)
+    values.pop("graphics", None)
+    label = values["label"] if isinstance(values.get("label"), str) else None
+    return Record(
+        tuple(file.node_name(values.pop(key), line) for key in wanted), values, line, label
+    )
 
 
-def _records(text: str, builder: GraphBuilder) -> Iterator[tuple[str, _Record, int]]:
+def _blocks(file: GraphFile) -> Iterator[tuple[str, _Block, int]]:
     """Each node and edge of the graph, with the line on which it opens."""
-    stack: list[tuple[str, _Record, int]] = [("", {}, 1)]
+    stack: list[tuple[str, _Block, int]] = [("", {}, 1)]
     key, line, graphs = None, 1, 0
-    for match in _TOKEN.finditer(text):
+    for match in _TOKEN.finditer(file.text):
         token = match[0]
         if token == "\n" or token[0] == "#":
             line += token == "\n"
         elif token == '"':
-            raise builder.error(line, "a quote opens here and never closes. Close it.")
+            raise file.error(line, "a quote opens here and never closes. Close it.")
         elif key is None and token == "]" and len(stack) > 1:
             kind, record, opened = stack.pop()
             if len(stack) == 2 and stack[1][0] == "graph" and kind in ("node", "edge"):
@@ -87,7 +51,7 @@ def _records(text: str, builder: GraphBuilder) -> Iterator[tuple[str, _Record, i
         elif key is None and (token[0].isalpha() or token[0] == "_"):
             key = token.lower()
         elif key is None or token == "]":
-            raise builder.error(
+            raise file.error(
                 line,
                 f'{quoted(token)} is out of place. GML is pairs such as label "New York", with '
                 "quotes around text and [ ] around each node and edge.",
@@ -95,9 +59,9 @@ def _records(text: str, builder: GraphBuilder) -> Iterator[tuple[str, _Record, i
         elif token == "[":
             graphs += key == "graph" and len(stack) == 1
             if graphs > 1:
-                raise builder.error(line, "a second graph starts here. Keep one to a file.")
+                raise file.error(line, "a second graph starts here. Keep one to a file.")
             if len(stack) > limits.NESTING:
-                raise builder.too_deep(line)
+                raise file.too_deep(line)
             stack.append((key, {}, line))
             key = None
         else:
@@ -106,17 +70,17 @@ def _records(text: str, builder: GraphBuilder) -> Iterator[tuple[str, _Record, i
                 token = _ENTITY.sub(lambda entity: html.unescape(entity[0]), token[1:-1])
             if len(stack) > 2:
                 _put(stack[-1][1], key, token)
+            elif key == "crs":
+                file.crs = token
             key = None
     if len(stack) > 1:
-        raise builder.error(stack[-1][2], 'this "[" never closes. Is the file cut short?')
+        raise file.error(stack[-1][2], 'this "[" never closes. Is the file cut short?')
     if not graphs:
-        raise builder.error(None, 'this is not GML: it has no "graph [". Check the file\'s suffix.')
+        raise file.error(None, 'this is not GML: it has no "graph [". Check the file\'s suffix.')
 
 
-def _put(record: _Record, key: str, value: Any) -> None:
+def _put(record: _Block, key: str, value: Any) -> None:
     """GML writes a list, such as a position, by repeating its key."""
-    if keyword(key) not in _KEPT:
-        return
     if key not in record:
         record[key] = value
     elif isinstance(record[key], list):

@@ -1,60 +1,89 @@
 """Topologies from files or from Python, as one kind of graph.
 
 The graph is simple and undirected, and its nodes are str, in the order given. Where they were
-given, a node has `position`, `drawn_at`, `antennas` and `power_db`, and a link has `gain_db`,
-`phase_deg` and `cost`.
+given, a node has `position`, `lat_lon`, `drawn_at`, `antennas` and `power_db`. A link has
+`gain_db` (the weaker direction), `gain_db_from` (by sender, if the directions differ),
+`delivery_from` (by sender, from 0 to 1), `wired`, `phase_deg` and `cost`.
 """
 
 import re
 from collections.abc import Callable
-from pathlib import PurePath
 
 import networkx as nx
 
-from netsim import limits
-from netsim.errors import InputError
-from netsim.files.gml import parse_gml
+from netsim.files import bare_tables, headed_table, square_tables
+from netsim.files.gml import read_gml
 from netsim.files.graph_builder import GraphBuilder
-from netsim.files.graphml import parse_graphml
-from netsim.files.node_link import parse_node_link
-from netsim.files.table import parse_table
-from netsim.files.text import FilePath, read_text
+from netsim.files.graph_file import GraphFile
+from netsim.files.graphml import read_graphml
+from netsim.files.layout import Layout
+from netsim.files.node_link import read_node_link
+from netsim.files.places import looks_like_degrees
+from netsim.files.text import FilePath
 
-_Parser = Callable[[str, GraphBuilder], None]
+__all__ = ["LAYOUTS", "looks_like_degrees", "normalise", "read_graph"]
 
-_BY_CONTENT: dict[str, _Parser] = {
-    r"\A\s*+<(?:[?!]|(?:\w+:)?graph|gexf|html)": parse_graphml,
-    r'\A\s*+(?:\{\s*+["“}]|\[\s*+[\[\]{"])': parse_node_link,
-    r"(?m)^[ \t]*+graph\s*+\[": parse_gml,
-}
-_BY_SUFFIX: dict[str, _Parser] = {
-    ".graphml": parse_graphml,
-    ".json": parse_node_link,
-    ".gml": parse_gml,
-}
-_OTHER_FORMATS = {".dot", ".gv", ".gexf", ".yaml", ".yml"}
+
+def _has(mark: str) -> Callable[[GraphFile], object]:
+    return lambda file: re.search(mark, file.text, re.I | re.M)
+
+
+def _named(*suffixes: str) -> Callable[[GraphFile], bool]:
+    return lambda file: file.suffix in suffixes
+
+
+def _foreign(name: str, fits: Callable[[GraphFile], object]) -> Layout[GraphFile, None]:
+    """A format that is not read, and that must not pass for a table."""
+
+    def refuse(file: GraphFile) -> None:
+        raise file.error(
+            None,
+            f"a topology is not read from {name} files. Save it as GraphML, GML, node-link JSON, "
+            'or CSV with the header "source,target" or "name,x,y".',
+        )
+
+    return Layout(name, fits, refuse)
+
+
+LAYOUTS: list[Layout[GraphFile, None]] = [
+    Layout("GraphML", _has(r"\A\s*+<(?:[?!]|(?:\w+:)?graph|gexf|html)"), read_graphml),
+    Layout("k7 trace", _has(r"\A\s*+\{.*\}[ \t]*+\n\s*+\w++,"), headed_table.read_trace),
+    Layout("node-link JSON", _has(r'\A\s*+(?:\{\s*+["“}]|\[\s*+[\[\]{"])'), read_node_link),
+    Layout("GML", _has(r"^[ \t]*+graph\s*+\["), read_gml),
+    _foreign("Pajek", _has(r"^\*vertices +\d")),
+    _foreign("ns-2", _has(r"^\$node_\(\d+\) +set ")),
+    _foreign("DOT", _has(r'^(?:strict +)?(?:di)?graph(?: +[\w"]++)?\s*+\{(?![\'}])')),
+    _foreign("DIMACS", _has(r"^p (?:edge|col|sp|max|min) \d+ \d+")),
+    _foreign("MatrixMarket", _has(r"\A\s*+%%MatrixMarket")),
+    _foreign("TSPLIB", _has(r"^NODE_COORD_SECTION")),
+    _foreign("BRITE", _has(r"\A\s*+Topology: \(")),
+    _foreign("SNDlib", _has(r"\A\s*+\?SNDlib")),
+    _foreign("TGF", _has(r"\A(?:\d++(?: [^\W\d].*)?\n)++#\n\d+ \d")),
+    _foreign("DOT, GEXF, TGF or YAML", _named(".dot", ".gv", ".gexf", ".tgf", ".yaml", ".yml")),
+    Layout("no rows", lambda file: not file.rows, lambda file: None),
+    Layout("broken GraphML", _named(".graphml"), read_graphml),
+    Layout("broken JSON", _named(".json"), read_node_link),
+    Layout("broken GML", _named(".gml"), read_gml),
+    Layout("named matrix", square_tables.is_named, square_tables.read_named),
+    Layout("adjacency list", bare_tables.is_adjacency_list, bare_tables.read_adjacency_list),
+    Layout("table with a header", headed_table.find_header, headed_table.read),
+    Layout("bare matrix", square_tables.is_bare, square_tables.read_bare),
+    Layout("TOSSIM gains", bare_tables.is_tossim, bare_tables.read_tossim),
+    Layout("counts, then rows", bare_tables.has_counts, bare_tables.read_counted),
+    Layout("links or positions", lambda file: True, bare_tables.read_plain),
+]
 
 
 def read_graph(path: FilePath) -> nx.Graph:
-    """GraphML, GML, node-link JSON, NetJSON, or a table of links or positions."""
-    text = read_text(path, limits.DATA_FILE_BYTES)
-    suffix = PurePath(path).suffix.lower()
-    by_content = (parse for mark, parse in _BY_CONTENT.items() if re.search(mark, text, re.I))
-    parse = next(by_content, _BY_SUFFIX.get(suffix, parse_table))
-    if parse is parse_table and suffix in _OTHER_FORMATS:
-        raise InputError(
-            f"{path}: a topology is not read from {suffix} files. Save it as GraphML, GML, "
-            "node-link JSON, or a table of links or positions."
-        )
-    builder = GraphBuilder(str(path))
-    if text.strip():
-        parse(text, builder)
-    return builder.finish()
+    file = GraphFile(path)
+    next(layout for layout in LAYOUTS if layout.fits(file)).read(file)
+    return file.finish()
 
 
 def normalise(graph: nx.Graph, name: str) -> nx.Graph:
     """A clean copy of any networkx graph. `name` stands for it in messages."""
     builder = GraphBuilder(name)
+    builder.crs = graph.graph.get("crs")
     names = {}
     for node, attributes in graph.nodes(data=True):
         names[node] = builder.node_name(node)
@@ -64,4 +93,11 @@ def normalise(graph: nx.Graph, name: str) -> nx.Graph:
         builder.add_node(names[node], attributes)
     for source, target, attributes in graph.edges(data=True):
         builder.add_link(names[source], names[target], attributes)
-    return builder.finish()
+    if "source_tq" in builder.link_keys and not graph.is_directed():
+        what = (
+            "an undirected graph forgets which end source_tq is for, so directions may be swapped"
+        )
+        builder.warn(
+            "ends", None, f"{what}. Use a DiGraph, or name the map's file as the topology."
+        )
+    return builder.finish(gaps_expected=True)  # as in a scenario, one link may have a gain alone

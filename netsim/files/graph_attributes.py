@@ -6,123 +6,141 @@ from functools import lru_cache
 from typing import Any
 
 from netsim import limits
-from netsim.files.numbers import number, whole
+from netsim.files.numbers import NUMBER, number, whole
+from netsim.files.places import degrees, point
 from netsim.files.text import quoted
 
 Attributes = dict[str, Any]
+Warn = Callable[[str, str], None]
+"""Takes the kind of a doubt, and its words. Each kind is told once."""
 
 NODE_KEYS = {
-    *("position", "x", "y", "z", "drawn_at", "longitude", "latitude"),
+    *("position", "x", "y", "z", "drawn_at", "longitude", "latitude", "lat_lon"),
     *("antennas", "power_db"),
 }
-LINK_KEYS = {"gain_db", "phase_deg", "cost", "weight"}
+QUALITY_KEYS = {
+    *("gain_db", "loss_db", "gain_db_from", "rssi", "phase_deg", "cost", "weight"),
+    *("delivery", "delivery_percent", "delivery_from", "source_tq", "target_tq"),
+}
+LINK_KEYS = QUALITY_KEYS | {"type", "wired"}
 NEAR_MISSES = {
-    **dict.fromkeys(["gain", "gaindbm", "gaindbi", "lossdb", "pathloss", "pathlossdb"], "gain_db"),
+    **dict.fromkeys(["gain", "gaindbm", "gaindbi"], "gain_db"),
+    **dict.fromkeys(["pathloss", "attenuation"], "loss_db"),
+    **dict.fromkeys(["quality", "linkquality"], "delivery"),
     **dict.fromkeys(["phase", "phaserad"], "phase_deg"),
     **dict.fromkeys(["power", "powerdbm", "txpower"], "power_db"),
+    "etx": "cost",
     "antenna": "antennas",
 }
 """Probably meant for us, but their unit or sign would be a guess."""
 
 KNOWN = NODE_KEYS | LINK_KEYS | NEAR_MISSES.keys()
 
+_DELIVERY = ("delivery", "deliveryratio", "pdr", "prr", "tq")
 _SPELLINGS = {
     **{key.replace("_", ""): key for key in NODE_KEYS | LINK_KEYS},
     **{form.format(axis): axis for axis in "xyz" for form in ("{}m", "pos{}", "{}pos", "{}coord")},
     **dict.fromkeys(["lon", "lng", "long", "longitudedeg", "londeg"], "longitude"),
     **dict.fromkeys(["lat", "latitudedeg", "latdeg"], "latitude"),
+    **dict.fromkeys(["pathlossdb", "attenuationdb"], "loss_db"),
+    **dict.fromkeys(["rssidbm", "meanrssi", "rxpowerdbm", "signaldbm"], "rssi"),
+    **dict.fromkeys(_DELIVERY, "delivery"),
+    **{f"{word}percent": "delivery_percent" for word in _DELIVERY},
+    **dict.fromkeys(["linktype", "medium"], "type"),
+    "nlq": "source_tq",  # OLSR: the share of our packets that the neighbour hears
+    "lq": "target_tq",
+    "vpn": "wired",
     "pos": "position",
     "phasedegrees": "phase_deg",
 }
+_NESTS = ("properties", "location")
+_NO_QUALITY = {*_NESTS, "id", "key", "index", "name", "label", "source", "target", "from", "to"}
+# Meshviewer knows wifi, vpn and other, which is a cable between two routers.
+_WIRED = re.compile(
+    r"\b(?:vpn|tunnel|wireguard|fastd|l2tp|cable|wired?|ethernet|lan|fib(?:er|re)|^other$)\b", re.I
+)
 
 
 @lru_cache(maxsize=1024)
 def keyword(key: object) -> str:
     """One spelling for "Gain (dB)", "gain-db" and "gain_db"."""
-    letters = re.sub(r"[\W_]", "", str(key).lower().replace("°", "deg"))
+    letters = re.sub(r"[\W_]", "", str(key).lower().replace("°", "deg").replace("%", "percent"))
     return _SPELLINGS.get(letters, letters)
 
 
-def by_keyword(raw: Mapping[Any, Any]) -> Attributes:
-    """Without the empty values, and with what NetJSON nests brought to the top."""
-    given = _given(raw)
-    for nest in ("properties", "location"):
-        if isinstance(given.get(nest), Mapping):
-            given = _given(given[nest]) | given
-    return given
+class Given(dict[str, Any]):
+    """A record by keyword, without its empty values, and with what NetJSON nests at the top."""
+
+    def __init__(self, raw: Mapping[Any, Any]) -> None:
+        self.typed: dict[str, object] = {}
+        """Each key as the file spells it."""
+        nests = [raw[key] for key in raw if keyword(key) in _NESTS]
+        for record in (*(nest for nest in nests if isinstance(nest, Mapping)), raw):
+            for key, value in record.items():
+                self.typed[keyword(key)] = key
+                if value is not None and not (isinstance(value, str) and not value.strip()):
+                    self[keyword(key)] = value
+
+    def read(self, key: str, convert: Callable[..., Any] = number, *more: Any) -> Any:
+        """Raises ValueError, which names the attribute."""
+        try:
+            return convert(self[key], *more)
+        except ValueError as error:
+            raise ValueError(f"{self.typed[key]}: {error}") from None
 
 
-def node_attributes(given: Attributes) -> Attributes:
-    """Raises ValueError, which names the attribute."""
+def node_attributes(given: Given, warn: Warn) -> Attributes:
     attributes: Attributes = {}
+    if isinstance(words := given.get("position"), str) and re.search(r"^[^\W\d]|[a-z]{3}$", words):
+        warn("words", f"has the position {quoted(words)}, which is no point and is not used.")
+        del given["position"]
     if "position" in given:
-        attributes["position"] = _converted(given, "position", _point)
+        attributes["position"] = given.read("position", point)
     elif given.keys() & {"x", "y"}:
-        attributes["position"] = _coordinates(given, "xyz" if "z" in given else "xy")
+        attributes["position"] = point({axis: given[axis] for axis in "xyz" if axis in given})
+    if "lat_lon" in given:
+        latitude, longitude, *_ = given.read("lat_lon", point)
+        attributes |= on_the_globe(latitude, longitude, warn)
+    elif given.keys() >= {"latitude", "longitude"}:
+        latitude, longitude = (given.read(key, degrees) for key in ("latitude", "longitude"))
+        attributes |= on_the_globe(latitude, longitude, warn)
+    elif given.keys() & {"latitude", "longitude"}:
+        warn("half", "has only one of latitude and longitude, which is not used. Give both.")
     if "drawn_at" in given:
-        attributes["drawn_at"] = _converted(given, "drawn_at", _point)[:2]
-    elif given.keys() >= {"longitude", "latitude"}:
-        attributes["drawn_at"] = tuple(
-            _converted(given, key, lambda value: number(value, "deg"))
-            for key in ("longitude", "latitude")
-        )
+        attributes["drawn_at"] = given.read("drawn_at", point)[:2]
     if "antennas" in given:
-        attributes["antennas"] = count = _converted(given, "antennas", whole)
+        attributes["antennas"] = count = given.read("antennas", whole)
         if not 1 <= count <= limits.ANTENNAS:
             raise ValueError(f"antennas: give a number from 1 to the limit of {limits.ANTENNAS}.")
     if "power_db" in given:
-        attributes["power_db"] = _converted(given, "power_db", lambda value: number(value, "dB"))
+        attributes["power_db"] = given.read("power_db", number, "dB")
     return attributes
 
 
-def link_attributes(given: Attributes) -> Attributes:
-    """Raises ValueError, which names the attribute."""
-    attributes: Attributes = {}
-    if "gain_db" in given:
-        attributes["gain_db"] = _converted(given, "gain_db", lambda value: number(value, "dB"))
-    if "phase_deg" in given:
-        attributes["phase_deg"] = _converted(given, "phase_deg", lambda value: number(value, "deg"))
-    if (key := "cost" if "cost" in given else "weight") in given:
-        attributes["cost"] = cost = _converted(given, key, number)
-        if cost <= 0:
-            raise ValueError(
-                f"{key}: {cost:g} is not above 0. A {key} steers routes; if this is a gain in dB, "
-                "name it gain_db (in a table, with a header row)."
-            )
-    return attributes
+def on_the_globe(latitude: float, longitude: float, warn: Warn) -> Attributes:
+    if abs(latitude) <= 90 and -180 <= longitude <= 360:
+        return {"lat_lon": (latitude, longitude), "drawn_at": (longitude, latitude)}
+    where = f"latitude {latitude:g} and longitude {longitude:g}"
+    warn("globe", f"is off the globe at {where}, so it gets no place. Are the two swapped?")
+    return {}
 
 
-def _given(raw: Mapping[Any, Any]) -> Attributes:
-    return {
-        keyword(key): value
-        for key, value in raw.items()
-        if value is not None and not (isinstance(value, str) and not value.strip())
-    }
+def unused_numbers(given: Given) -> list[object]:
+    """The keys of a link that are not read, and that may tell of its quality."""
+    return [
+        given.typed[key]
+        for key in given
+        if key not in KNOWN and key not in _NO_QUALITY and _is_measured(given[key])
+    ]
 
 
-def _converted(given: Attributes, key: str, convert: Callable[[Any], Any]) -> Any:
-    try:
-        return convert(given[key])
-    except ValueError as error:
-        raise ValueError(f"{key}: {error}") from None
+def is_wired(given: Given) -> bool:
+    if "wired" in given:
+        return str(given["wired"]).lower() in ("true", "yes", "1", "1.0")
+    return "type" in given and bool(_WIRED.search(str(given["type"]).replace("_", " ")))
 
 
-def _coordinates(given: Attributes, axes: str) -> tuple[float, ...]:
-    if missing := [axis for axis in axes if axis not in given]:
-        raise ValueError(f"{missing[0]} is missing. Give both x and y, or neither.")
-    return tuple(_converted(given, axis, number) for axis in axes)
-
-
-def _point(value: Any) -> tuple[float, ...]:
+def _is_measured(value: Any) -> bool:
     if isinstance(value, Mapping):
-        given = _given(value)
-        return _coordinates(given, "xyz" if "z" in given else "xy")
-    parts = value.tolist() if hasattr(value, "tolist") else value
-    if isinstance(parts, str):
-        inside = parts[:400].strip(" \n\t()[]!")
-        parts = re.split(r"\s*;\s*|,?\s+" if re.search(r"[;\s]", inside) else ",", inside)
-    if not isinstance(parts, list | tuple) or len(parts) not in (2, 3):
-        raise ValueError(
-            f"{quoted(value)} is not a point. Give two or three numbers, as in [0, 1]."
-        )
-    return tuple(map(number, parts))
+        return any(not isinstance(part, Mapping) and _is_measured(part) for part in value.values())
+    return bool(NUMBER.fullmatch(re.sub(r" *(?:%|[A-Za-z/]+)$", "", str(value)[:40])))

@@ -2,22 +2,28 @@
 
 import re
 import warnings
+from collections import Counter
 from collections.abc import Callable, Mapping
-from numbers import Real
 from typing import Any
 
 import networkx as nx
 
 from netsim import limits
-from netsim.errors import InputError, InputWarning, suggest
+from netsim.errors import InputError, InputWarning
 from netsim.files.graph_attributes import (
     NEAR_MISSES,
     Attributes,
-    by_keyword,
-    link_attributes,
+    Given,
+    Warn,
     node_attributes,
+    on_the_globe,
+    unused_numbers,
 )
-from netsim.files.text import quoted, tidy
+from netsim.files.links import Ends, listing, merged
+from netsim.files.places import is_in_degrees
+from netsim.files.text import quoted, spelled, tidy
+
+__all__ = ["RECORDS", "GraphBuilder", "spelled"]
 
 RECORDS = 2 * limits.LINKS + limits.NODES
 """Nodes and links as listed: a file may give each link in both directions."""
@@ -25,15 +31,21 @@ RECORDS = 2 * limits.LINKS + limits.NODES
 NAME_LENGTH = 1_000
 
 _NOT_TEXT = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
+_FREE = 1e-6  # of the lowest other cost: routes need costs above 0
 
 
 class GraphBuilder:
     def __init__(self, name: str) -> None:
         self.name = name
+        self.crs: object = None
         self.nodes: dict[str, Attributes] = {}
-        self._links: dict[tuple[str, str], Attributes] = {}
+        self.link_keys: dict[str, object] = {}
+        """All that links mention, even without a value, as first spelled."""
+        self._links: dict[Ends, tuple[int | None, list[Attributes]]] = {}
         self._names: dict[str, str] = {}
+        self._unused: dict[object, None] = {}
         self._warnings: dict[str, str] = {}  # the first of each kind
+        self._counts: Counter[str] = Counter()
 
     def node_name(self, node: object, line: int | None = None) -> str:
         typed = node if isinstance(node, str) else spelled(node)
@@ -49,8 +61,13 @@ class GraphBuilder:
 
     def add_node(self, node: object, raw: Mapping[Any, Any], line: int | None = None) -> None:
         name = self.node_name(node, line)
-        attributes = self._attributes(node_attributes, raw, (name,), line)
-        self._merge(self._node(name, line), attributes, (name,), line)
+        known = self._node(name, line)
+        for key, value in self._read(
+            (name,), line, node_attributes, self._given(raw, line)
+        ).items():
+            if known.setdefault(key, value) != value:
+                what = f"comes twice, with {key} {known[key]} and {value}"
+                raise self.error(line, f"node {quoted(name)} {what}. Keep one.")
 
     def add_link(
         self, source: object, target: object, raw: Mapping[Any, Any], line: int | None = None
@@ -60,35 +77,41 @@ class GraphBuilder:
             self._node(end, line)
         if ends[0] == ends[1]:
             return
-        attributes = self._attributes(link_attributes, raw, ends, line) if raw else {}
-        known = self._links.get(ends[::-1], self._links.get(ends))
-        if known is None:
-            self._links[ends] = attributes
-            if len(self._links) > limits.LINKS:
-                raise self.too_many(line, limits.LINKS, "links")
-            return
-        costs = {side["cost"] for side in (known, attributes) if "cost" in side}
-        if len(costs) == 2:
-            # Routing daemons measure each direction apart, so this is no mistake.
-            known["cost"] = attributes["cost"] = min(costs)
-            self.warn(
-                "cost",
-                line,
-                f"{_subject(ends)} is listed with the costs {min(costs):g} and {max(costs):g}. "
-                "Each such link gets its lowest cost; list it once to choose.",
-            )
-        self._merge(known, attributes, ends, line)
+        said = {}
+        if raw:
+            given = self._given(raw, line)
+            self.link_keys.update(given.typed)
+            self._unused.update(dict.fromkeys(unused_numbers(given)))
+            said = self._read(ends, line, listing, given, ends)
+        known = self._links.get(ends[::-1]) or self._links.setdefault(ends, (line, []))
+        known[1].append(said)
+        if len(self._links) > limits.LINKS:
+            raise self.too_many(line, limits.LINKS, "links")
 
-    def finish(self) -> nx.Graph:
+    def finish(self, gaps_expected: bool = False) -> nx.Graph:
         if not self.nodes:
             raise self.error(
                 None, 'the graph is empty. Give it links, such as "A B", or nodes with positions.'
             )
-        for message in self._warnings.values():
-            warnings.warn(message, InputWarning, stacklevel=3)
+        for name, node in self.nodes.items():
+            if "position" in node and is_in_degrees(self.crs):
+                node |= self._read((name,), None, on_the_globe, *node.pop("position")[1::-1])
         graph = nx.Graph()
         graph.add_nodes_from(self.nodes.items())
-        graph.add_edges_from((*ends, attributes) for ends, attributes in self._links.items())
+        for ends, (line, listings) in self._links.items():
+            link = self._read(ends, line, merged, listings, ends) if any(listings) else {}
+            if not gaps_expected and self.link_keys and "wired" not in link:
+                self._note_gaps(ends, line, link)
+            graph.add_edge(*ends, **link)
+        self._price_free_links(graph)
+        if self._unused:
+            listed = ", ".join(map(quoted, list(self._unused)[:8]))
+            known = "Known are gain_db, loss_db, delivery, phase_deg and cost."
+            self.warn("unused", None, f"these attributes of links are not used: {listed}. {known}")
+        for kind, message in self._warnings.items():
+            more = self._counts[kind] - 1
+            message += f" The same goes for {more:,} more." if more > 0 else ""
+            warnings.warn(message, InputWarning, stacklevel=3)
         return graph
 
     def error(self, line: int | None, what: str) -> InputError:
@@ -104,9 +127,15 @@ class GraphBuilder:
         what = f"this is nested deeper than the limit of {limits.NESTING}"
         return self.error(line, f"{what}. Is this the right file?")
 
-    def unknown_end(self, line: int | None, end: str, known: Mapping[str, Any]) -> InputError:
-        cure = suggest(end[:100], known) if known else "List the nodes."
-        return self.error(line, f"a link ends at {quoted(end)}, which is not a node. {cure}")
+    def about(self, names: tuple[str, ...], line: int | None) -> Warn:
+        """Warns of the first node or link with each kind of doubt, and counts the others."""
+
+        def warn(kind: str, what: str) -> None:
+            self._counts[kind] += 1
+            if kind not in self._warnings:
+                self.warn(kind, line, f"{_subject(names)} {what}")
+
+        return warn
 
     def _at(self, line: int | None, what: str) -> str:
         return f"{self.name}:{line}: {what}" if line else f"{self.name}: {what}"
@@ -116,42 +145,45 @@ class GraphBuilder:
             raise self.too_many(line, limits.NODES, "nodes")
         return self.nodes.setdefault(name, {})
 
-    def _attributes(
-        self,
-        read: Callable[[Attributes], Attributes],
-        raw: Mapping[Any, Any],
-        names: tuple[str, ...],
-        line: int | None,
-    ) -> Attributes:
-        given = by_keyword(raw)
+    def _given(self, raw: Mapping[Any, Any], line: int | None) -> Given:
+        given = Given(raw)
         for key in given:
-            if (meant := NEAR_MISSES.get(key)) and meant not in given:
-                self.warn(key, line, f'"{key}" is not used. If it means {meant}, name it so.')
+            if meant := NEAR_MISSES.get(key):
+                typed = quoted(given.typed[key])
+                self.warn(key, line, f"{typed} is not used. If it means {meant}, name it so.")
+        return given
+
+    def _read(
+        self, names: tuple[str, ...], line: int | None, read: Callable[..., Attributes], *more: Any
+    ) -> Attributes:
         try:
-            return read(given)
+            return read(*more, self.about(names, line))
         except ValueError as error:
             raise self.error(line, f"{_subject(names)}: {error}") from None
 
-    def _merge(
-        self, known: Attributes, more: Attributes, names: tuple[str, ...], line: int | None
-    ) -> None:
-        for key, value in more.items():
-            if known.setdefault(key, value) != value:
-                why = "Links work both ways, so keep one." if len(names) == 2 else "Keep one."
-                raise self.error(
-                    line,
-                    f"{_subject(names)} comes twice, with {key} {known[key]} and {value}. {why}",
-                )
+    def _note_gaps(self, ends: Ends, line: int | None, link: Attributes) -> None:
+        """Among measured links, one without a value would pass for the best."""
+        typed = self.link_keys.get
+        key = typed("gain_db") or typed("loss_db")
+        if key and "gain_db" not in link and not all("position" in self.nodes[e] for e in ends):
+            what = "so it gets the default gain. Fill it in, or delete the link if there is none."
+            self.about(ends, line)("no gain", f"has an empty {key}, {what}")
+        key = typed("delivery") or typed("delivery_percent") or typed("source_tq")
+        if key and "delivery_from" not in link:
+            what = "so it counts as always there. Fill it in, or delete the link if there is none."
+            self.about(ends, line)("no delivery", f"has an empty {key}, {what}")
+
+    def _price_free_links(self, graph: nx.Graph) -> None:
+        costs = nx.get_edge_attributes(graph, "cost")
+        lowest = min(filter(None, costs.values()), default=1)
+        for ends, cost in costs.items():
+            if cost == 0:
+                graph.edges[ends]["cost"] = _FREE * lowest or lowest
+                what = "costs 0, so it is the cheapest. If 0 stands for no link, delete it."
+                self.about(ends, None)("free", what)
 
 
 def _subject(names: tuple[str, ...]) -> str:
     if len(names) == 1:
         return f"node {quoted(names[0])}"
     return f"the link between {quoted(names[0])} and {quoted(names[1])}"
-
-
-def spelled(node: object) -> str:
-    """A tuple reads the same from Python, from numpy and from JSON, which makes it a list."""
-    if isinstance(node, tuple | list) and all(isinstance(part, Real) for part in node):
-        return f"({', '.join(map(str, node))})"
-    return str(tuple(node) if isinstance(node, list) else node)

@@ -4,8 +4,9 @@ from dataclasses import dataclass, field
 from xml.parsers import expat
 
 from netsim import limits
-from netsim.files.graph_attributes import LINK_KEYS, NODE_KEYS, keyword
-from netsim.files.graph_builder import GraphBuilder
+from netsim.files.graph_attributes import KNOWN, keyword
+from netsim.files.graph_builder import RECORDS
+from netsim.files.graph_file import GraphFile, Record
 from netsim.files.text import quoted
 
 
@@ -16,24 +17,32 @@ class _Element:
     line: int
     text: list[str] = field(default_factory=list)
     data: dict[str, str] = field(default_factory=dict)
+    label: str | None = None
+    is_group: bool = False
 
 
-def parse_graphml(text: str, builder: GraphBuilder) -> None:
-    _Reader(builder).read(text)
+def read_graphml(file: GraphFile) -> None:
+    reader = _Reader(file)
+    reader.parse()
+    linked = {end for record in reader.records if len(record.keys) == 2 for end in record.keys}
+    boxes = {(group,) for group in reader.groups - linked}
+    file.add_records(record for record in reader.records if record.keys not in boxes)
 
 
 class _Reader:
-    def __init__(self, builder: GraphBuilder) -> None:
-        self.builder = builder
+    def __init__(self, file: GraphFile) -> None:
+        self.file = file
         self.parser = expat.ParserCreate()
         self.open: list[_Element] = []
         self.key_names: dict[str, str] = {}
         self.defaults: dict[str, dict[str, str]] = {"node": {}, "edge": {}}
-        self.declared: dict[str, None] = {}
-        self.first_mention: dict[str, int] = {}
+        self.records: list[Record] = []
+        self.groups: set[str] = set()
+        self.prefix = ""
         self.graphs = self.lines_skipped = 0
 
-    def read(self, text: str) -> None:
+    def parse(self) -> None:
+        text = self.file.text
         body = text.lstrip()  # XML allows nothing before its declaration
         self.lines_skipped = text.count("\n", 0, len(text) - len(body))
         self.parser.buffer_text = True
@@ -44,16 +53,11 @@ class _Reader:
         try:
             self.parser.Parse(body, True)
         except expat.ExpatError as error:
-            raise self.builder.error(
+            raise self.file.error(
                 error.lineno + self.lines_skipped,
                 f"this is not valid XML: {expat.ErrorString(error.code)}. Check that the file is "
                 'whole, its quotes straight, and that "&" and "<" in names are &amp; and &lt;.',
             ) from None
-        for name, line in self.first_mention.items():
-            if self.declared and name not in self.declared:
-                raise self.builder.unknown_end(line, name, self.declared)
-        if self.declared:  # links may come first, but the nodes' own order counts
-            self.builder.nodes = {name: self.builder.nodes[name] for name in self.declared}
 
     @property
     def line(self) -> int:
@@ -61,63 +65,71 @@ class _Reader:
 
     def doctype(self, name: str, system: str | None, public: str | None, defines: int) -> None:
         if defines:
-            raise self.builder.error(
+            raise self.file.error(
                 self.line, "a DOCTYPE that defines entities is not read. Remove the DOCTYPE."
             )
 
     def start(self, name: str, attributes: dict[str, str]) -> None:
-        tag = name.rpartition(":")[2].lower()
+        prefix, _, tag = name.lower().rpartition(":")
+        if not self.open:
+            self.prefix = prefix
+            if tag not in ("graphml", "graph"):
+                what = f"this XML holds {quoted(name)}, not a graph"
+                raise self.file.error(self.line, f"{what}. Export it as GraphML.")
+        elif prefix != self.prefix or self.open[-1].tag in ("data", "foreign"):
+            tag = "label" if tag == "nodelabel" else "foreign"  # another tool's, such as yEd's
         self.graphs += tag == "graph" and len(self.open) == 1
         if len(self.open) == limits.NESTING:
-            raise self.builder.too_deep(self.line)
-        if not self.open and tag not in ("graphml", "graph"):
-            raise self.builder.error(
-                self.line, f"this XML holds {quoted(name)}, not a graph. Export it as GraphML."
-            )
+            raise self.file.too_deep(self.line)
         if self.graphs > 1:
-            raise self.builder.error(self.line, "a second graph starts here. Keep one to a file.")
+            raise self.file.error(self.line, "a second graph starts here. Keep one to a file.")
         if tag == "hyperedge":
-            raise self.builder.error(self.line, "hyperedges are not read. Write each as links.")
+            raise self.file.error(self.line, "hyperedges are not read. Write each as links.")
         lowered = {key.lower(): value for key, value in attributes.items()}
         self.open.append(_Element(tag, lowered, self.line))
 
     def characters(self, text: str) -> None:
-        if self.open[-1].tag in ("data", "default"):
+        if self.open[-1].tag in ("data", "default", "label"):
             self.open[-1].text.append(text)
 
     def end(self, name: str) -> None:
         element = self.open.pop()
+        text = "".join(element.text).strip()
         if element.tag in ("data", "default"):
             key = element.attributes.get("key", "default")
-            self.open[-1].data[self.key_names.get(key, key)] = "".join(element.text).strip()
+            self.open[-1].data[self.key_names.get(key, key)] = text
+        elif element.tag == "label":
+            for node in [outer for outer in self.open if outer.tag == "node"][-1:]:
+                node.label = node.label or text
         elif element.tag == "key":
             self.key(element)
-        elif element.tag == "node":
-            node = self.named(element, "id")
-            self.declared[node] = None
-            self.builder.add_node(node, self.values(element), element.line)
-        elif element.tag == "edge":
-            source, target = self.named(element, "source"), self.named(element, "target")
-            self.first_mention.setdefault(source, element.line)
-            self.first_mention.setdefault(target, element.line)
-            self.builder.add_link(source, target, self.values(element), element.line)
+        elif element.tag in ("node", "edge"):
+            self.record(element)
+        elif element.tag == "graph":
+            self.file.crs = element.data.get("crs", self.file.crs)
+            if self.open:
+                self.open[-1].is_group = True
 
     def key(self, element: _Element) -> None:
         key = element.attributes.get("id", "")
-        if self.builder.nodes:
-            raise self.builder.error(element.line, "a <key> follows the nodes. Move it above them.")
+        if self.records:
+            raise self.file.error(element.line, "a <key> follows the nodes. Move it above them.")
         self.key_names[key] = name = element.attributes.get("attr.name", key)
         for kind, defaults in self.defaults.items():
             applies = element.attributes.get("for", "all").lower() in (kind, "all")
-            if applies and "default" in element.data and keyword(name) in NODE_KEYS | LINK_KEYS:
+            if applies and "default" in element.data and keyword(name) in KNOWN:
                 defaults[keyword(name)] = element.data["default"]
 
-    def values(self, element: _Element) -> dict[str, str]:
-        return self.defaults[element.tag] | element.attributes | element.data
-
-    def named(self, element: _Element, key: str) -> str:
-        if key not in element.attributes:
-            raise self.builder.error(
-                element.line, f'this <{element.tag}> has no {key}. Add {key}="…" to it.'
-            )
-        return self.builder.node_name(element.attributes[key], element.line)
+    def record(self, element: _Element) -> None:
+        keys = []
+        for key in ("id",) if element.tag == "node" else ("source", "target"):
+            if key not in element.attributes:
+                what = f'this <{element.tag}> has no {key}. Add {key}="…" to it.'
+                raise self.file.error(element.line, what)
+            keys.append(self.file.node_name(element.attributes.pop(key), element.line))
+        if element.is_group:
+            self.groups.add(keys[0])
+        values = self.defaults[element.tag] | element.attributes | element.data
+        self.records.append(Record(tuple(keys), values, element.line, element.label))
+        if len(self.records) > RECORDS:
+            raise self.file.too_many(element.line, RECORDS, "nodes and links")

@@ -1,47 +1,90 @@
-"""Node-link JSON, as networkx and D3 write it, and NetJSON, which has the same shape."""
+"""Node-link JSON, as networkx, D3, NetJSON and the maps of community meshes write it."""
 
 import json
 import re
+from collections import Counter
 from typing import Any
 
 from netsim import limits
-from netsim.files.graph_attributes import Attributes, by_keyword
+from netsim.files.graph_attributes import Given, keyword
 from netsim.files.graph_builder import RECORDS, GraphBuilder
+from netsim.files.graph_file import GraphFile, Record
 from netsim.files.text import line_at, quoted
 
 _BRACKET = re.compile(r'(?:[^"\[\]{}]++|"(?:[^"\\]|\\.)*+"?)*+(?:([\[{])|[\]}]|\Z)', re.S)
+_NAMES = ("id", "nodeid", "name", "label", "hostname")
+_ENDS = (("source", "from"), ("target", "to"))
 _CONTAINERS = 2 * RECORDS
 _SHAPE = 'Write {"nodes": [{"id": "A"}, …], "links": [{"source": "A", "target": "B"}, …]}.'
 
 
-def parse_node_link(text: str, builder: GraphBuilder) -> None:
-    top = _graph(_load(text, builder), builder)
-    names = []
-    for index, node in enumerate(top.get("nodes", [])):
-        record = by_keyword(node) if isinstance(node, dict) else {"id": node}
-        name = next((record[key] for key in ("id", "name", "label") if key in record), index)
-        names.append(builder.node_name(name))
-        builder.add_node(name, record)
+def read_node_link(file: GraphFile) -> None:
+    top = _graph(_load(file.text, file), file)
+    file.crs = Given(top["graph"]).get("crs") if isinstance(top.get("graph"), dict) else None
+    nodes = [node if isinstance(node, dict) else {"id": node} for node in top.get("nodes", [])]
+    if len(nodes) > limits.NODES:
+        raise file.too_many(None, limits.NODES, "nodes")
+    links = [
+        _link(link, at, file) for at, link in enumerate(top.get("links") or top.get("edges", []))
+    ]
+    given = [Given(node) for node in nodes]
+    names = [
+        file.node_name(next((node[key] for key in _NAMES if key in node), index))
+        for index, node in enumerate(given)
+    ]
+    has_ids = any(key in node for node in given for key in _NAMES[:2])
+    meant: dict[str, str] = {}
+    if _by_index([end for ends, _ in links for end in ends], names, has_ids, file):
+        names = _told_apart(names, file)
+        meant = {str(index): name for index, name in enumerate(names)}
+    else:  # in NetJSON, a link may end at any address of a router
+        for name, node in zip(names, given, strict=True):
+            if isinstance(addresses := node.get("localaddresses"), list):
+                meant |= dict.fromkeys(map(file.node_name, addresses), name)
+        meant |= {name: name for name in names}
 
-    links = top.get("links") or top.get("edges", [])
-    if len(links) > RECORDS:
-        raise builder.too_many(None, limits.LINKS, "links")
-    # D3 and old networkx count along the list of nodes, which is clear if no name is a number.
-    by_index = not any(name.isdecimal() for name in names)
-    for index, link in enumerate(links):
-        ends, record = _link(link)
-        if None in ends:
-            raise builder.error(None, f"link {index + 1} lacks a source or a target. {_SHAPE}")
-        for side, end in enumerate(ends):
-            if by_index and type(end) is int and 0 <= end < len(names):
-                ends[side] = names[end]
-            elif names and builder.node_name(end) not in builder.nodes:
-                raise builder.unknown_end(None, builder.node_name(end), builder.nodes)
-        builder.add_link(ends[0], ends[1], record)
+    # A node may be listed again, as long as it says the same.
+    first = dict(zip(names[::-1], nodes[::-1], strict=True))
+    listed = zip(names, nodes, strict=True)
+    records = [
+        Record((name,), node) for name, node in listed if node is first[name] or node != first[name]
+    ]
+    for ends, values in links:
+        records.append(
+            Record(tuple(meant.get(end, end) for end in map(file.node_name, ends)), values)
+        )
+    file.add_records(records)
 
 
-def _graph(top: Any, builder: GraphBuilder) -> Attributes:
-    top = by_keyword(top) if isinstance(top, dict) else {"links": top}
+def _by_index(ends: list[Any], names: list[str], has_ids: bool, file: GraphFile) -> bool:
+    """D3 counts along the nodes. So did old networkx, which is clear if no id is a number."""
+    if not ends or not all(type(end) is int and 0 <= end < len(names) for end in ends):
+        return False
+    if has_ids:
+        return not any(name.isdecimal() for name in names)
+    if {*map(str, ends)} <= {*names} and any(names[end] != str(end) for end in ends):
+        what = "the links are read as counting along the nodes from 0, as in D3"
+        file.warn("index", None, f'{what}. If they hold names, call each node\'s name its "id".')
+    return True
+
+
+def _told_apart(names: list[str], file: GraphFile) -> list[str]:
+    seen: Counter[str] = Counter()
+    taken, apart = set(names), []
+    for name in names:
+        seen[name] += 1
+        new = name
+        if seen[name] > 1:
+            while (new := f"{name}_{seen[name]}") in taken:
+                seen[name] += 1
+            file.about((name,), None)("namesake", f"has a namesake, which is called {quoted(new)}.")
+        taken.add(new)
+        apart.append(new)
+    return apart
+
+
+def _graph(top: Any, builder: GraphBuilder) -> Given:
+    top = Given(top if isinstance(top, dict) else {"links": top})
     if isinstance(graphs := top.get("collection"), list) and graphs:
         if len(graphs) > 1:
             raise builder.error(None, f"this holds {len(graphs)} graphs. Keep one to a file.")
@@ -54,13 +97,17 @@ def _graph(top: Any, builder: GraphBuilder) -> Attributes:
     return top
 
 
-def _link(link: Any) -> tuple[list[Any], Attributes]:
+def _link(link: Any, index: int, file: GraphFile) -> tuple[list[Any], dict[str, Any]]:
     if isinstance(link, list) and len(link) == 2:
-        return link, {}
-    record = by_keyword(link) if isinstance(link, dict) else {}
-    ends = [record.get("source", record.get("from")), record.get("target", record.get("to"))]
+        link = {"source": link[0], "target": link[1]}
+    values = link if isinstance(link, dict) else {}
+    keys = {keyword(key): key for key in values}
+    ends = [values.pop(keys.get(key, keys.get(other)), None) for key, other in _ENDS]
     # A D3 layout replaces each end with the node itself.
-    return [end.get("id") if isinstance(end, dict) else end for end in ends], record
+    ends = [end.get("id") if isinstance(end, dict) else end for end in ends]
+    if None in ends:
+        raise file.error(None, f"link {index + 1} lacks a source or a target. {_SHAPE}")
+    return ends, values
 
 
 def _load(text: str, builder: GraphBuilder) -> Any:

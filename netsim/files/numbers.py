@@ -10,6 +10,9 @@ from netsim.files.text import quoted, tidy
 
 Unit = Literal["dB", "deg", "s"]
 
+NUMBER = re.compile(r"[-+−]?(?:\d++(?:,\d++|\.\d*+)?|\.\d++)(?:[eE][-+]?\d++)?")
+"""What looks like a number in a cell, with a decimal point or comma."""
+
 _UNITS: dict[str, dict[str, float]] = {
     "dB": {"db": 1},
     "deg": dict.fromkeys(["deg", "degree", "degrees", "°", "º", "˚"], 1),

@@ -1,63 +1,100 @@
-"""Edge lists, and tables of links or of positions."""
+"""Reads the rows of a table as links or as nodes, once its columns are known."""
 
 import re
+from collections.abc import Iterable
 
-from netsim.files.graph_attributes import LINK_KEYS, NEAR_MISSES, NODE_KEYS
-from netsim.files.graph_builder import GraphBuilder
-from netsim.files.table_layout import HEADERS, Layout, find_layout
-from netsim.files.table_rows import Row, cut
+from netsim.files.graph_file import GraphFile
+from netsim.files.numbers import NUMBER
+from netsim.files.table_rows import NOT_GIVEN, Row
 from netsim.files.text import quoted
 
-_ENDS = ("source", "target", "name")
-_NOT_GIVEN = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
+HEADERS = (
+    'Put a header above the rows: "source target" with any of gain_db, loss_db, delivery and cost '
+    'for links, or "name x y" or "name lat lon" for places.'
+)
+ENDS = ("source", "target", "name")
+
 _TOTALS = {"total", "totals", "sum"}
-_UNITS = {"", "-", "db", "deg", "°", "m"}
+_UNITS = {"", "-", "db", "dbm", "deg", "°", "m"}
 _COMMA = re.compile(r"[-+−]?\d+,\d+")
 _THREE_DIGITS = re.compile(r"[-+−]?[1-9]\d{0,2}([.,])\d{3}")
 # networkx ends each line with a dict, as in {'weight': 2} or {'weight': np.float64(2.0)}.
 _ENTRY = re.compile(r"""['"](\w{1,30})['"] *+: *+(?:np\.\w++\()?['"]?([^,'")}]*+)""")
 
 
-def parse_table(text: str, builder: GraphBuilder) -> None:
-    table = cut(text, builder)
-    if not table.rows:
-        return
-    layout = find_layout(table, builder)
-    used = _used_columns(layout, builder)
-    decimal_commas = any(
-        _COMMA.fullmatch(cell) and not _THREE_DIGITS.fullmatch(cell)
-        for row in layout.rows
-        for column, cell in zip(layout.columns, row.cells, strict=False)
-        if column in used and column not in _ENDS
+def add_rows(file: GraphFile, columns: list[str], rows: list[Row], headed: bool = False) -> None:
+    """`columns` holds those of `ENDS`, the names of attributes, and "" for what is not used."""
+    places = {column: place for place, column in enumerate(columns) if column}
+    ends = [end for end in ENDS if end in places]
+    commas = has_decimal_commas(
+        cell
+        for row in rows
+        for column, cell in zip(columns, row.cells, strict=False)
+        if column and column not in ENDS
     )
-    for count, row in enumerate(layout.rows, start=1):
-        cells = _fitted(row, layout, table.separator, builder)
-        record = {key: cells[place] for key, place in used.items() if place < len(cells)}
-        names = [record.pop(key, "") for key in _ENDS if key in used] or [str(count)]
-        if not layout.header and record.get("cost", "").startswith("{"):
+    for count, row in enumerate(rows, start=1):
+        cells = _fitted(row, len(columns), headed, file)
+        record = {key: cells[place] if place < len(cells) else "" for key, place in places.items()}
+        names = [record.pop(end) for end in ends] or [str(count)]
+        if not headed and record.get("cost", "").startswith("{"):
             record = dict(_ENTRY.findall(",".join(row.cells[2:])))
-        if count == 1 and layout.header and _holds_units(names, record):
+        if count == 1 and headed and _holds_units(names, record):
             continue
-        if record.get("gain_db", "").lower() in _NOT_GIVEN - {""}:
-            what = f"a link whose gain is {quoted(record['gain_db'])} gets the default gain"
-            builder.warn("gain", row.line, f"{what}. If there is no such link, delete its row.")
-        record = {key: cell for key, cell in record.items() if cell.lower() not in _NOT_GIVEN}
-        if decimal_commas:
-            record = {key: _with_point(cell, row, builder) for key, cell in record.items()}
+        record = {key: value_of(cell, commas, row, file) for key, cell in record.items()}
         if len(names) == 2 and all(names):
-            builder.add_link(names[0], names[1], record, row.line)
-        elif count == len(layout.rows) and names[0].lower().rstrip(":") in _TOTALS:
+            file.add_link(names[0], names[1], record, row.line)
+        elif count == len(rows) and names[0].lower().rstrip(":") in _TOTALS:
             what = f"{quoted(names[0])} is skipped as a row of totals"
-            builder.warn("total", row.line, f"{what}. If it is a node, move its row up.")
-        elif len(names) == 1 and record:
-            builder.add_node(names[0], record, row.line)
+            file.warn("total", row.line, f"{what}. If it is a node, move its row up.")
+        elif len(names) == 1 and (len(row.cells) > 1 or row.padded):
+            file.add_node(names[0], record, row.line)
+            if not any(record.values()):
+                file.about((names[0],), row.line)("no place", "has no place. Fill it in.")
         else:
             lacks = "one end of its link" if len(names) == 2 else "a position"
-            raise builder.error(
+            raise file.error(
                 row.line,
-                f"{quoted(table.separator.join(row.cells))} lacks {lacks}. Use the same separator "
-                'in every row, and put "#" before a note.',
+                f"{quoted(file.table.separator.join(row.cells))} lacks {lacks}. Use the same "
+                'separator in every row, and put "#" before a note.',
             )
+
+
+def has_decimal_commas(cells: Iterable[str]) -> bool:
+    return any(_COMMA.fullmatch(cell) and not _THREE_DIGITS.fullmatch(cell) for cell in cells)
+
+
+def value_of(cell: str, decimal_commas: bool, row: Row, file: GraphFile) -> str:
+    """Beside 2,5 the comma in 1,250 is a decimal one, and the point in 1.250 is in doubt."""
+    if not decimal_commas or not (match := _THREE_DIGITS.fullmatch(cell)):
+        return "" if cell.lower() in NOT_GIVEN else cell
+    if match[1] == ".":
+        raise file.error(
+            row.line,
+            f"among decimal commas, {quoted(cell)} could mean {cell.replace('.', '')} or "
+            f"{cell.replace('.', ',')}. Write the one that you mean.",
+        )
+    return cell.replace(",", ".")
+
+
+def skip_titles(titles: list[Row], rows: list[Row], file: GraphFile, quiet: bool = False) -> None:
+    """What stands above a table may be words about it, but not a part of the network."""
+    names = {cell for row in rows for cell in row.cells[:2]} if titles else set()
+    for title in titles:
+        cells, shown = title.cells, quoted(" ".join(title.cells))
+        data = all(NUMBER.fullmatch(cell) or cell in names for cell in cells[2:])
+        if (
+            (data and len(cells) > 2 and len(titles) > 1)
+            or cells[0] in names
+            or all(map(NUMBER.fullmatch, cells))
+        ):
+            raise file.error(
+                title.line,
+                f"{shown} does not fit the rows below, so this is no known layout. Keep one table "
+                f'to a file, and put "#" before a note. {HEADERS}',
+            )
+        if not quiet:
+            what = f'{shown} is skipped as a title. If it is one, put "#" before it.'
+            file.warn("title", title.line, what)
 
 
 def _holds_units(names: list[str], record: dict[str, str]) -> bool:
@@ -65,47 +102,15 @@ def _holds_units(names: list[str], record: dict[str, str]) -> bool:
     return nameless and all(cell.strip("()[]").lower() in _UNITS for cell in record.values())
 
 
-def _used_columns(layout: Layout, builder: GraphBuilder) -> dict[str, int]:
-    wanted = {*_ENDS, *NEAR_MISSES, *(LINK_KEYS if "source" in layout.columns else NODE_KEYS)}
-    used: dict[str, int] = {}
-    line, titles = layout.header or (None, [])
-    for place, column in enumerate(layout.columns):
-        if column in used:
-            raise builder.error(line, f"two columns are called {column}. Keep one.")
-        if column in wanted:
-            used[column] = place
-    if unused := [title for at, title in enumerate(titles) if title and at not in used.values()]:
-        known = (
-            "gain_db, phase_deg and cost" if "source" in used else "x, y, z, antennas and power_db"
-        )
-        listed = ", ".join(map(quoted, unused[:8]))
-        builder.warn("columns", line, f"these columns are not used: {listed}. Known are {known}.")
-    return used
-
-
-def _fitted(row: Row, layout: Layout, separator: str, builder: GraphBuilder) -> list[str]:
-    cells = row.cells
-    if separator == "\t" and len(cells) > len(layout.columns):
+def _fitted(row: Row, width: int, headed: bool, file: GraphFile) -> list[str]:
+    cells, separator = row.cells, file.table.separator
+    if separator == "\t" and len(cells) > width:
         cells = [cell for cell in cells if cell]
-    if len(cells) <= len(layout.columns) or (not layout.header and cells[2].startswith("{")):
+    if len(cells) <= width or (not headed and cells[2].startswith("{")):
         return cells
-    cure = "Put quotes around a name with spaces."
-    if separator != " ":
-        cure = f"Put quotes around a cell that holds {quoted(separator)}."
-    if separator == ",":
-        cure = "Write decimals with a point, or put quotes around a cell that holds a comma."
-    what = f"this row has {len(cells)} cells for {len(layout.columns)} columns"
-    raise builder.error(row.line, f"{what}. {cure}{'' if layout.header else ' ' + HEADERS}")
-
-
-def _with_point(cell: str, row: Row, builder: GraphBuilder) -> str:
-    """Beside 2,5 the comma in 1,250 is a decimal one, and the point in 1.250 is in doubt."""
-    if not (match := _THREE_DIGITS.fullmatch(cell)):
-        return cell
-    if match[1] == ".":
-        raise builder.error(
-            row.line,
-            f"among decimal commas, {quoted(cell)} could mean {cell.replace('.', '')} or "
-            f"{cell.replace('.', ',')}. Write the one that you mean.",
-        )
-    return cell.replace(",", ".")
+    cure = {
+        " ": "Put quotes around a name with spaces.",
+        ",": "Write decimals with a point, or put quotes around a cell that holds a comma.",
+    }.get(separator, f"Put quotes around a cell that holds {quoted(separator)}.")
+    what = f"this row has {len(cells)} cells for {width} columns"
+    raise file.error(row.line, f"{what}. {cure}{'' if headed else ' ' + HEADERS}")

@@ -8,9 +8,12 @@ from typing import NamedTuple
 
 from netsim import limits
 from netsim.files.graph_builder import RECORDS, GraphBuilder
+from netsim.files.numbers import NUMBER
 
 SAMPLE = 50
 """The lines at the top in which the separator and the header are looked for."""
+
+NOT_GIVEN = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
 
 _WIDEST_LINE = 100_000
 _CELLS = 8 * limits.LINKS
@@ -21,14 +24,16 @@ _WORD = re.compile(r'"((?:[^"]|"")*+)"(?!\S)|(#.*)|(\{.*)|(\([^()]*+\)(?!\S)|\S+
 _ONE_CELL = re.compile(r' *+"(?:[^"]|"")*+"[ \t,;]*+')
 _NOTE = re.compile(r'\s# [^"#]*+$')
 _ARROWS = {"-", "--", "->", "<->", "–", "—", "→", "↔"}
-_NUMBER = r"[-+−]?(?:\d++(?:,\d++|\.\d*+)?|\.\d++)(?:[eE][-+]?\d++)?"
-NUMBER = re.compile(_NUMBER)
-_TWO_NUMBERS = re.compile(rf"(?:^|\t) *+{_NUMBER} ++{_NUMBER}(?!\S)")
+_TWO_NUMBERS = re.compile(rf"(?:^|\t) *+{NUMBER.pattern} ++{NUMBER.pattern}(?!\S)")
+_COMMAS_IN_NAMES = re.compile(rf"(?:[^\s,]++,[^\s\d]\S*+ ++){{2}}{NUMBER.pattern}")  # Rocketfuel
 
 
 class Row(NamedTuple):
     line: int
     cells: list[str]
+    """Without the empty ones at the end."""
+    padded: bool = False
+    """Whether there were such."""
 
 
 class Table(NamedTuple):
@@ -80,13 +85,16 @@ def _lines(text: str, builder: GraphBuilder) -> Iterator[tuple[int, str]]:
 
 def _separator(sample: list[str]) -> str:
     """The first sign that most lines hold outside quotes, or else " " for any white space."""
-    bare = [re.sub(r'"[^"]*"|\s[#{].*', "_", line).strip(" \t,;") for line in sample]
+    bare = [re.sub(r'"[^"]*"|\s[#{].*|\([^()]*\)', "_", line).strip(" \t,;") for line in sample]
+    bare = [
+        line for line in bare if not re.fullmatch(r"[\w.-]*", line)
+    ] or bare  # one cell tells nothing
 
     def in_most(sign: str) -> bool:
         typical = sign in bare[-1] or sign in bare[len(bare) // 2]  # titles are at the top
         return typical and 2 * sum(sign in line for line in bare) >= len(bare)
 
-    if not bare:
+    if 2 * sum(bool(_COMMAS_IN_NAMES.fullmatch(line)) for line in bare) >= len(bare):
         return " "
     for sign in ";|":
         if in_most(sign):
@@ -122,12 +130,14 @@ def _rows(lines: list[tuple[int, str]], separator: str, builder: GraphBuilder) -
 
 
 def _in_columns(lines: list[tuple[int, str]]) -> Iterator[Row]:
+    top = lines[0][1].split() if lines else []
+    square = _ARROWS.isdisjoint(top) and all(len(line.split()) == len(lines) for _, line in lines)
     for number, line in lines:
         words = _WORD.findall(line.rstrip(" \t,;"))
         cells = [
             text.replace('""', '"') + data + word for text, note, data, word in words if not note
         ]
-        if len(cells) > 2 and cells[1] in _ARROWS:
+        if len(cells) > 2 and cells[1] in _ARROWS and not (square and cells[1] == "-"):
             del cells[1]
         yield Row(number, cells)
 
@@ -139,7 +149,7 @@ def _delimited(lines: list[tuple[int, str]], sign: str, builder: GraphBuilder) -
     try:
         reader = csv.reader(tidied, delimiter=sign, skipinitialspace=True, strict=True)
         for cells in reader:
-            yield Row(lines[start][0], [cell.strip() for cell in cells])
+            yield Row(lines[start][0], [cell.strip() for cell in cells], not cells[-1].strip())
             start = reader.line_num
     except csv.Error:
         raise builder.error(

@@ -1,14 +1,20 @@
 """The one place where input is decoded: whatever an editor saved becomes plain lines of text."""
 
+import bz2
 import codecs
+import gzip
+import io
 import os
 import re
 import stat
 import unicodedata
 import warnings
+import zlib
 from contextlib import suppress
 from functools import lru_cache
+from numbers import Real
 from os import PathLike
+from pathlib import PurePath
 
 from netsim.errors import InputError, InputWarning
 
@@ -23,7 +29,12 @@ _WIDE_MARKS = {  # UTF-32 first: its little-endian mark starts with that of UTF-
 _PACKED = {
     b"PK\x03\x04": "a workbook or a ZIP archive. Save it as CSV, or unpack it",
     b"\xd0\xcf\x11\xe0": "an Office document. Save it as CSV or plain text",
-    b"\x1f\x8b": "compressed with gzip. Unpack it first",
+    b"\x1f\x8b": "compressed twice. Unpack it first",
+    b"\xfd7zXZ": "compressed with xz. Unpack it first",
+    **dict.fromkeys(
+        [b"\x80\x02", b"\x80\x03", b"\x80\x04\x95", b"\x80\x05\x95"],
+        "a Python pickle, which is never opened since it can run code. Save it as text",
+    ),
     b"{\\rtf": "rich text. Save it as plain text",
     b"%PDF": "a PDF. Save it as plain text",
     b"version https://git-lfs": 'a Git LFS pointer. Fetch the file with "git lfs pull"',
@@ -42,7 +53,10 @@ _GUESSED = re.compile("[^\x00-\x7f\xa0°±§©®«»‘’‚“”„–—…�
 
 def read_text(path: FilePath, limit_bytes: int) -> str:
     """The file's text, with "\\n" for every line end and " " for every kind of space."""
-    data = _read_bytes(path, limit_bytes)
+    return decode(read_bytes(path, limit_bytes), path)
+
+
+def decode(data: bytes, path: FilePath) -> str:
     for magic, what in _PACKED.items():
         if data.startswith(magic):
             raise InputError(f"{path}: this file is {what}.")
@@ -92,7 +106,39 @@ def quoted(value: object) -> str:
     return f'"{shown}{"…" if len(text) > 60 else ""}"'
 
 
-def _read_bytes(path: FilePath, limit_bytes: int) -> bytes:
+def spelled(node: object) -> str:
+    """A tuple reads the same from Python, from numpy and from JSON, which makes it a list."""
+    if isinstance(node, tuple | list) and all(isinstance(part, Real) for part in node):
+        return f"({', '.join(map(str, node))})"
+    return str(tuple(node) if isinstance(node, list) else node)
+
+
+def suffix_of(path: FilePath) -> str:
+    return PurePath(re.sub(r"\.(?:gz|bz2)$", "", str(path).lower())).suffix
+
+
+def too_large(path: FilePath, limit_bytes: int, state: str = "") -> InputError:
+    what = f"{state}this file is over the limit of {limit_bytes:,} bytes"
+    return InputError(f"{path}: {what}. Is it the right one?")
+
+
+def read_bytes(path: FilePath, limit_bytes: int) -> bytes:
+    """Unpacked, if the file is compressed with gzip or bzip2. The limit holds for both."""
+    data = _stored_bytes(path, limit_bytes)
+    if not (packed := re.match(b"(\x1f\x8b)|BZh[1-9]1AY&SY", data)):
+        return data
+    try:
+        with gzip.open(io.BytesIO(data)) if packed[1] else bz2.open(io.BytesIO(data)) as file:
+            data = file.read(limit_bytes + 1)
+    except (OSError, EOFError, zlib.error):
+        what = f"this {'gzip' if packed[1] else 'bzip2'} file is damaged or cut short"
+        raise InputError(f"{path}: {what}. Fetch or write it again.") from None
+    if len(data) > limit_bytes:
+        raise too_large(path, limit_bytes, "once unpacked, ")
+    return data
+
+
+def _stored_bytes(path: FilePath, limit_bytes: int) -> bytes:
     try:
         status = os.stat(path)
         if stat.S_ISDIR(status.st_mode):
@@ -110,9 +156,7 @@ def _read_bytes(path: FilePath, limit_bytes: int) -> bytes:
     except ValueError:
         raise InputError(f"{quoted(path)} is not a possible name for a file.") from None
     if len(data) > limit_bytes:
-        raise InputError(
-            f"{path}: this file is over the limit of {limit_bytes:,} bytes. Is it the right one?"
-        )
+        raise too_large(path, limit_bytes)
     return data
 
 
@@ -188,5 +232,5 @@ def _warn_of_guess(text: str, path: FilePath) -> None:
             f"{path}:{line_at(text, at)}: this file is not UTF-8, so it was read as Windows-1252, "
             f"which gives {quoted(before + letter[0] + after)}. If wrong, save it as UTF-8.",
             InputWarning,
-            stacklevel=3,
+            stacklevel=4,
         )

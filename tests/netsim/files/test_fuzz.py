@@ -2,6 +2,7 @@
 
 import math
 from contextlib import suppress
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -19,6 +20,8 @@ from tests.netsim.files.samples import ALIST, LINKS, POSITIONS, QC, SCENARIO
 
 pytestmark = pytest.mark.filterwarnings("ignore::netsim.errors.InputWarning")
 
+FILES = sorted(Path(__file__).parent.glob("layouts/[a-z]*"))
+TEXTS = [path for path in FILES if path.suffix not in (".mat", ".npy", ".npz")]
 PIECES = [
     *"\n\t ,;:#\"'“”[]{}<>&*!|-.\\/%?01²",
     *["", "-1", "1e999", "9" * 30, "null", "true", "[]", "{}", ": ", "- ", "<<: ", "*weak", "---"],
@@ -75,6 +78,18 @@ def test_any_matrix(saved, text):
         matrix = read_matrix(saved(text))
         assert matrix.starts[-1] == len(matrix.variables)
         assert all((np.diff([-1, *row, matrix.columns]) > 0).all() for row in matrix.rows())
+
+
+@settings(max_examples=300)
+@given(st.sampled_from(TEXTS), st.data())
+def test_any_layout(saved, path, data):
+    damaged_file = saved(data.draw(damaged(path.read_text("utf-8"))), path.name)
+    with suppress(InputError):
+        graph = read_graph(damaged_file)
+        for a, b, link in graph.edges(data=True):
+            assert link.get("delivery_from", {a: 1, b: 1}).keys() == {a, b}
+    with suppress(InputError):
+        assert read_matrix(damaged_file, 4).variables.min() >= 0
 
 
 @pytest.mark.parametrize("sample", [*LINKS.values(), POSITIONS], ids=[*LINKS, "positions"])

@@ -14,7 +14,7 @@ from tests.netsim.files.samples import LINKS
 pytestmark = pytest.mark.filterwarnings("error::netsim.errors.InputWarning", "ignore:.*1252")
 
 GML, GRAPHML, JSON = (LINKS[f"links.{suffix}"] for suffix in ("gml", "graphml", "json"))
-EDGES = [("Köln", "no", {"gain_db": -3.5}), ("no", "1", {"cost": 2.5})]
+EDGES = [("Köln", "no", {"gain_db": -3.5}), ("no", "1", {"gain_db": -1, "cost": 2.5})]
 
 
 def test_every_format_survives_being_saved_again(saved, resave):
@@ -64,7 +64,8 @@ def test_what_networkx_writes_reads_back(saved, write, links):
 )
 def test_a_node_keeps_its_attributes(saved, text):
     graph = read_graph(saved(text))
-    assert dict(graph.nodes) == {"A": {"position": (1, 2), "antennas": 2, "drawn_at": (7, 51)}}
+    places = {"position": (1, 2), "lat_lon": (51, 7), "drawn_at": (7, 51)}
+    assert dict(graph.nodes) == {"A": {**places, "antennas": 2}}
 
 
 def test_gml_falls_back_on_ids_where_labels_repeat(saved):
@@ -88,7 +89,7 @@ def test_a_gain_without_a_unit_is_not_dropped_in_silence(saved):
         *[(text, "is empty") for text in ("", "graph [ ]", "<graphml/>", '{"nodes": []}', "x,y")],
         (GML.replace("target 2", "target 3"), 'f:6: a link ends at "3"'),
         (GML.replace("id 2", "id 1"), "f:4: a second node"),
-        (GML.replace("2.5", "0"), "f:6: .*weight: 0 is not above 0"),
+        (GML.replace("2.5", "-2"), "f:6: .*weight: -2 is below 0"),
         (GML.replace('"no"', '"no" antennas 65'), 'f:3: node "no": antennas: .*64'),
         (GML[:-2], "f:1: .*never closes"),
         (GML + GML, "f:8: a second graph"),
@@ -127,7 +128,7 @@ def test_a_python_graph_is_cleaned_and_left_as_it_was():
     [
         (nx.Graph(), "g: the graph is empty"),
         (nx.Graph([(1, "1")]), "1 and '1' read alike"),
-        (nx.DiGraph([(1, 2, {"gain_db": 1}), (2, 1, {"gain_db": 2})]), "gain_db 1.0 and 2.0"),
+        (nx.DiGraph([(1, 2, {"phase_deg": 1}), (2, 1, {"phase_deg": 2})]), "deg 1.0 and 2.0"),
     ],
 )
 def test_conflicts_in_a_python_graph_are_named(graph, message):
@@ -148,6 +149,6 @@ def test_published_topologies_load_as_they_are(reference):
     )
     assert [(len(g), g.size()) for g in (mesh, backbone, lab)] == [(147, 191), (16, 26), (54, 0)]
     assert max(nx.get_edge_attributes(mesh, "cost").values()) == 4096
-    assert len(nx.get_node_attributes(backbone, "drawn_at")) == 9
+    assert len(nx.get_node_attributes(backbone, "lat_lon")) == 9
     assert not nx.get_node_attributes(backbone, "position")
     assert lab.nodes["1"] == {"position": (21.5, 23)}

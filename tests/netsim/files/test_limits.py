@@ -1,12 +1,19 @@
 """Files past the limits are refused, in a process with little memory and time."""
 
+import bz2
+import gzip
+import io
 import os
 import subprocess
 import sys
 
+import numpy as np
 import pytest
+import scipy.io
 
 from netsim import limits
+from netsim.errors import InputError
+from netsim.files.matrix import read_matrix
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's resource limits")
 
@@ -66,9 +73,21 @@ def test_matrices_past_the_limits_are_refused(tmp_path):
         ("100 50 2000\n" + ("0 " * 100 + "\n") * 50, "limit of 4,000,000"),
         ("4000 2000\n2000 4000\n" + "2000 " * 4000 + "4000 " * 2000, "limit of 4,000,000"),
         ("1\n" * 9 * 10**6, "lines"),
+        ("%%MatrixMarket matrix coordinate integer general\n9 9 9000000000\n", "limit of 4,000"),
+        ("%%MatrixMarket matrix array integer general\n90000 90000\n1\n", "cut short"),
         ("9" * 10**6, "too large"),
     ]
     check_refusals(tmp_path, "matrix", "read_matrix", cases)
+
+
+def test_compressed_files_are_held_to_the_limit_once_unpacked(saved, monkeypatch):
+    monkeypatch.setattr(limits, "DATA_FILE_BYTES", 10_000)
+    np.savez_compressed(npz := io.BytesIO(), H=np.ones((100, 100)))
+    scipy.io.savemat(mat := io.BytesIO(), {"H": np.ones((100, 100))}, do_compression=True)
+    text = b"1 1 1 1\n" * 2000
+    for packed in npz.getvalue(), mat.getvalue(), gzip.compress(text), bz2.compress(text):
+        with pytest.raises(InputError, match=r"once unpacked, .*10,000 bytes"):
+            read_matrix(saved(packed))
 
 
 def test_topologies_past_the_limits_are_refused(tmp_path):

@@ -47,8 +47,8 @@ def test_tables_of_positions_read_alike(saved, text):
         "A,B,1.5 # near, but slow\nB,C,2",
         '"A" , "B" ,"1,5"\n"B","C",2',
         '"A,B,1.5"\n"B,C,2"',
-        "A B {'weight': np.float64(1.5)}\nB C {'a': 1, 'weight': 2}",
-        "A,B,{'weight': 1.5}\nB,C,{'a': 1, 'weight': 2}",
+        "A B {'weight': np.float64(1.5)}\nB C {'a': 'b', 'weight': 2}",
+        "A,B,{'weight': 1.5}\nB,C,{'a': 'b', 'weight': 2}",
         "sep=;\nFrom;To;Cost\nA;B;1,5\n;;\nB;C;2;;",
         "My mesh, as of May\nSOURCE\tTARGET\tWeight\nA\tB\t1.5\nB\tC\t2",
         "weight,target,source\n1.5,B,A\nweight,target,source\n2,C,B",
@@ -72,6 +72,7 @@ def test_tables_of_links_read_alike(saved, text):
         ('"New York" Room#3', [("New York", "Room#3")]),
         ("[red] <b>\n<b> NA", [("[red]", "<b>"), ("<b>", "NA")]),
         ("source r\nsource destination", [("source", "r"), ("source", "destination")]),
+        ("A: B C\nB: C", [("A", "B"), ("A", "C"), ("B", "C")]),
         ("tx rx {}", [("tx", "rx")]),
     ],
 )
@@ -94,6 +95,8 @@ def test_the_suffix_edgelist_settles_that_numbers_are_links(saved):
         ("from,to,gain_db\nA,B,NaN", "f:2: .*default gain", "A B"),
         ("id,x,y\nA,1,2\nTotal,1,2", "f:3: .*totals", "A"),
         ("1 0 0\n2 1 0\n3 2 0", "read as positions", "1 2 3"),
+        ("A B C\nB C\nC", "a node and its neighbours", "A B C"),
+        ("4 6\n1 2\n2 3\n3 4", "counts that do not match", "4 6 1 2 3"),
     ],
 )
 def test_a_likely_reading_comes_with_a_warning(saved, text, message, nodes):
@@ -117,6 +120,19 @@ def test_a_likely_reading_comes_with_a_warning(saved, text, message, nodes):
         ('A,B\nB,"C\nC,A', "f:2: the quotes"),
         ("A 0.5 1\nB 1 1\nA 2 1", 'f:3: node "A" comes twice'),
         ("0 1 1 0 1\n1 0 1 1 1", "5 cells"),
+        ("1 2 3\n2 4\n3 4 7", "f:2: .*no known layout"),
+        ("3 2\n0 10 20\n1 30 40\n2 50 60\n0 1 5", "no known layout"),
+        ("A 0 0\nB 1 0\nC 2 0\nA B\nB C", "some rows look like positions"),
+        ("A 0 0\nB 1 0\nfrom to\nA B", "f:1: .*no known layout"),
+        ("from,to,note\nA,B,\nname,x,y\nA,0,1", "f:3: a second table"),
+        ("A B C\nB C D\nC D", "f:1: .*no known layout"),
+        ("4\n1 2\n2 3", "f:1: .*no known layout"),
+        ("id,name,weight\n1,A,3", '"weight" is neither'),
+        (",A,B\nA,0,-3\nB,-3,0", "does not say what it holds"),
+        ("c a graph\np edge 3 2\ne 1 2\ne 2 3", "DIMACS"),
+        ("1 A\n2 B\n#\n1 2", "TGF"),
+        ("graph {\nA -- B\n}", "DOT"),
+        ("%%MatrixMarket matrix coordinate real general\n3 3 2\n1 2 1\n1 3 1", "MatrixMarket"),
     ],
 )
 def test_an_ambiguous_table_is_refused_with_its_cause(saved, text, message):

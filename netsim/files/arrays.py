@@ -1,0 +1,162 @@
+"""Matrices as numpy, scipy and MATLAB save them.
+
+Those libraries believe the sizes and types that a file claims, so these are checked first.
+"""
+
+import io
+import math
+import struct
+import warnings
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from functools import wraps
+from typing import Any
+
+import numpy as np
+from numpy.lib import format as npy
+from numpy.typing import NDArray
+
+from netsim import limits
+from netsim.errors import InputError
+from netsim.files.integers import check_size
+from netsim.files.matrix_file import MatrixFile
+from netsim.files.text import quoted, too_large
+from phy.structure.matrix import ParityCheck
+
+_MAT_HEADER = 128
+_MAT_COMPRESSED = 15
+_MAT_NUMBERS = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13}
+_MAT_NOT_NUMBERS = {"cell", "struct", "object", "char", "function", "opaque", "unknown"}
+
+
+def _reader(load: Callable[[MatrixFile], Any]) -> Callable[[MatrixFile], ParityCheck]:
+    """From a function that gives an array, dense or sparse."""
+
+    @wraps(load)
+    def read(file: MatrixFile) -> ParityCheck:
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                matrix = load(file)
+            if isinstance(matrix, np.ndarray):
+                return file.from_dense(matrix)
+            check_size(file.name, *matrix.shape[::-1], ones=matrix.nnz)
+            if hasattr(matrix, "check_format"):
+                matrix.check_format(full_check=True)  # compiled code trusts the indices
+            matrix = matrix.tocoo()
+            return file.from_entries(matrix.shape, matrix.row, matrix.col, matrix.data)
+        except InputError:
+            raise
+        except Exception as error:  # the libraries raise a dozen kinds for a damaged file
+            what = f"this matrix is damaged or cut short ({quoted(error)})"
+            raise file.error(f"{what}. Fetch or write it again.") from None
+
+    return read
+
+
+def _scipy() -> Any:
+    import scipy.io  # slow, and no other layout needs it; it brings scipy.sparse along
+
+    return scipy
+
+
+@_reader
+def read_npy(file: MatrixFile) -> Any:
+    return _array(file.data, file)
+
+
+@_reader
+def read_npz(file: MatrixFile) -> Any:
+    arrays, room = {}, limits.DATA_FILE_BYTES
+    with zipfile.ZipFile(io.BytesIO(file.data)) as archive:
+        for member in archive.infolist():
+            if not member.filename.endswith(".npy") or member.compress_type > zipfile.ZIP_DEFLATED:
+                raise file.error(
+                    "this is a workbook or a ZIP archive. Save it as CSV, or unpack it."
+                )
+            with archive.open(member) as stream:
+                data = stream.read(room + 1)
+            if (room := room - len(data)) < 0:
+                raise too_large(file.name, limits.DATA_FILE_BYTES, "once unpacked, ")
+            arrays[member.filename.removesuffix(".npy")] = _array(data, file)
+    if arrays.keys() >= {"format", "shape", "data"}:
+        return _scipy().sparse.load_npz(io.BytesIO(file.data))
+    return arrays[_chosen({name: array.shape for name, array in arrays.items()}, file)]
+
+
+@_reader
+def read_mat(file: MatrixFile) -> Any:
+    if file.data.startswith(b"MATLAB 7.3"):
+        raise file.error("MATLAB's 7.3 format is not read. Use save('H.mat', 'H', '-v7').")
+    header = file.data[:_MAT_HEADER]
+    order = "<" if header.endswith(b"IM") else ">"
+    variables, room = {}, limits.DATA_FILE_BYTES
+    for kind, body in _elements(file.data[_MAT_HEADER:], order):
+        if kind == _MAT_COMPRESSED:
+            unpacker = zlib.decompressobj()
+            body = unpacker.decompress(body, room + 1)
+            if (room := room - len(body)) < 0:
+                raise too_large(file.name, limits.DATA_FILE_BYTES, "once unpacked, ")
+            if not unpacker.eof:
+                raise ValueError("a variable ends early")
+            kind, body = next(_elements(body, order))
+        # scipy crashes on a tag that is no kind of number, so it gets each sound variable alone.
+        if all(part in _MAT_NUMBERS for part, _ in _elements(body, order)):
+            alone = io.BytesIO(header + struct.pack(f"{order}II", kind, len(body)) + body)
+            [(name, shape, of)] = _scipy().io.whosmat(alone)
+            if of not in _MAT_NOT_NUMBERS:
+                variables[name] = shape, alone
+    name = _chosen({name: shape for name, (shape, _) in variables.items()}, file)
+    return _scipy().io.loadmat(variables[name][1])[name]
+
+
+def _elements(data: bytes, order: str) -> Iterator[tuple[int, bytes]]:
+    """The type and content of each data element (MathWorks, "MAT-File Format")."""
+    at = 0
+    while at < len(data):
+        kind, size = struct.unpack_from(f"{order}II", data, at)
+        if kind >> 16:  # up to four bytes share the tag
+            kind, size = kind & 0xFFFF, 0
+        if at + 8 + size > len(data):
+            raise ValueError("a variable ends early")
+        yield kind, data[at + 8 : at + 8 + size]
+        at += 8 + size + (0 if kind == _MAT_COMPRESSED else -size % 8)
+
+
+@_reader
+def read_matrix_market(file: MatrixFile) -> Any:
+    lines = (line.strip() for line in file.text.split("\n"))
+    data = "".join(f"{line}\n" for line in lines if line).encode()
+    rows, columns, entries, form, *_ = _scipy().io.mminfo(io.BytesIO(data))
+    check_size(file.name, columns, rows, ones=entries if form == "coordinate" else None)
+    if entries > len(data):
+        raise ValueError(f"it lacks most of its {entries:,} entries")
+    file.numbers  # noqa: B018 - scipy would read 1.5, or "1 x", as 1
+    return _scipy().io.mmread(io.BytesIO(data))
+
+
+def _array(data: bytes, file: MatrixFile) -> NDArray[Any]:
+    stream = io.BytesIO(data)
+    old = npy.read_magic(stream) == (1, 0)
+    shape, by_column, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(
+        stream
+    )
+    if dtype.hasobject:
+        raise file.error(
+            "this holds pickled objects, which are never opened since they can run code. Save an "
+            "array of numbers, or a sparse matrix with scipy.sparse.save_npz."
+        )
+    values = np.frombuffer(data, dtype, math.prod(shape), stream.tell())
+    return values.reshape(shape, order="F" if by_column else "C")
+
+
+def _chosen(shapes: dict[str, tuple[int, ...]], file: MatrixFile) -> str:
+    """The variable called H, or else the only matrix."""
+    names = [name for name, shape in shapes.items() if len(shape) == 2 and math.prod(shape) > 1]
+    names = [name for name in names if name == "H"] or names
+    if len(names) != 1:
+        found = ", ".join(map(quoted, names[:8])) or "no matrix"
+        raise file.error(f"this holds {found}. Save the parity-check matrix under the name H.")
+    if names[0] == "G":
+        file.warn('"G" is read as a parity-check matrix. If it is a generator, save H instead.')
+    return names[0]

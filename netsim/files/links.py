@@ -1,0 +1,138 @@
+"""What each listing of a link says, and the one link that all its listings make."""
+
+import math
+from collections.abc import Mapping
+from statistics import fmean
+from typing import Any
+
+from netsim.files.graph_attributes import Attributes, Given, Warn, is_wired
+from netsim.files.numbers import number
+from netsim.files.text import quoted, spelled
+
+Ends = tuple[str, str]
+
+_BY_SENDER = ("gain_db", "delivery")
+
+
+def listing(given: Given, ends: Ends, warn: Warn) -> Attributes:
+    """Gain and delivery are kept by sender. Raises ValueError, which names the attribute."""
+    source, target = ends
+    said: Attributes = {}
+    for key, kept_as, sender, convert in (
+        ("gain_db", "gain_db", source, _gain),
+        ("loss_db", "gain_db", source, lambda loss: 0 - _gain(loss)),
+        ("delivery", "delivery", source, _chance),
+        ("delivery_percent", "delivery", source, lambda share: _chance(f"{share}%")),
+        ("source_tq", "delivery", source, _chance),
+        ("target_tq", "delivery", target, _chance),
+    ):
+        if key in given:
+            value = given.read(key, convert)
+            if said.setdefault(kept_as, {}).setdefault(sender, value) != value:
+                raise ValueError(f"{given.typed[key]} contradicts the {kept_as}. Keep one.")
+    for key, convert in ("gain_db", _gain), ("delivery", _chance):
+        if f"{key}_from" in given:
+            said[key] = said.get(key, {}) | given.read(f"{key}_from", _by_sender, ends, convert)
+    if "loss_db" in given and said["gain_db"][source] > 0:
+        warn("loss", "has a loss below 0 dB, which amplifies. If it is a gain, name it gain_db.")
+    if "rssi" in given:
+        said["rssi"] = given.typed["rssi"], given["rssi"]
+    if "phase_deg" in given:
+        said["phase_deg"] = given.read("phase_deg", number, "deg")
+    if (key := "cost" if "cost" in given else "weight") in given:
+        said["cost"] = given.read(key, _cost)
+    if is_wired(given):
+        said["wired"] = True
+    return said
+
+
+def merged(listings: list[Attributes], ends: Ends, warn: Warn) -> Attributes:
+    """Raises ValueError where the listings cannot be reconciled."""
+    link: Attributes = {}
+    radio = [said for said in listings if "wired" not in said]
+    if not radio:
+        link["wired"] = True
+    elif len(radio) < len(listings):
+        warn("wired", "is listed both as wired and as radio. The radio link counts.")
+    listings = radio or listings
+    # A map lists each pair of radios with both directions, where a trace has a row for each.
+    if len(listings) > 1 and all(len(said.get("delivery", ())) == 2 for said in listings):
+        if any(said != listings[0] for said in listings):
+            warn("parallel", "is listed more than once, with both directions. The best counts.")
+        listings = [max(listings, key=lambda said: math.prod(said["delivery"].values()))]
+
+    def values(key: str) -> list[Any]:
+        return [said[key] for said in listings if key in said]
+
+    if any(sum(end in one for one in values(key)) > 1 for key in _BY_SENDER for end in ends):
+        warn("mean", "has several rows for one direction, which are merged to their mean.")
+    if gains := _each_way(values("gain_db"), ends):
+        link["gain_db"] = min(gains.values())
+        if link["gain_db"] < max(gains.values()):
+            link["gain_db_from"] = gains
+    if chances := _each_way(values("delivery"), ends):
+        link["delivery_from"] = chances
+    if phases := values("phase_deg"):
+        link["phase_deg"] = phases[0]
+        if min(phases) < max(phases):
+            raise ValueError(f"it has phase_deg {min(phases)} and {max(phases)}. Keep one.")
+    if costs := values("cost"):
+        link["cost"] = min(costs)
+        if min(costs) < max(costs):  # routing daemons measure each direction apart
+            both = f"{min(costs):g} and {max(costs):g}"
+            warn("cost", f"is listed with the costs {both}. The lowest counts; list it once.")
+    if (levels := values("rssi")) and not gains:
+        warn("rssi", _not_a_gain(levels))
+    return link
+
+
+def _each_way(measured: list[dict[str, float]], ends: Ends) -> dict[str, float]:
+    """The mean from each end. The way back is the same, unless it is given too."""
+    means = {}
+    for end in ends:
+        if values := [one[end] for one in measured if end in one]:
+            means[end] = values[0] if min(values) == max(values) else fmean(values)
+    return {end: means.get(end, next(iter(means.values()))) for end in ends} if means else {}
+
+
+def _not_a_gain(levels: list[tuple[object, object]]) -> str:
+    try:
+        mean = f" of {fmean(number(level) for _, level in levels):.4g} dBm on average"
+    except (ValueError, OverflowError):
+        mean = ""
+    return (
+        f"has a {quoted(levels[0][0])}{mean}. That is a received power and no gain, so it is not "
+        "used. Subtract the sender's power in dBm, and name the result gain_db."
+    )
+
+
+def _by_sender(value: Any, ends: Ends, convert: Any) -> dict[str, float]:
+    if not isinstance(value, Mapping) or not {*map(spelled, value)} <= {*ends}:
+        raise ValueError("give a mapping from each end of the link to its value as the sender.")
+    return {spelled(sender): convert(part) for sender, part in value.items()}
+
+
+def _gain(value: Any) -> float:
+    if abs(gain := number(value, "dB")) > 3000:  # 10^308 is the largest float
+        raise ValueError(f"{gain:g} dB is no gain or loss. Leave out a link that is not there.")
+    return gain
+
+
+def _chance(value: Any) -> float:
+    percent = isinstance(value, str) and value.endswith("%")
+    chance = number(value.rstrip("% ")) / 100 if percent else number(value)
+    if not 0 <= chance <= 1:
+        raise ValueError(
+            f"{quoted(value)} is not a chance from 0 to 1. Write 0.85 or 85%, and divide a TQ "
+            "that goes up to 255 by 255."
+        )
+    return chance
+
+
+def _cost(value: Any) -> float:
+    if (cost := number(value)) < 0:
+        raise ValueError(
+            f"{cost:g} is below 0. A cost or weight steers routes; if this is a gain in dB, name "
+            "it gain_db (in a table, with a header row)."
+        )
+    return cost

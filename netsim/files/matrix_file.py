@@ -1,0 +1,79 @@
+"""A matrix file while it is read: its bytes, its text and its numbers, each made when asked for."""
+
+import re
+import warnings
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from netsim import limits
+from netsim.errors import InputError, InputWarning
+from netsim.files.integers import Integers, check_size
+from netsim.files.text import FilePath, decode, read_bytes
+from phy.structure.matrix import ParityCheck
+
+_TRAILER = re.compile(r"#+ *Positions of the information bits[^\n]*+\n[\d\s]*+\Z", re.I)
+
+
+class MatrixFile:
+    def __init__(self, path: FilePath, lifting: int | None) -> None:
+        self.name = str(path)
+        self.lifting = lifting
+        self.data = read_bytes(path, limits.DATA_FILE_BYTES)
+
+    @cached_property
+    def text(self) -> str:
+        text, trailers = _TRAILER.subn("", decode(self.data, self.name))
+        if trailers:
+            self.warn(
+                "the positions of the information bits are not used: the encoder finds its own. "
+                "AFF3CT saves generator matrices so too; check that this one holds parity checks."
+            )
+        return text
+
+    @cached_property
+    def numbers(self) -> Integers:
+        return Integers(self.text, self.name)
+
+    def error(self, what: str) -> InputError:
+        return InputError(f"{self.name}: {what}")
+
+    def warn(self, what: str) -> None:
+        warnings.warn(f"{self.name}: {what}", InputWarning, stacklevel=2)
+
+    def from_dense(self, matrix: NDArray[np.generic]) -> ParityCheck:
+        if matrix.ndim != 2 or matrix.dtype.kind not in "biuf":
+            what = f"this holds {matrix.dtype} in the shape {matrix.shape}"
+            raise self.error(f"{what}. Save a matrix of 0 and 1, with rows and columns.")
+        check_size(self.name, *matrix.shape[::-1], ones=int(np.count_nonzero(matrix)))
+        rows, columns = np.nonzero(matrix)
+        return self.from_entries(matrix.shape, rows, columns, matrix[rows, columns])
+
+    def from_entries(
+        self,
+        shape: tuple[int, ...],
+        rows: NDArray[np.integer],
+        columns: NDArray[np.integer],
+        values: NDArray[np.generic],
+    ) -> ParityCheck:
+        check_size(self.name, *shape[::-1], ones=int(np.count_nonzero(values)))
+        ones = values != 0
+        places, counts = np.unique(
+            rows[ones].astype(np.int64) * shape[1] + columns[ones], return_counts=True
+        )
+        if (other := values[ones & (values != 1)]).size or counts.max() > 1:
+            what = f"holds {other[0]}" if other.size else "lists an entry twice"
+            raise self.error(f"this matrix {what}. Only binary matrices, of 0 and 1, are read.")
+        return parity_check(shape, *np.divmod(places, shape[1]))
+
+
+def parity_check(
+    shape: tuple[int, ...], rows: NDArray[np.integer], columns: NDArray[np.integer]
+) -> ParityCheck:
+    """From the place of each one, in any order."""
+    return ParityCheck(
+        np.cumsum([0, *np.bincount(rows, minlength=shape[0])], dtype=np.int32),
+        columns[np.lexsort((columns, rows))].astype(np.int32),
+        np.ones(shape[1], bool),
+    )

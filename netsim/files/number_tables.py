@@ -1,0 +1,123 @@
+"""Matrices written as a table: of 0 and 1, or of cyclic shifts with or without AFF3CT's sizes."""
+
+import re
+import warnings
+from dataclasses import replace
+
+import numpy as np
+
+from netsim.errors import InputError, InputWarning
+from netsim.files.integers import FORMATS, Integers, Numbers
+from netsim.files.matrix_file import MatrixFile, parity_check
+from netsim.files.text import line_at
+from phy.arrays import Mask
+from phy.structure.matrix import ParityCheck
+
+_HEAD = 3
+_EMPTY_CELL = re.compile(r"(?m)(?:^ *+[,;]|\d *+([,;\t]) *+\1)[,;\t ]*+-?\d")
+
+
+def is_dense(file: MatrixFile) -> bool:
+    values, lengths = file.numbers.values, file.numbers.line_lengths
+    binary = values.min() >= 0 and values.max() <= 1
+    return binary and (lengths[0] > _HEAD or 1 < lengths.min() == lengths.max())
+
+
+def read_dense(file: MatrixFile) -> ParityCheck:
+    return file.from_dense(_table(file))
+
+
+def is_shifts(file: MatrixFile) -> bool:
+    """Rows of one length, or with -1 in the first, which no line of sizes has."""
+    values, lengths = file.numbers.values, file.numbers.line_lengths
+    if lengths[0] == _HEAD and values[0] == _HEAD and values[:_HEAD].min() > 0:
+        return False  # the sizes of a .qc file with three block columns
+    even = len(lengths) > 1 and 2 < lengths.min() == lengths.max()
+    return even or -1 in values[: lengths[0]]
+
+
+def read_shifts(file: MatrixFile) -> ParityCheck:
+    table = _table(file)
+    if file.lifting is None or file.lifting < 1:
+        raise file.error(
+            f"this looks like a table of cyclic shifts, {len(table)} by {table.shape[1]}, without "
+            "its lifting size. Give the size of a block as code.lifting."
+        )
+    return _lifted(file.numbers, 0, table, file.lifting)
+
+
+def is_qc(file: MatrixFile) -> bool:
+    return file.numbers.line_lengths[0] == _HEAD
+
+
+def read_qc(source: MatrixFile) -> ParityCheck:
+    file = source.numbers
+    file.require(
+        file.values[:_HEAD] > 0,
+        0,
+        f"cannot be a size. {FORMATS}",
+    )
+    columns, rows, size = map(int, file.values[:_HEAD])
+    file.check_size(columns * size, rows * size)
+    lengths = file.line_lengths[1 : rows + 1]
+    if (wrong := np.flatnonzero(lengths != columns)).size:
+        raise file.error(
+            _HEAD + wrong[0] * columns,
+            f"this row has {lengths[wrong[0]]} shifts, but the first line gives {columns} block "
+            "columns. Mend one of them.",
+        )
+    if len(lengths) < rows:
+        raise file.error(
+            len(file.values),
+            f"the file ends after {len(lengths)} of its {rows} rows. Fetch or write it again.",
+        )
+    end = _HEAD + rows * columns
+    matrix = _lifted(file, _HEAD, file.values[_HEAD:end].reshape(rows, columns), size)
+    return replace(matrix, sent=_sent(file, end, columns, rows, size))
+
+
+def _table(file: MatrixFile) -> Numbers:
+    lengths = file.numbers.line_lengths
+    if empty := _EMPTY_CELL.search(file.text):
+        raise InputError(
+            f"{file.name}:{line_at(file.text, empty.start())}: a cell is empty. Fill in 0, or -1 "
+            "in a table of shifts."
+        )
+    if (wrong := np.flatnonzero(lengths != lengths[0])).size:
+        what = f"this row has {lengths[wrong[0]]} entries, but the first has {lengths[0]}"
+        raise file.numbers.error(wrong[0] * lengths[0], f"{what}. Write each row on one line.")
+    return file.numbers.values.reshape(len(lengths), -1)
+
+
+def _lifted(file: Integers, start: int, table: Numbers, size: int) -> ParityCheck:
+    """Row i of a block with shift s has its one in column (i + s) mod Z. -1 is an empty block."""
+    file.require(table.ravel() >= -1, start, "is not a shift. Write -1 for an empty block.")
+    shape = len(table) * size, table.shape[1] * size
+    file.check_size(*shape[::-1], ones=int((table >= 0).sum()) * size)
+    rows, columns = np.nonzero(table >= 0)
+    within = np.arange(size)[:, None]
+    shifted = (within + table[rows, columns]) % size
+    return parity_check(shape, (rows * size + within).ravel(), (columns * size + shifted).ravel())
+
+
+def _sent(file: Integers, start: int, columns: int, rows: int, size: int) -> Mask:
+    """Each flag covers an equal part of the word."""
+    flags = file.values[start:]
+    if len(file.line_lengths) > rows + 2 or not ((flags == 0) | (flags == 1)).all():
+        raise file.error(
+            start,
+            f"after the {rows} rows that the first line gives, only one line of 0 (punctured) and "
+            "1 (sent) may follow. Check the number of rows.",
+        )
+    if 0 < len(flags) <= columns and columns * size % len(flags) == 0:
+        if not flags.any():
+            raise file.error(start, "every column is punctured. Write 1 for those that are sent.")
+        return np.repeat(flags == 1, columns * size // len(flags))
+    if len(flags):
+        warnings.warn(
+            f"{file.where(start)}: the puncturing line has {len(flags)} flags for {columns} block "
+            f"columns, so it is ignored and every column is sent. To puncture, give one each.",
+            InputWarning,
+            stacklevel=4,
+        )
+    return np.ones(columns * size, bool)

@@ -1,0 +1,61 @@
+"""Points and degrees, as files write them."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from statistics import median
+from typing import Any
+
+from netsim.files.numbers import number
+from netsim.files.text import quoted
+
+_WGS84 = re.compile(r"epsg\W{0,3}4326|^4326$|^wgs\W?84$|crs84|proj=(?:longlat|latlong)", re.I)
+
+
+def point(value: Any) -> tuple[float, ...]:
+    if isinstance(value, Mapping):
+        axes = {str(axis).lower(): part for axis, part in value.items()}
+        if missing := [axis for axis in "xy" if axis not in axes]:
+            raise ValueError(f"{missing[0]} is missing. Give both x and y, or neither.")
+        value = [axes[axis] for axis in "xyz" if axis in axes]
+    parts = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(parts, str):
+        inside = parts[:400].strip(" \n\t()[]!")
+        parts = re.split(r"\s*;\s*|,?\s+" if re.search(r"[;\s]", inside) else ",", inside)
+    if not isinstance(parts, list | tuple) or len(parts) not in (2, 3):
+        raise ValueError(
+            f"{quoted(value)} is not a point. Give two or three numbers, as in [0, 1]."
+        )
+    return tuple(map(number, parts))
+
+
+def degrees(value: Any) -> float:
+    """
+    >>> degrees("51.3° N"), degrees("0,5 W"), degrees(-7)
+    (51.3, -0.5, -7.0)
+    """
+    if isinstance(value, str) and (match := re.fullmatch(r"(\d[^NESW]*)([NESW])", value.strip())):
+        return number(match[1], "deg") * (-1 if match[2] in "SW" else 1)
+    return number(value, "deg")
+
+
+def is_in_degrees(crs: object) -> bool:
+    """Whether a coordinate reference system makes x the longitude and y the latitude."""
+    return bool(_WGS84.search(str(crs)))
+
+
+def looks_like_degrees(places: Iterable[Sequence[float]]) -> bool:
+    """Whether bare x and y are probably latitude and longitude, in either order.
+
+    Those are finely given, and huddle far from the origin. Medians let a few nodes stray.
+    """
+    points = [(place[0], place[1]) for place in places]
+    possible = [
+        (x, y) for x, y in points if min(abs(x), abs(y)) <= 90 and max(abs(x), abs(y)) <= 180
+    ]
+    if len(possible) <= 0.9 * len(points):
+        return False
+    centre = [median(axis) for axis in zip(*possible, strict=True)]
+    spread = median(math.dist(place, centre) for place in possible)
+    fine = any(abs(20 * part - round(20 * part)) > 1e-6 for place in possible for part in place)
+    return fine and math.hypot(*centre) > max(5, 10 * spread)
