@@ -4,6 +4,7 @@ import re
 
 from netsim import limits
 from netsim.errors import InputError
+from netsim.files.graph_attributes import QUALITY_KEYS, keyword
 from netsim.files.graph_file import GraphFile
 from netsim.files.numbers import NUMBER
 from netsim.files.table import HEADERS, add_rows, skip_titles
@@ -95,6 +96,10 @@ def read_plain(file: GraphFile) -> None:
     if first is None:
         raise _unclear(rows[0], "this is neither a link, a position nor a known header", file)
     titles, rows = rows[:first], rows[first:]
+    if keyword(rows[0].cells[1]) in QUALITY_KEYS and all(
+        NUMBER.match(row.cells[-1]) for row in rows[1:]
+    ):
+        raise _unclear(rows[0], "this header does not name both ends of a link", file)
     for title in titles:
         if file.table.separator != " " and len(title.cells) == len(rows[0].cells):
             what = f"{quoted(title.cells[-1])} is neither a number nor a known name of a column"

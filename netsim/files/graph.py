@@ -64,7 +64,7 @@ LAYOUTS: list[Layout[GraphFile, None]] = [
     Layout("broken GraphML", _named(".graphml"), read_graphml),
     Layout("broken JSON", _named(".json"), read_node_link),
     Layout("broken GML", _named(".gml"), read_gml),
-    Layout("named matrix", square_tables.is_named, square_tables.read_named),
+    Layout("named matrix", square_tables.find_names, square_tables.read_named),
     Layout("adjacency list", bare_tables.is_adjacency_list, bare_tables.read_adjacency_list),
     Layout("table with a header", headed_table.find_header, headed_table.read),
     Layout("bare matrix", square_tables.is_bare, square_tables.read_bare),

@@ -74,12 +74,18 @@ class Given(dict[str, Any]):
     def __init__(self, raw: Mapping[Any, Any]) -> None:
         self.typed: dict[str, object] = {}
         """Each key as the file spells it."""
-        nests = [raw[key] for key in raw if keyword(key) in _NESTS]
-        for record in (*(nest for nest in nests if isinstance(nest, Mapping)), raw):
-            for key, value in record.items():
-                self.typed[keyword(key)] = key
-                if value is not None and not (isinstance(value, str) and not value.strip()):
-                    self[keyword(key)] = value
+        for key, value in raw.items():
+            word = keyword(key)
+            self.typed[word] = key
+            if value is not None and not (isinstance(value, str) and not value.strip()):
+                self[word] = value
+        for nest in _NESTS:
+            if nest in self and isinstance(self[nest], Mapping):
+                inner = self.pop(nest).items()
+                self.typed = {keyword(key): key for key, _ in inner} | self.typed
+                for key, value in inner:
+                    if value is not None and str(value).strip():
+                        self.setdefault(keyword(key), value)
 
     def read(self, key: str, convert: Callable[..., Any] = number, *more: Any) -> Any:
         """Raises ValueError, which names the attribute."""
@@ -98,6 +104,9 @@ def node_attributes(given: Given, warn: Warn) -> Attributes:
         attributes["position"] = given.read("position", point)
     elif given.keys() & {"x", "y"}:
         attributes["position"] = point({axis: given[axis] for axis in "xyz" if axis in given})
+    for key in "latitude", "longitude":
+        if str(given.get(key)).lower() in ("nan", "n/a"):  # as pandas exports a gap
+            del given[key]
     if "lat_lon" in given:
         latitude, longitude, *_ = given.read("lat_lon", point)
         attributes |= on_the_globe(latitude, longitude, warn)

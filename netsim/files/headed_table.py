@@ -27,8 +27,7 @@ def find_header(file: GraphFile) -> Row | None:
     for index, row in enumerate(rows[:SAMPLE]):
         header = _with_units_joined(row) if file.table.separator == " " else row
         if _columns(header):
-            below = [other for other in rows[index + 1 :] if other.cells != row.cells]
-            if not _is_a_link(row, rows[:index] + below):
+            if len(row.cells) != 2 or not _is_a_link(row, rows):
                 return header
             if index == 0:
                 what = f"{quoted(' '.join(row.cells))} is read as a link, not as a header"
@@ -88,10 +87,9 @@ def _columns(header: Row) -> list[str]:
     return columns
 
 
-def _is_a_link(row: Row, others: list[Row]) -> bool:
+def _is_a_link(row: Row, rows: list[Row]) -> bool:
     """Nodes can be called source and destination, or x and y. Then other rows name them too."""
-    if len(row.cells) != 2:
-        return False
+    others = [other for other in rows if other.cells != row.cells]
     if all(cell.lower().startswith("node") for cell in row.cells):
         return not others or others[0].cells[0].lower().startswith("node")
     return any(len(other.cells) > 1 and {*other.cells[:2]} & {*row.cells} for other in others)

@@ -8,18 +8,19 @@ from numpy.typing import NDArray
 
 from netsim import limits
 from netsim.errors import InputError
+from netsim.files.numbers import FAILED_CELL
 from netsim.files.text import line_at, quoted
 
 Numbers = NDArray[np.int64]
 
-_COMMENT = re.compile(r"(?:[#%]|//).*")
+_COMMENT = re.compile(rf"(?!{FAILED_CELL})(?:[#%]|//).*")
 _SEPARATORS = str.maketrans(',;\t"[]−–', "      --")
 _TITLE = re.compile(r"(?:\s*+[^\W\d](?!.*(?: -?\d++){4} *+\n).*\n){0,5}")  # not "H: 1 0 0 1"
 _BRACKETS = re.compile(r"\s*+(?:\w++ *+= *+)?(?:[\w.]++\()?(\[(\s*+\[)?.*\])[\s);]*+", re.S)
 _BIT_STRINGS = re.compile(r"\s*+(?:[01]{3,}+[ \t]*+(?:\n\s*+|\Z))++")
 # MATLAB and numpy write 3 as 3.000e+00.
 _NOT_A_NUMBER = re.compile(
-    r"(?<![^ \n])(?![-+]?[0-9]{1,18}+(?:\.[0-9]*+(?:[eE]\+?0?[0-9])?)?(?![^ \n]))[^ \n]+"
+    r"(?<![^ \n])(?![-+]?[0-9]{1,18}+(?:\.[0-9]*+)?(?:[eE]\+?0?[0-9])?(?![^ \n]))[^ \n]+"
 )
 _LINES = 2 * (limits.MATRIX_ONES + limits.CODE_LENGTH + 2)  # one for each number of an alist
 FORMATS = (

@@ -1,7 +1,7 @@
 """What each listing of a link says, and the one link that all its listings make."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from statistics import fmean
 from typing import Any
 
@@ -11,29 +11,22 @@ from netsim.files.text import quoted, spelled
 
 Ends = tuple[str, str]
 
-_BY_SENDER = ("gain_db", "delivery")
-
 
 def listing(given: Given, ends: Ends, warn: Warn) -> Attributes:
     """Gain and delivery are kept by sender. Raises ValueError, which names the attribute."""
-    source, target = ends
     said: Attributes = {}
-    for key, kept_as, sender, convert in (
-        ("gain_db", "gain_db", source, _gain),
-        ("loss_db", "gain_db", source, lambda loss: 0 - _gain(loss)),
-        ("delivery", "delivery", source, _chance),
-        ("delivery_percent", "delivery", source, lambda share: _chance(f"{share}%")),
-        ("source_tq", "delivery", source, _chance),
-        ("target_tq", "delivery", target, _chance),
-    ):
-        if key in given:
-            value = given.read(key, convert)
+    for key in given:
+        if key in _DIRECTED:
+            kept_as, end, convert = _DIRECTED[key]
+            value, sender = given.read(key, convert), ends[end]
             if said.setdefault(kept_as, {}).setdefault(sender, value) != value:
                 raise ValueError(f"{given.typed[key]} contradicts the {kept_as}. Keep one.")
-    for key, convert in ("gain_db", _gain), ("delivery", _chance):
-        if f"{key}_from" in given:
-            said[key] = said.get(key, {}) | given.read(f"{key}_from", _by_sender, ends, convert)
-    if "loss_db" in given and said["gain_db"][source] > 0:
+    for key, kept_as in ("gain_db_from", "gain_db"), ("delivery_from", "delivery"):
+        if key in given:
+            said[kept_as] = said.get(kept_as, {}) | given.read(
+                key, _by_sender, ends, _DIRECTED[kept_as][2]
+            )
+    if "loss_db" in given and said["gain_db"][ends[0]] > 0:
         warn("loss", "has a loss below 0 dB, which amplifies. If it is a gain, name it gain_db.")
     if "rssi" in given:
         said["rssi"] = given.typed["rssi"], given["rssi"]
@@ -61,38 +54,43 @@ def merged(listings: list[Attributes], ends: Ends, warn: Warn) -> Attributes:
             warn("parallel", "is listed more than once, with both directions. The best counts.")
         listings = [max(listings, key=lambda said: math.prod(said["delivery"].values()))]
 
-    def values(key: str) -> list[Any]:
-        return [said[key] for said in listings if key in said]
-
-    if any(sum(end in one for one in values(key)) > 1 for key in _BY_SENDER for end in ends):
+    values: dict[str, list[Any]] = {}
+    for said in listings:
+        for key, value in said.items():
+            values.setdefault(key, []).append(value)
+    measured = [values[key] for key in ("gain_db", "delivery") if len(values.get(key, ())) > 1]
+    if measured and any(sum(end in one for one in each) > 1 for each in measured for end in ends):
         warn("mean", "has several rows for one direction, which are merged to their mean.")
-    if gains := _each_way(values("gain_db"), ends):
+    if "gain_db" in values:
+        gains = _each_way(values["gain_db"], ends)
         link["gain_db"] = min(gains.values())
         if link["gain_db"] < max(gains.values()):
             link["gain_db_from"] = gains
-    if chances := _each_way(values("delivery"), ends):
-        link["delivery_from"] = chances
-    if phases := values("phase_deg"):
+    if "delivery" in values:
+        link["delivery_from"] = _each_way(values["delivery"], ends)
+    if phases := values.get("phase_deg"):
         link["phase_deg"] = phases[0]
         if min(phases) < max(phases):
             raise ValueError(f"it has phase_deg {min(phases)} and {max(phases)}. Keep one.")
-    if costs := values("cost"):
+    if costs := values.get("cost"):
         link["cost"] = min(costs)
         if min(costs) < max(costs):  # routing daemons measure each direction apart
             both = f"{min(costs):g} and {max(costs):g}"
             warn("cost", f"is listed with the costs {both}. The lowest counts; list it once.")
-    if (levels := values("rssi")) and not gains:
-        warn("rssi", _not_a_gain(levels))
+    if "rssi" in values and "gain_db" not in values:
+        warn("rssi", _not_a_gain(values["rssi"]))
     return link
 
 
 def _each_way(measured: list[dict[str, float]], ends: Ends) -> dict[str, float]:
     """The mean from each end. The way back is the same, unless it is given too."""
+    if len(measured) == 1 == len(measured[0]):
+        return dict.fromkeys(ends, *measured[0].values())
     means = {}
     for end in ends:
         if values := [one[end] for one in measured if end in one]:
             means[end] = values[0] if min(values) == max(values) else fmean(values)
-    return {end: means.get(end, next(iter(means.values()))) for end in ends} if means else {}
+    return {end: means.get(end, next(iter(means.values()))) for end in ends}
 
 
 def _not_a_gain(levels: list[tuple[object, object]]) -> str:
@@ -107,7 +105,7 @@ def _not_a_gain(levels: list[tuple[object, object]]) -> str:
 
 
 def _by_sender(value: Any, ends: Ends, convert: Any) -> dict[str, float]:
-    if not isinstance(value, Mapping) or not {*map(spelled, value)} <= {*ends}:
+    if not isinstance(value, Mapping) or not value or not {*map(spelled, value)} <= {*ends}:
         raise ValueError("give a mapping from each end of the link to its value as the sender.")
     return {spelled(sender): convert(part) for sender, part in value.items()}
 
@@ -136,3 +134,14 @@ def _cost(value: Any) -> float:
             "it gain_db (in a table, with a header row)."
         )
     return cost
+
+
+# What each key gives, and which end sends.
+_DIRECTED: dict[str, tuple[str, int, Callable[[Any], float]]] = {
+    "gain_db": ("gain_db", 0, _gain),
+    "loss_db": ("gain_db", 0, lambda loss: 0 - _gain(loss)),
+    "delivery": ("delivery", 0, _chance),
+    "delivery_percent": ("delivery", 0, lambda share: _chance(f"{share}%")),
+    "source_tq": ("delivery", 0, _chance),
+    "target_tq": ("delivery", 1, _chance),
+}

@@ -13,7 +13,7 @@ from netsim.files.integers import Integers, check_size
 from netsim.files.text import FilePath, decode, read_bytes
 from phy.structure.matrix import ParityCheck
 
-_TRAILER = re.compile(r"#+ *Positions of the information bits[^\n]*+\n[\d\s]*+\Z", re.I)
+_TRAILER = re.compile(r"# *+Positions of the information bits.{0,40}+\n[\d\s]*+\Z", re.I)
 
 
 class MatrixFile:

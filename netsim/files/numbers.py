@@ -13,6 +13,9 @@ Unit = Literal["dB", "deg", "s"]
 NUMBER = re.compile(r"[-+−]?(?:\d++(?:,\d++|\.\d*+)?|\.\d++)(?:[eE][-+]?\d++)?")
 """What looks like a number in a cell, with a decimal point or comma."""
 
+FAILED_CELL = r"#(?:N/A|[A-Z/0]{3,5}[!?])"
+"""What a spreadsheet writes for a formula that failed. It is no comment."""
+
 _UNITS: dict[str, dict[str, float]] = {
     "dB": {"db": 1},
     "deg": dict.fromkeys(["deg", "degree", "degrees", "°", "º", "˚"], 1),

@@ -1,38 +1,58 @@
 """Adjacency and gain matrices: a row for each sender, and a column for each receiver."""
 
+from collections import Counter
+
 from netsim.files.graph_attributes import NEAR_MISSES, QUALITY_KEYS, keyword
 from netsim.files.graph_file import GraphFile
 from netsim.files.numbers import NUMBER
-from netsim.files.table import has_decimal_commas, value_of
+from netsim.files.table import has_decimal_commas, skip_titles, value_of
 from netsim.files.table_rows import NOT_GIVEN, Row
 from netsim.files.text import quoted
 
+_TITLES = 4
 _NO_LINK = NOT_GIVEN | {"inf", "-inf", "false"}
 _CORNER = "Put gain_db, loss_db, delivery or cost in the corner, with names along both sides."
 
 
-def is_named(file: GraphFile) -> bool:
-    """The same names along the top and down the side. R leaves out the corner."""
-    top, rows = file.rows[0].cells, file.rows[1:]
-    if len(rows) < 2 or len(top) - len(rows) not in (0, 1):
-        return False
-    names = top[-len(rows) :]
-    if len(top) > len(rows) and NUMBER.fullmatch(top[0]):
-        return False
-    if len(top) == len(rows) and any(len(row.cells) != len(top) + 1 for row in rows):
-        return False
-    cells = (cell.lower() for row in rows for cell in row.cells[1:])
-    return sorted(names) == sorted({row.cells[0] for row in rows}) and all(
-        cell in _NO_LINK or cell == "true" or NUMBER.match(cell) for cell in cells
-    )
+def find_names(file: GraphFile) -> Row | None:
+    """The top row, with its corner, if most of its names come again down the side."""
+    for at, (line, top, _) in enumerate(file.rows[:_TITLES]):
+        if len(top) < 2 or abs(len(file.rows) - at - len(top)) > 2:
+            continue
+        rows = file.rows[at + 1 :]
+        if (
+            rows
+            and all(len(row.cells) == len(top) + 1 for row in rows)
+            and rows[0].cells[0] == top[0]
+        ):
+            return Row(line, ["", *top])  # R leaves out the corner
+        corner, *names = top
+        plain_row = NUMBER.fullmatch(corner) or (len(top) == 3 and NUMBER.fullmatch(top[2]))
+        if len(names) < 2 or (plain_row and corner and keyword(corner) not in QUALITY_KEYS):
+            continue
+        again = {row.cells[0] for row in rows}.intersection(names)
+        cells = [cell for row in rows for cell in row.cells[1:] if cell.lower() not in _NO_LINK]
+        if 2 * len(again) > len(names) and 2 * sum(
+            _level(cell) is not None for cell in cells
+        ) > len(cells):
+            return Row(line, top)
+    return None
 
 
 def read_named(file: GraphFile) -> None:
-    top, rows = file.rows[0].cells, file.rows[1:]
-    corner = top[0] if len(top) > len(rows) else ""
+    top = find_names(file)
+    assert top
+    corner, *names = top.cells
+    rows = [row for row in file.rows if row.line > top.line]
+    skip_titles([row for row in file.rows if row.line < top.line], rows, file)
+    side = [row.cells[0] for row in rows]
+    for name, count in Counter(names + side).items():
+        if count != 2 or name not in names or name not in side:
+            what = f"in this matrix, {quoted(name)} does not name one row and one column"
+            raise file.error(top.line, f"{what}. Put the same names along both sides.")
     if keyword(corner) in NEAR_MISSES:
-        raise file.error(file.rows[0].line, f"the unit of {quoted(corner)} is unclear. {_CORNER}")
-    _add_cells(file, top[-len(rows) :], rows, corner if keyword(corner) in QUALITY_KEYS else "")
+        raise file.error(top.line, f"the unit of {quoted(corner)} is unclear. {_CORNER}")
+    _add_cells(file, names, rows, corner if keyword(corner) in QUALITY_KEYS else "")
 
 
 def is_bare(file: GraphFile) -> bool:

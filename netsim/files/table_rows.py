@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from netsim import limits
 from netsim.files.graph_builder import RECORDS, GraphBuilder
-from netsim.files.numbers import NUMBER
+from netsim.files.numbers import FAILED_CELL, NUMBER
 
 SAMPLE = 50
 """The lines at the top in which the separator and the header are looked for."""
@@ -53,6 +53,8 @@ def cut(text: str, builder: GraphBuilder) -> Table:
     for number, line in _lines(text, builder):
         if not _COMMENT.match(line):
             lines.append((number, line))
+        elif re.match(FAILED_CELL, line):
+            raise builder.error(number, "this row starts with a formula that failed. Mend it.")
         elif not lines:
             comments.append((number, line.lstrip("#%/ \t")))
     if all(_ONE_CELL.fullmatch(line) for _, line in lines):  # a spreadsheet kept each row whole

@@ -75,6 +75,7 @@ def test_matrices_past_the_limits_are_refused(tmp_path):
         ("1\n" * 9 * 10**6, "lines"),
         ("%%MatrixMarket matrix coordinate integer general\n9 9 9000000000\n", "limit of 4,000"),
         ("%%MatrixMarket matrix array integer general\n90000 90000\n1\n", "cut short"),
+        ("#" * 10**6, "no numbers"),
         ("9" * 10**6, "too large"),
     ]
     check_refusals(tmp_path, "matrix", "read_matrix", cases)
