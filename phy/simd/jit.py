@@ -3,11 +3,14 @@
 import hashlib
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from numba import njit
+
+from phy.simd.cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -19,10 +22,9 @@ def kernel(function: Function) -> Function:
     """Compile on first use and cache on disk, or in memory where no folder is writable."""
     # numba watches only the kernel's own file, but names its cache after the function.
     function.__qualname__ += "_" + _digest(function.__module__)
-    try:
-        compiled = njit(function, cache=True, nogil=True, error_model="numpy")
-    except RuntimeError:
-        compiled = njit(function, nogil=True, error_model="numpy")
+    compiled = njit(function, nogil=True, error_model="numpy")
+    with suppress(RuntimeError):
+        compiled._cache = KernelCache(function)
     return cast(Function, compiled)
 
 
