@@ -7,7 +7,6 @@ and the end of their input tells them that the run is gone, however it died.
 import contextlib
 import ctypes
 import gc
-import math
 import os
 import pickle
 import pkgutil
@@ -17,9 +16,9 @@ import subprocess
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from pathlib import Path
 from typing import BinaryIO
 
+from netsim.campaign.cores import usable_cores
 from netsim.campaign.pool import Death, RemotePool
 from netsim.campaign.worker import RemoteWorker, Request
 from netsim.errors import InputError
@@ -34,17 +33,6 @@ _THREAD_LIMITS = (
 )
 _PR_SET_PDEATHSIG = 1
 _early: "list[subprocess.Popen[bytes]]" = []
-
-
-def usable_cores(cgroup: Path = Path("/sys/fs/cgroup")) -> int:
-    """The cores that this process may use, under an affinity mask or a container's quota."""
-    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-    for files in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
-        with contextlib.suppress(OSError, ValueError):
-            quota, period = (int(n) for f in files for n in (cgroup / f).read_text().split())
-            if quota > 0:
-                return min(cores, math.ceil(quota / period))
-    return cores
 
 
 @contextlib.contextmanager

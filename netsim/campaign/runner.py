@@ -8,13 +8,14 @@ from numbers import Integral
 from pathlib import Path
 
 from netsim.campaign.agenda import Agenda
-from netsim.campaign.cluster import Cluster
+from netsim.campaign.cores import usable_cores
 from netsim.campaign.dispatch import Dispatcher
+from netsim.campaign.lock import claim
 from netsim.campaign.point import Point
 from netsim.campaign.pool import Pool, ThisProcess
-from netsim.campaign.processes import Processes, usable_cores
+from netsim.campaign.processes import Processes
 from netsim.campaign.result import Interrupted, PointResult
-from netsim.campaign.store import Store, claim
+from netsim.campaign.store import Store
 from netsim.campaign.total import Total
 from netsim.errors import InputError
 
@@ -75,7 +76,13 @@ def run_points(
 
 def _pool(workers: int | None, cluster: str | None) -> Pool:
     if cluster is not None:
-        return Cluster(cluster)
+        try:
+            from netsim.campaign.cluster import Cluster
+        except ImportError as error:
+            raise InputError(
+                f'A cluster needs Dask: {error}. Install it with: pip install "distributed>=2024.8"'
+            ) from error
+        return Cluster(str(cluster))
     count = workers or usable_cores()
     return ThisProcess() if count == 1 else Processes(count)
 

@@ -1,4 +1,4 @@
-"""The SQLite file that lets a run resume, and the lock on its folder.
+"""The SQLite file that lets a run resume.
 
 It keeps running totals, a few percent apart, and not single batches: a point that runs all night
 takes a few hundred rows, and resuming reads one.
@@ -12,16 +12,14 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
 from netsim.campaign.batches import Series
 from netsim.campaign.counts import Counts, Ratio
+from netsim.campaign.lock import claim as claim
 from netsim.campaign.point import Point
 from netsim.campaign.total import Progress, Total
 from netsim.errors import RESUMES, InputError
 
 STORE_NAME = "counts.sqlite"
-LOCK_NAME = ".netsim.lock"
 FORMAT = 1
 APPLICATION_ID = int.from_bytes(b"nsim")
 SPACING = 1.1
@@ -39,31 +37,6 @@ CREATE TABLE totals (
 );
 COMMIT;
 """
-
-
-@contextmanager
-def claim(folder: Path) -> Iterator[None]:
-    """Create `folder` and keep other runs out. The lock ends with the process, however that ends.
-
-    A thread may claim a folder that it already holds.
-    """
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock = FileLock(folder.resolve() / LOCK_NAME, is_singleton=True)
-        lock.acquire(timeout=0)
-    except Timeout:
-        raise InputError(
-            f"Another run is using {folder}. Wait for it, or choose another folder with --out."
-        ) from None
-    except (OSError, NotImplementedError) as error:
-        reason = getattr(error, "strerror", None) or error
-        raise InputError(
-            f"Cannot write into {folder}: {reason}. Choose another folder with --out."
-        ) from error
-    try:
-        yield
-    finally:
-        lock.release()
 
 
 class Store:

@@ -73,13 +73,16 @@ class Request(NamedTuple):
 class RemoteWorker:
     """Answers requests, and sends errors and warnings back to where the user can see them."""
 
-    def __init__(self) -> None:
+    def __init__(self, raises: tuple[type[Exception], ...] = ()) -> None:
         self._worker = Worker()
+        self._raises = raises
 
     def answer(self, request: Request) -> bytes:
         with warnings.catch_warnings(record=True) as caught:
             try:
                 reply = self._run(request)
+            except self._raises:
+                raise
             except Exception as error:
                 reply = Reply([], error=_portable(error, RuntimeError))
                 assert reply.error is not None

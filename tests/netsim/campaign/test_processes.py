@@ -15,7 +15,8 @@ import psutil
 import pytest
 from threadpoolctl import threadpool_info
 
-from netsim.campaign.processes import head_start, usable_cores
+from netsim.campaign.cores import usable_cores
+from netsim.campaign.processes import head_start
 from netsim.campaign.runner import run_points
 from netsim.campaign.store import STORE_NAME
 from netsim.errors import InputError, InputWarning
@@ -214,14 +215,6 @@ print(*(result.stopped_by for result in run_points(curve(Own()), folder=None, wo
         text=True,
     )
     assert (done.stdout, done.stderr) == ("started\nerrors errors packets\n", "")
-
-
-def test_a_container_quota_limits_the_cores(tmp_path):
-    unlimited = usable_cores(tmp_path)
-    (tmp_path / "cpu.max").write_text("max 100000\n")
-    assert usable_cores(tmp_path) == unlimited
-    (tmp_path / "cpu.max").write_text("50000 100000\n")
-    assert usable_cores(tmp_path) == 1
 
 
 @pytest.mark.skipif(usable_cores() < 2, reason="one core gets no workers")

@@ -1,6 +1,5 @@
 import sqlite3
 import tempfile
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
 
@@ -11,7 +10,7 @@ from hypothesis import strategies as st
 from netsim.campaign import runner
 from netsim.campaign.batches import Series
 from netsim.campaign.runner import run_points
-from netsim.campaign.store import STORE_NAME, Store, claim
+from netsim.campaign.store import STORE_NAME, Store
 from netsim.campaign.total import Total
 from netsim.errors import InputError
 from tests.netsim.campaign.toys import Coin, Formula, curve, events, outcome
@@ -135,19 +134,3 @@ def test_a_damaged_or_newer_store_is_named_and_left_untouched(tmp_path, damage):
 def test_an_empty_store_left_by_an_early_death_is_used(tmp_path):
     (tmp_path / STORE_NAME).touch()
     assert outcome(run(curve(), tmp_path)) == outcome(run(curve()))
-
-
-def test_a_claim_admits_its_own_run_and_no_other(tmp_path):
-    with ThreadPoolExecutor(1) as other:
-        with claim(tmp_path):
-            run(curve(), tmp_path)
-            with pytest.raises(InputError, match="Another run is using"):
-                other.submit(run, curve(), tmp_path).result()
-        assert len(other.submit(run, curve(), tmp_path).result()) == 3
-
-
-@pytest.mark.parametrize("name", ["file", "file/below"])
-def test_a_folder_that_cannot_be_made_is_named(tmp_path, name):
-    (tmp_path / "file").touch()
-    with pytest.raises(InputError, match=r"Cannot write into .*file"):
-        run(curve(), tmp_path / name)

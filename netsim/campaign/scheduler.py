@@ -1,0 +1,96 @@
+"""Connect to a Dask scheduler, or say what stands in the way."""
+
+import json
+import re
+import ssl
+import time
+from pathlib import Path
+
+import distributed
+from distributed.comm import CommClosedError, get_address_host_port
+
+from netsim.errors import InputError
+
+CONNECT_SECONDS = 10.0
+SAME_DASK = (
+    f"Install the same Python and Dask (here distributed {distributed.__version__}) "
+    "on every machine."
+)
+_GIVE = (
+    "Give the address that the scheduler printed, such as tcp://host:8786, or its scheduler file."
+)
+_SET_TLS = "Set ca-file, client.cert and client.key under distributed.comm.tls in Dask's settings."
+
+
+def find_address(cluster: str) -> str:
+    """`cluster` is an address, or the file that `dask scheduler --scheduler-file` writes."""
+    if re.search(r"://|:\d+$", cluster):
+        return cluster
+    # A batch script starts the scheduler and the run together, so the file may be on its way.
+    deadline = time.monotonic() + CONNECT_SECONDS
+    while True:
+        try:
+            return str(json.loads(Path(cluster).expanduser().read_bytes())["address"])
+        except OSError as error:
+            problem = error.strerror
+        except (ValueError, KeyError, TypeError, RuntimeError):
+            problem = 'it is not JSON with an "address"'
+        if time.monotonic() > deadline:
+            raise InputError(f'Cannot read "{cluster}" as a scheduler file: {problem}. {_GIVE}')
+        time.sleep(0.05)
+
+
+def connect(address: str) -> distributed.Client:
+    # A Client that fails on its own arguments hangs as it ends, so these are checked first.
+    try:
+        get_address_host_port(address)
+    except (ValueError, TypeError, NotImplementedError) as error:
+        raise InputError(f'"{address}" is not a Dask address: {error}. {_GIVE}') from error
+    security = _security(address)
+    try:
+        return distributed.Client(
+            address, timeout=CONNECT_SECONDS, security=security, set_as_default=False
+        )
+    except Exception as error:
+        raise InputError(_explain(address, error)) from error
+
+
+def _security(address: str) -> distributed.Security:
+    try:
+        security = distributed.Security()
+        context = security.get_connection_args("client")["ssl_context"]
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(f"Dask's TLS settings cannot be used: {error}. {_SET_TLS}") from error
+    if _encrypted(address) and context is None:
+        raise InputError(f'"{address}" needs TLS certificates, and none are set. {_SET_TLS}')
+    if security.require_encryption and not _encrypted(address):
+        raise InputError(
+            f'Dask\'s settings require TLS, which "{address}" does not use. '
+            "Give a tls:// address, or turn off distributed.comm.require-encryption."
+        )
+    return security
+
+
+def _encrypted(address: str) -> bool:
+    return address.startswith(("tls://", "wss://"))
+
+
+def _explain(address: str, error: BaseException) -> str:
+    causes = [error]
+    while cause := causes[-1].__cause__ or causes[-1].__context__:
+        causes.append(cause)
+    tls = next((cause for cause in causes if isinstance(cause, ssl.SSLError)), None)
+    hung_up = isinstance(error, CommClosedError)
+    if tls or (hung_up and _encrypted(address)):
+        return (
+            f'TLS with "{address}" failed: {tls or "the scheduler closed the connection"}. '
+            f"It must use TLS too, with certificates from the same authority. {_SET_TLS}"
+        )
+    if hung_up:
+        return (
+            f'"{address}" answered, and closed the connection. If the scheduler uses TLS, '
+            f"give its tls:// address. If not: {SAME_DASK}"
+        )
+    if isinstance(error, OSError):
+        return f'No Dask scheduler answers at "{address}": {str(error) or "timed out"}. {_GIVE}'
+    return f'Cannot work with the Dask scheduler at "{address}": {error!r}. {SAME_DASK}'
