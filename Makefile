@@ -32,3 +32,11 @@ reference: .venv/installed
 .venv/installed-dev: .venv/installed
 	$(BIN)/pip install -q -e ".[dev]"
 	touch $@
+
+# The tests, with each dependency at the lowest version that pyproject.toml allows.
+.PHONY: test-lowest
+test-lowest:
+	$(PYTHON) -m venv build/lowest
+	sed -nE 's/^ +"([A-Za-z0-9_.-]+)>=([0-9.]+).*/\1==\2/p' pyproject.toml > build/lowest/floors.txt
+	build/lowest/bin/pip install -q -c build/lowest/floors.txt -e ".[dev]"
+	build/lowest/bin/pytest -q $(or $(TESTS),-n auto --dist worksteal)
