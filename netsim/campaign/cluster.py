@@ -2,6 +2,7 @@
 
 import contextlib
 import inspect
+import logging
 import pickle
 import time
 import uuid
@@ -28,7 +29,7 @@ class Cluster(RemotePool):
     def __init__(self, cluster: str) -> None:
         super().__init__()
         self._address = find_address(cluster)
-        self._client = connect(self._address)
+        self._client, self._other_dask = connect(self._address)
         self._run = uuid.uuid4().hex
         self._futures: dict[str, Future] = {}
         self._names: list[str] | None = None
@@ -40,6 +41,8 @@ class Cluster(RemotePool):
                 names = list(self._client.nthreads())
             except Exception as error:
                 raise self._lost() from error
+            if not names and self._names and self._other_dask:
+                raise self._lost()  # such workers die of their first task
             if not names and self._names != []:
                 message = f"The cluster at {self._address} has no workers. Waiting for some."
                 warnings.warn(message, InputWarning, stacklevel=1)
@@ -65,7 +68,7 @@ class Cluster(RemotePool):
             result = future.result()
             answer = InputError(result) if isinstance(result, str) else result
         except KilledWorker:
-            answer = Death("reported by Dask")
+            answer = self._lost() if self._other_dask else Death("reported by Dask")
         except BaseException as error:
             # The task hands back its errors, so this one is Dask's own.
             failed = InputError(f"Dask could not run a job: {error!r}. {SAME_DASK}")
@@ -73,13 +76,24 @@ class Cluster(RemotePool):
         self._answers.put((worker, answer))
 
     def _lost(self) -> InputError:
+        if self._other_dask:
+            return InputError(
+                f"The cluster at {self._address} failed, and {self._other_dask}. "
+                f"{SAME_DASK} Then {RESUMES}."
+            )
         return InputError(
             f"Lost the Dask scheduler at {self._address}. Start it again, and {RESUMES}."
         )
 
     def close(self) -> None:
-        with contextlib.suppress(OSError):
-            self._client.close(timeout=CONNECT_SECONDS)
+        # A client that is trying to reconnect logs a traceback when it is told to stop.
+        log = logging.getLogger("distributed.client")
+        disabled, log.disabled = log.disabled, True
+        try:
+            with contextlib.suppress(OSError):
+                self._client.close(timeout=CONNECT_SECONDS)
+        finally:
+            log.disabled = disabled
 
 
 def _task(run: str, request: Request) -> Callable[[], bytes | str]:

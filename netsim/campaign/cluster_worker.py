@@ -16,7 +16,7 @@ def answer(run: str, request: Request) -> bytes:
     """Raises ImportError, since here that is a fault of this machine and not of the code."""
     # An experiment may keep scratch arrays, so two threads must not share it.
     with _one_at_a_time, threadpool_limits(1):
-        _runs[run] = _runs.pop(run, None) or RemoteWorker(raises=(ImportError,))
+        _runs[run] = _runs.pop(run, RemoteWorker(raises=(ImportError,)))
         if len(_runs) > RUNS_KEPT:
             del _runs[next(iter(_runs))]
         return _runs[run].answer(request)

@@ -4,12 +4,15 @@ import json
 import re
 import ssl
 import time
+import warnings
 from pathlib import Path
+from typing import Any
 
 import distributed
 from distributed.comm import CommClosedError, get_address_host_port
+from distributed.versions import VersionMismatchWarning
 
-from netsim.errors import InputError
+from netsim.errors import InputError, InputWarning
 
 CONNECT_SECONDS = 10.0
 SAME_DASK = (
@@ -19,6 +22,9 @@ SAME_DASK = (
 _GIVE = (
     "Give the address that the scheduler printed, such as tcp://host:8786, or its scheduler file."
 )
+_VERSION_ROW = re.compile(
+    r"^\|" + r" (.+?) +\|" * 4, re.MULTILINE
+)  # of the table in Dask's warning
 _SET_TLS = "Set ca-file, client.cert and client.key under distributed.comm.tls in Dask's settings."
 
 
@@ -40,19 +46,41 @@ def find_address(cluster: str) -> str:
         time.sleep(0.05)
 
 
-def connect(address: str) -> distributed.Client:
-    # A Client that fails on its own arguments hangs as it ends, so these are checked first.
+class _Client(distributed.Client):
+    def start(self, **options: Any) -> None:
+        try:
+            super().start(**options)
+        except BaseException:
+            self.close()  # or it would hang the interpreter's exit
+            raise
+
+
+def connect(address: str) -> tuple[distributed.Client, str]:
+    """A client, and the versions of Dask on the cluster if they differ, or else no text."""
     try:
         get_address_host_port(address)
     except (ValueError, TypeError, NotImplementedError) as error:
         raise InputError(f'"{address}" is not a Dask address: {error}. {_GIVE}') from error
     security = _security(address)
     try:
-        return distributed.Client(
-            address, timeout=CONNECT_SECONDS, security=security, set_as_default=False
-        )
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", VersionMismatchWarning)
+            client = _Client(
+                address, timeout=CONNECT_SECONDS, security=security, set_as_default=False
+            )
     except Exception as error:
         raise InputError(_explain(address, error)) from error
+    rows = _VERSION_ROW.findall("\n".join(str(warning.message) for warning in caught))
+    differences = {
+        package: f"{package} is {here} here, {scheduler} on the scheduler"
+        + ("" if workers == "None" else f", {workers} on the workers")
+        for package, here, scheduler, workers in rows
+        if package != "Package"
+    }
+    if differences:
+        message = f"The cluster's versions differ: {'; '.join(differences.values())}."
+        warnings.warn(message, InputWarning, stacklevel=1)
+    return client, differences.get("distributed", "")
 
 
 def _security(address: str) -> distributed.Security:

@@ -6,7 +6,7 @@ import shutil
 import socket
 import subprocess
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from importlib import import_module
 from types import SimpleNamespace
 
@@ -15,7 +15,7 @@ import pytest
 from netsim.campaign.runner import run_points
 from netsim.errors import InputError, InputWarning
 from tests.netsim.campaign.toys import (
-    ROOT,
+    CHILD_ENV,
     Coin,
     Faulty,
     Mortal,
@@ -59,7 +59,7 @@ class Dask(ExitStack):
         process = subprocess.Popen(
             [sys.executable, "-c", code, *arguments, *LOOPBACK],
             cwd=self.folder,
-            env=os.environ | {"PYTHONPATH": str(ROOT), "DASK_TEMPORARY_DIRECTORY": "."},
+            env=os.environ | CHILD_ENV | {"DASK_TEMPORARY_DIRECTORY": "."},
             stderr=subprocess.DEVNULL,
         )
         self.callback(process.wait)
@@ -229,16 +229,40 @@ def test_a_closed_port_gets_a_message(impatient):
             run(f"tcp://127.0.0.1:{ours.getsockname()[1]}")
 
 
+@contextmanager
+def scheduler_with(dask, name, value):
+    patch = "import sys; from unittest.mock import patch; "
+    patch += f"sys.patch = patch('distributed.{name}', {value}); sys.patch.start()"
+    dask.client.run_on_scheduler(exec, patch, {})
+    try:
+        yield
+    finally:
+        dask.client.run_on_scheduler(exec, "import sys; sys.patch.stop()", {})
+
+
 def test_a_scheduler_that_refuses_our_versions_is_quoted(dask):
     refuse = "lambda *a, **k: {'error': 'msgpack is too old', 'warning': ''}"
-    module = "import distributed.versions as v"
-    swap = f"{module}; v.kept, v.error_message = v.error_message, {refuse}"
-    dask.client.run_on_scheduler(exec, swap, {})
-    try:
-        with pytest.raises(InputError, match=r"msgpack is too old.*same Python and Dask"):
-            run(dask.address)
-    finally:
-        dask.client.run_on_scheduler(exec, f"{module}; v.error_message = v.kept", {})
+    with (
+        scheduler_with(dask, "versions.error_message", refuse),
+        pytest.raises(InputError, match=r"msgpack is too old.*same Python and Dask"),
+    ):
+        run(dask.address)
+
+
+def test_another_dask_gets_a_warning_and_the_blame_if_the_cluster_fails(dask, monkeypatch):
+    versions = distributed.versions.get_versions()
+    versions["packages"]["distributed"] = "1.0"
+    monkeypatch.setattr(distributed.versions, "get_versions", lambda: versions)
+    difference = f"distributed is 1.0 here, {distributed.__version__} on the scheduler"
+    with pytest.warns(InputWarning, match=difference):
+        assert run(dask.address) == alone(curve())
+
+    # A worker with another Dask dies of its first task.
+    roll_calls = iter([dask.client.nthreads()])
+    monkeypatch.setattr(distributed.Client, "nthreads", lambda self: next(roll_calls, {}))
+    monkeypatch.setattr(cluster, "ROLL_CALL_SECONDS", 0)
+    with pytest.warns(InputWarning), pytest.raises(InputError, match=f"failed, and {difference}"):
+        run(dask.address)
 
 
 def certificate(folder, name):
@@ -260,7 +284,7 @@ def test_tls_connects_and_each_of_its_faults_is_called_by_its_name(tmp_path):
     with Dask(tmp_path) as dask:
         dask.start_scheduler("--tls-ca-file", ours, "--tls-cert", ours, "--tls-key", ours)
         secure, plain = dask.address, dask.address.replace("tls:", "tcp:")
-        with dask_config.set(tls(ours, ours)), scheduler.connect(secure) as client:
+        with dask_config.set(tls(ours, ours)), scheduler.connect(secure)[0] as client:
             assert client.nthreads() == {}
         for settings, address, message in [
             ({}, secure, "needs TLS certificates"),

@@ -13,6 +13,8 @@ from netsim.campaign.counts import Counts, Ratio
 from netsim.campaign.point import Experiment, Point, StopRule
 
 ROOT = Path(__file__).parents[3]
+# For a child process. BLAS's threads would only add to its start-up time.
+CHILD_ENV = {"PYTHONPATH": str(ROOT), "OPENBLAS_NUM_THREADS": "1"}
 
 
 @dataclass
