@@ -15,13 +15,14 @@ import psutil
 import pytest
 from threadpoolctl import threadpool_info
 
+from netsim.campaign import runner
 from netsim.campaign.cores import usable_cores
-from netsim.campaign.processes import head_start
+from netsim.campaign.processes import Processes, head_start
 from netsim.campaign.runner import run_points
 from netsim.campaign.store import STORE_NAME
 from netsim.errors import InputError, InputWarning
 from tests.netsim.campaign.toys import (
-    ROOT,
+    CHILD_ENV,
     Coin,
     Faulty,
     Mortal,
@@ -49,7 +50,7 @@ def script(code, folder):
     with subprocess.Popen(
         [sys.executable, "-c", PREAMBLE + code],
         cwd=folder,
-        env=os.environ | {"PYTHONPATH": str(ROOT)},
+        env=os.environ | CHILD_ENV,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
@@ -59,6 +60,12 @@ def script(code, folder):
             yield process
         finally:
             process.kill()
+
+
+@pytest.fixture
+def one_process(monkeypatch):
+    """A second worker would only repeat the first, and starting one is most of a test's time."""
+    monkeypatch.setattr(runner, "Processes", lambda count: Processes(1))
 
 
 def alive(pid):
@@ -77,7 +84,7 @@ def test_three_workers_count_what_one_does_and_prepare_once_each(tmp_path):
 
 
 @pytest.mark.parametrize("workers", [1, 2])
-def test_blas_has_one_thread_while_batches_run(workers, monkeypatch):
+def test_blas_has_one_thread_while_batches_run(workers, monkeypatch, one_process):
     class Threads(Coin):
         def prepare(self):
             assert all(library["num_threads"] == 1 for library in threadpool_info())
@@ -102,14 +109,14 @@ def test_a_worker_may_print_and_its_warnings_reach_the_user_once():
 
 
 @pytest.mark.parametrize("error", [InputError("mend this"), ZeroDivisionError("a bug")])
-def test_an_error_in_a_worker_keeps_its_type_text_and_traceback(error):
+def test_an_error_in_a_worker_keeps_its_type_text_and_traceback(error, one_process):
     with pytest.raises(type(error)) as raised:
         run(curve(Faulty(error=error, good=2)))
     assert str(raised.value) == str(error)
     assert "toys.py" in raised.value.__notes__[0]
 
 
-def test_an_error_that_cannot_be_pickled_still_arrives():
+def test_an_error_that_cannot_be_pickled_still_arrives(one_process):
     class Odd(Coin):
         def prepare(self):
             raise OSError("odd", threading.Lock())
@@ -210,7 +217,7 @@ print(*(result.stopped_by for result in run_points(curve(Own()), folder=None, wo
         [sys.executable, source],
         input=code,
         cwd=tmp_path,
-        env=os.environ | {"PYTHONPATH": str(ROOT)},
+        env=os.environ | CHILD_ENV,
         capture_output=True,
         text=True,
     )
