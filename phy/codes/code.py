@@ -3,13 +3,15 @@
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from phy.arrays import Bits, Indices, Llrs, Mask
 from phy.modem.evidence import PairEvidence
 from phy.structure.crc import Standard, append_crc, crc_holds
+
+Precision = Literal["float", "fixed"]
 
 
 class Decoded(NamedTuple):
@@ -81,6 +83,10 @@ class Code(ABC):
         """The XOR of two senders' payloads, by decoding both words jointly."""
         raise NotImplementedError
 
+    def degrees(self) -> Indices:
+        """(n,): how many checks each sent bit is in, as `decode_pair` sees them."""
+        return np.ones(self.n, np.int32)
+
     def verdict(self, messages: Bits, doubt: Indices) -> Decoded:
         """Strip the CRC from decided messages, and judge them."""
         if self.n < self.payload_bits:  # unsent bits are decided as zeros, whose CRC holds
@@ -114,6 +120,12 @@ def decode_copies(copies: Sequence[tuple[Code, Llrs]]) -> Decoded:
         if len(heard) != len(llrs[0]):
             raise ValueError(f"every copy needs {len(llrs[0])} frames, not {len(heard)}")
     return parts[0].decode(llrs[0]) if len(copies) == 1 else parts[0].decode_parts(parts, llrs)
+
+
+def is_fixed(precision: Precision) -> bool:
+    if precision not in ("float", "fixed"):
+        raise ValueError(f'the precision is "float" or "fixed", not {precision!r}')
+    return precision == "fixed"
 
 
 def require_shape(frames: np.ndarray, width: int, what: str) -> None:

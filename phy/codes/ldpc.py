@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 
 from phy.arrays import Bits, Indices, Llrs
-from phy.codes.code import Code, Decoded
+from phy.codes.code import Code, Decoded, Precision, is_fixed
 from phy.codes.encoder import Encoder
 from phy.decoders.layout import Layout, group_checks
 from phy.decoders.ldpc import Decoder
@@ -17,25 +17,32 @@ from phy.structure.matrix import ParityCheck
 
 def decoder_settings(
     *,
-    rule: Literal["sum_product", "min_sum"] = "sum_product",
+    rule: Literal["sum_product", "min_sum"] | None = None,
     schedule: Literal["flooding", "layered"] = "flooding",
     iterations: int = 50,
     scale: float = 0.8,
+    precision: Precision = "float",
 ) -> Settings:
     """The options of every LDPC code.
 
     Decoding ends after the first iteration whose decisions meet every check, or after
-    `iterations`. `scale` multiplies the messages of min-sum.
+    `iterations`. `scale` multiplies the messages of min-sum. A `precision` of "fixed" is min-sum on
+    bytes; otherwise the `rule` is sum-product by default.
     """
+    fixed = is_fixed(precision)
+    rule = rule or ("min_sum" if fixed else "sum_product")
     if rule not in ("sum_product", "min_sum"):
         raise ValueError(f'the rule is "sum_product" or "min_sum", not {rule!r}')
+    if fixed and rule != "min_sum":
+        raise ValueError('fixed precision decodes by min-sum: use the rule "min_sum", or "float"')
     if schedule not in ("flooding", "layered"):
         raise ValueError(f'the schedule is "flooding" or "layered", not {schedule!r}')
     if iterations < 1:
         raise ValueError(f"decoding needs at least 1 iteration, not {iterations}")
     if not 0 < scale <= 1:
         raise ValueError(f"the scale of min-sum lies above 0 and at most at 1, not {scale}")
-    return Settings(rule == "min_sum", float(scale), schedule == "layered", int(iterations))
+    layered = schedule == "layered"
+    return Settings(rule == "min_sum", float(scale), layered, int(iterations), fixed=fixed)
 
 
 class LdpcCode(Code):
@@ -81,6 +88,9 @@ class LdpcCode(Code):
     def decode_pair(self, evidence: PairEvidence) -> Decoded:
         evidence = fitted_evidence(self, evidence)
         return self.verdict(*self._decoder.decode_pair(evidence))
+
+    def degrees(self) -> Indices:
+        return self._decoder.layout.input_degrees
 
 
 def fitted_evidence(code: Code, evidence: PairEvidence) -> PairEvidence:

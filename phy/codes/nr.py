@@ -118,6 +118,9 @@ class NrCode(Code):
         evidence = fitted_evidence(self, evidence)
         return self.verdict(*_pair_decoder(self._selection, self._settings).decode_pair(evidence))
 
+    def degrees(self) -> Indices:
+        return _pair_decoder(self._selection, self._settings).layout.input_degrees
+
     def verdict(self, messages: Bits, doubt: Indices) -> Decoded:
         # A decoder that never gets going leaves a message of zeros, whose CRC holds.
         decoded = super().verdict(messages, doubt)

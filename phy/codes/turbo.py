@@ -2,12 +2,13 @@
 
 from collections.abc import Hashable, Sequence
 from copy import copy
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from phy.arrays import Bits, Indices, Llrs
-from phy.codes.code import Code, Decoded, require_part, require_shape
+from phy.codes.code import Code, Decoded, Precision, is_fixed, require_part, require_shape
 from phy.codes.puncturing import TAIL_BITS, choose_positions
 from phy.codes.repeats import add_repeats
 from phy.decoders.turbo import turbo_decode
@@ -20,8 +21,9 @@ class TurboCode(Code):
 
     `positions` says which bit of the standard's word of 3k + 12 each sent bit is. At
     n = 3k + 12 the word is the standard's; below, parity is punctured evenly; above, bits repeat.
-    The decoder is exact MAP, for at most `iterations` iterations. A frame's `doubt` is about 1000
-    times the number of wrong bits that the decoder expects in it.
+    The decoder is exact MAP, or with a `precision` of "fixed" max-log on integers, for at most
+    `iterations` iterations. A frame's `doubt` is about 1000 times the number of wrong bits that the
+    decoder expects in it.
 
     >>> code = TurboCode(40, 100)
     >>> word = code.encode(np.ones((1, 24), np.uint8))
@@ -31,7 +33,9 @@ class TurboCode(Code):
 
     rate_compatible = True
 
-    def __init__(self, k: int, n: int, crc: int = 16, *, iterations: int = 8) -> None:
+    def __init__(
+        self, k: int, n: int, crc: int = 16, *, iterations: int = 8, precision: Precision = "float"
+    ) -> None:
         umts_interleaver(k)  # refuses a k outside the standard
         _require_length(k, n)
         if crc not in (0, 16, 24):
@@ -39,7 +43,7 @@ class TurboCode(Code):
         if iterations < 1:
             raise ValueError(f"a turbo decoder needs at least 1 iteration, not {iterations}")
         super().__init__(k, n, crc)
-        self.iterations = iterations
+        self.iterations, self._fixed = iterations, is_fixed(precision)
         self.positions = choose_positions(k, n)
 
     @property
@@ -92,14 +96,21 @@ class TurboCode(Code):
 
     def _decode(self, llrs: Llrs, soft: bool) -> tuple[Bits, Indices, Llrs]:
         require_shape(llrs, self.n, "LLRs")
-        settings = self.k, self.crc, self.iterations
+        decode = partial(
+            turbo_decode,
+            k=self.k,
+            crc=self.crc,
+            iterations=self.iterations,
+            soft=soft,
+            fixed=self._fixed,
+        )
         copies = np.bincount(self.positions)
         if copies.max() == 1:
-            return turbo_decode(llrs, self.positions, *settings, soft=soft)
+            return decode(llrs, self.positions)
         distinct = np.flatnonzero(copies).astype(np.int32)
         column = (np.cumsum(copies > 0) - 1)[self.positions]
         sums = add_repeats([llrs], [column], len(distinct))
-        messages, doubt, extrinsic = turbo_decode(sums, distinct, *settings, soft=soft)
+        messages, doubt, extrinsic = decode(sums, distinct)
         if soft:
             extrinsic = extrinsic.take(column, axis=1) + (sums.take(column, axis=1) - llrs)
         return messages, doubt, extrinsic

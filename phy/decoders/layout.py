@@ -142,6 +142,7 @@ class Layout:
         """The first position after the variables. Spare lanes use it, and nothing heeds it."""
         self._variable_degrees = np.zeros(self.spare, np.int32)
         self._variable_degrees[position] = degrees
+        self.input_degrees = self._variable_degrees[self.inputs]
 
         rows = groups.reshape(-1, WIDTH)
         checks = rows[rows[:, 0] >= 0].ravel()

@@ -10,6 +10,7 @@ import numpy as np
 
 from phy.arrays import Bits, Indices, Llrs, aligned
 from phy.decoders.binary import BitSource
+from phy.decoders.fixed_ldpc import FixedDecoder
 from phy.decoders.in_turn import decode_in_turn
 from phy.decoders.layout import Graph, Layout, in_rows
 from phy.decoders.pair import PairSource, SymbolSource
@@ -29,7 +30,8 @@ class Decoder:
     """Both methods return the decisions at the layout's outputs, and the checks that fail."""
 
     def __init__(self, layout: Layout, settings: Settings) -> None:
-        self._layout = layout
+        self.layout = layout
+        self._fixed = FixedDecoder(layout, settings) if settings.fixed else None
         # Frames across lanes gain a factor of 3 for min-sum and of 1.5 for the others.
         self._bits = _Runner(layout, settings, 1, 0.0, 0.3 if settings.min_sum else 0.65)
         self._pairs = _Runner(layout, settings, 4, UNIT, 0.7)
@@ -37,13 +39,15 @@ class Decoder:
         self._in_order = np.array_equal(layout.inputs, np.arange(len(layout.inputs)))
 
     def decode(self, llrs: Llrs) -> tuple[Bits, Indices]:
+        if self._fixed:
+            return self._fixed.decode(llrs)
         return self._bits.run(BitSource(llrs, self._places, self._in_order), len(llrs))
 
     def decode_pair(self, evidence: PairEvidence) -> tuple[Bits, Indices]:
         frames, size = evidence.coupling.shape[:2]
         if size == 1:
             return self._pairs.run(PairSource(*evidence, 4 * self._places), frames)
-        return self._pairs.run(SymbolSource(*evidence, symbols_for(self._layout, size)), frames)
+        return self._pairs.run(SymbolSource(*evidence, symbols_for(self.layout, size)), frames)
 
 
 class _Runner:

@@ -12,6 +12,8 @@ class Settings(NamedTuple):
     iterations: int
     stop_early: bool = True
     """False only to time or to test a fixed number of iterations."""
+    fixed: bool = False
+    """Min-sum on bytes. Their `State` has 4 WIDTH frames, and −1 for `started`."""
 
 
 class State(NamedTuple):

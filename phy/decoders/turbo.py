@@ -10,57 +10,21 @@ A frame whose systematic bits are all clear and pass the CRC as received needs n
 Lanes never mix, so a frame's result does not depend on its batch.
 """
 
-from functools import lru_cache
-from typing import NamedTuple
-
 import numpy as np
 from numpy.typing import NDArray
 
 from phy.arrays import Bits, Floats, Indices, Llrs, Mask, aligned
 from phy.decoders.bcjr import CHANNEL_LLR_LIMIT, STATES, TAIL_STEPS, map_pass
+from phy.decoders.fixed_turbo import iterate_fixed
+from phy.decoders.turbo_rows import DOUBT_PER_BIT, meets_crc, turbo_rows
 from phy.simd.jit import inline, kernel
 from phy.simd.lanes import WIDTH, clamp, exp, if_less, load, load_some, log, store, store_some
-from phy.structure.crc import crc_bits
-from phy.structure.umts_interleaver import umts_interleaver
 
 _RISK_WITH_CRC, _RISK_WITHOUT_CRC = 1.0, 1e-7
 _CLEAR_LLR = 3.0
-_DOUBT_PER_BIT = 1000
 _BLOCK = 256  # rows that stay in the first-level cache while all entering lanes are written
 
 _Unsigned = NDArray[np.uint32]  # as indices, these spare numba its test for negative ones
-
-
-class _Layout(NamedTuple):
-    """The decoder's rows: k message bits, each encoder's tail inputs, each encoder's parity."""
-
-    input_rows: Indices
-    """(2, steps): the row that each encoder reads at each step."""
-    row_of_position: Indices
-    syndromes: Indices
-    """What each message bit adds to the CRC's syndrome."""
-
-
-@lru_cache(maxsize=64)
-def _layout(k: int, crc: int) -> _Layout:
-    tails = k + np.arange(2 * TAIL_STEPS).reshape(2, -1)
-    inputs = np.hstack([np.stack([np.arange(k), umts_interleaver(k)]), tails])
-    parity = k + tails.size + np.arange(inputs.size).reshape(2, -1)
-    body = np.stack([inputs[0, :k], parity[0, :k], parity[1, :k]], axis=-1)
-    rows = np.append(body, np.stack([tails, parity[:, k:]], axis=-1))
-    return _Layout(inputs.astype(np.int32), rows.astype(np.int32), _syndromes(k, crc))
-
-
-def _syndromes(k: int, crc: int) -> Indices:
-    if not crc:
-        return np.zeros(k, np.int32)
-    places = 1 << np.arange(crc)
-    polynomial = 1 << crc | int(crc_bits(np.ones((1, 1), np.uint8), crc)[0] @ places)
-    remainders = [1 << crc - 1]
-    for _ in range(k - crc):
-        shifted = remainders[-1] << 1
-        remainders.append(min(shifted, shifted ^ polynomial))
-    return np.array([*remainders[:0:-1], *places], np.int32)
 
 
 def turbo_decode(
@@ -72,13 +36,14 @@ def turbo_decode(
     *,
     soft: bool = False,
     stop_early: bool = True,
+    fixed: bool = False,
 ) -> tuple[Bits, Indices, Llrs]:
     """Decode (frames, n) LLRs of the bits at distinct `positions` of the rate-1/3 word.
 
     Returns the messages; the doubt, which is about 1000 times the expected number of wrong bits;
-    and, if `soft`, the (frames, n) extrinsic LLRs.
+    and, if `soft`, the (frames, n) extrinsic LLRs. `fixed` chooses max-log on integers.
     """
-    input_rows, row_of_position, syndromes = _layout(k, crc)
+    layout = input_rows, row_of_position, syndromes = turbo_rows(k, crc)
     llrs, rows = np.ascontiguousarray(llrs, np.float32), row_of_position[positions]
     messages, doubt = np.empty((len(llrs), k), np.uint8), np.zeros(len(llrs), np.int32)
     soft_llrs = np.empty((len(llrs), len(rows) if soft else 0), np.float32)
@@ -88,22 +53,17 @@ def turbo_decode(
     if crc and stop_early and not soft and len(systematic) == k:
         columns = systematic[np.argsort(rows[systematic])].astype(np.uint32)
         waiting = np.flatnonzero(~_accept_clear_frames(llrs, columns, syndromes, messages))
-    if len(waiting):
-        risk_limit = (_RISK_WITH_CRC if crc else _RISK_WITHOUT_CRC) if stop_early else 0.0
+    risk_limit = (_RISK_WITH_CRC if crc else _RISK_WITHOUT_CRC) if stop_early else 0.0
+    results = messages, doubt, soft_llrs
+    if len(waiting) and fixed:
+        iterate_fixed(llrs, waiting, rows, layout, iterations, risk_limit, results)
+    elif len(waiting):
         length = len(row_of_position)
         sizes = length, k + 2 * TAIL_STEPS, STATES * (k + TAIL_STEPS), length * soft
         scratch = tuple(aligned(size * WIDTH, 1).reshape(size, WIDTH) for size in sizes)
         code = rows.astype(np.uint32), input_rows, syndromes
-        _iterate(llrs, waiting, code, iterations, risk_limit, scratch, messages, doubt, soft_llrs)
+        _iterate(llrs, waiting, code, iterations, risk_limit, scratch, *results)
     return messages, doubt, soft_llrs
-
-
-@inline
-def _crc_holds(message: Bits, syndromes: Indices) -> bool:
-    syndrome = np.int32(0)
-    for i in range(len(message)):
-        syndrome = np.int32(syndrome ^ syndromes[i] * message[i])
-    return bool(syndrome == 0)
 
 
 @kernel
@@ -117,7 +77,7 @@ def _accept_clear_frames(
             llr = received[columns[i]]
             message[i] = llr < 0
             unclear |= abs(llr) < np.float32(_CLEAR_LLR)
-        accepted[frame] = not unclear and _crc_holds(message, syndromes)
+        accepted[frame] = not unclear and meets_crc(message, syndromes)
     return accepted
 
 
@@ -197,8 +157,8 @@ def _iterate(
                 message = messages[frame]
                 for i in range(len(message)):
                     message[i] = decisions[i] >> lane & 1
-                if iterations_left[lane] == 0 or _crc_holds(message, syndromes):
-                    doubt[frame] = risks[lane] * _DOUBT_PER_BIT
+                if iterations_left[lane] == 0 or meets_crc(message, syndromes):
+                    doubt[frame] = risks[lane] * DOUBT_PER_BIT
                     _read_soft_values(lane, extrinsic, rows, soft_llrs[frame])
                     iterations_left[lane] = 0
                     finished += 1

@@ -1,0 +1,140 @@
+"""LDPC decoding in bytes, with a frame in each lane. When frames end, the next take their lanes."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phy.arrays import Bits, Indices, Llrs
+from phy.decoders.fixed_min_sum import update_checks, update_variables
+from phy.decoders.layout import Graph, Layout
+from phy.decoders.parts import part
+from phy.decoders.quantiser import (
+    Fixed,
+    enter,
+    pivotal_size,
+    places_for,
+    quantise,
+    staging_for,
+    vectors,
+)
+from phy.decoders.state import Settings, State
+from phy.simd.integer_lanes import BYTES, load, negative_lanes
+from phy.simd.jit import kernel
+from phy.simd.lanes import WIDTH
+
+_PIVOT_STEPS = 9
+"""Fewer lose weak bits to rounding, and more lose strong ones to saturation."""
+_STRONGEST = 102
+"""Of a message. It leaves a full belief something to tell the check that filled it."""
+
+Masks = NDArray[Any]
+"""One bit for each lane."""
+_MASK = np.int32 if BYTES == 32 else np.int64
+
+
+class FixedDecoder:
+    def __init__(self, layout: Layout, settings: Settings) -> None:
+        self._layout, self._settings = layout, settings
+        self._graph = layout.frames_across(BYTES // WIDTH)
+        # The bits that were not sent are read like the others, from columns that stay zero.
+        unsent = np.setdiff1d(np.arange(layout.spare), layout.inputs)
+        self._positions = np.append(layout.inputs, unsent)
+
+    def decode(self, llrs: Llrs) -> tuple[Bits, Indices]:
+        layout, frames = self._layout, len(llrs)
+        sizes = layout.spare + 1, layout.spare + 1, len(layout.slots), layout.widest_check, 1
+        state = State(*(vectors(size, np.int8) for size in sizes))
+        staging = staging_for(BYTES, layout.spare, np.int8)
+        places = places_for(staging, self._positions, layout.spare)
+        results = np.empty((frames, len(layout.outputs)), np.uint8), np.empty(frames, np.int32)
+        _decode(llrs, self._settings, self._graph, state, staging, places, *results)
+        return results
+
+
+@kernel
+def _decode(
+    llrs: Llrs,
+    settings: Settings,
+    graph: Graph,
+    state: State,
+    staging: Fixed,
+    places: Indices,
+    bits: Bits,
+    failed: Indices,
+) -> None:
+    frames, left = np.empty(BYTES, np.int64), np.empty(BYTES, np.int64)
+    signs = np.empty(len(graph.variable_degrees), _MASK)
+    parities = np.empty(len(graph.check_degrees), _MASK)
+    decisions = np.empty(len(graph.outputs), _MASK)
+    scale = min(int(256 * settings.scale + 0.5), 255)
+    top = min(127, int(_STRONGEST / settings.scale))
+    limit = max(int(top * settings.scale) - 6, 32)  # of the channel: one check can overturn it
+    following = busy = 0
+    while busy or following < len(llrs):
+        fresh = last = 0
+        for lane in range(BYTES):
+            state.started[lane] = -(busy >> lane & 1)
+            if not busy >> lane & 1 and following < len(llrs):
+                frame = llrs[following]
+                quantise(
+                    frame, _PIVOT_STEPS / pivotal_size(frame, bits.shape[1]), limit, staging[lane]
+                )
+                frames[lane], left[lane] = following, settings.iterations
+                fresh, following = fresh | 1 << lane, following + 1
+            left[lane] -= 1
+            last |= (left[lane] == 0) << lane
+        busy |= fresh
+        if fresh:
+            for turn in range(2 - settings.layered):
+                enter(staging, places, state.started, state.channel if turn else state.beliefs)
+        if settings.layered:
+            update_checks(graph, state, scale, True, top)
+        else:
+            update_checks(graph, state, scale, False, top)
+            update_variables(graph, state)
+        last &= busy
+        failing = _check(graph, state.beliefs, signs, parities, 0 if last else busy)
+        ended = last | busy & ~failing if settings.stop_early else last
+        if ended:
+            for i in range(len(decisions)):
+                decisions[i] = signs[np.uint32(graph.outputs[i])]
+        for lane in range(BYTES):
+            if ended >> lane & 1:
+                _report(decisions, lane, bits[frames[lane]])
+                failed[frames[lane]] = _count(parities, lane) if failing >> lane & 1 else 0
+        busy ^= ended
+
+
+@part
+def _check(graph: Graph, beliefs: Fixed, signs: Masks, parities: Masks, enough: int) -> int:
+    """The lanes that fail a check. Unless `enough` is 0, it stops once all those lanes do."""
+    variables = graph.variables
+    for i in range(len(signs)):
+        signs[i] = negative_lanes(load(beliefs, i * BYTES))
+    first = failing = 0
+    for check, degree in enumerate(graph.check_degrees):
+        parity = 0
+        for edge in range(first, first + degree):
+            parity ^= signs[np.uint32(variables[np.uint64(edge)]) // np.uint32(BYTES)]
+        parities[check] = parity
+        failing |= parity
+        if enough and failing & enough == enough:
+            break
+        first += degree
+    return failing
+
+
+@part
+def _report(decisions: Masks, lane: int, bits: Bits) -> None:
+    mask = _MASK(1 << lane)
+    for i in range(len(bits)):
+        bits[i] = _MASK(decisions[i] & mask) != 0
+
+
+@part
+def _count(parities: Masks, lane: int) -> int:
+    mask, count = _MASK(1 << lane), np.int32(0)
+    for i in range(len(parities)):
+        count = np.int32(count + (_MASK(parities[i] & mask) != 0))
+    return int(count)

@@ -1,0 +1,89 @@
+"""From LLRs to integers, with a step that each frame chooses for itself.
+
+Min-sum and max-log decoding do not heed a factor common to a frame, so the step is free. What must
+be resolved are the weakest bits that decoding cannot do without: those a little past the k
+strongest. Near a code's threshold they have 1 to 3 nats, whatever the rate, the modulation and the
+fading, while the mean |LLR| follows the strong bits, which may as well be clipped.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phy.arrays import Indices, Llrs, aligned
+from phy.decoders.parts import part
+from phy.simd.integer_lanes import load
+from phy.simd.lanes import WIDTH
+from phy.simd.transpose import TILE_BYTES, transpose_tile
+
+Fixed = NDArray[Any]
+"""int8 or int16."""
+
+_SAMPLE = 256
+_GOLDEN = 40503
+"""2¹⁶ over the golden ratio: its multiples fall in step with no period of a modulation."""
+_FRACTION_BITS = 23
+
+
+def vectors(count: int, dtype: type, zeroed: bool = False) -> Fixed:
+    """Room for `count` vectors of integers."""
+    return aligned(count * WIDTH, 0 if zeroed else None).view(dtype)
+
+
+def staging_for(lanes: int, n: int, dtype: type) -> Fixed:
+    """A row for each lane, of an odd number of cache lines, so that rows do not collide there."""
+    line = 64 // np.dtype(dtype).itemsize
+    return np.zeros((lanes, (-(-n // line) | 1) * line), dtype)
+
+
+def places_for(staging: Fixed, places: Indices, spare: int) -> Indices:
+    """The offset of a vector for each column: `places`, and then `spare` for the padding."""
+    padded = np.full(staging.shape[1], spare * len(staging), np.int32)
+    padded[: len(places)] = places * len(staging)
+    return padded
+
+
+@part
+def pivotal_size(llrs: Llrs, k: int) -> float:
+    """About the |LLR| of rank k + (n − k)/3 from the top, among the n that are not zero."""
+    words, sample = llrs.view(np.int32), np.empty(_SAMPLE, np.int32)
+    count = min(len(llrs), _SAMPLE)
+    stretch = (len(llrs) << 16) // count
+    for i in range(count):
+        # One from each of `count` equal stretches, in order, for the sake of the cache.
+        at = ((i << 16) + (i * _GOLDEN & 0xFFFF)) * stretch >> 32
+        sample[i] = words[np.uint32(at)] & 0x7FFFFFFF
+    heard = _at_least(sample, count, 1)
+    rank = min(heard, (2 * k * count // len(llrs) + heard) // 3 + 1)
+    # Positive floats are ordered like their bits. Bisect the exponent and three bits more.
+    word = 0
+    for bit in range(30, _FRACTION_BITS - 4, -1):
+        if _at_least(sample, count, word | 1 << bit) >= rank:
+            word |= 1 << bit
+    word = min(max(word, 20 << _FRACTION_BITS), 240 << _FRACTION_BITS)  # so that steps are finite
+    return float(np.int32(word).view(np.float32))
+
+
+@part
+def _at_least(sample: Indices, count: int, least: int) -> int:
+    found = np.int32(0)
+    for i in range(count):
+        found = np.int32(found + (sample[i] >= np.int32(least)))
+    return int(found)
+
+
+@part
+def quantise(llrs: Llrs, steps_per_nat: float, limit: int, row: Fixed) -> None:
+    factor, top = np.float32(steps_per_nat), np.float32(limit)
+    for i in range(len(llrs)):
+        steps = llrs[i] * factor
+        steps = steps if steps < top else top
+        row[i] = np.int32(np.rint(steps if steps > -top else -top))
+
+
+@part
+def enter(staging: Fixed, places: Indices, started: Fixed, target: Fixed) -> None:
+    """Copy each row of `staging` into its lane of `target`, unless `started` is −1 there."""
+    for first in range(0, len(places), TILE_BYTES // staging.itemsize):
+        transpose_tile(staging, first, target, places, load(started, 0))

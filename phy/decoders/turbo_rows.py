@@ -1,0 +1,54 @@
+"""Where the turbo decoders keep each bit, and their test of the CRC."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from phy.arrays import Bits, Indices
+from phy.decoders.bcjr import TAIL_STEPS
+from phy.simd.jit import inline
+from phy.structure.crc import crc_bits
+from phy.structure.umts_interleaver import umts_interleaver
+
+DOUBT_PER_BIT = 1000
+
+
+class TurboRows(NamedTuple):
+    """The decoder's rows: k message bits, each encoder's tail inputs, each encoder's parity."""
+
+    input_rows: Indices
+    """(2, steps): the row that each encoder reads at each step."""
+    row_of_position: Indices
+    syndromes: Indices
+    """What each message bit adds to the CRC's syndrome."""
+
+
+@lru_cache(maxsize=64)
+def turbo_rows(k: int, crc: int) -> TurboRows:
+    tails = k + np.arange(2 * TAIL_STEPS).reshape(2, -1)
+    inputs = np.hstack([np.stack([np.arange(k), umts_interleaver(k)]), tails])
+    parity = k + tails.size + np.arange(inputs.size).reshape(2, -1)
+    body = np.stack([inputs[0, :k], parity[0, :k], parity[1, :k]], axis=-1)
+    rows = np.append(body, np.stack([tails, parity[:, k:]], axis=-1))
+    return TurboRows(inputs.astype(np.int32), rows.astype(np.int32), _syndromes(k, crc))
+
+
+def _syndromes(k: int, crc: int) -> Indices:
+    if not crc:
+        return np.zeros(k, np.int32)
+    places = 1 << np.arange(crc)
+    polynomial = 1 << crc | int(crc_bits(np.ones((1, 1), np.uint8), crc)[0] @ places)
+    remainders = [1 << crc - 1]
+    for _ in range(k - crc):
+        shifted = remainders[-1] << 1
+        remainders.append(min(shifted, shifted ^ polynomial))
+    return np.array([*remainders[:0:-1], *places], np.int32)
+
+
+@inline
+def meets_crc(message: Bits, syndromes: Indices) -> bool:
+    syndrome = np.int32(0)
+    for i in range(len(message)):
+        syndrome = np.int32(syndrome ^ syndromes[i] * message[i])
+    return bool(syndrome == 0)
