@@ -9,6 +9,7 @@ if TYPE_CHECKING:
 
 RECEIVERS: "Registry[type[Receiver]]" = Registry(
     g_jcnc="phy.receivers.jcnc:GeneralizedJcnc",
+    g_jcnc_pinned="phy.receivers.pinned:PinnedJcnc",
     s_jcnc="phy.receivers.jcnc:SimpleJcnc",
     separate="phy.receivers.separate:Separate",
     zf="phy.receivers.linear:ZeroForcing",

@@ -78,7 +78,8 @@ def test_only_exact_sums_over_large_alamouti_blocks_are_too_costly():
         for name, modulation, antennas in itertools.product(RECEIVERS, ["qpsk", *QAMS], (1, 2))
         if RECEIVERS[name]().too_costly(Waveform(modulation, True), antennas)
     }
-    assert refused == set(itertools.product(["g_jcnc", "s_jcnc", "separate"], QAMS[1:], [2]))
+    exact = ["g_jcnc", "g_jcnc_pinned", "s_jcnc", "separate"]
+    assert refused == set(itertools.product(exact, QAMS[1:], [2]))
 
 
 @pytest.mark.parametrize(("name", "share"), [("zf", 0), ("mmse", 1)])

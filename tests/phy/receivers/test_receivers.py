@@ -53,7 +53,7 @@ def test_every_receiver_stays_finite_and_is_right_at_high_snr(name, pair, rx, sn
         RAYLEIGH.draw(rng, 6, rx, each, 1) * 10 ** (gain_db / 20)
         for each, gain_db in zip(tx, gains_db, strict=True)
     ]
-    code = Uncoded(37) if name == "g_jcnc" else Repetition(37, 1)
+    code = Uncoded(37) if name.startswith("g_jcnc") else Repetition(37, 1)
     right, _ = exchange(name, code, waveform, gains, snr_db - min(gains_db))
     assert snr_db < 60 or right.all()
 
@@ -82,7 +82,8 @@ def test_sic_cancels_the_decoded_word_whichever_sender_is_stronger():
 def test_receivers_say_what_they_cannot_do():
     plain = Repetition(8, 2)
     unfit = {name: RECEIVERS[name]().unfit(plain, 1) for name in RECEIVERS}
-    assert {name for name, reason in unfit.items() if reason} == {"g_jcnc", "zf", "zf_sic"}
+    refused = {name for name, reason in unfit.items() if reason}
+    assert refused == {"g_jcnc", "g_jcnc_pinned", "zf", "zf_sic"}
     assert "antennas: 2" in unfit["zf"] and "s_jcnc" in unfit["g_jcnc"]
     assert not any(RECEIVERS[name]().unfit(Uncoded(8), 2) for name in RECEIVERS)
 
