@@ -8,6 +8,7 @@ The peers are optional: libitpp-dev from Debian, ldpc and sionna-no-rt from PyPI
 
 import argparse
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -63,10 +64,14 @@ def timer(matrix: ParityCheck, frames: int, work: Callable[[], object], repeats:
     return lambda: 1e9 * cpu_seconds(work, repeats) / frames / ITERATIONS / len(matrix.variables)
 
 
-def ours(matrix: ParityCheck, rule: Any, schedule: Any, frames: int = BATCH) -> Timer:
+def ours(
+    matrix: ParityCheck, rule: Any, schedule: Any, frames: int = BATCH, precision: str = "float"
+) -> Timer:
     pairs = rule == "four_states"
     rule = "sum_product" if pairs else rule
-    code = LdpcCode(matrix, rule=rule, schedule=schedule, iterations=ITERATIONS)
+    code = LdpcCode(
+        matrix, rule=rule, schedule=schedule, iterations=ITERATIONS, precision=precision
+    )
     _, llrs = heard(code, 1 + pairs, frames, NOISY_DB)
     evidence = as_pairs(llrs, NOISY_DB)
 
@@ -133,6 +138,14 @@ def compare(
     print_ratio(case, best[0], peer, best[1], goal)
 
 
+def fixed_kernels(matrix: ParityCheck) -> None:
+    cases = ("layered", BATCH, 2.5), ("flooding", BATCH, None), ("layered", 1, None)
+    for schedule, frames, goal in cases:
+        floats = partial(ours, matrix, "min_sum", schedule, frames)
+        case = f"min-sum on bytes, {schedule}, batches of {frames}"
+        compare(case, floats(precision="fixed"), "ours on floats", floats, goal)
+
+
 def regular_kernels(matrix: ParityCheck, title: str) -> None:
     alist = BUILD / "ldpc_kernels.alist"
     BUILD.mkdir(exist_ok=True)
@@ -149,6 +162,7 @@ def regular_kernels(matrix: ParityCheck, title: str) -> None:
     case, mine = "min-sum, flooding", ours(matrix, "min_sum", "flooding")
     compare(case, mine, "ldpc", lambda: pypi_ldpc(matrix, "minimum_sum"))
     compare(case, mine, "Sionna", lambda: sionna(matrix, "minsum"))
+    fixed_kernels(matrix)
     for schedule in "flooding", "layered":
         case, mine = f"four states, {schedule}", ours(matrix, "four_states", schedule)
         compare(case, mine, "two_way.c", lambda: two_way(alist, "g_jcnc"), goals[2])

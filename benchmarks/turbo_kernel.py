@@ -1,9 +1,10 @@
-"""Our turbo decoder beside the exact MAP decoder of IT++, on the same frames and core.
+"""Our turbo decoders beside each other and the exact MAP of IT++, on the same frames and core.
 
 Run as `python -m benchmarks.turbo_kernel`. Each side is given its best time.
 """
 
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,8 @@ from phy.simd.lanes import WIDTH
 
 K, ITERATIONS, EBN0_DB = 1500, 8, 0.4
 FRAMES, PEER_FRAMES = 1024, 128
-GOAL = 150
+GOAL, FIXED_GOAL = 150, 3.5
+ROUNDS = 5
 
 
 def decode_with_itpp(llrs: Llrs) -> tuple[float, Bits]:
@@ -36,12 +38,17 @@ def main() -> None:
     mean = 4 * 10 ** (EBN0_DB / 10) * K / code.n
     llrs = rng.normal(mean * (1 - 2.0 * code.encode(messages)), (2 * mean) ** 0.5).astype("float32")
 
-    def decode() -> Bits:
-        return turbo_decode(llrs, code.positions, K, 0, ITERATIONS, stop_early=False)[0]
+    def decode(fixed: bool = False) -> Bits:
+        return turbo_decode(llrs, code.positions, K, 0, ITERATIONS, stop_early=False, fixed=fixed)[
+            0
+        ]
 
     peers.print_heading(f"Turbo decoding, {WIDTH} lanes", "Mb/s")
+    both = decode, partial(decode, fixed=True)
+    times = [[peers.cpu_seconds(each, repeats=2) for each in both] for _ in range(ROUNDS)]
+    ours, fixed = K * FRAMES / np.min(times, axis=0) / 1e6
+    peers.print_ratio("max-log on 16 bits", fixed, "our exact MAP", ours, FIXED_GOAL, rate=True)
     case = f"exact MAP, K {K}, {ITERATIONS} full iterations"
-    ours = K * FRAMES / peers.cpu_seconds(decode, repeats=10) / 1e6
     try:
         seconds, decided = decode_with_itpp(llrs[:PEER_FRAMES])
     except peers.MissingPeer as reason:
