@@ -72,7 +72,8 @@ def run(
     quiet: Annotated[bool, typer.Option("--quiet", help="Show no progress and no table.")] = False,
     fresh: Annotated[bool, typer.Option("--fresh", help="Set the stored counts aside.")] = False,
     cluster: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
+        str | None,
+        typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler, or scheduler file."),
     ] = None,
     trace: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Record the events of the first cycles.")

@@ -9,9 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
+from netsim.campaign.lock import claim
 from netsim.campaign.result import Interrupted, PointResult
 from netsim.campaign.runner import run_points
-from netsim.campaign.store import STORE_NAME, claim
+from netsim.campaign.store import STORE_NAME
 from netsim.errors import InputError, InputWarning
 from netsim.report.atomic import write_file
 from netsim.report.columns import Row

@@ -1,0 +1,71 @@
+"""The schedule as a timeline."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from netsim.plan.steps import Send
+from netsim.protocols.protocol import Protocol
+from netsim.report.canvas import add_legend, new_figure, wrapped
+
+_NAMED_NODES = 60
+_SHADES = {
+    "sends one packet": ("#0072b2", ""),
+    "sends several, coded": ("#d55e00", "//"),
+    "hears one frame": ("#d9d9d9", ""),
+    "hears two, superposed": ("#f0e442", ".."),
+}
+
+
+def timelines_figure(protocols: dict[str, Protocol]) -> Figure:
+    heights = [0.7 + 0.2 * min(len(p.script.steps), _NAMED_NODES) for p in protocols.values()]
+    figure = new_figure("One cycle of the schedule", sum(heights) + 0.7)
+    panels = figure.subplots(len(heights), squeeze=False, sharex=True, height_ratios=heights)[:, 0]
+    used: set[str] = set()
+    frames = {protocol.physical.frame_symbols for protocol in protocols.values()}
+    unit = frames.pop() if len(frames) == 1 else 1
+    for axes, (label, protocol) in zip(panels, protocols.items(), strict=True):
+        used |= _timeline(axes, protocol, unit)
+        axes.set_title(wrapped(f"{label}: {len(protocol.plan.slots)} slots", 70, 1), fontsize=10)
+    panels[-1].set_xlabel("Time (symbols)" if unit == 1 else "Time (frames)")
+    keys = [
+        (Patch(fc=colour, hatch=hatch, ec="0.3"), what) for what, (colour, hatch) in _SHADES.items()
+    ]
+    add_legend(figure, [key for key in keys if key[1] in used])
+    return figure
+
+
+def _timeline(axes: Axes, protocol: Protocol, unit_symbols: int) -> set[str]:
+    rows = {station: row for row, station in enumerate(protocol.network.stations)}
+    edges = np.cumsum([0, *protocol.script.slot_symbols]) / unit_symbols
+    boxes: dict[str, list[list[tuple[float, float]]]] = {what: [] for what in _SHADES}
+    kinds = list(_SHADES)
+    for slot, step in protocol.plan.steps():
+        if isinstance(step, Send):
+            what = kinds[len(protocol.rehearsal.carries[slot, step.station]) > 1]
+        else:
+            what = kinds[1 + len(step.senders)]
+        left, right, row = edges[slot], edges[slot + 1], rows[step.station]
+        boxes[what].append(
+            [(left, row - 0.4), (right, row - 0.4), (right, row + 0.4), (left, row + 0.4)]
+        )
+    few = len(rows) <= _NAMED_NODES
+    for what, (colour, hatch) in _SHADES.items():
+        look: Any = {"hatch": hatch if few else None, "linewidths": 0.5 * few}
+        axes.add_collection(
+            PolyCollection(boxes[what], facecolors=colour, edgecolors="0.3", **look)
+        )
+    named = rows if few else {}
+    axes.set_yticks([*named.values()], [wrapped(station, 24, 1) for station in named])
+    axes.tick_params(axis="y", labelsize=8, length=0)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.set_ylim(len(rows) - 0.5, -0.5)
+    axes.margins(x=0)
+    axes.autoscale(axis="x")
+    axes.grid(False)
+    return {what for what in boxes if boxes[what]}
