@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test check bench gallery reference
+.PHONY: run test check bench gallery reference thresholds
 
 run: .venv/installed
 	$(BIN)/netsim run scenarios/vaa_4hop.yaml
@@ -20,6 +20,9 @@ bench: .venv/installed
 
 gallery: .venv/installed
 	$(BIN)/python docs/make_gallery.py
+
+thresholds: .venv/installed
+	$(BIN)/python docs/make_thresholds.py
 
 reference: .venv/installed
 	$(BIN)/python docs/make_reference.py

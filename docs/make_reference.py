@@ -76,6 +76,7 @@ def json_schema() -> dict[str, Any]:
     ):
         words = models[section.title()]["properties"][key]["enum"]
         top[section] = {"anyOf": [{"$ref": f"#/$defs/{section.title()}"}, {"enum": words}]}
+    top["link_adaptation"]["anyOf"].append({"type": "boolean"})
     topology = models["Topology"]["properties"]
     topology["links"]["items"] = {"anyOf": [topology["links"]["items"], {"type": "array"}]}
     topology["nodes"]["type"] = ["object", "array"]

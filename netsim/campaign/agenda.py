@@ -63,8 +63,9 @@ class Agenda:
     def _link(self, points: Sequence[Point], stored: Callable[[Point], Total]) -> list[Tally]:
         """Make the tallies, and return those that wait for no other, model by model."""
         curves: dict[str, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
+        models: dict[str, str] = {}  # a curve whose plan changes goes by its first
         for index, point in enumerate(points):
-            curves[point.model][point.variant].append(index)
+            curves[models.setdefault(point.variant, point.model)][point.variant].append(index)
         made: dict[object, Tally] = {}
         placed: dict[int, Tally] = {}
         free: list[Tally] = []

@@ -14,7 +14,6 @@ from pathlib import Path
 
 from netsim.campaign.batches import Series
 from netsim.campaign.counts import Counts, Ratio
-from netsim.campaign.lock import claim as claim
 from netsim.campaign.point import Point
 from netsim.campaign.total import Progress, Total
 from netsim.errors import RESUMES, InputError

@@ -40,7 +40,9 @@ class Node:
         return Word.known(np.zeros(shape, np.uint8), present=False)
 
     def send(self, word: Word, slot: int) -> simpy.Event:
-        return self.transmit(self.radio.frame(word), slot)
+        sends = self.script.plan.slots[slot % len(self.script.plan.slots)].sends
+        format = next((send.format for send in sends if send.station == self.name), None)
+        return self.transmit(self.radio.frame(word, format), slot)
 
     def receive(
         self, slot: int, senders: Sequence[str], *, every_member: bool = False, ideal: bool = False

@@ -1,6 +1,7 @@
 """How a packet is put on the air. It keeps its k message bits whatever the format."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
@@ -14,3 +15,10 @@ class Format:
     """For a further copy of a packet, the bits of its first, which fixed the code."""
     interleaved: bool = False
     """Each packet in the frame has its own interleaver, and their code bits are XORed."""
+
+    def after(self, earlier: Sequence["Format"], incremental: bool) -> "Format":
+        """As a further copy for a listener that has the `earlier` ones."""
+        mother_bits = earlier[0].mother_bits or earlier[0].bits
+        new = incremental and any(format.first == 0 for format in earlier)
+        first = max(format.first + format.bits for format in earlier) if new else 0
+        return replace(self, first=first, mother_bits=mother_bits)

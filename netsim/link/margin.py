@@ -38,7 +38,7 @@ def _margin_db(physical: PhysicalLayer, senders: int, antennas: int) -> float:
         trials = try_frames(physical, physical.format, rng, _FRAMES, 10 ** (-snr_db / 10), [1])
         return bool(np.mean(trials[:, 2] > 0) <= 0.1)
 
-    threshold_db = _least_db(decodes) + _SUPERPOSED_DB * (senders - 1)
+    threshold_db = least_db(decodes) + _SUPERPOSED_DB * (senders - 1)
     if fading.kind == "none":
         return threshold_db + 1
     symbols = physical.frame_symbols if fading.ofdm or fading.coherence == "symbol" else 1
@@ -57,10 +57,10 @@ def _margin_db(physical: PhysicalLayer, senders: int, antennas: int) -> float:
             np.mean(carried.mean(axis=1) < bpsk_capacity(10 ** (bit_db / 10))) <= _LOST_SHARE
         )
 
-    return _least_db(survives)
+    return least_db(survives)
 
 
-def _least_db(suffices: Callable[[float], bool]) -> float:
+def least_db(suffices: Callable[[float], bool]) -> float:
     """To half a dB, from −40 to 88."""
     low, high = -40.0, 88.0
     while high - low > 0.5:

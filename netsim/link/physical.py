@@ -2,9 +2,9 @@
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -21,6 +21,14 @@ from phy.modem.observation import Observation, llrs
 from phy.receivers.receiver import Receiver
 
 
+class Adaptation(NamedTuple):
+    """What a planner needs to choose formats at one point."""
+
+    rates: Any
+    """A `Rates`, which is built on the physical layer."""
+    noise_power: float
+
+
 @dataclass(frozen=True)
 class PhysicalLayer:
     code: Code
@@ -32,6 +40,8 @@ class PhysicalLayer:
     selection: str = "decoded"
     recipes: tuple[str, str] = ("", "")
     """The keys of the code and of the receiver in full, for caches."""
+    overhead: int = 0
+    adaptation: Adaptation | None = None
     _made: dict[object, Any] = field(default_factory=dict, compare=False, repr=False)
 
     @cached_property
@@ -42,6 +52,20 @@ class PhysicalLayer:
     @property
     def frame_symbols(self) -> int:
         return self.waveform.symbols(self.code.n)
+
+    @property
+    def time_unit(self) -> float:
+        """The symbols of the "slot" in which loads and delays are given."""
+        return self.code.k if self.adaptation else self.slot_length(self.frame_symbols, ())
+
+    def slot_length(self, symbols: float, receives: Sequence[Any]) -> float:
+        """Of a slot with frames of so many symbols, and these receptions."""
+        return symbols + self.overhead
+
+    def plain(self, fading: Fading) -> "PhysicalLayer":
+        """Between lone antennas, under this fading."""
+        waveform = replace(self.waveform, alamouti=False)
+        return replace(self, waveform=waveform, fading=fading, precoded=False, _made={})
 
     def waveform_of(self, format: Format) -> Waveform:
         if format.modulation == self.waveform.modulation:
@@ -107,7 +131,7 @@ class PhysicalLayer:
     @cached_property
     def fingerprint(self) -> str:
         """Tells apart codes that the same keys describe: matrices read from files, or grown."""
-        digest = hashlib.sha256(repr((self.recipes[0], self.waveform)).encode())
+        digest = hashlib.sha256(repr((self.recipes[0], self.code.n, self.waveform)).encode())
         if (matrix := getattr(self.code, "matrix", None)) is not None:
             for array in (matrix.starts, matrix.variables, matrix.sent):
                 digest.update(array.tobytes())

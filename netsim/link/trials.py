@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from netsim.link.format import Format
 from netsim.link.physical import PhysicalLayer
+from phy.arrays import Samples
 from phy.channel.noise import random_bits
 from phy.channel.superposition import superpose
 from phy.modem.observation import Observation
@@ -22,9 +23,7 @@ def try_frames(
     strays: Sequence[complex] = (),
 ) -> NDArray[np.int_]:
     """For each frame: whether it was believed, the doubt about it if not, and its wrong bits."""
-    amplitudes = np.array([*wanted, *strays], np.complex64)
-    levels = amplitudes if amplitudes.imag.any() else amplitudes.real
-    gains = [np.full((count, 1, 1, 1), level) for level in levels]
+    gains = [np.full((count, 1, 1, 1), level) for level in as_amplitudes([*wanted, *strays])]
     payloads = [random_bits(rng, count, physical.code.payload_bits) for _ in gains]
     signals = [physical.signal([payload], format, 1) for payload in payloads]
     samples = superpose(rng, signals, gains, noise_power)
@@ -34,3 +33,9 @@ def try_frames(
     decoded = physical.decode(heard, format)
     errors = (decoded.payload != np.bitwise_xor.reduce(payloads[: len(wanted)])).sum(axis=1)
     return np.column_stack([decoded.ok, decoded.doubt * ~decoded.ok, errors])
+
+
+def as_amplitudes(values: Sequence[complex]) -> Samples:
+    """Real where all of them are."""
+    amplitudes = np.array(values, np.complex64)
+    return amplitudes if amplitudes.imag.any() else amplitudes.real

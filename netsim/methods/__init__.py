@@ -10,6 +10,7 @@ from phy.registry import Registry
 METHODS: Registry[Callable[[Setup], Experiment]] = Registry(
     simulate="netsim.methods.simulate:simulate",
     outage_bound="netsim.methods.outage_bound:OutageBound",
+    capacity="netsim.methods.capacity:Capacity",
     mutual_information="netsim.methods.mutual_information:MutualInformation",
     pexit="netsim.methods.pexit:Pexit",
     llr_density="netsim.methods.llr_density:LlrDensity",

@@ -21,6 +21,8 @@ class FirstReception(Experiment):
     def __init__(self, setup: Setup) -> None:
         protocol = setup.protocol
         self.network, self.physical = protocol.network, protocol.physical
+        if self.physical.adaptation:
+            raise Unfit("method", f"{setup.name} studies one format. Remove link_adaptation.")
         first = protocol.plan.slots[0].receives
         pair = len(protocol.plan.slots) == 2 and len(first[0].senders) == 2
         arrays = len(self.network.graph) > len(self.network.stations)
@@ -31,6 +33,9 @@ class FirstReception(Experiment):
                 f"{setup.name} studies one reception. "
                 "Use topology link, or two_way with protocol plnc.",
             )
+        sending = self.physical.sending_antennas(self.network.antennas(first[0].senders[0]))
+        if pair and (why := self.physical.receiver.too_costly(self.physical.waveform, sending)):
+            raise Unfit("modulation", f"is too deep: {why}")
         self.listener, self.senders = first[0].station, first[0].senders
         samples = self.physical.code.n * self.network.antennas(self.listener)
         self.largest_batch = max(8, _BATCH_SAMPLES // samples)

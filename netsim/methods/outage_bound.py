@@ -16,7 +16,7 @@ from netsim.methods.setup import Setup
 from netsim.protocols.multi_way import MultiWay
 from netsim.protocols.routing import Routing
 from netsim.topology.network import flow_scope
-from phy.analysis.capacity import bpsk_capacity
+from phy.analysis.capacity import bit_capacity
 from phy.analysis.outage import flow_outages
 from phy.arrays import Mask
 
@@ -37,6 +37,9 @@ class OutageBound(Experiment):
             "users' protocols": not isinstance(protocol, Routing | MultiWay),
             "arrays": len(network.graph) > len(network.stations),
             "traffic": protocol.traffic,
+            "link_adaptation": protocol.physical.adaptation,
+            "QAM on multi_way": protocol.physical.waveform.is_qam
+            and isinstance(protocol, MultiWay),
             "precoding": protocol.physical.precoded,
             "routes that take more than a cycle": protocol.rehearsal.warm_up,
             "fading within a frame on multi_way": moving and isinstance(protocol, MultiWay),
@@ -83,13 +86,15 @@ class OutageBound(Experiment):
         return Counts({(scope, "outage"): Ratio.of(lost, 1) for scope, lost in scopes.items()})
 
     def _along_routes(self, protocol: Routing, snr: Snr, draws: int) -> Failures:
-        code = protocol.physical.code
+        code, waveform = protocol.physical.code, protocol.physical.waveform
+        depth = waveform.bits_per_symbol
         failures: Failures = {}
         for flow, route in protocol.routes.items():
             lost = {flow.source: np.zeros(draws, bool)}
             for sender, listeners in route.items():
                 for listener in listeners:
-                    carried = code.n * bpsk_capacity(snr(sender, listener)).mean(axis=1)
+                    each = bit_capacity(waveform.modulation, snr(sender, listener) * depth)
+                    carried = code.n / depth * each.mean(axis=1)
                     ideal = (flow.name, listener) in protocol.script.ideal
                     lost[listener] = lost[sender] | ((code.k > carried) & (not ideal))
             failures |= {(flow.name, end): lost[end] for end in flow.destinations}

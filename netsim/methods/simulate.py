@@ -77,7 +77,7 @@ class Simulation(Experiment):
 
         network, physical = protocol.network, protocol.physical
         antennas = max(map(network.antennas, network.stations))
-        samples = physical.code.n * antennas
+        samples = max(physical.code.n, *protocol.script.slot_symbols) * antennas
         steps = sum(map(len, protocol.script.steps.values()))
         moving = physical.fading.ofdm or physical.fading.coherence == "symbol"
         held = samples * (steps + warm_up * len(network.flows) // 8)
@@ -129,6 +129,7 @@ class Simulation(Experiment):
         network.play(len(cycles))
         counts = sources.scorer.counts(len(cycles) * sum(symbols), len(cycles))
         counts.ratios["total", "slots"] = Ratio.of(len(symbols), 1)
+        counts.ratios["total", "symbols"] = Ratio.of(sum(symbols), 1)
         if lookups:
             lookups.add_doubts(counts, protocol.longest_burst("total"))
         return counts

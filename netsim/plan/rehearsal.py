@@ -28,13 +28,11 @@ class Rehearsal:
     @property
     def warm_up(self) -> int:
         """Cycles to fill the pipeline, and as many for packets to cross it once it is full."""
-        return 2 * max(self.lags.values())
+        return 2 * max(self.lags.values(), default=0)
 
 
 def rehearse(plan: Plan, network: Network) -> Rehearsal:
     """Raises Unfit unless every destination gets each of its packets, alone and in order."""
-    if not isinstance(plan, Plan):
-        raise faulty(f"is a {type(plan).__name__}, where make_plan must return a netsim.Plan")
     _check_slots(plan, network)
     flows, registers = network.flows, Registers(plan)
     wanted = {(f.name, end): i for i, f in enumerate(flows) for end in f.destinations}
@@ -48,7 +46,7 @@ def rehearse(plan: Plan, network: Network) -> Rehearsal:
                 lags.setdefault((name, end), cycle)
             if (name, end) in lags and got != 1 << (cycle - lags[name, end]) * len(flows) + index:
                 raise faulty(f'gives "{end}" something other than the next packet of {name}')
-        if len(lags) == len(wanted) and cycle > 2 * max(lags.values()) + 1:
+        if len(lags) == len(wanted) and cycle > 2 * max(lags.values(), default=0) + 1:
             break
     for name, end in wanted:
         if (name, end) not in lags:

@@ -29,6 +29,7 @@ class Options(NamedTuple):
     omits: bool
     """Whether a relay leaves what it did not decode out of a XOR."""
     superposed_chains: bool
+    incremental: bool = False
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,12 @@ class Burst:
 
     sends: list[Send] = field(default_factory=list)
     receives: list[Receive] = field(default_factory=list)
+    symbols: float | None = None
+    """Its length, where its formats are fixed because other bursts depend on them."""
+
+    @property
+    def senders(self) -> list[str]:
+        return [send.station for send in self.sends]
 
     @property
     def stations(self) -> list[str]:

@@ -6,21 +6,17 @@ from itertools import permutations
 import numpy as np
 
 from netsim.plan.steps import Plan, Slot
-from netsim.planner.colouring import Colouring, slot_count
-from netsim.planner.hops import Burst
 
 _EXHAUSTIVE_SLOTS = 6
 
 
-def ordered_plan(bursts: Sequence[Burst], colouring: Colouring) -> Plan:
-    slots = [Burst() for _ in range(slot_count(colouring))]
-    for burst, slot in zip(bursts, colouring, strict=True):
-        slots[slot] = Burst.together([slots[slot], burst])
+def ordered_plan(slots: Sequence[Slot]) -> Plan:
+    """Ties go to the order in which the slots came, which starts at the sources."""
     written = {
         (receive.station, register): index
         for index, slot in enumerate(slots)
         for receive in slot.receives
-        for register in receive.writes
+        for register in (receive.into, *receive.writes)
     }
     # feeds[a, b] counts the words that arrive in slot a and leave in slot b.
     feeds = np.zeros((len(slots), len(slots)))
@@ -29,10 +25,7 @@ def ordered_plan(bursts: Sequence[Burst], colouring: Colouring) -> Plan:
             for register in send.xor:
                 if (send.station, register) in written:
                     feeds[written[send.station, register], index] += 1
-    # Ties go to the order in which the bursts came, which starts at the sources.
-    first_come = list(dict.fromkeys(colouring.tolist()))
-    order = _order(feeds, first_come)
-    return Plan(tuple(Slot(tuple(slots[i].sends), tuple(slots[i].receives)) for i in order))
+    return Plan(tuple(slots[index] for index in _order(feeds, list(range(len(slots))))))
 
 
 def _order(feeds: np.ndarray, slots: list[int]) -> Sequence[int]:

@@ -1,28 +1,28 @@
 """Choose the coding opportunities that give the shortest cycle. What is not coded is routed."""
 
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise
 
 import numpy as np
 
 from netsim.link.margin import Margins
-from netsim.plan.steps import Plan
-from netsim.planner.chains import code_chain, opposite_stretches, unpack_chain
+from netsim.plan.steps import Plan, Slot
+from netsim.planner.adapt import plan_for_airtime, with_fitted_formats
+from netsim.planner.airtime import Airtime
 from netsim.planner.colouring import Colouring, colour_quickly, colour_well, slot_count, squeezed_in
 from netsim.planner.conflicts import Conflicts, Coupling
 from netsim.planner.hops import Burst, Coding, Hop, Opportunity, Options, list_hops
+from netsim.planner.opportunities import Key, greedy_choice, opportunities
 from netsim.planner.ordering import ordered_plan
-from netsim.planner.stars import Stars
 from netsim.planner.tolerance import Tolerance
 from netsim.topology.network import Flow
 from netsim.topology.routes import Route
 
-__all__ = ["Margins", "opportunities", "plan_routes"]
+__all__ = ["Airtime", "Margins", "plan_for_airtime", "plan_routes", "with_fitted_formats"]
 
 _TRIED_HOPS = 3000  # in all trials of the local search together, which bounds its time
-
-Key = tuple[frozenset[int], int]
 
 
 @dataclass(frozen=True)
@@ -44,22 +44,12 @@ def plan_routes(
     """Coding costs errors, so it is used only where the cycle would be longer without it."""
     search = _Search(list_hops(routes), tolerance, options)
     drafts = [search.best(each) for each in coding.with_simpler]
-    return ordered_plan(*search.pruned(min(drafts, key=lambda draft: draft.cost[0])))
-
-
-def opportunities(
-    hops: Sequence[Hop], tolerance: Tolerance, options: Options, coding: Coding
-) -> Iterator[Opportunity]:
-    if coding is not Coding.NONE:
-        yield from Stars(tolerance, options, coding).among(hops)
-    for stretch in opposite_stretches(hops) if coding in (Coding.XOR, Coding.SUPERPOSED) else ():
-        if options.omits and options.differential:
-            chains = [unpack_chain(stretch)]
-        else:
-            chains = [code_chain(stretch, False, options.differential)]
-        if coding is Coding.SUPERPOSED and options.superposed_chains:
-            chains.append(code_chain(stretch, True, options.differential))
-        yield from (chain for chain in chains if all(map(tolerance.allows, chain.bursts)))
+    bursts, colouring = search.pruned(min(drafts, key=lambda draft: draft.cost[0]))
+    slots: dict[int, list[Burst]] = defaultdict(list)
+    for burst, colour in zip(bursts, colouring.tolist(), strict=True):
+        slots[colour].append(burst)
+    wholes = map(Burst.together, slots.values())
+    return ordered_plan([Slot(tuple(each.sends), tuple(each.receives)) for each in wholes])
 
 
 class _Search:
@@ -104,21 +94,14 @@ class _Search:
             if colouring[own[index]] >= 0 and squeezed_in(conflicts, trial, range(*span), slots):
                 colouring = trial
         kept = np.flatnonzero(colouring >= 0)
-        return [bursts[i] for i in kept], np.unique(colouring[kept], return_inverse=True)[1]
+        return [bursts[i] for i in kept], colouring[kept]
 
     def _choose(self, hops: list[Hop], coding: Coding, banned: set[Key]) -> list[Opportunity]:
-        """The largest savings first; no hop serves two opportunities."""
-        free = {hop.index: hop for hop in hops}
-        chosen: list[Opportunity] = []
-        while True:
-            found = opportunities([*free.values()], self._tolerance, self._options, coding)
-            if not (allowed := [each for each in found if each.key not in banned]):
-                return chosen
-            for opportunity in sorted(allowed, key=lambda each: -each.saving):
-                if all(index in free for index in opportunity.hops):
-                    chosen.append(opportunity)
-                    for index in opportunity.hops:
-                        del free[index]
+        def find(free: Sequence[Hop]) -> list[Opportunity]:
+            found = opportunities(free, self._tolerance, self._options, coding)
+            return [each for each in found if each.key not in banned]
+
+        return greedy_choice(hops, find, lambda each: each.saving)
 
     def _bursts(self, hops: list[Hop], chosen: list[Opportunity]) -> list[Burst]:
         coded = {index for opportunity in chosen for index in opportunity.hops}

@@ -1,22 +1,22 @@
 """No relay: each source sends straight to its destinations."""
 
-from functools import cached_property
+import math
 
 from netsim.errors import Unfit
 from netsim.protocols.routing import Routing
 from netsim.topology.network import Flow, Network
-from netsim.topology.routes import Route
+from netsim.topology.routes import HopCost, Route
 
 
 class Direct(Routing):
     reads = ""
 
     @classmethod
-    def scheme(cls, network: Network, queued: bool) -> type[Routing]:
+    def scheme(cls, network: Network, as_graph: bool) -> type[Routing]:
         return cls
 
-    @cached_property
-    def routes(self) -> dict[Flow, Route]:
+    def find_routes(self, hop_cost: HopCost | None = None) -> dict[Flow, Route]:
+        routes = {}
         for flow in self.network.flows:
             for end in flow.destinations:
                 if not self.network.reach(flow.source, end):
@@ -25,4 +25,6 @@ class Direct(Routing):
                         f'direct needs a link from "{flow.source}" to "{end}". '
                         "Add one, or use a protocol that relays.",
                     )
-        return {flow: {flow.source: flow.destinations} for flow in self.network.flows}
+            if not hop_cost or all(hop_cost(flow.source, e) < math.inf for e in flow.destinations):
+                routes[flow] = {flow.source: flow.destinations}
+        return routes

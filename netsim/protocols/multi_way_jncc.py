@@ -14,6 +14,9 @@ class MultiWayJncc(MultiWay):
     bound = "jncc"
 
     def relay_slots(self, relay: str, format: Format) -> list[Slot]:
+        if self.airtime:
+            problem = "has no way to predict the joint decoder of jncc. Use a fixed rate."
+            raise Unfit("link_adaptation", problem)
         if self.on_failure == "omit":
             problem = "cannot be omit for jncc, whose decoder needs every packet in the frame."
             raise Unfit("protocol.on_failure", f"{problem} Use silent.")

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections import Counter, defaultdict
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -11,14 +12,22 @@ from netsim.errors import Unfit
 from netsim.plan.bursts import longest_bursts
 from netsim.plan.rehearsal import rehearse
 from netsim.plan.steps import Listen, Plan
+from netsim.plan.symbolic import faulty
 from netsim.scenario import schema
 from netsim.scenario.part import Part
-from netsim.topology.network import Network, flow_scope
+from netsim.topology.network import Flow, Network, flow_scope
 
 if TYPE_CHECKING:
     from netsim.engine.cycles import PlayingNode
     from netsim.engine.node import Process
     from netsim.link.physical import PhysicalLayer
+    from netsim.planner.airtime import Airtime
+
+
+def planner() -> Any:
+    from netsim.planner import search  # needs numba and scipy; checking a scenario does not
+
+    return search
 
 
 class Brief(NamedTuple):
@@ -43,23 +52,51 @@ class Protocol(Part, ABC):
         self.decoder, self.traffic = scenario.decoder, scenario.traffic
         self.network, self.physical = network, physical
         self.on_failure: str = self.settings.on_failure or self.usual_on_failure()
-        self.plan = self.make_plan()
+        self.airtime: Airtime | None = None
+        if physical.adaptation:
+            self.airtime = planner().Airtime(network, *physical.adaptation)
+        self.plan = self._with_formats(self.make_plan())
+        served = self.served() if self.plan.slots else ()
+        self.unserved = tuple(flow for flow in network.flows if flow not in set(served))
+        """The flows that no format can carry. They are left out of `network`."""
+        self.network = network = replace(network, flows=served)
         self.rehearsal = rehearse(self.plan, network)
         ideal = self.rehearsal.last_hops if self.settings.broadcast == "ideal" else frozenset()
-        symbols = tuple(
-            slot.symbols or max(map(physical.symbols, [s.format for s in slot.sends] or [None]))
-            for slot in self.plan.slots
-        )
+        symbols = self.slot_symbols(self.plan)
         self.script = Script(self.plan, self.rehearsal, symbols, self.on_failure, ideal)
         if any(isinstance(r, Listen) and self.script.is_ideal(r) for r in self.plan.receives()):
             problem = "cannot be ideal where a destination works on soft values. Use simulated."
             raise Unfit("protocol.broadcast", problem)
         # Workers get only the part of the network that is in use.
         self.network = network.only(set(self.script.steps))
+        if self.airtime:
+            self.airtime.network = self.network
+
+    def _with_formats(self, plan: Plan) -> Plan:
+        """Where rates adapt, a plan that chose no lengths or formats gets those that it needs."""
+        if not isinstance(plan, Plan):
+            raise faulty(f"is a {type(plan).__name__}, where make_plan must return a netsim.Plan")
+        chosen = any(slot.symbols or any(s.format for s in slot.sends) for slot in plan.slots)
+        if chosen or not self.airtime or not plan.slots:
+            return plan
+        rehearse(plan, self.network)
+        return planner().with_fitted_formats(plan, self.airtime, incremental=False) or Plan(())
+
+    def served(self) -> tuple[Flow, ...]:
+        return self.network.flows
+
+    def slot_symbols(self, plan: Plan) -> tuple[int, ...]:
+        physical, lengths = self.physical, []
+        for slot in plan.slots:
+            frames = [physical.symbols(send.format) for send in slot.sends]
+            symbols = slot.symbols or max(frames, default=physical.frame_symbols)
+            lengths.append(math.ceil(physical.slot_length(symbols, slot.receives)))
+        return tuple(lengths)
 
     @classmethod
-    def scheme(cls, network: Network, queued: bool) -> "type[Protocol]":
-        """The class that serves under this one's name on `network`."""
+    def scheme(cls, network: Network, as_graph: bool) -> "type[Protocol]":
+        """The class that serves under this one's name. With traffic or adapted rates, every network
+        counts `as_graph` and no more."""
         return cls
 
     def usual_on_failure(self) -> str:
@@ -102,11 +139,15 @@ class Protocol(Part, ABC):
         """Raise Unfit if the receiver cannot work somewhere that the plan needs it."""
         for step in self.plan.receives():
             if len(step.senders) == 2 and not isinstance(step, Listen):
-                self.check_superposed(step.station)
+                self.check_superposed(step.station, step.senders)
 
-    def check_superposed(self, listener: str) -> None:
-        antennas = self.network.antennas(listener)
-        if why := self.physical.receiver.unfit(self.physical.code, antennas):
+    def check_superposed(self, listener: str, senders: tuple[str, ...]) -> None:
+        physical, antennas = self.physical, self.network.antennas(listener)
+        sending = max(physical.sending_antennas(self.network.antennas(s)) for s in senders)
+        why = physical.receiver.unfit(physical.code, antennas)
+        if not physical.adaptation:
+            why = why or physical.receiver.too_costly(physical.waveform, sending)
+        if why:
             raise Unfit("protocol.receiver", f'cannot work at "{listener}": {why.rstrip(".")}.')
         if self.physical.receiver.needs_fading and self.physical.fading.kind == "none":
             problem = "cannot part two senders that reach all antennas alike. Set channel.fading."

@@ -19,7 +19,7 @@ COLUMNS = (
     *("outage_low", "outage_high", "source"),
     *(f"{metric}_{end}" for metric in MEANS for end in ("low", "high")),
     *("queue_length", "energy_per_bit", "dropped_queue", "dropped_retries", "slots"),
-    "warning",
+    *("warning", "symbols"),
 )
 DENSITY_COLUMNS = ("variant", *SNRS, "scope", "llr", "density", "gaussian")
 
@@ -38,6 +38,7 @@ AXES = {
     "dropped_queue": "Dropped at a full queue (packets)",
     "dropped_retries": "Dropped after the last retry (packets)",
     "slots": "Cycle length (slots)",
+    "symbols": "Cycle length (symbols)",
     "seconds": "Simulation time (s)",
     "traffic.load": "Offered load (packets per slot and flow)",
     "decoder.iterations": "Decoder iterations",

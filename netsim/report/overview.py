@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
+from netsim.link.format import Format
 from netsim.plan.steps import Receive
 from netsim.protocols.protocol import Protocol
 from netsim.topology.network import Network
@@ -51,6 +52,8 @@ def routes_of(protocol: Protocol) -> dict[str, Route]:
 
 def _routes(protocol: Protocol) -> Iterator[str]:
     yield "Routes:"
+    for flow in protocol.unserved:
+        yield f"  {flow.name}: no format can carry it"
     for name, route in routes_of(protocol).items():
         text, last = "", None
         for sender, listeners in route.items():
@@ -63,11 +66,23 @@ def _slots(protocol: Protocol) -> Iterator[str]:
     plan, carries = protocol.plan, protocol.rehearsal.carries
     yield f"Schedule: {len(plan.slots)} slot{'s' * (len(plan.slots) > 1)} a cycle"
     for index, slot in enumerate(plan.slots):
-        yield f"  slot {index + 1}" + (f" ({slot.symbols} symbols)" if slot.symbols else "")
+        usual = (symbols := protocol.script.slot_symbols[index]) == protocol.physical.frame_symbols
+        yield f"  slot {index + 1}" + (
+            "" if usual and not protocol.airtime else f" ({symbols} symbols)"
+        )
         for send in slot.sends:
-            yield f"    {send.station} sends {' xor '.join(carries[index, send.station])}"
+            what = " xor ".join(carries[index, send.station])
+            format = f" in {format_name(protocol, send.format)}" if send.format else ""
+            yield f"    {send.station} sends {what}{format}"
         for receive in slot.receives:
             yield f"    {receive.station} hears {' + '.join(receive.senders)}"
+
+
+def format_name(protocol: Protocol, format: Format) -> str:
+    modulation = format.modulation.upper().replace("QAM", "-QAM")
+    if format.mother_bits:
+        return f"{modulation}, {format.bits} bits from bit {format.first}"
+    return f"{modulation}, rate {protocol.physical.code.k / format.bits:.2f}"
 
 
 def _links(protocol: Protocol) -> Iterator[str]:

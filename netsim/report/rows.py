@@ -15,7 +15,7 @@ from netsim.report.intervals import burst_length, mean_interval, rate_interval, 
 from netsim.report.layout import Layout
 from phy.analysis.llr_density import symmetric_gaussian
 
-_QUOTIENTS = (*ERROR_RATES, *MEANS, "queue_length", "energy_per_bit", "slots")
+_QUOTIENTS = (*ERROR_RATES, *MEANS, "queue_length", "energy_per_bit", "slots", "symbols")
 _COUNTED = {"per": ("packet_errors", "packets"), "ber": ("bit_errors", "bits")}
 
 
@@ -82,7 +82,7 @@ def _row(
 ) -> Row:
     experiment = result.point.experiment
     row: Row = dict.fromkeys(COLUMNS) | _place(result.point, scope)
-    row["source"] = experiment.source
+    row["source"] = experiment.source or None
     row["warning"] = experiment.caveat(result.counts, scope)
     row["seconds"] = round(result.seconds, 4)
     row["stopped_by"] = result.stopped_by or None

@@ -12,8 +12,10 @@ from matplotlib.ticker import MaxNLocator
 from netsim.plan.steps import Send
 from netsim.protocols.protocol import Protocol
 from netsim.report.canvas import add_legend, new_figure, wrapped
+from netsim.report.overview import format_name
 
 _NAMED_NODES = 60
+_NAMED_SLOTS = 9
 _SHADES = {
     "sends one packet": ("#0072b2", ""),
     "sends several, coded": ("#d55e00", "//"),
@@ -27,7 +29,7 @@ def timelines_figure(protocols: dict[str, Protocol]) -> Figure:
     figure = new_figure("One cycle of the schedule", sum(heights) + 0.7)
     panels = figure.subplots(len(heights), squeeze=False, sharex=True, height_ratios=heights)[:, 0]
     used: set[str] = set()
-    frames = {protocol.physical.frame_symbols for protocol in protocols.values()}
+    frames = {1 if p.airtime else p.physical.frame_symbols for p in protocols.values()}
     unit = frames.pop() if len(frames) == 1 else 1
     for axes, (label, protocol) in zip(panels, protocols.items(), strict=True):
         used |= _timeline(axes, protocol, unit)
@@ -51,6 +53,10 @@ def _timeline(axes: Axes, protocol: Protocol, unit_symbols: int) -> set[str]:
         else:
             what = kinds[1 + len(step.senders)]
         left, right, row = edges[slot], edges[slot + 1], rows[step.station]
+        if isinstance(step, Send) and step.format and len(edges) <= _NAMED_SLOTS:
+            name = format_name(protocol, step.format).replace(", rate", "").split(",")[0]
+            middle: Any = {"ha": "center", "va": "center", "color": "white", "fontsize": 6.5}
+            axes.text((left + right) / 2, row, name, weight="bold", clip_on=True, **middle)
         boxes[what].append(
             [(left, row - 0.4), (right, row - 0.4), (right, row + 0.4), (left, row + 0.4)]
         )

@@ -24,6 +24,8 @@ _METRICS = (
 )
 BitCount = Annotated[int, Whole(1, limits.CODE_LENGTH)]
 _Count = Annotated[int, Whole(1, 10**15)]
+MODULATIONS = ("bpsk", "qpsk", "16qam", "64qam", "256qam")
+Modulation = Annotated[str, Keyword(MODULATIONS)]
 
 
 class Ofdm(Section):
@@ -56,15 +58,16 @@ class Code(Section):
     kind: str = "none"
     """The channel code of every frame."""
     k: BitCount | None = None
-    """`none` (1000 unless given), `protograph`, `turbo`: message bits, with the CRC."""
+    """`none` (1000 unless given), `nr` (3000), `protograph`, `turbo`: message bits, with CRC."""
     n: BitCount | None = None
-    """`ldpc`, `turbo`: bits sent."""
+    """`ldpc`, `nr`, `turbo`: bits sent."""
     rate: Annotated[float, Number(0.001, 0.999)] | None = None
-    """`ldpc`, `protograph`: the design rate."""
+    """`ldpc`, `nr` (1/2 unless given), `protograph`: the design rate."""
     path: Text | None = None
-    """`file`: an alist or .qc file, relative to the scenario file."""
+    """`file`: a matrix file, relative to the scenario file."""
     crc: Annotated[int, Whole(0, 24)] | None = None
-    """0, 16 or 24 of the k bits. Unless given, 16 for `turbo` and 0 otherwise."""
+    """0, 16 or 24 of the k bits. Unless given, 16 for `turbo` and `nr` (24 above k = 3840), and 0
+    otherwise."""
 
     @field_validator("crc")
     @classmethod
@@ -83,6 +86,8 @@ class Decoder(Section):
     """`layered` needs about half as many iterations."""
     iterations: Annotated[int, Whole(1, limits.ITERATIONS)] | None = None
     """At most this many; decoding stops early. Unless given, 8 for `turbo` and 50 otherwise."""
+    precision: Annotated[str, Keyword("float fixed")] = "float"
+    """`fixed`: saturating integers, with min-sum for LDPC codes and max-log for turbo codes."""
     outer_iterations: Annotated[int, Whole(0, 100)] = 4
     """`jncc`: rounds between the turbo decoders and the network decoder."""
 
@@ -111,6 +116,18 @@ class Protocol(Section):
     overhearing_db: Annotated[float, Number(0, 200, "dB")] = 6.0
     """Coding relies on an overheard link only if it is at most this much weaker than the weakest
     hop that it helps."""
+
+
+class LinkAdaptation(Section):
+    per: Annotated[float, Number(1e-4, 0.5)] = 0.01
+    """Each slot gets the shortest format in which every reception fails at most this often."""
+    modulations: Annotated[tuple[Modulation, ...], OneOrMore()] = MODULATIONS
+    """Those that may be chosen."""
+
+
+class Frame(Section):
+    overhead: Annotated[int, Whole(0, 10**6)] = 0
+    """Symbols of preamble, header and acknowledgement that every slot costs."""
 
 
 class Traffic(Section):

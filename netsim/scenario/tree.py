@@ -14,6 +14,7 @@ Tree = dict[str, Any]
 # Keys directly below these are the user's own words, and are left as typed.
 _NAMED = {("topology", "nodes"), ("topology", "arrays"), ("code", "degrees"), ("compare",)}
 _KINDS = {"topology": "kind", "protocol": "kind", "code": "kind", "channel": "fading"}
+_SWITCH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
 def split(key: str) -> KeyPath:
@@ -69,6 +70,8 @@ def _written_out(value: Any, path: KeyPath) -> Any:
     match path, value:
         case (str(section),), str() if section in _KINDS:
             return {_KINDS[section]: value}
+        case ("link_adaptation",), bool() | str() if (word := str(value).lower()) in _SWITCH:
+            return {} if _SWITCH[word] else None
         case (), {"topology": graph, "flows": flows} if hasattr(graph, "adj"):
             return {**value, "flows": _with_names(flows, graph)}
         case ("topology",), _ if hasattr(value, "adj"):

@@ -32,6 +32,11 @@ class Curve:
     scenario: Scenario
     """With this curve's part of `compare` and `sweep` merged in."""
 
+    @property
+    def companion(self) -> bool:
+        """Whether it is only the bound that `compare` draws behind a protocol."""
+        return self.family == f"{self.scenario.protocol.kind} capacity"
+
 
 @dataclass(frozen=True)
 class Study:
@@ -90,7 +95,12 @@ def _entries(tree: Tree, protocols: Sequence[str]) -> dict[str, Tree]:
             )
         entries[label] = over
     if protocols:
-        return {kind: {"protocol": {"kind": kind}} for kind in protocols}
+        entries = {kind: {"protocol": {"kind": kind}} for kind in protocols}
+        simulates = str(tree.get("method") or "simulate").lower() == "simulate"
+        if tree.get("link_adaptation") is not None and simulates and not tree.get("traffic"):
+            for kind in protocols:
+                entries[f"{kind} capacity"] = entries[kind] | {"method": "capacity"}
+        return entries
     return entries if entries else {"": {}}
 
 

@@ -13,7 +13,8 @@ _NOTICEABLE = 0.25  # of the noise, which costs a reception 1 dB
 
 def doubts(model: Model, protocol: Protocol, esn0_db: float) -> Iterator[str]:
     """`esn0_db` is the highest SNR at which `protocol` runs."""
-    yield from _weak_link(protocol, esn0_db + model.eb_over_es_db)
+    if not protocol.airtime:
+        yield from _weak_link(protocol, esn0_db + model.eb_over_es_db)
     yield from _hidden_interference(model, protocol, 10 ** (-esn0_db / 10))
 
 

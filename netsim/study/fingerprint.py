@@ -24,6 +24,8 @@ def note_files(entry: type) -> None:
 
 
 def fingerprint(entry: type) -> str:
+    if not _own_bases(entry):
+        return ""
     note_files(entry)
     digest = hashlib.sha256()
     for base in _own_bases(entry):

@@ -3,21 +3,26 @@
 import hashlib
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, cast
 
 from netsim.campaign.point import Experiment
 from netsim.link.codes import CODES
-from netsim.link.physical import PhysicalLayer, fading_of
+from netsim.link.information import GAUSSIAN
+from netsim.link.physical import Adaptation, PhysicalLayer, fading_of
+from netsim.link.rates import Rates
 from netsim.methods import METHODS
 from netsim.methods.setup import Setup
+from netsim.methods.unserved import PartlyServed
 from netsim.protocols import PROTOCOLS
 from netsim.protocols.protocol import Brief, Protocol
+from netsim.scenario.schema import MODULATIONS
 from netsim.study.fingerprint import fingerprint
 from netsim.study.scenario import Scenario
 from netsim.topology.build import build_network
 from netsim.version import MODEL_VERSION
-from phy.modem.modulation import Waveform
+from phy.modem.modulation import BITS_PER_SYMBOL, Waveform
 from phy.receivers import RECEIVERS
 
 # Files count by their contents, and the rest has no bearing on a point's batches.
@@ -35,32 +40,64 @@ class Model:
             topology = topology.model_copy(update={"seed": scenario.seed})
         self.network = build_network(topology, scenario.flows, scenario.channel)
         self.code = CODES[code.kind](code, scenario.decoder)
+        self._protocols: dict[float | None, Protocol] = {}
 
     @cached_property
     def physical(self) -> PhysicalLayer:
         scenario, settings = self.scenario, self.scenario.protocol
         alamouti, receiver = settings.space_time != "none", RECEIVERS[settings.receiver]
-        code = scenario.model_dump(
-            include={"code", "decoder"}, exclude=_UNHASHED, exclude_defaults=True
+        depth = BITS_PER_SYMBOL[scenario.modulation]
+        code = self.code.build()
+        code = code.resized(code.n, depth) if code.rate_compatible else code
+        keys = scenario.code.model_dump(
+            exclude={"path", "k", "n", "rate", "crc"}, exclude_defaults=True
         )
+        decoder = scenario.decoder.model_dump(exclude={"iterations"}, exclude_defaults=True)
+        recipe = keys | {"k": code.k, "crc": code.crc, "iterations": self.code.iterations} | decoder
         return PhysicalLayer(
-            self.code.build(),
+            code,
             Waveform(cast(Any, scenario.modulation), alamouti),
             fading_of(scenario.channel, alamouti),
             receiver(),
             precoded=settings.space_time == "alamouti_precoded",
             selection=settings.selection,
-            recipes=(repr(code), f"{settings.receiver} {fingerprint(receiver)}"),
+            recipes=(repr(recipe), f"{settings.receiver} {fingerprint(receiver)}"),
+            overhead=scenario.frame.overhead,
         )
 
     @cached_property
+    def rates(self) -> Rates | None:
+        if (adaptation := self.scenario.link_adaptation) is None:
+            return None
+        modulations = [each for each in MODULATIONS if each in adaptation.modulations]
+        ideal = getattr(METHODS[self.scenario.method], "gaussian", False)
+        return Rates(self.physical, adaptation.per, [GAUSSIAN] if ideal else modulations)
+
+    def protocol_at(self, esn0_db: float) -> Protocol:
+        """A plan belongs to a point. At a fixed rate, all points have the same."""
+        if (key := esn0_db if self.rates else None) not in self._protocols:
+            scenario, physical = self.scenario, self.physical
+            if self.rates:
+                physical = replace(
+                    physical, adaptation=Adaptation(self.rates, 10 ** (-esn0_db / 10))
+                )
+            as_graph = bool(scenario.traffic or self.rates)
+            kind = PROTOCOLS[scenario.protocol.kind].scheme(self.network, as_graph)
+            brief: Any = Brief(scenario.protocol, scenario.decoder, scenario.traffic)
+            # A user's constructor has always been given the whole scenario.
+            brief = brief if kind.__init__ is Protocol.__init__ else scenario
+            self._protocols[key] = kind(brief, self.network, physical)
+        return self._protocols[key]
+
+    @property
     def protocol(self) -> Protocol:
-        scenario = self.scenario
-        kind = PROTOCOLS[scenario.protocol.kind].scheme(self.network, scenario.traffic is not None)
-        brief: Any = Brief(scenario.protocol, scenario.decoder, scenario.traffic)
-        # A user's constructor has always been given the whole scenario.
-        brief = brief if kind.__init__ is Protocol.__init__ else scenario
-        return kind(brief, self.network, self.physical)
+        """That of the middle point, to stand for the curve."""
+        return self.protocol_at(sorted(self.esn0_db)[len(self.esn0_db) // 2])
+
+    def label_at(self, label: str, protocol: Protocol) -> str:
+        """With the point, where the plan belongs to one."""
+        esn0_db = next(key for key, each in self._protocols.items() if each is protocol)
+        return label if esn0_db is None else f"{label} at Es/N0 {esn0_db:g} dB"
 
     def setup(self, protocol: Protocol) -> Setup:
         scenario = self.scenario
@@ -69,10 +106,17 @@ class Model:
         )
 
     def experiment(self, protocol: Protocol) -> Experiment:
-        return METHODS[self.scenario.method](self.setup(protocol))
+        served = (
+            METHODS[self.scenario.method](self.setup(protocol)) if protocol.plan.slots else None
+        )
+        return (
+            PartlyServed(served, protocol.unserved) if protocol.unserved or not served else served
+        )
 
     @property
     def eb_over_es_db(self) -> float:
+        if self.scenario.link_adaptation:
+            return math.nan
         code = self.physical.code
         return -10 * math.log10(code.k / code.n * self.physical.waveform.bits_per_symbol)
 
@@ -97,18 +141,19 @@ class Model:
         scenario, code = self.scenario, self.physical.code
         crc = f" with a CRC of {code.crc}" if code.crc else ""
         sizes = f"n = {code.n}, k = {code.k}{crc}, rate {code.k / code.n:.4g}"
+        if self.rates:
+            sizes = f"k = {code.k}{crc}, in the format that each slot needs"
         yield f"Code: {scenario.code.kind}, {sizes}"
         if (matrix := getattr(code, "matrix", None)) is not None:
             ones = len(matrix.variables)
             yield f"  matrix: {matrix.checks} rows, {matrix.columns} columns, {ones} ones"
             decoder, iterations = scenario.decoder, self.code.iterations
             yield f"  decoder: {decoder.rule}, {decoder.schedule}, {iterations} iterations"
-        yield f"  a frame: {self.physical.frame_symbols} {scenario.modulation.upper()} symbols"
+        if not self.rates:
+            yield f"  a frame: {self.physical.frame_symbols} {scenario.modulation.upper()} symbols"
 
-    @property
-    def key(self) -> str:
-        """A hash of all that affects the curve's counts, but for its seed."""
-        protocol = self.protocol
+    def key(self, protocol: Protocol) -> str:
+        """A hash of all that affects the counts of the points with this plan, but for the seed."""
         graph = protocol.network.graph
         parts = [
             MODEL_VERSION,
@@ -124,5 +169,6 @@ class Model:
             self.physical.fading,
             self.physical.fingerprint,
             protocol.on_failure,
+            protocol.airtime and protocol.airtime.noise_power,
         ]
         return hashlib.sha256(repr(parts).encode(errors="backslashreplace")).hexdigest()[:32]

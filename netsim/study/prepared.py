@@ -23,7 +23,13 @@ BASELINE = "routing"
 class Built:
     curve: Curve
     model: Model
-    experiment: Experiment
+    experiments: dict[Protocol, Experiment]
+    """One for each distinct plan."""
+
+    @classmethod
+    def of(cls, curve: Curve, model: Model) -> "Built":
+        protocols = dict.fromkeys(map(model.protocol_at, model.esn0_db))
+        return cls(curve, model, {protocol: model.experiment(protocol) for protocol in protocols})
 
 
 @dataclass(frozen=True)
@@ -38,24 +44,33 @@ class Prepared:
         points = []
         for built in self.curves:
             scenario, model = built.curve.scenario, built.model
-            key, stop = model.key, StopRule(**scenario.stop.model_dump())
+            keys = {protocol: model.key(protocol) for protocol in built.experiments}
+            stop = StopRule(**scenario.stop.model_dump())
             for esn0_db in model.esn0_db:
-                snrs = esn0_db, esn0_db + model.eb_over_es_db
-                points.append(
-                    Point(built.curve.label, *snrs, scenario.seed, key, stop, built.experiment)
+                snrs, protocol = (
+                    (esn0_db, esn0_db + model.eb_over_es_db),
+                    model.protocol_at(esn0_db),
                 )
+                key, experiment = keys[protocol], built.experiments[protocol]
+                points.append(Point(built.curve.label, *snrs, scenario.seed, key, stop, experiment))
         return points
 
     def drawings(self) -> Iterator[tuple[str, bytes]]:
         from netsim.report.drawing import drawings  # the numbers come before matplotlib
 
-        protocols = {built.curve.label: built.model.protocol for built in self.curves}
-        yield from drawings(self.curves[0].model.network, protocols)
+        protocols = {
+            built.model.label_at(built.curve.label, built.model.protocol): built.model.protocol
+            for built in self.curves
+            if built.model.protocol.plan.slots and built.curve.scenario.method != "capacity"
+        }
+        yield from drawings(self.curves[0].model.network, protocols) if protocols else ()
 
     def descriptions(self) -> Iterator[tuple[str, Network, Protocol, list[str]]]:
         for built in self.curves:
             model = built.model
-            yield built.curve.label, model.network, model.protocol, [*model.describe_code()]
+            for protocol in built.experiments:
+                label = model.label_at(built.curve.label, protocol)
+                yield label, model.network, protocol, [*model.describe_code()]
 
     def resolved(self) -> dict[str, Any]:
         """The scenario as given, and each curve's with all its defaults."""
@@ -74,12 +89,13 @@ def prepare(study: Study, comparing: bool = False) -> Prepared:
     for curve, model in zip(study.curves, models, strict=True):
         with study.locating(curve):
             try:
-                curves.append(Built(curve, model, model.experiment(model.protocol)))
+                curves.append(Built.of(curve, model))
             except Unfit as unfit:
                 if not comparing:
                     raise
                 why = unfit.problem if unfit.path == ("protocol", "kind") else str(unfit)
-                left_out[f"{curve.family} is left out: {why}"] = None
+                if not curve.companion:
+                    left_out[f"{curve.family} is left out: {why}"] = None
     if not curves:
         raise InputError(f"{study.source.name}: no protocol fits. {' '.join(left_out)}")
     for built in curves:
@@ -100,11 +116,9 @@ def _layout(study: Study, curves: list[Built], comparing: bool) -> Layout:
     x = "traffic.load" if "traffic.load" in first.swept else x
     scopes = ["total"]
     for built in curves:
-        protocol = built.model.protocol
-        scopes += [
-            flow_scope(f.source, end) for f in protocol.network.flows for end in f.destinations
-        ]
-        scopes += [f"node:{relay}" for relay in protocol.rehearsal.relays]
+        flows = built.model.network.flows
+        scopes += [flow_scope(flow.source, end) for flow in flows for end in flow.destinations]
+        scopes += [f"node:{relay}" for each in built.experiments for relay in each.rehearsal.relays]
     plots = []
     for index, plot in enumerate(scenario.plot or ()):
         axis = plot.x and ".".join(map(str, split(plot.x)))

@@ -46,7 +46,14 @@ _CONDITIONS: dict[str, Condition] = {
     "channel.k_db": _is("channel.fading", "rician"),
     "channel.coherence": _FADING,
     "channel.phase": _FADING,
-    "decoder.scale": _is("decoder.rule", "min_sum"),
+    "decoder.scale": (
+        lambda s: s.decoder.rule == "min_sum" or s.decoder.precision == "fixed",
+        "decoder.rule min_sum",
+    ),
+    **dict.fromkeys(
+        ("modulation", "protocol.margin_db"),
+        (lambda s: not s.link_adaptation, "a fixed rate, without link_adaptation"),
+    ),
     "protocol.receiver": (
         lambda s: s.method in ("simulate", "mutual_information"),
         "method simulate or mutual_information",

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 from pydantic import Field, PrivateAttr, ValidationError, create_model
 
 from netsim import limits
+from netsim.errors import BadKey
 from netsim.link.codes import CODES
 from netsim.methods import METHODS
 from netsim.protocols import PROTOCOLS
@@ -13,7 +14,17 @@ from netsim.scenario import schema
 from netsim.scenario.fields import Keyword, Number, OneOrMore, Section, Text, Whole
 from netsim.scenario.messages import explain
 from netsim.scenario.network_schema import Flow, Topology
-from netsim.scenario.schema import Channel, Decoder, Plot, Snr, Stop, Traffic
+from netsim.scenario.schema import (
+    Channel,
+    Decoder,
+    Frame,
+    LinkAdaptation,
+    Modulation,
+    Plot,
+    Snr,
+    Stop,
+    Traffic,
+)
 from netsim.scenario.tree import normalise
 from phy.registry import Registry
 
@@ -54,8 +65,12 @@ class Scenario(_MethodKeys):
     """Replaces the flows that come with the topology."""
     channel: Channel = Channel()
     code: Code = Code()
-    modulation: Annotated[str, Keyword("bpsk qpsk")] = "bpsk"
-    """QPSK is Gray-mapped."""
+    modulation: Modulation = "bpsk"
+    """Gray-mapped, of mean energy 1."""
+    link_adaptation: LinkAdaptation | None = None
+    """`true`, or these keys: each slot gets its own modulation and code rate, at each SNR. The code
+    is then `nr` unless given."""
+    frame: Frame = Frame()
     decoder: Decoder = Decoder()
     protocol: Protocol = Protocol()
     traffic: Traffic | None = None
@@ -79,10 +94,18 @@ class Scenario(_MethodKeys):
 
     def __init__(self, /, **keys: Any) -> None:
         """Takes the keys of a file, as dicts and lists. A fault raises InputError."""
+        keys = normalise(keys)
+        if keys.get("link_adaptation") is not None and isinstance(
+            code := keys.get("code") or {}, dict
+        ):
+            keys["code"] = code | {"kind": code.get("kind") or "nr"}
         try:
-            super().__init__(**normalise(keys))
+            super().__init__(**keys)
         except ValidationError as error:
             raise explain(error, Scenario) from None
+        if self.link_adaptation and self.snr and self.snr.unit == "ebn0_db":
+            problem = "has no meaning where link_adaptation chooses the rate. Use esn0_db."
+            raise BadKey("snr.ebn0_db", problem)
 
     def located(self, section: _WithPath) -> _WithPath:
         """With its path as it leads from the working folder."""

@@ -1,5 +1,6 @@
 """The route of each flow."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable
 from itertools import pairwise
@@ -12,17 +13,24 @@ from netsim.topology.network import Flow, Network
 
 Route = dict[str, tuple[str, ...]]
 """A tree: each station that sends the flow's packet, parents first, and who takes it from there."""
+HopCost = Callable[[str, str], float]
+"""From a sender to a listener; infinite where no frame can cross."""
 
 
-def find_routes(network: Network) -> dict[Flow, Route]:
+def find_routes(network: Network, hop_cost: HopCost | None = None) -> dict[Flow, Route]:
+    """With a `hop_cost`, flows that have no route of finite cost are left out."""
     graph = _station_graph(network)
     widest = nx.maximum_spanning_tree(graph, "level_db")
     routes = {}
     for index, flow in enumerate(network.flows):
+        _check(graph, widest, flow, index)
+        try:
+            paths = _paths(graph, flow, _both_ways(hop_cost) if hop_cost else _cost(widest, flow))
+        except nx.NetworkXNoPath:
+            continue
         route: dict[str, dict[str, None]] = {}
-        for path in _paths(graph, widest, flow, index):
-            for sender, listener in pairwise(path):
-                route.setdefault(sender, {})[listener] = None
+        for sender, listener in (hop for path in paths for hop in pairwise(path)):
+            route.setdefault(sender, {})[listener] = None
         routes[flow] = {sender: tuple(listeners) for sender, listeners in route.items()}
     if sum(map(len, routes.values())) > limits.HOPS:
         raise BadKey("flows", f"take over {limits.HOPS:,} hops in all. Use fewer flows.")
@@ -57,25 +65,44 @@ def _cost(widest: nx.Graph, flow: Flow) -> Callable[..., float]:
     )
 
 
-def _paths(graph: nx.Graph, widest: nx.Graph, flow: Flow, index: int) -> list[list[str]]:
-    if flow.via:
-        trunk = [flow.source, *flow.via]
-        paths = [trunk if end in trunk else [*trunk, end] for end in flow.destinations]
-        for a, b in (hop for path in paths for hop in pairwise(path)):
-            if not graph.has_edge(a, b):
-                problem = (
-                    f'needs a link from "{a}" to "{b}". Add it, or list every relay on the way.'
-                )
-                raise BadKey(("flows", index, "via"), problem)
-        return paths
+def _both_ways(hop_cost: HopCost) -> Callable[..., float | None]:
+    """The worse of the two, so that opposite flows meet. A link's own `cost` multiplies it."""
+
+    def cost(a: str, b: str, link: dict[str, float]) -> float | None:
+        worse = max(hop_cost(a, b), hop_cost(b, a))
+        return None if worse == math.inf else worse * (link["cost"] or 1)
+
+    return cost
+
+
+def _given_paths(flow: Flow) -> list[list[str]]:
+    trunk = [flow.source, *(flow.via or ())]
+    return [trunk if end in trunk else [*trunk, end] for end in flow.destinations]
+
+
+def _check(graph: nx.Graph, widest: nx.Graph, flow: Flow, index: int) -> None:
+    for a, b in (hop for path in _given_paths(flow) for hop in pairwise(path) if flow.via):
+        if not graph.has_edge(a, b):
+            problem = f'needs a link from "{a}" to "{b}". Add it, or list every relay on the way.'
+            raise BadKey(("flows", index, "via"), problem)
     for end in flow.destinations:
         if not nx.has_path(widest, flow.source, end):
             problem = f'has no route from "{flow.source}" to "{end}".'
             raise BadKey(("flows", index), f"{problem} Add links, or raise topology.range.")
+
+
+def _paths(graph: nx.Graph, flow: Flow, cost: Callable[..., float | None]) -> list[list[str]]:
+    if flow.via:
+        paths = _given_paths(flow)
+        if any(cost(*hop, graph.edges[hop]) is None for path in paths for hop in pairwise(path)):
+            raise nx.NetworkXNoPath
+        return paths
     if len(flow.destinations) > 1:
-        tree = nx.single_source_dijkstra_path(graph, flow.source, weight=_cost(widest, flow))
+        tree = nx.single_source_dijkstra_path(graph, flow.source, weight=cost)
+        if not tree.keys() >= set(flow.destinations):
+            raise nx.NetworkXNoPath
         return [tree[end] for end in flow.destinations]
     # Searched in one direction, so that opposite flows meet on the same relays.
     ends = sorted((flow.source, *flow.destinations), key=lambda end: graph.nodes[end]["rank"])
-    path = nx.bidirectional_dijkstra(graph, *ends, weight=_cost(widest, flow))[1]
+    path = nx.bidirectional_dijkstra(graph, *ends, weight=cost)[1]
     return [path if path[0] == flow.source else path[::-1]]

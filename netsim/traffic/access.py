@@ -1,13 +1,15 @@
 """What every rule of medium access offers: who sends which frame in a slot, and who listens."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from random import Random
 from typing import NamedTuple
 
+from netsim.link.format import Format
+from netsim.plan.steps import Receive
 from netsim.scenario.schema import Traffic
 from netsim.traffic.packets import Frame, Payload, Queue
-from netsim.traffic.queues import Blueprint
+from netsim.traffic.queues import Blueprint, Listeners
 
 
 class Grant(NamedTuple):
@@ -15,6 +17,10 @@ class Grant(NamedTuple):
     """By sender."""
     listeners: dict[str, tuple[str, ...]]
     """The one or two senders that each listener decodes."""
+    formats: Mapping[str, Format] = {}
+    """Those that differ from the usual."""
+    symbols: float = 0
+    """The slot's length, if that is not the unit of time."""
 
     def on_air(self, senders: tuple[str, ...]) -> Payload:
         payload = self.frames[senders[0]].payload
@@ -24,8 +30,15 @@ class Grant(NamedTuple):
 class Access(ABC):
     def __init__(self, blueprint: Blueprint, traffic: Traffic, random: Random) -> None:
         self.blueprint, self.traffic, self.random = blueprint, traffic, random
-        self.queues = blueprint.queues()
+        self.queues, self.airtime = blueprint.queues(), blueprint.protocol.airtime
+        self.physical = blueprint.protocol.physical
         self.network, self.tolerance = blueprint.protocol.network, blueprint.protocol.tolerance
+
+    def lengths(self, listeners: Listeners, on_air: Sequence[str] = ()) -> tuple[float, ...]:
+        """Where rates adapt, the symbols that these receptions need in each modulation."""
+        assert self.airtime is not None
+        receives = [Receive(listener, senders, "") for listener, senders in listeners.items()]
+        return self.airtime.lengths(receives, on_air)
 
     @abstractmethod
     def grant(self, slot: int, now: float) -> Grant:

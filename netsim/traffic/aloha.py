@@ -4,8 +4,10 @@ from collections import defaultdict
 from functools import cached_property
 from itertools import combinations
 
+from netsim.link.format import Format
 from netsim.traffic.access import Access, Grant
 from netsim.traffic.packets import Frame, Queue
+from netsim.traffic.queues import Listeners
 
 
 class Aloha(Access):
@@ -20,6 +22,19 @@ class Aloha(Access):
     def _superposable(self) -> set[frozenset[Queue]]:
         pairs = (each.queues for each in self.blueprint.superpositions)
         return {frozenset((self.queues[a], self.queues[b])) for a, b in pairs}
+
+    @cached_property
+    def _timing(self) -> tuple[dict[str, Format], float]:
+        """Nobody knows who else will send, so all slots and frames are as the slowest hop needs."""
+        if not self.airtime:
+            return {}, 0
+        hops: list[Listeners] = [
+            dict.fromkeys(queue.listeners, (queue.station,)) for queue in self.queues
+        ]
+        lengths = tuple(map(max, zip(*map(self.lengths, hops), strict=True)))
+        format = self.airtime.rates.format(lengths, symbols := int(min(lengths)))
+        receives = self.blueprint.protocol.plan.receives()
+        return dict.fromkeys(self._by_station, format), self.physical.slot_length(symbols, receives)
 
     def grant(self, slot: int, now: float) -> Grant:
         probability = self.traffic.probability
@@ -40,7 +55,7 @@ class Aloha(Access):
             for listener, senders in (overheard | addressed).items()
             if listener not in frames
         }
-        return Grant(frames, listeners)
+        return Grant(frames, listeners, *self._timing)
 
     def _choose(
         self, listener: str, senders: list[str], frames: dict[str, Frame]

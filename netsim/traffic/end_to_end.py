@@ -37,7 +37,7 @@ class QueuedSources(Sources):
 
     def __init__(self, medium: Medium, protocol: Protocol, traffic: Traffic) -> None:
         super().__init__(medium, protocol.script)
-        self._traffic, self._unit = traffic, protocol.physical.frame_symbols
+        self._traffic, self._unit = traffic, protocol.physical.time_unit
         random, rows = Random(medium.rng.bytes(16)), range(medium.replicas)
         self._arrivals = {
             name: [Arrivals(traffic, [flow], random) for _ in rows]

@@ -77,10 +77,11 @@ class QueuedSimulation(Experiment):
         start = network.times()
         network.run(traffic.slots or slots)
         time = network.times() - start
-        counts = network.scorer.counts(time * self._protocol.physical.frame_symbols, slots=time)
+        counts = network.scorer.counts(time * self._protocol.physical.time_unit, slots=time)
         counts.ratios["total", "unsettled"] = Ratio.of(not settled, 1)
         if traffic.access == "tdma":
             counts.ratios["total", "slots"] = Ratio.of(self._cycle_slots, 1)
+            counts.ratios["total", "symbols"] = Ratio.of(self._protocol.script.starts[-1], 1)
         if lookups:
             lookups.add_doubts(counts, self._protocol.longest_burst("total"))
         return counts
@@ -103,7 +104,10 @@ class QueuedSimulation(Experiment):
         self, esn0_db: float, replicas: int, rng: np.random.Generator, trace: Trace | None = None
     ) -> tuple[InStep, Lookups | None]:
         protocol, blueprint = self._protocol, self._blueprint
-        timing = self._cycle_slots, max(protocol.script.slot_symbols)
+        longest = max(protocol.script.slot_symbols)
+        if protocol.airtime and self._traffic.access != "tdma":
+            longest = protocol.airtime.rates.longest
+        timing = self._cycle_slots, longest
         medium = Medium(protocol.network, protocol.physical, esn0_db, replicas, rng, *timing)
         lookups = Lookups(self._tables, medium.noise_power, rng) if self._tables else None
         if blueprint is None:

@@ -18,7 +18,7 @@ class HopByHop(InStep):
         self.scorer = Scorer(flows, relays, len(rules), links.bits)
         self.ledger = Ledger(self.scorer, flows, links.bits, rules[0].random)
         self.replications = [Replication(*rule, self.ledger, trace) for rule in enumerate(rules)]
-        self._links, self._slot, self._symbols = links, 0, protocol.physical.frame_symbols
+        self._links, self._slot = links, 0
 
     def advance(self, slots: int) -> None:
         replications = self.replications
@@ -29,7 +29,7 @@ class HopByHop(InStep):
                 replication.end(grant, heard)
         self._slot += slots
         self.ledger.hand_over()
-        self.scorer.energy += [replication.energy * self._symbols for replication in replications]
+        self.scorer.energy += [replication.energy for replication in replications]
         for replication in replications:
             replication.energy = 0.0
         for queues in zip(*(replication.queues for replication in replications), strict=True):

@@ -9,6 +9,7 @@ import numpy as np
 from netsim.engine.medium import Air, Medium
 from netsim.engine.radio import Radio, together
 from netsim.engine.word import Word
+from netsim.link.format import Format
 from netsim.link.tables import Lookups
 from netsim.traffic.access import Grant
 from netsim.traffic.packets import Frame, Guess
@@ -33,31 +34,53 @@ class BitLinks(Links):
         self._every_member, self._octets = every_member, -(-self.bits // 8)
 
     def exchange(self, slot: int, grants: Sequence[Grant]) -> Guesses:
-        air = self.medium.air(slot)
+        """Replications whose slots differ in length or formats take turns on the medium."""
+        fading, guesses = self.medium.air(slot).fading, [{} for _ in grants]  # type: ignore[var-annotated]
+        turns: list[tuple[float, dict[str, Format], dict[int, Grant]]] = []
+        for row, grant in enumerate(grants):
+            for symbols, formats, alike in turns:
+                if symbols == grant.symbols and (
+                    not grant.formats
+                    or all(formats.get(s, f) == f for s, f in grant.formats.items())
+                ):
+                    alike[row] = grant
+                    formats.update(grant.formats)
+                    break
+            else:
+                turns.append((grant.symbols, dict(grant.formats), {row: grant}))
+        for _, formats, alike in turns:
+            self._exchange(Air(fading), formats, alike, guesses)
+        return guesses
+
+    def _exchange(
+        self,
+        air: Air,
+        formats: dict[str, Format],
+        grants: dict[int, Grant],
+        guesses: Guesses,
+    ) -> None:
         sending: dict[str, dict[int, Frame]] = defaultdict(dict)
         listening: dict[tuple[str, tuple[str, ...]], list[int]] = defaultdict(list)
-        for row, grant in enumerate(grants):
+        for row, grant in grants.items():
             for sender, frame in grant.frames.items():
                 sending[sender][row] = frame
             for reception in grant.listeners.items():
                 listening[reception].append(row)
         for sender, frames in sending.items():
-            air.send(self._radios[sender].frame(self._word(sender, frames)))
+            air.send(self._radios[sender].frame(self._word(sender, frames), formats.get(sender)))
         decodings = [
             self._radios[listener].decode(air, senders, self._every_member, self._mask(rows))
             for (listener, senders), rows in listening.items()
         ]
-        guesses: Guesses = [{} for _ in grants]
         words = together(self.medium.physical, decodings)
         for ((listener, _), rows), word in zip(listening.items(), words, strict=True):
             octets, size = np.packbits(word.payload, 1, "little").tobytes(), self._octets
-            ok, merits = word.ok.tolist(), [()] * len(grants)
+            ok, merits = word.ok.tolist(), [()] * len(guesses)
             if len(word.merit) > 1:
                 merits = np.where(word.sound, word.merit, -np.inf).T.tolist()
             for row in rows:
                 payload = int.from_bytes(octets[row * size : (row + 1) * size], "little")
                 guesses[row][listener] = ok[row], payload, merits[row]
-        return guesses
 
     def _mask(self, rows: list[int]) -> np.ndarray:
         mask = np.zeros(self.medium.replicas, bool)
@@ -94,7 +117,7 @@ class TableLinks(Links):
 
     def exchange(self, slot: int, grants: Sequence[Grant]) -> Guesses:
         air, lookups = self.medium.air(slot), self._lookups
-        format = self.medium.physical.format
+        usual = self.medium.physical.format
         guesses: Guesses = [{} for _ in grants]
         for row, grant in enumerate(grants):
             frames = grant.frames
@@ -103,6 +126,7 @@ class TableLinks(Links):
                 if self._fades:
                     gains = {s: self._faded(air, s, listener, row) for s in frames if s in gains}
                 strays = [gains[s] for s in frames if s in gains and s not in senders]
+                format = grant.formats.get(senders[0]) or usual
                 ok, _, errors = lookups.outcome(format, [gains[s] for s in senders], strays)
                 guess = grant.on_air(senders)
                 for position in lookups.random.sample(range(self.bits), errors) if errors else ():

@@ -1,7 +1,8 @@
 """`access: max_weight`: back-pressure (Tassiulas and Ephremides).
 
 A transmission weighs as much as the queues that it serves are longer than those that it fills.
-Among a few the heaviest set is found, and among many they are taken greedily.
+Among a few the set with the most weight for its airtime is found, and among many they are taken
+greedily.
 """
 
 from collections import Counter
@@ -9,6 +10,7 @@ from functools import cached_property
 from operator import itemgetter
 from typing import NamedTuple
 
+from netsim.plan.steps import Receive
 from netsim.traffic.access import Access, Grant
 from netsim.traffic.packets import Frame, Queue
 from netsim.traffic.queues import Listeners, Superposition
@@ -29,6 +31,12 @@ class _Choice(NamedTuple):
     senders: list[str]
     room: dict[str, float]
     """The interference that each listener could still bear."""
+    symbols: float = 1
+    """Where rates adapt, the length of the slot."""
+
+    @property
+    def worth(self) -> float:
+        return self.weight / self.symbols
 
 
 class MaxWeight(Access):
@@ -86,8 +94,11 @@ class MaxWeight(Access):
     def grant(self, slot: int, now: float) -> Grant:
         offers = self._offers(now)
         nothing = best = _Choice(0, [], [], {})
+        if self.airtime:
+            offers.sort(key=lambda offer: -offer.weight / min(self.lengths(offer.listeners)))
         for offer in offers:
-            best = self._with(best, offer) or best
+            if (more := self._with(best, offer)) and more.worth > best.worth:
+                best = more
         if len(best.offers) < len(offers) <= _FEW_OFFERS:
             best = self._heaviest(nothing, offers, best)
         frames: dict[str, Frame] = {}
@@ -98,16 +109,33 @@ class MaxWeight(Access):
             listeners |= offer.listeners
             overhearers |= offer.overhearers
         for sender, frame in frames.items():
-            for idle in frame.entries[0].queue.overhearers if frame.plain else ():
-                overhearers.setdefault(idle, (sender,))
-        for idle, senders in overhearers.items():
+            for name in frame.entries[0].queue.overhearers if frame.plain else ():
+                overhearers.setdefault(name, (sender,))
+        if self.airtime:
+            idle = {name: each for name, each in overhearers.items() if name not in frames}
+            return self._formatted(best, Grant(frames, idle | listeners))
+        for name, senders in overhearers.items():
             if (
-                idle not in frames
-                and idle not in listeners
-                and self._room(idle, senders, best.senders) >= 0
+                name not in frames
+                and name not in listeners
+                and self._room(name, senders, best.senders) >= 0
             ):
-                listeners[idle] = senders
+                listeners[name] = senders
         return Grant(frames, listeners)
+
+    def _formatted(self, choice: _Choice, grant: Grant) -> Grant:
+        """An idle slot is as short as the shortest of the plan."""
+        assert self.airtime is not None
+        if not choice.offers:
+            return grant._replace(symbols=min(self.blueprint.protocol.script.slot_symbols))
+        needs = [self.lengths(offer.listeners, choice.senders) for offer in choice.offers]
+        symbols = int(max(map(min, needs)))
+        formats = {
+            sender: self.airtime.rates.format(need, symbols)
+            for offer, need in zip(choice.offers, needs, strict=True)
+            for sender in offer.frames
+        }
+        return grant._replace(formats=formats, symbols=choice.symbols)
 
     def _heaviest(self, chosen: _Choice, offers: list[_Offer], best: _Choice) -> _Choice:
         """Branch and bound, over the offers whose radios are still free."""
@@ -119,8 +147,8 @@ class MaxWeight(Access):
                 if radios.isdisjoint(each.frames) and radios.isdisjoint(each.listeners)
             ]
             hope = chosen.weight + offer.weight + sum([each.weight for each in rest])
-            if hope > best.weight and (more := self._with(chosen, offer)):
-                best = self._heaviest(more, rest, more if more.weight > best.weight else best)
+            if hope / chosen.symbols > best.worth and (more := self._with(chosen, offer)):
+                best = self._heaviest(more, rest, more if more.worth > best.worth else best)
         return best
 
     def _with(self, chosen: _Choice, offer: _Offer) -> _Choice | None:
@@ -129,6 +157,14 @@ class MaxWeight(Access):
             if station in chosen.room or station in chosen.senders:
                 return None
         room, senders = chosen.room.copy(), [*chosen.senders, *offer.frames]
+        weight, offers = chosen.weight + offer.weight, [*chosen.offers, offer]
+        if self.airtime:
+            symbols = max(min(self.lengths(each.listeners, senders)) for each in offers)
+            receives = [Receive(*pair, "") for each in offers for pair in each.listeners.items()]
+            room |= dict.fromkeys(offer.listeners, 0.0)
+            return _Choice(
+                weight, offers, senders, room, self.physical.slot_length(symbols, receives)
+            )
         for listener in room:
             heard = self.network.heard_at(listener)
             for sender in offer.frames:
@@ -140,7 +176,7 @@ class MaxWeight(Access):
             room[listener] = self._room(listener, wanted, senders)
             if room[listener] < 0:
                 return None
-        return _Choice(chosen.weight + offer.weight, [*chosen.offers, offer], senders, room)
+        return _Choice(weight, offers, senders, room)
 
     def _room(self, listener: str, senders: tuple[str, ...], on_air: list[str]) -> float:
         heard = self.network.heard_at(listener)

@@ -46,7 +46,7 @@ class Blueprint:
                 senders = {hops[hop].sender for hop in inward}
                 more = {r.station: r.senders for r in planned if set(r.senders) == senders}
                 superpositions.append(Superposition((inward[0], inward[1]), listeners, more))
-                protocol.check_superposed(hops[outward[0]].sender)
+                protocol.check_superposed(hops[outward[0]].sender, tuple(senders))
                 continue
             partners += [(outward[0], outward[1]), (outward[1], outward[0])]
             for hop, burst in zip(inward, uplinks, strict=True):

@@ -28,6 +28,12 @@ class Replication:
         self._traffic, protocol = access.traffic, access.blueprint.protocol
         self._ideal, self._relays = protocol.script.ideal, set(protocol.rehearsal.relays)
         self._powers = {s: protocol.network.sending_powers(s) for s in protocol.network.stations}
+        physical = protocol.physical
+        self._unit, self._frame, self._symbols = (
+            physical.time_unit,
+            physical.frame_symbols,
+            physical.symbols,
+        )
         self._sources = [queue for queue in self.queues if queue.station == queue.flow.source]
         self._arrivals = Arrivals(self._traffic, [q.flow for q in self._sources], access.random)
         for queue in self._sources if self._traffic.arrivals == "saturated" else ():
@@ -38,13 +44,14 @@ class Replication:
         grant = self._access.grant(slot, self.now)
         for sender, frame in grant.frames.items():
             frame.seal(sender)
-            self.energy += self._powers[sender][frame.speaker]
+            symbols = self._symbols(grant.formats[sender]) if grant.formats else self._frame
+            self.energy += self._powers[sender][frame.speaker] * symbols
             if self._trace:
                 self._record(sender, "send", flows=[e.packet.flow.name for e in frame.entries])
         return grant
 
     def end(self, grant: Grant, guesses: dict[str, Guess]) -> None:
-        end = self.now + 1
+        end = self.now + (grant.symbols / self._unit or 1)
         for time, index in self._arrivals.until(end):
             self.now = time
             self._offer(self._sources[index])

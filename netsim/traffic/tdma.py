@@ -2,6 +2,7 @@
 
 from functools import cached_property
 
+from netsim.link.format import Format
 from netsim.plan.steps import Receive
 from netsim.traffic.access import Access, Grant
 from netsim.traffic.packets import Frame, Queue
@@ -22,6 +23,14 @@ class Tdma(Access):
             for index, slot in enumerate(protocol.plan.slots)
         ]
 
+    @cached_property
+    def _timing(self) -> list[tuple[dict[str, Format], int]]:
+        script = self.blueprint.protocol.script
+        formats = (
+            {s.station: s.format for s in slot.sends if s.format} for slot in script.plan.slots
+        )
+        return list(zip(formats, script.slot_symbols, strict=True))
+
     def grant(self, slot: int, now: float) -> Grant:
         senders, receives = self._slots[slot % len(self._slots)]
         frames, listeners = {}, {}
@@ -34,4 +43,4 @@ class Tdma(Access):
         for receive in receives if frames else ():
             if on_air := [sender for sender in receive.senders if sender in frames]:
                 listeners[receive.station] = tuple(on_air)
-        return Grant(frames, listeners)
+        return Grant(frames, listeners, *self._timing[slot % len(self._slots)])

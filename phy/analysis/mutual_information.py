@@ -9,9 +9,9 @@ import numpy as np
 
 from phy.arrays import Bits, Floats, Llrs
 from phy.modem.evidence import PairEvidence
-from phy.modem.marginals import cancel, llr_of_b, padded_levels
+from phy.modem.marginals import cancel, llr_of_b, padded_levels, xor_llr
 from phy.modem.modulation import antipodal
-from phy.modem.observation import Observation, llrs
+from phy.modem.observation import Observation, llrs, pair_evidence
 
 _KNOWN_LLR = np.float32(1e9)
 
@@ -19,6 +19,12 @@ _KNOWN_LLR = np.float32(1e9)
 def link_information(observation: Observation, bits: Bits) -> Floats:
     """(frames,): bits a symbol from one sender, which sent the code bits `bits`."""
     per_bit = bit_information(llrs(observation, bits.shape[1]), bits)
+    return per_bit * observation.waveform.bits_per_symbol
+
+
+def xor_information(observation: Observation, bits_a: Bits, bits_b: Bits) -> Floats:
+    """(frames,): bits a symbol of the XOR of two senders' code bits, bit by bit."""
+    per_bit = bit_information(xor_llr(pair_evidence(observation, bits_a.shape[1])), bits_a ^ bits_b)
     return per_bit * observation.waveform.bits_per_symbol
 
 

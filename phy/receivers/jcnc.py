@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from phy.analysis.mutual_information import bit_information, pair_information
+from phy.analysis.mutual_information import pair_information, xor_information
 from phy.arrays import Bits, Floats
 from phy.codes.code import Code, Decoded
 from phy.modem.bit_pairs import too_many_states
-from phy.modem.marginals import cancel, padded_levels, swapped, xor_llr
+from phy.modem.marginals import xor_llr
 from phy.modem.modulation import Waveform
 from phy.modem.observation import Observation, pair_evidence
 from phy.receivers.receiver import Receiver
@@ -24,8 +24,7 @@ class SimpleJcnc(Receiver):
 
     def information(self, observation: Observation, bits_a: Bits, bits_b: Bits) -> Floats:
         """I(c_A ⊕ c_B; y) for each bit of a symbol (Wu, Wübben and Dekorsy, eq. 9)."""
-        llrs = xor_llr(pair_evidence(observation, bits_a.shape[1]))
-        return bit_information(llrs, bits_a ^ bits_b) * observation.waveform.bits_per_symbol
+        return xor_information(observation, bits_a, bits_b)
 
 
 class GeneralizedJcnc(Receiver):
@@ -54,10 +53,6 @@ class GeneralizedJcnc(Receiver):
         return both * (observation.waveform.bits_per_symbol / 2)
 
     def rate(self, observation: Observation, bits_a: Bits, bits_b: Bits) -> Floats:
-        """The better of two ways: decode the XOR alone, or both words as a multiple access."""
-        evidence = pair_evidence(observation, bits_a.shape[1])
-        both = pair_information(evidence, bits_a, bits_b) / 2
-        for view, own, known in (evidence, bits_a, bits_b), (swapped(evidence), bits_b, bits_a):
-            both = np.minimum(both, bit_information(cancel(view, padded_levels(known, view)), own))
-        xor = bit_information(xor_llr(evidence), bits_a ^ bits_b)
-        return np.maximum(xor, both) * observation.waveform.bits_per_symbol
+        """That of the XOR. Half the sum rate is no measure of it: at equal gains it stops at 0.75
+        bit, and at others belief propagation stays far from it."""
+        return xor_information(observation, bits_a, bits_b)

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 
+from phy.analysis.mutual_information import xor_information
 from phy.arrays import Bits, Floats
 from phy.codes.code import Code, Decoded
 from phy.modem.modulation import Waveform
@@ -32,7 +33,8 @@ class Receiver(ABC):
 
     def rate(self, observation: Observation, bits_a: Bits, bits_b: Bits) -> Floats:
         """(frames,): the bits a symbol that a code may carry if this is to deliver the XOR."""
-        return self.information(observation, bits_a, bits_b)
+        own = type(self).information is not Receiver.information
+        return (self.information if own else xor_information)(observation, bits_a, bits_b)
 
 
 def xor_of(a: Decoded, b: Decoded) -> Decoded:

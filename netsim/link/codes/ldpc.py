@@ -6,6 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
+from netsim import limits
 from netsim.files.matrix import read_matrix
 from netsim.link.cache import cached
 from netsim.link.codes.kind import CodeKind
@@ -16,7 +17,13 @@ from phy.structure.matrix import ParityCheck
 if TYPE_CHECKING:
     from phy.codes.code import Code
 
-DECODER_KEYS = "decoder.rule decoder.schedule decoder.scale decoder.iterations"
+DECODER_KEYS = "decoder.rule decoder.schedule decoder.scale decoder.iterations decoder.precision"
+
+
+def decoder_options(kind: CodeKind) -> dict[str, Any]:
+    """The rule is left to the precision unless it is given."""
+    given = {"schedule", "scale", "precision"} | kind.decoder.model_fields_set & {"rule"}
+    return kind.decoder.model_dump(include=given) | {"iterations": kind.iterations}
 
 
 class WithMatrix(CodeKind):
@@ -26,8 +33,7 @@ class WithMatrix(CodeKind):
     def make(self) -> "Code":
         from phy.codes.ldpc import LdpcCode
 
-        decoder = self.decoder.model_dump(include={"rule", "schedule", "scale"})
-        return LdpcCode(self.matrix(), self.crc, iterations=self.iterations, **decoder)
+        return LdpcCode(self.matrix(), self.crc, **decoder_options(self))
 
 
 def grown(grow: Callable[..., ParityCheck], *arguments: Any, **options: Any) -> ParityCheck:
@@ -37,10 +43,14 @@ def grown(grow: Callable[..., ParityCheck], *arguments: Any, **options: Any) -> 
 
 
 class MatrixFile(WithMatrix):
-    reads = f"code.path {DECODER_KEYS}"
+    class Keys(schema.Code):
+        lifting: Annotated[int, Whole(1, limits.CODE_LENGTH)] | None = None
+        """`file`: the block size, where it holds only a table of shifts."""
+
+    reads = f"code.path code.lifting {DECODER_KEYS}"
 
     def matrix(self) -> ParityCheck:
-        return read_matrix(Path(self.needed("path", "code.alist")))
+        return read_matrix(Path(self.needed("path", "code.alist")), self.keys.lifting)
 
 
 class Ldpc(WithMatrix):

@@ -1,6 +1,6 @@
 """`code.kind: turbo`."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from netsim.link.codes.kind import CodeKind
 
@@ -9,11 +9,12 @@ if TYPE_CHECKING:
 
 
 class Turbo(CodeKind):
-    reads = "code.k code.n decoder.iterations"
+    reads = "code.k code.n decoder.iterations decoder.precision"
     usual_crc, usual_iterations = 16, 8
 
     def make(self) -> "Code":
         from phy.codes.turbo import TAIL_BITS, TurboCode
 
         k = self.needed("k", "1500")
-        return TurboCode(k, self.keys.n or 3 * k + TAIL_BITS, self.crc, iterations=self.iterations)
+        options: Any = {"iterations": self.iterations, "precision": self.decoder.precision}
+        return TurboCode(k, self.keys.n or 3 * k + TAIL_BITS, self.crc, **options)

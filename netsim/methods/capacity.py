@@ -1,0 +1,56 @@
+"""`method: capacity`: what the protocol carries with ideal Gaussian codes, each slot as short as
+its slowest reception allows."""
+
+import numpy as np
+
+from netsim.campaign.counts import Counts, Ratio
+from netsim.campaign.point import Experiment
+from netsim.errors import Unfit
+from netsim.link.information import GAUSSIAN
+from netsim.link.rates import Rates
+from netsim.methods.setup import Setup
+from netsim.plan.steps import DecodeJointly
+from netsim.planner.adapt import with_fitted_formats
+from netsim.planner.airtime import Airtime
+from netsim.protocols.protocol import Protocol
+from netsim.topology.network import flow_scope
+
+_OUTAGE = 0.01
+
+
+class Capacity(Experiment):
+    """Over block fading a slot is as long as all but a share `per` of the fades need."""
+
+    source = "bound"
+    draws = False
+    gaussian = True
+
+    def __init__(self, setup: Setup) -> None:
+        self._protocol = protocol = setup.protocol
+        if protocol.traffic:
+            raise Unfit("method", "capacity is that of saturated sources. Remove traffic.")
+        if any(
+            isinstance(work, DecodeJointly) for r in protocol.plan.receives() for work in r.then
+        ):
+            raise Unfit("method", "capacity has no rates for joint decoding. Use outage_bound.")
+        if type(protocol).process is not Protocol.process:
+            raise Unfit("method", "capacity needs a plan that says all. Use simulate.")
+
+    def run(self, esn0_db: float, replicas: int, rng: np.random.Generator) -> Counts:
+        protocol, physical = self._protocol, self._protocol.physical
+        plan = protocol.plan
+        if not physical.adaptation:  # else the planner has used these rates already
+            airtime = Airtime(
+                protocol.network, Rates(physical, _OUTAGE, [GAUSSIAN]), 10 ** (-esn0_db / 10)
+            )
+            plan = with_fitted_formats(plan, airtime, incremental=True) or plan
+        symbols = sum(physical.slot_length(slot.symbols or 0, slot.receives) for slot in plan.slots)
+        counts, each = Counts(), physical.code.k / symbols
+        counts.ratios["total", "throughput"] = Ratio.of(each * len(protocol.network.flows), 1)
+        for flow in protocol.network.flows:
+            for end in flow.destinations:
+                key = flow_scope(flow.source, end), "throughput"
+                counts.ratios[key] = Ratio.of(counts.ratios.get(key, Ratio()).x + each, 1)
+        counts.ratios["total", "slots"] = Ratio.of(len(plan.slots), 1)
+        counts.ratios["total", "symbols"] = Ratio.of(symbols, 1)
+        return counts

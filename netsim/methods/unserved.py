@@ -1,0 +1,45 @@
+"""A point at which some flows have no format that could carry them. The others run."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from netsim.campaign.counts import Counts, Ratio
+from netsim.campaign.point import Experiment
+from netsim.topology.network import Flow, flow_scope
+
+
+class PartlyServed(Experiment):
+    def __init__(self, served: Experiment | None, unserved: Sequence[Flow]) -> None:
+        self._served = served
+        self._scopes = [flow_scope(f.source, end) for f in unserved for end in f.destinations]
+        self.source, self.draws = (served.source, served.draws) if served else ("", False)
+        if served:
+            self.first_batch, self.largest_batch = served.first_batch, served.largest_batch
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "trace":
+            return self._served.trace  # type: ignore[union-attr]
+        raise AttributeError(name)
+
+    def prepare(self) -> None:
+        if self._served:
+            self._served.prepare()
+
+    def run(self, esn0_db: float, replicas: int, rng: np.random.Generator) -> Counts:
+        counts = self._served.run(esn0_db, replicas, rng) if self._served else Counts()
+        for scope in ("total", *self._scopes):
+            counts.ratios.setdefault((scope, "throughput"), Ratio.of(0, 1))
+        return counts
+
+    def progress(self, counts: Counts) -> tuple[int, int]:
+        return self._served.progress(counts) if self._served else (0, 0)
+
+    def longest_burst(self, counts: Counts, scope: str) -> float:
+        return self._served.longest_burst(counts, scope) if self._served else 1
+
+    def caveat(self, counts: Counts, scope: str) -> str | None:
+        if scope == "total" or scope in self._scopes:
+            return "unserved: no format can carry some flows, which then send nothing"
+        return self._served.caveat(counts, scope) if self._served else None

@@ -1,0 +1,107 @@
+"""Choose routes, coding, sharing and formats for the least airtime at one SNR."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from netsim.plan.steps import Listen, Plan
+from netsim.planner.airtime import Airtime
+from netsim.planner.hops import Burst, Coding, Hop, Opportunity, Options, list_hops
+from netsim.planner.opportunities import Key, greedy_choice, opportunities
+from netsim.planner.ordering import ordered_plan
+from netsim.planner.packing import Packing
+from netsim.planner.soft_formats import with_formats
+from netsim.planner.tolerance import Tolerance
+from netsim.topology.network import Flow
+from netsim.topology.routes import HopCost, Route
+
+Routes = dict[Flow, Route]
+
+_EXPONENTS = (1, 2, 6)
+"""Of a hop's airtime, as its cost. The higher prefer more and shorter hops, which coding and reuse
+may then make worth while."""
+_TRIED_HOPS = 500  # in all trials of the local search together, which bounds its time
+
+
+def plan_for_airtime(
+    route: Callable[[HopCost], Routes], airtime: Airtime, coding: Coding, options: Options
+) -> tuple[Routes, Plan]:
+    """`route` leaves out the flows that have no route of finite cost."""
+
+    def symbols(sender: str, listener: str) -> float:
+        lengths = airtime.rates.lengths(*airtime.hearing(listener, (sender,)))
+        return airtime.rates.physical.slot_length(min(lengths), ())
+
+    candidates: list[Routes] = []
+    for exponent in _EXPONENTS:
+        if (routes := route(lambda a, b, e=exponent: symbols(a, b) ** e)) not in candidates:  # type: ignore[misc]
+            candidates.append(routes)
+    if not candidates[0]:
+        return {}, Plan(())
+    # Coding has more ways to fail, so it must save more than those cost.
+    worth = 1 - airtime.rates.per * (not airtime.rates.ideal) - 1e-9
+    best: tuple[Routes, Packing] | None = None
+    for each in [coding] if coding is Coding.ANALOGUE else coding.with_simpler:
+        drafts = [(r, _Search(list_hops(r), airtime, options).best(each)) for r in candidates]
+        draft = min(drafts, key=lambda draft: draft[1].symbols)
+        if best is None or draft[1].symbols < worth * best[1].symbols:
+            best = draft
+    assert best is not None
+    return best[0], ordered_plan([airtime.formatted(slot) for slot in best[1].slots])
+
+
+def with_fitted_formats(plan: Plan, airtime: Airtime, incremental: bool) -> Plan | None:
+    """For any plan, as it stands. None if some reception has no format."""
+    bursts = [Burst(list(slot.sends), list(slot.receives)) for slot in plan.slots]
+    fitted = with_formats(bursts, airtime, incremental)
+    if fitted is None or any(airtime.need(burst) == math.inf for burst in fitted):
+        return None
+    return Plan(tuple(airtime.formatted([burst]) for burst in fitted))
+
+
+class _Search:
+    def __init__(self, hops: list[Hop], airtime: Airtime, options: Options) -> None:
+        self._hops, self._airtime = hops, airtime
+        # A weak link or a loud neighbour is no bar here: it only makes a slot longer.
+        self._tolerance = Tolerance(airtime.network, -300)
+        self._options = options._replace(overhearing_db=max(options.overhearing_db, 20))
+        self._plain = [Burst.plain(hop) for hop in hops]
+        self._alone = [airtime.need(burst) for burst in self._plain]
+
+    def best(self, coding: Coding) -> Packing:
+        """Code greedily, then keep each ban of an opportunity that saves airtime."""
+        banned: set[Key] = set()
+        tried: set[Key] = set()
+        chosen, packing = self._draft(coding, banned)
+        for _ in range(min(20, _TRIED_HOPS // len(self._hops)) * (coding is not Coding.ANALOGUE)):
+            if (key := next((each.key for each in chosen if each.key not in tried), None)) is None:
+                break
+            tried.add(key)
+            other = self._draft(coding, banned | {key})
+            if other[1].symbols <= packing.symbols:
+                chosen, packing = other
+                banned.add(key)
+        return packing.improve(min(12, 2 + _TRIED_HOPS // len(self._hops)))
+
+    def _draft(self, coding: Coding, banned: set[Key]) -> tuple[list[Opportunity], Packing]:
+        def find(hops: Sequence[Hop]) -> list[Opportunity]:
+            found = opportunities(hops, self._tolerance, self._options, coding)
+            fitted = (self._fitted(each) for each in found if each.key not in banned)
+            least = -math.inf if coding is Coding.ANALOGUE else 0
+            return [each for each in fitted if each and self._saving(each) > least]
+
+        chosen = greedy_choice(self._hops, find, self._saving)
+        coded = {index for opportunity in chosen for index in opportunity.hops}
+        bursts = [burst for opportunity in chosen for burst in opportunity.bursts]
+        bursts += [burst for index, burst in enumerate(self._plain) if index not in coded]
+        return chosen, Packing(self._airtime, bursts)
+
+    def _fitted(self, opportunity: Opportunity) -> Opportunity | None:
+        if not any(isinstance(r, Listen) for burst in opportunity.bursts for r in burst.receives):
+            return opportunity
+        bursts = with_formats(opportunity.bursts, self._airtime, self._options.incremental)
+        return (bursts and replace(opportunity, bursts=tuple(bursts))) or None
+
+    def _saving(self, opportunity: Opportunity) -> float:
+        plain = sum(self._alone[index] for index in opportunity.hops)
+        return plain - sum(map(self._airtime.need, opportunity.bursts))

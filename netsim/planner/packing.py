@@ -1,0 +1,70 @@
+"""Put bursts into slots for the least airtime. A slot is as long as its slowest reception needs,
+and each further sender slows the others."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from netsim.planner.airtime import Airtime
+from netsim.planner.hops import Burst
+
+_GAIN = 1e-6  # by less than this share, a change is rounding
+
+
+@dataclass
+class _Slot:
+    bursts: list[Burst]
+    radios: set[str]
+    symbols: float
+
+
+class Packing:
+    def __init__(self, airtime: Airtime, bursts: Sequence[Burst]) -> None:
+        """The longest first, each where it adds the least."""
+        self._airtime, self.bursts = airtime, list(bursts)
+        self._alone = {id(burst): airtime.need(burst) for burst in bursts}
+        self._slots: list[_Slot] = []
+        self._place_all(bursts)
+
+    @property
+    def symbols(self) -> float:
+        return sum(slot.symbols for slot in self._slots)
+
+    @property
+    def slots(self) -> list[list[Burst]]:
+        """In the order in which their first bursts came."""
+        rank = {id(burst): index for index, burst in enumerate(self.bursts)}
+        slots = [sorted(slot.bursts, key=lambda burst: rank[id(burst)]) for slot in self._slots]
+        return sorted(slots, key=lambda bursts: rank[id(bursts[0])])
+
+    def improve(self, rounds: int) -> "Packing":
+        """Pack again slot by slot in other orders (iterated greedy), and keep what is shorter."""
+        for turn in range(rounds):
+            before, symbols = self._slots, self.symbols
+            longest_first = sorted(before, key=lambda slot: -slot.symbols)
+            order = (longest_first, sorted(before, key=lambda s: len(s.bursts)), before[::-1])[
+                turn % 3
+            ]
+            self._slots = []
+            for slot in order:
+                self._place_all(slot.bursts)
+            if self.symbols > symbols * (1 + _GAIN):
+                self._slots = before
+        return self
+
+    def _place_all(self, bursts: Sequence[Burst]) -> None:
+        for burst in sorted(bursts, key=lambda burst: -self._alone[id(burst)]):
+            radios, alone = set(burst.stations), self._alone[id(burst)]
+            best, added = None, alone * (1 - _GAIN)
+            for slot in self._slots:
+                if alone - slot.symbols < added and radios.isdisjoint(slot.radios):
+                    symbols = self._airtime.slot_need([burst, *slot.bursts], slot.symbols + added)
+                    if symbols - slot.symbols < added:
+                        best, added = slot, symbols - slot.symbols
+                        if added <= 0:
+                            break
+            if best is None:
+                self._slots.append(_Slot([burst], radios, alone))
+            else:
+                best.bursts.append(burst)
+                best.radios |= radios
+                best.symbols += added
