@@ -15,6 +15,7 @@ from tests.netsim.build import CHECKED, rows, scenario
 pytestmark = pytest.mark.filterwarnings("ignore::netsim.InputWarning")
 KINDS = ("direct", "routing", "xor", "plnc", "amplify")
 LDPC = {"kind": "ldpc", "n": 96, "rate": 0.5, "crc": 16}
+NR = {"kind": "nr", "k": 64}
 
 
 @st.composite
@@ -128,8 +129,11 @@ FEATURES = {
     "protocol.selection": ["decoded", "strongest", "first"],
     "protocol.space_time": ["none", "alamouti"],
     "protocol.broadcast": ["simulated", "simulated", "ideal"],
-    "code": [LDPC, CHECKED, {"kind": "turbo", "k": 48, "n": 120}],
-    "modulation": ["bpsk", "qpsk"],
+    "code": [LDPC, CHECKED, {"kind": "turbo", "k": 48, "n": 120}, NR, NR],
+    "modulation": ["bpsk", "qpsk", "16qam", "256qam"],
+    "decoder": [None, None, {"precision": "fixed"}],
+    "link_adaptation": [None, None, {"modulations": ["qpsk", "16qam"], "per": 0.05}],
+    "frame": [None, {"overhead": 7}],
     "channel": [
         None,
         "rayleigh",

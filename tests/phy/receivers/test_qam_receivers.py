@@ -138,7 +138,7 @@ def test_beside_a_far_stronger_sender_the_rate_is_the_weaker_links(name, modulat
 
 
 @pytest.mark.parametrize(("gain_b", "esn0_db"), [(1, 14), (0.8 + 0.5j, 6), (0.3j, 12), (2, 25)])
-def test_the_rate_of_g_jcnc_is_the_better_of_the_xor_and_of_both_words(gain_b, esn0_db):
+def test_the_rate_of_g_jcnc_is_that_of_the_xor(gain_b, esn0_db):
     observation, a, b = still("16qam", [1, gain_b], esn0_db, frames=1, n_bits=800)
     symbols = observation._replace(samples=observation.samples.reshape(200, 1, 1))
     choices, posteriors = enumerate_words(symbols, 4)
@@ -147,9 +147,7 @@ def test_the_rate_of_g_jcnc_is_the_better_of_the_xor_and_of_both_words(gain_b, e
     def information(right, bits):
         return 4 * (bits + logsumexp(posteriors[..., None], 1, right).mean() / np.log(2))
 
-    both = information(same_a & same_b, 2)
-    words = min(both - information(same_a, 1), both - information(same_b, 1), both / 2)
-    expected = max(information(same_a == same_b, 1), words)
+    expected = information(same_a == same_b, 1)
     assert RECEIVERS["g_jcnc"]().rate(observation, a, b) == pytest.approx(expected, abs=1e-3)
 
 
