@@ -33,3 +33,6 @@ class Registry(Generic[Entry]):
     def at_hand(self) -> dict[str, Entry]:
         """The built-in entries that need no import."""
         return {name: entry for name, entry in self._built_in.items() if not isinstance(entry, str)}
+
+    def is_added(self, name: str) -> bool:
+        return name in self._added

@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,6 +34,7 @@ class Frame(NamedTuple):
     terms: tuple[Term, ...] = ()
     truth: Bits | None = None
     """The payload, or zeros where silent. For the scorer, and never for a listener."""
+    header: Any = None
 
 
 @dataclass

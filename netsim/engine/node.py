@@ -15,6 +15,9 @@ from netsim.engine.scorer import count_differences
 from netsim.engine.soft import Soft
 from netsim.engine.sources import Sources
 from netsim.engine.word import Word
+from netsim.errors import InputError
+from netsim.link.format import Format
+from phy.arrays import Bits, Mask, Samples
 
 Process = Generator[simpy.Event, Any, Any]
 Trace = Callable[[dict[str, Any]], None]
@@ -28,10 +31,14 @@ class Node:
     ) -> None:
         self.name, self.radio, self.script = radio.station, radio, sources.script
         self._env, self._medium, self._sources, self._trace = env, radio.medium, sources, trace
+        self.replicas, self.rng = radio.medium.replicas, radio.medium.rng
+        self._sending_antennas = radio.physical.sending_antennas(
+            radio.medium.network.antennas(self.name)
+        )
         self._relays = self.name in self.script.rehearsal.relays
 
     def next_packet(self, flow: str) -> Word:
-        """A source's fresh packet. Take one for each cycle."""
+        """A source's fresh packet. Take as many in each cycle as the plan says."""
         return self._sources.next_packet(flow)
 
     def nothing(self) -> Word:
@@ -39,10 +46,48 @@ class Node:
         shape = (self._medium.replicas, self._sources.bits)
         return Word.known(np.zeros(shape, np.uint8), present=False)
 
-    def send(self, word: Word, slot: int) -> simpy.Event:
+    def word(self, payload: Bits, present: Mask | bool = True, ok: Mask | bool = True) -> Word:
+        """From (replicas, payload bits). Where not `present`, nothing is sent or delivered."""
+        payload = np.asarray(payload, np.uint8)
+        if payload.shape != (shape := (self.replicas, self._sources.bits)):
+            raise InputError(f"A word needs a payload of shape {shape}, not {payload.shape}.")
+        word = Word.known(payload, present, ok)
+        return word.only_where(word.present)
+
+    def send(self, word: Word, slot: int, header: Any = None) -> simpy.Event:
+        """In the format that the plan gives. The `header` reaches listeners without error."""
+        return self._env.process(self._send(replace(word, header=header), slot))
+
+    def send_samples(self, samples: Samples, slot: int, header: Any = None) -> simpy.Event:
+        """Any (replicas, symbols). A mean power of 1 is the Es of a frame."""
+        format, samples = self._format(slot) or self.radio.physical.format, np.asarray(samples)
+        if samples.shape != (shape := (self.replicas, self.radio.physical.symbols(format))):
+            raise InputError(f"send_samples needs samples of shape {shape}, not {samples.shape}.")
+        signal = np.zeros(
+            (shape[0], self._sending_antennas, shape[1]),
+            np.complex64 if np.iscomplexobj(samples) else np.float32,
+        )
+        signal[:, 0] = samples
+        frame = Frame(self.name, format, np.abs(samples).sum(axis=1) > 0, header=header)
+        return self.transmit(Transmission(self.name, signal.view, (frame,), frame.on), slot)
+
+    def onward(self, slot: int) -> Process:
+        """Gives how well each member reaches the slot's listeners, if that is to choose one."""
+        if self.radio.physical.selection != "max_min" or len(self.radio.members) == 1:
+            return np.inf
+        air = yield from self._wait_for(slot)
+        heard = [r for r in self.script.plan.slots[slot].receives if self.name in r.senders]
+        # Those that only overhear have no say.
+        taken = [r for r in heard if r.writes or r.into in self.script.amplified] or heard
+        return self.radio.onward(air, [step.station for step in taken])
+
+    def _send(self, word: Word, slot: int) -> Process:
+        word = word.heard_as((yield from self.onward(slot)))
+        yield from self._transmit(self.radio.frame(word, self._format(slot)), slot)
+
+    def _format(self, slot: int) -> Format | None:
         sends = self.script.plan.slots[slot % len(self.script.plan.slots)].sends
-        format = next((send.format for send in sends if send.station == self.name), None)
-        return self.transmit(self.radio.frame(word, format), slot)
+        return next((send.format for send in sends if send.station == self.name), None)
 
     def receive(
         self, slot: int, senders: Sequence[str], *, every_member: bool = False, ideal: bool = False
@@ -54,15 +99,14 @@ class Node:
         """Gives the senders' frames undecoded, or None if they are not on the air."""
         return self._env.process(self._listen(slot, senders))
 
-    def decode(self, copies: Sequence[Soft], every_member: bool = False) -> Word:
+    def decode(self, *copies: Soft, every_member: bool = False) -> Word:
         """One packet, from all that was heard of it."""
         (word,) = together(self.radio.physical, [self.radio.decode_soft(copies, every_member)])
-        sent = [copy for copy in copies if copy.present.any()] or copies
-        return self._decided(word, sent[0].frames, sent[0].present)
+        return self._decided(word, copies[0].frames, copies[0].present)
 
-    def deliver(self, flow: str, word: Word) -> None:
-        """Hand over a destination's guess of the flow's next packet."""
-        self._sources.deliver(self._last_slot()[0], flow, self.name, (word, self._env.now))
+    def deliver(self, flow: str, word: Word, number: int | None = None) -> None:
+        """Hand over a destination's guess of the flow's next packet, or the cycle's `number`."""
+        self._sources.deliver(self._last_slot()[0], flow, self.name, (word, self._env.now), number)
         if self._trace and word.present[0]:
             self._record("deliver", flow=flow, believed_correct=bool(word.ok[0]))
 
@@ -75,14 +119,16 @@ class Node:
         cycle, time = divmod(int(self._env.now) - 1, self.script.starts[-1])
         return cycle, bisect_left(self.script.starts, time + 1) - 1
 
-    def _take_part(self, slot: int, transmission: Transmission | None = None) -> Process:
+    def _wait_for(self, slot: int) -> Process:
         env, starts, slots = self._env, self.script.starts, len(self.script.slot_symbols)
-        slot %= slots
-        if delay := (starts[slot] - env.now) % starts[-1]:
+        if delay := (starts[slot % slots] - env.now) % starts[-1]:
             yield env.timeout(delay)
-        air = self._medium.air(int(env.now) // starts[-1] * slots + slot)
+        return self._medium.air(int(env.now) // starts[-1] * slots + slot % slots)
+
+    def _take_part(self, slot: int, transmission: Transmission | None = None) -> Process:
+        air = yield from self._wait_for(slot)
         air.send(transmission) if transmission else air.occupy(self.name)
-        yield env.timeout(self.script.slot_symbols[slot])
+        yield self._env.timeout(self.script.slot_symbols[slot % len(self.script.slot_symbols)])
         if self._trace and not transmission:
             in_reach = self._medium.network.heard_at(self.name)
             heard = [s for s, sent in air.transmissions.items() if s in in_reach and sent.on[0]]
@@ -118,8 +164,9 @@ class Node:
         return replace(word, terms=frames[0].terms) if len(frames) == 1 else word
 
     def _decided(self, word: Word, frames: Sequence[Frame], scored: np.ndarray | None) -> Word:
-        if self._relays and scored is not None and frames:
-            truth = reduce(np.bitwise_xor, [f.truth for f in frames if f.truth is not None])
+        truths = [frame.truth for frame in frames if frame.truth is not None]
+        if self._relays and scored is not None and truths:
+            truth = reduce(np.bitwise_xor, truths)
             errors = count_differences(word.payload, truth)[scored]
             self._sources.scorer.decoded(self.name, scored.nonzero()[0], errors)
         if self._trace and word.present[0]:

@@ -1,5 +1,6 @@
 """One station doing what its plan says, step by step, on its registers."""
 
+from collections import defaultdict, deque
 from functools import reduce
 from operator import xor
 
@@ -24,25 +25,34 @@ from netsim.plan.steps import (
 class Player:
     def __init__(self, node: Node) -> None:
         self._node, self._script, self._physical = node, node.script, node.radio.physical
-        self._flows = {flow.name: flow for flow in node.radio.medium.network.flows}
+        self._flows = {
+            name: (flow, number)
+            for flow in node.radio.medium.network.flows
+            for number, name in enumerate(node.script.plan.registers(flow.name))
+        }
+        ages = [each for (at, _), each in node.script.rehearsal.ages.items() if at == node.name]
+        depth = 1 + max((age for each in ages for age in each), default=0)
+        self._history: dict[str, deque[Soft | None]] = defaultdict(
+            lambda: deque([None] * depth, depth)
+        )
         self._every_member = node.name in node.script.combining
         self._registers: dict[str, Word | Soft | None] = {}
 
     def play(self) -> Process:
-        node, flows = self._node, self._flows.values()
-        made = [flow.name for flow in flows if flow.source == node.name]
-        wanted = {flow.name for flow in flows if node.name in flow.destinations}
+        node, flows = self._node, self._flows
+        made = [name for name, (flow, _) in flows.items() if flow.source == node.name]
+        wanted = {name for name, (flow, _) in flows.items() if node.name in flow.destinations}
         while True:
-            for flow in made:
-                self._registers[flow] = node.next_packet(flow)
+            for name in made:
+                self._registers[name] = node.next_packet(flows[name][0].name)
             for slot, step in self._script.steps[node.name]:
                 if isinstance(step, Send):
                     yield from self._send(slot, step)
                     continue
                 yield from self._receive(slot, step)
-                for flow in step.writes:
-                    if flow in wanted:
-                        node.deliver(flow, self._word(flow))
+                for name in step.writes:
+                    if name in wanted:
+                        node.deliver(flows[name][0].name, self._word(name), flows[name][1])
 
     def _word(self, name: str) -> Word:
         held = self._registers.get(name)
@@ -53,18 +63,19 @@ class Player:
         return held if isinstance(held, Soft) else None
 
     def _send(self, slot: int, step: Send) -> Process:
-        radio = self._node.radio
+        radio, onward = self._node.radio, (yield from self._node.onward(slot))
         if step.xor and (soft := self._soft(step.xor[0])):
-            yield self._node.transmit(radio.amplify(soft), slot)
+            yield self._node.transmit(radio.amplify(soft, onward), slot)
             return
         parts = [self._word(name) for name in step.xor] or [self._node.nothing()]
+        parts = parts if onward is np.inf else [part.heard_as(onward) for part in parts]
         on_failure = step.on_failure or self._script.on_failure
         if on_failure == "omit":
             parts = sound_parts(parts, most_first=self._physical.selection == "decoded")
             word = with_header(parts)
         else:
             word = reduce(xor, parts)
-            if word.terms or on_failure == "silent":
+            if word.terms or word.header is not None or on_failure == "silent":
                 word = word.only_where(word.ok if on_failure == "silent" else word.present)
         for name, kept in [(step.keep, word), *zip(step.keep_each, parts, strict=False)]:
             if name:
@@ -78,6 +89,8 @@ class Player:
         else:
             heard = node.receive(slot, step.senders, every_member=self._every_member, ideal=ideal)
         self._registers[step.into] = yield heard
+        if isinstance(step, Listen):
+            self._history[step.into].appendleft(self._soft(step.into))
         for work in step.then:
             self._registers.update(zip(work.writes, self._work(work), strict=False))
 
@@ -90,9 +103,7 @@ class Player:
                 known = self._word(work.known)
                 self._registers[work.soft] = soft.without(work.sender, known, self._physical)
             case Decode():
-                copies = [copy for name in work.soft if (copy := self._soft(name))]
-                node = self._node
-                return [node.decode(copies, self._every_member) if copies else node.nothing()]
+                return [self._decode(work)]
             case Repair() if soft := self._soft(work.soft):
                 return self._repair([self._word(name) for name in work.words], soft)
             case DecodeJointly() if soft := self._soft(work.soft):
@@ -105,6 +116,16 @@ class Player:
             return first.without(sides, roles)
         word = reduce(xor, sides, first)
         return word.only_where(first.present) if work.into in self._flows else word
+
+    def _decode(self, work: Decode) -> Word:
+        node, first, key = self._node, self._soft(work.soft[0]), (self._node.name, work)
+        if first and work.known:
+            sides, roles = [*map(self._word, work.known)], self._script.rehearsal.roles.get(key, ())
+            first = first.stripped(sides, roles, self._physical)
+        ages = zip(work.soft[1:], self._script.rehearsal.ages[key][1:], strict=True)
+        held = (first, *(self._history[name][age] for name, age in ages))
+        copies = [copy for copy in held if copy]
+        return node.decode(*copies, every_member=self._every_member) if copies else node.nothing()
 
     def _repair(self, words: list[Word], soft: Soft) -> list[Word]:
         included = [term.included for term in soft.frames[0].terms] or [soft.present] * len(words)

@@ -46,20 +46,24 @@ class Radio:
             whole[word.present] = some
             return whole
 
-        frame = Frame(self.station, format, word.present, word.terms, payload)
+        frame = Frame(self.station, format, word.present, word.terms, payload, word.header)
         member = word.speaker if len(self.members) > 1 else 0
         return Transmission(self.station, signal, (frame,), word.present, member)
 
-    def amplify(self, soft: Soft) -> Transmission:
-        samples, gains, noise_power = soft.amplified()
+    def amplify(self, soft: Soft, onward: Floats | float = np.inf) -> Transmission:
+        """Of an array, the member that heard best sends, or is best both in and `onward`."""
+        member = (
+            np.minimum(self._powers([soft]), onward).argmax(axis=0) if len(soft.views) > 1 else 0
+        )
+        samples, gains, noise_power = soft.amplified(member)
         return Transmission(
-            self.station, lambda: samples, soft.frames, soft.present, 0, gains, noise_power
+            self.station, lambda: samples, soft.frames, soft.present, member, gains, noise_power
         )
 
-    def listen(self, air: Air, senders: Sequence[str]) -> Soft | None:
+    def listen(self, air: Air, senders: Sequence[str], rows: Rows = ALL) -> Soft | None:
         if not (senders := [sender for sender in senders if sender in air.transmissions]):
             return None
-        views = (self.medium.hear(air, member, senders) for member in self._listeners)
+        views = (self.medium.hear(air, member, senders, rows) for member in self._listeners)
         return Soft(tuple(views), air.frames(senders))
 
     def decode(
@@ -88,10 +92,11 @@ class Radio:
         word = yield from self._select(
             present, attempt, lambda: self._strengths(air, on), every_member
         )
-        frames = air.frames(senders)
-        return (
-            replace(word, terms=frames[0].terms) if len(frames) == 1 and frames[0].terms else word
-        )
+        if len(frames := air.frames(senders)) == 1 and (
+            frames[0].terms or frames[0].header is not None
+        ):
+            return replace(word, terms=frames[0].terms, header=frames[0].header)
+        return word
 
     def decode_soft(self, copies: Sequence[Soft], every_member: bool = False) -> Decoding[Word]:
         """One packet from all copies of it, or the XOR of two frames from the first."""
@@ -100,14 +105,35 @@ class Radio:
             if not needed.any():
                 return []
             rows = ALL if needed.all() else np.flatnonzero(needed)
-            if len(copies) == 1 or len(copies[0].frames) > 1:
+            if (len(copies) == 1 and copies[0].signs is None) or len(copies[0].frames) > 1:
                 return [(rows, (yield copies[0].observation(member, rows), copies[0].format))]
             heard = [(copy.format, copy.llrs(member, rows)) for copy in copies]
             return [(rows, self.physical.decode_copies(heard))]
 
         present = np.any([copy.present for copy in copies], axis=0)
-        return self._select(
-            present, attempt, lambda: np.sum([copy.strengths() for copy in copies], 0), every_member
+        return self._select(present, attempt, lambda: self._powers(copies), every_member)
+
+    def onward(self, air: Air, listeners: Sequence[str]) -> Floats:
+        """(members, replicas): the power with which each reaches the worst of `listeners`."""
+        medium, stations = self.medium, self.medium.network.stations
+        powers = [
+            [
+                np.max(
+                    [
+                        mean_power(medium.link_gain(air, member, node)).mean(axis=(1, 2))
+                        for node in stations[listener]
+                    ],
+                    axis=0,
+                )
+                for member in self.members
+            ]
+            for listener in listeners
+        ]
+        return np.min(powers, axis=0, initial=np.inf)
+
+    def _powers(self, copies: Sequence[Soft]) -> Floats:
+        return np.sum([copy.strengths() for copy in copies], 0) * np.float32(
+            self.medium.noise_power
         )
 
     @property
@@ -126,10 +152,10 @@ class Radio:
         sound = np.empty((count, len(present)), bool)
         sound[:] = ~present
         merit = np.where(sound, np.float32(np.inf), np.float32(-np.inf))
-        by_strength = count > 1 and self.physical.selection == "strongest"
+        by_strength = count > 1 and self.physical.selection in ("strongest", "max_min")
         strengths = strengths_of() if by_strength else merit
         for index in range(count):
-            if every_member or count == 1:
+            if every_member or count == 1 or self.physical.selection == "max_min":
                 needed = present
             elif by_strength:
                 needed = present & (strengths.argmax(axis=0) == index)

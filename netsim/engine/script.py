@@ -5,7 +5,7 @@ from functools import cached_property
 from itertools import accumulate
 
 from netsim.plan.rehearsal import End, Rehearsal
-from netsim.plan.steps import Plan, Receive, Send
+from netsim.plan.steps import Listen, Plan, Receive, Send
 from netsim.plan.symbolic import Roles
 
 
@@ -44,6 +44,12 @@ class Script:
             if receive.senders == (send.station,)
             for key in roles.keys() & {(receive.station, work) for work in receive.then}
         }
+
+    @cached_property
+    def amplified(self) -> set[str]:
+        """The registers of soft values that are sent on."""
+        heard = {step.into for step in self.plan.receives() if isinstance(step, Listen)}
+        return heard & {send.xor[0] for slot in self.plan.slots for send in slot.sends if send.xor}
 
     @cached_property
     def combining(self) -> set[str]:

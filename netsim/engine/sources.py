@@ -8,6 +8,7 @@ from netsim.engine.medium import Medium, Transmission
 from netsim.engine.scorer import DELIVERED, MISSED, Scorer, count_differences
 from netsim.engine.script import Script
 from netsim.engine.word import Word
+from netsim.errors import InputError, suggest
 from netsim.topology.network import Flow
 from phy.arrays import Bits
 from phy.channel.noise import random_bits
@@ -26,42 +27,70 @@ class Sources:
         self.scorer = Scorer(
             medium.network.flows, script.rehearsal.relays, medium.replicas, self.bits
         )
+        self._names = {name: script.plan.registers(name) for name in self.flows}
+        self._closed = 0
         self._made: Counter[str] = Counter()
+        self._given: Counter[tuple[int, str, str]] = Counter()
         self._truth: dict[tuple[str, int], Bits] = {}
         self._deliveries: dict[tuple[int, str, str], Delivery] = {}
 
     def next_packet(self, flow: str) -> Word:
-        word = self.make(self.flows[flow], self._made[flow])
-        self._truth[flow, self._made[flow]] = word.payload
+        if flow not in self.flows:
+            raise InputError(
+                f'A process asks for "{flow}", which is no flow. {suggest(flow, self.flows)}'
+            )
+        number = self._made[flow]
+        if number // self.script.plan.packets > self._closed + 1:
+            raise InputError(
+                f"A process takes more packets of {flow} than the {self.script.plan.packets} a "
+                "cycle that its plan says. Give the Plan `packets`."
+            )
+        word = self.make(self.flows[flow], number)
+        self._truth[flow, number] = word.payload
         self._made[flow] += 1
         return word
 
-    def make(self, flow: Flow, cycle: int) -> Word:
+    def make(self, flow: Flow, number: int) -> Word:
         return Word.known(random_bits(self.medium.rng, self.medium.replicas, self.bits))
 
     def spend(self, transmission: Transmission) -> None:
         """Energy counts only under traffic."""
 
-    def deliver(self, cycle: int, flow: str, destination: str, delivery: Delivery) -> None:
-        self._deliveries[cycle, flow, destination] = delivery
+    def deliver(
+        self, cycle: int, flow: str, destination: str, delivery: Delivery, number: int | None
+    ) -> None:
+        """Without a `number`, a cycle's packets come in order."""
+        if number is None:
+            number = self._given[cycle, flow, destination] % self.script.plan.packets
+            self._given[cycle, flow, destination] += 1
+        self._deliveries[cycle, self._names[flow][number], destination] = delivery
 
     def close(self, cycle: int) -> None:
         """Score the packets that were due in a finished cycle."""
-        lags, ended = self.script.rehearsal.lags, (cycle + 1) * self.script.starts[-1]
-        for (name, end), lag in lags.items():
-            delivery = self._deliveries.pop((cycle, name, end), None)
-            if (truth := self._truth.get((name, cycle - lag))) is not None:
-                word, time = delivery or (Word.known(np.zeros_like(truth), present=False), ended)
-                self.score(self.flows[name], end, cycle - lag, truth, (word, time))
-        oldest = cycle - max(lags.values())
-        for name in self.flows:
-            self.forget(name, oldest)
+        lags, packets = self.script.rehearsal.lags, self.script.plan.packets
+        ended, oldest = (cycle + 1) * self.script.starts[-1], cycle - max(lags.values())
+        for flow in self.flows.values():
+            for index, name in enumerate(self._names[flow.name]):
+                for end in flow.destinations:
+                    number = (cycle - lags[name, end]) * packets + index
+                    delivery = self._deliveries.pop((cycle, name, end), None)
+                    self._given.pop((cycle, name, end), None)
+                    if (truth := self._truth.get((flow.name, number))) is not None:
+                        missed = delivery or (Word.known(np.zeros_like(truth), False), ended)
+                        self.score(flow, end, number, truth, missed)
+                    elif number >= 0:
+                        raise InputError(
+                            f"A process took fewer packets of {flow.name} than the {packets} a "
+                            "cycle that its plan says. Mend it."
+                        )
+                self.forget(flow.name, oldest * packets + index)
         self.scorer.close_cycle()
+        self._closed = cycle + 1
 
-    def forget(self, flow: str, cycle: int) -> None:
-        self._truth.pop((flow, cycle), None)
+    def forget(self, flow: str, number: int) -> None:
+        self._truth.pop((flow, number), None)
 
-    def score(self, flow: Flow, end: str, cycle: int, truth: Bits, delivery: Delivery) -> None:
+    def score(self, flow: Flow, end: str, number: int, truth: Bits, delivery: Delivery) -> None:
         word, rows = delivery[0], np.arange(len(truth))
         fates = np.where(word.present, DELIVERED, MISSED)
         self.scorer.packets(flow, end, rows, count_differences(word.payload, truth), fates)

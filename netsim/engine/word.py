@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from operator import xor
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,6 +34,8 @@ class Word:
     present: Mask
     """(replicas,): False where nothing arrived."""
     terms: tuple[Term, ...] = ()
+    header: Any = None
+    """What a protocol's own process sent with it."""
 
     @classmethod
     def known(cls, payload: Bits, present: Mask | bool = True, sound: Mask | bool = True) -> "Word":
@@ -58,13 +60,17 @@ class Word:
             return Word(self.guesses, self.sound, self.merit, present)
         return Word(self.guesses * present[:, None], self.sound | ~present, self.merit, present)
 
+    def heard_as(self, merit: Floats) -> "Word":
+        """With no member ranked above `merit`."""
+        return replace(self, merit=np.minimum(self.merit, merit))
+
     def without(self, sides: Sequence["Word"], roles: Sequence[int]) -> "Word":
         """The term `roles[0]`, once `sides` have cancelled those of the others that are in it."""
         word = replace(self, terms=())
         for side, role in zip(sides, roles[1:], strict=True):
             included, digest = self.terms[role]
             word ^= side.only_where(included)
-            cancels = (_digest(side.payload) == digest).all(axis=1) | ~included
+            cancels = (digest_of(side.payload) == digest).all(axis=1) | ~included
             word = replace(word, sound=word.sound & cancels)
         return word.only_where(self.present & self.terms[roles[0]].included)
 
@@ -102,9 +108,9 @@ def sound_parts(words: Sequence[Word], most_first: bool) -> list[Word]:
 
 def with_header(words: Sequence[Word]) -> Word:
     """Their XOR, which names its terms."""
-    terms = tuple(Term(word.present, _digest(word.payload)) for word in words)
+    terms = tuple(Term(word.present, digest_of(word.payload)) for word in words)
     return replace(reduce(xor, words), terms=terms if len(terms) > 1 else ())
 
 
-def _digest(payload: Bits) -> Bits:
+def digest_of(payload: Bits) -> Bits:
     return crc_bits(payload, 24)

@@ -2,14 +2,30 @@
 
 from collections.abc import Callable
 from importlib import import_module
+from typing import Annotated
 
 from netsim.campaign.point import Experiment
 from netsim.methods.setup import Setup
+from netsim.scenario.fields import Keyword, Section
 from phy.registry import Registry
+
+
+class _OutageBound:
+    """A method's keys stand with its registration, since its own file is slow to import."""
+
+    class Keys(Section):
+        bound_input: Annotated[str, Keyword("constellation gaussian")] = "constellation"
+        """`outage_bound`: the frame's constellation, or Gaussian symbols at the same rate."""
+
+    reads = "bound_input"
+
+    def __call__(self, setup: Setup) -> Experiment:
+        return import_module("netsim.methods.outage_bound").OutageBound(setup)
+
 
 METHODS: Registry[Callable[[Setup], Experiment]] = Registry(
     simulate="netsim.methods.simulate:simulate",
-    outage_bound="netsim.methods.outage_bound:OutageBound",
+    outage_bound=_OutageBound(),
     capacity="netsim.methods.capacity:Capacity",
     mutual_information="netsim.methods.mutual_information:MutualInformation",
     pexit="netsim.methods.pexit:Pexit",

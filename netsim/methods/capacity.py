@@ -43,9 +43,14 @@ class Capacity(Experiment):
             airtime = Airtime(
                 protocol.network, Rates(physical, _OUTAGE, [GAUSSIAN]), 10 ** (-esn0_db / 10)
             )
-            plan = with_fitted_formats(plan, airtime, incremental=True) or plan
+            plan = (
+                with_fitted_formats(
+                    plan, airtime, incremental=protocol.settings.combining != "chase"
+                )
+                or plan
+            )
         symbols = sum(physical.slot_length(slot.symbols or 0, slot.receives) for slot in plan.slots)
-        counts, each = Counts(), physical.code.k / symbols
+        counts, each = Counts(), physical.code.k * plan.packets / symbols
         counts.ratios["total", "throughput"] = Ratio.of(each * len(protocol.network.flows), 1)
         for flow in protocol.network.flows:
             for end in flow.destinations:

@@ -1,26 +1,24 @@
 """`method: outage_bound`: the outage that no code of this rate and modulation can beat.
 
-On `multi_way` the events are those of Iscan, Latif and Hausl. Elsewhere a packet is lost if a hop
-of its route cannot carry it even without interference; that holds with any network coding too.
+On `multi_way` the events are those of Iscan, Latif and Hausl; elsewhere, those of each route.
 """
 
-from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
 from netsim.campaign.counts import Counts, Ratio
 from netsim.campaign.point import Experiment
-from netsim.engine.medium import Medium, mean_power
+from netsim.engine.medium import Air, Medium, mean_power
 from netsim.errors import Unfit
+from netsim.methods.route_outage import RouteOutage, Snrs
 from netsim.methods.setup import Setup
 from netsim.protocols.multi_way import MultiWay
 from netsim.protocols.routing import Routing
 from netsim.topology.network import flow_scope
-from phy.analysis.capacity import bit_capacity
 from phy.analysis.outage import flow_outages
 from phy.arrays import Mask
 
-Snr = Callable[[str, str], np.ndarray]
 Failures = dict[tuple[str, str], Mask]
 """For each flow and destination, the draws in which its packet is lost."""
 
@@ -30,29 +28,40 @@ class OutageBound(Experiment):
 
     def __init__(self, setup: Setup) -> None:
         self._protocol = protocol = setup.protocol
-        self._scheme = getattr(protocol, "bound", None)
-        network, fading = protocol.network, protocol.physical.fading
+        network, physical, traffic = protocol.network, protocol.physical, protocol.traffic
+        fading, gaussian = physical.fading, setup.keys.bound_input == "gaussian"
         moving = fading.kind != "none" and (fading.ofdm or fading.coherence == "symbol")
+        multi_way, several = isinstance(protocol, MultiWay), len(protocol.rehearsal.lags) > 1
+        own = type(protocol).process is Routing.process and isinstance(protocol, Routing | MultiWay)
+        retried = traffic and traffic.arrivals == "saturated" and traffic.access == "tdma"
         refusals = {
-            "users' protocols": not isinstance(protocol, Routing | MultiWay),
-            "arrays": len(network.graph) > len(network.stations),
-            "traffic": protocol.traffic,
-            "link_adaptation": protocol.physical.adaptation,
-            "QAM on multi_way": protocol.physical.waveform.is_qam
-            and isinstance(protocol, MultiWay),
-            "precoding": protocol.physical.precoded,
-            "routes that take more than a cycle": protocol.rehearsal.warm_up,
-            "fading within a frame on multi_way": moving and isinstance(protocol, MultiWay),
+            "protocols without fixed routes for each packet": not own,
+            "traffic but for saturated sources under tdma": traffic and not retried,
+            "retries from the source": traffic and traffic.retries and not protocol.hop_by_hop,
+            "link_adaptation": physical.adaptation,
+            "precoding": physical.precoded,
+            "several flows whose routes take more than a cycle": several
+            and protocol.rehearsal.warm_up,
+            "fading within a frame on multi_way": multi_way and moving,
+            "other symbols than BPSK and QPSK on multi_way": multi_way
+            and (gaussian or physical.waveform.is_qam),
         }
         for feature, present in refusals.items():
             if present:
                 raise Unfit("method", f"outage_bound does not cover {feature}. Use simulate.")
-        if protocol.physical.code.k >= protocol.physical.code.n:
+        if (
+            physical.code.k >= physical.code.n
+            and not gaussian
+            and protocol.settings.combining != "incremental"
+        ):
             problem = "has rate 1, which no SNR makes reliable. For outage_bound, give a code."
             raise Unfit("code", problem)
+        self._routes = RouteOutage(protocol, gaussian) if isinstance(protocol, Routing) else None
         antennas = max(map(network.antennas, network.stations))
-        gains = network.graph.number_of_edges() * antennas
-        gains *= protocol.physical.frame_symbols if moving else 1
+        gains = (
+            network.graph.number_of_edges() * antennas * (1 + (traffic.retries if traffic else 0))
+        )
+        gains *= physical.frame_symbols if moving else 1
         self.largest_batch = max(8, 2**19 // gains)
         self.first_batch = min(256, self.largest_batch)
 
@@ -62,52 +71,56 @@ class OutageBound(Experiment):
         return int(outage.x), int(outage.y) * len(self._protocol.rehearsal.lags)
 
     def run(self, esn0_db: float, replicas: int, rng: np.random.Generator) -> Counts:
-        protocol = self._protocol
-        medium = Medium(protocol.network, protocol.physical, esn0_db, replicas, rng)
-        air = medium.air()
-        noise_a_bit = medium.noise_power * protocol.physical.waveform.bits_per_symbol
+        protocol, counts = self._protocol, Counts()
+        network, physical = protocol.network, protocol.physical
+        medium = Medium(network, physical, esn0_db, replicas, rng)
+        fades = cache(lambda attempt: Air({}))
 
-        def snr(sender: str, listener: str) -> np.ndarray:
-            """(draws, symbols or 1): Es/N0 of one code bit, with the antennas combined."""
-            power = mean_power(medium.link_gain(air, sender, listener)).sum(axis=1, dtype=float)
-            return power / noise_a_bit
+        def snrs(sender: str, listener: str, attempt: int) -> np.ndarray:
+            gains = [
+                [medium.link_gain(fades(attempt), a, b) for b in network.stations[listener]]
+                for a in network.stations[sender]
+            ]
+            powers = [[mean_power(gain).sum(axis=1, dtype=float) for gain in row] for row in gains]
+            return np.array(powers) / medium.noise_power
 
+        failures: Failures = {}
         if isinstance(protocol, MultiWay):
-            failures = self._multi_way(protocol, snr)
-        else:
-            assert isinstance(protocol, Routing)
-            failures = self._along_routes(protocol, snr, replicas)
-        sources = {flow.name: flow.source for flow in protocol.network.flows}
+            failures = self._multi_way(protocol, snrs)
+        for flow in network.flows if self._routes else ():
+            lost, frames = self._routes.lost(flow, snrs, replicas)  # type: ignore[union-attr]
+            failures |= {(flow.name, end): each for end, each in lost.items()}
+            if protocol.traffic and len(protocol.plan.slots) == len(protocol.rehearsal.lags) == 1:
+                carried = physical.code.payload_bits * ~lost[flow.destinations[0]]
+                counts.ratios["total", "throughput"] = Ratio.of(
+                    carried, frames * protocol.script.starts[-1]
+                )
+        sources = {flow.name: flow.source for flow in network.flows}
         scopes: dict[str, Mask] = {"total": np.any(list(failures.values()), axis=0)}
         # The joint events say which terminals fail, but not which of their packets.
-        for (flow, end), lost in failures.items() if self._scheme != "jncc" else ():
-            scope = flow_scope(sources[flow], end)
-            scopes[scope] = scopes.get(scope, False) | lost
-        return Counts({(scope, "outage"): Ratio.of(lost, 1) for scope, lost in scopes.items()})
+        for (name, end), each in (
+            failures.items() if getattr(protocol, "bound", "") != "jncc" else ()
+        ):
+            scope = flow_scope(sources[name], end)
+            scopes[scope] = scopes.get(scope, False) | each
+        counts.ratios |= {(scope, "outage"): Ratio.of(each, 1) for scope, each in scopes.items()}
+        return counts
 
-    def _along_routes(self, protocol: Routing, snr: Snr, draws: int) -> Failures:
-        code, waveform = protocol.physical.code, protocol.physical.waveform
-        depth = waveform.bits_per_symbol
-        failures: Failures = {}
-        for flow, route in protocol.routes.items():
-            lost = {flow.source: np.zeros(draws, bool)}
-            for sender, listeners in route.items():
-                for listener in listeners:
-                    each = bit_capacity(waveform.modulation, snr(sender, listener) * depth)
-                    carried = code.n / depth * each.mean(axis=1)
-                    ideal = (flow.name, listener) in protocol.script.ideal
-                    lost[listener] = lost[sender] | ((code.k > carried) & (not ideal))
-            failures |= {(flow.name, end): lost[end] for end in flow.destinations}
-        return failures
-
-    def _multi_way(self, protocol: MultiWay, snr: Snr) -> Failures:
+    def _multi_way(self, protocol: MultiWay, snrs: Snrs) -> Failures:
         flows, code = protocol.network.flows, protocol.physical.code
         names, relay = [flow.source for flow in flows], protocol.rehearsal.relays[0]
-        up = np.stack([snr(name, relay)[:, 0] for name in names], axis=1)
-        down = np.stack([snr(relay, name)[:, 0] for name in names], axis=1)
+
+        def snr(sender: str, listener: str) -> np.ndarray:
+            """(draws,): Es/N0 of one code bit."""
+            return (
+                snrs(sender, listener, 0)[0, 0, :, 0] / protocol.physical.waveform.bits_per_symbol
+            )
+
+        up = np.stack([snr(name, relay) for name in names], axis=1)
+        down = np.stack([snr(relay, name) for name in names], axis=1)
         direct = np.zeros((len(up), len(names), len(names)))
         pairs = [(i, j) for i in range(len(names)) for j in range(len(names)) if i != j]
         for i, j in pairs:
-            direct[:, i, j] = snr(names[i], names[j])[:, 0]
+            direct[:, i, j] = snr(names[i], names[j])
         lost = flow_outages(protocol.bound, direct, up, code.k, code.n, protocol.relay_bits, down)
         return {(flows[i].name, names[j]): lost[:, i, j] for i, j in pairs}

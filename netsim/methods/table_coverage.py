@@ -14,8 +14,7 @@ def tables_for(protocol: Protocol) -> Tables:
     superposes |= bool(queues) and getattr(protocol, "coding", None) is Coding.SUPERPOSED
     fades = fading.kind != "none"
     refusals = {
-        "protocols that work on samples or soft values": type(protocol).process
-        is not Protocol.process
+        "protocols that work on samples or soft values": protocol.settings.combining != "none"
         or any(isinstance(step, Listen) for step in receives),
         "several antennas": any(network.antennas(station) > 1 for station in network.stations),
         "fading within a frame": fades and (fading.ofdm or fading.coherence == "symbol"),

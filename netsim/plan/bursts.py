@@ -25,7 +25,7 @@ def longest_bursts(
     registers = Registers(plan, omitted)
     spoilt: dict[End | None, Counter[object]] = defaultdict(Counter)
     for cycle in range(2 * rehearsal.warm_up + 8):
-        registers.words.update({(flow.name, flow.source): 0 for flow in flows})
+        registers.words.update({(n, f.source): 0 for f in flows for n in plan.registers(f.name)})
         registers.play_cycle(None if cycle else lambda slot, step: bits[slot, step.station])
         for end in rehearsal.lags:
             blamed = {cause for bit in bits_of(registers.words[end]) for cause in causes[bit]}

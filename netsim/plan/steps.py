@@ -49,10 +49,12 @@ class Cancel:
 
 @dataclass(frozen=True)
 class Decode:
-    """One packet, from all these copies of it."""
+    """One packet, from the first of these and the copies of it that the others hold or held."""
 
     into: str
     soft: tuple[str, ...]
+    known: tuple[str, ...] = ()
+    """The words that the first holds it XORed with."""
 
     @property
     def writes(self) -> tuple[str, ...]:
@@ -119,6 +121,14 @@ class Slot:
 @dataclass(frozen=True)
 class Plan:
     slots: tuple[Slot, ...]
+    packets: int = 1
+    """Of each flow in a cycle. Those after the first have the registers "A->B/2", "A->B/3" …"""
+    lag: int | None = None
+    """Makes the plan a mere timetable for a `process`, which delivers packets so many cycles after
+    it took them. A Send's `xor` then names the flows that it serves."""
+
+    def registers(self, flow: str) -> list[str]:
+        return [flow, *(f"{flow}/{number}" for number in range(2, self.packets + 1))]
 
     def steps(self) -> Iterator[tuple[int, Send | Receive]]:
         """Every step with its slot, in the order in which they take effect."""

@@ -10,8 +10,8 @@ from netsim.plan.steps import Cancel, Combine, Decode, Listen, Plan, Receive, Se
 
 Place = tuple[str, str]
 """A register and its station."""
-Roles = dict[tuple[str, Combine], tuple[int, ...]]
-"""For a station's Combine that undoes a frame of several terms, the term that each operand stands
+Roles = dict[tuple[str, Work], tuple[int, ...]]
+"""For a station's step that undoes a frame of several terms, the term that each operand stands
 for: first the wanted one, then those that it cancels."""
 
 
@@ -19,12 +19,18 @@ class Registers:
     """Those of all stations. Soft values are the words in them, by who encoded each."""
 
     def __init__(self, plan: Plan, omitted: Roles | None = None) -> None:
-        """In the Combines of `omitted`, no error passes from one term to another."""
+        """In the steps of `omitted`, no error passes from one term to another."""
         self._steps, self._omitted = list(plan.steps()), omitted or {}
         self.words: dict[Place, int] = defaultdict(int)
         self.frames: dict[tuple[int, str], dict[str, int]] = {}
         """What each slot's senders sent in the last cycle."""
         self.roles: Roles = {}
+        self.ages: Roles = {}
+        """For each Decode, how many receptions ago each register held the packet; −1 for never."""
+        self.written: dict[tuple[int, str, str], int] = {}
+        """By slot, station and register."""
+        self.amplified: set[tuple[int, str]] = set()
+        self._history: dict[Place, list[int]] = defaultdict(list)
         self._soft: dict[Place, dict[str, int]] = defaultdict(dict)
         self._sent_terms: dict[str, list[int]] = {}
         self._terms: dict[Place, list[int]] = {}
@@ -39,12 +45,15 @@ class Registers:
             place, wrong = (step.into, step.station), error(slot, step) if error else 0
             if isinstance(step, Listen):
                 self._soft[place] = {origin: word | wrong for origin, word in heard.items()}
+                self._history[place].append(reduce(xor, heard.values(), 0))
             else:
                 self.words[place] = reduce(xor, heard.values(), wrong)
                 self._soft.pop(place, None)
-                self._terms[place] = self._sent_terms[step.senders[0]] * (len(step.senders) == 1)
+            self._terms[place] = self._sent_terms[step.senders[0]] * (len(step.senders) == 1)
             for work in step.then:
                 self._work(step.station, work)
+            for name in step.writes:
+                self.written[slot, step.station, name] = self.words[name, step.station]
 
     def _send(self, slot: int, step: Send) -> None:
         terms = self._sent_terms[step.station] = [self.words[n, step.station] for n in step.xor]
@@ -52,6 +61,7 @@ class Registers:
         soft = [self._soft[n, step.station] for n in step.xor if (n, step.station) in self._soft]
         if soft and len(step.xor) > 1:
             raise faulty(f'has "{step.station}" XOR soft values, which it must decode first')
+        self.amplified |= {(slot, step.station)} if soft else set()
         self.frames[slot, step.station] = dict(soft[0]) if soft else {step.station: word}
         for name, kept in [(step.keep, word), *zip(step.keep_each, terms, strict=False)]:
             if name:
@@ -69,9 +79,13 @@ class Registers:
             soft.update({origin: word | left for origin, word in soft.items()})
             return
         if isinstance(work, Combine):
-            results = [self._combine(station, work, [value(name) for name in work.xor])]
+            results = [self._combine(station, work, work.xor, [*map(value, work.xor)])]
         elif isinstance(work, Decode):
-            results = [reduce(or_, map(value, work.soft))]
+            names = (work.soft[0], *work.known)
+            results = [self._combine(station, work, names, [*map(value, names)])]
+            pasts = (self._history[name, station][::-1] for name in work.soft[1:])
+            ages = (past.index(results[0]) if results[0] in past else -1 for past in pasts)
+            self.ages[station, work] = (0, *ages)
         else:
             unexplained = reduce(xor, map(value, work.writes), value(work.soft))
             results = [value(name) | unexplained for name in work.writes]
@@ -80,9 +94,11 @@ class Registers:
             self._soft.pop((name, station), None)
             self._terms.pop((name, station), None)
 
-    def _combine(self, station: str, work: Combine, operands: list[int]) -> int:
+    def _combine(
+        self, station: str, work: Work, names: tuple[str, ...], operands: list[int]
+    ) -> int:
         result = reduce(xor, operands, 0)
-        terms = self._terms.get((work.xor[0], station), []) if work.xor else []
+        terms = self._terms.get((names[0], station), []) if names else []
         if roles := self._omitted.get((station, work)):
             sides = (side & ~terms[i] for side, i in zip(operands[1:], roles[1:], strict=True))
             return reduce(or_, sides, terms[roles[0]] | reduce(xor, terms, operands[0]))

@@ -3,10 +3,12 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import chain
 
 from netsim.plan.steps import Listen, Plan
 from netsim.planner.airtime import Airtime
-from netsim.planner.hops import Burst, Coding, Hop, Opportunity, Options, list_hops
+from netsim.planner.cooperation import amplified_routes, helped_hops, overheard
+from netsim.planner.hops import Burst, Coding, Hop, Opportunity, Options, hops_of, list_hops
 from netsim.planner.opportunities import Key, greedy_choice, opportunities
 from netsim.planner.ordering import ordered_plan
 from netsim.planner.packing import Packing
@@ -56,7 +58,7 @@ def with_fitted_formats(plan: Plan, airtime: Airtime, incremental: bool) -> Plan
     fitted = with_formats(bursts, airtime, incremental)
     if fitted is None or any(airtime.need(burst) == math.inf for burst in fitted):
         return None
-    return Plan(tuple(airtime.formatted([burst]) for burst in fitted))
+    return replace(plan, slots=tuple(airtime.formatted([burst]) for burst in fitted))
 
 
 class _Search:
@@ -86,12 +88,24 @@ class _Search:
     def _draft(self, coding: Coding, banned: set[Key]) -> tuple[list[Opportunity], Packing]:
         def find(hops: Sequence[Hop]) -> list[Opportunity]:
             found = opportunities(hops, self._tolerance, self._options, coding)
+            if self._options.combining != "none" and coding is not Coding.ANALOGUE:
+                found = chain(found, helped_hops(hops, self._airtime.network))
             fitted = (self._fitted(each) for each in found if each.key not in banned)
             least = -math.inf if coding is Coding.ANALOGUE else 0
             return [each for each in fitted if each and self._saving(each) > least]
 
         chosen = greedy_choice(self._hops, find, self._saving)
-        coded = {index for opportunity in chosen for index in opportunity.hops}
+        if coding is Coding.ANALOGUE:
+            network, alamouti = (
+                self._airtime.network,
+                self._airtime.rates.physical.waveform.alamouti,
+            )
+            for route in amplified_routes(self._hops, hops_of(chosen), network, alamouti):
+                fitted = self._fitted(
+                    overheard(route, network) if self._options.combining != "none" else route
+                )
+                chosen += [fitted] if fitted else []
+        coded = hops_of(chosen)
         bursts = [burst for opportunity in chosen for burst in opportunity.bursts]
         bursts += [burst for index, burst in enumerate(self._plain) if index not in coded]
         return chosen, Packing(self._airtime, bursts)
@@ -99,7 +113,9 @@ class _Search:
     def _fitted(self, opportunity: Opportunity) -> Opportunity | None:
         if not any(isinstance(r, Listen) for burst in opportunity.bursts for r in burst.receives):
             return opportunity
-        bursts = with_formats(opportunity.bursts, self._airtime, self._options.incremental)
+        bursts = with_formats(
+            opportunity.bursts, self._airtime, self._options.combining == "incremental"
+        )
         return (bursts and replace(opportunity, bursts=tuple(bursts))) or None
 
     def _saving(self, opportunity: Opportunity) -> float:

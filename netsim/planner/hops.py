@@ -29,7 +29,7 @@ class Options(NamedTuple):
     omits: bool
     """Whether a relay leaves what it did not decode out of a XOR."""
     superposed_chains: bool
-    incremental: bool = False
+    combining: str = "none"
 
 
 @dataclass(frozen=True)
@@ -73,6 +73,11 @@ class Burst:
         return [send.station for send in self.sends]
 
     @property
+    def is_plain(self) -> bool:
+        """One packet, which its listeners take as it is."""
+        return len(self.sends) == 1 and all(r.writes == self.sends[0].xor for r in self.receives)
+
+    @property
     def stations(self) -> list[str]:
         return [s.station for s in self.sends] + [r.station for r in self.receives]
 
@@ -106,3 +111,7 @@ class Opportunity:
     @property
     def key(self) -> tuple[frozenset[int], int]:
         return frozenset(self.hops), len(self.bursts)
+
+
+def hops_of(opportunities: Iterable[Opportunity]) -> set[int]:
+    return {index for opportunity in opportunities for index in opportunity.hops}

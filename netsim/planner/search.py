@@ -13,14 +13,22 @@ from netsim.planner.adapt import plan_for_airtime, with_fitted_formats
 from netsim.planner.airtime import Airtime
 from netsim.planner.colouring import Colouring, colour_quickly, colour_well, slot_count, squeezed_in
 from netsim.planner.conflicts import Conflicts, Coupling
-from netsim.planner.hops import Burst, Coding, Hop, Opportunity, Options, list_hops
+from netsim.planner.cooperation import amplified_routes, with_overhearing
+from netsim.planner.hops import Burst, Coding, Hop, Opportunity, Options, hops_of, list_hops
 from netsim.planner.opportunities import Key, greedy_choice, opportunities
 from netsim.planner.ordering import ordered_plan
 from netsim.planner.tolerance import Tolerance
 from netsim.topology.network import Flow
 from netsim.topology.routes import Route
 
-__all__ = ["Airtime", "Margins", "plan_for_airtime", "plan_routes", "with_fitted_formats"]
+__all__ = [
+    "Airtime",
+    "Margins",
+    "plan_for_airtime",
+    "plan_routes",
+    "with_fitted_formats",
+    "with_overhearing",
+]
 
 _TRIED_HOPS = 3000  # in all trials of the local search together, which bounds its time
 
@@ -39,12 +47,22 @@ class _Draft:
 
 
 def plan_routes(
-    routes: dict[Flow, Route], tolerance: Tolerance, coding: Coding, options: Options
+    routes: dict[Flow, Route],
+    tolerance: Tolerance,
+    coding: Coding,
+    options: Options,
+    alamouti: bool,
 ) -> Plan:
     """Coding costs errors, so it is used only where the cycle would be longer without it."""
-    search = _Search(list_hops(routes), tolerance, options)
+    search = _Search(hops := list_hops(routes), tolerance, options)
     drafts = [search.best(each) for each in coding.with_simpler]
     bursts, colouring = search.pruned(min(drafts, key=lambda draft: draft.cost[0]))
+    if coding is Coding.ANALOGUE:
+        plain = {(*b.senders, *b.sends[0].xor): i for i, b in enumerate(bursts) if b.is_plain}
+        coded = {hop.index for hop in hops if (hop.sender, hop.flow.name) not in plain}
+        for route in amplified_routes(hops, coded, tolerance.network, alamouti):
+            for hop, burst in zip(route.hops, route.bursts, strict=True):
+                bursts[plain[hops[hop].sender, hops[hop].flow.name]] = burst
     slots: dict[int, list[Burst]] = defaultdict(list)
     for burst, colour in zip(bursts, colouring.tolist(), strict=True):
         slots[colour].append(burst)
@@ -104,7 +122,7 @@ class _Search:
         return greedy_choice(hops, find, lambda each: each.saving)
 
     def _bursts(self, hops: list[Hop], chosen: list[Opportunity]) -> list[Burst]:
-        coded = {index for opportunity in chosen for index in opportunity.hops}
+        coded = hops_of(chosen)
         bursts = [burst for opportunity in chosen for burst in opportunity.bursts]
         return bursts + [Burst.plain(hop) for hop in hops if hop.index not in coded]
 

@@ -20,7 +20,7 @@ from netsim.planner.hops import Burst
 from phy.analysis.capacity import bpsk_capacity
 from phy.modem.constellation import BITS_PER_SYMBOL
 
-_LONGEST = 25  # symbols for each message bit
+_LONGEST = 25  # code bits for each message bit
 _FEWEST_SYMBOLS = 16
 _COMBINED_LOSS = 0.04  # of the information, since the parts are unequal
 _EQUIVALENT_SNRS = np.geomspace(1e-6, 20, 400)
@@ -108,7 +108,8 @@ class _Fitter:
         earlier = [self._chosen[i][0] for each in heard for i, _ in each if i != first]
         best = None
         for modulation, low in zip(rates.modulations, np.maximum(least, 1), strict=True):
-            high = best[1] if best else _LONGEST * k * (1e9 if rates.ideal else 1)
+            high = 1e12 if rates.ideal else _LONGEST * k / BITS_PER_SYMBOL[modulation]
+            high = min(high, best[1]) if best else high
             carried = [
                 [
                     (
@@ -133,6 +134,7 @@ class _Fitter:
                 return all(self._decodes([(*formats[i], x) for i, x in each]) for each in carried)
 
             if low < high and serves(high):
+                high = low if serves(low) else high
                 while high > low * (1 + 1e-7 if rates.ideal else 1.004):
                     middle = math.sqrt(low * high)
                     low, high = (low, middle) if serves(middle) else (middle, high)
@@ -200,6 +202,6 @@ class _Fitter:
         carried = (
             rates.information.reached(total) / distinct * (1 - _COMBINED_LOSS * (len(copies) > 1))
         )
-        if carried < k / distinct * (1 - 1e-6) or k / distinct < 1 / _LONGEST:
+        if carried < k / distinct * (1 - 1e-6):
             return False
         return all(carried >= rates.needed(f.modulation, k / distinct) for f, _, _ in copies)

@@ -5,10 +5,17 @@ from netsim.protocols.direct import Direct
 from netsim.protocols.multi_way_jncc import MultiWayJncc
 from netsim.protocols.plnc import Plnc
 from netsim.protocols.protocol import Protocol
+from netsim.protocols.rlnc import Rlnc
 from netsim.protocols.routing import Routing
 from netsim.protocols.xor import Xor
 from phy.registry import Registry
 
 PROTOCOLS: Registry[type[Protocol]] = Registry(
-    direct=Direct, routing=Routing, xor=Xor, plnc=Plnc, amplify=Amplify, jncc=MultiWayJncc
+    direct=Direct,
+    routing=Routing,
+    xor=Xor,
+    plnc=Plnc,
+    amplify=Amplify,
+    jncc=MultiWayJncc,
+    rlnc=Rlnc,
 )

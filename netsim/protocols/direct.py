@@ -4,16 +4,12 @@ import math
 
 from netsim.errors import Unfit
 from netsim.protocols.routing import Routing
-from netsim.topology.network import Flow, Network
+from netsim.topology.network import Flow
 from netsim.topology.routes import HopCost, Route
 
 
 class Direct(Routing):
-    reads = ""
-
-    @classmethod
-    def scheme(cls, network: Network, as_graph: bool) -> type[Routing]:
-        return cls
+    reads = "protocol.combining"
 
     def find_routes(self, hop_cost: HopCost | None = None) -> dict[Flow, Route]:
         routes = {}

@@ -49,6 +49,7 @@ class Protocol(Part, ABC):
 
     def __init__(self, scenario: Brief, network: Network, physical: "PhysicalLayer") -> None:
         self.settings: Any = scenario.protocol
+        self.options: dict[str, Any] = self.settings.options
         self.decoder, self.traffic = scenario.decoder, scenario.traffic
         self.network, self.physical = network, physical
         self.on_failure: str = self.settings.on_failure or self.usual_on_failure()
@@ -61,6 +62,15 @@ class Protocol(Part, ABC):
         """The flows that no format can carry. They are left out of `network`."""
         self.network = network = replace(network, flows=served)
         self.rehearsal = rehearse(self.plan, network)
+        if self.plan.lag is not None and type(self).process is Protocol.process:
+            raise faulty("has a lag, and so needs a `process`")
+        for send in (send for slot in self.plan.slots for send in slot.sends):
+            try:
+                physical.check(send.format, len(send.xor))
+            except (ValueError, KeyError) as error:
+                raise faulty(
+                    f'gives "{send.station}" a format that cannot be sent: {error}'
+                ) from None
         ideal = self.rehearsal.last_hops if self.settings.broadcast == "ideal" else frozenset()
         symbols = self.slot_symbols(self.plan)
         self.script = Script(self.plan, self.rehearsal, symbols, self.on_failure, ideal)
@@ -99,8 +109,19 @@ class Protocol(Part, ABC):
         counts `as_graph` and no more."""
         return cls
 
+    @classmethod
+    def is_compared(cls, network: Network) -> bool:
+        """Whether `netsim compare` should try it there."""
+        return True
+
+    def remarks(self) -> list[str]:
+        """Where it works other than its name says."""
+        return []
+
     def usual_on_failure(self) -> str:
-        return "silent" if self.network.hub else "forward"
+        """A wrong copy would spoil the others that it is combined with."""
+        combines = self.settings.combining != "none" and self.physical.code.detects_errors
+        return "silent" if self.network.hub or combines else "forward"
 
     @abstractmethod
     def make_plan(self) -> Plan:
@@ -120,7 +141,9 @@ class Protocol(Part, ABC):
         scopes: dict[str, float] = defaultdict(float, total=bursts[None])
         for flow in flows:
             for end in flow.destinations:
-                scopes[flow_scope(flow.source, end)] += bursts[flow.name, end]
+                scopes[flow_scope(flow.source, end)] += sum(
+                    bursts[name, end] for name in self.plan.registers(flow.name)
+                )
         receptions = Counter(step.station for step in self.plan.receives())
         return scopes | {f"node:{s}": count if by_link else 1 for s, count in receptions.items()}
 

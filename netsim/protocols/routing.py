@@ -3,6 +3,7 @@
 from typing import ClassVar
 
 from netsim.errors import Unfit
+from netsim.plan.rehearsal import rehearse
 from netsim.plan.steps import Plan
 from netsim.planner.hops import Coding, Options
 from netsim.planner.tolerance import Tolerance
@@ -12,21 +13,27 @@ from netsim.protocols.protocol import Protocol, planner
 from netsim.topology.network import Flow, Network
 from netsim.topology.routes import HopCost, Route, find_routes
 
-RELAYING = "protocol.on_failure protocol.broadcast"
+RELAYING = "protocol.on_failure protocol.broadcast protocol.combining"
 CODING = f"{RELAYING} protocol.overhearing_db traffic.wait"
 
 
 class Routing(Protocol):
-    """Also the base of the protocols that code where they can, and route the rest."""
+    """Also the base of the protocols that code where they can, and of any that start from its
+    `routes` and its plan."""
 
-    reads = f"{RELAYING} protocol.relay_symbols"
+    reads: ClassVar[str | None] = f"{RELAYING} protocol.relay_symbols"
     coding = Coding.NONE
     hop_by_hop = True
     on_multi_way: ClassVar[type[MultiWay] | None] = MultiWayRouting
 
+    def __init_subclass__(cls) -> None:
+        """One that plans or acts in its own way is played as it stands, on any network."""
+        if "coding" not in vars(cls) and vars(cls).keys() & {"make_plan", "process"}:
+            cls.hop_by_hop, cls.reads = False, vars(cls).get("reads")
+
     @classmethod
     def scheme(cls, network: Network, as_graph: bool) -> type[Protocol]:
-        if not network.all_to_all or as_graph:
+        if not network.all_to_all or as_graph or "on_multi_way" not in vars(cls):
             return cls
         if cls.on_multi_way is None:
             problem = "has no scheme for multi_way's own flows. Use xor or jncc, or list flows."
@@ -42,20 +49,37 @@ class Routing(Protocol):
 
     def search(self, superposed_chains: bool) -> tuple[dict[Flow, Route], Plan]:
         settings, search = self.settings, planner()
+        if settings.combining == "incremental" and not self.physical.code.rate_compatible:
+            problem = (
+                "can be incremental only with a code that has further parity. Use nr or turbo."
+            )
+            raise Unfit("protocol.combining", problem)
         # No relay mixes what it knows to be wrong into other packets, unless it is told to.
         omits = settings.on_failure in (None, "omit") and self.physical.code.detects_errors
         differential = settings.forwarding == "differential"
-        self.options = Options(settings.overhearing_db, differential, omits, superposed_chains)
+        self.choices = Options(
+            settings.overhearing_db, differential, omits, superposed_chains, settings.combining
+        )
         self.tolerance = Tolerance(self.network, settings.margin_db)
         if self.airtime:
             return search.plan_for_airtime(
-                self.find_routes, self.airtime, self.coding, self.options
+                self.find_routes, self.airtime, self.coding, self.choices
             )
         routes = self.find_routes()
         stations = {s for r in routes.values() for a, ends in r.items() for s in (a, *ends)}
         needed = None if "margin_db" in settings.model_fields_set else search.Margins(self.physical)
         self.tolerance = Tolerance(self.network.only(stations), settings.margin_db, needed)
-        return routes, search.plan_routes(routes, self.tolerance, self.coding, self.options)
+        alamouti = self.physical.waveform.alamouti
+        plan = search.plan_routes(routes, self.tolerance, self.coding, self.choices, alamouti)
+        if settings.combining != "none":
+            rehearsal, incremental = (
+                rehearse(plan, self.network),
+                settings.combining == "incremental",
+            )
+            plan = search.with_overhearing(
+                plan, rehearsal, self.network, self.physical, incremental
+            )
+        return routes, plan
 
     def served(self) -> tuple[Flow, ...]:
         return tuple(self.routes)

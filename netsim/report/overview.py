@@ -52,6 +52,7 @@ def routes_of(protocol: Protocol) -> dict[str, Route]:
 
 def _routes(protocol: Protocol) -> Iterator[str]:
     yield "Routes:"
+    yield from (f"  {remark}" for remark in protocol.remarks())
     for flow in protocol.unserved:
         yield f"  {flow.name}: no format can carry it"
     for name, route in routes_of(protocol).items():
@@ -73,7 +74,12 @@ def _slots(protocol: Protocol) -> Iterator[str]:
         for send in slot.sends:
             what = " xor ".join(carries[index, send.station])
             format = f" in {format_name(protocol, send.format)}" if send.format else ""
-            yield f"    {send.station} sends {what}{format}"
+            amplifies = any(
+                (name, send.station) in protocol.rehearsal.amplifying
+                for name in carries[index, send.station]
+            )
+            what = what.replace(" xor ", " + ") if amplifies else what
+            yield f"    {send.station} {'amplifies' if amplifies else 'sends'} {what}{format}"
         for receive in slot.receives:
             yield f"    {receive.station} hears {' + '.join(receive.senders)}"
 

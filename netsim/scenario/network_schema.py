@@ -17,7 +17,7 @@ from netsim.scenario.fields import (
     Whole,
 )
 
-_KINDS = "custom link two_way chain vaa_chain multi_way x butterfly cross grid random file"
+_KINDS = "custom link two_way triangle chain vaa_chain multi_way x butterfly cross grid random file"
 _Members = Annotated[int, Whole(1, limits.ARRAY_MEMBERS)]
 
 

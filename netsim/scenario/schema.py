@@ -1,8 +1,9 @@
 """The keys that several parts share. Each docstring is the key's entry in the manual."""
 
-from typing import Annotated, Self
+from contextlib import suppress
+from typing import Annotated, Any, Self
 
-from pydantic import field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from netsim import limits
 from netsim.scenario.fields import (
@@ -92,6 +93,18 @@ class Decoder(Section):
     """`jncc`: rounds between the turbo decoders and the network decoder."""
 
 
+def free_value(value: Any) -> Any:
+    """Files arrive as text. What reads as a number or a truth value becomes one."""
+    if isinstance(value, list | dict):
+        items = value.items() if isinstance(value, dict) else enumerate(value)
+        read = {key: free_value(item) for key, item in items}
+        return read if isinstance(value, dict) else list(read.values())
+    for read_as in (int, float, {"true": True, "false": False}.__getitem__):
+        with suppress(ValueError, KeyError):
+            return read_as(value.lower()) if isinstance(value, str) else value
+    return value
+
+
 class Protocol(Section):
     kind: str = "routing"
     """Who sends what, and when."""
@@ -99,14 +112,18 @@ class Protocol(Section):
     """`plnc`: how a node gets the XOR of two superposed frames."""
     space_time: Annotated[str, Keyword("none alamouti alamouti_precoded")] = "none"
     """How nodes with two antennas or more send."""
-    selection: Annotated[str, Keyword("decoded strongest first")] = "decoded"
-    """Which member of an array sends: one that decoded, the one that heard best, or the first."""
+    selection: Annotated[str, Keyword("decoded strongest first max_min")] = "decoded"
+    """Which member of an array sends: one that decoded, the one that heard best, the first, or the
+    one whose weaker link, in or out, is strongest in this fade."""
+    combining: Annotated[str, Keyword("none chase incremental")] = "none"
+    """With `chase` a node adds up every copy of a packet that it heard, from any sender or retry.
+    With `incremental` each further copy carries new parity (`nr`, `turbo`)."""
     forwarding: Annotated[str, Keyword("differential plain")] = "differential"
     """The rule for opposite flows coded along three hops or more."""
     on_failure: Annotated[str, Keyword("forward silent omit")] | None = None
     """What a relay does with what it did not decode: it forwards its guess, stays silent, or leaves
     that out and sends the rest. Unless given: `omit` for `xor`, but for the own flows of
-    `multi_way`; else `silent` on `multi_way`; else `forward`."""
+    `multi_way`; else `silent` on `multi_way` or with `combining`; else `forward`."""
     broadcast: Annotated[str, Keyword("simulated ideal")] = "simulated"
     """With `ideal`, the last hop, from a relay to a destination, never fails."""
     margin_db: Annotated[float, Number(0, 200, "dB")] = 10.0
@@ -116,6 +133,8 @@ class Protocol(Section):
     overhearing_db: Annotated[float, Number(0, 200, "dB")] = 6.0
     """Coding relies on an overheard link only if it is at most this much weaker than the weakest
     hop that it helps."""
+    options: dict[Text, Annotated[Any, AfterValidator(free_value)]] = Field(default_factory=dict)
+    """Free keys for a protocol or a receiver of your own."""
 
 
 class LinkAdaptation(Section):

@@ -45,7 +45,8 @@ class Model:
     @cached_property
     def physical(self) -> PhysicalLayer:
         scenario, settings = self.scenario, self.scenario.protocol
-        alamouti, receiver = settings.space_time != "none", RECEIVERS[settings.receiver]
+        alamouti, receiver = settings.space_time != "none", RECEIVERS[settings.receiver]()
+        receiver.options = settings.options
         depth = BITS_PER_SYMBOL[scenario.modulation]
         code = self.code.build()
         code = code.resized(code.n, depth) if code.rate_compatible else code
@@ -54,14 +55,15 @@ class Model:
         )
         decoder = scenario.decoder.model_dump(exclude={"iterations"}, exclude_defaults=True)
         recipe = keys | {"k": code.k, "crc": code.crc, "iterations": self.code.iterations} | decoder
+        own = settings.options if RECEIVERS.is_added(settings.receiver) else ""
         return PhysicalLayer(
             code,
             Waveform(cast(Any, scenario.modulation), alamouti),
             fading_of(scenario.channel, alamouti),
-            receiver(),
+            receiver,
             precoded=settings.space_time == "alamouti_precoded",
             selection=settings.selection,
-            recipes=(repr(recipe), f"{settings.receiver} {fingerprint(receiver)}"),
+            recipes=(repr(recipe), f"{settings.receiver} {fingerprint(type(receiver))} {own}"),
             overhead=scenario.frame.overhead,
         )
 
@@ -101,8 +103,10 @@ class Model:
 
     def setup(self, protocol: Protocol) -> Setup:
         scenario = self.scenario
+        keys = getattr(METHODS[scenario.method], "Keys", None)
+        own = keys and keys(**scenario.model_dump(include=set(keys.model_fields)))
         return Setup(
-            scenario.method, protocol, self.code, scenario.seed, scenario.link_model == "table"
+            scenario.method, protocol, self.code, scenario.seed, scenario.link_model == "table", own
         )
 
     def experiment(self, protocol: Protocol) -> Experiment:

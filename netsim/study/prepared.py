@@ -7,6 +7,7 @@ from typing import Any
 
 from netsim.campaign.point import Experiment, Point, StopRule
 from netsim.errors import BadKey, InputError, InputWarning, Unfit, suggest
+from netsim.protocols import PROTOCOLS
 from netsim.protocols.protocol import Protocol
 from netsim.report.layout import Layout, Plot
 from netsim.scenario.schema import SNR_UNITS
@@ -37,7 +38,7 @@ class Prepared:
     study: Study
     curves: list[Built]
     left_out: list[str]
-    """Why each protocol that does not fit is missing."""
+    """Why each protocol that does not fit is missing, and where one belies its name."""
     layout: Layout
 
     def points(self) -> list[Point]:
@@ -87,6 +88,8 @@ def prepare(study: Study, comparing: bool = False) -> Prepared:
     curves: list[Built] = []
     left_out: dict[str, None] = {}
     for curve, model in zip(study.curves, models, strict=True):
+        if comparing and not PROTOCOLS[curve.scenario.protocol.kind].is_compared(model.network):
+            continue
         with study.locating(curve):
             try:
                 curves.append(Built.of(curve, model))
@@ -99,6 +102,8 @@ def prepare(study: Study, comparing: bool = False) -> Prepared:
     if not curves:
         raise InputError(f"{study.source.name}: no protocol fits. {' '.join(left_out)}")
     for built in curves:
+        for protocol in built.experiments if not built.curve.companion else ():
+            left_out |= {f"{built.curve.family}: {remark}": None for remark in protocol.remarks()}
         for doubt in doubts(built.model, built.model.protocol, max(built.model.esn0_db)):
             warnings.warn(f"{study.source.name}: {doubt}", InputWarning, stacklevel=2)
     with study.source.locating():

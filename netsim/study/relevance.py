@@ -7,8 +7,10 @@ from collections.abc import Callable
 
 from netsim.errors import KeyPath, dotted
 from netsim.link.codes import CODES
+from netsim.methods import METHODS
 from netsim.protocols import PROTOCOLS
 from netsim.study.scenario import Scenario
+from phy.receivers import RECEIVERS
 
 Condition = tuple[Callable[[Scenario], object], str]
 
@@ -75,6 +77,12 @@ _CONDITIONS: dict[str, Condition] = {
         lambda s: s.topology.kind == "multi_way" and not (s.flows or s.topology.arrays),
         "topology.kind multi_way with its own flows",
     ),
+    "protocol.options": (
+        lambda s: (
+            s.protocol.kind not in PROTOCOLS.at_hand() or RECEIVERS.is_added(s.protocol.receiver)
+        ),
+        "a protocol or a receiver of your own",
+    ),
     "flows.load": (lambda s: s.traffic, "a traffic section"),
     "traffic.load": _is("traffic.arrivals", "poisson", "periodic"),
     "traffic.probability": _is("traffic.access", "aloha"),
@@ -92,5 +100,8 @@ def unmet_need(key: KeyPath, scenario: Scenario) -> str | None:
             return f"{section}.kind {' or '.join(kinds)}"
         if need := part.ignored(keys).get(name):
             return need
+    for kind, method in METHODS.at_hand().items():
+        if name in getattr(method, "reads", "").split() and scenario.method != kind:
+            return f"method {kind}"
     holds, need = _CONDITIONS.get(name, (lambda _: True, ""))
     return None if holds(scenario) else need

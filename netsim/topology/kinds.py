@@ -110,6 +110,9 @@ KINDS: dict[str, Callable[[Topology], Start]] = {
     "custom": lambda _: Start(nx.Graph()),
     "link": lambda _: Start(_line([]), _flows("AB")),
     "two_way": lambda _: Start(_line(["R"]), _flows("AB", "BA")),
+    "triangle": lambda _: Start(
+        _drawn("AR RB AB", A=(0, 0), R=(1, 1), B=(2, 0)), _flows("AB", via="R")
+    ),
     "chain": _chain,
     "vaa_chain": _vaa_chain,
     "multi_way": _multi_way,

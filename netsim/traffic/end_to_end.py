@@ -52,8 +52,8 @@ class QueuedSources(Sources):
     def time(self, cycle: int) -> float:
         return cycle * self.script.starts[-1] / self._unit
 
-    def make(self, flow: Flow, cycle: int) -> Word:
-        now, taken, lost = self.time(cycle), {}, []
+    def make(self, flow: Flow, number: int) -> Word:
+        now, taken, lost = self.time(number // self.script.plan.packets), {}, []
         for row, queue in enumerate(self.queues[flow.name]):
             times = [time for time, _ in self._arrivals[flow.name][row].until(now)]
             times += [now] * (self._traffic.arrivals == "saturated" and not queue)
@@ -68,16 +68,16 @@ class QueuedSources(Sources):
             errors = self.medium.rng.binomial(self.bits, 0.5, len(lost))  # of bits never made
             fates = np.full(len(lost), QUEUE)
             self.scorer.packets(flow, end, np.array(lost), errors, fates, np.zeros(len(lost)))
-        self._under_way[flow.name, cycle] = taken
-        return super().make(flow, cycle).only_where(np.isin(range(self.medium.replicas), [*taken]))
+        self._under_way[flow.name, number] = taken
+        return super().make(flow, number).only_where(np.isin(range(self.medium.replicas), [*taken]))
 
     def spend(self, transmission: Transmission) -> None:
         powers = np.array(self.medium.network.sending_powers(transmission.station))
         symbols = self.medium.physical.symbols(transmission.frames[0].format)
         self.scorer.energy += transmission.on * powers[transmission.member] * symbols
 
-    def score(self, flow: Flow, end: str, cycle: int, truth: Bits, delivery: Delivery) -> None:
-        word, taken = delivery[0], self._under_way[flow.name, cycle]
+    def score(self, flow: Flow, end: str, number: int, truth: Bits, delivery: Delivery) -> None:
+        word, taken = delivery[0], self._under_way[flow.name, number]
         now = delivery[1] / self._unit
         ok, born, held = word.ok, {}, np.zeros(len(truth))
         for row, packet in list(taken.items()):
@@ -95,9 +95,9 @@ class QueuedSources(Sources):
         self.scorer.packets(flow, end, rows, errors, np.where(ok[rows], DELIVERED, RETRIES), delays)
         self.scorer.queued(flow, flow.source, held)
 
-    def forget(self, flow: str, cycle: int) -> None:
-        super().forget(flow, cycle)
-        self._under_way.pop((flow, cycle), None)
+    def forget(self, flow: str, number: int) -> None:
+        super().forget(flow, number)
+        self._under_way.pop((flow, number), None)
 
 
 class EndToEnd(InStep):

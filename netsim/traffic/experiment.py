@@ -16,6 +16,7 @@ from netsim.protocols.routing import Routing
 from netsim.traffic.access import Access
 from netsim.traffic.aloha import Aloha
 from netsim.traffic.end_to_end import EndToEnd
+from netsim.traffic.harq import HarqLinks
 from netsim.traffic.hop_by_hop import HopByHop
 from netsim.traffic.in_step import InStep
 from netsim.traffic.links import BitLinks, TableLinks
@@ -116,5 +117,6 @@ class QueuedSimulation(Experiment):
         rule = _ACCESS[self._traffic.access]
         rules = [rule(blueprint, self._traffic, random) for _ in range(replicas)]
         codes = blueprint.protocol.coding is not Coding.NONE
-        links = TableLinks(medium, lookups) if lookups else BitLinks(medium, codes)
+        bits = BitLinks if protocol.settings.combining == "none" else HarqLinks
+        links = TableLinks(medium, lookups) if lookups else bits(medium, codes)
         return HopByHop(rules, links, trace), lookups

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
@@ -12,10 +13,13 @@ from netsim.engine.word import Word
 from netsim.link.format import Format
 from netsim.link.tables import Lookups
 from netsim.traffic.access import Grant
-from netsim.traffic.packets import Frame, Guess
+from netsim.traffic.packets import Frame, Guess, Payload
+from phy.arrays import Bits
 
 Guesses = list[dict[str, Guess]]
 """For each replication, by listener."""
+Listening = dict[tuple[str, tuple[str, ...]], list[int]]
+"""For each listener and its senders, the replications in which it listens to them."""
 
 
 class Links(ABC):
@@ -60,43 +64,59 @@ class BitLinks(Links):
         guesses: Guesses,
     ) -> None:
         sending: dict[str, dict[int, Frame]] = defaultdict(dict)
-        listening: dict[tuple[str, tuple[str, ...]], list[int]] = defaultdict(list)
+        listening: Listening = defaultdict(list)
         for row, grant in grants.items():
             for sender, frame in grant.frames.items():
                 sending[sender][row] = frame
             for reception in grant.listeners.items():
                 listening[reception].append(row)
         for sender, frames in sending.items():
-            air.send(self._radios[sender].frame(self._word(sender, frames), formats.get(sender)))
+            word = self._word(air, sender, frames)
+            air.send(self._radios[sender].frame(word, formats.get(sender)))
+        self._receive(air, listening, grants, guesses)
+
+    def _receive(
+        self, air: Air, listening: Listening, grants: dict[int, Grant], guesses: Guesses
+    ) -> None:
         decodings = [
             self._radios[listener].decode(air, senders, self._every_member, self._mask(rows))
             for (listener, senders), rows in listening.items()
         ]
         words = together(self.medium.physical, decodings)
         for ((listener, _), rows), word in zip(listening.items(), words, strict=True):
-            octets, size = np.packbits(word.payload, 1, "little").tobytes(), self._octets
             ok, merits = word.ok.tolist(), [()] * len(guesses)
             if len(word.merit) > 1:
                 merits = np.where(word.sound, word.merit, -np.inf).T.tolist()
-            for row in rows:
-                payload = int.from_bytes(octets[row * size : (row + 1) * size], "little")
+            for row, payload in zip(rows, self.packed(word.payload[rows]), strict=True):
                 guesses[row][listener] = ok[row], payload, merits[row]
+
+    def packed(self, bits: Bits) -> list[Payload]:
+        octets, size = np.packbits(bits, 1, "little").tobytes(), self._octets
+        return [int.from_bytes(octets[i : i + size], "little") for i in range(0, len(octets), size)]
+
+    def unpacked(self, payloads: list[Payload]) -> Bits:
+        octets = b"".join([payload.to_bytes(self._octets, "little") for payload in payloads])
+        rows = np.frombuffer(octets, np.uint8).reshape(len(payloads), -1)
+        return np.unpackbits(rows, 1, self.bits, "little")
 
     def _mask(self, rows: list[int]) -> np.ndarray:
         mask = np.zeros(self.medium.replicas, bool)
         mask[rows] = True
         return mask
 
-    def _word(self, station: str, frames: dict[int, Frame]) -> Word:
-        replicas, members = self.medium.replicas, len(self._radios[station].members)
-        octets = [bytes(self._octets)] * replicas
-        merit = np.zeros((members, replicas), np.float32)
-        for row, frame in frames.items():
-            octets[row] = frame.payload.to_bytes(self._octets, "little")
-            if members > 1:
+    def _word(self, air: Air, station: str, frames: dict[int, Frame]) -> Word:
+        replicas, radio = self.medium.replicas, self._radios[station]
+        merit = np.zeros((len(radio.members), replicas), np.float32)
+        onward = cache(lambda listeners: radio.onward(air, listeners))
+        for row, frame in frames.items() if len(merit) > 1 else ():
+            if self.medium.physical.selection == "max_min":
+                # Those that hold the packet have come through their link in, whatever it was.
+                holders = np.greater(frame.merits(station) or 0, -np.inf)
+                listeners = tuple(end for entry in frame.entries for end in entry.pending)
+                merit[:, row] = np.where(holders, onward(listeners)[:, row], -1)
+            else:
                 merit[frame.speaker, row] = 1
-        packed = np.frombuffer(b"".join(octets), np.uint8).reshape(replicas, -1)
-        payload = np.unpackbits(packed, 1, self.bits, "little")
+        payload = self.unpacked([frames[r].payload if r in frames else 0 for r in range(replicas)])
         return Word(payload[None], np.ones((1, replicas), bool), merit, self._mask([*frames]))
 
 

@@ -4,7 +4,9 @@ import math
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
+from netsim.link.format import Format
 from netsim.topology.network import Flow
 
 Payload = int
@@ -22,6 +24,8 @@ class Packet:
     copies: dict[str, Payload]
     """Each station's own guess, where it believes that it decoded. Acknowledgements tell the
     neighbours who has one, and never what it says."""
+    soft: "dict[str, dict[Format, Any]]" = field(default_factory=dict)
+    """The LLRs that each station has of it so far, as (members, code bits) for each format."""
     merits: dict[str, Merits] = field(default_factory=dict)
 
 
@@ -71,6 +75,9 @@ class Queue:
     """The queues at this station whose packets may be coded with these."""
     overhearers: list[str] = field(default_factory=list)
     """The stations that need these packets to undo a coded frame."""
+    further: "dict[str, Queue]" = field(default_factory=dict)
+    """With combining, the stations down the route that overhear these packets, the farthest first,
+    each with the queue that would otherwise bring them."""
     bottomless: bool = False
     """A saturated source: its next packet arrives as the last one leaves."""
     arrivals: int = 0

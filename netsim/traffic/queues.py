@@ -34,7 +34,7 @@ class Blueprint:
         partners, overheard, superpositions = [], [], []
         hops, stars = (
             list_hops(protocol.routes),
-            Stars(protocol.tolerance, protocol.options, protocol.coding),
+            Stars(protocol.tolerance, protocol.choices, protocol.coding),
         )
         planned = [step for step in protocol.plan.receives() if len(step.senders) == 2]
         for star in stars.among(hops) if protocol.coding is not Coding.NONE else ():
@@ -60,6 +60,11 @@ class Blueprint:
         for hop, queue in zip(hops, queues, strict=True):
             if hop.before is not None:
                 queues[hop.before].onward[hop.sender] = queue
+            before, network = hop.before, self.protocol.network
+            while before is not None and self.protocol.settings.combining != "none":
+                near = [end for end in hop.listeners if network.reach(hops[before].sender, end)]
+                queues[before].further = dict.fromkeys(near, queue) | queues[before].further
+                before = hops[before].before
         for one, other in self.partners:
             queues[one].partners.append(queues[other])
         for index, station in self.overheard:

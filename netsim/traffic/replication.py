@@ -1,6 +1,7 @@
 """The queues of one replication, and what acknowledgements do to them."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from netsim.engine.node import Trace
 from netsim.engine.scorer import DELIVERED, QUEUE, RETRIES
@@ -28,7 +29,8 @@ class Replication:
         self._traffic, protocol = access.traffic, access.blueprint.protocol
         self._ideal, self._relays = protocol.script.ideal, set(protocol.rehearsal.relays)
         self._powers = {s: protocol.network.sending_powers(s) for s in protocol.network.stations}
-        physical = protocol.physical
+        self._physical = physical = protocol.physical
+        self._combining = protocol.settings.combining
         self._unit, self._frame, self._symbols = (
             physical.time_unit,
             physical.frame_symbols,
@@ -42,13 +44,46 @@ class Replication:
 
     def begin(self, slot: int) -> Grant:
         grant = self._access.grant(slot, self.now)
+        if self._combining != "none":
+            grant = self._with_combining(grant)
         for sender, frame in grant.frames.items():
             frame.seal(sender)
-            symbols = self._symbols(grant.formats[sender]) if grant.formats else self._frame
+            symbols = self._symbols(grant.formats.get(sender)) if grant.formats else self._frame
             self.energy += self._powers[sender][frame.speaker] * symbols
             if self._trace:
                 self._record(sender, "send", flows=[e.packet.flow.name for e in frame.entries])
         return grant
+
+    def _with_combining(self, grant: Grant) -> Grant:
+        """Idle stations down a route listen too, and a copy continues those that went before."""
+        formats, listeners = {}, dict(grant.listeners)
+        superposed = {sender for each in listeners.values() if len(each) > 1 for sender in each}
+        for sender, frame in grant.frames.items():
+            format = formats[sender] = grant.formats.get(sender, self._physical.format)
+            if not frame.plain or sender in superposed:
+                continue
+            entry = frame.entries[0]
+            for station in (s for s in entry.queue.further if s not in grant.frames):
+                listeners.setdefault(station, (sender,))
+            held = [list(entry.packet.soft.get(station, ())) for station in entry.pending]
+            if self._physical.code.rate_compatible and all(held):
+                new = self._combining == "incremental" and all(each == held[0] for each in held)
+                formats[sender] = format.after(held[0], new)
+            else:
+                formats[sender] = replace(format, first=0)
+        return grant._replace(listeners=listeners, formats=formats)
+
+    def _cut_short(self, grant: Grant, guesses: dict[str, Guess]) -> None:
+        """A station that decodes a packet early spares it the hops between."""
+        for sender, frame in grant.frames.items():
+            entry = frame.entries[0]
+            if frame.plain and len(entry.packet.flow.destinations) == 1:
+                for station, feeder in entry.queue.further.items():
+                    if grant.listeners.get(station) == (sender,) and guesses[station][0]:
+                        packet, entry.pending = entry.packet, []
+                        _, packet.copies[station], packet.merits[station] = guesses[station]
+                        self._arrive(station, packet, feeder, packet)
+                        break
 
     def end(self, grant: Grant, guesses: dict[str, Guess]) -> None:
         end = self.now + (grant.symbols / self._unit or 1)
@@ -56,6 +91,8 @@ class Replication:
             self.now = time
             self._offer(self._sources[index])
         self.now = end
+        if self._combining != "none":
+            self._cut_short(grant, guesses)
         superposed = {}
         for listener, (ok, guess, merits) in guesses.items():
             senders = grant.listeners[listener]
@@ -107,12 +144,14 @@ class Replication:
 
     def _accept(self, listener: str, entry: Entry, unit: Unit) -> Entry | None:
         entry.pending.remove(listener)
-        packet = entry.packet
+        return self._arrive(listener, entry.packet, entry.queue, unit)
+
+    def _arrive(self, listener: str, packet: Packet, queue: Queue, unit: Unit) -> Entry | None:
         if listener in packet.flow.destinations:
             self._ledger.settle(self._number, packet, listener, DELIVERED, self.now)
             if self._trace:
                 self._record(listener, "deliver", flow=packet.flow.name)
-        onward = entry.queue.onward.get(listener)
+        onward = queue.onward.get(listener)
         return self._enqueue(onward, packet, unit) if onward else None
 
     def _offer(self, queue: Queue) -> None:

@@ -1,6 +1,9 @@
 """What every receiver of two superposed frames offers."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any
 
 from phy.analysis.mutual_information import xor_information
 from phy.arrays import Bits, Floats
@@ -14,6 +17,9 @@ class Receiver(ABC):
 
     needs_fading = False
     """Whether it must see the two senders from different directions."""
+
+    options: Mapping[str, Any] = MappingProxyType({})
+    """The scenario's `protocol.options`."""
 
     @abstractmethod
     def decode(self, observation: Observation, code: Code) -> Decoded:

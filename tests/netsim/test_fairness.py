@@ -167,6 +167,10 @@ def test_no_route_uses_a_link_that_only_interferes():
         slots(topology, "direct", **keys)
 
 
+def test_amplify_on_a_one_way_flow_does_not_decode():
+    assert_within_interval(run("one_way_amplify")["amplify", "total"], "ber", 0.030)
+
+
 def test_a_packet_that_never_arrived_is_lost_even_if_it_was_all_zeros():
     code = {"k": 17, "crc": 16}
     assert rows(chain(2), {"on_failure": "silent"}, -20, code)["total"]["per"] > 0.99

@@ -125,6 +125,7 @@ def test_any_code_and_fading_keep_the_target_and_waste_little(esn0_db, rest):
 )
 def test_superposed_receptions_keep_the_target(topology, esn0_db, channel):
     keys = {"link_adaptation": FEW | {"modulations": ["bpsk", "qpsk"]}, "channel": channel}
+    keys["frame"] = {"overhead": 1000}  # so that superposing pays
     found = rows(topology, "plnc", esn0_db, SHORT, packets=2000, **keys)
     assert found["total"]["slots"] == 2
     assert all(row["per_low"] <= 0.02 for scope, row in found.items() if scope.startswith("node"))

@@ -1,0 +1,138 @@
+"""Relays that amplify, and listeners that add up the copies which they overhear."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
+
+from netsim.link.format import Format
+from netsim.link.physical import PhysicalLayer
+from netsim.plan.rehearsal import Rehearsal
+from netsim.plan.steps import Combine, Decode, Listen, Plan, Receive, Slot
+from netsim.planner.hops import Burst, Hop, Opportunity
+from netsim.topology.network import Network
+
+
+def amplified_routes(
+    hops: Sequence[Hop], coded: Collection[int], network: Network, alamouti: bool
+) -> Iterator[Opportunity]:
+    """For each flow that is coded nowhere: its relays pass on their samples."""
+    by_flow = defaultdict(list)
+    for hop in hops:
+        by_flow[hop.flow].append(hop)
+    for flow, route in by_flow.items():
+        stations = [station for hop in route for station in (hop.sender, *hop.listeners)]
+        # An Alamouti block is no scaled copy of what one antenna heard.
+        blocks = alamouti and any(network.antennas(station) > 1 for station in stations)
+        if len(route) == 1 or blocks or any(hop.index in coded for hop in route):
+            continue
+        relays, held = {hop.sender for hop in route} - {flow.source}, f"samples {flow.name}"
+        bursts = [Burst.plain(hop) for hop in route]
+        for burst in bursts:
+            if burst.sends[0].station in relays:
+                burst.sends = [replace(burst.sends[0], xor=(held,))]
+            for index, step in enumerate(burst.receives):
+                if step.station in relays:
+                    also = (Decode(flow.name, (held,)),) * (step.station in flow.destinations)
+                    burst.receives[index] = Listen(step.station, step.senders, held, also)
+        yield Opportunity(tuple(hop.index for hop in route), tuple(bursts))
+
+
+def overheard(route: Opportunity, network: Network) -> Opportunity:
+    """The bursts of one packet in order, with each decoder also listening to the earlier ones."""
+    bursts = [Burst(list(burst.sends), list(burst.receives)) for burst in route.bursts]
+    for number, burst in enumerate(bursts):
+        for index, step in enumerate(burst.receives):
+            copies = []
+            for earlier, hop in zip(bursts[:number], route.hops, strict=False):
+                sender = earlier.senders[0]
+                if (
+                    _decoded_into(step)
+                    and step.station not in earlier.stations
+                    and network.reach(sender, step.station)
+                ):
+                    copies.append(f"copy {hop}")
+                    earlier.receives.append(Listen(step.station, (sender,), copies[-1]))
+            burst.receives[index] = _combining(step, copies)
+    return replace(route, bursts=tuple(bursts))
+
+
+def helped_hops(hops: Sequence[Hop], network: Network) -> Iterator[Opportunity]:
+    """Pairs of hops, where a listener of the second overhears the first."""
+    by_index = {hop.index: hop for hop in hops}
+    for hop in hops:
+        first = by_index.get(-1 if hop.before is None else hop.before)
+        if first and any(network.reach(first.sender, end) for end in hop.listeners):
+            pair = Opportunity((first.index, hop.index), (Burst.plain(first), Burst.plain(hop)))
+            yield overheard(pair, network)
+
+
+def with_overhearing(
+    plan: Plan, rehearsal: Rehearsal, network: Network, physical: PhysicalLayer, incremental: bool
+) -> Plan:
+    """Wherever a station is idle, it listens to a frame of a packet that it will decode later.
+
+    That costs no slot. With `incremental`, the later frame carries what its listener lacks.
+    """
+    slots = [Burst(list(slot.sends), list(slot.receives)) for slot in plan.slots]
+    alone = defaultdict(list)
+    for (slot, sender), (flow, lag) in rehearsal.plain.items():
+        alone[flow].append((lag, slot, sender))
+    steps = [
+        (rehearsal.decodes[slot, step.station, name], slot, index, name)
+        for slot, burst in enumerate(slots)
+        for index, step in enumerate(burst.receives)
+        if (name := _decoded_into(step)) and (slot, step.station, name) in rehearsal.decodes
+    ]
+    for lag, slot, index, flow in sorted(steps):
+        step, copies, formats = slots[slot].receives[index], [], []
+        near = [
+            each
+            for each in alone[flow]
+            if each[:2] < (lag, slot) and network.reach(each[2], step.station)
+        ]
+        for _, earlier, sender in sorted(
+            near, key=lambda each: -network.reach(each[2], step.station)
+        ):
+            if step.station not in slots[earlier].stations:
+                copies.append(f"copy {earlier}")
+                slots[earlier].receives.append(Listen(step.station, (sender,), copies[-1]))
+                formats.append(_send(slots[earlier], sender)[1] or physical.format)
+        slots[slot].receives[index] = _combining(step, copies)
+        place, format = _send(slots[slot], step.senders[0])
+        # New parity alone is of no use to another listener of the frame, nor can samples carry it.
+        listeners = [r for r in slots[slot].receives if r.senders == step.senders and r.writes]
+        encodes = slots[slot].sends[place].xor == (flow,)
+        if incremental and formats and len(listeners) == 1 and encodes:
+            format = (format or physical.format).after(formats, incremental=True)
+            slots[slot].sends[place] = replace(slots[slot].sends[place], format=format)
+    return Plan(
+        tuple(
+            Slot((*new.sends,), (*new.receives,), old.symbols)
+            for new, old in zip(slots, plan.slots, strict=True)
+        )
+    )
+
+
+def _send(burst: Burst, station: str) -> tuple[int, Format | None]:
+    index = burst.senders.index(station)
+    return index, burst.sends[index].format
+
+
+def _decoded_into(step: Receive) -> str | None:
+    """The register that gets one sender's packet, in the forms that the planner makes."""
+    if len(step.senders) > 1 or len(step.then) > 1:
+        return None
+    return step.writes[-1] if step.writes else None
+
+
+def _combining(step: Receive, copies: list[str]) -> Receive:
+    if not copies:
+        return step
+    match step.then:
+        case (Decode(into, soft, known),):
+            decode = Decode(into, (*soft, *copies), known)
+        case (Combine(into, (heard, *known)),):
+            decode = Decode(into, (heard, *copies), tuple(known))
+        case _:
+            decode = Decode(step.into, (f"heard {step.into}", *copies))
+    return Listen(step.station, step.senders, decode.soft[0], (decode,))

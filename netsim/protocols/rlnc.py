@@ -1,0 +1,114 @@
+"""Random linear network coding (Ho et al.; Lun et al.), with recoding at every relay.
+
+It uses only what `netsim` offers to users' protocols.
+"""
+
+from collections import defaultdict
+from dataclasses import replace
+from itertools import count
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import field_validator
+
+from netsim.plan.steps import Plan, Receive
+from netsim.protocols.routing import Routing
+from netsim.scenario import schema
+from netsim.scenario.fields import Whole
+from netsim.topology.network import Network
+from phy.structure.galois import Span
+
+
+class Rlnc(Routing):
+    """Each slot of routing's plan comes generation + redundancy times, and carries a combination.
+
+    A combination's header is its generation, its coefficients, and the few bits by which a packet
+    falls short of whole octets.
+    """
+
+    class Keys(schema.Protocol):
+        generation: Annotated[int, Whole(1, 256)] = 16
+        """`rlnc`: the packets of a flow that are coded together."""
+        field: Annotated[int, Whole(2, 256)] = 256
+        """`rlnc`: coefficients come from GF(2) or GF(256)."""
+        redundancy: Annotated[int, Whole(0, 1024)] = 4
+        """`rlnc`: the combinations that each sender adds to a generation."""
+
+        @field_validator("field")
+        @classmethod
+        def _field_exists(cls, field: int) -> int:
+            if field not in (2, 256):
+                raise ValueError(f"is {field}. Use 2 or 256.")
+            return field
+
+    reads = "protocol.generation protocol.field protocol.redundancy"
+
+    @classmethod
+    def is_compared(cls, network: Network) -> bool:
+        """Without erasures its redundancy is pure loss."""
+        links = network.graph.edges(data=True)
+        return any(min(link.get("delivery_from", {0: 1}).values()) < 1 for *_, link in links)
+
+    def make_plan(self) -> Plan:
+        routed, lag = super().make_plan(), 0
+        turn = {(s.station, *s.xor): i for i, slot in enumerate(routed.slots) for s in slot.sends}
+        hearers: list[list[Receive]] = [list(slot.receives) for slot in routed.slots]
+        for flow, route in self.routes.items():
+            waits = {flow.source: 0}
+            before: dict[str, tuple[str, ...]] = {flow.source: ()}
+            for sender, listeners in route.items():
+                for listener in listeners:
+                    late = turn.get((listener, flow.name), len(turn)) < turn[sender, flow.name]
+                    waits[listener], before[listener] = (
+                        waits[sender] + late,
+                        (*before[sender], sender),
+                    )
+                    for earlier in before[sender]:  # overheard, where the listener is idle
+                        slot = turn[earlier, flow.name]
+                        busy = {send.station for send in routed.slots[slot].sends}
+                        busy |= {step.station for step in hearers[slot]}
+                        if listener not in busy and self.network.reach(earlier, listener):
+                            hearers[slot].append(Receive(listener, (earlier,), flow.name))
+            lag = max(lag, *waits.values())
+        frames = self.settings.generation + self.settings.redundancy
+        slots = (replace(s, receives=(*r,)) for s, r in zip(routed.slots, hearers, strict=True))
+        return Plan(tuple(s for s in slots for _ in range(frames)), self.settings.generation, lag)
+
+    def process(self, node: Any) -> Any:
+        size, lag, flows = self.settings.generation, self.plan.lag or 0, self.network.flows
+        bits = self.physical.code.payload_bits
+        octets, steps = bits // 8, self.plan.by_station()[node.name]
+        spans: dict[tuple[str, int], Span] = defaultdict(
+            lambda: Span(node.replicas, size, -(-bits // 8))
+        )
+        newest: dict[str, int] = {}
+        for cycle in count():
+            for flow in (flow.name for flow in flows if flow.source == node.name):
+                packets = [node.next_packet(flow).payload for _ in range(size)]
+                spans[flow, cycle] = Span.of(np.packbits(np.stack(packets, axis=1), axis=2))
+                newest[flow] = cycle
+            for slot, step in steps:
+                if isinstance(step, Receive):
+                    word = yield node.receive(slot, step.senders)
+                    if word.header:
+                        generation, coefficients, rest, upstream = word.header
+                        data = np.hstack([np.packbits(word.payload, axis=1)[:, :octets], rest])
+                        spans[step.into, generation].add(coefficients, data, word.ok)
+                        if node.name in upstream:
+                            newest[step.into] = generation
+                    continue
+                if (flow := step.xor[0]) not in newest:
+                    continue
+                span = spans[flow, newest[flow]]
+                coefficients, data = span.combination(node.rng, self.settings.field)
+                word = node.word(np.unpackbits(data, axis=1, count=bits), present=span.rank > 0)
+                route = next(route for each, route in self.routes.items() if each.name == flow)
+                header = newest[flow], coefficients, data[:, octets:], route[node.name]
+                yield node.send(word, slot, header)
+            for flow in (flow.name for flow in flows if node.name in flow.destinations):
+                data, known = spans[flow, cycle - lag].packets()
+                for index in range(size):
+                    payload = np.unpackbits(data[:, index], axis=1, count=bits)
+                    node.deliver(flow, node.word(payload, present=known[:, index]))
+            for key in [key for key in spans if key[1] < cycle - lag]:
+                del spans[key]
