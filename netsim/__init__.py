@@ -7,7 +7,10 @@ from netsim.errors import InputError, InputWarning, Unfit
 from netsim.version import __version__
 
 if TYPE_CHECKING:
-    from netsim.api import compare, run
+    from netsim.api.coding import code
+    from netsim.api.plotting import plot
+    from netsim.api.running import compare, run
+    from netsim.api.showing import show
     from netsim.plan.steps import Combine, Plan, Receive, Send, Slot
     from netsim.protocols.protocol import Protocol
     from netsim.study.plugins import register
@@ -29,14 +32,20 @@ __all__ = [
     "Slot",
     "Unfit",
     "__version__",
+    "code",
     "compare",
+    "plot",
     "register",
     "run",
+    "show",
 ]
 
 # Imported on first use, so that `netsim --help` need not wait for numba.
 _HOMES = {
-    "netsim.api": ("compare", "run"),
+    "netsim.api.coding": ("code",),
+    "netsim.api.plotting": ("plot",),
+    "netsim.api.running": ("compare", "run"),
+    "netsim.api.showing": ("show",),
     "netsim.plan.steps": ("Combine", "Plan", "Receive", "Send", "Slot"),
     "netsim.study.plugins": ("register",),
     "netsim.protocols.protocol": ("Protocol",),
@@ -44,6 +53,13 @@ _HOMES = {
     "phy.codes.code": ("Decoded",),
     "phy.receivers.receiver": ("Receiver",),
 }
+
+
+def __dir__() -> list[str]:
+    return [
+        *__all__,
+        *(name for name in globals() if name.startswith("__") and name != "__version__"),
+    ]
 
 
 def __getattr__(name: str) -> Any:

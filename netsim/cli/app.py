@@ -124,10 +124,13 @@ def plot(
     target: Annotated[
         float | None, typer.Option(metavar="RATE", help="Compare curves at this error rate.")
     ] = None,
+    style: Annotated[
+        str | None, typer.Option(metavar="screen|paper", help="paper: one column wide, in 8 pt.")
+    ] = None,
 ) -> None:
     """Redraw a run, or overlay several, without simulating."""
     loading = _loading()
-    loading.commands().plot(folders, out, format, target)
+    loading.commands().plot(folders, out, format, target, style)
 
 
 @app.command()

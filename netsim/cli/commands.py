@@ -70,8 +70,10 @@ def threshold(study: Study, out: Path) -> None:
     _wrote([write_file(out / "thresholds.csv", to_csv(rows, list(rows[0])))])
 
 
-def plot(folders: Sequence[Path], out: Path | None, format: str, target: float | None) -> None:
-    rows, layout, files = replot(folders, out, format, target)
+def plot(
+    folders: Sequence[Path], out: Path | None, format: str, target: float | None, style: str | None
+) -> None:
+    rows, layout, files = replot(folders, out, format, target, style)
     print_summary(Console(), rows, layout)
     _wrote(files)
 

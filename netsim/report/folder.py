@@ -11,8 +11,8 @@ from netsim.errors import InputError, suggest
 from netsim.report.atomic import write_file
 from netsim.report.columns import COLUMNS, DENSITY_COLUMNS, Row
 from netsim.report.csv_file import to_csv
-from netsim.report.layout import DENSITIES, RECORD, REPORT, RESULTS, Layout
-from netsim.report.overlay import overlay
+from netsim.report.layout import DENSITIES, RECORD, REPORT, RESULTS, Layout, known_style
+from netsim.report.overlay import overlay, run_folder
 from netsim.report.page import report_page
 from netsim.report.record import listed_files, provenance, record, to_json
 from netsim.report.rows import density_rows, to_rows, with_swept
@@ -73,10 +73,12 @@ def write_results(
     return [*written, write_file(folder / REPORT, page)]
 
 
-def _charts(rows: Sequence[Row], densities: Sequence[Row], layout: Layout) -> Sequence[Any]:
+def _charts(
+    rows: Sequence[Row], densities: Sequence[Row], layout: Layout, style: str | None = None
+) -> Sequence[Any]:
     from netsim.report.plots import charts  # the numbers are safe before matplotlib loads
 
-    return charts(rows, densities, layout)
+    return charts(rows, densities, layout, style)
 
 
 def write_pictures(folder: Path, pictures: Iterable[tuple[str, bytes]]) -> list[Path]:
@@ -88,19 +90,21 @@ def replot(
     out: Path | None = None,
     format: str = "png",
     target: float | None = None,
+    style: str | None = None,
 ) -> Replot:
     """Redraw one run, by default in its folder, or overlay several, in the first's `overlay`."""
     if (format := format.lower().lstrip(".")) not in FORMATS:
         raise InputError(f'"{format}" is not a plot format. {suggest(format, FORMATS)}')
+    style = style and known_style(style)
     if target is not None and not 0 < target < 1:
         raise InputError(f"The target must be an error rate such as 1e-3, not {target:g}.")
-    named = (folder.parent if folder.name == RESULTS else folder for folder in folders)
+    named = map(run_folder, folders)
     if not (folders := list({folder.resolve(): folder for folder in named}.values())):
         raise InputError("Name at least one folder that a run wrote.")
     rows, densities, layout = overlay(folders)
     layout = replace(layout, target=target or layout.target)
     out = out or (folders[0] if len(folders) == 1 else folders[0] / "overlay")
-    if not (planned := _charts(rows, densities, layout)):
+    if not (planned := _charts(rows, densities, layout, style)):
         raise InputError(f"{folders[0] / RESULTS} holds nothing to plot. Finish its run first.")
     files = [write_file(out / f"{chart.stem}.{format}", chart.image(format)) for chart in planned]
     return Replot(rows, layout, files)

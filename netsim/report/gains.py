@@ -2,13 +2,13 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from netsim.report.columns import ERROR_RATES, Row
 from netsim.report.layout import Layout, Plot
-from netsim.report.lines import Line, chosen_plots, lines_of, settings, snr_column
+from netsim.report.lines import Line, chosen_plots, lines_of, settings, snr_column, sources
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,8 @@ def crossings(rows: Sequence[Row], layout: Layout) -> list[Crossing]:
 
 def throughput_gains(rows: Sequence[Row], layout: Layout) -> list[float | None]:
     """Each row's throughput over the baseline's, at the same SNR, scope and swept values."""
-    snr = snr_column(rows, layout)
+    snr, source = snr_column(rows, layout), sources(rows)
+    rivals = _rivals(source.values())
     places = [(row[snr], row["scope"], settings(layout, row["variant"])) for row in rows]
     base = {
         place: row["throughput"]
@@ -59,17 +60,18 @@ def throughput_gains(rows: Sequence[Row], layout: Layout) -> list[float | None]:
     }
     return [
         row["throughput"] / base[place]
-        if base.get(place) and row["throughput"] is not None
+        if base.get(place) and row["throughput"] is not None and source[row["variant"]] in rivals
         else None
         for place, row in zip(places, rows, strict=True)
     ]
 
 
-def winners(lines: Sequence[Line]) -> list[tuple[list[Any], list[Any]]]:
-    """For each line, where its throughput is highest, and where its interval overlaps the best.
-
-    Nobody wins where a rival has no result, as at a skipped point.
+def winners(lines: Sequence[Line]) -> list[tuple[Line, list[Any], list[Any]]]:
+    """Each line that competes, where its throughput is highest, and where its interval overlaps
+    the best. Nobody wins where a rival has no result, as at a skipped point.
     """
+    competing = _rivals(line.source for line in lines)
+    lines = [line for line in lines if line.source in competing]
     rivals = Counter(line.conditions for line in lines)
     present = Counter((line.conditions, x) for line in lines for x in set(line.xs))
     best: dict[object, Row] = {}
@@ -89,8 +91,13 @@ def winners(lines: Sequence[Line]) -> list[tuple[list[Any], list[Any]]]:
                 won.append(x)
             elif (row["throughput_high"] or row["throughput"]) >= floor:
                 close.append(x)
-        places.append((won, close))
+        places.append((line, won, close))
     return places
+
+
+def _rivals(sources: Iterable[str]) -> set[str]:
+    """Bounds compete only where there is nothing else."""
+    return set(sources) - {"bound"} or {"bound"}
 
 
 def _unfitness(line: Line, layout: Layout) -> tuple[bool, bool]:

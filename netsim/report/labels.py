@@ -4,6 +4,9 @@ import json
 import re
 import unicodedata
 
+from netsim.report.columns import AXES
+
+_UNITS = {"_db": "dB", "_dbm": "dBm", "_deg": "degrees", "_mbps": "Mb/s", "_ms": "ms"}
 _ESCAPE = r"\\(?:u[0-9a-f]{4}|U00(?:0[0-9a-f]|10)[0-9a-f]{4})"
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠']")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
@@ -40,6 +43,20 @@ def setting(value: object) -> str:
     if isinstance(value, float):
         return f"{value:.12g}"
     return value if isinstance(value, str) else json.dumps(value, default=str, ensure_ascii=False)
+
+
+def axis_name(column: str) -> str:
+    """A column or a swept key, with its unit."""
+    for suffix, unit in _UNITS.items():
+        if column not in AXES and column.endswith(suffix):
+            return f"{column.removesuffix(suffix)} ({unit})"
+    return AXES.get(column, column)
+
+
+def level(column: str, value: float | None = None) -> str:
+    """An SNR or a power, as in "Es/N0 3 dB", or without a value to head a column."""
+    name, _, unit = axis_name(column).removesuffix(")").rpartition(" (")
+    return f"{name} {unit}" if value is None else f"{name} {value:g} {unit}"
 
 
 def _code(character: str) -> str:

@@ -5,8 +5,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from netsim.report.columns import ERROR_RATES, MEANS, SNRS, Row
-from netsim.report.labels import setting
+from netsim.report.labels import level, setting
 from netsim.report.layout import Layout, Plot
+
+LEVELS = ("power_dbm", *SNRS)
+"""The columns that tell the points of one curve apart."""
 
 
 @dataclass
@@ -16,6 +19,12 @@ class Line:
     conditions: tuple[str, ...]
     """The scope and settings that it shares with the lines that it can be compared with."""
     source: str
+    curve: str
+    """The label without the scope."""
+    subject: str
+    """The protocol or receiver that it shows."""
+    is_capacity: bool
+    """It bounds another line, whose `curve` and `subject` it has."""
     xs: list[Any] = field(default_factory=list)
     """Rising numbers, or else names."""
     rows: list[Row] = field(default_factory=list)
@@ -27,11 +36,12 @@ def chosen_plots(rows: Sequence[Row], layout: Layout) -> tuple[Plot, ...]:
 
 
 def snr_column(rows: Sequence[Row], layout: Layout) -> str:
-    """The layout's SNR, or else the one that the curves have most in common."""
-    if layout.x in SNRS:
+    """The layout's SNR or power, or else the one that the curves have most in common."""
+    if layout.x in LEVELS:
         return layout.x
-    values = {column: {row[column] for row in rows} for column in SNRS}
-    return min(SNRS, key=lambda column: (None in values[column], len(values[column])))
+    values = {column: {row.get(column) for row in rows} for column in LEVELS}
+    known = [column for column in LEVELS if values[column] - {None}] or list(SNRS)
+    return min(known, key=lambda column: (None in values[column], len(values[column])))
 
 
 def settings(layout: Layout, variant: str, without: str = "") -> tuple[str, ...]:
@@ -39,9 +49,24 @@ def settings(layout: Layout, variant: str, without: str = "") -> tuple[str, ...]
     return tuple(f"{key}={setting(value)}" for key, value in swept.items() if key != without)
 
 
+def subject_of(layout: Layout, variant: str, without: str = "") -> str:
+    """The family, and the swept values that are names and not amounts."""
+    family = layout.bounded(layout.family(variant))
+    swept = layout.swept.get(variant, {})
+    names = [v for key, v in swept.items() if isinstance(v, str) and key != without and v != family]
+    return ", ".join([family, *names])
+
+
+def sources(rows: Sequence[Row]) -> dict[str, str]:
+    """Where each variant's numbers come from. A point at which nothing is sent does not say."""
+    found = {row["variant"]: row["source"] for row in rows if row["source"]}
+    return {row["variant"]: found.get(row["variant"], "bits") for row in rows}
+
+
 def lines_of(rows: Sequence[Row], layout: Layout, plot: Plot) -> list[Line]:
     """Against an SNR a line is a variant. Against a swept key it joins the variants of a family."""
     x, snr = plot.x or layout.x, snr_column(rows, layout)
+    source = sources(rows)
     rows = [r for r in rows if r["scope"] in plot.scopes and r.get(plot.metric) is not None]
     several_snrs = len({row[snr] for row in rows}) > 1
     lines: dict[tuple[str, ...], Line] = {}
@@ -49,18 +74,22 @@ def lines_of(rows: Sequence[Row], layout: Layout, plot: Plot) -> list[Line]:
         variant, scope = row["variant"], row["scope"]
         family, shared = layout.family(variant), settings(layout, variant, without=x)
         names: tuple[str, ...]
-        if x in SNRS:
-            value, names = row[x], (variant,)
+        if x in LEVELS:
+            value, names = row.get(x), (variant,)
         else:
             value = layout.swept.get(variant, {}).get(x)
             if several_snrs and row[snr] is not None:
-                shared += (f"{SNRS[snr]} {row[snr]:g} dB",)
+                shared += (level(snr, row[snr]),)
             names = (family, *shared)
         if value is None:
             continue
         if (key := (*names, scope)) not in lines:
             label = ", ".join(filter(None, names if plot.scopes == ("total",) else key))
-            lines[key] = Line(label, family, (*shared, scope), row["source"] or "bits")
+            curve = ", ".join(filter(None, (layout.bounded(names[0]), *names[1:])))
+            subject, is_capacity = subject_of(layout, variant, x), layout.bounded(family) != family
+            lines[key] = Line(
+                label, family, (*shared, scope), source[variant], curve, subject, is_capacity
+            )
         lines[key].xs.append(value)
         lines[key].rows.append(row)
     numeric = all(_is_number(value) for line in lines.values() for value in line.xs)

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from netsim.errors import InputError
-from netsim.report.columns import COLUMNS, DENSITY_COLUMNS, SNRS, Row
+from netsim.report.columns import COLUMNS, DENSITY_COLUMNS, Row
 from netsim.report.csv_file import read_csv
 from netsim.report.layout import DENSITIES, RECORD, RESULTS, Layout
-from netsim.report.lines import chosen_plots
+from netsim.report.lines import LEVELS, chosen_plots
 from netsim.report.record import read_layout
 
 
@@ -20,7 +20,12 @@ class Run(NamedTuple):
     layout: Layout
 
 
+def run_folder(path: Path) -> Path:
+    return path.parent if path.name == RESULTS else path
+
+
 def read_run(folder: Path) -> Run:
+    folder = run_folder(folder)
     if not os.path.isfile(folder / RESULTS):
         raise InputError(f"{folder} holds no {RESULTS}. Name a folder that a run wrote.")
     rows = read_csv(folder / RESULTS, COLUMNS)
@@ -38,13 +43,15 @@ def overlay(folders: Sequence[Path]) -> Run:
     if len(runs) == 1:
         return runs[0]
     title = first.title if all(run.layout.title == first.title for run in runs) else ""
-    x = next((run.layout.x for run in runs if run.layout.x in SNRS), first.x)
+    x = next((run.layout.x for run in runs if run.layout.x in LEVELS), first.x)
     plots = []
     for rows, _, layout in runs:
         for plot in chosen_plots(rows, layout):
-            own = plot.x or (x if layout.x in SNRS else layout.x)
+            own = plot.x or (x if layout.x in LEVELS else layout.x)
             plots.append(replace(plot, x=None if own == x else own))
-    joined = Run([], [], Layout(title, x, tuple(dict.fromkeys(plots)), target=first.target))
+    adapts = all(run.layout.adapts for run in runs)
+    shared = Layout(title, x, tuple(dict.fromkeys(plots)), target=first.target, adapts=adapts)
+    joined = Run([], [], shared)
     for name, (rows, densities, layout) in zip(_names(folders), runs, strict=True):
         for source, target in ((rows, joined.rows), (densities, joined.densities)):
             target.extend(row | {"variant": f"{name}: {row['variant']}"} for row in source)
@@ -57,7 +64,7 @@ def overlay(folders: Sequence[Path]) -> Run:
 
 def _names(folders: Sequence[Path]) -> list[str]:
     """The shortest ends of the paths that tell them apart."""
-    paths = [folder.resolve().parts for folder in folders]
+    paths = [run_folder(folder).resolve().parts for folder in folders]
     depth = 1
     while len({path[-depth:] for path in paths}) < len(set(paths)):
         depth += 1

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from html import escape
 
 from netsim.report.columns import Row
+from netsim.report.contest import summary_sheets
 from netsim.report.labels import printable
 from netsim.report.layout import Layout
-from netsim.report.sheets import Sheet, results_sheet, summary_sheet
+from netsim.report.sheets import Sheet, results_sheet
 
 MOST_ROWS = 3000
 
@@ -55,7 +56,7 @@ def report_page(
     for heading, images in (("Network", pictures), ("Curves", plots)):
         if images:
             parts += [f"<h2>{heading}</h2>", '<div class="pictures">', *map(_img, images), "</div>"]
-    if summary := summary_sheet(rows, layout):
+    for summary in summary_sheets(rows, layout):
         parts += [f"<h2>{_text(summary.title)}</h2>", _table(summary)]
     parts += ["<h2>Results</h2>", "<p>Bars and small figures are 95% intervals.</p>"]
     parts.append(_results([row for row in rows if row["scope"] == "total"], layout))

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import count
 from typing import NamedTuple
@@ -10,11 +11,12 @@ from matplotlib.figure import Figure
 
 from netsim.errors import InputWarning, suggest
 from netsim.report.canvas import house_style, render
-from netsim.report.columns import AXES, COLUMNS, SNRS, TEXTS, Row
-from netsim.report.figures import Styles, curves_figure, density_figure, winners_figure
-from netsim.report.labels import printable, slug
-from netsim.report.layout import Layout, Plot
-from netsim.report.lines import chosen_plots, lines_of, snr_column
+from netsim.report.columns import COLUMNS, TEXTS, Row
+from netsim.report.figures import curves_figure, density_figure, winners_figure
+from netsim.report.labels import axis_name, level, printable, slug
+from netsim.report.layout import SCREEN, Layout, Plot
+from netsim.report.lines import LEVELS, chosen_plots, lines_of, snr_column
+from netsim.report.palette import Palette
 
 DENSITY = "llr_density"
 
@@ -24,15 +26,19 @@ class Chart(NamedTuple):
     """The name of its file, without the format."""
     caption: str
     draw: Callable[[], Figure]
+    style: str
 
     def image(self, format: str) -> bytes:
-        with house_style():
+        with house_style(self.style):
             return render(self.draw(), format)
 
 
-def charts(rows: Sequence[Row], densities: Sequence[Row], layout: Layout) -> list[Chart]:
+def charts(
+    rows: Sequence[Row], densities: Sequence[Row], layout: Layout, style: str | None = None
+) -> list[Chart]:
+    """`style` replaces that of each plot."""
     found: dict[str, Chart] = {}
-    for chart in _charts(rows, densities, layout):
+    for chart in _charts(rows, densities, layout, style):
         # Some file systems ignore letter case.
         stems = (chart.stem if n == 1 else f"{chart.stem}_{n}" for n in count(1))
         stem = next(stem for stem in stems if stem.lower() not in found)
@@ -40,13 +46,18 @@ def charts(rows: Sequence[Row], densities: Sequence[Row], layout: Layout) -> lis
     return list(found.values())
 
 
-def _charts(rows: Sequence[Row], densities: Sequence[Row], layout: Layout) -> Iterator[Chart]:
-    styles: Styles = {}
-    snr = snr_column(rows, layout)
-    if layout.baseline is not None and (lines := lines_of(rows, layout, Plot("throughput"))):
-        draw = partial(winners_figure, layout.heading, lines, layout.x, styles)
-        yield Chart("winners", "Where each protocol wins", draw)
-    for plot in dict.fromkeys(chosen_plots(rows, layout)):
+def _charts(
+    rows: Sequence[Row], densities: Sequence[Row], layout: Layout, style: str | None
+) -> Iterator[Chart]:
+    palette, snr, usual = Palette(rows, layout), snr_column(rows, layout), style or SCREEN
+    throughput = Plot("throughput", x=layout.x, style=usual)
+    if layout.baseline is not None and (lines := lines_of(rows, layout, throughput)):
+        draw = partial(winners_figure, layout.heading, lines, throughput, palette)
+        yield Chart("winners", "Where each protocol wins", draw, usual)
+    plots = (
+        replace(p, x=p.x or layout.x, style=style or p.style) for p in chosen_plots(rows, layout)
+    )
+    for plot in dict.fromkeys(plots):
         if plot.metric == DENSITY:
             continue
         x = plot.x or layout.x
@@ -56,17 +67,18 @@ def _charts(rows: Sequence[Row], densities: Sequence[Row], layout: Layout) -> It
         if not lines:
             continue
         title, parts = layout.heading, [plot.metric]
-        if x not in SNRS and len(values := {r[snr] for r in rows}) == 1 and None not in values:
-            title = f"{title} ({SNRS[snr]} {values.pop():g} dB)".strip()
+        if x not in LEVELS and len(values := {r[snr] for r in rows}) == 1 and None not in values:
+            title = f"{title} ({level(snr, values.pop())})".strip()
         if plot.scopes != ("total",):
             parts.append(slug(" ".join(plot.scopes)))
         if x != layout.x:
             parts.append(f"vs_{slug(x)}")
-        draw = partial(curves_figure, title, lines, plot.metric, x, styles)
-        yield Chart("_".join(filter(None, parts)), AXES.get(plot.metric, plot.metric), draw)
+        draw = partial(curves_figure, title, lines, plot, palette)
+        yield Chart("_".join(filter(None, parts)), axis_name(plot.metric), draw, plot.style)
     if densities:
-        draw = partial(density_figure, layout.heading, densities, snr)
-        yield Chart(DENSITY, "Density of the LLRs", draw)
+        snr = snr if snr in densities[0] else "esn0_db"
+        draw = partial(density_figure, layout.heading, densities, snr, usual)
+        yield Chart(DENSITY, "Density of the LLRs", draw, usual)
 
 
 def _warn_of_gaps(rows: Sequence[Row], plot: Plot, x: str, drawn: bool) -> None:

@@ -1,5 +1,6 @@
-"""Progress while a campaign runs: a live table in a terminal, a few plain lines elsewhere."""
+"""Progress while a campaign runs: a live table in a terminal or notebook, else a few lines."""
 
+import io
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -14,6 +15,7 @@ from rich.text import Text
 from netsim.campaign.result import PointResult
 from netsim.campaign.total import Progress
 from netsim.report.labels import printable
+from netsim.report.notebook import Display
 from netsim.report.table import encodable
 
 SHOWN_POINTS = 10
@@ -30,6 +32,27 @@ def live_progress(console: Console) -> Iterator[Callable[[Sequence[PointResult]]
         return
     with Live(console=console, auto_refresh=False, transient=True) as live:
         yield lambda results: live.update(_view(console, results, start), refresh=True)
+
+
+@contextmanager
+def notebook_progress() -> Iterator[Callable[[Sequence[PointResult]], None]]:
+    """The same table in a cell's output, where only its last line stays. It needs no widgets."""
+    start, display = time.monotonic(), Display()
+    console = Console(file=io.StringIO(), width=88, color_system=None, force_jupyter=False)
+    headline = ""
+
+    def watch(results: Sequence[PointResult]) -> None:
+        nonlocal headline
+        headline = _headline(results, start)
+        with console.capture() as table:
+            console.print(_view(console, results, start))
+        display.show(table.get())
+
+    try:
+        yield watch
+    finally:
+        if headline:
+            display.show(headline)
 
 
 def _plain_watch(console: Console, start: float) -> Callable[[Sequence[PointResult]], None]:

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from netsim.report.columns import ERROR_RATES, MEANS, SNRS, Row
+from netsim.report.columns import ERROR_RATES, MEANS, Row
 from netsim.report.gains import Crossing, crossings, throughput_gains
-from netsim.report.labels import printable
-from netsim.report.layout import Layout
-from netsim.report.lines import snr_column
+from netsim.report.labels import level, printable
+from netsim.report.layout import CAPACITY, Layout
+from netsim.report.lines import snr_column, sources
 
 _HEADINGS = {
     "packets": "packets",
@@ -37,7 +37,7 @@ class Sheet(NamedTuple):
 
 def named(label: str, source: str | None) -> str:
     """A curve's label, which says so if its numbers are not from simulated bits."""
-    if source in _SOURCES and source not in label.lower():
+    if source in _SOURCES and source not in label.lower() and CAPACITY not in label:
         label = f"{label} ({_SOURCES[source]})"
     return printable(label)
 
@@ -59,12 +59,15 @@ def results_sheet(rows: Sequence[Row], layout: Layout, intervals: bool = False) 
         + [_cell(row, column, intervals) for column in columns]
         for row in rows
     ]
-    labels = [named(", ".join(_curve(row)).removesuffix(", total"), row["source"]) for row in rows]
-    headings = [f"{SNRS[snr]} dB", *(_HEADINGS[column] for column in columns)]
+    source = sources(rows)
+    labels = [
+        named(", ".join(_curve(r)).removesuffix(", total"), source[r["variant"]]) for r in rows
+    ]
+    headings = [level(snr), *(_HEADINGS[column] for column in columns)]
     return Sheet(printable(layout.heading), headings, labels, cells, _notes(rows, columns, layout))
 
 
-def summary_sheet(rows: Sequence[Row], layout: Layout) -> Sheet | None:
+def crossings_sheet(rows: Sequence[Row], layout: Layout) -> Sheet | None:
     found = {(c.label, c.metric): c for c in crossings(rows, layout)}
     if not found:
         return None
@@ -77,7 +80,8 @@ def summary_sheet(rows: Sequence[Row], layout: Layout) -> Sheet | None:
         if any(c and c.gain_db is not None and not c.is_reference for c in column):
             headings.append("gain")
             columns.append([_gain(crossing) for crossing in column])
-    title = f"{SNRS[snr_column(rows, layout)]} in dB at an error rate of {layout.target:g}"
+    name, _, unit = level(snr_column(rows, layout)).rpartition(" ")
+    title = f"{name} in {unit} at an error rate of {layout.target:g}"
     notes = []
     if "gain" in headings:
         notes.append('gain: dB less than the curve marked "ref".')

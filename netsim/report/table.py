@@ -6,8 +6,9 @@ from rich.cells import cell_len
 from rich.console import Console
 
 from netsim.report.columns import Row
+from netsim.report.contest import summary_sheets
 from netsim.report.layout import Layout
-from netsim.report.sheets import Sheet, results_sheet, summary_sheet
+from netsim.report.sheets import Sheet, results_sheet
 
 SPARE_COLUMNS = ("errors", "packets")
 """Left to results.csv, in this order, if the table then fits."""
@@ -22,8 +23,8 @@ def print_results(console: Console, rows: Sequence[Row], layout: Layout) -> None
 
 
 def print_summary(console: Console, rows: Sequence[Row], layout: Layout) -> None:
-    """Where each curve crosses the target, if any error rate was measured at two SNRs."""
-    if sheet := summary_sheet(rows, layout):
+    """Where each curve crosses the target error rate, and where each protocol wins."""
+    for sheet in summary_sheets(rows, layout):
         _print(console, sheet, repeated=0)
 
 
@@ -41,7 +42,7 @@ def _print(console: Console, sheet: Sheet, repeated: int) -> None:
     def say(text: str, style: str | None = None) -> None:
         console.out(encodable(console, text).rstrip(), style=style, highlight=False)
 
-    table = [[encodable(console, heading) for heading in sheet.headings], *sheet.cells]
+    table = [[encodable(console, cell) for cell in line] for line in (sheet.headings, *sheet.cells)]
     labels = [encodable(console, label) for label in sheet.labels]
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     kept, gap = _fit(sheet.headings, widths, console.width)

@@ -9,6 +9,7 @@ from numbers import Real
 from typing import Annotated, Any
 
 from pydantic import (
+    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -171,6 +172,19 @@ Gain = Annotated[float, Number(-200, 100, "dB")]
 Length = Annotated[float, Number(1e-9, 1e9)]
 Position = Annotated[
     tuple[Annotated[float, Number(-1e9, 1e9)], ...], Field(min_length=2, max_length=3)
+]
+
+
+def _rising(span: tuple[float, ...]) -> tuple[float, ...]:
+    if span[0] >= span[1]:
+        raise ValueError("must rise. Write [lowest, highest].")
+    return span
+
+
+Limits = Annotated[
+    tuple[Annotated[float, Number(-1e15, 1e15)], ...],
+    Field(min_length=2, max_length=2),
+    AfterValidator(_rising),
 ]
 
 

@@ -5,7 +5,7 @@ from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
 
-from netsim.errors import BadKey, KeyPath, suggest
+from netsim.errors import BadKey, KeyPath, meaning, suggest
 
 _EXAMPLES = {
     "topology": "topology: {kind: two_way}",
@@ -15,6 +15,20 @@ _EXAMPLES = {
     "flows": "flows: [{from: A, to: B}]",
     "decoder": "decoder: {iterations: 50}",
     "traffic": "traffic: {load: 0.1}",
+}
+# Words of the field that are spelt like one key and mean another.
+_MEANT = {
+    "power_dbm tx_power tx_power_dbm transmit_power": (
+        '"radio.power_dbm", in place of snr? A node\'s power_db only adds to it.'
+    ),
+    "channel.k k_factor k_factor_db rician_k rice_k rice_factor": (
+        '"channel.k_db", the Rician K in dB, with fading: rician?'
+    ),
+    "awgn": '"channel.fading: none"? Noise is always added.',
+    "bler fer per target_bler target_fer target_per target_ber": (
+        '"target", the error rate at which curves are compared, or "plot: {metric: per}"?'
+    ),
+    "code_rate coderate": '"code.rate"?',
 }
 _SHAPES = {
     "model_type": "must be a mapping. Write it as {key: value, …}.",
@@ -76,11 +90,16 @@ def _right_key(path: KeyPath, top: type[BaseModel]) -> str:
     wrong = str(path[-1])
     if "." in wrong:
         return "Nest the keys, as in protocol: {kind: plnc}; dots belong in sweep and --set."
+    for words, meant in _MEANT.items():
+        if {wrong, ".".join(map(str, path[-2:]))} & set(words.split()):
+            return f"Did you mean {meant}"
+    if (word := meaning(wrong) or wrong) in _keys(model):
+        return suggest(wrong, _keys(model))
     homes = [
-        f"{name}.{wrong}"
+        f"{name}.{word}"
         for name, annotation in _keys(top).items()
-        if any(wrong in _keys(section) for section in sections(annotation))
+        if any(word in _keys(section) for section in sections(annotation))
     ]
-    if wrong in _keys(top):
-        return f'Did you mean "{wrong}" at the top level, with no indent?'
+    if word in _keys(top):
+        return f'Did you mean "{word}" at the top level, with no indent?'
     return f'Did you mean "{homes[0]}"?' if len(homes) == 1 else suggest(wrong, _keys(model))

@@ -3,12 +3,13 @@
 from contextlib import suppress
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
 from netsim import limits
 from netsim.scenario.fields import (
     Keyword,
     Length,
+    Limits,
     Number,
     OneOrMore,
     Section,
@@ -212,3 +213,22 @@ class Plot(Section):
     """A line for each, such as `total`, `flow:A->B` or `node:R`."""
     x: Text | None = None
     """An SNR unit or a swept key. Unless given, the SNR as the file has it."""
+    style: Annotated[str, Keyword("screen paper")] = "screen"
+    """`paper`: one column wide (3.5 in), in 8 pt type, without a title, and readable in grey."""
+    x_label: Text | None = None
+    """Replaces the name of the x axis."""
+    y_label: Text | None = None
+    """Replaces the name of the y axis."""
+    x_limits: Limits | None = None
+    """`[lowest, highest]` on the x axis."""
+    y_limits: Limits | None = None
+    """`[lowest, highest]` on the y axis."""
+    math: bool = False
+    """Sets what stands between two `$` as mathematics, in the labels of axes and curves."""
+
+    @field_validator("y_limits")
+    @classmethod
+    def _logarithm_exists(cls, span: Limits, known: ValidationInfo) -> Limits:
+        if known.data.get("metric") in ("ber", "per", "outage") and span[0] <= 0:
+            raise ValueError("must be above 0 on a logarithmic axis. Write [1e-5, 1].")
+        return span

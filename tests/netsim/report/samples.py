@@ -9,6 +9,7 @@ from netsim.campaign.counts import Counts, Ratio
 from netsim.campaign.point import Experiment, Point, StopRule
 from netsim.campaign.result import PointResult
 from netsim.report.layout import Layout
+from netsim.report.rows import to_rows
 
 AWKWARD = [
     "=SUM(A1)",
@@ -76,6 +77,27 @@ def load_sweep(snrs=(10,)):
             ratios = link(3, 1000, 1 / load) | {"delay": delay, "dropped": Ratio.of([1, 2], 1)}
             results += [result(variant, snr, ratios, {"delay": [0, 5, 5]}) for snr in snrs]
     return results, Layout("Load", "traffic.load", swept=swept, families=families)
+
+
+def adapted(x="esn0_db"):
+    """Rows of a comparison with adapted rates: xor wins at 5, plnc at 10 and 15, nobody at 0."""
+    rates = {"routing": [0, 0.5, 1, 1.5], "xor": [0, 0.65, 1.3, 2], "plnc": [0, 0.55, 1.6, 2.7]}
+    rows = []
+    for name, throughputs in rates.items():
+        for place, throughput in enumerate(throughputs):
+            ratios = link(100, 10_000, 4 - place) | {"throughput": Ratio.of([throughput] * 2, 1)}
+            rows += to_rows([result(name, 5 * place, ratios)])
+            if not throughput:
+                rows[-1] |= dict.fromkeys(("source", "ber", "per", "outage", "slots"))
+                rows[-1]["warning"] = "unserved: no format is strong enough"
+        ideal = [{"throughput": Ratio.of(1.25 * throughput + 0.1, 1)} for throughput in throughputs]
+        bound = {"source": "bound", "draws": False}
+        rows += to_rows(
+            [result(f"{name} capacity", 5 * i, r, **bound) for i, r in enumerate(ideal)]
+        )
+    rows = [row | {"ebn0_db": None, x: row["esn0_db"]} for row in rows]
+    families = {row["variant"]: row["variant"] for row in rows}
+    return rows, Layout("Adapted", x, families=families, baseline="routing", adapts=True)
 
 
 def llr_result(variant, esn0_db, mean):

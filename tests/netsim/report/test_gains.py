@@ -40,11 +40,15 @@ def test_throughput_is_compared_at_the_same_snr_and_swept_values():
     assert gains[5:] == pytest.approx([0, 2 * 0.9 / 0.99, 2 * 0.99 / 0.999, 2 * 0.999, None])
 
 
+def places(rows):
+    return [place[1:] for place in winners(lines_of(rows, Layout(), Plot("throughput")))]
+
+
 def test_a_protocol_wins_where_it_has_the_most_throughput_and_all_were_measured():
     rows = to_rows(waterfall("routing", slots=4) + waterfall("plnc", 2))
-    assert winners(lines_of(rows, Layout(), Plot("throughput"))) == [([2], []), ([4, 6, 8], [])]
+    assert places(rows) == [([2], []), ([4, 6, 8], [])]
     rows = to_rows([result("a", 0, link(10, 100)), result("b", 0, link(11, 100))])
-    assert winners(lines_of(rows, Layout(), Plot("throughput"))) == [([0], []), ([], [0])]
+    assert places(rows) == [([0], []), ([], [0])]
 
 
 def test_against_a_swept_key_a_line_joins_one_family_at_one_snr():

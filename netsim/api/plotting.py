@@ -1,0 +1,111 @@
+"""`netsim.plot`."""
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from numbers import Real
+from pathlib import Path
+from typing import Any
+from weakref import WeakKeyDictionary
+
+from matplotlib import pyplot
+from matplotlib.axes import Axes
+
+from netsim.api.calls import Folder, public, wrong
+from netsim.errors import InputError, suggest
+from netsim.report.canvas import StyledFigure, house_style, legend_inside
+from netsim.report.columns import COLUMNS, Row
+from netsim.report.layout import Layout, Plot, known_style
+from netsim.report.lines import LEVELS, lines_of, snr_column
+from netsim.report.overlay import overlay
+from netsim.report.palette import Palette
+from netsim.report.panel import Panel
+
+_PANELS: WeakKeyDictionary[Axes, Panel] = WeakKeyDictionary()
+"""What earlier calls drew on each Axes, so that a further one adds to its legend and its scale."""
+
+
+@public
+def plot(
+    results: Iterable[Mapping[str, Any]] | Folder | Iterable[Folder],
+    metric: str = "ber",
+    *,
+    x: str | None = None,
+    scopes: str | Iterable[str] | None = None,
+    ax: Axes | None = None,
+    style: str | None = None,
+) -> Axes:
+    """Draw one column of some rows, or of one or more runs' folders, with its 95% intervals.
+
+    `x` is an SNR column or a swept key. There is a line for each curve and each of `scopes`.
+    Without `ax`, pyplot makes a new figure; with `style="paper"` it is one column wide.
+    """
+    if ax is not None and not isinstance(ax, Axes):
+        raise wrong("ax", ax, "one matplotlib Axes")
+    rows, layout = _read(results)
+    names = [scopes] if isinstance(scopes, str) else ["total"] if scopes is None else scopes
+    wanted = Plot(metric.lower(), tuple(map(str, names)) or ("total",), x or layout.x)
+    _check(rows, layout, wanted)
+    # The scenario may have given this plot its labels and limits.
+    alike = (p for p in layout.plots if Plot(p.metric, p.scopes, p.x or layout.x) == wanted)
+    wanted = replace(next(alike, wanted), x=wanted.x)
+    wanted = replace(wanted, style=known_style(style or wanted.style))
+    if not (lines := lines_of(rows, layout, wanted)):
+        raise InputError(f"No row gives {metric} against {wanted.x}. Choose another x or scope.")
+    # Outside the house style, whose end would undo what pyplot sets up for a notebook.
+    figure = pyplot.figure(FigureClass=StyledFigure, style=wanted.style) if ax is None else None
+    with house_style(wanted.style):
+        axes: Any = ax if figure is None else figure.subplots()
+        if axes not in _PANELS or not axes.has_data():
+            _PANELS[axes] = Panel()
+        panel = _PANELS[axes]
+        panel.draw(axes, lines, wanted, Palette(rows, layout, panel.numbers))
+        legend_inside(axes, panel.curves, panel.keys(), wanted.math)
+    return axes
+
+
+def _read(results: Any) -> tuple[list[Row], Layout]:
+    layout = getattr(results, "layout", None)
+    if hasattr(results, "to_dict") and hasattr(results, "columns"):  # a table of pandas
+        results = results.to_dict("records")
+    items = [results] if isinstance(results, str | os.PathLike) else list(results)
+    if not items:
+        raise InputError("There are no rows to plot.")
+    if not isinstance(results, Mapping) and all(isinstance(i, str | os.PathLike) for i in items):
+        rows, _, layout = overlay([Path(item) for item in items])
+        return rows, layout
+    if not all(isinstance(item, Mapping) and {"variant", "scope"} <= set(item) for item in items):
+        raise wrong("results", results, "the rows that netsim.run gave, or a run's folder")
+    blank = dict.fromkeys(COLUMNS)
+    rows = [blank | {key: v for key, v in item.items() if v == v} for item in items]  # NaN is None
+    return rows, layout if isinstance(layout, Layout) else _guessed_layout(rows)
+
+
+def _guessed_layout(rows: list[Row]) -> Layout:
+    """For rows that were picked or joined. A swept key is a column of its own, and ends a label."""
+    swept, families = {}, {}
+    for row in rows:
+        label = row["variant"]
+        values = {key: v for key, v in row.items() if key not in COLUMNS and v is not None}
+        values = {key: v for key, v in values.items() if f"{key.split('.')[-1]}=" in label}
+        first = min((label.rfind(f"{key.split('.')[-1]}=") for key in values), default=None)
+        swept[label] = values
+        families[label] = label if first is None else label[:first].rpartition(", ")[0]
+    layout = Layout(x="", swept=swept, families=families)
+    x = snr_column(rows, layout)
+    keys = [key for values in swept.values() for key, v in values.items() if not isinstance(v, str)]
+    return replace(layout, x=keys[-1] if keys and len({row[x] for row in rows}) == 1 else x)
+
+
+def _check(rows: list[Row], layout: Layout, plot: Plot) -> None:
+    filled = [c for c in (*COLUMNS, *LEVELS) if any(isinstance(r.get(c), Real) for r in rows)]
+    swept = [key for values in layout.swept.values() for key in values]
+    choices = [
+        ("metric", [plot.metric], [column for column in filled if column not in LEVELS]),
+        ("x", [plot.x or ""], [layout.x, *(snr for snr in LEVELS if snr in filled), *swept]),
+        ("scope", plot.scopes, [row["scope"] for row in rows]),
+    ]
+    for name, given, known in choices:
+        for value in given:
+            if value not in known:
+                raise InputError(f'These results have no {name} "{value}". {suggest(value, known)}')

@@ -1,0 +1,30 @@
+"""`netsim.show`."""
+
+from pathlib import Path
+
+from netsim.api.calls import Folder, Given, public
+from netsim.report.folder import write_pictures
+from netsim.report.labels import printable
+from netsim.report.notebook import display_image, in_notebook
+from netsim.report.overview import overview
+from netsim.study.curves import expand
+from netsim.study.plugins import load_plugins
+from netsim.study.prepared import prepare
+from netsim.study.source import read
+
+
+@public
+def show(scenario: Given, *, out: Folder | None = None) -> None:
+    """Check a scenario, and print its topology, code, routes and slots.
+
+    A notebook also displays the drawings of the network and the schedule. `out` saves them.
+    """
+    load_plugins(())
+    prepared = prepare(expand(read(scenario)))
+    print("\n".join(map(printable, overview(prepared.descriptions()))), flush=True)
+    pictures = list(prepared.drawings()) if in_notebook() or out is not None else []
+    if out is not None:
+        write_pictures(Path(out), pictures)
+    if in_notebook():
+        for name, image in pictures:
+            display_image(name, image)
