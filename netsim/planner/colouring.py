@@ -12,7 +12,7 @@ Colouring = NDArray[np.intp]
 """The slot of each burst."""
 
 _REORDERED_BURSTS = 12_000  # in all passes of iterated greedy together
-_EXACT_VARIABLES = 500  # bursts × slots, up to which the solver takes about a second
+_EXACT_VARIABLES = 500  # bursts × slots, up to which backtracking is worth its time
 
 
 def slot_count(colouring: Colouring) -> int:
@@ -31,7 +31,7 @@ def colour_quickly(conflicts: Conflicts) -> Colouring:
 
 
 def colour_well(conflicts: Conflicts) -> Colouring:
-    """DSATUR, then iterated greedy (Culberson), then HiGHS where the problem is small."""
+    """DSATUR, then iterated greedy (Culberson), then backtracking where the problem is small."""
     best = colour_quickly(conflicts)
     clique = conflicts.largest_clique()
     rng = np.random.default_rng(0)
@@ -44,11 +44,7 @@ def colour_well(conflicts: Conflicts) -> Colouring:
     while len(clique) < slot_count(best) <= _EXACT_VARIABLES / conflicts.count:
         if (fewer := colour_exactly(conflicts, slot_count(best) - 1, clique)) is None:
             break
-        # First fit closes any gap, and holds the solver's answer to the exact margin.
-        fewer = _first_fit(conflicts, np.argsort(fewer, kind="stable").tolist())
-        if slot_count(fewer) >= slot_count(best):
-            break
-        best = fewer
+        best = np.unique(fewer, return_inverse=True)[1]  # without any slot that stayed empty
     return best
 
 

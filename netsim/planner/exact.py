@@ -1,52 +1,72 @@
-"""Scheduling as an integer programme, for scipy's HiGHS."""
+"""Scheduling by backtracking. Unlike a library's solver, it picks the same one of several equally
+short schedules in every version, and so stored results keep their key."""
+
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 from netsim.planner.conflicts import Conflicts
 
-_BRANCHES = 100  # a limit on time would make the answer depend on the machine
+# Placements before each restart. A limit on time would make the answer depend on the machine.
+_BUDGETS = (100,) * 10 + (300,) * 10 + (2000,)
 
 
 def colour_exactly(conflicts: Conflicts, slots: int, clique: list[int]) -> NDArray[np.intp] | None:
-    """A slot for each burst, or None if the solver finds no way to do with `slots`."""
-    from scipy.optimize import Bounds, LinearConstraint, milp  # slow to import, and seldom needed
-
-    each_slot = sparse.eye_array(slots)
-    once = sparse.kron(sparse.eye_array(conflicts.count), np.ones((1, slots)))
-    constraints = [
-        LinearConstraint(once, 1, 1),
-        LinearConstraint(sparse.kron(_clique_cover(conflicts), each_slot), ub=1),
-    ]
-    load = conflicts.load.toarray()
-    excess = load.sum(axis=1) - conflicts.room
-    if len(tight := np.flatnonzero(excess > 0)):
-        # The bound bites only in the slot of the reception's own burst.
-        load[tight, conflicts.owner[tight]] = excess[tight]
-        most = np.repeat((conflicts.room + excess)[tight], slots)
-        constraints.append(LinearConstraint(sparse.kron(load[tight], each_slot), ub=most))
-    fixed = np.zeros((conflicts.count, slots))
-    fixed[clique, range(len(clique))] = 1
-    found = milp(
-        np.zeros(fixed.size),
-        integrality=np.ones(fixed.size),
-        bounds=Bounds(fixed.ravel(), 1),
-        constraints=constraints,
-        options={"node_limit": _BRANCHES},
-    )
-    return None if found.x is None else found.x.reshape(fixed.shape).argmax(axis=1)
+    """A slot for each burst, or None if the search finds no way to do with `slots`."""
+    search = _Search(conflicts)
+    start = [(burst,) for burst in clique] + [()] * (slots - len(clique))
+    for search.budget in _BUDGETS:
+        if (found := search.complete(start)) is not None:
+            colouring = np.empty(conflicts.count, np.intp)
+            for slot, members in enumerate(found):
+                colouring[list(members)] = slot
+            return colouring
+        if search.budget > 0:  # it has seen every case
+            break
+    return None
 
 
-def _clique_cover(conflicts: Conflicts) -> NDArray[np.bool_]:
-    """Rows of bursts that all clash, which together hold every clashing pair."""
-    uncovered, cover = conflicts.clash.copy(), []
-    for a, b in np.argwhere(np.triu(uncovered)):
-        if uncovered[a, b]:
-            members = np.zeros(conflicts.count, bool)
-            members[[a, b]] = True
-            while (candidates := conflicts.clash[members].all(axis=0)).any():
-                members[candidates.argmax()] = True
-            uncovered[np.ix_(members, members)] = False
-            cover.append(members)
-    return np.array(cover, bool).reshape(-1, conflicts.count)
+Members = tuple[int, ...]
+"""The bursts in one slot, sorted."""
+
+
+class _Search:
+    """Next comes the burst with the fewest open slots for the dead ends that it has met
+    (Boussemart et al., "Boosting systematic search by weighting constraints")."""
+
+    def __init__(self, conflicts: Conflicts) -> None:
+        self.budget = 0
+        self._conflicts, self._load = conflicts, conflicts.load.toarray()
+        self._own = conflicts.owner[:, None] == np.arange(conflicts.count)
+        self._trouble = 1 + conflicts.clash.sum(axis=1) / conflicts.count
+        self._open_to = cache(self._admitted)
+
+    def complete(self, slots: list[Members]) -> list[Members] | None:
+        placed = [burst for members in slots for burst in members]
+        if len(placed) == self._conflicts.count:
+            return slots
+        self.budget -= 1
+        admitted = np.array([self._open_to(members) for members in slots])
+        freedom = admitted.sum(axis=0) / self._trouble
+        freedom[placed] = np.inf
+        burst = int(freedom.argmin())
+        if not freedom[burst]:
+            self._trouble[burst] += 1
+        for slot in np.flatnonzero(admitted[:, burst]):
+            if self.budget <= 0:
+                break
+            joined = tuple(sorted((*slots[slot], burst)))
+            if found := self.complete([*slots[:slot], joined, *slots[slot + 1 :]]):
+                return found
+            if not slots[slot]:  # empty slots are all alike
+                break
+        return None
+
+    def _admitted(self, members: Members) -> NDArray[np.bool_]:
+        """The bursts that could join these, each by itself."""
+        conflicts, inside = self._conflicts, list(members)
+        taken = self._load[:, inside].sum(axis=1, keepdims=True) + self._load
+        listening = self._own | self._own[:, inside].any(axis=1, keepdims=True)
+        drowned = listening & (taken > conflicts.room[:, None])
+        return ~(drowned.any(axis=0) | conflicts.clash[inside].any(axis=0))

@@ -1,7 +1,9 @@
 import random
+from functools import cache
 from itertools import pairwise, product
 
 import networkx as nx
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -10,6 +12,7 @@ from netsim.files.graph import read_graph
 from netsim.plan.steps import Receive
 from netsim.planner.colouring import colour_well, slot_count
 from netsim.planner.conflicts import Conflicts, Coupling
+from netsim.planner.exact import colour_exactly
 from netsim.planner.hops import Burst, list_hops
 from netsim.planner.tolerance import Tolerance
 from tests.netsim.build import chain, counts, model, slots
@@ -116,6 +119,31 @@ def test_the_solver_colours_an_odd_ring_with_no_spare_slot():
     conflicts = Conflicts([Burst.plain(hop) for hop in hops], coupling)
     # Senders must stand three apart, so at most three of the ten share a slot.
     assert slot_count(colour_well(conflicts)) == 4
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_backtracking_agrees_with_brute_force_where_interference_adds_up(seed):
+    rng, pairs = random.Random(seed), range(6)
+    links = [[f"S{i}", f"D{i}"] for i in pairs] + [
+        {"between": [f"S{i}", f"D{j}"], "gain_db": rng.uniform(-15, -9.5)}
+        for i, j in product(pairs, pairs)
+        if i != j
+    ]
+    flows = [{"from": f"S{i}", "to": f"D{i}"} for i in pairs]
+    protocol = model({"links": links}, flows=flows).protocol
+    hops = list_hops(protocol.routes)
+    coupling = Coupling(Tolerance(protocol.network, 10), hops)
+    conflicts = Conflicts([Burst.plain(hop) for hop in hops], coupling)
+    fits = cache(lambda members: conflicts.fit(np.array(members, np.intp)))
+
+    def valid(colours):
+        return all(fits(tuple(i for i in pairs if colours[i] == c)) for c in set(colours))
+
+    every = product(*(range(i + 1) for i in pairs))
+    fewest = min(len(set(colours)) for colours in every if valid(colours))
+    found = colour_exactly(conflicts, fewest, [0])
+    assert valid(found) and slot_count(found) == fewest
+    assert colour_exactly(conflicts, fewest - 1, [0]) is None
 
 
 PAIRS = {"links": [["A", "B"], ["C", "D"], {"between": ["C", "B"], "gain_db": -12}]}
