@@ -11,7 +11,7 @@ import matplotlib.style
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.font_manager import fontManager
+from matplotlib.font_manager import FontProperties, fontManager
 from matplotlib.legend import Legend
 from matplotlib.mathtext import MathTextParser
 
@@ -130,7 +130,7 @@ def add_legend(
     figure: Figure, curves: Sequence[Entry], keys: Sequence[Entry] = (), math: bool = False
 ) -> None:
     """Below the axes, where it hides no data; the figure grows to hold it."""
-    points = matplotlib.rcParams["legend.fontsize"]
+    points = FontProperties(size=matplotlib.rcParams["legend.fontsize"]).get_size()
     letters = 66 if getattr(figure, "style", SCREEN) == PAPER else 90  # that fit across it
     labels = [wrapped(label, letters - 14, 2) for _, label in [*curves[:LEGEND_ENTRIES], *keys]]
     longest = max(len(line) for label in labels for line in label.split("\n"))

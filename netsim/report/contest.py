@@ -38,7 +38,7 @@ def contest_sheet(rows: Sequence[Row], layout: Layout) -> Sheet | None:
     if any("inf" in gain for _, gain, _ in cells):
         notes.insert(0, f"inf: {baseline} delivers nothing there.")
     return Sheet(
-        printable(f"The highest throughput, by {axis_name(layout.x)}"),
+        printable(f"{axis_name(layout.x)} at which each protocol has the most throughput"),
         headings[:width],
         [printable(line.label) for line, _, _ in places],
         [line[:width] for line in cells],

@@ -31,11 +31,23 @@ h2 { font-size: 1.15rem; margin-top: 2rem; border-bottom: 1px solid #ccc; }
             grid-template-columns: repeat(auto-fill, minmax(min(28rem, 100%), 1fr)); }
 img { max-width: 100%; }
 .scroll { overflow-x: auto; }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
-th, td { padding: .2rem .6rem; text-align: right; vertical-align: top; }
-td, thead th { white-space: nowrap; }
-tr > th:first-child { text-align: left; min-width: 7rem; max-width: 20rem; }
-tr.first { border-top: 1px solid #bbb; }
+table { border-collapse: collapse; font-size: .875rem; font-variant-numeric: tabular-nums; }
+th, td { padding: .2rem .4rem; text-align: right; vertical-align: top; }
+tbody th, .summary thead th:first-child { text-align: left; }
+tbody th { min-width: 5rem; }
+tbody tr:has(th) { border-top: 1px solid #bbb; }
+.results td, small span { white-space: nowrap; }
+.results small { white-space: normal; }
+@media (max-width: 64rem) {  /* too narrow for all columns, so a row folds and names its cells */
+  .results, .results tbody { display: block; }
+  .results thead, .results td:empty { display: none; }
+  .results tr { display: grid; grid-template-columns: repeat(auto-fill, minmax(5rem, 1fr));
+                border-top: 1px solid #e4e4e4; }
+  .results th { grid-column: 1 / -1; background: #f0f0f0; }
+  .results td { text-align: left; }
+  .results td::before { content: attr(data-name); display: block; font-size: .7rem;
+                        font-weight: bold; }
+}
 small { display: block; color: #595959; font-size: .75rem; }
 pre { white-space: pre-wrap; font-size: .85rem; }
 summary { cursor: pointer; margin: .8rem 0; }
@@ -57,7 +69,7 @@ def report_page(
         if images:
             parts += [f"<h2>{heading}</h2>", '<div class="pictures">', *map(_img, images), "</div>"]
     for summary in summary_sheets(rows, layout):
-        parts += [f"<h2>{_text(summary.title)}</h2>", _table(summary)]
+        parts += [f"<h2>{_text(summary.title)}</h2>", _summary(summary)]
     parts += ["<h2>Results</h2>", "<p>Bars and small figures are 95% intervals.</p>"]
     parts.append(_results([row for row in rows if row["scope"] == "total"], layout))
     if others := [row for row in rows if row["scope"] != "total"]:
@@ -88,21 +100,34 @@ def _results(rows: Sequence[Row], layout: Layout) -> str:
     sheet = results_sheet(rows[:MOST_ROWS], layout, intervals=True)
     if len(rows) > MOST_ROWS:
         sheet.notes.append(f"The first {MOST_ROWS} of {len(rows)} rows; results.csv has them all.")
-    return _table(sheet)
-
-
-def _table(sheet: Sheet) -> str:
-    head = "".join(f"<th>{_text(heading)}</th>" for heading in ("curve", *sheet.headings))
+    # A label gets a row of its own, which leaves the whole width to the numbers.
     body, previous = [], None
     for label, cells in zip(sheet.labels, sheet.cells, strict=True):
-        start = "<tr><th>" if label == previous else f'<tr class="first"><th>{_text(label)}'
-        body.append(f"{start}</th>{''.join(map(_cell, cells))}</tr>\n")
+        if label != previous:
+            body.append(f'<th colspan="{len(cells)}">{_text(label)}</th>')
+        body.append("".join(map(_cell, sheet.headings, cells)))
         previous = label
-    table = f"<table><thead><tr>{head}</tr></thead><tbody>\n{''.join(body)}</tbody></table>"
-    notes = "".join(f"<small>{_text(note)}</small>" for note in sheet.notes)
-    return f'<div class="scroll">{table}</div><p>{notes}</p>'
+    return _table("results", sheet.headings, body, sheet.notes)
 
 
-def _cell(cell: str) -> str:
+def _summary(sheet: Sheet) -> str:
+    body = [
+        f"<th>{_text(label)}</th>{''.join(map(_cell, sheet.headings, cells))}"
+        for label, cells in zip(sheet.labels, sheet.cells, strict=True)
+    ]
+    return _table("summary", ["curve", *sheet.headings], body, sheet.notes)
+
+
+def _table(kind: str, headings: list[str], body: list[str], notes: list[str]) -> str:
+    head = "".join(f"<th>{_text(heading)}</th>" for heading in headings)
+    rows = "".join(f"<tr>{cells}</tr>\n" for cells in body)
+    table = f'<table class="{kind}"><thead><tr>{head}</tr></thead><tbody>\n{rows}</tbody></table>'
+    below = "".join(f"<small>{_text(note)}</small>" for note in notes)
+    return f'<div class="scroll">{table}</div><p>{below}</p>'
+
+
+def _cell(heading: str, cell: str) -> str:
     value, _, interval = map(_text, cell.partition("\n"))
-    return f"<td>{value}<small>{interval}</small></td>" if interval else f"<td>{value}</td>"
+    if interval:  # it may break after its dash, and not at the minus of an exponent
+        value += f"<small><span>{interval.replace('– ', '–</span> <span>')}</span></small>"
+    return f'<td data-name="{_text(heading)}">{value}</td>'

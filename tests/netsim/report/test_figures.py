@@ -79,3 +79,52 @@ def test_scopes_give_safe_and_distinct_file_names():
 def test_a_plot_without_data_is_left_out_with_a_warning(plot, message):
     with pytest.warns(InputWarning, match=message):
         assert not charts(to_rows(waterfall("a", scope="node:R")), [], Layout(plots=(plot,)))
+
+
+def test_a_protocol_keeps_its_colour_and_marker_in_every_plot():
+    results, layout = load_sweep(snrs=(5, 10))
+    rows = to_rows(results)
+    for row in rows:  # so that xor comes first in one plot
+        row["delay"] = None if row["variant"].startswith("routing") else row["delay"]
+    plots = Plot("delay"), Plot("throughput"), Plot("per", x="esn0_db")
+    looks = {"routing": set(), "xor": set()}
+    for chart in charts(rows, [], replace(layout, plots=plots)):
+        lines = [ln for ln in chart.draw().axes[0].lines if not ln.get_label().startswith("_")]
+        for line in lines:
+            looks[line.get_label().split(",")[0]].add((line.get_color(), line.get_marker()))
+        assert len({(ln.get_marker(), ln.get_fillstyle()) for ln in lines}) == len(lines)
+    assert len(looks["routing"]) == len(looks["xor"]) == 1
+    assert looks["routing"] != looks["xor"]
+
+
+def paper(*labels, **keys):
+    rows = to_rows([r for label in labels for r in waterfall(label)[:2]])
+    (chart,) = charts(rows, [], Layout("Title", "ebn0_db", (Plot("per", style="paper", **keys),)))
+    with house_style("paper"):
+        return chart.draw()
+
+
+def test_a_figure_for_a_paper_is_one_column_in_8_pt_and_needs_no_colour():
+    figure = paper("a", "b", "c")
+    axes, texts = figure.axes[0], figure.legends[0].get_texts()
+    assert figure.get_figwidth() == 3.5 and not figure.get_suptitle()
+    assert {t.get_size() for t in [axes.xaxis.label, *axes.get_yticklabels(), *texts]} == {8}
+    assert axes.get_xlabel() == r"$E_\mathrm{b}/N_0$ (dB)"
+    assert len({line.get_linestyle() for line in figure.legends[0].get_lines()}) == 3
+
+
+def test_labels_and_limits_can_be_set_and_are_mathematics_only_on_request():
+    plain = paper("$a$", x_label="$5 or $6", x_limits=(1, 7), y_limits=(1e-4, 0.5))
+    axes = plain.axes[0]
+    assert (axes.get_xlim(), axes.get_ylim()) == ((1, 7), (1e-4, 0.5))
+    assert axes.get_xlabel() == r"\$5 or \$6"
+    assert not plain.legends[0].get_texts()[0].get_parse_math()
+    with pytest.warns(InputWarning, match="stays text"):
+        (chart,) = charts(
+            to_rows(waterfall("$a$") + waterfall("$\\bad{$")),
+            [],
+            Layout(plots=(Plot("per", y_label="$P_e$", math=True),)),
+        )
+        figure = chart.draw()
+    assert figure.axes[0].get_ylabel() == "$P_e$"
+    assert [text.get_parse_math() for text in figure.legends[0].get_texts()[:2]] == [True, False]
