@@ -68,7 +68,7 @@ def _read(results: Any) -> tuple[list[Row], Layout]:
     layout = getattr(results, "layout", None)
     if hasattr(results, "to_dict") and hasattr(results, "columns"):  # a table of pandas
         results = results.to_dict("records")
-    items = [results] if isinstance(results, str | os.PathLike) else list(results)
+    items: list[Any] = [results] if isinstance(results, str | os.PathLike) else list(results)
     if not items:
         raise InputError("There are no rows to plot.")
     if not isinstance(results, Mapping) and all(isinstance(i, str | os.PathLike) for i in items):

@@ -11,11 +11,14 @@ from netsim.planner.conflicts import Conflicts
 # Placements before each restart. A limit on time would make the answer depend on the machine.
 _BUDGETS = (100,) * 10 + (300,) * 10 + (2000,)
 
+Members = tuple[int, ...]
+"""The bursts in one slot, sorted."""
+
 
 def colour_exactly(conflicts: Conflicts, slots: int, clique: list[int]) -> NDArray[np.intp] | None:
     """A slot for each burst, or None if the search finds no way to do with `slots`."""
     search = _Search(conflicts)
-    start = [(burst,) for burst in clique] + [()] * (slots - len(clique))
+    start: list[Members] = [(burst,) for burst in clique] + [()] * (slots - len(clique))
     for search.budget in _BUDGETS:
         if (found := search.complete(start)) is not None:
             colouring = np.empty(conflicts.count, np.intp)
@@ -25,10 +28,6 @@ def colour_exactly(conflicts: Conflicts, slots: int, clique: list[int]) -> NDArr
         if search.budget > 0:  # it has seen every case
             break
     return None
-
-
-Members = tuple[int, ...]
-"""The bursts in one slot, sorted."""
 
 
 class _Search:

@@ -76,7 +76,8 @@ class StyledFigure(Figure):
         """`height` is in inches on a screen, and shrinks for paper."""
         self.style = style
         size = (3.5, 0.56 * height) if style == PAPER else (6.4, height)
-        super().__init__(**options | {"figsize": size, "layout": "constrained"})
+        options.update(figsize=size, layout="constrained")
+        super().__init__(**options)
 
     def draw(self, renderer: Any) -> None:
         with house_style(self.style):

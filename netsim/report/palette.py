@@ -6,7 +6,7 @@ from typing import Any
 from netsim.report.canvas import DASHES, line_style
 from netsim.report.columns import Row
 from netsim.report.layout import Layout
-from netsim.report.lines import Line, subject_of
+from netsim.report.lines import Line, sources, subject_of
 
 _FILLS = ("full", "none", "left", "top", "right")  # with four dashes, 20 pairs
 
@@ -23,6 +23,10 @@ class Palette:
         subjects = dict.fromkeys(subject_of(layout, variant) for variant in variants)
         # With one subject, colours are free to tell the values of a sweep apart.
         self._by_curve = len(subjects) == 1
+        bounds = {subject_of(layout, v) for v, source in sources(rows).items() if source == "bound"}
+        owners = {name: name.removesuffix(" bound") for name in bounds}
+        self._owners = {name: owner for name, owner in owners.items() if owner in subjects}
+        """A bound that is labelled "xor bound" looks like "xor"."""
         self._numbers = {} if numbers is None else numbers
         for name in map(layout.bounded, variants) if self._by_curve else subjects:
             self._number(name)
@@ -50,4 +54,4 @@ class Palette:
         return styles
 
     def _number(self, name: str) -> int:
-        return self._numbers.setdefault(name, len(self._numbers))
+        return self._numbers.setdefault(self._owners.get(name, name), len(self._numbers))

@@ -134,7 +134,7 @@ def _layout(study: Study, curves: list[Built], comparing: bool) -> Layout:
                 raise BadKey(
                     ("plot", index, "scopes"), f'has no "{scope}". {suggest(scope, scopes)}'
                 )
-        plots.append(Plot(**plot.model_dump() | {"x": axis}))
+        plots.append(Plot.from_json(plot.model_dump() | {"x": axis}))
     families = {built.curve.label: built.curve.family for built in curves}
     return Layout(
         title=scenario.description,

@@ -97,6 +97,13 @@ def test_a_protocol_keeps_its_colour_and_marker_in_every_plot():
     assert looks["routing"] != looks["xor"]
 
 
+def test_a_bound_that_is_named_after_a_curve_has_its_colour():
+    bound = [result("b bound", s, link(1, 9), source="bound") for s in (0, 1)]
+    axes, _ = drawn(waterfall("a") + waterfall("b") + bound, Layout())
+    colours = {line.get_label(): line.get_color() for line in axes.lines}
+    assert colours["b bound"] == colours["b"] != colours["a"]
+
+
 def paper(*labels, **keys):
     rows = to_rows([r for label in labels for r in waterfall(label)[:2]])
     (chart,) = charts(rows, [], Layout("Title", "ebn0_db", (Plot("per", style="paper", **keys),)))
