@@ -11,8 +11,10 @@ if TYPE_CHECKING:
     from netsim.api.plotting import plot
     from netsim.api.running import compare, run
     from netsim.api.showing import show
-    from netsim.plan.steps import Combine, Plan, Receive, Send, Slot
+    from netsim.link.format import Format
+    from netsim.plan.steps import Combine, Decode, Listen, Plan, Receive, Send, Slot
     from netsim.protocols.protocol import Protocol
+    from netsim.protocols.routing import Routing
     from netsim.study.plugins import register
     from netsim.study.scenario import Scenario
     from phy.codes.code import Decoded
@@ -20,13 +22,17 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Combine",
+    "Decode",
     "Decoded",
+    "Format",
     "InputError",
     "InputWarning",
+    "Listen",
     "Plan",
     "Protocol",
     "Receive",
     "Receiver",
+    "Routing",
     "Scenario",
     "Send",
     "Slot",
@@ -46,7 +52,9 @@ _HOMES = {
     "netsim.api.plotting": ("plot",),
     "netsim.api.running": ("compare", "run"),
     "netsim.api.showing": ("show",),
-    "netsim.plan.steps": ("Combine", "Plan", "Receive", "Send", "Slot"),
+    "netsim.plan.steps": ("Combine", "Decode", "Listen", "Plan", "Receive", "Send", "Slot"),
+    "netsim.link.format": ("Format",),
+    "netsim.protocols.routing": ("Routing",),
     "netsim.study.plugins": ("register",),
     "netsim.protocols.protocol": ("Protocol",),
     "netsim.study.scenario": ("Scenario",),

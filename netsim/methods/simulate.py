@@ -90,7 +90,7 @@ class Simulation(Experiment):
 
     def prepare(self) -> None:
         # A few cycles reach every kernel, those for superposed frames too.
-        self._play(10.0, 1, np.random.default_rng(0), range(min(3, self.cycles.stop)))
+        self._play(10.0, 1, np.random.default_rng(0), range(3))
 
     def run(self, esn0_db: float, replicas: int, rng: np.random.Generator) -> Counts:
         counts = Counts()

@@ -11,6 +11,9 @@ from netsim.plan.steps import Combine, Decode, Listen, Plan, Receive, Slot
 from netsim.planner.hops import Burst, Hop, Opportunity
 from netsim.topology.network import Network
 
+_LEAST_OVERHEARD = 0.1
+"""Of the hop's own power. With less of the message heard, a decoder could not start from parity."""
+
 
 def amplified_routes(
     hops: Sequence[Hop], coded: Collection[int], network: Network, alamouti: bool
@@ -93,7 +96,12 @@ def with_overhearing(
         for _, earlier, sender in sorted(
             near, key=lambda each: -network.reach(each[2], step.station)
         ):
-            if step.station not in slots[earlier].stations:
+            heard = network.heard_at(step.station)
+            strays = [
+                heard[s].strongest for s in slots[earlier].senders if s in heard and s != sender
+            ]
+            # A drowned copy could do harm: the same interfering packet may spoil the other one too.
+            if step.station not in slots[earlier].stations and sum(strays) <= heard[sender].weakest:
                 copies.append(f"copy {earlier}")
                 slots[earlier].receives.append(Listen(step.station, (sender,), copies[-1]))
                 formats.append(_send(slots[earlier], sender)[1] or physical.format)
@@ -102,6 +110,8 @@ def with_overhearing(
         # New parity alone is of no use to another listener of the frame, nor can samples carry it.
         listeners = [r for r in slots[slot].receives if r.senders == step.senders and r.writes]
         encodes = slots[slot].sends[place].xor == (flow,)
+        worth = max((network.reach(sender, step.station) for _, _, sender in near), default=0)
+        encodes &= worth >= _LEAST_OVERHEARD * network.reach(step.senders[0], step.station)
         if incremental and formats and len(listeners) == 1 and encodes:
             format = (format or physical.format).after(formats, incremental=True)
             slots[slot].sends[place] = replace(slots[slot].sends[place], format=format)

@@ -22,7 +22,8 @@ from phy.modem.constellation import BITS_PER_SYMBOL
 
 _LONGEST = 25  # code bits for each message bit
 _FEWEST_SYMBOLS = 16
-_COMBINED_LOSS = 0.04  # of the information, since the parts are unequal
+_COMBINED_LOSS = 0.11  # of the information: parts of unequal worth serve a decoder less well
+_LEAST_HEARD = 0.35  # of the message, below which new parity alone would not start the decoder
 _EQUIVALENT_SNRS = np.geomspace(1e-6, 20, 400)
 
 
@@ -98,14 +99,33 @@ class _Fitter:
     def fit(self, first: int, demands: list[list[_Copy]]) -> tuple[Format, float] | None:
         """The shortest format for the bursts that `first` leads, and its symbols."""
         rates, k = self._rates, self._rates.physical.code.k
+        self._new_parity = self._incremental
         own = [burst for burst, led in zip(self._bursts, self._leader, strict=True) if led == first]
         plain = (
             self._airtime.lengths([r for r in b.receives if not isinstance(r, Listen)], b.senders)
             for b in own
         )
-        least = np.max([*plain], axis=0)
+        least = np.max([*plain], axis=0).astype(float)
         heard = [[(self._leader[c.path[0][0]], self._snrs(c)) for c in each] for each in demands]
         earlier = [self._chosen[i][0] for each in heard for i, _ in each if i != first]
+        for each in heard:
+            sums = [
+                self._chosen[i][1] * self._carried(self._chosen[i][0].modulation, snr)
+                for i, snr in each
+                if i != first
+            ]
+            new = (
+                not sums
+                or rates.ideal
+                or rates.information.reached(np.sum(sums, 0)) >= _LEAST_HEARD * k
+            )
+            self._new_parity &= new
+        for _, receive in (copy.path[-1] for each in demands for copy in each[:1]):
+            # What is too deep for the last link alone is so with other copies too.
+            alone = np.isinf(
+                self._airtime.lengths([replace(receive, senders=receive.senders[:1])], ())
+            )
+            least[alone & ~alone.all()] = math.inf
         best = None
         for modulation, low in zip(rates.modulations, np.maximum(least, 1), strict=True):
             high = 1e12 if rates.ideal else _LONGEST * k / BITS_PER_SYMBOL[modulation]
@@ -146,7 +166,7 @@ class _Fitter:
     def _continuing(self, format: Format, earlier: list[Format]) -> Format:
         if not earlier or not self._rates.physical.code.rate_compatible:
             return format
-        return format.after(earlier, self._incremental)
+        return format.after(earlier, self._new_parity)
 
     def _snrs(self, copy: _Copy) -> Reals:
         """(frames, symbols): draws of the SNR of the wanted frame in it."""

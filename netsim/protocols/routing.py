@@ -49,7 +49,9 @@ class Routing(Protocol):
 
     def search(self, superposed_chains: bool) -> tuple[dict[Flow, Route], Plan]:
         settings, search = self.settings, planner()
-        if settings.combining == "incremental" and not self.physical.code.rate_compatible:
+        # A process of its own would not know what to do with copies.
+        combining = settings.combining if type(self).process is Protocol.process else "none"
+        if combining == "incremental" and not self.physical.code.rate_compatible:
             problem = (
                 "can be incremental only with a code that has further parity. Use nr or turbo."
             )
@@ -58,7 +60,7 @@ class Routing(Protocol):
         omits = settings.on_failure in (None, "omit") and self.physical.code.detects_errors
         differential = settings.forwarding == "differential"
         self.choices = Options(
-            settings.overhearing_db, differential, omits, superposed_chains, settings.combining
+            settings.overhearing_db, differential, omits, superposed_chains, combining
         )
         self.tolerance = Tolerance(self.network, settings.margin_db)
         if self.airtime:
@@ -71,10 +73,10 @@ class Routing(Protocol):
         self.tolerance = Tolerance(self.network.only(stations), settings.margin_db, needed)
         alamouti = self.physical.waveform.alamouti
         plan = search.plan_routes(routes, self.tolerance, self.coding, self.choices, alamouti)
-        if settings.combining != "none":
+        if combining != "none":
             rehearsal, incremental = (
                 rehearse(plan, self.network),
-                settings.combining == "incremental",
+                combining == "incremental",
             )
             plan = search.with_overhearing(
                 plan, rehearsal, self.network, self.physical, incremental

@@ -143,5 +143,6 @@ def _layout(study: Study, curves: list[Built], comparing: bool) -> Layout:
         swept={built.curve.label: built.curve.swept for built in curves if built.curve.swept},
         families=families,
         target=scenario.target,
+        adapts=all(built.model.rates for built in curves),
         baseline=BASELINE if comparing and BASELINE in families.values() else None,
     )

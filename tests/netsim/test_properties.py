@@ -170,4 +170,4 @@ def test_any_mix_of_features_loses_nothing_at_high_snr_or_is_refused_with_its_re
         assert reason.split()[1].split(".")[0] in given
         assert cure
     else:
-        assert total["packet_errors"] == 0 < total["packets"], given
+        assert total["packet_errors"] == 0 < total["packets"], str(given)

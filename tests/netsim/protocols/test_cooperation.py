@@ -146,7 +146,7 @@ def test_copies_from_earlier_cycles_meet_their_packet():
     alone, combined = (
         rows(
             chain(9) | {"links": skips},
-            {"combining": c, "on_failure": "forward"},
+            {"combining": c, "on_failure": "forward", "margin_db": 20},
             4,
             WIDE,
             flows=flows,
