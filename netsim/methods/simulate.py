@@ -10,10 +10,12 @@ from netsim.engine.cycles import Cycles
 from netsim.engine.medium import Medium
 from netsim.engine.node import Trace
 from netsim.engine.sources import Sources
-from netsim.errors import BadKey, InputWarning
+from netsim.errors import BadKey, InputWarning, Unfit
 from netsim.link.tables import Lookups, Tables
+from netsim.link.trials import try_frames
 from netsim.methods.setup import Setup
 from netsim.methods.table_coverage import tables_for
+from netsim.plan.steps import Listen
 from netsim.protocols.protocol import Protocol
 from netsim.traffic.experiment import QueuedSimulation
 from phy.channel.noise import gaussian
@@ -36,8 +38,32 @@ def simulate(setup: Setup) -> Experiment:
     protocol = setup.protocol
     protocol.check_receivers()
     _check_detection(protocol)
+    _check_ambiguity(protocol)
     tables = tables_for(protocol) if setup.tables else None
     return (QueuedSimulation if protocol.traffic else Simulation)(protocol, tables)
+
+
+def _check_ambiguity(protocol: Protocol) -> None:
+    """Sums of two QAM symbols coincide, and without fading no SNR tells them apart."""
+    physical, rng = protocol.physical, np.random.default_rng(0)
+    if not physical.waveform.is_qam or physical.fading.kind != "none" or physical.adaptation:
+        return
+    medium, nodes = Medium(protocol.network, physical, 0, 1, rng), protocol.network.stations
+    pairs = {
+        tuple(
+            complex(medium.amplitude(nodes[s][0], nodes[step.station][0])) for s in step.senders
+        ): step
+        for step in protocol.plan.receives()
+        if len(step.senders) == 2 and not isinstance(step, Listen)
+    }
+    for gains, step in pairs.items():
+        noise_power = 1e-6 * min(map(abs, gains)) ** 2
+        if try_frames(physical, physical.format, rng, 100, noise_power, gains)[:, 2].any():
+            raise Unfit(
+                "modulation",
+                f'is too deep to superpose at "{step.station}", where frames fail even without '
+                "noise. Use a lower code rate, qpsk or link_adaptation.",
+            )
 
 
 def _check_detection(protocol: Protocol) -> None:

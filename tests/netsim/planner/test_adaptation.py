@@ -231,3 +231,11 @@ def test_the_nr_code_on_qam_has_the_block_error_rates_that_sionna_publishes(
     code = {"kind": "nr", "k": 1000, "n": n, "crc": 0}
     keys = {"modulation": modulation, "decoder": {"iterations": 20}, "packets": 1000}
     assert_within_interval(rows("link", "direct", esn0_db, code, **keys)["total"], "per", expected)
+
+
+def test_superposed_qam_works_below_the_bits_that_its_xor_carries_and_is_refused_above():
+    """At equal gains, 2.62 of 16-QAM's four."""
+    keys = {"modulation": "16qam", "packets": 50}
+    assert rows("two_way", "plnc", 30, SHORT | {"rate": 0.4}, **keys)["total"]["per"] == 0
+    with pytest.raises(netsim.InputError, match="even without noise"):
+        rows("two_way", "plnc", 30, SHORT | {"rate": 0.67}, **keys)
