@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from netsim.engine.tilt import Tilt
 from netsim.engine.word import Term
 from netsim.link.format import Format
 from netsim.link.physical import PhysicalLayer
@@ -106,6 +107,7 @@ class Medium:
         self._coherent_slots = cycle_slots if physical.fading.coherence == "cycle" else 1
         self._symbols = longest_slot_symbols or physical.frame_symbols
         self._slot, self._air = 0, Air({})
+        self.tilt: Tilt | None = None
 
     def air(self, slot: int = 0) -> Air:
         """That of the slot with this number since the start. Time only moves on."""
@@ -185,6 +187,10 @@ class Medium:
             if (back := air.fading.get((listener, sender))) is not None:
                 # Reciprocal, for the pairs of antennas that are used both ways.
                 fading[:, : back.shape[2], :] = back[:, :tx].swapaxes(1, 2)
+            elif self.tilt:
+                self.tilt.apply(
+                    self.rng, fading, self.network.power(sender, listener) / self.noise_power
+                )
             air.fading[sender, listener] = fading
         return air.fading[sender, listener]
 

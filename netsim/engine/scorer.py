@@ -58,6 +58,7 @@ class Scorer:
             for name, total in totals.items():
                 self._sums[scope][name] += total
             self._sums[scope]["correct"] += share * (totals["packets"] - totals["wrong"])
+            self._sums[scope]["due"] += share * totals["packets"]
             self._missed[scope] = self._missed.get(scope, 0) + totals["wrong"]
             if delays is not None:
                 self._delays[scope].add(Counts(histograms={(scope, "delay"): bins}))
@@ -108,6 +109,24 @@ class Scorer:
             if scope == "total" and not cycles:
                 ratios["energy_per_bit"] = self.energy, of["correct"] * self._bits
             counts.ratios |= {(scope, metric): Ratio.of(*pair) for metric, pair in ratios.items()}
+        return counts
+
+    def weighted(self, symbols: int, weights: np.ndarray) -> Counts:
+        """Of one cycle under importance sampling. Error rates also stay as they were counted."""
+        counts = self.counts(symbols, cycles=1)
+        for scope, metric in list(counts.ratios):
+            of = self._sums[scope]
+            packets = of["packets"] * (weights if scope in self._nodes else 1)
+            if metric == "throughput":
+                correct = of["due"] - weights * (of["due"] - of["correct"])
+                counts.ratios[scope, metric] = Ratio.of(correct * self._bits, symbols)
+                continue
+            errors, trials = {
+                "ber": (of["bit_errors"], packets * self._bits),
+                "per": (of["wrong"], packets),
+                "outage": (of["outages"], 1),
+            }[metric]
+            counts.ratios[scope, f"weighted_{metric}"] = Ratio.of(weights * errors, trials)
         return counts
 
     def _zeros(self) -> np.ndarray:

@@ -10,6 +10,7 @@ import numpy as np
 from netsim.campaign.counts import Counts, Ratio
 from netsim.campaign.point import Experiment
 from netsim.engine.medium import Air, Medium, mean_power
+from netsim.engine.tilt import Tilt, check_tiltable
 from netsim.errors import Unfit
 from netsim.methods.route_outage import RouteOutage, Snrs
 from netsim.methods.setup import Setup
@@ -56,6 +57,9 @@ class OutageBound(Experiment):
         ):
             problem = "has rate 1, which no SNR makes reliable. For outage_bound, give a code."
             raise Unfit("code", problem)
+        if importance := setup.importance:
+            check_tiltable(fading, queued=False)
+        self._fades = importance * protocol.links_in_use * (1 + (traffic.retries if traffic else 0))
         self._routes = RouteOutage(protocol, gaussian) if isinstance(protocol, Routing) else None
         antennas = max(map(network.antennas, network.stations))
         gains = (
@@ -74,6 +78,7 @@ class OutageBound(Experiment):
         protocol, counts = self._protocol, Counts()
         network, physical = protocol.network, protocol.physical
         medium = Medium(network, physical, esn0_db, replicas, rng)
+        medium.tilt = Tilt(physical, self._fades, replicas) if self._fades else None
         fades = cache(lambda attempt: Air({}))
 
         def snrs(sender: str, listener: str, attempt: int) -> np.ndarray:
@@ -90,7 +95,11 @@ class OutageBound(Experiment):
         for flow in network.flows if self._routes else ():
             lost, frames = self._routes.lost(flow, snrs, replicas)  # type: ignore[union-attr]
             failures |= {(flow.name, end): each for end, each in lost.items()}
-            if protocol.traffic and len(protocol.plan.slots) == len(protocol.rehearsal.lags) == 1:
+            if (
+                protocol.traffic
+                and not medium.tilt
+                and len(protocol.plan.slots) == len(protocol.rehearsal.lags) == 1
+            ):
                 carried = physical.code.payload_bits * ~lost[flow.destinations[0]]
                 counts.ratios["total", "throughput"] = Ratio.of(
                     carried, frames * protocol.script.starts[-1]
@@ -104,6 +113,8 @@ class OutageBound(Experiment):
             scope = flow_scope(sources[name], end)
             scopes[scope] = scopes.get(scope, False) | each
         counts.ratios |= {(scope, "outage"): Ratio.of(each, 1) for scope, each in scopes.items()}
+        for scope, each in scopes.items() if medium.tilt else ():
+            counts.ratios[scope, "weighted_outage"] = Ratio.of(each * medium.tilt.weights, 1)  # type: ignore[union-attr]
         return counts
 
     def _multi_way(self, protocol: MultiWay, snrs: Snrs) -> Failures:

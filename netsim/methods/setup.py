@@ -15,5 +15,7 @@ class Setup:
     seed: int
     tables: bool
     """Whether receptions are looked up."""
+    importance: bool
+    """Whether deep fades are drawn more often."""
     keys: Any = None
     """The method's own `Keys`."""

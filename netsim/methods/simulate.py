@@ -10,6 +10,7 @@ from netsim.engine.cycles import Cycles
 from netsim.engine.medium import Medium
 from netsim.engine.node import Trace
 from netsim.engine.sources import Sources
+from netsim.engine.tilt import Tilt, check_tiltable
 from netsim.errors import BadKey, InputWarning, Unfit
 from netsim.link.tables import Lookups, Tables
 from netsim.link.trials import try_frames
@@ -40,6 +41,10 @@ def simulate(setup: Setup) -> Experiment:
     _check_detection(protocol)
     _check_ambiguity(protocol)
     tables = tables_for(protocol) if setup.tables else None
+    if setup.importance:
+        check_tiltable(protocol.physical.fading, bool(protocol.traffic))
+        # A replica has one weight, so it counts one cycle.
+        return Simulation(protocol, tables, cycles=1, importance=True)
     return (QueuedSimulation if protocol.traffic else Simulation)(protocol, tables)
 
 
@@ -91,9 +96,13 @@ class Simulation(Experiment):
     """Each replica warms up, and then counts `cycles` cycles with its sources still sending."""
 
     def __init__(
-        self, protocol: Protocol, tables: Tables | None = None, cycles: int | None = None
+        self,
+        protocol: Protocol,
+        tables: Tables | None = None,
+        cycles: int | None = None,
+        importance: bool = False,
     ) -> None:
-        self.protocol, self.tables = protocol, tables
+        self.protocol, self.tables, self._importance = protocol, tables, importance
         self.source = "table" if tables else "bits"
         warm_up = protocol.rehearsal.warm_up
         # A large network's replicas are kept shorter, so that a batch does not dwarf the limits.
@@ -148,12 +157,19 @@ class Simulation(Experiment):
         sources = Sources(medium, protocol.script)
         lookups = Lookups(self.tables, medium.noise_power, rng) if self.tables else None
         network = Cycles(sources, protocol.process, lookups, trace)
-        network.play(cycles.start)
+        lag = max(protocol.rehearsal.lags.values())
+        network.play(early := max(cycles.start - lag, 0))
+        if self._importance:  # only in the cycles that the counted packets meet
+            medium.tilt = Tilt(protocol.physical, protocol.links_in_use * (lag + 1), replicas)
+        network.play(cycles.start - early)
         sources.scorer.restart()
         if lookups:
             lookups.restart()
         network.play(len(cycles))
-        counts = sources.scorer.counts(len(cycles) * sum(symbols), len(cycles))
+        if medium.tilt:
+            counts = sources.scorer.weighted(sum(symbols), medium.tilt.weights)
+        else:
+            counts = sources.scorer.counts(len(cycles) * sum(symbols), len(cycles))
         counts.ratios["total", "slots"] = Ratio.of(len(symbols), 1)
         counts.ratios["total", "symbols"] = Ratio.of(sum(symbols), 1)
         if lookups:

@@ -92,6 +92,12 @@ class Protocol(Part, ABC):
         rehearse(plan, self.network)
         return planner().with_fitted_formats(plan, self.airtime, incremental=False) or Plan(())
 
+    @property
+    def links_in_use(self) -> int:
+        """Between nodes."""
+        pairs = {frozenset((s, r.station)) for r in self.plan.receives() for s in r.senders}
+        return sum(math.prod(len(self.network.stations[s]) for s in pair) for pair in pairs)
+
     def served(self) -> tuple[Flow, ...]:
         return self.network.flows
 

@@ -2,7 +2,7 @@
 
 import math
 
-from scipy.special import betaincinv, ndtri, stdtrit
+from scipy.special import betaincinv, gammaincinv, ndtri, stdtrit
 
 from netsim.campaign.counts import Ratio
 
@@ -40,6 +40,19 @@ def mean_interval(ratio: Ratio) -> tuple[float, float] | None:
     half = float(stdtrit(ratio.replicas - 1, 1 - TAIL)) * math.sqrt(_variance(ratio))
     mean = ratio.x / ratio.y
     return max(mean - half, min(mean, 0.0)), mean + half
+
+
+def weighted_interval(ratio: Ratio) -> tuple[float, float]:
+    """For a rate from weighted errors: the Poisson interval of their effective number (after Fay
+    and Feuer), which is as skewed as a sum of a few large weights."""
+    errors, rate = effective_errors(ratio), ratio.x / ratio.y
+    low, high = gammaincinv([errors, errors + 1], [TAIL, 1 - TAIL]) * rate / errors
+    return float(low), min(float(high), 1.0)
+
+
+def effective_errors(ratio: Ratio) -> float:
+    """As many of equal weight would give the same precision (Kish)."""
+    return ratio.x**2 / ratio.xx if ratio.xx else 0.0
 
 
 def burst_length(ratio: Ratio) -> float | None:

@@ -11,12 +11,21 @@ from netsim.campaign.counts import DELAY_BIN_SLOTS, LLR_BIN_WIDTH, LLR_BINS, LLR
 from netsim.campaign.point import Point
 from netsim.campaign.result import PointResult
 from netsim.report.columns import COLUMNS, DROPS, ERROR_RATES, MEANS, Row
-from netsim.report.intervals import burst_length, mean_interval, rate_interval, replica_size
+from netsim.report.intervals import (
+    burst_length,
+    effective_errors,
+    mean_interval,
+    rate_interval,
+    replica_size,
+    weighted_interval,
+)
 from netsim.report.layout import Layout
 from phy.analysis.llr_density import symmetric_gaussian
 
 _QUOTIENTS = (*ERROR_RATES, *MEANS, "queue_length", "energy_per_bit", "slots", "symbols")
 _COUNTED = {"per": ("packet_errors", "packets"), "ber": ("bit_errors", "bits")}
+_HEAVIEST_WEIGHT = 256  # eight links, each untilted half of the time
+_TRUSTED_ERRORS = 10
 
 
 def to_rows(results: Sequence[PointResult]) -> list[Row]:
@@ -108,9 +117,24 @@ def _row(
             row[f"{metric}_low"], row[f"{metric}_high"] = rate_interval(ratio, burst)
         elif metric in MEANS and (interval := mean_interval(ratio)):
             row[f"{metric}_low"], row[f"{metric}_high"] = interval
+    _weigh(row, ratios)
     _allow_for_tables(row, result)
     _allow_for_rare_losses(row)
     return row
+
+
+def _weigh(row: Row, ratios: dict[str, Ratio]) -> None:
+    """Under importance sampling, rates come from the weighted errors; the counts stay raw."""
+    for metric in ERROR_RATES:
+        if (ratio := ratios.get(f"weighted_{metric}")) and ratio.y:
+            row[metric] = min(ratio.x / ratio.y, 1.0)
+            unseen = 0.0, min(row[f"{metric}_high"] * _HEAVIEST_WEIGHT, 1.0)
+            row[f"{metric}_low"], row[f"{metric}_high"] = (
+                weighted_interval(ratio) if ratio.xx else unseen
+            )
+    outage = ratios.get("weighted_outage")
+    if outage and effective_errors(outage) < min(_TRUSTED_ERRORS, ratios["outage"].x / 4):
+        row["warning"] = row["warning"] or "uneven: a few large weights make up the rates"
 
 
 def _allow_for_tables(row: Row, result: PointResult) -> None:

@@ -106,7 +106,13 @@ class Model:
         keys = getattr(METHODS[scenario.method], "Keys", None)
         own = keys and keys(**scenario.model_dump(include=set(keys.model_fields)))
         return Setup(
-            scenario.method, protocol, self.code, scenario.seed, scenario.link_model == "table", own
+            scenario.method,
+            protocol,
+            self.code,
+            scenario.seed,
+            scenario.link_model == "table",
+            scenario.sampling == "importance",
+            own,
         )
 
     def experiment(self, protocol: Protocol) -> Experiment:

@@ -83,6 +83,10 @@ _CONDITIONS: dict[str, Condition] = {
         ),
         "a protocol or a receiver of your own",
     ),
+    "sampling": (
+        lambda s: s.method in ("simulate", "outage_bound"),
+        "method simulate or outage_bound",
+    ),
     "flows.load": (lambda s: s.traffic, "a traffic section"),
     "traffic.load": _is("traffic.arrivals", "poisson", "periodic"),
     "traffic.probability": _is("traffic.access", "aloha"),

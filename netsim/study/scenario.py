@@ -77,6 +77,8 @@ class Scenario(_MethodKeys):
     """Queues and arrivals. Without it, every source always has a packet."""
     link_model: Annotated[str, Keyword("bits table")] = "bits"
     """With `table`, error rates are measured once from bits and then looked up."""
+    sampling: Annotated[str, Keyword("plain importance")] = "plain"
+    """With `importance`, deep block fades are drawn more often, and rates are weighted back."""
     method: Annotated[str, Keyword(METHODS)] = "simulate"
     """What is computed at each point."""
     snr: Snr

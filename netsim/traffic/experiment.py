@@ -53,6 +53,8 @@ class QueuedSimulation(Experiment):
         cycle = len(protocol.plan.slots)
         self._cycle_slots = cycle if traffic.access == "tdma" else 1
         self._slots = cycle * max(50, -(-2000 // cycle))
+        # A played plan delivers nothing until its pipeline is full.
+        self._filling = 0 if self._blueprint else max(protocol.rehearsal.lags.values()) * cycle
         # Decoders need a batch; lookups do not.
         room = max(4, _HELD_SAMPLES // (protocol.physical.code.n * len(protocol.network.graph)))
         sizes = (4, 4) if tables and self._blueprint else (32, 96)
@@ -71,12 +73,12 @@ class QueuedSimulation(Experiment):
             warm_up, settled = network.settle(shortest, _LONGEST_WARM_UP * shortest)
             slots = max(slots, warm_up // self._cycle_slots * self._cycle_slots * settled)
         else:
-            network.run(traffic.warm_up)
+            network.run(max(traffic.warm_up, self._filling))
         network.scorer.restart()
         if lookups:
             lookups.restart()
         start = network.times()
-        network.run(traffic.slots or slots)
+        network.run(max(traffic.slots or slots, 1 if self._blueprint else self._cycle_slots))
         time = network.times() - start
         counts = network.scorer.counts(time * self._protocol.physical.time_unit, slots=time)
         counts.ratios["total", "unsettled"] = Ratio.of(not settled, 1)

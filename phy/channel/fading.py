@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from scipy.special import i0e
 
 from phy.arrays import Samples
 from phy.channel.noise import complex_gaussian, gamma, with_random_phase
@@ -57,6 +58,15 @@ class Fading:
         else:
             return self._flat(rng, (*links, 1))
         return _spread(gains, self.block, symbols)
+
+    def log_density(self, powers: np.ndarray) -> np.ndarray:
+        """Of the power gain of flat fading, up to a constant."""
+        if self.kind == "rician":
+            k = 10 ** (self.k_db / 10)
+            root = 2 * np.sqrt(k * (k + 1) * powers)
+            return np.log(i0e(root)) + root - (k + 1) * powers
+        m = self.m if self.kind == "nakagami" else 1
+        return (m - 1) * np.log(powers) - m * powers
 
     def _flat(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Samples:
         if self.kind == "nakagami" and self.aligned:

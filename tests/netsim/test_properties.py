@@ -151,6 +151,7 @@ FEATURES = {
         TRAFFIC | {"load": 0.3, "retries": 1},
         TRAFFIC | {"load": 0.3, "access": "max_weight"},
     ],
+    "sampling": ["plain"] * 5 + ["importance"],
     "link_model": ["bits", "bits", "bits", "table"],
 }
 
@@ -170,4 +171,6 @@ def test_any_mix_of_features_loses_nothing_at_high_snr_or_is_refused_with_its_re
         assert reason.split()[1].split(".")[0] in given
         assert cure
     else:
-        assert total["packet_errors"] == 0 < total["packets"], str(given)
+        deep_fades = given["sampling"] == "importance"  # are drawn at any SNR, and weigh nothing
+        assert total["per"] < 1e-6 if deep_fades else total["packet_errors"] == 0, str(given)
+        assert total["packets"]
