@@ -21,7 +21,7 @@ class Tilt:
         self._fading, self._share = physical.fading, min(0.5, _DEEP_FADES / fades)
         code = physical.code
         bits = code.k / physical.frame_symbols
-        self._threshold = _ABOVE_SHANNON * (2**bits - 1) * (1 if code.k < code.n else 3)
+        self._threshold = _ABOVE_SHANNON * (2**bits - 1) * (1 if code.k < code.n else 1.5)
         self.weights = np.ones(replicas)
 
     def apply(self, rng: np.random.Generator, gains: Samples, snr: float) -> None:

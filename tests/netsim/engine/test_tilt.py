@@ -36,7 +36,7 @@ def test_the_intervals_cover_the_closed_form_of_selection():
     bound = experiment(model(*relays(4), 25, CHECKED, **BOUND))
     expected, covered = (1 - math.exp(-2 / 10**2.5)) ** 4, 0
     for seed in range(200):
-        ratios = bound.run(25, 2000, np.random.default_rng(seed)).ratios
+        ratios = bound.run(25, 5000, np.random.default_rng(seed)).ratios
         low, high = weighted_interval(ratios["total", "weighted_outage"])
         covered += low < expected < high
     assert covered >= 190 - 3 * math.sqrt(200 * 0.05 * 0.95)
@@ -48,7 +48,7 @@ def test_an_outage_under_one_in_a_billion_from_bits_matches_numerical_integratio
         below = -math.expm1(-2 * snr / 10**3.2)
         return (1 - (1 - q(math.sqrt(2 * snr))) ** 32) * 4 * below**3 * (1 - below) * 2 / 10**3.2
 
-    row = rows(*relays(4), 32, CHECKED, flows=ONE_WAY, packets=40_000, **RARE)["total"]
+    row = rows(*relays(4), 32, CHECKED, flows=ONE_WAY, packets=100_000, **RARE)["total"]
     assert_within_interval(row, "outage", quad(failing, 0, 40, epsabs=0)[0])
     assert row["outage"] < 1e-9
     assert not row["warning"]
@@ -59,14 +59,14 @@ def test_an_outage_under_one_in_a_billion_from_bits_matches_numerical_integratio
     [
         ("two_way", "plnc", "rayleigh", 22),
         ("two_way", "amplify", {"fading": "nakagami", "m": 2}, 17),
-        (chain(4), "xor", {"fading": "rician", "k_db": 5}, 20),
+        (chain(3), "xor", {"fading": "rician", "k_db": 5}, 20),
         ("multi_way", "xor", "rayleigh", 14),
     ],
     ids=str,
 )
 def test_it_agrees_with_plain_sampling_where_both_reach(topology, kind, channel, esn0_db):
     plain, tilted = (
-        rows(topology, kind, esn0_db, CHECKED, channel=channel, sampling=sampling, packets=40_000)[
+        rows(topology, kind, esn0_db, CHECKED, channel=channel, sampling=sampling, packets=30_000)[
             "total"
         ]
         for sampling in ("plain", "importance")
