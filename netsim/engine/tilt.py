@@ -12,16 +12,18 @@ from phy.arrays import Samples
 from phy.channel.fading import Fading
 
 _DEEP_FADES = 4  # in a replica, on average and at most
-_ABOVE_SHANNON = 2.0
+_CODED, _UNCODED = 1.3, 2.5  # the SNR at which frames fail, over Shannon's limit
 
 
 class Tilt:
-    def __init__(self, physical: PhysicalLayer, fades: int, replicas: int) -> None:
+    def __init__(
+        self, physical: PhysicalLayer, fades: int, replicas: int, ideal: bool = False
+    ) -> None:
         """`fades` is about how many will be drawn for each replica."""
         self._fading, self._share = physical.fading, min(0.5, _DEEP_FADES / fades)
         code = physical.code
         bits = code.k / physical.frame_symbols
-        self._threshold = _ABOVE_SHANNON * (2**bits - 1) * (1 if code.k < code.n else 1.5)
+        self._threshold = (2**bits - 1) * (1 if ideal else _CODED if code.k < code.n else _UNCODED)
         self.weights = np.ones(replicas)
 
     def apply(self, rng: np.random.Generator, gains: Samples, snr: float) -> None:

@@ -78,7 +78,7 @@ class OutageBound(Experiment):
         protocol, counts = self._protocol, Counts()
         network, physical = protocol.network, protocol.physical
         medium = Medium(network, physical, esn0_db, replicas, rng)
-        medium.tilt = Tilt(physical, self._fades, replicas) if self._fades else None
+        medium.tilt = Tilt(physical, self._fades, replicas, ideal=True) if self._fades else None
         fades = cache(lambda attempt: Air({}))
 
         def snrs(sender: str, listener: str, attempt: int) -> np.ndarray:
