@@ -5,9 +5,10 @@ topology: {kind: two_way}
 protocol: {kind: plnc, broadcast: ideal}  # so the totals are the error rates at the relay
 code: {kind: ldpc, n: 1000, rate: 0.188}
 snr: {inv_sigma2_db: {from: -2, to: 1.25, step: 0.25}}
-stop: {errors: 400, packets: 150000, skip_after_zero: true}
+stop: {errors: 400, packets: 100000, skip_after_zero: true}
 compare:
   S-JCNC: {protocol: {receiver: s_jcnc}}
   G-JCNC: {protocol: {receiver: g_jcnc}}
+  G-JCNC pinned: {protocol: {receiver: g_jcnc_pinned}}
 sweep: {decoder.iterations: [10, 20, 50]}
 plot: [{metric: ber}]

@@ -5,10 +5,11 @@ topology: {kind: two_way}
 protocol: {kind: plnc, broadcast: ideal}  # so the totals are the error rates at the relay
 code: {kind: ldpc, rate: 0.25}
 decoder: {iterations: 50}
-snr: {inv_sigma2_db: {from: -1, to: 1.2, step: 0.2}}
-stop: {errors: 300, packets: 50000, skip_after_zero: true}
+snr: {inv_sigma2_db: {from: -1.2, to: 1.2, step: 0.2}}
+stop: {errors: 300, packets: 30000, skip_after_zero: true}
 compare:
   S-JCNC: {protocol: {receiver: s_jcnc}}
   G-JCNC: {protocol: {receiver: g_jcnc}}
+  G-JCNC pinned: {protocol: {receiver: g_jcnc_pinned}}
 sweep: {code.n: [1000, 2000, 4000]}
 plot: [{metric: ber}]

@@ -6,10 +6,11 @@ protocol: {kind: plnc}
 code: {kind: ldpc, n: 1000, rate: 0.4}
 decoder: {iterations: 20}
 snr: {inv_sigma2_db: {from: 1, to: 2.75, step: 0.25}}
-stop: {errors: 400, packets: 150000, skip_after_zero: true}
+stop: {errors: 400, packets: 100000, skip_after_zero: true}
 compare:
   S-JCNC: {protocol: {receiver: s_jcnc}}
   G-JCNC: {protocol: {receiver: g_jcnc}}
+  G-JCNC pinned: {protocol: {receiver: g_jcnc_pinned}}
   One link:
     topology: {kind: link}
     protocol: {kind: direct}
