@@ -51,6 +51,20 @@ class StopRule:
 
 
 @dataclass(frozen=True)
+class Units:
+    """What turns a point's results into real units."""
+
+    power_dbm: float
+    bandwidth_mhz: float
+    slot_symbols: int
+    """Of the slot in which loads and delays are counted."""
+
+    @property
+    def slot_ms(self) -> float:
+        return self.slot_symbols / self.bandwidth_mhz / 1000
+
+
+@dataclass(frozen=True)
 class Point:
     variant: str
     esn0_db: float
@@ -61,3 +75,4 @@ class Point:
     stop: StopRule
     experiment: Experiment
     """One object for all points with this `model`."""
+    units: Units | None = None

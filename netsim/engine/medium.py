@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from netsim.engine.tilt import Tilt
 from netsim.engine.word import Term
 from netsim.link.format import Format
-from netsim.link.physical import PhysicalLayer
-from netsim.topology.network import Network
+from netsim.link.physical import ABSENT_SNR, PhysicalLayer
+from netsim.topology.network import Network, delivery_from
 from phy.arrays import Bits, Floats, Mask, Samples
 from phy.channel.superposition import superpose
 from phy.modem.observation import Observation
@@ -67,6 +67,8 @@ class Air:
     fading: dict[tuple[str, str], Samples]
     transmissions: dict[str, Transmission] = field(default_factory=dict)
     busy: set[str] = field(default_factory=set)
+    there: dict[tuple[str, str], Mask] = field(default_factory=dict)
+    """For a link with a `delivery`, the replicas that have it."""
 
     def occupy(self, station: str) -> None:
         if station in self.busy:
@@ -166,9 +168,19 @@ class Medium:
         """(replicas, rx, tx, symbols or 1) between two linked nodes, with power and fading."""
         amplitude, antennas = self.amplitude(sender, listener), self._antennas(sender, listener)
         if self.physical.fading.kind == "none":
-            return np.full((self.replicas, *antennas, 1), amplitude)
-        fading = self._fading(air, sender, listener, *antennas)
-        return fading if amplitude == 1 else amplitude * fading
+            gain = np.full((self.replicas, *antennas, 1), amplitude)
+        else:
+            gain = self._fading(air, sender, listener, *antennas)
+            gain = gain if amplitude == 1 else amplitude * gain
+        if not self.network.lossy:
+            return gain
+        if (chance := delivery_from(sender, self.network.graph[sender][listener])) == 1:
+            return gain
+        if (sender, listener) not in air.there:
+            air.there[sender, listener] = self.rng.random(self.replicas) < chance
+        # Not quite zero: without any evidence a decoder would find the valid word of all zeros.
+        gone = np.float32(min(math.sqrt(ABSENT_SNR * self.noise_power) / abs(amplitude), 1e-3))
+        return np.where(air.there[sender, listener].reshape(-1, 1, 1, 1), gain, gain * gone)
 
     def _antennas(self, sender: str, listener: str) -> tuple[int, int]:
         nodes = self.network.graph.nodes

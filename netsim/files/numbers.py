@@ -8,7 +8,7 @@ from typing import Literal
 
 from netsim.files.text import quoted, tidy
 
-Unit = Literal["dB", "deg", "s"]
+Unit = Literal["dB", "dBm", "dBi", "MHz", "deg", "s"]
 
 NUMBER = re.compile(r"[-+−]?(?:\d++(?:,\d++|\.\d*+)?|\.\d++)(?:[eE][-+]?\d++)?")
 """What looks like a number in a cell, with a decimal point or comma."""
@@ -18,6 +18,9 @@ FAILED_CELL = r"#(?:N/A|[A-Z/0]{3,5}[!?])"
 
 _UNITS: dict[str, dict[str, float]] = {
     "dB": {"db": 1},
+    "dBm": {"dbm": 1},
+    "dBi": {"db": 1, "dbi": 1},
+    "MHz": {"khz": 1e-3, "mhz": 1, "ghz": 1e3},
     "deg": dict.fromkeys(["deg", "degree", "degrees", "°", "º", "˚"], 1),
     "s": {
         "ms": 1e-3,

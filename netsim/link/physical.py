@@ -20,6 +20,9 @@ from phy.modem.modulation import Waveform
 from phy.modem.observation import Observation, llrs
 from phy.receivers.receiver import Receiver
 
+ABSENT_SNR = 1e-6
+"""What is left of a link in a slot in which it is not there."""
+
 
 class Adaptation(NamedTuple):
     """What a planner needs to choose formats at one point."""

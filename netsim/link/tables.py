@@ -12,7 +12,7 @@ from scipy.special import betaincinv
 from netsim.campaign.counts import Counts, Ratio
 from netsim.link.cache import Arrays, cached
 from netsim.link.format import Format
-from netsim.link.physical import PhysicalLayer
+from netsim.link.physical import ABSENT_SNR, PhysicalLayer
 from netsim.link.trials import try_frames
 
 FRAMES = 10_000
@@ -92,6 +92,10 @@ class Lookups:
         """That of a measured frame. Interference too strong to pass for noise gets a new one."""
         weaker, *stronger = sorted(wanted, key=abs)
         power, noise = abs(weaker) ** 2 + 1e-300, self._noise_power
+        if power < 100 * ABSENT_SNR * noise:  # below all cells, every bit is a guess
+            code = self._tables.physical.code
+            errors = int(self._rng.binomial(code.payload_bits, 0.5))
+            return Outcome(not code.detects_errors, code.n, errors)
         kind = Kind(format, _relative(stronger[0] / weaker) if stronger else 0)
         interference = felt = 0.0
         for stray in strays:

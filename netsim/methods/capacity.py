@@ -12,6 +12,8 @@ from netsim.methods.setup import Setup
 from netsim.plan.steps import DecodeJointly
 from netsim.planner.adapt import with_fitted_formats
 from netsim.planner.airtime import Airtime
+from netsim.planner.hops import list_hops
+from netsim.planner.losses import arriving
 from netsim.protocols.protocol import Protocol
 from netsim.topology.network import flow_scope
 
@@ -33,6 +35,8 @@ class Capacity(Experiment):
             isinstance(work, DecodeJointly) for r in protocol.plan.receives() for work in r.then
         ):
             raise Unfit("method", "capacity has no rates for joint decoding. Use outage_bound.")
+        if protocol.network.lossy and not hasattr(protocol, "routes"):
+            raise Unfit("method", "capacity counts a link's delivery along routes. Use simulate.")
         if type(protocol).process is not Protocol.process:
             raise Unfit("method", "capacity needs a plan that says all. Use simulate.")
 
@@ -51,11 +55,14 @@ class Capacity(Experiment):
             )
         symbols = sum(physical.slot_length(slot.symbols or 0, slot.receives) for slot in plan.slots)
         counts, each = Counts(), physical.code.k * plan.packets / symbols
-        counts.ratios["total", "throughput"] = Ratio.of(each * len(protocol.network.flows), 1)
+        shares = arriving(protocol.network, list_hops(getattr(protocol, "routes", {})), plan)
         for flow in protocol.network.flows:
             for end in flow.destinations:
-                key = flow_scope(flow.source, end), "throughput"
-                counts.ratios[key] = Ratio.of(counts.ratios.get(key, Ratio()).x + each, 1)
+                got = each * shares.get((flow, end), 1)
+                parts = {"total": got / len(flow.destinations), flow_scope(flow.source, end): got}
+                for scope, part in parts.items():
+                    key = scope, "throughput"
+                    counts.ratios[key] = Ratio.of(counts.ratios.get(key, Ratio()).x + part, 1)
         counts.ratios["total", "slots"] = Ratio.of(len(plan.slots), 1)
         counts.ratios["total", "symbols"] = Ratio.of(symbols, 1)
         return counts

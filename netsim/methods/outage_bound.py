@@ -82,8 +82,9 @@ class OutageBound(Experiment):
         fades = cache(lambda attempt: Air({}))
 
         def snrs(sender: str, listener: str, attempt: int) -> np.ndarray:
+            air = Air(fades(attempt).fading)  # a slot of its own, which the link may miss
             gains = [
-                [medium.link_gain(fades(attempt), a, b) for b in network.stations[listener]]
+                [medium.link_gain(air, a, b) for b in network.stations[listener]]
                 for a in network.stations[sender]
             ]
             powers = [[mean_power(gain).sum(axis=1, dtype=float) for gain in row] for row in gains]

@@ -34,6 +34,8 @@ class Pexit(FirstReception):
             raise Unfit(
                 "channel.coherence", "must be symbol, without ofdm: PEXIT takes fading as ergodic."
             )
+        if any(self.network.delivery(sender, self.listener) < 1 for sender in self.senders):
+            raise Unfit("method", "pexit takes a link to be always there. Remove its delivery.")
         if physical.waveform.is_qam:
             raise Unfit("modulation", "must be bpsk or qpsk: PEXIT takes all bits to be alike.")
         if len(self.senders) == 1:

@@ -1,10 +1,11 @@
 """What `netsim show` prints: each curve's network, code, routes and slots."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from netsim.link.format import Format
 from netsim.plan.steps import Receive
 from netsim.protocols.protocol import Protocol
+from netsim.report.budget import describe_radio, gains_db, link_budgets, span
 from netsim.topology.network import Network
 from netsim.topology.routes import Route
 
@@ -29,6 +30,7 @@ def overview(curves: Iterable[tuple[str, Network, Protocol, list[str]]]) -> Iter
 def _network(network: Network) -> Iterator[str]:
     graph = network.graph
     yield f"Topology: {len(graph)} nodes, {graph.number_of_edges()} links"
+    yield from (f"  {line}" for line in describe_radio(network))
     for name, members in network.stations.items():
         if members != (name,):
             yield f"  array {name}: {', '.join(members)}"
@@ -94,11 +96,20 @@ def format_name(protocol: Protocol, format: Format) -> str:
 def _links(protocol: Protocol) -> Iterator[str]:
     network = protocol.network
     receives = protocol.plan.receives()
+    if network.radio:
+        yield from link_budgets(protocol, network.radio)
+        return
     yield "Links in use:"
     for a, b in sorted({tuple(sorted((s, r.station))) for r in receives for s in r.senders}):
         links = [network.graph[u][v] for u in network.stations[a] for v in network.stations[b]]
-        gains = sorted({round(link["gain_db"], 2) + 0.0 for link in links})
-        span = f"{gains[0]:g}" + (f" to {gains[-1]:g}" if len(gains) > 1 else "")
+        gains = _each_way(lambda s, r: span(gains_db(network, s, r), "g"), a, b)
+        chances = _each_way(lambda s, r: f"{network.delivery(s, r):.3g}", a, b)
+        delivery = "" if chances == "1" else f", delivery {chances}"
         phases = {link["phase_deg"] for link in links}
         phase = f", {min(phases):g} deg" if len(phases) == 1 and any(phases) else ""
-        yield f"  {a} - {b}: {span} dB{phase}"
+        yield f"  {a} - {b}: {gains} dB{phase}{delivery}"
+
+
+def _each_way(describe: Callable[[str, str], str], a: str, b: str) -> str:
+    there, back = describe(a, b), describe(b, a)
+    return there if there == back else f"{there} (back {back})"

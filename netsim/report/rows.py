@@ -10,7 +10,7 @@ import numpy as np
 from netsim.campaign.counts import DELAY_BIN_SLOTS, LLR_BIN_WIDTH, LLR_BINS, LLR_LOWEST, Key, Ratio
 from netsim.campaign.point import Point
 from netsim.campaign.result import PointResult
-from netsim.report.columns import COLUMNS, DROPS, ERROR_RATES, MEANS, Row
+from netsim.report.columns import COLUMNS, DROPS, ERROR_RATES, IN_REAL_UNITS, MEANS, Row
 from netsim.report.intervals import (
     burst_length,
     effective_errors,
@@ -42,6 +42,8 @@ def to_rows(results: Sequence[PointResult]) -> list[Row]:
         for scope, _ in counts.histograms:
             scopes.setdefault(scope, {})
         rows[index] = [_row(result, scope, ratios, known) for scope, ratios in scopes.items()]
+        for row in rows[index] if result.point.units else ():
+            _add_real_units(row, result.point)
         for key, ratio in counts.ratios.items():
             if key[1] in ("per", "outage") and (length := burst_length(ratio)):
                 known[key] = length
@@ -83,6 +85,7 @@ def _place(point: Point, scope: str) -> Row:
         "ebn0_db": typed(point.ebn0_db),
         "inv_sigma2_db": typed(point.esn0_db + 10 * math.log10(2)),
         "scope": scope,
+        "power_dbm": point.units and point.units.power_dbm,
     }
 
 
@@ -135,6 +138,15 @@ def _weigh(row: Row, ratios: dict[str, Ratio]) -> None:
     outage = ratios.get("weighted_outage")
     if outage and effective_errors(outage) < min(_TRUSTED_ERRORS, ratios["outage"].x / 4):
         row["warning"] = row["warning"] or "uneven: a few large weights make up the rates"
+
+
+def _add_real_units(row: Row, point: Point) -> None:
+    assert point.units
+    scales = {"throughput": point.units.bandwidth_mhz, "delay": point.units.slot_ms}
+    for metric, column in IN_REAL_UNITS.items():
+        for end in ("", "_low", "_high"):
+            row[column + end] = row[metric + end] and row[metric + end] * scales[metric]
+    row["delay_p95_ms"] = row["delay_p95"] and row["delay_p95"] * scales["delay"]
 
 
 def _allow_for_tables(row: Row, result: PointResult) -> None:

@@ -168,6 +168,12 @@ SnrValues = Annotated[
     BeforeValidator(partial(expand_range, unit="dB")),
     WithJsonSchema({"anyOf": [_NUMBER, {"type": "array", "items": _NUMBER}, _RANGE]}),
 ]
+PowerValues = Annotated[
+    tuple[Annotated[float, Number(-100, 100, "dBm")], ...],
+    Field(min_length=1),
+    BeforeValidator(partial(expand_range, unit="dBm")),
+    WithJsonSchema({"anyOf": [_NUMBER, {"type": "array", "items": _NUMBER}, _RANGE]}),
+]
 Gain = Annotated[float, Number(-200, 100, "dB")]
 Length = Annotated[float, Number(1e-9, 1e9)]
 Position = Annotated[

@@ -10,6 +10,7 @@ from netsim.errors import BadKey, KeyPath, meaning, suggest
 _EXAMPLES = {
     "topology": "topology: {kind: two_way}",
     "snr": "snr: {esn0_db: [0, 2, 4]}",
+    "radio": "radio: {power_dbm: [10, 20]}",
     "stop": "stop: {errors: 100, packets: 10000}",
     "plot": "plot: [{metric: ber}]",
     "flows": "flows: [{from: A, to: B}]",

@@ -12,6 +12,7 @@ from netsim.scenario.fields import (
     Limits,
     Number,
     OneOrMore,
+    PowerValues,
     Section,
     SnrValues,
     Text,
@@ -22,7 +23,7 @@ from phy.receivers import RECEIVERS
 SNR_UNITS = ("esn0_db", "ebn0_db", "inv_sigma2_db")
 _METRICS = (
     "ber per outage throughput delay delay_p95 dropped queue_length energy_per_bit "
-    "mutual_information"
+    "mutual_information throughput_mbps delay_ms"
 )
 BitCount = Annotated[int, Whole(1, limits.CODE_LENGTH)]
 _Count = Annotated[int, Whole(1, 10**15)]
@@ -51,7 +52,10 @@ class Channel(Section):
     path_loss_exponent: Annotated[float, Number(0, 10)] = 3.52
     """Between positions, gain = (distance / `reference_distance`)^(−exponent)."""
     reference_distance: Length = 1.0
-    """The length of a link of 0 dB."""
+    """The length of a link of 0 dB. With `radio`, the metres up to which the loss is that of free
+    space; nearer nodes count as that far apart."""
+    shadowing_db: Annotated[float, Number(0, 30, "dB")] = 0.0
+    """The deviation of a log-normal gain, drawn once for each pair that has no gain given."""
     ofdm: Ofdm | None = None
     """Multipath block fading, carrier by carrier. Taps are Rayleigh unless `fading` is given."""
 
@@ -155,6 +159,8 @@ class Traffic(Section):
     """How packets arrive at their sources."""
     load: Annotated[float, Number(1e-5, 100)] | None = None
     """Packets a slot for each flow."""
+    load_mbps: Annotated[float, Number(1e-9, 1e6)] | None = None
+    """With `radio`, in place of `load`: Mb/s of payload for each flow."""
     queue: Annotated[int, Whole(1, 1_000_000)] = 64
     """Packets that a node can hold for each flow."""
     retries: Annotated[int, Whole(0, 1000)] = 0
@@ -193,6 +199,31 @@ class Snr(Section):
     @property
     def values_db(self) -> tuple[float, ...]:
         return tuple(dict.fromkeys(getattr(self, self.unit)))
+
+
+class Radio(Section):
+    power_dbm: PowerValues
+    """Each sender's power: a number, list or range. A node's `power_db` adds to it."""
+    frequency_mhz: Annotated[float, Number(0.01, 1e6, "MHz")] = 2400.0
+    """The carrier, which sets the loss of free space."""
+    bandwidth_mhz: Annotated[float, Number(1e-4, 1e5, "MHz")] = 20.0
+    """Also the symbol rate."""
+    noise_figure_db: Annotated[float, Number(0, 100, "dB")] = 7.0
+    """Over thermal noise of −174 dBm/Hz."""
+    antenna_gain_db: Annotated[float, Number(-50, 50, "dBi")] = 0.0
+    """At each end, in all directions."""
+
+    @property
+    def noise_dbm(self) -> float:
+        return -174 + self.noise_figure_db + 10 * math.log10(self.bandwidth_mhz * 1e6)
+
+    def esn0_db(self, power_dbm: float) -> float:
+        """Across a path that loses nothing."""
+        return power_dbm + 2 * self.antenna_gain_db - self.noise_dbm
+
+    def power_at(self, esn0_db: float) -> float:
+        """In dBm, as it was typed."""
+        return round(esn0_db - self.esn0_db(0), 9) + 0.0
 
 
 class Stop(Section):

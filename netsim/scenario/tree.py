@@ -22,7 +22,11 @@ def split(key: str) -> KeyPath:
     parts = [part.strip() for part in key.split(".")]
     head = tuple(part.lower() for part in parts[:2])
     if head == ("topology", "nodes") and len(parts) > 3:
-        end = -2 if parts[-2].lower() in ("position", "drawn_at") and len(parts) > 4 else -1
+        end = (
+            -2
+            if parts[-2].lower() in ("position", "drawn_at", "lat_lon") and len(parts) > 4
+            else -1
+        )
         return (*head, ".".join(parts[2:end]), *(part.lower() for part in parts[end:]))
     if head in _NAMED and len(parts) > 2:
         return (*head, ".".join(parts[2:]))
@@ -100,7 +104,15 @@ def _graph_as_tree(graph: Any) -> Tree:
     from netsim.files.graph import normalise as normalise_graph
 
     graph = normalise_graph(graph, "topology")
-    links = [{"between": [a, b], **keys} for a, b, keys in graph.edges(data=True)]
+    links = []
+    for a, b, keys in graph.edges(data=True):
+        by_sender = {
+            k: keys.pop(f"{k}_from") for k in ("gain_db", "delivery") if f"{k}_from" in keys
+        }
+        links.append({"between": [a, b]} | {k: v for k, v in keys.items() if k not in by_sender})
+        for sender, listener in ((a, b), (b, a)) if by_sender else ():
+            one_way = {key: values[sender] for key, values in by_sender.items()}
+            links.append({"from": sender, "to": listener} | one_way)
     return {"kind": "custom", "nodes": dict(graph.nodes(data=True)), "links": links}
 
 

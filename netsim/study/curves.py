@@ -69,8 +69,9 @@ def expand(source: Source, protocols: Sequence[str] = ()) -> Study:
             curve = _curve(entry, dict(zip(sweep, values, strict=True)), tree, source.folder)
             if curve.label in curves:
                 raise BadKey("sweep", f'gives the curve "{curve.label}" twice. Drop the repeat.')
-            if (points := points + len(curve.scenario.snr.values_db)) > limits.POINTS:
-                raise BadKey("snr", f"makes over {limits.POINTS:,} points. Use fewer values.")
+            if (points := points + len(curve.scenario.axis[1])) > limits.POINTS:
+                key = "radio" if curve.scenario.radio else "snr"
+                raise BadKey(key, f"makes over {limits.POINTS:,} points. Use fewer values.")
         curves[curve.label] = curve
     study = Study(source, tuple(curves.values()))
     _warn_of_idle_keys(study, base, entries, sweep, protocols)
@@ -135,7 +136,7 @@ def _shown(value: Any) -> Any:
     """A swept value as a number where it is one, else as short text."""
     if isinstance(value, list | dict):
         return json.dumps(value, ensure_ascii=False, default=str).replace('"', "")
-    for unit in ("dB", "deg", "s"):
+    for unit in ("dB", "deg", "s", "dBm", "dBi", "MHz"):
         try:
             amount = number(value, unit)
         except ValueError:

@@ -3,9 +3,10 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from netsim.protocols.protocol import Protocol
 from netsim.study.model import Model
-from netsim.topology.geometry import path_gain_db
 
 _SHANNON_LIMIT_DB = 10 * math.log10(math.log(2))
 _NOTICEABLE = 0.25  # of the noise, which costs a reception 1 dB
@@ -27,29 +28,31 @@ def _weak_link(protocol: Protocol, ebn0_db: float) -> Iterator[str]:
     )
     gain_db = 10 * math.log10(power)
     if gain_db < 0 and ebn0_db + gain_db < _SHANNON_LIMIT_DB:
+        cure = "Raise the SNR, or set channel.reference_distance or the link's gain_db."
+        if network.radio:
+            cure = "Raise radio.power_dbm or antenna_gain_db, or check channel.path_loss_exponent."
         yield (
             f'the link between "{min(sender, listener)}" and "{max(sender, listener)}", at '
-            f"{gain_db:.1f} dB, is too weak for any code at every SNR asked for. Raise the SNR, or "
-            "set channel.reference_distance or the link's gain_db."
+            f"{gain_db:.1f} dB, is too weak for any code at every SNR asked for. {cure}"
         )
 
 
 def _hidden_interference(model: Model, protocol: Protocol, noise_power: float) -> Iterator[str]:
     """Senders that share a slot only because `range` left their link out."""
     network, graph = protocol.network, model.network.graph
-    if not (cut_at := graph.graph.get("cut_at")):
+    if not (cut_at := graph.graph.get("cut_at")) or not (law := model.network.propagation):
         return
-    nodes = {name: members[0] for name, members in network.stations.items()}
-    places = {name: graph.nodes[node].get("position") for name, node in nodes.items()}
+    index = {name: law.index[members[0]] for name, members in network.stations.items()}
     share = 10 ** (-protocol.settings.margin_db / 10)
     for slot in protocol.plan.slots:
         for receive in slot.receives:
-            here, heard = places[receive.station], network.heard_at(receive.station)
-            hidden = sum(
-                10 ** (path_gain_db(model.scenario.channel, here, there) / 10)
-                * max(network.sending_powers(send.station))
-                for send in slot.sends
-                if here and (there := places[send.station]) and send.station not in heard
+            heard = network.heard_at(receive.station)
+            unheard = [send.station for send in slot.sends if send.station not in heard]
+            gains_db = law.gain_db(
+                index[receive.station], np.array([index[s] for s in unheard], int)
+            )
+            hidden = np.nansum(
+                10 ** (gains_db / 10) * [max(network.sending_powers(s)) for s in unheard]
             )
             wanted = min(network.reach(sender, receive.station) for sender in receive.senders)
             fades = protocol.physical.fading.kind != "none"

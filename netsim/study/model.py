@@ -7,7 +7,8 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any, cast
 
-from netsim.campaign.point import Experiment
+from netsim.campaign.point import Experiment, Units
+from netsim.errors import BadKey
 from netsim.link.codes import CODES
 from netsim.link.information import GAUSSIAN
 from netsim.link.physical import Adaptation, PhysicalLayer, fading_of
@@ -27,7 +28,7 @@ from phy.receivers import RECEIVERS
 
 # Files count by their contents, and the rest has no bearing on a point's batches.
 _UNHASHED: Any = dict.fromkeys(("description", "seed", "snr", "stop", "target", "plot"), True)
-_UNHASHED |= {"topology": True, "code": {"path"}}
+_UNHASHED |= {"topology": True, "radio": True, "code": {"path"}}
 
 
 class Model:
@@ -38,7 +39,7 @@ class Model:
         topology, code = scenario.located(scenario.topology), scenario.located(scenario.code)
         if topology.seed is None:
             topology = topology.model_copy(update={"seed": scenario.seed})
-        self.network = build_network(topology, scenario.flows, scenario.channel)
+        self.network = build_network(topology, scenario.flows, scenario.channel, scenario.radio)
         self.code = CODES[code.kind](code, scenario.decoder)
         self._protocols: dict[float | None, Protocol] = {}
 
@@ -75,10 +76,29 @@ class Model:
         ideal = getattr(METHODS[self.scenario.method], "gaussian", False)
         return Rates(self.physical, adaptation.per, [GAUSSIAN] if ideal else modulations)
 
+    def units_at(self, esn0_db: float) -> Units | None:
+        if (radio := self.scenario.radio) is None:
+            return None
+        return Units(radio.power_at(esn0_db), radio.bandwidth_mhz, self.physical.time_unit)
+
+    @cached_property
+    def _in_slots(self) -> Scenario:
+        """With a load in Mb/s as packets a slot."""
+        traffic, radio, physical = self.scenario.traffic, self.scenario.radio, self.physical
+        if not (traffic and traffic.load_mbps and radio):
+            return self.scenario
+        mbps = physical.code.payload_bits / physical.time_unit * radio.bandwidth_mhz
+        if not 1e-5 <= (load := traffic.load_mbps / mbps) <= 100:
+            problem = f"is {load:.3g} packets a slot. Use {1e-5 * mbps:.3g} to {100 * mbps:.3g}."
+            raise BadKey("traffic.load_mbps", problem)
+        return self.scenario.model_copy(
+            update={"traffic": traffic.model_copy(update={"load": load})}
+        )
+
     def protocol_at(self, esn0_db: float) -> Protocol:
         """A plan belongs to a point. At a fixed rate, all points have the same."""
         if (key := esn0_db if self.rates else None) not in self._protocols:
-            scenario, physical = self.scenario, self.physical
+            scenario, physical = self._in_slots, self.physical
             if self.rates:
                 physical = replace(
                     physical, adaptation=Adaptation(self.rates, 10 ** (-esn0_db / 10))
@@ -99,7 +119,10 @@ class Model:
     def label_at(self, label: str, protocol: Protocol) -> str:
         """With the point, where the plan belongs to one."""
         esn0_db = next(key for key, each in self._protocols.items() if each is protocol)
-        return label if esn0_db is None else f"{label} at Es/N0 {esn0_db:g} dB"
+        if esn0_db is None:
+            return label
+        units = self.units_at(esn0_db)
+        return f"{label} at " + (f"{units.power_dbm:g} dBm" if units else f"Es/N0 {esn0_db:g} dB")
 
     def setup(self, protocol: Protocol) -> Setup:
         scenario = self.scenario
@@ -133,9 +156,11 @@ class Model:
     @property
     def esn0_db(self) -> list[float]:
         """The curve's points."""
-        snr = self.scenario.snr
+        unit, values = self.scenario.axis
+        if radio := self.scenario.radio:
+            return [radio.esn0_db(power_dbm) for power_dbm in values]
         offsets = {"esn0_db": 0, "ebn0_db": self.eb_over_es_db, "inv_sigma2_db": 10 * math.log10(2)}
-        return [value - offsets[snr.unit] for value in snr.values_db]
+        return [value - offsets[unit] for value in values]
 
     def resolved(self) -> dict[str, Any]:
         """The scenario with every default filled in, and the code as it was built."""
@@ -167,7 +192,7 @@ class Model:
         graph = protocol.network.graph
         parts = [
             MODEL_VERSION,
-            self.scenario.model_dump(exclude=_UNHASHED, exclude_defaults=True),
+            self._in_slots.model_dump(exclude=_UNHASHED, exclude_defaults=True),
             [(node, keys["antennas"], keys["power_db"]) for node, keys in graph.nodes(data=True)],
             [(a, b, keys["gain_db"], keys["phase_deg"]) for a, b, keys in graph.edges(data=True)],
             protocol.network.stations,
@@ -181,4 +206,6 @@ class Model:
             protocol.on_failure,
             protocol.airtime and protocol.airtime.noise_power,
         ]
+        for key in ("gain_db_from", "delivery_from"):
+            parts += [link for link in graph.edges(data=key) if link[2]]
         return hashlib.sha256(repr(parts).encode(errors="backslashreplace")).hexdigest()[:32]

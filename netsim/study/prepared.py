@@ -53,7 +53,8 @@ class Prepared:
                     model.protocol_at(esn0_db),
                 )
                 key, experiment = keys[protocol], built.experiments[protocol]
-                points.append(Point(built.curve.label, *snrs, scenario.seed, key, stop, experiment))
+                what = key, stop, experiment, model.units_at(esn0_db)
+                points.append(Point(built.curve.label, *snrs, scenario.seed, *what))
         return points
 
     def drawings(self) -> Iterator[tuple[str, bytes]]:
@@ -113,12 +114,12 @@ def prepare(study: Study, comparing: bool = False) -> Prepared:
 def _layout(study: Study, curves: list[Built], comparing: bool) -> Layout:
     first = curves[0].curve
     scenario = first.scenario
-    x = scenario.snr.unit
+    x = unit = scenario.axis[0]
     one_snr = all(len(built.model.esn0_db) == 1 for built in curves)
     if one_snr:
         numeric = [key for key, value in first.swept.items() if not isinstance(value, str)]
         x = numeric[-1] if numeric else x
-    x = "traffic.load" if "traffic.load" in first.swept else x
+    x = next((key for key in ("traffic.load", "traffic.load_mbps") if key in first.swept), x)
     scopes = ["total"]
     for built in curves:
         flows = built.model.network.flows
@@ -127,7 +128,7 @@ def _layout(study: Study, curves: list[Built], comparing: bool) -> Layout:
     plots = []
     for index, plot in enumerate(scenario.plot or ()):
         axis = plot.x and ".".join(map(str, split(plot.x)))
-        if axis and axis not in (axes := (*SNR_UNITS, *first.swept)):
+        if axis and axis not in (axes := dict.fromkeys((*SNR_UNITS, unit, *first.swept))):
             raise BadKey(("plot", index, "x"), f'cannot be "{plot.x}". {suggest(axis, axes)}')
         for scope in plot.scopes:
             if scope not in scopes:

@@ -27,7 +27,7 @@ _FADING: Condition = (lambda s: s.channel.fading != "none" or s.channel.ofdm, "c
 _POSITIONS: Condition = (
     lambda s: (
         s.topology.kind in ("multi_way", "grid", "random", "file")
-        or any(node.position for node in s.topology.nodes.values())
+        or any(node.position or node.lat_lon for node in s.topology.nodes.values())
     ),
     "nodes with positions",
 )
@@ -38,7 +38,16 @@ _CONDITIONS: dict[str, Condition] = {
     "topology.size": _is("topology.kind", "grid"),
     "topology.count": _is("topology.kind", "random"),
     "topology.side": _is("topology.kind", "random"),
-    "topology.seed": _is("topology.kind", "random"),
+    "topology.seed": (
+        lambda s: (
+            s.topology.kind == "random"
+            or s.channel.shadowing_db
+            or any(flow.pairs for flow in s.flows or ())
+        ),
+        "topology.kind random, channel.shadowing_db or random pairs",
+    ),
+    "topology.coordinates": _POSITIONS,
+    "radio.frequency_mhz": _POSITIONS,
     "topology.path": _is("topology.kind", "file"),
     "topology.range": _POSITIONS,
     "topology.interference_range": _POSITIONS,
@@ -89,6 +98,7 @@ _CONDITIONS: dict[str, Condition] = {
     ),
     "flows.load": (lambda s: s.traffic, "a traffic section"),
     "traffic.load": _is("traffic.arrivals", "poisson", "periodic"),
+    "traffic.load_mbps": _is("traffic.arrivals", "poisson", "periodic"),
     "traffic.probability": _is("traffic.access", "aloha"),
 }
 

@@ -21,6 +21,7 @@ from netsim.scenario.schema import (
     LinkAdaptation,
     Modulation,
     Plot,
+    Radio,
     Snr,
     Stop,
     Traffic,
@@ -81,7 +82,10 @@ class Scenario(_MethodKeys):
     """With `importance`, deep block fades are drawn more often, and rates are weighted back."""
     method: Annotated[str, Keyword(METHODS)] = "simulate"
     """What is computed at each point."""
-    snr: Snr
+    snr: Snr | None = None
+    """The points of each curve. A scenario has either this or `radio`."""
+    radio: Radio | None = None
+    """Real units: the points are powers in dBm, and places are in metres or degrees."""
     stop: Stop = Stop()
     target: Annotated[float, Number(1e-15, 0.5)] = 1e-3
     """The summary gives the SNR at which each curve crosses this error rate."""
@@ -105,9 +109,28 @@ class Scenario(_MethodKeys):
             super().__init__(**keys)
         except ValidationError as error:
             raise explain(error, Scenario) from None
+        self._check_units()
+
+    def _check_units(self) -> None:
+        if not self.snr and not self.radio:
+            lines = "`snr: {esn0_db: [0, 2, 4]}`, or `radio: {power_dbm: 20}`"
+            raise BadKey("snr", f"is missing. Add a line such as {lines}.")
+        if self.snr and self.radio:
+            raise BadKey("snr", "follows from radio, which is given too. Keep one.")
+        if self.traffic and self.traffic.load_mbps and (self.traffic.load or not self.radio):
+            problem = "is given beside load. Keep one." if self.radio else "needs radio. Use load."
+            raise BadKey("traffic.load_mbps", problem)
         if self.link_adaptation and self.snr and self.snr.unit == "ebn0_db":
             problem = "has no meaning where link_adaptation chooses the rate. Use esn0_db."
             raise BadKey("snr.ebn0_db", problem)
+
+    @property
+    def axis(self) -> tuple[str, tuple[float, ...]]:
+        """The column that tells a curve's points apart, and their values."""
+        if self.radio:
+            return "power_dbm", tuple(dict.fromkeys(self.radio.power_dbm))
+        assert self.snr
+        return self.snr.unit, self.snr.values_db
 
     def located(self, section: _WithPath) -> _WithPath:
         """With its path as it leads from the working folder."""

@@ -1,29 +1,36 @@
 """From a scenario to its network: the kind's graph, then arrays, amendments, gains and flows."""
 
 import warnings
-from itertools import product
+from dataclasses import replace
+from itertools import pairwise, product
+from typing import Any
 
 import networkx as nx
 
 from netsim import limits
-from netsim.errors import BadKey, InputWarning, KeyPath, suggest
+from netsim.errors import BadKey, InputWarning, suggest
 from netsim.scenario import network_schema
-from netsim.scenario.schema import Channel
-from netsim.topology.geometry import link_in_range, set_gains
+from netsim.scenario.schema import Channel, Radio
+from netsim.topology.flows import make_flows
+from netsim.topology.gains import set_gains
+from netsim.topology.geometry import link_in_range, link_stations, strongest_pairs
 from netsim.topology.kinds import KINDS
-from netsim.topology.network import Flow, Network
+from netsim.topology.network import Network, Stations
+from netsim.topology.places import settle_places
+from netsim.topology.propagation import Propagation
 
-Arrays = dict[str, tuple[str, ...]]
+_BY_SENDER = {"gain_db": "gain_db_from", "delivery": "delivery_from"}
 
 
 def build_network(
     topology: network_schema.Topology,
     flows: tuple[network_schema.Flow, ...] | None,
     channel: Channel,
+    radio: Radio | None = None,
 ) -> Network:
     graph, usual_flows, usual_range, hub = KINDS[topology.kind](topology)
     came_linked = graph.number_of_edges() > 0
-    named = {*graph, *topology.nodes, *(end for link in topology.links for end in link.between)}
+    named = {*graph, *topology.nodes, *(end for link in topology.links for end in link.ends)}
     if not named:
         raise BadKey("topology", "has no nodes. Give a kind, or links such as [[A, R], [R, B]].")
     arrays = _form_arrays(graph, topology, named)
@@ -34,20 +41,24 @@ def build_network(
     array_of = {node: name for name, members in arrays.items() for node in members}
     stations = {array_of.get(n, n): arrays.get(array_of.get(n, n), (n,)) for n in graph}
 
+    has_scale = "reference_distance" in channel.model_fields_set or topology.interference_range
+    settle_places(graph, topology, in_metres=bool(radio or topology.range or has_scale))
+    seed = topology.seed or 0
+    propagation = Propagation(graph, channel, radio, seed, topology.interference_range)
     radio_range = topology.range or usual_range
-    if not came_linked and (radio_range or not topology.links or topology.kind == "random"):
+    unlinked = not came_linked and (radio_range or not topology.links or topology.kind == "random")
+    if by_strength := unlinked and radio and not radio_range:
+        link_stations(graph, stations, strongest_pairs(propagation, stations))
+    elif unlinked:
         link_in_range(graph, radio_range, array_of)
-        graph.graph["cut_at"] = None if topology.interference_range else radio_range
+        graph.graph["cut_at"] = None if topology.interference_range or radio else radio_range
     elif topology.range:
         warnings.warn(
             "topology.range is not used: the graph has links.", InputWarning, stacklevel=2
         )
-    if topology.interference_range:
-        if topology.interference_range < (radio_range or 0):
-            problem = f"is below the range. Use at least {radio_range:g}."
-            raise BadKey("topology.interference_range", problem)
-        link_in_range(graph, topology.interference_range, array_of, routable=False)
-    set_gains(graph, channel, array_of)
+    if topology.interference_range and topology.interference_range < (radio_range or 0):
+        problem = f"is below the range. Use at least {radio_range:g}."
+        raise BadKey("topology.interference_range", problem)
     for name, members in arrays.items():
         if len({graph.nodes[node]["antennas"] for node in members}) > 1:
             raise BadKey(
@@ -57,15 +68,22 @@ def build_network(
     given = flows or tuple(map(network_schema.Flow.model_validate, usual_flows))
     if not given:
         first, last = list(stations)[0], list(stations)[-1]  # noqa: RUF015
-        raise BadKey("flows", f"is missing. Add, say, flows: [{{from: {first}, to: {last}}}].")
-    all_to_all = bool(hub) and not flows and not arrays
-    network = Network(graph, stations, _flows(given, stations, array_of), hub, all_to_all)
+        example = f"flows: [{{from: {first}, to: {last}}}], or flows: {{pairs: 3}}"
+        raise BadKey("flows", f"is missing. Add, say, {example}.")
+    network = Network(graph, stations, (), hub, bool(hub) and not flows and not arrays, radio)
+    network = replace(network, flows=make_flows(given, network, seed), propagation=propagation)
+    for flow in network.flows if by_strength else ():
+        for end in flow.destinations:
+            stops = dict.fromkeys((flow.source, *(flow.via or ()), end))
+            link_stations(graph, stations, [(flow.source, end), *pairwise(stops)])
+    is_map = topology.kind == "file" or graph.graph["on_the_globe"]
+    set_gains(graph, propagation, absolute=bool(radio), is_map=is_map)
     if topology.kind != "custom":
         _warn_of_strays(network, known)
     return network
 
 
-def _form_arrays(graph: nx.Graph, topology: network_schema.Topology, named: set[str]) -> Arrays:
+def _form_arrays(graph: nx.Graph, topology: network_schema.Topology, named: set[str]) -> Stations:
     """Replace each node that has a size by its members, which inherit its place and links."""
     given = topology.arrays or {}
     if isinstance(given, tuple):
@@ -74,7 +92,7 @@ def _form_arrays(graph: nx.Graph, topology: network_schema.Topology, named: set[
                 "topology.arrays", "is a list only for vaa_chain. Name nodes, as in {R: 3}."
             )
         given = {f"R{i}": size for i, size in enumerate(given, 1)}
-    arrays: Arrays = {}
+    arrays: Stations = {}
     taken = set(given)
     for name, members in given.items():
         path = ("topology", "arrays", name)
@@ -101,7 +119,10 @@ def _clone(graph: nx.Graph, name: str, members: tuple[str, ...]) -> None:
     graph.add_node(name)
     for member in members:
         graph.add_node(member, **graph.nodes[name])
-        graph.add_edges_from((member, other, link) for other, link in graph[name].items())
+        for other, link in graph[name].items():
+            graph.add_edge(member, other, **link)
+            for key in link.keys() & _BY_SENDER.values():
+                graph[member][other][key] = {member: link[key][name], other: link[key][other]}
     graph.remove_node(name)
     _check_links(graph.number_of_edges() if len(graph) > 1000 else 0)
 
@@ -111,53 +132,44 @@ def _check_links(count: int) -> None:
         raise BadKey("topology", f"has over {limits.LINKS:,} links. Use smaller arrays.")
 
 
-def _amend(graph: nx.Graph, topology: network_schema.Topology, arrays: Arrays) -> None:
+def _amend(graph: nx.Graph, topology: network_schema.Topology, arrays: Stations) -> None:
     for name, node in topology.nodes.items():
         graph.add_nodes_from(arrays.get(name, (name,)), **node.model_dump(exclude_none=True))
     added = 0
-    given: dict[tuple[frozenset[str], str], float] = {}
+    given: dict[tuple[str, str, str], float] = {}  # by sender, listener and key
     for index, link in enumerate(topology.links):
-        ends = [arrays.get(end, (end,)) for end in link.between]
+        ends = [arrays.get(end, (end,)) for end in link.ends]
         if set(ends[0]) & set(ends[1]):
             raise BadKey(("topology", "links", index), "joins a node to itself. Name two nodes.")
         _check_links(added := added + len(ends[0]) * len(ends[1]))
-        keys = link.model_dump(exclude_none=True, exclude={"between"})
-        for key, value in keys.items():
-            if given.setdefault((frozenset(link.between), key), value) != value:
-                problem = f"gives this link a second {key}. Links work both ways: keep one."
-                raise BadKey(("topology", "links", index), problem)
-        graph.add_edges_from(product(*ends), **keys)
+        for key, value in link.values.items():
+            both_ways = link.between or key not in _BY_SENDER
+            for way in (link.ends, link.ends[::-1]) if both_ways else (link.ends,):
+                if given.setdefault((way[0], way[1], key), value) != value:
+                    cure = "Keep one, or give each direction as {from, to}."
+                    cure = cure if key in _BY_SENDER else "Links work both ways: keep one."
+                    problem = f"gives this link a second {key}. {cure}"
+                    raise BadKey(("topology", "links", index), problem)
+        for a, b in product(*ends):
+            graph.add_edge(a, b)
+            _set(graph[a][b], link, a, b)
     for _, keys in graph.nodes(data=True):
         keys.setdefault("antennas", 1)
         keys.setdefault("power_db", 0.0)
 
 
-def _flows(
-    given: tuple[network_schema.Flow, ...], stations: Arrays, array_of: dict[str, str]
-) -> tuple[Flow, ...]:
-    def check(name: str, path: KeyPath) -> None:
-        if name in array_of:
-            raise BadKey(path, f'names "{name}", a member of an array. Use "{array_of[name]}".')
-        if name not in stations:
-            raise BadKey(path, f'names "{name}", which is no node. {suggest(name, stations)}')
-
-    flows: dict[str, Flow] = {}
-    for index, flow in enumerate(given):
-        stops = {"from": (flow.source,), "via": flow.via or (), "to": flow.to}
-        seen: set[str] = set()
-        for key, names in stops.items():
-            for name in names:
-                check(name, ("flows", index, key))
-                # A relay of a multicast flow may be one of its destinations.
-                passed = key == "to" and len(flow.to) > 1 and name in stops["via"]
-                if (name in seen and not passed) or names.count(name) > 1:
-                    raise BadKey(("flows", index, key), f'comes back to "{name}". Name it once.')
-                seen.add(name)
-        name = f"{flow.source}->{','.join(flow.to)}"
-        while name in flows:
-            name += f"#{index + 1}"
-        flows[name] = Flow(name, flow.source, flow.to, flow.via, flow.load)
-    return tuple(flows.values())
+def _set(keys: dict[str, Any], link: network_schema.Link, a: str, b: str) -> None:
+    """The way back is the same, unless it has a value already."""
+    for key, value in link.values.items():
+        if key not in _BY_SENDER:
+            keys[key] = value
+            continue
+        back = keys.pop(_BY_SENDER[key], {}).get(b, keys.get(key, value))
+        each_way = {a: value, b: value if link.between else back}
+        if key == "gain_db":
+            keys[key] = min(each_way.values())
+        if key == "delivery" or each_way[a] != each_way[b]:
+            keys[_BY_SENDER[key]] = each_way
 
 
 def _warn_of_strays(network: Network, known: list[str]) -> None:

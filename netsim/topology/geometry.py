@@ -1,25 +1,22 @@
-"""Links and gains from positions."""
+"""Links for a graph that has only positions."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable
+from itertools import product
 
 import networkx as nx
+import numpy as np
 
 from netsim import limits
 from netsim.errors import BadKey
-from netsim.scenario.schema import Channel
+from netsim.topology.network import Stations
+from netsim.topology.propagation import Propagation
 
-_GAINS_DB = (-300, 150)  # powers beyond these would leave the range of float32
-
-
-def _places(graph: nx.Graph) -> dict[str, tuple[float, ...]]:
-    return {node: (*place, 0.0)[:3] for node, place in graph.nodes(data="position") if place}
+NEIGHBOURS = 64
 
 
-def link_in_range(
-    graph: nx.Graph, radio_range: float | None, array_of: dict[str, str], routable: bool = True
-) -> None:
-    places = _places(graph)
+def link_in_range(graph: nx.Graph, radio_range: float | None, array_of: dict[str, str]) -> None:
+    places = {node: (*place, 0.0)[:3] for node, place in graph.nodes(data="position") if place}
     if not places:
         return
     from scipy.spatial import KDTree  # slow to import, and most topologies do without
@@ -27,36 +24,35 @@ def link_in_range(
     nodes, tree = list(places), KDTree(list(places.values()))
     reach = math.inf if radio_range is None else radio_range * (1 + 1e-9)
     if (tree.count_neighbors(tree, reach) - len(nodes)) / 2 > limits.LINKS:
-        key = "topology.range" if routable else "topology.interference_range"
-        raise BadKey(key, f"gives over {limits.LINKS:,} links. Set a shorter range.")
+        raise BadKey("topology.range", f"gives over {limits.LINKS:,} links. Set a shorter range.")
     pairs = ((nodes[i], nodes[j]) for i, j in sorted(tree.query_pairs(reach)))
-    apart = ((a, b) for a, b in pairs if array_of.get(a, a) != array_of.get(b, b))
-    graph.add_edges_from([pair for pair in apart if pair not in graph.edges], routable=routable)
+    graph.add_edges_from((a, b) for a, b in pairs if array_of.get(a, a) != array_of.get(b, b))
 
 
-def path_gain_db(channel: Channel, a: Sequence[float], b: Sequence[float]) -> float:
-    distance = math.dist((*a, 0.0)[:3], (*b, 0.0)[:3]) / channel.reference_distance
-    return round(-10 * channel.path_loss_exponent * math.log10(distance), 9)
+def strongest_pairs(propagation: Propagation, stations: Stations) -> list[tuple[str, str]]:
+    """Each station with those that it hears best, and what joins all of them (Prim's tree).
+    Routes over every pair of a large network would take minutes to find."""
+    names = [
+        name for name, nodes in stations.items() if propagation.placed[propagation.index[nodes[0]]]
+    ]
+    firsts = propagation.indices([stations[name][0] for name in names])
+    pairs: set[tuple[int, int]] = set()
+    best_db, parents = np.full(len(names), -np.inf), np.zeros(len(names), int)
+    outside = np.ones(len(names), bool)
+    for _ in names:
+        here = int(np.flatnonzero(outside)[best_db[outside].argmax()])
+        outside[here], gains_db = False, propagation.gain_db(firsts[here], firsts)
+        near = np.argsort(-gains_db, kind="stable")[: NEIGHBOURS + 1].tolist()
+        pairs.update((min(here, i), max(here, i)) for i in [*near, int(parents[here])] if i != here)
+        parents[gains_db > best_db] = here
+        best_db = np.maximum(best_db, gains_db)
+    return [(names[a], names[b]) for a, b in sorted(pairs)]
 
 
-def set_gains(graph: nx.Graph, channel: Channel, array_of: dict[str, str]) -> None:
-    """Give every link its `gain_db`, `phase_deg` and `routable`."""
-    places = _places(graph)
-    occupants: dict[tuple[float, ...], str] = {}
-    for node, place in places.items():
-        other = occupants.setdefault(place, node)
-        if array_of.get(node, node) != array_of.get(other, other):
-            raise BadKey("topology.nodes", f'puts "{other}" and "{node}" in one place. Move one.')
-    for a, b, link in graph.edges(data=True):
-        if "gain_db" not in link:
-            link["gain_db"] = 0.0
-            if a in places and b in places and places[a] != places[b]:
-                link["gain_db"] = path_gain_db(channel, places[a], places[b])
-        if not _GAINS_DB[0] <= link["gain_db"] <= _GAINS_DB[1]:
-            raise BadKey(
-                "topology",
-                f'has a gain of {link["gain_db"]:.0f} dB between "{a}" and "{b}". Keep gains from '
-                f"{_GAINS_DB[0]} to {_GAINS_DB[1]} dB: set channel.reference_distance or gain_db.",
-            )
-        link.setdefault("phase_deg", 0.0)
-        link.setdefault("routable", True)
+def link_stations(graph: nx.Graph, stations: Stations, pairs: Iterable[tuple[str, str]]) -> None:
+    """All members of both, where they have places."""
+    placed = {node for node, place in graph.nodes(data="position") if place}
+    links = [link for a, b in pairs for link in product(stations[a], stations[b])]
+    if len(links) > limits.LINKS:
+        raise BadKey("topology", f"has over {limits.LINKS:,} links. Set a topology.range.")
+    graph.add_edges_from(filter(placed.issuperset, links))

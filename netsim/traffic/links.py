@@ -125,7 +125,8 @@ class TableLinks(Links):
 
     def __init__(self, medium: Medium, lookups: Lookups) -> None:
         super().__init__(medium)
-        self._lookups, self._fades = lookups, medium.physical.fading.kind != "none"
+        self._lookups = lookups
+        self._fades = medium.physical.fading.kind != "none" or medium.network.lossy
         graph, stations = medium.network.graph, medium.network.station_of
         self._amplitudes = {
             stations[listener]: {

@@ -143,10 +143,6 @@ def test_set_reaches_any_key_and_replaces_a_sweep_of_it(curves):
             'flows.0.via needs a link from "A" to "B"',
         ),
         (
-            "topology: {nodes: {A: {position: [1, 1]}, B: {position: [1, 1]}}}\nsnr: {esn0_db: 1}",
-            "in one place",
-        ),
-        (
             "topology: {kind: vaa_chain, arrays: [64, 64, 1e3]}\nsnr: {esn0_db: 1}",
             "topology.arrays.2 is 1e3",
         ),

@@ -1,0 +1,110 @@
+"""A scenario's flows: those that it lists, and those that it asks to have drawn."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from random import Random
+
+import networkx as nx
+
+from netsim import limits
+from netsim.errors import BadKey, InputWarning, KeyPath, suggest
+from netsim.scenario import network_schema
+from netsim.topology.network import Flow, Network
+
+
+def make_flows(
+    given: Sequence[network_schema.Flow], network: Network, seed: int
+) -> tuple[Flow, ...]:
+    flows: dict[str, Flow] = {}
+    for index, entry in enumerate(given):
+        for source, ends in _ends(entry, ("flows", index), network, seed):
+            name = f"{source}->{','.join(ends)}"
+            while name in flows:
+                name += f"#{index + 1}"
+            flows[name] = Flow(name, source, ends, entry.via, entry.load)
+        if len(flows) > limits.FLOWS:
+            problem = f"makes over {limits.FLOWS:,} flows. Give pairs a smaller number."
+            raise BadKey(("flows", index), problem)
+    return tuple(flows.values())
+
+
+def _ends(
+    entry: network_schema.Flow, path: KeyPath, network: Network, seed: int
+) -> Iterator[tuple[str, tuple[str, ...]]]:
+    if entry.source and entry.to:
+        _check_stops(
+            {"from": (entry.source,), "via": entry.via or (), "to": entry.to}, path, network
+        )
+        yield entry.source, entry.to
+        return
+    random = Random(seed if entry.seed is None else entry.seed)
+    if entry.gateway:
+        _check_name(entry.gateway, (*path, "gateway"), network)
+        pairs = _to_gateway(entry.gateway, entry.pairs, path, network, random)
+    else:
+        pairs = _random_pairs(entry.pairs or 0, path, network, random)
+    for a, b in pairs:
+        yield from ((a, (b,)), (b, (a,)))
+
+
+def _islands(network: Network) -> list[list[str]]:
+    """The stations that can reach each other both ways, in the network's order."""
+    graph, of = nx.empty_graph(network.stations), network.station_of
+    graph.add_edges_from(
+        (of[a], of[b])
+        for a, b, chances in network.graph.edges(data="delivery_from")
+        if not chances or min(chances.values()) > 0
+    )
+    rank = {name: i for i, name in enumerate(network.stations)}
+    return [sorted(island, key=rank.__getitem__) for island in nx.connected_components(graph)]
+
+
+def _random_pairs(count: int, path: KeyPath, network: Network, random: Random) -> list[list[str]]:
+    """Drawn one by one, so that a larger count keeps the pairs of a smaller."""
+    islands = _islands(network)
+    sizes = [len(island) * (len(island) - 1) // 2 for island in islands]
+    _check_count(count, sum(sizes), path)
+    pairs: dict[frozenset[str], list[str]] = {}
+    while len(pairs) < count:
+        pair = random.sample(random.choices(islands, sizes)[0], 2)
+        pairs.setdefault(frozenset(pair), pair)
+    return list(pairs.values())
+
+
+def _to_gateway(
+    gateway: str, count: int | None, path: KeyPath, network: Network, random: Random
+) -> list[list[str]]:
+    others = next(island for island in _islands(network) if gateway in island)
+    others.remove(gateway)
+    _check_count(count or 1, len(others), path)
+    if count:
+        random.shuffle(others)
+    elif cut_off := len(network.stations) - 1 - len(others):
+        message = f'flows: no route joins "{gateway}" to {cut_off:,} of the nodes, which get none.'
+        warnings.warn(message, InputWarning, stacklevel=2)
+    return [[other, gateway] for other in others[:count]]
+
+
+def _check_count(count: int, possible: int, path: KeyPath) -> None:
+    if count > possible:
+        problem = f"asks for more pairs than the {possible:,} that routes can join."
+        raise BadKey(path, f"{problem} Ask for fewer, add links, or raise topology.range.")
+
+
+def _check_name(name: str, path: KeyPath, network: Network) -> None:
+    if (array := network.station_of.get(name, name)) != name:
+        raise BadKey(path, f'names "{name}", a member of an array. Use "{array}".')
+    if name not in network.stations:
+        raise BadKey(path, f'names "{name}", which is no node. {suggest(name, network.stations)}')
+
+
+def _check_stops(stops: dict[str, tuple[str, ...]], path: KeyPath, network: Network) -> None:
+    seen: set[str] = set()
+    for key, names in stops.items():
+        for name in names:
+            _check_name(name, (*path, key), network)
+            # A relay of a multicast flow may be one of its destinations.
+            passed = key == "to" and len(names) > 1 and name in stops["via"]
+            if (name in seen and not passed) or names.count(name) > 1:
+                raise BadKey((*path, key), f'comes back to "{name}". Name it once.')
+            seen.add(name)

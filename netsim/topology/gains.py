@@ -1,0 +1,93 @@
+"""Every link's gain: as given, from places, or by the rule for a map's gaps."""
+
+import math
+import warnings
+from statistics import median
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from netsim.errors import BadKey, InputWarning
+from netsim.topology.propagation import Propagation
+
+_GAINS_DB = (-300, 150)  # powers beyond these would leave the range of float32
+
+Link = tuple[str, str, dict[str, Any]]
+
+
+def set_gains(graph: nx.Graph, propagation: Propagation, absolute: bool, is_map: bool) -> None:
+    """Give every link its `gain_db`, `phase_deg` and `routable`. Gains are `absolute` under
+    `radio`, where 0 dB is no default."""
+    links: list[Link] = list(graph.edges(data=True))
+    open_links = [link for link in links if "gain_db" not in link[2]]
+    ends = [propagation.indices([link[end] for link in open_links]) for end in (0, 1)]
+    shadows_db = np.broadcast_to(propagation.shadow_db(*ends), len(open_links)).tolist()
+    gains_db = propagation.gain_db(*ends).tolist()
+    wired, unplaced, from_places = [], [], []
+    for (a, b, link), gain_db, shadow_db in zip(open_links, gains_db, shadows_db, strict=True):
+        if link.get("wired"):
+            wired.append(((a, b, link), gain_db))
+        elif math.isnan(gain_db):
+            unplaced.append(((a, b, link), shadow_db))
+        else:
+            link["gain_db"] = gain_db
+            from_places.append(gain_db)
+
+    notes = []
+    known = _radio_gains_db(links) if absolute else from_places
+    typical_db = median(known) if known and is_map else None
+    if unplaced and typical_db is None and absolute:
+        raise _no_gain(unplaced[0][0])
+    for (_, _, link), shadow_db in unplaced:
+        link["gain_db"] = shadow_db if typical_db is None else typical_db
+        link["assumed"] = typical_db is not None
+    if unplaced and typical_db is not None:
+        what = f"an end without a place, and the median gain of the others, {typical_db:.1f} dB"
+        notes.append(f"{_count(unplaced, 'has', 'have')} {what}")
+    if wired:
+        known = _radio_gains_db(links) or [gain for _, gain in wired if not math.isnan(gain)]
+        if not known and absolute:
+            raise _no_gain(wired[0][0])
+        best_db = max(known, default=0.0)
+        for (_, _, link), _ in wired:
+            link |= {"gain_db": best_db, "assumed": True}
+        what = f"wired, and simulated as radio with the best gain of the others, {best_db:.1f} dB"
+        notes.append(f"{_count(wired, 'is', 'are')} {what}")
+    if notes:
+        message = f"topology: of {len(links):,} links, {'; '.join(notes)}."
+        warnings.warn(f"{message} A link's loss_db overrides that.", InputWarning, stacklevel=2)
+    for link in links:
+        _finish(*link)
+
+
+def _radio_gains_db(links: list[Link]) -> list[float]:
+    return [link["gain_db"] for *_, link in links if "gain_db" in link and not link.get("wired")]
+
+
+def _count(links: list[tuple[Link, float]], one: str, several: str) -> str:
+    a, b, _ = links[0][0]
+    if len(links) == 1:
+        return f'that between "{a}" and "{b}" {one}'
+    return f'{len(links):,} (as between "{a}" and "{b}") {several}'
+
+
+def _no_gain(link: Link) -> BadKey:
+    return BadKey(
+        "topology",
+        f'has no loss between "{link[0]}" and "{link[1]}", which radio needs. Give the link a '
+        "loss_db, or both ends a position in metres or a lat_lon; if x and y are degrees, set "
+        "topology.coordinates.",
+    )
+
+
+def _finish(a: str, b: str, link: dict[str, Any]) -> None:
+    for gain_db in (link["gain_db"], *link.get("gain_db_from", {}).values()):
+        if not _GAINS_DB[0] <= gain_db <= _GAINS_DB[1]:
+            raise BadKey(
+                "topology",
+                f'has a gain of {gain_db:.0f} dB between "{a}" and "{b}". Keep gains from '
+                f"{_GAINS_DB[0]} to {_GAINS_DB[1]} dB: set channel.reference_distance or gain_db.",
+            )
+    link.setdefault("phase_deg", 0.0)
+    link.setdefault("routable", True)

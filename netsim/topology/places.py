@@ -1,0 +1,85 @@
+"""Where nodes stand: lengths stay as they are, and degrees become metres or a mere drawing."""
+
+import warnings
+
+import networkx as nx
+import numpy as np
+
+from netsim.errors import BadKey, InputWarning
+from netsim.files.graph import looks_like_degrees
+from netsim.scenario.network_schema import Topology
+
+EARTH_RADIUS_M = 6_371_008.8
+
+
+def settle_places(graph: nx.Graph, topology: Topology, in_metres: bool) -> None:
+    """Leaves a `position` only on nodes whose distances count. Degrees do if `in_metres`."""
+    nodes = graph.nodes
+    positions = {node: place for node, place in nodes(data="position") if place}
+    degrees = {node: (*place, 0.0) for node, place in nodes(data="lat_lon") if place}
+    if topology.coordinates in ("lat_lon", "lon_lat"):
+        order = 1 if topology.coordinates == "lat_lon" else -1
+        degrees |= {n: (*place[:2][::order], (*place, 0.0)[2]) for n, place in positions.items()}
+        _check_on_the_globe(degrees)
+        positions = {}
+    elif topology.coordinates is None and _doubtful(topology, positions):
+        if not degrees:
+            message = (
+                "topology: x and y look like degrees, so they serve only for drawing. Set "
+                "topology.coordinates to lat_lon (x is the latitude), lon_lat or length."
+            )
+            warnings.warn(message, InputWarning, stacklevel=2)
+        for node in () if degrees else positions:
+            nodes[node].setdefault("drawn_at", positions[node])
+        positions = {}
+    if degrees.keys() <= positions.keys():
+        degrees = {}
+    elif in_metres and (alone := [node for node in positions if node not in degrees]):
+        problem = f'places "{alone[0]}" by position and others by degrees. Give it a lat_lon.'
+        raise BadKey("topology.nodes", problem)
+    for node, keys in nodes(data=True):
+        if node not in positions:
+            keys.pop("position", None)
+    graph.graph["on_the_globe"] = bool(degrees)
+    for node, place in zip(degrees, _metres(list(degrees.values())), strict=True):
+        if in_metres:
+            nodes[node]["position"] = place
+        else:
+            nodes[node].setdefault("drawn_at", place)
+
+
+def _doubtful(topology: Topology, positions: dict[str, tuple[float, ...]]) -> bool:
+    fewest = {"file": 2, "custom": 3}.get(topology.kind)
+    return bool(fewest and len(positions) >= fewest and looks_like_degrees(positions.values()))
+
+
+def _check_on_the_globe(degrees: dict[str, tuple[float, ...]]) -> None:
+    for node, (latitude, longitude, _) in degrees.items():
+        if abs(latitude) > 90 or abs(longitude) > 360:
+            raise BadKey(
+                "topology.coordinates",
+                f'puts "{node}" at latitude {latitude:g} and longitude {longitude:g}, off the '
+                "globe. Use the other order, or length.",
+            )
+
+
+def _metres(places: list[tuple[float, ...]]) -> list[tuple[float, ...]]:
+    """East, north and up from their middle. Only a rotation, so no distance is distorted."""
+    if not places:
+        return []
+    latitude, longitude, height = np.array(places).T
+    latitude, longitude = np.radians(latitude), np.radians(longitude)
+    outward = np.stack(
+        [
+            np.cos(latitude) * np.cos(longitude),
+            np.cos(latitude) * np.sin(longitude),
+            np.sin(latitude),
+        ],
+        axis=1,
+    )
+    middle = outward[np.argmax(outward @ np.median(outward, axis=0))]
+    bearing = np.arctan2(middle[1], middle[0])
+    east = np.array([-np.sin(bearing), np.cos(bearing), 0])
+    axes = np.stack([east, np.cross(middle, east), middle], axis=1)
+    local = (outward * (EARTH_RADIUS_M + height)[:, None]) @ axes - [0, 0, EARTH_RADIUS_M]
+    return list(map(tuple, local.round(6).tolist()))

@@ -1,0 +1,117 @@
+"""The gain between any two nodes that have places: path loss and shadowing."""
+
+import hashlib
+import math
+from collections.abc import Sequence
+
+import networkx as nx
+import numpy as np
+from numpy.typing import NDArray
+
+from netsim.scenario.schema import Channel, Radio
+
+SPEED_OF_LIGHT = 299_792_458
+NEGLIGIBLE_DB = 30
+"""Under `radio`, nodes without a link do not hear each other from this far below the noise."""
+
+Numbers = NDArray[np.float64]
+Indices = NDArray[np.intp] | int
+
+
+def free_space_loss_db(metres: float, frequency_mhz: float) -> float:
+    """Friis's formula.
+
+    >>> round(free_space_loss_db(1, 2400), 2)
+    40.05
+    """
+    return 20 * math.log10(4 * math.pi * metres * frequency_mhz * 1e6 / SPEED_OF_LIGHT)
+
+
+class Propagation:
+    """Works on many pairs at once, and keeps none: a thousand nodes have half a million."""
+
+    def __init__(
+        self,
+        graph: nx.Graph,
+        channel: Channel,
+        radio: Radio | None,
+        seed: int,
+        interference_range: float | None,
+    ) -> None:
+        self.nodes = list(graph)
+        self.index = {node: i for i, node in enumerate(self.nodes)}
+        places = (place or (math.nan,) * 2 for _, place in graph.nodes(data="position"))
+        self._places = np.array([(*place, 0.0)[:3] for place in places], float)
+        self.placed = ~np.isnan(self._places[:, 0])
+        self._channel, self._seed = channel, seed
+        self._reach = interference_range or (math.inf if radio else None)
+        self._powers_db = np.array([power_db for _, power_db in graph.nodes(data="power_db")])
+        self._reference_db, self._floor_db = 0.0, -math.inf
+        if radio:
+            self._nearest = channel.reference_distance
+            self._reference_db = -free_space_loss_db(self._nearest, radio.frequency_mhz)
+            self._floor_db = -NEGLIGIBLE_DB - radio.esn0_db(max(radio.power_dbm))
+        elif graph.graph.get("on_the_globe"):
+            self._nearest = min(1.0, channel.reference_distance)
+        else:
+            self._nearest = min(
+                _least_distance(self._places[self.placed]), channel.reference_distance
+            )
+        self._marks = np.array([_mark(seed, node) for node in self.nodes], np.uint64)
+
+    def indices(self, nodes: Sequence[str]) -> NDArray[np.intp]:
+        return np.array([self.index[node] for node in nodes], np.intp)
+
+    def distance(self, a: Indices, b: Indices) -> Numbers:
+        """NaN where an end has no place."""
+        return np.sqrt(np.square(self._places[a] - self._places[b]).sum(axis=-1))
+
+    def gain_db(self, a: Indices, b: Indices) -> Numbers:
+        """NaN where an end has no place."""
+        channel = self._channel
+        lengths = np.maximum(self.distance(a, b), self._nearest) / channel.reference_distance
+        path_db = self._reference_db - 10 * channel.path_loss_exponent * np.log10(lengths)
+        return np.round(path_db + self.shadow_db(a, b), 9) + 0.0
+
+    def shadow_db(self, a: Indices, b: Indices) -> Numbers | float:
+        """A hash of the seed and the two names, so that no other node has a bearing on it."""
+        if not self._channel.shadowing_db:
+            return 0.0
+        first = _mixed(np.atleast_1d(self._marks[a]) + self._marks[b])
+        u, v = (((bits >> np.uint64(11)) + 0.5) / 2**53 for bits in (first, _mixed(first)))
+        return self._channel.shadowing_db * np.sqrt(-2 * np.log(u)) * np.cos(2 * np.pi * v)
+
+    def interferers(self, node: str, among: NDArray[np.intp] | None = None) -> dict[str, float]:
+        """The nodes that it hears even without a link, and the gain of each."""
+        here = self.index[node]
+        if self._reach is None or not self.placed[here]:
+            return {}
+        others = np.arange(len(self.nodes)) if among is None else among
+        others = others[self.distance(here, others) <= self._reach * (1 + 1e-9)]
+        gains_db = self.gain_db(here, others)
+        loudest_db = gains_db + np.maximum(self._powers_db[others], self._powers_db[here])
+        heard = (loudest_db >= self._floor_db) & (others != here)
+        names = (self.nodes[i] for i in others[heard].tolist())
+        return dict(zip(names, gains_db[heard].tolist(), strict=True))
+
+
+def _least_distance(places: Numbers) -> float:
+    """What nodes in one place count as: that of the nearest two places. 0 if none is shared."""
+    distinct = np.unique(places, axis=0)
+    if len(distinct) == len(places):
+        return 1e-300
+    gaps = (np.square(distinct[:i] - distinct[i]).sum(1).min() for i in range(1, len(distinct)))
+    return math.sqrt(min(gaps, default=math.inf))
+
+
+def _mark(seed: int, node: str) -> int:
+    text = f"{seed} {node}".encode(errors="backslashreplace")
+    return int.from_bytes(hashlib.blake2b(text, digest_size=8).digest())
+
+
+def _mixed(bits: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    """One step of SplitMix64."""
+    bits = bits + np.uint64(0x9E3779B97F4A7C15)
+    for shift, factor in (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB):
+        bits = (bits ^ bits >> np.uint64(shift)) * np.uint64(factor)
+    return bits ^ bits >> np.uint64(31)
