@@ -56,7 +56,7 @@ class Units:
 
     power_dbm: float
     bandwidth_mhz: float
-    slot_symbols: int
+    slot_symbols: float
     """Of the slot in which loads and delays are counted."""
 
     @property

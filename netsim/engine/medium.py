@@ -179,7 +179,9 @@ class Medium:
         if (sender, listener) not in air.there:
             air.there[sender, listener] = self.rng.random(self.replicas) < chance
         # Not quite zero: without any evidence a decoder would find the valid word of all zeros.
-        gone = np.float32(min(math.sqrt(ABSENT_SNR * self.noise_power) / abs(amplitude), 1e-3))
+        gone = np.float32(
+            min(math.sqrt(ABSENT_SNR * self.noise_power) / float(abs(amplitude)), 1e-3)
+        )
         return np.where(air.there[sender, listener].reshape(-1, 1, 1, 1), gain, gain * gone)
 
     def _antennas(self, sender: str, listener: str) -> tuple[int, int]:

@@ -5,7 +5,7 @@ from itertools import islice
 
 from netsim.protocols.protocol import Protocol
 from netsim.report.canvas import house_style, render
-from netsim.report.network_map import map_figure
+from netsim.report.network_map import coding_points, map_figure
 from netsim.report.timeline import timelines_figure
 from netsim.topology.network import Network
 
@@ -18,10 +18,20 @@ def drawings(network: Network, protocols: dict[str, Protocol]) -> Iterator[tuple
     for label, protocol in protocols.items():
         distinct.setdefault(protocol.plan, label)
     timelines = {label: protocols[label] for label in islice(distinct.values(), _TIMELINES)}
-    # Direct links alone would hide what the other curves relay.
-    fitting = [p for p in protocols.values() if p.network.flows == network.flows]
-    fitting = [p for p in fitting if set(p.network.stations) <= set(network.stations)]
-    routed = next((p for p in fitting if p.rehearsal.relays), fitting[0])
+    fitting = {
+        label: protocol
+        for label, protocol in protocols.items()
+        if set(protocol.network.flows) <= set(network.flows)
+        and set(protocol.network.stations) <= set(network.stations)
+    }
+
+    def shown(label: str) -> tuple[int, bool, int]:
+        """Direct links alone would hide what the other curves relay and code."""
+        protocol = fitting[label]
+        coding = sum(map(len, coding_points(protocol).values()))
+        return len(protocol.network.flows), bool(protocol.rehearsal.relays), coding
+
     with house_style():
-        yield "topology", render(map_figure(network, routed), "png")
+        if routed := max(fitting, key=shown, default=None):
+            yield "topology", render(map_figure(network, fitting[routed], routed), "png")
         yield "schedule", render(timelines_figure(timelines), "png")

@@ -53,8 +53,8 @@ class Prepared:
                     model.protocol_at(esn0_db),
                 )
                 key, experiment = keys[protocol], built.experiments[protocol]
-                what = key, stop, experiment, model.units_at(esn0_db)
-                points.append(Point(built.curve.label, *snrs, scenario.seed, *what))
+                label, units = built.curve.label, model.units_at(esn0_db)
+                points.append(Point(label, *snrs, scenario.seed, key, stop, experiment, units))
         return points
 
     def drawings(self) -> Iterator[tuple[str, bytes]]:

@@ -21,7 +21,7 @@ def set_gains(graph: nx.Graph, propagation: Propagation, absolute: bool, is_map:
     `radio`, where 0 dB is no default."""
     links: list[Link] = list(graph.edges(data=True))
     open_links = [link for link in links if "gain_db" not in link[2]]
-    ends = [propagation.indices([link[end] for link in open_links]) for end in (0, 1)]
+    ends = [propagation.indices([link[:2][end] for link in open_links]) for end in (0, 1)]
     shadows_db = np.broadcast_to(propagation.shadow_db(*ends), len(open_links)).tolist()
     gains_db = propagation.gain_db(*ends).tolist()
     wired, unplaced, from_places = [], [], []
@@ -57,8 +57,8 @@ def set_gains(graph: nx.Graph, propagation: Propagation, absolute: bool, is_map:
     if notes:
         message = f"topology: of {len(links):,} links, {'; '.join(notes)}."
         warnings.warn(f"{message} A link's loss_db overrides that.", InputWarning, stacklevel=2)
-    for link in links:
-        _finish(*link)
+    for a, b, link in links:
+        _finish(a, b, link)
 
 
 def _radio_gains_db(links: list[Link]) -> list[float]:

@@ -151,7 +151,7 @@ class Network:
         graph, later, count = nx.Graph(), set(nodes), 0
         graph.add_nodes_from((node, self.graph.nodes[node]) for node in nodes)
         propagation = self.propagation
-        indices = propagation.indices(nodes) if propagation else []
+        indices = propagation.indices(nodes) if propagation else np.zeros(0, np.intp)
         for rank, node in enumerate(nodes):
             later.remove(node)
             links = {other: link for other, link in self.graph[node].items() if other in later}
