@@ -9,7 +9,7 @@ import numpy as np
 from netsim.topology.network import Network
 
 DRAWN_LINKS = 20_000
-_FAR = 2.5  # times the radius that holds three quarters of the nodes
+_FAR = 3.5  # times the radius that holds three quarters of the nodes
 
 Places = dict[str, np.ndarray]
 
@@ -50,7 +50,8 @@ def _pull_in(places: Places) -> set[str]:
     centre = np.median([*places.values()], axis=0)
     radii = {name: math.dist(place, centre) for name, place in places.items()}
     edge = _FAR * float(np.quantile([*radii.values()], 0.75))
-    far = {name for name in places if len(places) >= 12 and radii[name] > 1.5 * edge > 0}
+    far = {name for name in places if len(places) >= 12 and radii[name] > edge > 0}
+    edge = 1.1 * max(radii[name] for name in places.keys() - far)
     for name in far:
         places[name] = centre + (places[name] - centre) * edge / radii[name]
     return far

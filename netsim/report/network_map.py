@@ -38,7 +38,7 @@ def map_figure(network: Network, protocol: Protocol, label: str = "") -> Figure:
     places, loose = map_places(network)
     width = 440 if len(places) <= 20 else 600 if len(places) <= _NAMED_NODES else 760
     corner, extent = np.min([*places.values()], 0), np.ptp([*places.values()], axis=0)
-    scale = 1 / (max(extent / (np.array([width, 0.7 * width]) - 2 * _MARGIN)) or 1)
+    scale = 1 / (max(extent / (np.array([width, 0.8 * width]) - 2 * _MARGIN)) or 1)
     page = np.array([width, max(extent[1] * scale + 2 * _MARGIN, 130)])
     places = {n: (place - corner - extent / 2) * scale + page / 2 for n, place in places.items()}
 
@@ -134,7 +134,7 @@ def _draw_scale(axes: Axes, ink: Ink, points_a_metre: float) -> None:
 def _name_nodes(axes: Axes, ink: Ink, network: Network, protocol: Protocol, places: Places) -> None:
     """The ends of flows come first. On a crowded map, a name that finds no room is left out."""
     ends = [end for flow in network.flows for end in (flow.source, *flow.destinations)]
-    relays = sorted(set().union(*coding_points(protocol).values())) + [*protocol.rehearsal.relays]
+    relays = [*sorted(set().union(*coding_points(protocol).values())), *protocol.rehearsal.relays]
     few = len(places) <= _NAMED_NODES
     stations = dict.fromkeys([*ends, *relays, *(network.stations if few else ())])
     nodes = [node for station in stations for node in network.stations[station]]

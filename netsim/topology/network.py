@@ -8,6 +8,7 @@ from itertools import product
 from typing import Any, NamedTuple
 
 import networkx as nx
+import numpy as np
 
 from netsim import limits
 from netsim.errors import BadKey
