@@ -13,7 +13,7 @@ from PIL import Image
 
 ROOT = Path(__file__).parents[1]
 COMPARED = ("two_way", "long_chain", "x", "cross", "butterfly", "random_mesh", "mesh")
-COMPARED += ("adapted", "adapted_unequal", "adapted_mesh")
+COMPARED += ("adapted", "adapted_unequal", "adapted_mesh", "town")
 THRESHOLDS = ("fang_table1",)
 
 

@@ -66,7 +66,9 @@ def threshold(study: Study, out: Path) -> None:
     width = max(len(row["variant"]) for row in rows)
     say(f"{'PEXIT threshold':{width}}  Es/N0 (dB)  Eb/N0 (dB)")
     for row in rows:
-        say(f"{row['variant']:{max(width, 15)}}  {row['esn0_db']:10.3f}  {row['ebn0_db']:10.3f}")
+        power = "" if row.get("power_dbm") is None else f"  at {row['power_dbm']:.3f} dBm"
+        snrs = f"{row['esn0_db']:10.3f}  {row['ebn0_db']:10.3f}{power}"
+        say(f"{row['variant']:{max(width, 15)}}  {snrs}")
     _wrote([write_file(out / "thresholds.csv", to_csv(rows, list(rows[0])))])
 
 

@@ -4,11 +4,13 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import chain
+from typing import NamedTuple
 
 from netsim.plan.steps import Listen, Plan
 from netsim.planner.airtime import Airtime
 from netsim.planner.cooperation import amplified_routes, helped_hops, overheard
 from netsim.planner.hops import Burst, Coding, Hop, Opportunity, Options, hops_of, list_hops
+from netsim.planner.losses import Losses
 from netsim.planner.opportunities import Key, greedy_choice, opportunities
 from netsim.planner.ordering import ordered_plan
 from netsim.planner.packing import Packing
@@ -23,6 +25,17 @@ _EXPONENTS = (1, 2, 6)
 """Of a hop's airtime, as its cost. The higher prefer more and shorter hops, which coding and reuse
 may then make worth while."""
 _TRIED_HOPS = 500  # in all trials of the local search together, which bounds its time
+
+
+class _Draft(NamedTuple):
+    chosen: list[Opportunity]
+    packing: Packing
+    kept: float
+    """The share of packets that find their links there."""
+
+    @property
+    def cost(self) -> float:
+        return self.packing.symbols / self.kept
 
 
 def plan_for_airtime(
@@ -42,14 +55,14 @@ def plan_for_airtime(
         return {}, Plan(())
     # Coding has more ways to fail, so it must save more than those cost.
     worth = 1 - airtime.rates.per * (not airtime.rates.ideal) - 1e-9
-    best: tuple[Routes, Packing] | None = None
+    best: tuple[Routes, _Draft] | None = None
     for each in [coding] if coding is Coding.ANALOGUE else coding.with_simpler:
         drafts = [(r, _Search(list_hops(r), airtime, options).best(each)) for r in candidates]
-        draft = min(drafts, key=lambda draft: draft[1].symbols)
-        if best is None or draft[1].symbols < worth * best[1].symbols:
+        draft = min(drafts, key=lambda draft: draft[1].cost)
+        if best is None or draft[1].cost < worth * best[1].cost:
             best = draft
     assert best is not None
-    return best[0], ordered_plan([airtime.formatted(slot) for slot in best[1].slots])
+    return best[0], ordered_plan([airtime.formatted(slot) for slot in best[1].packing.slots])
 
 
 def with_fitted_formats(plan: Plan, airtime: Airtime, incremental: bool) -> Plan | None:
@@ -69,23 +82,26 @@ class _Search:
         self._options = options._replace(overhearing_db=max(options.overhearing_db, 20))
         self._plain = [Burst.plain(hop) for hop in hops]
         self._alone = [airtime.need(burst) for burst in self._plain]
+        self._losses = Losses(airtime.network, hops)
 
-    def best(self, coding: Coding) -> Packing:
+    def best(self, coding: Coding) -> _Draft:
         """Code greedily, then keep each ban of an opportunity that saves airtime."""
         banned: set[Key] = set()
         tried: set[Key] = set()
-        chosen, packing = self._draft(coding, banned)
+        draft = self._draft(coding, banned)
         for _ in range(min(20, _TRIED_HOPS // len(self._hops)) * (coding is not Coding.ANALOGUE)):
-            if (key := next((each.key for each in chosen if each.key not in tried), None)) is None:
+            key = next((each.key for each in draft.chosen if each.key not in tried), None)
+            if key is None:
                 break
             tried.add(key)
             other = self._draft(coding, banned | {key})
-            if other[1].symbols <= packing.symbols:
-                chosen, packing = other
+            if other.cost <= draft.cost:
+                draft = other
                 banned.add(key)
-        return packing.improve(min(12, 2 + _TRIED_HOPS // len(self._hops)))
+        draft.packing.improve(min(12, 2 + _TRIED_HOPS // len(self._hops)))
+        return draft
 
-    def _draft(self, coding: Coding, banned: set[Key]) -> tuple[list[Opportunity], Packing]:
+    def _draft(self, coding: Coding, banned: set[Key]) -> _Draft:
         def find(hops: Sequence[Hop]) -> list[Opportunity]:
             found = opportunities(hops, self._tolerance, self._options, coding)
             if self._options.combining != "none" and coding is not Coding.ANALOGUE:
@@ -108,7 +124,7 @@ class _Search:
         coded = hops_of(chosen)
         bursts = [burst for opportunity in chosen for burst in opportunity.bursts]
         bursts += [burst for index, burst in enumerate(self._plain) if index not in coded]
-        return chosen, Packing(self._airtime, bursts)
+        return _Draft(chosen, Packing(self._airtime, bursts), self._losses.kept(chosen))
 
     def _fitted(self, opportunity: Opportunity) -> Opportunity | None:
         if not any(isinstance(r, Listen) for burst in opportunity.bursts for r in burst.receives):
@@ -120,4 +136,7 @@ class _Search:
 
     def _saving(self, opportunity: Opportunity) -> float:
         plain = sum(self._alone[index] for index in opportunity.hops)
-        return plain - sum(map(self._airtime.need, opportunity.bursts))
+        saving = plain - sum(map(self._airtime.need, opportunity.bursts))
+        # To lose a share of all packets is as bad as to waste that share of the cycle.
+        lost = self._losses.added(opportunity)
+        return saving - lost * sum(self._alone) if lost else saving

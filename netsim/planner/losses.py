@@ -48,6 +48,10 @@ class Losses:
                 shares[flow] *= chance
         return max(fmean(shares.values()), 1e-200)
 
+    def added(self, opportunity: Opportunity) -> float:
+        """The share of them that this one alone would lose."""
+        return 1 - self.kept([opportunity]) / self.kept([])
+
     def _further(self, opportunity: Opportunity) -> dict[Flow, float]:
         """For each flow, the chance that the links are there which only coding makes it need: the
         other half of a superposed pair, what is overheard, and the other packets of a XOR unless

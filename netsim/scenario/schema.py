@@ -1,5 +1,6 @@
 """The keys that several parts share. Each docstring is the key's entry in the manual."""
 
+import math
 from contextlib import suppress
 from typing import Annotated, Any, Self
 
@@ -243,7 +244,7 @@ class Plot(Section):
     scopes: Annotated[tuple[Text, ...], OneOrMore()] = ("total",)
     """A line for each, such as `total`, `flow:A->B` or `node:R`."""
     x: Text | None = None
-    """An SNR unit or a swept key. Unless given, the SNR as the file has it."""
+    """An SNR unit, `power_dbm` or a swept key. Unless given, the SNR as the file has it."""
     style: Annotated[str, Keyword("screen paper")] = "screen"
     """`paper`: one column wide (3.5 in), in 8 pt type, without a title, and readable in grey."""
     x_label: Text | None = None

@@ -80,6 +80,7 @@ def write_trace(prepared: Prepared, path: Path) -> None:
         if not hasattr(point.experiment, "trace"):
             continue
         place = {"variant": point.variant, "esn0_db": round(point.esn0_db, 10)}
+        place |= {"power_dbm": point.units.power_dbm} if point.units else {}
         events: list[dict[str, object]] = []
         point.experiment.trace(point.esn0_db, np.random.default_rng(point.seed), events.append)
         lines += [json.dumps(place | event, ensure_ascii=False) + "\n" for event in events]

@@ -14,7 +14,7 @@ CHECKED = {"kind": "none", "k": 48, "crc": 16}
 
 
 def scenario(topology, protocol="routing", snr=40, code=SMALL, **rest):
-    snr = snr if isinstance(snr, dict) else {"esn0_db": snr}
+    snr = snr if snr is None or isinstance(snr, dict) else {"esn0_db": snr}
     return {"topology": topology, "protocol": protocol, "snr": snr, "code": code, **rest}
 
 

@@ -124,7 +124,18 @@ FEATURES = {
         {"kind": "butterfly"},
         {"kind": "cross"},
         {"kind": "multi_way"},
+        {"kind": "random", "count": 4},
+        {
+            "kind": "two_way",
+            "nodes": {"A": {"lat_lon": [47.3, 8.5]}, "R": {"lat_lon": [47.30001, 8.5]}},
+            "links": [
+                {"from": "R", "to": "B", "loss_db": 45, "delivery": 1},
+                {"from": "B", "to": "R", "loss_db": 41},
+            ],
+        },
     ],
+    "flows": [None, None, None, None, {"pairs": 2}, {"gateway": "R"}],
+    "radio": [None, None, {"power_dbm": 70}],
     "protocol.kind": ["routing", "xor", "plnc", "amplify", "direct", "jncc", "rlnc"],
     "protocol.receiver": ["s_jcnc", "g_jcnc"],
     "protocol.on_failure": [None, "forward", "silent", "omit"],
@@ -141,6 +152,7 @@ FEATURES = {
     "channel": [
         None,
         "rayleigh",
+        {"shadowing_db": 2},
         {"fading": "nakagami", "m": 2, "coherence": "symbol"},
         {"fading": "rician", "ofdm": {"carriers": 16, "taps": 2}},
     ],
@@ -149,6 +161,7 @@ FEATURES = {
         None,
         TRAFFIC | {"arrivals": "saturated"},
         TRAFFIC | {"load": 0.3, "retries": 1},
+        TRAFFIC | {"load_mbps": 3},
         TRAFFIC | {"load": 0.3, "access": "max_weight"},
     ],
     "sampling": ["plain"] * 5 + ["importance"],
@@ -162,6 +175,7 @@ def test_any_mix_of_features_loses_nothing_at_high_snr_or_is_refused_with_its_re
     drawn = {key: random.choice(values) for key, values in FEATURES.items()}
     protocol = {key[9:]: drawn.pop(key) for key in list(drawn) if key.startswith("protocol.")}
     given = scenario(drawn.pop("topology"), protocol, 120, stop={"packets": 1}, **drawn)
+    given["snr"] = None if given["radio"] else given["snr"]
     try:
         with warnings.catch_warnings(action="ignore"):
             total = netsim.run(given, workers=1)[0]
