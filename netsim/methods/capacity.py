@@ -35,8 +35,10 @@ class Capacity(Experiment):
             isinstance(work, DecodeJointly) for r in protocol.plan.receives() for work in r.then
         ):
             raise Unfit("method", "capacity has no rates for joint decoding. Use outage_bound.")
-        if protocol.network.lossy and not hasattr(protocol, "routes"):
-            raise Unfit("method", "capacity counts a link's delivery along routes. Use simulate.")
+        along_routes = hasattr(protocol, "routes") and protocol.settings.combining == "none"
+        if protocol.network.lossy and not along_routes:
+            problem = "capacity counts a link's delivery only along one route, without combining."
+            raise Unfit("method", f"{problem} Use simulate.")
         if type(protocol).process is not Protocol.process:
             raise Unfit("method", "capacity needs a plan that says all. Use simulate.")
 

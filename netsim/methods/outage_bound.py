@@ -80,11 +80,11 @@ class OutageBound(Experiment):
         medium = Medium(network, physical, esn0_db, replicas, rng)
         medium.tilt = Tilt(physical, self._fades, replicas, ideal=True) if self._fades else None
         fades = cache(lambda attempt: Air({}))
+        slots = cache(lambda attempt: Air(fades(attempt).fading))
 
         def snrs(sender: str, listener: str, attempt: int) -> np.ndarray:
-            air = Air(fades(attempt).fading)  # a slot of its own, which the link may miss
             gains = [
-                [medium.link_gain(air, a, b) for b in network.stations[listener]]
+                [medium.link_gain(slots(attempt), a, b) for b in network.stations[listener]]
                 for a in network.stations[sender]
             ]
             powers = [[mean_power(gain).sum(axis=1, dtype=float) for gain in row] for row in gains]
@@ -94,6 +94,7 @@ class OutageBound(Experiment):
         if isinstance(protocol, MultiWay):
             failures = self._multi_way(protocol, snrs)
         for flow in network.flows if self._routes else ():
+            slots.cache_clear()  # flows share the fading, but links come and go slot by slot
             lost, frames = self._routes.lost(flow, snrs, replicas)  # type: ignore[union-attr]
             failures |= {(flow.name, end): each for end, each in lost.items()}
             if (

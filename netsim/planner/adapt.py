@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cache
 from itertools import chain
 from typing import NamedTuple
 
@@ -43,6 +44,7 @@ def plan_for_airtime(
 ) -> tuple[Routes, Plan]:
     """`route` leaves out the flows that have no route of finite cost."""
 
+    @cache
     def symbols(sender: str, listener: str) -> float:
         lengths = airtime.rates.lengths(*airtime.hearing(listener, (sender,)))
         return airtime.rates.physical.slot_length(min(lengths), ())

@@ -46,8 +46,7 @@ class Rlnc(Routing):
     @classmethod
     def is_compared(cls, network: Network) -> bool:
         """Without erasures its redundancy is pure loss."""
-        links = network.graph.edges(data=True)
-        return any(min(link.get("delivery_from", {0: 1}).values()) < 1 for *_, link in links)
+        return network.lossy
 
     def make_plan(self) -> Plan:
         routed, lag = super().make_plan(), 0

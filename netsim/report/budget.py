@@ -61,5 +61,5 @@ def gains_db(network: Network, sender: str, listener: str) -> list[float]:
 
 def span(values: Iterable[float], style: str) -> str:
     """One number, or the least and the most over the members of arrays."""
-    ranked = sorted(round(value, 2) + 0.0 for value in values)
-    return " to ".join(dict.fromkeys(f"{value:{style}}" for value in (ranked[0], ranked[-1])))
+    ranked = sorted(values)
+    return " to ".join(dict.fromkeys(f"{value:z{style}}" for value in (ranked[0], ranked[-1])))

@@ -8,7 +8,7 @@ SNRS = {"esn0_db": "Es/N0", "ebn0_db": "Eb/N0", "inv_sigma2_db": "1/σ²"}
 ERROR_RATES = {"ber": "BER", "per": "PER", "outage": "outage"}
 MEANS = ("throughput", "delay", "mutual_information")
 """These have intervals, as the error rates do."""
-IN_REAL_UNITS = {"throughput": "throughput_mbps", "delay": "delay_ms"}
+IN_REAL_UNITS = {"throughput": "throughput_mbps", "delay": "delay_ms", "delay_p95": "delay_p95_ms"}
 """With `radio`, these stand in for them in tables and plots."""
 DROPS = ("dropped", "dropped_queue", "dropped_retries")
 COUNTS = ("packets", "packet_errors", "bits", "bit_errors", *DROPS)
@@ -22,8 +22,8 @@ COLUMNS = (
     *(f"{metric}_{end}" for metric in MEANS for end in ("low", "high")),
     *("queue_length", "energy_per_bit", "dropped_queue", "dropped_retries", "slots"),
     *("warning", "symbols"),
-    *("power_dbm", *IN_REAL_UNITS.values(), "delay_p95_ms"),
-    *(f"{metric}_{end}" for metric in IN_REAL_UNITS.values() for end in ("low", "high")),
+    *("power_dbm", *IN_REAL_UNITS.values()),
+    *(f"{metric}_{end}" for metric in ("throughput_mbps", "delay_ms") for end in ("low", "high")),
 )
 DENSITY_COLUMNS = ("variant", *SNRS, "scope", "llr", "density", "gaussian", "power_dbm")
 
@@ -33,7 +33,7 @@ AXES = {
     "per": "Packet error rate",
     "outage": "Outage probability",
     "throughput": "Throughput (bits per symbol time)",
-    "power_dbm": "Transmit power (dBm)",
+    "power_dbm": "Power (dBm)",
     "throughput_mbps": "Throughput (Mb/s)",
     "delay_ms": "Mean delay (ms)",
     "delay_p95_ms": "95th percentile of delay (ms)",

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from netsim.report.columns import ERROR_RATES, MEANS, SNRS, Row
+from netsim.report.columns import ERROR_RATES, IN_REAL_UNITS, MEANS, SNRS, Row
 from netsim.report.labels import level, setting
 from netsim.report.layout import Layout, Plot
 
@@ -32,7 +32,13 @@ class Line:
 
 def chosen_plots(rows: Sequence[Row], layout: Layout) -> tuple[Plot, ...]:
     usual = (m for m in (*ERROR_RATES, *MEANS) if any(row[m] is not None for row in rows))
-    return layout.plots or tuple(map(Plot, usual))
+    return layout.plots or tuple(Plot(shown_as(metric, rows)) for metric in usual)
+
+
+def shown_as(metric: str, rows: Sequence[Row]) -> str:
+    """In real units, if all rows have them."""
+    real = rows and all(row.get("power_dbm") is not None for row in rows)
+    return IN_REAL_UNITS.get(metric, metric) if real else metric
 
 
 def snr_column(rows: Sequence[Row], layout: Layout) -> str:

@@ -102,7 +102,9 @@ def _links(protocol: Protocol) -> Iterator[str]:
     yield "Links in use:"
     for a, b in sorted({tuple(sorted((s, r.station))) for r in receives for s in r.senders}):
         links = [network.graph[u][v] for u in network.stations[a] for v in network.stations[b]]
-        gains = _each_way(lambda s, r: span(gains_db(network, s, r), "g"), a, b)
+        gains = _each_way(
+            lambda s, r: span((round(g, 2) for g in gains_db(network, s, r)), "g"), a, b
+        )
         chances = _each_way(lambda s, r: f"{network.delivery(s, r):.3g}", a, b)
         delivery = "" if chances == "1" else f", delivery {chances}"
         phases = {link["phase_deg"] for link in links}

@@ -15,7 +15,7 @@ from netsim.report.columns import COLUMNS, TEXTS, Row
 from netsim.report.figures import curves_figure, density_figure, winners_figure
 from netsim.report.labels import axis_name, level, printable, slug
 from netsim.report.layout import SCREEN, Layout, Plot
-from netsim.report.lines import LEVELS, chosen_plots, lines_of, snr_column
+from netsim.report.lines import LEVELS, chosen_plots, lines_of, shown_as, snr_column
 from netsim.report.palette import Palette
 
 DENSITY = "llr_density"
@@ -50,7 +50,7 @@ def _charts(
     rows: Sequence[Row], densities: Sequence[Row], layout: Layout, style: str | None
 ) -> Iterator[Chart]:
     palette, snr, usual = Palette(rows, layout), snr_column(rows, layout), style or SCREEN
-    throughput = Plot("throughput", x=layout.x, style=usual)
+    throughput = Plot(shown_as("throughput", rows), x=layout.x, style=usual)
     if layout.baseline is not None and (lines := lines_of(rows, layout, throughput)):
         draw = partial(winners_figure, layout.heading, lines, throughput, palette)
         yield Chart("winners", "Where each protocol wins", draw, usual)

@@ -68,7 +68,9 @@ def _plain_watch(console: Console, start: float) -> Callable[[Sequence[PointResu
         line = _headline(results, start)
         if running := next((r for r in results if r.seconds and not r.finished), None):
             errors, packets, _ = _progress(running)
-            line += f"; {printable(running.point.variant)} at Es/N0 {running.point.esn0_db:.4g} dB"
+            point, units = running.point, running.point.units
+            at = f"{units.power_dbm:g} dBm" if units else f"Es/N0 {point.esn0_db:.4g} dB"
+            line += f"; {printable(point.variant)} at {at}"
             line += f": {errors} errors in {packets} packets"
         console.out(encodable(console, line), highlight=False)
 
@@ -93,7 +95,8 @@ def _view(console: Console, results: Sequence[PointResult], start: float) -> Gro
     shown = [*(r for r in results if r.finished), *running][-room:]
     table = Table(box=None, pad_edge=False)
     table.add_column("curve", no_wrap=True, max_width=max(console.width - 56, 8))
-    for heading in ("Es/N0 dB", "errors", "packets"):
+    real = all(result.point.units for result in results)
+    for heading in ("dBm" if real else "Es/N0 dB", "errors", "packets"):
         table.add_column(heading, justify="right", no_wrap=True)
     table.add_column("stopped by", no_wrap=True)
     for result in shown:
@@ -105,7 +108,7 @@ def _view(console: Console, results: Sequence[PointResult], start: float) -> Gro
         )
         table.add_row(
             Text(encodable(console, printable(point.variant))),
-            f"{point.esn0_db:.2f}",
+            f"{point.units.power_dbm if real and point.units else point.esn0_db:.2f}",
             *((str(errors), str(packets)) if packets else ("", "")),
             (result.stopped_by or "done") if result.finished else ProgressBar(1, share, width=12),
         )

@@ -142,11 +142,10 @@ def _weigh(row: Row, ratios: dict[str, Ratio]) -> None:
 
 def _add_real_units(row: Row, point: Point) -> None:
     assert point.units
-    scales = {"throughput": point.units.bandwidth_mhz, "delay": point.units.slot_ms}
     for metric, column in IN_REAL_UNITS.items():
-        for end in ("", "_low", "_high"):
-            row[column + end] = row[metric + end] and row[metric + end] * scales[metric]
-    row["delay_p95_ms"] = row["delay_p95"] and row["delay_p95"] * scales["delay"]
+        scale = point.units.bandwidth_mhz if metric == "throughput" else point.units.slot_ms
+        for end in ("", "_low", "_high") if metric in MEANS else ("",):
+            row[column + end] = row[metric + end] and row[metric + end] * scale
 
 
 def _allow_for_tables(row: Row, result: PointResult) -> None:

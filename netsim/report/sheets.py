@@ -7,7 +7,7 @@ from netsim.report.columns import ERROR_RATES, MEANS, Row
 from netsim.report.gains import Crossing, crossings, throughput_gains
 from netsim.report.labels import level, printable
 from netsim.report.layout import CAPACITY, Layout
-from netsim.report.lines import snr_column, sources
+from netsim.report.lines import shown_as, snr_column, sources
 
 _HEADINGS = {
     "packets": "packets",
@@ -23,6 +23,7 @@ _HEADINGS = {
     "stopped_by": "stop",
     "warning": "warning",
 }
+_REAL_HEADINGS = {"throughput_mbps": "Mb/s", "delay_ms": "delay ms", "delay_p95_ms": "p95 ms"}
 _SOURCES = {"bound": "bound", "analysis": "analysis", "table": "from tables"}
 
 
@@ -51,6 +52,7 @@ def results_sheet(rows: Sequence[Row], layout: Layout, intervals: bool = False) 
     columns = [c for c in _HEADINGS if any(row[c] is not None for row in rows)]
     if layout.baseline is None and "slots" in columns:
         columns.remove("slots")
+    columns = [shown_as(column, rows) for column in columns]
     decimals = max(
         (len(f"{row[snr] or 0:.4f}".rstrip("0").split(".")[1]) for row in rows), default=0
     )
@@ -63,7 +65,7 @@ def results_sheet(rows: Sequence[Row], layout: Layout, intervals: bool = False) 
     labels = [
         named(", ".join(_curve(r)).removesuffix(", total"), source[r["variant"]]) for r in rows
     ]
-    headings = [level(snr), *(_HEADINGS[column] for column in columns)]
+    headings = [level(snr), *((_HEADINGS | _REAL_HEADINGS)[column] for column in columns)]
     return Sheet(printable(layout.heading), headings, labels, cells, _notes(rows, columns, layout))
 
 
@@ -99,7 +101,9 @@ def _cell(row: Row, column: str, intervals: bool) -> str:
     value = row[column]
     if value is None:
         return ""
-    if column not in (*ERROR_RATES, *MEANS):
+    if column == "delay_p95_ms":
+        return f"{value:#.4g}"
+    if column not in (*ERROR_RATES, *MEANS, *_REAL_HEADINGS):
         if isinstance(value, float):
             return f"{value:.2f}x" if column == "gain" else f"{round(value, 2):g}"
         return printable(str(value).partition(":")[0])
@@ -107,6 +111,7 @@ def _cell(row: Row, column: str, intervals: bool) -> str:
     if column in ERROR_RATES and value == 0 and high:
         return f"<{high:.1e}"
     style = ".2e" if column in ERROR_RATES else ".2f" if column == "delay" else ".4f"
+    style = "#.4g" if column in _REAL_HEADINGS else style
     if intervals and low is not None and high is not None:
         return f"{value:{style}}\n{low:{style}} – {high:{style}}"
     return f"{value:{style}}"

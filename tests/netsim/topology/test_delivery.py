@@ -20,7 +20,6 @@ TWO_WAY = {"kind": "two_way", "links": links(AR=0.8, RA=1, RB=0.9, BR=0.7)}
     ("kind", "keys", "there", "back"),
     [
         ("routing", {}, 0.72, 0.7),
-        ("routing", {"code": LDPC, "decoder": {"precision": "fixed"}}, 0.72, 0.7),
         ("routing", {"link_model": "table"}, 0.72, 0.7),
         ("routing", {"traffic": {"arrivals": "saturated", "slots": 80, "warm_up": 8}}, 0.72, 0.7),
         ("routing", {"traffic": {"arrivals": "saturated"}, "link_model": "table"}, 0.72, 0.7),

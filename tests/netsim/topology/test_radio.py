@@ -138,10 +138,11 @@ def test_far_clusters_stay_joined_though_each_node_keeps_only_its_best_links():
 @pytest.mark.parametrize("kind", ["routing", "xor", "plnc", "amplify"])
 def test_a_radio_gives_the_results_of_the_same_received_snrs(kind):
     links = [{"between": ["R", end], "loss_db": 107} for end in "AB"]
-    real = with_radio(rows, {"kind": "two_way", "links": links}, kind, code=CHECKED)["total"]
+    real = with_radio(
+        rows, {"kind": "two_way", "links": links}, kind, code=CHECKED, packets=10_000
+    )["total"]
     plain = rows("two_way", kind, 20 - 107 + 93.99, CHECKED, packets=20_000)["total"]
-    assert real["per_low"] <= plain["per_high"]
-    assert plain["per_low"] <= real["per_high"]
+    assert_within_interval(real, "per", plain["per"])
 
 
 @pytest.mark.parametrize(
