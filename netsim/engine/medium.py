@@ -165,24 +165,26 @@ class Medium:
         return total if total.shape[-1] == 1 else total[..., : sent.signal.shape[-1]]
 
     def link_gain(self, air: Air, sender: str, listener: str) -> Samples:
+        """The faded gain, where the link is there in this slot."""
+        gain, link = self.faded_gain(air, sender, listener), (sender, listener)
+        if (
+            not self.network.lossy
+            or (chance := delivery_from(sender, self.network.graph.edges[link])) == 1
+        ):
+            return gain
+        if link not in air.there:
+            air.there[link] = self.rng.random(self.replicas) < chance
+        # Not quite zero: without any evidence a decoder would find the valid word of all zeros.
+        left = min(math.sqrt(ABSENT_SNR * self.noise_power / self.network.power(*link)), 1e-3)
+        return np.where(air.there[link].reshape(-1, 1, 1, 1), gain, gain * np.float32(left))
+
+    def faded_gain(self, air: Air, sender: str, listener: str) -> Samples:
         """(replicas, rx, tx, symbols or 1) between two linked nodes, with power and fading."""
         amplitude, antennas = self.amplitude(sender, listener), self._antennas(sender, listener)
         if self.physical.fading.kind == "none":
-            gain = np.full((self.replicas, *antennas, 1), amplitude)
-        else:
-            gain = self._fading(air, sender, listener, *antennas)
-            gain = gain if amplitude == 1 else amplitude * gain
-        if not self.network.lossy:
-            return gain
-        if (chance := delivery_from(sender, self.network.graph[sender][listener])) == 1:
-            return gain
-        if (sender, listener) not in air.there:
-            air.there[sender, listener] = self.rng.random(self.replicas) < chance
-        # Not quite zero: without any evidence a decoder would find the valid word of all zeros.
-        gone = np.float32(
-            min(math.sqrt(ABSENT_SNR * self.noise_power) / float(abs(amplitude)), 1e-3)
-        )
-        return np.where(air.there[sender, listener].reshape(-1, 1, 1, 1), gain, gain * gone)
+            return np.full((self.replicas, *antennas, 1), amplitude)
+        fading = self._fading(air, sender, listener, *antennas)
+        return fading if amplitude == 1 else amplitude * fading
 
     def _antennas(self, sender: str, listener: str) -> tuple[int, int]:
         nodes = self.network.graph.nodes

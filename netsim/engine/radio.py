@@ -120,7 +120,7 @@ class Radio:
             [
                 np.max(
                     [
-                        mean_power(medium.link_gain(air, member, node)).mean(axis=(1, 2))
+                        mean_power(medium.faded_gain(air, member, node)).mean(axis=(1, 2))
                         for node in stations[listener]
                     ],
                     axis=0,

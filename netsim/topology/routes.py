@@ -26,7 +26,7 @@ def find_routes(network: Network, hop_cost: HopCost | None = None) -> dict[Flow,
     links = station_links(network)
     airtime = None
     if hop_cost:
-        airtime = np.array([hop_cost(*way) for way in links.ways]).reshape(-1, 2)
+        airtime = np.array([hop_cost(*way) for way in links.ways], float).reshape(-1, 2)
         airtime *= np.where(links.cost > 0, links.cost, 1)
 
     @lru_cache(maxsize=8)
