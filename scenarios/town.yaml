@@ -2,8 +2,19 @@
 # For `netsim compare`. Runs in about a minute on two cores.
 description: Town mesh
 topology: {kind: file, path: town.json}
-flows: {gateway: hall, pairs: 4, seed: 7}
-radio: {power_dbm: {from: 0, to: 30, step: 5}, frequency_mhz: 2400, bandwidth_mhz: 20, antenna_gain_db: 5}
+flows: {gateway: hall, pairs: 3, seed: 5}
+radio:
+  power_dbm: {from: 0, to: 24, step: 6}
+  frequency_mhz: 2400
+  bandwidth_mhz: 20
+  antenna_gain_db: 6
 channel: {path_loss_exponent: 2.7, shadowing_db: 4}
 link_adaptation: true
-stop: {errors: 1000, packets: 1000}
+protocol: {generation: 4, redundancy: 1}  # of rlnc
+compare:
+  routing: {protocol: routing}
+  xor: {protocol: xor}
+  plnc: {protocol: plnc}
+  rlnc: {protocol: rlnc}
+stop: {packets: 600}
+plot: [{metric: throughput_mbps}, {metric: per}]

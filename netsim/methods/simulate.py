@@ -107,6 +107,8 @@ class Simulation(Experiment):
         warm_up = protocol.rehearsal.warm_up
         # A large network's replicas are kept shorter, so that a batch does not dwarf the limits.
         enough = max(2 * warm_up, _PACKETS_A_REPLICA // len(protocol.rehearsal.lags))
+        if protocol.airtime:  # its points are read for throughput, which takes few packets
+            enough = 2 * warm_up
         cycles = cycles or max(1, min(_CYCLES_A_WARM_UP * warm_up, enough))
         self.cycles = range(warm_up, warm_up + cycles)
 
