@@ -4,7 +4,7 @@ description: Town mesh
 topology: {kind: file, path: town.json}
 flows: {gateway: hall, pairs: 3, seed: 5}
 radio:
-  power_dbm: {from: 0, to: 24, step: 6}
+  power_dbm: {from: 6, to: 30, step: 6}
   frequency_mhz: 2400
   bandwidth_mhz: 20
   antenna_gain_db: 6
@@ -16,5 +16,5 @@ compare:
   xor: {protocol: xor}
   plnc: {protocol: plnc}
   rlnc: {protocol: rlnc}
-stop: {packets: 600}
+stop: {errors: 750, packets: 750}
 plot: [{metric: throughput_mbps}, {metric: per}]

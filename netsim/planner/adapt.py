@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from itertools import chain
 from typing import NamedTuple
 
@@ -25,6 +25,7 @@ Routes = dict[Flow, Route]
 _EXPONENTS = (1, 2, 6)
 """Of a hop's airtime, as its cost. The higher prefer more and shorter hops, which coding and reuse
 may then make worth while."""
+_SURER = 3
 _TRIED_HOPS = 500  # in all trials of the local search together, which bounds its time
 
 
@@ -49,9 +50,13 @@ def plan_for_airtime(
         lengths = airtime.rates.lengths(*airtime.hearing(listener, (sender,)))
         return airtime.rates.physical.slot_length(min(lengths), ())
 
+    costs: list[HopCost] = [partial(lambda e, a, b: symbols(a, b) ** e, e) for e in _EXPONENTS]
+    if (network := airtime.network).lossy:
+        # A lost packet wastes its whole route's airtime, so surer links may be worth a detour.
+        costs.append(lambda a, b: symbols(a, b) / (network.delivery(a, b) or 1) ** _SURER)
     candidates: list[Routes] = []
-    for exponent in _EXPONENTS:
-        if (routes := route(lambda a, b, e=exponent: symbols(a, b) ** e)) not in candidates:  # type: ignore[misc]
+    for cost in costs:
+        if (routes := route(cost)) not in candidates:
             candidates.append(routes)
     if not candidates[0]:
         return {}, Plan(())

@@ -76,7 +76,8 @@ def _draw_routes(
     lanes: Counter[tuple[str, str]] = Counter()
     entries: list[Entry] = []
     for index, (name, route) in enumerate(routes_of(protocol).items()):
-        colour, dashes = line_style(index)["color"], ("-", "--", "-.", ":")[index % 4]
+        colour = line_style(index)["color"]
+        dashes: Any = ("-", "--", "-.", ":")[index % 4]
         links = [(a, b) for a, ends in route.items() for b in ends]
         lanes.update(links)
         hops = np.array([(centres[a], centres[b]) for a, b in links]).reshape(-1, 2, 2)
@@ -146,7 +147,16 @@ def _name_nodes(axes: Axes, ink: Ink, network: Network, protocol: Protocol, plac
             continue
         ink.box(centre, size, 10)
         weight = "bold" if is_end else "normal"
-        axes.text(*centre, text, fontsize=8, ha="center", va="center", weight=weight, zorder=4)
+        axes.text(
+            centre[0],
+            centre[1],
+            text,
+            fontsize=8,
+            ha="center",
+            va="center",
+            weight=weight,
+            zorder=4,
+        )
         if gap > 10:
             leader = np.array(
                 [places[node], np.clip(places[node], centre - size / 2, centre + size / 2)]

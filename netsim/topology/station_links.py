@@ -38,7 +38,7 @@ class StationLinks:
         self.level_db, self.cost = np.hsplit(np.array(rows, float).reshape(-1, 3), [2])
         self.delivery = np.ones_like(self.level_db)
         if network.lossy:
-            self.delivery.flat = [network.delivery(*way) for way in self.ways]
+            self.delivery.flat[:] = [network.delivery(*way) for way in self.ways]
         self._even = bool((self.level_db[:, 0] == self.level_db[:, 1]).all())
         self._trees: dict[str, nx.Graph] = {}
 
