@@ -22,7 +22,10 @@ from netsim.topology.network import Network
 
 _NAMED_NODES = 60
 _MARGIN = 34
-_CODING = {"sends a XOR": ("D", "#ffd92f"), "hears two frames at once": ("o", "#e41a1c")}
+_CODING = {
+    "mixes packets in one frame": ("D", "#ffd92f"),
+    "hears two frames at once": ("o", "#e41a1c"),
+}
 
 Entry = tuple[Artist, str]
 
@@ -44,7 +47,7 @@ def map_figure(network: Network, protocol: Protocol, label: str = "") -> Figure:
 
     figure = new_figure(f"Topology and routes{f': {label}' if label else ''}", page[1] / 72 + 0.5)
     figure.set_figwidth(width / 72 + 0.15)
-    axes, ink = figure.subplots(), Ink(*page)
+    axes, ink = figure.subplots(), Ink(page, np.array([*places.values()]))
     axes.set(xlim=(0, page[0]), ylim=(0, page[1]), aspect="equal")
     axes.set_axis_off()
     keys = _draw_links(axes, ink, network, places)
