@@ -92,7 +92,7 @@ class PhysicalLayer:
     def network_code(self, format: Format, packets: int) -> NetworkCode:
         """For an interleaved format."""
         if not isinstance(self.code, TurboCode):
-            raise ValueError("joint decoding needs soft values of code bits; use code.kind turbo")
+            raise ValueError("joint decoding needs soft values of code bits. Use code.kind turbo")
         if (format, packets) not in self._made:
             self._made[format, packets] = NetworkCode(self.code, packets, format.bits)
         return self._made[format, packets]
