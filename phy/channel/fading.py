@@ -52,7 +52,7 @@ class Fading:
         if self.kind == "none":
             return np.ones((*links, 1), np.float32)
         if self.ofdm:
-            gains = self._carriers(rng, links, blocks, *self.ofdm)
+            gains = self._carriers(rng, links, blocks, self.ofdm[0])
         elif self.coherence == "symbol":
             gains = self._flat(rng, (*links, blocks))
         else:
@@ -68,6 +68,16 @@ class Fading:
         m = self.m if self.kind == "nakagami" else 1
         return (m - 1) * np.log(powers) - m * powers
 
+    def paths(self, used: int) -> Samples:
+        """(paths, used): each uncorrelated path's RMS gain on the first carriers, under OFDM."""
+        assert self.ofdm
+        carriers, taps = self.ofdm
+        direct = 1 / (1 + 10 ** (-self.k_db / 10)) if self.kind == "rician" else 0
+        powers = np.full(taps, (1 - direct) / taps)
+        powers[0] += direct
+        turns = np.outer(np.arange(taps), np.arange(used) / carriers)
+        return np.sqrt(powers)[:, None] * np.exp(-2j * np.pi * turns)
+
     def _flat(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Samples:
         if self.kind == "nakagami" and self.aligned:
             return self._nakagami_magnitudes(rng, shape)
@@ -75,18 +85,18 @@ class Fading:
         return np.abs(gains) if self.aligned else gains
 
     def _carriers(
-        self,
-        rng: np.random.Generator,
-        links: tuple[int, ...],
-        blocks: int,
-        carriers: int,
-        taps: int,
+        self, rng: np.random.Generator, links: tuple[int, ...], blocks: int, carriers: int
     ) -> Samples:
         draws = -(-blocks // carriers) if self.coherence == "symbol" else 1
-        paths = self._paths(rng, (*links, draws * taps), taps).reshape(*links, draws, taps)
-        used = min(carriers, blocks)
-        gains = carrier_gains(paths, carriers, used).reshape(*links, draws * used)
+        gains = self._response(rng, (*links, draws), min(carriers, blocks)).reshape(*links, -1)
         return np.abs(gains) if self.aligned else gains
+
+    def _response(self, rng: np.random.Generator, shape: tuple[int, ...], used: int) -> Samples:
+        """(*shape, used): the first carriers' gains."""
+        assert self.ofdm
+        carriers, taps = self.ofdm
+        paths = self._paths(rng, (*shape[:-1], shape[-1] * taps), taps).reshape(*shape, taps)
+        return carrier_gains(paths, carriers, used)
 
     def _paths(self, rng: np.random.Generator, shape: tuple[int, ...], taps: int) -> Samples:
         """Complex gains, of which each run of `taps` along the last axis has power 1."""

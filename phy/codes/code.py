@@ -8,6 +8,8 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from phy.arrays import Bits, Indices, Llrs, Mask
+from phy.decoders.with_detector import Detector
+from phy.modem.detector import as_evidence
 from phy.modem.evidence import PairEvidence
 from phy.structure.crc import Standard, append_crc, crc_holds
 
@@ -82,6 +84,10 @@ class Code(ABC):
     def decode_pair(self, evidence: PairEvidence) -> Decoded:
         """The XOR of two senders' payloads, by decoding both words jointly."""
         raise NotImplementedError
+
+    def decode_detected(self, detector: Detector) -> Decoded:
+        """As `decode_pair`. A decoder that can tell the detector what it has learnt does so."""
+        return self.decode_pair(as_evidence(detector.weigh(np.arange(detector.frames), None)))
 
     def degrees(self) -> Indices:
         """(n,): how many checks each sent bit is in, as `decode_pair` sees them."""

@@ -11,6 +11,7 @@ from phy.codes.encoder import Encoder
 from phy.decoders.layout import Layout, group_checks
 from phy.decoders.ldpc import Decoder
 from phy.decoders.state import Settings
+from phy.decoders.with_detector import Detector
 from phy.modem.evidence import PairEvidence
 from phy.structure.matrix import ParityCheck
 
@@ -89,14 +90,22 @@ class LdpcCode(Code):
         evidence = fitted_evidence(self, evidence)
         return self.verdict(*self._decoder.decode_pair(evidence))
 
+    def decode_detected(self, detector: Detector) -> Decoded:
+        require_pairs(self)
+        return self.verdict(*self._decoder.decode_detected(detector))
+
     def degrees(self) -> Indices:
         return self._decoder.layout.input_degrees
 
 
-def fitted_evidence(code: Code, evidence: PairEvidence) -> PairEvidence:
-    """The evidence as the kernels need it. They do not check their indices."""
+def require_pairs(code: Code) -> None:
     if not code.decodes_pairs:
         raise ValueError("joint decoding of two words needs the sum_product rule")
+
+
+def fitted_evidence(code: Code, evidence: PairEvidence) -> PairEvidence:
+    """The evidence as the kernels need it. They do not check their indices."""
+    require_pairs(code)
     evidence = PairEvidence(*(np.ascontiguousarray(part, np.float32) for part in evidence))
     _require_fit(evidence, code.n)
     return evidence

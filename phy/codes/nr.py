@@ -9,12 +9,13 @@ import numpy as np
 
 from phy.arrays import Bits, Indices, Llrs
 from phy.codes.code import Code, Decoded, require_part, require_shape
-from phy.codes.ldpc import decoder_settings, fitted_evidence
+from phy.codes.ldpc import decoder_settings, fitted_evidence, require_pairs
 from phy.codes.nr_decoders import Subgraph, bit_decoder, pair_decoder
 from phy.codes.nr_encoder import encode
 from phy.codes.repeats import add_repeats
 from phy.decoders.ldpc import Decoder
 from phy.decoders.state import Settings
+from phy.decoders.with_detector import Detector
 from phy.modem.evidence import PairEvidence
 from phy.structure.nr_graph import LONGEST, SHORTEST, Lifted, choose_graph
 
@@ -117,6 +118,11 @@ class NrCode(Code):
     def decode_pair(self, evidence: PairEvidence) -> Decoded:
         evidence = fitted_evidence(self, evidence)
         return self.verdict(*_pair_decoder(self._selection, self._settings).decode_pair(evidence))
+
+    def decode_detected(self, detector: Detector) -> Decoded:
+        require_pairs(self)
+        decoder = _pair_decoder(self._selection, self._settings)
+        return self.verdict(*decoder.decode_detected(detector))
 
     def degrees(self) -> Indices:
         return _pair_decoder(self._selection, self._settings).layout.input_degrees

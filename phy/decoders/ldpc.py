@@ -7,6 +7,7 @@ few frames, and a small batch, go in turn with checks across lanes.
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from phy.arrays import Bits, Indices, Llrs, aligned
 from phy.decoders.binary import BitSource
@@ -19,6 +20,8 @@ from phy.decoders.side_by_side import decode_side_by_side, take_lane
 from phy.decoders.sources import Source
 from phy.decoders.state import Settings, State
 from phy.decoders.symbol_nodes import symbols_for
+from phy.decoders.with_detector import Detector, extrinsic, renew
+from phy.modem.detector import as_evidence
 from phy.modem.evidence import PairEvidence
 from phy.simd.lanes import WIDTH
 
@@ -27,7 +30,7 @@ _MOST_BYTES = 8_000_000
 
 
 class Decoder:
-    """Both methods return the decisions at the layout's outputs, and the checks that fail."""
+    """All methods return the decisions at the layout's outputs, and the checks that fail."""
 
     def __init__(self, layout: Layout, settings: Settings) -> None:
         self.layout = layout
@@ -48,6 +51,15 @@ class Decoder:
         if size == 1:
             return self._pairs.run(PairSource(*evidence, 4 * self._places), frames)
         return self._pairs.run(SymbolSource(*evidence, symbols_for(self.layout, size)), frames)
+
+    def decode_detected(self, detector: Detector) -> tuple[Bits, Indices]:
+        """As many frames at a time as the detector has lanes, since each keeps its messages."""
+        frames = np.arange(detector.frames)
+        parts = [
+            self._pairs.run_with(detector, frames[start : start + WIDTH], 4 * self._places)
+            for start in frames[::WIDTH]
+        ]
+        return np.concatenate([p[0] for p in parts]), np.concatenate([p[1] for p in parts])
 
 
 class _Runner:
@@ -79,6 +91,26 @@ class _Runner:
                 take_lane(lanes, lane, state, self._homes, self._settings.layered)
             decode_in_turn(*in_turn, left[lane : lane + 1], int(done[lane]))
         return results
+
+    def run_with(
+        self, detector: Detector, frames: NDArray[np.intp], places: Indices
+    ) -> tuple[Bits, Indices]:
+        layout, graph, limit = self._layout, self._checks_across, self._settings.iterations
+        left = np.arange(len(frames), dtype=np.int32)
+        bits, failed = np.empty((len(left), len(layout.outputs)), np.uint8), np.empty_like(left)
+        states = [self._new_state(layout.spare + WIDTH, graph.variables.size, UNIT) for _ in left]
+        source = PairSource(*as_evidence(detector.weigh(frames, None)), places)
+        for done in range(0, limit, detector.every):
+            if done:
+                priors = np.array([extrinsic(states[i], layout.inputs) for i in left])
+                for i, weights in zip(left, detector.weigh(frames[left], priors), strict=True):
+                    renew(states[i], layout.inputs, weights)
+            settings = self._settings._replace(iterations=min(done + detector.every, limit))
+            for one in left.reshape(-1, 1):
+                decode_in_turn(source, settings, graph, states[one[0]], bits, failed, one, done)
+            if not len(left := left[failed[left] > 0]):
+                break
+        return bits, failed
 
     def _new_state(self, variables: int, edges: int, value: float | None) -> State:
         beliefs, messages = self._floats * variables, self._floats * edges

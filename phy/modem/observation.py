@@ -7,8 +7,10 @@ import numpy as np
 
 from phy.arrays import Floats, Llrs, Samples
 from phy.modem.bit_pairs import bit_pairs, too_many_states
+from phy.modem.chain import Chain, chain_of
 from phy.modem.combining import combine_blocks, combine_symbols
 from phy.modem.demapper import demap
+from phy.modem.detector import as_evidence, detect
 from phy.modem.evidence import PairEvidence
 from phy.modem.modulation import Waveform
 from phy.modem.triangle import Triangle, triangulate
@@ -33,6 +35,22 @@ class Observation(NamedTuple):
     waveform: Waveform
 
 
+class Staggered(Observation):
+    """Two senders, of whom B is late by part of a symbol. Each symbol time of A's has two samples.
+
+    Arrays have 2 rx rows and symbols + 1 times. At time n the first rx rows hold A's symbol n with
+    B's symbol n − 1, and the others hold both symbols n. The gains include the root of each part's
+    length, so all rows have noise of the usual power.
+    """
+
+    __slots__ = ()
+
+    def chain(self) -> Chain:
+        if reason := too_many_states(self.waveform, max(gain.shape[2] for gain in self.gains)):
+            raise ValueError(reason)
+        return chain_of(*self[:3], real_symbols=self.waveform.bits_per_symbol == 1)
+
+
 def llrs(observation: Observation, n_bits: int) -> Llrs:
     """(frames, n_bits) for one sender: 4 Re Σ h* y / N0 for BPSK, summed over the antennas."""
     if observation.waveform.is_qam:
@@ -50,7 +68,10 @@ def pair_evidence(observation: Observation, n_bits: int) -> PairEvidence:
 
     The bits that fill the last group get LLRs that outweigh their coupling, so they read as known
     zeros. Senders that both have one antenna share no Alamouti block: their groups are symbols.
+    Senders out of step get groups of one bit, each exact with all other bits unknown.
     """
+    if isinstance(observation, Staggered):
+        return as_evidence(detect(observation.chain(), observation.waveform, n_bits))
     if (waveform := observation.waveform).is_qam:
         if reason := too_many_states(waveform, _groups(observation, n_bits, senders=2)[1]):
             raise ValueError(reason)
@@ -83,6 +104,8 @@ def _groups(observation: Observation, n_bits: int, senders: int) -> tuple[int, i
     """How many groups hold the bits, and the symbols in each."""
     samples, gains, _, waveform = observation
     symbols = samples.shape[2]
+    if isinstance(observation, Staggered):
+        raise ValueError("the senders are out of step; use pair_evidence, or sampled_once first")
     if len(gains) != senders:
         raise ValueError(f"expected the gains of {senders} sender(s), not of {len(gains)}")
     tx = max(gain.shape[2] for gain in gains)

@@ -1,19 +1,25 @@
 """Joint channel decoding and network coding: decode the XOR, and neither message by itself."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from phy.analysis.mutual_information import pair_information, xor_information
 from phy.arrays import Bits, Floats
 from phy.codes.code import Code, Decoded
+from phy.decoders.with_detector import Detector
 from phy.modem.bit_pairs import too_many_states
+from phy.modem.chain import Chain
+from phy.modem.detector import detect
 from phy.modem.marginals import xor_llr
 from phy.modem.modulation import Waveform
-from phy.modem.observation import Observation, pair_evidence
+from phy.modem.observation import Observation, Staggered, pair_evidence
 from phy.receivers.receiver import Receiver
 
 
 class SimpleJcnc(Receiver):
     """S-JCNC: the XOR of two codewords is a codeword, so its LLRs go to the ordinary decoder."""
+
+    resolves_timing = True
 
     def decode(self, observation: Observation, code: Code) -> Decoded:
         llrs = xor_llr(pair_evidence(observation, code.n))
@@ -30,7 +36,11 @@ class SimpleJcnc(Receiver):
 class GeneralizedJcnc(Receiver):
     """G-JCNC: decode both words together, over pairs of bits, and take the XOR last."""
 
+    resolves_timing = True
+
     def decode(self, observation: Observation, code: Code) -> Decoded:
+        if isinstance(observation, Staggered):
+            return code.decode_detected(_detector(observation, code.n))
         return code.decode_pair(pair_evidence(observation, code.n))
 
     def unfit(self, code: Code, antennas: int) -> str | None:
@@ -56,3 +66,13 @@ class GeneralizedJcnc(Receiver):
         """That of the XOR. Half the sum rate is no measure of it: at equal gains it stops at 0.75
         bit, and at others belief propagation stays far from it."""
         return xor_information(observation, bits_a, bits_b)
+
+
+def _detector(observation: Staggered, n_bits: int) -> Detector:
+    chain, waveform = observation.chain(), observation.waveform
+
+    def weigh(frames: NDArray[np.intp], priors: Floats | None) -> Floats:
+        return detect(Chain(*(part[frames] for part in chain)), waveform, n_bits, priors)
+
+    # The more states the detector has, the more rarely it is worth asking.
+    return Detector(len(chain.pulls), weigh, every=max(4, 2 * waveform.bits_per_symbol))

@@ -15,8 +15,9 @@ from phy.codes.code import Code
 from phy.modem.demapper import demap
 from phy.modem.marginals import cancel, swapped
 from phy.modem.modulation import Waveform
-from phy.modem.observation import Observation, matched_filter, triangle
+from phy.modem.observation import Observation, Staggered, matched_filter, triangle
 from phy.modem.triangle import Reals
+from phy.receivers.equaliser import Equaliser
 from phy.receivers.separate import Separate
 
 _TINY = np.float32(1e-30)
@@ -68,7 +69,9 @@ class QamFilter:
 
 def linear_filter(
     observation: Observation, n_bits: int, noise_share: float
-) -> LinearFilter | QamFilter:
+) -> LinearFilter | QamFilter | Equaliser:
+    if isinstance(observation, Staggered):
+        return Equaliser(observation, n_bits, noise_share)
     kind = QamFilter if observation.waveform.is_qam else LinearFilter
     return kind(observation, n_bits, noise_share)
 

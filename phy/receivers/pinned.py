@@ -15,7 +15,7 @@ from phy.arrays import Mask
 from phy.codes.code import Code, Decoded
 from phy.modem.evidence import PairEvidence
 from phy.modem.marginals import xor_llr
-from phy.modem.observation import Observation, pair_evidence
+from phy.modem.observation import Observation, Staggered, pair_evidence
 from phy.receivers.jcnc import GeneralizedJcnc
 
 _Picks = NDArray[np.intp]
@@ -35,6 +35,8 @@ class PinnedJcnc(GeneralizedJcnc):
     """
 
     def decode(self, observation: Observation, code: Code) -> Decoded:
+        if isinstance(observation, Staggered):  # the offset tells the senders apart
+            return super().decode(observation, code)
         evidence = pair_evidence(observation, code.n)
         gap = evidence.llr_a - evidence.llr_b
         distance = np.einsum("fi,fi->f", gap, gap)

@@ -9,7 +9,8 @@ from phy.analysis.mutual_information import xor_information
 from phy.arrays import Bits, Floats
 from phy.codes.code import Code, Decoded
 from phy.modem.modulation import Waveform
-from phy.modem.observation import Observation
+from phy.modem.observation import Observation, Staggered
+from phy.modem.staggered import sampled_once
 
 
 class Receiver(ABC):
@@ -17,6 +18,8 @@ class Receiver(ABC):
 
     needs_fading = False
     """Whether it must see the two senders from different directions."""
+    resolves_timing = False
+    """Whether it takes a `Staggered` observation. If not, it gets one sample a symbol."""
 
     options: Mapping[str, Any] = MappingProxyType({})
     """The scenario's `protocol.options`."""
@@ -24,6 +27,12 @@ class Receiver(ABC):
     @abstractmethod
     def decode(self, observation: Observation, code: Code) -> Decoded:
         """The XOR of the payloads of the observation's two senders."""
+
+    def view(self, observation: Observation) -> Observation:
+        """What this receiver is to be given."""
+        if isinstance(observation, Staggered) and not self.resolves_timing:
+            return sampled_once(observation)
+        return observation
 
     def unfit(self, code: Code, antennas: int) -> str | None:
         """Why this cannot work at a listener with so many antennas, and the cure."""

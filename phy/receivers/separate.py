@@ -15,6 +15,8 @@ from phy.receivers.receiver import Receiver, xor_of
 class Separate(Receiver):
     """Separate decoding from exact LLRs. It fails where the two channels are alike."""
 
+    resolves_timing = True
+
     def llrs(self, observation: Observation, n_bits: int) -> tuple[Llrs, Llrs]:
         """A's and B's LLRs, each at least `n_bits` long."""
         evidence = pair_evidence(observation, n_bits)

@@ -12,7 +12,9 @@ from phy.arrays import Bits, Floats, Llrs, Mask
 from phy.codes.code import Code, Decoded
 from phy.modem.evidence import PairEvidence
 from phy.modem.marginals import cancel, padded_levels, swapped
-from phy.modem.observation import Observation, pair_evidence, triangle
+from phy.modem.observation import Observation, Staggered, pair_evidence, triangle
+from phy.modem.observation import llrs as lone_llrs
+from phy.modem.staggered import without
 from phy.modem.triangle import Triangle
 from phy.receivers.linear import demap_axes, linear_filter, too_few_to_null
 from phy.receivers.receiver import Receiver, xor_of
@@ -20,6 +22,7 @@ from phy.receivers.receiver import Receiver, xor_of
 
 class MmseSic(Receiver):
     noise_share = 1.0
+    resolves_timing = True
 
     def decode(self, observation: Observation, code: Code) -> Decoded:
         a_first, llrs = self.first_layer(observation, code.n)
@@ -46,6 +49,8 @@ class MmseSic(Receiver):
 
     def second_layer(self, observation: Observation, a_first: Mask, first: Bits) -> Llrs:
         """The other sender's LLRs, once the code bits `first` are subtracted."""
+        if isinstance(observation, Staggered):
+            return _cancel_staggered(observation, a_first, first)
         if observation.waveform.is_qam:
             return _cancel_qam(observation, a_first, first)
         n_bits = first.shape[1]
@@ -55,6 +60,14 @@ class MmseSic(Receiver):
             chosen = PairEvidence(*(part[frames] for part in view))
             llrs[frames] = cancel(chosen, padded_levels(first[frames], chosen))[:, :n_bits]
         return llrs
+
+
+def _cancel_staggered(observation: Staggered, a_first: Mask, first: Bits) -> Llrs:
+    either = []
+    for sender, gain in enumerate(observation.gains):
+        signal = observation.waveform.modulate(first, gain.shape[2])
+        either.append(lone_llrs(without(observation, sender, signal), first.shape[1]))
+    return np.where(a_first[:, None], *either)
 
 
 def _cancel_qam(observation: Observation, a_first: Mask, first: Bits) -> Llrs:
