@@ -12,12 +12,13 @@ from numpy.typing import NDArray
 
 from netsim.engine.tilt import Tilt
 from netsim.engine.word import Term
+from netsim.link.arrival import Arrival, Contents, Heard, mean_power
 from netsim.link.format import Format
+from netsim.link.front_end import Training
 from netsim.link.physical import ABSENT_SNR, PhysicalLayer
+from netsim.link.training import believe
 from netsim.topology.network import Network, delivery_from
 from phy.arrays import Bits, Floats, Mask, Samples
-from phy.channel.superposition import superpose
-from phy.modem.observation import Observation
 from phy.modem.space_time import precoded
 
 Rows = slice | NDArray[np.intp]
@@ -50,14 +51,16 @@ class Transmission:
     on: Mask
     member: NDArray[np.intp] | int = 0
     """Which member of an array sends."""
-    gains: tuple[Samples, ...] = ()
-    """Those with which the frames stand in amplified samples,"""
-    noise_power: Floats | None = None
-    """and the noise beside them."""
+    contents: Contents | None = None
+    """Of amplified samples."""
 
     @cached_property
     def signal(self) -> Samples:
         return self.make_signal()
+
+    @property
+    def symbols(self) -> int:
+        return self.contents.symbols(self.signal) if self.contents else self.signal.shape[-1]
 
 
 @dataclass
@@ -69,6 +72,8 @@ class Air:
     busy: set[str] = field(default_factory=set)
     there: dict[tuple[str, str], Mask] = field(default_factory=dict)
     """For a link with a `delivery`, the replicas that have it."""
+    pilots: dict[tuple[str, tuple[str, ...]], Training] = field(default_factory=dict)
+    """By listener and senders, where they were heard ahead of the frames."""
 
     def occupy(self, station: str) -> None:
         if station in self.busy:
@@ -82,13 +87,6 @@ class Air:
     def frames(self, senders: Sequence[str]) -> tuple[Frame, ...]:
         sent = [self.transmissions[sender] for sender in senders if sender in self.transmissions]
         return tuple(frame for each in sent for frame in each.frames)
-
-
-class Heard(NamedTuple):
-    observation: Observation
-    """With a gain for each frame of the wanted senders."""
-    unwanted_power: Floats
-    """(rows, antennas, symbols or 1): the mean power of the noise and the other senders."""
 
 
 class Medium:
@@ -108,6 +106,7 @@ class Medium:
         self.noise_power = 10 ** (-esn0_db / 10)
         self._coherent_slots = cycle_slots if physical.fading.coherence == "cycle" else 1
         self._symbols = longest_slot_symbols or physical.frame_symbols
+        self._front = physical.front_end
         self._slot, self._air = 0, Air({})
         self.tilt: Tilt | None = None
 
@@ -120,28 +119,58 @@ class Medium:
 
     def hear(self, air: Air, listener: str, wanted: Sequence[str], rows: Rows = ALL) -> Heard:
         """What the node `listener` picks up. Stations other than `wanted` count as noise."""
-        others = self.strays(air, listener, wanted, rows)
-        gains = tuple(self.gain(air, sender, listener, rows) for sender in wanted)
+        arrivals = self._arrivals(air, listener, wanted, rows)
+        waveform = self.physical.waveform_of(air.transmissions[wanted[0]].frames[0].format)
+        training = None
+        for (node, senders), sent in air.pilots.items():
+            if node == listener and set(wanted) <= set(senders):
+                training = [tuple(p.of(rows) for p in sent[senders.index(s)]) for s in wanted]
+        return self._front.receive(self.rng, *arrivals, self.noise_power, waveform, training)
+
+    def known_powers(self, air: Air, listener: str, wanted: Sequence[str]) -> list[Floats]:
+        """(replicas, rx, symbols or 1) of each sender, as the node `listener` knows it."""
+        if not (self._front.pilots and wanted):
+            return [mean_power(self.gain(air, sender, listener)) for sender in wanted]
+        arrivals, strays = self._arrivals(air, listener, wanted, ALL)
+        training = self._front.train(self.rng, arrivals, strays, self.noise_power)
+        air.pilots[listener, tuple(wanted)] = training
+        pairs = zip(training, arrivals, strict=True)
+        return [believe(pilots, self._front.fading, each).link_power for pilots, each in pairs]
+
+    def sounded_power(self, air: Air, sender: str, listener: str) -> Floats:
+        """(replicas, rx, symbols or 1) between two nodes, as they know it before the slot."""
+        gain = self.faded_gain(air, sender, listener)
+        if not self._front.pilots:
+            return mean_power(gain)
+        power = np.full(self.replicas, self.network.power(sender, listener), np.float32)
+        arrival = Arrival.silent(gain, power, gain.shape[3])
+        (pilots,) = self._front.train(self.rng, [arrival], [], self.noise_power)
+        return believe(pilots, self._front.fading, arrival).link_power
+
+    def _arrivals(
+        self, air: Air, listener: str, wanted: Sequence[str], rows: Rows
+    ) -> tuple[list[Arrival], list[Arrival]]:
+        """Those of the wanted stations, and of the strays."""
+        senders, count = [*wanted, *self.strays(air, listener, wanted, rows)], len(wanted)
+        gains = [self.gain(air, sender, listener, rows) for sender in senders]
         if self.physical.precoded:
-            gains = precoded(gains)
-        sent = [air.transmissions[sender] for sender in wanted]
-        signals = [each.signal[rows] for each in sent]
-        length = signals[0].shape[-1]
-        signals += [_fitted(air.transmissions[s].signal[rows], length) for s in others]
-        stray = [self.gain(air, sender, listener, rows) for sender in others]
-        stray = [gain if gain.shape[-1] == 1 else _fitted(gain, length) for gain in stray]
-        samples = superpose(self.rng, signals, [*gains, *stray], self.noise_power)
-        noise = np.full((*samples.shape[:2], 1), self.noise_power, np.float32)
-        through: list[Samples] = []
-        for each, gain in zip(sent, gains, strict=True):
-            through += [gain * inner[rows] for inner in each.gains] or [gain]
-            if each.noise_power is not None:
-                noise = noise + mean_power(gain) * each.noise_power[rows]
-        interference = sum(map(mean_power, stray))
-        # On a real channel all of the interference falls into the one dimension that is used.
-        assumed = noise + interference * (1 if np.iscomplexobj(samples) else 2)
-        waveform = self.physical.waveform_of(sent[0].frames[0].format)
-        return Heard(Observation(samples, tuple(through), assumed, waveform), noise + interference)
+            gains[:count] = precoded(tuple(gains[:count]))
+        arrivals = []
+        for sender, gain in zip(senders, gains, strict=True):
+            sent = air.transmissions[sender]
+            power = self._mean_power(sent, listener)[rows] if self._front.pilots else None
+            inside = sent.contents and sent.contents.of(rows)
+            arrivals.append(Arrival(sent.signal[rows], gain, power, inside))
+        return arrivals[:count], arrivals[count:]
+
+    def _mean_power(self, sent: Transmission, listener: str) -> Floats:
+        """(replicas,): over all fades, and zero where the station is silent."""
+        network = self.network
+        powers = [
+            network.power(node, listener) if network.graph.has_edge(node, listener) else 0
+            for node in network.stations[sent.station]
+        ]
+        return np.array(powers, np.float32)[sent.member] * sent.on
 
     def strays(self, air: Air, listener: str, wanted: Sequence[str], rows: Rows) -> list[str]:
         """The stations other than `wanted` that the node `listener` hears."""
@@ -162,7 +191,7 @@ class Medium:
             antennas = self._antennas(self.network.stations[sender][0], listener)
             return np.zeros((len(sent.on[rows]), *antennas, 1), np.float32)
         total = reduce(np.add, gains)
-        return total if total.shape[-1] == 1 else total[..., : sent.signal.shape[-1]]
+        return total if total.shape[-1] == 1 else total[..., : sent.symbols]
 
     def link_gain(self, air: Air, sender: str, listener: str) -> Samples:
         """The faded gain, where the link is there in this slot."""
@@ -209,15 +238,3 @@ class Medium:
                 )
             air.fading[sender, listener] = fading
         return air.fading[sender, listener]
-
-
-def mean_power(gain: Samples) -> Floats:
-    """(rows, rx, symbols or 1): the power that arrives through `gain` from a sender of power 1."""
-    return np.square(np.abs(gain)).mean(axis=2)
-
-
-def _fitted(values: Samples, length: int) -> Samples:
-    """Cut or filled with zeros: frames of one slot start together, and may differ in length."""
-    if (missing := length - values.shape[-1]) <= 0:
-        return values[..., :length]
-    return np.pad(values, [(0, 0)] * (values.ndim - 1) + [(0, missing)])

@@ -7,9 +7,10 @@ from typing import TypeVar
 
 import numpy as np
 
-from netsim.engine.medium import ALL, Air, Frame, Medium, Rows, Transmission, mean_power
+from netsim.engine.medium import ALL, Air, Frame, Medium, Rows, Transmission
 from netsim.engine.soft import Soft
 from netsim.engine.word import Word
+from netsim.link.amplifier import amplified
 from netsim.link.format import Format
 from netsim.link.physical import PhysicalLayer
 from phy.arrays import Floats, Mask, Samples
@@ -55,9 +56,9 @@ class Radio:
         member = (
             np.minimum(self._powers([soft]), onward).argmax(axis=0) if len(soft.views) > 1 else 0
         )
-        samples, gains, noise_power = soft.amplified(member)
+        samples, contents = amplified(soft.views, member)
         return Transmission(
-            self.station, lambda: samples, soft.frames, soft.present, member, gains, noise_power
+            self.station, lambda: samples, soft.frames, soft.present, member, contents
         )
 
     def listen(self, air: Air, senders: Sequence[str], rows: Rows = ALL) -> Soft | None:
@@ -120,7 +121,7 @@ class Radio:
             [
                 np.max(
                     [
-                        mean_power(medium.faded_gain(air, member, node)).mean(axis=(1, 2))
+                        medium.sounded_power(air, member, node).mean(axis=(1, 2))
                         for node in stations[listener]
                     ],
                     axis=0,
@@ -177,9 +178,9 @@ class Radio:
         """(members, replicas): the power of the weakest sender that each member wants."""
         strengths = np.full((len(self.members), self.medium.replicas), np.inf, np.float32)
         for row, member in zip(strengths, self.members, strict=True):
-            for sender, mask in on.items():
-                power = mean_power(self.medium.gain(air, sender, member)).mean(axis=(1, 2))
-                np.minimum(row, power, out=row, where=mask)
+            powers = self.medium.known_powers(air, member, list(on))
+            for power, mask in zip(powers, on.values(), strict=True):
+                np.minimum(row, power.mean(axis=(1, 2)), out=row, where=mask)
         return strengths
 
 
@@ -196,7 +197,8 @@ def together(physical: PhysicalLayer, decodings: Sequence[Decoding[Word]]) -> li
                 words[index] = done.value
             else:
                 arrays = (heard.samples, heard.noise_power, *heard.gains)
-                batches[format, tuple((a.shape[1:], a.dtype) for a in arrays)][index] = heard
+                kind = type(heard), *((a.shape[1:], a.dtype) for a in arrays)
+                batches[format, kind][index] = heard
         answers = {}
         for (format, _), batch in batches.items():
             (payload, ok, doubt), start = physical.decode(_joined([*batch.values()]), format), 0
@@ -211,7 +213,8 @@ def _joined(observations: list[Observation]) -> Observation:
         return observations[0]
     samples, gains, noise_powers, waveforms = zip(*observations, strict=True)
     joined = tuple(map(np.concatenate, zip(*gains, strict=True)))
-    return Observation(np.concatenate(samples), joined, np.concatenate(noise_powers), waveforms[0])
+    kind = type(observations[0])
+    return kind(np.concatenate(samples), joined, np.concatenate(noise_powers), waveforms[0])
 
 
 def _by_senders(on: dict[str, Mask], needed: Mask) -> Iterator[tuple[tuple[str, ...], Rows]]:

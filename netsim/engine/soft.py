@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from netsim.engine.medium import ALL, Frame, Heard, Rows, mean_power
+from netsim.engine.medium import ALL, Frame, Rows
 from netsim.engine.word import Word, digest_of
+from netsim.link.arrival import Heard
 from netsim.link.format import Format
 from netsim.link.physical import PhysicalLayer
 from phy.arrays import Floats, Llrs, Mask, Samples
@@ -49,8 +50,8 @@ class Soft:
         return self.frames[0].format
 
     def observation(self, member: int = 0, rows: Rows = ALL) -> Observation:
-        samples, gains, noise_power, waveform = self.views[member].observation
-        return Observation(
+        samples, gains, noise_power, waveform = whole = self.views[member].observation
+        return type(whole)(
             samples[rows], tuple(g[rows] for g in gains), noise_power[rows], waveform
         )
 
@@ -81,15 +82,7 @@ class Soft:
 
     def strengths(self) -> Floats:
         """(members, replicas): the SNR of the weakest frame, as each member has it."""
-        return np.array(
-            [
-                np.min(
-                    [(mean_power(gain) / noise).mean(axis=(1, 2)) for gain in heard.gains], axis=0
-                )
-                for heard, noise in self.views
-            ],
-            np.float32,
-        )
+        return np.array([view.strength() for view in self.views], np.float32)
 
     def without(self, sender: str, known: Word, physical: PhysicalLayer) -> "Soft":
         """Once the frame that `sender` made of `known` is subtracted."""
@@ -97,40 +90,11 @@ class Soft:
         if sender not in senders or len(senders) == 1:
             return self
         index, views = senders.index(sender), []
-        for member, (observation, unwanted) in enumerate(self.views):
-            gains = list(observation.gains)
-            gain = gains.pop(index)
+        for member, view in enumerate(self.views):
+            antennas = view.observation.gains[index].shape[2]
             guess = known.guesses[min(member, len(known.guesses) - 1)]
-            signal = physical.signal([guess], self.frames[index].format, gain.shape[2])
-            samples = observation.samples - (gain * signal[:, None]).sum(axis=2)
-            views.append(Heard(observation._replace(samples=samples, gains=tuple(gains)), unwanted))
+            signal = physical.signal([guess], self.frames[index].format, antennas)
+            views.append(view.without(index, signal))
         return replace(
             self, views=tuple(views), frames=self.frames[:index] + self.frames[index + 1 :]
         )
-
-    def amplified(self, member: np.ndarray | int) -> tuple[Samples, tuple[Samples, ...], Floats]:
-        """That member's samples at power 1, the gains of the frames in them, and their noise."""
-        each = [_scaled(*view) for view in self.views]
-        if len(each) == 1:
-            return each[0]
-
-        def chosen(arrays: Sequence[np.ndarray]) -> np.ndarray:
-            return np.array(np.broadcast_arrays(*arrays))[member, np.arange(len(arrays[0]))]
-
-        samples, gains, noise_powers = zip(*each, strict=True)
-        return chosen(samples), tuple(map(chosen, zip(*gains, strict=True))), chosen(noise_powers)
-
-
-def _scaled(heard: Observation, unwanted: Floats) -> tuple[Samples, tuple[Samples, ...], Floats]:
-    samples, gains, noise_power = heard.samples, heard.gains, heard.noise_power
-    if samples.shape[1] > 1:  # combined at the best ratio for the first frame
-        weights = gains[0][:, :, 0].conj() / noise_power
-        weights /= np.linalg.norm(weights, axis=1, keepdims=True) + 1e-30
-        samples = (weights * samples).sum(axis=1, keepdims=True)
-        gains = tuple((weights[:, :, None] * gain).sum(axis=1, keepdims=True) for gain in gains)
-        noise_power, unwanted = (
-            (np.square(np.abs(weights)) * power).sum(axis=1, keepdims=True)
-            for power in (noise_power, unwanted)
-        )
-    scale: Samples = 1 / np.sqrt(unwanted + sum(map(mean_power, gains)) + 1e-36)
-    return samples * scale, tuple(gain * scale[:, None] for gain in gains), noise_power * scale**2

@@ -11,6 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from netsim.link.estimation import CARRIERS, Estimation
+from netsim.link.forecast import superposed
 from netsim.link.format import Format
 from netsim.link.physical import PhysicalLayer
 from netsim.link.trials import as_amplitudes
@@ -25,7 +27,6 @@ GAUSSIAN = "gaussian"
 """In place of a modulation: an ideal code on Gaussian symbols."""
 Reals = NDArray[np.float64]
 
-_CARRIERS = 32  # looked at, of a frame over OFDM
 _BITS = 24_000  # heard for each estimate of a pair's information, on a channel that stands still
 _BITS_A_FADE = 240
 
@@ -52,13 +53,16 @@ class Information:
         self._in_blocks = self._fades and (self._fading.coherence == "cycle" or self._fading.ofdm)
         self._powers: dict[tuple[int, int, int], Reals] = {}
         self._known: dict[tuple[str, Hearing, float], float] = {}
+        self._front, self._frames = physical.front_end, int(min(100 / outage, 200_000))
+        self.estimation = Estimation(self._front, self._frames, outage) if physical.pilots else None
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_powers": {}}
 
     def of(self, modulation: str, hearing: Hearing, snr_db: float) -> float:
         """At the weaker sender's SNR. What is slow to find is interpolated between whole dB."""
-        if not (self._fades or hearing.stronger) or (modulation == GAUSSIAN and not self._fades):
+        quick = not hearing.stronger or modulation == GAUSSIAN
+        if quick and not (self._fades or self.estimation):
             return self._find(modulation, hearing, snr_db)
         ends = []
         for whole in (below := math.floor(snr_db), below + 1):
@@ -70,8 +74,8 @@ class Information:
     def powers(self, hearing: Hearing, link: int = 0) -> Reals:
         """(frames, symbols): draws of the power gain behind the antennas' combiner."""
         if (key := (*hearing[:2], link)) not in self._powers:
-            frames = int(min(100 / self.outage, 200_000)) if self._in_blocks else 1
-            symbols = _CARRIERS if self._fading.ofdm else 1 if self._in_blocks else 4000
+            frames = self._frames if self._in_blocks else 1
+            symbols = CARRIERS if self._fading.ofdm else 1 if self._in_blocks else 4000
             gains = self._gains(np.random.default_rng(link), hearing, frames, symbols)
             self._powers[key] = np.square(np.abs(gains), dtype=float).mean(axis=2).sum(axis=1)
         return self._powers[key]
@@ -91,7 +95,10 @@ class Information:
         snr = 10 ** (snr_db / 10)
         if hearing.stronger and modulation != GAUSSIAN:
             return self._heard_superposed(modulation, hearing, snr)
-        one = snr * self.powers(hearing)
+        if self.estimation:
+            one = self.estimation.snrs(*hearing[:2], snr)
+        else:
+            one = snr * self.powers(hearing)
         if not hearing.stronger:
             return self.reached(capacity(modulation, one).mean(axis=1))
         other = snr * abs(hearing.stronger) ** 2 * self.powers(hearing, 1)
@@ -104,6 +111,11 @@ class Information:
     def _heard_superposed(self, modulation: str, hearing: Hearing, snr: float) -> float:
         """There is no formula, so the receiver is given random symbols."""
         physical, rng = self._physical, np.random.default_rng(0)
+        if self._front.imperfections(senders=2):
+            link = as_amplitudes([1, hearing.stronger]), *hearing[:2]
+            receiver, waveform = physical.receiver, physical.waveform_of(Format(modulation, 0))
+            k = physical.code.k
+            return superposed(self._front, receiver, waveform, k, link, 1 / snr, self.outage)
         frames = int(min(12 / self.outage, 20_000)) if self._in_blocks else 24
         bits = _BITS_A_FADE if self._in_blocks else _BITS // frames // 24 * 24
         waveform = physical.waveform_of(Format(modulation, bits))

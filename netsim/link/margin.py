@@ -24,7 +24,7 @@ class Margins:
 
     def __call__(self, senders: int, antennas: int) -> float:
         if (key := (senders, antennas)) not in self._known:
-            recipe = ("margin", self._physical.fingerprint, self._physical.fading, key)
+            recipe = ("margin", self._physical.fingerprint, self._physical.front_end, key)
             found = cached(recipe, lambda: {"db": np.array(_margin_db(self._physical, *key))})
             self._known[key] = float(found["db"])
         return self._known[key]

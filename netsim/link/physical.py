@@ -8,9 +8,9 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from netsim.errors import BadKey, InputError
+from netsim.errors import InputError
 from netsim.link.format import Format
-from netsim.scenario.schema import Channel
+from netsim.link.front_end import FrontEnd, Timing
 from phy.arrays import Bits, Llrs, Samples
 from phy.channel.fading import Fading
 from phy.codes.code import Code, Decoded, decode_copies
@@ -45,7 +45,15 @@ class PhysicalLayer:
     """The keys of the code and of the receiver in full, for caches."""
     overhead: int = 0
     adaptation: Adaptation | None = None
+    pilots: int = 0
+    timing_offset: Timing = 0.0
+    frequency_offset: float = 0.0
     _made: dict[object, Any] = field(default_factory=dict, compare=False, repr=False)
+
+    @cached_property
+    def front_end(self) -> FrontEnd:
+        offsets = self.timing_offset, self.frequency_offset
+        return FrontEnd(self.fading, self.pilots, *offsets, self.precoded)
 
     @cached_property
     def format(self) -> Format:
@@ -61,14 +69,18 @@ class PhysicalLayer:
         """The symbols of the "slot" in which loads and delays are given."""
         return self.code.k if self.adaptation else self.slot_length(self.frame_symbols, ())
 
-    def slot_length(self, symbols: float, receives: Sequence[Any]) -> float:
-        """Of a slot with frames of so many symbols, and these receptions."""
+    def slot_length(self, symbols: float, receives: Sequence[Any], frames: int = 1) -> float:
+        """Of a slot with frames of so many symbols, and these receptions. It holds the pilots of
+        the most frames that one of them hears, and of at least `frames`."""
+        if self.pilots:
+            symbols += self.pilots * max([frames, *(each.frames for each in receives)])
         return symbols + self.overhead
 
     def plain(self, fading: Fading) -> "PhysicalLayer":
-        """Between lone antennas, under this fading."""
+        """Between lone antennas and ideal receivers, under this fading."""
         waveform = replace(self.waveform, alamouti=False)
-        return replace(self, waveform=waveform, fading=fading, precoded=False, _made={})
+        ideal = replace(self, pilots=0, timing_offset=0.0, frequency_offset=0.0)
+        return replace(ideal, waveform=waveform, fading=fading, precoded=False, _made={})
 
     def waveform_of(self, format: Format) -> Waveform:
         if format.modulation == self.waveform.modulation:
@@ -118,7 +130,7 @@ class PhysicalLayer:
         code = self.code_of(format)
         if len(observation.gains) == 1:
             return code.decode(llrs(observation, code.n))
-        decoded = self.receiver.decode(observation, code)
+        decoded = self.receiver.decode(self.receiver.view(observation), code)
         shape = (len(observation.samples), code.payload_bits)
         if not isinstance(decoded, Decoded) or np.shape(decoded.payload) != shape:
             raise InputError(
@@ -142,13 +154,3 @@ class PhysicalLayer:
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_made": {}}
-
-
-def fading_of(channel: Channel, alamouti: bool) -> Fading:
-    ofdm = (channel.ofdm.carriers, channel.ofdm.taps) if channel.ofdm else None
-    if ofdm and ofdm[1] > ofdm[0]:
-        raise BadKey("channel.ofdm.taps", f"exceeds the carriers. Use at most {ofdm[0]}.")
-    kind = "rayleigh" if ofdm and "fading" not in channel.model_fields_set else channel.fading
-    law = channel.model_dump(include={"m", "k_db", "coherence"})
-    aligned, block = channel.phase == "aligned", 2 if alamouti else 1
-    return Fading(cast(Any, kind), **law, aligned=aligned, ofdm=ofdm, block=block)

@@ -16,6 +16,7 @@ Lengths = tuple[float, ...]
 _LOWEST_RATE = 0.04
 _STEPS_A_DB = 20
 _FADED_SHARE = 0.8  # of the failures allowed, which deep fades may take
+_ESTIMATED_SHARE = 0.55  # the same with pilots, whose cost is harder to foresee
 _DEEPEST_SUPERPOSED = 6
 
 
@@ -25,7 +26,8 @@ class Rates:
     def __init__(self, physical: PhysicalLayer, per: float, modulations: Sequence[str]) -> None:
         self.physical, self.per, self.modulations = physical, per, tuple(modulations)
         self.ideal = self.modulations == (GAUSSIAN,)
-        self.information = Information(physical, per * (1 if self.ideal else _FADED_SHARE))
+        share = _ESTIMATED_SHARE if physical.pilots else _FADED_SHARE
+        self.information = Information(physical, per * (1 if self.ideal else share))
         self._thresholds, code = Thresholds(physical, per), physical.code
         self._rates = RATES if code.rate_compatible else (code.k / code.n,)
         self.longest = int(code.k / min(_LOWEST_RATE, code.k / code.n)) + 2

@@ -1,16 +1,17 @@
 """Frames sent over a still channel, to learn how a format does there."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
+from netsim.link.arrival import Arrival, mean_power
 from netsim.link.format import Format
 from netsim.link.physical import PhysicalLayer
 from phy.arrays import Samples
+from phy.channel.fading import Fading
 from phy.channel.noise import random_bits
-from phy.channel.superposition import superpose
-from phy.modem.observation import Observation
 
 
 def try_frames(
@@ -25,12 +26,14 @@ def try_frames(
     """For each frame: whether it was believed, the doubt about it if not, and its wrong bits."""
     gains = [np.full((count, 1, 1, 1), level) for level in as_amplitudes([*wanted, *strays])]
     payloads = [random_bits(rng, count, physical.code.payload_bits) for _ in gains]
-    signals = [physical.signal([payload], format, 1) for payload in payloads]
-    samples = superpose(rng, signals, gains, noise_power)
-    interference = sum(abs(stray) ** 2 for stray in strays) * (2 - np.iscomplexobj(samples))
-    noise = np.full((count, 1, 1), noise_power + interference, np.float32)
-    heard = Observation(samples, tuple(gains[: len(wanted)]), noise, physical.waveform_of(format))
-    decoded = physical.decode(heard, format)
+    arrivals = [
+        Arrival(physical.signal([payload], format, 1), gain, mean_power(gain)[:, 0, 0])
+        for payload, gain in zip(payloads, gains, strict=True)
+    ]
+    front, split = replace(physical.front_end, fading=Fading()), len(wanted)
+    waveform = physical.waveform_of(format)
+    heard = front.receive(rng, arrivals[:split], arrivals[split:], noise_power, waveform)
+    decoded = physical.decode(heard.observation, format)
     errors = (decoded.payload != np.bitwise_xor.reduce(payloads[: len(wanted)])).sum(axis=1)
     return np.column_stack([decoded.ok, decoded.doubt * ~decoded.ok, errors])
 

@@ -9,10 +9,10 @@ from netsim.errors import Unfit
 from netsim.link.information import GAUSSIAN
 from netsim.link.rates import Rates
 from netsim.methods.setup import Setup
-from netsim.plan.steps import DecodeJointly
+from netsim.plan.steps import DecodeJointly, Listen
 from netsim.planner.adapt import with_fitted_formats
 from netsim.planner.airtime import Airtime
-from netsim.planner.hops import list_hops
+from netsim.planner.hops import Coding, list_hops
 from netsim.planner.losses import arriving
 from netsim.protocols.protocol import Protocol
 from netsim.topology.network import flow_scope
@@ -41,6 +41,15 @@ class Capacity(Experiment):
             raise Unfit("method", f"{problem} Use simulate.")
         if type(protocol).process is not Protocol.process:
             raise Unfit("method", "capacity needs a plan that says all. Use simulate.")
+        joint = any(
+            len(r.senders) > 1 and not isinstance(r, Listen) for r in protocol.plan.receives()
+        )
+        if joint or getattr(protocol, "coding", None) is Coding.SUPERPOSED:
+            for key in protocol.physical.front_end.imperfections(senders=2):
+                problem = (
+                    "leaves no known rate for decoding superposed frames. Use method simulate."
+                )
+                raise Unfit(key, problem)
 
     def run(self, esn0_db: float, replicas: int, rng: np.random.Generator) -> Counts:
         protocol, physical = self._protocol, self._protocol.physical

@@ -25,5 +25,6 @@ class MutualInformation(FirstReception):
 
     def run(self, esn0_db: float, replicas: int, rng: np.random.Generator) -> Counts:
         observation, words = self.observe(esn0_db, replicas, rng)
+        observation = self.physical.receiver.view(observation)
         measure = self.physical.receiver.information if len(words) == 2 else link_information
         return Counts({("total", "mutual_information"): Ratio.of(measure(observation, *words), 1)})

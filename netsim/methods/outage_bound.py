@@ -3,15 +3,17 @@
 On `multi_way` the events are those of Iscan, Latif and Hausl; elsewhere, those of each route.
 """
 
+import warnings
 from functools import cache
 
 import numpy as np
 
 from netsim.campaign.counts import Counts, Ratio
 from netsim.campaign.point import Experiment
-from netsim.engine.medium import Air, Medium, mean_power
+from netsim.engine.medium import Air, Medium
 from netsim.engine.tilt import Tilt, check_tiltable
-from netsim.errors import Unfit
+from netsim.errors import InputWarning, Unfit
+from netsim.link.arrival import mean_power
 from netsim.methods.route_outage import RouteOutage, Snrs
 from netsim.methods.setup import Setup
 from netsim.protocols.multi_way import MultiWay
@@ -61,6 +63,13 @@ class OutageBound(Experiment):
             check_tiltable(fading, queued=False)
         self._fades = importance * protocol.links_in_use * (1 + (traffic.retries if traffic else 0))
         self._routes = RouteOutage(protocol, gaussian) if isinstance(protocol, Routing) else None
+        superposes = any(len(step.senders) > 1 for step in protocol.plan.receives())
+        if keys := protocol.physical.front_end.imperfections(1 + superposes):
+            message = (
+                f"outage_bound is that of ideal receivers, without {' and '.join(keys)}. "
+                "It still holds, but is looser: use method simulate to see their cost."
+            )
+            warnings.warn(message, InputWarning, stacklevel=2)
         antennas = max(map(network.antennas, network.stations))
         gains = (
             network.graph.number_of_edges() * antennas * (1 + (traffic.retries if traffic else 0))

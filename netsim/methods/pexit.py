@@ -30,6 +30,8 @@ class Pexit(FirstReception):
     def _check(self) -> None:
         """The analysis has one channel in mind, and must not pass for another."""
         fading, physical = self.physical.fading, self.physical
+        for key in physical.front_end.imperfections(len(self.senders)):
+            raise Unfit(key, "is beyond PEXIT, whose receiver is ideal. Use method simulate.")
         if fading.kind != "none" and (fading.coherence != "symbol" or fading.ofdm):
             raise Unfit(
                 "channel.coherence", "must be symbol, without ofdm: PEXIT takes fading as ergodic."

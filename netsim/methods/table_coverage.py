@@ -22,6 +22,7 @@ def tables_for(protocol: Protocol) -> Tables:
         "collisions under aloha": traffic and traffic.access == "aloha",
         "arrays with traffic": queues and len(network.graph) > len(network.stations),
     }
+    refusals |= dict.fromkeys(protocol.physical.front_end.imperfections(1 + superposes), True)
     for feature, present in refusals.items():
         if present:
             raise Unfit("link_model", f"table cannot represent {feature}. Use bits.")

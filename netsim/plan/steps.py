@@ -99,6 +99,12 @@ class Receive:
     then: tuple[Work, ...] = ()
 
     @property
+    def frames(self) -> int:
+        """In its samples, as far as it shows: amplified ones also hold those that it cancels."""
+        cancelled = {w.sender for w in self.then if isinstance(w, Cancel) and w.soft == self.into}
+        return len(cancelled.union(self.senders))
+
+    @property
     def writes(self) -> tuple[str, ...]:
         """The registers that get a word."""
         later = tuple(name for work in self.then for name in work.writes)
@@ -140,6 +146,19 @@ class Plan:
 
     def receives(self) -> list[Receive]:
         return [receive for slot in self.slots for receive in slot.receives]
+
+    def frames_heard(self) -> list[int]:
+        """For each slot, the most frames in one reception, with those that are amplified."""
+        held: dict[tuple[str, str], int] = {}
+        for _ in range(2):  # some samples wait a cycle
+            most = []
+            for slot in self.slots:
+                sent = {s.station: held.get((s.station, s.xor[0]), 1) for s in slot.sends if s.xor}
+                heard = [sum(sent.get(s, 1) for s in each.senders) for each in slot.receives]
+                for each, count in zip(slot.receives, heard, strict=True):
+                    held[each.station, each.into] = count if isinstance(each, Listen) else 1
+                most.append(max(heard, default=1))
+        return most
 
     def by_station(self) -> dict[str, list[tuple[int, Send | Receive]]]:
         steps: dict[str, list[tuple[int, Send | Receive]]] = {}

@@ -171,7 +171,8 @@ class _Fitter:
     def _snrs(self, copy: _Copy) -> Reals:
         """(frames, symbols): draws of the SNR of the wanted frame in it."""
         wanted: Any = 1.0
-        noise = total = wanted
+        noise = total = cancelled = wanted
+        front, estimation = self._rates.physical.front_end, self._rates.information.estimation
         for step, (index, receive) in enumerate(copy.path):
             powers = {}
             for sender in receive.senders:
@@ -180,12 +181,26 @@ class _Fitter:
                     frozenset((sender, receive.station)), len(self._links)
                 )
                 powers[sender] = snr * self._rates.information.powers(hearing, link)
-            unwanted = 1 + self._airtime.interference(receive, self._bursts[index].senders)
+            unwanted: Any = 1 + self._airtime.interference(receive, self._bursts[index].senders)
+            if estimation and len(copy.path) == len(powers) == 1:
+                return estimation.snrs(*hearing[:2], snr / unwanted, link)
+            if len(powers) > 1 and front.frequency_offset and front.fading.ofdm:
+                second = powers[receive.senders[1]]
+                leaking = np.maximum(second, second.mean(axis=1, keepdims=True))
+                unwanted += (1 - front.kept) * leaking
+                powers[receive.senders[1]] = front.kept * second
             own = next(
                 power for sender, power in powers.items() if step or sender != copy.cancelled
             )
+            cancelled = own * cancelled / total if step else sum(powers.values()) - own
             wanted, noise = own * wanted / total, unwanted + bool(step) * own * noise / total
             total = unwanted + sum(powers.values())
+            if len(powers) > 1 and front.timing_offset and not front.fading.ofdm:
+                total += 1  # two samples a symbol bring twice the noise
+            if estimation:  # the relay has one gain for the whole frame
+                total = total.mean(axis=1, keepdims=True)
+        if estimation:
+            return estimation.amplified(wanted, cancelled, noise, len(copy.path))
         return wanted / noise
 
     def _carried(self, modulation: str, snrs: Reals) -> Reals:

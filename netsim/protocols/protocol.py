@@ -103,10 +103,10 @@ class Protocol(Part, ABC):
 
     def slot_symbols(self, plan: Plan) -> tuple[int, ...]:
         physical, lengths = self.physical, []
-        for slot in plan.slots:
+        for slot, heard in zip(plan.slots, plan.frames_heard(), strict=True):
             frames = [physical.symbols(send.format) for send in slot.sends]
             symbols = slot.symbols or max(frames, default=physical.frame_symbols)
-            lengths.append(math.ceil(physical.slot_length(symbols, slot.receives)))
+            lengths.append(math.ceil(physical.slot_length(symbols, slot.receives, heard)))
         return tuple(lengths)
 
     @classmethod

@@ -61,6 +61,21 @@ class Whole(Number):
         return whole(value)
 
 
+class NumberOrRandom(Number):
+    def read(self, value: Any) -> Any:
+        if str(value).strip().lower() == "random":
+            return "random"
+        try:
+            return super().read(value)
+        except ValueError:
+            cure = f"Use a value from {self.low} to {self.high}, or random."
+            raise ValueError(f"is {value}. {cure}") from None
+
+    def __get_pydantic_json_schema__(self, schema: Any, handler: GetJsonSchemaHandler) -> Any:
+        within = {"type": "number", "minimum": self.low, "maximum": self.high}
+        return {"anyOf": [within, _SPELLED, {"enum": ["random"]}]}
+
+
 class Keyword(_Reader):
     """One of `choices`, in any letter case. A registry is looked at anew for every value."""
 

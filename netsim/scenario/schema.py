@@ -2,7 +2,7 @@
 
 import math
 from contextlib import suppress
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
@@ -12,6 +12,7 @@ from netsim.scenario.fields import (
     Length,
     Limits,
     Number,
+    NumberOrRandom,
     OneOrMore,
     PowerValues,
     Section,
@@ -35,8 +36,20 @@ Modulation = Annotated[str, Keyword(MODULATIONS)]
 class Ofdm(Section):
     carriers: Annotated[int, Whole(1, limits.CARRIERS)]
     """A frame fills the carriers in order, over as many OFDM symbols as it needs."""
-    taps: Annotated[int, Whole(1, 1024)]
+    taps: Annotated[int, Whole(1, 1024)] | None = None
     """Independent paths of equal power."""
+    profile: Annotated[str, Keyword("tdl_a tdl_b tdl_c tdl_d tdl_e")] | None = None
+    """In place of `taps`, those of 3GPP TR 38.901. It needs `radio`, for the bandwidth."""
+    delay_spread_ns: Annotated[float, Number(0, 1e6)] = 100.0
+    """The RMS delay spread of the `profile`."""
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if (self.taps is None) == (self.profile is None):
+            raise ValueError(
+                "needs exactly one of taps and profile. Write {carriers: 64, taps: 4}."
+            )
+        return self
 
 
 class Channel(Section):
@@ -59,6 +72,11 @@ class Channel(Section):
     """The deviation of a log-normal gain, drawn once for each pair that has no gain given."""
     ofdm: Ofdm | None = None
     """Multipath block fading, carrier by carrier. Taps are Rayleigh unless `fading` is given."""
+    timing_offset: Annotated[float | Literal["random"], NumberOrRandom(0, 1)] = 0.0
+    """The share of a symbol by which the second of two superposed frames is late, or `random`:
+    uniform, and new for each reception. The listener knows it."""
+    frequency_offset: Annotated[float, Number(-0.5, 0.5)] = 0.0
+    """The turns a symbol by which the second rotates against the first, known likewise."""
 
 
 class Code(Section):
@@ -153,6 +171,9 @@ class LinkAdaptation(Section):
 class Frame(Section):
     overhead: Annotated[int, Whole(0, 10**6)] = 0
     """Symbols of preamble, header and acknowledgement that every slot costs."""
+    pilots: Annotated[int, Whole(1, 4096)] | None = None
+    """Known symbols that each sender of a reception has to itself. They lengthen the slot, and
+    receivers then know only their estimates. Unless given, receivers know their channels."""
 
 
 class Traffic(Section):

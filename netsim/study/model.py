@@ -9,9 +9,10 @@ from typing import Any, cast
 
 from netsim.campaign.point import Experiment, Units
 from netsim.errors import BadKey
+from netsim.link.channel import checked_pilots, fading_of
 from netsim.link.codes import CODES
 from netsim.link.information import GAUSSIAN
-from netsim.link.physical import Adaptation, PhysicalLayer, fading_of
+from netsim.link.physical import Adaptation, PhysicalLayer
 from netsim.link.rates import Rates
 from netsim.methods import METHODS
 from netsim.methods.setup import Setup
@@ -57,15 +58,19 @@ class Model:
         decoder = scenario.decoder.model_dump(exclude={"iterations"}, exclude_defaults=True)
         recipe = keys | {"k": code.k, "crc": code.crc, "iterations": self.code.iterations} | decoder
         own = settings.options if RECEIVERS.is_added(settings.receiver) else ""
+        fading = fading_of(scenario.channel, alamouti, scenario.radio)
         return PhysicalLayer(
             code,
             Waveform(cast(Any, scenario.modulation), alamouti),
-            fading_of(scenario.channel, alamouti),
+            fading,
             receiver,
             precoded=settings.space_time == "alamouti_precoded",
             selection=settings.selection,
             recipes=(repr(recipe), f"{settings.receiver} {fingerprint(type(receiver))} {own}"),
             overhead=scenario.frame.overhead,
+            pilots=checked_pilots(scenario.frame.pilots, fading),
+            timing_offset=scenario.channel.timing_offset,
+            frequency_offset=scenario.channel.frequency_offset,
         )
 
     @cached_property

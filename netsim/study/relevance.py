@@ -24,6 +24,10 @@ def _is(key: str, *values: str) -> Condition:
 
 
 _FADING: Condition = (lambda s: s.channel.fading != "none" or s.channel.ofdm, "channel.fading")
+_SUPERPOSES: Condition = (
+    lambda s: s.protocol.kind not in ("direct", "routing", "xor", "jncc"),
+    "protocol.kind plnc or amplify",
+)
 _POSITIONS: Condition = (
     lambda s: (
         s.topology.kind in ("multi_way", "grid", "random", "file")
@@ -57,6 +61,12 @@ _CONDITIONS: dict[str, Condition] = {
     "channel.k_db": _is("channel.fading", "rician"),
     "channel.coherence": _FADING,
     "channel.phase": _FADING,
+    "channel.ofdm.delay_spread_ns": (
+        lambda s: s.channel.ofdm and s.channel.ofdm.profile,
+        "channel.ofdm.profile",
+    ),
+    "channel.timing_offset": _SUPERPOSES,
+    "channel.frequency_offset": _SUPERPOSES,
     "decoder.scale": (
         lambda s: s.decoder.rule == "min_sum" or s.decoder.precision == "fixed",
         "decoder.rule min_sum",

@@ -26,14 +26,14 @@ class Aloha(Access):
     @cached_property
     def _timing(self) -> tuple[dict[str, Format], float]:
         """Nobody knows who else will send, so all slots and frames are as the slowest hop needs."""
+        receives = self.blueprint.protocol.plan.receives()
         if not self.airtime:
-            return {}, 0
+            return {}, self.physical.slot_length(self.physical.frame_symbols, receives)
         hops: list[Listeners] = [
             dict.fromkeys(queue.listeners, (queue.station,)) for queue in self.queues
         ]
         lengths = tuple(map(max, zip(*map(self.lengths, hops), strict=True)))
         format = self.airtime.rates.format(lengths, symbols := int(min(lengths)))
-        receives = self.blueprint.protocol.plan.receives()
         return dict.fromkeys(self._by_station, format), self.physical.slot_length(symbols, receives)
 
     def grant(self, slot: int, now: float) -> Grant:

@@ -73,7 +73,8 @@ class QueuedSources(Sources):
 
     def spend(self, transmission: Transmission) -> None:
         powers = np.array(self.medium.network.sending_powers(transmission.station))
-        symbols = self.medium.physical.symbols(transmission.frames[0].format)
+        physical, frames = self.medium.physical, transmission.frames
+        symbols = physical.symbols(frames[0].format) + physical.pilots * len(frames)
         self.scorer.energy += transmission.on * powers[transmission.member] * symbols
 
     def score(self, flow: Flow, end: str, number: int, truth: Bits, delivery: Delivery) -> None:

@@ -121,7 +121,10 @@ class MaxWeight(Access):
                 and self._room(name, senders, best.senders) >= 0
             ):
                 listeners[name] = senders
-        return Grant(frames, listeners)
+        if not self.physical.pilots:
+            return Grant(frames, listeners)
+        length, most = self.physical.frame_symbols, max(map(len, listeners.values()), default=1)
+        return Grant(frames, listeners, symbols=self.physical.slot_length(length, (), most))
 
     def _formatted(self, choice: _Choice, grant: Grant) -> Grant:
         """An idle slot is as short as the shortest of the plan."""

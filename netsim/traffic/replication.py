@@ -36,6 +36,7 @@ class Replication:
             physical.frame_symbols,
             physical.symbols,
         )
+        self._pilots = physical.pilots
         self._sources = [queue for queue in self.queues if queue.station == queue.flow.source]
         self._arrivals = Arrivals(self._traffic, [q.flow for q in self._sources], access.random)
         for queue in self._sources if self._traffic.arrivals == "saturated" else ():
@@ -49,7 +50,7 @@ class Replication:
         for sender, frame in grant.frames.items():
             frame.seal(sender)
             symbols = self._symbols(grant.formats.get(sender)) if grant.formats else self._frame
-            self.energy += self._powers[sender][frame.speaker] * symbols
+            self.energy += self._powers[sender][frame.speaker] * (symbols + self._pilots)
             if self._trace:
                 self._record(sender, "send", flows=[e.packet.flow.name for e in frame.entries])
         return grant

@@ -155,14 +155,14 @@ def _forward_backward(
     pulls: Floats, overlaps: Floats, levels: Floats, size: int, weights: Floats
 ) -> None:
     """Replace the priors in `weights` by the extrinsic weights."""
-    groups, states, none = pulls.shape[1], len(levels), np.int64(0)
+    groups, states = pulls.shape[1], len(levels)
     forward = np.empty((2, groups, states, WIDTH), np.float32)
     backward = np.empty((2, groups, states, WIDTH), np.float32)
     _alone(pulls, overlaps, levels, forward)
     _alone(pulls, overlaps, levels, backward)
     table = np.empty(states * states * WIDTH, np.float32)
     sums, terms = np.empty((size, 4, WIDTH), np.float32), np.empty(states * WIDTH, np.float32)
-    to_b, to_a = np.bool_(True), np.bool_(False)
+    none, to_b, to_a = 0 * size, size > 0, size < 0  # numba would compile anew for each literal
     for g in range(groups - 1):
         _tie(overlaps, _start(overlaps, 2, g), levels, weights, g * size, size, table)
         _pass_on(table, to_b, forward[0, g], forward[1, g])

@@ -3,14 +3,15 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from phy.analysis.mutual_information import pair_information, xor_information
+from phy.analysis.mutual_information import bit_information, pair_information, xor_information
 from phy.arrays import Bits, Floats
 from phy.codes.code import Code, Decoded
 from phy.decoders.with_detector import Detector
 from phy.modem.bit_pairs import too_many_states
 from phy.modem.chain import Chain
 from phy.modem.detector import detect
-from phy.modem.marginals import xor_llr
+from phy.modem.evidence import PairEvidence
+from phy.modem.marginals import llr_of_b, swapped, xor_llr
 from phy.modem.modulation import Waveform
 from phy.modem.observation import Observation, Staggered, pair_evidence
 from phy.receivers.receiver import Receiver
@@ -66,6 +67,30 @@ class GeneralizedJcnc(Receiver):
         """That of the XOR. Half the sum rate is no measure of it: at equal gains it stops at 0.75
         bit, and at others belief propagation stays far from it."""
         return xor_information(observation, bits_a, bits_b)
+
+    def imperfect_rate(
+        self, believed: Observation, true: Observation, bits_a: Bits, bits_b: Bits
+    ) -> Floats:
+        """The decoder gets the XOR by itself, or else one word and then the other.
+
+        Wrong gains also say wrongly who sent which bit, and the decoder follows that lead. So the
+        XOR loses all that the pairs lose.
+        """
+        evidence = pair_evidence(believed, bits_a.shape[1])
+        xor, pairs = _xor_and_pairs(evidence, bits_a, bits_b)
+        if true is not believed:
+            ideal = _xor_and_pairs(pair_evidence(true, bits_a.shape[1]), bits_a, bits_b)
+            xor = np.minimum(xor, ideal[0] - (ideal[1] - pairs))
+        first = np.maximum(
+            bit_information(llr_of_b(swapped(evidence)), bits_a),
+            bit_information(llr_of_b(evidence), bits_b),
+        )
+        return np.maximum(xor, np.minimum(first, pairs - first)) * true.waveform.bits_per_symbol
+
+
+def _xor_and_pairs(evidence: PairEvidence, bits_a: Bits, bits_b: Bits) -> tuple[Floats, Floats]:
+    xor = bit_information(xor_llr(evidence), bits_a ^ bits_b)
+    return xor, pair_information(evidence, bits_a, bits_b)
 
 
 def _detector(observation: Staggered, n_bits: int) -> Detector:

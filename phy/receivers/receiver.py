@@ -51,6 +51,12 @@ class Receiver(ABC):
         own = type(self).information is not Receiver.information
         return (self.information if own else xor_information)(observation, bits_a, bits_b)
 
+    def imperfect_rate(
+        self, believed: Observation, true: Observation, bits_a: Bits, bits_b: Bits
+    ) -> Floats:
+        """As `rate`, under offsets, and with the `believed` gains in place of the `true` ones."""
+        return self.rate(believed, bits_a, bits_b)
+
 
 def xor_of(a: Decoded, b: Decoded) -> Decoded:
     """The XOR of two decisions, which is sound only if both are."""

@@ -156,6 +156,9 @@ FEATURES = {
         {"fading": "nakagami", "m": 2, "coherence": "symbol"},
         {"fading": "rician", "ofdm": {"carriers": 16, "taps": 2}},
     ],
+    "channel.timing_offset": [None, None, 0.25, "random"],
+    "channel.frequency_offset": [None, None, 1e-5],
+    "frame": [None, None, {"pilots": 8}],
     "traffic": [
         None,
         None,
@@ -174,6 +177,11 @@ FEATURES = {
 def test_any_mix_of_features_loses_nothing_at_high_snr_or_is_refused_with_its_reason(random):
     drawn = {key: random.choice(values) for key, values in FEATURES.items()}
     protocol = {key[9:]: drawn.pop(key) for key in list(drawn) if key.startswith("protocol.")}
+    channel = (
+        drawn["channel"] if isinstance(drawn["channel"], dict) else {"fading": drawn["channel"]}
+    )
+    offsets = {key[8:]: drawn.pop(key) for key in list(drawn) if key.startswith("channel.")}
+    drawn["channel"] = channel | offsets
     given = scenario(drawn.pop("topology"), protocol, 120, stop={"packets": 1}, **drawn)
     given["snr"] = None if given["radio"] else given["snr"]
     try:

@@ -1,0 +1,87 @@
+"""What a relay sends of samples that it does not decode."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from netsim.errors import InputError
+from netsim.link.arrival import Contents, Heard, mean_power
+from phy.arrays import Samples
+from phy.modem.observation import Staggered
+
+
+def amplified(views: Sequence[Heard], member: np.ndarray | int) -> tuple[Samples, Contents]:
+    """That member's samples at power 1, and how the frames stand in them."""
+    each = [_scaled(_combined(view)) for view in views]
+    return each[0] if len(each) == 1 else _chosen(each, member)
+
+
+def _chosen(each: Sequence[Any], member: np.ndarray | int) -> Any:
+    """Row by row, from like tuples of arrays."""
+    if isinstance(first := each[0], np.ndarray):
+        return np.array(np.broadcast_arrays(*each))[member, np.arange(len(first))]
+    if not isinstance(first, tuple):
+        return first
+    parts = [_chosen(alike, member) for alike in zip(*each, strict=True)]
+    return getattr(first, "_make", tuple)(parts)
+
+
+def _combined(heard: Heard) -> Heard:
+    """As from one antenna, at the best ratio for the first frame."""
+    observation, unwanted, (known, noise_power, pilots, offsets) = heard
+    if offsets is not None and not isinstance(observation, Staggered):
+        raise InputError(
+            "channel.timing_offset: samples cannot be amplified once a frame is cancelled from "
+            "them. Amplify before cancelling, or decode."
+        )
+    (rows, antennas, _), parts = observation.samples.shape, 1 + (offsets is not None)
+    if antennas == parts:
+        return heard
+
+    def by_part(values: Samples) -> Samples:
+        return values.reshape(rows, parts, antennas // parts, *values.shape[2:])
+
+    first = observation.gains[0][:, :, 0]
+    if pilots:  # one beam for the whole frame, which leaves the channel as smooth as pilots need
+        first = by_part(first).sum(axis=1)
+        beam = np.linalg.eigh(first @ first.conj().swapaxes(1, 2))[1][:, :, -1:].conj()
+        weights = beam[:, None]
+    else:
+        weights = by_part(first.conj() / noise_power)
+        weights = weights if parts == 1 else weights.sum(axis=1, keepdims=True)
+        weights /= np.linalg.norm(weights, axis=2, keepdims=True) + 1e-30
+    samples = (weights * by_part(observation.samples)).sum(axis=2)
+    gains = tuple((weights[:, :, :, None] * by_part(g)).sum(axis=2) for g in observation.gains)
+    noise_power, unwanted = (
+        (np.square(np.abs(weights)) * by_part(power)).sum(axis=2)
+        for power in (noise_power, unwanted)
+    )
+    if pilots:
+        pilots = tuple(
+            each._replace(
+                samples=(beam * each.samples).sum(axis=1, keepdims=True),
+                power=each.power * _level(after) / _level(before),
+            )
+            for each, before, after in zip(pilots, observation.gains, gains, strict=True)
+        )
+    contents = Contents(known if pilots else gains, noise_power, pilots, offsets)
+    return Heard(observation._replace(samples=samples, gains=gains), unwanted, contents)
+
+
+def _level(gain: Samples) -> Samples:
+    return mean_power(gain).mean(axis=(1, 2)) + np.float32(1e-30)
+
+
+def _scaled(heard: Heard) -> tuple[Samples, Contents]:
+    """A relay that does not know its gains measures the power of the whole frame."""
+    samples, (gains, noise_power, pilots, offsets) = heard.observation.samples, heard.contents
+    if pilots:
+        power = np.square(np.abs(samples)).mean(axis=2, keepdims=True)
+    else:
+        power = heard.unwanted_power + sum(map(mean_power, gains))
+    scale = 1 / np.sqrt((power if offsets is None else power.sum(axis=1, keepdims=True)) + 1e-36)
+    if not pilots:
+        gains = tuple(gain * scale[:, None] for gain in gains)
+    pilots = tuple(each.scaled(scale) for each in pilots)
+    return samples * scale, Contents(gains, noise_power * scale**2, pilots, offsets)

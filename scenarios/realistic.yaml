@@ -1,0 +1,19 @@
+# What is left of the gain of network coding once receivers are imperfect: a two-way relay at
+# adapted rates, ideal beside realistic. Runs in about a minute.
+description: Two-way relay at adapted rates, with ideal and realistic receivers
+topology: two_way
+link_adaptation: true
+snr: {esn0_db: {from: 0, to: 25, step: 5}}
+stop: {packets: 200}
+compare:
+  ideal: {}
+  realistic:
+    frame: {pilots: 32, overhead: 40}
+    channel:
+      fading: rician  # all line of sight: the gain is steady, and its phase is random
+      k_db: 100
+      timing_offset: random
+      frequency_offset: 1e-4
+sweep:
+  protocol.kind: [routing, xor, plnc, amplify]
+plot: [{metric: throughput}]
