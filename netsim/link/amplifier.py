@@ -61,7 +61,7 @@ def _combined(heard: Heard) -> Heard:
         pilots = tuple(
             each._replace(
                 samples=(beam * each.samples).sum(axis=1, keepdims=True),
-                power=each.power * _level(after) / _level(before),
+                power=(each.power * _level(after) / _level(before)).astype(np.float32),
             )
             for each, before, after in zip(pilots, observation.gains, gains, strict=True)
         )

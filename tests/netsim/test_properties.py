@@ -148,7 +148,7 @@ FEATURES = {
     "modulation": ["bpsk", "qpsk", "16qam", "256qam"],
     "decoder": [None, None, {"precision": "fixed"}],
     "link_adaptation": [None, None, {"modulations": ["qpsk", "16qam"], "per": 0.05}],
-    "frame": [None, {"overhead": 7}],
+    "frame": [None, {"overhead": 7}, {"pilots": 8}],
     "channel": [
         None,
         "rayleigh",
@@ -158,7 +158,6 @@ FEATURES = {
     ],
     "channel.timing_offset": [None, None, 0.25, "random"],
     "channel.frequency_offset": [None, None, 1e-5],
-    "frame": [None, None, {"pilots": 8}],
     "traffic": [
         None,
         None,
