@@ -227,3 +227,12 @@ def test_the_analyses_heed_pilots_or_say_that_they_do_not():
         assert value(method, column, frame={"pilots": 8}) < 0.97 * value(method, column)
     with pytest.warns(netsim.InputWarning, match="without frame.pilots"):
         value("outage_bound", "outage", **PILOTS)
+
+
+@pytest.mark.parametrize("pilots", [None, 4096])
+def test_a_relay_with_two_antennas_amplifies_their_combined_samples(pilots):
+    topology = {"kind": "two_way", "nodes": {"R": {"antennas": 2}}}
+    keys = {"flows": [{"from": "A", "to": "B"}], "frame": {"pilots": pilots}}
+    found = rows(topology, "amplify", 4, LONG, packets=100, **keys)["total"]
+    snr = 10**0.4
+    assert_within_interval(found, "ber", q(math.sqrt(2 * 2 * snr**2 / (3 * snr + 1))))

@@ -1,0 +1,60 @@
+"""Adapted rates under pilots and offsets."""
+
+import numpy as np
+import pytest
+
+from netsim.link.estimation import worth
+from phy.channel.noise import complex_gaussian
+from tests.netsim.build import model, rows
+
+TARGET = 0.05
+ANY_PHASE = {"fading": "rician", "k_db": 100}
+OFDM = {"ofdm": {"carriers": 16, "taps": 3}}
+
+
+@pytest.mark.parametrize(
+    ("kind", "esn0_db", "pilots", "channel"),
+    [
+        ("direct", 7, 2, {}),
+        ("direct", 12, 4, OFDM),
+        ("amplify", 12, 4, {"timing_offset": 0.5}),
+        ("amplify", 22, 8, OFDM | {"frequency_offset": 0.008}),
+        ("plnc", 3, 4, {}),
+        ("plnc", 3, None, {"frequency_offset": 0.001}),
+        ("plnc", 3, 16, ANY_PHASE | {"timing_offset": "random"}),
+    ],
+    ids=str,
+)
+def test_the_error_target_holds_where_an_ideal_receivers_format_misses_it(
+    kind, esn0_db, pilots, channel
+):
+    topology, scope = "link" if kind == "direct" else "two_way", "total"
+    adapted = {"link_adaptation": {"per": TARGET, "modulations": ["qpsk", "16qam"]}}
+    if kind == "plnc":
+        adapted["link_adaptation"]["modulations"], scope = ["qpsk"], "node:R"
+    overhead = {"overhead": 10**5}  # so that superposing pays
+    keys = {"channel": channel, "frame": overhead | {"pilots": pilots}}
+    found = rows(topology, kind, esn0_db, None, packets=128, **keys, **adapted)
+    assert found["total"]["slots"] == (1 if kind == "direct" else 2)
+    assert found[scope]["per_low"] <= TARGET
+
+    ideal = {"channel": OFDM if "ofdm" in channel else None, "frame": overhead}
+    plan = model(topology, kind, esn0_db, None, **ideal, **adapted).protocol.plan
+    format = plan.slots[0].sends[0].format
+    code, keys["modulation"] = {"kind": "nr", "n": format.bits}, format.modulation
+    assert rows(topology, kind, esn0_db, code, packets=64, **keys)[scope]["per"] > 2 * TARGET
+
+
+def test_a_wrong_estimate_is_worth_its_generalised_mutual_information():
+    rng, count, assumed = np.random.default_rng(0), 200_000, 1.3
+    gain, estimate = np.array([[2 + 1j, -1j], [2.3 + 0.6j, 0.2 - 0.7j]])
+    sent = complex_gaussian(rng, (count, 1), 1)
+    heard = gain * sent + complex_gaussian(rng, (count, 2), 1)
+    # The believed likelihood of what was sent, over its mean for all that might have been.
+    covariance = assumed * np.eye(2) + np.outer(estimate, estimate.conj())
+    nats = np.einsum("ni,ij,nj->n", heard.conj(), np.linalg.inv(covariance), heard).real
+    nats -= np.square(np.abs(heard - estimate * sent)).sum(axis=1) / assumed
+    nats += np.log(np.linalg.det(covariance / assumed).real)
+    shaped = (values.reshape(1, 2, 1, 1) for values in (estimate, gain - estimate))
+    found = np.log1p(worth(*shaped, 1.0, np.array([[assumed]]))).item()
+    assert found == pytest.approx(nats.mean(), abs=4 * nats.std() / count**0.5)
