@@ -6,7 +6,7 @@ protocol: {kind: plnc, broadcast: ideal}  # so the totals are the error rates at
 modulation: qpsk
 code: {kind: none, k: 4096}
 snr: {ebn0_db: {from: 0, to: 10, step: 1}}
-stop: {errors: 2000, packets: 8000}
+stop: {errors: 1000, packets: 5000}
 compare:
   aligned, 0°: {}
   aligned, 45°: {topology: &turned {links: [{between: [B, R], phase_deg: 45}]}}

@@ -50,10 +50,7 @@ class Soft:
         return self.frames[0].format
 
     def observation(self, member: int = 0, rows: Rows = ALL) -> Observation:
-        samples, gains, noise_power, waveform = whole = self.views[member].observation
-        return type(whole)(
-            samples[rows], tuple(g[rows] for g in gains), noise_power[rows], waveform
-        )
+        return self.views[member].observation.of(rows)
 
     def llrs(self, member: int = 0, rows: Rows = ALL) -> Llrs:
         """(rows, code bits) of a lone frame; zeros where its sender was silent."""

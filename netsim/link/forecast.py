@@ -38,7 +38,9 @@ def superposed(
     symbols find the worst cases, and longer ones then measure those.
     """
     rng, period, (amplitudes, rx, tx) = default_rng(0), front.period, link
-    frames = min(max(min(int(8 / outage), _GAINS // period), int(3 / outage), 64), 20_000)
+    # How many frames lie in the tail. The detector's cost grows with the square of its states.
+    tail = 3 if front.timing_offset and waveform.bits_per_symbol > 4 else 8
+    frames = min(max(min(int(tail / outage), _GAINS // period), int(3 / outage), 64), 20_000)
     lengths = [period * -(-waveform.symbols(n) // period) for n in (_FIRST_BITS, _SECOND_BITS)]
     gains = tuple(a * front.fading.draw(rng, frames, rx, tx, lengths[1]) for a in amplitudes)
     turns = 0.0

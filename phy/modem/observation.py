@@ -34,6 +34,11 @@ class Observation(NamedTuple):
     """(frames, rx, symbols or 1): the N0 to assume (N0/2 a real dimension), with interference."""
     waveform: Waveform
 
+    def of(self, frames: slice | np.ndarray) -> "Observation":
+        samples, gains, noise_power, waveform = self
+        gains = tuple(gain[frames] for gain in gains)
+        return type(self)(samples[frames], gains, noise_power[frames], waveform)
+
 
 class Staggered(Observation):
     """Two senders, of whom B is late by part of a symbol. Each symbol time of A's has two samples.

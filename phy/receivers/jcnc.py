@@ -78,14 +78,16 @@ class GeneralizedJcnc(Receiver):
         """
         evidence = pair_evidence(believed, bits_a.shape[1])
         xor, pairs = _xor_and_pairs(evidence, bits_a, bits_b)
-        if true is not believed:
-            ideal = _xor_and_pairs(pair_evidence(true, bits_a.shape[1]), bits_a, bits_b)
-            xor = np.minimum(xor, ideal[0] - (ideal[1] - pairs))
         first = np.maximum(
             bit_information(llr_of_b(swapped(evidence)), bits_a),
             bit_information(llr_of_b(evidence), bits_b),
         )
-        return np.maximum(xor, np.minimum(first, pairs - first)) * true.waveform.bits_per_symbol
+        in_turn = np.minimum(first, pairs - first)
+        if true is not believed and len(some := np.flatnonzero(xor > in_turn)):
+            evidence = pair_evidence(true.of(some), bits_a.shape[1])
+            ideal_xor, ideal_pairs = _xor_and_pairs(evidence, bits_a[some], bits_b[some])
+            xor[some] = np.minimum(xor[some], ideal_xor - (ideal_pairs - pairs[some]))
+        return np.maximum(xor, in_turn) * true.waveform.bits_per_symbol
 
 
 def _xor_and_pairs(evidence: PairEvidence, bits_a: Bits, bits_b: Bits) -> tuple[Floats, Floats]:
