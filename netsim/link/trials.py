@@ -10,7 +10,6 @@ from netsim.link.arrival import Arrival, mean_power
 from netsim.link.format import Format
 from netsim.link.physical import PhysicalLayer
 from phy.arrays import Samples
-from phy.channel.fading import Fading
 from phy.channel.noise import random_bits
 
 
@@ -30,7 +29,8 @@ def try_frames(
         Arrival(physical.signal([payload], format, 1), gain, mean_power(gain)[:, 0, 0])
         for payload, gain in zip(payloads, gains, strict=True)
     ]
-    front, split = replace(physical.front_end, fading=Fading()), len(wanted)
+    still = replace(physical.fading, kind="none")
+    front, split = replace(physical.front_end, fading=still), len(wanted)
     waveform = physical.waveform_of(format)
     heard = front.receive(rng, arrivals[:split], arrivals[split:], noise_power, waveform)
     decoded = physical.decode(heard.observation, format)
