@@ -3,7 +3,10 @@
 import numpy as np
 import pytest
 
+import netsim
 from netsim.link.estimation import worth
+from netsim.study.model import Model
+from netsim.study.scenario import Scenario
 from phy.channel.noise import complex_gaussian
 from tests.netsim.build import model, rows
 
@@ -58,3 +61,19 @@ def test_a_wrong_estimate_is_worth_its_generalised_mutual_information():
     shaped = (values.reshape(1, 2, 1, 1) for values in (estimate, gain - estimate))
     found = np.log1p(worth(*shaped, 1.0, np.array([[assumed]]))).item()
     assert found == pytest.approx(nats.mean(), abs=4 * nats.std() / count**0.5)
+
+
+@pytest.mark.parametrize(("profile", "pilots"), [("tdl_a", None), ("tdl_c", 16), ("tdl_d", 8)])
+def test_a_profile_takes_its_delays_from_the_bandwidth_and_keeps_the_target(profile, pilots):
+    given = {
+        "topology": {"kind": "link", "links": [{"between": ["A", "B"], "loss_db": 90}]},
+        "radio": {"power_dbm": 10, "bandwidth_mhz": 10},
+        "channel": {"ofdm": {"carriers": 64, "profile": profile, "delay_spread_ns": 200}},
+        "frame": {"pilots": pilots},
+        "link_adaptation": {"per": TARGET},
+        "stop": {"packets": 256},
+    }
+    assert Model(Scenario(**given)).physical.fading.spread == 2
+    total = netsim.run(given, workers=1)[0]
+    assert total["per_low"] <= TARGET
+    assert 1 < total["throughput"] < np.log2(1 + 10**1.7)
