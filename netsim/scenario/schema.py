@@ -40,7 +40,7 @@ class Ofdm(Section):
     """Independent paths of equal power."""
     profile: Annotated[str, Keyword("tdl_a tdl_b tdl_c tdl_d tdl_e")] | None = None
     """In place of `taps`, those of 3GPP TR 38.901. It needs `radio`, for the bandwidth."""
-    delay_spread_ns: Annotated[float, Number(0, 1e6)] = 100.0
+    delay_spread_ns: Annotated[float, Number(0, 100_000)] = 100.0
     """The RMS delay spread of the `profile`."""
 
     @model_validator(mode="after")

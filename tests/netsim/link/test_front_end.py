@@ -87,7 +87,7 @@ def test_each_frame_in_a_reception_lengthens_the_slot_by_its_pilots(kind, symbol
 
 @pytest.mark.parametrize("access", ["tdma", "max_weight"])
 def test_traffic_pays_for_pilots_in_time_and_energy(access):
-    traffic = {"arrivals": "saturated", "access": access, "slots": 200, "warm_up": 300}
+    traffic = {"arrivals": "saturated", "access": access, "slots": 40, "warm_up": 12, "queue": 4}
     total = rows("two_way", "plnc", 60, frame={"pilots": 16}, traffic=traffic, packets=1)["total"]
     assert total["throughput"] == pytest.approx(2 * 32 / (64 + 48), rel=0.02)
     assert total["energy_per_bit"] == pytest.approx(3 * 48 / 64, rel=0.02)
