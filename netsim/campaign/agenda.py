@@ -63,9 +63,11 @@ class Agenda:
     def _link(self, points: Sequence[Point], stored: Callable[[Point], Total]) -> list[Tally]:
         """Make the tallies, and return those that wait for no other, model by model."""
         curves: dict[str, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
-        models: dict[str, str] = {}  # a curve whose plan changes goes by its first
+        firsts: dict[str, str] = {}
         for index, point in enumerate(points):
-            curves[models.setdefault(point.variant, point.model)][point.variant].append(index)
+            # Where higher SNRs may be skipped, a curve stays whole even if its plan changes.
+            first = firsts.setdefault(point.variant, point.model)
+            curves[first if point.stop.skip_after_zero else point.model][point.variant].append(index)
         made: dict[object, Tally] = {}
         placed: dict[int, Tally] = {}
         free: list[Tally] = []
