@@ -82,6 +82,29 @@ def beside_the_c(frames: int = 60_000, rounds: int = 2) -> None:
         peers.print_ratio(case, speed, peer, their_speed, goal, rate=True)
 
 
+def uncoded(frames: int = 300_000, bits: int = 1000, esn0_db: float = 6) -> None:
+    """All that surrounds a decoder. The peer is the few lines of numpy that one would write."""
+    peers.print_heading("An uncoded BPSK link, without start-up", "ns a bit")
+    rng, deviation = np.random.default_rng(1), np.float32(10 ** (-esn0_db / 20) / np.sqrt(2))
+
+    def plain_numpy() -> None:
+        for _ in range(100):
+            sent = rng.integers(0, 2, (256, bits), np.int8)
+            heard = 1 - 2 * sent + deviation * rng.standard_normal(sent.shape, np.float32)
+            ((heard < 0) != sent).sum(axis=1)
+
+    scenario = {
+        "topology": "link",
+        "code": {"k": bits},
+        "snr": {"esn0_db": esn0_db},
+        "stop": {"errors": 10**9, "packets": frames},
+    }
+    rows = [netsim_run(scenario, "--workers", "1")[2][0] for _ in range(3)]
+    ours = min(1e9 * row["seconds"] / row["packets"] / bits for row in rows)
+    theirs = 1e9 * peers.cpu_seconds(plain_numpy) / (100 * 256 * bits)
+    peers.print_ratio(f"{bits} bits a frame", ours, "numpy", theirs)
+
+
 def decoding_share(built: Built, esn0_db: float, replicas: int) -> float:
     rng = np.random.Generator(np.random.SFC64(1))
     built.experiment.run(esn0_db, min(replicas, 32), rng)
@@ -156,6 +179,7 @@ def main() -> None:
     main_job()
     peers.pin_to_one_core()
     beside_the_c()
+    uncoded()
     profiles()
 
 

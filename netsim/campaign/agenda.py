@@ -67,7 +67,9 @@ class Agenda:
         for index, point in enumerate(points):
             # Where higher SNRs may be skipped, a curve stays whole even if its plan changes.
             first = firsts.setdefault(point.variant, point.model)
-            curves[first if point.stop.skip_after_zero else point.model][point.variant].append(index)
+            curves[first if point.stop.skip_after_zero else point.model][point.variant].append(
+                index
+            )
         made: dict[object, Tally] = {}
         placed: dict[int, Tally] = {}
         free: list[Tally] = []

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from itertools import zip_longest
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
@@ -31,13 +32,14 @@ class Ratio(NamedTuple):
     @classmethod
     def of(cls, numerators: ArrayLike, denominators: ArrayLike) -> "Ratio":
         """From one numerator for each replica, and its denominator or a common one."""
-        x = np.atleast_1d(np.asarray(numerators, float))
-        y = np.empty_like(x)
-        y[:] = denominators
-        return cls(len(x), *(float(terms.sum()) for terms in (x, y, x * x, x * y, y * y)))
+        terms = np.empty((5, np.size(numerators)))
+        terms[0], terms[1] = numerators, denominators
+        np.multiply(terms[0], terms[:2], out=terms[2:4])
+        np.square(terms[1], out=terms[4])
+        return cls(terms.shape[1], *terms.sum(axis=1).tolist())
 
     def plus(self, other: "Ratio") -> "Ratio":
-        return Ratio(*(a + b for a, b in zip(self, other, strict=True)))
+        return Ratio(*map(add, self, other))
 
 
 Key = tuple[str, str]

@@ -109,6 +109,7 @@ class Medium:
         self._front = physical.front_end
         self._slot, self._air = 0, Air({})
         self.tilt: Tilt | None = None
+        self._still: dict[tuple[str, str], Samples] = {}
 
     def air(self, slot: int = 0) -> Air:
         """That of the slot with this number since the start. Time only moves on."""
@@ -209,9 +210,12 @@ class Medium:
 
     def faded_gain(self, air: Air, sender: str, listener: str) -> Samples:
         """(replicas, rx, tx, symbols or 1) between two linked nodes, with power and fading."""
-        amplitude, antennas = self.amplitude(sender, listener), self._antennas(sender, listener)
+        if (link := (sender, listener)) in self._still:
+            return self._still[link].copy()
+        amplitude, antennas = self.amplitude(*link), self._antennas(*link)
         if self.physical.fading.kind == "none":
-            return np.full((self.replicas, *antennas, 1), amplitude)
+            self._still[link] = np.full((self.replicas, *antennas, 1), amplitude)
+            return self._still[link].copy()
         fading = self._fading(air, sender, listener, *antennas)
         return fading if amplitude == 1 else amplitude * fading
 

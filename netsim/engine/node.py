@@ -11,12 +11,12 @@ import simpy
 
 from netsim.engine.medium import Air, Frame, Transmission
 from netsim.engine.radio import Radio, together
-from netsim.engine.scorer import count_differences
 from netsim.engine.soft import Soft
 from netsim.engine.sources import Sources
 from netsim.engine.word import Word
 from netsim.errors import InputError
 from netsim.link.format import Format
+from phy.analysis.bit_errors import count_differences
 from phy.arrays import Bits, Mask, Samples
 
 Process = Generator[simpy.Event, Any, Any]

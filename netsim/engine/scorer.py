@@ -8,14 +8,9 @@ from numpy.typing import ArrayLike
 
 from netsim.campaign.counts import DELAY_BIN_SLOTS, Counts, Ratio
 from netsim.topology.network import Flow, flow_scope
-from phy.arrays import Bits
 
 DELIVERED, MISSED, QUEUE, RETRIES = range(4)
 """A packet's fate. It may be delivered wrong; the last two are the causes of a drop."""
-
-
-def count_differences(a: Bits, b: Bits) -> np.ndarray:
-    return np.bitwise_count(np.packbits(a ^ b, axis=1)).sum(axis=1)
 
 
 class Scorer:

@@ -5,11 +5,12 @@ from collections import Counter
 import numpy as np
 
 from netsim.engine.medium import Medium, Transmission
-from netsim.engine.scorer import DELIVERED, MISSED, Scorer, count_differences
+from netsim.engine.scorer import DELIVERED, MISSED, Scorer
 from netsim.engine.script import Script
 from netsim.engine.word import Word
 from netsim.errors import InputError, suggest
 from netsim.topology.network import Flow
+from phy.analysis.bit_errors import count_differences
 from phy.arrays import Bits
 from phy.channel.noise import random_bits
 

@@ -23,9 +23,10 @@ from phy.channel.noise import gaussian
 
 _CYCLES_A_WARM_UP = 8
 _PACKETS_A_REPLICA = 1000
-_CACHED_SAMPLES = 2**18  # a reception of this size stays in the processor's cache
+_CACHED_SAMPLES = 2**20  # a reception of this size stays in the processor's cache
 _HELD_SAMPLES = 2**24  # in all registers, frames and fading together
 _BATCH_SAMPLES = 2**23  # a second or less of decoding
+_WORTHWHILE_SAMPLES = 2**15  # a smaller reception costs more in Python than in kernels
 _FEWEST_REPLICAS = 8  # for an interval from their spread
 _FEWEST_CYCLES = 16  # for one that can tell three slots from four
 
@@ -122,7 +123,9 @@ class Simulation(Experiment):
         self._at_once = max(1, min(max(16, _CACHED_SAMPLES // samples), _HELD_SAMPLES // held))
         work = samples * self.cycles.stop * sum(len(slot.receives) for slot in protocol.plan.slots)
         fewest = max(_FEWEST_REPLICAS, _FEWEST_CYCLES // len(self.cycles))
-        self.largest_batch = max(fewest, 1 << (_BATCH_SAMPLES // work).bit_length() >> 1)
+        wide_enough = min(_WORTHWHILE_SAMPLES // samples, 8 * _BATCH_SAMPLES // work)
+        replicas = max(_BATCH_SAMPLES // work, wide_enough)
+        self.largest_batch = max(fewest, 1 << replicas.bit_length() >> 1)
         self.first_batch = min(self.largest_batch, max(fewest, 32 // len(self.cycles)))
 
     def prepare(self) -> None:

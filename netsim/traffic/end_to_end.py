@@ -10,7 +10,7 @@ import numpy as np
 from netsim.engine.cycles import Cycles
 from netsim.engine.medium import Medium, Transmission
 from netsim.engine.node import Trace
-from netsim.engine.scorer import DELIVERED, QUEUE, RETRIES, count_differences
+from netsim.engine.scorer import DELIVERED, QUEUE, RETRIES
 from netsim.engine.sources import Delivery, Sources
 from netsim.engine.word import Word
 from netsim.link.tables import Lookups
@@ -19,6 +19,7 @@ from netsim.scenario.schema import Traffic
 from netsim.topology.network import Flow
 from netsim.traffic.arrivals import Arrivals
 from netsim.traffic.in_step import InStep
+from phy.analysis.bit_errors import count_differences
 from phy.arrays import Bits
 
 

@@ -161,7 +161,13 @@ def store_some(_: Any, array: Any, index: Any, count: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         place = address(context, builder, array, args[0], args[1], VECTOR)
         name, mask = f"llvm.masked.store.v{WIDTH}f32.p0", _first_lanes(builder, args[2])
-        call(builder, name, ir.VoidType(), args[3], place, I32(4), mask)
+        # Without AVX-512, a masked store takes up to twenty times as long as a plain one.
+        full = builder.icmp_signed(">=", args[2], I32(WIDTH))
+        with builder.if_else(full, likely=True) as (whole, part):
+            with whole:
+                builder.store(args[3], place, align=4)
+            with part:
+                call(builder, name, ir.VoidType(), args[3], place, I32(4), mask)
 
     return types.void(array, types.intp, types.int32, LANES), emit
 
