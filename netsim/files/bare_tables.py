@@ -173,6 +173,9 @@ def _check_links(rows: list[Row], file: GraphFile) -> None:
         places = [row for row in rows if _could_be_a_place(row) and row.cells[0] not in numbers]
         if places and numbers.isdisjoint(sources) and len(places) < len(rows):
             raise _unclear(places[0], "some rows look like positions, and others like links", file)
+        if numbers == targets and numbers.isdisjoint(sources) and len(sources) == len(rows) > 1:
+            what = "each row is read as a link, though it looks like a name and a value"
+            file.warn("layout", rows[0].line, f"{what}. {HEADERS}")
         return
     if odd := next((row for row in rows if len(row.cells) != len(rows[0].cells)), None):
         what = f"this row has {len(odd.cells)} cells and the first has {len(rows[0].cells)}"

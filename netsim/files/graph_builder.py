@@ -104,6 +104,7 @@ class GraphBuilder:
                 self._note_gaps(ends, line, link)
             graph.add_edge(*ends, **link)
         self._price_free_links(graph)
+        self._note_namesakes()
         if self._unused:
             listed = ", ".join(map(quoted, list(self._unused)[:8]))
             known = "Known are gain_db, loss_db, delivery, phase_deg and cost."
@@ -172,6 +173,14 @@ class GraphBuilder:
         if key and "delivery_from" not in link:
             what = "so it counts as always there. Fill it in, or delete the link if there is none."
             self.about(ends, line)("no delivery", f"has an empty {key}, {what}")
+
+    def _note_namesakes(self) -> None:
+        """A slip of the shift key would split a node in two."""
+        first: dict[str, str] = {}
+        for name in self.nodes:
+            if (other := first.setdefault(name.casefold(), name)) != name:
+                what = f"differs from {quoted(other)} only in case. If they are one, spell it so."
+                self.about((name,), None)("case", what)
 
     def _price_free_links(self, graph: nx.Graph) -> None:
         costs = nx.get_edge_attributes(graph, "cost")

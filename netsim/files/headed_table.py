@@ -47,7 +47,7 @@ def read(file: GraphFile) -> None:
     rows = [row for row in file.rows if row.line > header.line and row.cells != repeated]
     like_rows = len(titles) > 2 or any(len(row.cells) == len(header.cells) for row in titles)
     skip_titles(titles, rows, file, quiet=not like_rows)
-    columns = _used(header, file)
+    columns = _used(header, rows, file)
     for row in rows:
         if len(row.cells) > 2 and row.cells[-1].isalpha() and "name" in _columns(row):
             raise file.error(row.line, "a second table starts here. Keep one to a file.")
@@ -95,7 +95,7 @@ def _is_a_link(row: Row, rows: list[Row]) -> bool:
     return any(len(other.cells) > 1 and {*other.cells[:2]} & {*row.cells} for other in others)
 
 
-def _used(header: Row, file: GraphFile) -> list[str]:
+def _used(header: Row, rows: list[Row], file: GraphFile) -> list[str]:
     """The columns for `add_rows`, with attributes as the header spells them."""
     columns = _columns(header)
     links = "source" in columns
@@ -107,6 +107,8 @@ def _used(header: Row, file: GraphFile) -> list[str]:
         used.append(column if column in ENDS else title if column in wanted else "")
         if title and column not in wanted:
             unused.append(quoted(title))
+        elif place and not column and any(any(row.cells[place : place + 1]) for row in rows):
+            unused.append(f"column {place + 1}")  # the first may be the index that pandas writes
     if unused:
         known = "gain_db, loss_db, delivery, type, phase_deg and cost"
         known = known if links else "x, y, z, lat, lon, antennas and power_db"

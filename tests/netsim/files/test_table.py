@@ -144,3 +144,17 @@ def test_a_likely_reading_comes_with_a_warning(saved, text, message, nodes):
 def test_an_ambiguous_table_is_refused_with_its_cause(saved, text, message):
     with pytest.raises(InputError, match=message):
         read_graph(saved(text))
+
+
+def test_names_that_differ_only_in_case_stay_apart_with_a_warning(saved):
+    with pytest.warns(InputWarning, match='"Barn" differs from "barn" only in case'):
+        assert len(read_graph(saved("from,to\nfarm,barn\nBarn,tower"))) == 4
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [("A,0,\nB,1,\nC,2,", "a name and a value"), ("from,to,,cost\nA,B,-3,1", "not used: column 3")],
+)
+def test_a_blank_column_or_title_hides_nothing(saved, text, words):
+    with pytest.warns(InputWarning, match=words):
+        read_graph(saved(text))
