@@ -31,7 +31,7 @@ RATES = (0.1, 0.2, 0.33, 0.5, 0.66, 0.68, 0.78, 0.86, 0.92)
 SHIPPED = Path(__file__).with_name("thresholds.json")
 _DEVIATIONS = (0, 2, 4, 6)
 _HEAVY_TAIL = 1.25
-_PAIRS = (1, cmath.rect(1, 0.7), cmath.rect(2.5, 0.4))
+_PAIRS = (1, 1.02, cmath.rect(1, 0.7), cmath.rect(2.5, 0.4), 4)
 _SEARCHED_DB = (-5, 11)
 
 

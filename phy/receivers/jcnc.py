@@ -16,6 +16,9 @@ from phy.modem.modulation import Waveform
 from phy.modem.observation import Observation, Staggered, pair_evidence
 from phy.receivers.receiver import Receiver
 
+TIED = 0.01
+"""Of `distance`. Above this, the channel tells G-JCNC soon enough who sent which word."""
+
 
 class SimpleJcnc(Receiver):
     """S-JCNC: the XOR of two codewords is a codeword, so its LLRs go to the ordinary decoder."""
@@ -38,6 +41,8 @@ class GeneralizedJcnc(Receiver):
     """G-JCNC: decode both words together, over pairs of bits, and take the XOR last."""
 
     resolves_timing = True
+    breaks_ties = False
+    """If not, rounding has to, which may take more iterations than the decoder has."""
 
     def decode(self, observation: Observation, code: Code) -> Decoded:
         if isinstance(observation, Staggered):
@@ -64,18 +69,15 @@ class GeneralizedJcnc(Receiver):
         return both * (observation.waveform.bits_per_symbol / 2)
 
     def rate(self, observation: Observation, bits_a: Bits, bits_b: Bits) -> Floats:
-        """That of the XOR. Half the sum rate is no measure of it: at equal gains it stops at 0.75
-        bit, and at others belief propagation stays far from it."""
-        return xor_information(observation, bits_a, bits_b)
+        """The decoder gets the XOR by itself, or else one word and then the other. Half the sum
+        rate is no measure of that: at equal gains it stops at 0.75 bit."""
+        return self.imperfect_rate(observation, observation, bits_a, bits_b)
 
     def imperfect_rate(
         self, believed: Observation, true: Observation, bits_a: Bits, bits_b: Bits
     ) -> Floats:
-        """The decoder gets the XOR by itself, or else one word and then the other.
-
-        Wrong gains also say wrongly who sent which bit, and the decoder follows that lead. So the
-        XOR loses all that the pairs lose.
-        """
+        """Wrong gains also say wrongly who sent which bit, and the decoder follows that lead. So
+        the XOR loses all that the pairs lose."""
         evidence = pair_evidence(believed, bits_a.shape[1])
         xor, pairs = _xor_and_pairs(evidence, bits_a, bits_b)
         first = np.maximum(
@@ -83,11 +85,19 @@ class GeneralizedJcnc(Receiver):
             bit_information(llr_of_b(evidence), bits_b),
         )
         in_turn = np.minimum(first, pairs - first)
+        if not self.breaks_ties:
+            in_turn[distance(evidence) < TIED] = 0
         if true is not believed and len(some := np.flatnonzero(xor > in_turn)):
             evidence = pair_evidence(true.of(some), bits_a.shape[1])
             ideal_xor, ideal_pairs = _xor_and_pairs(evidence, bits_a[some], bits_b[some])
             xor[some] = np.minimum(xor[some], ideal_xor - (ideal_pairs - pairs[some]))
         return np.maximum(xor, in_turn) * true.waveform.bits_per_symbol
+
+
+def distance(evidence: PairEvidence) -> Floats:
+    """(frames,): Σ (llr_a − llr_b)², which is zero where swapping the senders changes nothing."""
+    gap = evidence.llr_a - evidence.llr_b
+    return np.einsum("fi,fi->f", gap, gap)
 
 
 def _xor_and_pairs(evidence: PairEvidence, bits_a: Bits, bits_b: Bits) -> tuple[Floats, Floats]:

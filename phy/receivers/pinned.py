@@ -16,13 +16,12 @@ from phy.codes.code import Code, Decoded
 from phy.modem.evidence import PairEvidence
 from phy.modem.marginals import xor_llr
 from phy.modem.observation import Observation, Staggered, pair_evidence
-from phy.receivers.jcnc import GeneralizedJcnc
+from phy.receivers.jcnc import TIED, GeneralizedJcnc, distance
 
 _Picks = NDArray[np.intp]
 
-_TIED, _CLOSE = 0.01, 100.0
-"""Of Σ (llr_a − llr_b)². Above the first, the channel breaks the tie as fast as a pin does. Above
-the second, a pin rescues next to nothing: at N 4000, that is gains about 5% apart."""
+_CLOSE = 100.0
+"""Of `distance`. Above this a pin rescues next to nothing: at N 4000, gains about 5% apart."""
 _RULED_OUT = 35.0
 """In nats: the least weight that the decoder gives any state."""
 
@@ -34,21 +33,22 @@ class PinnedJcnc(GeneralizedJcnc):
     So it may take twice the code's iterations.
     """
 
+    breaks_ties = True
+
     def decode(self, observation: Observation, code: Code) -> Decoded:
         if isinstance(observation, Staggered):  # the offset tells the senders apart
             return super().decode(observation, code)
         evidence = pair_evidence(observation, code.n)
-        gap = evidence.llr_a - evidence.llr_b
-        distance = np.einsum("fi,fi->f", gap, gap)
-        tied = np.flatnonzero(distance < _TIED)
+        apart = distance(evidence)
+        tied = np.flatnonzero(apart < TIED)
         first = evidence
         if len(tied):
             first = pin(evidence, tied, _best_bit(evidence, tied, code, False))
         decoded = code.decode_pair(first)
 
-        again = np.flatnonzero(~decoded.ok & (distance < _CLOSE))
+        again = np.flatnonzero(~decoded.ok & (apart < _CLOSE))
         if len(again):
-            bits = _best_bit(evidence, again, code, distance[again] < _TIED)
+            bits = _best_bit(evidence, again, code, apart[again] < TIED)
             second = code.decode_pair(pin(_of(evidence, again), np.arange(len(again)), bits))
             mended = again[second.ok]
             decoded.payload[mended], decoded.ok[mended] = second.payload[second.ok], True

@@ -88,6 +88,19 @@ def test_the_shipped_thresholds_keep_the_error_target(kind, esn0_db):
     assert found["total"]["ebn0_db"] is None
 
 
+@pytest.mark.parametrize(("esn0_db", "gain_db"), [(5, -10), (7.5, -10), (15, -20)])
+def test_a_superposed_slot_is_no_faster_than_its_weaker_sender_alone(esn0_db, gain_db):
+    together = planned(unequal(gain_db), "plnc", esn0_db).script.slot_symbols
+    assert len(together) == 2
+    assert min(together) >= 0.99 * planned("link", "direct", esn0_db + gain_db).script.starts[-1]
+
+
+def test_no_rate_counts_on_g_jcnc_breaking_a_tie_by_rounding():
+    """At -5 dB the XOR carries 0.06 bit, and each word 0.15 once the tie is broken."""
+    assert len(planned("two_way", "plnc", -5).plan.slots) == 3
+    assert len(planned(unequal(1), "plnc", -5).plan.slots) == 2
+
+
 def test_the_shipped_thresholds_are_those_of_todays_decoder():
     physical = model("link", code=None, link_adaptation=True).physical
     shipped = _shipped()[physical.recipes[0]][entry_name(physical, "16qam", False, 0.78)]
