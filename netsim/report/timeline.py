@@ -15,7 +15,8 @@ from netsim.report.canvas import add_legend, new_figure, wrapped
 from netsim.report.overview import format_name
 
 _NAMED_NODES = 60
-_NAMED_SLOTS = 9
+_NAME_PT = 85
+"""The type in which a format's name would be as wide as the time axis."""
 _SHADES = {
     "sends one packet": ("#0072b2", ""),
     "sends several, coded": ("#d55e00", "//"),
@@ -25,14 +26,18 @@ _SHADES = {
 
 
 def timelines_figure(protocols: dict[str, Protocol]) -> Figure:
-    heights = [0.7 + 0.2 * min(len(p.script.steps), _NAMED_NODES) for p in protocols.values()]
+    heights = [
+        0.7 + (0.28 if p.airtime else 0.2) * min(len(p.script.steps), _NAMED_NODES)
+        for p in protocols.values()
+    ]
     figure = new_figure("One cycle of the schedule", sum(heights) + 0.7)
     panels = figure.subplots(len(heights), squeeze=False, sharex=True, height_ratios=heights)[:, 0]
     used: set[str] = set()
     frames = {1 if p.airtime else p.physical.frame_symbols for p in protocols.values()}
     unit = frames.pop() if len(frames) == 1 else 1
+    longest = max(p.script.starts[-1] for p in protocols.values())
     for axes, (label, protocol) in zip(panels, protocols.items(), strict=True):
-        used |= _timeline(axes, protocol, unit)
+        used |= _timeline(axes, protocol, unit, longest)
         axes.set_title(wrapped(f"{label}: {len(protocol.plan.slots)} slots", 70, 1), fontsize=10)
     panels[-1].set_xlabel("Time (symbols)" if unit == 1 else "Time (frames)")
     keys = [
@@ -42,7 +47,7 @@ def timelines_figure(protocols: dict[str, Protocol]) -> Figure:
     return figure
 
 
-def _timeline(axes: Axes, protocol: Protocol, unit_symbols: int) -> set[str]:
+def _timeline(axes: Axes, protocol: Protocol, unit_symbols: int, axis_symbols: int) -> set[str]:
     rows = {station: row for row, station in enumerate(protocol.network.stations)}
     edges = np.cumsum([0, *protocol.script.slot_symbols]) / unit_symbols
     boxes: dict[str, list[list[tuple[float, float]]]] = {what: [] for what in _SHADES}
@@ -53,10 +58,11 @@ def _timeline(axes: Axes, protocol: Protocol, unit_symbols: int) -> set[str]:
         else:
             what = kinds[1 + len(step.senders)]
         left, right, row = edges[slot], edges[slot + 1], rows[step.station]
-        if isinstance(step, Send) and step.format and len(edges) <= _NAMED_SLOTS:
-            name = format_name(protocol, step.format).replace(", rate", "").split(",")[0]
-            middle: Any = {"ha": "center", "va": "center", "color": "white", "fontsize": 6.5}
-            axes.text((left + right) / 2, row, name, weight="bold", clip_on=True, **middle)
+        size = min(_NAME_PT * protocol.script.slot_symbols[slot] / axis_symbols, 7)
+        if isinstance(step, Send) and step.format and size >= 4.5:
+            name = format_name(protocol, step.format).replace(", rate ", "\n").split(",")[0]
+            middle: Any = {"ha": "center", "va": "center", "color": "white", "fontsize": size}
+            axes.text((left + right) / 2, row, name, linespacing=1, clip_on=True, **middle)
         boxes[what].append(
             [(left, row - 0.4), (right, row - 0.4), (right, row + 0.4), (left, row + 0.4)]
         )
