@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import simpy
 
-from netsim.engine.medium import Air, Frame, Transmission
+from netsim.engine.air import Air, Frame, Transmission
 from netsim.engine.radio import Radio, together
 from netsim.engine.soft import Soft
 from netsim.engine.sources import Sources

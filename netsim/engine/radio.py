@@ -7,7 +7,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from netsim.engine.medium import ALL, Air, Frame, Medium, Rows, Transmission
+from netsim.engine.air import Air, Frame, Transmission
+from netsim.engine.medium import ALL, Medium, Rows
 from netsim.engine.soft import Soft
 from netsim.engine.word import Word
 from netsim.link.amplifier import amplified

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from netsim.engine.medium import ALL, Frame, Rows
+from netsim.engine.air import Frame
+from netsim.engine.medium import ALL, Rows
 from netsim.engine.word import Word, digest_of
 from netsim.link.arrival import Heard
 from netsim.link.format import Format

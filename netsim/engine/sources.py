@@ -4,7 +4,8 @@ from collections import Counter
 
 import numpy as np
 
-from netsim.engine.medium import Medium, Transmission
+from netsim.engine.air import Transmission
+from netsim.engine.medium import Medium
 from netsim.engine.scorer import DELIVERED, MISSED, Scorer
 from netsim.engine.script import Script
 from netsim.engine.word import Word

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from netsim.engine.medium import Air, Medium, Rows
+from netsim.engine.air import Air
+from netsim.engine.medium import Medium, Rows
 from netsim.engine.radio import Decoding, Radio
 from netsim.link.tables import Lookups
 from phy.codes.code import Decoded

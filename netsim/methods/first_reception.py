@@ -4,7 +4,8 @@ import numpy as np
 
 from netsim.campaign.counts import Counts
 from netsim.campaign.point import Experiment
-from netsim.engine.medium import Frame, Medium, Transmission
+from netsim.engine.air import Frame, Transmission
+from netsim.engine.medium import Medium
 from netsim.errors import Unfit
 from netsim.methods.setup import Setup
 from netsim.plan.steps import Listen

@@ -10,7 +10,8 @@ import numpy as np
 
 from netsim.campaign.counts import Counts, Ratio
 from netsim.campaign.point import Experiment
-from netsim.engine.medium import Air, Medium
+from netsim.engine.air import Air
+from netsim.engine.medium import Medium
 from netsim.engine.tilt import Tilt, check_tiltable
 from netsim.errors import InputWarning, Unfit
 from netsim.link.arrival import mean_power

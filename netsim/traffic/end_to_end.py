@@ -7,8 +7,9 @@ from random import Random
 
 import numpy as np
 
+from netsim.engine.air import Transmission
 from netsim.engine.cycles import Cycles
-from netsim.engine.medium import Medium, Transmission
+from netsim.engine.medium import Medium
 from netsim.engine.node import Trace
 from netsim.engine.scorer import DELIVERED, QUEUE, RETRIES
 from netsim.engine.sources import Delivery, Sources

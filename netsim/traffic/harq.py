@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netsim.engine.medium import Air
+from netsim.engine.air import Air
 from netsim.link.format import Format
 from netsim.traffic.access import Grant
 from netsim.traffic.links import BitLinks, Guesses, Listening

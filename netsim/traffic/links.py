@@ -7,7 +7,8 @@ from functools import cache
 
 import numpy as np
 
-from netsim.engine.medium import Air, Medium
+from netsim.engine.air import Air
+from netsim.engine.medium import Medium
 from netsim.engine.radio import Radio, together
 from netsim.engine.word import Word
 from netsim.link.format import Format

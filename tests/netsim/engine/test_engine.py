@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from netsim import Combine, Plan, Protocol, Receive, Send, Slot, Unfit
-from netsim.engine.medium import Frame, Medium, Transmission
+from netsim.engine.air import Frame, Transmission
+from netsim.engine.medium import Medium
 from netsim.methods.simulate import Simulation
 from netsim.plan.rehearsal import rehearse
 from tests.netsim.build import CHECKED, chain, model
