@@ -13,7 +13,6 @@ from phy.modem.constellation import BITS_PER_SYMBOL
 Lengths = tuple[float, ...]
 """In symbols, for each modulation. Infinite where it cannot serve, or is of no use."""
 
-_LOWEST_RATE = 0.04
 _STEPS_A_DB = 20
 _FADED_SHARE = 0.8  # of the failures allowed, which deep fades may take
 _ESTIMATED_SHARE = 0.55  # the same with pilots, whose cost is harder to foresee
@@ -30,7 +29,7 @@ class Rates:
         self.information = Information(physical, per * (1 if self.ideal else share))
         self._thresholds, code = Thresholds(physical, per), physical.code
         self._rates = RATES if code.rate_compatible else (code.k / code.n,)
-        self.longest = int(code.k / min(_LOWEST_RATE, code.k / code.n)) + 2
+        self.longest = int(code.k / min(RATES[0], code.k / code.n)) + 2
         self._known: dict[tuple[Hearing, int], Lengths] = {}
 
     def lengths(self, hearing: Hearing, snr: float, inr: float = 0.0) -> Lengths:
@@ -114,7 +113,4 @@ class Rates:
                 high = self._needed(modulation, superposed, above)
                 return node + (above - node) * (carried - low) / (high - low)
             above = node
-        if len(self._rates) == 1 or carried < _LOWEST_RATE:
-            return 0
-        rate = RATES[0] * carried / self._needed(modulation, superposed, RATES[0])
-        return rate if rate >= _LOWEST_RATE else 0
+        return 0

@@ -26,8 +26,9 @@ from phy.channel.superposition import superpose
 from phy.modem.constellation import BITS_PER_SYMBOL
 from phy.modem.observation import Observation
 
-RATES = (0.1, 0.2, 0.33, 0.5, 0.66, 0.68, 0.78, 0.86, 0.92)
-"""The NR code changes its base graph at 0.67."""
+RATES = (0.04, 0.07, 0.1, 0.145, 0.2, 0.26, 0.33, 0.5, 0.66, 0.68, 0.78, 0.86, 0.92)
+"""The NR code changes its base graph at 0.25 and 0.67. Below its mother's rate a code repeats bits,
+which costs most where it repeats about half of them."""
 SHIPPED = Path(__file__).with_name("thresholds.json")
 _DEVIATIONS = (0, 2, 4, 6)
 _HEAVY_TAIL = 1.25

@@ -88,7 +88,7 @@ def test_the_shipped_thresholds_keep_the_error_target(kind, esn0_db):
     assert found["total"]["ebn0_db"] is None
 
 
-@pytest.mark.parametrize(("esn0_db", "gain_db"), [(5, -10), (7.5, -10), (15, -20)])
+@pytest.mark.parametrize(("esn0_db", "gain_db"), [(5, -10), (7.5, -10), (18, -20)])
 def test_a_superposed_slot_is_no_faster_than_its_weaker_sender_alone(esn0_db, gain_db):
     together = planned(unequal(gain_db), "plnc", esn0_db).script.slot_symbols
     assert len(together) == 2
@@ -99,6 +99,12 @@ def test_no_rate_counts_on_g_jcnc_breaking_a_tie_by_rounding():
     """At -5 dB the XOR carries 0.06 bit, and each word 0.15 once the tie is broken."""
     assert len(planned("two_way", "plnc", -5).plan.slots) == 3
     assert len(planned(unequal(1), "plnc", -5).plan.slots) == 2
+
+
+@pytest.mark.parametrize("esn0_db", [-10.5, -5.5])
+def test_rates_that_repeat_bits_keep_the_error_target(esn0_db):
+    row = rows("link", "direct", esn0_db, None, link_adaptation=True, packets=400)["total"]
+    assert row["per_low"] <= 0.01 and row["throughput"] > 0
 
 
 def test_the_shipped_thresholds_are_those_of_todays_decoder():

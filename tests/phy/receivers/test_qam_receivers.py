@@ -138,7 +138,7 @@ def test_beside_a_far_stronger_sender_the_rate_is_the_weaker_links(name, modulat
 
 
 @pytest.mark.parametrize(("gain_b", "esn0_db"), [(1, 14), (0.8 + 0.5j, 6), (0.3j, 12), (2, 25)])
-def test_the_rate_of_g_jcnc_is_that_of_the_xor(gain_b, esn0_db):
+def test_the_rate_of_g_jcnc_is_that_of_the_xor_or_of_one_word_and_then_the_other(gain_b, esn0_db):
     observation, a, b = still("16qam", [1, gain_b], esn0_db, frames=1, n_bits=800)
     symbols = observation._replace(samples=observation.samples.reshape(200, 1, 1))
     choices, posteriors = enumerate_words(symbols, 4)
@@ -147,7 +147,9 @@ def test_the_rate_of_g_jcnc_is_that_of_the_xor(gain_b, esn0_db):
     def information(right, bits):
         return 4 * (bits + logsumexp(posteriors[..., None], 1, right).mean() / np.log(2))
 
-    expected = information(same_a == same_b, 1)
+    first = max(information(same_a, 1), information(same_b, 1))
+    in_turn = min(first, information(same_a & same_b, 2) - first) if gain_b != 1 else 0
+    expected = max(information(same_a == same_b, 1), in_turn)
     assert RECEIVERS["g_jcnc"]().rate(observation, a, b) == pytest.approx(expected, abs=1e-3)
 
 
