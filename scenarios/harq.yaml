@@ -8,7 +8,7 @@ decoder: {schedule: layered, iterations: 25}
 modulation: 16qam
 traffic: {arrivals: saturated, retries: 3, slots: 120, warm_up: 12}
 snr: {esn0_db: {from: 0, to: 20, step: 2.5}}
-stop: {errors: 1e6, packets: 500}
+stop: {errors: 1e6, packets: 3000}
 compare:
   ARQ: {}
   Chase: {protocol: &chase {combining: chase}}

@@ -9,9 +9,9 @@ code: {kind: nr, k: 200, n: 400}
 decoder: {schedule: layered, iterations: 25}
 sampling: importance
 snr: {esn0_db: [9, 14, 19, 24]}
-stop: {errors: 600, packets: 100000}
+stop: {errors: 4000, packets: 100000}
 target: 1e-9
 compare:
   bits: {}
-  bound: {method: outage_bound, stop: {errors: 5000, packets: 1e7}}
+  bound: {method: outage_bound, stop: {errors: 20000, packets: 1e7}}
 plot: [{metric: outage}]

@@ -6,7 +6,7 @@ channel: rayleigh
 code: {kind: nr, k: 200, n: 400}
 decoder: {schedule: layered, iterations: 25}
 snr: {esn0_db: {from: -5, to: 12.5, step: 2.5}}
-stop: {errors: 200, packets: 60000}
+stop: {errors: 1000, packets: 200000}
 target: 1e-2
 compare:
   direct: {protocol: &direct {kind: direct}}
