@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks import peers
+from netsim.campaign.point import Experiment
 from netsim.campaign.worker import Worker
 from netsim.report.overlay import read_run
 from netsim.study.curves import expand
@@ -105,12 +106,18 @@ def uncoded(frames: int = 300_000, bits: int = 1000, esn0_db: float = 6) -> None
     peers.print_ratio(f"{bits} bits a frame", ours, "numpy", theirs)
 
 
+def experiment_of(built: Built) -> Experiment:
+    """At a fixed rate, one serves all SNRs."""
+    (experiment,) = built.experiments.values()
+    return experiment
+
+
 def decoding_share(built: Built, esn0_db: float, replicas: int) -> float:
-    rng = np.random.Generator(np.random.SFC64(1))
-    built.experiment.run(esn0_db, min(replicas, 32), rng)
+    rng, experiment = np.random.Generator(np.random.SFC64(1)), experiment_of(built)
+    experiment.run(esn0_db, min(replicas, 32), rng)
     with peers.time_inside(LdpcCode, "decode", "decode_pair", clock=time.process_time) as decoding:
         start = time.process_time()
-        built.experiment.run(esn0_db, replicas, rng)
+        experiment.run(esn0_db, replicas, rng)
         return sum(decoding) / (time.process_time() - start)
 
 
@@ -121,7 +128,8 @@ def half_fail_db(built: Built) -> float:
         np.random.default_rng(1),
     )
     for _ in range(7):
-        errors = built.experiment.run(middle := (low + high) / 2, 16, rng).ratios["node:R", "per"]
+        middle = (low + high) / 2
+        errors = experiment_of(built).run(middle, 16, rng).ratios["node:R", "per"]
         low, high = (middle, high) if errors.x > errors.y / 2 else (low, middle)
     return (low + high) / 2
 
@@ -134,7 +142,7 @@ def profiles() -> None:
         print(f"  that relay at {esn0_db} dB: {decoding_share(built, esn0_db, 16_384):.0%}")
     for name in ("fang_fig3", "wu_ofdm_fig4", "wu_ofdm_fig5"):
         curves = prepare(expand(read(bundled_folder() / f"{name}.yaml"))).curves
-        simulated = [built for built in curves if built.experiment.source == "bits"]
+        simulated = [built for built in curves if experiment_of(built).source == "bits"]
         shares = [decoding_share(built, half_fail_db(built), 32) for built in simulated]
         print(f"  {name}, where half the frames fail: {min(shares):.0%} to {max(shares):.0%}")
 
@@ -168,7 +176,7 @@ def main_job() -> None:
     two, large, _ = netsim_run(path, "--workers", "2")
     one, alone, _ = netsim_run(path, "--workers", "1")
     _, small, _ = netsim_run(path, "--workers", "1", "--set", "stop.packets=500")
-    print(f"\nThe main job: {two:.0f} s on two workers (goal: 180), {one:.0f} s on one")
+    print(f"\nThe main job: {two:.0f} s on two workers (goal: 90), {one:.0f} s on one")
     print(f"  two workers over one: {one / two:.2f} (goal: 1.8)")
     print(f"  largest process: {large:.0f} MB on two, {alone:.0f} MB on one (goal: 500)")
     print(f"  with 500 packets a point, on one: {small:.0f} MB")
