@@ -41,7 +41,9 @@ def planning() -> None:
 
 
 def planning_rates() -> None:
-    print("\nPlanning 20 flows on 100 random nodes with link_adaptation, a point at 5, 15 and 25 dB")
+    print(
+        "\nPlanning 20 flows on 100 random nodes with link_adaptation, a point at 5, 15 and 25 dB"
+    )
     for kind in ("routing", "xor", "plnc", "amplify"):
         model, seconds = mesh(100, 20, 0.2, protocol=kind, link_adaptation=True), []
         for esn0_db in (5, 15, 25):
