@@ -20,6 +20,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 FILE = re.compile(r'^```\w+ title="(.+?)"\n(.*?)^```', re.MULTILINE | re.DOTALL)
 SHELL = re.compile(r"^```sh\n(.*?)^```", re.MULTILINE | re.DOTALL)
 SCHEMA = json.loads((ROOT / "docs" / "scenario.schema.json").read_text("utf-8"))
+VALIDATOR = jsonschema.validators.validator_for(SCHEMA)(SCHEMA)
 
 
 @pytest.mark.parametrize(
@@ -33,7 +34,7 @@ def test_the_commands_of_a_page_run_on_its_files_without_a_warning(page, tmp_pat
         assert name in commands
         assert content.count("\n") < 60
         if name.endswith(".yaml") and "--plugin" not in commands:
-            jsonschema.validate(yaml.safe_load(content), SCHEMA)
+            VALIDATOR.validate(yaml.safe_load(content))
     for line in commands.splitlines():
         program, *arguments = shlex.split(line)
         command = [sys.executable, *{"netsim": ["-m", "netsim"], "python": []}[program], *arguments]
@@ -64,10 +65,11 @@ def test_the_reference_is_up_to_date():
 
 
 def test_the_json_schema_accepts_the_bundled_scenarios_and_not_a_mistyped_key():
+    VALIDATOR.check_schema(SCHEMA)
     for path in ROOT.glob("scenarios/*.yaml"):
-        jsonschema.validate(yaml.safe_load(path.read_text("utf-8")), SCHEMA)
+        VALIDATOR.validate(yaml.safe_load(path.read_text("utf-8")))
     with pytest.raises(jsonschema.ValidationError):
-        jsonschema.validate({"compare": {"a": {"protocol": {"reciever": "zf"}}}}, SCHEMA)
+        VALIDATOR.validate({"compare": {"a": {"protocol": {"reciever": "zf"}}}})
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("scenarios/*.yaml")), ids=lambda path: path.stem)
