@@ -1,7 +1,6 @@
 """Counts that add up over batches, and keep what an honest interval needs."""
 
 from dataclasses import dataclass, field
-from itertools import zip_longest
 from operator import add
 from typing import NamedTuple
 
@@ -61,8 +60,8 @@ class Counts:
         for key, ratio in other.ratios.items():
             self.ratios[key] = self.ratios.get(key, Ratio()).plus(ratio)
         for key, bins in other.histograms.items():
-            pairs = zip_longest(self.histograms.get(key, []), bins, fillvalue=0)
-            self.histograms[key] = [a + b for a, b in pairs]
+            short, long = sorted((self.histograms.get(key, []), bins), key=len)
+            self.histograms[key] = [*map(add, short, long), *long[len(short) :]]
 
     def copy(self) -> "Counts":
         """Counts that stay as they are when these are added to."""

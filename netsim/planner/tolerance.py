@@ -16,20 +16,27 @@ class Tolerance:
     ) -> None:
         """The margin rises to what is `needed_db` for so many senders and listening antennas."""
         self.network, self._margin_db, self._needed_db = network, margin_db, needed_db
+        self._known: dict[tuple[str, tuple[str, ...]], float] = {}
         self._shares: dict[tuple[str, int], float] = {}
 
     def of(self, listener: str, senders: tuple[str, ...]) -> float:
-        if (key := (listener, len(senders))) not in self._shares:
+        if (key := (listener, senders)) not in self._known:
+            weakest = min(self.network.reach(sender, listener) for sender in senders)
+            self._known[key] = weakest * self._share(listener, len(senders))
+        return self._known[key]
+
+    def _share(self, listener: str, senders: int) -> float:
+        if (key := (listener, senders)) not in self._shares:
             margin_db = self._margin_db
             powers = [reach.strongest for reach in self.network.heard_at(listener).values()]
             # Where nothing is weak enough to share a slot even so, there is nothing to measure.
             if self._needed_db and min(powers) <= max(powers) * 10 ** (-margin_db / 10) * (
                 1 + 1e-9
             ):
-                needed = self._needed_db(len(senders), self.network.antennas(listener))
+                needed = self._needed_db(senders, self.network.antennas(listener))
                 margin_db = max(margin_db, needed)
             self._shares[key] = 10 ** (-margin_db / 10) * (1 + 1e-9)
-        return min(self.network.reach(sender, listener) for sender in senders) * self._shares[key]
+        return self._shares[key]
 
     def used_within(self, burst: Burst, receive: Receive) -> float:
         """The share of it that the other frames of the same burst take."""

@@ -6,23 +6,33 @@ greedily.
 """
 
 from collections import Counter
+from dataclasses import dataclass
 from functools import cached_property
-from operator import itemgetter
+from operator import attrgetter
 from typing import NamedTuple
 
 from netsim.plan.steps import Receive
 from netsim.traffic.access import Access, Grant
-from netsim.traffic.packets import Frame, Queue
+from netsim.traffic.packets import Entry, Frame, Queue
 from netsim.traffic.queues import Listeners, Superposition
 
 _FEW_OFFERS = 12
 
 
-class _Offer(NamedTuple):
+@dataclass(slots=True)
+class _Offer:
     weight: float
     frames: dict[str, Frame]
-    listeners: Listeners
-    overhearers: Listeners
+    _listeners: Listeners | None = None
+    overhearers: Listeners | None = None
+
+    @property
+    def listeners(self) -> Listeners:
+        """Unless given, all who wait for the frame. Most offers fail before anyone asks."""
+        if self._listeners is None:
+            ((sender, frame),) = self.frames.items()
+            self._listeners = {end: (sender,) for each in frame.entries for end in each.pending}
+        return self._listeners
 
 
 class _Choice(NamedTuple):
@@ -41,6 +51,15 @@ class _Choice(NamedTuple):
 
 class MaxWeight(Access):
     @cached_property
+    def _audiences(self) -> dict[str, dict[str, float]]:
+        """For each sender, the power with which each station hears it."""
+        audiences: dict[str, dict[str, float]] = {name: {} for name in self.network.stations}
+        for listener in self.network.stations:
+            for sender, reach in self.network.heard_at(listener).items():
+                audiences[sender][listener] = reach.strongest
+        return audiences
+
+    @cached_property
     def _superpositions(self) -> list[Superposition]:
         """Not those of flows that meet at several relays. A superposition there wins its slot, but
         keeps the next relays from coding, and the chain would carry no more than with routing.
@@ -53,43 +72,47 @@ class MaxWeight(Access):
         lone = [each for each in self.blueprint.superpositions if meetings[flows(each.queues)] == 1]
         return sorted(lone, key=lambda each: not each.overhearers)
 
-    def _pressure(self, queue: Queue) -> int:
-        backlog = self.traffic.queue if queue.bottomless else len(queue.entries)
-        pressure = backlog * len(queue.listeners)
-        for onward in queue.onward.values():
-            pressure -= len(onward.entries)
-        return max(pressure, 0)
+    def _pressures(self) -> dict[Queue, int]:
+        pressures = {}
+        for queue in self.queues:
+            if queue.entries:
+                backlog = self.traffic.queue if queue.bottomless else len(queue.entries)
+                pressure = backlog * len(queue.listeners)
+                for onward in queue.onward.values():
+                    pressure -= len(onward.entries)
+                pressures[queue] = pressure if pressure > 0 else 0
+        return pressures
 
     def _offers(self, now: float) -> list[_Offer]:
         """Each transmission that is worth making, the heaviest first."""
-        pressures = {queue: self._pressure(queue) for queue in self.queues if queue.entries}
-        offers = []
+        pressures, offers, random = self._pressures(), [], self.random.random
 
-        def offer(frames: dict[str, Frame], listeners: Listeners, overhearers: Listeners) -> None:
-            entries = [entry for frame in frames.values() for entry in frame.entries]
-            listeners = listeners or {end: (*frames,) for each in entries for end in each.pending}
-            weight = sum([pressures[entry.queue] for entry in entries])
+        def weigh(entries: list[Entry]) -> float:
+            weight = 0
+            for entry in entries:
+                weight += pressures[entry.queue]
             # Ties fall at random, so that the order of the flows favours none.
-            offers.append(
-                _Offer(weight + self.random.random() / 32, frames, listeners, overhearers)
-            )
+            return weight + random() / 32
 
         for queue, pressure in pressures.items():
             if pressure:
-                partners = [each for each in queue.partners if pressures.get(each, 1)]
+                partners = queue.partners and [q for q in queue.partners if pressures.get(q, 1)]
                 if frame := self.compose(queue, partners, now):
-                    offer({queue.station: frame}, {}, {})
+                    offers.append(_Offer(weigh(frame.entries), {queue.station: frame}))
                     if len(frame.units) > 1:
-                        offer({queue.station: Frame.of(queue.entries[0])}, {}, {})
+                        frame = Frame.of(queue.entries[0])
+                        offers.append(_Offer(weigh(frame.entries), {queue.station: frame}))
         taken: set[Queue] = set()
         for (one, other), listeners, overhearers in self._superpositions:
             a, b = self.queues[one], self.queues[other]
-            if pressures.get(a) and pressures.get(b) and (overhearers or not taken & {a, b}):
-                frames = {a.station: Frame.of(a.entries[0]), b.station: Frame.of(b.entries[0])}
-                if frames[a.station].plain and frames[b.station].plain:
-                    offer(frames, listeners, overhearers)
-                    taken |= {a, b} if overhearers else set()
-        return sorted(offers, key=itemgetter(0), reverse=True)
+            if pressures.get(a) and pressures.get(b) and (overhearers or taken.isdisjoint((a, b))):
+                first, second = Frame.of(a.entries[0]), Frame.of(b.entries[0])
+                if first.plain and second.plain:
+                    frames = {a.station: first, b.station: second}
+                    weight = weigh(first.entries + second.entries)
+                    offers.append(_Offer(weight, frames, listeners, overhearers))
+                    taken.update((a, b) if overhearers else ())
+        return sorted(offers, key=attrgetter("weight"), reverse=True)
 
     def grant(self, slot: int, now: float) -> Grant:
         offers = self._offers(now)
@@ -107,7 +130,7 @@ class MaxWeight(Access):
         for offer in best.offers:
             frames |= offer.frames
             listeners |= offer.listeners
-            overhearers |= offer.overhearers
+            overhearers |= offer.overhearers or {}
         for sender, frame in frames.items():
             for name in frame.entries[0].queue.overhearers if frame.plain else ():
                 overhearers.setdefault(name, (sender,))
@@ -156,32 +179,37 @@ class MaxWeight(Access):
 
     def _with(self, chosen: _Choice, offer: _Offer) -> _Choice | None:
         """None if a radio is taken, or a listener would hear too much."""
-        for station in (*offer.frames, *offer.listeners):
-            if station in chosen.room or station in chosen.senders:
+        room = chosen.room
+        for sender in offer.frames:
+            if sender in room or sender in chosen.senders:
                 return None
-        room, senders = chosen.room.copy(), [*chosen.senders, *offer.frames]
+            if not self.airtime:
+                audience, left = self._audiences[sender], room.copy()
+                for listener in room:
+                    if listener in audience:
+                        left[listener] -= audience[listener]
+                        if left[listener] < 0:
+                            return None
+                room = left
+        listeners, senders = offer.listeners, [*chosen.senders, *offer.frames]
+        for listener in listeners:
+            if listener in room or listener in chosen.senders:
+                return None
         weight, offers = chosen.weight + offer.weight, [*chosen.offers, offer]
         if self.airtime:
             symbols = max(min(self.lengths(each.listeners, senders)) for each in offers)
             receives = [Receive(*pair, "") for each in offers for pair in each.listeners.items()]
-            room |= dict.fromkeys(offer.listeners, 0.0)
-            return _Choice(
-                weight, offers, senders, room, self.physical.slot_length(symbols, receives)
-            )
-        for listener in room:
-            heard = self.network.heard_at(listener)
-            for sender in offer.frames:
-                if sender in heard:
-                    room[listener] -= heard[sender].strongest
-                    if room[listener] < 0:
-                        return None
-        for listener, wanted in offer.listeners.items():
+            length = self.physical.slot_length(symbols, receives)
+            return _Choice(weight, offers, senders, room | dict.fromkeys(listeners, 0.0), length)
+        for listener, wanted in listeners.items():
             room[listener] = self._room(listener, wanted, senders)
             if room[listener] < 0:
                 return None
         return _Choice(weight, offers, senders, room)
 
     def _room(self, listener: str, senders: tuple[str, ...], on_air: list[str]) -> float:
-        heard = self.network.heard_at(listener)
-        strays = [heard[s].strongest for s in on_air if s in heard and s not in senders]
-        return self.tolerance.of(listener, senders) - sum(strays)
+        heard, strays = self.network.heard_at(listener), 0.0
+        for sender in on_air:
+            if sender in heard and sender not in senders:
+                strays += heard[sender].strongest
+        return self.tolerance.of(listener, senders) - strays

@@ -145,10 +145,10 @@ class Frame:
             return None
         other = Frame.of(entry)
         frame = Frame(self.entries + other.entries, self.units + other.units)
-        if max(frame.merits(entry.queue.station), default=0) == -math.inf:
-            return None  # no member has them all
         for each in frame.entries:
             for listener in each.pending:
                 if side_information(listener, frame.units, each.packet) is None:
                     return None
+        if max(frame.merits(entry.queue.station), default=0) == -math.inf:
+            return None  # no member has them all
         return frame
