@@ -161,8 +161,8 @@ def _peak() -> int:
 def main() -> None:
     peers.pin_to_one_core()
     Worker()  # sets up memory as a run has it
+    traffic()  # first, as an earlier peak of memory would hide its growth
     queued_bits()
-    traffic()
     planning()
     planning_rates()
     idle_nodes()
