@@ -1,4 +1,4 @@
 __version__ = "0.1.0"
 
-MODEL_VERSION = 2
+MODEL_VERSION = 3
 """Raise this with any change that alters counts, so that stored or cached ones are not reused."""

@@ -3,7 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from netsim.stable_hash import tagged
 
+
+@tagged("format")
 @dataclass(frozen=True)
 class Format:
     modulation: str

@@ -11,8 +11,10 @@ import numpy as np
 from netsim.errors import InputError
 from netsim.link.format import Format
 from netsim.link.front_end import FrontEnd, Timing
+from netsim.stable_hash import stable_hash, tagged
 from phy.arrays import Bits, Llrs, Samples
 from phy.channel.fading import Fading
+from phy.channel.tdl import TdlFading
 from phy.codes.code import Code, Decoded, decode_copies
 from phy.codes.network import NetworkCode
 from phy.codes.turbo import TurboCode
@@ -22,6 +24,11 @@ from phy.receivers.receiver import Receiver
 
 ABSENT_SNR = 1e-6
 """What is left of a link in a slot in which it is not there."""
+
+# `phy` knows nothing of stored counts, so its records get their tags here.
+tagged("fading")(Fading)
+tagged("tdl fading")(TdlFading)
+tagged("waveform")(Waveform)
 
 
 class Adaptation(NamedTuple):
@@ -146,10 +153,10 @@ class PhysicalLayer:
     @cached_property
     def fingerprint(self) -> str:
         """Tells apart codes that the same keys describe: matrices read from files, or grown."""
-        digest = hashlib.sha256(repr((self.recipes[0], self.code.n, self.waveform)).encode())
+        digest = hashlib.sha256(stable_hash(self.recipes[0], self.code.n, self.waveform).encode())
         if (matrix := getattr(self.code, "matrix", None)) is not None:
             for array in (matrix.starts, matrix.variables, matrix.sent):
-                digest.update(array.tobytes())
+                digest.update(array.astype("<i8").tobytes())
         return digest.hexdigest()
 
     def __getstate__(self) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from netsim.link.cache import Arrays, cached
 from netsim.link.format import Format
 from netsim.link.physical import ABSENT_SNR, PhysicalLayer
 from netsim.link.trials import try_frames
+from netsim.stable_hash import stable_seed
 
 FRAMES = 10_000
 """At most, for one cell. Error rates below about 1 / FRAMES therefore read as zero."""
@@ -68,7 +69,7 @@ class Tables:
         return int(arrays["frames"]), failures
 
     def _measure(self, kind: Kind, snr_db: float, enough: int) -> Arrays:
-        rng = np.random.default_rng(list(repr((kind, snr_db)).encode()))
+        rng = np.random.default_rng(stable_seed("link table", *kind, snr_db))
         wanted = [1, kind.stronger] if kind.stronger else [1]
         frames, failures = 0, np.zeros((0, 3), int)
         while frames < FRAMES and len(failures) < enough:

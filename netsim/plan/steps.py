@@ -10,8 +10,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from netsim.link.format import Format
+from netsim.stable_hash import tagged
 
 
+@tagged("send")
 @dataclass(frozen=True)
 class Send:
     station: str
@@ -26,6 +28,7 @@ class Send:
     """Like `keep`, for each term of the XOR."""
 
 
+@tagged("combine")
 @dataclass(frozen=True)
 class Combine:
     into: str
@@ -37,6 +40,7 @@ class Combine:
         return (self.into,)
 
 
+@tagged("cancel")
 @dataclass(frozen=True)
 class Cancel:
     """Subtract from soft values the frame that `sender` made of the word `known`."""
@@ -47,6 +51,7 @@ class Cancel:
     writes = ()
 
 
+@tagged("decode")
 @dataclass(frozen=True)
 class Decode:
     """One packet, from the first of these and the copies of it that the others hold or held."""
@@ -61,6 +66,7 @@ class Decode:
         return (self.into,)
 
 
+@tagged("repair")
 @dataclass(frozen=True)
 class Repair:
     """`soft` is a frame of the XOR of `words`. Where just one of them failed, get it from that."""
@@ -73,6 +79,7 @@ class Repair:
         return self.words
 
 
+@tagged("decode jointly")
 @dataclass(frozen=True)
 class DecodeJointly:
     """`soft` is an interleaved frame of `packets`, of which the station has one as a word and the
@@ -90,6 +97,7 @@ class DecodeJointly:
 Work = Combine | Cancel | Decode | Repair | DecodeJointly
 
 
+@tagged("receive")
 @dataclass(frozen=True)
 class Receive:
     station: str
@@ -111,11 +119,13 @@ class Receive:
         return later if isinstance(self, Listen) else (self.into, *later)
 
 
+@tagged("listen")
 @dataclass(frozen=True)
 class Listen(Receive):
     """Keeps the samples undecoded, with their channels."""
 
 
+@tagged("slot")
 @dataclass(frozen=True)
 class Slot:
     sends: tuple[Send, ...]
@@ -124,6 +134,7 @@ class Slot:
     """Its length, where that is not the length of its longest frame."""
 
 
+@tagged("plan")
 @dataclass(frozen=True)
 class Plan:
     slots: tuple[Slot, ...]

@@ -1,6 +1,5 @@
 """One curve's scenario, built: its network, its physical layer and its protocol."""
 
-import hashlib
 import math
 from collections.abc import Iterator
 from dataclasses import replace
@@ -21,15 +20,11 @@ from netsim.protocols import PROTOCOLS
 from netsim.protocols.protocol import Brief, Protocol
 from netsim.scenario.schema import MODULATIONS
 from netsim.study.fingerprint import fingerprint
+from netsim.study.key import curve_key
 from netsim.study.scenario import Scenario
 from netsim.topology.build import build_network
-from netsim.version import MODEL_VERSION
 from phy.modem.modulation import BITS_PER_SYMBOL, Waveform
 from phy.receivers import RECEIVERS
-
-# Files count by their contents, and the rest has no bearing on a point's batches.
-_UNHASHED: Any = dict.fromkeys(("description", "seed", "snr", "stop", "target", "plot"), True)
-_UNHASHED |= {"topology": True, "radio": True, "code": {"path"}}
 
 
 class Model:
@@ -194,23 +189,4 @@ class Model:
 
     def key(self, protocol: Protocol) -> str:
         """A hash of all that affects the counts of the points with this plan, but for the seed."""
-        graph = protocol.network.graph
-        parts = [
-            MODEL_VERSION,
-            self._in_slots.model_dump(exclude=_UNHASHED, exclude_defaults=True),
-            [(node, keys["antennas"], keys["power_db"]) for node, keys in graph.nodes(data=True)],
-            [(a, b, keys["gain_db"], keys["phase_deg"]) for a, b, keys in graph.edges(data=True)],
-            protocol.network.stations,
-            protocol.network.flows,
-            protocol.plan,
-            type(protocol).__name__,
-            fingerprint(type(protocol)),
-            self.physical.recipes,
-            self.physical.fading,
-            self.physical.fingerprint,
-            protocol.on_failure,
-            protocol.airtime and protocol.airtime.noise_power,
-        ]
-        for key in ("gain_db_from", "delivery_from"):
-            parts += [link for link in graph.edges(data=key) if link[2]]
-        return hashlib.sha256(repr(parts).encode(errors="backslashreplace")).hexdigest()[:32]
+        return curve_key(self._in_slots, protocol)

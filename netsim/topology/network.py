@@ -13,11 +13,13 @@ import numpy as np
 from netsim import limits
 from netsim.errors import BadKey
 from netsim.scenario.schema import Radio
+from netsim.stable_hash import tagged
 from netsim.topology.propagation import Propagation
 
 Stations = dict[str, tuple[str, ...]]
 
 
+@tagged("flow")
 @dataclass(frozen=True)
 class Flow:
     name: str

@@ -1,0 +1,90 @@
+"""Hashes that outlive changes to the source, for the keys of stored counts and for seeds.
+
+A value is written as canonical JSON. A record (a dataclass or a named tuple) is written as a fixed
+tag and those of its fields that differ from their defaults. Renaming or moving a class, or giving
+it a further field with a default, therefore changes no hash.
+"""
+
+import dataclasses
+import hashlib
+import json
+from collections.abc import Callable, Iterator, Mapping
+from numbers import Complex, Integral, Real
+from typing import Any, TypeVar
+
+Record = TypeVar("Record", bound=type)
+
+_DIGITS = 12  # of a float: the last ones depend on the machine's logarithm
+_TAGS: dict[type, tuple[str, dict[str, str]]] = {}
+
+
+def tagged(tag: str, **field_tags: str) -> Callable[[Record], Record]:
+    """Return a class decorator that gives a record its `tag`, which must never change.
+
+    A field's tag is its name. When a field is renamed, pass `new_name="old_name"`.
+    """
+
+    def register(record: Record) -> Record:
+        _TAGS[record] = tag, field_tags
+        return record
+
+    return register
+
+
+def stable_hash(*values: object) -> str:
+    """Return 32 hexadecimal digits that depend only on what the values mean."""
+    return hashlib.sha256(json.dumps(_canonical(values)).encode()).hexdigest()[:32]
+
+
+def stable_seed(*values: object) -> int:
+    """Return the same hash as a number, to seed a random generator."""
+    return int(stable_hash(*values), 16)
+
+
+def _canonical(value: Any) -> Any:
+    """Return the value in JSON's own types."""
+    if value is None or isinstance(value, str | bool):
+        return value
+    if isinstance(value, Integral):
+        return int(value)
+    if isinstance(value, Real):
+        rounded = float(f"{float(value):.{_DIGITS}g}")
+        return int(rounded) if rounded.is_integer() else rounded
+    if isinstance(value, Complex):
+        parts = [_canonical(value.real), _canonical(value.imag)]
+        return {"complex": parts} if parts[1] else parts[0]
+    if dataclasses.is_dataclass(value) or hasattr(value, "_fields"):
+        return _record(value)
+    if isinstance(value, Mapping):
+        return {"map": sorted(map(_canonical, value.items()), key=json.dumps)}
+    if isinstance(value, set | frozenset):
+        return {"set": sorted(map(_canonical, value), key=json.dumps)}
+    if isinstance(value, list | tuple):
+        return [_canonical(item) for item in value]
+    if hasattr(value, "tolist"):  # numpy's arrays and truth values
+        return _canonical(value.tolist())
+    raise TypeError(f"a {type(value).__name__} has no stable hash")
+
+
+def _record(record: Any) -> dict[str, Any]:
+    kind = next((kind for kind in type(record).__mro__ if kind in _TAGS), None)
+    if kind is None:
+        raise TypeError(f"{type(record).__name__} has no stable hash: decorate it with @tagged")
+    tag, field_tags = _TAGS[kind]
+    fields = {
+        field_tags.get(name, name): _canonical(getattr(record, name))
+        for name, default in _defaults(record)
+        if default is dataclasses.MISSING or getattr(record, name) != default
+    }
+    return {tag: dict(sorted(fields.items()))}
+
+
+def _defaults(record: Any) -> Iterator[tuple[str, Any]]:
+    """Yield each field's name and its default, or `MISSING` if it has none."""
+    if dataclasses.is_dataclass(record):
+        for field in dataclasses.fields(record):
+            make = field.default_factory
+            yield field.name, field.default if make is dataclasses.MISSING else make()
+    else:
+        for name in record._fields:
+            yield name, record._field_defaults.get(name, dataclasses.MISSING)

@@ -1,0 +1,48 @@
+"""The key under which a point's counts are stored, and from which its batches are seeded."""
+
+from typing import Any
+
+from netsim.protocols.protocol import Protocol
+from netsim.stable_hash import stable_hash
+from netsim.study.fingerprint import fingerprint
+from netsim.study.scenario import Scenario
+from netsim.version import MODEL_VERSION
+
+# The network and the code count as they were built, so that files count by their contents and not
+# by their paths. The other keys here have no bearing on a point's batches.
+_UNHASHED: Any = dict.fromkeys(("description", "seed", "snr", "stop", "target", "plot"), True)
+_UNHASHED |= {"topology": True, "radio": True, "code": {"path"}, "protocol": {"options"}}
+_NODE_KEYS = ("antennas", "power_db")
+_LINK_KEYS = ("gain_db", "phase_deg", "gain_db_from", "delivery_from")
+
+
+def curve_key(scenario: Scenario, protocol: Protocol) -> str:
+    """Return a hash of all that affects the counts of the points that share `protocol`'s plan.
+
+    The seed and the SNR are not in it. The names of the parts below are fixed, and a part that is
+    empty is left out, so a new feature changes the keys of only those scenarios that use it.
+    """
+    network, physical, graph = protocol.network, protocol.physical, protocol.network.graph
+    plug_in = fingerprint(type(protocol))
+    parts = {
+        "model": MODEL_VERSION,
+        "scenario": scenario.model_dump(exclude=_UNHASHED, exclude_defaults=True),
+        "options": repr(protocol.options) if protocol.options else None,  # any objects of a user's
+        "nodes": [(node, _given(keys, _NODE_KEYS)) for node, keys in graph.nodes(data=True)],
+        "links": [(a, b, _given(keys, _LINK_KEYS)) for a, b, keys in graph.edges(data=True)],
+        "stations": [*network.stations.items()],
+        "hub": network.hub,
+        "flows": network.flows,
+        "plan": protocol.plan,
+        "plug-in": plug_in and (type(protocol).__name__, plug_in),
+        "code": physical.fingerprint,
+        "receiver": physical.recipes[1],
+        "fading": physical.fading,
+        "on failure": protocol.on_failure,
+        "noise power": protocol.airtime and protocol.airtime.noise_power,
+    }
+    return stable_hash({name: part for name, part in parts.items() if part})
+
+
+def _given(attributes: dict[str, Any], keys: tuple[str, ...]) -> dict[str, Any]:
+    return {key: attributes[key] for key in keys if attributes.get(key)}
