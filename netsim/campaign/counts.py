@@ -1,5 +1,6 @@
 """Counts that add up over batches, and keep what an honest interval needs."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from operator import add
 from typing import NamedTuple
@@ -62,6 +63,17 @@ class Counts:
         for key, bins in other.histograms.items():
             short, long = sorted((self.histograms.get(key, []), bins), key=len)
             self.histograms[key] = [*map(add, short, long), *long[len(short) :]]
+
+    def over_flows(self, rates: Mapping[str, float]) -> float | None:
+        """The mean of the flow scopes' `rates`, each weighted by its packets. None without any."""
+        packets = {
+            scope: ratio.y
+            for (scope, metric), ratio in self.ratios.items()
+            if metric == "per" and scope.startswith("flow:") and ratio.y
+        }
+        if not packets or packets.keys() - rates.keys():
+            return None
+        return sum(rates[scope] * count for scope, count in packets.items()) / sum(packets.values())
 
     def copy(self) -> "Counts":
         """Counts that stay as they are when these are added to."""

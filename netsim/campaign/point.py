@@ -16,6 +16,8 @@ class Experiment(ABC):
     """Where the numbers come from: bits, table, bound or analysis. A column of results.csv."""
     draws = True
     """False if nothing is random: then one batch is the whole result."""
+    leaves_out_flows = False
+    """True if some of the scenario's flows send nothing, because no format can carry them."""
     first_batch = 16
     largest_batch = 256
     """Batches start at `first_batch` replicas, and grow to this many."""
@@ -33,6 +35,10 @@ class Experiment(ABC):
 
     def caveat(self, counts: Counts, scope: str) -> str | None:
         """Why a row must be read with care: a word, a colon and the reason."""
+        return None
+
+    def allowed_per(self, counts: Counts, scope: str) -> float | None:
+        """The packet error rate that the plan allows in a scope, or None if it has no target."""
         return None
 
     def progress(self, counts: Counts) -> tuple[int, int]:
@@ -76,3 +82,6 @@ class Point:
     experiment: Experiment
     """One object for all points with this `model`."""
     units: Units | None = None
+    system: str = ""
+    """Equal for curves that differ only in their method and limits, so that one may bound another.
+    Empty for a method that neither simulates nor bounds."""

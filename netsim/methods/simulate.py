@@ -1,6 +1,7 @@
 """`method: simulate`: every station runs its protocol's process on the one medium."""
 
 import warnings
+from functools import cached_property
 
 import numpy as np
 
@@ -140,6 +141,14 @@ class Simulation(Experiment):
 
     def longest_burst(self, counts: Counts, scope: str) -> float:
         return self.protocol.longest_burst(scope)
+
+    def allowed_per(self, counts: Counts, scope: str) -> float | None:
+        allowed = self._allowed
+        return counts.over_flows(allowed) if scope == "total" else allowed.get(scope)
+
+    @cached_property
+    def _allowed(self) -> dict[str, float]:
+        return self.protocol.allowed_per()
 
     def caveat(self, counts: Counts, scope: str) -> str | None:
         return self.protocol.caveat(scope)

@@ -11,6 +11,8 @@ from netsim.topology.network import Flow, flow_scope
 
 
 class PartlyServed(Experiment):
+    leaves_out_flows = True
+
     def __init__(self, served: Experiment | None, unserved: Sequence[Flow]) -> None:
         self._served = served
         self._scopes = [flow_scope(f.source, end) for f in unserved for end in f.destinations]
@@ -38,6 +40,9 @@ class PartlyServed(Experiment):
 
     def longest_burst(self, counts: Counts, scope: str) -> float:
         return self._served.longest_burst(counts, scope) if self._served else 1
+
+    def allowed_per(self, counts: Counts, scope: str) -> float | None:
+        return self._served.allowed_per(counts, scope) if self._served else None
 
     def caveat(self, counts: Counts, scope: str) -> str | None:
         if scope == "total" or scope in self._scopes:

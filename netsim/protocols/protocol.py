@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from netsim.engine.script import Script
 from netsim.errors import Unfit
+from netsim.plan.allowance import allowed_per
 from netsim.plan.bursts import longest_bursts
 from netsim.plan.rehearsal import rehearse
 from netsim.plan.steps import Listen, Plan
@@ -156,6 +157,15 @@ class Protocol(Part, ABC):
     def longest_burst(self, scope: str) -> float:
         """The most packets of a scope that one failed reception or one deep fade can spoil."""
         return self._bursts.get(scope, math.inf)
+
+    def allowed_per(self) -> dict[str, float]:
+        """The packet error rate that link adaptation allows in each flow's and node's scope. A
+        protocol that loses packets by design says so here; a scope left out is not judged."""
+        if not self.airtime or math.inf in self._bursts.values():
+            return {}
+        followed, per = type(self).process is Protocol.process, self.airtime.rates.per
+        omitted = self.script.omitted if followed else {}
+        return allowed_per(self.plan, self.network, self.rehearsal, omitted, per, followed)
 
     def caveat(self, scope: str) -> str | None:
         if self._bursts.get(scope) == math.inf:

@@ -1,6 +1,6 @@
 """Random linear network coding (Ho et al.; Lun et al.), with recoding at every relay.
 
-It uses only what `netsim` offers to users' protocols.
+Its plan and its process use only what `netsim` offers to users' protocols.
 """
 
 from collections import defaultdict
@@ -11,11 +11,12 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import field_validator
 
+from netsim.plan.allowance import reception_loss
 from netsim.plan.steps import Plan, Receive
 from netsim.protocols.routing import Routing
 from netsim.scenario import schema
 from netsim.scenario.fields import Whole
-from netsim.topology.network import Network
+from netsim.topology.network import Network, flow_scope
 from phy.structure.galois import Span
 
 
@@ -72,6 +73,32 @@ class Rlnc(Routing):
         frames = self.settings.generation + self.settings.redundancy
         slots = (replace(s, receives=(*r,)) for s, r in zip(routed.slots, hearers, strict=True))
         return Plan(tuple(s for s in slots for _ in range(frames)), self.settings.generation, lag)
+
+    def allowed_per(self) -> dict[str, float]:
+        """A generation may be lost at each hop: to one fade that outlasts it, or because the
+        combinations that arrive lack full rank. Relays also overhear, and are not judged."""
+        if not self.airtime:
+            return {}
+        per, allowed = self.airtime.rates.per, defaultdict[str, float](float)
+        for flow, route in self.routes.items():
+            lost = {flow.source: 0.0}
+            for sender, listeners in route.items():
+                for listener in listeners:
+                    erasure = reception_loss(self.network, listener, [sender], per)
+                    lost[listener] = min(lost[sender] + per + self._rank_deficit(erasure), 1.0)
+            for end in flow.destinations:
+                scope = flow_scope(flow.source, end)
+                allowed[scope] = max(allowed[scope], lost[end])
+        return dict(allowed)
+
+    def _rank_deficit(self, erasure: float) -> float:
+        """The chance that a sender's combinations, each erased with this chance, lack full rank."""
+        size, field = self.settings.generation, self.settings.field
+        ranks = np.eye(size + 1)[0]  # the chance of each rank
+        innovative = (1 - erasure) * (1 - float(field) ** (np.arange(size + 1) - size))
+        for _ in range(size + self.settings.redundancy):
+            ranks = ranks * (1 - innovative) + np.roll(ranks * innovative, 1)
+        return float(ranks[:-1].sum())
 
     def process(self, node: Any) -> Any:
         size, lag, flows = self.settings.generation, self.plan.lag or 0, self.network.flows

@@ -24,6 +24,7 @@ COLUMNS = (
     *("warning", "symbols"),
     *("power_dbm", *IN_REAL_UNITS.values()),
     *(f"{metric}_{end}" for metric in ("throughput_mbps", "delay_ms") for end in ("low", "high")),
+    "per_allowed",
 )
 DENSITY_COLUMNS = ("variant", *SNRS, "scope", "llr", "density", "gaussian", "power_dbm")
 
@@ -31,6 +32,7 @@ AXES = {
     **{column: f"{name} (dB)" for column, name in SNRS.items()},
     "ber": "Bit error rate",
     "per": "Packet error rate",
+    "per_allowed": "Packet error rate that the plan allows",
     "outage": "Outage probability",
     "throughput": "Throughput (bits per symbol time)",
     "power_dbm": "Power (dBm)",

@@ -20,6 +20,7 @@ from netsim.report.intervals import (
     weighted_interval,
 )
 from netsim.report.layout import Layout
+from netsim.report.verdicts import add_warning, judge
 from phy.analysis.llr_density import symmetric_gaussian
 
 _QUOTIENTS = (*ERROR_RATES, *MEANS, "queue_length", "energy_per_bit", "slots", "symbols")
@@ -47,6 +48,7 @@ def to_rows(results: Sequence[PointResult]) -> list[Row]:
         for key, ratio in counts.ratios.items():
             if key[1] in ("per", "outage") and (length := burst_length(ratio)):
                 known[key] = length
+    judge((results[index].point, row) for index in rows for row in rows[index])
     return [row for index in range(len(results)) for row in rows[index]]
 
 
@@ -104,6 +106,8 @@ def _row(
     row |= {metric: float(ratio.x / ratio.y) for metric, ratio in measured.items()}
     if not experiment.draws:
         return row
+    if "per" in measured:
+        row["per_allowed"] = experiment.allowed_per(result.counts, scope)
     for metric, (errors, trials) in _COUNTED.items():
         if metric in ratios:
             row[errors], row[trials] = round(ratios[metric].x), round(ratios[metric].y)
@@ -137,7 +141,7 @@ def _weigh(row: Row, ratios: dict[str, Ratio]) -> None:
             )
     outage = ratios.get("weighted_outage")
     if outage and effective_errors(outage) < min(_TRUSTED_ERRORS, ratios["outage"].x / 4):
-        row["warning"] = row["warning"] or "uneven: a few large weights make up the rates"
+        add_warning(row, "uneven: a few large weights make up the rates")
 
 
 def _add_real_units(row: Row, point: Point) -> None:

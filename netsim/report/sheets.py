@@ -8,6 +8,7 @@ from netsim.report.gains import Crossing, crossings, throughput_gains
 from netsim.report.labels import level, printable
 from netsim.report.layout import CAPACITY, Layout
 from netsim.report.lines import shown_as, snr_column, sources
+from netsim.report.verdicts import warning_words, warnings_of
 
 _HEADINGS = {
     "packets": "packets",
@@ -101,12 +102,14 @@ def _cell(row: Row, column: str, intervals: bool) -> str:
     value = row[column]
     if value is None:
         return ""
+    if column == "warning":
+        return printable(", ".join(warning_words(row)))
     if column == "delay_p95_ms":
         return f"{value:#.4g}"
     if column not in (*ERROR_RATES, *MEANS, *_REAL_HEADINGS):
         if isinstance(value, float):
             return f"{value:.2f}x" if column == "gain" else f"{round(value, 2):g}"
-        return printable(str(value).partition(":")[0])
+        return printable(str(value))
     low, high = row[f"{column}_low"], row[f"{column}_high"]
     if column in ERROR_RATES and value == 0 and high:
         return f"<{high:.1e}"
@@ -128,7 +131,7 @@ def _notes(rows: Sequence[Row], columns: list[str], layout: Layout) -> list[str]
         "skipped: a lower SNR reached the packet limit without an error.": "skipped" in stops,
         "interrupted: short of its limits.": "interrupted" in stops,
     }
-    warned = dict.fromkeys(printable(f"{row['warning']}.") for row in rows if row["warning"])
+    warned = dict.fromkeys(printable(f"{each}.") for row in rows for each in warnings_of(row))
     return [note for note, applies in notes.items() if applies] + list(warned)
 
 

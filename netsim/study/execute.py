@@ -18,6 +18,7 @@ from netsim.report.atomic import write_file
 from netsim.report.columns import Row
 from netsim.report.folder import refuse_strangers, write_results
 from netsim.report.rows import to_rows, with_swept
+from netsim.report.verdicts import row_warnings
 from netsim.study.prepared import Prepared, prepare
 
 __all__ = ["Outcome", "execute", "prepare", "write_trace"]
@@ -66,10 +67,8 @@ def execute(
                 prepared.left_out,
             )
     rows = with_swept(to_rows(results), prepared.layout)
-    for label, caveat in dict.fromkeys((row["variant"], row["warning"]) for row in rows):
-        if caveat:
-            message = f'"{label}" has rows that are {caveat}. See the column "warning".'
-            warnings.warn(message, InputWarning, stacklevel=2)
+    for message in row_warnings(rows):
+        warnings.warn(message, InputWarning, stacklevel=2)
     return Outcome(rows, files, interrupted)
 
 

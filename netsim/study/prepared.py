@@ -1,5 +1,6 @@
 """A study made ready to run: every curve built and checked before a bit is simulated."""
 
+import hashlib
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -18,6 +19,7 @@ from netsim.study.model import Model
 from netsim.topology.network import Network, flow_scope
 
 BASELINE = "routing"
+_HOW_MEASURED = {"method", "bound_input", "link_model", "sampling", "seed", "snr", "stop"}
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ class Prepared:
         for built in self.curves:
             scenario, model = built.curve.scenario, built.model
             keys = {protocol: model.key(protocol) for protocol in built.experiments}
-            stop = StopRule(**scenario.stop.model_dump())
+            stop, system = StopRule(**scenario.stop.model_dump()), _system(model)
             for esn0_db in model.esn0_db:
                 snrs, protocol = (
                     (esn0_db, esn0_db + model.eb_over_es_db),
@@ -54,7 +56,9 @@ class Prepared:
                 )
                 key, experiment = keys[protocol], built.experiments[protocol]
                 label, units = built.curve.label, model.units_at(esn0_db)
-                points.append(Point(label, *snrs, scenario.seed, key, stop, experiment, units))
+                points.append(
+                    Point(label, *snrs, scenario.seed, key, stop, experiment, units, system)
+                )
         return points
 
     def drawings(self) -> Iterator[tuple[str, bytes]]:
@@ -109,6 +113,17 @@ def prepare(study: Study, comparing: bool = False) -> Prepared:
             warnings.warn(f"{study.source.name}: {doubt}", InputWarning, stacklevel=2)
     with study.source.locating():
         return Prepared(study, curves, list(left_out), _layout(study, curves, comparing))
+
+
+def _system(model: Model) -> str:
+    """What a curve measures, without how and for how long. See `Point.system`."""
+    scenario, network = model.scenario, model.network
+    if scenario.method not in ("simulate", "capacity", "outage_bound"):
+        return ""
+    # The seed counts only through the network that it drew.
+    drawn = list(network.graph.edges(data="gain_db")), network.flows
+    described = repr((scenario.model_dump(exclude=_HOW_MEASURED), drawn))
+    return hashlib.sha256(described.encode(errors="backslashreplace")).hexdigest()
 
 
 def _layout(study: Study, curves: list[Built], comparing: bool) -> Layout:

@@ -1,5 +1,6 @@
 """Independent replications of a network with queues, each after its own warm-up."""
 
+from functools import cached_property
 from random import Random
 
 import numpy as np
@@ -14,6 +15,7 @@ from netsim.planner.hops import Coding
 from netsim.protocols.protocol import Protocol
 from netsim.protocols.routing import Routing
 from netsim.traffic.access import Access
+from netsim.traffic.allowance import allowed_per
 from netsim.traffic.aloha import Aloha
 from netsim.traffic.end_to_end import EndToEnd
 from netsim.traffic.harq import HarqLinks
@@ -94,6 +96,24 @@ class QueuedSimulation(Experiment):
         queued = counts.ratios[scope, "queue_length"]
         overflow = 2 * queued.x / queued.y * (self._traffic.arrivals != "saturated")
         return self._protocol.longest_burst(scope) + min(overflow, self._traffic.queue)
+
+    def allowed_per(self, counts: Counts, scope: str) -> float | None:
+        """What full queues dropped is allowed too: no format could have saved it."""
+        if counts.ratios.get(("total", "unsettled"), Ratio()).x:
+            return None  # lost packets are counted at once, and the others are still queued
+        allowed = counts.over_flows(self._allowed) if scope == "total" else self._allowed.get(scope)
+        dropped = counts.ratios.get((scope, "dropped_queue"), Ratio())
+        return allowed and min(allowed + (dropped.x and dropped.x / dropped.y), 1.0)
+
+    @cached_property
+    def _allowed(self) -> dict[str, float]:
+        protocol, attempts = self._protocol, 1 + self._traffic.retries
+        if self._blueprint and protocol.airtime:
+            return allowed_per(self._blueprint, protocol.airtime.rates.per)
+        return {
+            scope: loss**attempts if scope.startswith("flow:") else loss
+            for scope, loss in protocol.allowed_per().items()
+        }
 
     def caveat(self, counts: Counts, scope: str) -> str | None:
         if counts.ratios.get(("total", "unsettled"), Ratio()).x:
