@@ -27,8 +27,28 @@ def _chosen(each: Sequence[Any], member: np.ndarray | int) -> Any:
     return getattr(first, "_make", tuple)(parts)
 
 
+def receive_beam(channels: Sequence[Samples], whole_frame: bool) -> Samples:
+    """Return the weights of norm 1, (rows, rx, symbols or 1), with which a relay adds its antennas.
+
+    `channels` has each frame's gains, (rows, rx, symbols or 1). One frame gets maximum-ratio
+    combining. Two get the beam halfway between theirs, which leaves each at least half of its
+    power at all antennas. A beam for the `whole_frame` starts from each one's dominant eigenvector.
+    """
+    if whole_frame:
+        channels = [np.linalg.eigh(h @ h.conj().swapaxes(1, 2))[1][:, :, -1:] for h in channels]
+    beam, *others = map(_unit, channels)
+    for other in others:
+        overlap = (other.conj() * beam).sum(axis=1, keepdims=True)
+        beam = _unit(beam + other * np.where(overlap == 0, 1, _unit(overlap)))
+    return beam.conj()
+
+
+def _unit(vectors: Samples) -> Samples:
+    return vectors / (np.linalg.norm(vectors, axis=1, keepdims=True) + 1e-30)
+
+
 def _combined(heard: Heard) -> Heard:
-    """As from one antenna, at the best ratio for the first frame."""
+    """Return what was heard as if at one antenna, by combining the antennas."""
     observation, unwanted, (known, noise_power, pilots, offsets) = heard
     if offsets is not None and not isinstance(observation, Staggered):
         raise InputError(
@@ -42,15 +62,11 @@ def _combined(heard: Heard) -> Heard:
     def by_part(values: Samples) -> Samples:
         return values.reshape(rows, parts, antennas // parts, *values.shape[2:])
 
-    first = observation.gains[0][:, :, 0]
-    if pilots:  # one beam for the whole frame, which leaves the channel as smooth as pilots need
-        first = by_part(first).sum(axis=1)
-        beam = np.linalg.eigh(first @ first.conj().swapaxes(1, 2))[1][:, :, -1:].conj()
-        weights = beam[:, None]
-    else:
-        weights = by_part(first.conj() / noise_power)
-        weights = weights if parts == 1 else weights.sum(axis=1, keepdims=True)
-        weights /= np.linalg.norm(weights, axis=2, keepdims=True) + 1e-30
+    # With pilots, one beam for the whole frame leaves the channel as smooth as the estimator needs.
+    scale = 1 if pilots else noise_power
+    channels = [by_part(gain[:, :, 0] / scale).sum(axis=1) for gain in observation.gains]
+    beam = receive_beam(channels, whole_frame=bool(pilots))
+    weights = beam[:, None]
     samples = (weights * by_part(observation.samples)).sum(axis=2)
     gains = tuple((weights[:, :, :, None] * by_part(g)).sum(axis=2) for g in observation.gains)
     noise_power, unwanted = (

@@ -5,6 +5,7 @@ The medium and all that predicts its outcomes go through here.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Literal
 
 import numpy as np
@@ -103,6 +104,7 @@ class FrontEnd:
 
         gains: list[Samples] = []
         known: list[Samples] = []
+        relayed: list[Floats] = []
         for index, (arrival, belief) in enumerate(zip(wanted, beliefs, strict=True)):
             inside, late = arrival.contents, index == 1
             gains += _frame_gains(lie, arrival, belief.gains, late)
@@ -110,9 +112,9 @@ class FrontEnd:
                 ones = np.ones((rows, 1, 1, 1), np.float32)
                 known += _frame_gains(lie, arrival, [ones] * len(belief.gains), late)
             if inside and arrival.offsets is None:
-                noise = noise + lie.held(belief.link_power * inside.noise_power, late)
+                relayed.append(lie.held(belief.link_power * inside.noise_power, late))
             elif inside:
-                noise = noise + lie.held(belief.link_power) * inside.noise_power.repeat(rx, axis=1)
+                relayed.append(lie.held(belief.link_power) * inside.noise_power.repeat(rx, axis=1))
 
         assumed = unwanted = noise
         if strays:
@@ -122,10 +124,16 @@ class FrontEnd:
             assumed = noise + power * (1 if np.iscomplexobj(samples) else 2)
             shares = 1 if lie.offsets is None else part_roots(lie.offsets, rx)[..., 0] ** 2
             unwanted = noise + power * shares
+        error = sum(belief.error for belief in beliefs)
+        if relayed:
+            common = reduce(np.add, relayed)
+            separate = assumed + common
+            assumed, unwanted = (_with_relay_noise(own, common, rx) for own in (assumed, unwanted))
+            error = error * assumed / separate  # the pilots carried the relay's noise too
         pilots = tuple(each for belief in beliefs for each in belief.pilots)
         contents = Contents(tuple(known or gains), assumed, pilots, lie.offsets)
         if pilots:
-            assumed = assumed + sum(belief.error for belief in beliefs)
+            assumed = assumed + error
         kind = Observation if lie.offsets is None else Staggered
         return Heard(kind(samples, tuple(gains), assumed, waveform), unwanted, contents)
 
@@ -143,6 +151,22 @@ class FrontEnd:
                 f"{frames}. Listen to two at most, or use channel.ofdm."
             )
         return lie
+
+
+def _with_relay_noise(own: Floats, relayed: Floats, rx: int) -> Floats:
+    """Return the noise power to assume at each antenna, for samples that a relay amplified.
+
+    `own` is the power that is independent between the `rx` antennas, and `relayed` that of the
+    relay's noise at each. All are (rows, rx or 2 rx, symbols or 1). The relay's noise arrives with
+    the same gains h as its frames, so combining antennas does not average it out. Scaling `own` by
+    1 + Σ relayed / own gives the likelihoods of a whitening filter exactly (Sherman-Morrison).
+    Where a listener wants several transmitters at once, it errs towards too much noise.
+    """
+    if rx == 1:
+        return own + relayed
+    ratios = relayed / own
+    by_part = ratios.reshape(len(ratios), -1, rx, ratios.shape[2])
+    return own * (1 + by_part.sum(axis=2).repeat(rx, axis=1))
 
 
 def _frame_gains(

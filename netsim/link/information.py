@@ -71,12 +71,16 @@ class Information:
             ends.append(self._known[key])
         return float(ends[0] * (ends[1] / ends[0]) ** (snr_db - below))
 
+    def gains(self, hearing: Hearing, link: int = 0) -> Samples:
+        """Return draws of a link's fading, as (frames, rx, tx, symbols)."""
+        frames = self._frames if self._in_blocks else 1
+        symbols = CARRIERS if self._fading.ofdm else 1 if self._in_blocks else 4000
+        return self._gains(np.random.default_rng(link), hearing, frames, symbols)
+
     def powers(self, hearing: Hearing, link: int = 0) -> Reals:
         """(frames, symbols): draws of the power gain behind the antennas' combiner."""
         if (key := (*hearing[:2], link)) not in self._powers:
-            frames = self._frames if self._in_blocks else 1
-            symbols = CARRIERS if self._fading.ofdm else 1 if self._in_blocks else 4000
-            gains = self._gains(np.random.default_rng(link), hearing, frames, symbols)
+            gains = self.gains(hearing, link)
             self._powers[key] = np.square(np.abs(gains), dtype=float).mean(axis=2).sum(axis=1)
         return self._powers[key]
 

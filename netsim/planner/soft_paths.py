@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from netsim.link.information import Reals
+from netsim.link.amplifier import receive_beam
+from netsim.link.information import Hearing, Reals
 from netsim.plan.steps import Cancel, Decode, Listen, Receive, Repair, Work
 from netsim.planner.airtime import Airtime
 from netsim.planner.hops import Burst
@@ -53,6 +54,13 @@ def _decoded(work: Work) -> tuple[str, ...]:
     return work.soft if isinstance(work, Decode) else ()
 
 
+class _Link(NamedTuple):
+    hearing: Hearing
+    snr: float
+    number: int
+    """Seeds its draws of the fading."""
+
+
 class Snrs:
     """Each link keeps its own draws of the fading, the same both ways."""
 
@@ -66,13 +74,12 @@ class Snrs:
         noise = total = cancelled = wanted
         front, estimation = self._rates.physical.front_end, self._rates.information.estimation
         for step, (index, receive) in enumerate(copy.path):
-            powers = {}
-            for sender in receive.senders:
-                hearing, snr = self._airtime.hearing(receive.station, (sender,))
-                link = self._links.setdefault(
-                    frozenset((sender, receive.station)), len(self._links)
-                )
-                powers[sender] = snr * self._rates.information.powers(hearing, link)
+            links = [self._link(sender, receive.station) for sender in receive.senders]
+            gains = self._power_gains(links, amplifies=step < len(copy.path) - 1)
+            powers = {
+                s: link.snr * g for s, link, g in zip(receive.senders, links, gains, strict=True)
+            }
+            hearing, snr, link = links[0]
             unwanted: Any = 1 + self._airtime.interference(receive, self._bursts[index].senders)
             if estimation and len(copy.path) == len(powers) == 1:
                 return estimation.snrs(*hearing[:2], snr / unwanted, link)
@@ -92,5 +99,27 @@ class Snrs:
             if estimation:  # the relay has one gain for the whole frame
                 total = total.mean(axis=1, keepdims=True)
         if estimation:
-            return estimation.amplified(wanted, cancelled, noise, len(copy.path))
+            # Each antenna's gain has an error of its own, which turns the combiner off the signal.
+            paths = front.fading.ofdm[1] if front.fading.ofdm else 1
+            pilots = max(front.pilots / paths / hearing.sending_antennas, 1)
+            astray = (hearing.antennas - 1) * unwanted**2 / (pilots * wanted + unwanted)
+            return estimation.amplified(wanted, cancelled, noise + astray, len(copy.path))
         return wanted / noise
+
+    def _link(self, sender: str, listener: str) -> _Link:
+        number = self._links.setdefault(frozenset((sender, listener)), len(self._links))
+        return _Link(*self._airtime.hearing(listener, (sender,)), number)
+
+    def _power_gains(self, links: list[_Link], amplifies: bool) -> list[Reals]:
+        """Return each link's power gain behind the listener's antennas, as (frames, symbols).
+
+        A relay that `amplifies` has one beam for all that it hears, and with pilots for the whole
+        frame. Any other listener combines at the maximum ratio.
+        """
+        information, physical = self._rates.information, self._rates.physical
+        whole_frame = bool(physical.pilots and physical.fading.ofdm)
+        if not (amplifies and links[0].hearing.antennas > 1 and (len(links) > 1 or whole_frame)):
+            return [information.powers(link.hearing, link.number) for link in links]
+        channels = [information.gains(link.hearing, link.number)[:, :, 0] for link in links]
+        beam = receive_beam(channels, whole_frame)
+        return [np.square(np.abs((beam * each).sum(axis=1)), dtype=float) for each in channels]
