@@ -18,9 +18,14 @@ class Format:
     """For a further copy of a packet, the bits of its first, which fixed the code."""
     interleaved: bool = False
     """Each packet in the frame has its own interleaver, and their code bits are XORed."""
+    self_decodable: bool = False
+    """A further copy with the message bits again and other parity, so that it decodes alone."""
 
     def after(self, earlier: Sequence["Format"], incremental: bool) -> "Format":
-        """As a further copy for a listener that has the `earlier` ones."""
+        """Return this format as a further copy for a listener that has the `earlier` ones.
+
+        It goes on where they end if it is `incremental` and one of them has the message bits.
+        """
         mother_bits = earlier[0].mother_bits or earlier[0].bits
         new = incremental and any(format.first == 0 for format in earlier)
         first = max(format.first + format.bits for format in earlier) if new else 0

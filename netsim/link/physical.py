@@ -55,6 +55,8 @@ class PhysicalLayer:
     pilots: int = 0
     timing_offset: Timing = 0.0
     frequency_offset: float = 0.0
+    redundancy_versions: tuple[int, ...] = ()
+    """Those of the NR code that a packet's copies take in turn, if the scenario chooses them."""
     _made: dict[object, Any] = field(default_factory=dict, compare=False, repr=False)
 
     @cached_property
@@ -104,8 +106,11 @@ class PhysicalLayer:
         if format not in self._made:
             depth = self.waveform_of(format).bits_per_symbol
             code = self.code.resized(format.mother_bits or format.bits, depth)
-            further = format.first or format.mother_bits
-            self._made[format] = code.part(format.first, format.bits, depth) if further else code
+            if format.self_decodable:
+                code = code.self_decodable(format.bits, depth)
+            elif format.first or format.mother_bits:
+                code = code.part(format.first, format.bits, depth)
+            self._made[format] = code
         return self._made[format]
 
     def network_code(self, format: Format, packets: int) -> NetworkCode:

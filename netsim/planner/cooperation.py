@@ -6,13 +6,20 @@ from dataclasses import replace
 
 from netsim.link.format import Format
 from netsim.link.physical import PhysicalLayer
+from netsim.link.redundancy import Redundancy, copy_format
 from netsim.plan.rehearsal import Rehearsal
 from netsim.plan.steps import Combine, Decode, Listen, Plan, Receive, Slot
 from netsim.planner.hops import Burst, Hop, Opportunity
 from netsim.topology.network import Network
 
-_LEAST_OVERHEARD = 0.1
-"""Of the hop's own power. With less of the message heard, a decoder could not start from parity."""
+_LEAST_OVERHEARD = {Redundancy.PARITY: 0.4, Redundancy.SELF_DECODABLE: 0.2}
+"""The power, over the hop's own, with which a steady copy must be overheard for each to decode at
+a lower SNR than a repeat. Measured on NR and turbo codes of rates 1/3 to 5/6."""
+
+
+def can_amplify(relay: str, network: Network, alamouti: bool) -> bool:
+    """A relay that sends Alamouti blocks has to decode: a block is no scaled copy of samples."""
+    return not alamouti or network.antennas(relay) == 1
 
 
 def amplified_routes(
@@ -23,12 +30,10 @@ def amplified_routes(
     for hop in hops:
         by_flow[hop.flow].append(hop)
     for flow, route in by_flow.items():
-        stations = [station for hop in route for station in (hop.sender, *hop.listeners)]
-        # An Alamouti block is no scaled copy of what one antenna heard.
-        blocks = alamouti and any(network.antennas(station) > 1 for station in stations)
-        if len(route) == 1 or blocks or any(hop.index in coded for hop in route):
-            continue
         relays, held = {hop.sender for hop in route} - {flow.source}, f"samples {flow.name}"
+        able = all(can_amplify(relay, network, alamouti) for relay in relays)
+        if len(route) == 1 or not able or any(hop.index in coded for hop in route):
+            continue
         bursts = [Burst.plain(hop) for hop in route]
         for burst in bursts:
             if burst.sends[0].station in relays:
@@ -77,6 +82,10 @@ def with_overhearing(
     That costs no slot. With `incremental`, the later frame carries what its listener lacks.
     """
     slots = [Burst(list(slot.sends), list(slot.receives)) for slot in plan.slots]
+    if physical.redundancy_versions:
+        for burst in slots:
+            first = (copy_format(physical, send.format or physical.format) for send in burst.sends)
+            burst.sends = [replace(s, format=f) for s, f in zip(burst.sends, first, strict=True)]
     alone = defaultdict(list)
     for (slot, sender), (flow, lag) in rehearsal.plain.items():
         alone[flow].append((lag, slot, sender))
@@ -87,7 +96,7 @@ def with_overhearing(
         if (name := _decoded_into(step)) and (slot, step.station, name) in rehearsal.decodes
     ]
     for lag, slot, index, flow in sorted(steps):
-        step, copies, formats = slots[slot].receives[index], [], []
+        step, copies, overheard = slots[slot].receives[index], [], []
         near = [
             each
             for each in alone[flow]
@@ -104,16 +113,16 @@ def with_overhearing(
             if step.station not in slots[earlier].stations and sum(strays) <= heard[sender].weakest:
                 copies.append(f"copy {earlier}")
                 slots[earlier].receives.append(Listen(step.station, (sender,), copies[-1]))
-                formats.append(_send(slots[earlier], sender)[1] or physical.format)
+                overheard.append((sender, _send(slots[earlier], sender)[1] or physical.format))
         slots[slot].receives[index] = _combining(step, copies)
         place, format = _send(slots[slot], step.senders[0])
         # New parity alone is of no use to another listener of the frame, nor can samples carry it.
         listeners = [r for r in slots[slot].receives if r.senders == step.senders and r.writes]
         encodes = slots[slot].sends[place].xor == (flow,)
-        worth = max((network.reach(sender, step.station) for _, _, sender in near), default=0)
-        encodes &= worth >= _LEAST_OVERHEARD * network.reach(step.senders[0], step.station)
-        if incremental and formats and len(listeners) == 1 and encodes:
-            format = (format or physical.format).after(formats, incremental=True)
+        if incremental and overheard and len(listeners) == 1 and encodes:
+            redundancy = _redundancy(step, overheard, network, physical)
+            formats = [format for _, format in overheard]
+            format = copy_format(physical, format or physical.format, formats, redundancy)
             slots[slot].sends[place] = replace(slots[slot].sends[place], format=format)
     return Plan(
         tuple(
@@ -121,6 +130,26 @@ def with_overhearing(
             for new, old in zip(slots, plan.slots, strict=True)
         )
     )
+
+
+def _redundancy(
+    step: Receive, overheard: list[tuple[str, Format]], network: Network, physical: PhysicalLayer
+) -> Redundancy:
+    """Choose what the frame of `step` carries, from the sender and format of each earlier copy.
+
+    The sender has no feedback, so its frame must decode alone wherever those may hold nothing.
+    """
+    sure = [
+        network.reach(sender, step.station)
+        for sender, format in overheard
+        if format.first == 0 and network.delivery(sender, step.station) == 1
+    ]
+    share = sum(sure) / network.reach(step.senders[0], step.station)
+    fading = physical.fading
+    if sure and fading.kind != "none" and (fading.coherence != "symbol" or fading.ofdm):
+        share = min(share, _LEAST_OVERHEARD[Redundancy.SELF_DECODABLE])
+    enough = (each for each, least in _LEAST_OVERHEARD.items() if share >= least)
+    return next(enough, Redundancy.REPEAT)
 
 
 def _send(burst: Burst, station: str) -> tuple[int, Format | None]:

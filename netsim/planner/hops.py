@@ -30,6 +30,8 @@ class Options(NamedTuple):
     """Whether a relay leaves what it did not decode out of a XOR."""
     superposed_chains: bool
     combining: str = "none"
+    alamouti: bool = False
+    """Whether nodes with several antennas send Alamouti blocks."""
 
 
 @dataclass(frozen=True)

@@ -5,16 +5,20 @@ need only make up what the earlier ones lack.
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from netsim.link.copies import Part, total_information, will_decode
+from netsim.link.copies import Part, will_decode
 from netsim.link.format import Format
 from netsim.link.information import Reals
 from netsim.link.rates import Rates
+from netsim.link.redundancy import Redundancy, copy_format
 from netsim.plan.steps import Listen
 from netsim.planner.airtime import Airtime
 from netsim.planner.hops import Burst
@@ -23,18 +27,20 @@ from phy.modem.constellation import BITS_PER_SYMBOL
 
 _LONGEST = 25  # code bits for each message bit
 _FEWEST_SYMBOLS = 16
-_LEAST_HEARD = 0.35  # of the message, below which new parity alone would not start the decoder
 
 Choice = tuple[Format, float]
 """A format, and its symbols."""
+_CopyFormat = Callable[[Format], Format]
+"""Makes a further copy's format from that of a first copy of the same length."""
 
 
 class _Demand(NamedTuple):
     """One decoding, as the frame whose format is being chosen meets it."""
 
     earlier: list[Part]
+    """The other frames of the packet that the listener can count on."""
     snrs: list[Reals]
-    """Of each copy of that frame."""
+    """(frames, symbols): draws of the SNR of each reception of that frame."""
 
 
 def with_formats(
@@ -47,21 +53,48 @@ def with_formats(
         paths = [copy.path for copies in found for copy in copies if copy.origin == origin]
         carrying = sorted({index for path in paths for index, _ in path})
         due = [copies for copies in found if max(copy.origin for copy in copies) == origin]
-        demands = [
-            _Demand(
-                [Part.of(*chosen[c.origin], snrs.of(c)) for c in copies if c.origin != origin],
-                [snrs.of(c) for c in copies if c.origin == origin],
-            )
-            for copies in due
-        ]
+        demands = [_demand(copies, origin, chosen, snrs, airtime) for copies in due]
         least = _least_symbols([bursts[index] for index in carrying], due, airtime)
-        if (choice := _shortest(demands, least, airtime.rates, incremental)) is None:
+        earlier = [
+            chosen[o][0] for o in sorted({c.origin for each in due for c in each} - {origin})
+        ]
+        # New parity is of no use to a listener that has no earlier copy.
+        alone = any(not isinstance(r, Listen) for i in carrying for r in bursts[i].receives)
+        further = incremental and not alone and all(demand.earlier for demand in demands)
+        shapes = _copy_formats(earlier, further, airtime.rates)
+        if (choice := _shortest(demands, least, shapes, airtime.rates, incremental)) is None:
             return None
         chosen[origin], format = choice, None if airtime.rates.ideal else choice[0]
         for index in carrying:
             sends = [replace(send, format=format) for send in bursts[index].sends]
             done[index] = Burst(sends, bursts[index].receives, choice[1])
     return done
+
+
+def _demand(
+    copies: list[Copy], origin: int, chosen: dict[int, Choice], snrs: Snrs, airtime: Airtime
+) -> _Demand:
+    """The first copy is the hop's own. Another that crosses a lossy link may never come."""
+    receptions = defaultdict(list)
+    for copy in copies:
+        links = [(sender, step.station) for _, step in copy.path for sender in step.senders]
+        if copy is copies[0] or all(airtime.network.delivery(*link) == 1 for link in links):
+            receptions[copy.origin].append(snrs.of(copy))
+    own = receptions.pop(origin, [])
+    return _Demand([Part.of(*chosen[index], each) for index, each in receptions.items()], own)
+
+
+def _copy_formats(earlier: list[Format], incremental: bool, rates: Rates) -> list[_CopyFormat]:
+    """Return the ways to follow the `earlier` frames. A repeat stays among them, since parity is
+    the longer of the two after a weak copy."""
+    physical = rates.physical
+    if not earlier or not physical.code.rate_compatible:
+        return [lambda format: format]
+    repeat = partial(Format.after, earlier=earlier, incremental=False)
+    parity = partial(copy_format, physical, earlier=earlier, redundancy=Redundancy.PARITY)
+    if not incremental or rates.ideal:
+        return [repeat]
+    return [parity] if physical.redundancy_versions else [repeat, parity]
 
 
 def _least_symbols(bursts: list[Burst], due: list[list[Copy]], airtime: Airtime) -> Reals:
@@ -76,25 +109,23 @@ def _least_symbols(bursts: list[Burst], due: list[list[Copy]], airtime: Airtime)
 
 
 def _shortest(
-    demands: list[_Demand], least: Reals, rates: Rates, incremental: bool
+    demands: list[_Demand], least: Reals, shapes: list[_CopyFormat], rates: Rates, incremental: bool
 ) -> Choice | None:
-    code, best = rates.physical.code, None
-    earlier = [part.format for demand in demands for part in demand.earlier]
-    heard = [total_information(demand.earlier, rates) for demand in demands if demand.earlier]
-    new_parity = incremental and min(heard, default=0) >= _LEAST_HEARD * code.k
+    """Return the shortest frame, of at least `least` symbols in each modulation, that meets all
+    demands."""
 
-    def choice(modulation: str, symbols: float) -> Choice:
+    def choice(modulation: str, shape: _CopyFormat, symbols: float) -> Choice:
         if rates.ideal:
             return rates.filling(modulation, int(symbols)), symbols
-        format = rates.filling(modulation, max(2 * math.ceil(symbols / 2), _FEWEST_SYMBOLS))
-        format = format.after(earlier, new_parity) if earlier and code.rate_compatible else format
+        format = shape(rates.filling(modulation, max(2 * math.ceil(symbols / 2), _FEWEST_SYMBOLS)))
         return format, rates.physical.symbols(format)
 
-    def test_of(modulation: str) -> Callable[[float], bool]:
-        own = [[Part.of(*choice(modulation, 1), snrs) for snrs in each.snrs] for each in demands]
+    def test_of(modulation: str, shape: _CopyFormat) -> Callable[[float], bool]:
+        any_length = choice(modulation, shape, 1)
+        own = [[Part.of(*any_length, each.snrs)] if each.snrs else [] for each in demands]
 
         def serves(symbols: float) -> bool:
-            tried = choice(modulation, symbols)
+            tried = choice(modulation, shape, symbols)
             return all(
                 will_decode(
                     each.earlier + [Part(*tried, *p[2:]) for p in parts], rates, incremental
@@ -104,13 +135,16 @@ def _shortest(
 
         return serves
 
-    for modulation, low in zip(rates.modulations, least.tolist(), strict=True):
-        high = 1e12 if rates.ideal else _LONGEST * code.k / BITS_PER_SYMBOL[modulation]
+    best: Choice | None = None
+    lows = zip(rates.modulations, least.tolist(), strict=True)
+    for shape, (modulation, low) in product(shapes, lows):
+        k = rates.physical.code.k
+        high = 1e12 if rates.ideal else _LONGEST * k / BITS_PER_SYMBOL[modulation]
         high = min(high, best[1]) if best else high
-        if low < high and (serves := test_of(modulation))(high):
+        if low < high and (serves := test_of(modulation, shape))(high):
             high = low if serves(low) else high
             while high > low * (1 + 1e-7 if rates.ideal else 1.004):
                 middle = math.sqrt(low * high)
                 low, high = (low, middle) if serves(middle) else (middle, high)
-            best = choice(modulation, high)
+            best = choice(modulation, shape, high)
     return best

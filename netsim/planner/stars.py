@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from itertools import combinations
 
 from netsim.plan.steps import Cancel, Combine, Decode, Listen, Receive, Send
+from netsim.planner.cooperation import can_amplify
 from netsim.planner.hops import Burst, Coding, Hop, Opportunity, Options
 from netsim.planner.tolerance import Tolerance
 
@@ -71,7 +72,8 @@ class Stars:
         passages = [passage for group in groups for passage in group]
         hops = [hop for passage in passages for hop in passage]
         relay, network = passages[0][1].sender, self.tolerance.network
-        if (analogue := self.coding is Coding.ANALOGUE) and not self._can_amplify(hops):
+        analogue = self.coding is Coding.ANALOGUE
+        if analogue and not can_amplify(relay, network, self.options.alamouti):
             return None
         weakest = min(network.reach(hop.sender, end) for hop in hops for end in hop.listeners)
         audible = weakest * 10 ** (-self.options.overhearing_db / 10) * (1 - 1e-9)
@@ -126,12 +128,6 @@ class Stars:
                 return receive.into
         burst.receives.append(overhear)
         return overhear.into
-
-    def _can_amplify(self, hops: list[Hop]) -> bool:
-        """Amplified samples are modelled between lone nodes of one antenna."""
-        network = self.tolerance.network
-        stations = [station for hop in hops for station in (hop.sender, *hop.listeners)]
-        return all(len(network.stations[s]) == network.antennas(s) == 1 for s in stations)
 
 
 def _varied(passages: list[Passage]) -> list[Passage]:

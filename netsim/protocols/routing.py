@@ -56,11 +56,13 @@ class Routing(Protocol):
                 "can be incremental only with a code that has further parity. Use nr or turbo."
             )
             raise Unfit("protocol.combining", problem)
+        self._check_redundancy_versions()
         # No relay mixes what it knows to be wrong into other packets, unless it is told to.
         omits = settings.on_failure in (None, "omit") and self.physical.code.detects_errors
         differential = settings.forwarding == "differential"
+        alamouti = self.physical.waveform.alamouti
         self.choices = Options(
-            settings.overhearing_db, differential, omits, superposed_chains, combining
+            settings.overhearing_db, differential, omits, superposed_chains, combining, alamouti
         )
         self.tolerance = Tolerance(self.network, settings.margin_db)
         if self.airtime:
@@ -71,7 +73,6 @@ class Routing(Protocol):
         stations = {s for r in routes.values() for a, ends in r.items() for s in (a, *ends)}
         needed = None if "margin_db" in settings.model_fields_set else search.Margins(self.physical)
         self.tolerance = Tolerance(self.network.only(stations), settings.margin_db, needed)
-        alamouti = self.physical.waveform.alamouti
         plan = search.plan_routes(routes, self.tolerance, self.coding, self.choices, alamouti)
         if combining != "none":
             rehearsal, incremental = (
@@ -82,6 +83,14 @@ class Routing(Protocol):
                 plan, rehearsal, self.network, self.physical, incremental
             )
         return routes, plan
+
+    def _check_redundancy_versions(self) -> None:
+        key, versions = "protocol.redundancy_versions", self.physical.redundancy_versions
+        if versions and not hasattr(self.physical.code, "rv"):
+            raise Unfit(key, "are those of the NR code. Use code.kind nr, or leave the key out.")
+        if versions and versions[0] and self.airtime:
+            problem = "must start with 0 under link_adaptation, whose thresholds are for version 0."
+            raise Unfit(key, f"{problem} Put 0 first, or use a fixed rate.")
 
     def served(self) -> tuple[Flow, ...]:
         return tuple(self.routes)

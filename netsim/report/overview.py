@@ -88,7 +88,9 @@ def _slots(protocol: Protocol) -> Iterator[str]:
 
 def format_name(protocol: Protocol, format: Format) -> str:
     modulation = format.modulation.upper().replace("QAM", "-QAM")
-    if format.mother_bits:
+    if format.self_decodable:
+        return f"{modulation}, {format.bits} bits with other parity"
+    if format.mother_bits or format.first:
         return f"{modulation}, {format.bits} bits from bit {format.first}"
     return f"{modulation}, rate {protocol.physical.code.k / format.bits:.2f}"
 

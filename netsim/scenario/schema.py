@@ -142,6 +142,12 @@ class Protocol(Section):
     combining: Annotated[str, Keyword("none chase incremental")] = "none"
     """With `chase` a node adds up every copy of a packet that it heard, from any sender or retry.
     With `incremental` each further copy carries new parity (`nr`, `turbo`)."""
+    redundancy_versions: Annotated[tuple[Annotated[int, Whole(0, 3)], ...], OneOrMore()] | None = (
+        None
+    )
+    """`incremental` with `nr`: the versions of TS 38.212 that a packet's copies take in turn, such
+    as `[0, 2, 3, 1]`. Unless given, a copy is decodable alone wherever those before it may hold
+    nothing."""
     forwarding: Annotated[str, Keyword("differential plain")] = "differential"
     """The rule for opposite flows coded along three hops or more."""
     on_failure: Annotated[str, Keyword("forward silent omit")] | None = None

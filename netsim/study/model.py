@@ -54,6 +54,7 @@ class Model:
         recipe = keys | {"k": code.k, "crc": code.crc, "iterations": self.code.iterations} | decoder
         own = settings.options if RECEIVERS.is_added(settings.receiver) else ""
         fading = fading_of(scenario.channel, alamouti, scenario.radio)
+        versions = settings.redundancy_versions if settings.combining == "incremental" else None
         return PhysicalLayer(
             code,
             Waveform(cast(Any, scenario.modulation), alamouti),
@@ -66,6 +67,7 @@ class Model:
             pilots=checked_pilots(scenario.frame.pilots, fading),
             timing_offset=scenario.channel.timing_offset,
             frequency_offset=scenario.channel.frequency_offset,
+            redundancy_versions=versions or (),
         )
 
     @cached_property

@@ -87,6 +87,7 @@ _CONDITIONS: dict[str, Condition] = {
         ),
         "a node with two antennas",
     ),
+    "protocol.redundancy_versions": _is("protocol.combining", "incremental"),
     "protocol.selection": (lambda s: s.topology.arrays, "topology.arrays"),
     "protocol.forwarding": (
         lambda s: s.topology.kind not in ("link", "two_way", "x", "cross"),

@@ -1,17 +1,32 @@
 """Hybrid ARQ: each listener keeps the soft values of a packet that it could not decode, and adds
-every further copy to them, from any sender."""
+every further copy to them, from any sender.
 
+With incremental redundancy a negative acknowledgement also says whether the listener holds nothing,
+a little, or enough to start its decoder. It judges that by its own LLRs, and the sender chooses the
+next copy by it.
+"""
+
+import math
 from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import entr, expit
 
 from netsim.engine.air import Air
 from netsim.link.format import Format
+from netsim.link.physical import PhysicalLayer
+from netsim.link.redundancy import Redundancy, copy_format
 from netsim.traffic.access import Grant
 from netsim.traffic.links import BitLinks, Guesses, Listening
-from netsim.traffic.packets import Frame, Packet, Payload, side_information
+from netsim.traffic.packets import Entry, Frame, Packet, Payload, side_information
+from phy.arrays import Llrs
 from phy.modem.modulation import antipodal
+
+_NOTHING = 0.01
+_ENOUGH_TO_START = 0.5
+"""The information in a listener's LLRs, over the k bits of the message. With less, parity alone
+would serve it worse than a repeat."""
 
 
 class _Wanted(NamedTuple):
@@ -47,6 +62,8 @@ class HarqLinks(BitLinks):
                 held = each.packet.soft.setdefault(listener, {})
                 for format in [f for f in held if physical.code_of(f).mother != code.mother]:
                     del held[format]
+                heard = [f for f in each.packet.heard.get(listener, ()) if f in held]
+                each.packet.heard[listener] = [*heard, soft.format]
                 held[soft.format] = held.get(soft.format, 0) + values
                 batches[tuple(held)].append(each)
         for formats, wanted in batches.items():
@@ -66,8 +83,52 @@ class HarqLinks(BitLinks):
                 )
                 start += members
                 if ok.any():
-                    del packet.soft[listener]
+                    del packet.soft[listener], packet.heard[listener]
         super()._receive(air, others, grants, guesses)
+
+
+def next_format(
+    physical: PhysicalLayer, format: Format, frame: Frame, incremental: bool, lone: bool
+) -> Format:
+    """Return the format in which to send `frame`, given what its listeners hold of its packets.
+
+    `format` is the planned one. A frame that is not `lone` is superposed, and is never combined.
+    """
+    versions = physical.redundancy_versions
+    if not (lone and (frame.plain or versions)):
+        return copy_format(physical, format) if versions else format
+    heard = [e.packet.heard.get(station, []) for e in frame.entries for station in e.pending]
+    earlier, entry = min(heard, key=len), frame.entries[0]
+    if versions or not (incremental and earlier):
+        return copy_format(physical, format, earlier)
+    if format.mother_bits and not entry.failures:  # the planner chose it for the overheard copy
+        planned = Redundancy.PARITY if format.first else Redundancy.REPEAT
+        return copy_format(physical, format, earlier, planned)
+    return _requested(physical, format, entry)
+
+
+def _requested(physical: PhysicalLayer, format: Format, entry: Entry) -> Format:
+    """Return the copy that the negative acknowledgements ask for. Frames that never came, and so
+    left nothing in the LLRs, do not count as sent."""
+    packet, k, heard, least = entry.packet, physical.code.k, [], math.inf
+    for station in entry.pending:
+        held = {f: _information(llrs) / k for f, llrs in packet.soft[station].items()}
+        heard.append([f for f in packet.heard[station] if held[f] > _NOTHING])
+        least = min(least, sum(share for f, share in held.items() if f.first == 0))
+    # Those that only overhear the packet, to undo a later XOR, decode each frame alone.
+    overhearing = any(station not in packet.copies for station in entry.queue.overhearers)
+    alike = all(each == heard[0] for each in heard)
+    if least <= _NOTHING:
+        return copy_format(physical, format, packet.heard[entry.pending[0]])
+    parity = least >= _ENOUGH_TO_START and alike and not overhearing
+    redundancy = Redundancy.PARITY if parity else Redundancy.SELF_DECODABLE
+    return copy_format(physical, format, min(heard, key=len), redundancy)
+
+
+def _information(llrs: Llrs) -> float:
+    """Return the bits that the best member of an array holds, from (members, code bits) LLRs."""
+    wrong = expit(-np.abs(llrs, dtype=float))
+    return float((1 - (entr(wrong) + entr(1 - wrong)) / math.log(2)).sum(axis=1).max())
 
 
 def _wanted(row: int, listener: str, frame: Frame) -> _Wanted | None:

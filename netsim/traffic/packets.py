@@ -27,6 +27,8 @@ class Packet:
     soft: "dict[str, dict[Format, Any]]" = field(default_factory=dict)
     """The LLRs that each station has of it so far, as (members, code bits) for each format."""
     merits: dict[str, Merits] = field(default_factory=dict)
+    heard: dict[str, list[Format]] = field(default_factory=dict)
+    """The format of each copy in a station's `soft` values, oldest first."""
 
 
 @dataclass(slots=True, eq=False)

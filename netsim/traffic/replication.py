@@ -1,12 +1,12 @@
 """The queues of one replication, and what acknowledgements do to them."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 from netsim.engine.node import Trace
 from netsim.engine.scorer import DELIVERED, QUEUE, RETRIES
 from netsim.traffic.access import Access, Grant
 from netsim.traffic.arrivals import Arrivals
+from netsim.traffic.harq import next_format
 from netsim.traffic.ledger import Ledger
 from netsim.traffic.packets import (
     Entry,
@@ -60,18 +60,12 @@ class Replication:
         formats, listeners = {}, dict(grant.listeners)
         superposed = {sender for each in listeners.values() if len(each) > 1 for sender in each}
         for sender, frame in grant.frames.items():
-            format = formats[sender] = grant.formats.get(sender, self._physical.format)
-            if not frame.plain or sender in superposed:
-                continue
-            entry = frame.entries[0]
-            for station in (s for s in entry.queue.further if s not in grant.frames):
-                listeners.setdefault(station, (sender,))
-            held = [list(entry.packet.soft.get(station, ())) for station in entry.pending]
-            if self._physical.code.rate_compatible and all(held):
-                new = self._combining == "incremental" and all(each == held[0] for each in held)
-                formats[sender] = format.after(held[0], new)
-            else:
-                formats[sender] = replace(format, first=0)
+            format = grant.formats.get(sender, self._physical.format)
+            incremental, lone = self._combining == "incremental", sender not in superposed
+            formats[sender] = next_format(self._physical, format, frame, incremental, lone)
+            if frame.plain and lone:
+                for station in (s for s in frame.entries[0].queue.further if s not in grant.frames):
+                    listeners.setdefault(station, (sender,))
         return grant._replace(listeners=listeners, formats=formats)
 
     def _cut_short(self, grant: Grant, guesses: dict[str, Guess]) -> None:

@@ -69,6 +69,10 @@ class Code(ABC):
             )
         return self
 
+    def self_decodable(self, n: int, bits_per_symbol: int = 1) -> "Code":
+        """Return a second transmission of n bits that decodes alone, with what new parity fits."""
+        return self.part(0, n, bits_per_symbol)
+
     def encode(self, payload: Bits) -> Bits:
         """(frames, payload_bits) to (frames, n)."""
         return self.encode_messages(append_crc(payload, self.crc, self.crc_standard))

@@ -103,6 +103,15 @@ class NrCode(Code):
         code._select(self._selection.lifted, self.rv, first, n, bits_per_symbol)
         return code
 
+    def self_decodable(self, n: int, bits_per_symbol: int = 1) -> "NrCode":
+        """Return version 3. At high rates that would lack message bits, so it starts later."""
+        end = self.lifted.buffer_bits
+        return self.part(max(self.lifted.start(3), end - max(n - self.k, 0)), n, bits_per_symbol)
+
+    @property
+    def lifted(self) -> Lifted:
+        return self._selection.lifted
+
     def encode_messages(self, messages: Bits) -> Bits:
         require_shape(messages, self.k, "message bits")
         return encode(self._selection.lifted, messages, _positions(self._selection))

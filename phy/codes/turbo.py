@@ -59,6 +59,12 @@ class TurboCode(Code):
         require_part(first, n)
         return self.sending(choose_positions(self.k, n, choose_positions(self.k, first)))
 
+    def self_decodable(self, n: int, bits_per_symbol: int = 1) -> "TurboCode":
+        """Return the message and the tail again, and the parity that this code's word left out."""
+        again = choose_positions(self.k, min(n, self.k + TAIL_BITS))
+        parity = choose_positions(self.k, n - len(again), self.positions)
+        return self.sending(np.sort(np.concatenate([again, parity])))
+
     def extended(self, extra: int) -> "TurboCode":
         """Incremental redundancy: this code's word, then `extra` bits that it left out."""
         if extra < 0:

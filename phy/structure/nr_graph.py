@@ -60,6 +60,17 @@ class Lifted(NamedTuple):
         table = _table(self.graph, self.message_groups)
         return table[0], table[1], table[2 + _SET_OF_SIZE[self.size]] % self.size
 
+    @property
+    def buffer_bits(self) -> int:
+        """The length of the circular buffer, without fillers."""
+        return self.k + (self.rows - 2) * self.size
+
+    def start(self, rv: int) -> int:
+        """Return the bits of the buffer, without fillers, before version `rv` (table 5.4.2.1-2)."""
+        k0, fillers_end = _VERSION_STARTS[self.graph][rv], self.message_groups - 2
+        message = min(k0 * self.size, self.k - 2 * self.size)
+        return message + max(k0 - fillers_end, 0) * self.size
+
     def positions(self, rv: int, first: int, n: int, bits_per_symbol: int) -> Indices:
         """Rate matching (section 5.4.2): n bits, from `first` after the start of version `rv`.
 
@@ -68,8 +79,7 @@ class Lifted(NamedTuple):
         # The circular buffer lacks the first two groups, and here also the fillers.
         parity = self.message_groups * self.size
         buffer = np.r_[2 * self.size : self.k, parity : parity + self.rows * self.size]
-        start = int(np.searchsorted(buffer, (2 + _VERSION_STARTS[self.graph][rv]) * self.size))
-        chosen = np.resize(np.roll(buffer.astype(np.int32), -(start + first)), n)
+        chosen = np.resize(np.roll(buffer.astype(np.int32), -(self.start(rv) + first)), n)
         whole = n - n % bits_per_symbol
         chosen[:whole] = chosen[:whole].reshape(bits_per_symbol, -1).T.ravel()
         return chosen
