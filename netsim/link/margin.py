@@ -1,6 +1,7 @@
 """How far below a wanted sender the other senders of its slot must lie."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from netsim.link.cache import cached
 from netsim.link.physical import PhysicalLayer
 from netsim.link.trials import try_frames
 from phy.analysis.capacity import bpsk_capacity
+from phy.channel.fading import Fading
 
 _LOST_SHARE = 0.007  # of a reception's frames: 1%, less the error of this estimate
 _SUPERPOSED_DB = 3.0
@@ -20,19 +22,20 @@ class Margins:
 
     def __init__(self, physical: PhysicalLayer) -> None:
         self._physical = physical
-        self._known: dict[tuple[int, int], float] = {}
+        self._known: dict[tuple[int, int, Fading], float] = {}
 
-    def __call__(self, senders: int, antennas: int) -> float:
-        if (key := (senders, antennas)) not in self._known:
+    def __call__(self, senders: int, antennas: int, fading: Fading) -> float:
+        """Return the SIR in dB. `fading` is that of the wanted senders, after any selection."""
+        if (key := (senders, antennas, fading)) not in self._known:
             recipe = ("margin", self._physical.fingerprint, self._physical.front_end, key)
             found = cached(recipe, lambda: {"db": np.array(_margin_db(self._physical, *key))})
             self._known[key] = float(found["db"])
         return self._known[key]
 
 
-def _margin_db(physical: PhysicalLayer, senders: int, antennas: int) -> float:
+def _margin_db(physical: PhysicalLayer, senders: int, antennas: int, fading: Fading) -> float:
     """A frame is lost if its bits carry less than they do at the decoder's threshold."""
-    rng, fading = np.random.default_rng(0), physical.fading
+    rng = np.random.default_rng(0)
 
     def decodes(snr_db: float) -> bool:
         trials = try_frames(physical, physical.format, rng, _FRAMES, 10 ** (-snr_db / 10), [1])
@@ -44,8 +47,8 @@ def _margin_db(physical: PhysicalLayer, senders: int, antennas: int) -> float:
     symbols = physical.frame_symbols if fading.ofdm or fading.coherence == "symbol" else 1
     draws = min(max(_GAINS // (symbols * antennas), 300), 50_000)
     stray, *wanted = (
-        np.square(np.abs(fading.draw(rng, draws, antennas, 1, symbols)[:, :, 0]), dtype=float)
-        for _ in range(1 + senders)
+        np.square(np.abs(law.draw(rng, draws, antennas, 1, symbols)[:, :, 0]), dtype=float)
+        for law in (replace(fading, members=1), *[fading] * senders)
     )
     ratios = np.min([(power / (stray + 1e-30)).sum(axis=1) for power in wanted], axis=0)
     # An uncoded or deeply modulated frame fares as BPSK does near its own threshold.

@@ -3,11 +3,13 @@ results still come from simulated bits."""
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 from netsim.link.format import Format
 from netsim.link.information import GAUSSIAN, Hearing, Information
 from netsim.link.physical import PhysicalLayer
 from netsim.link.thresholds import RATES, Thresholds
+from phy.channel.fading import Fading
 from phy.modem.constellation import BITS_PER_SYMBOL
 
 Lengths = tuple[float, ...]
@@ -31,6 +33,16 @@ class Rates:
         self._rates = RATES if code.rate_compatible else (code.k / code.n,)
         self.longest = int(code.k / min(RATES[0], code.k / code.n)) + 2
         self._known: dict[tuple[Hearing, int], Lengths] = {}
+        self._under: dict[Fading, Rates] = {}
+
+    def under(self, fading: Fading) -> "Rates":
+        """Return the same choice of formats for another law of fading, such as an array's."""
+        if fading is self.physical.fading:
+            return self
+        if fading not in self._under:
+            physical = replace(self.physical, fading=fading)
+            self._under[fading] = Rates(physical, self.per, self.modulations)
+        return self._under[fading]
 
     def lengths(self, hearing: Hearing, snr: float, inr: float = 0.0) -> Lengths:
         """From the weaker sender's SNR, and that of all interference."""

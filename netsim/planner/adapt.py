@@ -7,9 +7,10 @@ from functools import cache, partial
 from itertools import chain
 from typing import NamedTuple
 
-from netsim.plan.steps import Listen, Plan
+from netsim.plan.steps import Listen, Plan, Receive
 from netsim.planner.airtime import Airtime
 from netsim.planner.cooperation import amplified_routes, helped_hops, overheard
+from netsim.planner.diversity import Diversity
 from netsim.planner.hops import Burst, Coding, Hop, Opportunity, Options, hops_of, list_hops
 from netsim.planner.losses import Losses
 from netsim.planner.opportunities import Key, greedy_choice, opportunities
@@ -32,6 +33,7 @@ _TRIED_HOPS = 500  # in all trials of the local search together, which bounds it
 class _Draft(NamedTuple):
     chosen: list[Opportunity]
     packing: Packing
+    diversity: Diversity | None
     kept: float
     """The share of packets that find their links there."""
 
@@ -43,38 +45,67 @@ class _Draft(NamedTuple):
 def plan_for_airtime(
     route: Callable[[HopCost], Routes], airtime: Airtime, coding: Coding, options: Options
 ) -> tuple[Routes, Plan]:
-    """`route` leaves out the flows that have no route of finite cost."""
+    """Return routes and their plan, and give `airtime` the diversity that arrays have there.
+
+    `route` leaves out the flows that have no route of finite cost.
+    """
+    network, physical = airtime.network, airtime.rates.physical
+    codings = [coding] if coding is Coding.ANALOGUE else coding.with_simpler
+
+    def counted(routes: Routes, each: Coding) -> Airtime:
+        coded = (coding if options.opportunistic else each) is not Coding.NONE
+        return airtime.counting(Diversity.along(network, physical, list_hops(routes), coded))
+
+    def works(routes: Routes) -> bool:
+        need = counted(routes, codings[0]).need
+        return all(need(Burst.plain(hop)) < math.inf for hop in list_hops(routes))
+
+    candidates: list[Routes] = []
+    # What an array achieves depends on the routes, so they are sought with none and with the most.
+    assumed = [airtime.counting(None)]
+    if any(len(members) > 1 for members in network.stations.values()):
+        assumed.append(airtime.counting(Diversity(network, physical, (), coded=False)))
+    for cost in chain.from_iterable(map(_hop_costs, assumed)):
+        if (routes := route(cost)) not in candidates and works(routes):
+            candidates.append(routes)
+    if not (served := max(map(len, candidates), default=0)):
+        return {}, Plan(())
+    candidates = [routes for routes in candidates if len(routes) == served]
+    # Coding has more ways to fail, so it must save more than those cost.
+    worth = 1 - airtime.rates.per * (not airtime.rates.ideal) - 1e-9
+    best: tuple[Routes, _Draft] | None = None
+    for each in codings:
+        drafts = [
+            (r, _Search(list_hops(r), counted(r, each), options).best(each)) for r in candidates
+        ]
+        draft = min(drafts, key=lambda draft: draft[1].cost)
+        if best is None or draft[1].cost < worth * best[1].cost:
+            best = draft
+    assert best is not None
+    airtime.diversity = best[1].diversity
+    return best[0], ordered_plan([airtime.formatted(slot) for slot in best[1].packing.slots])
+
+
+def _hop_costs(airtime: Airtime) -> list[HopCost]:
+    """Return the costs of a hop by which routes are sought."""
 
     @cache
     def symbols(sender: str, listener: str) -> float:
-        lengths = airtime.rates.lengths(*airtime.hearing(listener, (sender,)))
-        return airtime.rates.physical.slot_length(min(lengths), ())
+        rates = airtime.rates_of(Receive(listener, (sender,), ""))
+        lengths = rates.lengths(*airtime.hearing(listener, (sender,)))
+        return rates.physical.slot_length(min(lengths), ())
 
     costs: list[HopCost] = [partial(lambda e, a, b: symbols(a, b) ** e, e) for e in _EXPONENTS]
     if (network := airtime.network).lossy:
         # A lost packet wastes its whole route's airtime, so surer links may be worth a detour.
         costs.append(lambda a, b: symbols(a, b) / (network.delivery(a, b) or 1) ** _SURER)
-    candidates: list[Routes] = []
-    for cost in costs:
-        if (routes := route(cost)) not in candidates:
-            candidates.append(routes)
-    if not candidates[0]:
-        return {}, Plan(())
-    # Coding has more ways to fail, so it must save more than those cost.
-    worth = 1 - airtime.rates.per * (not airtime.rates.ideal) - 1e-9
-    best: tuple[Routes, _Draft] | None = None
-    for each in [coding] if coding is Coding.ANALOGUE else coding.with_simpler:
-        drafts = [(r, _Search(list_hops(r), airtime, options).best(each)) for r in candidates]
-        draft = min(drafts, key=lambda draft: draft[1].cost)
-        if best is None or draft[1].cost < worth * best[1].cost:
-            best = draft
-    assert best is not None
-    return best[0], ordered_plan([airtime.formatted(slot) for slot in best[1].packing.slots])
+    return costs
 
 
 def with_fitted_formats(plan: Plan, airtime: Airtime, incremental: bool) -> Plan | None:
     """For any plan, as it stands. None if some reception has no format."""
     bursts = [Burst(list(slot.sends), list(slot.receives)) for slot in plan.slots]
+    airtime.diversity = Diversity.of_plan(airtime.network, airtime.rates.physical, plan)
     fitted = with_formats(bursts, airtime, incremental)
     if fitted is None or any(airtime.need(burst) == math.inf for burst in fitted):
         return None
@@ -131,7 +162,12 @@ class _Search:
         coded = hops_of(chosen)
         bursts = [burst for opportunity in chosen for burst in opportunity.bursts]
         bursts += [burst for index, burst in enumerate(self._plain) if index not in coded]
-        return _Draft(chosen, Packing(self._airtime, bursts), self._losses.kept(chosen))
+        return _Draft(
+            chosen,
+            Packing(self._airtime, bursts),
+            self._airtime.diversity,
+            self._losses.kept(chosen),
+        )
 
     def _fitted(self, opportunity: Opportunity) -> Opportunity | None:
         if not any(isinstance(r, Listen) for burst in opportunity.bursts for r in burst.receives):

@@ -1,13 +1,15 @@
 """The time that bursts take at one SNR, alone and when they share a slot."""
 
 import cmath
+import copy
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from netsim.link.information import Hearing
 from netsim.link.rates import Lengths, Rates
-from netsim.plan.steps import Receive, Slot
+from netsim.plan.steps import Listen, Receive, Slot
+from netsim.planner.diversity import Diversity
 from netsim.planner.hops import Burst
 from netsim.topology.network import Network
 
@@ -18,6 +20,20 @@ class Airtime:
     def __init__(self, network: Network, rates: Rates, noise_power: float) -> None:
         self.network, self.rates, self.noise_power = network, rates, noise_power
         self._hearings: dict[tuple[str, tuple[str, ...]], tuple[Hearing, float]] = {}
+        self.diversity: Diversity | None = None
+        """Without it, selection within arrays is not counted."""
+
+    def counting(self, diversity: Diversity | None) -> "Airtime":
+        """Return the airtime with this selection diversity."""
+        other = copy.copy(self)
+        other.diversity = diversity
+        return other
+
+    def rates_of(self, receive: Receive) -> Rates:
+        """Return the rates for the fading that a reception meets at the selected members."""
+        if not self.diversity or isinstance(receive, Listen):
+            return self.rates
+        return self.rates.under(self.diversity.fading(receive.station, receive.senders))
 
     def hearing(self, listener: str, senders: tuple[str, ...]) -> tuple[Hearing, float]:
         """With the SNR of the weaker sender."""
@@ -34,7 +50,9 @@ class Airtime:
     def lengths(self, receives: Iterable[Receive], on_air: Sequence[str]) -> Lengths:
         """What the slowest of them needs."""
         each = [
-            self.rates.lengths(*self.hearing(r.station, r.senders), self.interference(r, on_air))
+            self.rates_of(r).lengths(
+                *self.hearing(r.station, r.senders), self.interference(r, on_air)
+            )
             for r in receives
         ]
         if len(each) < 2:

@@ -32,6 +32,8 @@ class Options(NamedTuple):
     combining: str = "none"
     alamouti: bool = False
     """Whether nodes with several antennas send Alamouti blocks."""
+    opportunistic: bool = False
+    """Whether queues may code packets that the plan does not."""
 
 
 @dataclass(frozen=True)

@@ -8,22 +8,24 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from netsim.link.margin import Margins
+from netsim.link.physical import PhysicalLayer
 from netsim.plan.steps import Plan, Slot
 from netsim.planner.adapt import plan_for_airtime, with_fitted_formats
 from netsim.planner.airtime import Airtime
 from netsim.planner.colouring import Colouring, colour_quickly, colour_well, slot_count, squeezed_in
 from netsim.planner.conflicts import Conflicts, Coupling
 from netsim.planner.cooperation import amplified_routes, with_overhearing
+from netsim.planner.diversity import Diversity
 from netsim.planner.hops import Burst, Coding, Hop, Opportunity, Options, hops_of, list_hops
 from netsim.planner.opportunities import Key, greedy_choice, opportunities
 from netsim.planner.ordering import ordered_plan
 from netsim.planner.tolerance import Tolerance
-from netsim.topology.network import Flow
+from netsim.topology.network import Flow, Network
 from netsim.topology.routes import Route
 
 __all__ = [
     "Airtime",
-    "Margins",
+    "needed_margins",
     "plan_for_airtime",
     "plan_routes",
     "with_fitted_formats",
@@ -44,6 +46,27 @@ class _Draft:
     def cost(self) -> tuple[int, int]:
         """Between cycles of one length, fewer bursts leave more room for the next change."""
         return slot_count(self.colouring), len(self.bursts)
+
+
+@dataclass(frozen=True)
+class NeededMargins:
+    """The SIR in dB that each reception needs, given its antennas and its selection diversity."""
+
+    network: Network
+    margins: Margins
+    diversity: Diversity
+
+    def __call__(self, listener: str, senders: tuple[str, ...]) -> float:
+        fading = self.diversity.fading(listener, senders)
+        return self.margins(len(senders), self.network.antennas(listener), fading)
+
+
+def needed_margins(
+    network: Network, physical: PhysicalLayer, routes: dict[Flow, Route]
+) -> NeededMargins:
+    """Return margins that hold with any coding, so that all protocols share slots alike."""
+    diversity = Diversity.along(network, physical, list_hops(routes), coded=True)
+    return NeededMargins(network, Margins(physical), diversity)
 
 
 def plan_routes(

@@ -12,31 +12,26 @@ class Tolerance:
         self,
         network: Network,
         margin_db: float,
-        needed_db: Callable[[int, int], float] | None = None,
+        needed_db: Callable[[str, tuple[str, ...]], float] | None = None,
     ) -> None:
-        """The margin rises to what is `needed_db` for so many senders and listening antennas."""
+        """The margin rises to what is `needed_db` for a listener and its wanted senders."""
         self.network, self._margin_db, self._needed_db = network, margin_db, needed_db
         self._known: dict[tuple[str, tuple[str, ...]], float] = {}
-        self._shares: dict[tuple[str, int], float] = {}
 
     def of(self, listener: str, senders: tuple[str, ...]) -> float:
         if (key := (listener, senders)) not in self._known:
             weakest = min(self.network.reach(sender, listener) for sender in senders)
-            self._known[key] = weakest * self._share(listener, len(senders))
+            self._known[key] = weakest * self._share(listener, senders)
         return self._known[key]
 
-    def _share(self, listener: str, senders: int) -> float:
-        if (key := (listener, senders)) not in self._shares:
-            margin_db = self._margin_db
+    def _share(self, listener: str, senders: tuple[str, ...]) -> float:
+        share = 10 ** (-self._margin_db / 10) * (1 + 1e-9)
+        if self._needed_db:
             powers = [reach.strongest for reach in self.network.heard_at(listener).values()]
             # Where nothing is weak enough to share a slot even so, there is nothing to measure.
-            if self._needed_db and min(powers) <= max(powers) * 10 ** (-margin_db / 10) * (
-                1 + 1e-9
-            ):
-                needed = self._needed_db(senders, self.network.antennas(listener))
-                margin_db = max(margin_db, needed)
-            self._shares[key] = 10 ** (-margin_db / 10) * (1 + 1e-9)
-        return self._shares[key]
+            if min(powers) <= max(powers) * share:
+                return min(share, 10 ** (-self._needed_db(listener, senders) / 10) * (1 + 1e-9))
+        return share
 
     def used_within(self, burst: Burst, receive: Receive) -> float:
         """The share of it that the other frames of the same burst take."""

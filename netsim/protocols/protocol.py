@@ -82,6 +82,8 @@ class Protocol(Part, ABC):
         self.network = network.only(set(self.script.steps))
         if self.airtime:
             self.airtime.network = self.network
+            if self.airtime.diversity:
+                self.airtime.diversity.network = self.network
 
     def _with_formats(self, plan: Plan) -> Plan:
         """Where rates adapt, a plan that chose no lengths or formats gets those that it needs."""

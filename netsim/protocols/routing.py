@@ -61,8 +61,15 @@ class Routing(Protocol):
         omits = settings.on_failure in (None, "omit") and self.physical.code.detects_errors
         differential = settings.forwarding == "differential"
         alamouti = self.physical.waveform.alamouti
+        opportunistic = bool(self.traffic and self.traffic.access != "tdma")
         self.choices = Options(
-            settings.overhearing_db, differential, omits, superposed_chains, combining, alamouti
+            settings.overhearing_db,
+            differential,
+            omits,
+            superposed_chains,
+            combining,
+            alamouti,
+            opportunistic,
         )
         self.tolerance = Tolerance(self.network, settings.margin_db)
         if self.airtime:
@@ -71,8 +78,10 @@ class Routing(Protocol):
             )
         routes = self.find_routes()
         stations = {s for r in routes.values() for a, ends in r.items() for s in (a, *ends)}
-        needed = None if "margin_db" in settings.model_fields_set else search.Margins(self.physical)
-        self.tolerance = Tolerance(self.network.only(stations), settings.margin_db, needed)
+        network, needed = self.network.only(stations), None
+        if "margin_db" not in settings.model_fields_set:
+            needed = search.needed_margins(network, self.physical, routes)
+        self.tolerance = Tolerance(network, settings.margin_db, needed)
         plan = search.plan_routes(routes, self.tolerance, self.coding, self.choices, alamouti)
         if combining != "none":
             rehearsal, incremental = (

@@ -19,10 +19,12 @@ from netsim.methods.unserved import PartlyServed
 from netsim.protocols import PROTOCOLS
 from netsim.protocols.protocol import Brief, Protocol
 from netsim.scenario.schema import MODULATIONS
+from netsim.study.array_sizes import with_best_members
 from netsim.study.fingerprint import fingerprint
 from netsim.study.key import curve_key
 from netsim.study.scenario import Scenario
 from netsim.topology.build import build_network
+from netsim.topology.members import with_ranked_members
 from phy.modem.modulation import BITS_PER_SYMBOL, Waveform
 from phy.receivers import RECEIVERS
 
@@ -35,7 +37,9 @@ class Model:
         topology, code = scenario.located(scenario.topology), scenario.located(scenario.code)
         if topology.seed is None:
             topology = topology.model_copy(update={"seed": scenario.seed})
-        self.network = build_network(topology, scenario.flows, scenario.channel, scenario.radio)
+        network = build_network(topology, scenario.flows, scenario.channel, scenario.radio)
+        fades = scenario.channel.fading != "none" or bool(scenario.channel.ofdm)
+        self.network = with_ranked_members(network, scenario.protocol.selection, fades)
         self.code = CODES[code.kind](code, scenario.decoder)
         self._protocols: dict[float | None, Protocol] = {}
 
@@ -110,7 +114,11 @@ class Model:
             brief: Any = Brief(scenario.protocol, scenario.decoder, scenario.traffic)
             # A user's constructor has always been given the whole scenario.
             brief = brief if kind.__init__ is Protocol.__init__ else scenario
-            self._protocols[key] = kind(brief, self.network, physical)
+            if self.rates:
+                protocol = with_best_members(self.network, lambda part: kind(brief, part, physical))
+            else:
+                protocol = kind(brief, self.network, physical)
+            self._protocols[key] = protocol
         return self._protocols[key]
 
     @property

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
 from typing import Any, NamedTuple
@@ -47,7 +47,7 @@ class Reach(NamedTuple):
     """The mean power with which one station hears another, relative to a link of 0 dB."""
 
     weakest: float
-    """Over all pairs of their members; 0 if some pair has no link that routes may use."""
+    """Over the members that are counted on; 0 if some pair has no link that routes may use."""
     strongest: float
 
 
@@ -69,6 +69,24 @@ class Network:
     """With it, a gain is that of the whole path."""
     propagation: Propagation | None = None
     """Gives the interference between nodes that have no link in `graph`."""
+    relied_on: Stations = field(default_factory=dict)
+    """The members that a plan counts on, for each array in which some are weaker than others."""
+
+    def counted(self, station: str) -> tuple[str, ...]:
+        """Return the members of a station that a plan counts on."""
+        return self.relied_on.get(station) or self.stations[station]
+
+    def with_members(self, arrays: Stations) -> "Network":
+        """Return the network in which these arrays have just these members, all counted on."""
+        idle = [m for name, kept in arrays.items() for m in self.stations[name] if m not in kept]
+        graph = self.graph.copy()
+        graph.remove_nodes_from(idle)
+        return replace(self, graph=graph, stations=self.stations | arrays, relied_on={})
+
+    def erases(self, sender: str, listener: str) -> bool:
+        """Return whether some link between members of two stations has a `delivery` below 1."""
+        links, pairs = self.graph.adj, product(self.stations[sender], self.stations[listener])
+        return any(delivery_from(a, links[a][b]) < 1 for a, b in pairs if b in links[a])
 
     def antennas(self, station: str) -> int:
         return int(self.graph.nodes[self.stations[station][0]]["antennas"])
@@ -125,11 +143,9 @@ class Network:
                 routable.update(self.station_of[n] for n, link in links.items() if link["routable"])
                 unlinked = self.propagation.interferers(member) if self.propagation else {}
                 for node, gain_db in (gains_db | unlinked | gains_db).items():
-                    station, power = (
-                        self.station_of[node],
-                        10 ** ((gain_db + self._powers_db[node]) / 10),
-                    )
-                    strongest[station] = max(strongest[station], power)
+                    if (station := self.station_of.get(node)) is not None:  # else it is idle
+                        power = 10 ** ((gain_db + self._powers_db[node]) / 10)
+                        strongest[station] = max(strongest[station], power)
             strongest.pop(listener, None)
             self._heard[listener] = {
                 sender: Reach(self.reach(sender, listener) if sender in routable else 0.0, power)
@@ -142,8 +158,11 @@ class Network:
         if (sender, listener) not in self._reached:
             pairs = product(self.stations.get(sender, ()), self.stations[listener])
             link = self.graph.get_edge_data
-            powers = (self.power(*p) if (link(*p) or {}).get("routable") else 0.0 for p in pairs)
-            self._reached[sender, listener] = min(powers, default=0.0)
+            power = 0.0
+            if sender in self.stations and all((link(*p) or {}).get("routable") for p in pairs):
+                counted = product(self.counted(sender), self.counted(listener))
+                power = min(self.power(*pair) for pair in counted)
+            self._reached[sender, listener] = power
         return self._reached[sender, listener]
 
     def only(self, stations: set[str]) -> "Network":

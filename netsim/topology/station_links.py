@@ -11,7 +11,8 @@ from netsim.topology.network import Flow, Network, gain_db_from
 
 
 class StationLinks:
-    """Stations are linked where all their members are, at the level and cost of the worst link."""
+    """Stations are linked where all their members are, at the cost of the worst link, and at the
+    level of the worst one between members that are counted on."""
 
     def __init__(self, network: Network) -> None:
         self.graph = nx.Graph()
@@ -24,7 +25,9 @@ class StationLinks:
             if link["routable"] and ends[0] != ends[1]:
                 if ends[::-1] in links:
                     a, b, ends = b, a, ends[::-1]
-                levels_db = (gain_db_from(node, link) + powers_db[node] for node in (a, b))
+                levels_db = [gain_db_from(node, link) + powers_db[node] for node in (a, b)]
+                if a not in network.counted(ends[0]) or b not in network.counted(ends[1]):
+                    levels_db = [np.inf, np.inf]
                 links[ends].append((*levels_db, link.get("cost") or 0))
         self.ways: list[tuple[str, str]] = []
         rows = []

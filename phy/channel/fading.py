@@ -1,7 +1,7 @@
 """Random gains of mean power 1 between the antennas of a link."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -24,6 +24,10 @@ class Fading:
     sight joins the first. A frame fills the carriers in order, `block` symbols to a carrier, and
     then starts again; coherence "symbol" draws new taps each time it does. Without fading there is
     no multipath, and every carrier has gain 1.
+
+    With several `members`, each frame has the gains of one of so many independent links (selection
+    diversity). Each member also has `rivals` other links, of one antenna and mean power `rival_db`,
+    and the member whose weakest link has the most power over the frame is selected.
     """
 
     kind: Literal["none", "rayleigh", "nakagami", "rician"] = "none"
@@ -33,6 +37,9 @@ class Fading:
     aligned: bool = False
     ofdm: tuple[int, int] | None = None
     block: int = 1
+    members: int = 1
+    rivals: int = 0
+    rival_db: float = 0.0
 
     def __post_init__(self) -> None:
         if self.kind not in ("none", "rayleigh", "nakagami", "rician"):
@@ -51,6 +58,8 @@ class Fading:
         links, blocks = (frames, rx, tx), -(-symbols // self.block)
         if self.kind == "none":
             return np.ones((*links, 1), np.float32)
+        if self.members > 1:
+            return self._selected(rng, frames, rx, tx, symbols)
         if self.ofdm:
             gains = self._carriers(rng, links, blocks, self.ofdm[0])
         elif self.coherence == "symbol":
@@ -58,6 +67,22 @@ class Fading:
         else:
             return self._flat(rng, (*links, 1))
         return _spread(gains, self.block, symbols)
+
+    def _selected(
+        self, rng: np.random.Generator, frames: int, rx: int, tx: int, symbols: int
+    ) -> Samples:
+        each, best = replace(self, members=1), np.full(frames, -np.inf)
+        for member in range(self.members):
+            gains = each.draw(rng, frames, rx, tx, symbols)
+            merit = np.square(np.abs(gains)).mean(axis=(1, 2, 3))
+            for _ in range(self.rivals):
+                rival = np.square(np.abs(each.draw(rng, frames, 1, 1, symbols)))
+                merit = np.minimum(merit, rival.mean(axis=(1, 2, 3)) * 10 ** (self.rival_db / 10))
+            if member == 0:
+                selected = gains
+            selected[merit > best] = gains[merit > best]
+            best = np.maximum(best, merit)
+        return selected
 
     def log_density(self, powers: np.ndarray) -> np.ndarray:
         """Of the power gain of flat fading, up to a constant."""

@@ -1,0 +1,86 @@
+"""The members of each array in order of their mean gains, and those that a plan counts on."""
+
+import math
+from collections import defaultdict
+from dataclasses import replace
+from itertools import product
+
+from netsim.topology.network import Network, Stations
+from netsim.topology.routes import find_routes
+
+_ALIKE_DB = 1.0  # a member this much weaker than the best still adds more diversity than it costs
+_OUTSHONE_DB = 10.0  # a member that hears this much less is hardly ever the one that heard best
+
+Levels = dict[str, float]
+"""A mean received power in dB for each member of an array."""
+Links = list[tuple[str, str]]
+"""Senders and listeners."""
+
+
+def unequal_arrays(network: Network) -> list[str]:
+    """Return the arrays whose members differ in a mean gain to or from some other node."""
+    graph, arrays = network.graph, []
+    for name, members in network.stations.items():
+        others = {node for m in members for node in graph[m]} - {*members} if members[1:] else ()
+        ways = [way for node in others for way in (((node,), members), (members, (node,)))]
+        if any(len({_level_db(network, *pair) for pair in product(*way)}) > 1 for way in ways):
+            arrays.append(name)
+    return arrays
+
+
+def with_ranked_members(network: Network, selection: str, fades: bool) -> Network:
+    """Return the network with the best placed members of each array first, and counted on.
+
+    A member is as good as its weakest link on the routes. Wherever `selection` leaves a tie, the
+    first member speaks, so a weak one speaks only for what the stronger ones did not decode.
+    """
+    arrays = unequal_arrays(network)
+    if selection == "first":
+        return replace(network, relied_on={name: network.stations[name][:1] for name in arrays})
+    if not arrays:
+        return network
+    stations = dict(network.stations)
+    relied_on: Stations = {}
+    for name in arrays:
+        relied_on[name] = (max(stations[name], key=lambda member: _total_db(network, member)),)
+    used: dict[str, Links] = defaultdict(list)
+    for route in find_routes(replace(network, relied_on=relied_on)).values():
+        for link in ((sender, end) for sender, ends in route.items() for end in ends):
+            for station in link:
+                used[station].append(link)
+    for name in (name for name in arrays if name in used):
+        so_far = replace(network, relied_on=dict(relied_on))
+        levels = _weakest_db(so_far, name, used[name])
+        stations[name] = ranked = tuple(sorted(levels, key=lambda member: -levels[member]))
+        counted = {m for m in ranked if levels[m] >= levels[ranked[0]] - _ALIKE_DB * fades}
+        if selection == "strongest":  # which lets a member speak however poor its way out is
+            for link in (link for link in used[name] if link[1] == name):
+                heard = _weakest_db(so_far, name, [link])
+                least = heard[ranked[0]] + (-_OUTSHONE_DB if fades else 1e-6)
+                counted |= {member for member in ranked if heard[member] >= least}
+        relied_on[name] = tuple(member for member in ranked if member in counted)
+    for name in (name for name in arrays if name not in used):
+        stations[name] = tuple(dict.fromkeys((*relied_on[name], *stations[name])))
+    return replace(network, stations=stations, relied_on=relied_on)
+
+
+def _level_db(network: Network, sender: str, listener: str) -> float:
+    linked = network.graph.has_edge(sender, listener)
+    return round(10 * math.log10(network.power(sender, listener)), 6) if linked else -math.inf
+
+
+def _total_db(network: Network, member: str) -> float:
+    """Return the sum of the levels on all its links to other stations, both ways."""
+    of = network.station_of
+    others = [node for node in network.graph[member] if of[node] != of[member]]
+    return sum(_level_db(network, member, n) + _level_db(network, n, member) for n in others)
+
+
+def _weakest_db(network: Network, array: str, links: Links) -> Levels:
+    """Return each member's level on the weakest of these links of its array."""
+
+    def weakest(member: str) -> float:
+        ends = ([(member,) if s == array else network.counted(s) for s in link] for link in links)
+        return min(_level_db(network, *pair) for each in ends for pair in product(*each))
+
+    return {member: weakest(member) for member in network.stations[array]}
