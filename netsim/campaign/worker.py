@@ -4,7 +4,6 @@ import contextlib
 import ctypes
 import pickle
 import sys
-import time
 import traceback
 import warnings
 from collections.abc import Callable
@@ -14,6 +13,7 @@ import cloudpickle
 
 from netsim.campaign.batches import Batch, Job
 from netsim.campaign.point import Experiment
+from netsim.campaign.stopwatch import work_seconds
 
 PREPARED_EXPERIMENTS = 4
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
@@ -48,9 +48,9 @@ class Worker:
         batches = []
         for index in job.indices:
             rng = series.generator(index)
-            start = time.perf_counter()
+            start = work_seconds()
             counts = experiment.run(series.esn0_db, series.replicas(index), rng)
-            batches.append(Batch(counts, time.perf_counter() - start))
+            batches.append(Batch(counts, work_seconds() - start))
         return Reply(batches, tuple(self._prepared))
 
 

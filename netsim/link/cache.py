@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 from platformdirs import user_cache_path
 
+from netsim.campaign.stopwatch import untimed
 from netsim.version import MODEL_VERSION
 
 Arrays = dict[str, np.ndarray]
@@ -26,7 +27,8 @@ def cached(recipe: object, make: Callable[[], Arrays]) -> Arrays:
     broken = contextlib.suppress(OSError, ValueError, EOFError, zipfile.BadZipFile)
     with broken, path.open("rb") as file:
         return dict(np.load(file))
-    arrays = make()
+    with untimed():
+        arrays = make()
     with contextlib.suppress(OSError):
         folder.mkdir(parents=True, exist_ok=True)
         try:
