@@ -101,9 +101,9 @@ def _row(
     row["seconds"] = round(result.seconds, 4)
     row["stopped_by"] = result.stopped_by or None
     row |= {name: round(ratios[name].x) for name in DROPS if name in ratios}
-    row["delay_p95"] = _delay_p95(result.counts.histograms.get((scope, "delay"), []))
     measured = {m: ratios[m] for m in _QUOTIENTS if m in ratios and ratios[m].y > 0}
     row |= {metric: float(ratio.x / ratio.y) for metric, ratio in measured.items()}
+    row["delay_p95"] = _delay_p95(result.counts.histograms.get((scope, "delay"), []), row["delay"])
     if not experiment.draws:
         return row
     if "per" in measured:
@@ -190,13 +190,21 @@ def _allow_for_rare_losses(row: Row) -> None:
     row["throughput_high"] = max(row["throughput_high"], lossless * (1 - row["per_low"]))
 
 
-def _delay_p95(bins: list[int]) -> float | None:
+def _delay_p95(bins: list[int], mean: float | None) -> float | None:
+    """The 95th percentile of delay in slots, from its histogram and its exact mean."""
     if not any(bins):
         return None
     below = np.cumsum(bins)
     rank = 0.95 * below[-1]
     index = int(np.searchsorted(below, rank))
-    # A bin with empty neighbours holds delays of whole slots, which lie on its lower edge.
-    alone = sum(bins[max(index - 1, 0) : index + 2]) == bins[index]
-    inside = 0 if alone else 1 - (below[index] - rank) / bins[index]
-    return float((index + inside) * DELAY_BIN_SLOTS)
+    mean_edge = np.average(np.arange(len(bins)), weights=bins)
+    mean_bin = mean_edge if mean is None else mean / DELAY_BIN_SLOTS
+    if sum(bins[max(index - 1, 0) : index + 2]) == bins[index]:
+        # A bin with empty neighbours holds one value. The mean tells how far delays lie above the
+        # lower edges of their bins: not at all if they are whole slots.
+        inside = min(max(mean_bin - mean_edge, 0), 1)
+    else:
+        inside = 1 - (below[index] - rank) / bins[index]
+    percentile = float((index + inside) * DELAY_BIN_SLOTS)
+    # Within one bin the histogram cannot put the percentile below the mean.
+    return max(percentile, mean) if mean is not None and mean_bin <= index + 1 else percentile

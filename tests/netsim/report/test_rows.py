@@ -83,3 +83,13 @@ def test_the_llr_density_is_that_of_the_samples():
     expected = stats.norm(4, np.sqrt(8)).pdf(llrs)
     assert np.abs(density - expected).max() < 4 * np.sqrt(expected.max() / LLR_BIN_WIDTH / 100_000)
     assert density @ llrs * LLR_BIN_WIDTH == pytest.approx(4, abs=4 * np.sqrt(8 / 100_000))
+
+
+@pytest.mark.parametrize(
+    ("delays", "expected"),
+    [([2.04] * 9, 2.04), ([2.04, 4.04] * 9, 4.04), ([1, 2, 3] * 9, 3), ([1] * 99 + [500], 1)],
+)
+def test_the_95th_percentile_of_delay_is_not_rounded_down(delays, expected):
+    bins = np.bincount((np.array(delays) / DELAY_BIN_SLOTS).astype(int)).tolist()
+    (row,) = to_rows([result("a", 0, {"delay": Ratio.of(delays, 1)}, {"delay": bins})])
+    assert row["delay_p95"] == pytest.approx(expected)
