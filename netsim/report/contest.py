@@ -1,16 +1,20 @@
 """The outcome of `netsim compare`: where each protocol wins, and by how much."""
 
-from collections.abc import Sequence
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import Any
 
 from netsim.report.columns import Row
-from netsim.report.gains import winners
+from netsim.report.gains import Standing, throughput_lines, winners
 from netsim.report.labels import axis_name, printable, setting
 from netsim.report.layout import Layout, Plot
-from netsim.report.lines import Line, lines_of
+from netsim.report.lines import Line
 from netsim.report.sheets import Sheet, crossings_sheet
+from netsim.report.verdicts import is_disqualified
 
+_DISQUALIFIED = "disqualified: it left out a flow or is off target there, and so wins nothing."
 _FIXED_RATE = "All links use one rate here; link_adaptation: true gives each slot its best."
 
 
@@ -21,29 +25,63 @@ def summary_sheets(rows: Sequence[Row], layout: Layout) -> list[Sheet]:
 
 
 def contest_sheet(rows: Sequence[Row], layout: Layout) -> Sheet | None:
-    places = winners(lines_of(rows, layout, Plot("throughput")))
-    if layout.baseline is None or not places:
+    """Where each protocol wins, its gain over the baseline there, and where nobody does."""
+    standings = winners(throughput_lines(rows, layout, Plot("throughput")))
+    if layout.baseline is None or not standings:
         return None
-    bases = {line.conditions: line for line, _, _ in places if line.family == layout.baseline}
-    baseline = printable(layout.baseline)
-    headings = ["wins at", f"gain over {baseline}", "too close to tell"]
-    cells = []
-    for line, won, close in places:
-        gain = (
-            "" if line.family == layout.baseline else _gain(line, bases.get(line.conditions), won)
-        )
-        cells.append([_spans(line.xs, won) or "-", gain, _spans(line.xs, close)])
-    width = 3 if any(close for _, _, close in places) else 2
-    notes = [] if layout.adapts else [_FIXED_RATE]
-    if any("inf" in gain for _, gain, _ in cells):
-        notes.insert(0, f"inf: {baseline} delivers nothing there.")
+    lines, baseline = [each.line for each in standings], printable(layout.baseline)
+    bases = {line.conditions: line for line in lines if line.family == layout.baseline}
+    xs = list(dict.fromkeys(x for line in lines for x in line.xs))
+    xs = xs if isinstance(xs[0], str) else sorted(xs)
+    gains = [
+        [] if line.family == layout.baseline else _gains(line, bases.get(line.conditions), won)
+        for line, won, _, _ in standings
+    ]
+    columns = {
+        "wins at": [_spans(xs, each.won) or "-" for each in standings],
+        f"gain over {baseline}": list(map(_gain_range, gains)),
+    }
+    optional = {
+        "too close to tell": [_spans(xs, each.close) for each in standings],
+        "disqualified at": [_spans(xs, each.disqualified) for each in standings],
+    }
+    columns |= {heading: cells for heading, cells in optional.items() if any(cells)}
+    notes = {
+        f"inf: {baseline} delivers nothing there.": any(math.inf in each for each in gains),
+        _DISQUALIFIED: "disqualified at" in columns,
+        f"No gain is given where {baseline} is disqualified or has no result.": any(
+            None in each for each in gains
+        ),
+        _FIXED_RATE: not layout.adapts,
+    }
     return Sheet(
         printable(f"{axis_name(layout.x)} at which each protocol has the most throughput"),
-        headings[:width],
-        [printable(line.label) for line, _, _ in places],
-        [line[:width] for line in cells],
-        notes,
+        list(columns),
+        [printable(line.label) for line in lines],
+        [list(cells) for cells in zip(*columns.values(), strict=True)],
+        [*_without_winner(standings, xs), *(note for note, applies in notes.items() if applies)],
     )
+
+
+def _without_winner(standings: Sequence[Standing], xs: Sequence[Any]) -> Iterator[str]:
+    """A note for the points at which nobody wins, for each set of conditions and each reason."""
+    decided = {(each.line.conditions, x) for each in standings for x in each.won}
+    unmeasured: dict[tuple[tuple[str, ...], Any], bool] = defaultdict(bool)
+    for line in (each.line for each in standings):
+        for x, row in zip(line.xs, line.rows, strict=True):
+            if (line.conditions, x) not in decided:
+                unmeasured[line.conditions, x] |= math.isnan(row["throughput"])
+    points = defaultdict(list)
+    for (conditions, x), is_unmeasured in unmeasured.items():
+        points[conditions[:-1], is_unmeasured].append(x)  # the last condition is the scope
+    for (shared, is_unmeasured), chosen in points.items():
+        where = _spans(xs, chosen) + (printable(f" ({', '.join(shared)})") if shared else "")
+        why = (
+            "a protocol was skipped or interrupted there"
+            if is_unmeasured
+            else "each protocol delivers nothing or is disqualified"
+        )
+        yield f"Nobody wins at {where}: {why}."
 
 
 def _spans(xs: Sequence[Any], chosen: Sequence[Any]) -> str:
@@ -57,16 +95,25 @@ def _spans(xs: Sequence[Any], chosen: Sequence[Any]) -> str:
     return printable(", ".join(spans))
 
 
-def _gain(line: Line, base: Line | None, won: Sequence[Any]) -> str:
-    """The least and the most, over the points that it wins."""
-    if base is None or not won:
-        return ""
+def _gains(line: Line, base: Line | None, won: Sequence[Any]) -> list[float | None]:
+    """The gain at each point that `line` wins; None where the baseline is no fair yardstick."""
     ours, theirs = (
-        {x: row["throughput"] for x, row in zip(each.xs, each.rows, strict=True)}
+        {
+            x: row["throughput"]
+            for x, row in (zip(each.xs, each.rows, strict=True) if each else ())
+            if not is_disqualified(row)
+        }
         for each in (line, base)
     )
-    gains = [ours[x] / theirs[x] if theirs[x] else float("inf") for x in won]
-    return _range(f"{min(gains):.2f}x", f"{max(gains):.2f}x").replace("infx", "inf")
+    return [
+        None if x not in theirs else ours[x] / theirs[x] if theirs[x] else math.inf for x in won
+    ]
+
+
+def _gain_range(gains: Sequence[float | None]) -> str:
+    if not (known := [gain for gain in gains if gain is not None]):
+        return ""
+    return _range(f"{min(known):.2f}x", f"{max(known):.2f}x").replace("infx", "inf")
 
 
 def _range(first: str, last: str) -> str:

@@ -36,18 +36,25 @@ def winners_figure(title: str, lines: Sequence[Line], plot: Plot, palette: Palet
     axes, strip = figure.subplots(2, sharex=True, height_ratios=[3.4, height])
     panel.draw(axes, lines, plot, palette)
     size, points = 1.45 * rcParams["lines.markersize"], rcParams["legend.fontsize"]
-    for place, (line, won, close) in enumerate(places):
+    for place, (line, won, close, disqualified) in enumerate(places):
         colour = panel.colours[line.label]
         for xs, face in ((won, colour), (close, "white")):
             if xs:
                 strip.plot(ticks(xs), [place] * len(xs), "s", color=colour, mfc=face, ms=size)
+        if disqualified:
+            heights = [line.rows[line.xs.index(x)][plot.metric] for x in disqualified]
+            axes.plot(ticks(disqualified), heights, "x", color="black", ms=1.5 * size, zorder=5)
+            strip.plot(ticks(disqualified), [place] * len(heights), "x", color="black", ms=size)
     name_axes(strip, plot)
     as_text(strip)
     axes.set_xlabel("")
-    names = [wrapped(line.label, 28, 1) for line, _, _ in places]
+    names = [wrapped(line.label, 28, 1) for line, *_ in places]
     strip.set_yticks(range(len(names)), names, fontsize=points, parse_math=False)
     strip.set(ylim=(len(names) - 0.4, -0.6), ylabel="")
-    strip.set_title("■ highest throughput    □ too close to tell", fontsize=points)
+    key = "■ highest throughput    □ too close to tell"
+    if any(each.disqualified for each in places):
+        key += "\n✕ left out a flow, or off target"
+    strip.set_title(key, fontsize=points)
     add_legend(figure, panel.curves, panel.keys(), plot.math)
     return figure
 

@@ -1,14 +1,15 @@
 """How curves compare: in dB at a target error rate, and in throughput at one SNR."""
 
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from netsim.report.columns import ERROR_RATES, Row
 from netsim.report.layout import Layout, Plot
 from netsim.report.lines import Line, chosen_plots, lines_of, settings, snr_column, sources
+from netsim.report.verdicts import is_disqualified
 
 
 @dataclass(frozen=True)
@@ -49,50 +50,89 @@ def crossings(rows: Sequence[Row], layout: Layout) -> list[Crossing]:
 
 
 def throughput_gains(rows: Sequence[Row], layout: Layout) -> list[float | None]:
-    """Each row's throughput over the baseline's, at the same SNR, scope and swept values."""
+    """Each row's throughput over the baseline's, at the same SNR, scope and swept values.
+
+    There is none if either is disqualified, by its own warning or by that of its point's total.
+    """
     snr, source = snr_column(rows, layout), sources(rows)
     rivals = _rivals(source.values())
+    out = {(r["variant"], r[snr]) for r in rows if r["scope"] == "total" and is_disqualified(r)}
+    throughputs = [
+        None if is_disqualified(row) or (row["variant"], row[snr]) in out else row["throughput"]
+        for row in rows
+    ]
     places = [(row[snr], row["scope"], settings(layout, row["variant"])) for row in rows]
     base = {
-        place: row["throughput"]
-        for place, row in zip(places, rows, strict=True)
+        place: throughput
+        for place, row, throughput in zip(places, rows, throughputs, strict=True)
         if layout.family(row["variant"]) == layout.baseline
     }
     return [
-        row["throughput"] / base[place]
-        if base.get(place) and row["throughput"] is not None and source[row["variant"]] in rivals
+        throughput / base[place]
+        if base.get(place) and throughput is not None and source[row["variant"]] in rivals
         else None
-        for place, row in zip(places, rows, strict=True)
+        for place, row, throughput in zip(places, rows, throughputs, strict=True)
     ]
 
 
-def winners(lines: Sequence[Line]) -> list[tuple[Line, list[Any], list[Any]]]:
-    """Each line that competes, where its throughput is highest, and where its interval overlaps
-    the best. Nobody wins where a rival has no result, as at a skipped point.
+class Standing(NamedTuple):
+    """How one line of throughput does against its rivals. The lists hold values of x."""
+
+    line: Line
+    won: list[Any]
+    close: list[Any]
+    """Where its interval overlaps the winner's."""
+    disqualified: list[Any]
+    """Where it delivers something, but left out a flow or is off target."""
+
+
+def throughput_lines(rows: Sequence[Row], layout: Layout, plot: Plot) -> list[Line]:
+    """The lines for `winners`. Throughput is NaN at a point skipped or never reached."""
+    measured = {layout.family(row["variant"]) for row in rows if row["throughput"] is not None}
+    unknown = dict.fromkeys(("throughput", plot.metric), math.nan)
+    marked = [
+        row | unknown
+        if row["throughput"] is None
+        and row["stopped_by"] in ("skipped", "interrupted")
+        and layout.family(row["variant"]) in measured
+        else row
+        for row in rows
+    ]
+    return lines_of(marked, layout, plot)
+
+
+def winners(lines: Sequence[Line]) -> list[Standing]:
+    """The standing of each line that competes, at every point that any of them has.
+
+    A protocol that does not fit at a point is no rival there. Nobody wins where a rival's point was
+    skipped or never reached, since that rival might have.
     """
     competing = _rivals(line.source for line in lines)
     lines = [line for line in lines if line.source in competing]
-    rivals = Counter(line.conditions for line in lines)
-    present = Counter((line.conditions, x) for line in lines for x in set(line.xs))
     best: dict[object, Row] = {}
+    undecided = set()
     for line in lines:
         for x, row in zip(line.xs, line.rows, strict=True):
-            if row["throughput"] > best.setdefault((line.conditions, x), row)["throughput"]:
-                best[line.conditions, x] = row
-    places = []
-    for line in lines:
-        won, close = [], []
+            if math.isnan(row["throughput"]):
+                undecided.add((line.conditions, x))
+            elif not is_disqualified(row):
+                top = best.setdefault((line.conditions, x), row)
+                best[line.conditions, x] = max(top, row, key=lambda each: each["throughput"])
+    standings = [Standing(line, [], [], []) for line in lines]
+    for line, won, close, disqualified in standings:
         for x, row in zip(line.xs, line.rows, strict=True):
-            top = best[line.conditions, x]
-            floor = top["throughput"] if top["throughput_low"] is None else top["throughput_low"]
-            if row["throughput"] <= 0 or present[line.conditions, x] < rivals[line.conditions]:
-                continue
-            if math.isclose(row["throughput"], top["throughput"]):
-                won.append(x)
-            elif (row["throughput_high"] or row["throughput"]) >= floor:
-                close.append(x)
-        places.append((line, won, close))
-    return places
+            if row["throughput"] > 0 and is_disqualified(row):
+                disqualified.append(x)
+            elif row["throughput"] > 0 and (line.conditions, x) not in undecided:
+                top = best[line.conditions, x]
+                floor = (
+                    top["throughput"] if top["throughput_low"] is None else top["throughput_low"]
+                )
+                if math.isclose(row["throughput"], top["throughput"]):
+                    won.append(x)
+                elif (row["throughput_high"] or row["throughput"]) >= floor:
+                    close.append(x)
+    return standings
 
 
 def _rivals(sources: Iterable[str]) -> set[str]:

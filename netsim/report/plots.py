@@ -13,6 +13,7 @@ from netsim.errors import InputWarning, suggest
 from netsim.report.canvas import house_style, render
 from netsim.report.columns import COLUMNS, TEXTS, Row
 from netsim.report.figures import curves_figure, density_figure, winners_figure
+from netsim.report.gains import throughput_lines
 from netsim.report.labels import axis_name, level, printable, slug
 from netsim.report.layout import SCREEN, Layout, Plot
 from netsim.report.lines import LEVELS, chosen_plots, lines_of, shown_as, snr_column
@@ -51,7 +52,7 @@ def _charts(
 ) -> Iterator[Chart]:
     palette, snr, usual = Palette(rows, layout), snr_column(rows, layout), style or SCREEN
     throughput = Plot(shown_as("throughput", rows), x=layout.x, style=usual)
-    if layout.baseline is not None and (lines := lines_of(rows, layout, throughput)):
+    if layout.baseline is not None and (lines := throughput_lines(rows, layout, throughput)):
         draw = partial(winners_figure, layout.heading, lines, throughput, palette)
         yield Chart("winners", "Where each protocol wins", draw, usual)
     plots = (

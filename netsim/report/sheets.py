@@ -8,7 +8,7 @@ from netsim.report.gains import Crossing, crossings, throughput_gains
 from netsim.report.labels import level, printable
 from netsim.report.layout import CAPACITY, Layout
 from netsim.report.lines import shown_as, snr_column, sources
-from netsim.report.verdicts import warning_words, warnings_of
+from netsim.report.verdicts import is_disqualified, warning_words, warnings_of
 
 _HEADINGS = {
     "packets": "packets",
@@ -127,6 +127,9 @@ def _notes(rows: Sequence[Row], columns: list[str], layout: Layout) -> list[str]
     notes = {
         "<: no errors were seen; this is the upper end of the 95% interval.": bounded,
         f"slots: in a cycle. gain: throughput over that of {baseline}.": "gain" in columns,
+        f"No gain is given where a curve or {baseline} is unserved or off_target.": (
+            layout.baseline is not None and any(map(is_disqualified, rows))
+        ),
         "delay, p95: the mean and the 95th percentile, in slots.": "delay" in columns,
         "skipped: a lower SNR reached the packet limit without an error.": "skipped" in stops,
         "interrupted: short of its limits.": "interrupted" in stops,

@@ -32,6 +32,11 @@ def warning_words(row: Row) -> list[str]:
     return list(dict.fromkeys(warning.partition(":")[0] for warning in warnings_of(row)))
 
 
+def is_disqualified(row: Row) -> bool:
+    """Whether the row left out a flow or is off target. It then wins nothing, and has no gain."""
+    return not {"unserved", "off_target"}.isdisjoint(warning_words(row))
+
+
 def row_warnings(rows: Iterable[Row]) -> list[str]:
     """One sentence for each curve and each warning that some row of it has."""
     found = dict.fromkeys((row["variant"], each) for row in rows for each in warnings_of(row))

@@ -1,9 +1,11 @@
 """What a comparison reports, at a fixed rate and with adapted ones."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
+import netsim
 from netsim.report.contest import contest_sheet, summary_sheets
 from netsim.report.gains import throughput_gains
 from netsim.report.layout import Layout, Plot
@@ -11,14 +13,15 @@ from netsim.report.page import report_page
 from netsim.report.plots import charts
 from netsim.report.rows import to_rows
 from netsim.report.table import print_results
-from tests.netsim.report.samples import adapted, console, waterfall
+from tests.netsim.report.samples import adapted, console, link, result, waterfall
 
 
 @pytest.mark.parametrize(("x", "name"), [("esn0_db", "Es/N0 (dB)"), ("power_dbm", "(dBm)")])
 def test_the_summary_says_where_each_protocol_wins_and_by_how_much(x, name):
     rows, layout = adapted(x)
     (sheet,) = summary_sheets(rows, layout)  # and none of crossings
-    assert name in sheet.title and not sheet.notes
+    assert name in sheet.title
+    assert sheet.notes == ["Nobody wins at 0: each protocol delivers nothing or is disqualified."]
     assert dict(zip(sheet.labels, sheet.cells, strict=True)) == {
         "routing": ["-", ""],
         "xor": ["5", f"{0.65 / 0.5:.2f}x"],
@@ -63,3 +66,68 @@ def test_a_layout_survives_its_record_and_older_records_open():
     old = layout.to_json() | {"plots": [{"metric": "ber", "scopes": ["total"], "x": None}]}
     del old["adapts"]
     assert Layout.from_json(old) == Layout(plots=(Plot("ber"),))
+
+
+def compared(name):
+    path = Path(__file__).parents[1] / "numbers" / f"{name}.yaml"
+    with pytest.warns(netsim.InputWarning):
+        rows = netsim.compare(path, workers=1)
+    return rows, rows.layout
+
+
+def summary(rows, layout):
+    sheet = contest_sheet(rows, layout)
+    return dict(zip(sheet.labels, sheet.cells, strict=True)), " ".join(sheet.notes)
+
+
+def test_a_protocol_that_fits_only_some_points_hides_none_of_the_others():
+    cells, _ = summary(*compared("winners_partial_protocol"))
+    assert cells["plnc"] == ["1 to 4", "1.00x to 1.98x"]
+    assert [cells[name][0] for name in ("direct", "routing", "xor", "amplify")] == ["1"] * 4
+
+
+def test_a_range_of_wins_spans_no_point_that_the_winner_lacks():
+    rows = to_rows(
+        [result("routing", snr, link(0, 1000, slots=4)) for snr in (0, 1, 2)]
+        + [result("direct", snr, link(0, 1000)) for snr in (0, 2, 3)]
+    )
+    cells, notes = summary(rows, Layout(baseline="routing"))
+    assert cells == {"routing": ["1", ""], "direct": ["0, 2 to 3", "2.00x"]}
+    assert "No gain is given where routing" in notes
+
+
+def test_nobody_wins_where_a_rival_was_skipped():
+    slow = [result("routing", snr, link(0, 1000, slots=4)) for snr in (0, 1)]
+    fast = [result("plnc", 0, link(0, 1000)), result("plnc", 1, stopped_by="skipped")]
+    rows, layout = to_rows(slow + fast), Layout(baseline="routing")
+    cells, notes = summary(rows, layout)
+    assert cells == {"routing": ["-", ""], "plnc": ["0", "2.00x"]}
+    assert "Nobody wins at 1: a protocol was skipped" in notes
+    assert strip_marks(rows, layout) == {("s", "plnc", 0)}
+
+
+def strip_marks(rows, layout):
+    _, strip = charts(rows, [], layout)[0].draw().axes
+    names = [name.get_text() for name in strip.get_yticklabels()]
+    points = ((line.get_marker(), *xy) for line in strip.lines for xy in line.get_xydata())
+    return {(marker, names[int(y)], x) for marker, x, y in points}
+
+
+def test_a_protocol_that_drops_a_flow_wins_nothing():
+    rows, layout = compared("compare_unserved_wins")
+    cells, notes = summary(rows, layout)
+    assert cells["direct"][0] == "-" and cells["direct"][-1] == "10" and "disqualified" in notes
+    assert cells["routing"][0] == "10" or cells["routing"][2] == "10"  # the best, or as good
+    gains = zip(rows, throughput_gains(rows, layout), strict=True)
+    assert [gain for row, gain in gains if row["variant"] == "direct"] == [None] * 3
+    assert {mark for mark in strip_marks(rows, layout) if "direct" in mark} == {("x", "direct", 10)}
+
+
+@pytest.mark.parametrize("warning", ["unserved: why", "uneven: why; off_target: why"])
+def test_there_is_no_gain_over_a_baseline_that_is_disqualified(warning):
+    rows = to_rows([result("routing", 0, link(0, 1000, 1)), result("xor", 0, link(0, 1000, 2))])
+    rows[0]["warning"], layout = warning, Layout(baseline="routing")
+    assert summary(rows, layout)[0] == {"routing": ["-", "", "0"], "xor": ["0", "", ""]}
+    print_results(screen := console(), rows, layout)
+    for shown in (screen.file.getvalue(), report_page(rows, layout, [], [], [], "").decode()):
+        assert "0.50x" not in shown and "disqualified at" in shown

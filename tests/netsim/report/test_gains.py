@@ -41,12 +41,12 @@ def test_throughput_is_compared_at_the_same_snr_and_swept_values():
 
 
 def places(rows):
-    return [place[1:] for place in winners(lines_of(rows, Layout(), Plot("throughput")))]
+    return [place[1:3] for place in winners(lines_of(rows, Layout(), Plot("throughput")))]
 
 
-def test_a_protocol_wins_where_it_has_the_most_throughput_and_all_were_measured():
+def test_a_protocol_wins_where_it_has_the_most_throughput():
     rows = to_rows(waterfall("routing", slots=4) + waterfall("plnc", 2))
-    assert places(rows) == [([2], []), ([4, 6, 8], [])]
+    assert places(rows) == [([2], []), ([4, 6, 8, 10], [])]
     rows = to_rows([result("a", 0, link(10, 100)), result("b", 0, link(11, 100))])
     assert places(rows) == [([0], []), ([], [0])]
 
