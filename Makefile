@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test check bench gallery reference thresholds
+.PHONY: run test check audit bench gallery reference thresholds
 
 run: .venv/installed
 	$(BIN)/netsim run scenarios/vaa_4hop.yaml
@@ -14,6 +14,9 @@ check: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+audit: .venv/installed
+	$(BIN)/python -m audit $(if $(SEED),--seed $(SEED))
 
 bench: .venv/installed
 	$(BIN)/python -m benchmarks $(if $(MATRIX),--matrix "$(MATRIX)")

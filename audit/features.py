@@ -1,0 +1,259 @@
+"""The features that the audit combines, and the scenario that one choice of each makes."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from itertools import combinations
+from random import Random
+from typing import Any
+
+from netsim.scenario.schema import Radio
+from netsim.scenario.tree import merge
+
+Keys = dict[str, Any]
+"""A scenario, or a part of one."""
+Choice = Mapping[str, str]
+"""The name of one value for each feature."""
+
+
+def _links(**gains_db: float) -> list[Keys]:
+    """Return links between nodes with names of one letter, from `AB=-6` and the like."""
+    return [{"between": list(ends), "gain_db": gain} for ends, gain in gains_db.items()]
+
+
+def _flows(*ends: str) -> list[Keys]:
+    return [{"from": each[0], "to": list(each[1:])} for each in ends]
+
+
+def _network(links: list[Keys], flows: list[Keys] | None = None, kind: str = "custom") -> Keys:
+    return {"topology": {"kind": kind, "links": links}} | ({"flows": flows} if flows else {})
+
+
+def _random_mesh(seed: int) -> Keys:
+    """Return a line from A through R to B, with further nodes, links and flows at random."""
+    random = Random(seed)
+    ends = {"AR", "RB", "CR", "D" + random.choice("ABC"), random.choice(["AC", "BC", "DR"])}
+    gains_db = {pair: random.choice([0, 0, 3, -3, -6]) for pair in sorted(ends)}
+    flows = ["AB", *random.sample(["BA", "CD", "DC", "CAB"], 2)]
+    return _network(_links(**gains_db), _flows(*flows))
+
+
+_ROUND_R = {"AR": 0, "BR": 0, "CR": 0, "DR": 0}
+_UNEQUAL = [{"between": ["A", "R"], "gain_db": 0, "phase_deg": 40}, *_links(RB=-5)]
+_LAYERED = {"schedule": "layered", "iterations": 20}
+_NR = {"kind": "nr", "k": 160, "n": 320}
+_SHORT_RUNS = {"slots": 96, "warm_up": 48}
+_TWO_ANTENNAS = {"antennas": 2}
+
+# Every network lists all its links, and has a node B and, if it has a relay at all, one named R.
+# The first value of each feature is the plain one.
+FEATURES: dict[str, dict[str, Keys]] = {
+    "topology": {
+        "two-way relay": _network(_links(AR=0, RB=0), kind="two_way"),
+        "unequal relay": _network(_UNEQUAL, kind="two_way"),
+        "link": _network(_links(AB=0), kind="link"),
+        "interfering links": _network(_links(AB=0, CD=0, AD=-15, CB=-15), _flows("AB", "CD")),
+        "triangle": _network(_links(AR=0, RB=0, AB=-7), kind="triangle"),
+        "chain": _network(_links(AQ=0, QR=0, RS=0, SB=0), _flows("AB", "BA")),
+        "x": _network(_links(**_ROUND_R, AD=-2, BC=-2), kind="x"),
+        "butterfly": _network(_links(**_ROUND_R, AD=0, BC=0), kind="butterfly"),
+        "cross": _network(_links(**_ROUND_R, AB=0, BC=0, CD=0, DA=0), kind="cross"),
+        "multi-way": _network(_links(AR=0, BR=0, CR=0, AB=-8, BC=-8, AC=-8), kind="multi_way"),
+        "mesh": {},  # drawn from the case's seed
+    },
+    "protocol": {
+        **{kind: {"protocol": {"kind": kind}} for kind in ("routing", "xor", "plnc", "amplify")},
+        **{kind: {"protocol": {"kind": kind}} for kind in ("direct", "jncc")},
+        "rlnc": {"protocol": {"kind": "rlnc", "generation": 4, "redundancy": 2}},
+    },
+    "receiver": {
+        "usual": {},
+        **{
+            name: {"protocol": {"receiver": name}}
+            for name in ("s_jcnc", "g_jcnc_pinned", "zf", "mmse_sic")
+        },
+    },
+    "array": {
+        "none": {},
+        **{
+            rule: {"topology": {"arrays": {"R": 2}}, "protocol": {"selection": rule}}
+            for rule in ("decoded", "strongest", "max_min", "first")
+        },
+    },
+    "antennas": {
+        "one": {},
+        "two at B": {"topology": {"nodes": {"B": _TWO_ANTENNAS}}},
+        "two everywhere": {},
+        "alamouti": {"protocol": {"space_time": "alamouti"}},
+    },
+    "channel": {
+        "awgn": {},
+        "rayleigh": {"channel": {"fading": "rayleigh"}},
+        "rician": {"channel": {"fading": "rician", "k_db": 6}},
+        "ergodic": {"channel": {"fading": "nakagami", "m": 2, "coherence": "symbol"}},
+        "ofdm": {"channel": {"ofdm": {"carriers": 32, "taps": 4}}},
+        "tdl": {"channel": {"ofdm": {"carriers": 256, "profile": "tdl_c", "delay_spread_ns": 100}}},
+    },
+    "code": {
+        "nr": {"code": _NR, "decoder": _LAYERED},
+        "nr, usual decoder": {"code": _NR},
+        "nr, integers": {"code": _NR, "decoder": _LAYERED | {"precision": "fixed"}},
+        "ldpc": {"code": {"kind": "ldpc", "n": 192, "rate": 0.5, "crc": 16}, "decoder": _LAYERED},
+        "turbo": {"code": {"kind": "turbo", "k": 96, "n": 216}},
+        "uncoded": {"code": {"kind": "none", "k": 96, "crc": 16}},
+    },
+    "rate": {
+        **{name: {"modulation": name} for name in ("bpsk", "qpsk", "16qam")},
+        "adapted": {"link_adaptation": {"per": 0.01}},
+        "adapted, bold": {"link_adaptation": {"per": 0.05, "modulations": ["qpsk", "16qam"]}},
+    },
+    "frame": {
+        "bare": {},
+        "overhead": {"frame": {"overhead": 30}},
+        "pilots": {"frame": {"pilots": 16}},
+    },
+    "offset": {
+        "none": {},
+        "late": {"channel": {"timing_offset": 0.5}},
+        "late at random": {"channel": {"timing_offset": "random"}},
+        "frequency": {"channel": {"frequency_offset": 0.002}},
+    },
+    "combining": {
+        "none": {},
+        **{kind: {"protocol": {"combining": kind}} for kind in ("chase", "incremental")},
+    },
+    "relaying": {
+        "usual": {},
+        **{rule: {"protocol": {"on_failure": rule}} for rule in ("forward", "silent")},
+        "ideal broadcast": {"protocol": {"broadcast": "ideal"}},
+    },
+    "traffic": {
+        "none": {},
+        "saturated": {"traffic": _SHORT_RUNS | {"arrivals": "saturated", "queue": 8}},
+        "retries": {"traffic": _SHORT_RUNS | {"arrivals": "saturated", "queue": 8, "retries": 2}},
+        "poisson": {"traffic": {"load": 0.06, "slots": 300, "warm_up": 60}},
+        "max_weight": {
+            "traffic": _SHORT_RUNS | {"arrivals": "saturated", "queue": 4, "access": "max_weight"}
+        },
+        "aloha": {
+            "traffic": _SHORT_RUNS
+            | {"arrivals": "saturated", "queue": 4, "access": "aloha", "probability": 0.25}
+        },
+    },
+    "links": {"sure": {}, "lossy": {}},
+    "estimator": {
+        "bits": {},
+        "table": {"link_model": "table"},
+        "importance": {"sampling": "importance"},
+    },
+    "units": {"snr": {}, "radio": {}},
+}
+PLAIN = {feature: next(iter(values)) for feature, values in FEATURES.items()}
+_DELIVERY = 0.9
+
+
+def _needs(given: str, *needs: str) -> Callable[[Choice], bool]:
+    """Return the rule that wherever `given` holds, all of `needs` hold.
+
+    A condition reads "feature = one | another", or with "!=", and "&" joins conditions.
+    """
+
+    def condition(text: str) -> Callable[[Choice], bool]:
+        if " & " in text:
+            parts = [*map(condition, text.split(" & "))]
+            return lambda choice: all(part(choice) for part in parts)
+        feature, relation, values = text.split(" ", 2)
+        listed = set(values.split(" | "))
+        if not listed <= FEATURES[feature].keys():
+            raise ValueError(f'"{text}" names a value that the feature does not have')
+        return lambda choice: (choice[feature] in listed) == (relation == "=")
+
+    applies, conditions = condition(given), [*map(condition, needs)]
+    return lambda choice: not applies(choice) or all(each(choice) for each in conditions)
+
+
+_HAS_RELAY = "topology != link | interfering links"
+_HAS_PAIRS = "topology != link | interfering links | triangle"
+_FIXED_RATE = "rate = bpsk | qpsk | 16qam"
+_ONE_NODE = "antennas = one", "array = none"
+_HUB_SCHEME = "array = none", _FIXED_RATE
+RULES = [
+    _needs("array != none", _HAS_RELAY, "protocol != direct"),
+    _needs("relaying != usual", _HAS_RELAY, "protocol != direct | rlnc"),
+    _needs("relaying = ideal broadcast", "protocol != amplify | jncc", "combining = none"),
+    _needs("protocol = direct", "topology = link | interfering links | triangle | multi-way"),
+    _needs("protocol = jncc", "topology = multi-way", "code = turbo", *_HUB_SCHEME),
+    _needs("protocol = jncc | rlnc", "combining = none"),
+    _needs("protocol = plnc & receiver = usual | g_jcnc_pinned", "code != turbo | nr, integers"),
+    _needs("protocol = plnc & estimator = table", "channel = awgn"),
+    _needs(f"protocol = plnc | amplify & topology = multi-way & {_FIXED_RATE}", "traffic != none"),
+    _needs("protocol = amplify", "combining != incremental"),
+    _needs("protocol = amplify | jncc | rlnc", "traffic != max_weight | aloha"),
+    _needs("receiver != usual", "protocol = plnc", _HAS_PAIRS),
+    _needs("receiver = zf | mmse_sic", "antennas = two everywhere | alamouti", "channel != awgn"),
+    _needs("offset != none", "protocol = plnc | amplify", _HAS_PAIRS),
+    _needs("combining = incremental", "code != ldpc | uncoded"),
+    _needs("channel = tdl", "units = radio"),
+    _needs("channel = ergodic", "frame != pilots"),
+    _needs("estimator = importance", "channel = rayleigh | rician", "traffic = none"),
+    _needs("estimator = table", *_ONE_NODE, "channel = awgn | rayleigh | rician", "offset = none"),
+    _needs("estimator = table", "combining = none", "frame != pilots", "traffic != aloha"),
+    _needs("estimator = table", "protocol != amplify | jncc", "topology != multi-way"),
+]
+"""What a choice must meet for each of its features to have a meaning and an effect."""
+
+
+@dataclass(frozen=True)
+class Case:
+    """One choice of features, at one SNR and with one seed."""
+
+    choice: Choice
+    seed: int
+    esn0_db: float = 0.0
+
+    def having(self, **values: str) -> "Case":
+        return replace(self, choice={**self.choice, **values})
+
+    def has(self, feature: str, *values: str) -> bool:
+        return self.choice[feature] in values
+
+    @property
+    def adapts(self) -> bool:
+        return "link_adaptation" in FEATURES["rate"][self.choice["rate"]]
+
+    @property
+    def name(self) -> str:
+        """The features that are not plain, in words."""
+        special = (f"{key} {value}" for key, value in self.choice.items() if value != PLAIN[key])
+        return "; ".join(special) or "plain"
+
+    def scenario(self) -> Keys:
+        keys = _random_mesh(self.seed) if self.has("topology", "mesh") else {}
+        for feature, value in self.choice.items():
+            keys = merge(keys, FEATURES[feature][value])
+        if self.has("antennas", "two everywhere", "alamouti"):
+            keys = with_antennas(keys, 2)
+        if self.has("links", "lossy"):
+            links = [link | {"delivery": _DELIVERY} for link in keys["topology"]["links"]]
+            keys = merge(keys, {"topology": {"links": links}})
+        if self.has("units", "radio"):
+            return keys | {"radio": {"power_dbm": Radio(power_dbm=0).power_at(self.esn0_db)}}
+        return keys | {"snr": {"esn0_db": self.esn0_db}}
+
+
+def with_antennas(scenario: Keys, antennas: int) -> Keys:
+    """Return the scenario with this many antennas at every node."""
+    names = {end for link in scenario["topology"]["links"] for end in link["between"]}
+    nodes = {name: {"antennas": antennas} for name in sorted(names)}
+    return merge(scenario, {"topology": {"nodes": nodes}})
+
+
+def broken_rules(choice: Choice) -> int:
+    return sum(not rule(choice) for rule in RULES)
+
+
+Pair = tuple[tuple[str, str], tuple[str, str]]
+"""Two features, each with a value, in the order of FEATURES."""
+
+
+def pairs_in(choice: Choice) -> set[Pair]:
+    return set(combinations(((feature, choice[feature]) for feature in FEATURES), 2))

@@ -1,0 +1,138 @@
+"""The laws that results must obey. Each turns a case into comparisons of two scenarios."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+from audit.features import Case, Keys, with_antennas
+from netsim.scenario.tree import merge
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The claim that `metric` is no greater in the scenario `lower` than in `upper`."""
+
+    metric: str
+    lower: Keys
+    upper: Keys
+    both_ways: bool = False
+    """Whether it is no less either."""
+    planned_loss: bool = False
+    """Whether `upper` has a plan of its own, and so may lose what that plan allows."""
+
+
+Law = Callable[[Case], Iterator[Comparison]]
+LAWS: dict[str, Law] = {}
+
+
+def law(name: str) -> Callable[[Law], Law]:
+    return lambda function: LAWS.setdefault(name, function)
+
+
+def _no_less_throughput(poorer: Keys, richer: Keys) -> Comparison:
+    return Comparison("throughput", poorer, richer, planned_loss=True)
+
+
+def _same(one: Case, other: Case, *metrics: str) -> Iterator[Comparison]:
+    for metric in metrics:
+        yield Comparison(metric, one.scenario(), other.scenario(), both_ways=True)
+
+
+@law("no simulation carries more than its capacity")
+def _capacity(case: Case) -> Iterator[Comparison]:
+    bound = case.having(estimator="bits").scenario() | {"method": "capacity"}
+    yield Comparison("throughput", case.scenario(), bound)
+
+
+@law("no simulation loses less than its outage bound")
+def _outage_bound(case: Case) -> Iterator[Comparison]:
+    simulated = case.having(estimator="bits") if case.has("estimator", "table") else case
+    yield Comparison("per", simulated.scenario() | {"method": "outage_bound"}, case.scenario())
+
+
+@law("more power costs no throughput")
+def _power(case: Case) -> Iterator[Comparison]:
+    louder = replace(case, esn0_db=case.esn0_db + 2)
+    yield _no_less_throughput(case.scenario(), louder.scenario())
+
+
+@law("another antenna costs no throughput")
+def _antennas(case: Case) -> Iterator[Comparison]:
+    if case.has("antennas", "one"):
+        yield _no_less_throughput(case.scenario(), case.having(antennas="two at B").scenario())
+    else:
+        more = 2 if case.has("antennas", "two at B") else 3
+        yield _no_less_throughput(case.scenario(), with_antennas(case.scenario(), more))
+
+
+@law("more relays to choose from cost no throughput")
+def _relays(case: Case) -> Iterator[Comparison]:
+    # With its own flows and no array, a multi-way relay runs other schemes than a graph does.
+    if not case.has("array", "none") and not case.has("topology", "multi-way"):
+        yield _no_less_throughput(case.having(array="none").scenario(), case.scenario())
+    elif not case.has("array", "none"):
+        larger = merge(case.scenario(), {"topology": {"arrays": {"R": 3}}})
+        yield _no_less_throughput(case.scenario(), larger)
+
+
+@law("incremental redundancy beats Chase combining, and that beats none")
+def _combining(case: Case) -> Iterator[Comparison]:
+    kinds = ["none", "chase", "incremental"]
+    for poorer in kinds[: kinds.index(case.choice["combining"])]:
+        yield _no_less_throughput(case.having(combining=poorer).scenario(), case.scenario())
+
+
+@law("retries lose no more packets")
+def _retries(case: Case) -> Iterator[Comparison]:
+    if not case.has("traffic", "none"):
+        # Retries cost airtime, and so may fill a queue. These queues are too long for that.
+        queue = {} if case.has("traffic", "max_weight") else {"queue": 10_000}
+        tries = [merge(case.scenario(), {"traffic": queue | {"retries": n}}) for n in (2, 0)]
+        yield Comparison("per", *tries)
+
+
+@law("one more option for the planner costs no throughput")
+def _options(case: Case) -> Iterator[Comparison]:
+    # At a fixed rate the planner counts slots and not errors, and ALOHA has no plan.
+    if not case.adapts or case.has("traffic", "aloha"):
+        return
+    if simpler := {"xor": "routing", "plnc": "xor"}.get(case.choice["protocol"]):
+        poorer = case.having(protocol=simpler, receiver="usual", offset="none")
+        yield _no_less_throughput(poorer.scenario(), case.scenario())
+    fewer = merge(case.scenario(), {"link_adaptation": {"modulations": ["qpsk"]}})
+    yield _no_less_throughput(fewer, case.scenario())
+
+
+@law("link tables agree with bits")
+def _tables(case: Case) -> Iterator[Comparison]:
+    if case.has("estimator", "table"):
+        yield from _same(case, case.having(estimator="bits"), "per", "throughput")
+
+
+@law("importance sampling agrees with plain sampling")
+def _importance(case: Case) -> Iterator[Comparison]:
+    if case.has("estimator", "importance"):
+        for more_db in (0,) if case.adapts else (0, 8):
+            rarer = replace(case, esn0_db=case.esn0_db + more_db)
+            yield from _same(rarer, rarer.having(estimator="bits"), "per")
+
+
+@law("real units agree with the SNR")
+def _units(case: Case) -> Iterator[Comparison]:
+    if case.has("units", "radio") and not case.has("channel", "tdl"):
+        yield from _same(case, case.having(units="snr"), "per", "throughput")
+
+
+@law("saturated queues carry what the plan does")
+def _saturation(case: Case) -> Iterator[Comparison]:
+    # Without traffic, a multi-way relay runs other schemes.
+    if case.has("traffic", "saturated") and not case.has("topology", "multi-way"):
+        yield from _same(case, case.having(traffic="none"), "throughput")
+
+
+@law("protocols agree where there is nothing to code")
+def _nothing_to_code(case: Case) -> Iterator[Comparison]:
+    coding = ("xor", "plnc") if case.has("topology", "triangle") else ("xor", "plnc", "amplify")
+    one_way = case.has("topology", "link", "interfering links", "triangle")
+    if one_way and case.has("protocol", *coding):
+        metrics = ("per", "throughput", "delay")
+        yield from _same(case, case.having(protocol="routing"), *metrics)
