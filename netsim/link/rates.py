@@ -53,6 +53,15 @@ class Rates:
             return (self._at(hearing, snr / (1 + 2 * inr))[0], *lengths[1:])
         return lengths
 
+    def stretched(self, lengths: Lengths, factors: Sequence[float]) -> Lengths:
+        """Return each length times its factor, or infinity where that is below the lowest rate."""
+        return tuple(
+            2 * math.ceil(length * by / 2)
+            if length * by <= self.longest / BITS_PER_SYMBOL[modulation] + 2
+            else math.inf
+            for length, by, modulation in zip(lengths, factors, self.modulations, strict=True)
+        )
+
     def format(self, lengths: Lengths, symbols: int) -> Format:
         """For a frame that needs `lengths` in a slot of `symbols`. It fills the room with parity,
         in the simplest modulation that leaves it well within its needs."""

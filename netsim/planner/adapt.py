@@ -18,6 +18,7 @@ from netsim.planner.ordering import ordered_plan
 from netsim.planner.packing import Packing
 from netsim.planner.soft_formats import with_formats
 from netsim.planner.tolerance import Tolerance
+from netsim.planner.trials import tried
 from netsim.topology.network import Flow
 from netsim.topology.routes import HopCost, Route
 
@@ -45,10 +46,18 @@ class _Draft(NamedTuple):
 def plan_for_airtime(
     route: Callable[[HopCost], Routes], airtime: Airtime, coding: Coding, options: Options
 ) -> tuple[Routes, Plan]:
-    """Return routes and their plan, and give `airtime` the diversity that arrays have there.
+    """Return routes and a plan whose formats have passed their trials.
 
     `route` leaves out the flows that have no route of finite cost.
     """
+    propose = partial(_proposed_plan, route, airtime, coding, options)
+    return tried(airtime, propose, lambda found: found[1].slots)
+
+
+def _proposed_plan(
+    route: Callable[[HopCost], Routes], airtime: Airtime, coding: Coding, options: Options
+) -> tuple[Routes, Plan]:
+    """Return routes and their plan, and give `airtime` the diversity that arrays have there."""
     network, physical = airtime.network, airtime.rates.physical
     codings = [coding] if coding is Coding.ANALOGUE else coding.with_simpler
 
@@ -91,9 +100,8 @@ def _hop_costs(airtime: Airtime) -> list[HopCost]:
 
     @cache
     def symbols(sender: str, listener: str) -> float:
-        rates = airtime.rates_of(Receive(listener, (sender,), ""))
-        lengths = rates.lengths(*airtime.hearing(listener, (sender,)))
-        return rates.physical.slot_length(min(lengths), ())
+        lengths = airtime.lengths([Receive(listener, (sender,), "")], ())
+        return airtime.rates.physical.slot_length(min(lengths), ())
 
     costs: list[HopCost] = [partial(lambda e, a, b: symbols(a, b) ** e, e) for e in _EXPONENTS]
     if (network := airtime.network).lossy:
@@ -106,10 +114,14 @@ def with_fitted_formats(plan: Plan, airtime: Airtime, incremental: bool) -> Plan
     """For any plan, as it stands. None if some reception has no format."""
     bursts = [Burst(list(slot.sends), list(slot.receives)) for slot in plan.slots]
     airtime.diversity = Diversity.of_plan(airtime.network, airtime.rates.physical, plan)
-    fitted = with_formats(bursts, airtime, incremental)
-    if fitted is None or any(airtime.need(burst) == math.inf for burst in fitted):
-        return None
-    return replace(plan, slots=tuple(airtime.formatted([burst]) for burst in fitted))
+
+    def propose() -> Plan | None:
+        fitted = with_formats(bursts, airtime, incremental)
+        if fitted is None or any(airtime.need(burst) == math.inf for burst in fitted):
+            return None
+        return replace(plan, slots=tuple(airtime.formatted([burst]) for burst in fitted))
+
+    return tried(airtime, propose, lambda found: found.slots if found else ())
 
 
 class _Search:

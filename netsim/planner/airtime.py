@@ -3,7 +3,7 @@
 import cmath
 import copy
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
 
 from netsim.link.information import Hearing
@@ -11,14 +11,30 @@ from netsim.link.rates import Lengths, Rates
 from netsim.plan.steps import Listen, Receive, Slot
 from netsim.planner.diversity import Diversity
 from netsim.planner.hops import Burst
+from netsim.planner.per_test import PerTest, Play
 from netsim.topology.network import Network
 
-_HARMLESS = 1e-3  # of the noise: interference that a burst of fixed formats can bear
+HARMLESS = 1e-3
+"""Interference below this share of the noise changes no format."""
 
 
 class Airtime:
-    def __init__(self, network: Network, rates: Rates, noise_power: float) -> None:
+    """The predicted length of every reception on a network, with what trials have corrected.
+
+    Without `play`, which sends real frames, formats are not tried.
+    """
+
+    def __init__(
+        self, network: Network, rates: Rates, noise_power: float, play: Play | None = None
+    ) -> None:
         self.network, self.rates, self.noise_power = network, rates, noise_power
+        self.per_test = (
+            PerTest(rates.physical, rates.per, play) if play and not rates.ideal else None
+        )
+        self.tried_alone: dict[tuple[object, ...], Airtime] = {}
+        """For `tried_lengths`: the corrections of each reception that was tried by itself."""
+        self._stretches: dict[Hashable, list[float]] = {}
+        self._floors: dict[Hashable, list[float]] = {}
         self._hearings: dict[tuple[str, tuple[str, ...]], tuple[Hearing, float]] = {}
         self.diversity: Diversity | None = None
         """Without it, selection within arrays is not counted."""
@@ -49,21 +65,41 @@ class Airtime:
 
     def lengths(self, receives: Iterable[Receive], on_air: Sequence[str]) -> Lengths:
         """What the slowest of them needs."""
-        each = [
-            self.rates_of(r).lengths(
-                *self.hearing(r.station, r.senders), self.interference(r, on_air)
-            )
-            for r in receives
-        ]
+        each = [self._lengths(receive, self.interference(receive, on_air)) for receive in receives]
         if len(each) < 2:
             return each[0] if each else (0,) * len(self.rates.modulations)
         return tuple(map(max, *each))
+
+    def stretch(self, receive: Receive, on_air: Sequence[str], modulation: str, by: float) -> None:
+        """Multiply the symbols that a reception needs in this and deeper modulations by `by`.
+
+        What it needs under interference and what it needs without are corrected apart.
+        """
+        key = receive.station, receive.senders, self.interference(receive, on_air) > HARMLESS
+        factors = self._stretches.setdefault(key, [1.0] * len(self.rates.modulations))
+        self._raise(factors, modulation, by * factors[self.rates.modulations.index(modulation)])
+
+    def floor(self, receptions: Iterable[Receive]) -> list[float]:
+        """Return, for each modulation, the fewest symbols that trials leave to the last frame of
+        a decoding of soft values from these receptions."""
+        return self._floors.get(_ends(receptions)) or [0.0] * len(self.rates.modulations)
+
+    def raise_floor(self, receptions: Sequence[Receive], modulation: str, symbols: float) -> None:
+        """Raise the `floor` of this and deeper modulations to `symbols`."""
+        floor = self._floors[_ends(receptions)] = self.floor(receptions)
+        self._raise(floor, modulation, symbols)
+
+    def uncorrected(self) -> "Airtime":
+        """Return a copy that has the predictions alone, and the same verdicts of trials."""
+        fresh = copy.copy(self)
+        fresh._stretches, fresh._floors, fresh.tried_alone = {}, {}, {}
+        return fresh
 
     def need(self, burst: Burst, others: Sequence[str] = ()) -> float:
         """The symbols of its slot, while `others` send there too."""
         if burst.symbols is None:
             symbols = min(self.lengths(burst.receives, [*burst.senders, *others]))
-        elif all(self.interference(receive, others) <= _HARMLESS for receive in burst.receives):
+        elif all(self.interference(receive, others) <= HARMLESS for receive in burst.receives):
             symbols = burst.symbols
         else:
             return math.inf
@@ -99,6 +135,19 @@ class Airtime:
         )
         return Slot(tuple(sends), tuple(whole.receives), symbols)  # type: ignore[arg-type]
 
+    def _raise(self, corrections: list[float], modulation: str, value: float) -> None:
+        """A code of one rate cannot be lengthened, so it loses those modulations."""
+        value = value if self.rates.physical.code.rate_compatible else math.inf
+        for index in range(self.rates.modulations.index(modulation), len(corrections)):
+            corrections[index] = max(corrections[index], value)
+
+    def _lengths(self, receive: Receive, inr: float) -> Lengths:
+        rates = self.rates_of(receive)
+        lengths = rates.lengths(*self.hearing(receive.station, receive.senders), inr)
+        if not (factors := self._stretches.get((receive.station, receive.senders, inr > HARMLESS))):
+            return lengths
+        return rates.stretched(lengths, factors)
+
     def _hearing(self, listener: str, senders: tuple[str, ...]) -> tuple[Hearing, float]:
         network, physical = self.network, self.rates.physical
         weaker, *others = sorted(senders, key=lambda sender: network.reach(sender, listener))
@@ -118,3 +167,7 @@ class Airtime:
             stronger = cmath.rect(10 ** (min(round(ratio_db, 2), 60) / 20), math.radians(phase_deg))
         sending = min(physical.sending_antennas(network.antennas(sender)) for sender in senders)
         return Hearing(network.antennas(listener), sending, stronger), power / self.noise_power
+
+
+def _ends(receptions: Iterable[Receive]) -> Hashable:
+    return frozenset((receive.station, receive.senders) for receive in receptions)

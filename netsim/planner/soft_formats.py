@@ -105,7 +105,7 @@ def _least_symbols(bursts: list[Burst], due: list[list[Copy]], airtime: Airtime)
         # What is too deep for the last link alone is so with other copies too.
         useless = np.isinf(airtime.lengths([replace(last, senders=last.senders[:1])], ()))
         least[useless & ~useless.all()] = math.inf
-    return least
+    return np.max([least, *(airtime.floor(r for c in each for _, r in c.path) for each in due)], 0)
 
 
 def _shortest(

@@ -56,7 +56,9 @@ class Protocol(Part, ABC):
         self.on_failure: str = self.settings.on_failure or self.usual_on_failure()
         self.airtime: Airtime | None = None
         if physical.adaptation:
-            self.airtime = planner().Airtime(network, *physical.adaptation)
+            from netsim.engine.trial import play_decoding  # as slow to import as the planner
+
+            self.airtime = planner().Airtime(network, *physical.adaptation, play_decoding)
         self.plan = self._with_formats(self.make_plan())
         served = self.served() if self.plan.slots else ()
         self.unserved = tuple(flow for flow in network.flows if flow not in set(served))

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from netsim.link.format import Format
 from netsim.plan.steps import Receive
+from netsim.planner.trials import tried_lengths
 from netsim.scenario.schema import Traffic
 from netsim.traffic.packets import Frame, Payload, Queue
 from netsim.traffic.queues import Blueprint, Listeners
@@ -39,6 +40,13 @@ class Access(ABC):
         assert self.airtime is not None
         receives = [Receive(listener, senders, "") for listener, senders in listeners.items()]
         return self.airtime.lengths(receives, on_air)
+
+    def tried_lengths(self, listeners: Listeners, on_air: Sequence[str] = ()) -> tuple[float, ...]:
+        """Return `lengths` as trials correct them, for the frames that are really sent."""
+        assert self.airtime is not None
+        receives = (Receive(listener, senders, "") for listener, senders in listeners.items())
+        each = [tried_lengths(self.airtime, receive, on_air) for receive in receives]
+        return tuple(map(max, self.lengths(listeners, on_air), *each))
 
     @abstractmethod
     def grant(self, slot: int, now: float) -> Grant:

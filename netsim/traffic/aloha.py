@@ -32,7 +32,7 @@ class Aloha(Access):
         hops: list[Listeners] = [
             dict.fromkeys(queue.listeners, (queue.station,)) for queue in self.queues
         ]
-        lengths = tuple(map(max, zip(*map(self.lengths, hops), strict=True)))
+        lengths = tuple(map(max, zip(*map(self.tried_lengths, hops), strict=True)))
         format = self.airtime.rates.format(lengths, symbols := int(min(lengths)))
         return dict.fromkeys(self._by_station, format), self.physical.slot_length(symbols, receives)
 

@@ -5,6 +5,7 @@ Among a few the set with the most weight for its airtime is found, and among man
 greedily.
 """
 
+import math
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
@@ -154,14 +155,17 @@ class MaxWeight(Access):
         assert self.airtime is not None
         if not choice.offers:
             return grant._replace(symbols=min(self.blueprint.protocol.script.slot_symbols))
-        needs = [self.lengths(offer.listeners, choice.senders) for offer in choice.offers]
-        symbols = int(max(map(min, needs)))
+        needs = [self.tried_lengths(offer.listeners, choice.senders) for offer in choice.offers]
+        if (longest := max(map(min, needs))) == math.inf:  # no format passes its trial
+            return self._formatted(choice._replace(offers=[]), Grant({}, {}))
+        symbols = int(longest)
+        added = symbols - max(min(self.lengths(o.listeners, choice.senders)) for o in choice.offers)
         formats = {
             sender: self.airtime.rates.format(need, symbols)
             for offer, need in zip(choice.offers, needs, strict=True)
             for sender in offer.frames
         }
-        return grant._replace(formats=formats, symbols=choice.symbols)
+        return grant._replace(formats=formats, symbols=choice.symbols + added)
 
     def _heaviest(self, chosen: _Choice, offers: list[_Offer], best: _Choice) -> _Choice:
         """Branch and bound, over the offers whose radios are still free."""

@@ -1,0 +1,125 @@
+"""Play one decoding on the real medium and radios, with random packets, and see which fail."""
+
+import networkx as nx
+import numpy as np
+
+from netsim.engine.air import Air
+from netsim.engine.medium import Medium
+from netsim.engine.radio import Radio, together
+from netsim.engine.soft import Soft
+from netsim.engine.word import Word
+from netsim.link.physical import PhysicalLayer
+from netsim.plan.decoding import Decoding, Link, Reception, SignalPath
+from netsim.topology.network import Network
+from phy.arrays import Mask, Samples
+from phy.channel.noise import random_bits
+
+
+def play_decoding(
+    physical: PhysicalLayer,
+    decoding: Decoding,
+    frames: int,
+    rng: np.random.Generator,
+    fades: dict[Link, Samples],
+) -> Mask:
+    """Return (frames,): whether each frame was decoded wrongly.
+
+    `fades` fixes the fading of some links, as (frames, rx, tx, symbols or 1). The medium draws
+    the rest. Every sender holds the right packet, so that no earlier error counts.
+    """
+    formats = [path.format for path in decoding.paths]
+    formats += [format for each in decoding.receptions for _, format in each.interferers]
+    longest = max(map(physical.symbols, formats))
+    medium = Medium(_network(decoding), physical, 0.0, frames, rng, longest_slot_symbols=longest)
+    fixed = {
+        (_node(*link.sender), _node(*link.listener)): (
+            gains if gains.shape[-1] == 1 else gains.take(range(longest), axis=-1, mode="wrap")
+        )
+        for link, gains in fades.items()
+    }
+    trial, first = _Trial(medium, fixed), decoding.paths[0]
+    last = first.receptions[-1]
+    radio = trial.radio(last.listener)
+    if len(decoding.receptions) == 1 and first.cancelled is None:
+        work = radio.decode(trial.first_slot(first), [*map(str, last.senders)])
+    else:
+        work = radio.decode_soft([trial.heard(path) for path in decoding.paths])
+    (word,) = together(physical, [work])
+    return np.asarray((word.payload != trial.truth(first)).any(axis=1))
+
+
+class _Trial:
+    """The stations of a decoding on one medium, with the packets that they send."""
+
+    def __init__(self, medium: Medium, fading: dict[tuple[str, str], Samples]) -> None:
+        self._medium, self._fading = medium, fading
+        self._wanted, self._other = self._random_word(), self._random_word()
+
+    def radio(self, station: int) -> Radio:
+        return Radio(str(station), self._medium)
+
+    def truth(self, path: SignalPath) -> np.ndarray:
+        """Return the payload that the last listener should decode."""
+        superposed = len(path.receptions[0].senders) == 2 and path.cancelled is None
+        return (self._wanted ^ self._other if superposed else self._wanted).payload
+
+    def first_slot(self, path: SignalPath) -> Air:
+        """Return the slot in which the path's frames are encoded and sent."""
+        first = path.receptions[0]
+        air = self._slot(first)
+        senders = sorted(first.senders, key=lambda sender: sender == path.cancelled)
+        for sender, word in zip(senders, (self._wanted, self._other), strict=False):
+            radio = self.radio(sender)
+            air.send(radio.frame(word.heard_as(self._onward(radio, air, first)), path.format))
+        return air
+
+    def heard(self, path: SignalPath) -> Soft:
+        """Return the soft values that the path leaves at its last listener."""
+        air, soft, physical = self.first_slot(path), None, self._medium.physical
+        for reception in path.receptions:
+            if soft:
+                air, relay = self._slot(reception), self.radio(reception.senders[0])
+                air.send(relay.amplify(soft, self._onward(relay, air, reception)))
+            soft = self.radio(reception.listener).listen(air, [*map(str, reception.senders)])
+        assert soft is not None
+        if path.cancelled is None:
+            return soft
+        return soft.without(str(path.cancelled), self._other, physical)
+
+    def _slot(self, reception: Reception) -> Air:
+        """Return a new slot, with only the interferers on the air."""
+        air = Air(self._fading)
+        for station, format in reception.interferers:
+            air.send(self.radio(station).frame(self._random_word(), format))
+        return air
+
+    def _onward(self, radio: Radio, air: Air, reception: Reception) -> np.ndarray:
+        """Return the metric by which an array picks its sender, as `Node.onward` does."""
+        if radio.physical.selection != "max_min" or len(radio.members) == 1:
+            return np.full((1, 1), np.inf, np.float32)
+        return radio.onward(air, [str(reception.listener)])
+
+    def _random_word(self) -> Word:
+        medium = self._medium
+        bits = medium.physical.code.payload_bits
+        return Word.known(random_bits(medium.rng, medium.replicas, bits))
+
+
+def _network(decoding: Decoding) -> Network:
+    """Return the decoding's stations as a network whose gains are SNRs."""
+    graph, stations = nx.Graph(), {}
+    for station, members in enumerate(decoding.antennas):
+        stations[str(station)] = tuple(_node(station, member) for member in range(len(members)))
+        for node, antennas in zip(stations[str(station)], members, strict=True):
+            graph.add_node(node, antennas=antennas, power_db=0.0)
+    for link in decoding.links:
+        a, b = _node(*link.sender), _node(*link.listener)
+        if not graph.has_edge(a, b):
+            gains = {"gain_db": link.snr_db, "gain_db_from": {b: link.snr_db}}
+            graph.add_edge(a, b, phase_deg=link.phase_deg, routable=True, **gains)
+        graph[a][b]["gain_db_from"][a] = link.snr_db
+    return Network(graph, stations, ())
+
+
+def _node(station: int, member: int) -> str:
+    return f"{station}.{member}"
