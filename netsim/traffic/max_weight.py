@@ -99,10 +99,10 @@ class MaxWeight(Access):
             if pressure:
                 partners = queue.partners and [q for q in queue.partners if pressures.get(q, 1)]
                 if frame := self.compose(queue, partners, now):
-                    offers.append(_Offer(weigh(frame.entries), {queue.station: frame}))
+                    offers.append(self._offer(weigh(frame.entries), queue, frame))
                     if len(frame.units) > 1:
                         frame = Frame.of(queue.entries[0])
-                        offers.append(_Offer(weigh(frame.entries), {queue.station: frame}))
+                        offers.append(self._offer(weigh(frame.entries), queue, frame))
         taken: set[Queue] = set()
         for (one, other), listeners, overhearers in self._superpositions:
             a, b = self.queues[one], self.queues[other]
@@ -111,9 +111,28 @@ class MaxWeight(Access):
                 if first.plain and second.plain:
                     frames = {a.station: first, b.station: second}
                     weight = weigh(first.entries + second.entries)
-                    offers.append(_Offer(weight, frames, listeners, overhearers))
+                    served = overhearers | listeners if self.airtime else listeners
+                    offers.append(_Offer(weight, frames, served, overhearers))
                     taken.update((a, b) if overhearers else ())
         return sorted(offers, key=attrgetter("weight"), reverse=True)
+
+    def _offer(self, weight: float, queue: Queue, frame: Frame) -> _Offer:
+        """Where rates adapt, a frame's format must also serve the stations that need the packet to
+        undo an XOR, if the plan codes there and the relay has another packet to expect."""
+        offer = _Offer(weight, {queue.station: frame})
+        if self.airtime and queue.planned_overhearers and frame.plain:
+            partners = (partner for each in queue.onward.values() for partner in each.partners)
+            if any(q.entries for partner in partners for q in self._leading_to[partner]):
+                copies = frame.entries[0].packet.copies
+                lacking = (name for name in queue.planned_overhearers if name not in copies)
+                offer.listeners.update(dict.fromkeys(lacking, (queue.station,)))
+        return offer
+
+    @cached_property
+    def _leading_to(self) -> dict[Queue, list[Queue]]:
+        """For each queue, itself and the queue that feeds it."""
+        feeders = {onward: [queue] for queue in self.queues for onward in queue.onward.values()}
+        return {queue: [queue, *feeders.get(queue, ())] for queue in self.queues}
 
     def grant(self, slot: int, now: float) -> Grant:
         offers = self._offers(now)

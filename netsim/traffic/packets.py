@@ -77,6 +77,8 @@ class Queue:
     """The queues at this station whose packets may be coded with these."""
     overhearers: list[str] = field(default_factory=list)
     """The stations that need these packets to undo a coded frame."""
+    planned_overhearers: list[str] = field(default_factory=list)
+    """Those of `overhearers` that the plan serves, having found that coding pays."""
     further: "dict[str, Queue]" = field(default_factory=dict)
     """With combining, the stations down the route that overhear these packets, the farthest first,
     each with the queue that would otherwise bring them."""

@@ -1,6 +1,7 @@
 """A queue for each hop of each route, and which of them can be coded together."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 from netsim.planner.hops import Coding, list_hops
@@ -54,6 +55,18 @@ class Blueprint:
                 overheard += [(hop, s) for s in stations if s not in hops[hop].listeners]
         return cls(protocol, partners, list(dict.fromkeys(overheard)), superpositions)
 
+    @cached_property
+    def _planned(self) -> set[tuple[str, str, str]]:
+        """The flow, the sender and the listener of each reception of one sender in the plan."""
+        plan, carries = self.protocol.plan, self.protocol.rehearsal.carries
+        return {
+            (flow, step.senders[0], step.station)
+            for index, slot in enumerate(plan.slots)
+            for step in slot.receives
+            if len(step.senders) == 1
+            for flow in carries[index, step.senders[0]]
+        }
+
     def queues(self) -> list[Queue]:
         hops = list_hops(self.protocol.routes)
         queues = [Queue(hop.flow, hop.sender, hop.listeners) for hop in hops]
@@ -68,5 +81,8 @@ class Blueprint:
         for one, other in self.partners:
             queues[one].partners.append(queues[other])
         for index, station in self.overheard:
-            queues[index].overhearers.append(station)
+            queue = queues[index]
+            queue.overhearers.append(station)
+            if (queue.flow.name, queue.station, station) in self._planned:
+                queue.planned_overhearers.append(station)
         return queues
