@@ -1,9 +1,15 @@
 """Physical-layer network coding: a relay decodes the XOR of two superposed frames."""
 
+import math
+from itertools import product
+
 from netsim.errors import Unfit
 from netsim.plan.steps import Plan
 from netsim.planner.hops import Coding
 from netsim.protocols.routing import CODING, Routing
+from netsim.topology.network import delivery_from
+
+_BUSIEST = 0.7  # the utilisation beyond which an M/D/1 queue's wait climbs steeply
 
 
 class Plnc(Routing):
@@ -12,16 +18,45 @@ class Plnc(Routing):
     on_multi_way = None
 
     def make_plan(self) -> Plan:
-        """Packets that are acknowledged must come apart again after one relay. Without retries
-        they need not, and a chain is superposed if the traffic would overflow it otherwise."""
+        """Packets that are acknowledged on each hop must come apart again after one relay. A plan
+        that keeps them superposed along a chain is shorter, but has to be played as it stands."""
         if self.airtime and (why := self.physical.receiver.unfit(self.physical.code, 2)):
             raise Unfit("protocol.receiver", f"cannot work: {why}")
         plan, traffic = super().make_plan(), self.traffic
-        if traffic and traffic.access == "tdma" and not traffic.retries:
+        if not traffic or traffic.access != "tdma":
+            return plan
+        cycle: float = sum(self.slot_symbols(plan))
+        if traffic.retries:
+            fewest, overall = self._deliveries()
             load = max(flow.load or traffic.load or 0 for flow in self.network.flows)
-            cycle = sum(self.slot_symbols(plan))
-            if traffic.arrivals == "saturated" or load * cycle >= self.physical.time_unit:
-                routes, piped = self.search(superposed_chains=True)
-                if sum(self.slot_symbols(piped)) < cycle:
-                    self.hop_by_hop, self.routes, plan = False, routes, piped
-        return plan
+            busy = load * cycle / self.physical.time_unit
+            if traffic.arrivals != "saturated" and busy < _BUSIEST * fewest:
+                return plan
+            # Superposed, a packet meets each link about twice, and any loss costs the whole route.
+            cycle *= overall**2 / fewest
+        routes, piped = self.search(superposed_chains=True)
+        if routes.keys() < self.routes.keys() or sum(self.slot_symbols(piped)) >= cycle:
+            return plan
+        self.hop_by_hop, self.routes = False, routes
+        return piped
+
+    def remarks(self) -> list[str]:
+        played = self.traffic and self.traffic.retries and not self.hop_by_hop
+        remark = "retries start from the source, since relays that acknowledge would overflow."
+        return [*super().remarks(), *[remark] * bool(played)]
+
+    def _deliveries(self) -> tuple[float, float]:
+        """The packet delivery ratios of the worst hop and of the worst route, without retries."""
+        network, fewest, overall = self.network, 1.0, 1.0
+        for route in self.routes.values():
+            hops = [
+                max(
+                    delivery_from(a, network.graph.edges[a, b])
+                    for a, b in product(network.stations[sender], network.stations[listener])
+                    if network.graph.has_edge(a, b)
+                )
+                for sender, listeners in route.items()
+                for listener in listeners
+            ]
+            fewest, overall = min(fewest, *hops), min(overall, math.prod(hops))
+        return fewest, overall
