@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import simpy
 
+from netsim.engine.instants import SCORING, LateTimeout
 from netsim.engine.node import Node, Process, Trace
 from netsim.engine.player import Player
 from netsim.engine.radio import Radio
@@ -33,7 +34,6 @@ class Cycles:
 
     def play(self, cycles: int) -> None:
         for cycle in range(self.played, self.played + cycles):
-            # Half a symbol later, all that happens as the cycle ends has happened.
-            self._env.run((cycle + 1) * self._sources.script.starts[-1] + 0.5)
+            self._env.run(LateTimeout(self._env, self._sources.script.starts[-1], SCORING))
             self._sources.close(cycle)
         self.played += cycles

@@ -3,6 +3,7 @@
 import cmath
 import math
 from collections.abc import Sequence
+from fractions import Fraction
 from functools import reduce
 
 import numpy as np
@@ -23,7 +24,7 @@ ALL = slice(None)
 
 
 class Medium:
-    """Block fading holds for a cycle of `cycle_slots` slots."""
+    """The channel between all nodes. Block fading holds for `coherence_slots` slots."""
 
     def __init__(
         self,
@@ -32,12 +33,12 @@ class Medium:
         esn0_db: float,
         replicas: int,
         rng: np.random.Generator,
-        cycle_slots: int = 1,
+        coherence_slots: Fraction | int = 1,
         longest_slot_symbols: int | None = None,
     ) -> None:
         self.network, self.physical, self.replicas, self.rng = network, physical, replicas, rng
         self.noise_power = 10 ** (-esn0_db / 10)
-        self._coherent_slots = cycle_slots if physical.fading.coherence == "cycle" else 1
+        self._coherent_slots = coherence_slots if physical.fading.coherence == "cycle" else 1
         self._symbols = longest_slot_symbols or physical.frame_symbols
         self._front = physical.front_end
         self._slot, self._air = 0, Air({})

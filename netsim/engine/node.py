@@ -10,6 +10,7 @@ import numpy as np
 import simpy
 
 from netsim.engine.air import Air, Frame, Transmission
+from netsim.engine.instants import TAKING, LateTimeout
 from netsim.engine.radio import Radio, together
 from netsim.engine.soft import Soft
 from netsim.engine.sources import Sources
@@ -31,6 +32,7 @@ class Node:
     ) -> None:
         self.name, self.radio, self.script = radio.station, radio, sources.script
         self._env, self._medium, self._sources, self._trace = env, radio.medium, sources, trace
+        self.idle = sources.idle
         self.replicas, self.rng = radio.medium.replicas, radio.medium.rng
         self._sending_antennas = radio.physical.sending_antennas(
             radio.medium.network.antennas(self.name)
@@ -40,6 +42,10 @@ class Node:
     def next_packet(self, flow: str) -> Word:
         """A source's fresh packet. Take as many in each cycle as the plan says."""
         return self._sources.next_packet(flow)
+
+    def wait(self, slot: int) -> simpy.Event:
+        """Wait until the given slot of the cycle starts, and all acknowledgements so far are in."""
+        return LateTimeout(self._env, self._time_until(slot), TAKING)
 
     def nothing(self) -> Word:
         """The word that never arrived."""
@@ -119,9 +125,13 @@ class Node:
         cycle, time = divmod(int(self._env.now) - 1, self.script.starts[-1])
         return cycle, bisect_left(self.script.starts, time + 1) - 1
 
+    def _time_until(self, slot: int) -> float:
+        starts = self.script.starts
+        return (starts[slot % len(self.script.slot_symbols)] - self._env.now) % starts[-1]
+
     def _wait_for(self, slot: int) -> Process:
         env, starts, slots = self._env, self.script.starts, len(self.script.slot_symbols)
-        if delay := (starts[slot % slots] - env.now) % starts[-1]:
+        if delay := self._time_until(slot):
             yield env.timeout(delay)
         return self._medium.air(int(env.now) // starts[-1] * slots + slot % slots)
 

@@ -40,12 +40,23 @@ class Player:
 
     def play(self) -> Process:
         node, flows = self._node, self._flows
-        made = [name for name, (flow, _) in flows.items() if flow.source == node.name]
+        taken_in: dict[int, list[str]] = defaultdict(list)
+        for flow in (flow for flow in node.radio.medium.network.flows if flow.source == node.name):
+            registers, slots = self._script.plan.registers, self._script.source_slots(flow)
+            for name, (first, _) in zip(registers(flow.name), slots, strict=True):
+                taken_in[first].append(name)
         wanted = {name for name, (flow, _) in flows.items() if node.name in flow.destinations}
+        steps = self._script.steps[node.name]
+        echoing = self._script.echoing.get(node.name) if node.idle else None
         while True:
-            for name in made:
-                self._registers[name] = node.next_packet(flows[name][0].name)
-            for slot, step in self._script.steps[node.name]:
+            if echoing:
+                yield node.wait(steps[0][0])
+                self._clear_idle(echoing)
+            for slot, step in steps:
+                if slot in taken_in:
+                    yield node.wait(slot)
+                    for name in taken_in[slot]:
+                        self._registers[name] = node.next_packet(flows[name][0].name)
                 if isinstance(step, Send):
                     yield from self._send(slot, step)
                     continue
@@ -53,6 +64,14 @@ class Player:
                 for name in step.writes:
                     if name in wanted:
                         node.deliver(flows[name][0].name, self._word(name), flows[name][1])
+
+    def _clear_idle(self, echoing: dict[str, tuple[str, ...]]) -> None:
+        """Empty the registers whose flows have no packet on its way. All stations do so between
+        the same two cycles, which starts the plan afresh and leaves nothing to send."""
+        for name, flows in echoing.items():
+            idle = np.all([self._node.idle[flow] for flow in flows], axis=0)
+            if isinstance(word := self._registers.get(name), Word) and idle.any():
+                self._registers[name] = word.only_where(word.present & ~idle)
 
     def _word(self, name: str) -> Word:
         held = self._registers.get(name)

@@ -1,12 +1,17 @@
 """A plan with all that the engine must know to play it."""
 
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import astuple, dataclass
 from functools import cached_property
 from itertools import accumulate
 
+import networkx as nx
+
 from netsim.plan.rehearsal import End, Rehearsal
-from netsim.plan.steps import Listen, Plan, Receive, Send
+from netsim.plan.steps import Combine, Listen, Plan, Receive, Send
 from netsim.plan.symbolic import Roles
+from netsim.topology.network import Flow
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,52 @@ class Script:
     def steps(self) -> dict[str, list[tuple[int, Send | Receive]]]:
         """Each station's part of the plan."""
         return self.plan.by_station()
+
+    def source_slots(self, flow: Flow) -> list[tuple[int, int]]:
+        """For each of a flow's packets in a cycle, the slot in which the source first needs the
+        packet and the slot in which it last sends it. Packets are taken in order."""
+        first_use: dict[object, int] = {}
+        last_send: dict[object, int] = {}
+        for slot, step in self.steps[flow.source]:
+            for value in _flattened(astuple(step)):
+                first_use.setdefault(value, slot)
+            if isinstance(step, Send):
+                last_send |= dict.fromkeys(step.xor, slot)
+        needed, slots = len(self.slot_symbols) - 1, []
+        for register in reversed(self.plan.registers(flow.name)):
+            name = register if self.plan.lag is None else flow.name
+            needed = min(needed, first_use.get(name, needed))
+            slots.append((needed, last_send.get(name, needed)))
+        return slots[::-1]
+
+    @cached_property
+    def echoing(self) -> dict[str, dict[str, tuple[str, ...]]]:
+        """For each station, the registers that may hold an echo, each with the flows mixed there.
+
+        The relays of a superposed chain hear what they sent come back, so they would never run out
+        of frames to send. The registers are those that are connected to such a feedback loop.
+        """
+        feeds = nx.DiGraph()  # between registers and frames, each as (station, name or slot)
+        for slot, step in self.plan.steps():
+            at = step.station
+            if isinstance(step, Send):
+                links: list[tuple[str | int, str | int]] = [(name, slot) for name in step.xor]
+                links += [(slot, kept) for kept in (step.keep, *step.keep_each) if kept]
+            else:
+                feeds.add_edges_from(((sender, slot), (at, step.into)) for sender in step.senders)
+                combines = (work for work in step.then if isinstance(work, Combine))
+                links = [(name, work.into) for work in combines for name in work.xor]
+            feeds.add_edges_from(((at, source), (at, sink)) for source, sink in links)
+        echoing: dict[str, dict[str, tuple[str, ...]]] = defaultdict(dict)
+        for group in nx.weakly_connected_components(feeds):
+            if nx.is_directed_acyclic_graph(feeds.subgraph(group)):
+                continue
+            carries = self.rehearsal.carries
+            flows = tuple({flow for at, slot in group for flow in carries.get((slot, at), ())})
+            for station, name in group:
+                if isinstance(name, str) and flows:
+                    echoing[station][name] = flows
+        return dict(echoing)
 
     def is_ideal(self, step: Receive) -> bool:
         return bool(self.ideal) and any((name, step.station) in self.ideal for name in step.writes)
@@ -61,3 +112,8 @@ class Script:
             if (mixes and len(receives) > 1) or any(receive.then for receive in receives):
                 combining.add(station)
         return combining
+
+
+def _flattened(fields: tuple[object, ...]) -> Iterator[object]:
+    for field in fields:
+        yield from _flattened(field) if isinstance(field, tuple) else (field,)

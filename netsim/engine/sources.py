@@ -12,7 +12,7 @@ from netsim.engine.word import Word
 from netsim.errors import InputError, suggest
 from netsim.topology.network import Flow
 from phy.analysis.bit_errors import count_differences
-from phy.arrays import Bits
+from phy.arrays import Bits, Mask
 from phy.channel.noise import random_bits
 
 Delivery = tuple[Word, float]
@@ -29,6 +29,9 @@ class Sources:
         self.scorer = Scorer(
             medium.network.flows, script.rehearsal.relays, medium.replicas, self.bits
         )
+        self.idle: dict[str, Mask] = {}
+        """Under traffic, for each flow: the replicas in which the last cycle left no packet on
+        its way. Acknowledgements tell all stations so."""
         self._names = {name: script.plan.registers(name) for name in self.flows}
         self._closed = 0
         self._made: Counter[str] = Counter()

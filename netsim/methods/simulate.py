@@ -166,7 +166,7 @@ class Simulation(Experiment):
         trace: Trace | None = None,
     ) -> Counts:
         protocol, symbols = self.protocol, self.protocol.script.slot_symbols
-        timing = len(symbols), max(symbols)
+        timing = protocol.coherence_slots, max(symbols)
         medium = Medium(protocol.network, protocol.physical, esn0_db, replicas, rng, *timing)
         sources = Sources(medium, protocol.script)
         lookups = Lookups(self.tables, medium.noise_power, rng) if self.tables else None
@@ -174,7 +174,8 @@ class Simulation(Experiment):
         lag = max(protocol.rehearsal.lags.values())
         network.play(early := max(cycles.start - lag, 0))
         if self._importance:  # only in the cycles that the counted packets meet
-            medium.tilt = Tilt(protocol.physical, protocol.links_in_use * (lag + 1), replicas)
+            fades = protocol.links_in_use * protocol.rounds * (lag + 1)
+            medium.tilt = Tilt(protocol.physical, fades, replicas)
         network.play(cycles.start - early)
         sources.scorer.restart()
         if lookups:

@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections import Counter, defaultdict
 from dataclasses import replace
+from fractions import Fraction
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -102,6 +103,16 @@ class Protocol(Part, ABC):
         """Between nodes."""
         pairs = {frozenset((s, r.station)) for r in self.plan.receives() for s in r.senders}
         return sum(math.prod(len(self.network.stations[s]) for s in pair) for pair in pairs)
+
+    @property
+    def rounds(self) -> int:
+        """The frames that each hop of a flow sends in a cycle."""
+        return self.plan.packets
+
+    @property
+    def coherence_slots(self) -> Fraction:
+        """The slots for which block fading holds: as many as one packet of each flow takes."""
+        return Fraction(len(self.plan.slots), self.rounds)
 
     def served(self) -> tuple[Flow, ...]:
         return self.network.flows

@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import field_validator
 
 from netsim.plan.allowance import reception_loss
-from netsim.plan.steps import Plan, Receive
+from netsim.plan.steps import Plan, Receive, Send
 from netsim.protocols.routing import Routing
 from netsim.scenario import schema
 from netsim.scenario.fields import Whole
@@ -70,9 +70,13 @@ class Rlnc(Routing):
                         if listener not in busy and self.network.reach(earlier, listener):
                             hearers[slot].append(Receive(listener, (earlier,), flow.name))
             lag = max(lag, *waits.values())
-        frames = self.settings.generation + self.settings.redundancy
         slots = (replace(s, receives=(*r,)) for s, r in zip(routed.slots, hearers, strict=True))
-        return Plan(tuple(s for s in slots for _ in range(frames)), self.settings.generation, lag)
+        repeated = tuple(slot for slot in slots for _ in range(self.rounds))
+        return Plan(repeated, self.settings.generation, lag)
+
+    @property
+    def rounds(self) -> int:
+        return int(self.settings.generation + self.settings.redundancy)
 
     def allowed_per(self) -> dict[str, float]:
         """A generation may be lost at each hop: to one fade that outlasts it, or because the
@@ -108,12 +112,18 @@ class Rlnc(Routing):
             lambda: Span(node.replicas, size, -(-bits // 8))
         )
         newest: dict[str, int] = {}
+        # A source closes a generation as it starts to send it, with the packets that it has then.
+        sends = {step.xor[0]: slot for slot, step in reversed(steps) if isinstance(step, Send)}
+        opening = {sends[flow.name]: flow.name for flow in flows if flow.source == node.name}
         for cycle in count():
-            for flow in (flow.name for flow in flows if flow.source == node.name):
-                packets = [node.next_packet(flow).payload for _ in range(size)]
-                spans[flow, cycle] = Span.of(np.packbits(np.stack(packets, axis=1), axis=2))
-                newest[flow] = cycle
             for slot, step in steps:
+                if flow := opening.get(slot):
+                    yield node.wait(slot)
+                    packets = [node.next_packet(flow) for _ in range(size)]
+                    payloads = np.stack([packet.payload for packet in packets], axis=1)
+                    present = np.stack([packet.present for packet in packets], axis=1)
+                    spans[flow, cycle] = Span.of(np.packbits(payloads, axis=2), present)
+                    newest[flow] = cycle
                 if isinstance(step, Receive):
                     word = yield node.receive(slot, step.senders)
                     if word.header:

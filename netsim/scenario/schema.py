@@ -201,7 +201,7 @@ class Traffic(Section):
     """`xor`, `plnc`: the slots for which a relay holds a lone packet, in the hope of a partner."""
     slots: Annotated[int, Whole(1, 10**9)] | None = None
     """The counted slots of each replication. Unless given, 2000, 50 cycles or as many as the
-    warm-up took, whichever is most."""
+    warm-up took, whichever is most; a point's first replications count a share of that."""
     warm_up: Annotated[int, Whole(0, 10**9)] | None = None
     """The uncounted slots before them. Unless given, until the queues have settled."""
 

@@ -1,6 +1,7 @@
 """Traffic that waits at its sources for a plan, which is played as it stands. Only destinations
 acknowledge, so a retry starts again from the source."""
 
+from bisect import insort
 from collections import deque
 from dataclasses import dataclass
 from random import Random
@@ -34,44 +35,97 @@ class _Waiting:
     """Those that have yet to report on this try."""
 
 
+class _SourceQueue:
+    """One flow's packets at its source, in one replication. Times are in slots.
+
+    A packet takes up room until the source has sent it, as in a queue that is served hop by hop.
+    """
+
+    def __init__(self, flow: Flow, traffic: Traffic, random: Random) -> None:
+        self._flow, self._traffic = flow, traffic
+        self._arrivals = Arrivals(traffic, [flow], random)
+        self.waiting: deque[_Waiting] = deque()
+        self.arrived = self.overflowed = 0
+        self._departures: list[float] = []
+        """When each packet that is being sent leaves the queue."""
+        self._last_departure = 0.0
+
+    def take(self, now: float, departure: float) -> _Waiting | None:
+        """Remove the packet at the head, if there is one, for sending from `now` to `departure`."""
+        self._admit(now)
+        if self._traffic.arrivals == "saturated" and not self.waiting:
+            self.arrived += 1
+            self.waiting.append(_Waiting(self._last_departure, set(self._flow.destinations)))
+        if not self.waiting:
+            return None
+        insort(self._departures, departure)
+        return self.waiting.popleft()
+
+    def put_back(self, packet: _Waiting, now: float) -> None:
+        """Return a packet to the head for another try, even if the queue has filled meanwhile."""
+        self._admit(now)
+        self.waiting.appendleft(packet)
+
+    def _admit(self, now: float) -> None:
+        for time, _ in self._arrivals.until(now):
+            self._depart(time)
+            self.arrived += 1
+            if len(self.waiting) + len(self._departures) < self._traffic.queue:
+                self.waiting.append(_Waiting(time, set(self._flow.destinations)))
+            else:
+                self.overflowed += 1
+        self._depart(now)
+
+    def _depart(self, now: float) -> None:
+        while self._departures and self._departures[0] <= now:
+            self._last_departure = self._departures.pop(0)
+
+
 class QueuedSources(Sources):
-    """Every try has fresh random bits, which no receiver can tell from the same ones."""
+    """Sources that fill their slots from queues, and stay silent while those are empty.
+
+    Every try has fresh random bits, which no receiver can tell from the same ones.
+    """
 
     def __init__(self, medium: Medium, protocol: Protocol, traffic: Traffic) -> None:
         super().__init__(medium, protocol.script)
         self._traffic, self._unit = traffic, protocol.physical.time_unit
-        random, rows = Random(medium.rng.bytes(16)), range(medium.replicas)
-        self._arrivals = {
-            name: [Arrivals(traffic, [flow], random) for _ in rows]
+        random = Random(medium.rng.bytes(16))
+        self.queues = {
+            name: [_SourceQueue(flow, traffic, random) for _ in range(medium.replicas)]
             for name, flow in self.flows.items()
         }
-        self.queues: dict[str, list[deque[_Waiting]]] = {
-            name: [deque() for _ in rows] for name in self.flows
-        }
-        self.arrived = {name: np.zeros(medium.replicas) for name in self.flows}
+        self._slots = {name: self.script.source_slots(flow) for name, flow in self.flows.items()}
         self._under_way: dict[tuple[str, int], dict[int, _Waiting]] = {}
+        self.idle = {name: np.ones(medium.replicas, bool) for name in self.flows}
 
-    def time(self, cycle: int) -> float:
-        return cycle * self.script.starts[-1] / self._unit
+    def time(self, cycle: int, slot: int = 0) -> float:
+        """The start of a slot of a cycle, in the slots of `load` and `delay`."""
+        return (cycle * self.script.starts[-1] + self.script.starts[slot]) / self._unit
 
     def make(self, flow: Flow, number: int) -> Word:
-        now, taken, lost = self.time(number // self.script.plan.packets), {}, []
+        cycle, index = divmod(number, self.script.plan.packets)
+        first, last = self._slots[flow.name][index]
+        now, departure = self.time(cycle, first), self.time(cycle, last + 1)
+        taken, lost, present = {}, [], np.zeros(self.medium.replicas, bool)
         for row, queue in enumerate(self.queues[flow.name]):
-            times = [time for time, _ in self._arrivals[flow.name][row].until(now)]
-            times += [now] * (self._traffic.arrivals == "saturated" and not queue)
-            room = max(self._traffic.queue - len(queue), 0)
-            queue.extend(_Waiting(time, set(flow.destinations)) for time in times[:room])
-            lost += [row] * len(times[room:])
-            self.arrived[flow.name][row] += len(times)
-            if queue:
-                taken[row] = queue.popleft()
-                taken[row].due = len(flow.destinations)
+            if packet := queue.take(now, departure):
+                taken[row], packet.due, present[row] = packet, len(flow.destinations), True
+            lost += [row] * queue.overflowed
+            queue.overflowed = 0
         for end in flow.destinations if lost else ():
             errors = self.medium.rng.binomial(self.bits, 0.5, len(lost))  # of bits never made
             fates = np.full(len(lost), QUEUE)
             self.scorer.packets(flow, end, np.array(lost), errors, fates, np.zeros(len(lost)))
         self._under_way[flow.name, number] = taken
-        return super().make(flow, number).only_where(np.isin(range(self.medium.replicas), [*taken]))
+        return super().make(flow, number).only_where(present)
+
+    def close(self, cycle: int) -> None:
+        super().close(cycle)
+        for idle in self.idle.values():
+            idle[:] = True
+        for (flow, _), taken in self._under_way.items():
+            self.idle[flow][[*taken]] = False
 
     def spend(self, transmission: Transmission) -> None:
         powers = np.array(self.medium.network.sending_powers(transmission.station))
@@ -90,7 +144,7 @@ class QueuedSources(Sources):
             packet.due -= 1
             if not packet.due and taken.pop(row).pending:
                 packet.failures += 1
-                self.queues[flow.name][row].appendleft(packet)
+                self.queues[flow.name][row].put_back(packet, now)
             elif not packet.due:
                 held[row] = now - packet.born
         rows, delays = np.array([*born], int), now - np.array([*born.values()])
@@ -124,5 +178,5 @@ class EndToEnd(InStep):
         return np.full(self._sources.medium.replicas, self._sources.time(self._cycles.played))
 
     def census(self) -> np.ndarray:
-        lengths = [[len(queue) for queue in queues] for queues in self._sources.queues.values()]
-        return np.swapaxes([lengths, [*self._sources.arrived.values()]], 1, 2)
+        flows = self._sources.queues.values()
+        return np.array([[(len(q.waiting), q.arrived) for q in queues] for queues in flows]).T

@@ -1,5 +1,6 @@
 """Independent replications of a network with queues, each after its own warm-up."""
 
+import math
 from functools import cached_property
 from random import Random
 
@@ -30,6 +31,8 @@ _ACCESS: dict[str, type[Access]] = {"tdma": Tdma, "max_weight": MaxWeight, "aloh
 _TRACED_SLOTS = 40
 _LONGEST_WARM_UP = 64  # times the shortest
 _HELD_SAMPLES = 2**22
+_FIRST_BATCH_PACKETS = 1100  # so that a point ends soon after 1,000, 2,000 or 10,000
+_FEWEST_REPLICATIONS = 4  # for an interval from their spread
 
 
 class QueuedSimulation(Experiment):
@@ -57,25 +60,58 @@ class QueuedSimulation(Experiment):
         self._slots = cycle * max(50, -(-2000 // cycle))
         # A played plan delivers nothing until its pipeline is full.
         self._filling = 0 if self._blueprint else max(protocol.rehearsal.lags.values()) * cycle
+        self._shortest_warm_up = max(
+            self._slots // 4, 2 * protocol.rehearsal.warm_up * self._cycle_slots
+        )
+        self._size_batches()
+
+    def _size_batches(self) -> None:
+        """Make the first batch count about `_FIRST_BATCH_PACKETS`, with few replications, and if
+        need be with short ones. Later batches have more replications, and then longer ones."""
+        protocol, traffic = self._protocol, self._traffic
+        room = _HELD_SAMPLES // (protocol.physical.code.n * len(protocol.network.graph))
         # Decoders need a batch; lookups do not.
-        room = max(4, _HELD_SAMPLES // (protocol.physical.code.n * len(protocol.network.graph)))
-        sizes = (4, 4) if tables and self._blueprint else (32, 96)
-        self.first_batch, self.largest_batch = (min(size, room) for size in sizes)
+        sizes = (4, 4, 4) if self._tables and self._blueprint else (8, 32, 96)
+        few, self._wide, most = (min(size, max(room, _FEWEST_REPLICATIONS)) for size in sizes)
+        wanted = _FIRST_BATCH_PACKETS / (self._packets_a_slot() * (traffic.slots or self._slots))
+        # A warm-up that is too short would weigh more in a short replication.
+        warm = traffic.warm_up is None or traffic.warm_up >= self._shortest_warm_up
+        self._parts = 1.0
+        """The replications of the first batch that count as many slots as one of full length."""
+        if traffic.slots is None and warm:
+            self._parts = max(few / wanted, 1.0)
+        else:
+            few = _FEWEST_REPLICATIONS
+        self.first_batch = min(max(math.ceil(wanted), few), self._wide)
+        self.largest_batch = math.ceil(most * self._parts)
+
+    def _packets_a_slot(self) -> float:
+        """An estimate of the packets that are counted in a slot, at all destinations together."""
+        protocol, traffic = self._protocol, self._traffic
+        cycle_time = protocol.script.starts[-1] / protocol.physical.time_unit
+        packets = 0.0
+        for flow in protocol.network.flows:
+            offered = (flow.load or traffic.load or 0) * cycle_time
+            saturated = traffic.arrivals == "saturated"
+            packets += len(flow.destinations) * (protocol.plan.packets if saturated else offered)
+        return packets / len(protocol.plan.slots)
 
     def prepare(self) -> None:
         self.start(10.0, 1, np.random.default_rng(0))[0].run(8)
 
     def run(self, esn0_db: float, replicas: int, rng: np.random.Generator) -> Counts:
-        (network, lookups), traffic = self.start(esn0_db, replicas, rng), self._traffic
+        """Count as many slots as `replicas` replications of the first batch do."""
+        replications = max(min(replicas, self._wide), int(replicas / self._parts))
+        (network, lookups), traffic = self.start(esn0_db, replications, rng), self._traffic
         slots, settled = self._slots, True
         if traffic.warm_up is None:
-            shortest = max(
-                self._slots // 4, 2 * self._protocol.rehearsal.warm_up * self._cycle_slots
-            )
+            shortest = self._shortest_warm_up
             warm_up, settled = network.settle(shortest, _LONGEST_WARM_UP * shortest)
-            slots = max(slots, warm_up // self._cycle_slots * self._cycle_slots * settled)
+            slots = max(slots, warm_up * settled)
         else:
             network.run(max(traffic.warm_up, self._filling))
+        cycle = len(self._protocol.plan.slots)
+        slots = cycle * math.ceil(slots * replicas / (replications * self._parts * cycle))
         network.scorer.restart()
         if lookups:
             lookups.restart()
@@ -130,7 +166,7 @@ class QueuedSimulation(Experiment):
         longest = max(protocol.script.slot_symbols)
         if protocol.airtime and self._traffic.access != "tdma":
             longest = protocol.airtime.rates.longest
-        timing = self._cycle_slots, longest
+        timing = protocol.coherence_slots if self._traffic.access == "tdma" else 1, longest
         medium = Medium(protocol.network, protocol.physical, esn0_db, replicas, rng, *timing)
         lookups = Lookups(self._tables, medium.noise_power, rng) if self._tables else None
         if blueprint is None:

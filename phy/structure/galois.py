@@ -40,11 +40,13 @@ class Span:
         self._rows: Octets = np.zeros((frames, packets, packets + octets), np.uint8)
 
     @classmethod
-    def of(cls, packets: Octets) -> "Span":
-        """From all (frames, packets, octets)."""
+    def of(cls, packets: Octets, present: Mask | None = None) -> "Span":
+        """From (frames, packets, octets): all of them, or the (frames, packets) `present`."""
         span = cls(*packets.shape)
         span._rows[:, :, : span._size] = np.eye(span._size)
         span._rows[:, :, span._size :] = packets
+        if present is not None:
+            span._rows[~present] = 0
         return span
 
     @property

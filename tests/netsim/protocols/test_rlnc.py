@@ -63,7 +63,7 @@ def test_it_carries_what_routing_does_less_its_redundancy(topology, bits):
 
 def test_it_takes_its_packets_from_queues():
     traffic = {"load": 0.3, "slots": 600, "warm_up": 60}
-    row = rows("link", coded(4, 2), code=CHECKED, traffic=traffic, packets=1)["total"]
+    row = rows("link", coded(4, 2), code=CHECKED, traffic=traffic, packets=3000)["total"]
     assert row["packet_errors"] == 0
     assert_within_interval(row, "throughput", 0.3 * 32 / 48)
 

@@ -102,7 +102,7 @@ def test_a_process_sends_samples_with_a_header_and_repeats_with_its_seed(run):
 @pytest.mark.parametrize("process", [None, Handwritten.process])
 def test_a_users_plan_runs_under_tdma(run, process):
     traffic = {"load": 0.3, "slots": 400, "warm_up": 40}
-    row = run(Plan((UP, down())), process, "two_way", 40, CHECKED, traffic=traffic, packets=1)
+    row = run(Plan((UP, down())), process, "two_way", 40, CHECKED, traffic=traffic, packets=3000)
     assert row["packet_errors"] == 0
     assert_within_interval(row, "throughput", 0.6 * 32 / 48)
 

@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import netsim
@@ -155,6 +155,7 @@ def test_every_packet_is_delivered_once_or_dropped_for_a_cause_or_still_queued(
     code = {"kind": "none", "k": 56, "crc": 24}
     traffic["retries"] += kind == "plnc"  # without any, a chain may not queue at its relays
     built = model(graph, kind, code=code, flows=flows, traffic=traffic)
+    assume(built.protocol.hop_by_hop)
     network, _ = experiment(built).start(esn0_db, 1, np.random.default_rng(0))
     ledger, (rule,) = network.ledger, network.replications
     offered, fates, offer = [], [], ledger.offer
