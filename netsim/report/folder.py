@@ -11,6 +11,7 @@ from netsim.errors import InputError, suggest
 from netsim.report.atomic import write_file
 from netsim.report.columns import COLUMNS, DENSITY_COLUMNS, Row
 from netsim.report.csv_file import to_csv
+from netsim.report.earlier import keep_earlier_results
 from netsim.report.layout import DENSITIES, RECORD, REPORT, RESULTS, Layout, known_style
 from netsim.report.overlay import overlay, run_folder
 from netsim.report.page import report_page
@@ -50,6 +51,7 @@ def write_results(
     `pictures` are stems with PNG images, and `notes` plain text; both go into the report.
     """
     rows, densities = with_swept(to_rows(results), layout), density_rows(results)
+    keep_earlier_results(folder)
     written = [write_file(folder / RESULTS, to_csv(rows, list(rows[0]) if rows else COLUMNS))]
     if densities:
         written.append(write_file(folder / DENSITIES, to_csv(densities, DENSITY_COLUMNS)))

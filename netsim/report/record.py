@@ -13,7 +13,7 @@ from netsim.errors import InputError
 from netsim.files.text import read_text
 from netsim.report.csv_file import LARGEST_BYTES
 from netsim.report.layout import Layout
-from netsim.version import __version__
+from netsim.version import MODEL_VERSION, __version__
 
 FORMAT = 1
 _LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "simpy", "networkx", "matplotlib")
@@ -41,6 +41,7 @@ def to_json(data: dict[str, Any]) -> str:
 
 def record(origin: dict[str, Any], layout: Layout, files: Sequence[str]) -> bytes:
     data = {"format": FORMAT, **origin, "layout": layout.to_json(), "files": files}
+    data["model_version"] = MODEL_VERSION
     return f"{to_json(data)}\n".encode()
 
 
