@@ -87,7 +87,7 @@ class Rates:
         needed, fading = self._thresholds.needed(modulation, superposed, rate), self.physical.fading
         # Bits of unequal worth serve a decoder a little less well than their information says.
         uneven = fading.kind != "none" and (fading.ofdm or fading.coherence == "symbol")
-        return needed + 0.08 * needed * (1 - needed) * bool(uneven)
+        return needed + 0.08 * needed * (1 - needed) if uneven and needed < 1 else needed
 
     def _at(self, hearing: Hearing, snr: float) -> Lengths:
         snr_db = min(max(10 * math.log10(snr + 1e-30), -60), 3000 if self.ideal else 100)

@@ -18,6 +18,7 @@ from netsim.link.cache import cached
 from netsim.link.format import Format
 from netsim.link.information import Hearing, Information
 from netsim.link.margin import least_db
+from netsim.link.noiseless import decodes_without_noise
 from netsim.link.physical import PhysicalLayer
 from netsim.link.trials import as_amplitudes
 from phy.channel.fading import Fading
@@ -43,7 +44,7 @@ class Thresholds:
 
     def needed(self, modulation: str, superposed: bool, rate: float) -> float:
         """With this much, at most `per` of the frames fail. `rate` is one of RATES, or the only
-        one that the code has."""
+        one that the code has. Infinite if frames fail even without noise."""
         if (modulation, superposed) == ("bpsk", False):
             modulation = "qpsk"  # its bits are the same channel
         if (key := (modulation, superposed, rate)) not in self._known:
@@ -53,8 +54,19 @@ class Thresholds:
                 recipe = ("threshold", self._physical.fingerprint, name)
                 levels = cached(recipe, lambda: {"levels": measure(self._physical, *key)})["levels"]
             lacking = np.log(np.maximum(1 - np.array(levels), 1e-12))
-            self._known[key] = 1 - math.exp(np.interp(self._deviations, _DEVIATIONS, lacking))
+            needed = 1 - math.exp(np.interp(self._deviations, _DEVIATIONS, lacking))
+            # `measure` asks for more than a whole bit where no SNR that it tried was enough.
+            format = _format_at(self._physical, modulation, rate)
+            hopeless = levels[0] > 1 and not decodes_without_noise(self._physical, format)
+            self._known[key] = math.inf if hopeless else needed
         return self._known[key]
+
+
+def _format_at(physical: PhysicalLayer, modulation: str, rate: float) -> Format:
+    """The format, in whole symbols, on which a rate's threshold is measured."""
+    depth = BITS_PER_SYMBOL[modulation]
+    bits = round(physical.code.k / rate / depth) * depth
+    return Format(modulation, bits if physical.code.rate_compatible else physical.code.n)
 
 
 def entry_name(physical: PhysicalLayer, modulation: str, superposed: bool, rate: float) -> str:
@@ -75,8 +87,7 @@ def measure(
     """
     physical = physical.plain(Fading())
     information, depth = Information(physical, 0.5), BITS_PER_SYMBOL[modulation]
-    bits = round(physical.code.k / rate / depth) * depth
-    format = Format(modulation, bits if physical.code.rate_compatible else physical.code.n)
+    format = _format_at(physical, modulation, rate)
     levels = [np.full(len(_DEVIATIONS), min(rate, 0.99))]
     for stronger in _PAIRS if superposed else (0,):
 

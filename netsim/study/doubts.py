@@ -5,8 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from netsim.link.noiseless import decodable_bits, decodes_without_noise
+from netsim.plan.steps import Listen
 from netsim.protocols.protocol import Protocol
 from netsim.study.model import Model
+from phy.channel.tdl import taps_of
 
 _SHANNON_LIMIT_DB = 10 * math.log10(math.log(2))
 _NOTICEABLE = 0.25  # of the noise, which costs a reception 1 dB
@@ -17,6 +20,47 @@ def doubts(model: Model, protocol: Protocol, esn0_db: float) -> Iterator[str]:
     if not protocol.airtime:
         yield from _weak_link(protocol, esn0_db + model.eb_over_es_db)
     yield from _hidden_interference(model, protocol, 10 ** (-esn0_db / 10))
+    yield from _long_multipath(model)
+    if model.scenario.method == "simulate":
+        yield from _undecodable_formats(protocol)
+
+
+def _long_multipath(model: Model) -> Iterator[str]:
+    """Each carrier is one gain, as behind a cyclic prefix that outlasts every tap."""
+    ofdm, radio = model.scenario.channel.ofdm, model.scenario.radio
+    if not (ofdm and ofdm.profile and radio):
+        return
+    last_us = taps_of(ofdm.profile)[0].max() * ofdm.delay_spread_ns / 1000
+    if last_us > (symbol_us := ofdm.carriers / radio.bandwidth_mhz):
+        carriers = 2 ** math.ceil(math.log2(last_us * radio.bandwidth_mhz))
+        yield (
+            f"the last tap of {ofdm.profile} comes {last_us:.3g} µs late, and outlasts an OFDM "
+            f"symbol of {symbol_us:.3g} µs. The model cannot show the interference between "
+            "symbols that this causes, so its results are too good. Raise channel.ofdm.carriers "
+            f"to {carriers} or more, or lower delay_spread_ns."
+        )
+
+
+def _undecodable_formats(protocol: Protocol) -> Iterator[str]:
+    """Frames that must decode alone, and fail even without noise."""
+    physical = protocol.physical
+    code = physical.code
+    if (code.k == code.n and not code.has_checks) or (protocol.airtime and code.rate_compatible):
+        return  # frames are uncoded, or link adaptation passes such lengths over
+    formats = [physical.format]
+    for slot in protocol.plan.slots if not protocol.airtime else ():
+        decoded = {s for r in slot.receives if not isinstance(r, Listen) for s in r.senders}
+        formats += [send.format for send in slot.sends if send.format and send.station in decoded]
+    for format in dict.fromkeys(formats):
+        if format.interleaved or decodes_without_noise(physical, format):
+            continue
+        k, cure = code.k, "Send more of its bits, or raise decoder.iterations."
+        if bits := decodable_bits(physical, format):
+            cure = f"Use a longer block, or a code.rate of {math.floor(1000 * k / bits) / 1000:g}."
+        yield (
+            f"this code, with k = {k} in {format.bits} bits, fails even without noise: its "
+            f"decoder cannot recover the bits that are not sent. {cure}"
+        )
 
 
 def _weak_link(protocol: Protocol, ebn0_db: float) -> Iterator[str]:
