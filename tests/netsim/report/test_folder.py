@@ -79,7 +79,8 @@ def test_our_stale_files_go_and_the_users_stay(tmp_path):
     shutil.copy(folder / "ber.png", folder / "ber_final.png")
     shutil.copy(folder / "ber.png", tmp_path / "above.png")
     record = json.loads((folder / "run.json").read_text())
-    (folder / "run.json").write_text(json.dumps({"files": [*record["files"], "../above.png"]}))
+    record["files"].append("../above.png")
+    (folder / "run.json").write_text(json.dumps(record))
     write_results(folder, waterfall("a"), Layout(plots=(Plot("per"),)), {})
     assert names(folder) == {"results.csv", "run.json", "report.html", "per.png", "ber_final.png"}
     assert (tmp_path / "above.png").exists()

@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import netsim
+from netsim import Listen, Plan, Send, Slot
 from netsim.campaign.counts import Ratio
 from netsim.errors import InputWarning
 from netsim.report.folder import replot
@@ -87,6 +88,20 @@ def test_rlnc_is_allowed_its_generations_that_lack_full_rank():
     protocol = {"kind": "rlnc", "field": 2, "generation": 3, "redundancy": 0}
     allowed = model("link", protocol, **ADAPTED).protocol.allowed_per()["flow:A->B"]
     assert allowed == pytest.approx(PER + 1 - 0.99**3 * 168 / 512)  # |GL(3, 2)| = 168
+
+
+def test_a_timetable_is_allowed_the_target_for_each_reception_that_serves_a_flow():
+    class Timetable(netsim.Protocol):
+        def make_plan(self):
+            first = Slot((Send("A", ("A->B",)),), (Listen("R", ("A",), ""),))
+            return Plan((first, Slot((Send("R", ("A->B",)),), (Listen("B", ("R",), ""),))), lag=0)
+
+        def process(self, node):
+            raise AssertionError("the allowance comes from the plan alone")
+
+    routing = model("triangle", **ADAPTED)
+    protocol = Timetable(routing.scenario, routing.network, routing.protocol.physical)
+    assert protocol.allowed_per()["flow:A->B"] == pytest.approx(2 * PER)
 
 
 def test_a_fixed_rate_has_no_target():
