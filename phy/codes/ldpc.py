@@ -8,12 +8,17 @@ import numpy as np
 from phy.arrays import Bits, Indices, Llrs
 from phy.codes.code import Code, Decoded, Precision, is_fixed
 from phy.codes.encoder import Encoder
+from phy.decoders.circulant_layout import CirculantLayout
 from phy.decoders.layout import Layout, group_checks
 from phy.decoders.ldpc import Decoder
 from phy.decoders.state import Settings
 from phy.decoders.with_detector import Detector
 from phy.modem.evidence import PairEvidence
+from phy.structure.circulants import find_circulants
 from phy.structure.matrix import ParityCheck
+
+_SMALLEST_LIFTING = 32
+"""A quasi-cyclic matrix with smaller blocks is faster with frames across the lanes."""
 
 
 def decoder_settings(
@@ -66,11 +71,17 @@ class LdpcCode(Code):
                 "use a longer code or a higher rate"
             )
         self.decodes_pairs = not self._settings.min_sum
-        self._groups = group_checks(matrix, disjoint=self._settings.layered)
+        self._blocks = find_circulants(matrix, _SMALLEST_LIFTING)
+        if self._blocks is None:
+            self._groups = group_checks(matrix, disjoint=self._settings.layered)
 
     @cached_property
     def _decoder(self) -> Decoder:
-        return Decoder(Layout(self.matrix, self._groups, self._encoder.information), self._settings)
+        settings, outputs = self._settings, self._encoder.information
+        if self._blocks is None:
+            return Decoder(Layout(self.matrix, self._groups, outputs), settings)
+        inputs = np.flatnonzero(self.matrix.sent).astype(np.int32)
+        return Decoder(CirculantLayout(self._blocks, settings, outputs, inputs), settings)
 
     def __getstate__(self) -> dict[str, Any]:
         # The layout follows quickly from the groups, and depends on the worker's processor.

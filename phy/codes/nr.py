@@ -146,7 +146,7 @@ class NrCode(Code):
         lifted = self._selection.lifted
         positions = [_positions(part._selection) for part in parts]
         subgraph = Subgraph(lifted, lifted.rows_for(np.concatenate(positions)))
-        sums = add_repeats(llrs, [subgraph.columns(each) for each in positions], subgraph.width)
+        sums = add_repeats(llrs, [subgraph.bits(each) for each in positions], subgraph.width)
         messages, doubt = bit_decoder(subgraph, self._settings).decode(sums)
         zeros = np.flatnonzero(~messages.any(axis=1))
         doubt[zeros] += np.maximum(self.k - np.count_nonzero(sums[zeros], axis=1), 0)

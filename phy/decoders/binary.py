@@ -11,7 +11,7 @@ from typing import NamedTuple
 from phy.arrays import Floats, Indices, Llrs
 from phy.decoders.base_two import log2_ratio, two_to_the_minus
 from phy.decoders.bitwise import times_sign
-from phy.decoders.gather import gather, prefetch, scatter
+from phy.decoders.gather import FRAMES, gather, message_offset, prefetch, scatter
 from phy.decoders.layout import Graph
 from phy.decoders.parts import part
 from phy.decoders.state import Settings, State
@@ -35,6 +35,8 @@ _LARGEST_LLR = 60.0
 """Of the channel, in nats, for sum-product: two messages can overturn it."""
 _LARGEST_MINIMUM = 1e20
 """Min-sum messages would otherwise grow without bound."""
+CERTAIN_ZERO = 1e30
+"""The LLR of a bit that is known to be 0."""
 _BITS_PER_NAT = 1 / math.log(2)
 
 
@@ -73,10 +75,13 @@ def decide_bits(source: BitSource, beliefs: Floats, places: Indices, row: int) -
 
 
 @part
-def _extrinsic(beliefs: Floats, messages: Floats, at: Indices, edge: int, started: Lanes) -> Lanes:
+def _extrinsic(
+    beliefs: Floats, messages: Floats, at: Indices, edge: int, started: Lanes, layered: bool
+) -> Lanes:
     prefetch(beliefs, at, edge, 1)
     belief = gather(beliefs, at, edge)
-    return if_less(0, started, belief - load(messages, edge * WIDTH), belief)
+    old = load(messages, message_offset(at, edge, 1, layered))
+    return if_less(0, started, belief - old, belief)
 
 
 @part
@@ -99,8 +104,8 @@ def _sum_product(graph: Graph, state: State, layered: bool) -> None:
     for degree in graph.check_degrees:
         sign, even, odd = splat(1), splat(1), splat(_LEAST_ODDS)
         for j in range(degree):
-            llr, at = _extrinsic(beliefs, messages, variables, first + j, started), 4 * WIDTH * j
-            odds = two_to_the_minus(abs(llr))
+            llr = _extrinsic(beliefs, messages, variables, first + j, started, layered)
+            at, odds = 4 * WIDTH * j, two_to_the_minus(abs(llr))
             store(scratch, at, llr)
             store(scratch, at + WIDTH, odds)
             store(scratch, at + 2 * WIDTH, even)
@@ -115,7 +120,7 @@ def _sum_product(graph: Graph, state: State, layered: bool) -> None:
             all_even = multiply_add(odd_before, odd, even_before * even)
             all_odd = multiply_add(even_before, odd, odd_before * even)
             message = times_sign(log2_ratio(all_even, all_odd), times_sign(sign, llr))
-            store(messages, edge * WIDTH, message)
+            store(messages, message_offset(variables, edge, 1, layered), message)
             if layered:
                 scatter(beliefs, variables, edge, llr + message)
             even, odd = _with_bit(even, odd, load(scratch, at + WIDTH), j)
@@ -129,7 +134,7 @@ def _min_sum(graph: Graph, state: State, layered: bool, scale: float) -> None:
     first = 0
     for degree in graph.check_degrees:
         # Min-sum does so little that its short loops gain 7% from a constant degree.
-        unrolled = degree if variables.ndim == 1 else 0
+        unrolled = degree if variables.ndim == FRAMES else 0
         if unrolled == 4:
             _min_sum_check(first, 4, *rest)
         elif unrolled == 5:
@@ -160,7 +165,7 @@ def _min_sum_check(
     """|message| = scale × the least |LLR| of the other edges."""
     factor, least, second = scale, splat(_LARGEST_MINIMUM), splat(_LARGEST_MINIMUM)
     for j in range(degree):
-        llr = _extrinsic(beliefs, messages, variables, first + j, started)
+        llr = _extrinsic(beliefs, messages, variables, first + j, started, layered)
         store(llrs, j * WIDTH, llr)
         factor = times_sign(factor, llr)
         second = smaller(second, larger(least, abs(llr)))
@@ -169,7 +174,7 @@ def _min_sum_check(
     for j in range(degree):
         edge, llr = first + j, load(llrs, j * WIDTH)
         message = times_sign(if_less(least, abs(llr), to_others, to_least), llr)
-        store(messages, edge * WIDTH, message)
+        store(messages, message_offset(variables, edge, 1, layered), message)
         if layered:
             scatter(beliefs, variables, edge, llr + message)
 

@@ -6,7 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phy.arrays import Bits, Indices, Llrs
-from phy.decoders.fixed_min_sum import update_checks, update_variables
+from phy.decoders.fixed_min_sum import (
+    PIVOT_STEPS,
+    ByteLimits,
+    byte_limits,
+    update_checks,
+    update_variables,
+)
 from phy.decoders.layout import Graph, Layout
 from phy.decoders.parts import part
 from phy.decoders.quantiser import (
@@ -22,11 +28,6 @@ from phy.decoders.state import Settings, State
 from phy.simd.integer_lanes import BYTES, load, negative_lanes
 from phy.simd.jit import kernel
 from phy.simd.lanes import WIDTH
-
-_PIVOT_STEPS = 9
-"""Fewer lose weak bits to rounding, and more lose strong ones to saturation."""
-_STRONGEST = 102
-"""Of a message. It leaves a full belief something to tell the check that filled it."""
 
 Masks = NDArray[Any]
 """One bit for each lane."""
@@ -48,7 +49,8 @@ class FixedDecoder:
         staging = staging_for(BYTES, layout.spare, np.int8)
         places = places_for(staging, self._positions, layout.spare)
         results = np.empty((frames, len(layout.outputs)), np.uint8), np.empty(frames, np.int32)
-        _decode(llrs, self._settings, self._graph, state, staging, places, *results)
+        limits = byte_limits(self._settings)
+        _decode(llrs, self._settings, limits, self._graph, state, staging, places, *results)
         return results
 
 
@@ -56,6 +58,7 @@ class FixedDecoder:
 def _decode(
     llrs: Llrs,
     settings: Settings,
+    limits: ByteLimits,
     graph: Graph,
     state: State,
     staging: Fixed,
@@ -67,9 +70,6 @@ def _decode(
     signs = np.empty(len(graph.variable_degrees), _MASK)
     parities = np.empty(len(graph.check_degrees), _MASK)
     decisions = np.empty(len(graph.outputs), _MASK)
-    scale = min(int(256 * settings.scale + 0.5), 255)
-    top = min(127, int(_STRONGEST / settings.scale))
-    limit = max(int(top * settings.scale) - 6, 32)  # of the channel: one check can overturn it
     following = busy = 0
     while busy or following < len(llrs):
         fresh = last = 0
@@ -77,9 +77,8 @@ def _decode(
             state.started[lane] = -(busy >> lane & 1)
             if not busy >> lane & 1 and following < len(llrs):
                 frame = llrs[following]
-                quantise(
-                    frame, _PIVOT_STEPS / pivotal_size(frame, bits.shape[1]), limit, staging[lane]
-                )
+                steps = PIVOT_STEPS / pivotal_size(frame, bits.shape[1])
+                quantise(frame, steps, limits.channel, staging[lane])
                 frames[lane], left[lane] = following, settings.iterations
                 fresh, following = fresh | 1 << lane, following + 1
             left[lane] -= 1
@@ -89,9 +88,9 @@ def _decode(
             for turn in range(2 - settings.layered):
                 enter(staging, places, state.started, state.channel if turn else state.beliefs)
         if settings.layered:
-            update_checks(graph, state, scale, True, top)
+            update_checks(graph, state, limits, True, False)
         else:
-            update_checks(graph, state, scale, False, top)
+            update_checks(graph, state, limits, False, False)
             update_variables(graph, state)
         last &= busy
         failing = _check(graph, state.beliefs, signs, parities, 0 if last else busy)

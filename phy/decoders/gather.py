@@ -1,12 +1,18 @@
-"""Loads and stores of lanes at listed places.
+"""Loads and stores of vectors at listed offsets.
 
-They are spelled out lane by lane, since the gather and scatter instructions are slower than
-that on many processors. A quad is four floats side by side: the four states of a variable.
+A table of offsets has one of three forms, which its number of dimensions tells at compile time:
+
+- FRAMES, (rows,): each offset is that of one variable in WIDTH frames.
+- SCATTERED, (rows, WIDTH): each lane has an offset of its own. The accesses are spelled out lane
+  by lane, since the gather and scatter instructions are slower than that on many processors.
+- ROTATED, (rows, 1, 2): WIDTH consecutive variables of a quasi-cyclic code are read from the first
+  offset, and the result is written at the second.
+
+A quad is four floats side by side: the four states of a variable.
 """
 
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -29,6 +35,8 @@ from phy.simd.lanes import (
     store,
 )
 
+FRAMES, SCATTERED, ROTATED = 1, 2, 3
+
 QUADS = WIDTH // 4
 """Quads in a vector."""
 
@@ -50,11 +58,31 @@ def _addresses(
     return [address(context, builder, signature.args[0], args[0], at, to) for at in places]
 
 
-def _row(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
-    if signature.args[1].ndim == 1:
-        return _addresses(context, builder, signature, args, args[2], range(1), VECTOR)
-    first = builder.mul(args[2], args[2].type(WIDTH))
-    return _addresses(context, builder, signature, args, first, range(WIDTH), F32)
+def _offset_of(writing: bool) -> Any:
+    """Return an intrinsic (places, row) that gives the offset of a whole vector."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        places, row = signature.args[0], args[1]
+        if places.ndim == ROTATED:
+            row = builder.add(builder.add(row, row), row.type(int(writing)))
+        entry = builder.load(address(context, builder, places, args[0], row, I32))
+        return builder.sext(entry, row.type)
+
+    return intrinsic(lambda _, places, row: (types.intp(places, types.intp), emit))
+
+
+read_offset, write_offset = _offset_of(writing=False), _offset_of(writing=True)
+
+
+def _row(context: Any, builder: Any, signature: Any, args: Any, writing: bool) -> list[Any]:
+    """Return the addresses that a row of offsets names: of each lane, or of one whole vector."""
+    count, steps, to = {
+        FRAMES: (1, range(1), VECTOR),
+        SCATTERED: (WIDTH, range(WIDTH), F32),
+        ROTATED: (2, range(writing, writing + 1), VECTOR),
+    }[signature.args[1].ndim]
+    first = builder.mul(args[2], args[2].type(count))
+    return _addresses(context, builder, signature, args, first, steps, to)
 
 
 @intrinsic
@@ -62,8 +90,9 @@ def gather(_: Any, array: Any, places: Any, row: Any) -> Any:
     """array[places[row]] if `places` is (rows, WIDTH), else the vector that starts there."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        values = [builder.load(place, align=4) for place in _row(context, builder, signature, args)]
-        if places.ndim == 1:
+        addresses = _row(context, builder, signature, args, writing=False)
+        values = [builder.load(place, align=4) for place in addresses]
+        if places.ndim != SCATTERED:
             return values[0]
         vector = VECTOR(ir.Undefined)
         for lane, value in enumerate(values):
@@ -75,11 +104,12 @@ def gather(_: Any, array: Any, places: Any, row: Any) -> Any:
 
 @intrinsic
 def scatter(_: Any, array: Any, places: Any, row: Any, value: Any) -> Any:
-    """Store where `gather` loads."""
+    """Store a vector at the offsets of a row."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        for lane, place in enumerate(_row(context, builder, signature, args)):
-            part = args[3] if places.ndim == 1 else builder.extract_element(args[3], I32(lane))
+        for lane, place in enumerate(_row(context, builder, signature, args, writing=True)):
+            whole = places.ndim != SCATTERED
+            part = args[3] if whole else builder.extract_element(args[3], I32(lane))
             builder.store(part, place, align=4)
 
     return types.void(array, places, types.intp, LANES), emit
@@ -90,7 +120,7 @@ def prefetch(_: Any, array: Any, places: Any, row: Any, vectors: Any) -> Any:
     """If a place holds a fixed number of whole `vectors`, start to fetch those of a later row."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        if places.ndim == 1:
+        if places.ndim == FRAMES:
             ahead = AHEAD // vectors.literal_value
             steps = range(ahead, ahead + 1)
             (first,) = _addresses(context, builder, signature, args, args[2], steps, VECTOR)
@@ -178,6 +208,14 @@ def _quad_others(_: Any, quads: Any) -> Any:
 
 
 @part
+def message_offset(places: Indices, row: int, floats: int, layered: bool) -> int:
+    """Return the offset of the messages, of `floats` vectors, along a row of a check's edges."""
+    if places.ndim == ROTATED and not layered:
+        return int(write_offset(places, row))
+    return floats * WIDTH * row
+
+
+@part
 def load_states(array: Floats, at: int) -> States:
     return (
         load(array, at),
@@ -198,8 +236,10 @@ def store_states(array: Floats, at: int, p: States) -> None:
 @part
 def gather_states(array: Floats, places: Indices, row: int) -> States:
     """A vector for each state, from a row's quads or from the four vectors at its one place."""
-    if places.ndim == 1:
-        return load_states(array, places[np.uint64(row)])
+    if places.ndim == FRAMES:
+        return load_states(array, read_offset(places, row))
+    if places.ndim == ROTATED:
+        return regrouped(places, load_states(array, read_offset(places, row)))
     return _transpose(
         _gather_fourths(array, places, row * WIDTH),
         _gather_fourths(array, places, row * WIDTH + 1),
@@ -210,8 +250,10 @@ def gather_states(array: Floats, places: Indices, row: int) -> States:
 
 @part
 def scatter_states(array: Floats, places: Indices, row: int, p: States) -> None:
-    if places.ndim == 1:
-        store_states(array, places[np.uint64(row)], p)
+    if places.ndim == FRAMES:
+        store_states(array, write_offset(places, row), p)
+    elif places.ndim == ROTATED:
+        store_states(array, write_offset(places, row), regrouped(places, p))
     else:
         a, b, c, d = _transpose(p[0], p[1], p[2], p[3])
         _scatter_fourths(array, places, row * WIDTH, a)
@@ -223,8 +265,8 @@ def scatter_states(array: Floats, places: Indices, row: int, p: States) -> None:
 @part
 def gather_stored(array: Floats, places: Indices, row: int) -> States:
     """As `gather_states`, but quads stay quads: products do not need them apart."""
-    if places.ndim == 1:
-        return load_states(array, places[np.uint64(row)])
+    if places.ndim != SCATTERED:
+        return load_states(array, read_offset(places, row))
     return (
         _gather_neighbours(array, places, row * WIDTH),
         _gather_neighbours(array, places, row * WIDTH + QUADS),
@@ -236,7 +278,7 @@ def gather_stored(array: Floats, places: Indices, row: int) -> States:
 @part
 def regrouped(places: Indices, p: States) -> States:
     """From the form of `gather_stored` to a vector for each state, and back."""
-    if places.ndim == 1:
+    if places.ndim == FRAMES:
         return p
     return _transpose(p[0], p[1], p[2], p[3])
 
@@ -244,7 +286,7 @@ def regrouped(places: Indices, p: States) -> States:
 @part
 def stored_sums(places: Indices, p: States) -> States:
     """In the form of `gather_stored`, the sum over the states in the place of each of them."""
-    if places.ndim == 1:
+    if places.ndim == FRAMES:
         total = (p[0] + p[1]) + (p[2] + p[3])
         return total, total, total, total
     return _quad_sums(p[0]), _quad_sums(p[1]), _quad_sums(p[2]), _quad_sums(p[3])
@@ -265,6 +307,6 @@ def others(p: States) -> States:
 @part
 def stored_others(places: Indices, p: States) -> States:
     """As `others`, in the form of `gather_stored`."""
-    if places.ndim == 1:
+    if places.ndim == FRAMES:
         return others(p)
     return _quad_others(p[0]), _quad_others(p[1]), _quad_others(p[2]), _quad_others(p[3])

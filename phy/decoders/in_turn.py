@@ -11,10 +11,11 @@ from phy.decoders.bitwise import (
     store_signs,
     times_sign,
 )
-from phy.decoders.layout import Graph
+from phy.decoders.layout import Graph, fill_rings
 from phy.decoders.parts import part
 from phy.decoders.sources import Source, decide, iterate, load_frame
 from phy.decoders.state import Settings, State
+from phy.decoders.stopping import NO_PROGRESS_YET, after_iteration, counts_all_checks
 from phy.simd.jit import kernel
 from phy.simd.lanes import WIDTH, load, splat, store
 
@@ -29,8 +30,12 @@ def decode_in_turn(
     failed: Indices,
     frames: Indices,
     done: int,
+    floats: int,
 ) -> None:
-    """Fill these frames' rows of `bits` and `failed`. `state` has had `done` iterations."""
+    """Decode `frames` into their rows of `bits` and `failed`.
+
+    `state` has had `done` iterations, and each of its beliefs has `floats` numbers.
+    """
     channel, beliefs, outputs = state.channel, state.beliefs, graph.outputs
     decisions = np.empty(outputs.size, np.uint8)
     mode = flush_denormals()
@@ -39,12 +44,16 @@ def decode_in_turn(
             load_frame(source, settings, np.int64(frame), channel)
             for i in range(0, len(channel), WIDTH):
                 store(beliefs, i, load(channel, i))
+        for values in (channel, beliefs):
+            fill_rings(graph.repeats, floats, values)
+        progress = NO_PROGRESS_YET
         for iteration in range(done, settings.iterations):
             store(state.started, 0, splat(iteration > 0))
             iterate(source, settings, graph, state)
-            last = iteration + 1 == settings.iterations
-            failed[frame] = _failed_checks(source, graph, state, last)
-            if settings.stop_early and not failed[frame]:
+            count_all = counts_all_checks(settings, iteration)
+            failed[frame] = _failed_checks(source, graph, state, count_all)
+            progress, ended = after_iteration(settings, iteration, failed[frame], progress)
+            if ended:
                 break
         for row in range(len(outputs)):
             store_signs(decisions, row * WIDTH, decide(source, beliefs, outputs, row))
@@ -56,13 +65,13 @@ def decode_in_turn(
 
 @part
 def _failed_checks(source: Source, graph: Graph, state: State, count_all: bool) -> int:
-    variables, beliefs = graph.variables, state.beliefs
+    variables, beliefs = graph.settled, state.beliefs
     first = failed = 0
     for row, degree in enumerate(graph.check_degrees):
         parity = splat(1)
         for edge in range(first, first + degree):
             parity = times_sign(parity, decide(source, beliefs, variables, edge))
-        failed += count_ones(sign_mask(parity) & (1 << graph.check_lanes[row]) - 1)
+        failed += count_ones(sign_mask(parity) & graph.check_lanes[row])
         if failed and not count_all:
             break
         first += degree

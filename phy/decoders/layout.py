@@ -9,15 +9,17 @@ from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from phy.arrays import Indices
+from phy.arrays import Floats, Indices
 from phy.decoders.gather import AHEAD
+from phy.decoders.parts import part
 from phy.simd.lanes import WIDTH
 from phy.structure.matrix import ParityCheck
 
 GROUP = 16
 """Checks in a group on any processor, so that the layered schedule is the same everywhere."""
-_NONE = np.zeros(0, np.int32)
+NO_INDICES = np.zeros(0, np.int32)
 
 
 def group_checks(matrix: ParityCheck, disjoint: bool) -> Indices:
@@ -52,39 +54,37 @@ def group_checks(matrix: ParityCheck, disjoint: bool) -> Indices:
     return np.array(padded, np.int32).reshape(-1, GROUP)
 
 
-def group_layers(matrix: ParityCheck, layers: Indices) -> Indices:
-    """As `group_checks`, but at once, given each check's layer: no group spans two layers."""
-    degrees = np.diff(matrix.starts)
-    kinds = layers * (degrees.max() + 1) + degrees
-    checks = _order(kinds)
-    checks = checks[degrees[checks] > 0]
-    counts = np.bincount(kinds[checks]).astype(np.int32)
-    rooms = -(-counts // GROUP) * GROUP
-    runs, ranks = _runs(counts)
-    groups = np.full(rooms.sum(), -1, np.int32)
-    groups[_starts(rooms)[runs] + ranks] = checks
-    return groups.reshape(-1, GROUP)
-
-
 class Graph(NamedTuple):
-    """Nodes in the order of their updates, each with `degree` consecutive rows of offsets.
+    """The nodes in the order of their updates, each with `degree` consecutive rows of offsets.
 
-    A row has WIDTH offsets with checks across lanes, and one with frames across lanes. The
-    messages lie in the order of the rows of `variables`.
+    `phy.decoders.gather` describes the three forms of a row. The messages lie in the order of the
+    rows of `variables`, except in the flooding schedule of a quasi-cyclic code.
     """
 
     check_degrees: Indices
     variables: Indices
-    """Offsets of beliefs."""
+    """The offsets of each check's beliefs."""
     variable_degrees: Indices
     edges: Indices
-    """Offsets of messages."""
+    """The offsets of each variable's messages."""
     outputs: Indices
-    """Rows of offsets of beliefs with checks across lanes, else positions."""
-    check_lanes: Indices
-    """With checks across lanes, how many lanes of each node are not spare."""
+    """Rows of offsets of the wanted beliefs. With frames across lanes, their positions."""
+    check_lanes: NDArray[np.int64]
+    """With checks across lanes, a bit mask for each node: the lanes that hold a check."""
     nodes: Indices
     """With frames across lanes, the offset of each position's belief."""
+    settled: Indices
+    """The offsets of each check's beliefs between two iterations."""
+    repeats: Indices
+    """(count, 2): the offsets of a belief, and of a copy of it that a ring buffer holds."""
+
+
+@part
+def fill_rings(repeats: Indices, floats: int, values: Floats) -> None:
+    """Make the ring buffers periodic, after beliefs of `floats` numbers were written one by one."""
+    for i in range(len(repeats)):
+        for j in range(floats):
+            values[np.uint32(repeats[i, 1] + j)] = values[np.uint32(repeats[i, 0] + j)]
 
 
 def in_rows(values: Indices, padding: int) -> Indices:
@@ -94,13 +94,13 @@ def in_rows(values: Indices, padding: int) -> Indices:
     return rows
 
 
-def _order(keys: Indices) -> Indices:
+def stable_order(keys: Indices) -> Indices:
     """A stable argsort. numpy's takes linear time on keys of up to 16 bits."""
     narrow = keys.astype(np.min_scalar_type(keys.max(initial=0)))
     return np.argsort(narrow, kind="stable").astype(np.int32)
 
 
-def _runs(degrees: Indices) -> tuple[Indices, Indices]:
+def node_and_rank(degrees: Indices) -> tuple[Indices, Indices]:
     """For each edge of nodes with these degrees: its node, and its rank within the node."""
     nodes = np.repeat(np.arange(len(degrees), dtype=np.int32), degrees)
     return nodes, np.arange(len(nodes), dtype=np.int32) - _starts(degrees)[nodes]
@@ -113,7 +113,7 @@ def _starts(degrees: Indices) -> Indices:
 def _side_by_side(degrees: Indices) -> tuple[Indices, Indices]:
     """For WIDTH nodes at a time: their rows, and the slot (row × WIDTH + lane) of each edge."""
     rows = degrees.reshape(-1, WIDTH).max(axis=1)
-    nodes, ranks = _runs(degrees)
+    nodes, ranks = node_and_rank(degrees)
     return rows, (_starts(rows)[nodes // WIDTH] + ranks) * WIDTH + nodes % WIDTH
 
 
@@ -123,23 +123,22 @@ class Layout:
     Variables have positions in order of degree, and each degree starts a new vector.
     """
 
-    def __init__(
-        self, matrix: ParityCheck, groups: Indices, outputs: Indices, inputs: Indices | None = None
-    ) -> None:
-        """`outputs` are the columns whose decisions are wanted.
+    zeros = NO_INDICES
+    """The positions that are known to be 0: none, outside a `CirculantLayout`."""
 
-        `inputs` are distinct columns in the order of the evidence, by default those that are sent.
-        """
+    def __init__(self, matrix: ParityCheck, groups: Indices, outputs: Indices) -> None:
+        """`outputs` are the columns whose decisions are wanted."""
         degrees = np.bincount(matrix.variables, minlength=matrix.columns).astype(np.int32)
         counts = np.bincount(degrees).astype(np.int32)
         rooms = -(-counts // WIDTH) * WIDTH
-        kinds, ranks = _runs(counts)
+        kinds, ranks = node_and_rank(counts)
         position = np.empty(matrix.columns, np.int32)
-        position[_order(degrees)] = _starts(rooms)[kinds] + ranks
-        self.inputs = position[matrix.sent if inputs is None else inputs]
+        position[stable_order(degrees)] = _starts(rooms)[kinds] + ranks
+        self.inputs = position[matrix.sent]
         self.outputs = position[outputs]
         self.spare = int(rooms.sum())
         """The first position after the variables. Spare lanes use it, and nothing heeds it."""
+        self.beliefs = self.spare + WIDTH
         self._variable_degrees = np.zeros(self.spare, np.int32)
         self._variable_degrees[position] = degrees
         self.input_degrees = self._variable_degrees[self.inputs]
@@ -148,37 +147,44 @@ class Layout:
         checks = rows[rows[:, 0] >= 0].ravel()
         self._check_degrees = np.where(checks >= 0, np.diff(matrix.starts)[checks], 0)
         self.widest_check = int(self._check_degrees.max(initial=0))
-        nodes, ranks = _runs(self._check_degrees)
+        nodes, ranks = node_and_rank(self._check_degrees)
         self._variables = position[matrix.variables[matrix.starts[checks[nodes]] + ranks]]
-        self._edges = _order(self._variables)
+        self._edges = stable_order(self._variables)
         self._check_rows, self.slots = _side_by_side(self._check_degrees)
         """For each edge in turn, where its message is with checks across lanes."""
 
     def checks_across(self, floats: int) -> Graph:
-        """For beliefs and messages of `floats` numbers."""
+        """Return the graph for one frame, with beliefs and messages of `floats` numbers."""
         variables = np.full((self._check_rows.sum(), WIDTH), self.spare, np.int32)
         variables.ravel()[self.slots] = self._variables
         variable_rows, slots = _side_by_side(self._variable_degrees)
         edges = np.zeros((variable_rows.sum(), WIDTH), np.int32)
         edges.ravel()[slots] = self.slots[self._edges]
+        variables *= floats
         return Graph(
-            self._check_rows,
-            floats * variables,
-            variable_rows,
-            floats * edges,
-            floats * in_rows(self.outputs, 0),
-            (self._check_degrees > 0).reshape(-1, WIDTH).sum(axis=1, dtype=np.int32),
-            _NONE,
+            check_degrees=self._check_rows,
+            variables=variables,
+            variable_degrees=variable_rows,
+            edges=floats * edges,
+            outputs=floats * in_rows(self.outputs, 0),
+            check_lanes=(self._check_degrees > 0).reshape(-1, WIDTH) @ (1 << np.arange(WIDTH)),
+            nodes=NO_INDICES,
+            settled=variables,
+            repeats=NO_INDICES.reshape(0, 2),
         )
 
     def frames_across(self, floats: int) -> Graph:
+        """Return the graph for vectors of frames, with `floats` vectors in each belief."""
         size = floats * WIDTH
+        variables = size * np.pad(self._variables, (0, AHEAD))
         return Graph(
-            self._check_degrees[self._check_degrees > 0],
-            size * np.pad(self._variables, (0, AHEAD)),
-            self._variable_degrees,
-            size * np.pad(self._edges, (0, AHEAD)),
-            self.outputs,
-            _NONE,
-            size * np.arange(self.spare, dtype=np.int32),
+            check_degrees=self._check_degrees[self._check_degrees > 0],
+            variables=variables,
+            variable_degrees=self._variable_degrees,
+            edges=size * np.pad(self._edges, (0, AHEAD)),
+            outputs=self.outputs,
+            check_lanes=np.zeros(0, np.int64),
+            nodes=size * np.arange(self.spare, dtype=np.int32),
+            settled=variables,
+            repeats=NO_INDICES.reshape(0, 2),
         )

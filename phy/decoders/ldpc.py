@@ -1,21 +1,25 @@
-"""Belief propagation on a whole batch: choose the layout, and set up the kernels' arrays.
+"""Belief propagation on a batch of frames: the choice of a kernel, and its arrays.
 
-A large batch goes with frames across lanes, which is faster while the lanes stay full. Its last
-few frames, and a small batch, go in turn with checks across lanes.
+A quasi-cyclic code is decoded one frame at a time, with the rows of a block across the lanes. For
+any other code, a large batch goes with frames across lanes, which is faster while the lanes stay
+full. Its last few frames, and a small batch, go in turn with checks across lanes.
 """
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from phy.arrays import Bits, Indices, Llrs, aligned
-from phy.decoders.binary import BitSource
+from phy.arrays import Bits, Floats, Indices, Llrs, aligned
+from phy.decoders.binary import CERTAIN_ZERO, BitSource
+from phy.decoders.circulant_layout import CirculantLayout
+from phy.decoders.fixed_circulant import FixedCirculantDecoder
 from phy.decoders.fixed_ldpc import FixedDecoder
 from phy.decoders.in_turn import decode_in_turn
 from phy.decoders.layout import Graph, Layout, in_rows
 from phy.decoders.pair import PairSource, SymbolSource
-from phy.decoders.pair_nodes import SCRATCH, UNIT
+from phy.decoders.pair_nodes import CERTAIN_ZEROS, SCRATCH, UNIT
 from phy.decoders.side_by_side import decode_side_by_side, take_lane
 from phy.decoders.sources import Source
 from phy.decoders.state import Settings, State
@@ -30,14 +34,21 @@ _MOST_BYTES = 8_000_000
 
 
 class Decoder:
-    """All methods return the decisions at the layout's outputs, and the checks that fail."""
+    """The decoders of one LDPC code, for one word and for two superposed words.
 
-    def __init__(self, layout: Layout, settings: Settings) -> None:
+    Each method returns the decisions at the layout's outputs, (frames, outputs), and the number of
+    checks that each frame fails.
+    """
+
+    def __init__(self, layout: Layout | CirculantLayout, settings: Settings) -> None:
         self.layout = layout
-        self._fixed = FixedDecoder(layout, settings) if settings.fixed else None
-        # Frames across lanes gain a factor of 3 for min-sum and of 1.5 for the others.
-        self._bits = _Runner(layout, settings, 1, 0.0, 0.3 if settings.min_sum else 0.65)
-        self._pairs = _Runner(layout, settings, 4, UNIT, 0.7)
+        self._fixed: FixedDecoder | FixedCirculantDecoder | None = None
+        if settings.fixed and isinstance(layout, Layout):
+            self._fixed = FixedDecoder(layout, settings)
+        elif settings.fixed and isinstance(layout, CirculantLayout):
+            self._fixed = FixedCirculantDecoder(layout, settings)
+        runner = _BatchRunner if isinstance(layout, Layout) else _Runner
+        self._bits, self._pairs = (runner(layout, settings, floats) for floats in (1, 4))
         self._places = in_rows(layout.inputs, layout.spare)
         self._in_order = np.array_equal(layout.inputs, np.arange(len(layout.inputs)))
 
@@ -63,42 +74,27 @@ class Decoder:
 
 
 class _Runner:
-    """For beliefs and messages of `floats` numbers, which are `neutral` without evidence."""
+    """Decodes frames in turn, with beliefs and messages of `floats` numbers: 1 or 4."""
 
-    def __init__(
-        self, layout: Layout, settings: Settings, floats: int, neutral: float, break_even: float
-    ) -> None:
-        self._layout, self._settings = layout, settings
-        self._floats, self._neutral = floats, neutral
-        self._fewest = int(break_even * WIDTH) + 1
-        self._fits_cache = 4 * WIDTH * floats * len(layout.slots) <= _MOST_BYTES
+    def __init__(self, layout: Any, settings: Settings, floats: int) -> None:
+        self._layout, self._settings, self._floats = layout, settings, floats
+        self._neutral = 0.0 if floats == 1 else UNIT
+        """The value of a belief without evidence."""
 
     def run(self, source: Source, frames: int) -> tuple[Bits, Indices]:
-        layout, graph = self._layout, self._checks_across
-        results = np.empty((frames, len(layout.outputs)), np.uint8), np.empty(frames, np.int32)
-        state = self._new_state(layout.spare + WIDTH, graph.variables.size, self._neutral)
-        in_turn = source, self._settings, graph, state, *results
-        if frames <= self._fewest or not self._fits_cache or isinstance(source, SymbolSource):
-            decode_in_turn(*in_turn, np.arange(frames, dtype=np.int32), 0)
-            return results
-        lanes = self._new_state(layout.spare * WIDTH, len(layout.slots) * WIDTH, None)
-        staging = aligned(WIDTH * (len(state.channel) + 16), self._neutral).reshape(WIDTH, -1)
-        left, done = decode_side_by_side(
-            source, self._settings, self._frames_across, lanes, *results, staging, self._fewest
-        )
-        for lane in np.flatnonzero(left >= 0).tolist():
-            if done[lane]:
-                take_lane(lanes, lane, state, self._homes, self._settings.layered)
-            decode_in_turn(*in_turn, left[lane : lane + 1], int(done[lane]))
+        results = self._new_results(frames)
+        arguments = source, self._settings, self._checks_across, self._frame_state(), *results
+        decode_in_turn(*arguments, np.arange(frames, dtype=np.int32), 0, self._floats)
         return results
 
     def run_with(
         self, detector: Detector, frames: NDArray[np.intp], places: Indices
     ) -> tuple[Bits, Indices]:
+        """Decode some of a detector's `frames`, and trade extrinsic weights with it."""
         layout, graph, limit = self._layout, self._checks_across, self._settings.iterations
         left = np.arange(len(frames), dtype=np.int32)
-        bits, failed = np.empty((len(left), len(layout.outputs)), np.uint8), np.empty_like(left)
-        states = [self._new_state(layout.spare + WIDTH, graph.variables.size, UNIT) for _ in left]
+        bits, failed = self._new_results(len(left))
+        states = [self._frame_state() for _ in left]
         source = PairSource(*as_evidence(detector.weigh(frames, None)), places)
         for done in range(0, limit, detector.every):
             if done:
@@ -107,19 +103,54 @@ class _Runner:
                     renew(states[i], layout.inputs, weights)
             settings = self._settings._replace(iterations=min(done + detector.every, limit))
             for one in left.reshape(-1, 1):
-                decode_in_turn(source, settings, graph, states[one[0]], bits, failed, one, done)
+                decode_in_turn(source, settings, graph, states[one[0]], bits, failed, one, done, 4)
             if not len(left := left[failed[left] > 0]):
                 break
         return bits, failed
 
-    def _new_state(self, variables: int, edges: int, value: float | None) -> State:
-        beliefs, messages = self._floats * variables, self._floats * edges
-        sizes = beliefs, beliefs, messages, SCRATCH * self._layout.widest_check, WIDTH
-        return State(*(aligned(size, value) for size in sizes))
+    def _new_results(self, frames: int) -> tuple[Bits, Indices]:
+        return np.empty((frames, len(self._layout.outputs)), np.uint8), np.empty(frames, np.int32)
+
+    def _frame_state(self) -> State:
+        """Return the arrays of one frame, with the known zeros in its channel."""
+        layout, floats = self._layout, self._floats
+        channel = aligned(floats * (layout.spare + WIDTH), self._neutral)
+        channel.reshape(-1, floats)[layout.zeros] = CERTAIN_ZERO if floats == 1 else CERTAIN_ZEROS
+        sizes = floats * layout.beliefs, floats * WIDTH * len(self._checks_across.variables)
+        beliefs, messages = (aligned(size, self._neutral) for size in sizes)
+        return State(channel, beliefs, messages, *self._new_scratch())
+
+    def _new_scratch(self) -> tuple[Floats, Floats]:
+        return aligned(SCRATCH * self._layout.widest_check), aligned(WIDTH)
 
     @cached_property
     def _checks_across(self) -> Graph:
         return self._layout.checks_across(self._floats)
+
+
+class _BatchRunner(_Runner):
+    """Decodes a large batch with frames across lanes, for as long as most lanes are busy."""
+
+    def run(self, source: Source, frames: int) -> tuple[Bits, Indices]:
+        layout, settings, floats = self._layout, self._settings, self._floats
+        # Frames across lanes gain a factor of 3 for min-sum and of 1.5 for the others.
+        break_even = 0.7 if floats == 4 else 0.3 if settings.min_sum else 0.65
+        fewest = int(break_even * WIDTH) + 1
+        beliefs, messages = floats * WIDTH * layout.spare, floats * WIDTH * len(layout.slots)
+        if frames <= fewest or 4 * messages > _MOST_BYTES or isinstance(source, SymbolSource):
+            return super().run(source, frames)
+        results, state = self._new_results(frames), self._frame_state()
+        lanes = State(aligned(beliefs), aligned(beliefs), aligned(messages), *self._new_scratch())
+        staging = aligned(WIDTH * (len(state.channel) + 16), self._neutral).reshape(WIDTH, -1)
+        left, done = decode_side_by_side(
+            source, settings, self._frames_across, lanes, *results, staging, fewest
+        )
+        in_turn = source, settings, self._checks_across, state, *results
+        for lane in np.flatnonzero(left >= 0).tolist():
+            if done[lane]:
+                take_lane(lanes, lane, state, self._homes, settings.layered)
+            decode_in_turn(*in_turn, left[lane : lane + 1], int(done[lane]), floats)
+        return results
 
     @cached_property
     def _frames_across(self) -> Graph:

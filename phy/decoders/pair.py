@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from phy.arrays import Floats, Indices, Llrs
 from phy.decoders.gather import gather_states
-from phy.decoders.layout import Graph
+from phy.decoders.layout import Graph, fill_rings
 from phy.decoders.pair_nodes import update_checks, update_layers, update_variables
 from phy.decoders.parts import part
 from phy.decoders.state import Settings, State
@@ -65,6 +65,7 @@ def iterate_symbols(source: SymbolSource, settings: Settings, graph: Graph, stat
         if turn:
             _update_code(settings, graph, state)
         update_symbols(source.symbols, size, state.beliefs, turn > 0 and settings.layered)
+        fill_rings(graph.repeats, 4, state.beliefs)
 
 
 def decide_xor(source: PairSource, beliefs: Floats, places: Indices, row: int) -> Lanes:

@@ -14,6 +14,7 @@ from phy.decoders.gather import (
     gather_states,
     gather_stored,
     load_states,
+    message_offset,
     others,
     prefetch,
     regrouped,
@@ -37,6 +38,8 @@ RULED_OUT = 1e-22
 """The probability below which the layered schedule stops pushing a state down."""
 TINY = 1e-30
 """Added to beliefs, so that none is ever zero."""
+CERTAIN_ZEROS = UNIT, TINY, TINY, TINY
+"""The weights of a pair of bits that are known to be 0."""
 _LEAST = 4e-7
 """Of the mean weight: the transform's rounding error. It holds messages within 16 nats."""
 
@@ -151,13 +154,15 @@ def update_checks(graph: Graph, state: State) -> None:
         for j in range(degree):
             edge = first + j
             prefetch(beliefs, variables, edge, 4)
-            undo = stored_others(variables, load_states(messages, 4 * WIDTH * edge))
+            old = load_states(messages, message_offset(variables, edge, 4, False))
+            undo = stored_others(variables, old)
             p = _times_if(started, gather_stored(beliefs, variables, edge), undo)
             spectrum, _ = _absorb(scratch, j * SCRATCH, spectrum, regrouped(variables, p))
         spectrum = splat(_FLOODED_UNIT), splat(_FLOODED_UNIT), splat(_FLOODED_UNIT)
         for j in range(degree - 1, -1, -1):
             spectrum, new = _emit(scratch, j * SCRATCH, spectrum, _FLOODED_UNIT)
-            store_states(messages, 4 * WIDTH * (first + j), regrouped(variables, new))
+            at = message_offset(variables, first + j, 4, False)
+            store_states(messages, at, regrouped(variables, new))
         first += degree
 
 

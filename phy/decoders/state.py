@@ -13,7 +13,10 @@ class Settings(NamedTuple):
     stop_early: bool = True
     """False only to time or to test a fixed number of iterations."""
     fixed: bool = False
-    """Min-sum on bytes. Their `State` has 4 WIDTH frames, and −1 for `started`."""
+    """Whether LLRs are bytes. Their `State` has 4 WIDTH lanes, and −1 for `started`."""
+    patience: int = 0
+    """If not 0, a frame is given up once this many iterations bring it no progress. Only the
+    decoders of quasi-cyclic codes take this into account."""
 
 
 class State(NamedTuple):

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from phy.arrays import Floats, Indices, aligned
+from phy.decoders.circulant_layout import CirculantLayout
 from phy.decoders.gather import gather, gather_states, load_states, scatter_states, store_states
 from phy.decoders.layout import Layout, in_rows
 from phy.decoders.pair_nodes import (
@@ -51,7 +52,7 @@ class Symbols(NamedTuple):
     scratch: Floats
 
 
-def symbols_for(layout: Layout, size: int) -> Symbols:
+def symbols_for(layout: Layout | CirculantLayout, size: int) -> Symbols:
     """Working arrays for groups of `size` bits."""
     sent = len(layout.inputs)
     groups = -(-sent // size)

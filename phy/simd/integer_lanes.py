@@ -114,9 +114,17 @@ def _build_fraction(builder: Any, x: Any, factor: Any) -> Any:
     return builder.bitcast(joined, x.type)
 
 
+def _build_quarter(builder: Any, x: Any) -> Any:
+    return builder.lshr(builder.add(x, each(x.type, 2)), each(x.type, 2))
+
+
 saturating_add, saturating_subtract = _named("sadd.sat"), _named("ssub.sat")
 larger, smaller = _named("smax"), _named("smin")
 larger_size, smaller_size = _named("umax"), _named("umin")
+excess = _named("usub.sat")
+"""max(a − b, 0), of sizes."""
+quarter = _lanewise(_build_quarter, 1)
+"""A size over 4, rounded to the nearest."""
 size = _lanewise(lambda builder, a: llvm(builder, "abs", a, ir.IntType(1)(0)), 1)
 """|a| without a sign bit, so that −128 has one too. Compare sizes with the two above."""
 filled = _lanewise(lambda builder, like, value: value, 2)

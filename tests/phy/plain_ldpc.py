@@ -30,11 +30,15 @@ def four_state_rule(log_weights):
     return np.log(reduce(convolve, softmax(log_weights, axis=-1)))
 
 
-def propagate(matrix, channel, rule, layered, iterations):
+def in_decoding_order(matrix, layered):
+    rows = matrix.rows()
+    return [rows[check] for check in group_checks(matrix, layered).ravel() if check >= 0]
+
+
+def propagate(matrix, channel, rule, layered, iterations, rows=None):
     """Beliefs (frames, columns, ...) in the log domain, as is the channel."""
     beliefs = np.moveaxis(channel, 1, 0).astype(float)
-    rows = matrix.rows()
-    rows = [rows[check] for check in group_checks(matrix, layered).ravel() if check >= 0]
+    rows = rows or in_decoding_order(matrix, layered)
     messages = [np.zeros_like(beliefs[row]) for row in rows]
     for _ in range(iterations):
         heard = beliefs if layered else beliefs.copy()

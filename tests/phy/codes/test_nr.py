@@ -106,13 +106,15 @@ def test_bits_beyond_the_last_whole_symbol_come_last():
     assert (word[:, 200:] == NrCode(100, 203).encode(payload)[:, 200:]).all()
 
 
-def test_only_rows_with_sent_parity_are_kept_and_fillers_are_dropped():
+def test_only_rows_with_sent_parity_are_kept_and_fillers_are_known():
     lifted = Lifted.for_message(2, 1000)  # Zc = 104: 792 message bits are sent, then parity
     assert lifted.rows_for(lifted.positions(0, 0, 792 + 6 * 104, 1)) == tuple(range(6))
     assert lifted.rows_for(lifted.positions(0, 0, 793 + 6 * 104, 1)) == tuple(range(7))
     rows = lifted.rows_for(lifted.positions(3, 0, 208, 1))
     assert rows == (0, 1, 2, 3, 35, 36)
-    assert np.unique(Subgraph(lifted, rows).checks()[2]).tolist() == list(range(1000 + 6 * 104))
+    subgraph = Subgraph(lifted, rows)
+    assert np.unique(subgraph.blocks().variables()).tolist() == list(range(16 * 104))
+    assert subgraph.fillers.tolist() == list(range(1000, 1040))
 
 
 def superposed(rng, code, frames, esn0_db, waveform, tx=1):

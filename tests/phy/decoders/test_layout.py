@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from phy.decoders.layout import group_checks, group_layers
+from phy.decoders.layout import group_checks
 from phy.structure.matrix import ParityCheck
 
 
@@ -19,12 +19,3 @@ def test_groups_hold_each_check_once_and_layers_share_no_variable(rows):
 def test_flooding_fills_its_lanes_even_if_all_checks_share_a_variable():
     matrix = ParityCheck.from_rows([[0, leaf] for leaf in range(1, 33)], 33)
     np.testing.assert_array_equal(group_checks(matrix, disjoint=False).ravel(), np.arange(32))
-
-
-@given(st.lists(st.tuples(st.integers(0, 2), st.integers(0, 3)), min_size=1, max_size=200))
-def test_groups_of_given_layers_keep_their_order_and_have_one_degree(checks):
-    layers, degrees = np.array(checks, np.int32).T
-    groups = group_layers(ParityCheck.from_rows(map(range, degrees), 3), layers)
-    assert sorted(groups[groups >= 0]) == np.flatnonzero(degrees).tolist()
-    assert (np.diff(layers[groups[groups >= 0]]) >= 0).all()
-    assert all(len({checks[check] for check in group[group >= 0]}) == 1 for group in groups)

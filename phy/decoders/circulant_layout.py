@@ -1,0 +1,133 @@
+"""The Tanner graph of a quasi-cyclic code, with the rows of a block across the lanes.
+
+A block column's Z beliefs lie in a ring buffer, which goes on periodically for one vector past its
+end. A cyclic shift is then one unaligned load. The lanes past Z repeat the work of the first ones,
+so the kernels keep the buffers periodic without knowing of it.
+
+In the layered schedule a block row writes its beliefs in the order of its own checks, and so not
+where it read them. Each column passes through two spare buffers and ends an iteration in its home
+buffer, rotated by the shift of its last block.
+"""
+
+import numpy as np
+
+from phy.arrays import Indices
+from phy.decoders.gather import QUADS
+from phy.decoders.layout import NO_INDICES, Graph, in_rows, node_and_rank, stable_order
+from phy.decoders.state import Settings
+from phy.simd.integer_lanes import BYTES
+from phy.simd.lanes import WIDTH
+from phy.structure.circulants import Circulants
+
+
+class CirculantLayout:
+    """The positions of a quasi-cyclic code's beliefs and messages for one decoder.
+
+    `outputs` are the columns whose decisions are wanted, `inputs` the distinct columns in the
+    order of the evidence, and `zeros` the columns that are known to be 0, such as filler bits.
+    """
+
+    def __init__(
+        self,
+        blocks: Circulants,
+        settings: Settings,
+        outputs: Indices,
+        inputs: Indices,
+        zeros: Indices = NO_INDICES,
+    ) -> None:
+        self._blocks, self._layered = blocks, settings.layered
+        self._lanes = BYTES if settings.fixed else WIDTH
+        self._vectors = -(-(blocks.size - 1) // self._lanes) + 1
+        self._ring = self._vectors * self._lanes
+        degrees = np.bincount(blocks.columns, minlength=blocks.block_columns)
+        self._column_degrees: Indices = degrees.astype(np.int32)
+        self._row_degrees: Indices = np.unique(blocks.rows, return_counts=True)[1].astype(np.int32)
+        self._by_column = stable_order(blocks.columns)
+        self._rotations = np.zeros(blocks.block_columns, np.int32)
+        if settings.layered:
+            used = self._column_degrees > 0
+            last_blocks = self._by_column[np.cumsum(self._column_degrees)[used] - 1]
+            self._rotations[used] = blocks.shifts[last_blocks]
+
+        self.inputs, self.outputs, self.zeros = map(self._positions, (inputs, outputs, zeros))
+        self.input_degrees = self._column_degrees[inputs // blocks.size]
+        self.widest_check = int(self._row_degrees.max())
+        self.spare = blocks.block_columns * self._ring
+        """The first position after the home buffers. Unused lanes write there."""
+        self.beliefs = (3 if settings.layered else 1) * (self.spare + self._lanes)
+        """The number of positions, with the spare buffers."""
+
+    def originals(self) -> Indices:
+        """Return for each position of the home buffers the one below Z that it repeats."""
+        positions = np.arange(self.spare, dtype=np.int32)
+        within = positions % self._ring
+        return positions - within + within % self._blocks.size
+
+    def checks_across(self, floats: int) -> Graph:
+        """Return the graph for beliefs and messages of `floats` numbers (or of one byte)."""
+        size, _, _, columns, shifts = self._blocks
+        block, along = self._edge_vectors(self._row_degrees)
+        turned = shifts - self._rotations[columns]
+        at_home = columns[block] * self._ring + (turned[block] + along) % size
+        if self._layered:
+            sources, targets, turns = self._buffers()
+            reads = sources[block] + (turns[block] + along) % size
+            variables, edges = _accesses(reads, targets[block] + along), _accesses(NO_INDICES)
+        else:  # each block's messages have a ring buffer too
+            variables = _accesses(at_home, block * self._ring + along)
+            rank, along = self._edge_vectors(self._column_degrees)
+            block = self._by_column[rank]
+            edges = _accesses(block * self._ring + (along - shifts[block]) % size)
+        originals = self.originals()
+        repeats = np.flatnonzero(originals != np.arange(self.spare)).astype(np.int32)
+        return Graph(
+            check_degrees=np.repeat(self._row_degrees, self._vectors),
+            variables=floats * variables,
+            variable_degrees=np.repeat(self._column_degrees, self._vectors),
+            edges=floats * edges,
+            outputs=floats * in_rows(self.outputs, 0),
+            check_lanes=np.tile(self._distinct_lanes(floats), len(self._row_degrees)),
+            nodes=NO_INDICES,
+            settled=floats * _accesses(at_home),
+            repeats=floats * np.stack([originals[repeats], repeats], axis=1),
+        )
+
+    def _positions(self, columns: Indices) -> Indices:
+        group, bit = np.divmod(columns, self._blocks.size)
+        rotated = (bit - self._rotations[group]) % self._blocks.size
+        return (group * self._ring + rotated).astype(np.int32)
+
+    def _edge_vectors(self, degrees: Indices) -> tuple[Indices, Indices]:
+        """Return each vector of edges in the order of the updates: its block, and its first lane.
+
+        The blocks count through block rows, or block columns, that have these `degrees`.
+        """
+        node, rank = node_and_rank(np.repeat(degrees, self._vectors))
+        line, vector = np.divmod(node, self._vectors)
+        return (np.cumsum(degrees) - degrees)[line] + rank, vector * self._lanes
+
+    def _buffers(self) -> tuple[Indices, Indices, Indices]:
+        """Return each block's source buffer, its target, and its shift relative to the source."""
+        order, degrees = self._by_column, self._column_degrees
+        column, rank = node_and_rank(degrees)
+        later = degrees[column] - 1 - rank
+        # Turns alternate between home and a spare buffer. An odd number needs a third, once.
+        buffer = np.where((rank == 0) & (later > 0) & (later % 2 == 0), 2, later % 2)
+        targets, previous = np.empty_like(order), np.empty_like(order)
+        targets[order] = buffer * (self.spare + self._lanes) + column * self._ring
+        previous[order] = order[np.arange(len(order)) + np.where(rank > 0, -1, later)]
+        return targets[previous], targets, self._blocks.shifts - self._blocks.shifts[previous]
+
+    def _distinct_lanes(self, floats: int) -> np.ndarray:
+        """Return a bit mask for each vector of a block row: the lanes that repeat no other."""
+        lanes = np.arange(self._lanes)
+        # Transposing four vectors of quads deals the checks out to the lanes in another order.
+        checks = lanes if floats == 1 else lanes % 4 * QUADS + lanes // 4
+        distinct = np.arange(0, self._ring, self._lanes)[:, None] + checks < self._blocks.size
+        return distinct @ (1 << lanes)
+
+
+def _accesses(reads: Indices, writes: Indices | None = None) -> Indices:
+    """Return offsets in the ROTATED form of `phy.decoders.gather`."""
+    pairs = np.stack([reads, reads if writes is None else writes], axis=1)
+    return pairs.astype(np.int32).reshape(-1, 1, 2)

@@ -1,0 +1,34 @@
+"""When the decoding of one frame ends: on a valid word, at the limit, or for lack of progress."""
+
+from phy.decoders.parts import part
+from phy.decoders.state import Settings
+
+Progress = tuple[int, int]
+"""The fewest failed checks that were counted so far, and the iteration of that count."""
+
+NO_PROGRESS_YET = 1 << 62, 0
+_COUNT_EVERY = 4
+"""Counting all failed checks costs a fifth of an iteration, so few iterations do it."""
+_FIRST_COUNT = 7
+
+
+@part
+def counts_all_checks(settings: Settings, iteration: int) -> bool:
+    """Return whether the failed checks must be counted after an iteration, numbered from 0.
+
+    Otherwise it is enough to find the first one.
+    """
+    due = iteration >= _FIRST_COUNT and (iteration - _FIRST_COUNT) % _COUNT_EVERY == 0
+    return iteration + 1 == settings.iterations or (settings.patience > 0 and due)
+
+
+@part
+def after_iteration(
+    settings: Settings, iteration: int, failed: int, progress: Progress
+) -> tuple[Progress, bool]:
+    """Return the progress after an iteration that leaves `failed` checks, and whether to stop."""
+    if not failed or not counts_all_checks(settings, iteration):
+        return progress, settings.stop_early and not failed
+    if failed < progress[0]:
+        return (int(failed), iteration), False
+    return progress, iteration - progress[1] >= settings.patience
