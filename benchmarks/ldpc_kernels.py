@@ -28,8 +28,7 @@ from benchmarks.peers import (
     run,
 )
 from netsim.errors import InputError
-from netsim.files.alist import write_alist
-from netsim.files.matrix import read_matrix
+from netsim.files.matrix import read_matrix, write_alist
 from phy.arrays import Bits, Llrs
 from phy.codes.ldpc import LdpcCode
 from phy.codes.peg import build_ldpc

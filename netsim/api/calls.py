@@ -18,7 +18,7 @@ import numpy as np
 from netsim.errors import InputError, InputWarning, suggest
 from netsim.study.scenario import Scenario
 
-Given = str | os.PathLike[str] | Mapping[str, Any] | Scenario
+ScenarioInput = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 Folder = str | os.PathLike[str]
 
 _PATH, _FLAG = (str, os.PathLike), (Integral, np.bool_, NoneType)
@@ -53,7 +53,7 @@ def public(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]
     return call
 
 
-def wrong(name: str, value: object, wanted: str) -> InputError:
+def wrong_argument(name: str, value: object, wanted: str) -> InputError:
     return InputError(f"{name} must be {wanted}, not {reprlib.repr(value)}.")
 
 
@@ -75,7 +75,7 @@ def _check(function: Callable[..., Any], args: tuple[Any, ...], kwargs: dict[str
     for name, value in given.items():
         types, wanted = _ARGUMENTS.get(name, ((object,), ""))
         if not isinstance(value, types):
-            raise wrong(name, value, wanted)
+            raise wrong_argument(name, value, wanted)
 
 
 @contextmanager

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from netsim.api.calls import public, wrong
+from netsim.api.calls import public, wrong_argument
 from netsim.errors import InputError, suggest
 from netsim.link.codes import CODES
 from netsim.study import scenario as sections
@@ -74,7 +74,7 @@ def _frames(name: str, values: ArrayLike, width: int, why: str = "") -> NDArray[
     except ValueError:
         raise InputError(f"{name} has rows of different lengths. Give {width} in each.") from None
     if frames.dtype.kind not in "biuf":
-        raise wrong(name, values, "an array of real numbers")
+        raise wrong_argument(name, values, "an array of real numbers")
     if frames.ndim != 2 or frames.shape[1] != width:
         cure = f" For one frame, pass [{name}]." if frames.shape == (width,) else why
         raise InputError(f"{name} must have the shape (frames, {width}), not {frames.shape}.{cure}")

@@ -11,7 +11,7 @@ from weakref import WeakKeyDictionary
 from matplotlib import pyplot
 from matplotlib.axes import Axes
 
-from netsim.api.calls import Folder, public, wrong
+from netsim.api.calls import Folder, public, wrong_argument
 from netsim.errors import InputError, suggest
 from netsim.report.canvas import StyledFigure, house_style, legend_inside
 from netsim.report.columns import COLUMNS, Row
@@ -41,7 +41,7 @@ def plot(
     Without `ax`, pyplot makes a new figure; with `style="paper"` it is one column wide.
     """
     if ax is not None and not isinstance(ax, Axes):
-        raise wrong("ax", ax, "one matplotlib Axes")
+        raise wrong_argument("ax", ax, "one matplotlib Axes")
     rows, layout = _read(results)
     names = [scopes] if isinstance(scopes, str) else ["total"] if scopes is None else scopes
     wanted = Plot(metric.lower(), tuple(map(str, names)) or ("total",), x or layout.x)
@@ -75,7 +75,7 @@ def _read(results: Any) -> tuple[list[Row], Layout]:
         rows, _, layout = overlay([Path(item) for item in items])
         return rows, layout
     if not all(isinstance(item, Mapping) and {"variant", "scope"} <= set(item) for item in items):
-        raise wrong("results", results, "the rows that netsim.run gave, or a run's folder")
+        raise wrong_argument("results", results, "the rows that netsim.run gave, or a run's folder")
     blank = dict.fromkeys(COLUMNS)
     rows = [blank | {key: v for key, v in item.items() if v == v} for item in items]  # NaN is None
     return rows, layout if isinstance(layout, Layout) else _guessed_layout(rows)

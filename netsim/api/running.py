@@ -8,7 +8,7 @@ from typing import Any
 
 from rich.console import Console
 
-from netsim.api.calls import Folder, Given, public
+from netsim.api.calls import Folder, ScenarioInput, public
 from netsim.errors import InputWarning
 from netsim.protocols import PROTOCOLS
 from netsim.report.layout import Layout
@@ -19,7 +19,7 @@ from netsim.study.plugins import load_plugins
 from netsim.study.source import read
 
 
-class Rows(list[dict[str, Any]]):
+class ResultRows(list[dict[str, Any]]):
     """A list that remembers, for `netsim.plot`, how its run is shown."""
 
     layout: Layout
@@ -27,7 +27,7 @@ class Rows(list[dict[str, Any]]):
 
 @public
 def run(
-    scenario: Given,
+    scenario: ScenarioInput,
     *,
     out: Folder | None = None,
     workers: int | None = None,
@@ -46,7 +46,7 @@ def run(
 
 @public
 def compare(
-    scenario: Given,
+    scenario: ScenarioInput,
     *,
     out: Folder | None = None,
     workers: int | None = None,
@@ -59,14 +59,14 @@ def compare(
 
 
 def _rows(
-    scenario: Given,
+    scenario: ScenarioInput,
     comparing: bool,
     out: Folder | None,
     workers: int | None,
     cluster: Folder | None,
     fresh: bool,
     progress: bool | None,
-) -> Rows:
+) -> ResultRows:
     load_plugins(())
     study = expand(read(scenario), list(PROTOCOLS) if comparing else ())
 
@@ -81,7 +81,7 @@ def _rows(
         outcome = execute(prepared, folder, workers, address, fresh, watch)
     if outcome.interrupted:
         raise KeyboardInterrupt
-    rows = Rows(outcome.rows)
+    rows = ResultRows(outcome.rows)
     rows.layout = prepared.layout
     return rows
 

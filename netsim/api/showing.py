@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from netsim.api.calls import Folder, Given, public
+from netsim.api.calls import Folder, ScenarioInput, public
 from netsim.report.folder import write_pictures
 from netsim.report.labels import printable
 from netsim.report.notebook import display_image, in_notebook
@@ -14,7 +14,7 @@ from netsim.study.source import read
 
 
 @public
-def show(scenario: Given, *, out: Folder | None = None) -> None:
+def show(scenario: ScenarioInput, *, out: Folder | None = None) -> None:
     """Check a scenario, and print its topology, code, routes and slots.
 
     A notebook also displays the drawings of the network and the schedule. `out` saves them.

@@ -83,8 +83,8 @@ def run(
     loading = _loading()
     comparing = context.info_name == "compare"
     study = loading.load(file, settings or (), plugins or (), comparing)
-    out = out or loading.usual_folder(file, "-compare" if comparing else "")
-    loading.spare("--trace", trace, study, plugins or (), out)
+    out = out or loading.default_folder(file, "-compare" if comparing else "")
+    loading.check_output_path("--trace", trace, study, plugins or (), out)
     with loading.workers_starting(workers, cluster):
         if not loading.commands().run(study, comparing, out, workers, cluster, fresh, trace, quiet):
             raise typer.Exit(130)
@@ -103,8 +103,8 @@ def show(
     """Check a scenario; print and draw its topology, routes, slots and code."""
     loading = _loading()
     study = loading.load(file, settings or (), plugins or ())
-    out = out or loading.usual_folder(file)
-    loading.spare("--alist", alist, study, plugins or (), out)
+    out = out or loading.default_folder(file)
+    loading.check_output_path("--alist", alist, study, plugins or (), out)
     loading.commands().show(study, out, alist)
 
 
@@ -113,7 +113,7 @@ def threshold(file: File, out: Out = None, settings: Settings = None) -> None:
     """Find the PEXIT threshold of each curve's protograph."""
     loading = _loading()
     study = loading.load(file, settings or (), ())
-    loading.commands().threshold(study, out or loading.usual_folder(file))
+    loading.commands().threshold(study, out or loading.default_folder(file))
 
 
 @app.command()

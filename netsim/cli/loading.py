@@ -19,7 +19,7 @@ from netsim.study.plugins import load_plugins
 from netsim.study.source import read
 
 
-def usual_folder(file: Path, suffix: str = "") -> Path:
+def default_folder(file: Path, suffix: str = "") -> Path:
     return Path("results", (file.stem.strip(". ") or "scenario") + suffix)
 
 
@@ -32,7 +32,7 @@ def load(
     return expand(read(found, settings), list(PROTOCOLS) if comparing else ())
 
 
-def spare(
+def check_output_path(
     option: str, target: Path | None, study: Study, plugins: Sequence[Path], out: Path
 ) -> None:
     """Refuse a target that is a folder, an input, or one of the run's own files."""

@@ -6,7 +6,7 @@ from decimal import Decimal
 from numbers import Integral, Real
 from typing import Literal
 
-from netsim.files.text import quoted, tidy
+from netsim.files.text import normalise_text, quoted
 
 Unit = Literal["dB", "dBm", "dBi", "MHz", "deg", "s"]
 
@@ -67,10 +67,10 @@ def number(value: object, unit: Unit | None = None) -> float:
     return result
 
 
-def whole(value: object) -> int:
+def whole_number(value: object) -> int:
     """A whole number, exact however many digits it has.
 
-    >>> whole("1e6"), whole("1_000"), whole(4.0)
+    >>> whole_number("1e6"), whole_number("1_000"), whole_number(4.0)
     (1000000, 1000, 4)
     """
     if isinstance(value, Integral) and not isinstance(value, bool):
@@ -89,7 +89,7 @@ def whole(value: object) -> int:
 def _cleaned(typed: str) -> str:
     if len(typed) > _LONGEST:
         raise ValueError(f"{quoted(typed)} is too long for a number. Write one such as 0.25.")
-    return re.sub(r"^([-+]) +", r"\1", tidy(typed).translate(_TO_ASCII).strip())
+    return re.sub(r"^([-+]) +", r"\1", normalise_text(typed).translate(_TO_ASCII).strip())
 
 
 def _without_unit(text: str, unit: Unit | None) -> tuple[str, float]:

@@ -74,7 +74,7 @@ def decode(data: bytes, path: FilePath) -> str:
         if guessed:
             _refuse_binary(data.rstrip(b"\x1a").decode("latin-1"), path)  # before the slow way
         text = declared or _decode_mixed(data)
-    text = tidy(text.rstrip("\x1a"))  # DOS ends a file with Ctrl-Z
+    text = normalise_text(text.rstrip("\x1a"))  # DOS ends a file with Ctrl-Z
     _refuse_binary(text, path)
     if fence := _FENCE.match(text):  # pasted from a README; the lines keep their numbers
         text = "\n" * fence[0].count("\n") + text[fence.end() :].rstrip().removesuffix("```")
@@ -83,7 +83,7 @@ def decode(data: bytes, path: FilePath) -> str:
     return text
 
 
-def tidy(text: str) -> str:
+def normalise_text(text: str) -> str:
     """Text that looks the same made the same: line ends, spaces and accents."""
     text = _LINE_END.sub("\n", text)
     if text.isascii():
@@ -106,7 +106,7 @@ def quoted(value: object) -> str:
     return f'"{shown}{"…" if len(text) > 60 else ""}"'
 
 
-def spelled(node: object) -> str:
+def node_as_text(node: object) -> str:
     """A tuple reads the same from Python, from numpy and from JSON, which makes it a list."""
     if isinstance(node, tuple | list) and all(isinstance(part, Real) for part in node):
         return f"({', '.join(map(str, node))})"

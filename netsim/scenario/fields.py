@@ -23,7 +23,7 @@ from pydantic_core import core_schema
 
 from netsim import limits
 from netsim.errors import InputWarning, suggest
-from netsim.files.numbers import number, whole
+from netsim.files.numbers import number, whole_number
 
 _SPELLED = {"type": "string", "pattern": r"^\s*[-+−]?[0-9.]"}
 
@@ -58,7 +58,7 @@ class Number(_Reader):
 
 class Whole(Number):
     def convert(self, value: Any) -> int:
-        return whole(value)
+        return whole_number(value)
 
 
 class NumberOrRandom(Number):

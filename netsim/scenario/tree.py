@@ -89,12 +89,12 @@ def _written_out(value: Any, path: KeyPath) -> Any:
 
 def _with_names(flows: Any, graph: Any) -> Any:
     """A graph's own nodes may be tuples, which would otherwise pass for lists of nodes."""
-    from netsim.files.graph_builder import spelled
+    from netsim.files.text import node_as_text
 
     if isinstance(flows, Mapping):
         return {key: _with_names(item, graph) for key, item in flows.items()}
     if flows in graph and not isinstance(flows, str):
-        return spelled(flows)
+        return node_as_text(flows)
     return (
         [_with_names(item, graph) for item in flows] if isinstance(flows, list | tuple) else flows
     )

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from netsim.errors import BadKey, InputError, InputWarning, KeyPath, dotted, suggest
-from netsim.files.yaml_file import Document, parse_yaml, read_yaml
+from netsim.files.yaml import YamlDocument, parse_yaml, read_yaml
 from netsim.scenario.tree import Tree, assign, normalise, split
 from netsim.study.scenario import Scenario
 
@@ -19,7 +19,7 @@ class Source:
     name: str = "scenario"
     folder: Path = field(default_factory=Path)
     tree: Tree = field(default_factory=dict)
-    document: Document | None = None
+    document: YamlDocument | None = None
     settings: list[KeyPath] = field(default_factory=list)
     """The keys that came from the command line."""
 

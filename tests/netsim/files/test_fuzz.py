@@ -13,14 +13,14 @@ from hypothesis import strategies as st
 from netsim.errors import InputError
 from netsim.files.graph import read_graph
 from netsim.files.matrix import read_matrix
-from netsim.files.numbers import number, whole
+from netsim.files.numbers import number, whole_number
 from netsim.files.text import read_text
-from netsim.files.yaml_file import read_yaml
+from netsim.files.yaml import read_yaml
 from tests.netsim.files.samples import ALIST, LINKS, POSITIONS, QC, SCENARIO
 
 pytestmark = pytest.mark.filterwarnings("ignore::netsim.errors.InputWarning")
 
-FILES = sorted(Path(__file__).parent.glob("layouts/[a-z]*"))
+FILES = sorted(Path(__file__).parent.glob("formats/[a-z]*"))
 TEXTS = [path for path in FILES if path.suffix not in (".mat", ".npy", ".npz")]
 PIECES = [
     *"\n\t ,;:#\"'“”[]{}<>&*!|-.\\/%?01²",
@@ -51,7 +51,7 @@ def test_any_bytes(saved, mark, content):
 @settings(max_examples=300)
 @given(variations("-1,234.5e3 dB"))
 def test_any_number(text):
-    for read in (whole, number, lambda text: number(text, "dB")):
+    for read in (whole_number, number, lambda text: number(text, "dB")):
         try:
             assert math.isfinite(read(text))
         except ValueError as error:

@@ -62,7 +62,7 @@ def test_scenarios_past_the_limits_are_refused(tmp_path):
         ("[" + ", “a" * 200_000, "a value is missing"),
         ("a" + "\u0301\u0316" * 200_000 + ": [", "cannot stand here"),
     ]
-    check_refusals(tmp_path, "yaml_file", "read_yaml", cases)
+    check_refusals(tmp_path, "yaml", "read_yaml", cases)
 
 
 def test_matrices_past_the_limits_are_refused(tmp_path):

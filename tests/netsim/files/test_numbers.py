@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from netsim.files.numbers import number, whole
+from netsim.files.numbers import number, whole_number
 
 
 @pytest.mark.parametrize(
@@ -57,17 +57,17 @@ def test_anything_else_is_refused_with_its_cause(typed, unit, cause):
     "typed", ["1e6", "1_000_000", "1,000,000", "1.000.000", "1\xa0000\xa0000", "1000000.0", 1e6]
 )
 def test_a_million_is_a_million(typed):
-    assert type(whole(typed)) is int
-    assert whole(typed) == 10**6
+    assert type(whole_number(typed)) is int
+    assert whole_number(typed) == 10**6
 
 
 @pytest.mark.parametrize("typed", ["1.000", "1,000", "2.5", "1/4", "1e-3", "1e-999", 0.5, True])
 def test_what_may_not_be_whole_is_refused(typed):
     with pytest.raises(ValueError, match="Write"):
-        whole(typed)
+        whole_number(typed)
 
 
 @given(st.integers(-(10**40), 10**40), st.floats(allow_nan=False, allow_infinity=False))
 def test_printed_numbers_read_back_exactly(count, value):
-    assert whole(str(count)) == count
+    assert whole_number(str(count)) == count
     assert number(repr(value)) == number(f"{value!r} dB", "dB") == value

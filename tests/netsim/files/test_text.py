@@ -70,7 +70,7 @@ def test_neither_a_device_nor_an_idle_pipe_hangs(tmp_path):
 @pytest.mark.parametrize(
     ("modules", "heavy"),
     [
-        ("netsim.files.yaml_file, netsim.files.numbers", {"numpy", "networkx"}),
+        ("netsim.files.yaml, netsim.files.numbers", {"numpy", "networkx"}),
         ("netsim.files.matrix, netsim.files.graph", {"numba", "scipy", "matplotlib"}),
     ],
 )

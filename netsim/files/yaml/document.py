@@ -10,9 +10,13 @@ import yaml
 
 from netsim import limits
 from netsim.errors import InputError
-from netsim.files.text import FilePath, line_at, read_text, tidy
-from netsim.files.yaml_messages import GLUED_KEY, explain, no_space
-from netsim.files.yaml_tree import Node, PastLimit, build_tree
+from netsim.files.text import FilePath, line_at, normalise_text, read_text
+from netsim.files.yaml.messages import (
+    KEY_WITHOUT_SPACE,
+    explain_syntax_error,
+    missing_space_message,
+)
+from netsim.files.yaml.tree import LimitExceeded, YamlNode, build_tree
 
 _TAB_WIDTHS = (2, 4, 8)
 _MARGIN = re.compile(r"(?m)^[ \t]*+(?:-[ \t]++)*+")
@@ -28,10 +32,10 @@ _FORBIDDEN = re.compile("[\x00-\x08\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]"
 
 
 @dataclass(frozen=True)
-class Document:
+class YamlDocument:
     data: Any
     """Dicts, lists and str, with None for an empty value, `null` or `~`."""
-    _root: Node = field(repr=False, compare=False)
+    _root: YamlNode = field(repr=False, compare=False)
 
     def line(self, path: Sequence[str | int]) -> int | None:
         """The line of the deepest part of a key path that exists, or None if no part does."""
@@ -43,20 +47,20 @@ class Document:
         return line
 
 
-def read_yaml(path: FilePath) -> Document:
+def read_yaml(path: FilePath) -> YamlDocument:
     text = read_text(path, limits.SCENARIO_BYTES)
     document = parse_yaml(text, str(path))
     # A lone value such as flow:A->B is fine after --set, but a file is meant to hold keys.
-    if isinstance(document.data, str) and (glued := GLUED_KEY.match(document.data)):
-        raise InputError(f"{path}:{document._root.line}: {no_space(glued)}")
+    if isinstance(document.data, str) and (unspaced := KEY_WITHOUT_SPACE.match(document.data)):
+        raise InputError(f"{path}:{document._root.line}: {missing_space_message(unspaced)}")
     return document
 
 
-def parse_yaml(text: str, name: str) -> Document:
+def parse_yaml(text: str, name: str) -> YamlDocument:
     """Any YAML value. `name` stands for the file in messages."""
     if len(text) > limits.SCENARIO_BYTES:
         raise InputError(f"{name}: this is over the limit of {limits.SCENARIO_BYTES:,} bytes.")
-    text = _retyped(tidy(text))
+    text = _retyped(normalise_text(text))
     if forbidden := _FORBIDDEN.search(text):
         raise InputError(
             f"{name}:{line_at(text, forbidden.start())}: the character "
@@ -66,9 +70,9 @@ def parse_yaml(text: str, name: str) -> Document:
         root = build_tree(text, name)
     except yaml.YAMLError as error:
         if "\t" not in text:
-            raise explain(error, text, name) from None
+            raise explain_syntax_error(error, text, name) from None
         root = _build_despite_tabs(text, name)
-    return Document(root.plain(), root)
+    return YamlDocument(root.to_data(), root)
 
 
 def _retyped(text: str) -> str:
@@ -87,22 +91,22 @@ def _retyped(text: str) -> str:
     return text if text.isascii() else _QUOTED.sub(straight, _BULLET.sub(r"\1-", text))
 
 
-def _build_despite_tabs(text: str, name: str) -> Node:
+def _build_despite_tabs(text: str, name: str) -> YamlNode:
     """YAML forbids tabs in the margin. They do no harm if their width makes no difference."""
     trees, errors = [], []
     for width in _TAB_WIDTHS:
         spaced = _expand_margins(text, width)
         try:
             trees.append(build_tree(spaced, name))
-        except PastLimit:
+        except LimitExceeded:
             raise
         except InputError as error:
             errors.append(error)
         except yaml.YAMLError as error:
-            errors.append(explain(error, spaced, name))
+            errors.append(explain_syntax_error(error, spaced, name))
     if not trees:
         raise errors[0]
-    if any(tree.plain() != trees[0].plain() for tree in trees[1:]):
+    if any(tree.to_data() != trees[0].to_data() for tree in trees[1:]):
         tabbed = next(margin for margin in _MARGIN.finditer(text) if "\t" in margin[0])
         raise InputError(
             f"{name}:{line_at(text, tabbed.start())}: tabs and spaces both indent this file, and "

@@ -4,11 +4,11 @@ import re
 
 from netsim import limits
 from netsim.errors import InputError
-from netsim.files.graph_attributes import QUALITY_KEYS, keyword
-from netsim.files.graph_file import GraphFile
+from netsim.files.graph.attributes import QUALITY_KEYS, canonical_key
+from netsim.files.graph.graph_file import GraphFile
+from netsim.files.graph.rows import SAMPLE_LINES, TableRow
+from netsim.files.graph.tables.records import HEADER_HINT, add_rows, skip_titles
 from netsim.files.numbers import NUMBER
-from netsim.files.table import HEADERS, add_rows, skip_titles
-from netsim.files.table_rows import SAMPLE, Row
 from netsim.files.text import quoted
 
 _LINK = ["source", "target", "cost"]
@@ -91,12 +91,12 @@ def read_plain(file: GraphFile) -> None:
     """Links with perhaps a cost, or positions."""
     rows = file.rows
     if file.table.separator == "\t":  # several tabs may only line the columns up
-        rows = [Row(row.line, [cell for cell in row.cells if cell]) for row in rows]
-    first = next((at for at, row in enumerate(rows[:SAMPLE]) if _could_be_data(row)), None)
+        rows = [TableRow(row.line, [cell for cell in row.cells if cell]) for row in rows]
+    first = next((at for at, row in enumerate(rows[:SAMPLE_LINES]) if _could_be_data(row)), None)
     if first is None:
         raise _unclear(rows[0], "this is neither a link, a position nor a known header", file)
     titles, rows = rows[:first], rows[first:]
-    if keyword(rows[0].cells[1]) in QUALITY_KEYS and all(
+    if canonical_key(rows[0].cells[1]) in QUALITY_KEYS and all(
         NUMBER.match(row.cells[-1]) for row in rows[1:]
     ):
         raise _unclear(rows[0], "this header does not name both ends of a link", file)
@@ -121,7 +121,7 @@ def _is_count(cell: str) -> bool:
     return cell.isdecimal() and len(cell) < 19
 
 
-def _stands_apart(rows: list[Row]) -> bool:
+def _stands_apart(rows: list[TableRow]) -> bool:
     """Whether the first row is two words that name nothing below, as a title would be."""
     words = set(rows[0].cells)
     if len(rows) < 3 or len(rows[0].cells) != 2 or all(map(NUMBER.fullmatch, words)):
@@ -129,11 +129,11 @@ def _stands_apart(rows: list[Row]) -> bool:
     return all(words.isdisjoint(row.cells[:2]) for row in rows[1:])
 
 
-def _could_be_data(row: Row) -> bool:
+def _could_be_data(row: TableRow) -> bool:
     return len(row.cells) > 1 and all(re.match(r"[-+−.]*\d|\{|$", cell) for cell in row.cells[2:])
 
 
-def _are_positions(rows: list[Row], file: GraphFile) -> bool:
+def _are_positions(rows: list[TableRow], file: GraphFile) -> bool:
     """3 4 5 is a node at (4, 5), or a link from 3 to 4 that costs 5. The other rows must tell."""
     if file.suffix in _EDGE_LISTS or not all(map(_could_be_a_place, rows)):
         return False
@@ -152,16 +152,16 @@ def _are_positions(rows: list[Row], file: GraphFile) -> bool:
     at_zero = any(re.fullmatch(r"0[.,]?0*", third) for third in thirds)  # a cost seldom is
     if joined_up and (not at_zero or any(third.startswith(("-", "−")) for third in thirds)):
         raise _unclear(rows[0], "these rows could be links or positions", file)
-    file.warn("layout", rows[0].line, f"these rows are read as positions. {HEADERS}")
+    file.warn("layout", rows[0].line, f"these rows are read as positions. {HEADER_HINT}")
     return True
 
 
-def _could_be_a_place(row: Row) -> bool:
+def _could_be_a_place(row: TableRow) -> bool:
     cells = row.cells
     return len(cells) > 2 and bool(NUMBER.fullmatch(cells[1])) and not cells[2].startswith("{")
 
 
-def _check_links(rows: list[Row], file: GraphFile) -> None:
+def _check_links(rows: list[TableRow], file: GraphFile) -> None:
     """Refuses what would read as links, but is more likely something else, whole or in part."""
     sources, targets = ({cell for row in rows for cell in row.cells[at : at + 1]} for at in (0, 1))
     ends = sources | targets
@@ -175,7 +175,7 @@ def _check_links(rows: list[Row], file: GraphFile) -> None:
             raise _unclear(places[0], "some rows look like positions, and others like links", file)
         if numbers == targets and numbers.isdisjoint(sources) and len(sources) == len(rows) > 1:
             what = "each row is read as a link, though it looks like a name and a value"
-            file.warn("layout", rows[0].line, f"{what}. {HEADERS}")
+            file.warn("layout", rows[0].line, f"{what}. {HEADER_HINT}")
         return
     if odd := next((row for row in rows if len(row.cells) != len(rows[0].cells)), None):
         what = f"this row has {len(odd.cells)} cells and the first has {len(rows[0].cells)}"
@@ -190,10 +190,10 @@ def _check_links(rows: list[Row], file: GraphFile) -> None:
             _doubt_link(rows[0], "it looks like counts that do not match the rows", "such", file)
 
 
-def _doubt_link(row: Row, why: str, other: str, file: GraphFile) -> None:
+def _doubt_link(row: TableRow, why: str, other: str, file: GraphFile) -> None:
     what = f"{quoted(' '.join(row.cells))} is read as a link, though {why}"
     file.warn("title", row.line, f'{what}. If it is {other}, put "#" before it.')
 
 
-def _unclear(row: Row, why: str, file: GraphFile) -> InputError:
-    return file.error(row.line, f"{why}. {HEADERS}")
+def _unclear(row: TableRow, why: str, file: GraphFile) -> InputError:
+    return file.error(row.line, f"{why}. {HEADER_HINT}")

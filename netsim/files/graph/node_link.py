@@ -6,28 +6,30 @@ from collections import Counter
 from typing import Any
 
 from netsim import limits
-from netsim.files.graph_attributes import Given, keyword
-from netsim.files.graph_builder import RECORDS, GraphBuilder
-from netsim.files.graph_file import GraphFile, Record
+from netsim.files.graph.attributes import RawAttributes, canonical_key
+from netsim.files.graph.builder import MAX_RECORDS, GraphBuilder
+from netsim.files.graph.graph_file import GraphFile, GraphRecord
 from netsim.files.text import line_at, quoted
 
 _BRACKET = re.compile(r'(?:[^"\[\]{}]++|"(?:[^"\\]|\\.)*+"?)*+(?:([\[{])|[\]}]|\Z)', re.S)
 _NAMES = ("id", "nodeid", "name", "label", "hostname")
 _ENDS = (("source", "from"), ("target", "to"))
-_CONTAINERS = 2 * RECORDS
+_CONTAINERS = 2 * MAX_RECORDS
 _SHAPE = 'Write {"nodes": [{"id": "A"}, …], "links": [{"source": "A", "target": "B"}, …]}.'
 
 
 def read_node_link(file: GraphFile) -> None:
     top = _graph(_load(file.text, file), file)
-    file.crs = Given(top["graph"]).get("crs") if isinstance(top.get("graph"), dict) else None
+    file.crs = (
+        RawAttributes(top["graph"]).get("crs") if isinstance(top.get("graph"), dict) else None
+    )
     nodes = [node if isinstance(node, dict) else {"id": node} for node in top.get("nodes", [])]
     if len(nodes) > limits.NODES:
         raise file.too_many(None, limits.NODES, "nodes")
     links = [
         _link(link, at, file) for at, link in enumerate(top.get("links") or top.get("edges", []))
     ]
-    given = [Given(node) for node in nodes]
+    given = [RawAttributes(node) for node in nodes]
     names = [
         file.node_name(next((node[key] for key in _NAMES if key in node), index))
         for index, node in enumerate(given)
@@ -47,11 +49,13 @@ def read_node_link(file: GraphFile) -> None:
     first = dict(zip(names[::-1], nodes[::-1], strict=True))
     listed = zip(names, nodes, strict=True)
     records = [
-        Record((name,), node) for name, node in listed if node is first[name] or node != first[name]
+        GraphRecord((name,), node)
+        for name, node in listed
+        if node is first[name] or node != first[name]
     ]
     for ends, values in links:
         records.append(
-            Record(tuple(meant.get(end, end) for end in map(file.node_name, ends)), values)
+            GraphRecord(tuple(meant.get(end, end) for end in map(file.node_name, ends)), values)
         )
     file.add_records(records)
 
@@ -77,14 +81,16 @@ def _told_apart(names: list[str], file: GraphFile) -> list[str]:
         if seen[name] > 1:
             while (new := f"{name}_{seen[name]}") in taken:
                 seen[name] += 1
-            file.about((name,), None)("namesake", f"has a namesake, which is called {quoted(new)}.")
+            file.warner_for((name,), None)(
+                "namesake", f"has a namesake, which is called {quoted(new)}."
+            )
         taken.add(new)
         apart.append(new)
     return apart
 
 
-def _graph(top: Any, builder: GraphBuilder) -> Given:
-    top = Given(top if isinstance(top, dict) else {"links": top})
+def _graph(top: Any, builder: GraphBuilder) -> RawAttributes:
+    top = RawAttributes(top if isinstance(top, dict) else {"links": top})
     if isinstance(graphs := top.get("collection"), list) and graphs:
         if len(graphs) > 1:
             raise builder.error(None, f"this holds {len(graphs)} graphs. Keep one to a file.")
@@ -101,7 +107,7 @@ def _link(link: Any, index: int, file: GraphFile) -> tuple[list[Any], dict[str, 
     if isinstance(link, list) and len(link) == 2:
         link = {"source": link[0], "target": link[1]}
     values = link if isinstance(link, dict) else {}
-    keys = {keyword(key): key for key in values}
+    keys = {canonical_key(key): key for key in values}
     ends = [values.pop(keys.get(key, keys.get(other)), None) for key, other in _ENDS]
     # A D3 layout replaces each end with the node itself.
     ends = [end.get("id") if isinstance(end, dict) else end for end in ends]

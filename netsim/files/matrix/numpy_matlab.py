@@ -19,8 +19,8 @@ from numpy.typing import NDArray
 
 from netsim import limits
 from netsim.errors import InputError
-from netsim.files.integers import check_size
-from netsim.files.matrix_file import MatrixFile
+from netsim.files.matrix.integers import check_size
+from netsim.files.matrix.matrix_file import MatrixFile
 from netsim.files.text import quoted, too_large
 from phy.structure.matrix import ParityCheck
 

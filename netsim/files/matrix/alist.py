@@ -5,8 +5,8 @@ import warnings
 import numpy as np
 
 from netsim.errors import InputError, InputWarning
-from netsim.files.integers import FORMATS, Integers, Numbers
-from netsim.files.matrix_file import MatrixFile, parity_check
+from netsim.files.matrix.integers import FORMATS_HINT, IntArray, IntegerStream
+from netsim.files.matrix.matrix_file import MatrixFile, parity_check
 from netsim.files.text import FilePath
 from phy.structure.matrix import ParityCheck
 
@@ -26,7 +26,7 @@ def read_alist(source: MatrixFile) -> ParityCheck:
     file, values = source.numbers, source.numbers.values
     head = 4 + has_field_size(source)  # the sizes, and the two largest weights
     if len(values) < head or values[:2].min() < 1:
-        raise file.error(0, f"this is no known layout of a matrix. {FORMATS}")
+        raise file.error(0, f"this is no known layout of a matrix. {FORMATS_HINT}")
     if head == 5 and values[2] != 2:
         raise file.error(0, f"this alist is over GF({values[2]}). Only binary matrices are read.")
     sizes = int(values[0]), int(values[1])
@@ -44,8 +44,8 @@ def read_alist(source: MatrixFile) -> ParityCheck:
 
 
 def _weights(
-    file: Integers, head: int, sizes: tuple[int, int], words: tuple[str, str]
-) -> list[Numbers]:
+    file: IntegerStream, head: int, sizes: tuple[int, int], words: tuple[str, str]
+) -> list[IntArray]:
     if len(file.values) < head + sum(sizes):
         raise file.error(len(file.values), f"the file ends among the weights. {_DAMAGED}")
     weights = np.split(file.values[head : head + sum(sizes)], [sizes[0]])
@@ -62,12 +62,12 @@ def _weights(
 
 
 def _ones(
-    file: Integers,
+    file: IntegerStream,
     start: int,
     sizes: tuple[int, int],
-    weights: list[Numbers],
+    weights: list[IntArray],
     words: tuple[str, str],
-) -> tuple[Numbers, Numbers]:
+) -> tuple[IntArray, IntArray]:
     """Both indices of each one, from 0, once the two halves of the file are seen to agree."""
     ones = int(weights[0].sum())
     body = _without_padding_ones(file.values[start:], weights)
@@ -115,7 +115,7 @@ def _ones(
     return np.divmod(ordered, sizes[1])
 
 
-def _without_padding_ones(body: Numbers, weights: list[Numbers]) -> Numbers:
+def _without_padding_ones(body: IntArray, weights: list[IntArray]) -> IntArray:
     """Some tools pad short lists with 1. Only the weights tell those from entries."""
     if len(body) != sum(len(side) * side.max() for side in weights):
         return body

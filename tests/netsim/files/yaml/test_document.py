@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from netsim.errors import InputError
-from netsim.files.yaml_file import parse_yaml, read_yaml
+from netsim.files.yaml import parse_yaml, read_yaml
 from tests.netsim.files.samples import SCENARIO
 
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from netsim import limits
 from netsim.errors import InputError, InputWarning
-from netsim.files.integers import Integers, check_size
+from netsim.files.matrix.integers import IntegerStream, check_size
 from netsim.files.text import FilePath, decode, read_bytes
 from phy.structure.matrix import ParityCheck
 
@@ -33,8 +33,8 @@ class MatrixFile:
         return text
 
     @cached_property
-    def numbers(self) -> Integers:
-        return Integers(self.text, self.name)
+    def numbers(self) -> IntegerStream:
+        return IntegerStream(self.text, self.name)
 
     def error(self, what: str) -> InputError:
         return InputError(f"{self.name}: {what}")

@@ -8,12 +8,12 @@ from netsim import limits
 from netsim.errors import InputError
 from netsim.files.text import quoted
 
-GLUED_KEY = re.compile(r"(?![A-Za-z]:[\\/]|[\d.]++:[-\d.]++:)([\w.]++):(?!//)(\S++)")
+KEY_WITHOUT_SPACE = re.compile(r"(?![A-Za-z]:[\\/]|[\d.]++:[-\d.]++:)([\w.]++):(?!//)(\S++)")
 """`key:value`, but neither the range 0:2:10 nor C:\\folder nor a URL."""
 
 TOO_DEEP = f"this is nested deeper than the limit of {limits.NESTING}. Check the brackets."
 
-_GLUED_IN_LINE = re.compile(r"(?:^[ \t-]*+|[{,] *+)" + GLUED_KEY.pattern)
+_KEY_WITHOUT_SPACE_IN_LINE = re.compile(r"(?:^[ \t-]*+|[{,] *+)" + KEY_WITHOUT_SPACE.pattern)
 _QUOTE = "put the value in quotes"
 _CURES = {  # by words from the parser's complaint; the first that fits
     "nesting depth": TOO_DEEP,
@@ -38,13 +38,13 @@ _CURES = {  # by words from the parser's complaint; the first that fits
 _AT_THE_START = ("quoted scalar", "flow sequence", "flow mapping", "simple key")
 
 
-def no_space(glued: re.Match[str]) -> str:
-    key, value = glued[1], glued[2].rstrip(",}")
+def missing_space_message(unspaced: re.Match[str]) -> str:
+    key, value = unspaced[1], unspaced[2].rstrip(",}")
     typed, meant = quoted(f"{key}:{value}"), quoted(f"{key}: {value}")
     return f"{typed} has no space after its colon. Write {meant}."
 
 
-def explain(error: yaml.YAMLError, text: str, name: str) -> InputError:
+def explain_syntax_error(error: yaml.YAMLError, text: str, name: str) -> InputError:
     problem = getattr(error, "problem", None) or "this is not YAML"
     complaint = f"{getattr(error, 'context', '')} {problem}"
     words = next((words for words in _CURES if words in complaint), None)
@@ -54,7 +54,7 @@ def explain(error: yaml.YAMLError, text: str, name: str) -> InputError:
     # A glued key passes for text, so the parser stumbles only at the next key.
     above = (i for i in range(at - 1, -1, -1) if lines[i].strip()[:1] not in ("", "#"))
     for suspect in (at, next(above, at) if words == "mapping values" else at):
-        if glued := _GLUED_IN_LINE.search(lines[suspect]):
-            return InputError(f"{name}:{suspect + 1}: {no_space(glued)}")
+        if unspaced := _KEY_WITHOUT_SPACE_IN_LINE.search(lines[suspect]):
+            return InputError(f"{name}:{suspect + 1}: {missing_space_message(unspaced)}")
     what = _CURES[words] if words else f"{problem}. Check the indentation, or {_QUOTE}."
     return InputError(f"{name}:{at + 1}: {what}")

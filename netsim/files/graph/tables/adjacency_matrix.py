@@ -2,11 +2,11 @@
 
 from collections import Counter
 
-from netsim.files.graph_attributes import NEAR_MISSES, QUALITY_KEYS, keyword
-from netsim.files.graph_file import GraphFile
+from netsim.files.graph.attributes import AMBIGUOUS_KEYS, QUALITY_KEYS, canonical_key
+from netsim.files.graph.graph_file import GraphFile
+from netsim.files.graph.rows import NOT_GIVEN, TableRow
+from netsim.files.graph.tables.records import cell_value, has_decimal_commas, skip_titles
 from netsim.files.numbers import NUMBER
-from netsim.files.table import has_decimal_commas, skip_titles, value_of
-from netsim.files.table_rows import NOT_GIVEN, Row
 from netsim.files.text import quoted
 
 _TITLES = 4
@@ -14,7 +14,7 @@ _NO_LINK = NOT_GIVEN | {"inf", "-inf", "false"}
 _CORNER = "Put gain_db, loss_db, delivery or cost in the corner, with names along both sides."
 
 
-def find_names(file: GraphFile) -> Row | None:
+def find_names(file: GraphFile) -> TableRow | None:
     """The top row, with its corner, if most of its names come again down the side."""
     for at, (line, top, _) in enumerate(file.rows[:_TITLES]):
         if len(top) < 2 or abs(len(file.rows) - at - len(top)) > 2:
@@ -25,17 +25,17 @@ def find_names(file: GraphFile) -> Row | None:
             and all(len(row.cells) == len(top) + 1 for row in rows)
             and rows[0].cells[0] == top[0]
         ):
-            return Row(line, ["", *top])  # R leaves out the corner
+            return TableRow(line, ["", *top])  # R leaves out the corner
         corner, *names = top
         plain_row = NUMBER.fullmatch(corner) or (len(top) == 3 and NUMBER.fullmatch(top[2]))
-        if len(names) < 2 or (plain_row and corner and keyword(corner) not in QUALITY_KEYS):
+        if len(names) < 2 or (plain_row and corner and canonical_key(corner) not in QUALITY_KEYS):
             continue
         again = {row.cells[0] for row in rows}.intersection(names)
         cells = [cell for row in rows for cell in row.cells[1:] if cell.lower() not in _NO_LINK]
         if 2 * len(again) > len(names) and 2 * sum(
             _level(cell) is not None for cell in cells
         ) > len(cells):
-            return Row(line, top)
+            return TableRow(line, top)
     return None
 
 
@@ -50,12 +50,12 @@ def read_named(file: GraphFile) -> None:
         if count != 2 or name not in names or name not in side:
             what = f"in this matrix, {quoted(name)} does not name one row and one column"
             raise file.error(top.line, f"{what}. Put the same names along both sides.")
-    if keyword(corner) in NEAR_MISSES:
+    if canonical_key(corner) in AMBIGUOUS_KEYS:
         raise file.error(top.line, f"the unit of {quoted(corner)} is unclear. {_CORNER}")
-    _add_cells(file, names, rows, corner if keyword(corner) in QUALITY_KEYS else "")
+    _add_cells(file, names, rows, corner if canonical_key(corner) in QUALITY_KEYS else "")
 
 
-def is_bare(file: GraphFile) -> bool:
+def is_unnamed(file: GraphFile) -> bool:
     """Square, and all 0 and 1, or else symmetric about a diagonal of zeros."""
     rows = [row.cells for row in file.rows]
     if len(rows) < 3 or any(len(row) != len(rows) for row in rows):
@@ -66,9 +66,11 @@ def is_bare(file: GraphFile) -> bool:
     return symmetric and all(_level(row[at]) == 0 for at, row in enumerate(rows))
 
 
-def read_bare(file: GraphFile) -> None:
+def read_unnamed(file: GraphFile) -> None:
     names = [str(count + 1) for count in range(len(file.rows))]
-    rows = [Row(row.line, [name, *row.cells]) for name, row in zip(names, file.rows, strict=True)]
+    rows = [
+        TableRow(row.line, [name, *row.cells]) for name, row in zip(names, file.rows, strict=True)
+    ]
     _add_cells(file, names, rows, "")
 
 
@@ -78,7 +80,7 @@ def _level(cell: str) -> float | None:
     return {"true": 1, "false": 0}.get(cell.lower())
 
 
-def _add_cells(file: GraphFile, names: list[str], rows: list[Row], key: str) -> None:
+def _add_cells(file: GraphFile, names: list[str], rows: list[TableRow], key: str) -> None:
     cells = {cell for row in rows for cell in row.cells[1:] if cell.lower() not in _NO_LINK}
     levels = {cell: _level(cell) for cell in cells}
     commas = has_decimal_commas(cells)
@@ -87,7 +89,7 @@ def _add_cells(file: GraphFile, names: list[str], rows: list[Row], key: str) -> 
             raise file.error(rows[0].line, f"this matrix does not say what it holds. {_CORNER}")
         key = "cost"
         file.warn("layout", rows[0].line, f"this is read as a matrix of costs. {_CORNER}")
-    in_db = keyword(key) in ("gain_db", "loss_db")
+    in_db = canonical_key(key) in ("gain_db", "loss_db")
     for name in names:
         file.add_node(name, {}, file.rows[0].line)
     for row in rows:
@@ -100,6 +102,6 @@ def _add_cells(file: GraphFile, names: list[str], rows: list[Row], key: str) -> 
                 continue
             if levels[cell] == 0:
                 what = "has 0 dB, which is a strong link. Leave the cell empty if there is none."
-                file.about((source, target), row.line)("zero", what)
-            record = {key: value_of(cell, commas, row, file)} if key else {}
+                file.warner_for((source, target), row.line)("zero", what)
+            record = {key: cell_value(cell, commas, row, file)} if key else {}
             file.add_link(source, target, record, row.line)

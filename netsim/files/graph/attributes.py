@@ -6,8 +6,8 @@ from functools import lru_cache
 from typing import Any
 
 from netsim import limits
-from netsim.files.numbers import NUMBER, number, whole
-from netsim.files.places import degrees, point
+from netsim.files.graph.positions import degrees, point
+from netsim.files.numbers import NUMBER, number, whole_number
 from netsim.files.text import quoted
 
 Attributes = dict[str, Any]
@@ -23,7 +23,7 @@ QUALITY_KEYS = {
     *("delivery", "delivery_percent", "delivery_from", "source_tq", "target_tq"),
 }
 LINK_KEYS = QUALITY_KEYS | {"type", "wired"}
-NEAR_MISSES = {
+AMBIGUOUS_KEYS = {
     **dict.fromkeys(["gain", "gaindbm", "gaindbi"], "gain_db"),
     **dict.fromkeys(["pathloss", "attenuation"], "loss_db"),
     **dict.fromkeys(["quality", "linkquality"], "delivery"),
@@ -34,7 +34,7 @@ NEAR_MISSES = {
 }
 """Probably meant for us, but their unit or sign would be a guess."""
 
-KNOWN = NODE_KEYS | LINK_KEYS | NEAR_MISSES.keys()
+KNOWN_KEYS = NODE_KEYS | LINK_KEYS | AMBIGUOUS_KEYS.keys()
 
 _DELIVERY = ("delivery", "deliveryratio", "pdr", "prr", "tq")
 _SPELLINGS = {
@@ -62,30 +62,30 @@ _WIRED = re.compile(
 
 
 @lru_cache(maxsize=1024)
-def keyword(key: object) -> str:
+def canonical_key(key: object) -> str:
     """One spelling for "Gain (dB)", "gain-db" and "gain_db"."""
     letters = re.sub(r"[\W_]", "", str(key).lower().replace("°", "deg").replace("%", "percent"))
     return _SPELLINGS.get(letters, letters)
 
 
-class Given(dict[str, Any]):
+class RawAttributes(dict[str, Any]):
     """A record by keyword, without its empty values, and with what NetJSON nests at the top."""
 
     def __init__(self, raw: Mapping[Any, Any]) -> None:
         self.typed: dict[str, object] = {}
         """Each key as the file spells it."""
         for key, value in raw.items():
-            word = keyword(key)
+            word = canonical_key(key)
             self.typed[word] = key
             if value is not None and not (isinstance(value, str) and not value.strip()):
                 self[word] = value
         for nest in _NESTS:
             if nest in self and isinstance(self[nest], Mapping):
                 inner = self.pop(nest).items()
-                self.typed = {keyword(key): key for key, _ in inner} | self.typed
+                self.typed = {canonical_key(key): key for key, _ in inner} | self.typed
                 for key, value in inner:
                     if value is not None and str(value).strip():
-                        self.setdefault(keyword(key), value)
+                        self.setdefault(canonical_key(key), value)
 
     def read(self, key: str, convert: Callable[..., Any] = number, *more: Any) -> Any:
         """Raises ValueError, which names the attribute."""
@@ -95,7 +95,7 @@ class Given(dict[str, Any]):
             raise ValueError(f"{self.typed[key]}: {error}") from None
 
 
-def node_attributes(given: Given, warn: Warn) -> Attributes:
+def node_attributes(given: RawAttributes, warn: Warn) -> Attributes:
     attributes: Attributes = {}
     if isinstance(words := given.get("position"), str) and re.search(r"^[^\W\d]|[a-z]{3}$", words):
         warn("words", f"has the position {quoted(words)}, which is no point and is not used.")
@@ -109,16 +109,16 @@ def node_attributes(given: Given, warn: Warn) -> Attributes:
             del given[key]
     if "lat_lon" in given:
         latitude, longitude, *_ = given.read("lat_lon", point)
-        attributes |= on_the_globe(latitude, longitude, warn)
+        attributes |= geographic_attributes(latitude, longitude, warn)
     elif given.keys() >= {"latitude", "longitude"}:
         latitude, longitude = (given.read(key, degrees) for key in ("latitude", "longitude"))
-        attributes |= on_the_globe(latitude, longitude, warn)
+        attributes |= geographic_attributes(latitude, longitude, warn)
     elif given.keys() & {"latitude", "longitude"}:
         warn("half", "has only one of latitude and longitude, which is not used. Give both.")
     if "drawn_at" in given:
         attributes["drawn_at"] = given.read("drawn_at", point)[:2]
     if "antennas" in given:
-        attributes["antennas"] = count = given.read("antennas", whole)
+        attributes["antennas"] = count = given.read("antennas", whole_number)
         if not 1 <= count <= limits.ANTENNAS:
             raise ValueError(f"antennas: give a number from 1 to the limit of {limits.ANTENNAS}.")
     if "power_db" in given:
@@ -126,7 +126,7 @@ def node_attributes(given: Given, warn: Warn) -> Attributes:
     return attributes
 
 
-def on_the_globe(latitude: float, longitude: float, warn: Warn) -> Attributes:
+def geographic_attributes(latitude: float, longitude: float, warn: Warn) -> Attributes:
     if abs(latitude) <= 90 and -180 <= longitude <= 360:
         return {"lat_lon": (latitude, longitude), "drawn_at": (longitude, latitude)}
     where = f"latitude {latitude:g} and longitude {longitude:g}"
@@ -134,16 +134,16 @@ def on_the_globe(latitude: float, longitude: float, warn: Warn) -> Attributes:
     return {}
 
 
-def unused_numbers(given: Given) -> list[object]:
+def unused_numbers(given: RawAttributes) -> list[object]:
     """The keys of a link that are not read, and that may tell of its quality."""
     return [
         given.typed[key]
         for key in given
-        if key not in KNOWN and key not in _NO_QUALITY and _is_measured(given[key])
+        if key not in KNOWN_KEYS and key not in _NO_QUALITY and _is_measured(given[key])
     ]
 
 
-def is_wired(given: Given) -> bool:
+def is_wired(given: RawAttributes) -> bool:
     if "wired" in given:
         return str(given["wired"]).lower() in ("true", "yes", "1", "1.0")
     return "type" in given and bool(_WIRED.search(str(given["type"]).replace("_", " ")))

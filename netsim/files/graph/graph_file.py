@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 from netsim import limits
 from netsim.errors import suggest
-from netsim.files.graph_builder import RECORDS, GraphBuilder
-from netsim.files.table_rows import Row, Table, cut
+from netsim.files.graph.builder import MAX_RECORDS, GraphBuilder
+from netsim.files.graph.rows import TableRow, TextTable, split_table
 from netsim.files.text import FilePath, quoted, read_text, suffix_of
 
 
-class Record(NamedTuple):
+class GraphRecord(NamedTuple):
     keys: tuple[str, ...]
     """The id of a node, or the ids of a link's ends."""
     values: Mapping[str, Any]
@@ -26,16 +26,16 @@ class GraphFile(GraphBuilder):
         self.suffix = suffix_of(path)
 
     @cached_property
-    def table(self) -> Table:
-        return cut(self.text, self)
+    def table(self) -> TextTable:
+        return split_table(self.text, self)
 
     @property
-    def rows(self) -> list[Row]:
+    def rows(self) -> list[TableRow]:
         return self.table.rows
 
-    def add_records(self, records: Iterable[Record]) -> None:
+    def add_records(self, records: Iterable[GraphRecord]) -> None:
         """For formats that declare their nodes. Links may come first, and name nodes by id."""
-        nodes: dict[str, Record] = {}
+        nodes: dict[str, GraphRecord] = {}
         links = []
         for record in records:
             if len(record.keys) == 2:
@@ -45,7 +45,7 @@ class GraphFile(GraphBuilder):
                 raise self.error(record.line, f"{what}. Give each its own.")
             if len(nodes) > limits.NODES:
                 raise self.too_many(record.line, limits.NODES, "nodes")
-            if len(links) > RECORDS:
+            if len(links) > MAX_RECORDS:
                 raise self.too_many(record.line, limits.LINKS, "links")
         names = self._labels(nodes)
         for key, node in nodes.items():
@@ -57,7 +57,7 @@ class GraphFile(GraphBuilder):
                     raise self.error(line, f"{what}. {suggest(end[:100], nodes)}")
             self.add_link(names.get(ends[0], ends[0]), names.get(ends[1], ends[1]), values, line)
 
-    def _labels(self, nodes: dict[str, Record]) -> dict[str, str]:
+    def _labels(self, nodes: dict[str, GraphRecord]) -> dict[str, str]:
         """Each id's label, if the labels tell all nodes apart."""
         owners: dict[str, str] = {}
         for key, (_, _, line, label) in nodes.items():

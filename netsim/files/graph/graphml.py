@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 from xml.parsers import expat
 
 from netsim import limits
-from netsim.files.graph_attributes import KNOWN, keyword
-from netsim.files.graph_builder import RECORDS
-from netsim.files.graph_file import GraphFile, Record
+from netsim.files.graph.attributes import KNOWN_KEYS, canonical_key
+from netsim.files.graph.builder import MAX_RECORDS
+from netsim.files.graph.graph_file import GraphFile, GraphRecord
 from netsim.files.text import quoted
 
 
@@ -36,7 +36,7 @@ class _Reader:
         self.open: list[_Element] = []
         self.key_names: dict[str, str] = {}
         self.defaults: dict[str, dict[str, str]] = {"node": {}, "edge": {}}
-        self.records: list[Record] = []
+        self.records: list[GraphRecord] = []
         self.groups: set[str] = set()
         self.prefix = ""
         self.graphs = self.lines_skipped = 0
@@ -117,8 +117,8 @@ class _Reader:
         self.key_names[key] = name = element.attributes.get("attr.name", key)
         for kind, defaults in self.defaults.items():
             applies = element.attributes.get("for", "all").lower() in (kind, "all")
-            if applies and "default" in element.data and keyword(name) in KNOWN:
-                defaults[keyword(name)] = element.data["default"]
+            if applies and "default" in element.data and canonical_key(name) in KNOWN_KEYS:
+                defaults[canonical_key(name)] = element.data["default"]
 
     def record(self, element: _Element) -> None:
         keys = []
@@ -130,6 +130,6 @@ class _Reader:
         if element.is_group:
             self.groups.add(keys[0])
         values = self.defaults[element.tag] | element.attributes | element.data
-        self.records.append(Record(tuple(keys), values, element.line, element.label))
-        if len(self.records) > RECORDS:
-            raise self.file.too_many(element.line, RECORDS, "nodes and links")
+        self.records.append(GraphRecord(tuple(keys), values, element.line, element.label))
+        if len(self.records) > MAX_RECORDS:
+            raise self.file.too_many(element.line, MAX_RECORDS, "nodes and links")

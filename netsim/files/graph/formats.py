@@ -11,17 +11,14 @@ from collections.abc import Callable
 
 import networkx as nx
 
-from netsim.files import bare_tables, headed_table, square_tables
-from netsim.files.gml import read_gml
-from netsim.files.graph_builder import GraphBuilder
-from netsim.files.graph_file import GraphFile
-from netsim.files.graphml import read_graphml
-from netsim.files.layout import Layout
-from netsim.files.node_link import read_node_link
-from netsim.files.places import looks_like_degrees
+from netsim.files.file_format import FileFormat
+from netsim.files.graph.builder import GraphBuilder
+from netsim.files.graph.gml import read_gml
+from netsim.files.graph.graph_file import GraphFile
+from netsim.files.graph.graphml import read_graphml
+from netsim.files.graph.node_link import read_node_link
+from netsim.files.graph.tables import adjacency_matrix, with_header, without_header
 from netsim.files.text import FilePath
-
-__all__ = ["LAYOUTS", "looks_like_degrees", "normalise", "read_graph"]
 
 
 def _has(mark: str) -> Callable[[GraphFile], object]:
@@ -32,7 +29,7 @@ def _named(*suffixes: str) -> Callable[[GraphFile], bool]:
     return lambda file: file.suffix in suffixes
 
 
-def _foreign(name: str, fits: Callable[[GraphFile], object]) -> Layout[GraphFile, None]:
+def _foreign(name: str, matches: Callable[[GraphFile], object]) -> FileFormat[GraphFile, None]:
     """A format that is not read, and that must not pass for a table."""
 
     def refuse(file: GraphFile) -> None:
@@ -42,14 +39,14 @@ def _foreign(name: str, fits: Callable[[GraphFile], object]) -> Layout[GraphFile
             'or CSV with the header "source,target" or "name,x,y".',
         )
 
-    return Layout(name, fits, refuse)
+    return FileFormat(name, matches, refuse)
 
 
-LAYOUTS: list[Layout[GraphFile, None]] = [
-    Layout("GraphML", _has(r"\A\s*+<(?:[?!]|(?:\w+:)?graph|gexf|html)"), read_graphml),
-    Layout("k7 trace", _has(r"\A\s*+\{.*\}[ \t]*+\n\s*+\w++,"), headed_table.read_trace),
-    Layout("node-link JSON", _has(r'\A\s*+(?:\{\s*+["“}]|\[\s*+[\[\]{"])'), read_node_link),
-    Layout("GML", _has(r"^[ \t]*+graph\s*+\["), read_gml),
+FILE_FORMATS: list[FileFormat[GraphFile, None]] = [
+    FileFormat("GraphML", _has(r"\A\s*+<(?:[?!]|(?:\w+:)?graph|gexf|html)"), read_graphml),
+    FileFormat("k7 trace", _has(r"\A\s*+\{.*\}[ \t]*+\n\s*+\w++,"), with_header.read_trace),
+    FileFormat("node-link JSON", _has(r'\A\s*+(?:\{\s*+["“}]|\[\s*+[\[\]{"])'), read_node_link),
+    FileFormat("GML", _has(r"^[ \t]*+graph\s*+\["), read_gml),
     _foreign("Pajek", _has(r"^\*vertices +\d")),
     _foreign("ns-2", _has(r"^\$node_\(\d+\) +set ")),
     _foreign("DOT", _has(r'^(?:strict +)?(?:di)?graph(?: +[\w"]++)?\s*+\{(?![\'}])')),
@@ -60,23 +57,25 @@ LAYOUTS: list[Layout[GraphFile, None]] = [
     _foreign("SNDlib", _has(r"\A\s*+\?SNDlib")),
     _foreign("TGF", _has(r"\A(?:\d++(?: [^\W\d].*)?\n)++#\n\d+ \d")),
     _foreign("DOT, GEXF, TGF or YAML", _named(".dot", ".gv", ".gexf", ".tgf", ".yaml", ".yml")),
-    Layout("no rows", lambda file: not file.rows, lambda file: None),
-    Layout("broken GraphML", _named(".graphml"), read_graphml),
-    Layout("broken JSON", _named(".json"), read_node_link),
-    Layout("broken GML", _named(".gml"), read_gml),
-    Layout("named matrix", square_tables.find_names, square_tables.read_named),
-    Layout("adjacency list", bare_tables.is_adjacency_list, bare_tables.read_adjacency_list),
-    Layout("table with a header", headed_table.find_header, headed_table.read),
-    Layout("bare matrix", square_tables.is_bare, square_tables.read_bare),
-    Layout("TOSSIM gains", bare_tables.is_tossim, bare_tables.read_tossim),
-    Layout("counts, then rows", bare_tables.has_counts, bare_tables.read_counted),
-    Layout("links or positions", lambda file: True, bare_tables.read_plain),
+    FileFormat("no rows", lambda file: not file.rows, lambda file: None),
+    FileFormat("broken GraphML", _named(".graphml"), read_graphml),
+    FileFormat("broken JSON", _named(".json"), read_node_link),
+    FileFormat("broken GML", _named(".gml"), read_gml),
+    FileFormat("named matrix", adjacency_matrix.find_names, adjacency_matrix.read_named),
+    FileFormat(
+        "adjacency list", without_header.is_adjacency_list, without_header.read_adjacency_list
+    ),
+    FileFormat("table with a header", with_header.find_header, with_header.read),
+    FileFormat("bare matrix", adjacency_matrix.is_unnamed, adjacency_matrix.read_unnamed),
+    FileFormat("TOSSIM gains", without_header.is_tossim, without_header.read_tossim),
+    FileFormat("counts, then rows", without_header.has_counts, without_header.read_counted),
+    FileFormat("links or positions", lambda file: True, without_header.read_plain),
 ]
 
 
 def read_graph(path: FilePath) -> nx.Graph:
     file = GraphFile(path)
-    next(layout for layout in LAYOUTS if layout.fits(file)).read(file)
+    next(file_format for file_format in FILE_FORMATS if file_format.matches(file)).read(file)
     return file.finish()
 
 

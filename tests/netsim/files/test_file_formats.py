@@ -1,4 +1,4 @@
-"""Small files in the layouts of public tools. layouts/EXPECTED.csv gives each right reading."""
+"""Small files in the formats of public tools. formats/EXPECTED.csv gives each right reading."""
 
 import csv
 import gzip
@@ -15,7 +15,7 @@ from netsim.files.graph import normalise, read_graph
 from netsim.files.matrix import read_matrix
 from phy.codes.encoder import Encoder
 
-FOLDER = Path(__file__).parent / "layouts"
+FOLDER = Path(__file__).parent / "formats"
 with open(FOLDER / "EXPECTED.csv", encoding="utf-8") as table:
     RIGHT = {row["file"]: row["right"] for row in csv.DictReader(table)}
 

@@ -7,10 +7,10 @@ from itertools import islice
 from typing import NamedTuple
 
 from netsim import limits
-from netsim.files.graph_builder import RECORDS, GraphBuilder
+from netsim.files.graph.builder import MAX_RECORDS, GraphBuilder
 from netsim.files.numbers import FAILED_CELL, NUMBER
 
-SAMPLE = 50
+SAMPLE_LINES = 50
 """The lines at the top in which the separator and the header are looked for."""
 
 NOT_GIVEN = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
@@ -28,7 +28,7 @@ _TWO_NUMBERS = re.compile(rf"(?:^|\t) *+{NUMBER.pattern} ++{NUMBER.pattern}(?!\S
 _COMMAS_IN_NAMES = re.compile(rf"(?:[^\s,]++,[^\s\d]\S*+ ++){{2}}{NUMBER.pattern}")  # Rocketfuel
 
 
-class Row(NamedTuple):
+class TableRow(NamedTuple):
     line: int
     cells: list[str]
     """Without the empty ones at the end."""
@@ -36,14 +36,14 @@ class Row(NamedTuple):
     """Whether there were such."""
 
 
-class Table(NamedTuple):
-    rows: list[Row]
-    comments: list[Row]
+class TextTable(NamedTuple):
+    rows: list[TableRow]
+    comments: list[TableRow]
     """Those above the first row, since numpy writes its header as one."""
     separator: str
 
 
-def cut(text: str, builder: GraphBuilder) -> Table:
+def split_table(text: str, builder: GraphBuilder) -> TextTable:
     separator = None
     if declared := _SEP.match(text):
         separator = declared[1]
@@ -59,22 +59,24 @@ def cut(text: str, builder: GraphBuilder) -> Table:
             comments.append((number, line.lstrip("#%/ \t")))
     if all(_ONE_CELL.fullmatch(line) for _, line in lines):  # a spreadsheet kept each row whole
         lines = [(number, line.strip(" \t,;")[1:-1].replace('""', '"')) for number, line in lines]
-    sample = [line for _, line in lines[:SAMPLE]]
+    sample = [line for _, line in lines[:SAMPLE_LINES]]
     if not separator or not any(separator in line for line in sample):
         separator = _separator(sample)
-    return Table(
+    return TextTable(
         list(_rows(lines, separator, builder)),
         [
-            Row(number, re.split(r"[,;\t]" if re.search(r"[,;\t]", line) else " +", line.strip()))
-            for number, line in comments[-SAMPLE:]
+            TableRow(
+                number, re.split(r"[,;\t]" if re.search(r"[,;\t]", line) else " +", line.strip())
+            )
+            for number, line in comments[-SAMPLE_LINES:]
         ],
         separator,
     )
 
 
 def _lines(text: str, builder: GraphBuilder) -> Iterator[tuple[int, str]]:
-    if next(islice(_FILLED_LINE.finditer(text), RECORDS, None), None):
-        raise builder.too_many(None, RECORDS, "lines")
+    if next(islice(_FILLED_LINE.finditer(text), MAX_RECORDS, None), None):
+        raise builder.too_many(None, MAX_RECORDS, "lines")
     number, offset = 1, 0
     for match in _FILLED_LINE.finditer(text):
         number += text.count("\n", offset, match.start())
@@ -119,7 +121,9 @@ def _numbers_stand_alone(words: list[str]) -> bool:
     return len(words) > 2 or all(map(NUMBER.fullmatch, words))
 
 
-def _rows(lines: list[tuple[int, str]], separator: str, builder: GraphBuilder) -> Iterator[Row]:
+def _rows(
+    lines: list[tuple[int, str]], separator: str, builder: GraphBuilder
+) -> Iterator[TableRow]:
     total = 0
     for row in _in_columns(lines) if separator == " " else _delimited(lines, separator, builder):
         while row.cells and not row.cells[-1]:
@@ -131,7 +135,7 @@ def _rows(lines: list[tuple[int, str]], separator: str, builder: GraphBuilder) -
             yield row
 
 
-def _in_columns(lines: list[tuple[int, str]]) -> Iterator[Row]:
+def _in_columns(lines: list[tuple[int, str]]) -> Iterator[TableRow]:
     top = lines[0][1].split() if lines else []
     square = _ARROWS.isdisjoint(top) and all(len(line.split()) == len(lines) for _, line in lines)
     for number, line in lines:
@@ -141,17 +145,19 @@ def _in_columns(lines: list[tuple[int, str]]) -> Iterator[Row]:
         ]
         if len(cells) > 2 and cells[1] in _ARROWS and not (square and cells[1] == "-"):
             del cells[1]
-        yield Row(number, cells)
+        yield TableRow(number, cells)
 
 
-def _delimited(lines: list[tuple[int, str]], sign: str, builder: GraphBuilder) -> Iterator[Row]:
+def _delimited(
+    lines: list[tuple[int, str]], sign: str, builder: GraphBuilder
+) -> Iterator[TableRow]:
     after_quote = re.compile(rf'(?<=") ++(?={re.escape(sign)}|$)')
     tidied = (after_quote.sub("", _NOTE.sub("", line)) + "\n" for _, line in lines)
     start = 0
     try:
         reader = csv.reader(tidied, delimiter=sign, skipinitialspace=True, strict=True)
         for cells in reader:
-            yield Row(lines[start][0], [cell.strip() for cell in cells], not cells[-1].strip())
+            yield TableRow(lines[start][0], [cell.strip() for cell in cells], not cells[-1].strip())
             start = reader.line_num
     except csv.Error:
         raise builder.error(

@@ -9,8 +9,8 @@ import yaml
 from netsim import limits
 from netsim.errors import InputError
 from netsim.files.text import quoted
-from netsim.files.yaml_commas import CommaWatch, splits_a_number
-from netsim.files.yaml_messages import GLUED_KEY, TOO_DEEP, no_space
+from netsim.files.yaml.decimal_commas import DecimalCommaDetector, splits_a_number
+from netsim.files.yaml.messages import KEY_WITHOUT_SPACE, TOO_DEEP, missing_space_message
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _NULLS = {"", "~", "null", "Null", "NULL"}
@@ -18,25 +18,25 @@ _HARMLESS_TAG = re.compile(r"tag:yaml\.org,2002:(?:str|int|float|bool|null|seq|m
 _CHARACTERS_A_VALUE = 100  # a long text counts as many values, or its aliases would come free
 
 
-class PastLimit(InputError):
+class LimitExceeded(InputError):
     """Too large or too deep, however the rest is read."""
 
 
 @dataclass(slots=True)
-class Node:
-    value: "str | list[Node] | dict[str, Node] | None"
+class YamlNode:
+    value: "str | list[YamlNode] | dict[str, YamlNode] | None"
     line: int
     """In a mapping, the line of the key."""
 
-    def plain(self) -> Any:
+    def to_data(self) -> Any:
         """A fresh copy, so that changing what one alias gave leaves the others alone."""
         if isinstance(self.value, dict):
-            return {key: node.plain() for key, node in self.value.items()}
+            return {key: node.to_data() for key, node in self.value.items()}
         if isinstance(self.value, list):
-            return [node.plain() for node in self.value]
+            return [node.to_data() for node in self.value]
         return self.value
 
-    def child(self, step: str | int) -> "Node | None":
+    def child(self, step: str | int) -> "YamlNode | None":
         if isinstance(self.value, dict):
             key = str(step)
             alike = (node for typed, node in self.value.items() if typed.lower() == key.lower())
@@ -46,7 +46,7 @@ class Node:
         return None
 
 
-def build_tree(text: str, name: str) -> Node:
+def build_tree(text: str, name: str) -> YamlNode:
     """Raises yaml.YAMLError for bad syntax, and InputError for all else."""
     try:
         return _Builder(text, name).document()
@@ -59,12 +59,14 @@ class _Builder:
         self.name = name
         self.lines = text.split("\n")
         self.events: Any = yaml.parse(text, _LOADER)
-        self.anchors: dict[str, tuple[Node, int, int]] = {}  # each with its values and its height
+        self.anchors: dict[
+            str, tuple[YamlNode, int, int]
+        ] = {}  # each with its values and its height
         self.values = 0
         self.deepest = 0
 
-    def document(self) -> Node:
-        root = Node(None, 1)
+    def document(self) -> YamlNode:
+        root = YamlNode(None, 1)
         for event in self.events:
             if isinstance(event, yaml.DocumentStartEvent):
                 self.count(event, 1, 0)
@@ -75,7 +77,7 @@ class _Builder:
                     raise self.error(event, 'a second document starts here. Remove the "---".')
         return root
 
-    def node(self, event: Any, depth: int) -> Node:
+    def node(self, event: Any, depth: int) -> YamlNode:
         line = event.start_mark.line + 1
         if isinstance(event, yaml.AliasEvent):
             return replace(self.alias(event, depth), line=line)
@@ -86,17 +88,17 @@ class _Builder:
         if isinstance(event, yaml.ScalarEvent):
             self.count(event, 1 + len(event.value) // _CHARACTERS_A_VALUE, depth)
             null = event.value in _NULLS and not event.style and not str(event.tag).endswith("str")
-            node = Node(None if null else event.value, line)
+            node = YamlNode(None if null else event.value, line)
         else:
             self.count(event, 1, depth + 1)
             read = self.mapping if isinstance(event, yaml.MappingStartEvent) else self.sequence
-            node = Node(read(event.flow_style, depth + 1), line)
+            node = YamlNode(read(event.flow_style, depth + 1), line)
         if event.anchor:
             self.anchors[event.anchor] = node, self.values - values, self.deepest - depth
         self.deepest = max(self.deepest, outer_deepest)
         return node
 
-    def alias(self, event: Any, depth: int) -> Node:
+    def alias(self, event: Any, depth: int) -> YamlNode:
         if event.anchor not in self.anchors:
             raise self.error(
                 event,
@@ -107,23 +109,23 @@ class _Builder:
         self.count(event, values, depth + height)
         return node
 
-    def sequence(self, flow: bool, depth: int) -> list[Node]:
+    def sequence(self, flow: bool, depth: int) -> list[YamlNode]:
         items = []
-        commas = CommaWatch()
+        commas = DecimalCommaDetector()
         while not isinstance(event := next(self.events), yaml.SequenceEndEvent):
             items.append(self.node(event, depth))
             if flow:
                 commas.see(event)
             elif event.end_mark.line > event.start_mark.line:
-                self.refuse_glued_key(event)
+                self.refuse_key_without_space(event)
         if suspect := commas.suspect():
             raise self.error(*suspect)
         return items
 
-    def mapping(self, flow: bool, depth: int) -> dict[str, Node]:
-        own: dict[str, Node] = {}
-        merged: dict[str, Node] = {}
-        last: tuple[Any, Node] | None = None
+    def mapping(self, flow: bool, depth: int) -> dict[str, YamlNode]:
+        own: dict[str, YamlNode] = {}
+        merged: dict[str, YamlNode] = {}
+        last: tuple[Any, YamlNode] | None = None
         while not isinstance(key_event := next(self.events), yaml.MappingEndEvent):
             key = self.key(key_event, depth)
             event = next(self.events)
@@ -135,14 +137,14 @@ class _Builder:
                     last[1].value = f"{last[1].value},{key}"
                     last = None
                     continue
-                self.refuse_glued_key(key_event)
+                self.refuse_key_without_space(key_event)
                 raise self.error(
                     key_event,
                     f'{quoted(key)} has no value. Inside {{ }} write "key: value", with a list '
                     "in [ ], and with quotes around text that holds a comma.",
                 )
             if not flow and event.start_mark.line > key_event.start_mark.line:
-                self.refuse_glued_key(event)
+                self.refuse_key_without_space(event)
             if key == "<<" and not getattr(key_event, "style", None):
                 self.merge(node, merged, key_event)
             elif key in own:
@@ -163,7 +165,7 @@ class _Builder:
             raise self.error(event, "a key cannot be a list or a mapping. Put it in quotes.")
         return key
 
-    def merge(self, node: Node, entries: dict[str, Node], event: Any) -> None:
+    def merge(self, node: YamlNode, entries: dict[str, YamlNode], event: Any) -> None:
         for source in node.value if isinstance(node.value, list) else [node]:
             if not isinstance(source.value, dict):
                 raise self.error(event, '"<<" merges mappings only. Write "<<: *name".')
@@ -174,10 +176,10 @@ class _Builder:
         end = key_event.end_mark
         return bool(re.compile(r"\s*:").match(self.lines[end.line], end.column))
 
-    def refuse_glued_key(self, event: Any) -> None:
-        plain = isinstance(event, yaml.ScalarEvent) and not event.style
-        if plain and (glued := GLUED_KEY.match(event.value)):
-            raise self.error(event, no_space(glued))
+    def refuse_key_without_space(self, event: Any) -> None:
+        unquoted = isinstance(event, yaml.ScalarEvent) and not event.style
+        if unquoted and (unspaced := KEY_WITHOUT_SPACE.match(event.value)):
+            raise self.error(event, missing_space_message(unspaced))
 
     def count(self, event: Any, values: int, depth: int) -> None:
         self.values += values
@@ -191,7 +193,7 @@ class _Builder:
             )
         else:
             return
-        raise PastLimit(*self.error(event, what).args)
+        raise LimitExceeded(*self.error(event, what).args)
 
     def error(self, event: Any, what: str) -> InputError:
         return InputError(f"{self.name}:{event.start_mark.line + 1}: {what}")

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from netsim.errors import InputError, InputWarning
-from netsim.files.integers import FORMATS, Integers, Numbers
-from netsim.files.matrix_file import MatrixFile, parity_check
+from netsim.files.matrix.integers import FORMATS_HINT, IntArray, IntegerStream
+from netsim.files.matrix.matrix_file import MatrixFile, parity_check
 from netsim.files.text import line_at
 from phy.arrays import Mask
 from phy.structure.matrix import ParityCheck
@@ -55,7 +55,7 @@ def read_qc(source: MatrixFile) -> ParityCheck:
     file.require(
         file.values[:_HEAD] > 0,
         0,
-        f"cannot be a size. {FORMATS}",
+        f"cannot be a size. {FORMATS_HINT}",
     )
     columns, rows, size = map(int, file.values[:_HEAD])
     file.check_size(columns * size, rows * size)
@@ -76,7 +76,7 @@ def read_qc(source: MatrixFile) -> ParityCheck:
     return replace(matrix, sent=_sent(file, end, columns, rows, size))
 
 
-def _table(file: MatrixFile) -> Numbers:
+def _table(file: MatrixFile) -> IntArray:
     lengths = file.numbers.line_lengths
     if empty := _EMPTY_CELL.search(file.text):
         raise InputError(
@@ -89,7 +89,7 @@ def _table(file: MatrixFile) -> Numbers:
     return file.numbers.values.reshape(len(lengths), -1)
 
 
-def _lifted(file: Integers, start: int, table: Numbers, size: int) -> ParityCheck:
+def _lifted(file: IntegerStream, start: int, table: IntArray, size: int) -> ParityCheck:
     """Row i of a block with shift s has its one in column (i + s) mod Z. -1 is an empty block."""
     file.require(table.ravel() >= -1, start, "is not a shift. Write -1 for an empty block.")
     shape = len(table) * size, table.shape[1] * size
@@ -100,7 +100,7 @@ def _lifted(file: Integers, start: int, table: Numbers, size: int) -> ParityChec
     return parity_check(shape, (rows * size + within).ravel(), (columns * size + shifted).ravel())
 
 
-def _sent(file: Integers, start: int, columns: int, rows: int, size: int) -> Mask:
+def _sent(file: IntegerStream, start: int, columns: int, rows: int, size: int) -> Mask:
     """Each flag covers an equal part of the word."""
     flags = file.values[start:]
     if len(file.line_lengths) > rows + 2 or not ((flags == 0) | (flags == 1)).all():

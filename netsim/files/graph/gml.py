@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from netsim import limits
-from netsim.files.graph_file import GraphFile, Record
+from netsim.files.graph.graph_file import GraphFile, GraphRecord
 from netsim.files.text import quoted
 
 _TOKEN = re.compile(r'\n|#.*|"[^"]*+"|“[^“”"\n]*+”|[\[\]"]|[^\s\[\]"]++')
@@ -19,7 +19,7 @@ def read_gml(file: GraphFile) -> None:
     file.add_records(_record(kind, values, line, file) for kind, values, line in _blocks(file))
 
 
-def _record(kind: str, values: _Block, line: int, file: GraphFile) -> Record:
+def _record(kind: str, values: _Block, line: int, file: GraphFile) -> GraphRecord:
     wanted = ("source", "target") if kind == "edge" else ("id" if "id" in values else "label",)
     if not all(isinstance(values.get(key), str) for key in wanted):
         raise file.error(
@@ -27,7 +27,7 @@ def _record(kind: str, values: _Block, line: int, file: GraphFile) -> Record:
         )
     values.pop("graphics", None)
     label = values["label"] if isinstance(values.get("label"), str) else None
-    return Record(
+    return GraphRecord(
         tuple(file.node_name(values.pop(key), line) for key in wanted), values, line, label
     )
 

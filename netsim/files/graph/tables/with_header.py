@@ -2,18 +2,18 @@
 
 import re
 
-from netsim.files.graph_attributes import (
-    KNOWN,
+from netsim.files.graph.attributes import (
+    AMBIGUOUS_KEYS,
+    KNOWN_KEYS,
     LINK_KEYS,
-    NEAR_MISSES,
     NODE_KEYS,
     QUALITY_KEYS,
-    keyword,
+    canonical_key,
 )
-from netsim.files.graph_file import GraphFile
+from netsim.files.graph.graph_file import GraphFile
+from netsim.files.graph.rows import SAMPLE_LINES, TableRow
+from netsim.files.graph.tables.records import HEADER_HINT, NAME_COLUMNS, add_rows, skip_titles
 from netsim.files.numbers import NUMBER
-from netsim.files.table import ENDS, HEADERS, add_rows, skip_titles
-from netsim.files.table_rows import SAMPLE, Row
 from netsim.files.text import quoted
 
 _SOURCES = {"source", "from", "src", "node1", "nodea", "start", "tx", "sender", "transmitter"}
@@ -22,9 +22,9 @@ _NAMES = ("id", "nodeid", "name", "nodename", "node", "label", "hostname")
 _PLACES = ({"x", "y"}, {"longitude", "latitude"}, {"position"}, {"lat_lon"})
 
 
-def find_header(file: GraphFile) -> Row | None:
+def find_header(file: GraphFile) -> TableRow | None:
     rows = file.rows
-    for index, row in enumerate(rows[:SAMPLE]):
+    for index, row in enumerate(rows[:SAMPLE_LINES]):
         header = _with_units_joined(row) if file.table.separator == " " else row
         if _columns(header):
             if len(row.cells) != 2 or not _is_a_link(row, rows):
@@ -41,8 +41,8 @@ def find_header(file: GraphFile) -> Row | None:
 
 def read(file: GraphFile) -> None:
     if not (header := find_header(file)):
-        raise file.error(file.rows[0].line if file.rows else None, f"no header. {HEADERS}")
-    titles = [row for row in file.rows[:SAMPLE] if row.line < header.line]
+        raise file.error(file.rows[0].line if file.rows else None, f"no header. {HEADER_HINT}")
+    titles = [row for row in file.rows[:SAMPLE_LINES] if row.line < header.line]
     repeated = next((row.cells for row in file.rows if row.line == header.line), None)
     rows = [row for row in file.rows if row.line > header.line and row.cells != repeated]
     like_rows = len(titles) > 2 or any(len(row.cells) == len(header.cells) for row in titles)
@@ -60,16 +60,16 @@ def read_trace(file: GraphFile) -> None:
     read(file)
 
 
-def _with_units_joined(row: Row) -> Row:
-    return Row(row.line, re.sub(r"\0(?=[(\[])", " ", "\0".join(row.cells)).split("\0"))
+def _with_units_joined(row: TableRow) -> TableRow:
+    return TableRow(row.line, re.sub(r"\0(?=[(\[])", " ", "\0".join(row.cells)).split("\0"))
 
 
-def _columns(header: Row) -> list[str]:
+def _columns(header: TableRow) -> list[str]:
     """Those of `ENDS`, the keywords of attributes, and "" for any other. Empty if no header."""
     if any(NUMBER.fullmatch(cell) or cell.startswith("{") for cell in header.cells):
         return []
-    words = [keyword(cell) for cell in header.cells]
-    columns = [word if word in KNOWN else "" for word in words]
+    words = [canonical_key(cell) for cell in header.cells]
+    columns = [word if word in KNOWN_KEYS else "" for word in words]
     others = [place for place, word in enumerate(words) if word and not columns[place]]
     sources = [place for place in others if re.sub("(id|node)$", "", words[place]) in _SOURCES]
     targets = [place for place in others if re.sub("(id|node)$", "", words[place]) in _TARGETS]
@@ -87,7 +87,7 @@ def _columns(header: Row) -> list[str]:
     return columns
 
 
-def _is_a_link(row: Row, rows: list[Row]) -> bool:
+def _is_a_link(row: TableRow, rows: list[TableRow]) -> bool:
     """Nodes can be called source and destination, or x and y. Then other rows name them too."""
     others = [other for other in rows if other.cells != row.cells]
     if all(cell.lower().startswith("node") for cell in row.cells):
@@ -95,16 +95,16 @@ def _is_a_link(row: Row, rows: list[Row]) -> bool:
     return any(len(other.cells) > 1 and {*other.cells[:2]} & {*row.cells} for other in others)
 
 
-def _used(header: Row, rows: list[Row], file: GraphFile) -> list[str]:
+def _used(header: TableRow, rows: list[TableRow], file: GraphFile) -> list[str]:
     """The columns for `add_rows`, with attributes as the header spells them."""
     columns = _columns(header)
     links = "source" in columns
-    wanted = {*ENDS, *NEAR_MISSES, *(LINK_KEYS if links else NODE_KEYS)}
+    wanted = {*NAME_COLUMNS, *AMBIGUOUS_KEYS, *(LINK_KEYS if links else NODE_KEYS)}
     used, unused = [], []
     for place, (column, title) in enumerate(zip(columns, header.cells, strict=True)):
         if column in wanted and column in columns[:place]:
             raise file.error(header.line, f"two columns are called {column}. Keep one.")
-        used.append(column if column in ENDS else title if column in wanted else "")
+        used.append(column if column in NAME_COLUMNS else title if column in wanted else "")
         if title and column not in wanted:
             unused.append(quoted(title))
         elif place and not column and any(any(row.cells[place : place + 1]) for row in rows):

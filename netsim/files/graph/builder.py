@@ -10,22 +10,20 @@ import networkx as nx
 
 from netsim import limits
 from netsim.errors import InputError, InputWarning
-from netsim.files.graph_attributes import (
-    NEAR_MISSES,
+from netsim.files.graph.attributes import (
+    AMBIGUOUS_KEYS,
     Attributes,
-    Given,
+    RawAttributes,
     Warn,
+    geographic_attributes,
     node_attributes,
-    on_the_globe,
     unused_numbers,
 )
-from netsim.files.links import Ends, listing, merged
-from netsim.files.places import is_in_degrees
-from netsim.files.text import quoted, spelled, tidy
+from netsim.files.graph.links import Ends, merge_listings, read_listing
+from netsim.files.graph.positions import is_in_degrees
+from netsim.files.text import node_as_text, normalise_text, quoted
 
-__all__ = ["RECORDS", "GraphBuilder", "spelled"]
-
-RECORDS = 2 * limits.LINKS + limits.NODES
+MAX_RECORDS = 2 * limits.LINKS + limits.NODES
 """Nodes and links as listed: a file may give each link in both directions."""
 
 NAME_LENGTH = 1_000
@@ -48,9 +46,9 @@ class GraphBuilder:
         self._counts: Counter[str] = Counter()
 
     def node_name(self, node: object, line: int | None = None) -> str:
-        typed = node if isinstance(node, str) else spelled(node)
+        typed = node if isinstance(node, str) else node_as_text(node)
         if typed not in self._names:
-            name = " ".join(tidy(typed[:NAME_LENGTH]).split())
+            name = " ".join(normalise_text(typed[:NAME_LENGTH]).split())
             if len(typed) > NAME_LENGTH:
                 what = f"is over the limit of {NAME_LENGTH} characters"
                 raise self.error(line, f"the name {quoted(typed)} {what}. Shorten it.")
@@ -82,7 +80,7 @@ class GraphBuilder:
             given = self._given(raw, line)
             self.link_keys.update(given.typed)
             self._unused.update(dict.fromkeys(unused_numbers(given)))
-            said = self._read(ends, line, listing, given, ends)
+            said = self._read(ends, line, read_listing, given, ends)
         known = self._links.get(ends[::-1]) or self._links.setdefault(ends, (line, []))
         known[1].append(said)
         if len(self._links) > limits.LINKS:
@@ -95,11 +93,13 @@ class GraphBuilder:
             )
         for name, node in self.nodes.items():
             if "position" in node and is_in_degrees(self.crs):
-                node |= self._read((name,), None, on_the_globe, *node.pop("position")[1::-1])
+                node |= self._read(
+                    (name,), None, geographic_attributes, *node.pop("position")[1::-1]
+                )
         graph = nx.Graph()
         graph.add_nodes_from(self.nodes.items())
         for ends, (line, listings) in self._links.items():
-            link = self._read(ends, line, merged, listings, ends) if any(listings) else {}
+            link = self._read(ends, line, merge_listings, listings, ends) if any(listings) else {}
             if not gaps_expected and self.link_keys and "wired" not in link:
                 self._note_gaps(ends, line, link)
             graph.add_edge(*ends, **link)
@@ -128,7 +128,7 @@ class GraphBuilder:
         what = f"this is nested deeper than the limit of {limits.NESTING}"
         return self.error(line, f"{what}. Is this the right file?")
 
-    def about(self, names: tuple[str, ...], line: int | None) -> Warn:
+    def warner_for(self, names: tuple[str, ...], line: int | None) -> Warn:
         """Warns of the first node or link with each kind of doubt, and counts the others."""
 
         def warn(kind: str, what: str) -> None:
@@ -146,10 +146,10 @@ class GraphBuilder:
             raise self.too_many(line, limits.NODES, "nodes")
         return self.nodes.setdefault(name, {})
 
-    def _given(self, raw: Mapping[Any, Any], line: int | None) -> Given:
-        given = Given(raw)
+    def _given(self, raw: Mapping[Any, Any], line: int | None) -> RawAttributes:
+        given = RawAttributes(raw)
         for key in given:
-            if meant := NEAR_MISSES.get(key):
+            if meant := AMBIGUOUS_KEYS.get(key):
                 typed = quoted(given.typed[key])
                 self.warn(key, line, f"{typed} is not used. If it means {meant}, name it so.")
         return given
@@ -158,7 +158,7 @@ class GraphBuilder:
         self, names: tuple[str, ...], line: int | None, read: Callable[..., Attributes], *more: Any
     ) -> Attributes:
         try:
-            return read(*more, self.about(names, line))
+            return read(*more, self.warner_for(names, line))
         except ValueError as error:
             raise self.error(line, f"{_subject(names)}: {error}") from None
 
@@ -168,11 +168,11 @@ class GraphBuilder:
         key = typed("gain_db") or typed("loss_db")
         if key and "gain_db" not in link and not all("position" in self.nodes[e] for e in ends):
             what = "so it gets the default gain. Fill it in, or delete the link if there is none."
-            self.about(ends, line)("no gain", f"has an empty {key}, {what}")
+            self.warner_for(ends, line)("no gain", f"has an empty {key}, {what}")
         key = typed("delivery") or typed("delivery_percent") or typed("source_tq")
         if key and "delivery_from" not in link:
             what = "so it counts as always there. Fill it in, or delete the link if there is none."
-            self.about(ends, line)("no delivery", f"has an empty {key}, {what}")
+            self.warner_for(ends, line)("no delivery", f"has an empty {key}, {what}")
 
     def _note_namesakes(self) -> None:
         """A slip of the shift key would split a node in two."""
@@ -180,7 +180,7 @@ class GraphBuilder:
         for name in self.nodes:
             if (other := first.setdefault(name.casefold(), name)) != name:
                 what = f"differs from {quoted(other)} only in case. If they are one, spell it so."
-                self.about((name,), None)("case", what)
+                self.warner_for((name,), None)("case", what)
 
     def _price_free_links(self, graph: nx.Graph) -> None:
         costs = nx.get_edge_attributes(graph, "cost")
@@ -189,7 +189,7 @@ class GraphBuilder:
             if cost == 0:
                 graph.edges[ends]["cost"] = _FREE * lowest or lowest
                 what = "costs 0, so it is the cheapest. If 0 stands for no link, delete it."
-                self.about(ends, None)("free", what)
+                self.warner_for(ends, None)("free", what)
 
 
 def _subject(names: tuple[str, ...]) -> str:

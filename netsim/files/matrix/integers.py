@@ -11,7 +11,7 @@ from netsim.errors import InputError
 from netsim.files.numbers import FAILED_CELL
 from netsim.files.text import line_at, quoted
 
-Numbers = NDArray[np.int64]
+IntArray = NDArray[np.int64]
 
 _COMMENT = re.compile(rf"(?!{FAILED_CELL})(?:[#%]|//).*")
 _SEPARATORS = str.maketrans(',;\t"[]−–', "      --")
@@ -23,13 +23,13 @@ _NOT_A_NUMBER = re.compile(
     r"(?<![^ \n])(?![-+]?[0-9]{1,18}+(?:\.[0-9]*+)?(?:[eE]\+?0?[0-9])?(?![^ \n]))[^ \n]+"
 )
 _LINES = 2 * (limits.MATRIX_ONES + limits.CODE_LENGTH + 2)  # one for each number of an alist
-FORMATS = (
+FORMATS_HINT = (
     'A matrix file is an alist ("columns rows" first), a .qc file ("columns rows size" first), a '
     "table of 0 and 1 or of shifts, MatrixMarket, .npy, .npz or .mat."
 )
 
 
-class Integers:
+class IntegerStream:
     def __init__(self, text: str, name: str) -> None:
         self.name = name
         text = _in_rows(_COMMENT.sub("", text)).translate(_SEPARATORS)
@@ -37,9 +37,9 @@ class Integers:
             text = "\n" * title[0].count("\n") + text[title.end() :]
         if re.search("[^0-9 \n]", text) and (word := _NOT_A_NUMBER.search(text)):
             where = f"{name}:{line_at(text, word.start())}"
-            raise InputError(f"{where}: {quoted(word[0])} is not a whole number. {FORMATS}")
+            raise InputError(f"{where}: {quoted(word[0])} is not a whole number. {FORMATS_HINT}")
         if not text.strip():
-            raise InputError(f"{name}: there are no numbers in this file. {FORMATS}")
+            raise InputError(f"{name}: there are no numbers in this file. {FORMATS_HINT}")
 
         characters = np.frombuffer(f" {text}\n".encode(), np.uint8)
         ink = characters > ord(" ")
@@ -49,14 +49,16 @@ class Integers:
         padded = np.concatenate([[False], self._is_number])
         changes = padded[1:] != padded[:-1]
         if np.count_nonzero(changes) > 2 * _LINES:
-            raise InputError(f"{name}: this is over the limit of {_LINES:,} lines. {FORMATS}")
+            raise InputError(f"{name}: this is over the limit of {_LINES:,} lines. {FORMATS_HINT}")
         edges = np.flatnonzero(changes)
-        self.line_lengths: Numbers = edges[1::2] - edges[::2]
+        self.line_lengths: IntArray = edges[1::2] - edges[::2]
         """How many numbers each line holds, without the empty lines."""
         del characters, ink, starts, ends, padded, changes, edges
 
         self.values: NDArray[Any] = np.fromstring(text, float, sep=" ")
-        self.require(self.values == np.rint(self.values), 0, f"is not a whole number. {FORMATS}")
+        self.require(
+            self.values == np.rint(self.values), 0, f"is not a whole number. {FORMATS_HINT}"
+        )
         if not (small := abs(self.values) < 2**31).all():
             raise self.error(int(small.argmin()), "a number is too large. Is this the right file?")
         self.values = self.values.astype(np.int64)

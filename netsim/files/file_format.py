@@ -7,9 +7,9 @@ File = TypeVar("File")
 Result = TypeVar("Result")
 
 
-class Layout(NamedTuple, Generic[File, Result]):
+class FileFormat(NamedTuple, Generic[File, Result]):
     """The first layout that fits a file reads all of it, or refuses it. No other is tried."""
 
     name: str
-    fits: Callable[[File], object]
+    matches: Callable[[File], object]
     read: Callable[[File], Result]

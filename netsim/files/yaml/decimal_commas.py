@@ -32,7 +32,7 @@ def _place(mark: Any, shift: int) -> tuple[int, int]:
     return mark.line, mark.column + shift
 
 
-class CommaWatch:
+class DecimalCommaDetector:
     """Tells [0,5, 1,5] from [0,2,4], by the runs of items that no space divides."""
 
     def __init__(self) -> None:

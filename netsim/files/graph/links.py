@@ -5,14 +5,14 @@ from collections.abc import Callable, Mapping
 from statistics import fmean
 from typing import Any
 
-from netsim.files.graph_attributes import Attributes, Given, Warn, is_wired
+from netsim.files.graph.attributes import Attributes, RawAttributes, Warn, is_wired
 from netsim.files.numbers import number
-from netsim.files.text import quoted, spelled
+from netsim.files.text import node_as_text, quoted
 
 Ends = tuple[str, str]
 
 
-def listing(given: Given, ends: Ends, warn: Warn) -> Attributes:
+def read_listing(given: RawAttributes, ends: Ends, warn: Warn) -> Attributes:
     """Gain and delivery are kept by sender. Raises ValueError, which names the attribute."""
     said: Attributes = {}
     for key in given:
@@ -39,7 +39,7 @@ def listing(given: Given, ends: Ends, warn: Warn) -> Attributes:
     return said
 
 
-def merged(listings: list[Attributes], ends: Ends, warn: Warn) -> Attributes:
+def merge_listings(listings: list[Attributes], ends: Ends, warn: Warn) -> Attributes:
     """Raises ValueError where the listings cannot be reconciled."""
     link: Attributes = {}
     radio = [said for said in listings if "wired" not in said]
@@ -105,9 +105,9 @@ def _not_a_gain(levels: list[tuple[object, object]]) -> str:
 
 
 def _by_sender(value: Any, ends: Ends, convert: Any) -> dict[str, float]:
-    if not isinstance(value, Mapping) or not value or not {*map(spelled, value)} <= {*ends}:
+    if not isinstance(value, Mapping) or not value or not {*map(node_as_text, value)} <= {*ends}:
         raise ValueError("give a mapping from each end of the link to its value as the sender.")
-    return {spelled(sender): convert(part) for sender, part in value.items()}
+    return {node_as_text(sender): convert(part) for sender, part in value.items()}
 
 
 def _gain(value: Any) -> float:
