@@ -174,8 +174,23 @@ def _allow_for_tables(row: Row, result: PointResult) -> None:
     spread = (most + unseen - failures) / max(lookups - failures, 1)
     for metric in MEANS:
         if row[f"{metric}_high"] is not None:
-            row[f"{metric}_low"] *= max(1 - spread, 0)
-            row[f"{metric}_high"] *= 1 + spread
+            share = spread * (_delay_elasticity(row, result) if metric == "delay" else 1)
+            row[f"{metric}_low"] *= max(1 - share, 0)
+            row[f"{metric}_high"] *= 1 + share
+
+
+def _delay_elasticity(row: Row, result: PointResult) -> float:
+    """The percentage by which delay grows for each percent of service time.
+
+    In an M/G/1 queue it is about 1 / (1 − utilisation), or 1 + 2 L c² with the mean length L and
+    the delay's coefficient of variation c. The second form also holds for a queue that is full.
+    """
+    bins = result.counts.histograms.get((row["scope"], "delay"), [])
+    if not any(bins) or not row["delay"]:
+        return 1.0
+    delays = np.arange(len(bins)) * DELAY_BIN_SLOTS
+    variance = np.cov(delays, aweights=bins, ddof=0)
+    return float(1 + 2 * (row["queue_length"] or 0) * variance / row["delay"] ** 2)
 
 
 def _allow_for_rare_losses(row: Row) -> None:
