@@ -9,7 +9,7 @@ from netsim.planner.hops import Coding
 from netsim.protocols.routing import CODING, Routing
 from netsim.topology.network import delivery_from
 
-_BUSIEST = 0.7  # the utilisation beyond which an M/D/1 queue's wait climbs steeply
+_BUSIEST = 0.8  # the utilisation beyond which an M/D/1 queue's wait climbs steeply
 
 
 class Plnc(Routing):
@@ -26,11 +26,11 @@ class Plnc(Routing):
         if not traffic or traffic.access != "tdma":
             return plan
         cycle: float = sum(self.slot_symbols(plan))
-        if traffic.retries:
+        if traffic.retries:  # which a played chain can hardly use, so only to avoid an overflow
             fewest, overall = self._deliveries()
             load = max(flow.load or traffic.load or 0 for flow in self.network.flows)
             busy = load * cycle / self.physical.time_unit
-            if traffic.arrivals != "saturated" and busy < _BUSIEST * fewest:
+            if traffic.arrivals == "saturated" or busy < _BUSIEST * fewest:
                 return plan
             # Superposed, a packet meets each link about twice, and any loss costs the whole route.
             cycle *= overall**2 / fewest
@@ -42,7 +42,10 @@ class Plnc(Routing):
 
     def remarks(self) -> list[str]:
         played = self.traffic and self.traffic.retries and not self.hop_by_hop
-        remark = "retries start from the source, since relays that acknowledge would overflow."
+        remark = (
+            "relays that acknowledge would overflow at this load, so the chain stays superposed, "
+            "and only packets that fail on their last hop are sent again."
+        )
         return [*super().remarks(), *[remark] * bool(played)]
 
     def _deliveries(self) -> tuple[float, float]:

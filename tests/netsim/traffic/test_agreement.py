@@ -11,7 +11,6 @@ import netsim
 from tests.netsim.build import CHECKED, assert_within_interval, chain, link_ber, model, rows
 
 NUMBERS = Path(__file__).parents[1] / "numbers"
-SATURATED = {"arrivals": "saturated", "slots": 60, "warm_up": 24}
 
 
 def run(name, scope="total"):
@@ -114,7 +113,7 @@ def test_retries_do_not_make_a_plnc_chain_overflow():
 
 def test_a_plnc_chain_of_lossy_links_retries_on_each_hop():
     links = [{"between": ["R1", "R2"], "delivery": 0.5}]
-    traffic = SATURATED | {"retries": 3}
+    traffic = {"load": 0.4, "retries": 3}
     built = model(chain(3) | {"links": links}, "plnc", code=CHECKED, traffic=traffic)
     assert built.protocol.hop_by_hop
 
@@ -124,6 +123,23 @@ def test_a_plnc_chain_of_lossy_links_retries_on_each_hop():
 def test_a_point_ends_soon_after_its_packets(link_model, traffic):
     row = rows("link", code=CHECKED, traffic=traffic, link_model=link_model, packets=2000)["total"]
     assert 2000 <= row["packets"] < 3000
+
+
+def test_a_tables_delay_interval_spans_what_its_error_rate_allows_near_saturation(monkeypatch):
+    """Slotted M/G/1 with geometric tries (Pollaczek and Khinchine). The cell holds some 500
+    failures, which fix its rate to within 2 / √500 of itself, times √(1 − rate)."""
+
+    def delay(failure, load=0.4):
+        tries, square = 1 / (1 - failure), (1 + failure) / (1 - failure) ** 2
+        return 0.5 + tries + load * square / (2 * (1 - load * tries))
+
+    # Without the spread among replications, the table's share of the interval is left.
+    monkeypatch.setattr("netsim.report.rows.mean_interval", lambda ratio: (ratio.x / ratio.y,) * 2)
+    failure = 1 - (1 - link_ber(4)) ** 48
+    traffic = {"load": 0.4, "retries": 100, "slots": 2000, "warm_up": 200}
+    row = rows("link", "direct", 4, CHECKED, traffic=traffic, link_model="table")["total"]
+    worse = failure * (1 + 2 * math.sqrt((1 - failure) / 500))
+    assert row["delay_high"] / row["delay"] == pytest.approx(delay(worse) / delay(failure), abs=0.1)
 
 
 def test_given_slots_are_counted_in_every_replication():
