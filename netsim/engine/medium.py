@@ -124,8 +124,10 @@ class Medium:
                 gains.append(gain if sending.all() else gain * sending.reshape(-1, 1, 1, 1))
         if not gains:
             antennas = self._antennas(self.network.stations[sender][0], listener)
-            return np.zeros((len(sent.on[rows]), *antennas, 1), np.float32)
+            gains = [np.zeros((len(sent.on[rows]), *antennas, 1), np.float32)]
         total = reduce(np.add, gains)
+        if sent.contents:  # amplified samples are no Alamouti block, and leave by one antenna
+            total = total[:, :, :1]
         return total if total.shape[-1] == 1 else total[..., : sent.symbols]
 
     def link_gain(self, air: Air, sender: str, listener: str) -> Samples:

@@ -30,17 +30,25 @@ def _chosen(each: Sequence[Any], member: np.ndarray | int) -> Any:
 def receive_beam(channels: Sequence[Samples], whole_frame: bool) -> Samples:
     """Return the weights of norm 1, (rows, rx, symbols or 1), with which a relay adds its antennas.
 
-    `channels` has each frame's gains, (rows, rx, symbols or 1). One frame gets maximum-ratio
+    `channels` has each frame's gains, (rows, rx, tx, symbols or 1). One frame gets maximum-ratio
     combining. Two get the beam halfway between theirs, which leaves each at least half of its
-    power at all antennas. A beam for the `whole_frame` starts from each one's dominant eigenvector.
+    power at all antennas. A frame's own beam is the dominant eigenvector of its channel if it
+    comes from two antennas, or if one beam must serve the `whole_frame`.
     """
-    if whole_frame:
-        channels = [np.linalg.eigh(h @ h.conj().swapaxes(1, 2))[1][:, :, -1:] for h in channels]
-    beam, *others = map(_unit, channels)
+    beam, *others = (_direction(channel, whole_frame) for channel in channels)
     for other in others:
         overlap = (other.conj() * beam).sum(axis=1, keepdims=True)
         beam = _unit(beam + other * np.where(overlap == 0, 1, _unit(overlap)))
     return beam.conj()
+
+
+def _direction(channel: Samples, whole_frame: bool) -> Samples:
+    if whole_frame:
+        channel = channel.reshape(*channel.shape[:2], -1, 1)
+    elif channel.shape[2] == 1:
+        return _unit(channel[:, :, 0])
+    h = np.moveaxis(channel, 3, 1)
+    return np.linalg.eigh(h @ h.conj().swapaxes(2, 3))[1][..., -1].swapaxes(1, 2)
 
 
 def _unit(vectors: Samples) -> Samples:
@@ -63,8 +71,8 @@ def _combined(heard: Heard) -> Heard:
         return values.reshape(rows, parts, antennas // parts, *values.shape[2:])
 
     # With pilots, one beam for the whole frame leaves the channel as smooth as the estimator needs.
-    scale = 1 if pilots else noise_power
-    channels = [by_part(gain[:, :, 0] / scale).sum(axis=1) for gain in observation.gains]
+    scale = 1 if pilots else noise_power[:, :, None]
+    channels = [by_part(gain / scale).sum(axis=1) for gain in observation.gains]
     beam = receive_beam(channels, whole_frame=bool(pilots))
     weights = beam[:, None]
     samples = (weights * by_part(observation.samples)).sum(axis=2)

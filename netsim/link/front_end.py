@@ -41,6 +41,13 @@ class FrontEnd:
         """The symbols after which the gains of a fade repeat."""
         return self.fading.block * (self.fading.ofdm[0] if self.fading.ofdm else 1)
 
+    @property
+    def breaks_blocks(self) -> bool:
+        """Whether the Alamouti blocks of a late sender straddle two fades."""
+        fading = self.fading
+        changing = fading.kind != "none" and fading.coherence == "symbol" and not fading.ofdm
+        return bool(self.timing_offset) and changing and fading.block > 1
+
     def imperfections(self, senders: int) -> list[str]:
         """The keys that bear on a reception from so many senders."""
         keys = {"frame.pilots": self.pilots}

@@ -162,11 +162,8 @@ class _Search:
 
         chosen = greedy_choice(self._hops, find, self._saving)
         if coding is Coding.ANALOGUE:
-            network, alamouti = (
-                self._airtime.network,
-                self._airtime.rates.physical.waveform.alamouti,
-            )
-            for route in amplified_routes(self._hops, hops_of(chosen), network, alamouti):
+            network = self._airtime.network
+            for route in amplified_routes(self._hops, hops_of(chosen)):
                 fitted = self._fitted(
                     overheard(route, network) if self._options.combining != "none" else route
                 )

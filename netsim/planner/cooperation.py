@@ -17,22 +17,14 @@ _LEAST_OVERHEARD = {Redundancy.PARITY: 0.4, Redundancy.SELF_DECODABLE: 0.2}
 a lower SNR than a repeat. Measured on NR and turbo codes of rates 1/3 to 5/6."""
 
 
-def can_amplify(relay: str, network: Network, alamouti: bool) -> bool:
-    """A relay that sends Alamouti blocks has to decode: a block is no scaled copy of samples."""
-    return not alamouti or network.antennas(relay) == 1
-
-
-def amplified_routes(
-    hops: Sequence[Hop], coded: Collection[int], network: Network, alamouti: bool
-) -> Iterator[Opportunity]:
+def amplified_routes(hops: Sequence[Hop], coded: Collection[int]) -> Iterator[Opportunity]:
     """For each flow that is coded nowhere: its relays pass on their samples."""
     by_flow = defaultdict(list)
     for hop in hops:
         by_flow[hop.flow].append(hop)
     for flow, route in by_flow.items():
         relays, held = {hop.sender for hop in route} - {flow.source}, f"samples {flow.name}"
-        able = all(can_amplify(relay, network, alamouti) for relay in relays)
-        if len(route) == 1 or not able or any(hop.index in coded for hop in route):
+        if len(route) == 1 or any(hop.index in coded for hop in route):
             continue
         bursts = [Burst.plain(hop) for hop in route]
         for burst in bursts:

@@ -30,10 +30,11 @@ class Options(NamedTuple):
     """Whether a relay leaves what it did not decode out of a XOR."""
     superposed_chains: bool
     combining: str = "none"
-    alamouti: bool = False
-    """Whether nodes with several antennas send Alamouti blocks."""
     opportunistic: bool = False
     """Whether queues may code packets that the plan does not."""
+    broken_blocks: bool = False
+    """Whether a timing offset makes Alamouti blocks straddle two fades. An amplifying relay would
+    scale their halves differently, which no combiner here undoes."""
 
 
 @dataclass(frozen=True)

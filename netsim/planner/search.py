@@ -74,7 +74,6 @@ def plan_routes(
     tolerance: Tolerance,
     coding: Coding,
     options: Options,
-    alamouti: bool,
 ) -> Plan:
     """Coding costs errors, so it is used only where the cycle would be longer without it."""
     search = _Search(hops := list_hops(routes), tolerance, options)
@@ -83,7 +82,7 @@ def plan_routes(
     if coding is Coding.ANALOGUE:
         plain = {(*b.senders, *b.sends[0].xor): i for i, b in enumerate(bursts) if b.is_plain}
         coded = {hop.index for hop in hops if (hop.sender, hop.flow.name) not in plain}
-        for route in amplified_routes(hops, coded, tolerance.network, alamouti):
+        for route in amplified_routes(hops, coded):
             for hop, burst in zip(route.hops, route.bursts, strict=True):
                 bursts[plain[hops[hop].sender, hops[hop].flow.name]] = burst
     slots: dict[int, list[Burst]] = defaultdict(list)

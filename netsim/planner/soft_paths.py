@@ -1,15 +1,21 @@
 """Which soft values each decoding of a plan rests on, and the SNRs that they are worth."""
 
 from collections.abc import Sequence
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from netsim.link.amplifier import receive_beam
+from netsim.link.arrival import mean_power
 from netsim.link.information import Hearing, Reals
 from netsim.plan.steps import Cancel, Decode, Listen, Receive, Repair, Work
 from netsim.planner.airtime import Airtime
 from netsim.planner.hops import Burst
+from phy.arrays import Samples
+from phy.modem.space_time import precoded
+
+_SEED_STRIDE = 10_000  # more than the links of one plan, or the antennas of one node
 
 
 class Copy(NamedTuple):
@@ -55,14 +61,13 @@ def _decoded(work: Work) -> tuple[str, ...]:
 
 
 class _Link(NamedTuple):
-    hearing: Hearing
     snr: float
-    number: int
-    """Seeds its draws of the fading."""
+    seeds: np.ndarray
+    """(rx, tx): the seed of the fading between each pair of antennas."""
 
 
 class Snrs:
-    """Each link keeps its own draws of the fading, the same both ways."""
+    """The SNRs of copies. Each pair of antennas keeps its draws of the fading, both ways."""
 
     def __init__(self, bursts: Sequence[Burst], airtime: Airtime) -> None:
         self._bursts, self._airtime, self._rates = bursts, airtime, airtime.rates
@@ -74,15 +79,15 @@ class Snrs:
         noise = total = cancelled = wanted
         front, estimation = self._rates.physical.front_end, self._rates.information.estimation
         for step, (index, receive) in enumerate(copy.path):
-            links = [self._link(sender, receive.station) for sender in receive.senders]
+            links = [self._link(sender, receive.station, step > 0) for sender in receive.senders]
             gains = self._power_gains(links, amplifies=step < len(copy.path) - 1)
             powers = {
                 s: link.snr * g for s, link, g in zip(receive.senders, links, gains, strict=True)
             }
-            hearing, snr, link = links[0]
+            snr, (rx, tx) = links[0].snr, links[0].seeds.shape
             unwanted: Any = 1 + self._airtime.interference(receive, self._bursts[index].senders)
             if estimation and len(copy.path) == len(powers) == 1:
-                return estimation.snrs(*hearing[:2], snr / unwanted, link)
+                return estimation.snrs(rx, tx, snr / unwanted, int(links[0].seeds[0, 0]))
             if len(powers) > 1 and front.frequency_offset and front.fading.ofdm:
                 second = powers[receive.senders[1]]
                 leaking = np.maximum(second, second.mean(axis=1, keepdims=True))
@@ -101,14 +106,18 @@ class Snrs:
         if estimation:
             # Each antenna's gain has an error of its own, which turns the combiner off the signal.
             paths = front.fading.ofdm[1] if front.fading.ofdm else 1
-            pilots = max(front.pilots / paths / hearing.sending_antennas, 1)
-            astray = (hearing.antennas - 1) * unwanted**2 / (pilots * wanted + unwanted)
+            pilots = max(front.pilots / paths, 1)
+            astray = (rx - 1) * unwanted**2 / (pilots * wanted + unwanted)
             return estimation.amplified(wanted, cancelled, noise + astray, len(copy.path))
         return wanted / noise
 
-    def _link(self, sender: str, listener: str) -> _Link:
+    def _link(self, sender: str, listener: str, amplified: bool) -> _Link:
+        """Samples that are `amplified` leave by one antenna."""
+        hearing, snr = self._airtime.hearing(listener, (sender,))
         number = self._links.setdefault(frozenset((sender, listener)), len(self._links))
-        return _Link(*self._airtime.hearing(listener, (sender,)), number)
+        rx, tx = np.indices((hearing.antennas, 1 if amplified else hearing.sending_antennas))
+        one, other = (rx, tx) if listener < sender else (tx, rx)
+        return _Link(snr, number + _SEED_STRIDE * (one + _SEED_STRIDE * other))
 
     def _power_gains(self, links: list[_Link], amplifies: bool) -> list[Reals]:
         """Return each link's power gain behind the listener's antennas, as (frames, symbols).
@@ -117,9 +126,19 @@ class Snrs:
         frame. Any other listener combines at the maximum ratio.
         """
         information, physical = self._rates.information, self._rates.physical
-        whole_frame = bool(physical.pilots and physical.fading.ofdm)
-        if not (amplifies and links[0].hearing.antennas > 1 and (len(links) > 1 or whole_frame)):
-            return [information.powers(link.hearing, link.number) for link in links]
-        channels = [information.gains(link.hearing, link.number)[:, :, 0] for link in links]
-        beam = receive_beam(channels, whole_frame)
-        return [np.square(np.abs((beam * each).sum(axis=1)), dtype=float) for each in channels]
+        if not amplifies or all(link.seeds.size == 1 for link in links):
+            return [
+                reduce(np.add, (information.powers(Hearing(), seed) for seed in seeds.flat))
+                / seeds.shape[1]
+                for _, seeds in links
+            ]
+        channels = tuple(self._channel(link) for link in links)
+        channels = precoded(channels) if physical.precoded else channels
+        beam = receive_beam(channels, whole_frame=bool(physical.pilots and physical.fading.ofdm))
+        combined = ((beam[:, :, None] * each).sum(axis=1, keepdims=True) for each in channels)
+        return [mean_power(each)[:, 0].astype(float) for each in combined]
+
+    def _channel(self, link: _Link) -> Samples:
+        """Return draws of its fading, as (frames, rx, tx, symbols)."""
+        draw = partial(self._rates.information.gains, Hearing())
+        return np.concatenate([np.concatenate([*map(draw, row)], axis=2) for row in link.seeds], 1)

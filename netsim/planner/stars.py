@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 from itertools import combinations
 
 from netsim.plan.steps import Cancel, Combine, Decode, Listen, Receive, Send
-from netsim.planner.cooperation import can_amplify
 from netsim.planner.hops import Burst, Coding, Hop, Opportunity, Options
 from netsim.planner.tolerance import Tolerance
 
@@ -73,7 +72,8 @@ class Stars:
         hops = [hop for passage in passages for hop in passage]
         relay, network = passages[0][1].sender, self.tolerance.network
         analogue = self.coding is Coding.ANALOGUE
-        if analogue and not can_amplify(relay, network, self.options.alamouti):
+        most_antennas = max(network.antennas(inward.sender) for inward, _ in passages)
+        if analogue and self.options.broken_blocks and most_antennas > 1:
             return None
         weakest = min(network.reach(hop.sender, end) for hop in hops for end in hop.listeners)
         audible = weakest * 10 ** (-self.options.overhearing_db / 10) * (1 - 1e-9)

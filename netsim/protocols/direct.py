@@ -3,13 +3,13 @@
 import math
 
 from netsim.errors import Unfit
-from netsim.protocols.routing import Routing
+from netsim.protocols.routing import COMBINING, Routing
 from netsim.topology.network import Flow
 from netsim.topology.routes import HopCost, Route
 
 
 class Direct(Routing):
-    reads = "protocol.combining"
+    reads = COMBINING
 
     def find_routes(self, hop_cost: HopCost | None = None) -> dict[Flow, Route]:
         routes = {}

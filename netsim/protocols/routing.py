@@ -13,7 +13,8 @@ from netsim.protocols.protocol import Protocol, planner
 from netsim.topology.network import Flow, Network
 from netsim.topology.routes import HopCost, Route, find_routes
 
-RELAYING = "protocol.on_failure protocol.broadcast protocol.combining"
+COMBINING = "protocol.combining protocol.redundancy_versions"
+RELAYING = f"protocol.on_failure protocol.broadcast {COMBINING}"
 CODING = f"{RELAYING} protocol.overhearing_db traffic.wait"
 
 
@@ -60,7 +61,6 @@ class Routing(Protocol):
         # No relay mixes what it knows to be wrong into other packets, unless it is told to.
         omits = settings.on_failure in (None, "omit") and self.physical.code.detects_errors
         differential = settings.forwarding == "differential"
-        alamouti = self.physical.waveform.alamouti
         opportunistic = bool(self.traffic and self.traffic.access != "tdma")
         self.choices = Options(
             settings.overhearing_db,
@@ -68,8 +68,8 @@ class Routing(Protocol):
             omits,
             superposed_chains,
             combining,
-            alamouti,
             opportunistic,
+            self.physical.front_end.breaks_blocks,
         )
         self.tolerance = Tolerance(self.network, settings.margin_db)
         if self.airtime:
@@ -82,7 +82,7 @@ class Routing(Protocol):
         if "margin_db" not in settings.model_fields_set:
             needed = search.needed_margins(network, self.physical, routes)
         self.tolerance = Tolerance(network, settings.margin_db, needed)
-        plan = search.plan_routes(routes, self.tolerance, self.coding, self.choices, alamouti)
+        plan = search.plan_routes(routes, self.tolerance, self.coding, self.choices)
         if combining != "none":
             rehearsal, incremental = (
                 rehearse(plan, self.network),

@@ -141,6 +141,7 @@ FEATURES = {
     "protocol.on_failure": [None, "forward", "silent", "omit"],
     "protocol.selection": ["decoded", "strongest", "first", "max_min"],
     "protocol.combining": ["none", "none", "chase", "incremental"],
+    "protocol.redundancy_versions": [None, None, None, [0, 2, 3, 1]],
     "protocol.generation": [2],
     "protocol.space_time": ["none", "alamouti"],
     "protocol.broadcast": ["simulated", "simulated", "ideal"],
