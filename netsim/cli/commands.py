@@ -81,4 +81,5 @@ def plot(
 
 
 def _wrote(files: Sequence[Path]) -> None:
-    say(f"Wrote {', '.join(file.name for file in files)} in {files[0].parent}")
+    if files:
+        say(f"Wrote {', '.join(file.name for file in files)} in {files[0].parent}")

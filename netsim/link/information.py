@@ -53,7 +53,7 @@ class Information:
         self._in_blocks = self._fades and (self._fading.coherence == "cycle" or self._fading.ofdm)
         self._powers: dict[tuple[int, int, int], Reals] = {}
         self._known: dict[tuple[str, Hearing, float], float] = {}
-        self._front, self._frames = physical.front_end, int(min(100 / outage, 200_000))
+        self._front, self._frames = physical.front_end, int(min(100 / min(outage, 0.01), 200_000))
         self.estimation = Estimation(self._front, self._frames, outage) if physical.pilots else None
 
     def __getstate__(self) -> dict[str, object]:

@@ -67,7 +67,7 @@ class Prepared:
         protocols = {
             built.model.label_at(built.curve.label, built.model.protocol): built.model.protocol
             for built in self.curves
-            if built.model.protocol.plan.slots and built.curve.scenario.method != "capacity"
+            if built.model.protocol.plan.slots and not built.curve.companion
         }
         yield from drawings(self.curves[0].model.network, protocols) if protocols else ()
 

@@ -62,7 +62,8 @@ def test_capacity_counts_interference_overhead_and_rayleigh_outage():
     row = rows({"links": links}, "routing", 20, {"k": 1000}, flows=flows, **keys)["total"]
     assert row["symbols"] == pytest.approx(50 + 1000 / math.log2(1 + 100 / (1 + 10**0.8)))
     row = rows("link", "direct", 30, method="capacity", channel="rayleigh")["total"]
-    assert row["throughput"] == pytest.approx(math.log2(1 - 1000 * math.log(0.99)), rel=0.1)
+    best = max(r / 100 * math.exp(-(2 ** (r / 100) - 1) / 1000) for r in range(1200))
+    assert row["throughput"] == pytest.approx(best, rel=0.01)
 
 
 @pytest.mark.parametrize("esn0_db", [0, 5, 10, 15, 20, 25])
