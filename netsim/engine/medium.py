@@ -139,7 +139,11 @@ class Medium:
         ):
             return gain
         if link not in air.there:
-            air.there[link] = self.rng.random(self.replicas) < chance
+            air.there[link] = (
+                self.tilt.draw_presence(self.rng, link, chance)
+                if self.tilt
+                else self.rng.random(self.replicas) < chance
+            )
         # Not quite zero: without any evidence a decoder would find the valid word of all zeros.
         left = min(math.sqrt(ABSENT_SNR * self.noise_power / self.network.power(*link)), 1e-3)
         return np.where(air.there[link].reshape(-1, 1, 1, 1), gain, gain * np.float32(left))
@@ -167,14 +171,12 @@ class Medium:
         return np.complex64(gain) if phase_deg % 180 else np.float32(gain.real)
 
     def _fading(self, air: Air, sender: str, listener: str, rx: int, tx: int) -> Samples:
+        if self.tilt and (listener, sender) not in air.fading:
+            self.tilt.draw_fade(self.rng, air.fading, (sender, listener))
         if (sender, listener) not in air.fading:
             fading = self.physical.fading.draw(self.rng, self.replicas, rx, tx, self._symbols)
             if (back := air.fading.get((listener, sender))) is not None:
                 # Reciprocal, for the pairs of antennas that are used both ways.
                 fading[:, : back.shape[2], :] = back[:, :tx].swapaxes(1, 2)
-            elif self.tilt:
-                self.tilt.apply(
-                    self.rng, fading, self.network.power(sender, listener) / self.noise_power
-                )
             air.fading[sender, listener] = fading
         return air.fading[sender, listener]

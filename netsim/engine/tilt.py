@@ -1,40 +1,85 @@
-"""Importance sampling: deep block fades are drawn more often, and each replica is weighted back.
+"""Importance sampling: rare causes of failure are drawn more often, and replicas are weighted back.
 
-A link's fade comes from a mixture of its true law and that law scaled down to the decoder's
-threshold. The mixture bounds the likelihood ratio. Noise and decoders stay as they are.
+A link's fade comes from a mixture of its true law and of a law for each cause of failure. The true
+law's share bounds the likelihood ratio. Noise and decoders stay as they are.
 """
 
 import numpy as np
 
+from netsim.engine.failure_causes import Cause, FailureCauses, Link
 from netsim.errors import Unfit
 from netsim.link.physical import PhysicalLayer
-from phy.arrays import Samples
+from netsim.topology.network import Network
+from phy.arrays import Mask, Samples
 from phy.channel.fading import Fading
+from phy.channel.rare_fades import Gains, true_log_density
 
-_DEEP_FADES = 4  # in a replica, on average and at most
-_CODED, _UNCODED = 1.3, 2.5  # the SNR at which frames fail, over Shannon's limit
+_RARE_DRAWS = 4  # in a replica, on average and at most
+_ERASURES = 0.5  # how often they are drawn, relative to deep fades
 
 
 class Tilt:
+    """The importance sampler of one batch. `weights` holds each replica's likelihood ratio."""
+
     def __init__(
-        self, physical: PhysicalLayer, fades: int, replicas: int, ideal: bool = False
+        self,
+        network: Network,
+        physical: PhysicalLayer,
+        causes: FailureCauses,
+        blocks: int,
+        replicas: int,
     ) -> None:
-        """`fades` is about how many will be drawn for each replica."""
-        self._fading, self._share = physical.fading, min(0.5, _DEEP_FADES / fades)
-        code = physical.code
-        bits = code.k / physical.frame_symbols
-        self._threshold = (2**bits - 1) * (1 if ideal else _CODED if code.k < code.n else _UNCODED)
+        """`blocks` is about how often each link's fade will be drawn for a replica."""
+        self._nodes, self._physical, self._causes = network.graph.nodes, physical, causes
+        draws = sum(map(_importance, causes.fades.values())) + _ERASURES * len(causes.erasures)
+        self._share = min(0.5, _RARE_DRAWS / max(blocks * draws, 1))
+        self._erasable = set(causes.erasures)
         self.weights = np.ones(replicas)
 
-    def apply(self, rng: np.random.Generator, gains: Samples, snr: float) -> None:
-        """Deepen some of the (replicas, rx, tx, 1) `gains` of a link of this mean SNR, in place."""
-        if (scale := self._threshold / (snr * gains.shape[1])) >= 1:
+    def draw_fade(self, rng: np.random.Generator, fades: dict[Link, Samples], link: Link) -> None:
+        """Put a link's (replicas, rx, tx, 1) gains into `fades` for both of its directions."""
+        if link in fades:
             return
-        gains[rng.random(len(gains)) < self._share] *= np.float32(np.sqrt(scale))
-        powers = np.square(np.abs(gains), dtype=float) + 1e-300
-        deep = self._fading.log_density(powers / scale) - np.log(scale)
-        ratio = (deep - self._fading.log_density(powers)).sum(axis=(1, 2, 3))
-        self.weights /= 1 - self._share + self._share * np.exp(np.minimum(ratio, 700))
+        causes = self._causes.fades.get(frozenset(link), [])
+        for cause in causes:
+            if cause.partner:
+                self.draw_fade(rng, fades, cause.partner)
+        fading, replicas = self._physical.fading, len(self.weights)
+        sending, listening = (self._nodes[node]["antennas"] for node in link)
+        drawn = fading.draw(rng, replicas, listening, sending, 1)[..., 0]
+        gains: Gains = drawn.astype(float if fading.aligned else complex)
+        views = {
+            link: gains[:, :, : self._physical.sending_antennas(sending)],
+            link[::-1]: gains.swapaxes(1, 2)[:, :, : self._physical.sending_antennas(listening)],
+        }
+        partners = [fades[cause.partner][..., 0] if cause.partner else gains for cause in causes]
+        share = self._share * _importance(causes)
+        shares = np.array([cause.importance for cause in causes])
+        shares *= share / (shares.sum() or 1)
+        chosen = rng.choice(len(causes) + 1, replicas, p=[*shares, 1 - share])
+        for index, (cause, partner) in enumerate(zip(causes, partners, strict=True)):
+            rows, view = chosen == index, views[cause.link]
+            view[rows] = cause.law.draw(rng, view[rows], partner[rows].astype(gains.dtype))
+        mixture = np.full(replicas, 1 - share)
+        for cause, partner, part in zip(causes, partners, shares, strict=True):
+            view = views[cause.link]
+            true = np.maximum(true_log_density(fading, view), -1e200)
+            ratio = cause.law.log_density(fading, view, partner.astype(gains.dtype)) - true
+            mixture += part * np.exp(np.minimum(ratio, 600))
+        self.weights /= mixture
+        fades |= {each: view[..., None].astype(drawn.dtype) for each, view in views.items()}
+
+    def draw_presence(self, rng: np.random.Generator, link: Link, delivery: float) -> Mask:
+        """(replicas,): whether a link with this delivery ratio is there in one slot."""
+        chance = min(delivery, 1 - _ERASURES * self._share) if link in self._erasable else delivery
+        there = rng.random(len(self.weights)) < chance
+        if chance < delivery:
+            self.weights *= np.where(there, delivery / chance, (1 - delivery) / (1 - chance))
+        return there
+
+
+def _importance(causes: list[Cause]) -> float:
+    return max((cause.importance for cause in causes), default=0)
 
 
 def check_tiltable(fading: Fading, queued: bool) -> None:

@@ -5,12 +5,14 @@ On `multi_way` the events are those of Iscan, Latif and Hausl; elsewhere, those 
 
 import warnings
 from functools import cache
+from itertools import product
 
 import numpy as np
 
 from netsim.campaign.counts import Counts, Ratio
 from netsim.campaign.point import Experiment
 from netsim.engine.air import Air
+from netsim.engine.failure_causes import FailureCauses
 from netsim.engine.medium import Medium
 from netsim.engine.tilt import Tilt, check_tiltable
 from netsim.errors import InputWarning, Unfit
@@ -60,9 +62,9 @@ class OutageBound(Experiment):
         ):
             problem = "has rate 1, which no SNR makes reliable. For outage_bound, give a code."
             raise Unfit("code", problem)
-        if importance := setup.importance:
+        if setup.importance:
             check_tiltable(fading, queued=False)
-        self._fades = importance * protocol.links_in_use * (1 + (traffic.retries if traffic else 0))
+        self._importance, self._tries = setup.importance, 1 + (traffic.retries if traffic else 0)
         self._routes = RouteOutage(protocol, gaussian) if isinstance(protocol, Routing) else None
         superposes = any(len(step.senders) > 1 for step in protocol.plan.receives())
         if keys := protocol.physical.front_end.imperfections(1 + superposes):
@@ -72,9 +74,7 @@ class OutageBound(Experiment):
             )
             warnings.warn(message, InputWarning, stacklevel=2)
         antennas = max(map(network.antennas, network.stations))
-        gains = (
-            network.graph.number_of_edges() * antennas * (1 + (traffic.retries if traffic else 0))
-        )
+        gains = network.graph.number_of_edges() * antennas * self._tries
         gains *= physical.frame_symbols if moving else 1
         self.largest_batch = max(8, 2**19 // gains)
         self.first_batch = min(256, self.largest_batch)
@@ -82,31 +82,40 @@ class OutageBound(Experiment):
     def progress(self, counts: Counts) -> tuple[int, int]:
         """A cycle in outage counts as one error, since that is what is being measured."""
         outage = counts.ratios["total", "outage"]
-        return int(outage.x), int(outage.y) * len(self._protocol.rehearsal.lags)
+        packets = len(self._protocol.rehearsal.lags)
+        return int(outage.x), int(outage.replicas) * packets
 
     def run(self, esn0_db: float, replicas: int, rng: np.random.Generator) -> Counts:
         protocol, counts = self._protocol, Counts()
         network, physical = protocol.network, protocol.physical
         medium = Medium(network, physical, esn0_db, replicas, rng)
-        medium.tilt = Tilt(physical, self._fades, replicas, ideal=True) if self._fades else None
+        if self._importance:
+            causes = FailureCauses(network, physical, protocol.plan, medium.noise_power, ideal=True)
+            medium.tilt = Tilt(network, physical, causes, self._tries, replicas)
         fades = cache(lambda attempt: Air({}))
         slots = cache(lambda attempt: Air(fades(attempt).fading))
 
         def snrs(sender: str, listener: str, attempt: int) -> np.ndarray:
-            gains = [
-                [medium.link_gain(slots(attempt), a, b) for b in network.stations[listener]]
-                for a in network.stations[sender]
+            senders, listeners = network.stations[sender], network.stations[listener]
+            powers = [
+                mean_power(medium.link_gain(slots(attempt), *link)).sum(axis=1, dtype=float)
+                if network.graph.has_edge(*link)
+                else np.zeros((replicas, 1))
+                for link in product(senders, listeners)
             ]
-            powers = [[mean_power(gain).sum(axis=1, dtype=float) for gain in row] for row in gains]
-            return np.array(powers) / medium.noise_power
+            found = np.array(np.broadcast_arrays(*powers)) / medium.noise_power
+            return found.reshape(len(senders), len(listeners), replicas, -1)
 
         failures: Failures = {}
+        offered: dict[str, float] = {}
         if isinstance(protocol, MultiWay):
             failures = self._multi_way(protocol, snrs)
         for flow in network.flows if self._routes else ():
             slots.cache_clear()  # flows share the fading, but links come and go slot by slot
             lost, frames = self._routes.lost(flow, snrs, replicas)  # type: ignore[union-attr]
             failures |= {(flow.name, end): each for end, each in lost.items()}
+            weights = medium.tilt.weights if medium.tilt else None
+            offered[flow.name] = 1 / np.average(frames, weights=weights)
             if (
                 protocol.traffic
                 and not medium.tilt
@@ -117,7 +126,10 @@ class OutageBound(Experiment):
                     carried, frames * protocol.script.starts[-1]
                 )
         sources = {flow.name: flow.source for flow in network.flows}
-        scopes: dict[str, Mask] = {"total": np.any(list(failures.values()), axis=0)}
+        scopes: dict[str, np.ndarray] = {"total": np.any(list(failures.values()), axis=0)}
+        if protocol.traffic:  # which has no cycles, so that the total is a share of all packets
+            shares = [offered[name] for name, _ in failures]
+            scopes["total"] = np.average(list(failures.values()), axis=0, weights=shares)
         # The joint events say which terminals fail, but not which of their packets.
         for (name, end), each in (
             failures.items() if getattr(protocol, "bound", "") != "jncc" else ()

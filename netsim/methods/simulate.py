@@ -8,6 +8,7 @@ import numpy as np
 from netsim.campaign.counts import Counts, Ratio
 from netsim.campaign.point import Experiment
 from netsim.engine.cycles import Cycles
+from netsim.engine.failure_causes import FailureCauses, undrawn_cause
 from netsim.engine.medium import Medium
 from netsim.engine.node import Trace
 from netsim.engine.sources import Sources
@@ -45,8 +46,11 @@ def simulate(setup: Setup) -> Experiment:
     tables = tables_for(protocol) if setup.tables else None
     if setup.importance:
         check_tiltable(protocol.physical.fading, bool(protocol.traffic))
-        # A replica has one weight, so it counts one cycle.
-        return Simulation(protocol, tables, cycles=1, importance=True)
+        if not (cause := undrawn_cause(protocol.network, protocol.physical, protocol.plan)):
+            # A replica has one weight, so it counts one cycle.
+            return Simulation(protocol, tables, cycles=1, importance=True)
+        message = f"sampling importance cannot draw {cause} more often, so sampling is plain."
+        warnings.warn(message, InputWarning, stacklevel=2)
     return (QueuedSimulation if protocol.traffic else Simulation)(protocol, tables)
 
 
@@ -174,8 +178,10 @@ class Simulation(Experiment):
         lag = max(protocol.rehearsal.lags.values())
         network.play(early := max(cycles.start - lag, 0))
         if self._importance:  # only in the cycles that the counted packets meet
-            fades = protocol.links_in_use * protocol.rounds * (lag + 1)
-            medium.tilt = Tilt(protocol.physical, fades, replicas)
+            on = protocol.network, protocol.physical
+            off_plan = type(protocol).process is not Protocol.process
+            causes = FailureCauses(*on, protocol.plan, medium.noise_power, off_plan=off_plan)
+            medium.tilt = Tilt(*on, causes, (lag + 1) * protocol.rounds, replicas)
         network.play(cycles.start - early)
         sources.scorer.restart()
         if lookups:

@@ -99,12 +99,6 @@ class Protocol(Part, ABC):
         return planner().with_fitted_formats(plan, self.airtime, incremental=False) or Plan(())
 
     @property
-    def links_in_use(self) -> int:
-        """Between nodes."""
-        pairs = {frozenset((s, r.station)) for r in self.plan.receives() for s in r.senders}
-        return sum(math.prod(len(self.network.stations[s]) for s in pair) for pair in pairs)
-
-    @property
     def rounds(self) -> int:
         """The frames that each hop of a flow sends in a cycle."""
         return self.plan.packets

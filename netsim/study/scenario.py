@@ -79,7 +79,7 @@ class Scenario(_MethodKeys):
     link_model: Annotated[str, Keyword("bits table")] = "bits"
     """With `table`, error rates are measured once from bits and then looked up."""
     sampling: Annotated[str, Keyword("plain importance")] = "plain"
-    """With `importance`, deep block fades are drawn more often, and rates are weighted back."""
+    """With `importance`, rare causes of failure are drawn more often, and weighted back."""
     method: Annotated[str, Keyword(METHODS)] = "simulate"
     """What is computed at each point."""
     snr: Snr | None = None

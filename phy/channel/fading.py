@@ -85,13 +85,15 @@ class Fading:
         return selected
 
     def log_density(self, powers: np.ndarray) -> np.ndarray:
-        """Of the power gain of flat fading, up to a constant."""
+        """The log of the probability density of the power gain under flat fading."""
         if self.kind == "rician":
             k = 10 ** (self.k_db / 10)
             root = 2 * np.sqrt(k * (k + 1) * powers)
-            return np.log(i0e(root)) + root - (k + 1) * powers
-        m = self.m if self.kind == "nakagami" else 1
-        return (m - 1) * np.log(powers) - m * powers
+            return np.log(i0e(root)) + root - (k + 1) * powers + math.log(k + 1) - k
+        if self.kind == "rayleigh":
+            return -powers
+        m = self.m
+        return (m - 1) * np.log(powers) - m * powers + m * math.log(m) - math.lgamma(m)
 
     def paths(self, used: int) -> Samples:
         """(paths, used): each uncorrelated path's RMS gain on the first carriers, under OFDM."""

@@ -87,6 +87,7 @@ class Mmse(Separate):
     """Separate decoding behind the MMSE filter."""
 
     noise_share = 1.0
+    filters = True
 
     def llrs(self, observation: Observation, n_bits: int) -> tuple[Llrs, Llrs]:
         return linear_filter(observation, n_bits, self.noise_share).llrs()

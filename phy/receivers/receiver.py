@@ -18,6 +18,8 @@ class Receiver(ABC):
 
     needs_fading = False
     """Whether it must see the two senders from different directions."""
+    filters = False
+    """Whether it parts the senders by a linear filter, which an ill-conditioned channel defeats."""
     resolves_timing = False
     """Whether it takes a `Staggered` observation. If not, it gets one sample a symbol."""
 

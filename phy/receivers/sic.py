@@ -22,6 +22,7 @@ from phy.receivers.receiver import Receiver, xor_of
 
 class MmseSic(Receiver):
     noise_share = 1.0
+    filters = True
     resolves_timing = True
 
     def decode(self, observation: Observation, code: Code) -> Decoded:

@@ -1,9 +1,11 @@
 """Importance sampling, against closed forms and plain sampling."""
 
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 from scipy.integrate import quad
 
 import netsim
@@ -48,7 +50,7 @@ def test_an_outage_under_one_in_a_billion_from_bits_matches_numerical_integratio
         below = -math.expm1(-2 * snr / 10**3.2)
         return (1 - (1 - q(math.sqrt(2 * snr))) ** 32) * 4 * below**3 * (1 - below) * 2 / 10**3.2
 
-    row = rows(*relays(4), 32, CHECKED, flows=ONE_WAY, packets=100_000, **RARE)["total"]
+    row = rows(*relays(4), 32, CHECKED, flows=ONE_WAY, packets=300_000, **RARE)["total"]
     assert_within_interval(row, "outage", quad(failing, 0, 40, epsabs=0)[0])
     assert row["outage"] < 1e-9
     assert not row["warning"]
@@ -93,3 +95,68 @@ def test_weights_too_uneven_to_trust_are_marked():
 def test_it_is_refused_without_fades_to_weigh(changes, words):
     with pytest.raises(netsim.InputError, match=words):
         rows("link", "direct", **RARE | changes)
+
+
+ANTENNAS = {"kind": "two_way", "nodes": {node: {"antennas": 2} for node in "ABR"}}
+
+
+def rayleigh_per(snr):
+    """Of 32 uncoded BPSK bits over one Rayleigh link."""
+    return quad(lambda x: (1 - (1 - q(math.sqrt(2 * x))) ** 32) * math.exp(-x / snr) / snr, 0, 40)[
+        0
+    ]
+
+
+def test_zero_forcing_fails_where_the_channel_matrix_is_ill_conditioned():
+    """Plain sampling gave 1.6e-4, where deep fades of whole links explain only 1e-7."""
+    given = yaml.safe_load((Path(__file__).parents[1] / "numbers/importance_zf.yaml").read_text())
+    given |= given.pop("compare")["importance"] | {"stop": {"errors": 2000, "packets": 10**5}}
+    assert_within_interval(netsim.run(given, workers=1)[0], "per", 1.6e-4)
+
+
+def test_rare_erasures_are_drawn():
+    link = {"between": ["A", "B"], "delivery": 0.9999}
+    topology = {"links": [link], "nodes": {"B": {"antennas": 2}}}
+    row = rows(topology, "direct", 50, CHECKED, flows=ONE_WAY, **RARE)["total"]
+    assert_within_interval(row, "per", 1e-4)
+
+
+def test_fades_below_a_weak_interferer_are_drawn():
+    """In phase and without noise, a BPSK frame fails just if the interferer is the stronger."""
+    links = [["A", "B"], ["C", "D"], {"between": ["C", "B"], "gain_db": -40}]
+    keys = RARE | {"channel": {"fading": "rayleigh", "phase": "aligned"}, "packets": 20_000}
+    flows = [*ONE_WAY, {"from": "C", "to": "D"}]
+    row = rows({"links": links}, "routing", 100, flows=flows, **keys)["flow:A->B"]
+    assert_within_interval(row, "per", 1 / (1 + 1e4))
+
+
+def test_a_link_has_less_diversity_towards_its_end_with_fewer_antennas():
+    topology = {"kind": "link", "nodes": {"B": {"antennas": 3}}}
+    flows = [*ONE_WAY, {"from": "B", "to": "A"}]
+    row = rows(topology, "direct", 50, flows=flows, packets=10_000, **RARE)["flow:B->A"]
+    assert_within_interval(row, "per", rayleigh_per(1e5))
+
+
+@pytest.mark.parametrize(
+    ("topology", "protocol", "esn0_db", "keys"),
+    [
+        ("two_way", {}, 30, {"channel": {"fading": "rician", "k_db": 10}}),
+        (ANTENNAS, {"receiver": "zf", "space_time": "alamouti"}, 19, {}),
+        (ANTENNAS, {"receiver": "mmse"}, 26, {"frame": {"pilots": 2}}),
+        (ANTENNAS, {"receiver": "zf"}, 50, {"channel": {"fading": "rayleigh", "phase": "aligned"}}),
+    ],
+    ids=["singular fades", "alamouti", "pilots", "aligned"],
+)
+def test_it_agrees_with_plain_sampling_on_superposed_frames(topology, protocol, esn0_db, keys):
+    given = topology, protocol | {"kind": "plnc"}, esn0_db, CHECKED
+    keys = {"channel": "rayleigh", "modulation": "qpsk", "packets": 30_000} | keys
+    plain, tilted = (rows(*given, sampling=s, **keys)["total"] for s in ("plain", "importance"))
+    widths = (row["per_high"] - row["per_low"] for row in (plain, tilted))
+    assert abs(plain["per"] - tilted["per"]) < math.hypot(*widths) < 0.7 * plain["per"]
+
+
+def test_a_cause_that_cannot_be_drawn_is_named_and_sampling_stays_plain():
+    protocol = {"kind": "plnc", "space_time": "alamouti_precoded"}
+    with pytest.warns(netsim.InputWarning, match="the fades that the precoder multiplies"):
+        row = rows(ANTENNAS, protocol, 5, packets=200, **RARE)["total"]
+    assert row["per"] == row["packet_errors"] / row["packets"] > 0
