@@ -1,4 +1,7 @@
-"""An event-driven simulator for multi-hop wireless relaying. `__all__` is its whole public API."""
+"""netsim is an event-driven simulator for multi-hop wireless relaying.
+
+`__all__` is the whole public interface; every other module is internal. Start with `netsim.run`.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -46,8 +49,9 @@ __all__ = [
     "show",
 ]
 
-# Imported on first use, so that `netsim --help` need not wait for numba.
-_HOMES = {
+# Each module is imported when one of its names is first used, so that `netsim --help` need not wait
+# for numba.
+_NAMES_BY_MODULE = {
     "netsim.api.coding": ("code",),
     "netsim.api.plotting": ("plot",),
     "netsim.api.running": ("compare", "run"),
@@ -64,6 +68,7 @@ _HOMES = {
 
 
 def __dir__() -> list[str]:
+    """List the public names for `dir(netsim)`, including those that are not yet imported."""
     return [
         *__all__,
         *(name for name in globals() if name.startswith("__") and name != "__version__"),
@@ -71,7 +76,8 @@ def __dir__() -> list[str]:
 
 
 def __getattr__(name: str) -> Any:
-    for module, names in _HOMES.items():
+    """Import a public name from its module when it is first used."""
+    for module, names in _NAMES_BY_MODULE.items():
         if name in names:
             return getattr(import_module(module), name)
     raise AttributeError(f"module 'netsim' has no attribute '{name}'")

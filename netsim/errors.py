@@ -1,25 +1,26 @@
-"""The error and the warning that users see."""
+"""The errors and the warning that users see, and suggestions for mistyped names."""
 
 import re
 from collections.abc import Iterable
 from difflib import get_close_matches
 
 RESUMES = "the same command resumes, if it has no --fresh"
+"""The end of every message about a run that stopped early."""
 
 
 class InputError(ValueError):
-    """Something that the user can mend. The message says where, what and how."""
+    """A fault in the user's input. The message names the place, the fault and the cure."""
 
     def _render_traceback_(self) -> list[str]:
-        """What IPython and Jupyter show in place of a traceback."""
+        """Return the lines that IPython and Jupyter show in place of a traceback."""
         return [f"InputError: {self}"]
 
 
 class InputWarning(UserWarning):
-    """Input that works, but probably not as the user meant."""
+    """A warning about input that works, but probably not as the user meant."""
 
 
-# Our word, and what else the field calls it.
+# Each key is a name in netsim. Its value lists other names that the field uses for the same thing.
 _SYNONYMS = {
     "none": "awgn gaussian uncoded no_fading",
     "rician": "rice ricean",
@@ -39,20 +40,24 @@ _SYNONYMS = {
     "packets": "frames blocks max_frames trials",
     "errors": "frame_errors block_errors",
 }
-_MEANINGS = {word: ours for ours, words in _SYNONYMS.items() for word in words.split()}
+_NAME_BY_SYNONYM = {word: ours for ours, words in _SYNONYMS.items() for word in words.split()}
 
 
 def meaning(word: str) -> str | None:
-    """Our word for one that is usual in the field."""
-    return _MEANINGS.get(re.sub(r"[-/ ]", "_", word.lower()))
+    """Return netsim's name for a common synonym, such as "per" for "BLER", or else None."""
+    return _NAME_BY_SYNONYM.get(re.sub(r"[-/ ]", "_", word.lower()))
 
 
 def suggest(wrong: str, choices: Iterable[str]) -> str:
-    """The cure for a wrong name: one that means the same, one spelt alike, or the first few."""
+    """Return a sentence that tells the user what to write in place of the name `wrong`.
+
+    The sentence offers the choice that is a synonym, or else one that is spelt alike, or else it
+    lists the first 16 choices.
+    """
     by_lower = {choice.lower(): choice for choice in choices}
     if (meant := meaning(wrong)) in by_lower:
         return f'Did you mean "{by_lower[meant]}"?'
-    # A word with a meaning of its own is no slip of the finger: "bler" is not "ber".
+    # A known term is unlikely to be a typing error ("bler" is not "ber"), so it must match closely.
     if near := get_close_matches(wrong.lower(), by_lower, n=1, cutoff=0.9 if meant else 0.6):
         return f'Did you mean "{by_lower[near[0]]}"?'
     names = list(by_lower.values())
@@ -60,14 +65,20 @@ def suggest(wrong: str, choices: Iterable[str]) -> str:
 
 
 KeyPath = tuple[str | int, ...]
+"""The keys and list indices that lead to one value of a scenario, as in ("flows", 0, "to")."""
 
 
 def dotted(path: KeyPath) -> str:
+    """Write a key path as users do, as in "flows.0.to"."""
     return ".".join(map(str, path))
 
 
 class BadKey(InputError):
-    """A fault in one key of a scenario. Whoever knows the file adds its name and the line."""
+    """A fault in one key of a scenario.
+
+    `problem` continues the sentence that the key's name starts, as in "must be at least 1." The
+    caller that knows the scenario's file adds the file's name and the line.
+    """
 
     def __init__(self, key: str | KeyPath, problem: str) -> None:
         super().__init__(key, problem)
@@ -79,4 +90,4 @@ class BadKey(InputError):
 
 
 class Unfit(BadKey):
-    """A protocol cannot work on this network. `netsim compare` leaves it out, and says why."""
+    """The protocol cannot work on this network. `netsim compare` leaves it out, and says why."""

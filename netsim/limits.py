@@ -1,18 +1,21 @@
-"""The largest inputs that are accepted. Past these comes a quick refusal."""
+"""The largest inputs that netsim accepts.
+
+Larger input is refused at once, before it can use up the machine's time or memory.
+"""
 
 SCENARIO_BYTES = 4_000_000
-DATA_FILE_BYTES = 64_000_000
-NESTING = 32
-YAML_VALUES = 1_000_000  # with every alias expanded
-CODE_LENGTH = 200_000
-MATRIX_ONES = 4_000_000
-ITERATIONS = 10_000
+DATA_FILE_BYTES = 64_000_000  # a matrix or topology file, both packed and unpacked
+NESTING = 32  # levels of nesting in YAML, JSON, XML and GML
+YAML_VALUES = 1_000_000  # values in a scenario, with every YAML alias expanded
+CODE_LENGTH = 200_000  # bits of a codeword; also the rows or columns of a parity-check matrix
+MATRIX_ONES = 4_000_000  # ones in a parity-check matrix
+ITERATIONS = 10_000  # iterations of a decoder
 NODES = 20_000
 LINKS = 1_000_000
 FLOWS = 1_000
-HOPS = 10_000  # of all routes together
-ARRAY_MEMBERS = 64
-ANTENNAS = 64
-CARRIERS = 65_536
-CURVES = 1_000
-POINTS = 20_000
+HOPS = 10_000  # hops of all routes together
+ARRAY_MEMBERS = 64  # nodes in one virtual antenna array
+ANTENNAS = 64  # antennas of one node
+CARRIERS = 65_536  # OFDM subcarriers
+CURVES = 1_000  # curves of one scenario
+POINTS = 20_000  # points of all curves together

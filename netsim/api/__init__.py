@@ -1,1 +1,4 @@
-"""netsim from Python. Each file is imported when `netsim` is first asked for one of its names."""
+"""The functions of netsim's Python interface: `run`, `compare`, `show`, `plot` and `code`.
+
+`netsim/__init__.py` imports each module here when one of its functions is first used.
+"""

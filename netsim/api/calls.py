@@ -1,5 +1,4 @@
-"""What every public function does for its caller: it checks the arguments, and keeps netsim's own
-lines out of errors and warnings."""
+"""The `@public` decorator, which gives every public function the same checks and messages."""
 
 import inspect
 import os
@@ -22,7 +21,8 @@ ScenarioInput = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 Folder = str | os.PathLike[str]
 
 _PATH, _FLAG = (str, os.PathLike), (Integral, np.bool_, NoneType)
-_ARGUMENTS: dict[str, tuple[tuple[type, ...], str]] = {
+# For each argument name: the types that are accepted, and how a message describes them.
+_ARGUMENT_TYPES: dict[str, tuple[tuple[type, ...], str]] = {
     "scenario": ((*_PATH, Mapping, Scenario), "a path, a dict or a Scenario"),
     "out": ((*_PATH, NoneType), 'a folder, such as "results/mine"'),
     "workers": ((Integral, NoneType), "a whole number"),
@@ -41,10 +41,16 @@ Result = TypeVar("Result")
 
 
 def public(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Decorate a public function so that mistakes point at the caller's code, not at netsim's.
+
+    The arguments are checked first. An InputError loses its traceback within netsim, and an
+    InputWarning names the caller's line.
+    """
+
     @wraps(function)
     def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
         try:
-            _check(function, args, kwargs)
+            _check_arguments(function, args, kwargs)
             with _warnings_at(sys._getframe(1)):
                 return function(*args, **kwargs)
         except InputError as error:
@@ -54,41 +60,46 @@ def public(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]
 
 
 def wrong_argument(name: str, value: object, wanted: str) -> InputError:
+    """Return the error for an argument whose `value` is not what `wanted` describes."""
     return InputError(f"{name} must be {wanted}, not {reprlib.repr(value)}.")
 
 
-def _check(function: Callable[..., Any], args: tuple[Any, ...], kwargs: dict[str, Any]) -> None:
+def _check_arguments(
+    function: Callable[..., Any], args: tuple[Any, ...], kwargs: dict[str, Any]
+) -> None:
+    """Raise InputError for an argument that is unknown, missing or of the wrong type."""
     signature = inspect.signature(function)
     names = signature.parameters
     try:
         given = signature.bind(*args, **kwargs).arguments
     except TypeError as error:
         if unknown := [name for name in kwargs if name not in names]:
-            of_scenario = "scenario" in names and unknown[0] in Scenario.model_fields
-            cure = "Put it into the scenario." if of_scenario else suggest(unknown[0], names)
+            is_scenario_key = "scenario" in names and unknown[0] in Scenario.model_fields
+            cure = "Put it into the scenario." if is_scenario_key else suggest(unknown[0], names)
             raise InputError(
                 f'{function.__name__} has no argument "{unknown[0]}". {cure}'
             ) from None
-        bare = [each.replace(annotation=each.empty) for each in names.values()]
-        usage = f"{function.__name__}{inspect.Signature(bare)}"
+        unannotated = [each.replace(annotation=each.empty) for each in names.values()]
+        usage = f"{function.__name__}{inspect.Signature(unannotated)}"
         raise InputError(f"{function.__name__}: {error}. Call it as {usage}.") from None
     for name, value in given.items():
-        types, wanted = _ARGUMENTS.get(name, ((object,), ""))
+        types, wanted = _ARGUMENT_TYPES.get(name, ((object,), ""))
         if not isinstance(value, types):
             raise wrong_argument(name, value, wanted)
 
 
 @contextmanager
 def _warnings_at(caller: FrameType) -> Iterator[None]:
-    usual = warnings.showwarning
+    """Show each InputWarning within the block as if it came from the line of `caller`."""
+    original = warnings.showwarning
 
     def show(message: Any, category: type[Warning], *place: Any, **more: Any) -> None:
         if issubclass(category, InputWarning):
             place = caller.f_code.co_filename, caller.f_lineno
-        usual(message, category, *place, **more)
+        original(message, category, *place, **more)
 
     warnings.showwarning = show
     try:
         yield
     finally:
-        warnings.showwarning = usual
+        warnings.showwarning = original

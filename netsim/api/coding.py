@@ -1,4 +1,4 @@
-"""`netsim.code`: a channel code by itself."""
+"""`netsim.code`: a channel code's encoder and decoder, for use outside a simulation."""
 
 from typing import Any
 
@@ -14,11 +14,15 @@ from netsim.study.source import Source, read
 from phy.arrays import Bits
 from phy.codes.code import Code, Decoded
 
-_CERTAIN = 1e4  # the decoders need finite LLRs
+_MAX_LLR = 1e4  # the decoders need finite log-likelihood ratios (LLRs)
 
 
 class Codec:
-    """`k` bits of payload, and a CRC of `crc` bits that is added here, in words of `n` bits."""
+    """An encoder and a decoder for one channel code.
+
+    A frame has `k` payload bits. The encoder appends a cyclic redundancy check (CRC) of `crc` bits,
+    and gives a codeword of `n` bits.
+    """
 
     def __init__(self, kind: str, built: Code) -> None:
         self._kind, self._code = kind, built
@@ -29,37 +33,41 @@ class Codec:
 
     @public
     def encode(self, bits: ArrayLike) -> Bits:
-        """(frames, k) zeros and ones to (frames, n)."""
-        why = f" The CRC takes {self.crc} of the {self._code.k} message bits." if self.crc else ""
-        frames = _frames("bits", bits, self.k, why)
+        """Encode payload bits of shape (frames, k) to codewords of shape (frames, n)."""
+        hint = f" The CRC takes {self.crc} of the {self._code.k} message bits." if self.crc else ""
+        frames = _as_frames("bits", bits, self.k, hint)
         if not ((frames == 0) | (frames == 1)).all():
             raise InputError("bits must hold only 0 and 1.")
         return self._code.encode(np.ascontiguousarray(frames, np.uint8))
 
     @public
     def decode(self, llrs: ArrayLike) -> Decoded:
-        """From (frames, n) values of ln P(0) / P(1). The `payload` is (frames, k)."""
-        frames = _frames("llrs", llrs, self.n).astype(float, copy=False)
+        """Decode log-likelihood ratios ln P(0) / P(1), of shape (frames, n).
+
+        The result's `payload` has the shape (frames, k).
+        """
+        frames = _as_frames("llrs", llrs, self.n).astype(float, copy=False)
         if np.isnan(frames).any():
             raise InputError("llrs holds NaN. Give 0 for a bit of which nothing is known.")
-        return self._code.decode(np.ascontiguousarray(frames.clip(-_CERTAIN, _CERTAIN), np.float32))
+        return self._code.decode(np.ascontiguousarray(frames.clip(-_MAX_LLR, _MAX_LLR), np.float32))
 
 
 @public
 def code(kind: str | None = None, **keys: Any) -> Codec:
-    """The code that these keys of a scenario's `code` and `decoder` sections describe.
+    """Build the code that these keys of a scenario's `code` and `decoder` sections describe.
 
     >>> code("ldpc", n=1000, rate=0.5, schedule="layered")
     <code ldpc: k = 500, crc = 0, n = 1000>
     """
-    homes = dict.fromkeys(sections.Decoder.model_fields, "decoder")
-    homes |= dict.fromkeys(sections.Code.model_fields, "code")
+    section_of = dict.fromkeys(sections.Decoder.model_fields, "decoder")
+    section_of |= dict.fromkeys(sections.Code.model_fields, "code")
     tree: dict[str, Any] = {"code": {"kind": kind}, "decoder": {}}
     for key, value in keys.items():
-        if key not in homes:
-            raise InputError(f'netsim.code has no key "{key}". {suggest(key, homes)}')
-        tree[homes[key]][key] = value
-    # As part of a scenario, the keys get the same checks and warnings as in a file.
+        if key not in section_of:
+            raise InputError(f'netsim.code has no key "{key}". {suggest(key, section_of)}')
+        tree[section_of[key]][key] = value
+    # Wrap the keys in a minimal scenario, so that they get the same checks and warnings as in a
+    # file.
     tree = read(tree | {"topology": "link", "snr": {"esn0_db": 0}}).tree
     source = Source("netsim.code", tree=tree)
     scenario = expand(source).curves[0].scenario
@@ -68,7 +76,11 @@ def code(kind: str | None = None, **keys: Any) -> Codec:
     return Codec(scenario.code.kind, built)
 
 
-def _frames(name: str, values: ArrayLike, width: int, why: str = "") -> NDArray[Any]:
+def _as_frames(name: str, values: ArrayLike, width: int, hint: str = "") -> NDArray[Any]:
+    """Return the argument `name` as a real array of shape (frames, width), or raise InputError.
+
+    `hint` is added to the message about a wrong shape.
+    """
     try:
         frames = np.asarray(values)
     except ValueError:
@@ -76,6 +88,6 @@ def _frames(name: str, values: ArrayLike, width: int, why: str = "") -> NDArray[
     if frames.dtype.kind not in "biuf":
         raise wrong_argument(name, values, "an array of real numbers")
     if frames.ndim != 2 or frames.shape[1] != width:
-        cure = f" For one frame, pass [{name}]." if frames.shape == (width,) else why
+        cure = f" For one frame, pass [{name}]." if frames.shape == (width,) else hint
         raise InputError(f"{name} must have the shape (frames, {width}), not {frames.shape}.{cure}")
     return frames

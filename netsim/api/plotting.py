@@ -1,4 +1,4 @@
-"""`netsim.plot`."""
+"""`netsim.plot`: draws results on matplotlib axes."""
 
 import os
 from collections.abc import Iterable, Mapping
@@ -22,7 +22,7 @@ from netsim.report.palette import Palette
 from netsim.report.panel import Panel
 
 _PANELS: WeakKeyDictionary[Axes, Panel] = WeakKeyDictionary()
-"""What earlier calls drew on each Axes, so that a further one adds to its legend and its scale."""
+"""What earlier calls drew on each Axes, so that a later call extends its legend and its scale."""
 
 
 @public
@@ -35,24 +35,29 @@ def plot(
     ax: Axes | None = None,
     style: str | None = None,
 ) -> Axes:
-    """Draw one column of some rows, or of one or more runs' folders, with its 95% intervals.
+    """Plot the column `metric` with its 95% confidence intervals, and return the axes.
 
-    `x` is an SNR column or a swept key. There is a line for each curve and each of `scopes`.
-    Without `ax`, pyplot makes a new figure; with `style="paper"` it is one column wide.
+    `results` is the rows from `netsim.run`, a pandas table of them, or the folders of one or more
+    runs. `x` is an SNR column or a swept key. One line is drawn for each curve and each of
+    `scopes`, such as "total" (the default) or "node:R". Without `ax`, pyplot makes a new figure;
+    with `style="paper"` that is as wide as one column of a paper.
     """
     if ax is not None and not isinstance(ax, Axes):
         raise wrong_argument("ax", ax, "one matplotlib Axes")
-    rows, layout = _read(results)
-    names = [scopes] if isinstance(scopes, str) else ["total"] if scopes is None else scopes
+    rows, layout = _rows_and_layout(results)
+    if scopes is None:
+        scopes = "total"
+    names = [scopes] if isinstance(scopes, str) else scopes
     wanted = Plot(metric.lower(), tuple(map(str, names)) or ("total",), x or layout.x)
-    _check(rows, layout, wanted)
-    # The scenario may have given this plot its labels and limits.
+    _check_plot(rows, layout, wanted)
+    # If the scenario defines the same plot, take its labels and axis limits.
     alike = (p for p in layout.plots if Plot(p.metric, p.scopes, p.x or layout.x) == wanted)
     wanted = replace(next(alike, wanted), x=wanted.x)
     wanted = replace(wanted, style=known_style(style or wanted.style))
     if not (lines := lines_of(rows, layout, wanted)):
         raise InputError(f"No row gives {metric} against {wanted.x}. Choose another x or scope.")
-    # Outside the house style, whose end would undo what pyplot sets up for a notebook.
+    # Make the figure before entering netsim's style. Leaving the style restores matplotlib's
+    # settings, which would undo what pyplot sets up for a notebook.
     figure = pyplot.figure(FigureClass=StyledFigure, style=wanted.style) if ax is None else None
     with house_style(wanted.style):
         axes: Any = ax if figure is None else figure.subplots()
@@ -64,7 +69,8 @@ def plot(
     return axes
 
 
-def _read(results: Any) -> tuple[list[Row], Layout]:
+def _rows_and_layout(results: Any) -> tuple[list[Row], Layout]:
+    """Return the rows in any form of `results`, and the description of how to plot them."""
     layout = getattr(results, "layout", None)
     if hasattr(results, "to_dict") and hasattr(results, "columns"):  # a table of pandas
         results = results.to_dict("records")
@@ -77,12 +83,17 @@ def _read(results: Any) -> tuple[list[Row], Layout]:
     if not all(isinstance(item, Mapping) and {"variant", "scope"} <= set(item) for item in items):
         raise wrong_argument("results", results, "the rows that netsim.run gave, or a run's folder")
     blank = dict.fromkeys(COLUMNS)
-    rows = [blank | {key: v for key, v in item.items() if v == v} for item in items]  # NaN is None
-    return rows, layout if isinstance(layout, Layout) else _guessed_layout(rows)
+    # pandas writes NaN for an empty cell. Only NaN differs from itself, and it becomes None.
+    rows = [blank | {key: v for key, v in item.items() if v == v} for item in items]
+    return rows, layout if isinstance(layout, Layout) else _guess_layout(rows)
 
 
-def _guessed_layout(rows: list[Row]) -> Layout:
-    """For rows that were picked or joined. A swept key is a column of its own, and ends a label."""
+def _guess_layout(rows: list[Row]) -> Layout:
+    """Work out the swept keys and the x axis for rows that the user has filtered or joined.
+
+    A swept key has a column of its own, and appears at the end of the curve's label, as in "plnc,
+    n=200". The x axis is the SNR, or the last swept number if there is only one SNR.
+    """
     swept, families = {}, {}
     for row in rows:
         label = row["variant"]
@@ -97,7 +108,8 @@ def _guessed_layout(rows: list[Row]) -> Layout:
     return replace(layout, x=keys[-1] if keys and len({row[x] for row in rows}) == 1 else x)
 
 
-def _check(rows: list[Row], layout: Layout, plot: Plot) -> None:
+def _check_plot(rows: list[Row], layout: Layout, plot: Plot) -> None:
+    """Raise InputError if the rows lack the plot's metric, its x axis or one of its scopes."""
     filled = [c for c in (*COLUMNS, *LEVELS) if any(isinstance(r.get(c), Real) for r in rows)]
     swept = [key for values in layout.swept.values() for key in values]
     choices = [

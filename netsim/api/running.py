@@ -1,4 +1,4 @@
-"""`netsim.run` and `netsim.compare`."""
+"""`netsim.run` and `netsim.compare`: run a scenario from Python."""
 
 import os
 import warnings
@@ -20,7 +20,7 @@ from netsim.study.source import read
 
 
 class ResultRows(list[dict[str, Any]]):
-    """A list that remembers, for `netsim.plot`, how its run is shown."""
+    """The rows of a run. The list also carries the run's plot settings, for `netsim.plot`."""
 
     layout: Layout
 
@@ -35,13 +35,17 @@ def run(
     fresh: bool = False,
     progress: bool | None = None,
 ) -> list[dict[str, Any]]:
-    """Run every point of a file, a dict or a Scenario, and return the rows of results.csv.
+    """Simulate every point of a scenario, and return the rows of results.csv as dicts.
 
-    A cell that does not apply is None. With `out`, the run writes its files there and resumes
-    from them. Progress shows in a terminal or a notebook unless `progress` is False, and with True
-    in a log too. Bad input raises InputError.
+    `scenario` is a file's path, a dict or a Scenario. In the rows, a cell that does not apply is
+    None. Bad input raises InputError.
+
+    With `out`, the run writes its files into that folder and resumes from them, unless `fresh` sets
+    the stored counts aside. `workers` is the number of processes, and `cluster` is the address or
+    file of a Dask scheduler. Progress shows in a terminal or a notebook; `progress` turns it off
+    with False, and with True writes it to a log too.
     """
-    return _rows(scenario, False, out, workers, cluster, fresh, progress)
+    return _run_scenario(scenario, False, out, workers, cluster, fresh, progress)
 
 
 @public
@@ -54,11 +58,14 @@ def compare(
     fresh: bool = False,
     progress: bool | None = None,
 ) -> list[dict[str, Any]]:
-    """Like `run`, for every protocol that fits. An InputWarning says why any is left out."""
-    return _rows(scenario, True, out, workers, cluster, fresh, progress)
+    """Run a scenario as `run` does, once for every protocol that suits its topology and flows.
+
+    An InputWarning gives the reason for each protocol that is left out.
+    """
+    return _run_scenario(scenario, True, out, workers, cluster, fresh, progress)
 
 
-def _rows(
+def _run_scenario(
     scenario: ScenarioInput,
     comparing: bool,
     out: Folder | None,
@@ -77,7 +84,7 @@ def _rows(
         warnings.warn(why, InputWarning, stacklevel=4)
     folder = None if out is None else Path(out)
     address = None if cluster is None else os.fspath(cluster)
-    with _watching(progress) as watch:
+    with _progress_display(progress) as watch:
         outcome = execute(prepared, folder, workers, address, fresh, watch)
     if outcome.interrupted:
         raise KeyboardInterrupt
@@ -86,8 +93,11 @@ def _rows(
     return rows
 
 
-def _watching(progress: bool | None) -> AbstractContextManager[Any]:
+def _progress_display(progress: bool | None) -> AbstractContextManager[Any]:
+    """Return a context that gives the progress callback, or gives None if nothing is shown."""
     console = Console(stderr=True)
-    if not (in_notebook() or console.is_terminal if progress is None else progress):
+    if progress is None:
+        progress = in_notebook() or console.is_terminal
+    if not progress:
         return nullcontext()
     return notebook_progress() if in_notebook() else live_progress(console)

@@ -1,4 +1,4 @@
-"""`netsim.show`."""
+"""`netsim.show`: describes a scenario without simulating it."""
 
 from pathlib import Path
 

@@ -1,5 +1,8 @@
-"""The command line: arguments and messages. The work is in `loading` and `commands`, imported
-late so that `--help` answers at once."""
+"""Declares the commands, options and help texts of the command line.
+
+The work is done in `loading` and `commands`. Those are imported only when a command runs, so that
+`--help` answers at once.
+"""
 
 import os
 import sys
@@ -15,30 +18,33 @@ from netsim.study.examples import copy_examples, summaries
 from netsim.version import __version__
 
 app = typer.Typer(
-    help="Simulate multi-hop wireless relaying, with real codes and real noise.",
+    help="Simulate multi-hop wireless relaying bit by bit, with channel codes and noise.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
 
-File = Annotated[Path, typer.Argument(metavar="FILE", help="The scenario, in YAML.")]
+File = Annotated[Path, typer.Argument(metavar="FILE", help="The scenario file, in YAML or JSON.")]
 Out = Annotated[
-    Path | None, typer.Option(metavar="DIR", help="Where files go; by default results/<name>/.")
+    Path | None, typer.Option(metavar="DIR", help="Output folder; by default results/<name>/.")
 ]
 Settings = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Change a key, as in stop.packets=1000."),
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="Override a scenario key, as in stop.packets=1000."
+    ),
 ]
 Plugins = Annotated[
     list[Path] | None,
     typer.Option(
-        "--plugin", metavar="FILE.py", help="Run this file, to add protocols or receivers."
+        "--plugin", metavar="FILE.py", help="Load your own protocols or receivers from this file."
     ),
 ]
 
 
 def _loading() -> Any:
+    """Import the module that reads scenarios, which `--help` does not need."""
     from netsim.cli import loading
 
     return loading
@@ -59,24 +65,30 @@ def _options(
     pass
 
 
-@app.command("compare", help="Like run, for every protocol that fits the topology and flows.")
-@app.command("run", help="Simulate every point, and write tables and plots. Run again to resume.")
+@app.command("compare", help="Run the scenario with every protocol that suits its network.")
+@app.command("run", help="Simulate a scenario, and write tables and plots. Run again to resume.")
 def run(
     context: typer.Context,
     file: File,
     out: Out = None,
     workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Processes; by default one for each core.")
+        int | None,
+        typer.Option(metavar="N", help="Number of worker processes; by default one a core."),
     ] = None,
     settings: Settings = None,
-    quiet: Annotated[bool, typer.Option("--quiet", help="Show no progress and no table.")] = False,
-    fresh: Annotated[bool, typer.Option("--fresh", help="Set the stored counts aside.")] = False,
+    quiet: Annotated[bool, typer.Option("--quiet", help="Print only warnings and errors.")] = False,
+    fresh: Annotated[
+        bool, typer.Option("--fresh", help="Start anew, and set the stored counts aside.")
+    ] = False,
     cluster: Annotated[
         str | None,
-        typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler, or scheduler file."),
+        typer.Option(
+            metavar="ADDRESS", help="Run on a Dask cluster: its scheduler's address or file."
+        ),
     ] = None,
     trace: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Record the events of the first cycles.")
+        Path | None,
+        typer.Option(metavar="FILE", help="Write the events of the first cycles as JSON lines."),
     ] = None,
     plugins: Plugins = None,
 ) -> None:
@@ -87,7 +99,7 @@ def run(
     loading.check_output_path("--trace", trace, study, plugins or (), out)
     with loading.workers_starting(workers, cluster):
         if not loading.commands().run(study, comparing, out, workers, cluster, fresh, trace, quiet):
-            raise typer.Exit(130)
+            raise typer.Exit(130)  # the shell's exit status for Ctrl-C
 
 
 @app.command()
@@ -96,11 +108,15 @@ def show(
     out: Out = None,
     settings: Settings = None,
     alist: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Save the code's parity-check matrix.")
+        Path | None,
+        typer.Option(metavar="FILE", help="Save the code's parity-check matrix as an alist file."),
     ] = None,
     plugins: Plugins = None,
 ) -> None:
-    """Check a scenario; print and draw its topology, routes, slots and code."""
+    """Check and describe a scenario, without simulating.
+
+    This prints and draws its topology, routes, slots and code.
+    """
     loading = _loading()
     study = loading.load(file, settings or (), plugins or ())
     out = out or loading.default_folder(file)
@@ -110,7 +126,11 @@ def show(
 
 @app.command()
 def threshold(file: File, out: Out = None, settings: Settings = None) -> None:
-    """Find the PEXIT threshold of each curve's protograph."""
+    """Find the decoding threshold of each curve's code.
+
+    The threshold is the lowest SNR at which an infinitely long code of the same protograph decodes,
+    by protograph extrinsic information transfer (PEXIT) analysis.
+    """
     loading = _loading()
     study = loading.load(file, settings or (), ())
     loading.commands().threshold(study, out or loading.default_folder(file))
@@ -119,16 +139,27 @@ def threshold(file: File, out: Out = None, settings: Settings = None) -> None:
 @app.command()
 def plot(
     folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="Folders of results.")],
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Where the plots go.")] = None,
-    format: Annotated[str, typer.Option(metavar="png|svg|pdf")] = "png",
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Output folder for the plots.")
+    ] = None,
+    format: Annotated[
+        str, typer.Option(metavar="png|svg|pdf", help="File format of the plots.")
+    ] = "png",
     target: Annotated[
-        float | None, typer.Option(metavar="RATE", help="Compare curves at this error rate.")
+        float | None,
+        typer.Option(metavar="RATE", help="Compare the curves' SNRs at this error rate."),
     ] = None,
     style: Annotated[
-        str | None, typer.Option(metavar="screen|paper", help="paper: one column wide, in 8 pt.")
+        str | None,
+        typer.Option(
+            metavar="screen|paper", help="With paper, plots are one column wide, in 8 pt."
+        ),
     ] = None,
 ) -> None:
-    """Redraw a run, or overlay several, without simulating."""
+    """Redraw a run's plots, or overlay several runs.
+
+    This uses the saved results, and simulates nothing.
+    """
     loading = _loading()
     loading.commands().plot(folders, out, format, target, style)
 
@@ -147,7 +178,9 @@ def examples(folder: Annotated[Path | None, typer.Argument(metavar="[DIR]")] = N
 
 
 def main() -> None:
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its threads only cost start-up time here
+    """Run the command line. Bad input prints one message and exits with status 2."""
+    # netsim works in parallel with processes, so the threads of OpenBLAS would only slow the start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     terminal.set_up()
     try:
         app(prog_name="netsim")

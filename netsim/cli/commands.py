@@ -1,4 +1,4 @@
-"""What each command does at the terminal."""
+"""The work of each command, and what it prints. Importing this module loads numba and scipy."""
 
 from collections.abc import Sequence
 from contextlib import nullcontext
@@ -31,7 +31,7 @@ def run(
     trace: Path | None,
     quiet: bool,
 ) -> bool:
-    """False if Ctrl-C ended it early."""
+    """Simulate a study, and print its results. Return False if Ctrl-C ended it early."""
     prepared = prepare(study, comparing)
     for why in prepared.left_out:
         say(why, error=quiet)
@@ -41,27 +41,29 @@ def run(
         outcome = execute(prepared, out, workers, cluster, fresh, watch)
     if not quiet:
         print_results(Console(), outcome.rows, prepared.layout)
-        _wrote(outcome.files)
+        _report_files(outcome.files)
     if outcome.interrupted:
         say(f"Interrupted. The files hold the results so far; {RESUMES}.", error=True)
     return not outcome.interrupted
 
 
 def show(study: Study, out: Path, alist: Path | None) -> None:
+    """Print a study's description, save its drawings in `out`, and its matrix in `alist`."""
     prepared = prepare(study)
     for line in overview(prepared.descriptions()):
         say(line)
     if alist is not None:
-        coded = [b for b in prepared.curves if hasattr(b.model.physical.code, "matrix")]
+        coded = [curve for curve in prepared.curves if hasattr(curve.model.physical.code, "matrix")]
         if not coded:
             name = study.source.name
             raise InputError(f"{name}: --alist needs a code.kind with a matrix, such as ldpc.")
         write_alist(coded[0].model.physical.code.matrix, alist)  # type: ignore[attr-defined]
         say(f'Wrote the matrix of "{coded[0].curve.label}" to {alist}')
-    _wrote(write_pictures(out, prepared.drawings()))
+    _report_files(write_pictures(out, prepared.drawings()))
 
 
 def threshold(study: Study, out: Path) -> None:
+    """Print the decoding threshold of each curve's protograph, and write thresholds.csv."""
     rows = thresholds(study)
     width = max(len(row["variant"]) for row in rows)
     say(f"{'PEXIT threshold':{width}}  Es/N0 (dB)  Eb/N0 (dB)")
@@ -69,17 +71,18 @@ def threshold(study: Study, out: Path) -> None:
         power = "" if row.get("power_dbm") is None else f"  at {row['power_dbm']:.3f} dBm"
         snrs = f"{row['esn0_db']:10.3f}  {row['ebn0_db']:10.3f}{power}"
         say(f"{row['variant']:{max(width, 15)}}  {snrs}")
-    _wrote([write_file(out / "thresholds.csv", to_csv(rows, list(rows[0])))])
+    _report_files([write_file(out / "thresholds.csv", to_csv(rows, list(rows[0])))])
 
 
 def plot(
     folders: Sequence[Path], out: Path | None, format: str, target: float | None, style: str | None
 ) -> None:
+    """Redraw the runs in `folders`, and print a summary of them."""
     rows, layout, files = replot(folders, out, format, target, style)
     print_summary(Console(), rows, layout)
-    _wrote(files)
+    _report_files(files)
 
 
-def _wrote(files: Sequence[Path]) -> None:
+def _report_files(files: Sequence[Path]) -> None:
     if files:
         say(f"Wrote {', '.join(file.name for file in files)} in {files[0].parent}")

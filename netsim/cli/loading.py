@@ -1,4 +1,4 @@
-"""A command's scenario, read and checked before anything slow is imported."""
+"""Reads and checks a command's scenario before anything slow is imported."""
 
 import os
 from collections.abc import Iterator, Sequence
@@ -20,12 +20,17 @@ from netsim.study.source import read
 
 
 def default_folder(file: Path, suffix: str = "") -> Path:
+    """Return results/<name><suffix>, where <name> is the scenario file's name without suffix."""
     return Path("results", (file.stem.strip(". ") or "scenario") + suffix)
 
 
 def load(
     file: Path, settings: Sequence[str], plugins: Sequence[Path], comparing: bool = False
 ) -> Study:
+    """Load the plug-ins, read the scenario, and expand it into its curves.
+
+    `settings` are the KEY=VALUE texts of `--set`. With `comparing`, every protocol gets a curve.
+    """
     load_plugins(plugins)
     if (found := find_scenario(file)) != file:
         say(f"There is no {file} here, so the bundled {found.name} is used.", error=True)
@@ -35,21 +40,24 @@ def load(
 def check_output_path(
     option: str, target: Path | None, study: Study, plugins: Sequence[Path], out: Path
 ) -> None:
-    """Refuse a target that is a folder, an input, or one of the run's own files."""
+    """Refuse an output path that is a folder, an input file, or one of the run's own files.
+
+    `target` is the path that was given to the command-line `option`, or None if it was not used.
+    """
     if target is None:
         return
     if os.path.isdir(target):
         raise InputError(f'{option} "{target}" is a folder. Name a file.')
-    kept = [Path(study.source.name), *plugins]
-    kept += [out / name for name in (STORE_NAME, RESULTS, RECORD, REPORT)]
+    protected = [Path(study.source.name), *plugins]
+    protected += [out / name for name in (STORE_NAME, RESULTS, RECORD, REPORT)]
     for scenario in (curve.scenario for curve in study.curves):
-        kept += [scenario.file(p) for p in (scenario.code.path, scenario.topology.path) if p]
-    if os.path.realpath(target) in map(os.path.realpath, kept):
+        protected += [scenario.file(p) for p in (scenario.code.path, scenario.topology.path) if p]
+    if os.path.realpath(target) in map(os.path.realpath, protected):
         raise InputError(f'{option} "{target}" is a file that the run needs. Name another.')
 
 
 def commands() -> Any:
-    """The rest of netsim, with numba and scipy."""
+    """Import and return the module `commands`, which loads the rest of netsim and is slow."""
     with importing():
         from netsim.cli import commands
 
@@ -58,6 +66,6 @@ def commands() -> Any:
 
 @contextmanager
 def workers_starting(workers: int | None, cluster: str | None) -> Iterator[None]:
-    """They import what they need while this process does."""
+    """Start the local workers early, so that they import netsim while this process does."""
     with nullcontext() if cluster else head_start(workers, warm_up):
         yield

@@ -1,4 +1,4 @@
-"""The shape that all readers share. `graph` and `matrix` each hold one list of layouts."""
+"""Describes one file format. `graph.formats` and `matrix.formats` each keep a list of these."""
 
 from collections.abc import Callable
 from typing import Generic, NamedTuple, TypeVar
@@ -8,8 +8,14 @@ Result = TypeVar("Result")
 
 
 class FileFormat(NamedTuple, Generic[File, Result]):
-    """The first layout that fits a file reads all of it, or refuses it. No other is tried."""
+    """A file format: how to recognise it, and how to read it.
+
+    Formats are tried in the order of their list. The first that matches either reads the whole file
+    or refuses it; no later format is tried.
+    """
 
     name: str
+    """The format's name, for messages."""
     matches: Callable[[File], object]
+    """Returns a true value if the file is in this format."""
     read: Callable[[File], Result]

@@ -1,4 +1,7 @@
-"""Numbers as people type them. What could mean two things is refused, with the cure."""
+"""Converts numbers as people type them: with units, decimal commas, separators or fractions.
+
+Text that could mean two things, such as "1,000", raises a ValueError that says what to write.
+"""
 
 import math
 import re
@@ -11,11 +14,12 @@ from netsim.files.text import normalise_text, quoted
 Unit = Literal["dB", "dBm", "dBi", "MHz", "deg", "s"]
 
 NUMBER = re.compile(r"[-+−]?(?:\d++(?:,\d++|\.\d*+)?|\.\d++)(?:[eE][-+]?\d++)?")
-"""What looks like a number in a cell, with a decimal point or comma."""
+"""Matches a table cell that looks like a number, with a decimal point or a decimal comma."""
 
 FAILED_CELL = r"#(?:N/A|[A-Z/0]{3,5}[!?])"
-"""What a spreadsheet writes for a formula that failed. It is no comment."""
+"""Matches what a spreadsheet writes for a failed formula, such as #REF!. That is not a comment."""
 
+# For each unit: the spellings that are accepted, each with the factor that converts to that unit.
 _UNITS: dict[str, dict[str, float]] = {
     "dB": {"db": 1},
     "dBm": {"dbm": 1},
@@ -29,29 +33,37 @@ _UNITS: dict[str, dict[str, float]] = {
         **dict.fromkeys(["h", "hour", "hours"], 3600),
     },
 }
-_LONGEST = 100
+_MAX_CHARACTERS = 100
+# East Asian keyboards type full-width forms of the ASCII characters.
 _FULL_WIDTH = {code + 0xFEE0: chr(code) for code in range(ord("!"), ord("~"))}
 _TO_ASCII = _FULL_WIDTH | dict.fromkeys(map(ord, "−–—‐‑‒"), "-")
+# A number as Python writes it: -12, 1_000, .5, 1e-3.
 _PLAIN = re.compile(r"[-+]?(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:e[-+]?\d{1,4})?", re.I | re.A)
+# A number with thousands separators: 1,000,000 or 1 000 or 1.234,5. The groups are the whole part,
+# the separator and the decimals.
 _GROUPED = re.compile(r"([-+]?[1-9]\d{0,2}([,. '’])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?", re.A)
+# In 1,000 or 1.000, the separator could mark thousands or decimals.
 _THOUSAND_OR_ONE = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", re.A)
+# The groups are the number and its unit.
 _WITH_UNIT = re.compile(r"(.*[\d.]) *([^\W\d_]+|[°˚%])")
 
 
 def number(value: object, unit: Unit | None = None) -> float:
-    """A finite number, with or without its unit.
+    """Convert text or a Python number to a finite float, in `unit`. Raises ValueError.
+
+    The text may end in a spelling or a multiple of `unit`. Without `unit`, it must have none.
 
     >>> number("−3 dB", "dB"), number("1/4"), number("0,25"), number("2 min", "s")
     (-3.0, 0.25, 0.25, 120.0)
     """
-    if isinstance(value, str) and len(value) <= _LONGEST and _PLAIN.fullmatch(value):
-        result = float(value)  # a large table holds millions of these
+    if isinstance(value, str) and len(value) <= _MAX_CHARACTERS and _PLAIN.fullmatch(value):
+        result = float(value)  # a fast path: a large table holds millions of these
     elif isinstance(value, str):
-        digits, scale = _without_unit(_cleaned(value), unit)
-        above, slash, below = digits.partition("/")
-        result = float(_decimal(above, value)) * scale
+        digits, scale = _split_unit(_to_ascii(value), unit)
+        numerator, slash, denominator = digits.partition("/")
+        result = float(_parse_decimal(numerator, value)) * scale
         if slash:
-            divisor = float(_decimal(below, value))
+            divisor = float(_parse_decimal(denominator, value))
             if not divisor:
                 raise ValueError(f"{quoted(value)} divides by zero. Write a fraction such as 1/4.")
             result /= divisor
@@ -61,14 +73,14 @@ def number(value: object, unit: Unit | None = None) -> float:
         except OverflowError:
             raise ValueError("this number is too large. Write a smaller one.") from None
     else:
-        raise ValueError(f"{_described(value)} is not a number. Write one such as 3, 0.25 or 1e-3.")
+        raise ValueError(f"{_describe(value)} is not a number. Write one such as 3, 0.25 or 1e-3.")
     if not math.isfinite(result):
         raise ValueError(f"{quoted(value)} is not a finite number. Write one such as 3 or 1e6.")
     return result
 
 
 def whole_number(value: object) -> int:
-    """A whole number, exact however many digits it has.
+    """Convert text or a Python number to an int, without rounding. Raises ValueError.
 
     >>> whole_number("1e6"), whole_number("1_000"), whole_number(4.0)
     (1000000, 1000, 4)
@@ -77,22 +89,24 @@ def whole_number(value: object) -> int:
         return int(value)
     exact = Decimal(number(value))
     if isinstance(value, str) and "/" not in value:
-        digits = _cleaned(value)
+        digits = _to_ascii(value)
         if _THOUSAND_OR_ONE.fullmatch(digits):
-            raise _ambiguous(digits)
-        exact = _decimal(digits, value)
+            raise _ambiguity_error(digits)
+        exact = _parse_decimal(digits, value)
     if exact != int(exact):
         raise ValueError(f"{quoted(value)} is not a whole number. Write one such as 4 or 1e6.")
     return int(exact)
 
 
-def _cleaned(typed: str) -> str:
-    if len(typed) > _LONGEST:
+def _to_ascii(typed: str) -> str:
+    """Replace typographic digits, dashes and spaces by ASCII, and join a sign to its digits."""
+    if len(typed) > _MAX_CHARACTERS:
         raise ValueError(f"{quoted(typed)} is too long for a number. Write one such as 0.25.")
     return re.sub(r"^([-+]) +", r"\1", normalise_text(typed).translate(_TO_ASCII).strip())
 
 
-def _without_unit(text: str, unit: Unit | None) -> tuple[str, float]:
+def _split_unit(text: str, unit: Unit | None) -> tuple[str, float]:
+    """Return the text without its unit, and the factor that converts its value to `unit`."""
     if not (match := _WITH_UNIT.fullmatch(text)):
         return text, 1
     digits, typed_unit = match.groups()
@@ -102,12 +116,13 @@ def _without_unit(text: str, unit: Unit | None) -> tuple[str, float]:
     raise ValueError(f"{quoted(text)} cannot have the unit {quoted(typed_unit)} here. {cure}.")
 
 
-def _decimal(digits: str, typed: str) -> Decimal:
+def _parse_decimal(digits: str, typed: str) -> Decimal:
+    """Convert digits that may hold separators. `typed` is the user's whole text, for messages."""
     digits = digits.strip()
     if _PLAIN.fullmatch(digits):
         return Decimal(digits)
     if _THOUSAND_OR_ONE.fullmatch(digits):
-        raise _ambiguous(digits)
+        raise _ambiguity_error(digits)
     if grouped := _GROUPED.fullmatch(digits):
         return Decimal(f"{grouped[1].replace(grouped[2], '')}.{grouped[3] or 0}")
     if re.search(r",\d", digits) and _PLAIN.fullmatch(pointed := digits.replace(",", ".")):
@@ -115,7 +130,7 @@ def _decimal(digits: str, typed: str) -> Decimal:
     raise ValueError(f"{quoted(typed)} is not a number. Write one such as 3, 0.25, 1/4 or 1e-3.")
 
 
-def _ambiguous(digits: str) -> ValueError:
+def _ambiguity_error(digits: str) -> ValueError:
     thousands = re.sub("[.,]", "", digits)
     decimal = digits.replace(",", ".").rstrip("0").rstrip(".")
     return ValueError(
@@ -124,7 +139,8 @@ def _ambiguous(digits: str) -> ValueError:
     )
 
 
-def _described(value: object) -> str:
+def _describe(value: object) -> str:
+    """Name a value for a message."""
     if value is None:
         return "an empty value"
     if isinstance(value, list | tuple | dict):

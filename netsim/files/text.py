@@ -1,4 +1,8 @@
-"""The one place where input is decoded: whatever an editor saved becomes plain lines of text."""
+"""Reads the bytes of an input file, and decodes them to plain lines of text.
+
+Every reader goes through this module, so all accept the same compression, encodings and line ends.
+It also holds the helpers that put a user's text into messages.
+"""
 
 import bz2
 import codecs
@@ -20,13 +24,15 @@ from netsim.errors import InputError, InputWarning
 
 FilePath = str | PathLike[str]
 
-_WIDE_MARKS = {  # UTF-32 first: its little-endian mark starts with that of UTF-16
+# UTF-32 comes first, because its little-endian mark starts with the mark of UTF-16.
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
     codecs.BOM_UTF32_BE: "utf-32-be",
     codecs.BOM_UTF16_LE: "utf-16-le",
     codecs.BOM_UTF16_BE: "utf-16-be",
 }
-_PACKED = {
+# The first bytes of files that are not text, each with the end of the message that refuses it.
+_NOT_TEXT_SIGNATURES = {
     b"PK\x03\x04": "a workbook or a ZIP archive. Save it as CSV, or unpack it",
     b"\xd0\xcf\x11\xe0": "an Office document. Save it as CSV or plain text",
     b"\x1f\x8b": "compressed twice. Unpack it first",
@@ -39,26 +45,32 @@ _PACKED = {
     b"%PDF": "a PDF. Save it as plain text",
     b"version https://git-lfs": 'a Git LFS pointer. Fetch the file with "git lfs pull"',
 }
-_DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,60}encoding\s*=\s*["']([\w.-]{1,30})["']""", re.I)
+_XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,60}encoding\s*=\s*["']([\w.-]{1,30})["']""", re.I)
 _HIGH_BYTES = re.compile("[\x80-\xff]+")
-_UTF8_BY_CHANCE = re.compile(b"[\xc7-\xdf][\x85\x91-\x94\xa0\xab\xbb]")  # as in „Gruß“
-_FENCE = re.compile(r"\s*+```[\w ]*+(?=\n)")
+# A Windows-1252 letter and a quote or space that happen to be valid UTF-8, as at the end of „Gruß“.
+_UTF8_BY_CHANCE = re.compile(b"[\xc7-\xdf][\x85\x91-\x94\xa0\xab\xbb]")
+_MARKDOWN_FENCE = re.compile(r"\s*+```[\w ]*+(?=\n)")
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1f\x7f]")
 _LINE_END = re.compile("\r\r?\n|[\r\x0b\x0c\x85\u2028\u2029]")
 _SPACE = re.compile("[\xa0\u2000-\u200a\u202f\u205f\u3000]")
 _INVISIBLE = re.compile("[\xad\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]")
-# Windows code pages agree on these signs; they differ in their letters.
-_GUESSED = re.compile("[^\x00-\x7f\xa0°±§©®«»‘’‚“”„–—…•™]")
+# Any character but ASCII and the signs on which the Windows code pages agree.
+_CODE_PAGE_DEPENDENT = re.compile("[^\x00-\x7f\xa0°±§©®«»‘’‚“”„–—…•™]")
 
 
 def read_text(path: FilePath, limit_bytes: int) -> str:
-    """The file's text, with "\\n" for every line end and " " for every kind of space."""
+    r"""Return a file's text, with "\n" for every line end and " " for every kind of space."""
     return decode(read_bytes(path, limit_bytes), path)
 
 
 def decode(data: bytes, path: FilePath) -> str:
-    for magic, what in _PACKED.items():
-        if data.startswith(magic):
+    """Decode a file's bytes to normalised text. `path` names the file in messages.
+
+    The encodings are tried in this order: UTF-16 or UTF-32 if the bytes look so, UTF-8, the
+    encoding that an XML file declares, and last Windows-1252 with a warning.
+    """
+    for signature, what in _NOT_TEXT_SIGNATURES.items():
+        if data.startswith(signature):
             raise InputError(f"{path}: this file is {what}.")
     wide = _wide_encoding(data)
     try:
@@ -72,11 +84,14 @@ def decode(data: bytes, path: FilePath) -> str:
         declared = _decode_as_declared(data)
         guessed = declared is None
         if guessed:
-            _refuse_binary(data.rstrip(b"\x1a").decode("latin-1"), path)  # before the slow way
+            # Refuse a binary file first, because decoding it run by run would be slow.
+            _refuse_binary(data.rstrip(b"\x1a").decode("latin-1"), path)
         text = declared or _decode_mixed(data)
     text = normalise_text(text.rstrip("\x1a"))  # DOS ends a file with Ctrl-Z
     _refuse_binary(text, path)
-    if fence := _FENCE.match(text):  # pasted from a README; the lines keep their numbers
+    # Text that was pasted from Markdown may keep its ``` lines. Removing them keeps the line
+    # numbers.
+    if fence := _MARKDOWN_FENCE.match(text):
         text = "\n" * fence[0].count("\n") + text[fence.end() :].rstrip().removesuffix("```")
     if guessed:
         _warn_of_guess(text, path)
@@ -84,46 +99,56 @@ def decode(data: bytes, path: FilePath) -> str:
 
 
 def normalise_text(text: str) -> str:
-    """Text that looks the same made the same: line ends, spaces and accents."""
+    """Give one form to text that looks the same: its line ends, spaces and accents."""
     text = _LINE_END.sub("\n", text)
     if text.isascii():
         return text
     text = _INVISIBLE.sub("", _SPACE.sub(" ", text))
     if unicodedata.is_normalized("NFC", text):
         return text
-    # In short pieces, since sorting a long run of accents takes quadratic time.
+    # Normalise in short pieces, because sorting a long run of accents takes quadratic time.
     return re.sub(".?[^\0-\x7f]{1,200}", lambda run: unicodedata.normalize("NFC", run[0]), text)
 
 
 def line_at(text: str, offset: int) -> int:
+    """Return the number of the line, from 1, that holds the character at `offset`."""
     return text.count("\n", 0, offset) + 1
 
 
 def quoted(value: object) -> str:
-    """A user's value, short and on one line, for a message."""
+    """Return a user's value in quotes for a message, on one line and cut to 60 characters."""
     text = str(value)
     shown = "".join(c if c.isprintable() else " " for c in text[:60])
     return f'"{shown}{"…" if len(text) > 60 else ""}"'
 
 
 def node_as_text(node: object) -> str:
-    """A tuple reads the same from Python, from numpy and from JSON, which makes it a list."""
+    """Return the name of a node that may be any Python object.
+
+    A pair such as (0, 2) gets the same name whether it is a tuple of ints, a tuple of numpy
+    numbers, or the list that JSON makes of it.
+    """
     if isinstance(node, tuple | list) and all(isinstance(part, Real) for part in node):
         return f"({', '.join(map(str, node))})"
     return str(tuple(node) if isinstance(node, list) else node)
 
 
 def suffix_of(path: FilePath) -> str:
+    """Return a file's suffix in lower case, ignoring a final .gz or .bz2."""
     return PurePath(re.sub(r"\.(?:gz|bz2)$", "", str(path).lower())).suffix
 
 
 def too_large(path: FilePath, limit_bytes: int, state: str = "") -> InputError:
+    """Return the error for a file over its size limit. `state` may be "once unpacked, "."""
     what = f"{state}this file is over the limit of {limit_bytes:,} bytes"
     return InputError(f"{path}: {what}. Is it the right one?")
 
 
 def read_bytes(path: FilePath, limit_bytes: int) -> bytes:
-    """Unpacked, if the file is compressed with gzip or bzip2. The limit holds for both."""
+    """Return a file's bytes, unpacked if it is compressed with gzip or bzip2.
+
+    `limit_bytes` applies both before and after unpacking.
+    """
     data = _stored_bytes(path, limit_bytes)
     if not (packed := re.match(b"(\x1f\x8b)|BZh[1-9]1AY&SY", data)):
         return data
@@ -139,6 +164,7 @@ def read_bytes(path: FilePath, limit_bytes: int) -> bytes:
 
 
 def _stored_bytes(path: FilePath, limit_bytes: int) -> bytes:
+    """Return the bytes of a file or a pipe as they are stored, or raise InputError."""
     try:
         status = os.stat(path)
         if stat.S_ISDIR(status.st_mode):
@@ -161,7 +187,7 @@ def _stored_bytes(path: FilePath, limit_bytes: int) -> bytes:
 
 
 def _open_without_waiting(path: str, flags: int) -> int:
-    """A pipe that nobody writes to is then empty, where a plain open would wait for ever."""
+    """Open a file so that a pipe without a writer reads as empty, instead of blocking for ever."""
     if os.name != "posix":
         return os.open(path, flags)
     descriptor = os.open(path, flags | os.O_NONBLOCK)
@@ -170,26 +196,37 @@ def _open_without_waiting(path: str, flags: int) -> int:
 
 
 def _wide_encoding(data: bytes) -> str | None:
-    """UTF-16 or UTF-32, from the mark or else from where the zero bytes of ASCII fall."""
-    for mark, encoding in _WIDE_MARKS.items():
+    """Return the codec's name if the data is UTF-16 or UTF-32, and otherwise None.
+
+    Without a byte-order mark, the zero bytes tell: an ASCII character has one in UTF-16 and three
+    in UTF-32, and their places give the byte order.
+    """
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
         if data.startswith(mark):
             return encoding
     head = data[:4096]
+    # Count the zero bytes at each of the four places of a 32-bit word.
     zeros = [head[place::4].count(0) for place in range(4)]
     if not any(zeros):
         return None
     order = "le" if zeros[1] + zeros[3] > zeros[0] + zeros[2] else "be"
+    # In UTF-32 the most significant byte is always zero, and the next one nearly always.
     top, next_to_top = (zeros[3], zeros[2]) if order == "le" else (zeros[0], zeros[1])
     if top == len(head) / 4 and next_to_top > top / 2:
         return f"utf-32-{order}"
     lopsided = abs(zeros[1] + zeros[3] - zeros[0] - zeros[2]) > len(head) / 8
-    line_ends = head.count("\n".encode(f"utf-16-{order}"))  # all the ASCII that Chinese may have
+    # Text in Chinese may have no ASCII but its line ends.
+    line_ends = head.count("\n".encode(f"utf-16-{order}"))
     return f"utf-16-{order}" if lopsided or line_ends > 1 else None
 
 
 def _decode_as_declared(data: bytes) -> str | None:
-    """XML names its encoding, though an editor that saves it again leaves the name as it was."""
-    if not (declared := _DECLARED.match(data)):
+    """Decode XML in the 8-bit or legacy encoding that it declares, or return None.
+
+    A declared UTF encoding is ignored: decoding as UTF has already failed, so an editor must have
+    saved the file anew and left the declaration as it was.
+    """
+    if not (declared := _XML_ENCODING.match(data)):
         return None
     try:
         encoding = codecs.lookup(declared[1].decode()).name
@@ -201,12 +238,16 @@ def _decode_as_declared(data: bytes) -> str | None:
 
 
 def _decode_mixed(data: bytes) -> str:
-    """Windows-1252, but for what is UTF-8: a file that met two editors can hold both."""
+    """Decode as Windows-1252, except for the runs of bytes that are valid UTF-8.
+
+    A file that was saved by two different editors can hold both encodings.
+    """
     return _HIGH_BYTES.sub(lambda run: _decode_run(run[0]), data.decode("latin-1"))
 
 
 @lru_cache(maxsize=1024)
 def _decode_run(run: str) -> str:
+    """Decode one run of non-ASCII bytes, which is given as Latin-1 text."""
     data = run.encode("latin-1")
     if not _UTF8_BY_CHANCE.fullmatch(data):
         with suppress(UnicodeDecodeError):
@@ -215,6 +256,7 @@ def _decode_run(run: str) -> str:
 
 
 def _refuse_binary(text: str, path: FilePath) -> None:
+    """Raise InputError if the text holds a control character."""
     if control := _CONTROL.search(text):
         raise InputError(
             f"{path}:{line_at(text, control.start())}: this is not text: it holds the control "
@@ -223,8 +265,9 @@ def _refuse_binary(text: str, path: FilePath) -> None:
 
 
 def _warn_of_guess(text: str, path: FilePath) -> None:
+    """Warn of the first word, outside comments, that another code page would spell differently."""
     text = re.sub(r"(?m)(?:^|[ \t])#.*", "", text)
-    if letter := _GUESSED.search(text):
+    if letter := _CODE_PAGE_DEPENDENT.search(text):
         at = letter.start()
         before = re.split(r"\W", text[max(at - 20, 0) : at])[-1]
         after = re.split(r"\W", text[at + 1 : at + 20])[0]

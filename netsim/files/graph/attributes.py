@@ -1,4 +1,4 @@
-"""The few attributes of nodes and links that matter, under the names that files give them."""
+"""Recognises the attributes of nodes and links under the many names that files give them."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -12,12 +12,14 @@ from netsim.files.text import quoted
 
 Attributes = dict[str, Any]
 Warn = Callable[[str, str], None]
-"""Takes the kind of a doubt, and its words. Each kind is told once."""
+"""A function `warn(kind, text)` for one node or link. Only the first of each kind is printed."""
 
 NODE_KEYS = {
     *("position", "x", "y", "z", "drawn_at", "longitude", "latitude", "lat_lon"),
     *("antennas", "power_db"),
 }
+# The attributes that say how good a link is. "rssi" is the received signal strength, and "tq" is
+# the transmit quality of mesh routing protocols, which is a packet delivery ratio.
 QUALITY_KEYS = {
     *("gain_db", "loss_db", "gain_db_from", "rssi", "phase_deg", "cost", "weight"),
     *("delivery", "delivery_percent", "delivery_from", "source_tq", "target_tq"),
@@ -32,11 +34,13 @@ AMBIGUOUS_KEYS = {
     "etx": "cost",
     "antenna": "antennas",
 }
-"""Probably meant for us, but their unit or sign would be a guess."""
+"""Names that are not read because their unit or sign is unclear, each with the name to suggest."""
 
 KNOWN_KEYS = NODE_KEYS | LINK_KEYS | AMBIGUOUS_KEYS.keys()
 
+# Names of the packet delivery ratio (pdr), also called the packet reception ratio (prr).
 _DELIVERY = ("delivery", "deliveryratio", "pdr", "prr", "tq")
+# The canonical key for each spelling, which is in lower case and without punctuation.
 _SPELLINGS = {
     **{key.replace("_", ""): key for key in NODE_KEYS | LINK_KEYS},
     **{form.format(axis): axis for axis in "xyz" for form in ("{}m", "pos{}", "{}pos", "{}coord")},
@@ -47,15 +51,29 @@ _SPELLINGS = {
     **dict.fromkeys(_DELIVERY, "delivery"),
     **{f"{word}percent": "delivery_percent" for word in _DELIVERY},
     **dict.fromkeys(["linktype", "medium"], "type"),
-    "nlq": "source_tq",  # OLSR: the share of our packets that the neighbour hears
+    # The OLSR routing protocol's neighbour link quality and link quality: the delivery ratios to
+    # the neighbour and from it.
+    "nlq": "source_tq",
     "lq": "target_tq",
     "vpn": "wired",
     "pos": "position",
     "phasedegrees": "phase_deg",
 }
-_NESTS = ("properties", "location")
-_NO_QUALITY = {*_NESTS, "id", "key", "index", "name", "label", "source", "target", "from", "to"}
-# Meshviewer knows wifi, vpn and other, which is a cable between two routers.
+# NetJSON and mesh maps keep attributes one level down, under these keys.
+_NESTED_KEYS = ("properties", "location")
+_STRUCTURAL_KEYS = {
+    *_NESTED_KEYS,
+    "id",
+    "key",
+    "index",
+    "name",
+    "label",
+    "source",
+    "target",
+    "from",
+    "to",
+}
+# Link types that are not radio. Meshviewer's type "other" is a cable between two routers.
 _WIRED = re.compile(
     r"\b(?:vpn|tunnel|wireguard|fastd|l2tp|cable|wired?|ethernet|lan|fib(?:er|re)|^other$)\b", re.I
 )
@@ -63,32 +81,35 @@ _WIRED = re.compile(
 
 @lru_cache(maxsize=1024)
 def canonical_key(key: object) -> str:
-    """One spelling for "Gain (dB)", "gain-db" and "gain_db"."""
+    """Return the one spelling of a key: "Gain (dB)" and "gain-db" both give "gain_db"."""
     letters = re.sub(r"[\W_]", "", str(key).lower().replace("°", "deg").replace("%", "percent"))
     return _SPELLINGS.get(letters, letters)
 
 
 class RawAttributes(dict[str, Any]):
-    """A record by keyword, without its empty values, and with what NetJSON nests at the top."""
+    """The attributes of one node or link, by canonical key, with their values not yet converted.
+
+    Empty values are left out. Attributes under "properties" or "location" move to the top level.
+    """
 
     def __init__(self, raw: Mapping[Any, Any]) -> None:
         self.typed: dict[str, object] = {}
-        """Each key as the file spells it."""
+        """The file's own spelling of each canonical key, for messages."""
         for key, value in raw.items():
             word = canonical_key(key)
             self.typed[word] = key
             if value is not None and not (isinstance(value, str) and not value.strip()):
                 self[word] = value
-        for nest in _NESTS:
-            if nest in self and isinstance(self[nest], Mapping):
-                inner = self.pop(nest).items()
+        for nested_key in _NESTED_KEYS:
+            if nested_key in self and isinstance(self[nested_key], Mapping):
+                inner = self.pop(nested_key).items()
                 self.typed = {canonical_key(key): key for key, _ in inner} | self.typed
                 for key, value in inner:
                     if value is not None and str(value).strip():
                         self.setdefault(canonical_key(key), value)
 
     def read(self, key: str, convert: Callable[..., Any] = number, *more: Any) -> Any:
-        """Raises ValueError, which names the attribute."""
+        """Return `convert(self[key], *more)`. A ValueError gains the attribute's name."""
         try:
             return convert(self[key], *more)
         except ValueError as error:
@@ -96,6 +117,7 @@ class RawAttributes(dict[str, Any]):
 
 
 def node_attributes(given: RawAttributes, warn: Warn) -> Attributes:
+    """Convert a node's place, antennas and power. Raises ValueError for a bad value."""
     attributes: Attributes = {}
     if isinstance(words := given.get("position"), str) and re.search(r"^[^\W\d]|[a-z]{3}$", words):
         warn("words", f"has the position {quoted(words)}, which is no point and is not used.")
@@ -127,6 +149,10 @@ def node_attributes(given: RawAttributes, warn: Warn) -> Attributes:
 
 
 def geographic_attributes(latitude: float, longitude: float, warn: Warn) -> Attributes:
+    """Return the attributes of a node at this latitude and longitude, in degrees.
+
+    An impossible place gives a warning and no attributes.
+    """
     if abs(latitude) <= 90 and -180 <= longitude <= 360:
         return {"lat_lon": (latitude, longitude), "drawn_at": (longitude, latitude)}
     where = f"latitude {latitude:g} and longitude {longitude:g}"
@@ -135,21 +161,25 @@ def geographic_attributes(latitude: float, longitude: float, warn: Warn) -> Attr
 
 
 def unused_numbers(given: RawAttributes) -> list[object]:
-    """The keys of a link that are not read, and that may tell of its quality."""
+    """Return a link's unknown keys that hold numbers, since those may describe its quality."""
     return [
         given.typed[key]
         for key in given
-        if key not in KNOWN_KEYS and key not in _NO_QUALITY and _is_measured(given[key])
+        if key not in KNOWN_KEYS and key not in _STRUCTURAL_KEYS and _holds_a_number(given[key])
     ]
 
 
 def is_wired(given: RawAttributes) -> bool:
+    """Return whether a link's attributes mark it as a cable or a tunnel."""
     if "wired" in given:
         return str(given["wired"]).lower() in ("true", "yes", "1", "1.0")
     return "type" in given and bool(_WIRED.search(str(given["type"]).replace("_", " ")))
 
 
-def _is_measured(value: Any) -> bool:
+def _holds_a_number(value: Any) -> bool:
+    """Return whether a value is a number, with or without a unit, or a mapping that holds one."""
     if isinstance(value, Mapping):
-        return any(not isinstance(part, Mapping) and _is_measured(part) for part in value.values())
+        return any(
+            not isinstance(part, Mapping) and _holds_a_number(part) for part in value.values()
+        )
     return bool(NUMBER.fullmatch(re.sub(r" *(?:%|[A-Za-z/]+)$", "", str(value)[:40])))

@@ -1,4 +1,4 @@
-"""Collects the nodes and links that any reader finds, checks them, and makes the graph."""
+"""Collects the nodes and links that a reader finds, checks them, and builds the graph."""
 
 import re
 import warnings
@@ -24,33 +24,43 @@ from netsim.files.graph.positions import is_in_degrees
 from netsim.files.text import node_as_text, normalise_text, quoted
 
 MAX_RECORDS = 2 * limits.LINKS + limits.NODES
-"""Nodes and links as listed: a file may give each link in both directions."""
+"""The most nodes and links that a file may list. It may list each link in both directions."""
 
-NAME_LENGTH = 1_000
+MAX_NAME_LENGTH = 1_000
 
 _NOT_TEXT = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
-_FREE = 1e-6  # of the lowest other cost: routes need costs above 0
+# Routing needs costs above 0, so a cost of 0 becomes this fraction of the lowest other cost.
+_ZERO_COST_FACTOR = 1e-6
 
 
 class GraphBuilder:
+    """Builds one topology: call `add_node` and `add_link` in any order, and then `finish`.
+
+    `name` stands for the file in messages, and every `line` is a line of that file, or None.
+    Warnings are held back until `finish`, which gives one of each kind.
+    """
+
     def __init__(self, name: str) -> None:
         self.name = name
         self.crs: object = None
+        """The coordinate reference system that the file declares, such as "EPSG:4326"."""
         self.nodes: dict[str, Attributes] = {}
         self.link_keys: dict[str, object] = {}
-        """All that links mention, even without a value, as first spelled."""
+        """The file's spelling of every attribute that any link has, even with an empty value."""
+        # For each link: the line of its first listing, and the attributes of every listing.
         self._links: dict[Ends, tuple[int | None, list[Attributes]]] = {}
-        self._names: dict[str, str] = {}
-        self._unused: dict[object, None] = {}
-        self._warnings: dict[str, str] = {}  # the first of each kind
-        self._counts: Counter[str] = Counter()
+        self._names: dict[str, str] = {}  # the normalised form of each name as typed
+        self._unused: dict[object, None] = {}  # an ordered set of the link keys that are not read
+        self._warnings: dict[str, str] = {}  # the first message of each kind
+        self._counts: Counter[str] = Counter()  # how many nodes or links each kind concerns
 
     def node_name(self, node: object, line: int | None = None) -> str:
+        """Return a node's name as checked text, with single spaces and normalised accents."""
         typed = node if isinstance(node, str) else node_as_text(node)
         if typed not in self._names:
-            name = " ".join(normalise_text(typed[:NAME_LENGTH]).split())
-            if len(typed) > NAME_LENGTH:
-                what = f"is over the limit of {NAME_LENGTH} characters"
+            name = " ".join(normalise_text(typed[:MAX_NAME_LENGTH]).split())
+            if len(typed) > MAX_NAME_LENGTH:
+                what = f"is over the limit of {MAX_NAME_LENGTH} characters"
                 raise self.error(line, f"the name {quoted(typed)} {what}. Shorten it.")
             if not name or _NOT_TEXT.search(name):
                 raise self.error(line, "a node's name is empty, or not text. Give it a name.")
@@ -58,11 +68,11 @@ class GraphBuilder:
         return self._names[typed]
 
     def add_node(self, node: object, raw: Mapping[Any, Any], line: int | None = None) -> None:
+        """Add a node, or more attributes of a known node. Conflicting values are refused."""
         name = self.node_name(node, line)
-        known = self._node(name, line)
-        for key, value in self._read(
-            (name,), line, node_attributes, self._given(raw, line)
-        ).items():
+        known = self._get_or_add_node(name, line)
+        attributes = self._convert((name,), line, node_attributes, self._raw_attributes(raw, line))
+        for key, value in attributes.items():
             if known.setdefault(key, value) != value:
                 what = f"comes twice, with {key} {known[key]} and {value}"
                 raise self.error(line, f"node {quoted(name)} {what}. Keep one.")
@@ -70,41 +80,52 @@ class GraphBuilder:
     def add_link(
         self, source: object, target: object, raw: Mapping[Any, Any], line: int | None = None
     ) -> None:
+        """Add one listing of a link, and its ends if they are new. A self-loop is dropped.
+
+        A link may be listed several times, in either direction; `finish` merges the listings.
+        """
         ends = self.node_name(source, line), self.node_name(target, line)
         for end in ends:
-            self._node(end, line)
+            self._get_or_add_node(end, line)
         if ends[0] == ends[1]:
             return
-        said = {}
+        listing = {}
         if raw:
-            given = self._given(raw, line)
+            given = self._raw_attributes(raw, line)
             self.link_keys.update(given.typed)
             self._unused.update(dict.fromkeys(unused_numbers(given)))
-            said = self._read(ends, line, read_listing, given, ends)
-        known = self._links.get(ends[::-1]) or self._links.setdefault(ends, (line, []))
-        known[1].append(said)
+            listing = self._convert(ends, line, read_listing, given, ends)
+        first_listed = ends[::-1] if ends[::-1] in self._links else ends
+        _, listings = self._links.setdefault(first_listed, (line, []))
+        listings.append(listing)
         if len(self._links) > limits.LINKS:
             raise self.too_many(line, limits.LINKS, "links")
 
     def finish(self, gaps_expected: bool = False) -> nx.Graph:
+        """Return the graph, and give the warnings that were collected.
+
+        With `gaps_expected`, a link may lack a gain or a delivery ratio that other links have,
+        without a warning.
+        """
         if not self.nodes:
             raise self.error(
                 None, 'the graph is empty. Give it links, such as "A B", or nodes with positions.'
             )
         for name, node in self.nodes.items():
             if "position" in node and is_in_degrees(self.crs):
-                node |= self._read(
-                    (name,), None, geographic_attributes, *node.pop("position")[1::-1]
-                )
+                longitude, latitude, *_ = node.pop("position")
+                node |= self._convert((name,), None, geographic_attributes, latitude, longitude)
         graph = nx.Graph()
         graph.add_nodes_from(self.nodes.items())
         for ends, (line, listings) in self._links.items():
-            link = self._read(ends, line, merge_listings, listings, ends) if any(listings) else {}
+            link = (
+                self._convert(ends, line, merge_listings, listings, ends) if any(listings) else {}
+            )
             if not gaps_expected and self.link_keys and "wired" not in link:
-                self._note_gaps(ends, line, link)
+                self._warn_of_missing_values(ends, line, link)
             graph.add_edge(*ends, **link)
-        self._price_free_links(graph)
-        self._note_namesakes()
+        self._replace_zero_costs(graph)
+        self._warn_of_case_variants()
         if self._unused:
             listed = ", ".join(map(quoted, list(self._unused)[:8]))
             known = "Known are gain_db, loss_db, delivery, phase_deg and cost."
@@ -116,10 +137,11 @@ class GraphBuilder:
         return graph
 
     def error(self, line: int | None, what: str) -> InputError:
-        return InputError(self._at(line, what))
+        return InputError(self._with_location(line, what))
 
     def warn(self, kind: str, line: int | None, what: str) -> None:
-        self._warnings.setdefault(kind, self._at(line, what))
+        """Keep a warning for `finish` to give, unless one of this kind is already kept."""
+        self._warnings.setdefault(kind, self._with_location(line, what))
 
     def too_many(self, line: int | None, limit: int, things: str) -> InputError:
         return self.error(line, f"this is over the limit of {limit:,} {things}. Use a part of it.")
@@ -129,24 +151,28 @@ class GraphBuilder:
         return self.error(line, f"{what}. Is this the right file?")
 
     def warner_for(self, names: tuple[str, ...], line: int | None) -> Warn:
-        """Warns of the first node or link with each kind of doubt, and counts the others."""
+        """Return the warning function for a node (one name) or a link (two names).
+
+        The function names the first node or link with each kind of warning, and counts the others.
+        """
 
         def warn(kind: str, what: str) -> None:
             self._counts[kind] += 1
             if kind not in self._warnings:
-                self.warn(kind, line, f"{_subject(names)} {what}")
+                self.warn(kind, line, f"{_describe(names)} {what}")
 
         return warn
 
-    def _at(self, line: int | None, what: str) -> str:
+    def _with_location(self, line: int | None, what: str) -> str:
         return f"{self.name}:{line}: {what}" if line else f"{self.name}: {what}"
 
-    def _node(self, name: str, line: int | None) -> Attributes:
+    def _get_or_add_node(self, name: str, line: int | None) -> Attributes:
         if name not in self.nodes and len(self.nodes) == limits.NODES:
             raise self.too_many(line, limits.NODES, "nodes")
         return self.nodes.setdefault(name, {})
 
-    def _given(self, raw: Mapping[Any, Any], line: int | None) -> RawAttributes:
+    def _raw_attributes(self, raw: Mapping[Any, Any], line: int | None) -> RawAttributes:
+        """Put the keys into canonical form, and warn of those whose unit is unclear."""
         given = RawAttributes(raw)
         for key in given:
             if meant := AMBIGUOUS_KEYS.get(key):
@@ -154,16 +180,20 @@ class GraphBuilder:
                 self.warn(key, line, f"{typed} is not used. If it means {meant}, name it so.")
         return given
 
-    def _read(
+    def _convert(
         self, names: tuple[str, ...], line: int | None, read: Callable[..., Attributes], *more: Any
     ) -> Attributes:
+        """Call `read(*more, warn)` for the node or link in `names`, and locate any ValueError."""
         try:
             return read(*more, self.warner_for(names, line))
         except ValueError as error:
-            raise self.error(line, f"{_subject(names)}: {error}") from None
+            raise self.error(line, f"{_describe(names)}: {error}") from None
 
-    def _note_gaps(self, ends: Ends, line: int | None, link: Attributes) -> None:
-        """Among measured links, one without a value would pass for the best."""
+    def _warn_of_missing_values(self, ends: Ends, line: int | None, link: Attributes) -> None:
+        """Warn if a link lacks a gain or a delivery ratio, although the file has such values.
+
+        With the default value, the link would look like the best in a measured network.
+        """
         typed = self.link_keys.get
         key = typed("gain_db") or typed("loss_db")
         if key and "gain_db" not in link and not all("position" in self.nodes[e] for e in ends):
@@ -174,25 +204,28 @@ class GraphBuilder:
             what = "so it counts as always there. Fill it in, or delete the link if there is none."
             self.warner_for(ends, line)("no delivery", f"has an empty {key}, {what}")
 
-    def _note_namesakes(self) -> None:
-        """A slip of the shift key would split a node in two."""
+    def _warn_of_case_variants(self) -> None:
+        """Warn of names that differ only in letter case, which may be one mistyped node."""
         first: dict[str, str] = {}
         for name in self.nodes:
             if (other := first.setdefault(name.casefold(), name)) != name:
                 what = f"differs from {quoted(other)} only in case. If they are one, spell it so."
                 self.warner_for((name,), None)("case", what)
 
-    def _price_free_links(self, graph: nx.Graph) -> None:
+    def _replace_zero_costs(self, graph: nx.Graph) -> None:
+        """Give each link of cost 0 a tiny positive cost, with a warning."""
         costs = nx.get_edge_attributes(graph, "cost")
         lowest = min(filter(None, costs.values()), default=1)
+        tiny = _ZERO_COST_FACTOR * lowest
         for ends, cost in costs.items():
             if cost == 0:
-                graph.edges[ends]["cost"] = _FREE * lowest or lowest
+                graph.edges[ends]["cost"] = tiny if tiny > 0 else lowest  # `tiny` may underflow
                 what = "costs 0, so it is the cheapest. If 0 stands for no link, delete it."
                 self.warner_for(ends, None)("free", what)
 
 
-def _subject(names: tuple[str, ...]) -> str:
+def _describe(names: tuple[str, ...]) -> str:
+    """Name a node (one name) or a link (two names) for a message."""
     if len(names) == 1:
         return f"node {quoted(names[0])}"
     return f"the link between {quoted(names[0])} and {quoted(names[1])}"

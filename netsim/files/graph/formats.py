@@ -1,10 +1,4 @@
-"""Topologies from files or from Python, as one kind of graph.
-
-The graph is simple and undirected, and its nodes are str, in the order given. Where they were
-given, a node has `position`, `lat_lon`, `drawn_at`, `antennas` and `power_db`. A link has
-`gain_db` (the weaker direction), `gain_db_from` (by sender, if the directions differ),
-`delivery_from` (by sender, from 0 to 1), `wired`, `phase_deg` and `cost`.
-"""
+"""The list of file formats for topologies, and the readers of files and of networkx graphs."""
 
 import re
 from collections.abc import Callable
@@ -21,16 +15,17 @@ from netsim.files.graph.tables import adjacency_matrix, with_header, without_hea
 from netsim.files.text import FilePath
 
 
-def _has(mark: str) -> Callable[[GraphFile], object]:
-    return lambda file: re.search(mark, file.text, re.I | re.M)
+def _contains(pattern: str) -> Callable[[GraphFile], object]:
+    """Return a test of whether a file's text matches a regular expression, in any case."""
+    return lambda file: re.search(pattern, file.text, re.I | re.M)
 
 
-def _named(*suffixes: str) -> Callable[[GraphFile], bool]:
+def _has_suffix(*suffixes: str) -> Callable[[GraphFile], bool]:
     return lambda file: file.suffix in suffixes
 
 
-def _foreign(name: str, matches: Callable[[GraphFile], object]) -> FileFormat[GraphFile, None]:
-    """A format that is not read, and that must not pass for a table."""
+def _unsupported(name: str, matches: Callable[[GraphFile], object]) -> FileFormat[GraphFile, None]:
+    """Return a format that is recognised only to refuse it, lest it be misread as a table."""
 
     def refuse(file: GraphFile) -> None:
         raise file.error(
@@ -43,24 +38,32 @@ def _foreign(name: str, matches: Callable[[GraphFile], object]) -> FileFormat[Gr
 
 
 FILE_FORMATS: list[FileFormat[GraphFile, None]] = [
-    FileFormat("GraphML", _has(r"\A\s*+<(?:[?!]|(?:\w+:)?graph|gexf|html)"), read_graphml),
-    FileFormat("k7 trace", _has(r"\A\s*+\{.*\}[ \t]*+\n\s*+\w++,"), with_header.read_trace),
-    FileFormat("node-link JSON", _has(r'\A\s*+(?:\{\s*+["“}]|\[\s*+[\[\]{"])'), read_node_link),
-    FileFormat("GML", _has(r"^[ \t]*+graph\s*+\["), read_gml),
-    _foreign("Pajek", _has(r"^\*vertices +\d")),
-    _foreign("ns-2", _has(r"^\$node_\(\d+\) +set ")),
-    _foreign("DOT", _has(r'^(?:strict +)?(?:di)?graph(?: +[\w"]++)?\s*+\{(?![\'}])')),
-    _foreign("DIMACS", _has(r"^p (?:edge|col|sp|max|min) \d+ \d+")),
-    _foreign("MatrixMarket", _has(r"\A\s*+%%MatrixMarket")),
-    _foreign("TSPLIB", _has(r"^NODE_COORD_SECTION")),
-    _foreign("BRITE", _has(r"\A\s*+Topology: \(")),
-    _foreign("SNDlib", _has(r"\A\s*+\?SNDlib")),
-    _foreign("TGF", _has(r"\A(?:\d++(?: [^\W\d].*)?\n)++#\n\d+ \d")),
-    _foreign("DOT, GEXF, TGF or YAML", _named(".dot", ".gv", ".gexf", ".tgf", ".yaml", ".yml")),
+    # Formats that their content gives away.
+    FileFormat("GraphML", _contains(r"\A\s*+<(?:[?!]|(?:\w+:)?graph|gexf|html)"), read_graphml),
+    FileFormat("k7 trace", _contains(r"\A\s*+\{.*\}[ \t]*+\n\s*+\w++,"), with_header.read_trace),
+    FileFormat(
+        "node-link JSON", _contains(r'\A\s*+(?:\{\s*+["“}]|\[\s*+[\[\]{"])'), read_node_link
+    ),
+    FileFormat("GML", _contains(r"^[ \t]*+graph\s*+\["), read_gml),
+    _unsupported("Pajek", _contains(r"^\*vertices +\d")),
+    _unsupported("ns-2", _contains(r"^\$node_\(\d+\) +set ")),
+    _unsupported("DOT", _contains(r'^(?:strict +)?(?:di)?graph(?: +[\w"]++)?\s*+\{(?![\'}])')),
+    _unsupported("DIMACS", _contains(r"^p (?:edge|col|sp|max|min) \d+ \d+")),
+    _unsupported("MatrixMarket", _contains(r"\A\s*+%%MatrixMarket")),
+    _unsupported("TSPLIB", _contains(r"^NODE_COORD_SECTION")),
+    _unsupported("BRITE", _contains(r"\A\s*+Topology: \(")),
+    _unsupported("SNDlib", _contains(r"\A\s*+\?SNDlib")),
+    _unsupported("TGF", _contains(r"\A(?:\d++(?: [^\W\d].*)?\n)++#\n\d+ \d")),
+    _unsupported(
+        "DOT, GEXF, TGF or YAML", _has_suffix(".dot", ".gv", ".gexf", ".tgf", ".yaml", ".yml")
+    ),
+    # An empty file is refused later, as an empty graph.
     FileFormat("no rows", lambda file: not file.rows, lambda file: None),
-    FileFormat("broken GraphML", _named(".graphml"), read_graphml),
-    FileFormat("broken JSON", _named(".json"), read_node_link),
-    FileFormat("broken GML", _named(".gml"), read_gml),
+    # If only the suffix names the format, that format's reader says what is wrong.
+    FileFormat("broken GraphML", _has_suffix(".graphml"), read_graphml),
+    FileFormat("broken JSON", _has_suffix(".json"), read_node_link),
+    FileFormat("broken GML", _has_suffix(".gml"), read_gml),
+    # Anything else is a table.
     FileFormat("named matrix", adjacency_matrix.find_names, adjacency_matrix.read_named),
     FileFormat(
         "adjacency list", without_header.is_adjacency_list, without_header.read_adjacency_list
@@ -71,16 +74,21 @@ FILE_FORMATS: list[FileFormat[GraphFile, None]] = [
     FileFormat("counts, then rows", without_header.has_counts, without_header.read_counted),
     FileFormat("links or positions", lambda file: True, without_header.read_plain),
 ]
+"""The formats in the order in which they are tried. Each reader adds to the `GraphFile`."""
 
 
 def read_graph(path: FilePath) -> nx.Graph:
+    """Read a topology file. The docstring of `netsim.files.graph` describes the result."""
     file = GraphFile(path)
     next(file_format for file_format in FILE_FORMATS if file_format.matches(file)).read(file)
     return file.finish()
 
 
 def normalise(graph: nx.Graph, name: str) -> nx.Graph:
-    """A clean copy of any networkx graph. `name` stands for it in messages."""
+    """Return a checked copy of any networkx graph, in the form that `read_graph` gives.
+
+    `name` stands for the graph in messages.
+    """
     builder = GraphBuilder(name)
     builder.crs = graph.graph.get("crs")
     names = {}
@@ -99,4 +107,6 @@ def normalise(graph: nx.Graph, name: str) -> nx.Graph:
         builder.warn(
             "ends", None, f"{what}. Use a DiGraph, or name the map's file as the topology."
         )
-    return builder.finish(gaps_expected=True)  # as in a scenario, one link may have a gain alone
+    # As in a scenario file, the user may give a gain to some links and leave the rest at the
+    # default.
+    return builder.finish(gaps_expected=True)

@@ -1,4 +1,8 @@
-"""GML. networkx's reader refuses the accents, repeated links and labels that real files have."""
+"""Reads the Graph Modelling Language (GML): nested pairs such as `node [ id 1 label "A" ]`.
+
+networkx's reader is not used, because it refuses the accents, repeated links and repeated labels
+that real files have.
+"""
 
 import html
 import re
@@ -9,10 +13,12 @@ from netsim import limits
 from netsim.files.graph.graph_file import GraphFile, GraphRecord
 from netsim.files.text import quoted
 
+# A token is a line end, a comment, a quoted string, a bracket, an unclosed quote or a word.
 _TOKEN = re.compile(r'\n|#.*|"[^"]*+"|“[^“”"\n]*+”|[\[\]"]|[^\s\[\]"]++')
 _ENTITY = re.compile(r"&#?\w{1,10};")
 
 _Block = dict[str, Any]
+"""The keys and values between one pair of brackets."""
 
 
 def read_gml(file: GraphFile) -> None:
@@ -20,6 +26,7 @@ def read_gml(file: GraphFile) -> None:
 
 
 def _record(kind: str, values: _Block, line: int, file: GraphFile) -> GraphRecord:
+    """Convert a "node" or "edge" block to a record."""
     wanted = ("source", "target") if kind == "edge" else ("id" if "id" in values else "label",)
     if not all(isinstance(values.get(key), str) for key in wanted):
         raise file.error(
@@ -33,13 +40,15 @@ def _record(kind: str, values: _Block, line: int, file: GraphFile) -> GraphRecor
 
 
 def _blocks(file: GraphFile) -> Iterator[tuple[str, _Block, int]]:
-    """Each node and edge of the graph, with the line on which it opens."""
+    """Yield ("node" or "edge", its contents, the line on which it opens) for each such block."""
+    # The blocks that are open, each with its key, contents and line. The first stands for the file.
     stack: list[tuple[str, _Block, int]] = [("", {}, 1)]
+    # `key` is the key that awaits its value, or None if a key or a "]" comes next.
     key, line, graphs = None, 1, 0
     for match in _TOKEN.finditer(file.text):
         token = match[0]
         if token == "\n" or token[0] == "#":
-            line += token == "\n"
+            line += token.count("\n")
         elif token == '"':
             raise file.error(line, "a quote opens here and never closes. Close it.")
         elif key is None and token == "]" and len(stack) > 1:
@@ -57,7 +66,8 @@ def _blocks(file: GraphFile) -> Iterator[tuple[str, _Block, int]]:
                 "quotes around text and [ ] around each node and edge.",
             )
         elif token == "[":
-            graphs += key == "graph" and len(stack) == 1
+            if key == "graph" and len(stack) == 1:
+                graphs += 1
             if graphs > 1:
                 raise file.error(line, "a second graph starts here. Keep one to a file.")
             if len(stack) > limits.NESTING:
@@ -80,7 +90,7 @@ def _blocks(file: GraphFile) -> Iterator[tuple[str, _Block, int]]:
 
 
 def _put(record: _Block, key: str, value: Any) -> None:
-    """GML writes a list, such as a position, by repeating its key."""
+    """Add a value to a block. A repeated key makes a list, which is how GML writes a position."""
     if key not in record:
         record[key] = value
     elif isinstance(record[key], list):

@@ -1,4 +1,4 @@
-"""A topology file while it is read: its text, its rows, and the graph so far."""
+"""A topology file that is being read: its text, its rows as a table, and the graph so far."""
 
 from collections.abc import Iterable, Mapping
 from functools import cached_property
@@ -12,14 +12,20 @@ from netsim.files.text import FilePath, quoted, read_text, suffix_of
 
 
 class GraphRecord(NamedTuple):
+    """One node or one link, as a GraphML, GML or JSON file declares it."""
+
     keys: tuple[str, ...]
-    """The id of a node, or the ids of a link's ends."""
+    """The id of a node, or the two ids of a link's ends."""
     values: Mapping[str, Any]
+    """The attributes, as the file gives them."""
     line: int | None = None
     label: str | None = None
+    """A node's display name, if it has one apart from its id."""
 
 
 class GraphFile(GraphBuilder):
+    """A graph builder that also holds the text of the file from which the graph is read."""
+
     def __init__(self, path: FilePath) -> None:
         super().__init__(str(path))
         self.text = read_text(path, limits.DATA_FILE_BYTES)
@@ -27,6 +33,7 @@ class GraphFile(GraphBuilder):
 
     @cached_property
     def table(self) -> TextTable:
+        """The text split into rows of cells. Only the table formats ask for it."""
         return split_table(self.text, self)
 
     @property
@@ -34,7 +41,10 @@ class GraphFile(GraphBuilder):
         return self.table.rows
 
     def add_records(self, records: Iterable[GraphRecord]) -> None:
-        """For formats that declare their nodes. Links may come first, and name nodes by id."""
+        """Add the nodes and links of a format in which links refer to nodes by id.
+
+        Links may come before their nodes. If any node is declared, every end of a link must be.
+        """
         nodes: dict[str, GraphRecord] = {}
         links = []
         for record in records:
@@ -58,7 +68,7 @@ class GraphFile(GraphBuilder):
             self.add_link(names.get(ends[0], ends[0]), names.get(ends[1], ends[1]), values, line)
 
     def _labels(self, nodes: dict[str, GraphRecord]) -> dict[str, str]:
-        """Each id's label, if the labels tell all nodes apart."""
+        """Return the label for each id if every node has its own label, or else an empty dict."""
         owners: dict[str, str] = {}
         for key, (_, _, line, label) in nodes.items():
             name = self.node_name(label, line) if label and label.strip() else None

@@ -1,4 +1,8 @@
-"""GraphML, read as a stream. networkx's reader would expand entities, and names no lines."""
+"""Reads GraphML, the XML format for graphs, as a stream of parser events.
+
+networkx's reader is not used, because it would expand XML entities, and its errors name no
+lines.
+"""
 
 from dataclasses import dataclass, field
 from xml.parsers import expat
@@ -12,33 +16,41 @@ from netsim.files.text import quoted
 
 @dataclass(slots=True)
 class _Element:
+    """An XML element that is still open, with what has been read inside it so far."""
+
     tag: str
     attributes: dict[str, str]
     line: int
     text: list[str] = field(default_factory=list)
     data: dict[str, str] = field(default_factory=dict)
+    """The values of the <data> and <default> elements inside it, by attribute name."""
     label: str | None = None
+    """The label that the yEd editor gave to a node."""
     is_group: bool = False
+    """Whether this is a node that holds a graph of its own."""
 
 
 def read_graphml(file: GraphFile) -> None:
-    reader = _Reader(file)
+    """Add the file's nodes and links. A group without links is only a drawn box, so skip it."""
+    reader = _GraphmlReader(file)
     reader.parse()
     linked = {end for record in reader.records if len(record.keys) == 2 for end in record.keys}
-    boxes = {(group,) for group in reader.groups - linked}
-    file.add_records(record for record in reader.records if record.keys not in boxes)
+    group_boxes = {(group,) for group in reader.groups - linked}
+    file.add_records(record for record in reader.records if record.keys not in group_boxes)
 
 
-class _Reader:
+class _GraphmlReader:
+    """Collects a `GraphRecord` for each <node> and <edge>, from the XML parser's callbacks."""
+
     def __init__(self, file: GraphFile) -> None:
         self.file = file
         self.parser = expat.ParserCreate()
-        self.open: list[_Element] = []
-        self.key_names: dict[str, str] = {}
+        self.open_elements: list[_Element] = []
+        self.key_names: dict[str, str] = {}  # the attribute name for the id of each <key>
         self.defaults: dict[str, dict[str, str]] = {"node": {}, "edge": {}}
         self.records: list[GraphRecord] = []
         self.groups: set[str] = set()
-        self.prefix = ""
+        self.prefix = ""  # the namespace prefix of the root element
         self.graphs = self.lines_skipped = 0
 
     def parse(self) -> None:
@@ -63,54 +75,62 @@ class _Reader:
     def line(self) -> int:
         return self.parser.CurrentLineNumber + self.lines_skipped
 
-    def doctype(self, name: str, system: str | None, public: str | None, defines: int) -> None:
-        if defines:
+    def doctype(
+        self, name: str, system: str | None, public: str | None, has_definitions: int
+    ) -> None:
+        """Refuse a DOCTYPE with definitions, because entities can expand to any size."""
+        if has_definitions:
             raise self.file.error(
                 self.line, "a DOCTYPE that defines entities is not read. Remove the DOCTYPE."
             )
 
     def start(self, name: str, attributes: dict[str, str]) -> None:
+        """Open an element. The extensions of other tools get the tag "foreign", and are ignored."""
         prefix, _, tag = name.lower().rpartition(":")
-        if not self.open:
+        if not self.open_elements:
             self.prefix = prefix
             if tag not in ("graphml", "graph"):
                 what = f"this XML holds {quoted(name)}, not a graph"
                 raise self.file.error(self.line, f"{what}. Export it as GraphML.")
-        elif prefix != self.prefix or self.open[-1].tag in ("data", "foreign"):
-            tag = "label" if tag == "nodelabel" else "foreign"  # another tool's, such as yEd's
-        self.graphs += tag == "graph" and len(self.open) == 1
-        if len(self.open) == limits.NESTING:
+        elif prefix != self.prefix or self.open_elements[-1].tag in ("data", "foreign"):
+            tag = "label" if tag == "nodelabel" else "foreign"  # yEd's NodeLabel is kept
+        if tag == "graph" and len(self.open_elements) == 1:
+            self.graphs += 1
+        if len(self.open_elements) == limits.NESTING:
             raise self.file.too_deep(self.line)
         if self.graphs > 1:
             raise self.file.error(self.line, "a second graph starts here. Keep one to a file.")
         if tag == "hyperedge":
             raise self.file.error(self.line, "hyperedges are not read. Write each as links.")
         lowered = {key.lower(): value for key, value in attributes.items()}
-        self.open.append(_Element(tag, lowered, self.line))
+        self.open_elements.append(_Element(tag, lowered, self.line))
 
     def characters(self, text: str) -> None:
-        if self.open[-1].tag in ("data", "default", "label"):
-            self.open[-1].text.append(text)
+        if self.open_elements[-1].tag in ("data", "default", "label"):
+            self.open_elements[-1].text.append(text)
 
     def end(self, name: str) -> None:
-        element = self.open.pop()
+        """Close an element, and hand its content to its parent or to the records."""
+        element = self.open_elements.pop()
         text = "".join(element.text).strip()
         if element.tag in ("data", "default"):
             key = element.attributes.get("key", "default")
-            self.open[-1].data[self.key_names.get(key, key)] = text
+            self.open_elements[-1].data[self.key_names.get(key, key)] = text
         elif element.tag == "label":
-            for node in [outer for outer in self.open if outer.tag == "node"][-1:]:
-                node.label = node.label or text
+            nodes = [outer for outer in self.open_elements if outer.tag == "node"]
+            if nodes and not nodes[-1].label:
+                nodes[-1].label = text
         elif element.tag == "key":
             self.key(element)
         elif element.tag in ("node", "edge"):
             self.record(element)
         elif element.tag == "graph":
             self.file.crs = element.data.get("crs", self.file.crs)
-            if self.open:
-                self.open[-1].is_group = True
+            if self.open_elements:
+                self.open_elements[-1].is_group = True
 
     def key(self, element: _Element) -> None:
+        """Read a <key>, which declares an attribute's name and perhaps its default."""
         key = element.attributes.get("id", "")
         if self.records:
             raise self.file.error(element.line, "a <key> follows the nodes. Move it above them.")
@@ -121,6 +141,7 @@ class _Reader:
                 defaults[canonical_key(name)] = element.data["default"]
 
     def record(self, element: _Element) -> None:
+        """Read a <node> or an <edge>."""
         keys = []
         for key in ("id",) if element.tag == "node" else ("source", "target"):
             if key not in element.attributes:

@@ -1,4 +1,8 @@
-"""What each listing of a link says, and the one link that all its listings make."""
+"""Converts the attributes of links, and merges the listings of one link.
+
+A *listing* is one mention of a link in a file: a row of a table, or an edge. A file may list a link
+once, once for each direction, or many times as in a measurement trace.
+"""
 
 import math
 from collections.abc import Callable, Mapping
@@ -13,61 +17,75 @@ Ends = tuple[str, str]
 
 
 def read_listing(given: RawAttributes, ends: Ends, warn: Warn) -> Attributes:
-    """Gain and delivery are kept by sender. Raises ValueError, which names the attribute."""
-    said: Attributes = {}
+    """Convert the attributes of one listing, whose `ends` are (source, target).
+
+    "gain_db" and "delivery" become dicts from the sending node to the value. A bad value raises a
+    ValueError that names the attribute.
+    """
+    listing: Attributes = {}
     for key in given:
-        if key in _DIRECTED:
-            kept_as, end, convert = _DIRECTED[key]
+        if key in _DIRECTED_KEYS:
+            kept_as, end, convert = _DIRECTED_KEYS[key]
             value, sender = given.read(key, convert), ends[end]
-            if said.setdefault(kept_as, {}).setdefault(sender, value) != value:
+            if listing.setdefault(kept_as, {}).setdefault(sender, value) != value:
                 raise ValueError(f"{given.typed[key]} contradicts the {kept_as}. Keep one.")
     for key, kept_as in ("gain_db_from", "gain_db"), ("delivery_from", "delivery"):
         if key in given:
-            said[kept_as] = said.get(kept_as, {}) | given.read(
-                key, _by_sender, ends, _DIRECTED[kept_as][2]
-            )
-    if "loss_db" in given and said["gain_db"][ends[0]] > 0:
+            _, _, convert = _DIRECTED_KEYS[kept_as]
+            by_sender = given.read(key, _by_sender, ends, convert)
+            listing[kept_as] = listing.get(kept_as, {}) | by_sender
+    if "loss_db" in given and listing["gain_db"][ends[0]] > 0:
         warn("loss", "has a loss below 0 dB, which amplifies. If it is a gain, name it gain_db.")
     if "rssi" in given:
-        said["rssi"] = given.typed["rssi"], given["rssi"]
+        listing["rssi"] = given.typed["rssi"], given["rssi"]
     if "phase_deg" in given:
-        said["phase_deg"] = given.read("phase_deg", number, "deg")
-    if (key := "cost" if "cost" in given else "weight") in given:
-        said["cost"] = given.read(key, _cost)
+        listing["phase_deg"] = given.read("phase_deg", number, "deg")
+    cost_key = "cost" if "cost" in given else "weight"
+    if cost_key in given:
+        listing["cost"] = given.read(cost_key, _cost)
     if is_wired(given):
-        said["wired"] = True
-    return said
+        listing["wired"] = True
+    return listing
 
 
 def merge_listings(listings: list[Attributes], ends: Ends, warn: Warn) -> Attributes:
-    """Raises ValueError where the listings cannot be reconciled."""
+    """Merge the results of `read_listing` for one link into its attributes in the graph.
+
+    Radio listings override wired ones, measurements of one direction are averaged, and the lowest
+    cost counts. Two different phases raise ValueError.
+    """
     link: Attributes = {}
-    radio = [said for said in listings if "wired" not in said]
+    radio = [listing for listing in listings if "wired" not in listing]
     if not radio:
         link["wired"] = True
     elif len(radio) < len(listings):
         warn("wired", "is listed both as wired and as radio. The radio link counts.")
     listings = radio or listings
-    # A map lists each pair of radios with both directions, where a trace has a row for each.
-    if len(listings) > 1 and all(len(said.get("delivery", ())) == 2 for said in listings):
-        if any(said != listings[0] for said in listings):
+    # Listings that each give both directions come from a mesh map, where two routers may be joined
+    # by several pairs of radios. They are parallel links, not repeated measurements.
+    if len(listings) > 1 and all(len(listing.get("delivery", ())) == 2 for listing in listings):
+        if any(listing != listings[0] for listing in listings):
             warn("parallel", "is listed more than once, with both directions. The best counts.")
-        listings = [max(listings, key=lambda said: math.prod(said["delivery"].values()))]
+        listings = [max(listings, key=lambda listing: math.prod(listing["delivery"].values()))]
 
     values: dict[str, list[Any]] = {}
-    for said in listings:
-        for key, value in said.items():
+    for listing in listings:
+        for key, value in listing.items():
             values.setdefault(key, []).append(value)
-    measured = [values[key] for key in ("gain_db", "delivery") if len(values.get(key, ())) > 1]
-    if measured and any(sum(end in one for one in each) > 1 for each in measured for end in ends):
+    measurements_per_direction = (
+        sum(sender in by_sender for by_sender in values.get(key, ()))
+        for key in ("gain_db", "delivery")
+        for sender in ends
+    )
+    if max(measurements_per_direction) > 1:
         warn("mean", "has several rows for one direction, which are merged to their mean.")
     if "gain_db" in values:
-        gains = _each_way(values["gain_db"], ends)
+        gains = _mean_by_sender(values["gain_db"], ends)
         link["gain_db"] = min(gains.values())
         if link["gain_db"] < max(gains.values()):
             link["gain_db_from"] = gains
     if "delivery" in values:
-        link["delivery_from"] = _each_way(values["delivery"], ends)
+        link["delivery_from"] = _mean_by_sender(values["delivery"], ends)
     if phases := values.get("phase_deg"):
         link["phase_deg"] = phases[0]
         if min(phases) < max(phases):
@@ -78,12 +96,15 @@ def merge_listings(listings: list[Attributes], ends: Ends, warn: Warn) -> Attrib
             both = f"{min(costs):g} and {max(costs):g}"
             warn("cost", f"is listed with the costs {both}. The lowest counts; list it once.")
     if "rssi" in values and "gain_db" not in values:
-        warn("rssi", _not_a_gain(values["rssi"]))
+        warn("rssi", _rssi_warning(values["rssi"]))
     return link
 
 
-def _each_way(measured: list[dict[str, float]], ends: Ends) -> dict[str, float]:
-    """The mean from each end. The way back is the same, unless it is given too."""
+def _mean_by_sender(measured: list[dict[str, float]], ends: Ends) -> dict[str, float]:
+    """Return the mean of the measurements for each end as the sender.
+
+    A direction without measurements gets the value of the other direction.
+    """
     if len(measured) == 1 == len(measured[0]):
         return dict.fromkeys(ends, *measured[0].values())
     means = {}
@@ -93,7 +114,11 @@ def _each_way(measured: list[dict[str, float]], ends: Ends) -> dict[str, float]:
     return {end: means.get(end, next(iter(means.values()))) for end in ends}
 
 
-def _not_a_gain(levels: list[tuple[object, object]]) -> str:
+def _rssi_warning(levels: list[tuple[object, object]]) -> str:
+    """Return the warning for a link with a received signal strength (RSSI) but no gain.
+
+    `levels` holds the attribute's name as typed, and its value, for each listing.
+    """
     try:
         mean = f" of {fmean(number(level) for _, level in levels):.4g} dBm on average"
     except (ValueError, OverflowError):
@@ -105,6 +130,7 @@ def _not_a_gain(levels: list[tuple[object, object]]) -> str:
 
 
 def _by_sender(value: Any, ends: Ends, convert: Any) -> dict[str, float]:
+    """Convert a mapping {sending node: value}, whose keys must be ends of the link."""
     if not isinstance(value, Mapping) or not value or not {*map(node_as_text, value)} <= {*ends}:
         raise ValueError("give a mapping from each end of the link to its value as the sender.")
     return {node_as_text(sender): convert(part) for sender, part in value.items()}
@@ -116,15 +142,16 @@ def _gain(value: Any) -> float:
     return gain
 
 
-def _chance(value: Any) -> float:
+def _delivery_ratio(value: Any) -> float:
+    """Convert 0.85 or "85%" to a probability."""
     percent = isinstance(value, str) and value.endswith("%")
-    chance = number(value.rstrip("% ")) / 100 if percent else number(value)
-    if not 0 <= chance <= 1:
+    ratio = number(value.rstrip("% ")) / 100 if percent else number(value)
+    if not 0 <= ratio <= 1:
         raise ValueError(
             f"{quoted(value)} is not a chance from 0 to 1. Write 0.85 or 85%, and divide a TQ "
             "that goes up to 255 by 255."
         )
-    return chance
+    return ratio
 
 
 def _cost(value: Any) -> float:
@@ -136,12 +163,13 @@ def _cost(value: Any) -> float:
     return cost
 
 
-# What each key gives, and which end sends.
-_DIRECTED: dict[str, tuple[str, int, Callable[[Any], float]]] = {
+# For each attribute that describes one direction: the key under which it is kept, the end that
+# sends (0 for the source, 1 for the target), and the function that converts its value.
+_DIRECTED_KEYS: dict[str, tuple[str, int, Callable[[Any], float]]] = {
     "gain_db": ("gain_db", 0, _gain),
-    "loss_db": ("gain_db", 0, lambda loss: 0 - _gain(loss)),
-    "delivery": ("delivery", 0, _chance),
-    "delivery_percent": ("delivery", 0, lambda share: _chance(f"{share}%")),
-    "source_tq": ("delivery", 0, _chance),
-    "target_tq": ("delivery", 1, _chance),
+    "loss_db": ("gain_db", 0, lambda loss: 0 - _gain(loss)),  # "0 -" avoids a gain of -0.0
+    "delivery": ("delivery", 0, _delivery_ratio),
+    "delivery_percent": ("delivery", 0, lambda share: _delivery_ratio(f"{share}%")),
+    "source_tq": ("delivery", 0, _delivery_ratio),
+    "target_tq": ("delivery", 1, _delivery_ratio),
 }

@@ -1,4 +1,8 @@
-"""Node-link JSON, as networkx, D3, NetJSON and the maps of community meshes write it."""
+"""Reads node-link JSON: {"nodes": [...], "links": [...]}.
+
+networkx, the D3 drawing library, NetJSON and the maps of community mesh networks all write it, each
+with its own keys.
+"""
 
 import json
 import re
@@ -11,15 +15,18 @@ from netsim.files.graph.builder import MAX_RECORDS, GraphBuilder
 from netsim.files.graph.graph_file import GraphFile, GraphRecord
 from netsim.files.text import line_at, quoted
 
+# Matches up to the next bracket outside a string. Group 1 is set if that bracket opens.
 _BRACKET = re.compile(r'(?:[^"\[\]{}]++|"(?:[^"\\]|\\.)*+"?)*+(?:([\[{])|[\]}]|\Z)', re.S)
-_NAMES = ("id", "nodeid", "name", "label", "hostname")
-_ENDS = (("source", "from"), ("target", "to"))
-_CONTAINERS = 2 * MAX_RECORDS
-_SHAPE = 'Write {"nodes": [{"id": "A"}, …], "links": [{"source": "A", "target": "B"}, …]}.'
+# The keys that may name a node, best first. The first two are ids.
+_NAME_KEYS = ("id", "nodeid", "name", "label", "hostname")
+_END_KEYS = (("source", "from"), ("target", "to"))
+_MAX_CONTAINERS = 2 * MAX_RECORDS
+_SHAPE_HINT = 'Write {"nodes": [{"id": "A"}, …], "links": [{"source": "A", "target": "B"}, …]}.'
 
 
 def read_node_link(file: GraphFile) -> None:
-    top = _graph(_load(file.text, file), file)
+    """Add the file's nodes and links. A node without any name is called by its index."""
+    top = _find_graph(_parse_json(file.text, file), file)
     file.crs = (
         RawAttributes(top["graph"]).get("crs") if isinstance(top.get("graph"), dict) else None
     )
@@ -27,25 +34,27 @@ def read_node_link(file: GraphFile) -> None:
     if len(nodes) > limits.NODES:
         raise file.too_many(None, limits.NODES, "nodes")
     links = [
-        _link(link, at, file) for at, link in enumerate(top.get("links") or top.get("edges", []))
+        _split_link(link, at, file)
+        for at, link in enumerate(top.get("links") or top.get("edges", []))
     ]
     given = [RawAttributes(node) for node in nodes]
     names = [
-        file.node_name(next((node[key] for key in _NAMES if key in node), index))
+        file.node_name(next((node[key] for key in _NAME_KEYS if key in node), index))
         for index, node in enumerate(given)
     ]
-    has_ids = any(key in node for node in given for key in _NAMES[:2])
-    meant: dict[str, str] = {}
-    if _by_index([end for ends, _ in links for end in ends], names, has_ids, file):
-        names = _told_apart(names, file)
-        meant = {str(index): name for index, name in enumerate(names)}
+    has_ids = any(key in node for node in given for key in _NAME_KEYS[:2])
+    # The node that each possible value of a link's "source" or "target" refers to.
+    name_of_end: dict[str, str] = {}
+    if _ends_are_indices([end for ends, _ in links for end in ends], names, has_ids, file):
+        names = _make_unique(names, file)
+        name_of_end = {str(index): name for index, name in enumerate(names)}
     else:  # in NetJSON, a link may end at any address of a router
         for name, node in zip(names, given, strict=True):
             if isinstance(addresses := node.get("localaddresses"), list):
-                meant |= dict.fromkeys(map(file.node_name, addresses), name)
-        meant |= {name: name for name in names}
+                name_of_end |= dict.fromkeys(map(file.node_name, addresses), name)
+        name_of_end |= {name: name for name in names}
 
-    # A node may be listed again, as long as it says the same.
+    # A node may be listed twice. An exact repeat is dropped here; `add_records` refuses any other.
     first = dict(zip(names[::-1], nodes[::-1], strict=True))
     listed = zip(names, nodes, strict=True)
     records = [
@@ -55,13 +64,19 @@ def read_node_link(file: GraphFile) -> None:
     ]
     for ends, values in links:
         records.append(
-            GraphRecord(tuple(meant.get(end, end) for end in map(file.node_name, ends)), values)
+            GraphRecord(
+                tuple(name_of_end.get(end, end) for end in map(file.node_name, ends)), values
+            )
         )
     file.add_records(records)
 
 
-def _by_index(ends: list[Any], names: list[str], has_ids: bool, file: GraphFile) -> bool:
-    """D3 counts along the nodes. So did old networkx, which is clear if no id is a number."""
+def _ends_are_indices(ends: list[Any], names: list[str], has_ids: bool, file: GraphFile) -> bool:
+    """Return whether the links' ends are indices into the list of nodes, and not names.
+
+    D3 writes indices, and so did old versions of networkx. If the nodes have ids, the ends are
+    taken as indices only if no id is a number.
+    """
     if not ends or not all(type(end) is int and 0 <= end < len(names) for end in ends):
         return False
     if has_ids:
@@ -72,9 +87,10 @@ def _by_index(ends: list[Any], names: list[str], has_ids: bool, file: GraphFile)
     return True
 
 
-def _told_apart(names: list[str], file: GraphFile) -> list[str]:
+def _make_unique(names: list[str], file: GraphFile) -> list[str]:
+    """Rename repeated names with a warning: a second "relay" becomes "relay_2"."""
     seen: Counter[str] = Counter()
-    taken, apart = set(names), []
+    taken, unique_names = set(names), []
     for name in names:
         seen[name] += 1
         new = name
@@ -85,39 +101,46 @@ def _told_apart(names: list[str], file: GraphFile) -> list[str]:
                 "namesake", f"has a namesake, which is called {quoted(new)}."
             )
         taken.add(new)
-        apart.append(new)
-    return apart
+        unique_names.append(new)
+    return unique_names
 
 
-def _graph(top: Any, builder: GraphBuilder) -> RawAttributes:
+def _find_graph(top: Any, builder: GraphBuilder) -> RawAttributes:
+    """Return the object that holds the lists of nodes and links.
+
+    The file may also be a bare list of links, or a NetJSON collection of one graph.
+    """
     top = RawAttributes(top if isinstance(top, dict) else {"links": top})
     if isinstance(graphs := top.get("collection"), list) and graphs:
         if len(graphs) > 1:
             raise builder.error(None, f"this holds {len(graphs)} graphs. Keep one to a file.")
-        return _graph(graphs[0], builder)
+        return _find_graph(graphs[0], builder)
     if top.get("links") and top.get("edges"):
         raise builder.error(None, 'this has both "links" and "edges". Keep one of them.')
     parts = [top[key] for key in ("nodes", "links", "edges") if key in top]
     if not parts or "adjacency" in top or not all(isinstance(part, list) for part in parts):
-        raise builder.error(None, f"this is neither node-link JSON nor NetJSON. {_SHAPE}")
+        raise builder.error(None, f"this is neither node-link JSON nor NetJSON. {_SHAPE_HINT}")
     return top
 
 
-def _link(link: Any, index: int, file: GraphFile) -> tuple[list[Any], dict[str, Any]]:
+def _split_link(link: Any, index: int, file: GraphFile) -> tuple[list[Any], dict[str, Any]]:
+    """Return the two ends of link number `index`, and its other attributes."""
     if isinstance(link, list) and len(link) == 2:
         link = {"source": link[0], "target": link[1]}
     values = link if isinstance(link, dict) else {}
     keys = {canonical_key(key): key for key in values}
-    ends = [values.pop(keys.get(key, keys.get(other)), None) for key, other in _ENDS]
+    ends = [values.pop(keys.get(key, keys.get(other)), None) for key, other in _END_KEYS]
     # A D3 layout replaces each end with the node itself.
     ends = [end.get("id") if isinstance(end, dict) else end for end in ends]
     if None in ends:
-        raise file.error(None, f"link {index + 1} lacks a source or a target. {_SHAPE}")
+        raise file.error(None, f"link {index + 1} lacks a source or a target. {_SHAPE_HINT}")
     return ends, values
 
 
-def _load(text: str, builder: GraphBuilder) -> Any:
-    def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def _parse_json(text: str, builder: GraphBuilder) -> Any:
+    """Parse JSON within the size limits, refusing repeated keys."""
+
+    def without_repeated_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         record: dict[str, Any] = {}
         for key, value in pairs:
             if key in record:
@@ -127,7 +150,9 @@ def _load(text: str, builder: GraphBuilder) -> Any:
 
     _check_brackets(text, builder)
     try:
-        return json.loads(text, object_pairs_hook=unique, parse_int=_integer, strict=False)
+        return json.loads(
+            text, object_pairs_hook=without_repeated_keys, parse_int=_integer, strict=False
+        )
     except json.JSONDecodeError as error:
         raise builder.error(
             error.lineno,
@@ -138,18 +163,22 @@ def _load(text: str, builder: GraphBuilder) -> Any:
 
 
 def _integer(digits: str) -> int | str:
-    """Python refuses to convert very long numbers, which can only be names anyway."""
+    """Convert a JSON integer. A very long one can only be a name, and stays text."""
     return int(digits) if len(digits) < 20 else digits
 
 
 def _check_brackets(text: str, builder: GraphBuilder) -> None:
+    """Refuse JSON that nests too deeply or holds too many objects, before it is parsed."""
     depth = opened = 0
     for match in _BRACKET.finditer(text):
-        depth += 1 if match[1] else -1
-        opened += bool(match[1])
+        if match[1]:
+            depth += 1
+            opened += 1
+        else:
+            depth -= 1
         if depth < 0:
             return  # the end, or a syntax error that the parser will name
         if depth > limits.NESTING:
             raise builder.too_deep(line_at(text, match.end()))
-        if opened > _CONTAINERS:
-            raise builder.too_many(None, _CONTAINERS, "lists and objects")
+        if opened > _MAX_CONTAINERS:
+            raise builder.too_many(None, _MAX_CONTAINERS, "lists and objects")

@@ -1,4 +1,4 @@
-"""Points and degrees, as files write them."""
+"""Converts positions and geographic coordinates, as files write them."""
 
 import math
 import re
@@ -9,10 +9,15 @@ from typing import Any
 from netsim.files.numbers import number
 from netsim.files.text import quoted
 
+# Names of the World Geodetic System 1984, the latitude and longitude that GPS uses.
 _WGS84 = re.compile(r"epsg\W{0,3}4326|^4326$|^wgs\W?84$|crs84|proj=(?:longlat|latlong)", re.I)
 
 
 def point(value: Any) -> tuple[float, ...]:
+    """Convert a list, an array, text such as "(0, 1)" or a mapping of x, y and z to a tuple.
+
+    The result has two or three coordinates. Anything else raises ValueError.
+    """
     if isinstance(value, Mapping):
         axes = {str(axis).lower(): part for axis, part in value.items()}
         if missing := [axis for axis in "xy" if axis not in axes]:
@@ -30,7 +35,8 @@ def point(value: Any) -> tuple[float, ...]:
 
 
 def degrees(value: Any) -> float:
-    """
+    """Convert a latitude or longitude to degrees, with south and west negative.
+
     >>> degrees("51.3° N"), degrees("0,5 W"), degrees(-7)
     (51.3, -0.5, -7.0)
     """
@@ -40,14 +46,16 @@ def degrees(value: Any) -> float:
 
 
 def is_in_degrees(crs: object) -> bool:
-    """Whether a coordinate reference system makes x the longitude and y the latitude."""
+    """Return whether a coordinate reference system makes x the longitude and y the latitude."""
     return bool(_WGS84.search(str(crs)))
 
 
 def looks_like_degrees(places: Iterable[Sequence[float]]) -> bool:
-    """Whether bare x and y are probably latitude and longitude, in either order.
+    """Guess whether positions (x, y) are really latitudes and longitudes, in either order.
 
-    Those are finely given, and huddle far from the origin. Medians let a few nodes stray.
+    They are taken to be if over 90% lie within the range of degrees, some coordinate is no multiple
+    of 0.05, and they form a small cluster far from the origin. The cluster is measured by medians,
+    so that a few misplaced nodes do not matter.
     """
     points = [(place[0], place[1]) for place in places]
     possible = [
@@ -57,5 +65,7 @@ def looks_like_degrees(places: Iterable[Sequence[float]]) -> bool:
         return False
     centre = [median(axis) for axis in zip(*possible, strict=True)]
     spread = median(math.dist(place, centre) for place in possible)
-    fine = any(abs(20 * part - round(20 * part)) > 1e-6 for place in possible for part in place)
-    return fine and math.hypot(*centre) > max(5, 10 * spread)
+    finely_given = any(
+        abs(20 * part - round(20 * part)) > 1e-6 for place in possible for part in place
+    )
+    return finely_given and math.hypot(*centre) > max(5, 10 * spread)

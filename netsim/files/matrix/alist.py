@@ -1,4 +1,15 @@
-"""MacKay's alist format, which lists a matrix's ones twice: by column, then by row."""
+"""Reads and writes MacKay's alist format, which lists a sparse matrix's ones twice.
+
+    columns rows
+    the largest column weight and the largest row weight
+    the weight (number of ones) of each column
+    the weight of each row
+    for each column, the rows of its ones, counted from 1
+    for each row, the columns of its ones
+
+Some tools put the rows first. So the code speaks of side 0, which comes first in the file, and side
+1. `sizes`, `weights` and `side_names` each hold one entry for each side.
+"""
 
 import warnings
 
@@ -11,31 +22,36 @@ from netsim.files.text import FilePath
 from phy.structure.matrix import ParityCheck
 
 COLUMNS_FIRST = "# columns first"
-"""Marks a matrix with more rows than columns, which would else pass for a transposed one."""
+"""A comment that marks a matrix with more rows than columns as not being transposed."""
 
 _DAMAGED = "The file is damaged or cut short: fetch or write it again."
 
 
 def has_field_size(file: MatrixFile) -> bool:
-    """Non-binary tools start with "columns rows q". A .qc file has no such lines below."""
+    """Return whether the file is an alist that starts with "columns rows q", for GF(q).
+
+    A .qc file also starts with three numbers, but an alist's lines of weights do not follow.
+    """
     values, lengths = file.numbers.values, file.numbers.line_lengths
     return lengths[:4].tolist() == [3, 2, *values[:2]] and len(lengths) > values[1] + 2
 
 
 def read_alist(source: MatrixFile) -> ParityCheck:
+    """Read an alist. If its first size is the smaller, the file is taken to list rows first."""
     file, values = source.numbers, source.numbers.values
-    head = 4 + has_field_size(source)  # the sizes, and the two largest weights
-    if len(values) < head or values[:2].min() < 1:
+    # The header is the two sizes, perhaps the field size, and the two largest weights.
+    header_length = 5 if has_field_size(source) else 4
+    if len(values) < header_length or values[:2].min() < 1:
         raise file.error(0, f"this is no known layout of a matrix. {FORMATS_HINT}")
-    if head == 5 and values[2] != 2:
+    if header_length == 5 and values[2] != 2:
         raise file.error(0, f"this alist is over GF({values[2]}). Only binary matrices are read.")
     sizes = int(values[0]), int(values[1])
     file.check_size(*sizes)
     transposed = sizes[0] < sizes[1] and COLUMNS_FIRST not in source.text
-    words = ("row", "column") if transposed else ("column", "row")
-    weights = _weights(file, head, sizes, words)
+    side_names = ("row", "column") if transposed else ("column", "row")
+    weights = _read_weights(file, header_length, sizes, side_names)
     file.check_size(*sizes, ones=int(weights[0].sum()))
-    first, second = _ones(file, head + sum(sizes), sizes, weights, words)
+    first, second = _read_ones(file, header_length + sum(sizes), sizes, weights, side_names)
     return (
         parity_check(sizes, first, second)
         if transposed
@@ -43,35 +59,41 @@ def read_alist(source: MatrixFile) -> ParityCheck:
     )
 
 
-def _weights(
-    file: IntegerStream, head: int, sizes: tuple[int, int], words: tuple[str, str]
+def _read_weights(
+    file: IntegerStream, header_length: int, sizes: tuple[int, int], side_names: tuple[str, str]
 ) -> list[IntArray]:
-    if len(file.values) < head + sum(sizes):
+    """Return the weights of both sides, after checking that they are possible and agree."""
+    if len(file.values) < header_length + sum(sizes):
         raise file.error(len(file.values), f"the file ends among the weights. {_DAMAGED}")
-    weights = np.split(file.values[head : head + sum(sizes)], [sizes[0]])
-    for side, start in enumerate([head, head + sizes[0]]):
+    weights = np.split(file.values[header_length : header_length + sum(sizes)], [sizes[0]])
+    for side, start in enumerate([header_length, header_length + sizes[0]]):
         possible = (weights[side] >= 0) & (weights[side] <= sizes[1 - side])
-        file.require(possible, start, f"cannot be the weight of a {words[side]}. {_DAMAGED}")
+        file.require(possible, start, f"cannot be the weight of a {side_names[side]}. {_DAMAGED}")
     if weights[0].sum() != weights[1].sum():
         raise file.error(
-            head,
-            f"the {words[0]} weights add up to {weights[0].sum()}, but the {words[1]} weights to "
-            f"{weights[1].sum()}. Check them against the sizes on the first line.",
+            header_length,
+            f"the {side_names[0]} weights add up to {weights[0].sum()}, but the {side_names[1]} "
+            f"weights to {weights[1].sum()}. Check them against the sizes on the first line.",
         )
     return weights
 
 
-def _ones(
+def _read_ones(
     file: IntegerStream,
     start: int,
     sizes: tuple[int, int],
     weights: list[IntArray],
-    words: tuple[str, str],
+    side_names: tuple[str, str],
 ) -> tuple[IntArray, IntArray]:
-    """Both indices of each one, from 0, once the two halves of the file are seen to agree."""
+    """Return the indices of every one along side 0 and along side 1, counted from 0.
+
+    The lists begin at number `start` of the file. Those of both sides must describe the same
+    matrix. If the lists of side 1 are missing, there is a warning.
+    """
     ones = int(weights[0].sum())
     body = _without_padding_ones(file.values[start:], weights)
-    # Zeros are padding, unless the count is right only with them.
+    # Indices count from 1 and zeros are padding, unless the number of entries is right only with
+    # the zeros. Then indices count from 0.
     origin = 0 if len(body) == 2 * ones and body.min() == 0 and body.max() < max(sizes) else 1
     listed = np.count_nonzero(body) if origin else len(body)
     if listed not in (ones, 2 * ones):
@@ -79,52 +101,61 @@ def _ones(
             len(file.values),
             f"the weights call for {2 * ones} entries, but the lists hold {listed}. {_DAMAGED}",
         )
-    places = start + (np.flatnonzero(body) if origin else np.arange(listed))
-    halves = []
-    for side, half in enumerate(places.reshape(-1, ones)):
-        owners = np.repeat(np.arange(sizes[side]), weights[side])
+    file_indices = start + (np.flatnonzero(body) if origin else np.arange(listed))
+    # The ones that each side lists. The one at index i of side 0 and j of side 1 is stored as the
+    # single number i * sizes[1] + j.
+    listed_ones = []
+    for side, half in enumerate(file_indices.reshape(-1, ones)):
+        list_numbers = np.repeat(np.arange(sizes[side]), weights[side])
         entries = file.values[half] - origin
         if (outside := half[(entries < 0) | (entries >= sizes[1 - side])]).size:
             raise file.error(
                 outside[0],
-                f"there is no {words[1 - side]} {file.values[outside[0]]}: the first line gives "
-                f"{sizes[1 - side]}. Only binary matrices are read; is this one damaged?",
+                f"there is no {side_names[1 - side]} {file.values[outside[0]]}: the first line "
+                f"gives {sizes[1 - side]}. Only binary matrices are read; is this one damaged?",
             )
-        halves.append(entries * sizes[1] + owners if side else owners * sizes[1] + entries)
+        listed_ones.append(
+            entries * sizes[1] + list_numbers if side else list_numbers * sizes[1] + entries
+        )
 
     def refuse(at: int, what: str) -> InputError:
-        first, second = divmod(int(halves[0][at]), sizes[1])
-        pair = f"{words[0]} {first + origin} lists {words[1]} {second + origin}"
-        return file.error(places[at], f"{pair}{what}. {_DAMAGED}")
+        first, second = divmod(int(listed_ones[0][at]), sizes[1])
+        pair = f"{side_names[0]} {first + origin} lists {side_names[1]} {second + origin}"
+        return file.error(file_indices[at], f"{pair}{what}. {_DAMAGED}")
 
-    order = np.argsort(halves[0], kind="stable")
-    ordered = halves[0][order]
+    order = np.argsort(listed_ones[0], kind="stable")
+    ordered = listed_ones[0][order]
     if (repeats := order[1:][ordered[1:] == ordered[:-1]]).size:
         raise refuse(repeats[0], " twice")
-    if len(halves) == 1:
+    if len(listed_ones) == 1:
         if (np.bincount(ordered % sizes[1], minlength=sizes[1]) != weights[1]).any():
-            raise file.error(start, f"the lists do not fit the {words[1]} weights. {_DAMAGED}")
+            raise file.error(start, f"the lists do not fit the {side_names[1]} weights. {_DAMAGED}")
         warnings.warn(
-            f"{file.name}: the lists by {words[1]} are missing, so only those by {words[0]} were "
-            "read. Check that the file is whole.",
+            f"{file.name}: the lists by {side_names[1]} are missing, so only those by "
+            f"{side_names[0]} were read. Check that the file is whole.",
             InputWarning,
             stacklevel=4,
         )
-    elif (ordered != np.sort(halves[1])).any():
-        raise refuse(int(np.isin(*halves).argmin()), f", but that {words[1]} does not list it")
+    elif (ordered != np.sort(listed_ones[1])).any():
+        raise refuse(
+            int(np.isin(*listed_ones).argmin()), f", but that {side_names[1]} does not list it"
+        )
     return np.divmod(ordered, sizes[1])
 
 
 def _without_padding_ones(body: IntArray, weights: list[IntArray]) -> IntArray:
-    """Some tools pad short lists with 1. Only the weights tell those from entries."""
+    """Replace padding by 0 where a tool has padded short lists with 1.
+
+    Only the weights can tell such padding from entries.
+    """
     if len(body) != sum(len(side) * side.max() for side in weights):
         return body
-    spare = np.concatenate([(np.arange(side.max()) >= side[:, None]).ravel() for side in weights])
-    return np.where(spare, 0, body) if (body[spare] == 1).all() and body.all() else body
+    padding = np.concatenate([(np.arange(side.max()) >= side[:, None]).ravel() for side in weights])
+    return np.where(padding, 0, body) if (body[padding] == 1).all() and body.all() else body
 
 
 def write_alist(matrix: ParityCheck, path: FilePath) -> None:
-    """Columns first, and short lists padded with zeros: the form that most programs read."""
+    """Write an alist in the form that most programs read: columns first, padded with zeros."""
     row_weights = np.diff(matrix.starts)
     column_weights = np.bincount(matrix.variables, minlength=matrix.columns)
     rows = np.repeat(np.arange(matrix.checks), row_weights)

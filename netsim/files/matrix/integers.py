@@ -1,4 +1,4 @@
-"""A matrix file as a stream of whole numbers, each of which can name its line."""
+"""Reads the text of a matrix file as one stream of integers, and finds the line of each."""
 
 import re
 from typing import Any
@@ -15,14 +15,19 @@ IntArray = NDArray[np.int64]
 
 _COMMENT = re.compile(rf"(?!{FAILED_CELL})(?:[#%]|//).*")
 _SEPARATORS = str.maketrans(',;\t"[]−–', "      --")
-_TITLE = re.compile(r"(?:\s*+[^\W\d](?!.*(?: -?\d++){4} *+\n).*\n){0,5}")  # not "H: 1 0 0 1"
+# Up to five lines at the top that start with a letter. A line such as "H: 1 0 0 1" is no title.
+_TITLE = re.compile(r"(?:\s*+[^\W\d](?!.*(?: -?\d++){4} *+\n).*\n){0,5}")
+# A matrix in brackets, as in "H = [1 0; 0 1];" or "array([[1 0] [0 1]])". Group 1 is the matrix,
+# and group 2 matches if its rows have brackets too.
 _BRACKETS = re.compile(r"\s*+(?:\w++ *+= *+)?(?:[\w.]++\()?(\[(\s*+\[)?.*\])[\s);]*+", re.S)
+# Rows without separators, such as 1011.
 _BIT_STRINGS = re.compile(r"\s*+(?:[01]{3,}+[ \t]*+(?:\n\s*+|\Z))++")
-# MATLAB and numpy write 3 as 3.000e+00.
+# A word that cannot be an integer. Decimals pass here, as MATLAB and numpy write 3 as 3.000e+00.
 _NOT_A_NUMBER = re.compile(
     r"(?<![^ \n])(?![-+]?[0-9]{1,18}+(?:\.[0-9]*+)?(?:[eE]\+?0?[0-9])?(?![^ \n]))[^ \n]+"
 )
-_LINES = 2 * (limits.MATRIX_ONES + limits.CODE_LENGTH + 2)  # one for each number of an alist
+# Enough for the largest alist, even with each number on a line of its own.
+_MAX_LINES = 2 * (limits.MATRIX_ONES + limits.CODE_LENGTH + 2)
 FORMATS_HINT = (
     'A matrix file is an alist ("columns rows" first), a .qc file ("columns rows size" first), a '
     "table of 0 and 1 or of shifts, MatrixMarket, .npy, .npz or .mat."
@@ -30,9 +35,14 @@ FORMATS_HINT = (
 
 
 class IntegerStream:
+    """All the integers of a text, without its comments, title and separators.
+
+    `values` holds them in the order of the file. `name` stands for the file in messages.
+    """
+
     def __init__(self, text: str, name: str) -> None:
         self.name = name
-        text = _in_rows(_COMMENT.sub("", text)).translate(_SEPARATORS)
+        text = _one_row_per_line(_COMMENT.sub("", text)).translate(_SEPARATORS)
         if title := _TITLE.match(text):
             text = "\n" * title[0].count("\n") + text[title.end() :]
         if re.search("[^0-9 \n]", text) and (word := _NOT_A_NUMBER.search(text)):
@@ -41,19 +51,24 @@ class IntegerStream:
         if not text.strip():
             raise InputError(f"{name}: there are no numbers in this file. {FORMATS_HINT}")
 
+        # Find the line structure with numpy, because a file may hold millions of numbers.
         characters = np.frombuffer(f" {text}\n".encode(), np.uint8)
-        ink = characters > ord(" ")
-        starts = ink[1:] & ~ink[:-1]
+        visible = characters > ord(" ")
+        starts = visible[1:] & ~visible[:-1]
         ends = characters[1:] == ord("\n")
-        self._is_number = starts[starts | ends]  # numbers and line ends, in the file's order
+        # One entry for each number (True) and each line end (False), in the order of the file.
+        self._is_number = starts[starts | ends]
         padded = np.concatenate([[False], self._is_number])
         changes = padded[1:] != padded[:-1]
-        if np.count_nonzero(changes) > 2 * _LINES:
-            raise InputError(f"{name}: this is over the limit of {_LINES:,} lines. {FORMATS_HINT}")
+        if np.count_nonzero(changes) > 2 * _MAX_LINES:
+            raise InputError(
+                f"{name}: this is over the limit of {_MAX_LINES:,} lines. {FORMATS_HINT}"
+            )
+        # Each run of True is one line, and the edges alternate between its start and its end.
         edges = np.flatnonzero(changes)
         self.line_lengths: IntArray = edges[1::2] - edges[::2]
-        """How many numbers each line holds, without the empty lines."""
-        del characters, ink, starts, ends, padded, changes, edges
+        """How many numbers each line holds. Empty lines are left out."""
+        del characters, visible, starts, ends, padded, changes, edges  # free memory before parsing
 
         self.values: NDArray[Any] = np.fromstring(text, float, sep=" ")
         self.require(
@@ -64,18 +79,22 @@ class IntegerStream:
         self.values = self.values.astype(np.int64)
 
     def where(self, index: int) -> str:
-        """The file and line of the number with this index, or of the last one."""
+        """Return "file:line" for the number at `index`, or for the last one if there are fewer."""
         places = np.flatnonzero(self._is_number)
         index = min(index, len(places) - 1)
         return f"{self.name}:{places[index] - index + 1}"
 
     def error(self, index: int, what: str) -> InputError:
+        """Return an error that names the line of the number at `index`."""
         return InputError(f"{self.where(index)}: {what}")
 
-    def require(self, fine: NDArray[np.bool_], start: int, complaint: str) -> None:
-        """Refuse the first number, of those from `start` on, that is not fine."""
-        if not fine.all():
-            index = start + int(fine.argmin())
+    def require(self, valid: NDArray[np.bool_], start: int, complaint: str) -> None:
+        """Raise InputError for the first number that is not `valid`.
+
+        `valid[i]` judges `values[start + i]`. The message is that number followed by `complaint`.
+        """
+        if not valid.all():
+            index = start + int(valid.argmin())
             raise self.error(index, f"{self.values[index]:.12g} {complaint}")
 
     def check_size(self, columns: int, rows: int, ones: int | None = None) -> None:
@@ -83,6 +102,7 @@ class IntegerStream:
 
 
 def check_size(name: str, columns: int, rows: int, *, ones: int | None = None) -> None:
+    """Raise InputError if a matrix is over the size limits, or has no ones."""
     if max(columns, rows) > limits.CODE_LENGTH:
         raise InputError(
             f"{name}: a matrix of {rows:,} by {columns:,} is over the limit of "
@@ -95,12 +115,16 @@ def check_size(name: str, columns: int, rows: int, *, ones: int | None = None) -
         raise InputError(f"{name}: {what}. Use a sparser code.")
 
 
-def _in_rows(text: str) -> str:
-    """One row a line, from [[1 0] [0 1]], which numpy may wrap, from [1 0; 0 1], or from 1011."""
+def _one_row_per_line(text: str) -> str:
+    """Rewrite [[1 0] [0 1]], [1 0; 0 1] or rows such as 1011 with one row on each line.
+
+    numpy wraps long rows when it prints them, so within nested brackets only "]" ends a row.
+    """
     if _BIT_STRINGS.fullmatch(text):
         return text.replace("0", "0 ").replace("1", "1 ")
     if not (match := _BRACKETS.fullmatch(text)):
-        return re.sub(r"[\[\]]", "?", text)  # brackets that do not close: no numbers, then
+        # Any brackets here do not close. As "?" they are refused for not being numbers.
+        return re.sub(r"[\[\]]", "?", text)
     if match[2]:
         return match[1].replace("\n", " ").replace("]", "\n")
     return re.sub(r";(?! *+\n)", "\n", match[1])

@@ -1,4 +1,4 @@
-"""A matrix file while it is read: its bytes, its text and its numbers, each made when asked for."""
+"""A matrix file that is being read, and the conversion of its entries to a `ParityCheck`."""
 
 import re
 import warnings
@@ -13,10 +13,17 @@ from netsim.files.matrix.integers import IntegerStream, check_size
 from netsim.files.text import FilePath, decode, read_bytes
 from phy.structure.matrix import ParityCheck
 
+# The AFF3CT simulator appends this section to the matrices that it saves.
 _TRAILER = re.compile(r"# *+Positions of the information bits.{0,40}+\n[\d\s]*+\Z", re.I)
 
 
 class MatrixFile:
+    """The contents of a matrix file as bytes (`data`), as `text` and as `numbers`.
+
+    The last two are made on first use, since binary formats have neither. `lifting` is the
+    scenario's `code.lifting`: the size of a circulant block, for a table of cyclic shifts.
+    """
+
     def __init__(self, path: FilePath, lifting: int | None) -> None:
         self.name = str(path)
         self.lifting = lifting
@@ -43,6 +50,7 @@ class MatrixFile:
         warnings.warn(f"{self.name}: {what}", InputWarning, stacklevel=2)
 
     def from_dense(self, matrix: NDArray[np.generic]) -> ParityCheck:
+        """Check that an array of shape (rows, columns) is binary, and convert it."""
         if matrix.ndim != 2 or matrix.dtype.kind not in "biuf":
             what = f"this holds {matrix.dtype} in the shape {matrix.shape}"
             raise self.error(f"{what}. Save a matrix of 0 and 1, with rows and columns.")
@@ -57,6 +65,7 @@ class MatrixFile:
         columns: NDArray[np.integer],
         values: NDArray[np.generic],
     ) -> ParityCheck:
+        """Check and convert a sparse matrix, in which H[rows[i], columns[i]] = values[i]."""
         check_size(self.name, *shape[::-1], ones=int(np.count_nonzero(values)))
         ones = values != 0
         places, counts = np.unique(
@@ -71,7 +80,7 @@ class MatrixFile:
 def parity_check(
     shape: tuple[int, ...], rows: NDArray[np.integer], columns: NDArray[np.integer]
 ) -> ParityCheck:
-    """From the place of each one, in any order."""
+    """Build a matrix from the row and column of each one, in any order. Nothing is punctured."""
     return ParityCheck(
         np.cumsum([0, *np.bincount(rows, minlength=shape[0])], dtype=np.int32),
         columns[np.lexsort((columns, rows))].astype(np.int32),

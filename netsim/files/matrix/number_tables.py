@@ -1,4 +1,10 @@
-"""Matrices written as a table: of 0 and 1, or of cyclic shifts with or without AFF3CT's sizes."""
+"""Reads parity-check matrices that are written as a table of numbers.
+
+There are three forms: the whole matrix of 0 and 1; the base matrix of a quasi-cyclic (QC) code,
+whose entries are the cyclic shifts of Z × Z identity blocks; and the .qc file of the AFF3CT
+simulator, which puts a line of sizes above such a base matrix and may end with a puncturing
+pattern.
+"""
 
 import re
 import warnings
@@ -13,56 +19,62 @@ from netsim.files.text import line_at
 from phy.arrays import Mask
 from phy.structure.matrix import ParityCheck
 
-_HEAD = 3
+_QC_SIZES = 3  # the first line of a .qc file: block columns, block rows and Z
 _EMPTY_CELL = re.compile(r"(?m)(?:^ *+[,;]|\d *+([,;\t]) *+\1)[,;\t ]*+-?\d")
 
 
 def is_dense(file: MatrixFile) -> bool:
+    """Return whether the file holds only 0 and 1, in rows that cannot be a line of sizes."""
     values, lengths = file.numbers.values, file.numbers.line_lengths
     binary = values.min() >= 0 and values.max() <= 1
-    return binary and (lengths[0] > _HEAD or 1 < lengths.min() == lengths.max())
+    return binary and (lengths[0] > _QC_SIZES or 1 < lengths.min() == lengths.max())
 
 
 def read_dense(file: MatrixFile) -> ParityCheck:
-    return file.from_dense(_table(file))
+    return file.from_dense(_read_table(file))
 
 
 def is_shifts(file: MatrixFile) -> bool:
-    """Rows of one length, or with -1 in the first, which no line of sizes has."""
+    """Return whether the file is a table of cyclic shifts without a line of sizes.
+
+    Such a table has rows of equal length, or a -1 in its first row, which no size can be.
+    """
     values, lengths = file.numbers.values, file.numbers.line_lengths
-    if lengths[0] == _HEAD and values[0] == _HEAD and values[:_HEAD].min() > 0:
+    if lengths[0] == _QC_SIZES and values[0] == _QC_SIZES and values[:_QC_SIZES].min() > 0:
         return False  # the sizes of a .qc file with three block columns
-    even = len(lengths) > 1 and 2 < lengths.min() == lengths.max()
-    return even or -1 in values[: lengths[0]]
+    rectangular = len(lengths) > 1 and 2 < lengths.min() == lengths.max()
+    return rectangular or -1 in values[: lengths[0]]
 
 
 def read_shifts(file: MatrixFile) -> ParityCheck:
-    table = _table(file)
+    """Read a table of cyclic shifts, and lift it by the scenario's `code.lifting`."""
+    table = _read_table(file)
     if file.lifting is None or file.lifting < 1:
         raise file.error(
             f"this looks like a table of cyclic shifts, {len(table)} by {table.shape[1]}, without "
             "its lifting size. Give the size of a block as code.lifting."
         )
-    return _lifted(file.numbers, 0, table, file.lifting)
+    return _lift(file.numbers, 0, table, file.lifting)
 
 
 def is_qc(file: MatrixFile) -> bool:
-    return file.numbers.line_lengths[0] == _HEAD
+    return file.numbers.line_lengths[0] == _QC_SIZES
 
 
 def read_qc(source: MatrixFile) -> ParityCheck:
+    """Read a .qc file: its sizes, its table of shifts, and its optional puncturing pattern."""
     file = source.numbers
     file.require(
-        file.values[:_HEAD] > 0,
+        file.values[:_QC_SIZES] > 0,
         0,
         f"cannot be a size. {FORMATS_HINT}",
     )
-    columns, rows, size = map(int, file.values[:_HEAD])
+    columns, rows, size = map(int, file.values[:_QC_SIZES])
     file.check_size(columns * size, rows * size)
     lengths = file.line_lengths[1 : rows + 1]
     if (wrong := np.flatnonzero(lengths != columns)).size:
         raise file.error(
-            _HEAD + wrong[0] * columns,
+            _QC_SIZES + wrong[0] * columns,
             f"this row has {lengths[wrong[0]]} shifts, but the first line gives {columns} block "
             "columns. Mend one of them.",
         )
@@ -71,12 +83,13 @@ def read_qc(source: MatrixFile) -> ParityCheck:
             len(file.values),
             f"the file ends after {len(lengths)} of its {rows} rows. Fetch or write it again.",
         )
-    end = _HEAD + rows * columns
-    matrix = _lifted(file, _HEAD, file.values[_HEAD:end].reshape(rows, columns), size)
-    return replace(matrix, sent=_sent(file, end, columns, rows, size))
+    end = _QC_SIZES + rows * columns
+    matrix = _lift(file, _QC_SIZES, file.values[_QC_SIZES:end].reshape(rows, columns), size)
+    return replace(matrix, sent=_read_puncturing(file, end, columns, rows, size))
 
 
-def _table(file: MatrixFile) -> IntArray:
+def _read_table(file: MatrixFile) -> IntArray:
+    """Return the file's numbers in the shape (rows, columns). Every row must be complete."""
     lengths = file.numbers.line_lengths
     if empty := _EMPTY_CELL.search(file.text):
         raise InputError(
@@ -89,8 +102,12 @@ def _table(file: MatrixFile) -> IntArray:
     return file.numbers.values.reshape(len(lengths), -1)
 
 
-def _lifted(file: IntegerStream, start: int, table: IntArray, size: int) -> ParityCheck:
-    """Row i of a block with shift s has its one in column (i + s) mod Z. -1 is an empty block."""
+def _lift(file: IntegerStream, start: int, table: IntArray, size: int) -> ParityCheck:
+    """Expand a table of shifts into a matrix of circulant blocks, each Z × Z with Z = `size`.
+
+    Row i of a block with shift s has its one in column (i + s) mod Z. A shift of -1 is a block of
+    zeros. `start` is the index of the table's first number in the file, for messages.
+    """
     file.require(table.ravel() >= -1, start, "is not a shift. Write -1 for an empty block.")
     shape = len(table) * size, table.shape[1] * size
     file.check_size(*shape[::-1], ones=int((table >= 0).sum()) * size)
@@ -100,8 +117,12 @@ def _lifted(file: IntegerStream, start: int, table: IntArray, size: int) -> Pari
     return parity_check(shape, (rows * size + within).ravel(), (columns * size + shifted).ravel())
 
 
-def _sent(file: IntegerStream, start: int, columns: int, rows: int, size: int) -> Mask:
-    """Each flag covers an equal part of the word."""
+def _read_puncturing(file: IntegerStream, start: int, columns: int, rows: int, size: int) -> Mask:
+    """Return which code bits are sent, shape (columns * size,), from a .qc file's last line.
+
+    That line starts at number `start`. Each of its flags covers an equal part of the codeword: 1
+    for sent and 0 for punctured. Without the line, every bit is sent.
+    """
     flags = file.values[start:]
     if len(file.line_lengths) > rows + 2 or not ((flags == 0) | (flags == 1)).all():
         raise file.error(

@@ -1,6 +1,7 @@
-"""Matrices as numpy, scipy and MATLAB save them.
+"""Reads matrices that numpy, scipy or MATLAB saved: .npy, .npz, .mat and MatrixMarket files.
 
-Those libraries believe the sizes and types that a file claims, so these are checked first.
+numpy and scipy trust the sizes and types that a file claims. So those are checked first, and a
+damaged file gives a message instead of a crash or a huge allocation.
 """
 
 import io
@@ -24,14 +25,18 @@ from netsim.files.matrix.matrix_file import MatrixFile
 from netsim.files.text import quoted, too_large
 from phy.structure.matrix import ParityCheck
 
-_MAT_HEADER = 128
+_MAT_HEADER = 128  # bytes
+# The codes of a MAT-file's data types: compressed data, and the integer and floating-point types.
 _MAT_COMPRESSED = 15
 _MAT_NUMBERS = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13}
 _MAT_NOT_NUMBERS = {"cell", "struct", "object", "char", "function", "opaque", "unknown"}
 
 
-def _reader(load: Callable[[MatrixFile], Any]) -> Callable[[MatrixFile], ParityCheck]:
-    """From a function that gives an array, dense or sparse."""
+def _matrix_reader(load: Callable[[MatrixFile], Any]) -> Callable[[MatrixFile], ParityCheck]:
+    """Turn a function that loads a dense or sparse array into a reader of a `ParityCheck`.
+
+    The reader checks the array, and reports any failure of the library as a damaged file.
+    """
 
     @wraps(load)
     def read(file: MatrixFile) -> ParityCheck:
@@ -55,19 +60,21 @@ def _reader(load: Callable[[MatrixFile], Any]) -> Callable[[MatrixFile], ParityC
 
 
 def _scipy() -> Any:
-    import scipy.io  # slow, and no other layout needs it; it brings scipy.sparse along
+    """Import scipy.io, and scipy.sparse with it, only when needed, because that is slow."""
+    import scipy.io
 
     return scipy
 
 
-@_reader
+@_matrix_reader
 def read_npy(file: MatrixFile) -> Any:
-    return _array(file.data, file)
+    return _parse_npy(file.data, file)
 
 
-@_reader
+@_matrix_reader
 def read_npz(file: MatrixFile) -> Any:
-    arrays, room = {}, limits.DATA_FILE_BYTES
+    """Load a sparse matrix from `scipy.sparse.save_npz`, or an array from `numpy.savez`."""
+    arrays, bytes_left = {}, limits.DATA_FILE_BYTES
     with zipfile.ZipFile(io.BytesIO(file.data)) as archive:
         for member in archive.infolist():
             if not member.filename.endswith(".npy") or member.compress_type > zipfile.ZIP_DEFLATED:
@@ -75,47 +82,51 @@ def read_npz(file: MatrixFile) -> Any:
                     "this is a workbook or a ZIP archive. Save it as CSV, or unpack it."
                 )
             with archive.open(member) as stream:
-                data = stream.read(room + 1)
-            if (room := room - len(data)) < 0:
+                data = stream.read(bytes_left + 1)
+            if (bytes_left := bytes_left - len(data)) < 0:
                 raise too_large(file.name, limits.DATA_FILE_BYTES, "once unpacked, ")
-            arrays[member.filename.removesuffix(".npy")] = _array(data, file)
+            arrays[member.filename.removesuffix(".npy")] = _parse_npy(data, file)
     if arrays.keys() >= {"format", "shape", "data"}:
         return _scipy().sparse.load_npz(io.BytesIO(file.data))
-    return arrays[_chosen({name: array.shape for name, array in arrays.items()}, file)]
+    return arrays[_choose_variable({name: array.shape for name, array in arrays.items()}, file)]
 
 
-@_reader
+@_matrix_reader
 def read_mat(file: MatrixFile) -> Any:
+    """Load the matrix from a MATLAB file that was saved with -v6 or -v7."""
     if file.data.startswith(b"MATLAB 7.3"):
         raise file.error("MATLAB's 7.3 format is not read. Use save('H.mat', 'H', '-v7').")
     header = file.data[:_MAT_HEADER]
-    order = "<" if header.endswith(b"IM") else ">"
-    variables, room = {}, limits.DATA_FILE_BYTES
-    for kind, body in _elements(file.data[_MAT_HEADER:], order):
+    byte_order = "<" if header.endswith(b"IM") else ">"
+    variables, bytes_left = {}, limits.DATA_FILE_BYTES
+    for kind, body in _mat_elements(file.data[_MAT_HEADER:], byte_order):
         if kind == _MAT_COMPRESSED:
             unpacker = zlib.decompressobj()
-            body = unpacker.decompress(body, room + 1)
-            if (room := room - len(body)) < 0:
+            body = unpacker.decompress(body, bytes_left + 1)
+            if (bytes_left := bytes_left - len(body)) < 0:
                 raise too_large(file.name, limits.DATA_FILE_BYTES, "once unpacked, ")
             if not unpacker.eof:
                 raise ValueError("a variable ends early")
-            kind, body = next(_elements(body, order))
-        # scipy crashes on a tag that is no kind of number, so it gets each sound variable alone.
-        if all(part in _MAT_NUMBERS for part, _ in _elements(body, order)):
-            alone = io.BytesIO(header + struct.pack(f"{order}II", kind, len(body)) + body)
-            [(name, shape, of)] = _scipy().io.whosmat(alone)
-            if of not in _MAT_NOT_NUMBERS:
-                variables[name] = shape, alone
-    name = _chosen({name: shape for name, (shape, _) in variables.items()}, file)
+            kind, body = next(_mat_elements(body, byte_order))
+        # scipy crashes on an unknown data type. So it is given only the variables whose parts are
+        # all numeric, each as a file of its own.
+        if all(part in _MAT_NUMBERS for part, _ in _mat_elements(body, byte_order)):
+            single_variable = io.BytesIO(
+                header + struct.pack(f"{byte_order}II", kind, len(body)) + body
+            )
+            [(name, shape, matlab_class)] = _scipy().io.whosmat(single_variable)
+            if matlab_class not in _MAT_NOT_NUMBERS:
+                variables[name] = shape, single_variable
+    name = _choose_variable({name: shape for name, (shape, _) in variables.items()}, file)
     return _scipy().io.loadmat(variables[name][1])[name]
 
 
-def _elements(data: bytes, order: str) -> Iterator[tuple[int, bytes]]:
-    """The type and content of each data element (MathWorks, "MAT-File Format")."""
+def _mat_elements(data: bytes, byte_order: str) -> Iterator[tuple[int, bytes]]:
+    """Yield the type code and the content of each data element (MathWorks, "MAT-File Format")."""
     at = 0
     while at < len(data):
-        kind, size = struct.unpack_from(f"{order}II", data, at)
-        if kind >> 16:  # up to four bytes share the tag
+        kind, size = struct.unpack_from(f"{byte_order}II", data, at)
+        if kind >> 16:  # a small element, whose data lies within its 8-byte tag
             kind, size = kind & 0xFFFF, 0
         if at + 8 + size > len(data):
             raise ValueError("a variable ends early")
@@ -123,7 +134,7 @@ def _elements(data: bytes, order: str) -> Iterator[tuple[int, bytes]]:
         at += 8 + size + (0 if kind == _MAT_COMPRESSED else -size % 8)
 
 
-@_reader
+@_matrix_reader
 def read_matrix_market(file: MatrixFile) -> Any:
     lines = (line.strip() for line in file.text.split("\n"))
     data = "".join(f"{line}\n" for line in lines if line).encode()
@@ -131,16 +142,17 @@ def read_matrix_market(file: MatrixFile) -> Any:
     check_size(file.name, columns, rows, ones=entries if form == "coordinate" else None)
     if entries > len(data):
         raise ValueError(f"it lacks most of its {entries:,} entries")
-    file.numbers  # noqa: B018 - scipy would read 1.5, or "1 x", as 1
+    file.numbers  # noqa: B018 - refuses 1.5 or "1 x", which scipy would read as 1
     return _scipy().io.mmread(io.BytesIO(data))
 
 
-def _array(data: bytes, file: MatrixFile) -> NDArray[Any]:
+def _parse_npy(data: bytes, file: MatrixFile) -> NDArray[Any]:
+    """Return the array in the bytes of a .npy file, without ever unpickling."""
     stream = io.BytesIO(data)
-    old = npy.read_magic(stream) == (1, 0)
-    shape, by_column, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(
-        stream
-    )
+    is_version_1 = npy.read_magic(stream) == (1, 0)
+    shape, by_column, dtype = (
+        npy.read_array_header_1_0 if is_version_1 else npy.read_array_header_2_0
+    )(stream)
     if dtype.hasobject:
         raise file.error(
             "this holds pickled objects, which are never opened since they can run code. Save an "
@@ -150,8 +162,8 @@ def _array(data: bytes, file: MatrixFile) -> NDArray[Any]:
     return values.reshape(shape, order="F" if by_column else "C")
 
 
-def _chosen(shapes: dict[str, tuple[int, ...]], file: MatrixFile) -> str:
-    """The variable called H, or else the only matrix."""
+def _choose_variable(shapes: dict[str, tuple[int, ...]], file: MatrixFile) -> str:
+    """Return the name of the variable to read: H, or else the file's only matrix."""
     names = [name for name, shape in shapes.items() if len(shape) == 2 and math.prod(shape) > 1]
     names = [name for name in names if name == "H"] or names
     if len(names) != 1:

@@ -1,4 +1,7 @@
-"""Decimal commas inside [ ] and { }, where YAML would cut one number into two."""
+"""Finds decimal commas inside [ ] and { }, where YAML would cut a number such as 0,25 in two.
+
+The functions take the events of PyYAML's parser, which know their line and column.
+"""
 
 import re
 from typing import Any
@@ -7,46 +10,57 @@ import yaml
 
 from netsim.files.text import quoted
 
-_BEFORE = re.compile(r"[-+−–]?(?:0|[1-9]\d*)")
-_AFTER = re.compile(r"(\d+)(?:[eE][-+−]?\d+)?(?: ?([^\W\d_]+|°))?|\d+ ?[; ] ?[-+−–]?\d+")
+_WHOLE_PART = re.compile(r"[-+−–]?(?:0|[1-9]\d*)")
+# Digits with an optional exponent and unit, or digits and then the next number, as in [0,5; 1,5].
+_DECIMALS = re.compile(r"(\d+)(?:[eE][-+−]?\d+)?(?: ?([^\W\d_]+|°))?|\d+ ?[; ] ?[-+−–]?\d+")
 
 
 def splits_a_number(left: Any, right: Any) -> bool:
-    """Whether two of the parser's events look like the halves of 0,25."""
-    return _tight(left, right) and bool(
-        _BEFORE.fullmatch(left.value) and _AFTER.fullmatch(right.value)
+    """Return whether two parser events look like the two halves of a number such as 0,25."""
+    return _joined_by_comma(left, right) and bool(
+        _WHOLE_PART.fullmatch(left.value) and _DECIMALS.fullmatch(right.value)
     )
 
 
-def _tight(left: Any, right: Any) -> bool:
-    """Unquoted scalars with a comma between them and nothing else."""
+def _joined_by_comma(left: Any, right: Any) -> bool:
+    """Return whether two events are unquoted scalars with only a comma between them."""
     return (
         isinstance(left, yaml.ScalarEvent)
         and isinstance(right, yaml.ScalarEvent)
         and not (left.style or right.style)
-        and _place(left.end_mark, 1) == _place(right.start_mark, 0)
+        and _position(left.end_mark, 1) == _position(right.start_mark, 0)
     )
 
 
-def _place(mark: Any, shift: int) -> tuple[int, int]:
+def _position(mark: Any, shift: int) -> tuple[int, int]:
+    """Return the line and column of a parser's mark, moved right by `shift` columns."""
     return mark.line, mark.column + shift
 
 
 class DecimalCommaDetector:
-    """Tells [0,5, 1,5] from [0,2,4], by the runs of items that no space divides."""
+    """Decides whether a comma in a [ ] list may be a decimal comma.
+
+    A *run* is a sequence of items with only commas between them, and no spaces. [0,2,4] is one run,
+    and is taken as three items. [0,5, 1,5] has runs of two beside a comma with a space, so it may
+    mean 0.5 and 1.5.
+    """
 
     def __init__(self) -> None:
-        self._last: Any = None
-        self._run = 0
+        self._last: Any = None  # the previous item's event
+        self._run_length = 0
         self._longest_run = 0
-        self._spaced = self._wrapped = False
+        self._spaced = False  # whether a run has ended within a line
+        self._wrapped = False  # whether a run has ended at the end of a line
+        # Pairs of events that could be one number: the latest in this run, the first that is a
+        # whole run, and the first that makes no sense as two items.
         self._latest_pair: tuple[Any, Any] | None = None
         self._lone_pair: tuple[Any, Any] | None = None
-        self._odd_pair: tuple[Any, Any] | None = None
+        self._implausible_pair: tuple[Any, Any] | None = None
 
-    def see(self, event: Any) -> None:
+    def add_item(self, event: Any) -> None:
+        """Take note of the list's next item."""
         last, self._last = self._last, event
-        if not _tight(last, event):
+        if not _joined_by_comma(last, event):
             self._end_run()
             if last and last.end_mark.line == event.start_mark.line:
                 self._spaced = True
@@ -54,15 +68,18 @@ class DecimalCommaDetector:
                 self._wrapped = True
         elif splits_a_number(last, event):
             self._latest_pair = last, event
-            if _odd_as_items(last.value, event.value):
-                self._odd_pair = self._odd_pair or self._latest_pair
-        self._run += 1
+            if _implausible_as_items(last.value, event.value):
+                self._implausible_pair = self._implausible_pair or self._latest_pair
+        self._run_length += 1
 
-    def suspect(self) -> tuple[Any, str] | None:
-        """At the end of the list: where a comma may be a decimal one, and the message."""
+    def find_ambiguity(self) -> tuple[Any, str] | None:
+        """Return the event before an ambiguous comma and a message, or None if there is none.
+
+        Call this after the list's last item.
+        """
         self._end_run()
-        mixed = self._spaced or (self._wrapped and self._longest_run == 2)
-        if not (pair := self._odd_pair or (self._lone_pair if mixed else None)):
+        commas_differ = self._spaced or (self._wrapped and self._longest_run == 2)
+        if not (pair := self._implausible_pair or (self._lone_pair if commas_differ else None)):
             return None
         left, right = pair[0].value, re.split("[; ]", pair[1].value)[0]
         return pair[0], (
@@ -71,13 +88,13 @@ class DecimalCommaDetector:
         )
 
     def _end_run(self) -> None:
-        if self._run == 2:
+        if self._run_length == 2:
             self._lone_pair = self._lone_pair or self._latest_pair
-        self._longest_run = max(self._longest_run, self._run)
-        self._run, self._latest_pair = 0, None
+        self._longest_run = max(self._longest_run, self._run_length)
+        self._run_length, self._latest_pair = 0, None
 
 
-def _odd_as_items(left: str, right: str) -> bool:
-    """Nobody lists -0, or 05 after 0, or gives only the second number a unit."""
+def _implausible_as_items(left: str, right: str) -> bool:
+    """Return whether nobody would list these two items: "-0,5", "0,05" or "0,5 dB"."""
     minus_zero = left[0] in "-−–" and left[1:] == "0"
     return minus_zero or bool(re.match(r"0\d|\d+(?: ?(?:d[bB]|deg|°)$|[; ]+[-+−–]?\d)", right))

@@ -1,4 +1,8 @@
-"""YAML and JSON scenarios as plain data in which every scalar is the text that was typed."""
+"""Reads a YAML or JSON scenario as plain data, in which every scalar is the text that was typed.
+
+The scenario's schema converts each value later, once its key says what it is. So `no` stays a name,
+and 0:2:10 is not read in base 60.
+"""
 
 import json
 import re
@@ -19,26 +23,31 @@ from netsim.files.yaml.messages import (
 from netsim.files.yaml.tree import LimitExceeded, YamlNode, build_tree
 
 _TAB_WIDTHS = (2, 4, 8)
+# A line's indentation, with the dashes of any list items that start there.
 _MARGIN = re.compile(r"(?m)^[ \t]*+(?:-[ \t]++)*+")
 _BULLET = re.compile(r"(?m)^([ \t]*+)[–—•](?=[ \t])")
+# A quoted key or value. Straight quotes are matched too, so that their contents are left alone.
 _QUOTED = re.compile(
     r"""(?mx) (?P<before> (?:^|[-:](?=[ \t])|[\[{,]|(?<=[”“’]):) [ \t]*+ )
     (?: "(?:[^"\\\n]|\\.)*+" | '[^'\n]*+'
       | (?: [“”„«](?P<double>[^“”„«»\n]*+)[“”»] | [‘‚](?P<single>[^‘‚\n]*?)[’‘] )
         (?= [ \t]*+ (?:[,:\]}\#]|$) ) )"""
 )
+# JSON writes an emoji as two \u escapes, which YAML refuses. An escaped backslash is skipped.
 _SURROGATES = re.compile(r"\\\\|\\ud[89ab][0-9a-f]{2}\\ud[c-f][0-9a-f]{2}", re.I)
 _FORBIDDEN = re.compile("[\x00-\x08\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 
 @dataclass(frozen=True)
 class YamlDocument:
+    """The data of one YAML document, and the line on which each of its keys stands."""
+
     data: Any
-    """Dicts, lists and str, with None for an empty value, `null` or `~`."""
+    """Nested dicts, lists and strings, with None for an empty value, `null` or `~`."""
     _root: YamlNode = field(repr=False, compare=False)
 
     def line(self, path: Sequence[str | int]) -> int | None:
-        """The line of the deepest part of a key path that exists, or None if no part does."""
+        """Return the line of the deepest part of a key path that exists, or None if none does."""
         node, line = self._root, None
         for step in path:
             if (child := node.child(step)) is None:
@@ -48,6 +57,7 @@ class YamlDocument:
 
 
 def read_yaml(path: FilePath) -> YamlDocument:
+    """Read a scenario file. Raises InputError, which names the line and the cure."""
     text = read_text(path, limits.SCENARIO_BYTES)
     document = parse_yaml(text, str(path))
     # A lone value such as flow:A->B is fine after --set, but a file is meant to hold keys.
@@ -57,10 +67,10 @@ def read_yaml(path: FilePath) -> YamlDocument:
 
 
 def parse_yaml(text: str, name: str) -> YamlDocument:
-    """Any YAML value. `name` stands for the file in messages."""
+    """Parse any YAML value, also a lone scalar. `name` stands for the file in messages."""
     if len(text) > limits.SCENARIO_BYTES:
         raise InputError(f"{name}: this is over the limit of {limits.SCENARIO_BYTES:,} bytes.")
-    text = _retyped(normalise_text(text))
+    text = _undo_typography(normalise_text(text))
     if forbidden := _FORBIDDEN.search(text):
         raise InputError(
             f"{name}:{line_at(text, forbidden.start())}: the character "
@@ -71,28 +81,31 @@ def parse_yaml(text: str, name: str) -> YamlDocument:
     except yaml.YAMLError as error:
         if "\t" not in text:
             raise explain_syntax_error(error, text, name) from None
-        root = _build_despite_tabs(text, name)
+        root = _build_with_tabs(text, name)
     return YamlDocument(root.to_data(), root)
 
 
-def _retyped(text: str) -> str:
-    """Undo what word processors do to dashes and quotes, and JSON to emoji."""
+def _undo_typography(text: str) -> str:
+    """Turn a word processor's bullets and quotes back to ASCII, and decode JSON's emoji."""
 
-    def straight(match: re.Match[str]) -> str:
+    def straighten_quotes(match: re.Match[str]) -> str:
         inside = match["single"] if match["double"] is None else match["double"]
         if inside is None:
             return match[0]
         return match["before"] + "'" + inside.replace("'", "''") + "'"
 
-    def joined(match: re.Match[str]) -> str:
+    def join_surrogates(match: re.Match[str]) -> str:
         return match[0] if len(match[0]) == 2 else json.loads(f'"{match[0].replace("U", "u")}"')
 
-    text = _SURROGATES.sub(joined, text)
-    return text if text.isascii() else _QUOTED.sub(straight, _BULLET.sub(r"\1-", text))
+    text = _SURROGATES.sub(join_surrogates, text)
+    return text if text.isascii() else _QUOTED.sub(straighten_quotes, _BULLET.sub(r"\1-", text))
 
 
-def _build_despite_tabs(text: str, name: str) -> YamlNode:
-    """YAML forbids tabs in the margin. They do no harm if their width makes no difference."""
+def _build_with_tabs(text: str, name: str) -> YamlNode:
+    """Parse text that is indented with tabs, which YAML forbids.
+
+    The text is accepted if all the usual tab widths at which it parses give the same data.
+    """
     trees, errors = [], []
     for width in _TAB_WIDTHS:
         spaced = _expand_margins(text, width)

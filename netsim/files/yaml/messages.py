@@ -1,4 +1,4 @@
-"""The YAML parser's complaints, put as one line with a cure."""
+"""Rewords the YAML parser's errors as one line that names the place and the cure."""
 
 import re
 
@@ -9,13 +9,15 @@ from netsim.errors import InputError
 from netsim.files.text import quoted
 
 KEY_WITHOUT_SPACE = re.compile(r"(?![A-Za-z]:[\\/]|[\d.]++:[-\d.]++:)([\w.]++):(?!//)(\S++)")
-"""`key:value`, but neither the range 0:2:10 nor C:\\folder nor a URL."""
+r"""Matches `key:value`, but not the range 0:2:10, the path C:\folder or a URL."""
 
 TOO_DEEP = f"this is nested deeper than the limit of {limits.NESTING}. Check the brackets."
 
 _KEY_WITHOUT_SPACE_IN_LINE = re.compile(r"(?:^[ \t-]*+|[{,] *+)" + KEY_WITHOUT_SPACE.pattern)
 _QUOTE = "put the value in quotes"
-_CURES = {  # by words from the parser's complaint; the first that fits
+# Our message for each phrase that the parser's error may hold. The first match counts.
+# ("hexdecimal" is how libyaml spells it.)
+_CURES = {
     "nesting depth": TOO_DEEP,
     "escape": "a backslash in double quotes starts an escape. Use single quotes, or / in a path.",
     "hexdecimal": "a backslash in double quotes starts an escape. Use single quotes, or /.",
@@ -35,26 +37,31 @@ _CURES = {  # by words from the parser's complaint; the first that fits
     ),
     "block collection": 'this does not fit the list above. Line each "-" up with the others.',
 }
-_AT_THE_START = ("quoted scalar", "flow sequence", "flow mapping", "simple key")
+# For these errors, the useful line is where the construct opens, not where the parser gave up.
+_REPORTED_AT_OPENING = ("quoted scalar", "flow sequence", "flow mapping", "simple key")
 
 
 def missing_space_message(unspaced: re.Match[str]) -> str:
+    """Return the message for a match of `KEY_WITHOUT_SPACE`."""
     key, value = unspaced[1], unspaced[2].rstrip(",}")
     typed, meant = quoted(f"{key}:{value}"), quoted(f"{key}: {value}")
     return f"{typed} has no space after its colon. Write {meant}."
 
 
 def explain_syntax_error(error: yaml.YAMLError, text: str, name: str) -> InputError:
+    """Turn the parser's error in `text` into an InputError. `name` stands for the file."""
     problem = getattr(error, "problem", None) or "this is not YAML"
     complaint = f"{getattr(error, 'context', '')} {problem}"
-    words = next((words for words in _CURES if words in complaint), None)
-    mark = getattr(error, "context_mark" if words in _AT_THE_START else "problem_mark", None)
+    phrase = next((phrase for phrase in _CURES if phrase in complaint), None)
+    mark = getattr(
+        error, "context_mark" if phrase in _REPORTED_AT_OPENING else "problem_mark", None
+    )
     lines = text.rstrip().split("\n")
     at = min(mark.line if mark else 0, len(lines) - 1)
-    # A glued key passes for text, so the parser stumbles only at the next key.
+    # YAML takes "key:value" for text, and fails only at the next key. So check the line above too.
     above = (i for i in range(at - 1, -1, -1) if lines[i].strip()[:1] not in ("", "#"))
-    for suspect in (at, next(above, at) if words == "mapping values" else at):
+    for suspect in (at, next(above, at) if phrase == "mapping values" else at):
         if unspaced := _KEY_WITHOUT_SPACE_IN_LINE.search(lines[suspect]):
             return InputError(f"{name}:{suspect + 1}: {missing_space_message(unspaced)}")
-    what = _CURES[words] if words else f"{problem}. Check the indentation, or {_QUOTE}."
+    what = _CURES[phrase] if phrase else f"{problem}. Check the indentation, or {_QUOTE}."
     return InputError(f"{name}:{at + 1}: {what}")

@@ -1,4 +1,8 @@
-"""From the YAML parser's events to a tree of text. Nothing is converted, and no tag is run."""
+"""Builds a tree of strings from the YAML parser's events, with the line of each value.
+
+No scalar is converted, and no tag is executed. The size and depth of the tree are limited, counting
+what aliases (`*name`) repeat.
+"""
 
 import re
 from dataclasses import dataclass, replace
@@ -15,21 +19,24 @@ from netsim.files.yaml.messages import KEY_WITHOUT_SPACE, TOO_DEEP, missing_spac
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _NULLS = {"", "~", "null", "Null", "NULL"}
 _HARMLESS_TAG = re.compile(r"tag:yaml\.org,2002:(?:str|int|float|bool|null|seq|map|merge)")
-_CHARACTERS_A_VALUE = 100  # a long text counts as many values, or its aliases would come free
+# A long string counts as many values, or else aliases could repeat it without reaching the limit.
+_CHARACTERS_PER_VALUE = 100
 
 
 class LimitExceeded(InputError):
-    """Too large or too deep, however the rest is read."""
+    """The document is too large or too deep, so parsing it in another way would not help."""
 
 
 @dataclass(slots=True)
 class YamlNode:
+    """One value of a YAML document: a string, a list, a mapping, or None if it is empty."""
+
     value: "str | list[YamlNode] | dict[str, YamlNode] | None"
     line: int
-    """In a mapping, the line of the key."""
+    """The line of the value, from 1. For a value in a mapping, it is the line of the key."""
 
     def to_data(self) -> Any:
-        """A fresh copy, so that changing what one alias gave leaves the others alone."""
+        """Return plain dicts, lists and strings. Each use of an alias gets its own copy."""
         if isinstance(self.value, dict):
             return {key: node.to_data() for key, node in self.value.items()}
         if isinstance(self.value, list):
@@ -37,6 +44,7 @@ class YamlNode:
         return self.value
 
     def child(self, step: str | int) -> "YamlNode | None":
+        """Return the value under a key (in any letter case) or at a list index, or else None."""
         if isinstance(self.value, dict):
             key = str(step)
             alike = (node for typed, node in self.value.items() if typed.lower() == key.lower())
@@ -47,25 +55,33 @@ class YamlNode:
 
 
 def build_tree(text: str, name: str) -> YamlNode:
-    """Raises yaml.YAMLError for bad syntax, and InputError for all else."""
+    """Parse YAML text. Raises yaml.YAMLError for bad syntax, and InputError for other faults."""
     try:
-        return _Builder(text, name).document()
+        return _TreeBuilder(text, name).document()
     except UnicodeDecodeError:  # libyaml lets a tag's %-escapes through unchecked
         raise InputError(f'{name}: a tag holds a bad "%" escape. Put it in quotes.') from None
 
 
-class _Builder:
+class _TreeBuilder:
+    """A recursive-descent reader of the parser's events.
+
+    `depth` is the number of lists and mappings around a value. `in_brackets` is true for YAML's
+    flow style, [a, b] or {a: 1}.
+    """
+
     def __init__(self, text: str, name: str) -> None:
         self.name = name
         self.lines = text.split("\n")
         self.events: Any = yaml.parse(text, _LOADER)
+        # For each anchor (`&name`): its node, how many values that holds, and how deep it nests.
         self.anchors: dict[
             str, tuple[YamlNode, int, int]
         ] = {}  # each with its values and its height
-        self.values = 0
-        self.deepest = 0
+        self.values = 0  # read so far, with aliases expanded
+        self.deepest = 0  # the greatest depth within the node being read
 
     def document(self) -> YamlNode:
+        """Return the root of the only document that is not empty."""
         root = YamlNode(None, 1)
         for event in self.events:
             if isinstance(event, yaml.DocumentStartEvent):
@@ -78,6 +94,7 @@ class _Builder:
         return root
 
     def node(self, event: Any, depth: int) -> YamlNode:
+        """Read the value that starts with `event`, and remember it if it has an anchor."""
         line = event.start_mark.line + 1
         if isinstance(event, yaml.AliasEvent):
             return replace(self.alias(event, depth), line=line)
@@ -86,7 +103,7 @@ class _Builder:
             raise self.error(event, f"{tag} is read as a tag. Remove it, or put it in quotes.")
         values, outer_deepest, self.deepest = self.values, self.deepest, depth
         if isinstance(event, yaml.ScalarEvent):
-            self.count(event, 1 + len(event.value) // _CHARACTERS_A_VALUE, depth)
+            self.count(event, 1 + len(event.value) // _CHARACTERS_PER_VALUE, depth)
             null = event.value in _NULLS and not event.style and not str(event.tag).endswith("str")
             node = YamlNode(None if null else event.value, line)
         else:
@@ -99,6 +116,7 @@ class _Builder:
         return node
 
     def alias(self, event: Any, depth: int) -> YamlNode:
+        """Return the node that an alias refers to, and count its values once more."""
         if event.anchor not in self.anchors:
             raise self.error(
                 event,
@@ -109,29 +127,31 @@ class _Builder:
         self.count(event, values, depth + height)
         return node
 
-    def sequence(self, flow: bool, depth: int) -> list[YamlNode]:
+    def sequence(self, in_brackets: bool, depth: int) -> list[YamlNode]:
+        """Read a list's items, up to its end."""
         items = []
         commas = DecimalCommaDetector()
         while not isinstance(event := next(self.events), yaml.SequenceEndEvent):
             items.append(self.node(event, depth))
-            if flow:
-                commas.see(event)
+            if in_brackets:
+                commas.add_item(event)
             elif event.end_mark.line > event.start_mark.line:
                 self.refuse_key_without_space(event)
-        if suspect := commas.suspect():
-            raise self.error(*suspect)
+        if ambiguity := commas.find_ambiguity():
+            raise self.error(*ambiguity)
         return items
 
-    def mapping(self, flow: bool, depth: int) -> dict[str, YamlNode]:
+    def mapping(self, in_brackets: bool, depth: int) -> dict[str, YamlNode]:
+        """Read a mapping's entries, up to its end. Its own keys override those merged by `<<`."""
         own: dict[str, YamlNode] = {}
         merged: dict[str, YamlNode] = {}
-        last: tuple[Any, YamlNode] | None = None
+        last: tuple[Any, YamlNode] | None = None  # the previous value's event and node
         while not isinstance(key_event := next(self.events), yaml.MappingEndEvent):
             key = self.key(key_event, depth)
             event = next(self.events)
             node = self.node(event, depth)
             node.line = key_event.start_mark.line + 1
-            if flow and node.value is None and not self.has_colon(key_event):
+            if in_brackets and node.value is None and not self.has_colon(key_event):
                 if last and splits_a_number(last[0], key_event):
                     # In {rate: 0,25} the 25 cannot be a key, so it belongs to the number.
                     last[1].value = f"{last[1].value},{key}"
@@ -143,7 +163,7 @@ class _Builder:
                     f'{quoted(key)} has no value. Inside {{ }} write "key: value", with a list '
                     "in [ ], and with quotes around text that holds a comma.",
                 )
-            if not flow and event.start_mark.line > key_event.start_mark.line:
+            if not in_brackets and event.start_mark.line > key_event.start_mark.line:
                 self.refuse_key_without_space(event)
             if key == "<<" and not getattr(key_event, "style", None):
                 self.merge(node, merged, key_event)
@@ -158,6 +178,7 @@ class _Builder:
         return merged | own
 
     def key(self, event: Any, depth: int) -> str:
+        """Read a mapping's key as text."""
         key = self.node(event, depth).value
         if isinstance(event, yaml.ScalarEvent):
             return event.value
@@ -166,6 +187,7 @@ class _Builder:
         return key
 
     def merge(self, node: YamlNode, entries: dict[str, YamlNode], event: Any) -> None:
+        """Add the mappings that `<<` names to `entries`. The first to give a key wins."""
         for source in node.value if isinstance(node.value, list) else [node]:
             if not isinstance(source.value, dict):
                 raise self.error(event, '"<<" merges mappings only. Write "<<: *name".')
@@ -173,15 +195,18 @@ class _Builder:
                 entries.setdefault(key, value)
 
     def has_colon(self, key_event: Any) -> bool:
+        """Return whether a colon follows the key, which tells {a: } from {a}."""
         end = key_event.end_mark
         return bool(re.compile(r"\s*:").match(self.lines[end.line], end.column))
 
     def refuse_key_without_space(self, event: Any) -> None:
+        """Raise InputError if the event is unquoted text of the form `key:value`."""
         unquoted = isinstance(event, yaml.ScalarEvent) and not event.style
         if unquoted and (unspaced := KEY_WITHOUT_SPACE.match(event.value)):
             raise self.error(event, missing_space_message(unspaced))
 
     def count(self, event: Any, values: int, depth: int) -> None:
+        """Count `values` more values at `depth`, and raise LimitExceeded past a limit."""
         self.values += values
         self.deepest = max(self.deepest, depth)
         if depth > limits.NESTING:

@@ -1,4 +1,8 @@
-"""Adjacency and gain matrices: a row for each sender, and a column for each receiver."""
+"""Reads a topology from a square matrix, with a row for each sender and a column for each receiver.
+
+A cell is 0 or 1 for adjacency, or else a gain, a loss, a delivery ratio or a cost. The top left
+cell, called the corner, says which.
+"""
 
 from collections import Counter
 
@@ -9,14 +13,17 @@ from netsim.files.graph.tables.records import cell_value, has_decimal_commas, sk
 from netsim.files.numbers import NUMBER
 from netsim.files.text import quoted
 
-_TITLES = 4
+_HEADER_SEARCH_ROWS = 4
 _NO_LINK = NOT_GIVEN | {"inf", "-inf", "false"}
-_CORNER = "Put gain_db, loss_db, delivery or cost in the corner, with names along both sides."
+_CORNER_HINT = "Put gain_db, loss_db, delivery or cost in the corner, with names along both sides."
 
 
 def find_names(file: GraphFile) -> TableRow | None:
-    """The top row, with its corner, if most of its names come again down the side."""
-    for at, (line, top, _) in enumerate(file.rows[:_TITLES]):
+    """Return the matrix's top row (its corner, then the names), or None if there is no such row.
+
+    A row qualifies if most of its names recur in the first column, and most cells are numbers.
+    """
+    for at, (line, top, _) in enumerate(file.rows[:_HEADER_SEARCH_ROWS]):
         if len(top) < 2 or abs(len(file.rows) - at - len(top)) > 2:
             continue
         rows = file.rows[at + 1 :]
@@ -25,21 +32,21 @@ def find_names(file: GraphFile) -> TableRow | None:
             and all(len(row.cells) == len(top) + 1 for row in rows)
             and rows[0].cells[0] == top[0]
         ):
-            return TableRow(line, ["", *top])  # R leaves out the corner
+            return TableRow(line, ["", *top])  # the R language writes no corner
         corner, *names = top
         plain_row = NUMBER.fullmatch(corner) or (len(top) == 3 and NUMBER.fullmatch(top[2]))
         if len(names) < 2 or (plain_row and corner and canonical_key(corner) not in QUALITY_KEYS):
             continue
-        again = {row.cells[0] for row in rows}.intersection(names)
+        repeated_names = {row.cells[0] for row in rows}.intersection(names)
         cells = [cell for row in rows for cell in row.cells[1:] if cell.lower() not in _NO_LINK]
-        if 2 * len(again) > len(names) and 2 * sum(
-            _level(cell) is not None for cell in cells
-        ) > len(cells):
+        numeric_cells = sum(_numeric_value(cell) is not None for cell in cells)
+        if 2 * len(repeated_names) > len(names) and 2 * numeric_cells > len(cells):
             return TableRow(line, top)
     return None
 
 
 def read_named(file: GraphFile) -> None:
+    """Read a matrix that has the nodes' names along its top and down its side."""
     top = find_names(file)
     assert top
     corner, *names = top.cells
@@ -51,22 +58,26 @@ def read_named(file: GraphFile) -> None:
             what = f"in this matrix, {quoted(name)} does not name one row and one column"
             raise file.error(top.line, f"{what}. Put the same names along both sides.")
     if canonical_key(corner) in AMBIGUOUS_KEYS:
-        raise file.error(top.line, f"the unit of {quoted(corner)} is unclear. {_CORNER}")
+        raise file.error(top.line, f"the unit of {quoted(corner)} is unclear. {_CORNER_HINT}")
     _add_cells(file, names, rows, corner if canonical_key(corner) in QUALITY_KEYS else "")
 
 
 def is_unnamed(file: GraphFile) -> bool:
-    """Square, and all 0 and 1, or else symmetric about a diagonal of zeros."""
+    """Return whether the table is a matrix without names.
+
+    Such a matrix is square, and either holds only 0 and 1, or is symmetric with a zero diagonal.
+    """
     rows = [row.cells for row in file.rows]
     if len(rows) < 3 or any(len(row) != len(rows) for row in rows):
         return False
-    if {_level(cell) for row in rows for cell in row} <= {0, 1}:
+    if {_numeric_value(cell) for row in rows for cell in row} <= {0, 1}:
         return True
     symmetric = rows == [list(column) for column in zip(*rows, strict=True)]
-    return symmetric and all(_level(row[at]) == 0 for at, row in enumerate(rows))
+    return symmetric and all(_numeric_value(row[at]) == 0 for at, row in enumerate(rows))
 
 
 def read_unnamed(file: GraphFile) -> None:
+    """Read a matrix without names, and number its nodes from 1."""
     names = [str(count + 1) for count in range(len(file.rows))]
     rows = [
         TableRow(row.line, [name, *row.cells]) for name, row in zip(names, file.rows, strict=True)
@@ -74,21 +85,29 @@ def read_unnamed(file: GraphFile) -> None:
     _add_cells(file, names, rows, "")
 
 
-def _level(cell: str) -> float | None:
+def _numeric_value(cell: str) -> float | None:
+    """Return a cell's number, with true as 1 and false as 0, or None for other text."""
     if NUMBER.fullmatch(cell):
         return float(cell.replace(",", ".").replace("−", "-"))
     return {"true": 1, "false": 0}.get(cell.lower())
 
 
 def _add_cells(file: GraphFile, names: list[str], rows: list[TableRow], key: str) -> None:
+    """Add the nodes, and a link for each cell that gives one. Each row starts with its sender.
+
+    `key` is the attribute that the cells hold, or "" if the file does not say. A cell of 0 means no
+    link, except in a matrix of dB.
+    """
     cells = {cell for row in rows for cell in row.cells[1:] if cell.lower() not in _NO_LINK}
-    levels = {cell: _level(cell) for cell in cells}
-    commas = has_decimal_commas(cells)
-    if not key and not set(levels.values()) <= {0, 1}:
-        if any(level and level < 0 for level in levels.values()):
-            raise file.error(rows[0].line, f"this matrix does not say what it holds. {_CORNER}")
+    numbers = {cell: _numeric_value(cell) for cell in cells}
+    decimal_commas = has_decimal_commas(cells)
+    if not key and not set(numbers.values()) <= {0, 1}:
+        if any(value and value < 0 for value in numbers.values()):
+            raise file.error(
+                rows[0].line, f"this matrix does not say what it holds. {_CORNER_HINT}"
+            )
         key = "cost"
-        file.warn("layout", rows[0].line, f"this is read as a matrix of costs. {_CORNER}")
+        file.warn("layout", rows[0].line, f"this is read as a matrix of costs. {_CORNER_HINT}")
     in_db = canonical_key(key) in ("gain_db", "loss_db")
     for name in names:
         file.add_node(name, {}, file.rows[0].line)
@@ -98,10 +117,10 @@ def _add_cells(file: GraphFile, names: list[str], rows: list[TableRow], key: str
             what = f"this row of a matrix has {len(values)} cells for {len(names)} nodes"
             raise file.error(row.line, f'{what}. Give one each, with "-" where there is no link.')
         for target, cell in zip(names, values, strict=False):
-            if cell not in levels or source == target or (levels[cell] == 0 and not in_db):
+            if cell not in numbers or source == target or (numbers[cell] == 0 and not in_db):
                 continue
-            if levels[cell] == 0:
+            if numbers[cell] == 0:
                 what = "has 0 dB, which is a strong link. Leave the cell empty if there is none."
                 file.warner_for((source, target), row.line)("zero", what)
-            record = {key: cell_value(cell, commas, row, file)} if key else {}
+            record = {key: cell_value(cell, decimal_commas, row, file)} if key else {}
             file.add_link(source, target, record, row.line)

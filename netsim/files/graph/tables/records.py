@@ -1,4 +1,4 @@
-"""Reads the rows of a table as links or as nodes, once its columns are known."""
+"""Turns the rows of a table into links or nodes, once the meaning of each column is known."""
 
 import re
 from collections.abc import Iterable
@@ -13,36 +13,44 @@ HEADER_HINT = (
     'for links, or "name x y" or "name lat lon" for places.'
 )
 NAME_COLUMNS = ("source", "target", "name")
+"""The columns that hold names of nodes: both ends of a link, or the name of one node."""
 
 _TOTALS = {"total", "totals", "sum"}
 _UNITS = {"", "-", "db", "dbm", "deg", "°", "m"}
-_COMMA = re.compile(r"[-+−]?\d+,\d+")
+_DECIMAL_COMMA = re.compile(r"[-+−]?\d+,\d+")
+# In 1,250 or 1.250, the separator could mark thousands or decimals.
 _THREE_DIGITS = re.compile(r"[-+−]?[1-9]\d{0,2}([.,])\d{3}")
 # networkx ends each line with a dict, as in {'weight': 2} or {'weight': np.float64(2.0)}.
-_ENTRY = re.compile(r"""['"](\w{1,30})['"] *+: *+(?:np\.\w++\()?['"]?([^,'")}]*+)""")
+_DICT_ENTRY = re.compile(r"""['"](\w{1,30})['"] *+: *+(?:np\.\w++\()?['"]?([^,'")}]*+)""")
 
 
 def add_rows(
-    file: GraphFile, columns: list[str], rows: list[TableRow], headed: bool = False
+    file: GraphFile, columns: list[str], rows: list[TableRow], has_header: bool = False
 ) -> None:
-    """`columns` holds those of `ENDS`, the names of attributes, and "" for what is not used."""
-    places = {column: place for place, column in enumerate(columns) if column}
-    ends = [end for end in NAME_COLUMNS if end in places]
-    commas = has_decimal_commas(
+    """Add one link for each row if `columns` has "source" and "target", or else one node.
+
+    Each entry of `columns` is one of `NAME_COLUMNS`, the name of an attribute, or "" for a column
+    that is not used. Nodes without a "name" column are numbered from 1.
+    """
+    column_index = {column: place for place, column in enumerate(columns) if column}
+    ends = [end for end in NAME_COLUMNS if end in column_index]
+    decimal_commas = has_decimal_commas(
         cell
         for row in rows
         for column, cell in zip(columns, row.cells, strict=False)
         if column and column not in NAME_COLUMNS
     )
     for count, row in enumerate(rows, start=1):
-        cells = _fitted(row, len(columns), headed, file)
-        record = {key: cells[place] if place < len(cells) else "" for key, place in places.items()}
+        cells = _fit_to_columns(row, len(columns), has_header, file)
+        record = {
+            key: cells[place] if place < len(cells) else "" for key, place in column_index.items()
+        }
         names = [record.pop(end) for end in ends] or [str(count)]
-        if not headed and record.get("cost", "").startswith("{"):
-            record = dict(_ENTRY.findall(",".join(row.cells[2:])))
-        if count == 1 and headed and _holds_units(names, record):
+        if not has_header and record.get("cost", "").startswith("{"):
+            record = dict(_DICT_ENTRY.findall(",".join(row.cells[2:])))
+        if count == 1 and has_header and _is_row_of_units(names, record):
             continue
-        record = {key: cell_value(cell, commas, row, file) for key, cell in record.items()}
+        record = {key: cell_value(cell, decimal_commas, row, file) for key, cell in record.items()}
         if len(names) == 2 and all(names):
             file.add_link(names[0], names[1], record, row.line)
         elif count == len(rows) and names[0].lower().rstrip(":") in _TOTALS:
@@ -62,11 +70,17 @@ def add_rows(
 
 
 def has_decimal_commas(cells: Iterable[str]) -> bool:
-    return any(_COMMA.fullmatch(cell) and not _THREE_DIGITS.fullmatch(cell) for cell in cells)
+    """Return whether any cell can only be a number with a decimal comma, such as 2,5."""
+    return any(
+        _DECIMAL_COMMA.fullmatch(cell) and not _THREE_DIGITS.fullmatch(cell) for cell in cells
+    )
 
 
 def cell_value(cell: str, decimal_commas: bool, row: TableRow, file: GraphFile) -> str:
-    """Beside 2,5 the comma in 1,250 is a decimal one, and the point in 1.250 is in doubt."""
+    """Return a cell's text for conversion, or "" if it stands for a missing value.
+
+    In a table with decimal commas, 1,250 means 1.25, and 1.250 is refused as ambiguous.
+    """
     if not decimal_commas or not (match := _THREE_DIGITS.fullmatch(cell)):
         return "" if cell.lower() in NOT_GIVEN else cell
     if match[1] == ".":
@@ -81,7 +95,11 @@ def cell_value(cell: str, decimal_commas: bool, row: TableRow, file: GraphFile) 
 def skip_titles(
     titles: list[TableRow], rows: list[TableRow], file: GraphFile, quiet: bool = False
 ) -> None:
-    """What stands above a table may be words about it, but not a part of the network."""
+    """Check that the rows above a table are titles, and warn that they are skipped.
+
+    A supposed title that looks like data is refused, so that no part of the network is lost.
+    `quiet` turns the warning off.
+    """
     names = {cell for row in rows for cell in row.cells[:2]} if titles else set()
     for title in titles:
         cells, shown = title.cells, quoted(" ".join(title.cells))
@@ -101,20 +119,25 @@ def skip_titles(
             file.warn("title", title.line, what)
 
 
-def _holds_units(names: list[str], record: dict[str, str]) -> bool:
+def _is_row_of_units(names: list[str], record: dict[str, str]) -> bool:
+    """Return whether a row only gives the units of the columns, as in "-, -, dB"."""
     nameless = all(name.strip("()[]-") == "" for name in names)
     return nameless and all(cell.strip("()[]").lower() in _UNITS for cell in record.values())
 
 
-def _fitted(row: TableRow, width: int, headed: bool, file: GraphFile) -> list[str]:
+def _fit_to_columns(row: TableRow, width: int, has_header: bool, file: GraphFile) -> list[str]:
+    """Return a row's cells, or raise InputError if there are more than `width`.
+
+    Extra tabs that only align the columns are dropped. A dict of attributes may span many cells.
+    """
     cells, separator = row.cells, file.table.separator
     if separator == "\t" and len(cells) > width:
         cells = [cell for cell in cells if cell]
-    if len(cells) <= width or (not headed and cells[2].startswith("{")):
+    if len(cells) <= width or (not has_header and cells[2].startswith("{")):
         return cells
     cure = {
         " ": "Put quotes around a name with spaces.",
         ",": "Write decimals with a point, or put quotes around a cell that holds a comma.",
     }.get(separator, f"Put quotes around a cell that holds {quoted(separator)}.")
     what = f"this row has {len(cells)} cells for {width} columns"
-    raise file.error(row.line, f"{what}. {cure}{'' if headed else ' ' + HEADER_HINT}")
+    raise file.error(row.line, f"{what}. {cure}{'' if has_header else ' ' + HEADER_HINT}")

@@ -1,4 +1,4 @@
-"""Tables of links or of places whose header names the columns."""
+"""Reads tables of links or of positions whose header names the columns."""
 
 import re
 
@@ -16,71 +16,100 @@ from netsim.files.graph.tables.records import HEADER_HINT, NAME_COLUMNS, add_row
 from netsim.files.numbers import NUMBER
 from netsim.files.text import quoted
 
-_SOURCES = {"source", "from", "src", "node1", "nodea", "start", "tx", "sender", "transmitter"}
-_TARGETS = {"target", "to", "dst", "dest", "destination", "node2", "nodeb", "end", "rx", "receiver"}
-_NAMES = ("id", "nodeid", "name", "nodename", "node", "label", "hostname")
-_PLACES = ({"x", "y"}, {"longitude", "latitude"}, {"position"}, {"lat_lon"})
+_SOURCE_TITLES = {"source", "from", "src", "node1", "nodea", "start", "tx", "sender", "transmitter"}
+_TARGET_TITLES = {
+    "target",
+    "to",
+    "dst",
+    "dest",
+    "destination",
+    "node2",
+    "nodeb",
+    "end",
+    "rx",
+    "receiver",
+}
+_NAME_TITLES = ("id", "nodeid", "name", "nodename", "node", "label", "hostname")
+# Each of these sets of columns is enough to place a node.
+_POSITION_TITLES = ({"x", "y"}, {"longitude", "latitude"}, {"position"}, {"lat_lon"})
 
 
 def find_header(file: GraphFile) -> TableRow | None:
+    """Return the header: one of the first rows, or else a comment above them. None if absent."""
     rows = file.rows
     for index, row in enumerate(rows[:SAMPLE_LINES]):
-        header = _with_units_joined(row) if file.table.separator == " " else row
-        if _columns(header):
+        header = _join_units(row) if file.table.separator == " " else row
+        if _column_meanings(header):
             if len(row.cells) != 2 or not _is_a_link(row, rows):
                 return header
             if index == 0:
                 what = f"{quoted(' '.join(row.cells))} is read as a link, not as a header"
                 file.warn("title", row.line, f'{what}. To be sure, start with "from to".')
-    for header in map(_with_units_joined, reversed(file.table.comments)):
-        columns = _columns(header)
+    for header in map(_join_units, reversed(file.table.comments)):
+        columns = _column_meanings(header)
         if columns and all(columns) and len(columns) >= len(rows[0].cells):
             return header
     return None
 
 
 def read(file: GraphFile) -> None:
+    """Add the rows below the header. Titles above it, and repeats of it, are skipped."""
     if not (header := find_header(file)):
         raise file.error(file.rows[0].line if file.rows else None, f"no header. {HEADER_HINT}")
     titles = [row for row in file.rows[:SAMPLE_LINES] if row.line < header.line]
-    repeated = next((row.cells for row in file.rows if row.line == header.line), None)
-    rows = [row for row in file.rows if row.line > header.line and row.cells != repeated]
+    header_cells = next((row.cells for row in file.rows if row.line == header.line), None)
+    rows = [row for row in file.rows if row.line > header.line and row.cells != header_cells]
     like_rows = len(titles) > 2 or any(len(row.cells) == len(header.cells) for row in titles)
     skip_titles(titles, rows, file, quiet=not like_rows)
-    columns = _used(header, rows, file)
+    columns = _columns_to_read(header, rows, file)
     for row in rows:
-        if len(row.cells) > 2 and row.cells[-1].isalpha() and "name" in _columns(row):
+        if len(row.cells) > 2 and row.cells[-1].isalpha() and "name" in _column_meanings(row):
             raise file.error(row.line, "a second table starts here. Keep one to a file.")
-    add_rows(file, columns, rows, headed=True)
+    add_rows(file, columns, rows, has_header=True)
 
 
 def read_trace(file: GraphFile) -> None:
-    """A k7 trace is a line of JSON about the testbed, and then a table."""
+    """Read a k7 connectivity trace: one line of JSON about the testbed, and then a table."""
     file.text = re.sub(r"\{.*", "", file.text, count=1)
     read(file)
 
 
-def _with_units_joined(row: TableRow) -> TableRow:
+def _join_units(row: TableRow) -> TableRow:
+    """Join a unit in brackets to the title before it: "gain", "(dB)" becomes "gain (dB)"."""
     return TableRow(row.line, re.sub(r"\0(?=[(\[])", " ", "\0".join(row.cells)).split("\0"))
 
 
-def _columns(header: TableRow) -> list[str]:
-    """Those of `ENDS`, the keywords of attributes, and "" for any other. Empty if no header."""
+def _column_meanings(header: TableRow) -> list[str]:
+    """Return what each column holds, or an empty list if the row is not a header.
+
+    Each entry is one of `NAME_COLUMNS`, the canonical key of an attribute, or "" if unknown.
+    """
     if any(NUMBER.fullmatch(cell) or cell.startswith("{") for cell in header.cells):
         return []
     words = [canonical_key(cell) for cell in header.cells]
     columns = [word if word in KNOWN_KEYS else "" for word in words]
     others = [place for place, word in enumerate(words) if word and not columns[place]]
-    sources = [place for place in others if re.sub("(id|node)$", "", words[place]) in _SOURCES]
-    targets = [place for place in others if re.sub("(id|node)$", "", words[place]) in _TARGETS]
+    sources = [
+        place for place in others if re.sub("(id|node)$", "", words[place]) in _SOURCE_TITLES
+    ]
+    targets = [
+        place for place in others if re.sub("(id|node)$", "", words[place]) in _TARGET_TITLES
+    ]
     if sources and targets:
         columns[sources[0]], columns[targets[0]] = "source", "target"
-    elif any(place <= set(words) for place in _PLACES):
-        named = [words.index(name) for name in _NAMES if name in words]
+    elif any(place <= set(words) for place in _POSITION_TITLES):
+        # This is a table of positions. The names are in a column titled so, or else in the first
+        # unknown one.
+        named = [words.index(name) for name in _NAME_TITLES if name in words]
         unnamed = [place for place in range(len(words)) if not columns[place]]
         if named or unnamed:
             columns[(named or others or unnamed)[0]] = "name"
-    elif QUALITY_KEYS & set(words[2:]) and len(others) >= 2 and words[others[0]] not in _NAMES[:4]:
+    elif (
+        QUALITY_KEYS & set(words[2:])
+        and len(others) >= 2
+        and words[others[0]] not in _NAME_TITLES[:4]
+    ):
+        # A column of link quality makes this a table of links, whatever its ends are called.
         columns[others[0]], columns[others[1]] = "source", "target"
     else:
         return []
@@ -88,16 +117,23 @@ def _columns(header: TableRow) -> list[str]:
 
 
 def _is_a_link(row: TableRow, rows: list[TableRow]) -> bool:
-    """Nodes can be called source and destination, or x and y. Then other rows name them too."""
+    """Return whether a row of two cells is a link, although it looks like a header.
+
+    Nodes can be called "source" and "destination", or "x" and "y". Other rows then name them too.
+    "node1 node2" is a link if the first other row also starts with "node", or if there is none.
+    """
     others = [other for other in rows if other.cells != row.cells]
     if all(cell.lower().startswith("node") for cell in row.cells):
         return not others or others[0].cells[0].lower().startswith("node")
     return any(len(other.cells) > 1 and {*other.cells[:2]} & {*row.cells} for other in others)
 
 
-def _used(header: TableRow, rows: list[TableRow], file: GraphFile) -> list[str]:
-    """The columns for `add_rows`, with attributes as the header spells them."""
-    columns = _columns(header)
+def _columns_to_read(header: TableRow, rows: list[TableRow], file: GraphFile) -> list[str]:
+    """Return the `columns` for `add_rows`, and warn of those that are not used.
+
+    Attributes keep the header's spelling, so that messages can quote it.
+    """
+    columns = _column_meanings(header)
     links = "source" in columns
     wanted = {*NAME_COLUMNS, *AMBIGUOUS_KEYS, *(LINK_KEYS if links else NODE_KEYS)}
     used, unused = [], []
@@ -108,7 +144,9 @@ def _used(header: TableRow, rows: list[TableRow], file: GraphFile) -> list[str]:
         if title and column not in wanted:
             unused.append(quoted(title))
         elif place and not column and any(any(row.cells[place : place + 1]) for row in rows):
-            unused.append(f"column {place + 1}")  # the first may be the index that pandas writes
+            # This column has values but no title. A first column like that is the index that pandas
+            # writes.
+            unused.append(f"column {place + 1}")
     if unused:
         known = "gain_db, loss_db, delivery, type, phase_deg and cost"
         known = known if links else "x, y, z, lat, lon, antennas and power_db"

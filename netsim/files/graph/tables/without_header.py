@@ -1,4 +1,9 @@
-"""Tables without a header, whose layout only the cells can tell."""
+"""Reads tables without a header, where only the cells can tell what the columns hold.
+
+The formats are adjacency lists, the gain files of the TOSSIM simulator, tables that start with the
+counts of nodes and links, and plain lists of links or of positions. A likely reading gets a
+warning, and a table that could be read in two ways is refused.
+"""
 
 import re
 
@@ -11,24 +16,36 @@ from netsim.files.graph.tables.records import HEADER_HINT, add_rows, skip_titles
 from netsim.files.numbers import NUMBER
 from netsim.files.text import quoted
 
-_LINK = ["source", "target", "cost"]
-_PLACE = ["name", "x", "y", "z"]
-_EDGE_LISTS = (".edgelist", ".edges")
+_LINK_COLUMNS = ["source", "target", "cost"]
+_POSITION_COLUMNS = ["name", "x", "y", "z"]
+_EDGE_LIST_SUFFIXES = (".edgelist", ".edges")
 
 
 def is_adjacency_list(file: GraphFile) -> bool:
-    """Said to be one, or rows of several lengths in which each name starts one row."""
+    """Return whether each row is a node followed by its neighbours.
+
+    Either the file says so, or its rows differ in length and every name starts exactly one row.
+    """
     rows = file.rows
     if _says_adjacency_list(file):
         return True
-    if file.table.separator != " " or file.suffix in _EDGE_LISTS or len(rows) > limits.NODES:
+    if (
+        file.table.separator != " "
+        or file.suffix in _EDGE_LIST_SUFFIXES
+        or len(rows) > limits.NODES
+    ):
         return False
-    heads = {row.cells[0] for row in rows}
+    first_cells = {row.cells[0] for row in rows}
     ragged = len({len(row.cells) for row in rows}) > 1
-    return ragged and len(heads) == len(rows) and all({*row.cells} <= heads for row in rows)
+    return (
+        ragged
+        and len(first_cells) == len(rows)
+        and all({*row.cells} <= first_cells for row in rows)
+    )
 
 
 def _says_adjacency_list(file: GraphFile) -> bool:
+    """Return whether the suffix is .adjlist, or every row has the form "A: B C"."""
     return file.suffix == ".adjlist" or all(row.cells[0].endswith(":") for row in file.rows)
 
 
@@ -40,12 +57,15 @@ def read_adjacency_list(file: GraphFile) -> None:
         file.add_node(cells[0].removesuffix(":"), {}, line)
     for row in file.rows:
         if any(cell.startswith(("{", "[")) for cell in row.cells):
-            raise _unclear(row, "an adjacency list holds only a node and its neighbours", file)
+            raise _ambiguity_error(
+                row, "an adjacency list holds only a node and its neighbours", file
+            )
         for neighbour in filter(None, row.cells[1:]):
             file.add_link(row.cells[0].removesuffix(":"), neighbour.rstrip(","), {}, row.line)
 
 
 def is_tossim(file: GraphFile) -> bool:
+    """Return whether every row is "gain SOURCE TARGET DB" or "noise NODE MEAN SPREAD"."""
     return all(len(row.cells) == 4 and row.cells[0] in ("gain", "noise") for row in file.rows)
 
 
@@ -59,9 +79,13 @@ def read_tossim(file: GraphFile) -> None:
 
 
 def has_counts(file: GraphFile) -> bool:
-    """A line "nodes links", perhaps a row for each node as Inet writes, and one for each link."""
+    """Return whether the first row holds the numbers of nodes and links that follow.
+
+    There is one row for each link. The Inet topology generator puts a row "name x y" for each node
+    before those.
+    """
     first, rows = file.rows[0].cells, file.rows[1:]
-    if len(first) != 2 or not all(map(_is_count, first)) or file.suffix in _EDGE_LISTS:
+    if len(first) != 2 or not all(map(_is_count, first)) or file.suffix in _EDGE_LIST_SUFFIXES:
         return False
     nodes, links = map(int, first)
     if not links or len(rows) not in (links, nodes + links):
@@ -76,10 +100,11 @@ def has_counts(file: GraphFile) -> bool:
 
 
 def read_counted(file: GraphFile) -> None:
+    """Read a table for which `has_counts` is true."""
     first, *rows = file.rows
     nodes, links = map(int, first.cells)
-    add_rows(file, _PLACE[:3], rows[:-links])
-    add_rows(file, _LINK, rows[-links:])
+    add_rows(file, _POSITION_COLUMNS[:3], rows[:-links])
+    add_rows(file, _LINK_COLUMNS, rows[-links:])
     if len(rows) == links:
         what = f"{quoted(' '.join(first.cells))} is read as the counts of nodes and links"
         if len(file.nodes) < nodes:
@@ -88,41 +113,43 @@ def read_counted(file: GraphFile) -> None:
 
 
 def read_plain(file: GraphFile) -> None:
-    """Links with perhaps a cost, or positions."""
+    """Read rows of "source target [cost]" or of "name x y [z]", below any titles."""
     rows = file.rows
     if file.table.separator == "\t":  # several tabs may only line the columns up
         rows = [TableRow(row.line, [cell for cell in row.cells if cell]) for row in rows]
     first = next((at for at, row in enumerate(rows[:SAMPLE_LINES]) if _could_be_data(row)), None)
     if first is None:
-        raise _unclear(rows[0], "this is neither a link, a position nor a known header", file)
+        raise _ambiguity_error(
+            rows[0], "this is neither a link, a position nor a known header", file
+        )
     titles, rows = rows[:first], rows[first:]
     if canonical_key(rows[0].cells[1]) in QUALITY_KEYS and all(
         NUMBER.match(row.cells[-1]) for row in rows[1:]
     ):
-        raise _unclear(rows[0], "this header does not name both ends of a link", file)
+        raise _ambiguity_error(rows[0], "this header does not name both ends of a link", file)
     for title in titles:
         if file.table.separator != " " and len(title.cells) == len(rows[0].cells):
             what = f"{quoted(title.cells[-1])} is neither a number nor a known name of a column"
-            raise _unclear(title, what, file)
-    if _stands_apart(rows):
+            raise _ambiguity_error(title, what, file)
+    if _starts_with_title(rows):
         if rows[1].line > rows[0].line + 1 or _are_positions(rows[1:], file):
             titles, rows = [*titles, rows[0]], rows[1:]
         elif len({cell for row in rows[1:] for cell in row.cells[:2]}) < 2 * len(rows[1:]):
-            _doubt_link(rows[0], "no other link meets it", "a title or a header", file)
+            _warn_of_doubtful_link(rows[0], "no other link meets it", "a title or a header", file)
     skip_titles(titles, rows, file, quiet=len(titles) == 1 == len(titles[0].cells))
     if _are_positions(rows, file):
-        add_rows(file, _PLACE[: len(rows[0].cells)], rows)
+        add_rows(file, _POSITION_COLUMNS[: len(rows[0].cells)], rows)
     else:
         _check_links(rows, file)
-        add_rows(file, _LINK[: max(len(row.cells) for row in rows)], rows)
+        add_rows(file, _LINK_COLUMNS[: max(len(row.cells) for row in rows)], rows)
 
 
 def _is_count(cell: str) -> bool:
     return cell.isdecimal() and len(cell) < 19
 
 
-def _stands_apart(rows: list[TableRow]) -> bool:
-    """Whether the first row is two words that name nothing below, as a title would be."""
+def _starts_with_title(rows: list[TableRow]) -> bool:
+    """Return whether the first row is two words that occur in no later link, like a title."""
     words = set(rows[0].cells)
     if len(rows) < 3 or len(rows[0].cells) != 2 or all(map(NUMBER.fullmatch, words)):
         return False
@@ -130,70 +157,89 @@ def _stands_apart(rows: list[TableRow]) -> bool:
 
 
 def _could_be_data(row: TableRow) -> bool:
+    """Return whether a row has two cells, followed only by numbers or a dict of attributes."""
     return len(row.cells) > 1 and all(re.match(r"[-+−.]*\d|\{|$", cell) for cell in row.cells[2:])
 
 
 def _are_positions(rows: list[TableRow], file: GraphFile) -> bool:
-    """3 4 5 is a node at (4, 5), or a link from 3 to 4 that costs 5. The other rows must tell."""
-    if file.suffix in _EDGE_LISTS or not all(map(_could_be_a_place, rows)):
+    """Return whether the rows are positions and not links. Raises InputError if both fit.
+
+    "3 4 5" may be node 3 at (4, 5), or a link from 3 to 4 that costs 5, so all rows are judged
+    together.
+    """
+    if file.suffix in _EDGE_LIST_SUFFIXES or not all(map(_could_be_a_position, rows)):
         return False
     for row in rows:
         if len(row.cells) != len(rows[0].cells) or len(row.cells) > 4:
-            raise _unclear(row, f"no known layout has a row of {len(row.cells)} cells here", file)
+            raise _ambiguity_error(
+                row, f"no known layout has a row of {len(row.cells)} cells here", file
+            )
     names, seconds, thirds = ({row.cells[place] for row in rows} for place in range(3))
-    worded = not any(map(NUMBER.fullmatch, names))
-    if (worded or all(map(str.isdecimal, names))) and not all(map(str.isdecimal, seconds)):
+    names_are_words = not any(map(NUMBER.fullmatch, names))
+    # A second column with fractions or signs holds coordinates, not the numbers of nodes.
+    if (names_are_words or all(map(str.isdecimal, names))) and not all(map(str.isdecimal, seconds)):
         return True
+    # A node has one position, so a first cell that starts two different rows means links.
     if len(names) < len({tuple(row.cells) for row in rows}):
         return False
-    if worded:
+    if names_are_words:
         return True
-    joined_up = len(rows[0].cells) == 3 and (bool(names & seconds) or len(seconds) == 1)
-    at_zero = any(re.fullmatch(r"0[.,]?0*", third) for third in thirds)  # a cost seldom is
-    if joined_up and (not at_zero or any(third.startswith(("-", "−")) for third in thirds)):
-        raise _unclear(rows[0], "these rows could be links or positions", file)
+    # All cells are numbers. As links, the rows would have to share nodes.
+    could_be_links = len(rows[0].cells) == 3 and (bool(names & seconds) or len(seconds) == 1)
+    # A third cell of 0 suggests a coordinate, because a cost is seldom 0.
+    has_zero = any(re.fullmatch(r"0[.,]?0*", third) for third in thirds)
+    if could_be_links and (not has_zero or any(third.startswith(("-", "−")) for third in thirds)):
+        raise _ambiguity_error(rows[0], "these rows could be links or positions", file)
     file.warn("layout", rows[0].line, f"these rows are read as positions. {HEADER_HINT}")
     return True
 
 
-def _could_be_a_place(row: TableRow) -> bool:
+def _could_be_a_position(row: TableRow) -> bool:
     cells = row.cells
     return len(cells) > 2 and bool(NUMBER.fullmatch(cells[1])) and not cells[2].startswith("{")
 
 
 def _check_links(rows: list[TableRow], file: GraphFile) -> None:
-    """Refuses what would read as links, but is more likely something else, whole or in part."""
+    """Refuse, or warn of, rows that would read as links but are probably something else."""
     sources, targets = ({cell for row in rows for cell in row.cells[at : at + 1]} for at in (0, 1))
     ends = sources | targets
-    if file.suffix in _EDGE_LISTS or any(row.cells[-1].endswith("}") for row in rows):
+    if file.suffix in _EDGE_LIST_SUFFIXES or any(row.cells[-1].endswith("}") for row in rows):
         return
     numbers = set(filter(NUMBER.fullmatch, ends))
     if numbers != ends:
         # "A 0 1" above "A B": the place of A would pass for a link to a node called 0.
-        places = [row for row in rows if _could_be_a_place(row) and row.cells[0] not in numbers]
+        places = [row for row in rows if _could_be_a_position(row) and row.cells[0] not in numbers]
         if places and numbers.isdisjoint(sources) and len(places) < len(rows):
-            raise _unclear(places[0], "some rows look like positions, and others like links", file)
+            raise _ambiguity_error(
+                places[0], "some rows look like positions, and others like links", file
+            )
         if numbers == targets and numbers.isdisjoint(sources) and len(sources) == len(rows) > 1:
             what = "each row is read as a link, though it looks like a name and a value"
             file.warn("layout", rows[0].line, f"{what}. {HEADER_HINT}")
         return
     if odd := next((row for row in rows if len(row.cells) != len(rows[0].cells)), None):
         what = f"this row has {len(odd.cells)} cells and the first has {len(rows[0].cells)}"
-        raise _unclear(odd, f"{what}, which fits no known layout", file)
+        raise _ambiguity_error(odd, f"{what}, which fits no known layout", file)
     if not all(map(_is_count, ends)):
         decimals = not all(map(str.isdecimal, ends))
         if decimals and 2 * len(sources & targets) < min(len(sources), len(targets)):
-            raise _unclear(rows[0], "these rows could be links, or positions without names", file)
+            raise _ambiguity_error(
+                rows[0], "these rows could be links, or positions without names", file
+            )
     elif len(rows) > 3 and len(rows[0].cells) == 2:
+        # The first row may be counts of nodes and links that `has_counts` found not to match.
         highest = max(int(cell) for row in rows[1:] for cell in row.cells)
         if highest <= int(rows[0].cells[0]) <= highest + 1 <= int(rows[0].cells[1]):
-            _doubt_link(rows[0], "it looks like counts that do not match the rows", "such", file)
+            _warn_of_doubtful_link(
+                rows[0], "it looks like counts that do not match the rows", "such", file
+            )
 
 
-def _doubt_link(row: TableRow, why: str, other: str, file: GraphFile) -> None:
+def _warn_of_doubtful_link(row: TableRow, why: str, other: str, file: GraphFile) -> None:
+    """Warn that a row is read as a link, and say `why` it may be the `other` thing."""
     what = f"{quoted(' '.join(row.cells))} is read as a link, though {why}"
     file.warn("title", row.line, f'{what}. If it is {other}, put "#" before it.')
 
 
-def _unclear(row: TableRow, why: str, file: GraphFile) -> InputError:
+def _ambiguity_error(row: TableRow, why: str, file: GraphFile) -> InputError:
     return file.error(row.line, f"{why}. {HEADER_HINT}")
