@@ -41,7 +41,7 @@ class Rates:
             return self
         if fading not in self._under:
             physical = replace(self.physical, fading=fading)
-            self._under[fading] = Rates(physical, self.per, self.modulations)
+            self._under[fading] = type(self)(physical, self.per, self.modulations)
         return self._under[fading]
 
     def lengths(self, hearing: Hearing, snr: float, inr: float = 0.0) -> Lengths:

@@ -34,7 +34,7 @@ class Diversity:
         `coded`, one member may need all that its array, or the station before it, hears."""
         self._fading, self._rule, self._coded = physical.fading, physical.selection, coded
         self.network = network
-        self._known: dict[tuple[str, tuple[str, ...]], Fading] = {}
+        self._known: dict[tuple[str, tuple[str, ...], bool], Fading] = {}
         self._senders: dict[str, Counter[str]] = defaultdict(Counter)
         self._listeners: dict[str, list[Sequence[str]]] = defaultdict(list)
         for sender, listeners in frames:
@@ -61,13 +61,16 @@ class Diversity:
         coded = mixes or any(step.then or len(step.senders) > 1 for step in plan.receives())
         return cls(network, physical, frames, coded)
 
-    def fading(self, listener: str, senders: tuple[str, ...]) -> Fading:
-        """Return the law of a wanted sender's gain, between the members that are selected."""
-        if (listener, senders) not in self._known:
-            self._known[listener, senders] = self._selected(listener, senders)
-        return self._known[listener, senders]
+    def fading(self, listener: str, senders: tuple[str, ...], amplified: bool = False) -> Fading:
+        """Return the law of a wanted sender's gain, between the members that are selected.
 
-    def _selected(self, listener: str, senders: tuple[str, ...]) -> Fading:
+        Where what is heard is `amplified`, no member decodes, and the strongest is selected.
+        """
+        if (key := (listener, senders, amplified)) not in self._known:
+            self._known[key] = self._selected(*key)
+        return self._known[key]
+
+    def _selected(self, listener: str, senders: tuple[str, ...], amplified: bool) -> Fading:
         network, fading = self.network, self._fading
         array = listener
         if len(network.counted(listener)) == 1 == len(senders) and self._rule == "max_min":
@@ -81,7 +84,7 @@ class Diversity:
             return fading
         powers, links = self._weighed(array)
         rivals, rival_db = min(max(links, len(senders)), _MOST) - 1, 0
-        if rivals and self._rule != "decoded":  # the other rules compare powers, not outcomes
+        if rivals and (amplified or self._rule != "decoded"):  # powers count, not outcomes
             own = max(network.reach(sender, listener) for sender in senders)
             ratio_db = 10 * math.log10(min([own, *powers]) / own + 1e-30)
             rival_db = _STEP_DB * math.floor(ratio_db / _STEP_DB + 1e-6)

@@ -79,7 +79,7 @@ def _demand(
     for copy in copies:
         links = [(sender, step.station) for _, step in copy.path for sender in step.senders]
         if copy is copies[0] or all(airtime.network.delivery(*link) == 1 for link in links):
-            receptions[copy.origin].append(snrs.of(copy))
+            receptions[copy.origin].append(snrs.of(copy, overheard=copy is not copies[0]))
     own = receptions.pop(origin, [])
     return _Demand([Part.of(*chosen[index], each) for index, each in receptions.items()], own)
 

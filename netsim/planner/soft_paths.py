@@ -9,6 +9,7 @@ import numpy as np
 from netsim.link.amplifier import receive_beam
 from netsim.link.arrival import mean_power
 from netsim.link.information import Hearing, Reals
+from netsim.link.rates import Rates
 from netsim.plan.steps import Cancel, Decode, Listen, Receive, Repair, Work
 from netsim.planner.airtime import Airtime
 from netsim.planner.hops import Burst
@@ -73,14 +74,22 @@ class Snrs:
         self._bursts, self._airtime, self._rates = bursts, airtime, airtime.rates
         self._links: dict[frozenset[str], int] = {}
 
-    def of(self, copy: Copy) -> Reals:
-        """(frames, symbols): draws of the SNR of the wanted frame in it."""
+    def of(self, copy: Copy, overheard: bool = False) -> Reals:
+        """(frames, symbols): draws of the SNR of the wanted frame in it.
+
+        An array is credited with selection for its own hop, and not for an `overheard` copy too.
+        """
         wanted: Any = 1.0
         noise = total = cancelled = wanted
         front, estimation = self._rates.physical.front_end, self._rates.information.estimation
         for step, (index, receive) in enumerate(copy.path):
             links = [self._link(sender, receive.station, step > 0) for sender in receive.senders]
-            gains = self._power_gains(links, amplifies=step < len(copy.path) - 1)
+            amplifies, rates = step < len(copy.path) - 1, self._rates
+            # Each pair of antennas is drawn by itself, where a member is selected with all of them.
+            selects = (amplifies or not overheard) and all(each.seeds.size == 1 for each in links)
+            if selects and (diversity := self._airtime.diversity):
+                rates = rates.under(diversity.fading(receive.station, receive.senders, amplifies))
+            gains = self._power_gains(links, rates, amplifies)
             powers = {
                 s: link.snr * g for s, link, g in zip(receive.senders, links, gains, strict=True)
             }
@@ -119,13 +128,13 @@ class Snrs:
         one, other = (rx, tx) if listener < sender else (tx, rx)
         return _Link(snr, number + _SEED_STRIDE * (one + _SEED_STRIDE * other))
 
-    def _power_gains(self, links: list[_Link], amplifies: bool) -> list[Reals]:
+    def _power_gains(self, links: list[_Link], rates: Rates, amplifies: bool) -> list[Reals]:
         """Return each link's power gain behind the listener's antennas, as (frames, symbols).
 
         A relay that `amplifies` has one beam for all that it hears, and with pilots for the whole
         frame. Any other listener combines at the maximum ratio.
         """
-        information, physical = self._rates.information, self._rates.physical
+        information, physical = rates.information, rates.physical
         if not amplifies or all(link.seeds.size == 1 for link in links):
             return [
                 reduce(np.add, (information.powers(Hearing(), seed) for seed in seeds.flat))

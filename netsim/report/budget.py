@@ -22,11 +22,8 @@ def describe_radio(network: Network) -> Iterator[str]:
         )
 
 
-def link_budgets(protocol: Protocol, radio: Radio) -> Iterator[str]:
-    """At the power that the plan is for, or else the highest."""
-    power_dbm = max(radio.power_dbm)
-    if protocol.airtime:
-        power_dbm = radio.power_at(-10 * math.log10(protocol.airtime.noise_power))
+def link_budgets(protocol: Protocol, radio: Radio, power_dbm: float) -> Iterator[str]:
+    """Yield a table of the links in use, at this transmit power."""
     used = sorted({(s, step.station) for step in protocol.plan.receives() for s in step.senders})
     rows = [_HEADINGS, *(_budget(protocol.network, radio, power_dbm, *link) for link in used)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

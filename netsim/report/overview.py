@@ -10,13 +10,13 @@ from netsim.topology.network import Network
 from netsim.topology.routes import Route
 
 
-def overview(curves: Iterable[tuple[str, Network, Protocol, list[str]]]) -> Iterator[str]:
-    """From each curve's label, whole network, protocol and description of its code. A section that
-    a curve shares with the one before is not repeated."""
+def overview(curves: Iterable[tuple[str, Network, Protocol, list[str], float]]) -> Iterator[str]:
+    """From each curve's label, whole network, protocol, description of its code, and the highest
+    Es/N0 of that plan. A section that a curve shares with the one before is not repeated."""
     before: list[list[str]] = []
-    for label, network, protocol, code in curves:
-        parts = (_network(network), code, _routes(protocol), _slots(protocol))
-        sections = [list(part) for part in (*parts, _links(protocol))]
+    for label, network, protocol, code, esn0_db in curves:
+        parts = (_network(network, protocol), code, _routes(protocol), _slots(protocol))
+        sections = [list(part) for part in (*parts, _links(protocol, esn0_db))]
         yield f"Curve: {label}"
         for section in sections:
             if section not in before:
@@ -27,13 +27,15 @@ def overview(curves: Iterable[tuple[str, Network, Protocol, list[str]]]) -> Iter
         before = sections
 
 
-def _network(network: Network) -> Iterator[str]:
+def _network(network: Network, protocol: Protocol) -> Iterator[str]:
     graph = network.graph
     yield f"Topology: {len(graph)} nodes, {graph.number_of_edges()} links"
     yield from (f"  {line}" for line in describe_radio(network))
     for name, members in network.stations.items():
         if members != (name,):
-            yield f"  array {name}: {', '.join(members)}"
+            idle = [m for m in members if m not in protocol.network.stations.get(name, members)]
+            left_out = f" (not taking part: {', '.join(idle)})" if idle else ""
+            yield f"  array {name}: {', '.join(members)}{left_out}"
         if (antennas := network.antennas(name)) > 1:
             yield f"  {name}: {antennas} antennas"
 
@@ -95,11 +97,11 @@ def format_name(protocol: Protocol, format: Format) -> str:
     return f"{modulation}, rate {protocol.physical.code.k / format.bits:.2f}"
 
 
-def _links(protocol: Protocol) -> Iterator[str]:
+def _links(protocol: Protocol, esn0_db: float) -> Iterator[str]:
     network = protocol.network
     receives = protocol.plan.receives()
     if network.radio:
-        yield from link_budgets(protocol, network.radio)
+        yield from link_budgets(protocol, network.radio, network.radio.power_at(esn0_db))
         return
     yield "Links in use:"
     for a, b in sorted({tuple(sorted((s, r.station))) for r in receives for s in r.senders}):

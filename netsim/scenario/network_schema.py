@@ -80,7 +80,8 @@ class Link(Section):
     phase_deg: Annotated[float, Number(-3600, 3600, "deg")] | None = None
     """Carrier phase; 0 unless given."""
     cost: Annotated[float, Number(1e-30, 1e30)] | None = None
-    """Steers routes only; unless given, 1 + the gain of the flow's bottleneck over the link's."""
+    """Steers routes only; unless given, 1 + the gain of the flow's bottleneck over the link's.
+    At a fixed rate, a route over a link with a cost is kept at every SNR."""
 
     @model_validator(mode="after")
     def _one_way_to_say_it(self) -> Self:
@@ -147,7 +148,7 @@ class Flow(Section):
     to: Annotated[tuple[Text, ...], OneOrMore()] | None = None
     """The node that wants them, or a list of such nodes."""
     via: Annotated[tuple[Text, ...], OneOrMore()] | None = None
-    """Every relay of the route, in order. Unless given, the cheapest route is taken."""
+    """Every relay of the route, in order. Unless given, each SNR has its own route."""
     load: Annotated[float, Number(1e-5, 100)] | None = None
     """Packets a slot for this flow, in place of `traffic.load`."""
     pairs: Annotated[int, Whole(1, limits.FLOWS // 2)] | None = None

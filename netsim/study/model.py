@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, cast
 
 from netsim.campaign.point import Experiment, Units
@@ -22,9 +22,11 @@ from netsim.scenario.schema import MODULATIONS
 from netsim.study.array_sizes import with_best_members
 from netsim.study.fingerprint import fingerprint
 from netsim.study.key import curve_key
+from netsim.study.route_choice import RouteChoice
 from netsim.study.scenario import Scenario
 from netsim.topology.build import build_network
 from netsim.topology.members import with_ranked_members
+from netsim.topology.network import Network
 from phy.modem.modulation import BITS_PER_SYMBOL, Waveform
 from phy.receivers import RECEIVERS
 
@@ -41,7 +43,7 @@ class Model:
         fades = scenario.channel.fading != "none" or bool(scenario.channel.ofdm)
         self.network = with_ranked_members(network, scenario.protocol.selection, fades)
         self.code = CODES[code.kind](code, scenario.decoder)
-        self._protocols: dict[float | None, Protocol] = {}
+        self._protocols: dict[float, Protocol] = {}
 
     @cached_property
     def physical(self) -> PhysicalLayer:
@@ -102,37 +104,48 @@ class Model:
         )
 
     def protocol_at(self, esn0_db: float) -> Protocol:
-        """A plan belongs to a point. At a fixed rate, all points have the same."""
-        if (key := esn0_db if self.rates else None) not in self._protocols:
-            scenario, physical = self._in_slots, self.physical
+        """Return a point's protocol. At a fixed rate, points with the same routes share one."""
+        if esn0_db not in self._protocols:
             if self.rates:
-                physical = replace(
-                    physical, adaptation=Adaptation(self.rates, 10 ** (-esn0_db / 10))
-                )
-            as_graph = bool(scenario.traffic or self.rates)
-            kind = PROTOCOLS[scenario.protocol.kind].scheme(self.network, as_graph)
-            brief: Any = Brief(scenario.protocol, scenario.decoder, scenario.traffic)
-            # A user's constructor has always been given the whole scenario.
-            brief = brief if kind.__init__ is Protocol.__init__ else scenario
-            if self.rates:
-                protocol = with_best_members(self.network, lambda part: kind(brief, part, physical))
+                adaptation = Adaptation(self.rates, 10 ** (-esn0_db / 10))
+                build = partial(self._build, replace(self.physical, adaptation=adaptation))
+                self._protocols[esn0_db] = with_best_members(self.network, build)
             else:
-                protocol = kind(brief, self.network, physical)
-            self._protocols[key] = protocol
-        return self._protocols[key]
+                self._protocols[esn0_db] = self.route_choice.at(esn0_db)
+        return self._protocols[esn0_db]
+
+    @cached_property
+    def route_choice(self) -> RouteChoice:
+        """The plans that the points of a fixed rate choose among."""
+        return RouteChoice(self.network, partial(self._build, self.physical))
+
+    def _build(self, physical: PhysicalLayer, network: Network) -> Protocol:
+        scenario = self._in_slots
+        as_graph = bool(scenario.traffic or self.rates)
+        kind = PROTOCOLS[scenario.protocol.kind].scheme(network, as_graph)
+        brief: Any = Brief(scenario.protocol, scenario.decoder, scenario.traffic)
+        # A user's constructor has always been given the whole scenario.
+        brief = brief if kind.__init__ is Protocol.__init__ else scenario
+        return kind(brief, network, physical)
 
     @property
     def protocol(self) -> Protocol:
         """That of the middle point, to stand for the curve."""
         return self.protocol_at(sorted(self.esn0_db)[len(self.esn0_db) // 2])
 
+    def points_of(self, protocol: Protocol) -> list[float]:
+        """Return the Es/N0 in dB of the curve's points that run this protocol, in rising order."""
+        return sorted(each for each in self.esn0_db if self.protocol_at(each) is protocol)
+
     def label_at(self, label: str, protocol: Protocol) -> str:
-        """With the point, where the plan belongs to one."""
-        esn0_db = next(key for key, each in self._protocols.items() if each is protocol)
-        if esn0_db is None:
+        """Return the label with the plan's points, unless a fixed rate has one plan for all."""
+        points = self.points_of(protocol)
+        if not self.rates and len(points) == len(self.esn0_db):
             return label
-        units = self.units_at(esn0_db)
-        return f"{label} at " + (f"{units.power_dbm:g} dBm" if units else f"Es/N0 {esn0_db:g} dB")
+        radio = self.scenario.radio
+        ends = (radio.power_at(each) if radio else each for each in (points[0], points[-1]))
+        span = " to ".join(dict.fromkeys(f"{end:g}" for end in ends))
+        return f"{label} at " + (f"{span} dBm" if radio else f"Es/N0 {span} dB")
 
     def setup(self, protocol: Protocol) -> Setup:
         scenario = self.scenario

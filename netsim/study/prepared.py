@@ -71,12 +71,18 @@ class Prepared:
         }
         yield from drawings(self.curves[0].model.network, protocols) if protocols else ()
 
-    def descriptions(self) -> Iterator[tuple[str, Network, Protocol, list[str]]]:
+    def descriptions(self) -> Iterator[tuple[str, Network, Protocol, list[str], float]]:
         for built in self.curves:
             model = built.model
             for protocol in built.experiments:
                 label = model.label_at(built.curve.label, protocol)
-                yield label, model.network, protocol, [*model.describe_code()]
+                yield (
+                    label,
+                    model.network,
+                    protocol,
+                    [*model.describe_code()],
+                    model.points_of(protocol)[-1],
+                )
 
     def resolved(self) -> dict[str, Any]:
         """The scenario as given, and each curve's with all its defaults."""
@@ -109,7 +115,10 @@ def prepare(study: Study, comparing: bool = False) -> Prepared:
     for built in curves:
         for protocol in built.experiments if not built.curve.companion else ():
             left_out |= {f"{built.curve.family}: {remark}": None for remark in protocol.remarks()}
-        for doubt in doubts(built.model, built.model.protocol, max(built.model.esn0_db)):
+        model, highest = built.model, max(built.model.esn0_db)
+        for doubt in doubts(
+            model, model.protocol if model.rates else model.protocol_at(highest), highest
+        ):
             warnings.warn(f"{study.source.name}: {doubt}", InputWarning, stacklevel=2)
     with study.source.locating():
         return Prepared(study, curves, list(left_out), _layout(study, curves, comparing))

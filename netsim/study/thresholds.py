@@ -14,8 +14,9 @@ def thresholds(study: Study) -> list[dict[str, Any]]:
     for curve in study.curves:
         with study.locating(curve):
             model = Model(curve.scenario)
+            protocol = model.protocol if model.rates else model.route_choice.strongest
             try:
-                esn0_db = Pexit(model.setup(model.protocol)).threshold_esn0_db()
+                esn0_db = Pexit(model.setup(protocol)).threshold_esn0_db()
             except InputError:
                 raise
             except ValueError as error:

@@ -14,7 +14,7 @@ from netsim.scenario.schema import Channel, Radio
 from netsim.topology.flows import make_flows
 from netsim.topology.gains import set_gains
 from netsim.topology.geometry import link_in_range, link_stations, strongest_pairs
-from netsim.topology.kinds import KINDS
+from netsim.topology.kinds import KINDS, MESHES
 from netsim.topology.network import Network, Stations
 from netsim.topology.places import settle_places
 from netsim.topology.propagation import Propagation
@@ -72,6 +72,7 @@ def build_network(
         raise BadKey("flows", f"is missing. Add, say, {example}.")
     network = Network(graph, stations, (), hub, bool(hub) and not flows and not arrays, radio)
     network = replace(network, flows=make_flows(given, network, seed), propagation=propagation)
+    network = replace(network, is_mesh=topology.kind in MESHES)
     for flow in network.flows if by_strength else ():
         for end in flow.destinations:
             stops = dict.fromkeys((flow.source, *(flow.via or ()), end))

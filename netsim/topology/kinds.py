@@ -123,3 +123,5 @@ KINDS: dict[str, Callable[[Topology], Start]] = {
     "random": _random,
     "file": _file,
 }
+MESHES = ("custom", "grid", "random", "file")
+"""The kinds that do not say which nodes relay."""

@@ -71,6 +71,10 @@ class Network:
     """Gives the interference between nodes that have no link in `graph`."""
     relied_on: Stations = field(default_factory=dict)
     """The members that a plan counts on, for each array in which some are weaker than others."""
+    is_mesh: bool = False
+    """Whether routes may skip relays. The named topologies are about theirs, and keep them."""
+    routes: dict[Flow, Stations] = field(default_factory=dict)
+    """At a fixed rate, the routes that were chosen for a point in place of the strongest."""
 
     def counted(self, station: str) -> tuple[str, ...]:
         """Return the members of a station that a plan counts on."""

@@ -22,7 +22,12 @@ Weights = list[float | None]
 
 
 def find_routes(network: Network, hop_cost: HopCost | None = None) -> dict[Flow, Route]:
-    """With a `hop_cost`, flows that have no route of finite cost are left out."""
+    """Return the routes that were chosen for this point, or else the strongest.
+
+    With a `hop_cost` they are the cheapest, and flows without a route of finite cost are left out.
+    """
+    if network.routes and not hop_cost:
+        return dict(network.routes)
     links = station_links(network)
     airtime = None
     if hop_cost:
@@ -32,23 +37,17 @@ def find_routes(network: Network, hop_cost: HopCost | None = None) -> dict[Flow,
     @lru_cache(maxsize=8)
     def weights(bottleneck_db: float, both_ways: bool) -> Weights:
         costs = links.slots_and_power(bottleneck_db) if airtime is None else airtime
-        with np.errstate(divide="ignore"):
-            costs = costs / links.delivery
-        if both_ways:
-            costs[:] = costs.max(axis=1, keepdims=True)
-        return np.where(np.isfinite(costs), costs, cast(Any, None)).ravel().tolist()
+        return as_weights(costs, links.delivery, both_ways)
 
-    ends = {(flow.source, end) for flow in network.flows for end in flow.destinations}
+    opposed = opposed_flows(network)
     found: dict[tuple[object, ...], list[list[str]]] = {}
     routes = {}
     for index, flow in enumerate(network.flows):
         _check(links.graph, links.widest(True), flow, index)
         paths = found.get((flow.source, *flow.destinations, flow.via))
-        # Opposite flows judge a link by its worse direction, so that they meet.
-        opposed = any((end, flow.source) in ends for end in flow.destinations)
-        for both_ways in () if paths else (True, False) if opposed else (False,):
+        for both_ways in () if paths else (True, False) if flow in opposed else (False,):
             bottleneck_db = 0 if hop_cost else links.bottleneck_db(flow, both_ways)
-            if paths := _paths(links.graph, flow, weights(bottleneck_db, both_ways)):
+            if paths := cheapest_paths(links.graph, flow, weights(bottleneck_db, both_ways)):
                 if both_ways and len(paths) == 1 and not flow.via:
                     found[*flow.destinations, flow.source, None] = [paths[0][::-1]]
                 break
@@ -57,13 +56,34 @@ def find_routes(network: Network, hop_cost: HopCost | None = None) -> dict[Flow,
         if not paths:
             problem = f'has no route from "{flow.source}" without a link of delivery 0.'
             raise BadKey(("flows", index), f"{problem} Add links, or drop the flow.")
-        route: dict[str, dict[str, None]] = {}
-        for sender, listener in (hop for path in paths for hop in pairwise(path)):
-            route.setdefault(sender, {})[listener] = None
-        routes[flow] = {sender: tuple(listeners) for sender, listeners in route.items()}
+        routes[flow] = as_route(paths)
     if sum(map(len, routes.values())) > limits.HOPS:
         raise BadKey("flows", f"take over {limits.HOPS:,} hops in all. Use fewer flows.")
     return routes
+
+
+def opposed_flows(network: Network) -> set[Flow]:
+    """Return the flows that another flow runs against. They judge a link by its worse direction,
+    so that they meet."""
+    ends = {(flow.source, end) for flow in network.flows for end in flow.destinations}
+    return {f for f in network.flows if any((end, f.source) in ends for end in f.destinations)}
+
+
+def as_weights(costs: np.ndarray, delivery: np.ndarray, both_ways: bool) -> Weights:
+    """Return the cost of a delivered packet, from arrays of shape (links, 2 ways)."""
+    with np.errstate(divide="ignore"):
+        costs = costs / delivery
+    if both_ways:
+        costs[:] = costs.max(axis=1, keepdims=True)
+    return np.where(np.isfinite(costs), costs, cast(Any, None)).ravel().tolist()
+
+
+def as_route(paths: list[list[str]]) -> Route:
+    """Return the tree that the paths to a flow's destinations form."""
+    route: dict[str, dict[str, None]] = {}
+    for sender, listener in (hop for path in paths for hop in pairwise(path)):
+        route.setdefault(sender, {})[listener] = None
+    return {sender: tuple(listeners) for sender, listeners in route.items()}
 
 
 def _given_paths(flow: Flow) -> list[list[str]]:
@@ -82,7 +102,9 @@ def _check(graph: nx.Graph, widest: nx.Graph, flow: Flow, index: int) -> None:
             raise BadKey(("flows", index), f"{problem} Add links, or raise topology.range.")
 
 
-def _paths(graph: nx.Graph, flow: Flow, weights: Weights) -> list[list[str]] | None:
+def cheapest_paths(graph: nx.Graph, flow: Flow, weights: Weights) -> list[list[str]] | None:
+    """Return a path to each of the flow's destinations, or None if one cannot be reached."""
+
     def there(sender: str, _: str, link: dict[str, Any]) -> float | None:
         return weights[link["way"][sender]]
 

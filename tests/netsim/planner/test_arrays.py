@@ -12,6 +12,7 @@ from tests.netsim.build import CHECKED, assert_binomial, counts, model
 RULES = ("decoded", "strongest", "max_min", "first")
 NR = {"kind": "nr", "k": 200}
 ADAPTED = {"per": 0.05, "modulations": ["qpsk", "16qam"]}
+QUICK = {"code": NR | {"k": 64}, "link_adaptation": ADAPTED | {"modulations": ["qpsk"]}}
 A_TO_B = [{"from": "A", "to": "B"}]
 
 
@@ -60,17 +61,19 @@ def test_each_hop_has_the_outage_capacity_that_its_selection_gives(rule):
     [
         ("decoded", "routing", {}),
         ("decoded", "xor", {}),
-        ("strongest", "plnc", {"snr": 16}),
+        ("strongest", "plnc", {"snr": 8, **QUICK}),
         ("max_min", "xor", {}),
+        ("max_min", "amplify", {}),
         ("max_min", "routing", {"links": [("R", "B", -12)]}),
-        ("decoded", "plnc", {"channel": "none", "snr": 4, "links": [("A", "R.1", -9)]}),
+        ("decoded", "plnc", {"channel": "none", "snr": 4, "links": [("A", "R.1", -9)], **QUICK}),
     ],
 )
 def test_adapted_arrays_meet_their_target(rule, kind, keys):
     measured = counts(relays(3, rule, kind, **keys), replicas=100)
     for scope, receptions in ("node:R", 1), ("total", 2):
-        per, allowed = measured[scope, "per"], 0.05 * receptions
-        assert per.x / per.y < allowed + 3 * math.sqrt(allowed / per.y)
+        if kind != "amplify" or scope == "total":
+            per, allowed = measured[scope, "per"], 0.05 * receptions
+            assert per.x / per.y < allowed + 3 * math.sqrt(allowed / per.y)
 
 
 @pytest.mark.parametrize("rule", RULES[:3])

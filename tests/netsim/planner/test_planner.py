@@ -159,7 +159,8 @@ def test_the_margin_decides_who_shares_a_slot(margin_db, expected):
 def test_the_margin_holds_against_all_other_senders_together(kind):
     flows = [{"from": f"N{a}", "to": f"N{b}"} for a, b in product((1, 6, 20), (36, 31))]
     flows += [{"from": flow["to"], "to": flow["from"]} for flow in flows[:3]]
-    protocol = model({"kind": "grid", "size": 6, "range": 10}, kind, flows=flows).protocol
+    # At a low SNR, where routes keep to short hops and so can share slots.
+    protocol = model({"kind": "grid", "size": 6, "range": 10}, kind, -20, flows=flows).protocol
     shared = 0
     for index, step in protocol.plan.steps():
         if isinstance(step, Receive):

@@ -88,7 +88,10 @@ def test_a_load_in_mbps_comes_out_as_such_with_the_delay_of_its_queue():
 def test_show_prints_the_budget_of_each_link():
     channel, radio = {"path_loss_exponent": 3}, {"bandwidth_mhz": 10}
     built = with_radio(model, placed("link", A=0, B=100), radio=radio, channel=channel)
-    lines = [line.split() for line in overview([("", built.network, built.protocol, [])])]
+    lines = [
+        line.split()
+        for line in overview([("", built.network, built.protocol, [], max(built.esn0_db))])
+    ]
     assert ["A", ">", "B", "100", "100.1", "-80.1", "16.9", "1.00"] in lines
 
 
