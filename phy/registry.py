@@ -30,7 +30,7 @@ class Registry(Generic[Entry]):
         module, _, attribute = entry.partition(":")
         return getattr(import_module(module), attribute)
 
-    def at_hand(self) -> dict[str, Entry]:
+    def loaded_built_ins(self) -> dict[str, Entry]:
         """The built-in entries that need no import."""
         return {name: entry for name, entry in self._built_in.items() if not isinstance(entry, str)}
 

@@ -7,7 +7,7 @@ import numpy as np
 from phy.arrays import Floats, Samples
 from phy.modem.observation import Observation
 from phy.modem.pilots import Pilots
-from phy.modem.staggered import without
+from phy.modem.staggered import subtract_sender
 
 
 class Contents(NamedTuple):
@@ -75,7 +75,7 @@ class Heard(NamedTuple):
 
     def without(self, frame: int, signal: Samples) -> "Heard":
         """Once a frame's `signal` is subtracted, through the gain that the listener believes."""
-        observation, (gains, *_) = without(self.observation, frame, signal), self.contents
+        observation, (gains, *_) = subtract_sender(self.observation, frame, signal), self.contents
         pilots = self.contents.pilots
         left = self.contents._replace(
             gains=gains[:frame] + gains[frame + 1 :], pilots=pilots[:frame] + pilots[frame + 1 :]

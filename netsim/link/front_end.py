@@ -16,7 +16,7 @@ from netsim.link.misalignment import Misalignment
 from netsim.link.training import believe, send_pilots, told
 from phy.arrays import Floats, Samples
 from phy.channel.fading import Fading
-from phy.channel.offsets import leakage, part_roots
+from phy.channel.offsets import interval_scales, leakage
 from phy.modem.modulation import Waveform
 from phy.modem.observation import Observation, Staggered
 from phy.modem.pilots import Pilots
@@ -129,7 +129,7 @@ class FrontEnd:
             # On a real channel all of the interference falls into the one dimension that is used.
             power = lie.held(sum(powers, np.zeros((rows, rx, 1), np.float32)))
             assumed = noise + power * (1 if np.iscomplexobj(samples) else 2)
-            shares = 1 if lie.offsets is None else part_roots(lie.offsets, rx)[..., 0] ** 2
+            shares = 1 if lie.offsets is None else interval_scales(lie.offsets, rx)[..., 0] ** 2
             unwanted = noise + power * shares
         error = sum(belief.error for belief in beliefs)
         if relayed:

@@ -9,9 +9,9 @@ from netsim.link.arrival import Arrival
 from phy.arrays import Floats, Samples
 from phy.channel.fading import Fading
 from phy.channel.offsets import (
-    from_other_carriers,
+    intercarrier_interference,
+    interval_scales,
     leakage,
-    part_roots,
     phase_ramp,
     rotation,
     staggered,
@@ -49,7 +49,7 @@ class Misalignment(NamedTuple):
         gain = self.held(gain * self.turn if late and self.turn is not None else gain, late)
         if self.offsets is None:
             return gain
-        return gain * part_roots(self.offsets, gain.shape[1] // 2)
+        return gain * interval_scales(self.offsets, gain.shape[1] // 2)
 
     def superpose(
         self,
@@ -90,5 +90,5 @@ class Misalignment(NamedTuple):
         # The turn already holds the share that stays on each carrier.
         sent = (self.applied(second.gain, True) * second.signal[:, None]).sum(axis=2) / shares[0]
         power = np.broadcast_to(believed_power, sent.shape)
-        expected = from_other_carriers(power, np.square(np.abs(shares)), fading.block).real
-        return from_other_carriers(sent, shares, fading.block), np.maximum(expected, 0)
+        expected = intercarrier_interference(power, np.square(np.abs(shares)), fading.block).real
+        return intercarrier_interference(sent, shares, fading.block), np.maximum(expected, 0)

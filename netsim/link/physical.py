@@ -26,8 +26,8 @@ ABSENT_SNR = 1e-6
 """What is left of a link in a slot in which it is not there."""
 
 # `phy` knows nothing of stored counts, so its records get their tags here.
-tagged("fading")(Fading)
-tagged("tdl fading")(TdlFading)
+tagged("fading", other_links="rivals", other_links_db="rival_db")(Fading)
+tagged("tdl fading", other_links="rivals", other_links_db="rival_db")(TdlFading)
 tagged("waveform")(Waveform)
 
 

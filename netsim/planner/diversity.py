@@ -83,12 +83,17 @@ class Diversity:
         if network.lossy and any(network.erases(sender, listener) for sender in senders):
             return fading
         powers, links = self._weighed(array)
-        rivals, rival_db = min(max(links, len(senders)), _MOST) - 1, 0
-        if rivals and (amplified or self._rule != "decoded"):  # powers count, not outcomes
+        other_links, other_links_db = min(max(links, len(senders)), _MOST) - 1, 0
+        if other_links and (amplified or self._rule != "decoded"):  # powers count, not outcomes
             own = max(network.reach(sender, listener) for sender in senders)
             ratio_db = 10 * math.log10(min([own, *powers]) / own + 1e-30)
-            rival_db = _STEP_DB * math.floor(ratio_db / _STEP_DB + 1e-6)
-        return replace(fading, members=min(members, _MOST), rivals=rivals, rival_db=rival_db)
+            other_links_db = _STEP_DB * math.floor(ratio_db / _STEP_DB + 1e-6)
+        return replace(
+            fading,
+            members=min(members, _MOST),
+            other_links=other_links,
+            other_links_db=other_links_db,
+        )
 
     def _weighed(self, array: str) -> tuple[list[float], int]:
         """Return the mean powers of the links that may bear on a choice, and how many at once."""

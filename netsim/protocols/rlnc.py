@@ -17,7 +17,7 @@ from netsim.protocols.routing import Routing
 from netsim.scenario import schema
 from netsim.scenario.fields import Whole
 from netsim.topology.network import Network, flow_scope
-from phy.structure.galois import Span
+from phy.structure.galois import Subspace
 
 
 class Rlnc(Routing):
@@ -108,8 +108,8 @@ class Rlnc(Routing):
         size, lag, flows = self.settings.generation, self.plan.lag or 0, self.network.flows
         bits = self.physical.code.payload_bits
         octets, steps = bits // 8, self.plan.by_station()[node.name]
-        spans: dict[tuple[str, int], Span] = defaultdict(
-            lambda: Span(node.replicas, size, -(-bits // 8))
+        spans: dict[tuple[str, int], Subspace] = defaultdict(
+            lambda: Subspace(node.replicas, size, -(-bits // 8))
         )
         newest: dict[str, int] = {}
         # A source closes a generation as it starts to send it, with the packets that it has then.
@@ -122,7 +122,9 @@ class Rlnc(Routing):
                     packets = [node.next_packet(flow) for _ in range(size)]
                     payloads = np.stack([packet.payload for packet in packets], axis=1)
                     present = np.stack([packet.present for packet in packets], axis=1)
-                    spans[flow, cycle] = Span.of(np.packbits(payloads, axis=2), present)
+                    spans[flow, cycle] = Subspace.from_packets(
+                        np.packbits(payloads, axis=2), present
+                    )
                     newest[flow] = cycle
                 if isinstance(step, Receive):
                     word = yield node.receive(slot, step.senders)

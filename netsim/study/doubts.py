@@ -9,7 +9,7 @@ from netsim.link.noiseless import decodable_bits, decodes_without_noise
 from netsim.plan.steps import Listen
 from netsim.protocols.protocol import Protocol
 from netsim.study.model import Model
-from phy.channel.tdl import taps_of
+from phy.channel.tdl import profile_taps
 
 _SHANNON_LIMIT_DB = 10 * math.log10(math.log(2))
 _NOTICEABLE = 0.25  # of the noise, which costs a reception 1 dB
@@ -30,7 +30,7 @@ def _long_multipath(model: Model) -> Iterator[str]:
     ofdm, radio = model.scenario.channel.ofdm, model.scenario.radio
     if not (ofdm and ofdm.profile and radio):
         return
-    last_us = taps_of(ofdm.profile)[0].max() * ofdm.delay_spread_ns / 1000
+    last_us = profile_taps(ofdm.profile)[0].max() * ofdm.delay_spread_ns / 1000
     if last_us > (symbol_us := ofdm.carriers / radio.bandwidth_mhz):
         carriers = 2 ** math.ceil(math.log2(last_us * radio.bandwidth_mhz))
         yield (

@@ -99,7 +99,8 @@ _CONDITIONS: dict[str, Condition] = {
     ),
     "protocol.options": (
         lambda s: (
-            s.protocol.kind not in PROTOCOLS.at_hand() or RECEIVERS.is_added(s.protocol.receiver)
+            s.protocol.kind not in PROTOCOLS.loaded_built_ins()
+            or RECEIVERS.is_added(s.protocol.receiver)
         ),
         "a protocol or a receiver of your own",
     ),
@@ -118,14 +119,14 @@ def unmet_need(key: KeyPath, scenario: Scenario) -> str | None:
     """What `key` would need to have an effect, if it has none."""
     name = dotted(key)
     for section, parts in (("code", CODES), ("protocol", PROTOCOLS)):
-        keys, readers = getattr(scenario, section), parts.at_hand().items()
+        keys, readers = getattr(scenario, section), parts.loaded_built_ins().items()
         kinds = [kind for kind, part in readers if name in (part.reads or "").split()]
         part = parts[keys.kind]
         if kinds and part.reads is not None and name not in part.reads.split():
             return f"{section}.kind {' or '.join(kinds)}"
         if need := part.ignored(keys).get(name):
             return need
-    for kind, method in METHODS.at_hand().items():
+    for kind, method in METHODS.loaded_built_ins().items():
         if name in getattr(method, "reads", "").split() and scenario.method != kind:
             return f"method {kind}"
     holds, need = _CONDITIONS.get(name, (lambda _: True, ""))

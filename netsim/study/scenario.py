@@ -37,7 +37,7 @@ def _with_keys_of(parts: Registry[Any], shared: type[Section]) -> Any:
         described = Field(kind.default, description=kind.description)
         fields["kind"] = Annotated[str, Keyword(parts)], described
     own = dict.fromkeys(
-        part.Keys for part in parts.at_hand().values() if getattr(part, "Keys", None)
+        part.Keys for part in parts.loaded_built_ins().values() if getattr(part, "Keys", None)
     )
     bases = (*reversed(own), *([] if own else [shared]))
     return create_model(shared.__name__, __base__=bases, __module__=__name__, **fields)

@@ -26,7 +26,8 @@ class Fading:
     no multipath, and every carrier has gain 1.
 
     With several `members`, each frame has the gains of one of so many independent links (selection
-    diversity). Each member also has `rivals` other links, of one antenna and mean power `rival_db`,
+    diversity). Each member also has `other_links` other links, of one antenna
+    and mean power `other_links_db`,
     and the member whose weakest link has the most power over the frame is selected.
     """
 
@@ -38,8 +39,8 @@ class Fading:
     ofdm: tuple[int, int] | None = None
     block: int = 1
     members: int = 1
-    rivals: int = 0
-    rival_db: float = 0.0
+    other_links: int = 0
+    other_links_db: float = 0.0
 
     def __post_init__(self) -> None:
         if self.kind not in ("none", "rayleigh", "nakagami", "rician"):
@@ -75,9 +76,11 @@ class Fading:
         for member in range(self.members):
             gains = each.draw(rng, frames, rx, tx, symbols)
             merit = np.square(np.abs(gains)).mean(axis=(1, 2, 3))
-            for _ in range(self.rivals):
+            for _ in range(self.other_links):
                 rival = np.square(np.abs(each.draw(rng, frames, 1, 1, symbols)))
-                merit = np.minimum(merit, rival.mean(axis=(1, 2, 3)) * 10 ** (self.rival_db / 10))
+                merit = np.minimum(
+                    merit, rival.mean(axis=(1, 2, 3)) * 10 ** (self.other_links_db / 10)
+                )
             if member == 0:
                 selected = gains
             selected[merit > best] = gains[merit > best]

@@ -19,7 +19,7 @@ def staggered(values: Samples, late: bool, edge: bool = False) -> Samples:
     return np.concatenate([early, on_time], axis=1)
 
 
-def part_roots(offsets: Floats, rx: int) -> Floats:
+def interval_scales(offsets: Floats, rx: int) -> Floats:
     """(frames, 2 rx, 1, 1): the root of each part's length, which scales it to noise of N0."""
     return np.sqrt(np.stack([offsets, 1 - offsets], axis=1)).repeat(rx, axis=1)[..., None, None]
 
@@ -45,7 +45,7 @@ def leakage(turns: float, carriers: int) -> Samples:
     return np.fft.fft(rotation(turns, carriers, 1)) / np.float32(carriers)
 
 
-def from_other_carriers(values: Samples, shares: Samples, block: int) -> Samples:
+def intercarrier_interference(values: Samples, shares: Samples, block: int) -> Samples:
     """Σ_{d ≠ 0} shares[d] values[carrier − d], within each OFDM symbol of (…, symbols)."""
     *rest, symbols = values.shape
     spare = [(0, 0)] * len(rest) + [(0, -symbols % (len(shares) * block))]

@@ -49,7 +49,7 @@ _PROFILES = {
 
 
 @cache
-def taps_of(profile: str) -> tuple[np.ndarray, np.ndarray]:
+def profile_taps(profile: str) -> tuple[np.ndarray, np.ndarray]:
     """Delays, and powers that add up to 1. The first is the line of sight, which may have none."""
     direct_db, taps = _PROFILES[profile]
     delays, db = np.array([(0, direct_db), *(tap.split(":") for tap in taps.split())], float).T
@@ -66,7 +66,7 @@ class TdlFading(Fading):
 
     def paths(self, used: int) -> Samples:
         assert self.ofdm
-        delays, powers = taps_of(self.profile)
+        delays, powers = profile_taps(self.profile)
         turns = np.outer(delays * self.spread, np.arange(used) / self.ofdm[0])
         return np.sqrt(powers)[:, None] * np.exp(-2j * np.pi * turns)
 

@@ -17,13 +17,13 @@ from phy.decoders.ldpc import Decoder
 from phy.decoders.state import Settings
 from phy.decoders.with_detector import Detector
 from phy.modem.evidence import PairEvidence
-from phy.structure.nr_graph import LONGEST, SHORTEST, Lifted, choose_graph
+from phy.structure.nr_graph import LONGEST, SHORTEST, LiftedGraph, choose_graph
 
 
 class _Selection(NamedTuple):
     """Which bits are sent. Arrays follow from this through bounded caches: a code holds none."""
 
-    lifted: Lifted
+    lifted: LiftedGraph
     rv: int
     first: int
     n: int
@@ -76,9 +76,13 @@ class NrCode(Code):
         super().__init__(k, n, crc)
         self._settings = decoder_settings(**options)
         self.decodes_pairs = not self._settings.min_sum
-        self._select(Lifted.for_message(graph or choose_graph(k, n), k), rv, 0, n, bits_per_symbol)
+        self._select(
+            LiftedGraph.for_message(graph or choose_graph(k, n), k), rv, 0, n, bits_per_symbol
+        )
 
-    def _select(self, lifted: Lifted, rv: int, first: int, n: int, bits_per_symbol: int) -> None:
+    def _select(
+        self, lifted: LiftedGraph, rv: int, first: int, n: int, bits_per_symbol: int
+    ) -> None:
         if bits_per_symbol < 1:
             raise ValueError(f"a symbol carries 1 or more bits, not {bits_per_symbol}")
         self.n, self.graph, self.lifting_size = n, lifted.graph, lifted.size
@@ -93,7 +97,9 @@ class NrCode(Code):
         """With version 0, on the graph that the standard chooses for n."""
         _require_length(self.k, n)
         code = copy(self)
-        code._select(Lifted.for_message(choose_graph(self.k, n), self.k), 0, 0, n, bits_per_symbol)
+        code._select(
+            LiftedGraph.for_message(choose_graph(self.k, n), self.k), 0, 0, n, bits_per_symbol
+        )
         return code
 
     def part(self, first: int, n: int, bits_per_symbol: int = 1) -> "NrCode":
@@ -109,7 +115,7 @@ class NrCode(Code):
         return self.part(max(self.lifted.start(3), end - max(n - self.k, 0)), n, bits_per_symbol)
 
     @property
-    def lifted(self) -> Lifted:
+    def lifted(self) -> LiftedGraph:
         return self._selection.lifted
 
     def encode_messages(self, messages: Bits) -> Bits:

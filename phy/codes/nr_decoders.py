@@ -10,7 +10,7 @@ from phy.decoders.circulant_layout import CirculantLayout
 from phy.decoders.ldpc import Decoder
 from phy.decoders.state import Settings
 from phy.structure.circulants import Circulants
-from phy.structure.nr_graph import Lifted
+from phy.structure.nr_graph import LiftedGraph
 
 
 class Subgraph(NamedTuple):
@@ -20,7 +20,7 @@ class Subgraph(NamedTuple):
     complete the last message column, are columns of the matrix but not bits.
     """
 
-    lifted: Lifted
+    lifted: LiftedGraph
     rows: tuple[int, ...]
 
     @property

@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 
 from phy.arrays import Bits, Indices
 from phy.simd.jit import kernel
-from phy.structure.nr_graph import CORE_ROWS, Lifted
+from phy.structure.nr_graph import CORE_ROWS, LiftedGraph
 
 
-def encode(lifted: Lifted, messages: Bits, positions: Indices) -> Bits:
+def encode(lifted: LiftedGraph, messages: Bits, positions: Indices) -> Bits:
     """(frames, k) to the bits at `positions` of their words."""
     return _encode(
         np.ascontiguousarray(messages, np.uint8),
@@ -21,7 +21,7 @@ def encode(lifted: Lifted, messages: Bits, positions: Indices) -> Bits:
 
 
 @lru_cache(maxsize=256)
-def _steps(lifted: Lifted, wanted_rows: tuple[int, ...]) -> NDArray[np.uint64]:
+def _steps(lifted: LiftedGraph, wanted_rows: tuple[int, ...]) -> NDArray[np.uint64]:
     rows, columns, shifts = lifted.entries()
     first, size = lifted.message_groups, lifted.size
     # Summed over the core rows, all parity cancels but the middle block of the first group.

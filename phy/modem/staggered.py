@@ -8,7 +8,7 @@ from phy.modem.chain import in_step_with
 from phy.modem.observation import Observation, Staggered
 
 
-def without(observation: Observation, sender: int, signal: Samples) -> Observation:
+def subtract_sender(observation: Observation, sender: int, signal: Samples) -> Observation:
     """Once the sender's `signal`, (frames, tx, symbols), is subtracted through its gain."""
     samples, (*gains,), noise_power, waveform = observation
     gain = gains.pop(sender)

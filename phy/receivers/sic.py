@@ -14,7 +14,7 @@ from phy.modem.evidence import PairEvidence
 from phy.modem.marginals import cancel, padded_levels, swapped
 from phy.modem.observation import Observation, Staggered, pair_evidence, triangle
 from phy.modem.observation import llrs as lone_llrs
-from phy.modem.staggered import without
+from phy.modem.staggered import subtract_sender
 from phy.modem.triangle import Triangle
 from phy.receivers.linear import demap_axes, linear_filter, too_few_to_null
 from phy.receivers.receiver import Receiver, xor_of
@@ -67,7 +67,7 @@ def _cancel_staggered(observation: Staggered, a_first: Mask, first: Bits) -> Llr
     either = []
     for sender, gain in enumerate(observation.gains):
         signal = observation.waveform.modulate(first, gain.shape[2])
-        either.append(lone_llrs(without(observation, sender, signal), first.shape[1]))
+        either.append(lone_llrs(subtract_sender(observation, sender, signal), first.shape[1]))
     return np.where(a_first[:, None], *either)
 
 

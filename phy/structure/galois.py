@@ -29,7 +29,7 @@ def multiply(a: Octets, b: Octets) -> Octets:
     return _PRODUCTS.take(a.astype(np.uint16) << 8 | b)
 
 
-class Span:
+class Subspace:
     """All that can be made of the combinations in hand, for each of many independent frames.
 
     It is kept in reduced row echelon form, with the row whose pivot is packet j in place j.
@@ -40,7 +40,7 @@ class Span:
         self._rows: Octets = np.zeros((frames, packets, packets + octets), np.uint8)
 
     @classmethod
-    def of(cls, packets: Octets, present: Mask | None = None) -> "Span":
+    def from_packets(cls, packets: Octets, present: Mask | None = None) -> "Subspace":
         """From (frames, packets, octets): all of them, or the (frames, packets) `present`."""
         span = cls(*packets.shape)
         span._rows[:, :, : span._size] = np.eye(span._size)

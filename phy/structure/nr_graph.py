@@ -32,14 +32,14 @@ def choose_graph(k: int, n: int) -> int:
     return 2 if k <= 308 or (k <= LONGEST[2] and 100 * k <= 67 * n) else 1
 
 
-class Lifted(NamedTuple):
+class LiftedGraph(NamedTuple):
     graph: int
     k: int
     size: int
     """The lifting size Zc."""
 
     @classmethod
-    def for_message(cls, graph: int, k: int) -> "Lifted":
+    def for_message(cls, graph: int, k: int) -> "LiftedGraph":
         """With the smallest lifting size that section 5.2.2 allows."""
         groups = 22 if graph == 1 else 10 if k > 640 else 9 if k > 560 else 8 if k > 192 else 6
         return cls(graph, k, min(size for size in _SET_OF_SIZE if groups * size >= k))

@@ -27,14 +27,14 @@ def cycle(built):
     return sum(built.protocol.script.slot_symbols)
 
 
-@pytest.mark.parametrize(("members", "rivals"), [(2, 0), (3, 0), (2, 1), (4, 1)])
-def test_selected_rayleigh_gains_follow_the_closed_form(members, rivals):
+@pytest.mark.parametrize(("members", "other_links"), [(2, 0), (3, 0), (2, 1), (4, 1)])
+def test_selected_rayleigh_gains_follow_the_closed_form(members, other_links):
     """The best of N is below t with chance (1 − e^−t)^N. With a rival, the link is the weaker of
     the best pair half of the time, and else exceeds it by an exponential."""
-    fading, frames, t = Fading("rayleigh", members=members, rivals=rivals), 40_000, 0.4
+    fading, frames, t = Fading("rayleigh", members=members, other_links=other_links), 40_000, 0.4
     powers = np.abs(fading.draw(np.random.default_rng(0), frames, 1, 1, 1)) ** 2
     expected = (1 - math.exp(-t)) ** members
-    if rivals:
+    if other_links:
         x = np.linspace(0, t, 2001)
         weaker = (1 - np.exp(-2 * x)) ** members
         expected = (weaker[-1] + np.mean(weaker * np.exp(x - t)) * t) / 2

@@ -5,7 +5,7 @@ from phy.analysis.mutual_information import link_information
 from phy.channel.fading import Fading
 from phy.modem.modulation import Waveform
 from phy.receivers import RECEIVERS
-from tests.phy.air import PAIRS, enumerate_words, transmit
+from tests.phy.transmissions import PAIRS, enumerate_words, transmit
 
 QPSK = Waveform("qpsk")
 MULTIPATH = Fading("rayleigh", ofdm=(1024, 5))

@@ -1,14 +1,14 @@
 import numpy as np
 
 from phy.channel.noise import complex_gaussian
-from phy.channel.offsets import from_other_carriers, leakage, phase_ramp, rotation
+from phy.channel.offsets import intercarrier_interference, leakage, phase_ramp, rotation
 
 
 def test_a_frequency_offset_under_ofdm_equals_turning_the_samples_in_time():
     symbols = complex_gaussian(np.random.default_rng(0), (48,), 1)
     in_time = np.fft.ifft(symbols.reshape(3, 16)).ravel() * np.exp(0.02j * np.pi * np.arange(48))
     shares, turned = leakage(0.01, 16), symbols * rotation(0.01, 48, hold=16)
-    found = shares[0] * turned + from_other_carriers(turned, shares, block=1)
+    found = shares[0] * turned + intercarrier_interference(turned, shares, block=1)
     np.testing.assert_allclose(found, np.fft.fft(in_time.reshape(3, 16)).ravel(), atol=1e-5)
 
 

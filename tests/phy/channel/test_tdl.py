@@ -3,7 +3,7 @@ import csv
 import numpy as np
 import pytest
 
-from phy.channel.tdl import TdlFading, taps_of
+from phy.channel.tdl import TdlFading, profile_taps
 
 # The mean delay, and the correlation of two frequencies a tenth of 1 / spread apart.
 FACTS = {
@@ -17,7 +17,7 @@ FACTS = {
 
 @pytest.mark.parametrize("profile", FACTS)
 def test_a_profile_has_its_delays_and_its_correlation_across_carriers(profile):
-    delays, powers = taps_of(profile)
+    delays, powers = profile_taps(profile)
     assert powers @ delays == pytest.approx(FACTS[profile][0], abs=1e-4)
     assert powers @ delays**2 - (powers @ delays) ** 2 == pytest.approx(1, abs=0.013)
     fading = TdlFading("rayleigh", ofdm=(20, 1), profile=profile, spread=2)
@@ -39,5 +39,5 @@ def test_the_taps_are_those_of_the_report(reference):
         own = [row for row in rows if row["model"] == profile.upper().replace("_", "-")]
         taps = np.array(sorted((float(r["delay_norm"]), float(r["power_db"])) for r in own))
         taps[:, 1] = 10 ** (taps[:, 1] / 10) / np.sum(10 ** (taps[:, 1] / 10))
-        ours = sorted(tap for tap in zip(*taps_of(profile), strict=True) if tap[1])
+        ours = sorted(tap for tap in zip(*profile_taps(profile), strict=True) if tap[1])
         np.testing.assert_allclose(ours, taps)

@@ -12,8 +12,8 @@ from phy.codes.nr_decoders import Subgraph
 from phy.codes.nr_encoder import encode
 from phy.modem.modulation import Waveform
 from phy.modem.observation import pair_evidence
-from phy.structure.nr_graph import Lifted
-from tests.phy.air import observe
+from phy.structure.nr_graph import LiftedGraph
+from tests.phy.transmissions import observe
 
 
 def read(reference, name):
@@ -48,7 +48,7 @@ def test_every_lifting_size_has_the_standards_shifts_and_words_that_meet_them(re
     table = np.array([list(row.values()) for row in read(reference, f"bg{graph}.csv")], int)
     for row in read(reference, "lifting.csv"):
         size = int(row["zc"])
-        lifted = Lifted(graph, (22 if graph == 1 else 10) * size, size)
+        lifted = LiftedGraph(graph, (22 if graph == 1 else 10) * size, size)
         rows, columns, shifts = table[:, 0], table[:, 1], table[:, 2 + int(row["set_index"])] % size
         np.testing.assert_array_equal(lifted.entries(), [rows, columns, shifts])
         message = random_bits(np.random.default_rng(size), 1, lifted.k)
@@ -107,7 +107,7 @@ def test_bits_beyond_the_last_whole_symbol_come_last():
 
 
 def test_only_rows_with_sent_parity_are_kept_and_fillers_are_known():
-    lifted = Lifted.for_message(2, 1000)  # Zc = 104: 792 message bits are sent, then parity
+    lifted = LiftedGraph.for_message(2, 1000)  # Zc = 104: 792 message bits are sent, then parity
     assert lifted.rows_for(lifted.positions(0, 0, 792 + 6 * 104, 1)) == tuple(range(6))
     assert lifted.rows_for(lifted.positions(0, 0, 793 + 6 * 104, 1)) == tuple(range(7))
     rows = lifted.rows_for(lifted.positions(3, 0, 208, 1))

@@ -13,8 +13,8 @@ from phy.decoders.ldpc import Decoder
 from phy.decoders.state import Settings
 from phy.modem.modulation import Waveform
 from phy.modem.observation import llrs as demodulate
-from tests.phy.air import observe
 from tests.phy.plain_ldpc import failed_checks, link_llrs, random_matrix
+from tests.phy.transmissions import observe
 
 SCHEDULES = "layered", "flooding"
 

@@ -7,11 +7,11 @@ from phy.modem.detector import detect
 from phy.modem.marginals import xor_llr
 from phy.modem.modulation import Waveform
 from phy.modem.observation import llrs, pair_evidence
-from phy.modem.staggered import sampled_once, without
+from phy.modem.staggered import sampled_once, subtract_sender
 from phy.receivers import RECEIVERS
 from phy.receivers.equaliser import Equaliser
-from tests.phy.air import PAIRS
-from tests.phy.staggered_air import clean, extrinsic_by_enumeration, observe
+from tests.phy.staggered_transmissions import clean, extrinsic_by_enumeration, observe
+from tests.phy.transmissions import PAIRS
 
 
 def faded(rng, frames, n_bits, esn0_db, waveform, tx, rx=2, moving=False, offset=0.3):
@@ -54,7 +54,7 @@ def test_once_one_frame_is_cancelled_the_other_has_its_whole_energy(sender):
     rng, waveform, gain = np.random.default_rng(2), Waveform(), np.ones((20, 1, 1, 1))
     words = [random_bits(rng, 20, 1000) for _ in "ab"]
     observation = observe(rng, words, [gain, 1j * gain], 0.3, 0, waveform)
-    left = without(observation, sender, waveform.modulate(words[sender]))
+    left = subtract_sender(observation, sender, waveform.modulate(words[sender]))
     signed = llrs(left, 1000) * (1 - 2.0 * words[1 - sender])
     assert signed.mean() == pytest.approx(4, abs=4 * (8 / signed.size) ** 0.5)
     assert signed.var() == pytest.approx(8, rel=4 * (2 / signed.size) ** 0.5)

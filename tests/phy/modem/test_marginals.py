@@ -6,7 +6,13 @@ from phy.modem.evidence import PairEvidence
 from phy.modem.marginals import llr_of_b, swapped, xor_llr
 from phy.modem.modulation import Waveform
 from phy.modem.observation import Observation, pair_evidence
-from tests.phy.air import PAIRS, assert_error_rate, enumerate_words, marginal_llrs, transmit
+from tests.phy.transmissions import (
+    PAIRS,
+    assert_error_rate,
+    enumerate_words,
+    marginal_llrs,
+    transmit,
+)
 
 ERGODIC = Fading("rayleigh", coherence="symbol", block=2)
 

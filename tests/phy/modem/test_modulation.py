@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from phy.channel.noise import random_bits
 from phy.modem.modulation import Waveform
-from tests.phy.air import PAIRS
+from tests.phy.transmissions import PAIRS
 
 BITS = np.array([[0, 1, 1]], np.uint8)
 

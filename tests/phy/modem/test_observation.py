@@ -7,7 +7,7 @@ from scipy import integrate, special, stats
 from phy.channel.fading import Fading
 from phy.modem.modulation import Waveform
 from phy.modem.observation import llrs, pair_evidence
-from tests.phy.air import (
+from tests.phy.transmissions import (
     PAIRS,
     assert_error_rate,
     enumerate_words,

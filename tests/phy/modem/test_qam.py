@@ -9,7 +9,13 @@ from scipy.special import logsumexp
 from phy.channel.fading import Fading
 from phy.modem.modulation import BITS_PER_SYMBOL, Waveform
 from phy.modem.observation import Observation, llrs, pair_evidence
-from tests.phy.air import assert_error_rate, enumerate_words, marginal_llrs, observe, transmit
+from tests.phy.transmissions import (
+    assert_error_rate,
+    enumerate_words,
+    marginal_llrs,
+    observe,
+    transmit,
+)
 
 QAMS = ["16qam", "64qam", "256qam"]
 FADINGS = [

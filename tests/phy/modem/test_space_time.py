@@ -5,7 +5,7 @@ from phy.channel.noise import random_bits
 from phy.modem.modulation import Waveform
 from phy.modem.observation import pair_evidence
 from phy.modem.space_time import precoded
-from tests.phy.air import RAYLEIGH, observe
+from tests.phy.transmissions import RAYLEIGH, observe
 
 ALAMOUTI = Waveform("bpsk", alamouti=True)
 

@@ -6,7 +6,7 @@ import pytest
 from phy.channel.fading import Fading
 from phy.modem.modulation import Waveform
 from phy.receivers import RECEIVERS
-from tests.phy.air import PAIRS, assert_error_rate, transmit
+from tests.phy.transmissions import PAIRS, assert_error_rate, transmit
 
 OFDM = Fading("rayleigh", ofdm=(4, 3), block=2)
 N0 = 10**-0.3

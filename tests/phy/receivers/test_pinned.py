@@ -11,8 +11,8 @@ from phy.modem.evidence import PairEvidence
 from phy.modem.modulation import Waveform
 from phy.receivers import RECEIVERS
 from phy.receivers.pinned import pin
-from tests.phy.air import observe
 from tests.phy.plain_ldpc import state_log_weights
+from tests.phy.transmissions import observe
 
 
 def failures(code, frames, esn0_db, gain_b=1, modulation="bpsk"):

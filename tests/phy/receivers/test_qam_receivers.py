@@ -14,7 +14,7 @@ from phy.codes.peg import build_ldpc
 from phy.codes.uncoded import Uncoded
 from phy.modem.modulation import Waveform
 from phy.receivers import RECEIVERS
-from tests.phy.air import RAYLEIGH, enumerate_words, marginal_llrs, observe, transmit
+from tests.phy.transmissions import RAYLEIGH, enumerate_words, marginal_llrs, observe, transmit
 
 QAMS = ["16qam", "64qam", "256qam"]
 ANTENNAS = [(1, 1), (2, 2), (1, 2), (2, 1)]

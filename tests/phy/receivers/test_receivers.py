@@ -13,7 +13,7 @@ from phy.codes.uncoded import Uncoded
 from phy.modem.modulation import Waveform
 from phy.receivers import RECEIVERS
 from phy.receivers.receiver import Receiver
-from tests.phy.air import PAIRS, RAYLEIGH, observe, transmit
+from tests.phy.transmissions import PAIRS, RAYLEIGH, observe, transmit
 
 
 class Repetition(Code):

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from phy.structure.galois import Span, multiply
+from phy.structure.galois import Subspace, multiply
 
 octets = st.integers(0, 255).map(np.uint8)
 
@@ -23,7 +23,7 @@ def test_products_are_those_of_a_field(a, b, c):
 def test_random_combinations_have_full_rank_as_often_as_they_should(field, extra):
     rng, frames, size = np.random.default_rng(1), 20_000, 5
     packets = rng.integers(0, 256, (frames, size, 3), np.uint8)
-    source, sink = Span.of(packets), Span(frames, size, 3)
+    source, sink = Subspace.from_packets(packets), Subspace(frames, size, 3)
     for _ in range(size + extra):
         sink.add(*source.combination(rng, field), np.ones(frames, bool))
     data, known = sink.packets()
