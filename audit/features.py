@@ -6,7 +6,7 @@ from itertools import combinations
 from random import Random
 from typing import Any
 
-from netsim.scenario.schema import Radio
+from netsim.scenario.schema import RadioSection
 from netsim.scenario.tree import merge
 
 Keys = dict[str, Any]
@@ -236,7 +236,7 @@ class Case:
             links = [link | {"delivery": _DELIVERY} for link in keys["topology"]["links"]]
             keys = merge(keys, {"topology": {"links": links}})
         if self.has("units", "radio"):
-            return keys | {"radio": {"power_dbm": Radio(power_dbm=0).power_at(self.esn0_db)}}
+            return keys | {"radio": {"power_dbm": RadioSection(power_dbm=0).power_at(self.esn0_db)}}
         return keys | {"snr": {"esn0_db": self.esn0_db}}
 
 

@@ -8,8 +8,8 @@ from typing import Any, get_args
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from netsim.scenario.fields import Keyword, Number, Whole
-from netsim.scenario.messages import sections
+from netsim.scenario.fields import Keyword, Number, WholeNumber
+from netsim.scenario.messages import sections_in
 from netsim.study.scenario import Scenario
 
 HERE = Path(__file__).parent
@@ -31,7 +31,7 @@ def _values(field: FieldInfo) -> str:
         if isinstance(reader, Keyword):
             return ", ".join(f"`{choice}`" for choice in reader.choices)
         if isinstance(reader, Number):
-            style = "," if isinstance(reader, Whole) else "g"
+            style = "," if isinstance(reader, WholeNumber) else "g"
             return f"{reader.low:{style}} to {reader.high:{style}}"
     return ""
 
@@ -50,7 +50,7 @@ def _tables(model: type[BaseModel], path: str) -> Iterator[str]:
     nested = []
     for name, field in model.model_fields.items():
         key, meaning = field.alias or name, " ".join((field.description or "").split())
-        inner = next(sections(field.annotation), None)
+        inner = next(sections_in(field.annotation), None)
         nested += [(inner, f"{path}.{key}".lstrip("."))] if inner else []
         values = "see below" if inner else _values(field)
         yield f"| `{key}` | {values} | {_default(field)} | {meaning} |"
@@ -74,10 +74,11 @@ def json_schema() -> dict[str, Any]:
         ("code", "kind"),
         ("channel", "fading"),
     ):
-        words = models[section.title()]["properties"][key]["enum"]
-        top[section] = {"anyOf": [{"$ref": f"#/$defs/{section.title()}"}, {"enum": words}]}
+        model = f"{section.title()}Section"
+        words = models[model]["properties"][key]["enum"]
+        top[section] = {"anyOf": [{"$ref": f"#/$defs/{model}"}, {"enum": words}]}
     top["link_adaptation"]["anyOf"].append({"type": "boolean"})
-    topology = models["Topology"]["properties"]
+    topology = models["TopologySection"]["properties"]
     topology["links"]["items"] = {"anyOf": [topology["links"]["items"], {"type": "array"}]}
     topology["nodes"]["type"] = ["object", "array"]
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}

@@ -59,8 +59,8 @@ def code(kind: str | None = None, **keys: Any) -> Codec:
     >>> code("ldpc", n=1000, rate=0.5, schedule="layered")
     <code ldpc: k = 500, crc = 0, n = 1000>
     """
-    section_of = dict.fromkeys(sections.Decoder.model_fields, "decoder")
-    section_of |= dict.fromkeys(sections.Code.model_fields, "code")
+    section_of = dict.fromkeys(sections.DecoderSection.model_fields, "decoder")
+    section_of |= dict.fromkeys(sections.CodeSection.model_fields, "code")
     tree: dict[str, Any] = {"code": {"kind": kind}, "decoder": {}}
     for key, value in keys.items():
         if key not in section_of:

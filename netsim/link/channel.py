@@ -3,12 +3,12 @@
 from typing import Any
 
 from netsim.errors import BadKey
-from netsim.scenario.schema import Channel, Radio
+from netsim.scenario.schema import ChannelSection, RadioSection
 from phy.channel.fading import Fading
 from phy.channel.tdl import TdlFading
 
 
-def fading_of(channel: Channel, alamouti: bool, radio: Radio | None) -> Fading:
+def fading_of(channel: ChannelSection, alamouti: bool, radio: RadioSection | None) -> Fading:
     ofdm, given = channel.ofdm, "fading" in channel.model_fields_set
     law: dict[str, Any] = channel.model_dump(include={"m", "k_db", "coherence"})
     law |= {"aligned": channel.phase == "aligned", "block": 2 if alamouti else 1}

@@ -15,7 +15,7 @@ from netsim.scenario import schema
 class MultiWay(Protocol):
     """Terminal i sends in slot i. The relay's slots follow."""
 
-    class Keys(schema.Protocol):
+    class Keys(schema.ProtocolSection):
         relay_symbols: schema.BitCount | None = None
         """`multi_way`: the symbols in each of the relay's transmissions."""
 

@@ -16,7 +16,7 @@ from netsim.plan.rehearsal import rehearse
 from netsim.plan.steps import Listen, Plan
 from netsim.plan.symbolic import faulty
 from netsim.scenario import schema
-from netsim.scenario.part import Part
+from netsim.scenario.part import Configurable
 from netsim.topology.network import Flow, Network, flow_scope
 
 if TYPE_CHECKING:
@@ -35,12 +35,12 @@ def planner() -> Any:
 class Brief(NamedTuple):
     """The sections of a scenario that concern a protocol."""
 
-    protocol: schema.Protocol
-    decoder: schema.Decoder
-    traffic: schema.Traffic | None
+    protocol: schema.ProtocolSection
+    decoder: schema.DecoderSection
+    traffic: schema.TrafficSection | None
 
 
-class Protocol(Part, ABC):
+class Protocol(Configurable, ABC):
     """A subclass needs only `make_plan`; by default each station does what the plan says.
 
     One instance serves all stations and batches, so a process keeps its state in local variables.

@@ -15,7 +15,7 @@ from netsim.plan.allowance import reception_loss
 from netsim.plan.steps import Plan, Receive, Send
 from netsim.protocols.routing import Routing
 from netsim.scenario import schema
-from netsim.scenario.fields import Whole
+from netsim.scenario.fields import WholeNumber
 from netsim.topology.network import Network, flow_scope
 from phy.structure.galois import Subspace
 
@@ -27,12 +27,12 @@ class Rlnc(Routing):
     falls short of whole octets.
     """
 
-    class Keys(schema.Protocol):
-        generation: Annotated[int, Whole(1, 256)] = 16
+    class Keys(schema.ProtocolSection):
+        generation: Annotated[int, WholeNumber(1, 256)] = 16
         """`rlnc`: the packets of a flow that are coded together."""
-        field: Annotated[int, Whole(2, 256)] = 256
+        field: Annotated[int, WholeNumber(2, 256)] = 256
         """`rlnc`: coefficients come from GF(2) or GF(256)."""
-        redundancy: Annotated[int, Whole(0, 1024)] = 4
+        redundancy: Annotated[int, WholeNumber(0, 1024)] = 4
         """`rlnc`: the combinations that each sender adds to a generation."""
 
         @field_validator("field")

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from itertools import product
 
 from netsim.protocols.protocol import Protocol
-from netsim.scenario.schema import Radio
+from netsim.scenario.schema import RadioSection
 from netsim.topology.network import Network, gain_db_from
 from netsim.topology.propagation import NEGLIGIBLE_DB
 
@@ -22,7 +22,7 @@ def describe_radio(network: Network) -> Iterator[str]:
         )
 
 
-def link_budgets(protocol: Protocol, radio: Radio, power_dbm: float) -> Iterator[str]:
+def link_budgets(protocol: Protocol, radio: RadioSection, power_dbm: float) -> Iterator[str]:
     """Yield a table of the links in use, at this transmit power."""
     used = sorted({(s, step.station) for step in protocol.plan.receives() for s in step.senders})
     rows = [_HEADINGS, *(_budget(protocol.network, radio, power_dbm, *link) for link in used)]
@@ -34,7 +34,7 @@ def link_budgets(protocol: Protocol, radio: Radio, power_dbm: float) -> Iterator
 
 
 def _budget(
-    network: Network, radio: Radio, power_dbm: float, sender: str, listener: str
+    network: Network, radio: RadioSection, power_dbm: float, sender: str, listener: str
 ) -> list[str]:
     pairs = list(product(network.stations[sender], network.stations[listener]))
     places = [[network.graph.nodes[node].get("position") for node in pair] for pair in pairs]

@@ -56,7 +56,7 @@ class Number(_Reader):
         return {"anyOf": [handler(schema) | {"minimum": self.low, "maximum": self.high}, _SPELLED]}
 
 
-class Whole(Number):
+class WholeNumber(Number):
     def convert(self, value: Any) -> int:
         return whole_number(value)
 
@@ -105,7 +105,7 @@ class OneOrMore(_Reader):
         return {"anyOf": [several, several["items"]]}
 
 
-class Rows(_Reader):
+class MatrixRows(_Reader):
     """A matrix as a list of rows, or as text."""
 
     def read(self, rows: Any) -> Any:
@@ -202,7 +202,7 @@ def _rising(span: tuple[float, ...]) -> tuple[float, ...]:
     return span
 
 
-Limits = Annotated[
+AxisLimits = Annotated[
     tuple[Annotated[float, Number(-1e15, 1e15)], ...],
     Field(min_length=2, max_length=2),
     AfterValidator(_rising),

@@ -41,7 +41,7 @@ _SHAPES = {
 }
 
 
-def explain(error: ValidationError, top: type[BaseModel]) -> BadKey:
+def explain_validation_error(error: ValidationError, top: type[BaseModel]) -> BadKey:
     # A mistyped key also shows as a missing one, and is the better clue.
     found = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
     path = tuple(part for part in found["loc"] if part not in _TAGS)
@@ -72,12 +72,12 @@ def _problem(path: KeyPath, kind: str, message: str, context: dict[str, Any]) ->
     return _SHAPES.get(kind, f"is wrong: {message}.")
 
 
-def sections(annotation: Any) -> Iterator[type[BaseModel]]:
+def sections_in(annotation: Any) -> Iterator[type[BaseModel]]:
     """The models inside a field's type."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         yield annotation
     for argument in get_args(annotation):
-        yield from sections(argument)
+        yield from sections_in(argument)
 
 
 def _keys(model: type[BaseModel]) -> dict[str, Any]:
@@ -87,7 +87,7 @@ def _keys(model: type[BaseModel]) -> dict[str, Any]:
 def _right_key(path: KeyPath, top: type[BaseModel]) -> str:
     model = top
     for part in path[:-1]:
-        model = next(sections(_keys(model).get(str(part))), model)
+        model = next(sections_in(_keys(model).get(str(part))), model)
     wrong = str(path[-1])
     if "." in wrong:
         return "Nest the keys, as in protocol: {kind: plnc}; dots belong in sweep and --set."
@@ -99,7 +99,7 @@ def _right_key(path: KeyPath, top: type[BaseModel]) -> str:
     homes = [
         f"{name}.{word}"
         for name, annotation in _keys(top).items()
-        if any(word in _keys(section) for section in sections(annotation))
+        if any(word in _keys(section) for section in sections_in(annotation))
     ]
     if word in _keys(top):
         return f'Did you mean "{word}" at the top level, with no indent?'

@@ -14,11 +14,11 @@ from netsim.scenario.fields import (
     Position,
     Section,
     Text,
-    Whole,
+    WholeNumber,
 )
 
 _KINDS = "custom link two_way triangle chain vaa_chain multi_way x butterfly cross grid random file"
-_Members = Annotated[int, Whole(1, limits.ARRAY_MEMBERS)]
+_Members = Annotated[int, WholeNumber(1, limits.ARRAY_MEMBERS)]
 _LatLon = tuple[
     Annotated[float, Number(-90, 90, "deg")], Annotated[float, Number(-360, 360, "deg")]
 ]
@@ -47,8 +47,8 @@ _Arrays = Annotated[
 ]
 
 
-class Node(Section):
-    antennas: Annotated[int, Whole(1, limits.ANTENNAS)] | None = None
+class NodeSection(Section):
+    antennas: Annotated[int, WholeNumber(1, limits.ANTENNAS)] | None = None
     """Receive antennas; 1 unless given. A node sends on its first, or on two under Alamouti."""
     position: Position | None = None
     """`[x, y]` or `[x, y, z]`, in the unit of `channel.reference_distance`; metres with `radio`."""
@@ -60,7 +60,7 @@ class Node(Section):
     """Where the node is drawn, with no effect on gains."""
 
 
-class Link(Section):
+class LinkSection(Section):
     between: Annotated[tuple[Text, ...], Field(min_length=2, max_length=2)] | None = None
     """The two ends. A bare `[A, B]` is a link too. An array's name stands for all its members."""
     source: Text | None = Field(None, alias="from")
@@ -102,23 +102,25 @@ class Link(Section):
         return values if self.loss_db is None else values | {"gain_db": 0 - self.loss_db}
 
 
-class Topology(Section):
+class TopologySection(Section):
     kind: Annotated[str, Keyword(_KINDS)] = "custom"
     """The graph to start from."""
-    hops: Annotated[int, Whole(1, 1000)] | None = None
+    hops: Annotated[int, WholeNumber(1, 1000)] | None = None
     """`chain`: the number of links from A to B."""
     arrays: _Arrays | None = None
     """`vaa_chain`: the size of each stage. Any kind: `{R: 3}` turns node R into an array of
     three, and `{R: [P, Q]}` groups existing nodes."""
-    terminals: Annotated[int, Whole(2, 8)] = 3
+    terminals: Annotated[int, WholeNumber(2, 8)] = 3
     """`multi_way`: the terminals round the relay."""
-    size: Annotated[tuple[Annotated[int, Whole(1, limits.NODES)], ...], OneOrMore()] | None = None
+    size: (
+        Annotated[tuple[Annotated[int, WholeNumber(1, limits.NODES)], ...], OneOrMore()] | None
+    ) = None
     """`grid`: `[rows, columns]`, or one number for a square. Neighbours stand 1 apart."""
-    count: Annotated[int, Whole(2, limits.NODES)] | None = None
+    count: Annotated[int, WholeNumber(2, limits.NODES)] | None = None
     """`random`: the number of nodes."""
     side: Length = 1.0
     """`random`: the side of the square on which they are scattered."""
-    seed: Annotated[int, Whole(0, 2**63)] | None = None
+    seed: Annotated[int, WholeNumber(0, 2**63)] | None = None
     """Draws `random`'s positions, shadowing and random flows; unless given, the scenario's."""
     coordinates: Annotated[str, Keyword("length lat_lon lon_lat")] | None = None
     """What x and y are. Unless given, values that look like degrees serve only for drawing."""
@@ -129,9 +131,9 @@ class Topology(Section):
     With `radio` it has no limit unless given."""
     path: Text | None = None
     """`file`: the graph, relative to the scenario file."""
-    nodes: dict[Text, Node] = Field(default_factory=dict)
+    nodes: dict[Text, NodeSection] = Field(default_factory=dict)
     """Adds or amends nodes, by name. A list of names adds plain ones."""
-    links: tuple[Link, ...] = ()
+    links: tuple[LinkSection, ...] = ()
     """Adds or amends links."""
 
     @field_validator("nodes", mode="before")
@@ -142,7 +144,7 @@ class Topology(Section):
         return nodes
 
 
-class Flow(Section):
+class FlowSection(Section):
     source: Text | None = Field(None, alias="from")
     """The node that has the packets."""
     to: Annotated[tuple[Text, ...], OneOrMore()] | None = None
@@ -151,11 +153,11 @@ class Flow(Section):
     """Every relay of the route, in order. Unless given, each SNR has its own route."""
     load: Annotated[float, Number(1e-5, 100)] | None = None
     """Packets a slot for this flow, in place of `traffic.load`."""
-    pairs: Annotated[int, Whole(1, limits.FLOWS // 2)] | None = None
+    pairs: Annotated[int, WholeNumber(1, limits.FLOWS // 2)] | None = None
     """In place of `from` and `to`: so many random pairs of nodes, with a flow each way."""
     gateway: Text | None = None
     """Likewise: every node to and from this one; with `pairs`, so many random nodes."""
-    seed: Annotated[int, Whole(0, 2**63)] | None = None
+    seed: Annotated[int, WholeNumber(0, 2**63)] | None = None
     """Draws the `pairs`; `topology.seed` unless given."""
 
     @model_validator(mode="after")

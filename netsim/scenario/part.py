@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 from netsim.scenario.fields import Section
 
 
-class Part:
+class Configurable:
     Keys: ClassVar[type[Section] | None] = None
     """Its section, with the keys that it adds."""
     reads: ClassVar[str | None] = None

@@ -8,9 +8,9 @@ from pydantic import AfterValidator, Field, ValidationInfo, field_validator, mod
 
 from netsim import limits
 from netsim.scenario.fields import (
+    AxisLimits,
     Keyword,
     Length,
-    Limits,
     Number,
     NumberOrRandom,
     OneOrMore,
@@ -18,7 +18,7 @@ from netsim.scenario.fields import (
     Section,
     SnrValues,
     Text,
-    Whole,
+    WholeNumber,
 )
 from phy.receivers import RECEIVERS
 
@@ -27,16 +27,16 @@ _METRICS = (
     "ber per outage throughput delay delay_p95 dropped queue_length energy_per_bit "
     "mutual_information throughput_mbps delay_ms"
 )
-BitCount = Annotated[int, Whole(1, limits.CODE_LENGTH)]
-_Count = Annotated[int, Whole(1, 10**15)]
+BitCount = Annotated[int, WholeNumber(1, limits.CODE_LENGTH)]
+_Count = Annotated[int, WholeNumber(1, 10**15)]
 MODULATIONS = ("bpsk", "qpsk", "16qam", "64qam", "256qam")
 Modulation = Annotated[str, Keyword(MODULATIONS)]
 
 
-class Ofdm(Section):
-    carriers: Annotated[int, Whole(1, limits.CARRIERS)]
+class OfdmSection(Section):
+    carriers: Annotated[int, WholeNumber(1, limits.CARRIERS)]
     """A frame fills the carriers in order, over as many OFDM symbols as it needs."""
-    taps: Annotated[int, Whole(1, 1024)] | None = None
+    taps: Annotated[int, WholeNumber(1, 1024)] | None = None
     """Independent paths of equal power."""
     profile: Annotated[str, Keyword("tdl_a tdl_b tdl_c tdl_d tdl_e")] | None = None
     """In place of `taps`, those of 3GPP TR 38.901. It needs `radio`, for the bandwidth."""
@@ -52,7 +52,7 @@ class Ofdm(Section):
         return self
 
 
-class Channel(Section):
+class ChannelSection(Section):
     fading: Annotated[str, Keyword("none rayleigh nakagami rician")] = "none"
     """Of mean power 1, and the same both ways along a link."""
     m: Annotated[float, Number(0.5, 1000)] = 1.0
@@ -70,7 +70,7 @@ class Channel(Section):
     space; nearer nodes count as that far apart."""
     shadowing_db: Annotated[float, Number(0, 30, "dB")] = 0.0
     """The deviation of a log-normal gain, drawn once for each pair that has no gain given."""
-    ofdm: Ofdm | None = None
+    ofdm: OfdmSection | None = None
     """Multipath block fading, carrier by carrier. Taps are Rayleigh unless `fading` is given."""
     timing_offset: Annotated[float | Literal["random"], NumberOrRandom(0, 1)] = 0.0
     """The share of a symbol by which the second of two superposed frames is late, or `random`:
@@ -79,7 +79,7 @@ class Channel(Section):
     """The turns a symbol by which the second rotates against the first, known likewise."""
 
 
-class Code(Section):
+class CodeSection(Section):
     kind: str = "none"
     """The channel code of every frame."""
     k: BitCount | None = None
@@ -90,7 +90,7 @@ class Code(Section):
     """`ldpc`, `nr` (1/2 unless given), `protograph`: the design rate."""
     path: Text | None = None
     """`file`: a matrix file, relative to the scenario file."""
-    crc: Annotated[int, Whole(0, 24)] | None = None
+    crc: Annotated[int, WholeNumber(0, 24)] | None = None
     """0, 16 or 24 of the k bits. Unless given, 16 for `turbo` and `nr` (24 above k = 3840), and 0
     otherwise."""
 
@@ -102,18 +102,18 @@ class Code(Section):
         return crc
 
 
-class Decoder(Section):
+class DecoderSection(Section):
     rule: Annotated[str, Keyword("sum_product min_sum")] = "sum_product"
     """The check-node rule for LDPC codes."""
     scale: Annotated[float, Number(0.01, 1)] = 0.8
     """`min_sum`: multiplies the messages from checks."""
     schedule: Annotated[str, Keyword("flooding layered")] = "flooding"
     """`layered` needs about half as many iterations."""
-    iterations: Annotated[int, Whole(1, limits.ITERATIONS)] | None = None
+    iterations: Annotated[int, WholeNumber(1, limits.ITERATIONS)] | None = None
     """At most this many; decoding stops early. Unless given, 8 for `turbo` and 50 otherwise."""
     precision: Annotated[str, Keyword("float fixed")] = "float"
     """`fixed`: saturating integers, with min-sum for LDPC codes and max-log for turbo codes."""
-    outer_iterations: Annotated[int, Whole(0, 100)] = 4
+    outer_iterations: Annotated[int, WholeNumber(0, 100)] = 4
     """`jncc`: rounds between the turbo decoders and the network decoder."""
 
 
@@ -129,7 +129,7 @@ def free_value(value: Any) -> Any:
     return value
 
 
-class Protocol(Section):
+class ProtocolSection(Section):
     kind: str = "routing"
     """Who sends what, and when."""
     receiver: Annotated[str, Keyword(RECEIVERS)] = "g_jcnc"
@@ -142,9 +142,9 @@ class Protocol(Section):
     combining: Annotated[str, Keyword("none chase incremental")] = "none"
     """With `chase` a node adds up every copy of a packet that it heard, from any sender or retry.
     With `incremental` each further copy carries new parity (`nr`, `turbo`)."""
-    redundancy_versions: Annotated[tuple[Annotated[int, Whole(0, 3)], ...], OneOrMore()] | None = (
-        None
-    )
+    redundancy_versions: (
+        Annotated[tuple[Annotated[int, WholeNumber(0, 3)], ...], OneOrMore()] | None
+    ) = None
     """`incremental` with `nr`: the versions of TS 38.212 that a packet's copies take in turn, such
     as `[0, 2, 3, 1]`. Unless given, a copy is decodable alone wherever those before it may hold
     nothing."""
@@ -167,31 +167,31 @@ class Protocol(Section):
     """Free keys for a protocol or a receiver of your own."""
 
 
-class LinkAdaptation(Section):
+class LinkAdaptationSection(Section):
     per: Annotated[float, Number(1e-4, 0.5)] = 0.01
     """Each slot gets the shortest format in which every reception fails at most this often."""
     modulations: Annotated[tuple[Modulation, ...], OneOrMore()] = MODULATIONS
     """Those that may be chosen."""
 
 
-class Frame(Section):
-    overhead: Annotated[int, Whole(0, 10**6)] = 0
+class FrameSection(Section):
+    overhead: Annotated[int, WholeNumber(0, 10**6)] = 0
     """Symbols of preamble, header and acknowledgement that every slot costs."""
-    pilots: Annotated[int, Whole(1, 4096)] | None = None
+    pilots: Annotated[int, WholeNumber(1, 4096)] | None = None
     """Known symbols that each sender of a reception has to itself. They lengthen the slot, and
     receivers then know only their estimates. Unless given, receivers know their channels."""
 
 
-class Traffic(Section):
+class TrafficSection(Section):
     arrivals: Annotated[str, Keyword("poisson periodic saturated")] = "poisson"
     """How packets arrive at their sources."""
     load: Annotated[float, Number(1e-5, 100)] | None = None
     """Packets a slot for each flow."""
     load_mbps: Annotated[float, Number(1e-9, 1e6)] | None = None
     """With `radio`, in place of `load`: Mb/s of payload for each flow."""
-    queue: Annotated[int, Whole(1, 1_000_000)] = 64
+    queue: Annotated[int, WholeNumber(1, 1_000_000)] = 64
     """Packets that a node can hold for each flow."""
-    retries: Annotated[int, Whole(0, 1000)] = 0
+    retries: Annotated[int, WholeNumber(0, 1000)] = 0
     """Further attempts on each hop before a packet is dropped."""
     access: Annotated[str, Keyword("tdma max_weight aloha")] = "tdma"
     """Who may send in a slot."""
@@ -199,14 +199,14 @@ class Traffic(Section):
     """`aloha`: the chance that a node with a packet sends it."""
     wait: Annotated[float, Number(0, 1e6)] = 0.0
     """`xor`, `plnc`: the slots for which a relay holds a lone packet, in the hope of a partner."""
-    slots: Annotated[int, Whole(1, 10**9)] | None = None
+    slots: Annotated[int, WholeNumber(1, 10**9)] | None = None
     """The counted slots of each replication. Unless given, 2000, 50 cycles or as many as the
     warm-up took, whichever is most; a point's first replications count a share of that."""
-    warm_up: Annotated[int, Whole(0, 10**9)] | None = None
+    warm_up: Annotated[int, WholeNumber(0, 10**9)] | None = None
     """The uncounted slots before them. Unless given, until the queues have settled."""
 
 
-class Snr(Section):
+class SnrSection(Section):
     esn0_db: SnrValues | None = None
     """Es/N0 of one sender, over all its antennas, across a link of 0 dB."""
     ebn0_db: SnrValues | None = None
@@ -229,7 +229,7 @@ class Snr(Section):
         return tuple(dict.fromkeys(getattr(self, self.unit)))
 
 
-class Radio(Section):
+class RadioSection(Section):
     power_dbm: PowerValues
     """Each sender's power: a number, list or range. A node's `power_db` adds to it."""
     frequency_mhz: Annotated[float, Number(0.01, 1e6, "MHz")] = 2400.0
@@ -254,7 +254,7 @@ class Radio(Section):
         return round(esn0_db - self.esn0_db(0), 9) + 0.0
 
 
-class Stop(Section):
+class StopSection(Section):
     errors: _Count = 100
     """A point ends after this many packet errors,"""
     packets: _Count = 10_000
@@ -265,7 +265,7 @@ class Stop(Section):
     """Skips a curve's higher SNRs once a point has reached `packets` without an error."""
 
 
-class Plot(Section):
+class PlotSection(Section):
     metric: Annotated[str, Keyword(_METRICS)]
     """The column on the y axis."""
     scopes: Annotated[tuple[Text, ...], OneOrMore()] = ("total",)
@@ -278,16 +278,16 @@ class Plot(Section):
     """Replaces the name of the x axis."""
     y_label: Text | None = None
     """Replaces the name of the y axis."""
-    x_limits: Limits | None = None
+    x_limits: AxisLimits | None = None
     """`[lowest, highest]` on the x axis."""
-    y_limits: Limits | None = None
+    y_limits: AxisLimits | None = None
     """`[lowest, highest]` on the y axis."""
     math: bool = False
     """Sets what stands between two `$` as mathematics, in the labels of axes and curves."""
 
     @field_validator("y_limits")
     @classmethod
-    def _logarithm_exists(cls, span: Limits, known: ValidationInfo) -> Limits:
+    def _logarithm_exists(cls, span: AxisLimits, known: ValidationInfo) -> AxisLimits:
         if known.data.get("metric") in ("ber", "per", "outage") and span[0] <= 0:
             raise ValueError("must be above 0 on a logarithmic axis. Write [1e-5, 1].")
         return span

@@ -17,7 +17,7 @@ _KINDS = {"topology": "kind", "protocol": "kind", "code": "kind", "channel": "fa
 _SWITCH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
-def split(key: str) -> KeyPath:
+def split_key(key: str) -> KeyPath:
     """The parts of a dotted key. A node's name may hold dots, as in `nodes.R1.2.antennas`."""
     parts = [part.strip() for part in key.split(".")]
     head = tuple(part.lower() for part in parts[:2])
@@ -31,32 +31,32 @@ def split(key: str) -> KeyPath:
     if head in _NAMED and len(parts) > 2:
         return (*head, ".".join(parts[2:]))
     if head[0] == "compare" and len(parts) > 1:
-        return ("compare", parts[1], *(split(".".join(parts[2:])) if parts[2:] else ()))
+        return ("compare", parts[1], *(split_key(".".join(parts[2:])) if parts[2:] else ()))
     if head[0] == "sweep" and len(parts) > 1:
-        return ("sweep", ".".join(map(str, split(".".join(parts[1:])))))
+        return ("sweep", ".".join(map(str, split_key(".".join(parts[1:])))))
     return tuple(part.lower() for part in parts)
 
 
-def normalise(value: Any, path: KeyPath = ()) -> Any:
+def normalise_tree(value: Any, path: KeyPath = ()) -> Any:
     """Plain dicts and lists with keys in lower case, and every shorthand written out."""
     if len(path) > limits.NESTING:
         raise BadKey(path[:3], f"is nested over {limits.NESTING} deep. Flatten it.")
     here = path[2:] if path[:1] == ("compare",) and len(path) > 1 else path
     value = _written_out(_plain(value), here)
     if isinstance(value, list):
-        return [normalise(item, (*path, index)) for index, item in enumerate(value)]
+        return [normalise_tree(item, (*path, index)) for index, item in enumerate(value)]
     if not isinstance(value, Mapping):
         return value
     tree: Tree = {}
     for key, item in value.items():
         name = str(key).strip()
         if here == ("sweep",):
-            name = ".".join(map(str, split(name)))
+            name = ".".join(map(str, split_key(name)))
         elif here not in _NAMED:
             name = name.lower()
         if name in tree:
             raise BadKey((*path, name), "is given twice. Keep one.")
-        tree[name] = _plain(item) if here == ("sweep",) else normalise(item, (*path, name))
+        tree[name] = _plain(item) if here == ("sweep",) else normalise_tree(item, (*path, name))
     return tree
 
 
@@ -128,7 +128,7 @@ def merge(base: Any, over: Any, path: KeyPath = ()) -> Any:
 def assign(tree: Any, path: KeyPath, value: Any, done: KeyPath = ()) -> Any:
     """A copy of `tree` with `value` merged in at `path`. A number picks an item of a list."""
     if not path:
-        return merge(tree, normalise(value, done), done)
+        return merge(tree, normalise_tree(value, done), done)
     key = str(path[0])
     if isinstance(tree, list) and key.isdecimal():
         if (index := int(key)) >= len(tree):

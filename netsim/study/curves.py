@@ -15,7 +15,7 @@ from netsim import limits
 from netsim.errors import BadKey, InputWarning, KeyPath, dotted
 from netsim.files.numbers import number
 from netsim.scenario.fields import expand_range
-from netsim.scenario.tree import Tree, assign, given_keys, merge, normalise, split
+from netsim.scenario.tree import Tree, assign, given_keys, merge, normalise_tree, split_key
 from netsim.study.relevance import unmet_need
 from netsim.study.scenario import Scenario
 from netsim.study.source import Source
@@ -65,7 +65,7 @@ def expand(source: Source, protocols: Sequence[str] = ()) -> Study:
         with source.locating(entry):
             tree = merge(base, over)
             for key, value in zip(sweep, values, strict=True):
-                tree = assign(tree, split(key), value)
+                tree = assign(tree, split_key(key), value)
             curve = _curve(entry, dict(zip(sweep, values, strict=True)), tree, source.folder)
             if curve.label in curves:
                 raise BadKey("sweep", f'gives the curve "{curve.label}" twice. Drop the repeat.')
@@ -108,10 +108,10 @@ def _entries(tree: Tree, protocols: Sequence[str]) -> dict[str, Tree]:
 def _sweep(tree: Tree) -> dict[str, list[Any]]:
     sweep = {}
     for key, values in _mapping(tree, "sweep", "{decoder.iterations: [10, 50]}").items():
-        if split(key)[0] in _WHOLE_RUN:
+        if split_key(key)[0] in _WHOLE_RUN:
             raise BadKey(("sweep", key), "holds for all curves, and cannot be swept. Remove it.")
         try:
-            sweep[key] = [] if values is None else expand_range(normalise(values, ("range",)))
+            sweep[key] = [] if values is None else expand_range(normalise_tree(values, ("range",)))
         except BadKey:
             raise
         except ValueError as error:
@@ -148,7 +148,7 @@ def _shown(value: Any) -> Any:
 def _warn_of_idle_keys(
     study: Study, base: Tree, entries: dict[str, Tree], sweep: Tree, protocols: Sequence[str]
 ) -> None:
-    swept = {split(key) for key in sweep}
+    swept = {split_key(key) for key in sweep}
     replaced = swept | set.intersection(*(_replaced_by(over) for over in entries.values()))
     keys: list[KeyPath] = [*given_keys(base), *(path[:2] for path in swept)]
     keys += [key for over in entries.values() for key in given_keys(over)]

@@ -12,7 +12,7 @@ from netsim.protocols import PROTOCOLS
 from netsim.protocols.protocol import Protocol
 from netsim.report.layout import Layout, Plot
 from netsim.scenario.schema import SNR_UNITS
-from netsim.scenario.tree import split
+from netsim.scenario.tree import split_key
 from netsim.study.curves import Curve, Study
 from netsim.study.doubts import doubts
 from netsim.study.model import Model
@@ -151,7 +151,7 @@ def _layout(study: Study, curves: list[Built], comparing: bool) -> Layout:
         scopes += [f"node:{relay}" for each in built.experiments for relay in each.rehearsal.relays]
     plots = []
     for index, plot in enumerate(scenario.plot or ()):
-        axis = plot.x and ".".join(map(str, split(plot.x)))
+        axis = plot.x and ".".join(map(str, split_key(plot.x)))
         if axis and axis not in (axes := dict.fromkeys((*SNR_UNITS, unit, *first.swept))):
             raise BadKey(("plot", index, "x"), f'cannot be "{plot.x}". {suggest(axis, axes)}')
         for scope in plot.scopes:

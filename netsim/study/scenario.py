@@ -11,22 +11,22 @@ from netsim.link.codes import CODES
 from netsim.methods import METHODS
 from netsim.protocols import PROTOCOLS
 from netsim.scenario import schema
-from netsim.scenario.fields import Keyword, Number, OneOrMore, Section, Text, Whole
-from netsim.scenario.messages import explain
-from netsim.scenario.network_schema import Flow, Topology
+from netsim.scenario.fields import Keyword, Number, OneOrMore, Section, Text, WholeNumber
+from netsim.scenario.messages import explain_validation_error
+from netsim.scenario.network_schema import FlowSection, TopologySection
 from netsim.scenario.schema import (
-    Channel,
-    Decoder,
-    Frame,
-    LinkAdaptation,
+    ChannelSection,
+    DecoderSection,
+    FrameSection,
+    LinkAdaptationSection,
     Modulation,
-    Plot,
-    Radio,
-    Snr,
-    Stop,
-    Traffic,
+    PlotSection,
+    RadioSection,
+    SnrSection,
+    StopSection,
+    TrafficSection,
 )
-from netsim.scenario.tree import normalise
+from netsim.scenario.tree import normalise_tree
 from phy.registry import Registry
 
 
@@ -45,13 +45,16 @@ def _with_keys_of(parts: Registry[Any], shared: type[Section]) -> Any:
 
 if TYPE_CHECKING:
     from netsim.scenario.fields import Section as _MethodKeys
-    from netsim.scenario.schema import Code, Protocol
+    from netsim.scenario.schema import CodeSection, ProtocolSection
 else:
-    Code, Protocol = _with_keys_of(CODES, schema.Code), _with_keys_of(PROTOCOLS, schema.Protocol)
+    CodeSection, ProtocolSection = (
+        _with_keys_of(CODES, schema.CodeSection),
+        _with_keys_of(PROTOCOLS, schema.ProtocolSection),
+    )
     _MethodKeys = _with_keys_of(METHODS, Section)
 
 
-_WithPath = TypeVar("_WithPath", Topology, Code)
+_WithPath = TypeVar("_WithPath", TopologySection, CodeSection)
 
 
 class Scenario(_MethodKeys):
@@ -59,22 +62,24 @@ class Scenario(_MethodKeys):
 
     description: str = ""
     """The title of plots and of the report."""
-    seed: Annotated[int, Whole(0, 2**63)] = 1
+    seed: Annotated[int, WholeNumber(0, 2**63)] = 1
     """The same seed gives the same counts."""
-    topology: Topology
-    flows: Annotated[tuple[Flow, ...], Field(max_length=limits.FLOWS), OneOrMore()] | None = None
+    topology: TopologySection
+    flows: (
+        Annotated[tuple[FlowSection, ...], Field(max_length=limits.FLOWS), OneOrMore()] | None
+    ) = None
     """Replaces the flows that come with the topology."""
-    channel: Channel = Channel()
-    code: Code = Code()
+    channel: ChannelSection = ChannelSection()
+    code: CodeSection = CodeSection()
     modulation: Modulation = "bpsk"
     """Gray-mapped, of mean energy 1."""
-    link_adaptation: LinkAdaptation | None = None
+    link_adaptation: LinkAdaptationSection | None = None
     """`true`, or these keys: each slot gets its own modulation and code rate, at each SNR. The code
     is then `nr` unless given."""
-    frame: Frame = Frame()
-    decoder: Decoder = Decoder()
-    protocol: Protocol = Protocol()
-    traffic: Traffic | None = None
+    frame: FrameSection = FrameSection()
+    decoder: DecoderSection = DecoderSection()
+    protocol: ProtocolSection = ProtocolSection()
+    traffic: TrafficSection | None = None
     """Queues and arrivals. Without it, every source always has a packet."""
     link_model: Annotated[str, Keyword("bits table")] = "bits"
     """With `table`, error rates are measured once from bits and then looked up."""
@@ -82,14 +87,14 @@ class Scenario(_MethodKeys):
     """With `importance`, rare causes of failure are drawn more often, and weighted back."""
     method: Annotated[str, Keyword(METHODS)] = "simulate"
     """What is computed at each point."""
-    snr: Snr | None = None
+    snr: SnrSection | None = None
     """The points of each curve. A scenario has either this or `radio`."""
-    radio: Radio | None = None
+    radio: RadioSection | None = None
     """Real units: the points are powers in dBm, and places are in metres or degrees."""
-    stop: Stop = Stop()
+    stop: StopSection = StopSection()
     target: Annotated[float, Number(1e-15, 0.5)] = 1e-3
     """The summary gives the SNR at which each curve crosses this error rate."""
-    plot: Annotated[tuple[Plot, ...], OneOrMore()] | None = None
+    plot: Annotated[tuple[PlotSection, ...], OneOrMore()] | None = None
     """Replaces the usual plots."""
     compare: dict[Text, Any] = Field(default_factory=dict)
     """Label → a partial scenario, merged over the rest. One curve each."""
@@ -100,7 +105,7 @@ class Scenario(_MethodKeys):
 
     def __init__(self, /, **keys: Any) -> None:
         """Takes the keys of a file, as dicts and lists. A fault raises InputError."""
-        keys = normalise(keys)
+        keys = normalise_tree(keys)
         if keys.get("link_adaptation") is not None and isinstance(
             code := keys.get("code") or {}, dict
         ):
@@ -108,7 +113,7 @@ class Scenario(_MethodKeys):
         try:
             super().__init__(**keys)
         except ValidationError as error:
-            raise explain(error, Scenario) from None
+            raise explain_validation_error(error, Scenario) from None
         self._check_units()
 
     def _check_units(self) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 
 from netsim.errors import BadKey, InputError, InputWarning, KeyPath, dotted, suggest
 from netsim.files.yaml import YamlDocument, parse_yaml, read_yaml
-from netsim.scenario.tree import Tree, assign, normalise, split
+from netsim.scenario.tree import Tree, assign, normalise_tree, split_key
 from netsim.study.scenario import Scenario
 
 
@@ -68,7 +68,7 @@ def read(
             "`topology: {kind: two_way}` and `snr: {esn0_db: 3}`; see `netsim examples`."
         )
     with source.locating():
-        source.tree = normalise(data)
+        source.tree = normalise_tree(data)
         for setting in settings:
             _apply(source, setting)
     return source
@@ -90,13 +90,13 @@ def _apply(source: Source, setting: str) -> None:
 
 def _path(tree: Tree, key: str) -> KeyPath:
     """Like `split`, but it knows the labels of `compare`, which may hold dots."""
-    path, labels = split(key), tree.get("compare")
+    path, labels = split_key(key), tree.get("compare")
     if path[0] != "compare" or len(path) < 3 or not isinstance(labels, dict) or not labels:
         return path
     rest = key.partition(".")[2].strip()
     for label in sorted(labels, key=len, reverse=True):
         if f"{rest}.".startswith(f"{label}."):
-            return ("compare", label, *(split(rest[len(label) + 1 :]) if rest != label else ()))
+            return ("compare", label, *(split_key(rest[len(label) + 1 :]) if rest != label else ()))
     message = f'--set {key} adds the curve "{path[1]}". {suggest(str(path[1]), labels)}'
     warnings.warn(message, InputWarning, stacklevel=2)
     return path

@@ -10,7 +10,7 @@ import networkx as nx
 from netsim import limits
 from netsim.errors import BadKey, InputWarning, suggest
 from netsim.scenario import network_schema
-from netsim.scenario.schema import Channel, Radio
+from netsim.scenario.schema import ChannelSection, RadioSection
 from netsim.topology.flows import make_flows
 from netsim.topology.gains import set_gains
 from netsim.topology.geometry import link_in_range, link_stations, strongest_pairs
@@ -23,10 +23,10 @@ _BY_SENDER = {"gain_db": "gain_db_from", "delivery": "delivery_from"}
 
 
 def build_network(
-    topology: network_schema.Topology,
-    flows: tuple[network_schema.Flow, ...] | None,
-    channel: Channel,
-    radio: Radio | None = None,
+    topology: network_schema.TopologySection,
+    flows: tuple[network_schema.FlowSection, ...] | None,
+    channel: ChannelSection,
+    radio: RadioSection | None = None,
 ) -> Network:
     graph, usual_flows, usual_range, hub = KINDS[topology.kind](topology)
     came_linked = graph.number_of_edges() > 0
@@ -65,7 +65,7 @@ def build_network(
                 "topology.nodes", f'gives members of "{name}" unequal antennas. Use one count.'
             )
 
-    given = flows or tuple(map(network_schema.Flow.model_validate, usual_flows))
+    given = flows or tuple(map(network_schema.FlowSection.model_validate, usual_flows))
     if not given:
         first, last = list(stations)[0], list(stations)[-1]  # noqa: RUF015
         example = f"flows: [{{from: {first}, to: {last}}}], or flows: {{pairs: 3}}"
@@ -84,7 +84,9 @@ def build_network(
     return network
 
 
-def _form_arrays(graph: nx.Graph, topology: network_schema.Topology, named: set[str]) -> Stations:
+def _form_arrays(
+    graph: nx.Graph, topology: network_schema.TopologySection, named: set[str]
+) -> Stations:
     """Replace each node that has a size by its members, which inherit its place and links."""
     given = topology.arrays or {}
     if isinstance(given, tuple):
@@ -133,7 +135,7 @@ def _check_links(count: int) -> None:
         raise BadKey("topology", f"has over {limits.LINKS:,} links. Use smaller arrays.")
 
 
-def _amend(graph: nx.Graph, topology: network_schema.Topology, arrays: Stations) -> None:
+def _amend(graph: nx.Graph, topology: network_schema.TopologySection, arrays: Stations) -> None:
     for name, node in topology.nodes.items():
         graph.add_nodes_from(arrays.get(name, (name,)), **node.model_dump(exclude_none=True))
     added = 0
@@ -159,7 +161,7 @@ def _amend(graph: nx.Graph, topology: network_schema.Topology, arrays: Stations)
         keys.setdefault("power_db", 0.0)
 
 
-def _set(keys: dict[str, Any], link: network_schema.Link, a: str, b: str) -> None:
+def _set(keys: dict[str, Any], link: network_schema.LinkSection, a: str, b: str) -> None:
     """The way back is the same, unless it has a value already."""
     for key, value in link.values.items():
         if key not in _BY_SENDER:

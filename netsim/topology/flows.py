@@ -13,7 +13,7 @@ from netsim.topology.network import Flow, Network
 
 
 def make_flows(
-    given: Sequence[network_schema.Flow], network: Network, seed: int
+    given: Sequence[network_schema.FlowSection], network: Network, seed: int
 ) -> tuple[Flow, ...]:
     flows: dict[str, Flow] = {}
     for index, entry in enumerate(given):
@@ -29,7 +29,7 @@ def make_flows(
 
 
 def _ends(
-    entry: network_schema.Flow, path: KeyPath, network: Network, seed: int
+    entry: network_schema.FlowSection, path: KeyPath, network: Network, seed: int
 ) -> Iterator[tuple[str, tuple[str, ...]]]:
     if entry.source and entry.to:
         _check_stops(

@@ -12,7 +12,7 @@ import numpy as np
 from netsim import limits
 from netsim.errors import BadKey
 from netsim.files.graph import read_graph
-from netsim.scenario.network_schema import Topology
+from netsim.scenario.network_schema import TopologySection
 
 
 class Start(NamedTuple):
@@ -43,20 +43,20 @@ def _line(relays: list[str]) -> nx.Graph:
     return graph
 
 
-def _chain(topology: Topology) -> Start:
+def _chain(topology: TopologySection) -> Start:
     if (hops := topology.hops) is None:
         raise BadKey("topology.hops", "is missing. A chain needs it, as in hops: 4.")
     return Start(_line([f"R{i}" for i in range(1, hops)]), _flows("AB", "BA"))
 
 
-def _vaa_chain(topology: Topology) -> Start:
+def _vaa_chain(topology: TopologySection) -> Start:
     sizes = topology.arrays
     if not isinstance(sizes, tuple) or len(sizes) >= 1000:
         raise BadKey("topology.arrays", "must list the sizes of up to 999 stages, as in [3, 3, 2].")
     return Start(_line([f"R{i + 1}" for i in range(len(sizes))]), _flows("AB", "BA"))
 
 
-def _multi_way(topology: Topology) -> Start:
+def _multi_way(topology: TopologySection) -> Start:
     names = "ABCDEFGH"[: topology.terminals]
     radius = 0.5 / math.sin(math.pi / len(names))
     graph = nx.Graph()
@@ -72,7 +72,7 @@ def _x_graph() -> nx.Graph:
     return _drawn("AR BR CR DR BC AD", A=(-1, 1), B=(1, 1), C=(1, -1), D=(-1, -1), R=(0, 0))
 
 
-def _cross(_: Topology) -> Start:
+def _cross(_: TopologySection) -> Start:
     graph = _drawn("AR BR CR DR AB BC CD DA", A=(0, 1), B=(1, 0), C=(0, -1), D=(-1, 0), R=(0, 0))
     return Start(graph, _flows("AC", "CA", "BD", "DB", via="R"))
 
@@ -85,7 +85,7 @@ def _placed(positions: np.ndarray) -> nx.Graph:
     return graph
 
 
-def _grid(topology: Topology) -> Start:
+def _grid(topology: TopologySection) -> Start:
     size = topology.size
     if size is None or len(size) > 2 or not 2 <= size[0] * size[-1] <= limits.NODES:
         raise BadKey("topology.size", f"must be [rows, columns], of 2 to {limits.NODES:,} nodes.")
@@ -93,20 +93,20 @@ def _grid(topology: Topology) -> Start:
     return Start(_placed(np.array(places, float)), range=1.0)
 
 
-def _random(topology: Topology) -> Start:
+def _random(topology: TopologySection) -> Start:
     if topology.count is None:
         raise BadKey("topology.count", "is missing. Give the number of nodes, as in count: 30.")
     rng = np.random.default_rng(topology.seed)
     return Start(_placed(topology.side * rng.random((topology.count, 2))))
 
 
-def _file(topology: Topology) -> Start:
+def _file(topology: TopologySection) -> Start:
     if topology.path is None:
         raise BadKey("topology.path", "is missing. Name the file, as in path: mesh.graphml.")
     return Start(read_graph(Path(topology.path)))
 
 
-KINDS: dict[str, Callable[[Topology], Start]] = {
+KINDS: dict[str, Callable[[TopologySection], Start]] = {
     "custom": lambda _: Start(nx.Graph()),
     "link": lambda _: Start(_line([]), _flows("AB")),
     "two_way": lambda _: Start(_line(["R"]), _flows("AB", "BA")),

@@ -12,7 +12,7 @@ import numpy as np
 
 from netsim import limits
 from netsim.errors import BadKey
-from netsim.scenario.schema import Radio
+from netsim.scenario.schema import RadioSection
 from netsim.stable_hash import tagged
 from netsim.topology.propagation import Propagation
 
@@ -65,7 +65,7 @@ class Network:
     """The relay of a `multi_way`."""
     all_to_all: bool = False
     """Whether that has its own flows, from each terminal to all others."""
-    radio: Radio | None = None
+    radio: RadioSection | None = None
     """With it, a gain is that of the whole path."""
     propagation: Propagation | None = None
     """Gives the interference between nodes that have no link in `graph`."""

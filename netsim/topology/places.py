@@ -7,12 +7,12 @@ import numpy as np
 
 from netsim.errors import BadKey, InputWarning
 from netsim.files.graph import looks_like_degrees
-from netsim.scenario.network_schema import Topology
+from netsim.scenario.network_schema import TopologySection
 
 EARTH_RADIUS_M = 6_371_008.8
 
 
-def settle_places(graph: nx.Graph, topology: Topology, in_metres: bool) -> None:
+def settle_places(graph: nx.Graph, topology: TopologySection, in_metres: bool) -> None:
     """Leaves a `position` only on nodes whose distances count. Degrees do if `in_metres`."""
     nodes = graph.nodes
     positions = {node: place for node, place in nodes(data="position") if place}
@@ -48,7 +48,7 @@ def settle_places(graph: nx.Graph, topology: Topology, in_metres: bool) -> None:
             nodes[node].setdefault("drawn_at", place)
 
 
-def _doubtful(topology: Topology, positions: dict[str, tuple[float, ...]]) -> bool:
+def _doubtful(topology: TopologySection, positions: dict[str, tuple[float, ...]]) -> bool:
     fewest = {"file": 2, "custom": 3}.get(topology.kind)
     return bool(fewest and len(positions) >= fewest and looks_like_degrees(positions.values()))
 

@@ -8,7 +8,7 @@ import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 
-from netsim.scenario.schema import Channel, Radio
+from netsim.scenario.schema import ChannelSection, RadioSection
 
 SPEED_OF_LIGHT = 299_792_458
 NEGLIGIBLE_DB = 30
@@ -33,8 +33,8 @@ class Propagation:
     def __init__(
         self,
         graph: nx.Graph,
-        channel: Channel,
-        radio: Radio | None,
+        channel: ChannelSection,
+        radio: RadioSection | None,
         seed: int,
         interference_range: float | None,
     ) -> None:

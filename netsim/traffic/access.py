@@ -8,7 +8,7 @@ from typing import NamedTuple
 from netsim.link.format import Format
 from netsim.plan.steps import Receive
 from netsim.planner.trials import tried_lengths
-from netsim.scenario.schema import Traffic
+from netsim.scenario.schema import TrafficSection
 from netsim.traffic.packets import Frame, Payload, Queue
 from netsim.traffic.queues import Blueprint, Listeners
 
@@ -29,7 +29,7 @@ class Grant(NamedTuple):
 
 
 class Access(ABC):
-    def __init__(self, blueprint: Blueprint, traffic: Traffic, random: Random) -> None:
+    def __init__(self, blueprint: Blueprint, traffic: TrafficSection, random: Random) -> None:
         self.blueprint, self.traffic, self.random = blueprint, traffic, random
         self.queues, self.airtime = blueprint.queues(), blueprint.protocol.airtime
         self.physical = blueprint.protocol.physical

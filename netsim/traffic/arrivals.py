@@ -5,12 +5,12 @@ import math
 from collections.abc import Iterator, Sequence
 from random import Random
 
-from netsim.scenario.schema import Traffic
+from netsim.scenario.schema import TrafficSection
 from netsim.topology.network import Flow
 
 
 class Arrivals:
-    def __init__(self, traffic: Traffic, flows: Sequence[Flow], random: Random) -> None:
+    def __init__(self, traffic: TrafficSection, flows: Sequence[Flow], random: Random) -> None:
         self._random, self._periodic = random, traffic.arrivals == "periodic"
         self._coming = [(math.inf, 0, 0.0)]
         for index, flow in enumerate(flows):

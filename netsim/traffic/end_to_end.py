@@ -17,7 +17,7 @@ from netsim.engine.sources import Delivery, Sources
 from netsim.engine.word import Word
 from netsim.link.tables import Lookups
 from netsim.protocols.protocol import Protocol
-from netsim.scenario.schema import Traffic
+from netsim.scenario.schema import TrafficSection
 from netsim.topology.network import Flow
 from netsim.traffic.arrivals import Arrivals
 from netsim.traffic.in_step import InStep
@@ -41,7 +41,7 @@ class _SourceQueue:
     A packet takes up room until the source has sent it, as in a queue that is served hop by hop.
     """
 
-    def __init__(self, flow: Flow, traffic: Traffic, random: Random) -> None:
+    def __init__(self, flow: Flow, traffic: TrafficSection, random: Random) -> None:
         self._flow, self._traffic = flow, traffic
         self._arrivals = Arrivals(traffic, [flow], random)
         self.waiting: deque[_Waiting] = deque()
@@ -87,7 +87,7 @@ class QueuedSources(Sources):
     Every try has fresh random bits, which no receiver can tell from the same ones.
     """
 
-    def __init__(self, medium: Medium, protocol: Protocol, traffic: Traffic) -> None:
+    def __init__(self, medium: Medium, protocol: Protocol, traffic: TrafficSection) -> None:
         super().__init__(medium, protocol.script)
         self._traffic, self._unit = traffic, protocol.physical.time_unit
         random = Random(medium.rng.bytes(16))

@@ -7,18 +7,18 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from netsim.errors import BadKey, InputError
-from netsim.scenario.part import Part
-from netsim.scenario.schema import Decoder
+from netsim.scenario.part import Configurable
+from netsim.scenario.schema import DecoderSection
 
 if TYPE_CHECKING:
     from phy.codes.code import Code
 
 
-class CodeKind(Part, ABC):
+class CodeKind(Configurable, ABC):
     usual_crc = 0
     usual_iterations = 50
 
-    def __init__(self, keys: Any, decoder: Decoder) -> None:
+    def __init__(self, keys: Any, decoder: DecoderSection) -> None:
         self.keys, self.decoder = keys, decoder
         self.crc: int = self.usual_crc if keys.crc is None else keys.crc
         self.iterations = decoder.iterations or self.usual_iterations

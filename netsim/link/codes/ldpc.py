@@ -11,7 +11,7 @@ from netsim.files.matrix import read_matrix
 from netsim.link.cache import cached
 from netsim.link.codes.kind import CodeKind
 from netsim.scenario import schema
-from netsim.scenario.fields import Number, Rows, Whole
+from netsim.scenario.fields import MatrixRows, Number, WholeNumber
 from phy.structure.matrix import ParityCheck
 
 if TYPE_CHECKING:
@@ -43,8 +43,8 @@ def grown(grow: Callable[..., ParityCheck], *arguments: Any, **options: Any) -> 
 
 
 class MatrixFile(WithMatrix):
-    class Keys(schema.Code):
-        lifting: Annotated[int, Whole(1, limits.CODE_LENGTH)] | None = None
+    class Keys(schema.CodeSection):
+        lifting: Annotated[int, WholeNumber(1, limits.CODE_LENGTH)] | None = None
         """`file`: the block size, where it holds only a table of shifts."""
 
     reads = f"code.path code.lifting {DECODER_KEYS}"
@@ -54,12 +54,17 @@ class MatrixFile(WithMatrix):
 
 
 class Ldpc(WithMatrix):
-    class Keys(schema.Code):
-        column_weight: Annotated[int, Whole(1, 64)] | None = None
+    class Keys(schema.CodeSection):
+        column_weight: Annotated[int, WholeNumber(1, 64)] | None = None
         """`ldpc`: makes the code regular."""
-        degrees: dict[Annotated[int, Whole(1, 200)], Annotated[float, Number(0, 1)]] | None = None
+        degrees: (
+            dict[Annotated[int, WholeNumber(1, 200)], Annotated[float, Number(0, 1)]] | None
+        ) = None
         """`ldpc`: the share of edges at columns of each degree. The default suits the rate."""
-        matrix: Annotated[tuple[tuple[Annotated[int, Whole(0, 1)], ...], ...], Rows()] | None = None
+        matrix: (
+            Annotated[tuple[tuple[Annotated[int, WholeNumber(0, 1)], ...], ...], MatrixRows()]
+            | None
+        ) = None
         """`ldpc`: the parity-check matrix, row by row."""
 
     _GROWING = "code.n code.rate code.column_weight code.degrees"

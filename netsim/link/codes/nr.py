@@ -17,7 +17,7 @@ class Nr(CodeKind):
     reads = f"code.k code.n code.rate {DECODER_KEYS}"
 
     @classmethod
-    def ignored(cls, section: schema.Code) -> dict[str, str]:
+    def ignored(cls, section: schema.CodeSection) -> dict[str, str]:
         return {"code.rate": "no code.n"} if section.n and section.k else {}
 
     def make(self) -> "Code":

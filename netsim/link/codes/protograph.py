@@ -7,7 +7,7 @@ from netsim.errors import BadKey
 from netsim.link.codes.kind import possible
 from netsim.link.codes.ldpc import DECODER_KEYS, WithMatrix, grown
 from netsim.scenario import schema
-from netsim.scenario.fields import Keyword, Rows, Whole
+from netsim.scenario.fields import Keyword, MatrixRows, WholeNumber
 from phy.structure.matrix import ParityCheck
 
 if TYPE_CHECKING:
@@ -21,12 +21,15 @@ def _protographs() -> Any:
 
 
 class Lifted(WithMatrix):
-    class Keys(schema.Code):
+    class Keys(schema.CodeSection):
         family: Annotated[str, Keyword("ar3a ar4ja")] = "ar3a"
         """`protograph`: the family, at rate 1/2, 2/3, 3/4 and so on."""
-        base: Annotated[tuple[tuple[Annotated[int, Whole(0, 16)], ...], ...], Rows()] | None = None
+        base: (
+            Annotated[tuple[tuple[Annotated[int, WholeNumber(0, 16)], ...], ...], MatrixRows()]
+            | None
+        ) = None
         """`protograph`: a base matrix of your own, row by row."""
-        punctured: tuple[Annotated[int, Whole(1, 10_000)], ...] = ()
+        punctured: tuple[Annotated[int, WholeNumber(1, 10_000)], ...] = ()
         """`protograph` with `base`: the columns that are not sent, counted from 1."""
 
     reads = f"code.k code.rate code.family code.base code.punctured {DECODER_KEYS}"

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import netsim
-from netsim.scenario.messages import sections
+from netsim.scenario.messages import sections_in
 from netsim.study.curves import expand
 from netsim.study.prepared import prepare
 from netsim.study.scenario import Scenario
@@ -246,7 +246,7 @@ def test_a_bad_scenario_object_raises_our_own_error():
 def _keys(model, path=()):
     for name, field in model.model_fields.items():
         yield (*path, field.alias or name)
-        for section in sections(field.annotation):
+        for section in sections_in(field.annotation):
             yield from _keys(section, (*path, name))
 
 
