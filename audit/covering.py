@@ -1,12 +1,13 @@
 """A covering array: few choices of features that between them hold every pair of values."""
 
 from collections.abc import Iterable, Iterator
+from functools import partial
 from itertools import combinations, product
 from random import Random
 
 from audit.features import FEATURES, PLAIN, Choice, Pair, broken_rules, pairs_in
 
-_STARTS = 30  # of the search for a choice, after which a pair counts as having no meaning
+_STARTS = 10  # of the search for a choice, after which a pair counts as having no meaning
 
 
 def all_pairs() -> set[Pair]:
@@ -36,11 +37,16 @@ def _improved(start: Choice, held: Choice, open_pairs: set[Pair], random: Random
     """Change one feature at a time: first to break fewer rules, then to hold more open pairs."""
     choice = {**start, **held}
     free = [feature for feature in FEATURES if feature not in held]
+
+    def score(feature: str, value: str) -> tuple[int, int]:
+        own = feature, value
+        opened = sum(
+            (own, each) in open_pairs or (each, own) in open_pairs for each in choice.items()
+        )
+        return -broken_rules(choice | {feature: value}, feature), opened
+
     for _ in range(2):
         for feature in random.sample(free, len(free)):
             values = random.sample([*FEATURES[feature]], len(FEATURES[feature]))
-            choice = max(
-                (choice | {feature: value} for value in values),
-                key=lambda each: (-broken_rules(each), len(pairs_in(each) & open_pairs)),
-            )
+            choice[feature] = max(values, key=partial(score, feature))
     return choice

@@ -1,6 +1,6 @@
 """The features that the audit combines, and the scenario that one choice of each makes."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import combinations
 from random import Random
@@ -151,24 +151,30 @@ PLAIN = {feature: next(iter(values)) for feature, values in FEATURES.items()}
 _DELIVERY = 0.9
 
 
-def _needs(given: str, *needs: str) -> Callable[[Choice], bool]:
-    """Return the rule that wherever `given` holds, all of `needs` hold.
+class _Rule:
+    """The rule that wherever `given` holds, all of `needs` hold.
 
-    A condition reads "feature = one | another", or with "!=", and "&" joins conditions.
+    A condition reads "feature = one | another", or with "!=". In `given`, "&" joins conditions.
     """
 
-    def condition(text: str) -> Callable[[Choice], bool]:
-        if " & " in text:
-            parts = [*map(condition, text.split(" & "))]
-            return lambda choice: all(part(choice) for part in parts)
-        feature, relation, values = text.split(" ", 2)
-        listed = set(values.split(" | "))
-        if not listed <= FEATURES[feature].keys():
-            raise ValueError(f'"{text}" names a value that the feature does not have')
-        return lambda choice: (choice[feature] in listed) == (relation == "=")
+    def __init__(self, given: str, *needs: str) -> None:
+        self._given = [*map(_condition, given.split(" & "))]
+        self._needs = [*map(_condition, needs)]
+        self.features = {feature for feature, _ in self._given + self._needs}
 
-    applies, conditions = condition(given), [*map(condition, needs)]
-    return lambda choice: not applies(choice) or all(each(choice) for each in conditions)
+    def violations(self, choice: Choice) -> int:
+        for feature, values in self._given:
+            if choice[feature] not in values:
+                return 0
+        return sum(choice[feature] not in values for feature, values in self._needs)
+
+
+def _condition(text: str) -> tuple[str, set[str]]:
+    """Return the feature that a condition is about, and the values that meet it."""
+    feature, relation, values = text.split(" ", 2)
+    if not (listed := set(values.split(" | "))) <= FEATURES[feature].keys():
+        raise ValueError(f'"{text}" names a value that the feature does not have')
+    return feature, listed if relation == "=" else FEATURES[feature].keys() - listed
 
 
 _HAS_RELAY = "topology != link | interfering links"
@@ -177,27 +183,27 @@ _FIXED_RATE = "rate = bpsk | qpsk | 16qam"
 _ONE_NODE = "antennas = one", "array = none"
 _HUB_SCHEME = "array = none", _FIXED_RATE
 RULES = [
-    _needs("array != none", _HAS_RELAY, "protocol != direct"),
-    _needs("relaying != usual", _HAS_RELAY, "protocol != direct | rlnc"),
-    _needs("relaying = ideal broadcast", "protocol != amplify | jncc", "combining = none"),
-    _needs("protocol = direct", "topology = link | interfering links | triangle | multi-way"),
-    _needs("protocol = jncc", "topology = multi-way", "code = turbo", *_HUB_SCHEME),
-    _needs("protocol = jncc | rlnc", "combining = none"),
-    _needs("protocol = plnc & receiver = usual | g_jcnc_pinned", "code != turbo | nr, integers"),
-    _needs("protocol = plnc & estimator = table", "channel = awgn"),
-    _needs(f"protocol = plnc | amplify & topology = multi-way & {_FIXED_RATE}", "traffic != none"),
-    _needs("protocol = amplify", "combining != incremental"),
-    _needs("protocol = amplify | jncc | rlnc", "traffic != max_weight | aloha"),
-    _needs("receiver != usual", "protocol = plnc", _HAS_PAIRS),
-    _needs("receiver = zf | mmse_sic", "antennas = two everywhere | alamouti", "channel != awgn"),
-    _needs("offset != none", "protocol = plnc | amplify", _HAS_PAIRS),
-    _needs("combining = incremental", "code != ldpc | uncoded"),
-    _needs("channel = tdl", "units = radio"),
-    _needs("channel = ergodic", "frame != pilots"),
-    _needs("estimator = importance", "channel = rayleigh | rician", "traffic = none"),
-    _needs("estimator = table", *_ONE_NODE, "channel = awgn | rayleigh | rician", "offset = none"),
-    _needs("estimator = table", "combining = none", "frame != pilots", "traffic != aloha"),
-    _needs("estimator = table", "protocol != amplify | jncc", "topology != multi-way"),
+    _Rule("array != none", _HAS_RELAY, "protocol != direct"),
+    _Rule("relaying != usual", _HAS_RELAY, "protocol != direct | rlnc"),
+    _Rule("relaying = ideal broadcast", "protocol != amplify | jncc", "combining = none"),
+    _Rule("protocol = direct", "topology = link | interfering links | triangle | multi-way"),
+    _Rule("protocol = jncc", "topology = multi-way", "code = turbo", *_HUB_SCHEME),
+    _Rule("protocol = jncc | rlnc", "combining = none"),
+    _Rule("protocol = plnc & receiver = usual | g_jcnc_pinned", "code != turbo | nr, integers"),
+    _Rule("protocol = plnc & estimator = table", "channel = awgn"),
+    _Rule(f"protocol = plnc | amplify & topology = multi-way & {_FIXED_RATE}", "traffic != none"),
+    _Rule("protocol = amplify", "combining != incremental"),
+    _Rule("protocol = amplify | jncc | rlnc", "traffic != max_weight | aloha"),
+    _Rule("receiver != usual", "protocol = plnc", _HAS_PAIRS),
+    _Rule("receiver = zf | mmse_sic", "antennas = two everywhere | alamouti", "channel != awgn"),
+    _Rule("offset != none", "protocol = plnc | amplify", _HAS_PAIRS),
+    _Rule("combining = incremental", "code != ldpc | uncoded"),
+    _Rule("channel = tdl", "units = radio"),
+    _Rule("channel = ergodic", "frame != pilots"),
+    _Rule("estimator = importance", "channel = rayleigh | rician", "traffic = none"),
+    _Rule("estimator = table", *_ONE_NODE, "channel = awgn | rayleigh | rician", "offset = none"),
+    _Rule("estimator = table", "combining = none", "frame != pilots", "traffic != aloha"),
+    _Rule("estimator = table", "protocol != amplify | jncc", "topology != multi-way"),
 ]
 """What a choice must meet for each of its features to have a meaning and an effect."""
 
@@ -247,8 +253,9 @@ def with_antennas(scenario: Keys, antennas: int) -> Keys:
     return merge(scenario, {"topology": {"nodes": nodes}})
 
 
-def broken_rules(choice: Choice) -> int:
-    return sum(not rule(choice) for rule in RULES)
+def broken_rules(choice: Choice, about: str | None = None) -> int:
+    """Count the needs that `choice` leaves unmet, perhaps only in the rules `about` one feature."""
+    return sum(rule.violations(choice) for rule in RULES if about is None or about in rule.features)
 
 
 Pair = tuple[tuple[str, str], tuple[str, str]]
