@@ -5,7 +5,7 @@ import traceback
 import warnings
 from dataclasses import dataclass, field, replace
 from random import Random
-from typing import Any
+from typing import Any, NamedTuple
 
 import netsim
 from audit.features import Case, Keys
@@ -47,6 +47,32 @@ class Crash(Exception):
     """A scenario ended with a traceback."""
 
 
+class _NoValue(Exception):
+    """A row has no value to compare, such as the delay where nothing was delivered."""
+
+
+class _Estimate(NamedTuple):
+    """A value with its 95% interval. A bound without an interval is exact."""
+
+    value: float
+    low: float
+    high: float
+
+    @classmethod
+    def of(cls, row: Row, metric: str) -> "_Estimate":
+        if (value := row[metric]) is None:
+            raise _NoValue
+        low, high = row[f"{metric}_low"], row[f"{metric}_high"]
+        return cls(value, value if low is None else low, value if high is None else high)
+
+    def exceeds(self, other: "_Estimate", share: float = 1) -> bool:
+        """Return whether this `share` of the interval lies wholly above the other."""
+        return self.low * share > other.high * (1 + 1e-9)
+
+    def __str__(self) -> str:
+        return f"{self.value:.4g} ({self.low:.4g} to {self.high:.4g})"
+
+
 def examine(case: Case, packets: int) -> Verdict:
     """Hold `case` to every law that applies to it, with about `packets` packets in each run."""
     runs, verdict = _Runs(case.seed, packets), Verdict(case, tested=[NO_CRASH])
@@ -65,8 +91,8 @@ def examine(case: Case, packets: int) -> Verdict:
             try:
                 verdict.findings += _broken(name, comparison, runs)
                 verdict.tested.append(name)
-            except netsim.InputError:
-                continue  # netsim refuses one side, as it does tables with two antennas
+            except (netsim.InputError, _NoValue):
+                continue  # netsim may refuse one side, as it does tables with two antennas
             except Crash as crash:
                 verdict.findings += crash.args
     return verdict
@@ -133,7 +159,7 @@ def _missed_target(scenario: Keys, runs: _Runs) -> list[Finding]:
         rows = runs.rows(scenario, second_look)
         if not (missed := [row for row in rows if "off_target" in (row["warning"] or "")]):
             return []
-    evidence = f"{missed[0]['scope']} has per {_measured(missed[0], 'per')}"
+    evidence = f"{missed[0]['scope']} has per {_Estimate.of(missed[0], 'per')}"
     return [Finding(ON_TARGET, evidence, {"adapted": runs.completed(scenario, True)})]
 
 
@@ -142,16 +168,16 @@ def _broken(law: str, comparison: Comparison, runs: _Runs) -> list[Finding]:
 
     That happens by chance in under one comparison of 30,000.
     """
-    metric, sides = comparison.metric, (comparison.lower, comparison.upper)
+    sides = comparison.lower, comparison.upper
+    metrics = comparison.metric, comparison.upper_metric or comparison.metric
     for second_look in (False, True):
-        lower, upper = (runs.rows(side, second_look)[0] for side in sides)
-        allowed = _planned_loss(comparison.upper, upper) if comparison.planned_loss else 0.0
-        wrong = _exceeds(lower, upper, metric, allowed)
-        if not (wrong or (comparison.both_ways and _exceeds(upper, lower, metric, allowed))):
+        rows = [runs.rows(side, second_look)[0] for side in sides]
+        lower, upper = map(_Estimate.of, rows, metrics)
+        kept = 1 - _planned_loss(comparison.upper, rows[1]) if comparison.planned_loss else 1
+        if not (lower.exceeds(upper, kept) or (comparison.both_ways and upper.exceeds(lower))):
             return []
     labels = ("one", "other") if comparison.both_ways else ("lower", "upper")
-    evidence = f"{metric} is {_measured(lower, metric)} in {labels[0]}"
-    evidence += f" and {_measured(upper, metric)} in {labels[1]}"
+    evidence = f"{labels[0]} has {metrics[0]} {lower}, and {labels[1]} has {metrics[1]} {upper}"
     scenarios = [runs.completed(side, second_look=True) for side in sides]
     return [Finding(law, evidence, dict(zip(labels, scenarios, strict=True)))]
 
@@ -163,19 +189,3 @@ def _planned_loss(scenario: Keys, row: Row) -> float:
     """
     target = scenario.get("link_adaptation", {}).get("per", _REUSE_LOSS)
     return min(row["per"] or 0, target * (row["slots"] or 1))
-
-
-def _exceeds(row: Row, other: Row, metric: str, allowed: float) -> bool:
-    if row[metric] is None or other[metric] is None:
-        return False
-    return _interval(row, metric)[0] * (1 - allowed) > _interval(other, metric)[1] * (1 + 1e-9)
-
-
-def _interval(row: Row, metric: str) -> tuple[float, float]:
-    """Return the 95% interval. A bound without one is exact."""
-    low, high = (row[f"{metric}_{end}"] for end in ("low", "high"))
-    return row[metric] if low is None else low, row[metric] if high is None else high
-
-
-def _measured(row: Row, metric: str) -> str:
-    return "{:.4g} ({:.4g} to {:.4g})".format(row[metric], *_interval(row, metric))

@@ -18,6 +18,8 @@ class Comparison:
     """Whether it is no less either."""
     planned_loss: bool = False
     """Whether `upper` has a plan of its own, and so may lose what that plan allows."""
+    upper_metric: str | None = None
+    """The column of `upper`, where it is not `metric`."""
 
 
 Law = Callable[[Case], Iterator[Comparison]]
@@ -46,7 +48,10 @@ def _capacity(case: Case) -> Iterator[Comparison]:
 @law("no simulation loses less than its outage bound")
 def _outage_bound(case: Case) -> Iterator[Comparison]:
     simulated = case.having(estimator="bits") if case.has("estimator", "table") else case
-    yield Comparison("per", simulated.scenario() | {"method": "outage_bound"}, case.scenario())
+    bound = simulated.scenario() | {"method": "outage_bound"}
+    # Queues have no cycles to be in outage, and there the bound is one on the packet error rate.
+    simulated_metric = "outage" if case.has("traffic", "none") else "per"
+    yield Comparison("outage", bound, case.scenario(), upper_metric=simulated_metric)
 
 
 @law("more power costs no throughput")
@@ -134,5 +139,5 @@ def _nothing_to_code(case: Case) -> Iterator[Comparison]:
     coding = ("xor", "plnc") if case.has("topology", "triangle") else ("xor", "plnc", "amplify")
     one_way = case.has("topology", "link", "interfering links", "triangle")
     if one_way and case.has("protocol", *coding):
-        metrics = ("per", "throughput", "delay")
+        metrics = ["per", "throughput"] + ([] if case.has("traffic", "none") else ["delay"])
         yield from _same(case, case.having(protocol="routing"), *metrics)

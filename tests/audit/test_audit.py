@@ -7,8 +7,9 @@ import pytest
 
 import netsim
 from audit.covering import all_pairs, covering_array
-from audit.examination import ON_TARGET, examine
+from audit.examination import NO_CRASH, ON_TARGET, examine
 from audit.features import FEATURES, PLAIN, Case, broken_rules, pairs_in
+from audit.laws import LAWS
 from audit.scenario_file import scenario_file
 from netsim.engine.medium import Medium
 from netsim.protocols import PROTOCOLS
@@ -22,7 +23,7 @@ QUICK = [
     {"protocol": "plnc", "rate": "qpsk", "frame": "pilots", "offset": "late", "units": "radio"},
     {"protocol": "amplify", "channel": "rician", "antennas": "two at B", "rate": "qpsk"},
     {"array": "max_min", "channel": "rayleigh", "estimator": "importance"},
-    {"topology": "x", "protocol": "xor", "traffic": "saturated", "links": "lossy"},
+    {"protocol": "xor", "traffic": "saturated", "links": "lossy"},
     {"topology": "link", "code": "uncoded", "estimator": "table"},
 ]
 
@@ -31,12 +32,14 @@ def case(seed=1, **values):
     return Case(PLAIN | values, seed)
 
 
-@pytest.mark.parametrize("values", QUICK, ids=lambda values: case(**values).name)
-def test_the_laws_hold_where_codes_only_just_work(values):
-    verdict = examine(case(**values), PACKETS)
-    assert not verdict.refusal
-    assert len(verdict.tested) > 3
-    assert not verdict.findings, scenario_file(verdict.findings[0], verdict.case)
+def test_every_law_is_met_and_holds_where_codes_only_just_work():
+    tested = set()
+    for values in QUICK:
+        verdict = examine(case(**values), PACKETS)
+        assert not verdict.refusal
+        assert not verdict.findings, scenario_file(verdict.findings[0], verdict.case)
+        tested.update(verdict.tested)
+    assert tested == {NO_CRASH, ON_TARGET, *LAWS}
 
 
 def test_the_covering_array_keeps_the_rules_and_holds_every_pair_that_a_valid_choice_has():
