@@ -15,7 +15,8 @@ class _OutageBound:
 
     class Keys(Section):
         bound_input: Annotated[str, Keyword("constellation gaussian")] = "constellation"
-        """`outage_bound`: the frame's constellation, or Gaussian symbols at the same rate."""
+        """For `method: outage_bound`: the channel input whose capacity is used. It is the frame's
+        constellation, or Gaussian symbols at the same rate."""
 
     reads = "bound_input"
 

@@ -17,7 +17,7 @@ class MultiWay(Protocol):
 
     class Keys(schema.ProtocolSection):
         relay_symbols: schema.BitCount | None = None
-        """`multi_way`: the symbols in each of the relay's transmissions."""
+        """For the topology `multi_way`: the number of symbols in each of the relay's frames."""
 
     bound: ClassVar[str]
     """The paper's name for its outage events."""

@@ -29,11 +29,11 @@ class Rlnc(Routing):
 
     class Keys(schema.ProtocolSection):
         generation: Annotated[int, WholeNumber(1, 256)] = 16
-        """`rlnc`: the packets of a flow that are coded together."""
+        """For `rlnc` (random linear network coding): the number of packets coded together."""
         field: Annotated[int, WholeNumber(2, 256)] = 256
-        """`rlnc`: coefficients come from GF(2) or GF(256)."""
+        """For `rlnc`: the size of the coefficients' Galois field, which is 2 or 256."""
         redundancy: Annotated[int, WholeNumber(0, 1024)] = 4
-        """`rlnc`: the combinations that each sender adds to a generation."""
+        """For `rlnc`: the number of extra coded packets that each sender adds to a generation."""
 
         @field_validator("field")
         @classmethod

@@ -1,4 +1,9 @@
-"""The types of a scenario's values. Files arrive as text, and each key reads its own kind."""
+"""The types of a scenario's values, and `Section`, the base class of its sections.
+
+Values from a file arrive as text. Each type here converts such text, checks its range, and
+describes itself in the JSON Schema. A ValueError's message continues the key's name, as in
+"stop.errors" + " is 0. Use a value from …".
+"""
 
 import math
 import re
@@ -25,11 +30,12 @@ from netsim import limits
 from netsim.errors import InputWarning, suggest
 from netsim.files.numbers import number, whole_number
 
-_SPELLED = {"type": "string", "pattern": r"^\s*[-+−]?[0-9.]"}
+# The JSON Schema of a number that YAML leaves as a string, such as "3 dB" or "1/4".
+_NUMBER_AS_TEXT = {"type": "string", "pattern": r"^\s*[-+−]?[0-9.]"}
 
 
-class _Reader:
-    """Converts a value before pydantic checks it. Goes in `Annotated`, after any bounds."""
+class _Converter:
+    """Converts a value before pydantic checks its type. Put it in `Annotated`, after any bounds."""
 
     def read(self, value: Any) -> Any:
         raise NotImplementedError
@@ -38,8 +44,8 @@ class _Reader:
         return core_schema.no_info_before_validator_function(self.read, handler(source))
 
 
-class Number(_Reader):
-    """A number within bounds, which may be typed as `3 dB`, `1/4` or `1e-3`."""
+class Number(_Converter):
+    """A number from `low` to `high` in `unit`, which may be typed as `3 dB`, `1/4` or `1e-3`."""
 
     def __init__(self, low: float, high: float, unit: Any = None) -> None:
         self.low, self.high, self.unit = low, high, unit
@@ -53,15 +59,24 @@ class Number(_Reader):
         return converted
 
     def __get_pydantic_json_schema__(self, schema: Any, handler: GetJsonSchemaHandler) -> Any:
-        return {"anyOf": [handler(schema) | {"minimum": self.low, "maximum": self.high}, _SPELLED]}
+        return {
+            "anyOf": [
+                handler(schema) | {"minimum": self.low, "maximum": self.high},
+                _NUMBER_AS_TEXT,
+            ]
+        }
 
 
 class WholeNumber(Number):
+    """An integer from `low` to `high`, which may be typed as `1e6` or `1_000`."""
+
     def convert(self, value: Any) -> int:
         return whole_number(value)
 
 
 class NumberOrRandom(Number):
+    """A number from `low` to `high`, or the word "random"."""
+
     def read(self, value: Any) -> Any:
         if str(value).strip().lower() == "random":
             return "random"
@@ -73,11 +88,15 @@ class NumberOrRandom(Number):
 
     def __get_pydantic_json_schema__(self, schema: Any, handler: GetJsonSchemaHandler) -> Any:
         within = {"type": "number", "minimum": self.low, "maximum": self.high}
-        return {"anyOf": [within, _SPELLED, {"enum": ["random"]}]}
+        return {"anyOf": [within, _NUMBER_AS_TEXT, {"enum": ["random"]}]}
 
 
-class Keyword(_Reader):
-    """One of `choices`, in any letter case. A registry is looked at anew for every value."""
+class Keyword(_Converter):
+    """One of the words in `choices`, in any letter case.
+
+    `choices` is a string of words, or a registry. A registry is consulted each time that a value is
+    read, so it includes plug-ins that were registered later.
+    """
 
     def __init__(self, choices: str | Iterable[str]) -> None:
         self.choices = choices.split() if isinstance(choices, str) else choices
@@ -92,11 +111,11 @@ class Keyword(_Reader):
         return {"enum": list(self.choices)}
 
 
-class OneOrMore(_Reader):
-    """A list, where a lone value stands for a list of one."""
+class OneOrMore(_Converter):
+    """A list that is not empty. A single value stands for a list of one."""
 
     def read(self, value: Any) -> Any:
-        if not (values := _listed(value)):
+        if not (values := _as_list(value)):
             raise ValueError("is empty. Give at least one value.")
         return values
 
@@ -105,8 +124,8 @@ class OneOrMore(_Reader):
         return {"anyOf": [several, several["items"]]}
 
 
-class MatrixRows(_Reader):
-    """A matrix as a list of rows, or as text."""
+class MatrixRows(_Converter):
+    """A matrix, given as a list of rows or as text such as "1 0 1; 0 1 1"."""
 
     def read(self, rows: Any) -> Any:
         if isinstance(rows, str):
@@ -125,24 +144,27 @@ class MatrixRows(_Reader):
         return core_schema.no_info_after_validator_function(self.check, read)
 
 
-def _text(value: Any) -> str:
+def _to_text(value: Any) -> str:
     if not isinstance(value, str | Real) or not str(value).strip():
         raise ValueError("must be a name or a line of text. Put quotes round it.")
     return str(value).strip()
 
 
-Text = Annotated[str, BeforeValidator(_text), WithJsonSchema({"type": ["string", "number"]})]
+Text = Annotated[str, BeforeValidator(_to_text), WithJsonSchema({"type": ["string", "number"]})]
 
 
-def _listed(value: Any) -> Any:
+def _as_list(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
 def expand_range(value: Any, unit: Any = None) -> list[Any]:
-    """The values of `{from, to, step}` or of `from:step:to`, ends included; else a plain list."""
+    """Return the values of a range, a list or a single value, as a list.
+
+    A range is `{from, to, step}` or the text `from:step:to`, and includes both ends.
+    """
     if isinstance(value, str) and value.count(":") == 2:
         start, step, end = (number(part, unit) for part in value.split(":"))
-        values = _steps(start, end, step)
+        values = _range_values(start, end, step)
         if len(values) < 2 or not math.isclose(values[-1], end, abs_tol=1e-9):
             raise ValueError(
                 f'"{value}" does not reach its end when read as from:step:to. '
@@ -152,25 +174,27 @@ def expand_range(value: Any, unit: Any = None) -> list[Any]:
     if isinstance(value, Mapping):
         if set(value) != {"from", "to", "step"}:
             raise ValueError("needs all three keys of a range, as in {from: 0, to: 10, step: 2}.")
-        return _steps(*(number(value[key], unit) for key in ("from", "to", "step")))
+        return _range_values(*(number(value[key], unit) for key in ("from", "to", "step")))
     if isinstance(value, str) and (pair := re.fullmatch(r"(-?\d+),(\d+)", value.strip())):
         one, two = pair.groups()
         message = f'"{value}" is read as {one}.{two}. For two values, write [{one}, {two}].'
         warnings.warn(message, InputWarning, stacklevel=2)
-    return list(_listed(value))
+    return list(_as_list(value))
 
 
-def _steps(start: float, end: float, step: float) -> list[float]:
+def _range_values(start: float, end: float, step: float) -> list[float]:
+    """Return start, start + step, and so on, up to and including `end`."""
     if step == 0 or (end - start) / step < 0:
         raise ValueError(
             f"never gets from {start:g} to {end:g} in steps of {step:g}. Mend the step."
         )
     if (steps := (end - start) / step) >= limits.POINTS:
         raise ValueError(f"has over {limits.POINTS:,} values. Use a larger step.")
+    # Rounding removes floating-point residue, and adding 0.0 turns -0.0 into 0.0.
     return [round(start + i * step, 10) + 0.0 for i in range(math.floor(steps + 1e-6) + 1)]
 
 
-_NUMBER = {"anyOf": [{"type": "number"}, _SPELLED]}
+_NUMBER = {"anyOf": [{"type": "number"}, _NUMBER_AS_TEXT]}
 _RANGE = {
     "type": "object",
     "properties": dict.fromkeys(("from", "to", "step"), _NUMBER),
@@ -196,7 +220,7 @@ Position = Annotated[
 ]
 
 
-def _rising(span: tuple[float, ...]) -> tuple[float, ...]:
+def _check_rising(span: tuple[float, ...]) -> tuple[float, ...]:
     if span[0] >= span[1]:
         raise ValueError("must rise. Write [lowest, highest].")
     return span
@@ -205,12 +229,16 @@ def _rising(span: tuple[float, ...]) -> tuple[float, ...]:
 AxisLimits = Annotated[
     tuple[Annotated[float, Number(-1e15, 1e15)], ...],
     Field(min_length=2, max_length=2),
-    AfterValidator(_rising),
+    AfterValidator(_check_rising),
 ]
 
 
 class Section(BaseModel):
-    """A mapping of a scenario. An empty value means the default."""
+    """One section of a scenario. It cannot be changed, and it refuses unknown keys.
+
+    A key with an empty value takes its default. The docstring below each field is that key's
+    description in docs/keys.md and in the JSON Schema.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True)
 

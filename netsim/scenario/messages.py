@@ -1,4 +1,4 @@
-"""Turn pydantic's findings into one message that says what is wrong and how to mend it."""
+"""Turns pydantic's validation errors into one message that says what is wrong and how to fix it."""
 
 from collections.abc import Iterator
 from typing import Any, get_args
@@ -7,6 +7,7 @@ from pydantic import BaseModel, ValidationError
 
 from netsim.errors import BadKey, KeyPath, meaning, suggest
 
+# A valid line for each section, shown when that section is missing or has the wrong form.
 _EXAMPLES = {
     "topology": "topology: {kind: two_way}",
     "snr": "snr: {esn0_db: [0, 2, 4]}",
@@ -17,8 +18,9 @@ _EXAMPLES = {
     "decoder": "decoder: {iterations: 50}",
     "traffic": "traffic: {load: 0.1}",
 }
-# Words of the field that are spelt like one key and mean another.
-_MEANT = {
+# Common terms for which the key with the nearest spelling would be the wrong suggestion. Each value
+# completes "Did you mean …".
+_MISLEADING_KEYS = {
     "power_dbm tx_power tx_power_dbm transmit_power": (
         '"radio.power_dbm", in place of snr? A node\'s power_db only adds to it.'
     ),
@@ -31,7 +33,8 @@ _MEANT = {
     ),
     "code_rate coderate": '"code.rate"?',
 }
-_SHAPES = {
+# Our message for each of pydantic's types of error.
+_TYPE_MESSAGES = {
     "model_type": "must be a mapping. Write it as {key: value, …}.",
     "dict_type": "must be a mapping. Write it as {key: value, …}.",
     "tuple_type": "must be a list. Write it as [a, b, …].",
@@ -42,18 +45,21 @@ _SHAPES = {
 
 
 def explain_validation_error(error: ValidationError, top: type[BaseModel]) -> BadKey:
-    # A mistyped key also shows as a missing one, and is the better clue.
+    """Return the most useful of pydantic's errors as a BadKey. `top` is the scenario's model."""
+    # A mistyped key is reported both as unknown and as missing. The first is the better clue.
     found = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
-    path = tuple(part for part in found["loc"] if part not in _TAGS)
+    path = tuple(part for part in found["loc"] if part not in _UNION_TAGS)
     if found["type"] == "extra_forbidden":
-        return BadKey(path, f"is not a key. {_right_key(path, top)}")
-    return BadKey(path, _problem(path, found["type"], found["msg"], found.get("ctx", {})))
+        return BadKey(path, f"is not a key. {_suggest_key(path, top)}")
+    return BadKey(path, _describe_problem(path, found["type"], found["msg"], found.get("ctx", {})))
 
 
-_TAGS = ("[list]", "[mapping]", "[value]", "[key]")
+# pydantic puts these into an error's location, but they are not keys of the scenario.
+_UNION_TAGS = ("[list]", "[mapping]", "[value]", "[key]")
 
 
-def _problem(path: KeyPath, kind: str, message: str, context: dict[str, Any]) -> str:
+def _describe_problem(path: KeyPath, kind: str, message: str, context: dict[str, Any]) -> str:
+    """Return the text that follows the key's name, for a pydantic error of type `kind`."""
     match kind:
         case "missing":
             example = _EXAMPLES.get(str(path[0])) if len(path) == 1 else None
@@ -62,6 +68,7 @@ def _problem(path: KeyPath, kind: str, message: str, context: dict[str, Any]) ->
             return f"must be a mapping. Write it as in `{_EXAMPLES[str(path[0])]}`."
         case "value_error":
             text = str(context["error"])
+            # A message in lower case continues the key's name. Any other is a sentence of its own.
             return text if text[:1].islower() else f"is wrong: {text}"
         case "too_short":
             return f"is too short. Give at least {context['min_length']}."
@@ -69,38 +76,47 @@ def _problem(path: KeyPath, kind: str, message: str, context: dict[str, Any]) ->
             return f"is too long. Give at most {context['max_length']:,}."
         case "shape":
             return f"has the wrong shape. Write {message}."
-    return _SHAPES.get(kind, f"is wrong: {message}.")
+    return _TYPE_MESSAGES.get(kind, f"is wrong: {message}.")
 
 
 def sections_in(annotation: Any) -> Iterator[type[BaseModel]]:
-    """The models inside a field's type."""
+    """Yield the sections that occur in a field's type, such as in `tuple[FlowSection, ...]`."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         yield annotation
     for argument in get_args(annotation):
         yield from sections_in(argument)
 
 
-def _keys(model: type[BaseModel]) -> dict[str, Any]:
+def _key_types(model: type[BaseModel]) -> dict[str, Any]:
+    """Return the type of each of a section's keys, by the name that users write."""
     return {field.alias or name: field.annotation for name, field in model.model_fields.items()}
 
 
-def _right_key(path: KeyPath, top: type[BaseModel]) -> str:
+def _suggest_key(path: KeyPath, top: type[BaseModel]) -> str:
+    """Return a sentence that suggests what to write in place of the unknown key at `path`.
+
+    The key may be a synonym, belong to another section, or be misspelt.
+    """
     model = top
     for part in path[:-1]:
-        model = next(sections_in(_keys(model).get(str(part))), model)
+        model = next(sections_in(_key_types(model).get(str(part))), model)
     wrong = str(path[-1])
     if "." in wrong:
         return "Nest the keys, as in protocol: {kind: plnc}; dots belong in sweep and --set."
-    for words, meant in _MEANT.items():
+    for words, meant in _MISLEADING_KEYS.items():
         if {wrong, ".".join(map(str, path[-2:]))} & set(words.split()):
             return f"Did you mean {meant}"
-    if (word := meaning(wrong) or wrong) in _keys(model):
-        return suggest(wrong, _keys(model))
-    homes = [
+    if (word := meaning(wrong) or wrong) in _key_types(model):
+        return suggest(wrong, _key_types(model))
+    other_places = [
         f"{name}.{word}"
-        for name, annotation in _keys(top).items()
-        if any(word in _keys(section) for section in sections_in(annotation))
+        for name, annotation in _key_types(top).items()
+        if any(word in _key_types(section) for section in sections_in(annotation))
     ]
-    if word in _keys(top):
+    if word in _key_types(top):
         return f'Did you mean "{word}" at the top level, with no indent?'
-    return f'Did you mean "{homes[0]}"?' if len(homes) == 1 else suggest(wrong, _keys(model))
+    return (
+        f'Did you mean "{other_places[0]}"?'
+        if len(other_places) == 1
+        else suggest(wrong, _key_types(model))
+    )

@@ -1,4 +1,7 @@
-"""The `topology` and `flows` sections. Each docstring is the key's entry in the manual."""
+"""The `topology` and `flows` sections of a scenario.
+
+The docstring below each field is that key's description in docs/keys.md and in the JSON Schema.
+"""
 
 from typing import Annotated, Any, Self
 
@@ -18,13 +21,14 @@ from netsim.scenario.fields import (
 )
 
 _KINDS = "custom link two_way triangle chain vaa_chain multi_way x butterfly cross grid random file"
-_Members = Annotated[int, WholeNumber(1, limits.ARRAY_MEMBERS)]
+_ArraySize = Annotated[int, WholeNumber(1, limits.ARRAY_MEMBERS)]
 _LatLon = tuple[
     Annotated[float, Number(-90, 90, "deg")], Annotated[float, Number(-360, 360, "deg")]
 ]
 
 
 def _shape(value: Any) -> str:
+    """Return the tag by which pydantic chooses among the forms that a value may take."""
     # Tags are in brackets, so that messages can tell them from keys.
     if isinstance(value, list | tuple):
         return "[list]"
@@ -32,7 +36,7 @@ def _shape(value: Any) -> str:
 
 
 _Array = Annotated[
-    Annotated[_Members, Tag("[value]")]
+    Annotated[_ArraySize, Tag("[value]")]
     | Annotated[
         tuple[Text, ...], Field(min_length=1, max_length=limits.ARRAY_MEMBERS), Tag("[list]")
     ],
@@ -41,51 +45,64 @@ _Array = Annotated[
     ),
 ]
 _Arrays = Annotated[
-    Annotated[tuple[_Members, ...], Tag("[list]")]
+    Annotated[tuple[_ArraySize, ...], Tag("[list]")]
     | Annotated[dict[Text, _Array], Tag("[mapping]")],
     Discriminator(_shape, custom_error_type="shape", custom_error_message="[3, 3, 2] or {R: 3}"),
 ]
 
 
 class NodeSection(Section):
+    """The properties of one node."""
+
     antennas: Annotated[int, WholeNumber(1, limits.ANTENNAS)] | None = None
-    """Receive antennas; 1 unless given. A node sends on its first, or on two under Alamouti."""
+    """The number of receive antennas; 1 by default. A node sends on its first antenna, or on two
+    with Alamouti coding (`protocol.space_time`)."""
     position: Position | None = None
-    """`[x, y]` or `[x, y, z]`, in the unit of `channel.reference_distance`; metres with `radio`."""
+    """The node's position, `[x, y]` or `[x, y, z]`, in the same unit as
+    `channel.reference_distance`. With `radio`, the unit is metres."""
     lat_lon: _LatLon | None = None
-    """`[latitude, longitude]` in degrees, in place of `position`."""
+    """The node's `[latitude, longitude]` in degrees, instead of `position`."""
     power_db: Gain | None = None
-    """Transmit power, relative to the Es of `snr` or to `radio.power_dbm`; 0 unless given."""
+    """The node's transmit power in dB, relative to the symbol energy Es of `snr` or to
+    `radio.power_dbm`; 0 by default."""
     drawn_at: Position | None = None
-    """Where the node is drawn, with no effect on gains."""
+    """Where the node is drawn in pictures, as `[x, y]`. This has no effect on gains."""
 
 
 class LinkSection(Section):
+    """The properties of one link, or of one direction of a link."""
+
     between: Annotated[tuple[Text, ...], Field(min_length=2, max_length=2)] | None = None
-    """The two ends. A bare `[A, B]` is a link too. An array's name stands for all its members."""
+    """The two nodes that the link joins. A bare `[A, B]` in the list of links means the same. An
+    array's name stands for all its members."""
     source: Text | None = Field(None, alias="from")
-    """With `to`, in place of `between`: gain and delivery are those of this direction. The way
-    back has the same, unless it is given too."""
+    """The sending node, to describe one direction with `from` and `to` instead of `between`. The
+    gain and delivery ratio then apply to this direction. The reverse direction gets the same
+    values, unless it is listed too."""
     to: Text | None = None
-    """The listener of that direction."""
+    """The receiving node of the direction that starts at `from`."""
     gain_db: Gain | None = None
-    """Power gain; with `radio`, of the whole path between the antennas. Unless given it follows
-    from positions, or else is 0."""
+    """The link's power gain in dB. With `radio`, it is the gain of the whole path between the
+    antennas. By default it follows from the nodes' positions, and is 0 without them."""
     loss_db: Annotated[float, Number(-100, 300, "dB")] | None = None
-    """Minus `gain_db`, in its place."""
+    """The link's path loss in dB, instead of `gain_db`: loss = −gain."""
     delivery: Annotated[float, Number(0, 1)] | None = None
-    """The chance that the link is there, drawn for each slot and direction; 1 unless given."""
+    """The link's packet delivery ratio, modelled as an independent erasure in each slot and
+    direction; 1 by default."""
     wired: bool | None = None
-    """A cable or tunnel. Unless it has a gain, it is simulated as the best radio link."""
+    """Marks the link as a cable or tunnel. It is still simulated as radio, and by default gets the
+    gain of the best radio link."""
     phase_deg: Annotated[float, Number(-3600, 3600, "deg")] | None = None
-    """Carrier phase; 0 unless given."""
+    """The carrier phase of the link's channel, in degrees; 0 by default."""
     cost: Annotated[float, Number(1e-30, 1e30)] | None = None
-    """Steers routes only; unless given, 1 + the gain of the flow's bottleneck over the link's.
-    At a fixed rate, a route over a link with a cost is kept at every SNR."""
+    """The link's routing metric, which affects only the choice of routes. By default it is 1 +
+    g/gain, where g is the gain of the weakest link that the flow cannot avoid. At a fixed rate, a
+    route over a link with a given cost is kept at every SNR."""
 
     @model_validator(mode="after")
-    def _one_way_to_say_it(self) -> Self:
-        if not (self.source is None) == (self.to is None) != (self.between is None):
+    def _check_ends_and_gain(self) -> Self:
+        given = (self.between is not None, self.source is not None, self.to is not None)
+        if given not in ((True, False, False), (False, True, True)):
             raise ValueError("needs its two ends. Write {between: [A, B]} or {from: A, to: B}.")
         if self.gain_db is not None and self.loss_db is not None:
             raise ValueError("has both gain_db and loss_db. Keep one.")
@@ -93,75 +110,90 @@ class LinkSection(Section):
 
     @property
     def ends(self) -> tuple[str, ...]:
+        """The names of the link's two nodes, with the sender first if it has a direction."""
         return self.between or (str(self.source), str(self.to))
 
     @property
     def values(self) -> dict[str, Any]:
-        """Those that are given, with a loss as a gain."""
+        """The link's properties that are given, by key, with `loss_db` converted to `gain_db`."""
         values = self.model_dump(exclude_none=True, exclude={"between", "source", "to", "loss_db"})
         return values if self.loss_db is None else values | {"gain_db": 0 - self.loss_db}
 
 
 class TopologySection(Section):
+    """The network: its nodes and links."""
+
     kind: Annotated[str, Keyword(_KINDS)] = "custom"
-    """The graph to start from."""
+    """The kind of network to start from. `two_way` is the two-way relay channel, and `vaa_chain` is
+    a chain of virtual antenna arrays (VAAs). `nodes`, `links` and `arrays` add to any kind."""
     hops: Annotated[int, WholeNumber(1, 1000)] | None = None
-    """`chain`: the number of links from A to B."""
+    """For `chain`: the number of links from A to B."""
     arrays: _Arrays | None = None
-    """`vaa_chain`: the size of each stage. Any kind: `{R: 3}` turns node R into an array of
-    three, and `{R: [P, Q]}` groups existing nodes."""
+    """Virtual antenna arrays: groups of nodes that act as one relay. For `vaa_chain`, a list of the
+    stages' sizes. For any kind, `{R: 3}` turns node R into an array of three members, and `{R: [P,
+    Q]}` groups the existing nodes P and Q."""
     terminals: Annotated[int, WholeNumber(2, 8)] = 3
-    """`multi_way`: the terminals round the relay."""
+    """For `multi_way`: the number of terminals around the relay."""
     size: (
         Annotated[tuple[Annotated[int, WholeNumber(1, limits.NODES)], ...], OneOrMore()] | None
     ) = None
-    """`grid`: `[rows, columns]`, or one number for a square. Neighbours stand 1 apart."""
+    """For `grid`: `[rows, columns]`, or one number for a square grid. Neighbours are a distance of
+    1 apart."""
     count: Annotated[int, WholeNumber(2, limits.NODES)] | None = None
-    """`random`: the number of nodes."""
+    """For `random`: the number of nodes."""
     side: Length = 1.0
-    """`random`: the side of the square on which they are scattered."""
+    """For `random`: the side length of the square in which the nodes are placed."""
     seed: Annotated[int, WholeNumber(0, 2**63)] | None = None
-    """Draws `random`'s positions, shadowing and random flows; unless given, the scenario's."""
+    """The random seed for the positions of `random`, for shadowing and for random flows. By default
+    it is the scenario's `seed`."""
     coordinates: Annotated[str, Keyword("length lat_lon lon_lat")] | None = None
-    """What x and y are. Unless given, values that look like degrees serve only for drawing."""
+    """What the x and y of positions mean: lengths, or degrees in the order named. By default,
+    values that look like degrees are used only for drawing."""
     range: Length | None = None
-    """Links all nodes with positions that are at most this far apart."""
+    """The radio range: any two nodes whose positions are at most this far apart get a link."""
     interference_range: Length | None = None
-    """Nodes this near hear each other even beyond `range`, but routes do not use such links.
-    With `radio` it has no limit unless given."""
+    """Nodes at most this far apart hear each other even beyond `range`, but no route uses such a
+    link. With `radio`, there is no limit by default."""
     path: Text | None = None
-    """`file`: the graph, relative to the scenario file."""
+    """For `file`: the topology file, relative to the scenario file."""
     nodes: dict[Text, NodeSection] = Field(default_factory=dict)
-    """Adds or amends nodes, by name. A list of names adds plain ones."""
+    """Nodes to add or to change, by name. A plain list of names adds nodes with the default
+    properties."""
     links: tuple[LinkSection, ...] = ()
-    """Adds or amends links."""
+    """Links to add or to change."""
 
     @field_validator("nodes", mode="before")
     @classmethod
     def _nodes_without_keys(cls, nodes: Any) -> Any:
+        """Let `{A: null}` name a node that has the default properties."""
         if isinstance(nodes, dict):
             return {name: {} if node is None else node for name, node in nodes.items()}
         return nodes
 
 
 class FlowSection(Section):
+    """One flow of packets from a source to its destinations, or a rule that makes several."""
+
     source: Text | None = Field(None, alias="from")
-    """The node that has the packets."""
+    """The flow's source node."""
     to: Annotated[tuple[Text, ...], OneOrMore()] | None = None
-    """The node that wants them, or a list of such nodes."""
+    """The flow's destination node, or a list of destinations for multicast."""
     via: Annotated[tuple[Text, ...], OneOrMore()] | None = None
-    """Every relay of the route, in order. Unless given, each SNR has its own route."""
+    """All the relays of the flow's route, in order. By default, netsim chooses a route at each SNR.
+    """
     load: Annotated[float, Number(1e-5, 100)] | None = None
-    """Packets a slot for this flow, in place of `traffic.load`."""
+    """This flow's offered load in packets per slot, instead of `traffic.load`."""
     pairs: Annotated[int, WholeNumber(1, limits.FLOWS // 2)] | None = None
-    """In place of `from` and `to`: so many random pairs of nodes, with a flow each way."""
+    """Instead of `from` and `to`: the number of random pairs of nodes to draw. Each pair gets a
+    flow in each direction."""
     gateway: Text | None = None
-    """Likewise: every node to and from this one; with `pairs`, so many random nodes."""
+    """Instead of `from` and `to`: a node that exchanges a flow in each direction with every node
+    that can reach it. With `pairs`, only that many random nodes take part."""
     seed: Annotated[int, WholeNumber(0, 2**63)] | None = None
-    """Draws the `pairs`; `topology.seed` unless given."""
+    """The random seed for drawing the `pairs`. By default it is `topology.seed`."""
 
     @model_validator(mode="after")
-    def _listed_or_drawn(self) -> Self:
+    def _check_listed_or_random(self) -> Self:
         if self.pairs or self.gateway:
             if self.source or self.to or self.via:
                 raise ValueError("has pairs or gateway beside from, to or via. Make it two items.")

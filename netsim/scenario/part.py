@@ -1,4 +1,4 @@
-"""What a code, a protocol or a method says about the keys of a scenario."""
+"""The base class by which a code, a protocol or a method declares its scenario keys."""
 
 from typing import Any, ClassVar
 
@@ -6,12 +6,22 @@ from netsim.scenario.fields import Section
 
 
 class Configurable:
+    """A code, protocol or method that adds keys to a scenario, or that uses only some keys.
+
+    netsim uses these declarations to warn of a key that has no effect.
+    """
+
     Keys: ClassVar[type[Section] | None] = None
-    """Its section, with the keys that it adds."""
+    """A subclass of the part's section that declares the keys which the part adds, if any."""
     reads: ClassVar[str | None] = None
-    """Which of the keys that only some parts read it does, as dotted names. None for any."""
+    """The optional keys that this part uses, as dotted names separated by spaces. A key that some
+    part lists here counts as unused by the parts that do not. None means that any key may be used.
+    """
 
     @classmethod
     def ignored(cls, section: Any) -> dict[str, str]:
-        """Those of them that have no effect in this `section`, and what each would need."""
+        """Return the keys in `reads` that have no effect with this `section`'s values.
+
+        Each maps to a phrase that says what the key would need in order to have an effect.
+        """
         return {}

@@ -1,4 +1,8 @@
-"""The keys that several parts share. Each docstring is the key's entry in the manual."""
+"""The sections of a scenario, apart from `topology` and `flows`.
+
+The docstring below each field is that key's description in docs/keys.md and in the JSON Schema, so
+it must make sense alone. Codes and protocols add keys of their own; see `part`.
+"""
 
 import math
 from contextlib import suppress
@@ -34,17 +38,21 @@ Modulation = Annotated[str, Keyword(MODULATIONS)]
 
 
 class OfdmSection(Section):
+    """Orthogonal frequency-division multiplexing (OFDM) over a multipath channel."""
+
     carriers: Annotated[int, WholeNumber(1, limits.CARRIERS)]
-    """A frame fills the carriers in order, over as many OFDM symbols as it needs."""
+    """The number of subcarriers. A frame fills them in order, over as many OFDM symbols as it
+    needs."""
     taps: Annotated[int, WholeNumber(1, 1024)] | None = None
-    """Independent paths of equal power."""
+    """The number of channel taps, which fade independently and have equal mean power."""
     profile: Annotated[str, Keyword("tdl_a tdl_b tdl_c tdl_d tdl_e")] | None = None
-    """In place of `taps`, those of 3GPP TR 38.901. It needs `radio`, for the bandwidth."""
+    """A tapped delay line (TDL) model of 3GPP TR 38.901, instead of `taps`. It needs `radio`, which
+    gives the bandwidth."""
     delay_spread_ns: Annotated[float, Number(0, 100_000)] = 100.0
-    """The RMS delay spread of the `profile`."""
+    """The root-mean-square delay spread of the `profile`, in nanoseconds."""
 
     @model_validator(mode="after")
-    def _one_kind(self) -> Self:
+    def _check_taps_or_profile(self) -> Self:
         if (self.taps is None) == (self.profile is None):
             raise ValueError(
                 "needs exactly one of taps and profile. Write {carriers: 64, taps: 4}."
@@ -53,241 +61,325 @@ class OfdmSection(Section):
 
 
 class ChannelSection(Section):
+    """The radio channel: fading, path loss, and offsets between simultaneous senders."""
+
     fading: Annotated[str, Keyword("none rayleigh nakagami rician")] = "none"
-    """Of mean power 1, and the same both ways along a link."""
+    """The distribution of the fading. Fading has mean power 1, and is the same in both directions
+    of a link. `none` leaves only additive white Gaussian noise (AWGN)."""
     m: Annotated[float, Number(0.5, 1000)] = 1.0
-    """`nakagami`: the shape."""
+    """For `nakagami` fading: the shape parameter m. With m = 1 it is Rayleigh fading."""
     k_db: Annotated[float, Number(-100, 100, "dB")] = 0.0
-    """`rician`: the power of the direct path over the scattered ones."""
+    """For `rician` fading: the K-factor in dB, which is the power of the direct path divided by
+    that of the scattered paths."""
     coherence: Annotated[str, Keyword("cycle symbol")] = "cycle"
-    """Fading is drawn anew for each cycle (block fading), or for each symbol (ergodic)."""
+    """How long a fade lasts. `cycle` is block fading, drawn anew for each cycle of the schedule.
+    `symbol` is ergodic fading, drawn anew for each symbol."""
     phase: Annotated[str, Keyword("random aligned")] = "random"
-    """With `aligned`, senders undo the phase of the fading."""
+    """The phase of the fading. It is uniformly `random`, or `aligned` if the senders know their
+    channels and cancel it."""
     path_loss_exponent: Annotated[float, Number(0, 10)] = 3.52
-    """Between positions, gain = (distance / `reference_distance`)^(−exponent)."""
+    """The exponent α of the path loss between nodes with positions: gain = (distance /
+    `reference_distance`)^(−α)."""
     reference_distance: Length = 1.0
-    """The length of a link of 0 dB. With `radio`, the metres up to which the loss is that of free
-    space; nearer nodes count as that far apart."""
+    """The length of a link whose gain is 0 dB. With `radio`, it is the distance in metres up to
+    which free-space loss applies; nodes that are closer count as this far apart."""
     shadowing_db: Annotated[float, Number(0, 30, "dB")] = 0.0
-    """The deviation of a log-normal gain, drawn once for each pair that has no gain given."""
+    """The standard deviation of log-normal shadowing, in dB. It is drawn once for each pair of
+    nodes whose gain is not given."""
     ofdm: OfdmSection | None = None
-    """Multipath block fading, carrier by carrier. Taps are Rayleigh unless `fading` is given."""
+    """Turns on orthogonal frequency-division multiplexing (OFDM), with multipath block fading that
+    is modelled on each subcarrier. The taps have Rayleigh fading unless `fading` is given."""
     timing_offset: Annotated[float | Literal["random"], NumberOrRandom(0, 1)] = 0.0
-    """The share of a symbol by which the second of two superposed frames is late, or `random`:
-    uniform, and new for each reception. The listener knows it."""
+    """The delay of the second of two superposed frames, as a fraction of a symbol. `random` draws
+    it uniformly for each reception. The receiver knows the offset."""
     frequency_offset: Annotated[float, Number(-0.5, 0.5)] = 0.0
-    """The turns a symbol by which the second rotates against the first, known likewise."""
+    """The carrier frequency offset of the second of two superposed frames, divided by the symbol
+    rate: 1 kHz at 10 MHz is 1e-4. The receiver knows the offset."""
 
 
 class CodeSection(Section):
+    """The channel code. Each kind of code adds its own keys to these."""
+
     kind: str = "none"
-    """The channel code of every frame."""
+    """The channel code of every frame. `ldpc` constructs a low-density parity-check (LDPC) code,
+    `file` reads the parity-check matrix of one, and `protograph` lifts a small base matrix to one.
+    `nr` is the LDPC code of 5G New Radio, and `turbo` is the turbo code of UMTS (3G)."""
     k: BitCount | None = None
-    """`none` (1000 unless given), `nr` (3000), `protograph`, `turbo`: message bits, with CRC."""
+    """For `none`, `nr`, `protograph` and `turbo`: the number of message bits in a frame, including
+    the `crc`. By default it is 1000 for `none` and 3000 for `nr`."""
     n: BitCount | None = None
-    """`ldpc`, `nr`, `turbo`: bits sent."""
+    """For `ldpc`, `nr` and `turbo`: the number of code bits that are sent in a frame."""
     rate: Annotated[float, Number(0.001, 0.999)] | None = None
-    """`ldpc`, `nr` (1/2 unless given), `protograph`: the design rate."""
+    """For `ldpc`, `nr` and `protograph`: the design code rate k/n. By default it is 1/2 for `nr`.
+    """
     path: Text | None = None
-    """`file`: a matrix file, relative to the scenario file."""
+    """For `file`: the file of the parity-check matrix, relative to the scenario file."""
     crc: Annotated[int, WholeNumber(0, 24)] | None = None
-    """0, 16 or 24 of the k bits. Unless given, 16 for `turbo` and `nr` (24 above k = 3840), and 0
-    otherwise."""
+    """How many of the k message bits are a cyclic redundancy check (CRC): 0, 16 or 24. By default
+    it is 16 for `turbo` and `nr` (24 for `nr` above k = 3840), and 0 for other codes."""
 
     @field_validator("crc")
     @classmethod
-    def _crc_exists(cls, crc: int) -> int:
+    def _check_crc_length(cls, crc: int) -> int:
         if crc not in (0, 16, 24):
             raise ValueError(f"is {crc}. Use 0, 16 or 24.")
         return crc
 
 
 class DecoderSection(Section):
+    """The settings of the channel decoder."""
+
     rule: Annotated[str, Keyword("sum_product min_sum")] = "sum_product"
-    """The check-node rule for LDPC codes."""
+    """The check-node rule for low-density parity-check (LDPC) codes: exact belief propagation
+    (`sum_product`), or its normalised `min_sum` approximation."""
     scale: Annotated[float, Number(0.01, 1)] = 0.8
-    """`min_sum`: multiplies the messages from checks."""
+    """For `min_sum`: the normalisation factor that multiplies the check nodes' messages."""
     schedule: Annotated[str, Keyword("flooding layered")] = "flooding"
-    """`layered` needs about half as many iterations."""
+    """The order of an LDPC decoder's updates: all check nodes at once (`flooding`), or in turn
+    (`layered`). `layered` needs about half as many iterations."""
     iterations: Annotated[int, WholeNumber(1, limits.ITERATIONS)] | None = None
-    """At most this many; decoding stops early. Unless given, 8 for `turbo` and 50 otherwise."""
+    """The maximum number of iterations; decoding stops early once it succeeds. By default it is 8
+    for `turbo`, and 50 for other codes."""
     precision: Annotated[str, Keyword("float fixed")] = "float"
-    """`fixed`: saturating integers, with min-sum for LDPC codes and max-log for turbo codes."""
+    """The decoder's arithmetic. `fixed` uses saturating integers, with the min-sum rule for LDPC
+    codes and max-log decoding for turbo codes."""
     outer_iterations: Annotated[int, WholeNumber(0, 100)] = 4
-    """`jncc`: rounds between the turbo decoders and the network decoder."""
+    """For the protocol `jncc` (joint network and channel coding): the number of iterations between
+    the turbo decoders and the network decoder."""
 
 
 def free_value(value: Any) -> Any:
-    """Files arrive as text. What reads as a number or a truth value becomes one."""
-    if isinstance(value, list | dict):
-        items = value.items() if isinstance(value, dict) else enumerate(value)
-        read = {key: free_value(item) for key, item in items}
-        return read if isinstance(value, dict) else list(read.values())
-    for read_as in (int, float, {"true": True, "false": False}.__getitem__):
-        with suppress(ValueError, KeyError):
-            return read_as(value.lower()) if isinstance(value, str) else value
-    return value
+    """Convert a value of `protocol.options`, which has no declared type.
+
+    Values from a file arrive as text. Text that reads as a number, "true" or "false" becomes that
+    value, also inside lists and mappings.
+    """
+    if isinstance(value, dict):
+        return {key: free_value(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [free_value(item) for item in value]
+    if not isinstance(value, str):
+        return value
+    for number_type in (int, float):
+        with suppress(ValueError):
+            return number_type(value)
+    return {"true": True, "false": False}.get(value.lower(), value)
 
 
 class ProtocolSection(Section):
+    """The relaying protocol. Some protocols add their own keys to these."""
+
     kind: str = "routing"
-    """Who sends what, and when."""
+    """The relaying protocol. `direct` uses no relay, and `routing` decodes and forwards. `xor` is
+    network coding: a relay decodes packets separately and broadcasts their XOR. `plnc` is
+    physical-layer network coding: a relay decodes the XOR of two superposed frames. `amplify` is
+    amplify-and-forward, or analogue network coding. `jncc` is joint network and channel coding, for
+    `multi_way`. `rlnc` is random linear network coding."""
     receiver: Annotated[str, Keyword(RECEIVERS)] = "g_jcnc"
-    """`plnc`: how a node gets the XOR of two superposed frames."""
+    """For `plnc` (physical-layer network coding): how a node decodes the XOR of two superposed
+    frames. `g_jcnc` is generalised joint channel decoding and network coding (G-JCNC), which
+    decodes pairs of code bits; `g_jcnc_pinned` also breaks the symmetry between the senders.
+    `s_jcnc` is the simple form (S-JCNC): one ordinary decoder for the XOR. `separate` decodes each
+    sender. `zf` and `mmse` first apply a zero-forcing or minimum mean square error filter, and
+    `_sic` adds successive interference cancellation."""
     space_time: Annotated[str, Keyword("none alamouti alamouti_precoded")] = "none"
-    """How nodes with two antennas or more send."""
+    """The space-time code of nodes that have two or more antennas. `alamouti_precoded` adds the
+    precoder of Fang et al. for two superposed senders, which needs channel state information (CSI)
+    at the senders."""
     selection: Annotated[str, Keyword("decoded strongest first max_min")] = "decoded"
-    """Which member of an array sends: one that decoded, the one that heard best, the first, or the
-    one whose weaker link, in or out, is strongest in this fade."""
+    """Relay selection: which member of a virtual antenna array sends. It is one that `decoded`, the
+    one with the `strongest` incoming channel, always the `first`, or (`max_min`) the one whose
+    weaker link, incoming or outgoing, is strongest in the current fade."""
     combining: Annotated[str, Keyword("none chase incremental")] = "none"
-    """With `chase` a node adds up every copy of a packet that it heard, from any sender or retry.
-    With `incremental` each further copy carries new parity (`nr`, `turbo`)."""
+    """How a node combines several copies of a packet, as in hybrid automatic repeat request (HARQ).
+    With `chase`, it adds the soft values of every copy that it heard, from any sender or retry.
+    With `incremental` redundancy, each further copy carries new parity bits; this needs the code
+    `nr` or `turbo`."""
     redundancy_versions: (
         Annotated[tuple[Annotated[int, WholeNumber(0, 3)], ...], OneOrMore()] | None
     ) = None
-    """`incremental` with `nr`: the versions of TS 38.212 that a packet's copies take in turn, such
-    as `[0, 2, 3, 1]`. Unless given, a copy is decodable alone wherever those before it may hold
-    nothing."""
+    """For `combining: incremental` with the code `nr`: the redundancy versions of 3GPP TS 38.212
+    that successive copies of a packet use, such as `[0, 2, 3, 1]`. By default, a copy is made
+    decodable by itself wherever the receiver may have got nothing from the earlier copies."""
     forwarding: Annotated[str, Keyword("differential plain")] = "differential"
-    """The rule for opposite flows coded along three hops or more."""
+    """What relays send when two opposite flows are network-coded along three or more hops. With
+    `plain`, each sends the XOR of its neighbours' frames, so one error spoils several packets. With
+    `differential`, inner relays also XOR in their own previous frame, so a relay's error costs one
+    packet at each end."""
     on_failure: Annotated[str, Keyword("forward silent omit")] | None = None
-    """What a relay does with what it did not decode: it forwards its guess, stays silent, or leaves
-    that out and sends the rest. Unless given: `omit` for `xor`, but for the own flows of
-    `multi_way`; else `silent` on `multi_way` or with `combining`; else `forward`."""
+    """What a relay does when it fails to decode: `forward` its best guess, stay `silent`, or `omit`
+    that packet and send the rest. The default is `omit` for `xor`, except with the default flows of
+    `multi_way`. Otherwise it is `silent` on `multi_way` or with `combining`, and `forward`
+    elsewhere."""
     broadcast: Annotated[str, Keyword("simulated ideal")] = "simulated"
-    """With `ideal`, the last hop, from a relay to a destination, never fails."""
+    """Whether the last hop, from a relay to a destination, is `simulated`, or is `ideal` and never
+    fails."""
     margin_db: Annotated[float, Number(0, 200, "dB")] = 10.0
-    """Senders share a slot only if each listener hears what it wants this far above all the
-    others together. Unless given, it rises until they cost a reception at most 1% of its frames,
-    under the fading too."""
+    """The signal-to-interference ratio (SIR) in dB that every receiver must keep for senders to
+    share a slot. If the key is not given, the margin rises above its default until interference
+    costs a reception at most 1% of its frames, allowing for fading."""
     overhearing_db: Annotated[float, Number(0, 200, "dB")] = 6.0
-    """Coding relies on an overheard link only if it is at most this much weaker than the weakest
-    hop that it helps."""
+    """Network coding relies on an overheard link only if that link is at most this many dB weaker
+    than the weakest hop that it helps."""
     options: dict[Text, Annotated[Any, AfterValidator(free_value)]] = Field(default_factory=dict)
-    """Free keys for a protocol or a receiver of your own."""
+    """Any further keys, which are passed to a protocol or a receiver of your own."""
 
 
 class LinkAdaptationSection(Section):
+    """The choice of a modulation and coding scheme (MCS) for each slot."""
+
     per: Annotated[float, Number(1e-4, 0.5)] = 0.01
-    """Each slot gets the shortest format in which every reception fails at most this often."""
+    """The target packet error rate. Each slot gets the fastest modulation and coding scheme (MCS)
+    with which every reception in it fails at most this often."""
     modulations: Annotated[tuple[Modulation, ...], OneOrMore()] = MODULATIONS
-    """Those that may be chosen."""
+    """The modulations that link adaptation may choose from; all by default."""
 
 
 class FrameSection(Section):
+    """The symbols that a frame needs besides its codeword."""
+
     overhead: Annotated[int, WholeNumber(0, 10**6)] = 0
-    """Symbols of preamble, header and acknowledgement that every slot costs."""
+    """The number of symbols that every slot spends on preamble, header and acknowledgement."""
     pilots: Annotated[int, WholeNumber(1, 4096)] | None = None
-    """Known symbols that each sender of a reception has to itself. They lengthen the slot, and
-    receivers then know only their estimates. Unless given, receivers know their channels."""
+    """The number of pilot symbols for each sender of a reception. Pilots lengthen the slot, and
+    receivers estimate their channels from them. By default there are none, and receivers have
+    perfect channel state information (CSI)."""
 
 
 class TrafficSection(Section):
+    """Packet arrivals, queues, retries and medium access."""
+
     arrivals: Annotated[str, Keyword("poisson periodic saturated")] = "poisson"
-    """How packets arrive at their sources."""
+    """How packets arrive at their sources. A `saturated` source always has a packet."""
     load: Annotated[float, Number(1e-5, 100)] | None = None
-    """Packets a slot for each flow."""
+    """The offered load of each flow, in packets per slot."""
     load_mbps: Annotated[float, Number(1e-9, 1e6)] | None = None
-    """With `radio`, in place of `load`: Mb/s of payload for each flow."""
+    """The offered load of each flow in Mb/s of payload, instead of `load`. It needs `radio`."""
     queue: Annotated[int, WholeNumber(1, 1_000_000)] = 64
-    """Packets that a node can hold for each flow."""
+    """The number of packets that a node can hold for each flow."""
     retries: Annotated[int, WholeNumber(0, 1000)] = 0
-    """Further attempts on each hop before a packet is dropped."""
+    """The number of retransmissions on each hop before a packet is dropped."""
     access: Annotated[str, Keyword("tdma max_weight aloha")] = "tdma"
-    """Who may send in a slot."""
+    """The medium access scheme. `tdma` (time-division multiple access) follows the protocol's fixed
+    schedule. `max_weight` is back-pressure scheduling by the lengths of the queues. `aloha` is
+    slotted random access."""
     probability: Annotated[float, Number(1e-6, 1)] | None = None
-    """`aloha`: the chance that a node with a packet sends it."""
+    """For `aloha`: the probability that a node with a packet sends it in a slot."""
     wait: Annotated[float, Number(0, 1e6)] = 0.0
-    """`xor`, `plnc`: the slots for which a relay holds a lone packet, in the hope of a partner."""
+    """For `xor` and `plnc`: the number of slots for which a relay holds a packet while it waits for
+    another to code it with."""
     slots: Annotated[int, WholeNumber(1, 10**9)] | None = None
-    """The counted slots of each replication. Unless given, 2000, 50 cycles or as many as the
-    warm-up took, whichever is most; a point's first replications count a share of that."""
+    """The number of slots that are counted in each replication (an independent run of the queues).
+    By default it is the largest of 2000 slots, 50 cycles and the length of the warm-up; a point's
+    first replications count only a part of that."""
     warm_up: Annotated[int, WholeNumber(0, 10**9)] | None = None
-    """The uncounted slots before them. Unless given, until the queues have settled."""
+    """The number of slots at the start of each replication that are not counted. By default, the
+    warm-up lasts until the queues have settled."""
 
 
 class SnrSection(Section):
+    """The signal-to-noise ratios (SNRs) to simulate, in exactly one of three units."""
+
     esn0_db: SnrValues | None = None
-    """Es/N0 of one sender, over all its antennas, across a link of 0 dB."""
+    """Es/N0 in dB, as a number, list or range. Es is the energy per symbol of one sender, over all
+    its antennas, as received across a link of 0 dB. N0 is the noise power spectral density."""
     ebn0_db: SnrValues | None = None
-    """Eb = Es / (message bits a symbol of the source's frame)."""
+    """Eb/N0 in dB, instead of `esn0_db`. The energy per bit is Eb = Es / (message bits per symbol
+    in the source's frame)."""
     inv_sigma2_db: SnrValues | None = None
-    """1/σ² = 2 Es/N0."""
+    """1/σ² = 2 Es/N0 in dB, instead of `esn0_db`. σ² is the noise variance in each real dimension,
+    for symbols of energy 1."""
 
     @model_validator(mode="after")
-    def _one_unit(self) -> Self:
+    def _check_one_unit(self) -> Self:
         if len(self.model_fields_set) != 1:
             raise ValueError(f"needs exactly one of {', '.join(SNR_UNITS)}. Write {{esn0_db: 3}}.")
         return self
 
     @property
     def unit(self) -> str:
+        """The name of the one key that is given, such as "esn0_db"."""
         return next(iter(self.model_fields_set))
 
     @property
     def values_db(self) -> tuple[float, ...]:
+        """The SNRs in the given unit, in their order and without repeats."""
         return tuple(dict.fromkeys(getattr(self, self.unit)))
 
 
 class RadioSection(Section):
+    """The link budget in physical units, which a scenario may give instead of `snr`."""
+
     power_dbm: PowerValues
-    """Each sender's power: a number, list or range. A node's `power_db` adds to it."""
+    """The transmit power of every sender in dBm, as a number, list or range. A node's `power_db` is
+    added to it."""
     frequency_mhz: Annotated[float, Number(0.01, 1e6, "MHz")] = 2400.0
-    """The carrier, which sets the loss of free space."""
+    """The carrier frequency in MHz, which sets the free-space path loss."""
     bandwidth_mhz: Annotated[float, Number(1e-4, 1e5, "MHz")] = 20.0
-    """Also the symbol rate."""
+    """The bandwidth in MHz, which sets the noise power and is also the symbol rate."""
     noise_figure_db: Annotated[float, Number(0, 100, "dB")] = 7.0
-    """Over thermal noise of −174 dBm/Hz."""
+    """The receivers' noise figure in dB, which is added to the thermal noise of −174 dBm/Hz."""
     antenna_gain_db: Annotated[float, Number(-50, 50, "dBi")] = 0.0
-    """At each end, in all directions."""
+    """The antenna gain in dBi. It applies at both ends of a link, and in all directions."""
 
     @property
     def noise_dbm(self) -> float:
+        """The receiver's noise power over the whole bandwidth, in dBm."""
         return -174 + self.noise_figure_db + 10 * math.log10(self.bandwidth_mhz * 1e6)
 
     def esn0_db(self, power_dbm: float) -> float:
-        """Across a path that loses nothing."""
+        """Return the Es/N0 in dB that this transmit power gives across a path with no loss."""
         return power_dbm + 2 * self.antenna_gain_db - self.noise_dbm
 
     def power_at(self, esn0_db: float) -> float:
-        """In dBm, as it was typed."""
+        """Return the transmit power in dBm for this Es/N0: the inverse of `esn0_db`."""
+        # Rounding recovers the value that the user typed, and adding 0.0 turns -0.0 into 0.0.
         return round(esn0_db - self.esn0_db(0), 9) + 0.0
 
 
 class StopSection(Section):
+    """When the simulation of a point ends: at the first of these limits that it reaches."""
+
     errors: _Count = 100
-    """A point ends after this many packet errors,"""
+    """A point ends after this many packet errors, unless another limit comes first."""
     packets: _Count = 10_000
-    """or after this many packets,"""
+    """A point ends after this many packets, unless another limit comes first."""
     seconds: Annotated[float, Number(0.001, 1e9, "s")] | None = None
-    """or after this much simulating, whichever comes first."""
+    """A point ends after this many seconds of computing, unless another limit comes first."""
     skip_after_zero: bool = False
-    """Skips a curve's higher SNRs once a point has reached `packets` without an error."""
+    """Whether to skip a curve's higher SNRs once a point has reached `packets` without an error."""
 
 
 class PlotSection(Section):
+    """One plot of the results."""
+
     metric: Annotated[str, Keyword(_METRICS)]
-    """The column on the y axis."""
+    """The result column on the y axis. `ber` and `per` are the bit and packet error rates, and
+    `delay_p95` is the 95th percentile of the delay."""
     scopes: Annotated[tuple[Text, ...], OneOrMore()] = ("total",)
-    """A line for each, such as `total`, `flow:A->B` or `node:R`."""
+    """The parts of the network that each get a line, such as `total` (the default), `flow:A->B` or
+    `node:R`."""
     x: Text | None = None
-    """An SNR unit, `power_dbm` or a swept key. Unless given, the SNR as the file has it."""
+    """The quantity on the x axis: a key of `snr`, `power_dbm` or a swept key. By default it is the
+    SNR in the scenario's unit."""
     style: Annotated[str, Keyword("screen paper")] = "screen"
-    """`paper`: one column wide (3.5 in), in 8 pt type, without a title, and readable in grey."""
+    """The look of the plot. With `paper` it is one column wide (3.5 in), in 8 pt type, has no
+    title, and is readable in greyscale."""
     x_label: Text | None = None
-    """Replaces the name of the x axis."""
+    """Your own label for the x axis."""
     y_label: Text | None = None
-    """Replaces the name of the y axis."""
+    """Your own label for the y axis."""
     x_limits: AxisLimits | None = None
-    """`[lowest, highest]` on the x axis."""
+    """The range of the x axis, as `[lowest, highest]`."""
     y_limits: AxisLimits | None = None
-    """`[lowest, highest]` on the y axis."""
+    """The range of the y axis, as `[lowest, highest]`."""
     math: bool = False
-    """Sets what stands between two `$` as mathematics, in the labels of axes and curves."""
+    """Whether text between two `$` signs is typeset as mathematics, in the labels of axes and
+    curves."""
 
     @field_validator("y_limits")
     @classmethod
-    def _logarithm_exists(cls, span: AxisLimits, known: ValidationInfo) -> AxisLimits:
+    def _check_positive_on_log_axis(cls, span: AxisLimits, known: ValidationInfo) -> AxisLimits:
         if known.data.get("metric") in ("ber", "per", "outage") and span[0] <= 0:
             raise ValueError("must be above 0 on a logarithmic axis. Write [1e-5, 1].")
         return span

@@ -1,4 +1,8 @@
-"""A scenario as nested dicts and lists: one spelling for keys, dotted keys, and merging."""
+"""Edits a scenario while it is a *tree*: nested dicts and lists that are not yet validated.
+
+The functions here give keys one spelling, expand shorthands, and apply the overrides of `compare`,
+`sweep` and `--set`.
+"""
 
 import os
 from collections.abc import Iterator, Mapping
@@ -11,24 +15,27 @@ from netsim.errors import BadKey, KeyPath
 
 Tree = dict[str, Any]
 
-# Keys directly below these are the user's own words, and are left as typed.
-_NAMED = {("topology", "nodes"), ("topology", "arrays"), ("code", "degrees"), ("compare",)}
-_KINDS = {"topology": "kind", "protocol": "kind", "code": "kind", "channel": "fading"}
-_SWITCH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+# The keys directly below these paths are the user's own names, so they keep their case and dots.
+_USER_NAMED = {("topology", "nodes"), ("topology", "arrays"), ("code", "degrees"), ("compare",)}
+# `code: ldpc` is short for `code: {kind: ldpc}`. This gives the key that each such section sets.
+_SHORTHAND_KEYS = {"topology": "kind", "protocol": "kind", "code": "kind", "channel": "fading"}
+_TRUTH_WORDS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
 def split_key(key: str) -> KeyPath:
-    """The parts of a dotted key. A node's name may hold dots, as in `nodes.R1.2.antennas`."""
+    """Split a dotted key such as "code.n" into its path, in lower case.
+
+    The user's own names keep their case. A node's name may also hold dots, as R1.2 does in
+    "topology.nodes.R1.2.antennas".
+    """
     parts = [part.strip() for part in key.split(".")]
     head = tuple(part.lower() for part in parts[:2])
     if head == ("topology", "nodes") and len(parts) > 3:
-        end = (
-            -2
-            if parts[-2].lower() in ("position", "drawn_at", "lat_lon") and len(parts) > 4
-            else -1
-        )
+        # The name is followed by one key, or by a key and an index, as in "position.0".
+        has_index = parts[-2].lower() in ("position", "drawn_at", "lat_lon") and len(parts) > 4
+        end = -2 if has_index else -1
         return (*head, ".".join(parts[2:end]), *(part.lower() for part in parts[end:]))
-    if head in _NAMED and len(parts) > 2:
+    if head in _USER_NAMED and len(parts) > 2:
         return (*head, ".".join(parts[2:]))
     if head[0] == "compare" and len(parts) > 1:
         return ("compare", parts[1], *(split_key(".".join(parts[2:])) if parts[2:] else ()))
@@ -38,11 +45,15 @@ def split_key(key: str) -> KeyPath:
 
 
 def normalise_tree(value: Any, path: KeyPath = ()) -> Any:
-    """Plain dicts and lists with keys in lower case, and every shorthand written out."""
+    """Return `value` as plain dicts and lists, with keys in lower case and shorthands expanded.
+
+    `path` is where the value stands in the scenario.
+    """
     if len(path) > limits.NESTING:
         raise BadKey(path[:3], f"is nested over {limits.NESTING} deep. Flatten it.")
-    here = path[2:] if path[:1] == ("compare",) and len(path) > 1 else path
-    value = _written_out(_plain(value), here)
+    # An entry of `compare` is a partial scenario, so the same rules apply below its label.
+    within_scenario = path[2:] if path[:1] == ("compare",) and len(path) > 1 else path
+    value = _expand_shorthand(_to_builtin(value), within_scenario)
     if isinstance(value, list):
         return [normalise_tree(item, (*path, index)) for index, item in enumerate(value)]
     if not isinstance(value, Mapping):
@@ -50,17 +61,22 @@ def normalise_tree(value: Any, path: KeyPath = ()) -> Any:
     tree: Tree = {}
     for key, item in value.items():
         name = str(key).strip()
-        if here == ("sweep",):
+        if within_scenario == ("sweep",):
             name = ".".join(map(str, split_key(name)))
-        elif here not in _NAMED:
+        elif within_scenario not in _USER_NAMED:
             name = name.lower()
         if name in tree:
             raise BadKey((*path, name), "is given twice. Keep one.")
-        tree[name] = _plain(item) if here == ("sweep",) else normalise_tree(item, (*path, name))
+        tree[name] = (
+            _to_builtin(item)
+            if within_scenario == ("sweep",)
+            else normalise_tree(item, (*path, name))
+        )
     return tree
 
 
-def _plain(value: Any) -> Any:
+def _to_builtin(value: Any) -> Any:
+    """Convert a section, a path, a tuple, a range or a numpy value to Python's plain types."""
     if isinstance(value, BaseModel):
         return value.model_dump(by_alias=True, exclude_unset=True)
     if isinstance(value, os.PathLike):
@@ -70,14 +86,16 @@ def _plain(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else value
 
 
-def _written_out(value: Any, path: KeyPath) -> Any:
+def _expand_shorthand(value: Any, path: KeyPath) -> Any:
+    """Return the full form of a shorthand at `path`, or else the value as it is."""
     match path, value:
-        case (str(section),), str() if section in _KINDS:
-            return {_KINDS[section]: value}
-        case ("link_adaptation",), bool() | str() if (word := str(value).lower()) in _SWITCH:
-            return {} if _SWITCH[word] else None
+        case (str(section),), str() if section in _SHORTHAND_KEYS:
+            return {_SHORTHAND_KEYS[section]: value}
+        case ("link_adaptation",), bool() | str() if (word := str(value).lower()) in _TRUTH_WORDS:
+            return {} if _TRUTH_WORDS[word] else None
+        # Only a networkx graph has the attribute `adj`.
         case (), {"topology": graph, "flows": flows} if hasattr(graph, "adj"):
-            return {**value, "flows": _with_names(flows, graph)}
+            return {**value, "flows": _name_nodes(flows, graph)}
         case ("topology",), _ if hasattr(value, "adj"):
             return _graph_as_tree(value)
         case ("topology", "links", int()), list():
@@ -87,20 +105,24 @@ def _written_out(value: Any, path: KeyPath) -> Any:
     return value
 
 
-def _with_names(flows: Any, graph: Any) -> Any:
-    """A graph's own nodes may be tuples, which would otherwise pass for lists of nodes."""
+def _name_nodes(flows: Any, graph: Any) -> Any:
+    """Replace each node of a networkx graph in `flows` by its name as text.
+
+    A node may be a tuple such as (0, 1), which would otherwise be taken for a list of two nodes.
+    """
     from netsim.files.text import node_as_text
 
     if isinstance(flows, Mapping):
-        return {key: _with_names(item, graph) for key, item in flows.items()}
+        return {key: _name_nodes(item, graph) for key, item in flows.items()}
     if flows in graph and not isinstance(flows, str):
         return node_as_text(flows)
     return (
-        [_with_names(item, graph) for item in flows] if isinstance(flows, list | tuple) else flows
+        [_name_nodes(item, graph) for item in flows] if isinstance(flows, list | tuple) else flows
     )
 
 
 def _graph_as_tree(graph: Any) -> Tree:
+    """Return the `topology` section that describes a networkx graph."""
     from netsim.files.graph import normalise as normalise_graph
 
     graph = normalise_graph(graph, "topology")
@@ -110,37 +132,47 @@ def _graph_as_tree(graph: Any) -> Tree:
             k: keys.pop(f"{k}_from") for k in ("gain_db", "delivery") if f"{k}_from" in keys
         }
         links.append({"between": [a, b]} | {k: v for k, v in keys.items() if k not in by_sender})
-        for sender, listener in ((a, b), (b, a)) if by_sender else ():
+        if not by_sender:
+            continue
+        for sender, listener in (a, b), (b, a):
             one_way = {key: values[sender] for key, values in by_sender.items()}
             links.append({"from": sender, "to": listener} | one_way)
     return {"kind": "custom", "nodes": dict(graph.nodes(data=True)), "links": links}
 
 
-def merge(base: Any, over: Any, path: KeyPath = ()) -> Any:
-    """`over` laid on `base`, key by key. Lists are replaced, and so is the unit of the SNR."""
-    if not isinstance(base, dict) or not isinstance(over, dict) or path == ("code", "degrees"):
-        return over
-    if path == ("snr",) and over:
-        base = {unit: values for unit, values in base.items() if unit in over}
-    return base | {key: merge(base.get(key), item, (*path, key)) for key, item in over.items()}
+def merge(base: Any, override: Any, path: KeyPath = ()) -> Any:
+    """Return `base` with `override` applied to it, key by key. `path` is where both stand.
+
+    Lists and `code.degrees` are replaced as a whole. An SNR in another unit replaces the old SNR.
+    """
+    if not isinstance(base, dict) or not isinstance(override, dict) or path == ("code", "degrees"):
+        return override
+    if path == ("snr",) and override:
+        base = {unit: values for unit, values in base.items() if unit in override}
+    return base | {key: merge(base.get(key), item, (*path, key)) for key, item in override.items()}
 
 
-def assign(tree: Any, path: KeyPath, value: Any, done: KeyPath = ()) -> Any:
-    """A copy of `tree` with `value` merged in at `path`. A number picks an item of a list."""
+def assign(tree: Any, path: KeyPath, value: Any, parent_path: KeyPath = ()) -> Any:
+    """Return a copy of `tree` with `value` merged in at `path`.
+
+    A number in the path picks an item of a list. `parent_path` is where `tree` stands in the
+    scenario.
+    """
     if not path:
-        return merge(tree, normalise_tree(value, done), done)
+        return merge(tree, normalise_tree(value, parent_path), parent_path)
     key = str(path[0])
     if isinstance(tree, list) and key.isdecimal():
         if (index := int(key)) >= len(tree):
-            raise BadKey(done, f"has no item {index}. Count its {len(tree)} items from 0.")
-        item = assign(tree[index], path[1:], value, (*done, index))
+            raise BadKey(parent_path, f"has no item {index}. Count its {len(tree)} items from 0.")
+        item = assign(tree[index], path[1:], value, (*parent_path, index))
         return [*tree[:index], item, *tree[index + 1 :]]
-    tree = tree if isinstance(tree, dict) and (done != ("snr",) or key in tree) else {}
-    return tree | {key: assign(tree.get(key), path[1:], value, (*done, key))}
+    # Start a new mapping if there is none here, or if the SNR is given in another unit.
+    tree = tree if isinstance(tree, dict) and (parent_path != ("snr",) or key in tree) else {}
+    return tree | {key: assign(tree.get(key), path[1:], value, (*parent_path, key))}
 
 
 def given_keys(tree: Tree) -> Iterator[KeyPath]:
-    """The keys that `tree` sets, down to the second level."""
+    """Yield the path of each key that `tree` sets, down to the second level."""
     for section, keys in tree.items():
         if isinstance(keys, dict):
             yield from ((section, key) for key, value in keys.items() if value is not None)

@@ -61,45 +61,63 @@ class Scenario(_MethodKeys):
     """A network, its traffic and its radio, and the curves to measure on it."""
 
     description: str = ""
-    """The title of plots and of the report."""
+    """The title of the plots and of the report."""
     seed: Annotated[int, WholeNumber(0, 2**63)] = 1
-    """The same seed gives the same counts."""
+    """The random seed. The same scenario with the same seed gives the same counts."""
     topology: TopologySection
+    """The network's nodes and links."""
     flows: (
         Annotated[tuple[FlowSection, ...], Field(max_length=limits.FLOWS), OneOrMore()] | None
     ) = None
-    """Replaces the flows that come with the topology."""
+    """Who sends packets to whom. These replace the topology's default flows."""
     channel: ChannelSection = ChannelSection()
+    """Fading, path loss, and offsets between simultaneous senders."""
     code: CodeSection = CodeSection()
+    """The channel code."""
     modulation: Modulation = "bpsk"
-    """Gray-mapped, of mean energy 1."""
+    """The constellation, which is Gray-mapped and has mean energy 1: binary or quadrature
+    phase-shift keying, or quadrature amplitude modulation (QAM)."""
     link_adaptation: LinkAdaptationSection | None = None
-    """`true`, or these keys: each slot gets its own modulation and code rate, at each SNR. The code
-    is then `nr` unless given."""
+    """Gives each slot its own modulation and coding scheme (MCS) at each SNR. Write `true`, or give
+    this section's keys. The default code is then `nr`."""
     frame: FrameSection = FrameSection()
+    """Pilots and other overhead."""
     decoder: DecoderSection = DecoderSection()
+    """The settings of the channel decoder."""
     protocol: ProtocolSection = ProtocolSection()
+    """The relaying protocol and its receiver."""
     traffic: TrafficSection | None = None
-    """Queues and arrivals. Without it, every source always has a packet."""
+    """Packet arrivals, queues and medium access. Without this section, every source always has a
+    packet."""
     link_model: Annotated[str, Keyword("bits table")] = "bits"
-    """With `table`, error rates are measured once from bits and then looked up."""
+    """With `bits`, every frame is decoded. With `table`, error rates are measured once with the
+    real decoder, and then looked up."""
     sampling: Annotated[str, Keyword("plain importance")] = "plain"
-    """With `importance`, rare causes of failure are drawn more often, and weighted back."""
+    """With `importance` sampling, rare causes of failure such as deep fades are drawn more often,
+    and the results are weighted to undo that bias."""
     method: Annotated[str, Keyword(METHODS)] = "simulate"
-    """What is computed at each point."""
+    """What is computed at each point: a simulation, a bound or an analysis. `pexit` is protograph
+    extrinsic information transfer analysis, and `llr_density` is the density of the log-likelihood
+    ratios."""
     snr: SnrSection | None = None
-    """The points of each curve. A scenario has either this or `radio`."""
+    """The signal-to-noise ratios (SNRs) at which each curve has its points. A scenario has either
+    this section or `radio`."""
     radio: RadioSection | None = None
-    """Real units: the points are powers in dBm, and places are in metres or degrees."""
+    """A link budget in physical units, instead of `snr`. The points are then transmit powers in
+    dBm, and positions are in metres or degrees."""
     stop: StopSection = StopSection()
+    """When the simulation of each point ends."""
     target: Annotated[float, Number(1e-15, 0.5)] = 1e-3
-    """The summary gives the SNR at which each curve crosses this error rate."""
+    """The error rate at which curves are compared: the summary gives the SNR at which each curve
+    crosses it."""
     plot: Annotated[tuple[PlotSection, ...], OneOrMore()] | None = None
-    """Replaces the usual plots."""
+    """The plots to draw, instead of the default ones."""
     compare: dict[Text, Any] = Field(default_factory=dict)
-    """Label → a partial scenario, merged over the rest. One curve each."""
+    """One curve for each entry. An entry maps the curve's label to the keys that override the rest
+    of the scenario."""
     sweep: dict[str, Any] = Field(default_factory=dict)
-    """Dotted key → a list or range of values. One curve for each combination."""
+    """Maps dotted keys, such as `code.n`, to a list or range of values. There is one curve for each
+    combination of values."""
 
     _folder: Path = PrivateAttr(default=Path())
 

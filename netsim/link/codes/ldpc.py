@@ -45,7 +45,7 @@ def grown(grow: Callable[..., ParityCheck], *arguments: Any, **options: Any) -> 
 class MatrixFile(WithMatrix):
     class Keys(schema.CodeSection):
         lifting: Annotated[int, WholeNumber(1, limits.CODE_LENGTH)] | None = None
-        """`file`: the block size, where it holds only a table of shifts."""
+        """For `file`: the lifting size Z, if the file holds only a table of cyclic shifts."""
 
     reads = f"code.path code.lifting {DECODER_KEYS}"
 
@@ -56,16 +56,17 @@ class MatrixFile(WithMatrix):
 class Ldpc(WithMatrix):
     class Keys(schema.CodeSection):
         column_weight: Annotated[int, WholeNumber(1, 64)] | None = None
-        """`ldpc`: makes the code regular."""
+        """For `ldpc`: makes a regular code, with this many ones in each column of its matrix."""
         degrees: (
             dict[Annotated[int, WholeNumber(1, 200)], Annotated[float, Number(0, 1)]] | None
         ) = None
-        """`ldpc`: the share of edges at columns of each degree. The default suits the rate."""
+        """For `ldpc`: the variable-node degree distribution, as `{degree: fraction of the edges}`.
+        The default suits the rate."""
         matrix: (
             Annotated[tuple[tuple[Annotated[int, WholeNumber(0, 1)], ...], ...], MatrixRows()]
             | None
         ) = None
-        """`ldpc`: the parity-check matrix, row by row."""
+        """For `ldpc`: a parity-check matrix of your own, row by row."""
 
     _GROWING = "code.n code.rate code.column_weight code.degrees"
     reads = f"{_GROWING} code.matrix {DECODER_KEYS}"

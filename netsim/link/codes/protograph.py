@@ -23,14 +23,15 @@ def _protographs() -> Any:
 class Lifted(WithMatrix):
     class Keys(schema.CodeSection):
         family: Annotated[str, Keyword("ar3a ar4ja")] = "ar3a"
-        """`protograph`: the family, at rate 1/2, 2/3, 3/4 and so on."""
+        """For `protograph`: the family of accumulate-repeat-accumulate codes (Divsalar et al.).
+        Each has the rates 1/2, 2/3, 3/4 and so on."""
         base: (
             Annotated[tuple[tuple[Annotated[int, WholeNumber(0, 16)], ...], ...], MatrixRows()]
             | None
         ) = None
-        """`protograph`: a base matrix of your own, row by row."""
+        """For `protograph`: a base matrix of your own, row by row."""
         punctured: tuple[Annotated[int, WholeNumber(1, 10_000)], ...] = ()
-        """`protograph` with `base`: the columns that are not sent, counted from 1."""
+        """For `protograph`: the columns of `base` that are not sent, counted from 1."""
 
     reads = f"code.k code.rate code.family code.base code.punctured {DECODER_KEYS}"
 
