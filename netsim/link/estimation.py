@@ -18,6 +18,8 @@ Reals = NDArray[np.float64]
 
 CARRIERS = 32
 """Looked at, of a frame over OFDM."""
+_PLACES = (np.arange(CARRIERS) + np.arange(CARRIERS) * 0.618034 % 1) / CARRIERS
+"""Where they lie in the band. Even steps would fall on the pilots, where estimates are best."""
 _GAINS = 400_000  # drawn at once over OFDM, unless the tail needs more frames
 _MAX_SNR = 1e10
 
@@ -26,15 +28,18 @@ class Estimation:
     def __init__(self, front: FrontEnd, frames: int, outage: float) -> None:
         self._front, self._frames = front, frames
         self._drawn = min(frames, max(_GAINS // front.period, int(8 / outage)))
-        self._last: dict[tuple[int, int, float, int], Reals] = {}
+        self._last: dict[tuple[int, int, float, int, float], Reals] = {}
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_last": {}}
 
-    def snrs(self, rx: int, tx: int, snr: float, link: int = 0) -> Reals:
-        """Of one hop. The last answer is kept, since each modulation asks in turn."""
-        if (key := (rx, tx, snr, link)) not in self._last:
-            estimate, error, expected = self._estimates(link, rx, tx, snr, hops=1)
+    def snrs(self, rx: int, tx: int, snr: float, link: int = 0, band: float = 1.0) -> Reals:
+        """Return the effective SNRs of one hop, for a frame on a share `band` of the carriers.
+
+        The last answer is kept, since each modulation asks in turn.
+        """
+        if (key := (rx, tx, snr, link, band)) not in self._last:
+            estimate, error, expected = self._estimates(link, rx, tx, snr, 1, band)
             self._last = {key: worth(estimate, error, 1.0, 1 + expected)}
         return self._last[key]
 
@@ -50,18 +55,19 @@ class Estimation:
         return worth(estimate, own[1], left, 1 + own[2] + other[2])
 
     def _estimates(
-        self, link: int, rx: int, tx: int, snr: float, hops: int
+        self, link: int, rx: int, tx: int, snr: float, hops: int, band: float = 1.0
     ) -> tuple[Samples, Samples, Reals]:
         """Estimates, their errors, and the power expected of those, all over the noise."""
         front, rng, snr = self._front, np.random.default_rng(link), min(snr + 1e-20, _MAX_SNR)
-        fades = [front.fading.draw(rng, self._drawn, rx, tx, front.period) for _ in range(hops)]
+        symbols = front.fading.block * math.ceil(band * front.period / front.fading.block)
+        fades = [front.fading.draw(rng, self._drawn, rx, tx, symbols) for _ in range(hops)]
         power = np.ones(self._drawn, np.float32)
-        arrival = Arrival.silent(np.prod(fades, axis=0), power, front.period)
+        arrival = Arrival.silent(np.prod(fades, axis=0), power, symbols)
         ((pilots,),) = front.train(rng, [arrival], [], 1 / snr)
         belief = believe([pilots._replace(hops=hops)], front.fading, arrival)
 
         def sampled(values: Samples) -> Samples:
-            places = np.arange(CARRIERS) * front.period // CARRIERS if front.fading.ofdm else [0]
+            places = (_PLACES * symbols).astype(int) if front.fading.ofdm else [0]
             chosen = values.take(places, axis=-1, mode="clip")
             return chosen[np.arange(self._frames) % self._drawn]
 

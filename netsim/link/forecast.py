@@ -20,6 +20,7 @@ from phy.receivers.receiver import Receiver
 _GAINS = 400_000  # held at once over OFDM, unless the tail needs more frames
 _FIRST_BITS, _SECOND_BITS = 240, 1920
 _WORST = 15  # times the outage: the share of frames that are looked at again
+_TIED = 0.03  # gains that differ by less than this share do not tell two senders apart
 _ERGODIC = 0.0213  # turns a symbol, which spread even a short frame over all phases
 
 
@@ -52,6 +53,11 @@ def superposed(
     gains = precoded(gains) if front.precoded else gains
     gains = tuple(gain.astype(np.complex64) for gain in gains) if front.pilots else gains
     powers = [np.full(frames, abs(a) ** 2, np.float32) for a in amplitudes]
+    # A delay of a whole symbol puts the frames in step again. At equal gains, swapping the senders
+    # then explains the samples as well, with words that are shifted and so have another XOR.
+    in_step = front.timing_offset == 1 and not (front.fading.ofdm or front.frequency_offset)
+    if in_step and gains[0].shape == gains[1].shape and np.allclose(gains[0], gains[1], _TIED):
+        return 0.0
     pair = [Arrival.silent(*each, period) for each in zip(gains, powers, strict=True)]
     training = front.train(rng, pair, [], noise_power) if front.pilots else []
     delays, rows = front.delays(rng, frames), np.arange(frames)

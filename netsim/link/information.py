@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import ndtri
 
 from netsim.link.estimation import CARRIERS, Estimation
 from netsim.link.forecast import superposed
@@ -18,6 +19,7 @@ from netsim.link.physical import PhysicalLayer
 from netsim.link.trials import as_amplitudes
 from phy.analysis.capacity import bit_capacity
 from phy.arrays import Samples
+from phy.channel.fading import Fading
 from phy.channel.noise import random_bits
 from phy.channel.superposition import superpose
 from phy.modem.observation import Observation
@@ -29,6 +31,7 @@ Reals = NDArray[np.float64]
 
 _BITS = 24_000  # heard for each estimate of a pair's information, on a channel that stands still
 _BITS_A_FADE = 240
+_CURVE_DB, _CURVE_STEPS_A_DB = 60, 20  # the capacity curves reach so far to either side of 0 dB
 
 
 class Hearing(NamedTuple):
@@ -38,6 +41,8 @@ class Hearing(NamedTuple):
     sending_antennas: int = 1
     stronger: complex = 0
     """The amplitude of the stronger of two superposed senders, over the weaker's."""
+    band: float = 1.0
+    """The share of the OFDM carriers that the frame fills."""
 
 
 def capacity(modulation: str, snr: Reals) -> Reals:
@@ -51,19 +56,24 @@ class Information:
         self._physical, self._fading, self.outage = physical, physical.fading, outage
         self._fades = self._fading.kind != "none"
         self._in_blocks = self._fades and (self._fading.coherence == "cycle" or self._fading.ofdm)
-        self._powers: dict[tuple[int, int, int], Reals] = {}
+        self.is_selective = self._fades and bool(self._fading.ofdm)
+        self._powers: dict[tuple[int, int, float, int], Reals] = {}
+        self._curves: dict[str, list[float]] = {}
+        self._weights: dict[tuple[int, int], float] = {}
         self._known: dict[tuple[str, Hearing, float], float] = {}
         self._front, self._frames = physical.front_end, int(min(100 / min(outage, 0.01), 200_000))
         self.estimation = Estimation(self._front, self._frames, outage) if physical.pilots else None
 
     def __getstate__(self) -> dict[str, object]:
-        return vars(self) | {"_powers": {}}
+        return vars(self) | {"_powers": {}, "_curves": {}}
 
     def of(self, modulation: str, hearing: Hearing, snr_db: float) -> float:
         """At the weaker sender's SNR. What is slow to find is interpolated between whole dB."""
         quick = not hearing.stronger or modulation == GAUSSIAN
         if quick and not (self._fades or self.estimation):
-            return self._find(modulation, hearing, snr_db)
+            if modulation == GAUSSIAN:
+                return self._find(modulation, hearing, snr_db)
+            return self._steady(modulation, snr_db + 10 * math.log10(hearing.antennas))
         ends = []
         for whole in (below := math.floor(snr_db), below + 1):
             if (key := (modulation, hearing, whole)) not in self._known:
@@ -73,13 +83,11 @@ class Information:
 
     def gains(self, hearing: Hearing, link: int = 0) -> Samples:
         """Return draws of a link's fading, as (frames, rx, tx, symbols)."""
-        frames = self._frames if self._in_blocks else 1
-        symbols = CARRIERS if self._fading.ofdm else 1 if self._in_blocks else 4000
-        return self._gains(np.random.default_rng(link), hearing, frames, symbols)
+        return self._gains(np.random.default_rng(link), hearing, *self._shape)
 
     def powers(self, hearing: Hearing, link: int = 0) -> Reals:
         """(frames, symbols): draws of the power gain behind the antennas' combiner."""
-        if (key := (*hearing[:2], link)) not in self._powers:
+        if (key := (*hearing[:2], hearing.band, link)) not in self._powers:
             gains = self.gains(hearing, link)
             self._powers[key] = np.square(np.abs(gains), dtype=float).mean(axis=2).sum(axis=1)
         return self._powers[key]
@@ -89,18 +97,64 @@ class Information:
         return float(np.quantile(each_frame, self.outage) if len(each_frame) > 1 else each_frame[0])
 
     @cached_property
-    def interference_weight(self) -> float:
-        """How much more harm than noise an interferer does by fading too."""
-        wanted, stray = (self.powers(Hearing(), link) for link in (0, 1))
-        steady, fading = (self.reached(x.mean(axis=1)) for x in (wanted, wanted / stray))
-        return max(steady / fading, 1) if self._in_blocks else 1
+    def spread_db(self) -> float:
+        """The standard deviation of a Gaussian that has the block fades' slope at the outage
+        quantile, in dB. It is that of two antennas, so as to err on the low side."""
+        if not self._in_blocks:
+            return 0.0
+        shares = min(self.outage, 0.5) * np.array([0.5, 1.5])
+        low, high = np.quantile(self.powers(Hearing(antennas=2)).mean(axis=1), shares)
+        return float(10 * np.log10(high / low) / np.diff(ndtri(shares))[0])
+
+    def interference_weight(self, hearing: Hearing) -> float:
+        """Return how many times more harm an interferer does than noise of the same mean power.
+
+        It may fade up while the wanted sender fades down. And unlike noise it is the same signal at
+        every antenna, so on a steady channel the combiner gains nothing on it.
+        """
+        if not self._fades:
+            return hearing.antennas
+        if (key := hearing[:2]) not in self._weights:
+            rng, (frames, symbols) = np.random.default_rng(0), self._shape
+            wanted = self._gains(rng, Hearing(*key), frames, symbols)
+            law = replace(self._fading, members=1)  # nobody selects for an interferer
+            stray = self._gains(rng, Hearing(hearing.antennas), frames, symbols, law)
+            powers = np.square(np.abs(wanted), dtype=float).mean(axis=2)
+            # Without pilots, the combiner knows the interferer's power at each antenna.
+            trust = 1 / (np.square(np.abs(stray), dtype=float) + 1e-30)
+            trust = np.ones_like(trust) if self.estimation or not self._in_blocks else trust
+            leaked = np.square(np.abs((trust * wanted.conj() * stray).sum(axis=1))).mean(axis=1)
+            signal, power = np.square((trust[:, :, 0] * powers).sum(axis=1)), powers.sum(axis=1)
+            if self._in_blocks:
+                sirs = signal / (leaked + 1e-300)
+                weight = self.reached(power.mean(axis=1)) / self.reached(sirs.mean(axis=1))
+            else:
+                weight = float(np.mean(leaked / power))
+            self._weights[key] = max(weight, 1)
+        return self._weights[key]
+
+    @property
+    def _shape(self) -> tuple[int, int]:
+        """The frames and the symbols of each that stand for the law of the fading."""
+        symbols = CARRIERS if self._fading.ofdm else 1 if self._in_blocks else 4000
+        return self._frames if self._in_blocks else 1, symbols
+
+    def _steady(self, modulation: str, snr_db: float) -> float:
+        """Return a lone frame's information in white noise, from a table."""
+        if modulation not in self._curves:
+            grid_db = np.linspace(-_CURVE_DB, _CURVE_DB, 2 * _CURVE_DB * _CURVE_STEPS_A_DB + 1)
+            self._curves[modulation] = capacity(modulation, 10 ** (grid_db / 10)).tolist()
+        curve = self._curves[modulation]
+        place = min(max((snr_db + _CURVE_DB) * _CURVE_STEPS_A_DB, 0), len(curve) - 1.001)
+        below = int(place)
+        return curve[below] + (curve[below + 1] - curve[below]) * (place - below)
 
     def _find(self, modulation: str, hearing: Hearing, snr_db: float) -> float:
         snr = 10 ** (snr_db / 10)
         if hearing.stronger and modulation != GAUSSIAN:
             return self._heard_superposed(modulation, hearing, snr)
         if self.estimation:
-            one = self.estimation.snrs(*hearing[:2], snr)
+            one = self.estimation.snrs(*hearing[:2], snr, band=hearing.band)
         else:
             one = snr * self.powers(hearing)
         if not hearing.stronger:
@@ -138,11 +192,17 @@ class Information:
         return float(rates.mean() - rates.std() / math.sqrt(frames))
 
     def _gains(
-        self, rng: np.random.Generator, hearing: Hearing, frames: int, symbols: int
+        self,
+        rng: np.random.Generator,
+        hearing: Hearing,
+        frames: int,
+        symbols: int,
+        fading: Fading | None = None,
     ) -> Samples:
         """Over OFDM, the symbols are spread over the carriers that a frame would take."""
-        fading = self._fading
+        fading = fading or self._fading
         if fading.ofdm:
-            carriers = min(fading.ofdm[0], max(symbols // fading.block, fading.ofdm[1]))
+            spanned = round(symbols // fading.block / hearing.band)
+            carriers = min(fading.ofdm[0], max(spanned, fading.ofdm[1]))
             fading = replace(fading, ofdm=(carriers, fading.ofdm[1]))
         return fading.draw(rng, frames, *hearing[:2], symbols)

@@ -1,39 +1,44 @@
-"""How many symbols a packet needs at an SNR, in each modulation. This only chooses formats:
-results still come from simulated bits."""
+"""MCS selection: how many symbols a packet needs at an SINR, in each modulation.
+
+This only proposes formats. Trials check them, and results come from simulated bits.
+"""
 
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property, partial
 
 from netsim.link.format import Format
 from netsim.link.information import GAUSSIAN, Hearing, Information
+from netsim.link.length_table import ExactLengths, Lengths, LengthTable
 from netsim.link.physical import PhysicalLayer
 from netsim.link.thresholds import RATES, Thresholds
 from phy.channel.fading import Fading
 from phy.modem.constellation import BITS_PER_SYMBOL
 
-Lengths = tuple[float, ...]
-"""In symbols, for each modulation. Infinite where it cannot serve, or is of no use."""
-
-_STEPS_A_DB = 20
 _FADED_SHARE = 0.8  # of the failures allowed, which deep fades may take
 _ESTIMATED_SHARE = 0.55  # the same with pilots, whose cost is harder to foresee
 _DEEPEST_SUPERPOSED = 6
+_BANDS_AN_OCTAVE = 3
 
 
 class Rates:
-    """With these lengths a reception fails at most `per` of the time."""
+    """Predicts the frame lengths at which a reception fails at most `per` of the time."""
 
     def __init__(self, physical: PhysicalLayer, per: float, modulations: Sequence[str]) -> None:
         self.physical, self.per, self.modulations = physical, per, tuple(modulations)
         self.ideal = self.modulations == (GAUSSIAN,)
         share = _ESTIMATED_SHARE if physical.pilots else _FADED_SHARE
         self.information = Information(physical, per * (1 if self.ideal else share))
-        self._thresholds, code = Thresholds(physical, per), physical.code
+        code = physical.code
         self._rates = RATES if code.rate_compatible else (code.k / code.n,)
         self.longest = int(code.k / min(RATES[0], code.k / code.n)) + 2
-        self._known: dict[tuple[Hearing, int], Lengths] = {}
+        self._tables: dict[Hearing, LengthTable] = {}
         self._under: dict[Fading, Rates] = {}
+
+    @cached_property
+    def _thresholds(self) -> Thresholds:
+        return Thresholds(self.physical, self.per, self.information.spread_db)
 
     def under(self, fading: Fading) -> "Rates":
         """Return the same choice of formats for another law of fading, such as an array's."""
@@ -44,23 +49,22 @@ class Rates:
             self._under[fading] = type(self)(physical, self.per, self.modulations)
         return self._under[fading]
 
-    def lengths(self, hearing: Hearing, snr: float, inr: float = 0.0) -> Lengths:
-        """From the weaker sender's SNR, and that of all interference."""
-        inr = inr and inr * self.information.interference_weight
-        lengths, fading = self._at(hearing, snr / (1 + inr)), self.physical.fading
-        if inr and self.modulations[0] == "bpsk" and (fading.kind == "none" or fading.aligned):
-            # All of it may fall into the one dimension that is used.
-            return (self._at(hearing, snr / (1 + 2 * inr))[0], *lengths[1:])
-        return lengths
+    def table(self, hearing: Hearing) -> LengthTable:
+        """Return the lengths of this kind of reception, by the SNR of its weaker sender."""
+        if hearing not in self._tables:
+            weight, fading = self.information.interference_weight(hearing), self.physical.fading
+            # On a real channel, all interference may fall into the one dimension that BPSK uses.
+            real = fading.kind == "none" or fading.aligned
+            weights = [weight * (2 if real and each == "bpsk" else 1) for each in self.modulations]
+            kind = ExactLengths if self.ideal else LengthTable
+            self._tables[hearing] = kind(partial(self._predict, hearing), weights)
+        return self._tables[hearing]
 
-    def stretched(self, lengths: Lengths, factors: Sequence[float]) -> Lengths:
-        """Return each length times its factor, or infinity where that is below the lowest rate."""
-        return tuple(
-            2 * math.ceil(length * by / 2)
-            if length * by <= self.longest / BITS_PER_SYMBOL[modulation] + 2
-            else math.inf
-            for length, by, modulation in zip(lengths, factors, self.modulations, strict=True)
-        )
+    def stretched(self, length: float, column: int, by: float) -> float:
+        """Return a modulation's length times `by`, or infinity if the code rate gets too low."""
+        if length * by > self.longest / BITS_PER_SYMBOL[self.modulations[column]] + 2:
+            return math.inf
+        return 2 * math.ceil(length * by / 2)
 
     def format(self, lengths: Lengths, symbols: int) -> Format:
         """For a frame that needs `lengths` in a slot of `symbols`. It fills the room with parity,
@@ -89,30 +93,44 @@ class Rates:
         uneven = fading.kind != "none" and (fading.ofdm or fading.coherence == "symbol")
         return needed + 0.08 * needed * (1 - needed) if uneven and needed < 1 else needed
 
-    def _at(self, hearing: Hearing, snr: float) -> Lengths:
-        snr_db = min(max(10 * math.log10(snr + 1e-30), -60), 3000 if self.ideal else 100)
-        if self.ideal:
-            return (
-                self.physical.code.k / (self.information.of(GAUSSIAN, hearing, snr_db) + 1e-30),
-            )
-        if (key := (hearing, math.floor(snr_db * _STEPS_A_DB + 1e-6))) not in self._known:
-            self._known[key] = self._find(hearing, key[1] / _STEPS_A_DB)
-        return self._known[key]
+    def _predict(self, hearing: Hearing, column: int, snr_db: float) -> float:
+        """Return the symbols that a packet needs in the modulation of this column."""
+        modulation, period = self.modulations[column], self.physical.front_end.period
+        if not self.ideal and not self._is_useful(column, hearing, snr_db):
+            return math.inf
+        # A frame that is shorter than an OFDM symbol meets only part of the band, and so has less
+        # diversity. Take the narrowest band that the frame which it calls for does fill.
+        length = self._length(modulation, hearing, snr_db)
+        if not self.information.is_selective or length >= period:
+            return length
+        length, narrowest = math.inf, math.floor(_BANDS_AN_OCTAVE * math.log2(length / period))
+        for step in range(narrowest, 1 if self.physical.code.rate_compatible else narrowest + 1):
+            band = 2 ** (step / _BANDS_AN_OCTAVE)
+            if (filling := 2 * math.ceil(band * period / 2)) >= length:
+                break
+            needed = self._length(modulation, hearing._replace(band=band), snr_db)
+            length = min(length, max(needed, filling if step > narrowest else 0))
+        return length
 
-    def _find(self, hearing: Hearing, snr_db: float) -> Lengths:
-        lengths, most, lone = [], 0.0, hearing._replace(stronger=0)
-        for modulation in self.modulations:
-            # A modulation too deep for this SNR carries less than a simpler one.
-            carried = self.information.of(modulation, lone, snr_db)
-            useful = carried >= 0.97 * most and not self._too_costly(modulation, hearing)
-            most = max(most, carried)
-            if useful and hearing.stronger:
-                carried = self.information.of(modulation, hearing, snr_db)
-            depth = BITS_PER_SYMBOL[modulation]
-            rate = useful and self._rate(modulation, bool(hearing.stronger), carried / depth)
-            symbols = rate and math.ceil(self.physical.code.k / rate / depth - 1e-6)
-            lengths.append(symbols + symbols % 2 if symbols else math.inf)
-        return tuple(lengths)
+    def _length(self, modulation: str, hearing: Hearing, snr_db: float) -> float:
+        k, carried = self.physical.code.k, self.information.of(modulation, hearing, snr_db)
+        if self.ideal:
+            return k / (carried + 1e-30)
+        depth = BITS_PER_SYMBOL[modulation]
+        if not (rate := self._rate(modulation, bool(hearing.stronger), carried / depth)):
+            return math.inf
+        symbols = math.ceil(k / rate / depth - 1e-6)
+        return symbols + symbols % 2
+
+    def _is_useful(self, column: int, hearing: Hearing, snr_db: float) -> bool:
+        """With a code of every rate, a modulation too deep for an SNR loses to a simpler one."""
+        if self._too_costly(self.modulations[column], hearing):
+            return False
+        if not self.physical.code.rate_compatible:
+            return True
+        lone = hearing._replace(stronger=0)
+        carried = [self.information.of(m, lone, snr_db) for m in self.modulations[: column + 1]]
+        return carried[-1] >= 0.97 * max(carried)
 
     def _too_costly(self, modulation: str, hearing: Hearing) -> bool:
         waveform = self.physical.waveform_of(Format(modulation, 0))
@@ -126,7 +144,7 @@ class Rates:
         above = None
         for node in reversed(self._rates):
             if (
-                node <= carried + 1e-9
+                (node <= carried + 1e-9 or node == 1)  # else its threshold need not be measured
                 and (low := self._needed(modulation, superposed, node)) <= carried
             ):
                 if above is None:

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from netsim.link.cache import cached
 from netsim.link.format import Format
@@ -21,6 +21,7 @@ from netsim.link.margin import least_db
 from netsim.link.noiseless import decodes_without_noise
 from netsim.link.physical import PhysicalLayer
 from netsim.link.trials import as_amplitudes
+from phy.analysis.capacity import bit_capacity
 from phy.channel.fading import Fading
 from phy.channel.noise import random_bits
 from phy.channel.superposition import superpose
@@ -35,11 +36,25 @@ _DEVIATIONS = (0, 2, 4, 6)
 _HEAVY_TAIL = 1.25
 _PAIRS = (1, 1.02, cmath.rect(1, 0.7), cmath.rect(2.5, 0.4), 4)
 _SEARCHED_DB = (-5, 11)
+_SPREAD_DB, _UNCODED_SPREAD_DB = 12, 1.5
+"""Upper limits to the standard deviation of the SNRs at which frames start to decode. That of a
+code falls with the root of k."""
 
 
 class Thresholds:
-    def __init__(self, physical: PhysicalLayer, per: float) -> None:
-        self._physical, self._deviations = physical, -_HEAVY_TAIL * float(ndtri(per))
+    """The thresholds for a packet error rate `per`.
+
+    `fading_db` is the spread of block fades near their outage quantile. A frame seldom meets a deep
+    fade and bad noise at once, so the two margins add as squares, and little is left of the code's.
+    """
+
+    def __init__(self, physical: PhysicalLayer, per: float, fading_db: float = 0.0) -> None:
+        code = physical.code
+        self._uncoded = code.k == code.n and not code.rate_compatible
+        code_db = _UNCODED_SPREAD_DB if self._uncoded else _SPREAD_DB / math.sqrt(code.k)
+        share = (math.hypot(code_db, fading_db) - fading_db) / code_db
+        self._physical, self._per = physical, float(ndtr(share * ndtri(per)))
+        self._deviations = -_HEAVY_TAIL * float(ndtri(self._per))
         self._known: dict[tuple[str, bool, float], float] = {}
 
     def needed(self, modulation: str, superposed: bool, rate: float) -> float:
@@ -47,7 +62,10 @@ class Thresholds:
         one that the code has. Infinite if frames fail even without noise."""
         if (modulation, superposed) == ("bpsk", False):
             modulation = "qpsk"  # its bits are the same channel
-        if (key := (modulation, superposed, rate)) not in self._known:
+        key = modulation, superposed, rate
+        if key not in self._known and self._uncoded and not superposed:
+            self._known[key] = _uncoded_threshold(modulation, self._physical.code.k, self._per)
+        if key not in self._known:
             name = entry_name(self._physical, *key)
             levels: Any = _shipped().get(self._physical.recipes[0], {}).get(name)
             if levels is None:
@@ -67,6 +85,18 @@ def _format_at(physical: PhysicalLayer, modulation: str, rate: float) -> Format:
     depth = BITS_PER_SYMBOL[modulation]
     bits = round(physical.code.k / rate / depth) * depth
     return Format(modulation, bits if physical.code.rate_compatible else physical.code.n)
+
+
+def _uncoded_threshold(modulation: str, bits: int, per: float) -> float:
+    """Return the information of a bit at the SNR where uncoded square QAM has exactly this PER.
+
+    Each axis of L levels errs with probability 2 (1 − 1/L) Q(√(3 SNR / (L² − 1))).
+    """
+    depth = BITS_PER_SYMBOL[modulation]
+    levels, axes = 2 ** (depth // 2), bits / (depth // 2)
+    wrong = -math.expm1(math.log1p(-per) / axes)
+    snr = float(ndtri(min(wrong / (2 - 2 / levels), 0.5))) ** 2 * (levels**2 - 1) / 3
+    return float(bit_capacity(modulation, snr)) / depth
 
 
 def entry_name(physical: PhysicalLayer, modulation: str, superposed: bool, rate: float) -> str:

@@ -7,7 +7,7 @@ from functools import cache, partial
 from itertools import chain
 from typing import NamedTuple
 
-from netsim.plan.steps import Listen, Plan, Receive
+from netsim.plan.steps import Listen, Plan
 from netsim.planner.airtime import Airtime
 from netsim.planner.cooperation import amplified_routes, helped_hops, overheard
 from netsim.planner.diversity import Diversity
@@ -100,8 +100,7 @@ def _hop_costs(airtime: Airtime) -> list[HopCost]:
 
     @cache
     def symbols(sender: str, listener: str) -> float:
-        lengths = airtime.lengths([Receive(listener, (sender,), "")], ())
-        return airtime.rates.physical.slot_length(min(lengths), ())
+        return airtime.rates.physical.slot_length(airtime.alone(sender, listener), ())
 
     costs: list[HopCost] = [partial(lambda e, a, b: symbols(a, b) ** e, e) for e in _EXPONENTS]
     if (network := airtime.network).lossy:

@@ -5,9 +5,12 @@ import copy
 import math
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
+from itertools import count
+from typing import NamedTuple
 
 from netsim.link.information import Hearing
-from netsim.link.rates import Lengths, Rates
+from netsim.link.length_table import Lengths, LengthTable
+from netsim.link.rates import Rates
 from netsim.plan.steps import Listen, Receive, Slot
 from netsim.planner.diversity import Diversity
 from netsim.planner.hops import Burst
@@ -16,6 +19,18 @@ from netsim.topology.network import Network
 
 HARMLESS = 1e-3
 """Interference below this share of the noise changes no format."""
+
+
+class _Reception(NamedTuple):
+    """All that is needed to look up the lengths of one listener's reception of its senders."""
+
+    ends: tuple[str, tuple[str, ...]]
+    table: LengthTable
+    alone: LengthTable
+    """The table of the weaker sender by itself, which is `table` where there is only one."""
+    snr: float
+    inrs: dict[str, float]
+    """The power of each other station that the listener hears, over the noise."""
 
 
 class Airtime:
@@ -36,8 +51,17 @@ class Airtime:
         self._stretches: dict[Hashable, list[float]] = {}
         self._floors: dict[Hashable, list[float]] = {}
         self._hearings: dict[tuple[str, tuple[str, ...]], tuple[Hearing, float]] = {}
-        self.diversity: Diversity | None = None
+        self._diversity: Diversity | None = None
+        self._receptions: dict[tuple[str, tuple[str, ...], type], _Reception] = {}
+
+    @property
+    def diversity(self) -> Diversity | None:
         """Without it, selection within arrays is not counted."""
+        return self._diversity
+
+    @diversity.setter
+    def diversity(self, diversity: Diversity | None) -> None:
+        self._diversity, self._receptions = diversity, {}
 
     def counting(self, diversity: Diversity | None) -> "Airtime":
         """Return the airtime with this selection diversity."""
@@ -57,18 +81,26 @@ class Airtime:
             self._hearings[listener, senders] = self._hearing(listener, senders)
         return self._hearings[listener, senders]
 
-    def interference(self, receive: Receive, on_air: Iterable[str]) -> float:
-        """Over the noise."""
-        heard = self.network.heard_at(receive.station)
-        strays = [heard[s].strongest for s in on_air if s in heard and s not in receive.senders]
-        return sum(strays) / self.noise_power
+    def interference(self, receive: Receive, on_air: Sequence[str]) -> float:
+        """Return the power of the other senders at the listener, over the noise."""
+        return self._heard([receive], on_air)[0][1]
+
+    def alone(self, sender: str, listener: str) -> float:
+        """Return the symbols of a hop's frame with nobody else on the air.
+
+        Routing asks this of every link, so it spares the work of finding the interferers.
+        """
+        (hearing, snr), ends = self.hearing(listener, (sender,)), (listener, (sender,))
+        if (*ends, False) in self._stretches:
+            return min(self.lengths([Receive(*ends, "")], ()))
+        return min(self.rates_of(Receive(*ends, "")).table(hearing).lengths(snr, 0))
 
     def lengths(self, receives: Iterable[Receive], on_air: Sequence[str]) -> Lengths:
-        """What the slowest of them needs."""
-        each = [self._lengths(receive, self.interference(receive, on_air)) for receive in receives]
-        if len(each) < 2:
-            return each[0] if each else (0,) * len(self.rates.modulations)
-        return tuple(map(max, *each))
+        """Return the symbols that the slowest of these receptions needs, in each modulation."""
+        heard = self._heard(receives, on_air)
+        if (lengths := self._plain_lengths(heard)) is not None:
+            return lengths
+        return tuple(self._length(heard, column) for column in range(len(self.rates.modulations)))
 
     def stretch(self, receive: Receive, on_air: Sequence[str], modulation: str, by: float) -> None:
         """Multiply the symbols that a reception needs in this and deeper modulations by `by`.
@@ -95,10 +127,14 @@ class Airtime:
         fresh._stretches, fresh._floors, fresh.tried_alone = {}, {}, {}
         return fresh
 
-    def need(self, burst: Burst, others: Sequence[str] = ()) -> float:
-        """The symbols of its slot, while `others` send there too."""
+    def need(self, burst: Burst, others: Sequence[str] = (), most: float = math.inf) -> float:
+        """Return the symbols of its slot, while `others` send there too.
+
+        The result may be infinite wherever it would exceed `most`.
+        """
         if burst.symbols is None:
-            symbols = min(self.lengths(burst.receives, [*burst.senders, *others]))
+            on_air = [*burst.senders, *others] if len(burst.sends) > 1 else others
+            symbols = self._shortest(self._heard(burst.receives, on_air), most)
         elif all(self.interference(receive, others) <= HARMLESS for receive in burst.receives):
             symbols = burst.symbols
         else:
@@ -109,8 +145,10 @@ class Airtime:
         """Infinite as soon as it is known to exceed `most`."""
         longest = 0.0
         for burst in bursts:
-            others = [sender for other in bursts if other is not burst for sender in other.senders]
-            if (longest := max(longest, self.need(burst, others))) > most:
+            others = [
+                send.station for other in bursts if other is not burst for send in other.sends
+            ]
+            if (longest := max(longest, self.need(burst, others, most))) > most:
                 return math.inf
         return longest
 
@@ -141,12 +179,68 @@ class Airtime:
         for index in range(self.rates.modulations.index(modulation), len(corrections)):
             corrections[index] = max(corrections[index], value)
 
-    def _lengths(self, receive: Receive, inr: float) -> Lengths:
-        rates = self.rates_of(receive)
-        lengths = rates.lengths(*self.hearing(receive.station, receive.senders), inr)
-        if not (factors := self._stretches.get((receive.station, receive.senders, inr > HARMLESS))):
-            return lengths
-        return rates.stretched(lengths, factors)
+    def _heard(
+        self, receives: Iterable[Receive], on_air: Sequence[str]
+    ) -> list[tuple[_Reception, float]]:
+        """Return each reception with its interference. Planning spends most of its time here."""
+        heard = []
+        for receive in receives:
+            key = receive.station, receive.senders, type(receive)
+            if (reception := self._receptions.get(key)) is None:
+                reception = self._receptions[key] = self._reception(receive)
+            inr, inrs = 0.0, reception.inrs
+            for sender in on_air:
+                if sender in inrs:
+                    inr += inrs[sender]
+            heard.append((reception, inr))
+        return heard
+
+    def _plain_lengths(self, heard: Sequence[tuple[_Reception, float]]) -> Lengths | None:
+        """Return `lengths` from whole rows of the tables, unless frames are superposed or trials
+        have corrected some."""
+        lengths: Lengths = ()
+        for reception, inr in heard:
+            if self._stretches or reception.table is not reception.alone:
+                return None
+            own = reception.table.lengths(reception.snr, inr)
+            lengths = tuple(map(max, lengths, own)) if lengths else own
+        return lengths or (0,) * len(self.rates.modulations)
+
+    def _shortest(self, heard: Sequence[tuple[_Reception, float]], most: float) -> float:
+        """Return the least of `lengths`, and predict no superposed frames that cannot give it.
+
+        They are slow to predict, and never shorter than the weaker sender's frame alone.
+        """
+        if (lengths := self._plain_lengths(heard)) is not None:
+            return min(lengths)
+        alone = [each.alone.lengths(each.snr, inr) for each, inr in heard]
+        bounds = map(max, zip(*alone, strict=True))
+        shortest = math.inf
+        for bound, column in sorted(zip(bounds, count())):
+            if bound >= shortest or bound > most:
+                break
+            shortest = min(shortest, self._length(heard, column))
+        return shortest
+
+    def _length(self, heard: Sequence[tuple[_Reception, float]], column: int) -> float:
+        longest: float = 0
+        for reception, inr in heard:
+            length = reception.table.length(column, reception.snr, inr)
+            if factors := self._stretches.get((*reception.ends, inr > HARMLESS)):
+                length = self.rates.stretched(length, column, factors[column])
+            longest = max(longest, length)
+        return longest
+
+    def _reception(self, receive: Receive) -> _Reception:
+        ends, rates = (receive.station, receive.senders), self.rates_of(receive)
+        hearing, snr = self.hearing(*ends)
+        inrs = {
+            sender: reach.strongest / self.noise_power
+            for sender, reach in self.network.heard_at(receive.station).items()
+            if sender not in receive.senders
+        }
+        alone = rates.table(hearing._replace(stronger=0))
+        return _Reception(ends, rates.table(hearing), alone, snr, inrs)
 
     def _hearing(self, listener: str, senders: tuple[str, ...]) -> tuple[Hearing, float]:
         network, physical = self.network, self.rates.physical

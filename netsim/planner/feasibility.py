@@ -51,7 +51,7 @@ class Feasibility:
         sending = physical.sending_antennas(network.antennas(sender))
         if (key := (rates, Hearing(network.antennas(listener), sending))) not in self._needed_db:
             self._needed_db[key] = least_db(
-                lambda snr_db: self._fits(rates.lengths(key[1], 10 ** (snr_db / 10))[0])
+                lambda snr_db: self._fits(rates.table(key[1]).length(0, 10 ** (snr_db / 10), 0))
             )
         return self._needed_db[key]
 

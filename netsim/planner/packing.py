@@ -1,6 +1,7 @@
 """Put bursts into slots for the least airtime. A slot is as long as its slowest reception needs,
 and each further sender slows the others."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -13,7 +14,7 @@ _GAIN = 1e-6  # by less than this share, a change is rounding
 @dataclass
 class _Slot:
     bursts: list[Burst]
-    radios: set[str]
+    radios: frozenset[str]
     symbols: float
 
 
@@ -22,6 +23,8 @@ class Packing:
         """The longest first, each where it adds the least."""
         self._airtime, self.bursts = airtime, list(bursts)
         self._alone = {id(burst): airtime.need(burst) for burst in bursts}
+        self._radios = {id(burst): frozenset(burst.stations) for burst in bursts}
+        self._needs: dict[frozenset[int], tuple[float, float]] = {}
         self._slots: list[_Slot] = []
         self._place_all(bursts)
 
@@ -51,13 +54,21 @@ class Packing:
                 self._slots = before
         return self
 
+    def _slot_need(self, bursts: list[Burst], most: float) -> float:
+        """Return `Airtime.slot_need`, remembered, since each round asks for much the same slots."""
+        need, asked = self._needs.get(key := frozenset(map(id, bursts)), (math.inf, -math.inf))
+        if need == math.inf and most > asked:
+            need = self._airtime.slot_need(bursts, most)
+            self._needs[key] = need, most
+        return need
+
     def _place_all(self, bursts: Sequence[Burst]) -> None:
         for burst in sorted(bursts, key=lambda burst: -self._alone[id(burst)]):
-            radios, alone = set(burst.stations), self._alone[id(burst)]
+            radios, alone = self._radios[id(burst)], self._alone[id(burst)]
             best, added = None, alone * (1 - _GAIN)
             for slot in self._slots:
                 if alone - slot.symbols < added and radios.isdisjoint(slot.radios):
-                    symbols = self._airtime.slot_need([burst, *slot.bursts], slot.symbols + added)
+                    symbols = self._slot_need([burst, *slot.bursts], slot.symbols + added)
                     if symbols - slot.symbols < added:
                         best, added = slot, symbols - slot.symbols
                         if added <= 0:

@@ -10,7 +10,7 @@ from itertools import product
 from typing import TypeVar
 
 from netsim.link.format import Format
-from netsim.link.rates import Lengths
+from netsim.link.length_table import Lengths
 from netsim.plan.decoding import Decoding, Link, Reception, SignalPath
 from netsim.plan.steps import Listen, Receive, Send, Slot
 from netsim.planner.airtime import HARMLESS, Airtime
@@ -71,9 +71,11 @@ def _corrected(airtime: Airtime, slots: Sequence[Slot], steps: dict[object, floa
     assert test is not None
     bursts = [Burst(list(slot.sends), list(slot.receives)) for slot in slots]
     network = airtime.network.only({station for burst in bursts for station in burst.stations})
-    for copies, is_soft in _all_decodings(bursts):
+    for heard, is_soft in _all_decodings(bursts):
+        receptions = [receive for copy in heard for _, receive in copy.path]
+        # The first copy is the hop's own. Another that crosses a lossy link may never come.
+        copies = [heard[0], *(copy for copy in heard[1:] if _is_sure(copy, network))]
         decoding = _Cutter(network, bursts, airtime.noise_power).decoding(copies)
-        receptions = [receive for copy in copies for _, receive in copy.path]
         key = tuple((receive.station, receive.senders) for receive in receptions)
         if key in failed or not test.is_needed(decoding):
             continue
@@ -94,6 +96,11 @@ def _corrected(airtime: Airtime, slots: Sequence[Slot], steps: dict[object, floa
             else:
                 airtime.stretch(receptions[0], on_air, format.modulation, longer / needed)
     return bool(failed)
+
+
+def _is_sure(copy: Copy, network: Network) -> bool:
+    links = [(sender, step.station) for _, step in copy.path for sender in step.senders]
+    return all(network.delivery(*link) == 1 for link in links)
 
 
 def _all_decodings(bursts: Sequence[Burst]) -> Iterator[tuple[list[Copy], bool]]:

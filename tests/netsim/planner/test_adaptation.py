@@ -131,13 +131,11 @@ def test_any_code_and_fading_keep_the_target_and_waste_little(esn0_db, rest):
     keys = {"code": SHORT, "link_adaptation": FEW} | rest
     row = rows("link", "direct", esn0_db, packets=3000, **keys)["total"]
     assert row["per_low"] <= 0.02
-    # The same format misses the target a little lower. Over a few taps a short code is given
-    # both its own margin and that of the fades, which it seldom needs at once.
-    spare_db = 3 if "ofdm" in str(rest) else 2
+    # The same format misses the target a little lower.
     format = model("link", "direct", esn0_db, **keys).protocol.plan.slots[0].sends[0].format
     keys |= {"link_adaptation": None, "modulation": format.modulation}
     keys["code"] = keys["code"] | {"n": format.bits}
-    lower = rows("link", "direct", esn0_db - spare_db, packets=3000, **keys)["total"]
+    lower = rows("link", "direct", esn0_db - 2, packets=3000, **keys)["total"]
     assert lower["per_high"] > 0.02
 
 

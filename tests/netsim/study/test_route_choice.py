@@ -4,8 +4,9 @@ import math
 from itertools import pairwise
 
 import networkx as nx
+import numpy as np
 import pytest
-from scipy.special import erfcinv
+from scipy.special import erfc, erfcinv
 
 import netsim
 from benchmarks.networks import mesh
@@ -53,13 +54,19 @@ def test_a_weak_link_is_taken_from_where_it_loses_under_one_percent():
 
 
 def test_fading_antennas_and_arrays_move_that_snr_by_their_outage_gains():
-    """Of Rayleigh gains, 0.8% lie below 0.008; of sums of two below 0.13; of the better 0.094."""
+    """The direct link is taken within 1 dB above the SNR at which it loses 1% over its fades."""
+    gains, step = np.linspace(0, 2, 20_000, retstep=True)
+    one = np.exp(-gains)
+    densities = [one, gains * one, 2 * one * (1 - one)]  # of one gain, a sum of two, and the better
+
+    def per(density, snr_db):
+        return (1 - (1 - erfc(np.sqrt(gains * 10 ** (snr_db / 10))) / 2) ** 48) @ density * step
+
     variants = [{}, {"nodes": {"B": {"antennas": 2}}}, {"arrays": {"B": 2}}]
-    keys = {"code": CHECKED, "flows": A_TO_B}
-    still = switch_db(model(triangle(), **keys))
-    found = [switch_db(model(triangle(**each), channel="rayleigh", **keys)) for each in variants]
-    expected = [still - 10 * math.log10(gain) for gain in (0.008, 0.132, 0.094)]
-    assert found == pytest.approx(expected, abs=1)
+    for variant, density in zip(variants, densities, strict=True):
+        built = model(triangle(**variant), channel="rayleigh", code=CHECKED, flows=A_TO_B)
+        found_db = switch_db(built) - 10
+        assert per(density, found_db) <= 0.01 < per(density, found_db - 1)
 
 
 def test_a_shift_that_all_links_share_changes_nothing():

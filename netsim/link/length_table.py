@@ -1,0 +1,91 @@
+"""Look-up tables of the symbols that a packet needs, over a grid of SINRs.
+
+Planning asks for the same lengths very often, so each is predicted once. `LengthTable.array` and
+`shortest_length` give compiled code the same answers.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from numba.extending import register_jitable
+
+from netsim.link.information import Reals
+
+Lengths = tuple[float, ...]
+"""In symbols, for each modulation. Infinite where it cannot serve, or is of no use."""
+
+LOWEST_DB, HIGHEST_DB, STEPS_A_DB = -60, 100, 20
+ROWS = (HIGHEST_DB - LOWEST_DB) * STEPS_A_DB + 1
+
+
+@register_jitable
+def row_of(sinr: float) -> int:
+    """Return the row of the highest SINR on the grid that does not exceed the ratio `sinr`."""
+    row = (10 * math.log10(sinr + 1e-30) - LOWEST_DB) * STEPS_A_DB + 1e-6
+    return 0 if row < 0 else ROWS - 1 if row >= ROWS else int(row)
+
+
+@register_jitable
+def shortest_length(lengths: Reals, weights: Reals, snr: float, inr: float) -> float:
+    """Return the symbols of the best modulation, from a table's `array` and its `weights`."""
+    shortest = math.inf
+    for column in range(len(weights)):
+        shortest = min(shortest, lengths[row_of(snr / (1 + weights[column] * inr)), column])
+    return shortest
+
+
+class LengthTable:
+    """The lengths of one kind of reception, with a row for each SINR and a column a modulation.
+
+    `predict(column, sinr_db)` fills an entry when it is first needed, since some take a Monte Carlo
+    run. In each modulation, interference does as much harm as `weights` times its power in noise.
+    """
+
+    def __init__(self, predict: Callable[[int, float], float], weights: Sequence[float]) -> None:
+        self._predict, self.weights = predict, tuple(weights)
+        self._columns: list[dict[int, float]] = [{} for _ in weights]
+        self._rows: dict[tuple[int, int], Lengths] = {}
+
+    def length(self, column: int, snr: float, inr: float) -> float:
+        """Return the symbols in one modulation, at these ratios to the noise."""
+        return self._entry(column, row_of(snr / (1 + self.weights[column] * inr)))
+
+    def lengths(self, snr: float, inr: float) -> Lengths:
+        """Return the symbols in each modulation, at these ratios to the noise."""
+        # Only the first modulation, BPSK, can have a weight of its own.
+        key = row_of(snr / (1 + self.weights[0] * inr)), row_of(snr / (1 + self.weights[-1] * inr))
+        if (lengths := self._rows.get(key)) is None:
+            columns = range(len(self.weights))
+            lengths = self._rows[key] = tuple(self.length(each, snr, inr) for each in columns)
+        return lengths
+
+    def array(self, low_db: float = LOWEST_DB, high_db: float = HIGHEST_DB) -> Reals:
+        """Return (ROWS, modulations), predicted for SINRs from `low_db` to `high_db`.
+
+        Rows outside that range err on the safe side: lower ones are infinite, and higher ones
+        repeat the last.
+        """
+        low, high = (row_of(10 ** (db / 10)) for db in (low_db, high_db))
+        array = np.full((ROWS, len(self.weights)), math.inf)
+        for column in range(len(self.weights)):
+            array[low : high + 1, column] = [self._entry(column, r) for r in range(low, high + 1)]
+        array[high:] = array[high]
+        return array
+
+    def _entry(self, column: int, row: int) -> float:
+        if (length := self._columns[column].get(row)) is None:
+            sinr_db = (row + LOWEST_DB * STEPS_A_DB) / STEPS_A_DB
+            length = self._columns[column][row] = self._predict(column, sinr_db)
+        return length
+
+
+class ExactLengths(LengthTable):
+    """For ideal codes, whose bounds must not be rounded to the grid."""
+
+    def length(self, column: int, snr: float, inr: float) -> float:
+        sinr = snr / (1 + self.weights[column] * inr)
+        return self._predict(column, min(max(10 * math.log10(sinr + 1e-30), LOWEST_DB), 3000))
+
+    def lengths(self, snr: float, inr: float) -> Lengths:
+        return tuple(self.length(column, snr, inr) for column in range(len(self.weights)))
