@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import peers
+from netsim.campaign.control.runner import run_points
 from netsim.campaign.counts import Counts, Ratio
 from netsim.campaign.point import Experiment, Point, StopRule
-from netsim.campaign.runner import run_points
-from netsim.campaign.store import Store
+from netsim.campaign.storage.store import Store
 
 SECONDS = 10
 ROUNDS = 3

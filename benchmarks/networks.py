@@ -12,7 +12,7 @@ import simpy
 
 import netsim
 from benchmarks import peers
-from netsim.campaign.worker import Worker
+from netsim.campaign.workers.worker import Worker
 from netsim.study.model import Model
 from netsim.study.scenario import Scenario
 

@@ -15,8 +15,8 @@ import numpy as np
 
 from benchmarks import peers
 from netsim.campaign.point import Experiment
-from netsim.campaign.worker import Worker
-from netsim.report.overlay import read_run
+from netsim.campaign.workers.worker import Worker
+from netsim.report.store.overlay import read_run
 from netsim.study.curves import expand
 from netsim.study.examples import bundled_folder
 from netsim.study.prepared import Built, prepare

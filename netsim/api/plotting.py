@@ -13,13 +13,13 @@ from matplotlib.axes import Axes
 
 from netsim.api.calls import Folder, public, wrong_argument
 from netsim.errors import InputError, suggest
-from netsim.report.canvas import StyledFigure, house_style, legend_inside
-from netsim.report.columns import COLUMNS, Row
-from netsim.report.layout import Layout, Plot, known_style
-from netsim.report.lines import LEVELS, lines_of, snr_column
-from netsim.report.overlay import overlay
-from netsim.report.palette import Palette
-from netsim.report.panel import Panel
+from netsim.report.plots.canvas import StyledFigure, house_style, legend_inside
+from netsim.report.plots.palette import Palette
+from netsim.report.plots.panel import Panel
+from netsim.report.results.columns import COLUMNS, Row
+from netsim.report.results.layout import Plot, ReportLayout, known_style
+from netsim.report.results.lines import SNR_AXES, lines_of, snr_column
+from netsim.report.store.overlay import overlay
 
 _PANELS: WeakKeyDictionary[Axes, Panel] = WeakKeyDictionary()
 """What earlier calls drew on each Axes, so that a later call extends its legend and its scale."""
@@ -69,7 +69,7 @@ def plot(
     return axes
 
 
-def _rows_and_layout(results: Any) -> tuple[list[Row], Layout]:
+def _rows_and_layout(results: Any) -> tuple[list[Row], ReportLayout]:
     """Return the rows in any form of `results`, and the description of how to plot them."""
     layout = getattr(results, "layout", None)
     if hasattr(results, "to_dict") and hasattr(results, "columns"):  # a table of pandas
@@ -85,10 +85,10 @@ def _rows_and_layout(results: Any) -> tuple[list[Row], Layout]:
     blank = dict.fromkeys(COLUMNS)
     # pandas writes NaN for an empty cell. Only NaN differs from itself, and it becomes None.
     rows = [blank | {key: v for key, v in item.items() if v == v} for item in items]
-    return rows, layout if isinstance(layout, Layout) else _guess_layout(rows)
+    return rows, layout if isinstance(layout, ReportLayout) else _guess_layout(rows)
 
 
-def _guess_layout(rows: list[Row]) -> Layout:
+def _guess_layout(rows: list[Row]) -> ReportLayout:
     """Work out the swept keys and the x axis for rows that the user has filtered or joined.
 
     A swept key has a column of its own, and appears at the end of the curve's label, as in "plnc,
@@ -102,19 +102,19 @@ def _guess_layout(rows: list[Row]) -> Layout:
         first = min((label.rfind(f"{key.split('.')[-1]}=") for key in values), default=None)
         swept[label] = values
         families[label] = label if first is None else label[:first].rpartition(", ")[0]
-    layout = Layout(x="", swept=swept, families=families)
+    layout = ReportLayout(x="", swept=swept, families=families)
     x = snr_column(rows, layout)
     keys = [key for values in swept.values() for key, v in values.items() if not isinstance(v, str)]
     return replace(layout, x=keys[-1] if keys and len({row[x] for row in rows}) == 1 else x)
 
 
-def _check_plot(rows: list[Row], layout: Layout, plot: Plot) -> None:
+def _check_plot(rows: list[Row], layout: ReportLayout, plot: Plot) -> None:
     """Raise InputError if the rows lack the plot's metric, its x axis or one of its scopes."""
-    filled = [c for c in (*COLUMNS, *LEVELS) if any(isinstance(r.get(c), Real) for r in rows)]
+    filled = [c for c in (*COLUMNS, *SNR_AXES) if any(isinstance(r.get(c), Real) for r in rows)]
     swept = [key for values in layout.swept.values() for key in values]
     choices = [
-        ("metric", [plot.metric], [column for column in filled if column not in LEVELS]),
-        ("x", [plot.x or ""], [layout.x, *(snr for snr in LEVELS if snr in filled), *swept]),
+        ("metric", [plot.metric], [column for column in filled if column not in SNR_AXES]),
+        ("x", [plot.x or ""], [layout.x, *(snr for snr in SNR_AXES if snr in filled), *swept]),
         ("scope", plot.scopes, [row["scope"] for row in rows]),
     ]
     for name, given, known in choices:

@@ -11,9 +11,9 @@ from rich.console import Console
 from netsim.api.calls import Folder, ScenarioInput, public
 from netsim.errors import InputWarning
 from netsim.protocols import PROTOCOLS
-from netsim.report.layout import Layout
-from netsim.report.notebook import in_notebook
-from netsim.report.progress import live_progress, notebook_progress
+from netsim.report.results.layout import ReportLayout
+from netsim.report.text.notebook import in_notebook
+from netsim.report.text.progress import live_progress, notebook_progress
 from netsim.study.curves import expand
 from netsim.study.plugins import load_plugins
 from netsim.study.source import read
@@ -22,7 +22,7 @@ from netsim.study.source import read
 class ResultRows(list[dict[str, Any]]):
     """The rows of a run. The list also carries the run's plot settings, for `netsim.plot`."""
 
-    layout: Layout
+    layout: ReportLayout
 
 
 @public

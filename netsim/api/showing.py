@@ -3,10 +3,10 @@
 from pathlib import Path
 
 from netsim.api.calls import Folder, ScenarioInput, public
-from netsim.report.folder import write_pictures
-from netsim.report.labels import printable
-from netsim.report.notebook import display_image, in_notebook
-from netsim.report.overview import overview
+from netsim.report.results.labels import printable
+from netsim.report.store.folder import write_pictures
+from netsim.report.text.notebook import display_image, in_notebook
+from netsim.report.text.overview import overview
 from netsim.study.curves import expand
 from netsim.study.plugins import load_plugins
 from netsim.study.prepared import prepare

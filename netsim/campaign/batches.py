@@ -17,7 +17,7 @@ class Batch(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Series:
+class BatchSequence:
     """The endless sequence of a point's batches, whatever its label, limits and workers."""
 
     model: str
@@ -27,7 +27,7 @@ class Series:
     largest_batch: int
 
     @classmethod
-    def of(cls, point: Point) -> "Series":
+    def of(cls, point: Point) -> "BatchSequence":
         # 0.1 + 0.2 and 0.3 are one SNR, and so are −0 and 0.
         esn0_db = round(float(point.esn0_db), 12) + 0.0
         sizes = int(point.experiment.first_batch), int(point.experiment.largest_batch)
@@ -44,14 +44,14 @@ class Series:
 
     def generator(self, index: int) -> np.random.Generator:
         entropy = int(_digest(self.model, self.seed, self.esn0_db), 16)
-        sequence = np.random.SeedSequence(entropy, spawn_key=(index,))
-        return np.random.Generator(np.random.SFC64(sequence))
+        seeds = np.random.SeedSequence(entropy, spawn_key=(index,))
+        return np.random.Generator(np.random.SFC64(seeds))
 
 
 class Job(NamedTuple):
     """Consecutive batches that travel to a worker together."""
 
-    series: Series
+    sequence: BatchSequence
     indices: range
 
 

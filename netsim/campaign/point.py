@@ -57,7 +57,7 @@ class StopRule:
 
 
 @dataclass(frozen=True)
-class Units:
+class RealUnits:
     """What turns a point's results into real units."""
 
     power_dbm: float
@@ -81,7 +81,7 @@ class Point:
     stop: StopRule
     experiment: Experiment
     """One object for all points with this `model`."""
-    units: Units | None = None
+    units: RealUnits | None = None
     system: str = ""
     """Equal for curves that differ only in their method and limits, so that one may bound another.
     Empty for a method that neither simulates nor bounds."""

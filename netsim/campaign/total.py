@@ -26,7 +26,7 @@ class Progress(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Total:
+class RunningTotal:
     """The sum of a point's first `batches` batches. Frozen, so Ctrl-C cannot leave half a sum."""
 
     batches: int = 0
@@ -36,9 +36,11 @@ class Total:
     before: Progress = field(default_factory=Progress)
     """Without the last batch. A run passes through this total unless it stops there."""
 
-    def plus(self, batch: Batch, replicas: int, experiment: Experiment) -> "Total":
+    def plus(self, batch: Batch, replicas: int, experiment: Experiment) -> "RunningTotal":
         counts = self.counts.copy()
         counts.add(batch.counts)
         errors, packets = experiment.progress(counts) if experiment.draws else (0, 0)
         progress = Progress(int(errors), int(packets), self.progress.seconds + batch.seconds)
-        return Total(self.batches + 1, self.replicas + replicas, counts, progress, self.progress)
+        return RunningTotal(
+            self.batches + 1, self.replicas + replicas, counts, progress, self.progress
+        )

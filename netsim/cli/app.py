@@ -13,7 +13,7 @@ import typer
 
 from netsim.cli import terminal
 from netsim.errors import InputError
-from netsim.report.labels import printable
+from netsim.report.results.labels import printable
 from netsim.study.examples import copy_examples, summaries
 from netsim.version import __version__
 

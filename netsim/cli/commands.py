@@ -9,12 +9,12 @@ from rich.console import Console
 from netsim.cli.terminal import say
 from netsim.errors import RESUMES, InputError
 from netsim.files.matrix import write_alist
-from netsim.report.atomic import write_file
-from netsim.report.csv_file import to_csv
-from netsim.report.folder import replot, write_pictures
-from netsim.report.overview import overview
-from netsim.report.progress import live_progress
-from netsim.report.table import print_results, print_summary
+from netsim.report.store.atomic import write_file
+from netsim.report.store.csv_file import to_csv
+from netsim.report.store.folder import replot, write_pictures
+from netsim.report.text.overview import overview
+from netsim.report.text.progress import live_progress
+from netsim.report.text.terminal import print_results, print_summary
 from netsim.study.curves import Study
 from netsim.study.execute import execute, write_trace
 from netsim.study.prepared import prepare

@@ -6,13 +6,13 @@ from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
-from netsim.campaign.processes import head_start, importing
-from netsim.campaign.store import STORE_NAME
+from netsim.campaign.storage.store import STORE_NAME
+from netsim.campaign.workers.processes import start_workers_early, without_garbage_collection
 from netsim.cli.terminal import say
 from netsim.errors import InputError
 from netsim.methods import warm_up
 from netsim.protocols import PROTOCOLS
-from netsim.report.layout import RECORD, REPORT, RESULTS
+from netsim.report.results.layout import RECORD, REPORT, RESULTS
 from netsim.study.curves import Study, expand
 from netsim.study.examples import find_scenario
 from netsim.study.plugins import load_plugins
@@ -58,7 +58,7 @@ def check_output_path(
 
 def commands() -> Any:
     """Import and return the module `commands`, which loads the rest of netsim and is slow."""
-    with importing():
+    with without_garbage_collection():
         from netsim.cli import commands
 
     return commands
@@ -67,5 +67,5 @@ def commands() -> Any:
 @contextmanager
 def workers_starting(workers: int | None, cluster: str | None) -> Iterator[None]:
     """Start the local workers early, so that they import netsim while this process does."""
-    with nullcontext() if cluster else head_start(workers, warm_up):
+    with nullcontext() if cluster else start_workers_early(workers, warm_up):
         yield

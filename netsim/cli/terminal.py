@@ -8,7 +8,7 @@ import warnings
 from typing import Any, TextIO
 
 from netsim.errors import InputError, InputWarning
-from netsim.report.labels import printable
+from netsim.report.results.labels import printable
 
 
 def set_up() -> None:

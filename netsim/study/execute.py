@@ -9,16 +9,16 @@ from pathlib import Path
 
 import numpy as np
 
-from netsim.campaign.lock import claim
+from netsim.campaign.control.runner import run_points
 from netsim.campaign.result import Interrupted, PointResult
-from netsim.campaign.runner import run_points
-from netsim.campaign.store import STORE_NAME
+from netsim.campaign.storage.lock import lock_folder
+from netsim.campaign.storage.store import STORE_NAME
 from netsim.errors import InputError, InputWarning
-from netsim.report.atomic import write_file
-from netsim.report.columns import Row
-from netsim.report.folder import refuse_strangers, write_results
-from netsim.report.rows import to_rows, with_swept
-from netsim.report.verdicts import row_warnings
+from netsim.report.results.columns import Row
+from netsim.report.results.rows import to_rows, with_swept
+from netsim.report.results.verdicts import row_warnings
+from netsim.report.store.atomic import write_file
+from netsim.report.store.folder import check_for_foreign_files, write_results
 from netsim.study.prepared import Prepared, prepare
 
 __all__ = ["Outcome", "execute", "prepare", "write_trace"]
@@ -43,9 +43,9 @@ def execute(
     files, interrupted = [], False
     with ExitStack() as stack:
         if out is not None:
-            stack.enter_context(claim(out))
+            stack.enter_context(lock_folder(out))
             if not (out / STORE_NAME).exists():
-                refuse_strangers(out)
+                check_for_foreign_files(out)
         try:
             results = run_points(
                 prepared.points(),

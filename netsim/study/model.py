@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, cast
 
-from netsim.campaign.point import Experiment, Units
+from netsim.campaign.point import Experiment, RealUnits
 from netsim.errors import BadKey
 from netsim.link.channel import checked_pilots, fading_of
 from netsim.link.codes import CODES
@@ -84,10 +84,10 @@ class Model:
         ideal = getattr(METHODS[self.scenario.method], "gaussian", False)
         return Rates(self.physical, adaptation.per, [GAUSSIAN] if ideal else modulations)
 
-    def units_at(self, esn0_db: float) -> Units | None:
+    def units_at(self, esn0_db: float) -> RealUnits | None:
         if (radio := self.scenario.radio) is None:
             return None
-        return Units(radio.power_at(esn0_db), radio.bandwidth_mhz, self.physical.time_unit)
+        return RealUnits(radio.power_at(esn0_db), radio.bandwidth_mhz, self.physical.time_unit)
 
     @cached_property
     def _in_slots(self) -> Scenario:

@@ -10,7 +10,7 @@ from netsim.campaign.point import Experiment, Point, StopRule
 from netsim.errors import BadKey, InputError, InputWarning, Unfit, suggest
 from netsim.protocols import PROTOCOLS
 from netsim.protocols.protocol import Protocol
-from netsim.report.layout import Layout, Plot
+from netsim.report.results.layout import Plot, ReportLayout
 from netsim.scenario.schema import SNR_UNITS
 from netsim.scenario.tree import split_key
 from netsim.study.curves import Curve, Study
@@ -41,7 +41,7 @@ class Prepared:
     curves: list[Built]
     left_out: list[str]
     """Why each protocol that does not fit is missing, and where one belies its name."""
-    layout: Layout
+    layout: ReportLayout
 
     def points(self) -> list[Point]:
         points = []
@@ -62,7 +62,7 @@ class Prepared:
         return points
 
     def drawings(self) -> Iterator[tuple[str, bytes]]:
-        from netsim.report.drawing import drawings  # the numbers come before matplotlib
+        from netsim.report.diagrams.drawing import drawings  # the numbers come before matplotlib
 
         protocols = {
             built.model.label_at(built.curve.label, built.model.protocol): built.model.protocol
@@ -135,7 +135,7 @@ def _system(model: Model) -> str:
     return hashlib.sha256(described.encode(errors="backslashreplace")).hexdigest()
 
 
-def _layout(study: Study, curves: list[Built], comparing: bool) -> Layout:
+def _layout(study: Study, curves: list[Built], comparing: bool) -> ReportLayout:
     first = curves[0].curve
     scenario = first.scenario
     x = unit = scenario.axis[0]
@@ -161,7 +161,7 @@ def _layout(study: Study, curves: list[Built], comparing: bool) -> Layout:
                 )
         plots.append(Plot.from_json(plot.model_dump() | {"x": axis}))
     families = {built.curve.label: built.curve.family for built in curves}
-    return Layout(
+    return ReportLayout(
         title=scenario.description,
         x=x,
         plots=tuple(plots),

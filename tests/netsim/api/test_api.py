@@ -7,9 +7,9 @@ from matplotlib import pyplot
 from matplotlib.figure import Figure
 
 import netsim
-from netsim.report.folder import write_results
-from netsim.report.layout import Layout, Plot
-from netsim.report.rows import to_rows, with_swept
+from netsim.report.results.layout import Plot, ReportLayout
+from netsim.report.results.rows import to_rows, with_swept
+from netsim.report.store.folder import write_results
 from tests.netsim.build import scenario
 from tests.netsim.report.samples import load_sweep, waterfall
 
@@ -94,7 +94,7 @@ def test_picked_rows_are_drawn_against_their_swept_key():
 
 
 def test_a_folder_keeps_its_labels_and_a_second_call_adds_to_the_axes(tmp_path):
-    write_results(tmp_path, waterfall("a"), Layout(plots=(Plot("per", y_label="FER"),)), {})
+    write_results(tmp_path, waterfall("a"), ReportLayout(plots=(Plot("per", y_label="FER"),)), {})
     axes = netsim.plot(tmp_path, "per")
     assert axes.get_ylabel() == "FER"
     lowest = axes.get_ylim()[0]

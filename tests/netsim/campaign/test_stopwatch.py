@@ -6,9 +6,9 @@ import numba
 import numpy as np
 import pytest
 
+from netsim.campaign.control.runner import run_points
 from netsim.campaign.counts import Counts, Ratio
 from netsim.campaign.point import Experiment, Point, StopRule
-from netsim.campaign.runner import run_points
 from netsim.link.cache import cached
 
 

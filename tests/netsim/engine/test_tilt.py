@@ -10,8 +10,8 @@ from scipy.integrate import quad
 
 import netsim
 from netsim.campaign.counts import Ratio
-from netsim.report.intervals import weighted_interval
-from netsim.report.rows import to_rows
+from netsim.report.results.intervals import weighted_interval
+from netsim.report.results.rows import to_rows
 from tests.netsim.build import CHECKED, assert_within_interval, chain, experiment, model, q, rows
 from tests.netsim.protocols.test_closed_forms import mrc_ber
 from tests.netsim.report.samples import result

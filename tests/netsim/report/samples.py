@@ -8,8 +8,8 @@ from rich.console import Console
 from netsim.campaign.counts import Counts, Ratio
 from netsim.campaign.point import Experiment, Point, StopRule
 from netsim.campaign.result import PointResult
-from netsim.report.layout import Layout
-from netsim.report.rows import to_rows
+from netsim.report.results.layout import ReportLayout
+from netsim.report.results.rows import to_rows
 
 AWKWARD = [
     "=SUM(A1)",
@@ -76,7 +76,7 @@ def load_sweep(snrs=(10,)):
             delay = Ratio.of(np.array([0.9, 1.0, 1.1]) / (capacity - load), 1)
             ratios = link(3, 1000, 1 / load) | {"delay": delay, "dropped": Ratio.of([1, 2], 1)}
             results += [result(variant, snr, ratios, {"delay": [0, 5, 5]}) for snr in snrs]
-    return results, Layout("Load", "traffic.load", swept=swept, families=families)
+    return results, ReportLayout("Load", "traffic.load", swept=swept, families=families)
 
 
 def adapted(x="esn0_db"):
@@ -97,7 +97,7 @@ def adapted(x="esn0_db"):
         )
     rows = [row | {"ebn0_db": None, x: row["esn0_db"]} for row in rows]
     families = {row["variant"]: row["variant"] for row in rows}
-    return rows, Layout("Adapted", x, families=families, baseline="routing", adapts=True)
+    return rows, ReportLayout("Adapted", x, families=families, baseline="routing", adapts=True)
 
 
 def llr_result(variant, esn0_db, mean):

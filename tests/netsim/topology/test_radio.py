@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import netsim
-from netsim.report.overview import overview
+from netsim.report.text.overview import overview
 from netsim.topology.routes import find_routes
 from tests.netsim.build import CHECKED, assert_within_interval, link_ber, model, rows
 

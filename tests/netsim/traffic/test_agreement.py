@@ -134,7 +134,9 @@ def test_a_tables_delay_interval_spans_what_its_error_rate_allows_near_saturatio
         return 0.5 + tries + load * square / (2 * (1 - load * tries))
 
     # Without the spread among replications, the table's share of the interval is left.
-    monkeypatch.setattr("netsim.report.rows.mean_interval", lambda ratio: (ratio.x / ratio.y,) * 2)
+    monkeypatch.setattr(
+        "netsim.report.results.rows.mean_interval", lambda ratio: (ratio.x / ratio.y,) * 2
+    )
     failure = 1 - (1 - link_ber(4)) ** 48
     traffic = {"load": 0.4, "retries": 100, "slots": 2000, "warm_up": 200}
     row = rows("link", "direct", 4, CHECKED, traffic=traffic, link_model="table")["total"]

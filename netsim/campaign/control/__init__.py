@@ -1,0 +1,1 @@
+"""Decide which batches run next, hand them to workers, and apply the stop rule."""

@@ -1,0 +1,1 @@
+"""The stored counts from which a run resumes, and the lock on their folder."""

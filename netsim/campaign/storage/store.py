@@ -1,0 +1,165 @@
+"""The SQLite file that lets a run resume.
+
+It keeps running totals, a few percent apart, and not single batches: a point that runs all night
+takes a few hundred rows, and resuming reads one.
+"""
+
+import json
+import math
+import sqlite3
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from netsim.campaign.batches import BatchSequence
+from netsim.campaign.counts import Counts, Ratio
+from netsim.campaign.point import Point
+from netsim.campaign.total import Progress, RunningTotal
+from netsim.errors import RESUMES, InputError
+
+STORE_NAME = "counts.sqlite"
+FORMAT = 1
+APPLICATION_ID = int.from_bytes(b"nsim")
+SPACING = 1.1
+"""The totals that stay in the store lie about this factor apart, in batches."""
+
+_SCHEMA = f"""
+BEGIN;
+PRAGMA application_id = {APPLICATION_ID};
+PRAGMA user_version = {FORMAT};
+CREATE TABLE totals (
+    point TEXT NOT NULL,
+    batches INTEGER NOT NULL,
+    total BLOB NOT NULL,
+    PRIMARY KEY (point, batches)
+);
+COMMIT;
+"""
+
+
+class Store:
+    def __init__(self, folder: Path, fresh: bool = False) -> None:
+        self.path = folder / STORE_NAME
+        self._latest: dict[BatchSequence, int] = {}
+        with self._explained():
+            if fresh:
+                self._set_aside()
+            self._database = sqlite3.connect(self.path)
+            try:
+                self._check()
+            except BaseException:
+                self.close()
+                raise
+
+    def close(self) -> None:
+        self._database.close()
+
+    def load(self, point: Point) -> RunningTotal:
+        """The furthest total that a fresh run with this point's limits would pass through."""
+        key = BatchSequence.of(point).key
+        query = "SELECT batches, total FROM totals WHERE point = ? ORDER BY batches DESC"
+        with self._explained():
+            for batches, blob in self._database.execute(query, (key,)).fetchall():
+                try:
+                    total = _decode(blob, key, batches)
+                except (zlib.error, ValueError, TypeError, KeyError) as error:
+                    raise self._damaged("a total fails its check") from error
+                if total.batches == 1 or not total.before.limit_reached(point.stop):
+                    return total
+        return RunningTotal()
+
+    def save(self, totals: Iterable[tuple[BatchSequence, RunningTotal]]) -> None:
+        """Write all of these, or none."""
+        with self._explained(), self._database as database:
+            for sequence, total in totals:
+                key, batches = sequence.key, total.batches
+                row = key, batches, _encode(total, key)
+                if not database.execute(
+                    "INSERT OR IGNORE INTO totals VALUES (?,?,?)", row
+                ).rowcount:
+                    continue
+                latest = self._latest.get(sequence, batches)
+                if latest < batches and _spacing_step(latest) == _spacing_step(batches):
+                    query = "DELETE FROM totals WHERE point = ? AND batches = ?"
+                    database.execute(query, (key, latest))
+                self._latest[sequence] = batches
+
+    def _set_aside(self) -> None:
+        if self.path.exists():
+            backup = self.path.replace(f"{self.path}.bak")
+            Path(f"{backup}-journal").unlink(missing_ok=True)
+            if (journal := Path(f"{self.path}-journal")).exists():
+                journal.replace(f"{backup}-journal")
+
+    def _check(self) -> None:
+        def pragma(name: str) -> int | str:
+            return self._database.execute(f"PRAGMA {name}").fetchone()[0]
+
+        if pragma("page_count") == 0 and self.path.stat().st_size == 0:
+            self._database.executescript(_SCHEMA)
+        if pragma("application_id") != APPLICATION_ID:
+            raise self._damaged("it is not a netsim store")
+        if (version := int(pragma("user_version"))) > FORMAT:
+            raise InputError(
+                f"{self.path} has format {version}, from a newer netsim; this one reads up to "
+                f"{FORMAT}. It was left untouched. Upgrade, or choose another folder with --out."
+            )
+        if pragma("integrity_check(1)") != "ok":
+            raise self._damaged("it fails SQLite's integrity check")
+
+    def _damaged(self, reason: object) -> InputError:
+        return InputError(
+            f"{self.path} is damaged: {reason}. It was left untouched. "
+            "Restore it from a copy, or start again with --fresh."
+        )
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except (sqlite3.DatabaseError, OSError, UnicodeDecodeError) as error:
+            code = getattr(error, "sqlite_errorname", "")
+            if code.startswith(("SQLITE_BUSY", "SQLITE_LOCKED")):
+                cure = "Close the program that has it open"
+            elif code.startswith(("SQLITE_FULL", "SQLITE_IOERR")):
+                cure = "Free some space on its disk"
+            elif isinstance(error, OSError) or code.startswith(
+                ("SQLITE_READONLY", "SQLITE_CANTOPEN", "SQLITE_PERM")
+            ):
+                cure = "Make it and its folder writable"
+            else:
+                raise self._damaged(error) from error
+            raise InputError(
+                f"Cannot write {self.path}: {error}. What it holds is safe. {cure}, and {RESUMES}."
+            ) from error
+
+
+def _spacing_step(batches: int) -> int:
+    return int(math.log(batches, SPACING))
+
+
+def _encode(total: RunningTotal, key: str) -> bytes:
+    """JSON restores floats exactly, and zlib adds a checksum."""
+    record = {
+        "point": key,
+        "batches": total.batches,
+        "replicas": total.replicas,
+        "progress": total.progress,
+        "before": total.before,
+        "ratios": [[*name, *ratio] for name, ratio in total.counts.ratios.items()],
+        "histograms": [[*name, bins] for name, bins in total.counts.histograms.items()],
+    }
+    return zlib.compress(json.dumps(record, default=lambda number: number.item()).encode(), 1)
+
+
+def _decode(blob: bytes, key: str, batches: int) -> RunningTotal:
+    record = json.loads(zlib.decompress(blob))
+    if (record["point"], record["batches"]) != (key, batches):
+        raise ValueError("filed under another name")
+    counts = Counts(
+        {(scope, metric): Ratio(*sums) for scope, metric, *sums in record["ratios"]},
+        {(scope, metric): bins for scope, metric, bins in record["histograms"]},
+    )
+    progress, before = Progress(*record["progress"]), Progress(*record["before"])
+    return RunningTotal(batches, record["replicas"], counts, progress, before)

@@ -1,0 +1,1 @@
+"""Run batches in this process, in other processes, or on a Dask cluster."""

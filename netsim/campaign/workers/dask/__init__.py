@@ -1,0 +1,1 @@
+"""Run batches on a Dask cluster. Dask is optional, and only this folder imports it."""

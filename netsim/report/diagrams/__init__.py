@@ -1,0 +1,1 @@
+"""Draw the network with its routes, and the schedule as a timeline."""

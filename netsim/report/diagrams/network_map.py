@@ -1,0 +1,177 @@
+"""The graph with its routes and coding points. It is laid out in points on the page, so that
+lanes and labels keep their size at any scale."""
+
+import math
+from collections import Counter
+from itertools import islice
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from netsim.protocols.protocol import Protocol
+from netsim.report.diagrams.map_labels import LabelPlacer
+from netsim.report.diagrams.map_places import DRAWN_LINKS, Places, map_places
+from netsim.report.plots.canvas import add_legend, line_style, new_figure, wrapped
+from netsim.report.text.overview import routes_of
+from netsim.topology.network import Network
+
+_NAMED_NODES = 60
+_MARGIN = 34
+_CODING = {
+    "mixes packets in one frame": ("D", "#ffd92f"),
+    "hears two frames at once": ("o", "#e41a1c"),
+}
+
+LegendEntry = tuple[Artist, str]
+
+
+def coding_points(protocol: Protocol) -> dict[str, set[str]]:
+    """The stations that send several packets in one frame, and those that hear a pair."""
+    mixing = {s for (_, s), flows in protocol.rehearsal.carries.items() if len(flows) > 1}
+    pairs = {step.station for step in protocol.plan.receives() if len(step.senders) > 1}
+    return dict(zip(_CODING, (mixing, pairs), strict=True))
+
+
+def map_figure(network: Network, protocol: Protocol, label: str = "") -> Figure:
+    places, loose = map_places(network)
+    width = 440 if len(places) <= 20 else 600 if len(places) <= _NAMED_NODES else 760
+    corner, extent = np.min([*places.values()], 0), np.ptp([*places.values()], axis=0)
+    scale = 1 / (max(extent / (np.array([width, 0.8 * width]) - 2 * _MARGIN)) or 1)
+    page = np.array([width, max(extent[1] * scale + 2 * _MARGIN, 130)])
+    places = {n: (place - corner - extent / 2) * scale + page / 2 for n, place in places.items()}
+
+    figure = new_figure(f"Topology and routes{f': {label}' if label else ''}", page[1] / 72 + 0.5)
+    figure.set_figwidth(width / 72 + 0.15)
+    axes, ink = figure.subplots(), LabelPlacer(page, np.array([*places.values()]))
+    axes.set(xlim=(0, page[0]), ylim=(0, page[1]), aspect="equal")
+    axes.set_axis_off()
+    keys = _draw_links(axes, ink, network, places)
+    flows = _draw_routes(axes, ink, network, protocol, places)
+    keys += _draw_nodes(axes, ink, network, protocol, places, loose)
+    placed = any(place for _, place in network.graph.nodes(data="position"))
+    if placed and (network.radio or network.graph.graph.get("on_the_globe")):
+        _draw_scale(axes, ink, scale)
+    _name_nodes(axes, ink, network, protocol, places)
+    add_legend(figure, flows, keys)
+    return figure
+
+
+def _draw_links(
+    axes: Axes, ink: LabelPlacer, network: Network, places: Places
+) -> list[LegendEntry]:
+    links = list(islice(network.graph.edges(data="wired"), DRAWN_LINKS))
+    few = len(links) <= 600
+    for wired, dashes in (False, "-"), (True, ":"):
+        lines = [(places[a], places[b]) for a, b, cable in links if bool(cable) == wired]
+        shade, thickness = ("0.8", 0.7) if few else ("0.88", 0.3)
+        axes.add_collection(LineCollection(lines, colors=shade, linewidths=thickness, ls=dashes))
+        ink.lines(np.array(lines if few else []), 0.04)
+    return [(Line2D([], [], color="0.7", ls=":"), "wired")] if lines else []
+
+
+def _draw_routes(
+    axes: Axes, ink: LabelPlacer, network: Network, protocol: Protocol, places: Places
+) -> list[LegendEntry]:
+    centres = {s: np.mean([places[n] for n in nodes], 0) for s, nodes in network.stations.items()}
+    lanes: Counter[tuple[str, str]] = Counter()
+    entries: list[LegendEntry] = []
+    for index, (name, route) in enumerate(routes_of(protocol).items()):
+        colour = line_style(index)["color"]
+        dashes: Any = ("-", "--", "-.", ":")[index % 4]
+        links = [(a, b) for a, ends in route.items() for b in ends]
+        lanes.update(links)
+        hops = np.array([(centres[a], centres[b]) for a, b in links]).reshape(-1, 2, 2)
+        along = hops[:, 1] - hops[:, 0]
+        lengths = np.linalg.norm(along, axis=1, keepdims=True) + 1e-30
+        # Each flow keeps to its right, in a lane of its own, so that none hides another.
+        lane = np.array([(lanes[link] - 1) % 5 for link in links])[:, None]
+        hops += (along[:, ::-1] / lengths * [1, -1] * (1.8 + 2.4 * lane))[:, None]
+        axes.add_collection(LineCollection(list(hops), colors=colour, linestyles=dashes, lw=1.3))
+        ink.lines(hops, 3)
+        roomy = lengths[:, 0] > 14
+        heads = (hops[:, 0] + (0.68 - 0.07 * lane) * along)[roomy]
+        arrow: Any = {"units": "xy", "width": 1, "scale": 1 / 7, "headwidth": 5, "headlength": 7}
+        if len(heads):
+            axes.quiver(
+                *heads.T,
+                *(along / lengths)[roomy].T,
+                color=colour,
+                pivot="tip",
+                headaxislength=6,
+                **arrow,
+            )
+        entries.append((Line2D([], [], color=colour, linestyle=dashes), name))
+    return entries
+
+
+def _draw_nodes(
+    axes: Axes,
+    ink: LabelPlacer,
+    network: Network,
+    protocol: Protocol,
+    places: Places,
+    loose: set[str],
+) -> list[LegendEntry]:
+    size = 6.5 if len(places) <= _NAMED_NODES else 3.5
+    marks = [("", places.keys() - loose, "o", "white", size)]
+    marks += [("not to scale: no place, or far away", loose, "s", "0.75", 0.9 * size)]
+    for (text, stations), grown in zip(coding_points(protocol).items(), (1.3, 0.8), strict=True):
+        nodes = {node for station in stations for node in network.stations[station]}
+        marks += [(text, nodes, *_CODING[text], max(size, 5) * grown)]
+    keys: list[LegendEntry] = []
+    for text, chosen, marker, colour, across in marks:
+        style: Any = {"marker": marker, "mfc": colour, "mec": "0.2", "mew": 0.7, "ls": ""}
+        points = [place for node, place in places.items() if node in chosen]
+        axes.plot(*np.reshape(points, (-1, 2)).T, ms=across, zorder=3, **style)
+        for place in points:
+            ink.box(place, np.array([across, across]), 3)
+        keys += [(Line2D([], [], ms=max(across, 5), **style), text)] if text and points else []
+    return keys
+
+
+def _draw_scale(axes: Axes, ink: LabelPlacer, points_a_metre: float) -> None:
+    power = 10.0 ** math.floor(math.log10(100 / points_a_metre))
+    metres = max(m * power for m in (1, 2, 5) if m * power * points_a_metre <= 100.001)
+    axes.plot([6, 6 + metres * points_a_metre], [5, 5], "|-", color="0.2", lw=1, ms=4)
+    axes.text(9, 8, f"{metres / 1000:g} km" if metres >= 1000 else f"{metres:g} m", fontsize=8)
+    ink.box(np.array([55, 9]), np.array([110, 18]), 10)
+
+
+def _name_nodes(
+    axes: Axes, ink: LabelPlacer, network: Network, protocol: Protocol, places: Places
+) -> None:
+    """The ends of flows come first. On a crowded map, a name that finds no room is left out."""
+    ends = [end for flow in network.flows for end in (flow.source, *flow.destinations)]
+    relays = [*sorted(set().union(*coding_points(protocol).values())), *protocol.rehearsal.relays]
+    few = len(places) <= _NAMED_NODES
+    stations = dict.fromkeys([*ends, *relays, *(network.stations if few else ())])
+    nodes = [node for station in stations for node in network.stations[station]]
+    for node in nodes[:_NAMED_NODES]:
+        text, is_end = wrapped(node, 24, 1), network.station_of[node] in ends
+        size = np.array([(5.6 if is_end else 4.9) * len(text) + 2, 9])
+        centre, gap, covered = ink.place(places[node], size, (6, 10, 16, 24, 36))
+        if covered > 12 and not (few or is_end):
+            continue
+        ink.box(centre, size, 10)
+        weight = "bold" if is_end else "normal"
+        axes.text(
+            centre[0],
+            centre[1],
+            text,
+            fontsize=8,
+            ha="center",
+            va="center",
+            weight=weight,
+            zorder=4,
+        )
+        if gap > 10:
+            leader = np.array(
+                [places[node], np.clip(places[node], centre - size / 2, centre + size / 2)]
+            )
+            axes.plot(*leader.T, color="0.3", lw=0.5, zorder=2.5)
+            ink.lines(leader[None], 1)

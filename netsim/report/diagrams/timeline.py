@@ -1,0 +1,83 @@
+"""The schedule as a timeline."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from netsim.plan.steps import Send
+from netsim.protocols.protocol import Protocol
+from netsim.report.plots.canvas import add_legend, new_figure, wrapped
+from netsim.report.text.overview import format_name
+
+_NAMED_NODES = 60
+_NAME_PT = 85
+"""The type in which a format's name would be as wide as the time axis."""
+_SHADES = {
+    "sends one packet": ("#0072b2", ""),
+    "sends several, coded": ("#d55e00", "//"),
+    "hears one frame": ("#d9d9d9", ""),
+    "hears two, superposed": ("#f0e442", ".."),
+}
+
+
+def timelines_figure(protocols: dict[str, Protocol]) -> Figure:
+    heights = [
+        0.7 + (0.28 if p.airtime else 0.2) * min(len(p.script.steps), _NAMED_NODES)
+        for p in protocols.values()
+    ]
+    figure = new_figure("One cycle of the schedule", sum(heights) + 0.7)
+    panels = figure.subplots(len(heights), squeeze=False, sharex=True, height_ratios=heights)[:, 0]
+    used: set[str] = set()
+    frames = {1 if p.airtime else p.physical.frame_symbols for p in protocols.values()}
+    unit = frames.pop() if len(frames) == 1 else 1
+    longest = max(p.script.starts[-1] for p in protocols.values())
+    for axes, (label, protocol) in zip(panels, protocols.items(), strict=True):
+        used |= _timeline(axes, protocol, unit, longest)
+        axes.set_title(wrapped(f"{label}: {len(protocol.plan.slots)} slots", 70, 1), fontsize=10)
+    panels[-1].set_xlabel("Time (symbols)" if unit == 1 else "Time (frames)")
+    keys = [
+        (Patch(fc=colour, hatch=hatch, ec="0.3"), what) for what, (colour, hatch) in _SHADES.items()
+    ]
+    add_legend(figure, [key for key in keys if key[1] in used])
+    return figure
+
+
+def _timeline(axes: Axes, protocol: Protocol, unit_symbols: int, axis_symbols: int) -> set[str]:
+    rows = {station: row for row, station in enumerate(protocol.network.stations)}
+    edges = np.cumsum([0, *protocol.script.slot_symbols]) / unit_symbols
+    boxes: dict[str, list[list[tuple[float, float]]]] = {what: [] for what in _SHADES}
+    kinds = list(_SHADES)
+    for slot, step in protocol.plan.steps():
+        if isinstance(step, Send):
+            what = kinds[len(protocol.rehearsal.carries[slot, step.station]) > 1]
+        else:
+            what = kinds[1 + len(step.senders)]
+        left, right, row = edges[slot], edges[slot + 1], rows[step.station]
+        size = min(_NAME_PT * protocol.script.slot_symbols[slot] / axis_symbols, 7)
+        if isinstance(step, Send) and step.format and size >= 4.5:
+            name = format_name(protocol, step.format).replace(", rate ", "\n").split(",")[0]
+            middle: Any = {"ha": "center", "va": "center", "color": "white", "fontsize": size}
+            axes.text((left + right) / 2, row, name, linespacing=1, clip_on=True, **middle)
+        boxes[what].append(
+            [(left, row - 0.4), (right, row - 0.4), (right, row + 0.4), (left, row + 0.4)]
+        )
+    few = len(rows) <= _NAMED_NODES
+    for what, (colour, hatch) in _SHADES.items():
+        look: Any = {"hatch": hatch if few else None, "linewidths": 0.5 * few}
+        axes.add_collection(
+            PolyCollection(boxes[what], facecolors=colour, edgecolors="0.3", **look)
+        )
+    named = rows if few else {}
+    axes.set_yticks([*named.values()], [wrapped(station, 24, 1) for station in named])
+    axes.tick_params(axis="y", labelsize=8, length=0)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.set_ylim(len(rows) - 0.5, -0.5)
+    axes.margins(x=0)
+    axes.autoscale(axis="x")
+    axes.grid(False)
+    return {what for what in boxes if boxes[what]}

@@ -1,0 +1,1 @@
+"""Plot results with matplotlib."""

@@ -1,0 +1,178 @@
+"""Figures that leave matplotlib's state alone, and draw users' text as it is."""
+
+import io
+import textwrap
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib.style
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties, fontManager
+from matplotlib.legend import Legend
+from matplotlib.mathtext import MathTextParser
+
+from netsim.errors import InputWarning
+from netsim.report.results.labels import printable
+from netsim.report.results.layout import PAPER, SCREEN
+
+LEGEND_ENTRIES = 24
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#000000", "#cc79a7", "#b8860b", "#56b4e9")
+_MARKERS = "os^DvPX<>p*d"
+DASHES = ("-", "-.", ":", (0, (5, 1.2, 1, 1.2, 1, 1.2)))  # "--" marks bounds
+_FALLBACK_FONTS = ("Noto Sans CJK SC", "Noto Sans CJK JP", "Microsoft YaHei", "Arial Unicode MS")
+_SETTINGS = {
+    "text.parse_math": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "0.88",
+    "legend.fontsize": 9,
+    "legend.frameon": False,
+    "legend.handlelength": 3.2,
+    "lines.linewidth": 1.3,
+    "lines.markersize": 5.5,
+    "savefig.dpi": 140,
+    "pdf.fonttype": 42,  # publishers refuse Type 3
+    "svg.hashsalt": "netsim",
+}
+_PAPER_SETTINGS = {
+    **dict.fromkeys(("font.size", "legend.fontsize", "axes.titlesize"), 8),
+    **dict.fromkeys(("axes.linewidth", "xtick.major.width", "ytick.major.width"), 0.6),
+    **dict.fromkeys(("xtick.direction", "ytick.direction"), "in"),
+    "text.parse_math": True,  # for powers of ten; users' text opts out where it is drawn
+    "legend.handlelength": 2.6,
+    "mathtext.fontset": "stix",
+    "grid.linewidth": 0.4,
+    "legend.columnspacing": 1.0,
+    "legend.labelspacing": 0.3,
+    "lines.linewidth": 0.9,
+    "lines.markersize": 3.8,
+    "lines.markeredgewidth": 0.7,
+    "savefig.dpi": 400,
+    "ps.fonttype": 42,
+}
+LegendEntry = tuple[Artist, str]
+
+
+@contextmanager
+def house_style(style: str = SCREEN) -> Iterator[None]:
+    installed = {font.name for font in fontManager.ttflist}
+    fonts = ["DejaVu Sans", *(name for name in _FALLBACK_FONTS if name in installed)]
+    styles: list[Any] = ["default", _SETTINGS, {"font.family": fonts}]
+    if style == PAPER:  # STIX matches Times, and comes with matplotlib
+        styles += [_PAPER_SETTINGS, {"font.family": ["STIXGeneral", *fonts]}]
+    with matplotlib.style.context(styles), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
+
+
+class StyledFigure(Figure):
+    """Keeps its style when a user draws or saves it, long after it was made."""
+
+    def __init__(self, style: str = SCREEN, height: float = 4.6, **options: Any) -> None:
+        """`height` is in inches on a screen, and shrinks for paper."""
+        self.style = style
+        size = (3.5, 0.56 * height) if style == PAPER else (6.4, height)
+        options.update(figsize=size, layout="constrained")
+        super().__init__(**options)
+
+    def draw(self, renderer: Any) -> None:
+        with house_style(self.style):
+            super().draw(renderer)
+
+    def savefig(self, *args: Any, **options: Any) -> None:
+        with house_style(self.style):
+            super().savefig(*args, **options)
+
+
+def line_style(index: int, source: str = "bits") -> dict[str, Any]:
+    """Markers and dashes tell lines apart in black and white. Bounds alone are dashed."""
+    colour = _COLOURS[index % len(_COLOURS)]
+    return {
+        "color": colour,
+        "marker": _MARKERS[index % len(_MARKERS)],
+        "markerfacecolor": "white" if source in ("bound", "analysis") else colour,
+        "linestyle": "--" if source == "bound" else DASHES[index // 4 % len(DASHES)],
+    }
+
+
+def wrapped(text: str, width: int, lines: int) -> str:
+    """Labels of a sweep differ at their ends, so one that is too long loses its middle."""
+    text, room = printable(text), (width - 4) * lines
+    if len(text) > room:
+        text = f"{text[: room // 2]}…{text[-room // 2 :]}"
+    return "\n".join(textwrap.wrap(text, width))
+
+
+def is_mathematics(label: str) -> bool:
+    """Whether a label has a formula that can be set. A broken one must not cost a run its plots."""
+    if label.count("$") < 2:
+        return False
+    try:
+        MathTextParser("path").parse(printable(label))
+    except (ValueError, RecursionError):
+        problem = f'"{printable(label)}" is no mathematics that matplotlib knows, so it stays text.'
+        warnings.warn(problem, InputWarning, stacklevel=1)
+        return False
+    return True
+
+
+def new_figure(title: str, height: float = 4.6, style: str = SCREEN) -> Figure:
+    figure = StyledFigure(style, height)
+    if title and style != PAPER:  # there the caption does its job
+        figure.suptitle(wrapped(title, 70, 2), fontsize=11)
+    return figure
+
+
+def add_legend(
+    figure: Figure,
+    curves: Sequence[LegendEntry],
+    keys: Sequence[LegendEntry] = (),
+    math: bool = False,
+) -> None:
+    """Below the axes, where it hides no data; the figure grows to hold it."""
+    points = FontProperties(size=matplotlib.rcParams["legend.fontsize"]).get_size()
+    letters = 66 if getattr(figure, "style", SCREEN) == PAPER else 90  # that fit across it
+    labels = [wrapped(label, letters - 14, 2) for _, label in [*curves[:LEGEND_ENTRIES], *keys]]
+    longest = max(len(line) for label in labels for line in label.split("\n"))
+    columns = max(1, min(4, letters // (longest + 10), len(labels)))
+    _legend(figure, curves, keys, math, letters - 14, loc="outside lower center", ncols=columns)
+    rows = -(-sum(label.count("\n") + 1 for label in labels) // columns)
+    figure.set_figheight(figure.get_figheight() + rows * points * 0.19 / 9)
+
+
+def legend_inside(
+    axes: Axes, curves: Sequence[LegendEntry], keys: Sequence[LegendEntry], math: bool
+) -> None:
+    """As matplotlib's users expect it, so that `axes.legend()` replaces it."""
+    _legend(axes, curves, keys, math, 42, loc="best", frameon=True, edgecolor="none")
+
+
+def _legend(
+    parent: Figure | Axes,
+    curves: Sequence[LegendEntry],
+    keys: Sequence[LegendEntry],
+    math: bool,
+    letters: int,
+    **place: Any,
+) -> None:
+    entries = [*curves[:LEGEND_ENTRIES], *keys]
+    more = len(curves) > LEGEND_ENTRIES
+    legend: Legend = parent.legend(
+        [handle for handle, _ in entries],
+        ["-"] * len(entries),  # matplotlib would drop a label that starts with "_"
+        title=f"The first {LEGEND_ENTRIES} of {len(curves)} curves" if more else None,
+        **place,
+    )
+    for shown, (_, label) in zip(legend.get_texts(), entries, strict=True):
+        formula = math and is_mathematics(label)
+        shown.set(text=label if formula else wrapped(label, letters, 2), parse_math=formula)
+
+
+def render(figure: Figure, format: str) -> bytes:
+    image = io.BytesIO()
+    figure.savefig(image, format=format)
+    return image.getvalue()

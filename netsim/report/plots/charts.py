@@ -1,0 +1,103 @@
+"""The plots of a run: which there are, what their files are called, and their images."""
+
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import count
+from typing import NamedTuple
+
+from matplotlib.figure import Figure
+
+from netsim.errors import InputWarning, suggest
+from netsim.report.plots.canvas import house_style, render
+from netsim.report.plots.figures import curves_figure, density_figure, winners_figure
+from netsim.report.plots.palette import Palette
+from netsim.report.results.columns import COLUMNS, TEXTS, Row
+from netsim.report.results.gains import throughput_lines
+from netsim.report.results.labels import axis_name, printable, slug, snr_label
+from netsim.report.results.layout import SCREEN, Plot, ReportLayout
+from netsim.report.results.lines import (
+    SNR_AXES,
+    chosen_plots,
+    displayed_metric,
+    lines_of,
+    snr_column,
+)
+
+DENSITY = "llr_density"
+
+
+class Chart(NamedTuple):
+    stem: str
+    """The name of its file, without the format."""
+    caption: str
+    draw: Callable[[], Figure]
+    style: str
+
+    def image(self, format: str) -> bytes:
+        with house_style(self.style):
+            return render(self.draw(), format)
+
+
+def charts(
+    rows: Sequence[Row], densities: Sequence[Row], layout: ReportLayout, style: str | None = None
+) -> list[Chart]:
+    """`style` replaces that of each plot."""
+    found: dict[str, Chart] = {}
+    for chart in _charts(rows, densities, layout, style):
+        # Some file systems ignore letter case.
+        stems = (chart.stem if n == 1 else f"{chart.stem}_{n}" for n in count(1))
+        stem = next(stem for stem in stems if stem.lower() not in found)
+        found[stem.lower()] = chart._replace(stem=stem)
+    return list(found.values())
+
+
+def _charts(
+    rows: Sequence[Row], densities: Sequence[Row], layout: ReportLayout, style: str | None
+) -> Iterator[Chart]:
+    palette, snr, usual = Palette(rows, layout), snr_column(rows, layout), style or SCREEN
+    throughput = Plot(displayed_metric("throughput", rows), x=layout.x, style=usual)
+    if layout.baseline is not None and (lines := throughput_lines(rows, layout, throughput)):
+        draw = partial(winners_figure, layout.heading, lines, throughput, palette)
+        yield Chart("winners", "Where each protocol wins", draw, usual)
+    plots = (
+        replace(p, x=p.x or layout.x, style=style or p.style) for p in chosen_plots(rows, layout)
+    )
+    for plot in dict.fromkeys(plots):
+        if plot.metric == DENSITY:
+            continue
+        x = plot.x or layout.x
+        numeric = plot.metric in COLUMNS and plot.metric not in TEXTS
+        lines = lines_of(rows, layout, plot) if numeric else []
+        _warn_of_gaps(rows, plot, x, drawn=bool(lines))
+        if not lines:
+            continue
+        title, parts = layout.heading, [plot.metric]
+        if x not in SNR_AXES and len(values := {r[snr] for r in rows}) == 1 and None not in values:
+            title = f"{title} ({snr_label(snr, values.pop())})".strip()
+        if plot.scopes != ("total",):
+            parts.append(slug(" ".join(plot.scopes)))
+        if x != layout.x:
+            parts.append(f"vs_{slug(x)}")
+        draw = partial(curves_figure, title, lines, plot, palette)
+        yield Chart("_".join(filter(None, parts)), axis_name(plot.metric), draw, plot.style)
+    if densities:
+        snr = snr if snr in densities[0] else "esn0_db"
+        draw = partial(density_figure, layout.heading, densities, snr, usual)
+        yield Chart(DENSITY, "Density of the LLRs", draw, usual)
+
+
+def _warn_of_gaps(rows: Sequence[Row], plot: Plot, x: str, drawn: bool) -> None:
+    if not rows or any(row["stopped_by"] == "interrupted" for row in rows):
+        return
+    scopes = dict.fromkeys(row["scope"] for row in rows)
+    problems = [
+        f'No result has the scope "{scope}" to plot. {suggest(scope, scopes)}'
+        for scope in plot.scopes
+        if scope not in scopes
+    ]
+    if not drawn and not problems:
+        problems = [f"No result gives {plot.metric} against {x}, so that plot is left out."]
+    for problem in problems:
+        warnings.warn(printable(problem), InputWarning, stacklevel=1)

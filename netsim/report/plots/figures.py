@@ -1,0 +1,88 @@
+"""Draw each kind of plot."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib import rcParams
+from matplotlib.figure import Figure
+
+from netsim.report.plots.axis import name_axes
+from netsim.report.plots.canvas import LEGEND_ENTRIES, add_legend, line_style, new_figure, wrapped
+from netsim.report.plots.palette import Palette
+from netsim.report.plots.panel import Panel, show_ticks_as_text, tick_values
+from netsim.report.results.columns import Row
+from netsim.report.results.gains import winners
+from netsim.report.results.labels import snr_label
+from netsim.report.results.layout import PAPER, Plot
+from netsim.report.results.lines import Line
+
+
+def curves_figure(title: str, lines: Sequence[Line], plot: Plot, palette: Palette) -> Figure:
+    figure, panel = new_figure(title, style=plot.style), Panel()
+    panel.draw(figure.subplots(), lines, plot, palette)
+    add_legend(figure, panel.curves, panel.keys(), plot.math)
+    return figure
+
+
+def winners_figure(title: str, lines: Sequence[Line], plot: Plot, palette: Palette) -> Figure:
+    """Throughput, over a strip that marks where each curve has the most."""
+    places = winners(lines)[:LEGEND_ENTRIES]
+    height = 0.3 + 0.22 * len(places)
+    figure, panel = (
+        new_figure(title, 4.2 + height * (1 + (plot.style == PAPER)), plot.style),
+        Panel(),
+    )
+    axes, strip = figure.subplots(2, sharex=True, height_ratios=[3.4, height])
+    panel.draw(axes, lines, plot, palette)
+    size, points = 1.45 * rcParams["lines.markersize"], rcParams["legend.fontsize"]
+    for place, (line, won, close, disqualified) in enumerate(places):
+        colour = panel.colours[line.label]
+        for xs, face in ((won, colour), (close, "white")):
+            if xs:
+                strip.plot(tick_values(xs), [place] * len(xs), "s", color=colour, mfc=face, ms=size)
+        if disqualified:
+            heights = [line.rows[line.xs.index(x)][plot.metric] for x in disqualified]
+            axes.plot(
+                tick_values(disqualified), heights, "x", color="black", ms=1.5 * size, zorder=5
+            )
+            strip.plot(
+                tick_values(disqualified), [place] * len(heights), "x", color="black", ms=size
+            )
+    name_axes(strip, plot)
+    show_ticks_as_text(strip)
+    axes.set_xlabel("")
+    names = [wrapped(line.label, 28, 1) for line, *_ in places]
+    strip.set_yticks(range(len(names)), names, fontsize=points, parse_math=False)
+    strip.set(ylim=(len(names) - 0.4, -0.6), ylabel="")
+    key = "■ highest throughput    □ too close to tell"
+    if any(each.disqualified for each in places):
+        key += "\n✕ left out a flow, or off target"
+    strip.set_title(key, fontsize=points)
+    add_legend(figure, panel.curves, panel.keys(), plot.math)
+    return figure
+
+
+def density_figure(title: str, rows: Sequence[Row], snr: str, style: str) -> Figure:
+    curves: dict[str, list[tuple[float, float]]] = defaultdict(list)
+    for row in rows:
+        if None not in (row["llr"], row["density"], row[snr]):
+            label = f"{row['variant']}, {snr_label(snr, row[snr])}, {row['scope']}"
+            label = label.removesuffix(", total")
+            curves[label].append((row["llr"], row["density"]))
+            if row["gaussian"] is not None:
+                curves[f"{label}: N(u, 2u) for its mean u"].append((row["llr"], row["gaussian"]))
+    figure = new_figure(title, style=style)
+    axes = figure.subplots()
+    handles = []
+    for index, (label, points) in enumerate(curves.items()):
+        llrs, density = np.array(sorted(points)).T
+        visible = np.flatnonzero(density >= density.max() / 1000)
+        span = slice(max(visible[0] - 1, 0), visible[-1] + 2)
+        every = (0.02 * (index % 5), 0.1)
+        (drawn,) = axes.plot(llrs[span], density[span], markevery=every, **line_style(index))
+        handles.append((drawn, label))
+    axes.set(xlabel="LLR, positive where it is right", ylabel="Probability density", ylim=(0, None))
+    if handles:
+        add_legend(figure, handles)
+    return figure

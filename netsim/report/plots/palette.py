@@ -1,0 +1,57 @@
+"""Which colour, marker and dashes each line of a run has."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from netsim.report.plots.canvas import DASHES, line_style
+from netsim.report.results.columns import Row
+from netsim.report.results.layout import ReportLayout
+from netsim.report.results.lines import Line, sources, subject_of
+
+_FILLS = ("full", "none", "left", "top", "right")  # with four dashes, 20 pairs
+
+
+class Palette:
+    """A protocol or receiver keeps its colour and marker in every plot. Its lines for several
+    scopes, SNRs or swept numbers differ in their dashes, and in how the marker is filled."""
+
+    def __init__(
+        self, rows: Sequence[Row], layout: ReportLayout, numbers: dict[str, int] | None = None
+    ) -> None:
+        """`numbers` holds the styles that are taken, and is added to."""
+        variants = dict.fromkeys(row["variant"] for row in rows)
+        subjects = dict.fromkeys(subject_of(layout, variant) for variant in variants)
+        # With one subject, colours are free to tell the values of a sweep apart.
+        self._by_curve = len(subjects) == 1
+        bounds = {subject_of(layout, v) for v, source in sources(rows).items() if source == "bound"}
+        owners = {name: name.removesuffix(" bound") for name in bounds}
+        self._owners = {name: owner for name, owner in owners.items() if owner in subjects}
+        """A bound that is labelled "xor bound" looks like "xor"."""
+        self._numbers = {} if numbers is None else numbers
+        for name in map(layout.bounded, variants) if self._by_curve else subjects:
+            self._number(name)
+
+    def styles(self, lines: Sequence[Line], paper: bool = False) -> list[dict[str, Any]]:
+        names = [line.curve if self._by_curve else line.subject for line in lines]
+        siblings: dict[str, dict[tuple[str, ...], int]] = {name: {} for name in names}
+        for name, line in zip(names, lines, strict=True):
+            siblings[name].setdefault(line.conditions, len(siblings[name]))
+        varied = any(len(places) > 1 for places in siblings.values())
+        styles = []
+        for name, line in zip(names, lines, strict=True):
+            number, place = self._number(name), siblings[name][line.conditions]
+            style = line_style(number, line.source)
+            if line.source != "bound" and (varied or paper):  # in grey, dashes stand for colour
+                style["linestyle"] = DASHES[(place if varied else number) % len(DASHES)]
+            if place:
+                fill = _FILLS[place % len(_FILLS)]
+                style |= {"fillstyle": fill, "markerfacecoloralt": "white"}
+                style["markerfacecolor"] = style["color"]
+            if line.is_capacity:
+                style |= {"linestyle": "--", "zorder": 1.8, "alpha": 0.75}
+                style["marker"] = style["marker"] if paper else ""  # grey needs it
+            styles.append(style)
+        return styles
+
+    def _number(self, name: str) -> int:
+        return self._numbers.setdefault(self._owners.get(name, name), len(self._numbers))

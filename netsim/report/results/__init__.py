@@ -1,0 +1,1 @@
+"""Turn counts into result rows with confidence intervals, and compare the curves."""

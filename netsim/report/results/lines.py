@@ -1,0 +1,120 @@
+"""Which rows form a line, and which plots a run gets."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from netsim.report.results.columns import ERROR_RATES, IN_REAL_UNITS, MEANS, SNRS, Row
+from netsim.report.results.labels import format_setting, printable, snr_label
+from netsim.report.results.layout import CAPACITY, Plot, ReportLayout
+
+SNR_AXES = ("power_dbm", *SNRS)
+"""The columns that tell the points of one curve apart."""
+_SOURCES = {"bound": "bound", "analysis": "analysis", "table": "from tables"}
+
+
+@dataclass
+class Line:
+    label: str
+    family: str
+    conditions: tuple[str, ...]
+    """The scope and settings that it shares with the lines that it can be compared with."""
+    source: str
+    curve: str
+    """The label without the scope."""
+    subject: str
+    """The protocol or receiver that it shows."""
+    is_capacity: bool
+    """It bounds another line, whose `curve` and `subject` it has."""
+    xs: list[Any] = field(default_factory=list)
+    """Rising numbers, or else names."""
+    rows: list[Row] = field(default_factory=list)
+
+
+def chosen_plots(rows: Sequence[Row], layout: ReportLayout) -> tuple[Plot, ...]:
+    usual = (m for m in (*ERROR_RATES, *MEANS) if any(row[m] is not None for row in rows))
+    return layout.plots or tuple(Plot(displayed_metric(metric, rows)) for metric in usual)
+
+
+def displayed_metric(metric: str, rows: Sequence[Row]) -> str:
+    """In real units, if all rows have them."""
+    real = rows and all(row.get("power_dbm") is not None for row in rows)
+    return IN_REAL_UNITS.get(metric, metric) if real else metric
+
+
+def snr_column(rows: Sequence[Row], layout: ReportLayout) -> str:
+    """The layout's SNR or power, or else the one that the curves have most in common."""
+    if layout.x in SNR_AXES:
+        return layout.x
+    values = {column: {row.get(column) for row in rows} for column in SNR_AXES}
+    known = [column for column in SNR_AXES if values[column] - {None}] or list(SNRS)
+    return min(known, key=lambda column: (None in values[column], len(values[column])))
+
+
+def settings(layout: ReportLayout, variant: str, without: str = "") -> tuple[str, ...]:
+    swept = layout.swept.get(variant, {})
+    return tuple(f"{key}={format_setting(value)}" for key, value in swept.items() if key != without)
+
+
+def subject_of(layout: ReportLayout, variant: str, without: str = "") -> str:
+    """The family, and the swept values that are names and not amounts."""
+    family = layout.bounded(layout.family(variant))
+    swept = layout.swept.get(variant, {})
+    names = [v for key, v in swept.items() if isinstance(v, str) and key != without and v != family]
+    return ", ".join([family, *names])
+
+
+def sources(rows: Sequence[Row]) -> dict[str, str]:
+    """Where each variant's numbers come from. A point at which nothing is sent does not say."""
+    found = {row["variant"]: row["source"] for row in rows if row["source"]}
+    return {row["variant"]: found.get(row["variant"], "bits") for row in rows}
+
+
+def label_with_source(label: str, source: str | None) -> str:
+    """A curve's label, which says so if its numbers are not from simulated bits."""
+    if source in _SOURCES and source not in label.lower() and CAPACITY not in label:
+        label = f"{label} ({_SOURCES[source]})"
+    return printable(label)
+
+
+def lines_of(rows: Sequence[Row], layout: ReportLayout, plot: Plot) -> list[Line]:
+    """Against an SNR a line is a variant. Against a swept key it joins the variants of a family."""
+    x, snr = plot.x or layout.x, snr_column(rows, layout)
+    source = sources(rows)
+    rows = [r for r in rows if r["scope"] in plot.scopes and r.get(plot.metric) is not None]
+    several_snrs = len({row[snr] for row in rows}) > 1
+    lines: dict[tuple[str, ...], Line] = {}
+    for row in rows:
+        variant, scope = row["variant"], row["scope"]
+        family, shared = layout.family(variant), settings(layout, variant, without=x)
+        names: tuple[str, ...]
+        if x in SNR_AXES:
+            value, names = row.get(x), (variant,)
+        else:
+            value = layout.swept.get(variant, {}).get(x)
+            if several_snrs and row[snr] is not None:
+                shared += (snr_label(snr, row[snr]),)
+            names = (family, *shared)
+        if value is None:
+            continue
+        if (key := (*names, scope)) not in lines:
+            label = ", ".join(filter(None, names if plot.scopes == ("total",) else key))
+            curve = ", ".join(filter(None, (layout.bounded(names[0]), *names[1:])))
+            subject, is_capacity = subject_of(layout, variant, x), layout.bounded(family) != family
+            lines[key] = Line(
+                label, family, (*shared, scope), source[variant], curve, subject, is_capacity
+            )
+        lines[key].xs.append(value)
+        lines[key].rows.append(row)
+    numeric = all(_is_number(value) for line in lines.values() for value in line.xs)
+    for line in lines.values():
+        if numeric:
+            pairs = sorted(zip(line.xs, line.rows, strict=True), key=lambda pair: pair[0])
+            line.xs, line.rows = [value for value, _ in pairs], [row for _, row in pairs]
+        else:
+            line.xs = [format_setting(value) for value in line.xs]
+    return list(lines.values())
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)

@@ -1,0 +1,225 @@
+"""From counts to the rows of results.csv and llr_density.csv."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import zip_longest
+
+import numpy as np
+
+from netsim.campaign.counts import DELAY_BIN_SLOTS, LLR_BIN_WIDTH, LLR_BINS, LLR_LOWEST, Key, Ratio
+from netsim.campaign.point import Point
+from netsim.campaign.result import PointResult
+from netsim.report.results.columns import COLUMNS, DROPS, ERROR_RATES, IN_REAL_UNITS, MEANS, Row
+from netsim.report.results.intervals import (
+    burst_length,
+    effective_errors,
+    mean_interval,
+    rate_interval,
+    replica_size,
+    weighted_interval,
+)
+from netsim.report.results.layout import ReportLayout
+from netsim.report.results.verdicts import add_warning, mark_off_target
+from phy.analysis.llr_density import symmetric_gaussian
+
+_QUOTIENTS = (*ERROR_RATES, *MEANS, "queue_length", "energy_per_bit", "slots", "symbols")
+_COUNTED = {"per": ("packet_errors", "packets"), "ber": ("bit_errors", "bits")}
+_HEAVIEST_WEIGHT = 256  # eight links, each untilted half of the time
+_TRUSTED_ERRORS = 10
+
+
+def to_rows(results: Sequence[PointResult]) -> list[Row]:
+    """One row for each curve, SNR and scope. Every column is there; None if it does not apply."""
+    rows: dict[int, list[Row]] = {}
+    # Going up in SNR, each curve remembers how long its bursts of errors last were.
+    bursts: dict[str, dict[Key, float]] = defaultdict(dict)
+    for index in sorted(range(len(results)), key=lambda index: results[index].point.esn0_db):
+        result = results[index]
+        counts, known = result.counts, bursts[result.point.variant]
+        scopes: dict[str, dict[str, Ratio]] = {"total": {}}
+        for (scope, metric), ratio in counts.ratios.items():
+            scopes.setdefault(scope, {})[metric] = ratio
+        for scope, _ in counts.histograms:
+            scopes.setdefault(scope, {})
+        rows[index] = [_row(result, scope, ratios, known) for scope, ratios in scopes.items()]
+        for row in rows[index] if result.point.units else ():
+            _add_real_units(row, result.point)
+        for key, ratio in counts.ratios.items():
+            if key[1] in ("per", "outage") and (length := burst_length(ratio)):
+                known[key] = length
+    mark_off_target((results[index].point, row) for index in rows for row in rows[index])
+    return [row for index in range(len(results)) for row in rows[index]]
+
+
+def with_swept(rows: Sequence[Row], layout: ReportLayout) -> list[Row]:
+    """The rows with one more column for each swept key."""
+    blank = dict.fromkeys(key for values in layout.swept.values() for key in values)
+    return [row | blank | layout.swept.get(row["variant"], {}) | row for row in rows]
+
+
+def density_rows(results: Sequence[PointResult]) -> list[Row]:
+    """The density of the LLRs at the centre of each bin, beside N(u, 2u) for their mean u."""
+    rows = []
+    centres = LLR_LOWEST + (np.arange(LLR_BINS) + 0.5) * LLR_BIN_WIDTH
+    for result in results:
+        for (scope, metric), bins in result.counts.histograms.items():
+            if metric != "llr" or not (total := sum(bins)):
+                continue
+            place, mean = _place(result.point, scope), result.counts.ratios.get((scope, metric))
+            fit: list[float] = []
+            if mean and mean.x > 0:
+                fit = symmetric_gaussian(centres, mean.x / mean.y).tolist()
+            for centre, count, fitted in zip_longest(centres.tolist(), bins, fit):
+                density = (count or 0) / total / LLR_BIN_WIDTH
+                rows.append(place | {"llr": centre, "density": density, "gaussian": fitted})
+    return rows
+
+
+def _place(point: Point, scope: str) -> Row:
+    def typed(snr_db: float) -> float | None:
+        """As the user typed it, without the rounding errors of a conversion there and back."""
+        return round(float(snr_db), 10) + 0.0 if math.isfinite(snr_db) else None
+
+    return {
+        "variant": point.variant,
+        "esn0_db": typed(point.esn0_db),
+        "ebn0_db": typed(point.ebn0_db),
+        "inv_sigma2_db": typed(point.esn0_db + 10 * math.log10(2)),
+        "scope": scope,
+        "power_dbm": point.units and point.units.power_dbm,
+    }
+
+
+def _row(
+    result: PointResult, scope: str, ratios: dict[str, Ratio], bursts: dict[Key, float]
+) -> Row:
+    experiment = result.point.experiment
+    row: Row = dict.fromkeys(COLUMNS) | _place(result.point, scope)
+    row["source"] = experiment.source or None
+    row["warning"] = experiment.caveat(result.counts, scope)
+    row["seconds"] = round(result.seconds, 4)
+    row["stopped_by"] = result.stopped_by or None
+    row |= {name: round(ratios[name].x) for name in DROPS if name in ratios}
+    measured = {m: ratios[m] for m in _QUOTIENTS if m in ratios and ratios[m].y > 0}
+    row |= {metric: float(ratio.x / ratio.y) for metric, ratio in measured.items()}
+    row["delay_p95"] = _delay_p95(result.counts.histograms.get((scope, "delay"), []), row["delay"])
+    if not experiment.draws:
+        return row
+    if "per" in measured:
+        row["per_allowed"] = experiment.allowed_per(result.counts, scope)
+    for metric, (errors, trials) in _COUNTED.items():
+        if metric in ratios:
+            row[errors], row[trials] = round(ratios[metric].x), round(ratios[metric].y)
+    for metric, ratio in measured.items():
+        if metric in ERROR_RATES:
+            counted = "outage" if metric == "outage" else "per"
+            burst: float | None = experiment.longest_burst(result.counts, scope)
+            if burst == math.inf or counted not in ratios:
+                burst = bursts.get((scope, counted))
+            elif burst:
+                burst = min(burst, replica_size(ratios[counted]))
+            if metric == "ber":  # any bit of a failed packet may be wrong
+                burst = burst * ratio.y / row["packets"] if burst and row["packets"] else None
+            row[f"{metric}_low"], row[f"{metric}_high"] = rate_interval(ratio, burst)
+        elif metric in MEANS and (interval := mean_interval(ratio)):
+            row[f"{metric}_low"], row[f"{metric}_high"] = interval
+    _weigh(row, ratios)
+    _allow_for_tables(row, result)
+    _allow_for_rare_losses(row)
+    return row
+
+
+def _weigh(row: Row, ratios: dict[str, Ratio]) -> None:
+    """Under importance sampling, rates come from the weighted errors; the counts stay raw."""
+    for metric in ERROR_RATES:
+        if (ratio := ratios.get(f"weighted_{metric}")) and ratio.y:
+            row[metric] = min(ratio.x / ratio.y, 1.0)
+            unseen = 0.0, min(row[f"{metric}_high"] * _HEAVIEST_WEIGHT, 1.0)
+            row[f"{metric}_low"], row[f"{metric}_high"] = (
+                weighted_interval(ratio) if ratio.xx else unseen
+            )
+    outage = ratios.get("weighted_outage")
+    if outage and effective_errors(outage) < min(_TRUSTED_ERRORS, ratios["outage"].x / 4):
+        add_warning(row, "uneven: a few large weights make up the rates")
+
+
+def _add_real_units(row: Row, point: Point) -> None:
+    assert point.units
+    for metric, column in IN_REAL_UNITS.items():
+        scale = point.units.bandwidth_mhz if metric == "throughput" else point.units.slot_ms
+        for end in ("", "_low", "_high") if metric in MEANS else ("",):
+            row[column + end] = row[metric + end] and row[metric + end] * scale
+
+
+def _allow_for_tables(row: Row, result: PointResult) -> None:
+    """A table's cells are samples too, and no length of run averages their errors out. They are
+    taken to err all in one direction."""
+    ratios = result.counts.ratios
+    if ("total", "table_failures") not in ratios or not (packets := ratios["total", "per"].y):
+        return
+    lookups = ratios["total", "table_failures"].y
+    failures, fewest, most, unseen = (
+        ratios["total", f"table_{name}"].x for name in ("failures", "fewest", "most", "unseen")
+    )
+    # With retries a loss takes several failures, and is that much more sensitive to each.
+    chance, lost = failures / lookups, row["per"] or 1
+    tries = max(math.log(lost) / math.log(chance), 1) if 0 < chance < 1 else 1
+    down, up = ((each / failures) ** tries if failures else 1 for each in (fewest, most))
+    for metric in ERROR_RATES:
+        if row[f"{metric}_high"] is not None:
+            trials = ratios["total", metric].y if metric == "outage" else packets
+            row[f"{metric}_low"] *= down
+            row[f"{metric}_high"] = min(row[f"{metric}_high"] * up + unseen / trials, 1)
+    spread = (most + unseen - failures) / max(lookups - failures, 1)
+    for metric in MEANS:
+        if row[f"{metric}_high"] is not None:
+            share = spread * (_delay_elasticity(row, result) if metric == "delay" else 1)
+            row[f"{metric}_low"] *= max(1 - share, 0)
+            row[f"{metric}_high"] *= 1 + share
+
+
+def _delay_elasticity(row: Row, result: PointResult) -> float:
+    """The percentage by which delay grows for each percent of service time.
+
+    In an M/G/1 queue it is about 1 / (1 − utilisation), or 1 + 2 L c² with the mean length L and
+    the delay's coefficient of variation c. The second form also holds for a queue that is full.
+    """
+    bins = result.counts.histograms.get((row["scope"], "delay"), [])
+    if not any(bins) or not row["delay"]:
+        return 1.0
+    delays = np.arange(len(bins)) * DELAY_BIN_SLOTS
+    variance = np.cov(delays, aweights=bins, ddof=0)
+    return float(1 + 2 * (row["queue_length"] or 0) * variance / row["delay"] ** 2)
+
+
+def _allow_for_rare_losses(row: Row) -> None:
+    """Replicas that all deliver the same show no spread, yet throughput is as unsure as PER."""
+    if row["throughput_low"] is None or row["per"] is None:
+        return
+    if row["per"] >= 1:
+        row["throughput_high"] = None
+        return
+    lossless = row["throughput"] / (1 - row["per"])
+    row["throughput_low"] = min(row["throughput_low"], lossless * (1 - row["per_high"]))
+    row["throughput_high"] = max(row["throughput_high"], lossless * (1 - row["per_low"]))
+
+
+def _delay_p95(bins: list[int], mean: float | None) -> float | None:
+    """The 95th percentile of delay in slots, from its histogram and its exact mean."""
+    if not any(bins):
+        return None
+    below = np.cumsum(bins)
+    rank = 0.95 * below[-1]
+    index = int(np.searchsorted(below, rank))
+    mean_edge = np.average(np.arange(len(bins)), weights=bins)
+    mean_bin = mean_edge if mean is None else mean / DELAY_BIN_SLOTS
+    if sum(bins[max(index - 1, 0) : index + 2]) == bins[index]:
+        # A bin with empty neighbours holds one value. The mean tells how far delays lie above the
+        # lower edges of their bins: not at all if they are whole slots.
+        inside = min(max(mean_bin - mean_edge, 0), 1)
+    else:
+        inside = 1 - (below[index] - rank) / bins[index]
+    percentile = float((index + inside) * DELAY_BIN_SLOTS)
+    # Within one bin the histogram cannot put the percentile below the mean.
+    return max(percentile, mean) if mean is not None and mean_bin <= index + 1 else percentile

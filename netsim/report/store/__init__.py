@@ -1,0 +1,1 @@
+"""Write a run's output folder (CSV files, run.json, plots and report), and read it back."""

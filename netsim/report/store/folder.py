@@ -1,0 +1,119 @@
+"""Write a run's files, and redraw its plots from them."""
+
+import contextlib
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from netsim.campaign.result import PointResult
+from netsim.errors import InputError, suggest
+from netsim.report.results.columns import COLUMNS, DENSITY_COLUMNS, Row
+from netsim.report.results.layout import (
+    DENSITIES,
+    RECORD,
+    REPORT,
+    RESULTS,
+    ReportLayout,
+    known_style,
+)
+from netsim.report.results.rows import density_rows, to_rows, with_swept
+from netsim.report.store.atomic import write_file
+from netsim.report.store.csv_file import to_csv
+from netsim.report.store.earlier import keep_earlier_results
+from netsim.report.store.overlay import overlay, run_folder
+from netsim.report.store.record import listed_files, provenance, record, to_json
+from netsim.report.text.html_report import report_page
+
+FORMATS = ("png", "svg", "pdf")
+
+
+class Replot(NamedTuple):
+    rows: list[Row]
+    layout: ReportLayout
+    files: list[Path]
+
+
+def check_for_foreign_files(folder: Path) -> None:
+    """Other programs write a results.csv too, and a run must not replace theirs."""
+    for name, mark in ((RESULTS, b"esn0_db"), (RECORD, b'"netsim"'), (REPORT, b"netsim")):
+        with contextlib.suppress(OSError):
+            if (held := (folder / name).read_bytes()) and mark not in held.replace(b"\0", b""):
+                raise InputError(
+                    f"{folder / name} is not from netsim, and would be replaced. "
+                    "Move it, or choose another folder with --out."
+                )
+
+
+def write_results(
+    folder: Path,
+    results: Sequence[PointResult],
+    layout: ReportLayout,
+    scenario: dict[str, Any],
+    pictures: Iterable[tuple[str, bytes]] = (),
+    notes: Sequence[str] = (),
+) -> list[Path]:
+    """Write the numbers, then the plots and the report, and return the files.
+
+    `pictures` are stems with PNG images, and `notes` plain text; both go into the report.
+    """
+    rows, densities = with_swept(to_rows(results), layout), density_rows(results)
+    keep_earlier_results(folder)
+    written = [write_file(folder / RESULTS, to_csv(rows, list(rows[0]) if rows else COLUMNS))]
+    if densities:
+        written.append(write_file(folder / DENSITIES, to_csv(densities, DENSITY_COLUMNS)))
+
+    planned = {f"{chart.stem}.png": chart for chart in _charts(rows, densities, layout)}
+    files = [*planned, *([DENSITIES] if densities else [])]
+    # Old plots go before new ones come, so a run that dies here leaves none that mislead.
+    for name in listed_files(folder / RECORD) - {path.name for path in written}:
+        with contextlib.suppress(OSError):
+            (folder / name).unlink()
+    origin = provenance(scenario, results[0].point.seed if results else None)
+    origin["seed"] = scenario.get("seed", origin["seed"])
+    written.append(write_file(folder / RECORD, record(origin, layout, files)))
+    plots = []
+    for name, chart in planned.items():
+        plots.append((chart.caption, chart.image("png")))
+        written.append(write_file(folder / name, plots[-1][1]))
+    drawings = list(pictures)
+    written += write_pictures(folder, drawings)
+    page = report_page(rows, layout, drawings, plots, notes, to_json(origin))
+    return [*written, write_file(folder / REPORT, page)]
+
+
+def _charts(
+    rows: Sequence[Row], densities: Sequence[Row], layout: ReportLayout, style: str | None = None
+) -> Sequence[Any]:
+    from netsim.report.plots.charts import charts  # the numbers are safe before matplotlib loads
+
+    return charts(rows, densities, layout, style)
+
+
+def write_pictures(folder: Path, pictures: Iterable[tuple[str, bytes]]) -> list[Path]:
+    return [write_file(folder / f"{stem}.png", image) for stem, image in pictures]
+
+
+def replot(
+    folders: Sequence[Path],
+    out: Path | None = None,
+    format: str = "png",
+    target: float | None = None,
+    style: str | None = None,
+) -> Replot:
+    """Redraw one run, by default in its folder, or overlay several, in the first's `overlay`."""
+    if (format := format.lower().lstrip(".")) not in FORMATS:
+        raise InputError(f'"{format}" is not a plot format. {suggest(format, FORMATS)}')
+    style = style and known_style(style)
+    if target is not None and not 0 < target < 1:
+        raise InputError(f"The target must be an error rate such as 1e-3, not {target:g}.")
+    named = map(run_folder, folders)
+    if not (folders := list({folder.resolve(): folder for folder in named}.values())):
+        raise InputError("Name at least one folder that a run wrote.")
+    rows, densities, layout = overlay(folders)
+    layout = replace(layout, target=target or layout.target)
+    out = out or (folders[0] if len(folders) == 1 else folders[0] / "overlay")
+    if not (planned := _charts(rows, densities, layout, style)):
+        raise InputError(f"{folders[0] / RESULTS} holds nothing to plot. Finish its run first.")
+    files = [write_file(out / f"{chart.stem}.{format}", chart.image(format)) for chart in planned]
+    return Replot(rows, layout, files)

@@ -1,0 +1,71 @@
+"""Saved runs, read back and put together."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+from netsim.errors import InputError
+from netsim.report.results.columns import COLUMNS, DENSITY_COLUMNS, Row
+from netsim.report.results.layout import DENSITIES, RECORD, RESULTS, ReportLayout
+from netsim.report.results.lines import SNR_AXES, chosen_plots
+from netsim.report.store.csv_file import read_csv
+from netsim.report.store.record import read_layout
+
+
+class SavedRun(NamedTuple):
+    rows: list[Row]
+    densities: list[Row]
+    layout: ReportLayout
+
+
+def run_folder(path: Path) -> Path:
+    return path.parent if path.name == RESULTS else path
+
+
+def read_run(folder: Path) -> SavedRun:
+    folder = run_folder(folder)
+    if not os.path.isfile(folder / RESULTS):
+        raise InputError(f"{folder} holds no {RESULTS}. Name a folder that a run wrote.")
+    rows = read_csv(folder / RESULTS, COLUMNS)
+    densities = []
+    if (folder / DENSITIES).exists():
+        densities = read_csv(folder / DENSITIES, DENSITY_COLUMNS)
+    layout = read_layout(folder / RECORD) if (folder / RECORD).exists() else ReportLayout()
+    return SavedRun(rows, densities, layout)
+
+
+def overlay(folders: Sequence[Path]) -> SavedRun:
+    """Every plot of every run, with the first run's SNR and target; labels name their folder."""
+    runs = [read_run(folder) for folder in folders]
+    first = runs[0].layout
+    if len(runs) == 1:
+        return runs[0]
+    title = first.title if all(run.layout.title == first.title for run in runs) else ""
+    x = next((run.layout.x for run in runs if run.layout.x in SNR_AXES), first.x)
+    plots = []
+    for rows, _, layout in runs:
+        for plot in chosen_plots(rows, layout):
+            own = plot.x or (x if layout.x in SNR_AXES else layout.x)
+            plots.append(replace(plot, x=None if own == x else own))
+    adapts = all(run.layout.adapts for run in runs)
+    shared = ReportLayout(title, x, tuple(dict.fromkeys(plots)), target=first.target, adapts=adapts)
+    joined = SavedRun([], [], shared)
+    for name, (rows, densities, layout) in zip(_names(folders), runs, strict=True):
+        for source, target in ((rows, joined.rows), (densities, joined.densities)):
+            target.extend(row | {"variant": f"{name}: {row['variant']}"} for row in source)
+        for variant in dict.fromkeys(row["variant"] for row in rows):
+            joined.layout.swept[f"{name}: {variant}"] = layout.swept.get(variant, {})
+            family = f"{name}: {layout.family(variant)}".removesuffix(": ")
+            joined.layout.families[f"{name}: {variant}"] = family
+    return joined
+
+
+def _names(folders: Sequence[Path]) -> list[str]:
+    """The shortest ends of the paths that tell them apart."""
+    paths = [run_folder(folder).resolve().parts for folder in folders]
+    depth = 1
+    while len({path[-depth:] for path in paths}) < len(set(paths)):
+        depth += 1
+    return ["/".join(path[-depth:]) for path in paths]

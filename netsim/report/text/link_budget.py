@@ -1,0 +1,62 @@
+"""The link budgets that `netsim show` prints under `radio`."""
+
+import math
+from collections.abc import Iterable, Iterator
+from itertools import product
+
+from netsim.protocols.protocol import Protocol
+from netsim.scenario.schema import RadioSection
+from netsim.topology.network import Network, gain_db_from
+from netsim.topology.propagation import NEGLIGIBLE_DB
+
+_HEADINGS = ["link", "distance m", "loss dB", "received dBm", "SNR dB", "delivery", ""]
+
+
+def describe_radio(network: Network) -> Iterator[str]:
+    if radio := network.radio:
+        band = f"{radio.bandwidth_mhz:g} MHz at {radio.frequency_mhz:g} MHz"
+        yield f"radio: {band}, noise {radio.noise_dbm:.1f} dBm"
+        yield (
+            f"interference without a link is left out from {NEGLIGIBLE_DB} dB below the noise, "
+            f"at {max(radio.power_dbm):g} dBm"
+        )
+
+
+def link_budgets(protocol: Protocol, radio: RadioSection, power_dbm: float) -> Iterator[str]:
+    """Yield a table of the links in use, at this transmit power."""
+    used = sorted({(s, step.station) for step in protocol.plan.receives() for s in step.senders})
+    rows = [_HEADINGS, *(_budget(protocol.network, radio, power_dbm, *link) for link in used)]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    yield f"Links in use, at {power_dbm:g} dBm:"
+    for name, *cells in rows if used else ():
+        numbers = (cell.rjust(width) for cell, width in zip(cells, widths[1:], strict=True))
+        yield f"  {name.ljust(widths[0])}  {'  '.join(numbers)}".rstrip()
+
+
+def _budget(
+    network: Network, radio: RadioSection, power_dbm: float, sender: str, listener: str
+) -> list[str]:
+    pairs = list(product(network.stations[sender], network.stations[listener]))
+    places = [[network.graph.nodes[node].get("position") for node in pair] for pair in pairs]
+    distances = [math.dist((*a, 0)[:3], (*b, 0)[:3]) for a, b in places if a and b]
+    snrs_db = [radio.esn0_db(power_dbm) + 10 * math.log10(network.power(*pair)) for pair in pairs]
+    return [
+        f"{sender} > {listener}",
+        format_range(distances, ".0f") if distances else "-",
+        format_range((-gain_db for gain_db in gains_db(network, sender, listener)), ".1f"),
+        format_range((snr_db + radio.noise_dbm for snr_db in snrs_db), ".1f"),
+        format_range(snrs_db, ".1f"),
+        f"{network.delivery(sender, listener):.2f}",
+        "loss assumed" if any(network.graph.edges[pair].get("assumed") for pair in pairs) else "",
+    ]
+
+
+def gains_db(network: Network, sender: str, listener: str) -> list[float]:
+    pairs = product(network.stations[sender], network.stations[listener])
+    return [gain_db_from(a, network.graph[a][b]) for a, b in pairs]
+
+
+def format_range(values: Iterable[float], style: str) -> str:
+    """One number, or the least and the most over the members of arrays."""
+    ranked = sorted(values)
+    return " to ".join(dict.fromkeys(f"{value:z{style}}" for value in (ranked[0], ranked[-1])))

@@ -1,0 +1,121 @@
+"""What `netsim show` prints: each curve's network, code, routes and slots."""
+
+from collections.abc import Callable, Iterable, Iterator
+
+from netsim.link.format import Format
+from netsim.plan.steps import Receive
+from netsim.protocols.protocol import Protocol
+from netsim.report.text.link_budget import describe_radio, format_range, gains_db, link_budgets
+from netsim.topology.network import Network
+from netsim.topology.routes import Route
+
+
+def overview(curves: Iterable[tuple[str, Network, Protocol, list[str], float]]) -> Iterator[str]:
+    """From each curve's label, whole network, protocol, description of its code, and the highest
+    Es/N0 of that plan. A section that a curve shares with the one before is not repeated."""
+    before: list[list[str]] = []
+    for label, network, protocol, code, esn0_db in curves:
+        parts = (_network(network, protocol), code, _routes(protocol), _slots(protocol))
+        sections = [list(part) for part in (*parts, _links(protocol, esn0_db))]
+        yield f"Curve: {label}"
+        for section in sections:
+            if section not in before:
+                yield from (f"  {line}" for line in section)
+        if any(section and section in before for section in sections):
+            yield "  The rest is as above."
+        yield ""
+        before = sections
+
+
+def _network(network: Network, protocol: Protocol) -> Iterator[str]:
+    graph = network.graph
+    yield f"Topology: {len(graph)} nodes, {graph.number_of_edges()} links"
+    yield from (f"  {line}" for line in describe_radio(network))
+    for name, members in network.stations.items():
+        if members != (name,):
+            idle = [m for m in members if m not in protocol.network.stations.get(name, members)]
+            left_out = f" (not taking part: {', '.join(idle)})" if idle else ""
+            yield f"  array {name}: {', '.join(members)}{left_out}"
+        if (antennas := network.antennas(name)) > 1:
+            yield f"  {name}: {antennas} antennas"
+
+
+def routes_of(protocol: Protocol) -> dict[str, Route]:
+    """By flow. A protocol without routes of its own shows where its frames are heard."""
+    if routes := getattr(protocol, "routes", None):
+        return {flow.name: route for flow, route in routes.items()}
+    found: dict[str, Route] = {flow.name: {} for flow in protocol.network.flows}
+    sources = {flow.name: flow.source for flow in protocol.network.flows}
+    for slot, step in protocol.plan.steps():
+        for sender in step.senders if isinstance(step, Receive) else ():
+            for name in protocol.rehearsal.carries[slot, sender]:
+                if step.station not in (sources[name], *found[name].get(sender, ())):
+                    found[name][sender] = (*found[name].get(sender, ()), step.station)
+    return found
+
+
+def _routes(protocol: Protocol) -> Iterator[str]:
+    yield "Routes:"
+    yield from (f"  {remark}" for remark in protocol.remarks())
+    for flow in protocol.unserved:
+        yield f"  {flow.name}: no format can carry it"
+    for name, route in routes_of(protocol).items():
+        text, last = "", None
+        for sender, listeners in route.items():
+            text += f"{'' if (sender,) == last else f'; {sender}'} > {', '.join(listeners)}"
+            last = listeners
+        yield f"  {name}: {text.removeprefix('; ')}"
+
+
+def _slots(protocol: Protocol) -> Iterator[str]:
+    plan, carries = protocol.plan, protocol.rehearsal.carries
+    yield f"Schedule: {len(plan.slots)} slot{'s' * (len(plan.slots) > 1)} a cycle"
+    for index, slot in enumerate(plan.slots):
+        usual = (symbols := protocol.script.slot_symbols[index]) == protocol.physical.frame_symbols
+        yield f"  slot {index + 1}" + (
+            "" if usual and not protocol.airtime else f" ({symbols} symbols)"
+        )
+        for send in slot.sends:
+            what = " xor ".join(carries[index, send.station])
+            format = f" in {format_name(protocol, send.format)}" if send.format else ""
+            amplifies = any(
+                (name, send.station) in protocol.rehearsal.amplifying
+                for name in carries[index, send.station]
+            )
+            what = what.replace(" xor ", " + ") if amplifies else what
+            yield f"    {send.station} {'amplifies' if amplifies else 'sends'} {what}{format}"
+        for receive in slot.receives:
+            yield f"    {receive.station} hears {' + '.join(receive.senders)}"
+
+
+def format_name(protocol: Protocol, format: Format) -> str:
+    modulation = format.modulation.upper().replace("QAM", "-QAM")
+    if format.self_decodable:
+        return f"{modulation}, {format.bits} bits with other parity"
+    if format.mother_bits or format.first:
+        return f"{modulation}, {format.bits} bits from bit {format.first}"
+    return f"{modulation}, rate {protocol.physical.code.k / format.bits:.2f}"
+
+
+def _links(protocol: Protocol, esn0_db: float) -> Iterator[str]:
+    network = protocol.network
+    receives = protocol.plan.receives()
+    if network.radio:
+        yield from link_budgets(protocol, network.radio, network.radio.power_at(esn0_db))
+        return
+    yield "Links in use:"
+    for a, b in sorted({tuple(sorted((s, r.station))) for r in receives for s in r.senders}):
+        links = [network.graph[u][v] for u in network.stations[a] for v in network.stations[b]]
+        gains = _each_way(
+            lambda s, r: format_range((round(g, 2) for g in gains_db(network, s, r)), "g"), a, b
+        )
+        chances = _each_way(lambda s, r: f"{network.delivery(s, r):.3g}", a, b)
+        delivery = "" if chances == "1" else f", delivery {chances}"
+        phases = {link["phase_deg"] for link in links}
+        phase = f", {min(phases):g} deg" if len(phases) == 1 and any(phases) else ""
+        yield f"  {a} - {b}: {gains} dB{phase}{delivery}"
+
+
+def _each_way(describe: Callable[[str, str], str], a: str, b: str) -> str:
+    there, back = describe(a, b), describe(b, a)
+    return there if there == back else f"{there} (back {back})"

@@ -1,0 +1,116 @@
+"""Progress while a campaign runs: a live table in a terminal or notebook, else a few lines."""
+
+import io
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from datetime import timedelta
+
+from rich.console import Console, Group
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from rich.text import Text
+
+from netsim.campaign.result import PointResult
+from netsim.campaign.total import Progress
+from netsim.report.results.labels import printable
+from netsim.report.text.notebook import NotebookDisplay
+from netsim.report.text.terminal import encodable
+
+SHOWN_POINTS = 10
+FIRST_PAUSE_SECONDS = 5.0
+LONGEST_PAUSE_SECONDS = 600.0
+
+
+@contextmanager
+def live_progress(console: Console) -> Iterator[Callable[[Sequence[PointResult]], None]]:
+    """Yields a `watch` for `run_points`."""
+    start = time.monotonic()
+    if not console.is_terminal or console.is_dumb_terminal:
+        yield _plain_watch(console, start)
+        return
+    with Live(console=console, auto_refresh=False, transient=True) as live:
+        yield lambda results: live.update(_view(console, results, start), refresh=True)
+
+
+@contextmanager
+def notebook_progress() -> Iterator[Callable[[Sequence[PointResult]], None]]:
+    """The same table in a cell's output, where only its last line stays. It needs no widgets."""
+    start, display = time.monotonic(), NotebookDisplay()
+    console = Console(file=io.StringIO(), width=88, color_system=None, force_jupyter=False)
+    headline = ""
+
+    def watch(results: Sequence[PointResult]) -> None:
+        nonlocal headline
+        headline = _headline(results, start)
+        with console.capture() as table:
+            console.print(_view(console, results, start))
+        display.show(table.get())
+
+    try:
+        yield watch
+    finally:
+        if headline:
+            display.show(headline)
+
+
+def _plain_watch(console: Console, start: float) -> Callable[[Sequence[PointResult]], None]:
+    due = start
+
+    def watch(results: Sequence[PointResult]) -> None:
+        nonlocal due
+        now = time.monotonic()
+        if now < due and not all(result.finished for result in results):
+            return
+        # Pauses grow with the run, so a night's log stays short.
+        due = now + min(max(FIRST_PAUSE_SECONDS, (now - start) / 2), LONGEST_PAUSE_SECONDS)
+        line = _headline(results, start)
+        if running := next((r for r in results if r.seconds and not r.finished), None):
+            errors, packets, _ = _progress(running)
+            point, units = running.point, running.point.units
+            at = f"{units.power_dbm:g} dBm" if units else f"Es/N0 {point.esn0_db:.4g} dB"
+            line += f"; {printable(point.variant)} at {at}"
+            line += f": {errors} errors in {packets} packets"
+        console.out(encodable(console, line), highlight=False)
+
+    return watch
+
+
+def _headline(results: Sequence[PointResult], start: float) -> str:
+    elapsed = timedelta(seconds=round(time.monotonic() - start))
+    return f"{elapsed}  {sum(r.finished for r in results)} of {len(results)} points done"
+
+
+def _progress(result: PointResult) -> Progress:
+    experiment, counts = result.point.experiment, result.counts
+    if not experiment.draws or not (counts.ratios or counts.histograms):
+        return Progress()
+    return Progress(*experiment.progress(counts), result.seconds)
+
+
+def _view(console: Console, results: Sequence[PointResult], start: float) -> Group:
+    room = max(min(SHOWN_POINTS, console.height - 4), 1)
+    running = [r for r in results if r.seconds and not r.finished][:room]
+    shown = [*(r for r in results if r.finished), *running][-room:]
+    table = Table(box=None, pad_edge=False)
+    table.add_column("curve", no_wrap=True, max_width=max(console.width - 56, 8))
+    real = all(result.point.units for result in results)
+    for heading in ("dBm" if real else "Es/N0 dB", "errors", "packets"):
+        table.add_column(heading, justify="right", no_wrap=True)
+    table.add_column("stopped by", no_wrap=True)
+    for result in shown:
+        point, (errors, packets, seconds) = result.point, _progress(result)
+        share = max(
+            errors / max(point.stop.errors, 1),
+            packets / max(point.stop.packets, 1),
+            seconds / point.stop.seconds if point.stop.seconds else 0,
+        )
+        table.add_row(
+            Text(encodable(console, printable(point.variant))),
+            f"{point.units.power_dbm if real and point.units else point.esn0_db:.2f}",
+            *((str(errors), str(packets)) if packets else ("", "")),
+            (result.stopped_by or "done") if result.finished else ProgressBar(1, share, width=12),
+        )
+    headline = Text(_headline(results, start), style="bold")
+    return Group(table, headline) if shown else Group(headline)

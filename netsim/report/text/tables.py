@@ -1,0 +1,152 @@
+"""The table of results and the summary, as text cells for the terminal and for HTML."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from netsim.report.results.columns import ERROR_RATES, MEANS, Row
+from netsim.report.results.gains import Crossing, crossings, throughput_gains
+from netsim.report.results.labels import printable, snr_label
+from netsim.report.results.layout import ReportLayout
+from netsim.report.results.lines import displayed_metric, label_with_source, snr_column, sources
+from netsim.report.results.verdicts import is_disqualified, warning_words, warnings_of
+
+_HEADINGS = {
+    "packets": "packets",
+    "packet_errors": "errors",
+    **ERROR_RATES,
+    "throughput": "throughput",
+    "slots": "slots",
+    "gain": "gain",
+    "delay": "delay",
+    "delay_p95": "p95",
+    "dropped": "dropped",
+    "mutual_information": "information",
+    "stopped_by": "stop",
+    "warning": "warning",
+}
+_REAL_HEADINGS = {"throughput_mbps": "Mb/s", "delay_ms": "delay ms", "delay_p95_ms": "p95 ms"}
+
+
+class ReportTable(NamedTuple):
+    title: str
+    headings: list[str]
+    labels: list[str]
+    cells: list[list[str]]
+    """A list for each label."""
+    notes: list[str]
+
+
+def results_table(
+    rows: Sequence[Row], layout: ReportLayout, intervals: bool = False
+) -> ReportTable:
+    snr = snr_column(rows, layout)
+    curves = {key: i for i, key in enumerate(dict.fromkeys(map(_curve, rows)))}
+    rows = sorted(rows, key=lambda row: curves[_curve(row)])
+    gains = throughput_gains(rows, layout)
+    rows = [row | {"gain": gain} for row, gain in zip(rows, gains, strict=True)]
+    columns = [c for c in _HEADINGS if any(row[c] is not None for row in rows)]
+    if layout.baseline is None and "slots" in columns:
+        columns.remove("slots")
+    columns = [displayed_metric(column, rows) for column in columns]
+    decimals = max(
+        (len(f"{row[snr] or 0:.4f}".rstrip("0").split(".")[1]) for row in rows), default=0
+    )
+    cells = [
+        ["" if row[snr] is None else f"{row[snr]:.{decimals}f}"]
+        + [_cell(row, column, intervals) for column in columns]
+        for row in rows
+    ]
+    source = sources(rows)
+    labels = [
+        label_with_source(", ".join(_curve(r)).removesuffix(", total"), source[r["variant"]])
+        for r in rows
+    ]
+    headings = [snr_label(snr), *((_HEADINGS | _REAL_HEADINGS)[column] for column in columns)]
+    return ReportTable(
+        printable(layout.heading), headings, labels, cells, _notes(rows, columns, layout)
+    )
+
+
+def crossings_table(rows: Sequence[Row], layout: ReportLayout) -> ReportTable | None:
+    found = {(c.label, c.metric): c for c in crossings(rows, layout)}
+    if not found:
+        return None
+    labels = list(dict.fromkeys(label for label, _ in found))
+    headings, columns = [], []
+    for metric in dict.fromkeys(metric for _, metric in found):
+        column = [found.get((label, metric)) for label in labels]
+        headings.append(ERROR_RATES[metric])
+        columns.append([_where(crossing) for crossing in column])
+        if any(c and c.gain_db is not None and not c.is_reference for c in column):
+            headings.append("gain")
+            columns.append([_gain(crossing) for crossing in column])
+    name, _, unit = snr_label(snr_column(rows, layout)).rpartition(" ")
+    title = f"{name} in {unit} at an error rate of {layout.target:g}"
+    notes = []
+    if "gain" in headings:
+        notes.append('gain: dB less than the curve marked "ref".')
+    if any(crossing.snr_db is None for crossing in found.values()):
+        notes.append("A range: no two points with errors enclose the target.")
+    cells = [list(line) for line in zip(*columns, strict=True)]
+    return ReportTable(title, headings, [printable(label) for label in labels], cells, notes)
+
+
+def _curve(row: Row) -> tuple[str, str]:
+    return row["variant"], row["scope"]
+
+
+def _cell(row: Row, column: str, intervals: bool) -> str:
+    value = row[column]
+    if value is None:
+        return ""
+    if column == "warning":
+        return printable(", ".join(warning_words(row)))
+    if column == "delay_p95_ms":
+        return f"{value:#.4g}"
+    if column not in (*ERROR_RATES, *MEANS, *_REAL_HEADINGS):
+        if isinstance(value, float):
+            return f"{value:.2f}x" if column == "gain" else f"{round(value, 2):g}"
+        return printable(str(value))
+    low, high = row[f"{column}_low"], row[f"{column}_high"]
+    if column in ERROR_RATES and value == 0 and high:
+        return f"<{high:.1e}"
+    style = ".2e" if column in ERROR_RATES else ".2f" if column == "delay" else ".4f"
+    style = "#.4g" if column in _REAL_HEADINGS else style
+    if intervals and low is not None and high is not None:
+        return f"{value:{style}}\n{low:{style}} – {high:{style}}"
+    return f"{value:{style}}"
+
+
+def _notes(rows: Sequence[Row], columns: list[str], layout: ReportLayout) -> list[str]:
+    stops = {row["stopped_by"] for row in rows}
+    bounded = any(row[m] == 0 and row[f"{m}_high"] for row in rows for m in ERROR_RATES)
+    baseline = printable(layout.baseline or "")
+    notes = {
+        "<: no errors were seen; this is the upper end of the 95% interval.": bounded,
+        f"slots: in a cycle. gain: throughput over that of {baseline}.": "gain" in columns,
+        f"No gain is given where a curve or {baseline} is unserved or off_target.": (
+            layout.baseline is not None and any(map(is_disqualified, rows))
+        ),
+        "delay, p95: the mean and the 95th percentile, in slots.": "delay" in columns,
+        "skipped: a lower SNR reached the packet limit without an error.": "skipped" in stops,
+        "interrupted: short of its limits.": "interrupted" in stops,
+    }
+    warned = dict.fromkeys(printable(f"{each}.") for row in rows for each in warnings_of(row))
+    return [note for note, applies in notes.items() if applies] + list(warned)
+
+
+def _where(crossing: Crossing | None) -> str:
+    if crossing is None:
+        return ""
+    above, below = crossing.above_db, crossing.below_db
+    if crossing.snr_db is not None:
+        return f"{crossing.snr_db:.2f}"
+    if above is None:
+        return "unknown" if below is None else f"< {below:.2f}"
+    return f"> {above:.2f}" if below is None else f"{above:.2f} to {below:.2f}"
+
+
+def _gain(crossing: Crossing | None) -> str:
+    if crossing is None or crossing.gain_db is None:
+        return ""
+    return "ref" if crossing.is_reference else f"{crossing.gain_db:+.2f}"
