@@ -105,6 +105,7 @@ def _mean_by_sender(measured: list[dict[str, float]], ends: Ends) -> dict[str, f
 
     A direction without measurements gets the value of the other direction.
     """
+    # A shortcut for the usual case of one measurement in one direction.
     if len(measured) == 1 == len(measured[0]):
         return dict.fromkeys(ends, *measured[0].values())
     means = {}

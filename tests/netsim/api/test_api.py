@@ -1,3 +1,5 @@
+"""The Python interface: `netsim.run`, `plot`, `show` and `code`."""
+
 import io
 import traceback
 

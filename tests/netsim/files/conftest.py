@@ -1,3 +1,5 @@
+"""Fixtures that save a text in the many ways that editors do."""
+
 import pytest
 
 RESAVINGS = {
@@ -23,7 +25,7 @@ RESAVINGS = {
 
 @pytest.fixture(params=RESAVINGS)
 def resave(request):
-    """Text to bytes, in each way that an editor might save it."""
+    """Return a function from text to bytes, once for each way that an editor might save it."""
     return RESAVINGS[request.param]
 
 

@@ -1,3 +1,5 @@
+"""Numbers with units, fractions, decimal commas and thousands separators."""
+
 import numpy as np
 import pytest
 from hypothesis import given

@@ -1,3 +1,5 @@
+"""The decoding of input files: their encodings, and paths that hold no text."""
+
 import os
 import subprocess
 import sys

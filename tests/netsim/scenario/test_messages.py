@@ -1,3 +1,5 @@
+"""The messages about unknown keys and impossible values in a scenario."""
+
 import pytest
 
 import netsim

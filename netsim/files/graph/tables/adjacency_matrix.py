@@ -24,6 +24,7 @@ def find_names(file: GraphFile) -> TableRow | None:
     A row qualifies if most of its names recur in the first column, and most cells are numbers.
     """
     for at, (line, top, _) in enumerate(file.rows[:_HEADER_SEARCH_ROWS]):
+        # A matrix has about as many rows as columns.
         if len(top) < 2 or abs(len(file.rows) - at - len(top)) > 2:
             continue
         rows = file.rows[at + 1 :]
@@ -34,6 +35,7 @@ def find_names(file: GraphFile) -> TableRow | None:
         ):
             return TableRow(line, ["", *top])  # the R language writes no corner
         corner, *names = top
+        # A number in the corner, or a row such as "A B 2.5", suggests a list of links instead.
         plain_row = NUMBER.fullmatch(corner) or (len(top) == 3 and NUMBER.fullmatch(top[2]))
         if len(names) < 2 or (plain_row and corner and canonical_key(corner) not in QUALITY_KEYS):
             continue

@@ -47,12 +47,14 @@ def add_rows(
         }
         names = [record.pop(end) for end in ends] or [str(count)]
         if not has_header and record.get("cost", "").startswith("{"):
+            # The third column is not a cost, but the start of networkx's dict of attributes.
             record = dict(_DICT_ENTRY.findall(",".join(row.cells[2:])))
         if count == 1 and has_header and _is_row_of_units(names, record):
             continue
         record = {key: cell_value(cell, decimal_commas, row, file) for key, cell in record.items()}
         if len(names) == 2 and all(names):
             file.add_link(names[0], names[1], record, row.line)
+        # A spreadsheet may end with a row of totals.
         elif count == len(rows) and names[0].lower().rstrip(":") in _TOTALS:
             what = f"{quoted(names[0])} is skipped as a row of totals"
             file.warn("total", row.line, f"{what}. If it is a node, move its row up.")

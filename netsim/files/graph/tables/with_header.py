@@ -59,6 +59,7 @@ def read(file: GraphFile) -> None:
     titles = [row for row in file.rows[:SAMPLE_LINES] if row.line < header.line]
     header_cells = next((row.cells for row in file.rows if row.line == header.line), None)
     rows = [row for row in file.rows if row.line > header.line and row.cells != header_cells]
+    # Titles are skipped silently, unless there are many or one has the shape of a row.
     like_rows = len(titles) > 2 or any(len(row.cells) == len(header.cells) for row in titles)
     skip_titles(titles, rows, file, quiet=not like_rows)
     columns = _columns_to_read(header, rows, file)

@@ -100,7 +100,7 @@ def has_counts(file: GraphFile) -> bool:
 
 
 def read_counted(file: GraphFile) -> None:
-    """Read a table for which `has_counts` is true."""
+    """Read a row with the counts of nodes and links, any positions, and then the links."""
     first, *rows = file.rows
     nodes, links = map(int, first.cells)
     add_rows(file, _POSITION_COLUMNS[:3], rows[:-links])
@@ -117,26 +117,32 @@ def read_plain(file: GraphFile) -> None:
     rows = file.rows
     if file.table.separator == "\t":  # several tabs may only line the columns up
         rows = [TableRow(row.line, [cell for cell in row.cells if cell]) for row in rows]
+    # The rows above the first that looks like data are titles.
     first = next((at for at, row in enumerate(rows[:SAMPLE_LINES]) if _could_be_data(row)), None)
     if first is None:
         raise _ambiguity_error(
             rows[0], "this is neither a link, a position nor a known header", file
         )
     titles, rows = rows[:first], rows[first:]
+    # A row such as "node gain_db" above numbers is an incomplete header, not a link.
     if canonical_key(rows[0].cells[1]) in QUALITY_KEYS and all(
         NUMBER.match(row.cells[-1]) for row in rows[1:]
     ):
         raise _ambiguity_error(rows[0], "this header does not name both ends of a link", file)
+    # A title with one cell for each column is more likely a header that was not recognised.
     for title in titles:
         if file.table.separator != " " and len(title.cells) == len(rows[0].cells):
             what = f"{quoted(title.cells[-1])} is neither a number nor a known name of a column"
             raise _ambiguity_error(title, what, file)
+    # Two unrelated words are a title if a gap or positions follow. Otherwise they stay a link, with
+    # a warning if the other links share nodes and this one alone does not.
     if _starts_with_title(rows):
         if rows[1].line > rows[0].line + 1 or _are_positions(rows[1:], file):
             titles, rows = [*titles, rows[0]], rows[1:]
         elif len({cell for row in rows[1:] for cell in row.cells[:2]}) < 2 * len(rows[1:]):
             _warn_of_doubtful_link(rows[0], "no other link meets it", "a title or a header", file)
-    skip_titles(titles, rows, file, quiet=len(titles) == 1 == len(titles[0].cells))
+    is_one_word = len(titles) == 1 and len(titles[0].cells) == 1
+    skip_titles(titles, rows, file, quiet=is_one_word)
     if _are_positions(rows, file):
         add_rows(file, _POSITION_COLUMNS[: len(rows[0].cells)], rows)
     else:
@@ -195,6 +201,7 @@ def _are_positions(rows: list[TableRow], file: GraphFile) -> bool:
 
 
 def _could_be_a_position(row: TableRow) -> bool:
+    """Return whether a row could be "name x y": a number and one more cell follow the name."""
     cells = row.cells
     return len(cells) > 2 and bool(NUMBER.fullmatch(cells[1])) and not cells[2].startswith("{")
 
@@ -213,6 +220,7 @@ def _check_links(rows: list[TableRow], file: GraphFile) -> None:
             raise _ambiguity_error(
                 places[0], "some rows look like positions, and others like links", file
             )
+        # "A 3", "B 5": each name has one number, as in a table of values.
         if numbers == targets and numbers.isdisjoint(sources) and len(sources) == len(rows) > 1:
             what = "each row is read as a link, though it looks like a name and a value"
             file.warn("layout", rows[0].line, f"{what}. {HEADER_HINT}")
@@ -221,6 +229,7 @@ def _check_links(rows: list[TableRow], file: GraphFile) -> None:
         what = f"this row has {len(odd.cells)} cells and the first has {len(rows[0].cells)}"
         raise _ambiguity_error(odd, f"{what}, which fits no known layout", file)
     if not all(map(_is_count, ends)):
+        # Every cell is a number. Fractions that seldom recur in the other column look like "x y".
         decimals = not all(map(str.isdecimal, ends))
         if decimals and 2 * len(sources & targets) < min(len(sources), len(targets)):
             raise _ambiguity_error(

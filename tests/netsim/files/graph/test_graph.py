@@ -1,3 +1,5 @@
+"""Topologies from GraphML, GML, node-link JSON and networkx graphs."""
+
 import copy
 import json
 

@@ -1,4 +1,4 @@
-"""Link qualities and places, as real maps give them."""
+"""The gains, delivery ratios and positions that maps of real networks give."""
 
 import json
 

@@ -1,3 +1,5 @@
+"""Topologies from tables of links or of positions, with and without a header."""
+
 import pytest
 
 from netsim.errors import InputError, InputWarning

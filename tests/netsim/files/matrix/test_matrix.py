@@ -1,3 +1,5 @@
+"""Parity-check matrices in the alist and .qc formats."""
+
 import csv
 
 import numpy as np

@@ -1,3 +1,5 @@
+"""Scenarios in YAML and JSON, with the habits and mistakes of people who type them."""
+
 import json
 
 import pytest
