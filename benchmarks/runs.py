@@ -19,7 +19,7 @@ from netsim.campaign.workers.worker import Worker
 from netsim.report.store.overlay import read_run
 from netsim.study.curves import expand
 from netsim.study.examples import bundled_folder
-from netsim.study.prepared import Built, prepare
+from netsim.study.prepared import BuiltCurve, prepare
 from netsim.study.source import read
 from phy.codes.ldpc import LdpcCode
 
@@ -106,13 +106,13 @@ def uncoded(frames: int = 300_000, bits: int = 1000, esn0_db: float = 6) -> None
     peers.print_ratio(f"{bits} bits a frame", ours, "numpy", theirs)
 
 
-def experiment_of(built: Built) -> Experiment:
+def experiment_of(built: BuiltCurve) -> Experiment:
     """At a fixed rate, one serves all SNRs."""
     (experiment,) = built.experiments.values()
     return experiment
 
 
-def decoding_share(built: Built, esn0_db: float, replicas: int) -> float:
+def decoding_share(built: BuiltCurve, esn0_db: float, replicas: int) -> float:
     rng, experiment = np.random.Generator(np.random.SFC64(1)), experiment_of(built)
     experiment.run(esn0_db, min(replicas, 32), rng)
     with peers.time_inside(LdpcCode, "decode", "decode_pair", clock=time.process_time) as decoding:
@@ -121,7 +121,7 @@ def decoding_share(built: Built, esn0_db: float, replicas: int) -> float:
         return sum(decoding) / (time.process_time() - start)
 
 
-def half_fail_db(built: Built) -> float:
+def half_fail_db(built: BuiltCurve) -> float:
     low, high, rng = (
         min(built.model.esn0_db) - 3,
         max(built.model.esn0_db),

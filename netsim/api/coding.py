@@ -10,7 +10,7 @@ from netsim.errors import InputError, suggest
 from netsim.link.codes import CODES
 from netsim.study import scenario as sections
 from netsim.study.curves import expand
-from netsim.study.source import Source, read
+from netsim.study.source import ScenarioSource, read
 from phy.arrays import Bits
 from phy.codes.code import Code, Decoded
 
@@ -69,7 +69,7 @@ def code(kind: str | None = None, **keys: Any) -> Codec:
     # Wrap the keys in a minimal scenario, so that they get the same checks and warnings as in a
     # file.
     tree = read(tree | {"topology": "link", "snr": {"esn0_db": 0}}).tree
-    source = Source("netsim.code", tree=tree)
+    source = ScenarioSource("netsim.code", tree=tree)
     scenario = expand(source).curves[0].scenario
     with source.locating():
         built = CODES[scenario.code.kind](scenario.located(scenario.code), scenario.decoder).build()

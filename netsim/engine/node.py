@@ -37,7 +37,7 @@ class Node:
         self._sending_antennas = radio.physical.sending_antennas(
             radio.medium.network.antennas(self.name)
         )
-        self._relays = self.name in self.script.rehearsal.relays
+        self._relays = self.name in self.script.verification.relays
 
     def next_packet(self, flow: str) -> Word:
         """A source's fresh packet. Take as many in each cycle as the plan says."""

@@ -15,10 +15,10 @@ from netsim.plan.steps import (
     Decode,
     DecodeJointly,
     Listen,
+    Operation,
     Receive,
     Repair,
     Send,
-    Work,
 )
 
 
@@ -30,7 +30,7 @@ class Player:
             for flow in node.radio.medium.network.flows
             for number, name in enumerate(node.script.plan.registers(flow.name))
         }
-        ages = [each for (at, _), each in node.script.rehearsal.ages.items() if at == node.name]
+        ages = [each for (at, _), each in node.script.verification.ages.items() if at == node.name]
         depth = 1 + max((age for each in ages for age in each), default=0)
         self._history: dict[str, deque[Soft | None]] = defaultdict(
             lambda: deque([None] * depth, depth)
@@ -113,7 +113,7 @@ class Player:
         for work in step.then:
             self._registers.update(zip(work.writes, self._work(work), strict=False))
 
-    def _work(self, work: Work) -> list[Word]:
+    def _work(self, work: Operation) -> list[Word]:
         """What it writes; nothing where the registers stay as they are."""
         match work:
             case Combine():
@@ -131,7 +131,7 @@ class Player:
 
     def _combine(self, work: Combine) -> Word:
         first, *sides = [self._word(name) for name in work.xor] or [self._node.nothing()]
-        if first.terms and (roles := self._script.rehearsal.roles.get((self._node.name, work))):
+        if first.terms and (roles := self._script.verification.roles.get((self._node.name, work))):
             return first.without(sides, roles)
         word = reduce(xor, sides, first)
         return word.only_where(first.present) if work.into in self._flows else word
@@ -139,9 +139,12 @@ class Player:
     def _decode(self, work: Decode) -> Word:
         node, first, key = self._node, self._soft(work.soft[0]), (self._node.name, work)
         if first and work.known:
-            sides, roles = [*map(self._word, work.known)], self._script.rehearsal.roles.get(key, ())
+            sides, roles = (
+                [*map(self._word, work.known)],
+                self._script.verification.roles.get(key, ()),
+            )
             first = first.stripped(sides, roles, self._physical)
-        ages = zip(work.soft[1:], self._script.rehearsal.ages[key][1:], strict=True)
+        ages = zip(work.soft[1:], self._script.verification.ages[key][1:], strict=True)
         held = (first, *(self._history[name][age] for name, age in ages))
         copies = [copy for copy in held if copy]
         return node.decode(*copies, every_member=self._every_member) if copies else node.nothing()

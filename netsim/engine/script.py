@@ -8,19 +8,19 @@ from itertools import accumulate
 
 import networkx as nx
 
-from netsim.plan.rehearsal import End, Rehearsal
 from netsim.plan.steps import Combine, Listen, Plan, Receive, Send
 from netsim.plan.symbolic import Roles
+from netsim.plan.verification import FlowDestination, PlanVerification
 from netsim.topology.network import Flow
 
 
 @dataclass(frozen=True)
 class Script:
     plan: Plan
-    rehearsal: Rehearsal
+    verification: PlanVerification
     slot_symbols: tuple[int, ...]
     on_failure: str
-    ideal: frozenset[End]
+    ideal: frozenset[FlowDestination]
     """The last hops that are taken never to fail."""
 
     @cached_property
@@ -72,7 +72,7 @@ class Script:
         for group in nx.weakly_connected_components(feeds):
             if nx.is_directed_acyclic_graph(feeds.subgraph(group)):
                 continue
-            carries = self.rehearsal.carries
+            carries = self.verification.carries
             flows = tuple({flow for at, slot in group for flow in carries.get((slot, at), ())})
             for station, name in group:
                 if isinstance(name, str) and flows:
@@ -85,7 +85,7 @@ class Script:
     @cached_property
     def omitted(self) -> Roles:
         """The roles in frames whose senders leave out what they did not decode."""
-        roles = self.rehearsal.roles
+        roles = self.verification.roles
         return {
             key: roles[key]
             for slot in self.plan.slots

@@ -27,7 +27,7 @@ class Sources:
         self.flows = {flow.name: flow for flow in medium.network.flows}
         self.bits = medium.physical.code.payload_bits
         self.scorer = Scorer(
-            medium.network.flows, script.rehearsal.relays, medium.replicas, self.bits
+            medium.network.flows, script.verification.relays, medium.replicas, self.bits
         )
         self.idle: dict[str, Mask] = {}
         """Under traffic, for each flow: the replicas in which the last cycle left no packet on
@@ -72,7 +72,7 @@ class Sources:
 
     def close(self, cycle: int) -> None:
         """Score the packets that were due in a finished cycle."""
-        lags, packets = self.script.rehearsal.lags, self.script.plan.packets
+        lags, packets = self.script.verification.lags, self.script.plan.packets
         ended, oldest = (cycle + 1) * self.script.starts[-1], cycle - max(lags.values())
         for flow in self.flows.values():
             for index, name in enumerate(self._names[flow.name]):

@@ -9,7 +9,7 @@ from netsim.engine.radio import Radio, together
 from netsim.engine.soft import Soft
 from netsim.engine.word import Word
 from netsim.link.physical import PhysicalLayer
-from netsim.plan.decoding import Decoding, Link, Reception, SignalPath
+from netsim.plan.decoding import Decoding, SignalPath, TrialLink, TrialReception
 from netsim.topology.network import Network
 from phy.arrays import Mask, Samples
 from phy.channel.noise import random_bits
@@ -20,7 +20,7 @@ def play_decoding(
     decoding: Decoding,
     frames: int,
     rng: np.random.Generator,
-    fades: dict[Link, Samples],
+    fades: dict[TrialLink, Samples],
 ) -> Mask:
     """Return (frames,): whether each frame was decoded wrongly.
 
@@ -86,14 +86,14 @@ class _Trial:
             return soft
         return soft.without(str(path.cancelled), self._other, physical)
 
-    def _slot(self, reception: Reception) -> Air:
+    def _slot(self, reception: TrialReception) -> Air:
         """Return a new slot, with only the interferers on the air."""
         air = Air(self._fading)
         for station, format in reception.interferers:
             air.send(self.radio(station).frame(self._random_word(), format))
         return air
 
-    def _onward(self, radio: Radio, air: Air, reception: Reception) -> np.ndarray:
+    def _onward(self, radio: Radio, air: Air, reception: TrialReception) -> np.ndarray:
         """Return the metric by which an array picks its sender, as `Node.onward` does."""
         if radio.physical.selection != "max_min" or len(radio.members) == 1:
             return np.full((1, 1), np.inf, np.float32)

@@ -5,7 +5,7 @@ from importlib import import_module
 from typing import Annotated
 
 from netsim.campaign.point import Experiment
-from netsim.methods.setup import Setup
+from netsim.methods.setup import MethodSetup
 from netsim.scenario.fields import Keyword, Section
 from phy.registry import Registry
 
@@ -20,11 +20,11 @@ class _OutageBound:
 
     reads = "bound_input"
 
-    def __call__(self, setup: Setup) -> Experiment:
+    def __call__(self, setup: MethodSetup) -> Experiment:
         return import_module("netsim.methods.outage_bound").OutageBound(setup)
 
 
-METHODS: Registry[Callable[[Setup], Experiment]] = Registry(
+METHODS: Registry[Callable[[MethodSetup], Experiment]] = Registry(
     simulate="netsim.methods.simulate:simulate",
     outage_bound=_OutageBound(),
     capacity="netsim.methods.capacity:Capacity",

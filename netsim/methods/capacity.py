@@ -15,7 +15,7 @@ from netsim.errors import Unfit
 from netsim.link.information import GAUSSIAN, Reals
 from netsim.link.rates import Rates
 from netsim.methods.ideal_delivery import IdealDelivery
-from netsim.methods.setup import Setup
+from netsim.methods.setup import MethodSetup
 from netsim.plan.steps import DecodeJointly, Listen, Plan
 from netsim.planner.adapt import with_fitted_formats
 from netsim.planner.airtime import Airtime
@@ -55,7 +55,7 @@ class Capacity(Experiment):
     draws = False
     gaussian = True
 
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: MethodSetup) -> None:
         self._protocol = protocol = setup.protocol
         if protocol.traffic:
             raise Unfit("method", "capacity is that of saturated sources. Remove traffic.")

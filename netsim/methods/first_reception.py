@@ -7,7 +7,7 @@ from netsim.campaign.point import Experiment
 from netsim.engine.air import Frame, Transmission
 from netsim.engine.medium import Medium
 from netsim.errors import Unfit
-from netsim.methods.setup import Setup
+from netsim.methods.setup import MethodSetup
 from netsim.plan.steps import Listen
 from phy.arrays import Bits
 from phy.channel.noise import random_bits
@@ -19,7 +19,7 @@ _BATCH_SAMPLES = 2**20
 class FirstReception(Experiment):
     source = "analysis"
 
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: MethodSetup) -> None:
         protocol = setup.protocol
         self.network, self.physical = protocol.network, protocol.physical
         if self.physical.adaptation:

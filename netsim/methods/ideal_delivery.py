@@ -114,7 +114,7 @@ class IdealDelivery:
             (slot, receive, sender)
             for slot, receive in self._sinrs
             for sender in receive.senders
-            if flow.name in protocol.rehearsal.carries[slot, sender]
+            if flow.name in protocol.verification.carries[slot, sender]
             and receive.station != flow.source
             if not route
             or (sender, receive.station) in hops
@@ -126,7 +126,7 @@ class IdealDelivery:
         graph = nx.DiGraph(list(hops or {(sender, r.station) for _, r, sender in heard}))
         depth = nx.shortest_path_length(graph, flow.source)
         heard = sorted((each for each in heard if each[2] in depth), key=lambda e: depth[e[2]])
-        amplifiers = {s for name, s in protocol.rehearsal.amplifying if name == flow.name}
+        amplifiers = {s for name, s in protocol.verification.amplifying if name == flow.name}
 
         @cache
         def path(slot: int, receive: Receive, sender: str) -> tuple[str, int, Reals, Reals]:

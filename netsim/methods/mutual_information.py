@@ -5,13 +5,13 @@ import numpy as np
 from netsim.campaign.counts import Counts, Ratio
 from netsim.errors import Unfit
 from netsim.methods.first_reception import FirstReception
-from netsim.methods.setup import Setup
+from netsim.methods.setup import MethodSetup
 from phy.analysis.mutual_information import link_information
 from phy.receivers.receiver import Receiver
 
 
 class MutualInformation(FirstReception):
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: MethodSetup) -> None:
         super().__init__(setup)
         setup.protocol.check_receivers()
         if (

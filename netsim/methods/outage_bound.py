@@ -18,7 +18,7 @@ from netsim.engine.tilt import Tilt, check_tiltable
 from netsim.errors import InputWarning, Unfit
 from netsim.link.arrival import mean_power
 from netsim.methods.route_outage import RouteOutage, Snrs
-from netsim.methods.setup import Setup
+from netsim.methods.setup import MethodSetup
 from netsim.protocols.multi_way import MultiWay
 from netsim.protocols.routing import Routing
 from netsim.topology.network import flow_scope
@@ -32,12 +32,12 @@ Failures = dict[tuple[str, str], Mask]
 class OutageBound(Experiment):
     source = "bound"
 
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: MethodSetup) -> None:
         self._protocol = protocol = setup.protocol
         network, physical, traffic = protocol.network, protocol.physical, protocol.traffic
         fading, gaussian = physical.fading, setup.keys.bound_input == "gaussian"
         moving = fading.kind != "none" and (fading.ofdm or fading.coherence == "symbol")
-        multi_way, several = isinstance(protocol, MultiWay), len(protocol.rehearsal.lags) > 1
+        multi_way, several = isinstance(protocol, MultiWay), len(protocol.verification.lags) > 1
         own = type(protocol).process is Routing.process and isinstance(protocol, Routing | MultiWay)
         retried = traffic and traffic.arrivals == "saturated" and traffic.access == "tdma"
         refusals = {
@@ -47,7 +47,7 @@ class OutageBound(Experiment):
             "link_adaptation": physical.adaptation,
             "precoding": physical.precoded,
             "several flows whose routes take more than a cycle": several
-            and protocol.rehearsal.warm_up,
+            and protocol.verification.warm_up,
             "fading within a frame on multi_way": multi_way and moving,
             "other symbols than BPSK and QPSK on multi_way": multi_way
             and (gaussian or physical.waveform.is_qam),
@@ -82,7 +82,7 @@ class OutageBound(Experiment):
     def progress(self, counts: Counts) -> tuple[int, int]:
         """A cycle in outage counts as one error, since that is what is being measured."""
         outage = counts.ratios["total", "outage"]
-        packets = len(self._protocol.rehearsal.lags)
+        packets = len(self._protocol.verification.lags)
         return int(outage.x), int(outage.replicas) * packets
 
     def run(self, esn0_db: float, replicas: int, rng: np.random.Generator) -> Counts:
@@ -119,7 +119,7 @@ class OutageBound(Experiment):
             if (
                 protocol.traffic
                 and not medium.tilt
-                and len(protocol.plan.slots) == len(protocol.rehearsal.lags) == 1
+                and len(protocol.plan.slots) == len(protocol.verification.lags) == 1
             ):
                 carried = physical.code.payload_bits * ~lost[flow.destinations[0]]
                 counts.ratios["total", "throughput"] = Ratio.of(
@@ -143,7 +143,7 @@ class OutageBound(Experiment):
 
     def _multi_way(self, protocol: MultiWay, snrs: Snrs) -> Failures:
         flows, code = protocol.network.flows, protocol.physical.code
-        names, relay = [flow.source for flow in flows], protocol.rehearsal.relays[0]
+        names, relay = [flow.source for flow in flows], protocol.verification.relays[0]
 
         def snr(sender: str, listener: str) -> np.ndarray:
             """(draws,): Es/N0 of one code bit."""

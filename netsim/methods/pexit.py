@@ -10,7 +10,7 @@ from netsim.engine.medium import Medium
 from netsim.errors import InputWarning, Unfit
 from netsim.link.codes.protograph import Lifted
 from netsim.methods.first_reception import FirstReception
-from netsim.methods.setup import Setup
+from netsim.methods.setup import MethodSetup
 from phy.analysis.pexit import analytical_ber, equivalent_power, threshold_esn0_db
 
 _DRAWS = 200_000  # leaves about 0.01 dB of sampling noise
@@ -19,7 +19,7 @@ _DRAWS = 200_000  # leaves about 0.01 dB of sampling noise
 class Pexit(FirstReception):
     draws = False
 
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: MethodSetup) -> None:
         if not isinstance(setup.code, Lifted):
             raise Unfit("code.kind", "must be protograph for PEXIT analysis. Use that.")
         super().__init__(setup)

@@ -84,7 +84,7 @@ class RouteOutage:
     def _hops_of(self, flow: Flow) -> list[tuple[str, list[str], _Selection]]:
         """Each sender in turn, with the stations that may use its frame."""
         protocol, route = self._protocol, self._protocol.routes[flow]
-        carries = protocol.rehearsal.carries
+        carries = protocol.verification.carries
         slots = {s: slot for (slot, s), names in reversed(carries.items()) if flow.name in names}
         overheard = {
             (sender, step.station)
@@ -96,7 +96,9 @@ class RouteOutage:
         waiting = [end for ends in route.values() for end in ends]
         hops: list[tuple[str, list[str], _Selection]] = []
         # On a tree, the order of the slots decides which branch can overhear which.
-        for sender in route if protocol.rehearsal.warm_up else sorted(route, key=slots.__getitem__):
+        for sender in (
+            route if protocol.verification.warm_up else sorted(route, key=slots.__getitem__)
+        ):
             hearers = [
                 station
                 for station in waiting
@@ -121,7 +123,7 @@ class RouteOutage:
         if rule == "first" or len(members) == 1:
             return _Selection.FIRST
         # Another flow in the same frame may have come over the link on which this one leaves.
-        carries = protocol.rehearsal.carries
+        carries = protocol.verification.carries
         mixed = any(
             flow.name in names and len(names) > 1
             for slot, step in protocol.plan.steps()
@@ -133,7 +135,9 @@ class RouteOutage:
             return _Selection.BEST
         if station == flow.source:
             return _Selection.FIRST
-        by_strength = rule == "strongest" or (flow.name, station) in protocol.rehearsal.amplifying
+        by_strength = (
+            rule == "strongest" or (flow.name, station) in protocol.verification.amplifying
+        )
         knows = not (protocol.physical.pilots or protocol.traffic) and self._combining == "none"
         if by_strength and knows and exact:
             return _Selection.STRONGEST
@@ -163,7 +167,7 @@ class RouteOutage:
         strength = copies[-1].mean(axis=2)
         if (flow.name, station) in self._protocol.script.ideal:
             return _Held(np.broadcast_to(sent, strength.shape), strength)
-        if (flow.name, station) in self._protocol.rehearsal.amplifying:
+        if (flow.name, station) in self._protocol.verification.amplifying:
             return _Held(np.broadcast_to(sent, strength.shape), strength, copies[-1])
         if self._combining == "chase":
             right = sum(copies[1:], copies[0])

@@ -8,7 +8,7 @@ from netsim.protocols.protocol import Protocol
 
 
 @dataclass(frozen=True)
-class Setup:
+class MethodSetup:
     name: str
     protocol: Protocol
     code: CodeKind

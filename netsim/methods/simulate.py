@@ -16,7 +16,7 @@ from netsim.engine.tilt import Tilt, check_tiltable
 from netsim.errors import BadKey, InputWarning, Unfit
 from netsim.link.tables import Lookups, Tables
 from netsim.link.trials import try_frames
-from netsim.methods.setup import Setup
+from netsim.methods.setup import MethodSetup
 from netsim.methods.table_coverage import tables_for
 from netsim.plan.steps import Listen
 from netsim.protocols.protocol import Protocol
@@ -38,7 +38,7 @@ def warm_up() -> None:
     gaussian(np.random.default_rng(0), (1,), 1.0)
 
 
-def simulate(setup: Setup) -> Experiment:
+def simulate(setup: MethodSetup) -> Experiment:
     protocol = setup.protocol
     protocol.check_receivers()
     _check_detection(protocol)
@@ -82,7 +82,7 @@ def _check_detection(protocol: Protocol) -> None:
         return
     traffic, given = protocol.traffic, protocol.settings.model_fields_set
     arrays = any(len(members) > 1 for members in protocol.network.stations.values())
-    relays = protocol.rehearsal.relays and not (traffic and protocol.hop_by_hop)
+    relays = protocol.verification.relays and not (traffic and protocol.hop_by_hop)
     needs = {
         "traffic.retries": traffic and traffic.retries,
         "protocol.on_failure": relays and protocol.on_failure != "forward",
@@ -110,9 +110,9 @@ class Simulation(Experiment):
     ) -> None:
         self.protocol, self.tables, self._importance = protocol, tables, importance
         self.source = "table" if tables else "bits"
-        warm_up = protocol.rehearsal.warm_up
+        warm_up = protocol.verification.warm_up
         # A large network's replicas are kept shorter, so that a batch does not dwarf the limits.
-        enough = max(2 * warm_up, _PACKETS_A_REPLICA // len(protocol.rehearsal.lags))
+        enough = max(2 * warm_up, _PACKETS_A_REPLICA // len(protocol.verification.lags))
         if protocol.airtime:  # its points are read for throughput, which takes few packets
             enough = 2 * warm_up
         cycles = cycles or max(1, min(_CYCLES_A_WARM_UP * warm_up, enough))
@@ -175,7 +175,7 @@ class Simulation(Experiment):
         sources = Sources(medium, protocol.script)
         lookups = Lookups(self.tables, medium.noise_power, rng) if self.tables else None
         network = Cycles(sources, protocol.process, lookups, trace)
-        lag = max(protocol.rehearsal.lags.values())
+        lag = max(protocol.verification.lags.values())
         network.play(early := max(cycles.start - lag, 0))
         if self._importance:  # only in the cycles that the counted packets meet
             on = protocol.network, protocol.physical

@@ -11,7 +11,7 @@ from netsim.stable_hash import tagged
 
 
 @tagged("trial reception")
-class Reception(NamedTuple):
+class TrialReception(NamedTuple):
     """One listener's part in one slot."""
 
     listener: int
@@ -25,14 +25,14 @@ class SignalPath(NamedTuple):
     """The way of one copy of a packet to its decoder."""
 
     format: Format
-    receptions: tuple[Reception, ...]
+    receptions: tuple[TrialReception, ...]
     """Each listener but the last amplifies what it heard for the next."""
     cancelled: int | None = None
     """The first slot's sender whose frame the last listener knows, and subtracts."""
 
 
 @tagged("trial link")
-class Link(NamedTuple):
+class TrialLink(NamedTuple):
     """The mean channel from one node to another. A node is a station and one of its members."""
 
     sender: tuple[int, int]
@@ -48,8 +48,8 @@ class Decoding(NamedTuple):
     paths: tuple[SignalPath, ...]
     antennas: tuple[tuple[int, ...], ...]
     """For each station, the antennas of each of its members."""
-    links: tuple[Link, ...]
+    links: tuple[TrialLink, ...]
 
     @property
-    def receptions(self) -> list[Reception]:
+    def receptions(self) -> list[TrialReception]:
         return [reception for path in self.paths for reception in path.receptions]

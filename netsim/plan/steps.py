@@ -94,7 +94,7 @@ class DecodeJointly:
         return self.packets
 
 
-Work = Combine | Cancel | Decode | Repair | DecodeJointly
+Operation = Combine | Cancel | Decode | Repair | DecodeJointly
 
 
 @tagged("receive")
@@ -104,7 +104,7 @@ class Receive:
     senders: tuple[str, ...]
     """One sender, or two whose superposed frames are decoded to their XOR."""
     into: str
-    then: tuple[Work, ...] = ()
+    then: tuple[Operation, ...] = ()
 
     @property
     def frames(self) -> int:

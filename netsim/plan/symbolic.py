@@ -6,16 +6,16 @@ from functools import reduce
 from operator import or_, xor
 
 from netsim.errors import Unfit
-from netsim.plan.steps import Cancel, Combine, Decode, Listen, Plan, Receive, Send, Work
+from netsim.plan.steps import Cancel, Combine, Decode, Listen, Operation, Plan, Receive, Send
 
 Place = tuple[str, str]
 """A register and its station."""
-Roles = dict[tuple[str, Work], tuple[int, ...]]
+Roles = dict[tuple[str, Operation], tuple[int, ...]]
 """For a station's step that undoes a frame of several terms, the term that each operand stands
 for: first the wanted one, then those that it cancels."""
 
 
-class Registers:
+class SymbolicRegisters:
     """Those of all stations. Soft values are the words in them, by who encoded each."""
 
     def __init__(self, plan: Plan, omitted: Roles | None = None) -> None:
@@ -60,14 +60,14 @@ class Registers:
         word = reduce(xor, terms, 0)
         soft = [self._soft[n, step.station] for n in step.xor if (n, step.station) in self._soft]
         if soft and len(step.xor) > 1:
-            raise faulty(f'has "{step.station}" XOR soft values, which it must decode first')
+            raise plan_error(f'has "{step.station}" XOR soft values, which it must decode first')
         self.amplified |= {(slot, step.station)} if soft else set()
         self.frames[slot, step.station] = dict(soft[0]) if soft else {step.station: word}
         for name, kept in [(step.keep, word), *zip(step.keep_each, terms, strict=False)]:
             if name:
                 self.words[name, step.station] = kept
 
-    def _work(self, station: str, work: Work) -> None:
+    def _work(self, station: str, work: Operation) -> None:
         def value(name: str) -> int:
             if (name, station) in self._soft:
                 return reduce(xor, self._soft[name, station].values(), 0)
@@ -95,7 +95,7 @@ class Registers:
             self._terms.pop((name, station), None)
 
     def _combine(
-        self, station: str, work: Work, names: tuple[str, ...], operands: list[int]
+        self, station: str, work: Operation, names: tuple[str, ...], operands: list[int]
     ) -> int:
         result = reduce(xor, operands, 0)
         terms = self._terms.get((names[0], station), []) if names else []
@@ -107,7 +107,7 @@ class Registers:
         return result
 
 
-def bits_of(word: int) -> list[int]:
+def set_bits(word: int) -> list[int]:
     bits = []
     while word:
         bits.append(word.bit_length() - 1)
@@ -115,5 +115,5 @@ def bits_of(word: int) -> list[int]:
     return bits
 
 
-def faulty(fault: str) -> Unfit:
+def plan_error(fault: str) -> Unfit:
     return Unfit("protocol.kind", f"has a plan that {fault}. Mend the protocol.")

@@ -7,8 +7,8 @@ from dataclasses import replace
 from netsim.link.format import Format
 from netsim.link.physical import PhysicalLayer
 from netsim.link.redundancy import Redundancy, copy_format
-from netsim.plan.rehearsal import Rehearsal
 from netsim.plan.steps import Combine, Decode, Listen, Plan, Receive, Slot
+from netsim.plan.verification import PlanVerification
 from netsim.planner.hops import Burst, Hop, Opportunity
 from netsim.topology.network import Network
 
@@ -67,7 +67,11 @@ def helped_hops(hops: Sequence[Hop], network: Network) -> Iterator[Opportunity]:
 
 
 def with_overhearing(
-    plan: Plan, rehearsal: Rehearsal, network: Network, physical: PhysicalLayer, incremental: bool
+    plan: Plan,
+    verification: PlanVerification,
+    network: Network,
+    physical: PhysicalLayer,
+    incremental: bool,
 ) -> Plan:
     """Wherever a station is idle, it listens to a frame of a packet that it will decode later.
 
@@ -79,13 +83,13 @@ def with_overhearing(
             first = (copy_format(physical, send.format or physical.format) for send in burst.sends)
             burst.sends = [replace(s, format=f) for s, f in zip(burst.sends, first, strict=True)]
     alone = defaultdict(list)
-    for (slot, sender), (flow, lag) in rehearsal.plain.items():
+    for (slot, sender), (flow, lag) in verification.plain.items():
         alone[flow].append((lag, slot, sender))
     steps = [
-        (rehearsal.decodes[slot, step.station, name], slot, index, name)
+        (verification.decodes[slot, step.station, name], slot, index, name)
         for slot, burst in enumerate(slots)
         for index, step in enumerate(burst.receives)
-        if (name := _decoded_into(step)) and (slot, step.station, name) in rehearsal.decodes
+        if (name := _decoded_into(step)) and (slot, step.station, name) in verification.decodes
     ]
     for lag, slot, index, flow in sorted(steps):
         step, copies, overheard = slots[slot].receives[index], [], []

@@ -9,7 +9,7 @@ import numpy as np
 from netsim.link.arrival import mean_power
 from netsim.link.information import Reals
 from netsim.link.physical import PhysicalLayer
-from netsim.plan.decoding import Decoding, Link, Reception
+from netsim.plan.decoding import Decoding, TrialLink, TrialReception
 from phy.arrays import Samples
 
 _CANDIDATE_GAINS = 1_000_000  # drawn for one batch of frames, which bounds time and memory
@@ -21,7 +21,7 @@ _STEADY = 0.9  # of the median capacity: if the outage quantile has more, fades 
 class Fades(NamedTuple):
     """The fading of a batch of frames."""
 
-    gains: dict[Link, Samples]
+    gains: dict[TrialLink, Samples]
     """(frames, rx, tx, symbols or 1) for each link. Empty where the medium is to draw them."""
     weights: Reals
     """(frames,): the likelihood ratios, whose mean is 1."""
@@ -38,7 +38,7 @@ def deep_fades(
     fading, plain = physical.fading, Fades({}, np.ones(frames))
     if fading.kind == "none" or fading.coherence != "cycle":
         return plain
-    shapes: dict[Link, tuple[int, int]] = {}
+    shapes: dict[TrialLink, tuple[int, int]] = {}
     for link in decoding.links:
         # The medium makes the way back reciprocal.
         if not any((each.sender, each.listener) == (link.listener, link.sender) for each in shapes):
@@ -64,7 +64,7 @@ def deep_fades(
 
 
 def _capacities(
-    physical: PhysicalLayer, decoding: Decoding, gains: dict[Link, Samples], stride: int
+    physical: PhysicalLayer, decoding: Decoding, gains: dict[TrialLink, Samples], stride: int
 ) -> Reals:
     """Return (candidates,): roughly the Gaussian capacity of all copies together in each fade."""
     faded = {
@@ -76,7 +76,7 @@ def _capacities(
         for link in decoding.links
     }
 
-    def sinr(reception: Reception) -> Reals:
+    def sinr(reception: TrialReception) -> Reals:
         """Return the weakest sender's SINR, at the best member of the listener."""
         best: Reals = np.zeros(1)
         for member in range(len(decoding.antennas[reception.listener])):

@@ -8,12 +8,12 @@ from scipy.special import ndtri
 
 from netsim.link.cache import cached
 from netsim.link.physical import PhysicalLayer
-from netsim.plan.decoding import Decoding, Link
+from netsim.plan.decoding import Decoding, TrialLink
 from netsim.planner.deep_fades import deep_fades
 from netsim.stable_hash import stable_hash, stable_seed
 from phy.arrays import Mask, Samples
 
-Play = Callable[[PhysicalLayer, Decoding, int, np.random.Generator, dict[Link, Samples]], Mask]
+Play = Callable[[PhysicalLayer, Decoding, int, np.random.Generator, dict[TrialLink, Samples]], Mask]
 """The engine's `play_decoding`. The planner may not import the engine, so it is handed down."""
 
 _BATCH = 32

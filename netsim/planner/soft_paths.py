@@ -10,7 +10,7 @@ from netsim.link.amplifier import receive_beam
 from netsim.link.arrival import mean_power
 from netsim.link.information import Hearing, Reals
 from netsim.link.rates import Rates
-from netsim.plan.steps import Cancel, Decode, Listen, Receive, Repair, Work
+from netsim.plan.steps import Cancel, Decode, Listen, Operation, Receive, Repair
 from netsim.planner.airtime import Airtime
 from netsim.planner.hops import Burst
 from phy.arrays import Samples
@@ -55,7 +55,7 @@ def decodings(bursts: Sequence[Burst]) -> list[list[Copy]]:
     return found
 
 
-def _decoded(work: Work) -> tuple[str, ...]:
+def _decoded(work: Operation) -> tuple[str, ...]:
     if isinstance(work, Repair):
         return (work.soft,)
     return work.soft if isinstance(work, Decode) else ()

@@ -11,7 +11,7 @@ from typing import TypeVar
 
 from netsim.link.format import Format
 from netsim.link.length_table import Lengths
-from netsim.plan.decoding import Decoding, Link, Reception, SignalPath
+from netsim.plan.decoding import Decoding, SignalPath, TrialLink, TrialReception
 from netsim.plan.steps import Listen, Receive, Send, Slot
 from netsim.planner.airtime import HARMLESS, Airtime
 from netsim.planner.hops import Burst
@@ -120,7 +120,7 @@ class _Cutter:
     def __init__(self, network: Network, bursts: Sequence[Burst], noise_power: float) -> None:
         self._network, self._bursts, self._noise_power = network, bursts, noise_power
         self._numbers: dict[str, int] = {}
-        self._links: dict[Link, None] = {}
+        self._links: dict[TrialLink, None] = {}
 
     def decoding(self, copies: Sequence[Copy]) -> Decoding:
         paths, nodes = tuple(map(self._path, copies)), self._network.graph.nodes
@@ -133,7 +133,7 @@ class _Cutter:
         format = self._format(copy.origin, copy.path[0][1].senders[0])
         return SignalPath(format, receptions, self._numbers.get(copy.cancelled or ""))
 
-    def _reception(self, index: int, receive: Receive) -> Reception:
+    def _reception(self, index: int, receive: Receive) -> TrialReception:
         listener, heard = receive.station, self._network.heard_at(receive.station)
         senders = tuple(self._link(sender, listener) for sender in receive.senders)
         interferers = tuple(
@@ -142,7 +142,7 @@ class _Cutter:
             if each in heard and each not in receive.senders
             if heard[each].strongest > HARMLESS * self._noise_power
         )
-        return Reception(self._numbers[listener], senders, interferers)
+        return TrialReception(self._numbers[listener], senders, interferers)
 
     def _format(self, index: int, station: str) -> Format:
         format = next(send.format for send in self._bursts[index].sends if send.station == station)
@@ -162,5 +162,5 @@ class _Cutter:
         for (start, a), (end, b) in product(*ends):
             if network.graph.has_edge(a, b):
                 snr_db = round(10 * math.log10(network.power(a, b) / self._noise_power), 3)
-                self._links[Link(start, end, snr_db, network.graph[a][b]["phase_deg"])] = None
+                self._links[TrialLink(start, end, snr_db, network.graph[a][b]["phase_deg"])] = None
         return numbers[sender]

@@ -27,7 +27,7 @@ class Amplify(Routing):
             f"{relay} ({flow.name})"
             for flow, route in self.routes.items()
             for relay in route
-            if relay != flow.source and (flow.name, relay) not in self.rehearsal.amplifying
+            if relay != flow.source and (flow.name, relay) not in self.verification.amplifying
         ]
         more = f" and {len(decoding) - 6} more" if len(decoding) > 6 else ""
         return [f"these relays have to decode: {', '.join(decoding[:6])}{more}."] * bool(decoding)

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from netsim.engine.script import Script
 from netsim.errors import Unfit
-from netsim.plan.allowance import allowed_per
-from netsim.plan.bursts import longest_bursts
-from netsim.plan.rehearsal import rehearse
+from netsim.plan.error_budget import allowed_per
+from netsim.plan.error_bursts import longest_bursts
 from netsim.plan.steps import Listen, Plan
-from netsim.plan.symbolic import faulty
+from netsim.plan.symbolic import plan_error
+from netsim.plan.verification import verify_plan
 from netsim.scenario import schema
 from netsim.scenario.part import Configurable
 from netsim.topology.network import Flow, Network, flow_scope
@@ -32,7 +32,7 @@ def planner() -> Any:
     return search
 
 
-class Brief(NamedTuple):
+class ProtocolConfiguration(NamedTuple):
     """The sections of a scenario that concern a protocol."""
 
     protocol: schema.ProtocolSection
@@ -49,7 +49,9 @@ class Protocol(Configurable, ABC):
     hop_by_hop = False
     """Whether traffic may queue at every relay. If not, it waits at the sources for the plan."""
 
-    def __init__(self, scenario: Brief, network: Network, physical: "PhysicalLayer") -> None:
+    def __init__(
+        self, scenario: ProtocolConfiguration, network: Network, physical: "PhysicalLayer"
+    ) -> None:
         self.settings: Any = scenario.protocol
         self.options: dict[str, Any] = self.settings.options
         self.decoder, self.traffic = scenario.decoder, scenario.traffic
@@ -65,19 +67,19 @@ class Protocol(Configurable, ABC):
         self.unserved = tuple(flow for flow in network.flows if flow not in set(served))
         """The flows that no format can carry. They are left out of `network`."""
         self.network = network = replace(network, flows=served)
-        self.rehearsal = rehearse(self.plan, network)
+        self.verification = verify_plan(self.plan, network)
         if self.plan.lag is not None and type(self).process is Protocol.process:
-            raise faulty("has a lag, and so needs a `process`")
+            raise plan_error("has a lag, and so needs a `process`")
         for send in (send for slot in self.plan.slots for send in slot.sends):
             try:
                 physical.check(send.format, len(send.xor))
             except (ValueError, KeyError) as error:
-                raise faulty(
+                raise plan_error(
                     f'gives "{send.station}" a format that cannot be sent: {error}'
                 ) from None
-        ideal = self.rehearsal.last_hops if self.settings.broadcast == "ideal" else frozenset()
+        ideal = self.verification.last_hops if self.settings.broadcast == "ideal" else frozenset()
         symbols = self.slot_symbols(self.plan)
-        self.script = Script(self.plan, self.rehearsal, symbols, self.on_failure, ideal)
+        self.script = Script(self.plan, self.verification, symbols, self.on_failure, ideal)
         if any(isinstance(r, Listen) and self.script.is_ideal(r) for r in self.plan.receives()):
             problem = "cannot be ideal where a destination works on soft values. Use simulated."
             raise Unfit("protocol.broadcast", problem)
@@ -91,11 +93,13 @@ class Protocol(Configurable, ABC):
     def _with_formats(self, plan: Plan) -> Plan:
         """Where rates adapt, a plan that chose no lengths or formats gets those that it needs."""
         if not isinstance(plan, Plan):
-            raise faulty(f"is a {type(plan).__name__}, where make_plan must return a netsim.Plan")
+            raise plan_error(
+                f"is a {type(plan).__name__}, where make_plan must return a netsim.Plan"
+            )
         chosen = any(slot.symbols or any(s.format for s in slot.sends) for slot in plan.slots)
         if chosen or not self.airtime or not plan.slots:
             return plan
-        rehearse(plan, self.network)
+        verify_plan(plan, self.network)
         return planner().with_fitted_formats(plan, self.airtime, incremental=False) or Plan(())
 
     @property
@@ -153,7 +157,7 @@ class Protocol(Configurable, ABC):
             return {}  # it may do what its plan does not say
         fading, flows = self.physical.fading, self.network.flows
         by_link = fading.kind != "none" and fading.coherence == "cycle"
-        bursts = longest_bursts(self.plan, flows, self.rehearsal, self.script.omitted, by_link)
+        bursts = longest_bursts(self.plan, flows, self.verification, self.script.omitted, by_link)
         scopes: dict[str, float] = defaultdict(float, total=bursts[None])
         for flow in flows:
             for end in flow.destinations:
@@ -174,7 +178,7 @@ class Protocol(Configurable, ABC):
             return {}
         followed, per = type(self).process is Protocol.process, self.airtime.rates.per
         omitted = self.script.omitted if followed else {}
-        return allowed_per(self.plan, self.network, self.rehearsal, omitted, per, followed)
+        return allowed_per(self.plan, self.network, self.verification, omitted, per, followed)
 
     def caveat(self, scope: str) -> str | None:
         if self._bursts.get(scope) == math.inf:

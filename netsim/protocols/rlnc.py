@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import field_validator
 
-from netsim.plan.allowance import reception_loss
+from netsim.plan.error_budget import reception_loss
 from netsim.plan.steps import Plan, Receive, Send
 from netsim.protocols.routing import Routing
 from netsim.scenario import schema

@@ -3,8 +3,8 @@
 from typing import ClassVar
 
 from netsim.errors import Unfit
-from netsim.plan.rehearsal import rehearse
 from netsim.plan.steps import Plan
+from netsim.plan.verification import verify_plan
 from netsim.planner.hops import Coding, Options
 from netsim.planner.tolerance import Tolerance
 from netsim.protocols.multi_way import MultiWay
@@ -84,12 +84,12 @@ class Routing(Protocol):
         self.tolerance = Tolerance(network, settings.margin_db, needed)
         plan = search.plan_routes(routes, self.tolerance, self.coding, self.choices)
         if combining != "none":
-            rehearsal, incremental = (
-                rehearse(plan, self.network),
+            verification, incremental = (
+                verify_plan(plan, self.network),
                 combining == "incremental",
             )
             plan = search.with_overhearing(
-                plan, rehearsal, self.network, self.physical, incremental
+                plan, verification, self.network, self.physical, incremental
             )
         return routes, plan
 

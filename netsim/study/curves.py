@@ -18,7 +18,7 @@ from netsim.scenario.fields import expand_range
 from netsim.scenario.tree import Tree, assign, given_keys, merge, normalise_tree, split_key
 from netsim.study.relevance import unmet_need
 from netsim.study.scenario import Scenario
-from netsim.study.source import Source
+from netsim.study.source import ScenarioSource
 
 _WHOLE_RUN = ("compare", "sweep", "plot", "target", "description")
 
@@ -33,14 +33,14 @@ class Curve:
     """With this curve's part of `compare` and `sweep` merged in."""
 
     @property
-    def companion(self) -> bool:
+    def is_capacity_bound(self) -> bool:
         """Whether it is only the bound that `compare` draws behind a protocol."""
         return self.family == f"{self.scenario.protocol.kind} capacity"
 
 
 @dataclass(frozen=True)
 class Study:
-    source: Source
+    source: ScenarioSource
     curves: tuple[Curve, ...]
 
     @contextmanager
@@ -50,7 +50,7 @@ class Study:
             yield
 
 
-def expand(source: Source, protocols: Sequence[str] = ()) -> Study:
+def expand(source: ScenarioSource, protocols: Sequence[str] = ()) -> Study:
     """One curve for each entry of `compare`, each of `protocols` and each point of `sweep`."""
     with source.locating():
         base = {key: item for key, item in source.tree.items() if key not in ("compare", "sweep")}

@@ -19,13 +19,13 @@ from netsim.report.results.rows import to_rows, with_swept
 from netsim.report.results.verdicts import row_warnings
 from netsim.report.store.atomic import write_file
 from netsim.report.store.folder import check_for_foreign_files, write_results
-from netsim.study.prepared import Prepared, prepare
+from netsim.study.prepared import PreparedStudy, prepare
 
-__all__ = ["Outcome", "execute", "prepare", "write_trace"]
+__all__ = ["RunOutcome", "execute", "prepare", "write_trace"]
 
 
 @dataclass(frozen=True)
-class Outcome:
+class RunOutcome:
     rows: list[Row]
     files: list[Path]
     interrupted: bool
@@ -33,13 +33,13 @@ class Outcome:
 
 
 def execute(
-    prepared: Prepared,
+    prepared: PreparedStudy,
     out: Path | None,
     workers: int | None = None,
     cluster: str | None = None,
     fresh: bool = False,
     watch: Callable[[Sequence[PointResult]], None] | None = None,
-) -> Outcome:
+) -> RunOutcome:
     files, interrupted = [], False
     with ExitStack() as stack:
         if out is not None:
@@ -69,10 +69,10 @@ def execute(
     rows = with_swept(to_rows(results), prepared.layout)
     for message in row_warnings(rows):
         warnings.warn(message, InputWarning, stacklevel=2)
-    return Outcome(rows, files, interrupted)
+    return RunOutcome(rows, files, interrupted)
 
 
-def write_trace(prepared: Prepared, path: Path) -> None:
+def write_trace(prepared: PreparedStudy, path: Path) -> None:
     """One line of JSON for each event in the first cycles of each point, from a run of its own."""
     lines = []
     for point in prepared.points():

@@ -14,10 +14,10 @@ from netsim.link.information import GAUSSIAN
 from netsim.link.physical import Adaptation, PhysicalLayer
 from netsim.link.rates import Rates
 from netsim.methods import METHODS
-from netsim.methods.setup import Setup
+from netsim.methods.setup import MethodSetup
 from netsim.methods.unserved import PartlyServed
 from netsim.protocols import PROTOCOLS
-from netsim.protocols.protocol import Brief, Protocol
+from netsim.protocols.protocol import Protocol, ProtocolConfiguration
 from netsim.scenario.schema import MODULATIONS
 from netsim.study.array_sizes import with_best_members
 from netsim.study.fingerprint import fingerprint
@@ -123,7 +123,7 @@ class Model:
         scenario = self._in_slots
         as_graph = bool(scenario.traffic or self.rates)
         kind = PROTOCOLS[scenario.protocol.kind].scheme(network, as_graph)
-        brief: Any = Brief(scenario.protocol, scenario.decoder, scenario.traffic)
+        brief: Any = ProtocolConfiguration(scenario.protocol, scenario.decoder, scenario.traffic)
         # A user's constructor has always been given the whole scenario.
         brief = brief if kind.__init__ is Protocol.__init__ else scenario
         return kind(brief, network, physical)
@@ -147,11 +147,11 @@ class Model:
         span = " to ".join(dict.fromkeys(f"{end:g}" for end in ends))
         return f"{label} at " + (f"{span} dBm" if radio else f"Es/N0 {span} dB")
 
-    def setup(self, protocol: Protocol) -> Setup:
+    def setup(self, protocol: Protocol) -> MethodSetup:
         scenario = self.scenario
         keys = getattr(METHODS[scenario.method], "Keys", None)
         own = keys and keys(**scenario.model_dump(include=set(keys.model_fields)))
-        return Setup(
+        return MethodSetup(
             scenario.method,
             protocol,
             self.code,

@@ -14,8 +14,8 @@ from netsim.report.results.layout import Plot, ReportLayout
 from netsim.scenario.schema import SNR_UNITS
 from netsim.scenario.tree import split_key
 from netsim.study.curves import Curve, Study
-from netsim.study.doubts import doubts
 from netsim.study.model import Model
+from netsim.study.scenario_warnings import scenario_warnings
 from netsim.topology.network import Network, flow_scope
 
 BASELINE = "routing"
@@ -23,22 +23,22 @@ _HOW_MEASURED = {"method", "bound_input", "link_model", "sampling", "seed", "snr
 
 
 @dataclass(frozen=True)
-class Built:
+class BuiltCurve:
     curve: Curve
     model: Model
     experiments: dict[Protocol, Experiment]
     """One for each distinct plan."""
 
     @classmethod
-    def of(cls, curve: Curve, model: Model) -> "Built":
+    def of(cls, curve: Curve, model: Model) -> "BuiltCurve":
         protocols = dict.fromkeys(map(model.protocol_at, model.esn0_db))
         return cls(curve, model, {protocol: model.experiment(protocol) for protocol in protocols})
 
 
 @dataclass(frozen=True)
-class Prepared:
+class PreparedStudy:
     study: Study
-    curves: list[Built]
+    curves: list[BuiltCurve]
     left_out: list[str]
     """Why each protocol that does not fit is missing, and where one belies its name."""
     layout: ReportLayout
@@ -67,7 +67,7 @@ class Prepared:
         protocols = {
             built.model.label_at(built.curve.label, built.model.protocol): built.model.protocol
             for built in self.curves
-            if built.model.protocol.plan.slots and not built.curve.companion
+            if built.model.protocol.plan.slots and not built.curve.is_capacity_bound
         }
         yield from drawings(self.curves[0].model.network, protocols) if protocols else ()
 
@@ -90,38 +90,38 @@ class Prepared:
         return self.study.source.tree | {"curves": curves}
 
 
-def prepare(study: Study, comparing: bool = False) -> Prepared:
+def prepare(study: Study, comparing: bool = False) -> PreparedStudy:
     """When `comparing` protocols, one that does not fit is left out and is no error."""
     models = []
     for curve in study.curves:  # all networks first: their faults are found at once
         with study.locating(curve):
             models.append(Model(curve.scenario))
-    curves: list[Built] = []
+    curves: list[BuiltCurve] = []
     left_out: dict[str, None] = {}
     for curve, model in zip(study.curves, models, strict=True):
         if comparing and not PROTOCOLS[curve.scenario.protocol.kind].is_compared(model.network):
             continue
         with study.locating(curve):
             try:
-                curves.append(Built.of(curve, model))
+                curves.append(BuiltCurve.of(curve, model))
             except Unfit as unfit:
                 if not comparing:
                     raise
                 why = unfit.problem if unfit.path == ("protocol", "kind") else str(unfit)
-                if not curve.companion:
+                if not curve.is_capacity_bound:
                     left_out[f"{curve.family} is left out: {why}"] = None
     if not curves:
         raise InputError(f"{study.source.name}: no protocol fits. {' '.join(left_out)}")
     for built in curves:
-        for protocol in built.experiments if not built.curve.companion else ():
+        for protocol in built.experiments if not built.curve.is_capacity_bound else ():
             left_out |= {f"{built.curve.family}: {remark}": None for remark in protocol.remarks()}
         model, highest = built.model, max(built.model.esn0_db)
-        for doubt in doubts(
+        for warning in scenario_warnings(
             model, model.protocol if model.rates else model.protocol_at(highest), highest
         ):
-            warnings.warn(f"{study.source.name}: {doubt}", InputWarning, stacklevel=2)
+            warnings.warn(f"{study.source.name}: {warning}", InputWarning, stacklevel=2)
     with study.source.locating():
-        return Prepared(study, curves, list(left_out), _layout(study, curves, comparing))
+        return PreparedStudy(study, curves, list(left_out), _layout(study, curves, comparing))
 
 
 def _system(model: Model) -> str:
@@ -135,7 +135,7 @@ def _system(model: Model) -> str:
     return hashlib.sha256(described.encode(errors="backslashreplace")).hexdigest()
 
 
-def _layout(study: Study, curves: list[Built], comparing: bool) -> ReportLayout:
+def _layout(study: Study, curves: list[BuiltCurve], comparing: bool) -> ReportLayout:
     first = curves[0].curve
     scenario = first.scenario
     x = unit = scenario.axis[0]
@@ -148,7 +148,9 @@ def _layout(study: Study, curves: list[Built], comparing: bool) -> ReportLayout:
     for built in curves:
         flows = built.model.network.flows
         scopes += [flow_scope(flow.source, end) for flow in flows for end in flow.destinations]
-        scopes += [f"node:{relay}" for each in built.experiments for relay in each.rehearsal.relays]
+        scopes += [
+            f"node:{relay}" for each in built.experiments for relay in each.verification.relays
+        ]
     plots = []
     for index, plot in enumerate(scenario.plot or ()):
         axis = plot.x and ".".join(map(str, split_key(plot.x)))

@@ -15,7 +15,7 @@ from netsim.study.scenario import Scenario
 
 
 @dataclass
-class Source:
+class ScenarioSource:
     name: str = "scenario"
     folder: Path = field(default_factory=Path)
     tree: Tree = field(default_factory=dict)
@@ -55,13 +55,16 @@ class Source:
 
 def read(
     given: str | os.PathLike[str] | Mapping[str, Any] | Scenario, settings: Sequence[str] = ()
-) -> Source:
+) -> ScenarioSource:
     """From a file, a dict or a Scenario, with each `KEY=VALUE` of `settings` applied."""
     data: Any = given
-    source = Source()
+    source = ScenarioSource()
     if isinstance(given, str | os.PathLike):
         document = read_yaml(Path(given))
-        data, source = document.data, Source(os.fspath(given), Path(given).parent, {}, document)
+        data, source = (
+            document.data,
+            ScenarioSource(os.fspath(given), Path(given).parent, {}, document),
+        )
     if not isinstance(data, Mapping | Scenario):
         raise InputError(
             f"{source.name}: this is no scenario. It needs lines such as "
@@ -74,7 +77,7 @@ def read(
     return source
 
 
-def _apply(source: Source, setting: str) -> None:
+def _apply(source: ScenarioSource, setting: str) -> None:
     key, equals, text = setting.partition("=")
     if not equals or not key.strip():
         raise InputError(f'--set "{setting}" is not KEY=VALUE. Write --set stop.packets=1000.')

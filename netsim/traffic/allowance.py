@@ -3,7 +3,7 @@ packets that full queues drop."""
 
 from collections import defaultdict
 
-from netsim.plan.allowance import reception_loss
+from netsim.plan.error_budget import reception_loss
 from netsim.planner.hops import Hop, list_hops
 from netsim.topology.network import flow_scope
 from netsim.traffic.queues import Blueprint

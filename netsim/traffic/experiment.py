@@ -59,9 +59,9 @@ class QueuedSimulation(Experiment):
         self._cycle_slots = cycle if traffic.access == "tdma" else 1
         self._slots = cycle * max(50, -(-2000 // cycle))
         # A played plan delivers nothing until its pipeline is full.
-        self._filling = 0 if self._blueprint else max(protocol.rehearsal.lags.values()) * cycle
+        self._filling = 0 if self._blueprint else max(protocol.verification.lags.values()) * cycle
         self._shortest_warm_up = max(
-            self._slots // 4, 2 * protocol.rehearsal.warm_up * self._cycle_slots
+            self._slots // 4, 2 * protocol.verification.warm_up * self._cycle_slots
         )
         self._size_batches()
 

@@ -14,7 +14,7 @@ from netsim.traffic.replication import Replication
 class HopByHop(InStep):
     def __init__(self, rules: list[Access], links: Links, trace: Trace | None) -> None:
         protocol = rules[0].blueprint.protocol
-        flows, relays = protocol.network.flows, protocol.rehearsal.relays
+        flows, relays = protocol.network.flows, protocol.verification.relays
         self.scorer = Scorer(flows, relays, len(rules), links.bits)
         self.ledger = Ledger(self.scorer, flows, links.bits, rules[0].random)
         self.replications = [Replication(*rule, self.ledger, trace) for rule in enumerate(rules)]

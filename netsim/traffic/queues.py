@@ -58,7 +58,7 @@ class Blueprint:
     @cached_property
     def _planned(self) -> set[tuple[str, str, str]]:
         """The flow, the sender and the listener of each reception of one sender in the plan."""
-        plan, carries = self.protocol.plan, self.protocol.rehearsal.carries
+        plan, carries = self.protocol.plan, self.protocol.verification.carries
         return {
             (flow, step.senders[0], step.station)
             for index, slot in enumerate(plan.slots)

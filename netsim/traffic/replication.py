@@ -27,7 +27,7 @@ class Replication:
         self.queues, self.now, self.energy = access.queues, 0.0, 0.0
         self._number, self._access, self._ledger, self._trace = number, access, ledger, trace
         self._traffic, protocol = access.traffic, access.blueprint.protocol
-        self._ideal, self._relays = protocol.script.ideal, set(protocol.rehearsal.relays)
+        self._ideal, self._relays = protocol.script.ideal, set(protocol.verification.relays)
         self._powers = {s: protocol.network.sending_powers(s) for s in protocol.network.stations}
         self._physical = physical = protocol.physical
         self._combining = protocol.settings.combining

@@ -14,7 +14,7 @@ class Tdma(Access):
         """For each slot, the queues that each sender serves, and the receptions."""
         protocol = self.blueprint.protocol
         by_place = {(queue.flow.name, queue.station): queue for queue in self.queues}
-        carries = protocol.rehearsal.carries
+        carries = protocol.verification.carries
         return [
             (
                 [[by_place[f, s.station] for f in carries[index, s.station]] for s in slot.sends],

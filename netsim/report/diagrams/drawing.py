@@ -29,7 +29,7 @@ def drawings(network: Network, protocols: dict[str, Protocol]) -> Iterator[tuple
         """Direct links alone would hide what the other curves relay and code."""
         protocol = fitting[label]
         coding = sum(map(len, coding_points(protocol).values()))
-        return len(protocol.network.flows), bool(protocol.rehearsal.relays), coding
+        return len(protocol.network.flows), bool(protocol.verification.relays), coding
 
     with house_style():
         if routed := max(fitting, key=shown, default=None):

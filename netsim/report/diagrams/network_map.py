@@ -32,7 +32,7 @@ LegendEntry = tuple[Artist, str]
 
 def coding_points(protocol: Protocol) -> dict[str, set[str]]:
     """The stations that send several packets in one frame, and those that hear a pair."""
-    mixing = {s for (_, s), flows in protocol.rehearsal.carries.items() if len(flows) > 1}
+    mixing = {s for (_, s), flows in protocol.verification.carries.items() if len(flows) > 1}
     pairs = {step.station for step in protocol.plan.receives() if len(step.senders) > 1}
     return dict(zip(_CODING, (mixing, pairs), strict=True))
 
@@ -147,7 +147,10 @@ def _name_nodes(
 ) -> None:
     """The ends of flows come first. On a crowded map, a name that finds no room is left out."""
     ends = [end for flow in network.flows for end in (flow.source, *flow.destinations)]
-    relays = [*sorted(set().union(*coding_points(protocol).values())), *protocol.rehearsal.relays]
+    relays = [
+        *sorted(set().union(*coding_points(protocol).values())),
+        *protocol.verification.relays,
+    ]
     few = len(places) <= _NAMED_NODES
     stations = dict.fromkeys([*ends, *relays, *(network.stations if few else ())])
     nodes = [node for station in stations for node in network.stations[station]]

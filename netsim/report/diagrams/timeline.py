@@ -54,7 +54,7 @@ def _timeline(axes: Axes, protocol: Protocol, unit_symbols: int, axis_symbols: i
     kinds = list(_SHADES)
     for slot, step in protocol.plan.steps():
         if isinstance(step, Send):
-            what = kinds[len(protocol.rehearsal.carries[slot, step.station]) > 1]
+            what = kinds[len(protocol.verification.carries[slot, step.station]) > 1]
         else:
             what = kinds[1 + len(step.senders)]
         left, right, row = edges[slot], edges[slot + 1], rows[step.station]

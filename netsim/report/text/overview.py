@@ -48,7 +48,7 @@ def routes_of(protocol: Protocol) -> dict[str, Route]:
     sources = {flow.name: flow.source for flow in protocol.network.flows}
     for slot, step in protocol.plan.steps():
         for sender in step.senders if isinstance(step, Receive) else ():
-            for name in protocol.rehearsal.carries[slot, sender]:
+            for name in protocol.verification.carries[slot, sender]:
                 if step.station not in (sources[name], *found[name].get(sender, ())):
                     found[name][sender] = (*found[name].get(sender, ()), step.station)
     return found
@@ -68,7 +68,7 @@ def _routes(protocol: Protocol) -> Iterator[str]:
 
 
 def _slots(protocol: Protocol) -> Iterator[str]:
-    plan, carries = protocol.plan, protocol.rehearsal.carries
+    plan, carries = protocol.plan, protocol.verification.carries
     yield f"Schedule: {len(plan.slots)} slot{'s' * (len(plan.slots) > 1)} a cycle"
     for index, slot in enumerate(plan.slots):
         usual = (symbols := protocol.script.slot_symbols[index]) == protocol.physical.frame_symbols
@@ -79,7 +79,7 @@ def _slots(protocol: Protocol) -> Iterator[str]:
             what = " xor ".join(carries[index, send.station])
             format = f" in {format_name(protocol, send.format)}" if send.format else ""
             amplifies = any(
-                (name, send.station) in protocol.rehearsal.amplifying
+                (name, send.station) in protocol.verification.amplifying
                 for name in carries[index, send.station]
             )
             what = what.replace(" xor ", " + ") if amplifies else what

@@ -7,7 +7,7 @@ from netsim import Combine, Plan, Protocol, Receive, Send, Slot, Unfit
 from netsim.engine.air import Frame, Transmission
 from netsim.engine.medium import Medium
 from netsim.methods.simulate import Simulation
-from netsim.plan.rehearsal import rehearse
+from netsim.plan.verification import verify_plan
 from tests.netsim.build import CHECKED, chain, model
 
 UP = Slot((Send("A", ("A->B",)), Send("B", ("B->A",))), (Receive("R", ("A", "B"), "both"),))
@@ -30,7 +30,7 @@ def down(a_strips="A->B"):
 )
 def test_a_faulty_plan_is_refused_before_any_bit_is_simulated(slots, fault):
     with pytest.raises(Unfit, match=fault):
-        rehearse(Plan(slots), model("two_way").network)
+        verify_plan(Plan(slots), model("two_way").network)
 
 
 def test_a_radio_cannot_send_and_listen_at_once():

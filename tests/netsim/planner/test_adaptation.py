@@ -159,8 +159,8 @@ def test_a_broadcast_runs_at_its_weaker_listeners_rate():
 
 def test_the_route_is_the_quicker_at_each_snr():
     topology = {"kind": "two_way", "links": [{"between": ["A", "B"], "gain_db": -10}]}
-    assert planned(topology, "routing", 3).rehearsal.relays == ("R",)
-    assert planned(topology, "routing", 25).rehearsal.relays == ()
+    assert planned(topology, "routing", 3).verification.relays == ("R",)
+    assert planned(topology, "routing", 25).verification.relays == ()
 
 
 def test_a_slot_is_shared_only_while_noise_outweighs_the_interference():

@@ -10,7 +10,7 @@ import pytest
 import netsim
 from netsim.link.format import Format
 from netsim.link.information import Information
-from netsim.plan.decoding import Decoding, Link, Reception, SignalPath
+from netsim.plan.decoding import Decoding, SignalPath, TrialLink, TrialReception
 from netsim.planner.deep_fades import deep_fades
 from netsim.planner.per_test import PerTest
 from netsim.planner.soft_paths import Snrs
@@ -23,9 +23,9 @@ from tests.netsim.engine.test_engine import UP, down
 NUMBERS = Path(__file__).parents[1] / "numbers"
 TARGET = 0.01
 LINK = Decoding(
-    (SignalPath(Format("qpsk", 6000), (Reception(1, (0,)),)),),
+    (SignalPath(Format("qpsk", 6000), (TrialReception(1, (0,)),)),),
     ((1,), (1,)),
-    (Link((0, 0), (1, 0), 20.0),),
+    (TrialLink((0, 0), (1, 0), 20.0),),
 )
 
 
@@ -159,7 +159,7 @@ def test_a_trial_seldom_errs_on_either_side_of_the_target(per, fewest, most, mon
     monkeypatch.setattr("netsim.planner.per_test.cached", lambda _, make: make())
     physical = model("link", frame={"pilots": 4}).physical
     test = PerTest(physical, TARGET, lambda _, __, frames, rng, ___: rng.random(frames) < per)
-    others = (LINK._replace(links=(Link((0, 0), (1, 0), db),)) for db in range(100))
+    others = (LINK._replace(links=(TrialLink((0, 0), (1, 0), db),)) for db in range(100))
     assert fewest <= sum(bool(test.shortfall(each, False, False)) for each in others) <= most
 
 

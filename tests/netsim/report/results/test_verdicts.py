@@ -16,7 +16,7 @@ from netsim.report.results.verdicts import warning_words
 from netsim.report.store.folder import replot
 from netsim.report.text.terminal import print_results
 from netsim.study.curves import expand
-from netsim.study.prepared import Prepared, prepare
+from netsim.study.prepared import PreparedStudy, prepare
 from netsim.study.source import read
 from tests.netsim.build import CHECKED, chain, model, rows, scenario
 from tests.netsim.report.samples import console, link, result
@@ -125,9 +125,13 @@ def test_twice_the_target_is_marked_at_a_hundred_errors_and_after_other_warnings
 
 
 def test_a_missed_target_shows_everywhere(monkeypatch, tmp_path):
-    planned = Prepared.points  # each point then runs 20 dB below the SNR that it was planned for
+    planned = (
+        PreparedStudy.points
+    )  # each point then runs 20 dB below the SNR that it was planned for
     monkeypatch.setattr(
-        Prepared, "points", lambda self: [replace(p, esn0_db=p.esn0_db - 20) for p in planned(self)]
+        PreparedStudy,
+        "points",
+        lambda self: [replace(p, esn0_db=p.esn0_db - 20) for p in planned(self)],
     )
     with pytest.warns(InputWarning, match="off_target"):
         found = netsim.run(scenario("link", snr=25, **ADAPTED), out=tmp_path, workers=1)

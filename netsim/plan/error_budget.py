@@ -9,9 +9,9 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable
 
-from netsim.plan.rehearsal import End, Rehearsal
 from netsim.plan.steps import Decode, DecodeJointly, Listen, Plan, Receive, Repair
-from netsim.plan.symbolic import Registers, Roles, bits_of
+from netsim.plan.symbolic import Roles, SymbolicRegisters, set_bits
+from netsim.plan.verification import FlowDestination, PlanVerification
 from netsim.topology.network import Network, delivery_from, flow_scope
 
 
@@ -32,7 +32,12 @@ def reception_loss(network: Network, listener: str, senders: Iterable[str], per:
 
 
 def allowed_per(
-    plan: Plan, network: Network, rehearsal: Rehearsal, omitted: Roles, per: float, followed: bool
+    plan: Plan,
+    network: Network,
+    verification: PlanVerification,
+    omitted: Roles,
+    per: float,
+    followed: bool,
 ) -> dict[str, float]:
     """The allowed PER of each flow's and each node's scope.
 
@@ -44,11 +49,11 @@ def allowed_per(
     losses = _losses(steps, network, per, followed)
     written: dict[str, float] = {}
     if plan.lag is None:
-        ends, written = _follow_errors(plan, network, rehearsal, omitted, losses)
+        ends, written = _follow_errors(plan, network, verification, omitted, losses)
     else:  # a timetable says only which flows a frame serves
         carrying: dict[str, float] = defaultdict(float)
         for (slot, step), loss in zip(receptions, losses, strict=True):
-            for name in {n for sender in step.senders for n in rehearsal.carries[slot, sender]}:
+            for name in {n for sender in step.senders for n in verification.carries[slot, sender]}:
                 carrying[name] += loss
         ends = {
             (name, end): carrying[flow.name]
@@ -98,8 +103,12 @@ def _losses(steps: list[Receive], network: Network, per: float, followed: bool) 
 
 
 def _follow_errors(
-    plan: Plan, network: Network, rehearsal: Rehearsal, omitted: Roles, losses: list[float]
-) -> tuple[dict[End, float], dict[str, float]]:
+    plan: Plan,
+    network: Network,
+    verification: PlanVerification,
+    omitted: Roles,
+    losses: list[float],
+) -> tuple[dict[FlowDestination, float], dict[str, float]]:
     """Put an error into each reception of one cycle, and add up the `losses` of those that reach
     each destination, and the worst placed register of each station.
 
@@ -108,17 +117,17 @@ def _follow_errors(
     """
     places = [(slot, r.station) for slot, each in enumerate(plan.slots) for r in each.receives]
     bits = {place: 1 << index for index, place in enumerate(places)}
-    registers = Registers(plan, omitted)
-    ends = dict.fromkeys(rehearsal.lags, 0.0)
+    registers = SymbolicRegisters(plan, omitted)
+    ends = dict.fromkeys(verification.lags, 0.0)
     written: dict[tuple[int, str, str], float] = defaultdict(float)
-    for cycle in range(2 * rehearsal.warm_up + 8):
+    for cycle in range(2 * verification.warm_up + 8):
         for flow in network.flows:
             registers.words.update({(name, flow.source): 0 for name in plan.registers(flow.name)})
         registers.play_cycle(None if cycle else lambda slot, step: bits[slot, step.station])
         for end in ends:
-            ends[end] += sum(losses[bit] for bit in bits_of(registers.words[end]))
+            ends[end] += sum(losses[bit] for bit in set_bits(registers.words[end]))
         for place, word in registers.written.items():
-            written[place] += sum(losses[bit] for bit in bits_of(word))
+            written[place] += sum(losses[bit] for bit in set_bits(word))
     stations: dict[str, float] = defaultdict(float)
     for (_, station, _), loss in written.items():
         stations[station] = max(stations[station], loss)

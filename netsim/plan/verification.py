@@ -8,22 +8,22 @@ from operator import or_
 import networkx as nx
 
 from netsim.plan.steps import Plan, Receive
-from netsim.plan.symbolic import Registers, Roles, bits_of, faulty
+from netsim.plan.symbolic import Roles, SymbolicRegisters, plan_error, set_bits
 from netsim.topology.network import Flow, Network
 
-End = tuple[str, str]
+FlowDestination = tuple[str, str]
 """A flow and one of its destinations."""
 
 
 @dataclass(frozen=True)
-class Rehearsal:
-    lags: dict[End, int]
+class PlanVerification:
+    lags: dict[FlowDestination, int]
     """The cycles from a packet's making to its delivery."""
     carries: dict[tuple[int, str], tuple[str, ...]]
     """For each slot and sender, the flows mixed into its frame."""
     relays: tuple[str, ...]
     """The stations that send other stations' packets."""
-    last_hops: frozenset[End]
+    last_hops: frozenset[FlowDestination]
     """The destinations that get a flow from a relay, and do not pass it on."""
     roles: Roles = field(default_factory=dict)
     ages: Roles = field(default_factory=dict)
@@ -40,13 +40,13 @@ class Rehearsal:
         return 2 * max(self.lags.values(), default=0)
 
 
-def rehearse(plan: Plan, network: Network) -> Rehearsal:
+def verify_plan(plan: Plan, network: Network) -> PlanVerification:
     """Raises Unfit unless every destination gets each of its packets, alone and in order."""
     _check_slots(plan, network)
     if plan.lag is not None:
         return _timetable(plan, network, plan.lag)
     flows = [replace(f, name=name) for f in network.flows for name in plan.registers(f.name)]
-    registers = Registers(plan)
+    registers = SymbolicRegisters(plan)
     lags, cycle = _prove(plan, flows, registers)
     names = [flow.name for flow in network.flows for _ in range(plan.packets)]
 
@@ -56,13 +56,13 @@ def rehearse(plan: Plan, network: Network) -> Rehearsal:
 
     mixed = {key: reduce(or_, frame.values(), 0) for key, frame in registers.frames.items()}
     carries = {
-        key: tuple(dict.fromkeys(names[i] for i in sorted(b % len(flows) for b in bits_of(word))))
+        key: tuple(dict.fromkeys(names[i] for i in sorted(b % len(flows) for b in set_bits(word))))
         for key, word in mixed.items()
     }
     written = {key: lone(word) for key, word in registers.written.items()}
     if any(-1 in ages for ages in registers.ages.values()):
-        raise faulty("decodes soft values together that never hold the same packet")
-    return Rehearsal(
+        raise plan_error("decodes soft values together that never hold the same packet")
+    return PlanVerification(
         lags,
         carries,
         *_relaying(plan, network, carries),
@@ -74,10 +74,12 @@ def rehearse(plan: Plan, network: Network) -> Rehearsal:
     )
 
 
-def _prove(plan: Plan, flows: list[Flow], registers: Registers) -> tuple[dict[End, int], int]:
+def _prove(
+    plan: Plan, flows: list[Flow], registers: SymbolicRegisters
+) -> tuple[dict[FlowDestination, int], int]:
     """The lags, and the last cycle that was played."""
     wanted = {(f.name, end): i for i, f in enumerate(flows) for end in f.destinations}
-    lags: dict[End, int] = {}
+    lags: dict[FlowDestination, int] = {}
     for cycle in range(2 * len(list(plan.steps())) + 4):
         for index, flow in enumerate(flows):
             registers.words[flow.name, flow.source] = 1 << cycle * len(flows) + index
@@ -86,16 +88,16 @@ def _prove(plan: Plan, flows: list[Flow], registers: Registers) -> tuple[dict[En
             if got := registers.words[name, end]:
                 lags.setdefault((name, end), cycle)
             if (name, end) in lags and got != 1 << (cycle - lags[name, end]) * len(flows) + index:
-                raise faulty(f'gives "{end}" something other than the next packet of {name}')
+                raise plan_error(f'gives "{end}" something other than the next packet of {name}')
         if len(lags) == len(wanted) and cycle > 2 * max(lags.values(), default=0) + 1:
             break
     for name, end in wanted:
         if (name, end) not in lags:
-            raise faulty(f'never writes the register "{name}" at "{end}"')
+            raise plan_error(f'never writes the register "{name}" at "{end}"')
     return {end: lags[end] for end in wanted}, cycle
 
 
-def _timetable(plan: Plan, network: Network, lag: int) -> Rehearsal:
+def _timetable(plan: Plan, network: Network, lag: int) -> PlanVerification:
     """All that can be proven is that each flow's frames lead to its destinations, often enough."""
     known = {flow.name for flow in network.flows}
     carries = {
@@ -111,16 +113,16 @@ def _timetable(plan: Plan, network: Network, lag: int) -> Rehearsal:
                     graph.add_edge(sender, step.station)
         for end in flow.destinations:
             if not nx.has_path(graph, flow.source, end):
-                raise faulty(f'has no frames of {flow.name} that lead to "{end}"')
+                raise plan_error(f'has no frames of {flow.name} that lead to "{end}"')
     ends = [
         (n, end) for f in network.flows for n in plan.registers(f.name) for end in f.destinations
     ]
-    return Rehearsal(dict.fromkeys(ends, lag), carries, *_relaying(plan, network, carries))
+    return PlanVerification(dict.fromkeys(ends, lag), carries, *_relaying(plan, network, carries))
 
 
 def _relaying(
     plan: Plan, network: Network, carries: dict[tuple[int, str], tuple[str, ...]]
-) -> tuple[tuple[str, ...], frozenset[End]]:
+) -> tuple[tuple[str, ...], frozenset[FlowDestination]]:
     """The relays and the last hops."""
     sending = {(name, station) for (_, station), names in carries.items() for name in names}
     flows = {name: flow for flow in network.flows for name in plan.registers(flow.name)}
@@ -137,23 +139,23 @@ def _relaying(
 
 def _check_slots(plan: Plan, network: Network) -> None:
     if plan.packets < 1 or (plan.lag or 0) < 0:
-        raise faulty("needs at least one packet a cycle, and no negative lag")
+        raise plan_error("needs at least one packet a cycle, and no negative lag")
     for number, slot in enumerate(plan.slots, 1):
         senders = [send.station for send in slot.sends]
         formats = {send.station: send.format for send in slot.sends}
         for station, uses in Counter(senders + [r.station for r in slot.receives]).items():
             if station not in network.stations:
-                raise faulty(f'names "{station}", which is no node')
+                raise plan_error(f'names "{station}", which is no node')
             if uses > 1:
-                raise faulty(f'gives "{station}" two things to do in slot {number}')
+                raise plan_error(f'gives "{station}" two things to do in slot {number}')
         for receive in slot.receives:
             if not 1 <= len(receive.senders) <= 2:
-                raise faulty(f'has "{receive.station}" decode other than one or two senders')
+                raise plan_error(f'has "{receive.station}" decode other than one or two senders')
             for sender in receive.senders:
                 if sender not in senders or not network.reach(sender, receive.station):
-                    raise faulty(
+                    raise plan_error(
                         f'has "{receive.station}" listen in slot {number} to "{sender}", '
                         "which is silent or out of reach"
                     )
             if len({formats[sender] for sender in receive.senders}) > 1:
-                raise faulty(f'superposes frames of two formats at "{receive.station}"')
+                raise plan_error(f'superposes frames of two formats at "{receive.station}"')

@@ -15,7 +15,7 @@ _SHANNON_LIMIT_DB = 10 * math.log10(math.log(2))
 _NOTICEABLE = 0.25  # of the noise, which costs a reception 1 dB
 
 
-def doubts(model: Model, protocol: Protocol, esn0_db: float) -> Iterator[str]:
+def scenario_warnings(model: Model, protocol: Protocol, esn0_db: float) -> Iterator[str]:
     """`esn0_db` is the highest SNR at which `protocol` runs."""
     if not protocol.airtime:
         yield from _weak_link(protocol, esn0_db + model.eb_over_es_db)
