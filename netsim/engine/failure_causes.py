@@ -14,22 +14,22 @@ from netsim.plan.steps import Listen, Plan, Receive, Slot
 from netsim.topology.network import Network, delivery_from
 from phy.channel.rare_fades import NearSingular, Scaled, dependent_directions, singular_ratios
 
-Link = tuple[str, str]
+NodePair = tuple[str, str]
 """A sending node and a listening node."""
 
-_CODED, _UNCODED = 1.3, 2.5  # the SNR at which frames fail, over Shannon's limit
-_DOUBT = 16  # the factor by which a poor code's threshold may lie above that estimate
+_CODED_GAP, _UNCODED_GAP = 1.3, 2.5  # the SNR at which frames fail, over Shannon's limit
+_THRESHOLD_UNCERTAINTY = 16  # the factor by which a poor code may need more than that estimate
 _MOST_SCALES = 32
-_AUDIBLE = 0.25  # the interference-to-noise ratio from which an interferer's peaks matter
-_PEAKS = 0.25  # how often those are drawn, relative to deep fades
+_AUDIBLE_INR = 0.25  # the interference-to-noise ratio from which an interferer's peaks matter
+_PEAK_IMPORTANCE = 0.25  # how often those are drawn, relative to deep fades
 
 
-class Cause(NamedTuple):
+class FailureCause(NamedTuple):
     """A law for the fade of `link`, which may depend on that of `partner` at the same listener."""
 
-    link: Link
+    link: NodePair
     law: Scaled | NearSingular
-    partner: Link | None = None
+    partner: NodePair | None = None
     importance: float = 1.0
 
 
@@ -53,14 +53,14 @@ class FailureCauses:
         self._ideal = ideal
         sends = [send for slot in plan.slots for send in slot.sends]
         self._lowest = min(self._threshold(physical.symbols(send.format)) for send in sends)
-        self.fades: dict[frozenset[str], list[Cause]] = defaultdict(list)
+        self.fades: dict[frozenset[str], list[FailureCause]] = defaultdict(list)
         """By the two nodes of a link, whose fade is the same both ways."""
-        self.erasures: list[Link] = []
+        self.erasures: list[NodePair] = []
         """The wanted links that are not always there, once for each reception of a cycle."""
         # An amplifying relay spends its power on both of two senders, which weakens every hop.
         shared = any(isinstance(r, Listen) and len(r.senders) > 1 for r in plan.receives())
-        self._needs: dict[Link, float] = defaultdict(float)
-        self._interferers: dict[Link, None] = {}
+        self._needs: dict[NodePair, float] = defaultdict(float)
+        self._interferers: dict[NodePair, None] = {}
         for slot in plan.slots:
             for receive in slot.receives:
                 self._add_reception(slot, receive, shared)
@@ -69,12 +69,14 @@ class FailureCauses:
             self._needs.setdefault((b, a), self._lowest)
         for link, needed in self._needs.items():
             if law := self._weakened(link, needed, self._antennas(link)[0]):
-                self._add(Cause(link, law))
+                self._add(FailureCause(link, law))
         for link in self._interferers:
             scales = 1 + self._spread(link) * np.array([1.0, 3.0])
-            self._add(Cause(link, Scaled(scales, np.full(2, 0.5)), importance=_PEAKS))
+            self._add(
+                FailureCause(link, Scaled(scales, np.full(2, 0.5)), importance=_PEAK_IMPORTANCE)
+            )
 
-    def _add(self, cause: Cause) -> None:
+    def _add(self, cause: FailureCause) -> None:
         self.fades[frozenset(cause.link)].append(cause)
 
     def _add_reception(self, slot: Slot, receive: Receive, shared: bool) -> None:
@@ -101,28 +103,30 @@ class FailureCauses:
                         self._needs[link] = max(self._needs[link], needed)
                         if delivery_from(link[0], network.graph.edges[link]) < 1:
                             self.erasures.append(link)
-                    elif self._snr(link) > _AUDIBLE:
+                    elif self._snr(link) > _AUDIBLE_INR:
                         self._interferers[link] = None
             if len(receive.senders) > 1 and not (self._ideal or isinstance(receive, Listen)):
-                strays = sum(power for s, power in powers.items() if s not in receive.senders)
+                interferers = sum(power for s, power in powers.items() if s not in receive.senders)
                 bits = physical.waveform_of(format or physical.format).bits_per_symbol
                 for pair in product(*(heard[sender] for sender in receive.senders)):
                     partner, link = sorted(pair, key=self._rank)
-                    for law in self._inseparable(link, partner, threshold * (1 + strays), bits):
-                        self._add(Cause(link, law, partner))
+                    for law in self._inseparable(
+                        link, partner, threshold * (1 + interferers), bits
+                    ):
+                        self._add(FailureCause(link, law, partner))
 
-    def _rank(self, link: Link) -> tuple[int, list[str]]:
+    def _rank(self, link: NodePair) -> tuple[int, list[str]]:
         """Order all links, so that a fade depends only on earlier ones, of no more antennas."""
         return self._antennas(link)[1] + self._antennas(link[::-1])[1], sorted(link)
 
     def _inseparable(
-        self, link: Link, partner: Link, needed: float, bits: int
+        self, link: NodePair, partner: NodePair, needed: float, bits: int
     ) -> Iterator[Scaled | NearSingular]:
         """The laws under which a listener cannot tell two superposed senders apart."""
         (rx, tx), partner_tx = self._antennas(link), self._antennas(partner)[1]
         physical, network = self._physical, self._network
         degrees = [network.graph.edges[each]["phase_deg"] for each in (partner, link)]
-        turn = cmath.rect(1, math.radians(degrees[0] - degrees[1]))
+        rotation = cmath.rect(1, math.radians(degrees[0] - degrees[1]))
         aligned = physical.fading.aligned
         # A filter loses the weaker sender first.
         weaker = min(link, partner, key=self._snr)
@@ -130,24 +134,28 @@ class FailureCauses:
             directions = dependent_directions(partner_tx, tx)
             if aligned:
                 directions = directions[~directions.imag.any(axis=(1, 2))].real
-            yield Scaled(law.scales, law.shares, directions if aligned else directions * turn)
+            yield Scaled(law.scales, law.shares, directions if aligned else directions * rotation)
         low, high = (each / (self._snr(link) * rx) for each in (self._lowest, needed))
         if low >= 1 or not (singular := singular_ratios(bits, partner_tx, tx)):
             return
         ratios, partner_energies, energies = singular
-        ratios = ratios * turn * math.sqrt(self._snr(partner) / self._snr(link))
+        ratios = ratios * rotation * math.sqrt(self._snr(partner) / self._snr(link))
         # Near neighbours are confused most often, and over the widest range of gains.
         shares = (partner_energies + energies) ** -1.5
-        high = 1 if physical.timing_offset or physical.frequency_offset else min(_DOUBT * high, 1)
+        high = (
+            1
+            if physical.timing_offset or physical.frequency_offset
+            else min(_THRESHOLD_UNCERTAINTY * high, 1)
+        )
         if aligned:  # real gains come near only to the ratios that are almost real
-            near = np.square(ratios.imag).sum(axis=(1, 2)) < _DOUBT * high
+            near = np.square(ratios.imag).sum(axis=(1, 2)) < _THRESHOLD_UNCERTAINTY * high
             near &= ratios.real.max(axis=1).min(axis=1) > 0
             ratios, shares, energies = ratios[near].real, shares[near], energies[near]
         if len(ratios):
             scales = np.geomspace(low, high, 1 + math.ceil(math.log(high / low, 6)))
             yield NearSingular(ratios, shares / shares.sum(), 1 / energies, scales)
 
-    def _weakened(self, link: Link, needed: float, branches: int) -> Scaled | None:
+    def _weakened(self, link: NodePair, needed: float, branches: int) -> Scaled | None:
         """The law of fades down to the threshold in noise, to the SNR `needed` among other senders,
         and to all between. None where the link's mean SNR is already below the threshold."""
         low, high = (
@@ -156,7 +164,7 @@ class FailureCauses:
         if low >= 0:
             return None
         # Neighbouring scales must overlap, however narrow the true law is.
-        top = min(high + math.log(_DOUBT), 0)
+        top = min(high + math.log(_THRESHOLD_UNCERTAINTY), 0)
         step = max(min(1.0, 1.5 * self._spread(link)), (top - low) / _MOST_SCALES)
         logs = np.arange(low, top, step)
         shares = np.exp(2 * (low - logs))
@@ -172,22 +180,22 @@ class FailureCauses:
         snr = 2 ** min(code.k / symbols, 64) - 1
         if self._ideal:
             return float(snr)
-        snr *= _CODED if code.k < code.n else _UNCODED
+        snr *= _CODED_GAP if code.k < code.n else _UNCODED_GAP
         if pilots:  # an estimate leaves Pγ² / (1 + γ + Pγ) of the SNR γ
             half = snr * (1 + 1 / pilots) / 2
             snr = half + math.sqrt(half**2 + snr / pilots)
         return float(snr)
 
-    def _spread(self, link: Link) -> float:
+    def _spread(self, link: NodePair) -> float:
         """The standard deviation of a link's power over its mean."""
         fading, k = self._physical.fading, 10 ** (min(self._physical.fading.k_db, 100) / 10)
         shape = {"nakagami": fading.m, "rician": (k + 1) ** 2 / (2 * k + 1)}.get(fading.kind, 1)
         return float((shape * math.prod(self._antennas(link))) ** -0.5)
 
-    def _snr(self, link: Link) -> float:
+    def _snr(self, link: NodePair) -> float:
         return self._network.power(*link) / self._noise_power
 
-    def _antennas(self, link: Link) -> tuple[int, int]:
+    def _antennas(self, link: NodePair) -> tuple[int, int]:
         """Those that listen, and those that send."""
         sending, listening = (self._network.graph.nodes[node]["antennas"] for node in link)
         return listening, self._physical.sending_antennas(sending)

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import simpy
 
-from netsim.engine.air import Air, Frame, Transmission
 from netsim.engine.instants import TAKING, LateTimeout
-from netsim.engine.radio import Radio, together
-from netsim.engine.soft import Soft
+from netsim.engine.radio import Radio, decode_in_batches
+from netsim.engine.slot_state import FrameInfo, SlotState, Transmission
+from netsim.engine.soft_values import SoftValues
 from netsim.engine.sources import Sources
 from netsim.engine.word import Word
 from netsim.errors import InputError
@@ -30,14 +30,14 @@ class Node:
     def __init__(
         self, env: simpy.Environment, radio: Radio, sources: Sources, trace: Trace | None
     ) -> None:
-        self.name, self.radio, self.script = radio.station, radio, sources.script
+        self.name, self.radio, self.compiled_plan = radio.station, radio, sources.compiled_plan
         self._env, self._medium, self._sources, self._trace = env, radio.medium, sources, trace
         self.idle = sources.idle
         self.replicas, self.rng = radio.medium.replicas, radio.medium.rng
         self._sending_antennas = radio.physical.sending_antennas(
             radio.medium.network.antennas(self.name)
         )
-        self._relays = self.name in self.script.verification.relays
+        self._relays = self.name in self.compiled_plan.verification.relays
 
     def next_packet(self, flow: str) -> Word:
         """A source's fresh packet. Take as many in each cycle as the plan says."""
@@ -74,25 +74,25 @@ class Node:
             np.complex64 if np.iscomplexobj(samples) else np.float32,
         )
         signal[:, 0] = samples
-        frame = Frame(self.name, format, np.abs(samples).sum(axis=1) > 0, header=header)
+        frame = FrameInfo(self.name, format, np.abs(samples).sum(axis=1) > 0, header=header)
         return self.transmit(Transmission(self.name, signal.view, (frame,), frame.on), slot)
 
     def onward(self, slot: int) -> Process:
         """Gives how well each member reaches the slot's listeners, if that is to choose one."""
         if self.radio.physical.selection != "max_min" or len(self.radio.members) == 1:
             return np.inf
-        air = yield from self._wait_for(slot)
-        heard = [r for r in self.script.plan.slots[slot].receives if self.name in r.senders]
+        state = yield from self._wait_for(slot)
+        heard = [r for r in self.compiled_plan.plan.slots[slot].receives if self.name in r.senders]
         # Those that only overhear have no say.
-        taken = [r for r in heard if r.writes or r.into in self.script.amplified] or heard
-        return self.radio.onward(air, [step.station for step in taken])
+        taken = [r for r in heard if r.writes or r.into in self.compiled_plan.amplified] or heard
+        return self.radio.onward(state, [step.station for step in taken])
 
     def _send(self, word: Word, slot: int) -> Process:
-        word = word.heard_as((yield from self.onward(slot)))
+        word = word.with_metric_capped((yield from self.onward(slot)))
         yield from self._transmit(self.radio.frame(word, self._format(slot)), slot)
 
     def _format(self, slot: int) -> Format | None:
-        sends = self.script.plan.slots[slot % len(self.script.plan.slots)].sends
+        sends = self.compiled_plan.plan.slots[slot % len(self.compiled_plan.plan.slots)].sends
         return next((send.format for send in sends if send.station == self.name), None)
 
     def receive(
@@ -105,9 +105,11 @@ class Node:
         """Gives the senders' frames undecoded, or None if they are not on the air."""
         return self._env.process(self._listen(slot, senders))
 
-    def decode(self, *copies: Soft, every_member: bool = False) -> Word:
+    def decode(self, *copies: SoftValues, every_member: bool = False) -> Word:
         """One packet, from all that was heard of it."""
-        (word,) = together(self.radio.physical, [self.radio.decode_soft(copies, every_member)])
+        (word,) = decode_in_batches(
+            self.radio.physical, [self.radio.decode_soft(copies, every_member)]
+        )
         return self._decided(word, copies[0].frames, copies[0].present)
 
     def deliver(self, flow: str, word: Word, number: int | None = None) -> None:
@@ -122,28 +124,34 @@ class Node:
 
     def _last_slot(self) -> tuple[int, int]:
         """The cycle and the slot that have just ended."""
-        cycle, time = divmod(int(self._env.now) - 1, self.script.starts[-1])
-        return cycle, bisect_left(self.script.starts, time + 1) - 1
+        cycle, time = divmod(int(self._env.now) - 1, self.compiled_plan.starts[-1])
+        return cycle, bisect_left(self.compiled_plan.starts, time + 1) - 1
 
     def _time_until(self, slot: int) -> float:
-        starts = self.script.starts
-        return (starts[slot % len(self.script.slot_symbols)] - self._env.now) % starts[-1]
+        starts = self.compiled_plan.starts
+        return (starts[slot % len(self.compiled_plan.slot_symbols)] - self._env.now) % starts[-1]
 
     def _wait_for(self, slot: int) -> Process:
-        env, starts, slots = self._env, self.script.starts, len(self.script.slot_symbols)
+        env, starts, slots = (
+            self._env,
+            self.compiled_plan.starts,
+            len(self.compiled_plan.slot_symbols),
+        )
         if delay := self._time_until(slot):
             yield env.timeout(delay)
-        return self._medium.air(int(env.now) // starts[-1] * slots + slot % slots)
+        return self._medium.slot_state(int(env.now) // starts[-1] * slots + slot % slots)
 
     def _take_part(self, slot: int, transmission: Transmission | None = None) -> Process:
-        air = yield from self._wait_for(slot)
-        air.send(transmission) if transmission else air.occupy(self.name)
-        yield self._env.timeout(self.script.slot_symbols[slot % len(self.script.slot_symbols)])
+        state = yield from self._wait_for(slot)
+        state.send(transmission) if transmission else state.occupy(self.name)
+        yield self._env.timeout(
+            self.compiled_plan.slot_symbols[slot % len(self.compiled_plan.slot_symbols)]
+        )
         if self._trace and not transmission:
             in_reach = self._medium.network.heard_at(self.name)
-            heard = [s for s, sent in air.transmissions.items() if s in in_reach and sent.on[0]]
+            heard = [s for s, sent in state.transmissions.items() if s in in_reach and sent.on[0]]
             self._record("listen", on_air=heard)
-        return air
+        return state
 
     def _transmit(self, transmission: Transmission, slot: int) -> Process:
         yield from self._take_part(slot, transmission)
@@ -159,21 +167,23 @@ class Node:
     def _receive(
         self, slot: int, senders: Sequence[str], every_member: bool, ideal: bool
     ) -> Process:
-        air: Air = yield from self._take_part(slot)
-        frames = air.frames(senders)
+        state: SlotState = yield from self._take_part(slot)
+        frames = state.frames(senders)
         if ideal:
             return self._decided(self._on_air(frames), frames, None)
-        (word,) = together(self.radio.physical, [self.radio.decode(air, senders, every_member)])
+        (word,) = decode_in_batches(
+            self.radio.physical, [self.radio.decode(state, senders, every_member)]
+        )
         return self._decided(word, frames, word.present)
 
-    def _on_air(self, frames: Sequence[Frame]) -> Word:
+    def _on_air(self, frames: Sequence[FrameInfo]) -> Word:
         """The XOR of what was truly sent."""
         word = self.nothing()
         for frame in frames:
             word ^= word if frame.truth is None else Word.known(frame.truth, frame.on)
         return replace(word, terms=frames[0].terms) if len(frames) == 1 else word
 
-    def _decided(self, word: Word, frames: Sequence[Frame], scored: np.ndarray | None) -> Word:
+    def _decided(self, word: Word, frames: Sequence[FrameInfo], scored: np.ndarray | None) -> Word:
         truths = [frame.truth for frame in frames if frame.truth is not None]
         if self._relays and scored is not None and truths:
             truth = reduce(np.bitwise_xor, truths)

@@ -7,9 +7,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from netsim.engine.air import Air, Frame, Transmission
 from netsim.engine.medium import ALL, Medium, Rows
-from netsim.engine.soft import Soft
+from netsim.engine.slot_state import FrameInfo, SlotState, Transmission
+from netsim.engine.soft_values import SoftValues
 from netsim.engine.word import Word
 from netsim.link.amplifier import amplified
 from netsim.link.format import Format
@@ -19,9 +19,9 @@ from phy.codes.code import Decoded
 from phy.modem.observation import Observation
 
 Result = TypeVar("Result")
-Decoding = Generator[tuple[Observation, Format], Decoded, Result]
+DecodingTask = Generator[tuple[Observation, Format], Decoded, Result]
 """Work that hands over what it needs decoded, so that `together` can make one batch of much."""
-Attempt = Callable[[int, Mask], Decoding[list[tuple[Rows, Decoded]]]]
+MemberAttempt = Callable[[int, Mask], DecodingTask[list[tuple[Rows, Decoded]]]]
 """One member's decisions in some replicas."""
 
 
@@ -48,62 +48,68 @@ class Radio:
             whole[word.present] = some
             return whole
 
-        frame = Frame(self.station, format, word.present, word.terms, payload, word.header)
-        member = word.speaker if len(self.members) > 1 else 0
+        frame = FrameInfo(self.station, format, word.present, word.terms, payload, word.header)
+        member = word.selected_member if len(self.members) > 1 else 0
         return Transmission(self.station, signal, (frame,), word.present, member)
 
-    def amplify(self, soft: Soft, onward: Floats | float = np.inf) -> Transmission:
+    def amplify(self, soft: SoftValues, onward: Floats | float = np.inf) -> Transmission:
         """Of an array, the member that heard best sends, or is best both in and `onward`."""
         member = (
-            np.minimum(self._powers([soft]), onward).argmax(axis=0) if len(soft.views) > 1 else 0
+            np.minimum(self._powers([soft]), onward).argmax(axis=0)
+            if len(soft.per_member) > 1
+            else 0
         )
-        samples, contents = amplified(soft.views, member)
+        samples, contents = amplified(soft.per_member, member)
         return Transmission(
             self.station, lambda: samples, soft.frames, soft.present, member, contents
         )
 
-    def listen(self, air: Air, senders: Sequence[str], rows: Rows = ALL) -> Soft | None:
-        if not (senders := [sender for sender in senders if sender in air.transmissions]):
+    def listen(
+        self, state: SlotState, senders: Sequence[str], rows: Rows = ALL
+    ) -> SoftValues | None:
+        if not (senders := [sender for sender in senders if sender in state.transmissions]):
             return None
-        views = (self.medium.hear(air, member, senders, rows) for member in self._listeners)
-        return Soft(tuple(views), air.frames(senders))
+        views = (self.medium.hear(state, member, senders, rows) for member in self._listeners)
+        return SoftValues(tuple(views), state.frames(senders))
 
     def decode(
         self,
-        air: Air,
+        state: SlotState,
         senders: Sequence[str],
         every_member: bool = False,
         where: Mask | None = None,
-    ) -> Decoding[Word]:
+    ) -> DecodingTask[Word]:
         """The XOR of the frames of one or two senders. A silent sender counts as zeros.
 
         Members of an array that could not become its speaker skip the work, unless the word is
         to be combined with others, for which `every_member` is needed.
         """
-        on = {s: air.transmissions[s].on for s in senders if s in air.transmissions}
+        on = {s: state.transmissions[s].on for s in senders if s in state.transmissions}
         present: Mask = np.zeros(self.medium.replicas, bool)
         for mask in on.values():
             present |= mask if where is None else mask & where
 
-        def attempt(member: int, needed: Mask) -> Decoding[list[tuple[Rows, Decoded]]]:
+        def attempt(member: int, needed: Mask) -> DecodingTask[list[tuple[Rows, Decoded]]]:
             found = []
             for wanted, rows in _by_senders(on, needed):
-                found.append((rows, (yield from self._decode(air, member, wanted, rows))))
+                found.append((rows, (yield from self._decode(state, member, wanted, rows))))
             return found
 
         word = yield from self._select(
-            present, attempt, lambda: self._strengths(air, on), every_member
+            present, attempt, lambda: self._strengths(state, on), every_member
         )
-        if len(frames := air.frames(senders)) == 1 and (
+        if len(frames := state.frames(senders)) == 1 and (
             frames[0].terms or frames[0].header is not None
         ):
             return replace(word, terms=frames[0].terms, header=frames[0].header)
         return word
 
-    def decode_soft(self, copies: Sequence[Soft], every_member: bool = False) -> Decoding[Word]:
+    def decode_soft(
+        self, copies: Sequence[SoftValues], every_member: bool = False
+    ) -> DecodingTask[Word]:
         """One packet from all copies of it, or the XOR of two frames from the first."""
 
-        def attempt(member: int, needed: Mask) -> Decoding[list[tuple[Rows, Decoded]]]:
+        def attempt(member: int, needed: Mask) -> DecodingTask[list[tuple[Rows, Decoded]]]:
             if not needed.any():
                 return []
             rows = ALL if needed.all() else np.flatnonzero(needed)
@@ -115,14 +121,14 @@ class Radio:
         present = np.any([copy.present for copy in copies], axis=0)
         return self._select(present, attempt, lambda: self._powers(copies), every_member)
 
-    def onward(self, air: Air, listeners: Sequence[str]) -> Floats:
+    def onward(self, state: SlotState, listeners: Sequence[str]) -> Floats:
         """(members, replicas): the power with which each reaches the worst of `listeners`."""
         medium, stations = self.medium, self.medium.network.stations
         powers = [
             [
                 np.max(
                     [
-                        medium.sounded_power(air, member, node).mean(axis=(1, 2))
+                        medium.sounded_power(state, member, node).mean(axis=(1, 2))
                         for node in stations[listener]
                     ],
                     axis=0,
@@ -133,7 +139,7 @@ class Radio:
         ]
         return np.min(powers, axis=0, initial=np.inf)
 
-    def _powers(self, copies: Sequence[Soft]) -> Floats:
+    def _powers(self, copies: Sequence[SoftValues]) -> Floats:
         return np.sum([copy.strengths() for copy in copies], 0) * np.float32(
             self.medium.noise_power
         )
@@ -145,55 +151,57 @@ class Radio:
     def _select(
         self,
         present: Mask,
-        attempt: Attempt,
+        attempt: MemberAttempt,
         strengths_of: Callable[[], Floats],
         every_member: bool,
-    ) -> Decoding[Word]:
+    ) -> DecodingTask[Word]:
         count = len(self._listeners)
         guesses = np.zeros((count, len(present), self.physical.code.payload_bits), np.uint8)
-        sound = np.empty((count, len(present)), bool)
-        sound[:] = ~present
-        merit = np.where(sound, np.float32(np.inf), np.float32(-np.inf))
+        check_passed = np.empty((count, len(present)), bool)
+        check_passed[:] = ~present
+        selection_metric = np.where(check_passed, np.float32(np.inf), np.float32(-np.inf))
         by_strength = count > 1 and self.physical.selection in ("strongest", "max_min")
-        strengths = strengths_of() if by_strength else merit
+        strengths = strengths_of() if by_strength else selection_metric
         for index in range(count):
             if every_member or count == 1 or self.physical.selection == "max_min":
                 needed = present
             elif by_strength:
                 needed = present & (strengths.argmax(axis=0) == index)
             else:
-                needed = np.logical_not(sound.any(axis=0))
+                needed = np.logical_not(check_passed.any(axis=0))
             for rows, decoded in (yield from attempt(index, needed)):
-                guesses[index, rows], sound[index, rows] = decoded.payload, decoded.ok
+                guesses[index, rows], check_passed[index, rows] = decoded.payload, decoded.ok
                 by_outcome = np.where(decoded.ok, 0, -1.0 - decoded.doubt)
-                merit[index, rows] = strengths[index, rows] if by_strength else by_outcome
-        return Word(guesses, sound, merit, present)
+                selection_metric[index, rows] = (
+                    strengths[index, rows] if by_strength else by_outcome
+                )
+        return Word(guesses, check_passed, selection_metric, present)
 
     def _decode(
-        self, air: Air, member: int, senders: tuple[str, ...], rows: Rows
-    ) -> Decoding[Decoded]:
-        heard = self.medium.hear(air, self.members[member], senders, rows)
-        return (yield heard.observation, air.transmissions[senders[0]].frames[0].format)
+        self, state: SlotState, member: int, senders: tuple[str, ...], rows: Rows
+    ) -> DecodingTask[Decoded]:
+        heard = self.medium.hear(state, self.members[member], senders, rows)
+        return (yield heard.observation, state.transmissions[senders[0]].frames[0].format)
 
-    def _strengths(self, air: Air, on: dict[str, Mask]) -> Floats:
+    def _strengths(self, state: SlotState, on: dict[str, Mask]) -> Floats:
         """(members, replicas): the power of the weakest sender that each member wants."""
         strengths = np.full((len(self.members), self.medium.replicas), np.inf, np.float32)
         for row, member in zip(strengths, self.members, strict=True):
-            powers = self.medium.known_powers(air, member, list(on))
+            powers = self.medium.known_powers(state, member, list(on))
             for power, mask in zip(powers, on.values(), strict=True):
                 np.minimum(row, power.mean(axis=(1, 2)), out=row, where=mask)
         return strengths
 
 
-def together(physical: PhysicalLayer, decodings: Sequence[Decoding[Word]]) -> list[Word]:
+def decode_in_batches(physical: PhysicalLayer, tasks: Sequence[DecodingTask[Word]]) -> list[Word]:
     """Run them in step, and decode all their observations of one kind as one batch."""
     words: dict[int, Word] = {}
-    answers: dict[int, Decoded | None] = dict.fromkeys(range(len(decodings)))
+    answers: dict[int, Decoded | None] = dict.fromkeys(range(len(tasks)))
     while answers:
         batches: dict[tuple[Format, object], dict[int, Observation]] = defaultdict(dict)
         for index, answer in answers.items():
             try:
-                heard, format = decodings[index].send(answer)  # type: ignore[arg-type]
+                heard, format = tasks[index].send(answer)  # type: ignore[arg-type]
             except StopIteration as done:
                 words[index] = done.value
             else:
@@ -202,14 +210,17 @@ def together(physical: PhysicalLayer, decodings: Sequence[Decoding[Word]]) -> li
                 batches[format, kind][index] = heard
         answers = {}
         for (format, _), batch in batches.items():
-            (payload, ok, doubt), start = physical.decode(_joined([*batch.values()]), format), 0
+            (payload, ok, doubt), start = (
+                physical.decode(_concatenated([*batch.values()]), format),
+                0,
+            )
             for index, heard in batch.items():
                 rows = slice(start, start := start + len(heard.samples))
                 answers[index] = Decoded(payload[rows], ok[rows], doubt[rows])
-    return [words[index] for index in range(len(decodings))]
+    return [words[index] for index in range(len(tasks))]
 
 
-def _joined(observations: list[Observation]) -> Observation:
+def _concatenated(observations: list[Observation]) -> Observation:
     if len(observations) == 1:
         return observations[0]
     samples, gains, noise_powers, waveforms = zip(*observations, strict=True)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from netsim.campaign.counts import DELAY_BIN_SLOTS, Counts, Ratio
 from netsim.topology.network import Flow, flow_scope
 
-DELIVERED, MISSED, QUEUE, RETRIES = range(4)
+DELIVERED, MISSED, DROPPED_QUEUE, DROPPED_RETRIES = range(4)
 """A packet's fate. It may be delivered wrong; the last two are the causes of a drop."""
 
 
@@ -36,16 +36,19 @@ class Scorer:
         destination: str,
         rows: np.ndarray,
         bit_errors: np.ndarray,
-        fates: np.ndarray,
+        outcomes: np.ndarray,
         delays: np.ndarray | None = None,
     ) -> None:
         """A packet in each of `rows`. One that did not arrive is scored against zeros."""
-        wrong = (bit_errors > 0) | (fates != DELIVERED)
+        wrong = (bit_errors > 0) | (outcomes != DELIVERED)
         sums = {"packets": None, "wrong": wrong, "bit_errors": bit_errors}
         if delays is not None:
-            arrived = fates == DELIVERED
+            arrived = outcomes == DELIVERED
             sums |= {"arrived": arrived, "delay": delays * arrived}
-            sums |= {"dropped_queue": fates == QUEUE, "dropped_retries": fates == RETRIES}
+            sums |= {
+                "dropped_queue": outcomes == DROPPED_QUEUE,
+                "dropped_retries": outcomes == DROPPED_RETRIES,
+            }
             bins = np.bincount((delays[arrived] / DELAY_BIN_SLOTS).astype(int)).tolist()
         totals = {name: np.bincount(rows, each, self._replicas) for name, each in sums.items()}
         own = flow_scope(flow.source, destination)

@@ -4,10 +4,10 @@ from collections import Counter
 
 import numpy as np
 
-from netsim.engine.air import Transmission
+from netsim.engine.compiled_plan import CompiledPlan
 from netsim.engine.medium import Medium
 from netsim.engine.scorer import DELIVERED, MISSED, Scorer
-from netsim.engine.script import Script
+from netsim.engine.slot_state import Transmission
 from netsim.engine.word import Word
 from netsim.errors import InputError, suggest
 from netsim.topology.network import Flow
@@ -22,17 +22,17 @@ Delivery = tuple[Word, float]
 class Sources:
     """Each always has a packet."""
 
-    def __init__(self, medium: Medium, script: Script) -> None:
-        self.medium, self.script = medium, script
+    def __init__(self, medium: Medium, compiled_plan: CompiledPlan) -> None:
+        self.medium, self.compiled_plan = medium, compiled_plan
         self.flows = {flow.name: flow for flow in medium.network.flows}
         self.bits = medium.physical.code.payload_bits
         self.scorer = Scorer(
-            medium.network.flows, script.verification.relays, medium.replicas, self.bits
+            medium.network.flows, compiled_plan.verification.relays, medium.replicas, self.bits
         )
         self.idle: dict[str, Mask] = {}
         """Under traffic, for each flow: the replicas in which the last cycle left no packet on
         its way. Acknowledgements tell all stations so."""
-        self._names = {name: script.plan.registers(name) for name in self.flows}
+        self._names = {name: compiled_plan.plan.registers(name) for name in self.flows}
         self._closed = 0
         self._made: Counter[str] = Counter()
         self._given: Counter[tuple[int, str, str]] = Counter()
@@ -45,10 +45,11 @@ class Sources:
                 f'A process asks for "{flow}", which is no flow. {suggest(flow, self.flows)}'
             )
         number = self._made[flow]
-        if number // self.script.plan.packets > self._closed + 1:
+        if number // self.compiled_plan.plan.packets > self._closed + 1:
             raise InputError(
-                f"A process takes more packets of {flow} than the {self.script.plan.packets} a "
-                "cycle that its plan says. Give the Plan `packets`."
+                f"A process takes more packets of {flow} than the "
+                f"{self.compiled_plan.plan.packets} a cycle that its plan says. "
+                "Give the Plan `packets`."
             )
         word = self.make(self.flows[flow], number)
         self._truth[flow, number] = word.payload
@@ -66,14 +67,14 @@ class Sources:
     ) -> None:
         """Without a `number`, a cycle's packets come in order."""
         if number is None:
-            number = self._given[cycle, flow, destination] % self.script.plan.packets
+            number = self._given[cycle, flow, destination] % self.compiled_plan.plan.packets
             self._given[cycle, flow, destination] += 1
         self._deliveries[cycle, self._names[flow][number], destination] = delivery
 
     def close(self, cycle: int) -> None:
         """Score the packets that were due in a finished cycle."""
-        lags, packets = self.script.verification.lags, self.script.plan.packets
-        ended, oldest = (cycle + 1) * self.script.starts[-1], cycle - max(lags.values())
+        lags, packets = self.compiled_plan.verification.lags, self.compiled_plan.plan.packets
+        ended, oldest = (cycle + 1) * self.compiled_plan.starts[-1], cycle - max(lags.values())
         for flow in self.flows.values():
             for index, name in enumerate(self._names[flow.name]):
                 for end in flow.destinations:
@@ -97,5 +98,5 @@ class Sources:
 
     def score(self, flow: Flow, end: str, number: int, truth: Bits, delivery: Delivery) -> None:
         word, rows = delivery[0], np.arange(len(truth))
-        fates = np.where(word.present, DELIVERED, MISSED)
-        self.scorer.packets(flow, end, rows, count_differences(word.payload, truth), fates)
+        outcomes = np.where(word.present, DELIVERED, MISSED)
+        self.scorer.packets(flow, end, rows, count_differences(word.payload, truth), outcomes)

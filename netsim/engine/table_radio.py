@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from netsim.engine.air import Air
 from netsim.engine.medium import Medium, Rows
-from netsim.engine.radio import Decoding, Radio
+from netsim.engine.radio import DecodingTask, Radio
+from netsim.engine.slot_state import SlotState
 from netsim.link.tables import Lookups
 from phy.codes.code import Decoded
 
@@ -15,12 +15,12 @@ class TableRadio(Radio):
         self._lookups = lookups
 
     def _decode(
-        self, air: Air, member: int, senders: tuple[str, ...], rows: Rows
-    ) -> Decoding[Decoded]:
+        self, state: SlotState, member: int, senders: tuple[str, ...], rows: Rows
+    ) -> DecodingTask[Decoded]:
         yield from ()
-        medium, node, frames = self.medium, self.members[member], air.frames(senders)
-        heard = [*senders, *medium.strays(air, node, senders, rows)]
-        gains = np.hstack([medium.gain(air, sender, node, rows)[:, 0, 0] for sender in heard])
+        medium, node, frames = self.medium, self.members[member], state.frames(senders)
+        heard = [*senders, *medium.interferers(state, node, senders, rows)]
+        gains = np.hstack([medium.gain(state, sender, node, rows)[:, 0, 0] for sender in heard])
         payload = np.bitwise_xor.reduce([f.truth[rows] for f in frames if f.truth is not None])
         ok, doubt = np.ones(len(payload), bool), np.zeros(len(payload), np.int32)
         outcome, format, split = self._lookups.outcome, frames[0].format, len(senders)

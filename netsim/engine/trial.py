@@ -3,10 +3,10 @@
 import networkx as nx
 import numpy as np
 
-from netsim.engine.air import Air
 from netsim.engine.medium import Medium
-from netsim.engine.radio import Radio, together
-from netsim.engine.soft import Soft
+from netsim.engine.radio import Radio, decode_in_batches
+from netsim.engine.slot_state import SlotState
+from netsim.engine.soft_values import SoftValues
 from netsim.engine.word import Word
 from netsim.link.physical import PhysicalLayer
 from netsim.plan.decoding import Decoding, SignalPath, TrialLink, TrialReception
@@ -44,7 +44,7 @@ def play_decoding(
         work = radio.decode(trial.first_slot(first), [*map(str, last.senders)])
     else:
         work = radio.decode_soft([trial.heard(path) for path in decoding.paths])
-    (word,) = together(physical, [work])
+    (word,) = decode_in_batches(physical, [work])
     return np.asarray((word.payload != trial.truth(first)).any(axis=1))
 
 
@@ -63,41 +63,43 @@ class _Trial:
         superposed = len(path.receptions[0].senders) == 2 and path.cancelled is None
         return (self._wanted ^ self._other if superposed else self._wanted).payload
 
-    def first_slot(self, path: SignalPath) -> Air:
+    def first_slot(self, path: SignalPath) -> SlotState:
         """Return the slot in which the path's frames are encoded and sent."""
         first = path.receptions[0]
-        air = self._slot(first)
+        state = self._slot(first)
         senders = sorted(first.senders, key=lambda sender: sender == path.cancelled)
         for sender, word in zip(senders, (self._wanted, self._other), strict=False):
             radio = self.radio(sender)
-            air.send(radio.frame(word.heard_as(self._onward(radio, air, first)), path.format))
-        return air
+            state.send(
+                radio.frame(word.with_metric_capped(self._onward(radio, state, first)), path.format)
+            )
+        return state
 
-    def heard(self, path: SignalPath) -> Soft:
+    def heard(self, path: SignalPath) -> SoftValues:
         """Return the soft values that the path leaves at its last listener."""
-        air, soft, physical = self.first_slot(path), None, self._medium.physical
+        state, soft, physical = self.first_slot(path), None, self._medium.physical
         for reception in path.receptions:
             if soft:
-                air, relay = self._slot(reception), self.radio(reception.senders[0])
-                air.send(relay.amplify(soft, self._onward(relay, air, reception)))
-            soft = self.radio(reception.listener).listen(air, [*map(str, reception.senders)])
+                state, relay = self._slot(reception), self.radio(reception.senders[0])
+                state.send(relay.amplify(soft, self._onward(relay, state, reception)))
+            soft = self.radio(reception.listener).listen(state, [*map(str, reception.senders)])
         assert soft is not None
         if path.cancelled is None:
             return soft
         return soft.without(str(path.cancelled), self._other, physical)
 
-    def _slot(self, reception: TrialReception) -> Air:
+    def _slot(self, reception: TrialReception) -> SlotState:
         """Return a new slot, with only the interferers on the air."""
-        air = Air(self._fading)
+        state = SlotState(self._fading)
         for station, format in reception.interferers:
-            air.send(self.radio(station).frame(self._random_word(), format))
-        return air
+            state.send(self.radio(station).frame(self._random_word(), format))
+        return state
 
-    def _onward(self, radio: Radio, air: Air, reception: TrialReception) -> np.ndarray:
+    def _onward(self, radio: Radio, state: SlotState, reception: TrialReception) -> np.ndarray:
         """Return the metric by which an array picks its sender, as `Node.onward` does."""
         if radio.physical.selection != "max_min" or len(radio.members) == 1:
             return np.full((1, 1), np.inf, np.float32)
-        return radio.onward(air, [str(reception.listener)])
+        return radio.onward(state, [str(reception.listener)])
 
     def _random_word(self) -> Word:
         medium = self._medium

@@ -13,11 +13,11 @@ from phy.arrays import Bits, Floats, Mask
 from phy.structure.crc import crc_bits
 
 
-class Term(NamedTuple):
+class XorTerm(NamedTuple):
     """What the header of a frame that may leave packets out says of each."""
 
     included: Mask
-    digest: Bits
+    crc: Bits
     """Its CRC, by which a listener can tell whether its own copy would cancel it."""
 
 
@@ -27,90 +27,104 @@ class Word:
 
     guesses: Bits
     """(members, replicas, payload bits); zeros where nothing arrived."""
-    sound: Mask
+    check_passed: Mask
     """(members, replicas): False where the member knows that its guess is wrong."""
-    merit: Floats
+    selection_metric: Floats
     """(members, replicas): the member with the most speaks for the array."""
     present: Mask
     """(replicas,): False where nothing arrived."""
-    terms: tuple[Term, ...] = ()
+    terms: tuple[XorTerm, ...] = ()
     header: Any = None
     """What a protocol's own process sent with it."""
 
     @classmethod
-    def known(cls, payload: Bits, present: Mask | bool = True, sound: Mask | bool = True) -> "Word":
+    def known(
+        cls, payload: Bits, present: Mask | bool = True, check_passed: Mask | bool = True
+    ) -> "Word":
         """A word that all members share."""
         shape = (1, len(payload))
-        merit = np.full(shape, np.inf, np.float32)
-        return cls(payload[None], np.full(shape, sound), merit, np.full(shape[1], present))
+        selection_metric = np.full(shape, np.inf, np.float32)
+        return cls(
+            payload[None],
+            np.full(shape, check_passed),
+            selection_metric,
+            np.full(shape[1], present),
+        )
 
     def __xor__(self, other: "Word") -> "Word":
-        sound = self.sound & other.sound
+        check_passed = self.check_passed & other.check_passed
         for term in (*self.terms, *other.terms):
-            sound = sound & (term.included | ~(self.present & other.present))
+            check_passed = check_passed & (term.included | ~(self.present & other.present))
         return Word(
             self.guesses ^ other.guesses,
-            sound,
-            np.minimum(self.merit, other.merit),
+            check_passed,
+            np.minimum(self.selection_metric, other.selection_metric),
             self.present | other.present,
         )
 
     def only_where(self, present: Mask) -> "Word":
         if present.all():
-            return Word(self.guesses, self.sound, self.merit, present)
-        return Word(self.guesses * present[:, None], self.sound | ~present, self.merit, present)
+            return Word(self.guesses, self.check_passed, self.selection_metric, present)
+        return Word(
+            self.guesses * present[:, None],
+            self.check_passed | ~present,
+            self.selection_metric,
+            present,
+        )
 
-    def heard_as(self, merit: Floats) -> "Word":
+    def with_metric_capped(self, selection_metric: Floats) -> "Word":
         """With no member ranked above `merit`."""
-        return replace(self, merit=np.minimum(self.merit, merit))
+        return replace(self, selection_metric=np.minimum(self.selection_metric, selection_metric))
 
-    def without(self, sides: Sequence["Word"], roles: Sequence[int]) -> "Word":
+    def without(self, side_words: Sequence["Word"], roles: Sequence[int]) -> "Word":
         """The term `roles[0]`, once `sides` have cancelled those of the others that are in it."""
         word = replace(self, terms=())
-        for side, role in zip(sides, roles[1:], strict=True):
-            included, digest = self.terms[role]
+        for side, role in zip(side_words, roles[1:], strict=True):
+            included, crc = self.terms[role]
             word ^= side.only_where(included)
-            cancels = (digest_of(side.payload) == digest).all(axis=1) | ~included
-            word = replace(word, sound=word.sound & cancels)
+            cancels = (header_crc(side.payload) == crc).all(axis=1) | ~included
+            word = replace(word, check_passed=word.check_passed & cancels)
         return word.only_where(self.present & self.terms[roles[0]].included)
 
     @property
-    def speaker(self) -> NDArray[np.intp]:
+    def selected_member(self) -> NDArray[np.intp]:
         """(replicas,): the member that speaks for the station."""
-        return self.merit.argmax(axis=0)
+        return self.selection_metric.argmax(axis=0)
 
     @property
     def payload(self) -> Bits:
         """(replicas, payload bits): the speaker's guess."""
         if len(self.guesses) == 1:
             return self.guesses[0]
-        return self.guesses[self.speaker, np.arange(len(self.present))]
+        return self.guesses[self.selected_member, np.arange(len(self.present))]
 
     @property
     def ok(self) -> Mask:
         """(replicas,): the word arrived, and its speaker knows of no error in it."""
-        if len(self.sound) == 1:
-            return self.present & self.sound[0]
-        return self.present & self.sound[self.speaker, np.arange(len(self.present))]
+        if len(self.check_passed) == 1:
+            return self.present & self.check_passed[0]
+        return self.present & self.check_passed[self.selected_member, np.arange(len(self.present))]
 
 
-def sound_parts(words: Sequence[Word], most_first: bool) -> list[Word]:
+def drop_failed_words(words: Sequence[Word], most_first: bool) -> list[Word]:
     """The words as their common speaker has them, without those that it knows to be wrong.
 
     With `most_first`, the member of an array that decoded the most of them speaks.
     """
-    merit = reduce(np.minimum, [word.merit for word in words])
+    selection_metric = reduce(np.minimum, [word.selection_metric for word in words])
     if most_first:
-        merit = reduce(np.add, [(word.sound & word.present).astype(np.float32) for word in words])
-    spoken = [replace(word, merit=merit) for word in words]
+        selection_metric = reduce(
+            np.add, [(word.check_passed & word.present).astype(np.float32) for word in words]
+        )
+    spoken = [replace(word, selection_metric=selection_metric) for word in words]
     return [word.only_where(word.ok) for word in spoken]
 
 
-def with_header(words: Sequence[Word]) -> Word:
+def xor_with_header(words: Sequence[Word]) -> Word:
     """Their XOR, which names its terms."""
-    terms = tuple(Term(word.present, digest_of(word.payload)) for word in words)
+    terms = tuple(XorTerm(word.present, header_crc(word.payload)) for word in words)
     return replace(reduce(xor, words), terms=terms if len(terms) > 1 else ())
 
 
-def digest_of(payload: Bits) -> Bits:
+def header_crc(payload: Bits) -> Bits:
     return crc_bits(payload, 24)

@@ -4,8 +4,8 @@ import numpy as np
 
 from netsim.campaign.counts import Counts
 from netsim.campaign.point import Experiment
-from netsim.engine.air import Frame, Transmission
 from netsim.engine.medium import Medium
+from netsim.engine.slot_state import FrameInfo, Transmission
 from netsim.errors import Unfit
 from netsim.methods.setup import MethodSetup
 from netsim.plan.steps import Listen
@@ -47,14 +47,14 @@ class FirstReception(Experiment):
     ) -> tuple[Observation, list[Bits]]:
         """What the listener hears of random code bits, and those bits."""
         medium = Medium(self.network, self.physical, esn0_db, frames, rng)
-        air = medium.air()
+        state = medium.slot_state()
         words = [random_bits(rng, frames, self.physical.code.n) for _ in self.senders]
         for sender, word in zip(self.senders, words, strict=True):
             antennas = self.physical.sending_antennas(self.network.antennas(sender))
-            frame = Frame(sender, self.physical.format, np.ones(frames, bool))
+            frame = FrameInfo(sender, self.physical.format, np.ones(frames, bool))
             signal = self.physical.waveform.modulate(word, antennas)
-            air.send(Transmission(sender, signal.view, (frame,), frame.on))
-        return medium.hear(air, self.listener, self.senders).observation, words
+            state.send(Transmission(sender, signal.view, (frame,), frame.on))
+        return medium.hear(state, self.listener, self.senders).observation, words
 
     def progress(self, counts: Counts) -> tuple[int, int]:
         """A frame counts as a packet, and none can fail."""

@@ -51,7 +51,7 @@ class IdealDelivery:
         fading, symbols = physical.fading, 1
         if fading.kind != "none" and (fading.ofdm or fading.coherence == "symbol"):
             most = max(physical.front_end.period, _MOST_SYMBOLS * (fading.coherence == "symbol"))
-            symbols = min(most, max(protocol.script.slot_symbols))
+            symbols = min(most, max(protocol.compiled_plan.slot_symbols))
         gains = network.graph.number_of_edges() * max(map(network.antennas, network.stations))
         fast = fading.coherence == "symbol"  # so that one frame holds many fades
         self._stride = 1 if fast else -(-symbols // _CARRIERS)
@@ -70,7 +70,7 @@ class IdealDelivery:
     def shares(self, lengths: Sequence[float], free_broadcast: bool) -> Shares:
         """`lengths` are the symbols of the frames in each slot, without pilots or overhead. With
         `free_broadcast`, the hops that the scenario takes to be ideal never fail."""
-        shares, ideal = {}, self._protocol.script.ideal if free_broadcast else frozenset()
+        shares, ideal = {}, self._protocol.compiled_plan.ideal if free_broadcast else frozenset()
         for flow, copies in self._copies.items():
             held = {flow.source: np.ones((1, self._draws), bool)}
             found, before = 0, -1
@@ -134,7 +134,7 @@ class IdealDelivery:
             sinrs = self._sinrs[slot, receive]
             snr, others = sinrs[sender], [each for s, each in sinrs.items() if s != sender]
             if sender in amplifiers:
-                kept = protocol.script.amplified
+                kept = protocol.compiled_plan.amplified
                 source = next(e for e in heard if e[1].station == sender and e[1].into in kept)
                 sender, slot, inner, level = path(*source)
                 snr = np.max(snr * inner[:, :, None] / (snr + level[:, :, None]), axis=1)
@@ -159,7 +159,10 @@ class IdealDelivery:
     def _draw_sinrs(self, slot: int, receive: Receive) -> dict[str, Reals]:
         """For each wanted sender: (its members, the listener's members, draws, symbols or 1)."""
         medium, network, physical = self._medium, self._protocol.network, self._protocol.physical
-        air, speaking = medium.air(slot), slice(1 if physical.selection == "first" else None)
+        state, speaking = (
+            medium.slot_state(slot),
+            slice(1 if physical.selection == "first" else None),
+        )
 
         def snrs(station: str, listener: str, erased: bool) -> list[Reals]:
             """(draws, rx, symbols or 1) from each member."""
@@ -167,7 +170,7 @@ class IdealDelivery:
             found = []
             for node in network.stations[station][speaking]:
                 linked = network.graph.has_edge(node, listener)
-                gains = gain(air, node, listener) if linked else np.zeros((self._draws, 1, 1, 1))
+                gains = gain(state, node, listener) if linked else np.zeros((self._draws, 1, 1, 1))
                 found.append(
                     mean_power(gains[..., :: self._stride]).astype(float) / medium.noise_power
                 )

@@ -11,10 +11,10 @@ import numpy as np
 
 from netsim.campaign.counts import Counts, Ratio
 from netsim.campaign.point import Experiment
-from netsim.engine.air import Air
 from netsim.engine.failure_causes import FailureCauses
+from netsim.engine.importance_sampler import ImportanceSampler, check_importance_sampling
 from netsim.engine.medium import Medium
-from netsim.engine.tilt import Tilt, check_tiltable
+from netsim.engine.slot_state import SlotState
 from netsim.errors import InputWarning, Unfit
 from netsim.link.arrival import mean_power
 from netsim.methods.route_outage import RouteOutage, Snrs
@@ -63,7 +63,7 @@ class OutageBound(Experiment):
             problem = "has rate 1, which no SNR makes reliable. For outage_bound, give a code."
             raise Unfit("code", problem)
         if setup.importance:
-            check_tiltable(fading, queued=False)
+            check_importance_sampling(fading, queued=False)
         self._importance, self._tries = setup.importance, 1 + (traffic.retries if traffic else 0)
         self._routes = RouteOutage(protocol, gaussian) if isinstance(protocol, Routing) else None
         superposes = any(len(step.senders) > 1 for step in protocol.plan.receives())
@@ -91,9 +91,9 @@ class OutageBound(Experiment):
         medium = Medium(network, physical, esn0_db, replicas, rng)
         if self._importance:
             causes = FailureCauses(network, physical, protocol.plan, medium.noise_power, ideal=True)
-            medium.tilt = Tilt(network, physical, causes, self._tries, replicas)
-        fades = cache(lambda attempt: Air({}))
-        slots = cache(lambda attempt: Air(fades(attempt).fading))
+            medium.sampler = ImportanceSampler(network, physical, causes, self._tries, replicas)
+        fades = cache(lambda attempt: SlotState({}))
+        slots = cache(lambda attempt: SlotState(fades(attempt).fading))
 
         def snrs(sender: str, listener: str, attempt: int) -> np.ndarray:
             senders, listeners = network.stations[sender], network.stations[listener]
@@ -114,16 +114,16 @@ class OutageBound(Experiment):
             slots.cache_clear()  # flows share the fading, but links come and go slot by slot
             lost, frames = self._routes.lost(flow, snrs, replicas)  # type: ignore[union-attr]
             failures |= {(flow.name, end): each for end, each in lost.items()}
-            weights = medium.tilt.weights if medium.tilt else None
+            weights = medium.sampler.weights if medium.sampler else None
             offered[flow.name] = 1 / np.average(frames, weights=weights)
             if (
                 protocol.traffic
-                and not medium.tilt
+                and not medium.sampler
                 and len(protocol.plan.slots) == len(protocol.verification.lags) == 1
             ):
                 carried = physical.code.payload_bits * ~lost[flow.destinations[0]]
                 counts.ratios["total", "throughput"] = Ratio.of(
-                    carried, frames * protocol.script.starts[-1]
+                    carried, frames * protocol.compiled_plan.starts[-1]
                 )
         sources = {flow.name: flow.source for flow in network.flows}
         scopes: dict[str, np.ndarray] = {"total": np.any(list(failures.values()), axis=0)}
@@ -137,8 +137,8 @@ class OutageBound(Experiment):
             scope = flow_scope(sources[name], end)
             scopes[scope] = scopes.get(scope, False) | each
         counts.ratios |= {(scope, "outage"): Ratio.of(each, 1) for scope, each in scopes.items()}
-        for scope, each in scopes.items() if medium.tilt else ():
-            counts.ratios[scope, "weighted_outage"] = Ratio.of(each * medium.tilt.weights, 1)  # type: ignore[union-attr]
+        for scope, each in scopes.items() if medium.sampler else ():
+            counts.ratios[scope, "weighted_outage"] = Ratio.of(each * medium.sampler.weights, 1)  # type: ignore[union-attr]
         return counts
 
     def _multi_way(self, protocol: MultiWay, snrs: Snrs) -> Failures:

@@ -66,8 +66,8 @@ class Pexit(FirstReception):
         rng = np.random.default_rng(self._seed)
         # One symbol of each of many frames: the same as many symbols, where fading is ergodic.
         medium = Medium(self.network, physical, 0.0, _DRAWS, rng, 1, physical.fading.block)
-        air = medium.air()
-        gains = [medium.link_gain(air, sender, self.listener)[..., 0] for sender in self.senders]
+        state = medium.slot_state()
+        gains = [medium.link_gain(state, sender, self.listener)[..., 0] for sender in self.senders]
         return equivalent_power(*gains) / physical.waveform.bits_per_symbol
 
     def run(self, esn0_db: float, replicas: int, rng: np.random.Generator) -> Counts:

@@ -165,7 +165,7 @@ class RouteOutage:
     ) -> _Held:
         """`wrong` is the SNR of what relays forwarded without having decoded it."""
         strength = copies[-1].mean(axis=2)
-        if (flow.name, station) in self._protocol.script.ideal:
+        if (flow.name, station) in self._protocol.compiled_plan.ideal:
             return _Held(np.broadcast_to(sent, strength.shape), strength)
         if (flow.name, station) in self._protocol.verification.amplifying:
             return _Held(np.broadcast_to(sent, strength.shape), strength, copies[-1])

@@ -7,12 +7,12 @@ import numpy as np
 
 from netsim.campaign.counts import Counts, Ratio
 from netsim.campaign.point import Experiment
-from netsim.engine.cycles import Cycles
+from netsim.engine.cycles import CycleRunner
 from netsim.engine.failure_causes import FailureCauses, undrawn_cause
+from netsim.engine.importance_sampler import ImportanceSampler, check_importance_sampling
 from netsim.engine.medium import Medium
 from netsim.engine.node import Trace
 from netsim.engine.sources import Sources
-from netsim.engine.tilt import Tilt, check_tiltable
 from netsim.errors import BadKey, InputWarning, Unfit
 from netsim.link.tables import Lookups, Tables
 from netsim.link.trials import try_frames
@@ -45,7 +45,7 @@ def simulate(setup: MethodSetup) -> Experiment:
     _check_ambiguity(protocol)
     tables = tables_for(protocol) if setup.tables else None
     if setup.importance:
-        check_tiltable(protocol.physical.fading, bool(protocol.traffic))
+        check_importance_sampling(protocol.physical.fading, bool(protocol.traffic))
         if not (cause := undrawn_cause(protocol.network, protocol.physical, protocol.plan)):
             # A replica has one weight, so it counts one cycle.
             return Simulation(protocol, tables, cycles=1, importance=True)
@@ -120,8 +120,8 @@ class Simulation(Experiment):
 
         network, physical = protocol.network, protocol.physical
         antennas = max(map(network.antennas, network.stations))
-        samples = max(physical.code.n, *protocol.script.slot_symbols) * antennas
-        steps = sum(map(len, protocol.script.steps.values()))
+        samples = max(physical.code.n, *protocol.compiled_plan.slot_symbols) * antennas
+        steps = sum(map(len, protocol.compiled_plan.steps.values()))
         moving = physical.fading.ofdm or physical.fading.coherence == "symbol"
         held = samples * (steps + warm_up * len(network.flows) // 8)
         held += samples * 4 * network.graph.number_of_edges() if moving else 0
@@ -169,26 +169,26 @@ class Simulation(Experiment):
         cycles: range,
         trace: Trace | None = None,
     ) -> Counts:
-        protocol, symbols = self.protocol, self.protocol.script.slot_symbols
+        protocol, symbols = self.protocol, self.protocol.compiled_plan.slot_symbols
         timing = protocol.coherence_slots, max(symbols)
         medium = Medium(protocol.network, protocol.physical, esn0_db, replicas, rng, *timing)
-        sources = Sources(medium, protocol.script)
+        sources = Sources(medium, protocol.compiled_plan)
         lookups = Lookups(self.tables, medium.noise_power, rng) if self.tables else None
-        network = Cycles(sources, protocol.process, lookups, trace)
+        network = CycleRunner(sources, protocol.process, lookups, trace)
         lag = max(protocol.verification.lags.values())
         network.play(early := max(cycles.start - lag, 0))
         if self._importance:  # only in the cycles that the counted packets meet
             on = protocol.network, protocol.physical
             off_plan = type(protocol).process is not Protocol.process
             causes = FailureCauses(*on, protocol.plan, medium.noise_power, off_plan=off_plan)
-            medium.tilt = Tilt(*on, causes, (lag + 1) * protocol.rounds, replicas)
+            medium.sampler = ImportanceSampler(*on, causes, (lag + 1) * protocol.rounds, replicas)
         network.play(cycles.start - early)
         sources.scorer.restart()
         if lookups:
             lookups.restart()
         network.play(len(cycles))
-        if medium.tilt:
-            counts = sources.scorer.weighted(sum(symbols), medium.tilt.weights)
+        if medium.sampler:
+            counts = sources.scorer.weighted(sum(symbols), medium.sampler.weights)
         else:
             counts = sources.scorer.counts(len(cycles) * sum(symbols), len(cycles))
         counts.ratios["total", "slots"] = Ratio.of(len(symbols), 1)

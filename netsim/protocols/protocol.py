@@ -8,7 +8,7 @@ from fractions import Fraction
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from netsim.engine.script import Script
+from netsim.engine.compiled_plan import CompiledPlan
 from netsim.errors import Unfit
 from netsim.plan.error_budget import allowed_per
 from netsim.plan.error_bursts import longest_bursts
@@ -20,7 +20,7 @@ from netsim.scenario.part import Configurable
 from netsim.topology.network import Flow, Network, flow_scope
 
 if TYPE_CHECKING:
-    from netsim.engine.cycles import PlayingNode
+    from netsim.engine.cycles import PlanFollowingNode
     from netsim.engine.node import Process
     from netsim.link.physical import PhysicalLayer
     from netsim.planner.airtime import Airtime
@@ -79,12 +79,16 @@ class Protocol(Configurable, ABC):
                 ) from None
         ideal = self.verification.last_hops if self.settings.broadcast == "ideal" else frozenset()
         symbols = self.slot_symbols(self.plan)
-        self.script = Script(self.plan, self.verification, symbols, self.on_failure, ideal)
-        if any(isinstance(r, Listen) and self.script.is_ideal(r) for r in self.plan.receives()):
+        self.compiled_plan = CompiledPlan(
+            self.plan, self.verification, symbols, self.on_failure, ideal
+        )
+        if any(
+            isinstance(r, Listen) and self.compiled_plan.is_ideal(r) for r in self.plan.receives()
+        ):
             problem = "cannot be ideal where a destination works on soft values. Use simulated."
             raise Unfit("protocol.broadcast", problem)
         # Workers get only the part of the network that is in use.
-        self.network = network.only(set(self.script.steps))
+        self.network = network.only(set(self.compiled_plan.steps))
         if self.airtime:
             self.airtime.network = self.network
             if self.airtime.diversity:
@@ -147,7 +151,7 @@ class Protocol(Configurable, ABC):
     def make_plan(self) -> Plan:
         """For `self.network`. Raise Unfit where the protocol cannot work on it."""
 
-    def process(self, node: "PlayingNode") -> "Process":
+    def process(self, node: "PlanFollowingNode") -> "Process":
         """One station's life."""
         return node.follow_plan()
 
@@ -157,7 +161,9 @@ class Protocol(Configurable, ABC):
             return {}  # it may do what its plan does not say
         fading, flows = self.physical.fading, self.network.flows
         by_link = fading.kind != "none" and fading.coherence == "cycle"
-        bursts = longest_bursts(self.plan, flows, self.verification, self.script.omitted, by_link)
+        bursts = longest_bursts(
+            self.plan, flows, self.verification, self.compiled_plan.omitted, by_link
+        )
         scopes: dict[str, float] = defaultdict(float, total=bursts[None])
         for flow in flows:
             for end in flow.destinations:
@@ -177,7 +183,7 @@ class Protocol(Configurable, ABC):
         if not self.airtime or math.inf in self._bursts.values():
             return {}
         followed, per = type(self).process is Protocol.process, self.airtime.rates.per
-        omitted = self.script.omitted if followed else {}
+        omitted = self.compiled_plan.omitted if followed else {}
         return allowed_per(self.plan, self.network, self.verification, omitted, per, followed)
 
     def caveat(self, scope: str) -> str | None:

@@ -44,4 +44,4 @@ def _merit(protocol: Protocol) -> tuple[int, float]:
         math.prod(network.delivery(sender, step.station) for sender in step.senders)
         for step in plan.receives()
     )
-    return len(network.flows), there * plan.packets / sum(protocol.script.slot_symbols)
+    return len(network.flows), there * plan.packets / sum(protocol.compiled_plan.slot_symbols)

@@ -13,7 +13,7 @@ from netsim.planner.losses import arriving
 from netsim.protocols.protocol import Protocol
 from netsim.protocols.routing import Routing
 from netsim.topology.network import Flow, Network
-from netsim.topology.shortcuts import Shortcuts, Step, hop_count
+from netsim.topology.shortcuts import RouteCandidate, Shortcuts, hop_count
 
 _PLANNED_HOPS = 500  # in all further plans of a curve together, which bounds the time
 _STEPS = (2, 12)  # the fewest and the most sets of routes to which that comes
@@ -45,13 +45,13 @@ class RouteChoice:
         return best
 
     @cached_property
-    def _steps(self) -> list[Step]:
+    def _steps(self) -> list[RouteCandidate]:
         network, strongest = self._network, self.strongest
         finds_own = getattr(type(strongest), "find_routes", None) is not Routing.find_routes
         if finds_own or not network.is_mesh or not (routes := getattr(strongest, "routes", None)):
             return []
         count = min(max(_PLANNED_HOPS // hop_count(routes), _STEPS[0]), _STEPS[1])
-        return Shortcuts(network, routes).steps(
+        return Shortcuts(network, routes).candidates(
             count, partial(self._feasibility.needed_db, network)
         )
 
@@ -64,7 +64,7 @@ class RouteChoice:
             self._plans[index] = protocol
         return self._plans[index]
 
-    def _works(self, protocol: Protocol, step: Step, esn0_db: float) -> bool:
+    def _works(self, protocol: Protocol, step: RouteCandidate, esn0_db: float) -> bool:
         hops = max(len(step.routes[flow]) for flow in step.shortened)
         if protocol.traffic and protocol.traffic.retries and protocol.hop_by_hop:
             hops = 1  # each hop makes up for its own losses
@@ -100,4 +100,4 @@ def _merit(protocol: Protocol) -> tuple[float, int]:
     routes, plan = getattr(protocol, "routes", {}), protocol.plan
     shares = arriving(protocol.network, list_hops(routes), plan)
     kept = fmean(shares[flow, end] for flow in routes for end in flow.destinations)
-    return kept * plan.packets / sum(protocol.script.slot_symbols), -hop_count(routes)
+    return kept * plan.packets / sum(protocol.compiled_plan.slot_symbols), -hop_count(routes)

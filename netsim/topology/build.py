@@ -80,7 +80,7 @@ def build_network(
     is_map = topology.kind == "file" or graph.graph["on_the_globe"]
     set_gains(graph, propagation, absolute=bool(radio), is_map=is_map)
     if topology.kind != "custom":
-        _warn_of_strays(network, known)
+        _warn_of_dead_ends(network, known)
     return network
 
 
@@ -155,13 +155,15 @@ def _amend(graph: nx.Graph, topology: network_schema.TopologySection, arrays: St
                     raise BadKey(("topology", "links", index), problem)
         for a, b in product(*ends):
             graph.add_edge(a, b)
-            _set(graph[a][b], link, a, b)
+            _set_link_values(graph[a][b], link, a, b)
     for _, keys in graph.nodes(data=True):
         keys.setdefault("antennas", 1)
         keys.setdefault("power_db", 0.0)
 
 
-def _set(keys: dict[str, Any], link: network_schema.LinkSection, a: str, b: str) -> None:
+def _set_link_values(
+    keys: dict[str, Any], link: network_schema.LinkSection, a: str, b: str
+) -> None:
     """The way back is the same, unless it has a value already."""
     for key, value in link.values.items():
         if key not in _BY_SENDER:
@@ -175,7 +177,7 @@ def _set(keys: dict[str, Any], link: network_schema.LinkSection, a: str, b: str)
             keys[_BY_SENDER[key]] = each_way
 
 
-def _warn_of_strays(network: Network, known: list[str]) -> None:
+def _warn_of_dead_ends(network: Network, known: list[str]) -> None:
     """A mistyped name in an amendment would silently add a useless node."""
     ends = {end for flow in network.flows for end in (flow.source, *flow.destinations)}
     for node in sorted(set(network.graph) - set(known) - ends):

@@ -47,7 +47,7 @@ def _ends(
         yield from ((a, (b,)), (b, (a,)))
 
 
-def _islands(network: Network) -> list[list[str]]:
+def _components(network: Network) -> list[list[str]]:
     """The stations that can reach each other both ways, in the network's order."""
     graph, of = nx.empty_graph(network.stations), network.station_of
     graph.add_edges_from(
@@ -56,17 +56,17 @@ def _islands(network: Network) -> list[list[str]]:
         if not chances or min(chances.values()) > 0
     )
     rank = {name: i for i, name in enumerate(network.stations)}
-    return [sorted(island, key=rank.__getitem__) for island in nx.connected_components(graph)]
+    return [sorted(component, key=rank.__getitem__) for component in nx.connected_components(graph)]
 
 
 def _random_pairs(count: int, path: KeyPath, network: Network, random: Random) -> list[list[str]]:
     """Drawn one by one, so that a larger count keeps the pairs of a smaller."""
-    islands = _islands(network)
-    sizes = [len(island) * (len(island) - 1) // 2 for island in islands]
+    components = _components(network)
+    sizes = [len(component) * (len(component) - 1) // 2 for component in components]
     _check_count(count, sum(sizes), path)
     pairs: dict[frozenset[str], list[str]] = {}
     while len(pairs) < count:
-        pair = random.sample(random.choices(islands, sizes)[0], 2)
+        pair = random.sample(random.choices(components, sizes)[0], 2)
         pairs.setdefault(frozenset(pair), pair)
     return list(pairs.values())
 
@@ -74,7 +74,7 @@ def _random_pairs(count: int, path: KeyPath, network: Network, random: Random) -
 def _to_gateway(
     gateway: str, count: int | None, path: KeyPath, network: Network, random: Random
 ) -> list[list[str]]:
-    others = next(island for island in _islands(network) if gateway in island)
+    others = next(component for component in _components(network) if gateway in component)
     others.remove(gateway)
     _check_count(count or 1, len(others), path)
     if count:

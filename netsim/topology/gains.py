@@ -13,13 +13,13 @@ from netsim.topology.propagation import Propagation
 
 _GAINS_DB = (-300, 150)  # powers beyond these would leave the range of float32
 
-Link = tuple[str, str, dict[str, Any]]
+_Edge = tuple[str, str, dict[str, Any]]
 
 
 def set_gains(graph: nx.Graph, propagation: Propagation, absolute: bool, is_map: bool) -> None:
     """Give every link its `gain_db`, `phase_deg` and `routable`. Gains are `absolute` under
     `radio`, where 0 dB is no default."""
-    links: list[Link] = list(graph.edges(data=True))
+    links: list[_Edge] = list(graph.edges(data=True))
     open_links = [link for link in links if "gain_db" not in link[2]]
     ends = [propagation.indices([link[:2][end] for link in open_links]) for end in (0, 1)]
     shadows_db = np.broadcast_to(propagation.shadow_db(*ends), len(open_links)).tolist()
@@ -61,18 +61,18 @@ def set_gains(graph: nx.Graph, propagation: Propagation, absolute: bool, is_map:
         _finish(a, b, link)
 
 
-def _radio_gains_db(links: list[Link]) -> list[float]:
+def _radio_gains_db(links: list[_Edge]) -> list[float]:
     return [link["gain_db"] for *_, link in links if "gain_db" in link and not link.get("wired")]
 
 
-def _count(links: list[tuple[Link, float]], one: str, several: str) -> str:
+def _count(links: list[tuple[_Edge, float]], one: str, several: str) -> str:
     a, b, _ = links[0][0]
     if len(links) == 1:
         return f'that between "{a}" and "{b}" {one}'
     return f'{len(links):,} (as between "{a}" and "{b}") {several}'
 
 
-def _no_gain(link: Link) -> BadKey:
+def _no_gain(link: _Edge) -> BadKey:
     return BadKey(
         "topology",
         f'has no loss between "{link[0]}" and "{link[1]}", which radio needs. Give the link a '

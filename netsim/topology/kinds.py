@@ -15,7 +15,7 @@ from netsim.files.graph import read_graph
 from netsim.scenario.network_schema import TopologySection
 
 
-class Start(NamedTuple):
+class BaseTopology(NamedTuple):
     graph: nx.Graph
     flows: tuple[dict[str, object], ...] = ()
     """As they would stand in a scenario."""
@@ -43,20 +43,20 @@ def _line(relays: list[str]) -> nx.Graph:
     return graph
 
 
-def _chain(topology: TopologySection) -> Start:
+def _chain(topology: TopologySection) -> BaseTopology:
     if (hops := topology.hops) is None:
         raise BadKey("topology.hops", "is missing. A chain needs it, as in hops: 4.")
-    return Start(_line([f"R{i}" for i in range(1, hops)]), _flows("AB", "BA"))
+    return BaseTopology(_line([f"R{i}" for i in range(1, hops)]), _flows("AB", "BA"))
 
 
-def _vaa_chain(topology: TopologySection) -> Start:
+def _vaa_chain(topology: TopologySection) -> BaseTopology:
     sizes = topology.arrays
     if not isinstance(sizes, tuple) or len(sizes) >= 1000:
         raise BadKey("topology.arrays", "must list the sizes of up to 999 stages, as in [3, 3, 2].")
-    return Start(_line([f"R{i + 1}" for i in range(len(sizes))]), _flows("AB", "BA"))
+    return BaseTopology(_line([f"R{i + 1}" for i in range(len(sizes))]), _flows("AB", "BA"))
 
 
-def _multi_way(topology: TopologySection) -> Start:
+def _multi_way(topology: TopologySection) -> BaseTopology:
     names = "ABCDEFGH"[: topology.terminals]
     radius = 0.5 / math.sin(math.pi / len(names))
     graph = nx.Graph()
@@ -65,16 +65,16 @@ def _multi_way(topology: TopologySection) -> Start:
         graph.add_node(name, position=(radius * math.sin(angle), radius * math.cos(angle)))
     graph.add_node("R", position=(0.0, 0.0))
     graph.add_edges_from(combinations(graph, 2))
-    return Start(graph, _flows(*(name + names.replace(name, "") for name in names)), hub="R")
+    return BaseTopology(graph, _flows(*(name + names.replace(name, "") for name in names)), hub="R")
 
 
 def _x_graph() -> nx.Graph:
     return _drawn("AR BR CR DR BC AD", A=(-1, 1), B=(1, 1), C=(1, -1), D=(-1, -1), R=(0, 0))
 
 
-def _cross(_: TopologySection) -> Start:
+def _cross(_: TopologySection) -> BaseTopology:
     graph = _drawn("AR BR CR DR AB BC CD DA", A=(0, 1), B=(1, 0), C=(0, -1), D=(-1, 0), R=(0, 0))
-    return Start(graph, _flows("AC", "CA", "BD", "DB", via="R"))
+    return BaseTopology(graph, _flows("AC", "CA", "BD", "DB", via="R"))
 
 
 def _placed(positions: np.ndarray) -> nx.Graph:
@@ -85,39 +85,39 @@ def _placed(positions: np.ndarray) -> nx.Graph:
     return graph
 
 
-def _grid(topology: TopologySection) -> Start:
+def _grid(topology: TopologySection) -> BaseTopology:
     size = topology.size
     if size is None or len(size) > 2 or not 2 <= size[0] * size[-1] <= limits.NODES:
         raise BadKey("topology.size", f"must be [rows, columns], of 2 to {limits.NODES:,} nodes.")
     places = [(column, -row) for row, column in product(range(size[0]), range(size[-1]))]
-    return Start(_placed(np.array(places, float)), range=1.0)
+    return BaseTopology(_placed(np.array(places, float)), range=1.0)
 
 
-def _random(topology: TopologySection) -> Start:
+def _random(topology: TopologySection) -> BaseTopology:
     if topology.count is None:
         raise BadKey("topology.count", "is missing. Give the number of nodes, as in count: 30.")
     rng = np.random.default_rng(topology.seed)
-    return Start(_placed(topology.side * rng.random((topology.count, 2))))
+    return BaseTopology(_placed(topology.side * rng.random((topology.count, 2))))
 
 
-def _file(topology: TopologySection) -> Start:
+def _file(topology: TopologySection) -> BaseTopology:
     if topology.path is None:
         raise BadKey("topology.path", "is missing. Name the file, as in path: mesh.graphml.")
-    return Start(read_graph(Path(topology.path)))
+    return BaseTopology(read_graph(Path(topology.path)))
 
 
-KINDS: dict[str, Callable[[TopologySection], Start]] = {
-    "custom": lambda _: Start(nx.Graph()),
-    "link": lambda _: Start(_line([]), _flows("AB")),
-    "two_way": lambda _: Start(_line(["R"]), _flows("AB", "BA")),
-    "triangle": lambda _: Start(
+KINDS: dict[str, Callable[[TopologySection], BaseTopology]] = {
+    "custom": lambda _: BaseTopology(nx.Graph()),
+    "link": lambda _: BaseTopology(_line([]), _flows("AB")),
+    "two_way": lambda _: BaseTopology(_line(["R"]), _flows("AB", "BA")),
+    "triangle": lambda _: BaseTopology(
         _drawn("AR RB AB", A=(0, 0), R=(1, 1), B=(2, 0)), _flows("AB", via="R")
     ),
     "chain": _chain,
     "vaa_chain": _vaa_chain,
     "multi_way": _multi_way,
-    "x": lambda _: Start(_x_graph(), _flows("AC", "BD", via="R")),
-    "butterfly": lambda _: Start(_x_graph(), _flows("ACD", "BCD")),
+    "x": lambda _: BaseTopology(_x_graph(), _flows("AC", "BD", via="R")),
+    "butterfly": lambda _: BaseTopology(_x_graph(), _flows("ACD", "BCD")),
     "cross": _cross,
     "grid": _grid,
     "random": _random,

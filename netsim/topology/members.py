@@ -9,11 +9,11 @@ from netsim.topology.network import Network, Stations
 from netsim.topology.routes import find_routes
 
 _ALIKE_DB = 1.0  # a member this much weaker than the best still adds more diversity than it costs
-_OUTSHONE_DB = 10.0  # a member that hears this much less is hardly ever the one that heard best
+_RARELY_BEST_DB = 10.0  # a member that hears this much less is hardly ever the one that heard best
 
 Levels = dict[str, float]
 """A mean received power in dB for each member of an array."""
-Links = list[tuple[str, str]]
+_Hops = list[tuple[str, str]]
 """Senders and listeners."""
 
 
@@ -43,7 +43,7 @@ def with_ranked_members(network: Network, selection: str, fades: bool) -> Networ
     relied_on: Stations = {}
     for name in arrays:
         relied_on[name] = (max(stations[name], key=lambda member: _total_db(network, member)),)
-    used: dict[str, Links] = defaultdict(list)
+    used: dict[str, _Hops] = defaultdict(list)
     for route in find_routes(replace(network, relied_on=relied_on)).values():
         for link in ((sender, end) for sender, ends in route.items() for end in ends):
             for station in link:
@@ -56,7 +56,7 @@ def with_ranked_members(network: Network, selection: str, fades: bool) -> Networ
         if selection == "strongest":  # which lets a member speak however poor its way out is
             for link in (link for link in used[name] if link[1] == name):
                 heard = _weakest_db(so_far, name, [link])
-                least = heard[ranked[0]] + (-_OUTSHONE_DB if fades else 1e-6)
+                least = heard[ranked[0]] + (-_RARELY_BEST_DB if fades else 1e-6)
                 counted |= {member for member in ranked if heard[member] >= least}
         relied_on[name] = tuple(member for member in ranked if member in counted)
     for name in (name for name in arrays if name not in used):
@@ -76,7 +76,7 @@ def _total_db(network: Network, member: str) -> float:
     return sum(_level_db(network, member, n) + _level_db(network, n, member) for n in others)
 
 
-def _weakest_db(network: Network, array: str, links: Links) -> Levels:
+def _weakest_db(network: Network, array: str, links: _Hops) -> Levels:
     """Return each member's level on the weakest of these links of its array."""
 
     def weakest(member: str) -> float:

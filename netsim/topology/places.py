@@ -22,7 +22,7 @@ def settle_places(graph: nx.Graph, topology: TopologySection, in_metres: bool) -
         degrees |= {n: (*place[:2][::order], (*place, 0.0)[2]) for n, place in positions.items()}
         _check_on_the_globe(degrees)
         positions = {}
-    elif topology.coordinates is None and _doubtful(topology, positions):
+    elif topology.coordinates is None and _may_be_degrees(topology, positions):
         if not degrees:
             message = (
                 "topology: x and y look like degrees, so they serve only for drawing. Set "
@@ -48,7 +48,7 @@ def settle_places(graph: nx.Graph, topology: TopologySection, in_metres: bool) -
             nodes[node].setdefault("drawn_at", place)
 
 
-def _doubtful(topology: TopologySection, positions: dict[str, tuple[float, ...]]) -> bool:
+def _may_be_degrees(topology: TopologySection, positions: dict[str, tuple[float, ...]]) -> bool:
     fewest = {"file": 2, "custom": 3}.get(topology.kind)
     return bool(fewest and len(positions) >= fewest and looks_like_degrees(positions.values()))
 

@@ -57,7 +57,7 @@ class Propagation:
             self._nearest = min(
                 _least_distance(self._places[self.placed]), channel.reference_distance
             )
-        self._marks = np.array([_mark(seed, node) for node in self.nodes], np.uint64)
+        self._name_hashes = np.array([_name_hash(seed, node) for node in self.nodes], np.uint64)
 
     def indices(self, nodes: Sequence[str]) -> NDArray[np.intp]:
         return np.array([self.index[node] for node in nodes], np.intp)
@@ -77,8 +77,8 @@ class Propagation:
         """A hash of the seed and the two names, so that no other node has a bearing on it."""
         if not self._channel.shadowing_db:
             return 0.0
-        first = _mixed(np.atleast_1d(self._marks[a]) + self._marks[b])
-        u, v = (((bits >> np.uint64(11)) + 0.5) / 2**53 for bits in (first, _mixed(first)))
+        first = _split_mix(np.atleast_1d(self._name_hashes[a]) + self._name_hashes[b])
+        u, v = (((bits >> np.uint64(11)) + 0.5) / 2**53 for bits in (first, _split_mix(first)))
         return self._channel.shadowing_db * np.sqrt(-2 * np.log(u)) * np.cos(2 * np.pi * v)
 
     def interferers(self, node: str, among: NDArray[np.intp] | None = None) -> dict[str, float]:
@@ -104,12 +104,12 @@ def _least_distance(places: Numbers) -> float:
     return math.sqrt(min(gaps, default=math.inf))
 
 
-def _mark(seed: int, node: str) -> int:
+def _name_hash(seed: int, node: str) -> int:
     text = f"{seed} {node}".encode(errors="backslashreplace")
     return int.from_bytes(hashlib.blake2b(text, digest_size=8).digest())
 
 
-def _mixed(bits: NDArray[np.uint64]) -> NDArray[np.uint64]:
+def _split_mix(bits: NDArray[np.uint64]) -> NDArray[np.uint64]:
     """One step of SplitMix64."""
     bits = bits + np.uint64(0x9E3779B97F4A7C15)
     for shift, factor in (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB):

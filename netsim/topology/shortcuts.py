@@ -15,7 +15,7 @@ _TIE = 1e-3  # of a hop's cost: enough to prefer the stronger of two routes with
 _ROUNDING_DB = 1e-6
 
 
-class Step(NamedTuple):
+class RouteCandidate(NamedTuple):
     """One set of routes for all flows."""
 
     routes: Routes
@@ -42,27 +42,29 @@ class Shortcuts:
             if not flow.via and len(route) > 1 and not costs[self._ways(route) // 2].any()
         ]
 
-    def steps(self, count: int, needed_db: Callable[[str, str], float]) -> list[Step]:
+    def candidates(
+        self, count: int, needed_db: Callable[[str, str], float]
+    ) -> list[RouteCandidate]:
         """Return up to `count` sets of routes, from the fewest hops to ever stronger links.
 
         `needed_db` gives the SNR that a link needs, from its sender and its listener.
         """
         level_db = self._links.level_db
-        if not self._step(level_db, level_db.min()):  # then nothing has to be measured
+        if not self._candidate(level_db, level_db.min()):  # then nothing has to be measured
             return []
         needs_db = np.reshape([needed_db(*way) for way in self._links.ways], level_db.shape)
-        headroom_db, steps = level_db - needs_db, list[Step]()
+        headroom_db, candidates = level_db - needs_db, list[RouteCandidate]()
         # The steps are spread up to the floor at which half of the flows have no route at all.
         weakest_db = [headroom_db.flat[self._ways(self._strongest[f])].min() for f in self._free]
         top_db = float(np.median(weakest_db))
         floor_db = headroom_db.min()
-        while len(steps) < count and (step := self._step(headroom_db, floor_db)):
-            steps.append(step)
-            stride_db = (top_db - step.headroom_db) / (count - len(steps) + 1)
-            floor_db = step.headroom_db + max(stride_db, 10 * _ROUNDING_DB)
-        return steps
+        while len(candidates) < count and (candidate := self._candidate(headroom_db, floor_db)):
+            candidates.append(candidate)
+            stride_db = (top_db - candidate.headroom_db) / (count - len(candidates) + 1)
+            floor_db = candidate.headroom_db + max(stride_db, 10 * _ROUNDING_DB)
+        return candidates
 
-    def _step(self, headroom_db: np.ndarray, floor_db: float) -> Step | None:
+    def _candidate(self, headroom_db: np.ndarray, floor_db: float) -> RouteCandidate | None:
         """Return the fewest hops over the links from `floor_db` up; None if that saves no hop."""
         links, above_db = self._links, np.round(headroom_db - floor_db, 6)
         costs = np.where(links.cost > 0, links.cost, 1 + _TIE * 10 ** (-np.abs(above_db) / 10))
@@ -76,7 +78,7 @@ class Shortcuts:
         if not shorter:
             return None
         weakest_db = min(headroom_db.flat[self._ways(route)].min() for route in shorter.values())
-        return Step(self._strongest | shorter, tuple(shorter), weakest_db)
+        return RouteCandidate(self._strongest | shorter, tuple(shorter), weakest_db)
 
     def _ways(self, route: Route) -> np.ndarray:
         """Return the index of each hop in the flattened arrays of the links."""

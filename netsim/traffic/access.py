@@ -9,12 +9,12 @@ from netsim.link.format import Format
 from netsim.plan.steps import Receive
 from netsim.planner.trials import tried_lengths
 from netsim.scenario.schema import TrafficSection
-from netsim.traffic.packets import Frame, Payload, Queue
-from netsim.traffic.queues import Blueprint, Listeners
+from netsim.traffic.packets import OutgoingFrame, Payload, Queue
+from netsim.traffic.queues import Listeners, QueueTopology
 
 
 class Grant(NamedTuple):
-    frames: dict[str, Frame]
+    frames: dict[str, OutgoingFrame]
     """By sender."""
     listeners: dict[str, tuple[str, ...]]
     """The one or two senders that each listener decodes."""
@@ -29,11 +29,16 @@ class Grant(NamedTuple):
 
 
 class Access(ABC):
-    def __init__(self, blueprint: Blueprint, traffic: TrafficSection, random: Random) -> None:
-        self.blueprint, self.traffic, self.random = blueprint, traffic, random
-        self.queues, self.airtime = blueprint.queues(), blueprint.protocol.airtime
-        self.physical = blueprint.protocol.physical
-        self.network, self.tolerance = blueprint.protocol.network, blueprint.protocol.tolerance
+    def __init__(
+        self, queue_topology: QueueTopology, traffic: TrafficSection, random: Random
+    ) -> None:
+        self.queue_topology, self.traffic, self.random = queue_topology, traffic, random
+        self.queues, self.airtime = queue_topology.queues(), queue_topology.protocol.airtime
+        self.physical = queue_topology.protocol.physical
+        self.network, self.tolerance = (
+            queue_topology.protocol.network,
+            queue_topology.protocol.tolerance,
+        )
 
     def lengths(self, listeners: Listeners, on_air: Sequence[str] = ()) -> tuple[float, ...]:
         """Where rates adapt, the symbols that these receptions need in each modulation."""
@@ -52,26 +57,28 @@ class Access(ABC):
     def grant(self, slot: int, now: float) -> Grant:
         """For the slot with this number, which starts now."""
 
-    def compose(self, queue: Queue, partners: Iterable[Queue], now: float) -> Frame | None:
+    def compose(self, queue: Queue, partners: Iterable[Queue], now: float) -> OutgoingFrame | None:
         """The head of `queue`, coded with as many of its partners' heads as can be undone.
 
         None while a lone packet that could have a partner is still waiting for one.
         """
         head = queue.entries[0]
-        frame, could_code = Frame.of(head), False
+        frame, could_code = OutgoingFrame.of(head), False
         for partner in partners:
             could_code = True
             if partner.entries:
                 frame = frame.joined(partner.entries[0]) or frame
-        if could_code and frame.plain and now - head.since < self.traffic.wait:
+        if could_code and frame.plain and now - head.queued_at < self.traffic.wait:
             return None
         return frame
 
-    def oldest_first(self, queues: list[Queue], now: float, together: bool = False) -> Frame | None:
+    def oldest_first(
+        self, queues: list[Queue], now: float, together: bool = False
+    ) -> OutgoingFrame | None:
         """One station's next frame. With `together`, `queues` are each other's partners."""
         waiting = [queue for queue in queues if queue.entries]
         if len(waiting) > 1:
-            waiting.sort(key=lambda queue: queue.entries[0].since)
+            waiting.sort(key=lambda queue: queue.entries[0].queued_at)
         for queue in waiting:
             partners = (
                 [other for other in queues if other is not queue] if together else queue.partners

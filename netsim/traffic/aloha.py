@@ -6,7 +6,7 @@ from itertools import combinations
 
 from netsim.link.format import Format
 from netsim.traffic.access import Access, Grant
-from netsim.traffic.packets import Frame, Queue
+from netsim.traffic.packets import OutgoingFrame, Queue
 from netsim.traffic.queues import Listeners
 
 
@@ -20,13 +20,13 @@ class Aloha(Access):
 
     @cached_property
     def _superposable(self) -> set[frozenset[Queue]]:
-        pairs = (each.queues for each in self.blueprint.superpositions)
+        pairs = (each.queues for each in self.queue_topology.superpositions)
         return {frozenset((self.queues[a], self.queues[b])) for a, b in pairs}
 
     @cached_property
     def _timing(self) -> tuple[dict[str, Format], float]:
         """Nobody knows who else will send, so all slots and frames are as the slowest hop needs."""
-        receives = self.blueprint.protocol.plan.receives()
+        receives = self.queue_topology.protocol.plan.receives()
         if not self.airtime:
             return {}, self.physical.slot_length(self.physical.frame_symbols, receives)
         hops: list[Listeners] = [
@@ -39,7 +39,7 @@ class Aloha(Access):
     def grant(self, slot: int, now: float) -> Grant:
         probability = self.traffic.probability
         assert probability is not None
-        frames: dict[str, Frame] = {}
+        frames: dict[str, OutgoingFrame] = {}
         for station, queues in self._by_station.items():
             if self.random.random() < probability and (frame := self.oldest_first(queues, now)):
                 frames[station] = frame
@@ -58,7 +58,7 @@ class Aloha(Access):
         return Grant(frames, listeners, *self._timing)
 
     def _choose(
-        self, listener: str, senders: list[str], frames: dict[str, Frame]
+        self, listener: str, senders: list[str], frames: dict[str, OutgoingFrame]
     ) -> tuple[str, ...]:
         """A pair whose XOR is of use, or else the sender with the strongest link."""
         self.random.shuffle(senders)

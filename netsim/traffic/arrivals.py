@@ -9,7 +9,7 @@ from netsim.scenario.schema import TrafficSection
 from netsim.topology.network import Flow
 
 
-class Arrivals:
+class PacketArrivals:
     def __init__(self, traffic: TrafficSection, flows: Sequence[Flow], random: Random) -> None:
         self._random, self._periodic = random, traffic.arrivals == "periodic"
         self._coming = [(math.inf, 0, 0.0)]

@@ -8,26 +8,26 @@ from random import Random
 
 import numpy as np
 
-from netsim.engine.air import Transmission
-from netsim.engine.cycles import Cycles
+from netsim.engine.cycles import CycleRunner
 from netsim.engine.medium import Medium
 from netsim.engine.node import Trace
-from netsim.engine.scorer import DELIVERED, QUEUE, RETRIES
+from netsim.engine.scorer import DELIVERED, DROPPED_QUEUE, DROPPED_RETRIES
+from netsim.engine.slot_state import Transmission
 from netsim.engine.sources import Delivery, Sources
 from netsim.engine.word import Word
 from netsim.link.tables import Lookups
 from netsim.protocols.protocol import Protocol
 from netsim.scenario.schema import TrafficSection
 from netsim.topology.network import Flow
-from netsim.traffic.arrivals import Arrivals
-from netsim.traffic.in_step import InStep
+from netsim.traffic.arrivals import PacketArrivals
+from netsim.traffic.lockstep import LockstepSimulation
 from phy.analysis.bit_errors import count_differences
 from phy.arrays import Bits
 
 
 @dataclass(slots=True)
-class _Waiting:
-    born: float
+class _SourcePacket:
+    arrival_time: float
     pending: set[str]
     """The destinations that lack it."""
     failures: int = 0
@@ -43,25 +43,25 @@ class _SourceQueue:
 
     def __init__(self, flow: Flow, traffic: TrafficSection, random: Random) -> None:
         self._flow, self._traffic = flow, traffic
-        self._arrivals = Arrivals(traffic, [flow], random)
-        self.waiting: deque[_Waiting] = deque()
+        self._arrivals = PacketArrivals(traffic, [flow], random)
+        self.waiting: deque[_SourcePacket] = deque()
         self.arrived = self.overflowed = 0
         self._departures: list[float] = []
         """When each packet that is being sent leaves the queue."""
         self._last_departure = 0.0
 
-    def take(self, now: float, departure: float) -> _Waiting | None:
+    def take(self, now: float, departure: float) -> _SourcePacket | None:
         """Remove the packet at the head, if there is one, for sending from `now` to `departure`."""
         self._admit(now)
         if self._traffic.arrivals == "saturated" and not self.waiting:
             self.arrived += 1
-            self.waiting.append(_Waiting(self._last_departure, set(self._flow.destinations)))
+            self.waiting.append(_SourcePacket(self._last_departure, set(self._flow.destinations)))
         if not self.waiting:
             return None
         insort(self._departures, departure)
         return self.waiting.popleft()
 
-    def put_back(self, packet: _Waiting, now: float) -> None:
+    def put_back(self, packet: _SourcePacket, now: float) -> None:
         """Return a packet to the head for another try, even if the queue has filled meanwhile."""
         self._admit(now)
         self.waiting.appendleft(packet)
@@ -71,7 +71,7 @@ class _SourceQueue:
             self._depart(time)
             self.arrived += 1
             if len(self.waiting) + len(self._departures) < self._traffic.queue:
-                self.waiting.append(_Waiting(time, set(self._flow.destinations)))
+                self.waiting.append(_SourcePacket(time, set(self._flow.destinations)))
             else:
                 self.overflowed += 1
         self._depart(now)
@@ -88,23 +88,27 @@ class QueuedSources(Sources):
     """
 
     def __init__(self, medium: Medium, protocol: Protocol, traffic: TrafficSection) -> None:
-        super().__init__(medium, protocol.script)
+        super().__init__(medium, protocol.compiled_plan)
         self._traffic, self._unit = traffic, protocol.physical.time_unit
         random = Random(medium.rng.bytes(16))
         self.queues = {
             name: [_SourceQueue(flow, traffic, random) for _ in range(medium.replicas)]
             for name, flow in self.flows.items()
         }
-        self._slots = {name: self.script.source_slots(flow) for name, flow in self.flows.items()}
-        self._under_way: dict[tuple[str, int], dict[int, _Waiting]] = {}
+        self._slots = {
+            name: self.compiled_plan.source_slots(flow) for name, flow in self.flows.items()
+        }
+        self._under_way: dict[tuple[str, int], dict[int, _SourcePacket]] = {}
         self.idle = {name: np.ones(medium.replicas, bool) for name in self.flows}
 
     def time(self, cycle: int, slot: int = 0) -> float:
         """The start of a slot of a cycle, in the slots of `load` and `delay`."""
-        return (cycle * self.script.starts[-1] + self.script.starts[slot]) / self._unit
+        return (
+            cycle * self.compiled_plan.starts[-1] + self.compiled_plan.starts[slot]
+        ) / self._unit
 
     def make(self, flow: Flow, number: int) -> Word:
-        cycle, index = divmod(number, self.script.plan.packets)
+        cycle, index = divmod(number, self.compiled_plan.plan.packets)
         first, last = self._slots[flow.name][index]
         now, departure = self.time(cycle, first), self.time(cycle, last + 1)
         taken, lost, present = {}, [], np.zeros(self.medium.replicas, bool)
@@ -115,8 +119,8 @@ class QueuedSources(Sources):
             queue.overflowed = 0
         for end in flow.destinations if lost else ():
             errors = self.medium.rng.binomial(self.bits, 0.5, len(lost))  # of bits never made
-            fates = np.full(len(lost), QUEUE)
-            self.scorer.packets(flow, end, np.array(lost), errors, fates, np.zeros(len(lost)))
+            outcomes = np.full(len(lost), DROPPED_QUEUE)
+            self.scorer.packets(flow, end, np.array(lost), errors, outcomes, np.zeros(len(lost)))
         self._under_way[flow.name, number] = taken
         return super().make(flow, number).only_where(present)
 
@@ -136,20 +140,22 @@ class QueuedSources(Sources):
     def score(self, flow: Flow, end: str, number: int, truth: Bits, delivery: Delivery) -> None:
         word, taken = delivery[0], self._under_way[flow.name, number]
         now = delivery[1] / self._unit
-        ok, born, held = word.ok, {}, np.zeros(len(truth))
+        ok, arrival_time, held = word.ok, {}, np.zeros(len(truth))
         for row, packet in list(taken.items()):
             if end in packet.pending and (ok[row] or packet.failures == self._traffic.retries):
                 packet.pending.remove(end)
-                born[row] = packet.born
+                arrival_time[row] = packet.arrival_time
             packet.due -= 1
             if not packet.due and taken.pop(row).pending:
                 packet.failures += 1
                 self.queues[flow.name][row].put_back(packet, now)
             elif not packet.due:
-                held[row] = now - packet.born
-        rows, delays = np.array([*born], int), now - np.array([*born.values()])
+                held[row] = now - packet.arrival_time
+        rows, delays = np.array([*arrival_time], int), now - np.array([*arrival_time.values()])
         errors = count_differences(word.only_where(ok).payload, truth)[rows]
-        self.scorer.packets(flow, end, rows, errors, np.where(ok[rows], DELIVERED, RETRIES), delays)
+        self.scorer.packets(
+            flow, end, rows, errors, np.where(ok[rows], DELIVERED, DROPPED_RETRIES), delays
+        )
         self.scorer.queued(flow, flow.source, held)
 
     def forget(self, flow: str, number: int) -> None:
@@ -157,13 +163,13 @@ class QueuedSources(Sources):
         self._under_way.pop((flow, number), None)
 
 
-class EndToEnd(InStep):
+class EndToEnd(LockstepSimulation):
     def __init__(
         self, medium: Medium, protocol: Protocol, lookups: Lookups | None, trace: Trace | None
     ) -> None:
         assert protocol.traffic is not None
         self._sources = QueuedSources(medium, protocol, protocol.traffic)
-        self._cycles = Cycles(self._sources, protocol.process, lookups, trace)
+        self._cycles = CycleRunner(self._sources, protocol.process, lookups, trace)
         self.scorer, self._slot, self._cycle_slots = (
             self._sources.scorer,
             0,
@@ -177,6 +183,6 @@ class EndToEnd(InStep):
     def times(self) -> np.ndarray:
         return np.full(self._sources.medium.replicas, self._sources.time(self._cycles.played))
 
-    def census(self) -> np.ndarray:
+    def queue_snapshot(self) -> np.ndarray:
         flows = self._sources.queues.values()
         return np.array([[(len(q.waiting), q.arrived) for q in queues] for queues in flows]).T

@@ -21,10 +21,10 @@ from netsim.traffic.aloha import Aloha
 from netsim.traffic.end_to_end import EndToEnd
 from netsim.traffic.harq import HarqLinks
 from netsim.traffic.hop_by_hop import HopByHop
-from netsim.traffic.in_step import InStep
 from netsim.traffic.links import BitLinks, TableLinks
+from netsim.traffic.lockstep import LockstepSimulation
 from netsim.traffic.max_weight import MaxWeight
-from netsim.traffic.queues import Blueprint
+from netsim.traffic.queues import QueueTopology
 from netsim.traffic.tdma import Tdma
 
 _ACCESS: dict[str, type[Access]] = {"tdma": Tdma, "max_weight": MaxWeight, "aloha": Aloha}
@@ -47,9 +47,9 @@ class QueuedSimulation(Experiment):
             raise BadKey("traffic.probability", problem)
         self.source = "table" if tables else "bits"
         self._protocol, self._traffic, self._tables = protocol, traffic, tables
-        self._blueprint = None
+        self._queue_topology = None
         if isinstance(protocol, Routing) and protocol.hop_by_hop:
-            self._blueprint = Blueprint.of(protocol)
+            self._queue_topology = QueueTopology.of(protocol)
         elif traffic.access != "tdma":
             problem = (
                 f"must be tdma for {protocol.settings.kind}, whose slots depend on each other."
@@ -59,7 +59,9 @@ class QueuedSimulation(Experiment):
         self._cycle_slots = cycle if traffic.access == "tdma" else 1
         self._slots = cycle * max(50, -(-2000 // cycle))
         # A played plan delivers nothing until its pipeline is full.
-        self._filling = 0 if self._blueprint else max(protocol.verification.lags.values()) * cycle
+        self._filling = (
+            0 if self._queue_topology else max(protocol.verification.lags.values()) * cycle
+        )
         self._shortest_warm_up = max(
             self._slots // 4, 2 * protocol.verification.warm_up * self._cycle_slots
         )
@@ -71,7 +73,7 @@ class QueuedSimulation(Experiment):
         protocol, traffic = self._protocol, self._traffic
         room = _HELD_SAMPLES // (protocol.physical.code.n * len(protocol.network.graph))
         # Decoders need a batch; lookups do not.
-        sizes = (4, 4, 4) if self._tables and self._blueprint else (8, 32, 96)
+        sizes = (4, 4, 4) if self._tables and self._queue_topology else (8, 32, 96)
         few, self._wide, most = (min(size, max(room, _FEWEST_REPLICATIONS)) for size in sizes)
         wanted = _FIRST_BATCH_PACKETS / (self._packets_a_slot() * (traffic.slots or self._slots))
         # A warm-up that is too short would weigh more in a short replication.
@@ -88,7 +90,7 @@ class QueuedSimulation(Experiment):
     def _packets_a_slot(self) -> float:
         """An estimate of the packets that are counted in a slot, at all destinations together."""
         protocol, traffic = self._protocol, self._traffic
-        cycle_time = protocol.script.starts[-1] / protocol.physical.time_unit
+        cycle_time = protocol.compiled_plan.starts[-1] / protocol.physical.time_unit
         packets = 0.0
         for flow in protocol.network.flows:
             offered = (flow.load or traffic.load or 0) * cycle_time
@@ -106,7 +108,7 @@ class QueuedSimulation(Experiment):
         slots, settled = self._slots, True
         if traffic.warm_up is None:
             shortest = self._shortest_warm_up
-            warm_up, settled = network.settle(shortest, _LONGEST_WARM_UP * shortest)
+            warm_up, settled = network.warm_up_until_settled(shortest, _LONGEST_WARM_UP * shortest)
             slots = max(slots, warm_up * settled)
         else:
             network.run(max(traffic.warm_up, self._filling))
@@ -116,13 +118,13 @@ class QueuedSimulation(Experiment):
         if lookups:
             lookups.restart()
         start = network.times()
-        network.run(max(traffic.slots or slots, 1 if self._blueprint else self._cycle_slots))
+        network.run(max(traffic.slots or slots, 1 if self._queue_topology else self._cycle_slots))
         time = network.times() - start
         counts = network.scorer.counts(time * self._protocol.physical.time_unit, slots=time)
         counts.ratios["total", "unsettled"] = Ratio.of(not settled, 1)
         if traffic.access == "tdma":
             counts.ratios["total", "slots"] = Ratio.of(self._cycle_slots, 1)
-            counts.ratios["total", "symbols"] = Ratio.of(self._protocol.script.starts[-1], 1)
+            counts.ratios["total", "symbols"] = Ratio.of(self._protocol.compiled_plan.starts[-1], 1)
         if lookups:
             lookups.add_doubts(counts, self._protocol.longest_burst("total"))
         return counts
@@ -144,8 +146,8 @@ class QueuedSimulation(Experiment):
     @cached_property
     def _allowed(self) -> dict[str, float]:
         protocol, attempts = self._protocol, 1 + self._traffic.retries
-        if self._blueprint and protocol.airtime:
-            return allowed_per(self._blueprint, protocol.airtime.rates.per)
+        if self._queue_topology and protocol.airtime:
+            return allowed_per(self._queue_topology, protocol.airtime.rates.per)
         return {
             scope: loss**attempts if scope.startswith("flow:") else loss
             for scope, loss in protocol.allowed_per().items()
@@ -154,27 +156,27 @@ class QueuedSimulation(Experiment):
     def caveat(self, counts: Counts, scope: str) -> str | None:
         if counts.ratios.get(("total", "unsettled"), Ratio()).x:
             return "unsettled: queues were still changing after the longest warm-up"
-        return None if self._blueprint else self._protocol.caveat(scope)
+        return None if self._queue_topology else self._protocol.caveat(scope)
 
     def trace(self, esn0_db: float, rng: np.random.Generator, trace: Trace) -> None:
         self.start(esn0_db, 1, rng, trace)[0].run(max(_TRACED_SLOTS, 3 * self._cycle_slots))
 
     def start(
         self, esn0_db: float, replicas: int, rng: np.random.Generator, trace: Trace | None = None
-    ) -> tuple[InStep, Lookups | None]:
-        protocol, blueprint = self._protocol, self._blueprint
-        longest = max(protocol.script.slot_symbols)
+    ) -> tuple[LockstepSimulation, Lookups | None]:
+        protocol, queue_topology = self._protocol, self._queue_topology
+        longest = max(protocol.compiled_plan.slot_symbols)
         if protocol.airtime and self._traffic.access != "tdma":
             longest = protocol.airtime.rates.longest
         timing = protocol.coherence_slots if self._traffic.access == "tdma" else 1, longest
         medium = Medium(protocol.network, protocol.physical, esn0_db, replicas, rng, *timing)
         lookups = Lookups(self._tables, medium.noise_power, rng) if self._tables else None
-        if blueprint is None:
+        if queue_topology is None:
             return EndToEnd(medium, protocol, lookups, trace), lookups
         random = Random(rng.bytes(16))  # far quicker than numpy for one number at a time
         rule = _ACCESS[self._traffic.access]
-        rules = [rule(blueprint, self._traffic, random) for _ in range(replicas)]
-        codes = blueprint.protocol.coding is not Coding.NONE
+        rules = [rule(queue_topology, self._traffic, random) for _ in range(replicas)]
+        codes = queue_topology.protocol.coding is not Coding.NONE
         bits = BitLinks if protocol.settings.combining == "none" else HarqLinks
         links = TableLinks(medium, lookups) if lookups else bits(medium, codes)
         return HopByHop(rules, links, trace), lookups

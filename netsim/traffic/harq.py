@@ -13,13 +13,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import entr, expit
 
-from netsim.engine.air import Air
+from netsim.engine.slot_state import SlotState
 from netsim.link.format import Format
 from netsim.link.physical import PhysicalLayer
 from netsim.link.redundancy import Redundancy, copy_format
 from netsim.traffic.access import Grant
-from netsim.traffic.links import BitLinks, Guesses, Listening
-from netsim.traffic.packets import Entry, Frame, Packet, Payload, side_information
+from netsim.traffic.links import BitLinks, Decisions, Listening
+from netsim.traffic.packets import OutgoingFrame, Packet, Payload, QueueEntry, side_information
 from phy.arrays import Llrs
 from phy.modem.modulation import antipodal
 
@@ -29,7 +29,7 @@ _ENOUGH_TO_START = 0.5
 would serve it worse than a repeat."""
 
 
-class _Wanted(NamedTuple):
+class _WantedPacket(NamedTuple):
     row: int
     listener: str
     packet: Packet
@@ -39,10 +39,10 @@ class _Wanted(NamedTuple):
 
 class HarqLinks(BitLinks):
     def _receive(
-        self, air: Air, listening: Listening, grants: dict[int, Grant], guesses: Guesses
+        self, state: SlotState, listening: Listening, grants: dict[int, Grant], decisions: Decisions
     ) -> None:
         physical, others = self.medium.physical, defaultdict(list)
-        batches: dict[tuple[Format, ...], list[_Wanted]] = defaultdict(list)
+        batches: dict[tuple[Format, ...], list[_WantedPacket]] = defaultdict(list)
         for (listener, senders), rows in listening.items():
             found = [
                 len(senders) == 1 and _wanted(row, listener, grants[row].frames[senders[0]])
@@ -52,10 +52,10 @@ class HarqLinks(BitLinks):
                 others[listener, senders] = rest
             if not (wanted := [each for each in found if each]):
                 continue
-            soft = self._radios[listener].listen(air, senders, np.array([w.row for w in wanted]))
+            soft = self._radios[listener].listen(state, senders, np.array([w.row for w in wanted]))
             assert soft is not None
             code = physical.code_of(soft.format)
-            llrs = np.stack([soft.llrs(member) for member in range(len(soft.views))], axis=1)
+            llrs = np.stack([soft.llrs(member) for member in range(len(soft.per_member))], axis=1)
             if any(each.known for each in wanted):
                 llrs *= antipodal(code.encode(self.unpacked([w.known for w in wanted])))[:, None]
             for each, values in zip(wanted, llrs, strict=True):
@@ -75,20 +75,20 @@ class HarqLinks(BitLinks):
             for row, listener, packet, known in wanted:
                 members = len(packet.soft[listener][formats[0]])
                 ok = decoded.ok[start : start + members]
-                merits = np.where(ok, 0, -np.inf).tolist() if members > 1 else ()
-                guesses[row][listener] = (
+                selection_metrics = np.where(ok, 0, -np.inf).tolist() if members > 1 else ()
+                decisions[row][listener] = (
                     bool(ok.any()),
                     payloads[start + ok.argmax()] ^ known,
-                    merits,
+                    selection_metrics,
                 )
                 start += members
                 if ok.any():
                     del packet.soft[listener], packet.heard[listener]
-        super()._receive(air, others, grants, guesses)
+        super()._receive(state, others, grants, decisions)
 
 
 def next_format(
-    physical: PhysicalLayer, format: Format, frame: Frame, incremental: bool, lone: bool
+    physical: PhysicalLayer, format: Format, frame: OutgoingFrame, incremental: bool, lone: bool
 ) -> Format:
     """Return the format in which to send `frame`, given what its listeners hold of its packets.
 
@@ -107,7 +107,7 @@ def next_format(
     return _requested(physical, format, entry)
 
 
-def _requested(physical: PhysicalLayer, format: Format, entry: Entry) -> Format:
+def _requested(physical: PhysicalLayer, format: Format, entry: QueueEntry) -> Format:
     """Return the copy that the negative acknowledgements ask for. Frames that never came, and so
     left nothing in the LLRs, do not count as sent."""
     packet, k, heard, least = entry.packet, physical.code.k, [], math.inf
@@ -131,9 +131,9 @@ def _information(llrs: Llrs) -> float:
     return float((1 - (entr(wrong) + entr(1 - wrong)) / math.log(2)).sum(axis=1).max())
 
 
-def _wanted(row: int, listener: str, frame: Frame) -> _Wanted | None:
+def _wanted(row: int, listener: str, frame: OutgoingFrame) -> _WantedPacket | None:
     for entry in frame.entries:
-        if listener in entry.pending or (frame.plain and listener in entry.queue.further):
-            known = side_information(listener, frame.units, entry.packet)
-            return None if known is None else _Wanted(row, listener, entry.packet, known)
+        if listener in entry.pending or (frame.plain and listener in entry.queue.downstream):
+            known = side_information(listener, frame.parts, entry.packet)
+            return None if known is None else _WantedPacket(row, listener, entry.packet, known)
     return None

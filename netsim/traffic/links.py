@@ -7,40 +7,40 @@ from functools import cache
 
 import numpy as np
 
-from netsim.engine.air import Air
 from netsim.engine.medium import Medium
-from netsim.engine.radio import Radio, together
+from netsim.engine.radio import Radio, decode_in_batches
+from netsim.engine.slot_state import SlotState
 from netsim.engine.word import Word
 from netsim.link.format import Format
 from netsim.link.tables import Lookups
 from netsim.traffic.access import Grant
-from netsim.traffic.packets import Frame, Guess, Payload
+from netsim.traffic.packets import Decision, OutgoingFrame, Payload
 from phy.arrays import Bits
 
-Guesses = list[dict[str, Guess]]
+Decisions = list[dict[str, Decision]]
 """For each replication, by listener."""
 Listening = dict[tuple[str, tuple[str, ...]], list[int]]
 """For each listener and its senders, the replications in which it listens to them."""
 
 
-class Links(ABC):
+class LinkModel(ABC):
     def __init__(self, medium: Medium) -> None:
         self.medium = medium
         self.bits = medium.physical.code.payload_bits
 
     @abstractmethod
-    def exchange(self, slot: int, grants: Sequence[Grant]) -> Guesses: ...
+    def exchange(self, slot: int, grants: Sequence[Grant]) -> Decisions: ...
 
 
-class BitLinks(Links):
+class BitLinks(LinkModel):
     def __init__(self, medium: Medium, every_member: bool) -> None:
         super().__init__(medium)
         self._radios = {station: Radio(station, medium) for station in medium.network.stations}
         self._every_member, self._octets = every_member, -(-self.bits // 8)
 
-    def exchange(self, slot: int, grants: Sequence[Grant]) -> Guesses:
+    def exchange(self, slot: int, grants: Sequence[Grant]) -> Decisions:
         """Replications whose slots differ in length or formats take turns on the medium."""
-        fading, guesses = self.medium.air(slot).fading, [{} for _ in grants]  # type: ignore[var-annotated]
+        fading, decisions = self.medium.slot_state(slot).fading, [{} for _ in grants]  # type: ignore[var-annotated]
         turns: list[tuple[float, dict[str, Format], dict[int, Grant]]] = []
         for row, grant in enumerate(grants):
             for symbols, formats, alike in turns:
@@ -54,17 +54,17 @@ class BitLinks(Links):
             else:
                 turns.append((grant.symbols, dict(grant.formats), {row: grant}))
         for _, formats, alike in turns:
-            self._exchange(Air(fading), formats, alike, guesses)
-        return guesses
+            self._exchange(SlotState(fading), formats, alike, decisions)
+        return decisions
 
     def _exchange(
         self,
-        air: Air,
+        state: SlotState,
         formats: dict[str, Format],
         grants: dict[int, Grant],
-        guesses: Guesses,
+        decisions: Decisions,
     ) -> None:
-        sending: dict[str, dict[int, Frame]] = defaultdict(dict)
+        sending: dict[str, dict[int, OutgoingFrame]] = defaultdict(dict)
         listening: Listening = defaultdict(list)
         for row, grant in grants.items():
             for sender, frame in grant.frames.items():
@@ -72,24 +72,26 @@ class BitLinks(Links):
             for reception in grant.listeners.items():
                 listening[reception].append(row)
         for sender, frames in sending.items():
-            word = self._word(air, sender, frames)
-            air.send(self._radios[sender].frame(word, formats.get(sender)))
-        self._receive(air, listening, grants, guesses)
+            word = self._word(state, sender, frames)
+            state.send(self._radios[sender].frame(word, formats.get(sender)))
+        self._receive(state, listening, grants, decisions)
 
     def _receive(
-        self, air: Air, listening: Listening, grants: dict[int, Grant], guesses: Guesses
+        self, state: SlotState, listening: Listening, grants: dict[int, Grant], decisions: Decisions
     ) -> None:
         decodings = [
-            self._radios[listener].decode(air, senders, self._every_member, self._mask(rows))
+            self._radios[listener].decode(state, senders, self._every_member, self._mask(rows))
             for (listener, senders), rows in listening.items()
         ]
-        words = together(self.medium.physical, decodings)
+        words = decode_in_batches(self.medium.physical, decodings)
         for ((listener, _), rows), word in zip(listening.items(), words, strict=True):
-            ok, merits = word.ok.tolist(), [()] * len(guesses)
-            if len(word.merit) > 1:
-                merits = np.where(word.sound, word.merit, -np.inf).T.tolist()
+            ok, selection_metrics = word.ok.tolist(), [()] * len(decisions)
+            if len(word.selection_metric) > 1:
+                selection_metrics = np.where(
+                    word.check_passed, word.selection_metric, -np.inf
+                ).T.tolist()
             for row, payload in zip(rows, self.packed(word.payload[rows]), strict=True):
-                guesses[row][listener] = ok[row], payload, merits[row]
+                decisions[row][listener] = ok[row], payload, selection_metrics[row]
 
     def packed(self, bits: Bits) -> list[Payload]:
         octets, size = np.packbits(bits, 1, "little").tobytes(), self._octets
@@ -105,23 +107,25 @@ class BitLinks(Links):
         mask[rows] = True
         return mask
 
-    def _word(self, air: Air, station: str, frames: dict[int, Frame]) -> Word:
+    def _word(self, state: SlotState, station: str, frames: dict[int, OutgoingFrame]) -> Word:
         replicas, radio = self.medium.replicas, self._radios[station]
-        merit = np.zeros((len(radio.members), replicas), np.float32)
-        onward = cache(lambda listeners: radio.onward(air, listeners))
-        for row, frame in frames.items() if len(merit) > 1 else ():
+        selection_metric = np.zeros((len(radio.members), replicas), np.float32)
+        onward = cache(lambda listeners: radio.onward(state, listeners))
+        for row, frame in frames.items() if len(selection_metric) > 1 else ():
             if self.medium.physical.selection == "max_min":
                 # Those that hold the packet have come through their link in, whatever it was.
-                holders = np.greater(frame.merits(station) or 0, -np.inf)
+                holders = np.greater(frame.selection_metrics(station) or 0, -np.inf)
                 listeners = tuple(end for entry in frame.entries for end in entry.pending)
-                merit[:, row] = np.where(holders, onward(listeners)[:, row], -1)
+                selection_metric[:, row] = np.where(holders, onward(listeners)[:, row], -1)
             else:
-                merit[frame.speaker, row] = 1
+                selection_metric[frame.selected_member, row] = 1
         payload = self.unpacked([frames[r].payload if r in frames else 0 for r in range(replicas)])
-        return Word(payload[None], np.ones((1, replicas), bool), merit, self._mask([*frames]))
+        return Word(
+            payload[None], np.ones((1, replicas), bool), selection_metric, self._mask([*frames])
+        )
 
 
-class TableLinks(Links):
+class TableLinks(LinkModel):
     """On plain numbers: with nothing to decode, arrays would cost more than they save."""
 
     def __init__(self, medium: Medium, lookups: Lookups) -> None:
@@ -137,25 +141,25 @@ class TableLinks(Links):
             for listener in graph
         }
 
-    def exchange(self, slot: int, grants: Sequence[Grant]) -> Guesses:
-        air, lookups = self.medium.air(slot), self._lookups
+    def exchange(self, slot: int, grants: Sequence[Grant]) -> Decisions:
+        state, lookups = self.medium.slot_state(slot), self._lookups
         usual = self.medium.physical.format
-        guesses: Guesses = [{} for _ in grants]
+        decisions: Decisions = [{} for _ in grants]
         for row, grant in enumerate(grants):
             frames = grant.frames
             for listener, senders in grant.listeners.items():
                 gains = self._amplitudes[listener]
                 if self._fades:
-                    gains = {s: self._faded(air, s, listener, row) for s in frames if s in gains}
-                strays = [gains[s] for s in frames if s in gains and s not in senders]
+                    gains = {s: self._faded(state, s, listener, row) for s in frames if s in gains}
+                interferers = [gains[s] for s in frames if s in gains and s not in senders]
                 format = grant.formats.get(senders[0]) or usual
-                ok, _, errors = lookups.outcome(format, [gains[s] for s in senders], strays)
+                ok, _, errors = lookups.outcome(format, [gains[s] for s in senders], interferers)
                 guess = grant.on_air(senders)
                 for position in lookups.random.sample(range(self.bits), errors) if errors else ():
                     guess ^= 1 << position
-                guesses[row][listener] = ok, guess, ()
-        return guesses
+                decisions[row][listener] = ok, guess, ()
+        return decisions
 
-    def _faded(self, air: Air, sender: str, listener: str, row: int) -> complex:
+    def _faded(self, state: SlotState, sender: str, listener: str, row: int) -> complex:
         nodes = self.medium.network.stations
-        return complex(self.medium.link_gain(air, nodes[sender][0], nodes[listener][0]).item(row))
+        return complex(self.medium.link_gain(state, nodes[sender][0], nodes[listener][0]).item(row))

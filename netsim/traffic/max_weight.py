@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from netsim.plan.steps import Receive
 from netsim.traffic.access import Access, Grant
-from netsim.traffic.packets import Entry, Frame, Queue
+from netsim.traffic.packets import OutgoingFrame, Queue, QueueEntry
 from netsim.traffic.queues import Listeners, Superposition
 
 _FEW_OFFERS = 12
@@ -23,7 +23,7 @@ _FEW_OFFERS = 12
 @dataclass(slots=True)
 class _Offer:
     weight: float
-    frames: dict[str, Frame]
+    frames: dict[str, OutgoingFrame]
     _listeners: Listeners | None = None
     overhearers: Listeners | None = None
 
@@ -69,17 +69,19 @@ class MaxWeight(Access):
         def flows(queues: tuple[int, int]) -> frozenset[str]:
             return frozenset(self.queues[index].flow.name for index in queues)
 
-        meetings = Counter(flows(each.queues) for each in self.blueprint.superpositions)
-        lone = [each for each in self.blueprint.superpositions if meetings[flows(each.queues)] == 1]
+        meetings = Counter(flows(each.queues) for each in self.queue_topology.superpositions)
+        lone = [
+            each for each in self.queue_topology.superpositions if meetings[flows(each.queues)] == 1
+        ]
         return sorted(lone, key=lambda each: not each.overhearers)
 
     def _pressures(self) -> dict[Queue, int]:
         pressures = {}
         for queue in self.queues:
             if queue.entries:
-                backlog = self.traffic.queue if queue.bottomless else len(queue.entries)
+                backlog = self.traffic.queue if queue.saturated else len(queue.entries)
                 pressure = backlog * len(queue.listeners)
-                for onward in queue.onward.values():
+                for onward in queue.next_queues.values():
                     pressure -= len(onward.entries)
                 pressures[queue] = pressure if pressure > 0 else 0
         return pressures
@@ -88,7 +90,7 @@ class MaxWeight(Access):
         """Each transmission that is worth making, the heaviest first."""
         pressures, offers, random = self._pressures(), [], self.random.random
 
-        def weigh(entries: list[Entry]) -> float:
+        def weigh(entries: list[QueueEntry]) -> float:
             weight = 0
             for entry in entries:
                 weight += pressures[entry.queue]
@@ -100,14 +102,14 @@ class MaxWeight(Access):
                 partners = queue.partners and [q for q in queue.partners if pressures.get(q, 1)]
                 if frame := self.compose(queue, partners, now):
                     offers.append(self._offer(weigh(frame.entries), queue, frame))
-                    if len(frame.units) > 1:
-                        frame = Frame.of(queue.entries[0])
+                    if len(frame.parts) > 1:
+                        frame = OutgoingFrame.of(queue.entries[0])
                         offers.append(self._offer(weigh(frame.entries), queue, frame))
         taken: set[Queue] = set()
         for (one, other), listeners, overhearers in self._superpositions:
             a, b = self.queues[one], self.queues[other]
             if pressures.get(a) and pressures.get(b) and (overhearers or taken.isdisjoint((a, b))):
-                first, second = Frame.of(a.entries[0]), Frame.of(b.entries[0])
+                first, second = OutgoingFrame.of(a.entries[0]), OutgoingFrame.of(b.entries[0])
                 if first.plain and second.plain:
                     frames = {a.station: first, b.station: second}
                     weight = weigh(first.entries + second.entries)
@@ -116,12 +118,12 @@ class MaxWeight(Access):
                     taken.update((a, b) if overhearers else ())
         return sorted(offers, key=attrgetter("weight"), reverse=True)
 
-    def _offer(self, weight: float, queue: Queue, frame: Frame) -> _Offer:
+    def _offer(self, weight: float, queue: Queue, frame: OutgoingFrame) -> _Offer:
         """Where rates adapt, a frame's format must also serve the stations that need the packet to
         undo an XOR, if the plan codes there and the relay has another packet to expect."""
         offer = _Offer(weight, {queue.station: frame})
         if self.airtime and queue.planned_overhearers and frame.plain:
-            partners = (partner for each in queue.onward.values() for partner in each.partners)
+            partners = (partner for each in queue.next_queues.values() for partner in each.partners)
             if any(q.entries for partner in partners for q in self._leading_to[partner]):
                 copies = frame.entries[0].packet.copies
                 lacking = (name for name in queue.planned_overhearers if name not in copies)
@@ -131,7 +133,9 @@ class MaxWeight(Access):
     @cached_property
     def _leading_to(self) -> dict[Queue, list[Queue]]:
         """For each queue, itself and the queue that feeds it."""
-        feeders = {onward: [queue] for queue in self.queues for onward in queue.onward.values()}
+        feeders = {
+            onward: [queue] for queue in self.queues for onward in queue.next_queues.values()
+        }
         return {queue: [queue, *feeders.get(queue, ())] for queue in self.queues}
 
     def grant(self, slot: int, now: float) -> Grant:
@@ -144,7 +148,7 @@ class MaxWeight(Access):
                 best = more
         if len(best.offers) < len(offers) <= _FEW_OFFERS:
             best = self._heaviest(nothing, offers, best)
-        frames: dict[str, Frame] = {}
+        frames: dict[str, OutgoingFrame] = {}
         listeners: Listeners = {}
         overhearers: Listeners = {}
         for offer in best.offers:
@@ -173,7 +177,9 @@ class MaxWeight(Access):
         """An idle slot is as short as the shortest of the plan."""
         assert self.airtime is not None
         if not choice.offers:
-            return grant._replace(symbols=min(self.blueprint.protocol.script.slot_symbols))
+            return grant._replace(
+                symbols=min(self.queue_topology.protocol.compiled_plan.slot_symbols)
+            )
         needs = [self.tried_lengths(offer.listeners, choice.senders) for offer in choice.offers]
         if (longest := max(map(min, needs))) == math.inf:  # no format passes its trial
             return self._formatted(choice._replace(offers=[]), Grant({}, {}))
@@ -231,8 +237,8 @@ class MaxWeight(Access):
         return _Choice(weight, offers, senders, room)
 
     def _room(self, listener: str, senders: tuple[str, ...], on_air: list[str]) -> float:
-        heard, strays = self.network.heard_at(listener), 0.0
+        heard, interferers = self.network.heard_at(listener), 0.0
         for sender in on_air:
             if sender in heard and sender not in senders:
-                strays += heard[sender].strongest
-        return self.tolerance.of(listener, senders) - strays
+                interferers += heard[sender].strongest
+        return self.tolerance.of(listener, senders) - interferers

@@ -22,7 +22,7 @@ class Superposition(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Blueprint:
+class QueueTopology:
     """What stays the same in every replication. Queues are numbered as the planner's hops."""
 
     protocol: Routing
@@ -31,7 +31,7 @@ class Blueprint:
     superpositions: list[Superposition]
 
     @classmethod
-    def of(cls, protocol: Routing) -> "Blueprint":
+    def of(cls, protocol: Routing) -> "QueueTopology":
         partners, overheard, superpositions = [], [], []
         hops, stars = (
             list_hops(protocol.routes),
@@ -72,11 +72,11 @@ class Blueprint:
         queues = [Queue(hop.flow, hop.sender, hop.listeners) for hop in hops]
         for hop, queue in zip(hops, queues, strict=True):
             if hop.before is not None:
-                queues[hop.before].onward[hop.sender] = queue
+                queues[hop.before].next_queues[hop.sender] = queue
             before, network = hop.before, self.protocol.network
             while before is not None and self.protocol.settings.combining != "none":
                 near = [end for end in hop.listeners if network.reach(hops[before].sender, end)]
-                queues[before].further = dict.fromkeys(near, queue) | queues[before].further
+                queues[before].downstream = dict.fromkeys(near, queue) | queues[before].downstream
                 before = hops[before].before
         for one, other in self.partners:
             queues[one].partners.append(queues[other])

@@ -3,19 +3,19 @@
 from collections.abc import Iterator
 
 from netsim.engine.node import Trace
-from netsim.engine.scorer import DELIVERED, QUEUE, RETRIES
+from netsim.engine.scorer import DELIVERED, DROPPED_QUEUE, DROPPED_RETRIES
 from netsim.traffic.access import Access, Grant
-from netsim.traffic.arrivals import Arrivals
+from netsim.traffic.arrivals import PacketArrivals
 from netsim.traffic.harq import next_format
-from netsim.traffic.ledger import Ledger
+from netsim.traffic.packet_log import PacketLog
 from netsim.traffic.packets import (
-    Entry,
-    Frame,
-    Guess,
-    Mixture,
+    Decision,
+    OutgoingFrame,
     Packet,
+    PacketOrXor,
     Queue,
-    Unit,
+    QueueEntry,
+    XorPacket,
     side_information,
 )
 
@@ -23,11 +23,18 @@ from netsim.traffic.packets import (
 class Replication:
     """Acknowledgements are instant and error-free, and also report what was overheard."""
 
-    def __init__(self, number: int, access: Access, ledger: Ledger, trace: Trace | None) -> None:
+    def __init__(
+        self, number: int, access: Access, packet_log: PacketLog, trace: Trace | None
+    ) -> None:
         self.queues, self.now, self.energy = access.queues, 0.0, 0.0
-        self._number, self._access, self._ledger, self._trace = number, access, ledger, trace
-        self._traffic, protocol = access.traffic, access.blueprint.protocol
-        self._ideal, self._relays = protocol.script.ideal, set(protocol.verification.relays)
+        self._number, self._access, self._packet_log, self._trace = (
+            number,
+            access,
+            packet_log,
+            trace,
+        )
+        self._traffic, protocol = access.traffic, access.queue_topology.protocol
+        self._ideal, self._relays = protocol.compiled_plan.ideal, set(protocol.verification.relays)
         self._powers = {s: protocol.network.sending_powers(s) for s in protocol.network.stations}
         self._physical = physical = protocol.physical
         self._combining = protocol.settings.combining
@@ -38,19 +45,21 @@ class Replication:
         )
         self._pilots = physical.pilots
         self._sources = [queue for queue in self.queues if queue.station == queue.flow.source]
-        self._arrivals = Arrivals(self._traffic, [q.flow for q in self._sources], access.random)
+        self._arrivals = PacketArrivals(
+            self._traffic, [q.flow for q in self._sources], access.random
+        )
         for queue in self._sources if self._traffic.arrivals == "saturated" else ():
-            queue.bottomless = True
-            self._offer(queue)
+            queue.saturated = True
+            self._generate(queue)
 
     def begin(self, slot: int) -> Grant:
         grant = self._access.grant(slot, self.now)
         if self._combining != "none":
             grant = self._with_combining(grant)
         for sender, frame in grant.frames.items():
-            frame.seal(sender)
+            frame.fill_payload(sender)
             symbols = self._symbols(grant.formats.get(sender)) if grant.formats else self._frame
-            self.energy += self._powers[sender][frame.speaker] * (symbols + self._pilots)
+            self.energy += self._powers[sender][frame.selected_member] * (symbols + self._pilots)
             if self._trace:
                 self._record(sender, "send", flows=[e.packet.flow.name for e in frame.entries])
         return grant
@@ -64,126 +73,137 @@ class Replication:
             incremental, lone = self._combining == "incremental", sender not in superposed
             formats[sender] = next_format(self._physical, format, frame, incremental, lone)
             if frame.plain and lone:
-                for station in (s for s in frame.entries[0].queue.further if s not in grant.frames):
+                for station in (
+                    s for s in frame.entries[0].queue.downstream if s not in grant.frames
+                ):
                     listeners.setdefault(station, (sender,))
         return grant._replace(listeners=listeners, formats=formats)
 
-    def _cut_short(self, grant: Grant, guesses: dict[str, Guess]) -> None:
+    def _skip_hops(self, grant: Grant, decisions: dict[str, Decision]) -> None:
         """A station that decodes a packet early spares it the hops between."""
         for sender, frame in grant.frames.items():
             entry = frame.entries[0]
             if frame.plain and len(entry.packet.flow.destinations) == 1:
-                for station, feeder in entry.queue.further.items():
-                    if grant.listeners.get(station) == (sender,) and guesses[station][0]:
+                for station, feeder in entry.queue.downstream.items():
+                    if grant.listeners.get(station) == (sender,) and decisions[station][0]:
                         packet, entry.pending = entry.packet, []
-                        _, packet.copies[station], packet.merits[station] = guesses[station]
+                        _, packet.copies[station], packet.selection_metrics[station] = decisions[
+                            station
+                        ]
                         self._arrive(station, packet, feeder, packet)
                         break
 
-    def end(self, grant: Grant, guesses: dict[str, Guess]) -> None:
+    def end(self, grant: Grant, decisions: dict[str, Decision]) -> None:
         end = self.now + (grant.symbols / self._unit or 1)
         for time, index in self._arrivals.until(end):
             self.now = time
-            self._offer(self._sources[index])
+            self._generate(self._sources[index])
         self.now = end
         if self._combining != "none":
-            self._cut_short(grant, guesses)
+            self._skip_hops(grant, decisions)
         superposed = {}
-        for listener, (ok, guess, merits) in guesses.items():
+        for listener, (ok, guess, selection_metrics) in decisions.items():
             senders = grant.listeners[listener]
             frame = grant.frames[senders[0]]
             if self._ideal and len(senders) == 1 and self._is_ideal(frame, listener):
                 ok, guess = True, frame.payload
             elif listener in self._relays:
-                self._ledger.decoded(self._number, listener, guess ^ grant.on_air(senders))
+                self._packet_log.decoded(self._number, listener, guess ^ grant.on_air(senders))
             if self._trace:
                 self._record(listener, "decode", senders=list(senders), believed_correct=ok)
             if ok and len(senders) == 1:
-                self._take(listener, frame, (ok, guess, merits))
+                self._take(listener, frame, (ok, guess, selection_metrics))
             elif ok:
-                superposed[listener] = guesses[listener]
+                superposed[listener] = decisions[listener]
         if superposed:
             self._take_superposed(grant, superposed)
         for frame in grant.frames.values():
             for entry in frame.entries:
-                self._settle(entry)
+                self._finish_attempt(entry)
 
-    def _is_ideal(self, frame: Frame, listener: str) -> bool:
+    def _is_ideal(self, frame: OutgoingFrame, listener: str) -> bool:
         return any((entry.packet.flow.name, listener) in self._ideal for entry in frame.entries)
 
-    def _take(self, listener: str, frame: Frame, heard: Guess) -> None:
-        _, guess, merits = heard
+    def _take(self, listener: str, frame: OutgoingFrame, heard: Decision) -> None:
+        _, guess, selection_metrics = heard
         for entry in frame.entries:
             if listener in entry.pending:
-                if (known := side_information(listener, frame.units, entry.packet)) is not None:
+                if (known := side_information(listener, frame.parts, entry.packet)) is not None:
                     entry.packet.copies[listener] = guess ^ known
-                    entry.packet.merits[listener] = merits
+                    entry.packet.selection_metrics[listener] = selection_metrics
                     self._accept(listener, entry, entry.packet)
                 return
-        if len(frame.units) == 1:
-            frame.units[0].copies.setdefault(listener, guess)
+        if len(frame.parts) == 1:
+            frame.parts[0].copies.setdefault(listener, guess)
 
-    def _take_superposed(self, grant: Grant, guesses: dict[str, Guess]) -> None:
+    def _take_superposed(self, grant: Grant, decisions: dict[str, Decision]) -> None:
         """A relay acknowledges a superposed pair only if its next hops could undo the XOR."""
-        mixtures: dict[tuple[Entry, ...], Mixture] = {}
-        for listener, (_, guess, merits) in guesses.items():
+        xor_packets: dict[tuple[QueueEntry, ...], XorPacket] = {}
+        for listener, (_, guess, selection_metrics) in decisions.items():
             a, b = (grant.frames[sender].entries[0] for sender in sorted(grant.listeners[listener]))
-            mixture = mixtures.setdefault((a, b), Mixture((a.packet, b.packet)))
-            mixture.copies[listener], mixture.merits[listener] = guess, merits
-        for pair, mixture in mixtures.items():
-            for relay in mixture.copies:
-                if all(_can_pass_on(relay, entry, mixture) for entry in pair):
-                    one, other = (self._accept(relay, entry, mixture) for entry in pair)
+            xor_packet = xor_packets.setdefault((a, b), XorPacket((a.packet, b.packet)))
+            xor_packet.copies[listener], xor_packet.selection_metrics[listener] = (
+                guess,
+                selection_metrics,
+            )
+        for pair, xor_packet in xor_packets.items():
+            for relay in xor_packet.copies:
+                if all(_can_pass_on(relay, entry, xor_packet) for entry in pair):
+                    one, other = (self._accept(relay, entry, xor_packet) for entry in pair)
                     if one and other:
-                        one.twin, other.twin = other, one
+                        one.xor_partner, other.xor_partner = other, one
 
-    def _accept(self, listener: str, entry: Entry, unit: Unit) -> Entry | None:
+    def _accept(self, listener: str, entry: QueueEntry, part: PacketOrXor) -> QueueEntry | None:
         entry.pending.remove(listener)
-        return self._arrive(listener, entry.packet, entry.queue, unit)
+        return self._arrive(listener, entry.packet, entry.queue, part)
 
-    def _arrive(self, listener: str, packet: Packet, queue: Queue, unit: Unit) -> Entry | None:
+    def _arrive(
+        self, listener: str, packet: Packet, queue: Queue, part: PacketOrXor
+    ) -> QueueEntry | None:
         if listener in packet.flow.destinations:
-            self._ledger.settle(self._number, packet, listener, DELIVERED, self.now)
+            self._packet_log.record_outcome(self._number, packet, listener, DELIVERED, self.now)
             if self._trace:
                 self._record(listener, "deliver", flow=packet.flow.name)
-        onward = queue.onward.get(listener)
-        return self._enqueue(onward, packet, unit) if onward else None
+        onward = queue.next_queues.get(listener)
+        return self._enqueue(onward, packet, part) if onward else None
 
-    def _offer(self, queue: Queue) -> None:
-        packet = self._ledger.offer(queue.flow, self.now)
+    def _generate(self, queue: Queue) -> None:
+        packet = self._packet_log.new_packet(queue.flow, self.now)
         if self._trace:
             self._record(queue.station, "arrive", flow=queue.flow.name)
         self._enqueue(queue, packet, packet)
 
-    def _enqueue(self, queue: Queue, packet: Packet, unit: Unit) -> Entry | None:
+    def _enqueue(self, queue: Queue, packet: Packet, part: PacketOrXor) -> QueueEntry | None:
         queue.arrivals += 1
         if len(queue.entries) >= self._traffic.queue:
-            self._drop(packet, queue, list(queue.listeners), QUEUE)
+            self._drop(packet, queue, list(queue.listeners), DROPPED_QUEUE)
             return None
-        queue.account(self.now)
-        queue.entries.append(entry := Entry(packet, queue, unit, self.now, list(queue.listeners)))
+        queue.integrate_length(self.now)
+        queue.entries.append(
+            entry := QueueEntry(packet, queue, part, self.now, list(queue.listeners))
+        )
         return entry
 
-    def _settle(self, entry: Entry) -> None:
+    def _finish_attempt(self, entry: QueueEntry) -> None:
         """After its slot, an entry is done, given up, or kept for another try."""
         queue = entry.queue
         if entry.pending:
             entry.failures += 1
             if entry.failures <= self._traffic.retries:
                 return
-            self._drop(entry.packet, queue, entry.pending, RETRIES)
-        queue.account(self.now)
+            self._drop(entry.packet, queue, entry.pending, DROPPED_RETRIES)
+        queue.integrate_length(self.now)
         queue.entries.remove(entry)
-        if entry.twin:
-            entry.twin.twin = None
-        if queue.bottomless:
-            self._offer(queue)
+        if entry.xor_partner:
+            entry.xor_partner.xor_partner = None
+        if queue.saturated:
+            self._generate(queue)
 
-    def _drop(self, packet: Packet, queue: Queue, listeners: list[str], fate: int) -> None:
+    def _drop(self, packet: Packet, queue: Queue, listeners: list[str], outcome: int) -> None:
         for destination in destinations_beyond(queue, listeners):
-            self._ledger.settle(self._number, packet, destination, fate, self.now)
+            self._packet_log.record_outcome(self._number, packet, destination, outcome, self.now)
         if self._trace:
-            cause = "queue" if fate == QUEUE else "retries"
+            cause = "queue" if outcome == DROPPED_QUEUE else "retries"
             self._record(queue.station, "drop", flow=packet.flow.name, cause=cause)
 
     def _record(self, station: str, event: str, **details: object) -> None:
@@ -198,12 +218,12 @@ def destinations_beyond(queue: Queue, listeners: list[str]) -> Iterator[str]:
         queue, listener = waiting.pop()
         if listener in queue.flow.destinations:
             yield listener
-        if onward := queue.onward.get(listener):
-            waiting += [(onward, further) for further in onward.listeners]
+        if onward := queue.next_queues.get(listener):
+            waiting += [(onward, downstream) for downstream in onward.listeners]
 
 
-def _can_pass_on(relay: str, entry: Entry, mixture: Mixture) -> bool:
+def _can_pass_on(relay: str, entry: QueueEntry, xor_packet: XorPacket) -> bool:
     if relay not in entry.pending or relay in entry.packet.flow.destinations:
         return False
-    listeners = entry.queue.onward[relay].listeners
-    return all(side_information(each, [mixture], entry.packet) is not None for each in listeners)
+    listeners = entry.queue.next_queues[relay].listeners
+    return all(side_information(each, [xor_packet], entry.packet) is not None for each in listeners)

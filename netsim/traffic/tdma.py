@@ -5,14 +5,14 @@ from functools import cached_property
 from netsim.link.format import Format
 from netsim.plan.steps import Receive
 from netsim.traffic.access import Access, Grant
-from netsim.traffic.packets import Frame, Queue
+from netsim.traffic.packets import OutgoingFrame, Queue
 
 
 class Tdma(Access):
     @cached_property
     def _slots(self) -> list[tuple[list[list[Queue]], tuple[Receive, ...]]]:
         """For each slot, the queues that each sender serves, and the receptions."""
-        protocol = self.blueprint.protocol
+        protocol = self.queue_topology.protocol
         by_place = {(queue.flow.name, queue.station): queue for queue in self.queues}
         carries = protocol.verification.carries
         return [
@@ -25,11 +25,12 @@ class Tdma(Access):
 
     @cached_property
     def _timing(self) -> list[tuple[dict[str, Format], int]]:
-        script = self.blueprint.protocol.script
+        compiled_plan = self.queue_topology.protocol.compiled_plan
         formats = (
-            {s.station: s.format for s in slot.sends if s.format} for slot in script.plan.slots
+            {s.station: s.format for s in slot.sends if s.format}
+            for slot in compiled_plan.plan.slots
         )
-        return list(zip(formats, script.slot_symbols, strict=True))
+        return list(zip(formats, compiled_plan.slot_symbols, strict=True))
 
     def grant(self, slot: int, now: float) -> Grant:
         senders, receives = self._slots[slot % len(self._slots)]
@@ -37,7 +38,7 @@ class Tdma(Access):
         for queues in senders:
             if len(queues) == 1:  # the commonest case has nothing to choose
                 if queues[0].entries:
-                    frames[queues[0].station] = Frame.of(queues[0].entries[0])
+                    frames[queues[0].station] = OutgoingFrame.of(queues[0].entries[0])
             elif frame := self.oldest_first(queues, now, together=True):
                 frames[queues[0].station] = frame
         for receive in receives if frames else ():

@@ -27,7 +27,7 @@ _SHADES = {
 
 def timelines_figure(protocols: dict[str, Protocol]) -> Figure:
     heights = [
-        0.7 + (0.28 if p.airtime else 0.2) * min(len(p.script.steps), _NAMED_NODES)
+        0.7 + (0.28 if p.airtime else 0.2) * min(len(p.compiled_plan.steps), _NAMED_NODES)
         for p in protocols.values()
     ]
     figure = new_figure("One cycle of the schedule", sum(heights) + 0.7)
@@ -35,7 +35,7 @@ def timelines_figure(protocols: dict[str, Protocol]) -> Figure:
     used: set[str] = set()
     frames = {1 if p.airtime else p.physical.frame_symbols for p in protocols.values()}
     unit = frames.pop() if len(frames) == 1 else 1
-    longest = max(p.script.starts[-1] for p in protocols.values())
+    longest = max(p.compiled_plan.starts[-1] for p in protocols.values())
     for axes, (label, protocol) in zip(panels, protocols.items(), strict=True):
         used |= _timeline(axes, protocol, unit, longest)
         axes.set_title(wrapped(f"{label}: {len(protocol.plan.slots)} slots", 70, 1), fontsize=10)
@@ -49,7 +49,7 @@ def timelines_figure(protocols: dict[str, Protocol]) -> Figure:
 
 def _timeline(axes: Axes, protocol: Protocol, unit_symbols: int, axis_symbols: int) -> set[str]:
     rows = {station: row for row, station in enumerate(protocol.network.stations)}
-    edges = np.cumsum([0, *protocol.script.slot_symbols]) / unit_symbols
+    edges = np.cumsum([0, *protocol.compiled_plan.slot_symbols]) / unit_symbols
     boxes: dict[str, list[list[tuple[float, float]]]] = {what: [] for what in _SHADES}
     kinds = list(_SHADES)
     for slot, step in protocol.plan.steps():
@@ -58,7 +58,7 @@ def _timeline(axes: Axes, protocol: Protocol, unit_symbols: int, axis_symbols: i
         else:
             what = kinds[1 + len(step.senders)]
         left, right, row = edges[slot], edges[slot + 1], rows[step.station]
-        size = min(_NAME_PT * protocol.script.slot_symbols[slot] / axis_symbols, 7)
+        size = min(_NAME_PT * protocol.compiled_plan.slot_symbols[slot] / axis_symbols, 7)
         if isinstance(step, Send) and step.format and size >= 4.5:
             name = format_name(protocol, step.format).replace(", rate ", "\n").split(",")[0]
             middle: Any = {"ha": "center", "va": "center", "color": "white", "fontsize": size}

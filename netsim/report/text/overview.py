@@ -71,7 +71,9 @@ def _slots(protocol: Protocol) -> Iterator[str]:
     plan, carries = protocol.plan, protocol.verification.carries
     yield f"Schedule: {len(plan.slots)} slot{'s' * (len(plan.slots) > 1)} a cycle"
     for index, slot in enumerate(plan.slots):
-        usual = (symbols := protocol.script.slot_symbols[index]) == protocol.physical.frame_symbols
+        usual = (
+            symbols := protocol.compiled_plan.slot_symbols[index]
+        ) == protocol.physical.frame_symbols
         yield f"  slot {index + 1}" + (
             "" if usual and not protocol.airtime else f" ({symbols} symbols)"
         )

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from netsim import Combine, Plan, Protocol, Receive, Send, Slot, Unfit
-from netsim.engine.air import Frame, Transmission
 from netsim.engine.medium import Medium
+from netsim.engine.slot_state import FrameInfo, Transmission
 from netsim.methods.simulate import Simulation
 from netsim.plan.verification import verify_plan
 from tests.netsim.build import CHECKED, chain, model
@@ -36,21 +36,21 @@ def test_a_faulty_plan_is_refused_before_any_bit_is_simulated(slots, fault):
 def test_a_radio_cannot_send_and_listen_at_once():
     built = model("link")
     medium = Medium(built.network, built.physical, 0, 1, np.random.default_rng(0))
-    medium.air().occupy("A")
+    medium.slot_state().occupy("A")
     with pytest.raises(RuntimeError, match="half-duplex"):
-        medium.air().occupy("A")
+        medium.slot_state().occupy("A")
 
 
 def test_a_receiver_counts_interference_as_noise():
     links = [["A", "B"], {"between": ["C", "B"], "gain_db": -10}]
     built = model({"links": links}, code={"k": 20_000}, flows=[{"from": "A", "to": "B"}])
     medium = Medium(built.network, built.physical, 10, 1, rng := np.random.default_rng(0))
-    air, signals = medium.air(), {}
+    state, signals = medium.slot_state(), {}
     for sender in "AC":
         signals[sender] = rng.choice(np.float32([-1, 1]), (1, 1, 20_000))
-        frame = Frame(sender, built.physical.format, np.ones(1, bool))
-        air.send(Transmission(sender, signals[sender].view, (frame,), frame.on))
-    heard = medium.hear(air, "B", ["A"]).observation
+        frame = FrameInfo(sender, built.physical.format, np.ones(1, bool))
+        state.send(Transmission(sender, signals[sender].view, (frame,), frame.on))
+    heard = medium.hear(state, "B", ["A"]).observation
     assert heard.noise_power.item() / 2 == pytest.approx(
         np.var(heard.samples - signals["A"]), rel=0.04
     )

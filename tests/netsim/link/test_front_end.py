@@ -69,9 +69,9 @@ def test_amplifying_two_samples_a_symbol_costs_only_the_power_of_their_noise(off
 def test_a_frequency_offset_under_ofdm_leaks_as_much_as_the_listener_expects():
     channel = {"fading": "none", "ofdm": OFDM, "frequency_offset": 0.01, "timing_offset": 0.5}
     built = model("two_way", "plnc", 60, LONG, channel=channel, modulation="qpsk")
-    medium, air = on_air(built, "AB")
-    samples, gains, noise, _ = medium.hear(air, "R", "AB").observation
-    sent = sum(g[:, :, 0] * air.transmissions[s].signal for g, s in zip(gains, "AB", strict=True))
+    medium, state = on_air(built, "AB")
+    samples, gains, noise, _ = medium.hear(state, "R", "AB").observation
+    sent = sum(g[:, :, 0] * state.transmissions[s].signal for g, s in zip(gains, "AB", strict=True))
     leak = 1 - (math.sin(math.pi * 0.16) / (16 * math.sin(math.pi * 0.01))) ** 2
     assert np.var(samples - sent) == pytest.approx(leak, rel=0.02)
     assert noise.mean() == pytest.approx(leak, rel=1e-3)
@@ -96,19 +96,19 @@ def test_traffic_pays_for_pilots_in_time_and_energy(access):
 def on_air(built, senders, replicas=64, fades=None):
     rng = np.random.default_rng(0)
     medium = Medium(built.network, built.physical, built.esn0_db[0], replicas, rng)
-    air, shape = medium.air(), (replicas, built.physical.code.payload_bits)
+    state, shape = medium.slot_state(), (replicas, built.physical.code.payload_bits)
     if fades is not None:
         for a, b in built.network.graph.to_directed().edges:
-            air.fading[a, b] = built.physical.fading.draw(fades, replicas, 1, 1, shape[1])
+            state.fading[a, b] = built.physical.fading.draw(fades, replicas, 1, 1, shape[1])
     for sender in senders:
-        air.send(Radio(sender, medium).frame(Word.known(rng.integers(0, 2, shape, np.uint8))))
-    return medium, air
+        state.send(Radio(sender, medium).frame(Word.known(rng.integers(0, 2, shape, np.uint8))))
+    return medium, state
 
 
 def test_interference_spoils_pilots():
     built = model("two_way", "routing", 60, frame={"pilots": 4})
-    medium, air = on_air(built, "AB", replicas=4000)
-    heard = medium.hear(air, "R", "A").observation
+    medium, state = on_air(built, "AB", replicas=4000)
+    heard = medium.hear(state, "R", "A").observation
     # One stray of power 1 over four pilots. The estimate is shrunk by 4/5.
     assert np.mean(np.abs(heard.gains[0] - 1) ** 2) == pytest.approx(1 / 5, rel=0.06)
     assert heard.noise_power.mean() == pytest.approx(1 + 1 / 5, rel=1e-3)
@@ -127,11 +127,11 @@ def test_nothing_that_a_node_knows_comes_from_a_true_gain(monkeypatch, channel):
     built = model({"links": links}, "plnc", 10, **keys)
 
     def known(seed):
-        medium, air = on_air(built, "ABC", fades=np.random.default_rng(seed))
-        strengths = medium.known_powers(air, "R", "AB")
-        onward = Radio("R", medium).onward(air, "AB")
-        soft = Radio("R", medium).listen(air, "AB")
-        heard, signal = soft.views[0], air.transmissions["A"].signal
+        medium, state = on_air(built, "ABC", fades=np.random.default_rng(seed))
+        strengths = medium.known_powers(state, "R", "AB")
+        onward = Radio("R", medium).onward(state, "AB")
+        soft = Radio("R", medium).listen(state, "AB")
+        heard, signal = soft.per_member[0], state.transmissions["A"].signal
         zeros = heard.observation._replace(samples=0 * heard.observation.samples)
         echo = heard._replace(observation=zeros).without(0, signal).observation.samples
         # A relay may measure the power that it receives.
@@ -139,7 +139,7 @@ def test_nothing_that_a_node_knows_comes_from_a_true_gain(monkeypatch, channel):
         relayed = Radio("R", medium).amplify(
             type(soft)((heard._replace(observation=ones),), soft.frames)
         )
-        later = type(air)(air.fading, {"R": relayed})
+        later = type(state)(state.fading, {"R": relayed})
         end = medium.hear(later, "B", "R").observation
         values = [*strengths, onward, soft.strengths(), echo, *zeros.gains, zeros.noise_power]
         return heard.observation.samples, [*values, *end.gains, end.noise_power]
@@ -152,9 +152,9 @@ def test_nothing_that_a_node_knows_comes_from_a_true_gain(monkeypatch, channel):
 
 def test_an_array_chooses_by_the_estimates_with_which_it_decodes():
     built = model("two_way", "plnc", 0, channel="rayleigh", frame={"pilots": 1})
-    medium, air = on_air(built, "AB")
-    powers, some = medium.known_powers(air, "R", "AB"), np.arange(0, 64, 3)
-    gains = medium.hear(air, "R", "AB", some).observation.gains
+    medium, state = on_air(built, "AB")
+    powers, some = medium.known_powers(state, "R", "AB"), np.arange(0, 64, 3)
+    gains = medium.hear(state, "R", "AB", some).observation.gains
     for power, gain in zip(powers, gains, strict=True):
         np.testing.assert_allclose(power[some], np.abs(gain[:, :, 0]) ** 2 + 1 / 2, rtol=1e-5)
 
@@ -163,12 +163,12 @@ def test_an_array_chooses_by_the_estimates_with_which_it_decodes():
 @pytest.mark.parametrize(("channel", "tolerance"), [(None, 0.03), ({"ofdm": OFDM}, 0.12)])
 def test_the_end_of_an_amplified_path_has_the_noise_that_it_assumes(channel, tolerance):
     built = model("two_way", "amplify", 20, channel=channel, frame={"pilots": 8})
-    medium, air = on_air(built, "AB", replicas=4000)
-    relay, later = Radio("R", medium), medium.air(1)
-    later.fading = air.fading
-    later.send(relay.amplify(relay.listen(air, "AB")))
-    left = medium.hear(later, "A", "R").without(0, air.transmissions["A"].signal).observation
-    error = left.samples - left.gains[0][:, :, 0] * air.transmissions["B"].signal
+    medium, state = on_air(built, "AB", replicas=4000)
+    relay, later = Radio("R", medium), medium.slot_state(1)
+    later.fading = state.fading
+    later.send(relay.amplify(relay.listen(state, "AB")))
+    left = medium.hear(later, "A", "R").without(0, state.transmissions["A"].signal).observation
+    error = left.samples - left.gains[0][:, :, 0] * state.transmissions["B"].signal
     assert np.var(error) == pytest.approx(left.noise_power.mean(), rel=tolerance)
 
 

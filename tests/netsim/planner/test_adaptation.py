@@ -41,7 +41,7 @@ def planned_rate(*args, **rest):
     return (
         len(protocol.network.flows)
         * protocol.physical.code.payload_bits
-        / protocol.script.starts[-1]
+        / protocol.compiled_plan.starts[-1]
     )
 
 
@@ -91,9 +91,12 @@ def test_the_shipped_thresholds_keep_the_error_target(kind, esn0_db):
 
 @pytest.mark.parametrize(("esn0_db", "gain_db"), [(5, -10), (7.5, -10), (18, -20)])
 def test_a_superposed_slot_is_no_faster_than_its_weaker_sender_alone(esn0_db, gain_db):
-    together = planned(unequal(gain_db), "plnc", esn0_db).script.slot_symbols
+    together = planned(unequal(gain_db), "plnc", esn0_db).compiled_plan.slot_symbols
     assert len(together) == 2
-    assert min(together) >= 0.99 * planned("link", "direct", esn0_db + gain_db).script.starts[-1]
+    assert (
+        min(together)
+        >= 0.99 * planned("link", "direct", esn0_db + gain_db).compiled_plan.starts[-1]
+    )
 
 
 def test_no_rate_counts_on_g_jcnc_breaking_a_tie_by_rounding():
@@ -153,7 +156,7 @@ def test_superposed_receptions_keep_the_target(topology, esn0_db, channel):
 
 
 def test_a_broadcast_runs_at_its_weaker_listeners_rate():
-    up_a, up_b, down = planned(unequal(-10), "xor", 20).script.slot_symbols
+    up_a, up_b, down = planned(unequal(-10), "xor", 20).compiled_plan.slot_symbols
     assert down == up_b > 1.7 * up_a
 
 
@@ -174,7 +177,7 @@ def test_a_slot_is_shared_only_while_noise_outweighs_the_interference():
 
 def test_overhead_costs_every_slot_and_favours_fewer():
     free, costly = (planned("two_way", "xor", 10, frame={"overhead": n}) for n in (0, 100))
-    assert costly.script.starts[-1] == free.script.starts[-1] + 300
+    assert costly.compiled_plan.starts[-1] == free.compiled_plan.starts[-1] + 300
     assert len(planned("two_way", "plnc", 25).plan.slots) == 3
     assert len(planned("two_way", "plnc", 25, frame={"overhead": 1000}).plan.slots) == 2
     row = rows("two_way", "xor", frame={"overhead": 8}, packets=1)["total"]
@@ -220,7 +223,7 @@ def test_a_users_plan_gets_the_formats_of_ours(register):
 
     register(mine=Mine)
     mine, ours = (planned("two_way", kind, 5) for kind in ("mine", "plnc"))
-    assert mine.script.slot_symbols == ours.script.slot_symbols
+    assert mine.compiled_plan.slot_symbols == ours.compiled_plan.slot_symbols
 
 
 def test_an_amplified_frame_keeps_its_format():

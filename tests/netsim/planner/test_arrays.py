@@ -24,7 +24,7 @@ def relays(size, rule="decoded", kind="routing", links=(), snr=12, code=NR, **ke
 
 
 def cycle(built):
-    return sum(built.protocol.script.slot_symbols)
+    return sum(built.protocol.compiled_plan.slot_symbols)
 
 
 @pytest.mark.parametrize(("members", "other_links"), [(2, 0), (3, 0), (2, 1), (4, 1)])

@@ -37,7 +37,7 @@ def planned_rate(built):
     """Bits a symbol, were no packet lost."""
     protocol = built.protocol
     bits = len(protocol.network.flows) * protocol.physical.code.payload_bits
-    return bits and bits / protocol.script.starts[-1]
+    return bits and bits / protocol.compiled_plan.starts[-1]
 
 
 def assert_keeps_target(built, replicas, receptions=1):

@@ -30,14 +30,16 @@ def flip(word):
 
 
 def distrust(word):
-    return Word.known(word.payload, word.present, sound=False)
+    return Word.known(word.payload, word.present, check_passed=False)
 
 
 def losses(hops, settings, victim, spoil):
     """Packets lost at B and at A when one reception of `victim` is spoilt, once."""
     protocol = model(chain(hops), settings, code=CHECKED).protocol
     simulation, process = Simulation(protocol, cycles=hops + 6), protocol.process
-    first = next(slot for slot, step in protocol.script.steps[victim] if hasattr(step, "senders"))
+    first = next(
+        slot for slot, step in protocol.compiled_plan.steps[victim] if hasattr(step, "senders")
+    )
     cycles = iter(range(10**6))
 
     def spoiling(node):
@@ -73,7 +75,9 @@ def test_one_relay_error_or_one_silent_slot_costs_one_packet_at_each_end(hops, k
 @pytest.mark.parametrize("hops", [2, 3, 4, 7])
 def test_a_relay_that_omits_what_it_failed_to_decode_costs_one_flow_one_packet(hops):
     for relay in {1, hops // 2, hops - 1}:
-        failed = losses(hops, "xor", f"R{relay}", lambda word: replace(word, sound=~word.present))
+        failed = losses(
+            hops, "xor", f"R{relay}", lambda word: replace(word, check_passed=~word.present)
+        )
         assert sum(failed) == 1
 
 

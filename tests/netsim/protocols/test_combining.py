@@ -109,7 +109,11 @@ def test_at_a_fixed_rate_each_kind_of_combining_is_no_worse(code, topology, esn0
 def test_adapted_each_kind_of_combining_takes_no_longer(direct, esn0_db):
     topology, keys = triangle(0, **direct), {"link_adaptation": True, "flows": VIA_RELAY}
     lengths = [
-        sum(model(topology, {"combining": c}, esn0_db, None, **keys).protocol.script.slot_symbols)
+        sum(
+            model(
+                topology, {"combining": c}, esn0_db, None, **keys
+            ).protocol.compiled_plan.slot_symbols
+        )
         for c in ("none", "chase", "incremental")
     ]
     assert all(later <= earlier for earlier, later in pairwise(lengths))

@@ -233,8 +233,8 @@ def test_adaptation_counts_on_the_overheard_copy(combining):
     alone, helped = (
         model(topology, {"combining": c}, **keys).protocol for c in ("none", combining)
     )
-    assert helped.script.slot_symbols[0] == alone.script.slot_symbols[0]
-    assert helped.script.slot_symbols[1] < 0.97 * alone.script.slot_symbols[1]
+    assert helped.compiled_plan.slot_symbols[0] == alone.compiled_plan.slot_symbols[0]
+    assert helped.compiled_plan.slot_symbols[1] < 0.97 * alone.compiled_plan.slot_symbols[1]
     assert rows(topology, {"combining": combining}, packets=300, **keys)["total"]["per_low"] < 0.01
 
 

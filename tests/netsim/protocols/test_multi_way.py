@@ -25,7 +25,7 @@ def bound(kind, esn0_db, errors=3000):
 @pytest.mark.parametrize("kind", SCHEMES)
 def test_every_scheme_of_the_paper_takes_6600_symbols(kind):
     code = {"kind": "turbo", "k": 1500, "n": 2200 if kind == "direct" else 1650}
-    assert sum(model("multi_way", kind, code=code).protocol.script.slot_symbols) == 6600
+    assert sum(model("multi_way", kind, code=code).protocol.compiled_plan.slot_symbols) == 6600
 
 
 @pytest.mark.parametrize("kind", SCHEMES)

@@ -6,7 +6,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import netsim
-from netsim.engine.scorer import DELIVERED, QUEUE, RETRIES
+from netsim.engine.scorer import DELIVERED, DROPPED_QUEUE, DROPPED_RETRIES
 from netsim.traffic.replication import destinations_beyond
 from tests.netsim.build import (
     CHECKED,
@@ -157,10 +157,10 @@ def test_every_packet_is_delivered_once_or_dropped_for_a_cause_or_still_queued(
     built = model(graph, kind, code=code, flows=flows, traffic=traffic)
     assume(built.protocol.hop_by_hop)
     network, _ = experiment(built).start(esn0_db, 1, np.random.default_rng(0))
-    ledger, (rule,) = network.ledger, network.replications
-    offered, fates, offer = [], [], ledger.offer
-    ledger.offer = lambda *args: offered.append(offer(*args)) or offered[-1]
-    ledger.settle = lambda _, packet, end, fate, now: fates.append((packet, end, fate))
+    packet_log, (rule,) = network.packet_log, network.replications
+    offered, fates, offer = [], [], packet_log.new_packet
+    packet_log.new_packet = lambda *args: offered.append(offer(*args)) or offered[-1]
+    packet_log.record_outcome = lambda _, packet, end, fate, now: fates.append((packet, end, fate))
     network.run(80)
     for queue in rule.queues:
         assert len(queue.entries) <= traffic["queue"]
@@ -171,7 +171,7 @@ def test_every_packet_is_delivered_once_or_dropped_for_a_cause_or_still_queued(
     owed = sorted((id(packet), end) for packet in offered for end in packet.flow.destinations)
     assert sorted((id(packet), end) for packet, end, _ in fates) == owed
     for packet, end, fate in fates:
-        assert fate in (DELIVERED, "queued", QUEUE, RETRIES)
+        assert fate in (DELIVERED, "queued", DROPPED_QUEUE, DROPPED_RETRIES)
         if fate == DELIVERED:
             assert packet.copies[end] == packet.copies[packet.flow.source]
 

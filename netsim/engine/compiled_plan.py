@@ -15,7 +15,7 @@ from netsim.topology.network import Flow
 
 
 @dataclass(frozen=True)
-class Script:
+class CompiledPlan:
     plan: Plan
     verification: PlanVerification
     slot_symbols: tuple[int, ...]
@@ -51,7 +51,7 @@ class Script:
         return slots[::-1]
 
     @cached_property
-    def echoing(self) -> dict[str, dict[str, tuple[str, ...]]]:
+    def feedback_registers(self) -> dict[str, dict[str, tuple[str, ...]]]:
         """For each station, the registers that may hold an echo, each with the flows mixed there.
 
         The relays of a superposed chain hear what they sent come back, so they would never run out
@@ -68,7 +68,7 @@ class Script:
                 combines = (work for work in step.then if isinstance(work, Combine))
                 links = [(name, work.into) for work in combines for name in work.xor]
             feeds.add_edges_from(((at, source), (at, sink)) for source, sink in links)
-        echoing: dict[str, dict[str, tuple[str, ...]]] = defaultdict(dict)
+        feedback_registers: dict[str, dict[str, tuple[str, ...]]] = defaultdict(dict)
         for group in nx.weakly_connected_components(feeds):
             if nx.is_directed_acyclic_graph(feeds.subgraph(group)):
                 continue
@@ -76,8 +76,8 @@ class Script:
             flows = tuple({flow for at, slot in group for flow in carries.get((slot, at), ())})
             for station, name in group:
                 if isinstance(name, str) and flows:
-                    echoing[station][name] = flows
-        return dict(echoing)
+                    feedback_registers[station][name] = flows
+        return dict(feedback_registers)
 
     def is_ideal(self, step: Receive) -> bool:
         return bool(self.ideal) and any((name, step.station) in self.ideal for name in step.writes)

@@ -10,7 +10,7 @@ _SAMPLES = 16
 _LONGEST_STRETCH = 2048
 
 
-class InStep(ABC):
+class LockstepSimulation(ABC):
     scorer: Scorer
 
     @abstractmethod
@@ -22,14 +22,14 @@ class InStep(ABC):
         """(replications,): the time so far, in the slots of `load` and `delay`."""
 
     @abstractmethod
-    def census(self) -> np.ndarray:
+    def queue_snapshot(self) -> np.ndarray:
         """(2, replications, queues): the packets in each queue, and those that ever came to it."""
 
     def run(self, slots: int) -> None:
         for start in range(0, slots, _LONGEST_STRETCH):
             self.advance(min(_LONGEST_STRETCH, slots - start))
 
-    def settle(self, shortest: int, longest: int) -> tuple[int, bool]:
+    def warm_up_until_settled(self, shortest: int, longest: int) -> tuple[int, bool]:
         """Warm up, doubling the time until the queues have forgotten that they began empty.
 
         That is when no queue grew much in the last doubling, and far more packets have passed
@@ -49,5 +49,5 @@ class InStep(ABC):
         samples = []
         for stretch in np.diff(np.linspace(0, slots, _SAMPLES + 1).astype(int)):
             self.run(int(stretch))
-            samples.append(self.census())
+            samples.append(self.queue_snapshot())
         return np.array(samples)[:, 0], samples[-1][1]

@@ -6,7 +6,7 @@ law's share bounds the likelihood ratio. Noise and decoders stay as they are.
 
 import numpy as np
 
-from netsim.engine.failure_causes import Cause, FailureCauses, Link
+from netsim.engine.failure_causes import FailureCause, FailureCauses, NodePair
 from netsim.errors import Unfit
 from netsim.link.physical import PhysicalLayer
 from netsim.topology.network import Network
@@ -15,10 +15,10 @@ from phy.channel.fading import Fading
 from phy.channel.rare_fades import Gains, true_log_density
 
 _RARE_DRAWS = 4  # in a replica, on average and at most
-_ERASURES = 0.5  # how often they are drawn, relative to deep fades
+_ERASURE_IMPORTANCE = 0.5  # how often they are drawn, relative to deep fades
 
 
-class Tilt:
+class ImportanceSampler:
     """The importance sampler of one batch. `weights` holds each replica's likelihood ratio."""
 
     def __init__(
@@ -31,12 +31,16 @@ class Tilt:
     ) -> None:
         """`blocks` is about how often each link's fade will be drawn for a replica."""
         self._nodes, self._physical, self._causes = network.graph.nodes, physical, causes
-        draws = sum(map(_importance, causes.fades.values())) + _ERASURES * len(causes.erasures)
+        draws = sum(map(_importance, causes.fades.values())) + _ERASURE_IMPORTANCE * len(
+            causes.erasures
+        )
         self._share = min(0.5, _RARE_DRAWS / max(blocks * draws, 1))
         self._erasable = set(causes.erasures)
         self.weights = np.ones(replicas)
 
-    def draw_fade(self, rng: np.random.Generator, fades: dict[Link, Samples], link: Link) -> None:
+    def draw_fade(
+        self, rng: np.random.Generator, fades: dict[NodePair, Samples], link: NodePair
+    ) -> None:
         """Put a link's (replicas, rx, tx, 1) gains into `fades` for both of its directions."""
         if link in fades:
             return
@@ -69,20 +73,24 @@ class Tilt:
         self.weights /= mixture
         fades |= {each: view[..., None].astype(drawn.dtype) for each, view in views.items()}
 
-    def draw_presence(self, rng: np.random.Generator, link: Link, delivery: float) -> Mask:
+    def draw_presence(self, rng: np.random.Generator, link: NodePair, delivery: float) -> Mask:
         """(replicas,): whether a link with this delivery ratio is there in one slot."""
-        chance = min(delivery, 1 - _ERASURES * self._share) if link in self._erasable else delivery
-        there = rng.random(len(self.weights)) < chance
+        chance = (
+            min(delivery, 1 - _ERASURE_IMPORTANCE * self._share)
+            if link in self._erasable
+            else delivery
+        )
+        link_up = rng.random(len(self.weights)) < chance
         if chance < delivery:
-            self.weights *= np.where(there, delivery / chance, (1 - delivery) / (1 - chance))
-        return there
+            self.weights *= np.where(link_up, delivery / chance, (1 - delivery) / (1 - chance))
+        return link_up
 
 
-def _importance(causes: list[Cause]) -> float:
+def _importance(causes: list[FailureCause]) -> float:
     return max((cause.importance for cause in causes), default=0)
 
 
-def check_tiltable(fading: Fading, queued: bool) -> None:
+def check_importance_sampling(fading: Fading, queued: bool) -> None:
     if fading.kind == "none" or fading.coherence != "cycle" or fading.ofdm:
         problem = "needs flat block fading, where errors come from a few deep fades"
         raise Unfit("sampling", f"importance {problem}. Use plain.")
