@@ -1,20 +1,25 @@
-"""Names that a scenario may use, mapped to the code behind them."""
+"""A registry maps the names that a scenario may use to the classes that implement them."""
 
 from collections.abc import Iterator
 from importlib import import_module
 from typing import Generic, TypeVar
 
-Entry = TypeVar("Entry")
+Item = TypeVar("Item")
 
 
-class Registry(Generic[Entry]):
-    """An entry that is slow to import is given as "module:name", and loaded when it is used."""
+class Registry(Generic[Item]):
+    """The built-in entries of one kind, such as receivers, and those that plug-ins add.
 
-    def __init__(self, **built_in: str | Entry) -> None:
+    A built-in entry that is slow to import is given as the string "module:name". It is imported
+    when it is first looked up.
+    """
+
+    def __init__(self, **built_in: str | Item) -> None:
         self._built_in = built_in
-        self._added: dict[str, Entry] = {}
+        self._added: dict[str, Item] = {}
 
-    def add(self, name: str, entry: Entry) -> None:
+    def add(self, name: str, entry: Item) -> None:
+        """Register a plug-in's entry. It may replace another plug-in's, but no built-in one."""
         if name in self._built_in:
             raise ValueError(f'"{name}" is built in; choose another name')
         self._added[name] = entry
@@ -22,7 +27,7 @@ class Registry(Generic[Entry]):
     def __iter__(self) -> Iterator[str]:
         return iter([*self._built_in, *self._added])
 
-    def __getitem__(self, name: str) -> Entry:
+    def __getitem__(self, name: str) -> Item:
         if name in self._added:
             return self._added[name]
         if not isinstance(entry := self._built_in[name], str):
@@ -30,9 +35,10 @@ class Registry(Generic[Entry]):
         module, _, attribute = entry.partition(":")
         return getattr(import_module(module), attribute)
 
-    def loaded_built_ins(self) -> dict[str, Entry]:
-        """The built-in entries that need no import."""
+    def loaded_built_ins(self) -> dict[str, Item]:
+        """Return the built-in entries that were given as objects, and so need no import."""
         return {name: entry for name, entry in self._built_in.items() if not isinstance(entry, str)}
 
     def is_added(self, name: str) -> bool:
+        """Return whether a plug-in registered this name."""
         return name in self._added

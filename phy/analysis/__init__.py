@@ -1,1 +1,1 @@
-"""Bounds, thresholds and information rates: nothing here decodes a frame."""
+"""Capacities, outage bounds, decoding thresholds and error counts. No frame is decoded here."""

@@ -1,4 +1,4 @@
-"""Counting wrong bits."""
+"""Count the bit errors in each frame."""
 
 import numpy as np
 
@@ -7,18 +7,19 @@ from phy.simd.jit import kernel
 
 
 def count_differences(a: Bits, b: Bits) -> Indices:
-    """(frames,), of two arrays of (frames, bits)."""
+    """Return the Hamming distance (frames,) between two bit arrays of shape (frames, bits)."""
     if a.shape != b.shape:
         raise ValueError(f"cannot compare bits of shapes {a.shape} and {b.shape}")
-    return _count(np.ascontiguousarray(a, np.uint8), np.ascontiguousarray(b, np.uint8))
+    return _hamming_distances(np.ascontiguousarray(a, np.uint8), np.ascontiguousarray(b, np.uint8))
 
 
 @kernel
-def _count(a: Bits, b: Bits) -> Indices:
+def _hamming_distances(a: Bits, b: Bits) -> Indices:
     counts = np.empty(len(a), np.int32)
     for frame in range(len(a)):
         total, x, y = np.int32(0), a[frame], b[frame]
         for i in range(len(x)):
-            total = np.int32(total + np.int32(x[i] != y[i]))  # 64 bits would halve the lanes
+            # A 64-bit sum would fit only half as many terms into a SIMD vector.
+            total = np.int32(total + np.int32(x[i] != y[i]))
         counts[frame] = total
     return counts

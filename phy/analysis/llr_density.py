@@ -1,14 +1,19 @@
-"""The curve that figure 2 of Fang et al. draws beside the simulated density of the channel LLR."""
+"""The Gaussian approximation to the density of a channel's log-likelihood ratios (LLRs).
+
+Figure 2 of Fang, Wang, Wong and Tong, "Performance of Joint Channel and Physical Network Coding
+Based on Alamouti STBC", draws this curve beside the simulated density.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
 
 
 def symmetric_gaussian(llrs: NDArray[np.float64], mean: float) -> NDArray[np.float64]:
-    """The density of N(u, 2u) at `llrs`, where u is the mean of the simulated LLRs.
+    """Return the density of N(u, 2u) at the points `llrs`, where u is `mean`.
 
-    Those are signed so that a positive one is right. The paper sends +1 from both sources. Over
-    fading the true density is a mixture of such curves, so it is wider than this one, and skewed.
+    `mean` is the mean of simulated LLRs that are signed so that a positive one is right, which
+    matches the paper's sending +1 from both sources. Over fading the true density is a mixture of
+    such curves, so it is wider than this one, and skewed.
     """
     if not mean > 0:
         raise ValueError(

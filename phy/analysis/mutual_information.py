@@ -1,6 +1,8 @@
-"""Monte Carlo mutual information: the mean of 1 + log2 P(the bit that was sent | y).
+"""Monte Carlo estimates of mutual information, from the log-likelihood ratios (LLRs) of frames.
 
-Each frame gets its own estimate, which is unbiased and so may fall below zero at low SNR.
+The information in a bit is the mean of 1 + log2 P(the bit that was sent | y). Each frame gets its
+own estimate, so every result has the shape (frames,). The estimate is unbiased, and can therefore
+fall below zero at low SNR.
 """
 
 import math
@@ -14,36 +16,47 @@ from phy.modem.modulation import antipodal
 from phy.modem.observation import Observation, llrs, pair_evidence
 
 _KNOWN_LLR = np.float32(1e9)
+"""The magnitude of the LLR that marks a bit as known."""
 
 
 def link_information(observation: Observation, bits: Bits) -> Floats:
-    """(frames,): bits a symbol from one sender, which sent the code bits `bits`."""
+    """Return the bits per symbol received from one sender, whose code bits were `bits`."""
     per_bit = bit_information(llrs(observation, bits.shape[1]), bits)
     return per_bit * observation.waveform.bits_per_symbol
 
 
 def xor_information(observation: Observation, bits_a: Bits, bits_b: Bits) -> Floats:
-    """(frames,): bits a symbol of the XOR of two senders' code bits, bit by bit."""
+    """Return Σ_i I(a_i ⊕ b_i; y) over the bits of a symbol, for two senders' code bits a and b."""
     per_bit = bit_information(xor_llr(pair_evidence(observation, bits_a.shape[1])), bits_a ^ bits_b)
     return per_bit * observation.waveform.bits_per_symbol
 
 
 def bit_information(llrs: Llrs, bits: Bits) -> Floats:
-    """(frames,): the mean of 1 − log2(1 + e^(∓LLR)). LLRs beyond the last bit are ignored."""
-    agreement = llrs[:, : bits.shape[1]] * antipodal(bits)
-    # np.logaddexp is not vectorised, and exp is slow where it underflows.
-    surprise = np.log(1 + np.exp(-np.minimum(np.abs(agreement), 30))) - np.minimum(agreement, 0)
-    return 1 - surprise.mean(axis=1) / math.log(2)
+    """Return the information per code bit: the mean of 1 − log2(1 + e^(−x L)).
+
+    L is a bit's LLR, and x = ±1 is the value that was sent. LLRs beyond the last bit are ignored.
+    """
+    signed_llrs = llrs[:, : bits.shape[1]] * antipodal(bits)
+    # This is ln(1 + e^(−x L)). np.logaddexp has no SIMD loop, and exp is slow where it underflows.
+    loss_nats = np.log(1 + np.exp(-np.minimum(np.abs(signed_llrs), 30))) - np.minimum(
+        signed_llrs, 0
+    )
+    return 1 - loss_nats.mean(axis=1) / math.log(2)
 
 
 def pair_information(evidence: PairEvidence, bits_a: Bits, bits_b: Bits) -> Floats:
-    """(frames,): I(a, b; y) for each pair of bits, from 0 to 2.
+    """Return I(a, b; y) per pair of code bits of senders A and B, from 0 to 2 bits.
 
-    By the chain rule: B's bits one after another within each group, then A's given all of B's.
+    The chain rule gives it as Σ_j I(b_j; y | B's earlier bits in the group) plus Σ_i
+    I(a_i; y | all of B's bits). `PairEvidence` defines the groups.
     """
-    size, levels_b = evidence.coupling.shape[1], padded_levels(bits_b, evidence)
-    known, chained = evidence.llr_b.copy(), np.empty_like(evidence.llr_b)
-    for j in range(size):
-        chained[:, j::size] = llr_of_b(evidence._replace(llr_b=known))[:, j::size]
-        known[:, j::size] = levels_b[:, j::size] * _KNOWN_LLR
-    return bit_information(chained, bits_b) + bit_information(cancel(evidence, levels_b), bits_a)
+    group_bits, levels_b = evidence.coupling.shape[1], padded_levels(bits_b, evidence)
+    llr_b_so_far, conditional_llr_b = evidence.llr_b.copy(), np.empty_like(evidence.llr_b)
+    for j in range(group_bits):
+        conditional_llr_b[:, j::group_bits] = llr_of_b(evidence._replace(llr_b=llr_b_so_far))[
+            :, j::group_bits
+        ]
+        llr_b_so_far[:, j::group_bits] = levels_b[:, j::group_bits] * _KNOWN_LLR
+    return bit_information(conditional_llr_b, bits_b) + bit_information(
+        cancel(evidence, levels_b), bits_a
+    )

@@ -1,7 +1,8 @@
-"""Outage events of a multi-way relay with BPSK.
+"""The outage events of a multi-way relay with BPSK, in which every terminal sends to all others.
 
-After Iscan, Latif and Hausl, "Network Coded Multi-way Relaying with Iterative Decoding",
-section IV, for any number of terminals. A link carries M C(γ) bits in M symbols at Es/N0 γ.
+This follows section IV of Iscan, Latif and Hausl, "Network Coded Multi-way Relaying with Iterative
+Decoding", for any number of terminals. A link at Es/N0 = γ carries M C(γ) bits in M symbols, where
+C is the capacity of BPSK.
 """
 
 from collections.abc import Callable
@@ -16,7 +17,7 @@ Reals = NDArray[np.float64]
 
 
 def link_outage(esn0: Reals, k: int, symbols: int) -> Mask:
-    """Whether k bits exceed what `symbols` BPSK symbols carry, at each linear Es/N0."""
+    """Return whether k > symbols × C(γ), for each linear Es/N0 γ in `esn0`."""
     return k > symbols * bpsk_capacity(esn0)
 
 
@@ -29,7 +30,7 @@ def flow_outages(
     relay_symbols: int,
     downlink_esn0: Reals | None = None,
 ) -> Mask:
-    """(draws, source, destination): whether that flow fails. The diagonal is False.
+    """Return whether each flow is in outage, as (draws, source, destination) with a False diagonal.
 
     `direct_esn0` is (draws, source, destination), with any diagonal, and is 0 where there is no
     link. `relay_esn0` is (draws, terminals) and holds both ways, unless `downlink_esn0` is given.
@@ -43,9 +44,9 @@ def flow_outages(
       link lacks (eq. 7).
     - `xor`: the relay must decode all packets, the destination must decode the relay, and this
       must be the only packet that it lacks (eq. 10).
-    - `jncc`: the relay must decode all packets, and its word must make up all that the
-      destination's direct links lack together. That is the worst of the inequalities above
-      eq. 9, one for each set of sources.
+    - `jncc` (joint network-channel coding): the relay must decode all packets, and its word must
+      make up all that the destination's direct links lack together. That is the worst of the
+      inequalities above eq. 9, one for each set of sources.
 
     The paper's outage is `.any(axis=(1, 2))`. For `jncc` only that and a destination's
     `.any(axis=1)` are strict bounds: the events do not say whether a destination that cannot have
@@ -59,33 +60,35 @@ def flow_outages(
             f"not {direct_esn0.shape} and {relay_esn0.shape}"
         )
     flows = ~np.eye(relay_esn0.shape[1], dtype=bool)
-    lacking = np.zeros(direct_esn0.shape)
-    lacking[:, flows] = np.maximum(k - symbols * bpsk_capacity(direct_esn0[:, flows]), 0)
-    decoded = ~link_outage(relay_esn0, k, symbols)[:, :, None]
+    missing_bits = np.zeros(direct_esn0.shape)
+    missing_bits[:, flows] = np.maximum(k - symbols * bpsk_capacity(direct_esn0[:, flows]), 0)
+    relay_decoded = ~link_outage(relay_esn0, k, symbols)[:, :, None]
     downlink = bpsk_capacity(relay_esn0 if downlink_esn0 is None else downlink_esn0)
-    relayed = (relay_symbols * downlink)[:, None, :]
-    return (lacking > 0) & ~_RESCUES[scheme](lacking, decoded, relayed, k)
+    relayed_bits = (relay_symbols * downlink)[:, None, :]
+    return (missing_bits > 0) & ~_RESCUES[scheme](missing_bits, relay_decoded, relayed_bits, k)
 
 
-# Each takes the bits that each flow lacks, whether the relay decoded each source, and the bits
+# Each function below returns whether the relay rescues a flow under one scheme. Its arguments are
+# the bits that each direct link lacks, whether the relay decoded each source, and the bits
 # that the relay can carry to each destination, all on the axes (draws, source, destination).
 
 
-def _direct(lacking: Reals, decoded: Mask, relayed: Reals, k: int) -> Mask:
-    return np.zeros(lacking.shape, bool)
+def _direct(missing_bits: Reals, relay_decoded: Mask, relayed_bits: Reals, k: int) -> Mask:
+    return np.zeros(missing_bits.shape, bool)
 
 
-def _routing(lacking: Reals, decoded: Mask, relayed: Reals, k: int) -> Mask:
-    return decoded & (lacking <= relayed)
+def _routing(missing_bits: Reals, relay_decoded: Mask, relayed_bits: Reals, k: int) -> Mask:
+    return relay_decoded & (missing_bits <= relayed_bits)
 
 
-def _xor(lacking: Reals, decoded: Mask, relayed: Reals, k: int) -> Mask:
-    only_one = np.count_nonzero(lacking, axis=1, keepdims=True) == 1
-    return decoded.all(axis=1, keepdims=True) & (k <= relayed) & only_one
+def _xor(missing_bits: Reals, relay_decoded: Mask, relayed_bits: Reals, k: int) -> Mask:
+    only_one = np.count_nonzero(missing_bits, axis=1, keepdims=True) == 1
+    return relay_decoded.all(axis=1, keepdims=True) & (k <= relayed_bits) & only_one
 
 
-def _jncc(lacking: Reals, decoded: Mask, relayed: Reals, k: int) -> Mask:
-    return decoded.all(axis=1, keepdims=True) & (lacking.sum(axis=1, keepdims=True) <= relayed)
+def _jncc(missing_bits: Reals, relay_decoded: Mask, relayed_bits: Reals, k: int) -> Mask:
+    all_missing = missing_bits.sum(axis=1, keepdims=True)
+    return relay_decoded.all(axis=1, keepdims=True) & (all_missing <= relayed_bits)
 
 
 _RESCUES: dict[str, Callable[[Reals, Mask, Reals, int], Mask]] = {

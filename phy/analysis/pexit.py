@@ -1,9 +1,12 @@
-"""Protograph EXIT analysis over ergodic fading.
+"""Protograph extrinsic information transfer (PEXIT) analysis over ergodic fading.
 
-As in Fang, Wang, Wong and Tong, "Performance of Joint Channel and Physical Network Coding Based
-on Alamouti STBC". Every message is taken as a symmetric Gaussian LLR, and what leaves a column is
-averaged, as mutual information, over the fading. `power` holds samples of the channel's power
-gain, such that the channel LLR has variance 8 (Es/N0) × power; it is all ones for plain AWGN.
+This follows Fang, Wang, Wong and Tong, "Performance of Joint Channel and Physical Network Coding
+Based on Alamouti STBC", whose equation numbers are used here. Every decoder message is modelled as
+a symmetric Gaussian log-likelihood ratio (LLR) with mutual information J. The information that
+leaves a variable node (a column of the base matrix) is averaged over the fading.
+
+The argument `power` holds samples of the channel's power gain, such that the channel LLR has
+variance 8 (Es/N0) × power. It is all ones for a channel without fading.
 """
 
 import math
@@ -18,18 +21,24 @@ from phy.arrays import Samples
 from phy.codes.protograph import Protograph
 
 _BIN_DB = 0.1
-_PRIORS = np.r_[0, np.geomspace(1e-4, MOST_VARIANCE, 600)]
-_DECODED = math.log(1e6)
-"""The log-odds of J = 1 − 1e-6."""
+"""The width of a bin in the histogram of power gains."""
+_PRIOR_VARIANCES = np.r_[0, np.geomspace(1e-4, MOST_VARIANCE, 600)]
+"""The a-priori LLR variances at which the average over the fading is tabulated."""
+_DECODED_ODDS = math.log(1e6)
+"""The log-odds of J = 1 − 1e-6, above which a column counts as decoded."""
 _SEARCH_DB = 60
+"""The threshold is sought within this distance of a mean received Es/N0 of 0 dB."""
 
 
 def equivalent_power(gains_a: Samples, gains_b: Samples | None = None) -> Doubles:
-    """The power gain of each draw of (samples, receive antennas, transmit antennas) fading.
+    """Return the power gain (samples,) of the scalar channel that is equivalent to each fade.
 
-    One sender splits its energy over its antennas, and the receiver combines at maximum ratio.
-    For two it is min(ξ_A, ξ_B)²/α of (7) and (11), with the precoder (2): the gain that the
-    XOR sees at high SNR. With single antennas that is min(|h_A|², |h_B|²), the phases aligned.
+    The gains have shape (samples, receive antennas, transmit antennas). A single sender splits its
+    energy over its antennas, and the receiver uses maximum-ratio combining.
+
+    For two senders behind the precoder of eq. 2, the result is min(ξ_A, ξ_B)²/α of eqs. 7 and 11,
+    which is the gain that their XOR sees at high SNR. With single antennas and aligned phases that
+    is min(|h_A|², |h_B|²).
     """
     a = np.abs(gains_a).astype(float) ** 2
     if gains_b is None:
@@ -42,23 +51,24 @@ def equivalent_power(gains_a: Samples, gains_b: Samples | None = None) -> Double
 
 
 def threshold_esn0_db(protograph: Protograph, power: Samples, iterations: int = 1000) -> float:
-    """The least Es/N0, to 0.001 dB, at which every column's information reaches 1 − 1e-6.
+    """Return the decoding threshold: the least Es/N0 at which every column reaches J = 1 − 1e-6.
 
-    Eb/N0 is 10 log10(rate) dB less. 200,000 samples leave about 0.01 dB of sampling noise.
+    It is found by bisection, to 0.001 dB. For Eb/N0, subtract 10 log10(rate) dB. With 200,000
+    samples in `power`, the sampling noise is about 0.01 dB.
     """
-    levels, shares = _histogram(power)
+    bin_powers, probabilities = _histogram(power)
 
     def decodes(esn0_db: float) -> bool:
         before = None
-        for odds in islice(_evolve(protograph, levels, shares, esn0_db), iterations):
-            if odds.min() > _DECODED:
+        for odds in islice(_evolve(protograph, bin_powers, probabilities, esn0_db), iterations):
+            if odds.min() > _DECODED_ODDS:
                 return True
             if before is not None and (odds - before).max() < 1e-9:
                 break
             before = odds
         return False
 
-    centre = -10 * math.log10(levels @ shares or 1)
+    centre = -10 * math.log10(bin_powers @ probabilities or 1)
     low, high = centre - _SEARCH_DB, centre + _SEARCH_DB
     if not decodes(high):
         raise ValueError(
@@ -73,16 +83,20 @@ def threshold_esn0_db(protograph: Protograph, power: Samples, iterations: int = 
 def analytical_ber(
     protograph: Protograph, power: Samples, esn0_db: float, iterations: int
 ) -> float:
-    """Equation (18): the mean over all columns, punctured too, of ½ erfc(J⁻¹(I_app) / 2√2).
+    """Return the bit error rate of an infinitely long code after `iterations` iterations (eq. 18).
 
-    It describes an endless code. The value bottoms out near 1e-100.
+    It is the mean of ½ erfc(J⁻¹(I_app) / 2√2) over all columns, punctured ones included, where
+    I_app is a column's a-posteriori information. The value does not fall below about 1e-100.
     """
     odds = next(islice(_evolve(protograph, *_histogram(power), esn0_db), iterations - 1, None))
     return float(erfc(np.sqrt(llr_variance(odds) / 8)).mean() / 2)
 
 
 def _histogram(power: Samples) -> tuple[Doubles, Doubles]:
-    """The mean and the share of the samples in each narrow bin, so that many cost as few."""
+    """Bin the power gains, and return the mean gain and the probability of each bin in use.
+
+    The analysis then costs the same however many samples there are.
+    """
     power = np.asarray(power, float).ravel()
     if not (power.size and np.isfinite(power).all() and power.min() >= 0):
         raise ValueError("the channel's power gains must be finite, and not negative")
@@ -94,31 +108,38 @@ def _histogram(power: Samples) -> tuple[Doubles, Doubles]:
 
 
 def _evolve(
-    protograph: Protograph, levels: Doubles, shares: Doubles, esn0_db: float
+    protograph: Protograph, bin_powers: Doubles, probabilities: Doubles, esn0_db: float
 ) -> Iterator[Doubles]:
-    """The log-odds of each column's a-posteriori information, after each flooding iteration."""
+    """Yield the log-odds of each column's a-posteriori information after each flooding iteration.
+
+    The channel has the power gains `bin_powers` with the probabilities `probabilities`.
+    """
     base = np.array(protograph.base, float)
     sent = ~np.isin(np.arange(base.shape[1]), protograph.punctured)
-    faded = information_odds(_PRIORS[:, None] + 8 * 10 ** (esn0_db / 10) * levels)
-    averaged = llr_variance(np.log((expit(faded) @ shares) / (expit(-faded) @ shares)))
+    faded = information_odds(_PRIOR_VARIANCES[:, None] + 8 * 10 ** (esn0_db / 10) * bin_powers)
+    averaged = llr_variance(
+        np.log((expit(faded) @ probabilities) / (expit(-faded) @ probabilities))
+    )
 
     def with_channel(prior: Doubles) -> Doubles:
-        return information_odds(np.where(sent, np.interp(prior, _PRIORS, averaged), prior))
+        """Return the log-odds of J once sent columns add the channel to this LLR variance."""
+        return information_odds(np.where(sent, np.interp(prior, _PRIOR_VARIANCES, averaged), prior))
 
-    to_columns = np.zeros_like(base)  # LLR variances
+    to_columns = np.zeros_like(base)  # the LLR variance of each check-to-variable message
     prior = to_columns.sum(axis=0)
     while True:
         # A check adds up the variances of the dual messages, whose information is 1 − J.
         dual = llr_variance(-with_channel(prior - to_columns))
-        to_columns = llr_variance(-information_odds(_others(base, dual)))
+        to_columns = llr_variance(-information_odds(_sum_of_other_edges(base, dual)))
         prior = (base * to_columns).sum(axis=0)
         yield with_channel(prior)
 
 
-def _others(base: Doubles, values: Doubles) -> Doubles:
-    """For each edge, the sum over the other edges of its row.
+def _sum_of_other_edges(base: Doubles, values: Doubles) -> Doubles:
+    """Return, for each edge of the base matrix, the sum of `values` over its row's other edges.
 
-    The total less its own value would round a small sum away beside one large value.
+    Subtracting the edge's own value from the row's total would be simpler, but one large value
+    would then round a small sum away.
     """
     terms = base * values
     others = np.maximum(base - 1, 0) * values

@@ -1,1 +1,1 @@
-"""Noise, fading, and the sum of signals at a listener."""
+"""The radio channel: noise, fading, timing and frequency offsets, and superposition."""

@@ -1,4 +1,7 @@
-"""Random bits, and float32 random numbers made in lanes from random words."""
+"""Fast random bits, Gaussian noise, gamma variates and phases, in float32.
+
+SIMD kernels compute them from random 32-bit words, WIDTH numbers (one per lane) at a time.
+"""
 
 import math
 from typing import Any
@@ -25,13 +28,17 @@ from phy.simd.lanes import (
 
 
 def random_bits(rng: np.random.Generator, frames: int, bits: int) -> Bits:
+    """Draw independent, equally likely bits of shape (frames, bits)."""
     count = frames * bits
     octets = random_words(rng, -(-count // 32)).view(np.uint8)
     return np.unpackbits(octets, count=count).reshape(frames, bits)
 
 
 def gaussian(rng: np.random.Generator, shape: tuple[int, ...], deviation: float = 1.0) -> Floats:
-    """Zero-mean normal numbers by Box and Muller. The radius takes 40 bits, so it reaches 7.5σ."""
+    """Draw zero-mean Gaussian numbers with this standard deviation, by the Box-Muller method.
+
+    The radius is made from 40 random bits, so the tails reach 7.5 standard deviations.
+    """
     count = math.prod(shape)
     numbers = random_words(rng, count + count % 2)
     _box_muller(numbers, float(deviation))
@@ -39,32 +46,33 @@ def gaussian(rng: np.random.Generator, shape: tuple[int, ...], deviation: float 
 
 
 def complex_gaussian(rng: np.random.Generator, shape: tuple[int, ...], power: float) -> Samples:
-    """Circular normal numbers of mean square `power`."""
+    """Draw circularly symmetric complex Gaussian numbers, CN(0, power)."""
     parts = gaussian(rng, (*shape[:-1], 2 * shape[-1]), math.sqrt(power / 2))
     return parts.view(np.complex64)
 
 
 def gamma(rng: np.random.Generator, count: int, m: float) -> Floats:
-    """Gamma numbers of shape `m` and mean 1, by Marsaglia and Tsang's rejection method."""
+    """Draw gamma variates of shape `m` and mean 1, by Marsaglia and Tsang's rejection method."""
     if m < 1:  # Gamma(m) = Gamma(m + 1) U^(1/m)
         shrink = (1 - rng.random(count, np.float32)) ** np.float32(1 / m)
         return gamma(rng, count, m + 1) * shrink * np.float32((m + 1) / m)
-    tries = count + count // 16 + 8  # over 95% pass
-    numbers = gaussian(rng, (tries,))
-    kept = _keep_gamma(numbers, random_words(rng, tries), float(m))
-    if kept < count:
-        numbers[kept:count] = gamma(rng, count - kept, m)
+    candidates = count + count // 16 + 8  # over 95% of the candidates are accepted
+    numbers = gaussian(rng, (candidates,))
+    accepted = _accept_gamma(numbers, random_words(rng, candidates), float(m))
+    if accepted < count:
+        numbers[accepted:count] = gamma(rng, count - accepted, m)
     return numbers[:count]
 
 
 def with_random_phase(rng: np.random.Generator, magnitudes: Floats) -> Samples:
-    turned = np.empty(magnitudes.size, np.complex64)
-    _turn(magnitudes.ravel(), random_words(rng, magnitudes.size), turned.view(np.float32))
-    return turned.reshape(magnitudes.shape)
+    """Return magnitude × e^jθ for each magnitude, with independent uniform phases θ."""
+    rotated = np.empty(magnitudes.size, np.complex64)
+    _rotate(magnitudes.ravel(), random_words(rng, magnitudes.size), rotated.view(np.float32))
+    return rotated.reshape(magnitudes.shape)
 
 
 def _bit_field(mask: int) -> Any:
-    """The masked bits of each word, as an unsigned number."""
+    """Return a SIMD function that reads the bits of a word under `mask` as an unsigned number."""
 
     def build(builder: Any, words: Any) -> Any:
         masked = builder.and_(builder.bitcast(words, INTEGERS), INTEGERS([mask] * WIDTH))
@@ -78,7 +86,11 @@ _all_bits, _low_bits, _angle_bits = _bit_field(-1), _bit_field(0xFF), _bit_field
 
 @inline
 def _phasor(words: Lanes) -> Complex:
-    """A point on the unit circle from the top 24 bits: 23 for half a turn, and one for the half."""
+    """Return a uniform point on the unit circle, from the top 24 bits of each random word.
+
+    The top bit chooses the left or right half of the circle, and the other 23 an angle x in
+    (−π/2, π/2). Taylor series give cos x and sin x.
+    """
     x = (_angle_bits(words) - (2.0**30 - 128)) * (math.pi / 2.0**31)
     t = x * x
     sine = 1 / 120 + t * (-1 / 5040 + t * (1 / 362880 - t * (1 / 39916800)))
@@ -88,7 +100,7 @@ def _phasor(words: Lanes) -> Complex:
 
 @kernel
 def _box_muller(words: Floats, deviation: float) -> None:
-    """Turn random words into normal numbers, in place."""
+    """Replace random words by Gaussian numbers, in pairs: √(−2 ln U) (cos θ, sin θ) × deviation."""
     half = len(words) // 2
     for i in range(0, half, WIDTH):
         first, second = load_some(words, i, half - i), load_some(words, half + i, half - i)
@@ -99,28 +111,33 @@ def _box_muller(words: Floats, deviation: float) -> None:
 
 
 @kernel
-def _keep_gamma(numbers: Floats, words: Floats, m: float) -> int:
-    """Turn normal numbers into gamma numbers, in place; those that pass move to the front."""
+def _accept_gamma(numbers: Floats, words: Floats, m: float) -> int:
+    """Turn Gaussian candidates into gamma variates in place, and return how many were accepted.
+
+    The accepted ones move to the front of `numbers`. `words` gives the uniform numbers of the
+    acceptance test. The names d, c, x and v are Marsaglia and Tsang's.
+    """
     d = m - 1 / 3
     c = 1 / math.sqrt(9 * d)
     for i in range(0, len(numbers), WIDTH):
-        left = len(numbers) - i
-        x = load_some(numbers, i, left)
+        remaining = len(numbers) - i
+        x = load_some(numbers, i, remaining)
         root = 1 + c * x
         v = root * root * root
-        uniform = (_all_bits(load_some(words, i, left)) + 0.5) * 2.0**-32
+        uniform = (_all_bits(load_some(words, i, remaining)) + 0.5) * 2.0**-32
         bound = 0.5 * x * x + d * (1 - v + log(abs(v) + 1e-30))
-        store_some(numbers, i, left, if_less(log(uniform), bound, v * (d / m), -1))
-    kept = np.uint64(0)
+        store_some(numbers, i, remaining, if_less(log(uniform), bound, v * (d / m), -1))
+    accepted = np.uint64(0)
     for number in numbers:
-        numbers[kept] = number
-        kept += np.uint64(number > 0)
-    return int(kept)
+        numbers[accepted] = number
+        accepted += np.uint64(number > 0)
+    return int(accepted)
 
 
 @kernel
-def _turn(magnitudes: Floats, words: Floats, parts: Floats) -> None:
+def _rotate(magnitudes: Floats, words: Floats, parts: Floats) -> None:
+    """Write magnitude × e^jθ to `parts`, with real and imaginary parts interleaved."""
     for i in range(0, len(magnitudes), WIDTH):
-        left = len(magnitudes) - i
-        x, y = scaled(_phasor(load_some(words, i, left)), load_some(magnitudes, i, left))
-        store_two(parts, 2 * i, 2 * left, x, y)
+        remaining = len(magnitudes) - i
+        x, y = scaled(_phasor(load_some(words, i, remaining)), load_some(magnitudes, i, remaining))
+        store_two(parts, 2 * i, 2 * remaining, x, y)

@@ -1,4 +1,7 @@
-"""Random bits in bulk. numpy makes a word at a time, which would be most of the cost of noise."""
+"""Uniform random words in bulk, from many SFC64 generators that run side by side.
+
+numpy generates one word at a time, which would be most of the cost of drawing noise.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,14 +10,16 @@ from phy.arrays import Floats
 from phy.simd.jit import kernel
 
 STREAMS = 32
+"""The number of generators that advance together, so that the compiler can vectorise them."""
 
 Words = NDArray[np.uint64]
 
 
 def random_words(rng: np.random.Generator, count: int) -> Floats:
-    """At least `count` words of 32 random bits, typed as float32 so that lanes can load them.
+    """Return at least `count` words of 32 random bits, viewed as float32 for the SIMD loads.
 
-    Long runs come from STREAMS copies of numpy's SFC64 side by side, which `rng` seeds each time.
+    Short runs come straight from `rng`. Long runs come from STREAMS copies of numpy's SFC64
+    generator, which `rng` seeds anew on each call.
     """
     if count <= 16 * STREAMS:
         return _raw(rng, (count + 1) // 2).view(np.float32)
@@ -22,14 +27,18 @@ def random_words(rng: np.random.Generator, count: int) -> Floats:
 
 
 def _raw(rng: np.random.Generator, count: int) -> Words:
-    if isinstance(rng.bit_generator, np.random.MT19937):  # its raw words are half empty
+    """Return `count` words of 64 random bits from `rng`."""
+    if isinstance(rng.bit_generator, np.random.MT19937):  # its raw words have only 32 random bits
         return rng.integers(0, 2**64, count, np.uint64)
     return rng.bit_generator.random_raw(count)
 
 
 @kernel
 def sfc64(seeds: Words, steps: int) -> Words:
-    """`steps` words of each stream, interleaved. Stream i starts from seeds[i::STREAMS]."""
+    """Return `steps` 64-bit words from each stream, interleaved.
+
+    Stream i starts from the state (a, b, c) = seeds[i::STREAMS], with its counter at 0.
+    """
     state = seeds.copy()
     words = np.empty(steps * STREAMS, np.uint64)
     for step in range(steps):

@@ -1,4 +1,4 @@
-"""What the antennas of one listener pick up."""
+"""The received signal: the sum of all senders' signals through their channels, plus noise."""
 
 import math
 from collections.abc import Sequence
@@ -18,13 +18,14 @@ def superpose(
     gains: Sequence[Samples],
     noise_power: float,
 ) -> Samples:
-    """y = Σ_senders H x + n, (frames, rx, symbols), with noise of variance N0/2 a real dimension.
+    """Return y = Σ_senders H x + n, of shape (frames, rx, symbols).
 
-    Signals are (frames, tx, symbols) and gains (frames, rx, tx, symbols or 1), for one sender or
-    more; a gain of zero silences a sender in that frame. `noise_power` is N0.
+    Each of the one or more senders has a signal x of shape (frames, tx, symbols) and gains H of
+    shape (frames, rx, tx, symbols or 1). A gain of zero silences a sender in that frame.
+    `noise_power` is N0, so the noise n has variance N0/2 in each real dimension.
 
-    If every input is real, the result is float32 and holds the in-phase part alone, with noise of
-    power N0/2: the quadrature part would be noise that no receiver uses. Else it is complex64.
+    If every input is real, the result is float32 and holds only the in-phase part, because the
+    quadrature part would be noise that no receiver uses. Otherwise it is complex64.
     """
     frames, _, symbols = signals[0].shape
     rx = gains[0].shape[1]
@@ -44,20 +45,21 @@ def superpose(
 
 @kernel
 def _add_sender(samples: Floats, signal: Floats, gain: Floats) -> None:
+    """Add H x to `samples`. The last axis of each array holds one real part, or two if complex."""
     frames, rx, symbols, _ = samples.shape
     tx = signal.shape[1]
-    real_and_still = samples.shape[3] == gain.shape[3] == 1 and signal.shape[2] == symbols
+    real_and_constant = samples.shape[3] == gain.shape[3] == 1 and signal.shape[2] == symbols
     for frame in range(frames):
         for row in range(frame * rx, (frame + 1) * rx):
             for antenna in range(tx):
-                if real_and_still:  # the commonest case, three times as fast like this
+                if real_and_constant:  # the commonest case; this loop is three times as fast
                     level = gain.flat[row * tx + antenna]
-                    to, start = row * symbols, (frame * tx + antenna) * symbols
+                    target, start = row * symbols, (frame * tx + antenna) * symbols
                     for time in range(0, symbols, WIDTH):
-                        left = symbols - time
-                        added = level * load_some(signal, start + time, left)
-                        added += load_some(samples, to + time, left)
-                        store_some(samples, to + time, left, added)
+                        remaining = symbols - time
+                        added = level * load_some(signal, start + time, remaining)
+                        added += load_some(samples, target + time, remaining)
+                        store_some(samples, target + time, remaining, added)
                     continue
                 for time in range(0, symbols, WIDTH):
                     h = read(gain, row * tx + antenna, time)

@@ -1,4 +1,4 @@
-"""The tapped delay lines TDL-A to TDL-E of 3GPP TR 38.901, Tables 7.7.2-1 to 7.7.2-5."""
+"""The tapped delay line (TDL) channels A to E of 3GPP TR 38.901, Tables 7.7.2-1 to 7.7.2-5."""
 
 import math
 from dataclasses import dataclass
@@ -10,8 +10,8 @@ from phy.arrays import Samples
 from phy.channel.fading import Fading
 from phy.channel.noise import complex_gaussian, with_random_phase
 
-# The power in dB of a line of sight at delay 0. Then the Rayleigh taps in order of arrival, as
-# delay:power, in RMS delay spreads and dB.
+# Each profile gives the power in dB of its line of sight, at delay 0, and then its Rayleigh taps in
+# order of arrival. A tap is delay:power, in units of the RMS delay spread and in dB.
 _PROFILES = {
     "tdl_a": (
         -math.inf,
@@ -50,7 +50,10 @@ _PROFILES = {
 
 @cache
 def profile_taps(profile: str) -> tuple[np.ndarray, np.ndarray]:
-    """Delays, and powers that add up to 1. The first is the line of sight, which may have none."""
+    """Return a profile's tap delays, in RMS delay spreads, and its tap powers, which sum to 1.
+
+    The first tap is the line of sight. Its power is 0 in profiles A to C.
+    """
     direct_db, taps = _PROFILES[profile]
     delays, db = np.array([(0, direct_db), *(tap.split(":") for tap in taps.split())], float).T
     return delays, 10 ** (db / 10) / np.sum(10 ** (db / 10))
@@ -58,19 +61,21 @@ def profile_taps(profile: str) -> tuple[np.ndarray, np.ndarray]:
 
 @dataclass(frozen=True)
 class TdlFading(Fading):
-    """OFDM over one of these profiles, which takes the place of the equal taps."""
+    """OFDM fading whose taps follow a TDL profile, in place of taps of equal power."""
 
     profile: str = "tdl_a"
     spread: float = 1.0
-    """The RMS delay spread times the bandwidth."""
+    """The RMS delay spread times the bandwidth, which is the delay spread in samples."""
 
     def paths(self, used: int) -> Samples:
+        """Return the frequency response of each tap at its RMS amplitude, as (taps, used)."""
         assert self.ofdm
         delays, powers = profile_taps(self.profile)
-        turns = np.outer(delays * self.spread, np.arange(used) / self.ofdm[0])
-        return np.sqrt(powers)[:, None] * np.exp(-2j * np.pi * turns)
+        cycles = np.outer(delays * self.spread, np.arange(used) / self.ofdm[0])
+        return np.sqrt(powers)[:, None] * np.exp(-2j * np.pi * cycles)
 
     def _response(self, rng: np.random.Generator, shape: tuple[int, ...], used: int) -> Samples:
+        """Draw frequency responses (*shape, used). The line of sight varies only in phase."""
         paths = self.paths(used).astype(np.complex64)
         taps = complex_gaussian(rng, (*shape, len(paths)), 1.0)
         taps[..., 0] = with_random_phase(rng, np.ones(shape, np.float32))

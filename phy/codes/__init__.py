@@ -1,1 +1,1 @@
-"""Channel codes: their construction and their encoders."""
+"""Channel codes: their construction, their encoders, and the interface `Code` that all share."""

@@ -1,4 +1,11 @@
-"""What every channel code offers."""
+"""The interface of every channel code, and the result of decoding.
+
+A payload with its cyclic redundancy check (CRC) appended is a message, and a message is encoded to
+a codeword. Decoders take log-likelihood ratios (LLRs), ln P(0)/P(1).
+
+A rate-compatible code selects its bits from a longer mother code. A part is one such selection,
+such as a retransmission, and is itself a `Code`.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
@@ -14,28 +21,36 @@ from phy.modem.evidence import PairEvidence
 from phy.structure.crc import Standard, append_crc, crc_holds
 
 Precision = Literal["float", "fixed"]
+"""The decoder's arithmetic: floating point or fixed point."""
 
 
 class Decoded(NamedTuple):
-    """A receiver's decision on each frame, and what it can tell of that decision by itself."""
+    """The decoded payload of each frame, and how far the receiver itself can trust it."""
 
     payload: Bits
+    """The decided bits without the CRC, of shape (frames, payload_bits)."""
     ok: Mask
-    """The CRC holds or, without one, the parity checks do. True where there is neither."""
+    """Whether each frame's CRC holds or, without a CRC, its parity checks.
+
+    It is True if the code has neither.
+    """
     doubt: Indices
-    """Ranks failed decisions: the higher, the worse. For LDPC codes, the checks that fail."""
+    """A number for each frame that ranks failed decodings: the higher, the worse.
+
+    For LDPC codes it is the number of unsatisfied parity checks.
+    """
 
 
 class Code(ABC):
-    """A linear code from `k` message bits, the last `crc` of them a CRC, to `n` sent bits.
+    """A binary linear code from `k` message bits, the last `crc` of them a CRC, to `n` sent bits.
 
-    Instances pickle small and quickly, since they travel to workers.
+    Instances are sent to worker processes, so they must be small and quick to pickle.
     """
 
     has_checks = False
-    """Whether a `doubt` of 0 means a valid word."""
+    """Whether the decoder tests parity checks, so that a `doubt` of 0 means a valid codeword."""
     decodes_pairs = False
-    """Whether `decode_pair` works."""
+    """Whether `decode_pair` is implemented."""
     rate_compatible = False
     """Whether `resized` and `part` work at any length."""
     crc_standard: Standard = "umts"
@@ -45,23 +60,28 @@ class Code(ABC):
 
     @property
     def payload_bits(self) -> int:
+        """The number of message bits without the CRC."""
         return self.k - self.crc
 
     @property
     def detects_errors(self) -> bool:
+        """Whether `Decoded.ok` can reveal a decoding failure."""
         return self.has_checks or self.crc > 0
 
     @property
     def mother(self) -> Hashable:
-        """Differs between codes whose words cannot be decoded together."""
+        """A value that identifies the mother code. Only parts that share it can be combined."""
         return type(self), self.k, self.n, self.crc
 
     def resized(self, n: int, bits_per_symbol: int = 1) -> "Code":
-        """The same k, CRC and decoder, as a first transmission of n bits."""
+        """Return a code with the same k, CRC and decoder, for a first transmission of n bits."""
         return self.part(0, n, bits_per_symbol)
 
     def part(self, first: int, n: int, bits_per_symbol: int = 1) -> "Code":
-        """The n bits that the mother code sends after its `first` ones. n may be below k."""
+        """Return the code that sends n bits of the mother code, after skipping its `first` bits.
+
+        n may be below k, as in incremental redundancy.
+        """
         if (first, n) != (0, self.n):
             raise ValueError(
                 f"this code sends only its whole word of {self.n} bits, not {n} from bit {first}: "
@@ -70,36 +90,48 @@ class Code(ABC):
         return self
 
     def self_decodable(self, n: int, bits_per_symbol: int = 1) -> "Code":
-        """Return a second transmission of n bits that decodes alone, with what new parity fits."""
+        """Return the code for a retransmission of n bits that can be decoded by itself.
+
+        It carries as much new parity as fits.
+        """
         return self.part(0, n, bits_per_symbol)
 
     def encode(self, payload: Bits) -> Bits:
-        """(frames, payload_bits) to (frames, n)."""
+        """Append the CRC to payloads (frames, payload_bits), and encode them as (frames, n)."""
         return self.encode_messages(append_crc(payload, self.crc, self.crc_standard))
 
     def decode(self, llrs: Llrs) -> Decoded:
-        """One sender's frames, from (frames, n) finite LLRs."""
+        """Decode one sender's frames from finite LLRs of shape (frames, n)."""
         return self.verdict(*self.decode_messages(llrs))
 
     def decode_parts(self, parts: Sequence[Any], llrs: Sequence[Llrs]) -> Decoded:
-        """The work of `decode_copies`, for `parts` of this code's mother."""
+        """Combine and decode the LLRs of several `parts` of this code's mother code.
+
+        `decode_copies` checks the arguments and calls this. By default the parts are all the same
+        word, so their LLRs add up (Chase combining).
+        """
         return self.decode(reduce(np.add, llrs))
 
     def decode_pair(self, evidence: PairEvidence) -> Decoded:
-        """The XOR of two senders' payloads, by decoding both words jointly."""
+        """Decode two superposed codewords jointly, and return the XOR of their payloads."""
         raise NotImplementedError
 
     def decode_detected(self, detector: Detector) -> Decoded:
-        """As `decode_pair`. A decoder that can tell the detector what it has learnt does so."""
+        """Decode as `decode_pair` does, from the detector of two frames with a timing offset.
+
+        By default the detector runs once. An iterative decoder may feed its extrinsic information
+        back to the detector.
+        """
         return self.decode_pair(as_evidence(detector.weigh(np.arange(detector.frames), None)))
 
     def degrees(self) -> Indices:
-        """(n,): how many checks each sent bit is in, as `decode_pair` sees them."""
+        """Return the number of parity checks on each sent bit in `decode_pair`, as (n,)."""
         return np.ones(self.n, np.int32)
 
     def verdict(self, messages: Bits, doubt: Indices) -> Decoded:
-        """Strip the CRC from decided messages, and judge them."""
-        if self.n < self.payload_bits:  # unsent bits are decided as zeros, whose CRC holds
+        """Check decided messages (frames, k), and return them without their CRC as `Decoded`."""
+        if self.n < self.payload_bits:
+            # Too few bits were sent. Unsent bits are decided as zeros, which could pass the CRC.
             ok = np.zeros(len(messages), bool)
         elif self.crc:
             ok = crc_holds(messages, self.crc, self.crc_standard)
@@ -109,41 +141,43 @@ class Code(ABC):
 
     @abstractmethod
     def encode_messages(self, messages: Bits) -> Bits:
-        """(frames, k) to (frames, n)."""
+        """Encode messages (frames, k), which include their CRC, as (frames, n)."""
 
     @abstractmethod
     def decode_messages(self, llrs: Llrs) -> tuple[Bits, Indices]:
-        """(frames, k) decided messages, and the doubt about each."""
+        """Return the decided messages (frames, k), and the `Decoded.doubt` of each frame."""
 
 
 def decode_copies(copies: Sequence[tuple[Code, Llrs]]) -> Decoded:
-    """Each frame's packet from several parts of one mother code, with repeated bits added up.
+    """Decode each frame from several received parts of one mother code, by soft combining.
 
-    A part comes with (frames, part.n) LLRs in the order of sending, zero where nothing was heard.
-    The first part's decoder is used.
+    Each copy is a part and its LLRs (frames, part.n), in the order of sending and zero where
+    nothing was received. The LLRs of repeated bits add up. The first part's decoder is used.
     """
     if len({part.mother for part, _ in copies}) != 1:
         raise ValueError("give one or more copies of one code: make them with its method `part`")
     parts, llrs = zip(*copies, strict=True)
-    for part, heard in copies:
-        require_shape(heard, part.n, "LLRs")
-        if len(heard) != len(llrs[0]):
-            raise ValueError(f"every copy needs {len(llrs[0])} frames, not {len(heard)}")
+    for part, received in copies:
+        require_shape(received, part.n, "LLRs")
+        if len(received) != len(llrs[0]):
+            raise ValueError(f"every copy needs {len(llrs[0])} frames, not {len(received)}")
     return parts[0].decode(llrs[0]) if len(copies) == 1 else parts[0].decode_parts(parts, llrs)
 
 
 def is_fixed(precision: Precision) -> bool:
+    """Return whether `precision` asks for fixed point. An unknown value raises ValueError."""
     if precision not in ("float", "fixed"):
         raise ValueError(f'the precision is "float" or "fixed", not {precision!r}')
     return precision == "fixed"
 
 
 def require_shape(frames: np.ndarray, width: int, what: str) -> None:
-    """The kernels do not check their indices."""
+    """Raise ValueError unless the array is (frames, width), since kernels check no indices."""
     if frames.ndim != 2 or frames.shape[1] != width:
         raise ValueError(f"expected {what} of shape (frames, {width}), not {frames.shape}")
 
 
 def require_part(first: int, n: int) -> None:
+    """Raise ValueError unless n bits from bit `first` on can be a part of a mother code."""
     if first < 0 or n < 1:
         raise ValueError(f"a part has 1 or more bits from bit 0 or later, not {n} from bit {first}")

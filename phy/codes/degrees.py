@@ -1,4 +1,8 @@
-"""Degree distributions of LDPC codes: λ_d is the share of edges on columns of degree d."""
+"""The variable node (column) degrees of low-density parity-check (LDPC) codes.
+
+A degree distribution λ is in the edge perspective: λ_d is the fraction of all edges that end on
+columns of degree d.
+"""
 
 import math
 
@@ -20,17 +24,19 @@ _ANCHORS = {
     0.9: (0.04, 0.47, 0.0, 0.49),
     1.0: (0.0, 0.5, 0.0, 0.5),
 }
+"""The default λ at some code rates, as the fractions for the degrees in `_DEGREES`."""
 
 _CROWDING = 0.25
-"""The share of all pairs of checks that the columns of a default code may join."""
+"""The largest fraction of all pairs of checks that the columns of a default code may join."""
 
 
 def default_distribution(rate: float) -> dict[int, float]:
-    """A good λ for any rate, interpolated between anchors.
+    """Return a good λ for any rate, interpolated between the tabulated rates.
 
-    The anchors began as EXIT optima for 50 iterations, and simulation at n = 4000 moved them
-    towards degree 2. Such columns number at most about 0.9 of the checks, which leaves only short
-    chains of them, and so a low error floor. Below rate 0.1 this family lies far from capacity.
+    The table began as optima of extrinsic information transfer (EXIT) analysis for 50 iterations,
+    and simulation at n = 4000 moved it towards degree 2. Columns of degree 2 number at most about
+    0.9 of the checks, which leaves only short chains of them, and so a low error floor. Below rate
+    0.1, these codes are far from capacity.
     """
     if not 0 < rate < 1:
         raise ValueError(f"an LDPC code needs a rate between 0 and 1, not {rate:g}")
@@ -39,11 +45,11 @@ def default_distribution(rate: float) -> dict[int, float]:
 
 
 def default_degrees(n: int, checks: int) -> Indices:
-    """The column degrees of the default code, lowered where it is too short for them.
+    """Return the default code's n column degrees in falling order, capped for a short code.
 
-    Two columns that join the same pair of checks form a 4-cycle, so the largest degree comes down
-    until pairs are plentiful. Columns of degree 2 stay fewer than the checks: any cycle among
-    them would be a light codeword.
+    Two columns that join the same pair of checks form a 4-cycle, so the largest degree is lowered
+    until such pairs are plentiful. There are fewer columns of degree 2 than checks, because any
+    cycle among them would be a low-weight codeword.
     """
     degrees = _apportion(n, default_distribution(1 - checks / n))
     degrees[checks - 1 :] = np.maximum(degrees[checks - 1 :], 3)
@@ -55,7 +61,10 @@ def default_degrees(n: int, checks: int) -> Indices:
 
 
 def column_degrees(n: int, checks: int, distribution: dict[int, float]) -> Indices:
-    """The degrees of n columns that come nearest to λ, falling, so that the message comes first."""
+    """Return the n column degrees that come nearest to the distribution λ.
+
+    They are in falling order, so that the message comes first in a codeword.
+    """
     for degree, share in distribution.items():
         if not 0 <= share <= 1:
             raise ValueError(f"the share of degree {degree} must lie in 0 to 1, not {share:g}")
@@ -73,7 +82,10 @@ def column_degrees(n: int, checks: int, distribution: dict[int, float]) -> Indic
 
 
 def _apportion(n: int, distribution: dict[int, float]) -> Indices:
-    """Rising degrees; rounding the running total keeps each count within one of its due."""
+    """Return n degrees in rising order, with degree d on a share of columns proportional to λ_d/d.
+
+    Rounding the running total keeps each count within one of its exact value.
+    """
     degrees = sorted(degree for degree, share in distribution.items() if share)
     running = np.cumsum([distribution[degree] / degree for degree in degrees])
     counts = np.diff(np.rint(n * running / running[-1]).astype(int), prepend=0)

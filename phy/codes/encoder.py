@@ -1,4 +1,9 @@
-"""A systematic encoder for any sparse parity-check matrix."""
+"""A systematic encoder for any sparse parity-check matrix, after Richardson and Urbanke.
+
+`phy.codes.triangulation` prepares the matrix. Most parity bits, the pivots, each follow from one
+check by back-substitution. The remaining checks, the gap, form a small dense system for the other
+parity bits.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,14 +15,14 @@ from phy.simd.jit import inline, kernel
 from phy.structure.matrix import ParityCheck
 
 Unsigned = NDArray[np.uint32]
-"""Indices that numba need not test for a minus sign."""
+"""Unsigned indices, which spare numba its test for negative ones."""
 
 
 class Encoder:
-    """Encodes by substitution along the sparse checks, 64 frames at once in the bits of a word.
+    """The encoder of one matrix. It is bit-sliced: a 64-bit word holds one bit of 64 frames.
 
-    `k` is the number of columns less the rank over GF(2), and `information` lists, in rising
-    order, the columns that carry the message.
+    `k` is the number of columns minus the matrix's rank over GF(2). `information` lists the columns
+    that carry the message, in rising order.
     """
 
     def __init__(self, matrix: ParityCheck) -> None:
@@ -35,7 +40,7 @@ class Encoder:
         self._plan = starts, variables, pivots.astype(np.uint32), dense.astype(np.uint32), inverse
 
     def encode(self, messages: Bits) -> Bits:
-        """(frames, k) to (frames, columns), punctured columns included."""
+        """Encode messages (frames, k) as codewords (frames, columns), with punctured columns."""
         if messages.ndim != 2 or messages.shape[1] != self.k:
             raise ValueError(f"messages must have shape (frames, {self.k}), not {messages.shape}")
         words = np.empty((len(messages), self._columns), np.uint8)
@@ -45,6 +50,7 @@ class Encoder:
 
 @inline
 def _syndrome(sliced: Words, starts: Unsigned, variables: Unsigned, check: int) -> np.uint64:
+    """Return the XOR of the columns that a check covers, for 64 frames at once."""
     total = np.uint64(0)
     edge, end = np.uint64(starts[check]), np.uint64(starts[check + 1])
     while edge < end:
@@ -55,6 +61,7 @@ def _syndrome(sliced: Words, starts: Unsigned, variables: Unsigned, check: int) 
 
 @inline
 def _substitute(sliced: Words, starts: Unsigned, variables: Unsigned, pivots: Unsigned) -> None:
+    """Set each pivot column in turn, so that its check is satisfied."""
     for check in range(len(pivots)):
         sliced[pivots[check]] ^= _syndrome(sliced, starts, variables, check)
 
@@ -70,6 +77,11 @@ def _encode(
     dense: Unsigned,
     inverse: NDArray[np.uint8],
 ) -> None:
+    """Fill `words` with the codewords of `messages`.
+
+    `starts` and `variables` give the checks in the order of solving. `Triangulation` describes
+    `pivots`, `dense` and `inverse`.
+    """
     sums = np.zeros(256, np.uint64)
     for first in range(0, len(messages), 64):
         frames = min(64, len(messages) - first)
@@ -81,10 +93,11 @@ def _encode(
         for i in range(len(packed)):
             sliced[information[i]] = packed[i]
 
-        # With the dense columns at zero, the checks of the gap show what those must be.
+        # Substitute with the dense columns at zero. The syndromes of the gap then determine them.
         _substitute(sliced, starts, variables, pivots)
         if len(dense):
             solution = np.zeros(len(dense), np.uint64)
+            # Multiply by the inverse, eight checks at a time: `sums` holds all their 256 XORs.
             for octet in range(len(inverse)):
                 check = len(pivots) + 8 * octet
                 for bit in range(min(8, len(starts) - 1 - check)):

@@ -1,7 +1,7 @@
-"""Joint network-channel coding for a multi-way relay.
+"""Joint network-channel coding for a multi-way relay, where every terminal sends to all others.
 
-After Iscan, Latif and Hausl, "Network Coded Multi-way Relaying with Iterative Decoding",
-section III-B.
+This follows section III-B of Iscan, Latif and Hausl, "Network Coded Multi-way Relaying with
+Iterative Decoding". LLR stands for log-likelihood ratio.
 """
 
 from collections.abc import Sequence
@@ -17,12 +17,14 @@ from phy.decoders.box_plus import box_plus
 from phy.structure.umts_interleaver import LONGEST, SHORTEST, umts_interleaver
 
 _CERTAIN = np.float32(1e30)
+"""The magnitude of the LLR of a known bit."""
 
 
 def network_interleavers(length: int, terminals: int) -> list[Indices]:
-    """π, ππ, the identity, then π³, π⁴ …, so that any two differ by a power of π.
+    """Return each terminal's permutation of `length` bits: π, π², the identity, then π³, π⁴ …
 
-    π is the UMTS interleaver; beyond its longest size, several of about equal size side by side.
+    Any two therefore differ by a power of π, which is the UMTS turbo interleaver. Beyond the
+    longest UMTS block, π consists of several interleavers of about equal size, side by side.
     """
     blocks = np.array_split(np.arange(length, dtype=np.int32), -(-length // LONGEST))
     pi = np.concatenate([block[umts_interleaver(len(block))] for block in blocks])
@@ -33,10 +35,11 @@ def network_interleavers(length: int, terminals: int) -> list[Indices]:
 
 
 class NetworkCode:
-    """The relay's word and the terminals' joint decoder, where all terminals use `code`.
+    """The relay's encoder and the terminals' joint decoder, where all terminals use `code`.
 
-    The relay encodes each packet again, punctures it evenly to `relay_symbols` bits (by default
-    n, which gives the word that the terminal sent), interleaves it, and sends the XOR of them all.
+    The relay encodes each terminal's packet again, punctures it evenly to `relay_symbols` bits, and
+    interleaves it. It sends the XOR of all these words. By default `relay_symbols` is n, and each
+    word before interleaving is the one that the terminal sent.
     """
 
     def __init__(self, code: TurboCode, terminals: int, relay_symbols: int | None = None) -> None:
@@ -51,7 +54,8 @@ class NetworkCode:
         self.code, self.terminals, self.relay_symbols = code, terminals, relay_symbols
         same = relay_symbols == code.n
         relayed = code.positions if same else choose_positions(code.k, relay_symbols)
-        # Interleaving is only an order of sending, and the relay's bits are further copies.
+        # Interleaving only changes the order of sending. So a terminal's share of the relay's word
+        # is a part of its turbo code, and so is that share joined to its direct transmission.
         self._shares = [
             code.sending(relayed[order]) for order in network_interleavers(relay_symbols, terminals)
         ]
@@ -61,7 +65,10 @@ class NetworkCode:
         ]
 
     def relay_word(self, payloads: Sequence[Bits]) -> Bits:
-        """(frames, relay_symbols), from the (frames, payload_bits) of each terminal in order."""
+        """Return the relay's code bits (frames, relay_symbols).
+
+        `payloads` holds the (frames, payload_bits) of each terminal, in order.
+        """
         if len(payloads) != self.terminals:
             raise ValueError(f"expected {self.terminals} terminals' payloads, not {len(payloads)}")
         words = (share.encode(bits) for share, bits in zip(self._shares, payloads, strict=True))
@@ -75,15 +82,16 @@ class NetworkCode:
         relay: Llrs,
         outer_iterations: int = 4,
     ) -> list[Decoded]:
-        """What `terminal` makes of each other terminal's packet, in the order of their numbers.
+        """Decode the other terminals' packets at `terminal`, and return them in their order.
 
-        `direct` has (frames, n) LLRs from each of those others, and `relay` has
-        (frames, relay_symbols). Both are zero where nothing was heard.
+        `direct` holds LLRs (frames, n) from each other terminal, and `relay` holds LLRs
+        (frames, relay_symbols). Both are zero where nothing was received.
 
-        Iteration 0 decodes the direct links alone. Each outer iteration then takes the others in
-        turn: the box-plus of the relay's LLRs and of what is known of all the other words is a
-        further look at this word, whose turbo decoder starts afresh and hands back soft values.
-        A packet whose CRC holds is known for certain, and is not decoded again.
+        Iteration 0 decodes the direct links alone. Each outer iteration then takes the other
+        terminals in turn. The box-plus (the LLR of an XOR) of the relay's LLRs and the extrinsic
+        LLRs of all other words gives further LLRs for this word. Its turbo decoder starts afresh
+        with those, and returns new extrinsic LLRs. A packet whose CRC holds counts as known, and is
+        not decoded again.
         """
         self._check(terminal, own_payload, direct, relay, outer_iterations)
         results = [self.code.decode(llrs) for llrs in direct]
@@ -96,20 +104,21 @@ class NetworkCode:
         others = [other for other in range(self.terminals) if other != terminal]
         unknown = unknown[:, frames]
         without_own = relay[frames] * self._signs(terminal, own_payload[frames])
-        beliefs = [
+        word_llrs = [
             _CERTAIN * self._signs(other, result.payload[frames])
             for other, result in zip(others, results, strict=True)
         ]
-        looks = np.zeros((len(others), *without_own.shape), np.float32)
+        from_relay = np.zeros((len(others), *without_own.shape), np.float32)
 
         def decode_again(i: int, rows: np.ndarray) -> None:
-            llrs = np.hstack([direct[i][frames[rows]], looks[i, rows]])
+            """Decode terminal `others[i]` in `frames[rows]`, and update its result and LLRs."""
+            llrs = np.hstack([direct[i][frames[rows]], from_relay[i, rows]])
             decoded, extrinsic = self._joined[others[i]].decode_soft(llrs)
             payload, ok, doubt = results[i]
             payload[frames[rows]], ok[frames[rows]], doubt[frames[rows]] = decoded
             known = decoded.ok & self.code.detects_errors
-            beliefs[i][rows] = extrinsic[:, self.code.n :]
-            beliefs[i][rows[known]] = _CERTAIN * self._signs(others[i], decoded.payload[known])
+            word_llrs[i][rows] = extrinsic[:, self.code.n :]
+            word_llrs[i][rows[known]] = _CERTAIN * self._signs(others[i], decoded.payload[known])
             unknown[i, rows[known]] = False
 
         # Soft values of iteration 0 matter only to an unknown packet whose turn comes earlier.
@@ -118,21 +127,24 @@ class NetworkCode:
         for iteration in range(outer_iterations):
             for i in range(len(others)):
                 rows = np.flatnonzero(unknown[i])
-                rest = (belief[rows] for j, belief in enumerate(beliefs) if j != i)
-                look = reduce(box_plus, rest, without_own[rows])
-                new = (look != looks[i, rows]).any(axis=1) | (iteration == 0)
-                looks[i, rows] = look
-                if new.any():
-                    decode_again(i, rows[new])
+                other_words = (
+                    llrs_of_word[rows] for j, llrs_of_word in enumerate(word_llrs) if j != i
+                )
+                update = reduce(box_plus, other_words, without_own[rows])
+                changed = (update != from_relay[i, rows]).any(axis=1) | (iteration == 0)
+                from_relay[i, rows] = update
+                if changed.any():
+                    decode_again(i, rows[changed])
         return results
 
     def _signs(self, terminal: int, payload: Bits) -> Llrs:
-        """+1 or −1 for each bit that this terminal's packet adds to the relay's word."""
+        """Return ±1 for each bit that this terminal's packet contributes to the relay's word."""
         return 1 - 2 * self._shares[terminal].encode(payload).astype(np.float32)
 
     def _check(
         self, terminal: int, own: Bits, direct: Sequence[Llrs], relay: Llrs, outer_iterations: int
     ) -> None:
+        """Raise ValueError if the arguments of `decode` do not fit this code."""
         if not 0 <= terminal < self.terminals:
             raise ValueError(f"terminals are numbered 0 to {self.terminals - 1}, not {terminal}")
         if outer_iterations < 0:

@@ -1,4 +1,4 @@
-"""LDPC codes by progressive edge growth."""
+"""Construct low-density parity-check (LDPC) codes by progressive edge growth (PEG)."""
 
 from collections.abc import Sequence
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from phy.arrays import Indices
 from phy.codes.degrees import column_degrees, default_degrees
-from phy.codes.growth import MOST_EDGES, grow
+from phy.codes.edge_growth import MOST_EDGES, grow
 from phy.structure.matrix import ParityCheck
 
 
@@ -18,11 +18,12 @@ def build_ldpc(
     degrees: dict[int, float] | None = None,
     seed: int = 0,
 ) -> ParityCheck:
-    """A matrix of n columns and round(n (1 − rate)) checks.
+    """Return a parity-check matrix of n columns and round(n (1 − rate)) checks.
 
-    It is regular with `column_weight`, follows the edge-perspective distribution `degrees`, or
-    else has a good distribution for its rate and length. Dependent checks raise the true rate a
-    little; an even column weight always leaves one.
+    With `column_weight`, all columns have that degree. With `degrees`, they follow that
+    edge-perspective degree distribution. With neither, a good distribution for the rate and length
+    is used. Linearly dependent checks raise the true rate a little, and an even column weight
+    always leaves one such check.
     """
     if not 0 < rate < 1:
         raise ValueError(f"an LDPC code needs a rate between 0 and 1, not {rate:g}")
@@ -42,9 +43,9 @@ def build_ldpc(
 
 
 def peg(column_degrees: Sequence[int] | Indices, checks: int, seed: int = 0) -> ParityCheck:
-    """A matrix with these column degrees, check degrees within one of each other, and long cycles.
+    """Return a parity-check matrix with these column degrees, and with few short cycles.
 
-    The same arguments always give the same matrix.
+    The check degrees differ by at most one. The same arguments always give the same matrix.
     """
     degrees = np.asarray(column_degrees)
     edges = int(degrees.sum())
@@ -58,7 +59,7 @@ def peg(column_degrees: Sequence[int] | Indices, checks: int, seed: int = 0) -> 
             "lower n or the column degrees"
         )
     rng = np.random.default_rng(seed)
-    # Round after round over all the checks, so that they fill evenly.
+    # List the sockets in rounds that each visit every check once, so that checks fill evenly.
     rounds = [rng.permutation(checks) for _ in range(-(-edges // checks))]
     sockets = np.concatenate(rounds, dtype=np.int32)[:edges]
     return grow(degrees, np.zeros(edges, np.int32), [sockets], np.ones(len(degrees), bool))

@@ -1,28 +1,35 @@
-"""Protographs, and the LDPC codes that are lifted from them."""
+"""Protographs, and the low-density parity-check (LDPC) codes that are lifted from them.
+
+A protograph is a small Tanner graph. Lifting makes Z copies of it, and permutes each edge among the
+copies.
+"""
 
 from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
 
+from phy.codes.edge_growth import MOST_EDGES, grow
 from phy.codes.encoder import Encoder
-from phy.codes.growth import MOST_EDGES, grow
 from phy.structure.matrix import ParityCheck
 
-# The base matrix at rate 1/2, and the pair of columns that each higher rate adds.
+# Each family has its base matrix at rate 1/2, and the pair of columns that each higher rate adds.
 _FAMILIES = {
     "ar3a": ([[1, 2, 1, 0, 0], [0, 2, 1, 1, 1], [0, 1, 2, 1, 1]], [[0, 0], [2, 1], [1, 2]]),
     "ar4ja": ([[1, 2, 0, 0, 0], [0, 3, 1, 1, 1], [0, 1, 2, 2, 1]], [[0, 0], [3, 1], [1, 3]]),
 }
 _MOST_PAIRS = 48
+"""The most pairs of columns that may be added, which gives the rate 49/50."""
 _ATTEMPTS = 4
+"""The number of random liftings that are tried in search of a matrix of full rank."""
 
 
 @dataclass(frozen=True)
 class Protograph:
-    """`base[i][j]` edges join check i to column j. Punctured columns, from 0, are not sent.
+    """A base matrix, in which `base[i][j]` edges join check i to variable node (column) j.
 
-    Lists and arrays are accepted, and kept as tuples.
+    The `punctured` columns, counted from 0, are not sent. Lists and arrays are accepted, and stored
+    as tuples.
     """
 
     base: tuple[tuple[int, ...], ...]
@@ -44,6 +51,7 @@ class Protograph:
         object.__setattr__(self, "base", tuple(map(tuple, base.tolist())))
         object.__setattr__(self, "punctured", tuple(sorted({*map(int, self.punctured)})))
 
+        # Decode the punctured columns as erasures: a check with one unknown edge recovers it.
         unknown = np.isin(np.arange(columns), self.punctured)
         for _ in self.punctured:
             unknown &= ~base[base @ unknown == 1].any(axis=0)
@@ -55,16 +63,21 @@ class Protograph:
 
     @property
     def message_columns(self) -> int:
+        """The number of columns minus the number of checks."""
         return len(self.base[0]) - len(self.base)
 
     @property
     def rate(self) -> float:
-        """Message bits for each sent bit."""
+        """The design rate: message bits per sent bit."""
         return self.message_columns / (len(self.base[0]) - len(self.punctured))
 
 
 def family(name: str, rate: float) -> Protograph:
-    """AR3A or AR4JA of Divsalar et al., at rate (j + 1)/(j + 2); 0.67 may stand for 2/3."""
+    """Return the protograph "ar3a" or "ar4ja" of Divsalar et al., at a rate (j + 1)/(j + 2).
+
+    The names stand for accumulate-repeat-3-accumulate and accumulate-repeat-4-jagged-accumulate. A
+    rate may be rounded to two places, so 0.67 stands for 2/3.
+    """
     if name not in _FAMILIES:
         raise ValueError(f'"{name}" is not a protograph family; choose {" or ".join(_FAMILIES)}')
     pairs = min(range(_MOST_PAIRS + 1), key=lambda j: abs((j + 1) / (j + 2) - rate))
@@ -79,12 +92,15 @@ def family(name: str, rate: float) -> Protograph:
 
 
 def lift(protograph: Protograph, k: int, seed: int = 0) -> ParityCheck:
-    """Z = k / message_columns copies of the protograph, joined by progressive edge growth.
+    """Lift the protograph to a code of k message bits, by progressive edge growth.
 
-    Column j becomes columns jZ to (j + 1)Z − 1, and likewise the checks. The permutations are
-    free, not circulant: any Z works, and parallel edges put no cap on girth or distance. There
-    are no 4-cycles unless Z is too small to avoid them. The dimension exceeds k only if the
-    checks come out dependent, as they must where the base's rows are dependent modulo 2.
+    The lifting size is Z = k / message_columns. Column j becomes columns jZ to (j + 1)Z − 1, and
+    likewise the checks. The permutations are arbitrary and not circulant, so any Z works, and
+    parallel edges put no cap on the girth or the minimum distance. There are no 4-cycles unless Z
+    is too small to avoid them.
+
+    The code's dimension exceeds k only if its checks are linearly dependent, as they must be where
+    the rows of the base matrix are dependent modulo 2.
     """
     base = np.array(protograph.base)
     step = protograph.message_columns
@@ -108,6 +124,7 @@ def lift(protograph: Protograph, k: int, seed: int = 0) -> ParityCheck:
 
 
 def _lift_once(protograph: Protograph, copies: int, rng: np.random.Generator) -> ParityCheck:
+    """Draw one lifting. Each entry (i, j) of the base matrix gets its own pool of check sockets."""
     base = np.array(protograph.base)
     checks, columns = base.shape
     sockets = [

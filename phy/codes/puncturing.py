@@ -1,6 +1,7 @@
-"""Which of the 3k + 12 bits of the UMTS turbo code are sent, for any length.
+"""Rate matching for the UMTS turbo code: which of its 3k + 12 bits are sent, at any length.
 
-A position counts bits in the standard's order: x z z' for each of k steps, then 12 tail bits.
+A position is a bit's index in the standard's order. Each of the k trellis steps gives a systematic
+bit x and the two encoders' parity bits z and z'. The 12 tail bits come last.
 """
 
 from functools import lru_cache
@@ -11,20 +12,23 @@ import numpy as np
 from phy.arrays import Indices
 
 TAIL_BITS = 12
-_PERIOD = 3 * 7  # of the feedback polynomial, in positions
+_PERIOD = 3 * 7
+"""The period of the encoders' feedback polynomial: 7 trellis steps of 3 positions each."""
 
 
 def choose_positions(k: int, count: int, sent: Indices | None = None) -> Indices:
-    """The `count` positions to send next, after those already `sent`.
+    """Return the `count` positions to send next, given the positions already `sent`.
 
-    Systematic bits go first, then the tail, then parity, shared equally between the encoders and
-    spread evenly over what each has left. When all have gone, they are repeated, again evenly.
+    Systematic bits go first, then the tail, and then parity. Parity is shared equally between the
+    two encoders, and spread evenly over the bits that each has left. When every bit has been sent,
+    bits are repeated, again evenly.
     """
     return _choose(k, count, b"" if sent is None else sent.astype(np.int32).tobytes()).copy()
 
 
 @lru_cache(maxsize=512)
 def _choose(k: int, count: int, sent: bytes) -> Indices:
+    """Do the work of `choose_positions`. `sent` comes as bytes, so that the cache can hash it."""
     length = 3 * k + TAIL_BITS
     systematic, tail = np.arange(0, 3 * k, 3), np.arange(3 * k, length)
     parity = np.concatenate([systematic + 1, systematic + 2])
@@ -34,7 +38,9 @@ def _choose(k: int, count: int, sent: bytes) -> Indices:
         fewest = copies.min()
         groups = [systematic, tail, parity]
         chosen = []
-        for group in [np.concatenate(groups)] if fewest else groups:
+        if fewest:  # every bit has been sent, and repetition favours no kind of bit
+            groups = [np.concatenate(groups)]
+        for group in groups:
             chosen.append(_spread(group[copies[group] == fewest], count))
             count -= len(chosen[-1])
         rounds.append(np.sort(np.concatenate(chosen)))
@@ -43,11 +49,12 @@ def _choose(k: int, count: int, sent: bytes) -> Indices:
 
 
 def _spread(pool: np.ndarray, count: int) -> np.ndarray:
-    """At most `count` positions: one from each of that many equal stretches of `pool`.
+    """Return at most `count` positions, one from each of `count` equal stretches of `pool`.
 
-    An encoder answers a single 1 with parity of period 7, three bits of it zero. Parity kept at
-    a fixed stride near 3.5, 7, 14 … would therefore be blind to some message bits, and most frames
-    would fail. So each stretch gives the phase used least so far, as near its middle as can be.
+    An encoder's impulse response has period 7, and three of those seven parity bits are zero.
+    Parity kept at a fixed stride near 3.5, 7, 14 … would therefore not depend on some message bits,
+    and most frames would fail. So each stretch gives the position whose phase in that period has
+    been used least so far. Ties go to the position nearest the stretch's middle.
     """
     if count == 0 or count >= len(pool):
         return pool[:count]

@@ -1,7 +1,8 @@
-"""Choose the parity columns of a sparse matrix, and an order in which to solve for them.
+"""Choose the parity columns of a sparse parity-check matrix, and the order of solving for them.
 
-After Richardson and Urbanke, "Efficient Encoding of Low-Density Parity-Check Codes": most checks
-each give one parity bit by substitution, and the few that remain, the gap, form a dense system.
+This is the approximate triangulation of Richardson and Urbanke, "Efficient Encoding of Low-Density
+Parity-Check Codes". Most checks each give one parity bit, their pivot, by back-substitution. The
+few checks that remain, the gap, form a dense linear system over GF(2).
 """
 
 import heapq
@@ -18,22 +19,31 @@ from phy.structure.matrix import ParityCheck
 Words = NDArray[np.uint64]
 
 _SMALL_GAP = 512
-"""Up to here the dense system costs little. The standard codes all stay below it."""
+"""Up to this many checks, the dense system costs little. The standard codes all stay below it."""
 
 
 class Triangulation(NamedTuple):
+    """The steps by which an encoder finds the parity bits of a codeword."""
+
     checks: Indices
-    """The order of the checks: first one for each pivot, then the gap."""
+    """The checks in the order of solving: first one for each pivot, then those of the gap."""
     pivots: Indices
-    """The column that each check gives, from columns that are not later pivots."""
+    """The column that each check solves for. A check covers no later pivot."""
     dense: Indices
-    """The other parity columns."""
+    """The other parity columns, which the dense system gives."""
     inverse: NDArray[np.uint8]
-    """(⌈gap / 8⌉, dense): bit j of [i, d] adds the syndrome of gap check 8i + j to column d."""
+    """The inverse of the dense system, packed into bytes of shape (⌈gap / 8⌉, dense columns).
+
+    If bit j of entry [i, d] is set, the syndrome of gap check 8i + j is added to dense column d.
+    """
 
 
 def triangulate(matrix: ParityCheck) -> Triangulation:
-    """Put parity on the columns of lowest degree, which decode worst, and then on the last."""
+    """Choose the parity columns, and return the steps that solve for them.
+
+    Parity goes on the columns of lowest degree, because they decode worst. Among columns of equal
+    degree, the last are preferred.
+    """
     ones = np.ones(len(matrix.variables), bool)
     shape = matrix.checks, matrix.columns
     by_column = csr_array((ones, matrix.variables, matrix.starts), shape).tocsc()
@@ -41,14 +51,14 @@ def triangulate(matrix: ParityCheck) -> Triangulation:
     degrees = np.diff(by_column.indptr)
     preferred = np.lexsort((-np.arange(matrix.columns), degrees))
     preferred = preferred[degrees[preferred] > 0]
-    place = np.full(matrix.columns, matrix.columns)
-    place[preferred] = np.arange(len(preferred))
+    preference = np.full(matrix.columns, matrix.columns)
+    preference[preferred] = np.arange(len(preferred))
 
-    candidates = place < min(shape)
-    solved, pivots = _peel(*graph, place, candidates)
+    candidates = preference < min(shape)
+    solved, pivots = _peel(*graph, preference, candidates)
     if matrix.checks - len(solved) > _SMALL_GAP:
         # A free choice among columns of equal degree shrinks the gap several times over.
-        solved, pivots = _peel(*graph, place, degrees <= degrees[candidates].max(initial=0))
+        solved, pivots = _peel(*graph, preference, degrees <= degrees[candidates].max(initial=0))
 
     gap = np.setdiff1d(np.arange(matrix.checks, dtype=np.int32), solved)
     free = preferred[~np.isin(preferred, pivots)]
@@ -64,16 +74,22 @@ def _peel(
     variables: Indices,
     column_starts: Indices,
     column_checks: Indices,
-    place: NDArray[np.int64],
+    preference: NDArray[np.int64],
     candidates: Mask,
 ) -> tuple[Indices, Indices]:
-    """Solve the check with the fewest unknowns for its best one, and set its others aside."""
+    """Triangulate greedily, and return the solved checks in order, with their pivots.
+
+    Only the `candidates` columns start as unknown. Each step takes the check with the fewest
+    unknown columns, and makes the one with the lowest `preference` number its pivot. The check's
+    other unknown columns count as known from then on.
+    """
     checks = len(starts) - 1
     unknown = candidates.copy()
     unknowns = np.zeros(checks, np.int64)
     for check in range(checks):
         for column in variables[starts[check] : starts[check + 1]]:
             unknowns[check] += unknown[column]
+    # The heap is ordered by a check's unknowns, and then by its number.
     waiting = [unknowns[check] * checks + check for check in range(checks)]
     heapq.heapify(waiting)
     solved, pivots = np.empty(checks, np.int32), np.empty(checks, np.int32)
@@ -84,7 +100,7 @@ def _peel(
         for column in variables[starts[check] : starts[check + 1]]:
             if unknown[column]:
                 unknown[column] = False
-                if pivot < 0 or place[column] < place[pivot]:
+                if pivot < 0 or preference[column] < preference[pivot]:
                     pivot = column
                 for other in column_checks[column_starts[column] : column_starts[column + 1]]:
                     unknowns[other] -= 1
@@ -106,7 +122,10 @@ def _effects(
     gap: Indices,
     free: NDArray[np.int64],
 ) -> Words:
-    """(free, ⌈gap / 64⌉): the gap checks that a free column flips once the pivots follow it."""
+    """Return which gap checks each `free` column flips, once the pivots have been substituted.
+
+    A free column is one that is no pivot. The result is packed as (free columns, ⌈gap / 64⌉).
+    """
     effects = np.empty((len(free), (len(gap) + 63) // 64), np.uint64)
     for word in range(effects.shape[1]):
         flips = np.zeros(columns, np.uint64)
@@ -124,6 +143,7 @@ def _effects(
 
 @inline
 def _dot(a: Words, b: Words) -> bool:
+    """Return the inner product over GF(2) of two packed bit vectors."""
     total = np.uint64(0)
     for i in range(len(a)):
         total ^= a[i] & b[i]
@@ -134,7 +154,10 @@ def _dot(a: Words, b: Words) -> bool:
 
 @kernel
 def _invert(effects: Words, gap: int) -> tuple[Indices, Words]:
-    """The first independent effects, and a left inverse of them, by Gauss-Jordan elimination."""
+    """Return the indices of the first linearly independent `effects`, and a left inverse of those.
+
+    The method is Gauss-Jordan elimination over GF(2).
+    """
     words = effects.shape[1]
     inverse = np.zeros((gap, words), np.uint64)
     for row in range(gap):

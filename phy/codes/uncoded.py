@@ -1,4 +1,4 @@
-"""Frames sent as they are."""
+"""Uncoded transmission, behind the same interface as a channel code."""
 
 import numpy as np
 
@@ -9,7 +9,10 @@ from phy.modem.marginals import xor_llr
 
 
 class Uncoded(Code):
-    """No redundancy beyond the CRC, if any: each bit is decided by the sign of its LLR."""
+    """A code whose only redundancy is its CRC, if it has one.
+
+    Each bit is decided by the sign of its log-likelihood ratio.
+    """
 
     decodes_pairs = True
 
@@ -20,7 +23,10 @@ class Uncoded(Code):
         return messages
 
     def decode_messages(self, llrs: Llrs) -> tuple[Bits, Indices]:
-        """Where a CRC can fail, the doubt is the expected number of wrong bits, in thousandths."""
+        """Return the hard decisions, and each frame's `doubt`.
+
+        With a CRC, the doubt is 1000 times the expected number of bit errors. Otherwise it is 0.
+        """
         doubt = np.zeros(len(llrs), np.int32)
         if self.crc:
             odds = np.exp(-np.minimum(np.abs(llrs), 30))
@@ -28,5 +34,5 @@ class Uncoded(Code):
         return (llrs < 0).view(np.uint8), doubt
 
     def decode_pair(self, evidence: PairEvidence) -> Decoded:
-        """With no checks to join the bits, the MAP decision on each XOR is the joint one."""
+        """Decide each XOR bit by itself, which is optimal since no parity checks join the bits."""
         return self.decode(xor_llr(evidence)[:, : self.n])

@@ -1,32 +1,45 @@
-"""Two superposed QAM frames: the exact likelihood of each pair of bits, the others unknown.
+"""The joint demapper for two superposed QAM frames, from senders A and B.
 
-Given A's levels, B's axes are independent. So a group of D axes with L levels each takes
-L^D × D L terms, and only D L² where no axis of A leaks into another of B.
+For each pair of code bits (a_i, b_i) it gives the exact likelihood of the four values, summed over
+all other bits of the two symbols.
+
+Given A's amplitudes, B's real axes are independent of each other. A group
+(a symbol or an Alamouti block) of D axes with L amplitudes each therefore takes L^D × D L terms. It
+takes only D L² where each axis of A interferes with the same axis of B alone.
 """
 
 import numpy as np
 
 from phy.arrays import Floats, Llrs
-from phy.modem.constellation import axis_levels, open_labels, unit_level
+from phy.modem.constellation import axis_levels, label_counts, unit_level
 from phy.modem.demapper import fold_sums, scatter
 from phy.modem.evidence import PairEvidence
 from phy.modem.modulation import Waveform
-from phy.modem.triangle import Triangle
+from phy.modem.qr import QrChannel
 from phy.simd.complex_lanes import read
 from phy.simd.jit import inline, kernel
 from phy.simd.lanes import WIDTH, Lanes, exp, if_less, larger, load, log, smaller, splat, store
 
 _MOST_STATES = 256
+"""The most values that one sender's group may have. The work grows with their number."""
 _NO_LEAK = 1e-4
-"""In units of the noise's amplitude. Aligned gains leave rounding errors below this."""
-_FAR = 1e30
-_OFFSET = 1e32
-"""Keeps the product of two small terms normal, and the sum of 256² large ones finite."""
-_LEAST = 1e-30
+"""Interference between different axes is ignored below this, in units of the noise's amplitude.
+
+Gains of aligned phase leave rounding errors smaller than this.
+"""
+_IMPOSSIBLE = 1e30
+"""The squared distance given to a label that the frame's zero padding rules out."""
+_SCALE = 1e32
+"""A scale that keeps products of two small terms normal, and the sum of 256² large ones finite."""
+_LEAST_PROBABILITY = 1e-30
+"""The least probability that any of the four values of a pair of bits is given."""
 
 
 def too_many_states(waveform: Waveform, sending_antennas: int) -> str | None:
-    """Why the exact likelihood of two senders with up to so many antennas is out of reach."""
+    """Return a message if joint demapping would take too long, or else None.
+
+    `sending_antennas` is the larger of the two senders' numbers of antennas.
+    """
     states = 2 ** (waveform.bits_per_symbol * sending_antennas)
     if states <= _MOST_STATES:
         return None
@@ -36,26 +49,30 @@ def too_many_states(waveform: Waveform, sending_antennas: int) -> str | None:
     )
 
 
-def bit_pairs(triangle: Triangle, bits_per_symbol: int, n_bits: int) -> PairEvidence:
-    """Evidence with groups of one bit. No state of a pair falls below 1e-30 of the total."""
-    alone, mixed, gain_a, gain_b, leak = triangle
+def bit_pairs(channel: QrChannel, bits_per_symbol: int, n_bits: int) -> PairEvidence:
+    """Return the likelihood of `n_bits` pairs of bits, as evidence with groups of one bit.
+
+    No value of a pair gets a probability below 1e-30.
+    """
+    a_only, mixed, gain_a, gain_b, leak = channel
     frames, axes, groups = mixed.shape
-    apart = np.abs(leak[:, ~np.eye(axes, dtype=bool)]).max(initial=0) < _NO_LEAK
-    labels = open_labels(n_bits, bits_per_symbol, groups * axes // 2).reshape(groups, axes).T
-    # The scale goes with the gains, so that the levels are exact.
+    separable = np.abs(leak[:, ~np.eye(axes, dtype=bool)]).max(initial=0) < _NO_LEAK
+    counts = label_counts(n_bits, bits_per_symbol, groups * axes // 2).reshape(groups, axes).T
+    # Scale the gains and not the amplitudes, which then stay exact whole numbers.
     unit = unit_level(bits_per_symbol)
-    inputs = alone, mixed, gain_a * unit, gain_b * unit, leak * unit, labels
+    inputs = a_only, mixed, gain_a * unit, gain_b * unit, leak * unit, counts
     rows = (np.ascontiguousarray(x, np.float32).reshape(-1, x.shape[-1], 1) for x in inputs)
     llr_a, llr_b, coupling = np.empty((3, frames, n_bits), np.float32)
-    levels, joined = axis_levels(bits_per_symbol // 2), 1 if apart else axes
-    _sum_pairs(tuple(rows), levels, bits_per_symbol // 2, joined, llr_a, llr_b, coupling)
+    levels, joint_axes = axis_levels(bits_per_symbol // 2), 1 if separable else axes
+    _sum_pairs(tuple(rows), levels, bits_per_symbol // 2, joint_axes, llr_a, llr_b, coupling)
     return PairEvidence(llr_a, llr_b, coupling[:, None, None])
 
 
 @inline
 def _distance(sample: Lanes, gain: Lanes, levels: Floats, label: int, count: Lanes) -> Lanes:
+    """Return (sample − gain × amplitude)² for a label, or a huge value if label ≥ `count`."""
     error = sample - gain * levels[label]
-    return if_less(label, count, error * error, _FAR)
+    return if_less(label, count, error * error, _IMPOSSIBLE)
 
 
 @kernel
@@ -63,66 +80,76 @@ def _sum_pairs(
     rows: tuple[Floats, ...],
     levels: Floats,
     bits: int,
-    joined: int,
+    joint_axes: int,
     llr_a: Llrs,
     llr_b: Llrs,
     coupling: Floats,
 ) -> None:
-    """Axes have `bits` bits and are summed `joined` at a time. A state holds A's labels on them."""
-    alone, mixed, gains_a, gains_b, leak, labels = rows
-    axes, groups, _ = labels.shape
-    states, size, mask = 1 << bits * joined, bits * joined, len(levels) - 1
-    # Each of these holds vectors; the first four are the inputs of the axes in hand.
-    own = np.empty(joined * WIDTH, np.float32)
-    shared = np.empty(joined * WIDTH, np.float32)
-    counts = np.empty(joined * WIDTH, np.float32)
-    leaks = np.empty(joined * joined * WIDTH, np.float32)
-    rests = np.empty(states * joined * WIDTH, np.float32)
-    nearest = np.empty(states * joined * WIDTH, np.float32)
+    """Fill `llr_a`, `llr_b` and `coupling` by summing the likelihood over both senders' labels.
+
+    `rows` holds the fields of a `QrChannel`, and then the number of possible labels on each axis.
+    An axis carries `bits` bits, and `joint_axes` axes are summed together. A state holds A's labels
+    on those axes. Each SIMD lane works on one group.
+    """
+    a_only, mixed, gains_a, gains_b, leak, possible_labels = rows
+    axes, groups, _ = possible_labels.shape
+    states, size, mask = 1 << bits * joint_axes, bits * joint_axes, len(levels) - 1
+    # These are arrays of SIMD vectors. The first four hold the inputs of the current axes.
+    current_a_only = np.empty(joint_axes * WIDTH, np.float32)
+    current_mixed = np.empty(joint_axes * WIDTH, np.float32)
+    counts = np.empty(joint_axes * WIDTH, np.float32)
+    leaks = np.empty(joint_axes * joint_axes * WIDTH, np.float32)
+    residuals = np.empty(states * joint_axes * WIDTH, np.float32)
+    nearest = np.empty(states * joint_axes * WIDTH, np.float32)
     distances = np.empty(states * WIDTH, np.float32)
     terms = np.empty(len(levels) * WIDTH, np.float32)
     given_a = np.empty(2 * size * WIDTH, np.float32)
     sums = np.empty(4 * size * WIDTH, np.float32)
-    for top in range(0, len(mixed), joined):
+    for top in range(0, len(mixed), joint_axes):
         frame, first = top // axes, top % axes
         for group in range(0, groups, WIDTH):
             gain_a, gain_b = read(gains_a, frame, group)[0], read(gains_b, frame, group)[0]
-            for i in range(joined):
-                store(own, i * WIDTH, read(alone, top + i, group)[0])
-                store(shared, i * WIDTH, read(mixed, top + i, group)[0])
-                store(counts, i * WIDTH, read(labels, first + i, group)[0])
-                for j in range(joined):
+            for i in range(joint_axes):
+                store(current_a_only, i * WIDTH, read(a_only, top + i, group)[0])
+                store(current_mixed, i * WIDTH, read(mixed, top + i, group)[0])
+                store(counts, i * WIDTH, read(possible_labels, first + i, group)[0])
+                for j in range(joint_axes):
                     entry = read(leak, (top + i) * axes + first + j, group)[0]
-                    store(leaks, (i * joined + j) * WIDTH, entry)
+                    store(leaks, (i * joint_axes + j) * WIDTH, entry)
 
-            # The distance of each state of A with the nearest levels of B.
+            # First pass: find each state's squared distance, with B at its nearest amplitudes.
+            # Subtracting the least of them keeps the exponentials below within range.
             least = splat(np.inf)
             for state in range(states):
                 total = splat(0)
-                for i in range(joined):
-                    rest, count = load(shared, i * WIDTH), load(counts, i * WIDTH)
-                    for j in range(joined):
+                for i in range(joint_axes):
+                    residual, count = load(current_mixed, i * WIDTH), load(counts, i * WIDTH)
+                    for j in range(joint_axes):
                         level = levels[state >> j * bits & mask]
-                        rest -= load(leaks, (i * joined + j) * WIDTH) * level
+                        residual -= load(leaks, (i * joint_axes + j) * WIDTH) * level
                     near = splat(np.inf)
                     for label in range(len(levels)):
-                        near = smaller(near, _distance(rest, gain_b, levels, label, count))
-                    store(rests, (state * joined + i) * WIDTH, rest)
-                    store(nearest, (state * joined + i) * WIDTH, near)
+                        near = smaller(near, _distance(residual, gain_b, levels, label, count))
+                    store(residuals, (state * joint_axes + i) * WIDTH, residual)
+                    store(nearest, (state * joint_axes + i) * WIDTH, near)
                     label = state >> i * bits & mask
-                    total += near + _distance(load(own, i * WIDTH), gain_a, levels, label, count)
+                    total += near + _distance(
+                        load(current_a_only, i * WIDTH), gain_a, levels, label, count
+                    )
                 store(distances, state * WIDTH, total)
                 least = smaller(least, total)
 
+            # Second pass: add each state's likelihood to sums[bit, 2 a + b]. `given_a` holds the
+            # probabilities that each bit of B is 0 and 1, given the state.
             for place in range(4 * size):
                 store(sums, place * WIDTH, splat(0))
             for state in range(states):
-                weight = exp(least - load(distances, state * WIDTH)) * _OFFSET
-                for i in range(joined):
-                    at, count = (state * joined + i) * WIDTH, load(counts, i * WIDTH)
-                    rest, near, total = load(rests, at), load(nearest, at), splat(0)
+                weight = exp(least - load(distances, state * WIDTH)) * _SCALE
+                for i in range(joint_axes):
+                    at, count = (state * joint_axes + i) * WIDTH, load(counts, i * WIDTH)
+                    residual, near, total = load(residuals, at), load(nearest, at), splat(0)
                     for label in range(len(levels)):
-                        term = exp(near - _distance(rest, gain_b, levels, label, count))
+                        term = exp(near - _distance(residual, gain_b, levels, label, count))
                         store(terms, label * WIDTH, term)
                         total += term
                     weight, share = weight * total, 1 / total
@@ -147,10 +174,10 @@ def _sum_pairs(
 
 @inline
 def _as_evidence(sums: Floats, at: int) -> tuple[Lanes, Lanes, Lanes]:
-    """Both LLRs and the coupling, from the weights of (a, b) = 00, 01, 10 and 11."""
+    """Convert the likelihoods of (a, b) = 00, 01, 10 and 11 to llr_a, llr_b and the coupling."""
     p00, p01 = load(sums, at), load(sums, at + WIDTH)
     p10, p11 = load(sums, at + 2 * WIDTH), load(sums, at + 3 * WIDTH)
-    floor = (p00 + p01 + p10 + p11) * _LEAST
+    floor = (p00 + p01 + p10 + p11) * _LEAST_PROBABILITY
     p00, p01, p10, p11 = (
         larger(p00, floor),
         larger(p01, floor),

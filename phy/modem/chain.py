@@ -1,8 +1,14 @@
-"""Two frames out of step, as a chain A_1, B_1, A_2, B_2, … in which only neighbours overlap.
+"""The likelihood of two superposed frames with a timing offset, as a chain of overlapping symbols.
 
-A link of the chain is a symbol, or an Alamouti block, as a vector x of real axes. Then
+Sender B is late by a fraction of a symbol, so in the sequence A_1, B_1, A_2, B_2, … only neighbours
+overlap in time. Each element is a group g: one symbol, or one Alamouti block of two. Write its real
+axes (in-phase and quadrature amplitudes) as a vector x. Up to a constant,
 
-    ln p(y | x) = Σ pull · x − ½ xᵀ own x − x_A[g]ᵀ same x_B[g] − x_A[g]ᵀ previous x_B[g − 1].
+    ln p(y | x) = Σ_g [ Σ_senders (matched · x − ½ xᵀ own x)
+                        − x_A[g]ᵀ same x_B[g] − x_A[g]ᵀ previous x_B[g − 1] ].
+
+`matched` holds matched filter outputs, and the matrices `own`, `same` and `previous` hold the
+correlations between the groups' waveforms. All are scaled by 2 / N0.
 """
 
 import math
@@ -14,18 +20,25 @@ from numpy.typing import NDArray
 from phy.arrays import Floats, Samples
 
 _MAX_SNR, _MAX_PAIR_SNR = 1e6, 1e7
-"""Of the weaker sender and of both: float32 metrics can tell no more."""
+"""The highest SNR assumed of the weaker sender, and of both together. float32 resolves no more."""
 
 
-class Chain(NamedTuple):
-    pulls: NDArray[Any]
-    """(frames, 2, groups, axes): of A and of B."""
-    overlaps: NDArray[Any]
-    """(frames, 4, groups or 1, axes, axes): A's own, B's own, same and previous."""
+class OverlapChain(NamedTuple):
+    """The coefficients of the log-likelihood that the module's docstring gives."""
+
+    matched: NDArray[Any]
+    """The matched filter outputs of A and of B, as (frames, 2, groups, axes)."""
+    correlations: NDArray[Any]
+    """A's `own`, B's `own`, `same` and `previous`, as (frames, 4, groups or 1, axes, axes)."""
 
 
 def in_step_with(values: Samples, sender: int) -> Samples:
-    """(frames, 2 rx, …, symbols + 1) by the symbol of sender 0 or 1 that each interval lies in."""
+    """Regroup staggered values by the symbols of `sender`, which is 0 for A or 1 for B.
+
+    The shape changes from (frames, 2 rx, …, symbols + 1) to (frames, 2 rx, …, symbols), and time n
+    then holds both intervals of that sender's symbol n. Values that are constant in time stay as
+    they are.
+    """
     if values.shape[-1] == 1:
         return values
     if not sender:
@@ -34,31 +47,38 @@ def in_step_with(values: Samples, sender: int) -> Samples:
     return np.concatenate([early[..., 1:], late[..., :-1]], axis=1)
 
 
-def chain_of(
+def overlap_chain(
     samples: Samples, gains: tuple[Samples, ...], noise_power: Floats, real_symbols: bool
-) -> Chain:
-    """From the arrays of a `Staggered` observation, in the precision of its samples."""
+) -> OverlapChain:
+    """Build the chain from the arrays of a `Staggered` observation, in its samples' precision.
+
+    `real_symbols` leaves out the quadrature axes, as suits BPSK.
+    """
     frames, rows, _ = samples.shape
     block, early = max(gain.shape[2] for gain in gains), rows // 2
     powers = np.array([np.square(np.abs(gain)).mean(axis=(2, 3)).sum(axis=1) for gain in gains])
-    floor = np.maximum(powers.min(axis=0) / _MAX_SNR, powers.sum(axis=0) / _MAX_PAIR_SNR)
-    scale = np.sqrt(2 / np.maximum(noise_power, floor[:, None, None] + np.float32(1e-36)))
-    kind = np.result_type(samples, np.complex64)
-    pulls, marks = [], []
+    noise_floor = np.maximum(powers.min(axis=0) / _MAX_SNR, powers.sum(axis=0) / _MAX_PAIR_SNR)
+    scale = np.sqrt(2 / np.maximum(noise_power, noise_floor[:, None, None] + np.float32(1e-36)))
+    dtype = np.result_type(samples, np.complex64)
+    matched, signatures = [], []
     for sender, gain in enumerate(gains):
-        white = in_step_with(gain * scale[:, :, None], sender).astype(kind)
-        marks.append(mark := _signatures(white, block, real_symbols))
-        heard = in_step_with(samples * scale, sender).reshape(frames, rows, -1, block, 1)
-        pulls.append((mark.conj() * heard).real.sum(axis=(1, 3)))
-    a, b = np.broadcast_arrays(*marks)
-    before = np.roll(b[:, :early, :, -1:], 1, axis=2)
+        whitened = in_step_with(gain * scale[:, :, None], sender).astype(dtype)
+        signature = _signatures(whitened, block, real_symbols)
+        signatures.append(signature)
+        received = in_step_with(samples * scale, sender).reshape(frames, rows, -1, block, 1)
+        matched.append((signature.conj() * received).real.sum(axis=(1, 3)))
+    a, b = np.broadcast_arrays(*signatures)
+    b_previous = np.roll(b[:, :early, :, -1:], 1, axis=2)
     same = _inner(a[:, early:], b[:, early:]) + _inner(a[:, :early, :, 1:], b[:, :early, :, :-1])
-    overlaps = _inner(a, a), _inner(b, b), same, _inner(a[:, :early, :, :1], before)
-    return Chain(np.stack(pulls, axis=1), np.stack(overlaps, axis=1))
+    correlations = _inner(a, a), _inner(b, b), same, _inner(a[:, :early, :, :1], b_previous)
+    return OverlapChain(np.stack(matched, axis=1), np.stack(correlations, axis=1))
 
 
 def _signatures(gain: Samples, block: int, real_symbols: bool) -> Samples:
-    """(frames, rows, groups or 1, block, axes): what each axis adds to each sample of its group."""
+    """Return what a unit amplitude on each axis adds to each sample of its group.
+
+    The shape is (frames, 2 rx, groups or 1, symbols in a group, axes).
+    """
     frames, rows, antennas, symbols = gain.shape
     units = np.kron(np.eye(block), [[1]] if real_symbols else [[1], [1j]])
     basis = units[None]
@@ -71,4 +91,5 @@ def _signatures(gain: Samples, block: int, real_symbols: bool) -> Samples:
 
 
 def _inner(left: Samples, right: Samples) -> NDArray[Any]:
+    """Return Re(leftᴴ right) between two sets of signatures, as (frames, groups, axes, axes)."""
     return np.einsum("frgti,frgtj->fgij", left.conj(), right).real

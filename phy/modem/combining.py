@@ -1,12 +1,20 @@
-"""Matched filters over all antennas: maximum-ratio combining, and Alamouti's.
+"""Matched filters over all receive antennas: maximum-ratio combining and Alamouti combining.
 
-Let v_i be what bit i of a sender adds to the samples of its group when it is 0. Then
+A group is the G bits of a sender that share their samples y: one BPSK or QPSK symbol, or one
+Alamouti block. Let the signature v_i be what bit i adds to y when it is 0. Then
 
     llr_i = 4 Re v_iᴴ y / N0,    coupling_ij = 4 Re v_Aiᴴ v_Bj / N0,    strength = 4 ‖v_i‖² / N0.
 
-The bits of one sender are orthogonal, and equally strong within a group. Inputs come from
-`as_parts`. Outputs are llrs (senders, frames, groups × G), coupling (frames, G, G, groups or 1)
-and strengths (senders, frames, groups or 1); the last two are skipped where they are empty.
+These are a bit's log-likelihood ratio (LLR) without the other sender, the interference between the
+bits of senders A and B, and the mean LLR. Within a group, the signatures of one sender are
+orthogonal and equally strong.
+
+Both kernels take the samples, each sender's gains and N0 in the layout of `as_parts`, and `bits`
+per symbol (1 or 2). They work on WIDTH groups at once, one in each SIMD lane, and fill
+
+    llrs        (senders, frames, groups × G)
+    coupling    (frames, G, G, groups or 1), unless its last axis is empty
+    strengths   (2, frames, groups or 1), unless its last axis is empty
 """
 
 import math
@@ -29,19 +37,22 @@ from phy.simd.jit import inline, kernel
 from phy.simd.lanes import WIDTH, Lanes, clamp, if_less, larger, smaller, splat, store_some
 
 MAX_SNR = 1e6
-"""Receivers assume no more than this of a lone sender, or of the weaker of two: beyond it, float32
-rounding would pass for evidence."""
+"""The highest SNR that receivers assume of a lone sender, or of the weaker of two.
+
+Beyond it, float32 rounding errors would pass for evidence.
+"""
 MAX_PAIR_SNR = 1e13
-"""Nor more than this of two together, where the samples' own rounding becomes the noise."""
+"""The highest SNR assumed of two senders together. There the samples' rounding is the noise."""
 MAX_LLR = 8 * MAX_PAIR_SNR
-_HALF = math.sqrt(0.5)
+_SQRT_HALF = math.sqrt(0.5)
 
 Block = tuple[Complex, Complex]
-"""Two symbol times of an Alamouti block, the second conjugated."""
+"""The two symbol times of an Alamouti block, the second one conjugated."""
 
 
 @inline
 def _weight(noise_power: Lanes, power_a: Lanes, power_b: Lanes, antennas: int) -> Lanes:
+    """Return one antenna's combining weight 4 / N0, with N0 raised to respect the SNR limits."""
     both, weaker = power_a + power_b, smaller(power_a, power_b)
     wanted = if_less(splat(0), weaker, weaker + weaker, both)
     floor = larger(wanted * (antennas / MAX_SNR), both * (antennas / MAX_PAIR_SNR))
@@ -49,12 +60,14 @@ def _weight(noise_power: Lanes, power_a: Lanes, power_b: Lanes, antennas: int) -
 
 
 @inline
-def _levels(symbol: Complex, scale: float) -> Complex:
+def _clipped_llrs(symbol: Complex, scale: float) -> Complex:
+    """Return the scaled in-phase and quadrature parts as LLRs, clipped to ±MAX_LLR."""
     return clamp(symbol[0] * scale, -MAX_LLR, MAX_LLR), clamp(symbol[1] * scale, -MAX_LLR, MAX_LLR)
 
 
 @inline
 def _put(array: Floats, row: int, group: int, value: Lanes) -> None:
+    """Store one value per group into a row of `array`, from `group` up to the row's end at most."""
     groups = array.shape[-1]
     store_some(array, row * groups + group, groups - group, value)
 
@@ -63,7 +76,11 @@ def _put(array: Floats, row: int, group: int, value: Lanes) -> None:
 def _put_coupling(
     coupling: Floats, row: int, group: int, bits: int, c: Complex, sign_a: float, sign_b: float
 ) -> None:
-    """Re x_A* c x_B for the bits of two symbols; a sign of −1 marks a conjugated symbol."""
+    """Store the coupling between the bits of one symbol of A and one of B, from Re(x_A* c x_B).
+
+    `c` is the weighted inner product of the symbols' channels. A sign of −1 marks a symbol that
+    arrives conjugated.
+    """
     if bits == 1:
         _put(coupling, row, group, c[0])
     else:
@@ -76,11 +93,12 @@ def _put_coupling(
 
 @inline
 def _put_symbol(llrs: Floats, row: int, time: int, bits: int, matched: Complex) -> None:
+    """Store the LLRs of BPSK or QPSK symbols, given their matched filter outputs."""
     length = llrs.shape[-1]
     if bits == 1:
-        _put(llrs, row, time, _levels(matched, 1.0)[0])
+        _put(llrs, row, time, _clipped_llrs(matched, 1.0)[0])
     else:
-        real, imaginary = _levels(matched, _HALF)
+        real, imaginary = _clipped_llrs(matched, _SQRT_HALF)
         store_two(llrs, row * length + 2 * time, length - 2 * time, real, imaginary)
 
 
@@ -95,10 +113,10 @@ def combine_symbols(
     coupling: Floats,
     strengths: Floats,
 ) -> None:
-    """Senders of one antenna: a group is one symbol of `bits` bits."""
+    """Apply maximum-ratio combining to senders of one antenna. A group is one symbol."""
     frames, rx = samples.shape[:2]
     symbols = llrs.shape[-1] // bits
-    # One antenna on a still channel is the commonest case, and one filter serves all its frame.
+    # The commonest case is one antenna and a constant channel: one filter serves the whole frame.
     one_filter = rx == gain_a.shape[-2] == gain_b.shape[-2] == noise_power.shape[-2] == 1
     for frame in range(frames):
         filter_a = filter_b = zero()
@@ -124,14 +142,15 @@ def combine_symbols(
                 _put(strengths, frames + frame, time, strength_b * (1 / bits))
         if one_filter:
             for sender in range(len(llrs)):
-                taken, row = filter_b if sender else filter_a, sender * frames + frame
+                own_filter, row = filter_b if sender else filter_a, sender * frames + frame
                 for time in range(WIDTH, symbols, WIDTH):
-                    matched = add_product(zero(), taken, read(samples, frame, time))
+                    matched = add_product(zero(), own_filter, read(samples, frame, time))
                     _put_symbol(llrs, row, time, bits, matched)
 
 
 @inline
 def _read_block(array: Floats, row: int, block: int) -> Block:
+    """Read WIDTH Alamouti blocks of a row, from number `block` on."""
     low, high = read(array, row, 2 * block), read(array, row, 2 * block + WIDTH)
     first = evens(low[0], high[0]), evens(low[1], high[1])
     return first, (odds(low[0], high[0]), -odds(low[1], high[1]))
@@ -139,18 +158,21 @@ def _read_block(array: Floats, row: int, block: int) -> Block:
 
 @inline
 def _signatures(gain: Floats, row: int, block: int) -> tuple[Block, Block]:
-    """What x_1 and x_2 add to a block; for a sender of one antenna, x_1 and x_2*."""
+    """Return what the symbols x_1 and x_2 each add to an Alamouti block at one receive antenna.
+
+    For a sender of one antenna, the second signature is that of x_2*.
+    """
     tx = gain.shape[2]
     h1, h2 = _read_block(gain, tx * row, block), _read_block(gain, tx * row + tx - 1, block)
     if tx == 1:
         return (h1[0], zero()), (zero(), h1[1])
-    first = scaled(h1[0], _HALF), scaled(h2[1], _HALF)
-    return first, (scaled(h2[0], _HALF), scaled(h1[1], -_HALF))
+    first = scaled(h1[0], _SQRT_HALF), scaled(h2[1], _SQRT_HALF)
+    return first, (scaled(h2[0], _SQRT_HALF), scaled(h1[1], -_SQRT_HALF))
 
 
 @inline
 def _add_inner(total: Complex, u: Block, v: Block, weight: Lanes) -> Complex:
-    """total + weight uᴴ v"""
+    """Return total + weight × uᴴv."""
     total = add_product(total, scaled(conjugate(u[0]), weight), v[0])
     return add_product(total, scaled(conjugate(u[1]), weight), v[1])
 
@@ -159,12 +181,19 @@ def _add_inner(total: Complex, u: Block, v: Block, weight: Lanes) -> Complex:
 def _put_block(
     llrs: Floats, row: int, block: int, bits: int, x1: Complex, x2: Complex, sign: float
 ) -> None:
+    """Store the LLRs of both symbols of each block. A `sign` of −1 conjugates the second."""
     length, start = llrs.shape[-1], 2 * bits * block
-    index, left = row * length + start, length - start
+    index, remaining = row * length + start, length - start
     if bits == 1:
-        store_two(llrs, index, left, _levels(x1, 1.0)[0], _levels(x2, 1.0)[0])
+        store_two(llrs, index, remaining, _clipped_llrs(x1, 1.0)[0], _clipped_llrs(x2, 1.0)[0])
     else:
-        store_four(llrs, index, left, _levels(x1, _HALF), _levels((x2[0], x2[1] * sign), _HALF))
+        store_four(
+            llrs,
+            index,
+            remaining,
+            _clipped_llrs(x1, _SQRT_HALF),
+            _clipped_llrs((x2[0], x2[1] * sign), _SQRT_HALF),
+        )
 
 
 @kernel
@@ -178,7 +207,10 @@ def combine_blocks(
     coupling: Floats,
     strengths: Floats,
 ) -> None:
-    """A sender has two antennas: a group is a block of two symbols, with one channel and noise."""
+    """Apply Alamouti combining, where at least one sender has two antennas.
+
+    A group is a block of two symbols, over which the gains and the noise power are constant.
+    """
     frames, rx = samples.shape[:2]
     size = 2 * bits
     sign_a, sign_b = 2.0 * gain_a.shape[2] - 3, 2.0 * gain_b.shape[2] - 3  # −1 for one antenna

@@ -1,4 +1,8 @@
-"""The Gray constellations of 3GPP TS 38.211, section 5.1. Nothing here needs numba."""
+"""The Gray-labelled constellations of 3GPP TS 38.211, section 5.1.
+
+A square constellation has an in-phase and a quadrature axis. The label of an axis is the number
+formed by the bits that it carries. This module does not import numba, so it loads quickly.
+"""
 
 from functools import cache
 from typing import Literal
@@ -13,6 +17,7 @@ BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8}
 
 
 def bits_of(modulation: str) -> int:
+    """Return the bits per symbol of a modulation. An unknown name raises ValueError."""
     if modulation not in BITS_PER_SYMBOL:
         names = ", ".join(BITS_PER_SYMBOL)
         raise ValueError(f'"{modulation}" is not a modulation; use one of {names}')
@@ -21,9 +26,10 @@ def bits_of(modulation: str) -> int:
 
 @cache
 def axis_levels(bits: int) -> Floats:
-    """The odd whole number that each label stands for. An axis's first bit is the label's lowest.
+    """Return the amplitude ±1, ±3, … of each label, on an axis that carries `bits` bits.
 
-    A symbol's even bits label its in-phase axis, and its odd bits the quadrature axis.
+    A symbol's even bits label its in-phase axis, and its odd bits its quadrature axis. The first
+    bit of an axis is the least significant bit of its label.
 
     >>> axis_levels(2).tolist()
     [1.0, -1.0, 3.0, -3.0]
@@ -33,14 +39,18 @@ def axis_levels(bits: int) -> Floats:
 
 
 def unit_level(bits_per_symbol: int) -> float:
-    """The amplitude of level 1 in a square constellation of mean energy 1."""
+    """Return the factor that scales `axis_levels` to a square constellation of mean energy 1."""
     return (1.5 / (2**bits_per_symbol - 1)) ** 0.5
 
 
-def open_labels(n_bits: int, bits_per_symbol: int, symbols: int) -> Floats:
-    """(symbols, 2): an axis can only have labels below this, since zeros fill the frame's end."""
+def label_counts(n_bits: int, bits_per_symbol: int, symbols: int) -> Floats:
+    """Return how many labels are possible on each axis of each symbol, as (symbols, 2).
+
+    Known zero bits pad a frame after its `n_bits`, so its last symbols can have only the labels
+    below these counts.
+    """
     counts = np.full((symbols, 2), 2 ** (bits_per_symbol // 2), np.float32)
-    whole, left = divmod(n_bits, bits_per_symbol)
+    whole, extra_bits = divmod(n_bits, bits_per_symbol)
     counts[whole:] = 1
-    counts[whole : whole + 1] = 2 ** ((left + 1) // 2), 2 ** (left // 2)
+    counts[whole : whole + 1] = 2 ** ((extra_bits + 1) // 2), 2 ** (extra_bits // 2)
     return counts

@@ -1,7 +1,12 @@
-"""The exact detector for two frames out of step: forward and backward along their chain.
+"""The exact a-posteriori detector for two superposed frames with a timing offset.
 
-After Lu and Liew, "Asynchronous physical-layer network coding". Frames lie across lanes, and a
-group of S states costs 5 S² exponentials.
+It runs the forward-backward (BCJR) algorithm along the chain A_1, B_1, A_2, B_2, … of overlapping
+symbols, after Lu and Liew, "Asynchronous physical-layer network coding". `phy.modem.chain` defines
+the likelihood.
+
+A group is one sender's symbol or Alamouti block, and a state is a value of its bits. A group of S
+states costs 5 S² exponentials. All metrics are natural logarithms, and each of the WIDTH SIMD lanes
+works on one frame.
 """
 
 from functools import cache
@@ -9,7 +14,7 @@ from functools import cache
 import numpy as np
 
 from phy.arrays import Floats
-from phy.modem.chain import Chain
+from phy.modem.chain import OverlapChain
 from phy.modem.demapper import fold_sums
 from phy.modem.evidence import PairEvidence
 from phy.modem.modulation import Waveform
@@ -17,30 +22,35 @@ from phy.simd.jit import inline, kernel
 from phy.simd.lanes import WIDTH, exp, larger, load, log, splat, store
 
 _NEVER = -1e20
-_SMALLEST = -70.0
-"""In nats: below this a term counts as this, which keeps sums clear of subnormal numbers."""
+"""The log-probability of a value that cannot occur."""
+_LEAST_EXPONENT = -70.0
+"""Exponents are raised to at least this, which keeps sums clear of slow subnormal numbers."""
 
 
-def detect(chain: Chain, waveform: Waveform, n_bits: int, priors: Floats | None = None) -> Floats:
-    """(frames, n_bits, 4): ln P(y | c_A + 2 c_B) for each pair of bits, up to a constant.
+def detect(
+    chain: OverlapChain, waveform: Waveform, n_bits: int, priors: Floats | None = None
+) -> Floats:
+    """Return ln p(y | c_A, c_B) for each pair of code bits, up to a constant.
 
-    `priors`, of the same shape, are what is known of the other pairs from elsewhere.
+    The shape is (frames, n_bits, 4), and the last axis is indexed by c_A + 2 c_B. `priors` are
+    log-probabilities of the same shape, usually from a decoder. The result is extrinsic: that of
+    each pair uses the priors of all other pairs, but not its own.
     """
-    frames, _, groups, axes = chain.pulls.shape
+    frames, _, groups, axes = chain.matched.shape
     levels = _levels(waveform.modulation, axes)
     size = len(levels).bit_length() - 1
     weights = np.zeros((-(-frames // WIDTH), groups * size, 4, WIDTH), np.float32)
     if priors is not None:
         weights[:, :n_bits] = _across_lanes(priors)
-    weights[:, n_bits:, 1:] = _NEVER  # known zeros fill the frame
-    pulls, overlaps = map(_across_lanes, chain)
+    weights[:, n_bits:, 1:] = _NEVER  # known zero bits pad the frame
+    matched, correlations = map(_across_lanes, chain)
     for block in range(len(weights)):
-        _forward_backward(pulls[block], overlaps[block], levels, size, weights[block])
+        _forward_backward(matched[block], correlations[block], levels, size, weights[block])
     return np.moveaxis(weights[:, :n_bits], 3, 1).reshape(-1, n_bits, 4)[:frames]
 
 
 def as_evidence(weights: Floats) -> PairEvidence:
-    """What `detect` gives, with groups of one bit."""
+    """Convert the log-likelihoods that `detect` returns to evidence with groups of one bit."""
     neither, a, b, both = np.ascontiguousarray(np.moveaxis(weights, 2, 0))
     same, differ = neither - both, b - a
     coupling = (a + b - neither - both) / 2
@@ -49,7 +59,7 @@ def as_evidence(weights: Floats) -> PairEvidence:
 
 @cache
 def _levels(modulation: str, axes: int) -> Floats:
-    """(states, axes), where bit i of a state is bit i of its group."""
+    """Return each state's amplitudes as (states, axes). Bit i of a state is bit i of its group."""
     waveform = Waveform(modulation)  # type: ignore[arg-type]
     size = max(waveform.bits_per_symbol // 2, 1) * axes
     words = (np.arange(1 << size)[:, None] >> np.arange(size) & 1).astype(np.uint8)
@@ -57,39 +67,55 @@ def _levels(modulation: str, axes: int) -> Floats:
 
 
 def _across_lanes(values: Floats) -> Floats:
-    """(frames, …) to (blocks, …, WIDTH)."""
+    """Move frames into SIMD lanes: (frames, …) becomes (blocks, …, WIDTH), padded with zeros."""
     full = np.zeros((-(-len(values) // WIDTH) * WIDTH, *values.shape[1:]), np.float32)
     full[: len(values)] = values
     return np.ascontiguousarray(np.moveaxis(full.reshape(-1, WIDTH, *values.shape[1:]), 1, -1))
 
 
 @inline
-def _start(overlaps: Floats, which: int, group: int) -> int:
-    _, groups, axes, _, _ = overlaps.shape
+def _matrix_index(correlations: Floats, which: int, group: int) -> int:
+    """Return the flat index of a group's correlation matrix number `which`.
+
+    The matrices are A's `own` (0), B's `own` (1), `same` (2) and `previous` (3).
+    """
+    _, groups, axes, _, _ = correlations.shape
     return (which * groups + min(group, groups - 1)) * axes * axes * WIDTH
 
 
 @kernel
-def _alone(pulls: Floats, overlaps: Floats, levels: Floats, metrics: Floats) -> None:
-    """metrics[sender, group, state]: the terms that concern one sender."""
-    _, groups, axes, _ = pulls.shape
+def _state_metrics(matched: Floats, correlations: Floats, levels: Floats, metrics: Floats) -> None:
+    """Fill metrics[sender, group, state] with the terms of one sender: matched · x − ½ xᵀ own x."""
+    _, groups, axes, _ = matched.shape
     for row in range(2 * groups):
-        at = _start(overlaps, row // groups, row % groups)
+        at = _matrix_index(correlations, row // groups, row % groups)
         for state in range(len(levels)):
             total = splat(0)
             for i in range(axes):
-                pull = load(pulls, (row * axes + i) * WIDTH)
+                coefficient = load(matched, (row * axes + i) * WIDTH)
                 for j in range(axes):
-                    pull -= load(overlaps, at + (i * axes + j) * WIDTH) * (levels[state, j] / 2)
-                total += pull * levels[state, i]
+                    coefficient -= load(correlations, at + (i * axes + j) * WIDTH) * (
+                        levels[state, j] / 2
+                    )
+                total += coefficient * levels[state, i]
             store(metrics, (row * len(levels) + state) * WIDTH, total)
 
 
 @kernel
-def _tie(
-    overlaps: Floats, at: int, levels: Floats, priors: Floats, first: int, size: int, table: Floats
+def _branch_metrics(
+    correlations: Floats,
+    at: int,
+    levels: Floats,
+    priors: Floats,
+    first: int,
+    size: int,
+    table: Floats,
 ) -> None:
-    """table[a, b]: the terms that concern both, with the priors of `size` bits from `first` on."""
+    """Fill table[a, b] with the branch metric −x_aᵀ R x_b between states a of A and b of B.
+
+    R is the correlation matrix at flat index `at`. The priors of `size` pairs of bits, from pair
+    `first` on, are added.
+    """
     states, axes = levels.shape
     for a in range(states):
         row = a * states * WIDTH
@@ -102,16 +128,24 @@ def _tie(
                 store(table, row + b * WIDTH, rest + load(priors, place))
                 store(table, row + (b + (1 << bit)) * WIDTH, rest + load(priors, place + 2 * WIDTH))
         for j in range(axes):
-            pull = splat(0)
+            interference = splat(0)
             for i in range(axes):
-                pull += load(overlaps, at + (i * axes + j) * WIDTH) * levels[a, i]
+                interference += load(correlations, at + (i * axes + j) * WIDTH) * levels[a, i]
             for b in range(states):
-                store(table, row + b * WIDTH, load(table, row + b * WIDTH) - pull * levels[b, j])
+                store(
+                    table,
+                    row + b * WIDTH,
+                    load(table, row + b * WIDTH) - interference * levels[b, j],
+                )
 
 
 @kernel
-def _pass_on(table: Floats, to_b: bool, source: Floats, target: Floats) -> None:
-    """Add ln Σ exp(source + table) to the target, and bring its best state to 0."""
+def _recursion_step(table: Floats, to_b: bool, source: Floats, target: Floats) -> None:
+    """Take one step of the recursion: add ln Σ exp(source + table) to each state of `target`.
+
+    The step goes from a group of A to one of B if `to_b` is set, and otherwise from B to A. The
+    target is then normalised, so that its best state has the metric 0.
+    """
     states = len(source)
     along, across = (states * WIDTH, WIDTH) if to_b else (WIDTH, states * WIDTH)
     top = splat(-np.inf)
@@ -121,7 +155,7 @@ def _pass_on(table: Floats, to_b: bool, source: Floats, target: Floats) -> None:
             best = larger(best, load(source, i * WIDTH) + load(table, to * across + i * along))
         for i in range(states):
             term = load(source, i * WIDTH) + load(table, to * across + i * along)
-            total += exp(larger(term - best, _SMALLEST))
+            total += exp(larger(term - best, _LEAST_EXPONENT))
         best += log(total) + load(target, to * WIDTH)
         store(target, to * WIDTH, best)
         top = larger(top, best)
@@ -130,8 +164,12 @@ def _pass_on(table: Floats, to_b: bool, source: Floats, target: Floats) -> None:
 
 
 @kernel
-def _decide(table: Floats, of_a: Floats, of_b: Floats, sums: Floats, terms: Floats) -> None:
-    """sums[bit, c_A + 2 c_B]: the posterior weights within one group."""
+def _posteriors(table: Floats, of_a: Floats, of_b: Floats, sums: Floats, terms: Floats) -> None:
+    """Fill sums[bit, c_A + 2 c_B] with the unnormalised posterior of each pair in one group.
+
+    `of_a` holds the forward metrics of A's states, and `of_b` the backward metrics of B's. `terms`
+    is scratch space.
+    """
     states, best = len(of_a), splat(-np.inf)
     for a in range(states):
         for b in range(states):
@@ -142,7 +180,9 @@ def _decide(table: Floats, of_a: Floats, of_b: Floats, sums: Floats, terms: Floa
     for a in range(states):
         for b in range(states):
             term = load(table, (a * states + b) * WIDTH) + load(of_b, b * WIDTH)
-            store(terms, b * WIDTH, exp(larger(term + load(of_a, a * WIDTH) - best, _SMALLEST)))
+            store(
+                terms, b * WIDTH, exp(larger(term + load(of_a, a * WIDTH) - best, _LEAST_EXPONENT))
+            )
         for bit in range(len(sums) - 1, -1, -1):
             zero, one = fold_sums(terms, 1 << bit)
             at = (4 * bit + (a >> bit & 1)) * WIDTH
@@ -152,29 +192,41 @@ def _decide(table: Floats, of_a: Floats, of_b: Floats, sums: Floats, terms: Floa
 
 @kernel
 def _forward_backward(
-    pulls: Floats, overlaps: Floats, levels: Floats, size: int, weights: Floats
+    matched: Floats, correlations: Floats, levels: Floats, size: int, weights: Floats
 ) -> None:
-    """Replace the priors in `weights` by the extrinsic weights."""
-    groups, states = pulls.shape[1], len(levels)
+    """Replace the priors in `weights` by extrinsic log-likelihoods, for WIDTH frames at once.
+
+    A group holds `size` bits of each sender.
+    """
+    groups, states = matched.shape[1], len(levels)
     forward = np.empty((2, groups, states, WIDTH), np.float32)
     backward = np.empty((2, groups, states, WIDTH), np.float32)
-    _alone(pulls, overlaps, levels, forward)
-    _alone(pulls, overlaps, levels, backward)
+    _state_metrics(matched, correlations, levels, forward)
+    _state_metrics(matched, correlations, levels, backward)
     table = np.empty(states * states * WIDTH, np.float32)
     sums, terms = np.empty((size, 4, WIDTH), np.float32), np.empty(states * WIDTH, np.float32)
-    none, to_b, to_a = 0 * size, size > 0, size < 0  # numba would compile anew for each literal
+    # These are 0, True and False. Given literals, numba would compile a kernel anew for each.
+    none, to_b, to_a = 0 * size, size > 0, size < 0
     for g in range(groups - 1):
-        _tie(overlaps, _start(overlaps, 2, g), levels, weights, g * size, size, table)
-        _pass_on(table, to_b, forward[0, g], forward[1, g])
-        _tie(overlaps, _start(overlaps, 3, g + 1), levels, weights, none, none, table)
-        _pass_on(table, to_a, forward[1, g], forward[0, g + 1])
+        _branch_metrics(
+            correlations, _matrix_index(correlations, 2, g), levels, weights, g * size, size, table
+        )
+        _recursion_step(table, to_b, forward[0, g], forward[1, g])
+        _branch_metrics(
+            correlations, _matrix_index(correlations, 3, g + 1), levels, weights, none, none, table
+        )
+        _recursion_step(table, to_a, forward[1, g], forward[0, g + 1])
     for g in range(groups - 1, -1, -1):
-        _tie(overlaps, _start(overlaps, 2, g), levels, weights, g * size, size, table)
-        _decide(table, forward[0, g], backward[1, g], sums, terms)
+        _branch_metrics(
+            correlations, _matrix_index(correlations, 2, g), levels, weights, g * size, size, table
+        )
+        _posteriors(table, forward[0, g], backward[1, g], sums, terms)
         for place in range(4 * size):
             at = (4 * g * size + place) * WIDTH
             store(weights, at, log(load(sums, place * WIDTH)) - load(weights, at))
         if g:
-            _pass_on(table, to_a, backward[1, g], backward[0, g])
-            _tie(overlaps, _start(overlaps, 3, g), levels, weights, none, none, table)
-            _pass_on(table, to_b, backward[0, g], backward[1, g - 1])
+            _recursion_step(table, to_a, backward[1, g], backward[0, g])
+            _branch_metrics(
+                correlations, _matrix_index(correlations, 3, g), levels, weights, none, none, table
+            )
+            _recursion_step(table, to_b, backward[0, g], backward[1, g - 1])

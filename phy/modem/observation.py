@@ -1,4 +1,8 @@
-"""What a listener has in hand, and the evidence on the code bits that follows from it."""
+"""A received signal with its channel state, and the likelihoods of the code bits in it.
+
+`llrs` demodulates one sender to log-likelihood ratios (LLRs). `pair_evidence` demodulates two
+superposed senders, A and B, jointly.
+"""
 
 import math
 from typing import NamedTuple
@@ -7,57 +11,65 @@ import numpy as np
 
 from phy.arrays import Floats, Llrs, Samples
 from phy.modem.bit_pairs import bit_pairs, too_many_states
-from phy.modem.chain import Chain, chain_of
+from phy.modem.chain import OverlapChain, overlap_chain
 from phy.modem.combining import combine_blocks, combine_symbols
 from phy.modem.demapper import demap
 from phy.modem.detector import as_evidence, detect
 from phy.modem.evidence import PairEvidence
 from phy.modem.modulation import Waveform
-from phy.modem.triangle import Triangle, triangulate
+from phy.modem.qr import QrChannel, qr_decompose
 from phy.simd.complex_lanes import as_parts
 
 _CERTAIN_LLR = 50.0
+"""The LLR by which a known padding bit outweighs all interference."""
 
 
 class Observation(NamedTuple):
-    """Samples, and the channels of the one or two senders that the listener wants.
+    """The received samples, and the channel state information (CSI) of one or two wanted senders.
 
-    Where a sender has two antennas, gains and noise must stand still over each Alamouti block.
-    Receivers assume at most 60 dB for the weakest wanted sender, which keeps LLRs finite.
+    Where a sender has two antennas, gains and noise power must be constant over each Alamouti
+    block. Receivers assume an SNR of at most 60 dB for the weakest wanted sender, which keeps LLRs
+    finite.
     """
 
     samples: Samples
-    """(frames, rx, symbols)"""
+    """The received baseband samples, of shape (frames, rx, symbols)."""
     gains: tuple[Samples, ...]
-    """(frames, rx, tx, symbols or 1) for each wanted sender."""
+    """Each wanted sender's channel gains, of shape (frames, rx, tx, symbols or 1)."""
     noise_power: Floats
-    """(frames, rx, symbols or 1): the N0 to assume (N0/2 a real dimension), with interference."""
+    """The N0 to assume, interference included, of shape (frames, rx, symbols or 1)."""
     waveform: Waveform
 
     def of(self, frames: slice | np.ndarray) -> "Observation":
+        """Return the observation of the selected frames."""
         samples, gains, noise_power, waveform = self
         gains = tuple(gain[frames] for gain in gains)
         return type(self)(samples[frames], gains, noise_power[frames], waveform)
 
 
 class Staggered(Observation):
-    """Two senders, of whom B is late by part of a symbol. Each symbol time of A's has two samples.
+    """An observation of two senders with a timing offset: B is late by a fraction of a symbol.
 
-    Arrays have 2 rx rows and symbols + 1 times. At time n the first rx rows hold A's symbol n with
-    B's symbol n − 1, and the others hold both symbols n. The gains include the root of each part's
-    length, so all rows have noise of the usual power.
+    Each of A's symbol times is sampled twice, so the arrays have 2 rx rows and symbols + 1 times.
+    At time n, the first rx rows hold A's symbol n with B's symbol n − 1, and the other rows hold
+    symbol n of both. The gains include the square root of each interval's length, so all rows have
+    the usual noise power.
     """
 
     __slots__ = ()
 
-    def chain(self) -> Chain:
+    def chain(self) -> OverlapChain:
+        """Return the likelihood of both frames, in the form that the detector takes."""
         if reason := too_many_states(self.waveform, max(gain.shape[2] for gain in self.gains)):
             raise ValueError(reason)
-        return chain_of(*self[:3], real_symbols=self.waveform.bits_per_symbol == 1)
+        return overlap_chain(*self[:3], real_symbols=self.waveform.bits_per_symbol == 1)
 
 
 def llrs(observation: Observation, n_bits: int) -> Llrs:
-    """(frames, n_bits) for one sender: 4 Re Σ h* y / N0 for BPSK, summed over the antennas."""
+    """Return the LLRs (frames, n_bits) of a single sender's code bits.
+
+    For BPSK they are 4 Re Σ h* y / N0, where the sum is over the receive antennas.
+    """
     if observation.waveform.is_qam:
         # QPSK's LLRs are √8 hᴴy / N0, and their strength is 2 ‖h‖² / N0.
         matched, _, strengths = _combine(observation, n_bits, senders=1, with_strengths=True)
@@ -69,44 +81,50 @@ def llrs(observation: Observation, n_bits: int) -> Llrs:
 
 
 def pair_evidence(observation: Observation, n_bits: int) -> PairEvidence:
-    """The exact likelihood of two senders' bits.
+    """Return the exact joint likelihood of the `n_bits` code bits of each of two senders.
 
-    The bits that fill the last group get LLRs that outweigh their coupling, so they read as known
-    zeros. Senders that both have one antenna share no Alamouti block: their groups are symbols.
-    Senders out of step get groups of one bit, each exact with all other bits unknown.
+    The bits that pad the last group get LLRs that outweigh their coupling, so they act as known
+    zeros. If both senders have one antenna, a group is a symbol even under Alamouti coding. With a
+    timing offset a group is one bit, whose likelihood is exact with all other bits unknown.
     """
     if isinstance(observation, Staggered):
         return as_evidence(detect(observation.chain(), observation.waveform, n_bits))
-    if (waveform := observation.waveform).is_qam:
+    waveform = observation.waveform
+    if waveform.is_qam:
         if reason := too_many_states(waveform, _groups(observation, n_bits, senders=2)[1]):
             raise ValueError(reason)
-        return bit_pairs(triangle(observation, n_bits), waveform.bits_per_symbol, n_bits)
+        return bit_pairs(qr_channel(observation, n_bits), waveform.bits_per_symbol, n_bits)
     matched, coupling, _ = _combine(observation, n_bits, senders=2, with_strengths=False)
     if matched.shape[2] > n_bits:
-        outweigh = np.abs(coupling[..., -1]).sum(axis=(1, 2))
-        matched[:, :, n_bits:] = outweigh[:, None] + _CERTAIN_LLR
+        total_coupling = np.abs(coupling[..., -1]).sum(axis=(1, 2))
+        matched[:, :, n_bits:] = total_coupling[:, None] + _CERTAIN_LLR
     return PairEvidence(matched[0], matched[1], coupling)
 
 
 def matched_filter(observation: Observation, n_bits: int) -> tuple[PairEvidence, Floats]:
-    """The evidence with its padding left unknown, and each sender's mean |LLR| were it alone.
+    """Return the matched filter outputs of two senders, and the strength of each sender.
 
-    The latter is (2, frames, groups or 1). Together they are Hᴴy and HᴴH, scaled by 4/N0.
+    The outputs form a `PairEvidence` whose padding bits are left unknown. A strength is the mean
+    LLR that a sender would have alone, and the strengths have shape (2, frames, groups or 1).
+    Together they are Hᴴy and HᴴH, scaled by 4/N0.
     """
     matched, coupling, strengths = _combine(observation, n_bits, senders=2, with_strengths=True)
     return PairEvidence(matched[0], matched[1], coupling), strengths
 
 
-def triangle(observation: Observation, n_bits: int) -> Triangle:
-    """Two senders' channels in triangular form, over the groups that hold `n_bits`."""
+def qr_channel(observation: Observation, n_bits: int) -> QrChannel:
+    """Return the QR decomposition of two senders' channels, over the symbols that hold `n_bits`."""
     samples, gains, noise_power, _ = observation
     used = slice(math.prod(_groups(observation, n_bits, senders=2)))
     gains = tuple(gain[..., used] for gain in gains)
-    return triangulate(samples[..., used], gains, np.atleast_1d(noise_power)[..., used])
+    return qr_decompose(samples[..., used], gains, np.atleast_1d(noise_power)[..., used])
 
 
 def _groups(observation: Observation, n_bits: int, senders: int) -> tuple[int, int]:
-    """How many groups hold the bits, and the symbols in each."""
+    """Check the observation, and return the groups that hold `n_bits` and the symbols in each.
+
+    A group is an Alamouti block of two symbols if any sender has two antennas, and else one symbol.
+    """
     samples, gains, _, waveform = observation
     symbols = samples.shape[2]
     if isinstance(observation, Staggered):
@@ -125,13 +143,17 @@ def _groups(observation: Observation, n_bits: int, senders: int) -> tuple[int, i
 def _combine(
     observation: Observation, n_bits: int, senders: int, with_strengths: bool
 ) -> tuple[Floats, Floats, Floats]:
-    """QAM symbols are combined as if they were QPSK."""
+    """Return the LLRs, coupling and strengths that `phy.modem.combining` defines.
+
+    QAM symbols are combined as if they were QPSK.
+    """
     samples, gains, noise_power, waveform = observation
     frames, rx, symbols = samples.shape
     groups, tx = _groups(observation, n_bits, senders)
     bits = min(waveform.bits_per_symbol, 2)
     size = bits * tx
     channels = [as_parts(gain, (frames, rx, gain.shape[2], symbols)) for gain in gains]
+    # A lone sender gets a partner of gain zero, so that one kernel serves both cases.
     a, b = channels if senders == 2 else (channels[0], np.zeros((frames, rx, 1, 1, 1), np.float32))
     noise = as_parts(np.asarray(noise_power), samples.shape)
     width = 1 if a.shape[-2] == b.shape[-2] == noise.shape[-2] == 1 else groups

@@ -1,6 +1,7 @@
-"""Known symbols of energy 1, and the linear MMSE estimate of a channel from them.
+"""Channel estimation from pilots, by the linear minimum mean square error (MMSE) estimator.
 
-A sender's antennas take turns, and under OFDM each spreads its pilots evenly over the carriers.
+Pilots are known symbols of energy 1. A sender's antennas take turns to send them, and under OFDM
+each antenna spreads its pilots evenly over the carriers.
 """
 
 from functools import lru_cache
@@ -14,30 +15,33 @@ from phy.channel.offsets import carrier_of
 from phy.modem.space_time import precoded
 
 _DRAWS = 4000
+"""The number of random fades from which a correlation without a closed form is estimated."""
 _MAX_SNR = 1e9
 
 
 class Pilots(NamedTuple):
-    """One frame's pilots as they were heard, and all that the listener knows beforehand."""
+    """The received pilots of one sender, and the statistics that the receiver knows beforehand."""
 
     samples: Samples
-    """(frames, rx, pilots), with the known symbols divided out."""
+    """The received pilots (frames, rx, pilots), with the known symbols divided out."""
     antennas: int
-    """The sender's."""
+    """The number of the sender's antennas."""
     power: Floats
-    """(frames,): the mean power of the gain."""
+    """The mean power of the channel gain, of shape (frames,)."""
     noise_power: Floats
-    """(frames,): the mean power of all else."""
+    """The mean power of noise and interference, of shape (frames,)."""
     hops: int = 1
-    """The links whose gains multiply, with amplifying relays between them."""
+    """The number of links whose gains multiply, with amplifying relays between them."""
     precoded: bool = False
+    """Whether the pilots passed through the precoder of `phy.modem.space_time`."""
 
     def of(self, frames: slice | np.ndarray) -> "Pilots":
+        """Return the pilots of the selected frames."""
         samples, antennas, power, noise_power = self[:4]
         return Pilots(samples[frames], antennas, power[frames], noise_power[frames], *self[4:])
 
     def scaled(self, scale: Floats) -> "Pilots":
-        """As a relay sends them on, where `scale` is (frames, 1, 1)."""
+        """Return the pilots as a relay forwards them, multiplied by `scale` (frames, 1, 1)."""
         gain = scale[:, 0, 0] ** 2
         return self._replace(
             samples=self.samples * scale,
@@ -47,29 +51,39 @@ class Pilots(NamedTuple):
 
 
 def pilot_times(fading: Fading, count: int, antennas: int, symbols: int) -> np.ndarray:
-    """(count,): for each pilot, a symbol of the frame that has its gain."""
-    turn, antenna = np.divmod(np.arange(count), antennas)
-    each = (count - antenna + antennas - 1) // antennas
-    return (2 * turn + 1) * _used(fading, symbols) // (2 * each) * fading.block
+    """Return, for each of `count` pilots, the index of a data symbol that has the same gain."""
+    number, antenna = np.divmod(np.arange(count), antennas)
+    pilots_of_antenna = (count - antenna + antennas - 1) // antennas
+    # An antenna's pilots lie in the middles of equally wide bands of carriers.
+    carrier = (2 * number + 1) * _distinct_gains(fading, symbols) // (2 * pilots_of_antenna)
+    return carrier * fading.block
 
 
 def estimate(pilots: Pilots, fading: Fading, symbols: int) -> tuple[Samples, Floats]:
-    """The gains, (frames, rx, tx, symbols or 1), and the power of their error in a symbol, which
-    is (frames, 1, symbols or 1). The prior has zero mean, and the law's correlation."""
+    """Return the estimated gains, and the power that their error adds to each received symbol.
+
+    The gains have shape (frames, rx, tx, symbols or 1), and the error power
+    (frames, 1, symbols or 1). The prior has zero mean and the fading model's correlation R between
+    carriers (c) and pilots (p), so for received pilots y the estimate is
+
+        Ĥ = R_cp (R_pp + I / SNR)⁻¹ y.
+
+    The inverse is applied in the eigenvectors (modes) of R_pp.
+    """
     samples, antennas, power, noise_power = pilots[:4]
     times = pilot_times(fading, samples.shape[2], antennas, symbols)
-    used, gains, errors = _used(fading, symbols), [], []
+    used, gains, errors = _distinct_gains(fading, symbols), [], []
     snr = np.minimum(power.astype(float) / noise_power, _MAX_SNR)[:, None]
     for antenna in range(antennas):
-        places, which, counts = np.unique(
+        pilot_carriers, carrier_index, counts = np.unique(
             times[antenna::antennas] // fading.block, return_inverse=True, return_counts=True
         )
-        law = fading, used, pilots.hops, pilots.precoded
-        values, inward, outward = _modes(*law, tuple(places), tuple(counts))
-        shrink = snr / (1 + snr * values)
-        modes = samples[..., antenna::antennas] @ inward[which]
-        gains.append((modes * shrink[:, None]) @ outward)
-        errors.append(np.maximum(1 - shrink @ np.square(np.abs(outward)), 0))
+        model = fading, used, pilots.hops, pilots.precoded
+        eigenvalues, to_modes, to_carriers = _modes(*model, tuple(pilot_carriers), tuple(counts))
+        mode_weights = snr / (1 + snr * eigenvalues)
+        modes = samples[..., antenna::antennas] @ to_modes[carrier_index]
+        gains.append((modes * mode_weights[:, None]) @ to_carriers)
+        errors.append(np.maximum(1 - mode_weights @ np.square(np.abs(to_carriers)), 0))
     gain = np.stack(gains, axis=2).astype(np.complex64)
     error = (power[:, None] * np.mean(errors, axis=0))[:, None].astype(np.float32)
     if used == 1:
@@ -78,8 +92,8 @@ def estimate(pilots: Pilots, fading: Fading, symbols: int) -> tuple[Samples, Flo
     return gain[..., carriers], error[..., carriers]
 
 
-def _used(fading: Fading, symbols: int) -> int:
-    """How many different gains a frame meets."""
+def _distinct_gains(fading: Fading, symbols: int) -> int:
+    """Return the number of different gains within a frame: its OFDM carriers, or else 1."""
     if fading.kind == "none" or not fading.ofdm:
         return 1
     return min(fading.ofdm[0], -(-symbols // fading.block))
@@ -91,23 +105,29 @@ def _modes(
     used: int,
     hops: int,
     with_precoder: bool,
-    places: tuple[int, ...],
+    pilot_carriers: tuple[int, ...],
     counts: tuple[int, ...],
 ) -> tuple[np.ndarray, Samples, Samples]:
-    """The eigenvalues of the pilots' correlation, and the maps from pilots to modes to carriers.
+    """Diagonalise the correlation of the pilots, of which `counts[i]` lie on `pilot_carriers[i]`.
 
-    The eigenvectors do not depend on the SNR, so they serve every frame.
+    Return the eigenvalues, the matrix from pilot carriers to modes, and the matrix from modes to
+    all `used` carriers. None of them depends on the SNR, so they serve every frame.
     """
-    chosen, roots = list(places), np.sqrt(counts)
-    first = _correlation(fading, used, with_precoder, chosen)
-    cross = first * _correlation(fading, used, False, chosen) ** (hops - 1) * roots
-    values, vectors = np.linalg.eigh(roots[:, None] * cross[chosen])
-    kept = values > values[-1] * 1e-12
-    return values[kept], vectors[:, kept].conj() / roots[:, None], (cross @ vectors[:, kept]).T
+    chosen, roots = list(pilot_carriers), np.sqrt(counts)
+    first_hop = _correlation(fading, used, with_precoder, chosen)
+    cross = first_hop * _correlation(fading, used, False, chosen) ** (hops - 1) * roots
+    eigenvalues, vectors = np.linalg.eigh(roots[:, None] * cross[chosen])
+    kept = eigenvalues > eigenvalues[-1] * 1e-12
+    return eigenvalues[kept], vectors[:, kept].conj() / roots[:, None], (cross @ vectors[:, kept]).T
 
 
-def _correlation(fading: Fading, used: int, with_precoder: bool, places: list[int]) -> Samples:
-    """(used, places): E[H_k H_p*]. Where senders shape the channel, it is found from draws."""
+def _correlation(
+    fading: Fading, used: int, with_precoder: bool, pilot_carriers: list[int]
+) -> Samples:
+    """Return E[H_k H_p*] between each carrier k and each pilot carrier p, as (used, pilots).
+
+    Phase alignment and precoding change the correlation, which is then estimated from random fades.
+    """
     if used == 1:
         return np.ones((1, 1))
     if not (fading.aligned or with_precoder):
@@ -117,4 +137,4 @@ def _correlation(fading: Fading, used: int, with_precoder: bool, places: list[in
         pair = tuple(fading.draw(rng, _DRAWS, 1, 2, used * fading.block) for _ in "ab")
         paths = (precoded(pair) if with_precoder else pair)[0][:, 0, 0, :: fading.block]
         paths = paths / np.linalg.norm(paths.astype(complex), axis=0)
-    return paths.T @ paths[:, places].conj()
+    return paths.T @ paths[:, pilot_carriers].conj()

@@ -1,4 +1,8 @@
-"""The precoder of Fang, Wang, Wong and Tong for two Alamouti senders."""
+"""The precoder for two Alamouti senders whose frames are superposed at a relay.
+
+It is eq. 2 of Fang, Wang, Wong and Tong, "Performance of Joint Channel and Physical Network Coding
+Based on Alamouti STBC".
+"""
 
 import numpy as np
 
@@ -6,16 +10,16 @@ from phy.arrays import Samples
 
 
 def precoded(gains: tuple[Samples, ...]) -> tuple[Samples, ...]:
-    """The gains (frames, rx, 2, symbols or 1) that a listener sees behind their precoder (2).
+    """Return the effective gains of senders A and B, each of shape (frames, rx, 2, symbols or 1).
 
-    Each sender weights its antenna μ by the other's gain: towards listening antenna k, A has
-    h_Aμ h_Bμ / ‖h_B‖ and B has h_Aμ h_Bμ / ‖h_A‖, times √2 since `Waveform.modulate` has already
-    shared the energy between the antennas. Both then arrive through one Alamouti channel, and each
-    still spends exactly Es. The weights depend on k, so with several listening antennas this is
+    Each sender weights its antenna μ by the other sender's gain. At receive antenna k, A then has
+    h_Aμ h_Bμ / ‖h_B‖ and B has h_Aμ h_Bμ / ‖h_A‖, both times √2 because `Waveform.modulate` has
+    already split the energy between the antennas. Both arrive through one Alamouti channel, and
+    each still spends exactly Es. The weights depend on k, so with several receive antennas this is
     an idealisation that no transmitter can send.
 
-    The precoder needs two senders of two antennas each. Any others keep their gains, as does a
-    sender in a frame where its partner is silent.
+    The precoder needs two senders with two antennas each. Any other gains are returned unchanged,
+    as are a sender's in a frame where its partner is silent.
     """
     if len(gains) != 2 or any(gain.shape[2] != 2 for gain in gains):
         return gains
@@ -24,6 +28,7 @@ def precoded(gains: tuple[Samples, ...]) -> tuple[Samples, ...]:
 
 
 def _weights(partner: Samples) -> Samples:
+    """Return √2 h_μ / ‖h‖ for the partner's gains h, or 1 where the partner is silent."""
     powers = np.square(np.abs(partner))
     rms = np.sqrt((powers[:, :, :1] + powers[:, :, 1:]) / 2)
     silent = rms == 0

@@ -1,4 +1,8 @@
-"""From two frames out of step back to ordinary observations."""
+"""Reduce an observation of two senders to a simpler one, also where they have a timing offset.
+
+An observation with a timing offset is `Staggered`: it has two samples for each symbol time, because
+sender B is late by a fraction of a symbol.
+"""
 
 import numpy as np
 
@@ -9,30 +13,44 @@ from phy.modem.observation import Observation, Staggered
 
 
 def subtract_sender(observation: Observation, sender: int, signal: Samples) -> Observation:
-    """Once the sender's `signal`, (frames, tx, symbols), is subtracted through its gain."""
-    samples, (*gains,), noise_power, waveform = observation
+    """Cancel a known signal, and return the observation of the sender that remains.
+
+    `sender` is 0 for A or 1 for B, and `signal` (frames, tx, symbols) is what it sent. The result
+    is y − H x. After a timing offset, the two samples of each remaining symbol are returned as if
+    they came from separate antennas.
+    """
+    samples, _, noise_power, waveform = observation
+    gains = list(observation.gains)
     gain = gains.pop(sender)
     if not isinstance(observation, Staggered):
         samples = samples - (gain * signal[:, None]).sum(axis=2)
         return Observation(samples, tuple(gains), noise_power, waveform)
     sent = np.repeat(staggered(signal[:, None], late=sender == 1), samples.shape[1] // 2, axis=1)
-    left = samples - (gain * sent).sum(axis=2), gains[0], noise_power
-    samples, gain, noise_power = (in_step_with(values, 1 - sender) for values in left)
+    remainder = samples - (gain * sent).sum(axis=2), gains[0], noise_power
+    samples, gain, noise_power = (in_step_with(values, 1 - sender) for values in remainder)
     return Observation(samples, (gain,), noise_power, waveform)
 
 
 def sampled_once(observation: Staggered) -> Observation:
-    """What a filter matched to A gives. What spills over from B's last symbol counts as noise."""
+    """Return the observation with one sample per symbol, from a filter matched to A's pulse.
+
+    The filter weights the early and late samples by the square roots of their intervals' lengths.
+    The inter-symbol interference from B's previous symbol counts as noise.
+    """
     samples, (a, b), noise_power, waveform = observation
     frames, rows, _ = samples.shape
+    # The gains carry the root of each interval's length, so their powers reveal the offset.
     powers = sum(np.square(np.abs(gain)).mean(axis=(2, 3)) for gain in (a, b))
-    shares = np.reshape(powers, (frames, 2, -1)).sum(axis=2) + np.float32(1e-36)
-    roots = np.sqrt(shares / shares.sum(axis=1, keepdims=True)).repeat(rows // 2, axis=1)
+    lengths = np.reshape(powers, (frames, 2, -1)).sum(axis=2) + np.float32(1e-36)
+    roots = np.sqrt(lengths / lengths.sum(axis=1, keepdims=True)).repeat(rows // 2, axis=1)
 
-    def halves(values: Samples, power: int = 1) -> list[Samples]:
+    def weighted(values: Samples, power: int = 1) -> list[Samples]:
+        """Return the early and the late rows, times the filter's weights to this power."""
         weights = (roots**power).reshape(frames, rows, *[1] * (values.ndim - 2))
         return np.split(in_step_with(values, 0) * weights, 2, axis=1)
 
-    spill, rest = halves(b)
-    noise_power = np.add(*halves(noise_power, 2)) + np.square(np.abs(spill)).mean(axis=2)
-    return Observation(np.add(*halves(samples)), (np.add(*halves(a)), rest), noise_power, waveform)
+    b_previous, b_current = weighted(b)
+    noise_power = np.add(*weighted(noise_power, 2)) + np.square(np.abs(b_previous)).mean(axis=2)
+    return Observation(
+        np.add(*weighted(samples)), (np.add(*weighted(a)), b_current), noise_power, waveform
+    )

@@ -1,4 +1,7 @@
-"""Receivers that turn two superposed frames into their XOR."""
+"""The receivers of physical-layer network coding, which decode the XOR of two superposed frames.
+
+`RECEIVERS` maps each value of the scenario key `protocol.receiver` to its class.
+"""
 
 from typing import TYPE_CHECKING
 

@@ -1,4 +1,11 @@
-"""Joint channel decoding and network coding: decode the XOR, and neither message by itself."""
+"""Joint channel decoding and physical-layer network coding (JCNC).
+
+These receivers decode the XOR of two superposed codewords, without having to decode either one. The
+simple (S-JCNC) and generalized (G-JCNC) forms are those of Lang, Wübben and Kammeyer, "An Improved
+Physical Layer Network Coding Scheme for Two-Way Relay Systems". Their mutual information follows
+Wu, Wübben and Dekorsy, "Physical-Layer Network Coding in Coded OFDM Systems with Multiple-Antenna
+Relay". LLR stands for log-likelihood ratio.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,7 +15,7 @@ from phy.arrays import Bits, Floats
 from phy.codes.code import Code, Decoded
 from phy.decoders.with_detector import Detector
 from phy.modem.bit_pairs import too_many_states
-from phy.modem.chain import Chain
+from phy.modem.chain import OverlapChain
 from phy.modem.detector import detect
 from phy.modem.evidence import PairEvidence
 from phy.modem.marginals import llr_of_b, swapped, xor_llr
@@ -17,11 +24,17 @@ from phy.modem.observation import Observation, Staggered, pair_evidence
 from phy.receivers.receiver import Receiver
 
 TIED = 0.01
-"""Of `distance`. Above this, the channel tells G-JCNC soon enough who sent which word."""
+"""Below this `asymmetry`, two senders are tied: the channel does not show who sent which word.
+
+Above it, G-JCNC tells the senders apart within its iterations.
+"""
 
 
 class SimpleJcnc(Receiver):
-    """S-JCNC: the XOR of two codewords is a codeword, so its LLRs go to the ordinary decoder."""
+    """S-JCNC: feed the LLRs of the XOR to the ordinary decoder.
+
+    This works because the XOR of two codewords of a linear code is a codeword.
+    """
 
     resolves_timing = True
 
@@ -33,16 +46,22 @@ class SimpleJcnc(Receiver):
         return too_many_states(waveform, sending_antennas)
 
     def information(self, observation: Observation, bits_a: Bits, bits_b: Bits) -> Floats:
-        """I(c_A ⊕ c_B; y) for each bit of a symbol (Wu, Wübben and Dekorsy, eq. 9)."""
+        """Return Σ I(c_A ⊕ c_B; y) over the bits of a symbol (Wu, Wübben and Dekorsy, eq. 9)."""
         return xor_information(observation, bits_a, bits_b)
 
 
 class GeneralizedJcnc(Receiver):
-    """G-JCNC: decode both words together, over pairs of bits, and take the XOR last."""
+    """G-JCNC: decode both codewords jointly, and take the XOR last.
+
+    The decoder's messages are probabilities of the four values of a pair of bits (c_A, c_B).
+    """
 
     resolves_timing = True
     breaks_ties = False
-    """If not, rounding has to, which may take more iterations than the decoder has."""
+    """Whether the receiver breaks the symmetry between tied senders.
+
+    Otherwise only rounding errors do, which may take more iterations than the decoder has.
+    """
 
     def decode(self, observation: Observation, code: Code) -> Decoded:
         if isinstance(observation, Staggered):
@@ -61,55 +80,64 @@ class GeneralizedJcnc(Receiver):
         return too_many_states(waveform, sending_antennas)
 
     def information(self, observation: Observation, bits_a: Bits, bits_b: Bits) -> Floats:
-        """Half the sum rate I(s_A, s_B; y) (Wu, Wübben and Dekorsy, eq. 10).
+        """Return half the sum rate I(s_A, s_B; y) (Wu, Wübben and Dekorsy, eq. 10).
 
-        On QAM it is summed over the pairs of bits, since the decoder takes them one by one.
+        For QAM it is summed over the pairs of bits, because the decoder takes them one by one.
         """
         both = pair_information(pair_evidence(observation, bits_a.shape[1]), bits_a, bits_b)
         return both * (observation.waveform.bits_per_symbol / 2)
 
     def rate(self, observation: Observation, bits_a: Bits, bits_b: Bits) -> Floats:
-        """The decoder gets the XOR by itself, or else one word and then the other. Half the sum
-        rate is no measure of that: at equal gains it stops at 0.75 bit."""
+        """Return the better of two rates: decoding the XOR directly, or one word after the other.
+
+        Half the sum rate does not predict when the XOR decodes: for BPSK at equal gains it
+        saturates at 0.75 bit.
+        """
         return self.imperfect_rate(observation, observation, bits_a, bits_b)
 
     def imperfect_rate(
-        self, believed: Observation, true: Observation, bits_a: Bits, bits_b: Bits
+        self, estimated: Observation, true: Observation, bits_a: Bits, bits_b: Bits
     ) -> Floats:
-        """Wrong gains also say wrongly who sent which bit, and the decoder follows that lead. So
-        the XOR loses all that the pairs lose."""
-        evidence = pair_evidence(believed, bits_a.shape[1])
+        """Return `rate` for a receiver that works from estimated gains.
+
+        Errors in the gains also mislead the decoder about who sent which bit. So the XOR is taken
+        to lose all the information that the pairs of bits lose to those errors.
+        """
+        evidence = pair_evidence(estimated, bits_a.shape[1])
         xor, pairs = _xor_and_pairs(evidence, bits_a, bits_b)
         first = np.maximum(
             bit_information(llr_of_b(swapped(evidence)), bits_a),
             bit_information(llr_of_b(evidence), bits_b),
         )
-        in_turn = np.minimum(first, pairs - first)
+        successive = np.minimum(first, pairs - first)
         if not self.breaks_ties:
-            in_turn[distance(evidence) < TIED] = 0
-        if true is not believed and len(some := np.flatnonzero(xor > in_turn)):
-            evidence = pair_evidence(true.of(some), bits_a.shape[1])
-            ideal_xor, ideal_pairs = _xor_and_pairs(evidence, bits_a[some], bits_b[some])
-            xor[some] = np.minimum(xor[some], ideal_xor - (ideal_pairs - pairs[some]))
-        return np.maximum(xor, in_turn) * true.waveform.bits_per_symbol
+            successive[asymmetry(evidence) < TIED] = 0
+        by_xor = np.flatnonzero(xor > successive)  # the frames whose rate is that of the XOR
+        if true is not estimated and len(by_xor):
+            evidence = pair_evidence(true.of(by_xor), bits_a.shape[1])
+            ideal_xor, ideal_pairs = _xor_and_pairs(evidence, bits_a[by_xor], bits_b[by_xor])
+            xor[by_xor] = np.minimum(xor[by_xor], ideal_xor - (ideal_pairs - pairs[by_xor]))
+        return np.maximum(xor, successive) * true.waveform.bits_per_symbol
 
 
-def distance(evidence: PairEvidence) -> Floats:
-    """(frames,): Σ (llr_a − llr_b)², which is zero where swapping the senders changes nothing."""
+def asymmetry(evidence: PairEvidence) -> Floats:
+    """Return Σ (llr_a − llr_b)² for each frame. It is 0 if swapping the senders changes nothing."""
     gap = evidence.llr_a - evidence.llr_b
     return np.einsum("fi,fi->f", gap, gap)
 
 
 def _xor_and_pairs(evidence: PairEvidence, bits_a: Bits, bits_b: Bits) -> tuple[Floats, Floats]:
+    """Return I(c_A ⊕ c_B; y) and I(c_A, c_B; y) of each frame, in bits per pair of code bits."""
     xor = bit_information(xor_llr(evidence), bits_a ^ bits_b)
     return xor, pair_information(evidence, bits_a, bits_b)
 
 
 def _detector(observation: Staggered, n_bits: int) -> Detector:
+    """Return the detector with which the decoder iterates when the senders have a timing offset."""
     chain, waveform = observation.chain(), observation.waveform
 
     def weigh(frames: NDArray[np.intp], priors: Floats | None) -> Floats:
-        return detect(Chain(*(part[frames] for part in chain)), waveform, n_bits, priors)
+        return detect(OverlapChain(*(part[frames] for part in chain)), waveform, n_bits, priors)
 
-    # The more states the detector has, the more rarely it is worth asking.
-    return Detector(len(chain.pulls), weigh, every=max(4, 2 * waveform.bits_per_symbol))
+    # A larger constellation makes the detector slower, so the decoder calls it less often.
+    return Detector(len(chain.matched), weigh, every=max(4, 2 * waveform.bits_per_symbol))

@@ -1,8 +1,13 @@
-"""Zero-forcing and MMSE filters (Wu, Wübben and Dekorsy, section IV-B).
+"""Linear receivers: zero forcing, and the minimum mean square error (MMSE) filter.
 
-The filter (HᴴH + r N0)⁻¹ Hᴴ has r = 0 for zero forcing and 1 for MMSE, and what it leaves of the
-other sender counts as Gaussian noise. With two senders, A's output is then its matched filter less
-B's linear estimate: LLR_A ∝ h_Aᴴ (y − h_B ŝ_B), where ŝ_B = h_Bᴴ y / (‖h_B‖² + r N0).
+They follow section IV-B of Wu, Wübben and Dekorsy, "Physical-Layer Network Coding in Coded OFDM
+Systems with Multiple-Antenna Relay". The filter is (HᴴH + r N0 I)⁻¹ Hᴴ, where the `regularisation`
+r is 0 for zero forcing and 1 for MMSE. The interference that it leaves counts as Gaussian noise.
+
+With two senders, this equals subtracting a linear estimate of B and applying A's matched filter.
+A's log-likelihood ratios (LLRs) are then
+
+    LLR_A ∝ h_Aᴴ (y − h_B ŝ_B),    where ŝ_B = h_Bᴴ y / (‖h_B‖² + r N0).
 """
 
 import math
@@ -15,8 +20,8 @@ from phy.codes.code import Code
 from phy.modem.demapper import demap
 from phy.modem.marginals import cancel, swapped
 from phy.modem.modulation import Waveform
-from phy.modem.observation import Observation, Staggered, matched_filter, triangle
-from phy.modem.triangle import Reals
+from phy.modem.observation import Observation, Staggered, matched_filter, qr_channel
+from phy.modem.qr import Reals
 from phy.receivers.equaliser import Equaliser
 from phy.receivers.separate import Separate
 
@@ -24,17 +29,17 @@ _TINY = np.float32(1e-30)
 
 
 class LinearFilter:
-    """Both senders' filters over complex symbols, for BPSK and QPSK."""
+    """The linear filters of both senders for BPSK and QPSK. Symbols are taken to be complex."""
 
-    def __init__(self, observation: Observation, n_bits: int, noise_share: float) -> None:
+    def __init__(self, observation: Observation, n_bits: int, regularisation: float) -> None:
         self._bpsk = observation.waveform.modulation == "bpsk"
-        # The two levels of a QPSK symbol are the two parts of a complex number.
+        # The filter needs both parts of the complex matched output, which QPSK's two LLRs are.
         as_qpsk = observation._replace(waveform=replace(observation.waveform, modulation="qpsk"))
         self._evidence, strengths = matched_filter(as_qpsk, n_bits * (2 if self._bpsk else 1))
-        self._diagonal = strengths + np.float32(2 * noise_share) + _TINY
+        self._diagonal = strengths + np.float32(2 * regularisation) + _TINY
 
     def llrs(self) -> tuple[Llrs, Llrs]:
-        """A's and B's LLRs."""
+        """Return the LLRs of A's and of B's code bits, each of shape (frames, at least n_bits)."""
         frames, size = self._evidence.coupling.shape[:2]
         both = []
         for evidence, other in (self._evidence, 1), (swapped(self._evidence), 0):
@@ -44,62 +49,72 @@ class LinearFilter:
         return both[0], both[1]
 
     def mean_errors(self) -> Floats:
-        """(2, frames): the diagonal of the error covariance (15), averaged over the frame (19)."""
+        """Return the mean square error of each sender's symbols, as (2, frames).
+
+        It is the diagonal of the error covariance (eq. 15), averaged over the frame (eq. 19).
+        """
         overlap = np.square(self._evidence.coupling[:, 0]).sum(axis=1)
         remaining = self._diagonal - overlap / self._diagonal[::-1]
         return (2 / np.maximum(remaining, _TINY)).mean(axis=2)
 
 
 class QamFilter:
-    """The same filters for QAM, whose demapper also needs the SINR that they leave."""
+    """The linear filters of both senders for QAM, whose demapper also needs the output SINR."""
 
-    def __init__(self, observation: Observation, n_bits: int, noise_share: float) -> None:
+    def __init__(self, observation: Observation, n_bits: int, regularisation: float) -> None:
         views = observation, observation._replace(gains=observation.gains[::-1])
-        self._outputs = [triangle(view, n_bits).filter_a(noise_share) for view in views]
-        self._waveform, self._n_bits, self._noise_share = observation.waveform, n_bits, noise_share
+        self._outputs = [qr_channel(view, n_bits).filter_a(regularisation) for view in views]
+        self._waveform, self._n_bits, self._regularisation = (
+            observation.waveform,
+            n_bits,
+            regularisation,
+        )
 
     def llrs(self) -> tuple[Llrs, Llrs]:
+        """Return the LLRs of A's and of B's code bits, each of shape (frames, n_bits)."""
         a, b = (demap_axes(*output, self._waveform, self._n_bits) for output in self._outputs)
         return a, b
 
     def mean_errors(self) -> Floats:
-        errors = [1 / (sinr + self._noise_share + _TINY) for _, sinr in self._outputs]
+        """Return the mean square error 1 / (SINR + r) of each sender's symbols, as (2, frames)."""
+        errors = [1 / (sinr + self._regularisation + _TINY) for _, sinr in self._outputs]
         return np.array([error.mean(axis=(1, 2)) for error in errors], np.float32)
 
 
 def linear_filter(
-    observation: Observation, n_bits: int, noise_share: float
+    observation: Observation, n_bits: int, regularisation: float
 ) -> LinearFilter | QamFilter | Equaliser:
+    """Return the form of the filter that suits the observation's modulation and timing."""
     if isinstance(observation, Staggered):
-        return Equaliser(observation, n_bits, noise_share)
+        return Equaliser(observation, n_bits, regularisation)
     kind = QamFilter if observation.waveform.is_qam else LinearFilter
-    return kind(observation, n_bits, noise_share)
+    return kind(observation, n_bits, regularisation)
 
 
 def demap_axes(matched: Reals, sinr: Reals, waveform: Waveform, n_bits: int) -> Llrs:
-    """The LLRs of what a `Triangle` gives for one sender."""
+    """Return one sender's LLRs (frames, n_bits), from the output and SINR of a `QrChannel`."""
     frames, axes, groups = matched.shape
     parts = matched.swapaxes(1, 2).reshape(frames, groups * axes // 2, 2).astype(np.float32)
     return demap(parts, sinr[:, 0].astype(np.float32), waveform.bits_per_symbol, n_bits)
 
 
 class Mmse(Separate):
-    """Separate decoding behind the MMSE filter."""
+    """The receiver that decodes each sender separately after the MMSE filter."""
 
-    noise_share = 1.0
+    regularisation = 1.0
     filters = True
 
     def llrs(self, observation: Observation, n_bits: int) -> tuple[Llrs, Llrs]:
-        return linear_filter(observation, n_bits, self.noise_share).llrs()
+        return linear_filter(observation, n_bits, self.regularisation).llrs()
 
     def too_costly(self, waveform: Waveform, sending_antennas: int) -> str | None:
         return None
 
 
 class ZeroForcing(Mmse):
-    """Separate decoding behind the filter that nulls the other sender."""
+    """The receiver that decodes each sender separately after a filter that nulls the other."""
 
-    noise_share = 0.0
+    regularisation = 0.0
     needs_fading = True
 
     def unfit(self, code: Code, antennas: int) -> str | None:
@@ -107,9 +122,10 @@ class ZeroForcing(Mmse):
 
 
 def too_few_to_null(antennas: int) -> str | None:
+    """Return a message if zero forcing has too few receive antennas, or else None."""
     if antennas >= 2:
         return None
     return (
-        "zero forcing needs at least two antennas to part two senders, and the listener has one."
-        " Give it antennas: 2, or use g_jcnc or s_jcnc."
+        "zero forcing needs at least two antennas to separate two senders, and the listener has"
+        " one. Give it antennas: 2, or use g_jcnc or s_jcnc."
     )

@@ -1,8 +1,9 @@
-"""G-JCNC with the symmetry between its two senders broken.
+"""Generalized joint channel and network coding (G-JCNC) with the senders' symmetry broken.
 
-At equal gains, swapping the senders changes neither the signal nor the XOR, and the decoder spends
-most of its iterations on that tie. So declare the order of one pair of bits. No XOR is ruled out:
-of two words and their swap, one still fits.
+At equal gains, swapping senders A and B changes neither the received signal nor the XOR. The joint
+decoder then spends most of its iterations on that tie. This receiver pins one pair of bits: it
+declares that if the two bits differ, they are (0, 1) and not (1, 0), or the reverse. That rules out
+no XOR, because of two codewords and their swap, one still fits.
 """
 
 import math
@@ -16,21 +17,24 @@ from phy.codes.code import Code, Decoded
 from phy.modem.evidence import PairEvidence
 from phy.modem.marginals import xor_llr
 from phy.modem.observation import Observation, Staggered, pair_evidence
-from phy.receivers.jcnc import TIED, GeneralizedJcnc, distance
+from phy.receivers.jcnc import TIED, GeneralizedJcnc, asymmetry
 
-_Picks = NDArray[np.intp]
+_IndexArray = NDArray[np.intp]
 
-_CLOSE = 100.0
-"""Of `distance`. Above this a pin rescues next to nothing: at N 4000, gains about 5% apart."""
+_NEARLY_TIED = 100.0
+"""Above this `asymmetry`, a pin rescues almost no frame.
+
+For a code of 4000 bits, it corresponds to gains that differ by about 5%.
+"""
 _RULED_OUT = 35.0
-"""In nats: the least weight that the decoder gives any state."""
+"""The decoder gives no value of a pair a weight below e^−35, so this many nats rule one out."""
 
 
 class PinnedJcnc(GeneralizedJcnc):
-    """A frame whose senders are tied is pinned. Any other starts exactly as under G-JCNC.
+    """G-JCNC that pins each frame whose senders are tied. Other frames start as under G-JCNC.
 
-    If it fails and its senders are close, it is decoded once more, with a pin that it has not had.
-    So it may take twice the code's iterations.
+    A frame that fails, and whose senders are tied or nearly so, is decoded once more with a pin
+    that it has not had before. So a frame may take twice the code's iterations.
     """
 
     breaks_ties = True
@@ -39,27 +43,30 @@ class PinnedJcnc(GeneralizedJcnc):
         if isinstance(observation, Staggered):  # the offset tells the senders apart
             return super().decode(observation, code)
         evidence = pair_evidence(observation, code.n)
-        apart = distance(evidence)
-        tied = np.flatnonzero(apart < TIED)
+        asymmetries = asymmetry(evidence)
+        tied = np.flatnonzero(asymmetries < TIED)
         first = evidence
         if len(tied):
             first = pin(evidence, tied, _best_bit(evidence, tied, code, False))
         decoded = code.decode_pair(first)
 
-        again = np.flatnonzero(~decoded.ok & (apart < _CLOSE))
-        if len(again):
-            bits = _best_bit(evidence, again, code, apart[again] < TIED)
-            second = code.decode_pair(pin(_of(evidence, again), np.arange(len(again)), bits))
-            mended = again[second.ok]
-            decoded.payload[mended], decoded.ok[mended] = second.payload[second.ok], True
-            decoded.doubt[mended] = second.doubt[second.ok]
+        retried = np.flatnonzero(~decoded.ok & (asymmetries < _NEARLY_TIED))
+        if len(retried):
+            bits = _best_bit(evidence, retried, code, asymmetries[retried] < TIED)
+            second = code.decode_pair(
+                pin(_select_frames(evidence, retried), np.arange(len(retried)), bits)
+            )
+            rescued = retried[second.ok]
+            decoded.payload[rescued], decoded.ok[rescued] = second.payload[second.ok], True
+            decoded.doubt[rescued] = second.doubt[second.ok]
         return decoded
 
 
-def pin(evidence: PairEvidence, frames: _Picks, bits: _Picks) -> PairEvidence:
-    """For one bit of each of these frames, double the likelier of 01 and 10 and rule out the other.
+def pin(evidence: PairEvidence, frames: _IndexArray, bits: _IndexArray) -> PairEvidence:
+    """Return a copy of the evidence in which pair `bits[i]` of frame `frames[i]` is pinned.
 
-    The states 00 and 11 keep their weights.
+    The likelier of the values 01 and 10 has its weight doubled, and the other is ruled out. The
+    values 00 and 11 keep their weights.
     """
     llr_a, llr_b, size = evidence.llr_a.copy(), evidence.llr_b.copy(), evidence.coupling.shape[1]
     shape = (*evidence.coupling.shape[:3], llr_a.shape[1] // size)
@@ -71,12 +78,18 @@ def pin(evidence: PairEvidence, frames: _Picks, bits: _Picks) -> PairEvidence:
     return PairEvidence(llr_a, llr_b, coupling)
 
 
-def _best_bit(evidence: PairEvidence, frames: _Picks, code: Code, skip: Mask | bool) -> _Picks:
-    """The bit that tells most checks of the order, or where `skip` holds, the next best."""
-    merit = expit(-xor_llr(_of(evidence, frames))[:, : code.n]) * code.degrees()
-    merit[np.arange(len(merit)), merit.argmax(axis=1)] *= np.logical_not(skip)
-    return merit.argmax(axis=1)
+def _best_bit(
+    evidence: PairEvidence, frames: _IndexArray, code: Code, skip: Mask | bool
+) -> _IndexArray:
+    """Return the pair to pin in each of these frames, or the second best where `skip` is set.
+
+    A pin helps only if the two bits differ, and it informs each parity check that they are in. So
+    the best pair has the largest P(c_A ≠ c_B) × variable node degree.
+    """
+    metric = expit(-xor_llr(_select_frames(evidence, frames))[:, : code.n]) * code.degrees()
+    metric[np.arange(len(metric)), metric.argmax(axis=1)] *= np.logical_not(skip)
+    return metric.argmax(axis=1)
 
 
-def _of(evidence: PairEvidence, frames: _Picks) -> PairEvidence:
+def _select_frames(evidence: PairEvidence, frames: _IndexArray) -> PairEvidence:
     return PairEvidence(*(part[frames] for part in evidence))

@@ -1,4 +1,4 @@
-"""What every receiver of two superposed frames offers."""
+"""The base class of the receivers that decode the XOR of two superposed frames."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -14,52 +14,75 @@ from phy.modem.staggered import sampled_once
 
 
 class Receiver(ABC):
-    """Made with no arguments. A subclass needs only `decode`."""
+    """A relay's receiver for physical-layer network coding, with two senders A and B.
+
+    A receiver is constructed without arguments. A subclass needs to define only `decode`.
+    """
 
     needs_fading = False
-    """Whether it must see the two senders from different directions."""
+    """Whether the senders' channels must differ across the antennas, as fading makes them do."""
     filters = False
     """Whether it parts the senders by a linear filter, which an ill-conditioned channel defeats."""
     resolves_timing = False
-    """Whether it takes a `Staggered` observation. If not, it gets one sample a symbol."""
+    """Whether `decode` accepts a `Staggered` observation, of senders with a timing offset.
+
+    If not, it is given one sample per symbol.
+    """
 
     options: Mapping[str, Any] = MappingProxyType({})
     """The scenario's `protocol.options`."""
 
     @abstractmethod
     def decode(self, observation: Observation, code: Code) -> Decoded:
-        """The XOR of the payloads of the observation's two senders."""
+        """Return the decoded XOR of the payloads of the observation's two senders."""
 
     def view(self, observation: Observation) -> Observation:
-        """What this receiver is to be given."""
+        """Return the observation in the form that this receiver accepts: see `resolves_timing`."""
         if isinstance(observation, Staggered) and not self.resolves_timing:
             return sampled_once(observation)
         return observation
 
     def unfit(self, code: Code, antennas: int) -> str | None:
-        """Why this cannot work at a listener with so many antennas, and the cure."""
+        """Return why the receiver cannot work with this code and so many receive antennas.
+
+        The message also gives the cure. None means that the receiver can work.
+        """
         return None
 
     def too_costly(self, waveform: Waveform, sending_antennas: int) -> str | None:
-        """Why this would take too long where a sender has up to so many antennas, and the cure."""
+        """Return why decoding would take too long, and the cure, or None if it would not.
+
+        `sending_antennas` is the larger of the two senders' numbers of antennas.
+        """
         return None
 
     def information(self, observation: Observation, bits_a: Bits, bits_b: Bits) -> Floats:
-        """(frames,): the mutual information in bits a symbol, from the code bits that were sent."""
+        """Return this receiver's mutual information in bits per symbol, of shape (frames,).
+
+        `bits_a` and `bits_b` are the code bits that were sent, each of shape (frames, n).
+        """
         raise NotImplementedError(f"{type(self).__name__} does not define its mutual information")
 
     def rate(self, observation: Observation, bits_a: Bits, bits_b: Bits) -> Floats:
-        """(frames,): the bits a symbol that a code may carry if this is to deliver the XOR."""
-        own = type(self).information is not Receiver.information
-        return (self.information if own else xor_information)(observation, bits_a, bits_b)
+        """Return the highest rate at which the XOR decodes, in bits per symbol, as (frames,).
+
+        Link adaptation relies on this. By default it is `information`, or the mutual information of
+        the XOR if the subclass does not define that.
+        """
+        if type(self).information is Receiver.information:
+            return xor_information(observation, bits_a, bits_b)
+        return self.information(observation, bits_a, bits_b)
 
     def imperfect_rate(
-        self, believed: Observation, true: Observation, bits_a: Bits, bits_b: Bits
+        self, estimated: Observation, true: Observation, bits_a: Bits, bits_b: Bits
     ) -> Floats:
-        """As `rate`, under offsets, and with the `believed` gains in place of the `true` ones."""
-        return self.rate(believed, bits_a, bits_b)
+        """Return `rate` under timing or frequency offsets, or with estimated gains.
+
+        `estimated` holds the gains that the receiver works with, and `true` the real ones.
+        """
+        return self.rate(estimated, bits_a, bits_b)
 
 
 def xor_of(a: Decoded, b: Decoded) -> Decoded:
-    """The XOR of two decisions, which is sound only if both are."""
+    """Return the XOR of two decoded frames. It counts as `ok` only where both do."""
     return Decoded(a.payload ^ b.payload, a.ok & b.ok, a.doubt + b.doubt)

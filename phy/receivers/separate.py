@@ -1,4 +1,4 @@
-"""Decode each sender by itself, then take the XOR."""
+"""Separate decoding: decode each of two superposed senders by itself, and then take the XOR."""
 
 import numpy as np
 
@@ -13,12 +13,15 @@ from phy.receivers.receiver import Receiver, xor_of
 
 
 class Separate(Receiver):
-    """Separate decoding from exact LLRs. It fails where the two channels are alike."""
+    """The receiver that decodes each sender from its exact log-likelihood ratios (LLRs).
+
+    The other sender's bits are treated as unknown, so it fails where the two channels are alike.
+    """
 
     resolves_timing = True
 
     def llrs(self, observation: Observation, n_bits: int) -> tuple[Llrs, Llrs]:
-        """A's and B's LLRs, each at least `n_bits` long."""
+        """Return the LLRs of A's and of B's code bits, each of shape (frames, at least n_bits)."""
         evidence = pair_evidence(observation, n_bits)
         return llr_of_b(swapped(evidence)), llr_of_b(evidence)
 
@@ -30,7 +33,11 @@ class Separate(Receiver):
         return too_many_states(waveform, sending_antennas)
 
     def information(self, observation: Observation, bits_a: Bits, bits_b: Bits) -> Floats:
-        """That of the worse sender in each frame (Wu, Wübben and Dekorsy, eqs. 7 and 11)."""
+        """Return the mutual information of the worse sender in each frame, in bits per symbol.
+
+        See eqs. 7 and 11 of Wu, Wübben and Dekorsy, "Physical-Layer Network Coding in Coded OFDM
+        Systems with Multiple-Antenna Relay".
+        """
         llr_a, llr_b = self.llrs(observation, bits_a.shape[1])
         worse = np.minimum(bit_information(llr_a, bits_a), bit_information(llr_b, bits_b))
         return worse * observation.waveform.bits_per_symbol

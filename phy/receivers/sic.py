@@ -1,8 +1,12 @@
-"""Successive interference cancellation by sorted QR (Wu, Wübben and Dekorsy, section IV-C).
+"""Successive interference cancellation (SIC) of two superposed senders, A and B.
 
-The sender with the smaller mean error over the frame goes first. Its word is decoded, encoded
-again and subtracted, whether right or wrong. With two senders the last row of Qᴴ is the linear
-filter, and after cancelling the first row is the matched filter, so Q is never formed.
+This is the sorted QR detector in section IV-C of Wu, Wübben and Dekorsy, "Physical-Layer Network
+Coding in Coded OFDM Systems with Multiple-Antenna Relay". The first layer is the sender with the
+smaller mean square error over the frame. It is decoded, encoded again and subtracted, whether right
+or wrong. The other sender is the second layer.
+
+With two senders, the last row of Qᴴ is the linear filter, and after cancellation the first row is
+the matched filter. So those two filters give the log-likelihood ratios (LLRs).
 """
 
 import numpy as np
@@ -12,16 +16,18 @@ from phy.arrays import Bits, Floats, Llrs, Mask
 from phy.codes.code import Code, Decoded
 from phy.modem.evidence import PairEvidence
 from phy.modem.marginals import cancel, padded_levels, swapped
-from phy.modem.observation import Observation, Staggered, pair_evidence, triangle
+from phy.modem.observation import Observation, Staggered, pair_evidence, qr_channel
 from phy.modem.observation import llrs as lone_llrs
+from phy.modem.qr import QrChannel
 from phy.modem.staggered import subtract_sender
-from phy.modem.triangle import Triangle
 from phy.receivers.linear import demap_axes, linear_filter, too_few_to_null
 from phy.receivers.receiver import Receiver, xor_of
 
 
 class MmseSic(Receiver):
-    noise_share = 1.0
+    """SIC whose first layer is detected by the minimum mean square error (MMSE) filter."""
+
+    regularisation = 1.0
     filters = True
     resolves_timing = True
 
@@ -32,7 +38,10 @@ class MmseSic(Receiver):
         return xor_of(first, second)
 
     def information(self, observation: Observation, bits_a: Bits, bits_b: Bits) -> Floats:
-        """That of the worse layer in each frame, the first being cancelled exactly (eq. 18)."""
+        """Return the mutual information of the worse layer in each frame (eq. 18).
+
+        It is in bits per symbol, and assumes that the first layer is cancelled without error.
+        """
         a_first, llrs = self.first_layer(observation, bits_a.shape[1])
         first = np.where(a_first[:, None], bits_a, bits_b)
         second = bit_information(
@@ -42,14 +51,14 @@ class MmseSic(Receiver):
         return worse * observation.waveform.bits_per_symbol
 
     def first_layer(self, observation: Observation, n_bits: int) -> tuple[Mask, Llrs]:
-        """The frames in which A goes first, and the LLRs of whichever sender does."""
-        linear = linear_filter(observation, n_bits, self.noise_share)
+        """Return a mask of the frames in which A goes first, and the first layer's LLRs."""
+        linear = linear_filter(observation, n_bits, self.regularisation)
         (error_a, error_b), (llr_a, llr_b) = linear.mean_errors(), linear.llrs()
         a_first = error_a <= error_b
         return a_first, np.where(a_first[:, None], llr_a[:, :n_bits], llr_b[:, :n_bits])
 
     def second_layer(self, observation: Observation, a_first: Mask, first: Bits) -> Llrs:
-        """The other sender's LLRs, once the code bits `first` are subtracted."""
+        """Return the second layer's LLRs, after the first layer's code bits are subtracted."""
         if isinstance(observation, Staggered):
             return _cancel_staggered(observation, a_first, first)
         if observation.waveform.is_qam:
@@ -64,6 +73,7 @@ class MmseSic(Receiver):
 
 
 def _cancel_staggered(observation: Staggered, a_first: Mask, first: Bits) -> Llrs:
+    """Return the second layer's LLRs where the senders have a timing offset."""
     either = []
     for sender, gain in enumerate(observation.gains):
         signal = observation.waveform.modulate(first, gain.shape[2])
@@ -72,21 +82,24 @@ def _cancel_staggered(observation: Staggered, a_first: Mask, first: Bits) -> Llr
 
 
 def _cancel_qam(observation: Observation, a_first: Mask, first: Bits) -> Llrs:
+    """Return the second layer's LLRs for QAM without a timing offset."""
     views = observation, observation._replace(gains=observation.gains[::-1])
     waveform, n_bits = observation.waveform, first.shape[1]
     llrs = np.empty(first.shape, np.float32)
     for frames, view in zip((a_first, ~a_first), views, strict=True):
         if frames.any():
-            chosen = Triangle(*(part[frames] for part in triangle(view, n_bits)))
+            chosen = QrChannel(*(part[frames] for part in qr_channel(view, n_bits)))
             count, axes, groups = chosen.mixed.shape
             sent = waveform.modulate(first[frames])[:, 0].view(np.float32)[:, : groups * axes]
-            rest = chosen.cancel_a(sent.reshape(count, groups, axes).swapaxes(1, 2))
-            llrs[frames] = demap_axes(*rest, waveform, n_bits)
+            output_and_snr = chosen.cancel_a(sent.reshape(count, groups, axes).swapaxes(1, 2))
+            llrs[frames] = demap_axes(*output_and_snr, waveform, n_bits)
     return llrs
 
 
 class ZeroForcingSic(MmseSic):
-    noise_share = 0.0
+    """SIC whose first layer is detected by the zero-forcing filter."""
+
+    regularisation = 0.0
     needs_fading = True
 
     def unfit(self, code: Code, antennas: int) -> str | None:

@@ -1,1 +1,1 @@
-"""What a code and its decoder share: matrices, interleavers and CRCs."""
+"""The algebraic structure that encoders and decoders share: matrices, interleavers and CRCs."""

@@ -1,6 +1,7 @@
-"""The CRCs of UMTS (3GPP TS 25.212) and of NR (TS 38.212: CRC16 and CRC24A).
+"""The cyclic redundancy checks (CRCs) of UMTS and of 5G NR, with 16 or 24 bits.
 
-They are linear, so the XOR of two valid messages is valid.
+The polynomials are those of 3GPP TS 25.212, and CRC16 and CRC24A of TS 38.212. A CRC is linear, so
+the XOR of two valid messages is valid too.
 """
 
 from functools import cache
@@ -14,10 +15,12 @@ from phy.simd.jit import kernel
 Standard = Literal["umts", "nr"]
 
 _POLYNOMIALS = {"umts": {16: 0x1021, 24: 0x800063}, "nr": {16: 0x1021, 24: 0x864CFB}}
+"""The generator polynomials by standard and width, without their highest term."""
 
 
 @cache
 def _table(width: int, standard: Standard) -> Indices:
+    """Return the remainder of each of the 256 bytes, so that division can go a byte at a time."""
     registers: Indices = np.arange(256, dtype=np.int32) << (width - 8)
     for _ in range(8):
         feedback = (registers >> (width - 1)) * _POLYNOMIALS[standard][width]
@@ -27,6 +30,7 @@ def _table(width: int, standard: Standard) -> Indices:
 
 @kernel
 def _remainders(octets: Bits, table: Indices, width: int) -> Bits:
+    """Return each frame's remainder as (frames, width) bits, with the lowest power first."""
     bits = np.empty((len(octets), width), np.uint8)
     for frame in range(len(octets)):
         register = 0
@@ -38,17 +42,22 @@ def _remainders(octets: Bits, table: Indices, width: int) -> Bits:
 
 
 def crc_bits(payload: Bits, width: int, standard: Standard = "umts") -> Bits:
-    """The CRC of each row as it is appended: lowest power first in UMTS, highest first in NR."""
-    if spare := -payload.shape[1] % 8:  # leading zeros leave a CRC as it is
-        payload = np.hstack([np.zeros((len(payload), spare), np.uint8), payload])
+    """Return the CRC (frames, width) of each payload (frames, bits), in the order of sending.
+
+    UMTS sends the lowest power first, and NR the highest.
+    """
+    if padding := -payload.shape[1] % 8:  # leading zeros leave a CRC as it is
+        payload = np.hstack([np.zeros((len(payload), padding), np.uint8), payload])
     octets = np.ascontiguousarray(np.packbits(payload, axis=1))
     bits = _remainders(octets, _table(width, standard), width)
     return bits[:, ::-1] if standard == "nr" else bits
 
 
 def append_crc(payload: Bits, width: int, standard: Standard = "umts") -> Bits:
+    """Return each payload followed by its CRC of `width` bits. A width of 0 adds nothing."""
     return np.hstack([payload, crc_bits(payload, width, standard)]) if width else payload
 
 
 def crc_holds(messages: Bits, width: int, standard: Standard = "umts") -> Mask:
+    """Return whether the last `width` bits of each message are the CRC of the bits before them."""
     return np.all(crc_bits(messages[:, :-width], width, standard) == messages[:, -width:], axis=1)

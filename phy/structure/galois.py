@@ -1,4 +1,7 @@
-"""Linear combinations of packets over GF(256), of which those over GF(2) are a part."""
+"""Arithmetic and Gaussian elimination over GF(256), for random linear network coding.
+
+GF(2) is the subfield {0, 1}, so the same code serves binary coefficients.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +12,7 @@ Octets = NDArray[np.uint8]
 
 
 def _products() -> Octets:
-    """Modulo x⁸ + x⁴ + x³ + x² + 1."""
+    """Return the 256 × 256 multiplication table, modulo x⁸ + x⁴ + x³ + x² + 1."""
     table, shifted = np.zeros((256, 256), int), np.arange(256)
     for bit in range(8):
         table ^= np.outer(shifted, np.arange(256) >> bit & 1)
@@ -22,7 +25,8 @@ _INVERSES = (_PRODUCTS == 1).argmax(axis=1).astype(np.uint8)
 
 
 def multiply(a: Octets, b: Octets) -> Octets:
-    """
+    """Return the element-wise product in GF(256).
+
     >>> int(multiply(np.uint8(2), np.uint8(128)))
     29
     """
@@ -30,9 +34,11 @@ def multiply(a: Octets, b: Octets) -> Octets:
 
 
 class Subspace:
-    """All that can be made of the combinations in hand, for each of many independent frames.
+    """The span of the coded packets that a node holds, for each of many independent frames.
 
-    It is kept in reduced row echelon form, with the row whose pivot is packet j in place j.
+    A coded packet is a row: one coefficient for each of the generation's `packets` source packets,
+    followed by `octets` bytes of data. The rows are kept in reduced row echelon form. Row j is the
+    one whose pivot is source packet j, or zeros if there is none.
     """
 
     def __init__(self, frames: int, packets: int, octets: int) -> None:
@@ -41,7 +47,10 @@ class Subspace:
 
     @classmethod
     def from_packets(cls, packets: Octets, present: Mask | None = None) -> "Subspace":
-        """From (frames, packets, octets): all of them, or the (frames, packets) `present`."""
+        """Return the span of uncoded source packets of shape (frames, packets, octets).
+
+        `present` (frames, packets) marks the packets that the node holds. By default it holds all.
+        """
         span = cls(*packets.shape)
         span._rows[:, :, : span._size] = np.eye(span._size)
         span._rows[:, :, span._size :] = packets
@@ -51,25 +60,34 @@ class Subspace:
 
     @property
     def rank(self) -> NDArray[np.intp]:
+        """The number of linearly independent packets held in each frame."""
         return self._rows.diagonal(axis1=1, axis2=2).sum(axis=1)
 
     def combination(self, rng: np.random.Generator, field: int) -> tuple[Octets, Octets]:
-        """A uniform one, zero included: its coefficients and its data."""
+        """Draw a uniformly random linear combination of the rows, which may be zero.
+
+        `field` is the size of the field, 2 or 256. Return the coefficients (frames, packets) and
+        the data (frames, octets).
+        """
         row = self._mix(rng.integers(0, field, self._rows.shape[:2], np.uint8))
         return row[:, : self._size], row[:, self._size :]
 
     def add(self, coefficients: Octets, data: Octets, where: Mask) -> None:
+        """Add a received coded packet in the frames marked by `where`, if it raises the rank."""
         row = np.hstack([coefficients, data]) ^ self._mix(coefficients)
-        new = np.flatnonzero(where & row[:, : self._size].any(axis=1))
-        pivots = (row[new, : self._size] > 0).argmax(axis=1)
-        row = multiply(_INVERSES[row[new, pivots]][:, None], row[new])
-        self._rows[new] ^= multiply(self._rows[new, :, pivots][:, :, None], row[:, None])
-        self._rows[new, pivots] = row
+        innovative = np.flatnonzero(where & row[:, : self._size].any(axis=1))
+        pivots = (row[innovative, : self._size] > 0).argmax(axis=1)
+        row = multiply(_INVERSES[row[innovative, pivots]][:, None], row[innovative])
+        self._rows[innovative] ^= multiply(
+            self._rows[innovative, :, pivots][:, :, None], row[:, None]
+        )
+        self._rows[innovative, pivots] = row
 
     def packets(self) -> tuple[Octets, Mask]:
-        """(frames, packets, octets), and which of them are known."""
+        """Return the source packets (frames, packets, octets), and a mask of the decoded ones."""
         known = np.count_nonzero(self._rows[:, :, : self._size], axis=2) == 1
         return self._rows[:, :, self._size :], known
 
     def _mix(self, weights: Octets) -> Octets:
+        """Return Σ_j weights[j] × row j for each frame."""
         return np.bitwise_xor.reduce(multiply(weights[:, :, None], self._rows), axis=1)

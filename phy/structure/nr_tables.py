@@ -1,8 +1,8 @@
-"""The shifts of the two base graphs of 3GPP TS 38.212, tables 5.3.2-2 and 5.3.2-3.
+"""The circulant shifts of the two LDPC base graphs of 3GPP TS 38.212, tables 5.3.2-2 and -3.
 
-A bar parts the rows. An entry is its column, a colon, and its shift in each of the eight sets of
-lifting sizes, or one shift for them all. From row 4 on, each row also has a parity column of its
-own with shift 0, which is not listed.
+A vertical bar separates the rows. An entry is a column number, a colon, and the shift for each of
+the eight sets of lifting sizes, or one shift that holds for all eight. From row 4 on, each row also
+has a parity column of its own with shift 0, which is not listed.
 """
 
 GRAPH_1 = """

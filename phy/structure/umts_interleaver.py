@@ -7,16 +7,17 @@ import numpy as np
 from phy.arrays import Indices
 
 SHORTEST, LONGEST = 40, 5114
+"""The least and the greatest block size that the standard defines, in bits."""
 
 _PRIMES = [p for p in range(7, 258) if all(p % d for d in range(2, p))]
 
 
 @lru_cache(maxsize=64)
 def umts_interleaver(k: int) -> Indices:
-    """The read-only permutation π of a block of k bits: the interleaved block is `block[π]`.
+    """Return the read-only permutation π of k bits, such that `block[π]` is the interleaved block.
 
-    The block fills a matrix by rows. Each row is permuted by powers of a primitive root, the
-    rows are reordered, and the matrix is read by columns.
+    The block fills a matrix row by row. Each row is permuted by powers of a primitive root, the
+    rows are reordered, and the matrix is read column by column.
     """
     if not SHORTEST <= k <= LONGEST:
         raise ValueError(f"the UMTS turbo code takes k from {SHORTEST} to {LONGEST}, not {k}")
@@ -29,21 +30,24 @@ def umts_interleaver(k: int) -> Indices:
         columns = next(c for c in (prime - 1, prime, prime + 1) if k <= rows * c)
 
     strides = [1, *(q for q in _PRIMES if (prime - 1) % q)][:rows]
-    within = _root_powers(prime)[np.outer(strides, np.arange(prime - 1)) % (prime - 1)]
+    intra_row = _root_powers(prime)[np.outer(strides, np.arange(prime - 1)) % (prime - 1)]
     if columns == prime - 1:
-        within -= 1
+        intra_row -= 1
     else:
-        within = np.hstack([within, np.tile([0, prime], (rows, 1))])[:, :columns]
+        intra_row = np.hstack([intra_row, np.tile([0, prime], (rows, 1))])[:, :columns]
     if columns == prime + 1 and k == rows * columns:
-        within[0, [0, prime]] = within[0, [prime, 0]]  # the block's last row always comes first
+        intra_row[0, [0, prime]] = intra_row[
+            0, [prime, 0]
+        ]  # the block's last row always comes first
 
-    cells = (np.array(row_order)[:, None] * columns + within).T.ravel()
+    cells = (np.array(row_order)[:, None] * columns + intra_row).T.ravel()
     order = cells[cells < k].astype(np.int32)
     order.flags.writeable = False
     return order
 
 
 def _row_order(k: int) -> list[int]:
+    """Return the standard's inter-row permutation for k bits. It has 5, 10 or 20 rows."""
     if k <= 159:
         return [4, 3, 2, 1, 0]
     if k <= 200 or 481 <= k <= 530:
@@ -54,6 +58,9 @@ def _row_order(k: int) -> list[int]:
 
 
 def _root_powers(prime: int) -> Indices:
-    """The powers of the least primitive root, which is the root that the standard tabulates."""
+    """Return v⁰ … v^(prime − 2) modulo `prime`, for the least primitive root v.
+
+    That root is the one that the standard tabulates.
+    """
     candidates = ([pow(root, j, prime) for j in range(prime - 1)] for root in range(2, prime))
     return np.array(next(c for c in candidates if len(set(c)) == prime - 1), np.int32)

@@ -1,4 +1,4 @@
-"""Frames out of step, built sample by sample from the model of Lu and Liew."""
+"""Two frames with a timing offset, built sample by sample from the model of Lu and Liew."""
 
 import itertools
 
@@ -9,7 +9,10 @@ from phy.modem.observation import Staggered
 
 
 def clean(signals, gains):
-    """(…, 2 rx, symbols + 1) from signals (…, tx, symbols) and a `Staggered`'s gains."""
+    """Return the noiseless samples (…, 2 rx, symbols + 1) of two signals (…, tx, symbols).
+
+    `gains` are those of a `Staggered` observation.
+    """
     a, b = (np.pad(s.astype(complex), [(0, 0)] * (s.ndim - 1) + [(1, 1)]) for s in signals)
     rx = gains[0].shape[-3] // 2
     rows = []
@@ -21,7 +24,7 @@ def clean(signals, gains):
 
 
 def observe(rng, words, gains, offset, esn0_db, waveform):
-    """`gains` are (frames, rx, tx, symbols + 1 or 1)."""
+    """Return the noisy `Staggered` observation, for gains (frames, rx, tx, symbols + 1 or 1)."""
     parts = [np.concatenate([g * offset**0.5, g * (1 - offset) ** 0.5], axis=1) for g in gains]
     signals = [waveform.modulate(w, g.shape[2]) for w, g in zip(words, gains, strict=True)]
     samples, power = clean(signals, parts), 10 ** (-esn0_db / 10)
@@ -32,7 +35,7 @@ def observe(rng, words, gains, offset, esn0_db, waveform):
 
 
 def extrinsic_by_enumeration(observation, n_bits, priors):
-    """(frames, n_bits, 4), with a best state of 0."""
+    """Return each bit pair's extrinsic log-likelihoods (frames, n_bits, 4), with the best at 0."""
     samples, gains, noise, waveform = observation
     words = np.array(list(itertools.product((0, 1), repeat=2 * n_bits)), np.uint8)
     a, b = words[:, :n_bits], words[:, n_bits:]

@@ -1,4 +1,4 @@
-"""Transmissions for tests, and their likelihoods by brute force."""
+"""Simulated transmissions for tests, and their likelihoods by brute force."""
 
 import itertools
 
@@ -22,6 +22,7 @@ RAYLEIGH = Fading("rayleigh")
 
 
 def observe(rng, words, gains, esn0_db, waveform):
+    """Send each sender's code bits through its gains, and return the noisy observation."""
     noise_power = 10 ** (-esn0_db / 10)
     signals = [waveform.modulate(w, g.shape[2]) for w, g in zip(words, gains, strict=True)]
     samples = superpose(rng, signals, gains, noise_power)
@@ -30,14 +31,17 @@ def observe(rng, words, gains, esn0_db, waveform):
 
 
 def transmit(rng, frames, n_bits, esn0_db, waveform, tx=(1, 1), rx=1, fading=RAYLEIGH):
-    """Random words from len(tx) senders, and what a listener observes."""
+    """Return random words from len(tx) senders, and the receiver's observation of them."""
     words = [random_bits(rng, frames, n_bits) for _ in tx]
     gains = [fading.draw(rng, frames, rx, each, waveform.symbols(n_bits)) for each in tx]
     return words, observe(rng, words, gains, esn0_db, waveform)
 
 
 def enumerate_words(observation, n_bits):
-    """Every choice of words (choices, senders, n_bits), and ln P(choice | y) (frames, choices)."""
+    """Return every choice of the senders' words, and ln P(choice | y).
+
+    The shapes are (choices, senders, n_bits) and (frames, choices).
+    """
     samples, gains, noise_power, waveform = observation
     choices = np.array(list(itertools.product((0, 1), repeat=len(gains) * n_bits)), np.uint8)
     choices = choices.reshape(-1, len(gains), n_bits)
@@ -50,7 +54,7 @@ def enumerate_words(observation, n_bits):
 
 
 def marginal_llrs(bits, log_posteriors):
-    """(frames, n_bits), where `bits` (choices, n_bits) gives the bits of each choice."""
+    """Return LLRs (frames, n_bits), where `bits` (choices, n_bits) holds each choice's bits."""
     columns = [
         logsumexp(log_posteriors[:, bit == 0], 1) - logsumexp(log_posteriors[:, bit == 1], 1)
         for bit in bits.T
@@ -59,6 +63,9 @@ def marginal_llrs(bits, log_posteriors):
 
 
 def assert_error_rate(errors, expected):
-    """Within four standard errors, taken over frames since a fade spoils many bits at once."""
+    """Assert that the error rate is within four standard errors of the expected one.
+
+    The standard error is taken over frames, because one fade causes many bit errors at once.
+    """
     rates = errors.mean(axis=1)
     assert abs(rates.mean() - expected) < 4 * rates.std() / np.sqrt(len(rates))

@@ -1,3 +1,5 @@
+"""The count of bit errors in each frame."""
+
 import numpy as np
 import pytest
 

@@ -1,3 +1,5 @@
+"""The capacities of BPSK and QAM, against integrals and published values."""
+
 import csv
 import subprocess
 import sys

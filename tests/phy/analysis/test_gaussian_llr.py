@@ -1,3 +1,5 @@
+"""The J function of EXIT analysis, and its inverse."""
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st

@@ -1,3 +1,5 @@
+"""The Gaussian approximation to the density of channel LLRs."""
+
 import numpy as np
 import pytest
 from scipy.stats import norm

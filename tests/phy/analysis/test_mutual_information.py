@@ -1,3 +1,5 @@
+"""Monte Carlo mutual information, against enumeration and known limits."""
+
 import numpy as np
 import pytest
 

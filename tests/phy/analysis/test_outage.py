@@ -1,3 +1,5 @@
+"""The outage bounds of the multi-way relay of Iscan, Latif and Hausl."""
+
 import itertools
 
 import numpy as np
@@ -18,7 +20,7 @@ CHECK_VALUES = {
 
 
 def fading_outage(scheme, esn0_db, symbols, relay_symbols, draws=100_000):
-    """The paper's outage and its standard error. Deep fades are drawn too often, and weighted."""
+    """Return the paper's outage probability and its standard error, by importance sampling."""
     rng = np.random.default_rng(esn0_db)
     means = 10 ** ((esn0_db + np.repeat([0, 8.39], 3)) / 10)
     esn0 = rng.exponential(np.where(rng.random((draws, 6)) < 0.3, 1.5, means))

@@ -1,3 +1,5 @@
+"""Protograph EXIT thresholds and error rates, against known values and Fang et al."""
+
 import numpy as np
 import pytest
 from scipy.stats import norm
@@ -14,6 +16,7 @@ def threshold_ebn0_db(protograph, power):
 
 
 def nakagami_power(m, antennas):
+    """Draw the equivalent power gains of two senders. `antennas` is (receive, transmit)."""
     gains = np.sqrt(np.random.default_rng(0).gamma(m, 1 / m, (2, 200_000, *antennas)))
     return equivalent_power(*gains)
 

@@ -1,3 +1,5 @@
+"""The distributions, correlations and coherence of fading gains."""
+
 import numpy as np
 import pytest
 from hypothesis import given

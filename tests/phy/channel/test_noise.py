@@ -1,3 +1,5 @@
+"""The distributions of random bits, Gaussian noise, gamma variates and phases."""
+
 import numpy as np
 import pytest
 from hypothesis import given

@@ -1,3 +1,5 @@
+"""The frequency-domain model of OFDM, against a simulation in the time domain."""
+
 import numpy as np
 import pytest
 
@@ -11,7 +13,7 @@ CARRIERS, TAPS = 64, 5
 
 
 def through_multipath(symbols, taps):
-    """IFFT, cyclic prefix, convolution of the whole stream, and FFT."""
+    """Return the received carriers after an IFFT, a cyclic prefix, the channel and an FFT."""
     blocks = np.fft.ifft(symbols.reshape(-1, CARRIERS), norm="ortho")
     sent = np.hstack([blocks[:, 1 - TAPS :], blocks])
     heard = np.convolve(sent.ravel(), taps)[: sent.size].reshape(sent.shape)

@@ -1,3 +1,5 @@
+"""Timing and frequency offsets under OFDM, against their effects in the time domain."""
+
 import numpy as np
 
 from phy.channel.noise import complex_gaussian

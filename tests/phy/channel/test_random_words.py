@@ -1,3 +1,5 @@
+"""The bulk random number generator, against numpy's SFC64."""
+
 import numpy as np
 import pytest
 

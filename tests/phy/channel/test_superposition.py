@@ -1,3 +1,5 @@
+"""The received sum of signals and noise, for every type and memory layout of array."""
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -21,6 +23,7 @@ SENDER = st.tuples(st.integers(1, 2), st.booleans(), OPERAND, OPERAND)
 
 
 def operand(rng, shape, real, layout):
+    """Draw a real or complex array in one of the memory `LAYOUTS`."""
     parts = rng.standard_normal((2, *shape), np.float32)
     return LAYOUTS[layout](parts[0] if real else parts[0] + 1j * parts[1])
 

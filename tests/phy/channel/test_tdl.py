@@ -1,3 +1,5 @@
+"""The tapped delay line channels, against 3GPP TR 38.901."""
+
 import csv
 
 import numpy as np

@@ -5,6 +5,7 @@ from scipy.sparse import csr_array, triu
 
 
 def sparse(matrix):
+    """Return the parity-check matrix as a scipy array, in which a double edge counts as 2."""
     ones = np.ones(len(matrix.variables), int)
     rows = csr_array((ones, matrix.variables, matrix.starts), (matrix.checks, matrix.columns))
     rows = rows.copy()

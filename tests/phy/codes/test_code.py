@@ -1,3 +1,5 @@
+"""The interface of codes: parts of a mother code, and soft combining of copies."""
+
 import numpy as np
 import pytest
 from hypothesis import given

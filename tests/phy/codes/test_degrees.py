@@ -1,3 +1,5 @@
+"""The degree distributions of LDPC codes."""
+
 import numpy as np
 import pytest
 from hypothesis import given

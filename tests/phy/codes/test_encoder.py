@@ -1,3 +1,5 @@
+"""The systematic encoder, on arbitrary parity-check matrices."""
+
 import pickle
 
 import numpy as np
@@ -10,6 +12,7 @@ from phy.structure.matrix import ParityCheck
 
 
 def rank(matrix):
+    """Return the rank over GF(2), by Gaussian elimination on Python integers."""
     basis = {}
     for row in matrix.rows():
         value = sum(1 << int(column) for column in row)
@@ -21,6 +24,7 @@ def rank(matrix):
 
 
 def assert_encodes(matrix, frames):
+    """Assert that an unpickled encoder has the true dimension, and gives systematic codewords."""
     encoder = pickle.loads(pickle.dumps(Encoder(matrix)))
     assert encoder.k == matrix.columns - rank(matrix)
     messages = np.random.default_rng(0).integers(0, 2, (frames, encoder.k), np.uint8)

@@ -1,3 +1,5 @@
+"""Joint network-channel coding for the multi-way relay of Iscan, Latif and Hausl."""
+
 import itertools
 
 import numpy as np
@@ -16,7 +18,7 @@ def rng():
 
 
 def lost_packets(network, direct_esn0, relay_esn0, rng, outer_iterations=4):
-    """One cycle for each draw of the SNRs: (draws, source, destination) packet errors."""
+    """Run one cycle for each draw of the SNRs. Return errors as (draws, source, destination)."""
     code, terminals = network.code, range(network.terminals)
     payloads = [random_payloads(code, len(relay_esn0), rng) for _ in terminals]
     words = [code.encode(payload) for payload in payloads]

@@ -1,3 +1,5 @@
+"""LDPC codes by progressive edge growth: their degrees, cycles and error rates."""
+
 import networkx as nx
 import numpy as np
 import pytest

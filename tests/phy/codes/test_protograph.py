@@ -1,3 +1,5 @@
+"""Protographs, and the LDPC codes that are lifted from them."""
+
 import numpy as np
 import pytest
 from hypothesis import given

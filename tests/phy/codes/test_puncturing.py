@@ -1,3 +1,5 @@
+"""The choice of the bits that a turbo code sends at each length."""
+
 import numpy as np
 import pytest
 from hypothesis import given

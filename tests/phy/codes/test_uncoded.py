@@ -1,3 +1,5 @@
+"""Uncoded frames: their CRC, and the decision on the XOR of two."""
+
 import numpy as np
 
 from phy.codes.uncoded import Uncoded

@@ -1,3 +1,5 @@
+"""Receivers of two frames with a timing offset, against enumeration and full matrices."""
+
 import numpy as np
 import pytest
 
@@ -15,6 +17,10 @@ from tests.phy.transmissions import PAIRS
 
 
 def faded(rng, frames, n_bits, esn0_db, waveform, tx, rx=2, moving=False, offset=0.3):
+    """Return random words, and their staggered observation over Rayleigh fading.
+
+    With `moving`, the gains change with every symbol.
+    """
     words = [random_bits(rng, frames, n_bits) for _ in tx]
     times = waveform.symbols(n_bits) + 1 if moving else 1
     gains = [complex_gaussian(rng, (frames, rx, each, times), 1) for each in tx]

@@ -1,3 +1,5 @@
+"""The LLRs of the XOR and of each sender, against enumeration and a closed form."""
+
 import numpy as np
 import pytest
 

@@ -1,3 +1,5 @@
+"""The symbols of BPSK, QPSK and the Alamouti code."""
+
 import numpy as np
 import pytest
 from hypothesis import given

@@ -1,3 +1,5 @@
+"""The likelihoods of BPSK and QPSK frames, against enumeration and closed forms."""
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -55,7 +57,7 @@ def test_pair_evidence_ranks_words_as_their_distances_do(pair, fading, rx, block
 
 
 def diversity_ber(snr, shape):
-    """The mean of Q(√(2γ)) where γ is gamma-distributed with mean `snr`."""
+    """Return the mean of Q(√(2γ)), where γ is gamma-distributed with mean `snr`."""
     density = stats.gamma(shape, scale=snr / shape).pdf
     return integrate.quad(lambda x: special.erfc(np.sqrt(x)) / 2 * density(x), 0, np.inf)[0]
 

@@ -1,3 +1,5 @@
+"""Channel estimation from pilots, against the properties of an MMSE estimate."""
+
 import numpy as np
 import pytest
 
@@ -10,6 +12,7 @@ FRAMES, SYMBOLS = 3000, 40
 
 
 def estimated(fading, count, tx=1, hops=1, power=2.0, noise=0.3):
+    """Return the true gains, their estimate from `count` pilots, and its predicted error power."""
     rng = np.random.default_rng(0)
     gain = power**0.5 * np.prod([fading.draw(rng, FRAMES, 1, tx, SYMBOLS) for _ in range(hops)], 0)
     times = pilot_times(fading, count, tx, SYMBOLS)

@@ -1,3 +1,5 @@
+"""QAM constellations and demappers, against the standard, enumeration and a closed form."""
+
 import csv
 import itertools
 
@@ -32,7 +34,7 @@ def every_word(n_bits):
 
 
 def pair_posteriors(evidence):
-    """(4, frames, bits): P(a, b) for 00, 01, 10 and 11."""
+    """Return P(a, b) for the values 00, 01, 10 and 11, as (4, frames, bits)."""
     llr_a, llr_b, coupling = (part.astype(float) for part in evidence)
     signs = itertools.product((1, -1), repeat=2)
     metrics = np.array([llr_a * a + llr_b * b - coupling[:, 0, 0] * a * b for a, b in signs]) / 2
@@ -40,12 +42,14 @@ def pair_posteriors(evidence):
 
 
 def enumerated_posteriors(observation, n_bits):
+    """Return the same probabilities as `pair_posteriors`, by summing over every pair of words."""
     choices, posteriors = enumerate_words(observation, n_bits)
     states = 2 * choices[:, 0] + choices[:, 1]
     return np.array([np.exp(posteriors) @ (states == state) for state in range(4)])
 
 
 def with_uneven_noise(rng, observation):
+    """Return the observation with an assumed noise power that varies by antenna and block."""
     frames, rx, symbols = observation.samples.shape
     factors = rng.uniform(0.5, 2, (frames, rx, symbols)).repeat(2, axis=2)[..., :symbols]
     return observation._replace(noise_power=observation.noise_power * factors)

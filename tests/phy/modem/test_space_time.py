@@ -1,3 +1,5 @@
+"""The precoder for two Alamouti senders, against the equations of Fang et al."""
+
 import numpy as np
 import pytest
 

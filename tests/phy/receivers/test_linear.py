@@ -1,4 +1,4 @@
-"""The filters against the matrix equations of Wu, Wübben and Dekorsy."""
+"""The linear and SIC receivers, against the matrix equations of Wu, Wübben and Dekorsy."""
 
 import numpy as np
 import pytest
@@ -13,6 +13,7 @@ N0 = 10**-0.3
 
 
 def bit_llrs(filtered, gain, variance, waveform):
+    """Return the LLRs of x, where `filtered` is gain × x plus Gaussian noise of this variance."""
     matched = 4 * np.conj(gain) * filtered / variance
     if waveform.modulation == "bpsk":
         return matched.real.reshape(len(matched), -1)
@@ -20,18 +21,19 @@ def bit_llrs(filtered, gain, variance, waveform):
 
 
 def matrices(observation):
-    """H (frames, symbols, antennas, 2) and y (frames, symbols, antennas, 1)."""
+    """Return H (frames, symbols, antennas, 2) and y (frames, symbols, antennas, 1)."""
     h = np.concatenate(observation.gains, axis=2).transpose(0, 3, 1, 2).astype(complex)
     return h, observation.samples.transpose(0, 2, 1)[..., None]
 
 
 def extended(h, name):
+    """Return H with two more rows: √N0 I for an MMSE receiver, and zeros for zero forcing."""
     noise = np.sqrt(N0) * np.eye(2) * name.startswith("mmse")
     return np.concatenate([h, np.broadcast_to(noise, (*h.shape[:2], 2, 2))], axis=2)
 
 
 def layer_llrs(filters, h, y, layer, leaking, waveform):
-    """Equations 16 and 18: what leaks through from the other layer counts as noise."""
+    """Return one layer's LLRs by eqs. 16 and 18. If `leaking`, the other layer counts as noise."""
     row = filters[..., layer : layer + 1, :]
     through = (row @ h)[..., 0, :]
     variance = N0 * (abs(row) ** 2).sum((2, 3)) + leaking * abs(through[..., 1 - layer]) ** 2

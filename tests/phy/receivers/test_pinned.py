@@ -1,3 +1,5 @@
+"""The G-JCNC receiver that breaks the senders' symmetry, against the plain one."""
+
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +18,7 @@ from tests.phy.transmissions import observe
 
 
 def failures(code, frames, esn0_db, gain_b=1, modulation="bpsk"):
-    """Of the paper's receiver and of the pinned one, on the same frames."""
+    """Return the frame errors of `g_jcnc` and of `g_jcnc_pinned`, on the same frames."""
     rng, gain = np.random.default_rng(1), np.ones((frames, 1, 1, 1), np.float32)
     a, b = (random_bits(rng, frames, code.payload_bits) for _ in range(2))
     words = [code.encode(a), code.encode(b)]

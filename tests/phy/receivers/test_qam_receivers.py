@@ -1,3 +1,5 @@
+"""Every receiver of two superposed frames on QAM: its decisions, LLRs and rates."""
+
 import itertools
 
 import numpy as np
@@ -21,8 +23,8 @@ ANTENNAS = [(1, 1), (2, 2), (1, 2), (2, 1)]
 ERGODIC = Fading("rayleigh", coherence="symbol", block=2)
 
 
-def still(modulation, gains, esn0_db, frames=20, n_bits=2400):
-    """What `information` takes, with one antenna everywhere and the given two gains."""
+def over_constant_gains(modulation, gains, esn0_db, frames=20, n_bits=2400):
+    """Return an observation and both senders' bits, for single antennas and two constant gains."""
     rng = np.random.default_rng(1)
     words = [random_bits(rng, frames, n_bits) for _ in gains]
     gains = [np.full((frames, 1, 1, 1), gain) for gain in gains]
@@ -30,6 +32,7 @@ def still(modulation, gains, esn0_db, frames=20, n_bits=2400):
 
 
 def assert_mean(values, expected):
+    """Assert that the mean is within four standard errors of the expected value."""
     assert abs(values.mean() - expected) < 4 * values.std() / np.sqrt(len(values)) + 1e-4
 
 
@@ -68,7 +71,9 @@ def test_every_receiver_is_right_at_high_snr(name, modulation, tx, rx, snr_db, a
 @pytest.mark.parametrize("gains", [(1e6, 1), (1, 1e6), (1j, 6e5 + 8e5j), (6e5 - 8e5j, 1)])
 def test_one_antenna_parts_senders_120_db_apart(name, scale, gains):
     # The rounding of the samples leaves the weaker sender an SNR of about 24 dB.
-    heard = still("16qam", [gain * scale for gain in gains], 30 - 20 * np.log10(scale), 2, 400)
+    heard = over_constant_gains(
+        "16qam", [gain * scale for gain in gains], 30 - 20 * np.log10(scale), 2, 400
+    )
     assert not wrong_bits(name, *heard).any()
 
 
@@ -114,7 +119,7 @@ def test_after_cancelling_the_other_sender_is_as_if_alone(tx):
 
 
 def noiseless_xor_information():
-    """Σ_i I(a_i ⊕ b_i; x_a + x_b) for Gray 16-QAM, by counting."""
+    """Return Σ_i I(a_i ⊕ b_i; x_a + x_b) for Gray 16-QAM, by counting."""
     level = {(0, 0): 1, (1, 0): -1, (0, 1): 3, (1, 1): -3}
     counts = np.zeros((2, 13, 2))
     for a, b, bit in itertools.product(level, level, (0, 1)):
@@ -126,20 +131,20 @@ def noiseless_xor_information():
 @pytest.mark.parametrize("esn0_db", [30, 200])
 def test_the_xor_of_equal_16qam_symbols_carries_2_62_bits(esn0_db):
     assert noiseless_xor_information() == pytest.approx(2.62, abs=0.005)
-    found = RECEIVERS["s_jcnc"]().information(*still("16qam", [1.0, 1.0], esn0_db))
+    found = RECEIVERS["s_jcnc"]().information(*over_constant_gains("16qam", [1.0, 1.0], esn0_db))
     assert_mean(found, noiseless_xor_information())
 
 
 @pytest.mark.parametrize("name", ["g_jcnc", "s_jcnc", "separate", "mmse_sic"])
 @pytest.mark.parametrize("modulation", ["qpsk", *QAMS])
 def test_beside_a_far_stronger_sender_the_rate_is_the_weaker_links(name, modulation):
-    found = RECEIVERS[name]().rate(*still(modulation, [1e2, 1.0], 7))
+    found = RECEIVERS[name]().rate(*over_constant_gains(modulation, [1e2, 1.0], 7))
     assert_mean(found, bit_capacity(modulation, 10**0.7))
 
 
 @pytest.mark.parametrize(("gain_b", "esn0_db"), [(1, 14), (0.8 + 0.5j, 6), (0.3j, 12), (2, 25)])
 def test_the_rate_of_g_jcnc_is_that_of_the_xor_or_of_one_word_and_then_the_other(gain_b, esn0_db):
-    observation, a, b = still("16qam", [1, gain_b], esn0_db, frames=1, n_bits=800)
+    observation, a, b = over_constant_gains("16qam", [1, gain_b], esn0_db, frames=1, n_bits=800)
     symbols = observation._replace(samples=observation.samples.reshape(200, 1, 1))
     choices, posteriors = enumerate_words(symbols, 4)
     same_a, same_b = choices[:, 0] == a.reshape(-1, 1, 4), choices[:, 1] == b.reshape(-1, 1, 4)

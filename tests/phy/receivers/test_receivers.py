@@ -1,3 +1,5 @@
+"""Every receiver of two superposed frames on BPSK and QPSK, and the receivers' interface."""
+
 import subprocess
 import sys
 
@@ -17,7 +19,7 @@ from tests.phy.transmissions import PAIRS, RAYLEIGH, observe, transmit
 
 
 class Repetition(Code):
-    """Each bit `times` times over; it also insists on LLRs that any decoder could take."""
+    """A repetition code, which also asserts that its LLRs would suit any decoder."""
 
     def __init__(self, k, times, crc=0):
         super().__init__(k, k * times, crc)
@@ -33,6 +35,7 @@ class Repetition(Code):
 
 
 def exchange(name, code, waveform, gains, esn0_db):
+    """Superpose two random frames. Return where the decoded XOR is right, and the `Decoded`."""
     rng = np.random.default_rng(1)
     a, b = (random_bits(rng, len(gains[0]), code.payload_bits) for _ in range(2))
     observation = observe(rng, [code.encode(a), code.encode(b)], gains, esn0_db, waveform)

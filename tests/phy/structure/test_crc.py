@@ -1,3 +1,5 @@
+"""The CRCs of UMTS and NR, against their published check values."""
+
 import numpy as np
 import pytest
 from hypothesis import given

@@ -1,3 +1,5 @@
+"""Arithmetic in GF(256), and the rank of random linear combinations."""
+
 import math
 
 import numpy as np

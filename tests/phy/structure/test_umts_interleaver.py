@@ -1,3 +1,5 @@
+"""The UMTS turbo interleaver, against that of IT++."""
+
 import csv
 import hashlib
 

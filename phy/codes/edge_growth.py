@@ -1,8 +1,11 @@
-"""Join columns to checks one edge at a time, each closing the longest cycle that it can.
+"""Progressive edge growth: build a Tanner graph edge by edge, keeping its cycles long.
 
-After Hu, Eleftheriou and Arnold, "Regular and Irregular Progressive Edge-Growth Tanner Graphs".
-Here an edge takes a socket from a pool that is filled beforehand. So the check degrees come out
-exactly, and the same search lifts a protograph, with one pool for each entry of its base matrix.
+This follows Hu, Eleftheriou and Arnold, "Regular and Irregular Progressive Edge-Growth Tanner
+Graphs". Each new edge joins its column (variable node) to a check that is as far away as possible.
+
+Here an edge takes a socket, which is a free place on a check, from a pool that is filled
+beforehand. The check degrees therefore come out exactly. The same search also lifts a protograph,
+with one pool for each entry of its base matrix.
 """
 
 from typing import NamedTuple
@@ -15,16 +18,25 @@ from phy.structure.matrix import ParityCheck
 
 MOST_EDGES = 5_000_000
 
-_EFFORT = 600_000_000
-"""Steps of search for a whole graph: a few seconds. Up to n ≈ 6000 the search is exhaustive."""
+_SEARCH_BUDGET = 600_000_000
+"""The budget of search steps for a whole graph, which takes a few seconds.
+
+Up to n ≈ 6000 columns, it allows an exhaustive search.
+"""
 _LEAST_STEPS = 1000
-"""For one edge, however many there are: enough to see 4-cycles."""
-_TRADES = 300
-_FAR = 1 << 30
+"""The least budget for one edge, however large the graph. It is enough to find 4-cycles."""
+_SWAP_CANDIDATES = 300
+"""The number of recent edges that are tried for a swap that avoids a 4-cycle."""
+_UNREACHED = 1 << 30
+"""The distance of a check that the search has not reached."""
 
 
 class _Graph(NamedTuple):
-    """Both adjacency lists, each with room for its final size."""
+    """A growing Tanner graph, as adjacency lists that have room for their final sizes.
+
+    Column v has the checks `column_checks[column_starts[v]:column_starts[v + 1]]`. So far, check c
+    has the columns `check_columns[check_starts[c]:check_ends[c]]`.
+    """
 
     column_starts: Indices
     column_checks: Indices
@@ -34,10 +46,14 @@ class _Graph(NamedTuple):
 
 
 def grow(degrees: Indices, pools: Indices, sockets: list[Indices], sent: Mask) -> ParityCheck:
-    """Edge e, counted column by column, joins a check from the list `sockets[pools[e]]`.
+    """Return a parity-check matrix whose columns have these `degrees`.
 
-    Each socket is used once, and earlier ones are preferred. Columns of low degree go first,
-    since short cycles among them make the light codewords and trapping sets.
+    Edges are numbered column by column, and edge e joins a check from the list `sockets[pools[e]]`.
+    Each socket is used once, and earlier ones are preferred. `sent` marks the columns that are not
+    punctured.
+
+    Columns of low degree are joined first, because short cycles among them cause low-weight
+    codewords and trapping sets.
     """
     column_starts = np.r_[0, np.cumsum(degrees)].astype(np.int32)
     pool_starts = np.cumsum([0, *map(len, sockets)], dtype=np.int32)
@@ -45,7 +61,7 @@ def grow(degrees: Indices, pools: Indices, sockets: list[Indices], sent: Mask) -
     starts = np.r_[0, np.cumsum(np.bincount(free))].astype(np.int32)
     graph = _Graph(column_starts, np.empty_like(free), starts, starts[:-1].copy(), free.copy())
     order = np.argsort(degrees, kind="stable").astype(np.int32)
-    steps = max(_EFFORT // len(free), _LEAST_STEPS)
+    steps = max(_SEARCH_BUDGET // len(free), _LEAST_STEPS)
     _grow(graph, order, pools.astype(np.int32), pool_starts, free, steps)
     rows = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
     return ParityCheck(starts, graph.check_columns[np.lexsort((graph.check_columns, rows))], sent)
@@ -55,9 +71,15 @@ def grow(degrees: Indices, pools: Indices, sockets: list[Indices], sent: Mask) -
 def _grow(
     graph: _Graph, order: Indices, pools: Indices, pool_starts: Indices, free: Indices, steps: int
 ) -> None:
+    """Add all edges to `graph`, taking the columns in this `order`.
+
+    `free` holds the sockets of all pools, and those of pool p are unused from `fronts[p]` on.
+    `distance` counts the columns on the shortest path from the current column's checks to each
+    check. Joining a check at distance 0 would make a double edge, and at distance 1 a 4-cycle.
+    """
     checks = len(graph.check_ends)
-    distance = np.full(checks, _FAR, np.int32)  # in columns, from the checks of the growing one
-    danger = np.zeros(checks, np.float32)
+    distance = np.full(checks, _UNREACHED, np.int32)
+    penalty = np.zeros(checks, np.float32)
     queue, reached = np.empty(checks, np.int32), np.empty(checks, np.int32)
     fronts = pool_starts[:-1].copy()
     edge_at, column_at = np.empty_like(free), np.empty_like(free)  # for each used socket
@@ -67,16 +89,16 @@ def _grow(
         for edge in range(first, end):
             pool = pools[edge]
             front = fronts[pool]
-            best = front + _farthest(graph, free[front : pool_starts[pool + 1]], distance, danger)
+            best = front + _farthest(graph, free[front : pool_starts[pool + 1]], distance, penalty)
             check = free[best]
             free[best] = free[front]
             if distance[check] <= 1:
                 used = slice(pool_starts[pool], front)
                 offered = check
-                check = _trade(graph, offered, edge_at[used], column_at[used], distance)
+                check = _swap_check(graph, offered, edge_at[used], column_at[used], distance)
                 if distance[offered] == 0:  # one of this column's checks has a new neighbour
                     count = _search(
-                        graph, column, offered, steps, distance, danger, queue, reached, count
+                        graph, column, offered, steps, distance, penalty, queue, reached, count
                     )
             edge_at[front], column_at[front] = edge, column
             fronts[pool] += 1
@@ -85,24 +107,27 @@ def _grow(
             graph.check_ends[check] += 1
             if edge + 1 < end:
                 count = _search(
-                    graph, column, check, steps, distance, danger, queue, reached, count
+                    graph, column, check, steps, distance, penalty, queue, reached, count
                 )
         for check in reached[:count]:
-            distance[check] = _FAR
+            distance[check] = _UNREACHED
 
 
 @inline
-def _farthest(graph: _Graph, free: Indices, distance: Indices, danger: Floats) -> int:
-    """The best of the next sockets: the farthest, then the emptiest, then the least dangerous."""
+def _farthest(graph: _Graph, free: Indices, distance: Indices, penalty: Floats) -> int:
+    """Return the index of the best of the next sockets in `free`.
+
+    The best is on the farthest check. Ties go to the lowest degree, then the lowest cycle penalty.
+    """
     best, best_key = 0, (np.int64(-1), np.int64(0), np.float64(0))
     for i, check in enumerate(free):
-        if distance[check] == _FAR:
+        if distance[check] == _UNREACHED:
             return i
         if i >= len(distance) and best_key[0] > 0:
             break
         if distance[check] >= best_key[0]:
             degree = graph.check_ends[check] - graph.check_starts[check]
-            key = (np.int64(distance[check]), -np.int64(degree), -np.float64(danger[check]))
+            key = (np.int64(distance[check]), -np.int64(degree), -np.float64(penalty[check]))
             if key > best_key:
                 best, best_key = i, key
     return best
@@ -115,20 +140,24 @@ def _search(
     source: int,
     steps: int,
     distance: Indices,
-    danger: Floats,
+    penalty: Floats,
     queue: Indices,
     reached: Indices,
     count: int,
 ) -> int:
-    """Shorten the distances by a breadth-first search from the column's newest check.
+    """Update the distances by a breadth-first search from `source`, the column's newest check.
 
-    A check's danger sums its shortest paths, each weighed down by the degrees of its columns: a
-    cycle with many edges leading out of it does little harm (the ACE of Tian et al.).
+    The search ends after about `steps` edges. `reached[:count]` lists the checks that have a
+    distance, and the new count is returned.
+
+    A check's cycle penalty is a sum over its shortest paths, each weighted by 1 / degree² for every
+    column on it. A cycle with many edges leading out of it does little harm, which is the idea of
+    the approximate cycle extrinsic message degree (ACE) of Tian et al.
     """
-    if distance[source] == _FAR:
+    if distance[source] == _UNREACHED:
         reached[count] = source
         count += 1
-    distance[source], danger[source], queue[0] = 0, 1, source
+    distance[source], penalty[source], queue[0] = 0, 1, source
     head, tail = 0, 1
     while head < tail and steps > 0:
         check = queue[head]
@@ -140,31 +169,34 @@ def _search(
                 continue
             first, end = graph.column_starts[via], graph.column_starts[via + 1]
             steps -= end - first
-            weight = danger[check] / np.float32((end - first) ** 2)
+            weight = penalty[check] / np.float32((end - first) ** 2)
             for edge in range(first, end):
                 other = graph.column_checks[edge]
                 if distance[other] > depth:
-                    if distance[other] == _FAR:
+                    if distance[other] == _UNREACHED:
                         reached[count] = other
                         count += 1
-                    distance[other], danger[other], queue[tail] = depth, weight, other
+                    distance[other], penalty[other], queue[tail] = depth, weight, other
                     tail += 1
                 elif distance[other] == depth:
-                    danger[other] += weight
+                    penalty[other] += weight
     return count
 
 
 @kernel
-def _trade(graph: _Graph, check: int, edges: Indices, columns: Indices, distance: Indices) -> int:
-    """Give a check that is too near to an earlier edge, and return that edge's check instead.
+def _swap_check(
+    graph: _Graph, check: int, edges: Indices, columns: Indices, distance: Indices
+) -> int:
+    """Swap a `check` that is too near with the check of an earlier edge, and return the latter.
 
-    The last sockets of a pool leave no choice, so this is what keeps 4-cycles out to the end.
-    Where none can be avoided it still avoids a double edge, which is always possible.
+    `edges` and `columns` describe the pool's earlier edges. If no swap helps, `check` is returned.
+    The last sockets of a pool leave no choice, so only this keeps 4-cycles out to the end. Where a
+    4-cycle cannot be avoided, the swap still avoids a double edge, which is always possible.
     """
     for least in (2, 1):
         if distance[check] >= least:
             break
-        oldest = max(len(edges) - _TRADES, 0) if least == 2 else 0
+        oldest = max(len(edges) - _SWAP_CANDIDATES, 0) if least == 2 else 0
         for i in range(len(edges) - 1, oldest - 1, -1):
             edge, column = edges[i], columns[i]
             other = graph.column_checks[edge]
@@ -183,7 +215,7 @@ def _trade(graph: _Graph, check: int, edges: Indices, columns: Indices, distance
 
 @inline
 def _may_move(graph: _Graph, column: int, edge: int, check: int, least: int) -> bool:
-    """Whether `check` lies at least that far from the column's other checks."""
+    """Return whether `check` is at distance `least` or more from the column's other checks."""
     for own in range(graph.column_starts[column], graph.column_starts[column + 1]):
         kept = graph.column_checks[own]
         if kept == check:
