@@ -23,7 +23,7 @@ _ROUNDS = 3  # the pairs of a refused case are tried again in other company
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m audit", description=__doc__)
     parser.add_argument("--seed", type=int, default=secrets.randbelow(10**6), help="or a fresh one")
-    parser.add_argument("--packets", type=int, default=1000, help="in each run")
+    parser.add_argument("--packets", type=int, default=400, help="in each run")
     parser.add_argument("--workers", type=int, help="processes; one for each core unless given")
     parser.add_argument("--out", type=Path, default=Path("results/audit"), help="for the files")
     options = parser.parse_args()

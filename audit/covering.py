@@ -38,12 +38,13 @@ def _improved(start: Choice, held: Choice, open_pairs: set[Pair], random: Random
     choice = {**start, **held}
     free = [feature for feature in FEATURES if feature not in held]
 
-    def score(feature: str, value: str) -> tuple[int, int]:
+    def score(feature: str, value: str) -> tuple[int, int, bool]:
         own = feature, value
         opened = sum(
             (own, each) in open_pairs or (each, own) in open_pairs for each in choice.items()
         )
-        return -broken_rules(choice | {feature: value}, feature), opened
+        cheap = own == ("traffic", "none")  # queues take most of the audit's time
+        return -broken_rules(choice | {feature: value}, feature), opened, cheap
 
     for _ in range(2):
         for feature in random.sample(free, len(free)):

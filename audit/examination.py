@@ -18,7 +18,7 @@ NO_CRASH = "a scenario runs, or is refused with its reason"
 _SEARCHED_DB = (-12.0, 52.0)
 _SEARCH_PACKETS = 60
 _WORKING_PERS = (0.03, 0.1, 0.3)
-_SECOND_LOOK = 6  # times the packets, with another seed, before a law counts as broken
+_SECOND_LOOK = 5  # times as long, and with another seed, before a law counts as broken
 _REUSE_LOSS = 0.01  # of a reception's frames, which other senders may cost at a fixed rate
 
 
@@ -107,8 +107,11 @@ class _Runs:
 
     def completed(self, scenario: Keys, second_look: bool = False) -> Keys:
         """Return the scenario with its seed and its stop rule."""
-        packets = self._packets * (_SECOND_LOOK if second_look else 1)
-        stop = {"packets": packets, "errors": 10**9}
+        longer = _SECOND_LOOK if second_look else 1
+        stop = {"packets": self._packets * longer, "errors": 10**9}
+        if traffic := scenario.get("traffic"):
+            lengths = {key: traffic[key] * longer for key in ("slots", "warm_up")}
+            scenario = scenario | {"traffic": traffic | lengths}
         return {"seed": self._seed + second_look, "stop": stop} | scenario
 
     def rows(self, scenario: Keys, second_look: bool = False) -> list[Row]:

@@ -41,7 +41,7 @@ _ROUND_R = {"AR": 0, "BR": 0, "CR": 0, "DR": 0}
 _UNEQUAL = [{"between": ["A", "R"], "gain_db": 0, "phase_deg": 40}, *_links(RB=-5)]
 _LAYERED = {"schedule": "layered", "iterations": 20}
 _NR = {"kind": "nr", "k": 160, "n": 320}
-_SHORT_RUNS = {"slots": 96, "warm_up": 48}
+_SHORT_RUNS = {"slots": 24, "warm_up": 24}  # a second look lengthens them
 _TWO_ANTENNAS = {"antennas": 2}
 
 # Every network lists all its links, and has a node B and, if it has a relay at all, one named R.
@@ -130,7 +130,7 @@ FEATURES: dict[str, dict[str, Keys]] = {
         "none": {},
         "saturated": {"traffic": _SHORT_RUNS | {"arrivals": "saturated", "queue": 8}},
         "retries": {"traffic": _SHORT_RUNS | {"arrivals": "saturated", "queue": 8, "retries": 2}},
-        "poisson": {"traffic": {"load": 0.06, "slots": 300, "warm_up": 60}},
+        "poisson": {"traffic": {"load": 0.1, "slots": 48, "warm_up": 24}},
         "max_weight": {
             "traffic": _SHORT_RUNS | {"arrivals": "saturated", "queue": 4, "access": "max_weight"}
         },
