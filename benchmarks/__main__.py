@@ -4,7 +4,8 @@ import subprocess
 import sys
 
 failed = False
-for name in ("ldpc_kernels", "turbo_kernel", "decoder_losses", "runs", "networks", "campaign"):
+kernels = ("ldpc_kernels", "turbo_kernel", "decoder_losses")
+for name in (*kernels, "runs", "trials", "networks", "campaign"):
     arguments = sys.argv[1:] if name == "ldpc_kernels" else []
     print(f"\n=== {name} ===", flush=True)
     done = subprocess.run([sys.executable, "-m", f"benchmarks.{name}", *arguments], check=False)
