@@ -29,9 +29,11 @@ def row_of(sinr: float) -> int:
 @register_jitable
 def shortest_length(lengths: Reals, weights: Reals, snr: float, inr: float) -> float:
     """Return the symbols of the best modulation, from a table's `array` and its `weights`."""
-    shortest = math.inf
+    shortest, row = math.inf, 0
     for column in range(len(weights)):
-        shortest = min(shortest, lengths[row_of(snr / (1 + weights[column] * inr)), column])
+        if column == 0 or weights[column] != weights[column - 1]:
+            row = row_of(snr / (1 + weights[column] * inr))
+        shortest = min(shortest, lengths[row, column])
     return shortest
 
 
