@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from netsim.api.plotting import plot
     from netsim.api.running import compare, run
     from netsim.api.showing import show
+    from netsim.engine.node import Node
     from netsim.link.format import Format
     from netsim.plan.steps import Combine, Decode, Listen, Plan, Receive, Send, Slot
     from netsim.protocols.protocol import Protocol
@@ -31,6 +32,7 @@ __all__ = [
     "InputError",
     "InputWarning",
     "Listen",
+    "Node",
     "Plan",
     "Protocol",
     "Receive",
@@ -57,6 +59,7 @@ _NAMES_BY_MODULE = {
     "netsim.api.running": ("compare", "run"),
     "netsim.api.showing": ("show",),
     "netsim.plan.steps": ("Combine", "Decode", "Listen", "Plan", "Receive", "Send", "Slot"),
+    "netsim.engine.node": ("Node",),
     "netsim.link.format": ("Format",),
     "netsim.protocols.routing": ("Routing",),
     "netsim.study.plugins": ("register",),

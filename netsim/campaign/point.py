@@ -2,7 +2,9 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -28,6 +30,11 @@ class Experiment(ABC):
     @abstractmethod
     def run(self, esn0_db: float, replicas: int, rng: np.random.Generator) -> Counts:
         """Measure one batch, drawing from `rng` alone."""
+
+    def trace(  # noqa: B027
+        self, esn0_db: float, rng: np.random.Generator, trace: Callable[[dict[str, Any]], None]
+    ) -> None:
+        """Pass each event of a short run to `trace`. Only a simulation has events."""
 
     def longest_burst(self, counts: Counts, scope: str) -> float:
         """The most packets of a scope that one cause can cost, if that is known."""

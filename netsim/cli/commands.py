@@ -53,12 +53,14 @@ def show(study: Study, out: Path, alist: Path | None) -> None:
     for line in overview(prepared.descriptions()):
         say(line)
     if alist is not None:
-        coded = [curve for curve in prepared.curves if hasattr(curve.model.physical.code, "matrix")]
-        if not coded:
+        for built in prepared.curves:
+            if (matrix := built.model.physical.code.matrix) is not None:
+                write_alist(matrix, alist)
+                say(f'Wrote the matrix of "{built.curve.label}" to {alist}')
+                break
+        else:
             name = study.source.name
             raise InputError(f"{name}: --alist needs a code.kind with a matrix, such as ldpc.")
-        write_alist(coded[0].model.physical.code.matrix, alist)  # type: ignore[attr-defined]
-        say(f'Wrote the matrix of "{coded[0].curve.label}" to {alist}')
     _report_files(write_pictures(out, prepared.drawings()))
 
 

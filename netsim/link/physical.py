@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple, cast
+from typing import Any, ClassVar, Protocol, cast
 
 import numpy as np
 
@@ -31,16 +31,19 @@ tagged("tdl fading", other_links="rivals", other_links_db="rival_db")(TdlFading)
 tagged("waveform")(Waveform)
 
 
-class Adaptation(NamedTuple):
-    """What a planner needs to choose formats at one point."""
+class PilotedReception(Protocol):
+    """What the length of a slot depends on, of one reception in it, such as a plan's `Receive`."""
 
-    rates: Any
-    """A `Rates`, which is built on the physical layer."""
-    noise_power: float
+    @property
+    def frames(self) -> int:
+        """The number of frames in the received samples, each of which needs its own pilots."""
 
 
 @dataclass(frozen=True)
 class PhysicalLayer:
+    adapts: ClassVar[bool] = False
+    """Whether link adaptation chooses the formats. See `AdaptivePhysicalLayer`."""
+
     code: Code
     waveform: Waveform
     fading: Fading
@@ -51,7 +54,6 @@ class PhysicalLayer:
     recipes: tuple[str, str] = ("", "")
     """The keys of the code and of the receiver in full, for caches."""
     overhead: int = 0
-    adaptation: Adaptation | None = None
     pilots: int = 0
     timing_offset: Timing = 0.0
     frequency_offset: float = 0.0
@@ -76,9 +78,11 @@ class PhysicalLayer:
     @property
     def time_unit(self) -> float:
         """The symbols of the "slot" in which loads and delays are given."""
-        return self.code.k if self.adaptation else self.slot_length(self.frame_symbols, ())
+        return self.code.k if self.adapts else self.slot_length(self.frame_symbols, ())
 
-    def slot_length(self, symbols: float, receives: Sequence[Any], frames: int = 1) -> float:
+    def slot_length(
+        self, symbols: float, receives: Sequence[PilotedReception], frames: int = 1
+    ) -> float:
         """Of a slot with frames of so many symbols, and these receptions. It holds the pilots of
         the most frames that one of them hears, and of at least `frames`."""
         if self.pilots:
@@ -159,7 +163,7 @@ class PhysicalLayer:
     def fingerprint(self) -> str:
         """Tells apart codes that the same keys describe: matrices read from files, or grown."""
         digest = hashlib.sha256(stable_hash(self.recipes[0], self.code.n, self.waveform).encode())
-        if (matrix := getattr(self.code, "matrix", None)) is not None:
+        if (matrix := self.code.matrix) is not None:
             for array in (matrix.starts, matrix.variables, matrix.sent):
                 digest.update(array.astype("<i8").tobytes())
         return digest.hexdigest()

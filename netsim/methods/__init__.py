@@ -1,39 +1,96 @@
-"""What can be computed at each point of a curve; one file each."""
+"""The methods: what can be computed at each point of a curve. Each has its own file.
 
-from collections.abc import Callable
-from importlib import import_module
-from typing import Annotated
+`METHODS` holds each method's declaration. The method's own file needs numba, so a small function
+imports it when the first experiment is made. Help and a scenario's errors need not wait for that.
+"""
 
 from netsim.campaign.point import Experiment
+from netsim.methods import features
+from netsim.methods.keys import OutageBoundKeys
+from netsim.methods.method import Method
 from netsim.methods.setup import MethodSetup
-from netsim.scenario.fields import Keyword, Section
 from phy.registry import Registry
 
 
-class _OutageBound:
-    """A method's keys stand with its registration, since its own file is slow to import."""
+def _simulate(setup: MethodSetup) -> Experiment:
+    from netsim.methods.simulate import simulate
 
-    class Keys(Section):
-        bound_input: Annotated[str, Keyword("constellation gaussian")] = "constellation"
-        """For `method: outage_bound`: the channel input whose capacity is used. It is the frame's
-        constellation, or Gaussian symbols at the same rate."""
-
-    reads = "bound_input"
-
-    def __call__(self, setup: MethodSetup) -> Experiment:
-        return import_module("netsim.methods.outage_bound").OutageBound(setup)
+    return simulate(setup)
 
 
-METHODS: Registry[Callable[[MethodSetup], Experiment]] = Registry(
-    simulate="netsim.methods.simulate:simulate",
-    outage_bound=_OutageBound(),
-    capacity="netsim.methods.capacity:Capacity",
-    mutual_information="netsim.methods.mutual_information:MutualInformation",
-    pexit="netsim.methods.pexit:Pexit",
-    llr_density="netsim.methods.llr_density:LlrDensity",
+def _outage_bound(setup: MethodSetup) -> Experiment:
+    from netsim.methods.outage_bound import OutageBound
+
+    return OutageBound(setup)
+
+
+def _capacity(setup: MethodSetup) -> Experiment:
+    from netsim.methods.capacity import Capacity
+
+    return Capacity(setup)
+
+
+def _mutual_information(setup: MethodSetup) -> Experiment:
+    from netsim.methods.mutual_information import MutualInformation
+
+    return MutualInformation(setup)
+
+
+def _pexit(setup: MethodSetup) -> Experiment:
+    from netsim.methods.pexit import Pexit
+
+    return Pexit(setup)
+
+
+def _llr_density(setup: MethodSetup) -> Experiment:
+    from netsim.methods.llr_density import LlrDensity
+
+    return LlrDensity(setup)
+
+
+_USE_SIMULATE = "Use simulate."
+
+METHODS: Registry[Method] = Registry(
+    simulate=Method(
+        _simulate,
+        reads=("protocol.receiver", "sampling"),
+        runs_decoders=True,
+        measures_delivery=True,
+    ),
+    outage_bound=Method(
+        _outage_bound,
+        keys=OutageBoundKeys,
+        reads=("bound_input", "sampling"),
+        unsupported={
+            features.NO_FIXED_ROUTES: _USE_SIMULATE,
+            features.UNSATURATED_OR_UNSCHEDULED: _USE_SIMULATE,
+            features.END_TO_END_RETRIES: _USE_SIMULATE,
+            features.LINK_ADAPTATION: _USE_SIMULATE,
+            features.PRECODING: _USE_SIMULATE,
+            features.PIPELINED_FLOWS: _USE_SIMULATE,
+            features.FADING_WITHIN_FRAME_ON_MULTI_WAY: _USE_SIMULATE,
+        },
+        measures_delivery=True,
+    ),
+    capacity=Method(
+        _capacity,
+        unsupported={
+            features.TRAFFIC: "It assumes saturated sources. Remove traffic.",
+            features.JOINT_DECODING: "Use outage_bound.",
+            features.ERASURES_ON_SEVERAL_PATHS: _USE_SIMULATE,
+            features.OWN_PROCESS: _USE_SIMULATE,
+        },
+        measures_delivery=True,
+        gaussian_codes=True,
+    ),
+    mutual_information=Method(_mutual_information, reads=("protocol.receiver",)),
+    pexit=Method(_pexit),
+    llr_density=Method(_llr_density),
 )
 
 
 def warm_up() -> None:
-    """Do what every worker must before its first batch: import the engine, and start numba."""
-    import_module("netsim.methods.simulate").warm_up()
+    """Import the engine and start numba, as every worker must before its first batch."""
+    from netsim.methods.simulate import start_numba
+
+    start_numba()

@@ -16,12 +16,11 @@ from netsim.link.information import GAUSSIAN, Reals
 from netsim.link.rates import Rates
 from netsim.methods.ideal_delivery import IdealDelivery
 from netsim.methods.setup import MethodSetup
-from netsim.plan.steps import DecodeJointly, Listen, Plan
+from netsim.plan.steps import Listen, Plan
 from netsim.planner.adapt import with_fitted_formats
 from netsim.planner.airtime import Airtime
 from netsim.planner.hops import Coding, list_hops
 from netsim.planner.losses import arriving
-from netsim.protocols.protocol import Protocol
 from netsim.topology.network import flow_scope
 
 _TYPICAL_OUTAGE = 0.2  # at which the slots' proportions are found, ahead of the best outage
@@ -53,26 +52,13 @@ class Capacity(Experiment):
 
     source = "bound"
     draws = False
-    gaussian = True
 
     def __init__(self, setup: MethodSetup) -> None:
         self._protocol = protocol = setup.protocol
-        if protocol.traffic:
-            raise Unfit("method", "capacity is that of saturated sources. Remove traffic.")
-        if any(
-            isinstance(work, DecodeJointly) for r in protocol.plan.receives() for work in r.then
-        ):
-            raise Unfit("method", "capacity has no rates for joint decoding. Use outage_bound.")
-        along_routes = hasattr(protocol, "routes") and protocol.settings.combining == "none"
-        if protocol.network.lossy and not along_routes:
-            problem = "capacity counts a link's delivery only along one route, without combining."
-            raise Unfit("method", f"{problem} Use simulate.")
-        if type(protocol).process is not Protocol.process:
-            raise Unfit("method", "capacity needs a plan that says all. Use simulate.")
         joint = any(
             len(r.senders) > 1 and not isinstance(r, Listen) for r in protocol.plan.receives()
         )
-        if joint or getattr(protocol, "coding", None) is Coding.SUPERPOSED:
+        if joint or protocol.capabilities.coding is Coding.SUPERPOSED:
             for key in protocol.physical.front_end.imperfections(senders=2):
                 problem = (
                     "leaves no known rate for decoding superposed frames. Use method simulate."
@@ -85,7 +71,7 @@ class Capacity(Experiment):
         # Members of an array stand in for each other's erased links, so those must be drawn.
         erasures = network.lossy and any(len(each) > 1 for each in network.stations.values())
         delivery = cache(lambda: IdealDelivery(protocol, esn0_db, erasures))
-        hops = [] if erasures else list_hops(getattr(protocol, "routes", {}))
+        hops = [] if erasures else list_hops(dict(protocol.routes))
         present = arriving(network, hops, protocol.plan)
 
         def outcome(lengths: Reals, long_enough: bool = False) -> _Outcome:
@@ -108,7 +94,7 @@ class Capacity(Experiment):
         # Ideal codes are long enough to average out a fading that changes with each symbol.
         fading = physical.fading
         steady = fading.kind == "none" or (fading.coherence == "symbol" and not fading.ofdm)
-        if physical.adaptation:  # the planner has used ideal rates already
+        if physical.adapts:  # the planner has used ideal rates already
             outcomes = [outcome(own, steady)]
             past_best = not steady and outcome(own * _LONGER).total > outcomes[0].total
             counts.ratios["total", "past_best_outage"] = Ratio.of(past_best, 1)

@@ -22,7 +22,7 @@ class FirstReception(Experiment):
     def __init__(self, setup: MethodSetup) -> None:
         protocol = setup.protocol
         self.network, self.physical = protocol.network, protocol.physical
-        if self.physical.adaptation:
+        if self.physical.adapts:
             raise Unfit("method", f"{setup.name} studies one format. Remove link_adaptation.")
         first = protocol.plan.slots[0].receives
         pair = len(protocol.plan.slots) == 2 and len(first[0].senders) == 2

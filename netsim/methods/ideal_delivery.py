@@ -92,7 +92,7 @@ class IdealDelivery:
         if sure:
             return np.any([each.any(axis=0) for each in senders], axis=0)
         protocol, pairs = self._protocol, list(zip(copies, senders, strict=True))
-        combining = protocol.settings.combining if hasattr(protocol, "routes") else "incremental"
+        combining = protocol.settings.combining if protocol.routes else "incremental"
         if combining == "chase" and len(copies) > 1:
             snrs = [(lengths[c.slot], np.max(c.snr * on[..., None], axis=0)) for c, on in pairs]
             carried = np.zeros(1)
@@ -107,7 +107,7 @@ class IdealDelivery:
     def _copies_of(self, flow: Flow) -> dict[str, list[_Copy]]:
         """The copies of a flow's packet at each station that decodes it, the nearest first."""
         protocol, physical = self._protocol, self._protocol.physical
-        route = getattr(protocol, "routes", {}).get(flow)
+        route = protocol.routes.get(flow)
         hops = {(a, b) for a, ends in (route or {}).items() for b in ends}
         stops = {station for _, station in hops}
         heard = [

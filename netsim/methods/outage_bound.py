@@ -17,10 +17,11 @@ from netsim.engine.medium import Medium
 from netsim.engine.slot_state import SlotState
 from netsim.errors import InputWarning, Unfit
 from netsim.link.arrival import mean_power
+from netsim.methods.features import fades_within_frame
+from netsim.methods.keys import OutageBoundKeys
 from netsim.methods.route_outage import RouteOutage, Snrs
 from netsim.methods.setup import MethodSetup
 from netsim.protocols.multi_way import MultiWay
-from netsim.protocols.routing import Routing
 from netsim.topology.network import flow_scope
 from phy.analysis.outage import flow_outages
 from phy.arrays import Mask
@@ -35,26 +36,11 @@ class OutageBound(Experiment):
     def __init__(self, setup: MethodSetup) -> None:
         self._protocol = protocol = setup.protocol
         network, physical, traffic = protocol.network, protocol.physical, protocol.traffic
-        fading, gaussian = physical.fading, setup.keys.bound_input == "gaussian"
-        moving = fading.kind != "none" and (fading.ofdm or fading.coherence == "symbol")
-        multi_way, several = isinstance(protocol, MultiWay), len(protocol.verification.lags) > 1
-        own = type(protocol).process is Routing.process and isinstance(protocol, Routing | MultiWay)
-        retried = traffic and traffic.arrivals == "saturated" and traffic.access == "tdma"
-        refusals = {
-            "protocols without fixed routes for each packet": not own,
-            "traffic but for saturated sources under tdma": traffic and not retried,
-            "retries from the source": traffic and traffic.retries and not protocol.hop_by_hop,
-            "link_adaptation": physical.adaptation,
-            "precoding": physical.precoded,
-            "several flows whose routes take more than a cycle": several
-            and protocol.verification.warm_up,
-            "fading within a frame on multi_way": multi_way and moving,
-            "other symbols than BPSK and QPSK on multi_way": multi_way
-            and (gaussian or physical.waveform.is_qam),
-        }
-        for feature, present in refusals.items():
-            if present:
-                raise Unfit("method", f"outage_bound does not cover {feature}. Use simulate.")
+        assert isinstance(setup.keys, OutageBoundKeys)
+        gaussian, multi_way = setup.keys.bound_input == "gaussian", isinstance(protocol, MultiWay)
+        if multi_way and (gaussian or physical.waveform.is_qam):
+            problem = "does not cover other symbols than BPSK and QPSK on multi_way. Use simulate."
+            raise Unfit("method", f"outage_bound {problem}")
         if (
             physical.code.k >= physical.code.n
             and not gaussian
@@ -63,11 +49,10 @@ class OutageBound(Experiment):
             problem = "has rate 1, which no SNR makes reliable. For outage_bound, give a code."
             raise Unfit("code", problem)
         if setup.importance:
-            check_importance_sampling(fading, queued=False)
+            check_importance_sampling(physical.fading, queued=False)
         self._importance, self._tries = setup.importance, 1 + (traffic.retries if traffic else 0)
-        self._routes = RouteOutage(protocol, gaussian) if isinstance(protocol, Routing) else None
-        superposes = any(len(step.senders) > 1 for step in protocol.plan.receives())
-        if keys := protocol.physical.front_end.imperfections(1 + superposes):
+        self._routes = None if multi_way else RouteOutage(protocol, gaussian)
+        if keys := physical.front_end.imperfections(2 if protocol.superposes else 1):
             message = (
                 f"outage_bound is that of ideal receivers, without {' and '.join(keys)}. "
                 "It still holds, but is looser: use method simulate to see their cost."
@@ -75,7 +60,7 @@ class OutageBound(Experiment):
             warnings.warn(message, InputWarning, stacklevel=2)
         antennas = max(map(network.antennas, network.stations))
         gains = network.graph.number_of_edges() * antennas * self._tries
-        gains *= physical.frame_symbols if moving else 1
+        gains *= physical.frame_symbols if fades_within_frame(protocol) else 1
         self.largest_batch = max(8, 2**19 // gains)
         self.first_batch = min(256, self.largest_batch)
 
@@ -92,6 +77,7 @@ class OutageBound(Experiment):
         if self._importance:
             causes = FailureCauses(network, physical, protocol.plan, medium.noise_power, ideal=True)
             medium.sampler = ImportanceSampler(network, physical, causes, self._tries, replicas)
+        # Each attempt has its own fades, which all flows share. Erasures are drawn for each flow.
         fades = cache(lambda attempt: SlotState({}))
         slots = cache(lambda attempt: SlotState(fades(attempt).fading))
 
@@ -107,39 +93,44 @@ class OutageBound(Experiment):
             return found.reshape(len(senders), len(listeners), replicas, -1)
 
         failures: Failures = {}
-        offered: dict[str, float] = {}
+        packet_rates: dict[str, float] = {}  # new packets per frame that each source sends
         if isinstance(protocol, MultiWay):
             failures = self._multi_way(protocol, snrs)
-        for flow in network.flows if self._routes else ():
-            slots.cache_clear()  # flows share the fading, but links come and go slot by slot
-            lost, frames = self._routes.lost(flow, snrs, replicas)  # type: ignore[union-attr]
-            failures |= {(flow.name, end): each for end, each in lost.items()}
-            weights = medium.sampler.weights if medium.sampler else None
-            offered[flow.name] = 1 / np.average(frames, weights=weights)
-            if (
-                protocol.traffic
-                and not medium.sampler
-                and len(protocol.plan.slots) == len(protocol.verification.lags) == 1
-            ):
-                carried = physical.code.payload_bits * ~lost[flow.destinations[0]]
-                counts.ratios["total", "throughput"] = Ratio.of(
-                    carried, frames * protocol.compiled_plan.starts[-1]
-                )
-        sources = {flow.name: flow.source for flow in network.flows}
-        scopes: dict[str, np.ndarray] = {"total": np.any(list(failures.values()), axis=0)}
-        if protocol.traffic:  # which has no cycles, so that the total is a share of all packets
-            shares = [offered[name] for name, _ in failures]
-            scopes["total"] = np.average(list(failures.values()), axis=0, weights=shares)
-        # The joint events say which terminals fail, but not which of their packets.
-        for (name, end), each in (
-            failures.items() if getattr(protocol, "bound", "") != "jncc" else ()
-        ):
-            scope = flow_scope(sources[name], end)
-            scopes[scope] = scopes.get(scope, False) | each
-        counts.ratios |= {(scope, "outage"): Ratio.of(each, 1) for scope, each in scopes.items()}
-        for scope, each in scopes.items() if medium.sampler else ():
-            counts.ratios[scope, "weighted_outage"] = Ratio.of(each * medium.sampler.weights, 1)  # type: ignore[union-attr]
+        elif self._routes:
+            one_link = len(protocol.plan.slots) == len(protocol.verification.lags) == 1
+            for flow in network.flows:
+                slots.cache_clear()
+                lost, frames = self._routes.lost(flow, snrs, replicas)
+                failures |= {(flow.name, end): each for end, each in lost.items()}
+                weights = medium.sampler.weights if medium.sampler else None
+                packet_rates[flow.name] = 1 / np.average(frames, weights=weights)
+                if protocol.traffic and one_link and not medium.sampler:
+                    bits = physical.code.payload_bits * ~lost[flow.destinations[0]]
+                    symbols = frames * protocol.compiled_plan.starts[-1]
+                    counts.ratios["total", "throughput"] = Ratio.of(bits, symbols)
+        outages = self._outages_by_scope(failures, packet_rates)
+        counts.ratios |= {(scope, "outage"): Ratio.of(each, 1) for scope, each in outages.items()}
+        if medium.sampler:
+            for scope, each in outages.items():
+                counts.ratios[scope, "weighted_outage"] = Ratio.of(each * medium.sampler.weights, 1)
         return counts
+
+    def _outages_by_scope(
+        self, failures: Failures, packet_rates: dict[str, float]
+    ) -> dict[str, np.ndarray]:
+        """Return the outage in each draw, (draws,), for the total and for each flow."""
+        protocol = self._protocol
+        outages: dict[str, np.ndarray] = {"total": np.any(list(failures.values()), axis=0)}
+        if protocol.traffic:  # queues have no cycles, so the total is a fraction of all packets
+            rates = [packet_rates[name] for name, _ in failures]
+            outages["total"] = np.average(list(failures.values()), axis=0, weights=rates)
+        if isinstance(protocol, MultiWay) and protocol.outage_events == "jncc":
+            return outages  # joint decoding's events say which terminals fail, not which packets
+        sources = {flow.name: flow.source for flow in protocol.network.flows}
+        for (name, end), lost in failures.items():
+            scope = flow_scope(sources[name], end)
+            outages[scope] = outages.get(scope, False) | lost
+        return outages
 
     def _multi_way(self, protocol: MultiWay, snrs: Snrs) -> Failures:
         flows, code = protocol.network.flows, protocol.physical.code
@@ -157,5 +148,7 @@ class OutageBound(Experiment):
         pairs = [(i, j) for i in range(len(names)) for j in range(len(names)) if i != j]
         for i, j in pairs:
             direct[:, i, j] = snr(names[i], names[j])
-        lost = flow_outages(protocol.bound, direct, up, code.k, code.n, protocol.relay_bits, down)
+        lost = flow_outages(
+            protocol.outage_events, direct, up, code.k, code.n, protocol.relay_bits, down
+        )
         return {(flows[i].name, names[j]): lost[:, i, j] for i, j in pairs}

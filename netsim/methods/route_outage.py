@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from netsim.link.information import GAUSSIAN, Reals, capacity
-from netsim.plan.steps import Listen
-from netsim.protocols.routing import Routing
+from netsim.plan.steps import Listen, Receive
+from netsim.protocols.protocol import Protocol
 from netsim.topology.network import Flow, delivery_from
 from phy.arrays import Mask
 
@@ -46,7 +46,7 @@ class _Selection(Enum):
 class RouteOutage:
     """The outage events of each flow along its route."""
 
-    def __init__(self, protocol: Routing, gaussian: bool) -> None:
+    def __init__(self, protocol: Protocol, gaussian: bool) -> None:
         self._protocol, physical = protocol, protocol.physical
         self._modulation = GAUSSIAN if gaussian else physical.waveform.modulation
         self._symbols = physical.code.n / physical.waveform.bits_per_symbol
@@ -128,7 +128,7 @@ class RouteOutage:
             flow.name in names and len(names) > 1
             for slot, step in protocol.plan.steps()
             if step.station == station
-            for senders in [getattr(step, "senders", (station,))]
+            for senders in [step.senders if isinstance(step, Receive) else (station,)]
             for names in [{name for sender in senders for name in carries[slot, sender]}]
         )
         if rule == "max_min" or mixed:

@@ -1,21 +1,24 @@
-"""What a method is given."""
+"""The inputs from which a method makes its experiment."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from netsim.link.codes.kind import CodeKind
 from netsim.protocols.protocol import Protocol
+from netsim.scenario.fields import Section
 
 
 @dataclass(frozen=True)
 class MethodSetup:
+    """A planned protocol, and the parts of the scenario that say how to measure it."""
+
     name: str
+    """The value of the key `method`, for messages."""
     protocol: Protocol
     code: CodeKind
     seed: int
     tables: bool
-    """Whether receptions are looked up."""
+    """Whether the outcome of each reception is looked up in a link table, instead of decoded."""
     importance: bool
-    """Whether deep fades are drawn more often."""
-    keys: Any = None
-    """The method's own `Keys`."""
+    """Whether importance sampling draws rare causes of failure, such as deep fades, more often."""
+    keys: Section
+    """The values of the method's own keys: an instance of its `Method.keys`."""

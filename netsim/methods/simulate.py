@@ -33,7 +33,7 @@ _FEWEST_REPLICAS = 8  # for an interval from their spread
 _FEWEST_CYCLES = 16  # for one that can tell three slots from four
 
 
-def warm_up() -> None:
+def start_numba() -> None:
     """Start numba, as every worker must before its first batch."""
     gaussian(np.random.default_rng(0), (1,), 1.0)
 
@@ -57,7 +57,7 @@ def simulate(setup: MethodSetup) -> Experiment:
 def _check_ambiguity(protocol: Protocol) -> None:
     """Sums of two QAM symbols coincide, and without fading no SNR tells them apart."""
     physical, rng = protocol.physical, np.random.default_rng(0)
-    if not physical.waveform.is_qam or physical.fading.kind != "none" or physical.adaptation:
+    if not physical.waveform.is_qam or physical.fading.kind != "none" or physical.adapts:
         return
     medium, nodes = Medium(protocol.network, physical, 0, 1, rng), protocol.network.stations
     pairs = {
@@ -179,7 +179,7 @@ class Simulation(Experiment):
         network.play(early := max(cycles.start - lag, 0))
         if self._importance:  # only in the cycles that the counted packets meet
             on = protocol.network, protocol.physical
-            off_plan = type(protocol).process is not Protocol.process
+            off_plan = not protocol.capabilities.follows_plan
             causes = FailureCauses(*on, protocol.plan, medium.noise_power, off_plan=off_plan)
             medium.sampler = ImportanceSampler(*on, causes, (lag + 1) * protocol.rounds, replicas)
         network.play(cycles.start - early)

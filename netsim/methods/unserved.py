@@ -1,6 +1,6 @@
 """A point at which some flows have no format that could carry them. The others run."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,10 +20,11 @@ class PartlyServed(Experiment):
         if served:
             self.first_batch, self.largest_batch = served.first_batch, served.largest_batch
 
-    def __getattr__(self, name: str) -> Any:
-        if name == "trace":
-            return self._served.trace  # type: ignore[union-attr]
-        raise AttributeError(name)
+    def trace(
+        self, esn0_db: float, rng: np.random.Generator, trace: Callable[[dict[str, Any]], None]
+    ) -> None:
+        if self._served:
+            self._served.trace(esn0_db, rng, trace)
 
     def prepare(self) -> None:
         if self._served:

@@ -1,4 +1,4 @@
-"""Who sends what and when; one file each."""
+"""The built-in protocols, which decide who sends what and when. Each has its own file."""
 
 from netsim.protocols.amplify import Amplify
 from netsim.protocols.direct import Direct
@@ -19,3 +19,4 @@ PROTOCOLS: Registry[type[Protocol]] = Registry(
     jncc=MultiWayJncc,
     rlnc=Rlnc,
 )
+"""The values of the key `protocol.kind`. `netsim.register` adds users' protocols."""

@@ -1,18 +1,25 @@
-"""Analogue network coding: a relay scales two superposed frames to its own power and resends
-them, and each next hop subtracts the one that it knows. A flow that is coded nowhere is amplified
-along its whole route."""
+"""`protocol: amplify`: amplify-and-forward relaying, and analogue network coding."""
 
 from netsim.errors import Unfit
 from netsim.plan.steps import Plan
 from netsim.planner.hops import Coding
-from netsim.protocols.routing import RELAYING, Routing
+from netsim.protocols.capabilities import Capabilities
+from netsim.protocols.routing import RELAYING_KEYS, Routing
+
+_NAMED_RELAYS = 6  # the most relays that one note names
 
 
 class Amplify(Routing):
-    reads = f"{RELAYING} protocol.overhearing_db"
-    coding = Coding.ANALOGUE
-    hop_by_hop = False
-    on_multi_way = None
+    """A relay scales the samples that it received to its own power, and sends them on undecoded.
+
+    Where two flows meet, their frames are superposed at the relay, and each next hop subtracts the
+    frame that it already knows. A flow that is coded nowhere is amplified along its whole route.
+    """
+
+    reads = f"{RELAYING_KEYS} protocol.overhearing_db"
+    declared_capabilities = Capabilities(
+        coding=Coding.ANALOGUE, accepts_routes=True, may_superpose=True, on_multi_way="unfit"
+    )
 
     def make_plan(self) -> Plan:
         if self.settings.combining == "incremental":
@@ -23,11 +30,27 @@ class Amplify(Routing):
         return super().make_plan()
 
     def remarks(self) -> list[str]:
-        decoding = [
-            f"{relay} ({flow.name})"
-            for flow, route in self.routes.items()
-            for relay in route
-            if relay != flow.source and (flow.name, relay) not in self.verification.amplifying
-        ]
-        more = f" and {len(decoding) - 6} more" if len(decoding) > 6 else ""
-        return [f"these relays have to decode: {', '.join(decoding[:6])}{more}."] * bool(decoding)
+        """Name the relays that decode and forward instead of amplifying, and say why they do."""
+        amplifying = self.verification.amplifying
+        coded = {
+            name for names in self.verification.carries.values() if len(names) > 1 for name in names
+        }
+        relays_by_reason: dict[str, list[str]] = {}
+        for flow, route in self.routes.items():
+            # A flow that is coded nowhere is amplified, unless link adaptation finds no format.
+            if flow.name in coded:
+                reason = "a flow that is network-coded is amplified only where it is superposed"
+            else:
+                reason = "no code rate survives amplifying there"
+            for relay in route:
+                if relay != flow.source and (flow.name, relay) not in amplifying:
+                    relays_by_reason.setdefault(reason, []).append(f"{relay} ({flow.name})")
+        return [_decoding_note(relays, reason) for reason, relays in relays_by_reason.items()]
+
+
+def _decoding_note(relays: list[str], reason: str) -> str:
+    names = ", ".join(relays[:_NAMED_RELAYS])
+    if len(relays) > _NAMED_RELAYS:
+        names += f" and {len(relays) - _NAMED_RELAYS} more"
+    verbs = "decodes and forwards" if len(relays) == 1 else "decode and forward"
+    return f"{names} {verbs}, because {reason}."

@@ -1,15 +1,19 @@
-"""No relay: each source sends straight to its destinations."""
+"""`protocol: direct`: transmission without relays."""
 
 import math
 
 from netsim.errors import Unfit
-from netsim.protocols.routing import COMBINING, Routing
+from netsim.protocols.capabilities import Capabilities
+from netsim.protocols.routing import COMBINING_KEYS, Routing
 from netsim.topology.network import Flow
 from netsim.topology.routes import HopCost, Route
 
 
 class Direct(Routing):
-    reads = COMBINING
+    """Each source sends straight to its destinations, so every route has one hop."""
+
+    reads = COMBINING_KEYS
+    declared_capabilities = Capabilities(hop_by_hop=True)
 
     def find_routes(self, hop_cost: HopCost | None = None) -> dict[Flow, Route]:
         routes = {}

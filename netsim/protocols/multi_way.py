@@ -1,5 +1,4 @@
-"""What the schemes of Iscan, Latif and Hausl share: each terminal broadcasts in turn, and then
-the relay helps them all."""
+"""The base of the three schemes for the multi-way relay channel, after Iscan, Latif and Hausl."""
 
 from abc import abstractmethod
 from dataclasses import replace
@@ -13,23 +12,32 @@ from netsim.scenario import schema
 
 
 class MultiWay(Protocol):
-    """Terminal i sends in slot i. The relay's slots follow."""
+    """Several terminals exchange packets, all with all, helped by one relay.
+
+    Terminal i broadcasts its packet in slot i, to the relay and to the other terminals. The relay's
+    slots follow, and each subclass supplies those.
+    """
 
     class Keys(schema.ProtocolSection):
         relay_symbols: schema.BitCount | None = None
         """For the topology `multi_way`: the number of symbols in each of the relay's frames."""
 
-    bound: ClassVar[str]
-    """The paper's name for its outage events."""
-    hears: ClassVar[type[Receive]] = Listen
-    """What a terminal does with another's frame."""
+    settings: Keys
+    outage_events: ClassVar[str]
+    """The name of this scheme's outage events in `phy.analysis.outage`."""
+    terminal_reception: ClassVar[type[Receive]] = Listen
+    """How a terminal takes another terminal's frame: `Receive` decodes it at once, and `Listen`
+    keeps its soft values until the relay has sent."""
 
     def usual_relay_bits(self) -> int:
+        """Return the code bits in each frame of the relay, if `protocol.relay_symbols` is not
+        given."""
         return self.physical.code.n
 
     @abstractmethod
     def relay_slots(self, relay: str, format: Format) -> list[Slot]:
-        """`format` has the length of each of the relay's frames."""
+        """Return the slots in which `relay` sends. `format` has the length of each of its
+        frames."""
 
     def make_plan(self) -> Plan:
         relay, physical = self.network.hub, self.physical
@@ -45,7 +53,9 @@ class MultiWay(Protocol):
             raise Unfit("protocol.relay_symbols", problem)
         slots = []
         for flow in self.network.flows:
-            heard = [self.hears(end, (flow.source,), flow.name) for end in flow.destinations]
+            heard = [
+                self.terminal_reception(end, (flow.source,), flow.name) for end in flow.destinations
+            ]
             heard.insert(0, Receive(relay, (flow.source,), flow.name))
             slots.append(Slot((Send(flow.source, (flow.name,)),), tuple(heard)))
         slots += self.relay_slots(relay, replace(physical.format, bits=self.relay_bits))

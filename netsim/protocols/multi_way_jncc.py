@@ -1,17 +1,24 @@
-"""Joint network-channel coding: the relay sends the XOR of the interleaved code bits, and each
-terminal iterates between its turbo decoders and the network decoder."""
+"""`protocol: jncc`: joint network and channel coding (JNCC) on the topology `multi_way`."""
 
 from dataclasses import replace
 
 from netsim.errors import Unfit
 from netsim.link.format import Format
 from netsim.plan.steps import DecodeJointly, Listen, Send, Slot
+from netsim.protocols.capabilities import Capabilities
 from netsim.protocols.multi_way import MultiWay
 
 
 class MultiWayJncc(MultiWay):
+    """The relay sends the XOR of all packets' interleaved code bits.
+
+    Each terminal iterates between the turbo decoders of the packets that it wants and the network
+    decoder, which uses the relay's frame.
+    """
+
     reads = "protocol.on_failure protocol.broadcast protocol.relay_symbols decoder.outer_iterations"
-    bound = "jncc"
+    declared_capabilities = Capabilities()
+    outage_events = "jncc"
 
     def relay_slots(self, relay: str, format: Format) -> list[Slot]:
         if self.airtime:

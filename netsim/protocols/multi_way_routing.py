@@ -1,23 +1,34 @@
-"""Multi-way routing: the relay adds redundancy to each packet, and terminals combine it with what
-they heard directly. A code that has further parity gives that; any other is sent again."""
+"""`protocol: routing` on the topology `multi_way`."""
 
 from dataclasses import replace
 
 from netsim.link.format import Format
 from netsim.plan.steps import Decode, Listen, Send, Slot
+from netsim.protocols.capabilities import Capabilities
 from netsim.protocols.multi_way import MultiWay
 
 
 class MultiWayRouting(MultiWay):
-    bound = "routing"
+    """The relay sends one frame for each packet, without network coding.
+
+    Each terminal combines that frame with the one that it heard directly. With a rate-compatible
+    code, the relay sends further parity bits. With any other code, it repeats the codeword.
+    """
+
+    declared_capabilities = Capabilities()
+    outage_events = "routing"
 
     def usual_relay_bits(self) -> int:
-        """Together as many as the one frame of the network codes."""
+        """Share one codeword's length among the flows, so that all three schemes take equal time.
+
+        A code that is not rate-compatible can only be sent whole.
+        """
         code = self.physical.code
         return code.n // (len(self.network.flows) if code.rate_compatible else 1)
 
     def relay_slots(self, relay: str, format: Format) -> list[Slot]:
-        if (code := self.physical.code).rate_compatible:
+        code = self.physical.code
+        if code.rate_compatible:
             format = replace(format, first=code.n, mother_bits=code.n)
         slots = []
         for flow in self.network.flows:

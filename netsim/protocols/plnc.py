@@ -1,4 +1,4 @@
-"""Physical-layer network coding: a relay decodes the XOR of two superposed frames."""
+"""`protocol: plnc`: physical-layer network coding (PLNC)."""
 
 import math
 from itertools import product
@@ -6,51 +6,71 @@ from itertools import product
 from netsim.errors import Unfit
 from netsim.plan.steps import Plan
 from netsim.planner.hops import Coding
-from netsim.protocols.routing import CODING, Routing
+from netsim.protocols.capabilities import Capabilities
+from netsim.protocols.routing import CODING_KEYS, Routing
 from netsim.topology.network import delivery_from
 
-_BUSIEST = 0.8  # the utilisation beyond which an M/D/1 queue's wait climbs steeply
+_HIGHEST_UTILISATION = 0.8  # beyond this, the waiting time of an M/D/1 queue climbs steeply
 
 
 class Plnc(Routing):
-    reads = f"{CODING} protocol.forwarding protocol.receiver"
-    coding = Coding.SUPERPOSED
-    on_multi_way = None
+    """Two stations send at once, and their relay decodes the XOR of the two packets.
+
+    The relay then broadcasts that XOR. Hops that cannot be superposed are coded as `xor` codes
+    them, or are routed.
+    """
+
+    reads = f"{CODING_KEYS} protocol.forwarding protocol.receiver"
+    declared_capabilities = Capabilities(
+        coding=Coding.SUPERPOSED,
+        hop_by_hop=True,
+        accepts_routes=True,
+        may_superpose=True,
+        on_multi_way="unfit",
+    )
 
     def make_plan(self) -> Plan:
-        """Packets that are acknowledged on each hop must come apart again after one relay. A plan
-        that keeps them superposed along a chain is shorter, but has to be played as it stands."""
+        """Return the plan. Under `tdma` traffic, choose the better of two kinds of plan.
+
+        In a hop-by-hop plan, packets are separated again after one relay, so that each hop can
+        acknowledge them. A pipelined plan keeps them superposed along a whole chain. Its cycle is
+        shorter, but packets can then queue only at their sources.
+        """
         if self.airtime and (why := self.physical.receiver.unfit(self.physical.code, 2)):
             raise Unfit("protocol.receiver", f"cannot work: {why}")
         plan, traffic = super().make_plan(), self.traffic
         if not traffic or traffic.access != "tdma":
             return plan
-        cycle: float = sum(self.slot_symbols(plan))
-        if traffic.retries:  # which a played chain can hardly use, so only to avoid an overflow
-            fewest, overall = self._deliveries()
+        cycle_to_beat: float = sum(self.slot_symbols(plan))
+        if traffic.retries:
+            # A pipeline can hardly use retries, so take it only if the queues would overflow.
+            worst_hop, worst_route = self._delivery_ratios()
             load = max(flow.load or traffic.load or 0 for flow in self.network.flows)
-            busy = load * cycle / self.physical.time_unit
-            if traffic.arrivals == "saturated" or busy < _BUSIEST * fewest:
+            utilisation = load * cycle_to_beat / self.physical.time_unit
+            if traffic.arrivals == "saturated" or utilisation < _HIGHEST_UTILISATION * worst_hop:
                 return plan
-            # Superposed, a packet meets each link about twice, and any loss costs the whole route.
-            cycle *= overall**2 / fewest
-        routes, piped = self.search(superposed_chains=True)
-        if routes.keys() < self.routes.keys() or sum(self.slot_symbols(piped)) >= cycle:
+            # In a pipeline, a packet depends on each link about twice, and any loss is final.
+            cycle_to_beat *= worst_route**2 / worst_hop
+        routes, pipelined = self.search(superposed_chains=True)
+        serves_fewer_flows = routes.keys() < self.routes.keys()
+        if serves_fewer_flows or sum(self.slot_symbols(pipelined)) >= cycle_to_beat:
             return plan
         self.hop_by_hop, self.routes = False, routes
-        return piped
+        return pipelined
 
     def remarks(self) -> list[str]:
-        played = self.traffic and self.traffic.retries and not self.hop_by_hop
-        remark = (
-            "relays that acknowledge would overflow at this load, so the chain stays superposed, "
-            "and only packets that fail on their last hop are sent again."
-        )
-        return [*super().remarks(), *[remark] * bool(played)]
+        remarks = super().remarks()
+        if self.traffic and self.traffic.retries and not self.hop_by_hop:
+            remarks.append(
+                "with an acknowledgement on each hop, the relays' queues would overflow at this "
+                "load. Packets therefore stay superposed along the chain, and only those that fail "
+                "on their last hop are sent again."
+            )
+        return remarks
 
-    def _deliveries(self) -> tuple[float, float]:
-        """The packet delivery ratios of the worst hop and of the worst route, without retries."""
-        network, fewest, overall = self.network, 1.0, 1.0
+    def _delivery_ratios(self) -> tuple[float, float]:
+        """Return the packet delivery ratios of the worst hop and the worst route, with no retry."""
+        network, worst_hop, worst_route = self.network, 1.0, 1.0
         for route in self.routes.values():
             hops = [
                 max(
@@ -61,5 +81,5 @@ class Plnc(Routing):
                 for sender, listeners in route.items()
                 for listener in listeners
             ]
-            fewest, overall = min(fewest, *hops), min(overall, math.prod(hops))
-        return fewest, overall
+            worst_hop, worst_route = min(worst_hop, *hops), min(worst_route, math.prod(hops))
+        return worst_hop, worst_route

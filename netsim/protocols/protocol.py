@@ -1,24 +1,31 @@
-"""What every protocol offers: a plan, and the process that each station runs."""
+"""The base class of all protocols. A protocol supplies a plan, and a process for each station."""
 
 import math
+import typing
 from abc import ABC, abstractmethod
 from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from netsim.engine.compiled_plan import CompiledPlan
 from netsim.errors import Unfit
-from netsim.plan.error_budget import allowed_per
+from netsim.plan.error_budget import allowed_per, reception_loss
 from netsim.plan.error_bursts import longest_bursts
 from netsim.plan.steps import Listen, Plan
 from netsim.plan.symbolic import plan_error
-from netsim.plan.verification import verify_plan
+from netsim.plan.verification import PlanVerification, verify_plan
+from netsim.protocols.capabilities import Capabilities, capabilities_of
 from netsim.scenario import schema
 from netsim.scenario.part import Configurable
 from netsim.topology.network import Flow, Network, flow_scope
+from netsim.topology.routes import Route
 
+# These modules need numba or scipy. Checking a scenario imports this file and must not wait for
+# them, so they are imported here for their types only, and in the methods that run them.
 if TYPE_CHECKING:
     from netsim.engine.cycles import PlanFollowingNode
     from netsim.engine.node import Process
@@ -26,76 +33,147 @@ if TYPE_CHECKING:
     from netsim.planner.airtime import Airtime
 
 
-def planner() -> Any:
-    from netsim.planner import search  # needs numba and scipy; checking a scenario does not
+class ProtocolConfiguration(typing.Protocol):
+    """The three sections of a scenario that a protocol reads. A `Scenario` has all of them."""
 
-    return search
+    @property
+    def protocol(self) -> schema.ProtocolSection: ...
 
+    @property
+    def decoder(self) -> schema.DecoderSection: ...
 
-class ProtocolConfiguration(NamedTuple):
-    """The sections of a scenario that concern a protocol."""
-
-    protocol: schema.ProtocolSection
-    decoder: schema.DecoderSection
-    traffic: schema.TrafficSection | None
+    @property
+    def traffic(self) -> schema.TrafficSection | None: ...
 
 
 class Protocol(Configurable, ABC):
-    """A subclass needs only `make_plan`; by default each station does what the plan says.
+    """A relaying protocol: it decides who sends what, and when.
 
-    One instance serves all stations and batches, so a process keeps its state in local variables.
+    A subclass needs only `make_plan`. By default, each station then does what the plan says.
+
+    The constructor stores the configuration. `plan_cycle` then makes, verifies and compiles the
+    plan. One instance serves all stations and all batches, so a `process` must keep its state in
+    local variables.
     """
 
-    hop_by_hop = False
-    """Whether traffic may queue at every relay. If not, it waits at the sources for the plan."""
+    declared_capabilities: ClassVar[Capabilities] = Capabilities()
+    """What a built-in class declares of itself. Read `capabilities`, which covers plug-ins too."""
+
+    # `plan_cycle` sets the attributes below.
+    plan: Plan
+    """The slots of one cycle."""
+    routes: Mapping[Flow, Route] = MappingProxyType({})
+    """The route of each flow that is served. Empty for a protocol that has no routes."""
+    unserved: tuple[Flow, ...]
+    """The flows that no format can carry. They are left out of `network`."""
+    verification: PlanVerification
+    """What the symbolic check of the plan found: delays, relays and the contents of frames."""
+    compiled_plan: CompiledPlan
+    """The plan in the form that the engine executes."""
+    airtime: "Airtime | None" = None
+    """Under link adaptation, the predictor of how long each reception must be."""
+    _is_planned = False
 
     def __init__(
         self, scenario: ProtocolConfiguration, network: Network, physical: "PhysicalLayer"
     ) -> None:
-        self.settings: Any = scenario.protocol
+        self.settings = scenario.protocol
         self.options: dict[str, Any] = self.settings.options
         self.decoder, self.traffic = scenario.decoder, scenario.traffic
         self.network, self.physical = network, physical
         self.on_failure: str = self.settings.on_failure or self.usual_on_failure()
-        self.airtime: Airtime | None = None
-        if physical.adaptation:
-            from netsim.engine.trial import play_decoding  # as slow to import as the planner
+        self.hop_by_hop = self.capabilities.hop_by_hop
+        """Whether packets queue at every relay. `make_plan` may turn this off for its plan."""
+        if self.capabilities.plans_in_constructor:
+            self.plan_cycle()
 
-            self.airtime = planner().Airtime(network, *physical.adaptation, play_decoding)
+    @cached_property
+    def capabilities(self) -> Capabilities:
+        """What this protocol can do, whether its class declares that or not."""
+        return capabilities_of(type(self))
+
+    # What a subclass supplies, or may override.
+
+    @abstractmethod
+    def make_plan(self) -> Plan:
+        """Return one cycle's plan for `self.network`. Raise Unfit if the protocol cannot work."""
+
+    def process(self, node: "PlanFollowingNode") -> "Process":
+        """Return the SimPy process that one station runs. By default, it executes the plan."""
+        return node.follow_plan()
+
+    @classmethod
+    def variant_for(cls, network: Network, as_graph: bool) -> "type[Protocol]":
+        """Return the class that runs on `network` when a scenario names this protocol.
+
+        With `as_graph`, the topology `multi_way` is treated like any other graph. That is the case
+        under traffic and under link adaptation.
+        """
+        return cls
+
+    @classmethod
+    def is_compared(cls, network: Network) -> bool:
+        """Return whether `netsim compare` should try this protocol on `network`."""
+        return True
+
+    def usual_on_failure(self) -> str:
+        """Return what a relay does when it fails to decode, if the scenario does not say.
+
+        Where listeners combine copies, a wrong copy would spoil the others, so the relay is silent.
+        """
+        combines = self.settings.combining != "none" and self.physical.code.detects_errors
+        return "silent" if self.network.hub or combines else "forward"
+
+    def served(self) -> tuple[Flow, ...]:
+        """Return the flows that the plan from `make_plan` carries."""
+        return self.network.flows
+
+    def remarks(self) -> list[str]:
+        """Return a note for each way in which the plan differs from what its name suggests."""
+        return []
+
+    @property
+    def rounds(self) -> int:
+        """The number of frames that each hop of a flow sends in a cycle."""
+        return self.plan.packets
+
+    # Planning.
+
+    def plan_cycle(self) -> None:
+        """Make, verify and compile the plan, unless that is done. Raise Unfit if it cannot work.
+
+        Afterwards, `network` holds only the flows that are served and the stations that the plan
+        uses, so that workers are sent no more than they need.
+        """
+        if self._is_planned:
+            return
+        self.airtime = self._make_airtime()
         self.plan = self._with_formats(self.make_plan())
         served = self.served() if self.plan.slots else ()
-        self.unserved = tuple(flow for flow in network.flows if flow not in set(served))
-        """The flows that no format can carry. They are left out of `network`."""
-        self.network = network = replace(network, flows=served)
-        self.verification = verify_plan(self.plan, network)
-        if self.plan.lag is not None and type(self).process is Protocol.process:
-            raise plan_error("has a lag, and so needs a `process`")
-        for send in (send for slot in self.plan.slots for send in slot.sends):
-            try:
-                physical.check(send.format, len(send.xor))
-            except (ValueError, KeyError) as error:
-                raise plan_error(
-                    f'gives "{send.station}" a format that cannot be sent: {error}'
-                ) from None
-        ideal = self.verification.last_hops if self.settings.broadcast == "ideal" else frozenset()
-        symbols = self.slot_symbols(self.plan)
-        self.compiled_plan = CompiledPlan(
-            self.plan, self.verification, symbols, self.on_failure, ideal
-        )
-        if any(
-            isinstance(r, Listen) and self.compiled_plan.is_ideal(r) for r in self.plan.receives()
-        ):
-            problem = "cannot be ideal where a destination works on soft values. Use simulated."
-            raise Unfit("protocol.broadcast", problem)
-        # Workers get only the part of the network that is in use.
-        self.network = network.only(set(self.compiled_plan.steps))
-        if self.airtime:
-            self.airtime.network = self.network
-            if self.airtime.diversity:
-                self.airtime.diversity.network = self.network
+        self.unserved = tuple(flow for flow in self.network.flows if flow not in set(served))
+        self.network = replace(self.network, flows=served)
+        self.verification = verify_plan(self.plan, self.network)
+        self._check_executable()
+        self.compiled_plan = self._compile()
+        self._drop_unused_stations()
+        self._is_planned = True
+
+    def _make_airtime(self) -> "Airtime | None":
+        if not self.physical.adapts:
+            return None
+        from netsim.engine.trial import play_decoding
+        from netsim.link.adaptive import AdaptivePhysicalLayer
+        from netsim.planner.airtime import Airtime
+
+        physical = self.physical
+        assert isinstance(physical, AdaptivePhysicalLayer)
+        return Airtime(self.network, physical.rates, physical.noise_power, play_decoding)
 
     def _with_formats(self, plan: Plan) -> Plan:
-        """Where rates adapt, a plan that chose no lengths or formats gets those that it needs."""
+        """Under link adaptation, fit formats to a plan that has chosen no formats or slot lengths.
+
+        The result has no slots if some reception works in no format.
+        """
         if not isinstance(plan, Plan):
             raise plan_error(
                 f"is a {type(plan).__name__}, where make_plan must return a netsim.Plan"
@@ -103,23 +181,41 @@ class Protocol(Configurable, ABC):
         chosen = any(slot.symbols or any(s.format for s in slot.sends) for slot in plan.slots)
         if chosen or not self.airtime or not plan.slots:
             return plan
-        verify_plan(plan, self.network)
-        return planner().with_fitted_formats(plan, self.airtime, incremental=False) or Plan(())
+        from netsim.planner.adapt import with_fitted_formats
 
-    @property
-    def rounds(self) -> int:
-        """The frames that each hop of a flow sends in a cycle."""
-        return self.plan.packets
+        verify_plan(plan, self.network)  # the planner relies on a correct plan
+        return with_fitted_formats(plan, self.airtime, incremental=False) or Plan(())
 
-    @property
-    def coherence_slots(self) -> Fraction:
-        """The slots for which block fading holds: as many as one packet of each flow takes."""
-        return Fraction(len(self.plan.slots), self.rounds)
+    def _check_executable(self) -> None:
+        """Raise Unfit if the engine cannot execute the plan, or cannot send one of its formats."""
+        if self.plan.lag is not None and self.capabilities.follows_plan:
+            raise plan_error("has a lag, and so needs a `process`")
+        for slot in self.plan.slots:
+            for send in slot.sends:
+                try:
+                    self.physical.check(send.format, len(send.xor))
+                except (ValueError, KeyError) as error:
+                    fault = f'gives "{send.station}" a format that cannot be sent: {error}'
+                    raise plan_error(fault) from None
 
-    def served(self) -> tuple[Flow, ...]:
-        return self.network.flows
+    def _compile(self) -> CompiledPlan:
+        plan, verification = self.plan, self.verification
+        ideal = verification.last_hops if self.settings.broadcast == "ideal" else frozenset()
+        compiled = CompiledPlan(plan, verification, self.slot_symbols(plan), self.on_failure, ideal)
+        if any(isinstance(step, Listen) and compiled.is_ideal(step) for step in plan.receives()):
+            problem = "cannot be ideal where a destination works on soft values. Use simulated."
+            raise Unfit("protocol.broadcast", problem)
+        return compiled
+
+    def _drop_unused_stations(self) -> None:
+        self.network = self.network.only(set(self.compiled_plan.steps))
+        if self.airtime:
+            self.airtime.network = self.network
+            if self.airtime.diversity:
+                self.airtime.diversity.network = self.network
 
     def slot_symbols(self, plan: Plan) -> tuple[int, ...]:
+        """Return the length of each slot of `plan` in symbols, including pilots and overhead."""
         physical, lengths = self.physical, []
         for slot, heard in zip(plan.slots, plan.frames_heard(), strict=True):
             frames = [physical.symbols(send.format) for send in slot.sends]
@@ -127,43 +223,27 @@ class Protocol(Configurable, ABC):
             lengths.append(math.ceil(physical.slot_length(symbols, slot.receives, heard)))
         return tuple(lengths)
 
-    @classmethod
-    def scheme(cls, network: Network, as_graph: bool) -> "type[Protocol]":
-        """The class that serves under this one's name. With traffic or adapted rates, every network
-        counts `as_graph` and no more."""
-        return cls
+    # What follows from the plan. A scope names a row of the results: "total", a flow or a node.
 
-    @classmethod
-    def is_compared(cls, network: Network) -> bool:
-        """Whether `netsim compare` should try it there."""
-        return True
+    @property
+    def coherence_slots(self) -> Fraction:
+        """The coherence time of block fading, in slots: the time for one packet of each flow."""
+        return Fraction(len(self.plan.slots), self.rounds)
 
-    def remarks(self) -> list[str]:
-        """Where it works other than its name says."""
-        return []
-
-    def usual_on_failure(self) -> str:
-        """A wrong copy would spoil the others that it is combined with."""
-        combines = self.settings.combining != "none" and self.physical.code.detects_errors
-        return "silent" if self.network.hub or combines else "forward"
-
-    @abstractmethod
-    def make_plan(self) -> Plan:
-        """For `self.network`. Raise Unfit where the protocol cannot work on it."""
-
-    def process(self, node: "PlanFollowingNode") -> "Process":
-        """One station's life."""
-        return node.follow_plan()
+    @property
+    def superposes(self) -> bool:
+        """Whether some station in the plan receives two simultaneous frames."""
+        return any(len(step.senders) > 1 for step in self.plan.receives())
 
     @cached_property
-    def _bursts(self) -> dict[str, float]:
-        if type(self).process is not Protocol.process:
-            return {}  # it may do what its plan does not say
+    def _error_bursts(self) -> dict[str, float]:
+        """The `longest_burst` of each scope. Empty if the stations may depart from the plan."""
+        if not self.capabilities.follows_plan:
+            return {}
         fading, flows = self.physical.fading, self.network.flows
         by_link = fading.kind != "none" and fading.coherence == "cycle"
-        bursts = longest_bursts(
-            self.plan, flows, self.verification, self.compiled_plan.omitted, by_link
-        )
+        omitted = self.compiled_plan.omitted
+        bursts = longest_bursts(self.plan, flows, self.verification, omitted, by_link)
         scopes: dict[str, float] = defaultdict(float, total=bursts[None])
         for flow in flows:
             for end in flow.destinations:
@@ -174,39 +254,55 @@ class Protocol(Configurable, ABC):
         return scopes | {f"node:{s}": count if by_link else 1 for s, count in receptions.items()}
 
     def longest_burst(self, scope: str) -> float:
-        """The most packets of a scope that one failed reception or one deep fade can spoil."""
-        return self._bursts.get(scope, math.inf)
+        """Return the most packets of a scope that one failed reception or deep fade can spoil."""
+        return self._error_bursts.get(scope, math.inf)
+
+    def reception_loss(self, listener: str, senders: Iterable[str]) -> float:
+        """Return the probability that link adaptation allows for losing one reception.
+
+        The frame may fail to decode, with the target packet error rate, or a link from one of
+        `senders` may be erased. Without senders, the result is the target alone. At a fixed rate
+        there is no target, and only erasures count.
+        """
+        per = self.airtime.rates.per if self.airtime else 0.0
+        return reception_loss(self.network, listener, senders, per)
 
     def allowed_per(self) -> dict[str, float]:
-        """The packet error rate that link adaptation allows in each flow's and node's scope. A
-        protocol that loses packets by design says so here; a scope left out is not judged."""
-        if not self.airtime or math.inf in self._bursts.values():
+        """Return the packet error rate that link adaptation allows each flow and each node.
+
+        The keys are scopes, and a scope that is left out is not judged. A protocol that loses
+        packets by design overrides this method.
+        """
+        if not self.airtime or math.inf in self._error_bursts.values():
             return {}
-        followed, per = type(self).process is Protocol.process, self.airtime.rates.per
-        omitted = self.compiled_plan.omitted if followed else {}
-        return allowed_per(self.plan, self.network, self.verification, omitted, per, followed)
+        follows_plan, per = self.capabilities.follows_plan, self.airtime.rates.per
+        omitted = self.compiled_plan.omitted if follows_plan else {}
+        return allowed_per(self.plan, self.network, self.verification, omitted, per, follows_plan)
 
     def caveat(self, scope: str) -> str | None:
-        if self._bursts.get(scope) == math.inf:
+        """Return the text for the `warning` column of a scope's rows, if the plan calls for one."""
+        if self._error_bursts.get(scope) == math.inf:
             return (
-                "unsettled: an error stays on the air, so error rates grow with a replica's length"
+                "unsettled: an error stays on the air and spoils all later packets, so error rates "
+                "grow with the number of cycles simulated"
             )
         return None
 
     def check_receivers(self) -> None:
-        """Raise Unfit if the receiver cannot work somewhere that the plan needs it."""
+        """Raise Unfit if `protocol.receiver` cannot decode some superposed frames of the plan."""
         for step in self.plan.receives():
             if len(step.senders) == 2 and not isinstance(step, Listen):
                 self.check_superposed(step.station, step.senders)
 
     def check_superposed(self, listener: str, senders: tuple[str, ...]) -> None:
+        """Raise Unfit if `protocol.receiver` cannot decode these two senders at `listener`."""
         physical, antennas = self.physical, self.network.antennas(listener)
         sending = max(physical.sending_antennas(self.network.antennas(s)) for s in senders)
         why = physical.receiver.unfit(physical.code, antennas)
-        if not physical.adaptation:
-            why = why or physical.receiver.too_costly(physical.waveform, sending)
+        if not why and not physical.adapts:  # link adaptation avoids the costly modulations
+            why = physical.receiver.too_costly(physical.waveform, sending)
         if why:
             raise Unfit("protocol.receiver", f'cannot work at "{listener}": {why.rstrip(".")}.')
-        if self.physical.receiver.needs_fading and self.physical.fading.kind == "none":
+        if physical.receiver.needs_fading and physical.fading.kind == "none":
             problem = "cannot part two senders that reach all antennas alike. Set channel.fading."
             raise Unfit("protocol.receiver", problem)

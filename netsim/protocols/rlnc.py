@@ -1,17 +1,17 @@
-"""Random linear network coding (Ho et al.; Lun et al.), with recoding at every relay.
+"""`protocol: rlnc`: random linear network coding (RLNC), after Ho et al. and Lun et al.
 
-Its plan and its process use only what `netsim` offers to users' protocols.
+This file uses only what `netsim` offers to users' protocols. Like them, it declares no
+capabilities, so these are inferred.
 """
 
 from collections import defaultdict
 from dataclasses import replace
 from itertools import count
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
 from pydantic import field_validator
 
-from netsim.plan.error_budget import reception_loss
 from netsim.plan.steps import Plan, Receive, Send
 from netsim.protocols.routing import Routing
 from netsim.scenario import schema
@@ -19,12 +19,18 @@ from netsim.scenario.fields import WholeNumber
 from netsim.topology.network import Network, flow_scope
 from phy.structure.galois import Subspace
 
+if TYPE_CHECKING:
+    from simpy.events import ProcessGenerator
+
+    from netsim.engine.node import Node
+
 
 class Rlnc(Routing):
-    """Each slot of routing's plan comes generation + redundancy times, and carries a combination.
+    """Sources and relays send random linear combinations of a generation of packets.
 
-    A combination's header is its generation, its coefficients, and the few bits by which a packet
-    falls short of whole octets.
+    Each slot of routing's plan is repeated `generation` + `redundancy` times, and carries one
+    combination each time. Every relay recodes. A frame's header holds the generation's number, the
+    coefficients, the last octet if a packet does not fill it, and the sender's next hops.
     """
 
     class Keys(schema.ProtocolSection):
@@ -42,45 +48,54 @@ class Rlnc(Routing):
                 raise ValueError(f"is {field}. Use 2 or 256.")
             return field
 
+    settings: Keys
     reads = "protocol.generation protocol.field protocol.redundancy"
 
     @classmethod
     def is_compared(cls, network: Network) -> bool:
-        """Without erasures its redundancy is pure loss."""
+        """Compare it only where links erase frames: elsewhere its redundancy is pure loss."""
         return network.lossy
 
     def make_plan(self) -> Plan:
+        """Return routing's plan with overhearing added, and each slot repeated `rounds` times."""
         routed, lag = super().make_plan(), 0
-        turn = {(s.station, *s.xor): i for i, slot in enumerate(routed.slots) for s in slot.sends}
-        hearers: list[list[Receive]] = [list(slot.receives) for slot in routed.slots]
+        # The slot in which each station sends each flow.
+        slot_of = {
+            (send.station, *send.xor): index
+            for index, slot in enumerate(routed.slots)
+            for send in slot.sends
+        }
+        receives: list[list[Receive]] = [list(slot.receives) for slot in routed.slots]
         for flow, route in self.routes.items():
-            waits = {flow.source: 0}
-            before: dict[str, tuple[str, ...]] = {flow.source: ()}
+            delays = {flow.source: 0}  # in cycles, until each station passes a generation on
+            upstream: dict[str, tuple[str, ...]] = {flow.source: ()}
             for sender, listeners in route.items():
                 for listener in listeners:
-                    late = turn.get((listener, flow.name), len(turn)) < turn[sender, flow.name]
-                    waits[listener], before[listener] = (
-                        waits[sender] + late,
-                        (*before[sender], sender),
-                    )
-                    for earlier in before[sender]:  # overheard, where the listener is idle
-                        slot = turn[earlier, flow.name]
+                    onward_slot = slot_of.get((listener, flow.name), len(slot_of))
+                    waits_a_cycle = onward_slot < slot_of[sender, flow.name]
+                    delays[listener] = delays[sender] + int(waits_a_cycle)
+                    upstream[listener] = (*upstream[sender], sender)
+                    for earlier in upstream[sender]:  # the listener overhears these if it is idle
+                        slot = slot_of[earlier, flow.name]
                         busy = {send.station for send in routed.slots[slot].sends}
-                        busy |= {step.station for step in hearers[slot]}
+                        busy |= {step.station for step in receives[slot]}
                         if listener not in busy and self.network.reach(earlier, listener):
-                            hearers[slot].append(Receive(listener, (earlier,), flow.name))
-            lag = max(lag, *waits.values())
-        slots = (replace(s, receives=(*r,)) for s, r in zip(routed.slots, hearers, strict=True))
+                            receives[slot].append(Receive(listener, (earlier,), flow.name))
+            lag = max(lag, *delays.values())
+        slots = (replace(s, receives=(*r,)) for s, r in zip(routed.slots, receives, strict=True))
         repeated = tuple(slot for slot in slots for _ in range(self.rounds))
         return Plan(repeated, self.settings.generation, lag)
 
     @property
     def rounds(self) -> int:
-        return int(self.settings.generation + self.settings.redundancy)
+        return self.settings.generation + self.settings.redundancy
 
     def allowed_per(self) -> dict[str, float]:
-        """A generation may be lost at each hop: to one fade that outlasts it, or because the
-        combinations that arrive lack full rank. Relays also overhear, and are not judged."""
+        """Return the packet error rate that each flow is allowed, summed over its hops.
+
+        A hop may lose a generation to one fade that outlasts it, or because the combinations that
+        arrive lack full rank. Relays are not judged, because they also overhear weak links.
+        """
         if not self.airtime:
             return {}
         per, allowed = self.airtime.rates.per, defaultdict[str, float](float)
@@ -88,7 +103,7 @@ class Rlnc(Routing):
             lost = {flow.source: 0.0}
             for sender, listeners in route.items():
                 for listener in listeners:
-                    erasure = reception_loss(self.network, listener, [sender], per)
+                    erasure = self.reception_loss(listener, [sender])
                     lost[listener] = min(lost[sender] + per + self._rank_deficit(erasure), 1.0)
             for end in flow.destinations:
                 scope = flow_scope(flow.source, end)
@@ -96,23 +111,30 @@ class Rlnc(Routing):
         return dict(allowed)
 
     def _rank_deficit(self, erasure: float) -> float:
-        """The chance that a sender's combinations, each erased with this chance, lack full rank."""
+        """Return the probability that the combinations received on one hop lack full rank.
+
+        Each is erased with probability `erasure`. At rank r, one that arrives raises the rank with
+        probability 1 − q^(r − g), where q is the field's size and g the generation's.
+        """
         size, field = self.settings.generation, self.settings.field
-        ranks = np.eye(size + 1)[0]  # the chance of each rank
+        ranks = np.eye(size + 1)[0]  # the probability of each rank, from 0 to `size`
         innovative = (1 - erasure) * (1 - float(field) ** (np.arange(size + 1) - size))
         for _ in range(size + self.settings.redundancy):
             ranks = ranks * (1 - innovative) + np.roll(ranks * innovative, 1)
         return float(ranks[:-1].sum())
 
-    def process(self, node: Any) -> Any:
+    def process(self, node: "Node") -> "ProcessGenerator":
+        """Run one station: collect the combinations that arrive, and send new random ones."""
         size, lag, flows = self.settings.generation, self.plan.lag or 0, self.network.flows
         bits = self.physical.code.payload_bits
         octets, steps = bits // 8, self.plan.by_station()[node.name]
+        # What this station holds of each generation, by flow and generation number.
         spans: dict[tuple[str, int], Subspace] = defaultdict(
             lambda: Subspace(node.replicas, size, -(-bits // 8))
         )
+        # For each flow, the generation that this station is sending.
         newest: dict[str, int] = {}
-        # A source closes a generation as it starts to send it, with the packets that it has then.
+        # A source fills a generation at its first slot, with the packets that it has by then.
         sends = {step.xor[0]: slot for slot, step in reversed(steps) if isinstance(step, Send)}
         opening = {sends[flow.name]: flow.name for flow in flows if flow.source == node.name}
         for cycle in count():
@@ -129,13 +151,14 @@ class Rlnc(Routing):
                 if isinstance(step, Receive):
                     word = yield node.receive(slot, step.senders)
                     if word.header:
-                        generation, coefficients, rest, upstream = word.header
-                        data = np.hstack([np.packbits(word.payload, axis=1)[:, :octets], rest])
+                        generation, coefficients, tail, next_hops = word.header
+                        data = np.hstack([np.packbits(word.payload, axis=1)[:, :octets], tail])
                         spans[step.into, generation].add(coefficients, data, word.ok)
-                        if node.name in upstream:
+                        if node.name in next_hops:  # and not merely overhearing
                             newest[step.into] = generation
                     continue
-                if (flow := step.xor[0]) not in newest:
+                flow = step.xor[0]
+                if flow not in newest:
                     continue
                 span = spans[flow, newest[flow]]
                 coefficients, data = span.combination(node.rng, self.settings.field)
@@ -143,6 +166,7 @@ class Rlnc(Routing):
                 route = next(route for each, route in self.routes.items() if each.name == flow)
                 header = newest[flow], coefficients, data[:, octets:], route[node.name]
                 yield node.send(word, slot, header)
+            # The generation that started `lag` cycles ago is due at its destinations.
             for flow in (flow.name for flow in flows if node.name in flow.destinations):
                 data, known = spans[flow, cycle - lag].packets()
                 for index in range(size):

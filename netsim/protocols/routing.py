@@ -1,5 +1,6 @@
-"""Decode and forward, one packet in each frame."""
+"""`protocol: routing`: each relay decodes a packet and forwards it, one packet in each frame."""
 
+from functools import cached_property
 from typing import ClassVar
 
 from netsim.errors import Unfit
@@ -7,41 +8,51 @@ from netsim.plan.steps import Plan
 from netsim.plan.verification import verify_plan
 from netsim.planner.hops import Coding, Options
 from netsim.planner.tolerance import Tolerance
+from netsim.protocols.capabilities import Capabilities, capabilities_of
 from netsim.protocols.multi_way import MultiWay
 from netsim.protocols.multi_way_routing import MultiWayRouting
-from netsim.protocols.protocol import Protocol, planner
+from netsim.protocols.protocol import Protocol
 from netsim.topology.network import Flow, Network
 from netsim.topology.routes import HopCost, Route, find_routes
 
-COMBINING = "protocol.combining protocol.redundancy_versions"
-RELAYING = f"protocol.on_failure protocol.broadcast {COMBINING}"
-CODING = f"{RELAYING} protocol.overhearing_db traffic.wait"
+# The optional keys that this family of protocols reads, for their `reads`.
+COMBINING_KEYS = "protocol.combining protocol.redundancy_versions"
+RELAYING_KEYS = f"protocol.on_failure protocol.broadcast {COMBINING_KEYS}"
+CODING_KEYS = f"{RELAYING_KEYS} protocol.overhearing_db traffic.wait"
 
 
 class Routing(Protocol):
-    """Also the base of the protocols that code where they can, and of any that start from its
-    `routes` and its plan."""
+    """Decode-and-forward relaying along each flow's route, without network coding.
 
-    reads: ClassVar[str | None] = f"{RELAYING} protocol.relay_symbols"
-    coding = Coding.NONE
-    hop_by_hop = True
-    on_multi_way: ClassVar[type[MultiWay] | None] = MultiWayRouting
+    This is also the base class of the protocols that code where they can, and of a user's protocol
+    that starts from routing's `routes` and plan.
+    """
 
-    def __init_subclass__(cls) -> None:
-        """One that plans or acts in its own way is played as it stands, on any network."""
-        if "coding" not in vars(cls) and vars(cls).keys() & {"make_plan", "process"}:
-            cls.hop_by_hop, cls.reads = False, vars(cls).get("reads")
+    reads: ClassVar[str | None] = f"{RELAYING_KEYS} protocol.relay_symbols"
+    declared_capabilities = Capabilities(
+        hop_by_hop=True, accepts_routes=True, on_multi_way="variant"
+    )
+    multi_way_variant: ClassVar[type[MultiWay]] = MultiWayRouting
+    """The class that runs on the topology `multi_way`, if the capabilities ask for a variant."""
+    routes: dict[Flow, Route]
+
+    @cached_property
+    def coding(self) -> Coding:
+        """The kind of network coding that the planner looks for."""
+        return self.capabilities.coding
 
     @classmethod
-    def scheme(cls, network: Network, as_graph: bool) -> type[Protocol]:
-        if not network.all_to_all or as_graph or "on_multi_way" not in vars(cls):
+    def variant_for(cls, network: Network, as_graph: bool) -> type[Protocol]:
+        on_multi_way = capabilities_of(cls).on_multi_way
+        if not network.all_to_all or as_graph or on_multi_way == "own_plan":
             return cls
-        if cls.on_multi_way is None:
+        if on_multi_way == "unfit":
             problem = "has no scheme for multi_way's own flows. Use xor or jncc, or list flows."
             raise Unfit("protocol.kind", f"{cls.__name__.lower()} {problem}")
-        return cls.on_multi_way
+        return cls.multi_way_variant
 
     def find_routes(self, hop_cost: HopCost | None = None) -> dict[Flow, Route]:
+        """Return each flow's route. A flow that has no route of finite `hop_cost` is left out."""
         return find_routes(self.network, hop_cost)
 
     def make_plan(self) -> Plan:
@@ -49,16 +60,23 @@ class Routing(Protocol):
         return plan
 
     def search(self, superposed_chains: bool) -> tuple[dict[Flow, Route], Plan]:
-        settings, search = self.settings, planner()
-        # A process of its own would not know what to do with copies.
-        combining = settings.combining if type(self).process is Protocol.process else "none"
+        """Run the planner, and return the routes and their plan.
+
+        With `superposed_chains`, opposite flows may stay superposed along several relays. The
+        planner's options and interference limits are kept on the protocol, for the queues to use.
+        """
+        from netsim.planner import search  # needs numba and scipy; checking a scenario does not
+
+        settings = self.settings
+        # A user's own process would not know what to do with overheard copies.
+        combining = settings.combining if self.capabilities.follows_plan else "none"
         if combining == "incremental" and not self.physical.code.rate_compatible:
             problem = (
                 "can be incremental only with a code that has further parity. Use nr or turbo."
             )
             raise Unfit("protocol.combining", problem)
         self._check_redundancy_versions()
-        # No relay mixes what it knows to be wrong into other packets, unless it is told to.
+        # By default, a relay leaves a packet that failed its check out of a XOR.
         omits = settings.on_failure in (None, "omit") and self.physical.code.detects_errors
         differential = settings.forwarding == "differential"
         opportunistic = bool(self.traffic and self.traffic.access != "tdma")
@@ -84,22 +102,21 @@ class Routing(Protocol):
         self.tolerance = Tolerance(network, settings.margin_db, needed)
         plan = search.plan_routes(routes, self.tolerance, self.coding, self.choices)
         if combining != "none":
-            verification, incremental = (
-                verify_plan(plan, self.network),
-                combining == "incremental",
-            )
+            verification = verify_plan(plan, self.network)
+            incremental = combining == "incremental"
             plan = search.with_overhearing(
                 plan, verification, self.network, self.physical, incremental
             )
         return routes, plan
 
     def _check_redundancy_versions(self) -> None:
+        """Raise Unfit if the code or link adaptation cannot use `protocol.redundancy_versions`."""
         key, versions = "protocol.redundancy_versions", self.physical.redundancy_versions
-        if versions and not hasattr(self.physical.code, "rv"):
+        if versions and not self.physical.code.has_redundancy_versions:
             raise Unfit(key, "are those of the NR code. Use code.kind nr, or leave the key out.")
         if versions and versions[0] and self.airtime:
             problem = "must start with 0 under link_adaptation, whose thresholds are for version 0."
             raise Unfit(key, f"{problem} Put 0 first, or use a fixed rate.")
 
     def served(self) -> tuple[Flow, ...]:
-        return tuple(self.routes)
+        return tuple(self.routes) or self.network.flows

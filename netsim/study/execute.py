@@ -76,8 +76,6 @@ def write_trace(prepared: PreparedStudy, path: Path) -> None:
     """One line of JSON for each event in the first cycles of each point, from a run of its own."""
     lines = []
     for point in prepared.points():
-        if not hasattr(point.experiment, "trace"):
-            continue
         place = {"variant": point.variant, "esn0_db": round(point.esn0_db, 10)}
         place |= {"power_dbm": point.units.power_dbm} if point.units else {}
         events: list[dict[str, object]] = []

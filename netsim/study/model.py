@@ -2,22 +2,22 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, cast
 
 from netsim.campaign.point import Experiment, RealUnits
 from netsim.errors import BadKey
+from netsim.link.adaptive import AdaptivePhysicalLayer
 from netsim.link.channel import checked_pilots, fading_of
 from netsim.link.codes import CODES
 from netsim.link.information import GAUSSIAN
-from netsim.link.physical import Adaptation, PhysicalLayer
+from netsim.link.physical import PhysicalLayer
 from netsim.link.rates import Rates
 from netsim.methods import METHODS
 from netsim.methods.setup import MethodSetup
 from netsim.methods.unserved import PartlyServed
 from netsim.protocols import PROTOCOLS
-from netsim.protocols.protocol import Protocol, ProtocolConfiguration
+from netsim.protocols.protocol import Protocol
 from netsim.scenario.schema import MODULATIONS
 from netsim.study.array_sizes import with_best_members
 from netsim.study.fingerprint import fingerprint
@@ -27,6 +27,7 @@ from netsim.study.scenario import Scenario
 from netsim.topology.build import build_network
 from netsim.topology.members import with_ranked_members
 from netsim.topology.network import Network
+from phy.modem.constellation import Modulation
 from phy.modem.modulation import BITS_PER_SYMBOL, Waveform
 from phy.receivers import RECEIVERS
 
@@ -43,6 +44,7 @@ class Model:
         fades = scenario.channel.fading != "none" or bool(scenario.channel.ofdm)
         self.network = with_ranked_members(network, scenario.protocol.selection, fades)
         self.code = CODES[code.kind](code, scenario.decoder)
+        self.method = METHODS[scenario.method]
         self._protocols: dict[float, Protocol] = {}
 
     @cached_property
@@ -63,7 +65,7 @@ class Model:
         versions = settings.redundancy_versions if settings.combining == "incremental" else None
         return PhysicalLayer(
             code,
-            Waveform(cast(Any, scenario.modulation), alamouti),
+            Waveform(cast(Modulation, scenario.modulation), alamouti),
             fading,
             receiver,
             precoded=settings.space_time == "alamouti_precoded",
@@ -81,8 +83,9 @@ class Model:
         if (adaptation := self.scenario.link_adaptation) is None:
             return None
         modulations = [each for each in MODULATIONS if each in adaptation.modulations]
-        ideal = getattr(METHODS[self.scenario.method], "gaussian", False)
-        return Rates(self.physical, adaptation.per, [GAUSSIAN] if ideal else modulations)
+        if self.method.gaussian_codes:
+            modulations = [GAUSSIAN]
+        return Rates(self.physical, adaptation.per, modulations)
 
     def units_at(self, esn0_db: float) -> RealUnits | None:
         if (radio := self.scenario.radio) is None:
@@ -107,8 +110,7 @@ class Model:
         """Return a point's protocol. At a fixed rate, points with the same routes share one."""
         if esn0_db not in self._protocols:
             if self.rates:
-                adaptation = Adaptation(self.rates, 10 ** (-esn0_db / 10))
-                build = partial(self._build, replace(self.physical, adaptation=adaptation))
+                build = partial(self._build, AdaptivePhysicalLayer.at(self.rates, esn0_db))
                 self._protocols[esn0_db] = with_best_members(self.network, build)
             else:
                 self._protocols[esn0_db] = self.route_choice.at(esn0_db)
@@ -122,11 +124,10 @@ class Model:
     def _build(self, physical: PhysicalLayer, network: Network) -> Protocol:
         scenario = self._in_slots
         as_graph = bool(scenario.traffic or self.rates)
-        kind = PROTOCOLS[scenario.protocol.kind].scheme(network, as_graph)
-        brief: Any = ProtocolConfiguration(scenario.protocol, scenario.decoder, scenario.traffic)
-        # A user's constructor has always been given the whole scenario.
-        brief = brief if kind.__init__ is Protocol.__init__ else scenario
-        return kind(brief, network, physical)
+        protocol_class = PROTOCOLS[scenario.protocol.kind].variant_for(network, as_graph)
+        protocol = protocol_class(scenario, network, physical)
+        protocol.plan_cycle()
+        return protocol
 
     @property
     def protocol(self) -> Protocol:
@@ -148,26 +149,24 @@ class Model:
         return f"{label} at " + (f"{span} dBm" if radio else f"Es/N0 {span} dB")
 
     def setup(self, protocol: Protocol) -> MethodSetup:
-        scenario = self.scenario
-        keys = getattr(METHODS[scenario.method], "Keys", None)
-        own = keys and keys(**scenario.model_dump(include=set(keys.model_fields)))
+        """Return what the scenario's method needs in order to measure `protocol`."""
+        scenario, keys = self.scenario, self.method.keys
         return MethodSetup(
-            scenario.method,
-            protocol,
-            self.code,
-            scenario.seed,
-            scenario.link_model == "table",
-            scenario.sampling == "importance",
-            own,
+            name=scenario.method,
+            protocol=protocol,
+            code=self.code,
+            seed=scenario.seed,
+            tables=scenario.link_model == "table",
+            importance=scenario.sampling == "importance",
+            keys=keys(**scenario.model_dump(include=set(keys.model_fields))),
         )
 
     def experiment(self, protocol: Protocol) -> Experiment:
-        served = (
-            METHODS[self.scenario.method](self.setup(protocol)) if protocol.plan.slots else None
-        )
-        return (
-            PartlyServed(served, protocol.unserved) if protocol.unserved or not served else served
-        )
+        """Return the experiment that measures `protocol` with the scenario's method."""
+        if not protocol.plan.slots:
+            return PartlyServed(None, protocol.unserved)
+        experiment = self.method.experiment(self.setup(protocol))
+        return PartlyServed(experiment, protocol.unserved) if protocol.unserved else experiment
 
     @property
     def eb_over_es_db(self) -> float:
@@ -202,7 +201,7 @@ class Model:
         if self.rates:
             sizes = f"k = {code.k}{crc}, in the format that each slot needs"
         yield f"Code: {scenario.code.kind}, {sizes}"
-        if (matrix := getattr(code, "matrix", None)) is not None:
+        if (matrix := code.matrix) is not None:
             ones = len(matrix.variables)
             yield f"  matrix: {matrix.checks} rows, {matrix.columns} columns, {ones} ones"
             decoder, iterations = scenario.decoder, self.code.iterations

@@ -127,7 +127,7 @@ def prepare(study: Study, comparing: bool = False) -> PreparedStudy:
 def _system(model: Model) -> str:
     """What a curve measures, without how and for how long. See `Point.system`."""
     scenario, network = model.scenario, model.network
-    if scenario.method not in ("simulate", "capacity", "outage_bound"):
+    if not model.method.measures_delivery:
         return ""
     # The seed counts only through the network that it drew.
     drawn = list(network.graph.edges(data="gain_db")), network.flows

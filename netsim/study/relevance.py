@@ -3,12 +3,14 @@
 Codes and protocols say for themselves which keys they read.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from netsim.errors import KeyPath, dotted
 from netsim.link.codes import CODES
 from netsim.methods import METHODS
 from netsim.protocols import PROTOCOLS
+from netsim.protocols.capabilities import capabilities_of
+from netsim.scenario.part import Configurable
 from netsim.study.scenario import Scenario
 from phy.receivers import RECEIVERS
 
@@ -25,7 +27,7 @@ def _is(key: str, *values: str) -> Condition:
 
 _FADING: Condition = (lambda s: s.channel.fading != "none" or s.channel.ofdm, "channel.fading")
 _SUPERPOSES: Condition = (
-    lambda s: s.protocol.kind not in ("direct", "routing", "xor", "jncc"),
+    lambda s: capabilities_of(PROTOCOLS[s.protocol.kind]).may_superpose,
     "protocol.kind plnc or amplify",
 )
 _POSITIONS: Condition = (
@@ -75,10 +77,6 @@ _CONDITIONS: dict[str, Condition] = {
         ("modulation", "protocol.margin_db"),
         (lambda s: not s.link_adaptation, "a fixed rate, without link_adaptation"),
     ),
-    "protocol.receiver": (
-        lambda s: s.method in ("simulate", "mutual_information"),
-        "method simulate or mutual_information",
-    ),
     "protocol.space_time": (
         lambda s: (
             s.protocol.space_time == "none"
@@ -104,10 +102,6 @@ _CONDITIONS: dict[str, Condition] = {
         ),
         "a protocol or a receiver of your own",
     ),
-    "sampling": (
-        lambda s: s.method in ("simulate", "outage_bound"),
-        "method simulate or outage_bound",
-    ),
     "flows.load": (lambda s: s.traffic, "a traffic section"),
     "traffic.load": _is("traffic.arrivals", "poisson", "periodic"),
     "traffic.load_mbps": _is("traffic.arrivals", "poisson", "periodic"),
@@ -116,18 +110,46 @@ _CONDITIONS: dict[str, Condition] = {
 
 
 def unmet_need(key: KeyPath, scenario: Scenario) -> str | None:
-    """What `key` would need to have an effect, if it has none."""
+    """Return what `key` would need in order to have an effect, or None if it has one."""
     name = dotted(key)
-    for section, parts in (("code", CODES), ("protocol", PROTOCOLS)):
-        keys, readers = getattr(scenario, section), parts.loaded_built_ins().items()
-        kinds = [kind for kind, part in readers if name in (part.reads or "").split()]
-        part = parts[keys.kind]
-        if kinds and part.reads is not None and name not in part.reads.split():
-            return f"{section}.kind {' or '.join(kinds)}"
-        if need := part.ignored(keys).get(name):
-            return need
-    for kind, method in METHODS.loaded_built_ins().items():
-        if name in getattr(method, "reads", "").split() and scenario.method != kind:
-            return f"method {kind}"
-    holds, need = _CONDITIONS.get(name, (lambda _: True, ""))
+    return (
+        _need_of_code(name, scenario)
+        or _need_of_protocol(name, scenario)
+        or _need_of_method(name, scenario)
+        or _need_of_other_keys(name, scenario)
+    )
+
+
+def _need_of_code(name: str, scenario: Scenario) -> str | None:
+    code = CODES[scenario.code.kind]
+    need = _need_of_kind(name, "code", code.reads, CODES.loaded_built_ins())
+    return need or code.ignored(scenario.code).get(name)
+
+
+def _need_of_protocol(name: str, scenario: Scenario) -> str | None:
+    protocol = PROTOCOLS[scenario.protocol.kind]
+    reads = None if capabilities_of(protocol).may_read_any_key else protocol.reads
+    need = _need_of_kind(name, "protocol", reads, PROTOCOLS.loaded_built_ins())
+    return need or protocol.ignored(scenario.protocol).get(name)
+
+
+def _need_of_kind(
+    name: str, section: str, reads: str | None, built_ins: Mapping[str, type[Configurable]]
+) -> str | None:
+    """Name the kinds of code or protocol that read a key, unless the chosen one `reads` it too."""
+    if reads is None or name in reads.split():
+        return None
+    kinds = [kind for kind, part in built_ins.items() if name in (part.reads or "").split()]
+    return f"{section}.kind {' or '.join(kinds)}" if kinds else None
+
+
+def _need_of_method(name: str, scenario: Scenario) -> str | None:
+    methods = [method for method in METHODS if name in METHODS[method].reads]
+    return f"method {' or '.join(methods)}" if methods and scenario.method not in methods else None
+
+
+def _need_of_other_keys(name: str, scenario: Scenario) -> str | None:
+    if name not in _CONDITIONS:
+        return None
+    holds, need = _CONDITIONS[name]
     return None if holds(scenario) else need

@@ -11,7 +11,6 @@ from netsim.planner.feasibility import Feasibility
 from netsim.planner.hops import list_hops
 from netsim.planner.losses import arriving
 from netsim.protocols.protocol import Protocol
-from netsim.protocols.routing import Routing
 from netsim.topology.network import Flow, Network
 from netsim.topology.shortcuts import RouteCandidate, Shortcuts, hop_count
 
@@ -47,8 +46,8 @@ class RouteChoice:
     @cached_property
     def _steps(self) -> list[RouteCandidate]:
         network, strongest = self._network, self.strongest
-        finds_own = getattr(type(strongest), "find_routes", None) is not Routing.find_routes
-        if finds_own or not network.is_mesh or not (routes := getattr(strongest, "routes", None)):
+        routes = dict(strongest.routes)
+        if not (strongest.capabilities.accepts_routes and network.is_mesh and routes):
             return []
         count = min(max(_PLANNED_HOPS // hop_count(routes), _STEPS[0]), _STEPS[1])
         return Shortcuts(network, routes).candidates(
@@ -80,7 +79,7 @@ def _needed_by(flows: tuple[Flow, ...], protocol: Protocol) -> Iterator[tuple[in
     routes = protocol.network.routes
     hops = {(a, b) for flow in flows for a, ends in routes[flow].items() for b in ends}
     stations = {station for hop in hops for station in hop}
-    planned = type(protocol).process is Protocol.process
+    planned = protocol.capabilities.follows_plan
     for index, slot in enumerate(protocol.plan.slots):
         for step in slot.receives:
             on_route = any((sender, step.station) in hops for sender in step.senders)
@@ -97,7 +96,7 @@ def _needed_by(flows: tuple[Flow, ...], protocol: Protocol) -> Iterator[tuple[in
 
 def _merit(protocol: Protocol) -> tuple[float, int]:
     """Return the packets that a flow gets in a symbol if no frame fails, and minus the hops."""
-    routes, plan = getattr(protocol, "routes", {}), protocol.plan
+    routes, plan = dict(protocol.routes), protocol.plan
     shares = arriving(protocol.network, list_hops(routes), plan)
     kept = fmean(shares[flow, end] for flow in routes for end in flow.destinations)
     return kept * plan.packets / sum(protocol.compiled_plan.slot_symbols), -hop_count(routes)

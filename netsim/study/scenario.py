@@ -1,5 +1,6 @@
 """The whole scenario: the shared sections, with the keys that each part brings."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
@@ -14,6 +15,7 @@ from netsim.scenario import schema
 from netsim.scenario.fields import Keyword, Number, OneOrMore, Section, Text, WholeNumber
 from netsim.scenario.messages import explain_validation_error
 from netsim.scenario.network_schema import FlowSection, TopologySection
+from netsim.scenario.part import Configurable
 from netsim.scenario.schema import (
     ChannelSection,
     DecoderSection,
@@ -29,29 +31,34 @@ from netsim.scenario.schema import (
 from netsim.scenario.tree import normalise_tree
 from phy.registry import Registry
 
+_Part = TypeVar("_Part", bound=Configurable)
 
-def _with_keys_of(parts: Registry[Any], shared: type[Section]) -> Any:
-    """`shared`, the `Keys` of each part, and the parts' names as the choices of `kind`."""
-    fields: dict[str, Any] = {}
-    if kind := shared.model_fields.get("kind"):
-        described = Field(kind.default, description=kind.description)
-        fields["kind"] = Annotated[str, Keyword(parts)], described
-    own = dict.fromkeys(
-        part.Keys for part in parts.loaded_built_ins().values() if getattr(part, "Keys", None)
-    )
-    bases = (*reversed(own), *([] if own else [shared]))
+
+def _joined_section(
+    shared: type[Section], added: Iterable[type[Section] | None], **fields: Any
+) -> Any:
+    """Return a section class that has the keys of `shared` and of each `added` subclass of it."""
+    subclasses = [keys for keys in dict.fromkeys(added) if keys not in (None, shared)]
+    bases: Any = tuple(reversed(subclasses)) or (shared,)
     return create_model(shared.__name__, __base__=bases, __module__=__name__, **fields)
 
 
+def _section_of(parts: Registry[type[_Part]], shared: type[Section]) -> Any:
+    """Return the section of the codes or the protocols: its `kind` names one of these `parts`."""
+    kind = shared.model_fields["kind"]
+    described = Field(kind.default, description=kind.description)
+    added = (part.Keys for part in parts.loaded_built_ins().values())
+    return _joined_section(shared, added, kind=(Annotated[str, Keyword(parts)], described))
+
+
+# A type checker cannot follow classes that are built at run time, so it sees their bases.
 if TYPE_CHECKING:
     from netsim.scenario.fields import Section as _MethodKeys
     from netsim.scenario.schema import CodeSection, ProtocolSection
 else:
-    CodeSection, ProtocolSection = (
-        _with_keys_of(CODES, schema.CodeSection),
-        _with_keys_of(PROTOCOLS, schema.ProtocolSection),
-    )
-    _MethodKeys = _with_keys_of(METHODS, Section)
+    CodeSection = _section_of(CODES, schema.CodeSection)
+    ProtocolSection = _section_of(PROTOCOLS, schema.ProtocolSection)
+    _MethodKeys = _joined_section(Section, (METHODS[name].keys for name in METHODS))
 
 
 _WithPath = TypeVar("_WithPath", TopologySection, CodeSection)

@@ -21,7 +21,7 @@ def scenario_warnings(model: Model, protocol: Protocol, esn0_db: float) -> Itera
         yield from _weak_link(protocol, esn0_db + model.eb_over_es_db)
     yield from _hidden_interference(model, protocol, 10 ** (-esn0_db / 10))
     yield from _long_multipath(model)
-    if model.scenario.method == "simulate":
+    if model.method.runs_decoders:
         yield from _undecodable_formats(protocol)
 
 

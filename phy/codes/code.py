@@ -19,6 +19,7 @@ from phy.decoders.with_detector import Detector
 from phy.modem.detector import as_evidence
 from phy.modem.evidence import PairEvidence
 from phy.structure.crc import Standard, append_crc, crc_holds
+from phy.structure.matrix import ParityCheck
 
 Precision = Literal["float", "fixed"]
 """The decoder's arithmetic: floating point or fixed point."""
@@ -53,6 +54,10 @@ class Code(ABC):
     """Whether `decode_pair` is implemented."""
     rate_compatible = False
     """Whether `resized` and `part` work at any length."""
+    has_redundancy_versions = False
+    """Whether the code has the redundancy versions of 3GPP TS 38.212."""
+    matrix: ParityCheck | None = None
+    """The parity-check matrix, if the code is defined by one that can be exported."""
     crc_standard: Standard = "umts"
 
     def __init__(self, k: int, n: int, crc: int = 0) -> None:

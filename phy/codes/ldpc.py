@@ -58,6 +58,7 @@ class LdpcCode(Code):
     its batch. Ties go to 0, so a frame without any evidence decodes to a valid word.
     """
 
+    matrix: ParityCheck
     has_checks = True
 
     def __init__(self, matrix: ParityCheck, crc: int = 0, **options: Any) -> None:

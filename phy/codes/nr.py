@@ -46,6 +46,7 @@ class NrCode(Code):
 
     has_checks = True
     rate_compatible = True
+    has_redundancy_versions = True
     crc_standard = "nr"
 
     def __init__(

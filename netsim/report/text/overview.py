@@ -42,7 +42,7 @@ def _network(network: Network, protocol: Protocol) -> Iterator[str]:
 
 def routes_of(protocol: Protocol) -> dict[str, Route]:
     """By flow. A protocol without routes of its own shows where its frames are heard."""
-    if routes := getattr(protocol, "routes", None):
+    if routes := protocol.routes:
         return {flow.name: route for flow, route in routes.items()}
     found: dict[str, Route] = {flow.name: {} for flow in protocol.network.flows}
     sources = {flow.name: flow.source for flow in protocol.network.flows}

@@ -75,6 +75,7 @@ class Handwritten(Protocol):
 def test_a_process_written_by_hand_counts_what_the_planned_one_does():
     built = model("two_way", {"kind": "plnc", "on_failure": "silent"}, code=CHECKED)
     mine = Handwritten(built.scenario, built.network, built.physical)
+    mine.plan_cycle()
     one, other = (
         Simulation(protocol).run(5, 500, np.random.default_rng(0)).ratios["total", "per"]
         for protocol in (mine, built.protocol)

@@ -7,7 +7,9 @@ import pytest
 
 import netsim
 from netsim import Decode, Format, Listen, Plan, Protocol, Receive, Send, Slot
-from tests.netsim.build import CHECKED, assert_within_interval, link_ber, q, rows
+from netsim.protocols.capabilities import capabilities_of
+from netsim.protocols.xor import Xor
+from tests.netsim.build import CHECKED, assert_within_interval, link_ber, model, q, rows
 from tests.netsim.engine.test_engine import UP, Handwritten, down
 
 
@@ -118,3 +120,48 @@ def test_a_constructor_of_ones_own_gets_the_scenario(register):
 
     register(mine=Mine)
     assert rows("link", "mine", seed=3, packets=1)["total"]["slots"] == 3
+
+
+@pytest.mark.parametrize("adaptation", [None, True])
+def test_a_constructor_of_ones_own_finds_the_plan_made_once(register, adaptation):
+    class Mine(netsim.Routing):
+        def __init__(self, scenario, network, physical):
+            self.plans_made = 0
+            super().__init__(scenario, network, physical)
+            self.seen = len(self.plan.slots), [list(route) for route in self.routes.values()]
+
+        def make_plan(self):
+            self.plans_made += 1
+            return super().make_plan()
+
+    register(mine=Mine)
+    protocol = model("two_way", "mine", 10, None, link_adaptation=adaptation).protocol
+    assert protocol.seen == (4, [["A", "R"], ["B", "R"]])
+    assert protocol.plans_made == 1
+
+
+def test_routes_need_no_plan():
+    built = model("two_way")
+    protocol = Xor(built.scenario, built.network, built.physical)
+    assert [list(route) for route in protocol.find_routes().values()] == [["A", "R"], ["B", "R"]]
+    assert not hasattr(protocol, "plan")
+    protocol.plan_cycle()
+    assert len(protocol.plan.slots) == 3
+
+
+@pytest.mark.parametrize(
+    ("defined", "lost"),
+    [
+        ("remarks", set()),
+        ("make_plan", {"hop_by_hop"}),
+        ("process", {"hop_by_hop", "follows_plan"}),
+        ("find_routes", {"accepts_routes"}),
+    ],
+)
+def test_a_plug_in_keeps_the_capabilities_that_it_does_not_override(defined, lost):
+    parent = type("Parent", (Xor,), {defined: lambda self: None})
+    for plug_in in (parent, type("Child", (parent,), {})):
+        record = capabilities_of(plug_in)
+        names = ("hop_by_hop", "follows_plan", "accepts_routes")
+        assert {name for name in names if not getattr(record, name)} == lost
+        assert record.coding is capabilities_of(Xor).coding

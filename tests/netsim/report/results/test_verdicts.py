@@ -101,6 +101,7 @@ def test_a_timetable_is_allowed_the_target_for_each_reception_that_serves_a_flow
 
     routing = model("triangle", **ADAPTED)
     protocol = Timetable(routing.scenario, routing.network, routing.protocol.physical)
+    protocol.plan_cycle()
     assert protocol.allowed_per()["flow:A->B"] == pytest.approx(2 * PER)
 
 

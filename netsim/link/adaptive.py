@@ -1,0 +1,25 @@
+"""The physical layer of one point under link adaptation."""
+
+from dataclasses import dataclass, fields
+from typing import ClassVar
+
+from netsim.link.physical import PhysicalLayer
+from netsim.link.rates import Rates
+
+
+@dataclass(frozen=True, kw_only=True)
+class AdaptivePhysicalLayer(PhysicalLayer):
+    """A physical layer with what a planner needs to choose each slot's format at one SNR."""
+
+    adapts: ClassVar[bool] = True
+
+    rates: Rates
+    """The selection of the modulation and coding scheme (MCS), shared by a curve's points."""
+    noise_power: float
+    """N0 at this point, where Es is 1."""
+
+    @classmethod
+    def at(cls, rates: Rates, esn0_db: float) -> "AdaptivePhysicalLayer":
+        """Return the physical layer on which `rates` is built, set to adapt at this Es/N0."""
+        shared = {each.name: getattr(rates.physical, each.name) for each in fields(PhysicalLayer)}
+        return cls(**shared, rates=rates, noise_power=10 ** (-esn0_db / 10))

@@ -1,0 +1,91 @@
+"""The features of a scenario that some methods, or link tables, cannot represent."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from netsim.plan.steps import DecodeJointly, Listen
+from netsim.planner.hops import Coding
+from netsim.protocols.multi_way import MultiWay
+from netsim.protocols.protocol import Protocol
+
+
+class Feature(NamedTuple):
+    """A feature, with the test of whether a planned protocol uses it."""
+
+    description: str
+    """A noun phrase that completes "… does not cover …"."""
+    is_used: Callable[[Protocol], object]
+
+
+def fades_within_frame(protocol: Protocol) -> bool:
+    """Return whether a link's gain changes from symbol to symbol, or from carrier to carrier."""
+    fading = protocol.physical.fading
+    return fading.kind != "none" and bool(fading.ofdm or fading.coherence == "symbol")
+
+
+def queues_at_relays(protocol: Protocol) -> bool:
+    """Return whether packets wait in a queue at every hop, and not only at their sources."""
+    return bool(protocol.traffic) and protocol.hop_by_hop
+
+
+def meets_superposed_frames(protocol: Protocol) -> bool:
+    """Return whether frames are superposed in the plan, or may be where queues decide who sends."""
+    codes_in_the_air = protocol.capabilities.coding is Coding.SUPERPOSED
+    return protocol.superposes or (queues_at_relays(protocol) and codes_in_the_air)
+
+
+def _combines(protocol: Protocol) -> bool:
+    return protocol.settings.combining != "none"
+
+
+TRAFFIC = Feature("traffic", lambda p: p.traffic)
+UNSATURATED_OR_UNSCHEDULED = Feature(
+    "traffic other than saturated sources under tdma",
+    lambda p: p.traffic and (p.traffic.arrivals, p.traffic.access) != ("saturated", "tdma"),
+)
+END_TO_END_RETRIES = Feature(
+    "retries from the source", lambda p: p.traffic and p.traffic.retries and not p.hop_by_hop
+)
+ALOHA = Feature("collisions under aloha", lambda p: p.traffic and p.traffic.access == "aloha")
+ARRAYS_WITH_QUEUES = Feature(
+    "arrays with traffic",
+    lambda p: queues_at_relays(p) and len(p.network.graph) > len(p.network.stations),
+)
+
+OWN_PROCESS = Feature("protocols with their own process", lambda p: not p.capabilities.follows_plan)
+NO_FIXED_ROUTES = Feature(
+    "protocols without fixed routes for each packet",
+    lambda p: not (p.capabilities.follows_plan and (p.routes or isinstance(p, MultiWay))),
+)
+PIPELINED_FLOWS = Feature(
+    "several flows whose routes take more than a cycle",
+    lambda p: len(p.verification.lags) > 1 and p.verification.warm_up,
+)
+SOFT_VALUES = Feature(
+    "protocols that work on samples or soft values",
+    lambda p: _combines(p) or any(isinstance(step, Listen) for step in p.plan.receives()),
+)
+JOINT_DECODING = Feature(
+    "joint decoding",
+    lambda p: any(isinstance(op, DecodeJointly) for step in p.plan.receives() for op in step.then),
+)
+ERASURES_ON_SEVERAL_PATHS = Feature(
+    "a link's delivery where a packet has several paths, as with combining",
+    lambda p: p.network.lossy and (_combines(p) or not p.routes),
+)
+
+LINK_ADAPTATION = Feature("link_adaptation", lambda p: p.physical.adapts)
+PRECODING = Feature("precoding", lambda p: p.physical.precoded)
+SEVERAL_ANTENNAS = Feature(
+    "several antennas",
+    lambda p: any(p.network.antennas(station) > 1 for station in p.network.stations),
+)
+FADING_WITHIN_FRAME = Feature("fading within a frame", fades_within_frame)
+FADING_WITHIN_FRAME_ON_MULTI_WAY = Feature(
+    "fading within a frame on multi_way",
+    lambda p: isinstance(p, MultiWay) and fades_within_frame(p),
+)
+FADED_SUPERPOSITION = Feature(
+    "superposed frames over fading",
+    lambda p: p.physical.fading.kind != "none" and meets_superposed_frames(p),
+)
