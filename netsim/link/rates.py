@@ -113,11 +113,16 @@ class Rates:
         return length
 
     def _length(self, modulation: str, hearing: Hearing, snr_db: float) -> float:
-        k, carried = self.physical.code.k, self.information.of(modulation, hearing, snr_db)
+        carried = self.information.of(modulation, hearing, snr_db)
+        return self.length_for(modulation, carried, bool(hearing.stronger))
+
+    def length_for(self, modulation: str, carried: float, superposed: bool = False) -> float:
+        """Return the symbols that a packet needs if each carries so many bits of information."""
+        k = self.physical.code.k
         if self.ideal:
             return k / (carried + 1e-30)
         depth = BITS_PER_SYMBOL[modulation]
-        if not (rate := self._rate(modulation, bool(hearing.stronger), carried / depth)):
+        if not (rate := self._rate(modulation, superposed, carried / depth)):
             return math.inf
         symbols = math.ceil(k / rate / depth - 1e-6)
         return symbols + symbols % 2

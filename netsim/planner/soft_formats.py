@@ -120,7 +120,8 @@ def _shortest(
         format = shape(rates.filling(modulation, max(2 * math.ceil(symbols / 2), _FEWEST_SYMBOLS)))
         return format, rates.physical.symbols(format)
 
-    def test_of(modulation: str, shape: _CopyFormat) -> Callable[[float], bool]:
+    def test_of(modulation: str, shape: _CopyFormat) -> tuple[Callable[[float], bool], float]:
+        """Return a test of a length, and the length that frames without other copies need."""
         any_length = choice(modulation, shape, 1)
         own = [[Part.of(*any_length, each.snrs)] if each.snrs else [] for each in demands]
 
@@ -133,7 +134,10 @@ def _shortest(
                 for each, parts in zip(demands, own, strict=True)
             )
 
-        return serves
+        alone = [p for each, ps in zip(demands, own, strict=True) if not each.earlier for p in ps]
+        depth = BITS_PER_SYMBOL.get(modulation, 1)
+        carried = [depth * rates.information.reached(part.levels.mean(axis=0)) for part in alone]
+        return serves, rates.length_for(modulation, min(carried) * (1 - 1e-9)) if alone else 0
 
     best: Choice | None = None
     lows = zip(rates.modulations, least.tolist(), strict=True)
@@ -141,7 +145,10 @@ def _shortest(
         k = rates.physical.code.k
         high = 1e12 if rates.ideal else _LONGEST * k / BITS_PER_SYMBOL[modulation]
         high = min(high, best[1]) if best else high
-        if low < high and (serves := test_of(modulation, shape))(high):
+        if low >= high:
+            continue
+        serves, alone = test_of(modulation, shape)
+        if (low := max(low, alone)) < high and serves(high):
             high = low if serves(low) else high
             while high > low * (1 + 1e-7 if rates.ideal else 1.004):
                 middle = math.sqrt(low * high)
