@@ -11,7 +11,7 @@ from unittest.mock import patch
 
 import netsim
 from benchmarks import peers
-from netsim.planner import adapt, trials
+from netsim.planner import adaptive, trials
 from netsim.study.examples import bundled_folder
 from netsim.study.model import Model
 
@@ -42,8 +42,8 @@ def compare(scenario: Any) -> tuple[float, float, float]:
     with (
         tempfile.TemporaryDirectory() as folder,
         patch.dict(os.environ, NETSIM_CACHE=folder),
-        patch.object(adapt, "tried", tried),
-        peers.time_inside(adapt, "tried", clock=time.process_time) as all_plans,  # type: ignore[arg-type]
+        patch.object(adaptive, "tried", tried),
+        peers.time_inside(adaptive, "tried", clock=time.process_time) as all_plans,  # type: ignore[arg-type]
         peers.time_inside(Model, "protocol_at", clock=time.process_time) as planning,
         warnings.catch_warnings(action="ignore"),
     ):

@@ -17,10 +17,10 @@ from netsim.link.rates import Rates
 from netsim.methods.ideal_delivery import IdealDelivery
 from netsim.methods.setup import MethodSetup
 from netsim.plan.steps import Listen, Plan
-from netsim.planner.adapt import with_fitted_formats
-from netsim.planner.airtime import Airtime
+from netsim.planner.adaptive import with_fitted_formats
+from netsim.planner.erasures import delivery_ratios
+from netsim.planner.formats.airtime import Airtime
 from netsim.planner.hops import Coding, list_hops
-from netsim.planner.losses import arriving
 from netsim.topology.network import flow_scope
 
 _TYPICAL_OUTAGE = 0.2  # at which the slots' proportions are found, ahead of the best outage
@@ -72,7 +72,7 @@ class Capacity(Experiment):
         erasures = network.lossy and any(len(each) > 1 for each in network.stations.values())
         delivery = cache(lambda: IdealDelivery(protocol, esn0_db, erasures))
         hops = [] if erasures else list_hops(dict(protocol.routes))
-        present = arriving(network, hops, protocol.plan)
+        present = delivery_ratios(network, hops, protocol.plan)
 
         def outcome(lengths: Reals, long_enough: bool = False) -> _Outcome:
             shares = {}

@@ -11,10 +11,10 @@ from netsim.link.margin import least_db
 from netsim.link.physical import PhysicalLayer
 from netsim.link.rates import Rates
 from netsim.plan.steps import Listen, Plan, Receive
-from netsim.planner.airtime import Airtime
-from netsim.planner.diversity import Diversity
-from netsim.planner.hops import Burst
-from netsim.planner.soft_formats import with_formats
+from netsim.planner.formats.airtime import Airtime
+from netsim.planner.formats.diversity import SelectionDiversity
+from netsim.planner.formats.soft_formats import with_formats
+from netsim.planner.hops import TransmissionGroup
 from netsim.topology.network import Network
 
 ROUTE_LOSS = 0.01
@@ -46,7 +46,7 @@ class Feasibility:
         """Return the least mean SNR in dB of a route of one hop, alone on the air and with all the
         diversity that its antennas and arrays can have."""
         rates, physical = self._rates_for(ROUTE_LOSS), self._physical
-        diversity = Diversity(network, physical, (), coded=False)
+        diversity = SelectionDiversity(network, physical, (), coded=False)
         rates = rates.under(diversity.fading(listener, (sender,)))
         sending = physical.sending_antennas(network.antennas(sender))
         if (key := (rates, Hearing(network.antennas(listener), sending))) not in self._needed_db:
@@ -70,23 +70,25 @@ class Feasibility:
         """
         airtime = Airtime(network, self._rates_for(_share_of(hops)), 10 ** (-esn0_db / 10))
         shared = Airtime(network, self._rates_for(_SHARED_LOSS), airtime.noise_power)
-        airtime.diversity = shared.diversity = Diversity.of_plan(network, self._physical, plan)
-        bursts = [Burst(list(slot.sends), list(slot.receives)) for slot in plan.slots]
+        airtime.diversity = shared.diversity = SelectionDiversity.of_plan(
+            network, self._physical, plan
+        )
+        groups = [TransmissionGroup(list(slot.sends), list(slot.receives)) for slot in plan.slots]
         # Lone frames first, since superposed ones are slow to predict.
         for slot, step in sorted(receptions, key=lambda each: len(each[1].senders)):
             senders = step.senders[:1] if isinstance(step, Listen) else step.senders
-            others = [sender for sender in bursts[slot].senders if sender not in step.senders]
+            others = [sender for sender in groups[slot].senders if sender not in step.senders]
             decoded = [Receive(step.station, senders, "")]
             if not self._fits(airtime.lengths(decoded, ())[0]) or (
                 others and not self._fits(shared.lengths(decoded, others)[0])
             ):
                 return False
         samples = {(s.station, s.into) for s in plan.receives() if isinstance(s, Listen)}
-        sent = {(send.station, *send.xor) for burst in bursts for send in burst.sends}
+        sent = {(send.station, *send.xor) for burst in groups for send in burst.sends}
         if samples.isdisjoint(sent):
             return True
         # Along an amplified route the noise adds up, and the whole route has one decoder.
-        fitted = with_formats(bursts, shared, incremental=False)
+        fitted = with_formats(groups, shared, incremental=False)
         return fitted is not None and all(
             self._fits(fitted[slot].symbols or 0) for slot, _ in receptions
         )

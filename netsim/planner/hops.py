@@ -23,7 +23,7 @@ class Coding(Enum):
         return [*dict.fromkeys([Coding.NONE, *between, self])]
 
 
-class Options(NamedTuple):
+class PlannerOptions(NamedTuple):
     overhearing_db: float
     differential: bool
     omits: bool
@@ -65,13 +65,13 @@ def list_hops(routes: dict[Flow, Route]) -> list[Hop]:
 
 
 @dataclass
-class Burst:
+class TransmissionGroup:
     """Frames that must share a slot, and all who listen to them."""
 
     sends: list[Send] = field(default_factory=list)
     receives: list[Receive] = field(default_factory=list)
     symbols: float | None = None
-    """Its length, where its formats are fixed because other bursts depend on them."""
+    """Its length, where its formats are fixed because other groups depend on them."""
 
     @property
     def senders(self) -> list[str]:
@@ -87,36 +87,36 @@ class Burst:
         return [s.station for s in self.sends] + [r.station for r in self.receives]
 
     @classmethod
-    def plain(cls, hop: Hop, keep: bool = False) -> "Burst":
+    def plain(cls, hop: Hop, keep: bool = False) -> "TransmissionGroup":
         return cls(
             [Send(hop.sender, (hop.flow.name,), hop.sent if keep else None)],
             [Receive(listener, (hop.sender,), hop.flow.name) for listener in hop.listeners],
         )
 
     @classmethod
-    def together(cls, bursts: Iterable["Burst"]) -> "Burst":
+    def together(cls, groups: Iterable["TransmissionGroup"]) -> "TransmissionGroup":
         whole = cls()
-        for burst in bursts:
+        for burst in groups:
             whole.sends += burst.sends
             whole.receives += burst.receives
         return whole
 
 
 @dataclass(frozen=True)
-class Opportunity:
+class CodingOpportunity:
     """Bursts that do the work of some hops, in fewer slots."""
 
     hops: tuple[int, ...]
-    bursts: tuple[Burst, ...]
+    groups: tuple[TransmissionGroup, ...]
 
     @property
     def saving(self) -> int:
-        return len(self.hops) - len(self.bursts)
+        return len(self.hops) - len(self.groups)
 
     @property
     def key(self) -> tuple[frozenset[int], int]:
-        return frozenset(self.hops), len(self.bursts)
+        return frozenset(self.hops), len(self.groups)
 
 
-def hops_of(opportunities: Iterable[Opportunity]) -> set[int]:
+def hops_of(opportunities: Iterable[CodingOpportunity]) -> set[int]:
     return {index for opportunity in opportunities for index in opportunity.hops}

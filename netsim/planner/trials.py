@@ -13,9 +13,9 @@ from netsim.link.format import Format
 from netsim.link.length_table import Lengths
 from netsim.plan.decoding import Decoding, SignalPath, TrialLink, TrialReception
 from netsim.plan.steps import Listen, Receive, Send, Slot
-from netsim.planner.airtime import HARMLESS, Airtime
-from netsim.planner.hops import Burst
-from netsim.planner.soft_paths import Copy, decodings
+from netsim.planner.formats.airtime import HARMLESS, Airtime
+from netsim.planner.formats.soft_paths import Copy, decodings
+from netsim.planner.hops import TransmissionGroup
 from netsim.topology.network import Network
 
 Result = TypeVar("Result")
@@ -53,7 +53,9 @@ def tried_lengths(airtime: Airtime, receive: Receive, on_air: Sequence[str]) -> 
     strongest = sorted(interferers, key=lambda each: (heard[each].strongest, each))[-1:]
     if (key := (receive.station, receive.senders, *strongest)) not in airtime.tried_alone:
         alone = airtime.tried_alone[key] = airtime.uncorrected()
-        burst = Burst([Send(each, ()) for each in (*receive.senders, *strongest)], [receive])
+        burst = TransmissionGroup(
+            [Send(each, ()) for each in (*receive.senders, *strongest)], [receive]
+        )
 
         def slots() -> list[Slot]:
             return [alone.formatted([burst])] if alone.need(burst) < math.inf else []
@@ -69,19 +71,19 @@ def _corrected(airtime: Airtime, slots: Sequence[Slot], steps: dict[object, floa
     """
     test, rates, failed = airtime.per_test, airtime.rates, set()
     assert test is not None
-    bursts = [Burst(list(slot.sends), list(slot.receives)) for slot in slots]
-    network = airtime.network.only({station for burst in bursts for station in burst.stations})
-    for heard, is_soft in _all_decodings(bursts):
+    groups = [TransmissionGroup(list(slot.sends), list(slot.receives)) for slot in slots]
+    network = airtime.network.only({station for burst in groups for station in burst.stations})
+    for heard, is_soft in _all_decodings(groups):
         receptions = [receive for copy in heard for _, receive in copy.path]
         # The first copy is the hop's own. Another that crosses a lossy link may never come.
         copies = [heard[0], *(copy for copy in heard[1:] if _is_sure(copy, network))]
-        decoding = _Cutter(network, bursts, airtime.noise_power).decoding(copies)
+        decoding = _Cutter(network, groups, airtime.noise_power).decoding(copies)
         key = tuple((receive.station, receive.senders) for receive in receptions)
         if key in failed or not test.is_needed(decoding):
             continue
         # Of several copies, the last to be encoded makes up what the others lack.
         last = max(range(len(copies)), key=lambda index: copies[index].origin)
-        format, on_air = decoding.paths[last].format, bursts[copies[last].origin].senders
+        format, on_air = decoding.paths[last].format, groups[copies[last].origin].senders
         symbols = rates.physical.symbols(format)
         needed: float = symbols
         if not is_soft:
@@ -103,12 +105,12 @@ def _is_sure(copy: Copy, network: Network) -> bool:
     return all(network.delivery(*link) == 1 for link in links)
 
 
-def _all_decodings(bursts: Sequence[Burst]) -> Iterator[tuple[list[Copy], bool]]:
+def _all_decodings(groups: Sequence[TransmissionGroup]) -> Iterator[tuple[list[Copy], bool]]:
     """Yield the copies in each decoding, and whether they are soft values that were kept."""
-    soft = decodings(bursts)
+    soft = decodings(groups)
     yield from ((copies, True) for copies in soft)
     amplified = {copies[0].path[-1] for copies in soft}
-    for index, burst in enumerate(bursts):
+    for index, burst in enumerate(groups):
         for receive in burst.receives:
             if not isinstance(receive, Listen) and (index, receive) not in amplified:
                 yield [Copy(((index, receive),))], False
@@ -117,8 +119,10 @@ def _all_decodings(bursts: Sequence[Burst]) -> Iterator[tuple[list[Copy], bool]]
 class _Cutter:
     """Cuts one decoding out of a plan: it numbers the stations, and collects their links."""
 
-    def __init__(self, network: Network, bursts: Sequence[Burst], noise_power: float) -> None:
-        self._network, self._bursts, self._noise_power = network, bursts, noise_power
+    def __init__(
+        self, network: Network, groups: Sequence[TransmissionGroup], noise_power: float
+    ) -> None:
+        self._network, self._bursts, self._noise_power = network, groups, noise_power
         self._numbers: dict[str, int] = {}
         self._links: dict[TrialLink, None] = {}
 

@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from netsim.engine.cycles import PlanFollowingNode
     from netsim.engine.node import Process
     from netsim.link.physical import PhysicalLayer
-    from netsim.planner.airtime import Airtime
+    from netsim.planner.formats.airtime import Airtime
 
 
 class ProtocolConfiguration(typing.Protocol):
@@ -163,7 +163,7 @@ class Protocol(Configurable, ABC):
             return None
         from netsim.engine.trial import play_decoding
         from netsim.link.adaptive import AdaptivePhysicalLayer
-        from netsim.planner.airtime import Airtime
+        from netsim.planner.formats.airtime import Airtime
 
         physical = self.physical
         assert isinstance(physical, AdaptivePhysicalLayer)
@@ -181,7 +181,7 @@ class Protocol(Configurable, ABC):
         chosen = any(slot.symbols or any(s.format for s in slot.sends) for slot in plan.slots)
         if chosen or not self.airtime or not plan.slots:
             return plan
-        from netsim.planner.adapt import with_fitted_formats
+        from netsim.planner.adaptive import with_fitted_formats
 
         verify_plan(plan, self.network)  # the planner relies on a correct plan
         return with_fitted_formats(plan, self.airtime, incremental=False) or Plan(())

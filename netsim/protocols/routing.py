@@ -6,8 +6,8 @@ from typing import ClassVar
 from netsim.errors import Unfit
 from netsim.plan.steps import Plan
 from netsim.plan.verification import verify_plan
-from netsim.planner.hops import Coding, Options
-from netsim.planner.tolerance import Tolerance
+from netsim.planner.hops import Coding, PlannerOptions
+from netsim.planner.slots.fixed_rate import Tolerance
 from netsim.protocols.capabilities import Capabilities, capabilities_of
 from netsim.protocols.multi_way import MultiWay
 from netsim.protocols.multi_way_routing import MultiWayRouting
@@ -65,7 +65,9 @@ class Routing(Protocol):
         With `superposed_chains`, opposite flows may stay superposed along several relays. The
         planner's options and interference limits are kept on the protocol, for the queues to use.
         """
-        from netsim.planner import search  # needs numba and scipy; checking a scenario does not
+        # The planner needs numba and scipy, which checking a scenario does not.
+        from netsim.planner import adaptive, fixed_rate
+        from netsim.planner.coding.combining import with_overhearing
 
         settings = self.settings
         # A user's own process would not know what to do with overheard copies.
@@ -80,7 +82,7 @@ class Routing(Protocol):
         omits = settings.on_failure in (None, "omit") and self.physical.code.detects_errors
         differential = settings.forwarding == "differential"
         opportunistic = bool(self.traffic and self.traffic.access != "tdma")
-        self.choices = Options(
+        self.choices = PlannerOptions(
             settings.overhearing_db,
             differential,
             omits,
@@ -91,22 +93,20 @@ class Routing(Protocol):
         )
         self.tolerance = Tolerance(self.network, settings.margin_db)
         if self.airtime:
-            return search.plan_for_airtime(
+            return adaptive.plan_for_airtime(
                 self.find_routes, self.airtime, self.coding, self.choices
             )
         routes = self.find_routes()
         stations = {s for r in routes.values() for a, ends in r.items() for s in (a, *ends)}
         network, needed = self.network.only(stations), None
         if "margin_db" not in settings.model_fields_set:
-            needed = search.needed_margins(network, self.physical, routes)
+            needed = fixed_rate.needed_margins(network, self.physical, routes)
         self.tolerance = Tolerance(network, settings.margin_db, needed)
-        plan = search.plan_routes(routes, self.tolerance, self.coding, self.choices)
+        plan = fixed_rate.plan_routes(routes, self.tolerance, self.coding, self.choices)
         if combining != "none":
             verification = verify_plan(plan, self.network)
             incremental = combining == "incremental"
-            plan = search.with_overhearing(
-                plan, verification, self.network, self.physical, incremental
-            )
+            plan = with_overhearing(plan, verification, self.network, self.physical, incremental)
         return routes, plan
 
     def _check_redundancy_versions(self) -> None:

@@ -7,9 +7,9 @@ from statistics import fmean
 
 from netsim.errors import InputError
 from netsim.plan.steps import Listen, Receive
+from netsim.planner.erasures import delivery_ratios
 from netsim.planner.feasibility import Feasibility
 from netsim.planner.hops import list_hops
-from netsim.planner.losses import arriving
 from netsim.protocols.protocol import Protocol
 from netsim.topology.network import Flow, Network
 from netsim.topology.shortcuts import RouteCandidate, Shortcuts, hop_count
@@ -97,6 +97,6 @@ def _needed_by(flows: tuple[Flow, ...], protocol: Protocol) -> Iterator[tuple[in
 def _merit(protocol: Protocol) -> tuple[float, int]:
     """Return the packets that a flow gets in a symbol if no frame fails, and minus the hops."""
     routes, plan = dict(protocol.routes), protocol.plan
-    shares = arriving(protocol.network, list_hops(routes), plan)
+    shares = delivery_ratios(protocol.network, list_hops(routes), plan)
     kept = fmean(shares[flow, end] for flow in routes for end in flow.destinations)
     return kept * plan.packets / sum(protocol.compiled_plan.slot_symbols), -hop_count(routes)

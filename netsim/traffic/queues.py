@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+from netsim.planner.coding.relay import RelayCoding
 from netsim.planner.hops import Coding, list_hops
-from netsim.planner.stars import Stars
 from netsim.protocols.routing import Routing
 from netsim.traffic.packets import Queue
 
@@ -35,13 +35,13 @@ class QueueTopology:
         partners, overheard, superpositions = [], [], []
         hops, stars = (
             list_hops(protocol.routes),
-            Stars(protocol.tolerance, protocol.choices, protocol.coding),
+            RelayCoding(protocol.tolerance, protocol.choices, protocol.coding),
         )
         planned = [step for step in protocol.plan.receives() if len(step.senders) == 2]
         for star in stars.among(hops) if protocol.coding is not Coding.NONE else ():
             if len(star.hops) > 4:
                 continue  # larger sets form from pairs, as their packets meet
-            inward, outward, uplinks = star.hops[0::2], star.hops[1::2], star.bursts[:-1]
+            inward, outward, uplinks = star.hops[0::2], star.hops[1::2], star.groups[:-1]
             if len(uplinks) == 1:
                 listeners = {receive.station: receive.senders for receive in uplinks[0].receives}
                 senders = {hops[hop].sender for hop in inward}

@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 
 from netsim.files.graph import read_graph
 from netsim.plan.steps import Receive
-from netsim.planner.colouring import colour_well, slot_count
-from netsim.planner.conflicts import Conflicts, Coupling
-from netsim.planner.exact import colour_exactly
-from netsim.planner.hops import Burst, list_hops
-from netsim.planner.tolerance import Tolerance
+from netsim.planner.hops import TransmissionGroup, list_hops
+from netsim.planner.scheduling.backtracking import colour_by_backtracking
+from netsim.planner.scheduling.colouring import colour_well, slot_count
+from netsim.planner.scheduling.conflict_graph import ConflictGraph, ReceivedPowers
+from netsim.planner.slots.fixed_rate import Tolerance
 from tests.netsim.build import chain, counts, model, slots
 
 KINDS = ("routing", "xor", "plnc")
@@ -115,8 +115,8 @@ def test_the_solver_colours_an_odd_ring_with_no_spare_slot():
     flows = [{"from": node, "to": (node + 1) % 10} for node in ring]
     protocol = model(ring, flows=flows).protocol
     hops = list_hops(protocol.routes)
-    coupling = Coupling(Tolerance(protocol.network, 10), hops)
-    conflicts = Conflicts([Burst.plain(hop) for hop in hops], coupling)
+    coupling = ReceivedPowers(Tolerance(protocol.network, 10), hops)
+    conflicts = ConflictGraph([TransmissionGroup.plain(hop) for hop in hops], coupling)
     # Senders must stand three apart, so at most three of the ten share a slot.
     assert slot_count(colour_well(conflicts)) == 4
 
@@ -132,8 +132,8 @@ def test_backtracking_agrees_with_brute_force_where_interference_adds_up(seed):
     flows = [{"from": f"S{i}", "to": f"D{i}"} for i in pairs]
     protocol = model({"links": links}, flows=flows).protocol
     hops = list_hops(protocol.routes)
-    coupling = Coupling(Tolerance(protocol.network, 10), hops)
-    conflicts = Conflicts([Burst.plain(hop) for hop in hops], coupling)
+    coupling = ReceivedPowers(Tolerance(protocol.network, 10), hops)
+    conflicts = ConflictGraph([TransmissionGroup.plain(hop) for hop in hops], coupling)
     fits = cache(lambda members: conflicts.fit(np.array(members, np.intp)))
 
     def valid(colours):
@@ -141,9 +141,9 @@ def test_backtracking_agrees_with_brute_force_where_interference_adds_up(seed):
 
     every = product(*(range(i + 1) for i in pairs))
     fewest = min(len(set(colours)) for colours in every if valid(colours))
-    found = colour_exactly(conflicts, fewest, [0])
+    found = colour_by_backtracking(conflicts, fewest, [0])
     assert valid(found) and slot_count(found) == fewest
-    assert colour_exactly(conflicts, fewest - 1, [0]) is None
+    assert colour_by_backtracking(conflicts, fewest - 1, [0]) is None
 
 
 PAIRS = {"links": [["A", "B"], ["C", "D"], {"between": ["C", "B"], "gain_db": -12}]}

@@ -11,9 +11,9 @@ import netsim
 from netsim.link.format import Format
 from netsim.link.information import Information
 from netsim.plan.decoding import Decoding, SignalPath, TrialLink, TrialReception
-from netsim.planner.deep_fades import deep_fades
-from netsim.planner.per_test import PerTest
-from netsim.planner.soft_paths import Snrs
+from netsim.planner.formats.deep_fades import deep_fades
+from netsim.planner.formats.per_test import PerTest
+from netsim.planner.formats.soft_paths import CopySnrs
 from netsim.study.curves import expand
 from netsim.study.model import Model
 from netsim.study.source import read
@@ -126,8 +126,8 @@ def test_a_users_plan_is_tried_too(register, boastful):
 
 @pytest.mark.parametrize("name", ["adapt_incremental", "adapt_amplify_chase"])
 def test_copies_that_are_credited_with_too_much_cost_no_packets(name, monkeypatch):
-    honest = Snrs.of
-    monkeypatch.setattr(Snrs, "of", lambda *given, **keys: 1.3 * honest(*given, **keys))
+    honest = CopySnrs.of
+    monkeypatch.setattr(CopySnrs, "of", lambda *given, **keys: 1.3 * honest(*given, **keys))
     alone, combined = curves(name)
     assert planned_rate(combined) >= planned_rate(alone)
     assert_keeps_target(combined, 100, receptions=2)
@@ -156,7 +156,7 @@ def test_a_few_dozen_chosen_fades_give_the_rayleigh_outage():
 @pytest.mark.parametrize(("per", "fewest", "most"), [(0.004, 0, 6), (0.06, 90, 100)])
 def test_a_trial_seldom_errs_on_either_side_of_the_target(per, fewest, most, monkeypatch):
     """Of a hundred decodings that fail at random, with pilots so that no handicap applies."""
-    monkeypatch.setattr("netsim.planner.per_test.cached", lambda _, make: make())
+    monkeypatch.setattr("netsim.planner.formats.per_test.cached", lambda _, make: make())
     physical = model("link", frame={"pilots": 4}).physical
     test = PerTest(physical, TARGET, lambda _, __, frames, rng, ___: rng.random(frames) < per)
     others = (LINK._replace(links=(TrialLink((0, 0), (1, 0), db),)) for db in range(100))

@@ -10,42 +10,45 @@ import numpy as np
 from netsim.link.margin import Margins
 from netsim.link.physical import PhysicalLayer
 from netsim.plan.steps import Plan, Slot
-from netsim.planner.adapt import plan_for_airtime, with_fitted_formats
-from netsim.planner.airtime import Airtime
-from netsim.planner.colouring import Colouring, colour_quickly, colour_well, slot_count, squeezed_in
-from netsim.planner.conflicts import Conflicts, Coupling
-from netsim.planner.cooperation import amplified_routes, with_overhearing
-from netsim.planner.diversity import Diversity
-from netsim.planner.hops import Burst, Coding, Hop, Opportunity, Options, hops_of, list_hops
-from netsim.planner.opportunities import Key, greedy_choice, opportunities
-from netsim.planner.ordering import ordered_plan
-from netsim.planner.tolerance import Tolerance
+from netsim.planner.coding.combining import amplified_routes
+from netsim.planner.coding.opportunities import Key, greedy_choice, opportunities
+from netsim.planner.formats.diversity import SelectionDiversity
+from netsim.planner.hops import (
+    Coding,
+    CodingOpportunity,
+    Hop,
+    PlannerOptions,
+    TransmissionGroup,
+    hops_of,
+    list_hops,
+)
+from netsim.planner.scheduling.colouring import (
+    Colouring,
+    colour_quickly,
+    colour_well,
+    slot_count,
+    squeezed_in,
+)
+from netsim.planner.scheduling.conflict_graph import ConflictGraph, ReceivedPowers
+from netsim.planner.scheduling.ordering import ordered_plan
+from netsim.planner.slots.fixed_rate import Tolerance
 from netsim.topology.network import Flow, Network
 from netsim.topology.routes import Route
-
-__all__ = [
-    "Airtime",
-    "needed_margins",
-    "plan_for_airtime",
-    "plan_routes",
-    "with_fitted_formats",
-    "with_overhearing",
-]
 
 _TRIED_HOPS = 3000  # in all trials of the local search together, which bounds its time
 
 
 @dataclass(frozen=True)
 class _Draft:
-    chosen: list[Opportunity]
-    bursts: list[Burst]
+    chosen: list[CodingOpportunity]
+    groups: list[TransmissionGroup]
     """Those of the opportunities in order, and then the plain ones."""
     colouring: Colouring
 
     @property
     def cost(self) -> tuple[int, int]:
-        """Between cycles of one length, fewer bursts leave more room for the next change."""
-        return slot_count(self.colouring), len(self.bursts)
+        """Between cycles of one length, fewer groups leave more room for the next change."""
+        return slot_count(self.colouring), len(self.groups)
 
 
 @dataclass(frozen=True)
@@ -54,7 +57,7 @@ class NeededMargins:
 
     network: Network
     margins: Margins
-    diversity: Diversity
+    diversity: SelectionDiversity
 
     def __call__(self, listener: str, senders: tuple[str, ...]) -> float:
         fading = self.diversity.fading(listener, senders)
@@ -65,7 +68,7 @@ def needed_margins(
     network: Network, physical: PhysicalLayer, routes: dict[Flow, Route]
 ) -> NeededMargins:
     """Return margins that hold with any coding, so that all protocols share slots alike."""
-    diversity = Diversity.along(network, physical, list_hops(routes), coded=True)
+    diversity = SelectionDiversity.along(network, physical, list_hops(routes), coded=True)
     return NeededMargins(network, Margins(physical), diversity)
 
 
@@ -73,29 +76,29 @@ def plan_routes(
     routes: dict[Flow, Route],
     tolerance: Tolerance,
     coding: Coding,
-    options: Options,
+    options: PlannerOptions,
 ) -> Plan:
     """Coding costs errors, so it is used only where the cycle would be longer without it."""
     search = _Search(hops := list_hops(routes), tolerance, options)
     drafts = [search.best(each) for each in coding.with_simpler]
-    bursts, colouring = search.pruned(min(drafts, key=lambda draft: draft.cost[0]))
+    groups, colouring = search.pruned(min(drafts, key=lambda draft: draft.cost[0]))
     if coding is Coding.ANALOGUE:
-        plain = {(*b.senders, *b.sends[0].xor): i for i, b in enumerate(bursts) if b.is_plain}
+        plain = {(*b.senders, *b.sends[0].xor): i for i, b in enumerate(groups) if b.is_plain}
         coded = {hop.index for hop in hops if (hop.sender, hop.flow.name) not in plain}
         for route in amplified_routes(hops, coded):
-            for hop, burst in zip(route.hops, route.bursts, strict=True):
-                bursts[plain[hops[hop].sender, hops[hop].flow.name]] = burst
-    slots: dict[int, list[Burst]] = defaultdict(list)
-    for burst, colour in zip(bursts, colouring.tolist(), strict=True):
+            for hop, burst in zip(route.hops, route.groups, strict=True):
+                groups[plain[hops[hop].sender, hops[hop].flow.name]] = burst
+    slots: dict[int, list[TransmissionGroup]] = defaultdict(list)
+    for burst, colour in zip(groups, colouring.tolist(), strict=True):
         slots[colour].append(burst)
-    wholes = map(Burst.together, slots.values())
+    wholes = map(TransmissionGroup.together, slots.values())
     return ordered_plan([Slot(tuple(each.sends), tuple(each.receives)) for each in wholes])
 
 
 class _Search:
-    def __init__(self, hops: list[Hop], tolerance: Tolerance, options: Options) -> None:
+    def __init__(self, hops: list[Hop], tolerance: Tolerance, options: PlannerOptions) -> None:
         self._hops, self._tolerance, self._options = hops, tolerance, options
-        self._coupling = Coupling(tolerance, hops)
+        self._coupling = ReceivedPowers(tolerance, hops)
 
     def best(self, coding: Coding) -> _Draft:
         """Code greedily, then keep each ban of an opportunity that shortens the cycle."""
@@ -111,43 +114,43 @@ class _Search:
             if other.cost < draft.cost:
                 draft = other
                 banned.add(key)
-        return replace(draft, colouring=colour_well(Conflicts(draft.bursts, self._coupling)))
+        return replace(draft, colouring=colour_well(ConflictGraph(draft.groups, self._coupling)))
 
-    def pruned(self, draft: _Draft) -> tuple[list[Burst], Colouring]:
+    def pruned(self, draft: _Draft) -> tuple[list[TransmissionGroup], Colouring]:
         """Route, or else merely XOR, whatever then still fits into as many slots."""
-        simpler: list[tuple[int, list[Burst]]] = []
+        simpler: list[tuple[int, list[TransmissionGroup]]] = []
         for index, opportunity in enumerate(draft.chosen):
             hops = [self._hops[hop] for hop in sorted(opportunity.hops)]
-            simpler.append((index, [Burst.plain(hop) for hop in hops]))
-            if any(len(r.senders) > 1 for burst in opportunity.bursts for r in burst.receives):
+            simpler.append((index, [TransmissionGroup.plain(hop) for hop in hops]))
+            if any(len(r.senders) > 1 for burst in opportunity.groups for r in burst.receives):
                 simpler.append((index, self._bursts(hops, self._choose(hops, Coding.XOR, set()))))
         if not simpler:
-            return draft.bursts, draft.colouring
-        bursts = draft.bursts + [burst for _, each in simpler for burst in each]
-        conflicts, slots = Conflicts(bursts, self._coupling), slot_count(draft.colouring)
-        colouring = np.append(draft.colouring, np.full(len(bursts) - len(draft.bursts), -1))
-        own = [0, *accumulate(len(opportunity.bursts) for opportunity in draft.chosen)]
-        spans = pairwise(accumulate((len(each) for _, each in simpler), initial=len(draft.bursts)))
+            return draft.groups, draft.colouring
+        groups = draft.groups + [burst for _, each in simpler for burst in each]
+        conflicts, slots = ConflictGraph(groups, self._coupling), slot_count(draft.colouring)
+        colouring = np.append(draft.colouring, np.full(len(groups) - len(draft.groups), -1))
+        own = [0, *accumulate(len(opportunity.groups) for opportunity in draft.chosen)]
+        spans = pairwise(accumulate((len(each) for _, each in simpler), initial=len(draft.groups)))
         for (index, _), span in zip(simpler, spans, strict=True):
             trial = colouring.copy()
             trial[own[index] : own[index + 1]] = -1
             if colouring[own[index]] >= 0 and squeezed_in(conflicts, trial, range(*span), slots):
                 colouring = trial
         kept = np.flatnonzero(colouring >= 0)
-        return [bursts[i] for i in kept], colouring[kept]
+        return [groups[i] for i in kept], colouring[kept]
 
-    def _choose(self, hops: list[Hop], coding: Coding, banned: set[Key]) -> list[Opportunity]:
-        def find(free: Sequence[Hop]) -> list[Opportunity]:
+    def _choose(self, hops: list[Hop], coding: Coding, banned: set[Key]) -> list[CodingOpportunity]:
+        def find(free: Sequence[Hop]) -> list[CodingOpportunity]:
             found = opportunities(free, self._tolerance, self._options, coding)
             return [each for each in found if each.key not in banned]
 
         return greedy_choice(hops, find, lambda each: each.saving)
 
-    def _bursts(self, hops: list[Hop], chosen: list[Opportunity]) -> list[Burst]:
+    def _bursts(self, hops: list[Hop], chosen: list[CodingOpportunity]) -> list[TransmissionGroup]:
         coded = hops_of(chosen)
-        bursts = [burst for opportunity in chosen for burst in opportunity.bursts]
-        return bursts + [Burst.plain(hop) for hop in hops if hop.index not in coded]
+        groups = [burst for opportunity in chosen for burst in opportunity.groups]
+        return groups + [TransmissionGroup.plain(hop) for hop in hops if hop.index not in coded]
 
-    def _draft(self, chosen: list[Opportunity]) -> _Draft:
-        bursts = self._bursts(self._hops, chosen)
-        return _Draft(chosen, bursts, colour_quickly(Conflicts(bursts, self._coupling)))
+    def _draft(self, chosen: list[CodingOpportunity]) -> _Draft:
+        groups = self._bursts(self._hops, chosen)
+        return _Draft(chosen, groups, colour_quickly(ConflictGraph(groups, self._coupling)))

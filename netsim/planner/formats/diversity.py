@@ -15,7 +15,7 @@ _MOST = 8  # members, or links weighed at once: more would change little, and ta
 _STEP_DB = 3
 
 
-class Diversity:
+class SelectionDiversity:
     """What `protocol.selection` achieves on the links that a plan uses, and no more.
 
     A listening array has a choice under every rule but `first`. Its sender was chosen by what it
@@ -45,12 +45,12 @@ class Diversity:
     @classmethod
     def along(
         cls, network: Network, physical: PhysicalLayer, hops: Iterable[Hop], coded: bool
-    ) -> "Diversity":
+    ) -> "SelectionDiversity":
         """Return the diversity on these hops of routes."""
         return cls(network, physical, ((hop.sender, hop.listeners) for hop in hops), coded)
 
     @classmethod
-    def of_plan(cls, network: Network, physical: PhysicalLayer, plan: Plan) -> "Diversity":
+    def of_plan(cls, network: Network, physical: PhysicalLayer, plan: Plan) -> "SelectionDiversity":
         """Return the diversity in a finished plan."""
         frames = [
             (send.station, [step.station for step in slot.receives if send.station in step.senders])

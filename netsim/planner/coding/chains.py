@@ -10,7 +10,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 from netsim.plan.steps import Combine, Receive, Send
-from netsim.planner.hops import Burst, Hop, Opportunity
+from netsim.planner.hops import CodingOpportunity, Hop, TransmissionGroup
 
 _PARTNERS = 8  # tried for each hop, which keeps many flows on one path from costing their square
 
@@ -49,49 +49,54 @@ def opposite_stretches(hops: Sequence[Hop]) -> Iterator[Stretch]:
                     yield there, back[::-1]
 
 
-def code_chain(stretch: Stretch, superposed: bool, differential: bool) -> Opportunity:
+def code_chain(stretch: Stretch, superposed: bool, differential: bool) -> CodingOpportunity:
     there, back = stretch
     count = len(there)
     senders = [*there, back[0]]  # one frame for each station along the way
     names = [hop.sender for hop in senders]
-    bursts = [Burst() for _ in senders]
+    groups = [TransmissionGroup() for _ in senders]
     for end, inward, own, other in (
         (0, 1, there[0], back[0]),
         (count, count - 1, back[0], there[0]),
     ):
-        bursts[end].sends.append(Send(own.sender, (own.flow.name,), own.sent))
-        bursts[inward].receives.append(_end(own, other, names[inward], count, differential))
+        groups[end].sends.append(Send(own.sender, (own.flow.name,), own.sent))
+        groups[inward].receives.append(_end(own, other, names[inward], count, differential))
     for i in range(1, count):
         hop, sides = senders[i], [(i - 1, i + 1)] if superposed else [(i - 1,), (i + 1,)]
         registers = [f"heard {hop.index}.{side[0]}" for side in sides]
         for side, register in zip(sides, registers, strict=True):
             heard = Receive(hop.sender, tuple(names[j] for j in side), register)
-            bursts[side[0]].receives.append(heard)
+            groups[side[0]].receives.append(heard)
         if differential and 1 < i < count - 1:
-            bursts[i].sends.append(Send(hop.sender, (*registers, hop.sent), hop.sent))
+            groups[i].sends.append(Send(hop.sender, (*registers, hop.sent), hop.sent))
         else:
-            bursts[i].sends.append(Send(hop.sender, tuple(registers)))
+            groups[i].sends.append(Send(hop.sender, tuple(registers)))
     if superposed:
-        bursts = [Burst.together(bursts[0::2]), Burst.together(bursts[1::2])]
-    return Opportunity(tuple(hop.index for hop in (*there, *back)), tuple(bursts))
+        groups = [
+            TransmissionGroup.together(groups[0::2]),
+            TransmissionGroup.together(groups[1::2]),
+        ]
+    return CodingOpportunity(tuple(hop.index for hop in (*there, *back)), tuple(groups))
 
 
-def unpack_chain(stretch: Stretch) -> Opportunity:
+def unpack_chain(stretch: Stretch) -> CodingOpportunity:
     """Each listener cancels the packet that it last passed to the sender."""
     there, back = stretch
-    bursts = []
+    groups = []
     for i in range(len(there) + 1):
         onward = there[i : i + 1] + back[len(back) - i : len(back) - i + 1]
         names, kept = tuple(hop.flow.name for hop in onward), tuple(hop.sent for hop in onward)
-        burst = Burst([Send(onward[0].sender, names, on_failure="omit", keep_each=kept)])
+        burst = TransmissionGroup(
+            [Send(onward[0].sender, names, on_failure="omit", keep_each=kept)]
+        )
         if len(onward) == 1:
-            burst.receives = Burst.plain(onward[0]).receives
+            burst.receives = TransmissionGroup.plain(onward[0]).receives
         else:
             for hop, given in zip(onward, (back[-i - 1], there[i - 1]), strict=True):
                 packet = Combine(hop.flow.name, (heard := f"coded {hop.index}", given.sent))
                 burst.receives.append(Receive(given.sender, (hop.sender,), heard, (packet,)))
-        bursts.append(burst)
-    return Opportunity(tuple(hop.index for hop in (*there, *back)), tuple(bursts))
+        groups.append(burst)
+    return CodingOpportunity(tuple(hop.index for hop in (*there, *back)), tuple(groups))
 
 
 def _end(own: Hop, other: Hop, relay: str, hops: int, differential: bool) -> Receive:

@@ -1,4 +1,4 @@
-"""The time that bursts take at one SNR, alone and when they share a slot."""
+"""The time that groups take at one SNR, alone and when they share a slot."""
 
 import cmath
 import copy
@@ -12,9 +12,9 @@ from netsim.link.information import Hearing
 from netsim.link.length_table import Lengths, LengthTable
 from netsim.link.rates import Rates
 from netsim.plan.steps import Listen, Receive, Slot
-from netsim.planner.diversity import Diversity
-from netsim.planner.hops import Burst
-from netsim.planner.per_test import PerTest, Play
+from netsim.planner.formats.diversity import SelectionDiversity
+from netsim.planner.formats.per_test import PerTest, Play
+from netsim.planner.hops import TransmissionGroup
 from netsim.topology.network import Network
 
 HARMLESS = 1e-3
@@ -51,19 +51,19 @@ class Airtime:
         self._stretches: dict[Hashable, list[float]] = {}
         self._floors: dict[Hashable, list[float]] = {}
         self._hearings: dict[tuple[str, tuple[str, ...]], tuple[Hearing, float]] = {}
-        self._diversity: Diversity | None = None
+        self._diversity: SelectionDiversity | None = None
         self._receptions: dict[tuple[str, tuple[str, ...], type], _Reception] = {}
 
     @property
-    def diversity(self) -> Diversity | None:
+    def diversity(self) -> SelectionDiversity | None:
         """Without it, selection within arrays is not counted."""
         return self._diversity
 
     @diversity.setter
-    def diversity(self, diversity: Diversity | None) -> None:
+    def diversity(self, diversity: SelectionDiversity | None) -> None:
         self._diversity, self._receptions = diversity, {}
 
-    def counting(self, diversity: Diversity | None) -> "Airtime":
+    def counting(self, diversity: SelectionDiversity | None) -> "Airtime":
         """Return the airtime with this selection diversity."""
         other = copy.copy(self)
         other.diversity = diversity
@@ -127,7 +127,9 @@ class Airtime:
         fresh._stretches, fresh._floors, fresh.tried_alone = {}, {}, {}
         return fresh
 
-    def need(self, burst: Burst, others: Sequence[str] = (), most: float = math.inf) -> float:
+    def need(
+        self, burst: TransmissionGroup, others: Sequence[str] = (), most: float = math.inf
+    ) -> float:
         """Return the symbols of its slot, while `others` send there too.
 
         The result may be infinite wherever it would exceed `most`.
@@ -141,23 +143,23 @@ class Airtime:
             return math.inf
         return self.rates.physical.slot_length(symbols, burst.receives)
 
-    def slot_need(self, bursts: Sequence[Burst], most: float = math.inf) -> float:
+    def slot_need(self, groups: Sequence[TransmissionGroup], most: float = math.inf) -> float:
         """Infinite as soon as it is known to exceed `most`."""
         longest = 0.0
-        for burst in bursts:
+        for burst in groups:
             others = [
-                send.station for other in bursts if other is not burst for send in other.sends
+                send.station for other in groups if other is not burst for send in other.sends
             ]
             if (longest := max(longest, self.need(burst, others, most))) > most:
                 return math.inf
         return longest
 
-    def formatted(self, bursts: Sequence[Burst]) -> Slot:
-        """The bursts as one slot, each in its format."""
-        whole = Burst.together(bursts)
+    def formatted(self, groups: Sequence[TransmissionGroup]) -> Slot:
+        """The groups as one slot, each in its format."""
+        whole = TransmissionGroup.together(groups)
         needs = [
             self.lengths(b.receives, whole.senders) if b.symbols is None else (b.symbols,)
-            for b in bursts
+            for b in groups
         ]
         symbols = max(map(min, needs))
         sends = (
@@ -167,7 +169,7 @@ class Airtime:
                 send
                 if burst.symbols
                 else replace(send, format=self.rates.format(need, int(symbols)))
-                for burst, need in zip(bursts, needs, strict=True)
+                for burst, need in zip(groups, needs, strict=True)
                 for send in burst.sends
             ]
         )

@@ -9,7 +9,7 @@ from scipy.special import ndtri
 from netsim.link.cache import cached
 from netsim.link.physical import PhysicalLayer
 from netsim.plan.decoding import Decoding, TrialLink
-from netsim.planner.deep_fades import deep_fades
+from netsim.planner.formats.deep_fades import deep_fades
 from netsim.stable_hash import stable_hash, stable_seed
 from phy.arrays import Mask, Samples
 

@@ -9,7 +9,7 @@ from netsim.link.physical import PhysicalLayer
 from netsim.link.redundancy import Redundancy, copy_format
 from netsim.plan.steps import Combine, Decode, Listen, Plan, Receive, Slot
 from netsim.plan.verification import PlanVerification
-from netsim.planner.hops import Burst, Hop, Opportunity
+from netsim.planner.hops import CodingOpportunity, Hop, TransmissionGroup
 from netsim.topology.network import Network
 
 _LEAST_OVERHEARD = {Redundancy.PARITY: 0.4, Redundancy.SELF_DECODABLE: 0.2}
@@ -17,7 +17,7 @@ _LEAST_OVERHEARD = {Redundancy.PARITY: 0.4, Redundancy.SELF_DECODABLE: 0.2}
 a lower SNR than a repeat. Measured on NR and turbo codes of rates 1/3 to 5/6."""
 
 
-def amplified_routes(hops: Sequence[Hop], coded: Collection[int]) -> Iterator[Opportunity]:
+def amplified_routes(hops: Sequence[Hop], coded: Collection[int]) -> Iterator[CodingOpportunity]:
     """For each flow that is coded nowhere: its relays pass on their samples."""
     by_flow = defaultdict(list)
     for hop in hops:
@@ -26,24 +26,24 @@ def amplified_routes(hops: Sequence[Hop], coded: Collection[int]) -> Iterator[Op
         relays, held = {hop.sender for hop in route} - {flow.source}, f"samples {flow.name}"
         if len(route) == 1 or any(hop.index in coded for hop in route):
             continue
-        bursts = [Burst.plain(hop) for hop in route]
-        for burst in bursts:
+        groups = [TransmissionGroup.plain(hop) for hop in route]
+        for burst in groups:
             if burst.sends[0].station in relays:
                 burst.sends = [replace(burst.sends[0], xor=(held,))]
             for index, step in enumerate(burst.receives):
                 if step.station in relays:
                     also = (Decode(flow.name, (held,)),) * (step.station in flow.destinations)
                     burst.receives[index] = Listen(step.station, step.senders, held, also)
-        yield Opportunity(tuple(hop.index for hop in route), tuple(bursts))
+        yield CodingOpportunity(tuple(hop.index for hop in route), tuple(groups))
 
 
-def overheard(route: Opportunity, network: Network) -> Opportunity:
-    """The bursts of one packet in order, with each decoder also listening to the earlier ones."""
-    bursts = [Burst(list(burst.sends), list(burst.receives)) for burst in route.bursts]
-    for number, burst in enumerate(bursts):
+def overheard(route: CodingOpportunity, network: Network) -> CodingOpportunity:
+    """The groups of one packet in order, with each decoder also listening to the earlier ones."""
+    groups = [TransmissionGroup(list(burst.sends), list(burst.receives)) for burst in route.groups]
+    for number, burst in enumerate(groups):
         for index, step in enumerate(burst.receives):
             copies = []
-            for earlier, hop in zip(bursts[:number], route.hops, strict=False):
+            for earlier, hop in zip(groups[:number], route.hops, strict=False):
                 sender = earlier.senders[0]
                 if (
                     _decoded_into(step)
@@ -53,16 +53,19 @@ def overheard(route: Opportunity, network: Network) -> Opportunity:
                     copies.append(f"copy {hop}")
                     earlier.receives.append(Listen(step.station, (sender,), copies[-1]))
             burst.receives[index] = _combining(step, copies)
-    return replace(route, bursts=tuple(bursts))
+    return replace(route, groups=tuple(groups))
 
 
-def helped_hops(hops: Sequence[Hop], network: Network) -> Iterator[Opportunity]:
+def helped_hops(hops: Sequence[Hop], network: Network) -> Iterator[CodingOpportunity]:
     """Pairs of hops, where a listener of the second overhears the first."""
     by_index = {hop.index: hop for hop in hops}
     for hop in hops:
         first = by_index.get(-1 if hop.before is None else hop.before)
         if first and any(network.reach(first.sender, end) for end in hop.listeners):
-            pair = Opportunity((first.index, hop.index), (Burst.plain(first), Burst.plain(hop)))
+            pair = CodingOpportunity(
+                (first.index, hop.index),
+                (TransmissionGroup.plain(first), TransmissionGroup.plain(hop)),
+            )
             yield overheard(pair, network)
 
 
@@ -77,7 +80,7 @@ def with_overhearing(
 
     That costs no slot. With `incremental`, the later frame carries what its listener lacks.
     """
-    slots = [Burst(list(slot.sends), list(slot.receives)) for slot in plan.slots]
+    slots = [TransmissionGroup(list(slot.sends), list(slot.receives)) for slot in plan.slots]
     if physical.redundancy_versions:
         for burst in slots:
             first = (copy_format(physical, send.format or physical.format) for send in burst.sends)
@@ -148,7 +151,7 @@ def _redundancy(
     return next(enough, Redundancy.REPEAT)
 
 
-def _send(burst: Burst, station: str) -> tuple[int, Format | None]:
+def _send(burst: TransmissionGroup, station: str) -> tuple[int, Format | None]:
     index = burst.senders.index(station)
     return index, burst.sends[index].format
 

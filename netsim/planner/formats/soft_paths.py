@@ -11,8 +11,8 @@ from netsim.link.arrival import mean_power
 from netsim.link.information import Hearing, Reals
 from netsim.link.rates import Rates
 from netsim.plan.steps import Cancel, Decode, Listen, Operation, Receive, Repair
-from netsim.planner.airtime import Airtime
-from netsim.planner.hops import Burst
+from netsim.planner.formats.airtime import Airtime
+from netsim.planner.hops import TransmissionGroup
 from phy.arrays import Samples
 from phy.modem.space_time import precoded
 
@@ -20,7 +20,7 @@ _SEED_STRIDE = 10_000  # more than the links of one plan, or the antennas of one
 
 
 class Copy(NamedTuple):
-    """Soft values, by the bursts and receptions that brought them."""
+    """Soft values, by the groups and receptions that brought them."""
 
     path: tuple[tuple[int, Receive], ...]
     cancelled: str | None = None
@@ -31,12 +31,12 @@ class Copy(NamedTuple):
         return self.path[0][0]
 
 
-def decodings(bursts: Sequence[Burst]) -> list[list[Copy]]:
+def decodings(groups: Sequence[TransmissionGroup]) -> list[list[Copy]]:
     """The copies in each decoding of soft values. Twice round, as some wait a cycle."""
     held: dict[tuple[str, str], Copy] = {}
     for _ in range(2):
         found = []
-        for index, burst in enumerate(bursts):
+        for index, burst in enumerate(groups):
             sent = {s.station: held.get((s.xor[0], s.station)) for s in burst.sends if s.xor}
             for receive in burst.receives:
                 inner, station = sent.get(receive.senders[0]), receive.station
@@ -67,11 +67,11 @@ class _Link(NamedTuple):
     """(rx, tx): the seed of the fading between each pair of antennas."""
 
 
-class Snrs:
+class CopySnrs:
     """The SNRs of copies. Each pair of antennas keeps its draws of the fading, both ways."""
 
-    def __init__(self, bursts: Sequence[Burst], airtime: Airtime) -> None:
-        self._bursts, self._airtime, self._rates = bursts, airtime, airtime.rates
+    def __init__(self, groups: Sequence[TransmissionGroup], airtime: Airtime) -> None:
+        self._bursts, self._airtime, self._rates = groups, airtime, airtime.rates
         self._links: dict[frozenset[str], int] = {}
 
     def of(self, copy: Copy, overheard: bool = False) -> Reals:

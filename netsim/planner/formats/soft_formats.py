@@ -1,4 +1,4 @@
-"""Formats for bursts that depend on each other through soft values.
+"""Formats for groups that depend on each other through soft values.
 
 An amplified frame keeps its format from hop to hop, and its noise grows. A further copy of a packet
 need only make up what the earlier ones lack.
@@ -20,9 +20,9 @@ from netsim.link.information import Reals
 from netsim.link.rates import Rates
 from netsim.link.redundancy import Redundancy, copy_format
 from netsim.plan.steps import Listen
-from netsim.planner.airtime import Airtime
-from netsim.planner.hops import Burst
-from netsim.planner.soft_paths import Copy, Snrs, decodings
+from netsim.planner.formats.airtime import Airtime
+from netsim.planner.formats.soft_paths import Copy, CopySnrs, decodings
+from netsim.planner.hops import TransmissionGroup
 from phy.modem.constellation import BITS_PER_SYMBOL
 
 _LONGEST = 25  # code bits for each message bit
@@ -44,35 +44,35 @@ class _Demand(NamedTuple):
 
 
 def with_formats(
-    bursts: Sequence[Burst], airtime: Airtime, incremental: bool
-) -> list[Burst] | None:
-    """The bursts in order, those that carry soft values with their formats. None if none serves."""
-    found, snrs, done = decodings(bursts), Snrs(bursts, airtime), list(bursts)
+    groups: Sequence[TransmissionGroup], airtime: Airtime, incremental: bool
+) -> list[TransmissionGroup] | None:
+    """The groups in order, those that carry soft values with their formats. None if none serves."""
+    found, snrs, done = decodings(groups), CopySnrs(groups, airtime), list(groups)
     chosen: dict[int, Choice] = {}
     for origin in sorted({copy.origin for copies in found for copy in copies}):
         paths = [copy.path for copies in found for copy in copies if copy.origin == origin]
         carrying = sorted({index for path in paths for index, _ in path})
         due = [copies for copies in found if max(copy.origin for copy in copies) == origin]
         demands = [_demand(copies, origin, chosen, snrs, airtime) for copies in due]
-        least = _least_symbols([bursts[index] for index in carrying], due, airtime)
+        least = _least_symbols([groups[index] for index in carrying], due, airtime)
         earlier = [
             chosen[o][0] for o in sorted({c.origin for each in due for c in each} - {origin})
         ]
         # New parity is of no use to a listener that has no earlier copy.
-        alone = any(not isinstance(r, Listen) for i in carrying for r in bursts[i].receives)
+        alone = any(not isinstance(r, Listen) for i in carrying for r in groups[i].receives)
         further = incremental and not alone and all(demand.earlier for demand in demands)
         shapes = _copy_formats(earlier, further, airtime.rates)
         if (choice := _shortest(demands, least, shapes, airtime.rates, incremental)) is None:
             return None
         chosen[origin], format = choice, None if airtime.rates.ideal else choice[0]
         for index in carrying:
-            sends = [replace(send, format=format) for send in bursts[index].sends]
-            done[index] = Burst(sends, bursts[index].receives, choice[1])
+            sends = [replace(send, format=format) for send in groups[index].sends]
+            done[index] = TransmissionGroup(sends, groups[index].receives, choice[1])
     return done
 
 
 def _demand(
-    copies: list[Copy], origin: int, chosen: dict[int, Choice], snrs: Snrs, airtime: Airtime
+    copies: list[Copy], origin: int, chosen: dict[int, Choice], snrs: CopySnrs, airtime: Airtime
 ) -> _Demand:
     """The first copy is the hop's own. Another that crosses a lossy link may never come."""
     receptions = defaultdict(list)
@@ -97,9 +97,11 @@ def _copy_formats(earlier: list[Format], incremental: bool, rates: Rates) -> lis
     return [parity] if physical.redundancy_versions else [repeat, parity]
 
 
-def _least_symbols(bursts: list[Burst], due: list[list[Copy]], airtime: Airtime) -> Reals:
-    """In each modulation, for those who decode these bursts by themselves."""
-    alone = [([r for r in b.receives if not isinstance(r, Listen)], b.senders) for b in bursts]
+def _least_symbols(
+    groups: list[TransmissionGroup], due: list[list[Copy]], airtime: Airtime
+) -> Reals:
+    """In each modulation, for those who decode these groups by themselves."""
+    alone = [([r for r in b.receives if not isinstance(r, Listen)], b.senders) for b in groups]
     least = np.max([airtime.lengths(*each) for each in alone], axis=0, initial=1).astype(float)
     for _, last in (copies[0].path[-1] for copies in due):
         # What is too deep for the last link alone is so with other copies too.

@@ -6,16 +6,18 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from netsim.planner.conflicts import Conflicts
+from netsim.planner.scheduling.conflict_graph import ConflictGraph
 
 # Placements before each restart. A limit on time would make the answer depend on the machine.
 _BUDGETS = (100,) * 10 + (300,) * 10 + (2000,)
 
 Members = tuple[int, ...]
-"""The bursts in one slot, sorted."""
+"""The groups in one slot, sorted."""
 
 
-def colour_exactly(conflicts: Conflicts, slots: int, clique: list[int]) -> NDArray[np.intp] | None:
+def colour_by_backtracking(
+    conflicts: ConflictGraph, slots: int, clique: list[int]
+) -> NDArray[np.intp] | None:
     """A slot for each burst, or None if the search finds no way to do with `slots`."""
     search = _Search(conflicts)
     start: list[Members] = [(burst,) for burst in clique] + [()] * (slots - len(clique))
@@ -34,7 +36,7 @@ class _Search:
     """Next comes the burst with the fewest open slots for the dead ends that it has met
     (Boussemart et al., "Boosting systematic search by weighting constraints")."""
 
-    def __init__(self, conflicts: Conflicts) -> None:
+    def __init__(self, conflicts: ConflictGraph) -> None:
         self.budget = 0
         self._conflicts, self._load = conflicts, conflicts.load.toarray()
         self._own = conflicts.owner[:, None] == np.arange(conflicts.count)
@@ -63,7 +65,7 @@ class _Search:
         return None
 
     def _admitted(self, members: Members) -> NDArray[np.bool_]:
-        """The bursts that could join these, each by itself."""
+        """The groups that could join these, each by itself."""
         conflicts, inside = self._conflicts, list(members)
         taken = self._load[:, inside].sum(axis=1, keepdims=True) + self._load
         listening = self._own | self._own[:, inside].any(axis=1, keepdims=True)

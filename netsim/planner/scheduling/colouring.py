@@ -5,21 +5,21 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from netsim.planner.conflicts import Conflicts
-from netsim.planner.exact import colour_exactly
+from netsim.planner.scheduling.backtracking import colour_by_backtracking
+from netsim.planner.scheduling.conflict_graph import ConflictGraph
 
 Colouring = NDArray[np.intp]
 """The slot of each burst."""
 
 _REORDERED_BURSTS = 12_000  # in all passes of iterated greedy together
-_EXACT_VARIABLES = 500  # bursts × slots, up to which backtracking is worth its time
+_EXACT_VARIABLES = 500  # groups × slots, up to which backtracking is worth its time
 
 
 def slot_count(colouring: Colouring) -> int:
     return int(colouring.max()) + 1
 
 
-def colour_quickly(conflicts: Conflicts) -> Colouring:
+def colour_quickly(conflicts: ConflictGraph) -> Colouring:
     """DSATUR: next comes the burst that is shut out of the most slots."""
     slots = _Slots(conflicts)
     urgency = conflicts.clash.sum(axis=1) / (conflicts.count + 1)
@@ -30,7 +30,7 @@ def colour_quickly(conflicts: Conflicts) -> Colouring:
     return slots.colouring
 
 
-def colour_well(conflicts: Conflicts) -> Colouring:
+def colour_well(conflicts: ConflictGraph) -> Colouring:
     """DSATUR, then iterated greedy (Culberson), then backtracking where the problem is small."""
     best = colour_quickly(conflicts)
     clique = conflicts.largest_clique()
@@ -42,15 +42,15 @@ def colour_well(conflicts: Conflicts) -> Colouring:
         again = _first_fit(conflicts, np.argsort(ranks[best], kind="stable").tolist())
         best = again if slot_count(again) <= slot_count(best) else best
     while len(clique) < slot_count(best) <= _EXACT_VARIABLES / conflicts.count:
-        if (fewer := colour_exactly(conflicts, slot_count(best) - 1, clique)) is None:
+        if (fewer := colour_by_backtracking(conflicts, slot_count(best) - 1, clique)) is None:
             break
         best = np.unique(fewer, return_inverse=True)[1]  # without any slot that stayed empty
     return best
 
 
-def squeezed_in(conflicts: Conflicts, colouring: Colouring, bursts: range, slots: int) -> bool:
-    """Give `bursts` some of the first `slots`, if they fit there beside the rest. −1 is no slot."""
-    for burst in bursts:
+def squeezed_in(conflicts: ConflictGraph, colouring: Colouring, groups: range, slots: int) -> bool:
+    """Give `groups` some of the first `slots`, if they fit there beside the rest. −1 is no slot."""
+    for burst in groups:
         taken = set(colouring[conflicts.clash[burst]].tolist())
         for slot in sorted(set(range(slots)) - taken):
             if conflicts.fit(np.append(np.flatnonzero(colouring == slot), burst)):
@@ -61,7 +61,7 @@ def squeezed_in(conflicts: Conflicts, colouring: Colouring, bursts: range, slots
     return True
 
 
-def _first_fit(conflicts: Conflicts, order: Sequence[int]) -> Colouring:
+def _first_fit(conflicts: ConflictGraph, order: Sequence[int]) -> Colouring:
     slots = _Slots(conflicts)
     for burst in order:
         slots.place(burst)
@@ -71,14 +71,14 @@ def _first_fit(conflicts: Conflicts, order: Sequence[int]) -> Colouring:
 class _Slots:
     """A schedule as it fills. Its last slot is always an empty one."""
 
-    def __init__(self, conflicts: Conflicts) -> None:
+    def __init__(self, conflicts: ConflictGraph) -> None:
         self._conflicts = conflicts
         self.colouring: Colouring = np.full(conflicts.count, -1)
         self._shut = np.zeros((1, conflicts.count), bool)
         self._load = np.zeros((1, len(conflicts.room)))
 
     def place(self, burst: int) -> NDArray[np.bool_]:
-        """Take the first slot that fits, and tell which bursts that newly shuts out of it."""
+        """Take the first slot that fits, and tell which groups that newly shuts out of it."""
         conflicts, load = self._conflicts, self._conflicts.load
         closed = self._shut[:, burst].copy()
         span = slice(load.indptr[burst], load.indptr[burst + 1])

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from netsim.plan.steps import Receive
-from netsim.planner.hops import Burst
+from netsim.planner.hops import TransmissionGroup
 from netsim.topology.network import Network
 
 
@@ -33,14 +33,14 @@ class Tolerance:
                 return min(share, 10 ** (-self._needed_db(listener, senders) / 10) * (1 + 1e-9))
         return share
 
-    def used_within(self, burst: Burst, receive: Receive) -> float:
+    def used_within(self, burst: TransmissionGroup, receive: Receive) -> float:
         """The share of it that the other frames of the same burst take."""
         heard = self.network.heard_at(receive.station)
         strays = [s.station for s in burst.sends if s.station not in receive.senders]
         power = sum(heard[stray].strongest for stray in strays if stray in heard)
         return power and power / self.of(receive.station, receive.senders)
 
-    def allows(self, burst: Burst) -> bool:
+    def allows(self, burst: TransmissionGroup) -> bool:
         stations = burst.stations
         return len(set(stations)) == len(stations) and all(
             self.used_within(burst, receive) <= 1 for receive in burst.receives

@@ -1,4 +1,4 @@
-"""Which bursts may share a slot."""
+"""Which groups may share a slot."""
 
 from collections.abc import Iterable, Sequence
 
@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from netsim.planner.hops import Burst, Hop
-from netsim.planner.tolerance import Tolerance
+from netsim.planner.hops import Hop, TransmissionGroup
+from netsim.planner.slots.fixed_rate import Tolerance
 
 
-class Coupling:
+class ReceivedPowers:
     """The power between all stations on the routes, worked out once for a whole search."""
 
     def __init__(self, tolerance: Tolerance, hops: Sequence[Hop]) -> None:
@@ -34,27 +34,27 @@ class Coupling:
         return sparse.csr_array(ones, shape=(len(columns), len(self.index)))
 
 
-class Conflicts:
-    """Two bursts clash if they need the same radio, or if one alone drowns a reception of the
+class ConflictGraph:
+    """Two groups clash if they need the same radio, or if one alone drowns a reception of the
     other. Weaker interference adds up: `load` is the share of each reception's tolerance that each
     other burst would take, and the shares within a slot may not exceed `room`.
     """
 
-    def __init__(self, bursts: Sequence[Burst], coupling: Coupling) -> None:
+    def __init__(self, groups: Sequence[TransmissionGroup], coupling: ReceivedPowers) -> None:
         tolerance = coupling.tolerance
-        pairs = [(burst, receive) for burst in bursts for receive in burst.receives]
-        self.count = len(bursts)
-        self.starts = np.cumsum([0, *(len(burst.receives) for burst in bursts)])
+        pairs = [(burst, receive) for burst in groups for receive in burst.receives]
+        self.count = len(groups)
+        self.starts = np.cumsum([0, *(len(burst.receives) for burst in groups)])
         self.owner: NDArray[np.intp] = np.repeat(np.arange(self.count), np.diff(self.starts))
         self.room = np.array([1 - tolerance.used_within(*pair) for pair in pairs])
 
         listeners = coupling.incidence([receive.station] for _, receive in pairs)
-        senders = coupling.incidence([send.station for send in burst.sends] for burst in bursts)
+        senders = coupling.incidence([send.station for send in burst.sends] for burst in groups)
         power = (listeners @ coupling.power @ senders.T).tocoo()
         rows, columns = power.coords
         shares = power.data / np.array([tolerance.of(r.station, r.senders) for _, r in pairs])[rows]
 
-        radios = coupling.incidence(burst.stations for burst in bursts)
+        radios = coupling.incidence(burst.stations for burst in groups)
         self.clash = (radios @ radios.T).astype(bool).toarray()
         drowns = shares > self.room[rows]
         self.clash[self.owner[rows[drowns]], columns[drowns]] = True
@@ -63,13 +63,13 @@ class Conflicts:
         self.load = sparse.csc_array((shares[weak], (rows[weak], columns[weak])), shape=power.shape)
         np.fill_diagonal(self.clash, False)
 
-    def fit(self, bursts: NDArray[np.intp]) -> bool:
+    def fit(self, groups: NDArray[np.intp]) -> bool:
         """Whether these can share a slot."""
-        if self.clash[np.ix_(bursts, bursts)].any():
+        if self.clash[np.ix_(groups, groups)].any():
             return False
-        theirs = np.isin(self.owner, bursts)
+        theirs = np.isin(self.owner, groups)
         return not self.load.nnz or bool(
-            (self.load[:, bursts].sum(axis=1) <= self.room)[theirs].all()
+            (self.load[:, groups].sum(axis=1) <= self.room)[theirs].all()
         )
 
     def clique(self, seed: int) -> list[int]:

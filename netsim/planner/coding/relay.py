@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 from itertools import combinations
 
 from netsim.plan.steps import Cancel, Combine, Decode, Listen, Receive, Send
-from netsim.planner.hops import Burst, Coding, Hop, Opportunity, Options
-from netsim.planner.tolerance import Tolerance
+from netsim.planner.hops import Coding, CodingOpportunity, Hop, PlannerOptions, TransmissionGroup
+from netsim.planner.slots.fixed_rate import Tolerance
 
 _PASSAGES = 24  # looked at together at one relay; the rest wait for the next round
 
@@ -22,12 +22,12 @@ Group = tuple[Passage, ...]
 
 
 @dataclass(frozen=True)
-class Stars:
+class RelayCoding:
     tolerance: Tolerance
-    options: Options
+    options: PlannerOptions
     coding: Coding
 
-    def among(self, hops: Sequence[Hop]) -> Iterator[Opportunity]:
+    def among(self, hops: Sequence[Hop]) -> Iterator[CodingOpportunity]:
         by_index = {hop.index: hop for hop in hops}
         at_relay: dict[str, list[Passage]] = defaultdict(list)
         for hop in hops:
@@ -54,7 +54,7 @@ class Stars:
                 found.setdefault(grown)
         return [[passages[i] for i in indices] for indices in found]
 
-    def _variants(self, crossing: list[Passage]) -> Iterator[Opportunity]:
+    def _variants(self, crossing: list[Passage]) -> Iterator[CodingOpportunity]:
         groups: list[Group] = [(passage,) for passage in crossing]
         if self.coding is not Coding.ANALOGUE and (apart := self._build(groups)):
             yield apart
@@ -67,7 +67,7 @@ class Stars:
                     groups = paired
                     yield superposed
 
-    def _build(self, groups: list[Group]) -> Opportunity | None:
+    def _build(self, groups: list[Group]) -> CodingOpportunity | None:
         passages = [passage for group in groups for passage in group]
         hops = [hop for passage in passages for hop in passage]
         relay, network = passages[0][1].sender, self.tolerance.network
@@ -80,7 +80,9 @@ class Stars:
 
         uplinks, terms = [], []
         for group in groups:
-            burst = Burst.together(Burst.plain(inward, keep=True) for inward, _ in group)
+            burst = TransmissionGroup.together(
+                TransmissionGroup.plain(inward, keep=True) for inward, _ in group
+            )
             terms.append(group[0][0].flow.name)
             if len(group) == 2:
                 if any(relay in inward.flow.destinations for inward, _ in group):
@@ -92,7 +94,7 @@ class Stars:
             uplinks.append(burst)
 
         on_failure = "omit" if self.options.omits and len(terms) > 1 else None
-        downlink = Burst([Send(relay, tuple(terms), on_failure=on_failure)])
+        downlink = TransmissionGroup([Send(relay, tuple(terms), on_failure=on_failure)])
         for own, outward in passages:
             for listener in outward.listeners:
                 heard = f"coded {outward.index}"
@@ -110,12 +112,14 @@ class Stars:
                     )
                     receive = Listen(listener, (relay,), heard, then)
                 downlink.receives.append(receive)
-        bursts = (*uplinks, downlink)
-        if not all(map(self.tolerance.allows, bursts)):
+        groups = (*uplinks, downlink)
+        if not all(map(self.tolerance.allows, groups)):
             return None
-        return Opportunity(tuple(hop.index for hop in hops), bursts)
+        return CodingOpportunity(tuple(hop.index for hop in hops), groups)
 
-    def _learn(self, listener: str, hops: list[Hop], burst: Burst, audible: float) -> str | None:
+    def _learn(
+        self, listener: str, hops: list[Hop], burst: TransmissionGroup, audible: float
+    ) -> str | None:
         """The register in which `listener` has the XOR of `hops`; it overhears them if it must."""
         senders = tuple(hop.sender for hop in hops)
         if senders == (listener,):

@@ -8,16 +8,24 @@ from itertools import chain
 from typing import NamedTuple
 
 from netsim.plan.steps import Listen, Plan
-from netsim.planner.airtime import Airtime
-from netsim.planner.cooperation import amplified_routes, helped_hops, overheard
-from netsim.planner.diversity import Diversity
-from netsim.planner.hops import Burst, Coding, Hop, Opportunity, Options, hops_of, list_hops
-from netsim.planner.losses import Losses
-from netsim.planner.opportunities import Key, greedy_choice, opportunities
-from netsim.planner.ordering import ordered_plan
-from netsim.planner.packing import Packing
-from netsim.planner.soft_formats import with_formats
-from netsim.planner.tolerance import Tolerance
+from netsim.planner.coding.combining import amplified_routes, helped_hops, overheard
+from netsim.planner.coding.opportunities import Key, greedy_choice, opportunities
+from netsim.planner.erasures import ErasureLosses
+from netsim.planner.formats.airtime import Airtime
+from netsim.planner.formats.diversity import SelectionDiversity
+from netsim.planner.formats.soft_formats import with_formats
+from netsim.planner.hops import (
+    Coding,
+    CodingOpportunity,
+    Hop,
+    PlannerOptions,
+    TransmissionGroup,
+    hops_of,
+    list_hops,
+)
+from netsim.planner.scheduling.ordering import ordered_plan
+from netsim.planner.scheduling.packing import Packing
+from netsim.planner.slots.fixed_rate import Tolerance
 from netsim.planner.trials import tried
 from netsim.topology.network import Flow
 from netsim.topology.routes import HopCost, Route
@@ -32,9 +40,9 @@ _TRIED_HOPS = 500  # in all trials of the local search together, which bounds it
 
 
 class _Draft(NamedTuple):
-    chosen: list[Opportunity]
+    chosen: list[CodingOpportunity]
     packing: Packing
-    diversity: Diversity | None
+    diversity: SelectionDiversity | None
     kept: float
     """The share of packets that find their links there."""
 
@@ -44,7 +52,7 @@ class _Draft(NamedTuple):
 
 
 def plan_for_airtime(
-    route: Callable[[HopCost], Routes], airtime: Airtime, coding: Coding, options: Options
+    route: Callable[[HopCost], Routes], airtime: Airtime, coding: Coding, options: PlannerOptions
 ) -> tuple[Routes, Plan]:
     """Return routes and a plan whose formats have passed their trials.
 
@@ -55,7 +63,7 @@ def plan_for_airtime(
 
 
 def _proposed_plan(
-    route: Callable[[HopCost], Routes], airtime: Airtime, coding: Coding, options: Options
+    route: Callable[[HopCost], Routes], airtime: Airtime, coding: Coding, options: PlannerOptions
 ) -> tuple[Routes, Plan]:
     """Return routes and their plan, and give `airtime` the diversity that arrays have there."""
     network, physical = airtime.network, airtime.rates.physical
@@ -63,17 +71,19 @@ def _proposed_plan(
 
     def counted(routes: Routes, each: Coding) -> Airtime:
         coded = (coding if options.opportunistic else each) is not Coding.NONE
-        return airtime.counting(Diversity.along(network, physical, list_hops(routes), coded))
+        return airtime.counting(
+            SelectionDiversity.along(network, physical, list_hops(routes), coded)
+        )
 
     def works(routes: Routes) -> bool:
         need = counted(routes, codings[0]).need
-        return all(need(Burst.plain(hop)) < math.inf for hop in list_hops(routes))
+        return all(need(TransmissionGroup.plain(hop)) < math.inf for hop in list_hops(routes))
 
     candidates: list[Routes] = []
     # What an array achieves depends on the routes, so they are sought with none and with the most.
     assumed = [airtime.counting(None)]
     if any(len(members) > 1 for members in network.stations.values()):
-        assumed.append(airtime.counting(Diversity(network, physical, (), coded=False)))
+        assumed.append(airtime.counting(SelectionDiversity(network, physical, (), coded=False)))
     for cost in chain.from_iterable(map(_hop_costs, assumed)):
         if (routes := route(cost)) not in candidates and works(routes):
             candidates.append(routes)
@@ -111,11 +121,11 @@ def _hop_costs(airtime: Airtime) -> list[HopCost]:
 
 def with_fitted_formats(plan: Plan, airtime: Airtime, incremental: bool) -> Plan | None:
     """For any plan, as it stands. None if some reception has no format."""
-    bursts = [Burst(list(slot.sends), list(slot.receives)) for slot in plan.slots]
-    airtime.diversity = Diversity.of_plan(airtime.network, airtime.rates.physical, plan)
+    groups = [TransmissionGroup(list(slot.sends), list(slot.receives)) for slot in plan.slots]
+    airtime.diversity = SelectionDiversity.of_plan(airtime.network, airtime.rates.physical, plan)
 
     def propose() -> Plan | None:
-        fitted = with_formats(bursts, airtime, incremental)
+        fitted = with_formats(groups, airtime, incremental)
         if fitted is None or any(airtime.need(burst) == math.inf for burst in fitted):
             return None
         return replace(plan, slots=tuple(airtime.formatted([burst]) for burst in fitted))
@@ -124,14 +134,14 @@ def with_fitted_formats(plan: Plan, airtime: Airtime, incremental: bool) -> Plan
 
 
 class _Search:
-    def __init__(self, hops: list[Hop], airtime: Airtime, options: Options) -> None:
+    def __init__(self, hops: list[Hop], airtime: Airtime, options: PlannerOptions) -> None:
         self._hops, self._airtime = hops, airtime
         # A weak link or a loud neighbour is no bar here: it only makes a slot longer.
         self._tolerance = Tolerance(airtime.network, -300)
         self._options = options._replace(overhearing_db=max(options.overhearing_db, 20))
-        self._plain = [Burst.plain(hop) for hop in hops]
+        self._plain = [TransmissionGroup.plain(hop) for hop in hops]
         self._alone = [airtime.need(burst) for burst in self._plain]
-        self._losses = Losses(airtime.network, hops)
+        self._losses = ErasureLosses(airtime.network, hops)
 
     def best(self, coding: Coding) -> _Draft:
         """Code greedily, then keep each ban of an opportunity that saves airtime."""
@@ -151,7 +161,7 @@ class _Search:
         return draft
 
     def _draft(self, coding: Coding, banned: set[Key]) -> _Draft:
-        def find(hops: Sequence[Hop]) -> list[Opportunity]:
+        def find(hops: Sequence[Hop]) -> list[CodingOpportunity]:
             found = opportunities(hops, self._tolerance, self._options, coding)
             if self._options.combining != "none" and coding is not Coding.ANALOGUE:
                 found = chain(found, helped_hops(hops, self._airtime.network))
@@ -168,26 +178,26 @@ class _Search:
                 )
                 chosen += [fitted] if fitted else []
         coded = hops_of(chosen)
-        bursts = [burst for opportunity in chosen for burst in opportunity.bursts]
-        bursts += [burst for index, burst in enumerate(self._plain) if index not in coded]
+        groups = [burst for opportunity in chosen for burst in opportunity.groups]
+        groups += [burst for index, burst in enumerate(self._plain) if index not in coded]
         return _Draft(
             chosen,
-            Packing(self._airtime, bursts),
+            Packing(self._airtime, groups),
             self._airtime.diversity,
             self._losses.kept(chosen),
         )
 
-    def _fitted(self, opportunity: Opportunity) -> Opportunity | None:
-        if not any(isinstance(r, Listen) for burst in opportunity.bursts for r in burst.receives):
+    def _fitted(self, opportunity: CodingOpportunity) -> CodingOpportunity | None:
+        if not any(isinstance(r, Listen) for burst in opportunity.groups for r in burst.receives):
             return opportunity
-        bursts = with_formats(
-            opportunity.bursts, self._airtime, self._options.combining == "incremental"
+        groups = with_formats(
+            opportunity.groups, self._airtime, self._options.combining == "incremental"
         )
-        return (bursts and replace(opportunity, bursts=tuple(bursts))) or None
+        return (groups and replace(opportunity, groups=tuple(groups))) or None
 
-    def _saving(self, opportunity: Opportunity) -> float:
+    def _saving(self, opportunity: CodingOpportunity) -> float:
         plain = sum(self._alone[index] for index in opportunity.hops)
-        saving = plain - sum(map(self._airtime.need, opportunity.bursts))
+        saving = plain - sum(map(self._airtime.need, opportunity.groups))
         # To lose a share of all packets is as bad as to waste that share of the cycle.
         lost = self._losses.added(opportunity)
         return saving - lost * sum(self._alone) if lost else saving
