@@ -1,1 +1,12 @@
-"""Time, the shared medium, radios and the scorer."""
+"""The simulation engine: it plays a plan slot by slot on one shared radio medium.
+
+- `cycles` starts a SimPy process for each station. The process acts through a `node`, and by
+  default it is the `plan_executor`, which follows a `compiled_plan`.
+- A station's `radio` encodes a `word` for the `medium`, and receives `soft_values` or a decoded
+  word. `slot_state` holds what is on the air meanwhile.
+- `sources` makes the packets and compares them with what is delivered, and `scorer` counts.
+- `importance_sampler` draws the rare fades that `failure_causes` lists more often than nature does.
+
+Time is counted in symbols. Many independent copies of the network, the replicas, run at once along
+one axis of every array, so that Python's cost is paid once for many frames.
+"""

@@ -1,4 +1,8 @@
-"""A plan with all that the engine must know to play it."""
+"""A plan, with the timing and the look-up tables that the engine needs to execute it.
+
+A plan lists who sends and who listens in each slot of a repeating cycle. Its steps read and write
+registers: named places in a station, each of which holds a decoded word or soft values.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -16,26 +20,34 @@ from netsim.topology.network import Flow
 
 @dataclass(frozen=True)
 class CompiledPlan:
+    """A verified plan, with the length of each slot and the rule for relays that fail to decode."""
+
     plan: Plan
     verification: PlanVerification
+    """What the symbolic check of the plan found, such as the flows that each frame carries."""
     slot_symbols: tuple[int, ...]
+    """The length of each slot, in symbols."""
     on_failure: str
+    """What a relay does with a word that failed its check: "forward", "silent" or "omit"."""
     ideal: frozenset[FlowDestination]
-    """The last hops that are taken never to fail."""
+    """The (flow, destination) pairs whose last hop is modelled as free of errors."""
 
     @cached_property
     def starts(self) -> list[int]:
-        """Of each slot and of the next cycle, in symbols."""
+        """The start time of each slot in symbols, followed by the length of the whole cycle."""
         return [0, *accumulate(self.slot_symbols)]
 
     @cached_property
     def steps(self) -> dict[str, list[tuple[int, Send | Receive]]]:
-        """Each station's part of the plan."""
+        """The steps of each station as (slot, step), in the order in which they take effect."""
         return self.plan.by_station()
 
     def source_slots(self, flow: Flow) -> list[tuple[int, int]]:
-        """For each of a flow's packets in a cycle, the slot in which the source first needs the
-        packet and the slot in which it last sends it. Packets are taken in order."""
+        """Return when the source handles each of the packets that a flow has in one cycle.
+
+        Each item is (the slot in which the source first needs the packet, the slot in which it last
+        sends it). Packets are taken in order, so none is needed later than its successor.
+        """
         first_use: dict[object, int] = {}
         last_send: dict[object, int] = {}
         for slot, step in self.steps[flow.source]:
@@ -43,7 +55,8 @@ class CompiledPlan:
                 first_use.setdefault(value, slot)
             if isinstance(step, Send):
                 last_send |= dict.fromkeys(step.xor, slot)
-        needed, slots = len(self.slot_symbols) - 1, []
+        needed = len(self.slot_symbols) - 1
+        slots = []
         for register in reversed(self.plan.registers(flow.name)):
             name = register if self.plan.lag is None else flow.name
             needed = min(needed, first_use.get(name, needed))
@@ -52,22 +65,24 @@ class CompiledPlan:
 
     @cached_property
     def feedback_registers(self) -> dict[str, dict[str, tuple[str, ...]]]:
-        """For each station, the registers that may hold an echo, each with the flows mixed there.
+        """For each station, the registers that a feedback loop touches, each with the loop's flows.
 
-        The relays of a superposed chain hear what they sent come back, so they would never run out
-        of frames to send. The registers are those that are connected to such a feedback loop.
+        In a chain with physical-layer network coding, what a relay sent comes back to it inside its
+        neighbours' frames. Such relays would never run out of frames to send, even with idle
+        sources, unless these registers are cleared.
         """
-        feeds = nx.DiGraph()  # between registers and frames, each as (station, name or slot)
+        # The data flow between registers, as (station, name), and frames, as (station, slot).
+        feeds = nx.DiGraph()
         for slot, step in self.plan.steps():
             at = step.station
             if isinstance(step, Send):
-                links: list[tuple[str | int, str | int]] = [(name, slot) for name in step.xor]
-                links += [(slot, kept) for kept in (step.keep, *step.keep_each) if kept]
+                edges: list[tuple[str | int, str | int]] = [(name, slot) for name in step.xor]
+                edges += [(slot, kept) for kept in (step.keep, *step.keep_each) if kept]
             else:
                 feeds.add_edges_from(((sender, slot), (at, step.into)) for sender in step.senders)
                 combines = (work for work in step.then if isinstance(work, Combine))
-                links = [(name, work.into) for work in combines for name in work.xor]
-            feeds.add_edges_from(((at, source), (at, sink)) for source, sink in links)
+                edges = [(name, work.into) for work in combines for name in work.xor]
+            feeds.add_edges_from(((at, source), (at, sink)) for source, sink in edges)
         feedback_registers: dict[str, dict[str, tuple[str, ...]]] = defaultdict(dict)
         for group in nx.weakly_connected_components(feeds):
             if nx.is_directed_acyclic_graph(feeds.subgraph(group)):
@@ -80,11 +95,16 @@ class CompiledPlan:
         return dict(feedback_registers)
 
     def is_ideal(self, step: Receive) -> bool:
+        """Return whether a reception is a last hop that is modelled as free of errors."""
         return bool(self.ideal) and any((name, step.station) in self.ideal for name in step.writes)
 
     @cached_property
     def omitted(self) -> Roles:
-        """The roles in frames whose senders leave out what they did not decode."""
+        """The `verification.roles` of the steps that undo an XOR sent under `on_failure: omit`.
+
+        The sender of such an XOR leaves out the packets that it did not decode. A role says which
+        term of the XOR each operand of the step stands for.
+        """
         roles = self.verification.roles
         return {
             key: roles[key]
@@ -98,13 +118,17 @@ class CompiledPlan:
 
     @cached_property
     def amplified(self) -> set[str]:
-        """The registers of soft values that are sent on."""
+        """The names of the registers whose soft values are amplified and forwarded."""
         heard = {step.into for step in self.plan.receives() if isinstance(step, Listen)}
         return heard & {send.xor[0] for slot in self.plan.slots for send in slot.sends if send.xor}
 
     @cached_property
     def combining(self) -> set[str]:
-        """The stations that XOR separate receptions, all of which one member must then have."""
+        """The stations that combine a reception with other words or receptions.
+
+        In an array of nodes, one member must then hold all the operands, so every member has to
+        decode every frame.
+        """
         combining = set()
         for station, steps in self.steps.items():
             receives = [step for _, step in steps if isinstance(step, Receive)]
@@ -115,5 +139,6 @@ class CompiledPlan:
 
 
 def _flattened(fields: tuple[object, ...]) -> Iterator[object]:
+    """Yield the values in nested tuples, depth first."""
     for field in fields:
         yield from _flattened(field) if isinstance(field, tuple) else (field,)

@@ -1,4 +1,7 @@
-"""Every station's process on the one medium, played cycle by cycle."""
+"""Run one SimPy process for each station of a plan, and score the packets after every cycle.
+
+A cycle is one pass through the slots of the plan.
+"""
 
 from collections.abc import Callable
 
@@ -14,11 +17,20 @@ from netsim.link.tables import Lookups
 
 
 class PlanFollowingNode(Node):
+    """The `node` that a protocol's process is given. It can also execute its part of the plan."""
+
     def follow_plan(self) -> Process:
+        """Return the default process, which does this station's steps of the plan for ever."""
         return PlanExecutor(self).play()
 
 
 class CycleRunner:
+    """A running simulation of one plan: the SimPy environment with every station's process.
+
+    `process` makes a station's process from its node. With `lookups`, receptions are looked up in a
+    link table instead of being decoded. `trace` is called with each event of the first replica.
+    """
+
     def __init__(
         self,
         sources: Sources,
@@ -26,13 +38,17 @@ class CycleRunner:
         lookups: Lookups | None = None,
         trace: Trace | None = None,
     ) -> None:
-        self._sources, self._env, self.played = sources, simpy.Environment(), 0
+        self._sources = sources
+        self._env = simpy.Environment()
+        self.played = 0
+        """The number of cycles that have been simulated so far."""
         medium = sources.medium
         for station in sources.compiled_plan.steps:
             radio = TableRadio(station, medium, lookups) if lookups else Radio(station, medium)
             self._env.process(process(PlanFollowingNode(self._env, radio, sources, trace)))
 
     def play(self, cycles: int) -> None:
+        """Simulate `cycles` more cycles, and score the packets that are due in each."""
         for cycle in range(self.played, self.played + cycles):
             self._env.run(LateTimeout(self._env, self._sources.compiled_plan.starts[-1], SCORING))
             self._sources.close(cycle)

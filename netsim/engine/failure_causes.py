@@ -1,4 +1,12 @@
-"""The rare channel states that make a plan's receptions fail, for importance sampling to draw."""
+"""The rare channel states that make a plan's receptions fail, for importance sampling to draw.
+
+There are four kinds: a deep fade of a wanted link, a peak of an interferer, the erasure of a link
+with a delivery ratio below 1, and a pair of gains at which two superposed senders cannot be told
+apart. Each kind of fade gets a proposal distribution, called a law here. The laws rest on rough
+estimates: a poor one raises the variance of the result, and does not bias it.
+
+All signal-to-noise ratios (SNRs) in this module are linear, not in dB.
+"""
 
 import cmath
 import math
@@ -15,29 +23,39 @@ from netsim.topology.network import Network, delivery_from
 from phy.channel.rare_fades import NearSingular, Scaled, dependent_directions, singular_ratios
 
 NodePair = tuple[str, str]
-"""A sending node and a listening node."""
+"""A directed link, as (sending node, listening node)."""
 
-_CODED_GAP, _UNCODED_GAP = 1.3, 2.5  # the SNR at which frames fail, over Shannon's limit
-_THRESHOLD_UNCERTAINTY = 16  # the factor by which a poor code may need more than that estimate
+_CODED_GAP = 1.3
+"""The SNR at which coded frames fail, as a multiple of the Shannon limit."""
+_UNCODED_GAP = 2.5
+"""The SNR at which uncoded frames fail, as a multiple of the Shannon limit."""
+_THRESHOLD_UNCERTAINTY = 16
+"""The factor by which a poor code's threshold may lie above the estimate from these gaps."""
 _MOST_SCALES = 32
-_AUDIBLE_INR = 0.25  # the interference-to-noise ratio from which an interferer's peaks matter
-_PEAK_IMPORTANCE = 0.25  # how often those are drawn, relative to deep fades
+"""The largest number of fade depths in one law."""
+_AUDIBLE_INR = 0.25
+"""The interference-to-noise ratio from which an interferer's peaks matter."""
+_PEAK_IMPORTANCE = 0.25
+"""How often an interferer's peaks are drawn, relative to deep fades."""
 
 
 class FailureCause(NamedTuple):
-    """A law for the fade of `link`, which may depend on that of `partner` at the same listener."""
+    """One way to fail: a proposal distribution for the fading gains of `link`."""
 
     link: NodePair
     law: Scaled | NearSingular
     partner: NodePair | None = None
+    """Another link to the same listener, on whose gains the distribution depends."""
     importance: float = 1.0
+    """How often this cause is drawn, relative to a deep fade."""
 
 
 class FailureCauses:
-    """The causes of failure at one noise power.
+    """All the causes of failure of one plan, at one noise power.
 
-    With `ideal`, only those that an outage bound knows: deep fades and erasures. `off_plan` says
-    that stations may also listen where the plan does not show it.
+    With `ideal`, only the causes that an outage bound knows are listed: deep fades and erasures.
+    `off_plan` says that stations may also listen where the plan does not show it, so that every
+    link of the network gets a law for deep fades.
     """
 
     def __init__(
@@ -49,24 +67,29 @@ class FailureCauses:
         ideal: bool = False,
         off_plan: bool = False,
     ) -> None:
-        self._network, self._physical, self._noise_power = network, physical, noise_power
+        self._network = network
+        self._physical = physical
+        self._noise_power = noise_power
         self._ideal = ideal
         sends = [send for slot in plan.slots for send in slot.sends]
         self._lowest = min(self._threshold(physical.symbols(send.format)) for send in sends)
+        """The lowest decoding threshold of any frame in the plan."""
         self.fades: dict[frozenset[str], list[FailureCause]] = defaultdict(list)
-        """By the two nodes of a link, whose fade is the same both ways."""
+        """The causes for each link, keyed by its two nodes, since a fade is the same both ways."""
         self.erasures: list[NodePair] = []
-        """The wanted links that are not always there, once for each reception of a cycle."""
+        """The wanted links with a delivery ratio below 1, once for each reception of a cycle."""
         # An amplifying relay spends its power on both of two senders, which weakens every hop.
-        shared = any(isinstance(r, Listen) and len(r.senders) > 1 for r in plan.receives())
+        amplifies_pairs = any(isinstance(r, Listen) and len(r.senders) > 1 for r in plan.receives())
         self._needs: dict[NodePair, float] = defaultdict(float)
+        """The highest SNR that each wanted link needs, given the other senders of its slots."""
         self._interferers: dict[NodePair, None] = {}
         for slot in plan.slots:
             for receive in slot.receives:
-                self._add_reception(slot, receive, shared)
-        for a, b in network.graph.edges if off_plan else ():
-            self._needs.setdefault((a, b), self._lowest)
-            self._needs.setdefault((b, a), self._lowest)
+                self._add_reception(slot, receive, amplifies_pairs)
+        if off_plan:
+            for a, b in network.graph.edges:
+                self._needs.setdefault((a, b), self._lowest)
+                self._needs.setdefault((b, a), self._lowest)
         for link, needed in self._needs.items():
             if law := self._weakened(link, needed, self._antennas(link)[0]):
                 self._add(FailureCause(link, law))
@@ -79,8 +102,14 @@ class FailureCauses:
     def _add(self, cause: FailureCause) -> None:
         self.fades[frozenset(cause.link)].append(cause)
 
-    def _add_reception(self, slot: Slot, receive: Receive, shared: bool) -> None:
-        network, physical = self._network, self._physical
+    def _add_reception(self, slot: Slot, receive: Receive, amplifies_pairs: bool) -> None:
+        """Note the links that one reception wants or is disturbed by, and add laws for pairs.
+
+        `amplifies_pairs` says that the plan keeps superposed frames undecoded somewhere. The SNR
+        that a link needs is then unknown, and counts as infinite.
+        """
+        network = self._network
+        physical = self._physical
         format = next(s.format for s in slot.sends if s.station == receive.senders[0])
         threshold = self._threshold(physical.symbols(format))
         for listener in network.stations[receive.station]:
@@ -96,7 +125,7 @@ class FailureCauses:
             powers = {s: max(map(self._snr, links), default=0) for s, links in heard.items()}
             for sender, links in heard.items():
                 others = sum(power for other, power in powers.items() if other != sender)
-                needed = math.inf if shared else threshold * (1 + others)
+                needed = math.inf if amplifies_pairs else threshold * (1 + others)
                 for link in links:
                     if sender in receive.senders:
                         needed = threshold if self._ideal else needed
@@ -106,29 +135,40 @@ class FailureCauses:
                     elif self._snr(link) > _AUDIBLE_INR:
                         self._interferers[link] = None
             if len(receive.senders) > 1 and not (self._ideal or isinstance(receive, Listen)):
-                interferers = sum(power for s, power in powers.items() if s not in receive.senders)
+                interference = sum(power for s, power in powers.items() if s not in receive.senders)
                 bits = physical.waveform_of(format or physical.format).bits_per_symbol
                 for pair in product(*(heard[sender] for sender in receive.senders)):
                     partner, link = sorted(pair, key=self._rank)
                     for law in self._inseparable(
-                        link, partner, threshold * (1 + interferers), bits
+                        link, partner, threshold * (1 + interference), bits
                     ):
                         self._add(FailureCause(link, law, partner))
 
     def _rank(self, link: NodePair) -> tuple[int, list[str]]:
-        """Order all links, so that a fade depends only on earlier ones, of no more antennas."""
+        """Return a sort key for links, by which the later link of a pair depends on the earlier.
+
+        One order for all links rules out circular dependence. Links with fewer sending antennas
+        come first.
+        """
         return self._antennas(link)[1] + self._antennas(link[::-1])[1], sorted(link)
 
     def _inseparable(
         self, link: NodePair, partner: NodePair, needed: float, bits: int
     ) -> Iterator[Scaled | NearSingular]:
-        """The laws under which a listener cannot tell two superposed senders apart."""
-        (rx, tx), partner_tx = self._antennas(link), self._antennas(partner)[1]
-        physical, network = self._physical, self._network
+        """Yield the laws under which a listener cannot tell two superposed senders apart.
+
+        With several receive antennas, one law makes the channel matrix ill-conditioned. Another
+        draws gains near the singular fade states, at which different pairs of symbols have the same
+        sum. `needed` is the SNR that the reception needs, and `bits` the bits per symbol.
+        """
+        (rx, tx) = self._antennas(link)
+        partner_tx = self._antennas(partner)[1]
+        physical = self._physical
+        network = self._network
         degrees = [network.graph.edges[each]["phase_deg"] for each in (partner, link)]
         rotation = cmath.rect(1, math.radians(degrees[0] - degrees[1]))
         aligned = physical.fading.aligned
-        # A filter loses the weaker sender first.
+        # A linear detector loses the weaker sender first.
         weaker = min(link, partner, key=self._snr)
         if rx > 1 and (law := self._weakened(weaker, needed, rx - 1)):
             directions = dependent_directions(partner_tx, tx)
@@ -140,7 +180,7 @@ class FailureCauses:
             return
         ratios, partner_energies, energies = singular
         ratios = ratios * rotation * math.sqrt(self._snr(partner) / self._snr(link))
-        # Near neighbours are confused most often, and over the widest range of gains.
+        # Neighbouring constellation points are confused most often, and over the most gains.
         shares = (partner_energies + energies) ** -1.5
         high = (
             1
@@ -150,14 +190,20 @@ class FailureCauses:
         if aligned:  # real gains come near only to the ratios that are almost real
             near = np.square(ratios.imag).sum(axis=(1, 2)) < _THRESHOLD_UNCERTAINTY * high
             near &= ratios.real.max(axis=1).min(axis=1) > 0
-            ratios, shares, energies = ratios[near].real, shares[near], energies[near]
+            ratios = ratios[near].real
+            shares = shares[near]
+            energies = energies[near]
         if len(ratios):
             scales = np.geomspace(low, high, 1 + math.ceil(math.log(high / low, 6)))
             yield NearSingular(ratios, shares / shares.sum(), 1 / energies, scales)
 
     def _weakened(self, link: NodePair, needed: float, branches: int) -> Scaled | None:
-        """The law of fades down to the threshold in noise, to the SNR `needed` among other senders,
-        and to all between. None where the link's mean SNR is already below the threshold."""
+        """Return the law of a link's deep fades, or None if its mean SNR is below every threshold.
+
+        The law scales the link's power down to depths from the decoding threshold in noise alone up
+        to the SNR `needed` among other senders, and a margin beyond. `branches` is the number of
+        receive antennas whose SNRs add.
+        """
         low, high = (
             math.log(each / (self._snr(link) * branches)) for each in (self._lowest, needed)
         )
@@ -167,6 +213,8 @@ class FailureCauses:
         top = min(high + math.log(_THRESHOLD_UNCERTAINTY), 0)
         step = max(min(1.0, 1.5 * self._spread(link)), (top - low) / _MOST_SCALES)
         logs = np.arange(low, top, step)
+        # Most draws go near the threshold in noise. Where other senders raise the need, a third
+        # go near that need, and a third are spread evenly.
         shares = np.exp(2 * (low - logs))
         shares /= shares.sum()
         if high > low + step:
@@ -175,34 +223,47 @@ class FailureCauses:
         return Scaled(np.exp(logs), shares)
 
     def _threshold(self, symbols: int) -> float:
-        """About the SNR below which a frame of so many symbols fails."""
-        code, pilots = self._physical.code, self._physical.pilots
+        """Estimate the SNR below which a frame of this many symbols fails.
+
+        The estimate is the Shannon limit 2^(k / symbols) − 1 for k message bits. For real receivers
+        it is multiplied by a gap, and raised by the loss from channel estimation.
+        """
+        code = self._physical.code
+        pilots = self._physical.pilots
         snr = 2 ** min(code.k / symbols, 64) - 1
         if self._ideal:
             return float(snr)
         snr *= _CODED_GAP if code.k < code.n else _UNCODED_GAP
-        if pilots:  # an estimate leaves Pγ² / (1 + γ + Pγ) of the SNR γ
+        if pilots:
+            # With P pilots, an SNR γ gives an effective SNR of Pγ² / (1 + γ + Pγ). Solve for γ.
             half = snr * (1 + 1 / pilots) / 2
             snr = half + math.sqrt(half**2 + snr / pilots)
         return float(snr)
 
     def _spread(self, link: NodePair) -> float:
-        """The standard deviation of a link's power over its mean."""
-        fading, k = self._physical.fading, 10 ** (min(self._physical.fading.k_db, 100) / 10)
+        """Return the standard deviation of a link's faded power, divided by its mean."""
+        fading = self._physical.fading
+        k = 10 ** (min(self._physical.fading.k_db, 100) / 10)
+        # The Nakagami m with the same variance; 1 for Rayleigh fading.
         shape = {"nakagami": fading.m, "rician": (k + 1) ** 2 / (2 * k + 1)}.get(fading.kind, 1)
         return float((shape * math.prod(self._antennas(link))) ** -0.5)
 
     def _snr(self, link: NodePair) -> float:
+        """Return a link's mean SNR at one receive antenna."""
         return self._network.power(*link) / self._noise_power
 
     def _antennas(self, link: NodePair) -> tuple[int, int]:
-        """Those that listen, and those that send."""
+        """Return the numbers of (receive, transmit) antennas that a link uses."""
         sending, listening = (self._network.graph.nodes[node]["antennas"] for node in link)
         return listening, self._physical.sending_antennas(sending)
 
 
 def undrawn_cause(network: Network, physical: PhysicalLayer, plan: Plan) -> str | None:
-    """A rare cause of failure in this plan for which `FailureCauses` has no law, if any."""
+    """Describe a rare cause of failure that `FailureCauses` has no law for, or return None.
+
+    Importance sampling would hardly ever draw such a cause, and so would miss its errors. The
+    description is a phrase for a message to the user.
+    """
     for slot in plan.slots:
         for receive in slot.receives:
             if len(receive.senders) < 2 or isinstance(receive, Listen):
@@ -215,7 +276,7 @@ def undrawn_cause(network: Network, physical: PhysicalLayer, plan: Plan) -> str 
             where = f'at "{receive.station}"'
             if physical.precoded and fewer == 2:
                 return f"the fades that the precoder multiplies {where}"
-            # Ill-conditioned matrices hold every singular state, and a filter fails on them all.
+            # The law of ill-conditioned matrices covers all failures of a linear detector.
             if network.antennas(receive.station) > 1 and physical.receiver.filters:
                 continue
             if not singular_ratios(waveform.bits_per_symbol, fewer, more):

@@ -1,7 +1,11 @@
-"""Importance sampling: rare causes of failure are drawn more often, and replicas are weighted back.
+"""Importance sampling: draw rare causes of failure more often, and weight the results back.
 
-A link's fade comes from a mixture of its true law and of a law for each cause of failure. The true
-law's share bounds the likelihood ratio. Noise and decoders stay as they are.
+A link's fade h is drawn from a mixture of its true density p and a density q_i for each cause of
+failure. The replica (one independent copy of the network) then has its weight multiplied by
+
+    p(h) / ((1 − s) p(h) + Σ s_i q_i(h)),    where s = Σ s_i.
+
+The true density's share 1 − s bounds that likelihood ratio. Noise and decoders stay as they are.
 """
 
 import numpy as np
@@ -14,12 +18,14 @@ from phy.arrays import Mask, Samples
 from phy.channel.fading import Fading
 from phy.channel.rare_fades import Gains, true_log_density
 
-_RARE_DRAWS = 4  # in a replica, on average and at most
-_ERASURE_IMPORTANCE = 0.5  # how often they are drawn, relative to deep fades
+_RARE_DRAWS = 4
+"""The largest mean number of rare states that are drawn for one replica."""
+_ERASURE_IMPORTANCE = 0.5
+"""How often erasures are drawn, relative to deep fades."""
 
 
 class ImportanceSampler:
-    """The importance sampler of one batch. `weights` holds each replica's likelihood ratio."""
+    """The importance sampler of one batch of replicas, from which the medium gets its fades."""
 
     def __init__(
         self,
@@ -29,29 +35,39 @@ class ImportanceSampler:
         blocks: int,
         replicas: int,
     ) -> None:
-        """`blocks` is about how often each link's fade will be drawn for a replica."""
-        self._nodes, self._physical, self._causes = network.graph.nodes, physical, causes
+        """Start with weights of 1. `blocks` is about how often each link's fade will be drawn."""
+        self._nodes = network.graph.nodes
+        self._physical = physical
+        self._causes = causes
         draws = sum(map(_importance, causes.fades.values())) + _ERASURE_IMPORTANCE * len(
             causes.erasures
         )
         self._share = min(0.5, _RARE_DRAWS / max(blocks * draws, 1))
+        """The probability that one draw of a fade comes from a cause of importance 1."""
         self._erasable = set(causes.erasures)
         self.weights = np.ones(replicas)
+        """(replicas,): the likelihood ratio of all that has been drawn for each replica."""
 
     def draw_fade(
         self, rng: np.random.Generator, fades: dict[NodePair, Samples], link: NodePair
     ) -> None:
-        """Put a link's (replicas, rx, tx, 1) gains into `fades` for both of its directions."""
+        """Draw a link's fade unless `fades` has it, and update the weights.
+
+        The gains go into `fades` for both directions, as (replicas, rx, tx, 1). Fades that this one
+        depends on are drawn first.
+        """
         if link in fades:
             return
         causes = self._causes.fades.get(frozenset(link), [])
         for cause in causes:
             if cause.partner:
                 self.draw_fade(rng, fades, cause.partner)
-        fading, replicas = self._physical.fading, len(self.weights)
+        fading = self._physical.fading
+        replicas = len(self.weights)
         sending, listening = (self._nodes[node]["antennas"] for node in link)
         drawn = fading.draw(rng, replicas, listening, sending, 1)[..., 0]
         gains: Gains = drawn.astype(float if fading.aligned else complex)
+        # Both directions are views of one array, so a change to either keeps them reciprocal.
         views = {
             link: gains[:, :, : self._physical.sending_antennas(sending)],
             link[::-1]: gains.swapaxes(1, 2)[:, :, : self._physical.sending_antennas(listening)],
@@ -62,8 +78,10 @@ class ImportanceSampler:
         shares *= share / (shares.sum() or 1)
         chosen = rng.choice(len(causes) + 1, replicas, p=[*shares, 1 - share])
         for index, (cause, partner) in enumerate(zip(causes, partners, strict=True)):
-            rows, view = chosen == index, views[cause.link]
+            rows = chosen == index
+            view = views[cause.link]
             view[rows] = cause.law.draw(rng, view[rows], partner[rows].astype(gains.dtype))
+        # The mixture's density divided by the true density. The clipping prevents overflow.
         mixture = np.full(replicas, 1 - share)
         for cause, partner, part in zip(causes, partners, shares, strict=True):
             view = views[cause.link]
@@ -74,7 +92,10 @@ class ImportanceSampler:
         fades |= {each: view[..., None].astype(drawn.dtype) for each, view in views.items()}
 
     def draw_presence(self, rng: np.random.Generator, link: NodePair, delivery: float) -> Mask:
-        """(replicas,): whether a link with this delivery ratio is there in one slot."""
+        """Draw whether a link escapes erasure in one slot, as (replicas,), and update the weights.
+
+        `delivery` is the true probability of that.
+        """
         chance = (
             min(delivery, 1 - _ERASURE_IMPORTANCE * self._share)
             if link in self._erasable
@@ -87,10 +108,12 @@ class ImportanceSampler:
 
 
 def _importance(causes: list[FailureCause]) -> float:
+    """Return how often a link with these causes gets a rare fade, relative to a deep fade."""
     return max((cause.importance for cause in causes), default=0)
 
 
 def check_importance_sampling(fading: Fading, queued: bool) -> None:
+    """Raise `Unfit` unless the fading is flat block fading, and there are no queues."""
     if fading.kind == "none" or fading.coherence != "cycle" or fading.ofdm:
         problem = "needs flat block fading, where errors come from a few deep fades"
         raise Unfit("sampling", f"importance {problem}. Use plain.")

@@ -1,12 +1,16 @@
-"""The order of the events that fall on one instant of simulated time."""
+"""The order of the events that fall on one instant of simulated time.
+
+SimPy fires the simultaneous events with the lowest priority number first. At the end of a cycle,
+receptions come first (`NORMAL`), then the scoring, and then the sources take their next packets.
+"""
 
 import simpy
 from simpy.events import NORMAL, EventPriority
 
 SCORING = EventPriority(NORMAL + 1)
-"""A cycle is scored after the receptions and deliveries with which it ends."""
+"""The priority of scoring a cycle, which must follow the cycle's last receptions and deliveries."""
 TAKING = EventPriority(NORMAL + 2)
-"""A source takes a packet after the scoring, which tells it what to send again."""
+"""The priority of a source taking a packet. It follows the scoring, which decides on retries."""
 
 
 class LateTimeout(simpy.Event):
@@ -14,5 +18,6 @@ class LateTimeout(simpy.Event):
 
     def __init__(self, env: simpy.Environment, delay: float, priority: EventPriority) -> None:
         super().__init__(env)
-        self._ok, self._value = True, None  # triggered, as simpy's own Timeout is
+        self._ok = True
+        self._value = None
         env.schedule(self, priority, delay)

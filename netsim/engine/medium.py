@@ -1,4 +1,12 @@
-"""The one shared medium: it adds up all that is on the air at each listening antenna."""
+"""The shared radio medium, which adds up all transmissions at each listening antenna.
+
+A listener receives y = Σ h_s x_s + n, where the gain h_s of sender s includes its power, the path
+loss, the phase and the fading. Collisions, interference and overhearing all follow from that sum.
+
+A station is a single node or an array of nodes, its members, of which one sends at a time. In
+shapes, `replicas` counts the independent copies of the network that run at once, `rows` counts a
+subset of them, and `rx` and `tx` count receive and transmit antennas.
+"""
 
 import cmath
 import math
@@ -19,12 +27,17 @@ from phy.arrays import Floats, Samples
 from phy.modem.space_time import precoded
 
 Rows = slice | NDArray[np.intp]
-"""Some of the replicas."""
+"""An index that selects some of the replicas."""
 ALL = slice(None)
+"""The `Rows` that select every replica."""
 
 
 class Medium:
-    """The channel between all nodes. Block fading holds for `coherence_slots` slots."""
+    """The channel between all nodes, at one signal-to-noise ratio (SNR).
+
+    `esn0_db` is the SNR across a link of 0 dB. Block fading holds for `coherence_slots` slots, and
+    fading that varies within a frame is drawn for `longest_slot_symbols` symbols.
+    """
 
     def __init__(
         self,
@@ -36,72 +49,94 @@ class Medium:
         coherence_slots: Fraction | int = 1,
         longest_slot_symbols: int | None = None,
     ) -> None:
-        self.network, self.physical, self.replicas, self.rng = network, physical, replicas, rng
+        self.network = network
+        self.physical = physical
+        self.replicas = replicas
+        self.rng = rng
         self.noise_power = 10 ** (-esn0_db / 10)
+        """N0, for a symbol energy of 1."""
         self._coherent_slots = coherence_slots if physical.fading.coherence == "cycle" else 1
         self._symbols = longest_slot_symbols or physical.frame_symbols
-        self._front = physical.front_end
-        self._slot, self._state = 0, SlotState({})
+        self._front_end = physical.front_end
+        self._slot = 0
+        self._state = SlotState({})
         self.sampler: ImportanceSampler | None = None
+        """If set, the importance sampler that draws the fades and erasures."""
         self._static_gains: dict[tuple[str, str], Samples] = {}
 
     def slot_state(self, slot: int = 0) -> SlotState:
-        """That of the slot with this number since the start. Time only moves on."""
+        """Return the state of slot number `slot`, counted from the start of the simulation.
+
+        Numbers must not decrease from call to call. Fading is kept within a coherence block.
+        """
         if slot != self._slot:
             same_block = slot // self._coherent_slots == self._slot // self._coherent_slots
-            self._slot, self._state = slot, SlotState(self._state.fading if same_block else {})
+            self._slot = slot
+            self._state = SlotState(self._state.fading if same_block else {})
         return self._state
 
     def hear(
         self, state: SlotState, listener: str, wanted: Sequence[str], rows: Rows = ALL
     ) -> Heard:
-        """What the node `listener` picks up. Stations other than `wanted` count as noise."""
+        """Return the signal that the node `listener` receives from the stations `wanted`.
+
+        The result includes the channel as the listener knows it. All other senders are interferers,
+        which the listener treats as noise.
+        """
         arrivals = self._arrivals(state, listener, wanted, rows)
         waveform = self.physical.waveform_of(state.transmissions[wanted[0]].frames[0].format)
         training = None
         for (node, senders), sent in state.pilots.items():
             if node == listener and set(wanted) <= set(senders):
                 training = [tuple(p.of(rows) for p in sent[senders.index(s)]) for s in wanted]
-        return self._front.receive(self.rng, *arrivals, self.noise_power, waveform, training)
+        return self._front_end.receive(self.rng, *arrivals, self.noise_power, waveform, training)
 
     def known_powers(self, state: SlotState, listener: str, wanted: Sequence[str]) -> list[Floats]:
-        """(replicas, rx, symbols or 1) of each sender, as the node `listener` knows it."""
-        if not (self._front.pilots and wanted):
+        """Return the power at the node `listener` from each wanted station, as the node knows it.
+
+        Each array is (replicas, rx, symbols or 1). With perfect channel state information (CSI) it
+        is the true power. Otherwise it is estimated from pilots, which `hear` then uses again.
+        """
+        if not (self._front_end.pilots and wanted):
             return [mean_power(self.gain(state, sender, listener)) for sender in wanted]
         arrivals, interferers = self._arrivals(state, listener, wanted, ALL)
-        training = self._front.train(self.rng, arrivals, interferers, self.noise_power)
+        training = self._front_end.train(self.rng, arrivals, interferers, self.noise_power)
         state.pilots[listener, tuple(wanted)] = training
         pairs = zip(training, arrivals, strict=True)
-        return [believe(pilots, self._front.fading, each).link_power for pilots, each in pairs]
+        return [believe(pilots, self._front_end.fading, each).link_power for pilots, each in pairs]
 
     def sounded_power(self, state: SlotState, sender: str, listener: str) -> Floats:
-        """(replicas, rx, symbols or 1) between two nodes, as they know it before the slot."""
+        """Return the power between two nodes as they know it before the slot, from sounding.
+
+        The shape is (replicas, rx, symbols or 1). Sounding meets no interference and no erasure.
+        """
         gain = self.faded_gain(state, sender, listener)
-        if not self._front.pilots:
+        if not self._front_end.pilots:
             return mean_power(gain)
         power = np.full(self.replicas, self.network.power(sender, listener), np.float32)
         arrival = Arrival.silent(gain, power, gain.shape[3])
-        (pilots,) = self._front.train(self.rng, [arrival], [], self.noise_power)
-        return believe(pilots, self._front.fading, arrival).link_power
+        (pilots,) = self._front_end.train(self.rng, [arrival], [], self.noise_power)
+        return believe(pilots, self._front_end.fading, arrival).link_power
 
     def _arrivals(
         self, state: SlotState, listener: str, wanted: Sequence[str], rows: Rows
     ) -> tuple[list[Arrival], list[Arrival]]:
-        """Those of the wanted stations, and of the strays."""
-        senders, count = [*wanted, *self.interferers(state, listener, wanted, rows)], len(wanted)
+        """Return the signals and gains at the node `listener`, as (wanted, interferers)."""
+        senders = [*wanted, *self.interferers(state, listener, wanted, rows)]
+        count = len(wanted)
         gains = [self.gain(state, sender, listener, rows) for sender in senders]
         if self.physical.precoded:
             gains[:count] = precoded(tuple(gains[:count]))
         arrivals = []
         for sender, gain in zip(senders, gains, strict=True):
             sent = state.transmissions[sender]
-            power = self._mean_power(sent, listener)[rows] if self._front.pilots else None
-            inside = sent.contents and sent.contents.of(rows)
-            arrivals.append(Arrival(sent.signal[rows], gain, power, inside))
+            power = self._mean_power(sent, listener)[rows] if self._front_end.pilots else None
+            forwarded = sent.contents and sent.contents.of(rows)
+            arrivals.append(Arrival(sent.signal[rows], gain, power, forwarded))
         return arrivals[:count], arrivals[count:]
 
     def _mean_power(self, sent: Transmission, listener: str) -> Floats:
-        """(replicas,): over all fades, and zero where the station is silent."""
+        """Return (replicas,): the received power averaged over the fading, or 0 where silent."""
         network = self.network
         powers = [
             network.power(node, listener) if network.graph.has_edge(node, listener) else 0
@@ -112,13 +147,17 @@ class Medium:
     def interferers(
         self, state: SlotState, listener: str, wanted: Sequence[str], rows: Rows
     ) -> list[str]:
-        """The stations other than `wanted` that the node `listener` hears."""
+        """Return the stations outside `wanted` that the node `listener` hears in any of `rows`."""
         in_reach = self.network.heard_at(self.network.station_of[listener])
         others = [s for s in in_reach if s in state.transmissions and s not in wanted]
         return [s for s in others if state.transmissions[s].on[rows].any()]
 
     def gain(self, state: SlotState, sender: str, listener: str, rows: Rows = ALL) -> Samples:
-        """(rows, rx, tx, symbols or 1) from the station `sender`; zero where it is silent."""
+        """Return the gain from the station `sender` to the node `listener`.
+
+        The shape is (rows, rx, tx, symbols or 1). Each row has the gain of the member that sends in
+        it, or zero where the station is silent.
+        """
         sent = state.transmissions[sender]
         gains = []
         for index, node in enumerate(self.network.stations[sender]):
@@ -135,12 +174,16 @@ class Medium:
         return total if total.shape[-1] == 1 else total[..., : sent.symbols]
 
     def link_gain(self, state: SlotState, sender: str, listener: str) -> Samples:
-        """The faded gain, where the link is there in this slot."""
-        gain, link = self.faded_gain(state, sender, listener), (sender, listener)
-        if (
-            not self.network.lossy
-            or (chance := delivery_from(sender, self.network.graph.edges[link])) == 1
-        ):
+        """Return `faded_gain`, made negligible in the replicas in which the link is erased.
+
+        A link is erased with probability 1 − its delivery ratio, in each slot and direction.
+        """
+        gain = self.faded_gain(state, sender, listener)
+        link = (sender, listener)
+        if not self.network.lossy:
+            return gain
+        chance = delivery_from(sender, self.network.graph.edges[link])
+        if chance == 1:
             return gain
         if link not in state.link_up:
             state.link_up[link] = (
@@ -149,14 +192,19 @@ class Medium:
                 else self.rng.random(self.replicas) < chance
             )
         # Not quite zero: without any evidence a decoder would find the valid word of all zeros.
-        left = min(math.sqrt(ABSENT_SNR * self.noise_power / self.network.power(*link)), 1e-3)
-        return np.where(state.link_up[link].reshape(-1, 1, 1, 1), gain, gain * np.float32(left))
+        residual = min(math.sqrt(ABSENT_SNR * self.noise_power / self.network.power(*link)), 1e-3)
+        return np.where(state.link_up[link].reshape(-1, 1, 1, 1), gain, gain * np.float32(residual))
 
     def faded_gain(self, state: SlotState, sender: str, listener: str) -> Samples:
-        """(replicas, rx, tx, symbols or 1) between two linked nodes, with power and fading."""
-        if (link := (sender, listener)) in self._static_gains:
+        """Return the gain between two linked nodes, with transmit power, path loss and fading.
+
+        The shape is (replicas, rx, tx, symbols or 1).
+        """
+        link = (sender, listener)
+        if link in self._static_gains:
             return self._static_gains[link].copy()
-        amplitude, antennas = self.amplitude(*link), self._antennas(*link)
+        amplitude = self.amplitude(*link)
+        antennas = self._antennas(*link)
         if self.physical.fading.kind == "none":
             self._static_gains[link] = np.full((self.replicas, *antennas, 1), amplitude)
             return self._static_gains[link].copy()
@@ -164,17 +212,19 @@ class Medium:
         return fading if amplitude == 1 else amplitude * fading
 
     def _antennas(self, sender: str, listener: str) -> tuple[int, int]:
+        """Return the numbers of (receive, transmit) antennas in use between two nodes."""
         nodes = self.network.graph.nodes
-        return nodes[listener]["antennas"], self.physical.sending_antennas(
-            nodes[sender]["antennas"]
-        )
+        sending = self.physical.sending_antennas(nodes[sender]["antennas"])
+        return nodes[listener]["antennas"], sending
 
     def amplitude(self, sender: str, listener: str) -> np.float32 | np.complex64:
+        """Return the gain between two nodes without fading. It is real at phases of 0° and 180°."""
         phase_deg = self.network.graph[sender][listener]["phase_deg"]
         gain = cmath.rect(math.sqrt(self.network.power(sender, listener)), math.radians(phase_deg))
         return np.complex64(gain) if phase_deg % 180 else np.float32(gain.real)
 
     def _fading(self, state: SlotState, sender: str, listener: str, rx: int, tx: int) -> Samples:
+        """Return a link's fading, of mean power 1, and draw it if this coherence block has none."""
         if self.sampler and (listener, sender) not in state.fading:
             self.sampler.draw_fade(self.rng, state.fading, (sender, listener))
         if (sender, listener) not in state.fading:

@@ -1,4 +1,9 @@
-"""What a protocol's process can do as one station, cycle after cycle. Time counts symbols."""
+"""The interface through which a protocol's SimPy process acts as one station.
+
+A process sends, receives and delivers words (packets, or XORs of packets) in the slots of a
+repeating cycle. It does so for many independent copies of the network at once, the replicas.
+Simulated time counts symbols. docs/extending.md describes the calls that plug-ins may use.
+"""
 
 from bisect import bisect_left
 from collections.abc import Callable, Generator, Sequence
@@ -21,39 +26,56 @@ from phy.analysis.bit_errors import count_differences
 from phy.arrays import Bits, Mask, Samples
 
 Process = Generator[simpy.Event, Any, Any]
+"""A SimPy process: a generator that yields the events that it waits for."""
 Trace = Callable[[dict[str, Any]], None]
+"""A function that is called with each event of the first replica, for `--trace`."""
 
 
 class Node:
-    """`send` and `receive` wait for the next time that the given slot of the cycle comes round."""
+    """One station, as its process sees it. A station is a single node or an array of nodes.
+
+    The methods that take a `slot` act the next time that this slot of the cycle comes round, and
+    return an event for the process to yield. Slots are counted from 0.
+    """
 
     def __init__(
         self, env: simpy.Environment, radio: Radio, sources: Sources, trace: Trace | None
     ) -> None:
-        self.name, self.radio, self.compiled_plan = radio.station, radio, sources.compiled_plan
-        self._env, self._medium, self._sources, self._trace = env, radio.medium, sources, trace
+        self.name = radio.station
+        self.radio = radio
+        self.compiled_plan = sources.compiled_plan
+        self._env = env
+        self._medium = radio.medium
+        self._sources = sources
+        self._trace = trace
         self.idle = sources.idle
-        self.replicas, self.rng = radio.medium.replicas, radio.medium.rng
+        """Under traffic, for each flow, (replicas,): True where no packet is on its way."""
+        self.replicas = radio.medium.replicas
+        self.rng = radio.medium.rng
         self._sending_antennas = radio.physical.sending_antennas(
             radio.medium.network.antennas(self.name)
         )
-        self._relays = self.name in self.compiled_plan.verification.relays
+        self._is_relay = self.name in self.compiled_plan.verification.relays
 
     def next_packet(self, flow: str) -> Word:
-        """A source's fresh packet. Take as many in each cycle as the plan says."""
+        """Return a source's next packet. Take as many in each cycle as the plan's `packets`."""
         return self._sources.next_packet(flow)
 
     def wait(self, slot: int) -> simpy.Event:
-        """Wait until the given slot of the cycle starts, and all acknowledgements so far are in."""
+        """Wait until `slot` starts and all acknowledgements up to then have been processed."""
         return LateTimeout(self._env, self._time_until(slot), TAKING)
 
     def nothing(self) -> Word:
-        """The word that never arrived."""
+        """Return a word of zeros that is absent in every replica, as if nothing had arrived."""
         shape = (self._medium.replicas, self._sources.bits)
         return Word.known(np.zeros(shape, np.uint8), present=False)
 
     def word(self, payload: Bits, present: Mask | bool = True, ok: Mask | bool = True) -> Word:
-        """From (replicas, payload bits). Where not `present`, nothing is sent or delivered."""
+        """Make a word from a `payload` of shape (replicas, payload bits).
+
+        Where `present` is False, nothing is sent or delivered. `ok` says where the station believes
+        the bits to be right.
+        """
         payload = np.asarray(payload, np.uint8)
         if payload.shape != (shape := (self.replicas, self._sources.bits)):
             raise InputError(f"A word needs a payload of shape {shape}, not {payload.shape}.")
@@ -61,12 +83,19 @@ class Node:
         return word.only_where(word.present)
 
     def send(self, word: Word, slot: int, header: Any = None) -> simpy.Event:
-        """In the format that the plan gives. The `header` reaches listeners without error."""
+        """Encode and send a word in `slot`, in the format that the plan gives.
+
+        The `header` reaches listeners without error.
+        """
         return self._env.process(self._send(replace(word, header=header), slot))
 
     def send_samples(self, samples: Samples, slot: int, header: Any = None) -> simpy.Event:
-        """Any (replicas, symbols). A mean power of 1 is the Es of a frame."""
-        format, samples = self._format(slot) or self.radio.physical.format, np.asarray(samples)
+        """Send raw samples of shape (replicas, symbols) in `slot`, from the first antenna.
+
+        A mean power of 1 is the symbol energy Es of an ordinary frame.
+        """
+        format = self._format(slot) or self.radio.physical.format
+        samples = np.asarray(samples)
         if samples.shape != (shape := (self.replicas, self.radio.physical.symbols(format))):
             raise InputError(f"send_samples needs samples of shape {shape}, not {samples.shape}.")
         signal = np.zeros(
@@ -78,72 +107,93 @@ class Node:
         return self.transmit(Transmission(self.name, signal.view, (frame,), frame.on), slot)
 
     def onward(self, slot: int) -> Process:
-        """Gives how well each member reaches the slot's listeners, if that is to choose one."""
+        """Wait for `slot`, and return the power with which each member reaches its listeners.
+
+        The result is (members, replicas), for `selection: max_min` to choose an array's sender by.
+        In all other cases the result is infinity, which limits no member, and nothing is waited
+        for.
+        """
         if self.radio.physical.selection != "max_min" or len(self.radio.members) == 1:
             return np.inf
         state = yield from self._wait_for(slot)
         heard = [r for r in self.compiled_plan.plan.slots[slot].receives if self.name in r.senders]
-        # Those that only overhear have no say.
+        # Stations that only overhear the frame do not affect the choice of the member.
         taken = [r for r in heard if r.writes or r.into in self.compiled_plan.amplified] or heard
         return self.radio.onward(state, [step.station for step in taken])
 
     def _send(self, word: Word, slot: int) -> Process:
-        word = word.with_metric_capped((yield from self.onward(slot)))
+        onward = yield from self.onward(slot)
+        word = word.with_metric_capped(onward)
         yield from self._transmit(self.radio.frame(word, self._format(slot)), slot)
 
     def _format(self, slot: int) -> Format | None:
+        """Return the format that the plan gives this station in `slot`, or None for the default."""
         sends = self.compiled_plan.plan.slots[slot % len(self.compiled_plan.plan.slots)].sends
         return next((send.format for send in sends if send.station == self.name), None)
 
     def receive(
         self, slot: int, senders: Sequence[str], *, every_member: bool = False, ideal: bool = False
     ) -> simpy.Event:
-        """Gives the Word that is the XOR of the senders' frames. An `ideal` link never errs."""
+        """Listen in `slot` and decode.
+
+        The event's value is the word, which for two senders is the XOR of their frames. With
+        `every_member`, all members of an array decode. An `ideal` reception has no errors.
+        """
         return self._env.process(self._receive(slot, senders, every_member, ideal))
 
     def listen(self, slot: int, senders: Sequence[str]) -> simpy.Event:
-        """Gives the senders' frames undecoded, or None if they are not on the air."""
+        """Listen in `slot` without decoding.
+
+        The event's value is the `SoftValues`, or None if none of the senders transmits.
+        """
         return self._env.process(self._listen(slot, senders))
 
     def decode(self, *copies: SoftValues, every_member: bool = False) -> Word:
-        """One packet, from all that was heard of it."""
+        """Decode one packet from all these received copies of it together."""
         (word,) = decode_in_batches(
             self.radio.physical, [self.radio.decode_soft(copies, every_member)]
         )
-        return self._decided(word, copies[0].frames, copies[0].present)
+        return self._report_decision(word, copies[0].frames, copies[0].present)
 
     def deliver(self, flow: str, word: Word, number: int | None = None) -> None:
-        """Hand over a destination's guess of the flow's next packet, or the cycle's `number`."""
+        """Hand the scorer a destination's guess of a packet of `flow`.
+
+        `number` is the packet's index within the cycle. Without it, packets are taken in order.
+        """
         self._sources.deliver(self._last_slot()[0], flow, self.name, (word, self._env.now), number)
         if self._trace and word.present[0]:
             self._record("deliver", flow=flow, believed_correct=bool(word.ok[0]))
 
     def transmit(self, transmission: Transmission, slot: int) -> simpy.Event:
-        """Like `send`, for any signal."""
+        """Put a ready-made transmission on the air in `slot`."""
         return self._env.process(self._transmit(transmission, slot))
 
     def _last_slot(self) -> tuple[int, int]:
-        """The cycle and the slot that have just ended."""
+        """Return the numbers of the cycle and of the slot that has just ended."""
         cycle, time = divmod(int(self._env.now) - 1, self.compiled_plan.starts[-1])
         return cycle, bisect_left(self.compiled_plan.starts, time + 1) - 1
 
     def _time_until(self, slot: int) -> float:
+        """Return the symbols until `slot` next starts, which is 0 if it starts now."""
         starts = self.compiled_plan.starts
         return (starts[slot % len(self.compiled_plan.slot_symbols)] - self._env.now) % starts[-1]
 
     def _wait_for(self, slot: int) -> Process:
-        env, starts, slots = (
-            self._env,
-            self.compiled_plan.starts,
-            len(self.compiled_plan.slot_symbols),
-        )
+        """Wait until `slot` starts, and return its state."""
+        env = self._env
+        starts = self.compiled_plan.starts
+        slots = len(self.compiled_plan.slot_symbols)
         if delay := self._time_until(slot):
             yield env.timeout(delay)
         return self._medium.slot_state(int(env.now) // starts[-1] * slots + slot % slots)
 
     def _take_part(self, slot: int, transmission: Transmission | None = None) -> Process:
+        """Use the radio for all of `slot`, to transmit or else to listen, and return its state."""
         state = yield from self._wait_for(slot)
-        state.send(transmission) if transmission else state.occupy(self.name)
+        if transmission:
+            state.send(transmission)
+        else:
+            state.occupy(self.name)
         yield self._env.timeout(
             self.compiled_plan.slot_symbols[slot % len(self.compiled_plan.slot_symbols)]
         )
@@ -162,7 +212,8 @@ class Node:
             self._record("silent")
 
     def _listen(self, slot: int, senders: Sequence[str]) -> Process:
-        return self.radio.listen((yield from self._take_part(slot)), senders)
+        state = yield from self._take_part(slot)
+        return self.radio.listen(state, senders)
 
     def _receive(
         self, slot: int, senders: Sequence[str], every_member: bool, ideal: bool
@@ -170,22 +221,28 @@ class Node:
         state: SlotState = yield from self._take_part(slot)
         frames = state.frames(senders)
         if ideal:
-            return self._decided(self._on_air(frames), frames, None)
+            return self._report_decision(self._on_air(frames), frames, None)
         (word,) = decode_in_batches(
             self.radio.physical, [self.radio.decode(state, senders, every_member)]
         )
-        return self._decided(word, frames, word.present)
+        return self._report_decision(word, frames, word.present)
 
     def _on_air(self, frames: Sequence[FrameInfo]) -> Word:
-        """The XOR of what was truly sent."""
+        """Return the XOR of the payloads that were truly sent, for an ideal reception."""
         word = self.nothing()
         for frame in frames:
             word ^= word if frame.truth is None else Word.known(frame.truth, frame.on)
         return replace(word, terms=frames[0].terms) if len(frames) == 1 else word
 
-    def _decided(self, word: Word, frames: Sequence[FrameInfo], scored: np.ndarray | None) -> Word:
+    def _report_decision(
+        self, word: Word, frames: Sequence[FrameInfo], scored: np.ndarray | None
+    ) -> Word:
+        """Score a relay's decision, trace it, and return `word` unchanged.
+
+        `scored` is a mask of the replicas in which the decision counts, or None for none.
+        """
         truths = [frame.truth for frame in frames if frame.truth is not None]
-        if self._relays and scored is not None and truths:
+        if self._is_relay and scored is not None and truths:
             truth = reduce(np.bitwise_xor, truths)
             errors = count_differences(word.payload, truth)[scored]
             self._sources.scorer.decoded(self.name, scored.nonzero()[0], errors)
@@ -195,6 +252,7 @@ class Node:
         return word
 
     def _record(self, event: str, **details: Any) -> None:
+        """Pass an event to the trace, with cycles and slots counted from 1."""
         assert self._trace is not None
         cycle, slot = self._last_slot()
         self._trace(

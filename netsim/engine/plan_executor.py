@@ -1,4 +1,9 @@
-"""One station doing what its plan says, step by step, on its registers."""
+"""The default process of a station, which executes its steps of the plan cycle after cycle.
+
+The steps are defined in `netsim.plan.steps`. They read and write the station's registers: named
+places, each of which holds a decoded word or soft values. Every value covers many independent
+copies of the network, the replicas.
+"""
 
 from collections import defaultdict, deque
 from functools import reduce
@@ -23,17 +28,19 @@ from netsim.plan.steps import (
 
 
 class PlanExecutor:
+    """One station's registers, and the code that carries out each kind of step on them."""
+
     def __init__(self, node: Node) -> None:
-        self._node, self._compiled_plan, self._physical = (
-            node,
-            node.compiled_plan,
-            node.radio.physical,
-        )
+        self._node = node
+        self._compiled_plan = node.compiled_plan
+        self._physical = node.radio.physical
         self._flows = {
             name: (flow, number)
             for flow in node.radio.medium.network.flows
             for number, name in enumerate(node.compiled_plan.plan.registers(flow.name))
         }
+        """For each register that holds a flow's packet: the flow, and the packet's index in a
+        cycle."""
         ages = [
             each
             for (at, _), each in node.compiled_plan.verification.ages.items()
@@ -43,19 +50,22 @@ class PlanExecutor:
         self._history: dict[str, deque[SoftValues | None]] = defaultdict(
             lambda: deque([None] * depth, depth)
         )
+        """The latest soft values of each register, newest first, for combining across cycles."""
         self._every_member = node.name in node.compiled_plan.combining
         self._registers: dict[str, Word | SoftValues | None] = {}
 
     def play(self) -> Process:
-        node, flows = self._node, self._flows
-        taken_in: dict[int, list[str]] = defaultdict(list)
-        for flow in (flow for flow in node.radio.medium.network.flows if flow.source == node.name):
-            registers, slots = (
-                self._compiled_plan.plan.registers,
-                self._compiled_plan.source_slots(flow),
-            )
+        """Run for ever: take packets at a source, do each step, and deliver at a destination."""
+        node = self._node
+        flows = self._flows
+        taken_by_slot: dict[int, list[str]] = defaultdict(list)
+        for flow in node.radio.medium.network.flows:
+            if flow.source != node.name:
+                continue
+            registers = self._compiled_plan.plan.registers
+            slots = self._compiled_plan.source_slots(flow)
             for name, (first, _) in zip(registers(flow.name), slots, strict=True):
-                taken_in[first].append(name)
+                taken_by_slot[first].append(name)
         wanted = {name for name, (flow, _) in flows.items() if node.name in flow.destinations}
         steps = self._compiled_plan.steps[node.name]
         feedback_registers = (
@@ -66,9 +76,9 @@ class PlanExecutor:
                 yield node.wait(steps[0][0])
                 self._clear_idle(feedback_registers)
             for slot, step in steps:
-                if slot in taken_in:
+                if slot in taken_by_slot:
                     yield node.wait(slot)
-                    for name in taken_in[slot]:
+                    for name in taken_by_slot[slot]:
                         self._registers[name] = node.next_packet(flows[name][0].name)
                 if isinstance(step, Send):
                     yield from self._send(slot, step)
@@ -76,46 +86,63 @@ class PlanExecutor:
                 yield from self._receive(slot, step)
                 for name in step.writes:
                     if name in wanted:
-                        node.deliver(flows[name][0].name, self._word(name), flows[name][1])
+                        flow, number = flows[name]
+                        node.deliver(flow.name, self._word(name), number)
 
     def _clear_idle(self, feedback_registers: dict[str, tuple[str, ...]]) -> None:
-        """Empty the registers whose flows have no packet on its way. All stations do so between
-        the same two cycles, which starts the plan afresh and leaves nothing to send."""
+        """Empty the registers of feedback loops, in the replicas in which their flows are idle.
+
+        All stations do so between the same two cycles, which starts the plan afresh and leaves the
+        relays nothing to send.
+        """
         for name, flows in feedback_registers.items():
             idle = np.all([self._node.idle[flow] for flow in flows], axis=0)
             if isinstance(word := self._registers.get(name), Word) and idle.any():
                 self._registers[name] = word.only_where(word.present & ~idle)
 
     def _word(self, name: str) -> Word:
+        """Return the word in a register, or an absent word if the register holds none."""
         held = self._registers.get(name)
         return held if isinstance(held, Word) else self._node.nothing()
 
     def _soft(self, name: str) -> SoftValues | None:
+        """Return the soft values in a register, or None if it holds none."""
         held = self._registers.get(name)
         return held if isinstance(held, SoftValues) else None
 
     def _send(self, slot: int, step: Send) -> Process:
-        radio, onward = self._node.radio, (yield from self._node.onward(slot))
+        """Amplify and forward a register of soft values, or encode and send an XOR of words.
+
+        Where a word failed its check, `on_failure` decides: "forward" sends the guess anyway,
+        "silent" sends nothing, and "omit" sends the XOR of the other words.
+        """
+        radio = self._node.radio
+        onward = yield from self._node.onward(slot)
         if step.xor and (soft := self._soft(step.xor[0])):
             yield self._node.transmit(radio.amplify(soft, onward), slot)
             return
         parts = [self._word(name) for name in step.xor] or [self._node.nothing()]
-        parts = parts if onward is np.inf else [part.with_metric_capped(onward) for part in parts]
+        if onward is not np.inf:
+            parts = [part.with_metric_capped(onward) for part in parts]
         on_failure = step.on_failure or self._compiled_plan.on_failure
         if on_failure == "omit":
             parts = drop_failed_words(parts, most_first=self._physical.selection == "decoded")
             word = xor_with_header(parts)
         else:
             word = reduce(xor, parts)
-            if word.terms or word.header is not None or on_failure == "silent":
-                word = word.only_where(word.ok if on_failure == "silent" else word.present)
+            if on_failure == "silent":
+                word = word.only_where(word.ok)
+            elif word.terms or word.header is not None:
+                word = word.only_where(word.present)  # drops the header of the received frame
         for name, kept in [(step.keep, word), *zip(step.keep_each, parts, strict=False)]:
             if name:
                 self._registers[name] = Word.known(kept.payload, kept.present)
         yield self._node.transmit(radio.frame(word, step.format, parts), slot)
 
     def _receive(self, slot: int, step: Receive) -> Process:
-        node, ideal = self._node, self._compiled_plan.is_ideal(step)
+        """Receive into a register, and then do the operations that follow the reception."""
+        node = self._node
+        ideal = self._compiled_plan.is_ideal(step)
         if isinstance(step, Listen):
             heard = node.listen(slot, step.senders)
         else:
@@ -123,48 +150,61 @@ class PlanExecutor:
         self._registers[step.into] = yield heard
         if isinstance(step, Listen):
             self._history[step.into].appendleft(self._soft(step.into))
-        for work in step.then:
-            self._registers.update(zip(work.writes, self._work(work), strict=False))
+        for operation in step.then:
+            self._registers.update(zip(operation.writes, self._operate(operation), strict=False))
 
-    def _work(self, work: Operation) -> list[Word]:
-        """What it writes; nothing where the registers stay as they are."""
-        match work:
+    def _operate(self, operation: Operation) -> list[Word]:
+        """Do one operation, and return the words for the registers in its `writes`.
+
+        An empty list leaves those registers as they are.
+        """
+        match operation:
             case Combine():
-                return [self._combine(work)]
-            case Cancel() if soft := self._soft(work.soft):
-                known = self._word(work.known)
-                self._registers[work.soft] = soft.without(work.sender, known, self._physical)
+                return [self._combine(operation)]
+            case Cancel() if soft := self._soft(operation.soft):
+                known = self._word(operation.known)
+                self._registers[operation.soft] = soft.without(
+                    operation.sender, known, self._physical
+                )
             case Decode():
-                return [self._decode(work)]
-            case Repair() if soft := self._soft(work.soft):
-                return self._repair([self._word(name) for name in work.words], soft)
-            case DecodeJointly() if soft := self._soft(work.soft):
-                return self._decode_jointly(work, soft)
+                return [self._decode(operation)]
+            case Repair() if soft := self._soft(operation.soft):
+                return self._repair([self._word(name) for name in operation.words], soft)
+            case DecodeJointly() if soft := self._soft(operation.soft):
+                return self._decode_jointly(operation, soft)
         return []
 
-    def _combine(self, work: Combine) -> Word:
-        first, *side_words = [self._word(name) for name in work.xor] or [self._node.nothing()]
-        if first.terms and (
-            roles := self._compiled_plan.verification.roles.get((self._node.name, work))
-        ):
+    def _combine(self, operation: Combine) -> Word:
+        """Return the XOR of some registers, usually a coded word and its side information.
+
+        If the first word's header lists its terms, only the terms that it includes are cancelled.
+        """
+        first, *side_words = [self._word(name) for name in operation.xor] or [self._node.nothing()]
+        roles = self._compiled_plan.verification.roles.get((self._node.name, operation))
+        if first.terms and roles:
             return first.without(side_words, roles)
         word = reduce(xor, side_words, first)
-        return word.only_where(first.present) if work.into in self._flows else word
+        return word.only_where(first.present) if operation.into in self._flows else word
 
-    def _decode(self, work: Decode) -> Word:
-        node, first, key = self._node, self._soft(work.soft[0]), (self._node.name, work)
-        if first and work.known:
-            side_words, roles = (
-                [*map(self._word, work.known)],
-                self._compiled_plan.verification.roles.get(key, ()),
-            )
+    def _decode(self, operation: Decode) -> Word:
+        """Decode one packet from its copies, some of which may be from earlier cycles."""
+        node = self._node
+        first = self._soft(operation.soft[0])
+        key = (self._node.name, operation)
+        if first and operation.known:
+            side_words = [*map(self._word, operation.known)]
+            roles = self._compiled_plan.verification.roles.get(key, ())
             first = first.stripped(side_words, roles, self._physical)
-        ages = zip(work.soft[1:], self._compiled_plan.verification.ages[key][1:], strict=True)
+        ages = zip(operation.soft[1:], self._compiled_plan.verification.ages[key][1:], strict=True)
         held = (first, *(self._history[name][age] for name, age in ages))
         copies = [copy for copy in held if copy]
         return node.decode(*copies, every_member=self._every_member) if copies else node.nothing()
 
     def _repair(self, words: list[Word], soft: SoftValues) -> list[Word]:
+        """Return `words`, repaired with a relay's frame `soft` that carries their XOR.
+
+        A replica is repaired if exactly one word of the XOR failed, and the relay's frame decodes.
+        """
         included = [term.included for term in soft.frames[0].terms] or [soft.present] * len(words)
         lacking = np.array(
             [inside & ~word.ok for word, inside in zip(words, included, strict=True)]
@@ -173,23 +213,32 @@ class PlanExecutor:
         if not len(rows):
             return words
         coded = self._physical.decode(soft.observation(rows=rows), soft.format)
-        rows, error = rows[coded.ok], coded.payload[coded.ok]
+        rows = rows[coded.ok]
+        error = coded.payload[coded.ok]
         for word, inside in zip(words, included, strict=True):
             error ^= word.payload[rows] * inside[rows, None]
         # What is left is the error in the one failed guess.
         repaired = []
         for word, failed in zip(words, lacking, strict=True):
-            payload, mended = word.payload.copy(), np.zeros_like(failed)
+            payload = word.payload.copy()
+            mended = np.zeros_like(failed)
             payload[rows] ^= error * failed[rows, None]
             mended[rows] = failed[rows]
             repaired.append(Word.known(payload, word.present | mended, word.ok | mended))
         return repaired
 
-    def _decode_jointly(self, work: DecodeJointly, soft: SoftValues) -> list[Word]:
-        heard = [self._soft(name) for name in work.packets]
-        mine, copies = heard.index(None), [copy for copy in heard if copy]
-        own, direct = self._word(work.packets[mine]), [copy.llrs() for copy in copies]
+    def _decode_jointly(self, operation: DecodeJointly, soft: SoftValues) -> list[Word]:
+        """Return all packets of a multi-way exchange, by joint network and channel decoding.
+
+        The station holds its own packet as a word, and each of the others as soft values. `soft` is
+        the relay's frame, which carries the XOR of their interleaved code bits.
+        """
+        heard = [self._soft(name) for name in operation.packets]
+        mine = heard.index(None)
+        copies = [copy for copy in heard if copy]
+        own = self._word(operation.packets[mine])
+        direct = [copy.llrs() for copy in copies]
         code = self._physical.network_code(soft.format, len(heard))
-        decided = code.decode(mine, own.payload, direct, soft.llrs(), work.iterations)
+        decided = code.decode(mine, own.payload, direct, soft.llrs(), operation.iterations)
         words = [Word.known(payload, check_passed=ok) for payload, ok, _ in decided]
         return [*words[:mine], own, *words[mine:]]

@@ -1,4 +1,9 @@
-"""A station's radio: it encodes words for the medium, and decodes them from it."""
+"""A station's radio, which encodes words for the medium and decodes them from it.
+
+A word is a packet or an XOR of packets. A station is a single node or an array of nodes, its
+members: each member receives on its own, and `protocol.selection` picks the one that sends. Arrays
+have an axis of replicas, which are independent copies of the network that run at once.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Generator, Iterator, Sequence
@@ -20,27 +25,36 @@ from phy.modem.observation import Observation
 
 Result = TypeVar("Result")
 DecodingTask = Generator[tuple[Observation, Format], Decoded, Result]
-"""Work that hands over what it needs decoded, so that `together` can make one batch of much."""
+"""A generator that yields each observation to decode, is sent the decision, and returns a result.
+Written so, many receptions can share one call of the decoder: see `decode_in_batches`."""
 MemberAttempt = Callable[[int, Mask], DecodingTask[list[tuple[Rows, Decoded]]]]
-"""One member's decisions in some replicas."""
+"""A function from a member's index and a mask of replicas to that member's decisions in them."""
 
 
 class Radio:
+    """The transmitter and the receiver of one station."""
+
     def __init__(self, station: str, medium: Medium) -> None:
-        self.station, self.medium = station, medium
+        self.station = station
+        self.medium = medium
         self.members = medium.network.stations[station]
         self.physical = medium.physical
 
     def frame(
         self, word: Word, format: Format | None = None, parts: Sequence[Word] = ()
     ) -> Transmission:
-        """The word, encoded anew with a fresh CRC, wherever it is present. An interleaved format
-        takes the `parts` whose XOR it is."""
-        format, payload = format or self.physical.format, word.payload
+        """Return the transmission of a word, encoded with a fresh cyclic redundancy check (CRC).
+
+        The station is silent where the word is absent. An interleaved format encodes the `parts`,
+        whose XOR the word is, one by one.
+        """
+        format = format or self.physical.format
+        payload = word.payload
         payloads = [part.payload for part in parts] if format.interleaved else [payload]
         antennas = self.medium.network.antennas(self.station)
 
         def signal() -> Samples:
+            # Encoding only the present words pays where many replicas are silent.
             if not 0 < np.count_nonzero(word.present) < 0.7 * len(payload):
                 return self.physical.signal(payloads, format, antennas)
             some = self.physical.signal([each[word.present] for each in payloads], format, antennas)
@@ -53,7 +67,11 @@ class Radio:
         return Transmission(self.station, signal, (frame,), word.present, member)
 
     def amplify(self, soft: SoftValues, onward: Floats | float = np.inf) -> Transmission:
-        """Of an array, the member that heard best sends, or is best both in and `onward`."""
+        """Return the transmission that amplifies and forwards received samples.
+
+        In an array, the member with the largest min(received power, `onward`) sends. `onward` is
+        (members, replicas): each member's power at the next hop.
+        """
         member = (
             np.minimum(self._powers([soft]), onward).argmax(axis=0)
             if len(soft.per_member) > 1
@@ -67,6 +85,7 @@ class Radio:
     def listen(
         self, state: SlotState, senders: Sequence[str], rows: Rows = ALL
     ) -> SoftValues | None:
+        """Return the senders' frames undecoded, or None if none of the senders transmits."""
         if not (senders := [sender for sender in senders if sender in state.transmissions]):
             return None
         views = (self.medium.hear(state, member, senders, rows) for member in self._listeners)
@@ -79,10 +98,11 @@ class Radio:
         every_member: bool = False,
         where: Mask | None = None,
     ) -> DecodingTask[Word]:
-        """The XOR of the frames of one or two senders. A silent sender counts as zeros.
+        """Decode the frame of one sender, or the XOR of two superposed frames.
 
-        Members of an array that could not become its speaker skip the work, unless the word is
-        to be combined with others, for which `every_member` is needed.
+        A silent sender counts as zeros. `where` limits the work to some replicas. Members of an
+        array that cannot be selected skip decoding, unless `every_member` is set, as it must be for
+        a word that will be combined with others.
         """
         on = {s: state.transmissions[s].on for s in senders if s in state.transmissions}
         present: Mask = np.zeros(self.medium.replicas, bool)
@@ -98,16 +118,18 @@ class Radio:
         word = yield from self._select(
             present, attempt, lambda: self._strengths(state, on), every_member
         )
-        if len(frames := state.frames(senders)) == 1 and (
-            frames[0].terms or frames[0].header is not None
-        ):
+        frames = state.frames(senders)
+        if len(frames) == 1 and (frames[0].terms or frames[0].header is not None):
             return replace(word, terms=frames[0].terms, header=frames[0].header)
         return word
 
     def decode_soft(
         self, copies: Sequence[SoftValues], every_member: bool = False
     ) -> DecodingTask[Word]:
-        """One packet from all copies of it, or the XOR of two frames from the first."""
+        """Decode one packet by combining the log-likelihood ratios of all its `copies`.
+
+        If the first copy holds two superposed frames, their XOR is decoded from that copy alone.
+        """
 
         def attempt(member: int, needed: Mask) -> DecodingTask[list[tuple[Rows, Decoded]]]:
             if not needed.any():
@@ -122,30 +144,29 @@ class Radio:
         return self._select(present, attempt, lambda: self._powers(copies), every_member)
 
     def onward(self, state: SlotState, listeners: Sequence[str]) -> Floats:
-        """(members, replicas): the power with which each reaches the worst of `listeners`."""
-        medium, stations = self.medium, self.medium.network.stations
-        powers = [
-            [
-                np.max(
-                    [
-                        medium.sounded_power(state, member, node).mean(axis=(1, 2))
-                        for node in stations[listener]
-                    ],
-                    axis=0,
-                )
-                for member in self.members
-            ]
-            for listener in listeners
-        ]
+        """Return (members, replicas): the power with which each member reaches its worst listener.
+
+        A listener that is an array counts with its best member.
+        """
+        medium = self.medium
+        stations = self.medium.network.stations
+
+        def power_at(listener: str, member: str) -> Floats:
+            sounded = [medium.sounded_power(state, member, node) for node in stations[listener]]
+            return np.max([power.mean(axis=(1, 2)) for power in sounded], axis=0)
+
+        powers = [[power_at(listener, member) for member in self.members] for listener in listeners]
         return np.min(powers, axis=0, initial=np.inf)
 
     def _powers(self, copies: Sequence[SoftValues]) -> Floats:
+        """Return (members, replicas): the sum of the copies' SNRs, times the noise power."""
         return np.sum([copy.strengths() for copy in copies], 0) * np.float32(
             self.medium.noise_power
         )
 
     @property
     def _listeners(self) -> tuple[str, ...]:
+        """The members that receive: all, or only the first under `selection: first`."""
         return self.members[:1] if self.physical.selection == "first" else self.members
 
     def _select(
@@ -155,6 +176,13 @@ class Radio:
         strengths_of: Callable[[], Floats],
         every_member: bool,
     ) -> DecodingTask[Word]:
+        """Let the members decode, and return their guesses as one word with a selection metric.
+
+        Under `strongest` and `max_min` the metric is the received power, from `strengths_of`.
+        Otherwise it is 0 where the check passed, and lower the more the decoder doubts its guess.
+        Unless all must decode, only the strongest member does, or members try in turn until one
+        passes the check.
+        """
         count = len(self._listeners)
         guesses = np.zeros((count, len(present), self.physical.code.payload_bits), np.uint8)
         check_passed = np.empty((count, len(present)), bool)
@@ -170,7 +198,8 @@ class Radio:
             else:
                 needed = np.logical_not(check_passed.any(axis=0))
             for rows, decoded in (yield from attempt(index, needed)):
-                guesses[index, rows], check_passed[index, rows] = decoded.payload, decoded.ok
+                guesses[index, rows] = decoded.payload
+                check_passed[index, rows] = decoded.ok
                 by_outcome = np.where(decoded.ok, 0, -1.0 - decoded.doubt)
                 selection_metric[index, rows] = (
                     strengths[index, rows] if by_strength else by_outcome
@@ -180,11 +209,12 @@ class Radio:
     def _decode(
         self, state: SlotState, member: int, senders: tuple[str, ...], rows: Rows
     ) -> DecodingTask[Decoded]:
+        """Decode these senders at one member, in the replicas `rows`."""
         heard = self.medium.hear(state, self.members[member], senders, rows)
         return (yield heard.observation, state.transmissions[senders[0]].frames[0].format)
 
     def _strengths(self, state: SlotState, on: dict[str, Mask]) -> Floats:
-        """(members, replicas): the power of the weakest sender that each member wants."""
+        """Return (members, replicas): the power of the weakest active sender at each member."""
         strengths = np.full((len(self.members), self.medium.replicas), np.inf, np.float32)
         for row, member in zip(strengths, self.members, strict=True):
             powers = self.medium.known_powers(state, member, list(on))
@@ -194,7 +224,10 @@ class Radio:
 
 
 def decode_in_batches(physical: PhysicalLayer, tasks: Sequence[DecodingTask[Word]]) -> list[Word]:
-    """Run them in step, and decode all their observations of one kind as one batch."""
+    """Run decoding tasks side by side, and return the word that each gives.
+
+    In each round, the observations of the same format and shape go to the decoder as one batch.
+    """
     words: dict[int, Word] = {}
     answers: dict[int, Decoded | None] = dict.fromkeys(range(len(tasks)))
     while answers:
@@ -210,17 +243,17 @@ def decode_in_batches(physical: PhysicalLayer, tasks: Sequence[DecodingTask[Word
                 batches[format, kind][index] = heard
         answers = {}
         for (format, _), batch in batches.items():
-            (payload, ok, doubt), start = (
-                physical.decode(_concatenated([*batch.values()]), format),
-                0,
-            )
+            (payload, ok, doubt) = physical.decode(_concatenated([*batch.values()]), format)
+            start = 0
             for index, heard in batch.items():
-                rows = slice(start, start := start + len(heard.samples))
+                rows = slice(start, start + len(heard.samples))
+                start = rows.stop
                 answers[index] = Decoded(payload[rows], ok[rows], doubt[rows])
     return [words[index] for index in range(len(tasks))]
 
 
 def _concatenated(observations: list[Observation]) -> Observation:
+    """Join observations of the same shape along their axis of frames."""
     if len(observations) == 1:
         return observations[0]
     samples, gains, noise_powers, waveforms = zip(*observations, strict=True)
@@ -230,7 +263,7 @@ def _concatenated(observations: list[Observation]) -> Observation:
 
 
 def _by_senders(on: dict[str, Mask], needed: Mask) -> Iterator[tuple[tuple[str, ...], Rows]]:
-    """The needed replicas, grouped by who is on the air in them."""
+    """Split the `needed` replicas by which senders transmit, and yield (senders, rows)."""
     groups: dict[tuple[str, ...], Mask] = {(sender,): mask for sender, mask in on.items()}
     if len(on) == 2:
         (a, on_a), (b, on_b) = on.items()

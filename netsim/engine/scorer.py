@@ -1,4 +1,9 @@
-"""The scorer counts what became of packets and receptions, for each scope and replica."""
+"""Count what became of packets and of relays' decisions, and turn the counts into metrics.
+
+Counts are kept for each scope, which is a row of the results: "total", "flow:A->B" for a flow to
+one destination, or "node:R" for a relay. They are also kept for each replica (an independent copy
+of the network), since confidence intervals come from the spread among replicas.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -10,25 +15,34 @@ from netsim.campaign.counts import DELAY_BIN_SLOTS, Counts, Ratio
 from netsim.topology.network import Flow, flow_scope
 
 DELIVERED, MISSED, DROPPED_QUEUE, DROPPED_RETRIES = range(4)
-"""A packet's fate. It may be delivered wrong; the last two are the causes of a drop."""
+"""The outcomes of a packet. A delivered packet may still have wrong bits. A missed one never
+arrived. The other two were dropped, by a full queue or after the last retry."""
 
 
 class Scorer:
+    """The running sums of one batch of replicas."""
+
     def __init__(
         self, flows: Sequence[Flow], relays: Sequence[str], replicas: int, payload_bits: int
     ) -> None:
-        self._replicas, self._bits = replicas, payload_bits
-        self._ends = ["total", *(flow_scope(f.source, e) for f in flows for e in f.destinations)]
-        self._nodes = [f"node:{relay}" for relay in relays]
+        self._replicas = replicas
+        self._bits = payload_bits
+        self._packet_scopes = [
+            "total",
+            *(flow_scope(f.source, e) for f in flows for e in f.destinations),
+        ]
+        self._relay_scopes = [f"node:{relay}" for relay in relays]
         self.restart()
 
     def restart(self) -> None:
-        """Forget the warm-up."""
+        """Set all sums to zero, as at the end of the warm-up."""
         self._sums: dict[str, dict[str, np.ndarray]] = defaultdict(lambda: defaultdict(self._zeros))
+        """For each scope and quantity, (replicas,): the sum so far."""
         self._delays: dict[str, Counts] = defaultdict(Counts)
         self._missed: dict[str, np.ndarray] = {}
+        """For each scope, (replicas,): the wrong or lost packets of the current cycle."""
         self.energy = self._zeros()
-        """In symbols of power 0 dB."""
+        """(replicas,): the transmitted energy, in units of one symbol at a power of 0 dB."""
 
     def packets(
         self,
@@ -39,7 +53,12 @@ class Scorer:
         outcomes: np.ndarray,
         delays: np.ndarray | None = None,
     ) -> None:
-        """A packet in each of `rows`. One that did not arrive is scored against zeros."""
+        """Count packets of a flow at one destination. All arrays have one item for each packet.
+
+        `rows` gives each packet's replica. The `bit_errors` of a packet that did not arrive are
+        counted against zeros. `delays` are in slots, and are given only under traffic. In the total
+        throughput, each of a multicast packet's n destinations counts as 1/n of a packet.
+        """
         wrong = (bit_errors > 0) | (outcomes != DELIVERED)
         sums = {"packets": None, "wrong": wrong, "bit_errors": bit_errors}
         if delays is not None:
@@ -62,67 +81,80 @@ class Scorer:
                 self._delays[scope].add(Counts(histograms={(scope, "delay"): bins}))
 
     def decoded(self, relay: str, rows: np.ndarray, bit_errors: np.ndarray) -> None:
+        """Count a relay's decisions. `rows` gives the replica of each item of `bit_errors`."""
         scope = f"node:{relay}"
         for name, each in (
             ("packets", None),
             ("bit_errors", bit_errors),
             ("wrong", bit_errors > 0),
         ):
-            self._sums[scope][name] += (total := np.bincount(rows, each, self._replicas))
-        self._missed[scope] = self._missed.get(scope, 0) + total
+            self._sums[scope][name] += np.bincount(rows, each, self._replicas)
+        wrong = np.bincount(rows, bit_errors > 0, self._replicas)
+        self._missed[scope] = self._missed.get(scope, 0) + wrong
 
     def queued(self, flow: Flow, station: str, packet_slots: ArrayLike) -> None:
+        """Add (replicas,) integrals of a queue's length over time, in packets × slots."""
         ends = (flow_scope(flow.source, end) for end in flow.destinations)
         for scope in ("total", f"node:{station}", *ends):
             self._sums[scope]["queued"] += packet_slots
 
     def close_cycle(self) -> None:
+        """End a cycle, which is an outage for each scope that had a wrong or lost packet in it."""
         for scope, missed in self._missed.items():
             self._sums[scope]["outages"] += missed > 0
         self._missed = {}
 
     def counts(self, symbols: ArrayLike, cycles: int = 0, slots: ArrayLike = 0) -> Counts:
-        """Over so many `symbols`: the `cycles` of saturated sources, or `slots` of traffic."""
+        """Return each scope's metrics, as ratios of sums, over a time of `symbols`.
+
+        Give that time also as `cycles` for a run without traffic, which has an outage rate, or as
+        `slots` for a run with traffic, which has queue lengths, drops, delay and energy.
+        """
         counts = Counts()
-        for scope in dict.fromkeys((*self._ends, *self._nodes)):
-            of = self._sums[scope]
-            if cycles and "packets" not in of:
+        for scope in dict.fromkeys((*self._packet_scopes, *self._relay_scopes)):
+            sums = self._sums[scope]
+            if cycles and "packets" not in sums:
                 continue
             ratios: dict[str, tuple[ArrayLike, ArrayLike]] = {
-                "ber": (of["bit_errors"], of["packets"] * self._bits),
-                "per": (of["wrong"], of["packets"]),
+                "ber": (sums["bit_errors"], sums["packets"] * self._bits),
+                "per": (sums["wrong"], sums["packets"]),
             }
             if cycles:
-                ratios["outage"] = of["outages"], cycles
+                ratios["outage"] = sums["outages"], cycles
             else:
-                ratios["queue_length"] = of["queued"], slots
-            if scope not in self._nodes:
-                ratios["throughput"] = of["correct"] * self._bits, symbols
-            if scope not in self._nodes and not cycles:
-                of["dropped"] = of["dropped_queue"] + of["dropped_retries"]
+                ratios["queue_length"] = sums["queued"], slots
+            if scope not in self._relay_scopes:
+                ratios["throughput"] = sums["correct"] * self._bits, symbols
+            if scope not in self._relay_scopes and not cycles:
+                sums["dropped"] = sums["dropped_queue"] + sums["dropped_retries"]
                 for name in ("dropped", "dropped_queue", "dropped_retries"):
-                    ratios[name] = of[name], of["packets"]
-                ratios["delay"] = of["delay"], of["arrived"]
+                    ratios[name] = sums[name], sums["packets"]
+                ratios["delay"] = sums["delay"], sums["arrived"]
                 counts.add(self._delays[scope])
             if scope == "total" and not cycles:
-                ratios["energy_per_bit"] = self.energy, of["correct"] * self._bits
+                ratios["energy_per_bit"] = self.energy, sums["correct"] * self._bits
             counts.ratios |= {(scope, metric): Ratio.of(*pair) for metric, pair in ratios.items()}
         return counts
 
     def weighted(self, symbols: int, weights: np.ndarray) -> Counts:
-        """Of one cycle under importance sampling. Error rates also stay as they were counted."""
+        """Return the metrics of one cycle under importance sampling.
+
+        `weights` is (replicas,): the likelihood ratios. The weighted error rates are added as
+        "weighted_ber" and so on, beside the rates as counted. Throughput is the packets that were
+        due, less the weighted losses.
+        """
         counts = self.counts(symbols, cycles=1)
         for scope, metric in list(counts.ratios):
-            of = self._sums[scope]
-            packets = of["packets"] * (weights if scope in self._nodes else 1)
+            sums = self._sums[scope]
+            packets = sums["packets"] * (weights if scope in self._relay_scopes else 1)
             if metric == "throughput":
-                correct = of["due"] - weights * (of["due"] - of["correct"])
+                correct = sums["due"] - weights * (sums["due"] - sums["correct"])
                 counts.ratios[scope, metric] = Ratio.of(correct * self._bits, symbols)
                 continue
             errors, trials = {
-                "ber": (of["bit_errors"], packets * self._bits),
-                "per": (of["wrong"], packets),
-                "outage": (of["outages"], 1),
+                "ber": (sums["bit_errors"], packets * self._bits),
+                "per": (sums["wrong"], packets),
+                "outage": (sums["outages"], 1),
             }[metric]
             counts.ratios[scope, f"weighted_{metric}"] = Ratio.of(weights * errors, trials)
         return counts

@@ -1,4 +1,7 @@
-"""What is on the air in one slot."""
+"""The state of one time slot: what each station transmits, and the channels in that slot.
+
+Arrays have an axis of replicas, which are independent copies of the network that run at once.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -16,16 +19,23 @@ from phy.arrays import Bits, Mask, Samples
 
 
 class FrameInfo(NamedTuple):
-    """What a header says of a codeword. It reaches every listener without error."""
+    """The description of one transmitted codeword.
+
+    All fields but `truth` stand for the frame's header, which reaches every listener without error.
+    """
 
     sender: str
     format: Format
+    """The modulation and coding scheme (MCS)."""
     on: Mask
-    """(replicas,): False where the sender stays silent."""
+    """(replicas,): True where the frame is sent, and False where the sender stays silent."""
     terms: tuple[XorTerm, ...] = ()
+    """The packets in an XOR from which the sender may leave some out. Empty for other frames."""
     truth: Bits | None = None
-    """The payload, or zeros where silent. For the scorer, and never for a listener."""
+    """(replicas, payload bits): the payload that was sent, or zeros where silent. It serves the
+    scorer and the channel models, and no receiver may read it. None for raw samples."""
     header: Any = None
+    """Any value that a protocol's own process attached to the frame."""
 
 
 @dataclass
@@ -34,45 +44,58 @@ class Transmission:
 
     station: str
     make_signal: Callable[[], Samples]
-    """Gives (replicas, antennas, symbols). Not called unless someone hears it."""
+    """A function that returns the samples, as (replicas, antennas, symbols). It is called only if
+    someone hears them, so that unheard frames are never encoded."""
     frames: tuple[FrameInfo, ...]
-    """The station's own, or those in the samples that it amplifies."""
+    """The station's own frame or, at an amplifying relay, the frames in the forwarded samples."""
     on: Mask
+    """(replicas,): True where the station transmits."""
     member: NDArray[np.intp] | int = 0
-    """Which member of an array sends."""
+    """The index of the node that transmits if the station is an array: one index, or (replicas,).
+    """
     contents: Contents | None = None
-    """Of amplified samples."""
+    """For amplified samples, the effective channel that their frames have passed so far."""
 
     @cached_property
     def signal(self) -> Samples:
+        """The transmitted samples, as (replicas, antennas, symbols)."""
         return self.make_signal()
 
     @property
     def symbols(self) -> int:
+        """The length of the transmitted frames, in symbols."""
         return self.contents.symbols(self.signal) if self.contents else self.signal.shape[-1]
 
 
 @dataclass
 class SlotState:
-    """All that happens in one slot."""
+    """The transmissions of one slot, and the random channel states drawn for it so far."""
 
     fading: dict[tuple[str, str], Samples]
+    """The fading gains by (sending node, listening node), as (replicas, rx, tx, symbols or 1). The
+    slots of one coherence block share this dictionary."""
     transmissions: dict[str, Transmission] = field(default_factory=dict)
+    """The transmission of each sending station."""
     busy: set[str] = field(default_factory=set)
+    """The stations that send or listen in this slot."""
     link_up: dict[tuple[str, str], Mask] = field(default_factory=dict)
-    """For a link with a `delivery`, the replicas that have it."""
+    """For each link with a delivery ratio below 1, (replicas,): False where it is erased."""
     pilots: dict[tuple[str, tuple[str, ...]], Training] = field(default_factory=dict)
-    """By listener and senders, where they were heard ahead of the frames."""
+    """The pilots that were received ahead of the frames, by (listening node, senders). They are
+    kept so that selection and decoding use the same channel estimate."""
 
     def occupy(self, station: str) -> None:
+        """Reserve a station's half-duplex radio for this slot, which can be done only once."""
         if station in self.busy:
             raise RuntimeError(f'"{station}" uses its half-duplex radio twice in one slot')
         self.busy.add(station)
 
     def send(self, transmission: Transmission) -> None:
+        """Put a transmission on the air."""
         self.occupy(transmission.station)
         self.transmissions[transmission.station] = transmission
 
     def frames(self, senders: Sequence[str]) -> tuple[FrameInfo, ...]:
+        """Return the frames that these stations have on the air, in the order of `senders`."""
         sent = [self.transmissions[sender] for sender in senders if sender in self.transmissions]
         return tuple(frame for each in sent for frame in each.frames)

@@ -1,4 +1,8 @@
-"""A register of soft values: the samples that a station heard, and what it knows of them."""
+"""Soft values: the samples that a station received and has not decoded, with their channels.
+
+Arrays have an axis of replicas, which are independent copies of the network that run at once. A
+station may be an array of nodes, its members, each of which receives its own samples.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -19,51 +23,68 @@ from phy.modem.observation import Observation, llrs
 
 @dataclass(frozen=True)
 class SoftValues:
+    """One undecoded reception, which can be amplified, combined with others, or decoded later."""
+
     per_member: tuple[Heard, ...]
-    """Of each member of an array."""
+    """The received signal at each member that listens."""
     frames: tuple[FrameInfo, ...]
-    """Those in the samples, in the order of their gains."""
+    """The frames that the samples contain, in the order of their gains."""
     signs: Samples | None = None
-    """(replicas, code bits): what a lone frame's LLRs are multiplied by."""
+    """(replicas, code bits): factors for the log-likelihood ratios (LLRs) of a single frame. They
+    are −1 where known side information flips a bit, and 0 where the frame is of no use."""
 
     @property
     def samples(self) -> Samples:
+        """The first member's samples, as (replicas, antennas, symbols)."""
         return self.per_member[0].observation.samples
 
     @property
     def gains(self) -> tuple[Samples, ...]:
+        """The first member's channel for each frame, as (replicas, rx, tx, symbols or 1)."""
         return self.per_member[0].observation.gains
 
     @property
     def noise_power(self) -> Floats:
+        """The first member's noise plus interference, as (replicas, antennas, symbols or 1)."""
         return self.per_member[0].observation.noise_power
 
     @property
     def header(self) -> Any:
+        """The value that the sender's process attached to the first frame."""
         return self.frames[0].header
 
     @property
     def present(self) -> Mask:
+        """(replicas,): True where at least one of the frames was sent."""
         return np.any([frame.on for frame in self.frames], axis=0)
 
     @property
     def format(self) -> Format:
+        """The modulation and coding of the first frame."""
         return self.frames[0].format
 
     def observation(self, member: int = 0, rows: Rows = ALL) -> Observation:
+        """Return one member's samples and channels in the replicas `rows`, for a receiver."""
         return self.per_member[member].observation.of(rows)
 
     def llrs(self, member: int = 0, rows: Rows = ALL) -> Llrs:
-        """(rows, code bits) of a lone frame; zeros where its sender was silent."""
+        """Return a single frame's LLRs as (rows, code bits), with zeros where it was not sent."""
         values = llrs(self.observation(member, rows), self.format.bits)
         return values if self.signs is None else values * self.signs[rows]
 
     def stripped(
         self, side_words: Sequence[Word], roles: Sequence[int], physical: PhysicalLayer
     ) -> "SoftValues":
-        """As a copy of the one packet of its XOR that `sides` leave, since the code is linear."""
+        """Turn a frame that carries an XOR into a copy of one of its packets.
+
+        `side_words` are the other packets. The code is linear, so removing them flips the LLRs
+        wherever their codeword has a 1. `roles` gives the index among the header's terms of the
+        wanted packet, and then of each side word. The copy is of no use where the sender left the
+        wanted packet out, or where a side word does not match the header's CRC.
+        """
         frame = self.frames[0]
-        usable, known = frame.on, np.zeros_like(side_words[0].payload)
+        usable = frame.on
+        known = np.zeros_like(side_words[0].payload)
         if frame.terms and roles:
             usable = usable & frame.terms[roles[0]].included
             terms = [frame.terms[role] for role in roles[1:]]
@@ -81,15 +102,20 @@ class SoftValues:
         )
 
     def strengths(self) -> Floats:
-        """(members, replicas): the SNR of the weakest frame, as each member has it."""
+        """Return (members, replicas): the linear SNR of the weakest frame, as estimated."""
         return np.array([received.strength() for received in self.per_member], np.float32)
 
     def without(self, sender: str, known: Word, physical: PhysicalLayer) -> "SoftValues":
-        """Once the frame that `sender` made of `known` is subtracted."""
+        """Return the soft values with the frame of `sender` subtracted (interference cancellation).
+
+        The frame is encoded again from the word `known`. Nothing changes if the samples hold no
+        frame of that sender, or no other.
+        """
         senders = [frame.sender for frame in self.frames]
         if sender not in senders or len(senders) == 1:
             return self
-        index, per_member = senders.index(sender), []
+        index = senders.index(sender)
+        per_member = []
         for member, received in enumerate(self.per_member):
             antennas = received.observation.gains[index].shape[2]
             guess = known.guesses[min(member, len(known.guesses) - 1)]

@@ -1,4 +1,9 @@
-"""The packets of a played plan: they are made here, and only here compared with what arrives."""
+"""The packets of a plan that is being executed: their random bits, and their scoring on arrival.
+
+Stations never see the true bits of others' packets. Those are kept here until the packet is due,
+which is a fixed number of cycles (its lag) after the source took it. Every packet exists in many
+independent copies of the network at once, the replicas.
+"""
 
 from collections import Counter
 
@@ -16,30 +21,40 @@ from phy.arrays import Bits, Mask
 from phy.channel.noise import random_bits
 
 Delivery = tuple[Word, float]
-"""A destination's guess, and the time in symbols at which it had it."""
+"""A destination's guess of a packet, and the time of its delivery in symbols."""
 
 
 class Sources:
-    """Each always has a packet."""
+    """Saturated sources, which always have a packet to send.
+
+    `netsim.traffic.end_to_end` has a subclass that takes packets from queues.
+    """
 
     def __init__(self, medium: Medium, compiled_plan: CompiledPlan) -> None:
-        self.medium, self.compiled_plan = medium, compiled_plan
+        self.medium = medium
+        self.compiled_plan = compiled_plan
         self.flows = {flow.name: flow for flow in medium.network.flows}
         self.bits = medium.physical.code.payload_bits
+        """The payload bits of a packet."""
         self.scorer = Scorer(
             medium.network.flows, compiled_plan.verification.relays, medium.replicas, self.bits
         )
         self.idle: dict[str, Mask] = {}
-        """Under traffic, for each flow: the replicas in which the last cycle left no packet on
-        its way. Acknowledgements tell all stations so."""
-        self._names = {name: compiled_plan.plan.registers(name) for name in self.flows}
+        """Under traffic, for each flow, (replicas,): True where the last cycle left no packet on
+        its way. Acknowledgements tell all stations so. Empty without traffic."""
+        self._registers = {name: compiled_plan.plan.registers(name) for name in self.flows}
         self._closed = 0
+        """The number of cycles that have been scored."""
         self._made: Counter[str] = Counter()
+        """The number of packets that each flow's source has taken."""
         self._given: Counter[tuple[int, str, str]] = Counter()
         self._truth: dict[tuple[str, int], Bits] = {}
+        """The true payloads, by (flow, packet number)."""
         self._deliveries: dict[tuple[int, str, str], Delivery] = {}
+        """The guesses that await scoring, by (cycle, the packet's register, destination)."""
 
     def next_packet(self, flow: str) -> Word:
+        """Return the next packet of a flow, and keep its bits for scoring."""
         if flow not in self.flows:
             raise InputError(
                 f'A process asks for "{flow}", which is no flow. {suggest(flow, self.flows)}'
@@ -57,33 +72,39 @@ class Sources:
         return word
 
     def make(self, flow: Flow, number: int) -> Word:
+        """Return packet number `number` of a flow, with random bits in every replica."""
         return Word.known(random_bits(self.medium.rng, self.medium.replicas, self.bits))
 
     def spend(self, transmission: Transmission) -> None:
-        """Energy counts only under traffic."""
+        """Count the energy of a transmission. Only the subclass for traffic does so."""
 
     def deliver(
         self, cycle: int, flow: str, destination: str, delivery: Delivery, number: int | None
     ) -> None:
-        """Without a `number`, a cycle's packets come in order."""
+        """Keep a destination's guess until the end of the cycle.
+
+        `number` is the packet's index within the cycle. If it is None, packets come in order.
+        """
         if number is None:
             number = self._given[cycle, flow, destination] % self.compiled_plan.plan.packets
             self._given[cycle, flow, destination] += 1
-        self._deliveries[cycle, self._names[flow][number], destination] = delivery
+        self._deliveries[cycle, self._registers[flow][number], destination] = delivery
 
     def close(self, cycle: int) -> None:
-        """Score the packets that were due in a finished cycle."""
-        lags, packets = self.compiled_plan.verification.lags, self.compiled_plan.plan.packets
-        ended, oldest = (cycle + 1) * self.compiled_plan.starts[-1], cycle - max(lags.values())
+        """Score the packets that were due in a finished cycle. Those not delivered are lost."""
+        lags = self.compiled_plan.verification.lags
+        packets = self.compiled_plan.plan.packets
+        ended = (cycle + 1) * self.compiled_plan.starts[-1]
+        oldest = cycle - max(lags.values())
         for flow in self.flows.values():
-            for index, name in enumerate(self._names[flow.name]):
+            for index, name in enumerate(self._registers[flow.name]):
                 for end in flow.destinations:
                     number = (cycle - lags[name, end]) * packets + index
                     delivery = self._deliveries.pop((cycle, name, end), None)
                     self._given.pop((cycle, name, end), None)
                     if (truth := self._truth.get((flow.name, number))) is not None:
-                        missed = delivery or (Word.known(np.zeros_like(truth), False), ended)
-                        self.score(flow, end, number, truth, missed)
+                        scored = delivery or (Word.known(np.zeros_like(truth), False), ended)
+                        self.score(flow, end, number, truth, scored)
                     elif number >= 0:
                         raise InputError(
                             f"A process took fewer packets of {flow.name} than the {packets} a "
@@ -94,9 +115,12 @@ class Sources:
         self._closed = cycle + 1
 
     def forget(self, flow: str, number: int) -> None:
+        """Free the bits of a packet that has been scored at all its destinations."""
         self._truth.pop((flow, number), None)
 
     def score(self, flow: Flow, end: str, number: int, truth: Bits, delivery: Delivery) -> None:
-        word, rows = delivery[0], np.arange(len(truth))
+        """Count one packet at the destination `end`, by comparing the guess with the `truth`."""
+        word = delivery[0]
+        rows = np.arange(len(truth))
         outcomes = np.where(word.present, DELIVERED, MISSED)
         self.scorer.packets(flow, end, rows, count_differences(word.payload, truth), outcomes)

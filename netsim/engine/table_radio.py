@@ -1,4 +1,8 @@
-"""A radio whose receptions are looked up. It stands for the channel too, so it sees the truth."""
+"""A radio for `link_model: table`, which looks the outcome of each reception up.
+
+A link table holds the outcomes of frames that were measured with the real decoder. This radio
+stands for the channel and the decoder together, so it may read the true payload.
+"""
 
 import numpy as np
 
@@ -10,6 +14,8 @@ from phy.codes.code import Decoded
 
 
 class TableRadio(Radio):
+    """A radio that draws a measured outcome at the reception's gains, and does not decode."""
+
     def __init__(self, station: str, medium: Medium, lookups: Lookups) -> None:
         super().__init__(station, medium)
         self._lookups = lookups
@@ -17,15 +23,22 @@ class TableRadio(Radio):
     def _decode(
         self, state: SlotState, member: int, senders: tuple[str, ...], rows: Rows
     ) -> DecodingTask[Decoded]:
-        yield from ()
-        medium, node, frames = self.medium, self.members[member], state.frames(senders)
+        """Return the true payload, with as many random bits flipped as the drawn outcome has
+        errors."""
+        yield from ()  # a generator like the method that it overrides, with nothing to decode
+        medium = self.medium
+        node = self.members[member]
+        frames = state.frames(senders)
         heard = [*senders, *medium.interferers(state, node, senders, rows)]
         gains = np.hstack([medium.gain(state, sender, node, rows)[:, 0, 0] for sender in heard])
         payload = np.bitwise_xor.reduce([f.truth[rows] for f in frames if f.truth is not None])
-        ok, doubt = np.ones(len(payload), bool), np.zeros(len(payload), np.int32)
-        outcome, format, split = self._lookups.outcome, frames[0].format, len(senders)
+        ok = np.ones(len(payload), bool)
+        doubt = np.zeros(len(payload), np.int32)
+        outcome = self._lookups.outcome
+        format = frames[0].format
+        wanted = len(senders)
         for row, each in enumerate(gains.tolist()):
-            ok[row], doubt[row], errors = outcome(format, each[:split], each[split:])
+            ok[row], doubt[row], errors = outcome(format, each[:wanted], each[wanted:])
             if errors:
                 payload[row, medium.rng.choice(payload.shape[1], errors, replace=False)] ^= 1
         return Decoded(payload, ok, doubt)

@@ -1,4 +1,10 @@
-"""Play one decoding on the real medium and radios, with random packets, and see which fail."""
+"""Measure the frame errors of one planned decoding, on the real medium and radios.
+
+The planner predicts which modulation and code rate a reception can bear, and a trial checks that
+prediction with random packets. A `Decoding` describes the case: one or more signal paths, each of
+which brings a copy of the packet to the listener, directly or through amplifying relays. Its
+stations are numbered, and its links are given by their signal-to-noise ratios (SNRs).
+"""
 
 import networkx as nx
 import numpy as np
@@ -37,7 +43,8 @@ def play_decoding(
         )
         for link, gains in fades.items()
     }
-    trial, first = _Trial(medium, fixed), decoding.paths[0]
+    trial = _Trial(medium, fixed)
+    first = decoding.paths[0]
     last = first.receptions[-1]
     radio = trial.radio(last.listener)
     if len(decoding.receptions) == 1 and first.cancelled is None:
@@ -49,11 +56,16 @@ def play_decoding(
 
 
 class _Trial:
-    """The stations of a decoding on one medium, with the packets that they send."""
+    """The stations of a decoding on one medium, with the packets that they send.
+
+    There is the wanted packet, and another one for a second sender that is superposed on it.
+    """
 
     def __init__(self, medium: Medium, fading: dict[tuple[str, str], Samples]) -> None:
-        self._medium, self._fading = medium, fading
-        self._wanted, self._other = self._random_word(), self._random_word()
+        self._medium = medium
+        self._fading = fading
+        self._wanted = self._random_word()
+        self._other = self._random_word()
 
     def radio(self, station: int) -> Radio:
         return Radio(str(station), self._medium)
@@ -77,10 +89,13 @@ class _Trial:
 
     def heard(self, path: SignalPath) -> SoftValues:
         """Return the soft values that the path leaves at its last listener."""
-        state, soft, physical = self.first_slot(path), None, self._medium.physical
+        state = self.first_slot(path)
+        soft = None
+        physical = self._medium.physical
         for reception in path.receptions:
             if soft:
-                state, relay = self._slot(reception), self.radio(reception.senders[0])
+                state = self._slot(reception)
+                relay = self.radio(reception.senders[0])
                 state.send(relay.amplify(soft, self._onward(relay, state, reception)))
             soft = self.radio(reception.listener).listen(state, [*map(str, reception.senders)])
         assert soft is not None
@@ -109,13 +124,15 @@ class _Trial:
 
 def _network(decoding: Decoding) -> Network:
     """Return the decoding's stations as a network whose gains are SNRs."""
-    graph, stations = nx.Graph(), {}
+    graph = nx.Graph()
+    stations = {}
     for station, members in enumerate(decoding.antennas):
         stations[str(station)] = tuple(_node(station, member) for member in range(len(members)))
         for node, antennas in zip(stations[str(station)], members, strict=True):
             graph.add_node(node, antennas=antennas, power_db=0.0)
     for link in decoding.links:
-        a, b = _node(*link.sender), _node(*link.listener)
+        a = _node(*link.sender)
+        b = _node(*link.listener)
         if not graph.has_edge(a, b):
             gains = {"gain_db": link.snr_db, "gain_db_from": {b: link.snr_db}}
             graph.add_edge(a, b, phase_deg=link.phase_deg, routable=True, **gains)
@@ -124,4 +141,5 @@ def _network(decoding: Decoding) -> Network:
 
 
 def _node(station: int, member: int) -> str:
+    """Return the name of a station's member in the trial's network."""
     return f"{station}.{member}"

@@ -1,4 +1,9 @@
-"""What a station holds of one packet, or of a XOR of packets, in every replica."""
+"""A word: what a station has decoded of one packet, or of an XOR of packets.
+
+In shapes, `replicas` counts the independent copies of the network that run at once. `members`
+counts the nodes of a station that is an array. Each member has its own guess, and the one with the
+highest selection metric acts for the station.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -14,34 +19,40 @@ from phy.structure.crc import crc_bits
 
 
 class XorTerm(NamedTuple):
-    """What the header of a frame that may leave packets out says of each."""
+    """The header's entry for one packet of an XOR from which the sender may leave packets out."""
 
     included: Mask
+    """(replicas,): True where the packet is part of the XOR."""
     crc: Bits
-    """Its CRC, by which a listener can tell whether its own copy would cancel it."""
+    """(replicas, 24): the packet's cyclic redundancy check (CRC), by which a listener can tell
+    whether its own copy would cancel the packet."""
 
 
 @dataclass(frozen=True)
 class Word:
-    """Each member of an array has its own guess. A first axis of length 1 is common to all."""
+    """The payload bits that a station holds, and whether it believes them.
+
+    An axis of members may have length 1, and then holds for all members.
+    """
 
     guesses: Bits
-    """(members, replicas, payload bits); zeros where nothing arrived."""
+    """(members, replicas, payload bits): the decoded bits, or zeros where nothing arrived."""
     check_passed: Mask
-    """(members, replicas): False where the member knows that its guess is wrong."""
+    """(members, replicas): False where the CRC or the parity checks showed a guess to be wrong."""
     selection_metric: Floats
-    """(members, replicas): the member with the most speaks for the array."""
+    """(members, replicas): the rank of each member. The highest is selected."""
     present: Mask
     """(replicas,): False where nothing arrived."""
     terms: tuple[XorTerm, ...] = ()
+    """The packets in this XOR, if the frame's header listed them."""
     header: Any = None
-    """What a protocol's own process sent with it."""
+    """Any value that a protocol's own process sent with the word."""
 
     @classmethod
     def known(
         cls, payload: Bits, present: Mask | bool = True, check_passed: Mask | bool = True
     ) -> "Word":
-        """A word that all members share."""
+        """Return a word that all members share, from a `payload` of (replicas, payload bits)."""
         shape = (1, len(payload))
         selection_metric = np.full(shape, np.inf, np.float32)
         return cls(
@@ -52,6 +63,11 @@ class Word:
         )
 
     def __xor__(self, other: "Word") -> "Word":
+        """Return the XOR of two words, which is present where either is and has no header.
+
+        It passes the check only where both do. It also fails where both are present and one lacks a
+        term of its header, since the XOR is then not the planned one.
+        """
         check_passed = self.check_passed & other.check_passed
         for term in (*self.terms, *other.terms):
             check_passed = check_passed & (term.included | ~(self.present & other.present))
@@ -63,6 +79,7 @@ class Word:
         )
 
     def only_where(self, present: Mask) -> "Word":
+        """Return the word without its header, present where the mask is and zeros elsewhere."""
         if present.all():
             return Word(self.guesses, self.check_passed, self.selection_metric, present)
         return Word(
@@ -73,11 +90,16 @@ class Word:
         )
 
     def with_metric_capped(self, selection_metric: Floats) -> "Word":
-        """With no member ranked above `merit`."""
+        """Return the word with each member's selection metric limited to the given one."""
         return replace(self, selection_metric=np.minimum(self.selection_metric, selection_metric))
 
     def without(self, side_words: Sequence["Word"], roles: Sequence[int]) -> "Word":
-        """The term `roles[0]`, once `sides` have cancelled those of the others that are in it."""
+        """Return one packet of this XOR, by cancelling the others with side information.
+
+        `roles` gives the index in `terms` of the wanted packet, and then of each of `side_words`.
+        The result fails the check where a side word does not match the header's CRC, and is absent
+        where the sender left the wanted packet out.
+        """
         word = replace(self, terms=())
         for side, role in zip(side_words, roles[1:], strict=True):
             included, crc = self.terms[role]
@@ -88,43 +110,45 @@ class Word:
 
     @property
     def selected_member(self) -> NDArray[np.intp]:
-        """(replicas,): the member that speaks for the station."""
+        """(replicas,): the index of the member that acts for the station."""
         return self.selection_metric.argmax(axis=0)
 
     @property
     def payload(self) -> Bits:
-        """(replicas, payload bits): the speaker's guess."""
+        """(replicas, payload bits): the selected member's guess."""
         if len(self.guesses) == 1:
             return self.guesses[0]
         return self.guesses[self.selected_member, np.arange(len(self.present))]
 
     @property
     def ok(self) -> Mask:
-        """(replicas,): the word arrived, and its speaker knows of no error in it."""
+        """(replicas,): True where the word arrived, and the selected member knows of no error."""
         if len(self.check_passed) == 1:
             return self.present & self.check_passed[0]
         return self.present & self.check_passed[self.selected_member, np.arange(len(self.present))]
 
 
 def drop_failed_words(words: Sequence[Word], most_first: bool) -> list[Word]:
-    """The words as their common speaker has them, without those that it knows to be wrong.
+    """Select one member for all the words, and make each word absent where it failed there.
 
-    With `most_first`, the member of an array that decoded the most of them speaks.
+    The selected member is the one whose worst word has the highest metric or, with `most_first`,
+    the one that decoded the most words.
     """
     selection_metric = reduce(np.minimum, [word.selection_metric for word in words])
     if most_first:
         selection_metric = reduce(
             np.add, [(word.check_passed & word.present).astype(np.float32) for word in words]
         )
-    spoken = [replace(word, selection_metric=selection_metric) for word in words]
-    return [word.only_where(word.ok) for word in spoken]
+    selected = [replace(word, selection_metric=selection_metric) for word in words]
+    return [word.only_where(word.ok) for word in selected]
 
 
 def xor_with_header(words: Sequence[Word]) -> Word:
-    """Their XOR, which names its terms."""
+    """Return the XOR of the words, with a header that lists them if there are several."""
     terms = tuple(XorTerm(word.present, header_crc(word.payload)) for word in words)
     return replace(reduce(xor, words), terms=terms if len(terms) > 1 else ())
 
 
 def header_crc(payload: Bits) -> Bits:
+    """Return (replicas, 24): the CRC by which a header identifies a payload."""
     return crc_bits(payload, 24)

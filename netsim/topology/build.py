@@ -1,4 +1,9 @@
-"""From a scenario to its network: the kind's graph, then arrays, amendments, gains and flows."""
+"""Build the network from a scenario's sections `topology`, `flows`, `channel` and `radio`.
+
+The steps are: take the graph of `topology.kind`; expand arrays (groups of nodes that act as one
+station) into their members; apply the scenario's own nodes and links; link nodes by position if the
+graph has no links; add the flows; and give every link its gain.
+"""
 
 import warnings
 from dataclasses import replace
@@ -20,6 +25,7 @@ from netsim.topology.places import settle_places
 from netsim.topology.propagation import Propagation
 
 _BY_SENDER = {"gain_db": "gain_db_from", "delivery": "delivery_from"}
+"""The link keys that may differ by direction, each with the attribute that holds it by sender."""
 
 
 def build_network(
@@ -28,7 +34,8 @@ def build_network(
     channel: ChannelSection,
     radio: RadioSection | None = None,
 ) -> Network:
-    graph, usual_flows, usual_range, hub = KINDS[topology.kind](topology)
+    """Return the scenario's network, or raise `BadKey` with the key that is at fault."""
+    graph, default_flows, default_range, hub = KINDS[topology.kind](topology)
     came_linked = graph.number_of_edges() > 0
     named = {*graph, *topology.nodes, *(end for link in topology.links for end in link.ends)}
     if not named:
@@ -45,12 +52,14 @@ def build_network(
     settle_places(graph, topology, in_metres=bool(radio or topology.range or has_scale))
     seed = topology.seed or 0
     propagation = Propagation(graph, channel, radio, seed, topology.interference_range)
-    radio_range = topology.range or usual_range
+    radio_range = topology.range or default_range
     unlinked = not came_linked and (radio_range or not topology.links or topology.kind == "random")
-    if by_strength := unlinked and radio and not radio_range:
+    by_strength = unlinked and radio and not radio_range
+    if by_strength:
         link_stations(graph, stations, strongest_pairs(propagation, stations))
     elif unlinked:
         link_in_range(graph, radio_range, array_of)
+        # The range beyond which interference is left out too, if that is so.
         graph.graph["cut_at"] = None if topology.interference_range or radio else radio_range
     elif topology.range:
         warnings.warn(
@@ -65,18 +74,22 @@ def build_network(
                 "topology.nodes", f'gives members of "{name}" unequal antennas. Use one count.'
             )
 
-    given = flows or tuple(map(network_schema.FlowSection.model_validate, usual_flows))
+    given = flows or tuple(map(network_schema.FlowSection.model_validate, default_flows))
     if not given:
-        first, last = list(stations)[0], list(stations)[-1]  # noqa: RUF015
+        names = list(stations)
+        first, last = names[0], names[-1]
         example = f"flows: [{{from: {first}, to: {last}}}], or flows: {{pairs: 3}}"
         raise BadKey("flows", f"is missing. Add, say, {example}.")
-    network = Network(graph, stations, (), hub, bool(hub) and not flows and not arrays, radio)
+    all_to_all = bool(hub) and not flows and not arrays
+    network = Network(graph, stations, (), hub, all_to_all, radio)
     network = replace(network, flows=make_flows(given, network, seed), propagation=propagation)
     network = replace(network, is_mesh=topology.kind in MESHES)
-    for flow in network.flows if by_strength else ():
-        for end in flow.destinations:
-            stops = dict.fromkeys((flow.source, *(flow.via or ()), end))
-            link_stations(graph, stations, [(flow.source, end), *pairwise(stops)])
+    if by_strength:
+        # A flow's own ends and relays may be linked even if they are not among the strongest.
+        for flow in network.flows:
+            for end in flow.destinations:
+                stops = dict.fromkeys((flow.source, *(flow.via or ()), end))
+                link_stations(graph, stations, [(flow.source, end), *pairwise(stops)])
     is_map = topology.kind == "file" or graph.graph["on_the_globe"]
     set_gains(graph, propagation, absolute=bool(radio), is_map=is_map)
     if topology.kind != "custom":
@@ -87,7 +100,11 @@ def build_network(
 def _form_arrays(
     graph: nx.Graph, topology: network_schema.TopologySection, named: set[str]
 ) -> Stations:
-    """Replace each node that has a size by its members, which inherit its place and links."""
+    """Return the members of each array in `topology.arrays`.
+
+    An array that is given by its size replaces the node of its name in `graph` with that many
+    members. `named` holds all node names that the scenario knows.
+    """
     given = topology.arrays or {}
     if isinstance(given, tuple):
         if topology.kind != "vaa_chain":
@@ -119,6 +136,7 @@ def _form_arrays(
 
 
 def _clone(graph: nx.Graph, name: str, members: tuple[str, ...]) -> None:
+    """Replace the node `name` with `members`, each of which inherits its place and its links."""
     graph.add_node(name)
     for member in members:
         graph.add_node(member, **graph.nodes[name])
@@ -127,7 +145,8 @@ def _clone(graph: nx.Graph, name: str, members: tuple[str, ...]) -> None:
             for key in link.keys() & _BY_SENDER.values():
                 graph[member][other][key] = {member: link[key][name], other: link[key][other]}
     graph.remove_node(name)
-    _check_links(graph.number_of_edges() if len(graph) > 1000 else 0)
+    if len(graph) > 1000:  # a smaller graph cannot reach the limit, and counting takes time
+        _check_links(graph.number_of_edges())
 
 
 def _check_links(count: int) -> None:
@@ -136,6 +155,10 @@ def _check_links(count: int) -> None:
 
 
 def _amend(graph: nx.Graph, topology: network_schema.TopologySection, arrays: Stations) -> None:
+    """Add or update the nodes and links that the scenario lists, and fill in node defaults.
+
+    What is given for an array applies to each of its members.
+    """
     for name, node in topology.nodes.items():
         graph.add_nodes_from(arrays.get(name, (name,)), **node.model_dump(exclude_none=True))
     added = 0
@@ -144,7 +167,8 @@ def _amend(graph: nx.Graph, topology: network_schema.TopologySection, arrays: St
         ends = [arrays.get(end, (end,)) for end in link.ends]
         if set(ends[0]) & set(ends[1]):
             raise BadKey(("topology", "links", index), "joins a node to itself. Name two nodes.")
-        _check_links(added := added + len(ends[0]) * len(ends[1]))
+        added += len(ends[0]) * len(ends[1])
+        _check_links(added)
         for key, value in link.values.items():
             both_ways = link.between or key not in _BY_SENDER
             for way in (link.ends, link.ends[::-1]) if both_ways else (link.ends,):
@@ -164,7 +188,11 @@ def _amend(graph: nx.Graph, topology: network_schema.TopologySection, arrays: St
 def _set_link_values(
     keys: dict[str, Any], link: network_schema.LinkSection, a: str, b: str
 ) -> None:
-    """The way back is the same, unless it has a value already."""
+    """Copy a scenario's link from `a` to `b` into the attributes `keys` of the graph's edge.
+
+    A value for one direction also holds for the way back, unless that has a value already. Where
+    the directions differ, `gain_db` is the lower gain.
+    """
     for key, value in link.values.items():
         if key not in _BY_SENDER:
             keys[key] = value
@@ -178,7 +206,10 @@ def _set_link_values(
 
 
 def _warn_of_dead_ends(network: Network, known: list[str]) -> None:
-    """A mistyped name in an amendment would silently add a useless node."""
+    """Warn of added nodes that can relay nothing and end no flow, as a mistyped name would add.
+
+    `known` lists the nodes that the graph had before the scenario's own were added.
+    """
     ends = {end for flow in network.flows for end in (flow.source, *flow.destinations)}
     for node in sorted(set(network.graph) - set(known) - ends):
         if network.graph.degree(node) < 2:

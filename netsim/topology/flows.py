@@ -1,4 +1,7 @@
-"""A scenario's flows: those that it lists, and those that it asks to have drawn."""
+"""Make a scenario's flows: those that it lists, and those that it asks to have drawn at random.
+
+A flow is a stream of packets from one source to one or more destinations.
+"""
 
 import warnings
 from collections.abc import Iterator, Sequence
@@ -15,6 +18,10 @@ from netsim.topology.network import Flow, Network
 def make_flows(
     given: Sequence[network_schema.FlowSection], network: Network, seed: int
 ) -> tuple[Flow, ...]:
+    """Return the flows of all items of `flows`, each with a unique name such as "A->B".
+
+    `seed` serves the items that are drawn at random and have no seed of their own.
+    """
     flows: dict[str, Flow] = {}
     for index, entry in enumerate(given):
         for source, ends in _ends(entry, ("flows", index), network, seed):
@@ -31,6 +38,7 @@ def make_flows(
 def _ends(
     entry: network_schema.FlowSection, path: KeyPath, network: Network, seed: int
 ) -> Iterator[tuple[str, tuple[str, ...]]]:
+    """Yield (source, destinations) for each flow of one item, both ways for a drawn pair."""
     if entry.source and entry.to:
         _check_stops(
             {"from": (entry.source,), "via": entry.via or (), "to": entry.to}, path, network
@@ -48,8 +56,9 @@ def _ends(
 
 
 def _components(network: Network) -> list[list[str]]:
-    """The stations that can reach each other both ways, in the network's order."""
-    graph, of = nx.empty_graph(network.stations), network.station_of
+    """Return the groups of stations that can reach each other both ways, in the network's order."""
+    graph = nx.empty_graph(network.stations)
+    of = network.station_of
     graph.add_edges_from(
         (of[a], of[b])
         for a, b, chances in network.graph.edges(data="delivery_from")
@@ -60,7 +69,10 @@ def _components(network: Network) -> list[list[str]]:
 
 
 def _random_pairs(count: int, path: KeyPath, network: Network, random: Random) -> list[list[str]]:
-    """Drawn one by one, so that a larger count keeps the pairs of a smaller."""
+    """Return `count` distinct pairs, drawn uniformly from the stations that routes can join.
+
+    They are drawn one by one, so that a larger count keeps the pairs of a smaller one.
+    """
     components = _components(network)
     sizes = [len(component) * (len(component) - 1) // 2 for component in components]
     _check_count(count, sum(sizes), path)
@@ -74,13 +86,16 @@ def _random_pairs(count: int, path: KeyPath, network: Network, random: Random) -
 def _to_gateway(
     gateway: str, count: int | None, path: KeyPath, network: Network, random: Random
 ) -> list[list[str]]:
+    """Pair the gateway with `count` random stations that can reach it, or with all if None."""
     others = next(component for component in _components(network) if gateway in component)
     others.remove(gateway)
     _check_count(count or 1, len(others), path)
     if count:
         random.shuffle(others)
     elif cut_off := len(network.stations) - 1 - len(others):
-        message = f'flows: no route joins "{gateway}" to {cut_off:,} of the nodes, which get none.'
+        message = (
+            f'flows: no route joins "{gateway}" to {cut_off:,} of the nodes, which get no flow.'
+        )
         warnings.warn(message, InputWarning, stacklevel=2)
     return [[other, gateway] for other in others[:count]]
 
@@ -92,6 +107,7 @@ def _check_count(count: int, possible: int, path: KeyPath) -> None:
 
 
 def _check_name(name: str, path: KeyPath, network: Network) -> None:
+    """Raise `BadKey` unless `name` is a station: a single node, or a whole array."""
     if (array := network.station_of.get(name, name)) != name:
         raise BadKey(path, f'names "{name}", a member of an array. Use "{array}".')
     if name not in network.stations:
@@ -99,6 +115,7 @@ def _check_name(name: str, path: KeyPath, network: Network) -> None:
 
 
 def _check_stops(stops: dict[str, tuple[str, ...]], path: KeyPath, network: Network) -> None:
+    """Raise `BadKey` if a flow's `from`, `via` and `to` name an unknown station, or one twice."""
     seen: set[str] = set()
     for key, names in stops.items():
         for name in names:

@@ -1,4 +1,9 @@
-"""Every link's gain: as given, from places, or by the rule for a map's gaps."""
+"""Give every link its gain: as the scenario states it, from the path loss, or by assumption.
+
+A map (a topology from a file, or with places in degrees) often has gaps. A link with an end of
+unknown place gets the median gain of the other links. A wired link is simulated as radio, with the
+best gain of the others. Such links are marked `assumed`, and one warning counts them.
+"""
 
 import math
 import warnings
@@ -11,21 +16,28 @@ import numpy as np
 from netsim.errors import BadKey, InputWarning
 from netsim.topology.propagation import Propagation
 
-_GAINS_DB = (-300, 150)  # powers beyond these would leave the range of float32
+_GAINS_DB = (-300, 150)
+"""The lowest and the highest gain allowed. Powers beyond these would leave the range of float32."""
 
 _Edge = tuple[str, str, dict[str, Any]]
+"""A link's two nodes and its attributes."""
 
 
 def set_gains(graph: nx.Graph, propagation: Propagation, absolute: bool, is_map: bool) -> None:
-    """Give every link its `gain_db`, `phase_deg` and `routable`. Gains are `absolute` under
-    `radio`, where 0 dB is no default."""
+    """Give every link of `graph` its `gain_db`, `phase_deg` and `routable`.
+
+    Gains are `absolute` if the scenario has a `radio` section. They then cover the whole path, so a
+    link without a known gain cannot default to 0 dB, and is an error unless a gain can be assumed.
+    """
     links: list[_Edge] = list(graph.edges(data=True))
-    open_links = [link for link in links if "gain_db" not in link[2]]
-    ends = [propagation.indices([link[:2][end] for link in open_links]) for end in (0, 1)]
-    shadows_db = np.broadcast_to(propagation.shadow_db(*ends), len(open_links)).tolist()
+    without_gain = [link for link in links if "gain_db" not in link[2]]
+    ends = [propagation.indices([link[:2][end] for link in without_gain]) for end in (0, 1)]
+    shadows_db = np.broadcast_to(propagation.shadow_db(*ends), len(without_gain)).tolist()
     gains_db = propagation.gain_db(*ends).tolist()
-    wired, unplaced, from_places = [], [], []
-    for (a, b, link), gain_db, shadow_db in zip(open_links, gains_db, shadows_db, strict=True):
+    wired = []
+    unplaced = []
+    from_places = []
+    for (a, b, link), gain_db, shadow_db in zip(without_gain, gains_db, shadows_db, strict=True):
         if link.get("wired"):
             wired.append(((a, b, link), gain_db))
         elif math.isnan(gain_db):
@@ -44,7 +56,7 @@ def set_gains(graph: nx.Graph, propagation: Propagation, absolute: bool, is_map:
         link["assumed"] = typical_db is not None
     if unplaced and typical_db is not None:
         what = f"an end without a place, and the median gain of the others, {typical_db:.1f} dB"
-        notes.append(f"{_count(unplaced, 'has', 'have')} {what}")
+        notes.append(f"{_subject_and_verb(unplaced, 'has', 'have')} {what}")
     if wired:
         known = _radio_gains_db(links) or [gain for _, gain in wired if not math.isnan(gain)]
         if not known and absolute:
@@ -53,7 +65,7 @@ def set_gains(graph: nx.Graph, propagation: Propagation, absolute: bool, is_map:
         for (_, _, link), _ in wired:
             link |= {"gain_db": best_db, "assumed": True}
         what = f"wired, and simulated as radio with the best gain of the others, {best_db:.1f} dB"
-        notes.append(f"{_count(wired, 'is', 'are')} {what}")
+        notes.append(f"{_subject_and_verb(wired, 'is', 'are')} {what}")
     if notes:
         message = f"topology: of {len(links):,} links, {'; '.join(notes)}."
         warnings.warn(f"{message} A link's loss_db overrides that.", InputWarning, stacklevel=2)
@@ -62,10 +74,12 @@ def set_gains(graph: nx.Graph, propagation: Propagation, absolute: bool, is_map:
 
 
 def _radio_gains_db(links: list[_Edge]) -> list[float]:
+    """Return the gains that are known so far, of the links that are not wired."""
     return [link["gain_db"] for *_, link in links if "gain_db" in link and not link.get("wired")]
 
 
-def _count(links: list[tuple[_Edge, float]], one: str, several: str) -> str:
+def _subject_and_verb(links: list[tuple[_Edge, float]], one: str, several: str) -> str:
+    """Return the subject and verb of a warning about these links, in the singular or plural."""
     a, b, _ = links[0][0]
     if len(links) == 1:
         return f'that between "{a}" and "{b}" {one}'
@@ -73,6 +87,7 @@ def _count(links: list[tuple[_Edge, float]], one: str, several: str) -> str:
 
 
 def _no_gain(link: _Edge) -> BadKey:
+    """Return the error for a link whose loss is neither given nor can be computed."""
     return BadKey(
         "topology",
         f'has no loss between "{link[0]}" and "{link[1]}", which radio needs. Give the link a '
@@ -82,6 +97,7 @@ def _no_gain(link: _Edge) -> BadKey:
 
 
 def _finish(a: str, b: str, link: dict[str, Any]) -> None:
+    """Check that a link's gains are in range, and fill in its defaults."""
     for gain_db in (link["gain_db"], *link.get("gain_db_from", {}).values()):
         if not _GAINS_DB[0] <= gain_db <= _GAINS_DB[1]:
             raise BadKey(

@@ -1,4 +1,7 @@
-"""Links for a graph that has only positions."""
+"""Choose the links of a graph that has only the positions of its nodes.
+
+A station is a single node, or an array of nodes (its members) that act as one.
+"""
 
 import math
 from collections.abc import Iterable
@@ -13,15 +16,21 @@ from netsim.topology.network import Stations
 from netsim.topology.propagation import Propagation
 
 NEIGHBOURS = 64
+"""The number of strongest neighbours that a station is linked to where no range is given."""
 
 
 def link_in_range(graph: nx.Graph, radio_range: float | None, array_of: dict[str, str]) -> None:
+    """Link all nodes within `radio_range` of each other, or all with positions if it is None.
+
+    `array_of` gives each member's array. Members of the same array are not linked.
+    """
     places = {node: (*place, 0.0)[:3] for node, place in graph.nodes(data="position") if place}
     if not places:
         return
     from scipy.spatial import KDTree  # slow to import, and most topologies do without
 
-    nodes, tree = list(places), KDTree(list(places.values()))
+    nodes = list(places)
+    tree = KDTree(list(places.values()))
     reach = math.inf if radio_range is None else radio_range * (1 + 1e-9)
     if (tree.count_neighbors(tree, reach) - len(nodes)) / 2 > limits.LINKS:
         raise BadKey("topology.range", f"gives over {limits.LINKS:,} links. Set a shorter range.")
@@ -30,18 +39,24 @@ def link_in_range(graph: nx.Graph, radio_range: float | None, array_of: dict[str
 
 
 def strongest_pairs(propagation: Propagation, stations: Stations) -> list[tuple[str, str]]:
-    """Each station with those that it hears best, and what joins all of them (Prim's tree).
-    Routes over every pair of a large network would take minutes to find."""
+    """Return the pairs of stations to link where no range is given.
+
+    Each station is paired with the `NEIGHBOURS` that it hears best. The pairs of a maximum spanning
+    tree (by Prim's algorithm) are added, so that all stations are connected. Routing over every
+    pair of a large network would take minutes.
+    """
     names = [
         name for name, nodes in stations.items() if propagation.placed[propagation.index[nodes[0]]]
     ]
     firsts = propagation.indices([stations[name][0] for name in names])
     pairs: set[tuple[int, int]] = set()
-    best_db, parents = np.full(len(names), -np.inf), np.zeros(len(names), int)
+    best_db = np.full(len(names), -np.inf)
+    parents = np.zeros(len(names), int)
     outside = np.ones(len(names), bool)
     for _ in names:
         here = int(np.flatnonzero(outside)[best_db[outside].argmax()])
-        outside[here], gains_db = False, propagation.gain_db(firsts[here], firsts)
+        outside[here] = False
+        gains_db = propagation.gain_db(firsts[here], firsts)
         near = np.argsort(-gains_db, kind="stable")[: NEIGHBOURS + 1].tolist()
         pairs.update((min(here, i), max(here, i)) for i in [*near, int(parents[here])] if i != here)
         parents[gains_db > best_db] = here
@@ -50,7 +65,7 @@ def strongest_pairs(propagation: Propagation, stations: Stations) -> list[tuple[
 
 
 def link_stations(graph: nx.Graph, stations: Stations, pairs: Iterable[tuple[str, str]]) -> None:
-    """All members of both, where they have places."""
+    """Link every member of one station of each pair to every member of the other, if placed."""
     placed = {node for node, place in graph.nodes(data="position") if place}
     links = [link for a, b in pairs for link in product(stations[a], stations[b])]
     if len(links) > limits.LINKS:

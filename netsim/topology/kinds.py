@@ -1,4 +1,8 @@
-"""The graph and the flows that each `topology.kind` starts from."""
+"""The graph and the default flows of each `topology.kind`.
+
+A node's `position` sets the gains of its links. Its `drawn_at` only places it in pictures, and
+leaves its links at 0 dB.
+"""
 
 import math
 from collections.abc import Callable
@@ -16,21 +20,24 @@ from netsim.scenario.network_schema import TopologySection
 
 
 class BaseTopology(NamedTuple):
+    """What a kind of topology provides, before the scenario's own nodes and links are applied."""
+
     graph: nx.Graph
     flows: tuple[dict[str, object], ...] = ()
-    """As they would stand in a scenario."""
+    """The default flows, written as the items of a scenario's `flows`."""
     range: float | None = None
-    """For `topology.range`, where that is not given."""
+    """The default of `topology.range`."""
     hub: str | None = None
     """The relay of a multi-way exchange."""
 
 
 def _flows(*pairs: str, via: str | None = None) -> tuple[dict[str, object], ...]:
-    """From "AB" for A to B, or "ACD" for A to both C and D."""
+    """Return flows from short names: "AB" is from A to B, and "ACD" from A to both C and D."""
     return tuple({"from": pair[0], "to": list(pair[1:]), "via": via} for pair in pairs)
 
 
 def _drawn(links: str, **places: tuple[float, float]) -> nx.Graph:
+    """Return a graph from links such as "AR RB", with the places at which its nodes are drawn."""
     graph = nx.Graph()
     graph.add_nodes_from((node, {"drawn_at": place}) for node, place in places.items())
     graph.add_edges_from(map(tuple, links.split()))
@@ -38,18 +45,24 @@ def _drawn(links: str, **places: tuple[float, float]) -> nx.Graph:
 
 
 def _line(relays: list[str]) -> nx.Graph:
+    """Return a line from A through `relays` to B."""
     graph = nx.Graph(pairwise(["A", *relays, "B"]))
     nx.set_node_attributes(graph, {node: (i, 0) for i, node in enumerate(graph)}, "drawn_at")
     return graph
 
 
 def _chain(topology: TopologySection) -> BaseTopology:
+    """Return a two-way chain of `topology.hops` hops."""
     if (hops := topology.hops) is None:
         raise BadKey("topology.hops", "is missing. A chain needs it, as in hops: 4.")
     return BaseTopology(_line([f"R{i}" for i in range(1, hops)]), _flows("AB", "BA"))
 
 
 def _vaa_chain(topology: TopologySection) -> BaseTopology:
+    """Return a two-way chain with one relay for each virtual antenna array (VAA).
+
+    The relays are expanded into their members later, when the network is built.
+    """
     sizes = topology.arrays
     if not isinstance(sizes, tuple) or len(sizes) >= 1000:
         raise BadKey("topology.arrays", "must list the sizes of up to 999 stages, as in [3, 3, 2].")
@@ -57,6 +70,10 @@ def _vaa_chain(topology: TopologySection) -> BaseTopology:
 
 
 def _multi_way(topology: TopologySection) -> BaseTopology:
+    """Return terminals on a circle round a relay R, each with a flow to all the others.
+
+    Neighbouring terminals are a distance of 1 apart, and all nodes are linked.
+    """
     names = "ABCDEFGH"[: topology.terminals]
     radius = 0.5 / math.sin(math.pi / len(names))
     graph = nx.Graph()
@@ -69,15 +86,18 @@ def _multi_way(topology: TopologySection) -> BaseTopology:
 
 
 def _x_graph() -> nx.Graph:
+    """Return the X: A, B, C and D round a relay R, where D overhears A and C overhears B."""
     return _drawn("AR BR CR DR BC AD", A=(-1, 1), B=(1, 1), C=(1, -1), D=(-1, -1), R=(0, 0))
 
 
 def _cross(_: TopologySection) -> BaseTopology:
+    """Return four terminals round a relay R. Each overhears its neighbours and sends across."""
     graph = _drawn("AR BR CR DR AB BC CD DA", A=(0, 1), B=(1, 0), C=(0, -1), D=(-1, 0), R=(0, 0))
     return BaseTopology(graph, _flows("AC", "CA", "BD", "DB", via="R"))
 
 
 def _placed(positions: np.ndarray) -> nx.Graph:
+    """Return the nodes N1, N2, … at these (nodes, 2) positions, without links."""
     graph = nx.Graph()
     graph.add_nodes_from(
         (f"N{i}", {"position": tuple(place)}) for i, place in enumerate(positions.tolist(), 1)
@@ -86,6 +106,7 @@ def _placed(positions: np.ndarray) -> nx.Graph:
 
 
 def _grid(topology: TopologySection) -> BaseTopology:
+    """Return a grid of spacing 1, whose default range links the nearest neighbours."""
     size = topology.size
     if size is None or len(size) > 2 or not 2 <= size[0] * size[-1] <= limits.NODES:
         raise BadKey("topology.size", f"must be [rows, columns], of 2 to {limits.NODES:,} nodes.")
@@ -94,6 +115,7 @@ def _grid(topology: TopologySection) -> BaseTopology:
 
 
 def _random(topology: TopologySection) -> BaseTopology:
+    """Return nodes placed uniformly at random in a square of side `topology.side`."""
     if topology.count is None:
         raise BadKey("topology.count", "is missing. Give the number of nodes, as in count: 30.")
     rng = np.random.default_rng(topology.seed)
@@ -123,5 +145,6 @@ KINDS: dict[str, Callable[[TopologySection], BaseTopology]] = {
     "random": _random,
     "file": _file,
 }
+"""The function that makes each `topology.kind`."""
 MESHES = ("custom", "grid", "random", "file")
-"""The kinds that do not say which nodes relay."""
+"""The kinds that do not prescribe their relays, so that routes may skip some."""

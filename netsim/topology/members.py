@@ -1,4 +1,9 @@
-"""The members of each array in order of their mean gains, and those that a plan counts on."""
+"""Rank the members of each array by their mean gains, and choose those that a plan relies on.
+
+An array is a group of nodes, its members, that act as one station: all listen, and one is selected
+to send. Where members differ in their gains, routes and rates are planned for the weakest member
+that is likely to be selected. A level is a mean received power in dB.
+"""
 
 import math
 from collections import defaultdict
@@ -8,20 +13,25 @@ from itertools import product
 from netsim.topology.network import Network, Stations
 from netsim.topology.routes import find_routes
 
-_ALIKE_DB = 1.0  # a member this much weaker than the best still adds more diversity than it costs
-_RARELY_BEST_DB = 10.0  # a member that hears this much less is hardly ever the one that heard best
+_ALIKE_DB = 1.0
+"""Under fading, a member this much weaker than the best still adds more diversity than it costs."""
+_RARELY_BEST_DB = 10.0
+"""Under fading, a member that receives this much less is hardly ever the one that receives best."""
 
 Levels = dict[str, float]
-"""A mean received power in dB for each member of an array."""
+"""The level of each member of an array."""
 _Hops = list[tuple[str, str]]
-"""Senders and listeners."""
+"""Hops of routes, each as (sending station, listening station)."""
 
 
 def unequal_arrays(network: Network) -> list[str]:
     """Return the arrays whose members differ in a mean gain to or from some other node."""
-    graph, arrays = network.graph, []
+    graph = network.graph
+    arrays = []
     for name, members in network.stations.items():
-        others = {node for m in members for node in graph[m]} - {*members} if members[1:] else ()
+        if len(members) == 1:
+            continue
+        others = {node for member in members for node in graph[member]} - {*members}
         ways = [way for node in others for way in (((node,), members), (members, (node,)))]
         if any(len({_level_db(network, *pair) for pair in product(*way)}) > 1 for way in ways):
             arrays.append(name)
@@ -29,10 +39,11 @@ def unequal_arrays(network: Network) -> list[str]:
 
 
 def with_ranked_members(network: Network, selection: str, fades: bool) -> Network:
-    """Return the network with the best placed members of each array first, and counted on.
+    """Return the network with each array's members ranked, best first, and `relied_on` set.
 
-    A member is as good as its weakest link on the routes. Wherever `selection` leaves a tie, the
-    first member speaks, so a weak one speaks only for what the stronger ones did not decode.
+    A member is as good as its weakest link on the routes. Where `selection` (the scenario's rule
+    for choosing the sender) leaves a tie, the first member sends. So a weak member sends only what
+    the stronger ones did not decode. `fades` says whether the channel has fading.
     """
     arrays = unequal_arrays(network)
     if selection == "first":
@@ -43,6 +54,7 @@ def with_ranked_members(network: Network, selection: str, fades: bool) -> Networ
     relied_on: Stations = {}
     for name in arrays:
         relied_on[name] = (max(stations[name], key=lambda member: _total_db(network, member)),)
+    # Route with the best connected member of each array, to learn which links matter.
     used: dict[str, _Hops] = defaultdict(list)
     for route in find_routes(replace(network, relied_on=relied_on)).values():
         for link in ((sender, end) for sender, ends in route.items() for end in ends):
@@ -52,8 +64,10 @@ def with_ranked_members(network: Network, selection: str, fades: bool) -> Networ
         so_far = replace(network, relied_on=dict(relied_on))
         levels = _weakest_db(so_far, name, used[name])
         stations[name] = ranked = tuple(sorted(levels, key=lambda member: -levels[member]))
-        counted = {m for m in ranked if levels[m] >= levels[ranked[0]] - _ALIKE_DB * fades}
-        if selection == "strongest":  # which lets a member speak however poor its way out is
+        tolerance_db = _ALIKE_DB if fades else 0.0
+        counted = {m for m in ranked if levels[m] >= levels[ranked[0]] - tolerance_db}
+        if selection == "strongest":
+            # The member that received best sends, however poor its outgoing link is.
             for link in (link for link in used[name] if link[1] == name):
                 heard = _weakest_db(so_far, name, [link])
                 least = heard[ranked[0]] + (-_RARELY_BEST_DB if fades else 1e-6)
@@ -65,19 +79,20 @@ def with_ranked_members(network: Network, selection: str, fades: bool) -> Networ
 
 
 def _level_db(network: Network, sender: str, listener: str) -> float:
+    """Return the level at one node from another, or −∞ without a link."""
     linked = network.graph.has_edge(sender, listener)
     return round(10 * math.log10(network.power(sender, listener)), 6) if linked else -math.inf
 
 
 def _total_db(network: Network, member: str) -> float:
-    """Return the sum of the levels on all its links to other stations, both ways."""
+    """Return the sum of the levels on all of a member's links to other stations, both ways."""
     of = network.station_of
     others = [node for node in network.graph[member] if of[node] != of[member]]
     return sum(_level_db(network, member, n) + _level_db(network, n, member) for n in others)
 
 
 def _weakest_db(network: Network, array: str, links: _Hops) -> Levels:
-    """Return each member's level on the weakest of these links of its array."""
+    """Return each member's level on the weakest of these hops to or from its array."""
 
     def weakest(member: str) -> float:
         ends = ([(member,) if s == array else network.counted(s) for s in link] for link in links)

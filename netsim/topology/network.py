@@ -1,4 +1,9 @@
-"""The network that a protocol works on."""
+"""The network that a protocol works on: its nodes, links, stations and flows.
+
+A node is one radio. A station is what plans and routes deal with: a single node, or an array of
+nodes (its members) that act as one. Powers are linear, and relative to the power that a sender of 0
+dB delivers across a link of 0 dB.
+"""
 
 import math
 from collections import defaultdict
@@ -17,71 +22,84 @@ from netsim.stable_hash import tagged
 from netsim.topology.propagation import Propagation
 
 Stations = dict[str, tuple[str, ...]]
+"""The member nodes of each station, by the station's name."""
 
 
 @tagged("flow")
 @dataclass(frozen=True)
 class Flow:
+    """A stream of packets from one source to one or more destinations."""
+
     name: str
-    """Such as "A->B". In a plan it also names the register that holds the flow's packet."""
+    """A name such as "A->B". In a plan it also names the register that holds the flow's packet."""
     source: str
     destinations: tuple[str, ...]
     via: tuple[str, ...] | None = None
+    """The relays that the route must take, in order, if the scenario fixes them."""
     load: float | None = None
+    """The offered load in packets per slot, if the flow has its own in place of `traffic.load`."""
 
 
 def flow_scope(source: str, destination: str) -> str:
-    """What results call a flow's packets to one destination."""
+    """Return the name under which results list a flow's packets to one destination."""
     return f"flow:{source}->{destination}"
 
 
 def gain_db_from(sender: str, link: dict[str, Any]) -> float:
+    """Return the gain of a link, given by its attributes, in the direction from `sender`."""
     return link["gain_db_from"][sender] if "gain_db_from" in link else link["gain_db"]
 
 
 def delivery_from(sender: str, link: dict[str, Any]) -> float:
+    """Return the packet delivery ratio of a link in the direction from `sender`.
+
+    It is modelled as an independent erasure in each slot and direction.
+    """
     return link["delivery_from"][sender] if "delivery_from" in link else 1.0
 
 
 class Reach(NamedTuple):
-    """The mean power with which one station hears another, relative to a link of 0 dB."""
+    """The mean power with which one station hears another."""
 
     weakest: float
-    """Over the members that are counted on; 0 if some pair has no link that routes may use."""
+    """The power between the worst pair of members that a plan relies on. It is 0 if some pair of
+    members has no link that routes may use."""
     strongest: float
+    """The power between the best pair of members, which is what counts as interference."""
 
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """Plans and routes speak of stations: a lone node, or an array of nodes that act as one."""
+    """A graph of nodes, grouped into stations, and the flows that it is to carry."""
 
     graph: nx.Graph
-    """Nodes have `antennas` and `power_db`; links have `gain_db`, `phase_deg` and `routable`,
-    and perhaps `gain_db_from` and `delivery_from`, by sender."""
+    """The nodes and links. A node has `antennas` and `power_db`. A link has `gain_db`, `phase_deg`
+    and `routable` (False if it only carries interference). It may have `gain_db_from` and
+    `delivery_from`, which give a value for each sending end."""
     stations: Stations
-    """The members of each."""
+    """The member nodes of each station."""
     flows: tuple[Flow, ...]
     hub: str | None = None
-    """The relay of a `multi_way`."""
+    """The relay of a `multi_way` topology."""
     all_to_all: bool = False
-    """Whether that has its own flows, from each terminal to all others."""
+    """Whether this is a `multi_way` with its default flows, from each terminal to all others."""
     radio: RadioSection | None = None
-    """With it, a gain is that of the whole path."""
+    """The scenario's link budget, if any. With one, a link's gain includes the whole path loss."""
     propagation: Propagation | None = None
-    """Gives the interference between nodes that have no link in `graph`."""
+    """The path-loss model, which gives the interference between nodes without a link in `graph`."""
     relied_on: Stations = field(default_factory=dict)
-    """The members that a plan counts on, for each array in which some are weaker than others."""
+    """The members that a plan relies on, for each array in which some are weaker than others."""
     is_mesh: bool = False
-    """Whether routes may skip relays. The named topologies are about theirs, and keep them."""
+    """Whether routes may skip relays. Named topologies such as `chain` always keep theirs."""
     routes: dict[Flow, Stations] = field(default_factory=dict)
-    """At a fixed rate, the routes that were chosen for a point in place of the strongest."""
+    """At a fixed rate, the routes that were chosen for one SNR in place of the strongest."""
 
     def counted(self, station: str) -> tuple[str, ...]:
-        """Return the members of a station that a plan counts on."""
+        """Return the members of a station that a plan relies on."""
         return self.relied_on.get(station) or self.stations[station]
 
     def with_members(self, arrays: Stations) -> "Network":
-        """Return the network in which these arrays have just these members, all counted on."""
+        """Return the network in which these arrays have just these members, all relied on."""
         idle = [m for name, kept in arrays.items() for m in self.stations[name] if m not in kept]
         graph = self.graph.copy()
         graph.remove_nodes_from(idle)
@@ -89,21 +107,27 @@ class Network:
 
     def erases(self, sender: str, listener: str) -> bool:
         """Return whether some link between members of two stations has a `delivery` below 1."""
-        links, pairs = self.graph.adj, product(self.stations[sender], self.stations[listener])
+        links = self.graph.adj
+        pairs = product(self.stations[sender], self.stations[listener])
         return any(delivery_from(a, links[a][b]) < 1 for a, b in pairs if b in links[a])
 
     def antennas(self, station: str) -> int:
+        """Return the number of antennas of each member of a station."""
         return int(self.graph.nodes[self.stations[station][0]]["antennas"])
 
     def power(self, sender: str, listener: str) -> float:
-        """The mean power at one node from another, which must be linked to it."""
+        """Return the mean power at the node `listener` from the node `sender`, which is linked."""
         gain_db = gain_db_from(sender, self.graph[sender][listener])
         return float(10 ** ((gain_db + self._powers_db[sender]) / 10))
 
     def delivery(self, sender: str, listener: str) -> float:
-        """The chance that a slot has a link from one station to the other: to some member of the
-        listener, from the worst placed member of the sender. 0 without a link."""
-        links, listeners = self.graph.adj, self.stations[listener]
+        """Return the packet delivery ratio from one station to another, or 0 without a link.
+
+        It is the probability that the sender's worst member reaches at least one member of the
+        listener in a slot without being erased.
+        """
+        links = self.graph.adj
+        listeners = self.stations[listener]
         missed = (
             math.prod(1 - delivery_from(a, links[a][b]) for b in listeners if b in links[a])
             for a in self.stations[sender]
@@ -112,24 +136,27 @@ class Network:
 
     @cached_property
     def lossy(self) -> bool:
-        """Whether some link is not always there."""
+        """Whether some link has a packet delivery ratio below 1."""
         links = self.graph.edges(data="delivery_from")
         return any(chances and min(chances.values()) < 1 for _, _, chances in links)
 
     def sending_powers(self, station: str) -> list[float]:
-        """Of each member, relative to the Es of the SNR."""
+        """Return each member's transmit power, relative to the symbol energy Es of the SNR."""
         return [10 ** (self.graph.nodes[node]["power_db"] / 10) for node in self.stations[station]]
 
     @cached_property
     def station_of(self) -> dict[str, str]:
+        """The station that each node belongs to."""
         return {node: station for station, nodes in self.stations.items() for node in nodes}
 
     @cached_property
     def _heard(self) -> dict[str, dict[str, Reach]]:
+        """The results of `heard_at` so far."""
         return {}
 
     @cached_property
     def _reached(self) -> dict[tuple[str, str], float]:
+        """The results of `reach` so far."""
         return {}
 
     @cached_property
@@ -137,7 +164,7 @@ class Network:
         return dict(self.graph.nodes(data="power_db"))
 
     def heard_at(self, listener: str) -> dict[str, Reach]:
-        """Every other station that `listener` hears."""
+        """Return every other station that the station `listener` hears, with its power."""
         if listener not in self._heard:
             strongest: dict[str, float] = defaultdict(float)
             routable: set[str] = set()
@@ -146,8 +173,10 @@ class Network:
                 gains_db = {node: gain_db_from(node, link) for node, link in links.items()}
                 routable.update(self.station_of[n] for n, link in links.items() if link["routable"])
                 unlinked = self.propagation.interferers(member) if self.propagation else {}
+                # Linked nodes come first, and keep the gains of their links.
                 for node, gain_db in (gains_db | unlinked | gains_db).items():
-                    if (station := self.station_of.get(node)) is not None:  # else it is idle
+                    station = self.station_of.get(node)
+                    if station is not None:  # None for a member that was removed from its array
                         power = 10 ** ((gain_db + self._powers_db[node]) / 10)
                         strongest[station] = max(strongest[station], power)
             strongest.pop(listener, None)
@@ -158,7 +187,10 @@ class Network:
         return self._heard[listener]
 
     def reach(self, sender: str, listener: str) -> float:
-        """The mean power that `listener` can count on from `sender`; 0 without a link."""
+        """Return the mean power that one station can rely on from another, or 0 without a link.
+
+        For arrays it is that of the worst pair among the members that a plan relies on.
+        """
         if (sender, listener) not in self._reached:
             pairs = product(self.stations.get(sender, ()), self.stations[listener])
             link = self.graph.get_edge_data
@@ -170,11 +202,16 @@ class Network:
         return self._reached[sender, listener]
 
     def only(self, stations: set[str]) -> "Network":
-        """Without the stations that neither send nor listen, and with a link in its graph for all
-        interference between the rest."""
+        """Return the network of just these stations, with their interference made explicit.
+
+        Every pair of them that interferes without a link gets one that routes may not use, so that
+        the medium needs only the graph.
+        """
         kept = {name: members for name, members in self.stations.items() if name in stations}
         nodes = [node for members in kept.values() for node in members]
-        graph, later, count = nx.Graph(), set(nodes), 0
+        graph = nx.Graph()
+        later = set(nodes)
+        count = 0
         graph.add_nodes_from((node, self.graph.nodes[node]) for node in nodes)
         propagation = self.propagation
         indices = propagation.indices(nodes) if propagation else np.zeros(0, np.intp)
@@ -185,7 +222,8 @@ class Network:
             for other, gain_db in unlinked.items():
                 if other not in links and self.station_of[other] != self.station_of[node]:
                     links[other] = {"gain_db": gain_db, "phase_deg": 0.0, "routable": False}
-            if (count := count + len(links)) > limits.LINKS:
+            count += len(links)
+            if count > limits.LINKS:
                 problem = f"lets over {limits.LINKS:,} pairs interfere. Set a shorter one."
                 raise BadKey("topology.interference_range", problem)
             graph.add_edges_from((node, other, link) for other, link in links.items())

@@ -1,4 +1,8 @@
-"""Where nodes stand: lengths stay as they are, and degrees become metres or a mere drawing."""
+"""Interpret the coordinates of nodes, which may be lengths or degrees of latitude and longitude.
+
+A node ends up with a `position`, from which path loss is computed, or with a `drawn_at`, which only
+places it in pictures.
+"""
 
 import warnings
 
@@ -13,7 +17,12 @@ EARTH_RADIUS_M = 6_371_008.8
 
 
 def settle_places(graph: nx.Graph, topology: TopologySection, in_metres: bool) -> None:
-    """Leaves a `position` only on nodes whose distances count. Degrees do if `in_metres`."""
+    """Set each node's `position` or `drawn_at` in `graph` from the coordinates that it has.
+
+    Lengths stay as they are. Degrees are converted to metres, and count as positions only if
+    `in_metres` says that the scenario has a scale in metres. Plain x and y that look like degrees
+    serve only for drawing, with a warning.
+    """
     nodes = graph.nodes
     positions = {node: place for node, place in nodes(data="position") if place}
     degrees = {node: (*place, 0.0) for node, place in nodes(data="lat_lon") if place}
@@ -29,8 +38,8 @@ def settle_places(graph: nx.Graph, topology: TopologySection, in_metres: bool) -
                 "topology.coordinates to lat_lon (x is the latitude), lon_lat or length."
             )
             warnings.warn(message, InputWarning, stacklevel=2)
-        for node in () if degrees else positions:
-            nodes[node].setdefault("drawn_at", positions[node])
+            for node in positions:
+                nodes[node].setdefault("drawn_at", positions[node])
         positions = {}
     if degrees.keys() <= positions.keys():
         degrees = {}
@@ -49,6 +58,7 @@ def settle_places(graph: nx.Graph, topology: TopologySection, in_metres: bool) -
 
 
 def _may_be_degrees(topology: TopologySection, positions: dict[str, tuple[float, ...]]) -> bool:
+    """Return whether the x and y that a user or a file gave look like latitude and longitude."""
     fewest = {"file": 2, "custom": 3}.get(topology.kind)
     return bool(fewest and len(positions) >= fewest and looks_like_degrees(positions.values()))
 
@@ -64,11 +74,15 @@ def _check_on_the_globe(degrees: dict[str, tuple[float, ...]]) -> None:
 
 
 def _metres(places: list[tuple[float, ...]]) -> list[tuple[float, ...]]:
-    """East, north and up from their middle. Only a rotation, so no distance is distorted."""
+    """Convert (latitude, longitude, height) to metres east, north and up from a central node.
+
+    The points are put on a sphere, and then only rotated and shifted, so no distance is distorted.
+    """
     if not places:
         return []
     latitude, longitude, height = np.array(places).T
-    latitude, longitude = np.radians(latitude), np.radians(longitude)
+    latitude = np.radians(latitude)
+    longitude = np.radians(longitude)
     outward = np.stack(
         [
             np.cos(latitude) * np.cos(longitude),

@@ -1,4 +1,10 @@
-"""The gain between any two nodes that have places: path loss and shadowing."""
+"""The gain between any two nodes with positions: log-distance path loss and log-normal shadowing.
+
+    gain in dB = −L₀ − 10 n log₁₀(d / d₀) + X
+
+Here d is the distance, d₀ the reference distance, n the path-loss exponent, and X the Gaussian
+shadowing. L₀ is the free-space loss at d₀ if the scenario has a `radio` section, and otherwise 0.
+"""
 
 import hashlib
 import math
@@ -12,14 +18,15 @@ from netsim.scenario.schema import ChannelSection, RadioSection
 
 SPEED_OF_LIGHT = 299_792_458
 NEGLIGIBLE_DB = 30
-"""Under `radio`, nodes without a link do not hear each other from this far below the noise."""
+"""With a `radio` section, interference without a link is ignored from this far below the noise."""
 
 Numbers = NDArray[np.float64]
 Indices = NDArray[np.intp] | int
+"""One node or many, by their indices in `Propagation.nodes`."""
 
 
 def free_space_loss_db(metres: float, frequency_mhz: float) -> float:
-    """Friis's formula.
+    """Return the free-space path loss over a distance, by Friis's formula.
 
     >>> round(free_space_loss_db(1, 2400), 2)
     40.05
@@ -28,7 +35,11 @@ def free_space_loss_db(metres: float, frequency_mhz: float) -> float:
 
 
 class Propagation:
-    """Works on many pairs at once, and keeps none: a thousand nodes have half a million."""
+    """The path-loss model of one network.
+
+    Gains are computed for many pairs at once, and are not stored: a thousand nodes have half a
+    million pairs.
+    """
 
     def __init__(
         self,
@@ -43,10 +54,15 @@ class Propagation:
         places = (place or (math.nan,) * 2 for _, place in graph.nodes(data="position"))
         self._places = np.array([(*place, 0.0)[:3] for place in places], float)
         self.placed = ~np.isnan(self._places[:, 0])
-        self._channel, self._seed = channel, seed
+        """(nodes,): True for each node that has a position."""
+        self._channel = channel
+        self._seed = seed
         self._reach = interference_range or (math.inf if radio else None)
+        """The distance up to which nodes without a link interfere, or None if they never do."""
         self._powers_db = np.array([power_db for _, power_db in graph.nodes(data="power_db")])
-        self._reference_db, self._floor_db = 0.0, -math.inf
+        self._reference_db = 0.0
+        self._floor_db = -math.inf
+        """The received level below which interference is ignored."""
         if radio:
             self._nearest = channel.reference_distance
             self._reference_db = -free_space_loss_db(self._nearest, radio.frequency_mhz)
@@ -63,18 +79,22 @@ class Propagation:
         return np.array([self.index[node] for node in nodes], np.intp)
 
     def distance(self, a: Indices, b: Indices) -> Numbers:
-        """NaN where an end has no place."""
+        """Return the distances between the nodes `a` and `b`, or NaN where one has no position."""
         return np.sqrt(np.square(self._places[a] - self._places[b]).sum(axis=-1))
 
     def gain_db(self, a: Indices, b: Indices) -> Numbers:
-        """NaN where an end has no place."""
+        """Return the gains between the nodes `a` and `b`, or NaN where one has no position."""
         channel = self._channel
         lengths = np.maximum(self.distance(a, b), self._nearest) / channel.reference_distance
         path_db = self._reference_db - 10 * channel.path_loss_exponent * np.log10(lengths)
         return np.round(path_db + self.shadow_db(a, b), 9) + 0.0
 
     def shadow_db(self, a: Indices, b: Indices) -> Numbers | float:
-        """A hash of the seed and the two names, so that no other node has a bearing on it."""
+        """Return the shadowing between the nodes `a` and `b`, which is the same both ways.
+
+        It is a hash of the seed and the two names, made Gaussian by the Box-Muller transform. So
+        adding or removing another node does not change it.
+        """
         if not self._channel.shadowing_db:
             return 0.0
         first = _split_mix(np.atleast_1d(self._name_hashes[a]) + self._name_hashes[b])
@@ -82,7 +102,10 @@ class Propagation:
         return self._channel.shadowing_db * np.sqrt(-2 * np.log(u)) * np.cos(2 * np.pi * v)
 
     def interferers(self, node: str, among: NDArray[np.intp] | None = None) -> dict[str, float]:
-        """The nodes that it hears even without a link, and the gain of each."""
+        """Return the nodes that `node` hears even without a link, each with its gain in dB.
+
+        `among` limits the search to the nodes with these indices.
+        """
         here = self.index[node]
         if self._reach is None or not self.placed[here]:
             return {}
@@ -96,7 +119,10 @@ class Propagation:
 
 
 def _least_distance(places: Numbers) -> float:
-    """What nodes in one place count as: that of the nearest two places. 0 if none is shared."""
+    """Return the distance to assume between nodes that share a position.
+
+    It is the least distance between two distinct positions, or almost 0 if no position is shared.
+    """
     distinct = np.unique(places, axis=0)
     if len(distinct) == len(places):
         return 1e-300
@@ -105,12 +131,13 @@ def _least_distance(places: Numbers) -> float:
 
 
 def _name_hash(seed: int, node: str) -> int:
+    """Return a 64-bit hash of the seed and a node's name."""
     text = f"{seed} {node}".encode(errors="backslashreplace")
     return int.from_bytes(hashlib.blake2b(text, digest_size=8).digest())
 
 
 def _split_mix(bits: NDArray[np.uint64]) -> NDArray[np.uint64]:
-    """One step of SplitMix64."""
+    """Scramble 64-bit integers with one step of the SplitMix64 generator."""
     bits = bits + np.uint64(0x9E3779B97F4A7C15)
     for shift, factor in (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB):
         bits = (bits ^ bits >> np.uint64(shift)) * np.uint64(factor)

@@ -1,4 +1,9 @@
-"""The route of each flow."""
+"""Find the route of each flow by Dijkstra's algorithm.
+
+By default a flow takes its strongest route, where a link costs 1 + g / gain, and g is the gain of
+the weakest link that the flow cannot avoid. Link adaptation gives its own costs, in airtime. Either
+cost is divided by the link's packet delivery ratio. A way is one direction of a link.
+"""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -14,17 +19,18 @@ from netsim.topology.network import Flow, Network
 from netsim.topology.station_links import station_links
 
 Route = dict[str, tuple[str, ...]]
-"""A tree: each station that sends the flow's packet, parents first, and who takes it from there."""
+"""A tree: each station that sends the flow's packet, parents first, with its next hops."""
 HopCost = Callable[[str, str], float]
-"""From a sender to a listener; infinite where no frame can cross."""
+"""The cost of a hop from a sender to a listener, which is infinite where no frame can cross."""
 Weights = list[float | None]
-"""For each way of each link. None, as networkx wants it, where nothing can cross."""
+"""The cost of each way, in the order of `StationLinks.ways`. None marks an unusable way."""
 
 
 def find_routes(network: Network, hop_cost: HopCost | None = None) -> dict[Flow, Route]:
-    """Return the routes that were chosen for this point, or else the strongest.
+    """Return each flow's route: the one already chosen in `network.routes`, or the strongest.
 
-    With a `hop_cost` they are the cheapest, and flows without a route of finite cost are left out.
+    With a `hop_cost` the routes are the cheapest, and flows without a route of finite cost are left
+    out. Opposite flows take the same path where they can, so that a relay can code them together.
     """
     if network.routes and not hop_cost:
         return dict(network.routes)
@@ -40,17 +46,21 @@ def find_routes(network: Network, hop_cost: HopCost | None = None) -> dict[Flow,
         return as_weights(costs, links.delivery, both_ways)
 
     opposed = opposed_flows(network)
+    # The reversed paths of earlier flows, by (source, destination, via).
     found: dict[tuple[object, ...], list[list[str]]] = {}
     routes = {}
     for index, flow in enumerate(network.flows):
         _check(links.graph, links.widest(True), flow, index)
         paths = found.get((flow.source, *flow.destinations, flow.via))
-        for both_ways in () if paths else (True, False) if flow in opposed else (False,):
-            bottleneck_db = 0 if hop_cost else links.bottleneck_db(flow, both_ways)
-            if paths := cheapest_paths(links.graph, flow, weights(bottleneck_db, both_ways)):
-                if both_ways and len(paths) == 1 and not flow.via:
-                    found[*flow.destinations, flow.source, None] = [paths[0][::-1]]
-                break
+        if not paths:
+            # An opposed flow first tries the links that work in both directions.
+            for both_ways in (True, False) if flow in opposed else (False,):
+                bottleneck_db = 0 if hop_cost else links.bottleneck_db(flow, both_ways)
+                paths = cheapest_paths(links.graph, flow, weights(bottleneck_db, both_ways))
+                if paths:
+                    if both_ways and len(paths) == 1 and not flow.via:
+                        found[*flow.destinations, flow.source, None] = [paths[0][::-1]]
+                    break
         if not paths and hop_cost:
             continue
         if not paths:
@@ -63,14 +73,19 @@ def find_routes(network: Network, hop_cost: HopCost | None = None) -> dict[Flow,
 
 
 def opposed_flows(network: Network) -> set[Flow]:
-    """Return the flows that another flow runs against. They judge a link by its worse direction,
-    so that they meet."""
+    """Return the flows for which another flow runs in the opposite direction.
+
+    They judge each link by its worse direction, so that both choose the same path.
+    """
     ends = {(flow.source, end) for flow in network.flows for end in flow.destinations}
     return {f for f in network.flows if any((end, f.source) in ends for end in f.destinations)}
 
 
 def as_weights(costs: np.ndarray, delivery: np.ndarray, both_ways: bool) -> Weights:
-    """Return the cost of a delivered packet, from arrays of shape (links, 2 ways)."""
+    """Return the cost per delivered packet of each way, from arrays of shape (links, 2).
+
+    With `both_ways`, both directions of a link get the cost of the worse one.
+    """
     with np.errstate(divide="ignore"):
         costs = costs / delivery
     if both_ways:
@@ -87,11 +102,13 @@ def as_route(paths: list[list[str]]) -> Route:
 
 
 def _given_paths(flow: Flow) -> list[list[str]]:
+    """Return the path to each destination through the relays of the flow's `via`."""
     trunk = [flow.source, *(flow.via or ())]
     return [trunk if end in trunk else [*trunk, end] for end in flow.destinations]
 
 
 def _check(graph: nx.Graph, widest: nx.Graph, flow: Flow, index: int) -> None:
+    """Raise `BadKey` if a flow's `via` lacks a link, or no path leads to a destination."""
     for a, b in (hop for path in _given_paths(flow) for hop in pairwise(path) if flow.via):
         if not graph.has_edge(a, b):
             problem = f'needs a link from "{a}" to "{b}". Add it, or list every relay on the way.'
@@ -105,28 +122,28 @@ def _check(graph: nx.Graph, widest: nx.Graph, flow: Flow, index: int) -> None:
 def cheapest_paths(graph: nx.Graph, flow: Flow, weights: Weights) -> list[list[str]] | None:
     """Return a path to each of the flow's destinations, or None if one cannot be reached."""
 
-    def there(sender: str, _: str, link: dict[str, Any]) -> float | None:
+    def forward(sender: str, _: str, link: dict[str, Any]) -> float | None:
         return weights[link["way"][sender]]
 
-    def back(_: str, sender: str, link: dict[str, Any]) -> float | None:
+    def backward(_: str, sender: str, link: dict[str, Any]) -> float | None:
         return weights[link["way"][sender]]
 
     if flow.via:
         paths = _given_paths(flow)
         hops = (hop for path in paths for hop in pairwise(path))
-        return None if any(there(*hop, graph.edges[hop]) is None for hop in hops) else paths
+        return None if any(forward(*hop, graph.edges[hop]) is None for hop in hops) else paths
     if len(flow.destinations) > 1:
-        tree = nx.single_source_dijkstra_path(graph, flow.source, weight=there)
+        tree = nx.single_source_dijkstra_path(graph, flow.source, weight=forward)
         return (
             [tree[end] for end in flow.destinations]
             if tree.keys() >= {*flow.destinations}
             else None
         )
-    # Searched in one direction, so that ties fall alike for a flow and its opposite.
+    # The search always starts at the same end, so that a flow and its opposite break ties alike.
     ends = sorted((flow.source, *flow.destinations), key=lambda end: graph.nodes[end]["rank"])
     try:
         if ends[0] == flow.source:
-            return [nx.bidirectional_dijkstra(graph, *ends, weight=there)[1]]
-        return [nx.bidirectional_dijkstra(graph, *ends, weight=back)[1][::-1]]
+            return [nx.bidirectional_dijkstra(graph, *ends, weight=forward)[1]]
+        return [nx.bidirectional_dijkstra(graph, *ends, weight=backward)[1][::-1]]
     except nx.NetworkXNoPath:
         return None

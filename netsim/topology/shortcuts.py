@@ -1,4 +1,9 @@
-"""Routes with fewer hops than the strongest, over ever weaker links."""
+"""Find routes with fewer hops than the strongest routes, for use where the SNR is high enough.
+
+A link's headroom is its mean signal-to-noise ratio (SNR) at an Es/N0 of 0 dB, less the SNR that it
+needs. The candidates are the routes of fewest hops over the links above a floor of headroom, for a
+rising series of floors.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -11,50 +16,59 @@ from netsim.topology.station_links import station_links
 
 Routes = dict[Flow, Route]
 
-_TIE = 1e-3  # of a hop's cost: enough to prefer the stronger of two routes with as many hops
+_TIE = 1e-3
+"""A share of a hop's cost, just enough to prefer the stronger of two routes with as many hops."""
 _ROUNDING_DB = 1e-6
+"""Levels that differ by less than this count as equal."""
 
 
 class RouteCandidate(NamedTuple):
-    """One set of routes for all flows."""
+    """One set of routes for all flows, of which some are shorter than the strongest."""
 
     routes: Routes
     shortened: tuple[Flow, ...]
     """The flows that have fewer hops here than on their strongest routes."""
     headroom_db: float
-    """By how much the weakest link of those exceeds the SNR that it needs, at an Es/N0 of 0 dB."""
+    """The headroom of the weakest link on the shortened routes."""
 
 
 def hop_count(routes: Routes) -> int:
-    """Return the frames that it takes to route one packet of every flow."""
+    """Return the number of transmissions that it takes to route one packet of every flow."""
     return sum(map(len, routes.values()))
 
 
 class Shortcuts:
-    """A flow keeps its strongest route if it has a `via`, or if that has a link with a `cost`."""
+    """The search for shorter routes in one network.
+
+    A flow keeps its `strongest` route if it has a `via`, or if that route has a link with a `cost`.
+    """
 
     def __init__(self, network: Network, strongest: Routes) -> None:
-        self._links, self._strongest = station_links(network), strongest
-        self._opposed, costs = opposed_flows(network), self._links.cost[:, 0]
+        self._links = station_links(network)
+        self._strongest = strongest
+        self._opposed = opposed_flows(network)
+        costs = self._links.cost[:, 0]
         self._free = [
             flow
             for flow, route in strongest.items()
             if not flow.via and len(route) > 1 and not costs[self._ways(route) // 2].any()
         ]
+        """The flows whose routes may be shortened."""
 
     def candidates(
         self, count: int, needed_db: Callable[[str, str], float]
     ) -> list[RouteCandidate]:
-        """Return up to `count` sets of routes, from the fewest hops to ever stronger links.
+        """Return up to `count` sets of routes: first the fewest hops, then ever stronger links.
 
-        `needed_db` gives the SNR that a link needs, from its sender and its listener.
+        `needed_db(sender, listener)` gives the SNR that a link needs.
         """
         level_db = self._links.level_db
-        if not self._candidate(level_db, level_db.min()):  # then nothing has to be measured
+        if not self._candidate(level_db, level_db.min()):  # so no threshold need be measured
             return []
         needs_db = np.reshape([needed_db(*way) for way in self._links.ways], level_db.shape)
-        headroom_db, candidates = level_db - needs_db, list[RouteCandidate]()
-        # The steps are spread up to the floor at which half of the flows have no route at all.
+        headroom_db = level_db - needs_db
+        candidates = list[RouteCandidate]()
+        # The floors are spread up to the one at which half of the flows have no route at all.
         weakest_db = [headroom_db.flat[self._ways(self._strongest[f])].min() for f in self._free]
         top_db = float(np.median(weakest_db))
         floor_db = headroom_db.min()
@@ -65,8 +79,12 @@ class Shortcuts:
         return candidates
 
     def _candidate(self, headroom_db: np.ndarray, floor_db: float) -> RouteCandidate | None:
-        """Return the fewest hops over the links from `floor_db` up; None if that saves no hop."""
-        links, above_db = self._links, np.round(headroom_db - floor_db, 6)
+        """Return the routes of fewest hops over links with a headroom of at least `floor_db`.
+
+        `headroom_db` is (links, 2 directions). The result is None if no flow saves a hop.
+        """
+        links = self._links
+        above_db = np.round(headroom_db - floor_db, 6)
         costs = np.where(links.cost > 0, links.cost, 1 + _TIE * 10 ** (-np.abs(above_db) / 10))
         costs = np.where(above_db >= -_ROUNDING_DB, costs, np.inf)
         weights = [as_weights(costs, links.delivery, both_ways) for both_ways in (False, True)]
@@ -81,6 +99,6 @@ class Shortcuts:
         return RouteCandidate(self._strongest | shorter, tuple(shorter), weakest_db)
 
     def _ways(self, route: Route) -> np.ndarray:
-        """Return the index of each hop in the flattened arrays of the links."""
+        """Return the index of each hop of a route in the flattened (links, 2) arrays."""
         graph = self._links.graph
         return np.array([graph[a][b]["way"][a] for a, ends in route.items() for b in ends])

@@ -1,4 +1,8 @@
-"""The links that routes may use, as arrays with a row for each link and a column for each way."""
+"""The links between stations that routes may use, as arrays for fast route searches.
+
+A station is a single node, or an array of nodes (its members) that act as one. A way is one
+direction of a link, and its level is the mean received power in dB.
+"""
 
 from collections import defaultdict
 from functools import lru_cache
@@ -11,12 +15,16 @@ from netsim.topology.network import Flow, Network, gain_db_from
 
 
 class StationLinks:
-    """Stations are linked where all their members are, at the cost of the worst link, and at the
-    level of the worst one between members that are counted on."""
+    """The graph of stations, with the level, cost and delivery ratio of each link.
+
+    Two stations are linked only if all their members are. The link has the highest `cost` of any
+    pair of members, and the lowest level of any pair that a plan relies on.
+    """
 
     def __init__(self, network: Network) -> None:
         self.graph = nx.Graph()
-        """A link's `way` gives, by sender, its index in `ways` and in the flattened arrays."""
+        """The stations and their links. A link's attribute `way` gives, for each sending end, the
+        index in `ways` and in the flattened arrays."""
         self.graph.add_nodes_from((name, {"rank": i}) for i, name in enumerate(network.stations))
         powers_db = dict(network.graph.nodes(data="power_db"))
         links = defaultdict(list)
@@ -30,29 +38,38 @@ class StationLinks:
                     levels_db = [np.inf, np.inf]
                 links[ends].append((*levels_db, link.get("cost") or 0))
         self.ways: list[tuple[str, str]] = []
+        """Each way as (sender, listener). The two ways of a link are next to each other."""
         rows = []
         for (a, b), each in links.items():
             if len(each) == len(network.stations[a]) * len(network.stations[b]):
                 there, back, costs = zip(*each, strict=True)
                 rows.append((min(there), min(back), max(costs)))
-                way, (low, high) = {a: len(self.ways), b: len(self.ways) + 1}, sorted(rows[-1][:2])
+                way = {a: len(self.ways), b: len(self.ways) + 1}
+                (low, high) = sorted(rows[-1][:2])
                 self.graph.add_edge(a, b, way=way, weaker_db=low, stronger_db=high)
                 self.ways += (a, b), (b, a)
+        # The levels are (links, 2). The costs are (links, 1), and 0 where none is given.
         self.level_db, self.cost = np.hsplit(np.array(rows, float).reshape(-1, 3), [2])
         self.delivery = np.ones_like(self.level_db)
+        """(links, 2): the packet delivery ratio of each way."""
         if network.lossy:
             self.delivery.flat[:] = [network.delivery(*way) for way in self.ways]
-        self._even = bool((self.level_db[:, 0] == self.level_db[:, 1]).all())
+        self._symmetric = bool((self.level_db[:, 0] == self.level_db[:, 1]).all())
         self._trees: dict[str, nx.Graph] = {}
 
     def widest(self, both_ways: bool) -> nx.Graph:
-        """The tree of the strongest links."""
-        if (key := "weaker_db" if both_ways or self._even else "stronger_db") not in self._trees:
+        """Return the maximum spanning tree, whose paths have the strongest weakest link.
+
+        A link counts with its weaker direction if `both_ways`, and otherwise with its stronger one.
+        """
+        if (
+            key := "weaker_db" if both_ways or self._symmetric else "stronger_db"
+        ) not in self._trees:
             self._trees[key] = nx.maximum_spanning_tree(self.graph, key)
         return self._trees[key]
 
     def bottleneck_db(self, flow: Flow, both_ways: bool) -> float:
-        """The weakest link that no route avoids."""
+        """Return the level of the weakest link that no route of the flow can avoid."""
         tree = self.widest(both_ways)
         paths = (nx.shortest_path(tree, flow.source, end) for end in flow.destinations)
         return min(
@@ -62,11 +79,15 @@ class StationLinks:
         )
 
     def slots_and_power(self, bottleneck_db: float) -> np.ndarray:
-        """The cost of each way: one for its slot, and the power that it would take to match the
-        bottleneck. So routes depend on no level that all links share."""
+        """Return (links, 2): the routing cost of each way, which is 1 + bottleneck / level.
+
+        The 1 stands for the hop's slot. The ratio, of linear powers, is the transmit power that the
+        hop would need to match the bottleneck. So routes do not change when all links gain alike. A
+        link's own `cost` replaces the formula.
+        """
         power = 10 ** (np.round(bottleneck_db - self.level_db, 6) / 10)
         return np.where(self.cost > 0, self.cost, 1 + power)
 
 
 station_links = lru_cache(maxsize=1)(StationLinks)
-"""Each point of an adapted curve routes anew, on the same links."""
+"""`StationLinks`, cached: link adaptation routes anew at each SNR, over the same links."""

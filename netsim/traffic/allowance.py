@@ -1,5 +1,9 @@
-"""The packet error rate (PER) that hop-by-hop queues allow under link adaptation, apart from the
-packets that full queues drop."""
+"""The packet error rate (PER) to expect from hop-by-hop queues under link adaptation.
+
+Link adaptation chooses each modulation and code rate for a target PER per reception. This module
+adds those targets up along the routes, with retries, erasures and collisions, so that a simulated
+PER far above the sum can be flagged. Packets that full queues drop are not included.
+"""
 
 from collections import defaultdict
 
@@ -10,12 +14,13 @@ from netsim.traffic.queues import QueueTopology
 
 
 def allowed_per(queue_topology: QueueTopology, per: float) -> dict[str, float]:
-    """The allowed PER of each flow's and each node's scope.
+    """Return the allowed PER by row of the results ("flow:A->B", "node:R"), for a target `per`.
 
     A packet is lost where all attempts at one of its hops fail. A relay codes only what its
     listeners are known to be able to undo, so an XOR adds no way to fail.
     """
-    protocol, hops = queue_topology.protocol, list_hops(queue_topology.protocol.routes)
+    protocol = queue_topology.protocol
+    hops = list_hops(queue_topology.protocol.routes)
     assert protocol.traffic is not None
     combines = protocol.settings.combining != "none"
     # A combined retry shares the earlier copies, so its failure is not independent of theirs.
@@ -25,14 +30,13 @@ def allowed_per(queue_topology: QueueTopology, per: float) -> dict[str, float]:
     for hop in hops:
         for listener in hop.listeners:
             failure = _attempt_loss(queue_topology, hops, hop, listener, per)
-            so_far = lost[hop.index, listener] = (
-                lost.get((hop.before, hop.sender), 0) + failure**attempts
-            )
+            so_far = lost.get((hop.before, hop.sender), 0) + failure**attempts
+            lost[hop.index, listener] = so_far
             allowed[f"node:{listener}"] = max(allowed[f"node:{listener}"], failure)
             if listener in hop.flow.destinations:
                 scope = flow_scope(hop.flow.source, listener)
                 allowed[scope] = max(allowed[scope], min(so_far, 1.0))
-    # What a relay merely overhears counts in its row too, and no format is promised for that.
+    # A relay's row also counts the frames that it only overhears, for which there is no target.
     overhearers = {station for _, station in queue_topology.overheard}
     for pair in queue_topology.superpositions:
         addressed = {listener for index in pair.queues for listener in hops[index].listeners}
@@ -46,10 +50,13 @@ def allowed_per(queue_topology: QueueTopology, per: float) -> dict[str, float]:
 def _attempt_loss(
     queue_topology: QueueTopology, hops: list[Hop], hop: Hop, listener: str, per: float
 ) -> float:
-    """The chance that one transmission of `hop` is not acknowledged by `listener`."""
-    protocol, traffic = queue_topology.protocol, queue_topology.protocol.traffic
+    """Return the probability that `listener` does not acknowledge one transmission of `hop`."""
+    protocol = queue_topology.protocol
+    traffic = queue_topology.protocol.traffic
     assert traffic is not None
-    network, senders, before = protocol.network, [hop.sender], hop.before
+    network = protocol.network
+    senders = [hop.sender]
+    before = hop.before
     while before is not None and protocol.settings.combining != "none":
         senders.append(hops[before].sender)  # the format may count on overheard copies
         before = hops[before].before
@@ -60,7 +67,7 @@ def _attempt_loss(
         loss = max(loss, sum(reception_loss(network, at, each, per) for at, each in heard))
     loss = min(loss, 1.0)
     if traffic.access == "aloha":
-        # At worst every rival has a frame, and each collision is fatal.
+        # At worst every other sender in range has a frame, and each collision destroys the packet.
         near = {listener, *network.heard_at(listener)}
         for pair in (each for each in queue_topology.superpositions if hop.index in each.queues):
             near |= {s for at in pair.listeners for s in (at, *network.heard_at(at))}

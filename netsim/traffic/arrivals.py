@@ -1,4 +1,4 @@
-"""When packets come to their sources, in slots since the start."""
+"""The times at which packets arrive at their sources, in slots since the start."""
 
 import heapq
 import math
@@ -10,16 +10,25 @@ from netsim.topology.network import Flow
 
 
 class PacketArrivals:
+    """The Poisson or periodic arrivals of some flows, merged in order of time.
+
+    A flow's load is its mean number of packets per slot. Periodic flows start at a random phase.
+    Saturated sources have no arrivals here: their queues refill themselves.
+    """
+
     def __init__(self, traffic: TrafficSection, flows: Sequence[Flow], random: Random) -> None:
-        self._random, self._periodic = random, traffic.arrivals == "periodic"
+        self._random = random
+        self._periodic = traffic.arrivals == "periodic"
         self._coming = [(math.inf, 0, 0.0)]
+        """A heap of each flow's next arrival as (time, the flow's index, load). The item at
+        infinity keeps it from ever being empty."""
         for index, flow in enumerate(flows):
             if traffic.arrivals != "saturated" and (load := flow.load or traffic.load):
                 first = random.random() / load if self._periodic else random.expovariate(load)
                 heapq.heappush(self._coming, (first, index, load))
 
     def until(self, now: float) -> Iterator[tuple[float, int]]:
-        """The time and the number of the flow of each that has not been given yet."""
+        """Yield (time, the flow's index) for each arrival up to `now` that was not yet yielded."""
         while self._coming[0][0] <= now:
             time, index, load = self._coming[0]
             gap = 1 / load if self._periodic else self._random.expovariate(load)

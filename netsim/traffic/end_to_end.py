@@ -1,6 +1,11 @@
-"""Traffic that waits at its sources for a plan, which is played as it stands. Only destinations
-acknowledge, so a retry starts again from the source."""
+"""Traffic for protocols whose relays have no queues, such as amplify-and-forward.
 
+Packets wait at their sources, and the protocol's plan is executed as it stands. Only destinations
+acknowledge, so a retry starts again from the source. Each replica of the engine (an independent
+copy of the network) is one replication, with queues of its own.
+"""
+
+import math
 from bisect import insort
 from collections import deque
 from dataclasses import dataclass
@@ -27,12 +32,15 @@ from phy.arrays import Bits
 
 @dataclass(slots=True)
 class _SourcePacket:
+    """A packet that its source still has to get acknowledged."""
+
     arrival_time: float
     pending: set[str]
-    """The destinations that lack it."""
+    """The destinations that lack the packet."""
     failures: int = 0
+    """The number of attempts that have failed."""
     due: int = 0
-    """Those that have yet to report on this try."""
+    """The number of destinations that have yet to report on the current attempt."""
 
 
 class _SourceQueue:
@@ -42,10 +50,12 @@ class _SourceQueue:
     """
 
     def __init__(self, flow: Flow, traffic: TrafficSection, random: Random) -> None:
-        self._flow, self._traffic = flow, traffic
+        self._flow = flow
+        self._traffic = traffic
         self._arrivals = PacketArrivals(traffic, [flow], random)
         self.waiting: deque[_SourcePacket] = deque()
         self.arrived = self.overflowed = 0
+        """The number of packets that found the queue full, and have not yet been scored."""
         self._departures: list[float] = []
         """When each packet that is being sent leaves the queue."""
         self._last_departure = 0.0
@@ -67,6 +77,7 @@ class _SourceQueue:
         self.waiting.appendleft(packet)
 
     def _admit(self, now: float) -> None:
+        """Queue or drop the packets that arrived up to `now`, in order with the departures."""
         for time, _ in self._arrivals.until(now):
             self._depart(time)
             self.arrived += 1
@@ -77,6 +88,7 @@ class _SourceQueue:
         self._depart(now)
 
     def _depart(self, now: float) -> None:
+        """Free the room of the packets that have been sent by `now`."""
         while self._departures and self._departures[0] <= now:
             self._last_departure = self._departures.pop(0)
 
@@ -84,12 +96,14 @@ class _SourceQueue:
 class QueuedSources(Sources):
     """Sources that fill their slots from queues, and stay silent while those are empty.
 
-    Every try has fresh random bits, which no receiver can tell from the same ones.
+    Every attempt carries fresh random bits. Attempts are never combined, so no receiver can tell
+    that from a repeat of the same bits.
     """
 
     def __init__(self, medium: Medium, protocol: Protocol, traffic: TrafficSection) -> None:
         super().__init__(medium, protocol.compiled_plan)
-        self._traffic, self._unit = traffic, protocol.physical.time_unit
+        self._traffic = traffic
+        self._unit = protocol.physical.time_unit
         random = Random(medium.rng.bytes(16))
         self.queues = {
             name: [_SourceQueue(flow, traffic, random) for _ in range(medium.replicas)]
@@ -99,32 +113,47 @@ class QueuedSources(Sources):
             name: self.compiled_plan.source_slots(flow) for name, flow in self.flows.items()
         }
         self._under_way: dict[tuple[str, int], dict[int, _SourcePacket]] = {}
+        """The packets in flight, by (flow, packet number in the plan) and then by replica."""
         self.idle = {name: np.ones(medium.replicas, bool) for name in self.flows}
 
     def time(self, cycle: int, slot: int = 0) -> float:
-        """The start of a slot of a cycle, in the slots of `load` and `delay`."""
+        """Return the start of a slot of a cycle, in the unit of time of `load` and `delay`."""
         return (
             cycle * self.compiled_plan.starts[-1] + self.compiled_plan.starts[slot]
         ) / self._unit
 
     def make(self, flow: Flow, number: int) -> Word:
+        """Take the head of each replica's queue, and score the overflows since the last call.
+
+        The word that is returned is absent in the replicas whose queue is empty.
+        """
         cycle, index = divmod(number, self.compiled_plan.plan.packets)
         first, last = self._slots[flow.name][index]
-        now, departure = self.time(cycle, first), self.time(cycle, last + 1)
-        taken, lost, present = {}, [], np.zeros(self.medium.replicas, bool)
+        now = self.time(cycle, first)
+        departure = self.time(cycle, last + 1)
+        taken = {}
+        lost = []
+        present = np.zeros(self.medium.replicas, bool)
         for row, queue in enumerate(self.queues[flow.name]):
             if packet := queue.take(now, departure):
-                taken[row], packet.due, present[row] = packet, len(flow.destinations), True
+                taken[row] = packet
+                packet.due = len(flow.destinations)
+                present[row] = True
             lost += [row] * queue.overflowed
             queue.overflowed = 0
-        for end in flow.destinations if lost else ():
-            errors = self.medium.rng.binomial(self.bits, 0.5, len(lost))  # of bits never made
-            outcomes = np.full(len(lost), DROPPED_QUEUE)
-            self.scorer.packets(flow, end, np.array(lost), errors, outcomes, np.zeros(len(lost)))
+        if lost:
+            for end in flow.destinations:
+                # A lost packet is scored against zeros, so each of its bits is wrong half the time.
+                errors = self.medium.rng.binomial(self.bits, 0.5, len(lost))
+                outcomes = np.full(len(lost), DROPPED_QUEUE)
+                self.scorer.packets(
+                    flow, end, np.array(lost), errors, outcomes, np.zeros(len(lost))
+                )
         self._under_way[flow.name, number] = taken
         return super().make(flow, number).only_where(present)
 
     def close(self, cycle: int) -> None:
+        """Score a finished cycle, and note where each flow has no packet in flight."""
         super().close(cycle)
         for idle in self.idle.values():
             idle[:] = True
@@ -132,15 +161,25 @@ class QueuedSources(Sources):
             self.idle[flow][[*taken]] = False
 
     def spend(self, transmission: Transmission) -> None:
+        """Add the energy of a transmission, with its pilots, to the scorer."""
         powers = np.array(self.medium.network.sending_powers(transmission.station))
-        physical, frames = self.medium.physical, transmission.frames
+        physical = self.medium.physical
+        frames = transmission.frames
         symbols = physical.symbols(frames[0].format) + physical.pilots * len(frames)
         self.scorer.energy += transmission.on * powers[transmission.member] * symbols
 
     def score(self, flow: Flow, end: str, number: int, truth: Bits, delivery: Delivery) -> None:
-        word, taken = delivery[0], self._under_way[flow.name, number]
+        """Apply the acknowledgement of the destination `end` to one packet in each replica.
+
+        A packet is counted when it is delivered, or when its last retry fails. Once all
+        destinations have reported, it returns to the queue if any of them still waits for it.
+        """
+        word = delivery[0]
+        taken = self._under_way[flow.name, number]
         now = delivery[1] / self._unit
-        ok, arrival_time, held = word.ok, {}, np.zeros(len(truth))
+        ok = word.ok
+        arrival_time = {}
+        packet_slots = np.zeros(len(truth))
         for row, packet in list(taken.items()):
             if end in packet.pending and (ok[row] or packet.failures == self._traffic.retries):
                 packet.pending.remove(end)
@@ -150,13 +189,14 @@ class QueuedSources(Sources):
                 packet.failures += 1
                 self.queues[flow.name][row].put_back(packet, now)
             elif not packet.due:
-                held[row] = now - packet.arrival_time
-        rows, delays = np.array([*arrival_time], int), now - np.array([*arrival_time.values()])
+                packet_slots[row] = now - packet.arrival_time
+        rows = np.array([*arrival_time], int)
+        delays = now - np.array([*arrival_time.values()])
         errors = count_differences(word.only_where(ok).payload, truth)[rows]
         self.scorer.packets(
             flow, end, rows, errors, np.where(ok[rows], DELIVERED, DROPPED_RETRIES), delays
         )
-        self.scorer.queued(flow, flow.source, held)
+        self.scorer.queued(flow, flow.source, packet_slots)
 
     def forget(self, flow: str, number: int) -> None:
         super().forget(flow, number)
@@ -164,21 +204,23 @@ class QueuedSources(Sources):
 
 
 class EndToEnd(LockstepSimulation):
+    """Replications of a plan that is executed with queues at its sources only."""
+
     def __init__(
         self, medium: Medium, protocol: Protocol, lookups: Lookups | None, trace: Trace | None
     ) -> None:
         assert protocol.traffic is not None
         self._sources = QueuedSources(medium, protocol, protocol.traffic)
         self._cycles = CycleRunner(self._sources, protocol.process, lookups, trace)
-        self.scorer, self._slot, self._cycle_slots = (
-            self._sources.scorer,
-            0,
-            len(protocol.plan.slots),
-        )
+        self.scorer = self._sources.scorer
+        self._slot = 0
+        self._cycle_slots = len(protocol.plan.slots)
 
     def advance(self, slots: int) -> None:
+        """Simulate `slots` more slots, rounded up to the end of a cycle."""
         self._slot += slots
-        self._cycles.play(-(-self._slot // self._cycle_slots) - self._cycles.played)
+        cycles = math.ceil(self._slot / self._cycle_slots)
+        self._cycles.play(cycles - self._cycles.played)
 
     def times(self) -> np.ndarray:
         return np.full(self._sources.medium.replicas, self._sources.time(self._cycles.played))

@@ -1,4 +1,8 @@
-"""Independent replications of a network with queues, each after its own warm-up."""
+"""The experiment for a scenario with `traffic`: independent replications of a network with queues.
+
+Each replication runs an uncounted warm-up and then its counted slots. Confidence intervals come
+from the spread among replications.
+"""
 
 import math
 from functools import cached_property
@@ -29,25 +33,38 @@ from netsim.traffic.tdma import Tdma
 
 _ACCESS: dict[str, type[Access]] = {"tdma": Tdma, "max_weight": MaxWeight, "aloha": Aloha}
 _TRACED_SLOTS = 40
-_LONGEST_WARM_UP = 64  # times the shortest
+"""The least number of slots that `--trace` shows."""
+_LONGEST_WARM_UP = 64
+"""The longest automatic warm-up, as a multiple of the shortest."""
 _HELD_SAMPLES = 2**22
-_FIRST_BATCH_PACKETS = 1100  # so that a point ends soon after 1,000, 2,000 or 10,000
-_FEWEST_REPLICATIONS = 4  # for an interval from their spread
+"""The most samples that all replications together should hold in one slot, to bound memory."""
+_FIRST_BATCH_PACKETS = 1100
+"""The packets in the first batch, chosen so that a point ends soon after 1,000, 2,000 or 10,000."""
+_FEWEST_REPLICATIONS = 4
+"""The fewest replications from whose spread an interval is computed."""
 
 
 class QueuedSimulation(Experiment):
+    """The simulation of one protocol under traffic, which is run in batches at each SNR.
+
+    With `tables`, the outcomes of receptions are looked up in link tables instead of being decoded.
+    """
+
     def __init__(self, protocol: Protocol, tables: Tables | None) -> None:
         traffic = protocol.traffic
         assert traffic is not None
         loaded = traffic.load or all(flow.load for flow in protocol.network.flows)
         if traffic.arrivals != "saturated" and not loaded:
-            raise BadKey("traffic.load", "is missing. Give packets a slot, as in load: 0.1.")
+            raise BadKey("traffic.load", "is missing. Give packets per slot, as in load: 0.1.")
         if traffic.access == "aloha" and traffic.probability is None:
             problem = "is missing. aloha needs it, as in probability: 0.2."
             raise BadKey("traffic.probability", problem)
         self.source = "table" if tables else "bits"
-        self._protocol, self._traffic, self._tables = protocol, traffic, tables
+        self._protocol = protocol
+        self._traffic = traffic
+        self._tables = tables
         self._queue_topology = None
+        """The queues of all hops, or None if only the sources have queues."""
         if isinstance(protocol, Routing) and protocol.hop_by_hop:
             self._queue_topology = QueueTopology.of(protocol)
         elif traffic.access != "tdma":
@@ -57,9 +74,10 @@ class QueuedSimulation(Experiment):
             raise Unfit("traffic.access", f"{problem} Use that.")
         cycle = len(protocol.plan.slots)
         self._cycle_slots = cycle if traffic.access == "tdma" else 1
-        self._slots = cycle * max(50, -(-2000 // cycle))
-        # A played plan delivers nothing until its pipeline is full.
-        self._filling = (
+        self._slots = cycle * max(50, math.ceil(2000 / cycle))
+        """The counted slots of a full-length replication: at least 2,000 slots and 50 cycles."""
+        # A plan without queues at its relays delivers nothing until its pipeline is full.
+        self._pipeline_slots = (
             0 if self._queue_topology else max(protocol.verification.lags.values()) * cycle
         )
         self._shortest_warm_up = max(
@@ -68,28 +86,34 @@ class QueuedSimulation(Experiment):
         self._size_batches()
 
     def _size_batches(self) -> None:
-        """Make the first batch count about `_FIRST_BATCH_PACKETS`, with few replications, and if
-        need be with short ones. Later batches have more replications, and then longer ones."""
-        protocol, traffic = self._protocol, self._traffic
+        """Set the sizes of the first and of the largest batch.
+
+        The first batch counts about `_FIRST_BATCH_PACKETS`, in few replications that are shortened
+        if need be. Later batches have more replications, and then longer ones.
+        """
+        protocol = self._protocol
+        traffic = self._traffic
         room = _HELD_SAMPLES // (protocol.physical.code.n * len(protocol.network.graph))
-        # Decoders need a batch; lookups do not.
+        # Replications at first, before they lengthen, and at most. Decoders are fast only on
+        # batches of frames, whereas table look-ups gain nothing from many replications.
         sizes = (4, 4, 4) if self._tables and self._queue_topology else (8, 32, 96)
-        few, self._wide, most = (min(size, max(room, _FEWEST_REPLICATIONS)) for size in sizes)
-        wanted = _FIRST_BATCH_PACKETS / (self._packets_a_slot() * (traffic.slots or self._slots))
+        few, self._full_width, most = (min(size, max(room, _FEWEST_REPLICATIONS)) for size in sizes)
+        wanted = _FIRST_BATCH_PACKETS / (self._packets_per_slot() * (traffic.slots or self._slots))
         # A warm-up that is too short would weigh more in a short replication.
         warm = traffic.warm_up is None or traffic.warm_up >= self._shortest_warm_up
         self._parts = 1.0
-        """The replications of the first batch that count as many slots as one of full length."""
+        """The number of first-batch replications that together are as long as a full one."""
         if traffic.slots is None and warm:
             self._parts = max(few / wanted, 1.0)
         else:
             few = _FEWEST_REPLICATIONS
-        self.first_batch = min(max(math.ceil(wanted), few), self._wide)
+        self.first_batch = min(max(math.ceil(wanted), few), self._full_width)
         self.largest_batch = math.ceil(most * self._parts)
 
-    def _packets_a_slot(self) -> float:
-        """An estimate of the packets that are counted in a slot, at all destinations together."""
-        protocol, traffic = self._protocol, self._traffic
+    def _packets_per_slot(self) -> float:
+        """Estimate the packets that are counted per slot, at all destinations together."""
+        protocol = self._protocol
+        traffic = self._traffic
         cycle_time = protocol.compiled_plan.starts[-1] / protocol.physical.time_unit
         packets = 0.0
         for flow in protocol.network.flows:
@@ -99,19 +123,23 @@ class QueuedSimulation(Experiment):
         return packets / len(protocol.plan.slots)
 
     def prepare(self) -> None:
+        """Run a few slots, so that the decoders are compiled before anything is timed."""
         self.start(10.0, 1, np.random.default_rng(0))[0].run(8)
 
     def run(self, esn0_db: float, replicas: int, rng: np.random.Generator) -> Counts:
-        """Count as many slots as `replicas` replications of the first batch do."""
-        replications = max(min(replicas, self._wide), int(replicas / self._parts))
-        (network, lookups), traffic = self.start(esn0_db, replications, rng), self._traffic
-        slots, settled = self._slots, True
+        """Warm up, and count as many slots as `replicas` replications of the first batch have."""
+        replications = max(min(replicas, self._full_width), int(replicas / self._parts))
+        (network, lookups) = self.start(esn0_db, replications, rng)
+        traffic = self._traffic
+        slots = self._slots
+        settled = True
         if traffic.warm_up is None:
             shortest = self._shortest_warm_up
             warm_up, settled = network.warm_up_until_settled(shortest, _LONGEST_WARM_UP * shortest)
-            slots = max(slots, warm_up * settled)
+            if settled:
+                slots = max(slots, warm_up)
         else:
-            network.run(max(traffic.warm_up, self._filling))
+            network.run(max(traffic.warm_up, self._pipeline_slots))
         cycle = len(self._protocol.plan.slots)
         slots = cycle * math.ceil(slots * replicas / (replications * self._parts * cycle))
         network.scorer.restart()
@@ -130,22 +158,34 @@ class QueuedSimulation(Experiment):
         return counts
 
     def longest_burst(self, counts: Counts, scope: str) -> float:
-        """A queue overflows in runs of about twice its mean length."""
+        """Return the most packets that one cause can cost.
+
+        That is the protocol's error burst, plus the run in which a queue overflows, which is about
+        twice its mean length.
+        """
         queued = counts.ratios[scope, "queue_length"]
-        overflow = 2 * queued.x / queued.y * (self._traffic.arrivals != "saturated")
+        overflow = 0.0 if self._traffic.arrivals == "saturated" else 2 * queued.x / queued.y
         return self._protocol.longest_burst(scope) + min(overflow, self._traffic.queue)
 
     def allowed_per(self, counts: Counts, scope: str) -> float | None:
-        """What full queues dropped is allowed too: no format could have saved it."""
+        """Return the packet error rate that link adaptation allows in a scope, or None.
+
+        Drops by full queues are added to it, since no choice of rate could have saved them.
+        """
         if counts.ratios.get(("total", "unsettled"), Ratio()).x:
             return None  # lost packets are counted at once, and the others are still queued
         allowed = counts.over_flows(self._allowed) if scope == "total" else self._allowed.get(scope)
         dropped = counts.ratios.get((scope, "dropped_queue"), Ratio())
-        return allowed and min(allowed + (dropped.x and dropped.x / dropped.y), 1.0)
+        if not allowed:
+            return allowed
+        drop_rate = dropped.x / dropped.y if dropped.x else 0
+        return min(allowed + drop_rate, 1.0)
 
     @cached_property
     def _allowed(self) -> dict[str, float]:
-        protocol, attempts = self._protocol, 1 + self._traffic.retries
+        """The allowed packet error rate of each scope, with retries and without queue drops."""
+        protocol = self._protocol
+        attempts = 1 + self._traffic.retries
         if self._queue_topology and protocol.airtime:
             return allowed_per(self._queue_topology, protocol.airtime.rates.per)
         return {
@@ -154,17 +194,21 @@ class QueuedSimulation(Experiment):
         }
 
     def caveat(self, counts: Counts, scope: str) -> str | None:
+        """Return the warning for a row of the results, if it needs one."""
         if counts.ratios.get(("total", "unsettled"), Ratio()).x:
             return "unsettled: queues were still changing after the longest warm-up"
         return None if self._queue_topology else self._protocol.caveat(scope)
 
     def trace(self, esn0_db: float, rng: np.random.Generator, trace: Trace) -> None:
+        """Run one short replication, and call `trace` with each of its events."""
         self.start(esn0_db, 1, rng, trace)[0].run(max(_TRACED_SLOTS, 3 * self._cycle_slots))
 
     def start(
         self, esn0_db: float, replicas: int, rng: np.random.Generator, trace: Trace | None = None
     ) -> tuple[LockstepSimulation, Lookups | None]:
-        protocol, queue_topology = self._protocol, self._queue_topology
+        """Return `replicas` replications with empty queues, and their table look-ups if any."""
+        protocol = self._protocol
+        queue_topology = self._queue_topology
         longest = max(protocol.compiled_plan.slot_symbols)
         if protocol.airtime and self._traffic.access != "tdma":
             longest = protocol.airtime.rates.longest

@@ -1,9 +1,12 @@
-"""Hybrid ARQ: each listener keeps the soft values of a packet that it could not decode, and adds
-every further copy to them, from any sender.
+"""Hybrid automatic repeat request (HARQ): a listener combines all copies of a packet.
 
-With incremental redundancy a negative acknowledgement also says whether the listener holds nothing,
-a little, or enough to start its decoder. It judges that by its own LLRs, and the sender chooses the
-next copy by it.
+Each listener keeps the log-likelihood ratios (LLRs) of a packet that it could not decode, and adds
+every further copy to them, from any sender. Under Chase combining a copy repeats the same code
+bits, and under incremental redundancy it may carry new parity bits.
+
+With incremental redundancy, a negative acknowledgement also says whether the listener holds
+nothing, a little, or enough to start its decoder. The listener judges that by the mutual
+information in its own LLRs, and the sender chooses the next copy by it.
 """
 
 import math
@@ -24,28 +27,40 @@ from phy.arrays import Llrs
 from phy.modem.modulation import antipodal
 
 _NOTHING = 0.01
+"""The mutual information, per message bit, up to which a copy counts as never received."""
 _ENOUGH_TO_START = 0.5
-"""The information in a listener's LLRs, over the k bits of the message. With less, parity alone
-would serve it worse than a repeat."""
+"""The mutual information, per message bit, from which a copy of parity alone serves a listener
+better than a repeat."""
 
 
 class _WantedPacket(NamedTuple):
+    """A packet that a listener wants from a frame, in the replication numbered `row`."""
+
     row: int
     listener: str
     packet: Packet
     known: Payload
-    """The rest of the frame's XOR."""
+    """The XOR of the frame's other packets, which the listener already has."""
 
 
 class HarqLinks(BitLinks):
+    """The bit-level link model with soft combining of retransmitted and overheard copies."""
+
     def _receive(
         self, state: SlotState, listening: Listening, grants: dict[int, Grant], decisions: Decisions
     ) -> None:
-        physical, others = self.medium.physical, defaultdict(list)
+        """Add each wanted frame to its listener's stored LLRs, and decode all copies together.
+
+        Other receptions, such as superposed ones, are decoded alone as in `BitLinks`.
+        """
+        physical = self.medium.physical
+        others = defaultdict(list)
         batches: dict[tuple[Format, ...], list[_WantedPacket]] = defaultdict(list)
         for (listener, senders), rows in listening.items():
             found = [
-                len(senders) == 1 and _wanted(row, listener, grants[row].frames[senders[0]])
+                _wanted(row, listener, grants[row].frames[senders[0]])
+                if len(senders) == 1
+                else None
                 for row in rows
             ]
             if rest := [row for row, each in zip(rows, found, strict=True) if not each]:
@@ -57,9 +72,11 @@ class HarqLinks(BitLinks):
             code = physical.code_of(soft.format)
             llrs = np.stack([soft.llrs(member) for member in range(len(soft.per_member))], axis=1)
             if any(each.known for each in wanted):
+                # The code is linear, so removing known packets from an XOR flips signs of LLRs.
                 llrs *= antipodal(code.encode(self.unpacked([w.known for w in wanted])))[:, None]
             for each, values in zip(wanted, llrs, strict=True):
                 held = each.packet.soft.setdefault(listener, {})
+                # Copies that were cut from another mother code cannot be combined with this one.
                 for format in [f for f in held if physical.code_of(f).mother != code.mother]:
                     del held[format]
                 heard = [f for f in each.packet.heard.get(listener, ()) if f in held]
@@ -70,7 +87,8 @@ class HarqLinks(BitLinks):
             copies = [
                 (f, np.concatenate([w.packet.soft[w.listener][f] for w in wanted])) for f in formats
             ]
-            decoded, start = physical.decode_copies(copies), 0
+            decoded = physical.decode_copies(copies)
+            start = 0
             payloads = self.packed(decoded.payload)
             for row, listener, packet, known in wanted:
                 members = len(packet.soft[listener][formats[0]])
@@ -98,7 +116,8 @@ def next_format(
     if not (lone and (frame.plain or versions)):
         return copy_format(physical, format) if versions else format
     heard = [e.packet.heard.get(station, []) for e in frame.entries for station in e.pending]
-    earlier, entry = min(heard, key=len), frame.entries[0]
+    earlier = min(heard, key=len)
+    entry = frame.entries[0]
     if versions or not (incremental and earlier):
         return copy_format(physical, format, earlier)
     if format.mother_bits and not entry.failures:  # the planner chose it for the overheard copy
@@ -108,14 +127,21 @@ def next_format(
 
 
 def _requested(physical: PhysicalLayer, format: Format, entry: QueueEntry) -> Format:
-    """Return the copy that the negative acknowledgements ask for. Frames that never came, and so
-    left nothing in the LLRs, do not count as sent."""
-    packet, k, heard, least = entry.packet, physical.code.k, [], math.inf
+    """Return the format of the copy that the negative acknowledgements ask for.
+
+    Parity alone is sent only if all waiting listeners hold the same copies, with enough to start
+    decoding, and no station still has to overhear the packet. Frames that were erased, and so left
+    nothing in the LLRs, do not count as sent.
+    """
+    packet = entry.packet
+    k = physical.code.k
+    heard = []
+    least = math.inf
     for station in entry.pending:
         held = {f: _information(llrs) / k for f, llrs in packet.soft[station].items()}
         heard.append([f for f in packet.heard[station] if held[f] > _NOTHING])
         least = min(least, sum(share for f, share in held.items() if f.first == 0))
-    # Those that only overhear the packet, to undo a later XOR, decode each frame alone.
+    # Stations that only overhear the packet, to undo a later XOR, decode each frame alone.
     overhearing = any(station not in packet.copies for station in entry.queue.overhearers)
     alike = all(each == heard[0] for each in heard)
     if least <= _NOTHING:
@@ -126,12 +152,17 @@ def _requested(physical: PhysicalLayer, format: Format, entry: QueueEntry) -> Fo
 
 
 def _information(llrs: Llrs) -> float:
-    """Return the bits that the best member of an array holds, from (members, code bits) LLRs."""
+    """Return the mutual information in bits that (members, code bits) LLRs hold.
+
+    It is Σ (1 − H(p)), where p is a bit's error probability and H the binary entropy. Of an array's
+    members, the best one counts.
+    """
     wrong = expit(-np.abs(llrs, dtype=float))
     return float((1 - (entr(wrong) + entr(1 - wrong)) / math.log(2)).sum(axis=1).max())
 
 
 def _wanted(row: int, listener: str, frame: OutgoingFrame) -> _WantedPacket | None:
+    """Return the packet that `listener` wants from a frame, if it has all the frame's others."""
     for entry in frame.entries:
         if listener in entry.pending or (frame.plain and listener in entry.queue.downstream):
             known = side_information(listener, frame.parts, entry.packet)

@@ -1,4 +1,4 @@
-"""Traffic that queues at every relay, and is acknowledged on every hop."""
+"""Traffic that is queued at every relay, and acknowledged on every hop."""
 
 import numpy as np
 
@@ -12,15 +12,24 @@ from netsim.traffic.replication import Replication
 
 
 class HopByHop(LockstepSimulation):
+    """Independent replications of a network with queues at all hops, stepped slot by slot.
+
+    `rules` holds one rule of medium access for each replication, with that replication's queues. In
+    each slot every replication chooses its frames, `links` carries all of them at once, and every
+    replication then applies its acknowledgements.
+    """
+
     def __init__(self, rules: list[Access], links: LinkModel, trace: Trace | None) -> None:
         protocol = rules[0].queue_topology.protocol
-        flows, relays = protocol.network.flows, protocol.verification.relays
+        flows = protocol.network.flows
+        relays = protocol.verification.relays
         self.scorer = Scorer(flows, relays, len(rules), links.bits)
         self.packet_log = PacketLog(self.scorer, flows, links.bits, rules[0].random)
         self.replications = [
-            Replication(*rule, self.packet_log, trace) for rule in enumerate(rules)
+            Replication(number, rule, self.packet_log, trace) for number, rule in enumerate(rules)
         ]
-        self._links, self._slot = links, 0
+        self._links = links
+        self._slot = 0
 
     def advance(self, slots: int) -> None:
         replications = self.replications
@@ -35,11 +44,11 @@ class HopByHop(LockstepSimulation):
         for replication in replications:
             replication.energy = 0.0
         for queues in zip(*(replication.queues for replication in replications), strict=True):
-            held = [
+            packet_slots = [
                 queue.take_packet_slots(r.now)
                 for queue, r in zip(queues, replications, strict=True)
             ]
-            self.scorer.queued(queues[0].flow, queues[0].station, held)
+            self.scorer.queued(queues[0].flow, queues[0].station, packet_slots)
 
     def times(self) -> np.ndarray:
         return np.array([replication.now for replication in self.replications])

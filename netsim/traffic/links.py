@@ -1,4 +1,9 @@
-"""One slot of all replications, through the engine's radios or through a table."""
+"""Carry the frames of one slot in all replications, by real decoding or by a link table.
+
+A replication is an independent run of the network with queues. Its index, called a row, is also its
+index along the replica axis of the engine's arrays. Its grant says who sends which frame in the
+slot, and who listens.
+"""
 
 from abc import ABC, abstractmethod
 from collections import defaultdict
@@ -18,43 +23,58 @@ from netsim.traffic.packets import Decision, OutgoingFrame, Payload
 from phy.arrays import Bits
 
 Decisions = list[dict[str, Decision]]
-"""For each replication, by listener."""
+"""For each replication, the decision of each listener."""
 Listening = dict[tuple[str, tuple[str, ...]], list[int]]
-"""For each listener and its senders, the replications in which it listens to them."""
+"""For each (listener, senders), the replications in which that reception takes place."""
 
 
 class LinkModel(ABC):
+    """A way to find what the listeners of a slot decode."""
+
     def __init__(self, medium: Medium) -> None:
         self.medium = medium
         self.bits = medium.physical.code.payload_bits
 
     @abstractmethod
-    def exchange(self, slot: int, grants: Sequence[Grant]) -> Decisions: ...
+    def exchange(self, slot: int, grants: Sequence[Grant]) -> Decisions:
+        """Send the frames of each replication's grant, and return the listeners' decisions."""
 
 
 class BitLinks(LinkModel):
+    """The link model that encodes every frame, sends it through the medium and decodes it.
+
+    With `every_member`, all nodes of an array decode each frame, as they must to form XORs.
+    """
+
     def __init__(self, medium: Medium, every_member: bool) -> None:
         super().__init__(medium)
         self._radios = {station: Radio(station, medium) for station in medium.network.stations}
-        self._every_member, self._octets = every_member, -(-self.bits // 8)
+        self._every_member = every_member
+        self._octets = (self.bits + 7) // 8
 
     def exchange(self, slot: int, grants: Sequence[Grant]) -> Decisions:
-        """Replications whose slots differ in length or formats take turns on the medium."""
-        fading, decisions = self.medium.slot_state(slot).fading, [{} for _ in grants]  # type: ignore[var-annotated]
-        turns: list[tuple[float, dict[str, Format], dict[int, Grant]]] = []
+        """Send the frames of each replication's grant, and return the listeners' decisions.
+
+        Replications can share one set of arrays only if their slots have the same length and
+        formats. So they are split into such groups, which use the medium in turn, with the same
+        fading.
+        """
+        fading = self.medium.slot_state(slot).fading
+        decisions: Decisions = [{} for _ in grants]
+        groups: list[tuple[float, dict[str, Format], dict[int, Grant]]] = []
         for row, grant in enumerate(grants):
-            for symbols, formats, alike in turns:
+            for symbols, formats, group in groups:
                 if symbols == grant.symbols and (
                     not grant.formats
                     or all(formats.get(s, f) == f for s, f in grant.formats.items())
                 ):
-                    alike[row] = grant
+                    group[row] = grant
                     formats.update(grant.formats)
                     break
             else:
-                turns.append((grant.symbols, dict(grant.formats), {row: grant}))
-        for _, formats, alike in turns:
-            self._exchange(SlotState(fading), formats, alike, decisions)
+                groups.append((grant.symbols, dict(grant.formats), {row: grant}))
+        for _, formats, group in groups:
+            self._exchange(SlotState(fading), formats, group, decisions)
         return decisions
 
     def _exchange(
@@ -64,6 +84,7 @@ class BitLinks(LinkModel):
         grants: dict[int, Grant],
         decisions: Decisions,
     ) -> None:
+        """Transmit and receive for one group of replications, and fill in their `decisions`."""
         sending: dict[str, dict[int, OutgoingFrame]] = defaultdict(dict)
         listening: Listening = defaultdict(list)
         for row, grant in grants.items():
@@ -79,13 +100,15 @@ class BitLinks(LinkModel):
     def _receive(
         self, state: SlotState, listening: Listening, grants: dict[int, Grant], decisions: Decisions
     ) -> None:
+        """Decode all receptions of a slot in batches, and fill in `decisions`."""
         decodings = [
             self._radios[listener].decode(state, senders, self._every_member, self._mask(rows))
             for (listener, senders), rows in listening.items()
         ]
         words = decode_in_batches(self.medium.physical, decodings)
         for ((listener, _), rows), word in zip(listening.items(), words, strict=True):
-            ok, selection_metrics = word.ok.tolist(), [()] * len(decisions)
+            ok = word.ok.tolist()
+            selection_metrics = [()] * len(decisions)
             if len(word.selection_metric) > 1:
                 selection_metrics = np.where(
                     word.check_passed, word.selection_metric, -np.inf
@@ -94,31 +117,41 @@ class BitLinks(LinkModel):
                 decisions[row][listener] = ok[row], payload, selection_metrics[row]
 
     def packed(self, bits: Bits) -> list[Payload]:
-        octets, size = np.packbits(bits, 1, "little").tobytes(), self._octets
+        """Convert (frames, payload bits) into one integer for each frame."""
+        octets = np.packbits(bits, 1, "little").tobytes()
+        size = self._octets
         return [int.from_bytes(octets[i : i + size], "little") for i in range(0, len(octets), size)]
 
     def unpacked(self, payloads: list[Payload]) -> Bits:
+        """Convert one integer for each frame into (frames, payload bits)."""
         octets = b"".join([payload.to_bytes(self._octets, "little") for payload in payloads])
         rows = np.frombuffer(octets, np.uint8).reshape(len(payloads), -1)
         return np.unpackbits(rows, 1, self.bits, "little")
 
     def _mask(self, rows: list[int]) -> np.ndarray:
+        """Return (replications,): True in these rows."""
         mask = np.zeros(self.medium.replicas, bool)
         mask[rows] = True
         return mask
 
     def _word(self, state: SlotState, station: str, frames: dict[int, OutgoingFrame]) -> Word:
-        replicas, radio = self.medium.replicas, self._radios[station]
+        """Return a station's frames, given by replication, as one word for its radio to send.
+
+        In an array, the word's selection metric marks the member that sends.
+        """
+        replicas = self.medium.replicas
+        radio = self._radios[station]
         selection_metric = np.zeros((len(radio.members), replicas), np.float32)
         onward = cache(lambda listeners: radio.onward(state, listeners))
-        for row, frame in frames.items() if len(selection_metric) > 1 else ():
-            if self.medium.physical.selection == "max_min":
-                # Those that hold the packet have come through their link in, whatever it was.
-                holders = np.greater(frame.selection_metrics(station) or 0, -np.inf)
-                listeners = tuple(end for entry in frame.entries for end in entry.pending)
-                selection_metric[:, row] = np.where(holders, onward(listeners)[:, row], -1)
-            else:
-                selection_metric[frame.selected_member, row] = 1
+        if len(radio.members) > 1:
+            for row, frame in frames.items():
+                if self.medium.physical.selection == "max_min":
+                    # Among the members that hold the packet, only the outgoing link matters.
+                    holders = np.greater(frame.selection_metrics(station) or 0, -np.inf)
+                    listeners = tuple(end for entry in frame.entries for end in entry.pending)
+                    selection_metric[:, row] = np.where(holders, onward(listeners)[:, row], -1)
+                else:
+                    selection_metric[frame.selected_member, row] = 1
         payload = self.unpacked([frames[r].payload if r in frames else 0 for r in range(replicas)])
         return Word(
             payload[None], np.ones((1, replicas), bool), selection_metric, self._mask([*frames])
@@ -126,13 +159,17 @@ class BitLinks(LinkModel):
 
 
 class TableLinks(LinkModel):
-    """On plain numbers: with nothing to decode, arrays would cost more than they save."""
+    """The link model that draws each outcome from a table of frames measured with the decoder.
+
+    It works on plain Python numbers: with nothing to decode, arrays would cost more than they save.
+    """
 
     def __init__(self, medium: Medium, lookups: Lookups) -> None:
         super().__init__(medium)
         self._lookups = lookups
         self._fades = medium.physical.fading.kind != "none" or medium.network.lossy
-        graph, stations = medium.network.graph, medium.network.station_of
+        graph = medium.network.graph
+        stations = medium.network.station_of
         self._amplitudes = {
             stations[listener]: {
                 stations[sender]: complex(medium.amplitude(sender, listener))
@@ -140,10 +177,12 @@ class TableLinks(LinkModel):
             }
             for listener in graph
         }
+        """The gain without fading, by listening station and then by sending station."""
 
     def exchange(self, slot: int, grants: Sequence[Grant]) -> Decisions:
-        state, lookups = self.medium.slot_state(slot), self._lookups
-        usual = self.medium.physical.format
+        state = self.medium.slot_state(slot)
+        lookups = self._lookups
+        default_format = self.medium.physical.format
         decisions: Decisions = [{} for _ in grants]
         for row, grant in enumerate(grants):
             frames = grant.frames
@@ -152,14 +191,16 @@ class TableLinks(LinkModel):
                 if self._fades:
                     gains = {s: self._faded(state, s, listener, row) for s in frames if s in gains}
                 interferers = [gains[s] for s in frames if s in gains and s not in senders]
-                format = grant.formats.get(senders[0]) or usual
+                format = grant.formats.get(senders[0]) or default_format
                 ok, _, errors = lookups.outcome(format, [gains[s] for s in senders], interferers)
                 guess = grant.on_air(senders)
-                for position in lookups.random.sample(range(self.bits), errors) if errors else ():
-                    guess ^= 1 << position
+                if errors:
+                    for position in lookups.random.sample(range(self.bits), errors):
+                        guess ^= 1 << position
                 decisions[row][listener] = ok, guess, ()
         return decisions
 
     def _faded(self, state: SlotState, sender: str, listener: str, row: int) -> complex:
+        """Return the gain between two stations in one replication, with fading and erasures."""
         nodes = self.medium.network.stations
         return complex(self.medium.link_gain(state, nodes[sender][0], nodes[listener][0]).item(row))

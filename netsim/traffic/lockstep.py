@@ -1,4 +1,7 @@
-"""Replications of a network with queues, which take each slot together."""
+"""Independent replications of a network with queues, which are all simulated slot by slot together.
+
+Running in lockstep lets the receptions of all replications be decoded as one batch.
+"""
 
 from abc import ABC, abstractmethod
 
@@ -7,45 +10,60 @@ import numpy as np
 from netsim.engine.scorer import Scorer
 
 _SAMPLES = 16
+"""The number of snapshots of the queues in each stage of the warm-up."""
 _LONGEST_STRETCH = 2048
+"""The most slots between two reports to the scorer, which bounds the memory for outcomes."""
 
 
 class LockstepSimulation(ABC):
+    """The replications of one batch, with the rule that decides when they have warmed up."""
+
     scorer: Scorer
 
     @abstractmethod
     def advance(self, slots: int) -> None:
-        """Go on for so many slots, and tell the scorer all that happened."""
+        """Simulate `slots` more slots, and report all that happened to the scorer."""
 
     @abstractmethod
     def times(self) -> np.ndarray:
-        """(replications,): the time so far, in the slots of `load` and `delay`."""
+        """Return (replications,): the time so far, in the unit of time of `load` and `delay`."""
 
     @abstractmethod
     def queue_snapshot(self) -> np.ndarray:
-        """(2, replications, queues): the packets in each queue, and those that ever came to it."""
+        """Return (2, replications, queues): each queue's length, and its arrivals so far."""
 
     def run(self, slots: int) -> None:
+        """Simulate `slots` more slots, in stretches of limited length."""
         for start in range(0, slots, _LONGEST_STRETCH):
             self.advance(min(_LONGEST_STRETCH, slots - start))
 
     def warm_up_until_settled(self, shortest: int, longest: int) -> tuple[int, bool]:
-        """Warm up, doubling the time until the queues have forgotten that they began empty.
+        """Double the warm-up from `shortest` slots until the queues are in their steady state.
 
-        That is when no queue grew much in the last doubling, and far more packets have passed
-        than its length varies: a random walk needs about the square of its range.
+        Return the slots that were run, and whether the queues settled by `longest` slots. They have
+        settled when both of these hold for every queue:
+
+        - Its mean length grew by at most 20% and half a packet in the last doubling.
+        - Its arrivals, plus 20, are at least 20 times the variance of its length. A random walk
+          needs about the square of its range in steps to forget where it began.
         """
-        slots, before = shortest // 2, self._watch(shortest // 2)[0]
+        slots = shortest // 2
+        before = self._watch(shortest // 2)[0]
         while True:
             lengths, arrivals = self._watch(slots)
             slots *= 2
             grown = lengths.mean(axis=(0, 1)) > 1.2 * before.mean(axis=(0, 1)) + 0.5
-            roaming = 20 * lengths.var(axis=(0, 1)) > arrivals.mean(axis=0) + 20
-            if (settled := not (grown | roaming).any()) or slots >= longest:
+            too_few_arrivals = 20 * lengths.var(axis=(0, 1)) > arrivals.mean(axis=0) + 20
+            settled = not (grown | too_few_arrivals).any()
+            if settled or slots >= longest:
                 return slots, settled
             before = lengths
 
     def _watch(self, slots: int) -> tuple[np.ndarray, np.ndarray]:
+        """Run for `slots`, and return the queues' sampled lengths and their arrivals so far.
+
+        The shapes are (samples, replications, queues) and (replications, queues).
+        """
         samples = []
         for stretch in np.diff(np.linspace(0, slots, _SAMPLES + 1).astype(int)):
             self.run(int(stretch))

@@ -1,4 +1,4 @@
-"""Makes queued packets, and notes their fates for the scorer, which takes them in bulk."""
+"""Make the packets of hop-by-hop traffic, and log their outcomes for the scorer."""
 
 from collections import defaultdict
 from random import Random
@@ -11,20 +11,33 @@ from netsim.traffic.packets import Packet, Payload
 
 
 class PacketLog:
-    """A packet is counted, for each destination, when it is delivered or dropped."""
+    """A buffer of outcomes from all replications, since the scorer is fast only on arrays.
+
+    A packet is counted for each of its destinations, when it is delivered or dropped. `bits` is the
+    length of a payload, and times are in slots.
+    """
 
     def __init__(self, scorer: Scorer, flows: tuple[Flow, ...], bits: int, random: Random) -> None:
-        self.scorer, self._bits, self._random = scorer, bits, random
+        self.scorer = scorer
+        self._bits = bits
+        self._random = random
         self._flows = {flow.name: flow for flow in flows}
         self._outcomes: dict[tuple[str, str], list[tuple[int, int, int, float]]] = defaultdict(list)
+        """By (flow, destination): each packet's replication, bit errors, outcome and delay."""
         self._decisions: dict[str, list[tuple[int, int]]] = defaultdict(list)
+        """By relay: the replication and the bit errors of each frame that it decoded."""
 
     def new_packet(self, flow: Flow, now: float) -> Packet:
+        """Return a packet with a random payload that arrives at its source at time `now`."""
         return Packet(flow, now, {flow.source: self._random.getrandbits(self._bits)})
 
     def record_outcome(
         self, replica: int, packet: Packet, end: str, outcome: int, now: float
     ) -> None:
+        """Log that a packet was delivered to the destination `end`, or dropped on the way there.
+
+        The bit errors of a dropped packet are counted against zeros.
+        """
         truth = packet.copies[packet.flow.source]
         errors = (truth ^ packet.copies[end] if outcome == DELIVERED else truth).bit_count()
         self._outcomes[packet.flow.name, end].append(
@@ -32,9 +45,11 @@ class PacketLog:
         )
 
     def decoded(self, replica: int, relay: str, wrong_bits: Payload) -> None:
+        """Log a relay's decision on a frame. `wrong_bits` is the decision XOR the truth."""
         self._decisions[relay].append((replica, wrong_bits.bit_count()))
 
     def flush(self) -> None:
+        """Pass all that was logged to the scorer, and empty the log."""
         for (flow, end), outcomes in self._outcomes.items():
             rows, errors, kinds, delays = np.array(outcomes).T
             self.scorer.packets(self._flows[flow], end, rows.astype(int), errors, kinds, delays)

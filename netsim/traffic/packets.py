@@ -1,4 +1,8 @@
-"""Packets, what each station holds of them, and the queues in which they wait."""
+"""The data of hop-by-hop traffic: packets, the queues that they wait in, and outgoing frames.
+
+A station is a single node, or an array of nodes (its members) of which one is selected to send.
+Times are in slots.
+"""
 
 import math
 from collections import deque
@@ -10,30 +14,39 @@ from netsim.link.format import Format
 from netsim.topology.network import Flow
 
 Payload = int
-"""A packet's bits as one number, which is quick to XOR and compare."""
+"""A packet's bits as one integer, which is quick to XOR and compare."""
 SelectionMetrics = Sequence[float]
-"""Of each member of an array; −∞ where it did not decode. Empty for a lone node."""
+"""The rank of each member of an array, or −∞ where it did not decode. Empty for a single node."""
 Decision = tuple[bool, Payload, SelectionMetrics]
-"""Whether a listener believes that it decoded, what, and how well."""
+"""A listener's result: whether its check passed, the decoded payload, and the members' ranks."""
 
 
 @dataclass(slots=True, eq=False)
 class Packet:
+    """One packet of a flow, with what every station has received of it."""
+
     flow: Flow
     arrival_time: float
+    """The time at which the packet arrived at its source."""
     copies: dict[str, Payload]
-    """Each station's own guess, where it believes that it decoded. Acknowledgements tell the
-    neighbours who has one, and never what it says."""
+    """The payload as each station decoded it, for the stations whose check passed. The source's
+    copy is the truth. Acknowledgements tell neighbours who has a copy, and never its bits."""
     soft: "dict[str, dict[Format, Any]]" = field(default_factory=dict)
-    """The LLRs that each station has of it so far, as (members, code bits) for each format."""
+    """For soft combining: each station's summed log-likelihood ratios so far, as (members, code
+    bits) for each format."""
     selection_metrics: dict[str, SelectionMetrics] = field(default_factory=dict)
+    """How well the members of each array that holds the packet received it."""
     heard: dict[str, list[Format]] = field(default_factory=dict)
     """The format of each copy in a station's `soft` values, oldest first."""
 
 
 @dataclass(slots=True, eq=False)
 class XorPacket:
-    """The XOR of two packets that were heard superposed."""
+    """The XOR of two packets, decoded from their superposed frames.
+
+    `copies` and `selection_metrics` are as in `Packet`. A station that holds the XOR need not know
+    either packet.
+    """
 
     packets: tuple[Packet, Packet]
     copies: dict[str, Payload] = field(default_factory=dict)
@@ -41,14 +54,19 @@ class XorPacket:
 
 
 PacketOrXor = Packet | XorPacket
+"""What a station can hold and send as a whole."""
 
 
 def packets_of(part: PacketOrXor) -> tuple[Packet, ...]:
+    """Return the packet itself, or the two packets of an XOR."""
     return (part,) if isinstance(part, Packet) else part.packets
 
 
 def side_information(station: str, parts: list[PacketOrXor], wanted: Packet) -> Payload | None:
-    """The XOR of all but `wanted` in a frame of `units`, or None if `station` lacks some of it."""
+    """Return what `station` must XOR onto a frame of `parts` to be left with `wanted`.
+
+    That is the XOR of its copies of all the other packets, or None if it lacks one.
+    """
     known = 0
     for part in parts:
         packets = packets_of(part)
@@ -65,74 +83,83 @@ def side_information(station: str, parts: list[PacketOrXor], wanted: Packet) -> 
 
 @dataclass(slots=True, eq=False)
 class Queue:
-    """One flow's packets at one station."""
+    """The first-in, first-out queue of one flow's packets at one station."""
 
     flow: Flow
     station: str
     listeners: tuple[str, ...]
+    """The next hops, of which a multicast flow may have several."""
     entries: "deque[QueueEntry]" = field(default_factory=deque)
     next_queues: "dict[str, Queue]" = field(default_factory=dict)
-    """The queue at each listener that passes the packet on."""
+    """The flow's queue at each listener that passes the packets on."""
     partners: "list[Queue]" = field(default_factory=list)
-    """The queues at this station whose packets may be coded with these."""
+    """The other queues at this station whose packets may be XORed with this queue's."""
     overhearers: list[str] = field(default_factory=list)
-    """The stations that need these packets to undo a coded frame."""
+    """The stations that need to overhear this queue's packets, to undo a later XOR."""
     planned_overhearers: list[str] = field(default_factory=list)
     """Those of `overhearers` that the plan serves, having found that coding pays."""
     downstream: "dict[str, Queue]" = field(default_factory=dict)
-    """With combining, the stations down the route that overhear these packets, the farthest first,
-    each with the queue that would otherwise bring them."""
+    """With soft combining: the stations further down the route that overhear this queue's packets,
+    the farthest first. Each comes with the queue that would otherwise bring them to it."""
     saturated: bool = False
-    """A saturated source: its next packet arrives as the last one leaves."""
+    """Whether this is a saturated source, whose next packet arrives as the last one leaves."""
     arrivals: int = 0
+    """The number of packets that have ever arrived, with those that were dropped."""
     packet_slots: float = 0.0
-    """The integral of the length over time, up to `changed`."""
+    """The integral of the queue's length over time, up to the time `changed`."""
     changed: float = 0.0
 
     def integrate_length(self, now: float) -> None:
+        """Bring `packet_slots` up to `now`. Call this before every change of the length."""
         self.packet_slots += len(self.entries) * (now - self.changed)
         self.changed = now
 
     def take_packet_slots(self, now: float) -> float:
+        """Return the integral of the length since the last call, and start it again from zero."""
         self.integrate_length(now)
-        held, self.packet_slots = self.packet_slots, 0.0
+        held = self.packet_slots
+        self.packet_slots = 0.0
         return held
 
 
 @dataclass(slots=True, eq=False)
 class QueueEntry:
+    """A packet's place in one queue, with the state of its transmission on that hop."""
+
     packet: Packet
     queue: Queue
     part: PacketOrXor
-    """The form in which the station has the packet."""
+    """The form in which the station holds the packet: alone, or inside an XOR."""
     queued_at: float
     pending: list[str]
-    """The listeners that have yet to acknowledge it."""
+    """The listeners that have yet to acknowledge the packet."""
     xor_partner: "QueueEntry | None" = None
-    """The entry of the other packet of a Mixture, while that is queued too."""
+    """If `part` is an XOR, the entry of its other packet, while that is queued too."""
     failures: int = 0
+    """The number of attempts on this hop that some listener did not acknowledge."""
 
 
 @dataclass(slots=True)
 class OutgoingFrame:
-    """The XOR of `units`, sent for the sake of `entries`."""
+    """A frame that a station may send: the XOR of `parts`, which serves the queued `entries`."""
 
     entries: list[QueueEntry]
     parts: list[PacketOrXor]
     payload: Payload = 0
+    """The bits to send, once `fill_payload` has been called."""
     selected_member: int = 0
-    """The member of an array that sends it."""
+    """The index of the member that sends the frame, if the station is an array."""
 
     def selection_metrics(self, station: str) -> SelectionMetrics:
-        """Each member's, by its worst unit."""
-        known = [
-            selection_metrics
-            for part in self.parts
-            if (selection_metrics := part.selection_metrics.get(station))
-        ]
+        """Return the rank of each member of the sending station, by its worst part."""
+        known = [ranks for part in self.parts if (ranks := part.selection_metrics.get(station))]
         return [min(each) for each in zip(*known, strict=True)] if known else ()
 
     def fill_payload(self, station: str) -> None:
+        """XOR the station's copies of the parts into `payload`, and select the sending member.
+
+        Call this once, when the frame has been chosen for sending.
+        """
         for part in self.parts:
             self.payload ^= part.copies[station]
             if part.selection_metrics.get(station):
@@ -141,14 +168,19 @@ class OutgoingFrame:
 
     @classmethod
     def of(cls, entry: QueueEntry) -> "OutgoingFrame":
+        """Return the frame that sends one entry. A queued XOR also serves its other packet."""
         return cls([entry, entry.xor_partner] if entry.xor_partner else [entry], [entry.part])
 
     @property
     def plain(self) -> bool:
+        """Whether the frame carries a single packet, without network coding."""
         return len(self.parts) == 1 and isinstance(self.parts[0], Packet)
 
     def joined(self, entry: QueueEntry) -> "OutgoingFrame | None":
-        """With `entry` XORed in, if every listener could still get its own packet out."""
+        """Return this frame with `entry` XORed in, or None if that cannot be sent or undone.
+
+        Every waiting listener must have the side information to recover its own packet.
+        """
         if entry in self.entries:
             return None
         other = OutgoingFrame.of(entry)
@@ -158,5 +190,5 @@ class OutgoingFrame:
                 if side_information(listener, frame.parts, each.packet) is None:
                     return None
         if max(frame.selection_metrics(entry.queue.station), default=0) == -math.inf:
-            return None  # no member has them all
+            return None  # no member of the array holds all the parts
         return frame

@@ -1,4 +1,4 @@
-"""`access: tdma`: the protocol's plan, in which a slot stays empty if its queues are."""
+"""`access: tdma`: time-division multiple access, by the slots of the protocol's plan."""
 
 from functools import cached_property
 
@@ -9,9 +9,12 @@ from netsim.traffic.packets import OutgoingFrame, Queue
 
 
 class Tdma(Access):
+    """Access by a fixed, repeating schedule. A sender whose queues are empty leaves its slot
+    unused."""
+
     @cached_property
     def _slots(self) -> list[tuple[list[list[Queue]], tuple[Receive, ...]]]:
-        """For each slot, the queues that each sender serves, and the receptions."""
+        """For each slot of the plan: the queues that each sender serves, and the receptions."""
         protocol = self.queue_topology.protocol
         by_place = {(queue.flow.name, queue.station): queue for queue in self.queues}
         carries = protocol.verification.carries
@@ -25,6 +28,7 @@ class Tdma(Access):
 
     @cached_property
     def _timing(self) -> list[tuple[dict[str, Format], int]]:
+        """For each slot of the plan: the format of each sender that has one, and the symbols."""
         compiled_plan = self.queue_topology.protocol.compiled_plan
         formats = (
             {s.station: s.format for s in slot.sends if s.format}
@@ -34,14 +38,16 @@ class Tdma(Access):
 
     def grant(self, slot: int, now: float) -> Grant:
         senders, receives = self._slots[slot % len(self._slots)]
-        frames, listeners = {}, {}
+        frames = {}
+        listeners = {}
         for queues in senders:
             if len(queues) == 1:  # the commonest case has nothing to choose
                 if queues[0].entries:
                     frames[queues[0].station] = OutgoingFrame.of(queues[0].entries[0])
             elif frame := self.oldest_first(queues, now, together=True):
                 frames[queues[0].station] = frame
-        for receive in receives if frames else ():
-            if on_air := [sender for sender in receive.senders if sender in frames]:
-                listeners[receive.station] = tuple(on_air)
+        if frames:
+            for receive in receives:
+                if on_air := [sender for sender in receive.senders if sender in frames]:
+                    listeners[receive.station] = tuple(on_air)
         return Grant(frames, listeners, *self._timing[slot % len(self._slots)])
