@@ -1,12 +1,13 @@
 """What works in a built scenario, but would probably mislead."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 
 from netsim.link.noiseless import decodable_bits, decodes_without_noise
-from netsim.plan.steps import Listen
+from netsim.plan.steps import Listen, Repair
 from netsim.protocols.protocol import Protocol
 from netsim.study.model import Model
 from phy.channel.tdl import profile_taps
@@ -63,12 +64,54 @@ def _undecodable_formats(protocol: Protocol) -> Iterator[str]:
         )
 
 
+def _needed_links(protocol: Protocol) -> set[tuple[str, str]]:
+    """Return the (sender, listener) links that the plan depends on, without those only overheard.
+
+    A hop of a route is needed, and so is an overheard packet that undoes a XOR. A further copy that
+    a listener combines or repairs is not. Where a protocol has no routes, the strongest link that
+    brings a flow to a station stands for the hop.
+    """
+    network, plan = protocol.network, protocol.plan
+    repaired = {
+        (step.station, name)
+        for step in plan.receives()
+        for operation in step.then
+        if isinstance(operation, Repair)
+        for name in operation.words
+    }
+    needed = {
+        (sender, listener)
+        for route in protocol.routes.values()
+        for sender, listeners in route.items()
+        for listener in listeners
+    }
+    senders_of: dict[tuple[str, str], list[str]] = defaultdict(list)  # by flow and listener
+    for index, slot in enumerate(plan.slots):
+        for step in slot.receives:
+            is_copy = isinstance(step, Listen) or (step.station, step.into) in repaired
+            if protocol.capabilities.follows_plan and not is_copy:
+                needed.update((sender, step.station) for sender in step.senders)
+            for sender in step.senders:
+                for flow in protocol.verification.carries[index, sender]:
+                    senders_of[flow, step.station].append(sender)
+    if not protocol.routes:
+        for (_, listener), senders in senders_of.items():
+            _, strongest = max((network.reach(sender, listener), sender) for sender in senders)
+            needed.add((strongest, listener))
+    return needed
+
+
 def _weak_link(protocol: Protocol, ebn0_db: float) -> Iterator[str]:
+    """Warn if the weakest needed link lies below the Shannon limit even at the highest Eb/N0."""
     network = protocol.network
+    # A subclass of Routing may have routes whose hops its own plan does not use.
+    used = {(sender, step.station) for step in protocol.plan.receives() for sender in step.senders}
+    links = _needed_links(protocol) & used
+    if not links:
+        return
     power, sender, listener = min(
-        (network.reach(sender, step.station) * network.antennas(step.station), sender, step.station)
-        for step in protocol.plan.receives()
-        for sender in step.senders
+        (network.reach(sender, listener) * network.antennas(listener), sender, listener)
+        for sender, listener in links
     )
     gain_db = 10 * math.log10(power)
     if gain_db < 0 and ebn0_db + gain_db < _SHANNON_LIMIT_DB:

@@ -1,4 +1,4 @@
-"""Warnings of codes that cannot decode, and of channels that the model cannot show."""
+"""Warnings of codes that cannot decode, of weak links, and of channels beyond the model."""
 
 import re
 import warnings
@@ -10,7 +10,7 @@ import yaml
 from netsim.study.curves import expand
 from netsim.study.prepared import prepare
 from netsim.study.source import read
-from tests.netsim.build import rows
+from tests.netsim.build import CHECKED, rows
 
 NUMBERS = Path(__file__).parents[1] / "numbers"
 
@@ -51,3 +51,29 @@ def test_taps_that_outlast_an_ofdm_symbol_are_named_with_enough_carriers():
     assert "20.7 µs" in message and "3.2 µs" in message and "carriers to 512" in message
     ofdm = {"carriers": 512, "profile": "tdl_e", "delay_spread_ns": 1000}
     assert not warned("long_multipath", channel={"ofdm": ofdm})
+
+
+def weak_links(topology, protocol, **keys):
+    tree = {"topology": topology, "protocol": protocol, "snr": {"esn0_db": 5}} | keys
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        prepare(expand(read(tree)))
+    return re.findall(
+        r'"(\w+)" and "(\w+)", at .* too weak', " ".join(str(w.message) for w in caught)
+    )
+
+
+@pytest.mark.parametrize("protocol", [{"combining": "chase"}, {"kind": "rlnc"}], ids=str)
+@pytest.mark.parametrize(("hop_db", "named"), [(0, []), (-15, [("A", "R")])])
+def test_a_weak_link_is_named_only_if_the_route_needs_it(protocol, hop_db, named):
+    gains_db = {"AR": hop_db, "RB": 0, "AB": -30}
+    links = [{"between": list(ends), "gain_db": gain} for ends, gain in gains_db.items()]
+    flows = [{"from": "A", "to": "B", "via": "R"}]
+    assert weak_links({"links": links}, protocol, flows=flows, code=CHECKED) == named
+
+
+@pytest.mark.parametrize("protocol", ["routing", "xor"])
+def test_the_terminals_of_a_multi_way_relay_need_no_direct_link(protocol):
+    links = [{"between": ["T1", "T2"], "gain_db": -30}]
+    topology = {"kind": "multi_way", "terminals": 2, "links": links}
+    assert weak_links(topology, protocol, code=CHECKED) == []
