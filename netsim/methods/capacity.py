@@ -1,5 +1,8 @@
-"""`method: capacity`: what the protocol carries with ideal Gaussian codes, each slot as short as
-its slowest reception allows."""
+"""`method: capacity`: the throughput of a protocol's plan with ideal Gaussian codes.
+
+Each slot is only as long as its slowest reception needs. The result is an upper bound for real
+codes.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable
@@ -23,20 +26,25 @@ from netsim.planner.formats.airtime import Airtime
 from netsim.planner.hops import Coding, list_hops
 from netsim.topology.network import flow_scope
 
-_TYPICAL_OUTAGE = 0.2  # at which the slots' proportions are found, ahead of the best outage
-_STRETCHES = np.geomspace(2**-4, 2**8, 25)  # of all frames alike, where the search begins
+_TYPICAL_OUTAGE = 0.2
+"""The outage probability at which the slots' relative lengths are found."""
+_STRETCHES = np.geomspace(2**-4, 2**8, 25)
+"""The factors on all slot lengths with which the search for the best throughput starts."""
 _REFINEMENTS = 4
-_AMPLE = 4  # frames this much longer than they need be fail only where a link is erased
-_LONGER = 1.1  # frames this much longer show whether an adapted rate is past the best
+"""The number of finer grids that follow the first."""
+_AMPLE = 4
+"""Frames that are this many times longer than needed fail only if a link is erased."""
+_LONGER = 1.1
+"""Frames that are this many times longer show whether a lower outage would carry more."""
 
 
-class _Outcome(NamedTuple):
-    """What one choice of slot lengths gives."""
+class _Throughputs(NamedTuple):
+    """The result of one choice of slot lengths."""
 
     throughputs: dict[str, float]
-    """By scope, in bits a symbol."""
+    """The throughput of the total and of each flow, in bits per symbol."""
     symbols: float
-    """Of a cycle."""
+    """The length of a cycle in symbols."""
 
     @property
     def total(self) -> float:
@@ -44,10 +52,11 @@ class _Outcome(NamedTuple):
 
 
 class Capacity(Experiment):
-    """The rate of ideal codes times the share of packets that they deliver.
+    """The throughput bound: the rate of ideal codes, times the fraction of packets delivered.
 
-    With link adaptation the slots are as long as all but a share `per` of the fades need. At a
-    fixed rate they have the length, and so the outage, that carries the most.
+    Under link adaptation, each slot is long enough for a fraction 1 − `per` of the fades. At a
+    fixed rate, the slots have the lengths, and so the outage probability, that give the most
+    throughput.
     """
 
     source = "bound"
@@ -55,10 +64,10 @@ class Capacity(Experiment):
 
     def __init__(self, setup: MethodSetup) -> None:
         self._protocol = protocol = setup.protocol
-        joint = any(
+        decodes_pairs = any(
             len(r.senders) > 1 and not isinstance(r, Listen) for r in protocol.plan.receives()
         )
-        if joint or protocol.capabilities.coding is Coding.SUPERPOSED:
+        if decodes_pairs or protocol.capabilities.coding is Coding.SUPERPOSED:
             for key in protocol.physical.front_end.imperfections(senders=2):
                 problem = (
                     "leaves no known rate for decoding superposed frames. Use method simulate."
@@ -67,67 +76,75 @@ class Capacity(Experiment):
 
     def run(self, esn0_db: float, replicas: int, rng: np.random.Generator) -> Counts:
         protocol, physical, counts = self._protocol, self._protocol.physical, Counts()
-        network, own = protocol.network, self._lengths(protocol.plan)
-        # Members of an array stand in for each other's erased links, so those must be drawn.
+        network, planned = protocol.network, self._lengths(protocol.plan)
+        # A member of an array can replace another whose link is erased, so erasures must then be
+        # drawn at random. Otherwise the links' delivery ratios simply multiply.
         erasures = network.lossy and any(len(each) > 1 for each in network.stations.values())
         delivery = cache(lambda: IdealDelivery(protocol, esn0_db, erasures))
         hops = [] if erasures else list_hops(dict(protocol.routes))
-        present = delivery_ratios(network, hops, protocol.plan)
+        not_erased = delivery_ratios(network, hops, protocol.plan)
 
-        def outcome(lengths: Reals, long_enough: bool = False) -> _Outcome:
+        def evaluate(lengths: Reals, long_enough: bool = False) -> _Throughputs:
+            """Evaluate these slot lengths. With `long_enough`, only erasures lose packets."""
             shares = {}
             if erasures or not long_enough:
                 tried = lengths * (_AMPLE if long_enough else 1)
-                # Were it free in the search too, an ideal broadcast would shrink to no time at all.
-                shares = delivery().shares(tried.tolist(), free_broadcast=lengths is own)
+                # Only at the planned lengths is an ideal broadcast free of errors. In the search,
+                # it would otherwise shrink to no time at all.
+                shares = delivery().shares(tried.tolist(), free_broadcast=lengths is planned)
             slots = zip(lengths.tolist(), protocol.plan.slots, strict=True)
             symbols = sum(physical.slot_length(length, slot.receives) for length, slot in slots)
             throughputs: dict[str, float] = defaultdict(float)
             for flow in network.flows:
                 for end in flow.destinations:
-                    got = shares.get((flow, end), 1) * present.get((flow, end), 1)
-                    got *= physical.code.k * protocol.plan.packets / symbols
-                    throughputs["total"] += got / len(flow.destinations)
-                    throughputs[flow_scope(flow.source, end)] += got
-            return _Outcome(throughputs, symbols)
+                    throughput = shares.get((flow, end), 1) * not_erased.get((flow, end), 1)
+                    throughput *= physical.code.k * protocol.plan.packets / symbols
+                    throughputs["total"] += throughput / len(flow.destinations)
+                    throughputs[flow_scope(flow.source, end)] += throughput
+            return _Throughputs(throughputs, symbols)
 
-        # Ideal codes are long enough to average out a fading that changes with each symbol.
+        # Ideal codes are long enough to average out fading that changes with each symbol.
         fading = physical.fading
         steady = fading.kind == "none" or (fading.coherence == "symbol" and not fading.ofdm)
-        if physical.adapts:  # the planner has used ideal rates already
-            outcomes = [outcome(own, steady)]
-            past_best = not steady and outcome(own * _LONGER).total > outcomes[0].total
+        if physical.adapts:  # the planner has already fitted the slots to ideal codes
+            candidates = [evaluate(planned, steady)]
+            past_best = not steady and evaluate(planned * _LONGER).total > candidates[0].total
             counts.ratios["total", "past_best_outage"] = Ratio.of(past_best, 1)
         else:
-            # The scenario's own frames may carry more of some flows, by giving up a weak one.
-            outcomes = [outcome(own)]
+            # The planned lengths may carry more of some flows, by giving up a weak flow.
+            candidates = [evaluate(planned)]
             fitted = self._fitted_lengths(esn0_db)
             if fitted is not None and steady and not physical.pilots:
-                outcomes.append(outcome(fitted, long_enough=True))
+                candidates.append(evaluate(fitted, long_enough=True))
             else:
-                lengths = own if fitted is None else fitted
-                outcomes.append(_best(lambda stretch: outcome(stretch * lengths)))
-        for scope in outcomes[0].throughputs:
-            most = max(each.throughputs[scope] for each in outcomes)
+                lengths = planned if fitted is None else fitted
+                candidates.append(_best_stretch(lambda stretch: evaluate(stretch * lengths)))
+        for scope in candidates[0].throughputs:
+            most = max(each.throughputs[scope] for each in candidates)
             counts.ratios[scope, "throughput"] = Ratio.of(most, 1)
-        best = max(reversed(outcomes), key=lambda each: each.total)
+        # On a tie, the later candidate gives the length of the cycle.
+        best = max(reversed(candidates), key=lambda each: each.total)
         counts.ratios["total", "slots"] = Ratio.of(len(protocol.plan.slots), 1)
         counts.ratios["total", "symbols"] = Ratio.of(best.symbols, 1)
         return counts
 
     def caveat(self, counts: Counts, scope: str) -> str | None:
+        """Warn if longer frames would carry more, so that this result is no upper bound."""
         if counts.ratios.get(("total", "past_best_outage"), Ratio()).x:
             return "beatable: a lower link_adaptation.per carries more, so real codes may as well"
         return None
 
     def _lengths(self, plan: Plan) -> Reals:
-        """The symbols of each slot's frames."""
+        """Return the length of each slot's frames in symbols, (slots,)."""
         symbols = self._protocol.physical.symbols
         longest = (max((symbols(s.format) for s in slot.sends), default=0) for slot in plan.slots)
         return np.array([s.symbols or n for s, n in zip(plan.slots, longest, strict=True)], float)
 
     def _fitted_lengths(self, esn0_db: float) -> Reals | None:
-        """What the slots of a fixed rate's plan need with ideal codes and known channels."""
+        """Return the symbols that each slot of a fixed-rate plan needs with ideal codes.
+
+        Receivers are taken to know their channels. Return None if some slot works at no length.
+        """
         protocol = self._protocol
         rates = Rates(replace(protocol.physical, pilots=0), _TYPICAL_OUTAGE, [GAUSSIAN])
         airtime = Airtime(protocol.network, rates, 10 ** (-esn0_db / 10))
@@ -135,12 +152,15 @@ class Capacity(Experiment):
         return self._lengths(plan) if plan else None
 
 
-def _best(outcome: Callable[[float], _Outcome]) -> _Outcome:
-    """Search ever finer grids for the most throughput, which may have several peaks and steps."""
+def _best_stretch(evaluate: Callable[[float], _Throughputs]) -> _Throughputs:
+    """Find the factor on all slot lengths that gives the most throughput, and return its result.
+
+    The search uses ever finer grids, because the throughput may have several peaks and steps.
+    """
     stretches, step = _STRETCHES, _STRETCHES[1] / _STRETCHES[0]
-    tried: dict[float, _Outcome] = {}
+    tried: dict[float, _Throughputs] = {}
     for _ in range(1 + _REFINEMENTS):
-        tried |= {each: outcome(each) for each in stretches.tolist() if each not in tried}
+        tried |= {each: evaluate(each) for each in stretches.tolist() if each not in tried}
         best, step = max(tried, key=lambda each: tried[each].total), step**0.25
         stretches = best * step ** np.arange(-3, 4)
     return tried[best]

@@ -7,6 +7,7 @@ from netsim.plan.steps import DecodeJointly, Listen
 from netsim.planner.hops import Coding
 from netsim.protocols.multi_way import MultiWay
 from netsim.protocols.protocol import Protocol
+from netsim.protocols.routing import Routing
 
 
 class Feature(NamedTuple):
@@ -34,6 +35,13 @@ def meets_superposed_frames(protocol: Protocol) -> bool:
     return protocol.superposes or (queues_at_relays(protocol) and codes_in_the_air)
 
 
+def _has_fixed_routes(protocol: Protocol) -> bool:
+    """Return whether packets follow routing's routes, or a scheme for the multi-way relay."""
+    return isinstance(protocol, MultiWay) or (
+        isinstance(protocol, Routing) and bool(protocol.routes)
+    )
+
+
 def _combines(protocol: Protocol) -> bool:
     return protocol.settings.combining != "none"
 
@@ -55,7 +63,7 @@ ARRAYS_WITH_QUEUES = Feature(
 OWN_PROCESS = Feature("protocols with their own process", lambda p: not p.capabilities.follows_plan)
 NO_FIXED_ROUTES = Feature(
     "protocols without fixed routes for each packet",
-    lambda p: not (p.capabilities.follows_plan and (p.routes or isinstance(p, MultiWay))),
+    lambda p: not (p.capabilities.follows_plan and _has_fixed_routes(p)),
 )
 PIPELINED_FLOWS = Feature(
     "several flows whose routes take more than a cycle",

@@ -1,4 +1,4 @@
-"""The one reception that the analysis methods study: a link, or a two-way relay's uplink."""
+"""The base of the analysis methods, which study a single reception."""
 
 import numpy as np
 
@@ -14,9 +14,15 @@ from phy.channel.noise import random_bits
 from phy.modem.observation import Observation
 
 _BATCH_SAMPLES = 2**20
+"""The most received samples in one batch."""
 
 
 class FirstReception(Experiment):
+    """An experiment on the reception in a plan's first slot.
+
+    That is either a single link, or the uplink of a two-way relay, where two frames are superposed.
+    """
+
     source = "analysis"
 
     def __init__(self, setup: MethodSetup) -> None:
@@ -24,18 +30,22 @@ class FirstReception(Experiment):
         self.network, self.physical = protocol.network, protocol.physical
         if self.physical.adapts:
             raise Unfit("method", f"{setup.name} studies one format. Remove link_adaptation.")
-        first = protocol.plan.slots[0].receives
-        pair = len(protocol.plan.slots) == 2 and len(first[0].senders) == 2
-        arrays = len(self.network.graph) > len(self.network.stations)
-        analogue = isinstance(first[0], Listen)
-        if arrays or analogue or len(first) > 1 or not (pair or len(protocol.plan.slots) == 1):
+        slots = protocol.plan.slots
+        first = slots[0].receives
+        is_link = len(slots) == 1
+        is_uplink = len(slots) == 2 and len(first[0].senders) == 2
+        has_arrays = len(self.network.graph) > len(self.network.stations)
+        amplifies = isinstance(first[0], Listen)
+        if has_arrays or amplifies or len(first) > 1 or not (is_link or is_uplink):
             raise Unfit(
                 "method",
                 f"{setup.name} studies one reception. "
                 "Use topology link, or two_way with protocol plnc.",
             )
         sending = self.physical.sending_antennas(self.network.antennas(first[0].senders[0]))
-        if pair and (why := self.physical.receiver.too_costly(self.physical.waveform, sending)):
+        if is_uplink and (
+            why := self.physical.receiver.too_costly(self.physical.waveform, sending)
+        ):
             raise Unfit("modulation", f"is too deep: {why}")
         self.listener, self.senders = first[0].station, first[0].senders
         samples = self.physical.code.n * self.network.antennas(self.listener)
@@ -45,7 +55,8 @@ class FirstReception(Experiment):
     def observe(
         self, esn0_db: float, frames: int, rng: np.random.Generator
     ) -> tuple[Observation, list[Bits]]:
-        """What the listener hears of random code bits, and those bits."""
+        """Send random code bits. Return what the listener hears, and each sender's (frames, n)
+        bits."""
         medium = Medium(self.network, self.physical, esn0_db, frames, rng)
         state = medium.slot_state()
         words = [random_bits(rng, frames, self.physical.code.n) for _ in self.senders]
@@ -57,5 +68,5 @@ class FirstReception(Experiment):
         return medium.hear(state, self.listener, self.senders).observation, words
 
     def progress(self, counts: Counts) -> tuple[int, int]:
-        """A frame counts as a packet, and none can fail."""
+        """Count each frame as one packet for the stop rule. An analysis has no errors."""
         return 0, int(next(iter(counts.ratios.values())).replicas)

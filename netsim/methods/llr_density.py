@@ -1,4 +1,4 @@
-"""`method: llr_density`: how the channel LLRs of a link, or of the XOR at a relay, are spread."""
+"""`method: llr_density`: the distribution of the channel's log-likelihood ratios (LLRs)."""
 
 import numpy as np
 
@@ -10,7 +10,11 @@ from phy.modem.observation import llrs, pair_evidence
 
 
 class LlrDensity(FirstReception):
-    """LLRs are signed so that a positive one is right. The outermost bins hold all beyond them."""
+    """A histogram of the LLRs of a link's code bits, or of the XOR of two senders' bits at a relay.
+
+    Each LLR is signed so that a positive one favours the right bit. The two outermost bins also
+    hold all values beyond them.
+    """
 
     def run(self, esn0_db: float, replicas: int, rng: np.random.Generator) -> Counts:
         observation, words = self.observe(esn0_db, replicas, rng)

@@ -1,4 +1,4 @@
-"""`method: mutual_information`: what a receiver learns of the code bits, in bits a symbol."""
+"""`method: mutual_information`: how much a receiver learns of the code bits that were sent."""
 
 import numpy as np
 
@@ -11,6 +11,11 @@ from phy.receivers.receiver import Receiver
 
 
 class MutualInformation(FirstReception):
+    """A Monte Carlo estimate of the mutual information, in bits per symbol.
+
+    For two superposed frames, it is what the chosen receiver's `information` method measures.
+    """
+
     def __init__(self, setup: MethodSetup) -> None:
         super().__init__(setup)
         setup.protocol.check_receivers()

@@ -1,6 +1,8 @@
-"""`method: outage_bound`: the outage that no code of this rate and modulation can beat.
+"""`method: outage_bound`: the outage probability, which no code of this rate and modulation beats.
 
-On `multi_way` the events are those of Iscan, Latif and Hausl; elsewhere, those of each route.
+A reception is in outage if its mutual information is less than the k bits of a packet. On the
+topology `multi_way`, the outage events are those of Iscan, Latif and Hausl. Elsewhere, each packet
+is followed along its route.
 """
 
 import warnings
@@ -27,10 +29,12 @@ from phy.analysis.outage import flow_outages
 from phy.arrays import Mask
 
 Failures = dict[tuple[str, str], Mask]
-"""For each flow and destination, the draws in which its packet is lost."""
+"""For each flow's name and destination, the draws in which the packet is lost, as (draws,)."""
 
 
 class OutageBound(Experiment):
+    """A Monte Carlo estimate of the outage probability, with one draw of the fades per replica."""
+
     source = "bound"
 
     def __init__(self, setup: MethodSetup) -> None:
@@ -65,7 +69,7 @@ class OutageBound(Experiment):
         self.first_batch = min(256, self.largest_batch)
 
     def progress(self, counts: Counts) -> tuple[int, int]:
-        """A cycle in outage counts as one error, since that is what is being measured."""
+        """Count each cycle that is in outage as one error, for the stop rule."""
         outage = counts.ratios["total", "outage"]
         packets = len(self._protocol.verification.lags)
         return int(outage.x), int(outage.replicas) * packets
@@ -133,11 +137,12 @@ class OutageBound(Experiment):
         return outages
 
     def _multi_way(self, protocol: MultiWay, snrs: Snrs) -> Failures:
+        """Return the lost packets of a multi-way scheme, from the SNRs of all its links."""
         flows, code = protocol.network.flows, protocol.physical.code
         names, relay = [flow.source for flow in flows], protocol.verification.relays[0]
 
         def snr(sender: str, listener: str) -> np.ndarray:
-            """(draws,): Es/N0 of one code bit."""
+            """Return the linear SNR per code bit, as (draws,)."""
             return (
                 snrs(sender, listener, 0)[0, 0, :, 0] / protocol.physical.waveform.bits_per_symbol
             )

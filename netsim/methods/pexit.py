@@ -1,4 +1,8 @@
-"""`method: pexit` and `netsim threshold`: a protograph's analysis over fading, after Fang et al."""
+"""`method: pexit` and `netsim threshold`: protograph extrinsic information transfer analysis.
+
+PEXIT analysis predicts how a protograph LDPC code of unlimited length decodes. Its form for fading
+channels and for a two-way relay follows Fang et al.
+"""
 
 import warnings
 from functools import cached_property
@@ -13,10 +17,13 @@ from netsim.methods.first_reception import FirstReception
 from netsim.methods.setup import MethodSetup
 from phy.analysis.pexit import analytical_ber, equivalent_power, threshold_esn0_db
 
-_DRAWS = 200_000  # leaves about 0.01 dB of sampling noise
+_DRAWS = 200_000
+"""The number of random channel gains, which leaves about 0.01 dB of sampling noise."""
 
 
 class Pexit(FirstReception):
+    """The predicted bit error rate and decoding threshold of the scenario's protograph."""
+
     draws = False
 
     def __init__(self, setup: MethodSetup) -> None:
@@ -28,7 +35,7 @@ class Pexit(FirstReception):
         self._iterations, self._seed = setup.code.iterations, setup.seed
 
     def _check(self) -> None:
-        """The analysis has one channel in mind, and must not pass for another."""
+        """Raise Unfit unless the scenario has the kind of channel that the analysis assumes."""
         fading, physical = self.physical.fading, self.physical
         for key in physical.front_end.imperfections(len(self.senders)):
             raise Unfit(key, "is beyond PEXIT, whose receiver is ideal. Use method simulate.")
@@ -61,10 +68,10 @@ class Pexit(FirstReception):
 
     @cached_property
     def _power(self) -> np.ndarray:
-        """Draws of the equivalent channel's power gain, for each code bit."""
+        """Random draws of the equivalent channel's power gain per code bit."""
         physical = self.physical
         rng = np.random.default_rng(self._seed)
-        # One symbol of each of many frames: the same as many symbols, where fading is ergodic.
+        # Fading is ergodic here, so one symbol of each of many frames stands for many symbols.
         medium = Medium(self.network, physical, 0.0, _DRAWS, rng, 1, physical.fading.block)
         state = medium.slot_state()
         gains = [medium.link_gain(state, sender, self.listener)[..., 0] for sender in self.senders]
@@ -75,4 +82,5 @@ class Pexit(FirstReception):
         return Counts({("total", "ber"): Ratio.of(ber, 1)})
 
     def threshold_esn0_db(self) -> float:
+        """Return the lowest Es/N0, in dB, at which the analysis converges."""
         return threshold_esn0_db(self._protograph, self._power)

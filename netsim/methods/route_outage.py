@@ -1,7 +1,8 @@
-"""Whether a packet gets along its route, where a frame is decoded just if it carries k bits.
+"""Outage events along a route: a frame decodes if and only if its mutual information reaches k
+bits.
 
-Whatever is not followed exactly is taken in the packet's favour, so that no simulation does better.
-Interference is left out, and with it the cost of any network coding.
+Whatever cannot be modelled exactly is decided in the packet's favour, so that no simulation does
+better than this bound. Interference is ignored, and so is any loss from network coding.
 """
 
 from collections.abc import Callable
@@ -17,34 +18,41 @@ from netsim.topology.network import Flow, delivery_from
 from phy.arrays import Mask
 
 Snrs = Callable[[str, str, int], Reals]
-"""(senders, listeners, draws, symbols or 1) between the members of two stations, in one try."""
+"""A function of a sending station, a listening station and the number of the attempt. It returns
+the linear SNRs between their members, as (senders, listeners, draws, symbols or 1)."""
 
 
-class _Held(NamedTuple):
-    """What the members of a station have of the packet, in each draw."""
+class _PacketState(NamedTuple):
+    """What the members of one station hold of the packet, in each draw of the fades."""
 
     good: Mask
-    """(members, draws)"""
+    """Whether each member holds the right packet, or samples of it, as (members, draws)."""
     strength: Reals
-    """(members, draws): the SNR at which each heard it."""
+    """The mean SNR at which each member heard the packet, as (members, draws)."""
     snr: Reals | None = None
-    """(members, draws, symbols or 1), where it is samples."""
+    """At an amplifying relay, the SNR of its samples, as (members, draws, symbols or 1)."""
 
 
 class _Selection(Enum):
-    """How the bound chooses the member of an array that sends."""
+    """How the bound chooses which member of an array sends."""
 
     FIRST = auto()
+    """The first member always sends."""
     STRONGEST = auto()
-    """The one that heard best, exactly as in the simulation."""
+    """The member that heard the packet best sends, exactly as in the simulation."""
     BLIND = auto()
-    """Any that holds the packet: the choice cannot see the links onward, and those are alike."""
+    """Any member that holds the packet sends. This is exact if the rule cannot see the onward
+    links, and those links have equal statistics."""
     BEST = auto()
-    """For each listener and try, the best of those that hold the packet. No rule does better."""
+    """For each listener and attempt, the best member that holds the packet sends. No rule can do
+    better."""
 
 
 class RouteOutage:
-    """The outage events of each flow along its route."""
+    """The outage events of each flow along its route.
+
+    With `gaussian`, the channel's input is Gaussian, instead of the frame's constellation.
+    """
 
     def __init__(self, protocol: Protocol, gaussian: bool) -> None:
         self._protocol, physical = protocol, protocol.physical
@@ -56,33 +64,43 @@ class RouteOutage:
         self._hops = {flow: self._hops_of(flow) for flow in protocol.network.flows}
 
     def lost(self, flow: Flow, snrs: Snrs, draws: int) -> tuple[dict[str, Mask], Reals]:
-        """Return the draws in which each destination misses the packet, and the source's tries."""
+        """Return where each destination misses the packet, and how many frames the source sends.
+
+        Each array is (draws,).
+        """
         route, network = self._protocol.routes[flow], self._protocol.network
         shape = len(network.stations[flow.source]), draws
-        held = {flow.source: _Held(np.ones(shape, bool), np.zeros(shape))}
+        held = {flow.source: _PacketState(np.ones(shape, bool), np.zeros(shape))}
+        # For each station: the SNR of each correct copy, and the summed SNR of the wrong ones.
         copies: dict[str, list[Reals]] = {name: [] for ends in route.values() for name in ends}
         wrong: dict[str, Reals | float] = dict.fromkeys(copies, 0.0)
         frames = np.zeros(draws)
         for sender, hearers, selection in self._hops[flow]:
-            speakers, good = _speakers(held[sender], selection), held[sender].good
-            sent = np.asarray(np.any(speakers & good, axis=0))
+            sending, good = _sending_members(held[sender], selection), held[sender].good
+            sent = np.asarray(np.any(sending & good, axis=0))
             waiting = sent & (sender == flow.source)
-            # Every try is made: a worse receiver needs more, which more stations then overhear.
+            # All attempts are made, needed or not: a real receiver may need them all, and other
+            # stations then overhear more than they would with an ideal one.
             for attempt in range(self._tries):
                 for station in hearers:
-                    snr = self._through(held[sender], selection, snrs(sender, station, attempt))
-                    copies[station].append(_best(snr, speakers & good))
+                    snr = self._hop_snr(held[sender], selection, snrs(sender, station, attempt))
+                    copies[station].append(_best_snr(snr, sending & good))
                     if not self._silent:
-                        wrong[station] += _best(snr, speakers & ~sent & (speakers.sum(axis=0) == 1))
+                        wrong[station] += _best_snr(
+                            snr, sending & ~sent & (sending.sum(axis=0) == 1)
+                        )
                 if attempt == self._tries - 1 or sender == flow.source:
                     ends = route[sender]
                     held |= {e: self._receive(flow, e, copies[e], wrong[e], sent) for e in ends}
                     frames += waiting
-                    waiting = waiting & ~np.all([self._has(held[end]) for end in ends], axis=0)
-        return {end: ~self._has(held[end]) for end in flow.destinations}, frames
+                    waiting = waiting & ~np.all(
+                        [self._is_delivered(held[end]) for end in ends], axis=0
+                    )
+        return {end: ~self._is_delivered(held[end]) for end in flow.destinations}, frames
 
     def _hops_of(self, flow: Flow) -> list[tuple[str, list[str], _Selection]]:
-        """Each sender in turn, with the stations that may use its frame."""
+        """Return the senders in order, each with the stations that may use its frame and its rule
+        of selection."""
         protocol, route = self._protocol, self._protocol.routes[flow]
         carries = protocol.verification.carries
         slots = {s: slot for (slot, s), names in reversed(carries.items()) if flow.name in names}
@@ -111,13 +129,17 @@ class RouteOutage:
         return hops
 
     def _may_overhear(self, sender: str, station: str, planned: set[tuple[str, str]]) -> bool:
-        """Under traffic a station listens whenever it is idle, whatever the plan says."""
+        """Return whether `station` may overhear `sender`. Under traffic, any idle station
+        listens."""
         if self._protocol.traffic:
             return sender in self._protocol.network.heard_at(station)
         return (sender, station) in planned
 
     def _selection(self, flow: Flow, station: str, hearers: list[str], exact: bool) -> _Selection:
-        """`exact` says that the bound knows which members sent the packet so far."""
+        """Return how the bound chooses the sending member of `station`.
+
+        `exact` says that the bound knows which members have sent the packet on the hops before.
+        """
         protocol, network = self._protocol, self._protocol.network
         rule, members = protocol.physical.selection, network.stations[station]
         if rule == "first" or len(members) == 1:
@@ -146,50 +168,62 @@ class RouteOutage:
         return _Selection.BLIND if len(onward) == 1 else _Selection.BEST
 
     def _link(self, sender: str, listener: str) -> tuple[float, float] | None:
+        """Return a link's mean power gain and packet delivery ratio, or None if there is no
+        link."""
         network = self._protocol.network
         link = network.graph.get_edge_data(sender, listener)
         return link and (network.power(sender, listener), delivery_from(sender, link))
 
-    def _through(self, held: _Held, selection: _Selection, snr: Reals) -> Reals:
-        """The SNRs of a hop, with the noise that an amplifying sender passes on."""
+    def _hop_snr(self, held: _PacketState, selection: _Selection, snr: Reals) -> Reals:
+        """Return the SNRs of a hop, allowing for the noise that an amplifying sender passes on.
+
+        With γ₁ into the relay and γ₂ out of it, the result is γ₁ γ₂ / (γ₁ + γ₂ + 1).
+        """
         if held.snr is None:
             return snr
         inner = (held.snr.max(axis=0)[None] if selection is _Selection.BLIND else held.snr)[:, None]
         level = inner
-        if self._protocol.physical.pilots:  # the relay has one gain for the whole frame
+        if self._protocol.physical.pilots:  # the relay then uses one gain for the whole frame
             level = np.minimum(inner, inner.mean(axis=3, keepdims=True))
         return snr * inner / (snr + level + 1)
 
     def _receive(
         self, flow: Flow, station: str, copies: list[Reals], wrong: Reals | float, sent: Mask
-    ) -> _Held:
-        """`wrong` is the SNR of what relays forwarded without having decoded it."""
+    ) -> _PacketState:
+        """Return what a station holds after it has heard `copies`, the SNRs of the correct frames.
+
+        `wrong` is the summed SNR of frames that relays forwarded although they failed to decode.
+        `sent` marks the draws in which the station before it had the packet.
+        """
         strength = copies[-1].mean(axis=2)
         if (flow.name, station) in self._protocol.compiled_plan.ideal:
-            return _Held(np.broadcast_to(sent, strength.shape), strength)
+            return _PacketState(np.broadcast_to(sent, strength.shape), strength)
         if (flow.name, station) in self._protocol.verification.amplifying:
-            return _Held(np.broadcast_to(sent, strength.shape), strength, copies[-1])
+            return _PacketState(np.broadcast_to(sent, strength.shape), strength, copies[-1])
         if self._combining == "chase":
             right = sum(copies[1:], copies[0])
-            # Where the wrong copies are the stronger, their codeword is the more likely.
-            carried = self._carried(right) * (np.mean(right - wrong, axis=2) > 0)
+            # If the wrong copies are stronger than the right ones, the wrong codeword wins.
+            carried = self._information_bits(right) * (np.mean(right - wrong, axis=2) > 0)
         else:
-            each = [self._carried(copy) for copy in copies]
+            each = [self._information_bits(copy) for copy in copies]
             carried = (np.sum if self._combining == "incremental" else np.max)(each, axis=0)
-        return _Held(carried >= self._protocol.physical.code.k, strength)
+        return _PacketState(carried >= self._protocol.physical.code.k, strength)
 
-    def _carried(self, snr: Reals) -> Reals:
+    def _information_bits(self, snr: Reals) -> Reals:
+        """Return the mutual information of one frame at these SNRs, in bits, as (members,
+        draws)."""
         return self._symbols * capacity(self._modulation, snr).mean(axis=2)
 
-    def _has(self, held: _Held) -> Mask:
+    def _is_delivered(self, held: _PacketState) -> Mask:
+        """Return the draws in which a station has the packet, or can decode it from its samples."""
         good, physical = held.good, self._protocol.physical
         if held.snr is not None:
-            good = good & (self._carried(held.snr) >= physical.code.k)
+            good = good & (self._information_bits(held.snr) >= physical.code.k)
         return good[0] if physical.selection == "first" else np.any(good, axis=0)
 
 
-def _speakers(held: _Held, selection: _Selection) -> Mask:
-    """(members, draws): the members that may send."""
+def _sending_members(held: _PacketState, selection: _Selection) -> Mask:
+    """Return which members of an array may send, as (members, draws)."""
     members = np.arange(len(held.good))[:, None]
     match selection:
         case _Selection.FIRST:
@@ -201,6 +235,7 @@ def _speakers(held: _Held, selection: _Selection) -> Mask:
     return np.ones_like(held.good)
 
 
-def _best(snr: Reals, speakers: Mask) -> Reals:
-    """(listeners, draws, symbols or 1): the most that each listener gets from any of `speakers`."""
-    return np.max(snr * speakers[:, None, :, None], axis=0)
+def _best_snr(snr: Reals, sending: Mask) -> Reals:
+    """Return each listener's best SNR from any `sending` member: (listeners, draws, symbols or
+    1)."""
+    return np.max(snr * sending[:, None, :, None], axis=0)

@@ -1,4 +1,5 @@
-"""`method: simulate`: every station runs its protocol's process on the one medium."""
+"""`method: simulate`: a Monte Carlo simulation, in which each station runs its protocol's
+process."""
 
 import warnings
 from functools import cached_property
@@ -23,22 +24,32 @@ from netsim.protocols.protocol import Protocol
 from netsim.traffic.experiment import QueuedSimulation
 from phy.channel.noise import gaussian
 
-_CYCLES_A_WARM_UP = 8
-_PACKETS_A_REPLICA = 1000
-_CACHED_SAMPLES = 2**20  # a reception of this size stays in the processor's cache
-_HELD_SAMPLES = 2**24  # in all registers, frames and fading together
-_BATCH_SAMPLES = 2**23  # a second or less of decoding
-_WORTHWHILE_SAMPLES = 2**15  # a smaller reception costs more in Python than in kernels
-_FEWEST_REPLICAS = 8  # for an interval from their spread
-_FEWEST_CYCLES = 16  # for one that can tell three slots from four
+_CYCLES_PER_WARM_UP = 8
+"""The most cycles that a replica counts, as a multiple of its warm-up."""
+_PACKETS_PER_REPLICA = 1000
+"""A replica counts fewer cycles if they would hold more packets than this."""
+_CACHED_SAMPLES = 2**20
+"""A reception with this many samples, over all replicas, stays in the processor's cache."""
+_HELD_SAMPLES = 2**24
+"""The most samples in all registers, frames and fading gains together."""
+_BATCH_SAMPLES = 2**23
+"""The received samples of one batch, which take a second or less to decode."""
+_WORTHWHILE_SAMPLES = 2**15
+"""A reception with fewer samples spends more time in Python than in the kernels."""
+_FEWEST_REPLICAS = 8
+"""The fewest replicas in a batch, so that their spread gives a confidence interval."""
+_FEWEST_CYCLES = 16
+"""The fewest cycles in a batch, so that its interval tells three slots from four."""
 
 
 def start_numba() -> None:
-    """Start numba, as every worker must before its first batch."""
+    """Call one kernel, so that numba starts before the first batch is timed."""
     gaussian(np.random.default_rng(0), (1,), 1.0)
 
 
 def simulate(setup: MethodSetup) -> Experiment:
+    """Check that the protocol can be simulated, and return its simulation, with or without
+    queues."""
     protocol = setup.protocol
     protocol.check_receivers()
     _check_detection(protocol)
@@ -47,7 +58,7 @@ def simulate(setup: MethodSetup) -> Experiment:
     if setup.importance:
         check_importance_sampling(protocol.physical.fading, bool(protocol.traffic))
         if not (cause := undrawn_cause(protocol.network, protocol.physical, protocol.plan)):
-            # A replica has one weight, so it counts one cycle.
+            # A replica has a single importance weight, so it counts only one cycle.
             return Simulation(protocol, tables, cycles=1, importance=True)
         message = f"sampling importance cannot draw {cause} more often, so sampling is plain."
         warnings.warn(message, InputWarning, stacklevel=2)
@@ -55,7 +66,11 @@ def simulate(setup: MethodSetup) -> Experiment:
 
 
 def _check_ambiguity(protocol: Protocol) -> None:
-    """Sums of two QAM symbols coincide, and without fading no SNR tells them apart."""
+    """Raise Unfit if superposed QAM frames fail to decode even without noise.
+
+    Different pairs of QAM symbols can have the same sum, and without fading no SNR tells them
+    apart.
+    """
     physical, rng = protocol.physical, np.random.default_rng(0)
     if not physical.waveform.is_qam or physical.fading.kind != "none" or physical.adapts:
         return
@@ -78,6 +93,7 @@ def _check_ambiguity(protocol: Protocol) -> None:
 
 
 def _check_detection(protocol: Protocol) -> None:
+    """Refuse keys that need error detection if the code has none. For a default, only warn."""
     if protocol.physical.code.detects_errors:
         return
     traffic, given = protocol.traffic, protocol.settings.model_fields_set
@@ -99,7 +115,11 @@ def _check_detection(protocol: Protocol) -> None:
 
 
 class Simulation(Experiment):
-    """Each replica warms up, and then counts `cycles` cycles with its sources still sending."""
+    """The simulation of a plan whose sources always have a packet.
+
+    A replica is one independent run of the network. Each replica warms up, and then counts `cycles`
+    cycles. Many replicas run at once, as rows of the same arrays.
+    """
 
     def __init__(
         self,
@@ -111,30 +131,36 @@ class Simulation(Experiment):
         self.protocol, self.tables, self._importance = protocol, tables, importance
         self.source = "table" if tables else "bits"
         warm_up = protocol.verification.warm_up
-        # A large network's replicas are kept shorter, so that a batch does not dwarf the limits.
-        enough = max(2 * warm_up, _PACKETS_A_REPLICA // len(protocol.verification.lags))
-        if protocol.airtime:  # its points are read for throughput, which takes few packets
+        # A large network gets shorter replicas, so that one batch does not far exceed `stop`.
+        enough = max(2 * warm_up, _PACKETS_PER_REPLICA // len(protocol.verification.lags))
+        if protocol.airtime:  # adapted runs measure throughput, which needs few packets
             enough = 2 * warm_up
-        cycles = cycles or max(1, min(_CYCLES_A_WARM_UP * warm_up, enough))
+        cycles = cycles or max(1, min(_CYCLES_PER_WARM_UP * warm_up, enough))
         self.cycles = range(warm_up, warm_up + cycles)
+        """The cycles of each replica that are counted."""
+        self._size_batches()
 
+    def _size_batches(self) -> None:
+        """Choose the replicas that run at once and in a batch, from the memory and work of one."""
+        protocol, warm_up = self.protocol, self.cycles.start
         network, physical = protocol.network, protocol.physical
         antennas = max(map(network.antennas, network.stations))
         samples = max(physical.code.n, *protocol.compiled_plan.slot_symbols) * antennas
         steps = sum(map(len, protocol.compiled_plan.steps.values()))
-        moving = physical.fading.ofdm or physical.fading.coherence == "symbol"
+        fades_in_frame = physical.fading.ofdm or physical.fading.coherence == "symbol"
         held = samples * (steps + warm_up * len(network.flows) // 8)
-        held += samples * 4 * network.graph.number_of_edges() if moving else 0
+        held += samples * 4 * network.graph.number_of_edges() if fades_in_frame else 0
         self._at_once = max(1, min(max(16, _CACHED_SAMPLES // samples), _HELD_SAMPLES // held))
         work = samples * self.cycles.stop * sum(len(slot.receives) for slot in protocol.plan.slots)
         fewest = max(_FEWEST_REPLICAS, _FEWEST_CYCLES // len(self.cycles))
         wide_enough = min(_WORTHWHILE_SAMPLES // samples, 8 * _BATCH_SAMPLES // work)
         replicas = max(_BATCH_SAMPLES // work, wide_enough)
-        self.largest_batch = max(fewest, 1 << replicas.bit_length() >> 1)
+        power_of_two = (1 << replicas.bit_length()) // 2  # `replicas`, rounded down
+        self.largest_batch = max(fewest, power_of_two)
         self.first_batch = min(self.largest_batch, max(fewest, 32 // len(self.cycles)))
 
     def prepare(self) -> None:
-        # A few cycles reach every kernel, those for superposed frames too.
+        # Three cycles call every kernel, including those for superposed frames.
         self._play(10.0, 1, np.random.default_rng(0), range(3))
 
     def run(self, esn0_db: float, replicas: int, rng: np.random.Generator) -> Counts:
@@ -158,7 +184,7 @@ class Simulation(Experiment):
         return self.protocol.caveat(scope)
 
     def trace(self, esn0_db: float, rng: np.random.Generator, trace: Trace) -> None:
-        """Play one replica until its first packets have arrived, and tell `trace` each event."""
+        """Run one replica until its first packets have arrived, and pass each event to `trace`."""
         self._play(esn0_db, 1, rng, range(self.cycles.start + 3), trace)
 
     def _play(
@@ -169,24 +195,26 @@ class Simulation(Experiment):
         cycles: range,
         trace: Trace | None = None,
     ) -> Counts:
+        """Run `replicas` replicas at once up to the end of `cycles`, and count those cycles."""
         protocol, symbols = self.protocol, self.protocol.compiled_plan.slot_symbols
         timing = protocol.coherence_slots, max(symbols)
         medium = Medium(protocol.network, protocol.physical, esn0_db, replicas, rng, *timing)
         sources = Sources(medium, protocol.compiled_plan)
         lookups = Lookups(self.tables, medium.noise_power, rng) if self.tables else None
-        network = CycleRunner(sources, protocol.process, lookups, trace)
+        runner = CycleRunner(sources, protocol.process, lookups, trace)
         lag = max(protocol.verification.lags.values())
-        network.play(early := max(cycles.start - lag, 0))
-        if self._importance:  # only in the cycles that the counted packets meet
+        early = max(cycles.start - lag, 0)
+        runner.play(early)
+        if self._importance:  # bias only the cycles in which the counted packets travel
             on = protocol.network, protocol.physical
             off_plan = not protocol.capabilities.follows_plan
             causes = FailureCauses(*on, protocol.plan, medium.noise_power, off_plan=off_plan)
             medium.sampler = ImportanceSampler(*on, causes, (lag + 1) * protocol.rounds, replicas)
-        network.play(cycles.start - early)
+        runner.play(cycles.start - early)
         sources.scorer.restart()
         if lookups:
             lookups.restart()
-        network.play(len(cycles))
+        runner.play(len(cycles))
         if medium.sampler:
             counts = sources.scorer.weighted(sum(symbols), medium.sampler.weights)
         else:

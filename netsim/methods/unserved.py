@@ -1,4 +1,4 @@
-"""A point at which some flows have no format that could carry them. The others run."""
+"""The experiment of a point at which link adaptation finds no format for some flows."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -11,6 +11,11 @@ from netsim.topology.network import Flow, flow_scope
 
 
 class PartlyServed(Experiment):
+    """Runs the experiment of the flows that are `served`, and reports no throughput for the others.
+
+    `served` is None if no flow at all can be carried.
+    """
+
     leaves_out_flows = True
 
     def __init__(self, served: Experiment | None, unserved: Sequence[Flow]) -> None:

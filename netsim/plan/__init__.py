@@ -1,1 +1,7 @@
-"""Plans as data, and their proof."""
+"""Plans as data, and what can be learnt from a plan before a bit is simulated.
+
+A plan is the schedule of one cycle: who sends which combination of packets in each slot, and who
+decodes what. `steps` defines it. `symbolic` executes it on packet names instead of bits, and
+`verification`, `error_bursts` and `error_budget` build on that. `decoding` describes a single
+decoding of a plan, for trials of its format.
+"""

@@ -1,7 +1,8 @@
-"""One decoding of a plan, cut out of its network, so that it can be tried by itself.
+"""One decoding of a plan, described apart from its network, so that a trial can simulate it alone.
 
-Stations are numbered in the order in which they appear. Decodings that differ only in their names
-are therefore equal, and share one trial.
+A trial sends real frames through the receiver, to check the format that link adaptation proposes.
+Stations are numbered in the order in which they appear. Decodings that differ only in their
+stations' names are therefore equal, and share one trial.
 """
 
 from typing import NamedTuple
@@ -12,28 +13,28 @@ from netsim.stable_hash import tagged
 
 @tagged("trial reception")
 class TrialReception(NamedTuple):
-    """One listener's part in one slot."""
+    """What one listener hears in one slot. Stations are given by their numbers."""
 
     listener: int
     senders: tuple[int, ...]
     interferers: tuple[tuple[int, Format], ...] = ()
-    """The other stations that it hears, each with the format of its frame."""
+    """The unwanted senders that the listener hears, each with the format of its frame."""
 
 
 @tagged("trial path")
 class SignalPath(NamedTuple):
-    """The way of one copy of a packet to its decoder."""
+    """The path of one copy of a packet, from the station that encodes it to the decoder."""
 
     format: Format
     receptions: tuple[TrialReception, ...]
-    """Each listener but the last amplifies what it heard for the next."""
+    """The hops in order. Each listener but the last amplifies its samples for the next."""
     cancelled: int | None = None
-    """The first slot's sender whose frame the last listener knows, and subtracts."""
+    """The sender in the first slot whose frame the last listener knows and subtracts, if any."""
 
 
 @tagged("trial link")
 class TrialLink(NamedTuple):
-    """The mean channel from one node to another. A node is a station and one of its members."""
+    """The mean channel from one node to another, each given as (station, member of its array)."""
 
     sender: tuple[int, int]
     listener: tuple[int, int]
@@ -43,11 +44,12 @@ class TrialLink(NamedTuple):
 
 @tagged("trial decoding")
 class Decoding(NamedTuple):
-    """All that decides how often a decoding fails, apart from the physical layer."""
+    """Everything that decides how often a decoding fails, apart from the physical layer."""
 
     paths: tuple[SignalPath, ...]
+    """One path for each copy of the packet that the decoder combines."""
     antennas: tuple[tuple[int, ...], ...]
-    """For each station, the antennas of each of its members."""
+    """For each station, the number of antennas of each of its members."""
     links: tuple[TrialLink, ...]
 
     @property

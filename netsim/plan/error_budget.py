@@ -1,8 +1,8 @@
-"""The packet error rate (PER) that a plan allows under link adaptation.
+"""The error budget: the packet error rate (PER) that a plan allows under link adaptation.
 
-Each decoding may fail a share `per` of the time, and each link that it needs may be absent. A
-packet may be lost whenever one of the receptions that it depends on fails. Receptions can fail
-together or in turn, so their chances are added: the union bound holds either way.
+Each decoding may fail with the target probability `per`, and each link that it needs may be erased.
+A packet may be lost whenever one of the receptions that it depends on fails. Their probabilities
+are added: this union bound holds whether or not the failures are independent.
 """
 
 import math
@@ -16,9 +16,10 @@ from netsim.topology.network import Network, delivery_from, flow_scope
 
 
 def reception_loss(network: Network, listener: str, senders: Iterable[str], per: float) -> float:
-    """The chance that a decoding fails, or that a link from one of `senders` is absent.
+    """Return the probability that a decoding fails, or that a link from `senders` is erased.
 
-    A format may count on every member of a listening array, so all their links must be there.
+    That is 1 − (1 − `per`) Π d, where each d is a link's packet delivery ratio. A format may rely
+    on every member of a listening array, so the links to all members count.
     """
     links, members = network.graph.adj, network.stations[listener]
     present = math.prod(
@@ -37,16 +38,16 @@ def allowed_per(
     verification: PlanVerification,
     omitted: Roles,
     per: float,
-    followed: bool,
+    follows_plan: bool,
 ) -> dict[str, float]:
-    """The allowed PER of each flow's and each node's scope.
+    """Return the allowed PER of each flow and each node, by the scope of its row in the results.
 
-    `followed` is false where a protocol's own process acts in the plan's slots. It may then decode
-    whatever it listens to.
+    `follows_plan` is false if a protocol's own process acts in the plan's slots, and so may decode
+    whatever it listens to. `omitted` is as for `SymbolicRegisters`.
     """
     receptions = [(slot, step) for slot, each in enumerate(plan.slots) for step in each.receives]
     steps = [step for _, step in receptions]
-    losses = _losses(steps, network, per, followed)
+    losses = _reception_losses(steps, network, per, follows_plan)
     written: dict[str, float] = {}
     if plan.lag is None:
         ends, written = _follow_errors(plan, network, verification, omitted, losses)
@@ -69,32 +70,35 @@ def allowed_per(
             worst = max(ends[name, end] for name in plan.registers(flow.name))
             allowed[scope] = max(allowed[scope], worst)
     for step, loss in zip(steps, losses, strict=True):
-        # A node is scored against what was on the air. Only where it combines copies or undoes
-        # amplified ones can a failure upstream count against it.
+        # A node's errors are counted against the word that was sent to it. An upstream failure
+        # therefore counts only if the node combines copies, or decodes amplified samples.
         upstream = written.get(step.station, 0) if isinstance(step, Listen) else 0
         allowed[f"node:{step.station}"] = max(allowed[f"node:{step.station}"], loss, upstream)
     return {scope: min(loss, 1.0) for scope, loss in allowed.items()}
 
 
-def _losses(steps: list[Receive], network: Network, per: float, followed: bool) -> list[float]:
-    """For each reception, the chance that it spoils what is made from it.
+def _reception_losses(
+    steps: list[Receive], network: Network, per: float, follows_plan: bool
+) -> list[float]:
+    """Return, for each reception, the probability that it spoils the words made from it.
 
     Samples that are only amplified are not decoded, and so cannot miss the target. Copies that are
-    combined are one decoding, which is charged to the first copy and needs the links of all.
+    combined count as one decoding, which is charged to the first copy and needs the links of all.
     """
+    # By station and register: the further copies of each decoding, and the senders heard.
     copies: dict[tuple[str, str], tuple[str, ...]] = {}
     senders: dict[tuple[str, str], tuple[str, ...]] = defaultdict(tuple)
     for step in steps:
         senders[step.station, step.into] += step.senders
-        for work in step.then:
-            if isinstance(work, Decode):
-                copies[step.station, work.soft[0]] = work.soft[1:]
-            elif isinstance(work, Repair | DecodeJointly):
-                copies[step.station, work.soft] = ()
+        for operation in step.then:
+            if isinstance(operation, Decode):
+                copies[step.station, operation.soft[0]] = operation.soft[1:]
+            elif isinstance(operation, Repair | DecodeJointly):
+                copies[step.station, operation.soft] = ()
     losses = []
     for step in steps:
         place = step.station, step.into
-        decoded = place in copies or not (followed and isinstance(step, Listen))
+        decoded = place in copies or not (follows_plan and isinstance(step, Listen))
         others = [s for name in copies.get(place, ()) for s in senders[step.station, name]]
         losses.append(
             reception_loss(network, step.station, [*step.senders, *others], per * decoded)
@@ -109,11 +113,11 @@ def _follow_errors(
     omitted: Roles,
     losses: list[float],
 ) -> tuple[dict[FlowDestination, float], dict[str, float]]:
-    """Put an error into each reception of one cycle, and add up the `losses` of those that reach
-    each destination, and the worst placed register of each station.
+    """Put an error into each reception of one cycle, and add up the `losses` of those that arrive.
 
-    Every cycle is alike. So the packets that one cycle's errors spoil are as many as the
-    receptions, of all cycles, that one packet depends on.
+    Return the sum at each destination, and for each station the highest sum in any of its
+    registers. All cycles are alike, so following one cycle's errors through all later cycles gives
+    the same sum as following all cycles' errors into one packet.
     """
     places = [(slot, r.station) for slot, each in enumerate(plan.slots) for r in each.receives]
     bits = {place: 1 << index for index, place in enumerate(places)}

@@ -1,4 +1,8 @@
-"""How many packets one error can spoil: put one into each reception, and follow it."""
+"""The length of error bursts: how many packets one failed reception can spoil.
+
+Network coding spreads an error to several packets, so packet errors are not independent. The
+confidence intervals allow for that with the longest possible burst.
+"""
 
 import math
 from collections import Counter, defaultdict
@@ -16,12 +20,17 @@ def longest_bursts(
     omitted: Roles,
     by_link: bool,
 ) -> dict[FlowDestination | None, float]:
-    """For each end, and under None for all together. Infinite if an error stays on the air.
+    """Return the longest error burst, in packets, at each destination of each flow.
 
-    With `by_link`, all receptions over a link fail together, as in a deep block fade.
+    The entry for None covers all destinations together. One error is put into each reception of the
+    first cycle, and followed symbolically. All bursts are infinite if an error never dies out.
+
+    With `by_link`, all receptions over one link fail together, as in a deep block fade. `omitted`
+    is as for `SymbolicRegisters`.
     """
     receptions = [(slot, r) for slot, each in enumerate(plan.slots) for r in each.receives]
     bits = {(slot, step.station): 1 << index for index, (slot, step) in enumerate(receptions)}
+    # For each reception, what can make it fail: one of its links, or its own noise.
     causes: list[list[object]] = [
         [frozenset((step.station, sender)) for sender in step.senders] if by_link else [index]
         for index, (_, step) in enumerate(receptions)

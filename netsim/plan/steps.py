@@ -1,9 +1,10 @@
-"""A plan is data: for each slot of a cycle, who sends which combination and who decodes what.
+"""The steps of a plan: for each slot of a cycle, who sends which combination and who decodes what.
 
-Each station keeps named registers, which start empty (all zeros) and hold their latest value: a
-decided word, or the soft values that the station heard. A register named after a flow holds that
-flow's packet: a source refills it at the start of each cycle, and a destination delivers whatever
-it writes there.
+Each station has named registers, which start as all zeros and hold their latest value. That value
+is either a word (the decided bits of a packet, or of a XOR of packets) or soft values (received
+samples that are not yet decoded). A register named after a flow, such as "A->B", holds that flow's
+packet. The source refills it at the start of each cycle, and a destination delivers whatever it
+writes there.
 """
 
 from collections.abc import Iterator
@@ -16,24 +17,29 @@ from netsim.stable_hash import tagged
 @tagged("send")
 @dataclass(frozen=True)
 class Send:
+    """One station's transmission in one slot."""
+
     station: str
     xor: tuple[str, ...]
     """The registers whose XOR is sent. A lone register of soft values is amplified."""
     keep: str | None = None
-    """A register for what went on the air: zeros, if the station stayed silent."""
+    """A register that stores the word that was sent, or zeros if the station stayed silent."""
     format: Format | None = None
+    """The frame's modulation and code bits. None stands for the scenario's own format."""
     on_failure: str | None = None
-    """In place of the protocol's."""
+    """Overrides `protocol.on_failure` for this transmission."""
     keep_each: tuple[str, ...] = ()
-    """Like `keep`, for each term of the XOR."""
+    """For each register of `xor`, a register that stores what it added to the frame."""
 
 
 @tagged("combine")
 @dataclass(frozen=True)
 class Combine:
+    """An operation after a reception: store the XOR of some registers in the register `into`."""
+
     into: str
     xor: tuple[str, ...]
-    """A packet counts as lost where the first of these never arrived."""
+    """The registers to combine. The result counts as lost if the first of them never arrived."""
 
     @property
     def writes(self) -> tuple[str, ...]:
@@ -43,7 +49,11 @@ class Combine:
 @tagged("cancel")
 @dataclass(frozen=True)
 class Cancel:
-    """Subtract from soft values the frame that `sender` made of the word `known`."""
+    """An operation after a reception: subtract a known frame from soft values.
+
+    The frame is the one that the station `sender` made of the word in the register `known`. It is
+    subtracted from the samples in the register `soft`.
+    """
 
     soft: str
     sender: str
@@ -54,12 +64,15 @@ class Cancel:
 @tagged("decode")
 @dataclass(frozen=True)
 class Decode:
-    """One packet, from the first of these and the copies of it that the others hold or held."""
+    """An operation after a reception: decode one packet from soft values into the register
+    `into`."""
 
     into: str
     soft: tuple[str, ...]
+    """The registers of soft values. The packet is the one in the first register. The others hold
+    further copies of it, from this cycle or an earlier one, which are combined with the first."""
     known: tuple[str, ...] = ()
-    """The words that the first holds it XORed with."""
+    """If the first register holds a XOR of packets, the registers of the other packets in it."""
 
     @property
     def writes(self) -> tuple[str, ...]:
@@ -69,7 +82,11 @@ class Decode:
 @tagged("repair")
 @dataclass(frozen=True)
 class Repair:
-    """`soft` is a frame of the XOR of `words`. Where just one of them failed, get it from that."""
+    """An operation after a reception: recover one failed packet from a XOR of several.
+
+    The register `soft` holds a frame of the XOR of the registers `words`. If exactly one of those
+    words failed to decode, it is recovered from that frame and the other words.
+    """
 
     words: tuple[str, ...]
     soft: str
@@ -82,8 +99,12 @@ class Repair:
 @tagged("decode jointly")
 @dataclass(frozen=True)
 class DecodeJointly:
-    """`soft` is an interleaved frame of `packets`, of which the station has one as a word and the
-    others as soft values. Iterate between their decoders, and leave words in their place."""
+    """An operation after a reception: joint network and channel decoding.
+
+    The register `soft` holds a frame of the XOR of the interleaved codewords of `packets`. The
+    station has one of those packets as a word, and the others as soft values. It iterates between
+    their decoders `iterations` times, and leaves a word in each of their registers.
+    """
 
     packets: tuple[str, ...]
     soft: str
@@ -95,26 +116,34 @@ class DecodeJointly:
 
 
 Operation = Combine | Cancel | Decode | Repair | DecodeJointly
+"""What a station can do with its registers after a reception. Each kind of operation has `writes`,
+the registers in which it stores a word."""
 
 
 @tagged("receive")
 @dataclass(frozen=True)
 class Receive:
+    """One station's reception in one slot, which is decoded into the register `into`."""
+
     station: str
     senders: tuple[str, ...]
     """One sender, or two whose superposed frames are decoded to their XOR."""
     into: str
     then: tuple[Operation, ...] = ()
+    """The operations that the station carries out next, in order."""
 
     @property
     def frames(self) -> int:
-        """In its samples, as far as it shows: amplified ones also hold those that it cancels."""
+        """The number of frames in the received samples, as far as this step shows.
+
+        Amplified samples also hold the frames that the step goes on to cancel.
+        """
         cancelled = {w.sender for w in self.then if isinstance(w, Cancel) and w.soft == self.into}
         return len(cancelled.union(self.senders))
 
     @property
     def writes(self) -> tuple[str, ...]:
-        """The registers that get a word."""
+        """The registers in which this step and its operations store a word."""
         later = tuple(name for work in self.then for name in work.writes)
         return later if isinstance(self, Listen) else (self.into, *later)
 
@@ -122,33 +151,40 @@ class Receive:
 @tagged("listen")
 @dataclass(frozen=True)
 class Listen(Receive):
-    """Keeps the samples undecoded, with their channels."""
+    """A reception that is not decoded: `into` keeps the samples and their channel gains."""
 
 
 @tagged("slot")
 @dataclass(frozen=True)
 class Slot:
+    """The transmissions and receptions that happen at once. A station has at most one of them."""
+
     sends: tuple[Send, ...]
     receives: tuple[Receive, ...]
     symbols: int | None = None
-    """Its length, where that is not the length of its longest frame."""
+    """The length of the slot's frames in symbols, if it is not that of the longest format."""
 
 
 @tagged("plan")
 @dataclass(frozen=True)
 class Plan:
+    """The slots of one cycle, which repeats for as long as the simulation runs."""
+
     slots: tuple[Slot, ...]
     packets: int = 1
-    """Of each flow in a cycle. Those after the first have the registers "A->B/2", "A->B/3" …"""
+    """The number of packets of each flow in a cycle. The packets of the flow "A->B" have the
+    registers "A->B", "A->B/2", "A->B/3" and so on."""
     lag: int | None = None
-    """Makes the plan a mere timetable for a `process`, which delivers packets so many cycles after
-    it took them. A Send's `xor` then names the flows that it serves."""
+    """If given, the plan is only a timetable for a protocol's own `process`, which delivers each
+    packet this many cycles after the source took it. A Send's `xor` then names the flows that it
+    serves."""
 
     def registers(self, flow: str) -> list[str]:
+        """Return the names of the registers that hold a flow's packets in one cycle."""
         return [flow, *(f"{flow}/{number}" for number in range(2, self.packets + 1))]
 
     def steps(self) -> Iterator[tuple[int, Send | Receive]]:
-        """Every step with its slot, in the order in which they take effect."""
+        """Yield each step with the index of its slot, in the order in which they take effect."""
         for index, slot in enumerate(self.slots):
             for send in slot.sends:
                 yield index, send
@@ -156,12 +192,17 @@ class Plan:
                 yield index, receive
 
     def receives(self) -> list[Receive]:
+        """Return all receptions of the cycle, in the order of their slots."""
         return [receive for slot in self.slots for receive in slot.receives]
 
     def frames_heard(self) -> list[int]:
-        """For each slot, the most frames in one reception, with those that are amplified."""
-        held: dict[tuple[str, str], int] = {}
-        for _ in range(2):  # some samples wait a cycle
+        """Return, for each slot, the most frames that any one reception holds.
+
+        An amplifying sender passes on all the frames that it heard, and each frame needs its own
+        pilots.
+        """
+        held: dict[tuple[str, str], int] = {}  # frames, by station and register
+        for _ in range(2):  # twice, because a relay may amplify what it heard a cycle before
             most = []
             for slot in self.slots:
                 sent = {s.station: held.get((s.station, s.xor[0]), 1) for s in slot.sends if s.xor}
@@ -172,6 +213,7 @@ class Plan:
         return most
 
     def by_station(self) -> dict[str, list[tuple[int, Send | Receive]]]:
+        """Return each station's steps, each with the index of its slot."""
         steps: dict[str, list[tuple[int, Send | Receive]]] = {}
         for index, step in self.steps():
             steps.setdefault(step.station, []).append((index, step))

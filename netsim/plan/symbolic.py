@@ -1,4 +1,9 @@
-"""A plan's steps on names in place of bits. A word is an integer, with a bit for each packet."""
+"""Symbolic execution of a plan: its steps are carried out on packet names instead of bits.
+
+A symbolic word is an integer with one bit for each packet, so the XOR of two words is the XOR of
+the integers, and a packet that occurs twice cancels. To follow errors instead of packets, a caller
+gives each reception's error a bit in the same way.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable
@@ -8,106 +13,141 @@ from operator import or_, xor
 from netsim.errors import Unfit
 from netsim.plan.steps import Cancel, Combine, Decode, Listen, Operation, Plan, Receive, Send
 
-Place = tuple[str, str]
-"""A register and its station."""
+RegisterAt = tuple[str, str]
+"""The name of a register, and the station that has it."""
 Roles = dict[tuple[str, Operation], tuple[int, ...]]
-"""For a station's step that undoes a frame of several terms, the term that each operand stands
-for: first the wanted one, then those that it cancels."""
+"""How a station's operation takes apart a frame that is the XOR of several terms.
+
+The key is the station and the operation. The value holds indices into the sender's `Send.xor`:
+first that of the wanted term, then that of each term that the operation cancels.
+"""
 
 
 class SymbolicRegisters:
-    """Those of all stations. Soft values are the words in them, by who encoded each."""
+    """The registers of all stations, holding symbolic words.
+
+    A register of soft values holds one word for each frame in its samples, under the name of the
+    station that encoded the frame.
+    """
 
     def __init__(self, plan: Plan, omitted: Roles | None = None) -> None:
-        """In the steps of `omitted`, no error passes from one term to another."""
+        """Start with empty registers.
+
+        `omitted` holds the operations on frames whose senders leave out any term that they failed
+        to decode. In those, an error in one term does not spread to the others.
+        """
         self._steps, self._omitted = list(plan.steps()), omitted or {}
-        self.words: dict[Place, int] = defaultdict(int)
+        self.words: dict[RegisterAt, int] = defaultdict(int)
+        """The word in each register."""
         self.frames: dict[tuple[int, str], dict[str, int]] = {}
-        """What each slot's senders sent in the last cycle."""
+        """For each slot and sender, the words sent in the latest cycle, by encoding station."""
         self.roles: Roles = {}
+        """The roles that were found in the latest cycle."""
         self.ages: Roles = {}
-        """For each Decode, how many receptions ago each register held the packet; −1 for never."""
+        """For each Decode, how many receptions ago each of its soft registers held the packet, or
+        −1 if it never did."""
         self.written: dict[tuple[int, str, str], int] = {}
-        """By slot, station and register."""
+        """The latest word that was stored, by slot, station and register."""
         self.amplified: set[tuple[int, str]] = set()
-        self._history: dict[Place, list[int]] = defaultdict(list)
-        self._soft: dict[Place, dict[str, int]] = defaultdict(dict)
+        """The slots and stations whose transmissions are amplified samples."""
+        # Every word that each soft register has held, the oldest first.
+        self._history: dict[RegisterAt, list[int]] = defaultdict(list)
+        self._soft: dict[RegisterAt, dict[str, int]] = defaultdict(dict)
+        # The terms of the XOR that each station last sent, and of the one in each register.
         self._sent_terms: dict[str, list[int]] = {}
-        self._terms: dict[Place, list[int]] = {}
+        self._terms: dict[RegisterAt, list[int]] = {}
 
     def play_cycle(self, error: Callable[[int, Receive], int] | None = None) -> None:
+        """Execute one cycle. `error(slot, reception)` gives the error bits to add to a
+        reception."""
         self.roles = {}
         for slot, step in self._steps:
             if isinstance(step, Send):
                 self._send(slot, step)
                 continue
             heard = {o: word for s in step.senders for o, word in self.frames[slot, s].items()}
-            place, wrong = (step.into, step.station), error(slot, step) if error else 0
+            place, injected = (step.into, step.station), error(slot, step) if error else 0
             if isinstance(step, Listen):
-                self._soft[place] = {origin: word | wrong for origin, word in heard.items()}
+                self._soft[place] = {origin: word | injected for origin, word in heard.items()}
                 self._history[place].append(reduce(xor, heard.values(), 0))
             else:
-                self.words[place] = reduce(xor, heard.values(), wrong)
+                self.words[place] = reduce(xor, heard.values(), injected)
                 self._soft.pop(place, None)
-            self._terms[place] = self._sent_terms[step.senders[0]] * (len(step.senders) == 1)
-            for work in step.then:
-                self._work(step.station, work)
+            self._terms[place] = self._sent_terms[step.senders[0]] if len(step.senders) == 1 else []
+            for operation in step.then:
+                self._operate(step.station, operation)
             for name in step.writes:
                 self.written[slot, step.station, name] = self.words[name, step.station]
 
     def _send(self, slot: int, step: Send) -> None:
+        """Record the frame of one transmission, and fill the registers that keep it."""
         terms = self._sent_terms[step.station] = [self.words[n, step.station] for n in step.xor]
         word = reduce(xor, terms, 0)
         soft = [self._soft[n, step.station] for n in step.xor if (n, step.station) in self._soft]
         if soft and len(step.xor) > 1:
             raise plan_error(f'has "{step.station}" XOR soft values, which it must decode first')
-        self.amplified |= {(slot, step.station)} if soft else set()
+        if soft:
+            self.amplified.add((slot, step.station))
         self.frames[slot, step.station] = dict(soft[0]) if soft else {step.station: word}
         for name, kept in [(step.keep, word), *zip(step.keep_each, terms, strict=False)]:
             if name:
                 self.words[name, step.station] = kept
 
-    def _work(self, station: str, work: Operation) -> None:
+    def _operate(self, station: str, operation: Operation) -> None:
+        """Carry out one operation on a station's registers."""
+
         def value(name: str) -> int:
             if (name, station) in self._soft:
                 return reduce(xor, self._soft[name, station].values(), 0)
             return self.words[name, station]
 
-        if isinstance(work, Cancel):
-            soft = self._soft[work.soft, station]
-            left = soft.pop(work.sender, 0) ^ value(work.known) if work.sender in soft else 0
-            soft.update({origin: word | left for origin, word in soft.items()})
+        if isinstance(operation, Cancel):
+            # If the known word is not the one that was sent, the difference spoils the rest.
+            soft = self._soft[operation.soft, station]
+            residue = (
+                soft.pop(operation.sender, 0) ^ value(operation.known)
+                if operation.sender in soft
+                else 0
+            )
+            soft.update({origin: word | residue for origin, word in soft.items()})
             return
-        if isinstance(work, Combine):
-            results = [self._combine(station, work, work.xor, [*map(value, work.xor)])]
-        elif isinstance(work, Decode):
-            names = (work.soft[0], *work.known)
-            results = [self._combine(station, work, names, [*map(value, names)])]
-            pasts = (self._history[name, station][::-1] for name in work.soft[1:])
+        if isinstance(operation, Combine):
+            results = [
+                self._combine(station, operation, operation.xor, [*map(value, operation.xor)])
+            ]
+        elif isinstance(operation, Decode):
+            names = (operation.soft[0], *operation.known)
+            results = [self._combine(station, operation, names, [*map(value, names)])]
+            pasts = (self._history[name, station][::-1] for name in operation.soft[1:])
             ages = (past.index(results[0]) if results[0] in past else -1 for past in pasts)
-            self.ages[station, work] = (0, *ages)
-        else:
-            unexplained = reduce(xor, map(value, work.writes), value(work.soft))
-            results = [value(name) | unexplained for name in work.writes]
-        for name, result in zip(work.writes, results, strict=True):
+            self.ages[station, operation] = (0, *ages)
+        else:  # Repair or DecodeJointly: an error in any input may spoil every output
+            unexplained = reduce(xor, map(value, operation.writes), value(operation.soft))
+            results = [value(name) | unexplained for name in operation.writes]
+        for name, result in zip(operation.writes, results, strict=True):
             self.words[name, station] = result
             self._soft.pop((name, station), None)
             self._terms.pop((name, station), None)
 
     def _combine(
-        self, station: str, work: Operation, names: tuple[str, ...], operands: list[int]
+        self, station: str, operation: Operation, names: tuple[str, ...], operands: list[int]
     ) -> int:
+        """Return the XOR of `operands`, the words in the registers `names`, and record their
+        roles."""
         result = reduce(xor, operands, 0)
         terms = self._terms.get((names[0], station), []) if names else []
-        if roles := self._omitted.get((station, work)):
+        if roles := self._omitted.get((station, operation)):
+            # The wanted term, the reception's own error, and errors in the side information that
+            # the sender did not share.
             sides = (side & ~terms[i] for side, i in zip(operands[1:], roles[1:], strict=True))
             return reduce(or_, sides, terms[roles[0]] | reduce(xor, terms, operands[0]))
         if len(terms) > 1 and sorted(terms) == sorted(parts := [result, *operands[1:]]):
-            self.roles[station, work] = tuple(map(terms.index, parts))
+            self.roles[station, operation] = tuple(map(terms.index, parts))
         return result
 
 
 def set_bits(word: int) -> list[int]:
+    """Return the positions of the bits that are 1 in a symbolic word, the highest first."""
     bits = []
     while word:
         bits.append(word.bit_length() - 1)
@@ -116,4 +156,5 @@ def set_bits(word: int) -> list[int]:
 
 
 def plan_error(fault: str) -> Unfit:
+    """Return the error for a protocol whose plan is wrong. `fault` completes "a plan that …"."""
     return Unfit("protocol.kind", f"has a plan that {fault}. Mend the protocol.")

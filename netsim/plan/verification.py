@@ -1,4 +1,4 @@
-"""Play a plan through with names in place of bits, to prove it and to learn its timing."""
+"""Plan verification: execute a plan symbolically, to prove it correct and to learn its timing."""
 
 from collections import Counter
 from dataclasses import dataclass, field, replace
@@ -12,45 +12,60 @@ from netsim.plan.symbolic import Roles, SymbolicRegisters, plan_error, set_bits
 from netsim.topology.network import Flow, Network
 
 FlowDestination = tuple[str, str]
-"""A flow and one of its destinations."""
+"""The name of a flow's packet register, such as "A->B", and one of the flow's destinations."""
 
 
 @dataclass(frozen=True)
 class PlanVerification:
+    """What the symbolic execution of a correct plan has found. Slots are counted from 0."""
+
     lags: dict[FlowDestination, int]
-    """The cycles from a packet's making to its delivery."""
+    """The number of cycles from the creation of a packet to its delivery at each destination."""
     carries: dict[tuple[int, str], tuple[str, ...]]
-    """For each slot and sender, the flows mixed into its frame."""
+    """For each slot and sender, the names of the flows that are mixed into its frame."""
     relays: tuple[str, ...]
     """The stations that send other stations' packets."""
     last_hops: frozenset[FlowDestination]
-    """The destinations that get a flow from a relay, and do not pass it on."""
+    """The destinations that get a flow from a relay, and do not pass that flow on."""
     roles: Roles = field(default_factory=dict)
+    """For each operation that takes a XOR apart, which of the XOR's terms each operand is."""
     ages: Roles = field(default_factory=dict)
+    """For each Decode, how many receptions ago each of its soft registers held the packet."""
     plain: dict[tuple[int, str], tuple[str, int]] = field(default_factory=dict)
-    """For each slot and sender of a single packet, its flow and the cycles since it was made."""
+    """For each slot and sender whose frame holds a single packet: the packet's register name, and
+    its age in cycles."""
     decodes: dict[tuple[int, str, str], int] = field(default_factory=dict)
-    """The latter for each slot, station and flow whose packet the station gets out."""
+    """For each slot, station and packet register in which the station recovers that flow's packet:
+    the packet's age in cycles."""
     amplifying: frozenset[tuple[str, str]] = frozenset()
-    """Each flow, with each station that passes it on as samples."""
+    """Each pair of a flow's name and a station that amplifies the flow instead of decoding it."""
 
     @property
     def warm_up(self) -> int:
-        """Cycles to fill the pipeline, and as many for packets to cross it once it is full."""
+        """The number of cycles to simulate before counting: twice the longest lag.
+
+        The first half fills the pipeline, and in the second, packets cross the full pipeline.
+        """
         return 2 * max(self.lags.values(), default=0)
 
 
 def verify_plan(plan: Plan, network: Network) -> PlanVerification:
-    """Raises Unfit unless every destination gets each of its packets, alone and in order."""
+    """Verify a plan, and return what that reveals about it.
+
+    Raise Unfit unless every destination gets each of its packets, unmixed and in order.
+    """
     _check_slots(plan, network)
     if plan.lag is not None:
-        return _timetable(plan, network, plan.lag)
+        return _verify_timetable(plan, network, plan.lag)
+    # Each packet of a cycle is treated as a flow of its own. Packet i of cycle c has the bit
+    # c * len(flows) + i.
     flows = [replace(f, name=name) for f in network.flows for name in plan.registers(f.name)]
     registers = SymbolicRegisters(plan)
-    lags, cycle = _prove(plan, flows, registers)
+    lags, cycle = _find_lags(plan, flows, registers)
     names = [flow.name for flow in network.flows for _ in range(plan.packets)]
 
-    def lone(word: int) -> tuple[str, int] | None:
+    def single_packet(word: int) -> tuple[str, int] | None:
+        """Return the register name and age in cycles of a word's packet, if it has only one."""
         made, index = divmod(word.bit_length() - 1, len(flows))
         return (flows[index].name, cycle - made) if word.bit_count() == 1 else None
 
@@ -59,25 +74,35 @@ def verify_plan(plan: Plan, network: Network) -> PlanVerification:
         key: tuple(dict.fromkeys(names[i] for i in sorted(b % len(flows) for b in set_bits(word))))
         for key, word in mixed.items()
     }
-    written = {key: lone(word) for key, word in registers.written.items()}
+    written = {key: single_packet(word) for key, word in registers.written.items()}
     if any(-1 in ages for ages in registers.ages.values()):
         raise plan_error("decodes soft values together that never hold the same packet")
+    relays, last_hops = _relays_and_last_hops(plan, network, carries)
     return PlanVerification(
-        lags,
-        carries,
-        *_relaying(plan, network, carries),
-        registers.roles,
-        registers.ages,
-        {key: packet for key, word in mixed.items() if (packet := lone(word))},
-        {key: packet[1] for key, packet in written.items() if packet and packet[0] == key[2]},
-        frozenset((name, key[1]) for key in registers.amplified for name in carries[key]),
+        lags=lags,
+        carries=carries,
+        relays=relays,
+        last_hops=last_hops,
+        roles=registers.roles,
+        ages=registers.ages,
+        plain={key: packet for key, word in mixed.items() if (packet := single_packet(word))},
+        decodes={
+            (slot, station, register): packet[1]
+            for (slot, station, register), packet in written.items()
+            if packet and packet[0] == register
+        },
+        amplifying=frozenset(
+            (name, station)
+            for slot, station in registers.amplified
+            for name in carries[slot, station]
+        ),
     )
 
 
-def _prove(
+def _find_lags(
     plan: Plan, flows: list[Flow], registers: SymbolicRegisters
 ) -> tuple[dict[FlowDestination, int], int]:
-    """The lags, and the last cycle that was played."""
+    """Run cycles until all deliveries are steady. Return the lags and the last cycle's number."""
     wanted = {(f.name, end): i for i, f in enumerate(flows) for end in f.destinations}
     lags: dict[FlowDestination, int] = {}
     for cycle in range(2 * len(list(plan.steps())) + 4):
@@ -97,8 +122,11 @@ def _prove(
     return {end: lags[end] for end in wanted}, cycle
 
 
-def _timetable(plan: Plan, network: Network, lag: int) -> PlanVerification:
-    """All that can be proven is that each flow's frames lead to its destinations, often enough."""
+def _verify_timetable(plan: Plan, network: Network, lag: int) -> PlanVerification:
+    """Verify a plan that is only a timetable for a protocol's own process.
+
+    All that can be proven is that the frames of each flow form a path to each of its destinations.
+    """
     known = {flow.name for flow in network.flows}
     carries = {
         (index, send.station): tuple(name for name in send.xor if name in known)
@@ -117,16 +145,18 @@ def _timetable(plan: Plan, network: Network, lag: int) -> PlanVerification:
     ends = [
         (n, end) for f in network.flows for n in plan.registers(f.name) for end in f.destinations
     ]
-    return PlanVerification(dict.fromkeys(ends, lag), carries, *_relaying(plan, network, carries))
+    return PlanVerification(
+        dict.fromkeys(ends, lag), carries, *_relays_and_last_hops(plan, network, carries)
+    )
 
 
-def _relaying(
+def _relays_and_last_hops(
     plan: Plan, network: Network, carries: dict[tuple[int, str], tuple[str, ...]]
 ) -> tuple[tuple[str, ...], frozenset[FlowDestination]]:
-    """The relays and the last hops."""
+    """Return the fields `relays` and `last_hops` of a plan's verification."""
     sending = {(name, station) for (_, station), names in carries.items() for name in names}
     flows = {name: flow for flow in network.flows for name in plan.registers(flow.name)}
-    passing = {station for name, station in sending if station != flows[name].source}
+    relays = {station for name, station in sending if station != flows[name].source}
     last_hops = frozenset(
         (name, step.station)
         for step in plan.receives()
@@ -134,10 +164,12 @@ def _relaying(
         if (flow := flows.get(name)) and step.station in flow.destinations
         if flow.source not in step.senders and (flow.name, step.station) not in sending
     )
-    return tuple(station for station in network.stations if station in passing), last_hops
+    return tuple(station for station in network.stations if station in relays), last_hops
 
 
 def _check_slots(plan: Plan, network: Network) -> None:
+    """Raise Unfit unless each slot is possible: stations are half duplex, and hear their
+    senders."""
     if plan.packets < 1 or (plan.lag or 0) < 0:
         raise plan_error("needs at least one packet a cycle, and no negative lag")
     for number, slot in enumerate(plan.slots, 1):

@@ -16,6 +16,7 @@ class Direct(Routing):
     declared_capabilities = Capabilities(hop_by_hop=True)
 
     def find_routes(self, hop_cost: HopCost | None = None) -> dict[Flow, Route]:
+        """Return a one-hop route for each flow. Raise Unfit if a destination is out of reach."""
         routes = {}
         for flow in self.network.flows:
             for end in flow.destinations:

@@ -19,6 +19,8 @@ class MultiWay(Protocol):
     """
 
     class Keys(schema.ProtocolSection):
+        """The key that the multi-way schemes add to the section `protocol`."""
+
         relay_symbols: schema.BitCount | None = None
         """For the topology `multi_way`: the number of symbols in each of the relay's frames."""
 
@@ -40,6 +42,7 @@ class MultiWay(Protocol):
         frames."""
 
     def make_plan(self) -> Plan:
+        """Return one slot for each terminal's broadcast, followed by the relay's slots."""
         relay, physical = self.network.hub, self.physical
         if relay is None or not self.network.all_to_all:
             problem = f"{self.settings.kind} needs topology multi_way, without flows or arrays."

@@ -159,6 +159,7 @@ class Protocol(Configurable, ABC):
         self._is_planned = True
 
     def _make_airtime(self) -> "Airtime | None":
+        """Return the predictor of frame lengths under link adaptation, and None at a fixed rate."""
         if not self.physical.adapts:
             return None
         from netsim.engine.trial import play_decoding
@@ -199,6 +200,8 @@ class Protocol(Configurable, ABC):
                     raise plan_error(fault) from None
 
     def _compile(self) -> CompiledPlan:
+        """Return the plan with each slot's length, and with the hops that are taken never to
+        fail."""
         plan, verification = self.plan, self.verification
         ideal = verification.last_hops if self.settings.broadcast == "ideal" else frozenset()
         compiled = CompiledPlan(plan, verification, self.slot_symbols(plan), self.on_failure, ideal)
@@ -208,6 +211,7 @@ class Protocol(Configurable, ABC):
         return compiled
 
     def _drop_unused_stations(self) -> None:
+        """Remove the stations that have no step in the plan from every copy of the network."""
         self.network = self.network.only(set(self.compiled_plan.steps))
         if self.airtime:
             self.airtime.network = self.network

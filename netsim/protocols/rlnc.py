@@ -34,6 +34,8 @@ class Rlnc(Routing):
     """
 
     class Keys(schema.ProtocolSection):
+        """The keys that `rlnc` adds to the section `protocol`."""
+
         generation: Annotated[int, WholeNumber(1, 256)] = 16
         """For `rlnc` (random linear network coding): the number of packets coded together."""
         field: Annotated[int, WholeNumber(2, 256)] = 256

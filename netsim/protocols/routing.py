@@ -56,6 +56,7 @@ class Routing(Protocol):
         return find_routes(self.network, hop_cost)
 
     def make_plan(self) -> Plan:
+        """Find the routes, store them in `routes`, and return their schedule."""
         self.routes, plan = self.search(superposed_chains=self.traffic is None)
         return plan
 
@@ -119,4 +120,5 @@ class Routing(Protocol):
             raise Unfit(key, f"{problem} Put 0 first, or use a fixed rate.")
 
     def served(self) -> tuple[Flow, ...]:
+        """Return the flows that have a route, or all flows if a subclass plans without routes."""
         return tuple(self.routes) or self.network.flows

@@ -1,4 +1,4 @@
-"""A scenario expanded into its curves."""
+"""The expansion of a scenario into curves, by its keys `compare` and `sweep`."""
 
 import json
 import math
@@ -21,37 +21,46 @@ from netsim.study.scenario import Scenario
 from netsim.study.source import ScenarioSource
 
 _WHOLE_RUN = ("compare", "sweep", "plot", "target", "description")
+"""The keys that hold for all curves, and so can be neither compared nor swept."""
 
 
 @dataclass(frozen=True)
 class Curve:
+    """One curve of the results: one variant of the scenario, measured at each of its SNRs."""
+
     label: str
     family: str
-    """The label without the swept values."""
+    """The label without the swept values. The curves of one entry of `compare` share it."""
     swept: dict[str, Any]
+    """The value of each swept key on this curve."""
     scenario: Scenario
-    """With this curve's part of `compare` and `sweep` merged in."""
+    """The scenario with this curve's entry of `compare` and its swept values merged in."""
 
     @property
     def is_capacity_bound(self) -> bool:
-        """Whether it is only the bound that `compare` draws behind a protocol."""
+        """Whether this is the capacity bound that `netsim compare` adds for each protocol."""
         return self.family == f"{self.scenario.protocol.kind} capacity"
 
 
 @dataclass(frozen=True)
 class Study:
+    """All curves of one run, with the scenario that they came from."""
+
     source: ScenarioSource
     curves: tuple[Curve, ...]
 
     @contextmanager
     def locating(self, curve: Curve) -> Iterator[None]:
-        """Give faults in `curve` their file and line."""
+        """Add the file, the line and the curve's label to any error about a key of `curve`."""
         with self.source.locating(curve.family, curve.label if len(self.curves) > 1 else None):
             yield
 
 
 def expand(source: ScenarioSource, protocols: Sequence[str] = ()) -> Study:
-    """One curve for each entry of `compare`, each of `protocols` and each point of `sweep`."""
+    """Return a study with one curve for each entry of `compare` and each point of `sweep`.
+
+    If `protocols` are given, as by `netsim compare`, they take the place of the entries.
+    """
     with source.locating():
         base = {key: item for key, item in source.tree.items() if key not in ("compare", "sweep")}
         entries = _entries(source.tree, protocols)
@@ -61,40 +70,44 @@ def expand(source: ScenarioSource, protocols: Sequence[str] = ()) -> Study:
             raise BadKey(key, f"makes over {limits.CURVES:,} curves. Split the scenario.")
     curves: dict[str, Curve] = {}
     points = 0
-    for (entry, over), values in product(entries.items(), list(product(*sweep.values()))):
+    for (entry, overrides), values in product(entries.items(), list(product(*sweep.values()))):
         with source.locating(entry):
-            tree = merge(base, over)
+            tree = merge(base, overrides)
             for key, value in zip(sweep, values, strict=True):
                 tree = assign(tree, split_key(key), value)
             curve = _curve(entry, dict(zip(sweep, values, strict=True)), tree, source.folder)
             if curve.label in curves:
                 raise BadKey("sweep", f'gives the curve "{curve.label}" twice. Drop the repeat.')
-            if (points := points + len(curve.scenario.axis[1])) > limits.POINTS:
+            points += len(curve.scenario.axis[1])
+            if points > limits.POINTS:
                 key = "radio" if curve.scenario.radio else "snr"
                 raise BadKey(key, f"makes over {limits.POINTS:,} points. Use fewer values.")
         curves[curve.label] = curve
     study = Study(source, tuple(curves.values()))
-    _warn_of_idle_keys(study, base, entries, sweep, protocols)
+    _warn_of_unused_keys(study, base, entries, sweep, protocols)
     return study
 
 
 def _mapping(tree: Tree, key: str, example: str) -> Tree:
+    """Return the mapping under a top-level key. `example` shows the right form, for the error."""
     if not isinstance(mapping := tree.get(key) or {}, dict):
         raise BadKey(key, f"must be a mapping. Write it as {example}.")
     return mapping
 
 
 def _entries(tree: Tree, protocols: Sequence[str]) -> dict[str, Tree]:
+    """Return the keys that each entry of `compare`, or each of `protocols`, overrides, by label."""
     entries: dict[str, Tree] = {}
     compare = _mapping(tree, "compare", "{label: {protocol: {kind: xor}}}")
-    for label, over in compare.items():
-        if not label or not isinstance(over := over or {}, dict):
+    for label, overrides in compare.items():
+        overrides = overrides or {}
+        if not label or not isinstance(overrides, dict):
             raise BadKey(("compare", label), "needs a label and keys, as in XOR: {protocol: xor}.")
-        if misplaced := [key for key in _WHOLE_RUN if key in over]:
+        if misplaced := [key for key in _WHOLE_RUN if key in overrides]:
             raise BadKey(
                 ("compare", label, misplaced[0]), "holds for all curves. Move it to the top."
             )
-        entries[label] = over
+        entries[label] = overrides
     if protocols:
         entries = {kind: {"protocol": {"kind": kind}} for kind in protocols}
         simulates = str(tree.get("method") or "simulate").lower() == "simulate"
@@ -106,6 +119,7 @@ def _entries(tree: Tree, protocols: Sequence[str]) -> dict[str, Tree]:
 
 
 def _sweep(tree: Tree) -> dict[str, list[Any]]:
+    """Return the values of each swept key, with ranges written out."""
     sweep = {}
     for key, values in _mapping(tree, "sweep", "{decoder.iterations: [10, 50]}").items():
         if split_key(key)[0] in _WHOLE_RUN:
@@ -122,9 +136,11 @@ def _sweep(tree: Tree) -> dict[str, list[Any]]:
 
 
 def _curve(entry: str, swept: dict[str, Any], tree: Tree, folder: Path) -> Curve:
+    """Check one curve's keys, and give the curve its label."""
     scenario = Scenario(**tree)
     scenario._folder = folder
-    swept = {key: _shown(value) for key, value in swept.items()}
+    swept = {key: _label_value(value) for key, value in swept.items()}
+    # A label shows only the last name of each swept key, unless two of those would be equal.
     short = [re.sub(r"^.*?\.(?=[^.]+(\.\d+)*$)", "", key) for key in swept]
     names = short if len(set(short)) == len(short) else list(swept)
     parts = [f"{name}={value}" for name, value in zip(names, swept.values(), strict=True)]
@@ -132,8 +148,8 @@ def _curve(entry: str, swept: dict[str, Any], tree: Tree, folder: Path) -> Curve
     return Curve(label, entry or scenario.protocol.kind, swept, scenario)
 
 
-def _shown(value: Any) -> Any:
-    """A swept value as a number where it is one, else as short text."""
+def _label_value(value: Any) -> Any:
+    """Return a swept value as a number if it is one, and otherwise as short text."""
     if isinstance(value, list | dict):
         return json.dumps(value, ensure_ascii=False, default=str).replace('"', "")
     for unit in ("dB", "deg", "s", "dBm", "dBi", "MHz"):
@@ -145,13 +161,16 @@ def _shown(value: Any) -> Any:
     return str(value)
 
 
-def _warn_of_idle_keys(
+def _warn_of_unused_keys(
     study: Study, base: Tree, entries: dict[str, Tree], sweep: Tree, protocols: Sequence[str]
 ) -> None:
+    """Warn of each key that the user gave and that has no effect on any curve."""
     swept = {split_key(key) for key in sweep}
-    replaced = swept | set.intersection(*(_replaced_by(over) for over in entries.values()))
+    replaced = swept | set.intersection(
+        *(_replaced_by(overrides) for overrides in entries.values())
+    )
     keys: list[KeyPath] = [*given_keys(base), *(path[:2] for path in swept)]
-    keys += [key for over in entries.values() for key in given_keys(over)]
+    keys += [key for overrides in entries.values() for key in given_keys(overrides)]
     if any(flow.load for curve in study.curves for flow in curve.scenario.flows or ()):
         keys.append(("flows", "load"))
     plain = _replaced_by(base) - ({("protocol", "kind")} if protocols else set())
@@ -168,7 +187,7 @@ def _warn_of_idle_keys(
 
 
 def _replaced_by(tree: Tree) -> set[KeyPath]:
-    """The keys that `tree` sets outright. Mappings merge, and so replace nothing."""
+    """Return the keys that `tree` sets outright. A mapping is merged, and so replaces nothing."""
     return {
         key
         for key in given_keys(tree)

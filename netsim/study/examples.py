@@ -1,4 +1,4 @@
-"""The bundled scenarios."""
+"""The example scenarios that come with netsim."""
 
 import shutil
 from itertools import takewhile
@@ -8,13 +8,13 @@ from netsim.errors import InputError
 
 
 def bundled_folder() -> Path:
-    """Inside an installed package, or beside it in a checkout."""
+    """Return the examples' folder: inside an installed package, or beside it in a checkout."""
     package = Path(__file__).parents[1]
     return package / "bundled" if (package / "bundled").is_dir() else package.parent / "scenarios"
 
 
 def summaries() -> dict[str, str]:
-    """The first sentence of each scenario's opening comment."""
+    """Return the first sentence of each example's opening comment, by file name."""
     found = {}
     for path in sorted(bundled_folder().glob("*.yaml")):
         lines = takewhile(lambda line: line.startswith("#"), path.read_text("utf-8").splitlines())
@@ -23,7 +23,11 @@ def summaries() -> dict[str, str]:
 
 
 def copy_examples(folder: Path) -> tuple[list[Path], list[Path]]:
-    """The files that were copied, and those that the user has changed, which are left alone."""
+    """Copy the examples into `folder`.
+
+    Return the files that were copied, and those that were left alone because the user has changed
+    them.
+    """
     copied, kept = [], []
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -41,7 +45,7 @@ def copy_examples(folder: Path) -> tuple[list[Path], list[Path]]:
 
 
 def find_scenario(path: Path) -> Path:
-    """The file itself; if it is missing, the bundled one that `scenarios/NAME` or NAME means."""
+    """Return `path`, or the example of that name if `NAME` or `scenarios/NAME` does not exist."""
     if not path.exists() and path.parent in (Path(), Path("scenarios")):
         for name in (path.name, f"{path.name}.yaml"):
             if (bundled := bundled_folder() / name).is_file():

@@ -1,4 +1,4 @@
-"""Run a prepared study, and write its files."""
+"""Running a prepared study, and writing its result files."""
 
 import json
 import warnings
@@ -26,10 +26,12 @@ __all__ = ["RunOutcome", "execute", "prepare", "write_trace"]
 
 @dataclass(frozen=True)
 class RunOutcome:
+    """The rows of results from one run, and the files that it wrote."""
+
     rows: list[Row]
     files: list[Path]
     interrupted: bool
-    """Ctrl-C ended the run; rows and files hold what there was."""
+    """Whether Ctrl-C ended the run. The rows and files then hold what was counted until then."""
 
 
 def execute(
@@ -40,6 +42,12 @@ def execute(
     fresh: bool = False,
     watch: Callable[[Sequence[PointResult]], None] | None = None,
 ) -> RunOutcome:
+    """Run all points, and write the results into the folder `out`, if one is given.
+
+    Counts that are stored in `out` are reused, unless `fresh` is set. The points run on `workers`
+    local processes, or on the Dask `cluster` at that address. `watch` is called with the results so
+    far.
+    """
     files, interrupted = [], False
     with ExitStack() as stack:
         if out is not None:
@@ -73,7 +81,10 @@ def execute(
 
 
 def write_trace(prepared: PreparedStudy, path: Path) -> None:
-    """One line of JSON for each event in the first cycles of each point, from a run of its own."""
+    """Write one line of JSON for each event in the first cycles of each point.
+
+    The events come from a short separate run, so tracing changes no result.
+    """
     lines = []
     for point in prepared.points():
         place = {"variant": point.variant, "esn0_db": round(point.esn0_db, 10)}

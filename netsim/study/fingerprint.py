@@ -1,4 +1,4 @@
-"""A hash of the user's code behind a class, so that an edit never reuses old counts."""
+"""A hash of a user's plug-in, so that stored counts are never reused after its code has changed."""
 
 import hashlib
 import inspect
@@ -8,46 +8,61 @@ from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from weakref import WeakKeyDictionary
 
-_OURS = ("netsim", "phy", "abc", "builtins")
+_LIBRARY_PACKAGES = ("netsim", "phy", "abc", "builtins")
 _CONSTANTS = (str, bytes, int, float, complex, type(None))
-_files: "WeakKeyDictionary[type, bytes]" = WeakKeyDictionary()
+_file_hashes: "WeakKeyDictionary[type, bytes]" = WeakKeyDictionary()
 
 
-def note_files(entry: type) -> None:
-    """Hash a class's files as it is defined: a later edit changes them, and not the class."""
-    for base in _own_bases(entry):
-        if base not in _files:
+def note_files(plug_in: type) -> None:
+    """Hash the source files of a plug-in class and of its user-written base classes.
+
+    Call this when the class is defined. A later edit changes the file, but not the class that runs.
+    """
+    for base in _user_classes(plug_in):
+        if base not in _file_hashes:
             try:
-                _files[base] = hashlib.sha256(Path(inspect.getfile(base)).read_bytes()).digest()
+                _file_hashes[base] = hashlib.sha256(
+                    Path(inspect.getfile(base)).read_bytes()
+                ).digest()
             except (OSError, TypeError):  # typed into a notebook
-                _files[base] = b""
+                _file_hashes[base] = b""
 
 
-def fingerprint(entry: type) -> str:
-    if not _own_bases(entry):
+def fingerprint(plug_in: type) -> str:
+    """Return a hash of a class's user-written code and constants, or "" for a built-in class."""
+    if not _user_classes(plug_in):
         return ""
-    note_files(entry)
+    note_files(plug_in)
     digest = hashlib.sha256()
-    for base in _own_bases(entry):
-        digest.update(_files[base])
-        for part in _Walk(base.__module__, whole=not _files[base]).parts(base):
+    for base in _user_classes(plug_in):
+        digest.update(_file_hashes[base])
+        for part in _DependencyWalk(base.__module__, whole=not _file_hashes[base]).parts(base):
             digest.update(ascii(part).encode())
     return digest.hexdigest()
 
 
-def _own_bases(entry: type) -> list[type]:
-    return [base for base in entry.__mro__ if base.__module__.partition(".")[0] not in _OURS]
+def _user_classes(plug_in: type) -> list[type]:
+    """Return the class and its bases, without those of netsim and of Python itself."""
+    return [
+        base
+        for base in plug_in.__mro__
+        if base.__module__.partition(".")[0] not in _LIBRARY_PACKAGES
+    ]
 
 
-class _Walk:
-    """What a class uses of its module: the constants, which a script may set from outside, and
-    where no file stands for them, the `whole` code and data too."""
+class _DependencyWalk:
+    """A walk through everything that a class uses from its own module.
+
+    It always yields the constants, because a script may set those without changing the file. With
+    `whole`, it also yields the byte code and other data, for a class that has no source file.
+    """
 
     def __init__(self, module: str, whole: bool) -> None:
         self._module, self._whole = module, whole
         self._seen: dict[int, object] = {}
 
     def parts(self, thing: object) -> Iterator[object]:
+        """Yield the constants that can be reached from `thing`, visiting each object once."""
         if isinstance(thing, _CONSTANTS):
             yield thing
         elif id(thing) not in self._seen:
@@ -56,6 +71,8 @@ class _Walk:
                 yield from self.parts(inner)
 
     def _inside(self, thing: object) -> list[object]:
+        """Return the objects that `thing` refers to. Code from other modules counts only by its
+        name."""
         for wrapped in ("__wrapped__", "fget", "func"):  # static methods, properties, numba
             if not isinstance(thing, type | ModuleType) and hasattr(thing, wrapped):
                 return [getattr(thing, wrapped), getattr(thing, "keywords", None)]
@@ -65,7 +82,7 @@ class _Walk:
             named = vars(thing).items()
             return [v for k, v in named if callable(v) or not k.startswith(("__", "_abc"))]
         if isinstance(thing, FunctionType):
-            names = [n for code in _codes(thing.__code__) for n in code.co_names]
+            names = [n for code in _code_objects(thing.__code__) for n in code.co_names]
             used = [thing.__globals__.get(name) for name in names]
             cells = [cell.cell_contents for cell in thing.__closure__ or ()]
             return [thing.__code__, thing.__defaults__, thing.__kwdefaults__, *used, *cells]
@@ -74,6 +91,7 @@ class _Walk:
         return self._data(thing) if self._whole else []
 
     def _data(self, thing: object) -> list[object]:
+        """Return the contents of byte code or of mutable data, in an order that is repeatable."""
         if isinstance(thing, CodeType):
             return [thing.co_code, thing.co_names, thing.co_consts]
         if isinstance(thing, ModuleType):
@@ -88,8 +106,9 @@ class _Walk:
             return [type(thing)]
 
 
-def _codes(code: CodeType) -> Iterator[CodeType]:
+def _code_objects(code: CodeType) -> Iterator[CodeType]:
+    """Yield a function's code object, and those of all functions nested in it."""
     yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _codes(constant)
+            yield from _code_objects(constant)

@@ -8,8 +8,9 @@ from netsim.study.fingerprint import fingerprint
 from netsim.study.scenario import Scenario
 from netsim.version import MODEL_VERSION
 
-# The network and the code count as they were built, so that files count by their contents and not
-# by their paths. The other keys here have no bearing on a point's batches.
+# The scenario keys that are left out of the hash. The network and the code are hashed as they were
+# built, so that a file counts by its contents and not by its path. The other keys here do not
+# affect a point's batches.
 _UNHASHED: Any = dict.fromkeys(("description", "seed", "snr", "stop", "target", "plot"), True)
 _UNHASHED |= {"topology": True, "radio": True, "code": {"path"}, "protocol": {"options"}}
 _NODE_KEYS = ("antennas", "power_db")
@@ -17,17 +18,17 @@ _LINK_KEYS = ("gain_db", "phase_deg", "gain_db_from", "delivery_from")
 
 
 def curve_key(scenario: Scenario, protocol: Protocol) -> str:
-    """Return a hash of all that affects the counts of the points that share `protocol`'s plan.
+    """Return a hash of everything that affects the counts of the points that run `protocol`.
 
-    The seed and the SNR are not in it. The names of the parts below are fixed, and a part that is
-    empty is left out, so a new feature changes the keys of only those scenarios that use it.
+    The seed and the SNR are not in it. The names of the parts below are fixed, and an empty part is
+    left out, so a new feature changes the keys of only those scenarios that use it.
     """
     network, physical, graph = protocol.network, protocol.physical, protocol.network.graph
     plug_in = fingerprint(type(protocol))
     parts = {
         "model": MODEL_VERSION,
         "scenario": scenario.model_dump(exclude=_UNHASHED, exclude_defaults=True),
-        "options": repr(protocol.options) if protocol.options else None,  # any objects of a user's
+        "options": repr(protocol.options) if protocol.options else None,  # may hold any object
         "nodes": [(node, _given(keys, _NODE_KEYS)) for node, keys in graph.nodes(data=True)],
         "links": [(a, b, _given(keys, _LINK_KEYS)) for a, b, keys in graph.edges(data=True)],
         "stations": [*network.stations.items()],
@@ -45,4 +46,5 @@ def curve_key(scenario: Scenario, protocol: Protocol) -> str:
 
 
 def _given(attributes: dict[str, Any], keys: tuple[str, ...]) -> dict[str, Any]:
+    """Return those of a node's or link's attributes that are among `keys` and are set."""
     return {key: attributes[key] for key in keys if attributes.get(key)}

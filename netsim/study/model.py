@@ -1,4 +1,4 @@
-"""One curve's scenario, built: its network, its physical layer and its protocol."""
+"""The model of one curve: the network, physical layer and protocols that its scenario describes."""
 
 import math
 from collections.abc import Iterator
@@ -33,7 +33,12 @@ from phy.receivers import RECEIVERS
 
 
 class Model:
-    """The one place that hands each part its own sections of the scenario."""
+    """Builds the parts of one curve, and hands each part the sections of the scenario that it
+    reads.
+
+    The network is built at once. The physical layer and each point's protocol are built when first
+    needed.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
@@ -49,18 +54,22 @@ class Model:
 
     @cached_property
     def physical(self) -> PhysicalLayer:
+        """The code, modulation, fading and receiver that all stations share."""
         scenario, settings = self.scenario, self.scenario.protocol
         alamouti, receiver = settings.space_time != "none", RECEIVERS[settings.receiver]()
         receiver.options = settings.options
-        depth = BITS_PER_SYMBOL[scenario.modulation]
+        bits_per_symbol = BITS_PER_SYMBOL[scenario.modulation]
         code = self.code.build()
-        code = code.resized(code.n, depth) if code.rate_compatible else code
+        code = code.resized(code.n, bits_per_symbol) if code.rate_compatible else code
+        # These descriptions of the code and the receiver name their entries in the caches.
         keys = scenario.code.model_dump(
             exclude={"path", "k", "n", "rate", "crc"}, exclude_defaults=True
         )
         decoder = scenario.decoder.model_dump(exclude={"iterations"}, exclude_defaults=True)
-        recipe = keys | {"k": code.k, "crc": code.crc, "iterations": self.code.iterations} | decoder
-        own = settings.options if RECEIVERS.is_added(settings.receiver) else ""
+        code_keys = (
+            keys | {"k": code.k, "crc": code.crc, "iterations": self.code.iterations} | decoder
+        )
+        receiver_options = settings.options if RECEIVERS.is_added(settings.receiver) else ""
         fading = fading_of(scenario.channel, alamouti, scenario.radio)
         versions = settings.redundancy_versions if settings.combining == "incremental" else None
         return PhysicalLayer(
@@ -70,7 +79,10 @@ class Model:
             receiver,
             precoded=settings.space_time == "alamouti_precoded",
             selection=settings.selection,
-            recipes=(repr(recipe), f"{settings.receiver} {fingerprint(type(receiver))} {own}"),
+            recipes=(
+                repr(code_keys),
+                f"{settings.receiver} {fingerprint(type(receiver))} {receiver_options}",
+            ),
             overhead=scenario.frame.overhead,
             pilots=checked_pilots(scenario.frame.pilots, fading),
             timing_offset=scenario.channel.timing_offset,
@@ -80,6 +92,8 @@ class Model:
 
     @cached_property
     def rates(self) -> Rates | None:
+        """Under link adaptation, the selection of the modulation and coding scheme. Otherwise
+        None."""
         if (adaptation := self.scenario.link_adaptation) is None:
             return None
         modulations = [each for each in MODULATIONS if each in adaptation.modulations]
@@ -88,13 +102,15 @@ class Model:
         return Rates(self.physical, adaptation.per, modulations)
 
     def units_at(self, esn0_db: float) -> RealUnits | None:
+        """Return what converts a point's results into physical units, if the scenario has
+        `radio`."""
         if (radio := self.scenario.radio) is None:
             return None
         return RealUnits(radio.power_at(esn0_db), radio.bandwidth_mhz, self.physical.time_unit)
 
     @cached_property
-    def _in_slots(self) -> Scenario:
-        """With a load in Mb/s as packets a slot."""
+    def _scenario_in_slots(self) -> Scenario:
+        """The scenario, with any load in Mb/s converted into packets per slot."""
         traffic, radio, physical = self.scenario.traffic, self.scenario.radio, self.physical
         if not (traffic and traffic.load_mbps and radio):
             return self.scenario
@@ -107,7 +123,8 @@ class Model:
         )
 
     def protocol_at(self, esn0_db: float) -> Protocol:
-        """Return a point's protocol. At a fixed rate, points with the same routes share one."""
+        """Return a point's planned protocol. At a fixed rate, points with equal routes share
+        one."""
         if esn0_db not in self._protocols:
             if self.rates:
                 build = partial(self._build, AdaptivePhysicalLayer.at(self.rates, esn0_db))
@@ -118,11 +135,12 @@ class Model:
 
     @cached_property
     def route_choice(self) -> RouteChoice:
-        """The plans that the points of a fixed rate choose among."""
+        """The plans among which the points choose at a fixed rate."""
         return RouteChoice(self.network, partial(self._build, self.physical))
 
     def _build(self, physical: PhysicalLayer, network: Network) -> Protocol:
-        scenario = self._in_slots
+        """Return the scenario's protocol, planned for this physical layer and network."""
+        scenario = self._scenario_in_slots
         as_graph = bool(scenario.traffic or self.rates)
         protocol_class = PROTOCOLS[scenario.protocol.kind].variant_for(network, as_graph)
         protocol = protocol_class(scenario, network, physical)
@@ -131,7 +149,7 @@ class Model:
 
     @property
     def protocol(self) -> Protocol:
-        """That of the middle point, to stand for the curve."""
+        """The protocol of the middle point, which stands for the curve in drawings and records."""
         return self.protocol_at(sorted(self.esn0_db)[len(self.esn0_db) // 2])
 
     def points_of(self, protocol: Protocol) -> list[float]:
@@ -139,7 +157,10 @@ class Model:
         return sorted(each for each in self.esn0_db if self.protocol_at(each) is protocol)
 
     def label_at(self, label: str, protocol: Protocol) -> str:
-        """Return the label with the plan's points, unless a fixed rate has one plan for all."""
+        """Return the curve's label, followed by the range of SNRs or powers that run `protocol`.
+
+        The range is left out if the rate is fixed and all points share one plan.
+        """
         points = self.points_of(protocol)
         if not self.rates and len(points) == len(self.esn0_db):
             return label
@@ -170,6 +191,8 @@ class Model:
 
     @property
     def eb_over_es_db(self) -> float:
+        """The difference Eb/N0 − Es/N0 in dB. It is NaN under link adaptation, where the rate
+        varies."""
         if self.scenario.link_adaptation:
             return math.nan
         code = self.physical.code
@@ -177,7 +200,8 @@ class Model:
 
     @property
     def esn0_db(self) -> list[float]:
-        """The curve's points."""
+        """The Es/N0 in dB of each of the curve's points, whatever unit the scenario gave them
+        in."""
         unit, values = self.scenario.axis
         if radio := self.scenario.radio:
             return [radio.esn0_db(power_dbm) for power_dbm in values]
@@ -185,7 +209,7 @@ class Model:
         return [value - offsets[unit] for value in values]
 
     def resolved(self) -> dict[str, Any]:
-        """The scenario with every default filled in, and the code as it was built."""
+        """Return the scenario with every default filled in, and with the code as it was built."""
         scenario, code = self.scenario, self.physical.code
         tree = scenario.model_dump(by_alias=True, exclude_none=True, exclude={"compare", "sweep"})
         tree["code"] |= {"k": code.k, "n": code.n, "crc": code.crc}
@@ -195,6 +219,7 @@ class Model:
         return tree
 
     def describe_code(self) -> Iterator[str]:
+        """Yield the lines that `netsim show` prints about the code."""
         scenario, code = self.scenario, self.physical.code
         crc = f" with a CRC of {code.crc}" if code.crc else ""
         sizes = f"n = {code.n}, k = {code.k}{crc}, rate {code.k / code.n:.4g}"
@@ -210,5 +235,5 @@ class Model:
             yield f"  a frame: {self.physical.frame_symbols} {scenario.modulation.upper()} symbols"
 
     def key(self, protocol: Protocol) -> str:
-        """A hash of all that affects the counts of the points with this plan, but for the seed."""
-        return curve_key(self._in_slots, protocol)
+        """Return the hash under which the counts of the points that run `protocol` are stored."""
+        return curve_key(self._scenario_in_slots, protocol)

@@ -1,5 +1,7 @@
-"""Users' own protocols and receivers. Only the command line or an installed package loads code;
-a scenario file never does."""
+"""Plug-ins: users' own protocols and receivers.
+
+Only the command line or an installed package can load code. A scenario file never does.
+"""
 
 import hashlib
 import inspect
@@ -22,11 +24,12 @@ from phy.receivers import RECEIVERS
 from phy.registry import Registry
 
 ENTRY_POINTS = "netsim.plugins"
+"""The entry-point group in which an installed package names its plug-in modules."""
 Class = TypeVar("Class", bound=type)
 
 
 def register(name: str) -> Callable[[Class], Class]:
-    """Decorates a Protocol or a Receiver, which scenarios may then ask for by `name`."""
+    """Return a class decorator that lets scenarios ask for a Protocol or a Receiver by `name`."""
     from phy.receivers.receiver import Receiver  # needs numba, and plug-ins load before any check
 
     def add(entry: Class) -> Class:
@@ -47,12 +50,13 @@ def register(name: str) -> Callable[[Class], Class]:
 
 
 def _send_by_value(module: ModuleType | None) -> None:
-    """Workers then need no copy of the user's file."""
+    """Pickle a module's code along with its objects, so that workers need no copy of its file."""
     if module is not None and module.__name__ != "__main__":
         cloudpickle.register_pickle_by_value(module)
 
 
 def load_plugins(paths: Iterable[Path]) -> None:
+    """Import the installed plug-ins and run the Python files in `paths`, which register classes."""
     _load_installed()
     for path in paths:
         try:
@@ -76,6 +80,7 @@ def load_plugins(paths: Iterable[Path]) -> None:
 
 @cache
 def _load_installed() -> None:
+    """Import the modules that installed packages name as plug-ins, once in each process."""
     for point in entry_points(group=ENTRY_POINTS):
         try:
             point.load()

@@ -1,4 +1,4 @@
-"""A study made ready to run: every curve built and checked before a bit is simulated."""
+"""Preparing a study: every curve is built, planned and checked before a bit is simulated."""
 
 import hashlib
 import warnings
@@ -19,41 +19,48 @@ from netsim.study.scenario_warnings import scenario_warnings
 from netsim.topology.network import Network, flow_scope
 
 BASELINE = "routing"
-_HOW_MEASURED = {"method", "bound_input", "link_model", "sampling", "seed", "snr", "stop"}
+"""The protocol against which `netsim compare` states gains."""
+_MEASUREMENT_KEYS = {"method", "bound_input", "link_model", "sampling", "seed", "snr", "stop"}
+"""The keys that say how a system is measured, and not what the system is."""
 
 
 @dataclass(frozen=True)
 class BuiltCurve:
+    """A curve with its model, and with the experiments that measure it."""
+
     curve: Curve
     model: Model
     experiments: dict[Protocol, Experiment]
-    """One for each distinct plan."""
+    """One experiment for each distinct plan among the curve's points."""
 
     @classmethod
     def of(cls, curve: Curve, model: Model) -> "BuiltCurve":
+        """Plan every point of the curve, and make the experiments."""
         protocols = dict.fromkeys(map(model.protocol_at, model.esn0_db))
         return cls(curve, model, {protocol: model.experiment(protocol) for protocol in protocols})
 
 
 @dataclass(frozen=True)
 class PreparedStudy:
+    """A study that is ready to run, with all that its report needs."""
+
     study: Study
     curves: list[BuiltCurve]
     left_out: list[str]
-    """Why each protocol that does not fit is missing, and where one belies its name."""
+    """Notes for the user: why a protocol was left out of a comparison, and where a plan differs
+    from what its protocol's name suggests."""
     layout: ReportLayout
 
     def points(self) -> list[Point]:
+        """Return all points of all curves, in the form that a campaign runs."""
         points = []
         for built in self.curves:
             scenario, model = built.curve.scenario, built.model
             keys = {protocol: model.key(protocol) for protocol in built.experiments}
-            stop, system = StopRule(**scenario.stop.model_dump()), _system(model)
+            stop, system = StopRule(**scenario.stop.model_dump()), _system_hash(model)
             for esn0_db in model.esn0_db:
-                snrs, protocol = (
-                    (esn0_db, esn0_db + model.eb_over_es_db),
-                    model.protocol_at(esn0_db),
-                )
+                protocol = model.protocol_at(esn0_db)
+                snrs = esn0_db, esn0_db + model.eb_over_es_db
                 key, experiment = keys[protocol], built.experiments[protocol]
                 label, units = built.curve.label, model.units_at(esn0_db)
                 points.append(
@@ -62,16 +69,23 @@ class PreparedStudy:
         return points
 
     def drawings(self) -> Iterator[tuple[str, bytes]]:
-        from netsim.report.diagrams.drawing import drawings  # the numbers come before matplotlib
+        """Yield the file name and contents of each drawing of the network and its schedules."""
+        from netsim.report.diagrams.drawing import drawings  # matplotlib is slow to import
 
         protocols = {
             built.model.label_at(built.curve.label, built.model.protocol): built.model.protocol
             for built in self.curves
             if built.model.protocol.plan.slots and not built.curve.is_capacity_bound
         }
-        yield from drawings(self.curves[0].model.network, protocols) if protocols else ()
+        if protocols:
+            yield from drawings(self.curves[0].model.network, protocols)
 
     def descriptions(self) -> Iterator[tuple[str, Network, Protocol, list[str], float]]:
+        """Yield what `netsim show` prints of each plan.
+
+        That is its label, the whole network, the protocol, the lines about the code, and the
+        highest Es/N0 in dB at which the plan runs.
+        """
         for built in self.curves:
             model = built.model
             for protocol in built.experiments:
@@ -85,15 +99,21 @@ class PreparedStudy:
                 )
 
     def resolved(self) -> dict[str, Any]:
-        """The scenario as given, and each curve's with all its defaults."""
+        """Return the scenario as given, with each curve's complete scenario under "curves"."""
         curves = {built.curve.label: built.model.resolved() for built in self.curves}
         return self.study.source.tree | {"curves": curves}
 
 
 def prepare(study: Study, comparing: bool = False) -> PreparedStudy:
-    """When `comparing` protocols, one that does not fit is left out and is no error."""
+    """Build and check every curve, and warn of anything that would mislead.
+
+    When `comparing` protocols, one that cannot work on the network is left out with a note.
+    Otherwise it is an error.
+    """
     models = []
-    for curve in study.curves:  # all networks first: their faults are found at once
+    for (
+        curve
+    ) in study.curves:  # build all networks first, so that their errors come before planning
         with study.locating(curve):
             models.append(Model(curve.scenario))
     curves: list[BuiltCurve] = []
@@ -113,31 +133,34 @@ def prepare(study: Study, comparing: bool = False) -> PreparedStudy:
     if not curves:
         raise InputError(f"{study.source.name}: no protocol fits. {' '.join(left_out)}")
     for built in curves:
-        for protocol in built.experiments if not built.curve.is_capacity_bound else ():
-            left_out |= {f"{built.curve.family}: {remark}": None for remark in protocol.remarks()}
+        if not built.curve.is_capacity_bound:
+            for protocol in built.experiments:
+                left_out |= {f"{built.curve.family}: {note}": None for note in protocol.remarks()}
         model, highest = built.model, max(built.model.esn0_db)
-        for warning in scenario_warnings(
-            model, model.protocol if model.rates else model.protocol_at(highest), highest
-        ):
+        protocol = model.protocol if model.rates else model.protocol_at(highest)
+        for warning in scenario_warnings(model, protocol, highest):
             warnings.warn(f"{study.source.name}: {warning}", InputWarning, stacklevel=2)
     with study.source.locating():
         return PreparedStudy(study, curves, list(left_out), _layout(study, curves, comparing))
 
 
-def _system(model: Model) -> str:
-    """What a curve measures, without how and for how long. See `Point.system`."""
+def _system_hash(model: Model) -> str:
+    """Return a hash of the system that a curve measures, whatever the method. See
+    `Point.system`."""
     scenario, network = model.scenario, model.network
     if not model.method.measures_delivery:
         return ""
-    # The seed counts only through the network that it drew.
+    # The seed matters only through the random network and flows that it drew.
     drawn = list(network.graph.edges(data="gain_db")), network.flows
-    described = repr((scenario.model_dump(exclude=_HOW_MEASURED), drawn))
+    described = repr((scenario.model_dump(exclude=_MEASUREMENT_KEYS), drawn))
     return hashlib.sha256(described.encode(errors="backslashreplace")).hexdigest()
 
 
 def _layout(study: Study, curves: list[BuiltCurve], comparing: bool) -> ReportLayout:
+    """Return the report's title, axes and plots. Raise BadKey if a plot names something unknown."""
     first = curves[0].curve
     scenario = first.scenario
+    # The x axis is a swept load; else a swept number, if each curve has one SNR; else the SNR.
     x = unit = scenario.axis[0]
     one_snr = all(len(built.model.esn0_db) == 1 for built in curves)
     if one_snr:

@@ -1,6 +1,8 @@
-"""When each key has an effect, so that one without any can be pointed out.
+"""The conditions under which each scenario key has an effect, so that netsim can warn of unused
+keys.
 
-Codes and protocols say for themselves which keys they read.
+Codes, protocols and methods declare the keys that they read. The table here holds the conditions
+that depend on the values of other keys.
 """
 
 from collections.abc import Callable, Mapping
@@ -15,9 +17,11 @@ from netsim.study.scenario import Scenario
 from phy.receivers import RECEIVERS
 
 Condition = tuple[Callable[[Scenario], object], str]
+"""A test of a scenario, and a phrase that completes "it needs …" for when the test fails."""
 
 
 def _is(key: str, *values: str) -> Condition:
+    """Return the condition that the dotted `key` has one of these values."""
     section, name = key.split(".")
     return (
         lambda s: getattr(getattr(s, section), name, None) in values,
@@ -144,11 +148,13 @@ def _need_of_kind(
 
 
 def _need_of_method(name: str, scenario: Scenario) -> str | None:
+    """Name the methods that read a key, unless the scenario's method is one of them."""
     methods = [method for method in METHODS if name in METHODS[method].reads]
     return f"method {' or '.join(methods)}" if methods and scenario.method not in methods else None
 
 
 def _need_of_other_keys(name: str, scenario: Scenario) -> str | None:
+    """Return the phrase of the key's entry in `_CONDITIONS`, if its test fails."""
     if name not in _CONDITIONS:
         return None
     holds, need = _CONDITIONS[name]

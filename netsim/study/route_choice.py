@@ -1,4 +1,8 @@
-"""The routes of each point at a fixed rate: no more hops than the code needs."""
+"""The choice of routes for each point at a fixed rate.
+
+At a low SNR, a flow takes its strongest route. At a higher one, it may skip relays over weaker
+links, as far as the code still works on them.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -14,16 +18,20 @@ from netsim.protocols.protocol import Protocol
 from netsim.topology.network import Flow, Network
 from netsim.topology.shortcuts import RouteCandidate, Shortcuts, hop_count
 
-_PLANNED_HOPS = 500  # in all further plans of a curve together, which bounds the time
-_STEPS = (2, 12)  # the fewest and the most sets of routes to which that comes
-_SLACK_DB = 0.5  # the resolution of `Feasibility.needed_db`
+_PLANNED_HOPS = 500
+"""The most hops in all candidate plans of a curve together, which bounds the planning time."""
+_CANDIDATE_LIMITS = (2, 12)
+"""The fewest and the most candidate sets of routes, whatever the network's size."""
+_SLACK_DB = 0.5
+"""The resolution of the required SNRs from which a candidate's headroom is computed."""
 
 
 class RouteChoice:
-    """The plans among which the points of one curve choose, each made at most once.
+    """The plans among which the points of one curve choose. Each is made at most once.
 
     The candidates do not depend on the SNR, and one that works at some SNR works at every higher
-    one. Since a point takes the best that works, more power never gives it a longer cycle.
+    SNR. A point takes the best that works, so more power never gives it a longer cycle. `build`
+    plans a protocol on a network.
     """
 
     def __init__(self, network: Network, build: Callable[[Network], Protocol]) -> None:
@@ -34,47 +42,59 @@ class RouteChoice:
         self._plans: dict[int, Protocol | None] = {}
 
     def at(self, esn0_db: float) -> Protocol:
-        """Return the protocol that carries the most at this SNR, and then has the fewest hops."""
+        """Return the protocol with the most throughput at this SNR. Fewer hops break a tie."""
         best = self.strongest
-        for index, step in reversed([*enumerate(self._steps)]):
-            if esn0_db + step.headroom_db < -_SLACK_DB or not (protocol := self._plan(index)):
+        for index, candidate in reversed([*enumerate(self._candidates)]):
+            if esn0_db + candidate.headroom_db < -_SLACK_DB:
                 continue
-            if _merit(protocol) > _merit(best) and self._works(protocol, step, esn0_db):
+            protocol = self._plan(index)
+            if protocol is None:
+                continue
+            if _ranking(protocol) > _ranking(best) and self._works(protocol, candidate, esn0_db):
                 best = protocol
         return best
 
     @cached_property
-    def _steps(self) -> list[RouteCandidate]:
+    def _candidates(self) -> list[RouteCandidate]:
+        """The sets of routes that have fewer hops than the strongest routes."""
         network, strongest = self._network, self.strongest
         routes = dict(strongest.routes)
         if not (strongest.capabilities.accepts_routes and network.is_mesh and routes):
             return []
-        count = min(max(_PLANNED_HOPS // hop_count(routes), _STEPS[0]), _STEPS[1])
+        fewest, most = _CANDIDATE_LIMITS
+        count = min(max(_PLANNED_HOPS // hop_count(routes), fewest), most)
         return Shortcuts(network, routes).candidates(
             count, partial(self._feasibility.needed_db, network)
         )
 
     def _plan(self, index: int) -> Protocol | None:
+        """Return the protocol on a candidate's routes, or None if it cannot work on them."""
         if index not in self._plans:
             try:
-                protocol = self._build(replace(self._network, routes=self._steps[index].routes))
+                protocol = self._build(
+                    replace(self._network, routes=self._candidates[index].routes)
+                )
             except InputError:  # a user's protocol may need the relays of the strongest routes
                 protocol = None
             self._plans[index] = protocol
         return self._plans[index]
 
-    def _works(self, protocol: Protocol, step: RouteCandidate, esn0_db: float) -> bool:
-        hops = max(len(step.routes[flow]) for flow in step.shortened)
+    def _works(self, protocol: Protocol, candidate: RouteCandidate, esn0_db: float) -> bool:
+        """Return whether all receptions of the shortened flows are predicted to work at this
+        SNR."""
+        hops = max(len(candidate.routes[flow]) for flow in candidate.shortened)
         if protocol.traffic and protocol.traffic.retries and protocol.hop_by_hop:
-            hops = 1  # each hop makes up for its own losses
-        receptions = [*_needed_by(step.shortened, protocol)]
+            hops = 1  # retries repair each hop, so losses do not add up along the route
+        receptions = [*_needed_receptions(candidate.shortened, protocol)]
         return self._feasibility.works(protocol.plan, protocol.network, receptions, hops, esn0_db)
 
 
-def _needed_by(flows: tuple[Flow, ...], protocol: Protocol) -> Iterator[tuple[int, Receive]]:
-    """Yield the receptions on these flows' hops and those that their coding needs, with slots.
+def _needed_receptions(
+    flows: tuple[Flow, ...], protocol: Protocol
+) -> Iterator[tuple[int, Receive]]:
+    """Yield each reception that these flows need, for a hop or for coding, with its slot.
 
-    Copies that a listener merely overhears and adds are a bonus that no route counts on.
+    An overheard copy that a listener only combines is a bonus on which no route relies.
     """
     routes = protocol.network.routes
     hops = {(a, b) for flow in flows for a, ends in routes[flow].items() for b in ends}
@@ -83,6 +103,7 @@ def _needed_by(flows: tuple[Flow, ...], protocol: Protocol) -> Iterator[tuple[in
     for index, slot in enumerate(protocol.plan.slots):
         for step in slot.receives:
             on_route = any((sender, step.station) in hops for sender in step.senders)
+            # A packet that is decoded off every route is side information, to undo a XOR.
             cancels = (
                 planned
                 and not isinstance(step, Listen)
@@ -94,8 +115,8 @@ def _needed_by(flows: tuple[Flow, ...], protocol: Protocol) -> Iterator[tuple[in
                 yield index, step
 
 
-def _merit(protocol: Protocol) -> tuple[float, int]:
-    """Return the packets that a flow gets in a symbol if no frame fails, and minus the hops."""
+def _ranking(protocol: Protocol) -> tuple[float, int]:
+    """Return each flow's packets per symbol if no decoding fails, and minus the number of hops."""
     routes, plan = dict(protocol.routes), protocol.plan
     shares = delivery_ratios(protocol.network, list_hops(routes), plan)
     kept = fmean(shares[flow, end] for flow in routes for end in flow.destinations)

@@ -1,4 +1,5 @@
-"""The whole scenario: the shared sections, with the keys that each part brings."""
+"""The whole scenario: the shared sections, joined with the keys that codes, protocols and methods
+add."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -129,11 +130,11 @@ class Scenario(_MethodKeys):
     _folder: Path = PrivateAttr(default=Path())
 
     def __init__(self, /, **keys: Any) -> None:
-        """Takes the keys of a file, as dicts and lists. A fault raises InputError."""
+        """Check the keys of a scenario file, given as dicts and lists. Raise InputError for a
+        fault."""
         keys = normalise_tree(keys)
-        if keys.get("link_adaptation") is not None and isinstance(
-            code := keys.get("code") or {}, dict
-        ):
+        code = keys.get("code") or {}
+        if keys.get("link_adaptation") is not None and isinstance(code, dict):
             keys["code"] = code | {"kind": code.get("kind") or "nr"}
         try:
             super().__init__(**keys)
@@ -142,6 +143,7 @@ class Scenario(_MethodKeys):
         self._check_units()
 
     def _check_units(self) -> None:
+        """Raise BadKey unless the SNRs and the load are each given once, in a unit that applies."""
         if not self.snr and not self.radio:
             lines = "`snr: {esn0_db: [0, 2, 4]}`, or `radio: {power_dbm: 20}`"
             raise BadKey("snr", f"is missing. Add a line such as {lines}.")
@@ -156,17 +158,19 @@ class Scenario(_MethodKeys):
 
     @property
     def axis(self) -> tuple[str, tuple[float, ...]]:
-        """The column that tells a curve's points apart, and their values."""
+        """The unit in which the points are given, as the name of a result column, and their
+        values."""
         if self.radio:
             return "power_dbm", tuple(dict.fromkeys(self.radio.power_dbm))
         assert self.snr
         return self.snr.unit, self.snr.values_db
 
     def located(self, section: _WithPath) -> _WithPath:
-        """With its path as it leads from the working folder."""
+        """Return a copy of `section` whose `path` leads from the working folder."""
         path = section.path and str(self.file(section.path))
         return section.model_copy(update={"path": path})
 
     def file(self, path: str) -> Path:
-        """A path as the scenario gives it, perhaps with Windows' separators."""
+        """Resolve a path from the scenario against the scenario's folder. Backslashes are
+        allowed."""
         return self._folder / Path(path.replace("\\", "/")).expanduser()

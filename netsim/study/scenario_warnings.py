@@ -1,4 +1,4 @@
-"""What works in a built scenario, but would probably mislead."""
+"""Warnings about scenarios that can run, but whose results would probably mislead."""
 
 import math
 from collections import defaultdict
@@ -13,11 +13,13 @@ from netsim.study.model import Model
 from phy.channel.tdl import profile_taps
 
 _SHANNON_LIMIT_DB = 10 * math.log10(math.log(2))
-_NOTICEABLE = 0.25  # of the noise, which costs a reception 1 dB
+"""The lowest Eb/N0 at which any code can be reliable: ln 2, or −1.59 dB."""
+_NOTICEABLE = 0.25
+"""Interference of this fraction of the noise power costs a reception 1 dB."""
 
 
 def scenario_warnings(model: Model, protocol: Protocol, esn0_db: float) -> Iterator[str]:
-    """`esn0_db` is the highest SNR at which `protocol` runs."""
+    """Yield the warnings for one curve. `esn0_db` is the curve's highest SNR."""
     if not protocol.airtime:
         yield from _weak_link(protocol, esn0_db + model.eb_over_es_db)
     yield from _hidden_interference(model, protocol, 10 ** (-esn0_db / 10))
@@ -27,7 +29,10 @@ def scenario_warnings(model: Model, protocol: Protocol, esn0_db: float) -> Itera
 
 
 def _long_multipath(model: Model) -> Iterator[str]:
-    """Each carrier is one gain, as behind a cyclic prefix that outlasts every tap."""
+    """Warn if the channel's last tap outlasts an OFDM symbol.
+
+    The model gives each carrier one gain, which holds only if the cyclic prefix outlasts every tap.
+    """
     ofdm, radio = model.scenario.channel.ofdm, model.scenario.radio
     if not (ofdm and ofdm.profile and radio):
         return
@@ -43,7 +48,7 @@ def _long_multipath(model: Model) -> Iterator[str]:
 
 
 def _undecodable_formats(protocol: Protocol) -> Iterator[str]:
-    """Frames that must decode alone, and fail even without noise."""
+    """Warn of each format that must decode by itself, and that fails even without noise."""
     physical = protocol.physical
     code = physical.code
     if (code.k == code.n and not code.has_checks) or (protocol.airtime and code.rate_compatible):
@@ -125,12 +130,13 @@ def _weak_link(protocol: Protocol, ebn0_db: float) -> Iterator[str]:
 
 
 def _hidden_interference(model: Model, protocol: Protocol, noise_power: float) -> Iterator[str]:
-    """Senders that share a slot only because `range` left their link out."""
+    """Warn if senders share a slot only because `topology.range` hides their interference."""
     network, graph = protocol.network, model.network.graph
     if not (cut_at := graph.graph.get("cut_at")) or not (law := model.network.propagation):
         return
+    # `law` is the path loss law, which also gives the gains of the links that were left out.
     index = {name: law.index[members[0]] for name, members in network.stations.items()}
-    share = 10 ** (-protocol.settings.margin_db / 10)
+    tolerated = 10 ** (-protocol.settings.margin_db / 10)
     for slot in protocol.plan.slots:
         for receive in slot.receives:
             heard = network.heard_at(receive.station)
@@ -143,7 +149,7 @@ def _hidden_interference(model: Model, protocol: Protocol, noise_power: float) -
             )
             wanted = min(network.reach(sender, receive.station) for sender in receive.senders)
             fades = protocol.physical.fading.kind != "none"
-            if hidden > max(_NOTICEABLE * noise_power, wanted * share / (10 if fades else 1)):
+            if hidden > max(_NOTICEABLE * noise_power, wanted * tolerated / (10 if fades else 1)):
                 yield (
                     "topology.range hides interference that matters: nodes beyond it share a slot "
                     f"that they would spoil. Add, say, topology.interference_range: {4 * cut_at:g}."

@@ -1,4 +1,4 @@
-"""A scenario as the user gave it, and where each of its keys stands."""
+"""Reading a scenario, and remembering where each key came from, for error messages."""
 
 import os
 import warnings
@@ -16,15 +16,22 @@ from netsim.study.scenario import Scenario
 
 @dataclass
 class ScenarioSource:
+    """A scenario as the user gave it, before its keys are checked."""
+
     name: str = "scenario"
+    """The name by which messages refer to the scenario, usually its file's path."""
     folder: Path = field(default_factory=Path)
+    """The folder from which the scenario's relative paths lead."""
     tree: Tree = field(default_factory=dict)
+    """The keys, as nested dicts and lists."""
     document: YamlDocument | None = None
+    """The parsed file, which knows each key's line. None for a scenario given from Python."""
     settings: list[KeyPath] = field(default_factory=list)
-    """The keys that came from the command line."""
+    """The keys that were given on the command line, with `--set`."""
 
     def where(self, path: KeyPath, entry: str = "") -> str:
-        """`file:line` of a key, which may stand in `sweep` or in an entry of `compare`."""
+        """Return "file:line" for a key, which may stand in `sweep` or in this `entry` of
+        `compare`."""
         if any(path[: len(key)] == key for key in self.settings):
             return f"{self.name} (--set)"
         if self.document is None:
@@ -35,6 +42,7 @@ class ScenarioSource:
         return f"{self.name}:{line}" if line else self.name
 
     def _has(self, path: KeyPath) -> bool:
+        """Return whether the user's keys contain this path."""
         tree: Any = self.tree
         for key in path:
             try:
@@ -45,7 +53,7 @@ class ScenarioSource:
 
     @contextmanager
     def locating(self, entry: str = "", curve: str | None = None) -> Iterator[None]:
-        """Give a fault in a key its file and line."""
+        """Turn a BadKey into an InputError that names the file, the line and any `curve`."""
         try:
             yield
         except BadKey as error:
@@ -56,7 +64,8 @@ class ScenarioSource:
 def read(
     given: str | os.PathLike[str] | Mapping[str, Any] | Scenario, settings: Sequence[str] = ()
 ) -> ScenarioSource:
-    """From a file, a dict or a Scenario, with each `KEY=VALUE` of `settings` applied."""
+    """Read a scenario from a file, a dict or a Scenario, and apply each `KEY=VALUE` of
+    `settings`."""
     data: Any = given
     source = ScenarioSource()
     if isinstance(given, str | os.PathLike):
@@ -78,6 +87,7 @@ def read(
 
 
 def _apply(source: ScenarioSource, setting: str) -> None:
+    """Apply one `--set KEY=VALUE`. If that key was swept, the value replaces the sweep."""
     key, equals, text = setting.partition("=")
     if not equals or not key.strip():
         raise InputError(f'--set "{setting}" is not KEY=VALUE. Write --set stop.packets=1000.')
@@ -92,7 +102,7 @@ def _apply(source: ScenarioSource, setting: str) -> None:
 
 
 def _path(tree: Tree, key: str) -> KeyPath:
-    """Like `split`, but it knows the labels of `compare`, which may hold dots."""
+    """Split a dotted key into its parts, allowing for labels in `compare` that contain dots."""
     path, labels = split_key(key), tree.get("compare")
     if path[0] != "compare" or len(path) < 3 or not isinstance(labels, dict) or not labels:
         return path

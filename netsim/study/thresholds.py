@@ -1,4 +1,4 @@
-"""`netsim threshold`: the PEXIT threshold of each curve."""
+"""`netsim threshold`: each curve's decoding threshold, by protograph EXIT (PEXIT) analysis."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from netsim.study.model import Model
 
 
 def thresholds(study: Study) -> list[dict[str, Any]]:
-    """The rows of thresholds.csv."""
+    """Return the rows of thresholds.csv: each curve's label, and its threshold in each SNR unit."""
     rows = []
     for curve in study.curves:
         with study.locating(curve):

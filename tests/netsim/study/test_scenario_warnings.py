@@ -74,6 +74,6 @@ def test_a_weak_link_is_named_only_if_the_route_needs_it(protocol, hop_db, named
 
 @pytest.mark.parametrize("protocol", ["routing", "xor"])
 def test_the_terminals_of_a_multi_way_relay_need_no_direct_link(protocol):
-    links = [{"between": ["T1", "T2"], "gain_db": -30}]
+    links = [{"between": ["A", "B"], "gain_db": -30}]
     topology = {"kind": "multi_way", "terminals": 2, "links": links}
     assert weak_links(topology, protocol, code=CHECKED) == []
