@@ -123,8 +123,8 @@ class _Runs:
                     self._known[key] = netsim.run(scenario, workers=1, progress=False)
             except netsim.InputError:
                 raise
-            except Exception:
-                evidence = "".join(traceback.format_exc().splitlines(keepends=True)[-6:])
+            except Exception as error:
+                evidence = "".join(traceback.format_exception_only(error))
                 raise Crash(Finding(NO_CRASH, evidence, {"crash": scenario})) from None
         return self._known[key]
 

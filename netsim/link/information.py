@@ -160,6 +160,7 @@ class Information:
         if not hearing.stronger:
             return self.reached(capacity(modulation, one).mean(axis=1))
         other = snr * abs(hearing.stronger) ** 2 * self.powers(hearing, 1)
+        one, other = np.broadcast_arrays(one, other)  # estimates vary where gains are steady
         weaker = np.minimum(one, other)
         lattice = np.log2(np.maximum(weaker / (one + other) + weaker, 1))  # Nam, Chung and Lee
         rates = [np.log2(1 + x).mean(axis=1) for x in (one, other, one + other)]
