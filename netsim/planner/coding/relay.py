@@ -112,10 +112,10 @@ class RelayCoding:
                     )
                     receive = Listen(listener, (relay,), heard, then)
                 downlink.receives.append(receive)
-        groups = (*uplinks, downlink)
-        if not all(map(self.tolerance.allows, groups)):
+        transmissions = (*uplinks, downlink)
+        if not all(map(self.tolerance.allows, transmissions)):
             return None
-        return CodingOpportunity(tuple(hop.index for hop in hops), groups)
+        return CodingOpportunity(tuple(hop.index for hop in hops), transmissions)
 
     def _learn(
         self, listener: str, hops: list[Hop], burst: TransmissionGroup, audible: float
