@@ -161,7 +161,7 @@ class FailureCauses:
         draws gains near the singular fade states, at which different pairs of symbols have the same
         sum. `needed` is the SNR that the reception needs, and `bits` the bits per symbol.
         """
-        (rx, tx) = self._antennas(link)
+        rx, tx = self._antennas(link)
         partner_tx = self._antennas(partner)[1]
         physical = self._physical
         network = self._network

@@ -122,6 +122,7 @@ class Node:
         return self.radio.onward(state, [step.station for step in taken])
 
     def _send(self, word: Word, slot: int) -> Process:
+        """The process behind `send`: select the sending member, encode the word and transmit it."""
         onward = yield from self.onward(slot)
         word = word.with_metric_capped(onward)
         yield from self._transmit(self.radio.frame(word, self._format(slot)), slot)
@@ -204,6 +205,7 @@ class Node:
         return state
 
     def _transmit(self, transmission: Transmission, slot: int) -> Process:
+        """The process behind `transmit`: occupy the slot, and count the energy."""
         yield from self._take_part(slot, transmission)
         self._sources.spend(transmission)
         if self._trace and transmission.on[0]:
@@ -212,12 +214,14 @@ class Node:
             self._record("silent")
 
     def _listen(self, slot: int, senders: Sequence[str]) -> Process:
+        """The process behind `listen`, which returns the soft values when the slot ends."""
         state = yield from self._take_part(slot)
         return self.radio.listen(state, senders)
 
     def _receive(
         self, slot: int, senders: Sequence[str], every_member: bool, ideal: bool
     ) -> Process:
+        """The process behind `receive`, which returns the decoded word when the slot ends."""
         state: SlotState = yield from self._take_part(slot)
         frames = state.frames(senders)
         if ideal:

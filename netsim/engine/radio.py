@@ -243,7 +243,7 @@ def decode_in_batches(physical: PhysicalLayer, tasks: Sequence[DecodingTask[Word
                 batches[format, kind][index] = heard
         answers = {}
         for (format, _), batch in batches.items():
-            (payload, ok, doubt) = physical.decode(_concatenated([*batch.values()]), format)
+            payload, ok, doubt = physical.decode(_concatenated([*batch.values()]), format)
             start = 0
             for index, heard in batch.items():
                 rows = slice(start, start + len(heard.samples))

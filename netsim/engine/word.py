@@ -42,7 +42,7 @@ class Word:
     selection_metric: Floats
     """(members, replicas): the rank of each member. The highest is selected."""
     present: Mask
-    """(replicas,): False where nothing arrived."""
+    """(replicas,): True where a frame arrived, whether or not it was decoded correctly."""
     terms: tuple[XorTerm, ...] = ()
     """The packets in this XOR, if the frame's header listed them."""
     header: Any = None

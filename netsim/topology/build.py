@@ -77,7 +77,8 @@ def build_network(
     given = flows or tuple(map(network_schema.FlowSection.model_validate, default_flows))
     if not given:
         names = list(stations)
-        first, last = names[0], names[-1]
+        first = names[0]
+        last = names[-1]
         example = f"flows: [{{from: {first}, to: {last}}}], or flows: {{pairs: 3}}"
         raise BadKey("flows", f"is missing. Add, say, {example}.")
     all_to_all = bool(hub) and not flows and not arrays
@@ -150,6 +151,7 @@ def _clone(graph: nx.Graph, name: str, members: tuple[str, ...]) -> None:
 
 
 def _check_links(count: int) -> None:
+    """Raise `BadKey` if `count` is more links than a network may have."""
     if count > limits.LINKS:
         raise BadKey("topology", f"has over {limits.LINKS:,} links. Use smaller arrays.")
 

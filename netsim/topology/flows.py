@@ -101,6 +101,7 @@ def _to_gateway(
 
 
 def _check_count(count: int, possible: int, path: KeyPath) -> None:
+    """Raise `BadKey` if more pairs are asked for than are possible."""
     if count > possible:
         problem = f"asks for more pairs than the {possible:,} that routes can join."
         raise BadKey(path, f"{problem} Ask for fewer, add links, or raise topology.range.")

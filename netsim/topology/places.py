@@ -28,7 +28,9 @@ def settle_places(graph: nx.Graph, topology: TopologySection, in_metres: bool) -
     degrees = {node: (*place, 0.0) for node, place in nodes(data="lat_lon") if place}
     if topology.coordinates in ("lat_lon", "lon_lat"):
         order = 1 if topology.coordinates == "lat_lon" else -1
-        degrees |= {n: (*place[:2][::order], (*place, 0.0)[2]) for n, place in positions.items()}
+        for node, place in positions.items():
+            height = place[2] if len(place) > 2 else 0.0
+            degrees[node] = (*place[:2][::order], height)
         _check_on_the_globe(degrees)
         positions = {}
     elif topology.coordinates is None and _may_be_degrees(topology, positions):
@@ -41,7 +43,7 @@ def settle_places(graph: nx.Graph, topology: TopologySection, in_metres: bool) -
             for node in positions:
                 nodes[node].setdefault("drawn_at", positions[node])
         positions = {}
-    if degrees.keys() <= positions.keys():
+    if degrees.keys() <= positions.keys():  # lengths win if every node with degrees has them too
         degrees = {}
     elif in_metres and (alone := [node for node in positions if node not in degrees]):
         problem = f'places "{alone[0]}" by position and others by degrees. Give it a lat_lon.'
@@ -64,6 +66,7 @@ def _may_be_degrees(topology: TopologySection, positions: dict[str, tuple[float,
 
 
 def _check_on_the_globe(degrees: dict[str, tuple[float, ...]]) -> None:
+    """Raise `BadKey` for a latitude or longitude that is out of range."""
     for node, (latitude, longitude, _) in degrees.items():
         if abs(latitude) > 90 or abs(longitude) > 360:
             raise BadKey(

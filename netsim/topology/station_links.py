@@ -45,7 +45,7 @@ class StationLinks:
                 there, back, costs = zip(*each, strict=True)
                 rows.append((min(there), min(back), max(costs)))
                 way = {a: len(self.ways), b: len(self.ways) + 1}
-                (low, high) = sorted(rows[-1][:2])
+                low, high = sorted(rows[-1][:2])
                 self.graph.add_edge(a, b, way=way, weaker_db=low, stronger_db=high)
                 self.ways += (a, b), (b, a)
         # The levels are (links, 2). The costs are (links, 1), and 0 where none is given.

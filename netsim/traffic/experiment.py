@@ -55,7 +55,7 @@ class QueuedSimulation(Experiment):
         assert traffic is not None
         loaded = traffic.load or all(flow.load for flow in protocol.network.flows)
         if traffic.arrivals != "saturated" and not loaded:
-            raise BadKey("traffic.load", "is missing. Give packets per slot, as in load: 0.1.")
+            raise BadKey("traffic.load", "is missing. Give the packets per slot, as in load: 0.1.")
         if traffic.access == "aloha" and traffic.probability is None:
             problem = "is missing. aloha needs it, as in probability: 0.2."
             raise BadKey("traffic.probability", problem)
@@ -129,7 +129,7 @@ class QueuedSimulation(Experiment):
     def run(self, esn0_db: float, replicas: int, rng: np.random.Generator) -> Counts:
         """Warm up, and count as many slots as `replicas` replications of the first batch have."""
         replications = max(min(replicas, self._full_width), int(replicas / self._parts))
-        (network, lookups) = self.start(esn0_db, replications, rng)
+        network, lookups = self.start(esn0_db, replications, rng)
         traffic = self._traffic
         slots = self._slots
         settled = True

@@ -110,7 +110,9 @@ def next_format(
 ) -> Format:
     """Return the format in which to send `frame`, given what its listeners hold of its packets.
 
-    `format` is the planned one. A frame that is not `lone` is superposed, and is never combined.
+    `format` is the planned modulation and code rate. `incremental` selects incremental redundancy
+    in place of Chase combining. `lone` is False for a frame that is superposed on another, and such
+    a frame is never combined.
     """
     versions = physical.redundancy_versions
     if not (lone and (frame.plain or versions)):

@@ -97,7 +97,7 @@ class Queue:
     overhearers: list[str] = field(default_factory=list)
     """The stations that need to overhear this queue's packets, to undo a later XOR."""
     planned_overhearers: list[str] = field(default_factory=list)
-    """Those of `overhearers` that the plan serves, having found that coding pays."""
+    """The `overhearers` that also listen in the protocol's plan, which found that coding pays."""
     downstream: "dict[str, Queue]" = field(default_factory=dict)
     """With soft combining: the stations further down the route that overhear this queue's packets,
     the farthest first. Each comes with the queue that would otherwise bring them to it."""

@@ -37,6 +37,7 @@ class Tdma(Access):
         return list(zip(formats, compiled_plan.slot_symbols, strict=True))
 
     def grant(self, slot: int, now: float) -> Grant:
+        """Let each planned sender of the slot send its oldest packets, XORed where possible."""
         senders, receives = self._slots[slot % len(self._slots)]
         frames = {}
         listeners = {}

@@ -1,3 +1,5 @@
+"""The medium, the radios and the execution of plans."""
+
 import tracemalloc
 
 import numpy as np

@@ -67,14 +67,14 @@ def test_an_outage_under_one_in_a_billion_from_bits_matches_numerical_integratio
     ids=str,
 )
 def test_it_agrees_with_plain_sampling_where_both_reach(topology, kind, channel, esn0_db):
-    plain, tilted = (
+    plain, weighted = (
         rows(topology, kind, esn0_db, CHECKED, channel=channel, sampling=sampling, packets=30_000)[
             "total"
         ]
         for sampling in ("plain", "importance")
     )
-    widths = (row["per_high"] - row["per_low"] for row in (plain, tilted))
-    assert abs(plain["per"] - tilted["per"]) < math.hypot(*widths) < 0.7 * plain["per"]
+    widths = (row["per_high"] - row["per_low"] for row in (plain, weighted))
+    assert abs(plain["per"] - weighted["per"]) < math.hypot(*widths) < 0.7 * plain["per"]
 
 
 def test_weights_too_uneven_to_trust_are_marked():
@@ -150,9 +150,9 @@ def test_a_link_has_less_diversity_towards_its_end_with_fewer_antennas():
 def test_it_agrees_with_plain_sampling_on_superposed_frames(topology, protocol, esn0_db, keys):
     given = topology, protocol | {"kind": "plnc"}, esn0_db, CHECKED
     keys = {"channel": "rayleigh", "modulation": "qpsk", "packets": 30_000} | keys
-    plain, tilted = (rows(*given, sampling=s, **keys)["total"] for s in ("plain", "importance"))
-    widths = (row["per_high"] - row["per_low"] for row in (plain, tilted))
-    assert abs(plain["per"] - tilted["per"]) < math.hypot(*widths) < 0.7 * plain["per"]
+    plain, weighted = (rows(*given, sampling=s, **keys)["total"] for s in ("plain", "importance"))
+    widths = (row["per_high"] - row["per_low"] for row in (plain, weighted))
+    assert abs(plain["per"] - weighted["per"]) < math.hypot(*widths) < 0.7 * plain["per"]
 
 
 def test_a_cause_that_cannot_be_drawn_is_named_and_sampling_stays_plain():

@@ -1,3 +1,5 @@
+"""The graphs, gains and routes that scenarios give."""
+
 import pytest
 
 from netsim.topology.routes import find_routes

@@ -1,3 +1,5 @@
+"""Queues, retries and medium access, against queueing theory and conservation of packets."""
+
 import math
 
 import numpy as np
@@ -158,21 +160,23 @@ def test_every_packet_is_delivered_once_or_dropped_for_a_cause_or_still_queued(
     assume(built.protocol.hop_by_hop)
     network, _ = experiment(built).start(esn0_db, 1, np.random.default_rng(0))
     packet_log, (rule,) = network.packet_log, network.replications
-    offered, fates, offer = [], [], packet_log.new_packet
+    offered, outcomes, offer = [], [], packet_log.new_packet
     packet_log.new_packet = lambda *args: offered.append(offer(*args)) or offered[-1]
-    packet_log.record_outcome = lambda _, packet, end, fate, now: fates.append((packet, end, fate))
+    packet_log.record_outcome = lambda _, packet, end, outcome, now: outcomes.append(
+        (packet, end, outcome)
+    )
     network.run(80)
     for queue in rule.queues:
         assert len(queue.entries) <= traffic["queue"]
         for entry in queue.entries:
-            fates += [
+            outcomes += [
                 (entry.packet, end, "queued") for end in destinations_beyond(queue, entry.pending)
             ]
     owed = sorted((id(packet), end) for packet in offered for end in packet.flow.destinations)
-    assert sorted((id(packet), end) for packet, end, _ in fates) == owed
-    for packet, end, fate in fates:
-        assert fate in (DELIVERED, "queued", DROPPED_QUEUE, DROPPED_RETRIES)
-        if fate == DELIVERED:
+    assert sorted((id(packet), end) for packet, end, _ in outcomes) == owed
+    for packet, end, outcome in outcomes:
+        assert outcome in (DELIVERED, "queued", DROPPED_QUEUE, DROPPED_RETRIES)
+        if outcome == DELIVERED:
             assert packet.copies[end] == packet.copies[packet.flow.source]
 
 
