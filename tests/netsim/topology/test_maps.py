@@ -13,13 +13,13 @@ from netsim.files.graph import read_graph
 from netsim.topology.routes import find_routes
 from tests.netsim.build import model, rows
 
-LAYOUTS = Path(__file__).parents[1] / "files" / "layouts"
+FORMATS = Path(__file__).parents[1] / "files" / "formats"
 RADIO = {"snr": None, "radio": {"power_dbm": 30}, "channel": {"path_loss_exponent": 2.5}}
 
 
 def load(name, keys=None, flows=None, **rest):
     """The network, and its warnings."""
-    topology = {"kind": "file", "path": LAYOUTS / name} | (keys or {})
+    topology = {"kind": "file", "path": FORMATS / name} | (keys or {})
     with warnings.catch_warnings(record=True, action="always") as caught:
         network = model(topology, flows=flows or {"pairs": 1}, **rest).network
     return network, [str(each.message) for each in caught]
@@ -97,7 +97,7 @@ def test_each_direction_keeps_its_gain_also_in_an_array(name):
 
 @pytest.mark.filterwarnings("ignore::netsim.InputWarning")
 def test_a_graph_from_python_gives_the_network_of_its_file():
-    file = LAYOUTS / "meshviewer_node_id.json"
+    file = FORMATS / "meshviewer_node_id.json"
     graph = read_graph(file)
     ends = "0200000000a1", "0200000000a2"
     graph.edges[ends]["gain_db_from"] = dict(zip(ends, (-90, -95), strict=True))
