@@ -1,4 +1,8 @@
-"""Counts that add up over batches, and keep what an honest interval needs."""
+"""The measurements of a simulation, as sums that can be added over batches.
+
+They include sums of squares by replica (an independent copy of the network), from which confidence
+intervals are computed.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -9,17 +13,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 DELAY_BIN_SLOTS = 1 / 16
-"""The width of a bin of the histogram `delay`, whose first bin starts at zero."""
+"""The bin width of the histogram `delay`, in slots. Its first bin starts at zero."""
 LLR_BINS = 400
 LLR_BIN_WIDTH = 0.25
 LLR_LOWEST = -50.0
-"""The histogram `llr` has `LLR_BINS` bins of `LLR_BIN_WIDTH`, from `LLR_LOWEST` up."""
+"""The histogram `llr` of log-likelihood ratios has `LLR_BINS` bins of width `LLR_BIN_WIDTH`, and
+its first bin starts at `LLR_LOWEST`."""
 
 
 class Ratio(NamedTuple):
-    """Sums over independent replicas of a numerator x and a denominator y.
+    """A ratio estimate Σx / Σy, such as errors over packets, with the sums that give its variance.
 
-    Errors come in bursts, so the spread of x / y is taken from replicas, never from single bits.
+    Each independent replica contributes a numerator x and a denominator y. The fields hold the
+    number of replicas, and Σx, Σy, Σx², Σxy and Σy². Errors come in bursts, so the variance must be
+    taken over replicas, and never over single bits.
     """
 
     replicas: float = 0
@@ -31,7 +38,10 @@ class Ratio(NamedTuple):
 
     @classmethod
     def of(cls, numerators: ArrayLike, denominators: ArrayLike) -> "Ratio":
-        """From one numerator for each replica, and its denominator or a common one."""
+        """Return the sums of `numerators`, of shape (replicas,), and their `denominators`.
+
+        `denominators` has the same shape, or is one number for all replicas.
+        """
         terms = np.empty((5, np.size(numerators)))
         terms[0], terms[1] = numerators, denominators
         np.multiply(terms[0], terms[:2], out=terms[2:4])
@@ -39,25 +49,29 @@ class Ratio(NamedTuple):
         return cls(terms.shape[1], *terms.sum(axis=1).tolist())
 
     def plus(self, other: "Ratio") -> "Ratio":
+        """Return the sums over the replicas of both ratios."""
         return Ratio(*map(add, self, other))
 
 
 Key = tuple[str, str]
-"""A scope, such as "total" or "flow:A->B", and a metric, named as its column in results.csv."""
+"""The name of a measurement: a scope, such as "total" or "flow:A->B", and a metric, which is named
+as its column in results.csv."""
 
 
 @dataclass
 class Counts:
-    """What one batch measured, or the sum of several.
+    """The measurements of one batch of replicas, or the sum over several batches.
 
-    Among the ratios, `ber` is bit errors over bits, `per` packet errors over packets and `outage`
-    cycles in outage over cycles. Histograms count into bins of equal width, from bin 0 up.
+    Among the ratios, `ber` is bit errors over bits, `per` is packet errors over packets, and
+    `outage` is cycles in outage over cycles. A histogram lists the counts of its equally wide bins,
+    from bin 0 up.
     """
 
     ratios: dict[Key, Ratio] = field(default_factory=dict)
     histograms: dict[Key, list[int]] = field(default_factory=dict)
 
     def add(self, other: "Counts") -> None:
+        """Add `other` to these counts, in place."""
         for key, ratio in other.ratios.items():
             self.ratios[key] = self.ratios.get(key, Ratio()).plus(ratio)
         for key, bins in other.histograms.items():
@@ -65,7 +79,11 @@ class Counts:
             self.histograms[key] = [*map(add, short, long), *long[len(short) :]]
 
     def over_flows(self, rates: Mapping[str, float]) -> float | None:
-        """The mean of the flow scopes' `rates`, each weighted by its packets. None without any."""
+        """Return the mean of `rates` over the flows, weighted by each flow's number of packets.
+
+        `rates` is keyed by scope. The result is None if no flow has packets, or if a flow with
+        packets has no rate.
+        """
         packets = {
             scope: ratio.y
             for (scope, metric), ratio in self.ratios.items()
@@ -76,5 +94,5 @@ class Counts:
         return sum(rates[scope] * count for scope, count in packets.items()) / sum(packets.values())
 
     def copy(self) -> "Counts":
-        """Counts that stay as they are when these are added to."""
+        """Return a copy that later calls of `add` on the original do not change."""
         return Counts(dict(self.ratios), dict(self.histograms))

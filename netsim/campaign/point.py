@@ -1,4 +1,4 @@
-"""One point of one curve: all that a campaign needs to know of it."""
+"""A point, which is one curve at one SNR: its experiment, its stop rule and its units."""
 
 import math
 from abc import ABC, abstractmethod
@@ -12,24 +12,30 @@ from netsim.campaign.counts import Counts
 
 
 class Experiment(ABC):
-    """What is measured along one curve. It pickles with all its inputs, for workers anywhere."""
+    """The measurement behind one curve, which can be run in batches at any SNR.
+
+    An experiment must pickle with all its inputs, because workers may be on other machines. A
+    `scope` in its methods is a part of the results: "total", a flow or a node.
+    """
 
     source = "bits"
-    """Where the numbers come from: bits, table, bound or analysis. A column of results.csv."""
+    """Where the numbers come from: "bits", "table", "bound" or "analysis". It fills the column
+    `source` of results.csv."""
     draws = True
-    """False if nothing is random: then one batch is the whole result."""
+    """Whether the experiment draws random numbers. If not, one batch is the whole result."""
     leaves_out_flows = False
-    """True if some of the scenario's flows send nothing, because no format can carry them."""
+    """Whether some of the scenario's flows send nothing, because no format can carry them."""
     first_batch = 16
+    """The number of replicas (independent copies of the network) in the first batch."""
     largest_batch = 256
-    """Batches start at `first_batch` replicas, and grow to this many."""
+    """The number of replicas at which batches stop growing."""
 
     def prepare(self) -> None:  # noqa: B027
-        """Compile and build, once in each worker, so that start-up is not timed."""
+        """Compile kernels and build tables. Each worker calls this before it times any batch."""
 
     @abstractmethod
     def run(self, esn0_db: float, replicas: int, rng: np.random.Generator) -> Counts:
-        """Measure one batch, drawing from `rng` alone."""
+        """Measure one batch of `replicas` at this Es/N0, with `rng` as the only randomness."""
 
     def trace(  # noqa: B027
         self, esn0_db: float, rng: np.random.Generator, trace: Callable[[dict[str, Any]], None]
@@ -37,58 +43,73 @@ class Experiment(ABC):
         """Pass each event of a short run to `trace`. Only a simulation has events."""
 
     def longest_burst(self, counts: Counts, scope: str) -> float:
-        """The most packets of a scope that one cause can cost, if that is known."""
+        """Return the most packets of `scope` that one failure can cost, or infinity if unknown.
+
+        The upper confidence limit of an error rate allows for an error burst of this length.
+        """
         return math.inf
 
     def caveat(self, counts: Counts, scope: str) -> str | None:
-        """Why a row must be read with care: a word, a colon and the reason."""
+        """Return a warning for the result row of `scope`, as "word: reason", or None."""
         return None
 
     def allowed_per(self, counts: Counts, scope: str) -> float | None:
-        """The packet error rate that the plan allows in a scope, or None if it has no target."""
+        """Return the packet error rate that the plan allows in `scope`; None without a target."""
         return None
 
     def progress(self, counts: Counts) -> tuple[int, int]:
-        """The errors and the packets that the stop rule counts."""
+        """Return the numbers of errors and of packets that the stop rule is applied to."""
         packets = counts.ratios["total", "per"]
         return int(packets.x), int(packets.y)
 
 
 @dataclass(frozen=True)
 class StopRule:
+    """The limits of a point, which stops as soon as it reaches any of them."""
+
     errors: int = 100
+    """The number of packet errors."""
     packets: int = 10_000
     seconds: float | None = None
+    """The time spent in the point's batches, summed over workers and earlier runs."""
     skip_after_zero: bool = False
-    """Skip a curve's higher SNRs once a point reaches `packets` without one error."""
+    """Whether to skip a curve's higher SNRs once a point reaches `packets` without an error."""
 
 
 @dataclass(frozen=True)
 class RealUnits:
-    """What turns a point's results into real units."""
+    """The radio's figures that convert a point's results to dBm, Mb/s and milliseconds."""
 
     power_dbm: float
+    """The transmit power at this point."""
     bandwidth_mhz: float
     slot_symbols: float
-    """Of the slot in which loads and delays are counted."""
+    """The length, in symbols, of the slot in which loads and delays are counted."""
 
     @property
     def slot_ms(self) -> float:
+        """The duration of that slot in milliseconds, at a symbol rate equal to the bandwidth."""
         return self.slot_symbols / self.bandwidth_mhz / 1000
 
 
 @dataclass(frozen=True)
 class Point:
+    """One curve at one SNR, with everything that is needed to measure it."""
+
     variant: str
+    """The curve's label."""
     esn0_db: float
     ebn0_db: float
     seed: int
     model: str
-    """A hash of all that affects the curve's results, but not of its SNRs, limits or label."""
+    """A hash of everything that affects the curve's results, apart from its SNRs, stop rule and
+    label."""
     stop: StopRule
     experiment: Experiment
-    """One object for all points with this `model`."""
+    """The measurement to run. All points with the same `model` share one object."""
     units: RealUnits | None = None
+    """The conversion to real units, if the scenario has a `radio` section."""
     system: str = ""
-    """Equal for curves that differ only in their method and limits, so that one may bound another.
-    Empty for a method that neither simulates nor bounds."""
+    """An identifier shared by curves that differ only in their method and stop rule, so that a
+    bound among them applies to the others. It is empty for a method that is neither a simulation
+    nor a bound."""

@@ -1,4 +1,4 @@
-"""What a campaign hands back."""
+"""The results that `run_points` returns, or raises when the user interrupts it."""
 
 from dataclasses import dataclass
 
@@ -8,17 +8,20 @@ from netsim.campaign.point import Point
 
 @dataclass(frozen=True)
 class PointResult:
+    """The counts of one point (a curve at one SNR), finished or not."""
+
     point: Point
     counts: Counts
     seconds: float = 0.0
-    """Spent in the counted batches, summed over workers and over earlier runs."""
+    """The time spent in the counted batches, summed over workers and over earlier runs."""
     stopped_by: str = ""
-    """errors, packets, seconds, skipped or interrupted. Empty if running, or nothing is drawn."""
+    """Why the point ended: "errors", "packets", "seconds", "skipped" or "interrupted". It is empty
+    while the point runs, and for an experiment that draws no random numbers."""
     finished: bool = True
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C ended the run. `results` holds every point as far as it got."""
+    """Raised when Ctrl-C ends a run. `results` holds every point as far as it got."""
 
     def __init__(self, results: list[PointResult]) -> None:
         super().__init__()

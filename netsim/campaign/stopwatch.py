@@ -1,5 +1,8 @@
-"""The clock that times batches. It stands still during work that a warm cache would spare:
-compiling or loading a kernel, and measuring the cell of a link table."""
+"""The clock that times batches, for the column `seconds` and the limit `stop.seconds`.
+
+The clock pauses during work that a warm cache would spare: compiling or loading a numba kernel, and
+measuring a cell of a link table.
+"""
 
 import sys
 import threading
@@ -10,7 +13,11 @@ from functools import cache
 
 
 class _Pauses(threading.local):
-    """One thread's pauses. They nest, as when a table's cell needs a kernel compiled."""
+    """The time for which one thread's clock has been paused.
+
+    Pauses can nest, as when measuring a table's cell needs a kernel compiled. `depth` counts the
+    open pauses, `began` is the start of the outermost, and `seconds` sums those that have ended.
+    """
 
     depth = 0
     began = 0.0
@@ -24,14 +31,15 @@ class _Pauses(threading.local):
     def end(self) -> None:
         if self.depth == 1:
             self.seconds += time.perf_counter() - self.began
-        self.depth = max(self.depth - 1, 0)  # another thread may have begun before we listened
+        # An end may come without its beginning, if compiling began before the listener was set.
+        self.depth = max(self.depth - 1, 0)
 
 
 _pauses = _Pauses()
 
 
 def work_seconds() -> float:
-    """Seconds from an arbitrary start, without this thread's pauses."""
+    """Return the seconds since an arbitrary start, less this thread's pauses."""
     if "numba" in sys.modules:  # an experiment without kernels need not wait for the import
         _pause_while_compiling()
     return time.perf_counter() - _pauses.seconds
@@ -39,7 +47,7 @@ def work_seconds() -> float:
 
 @contextmanager
 def untimed() -> Iterator[None]:
-    """Stop the clock for the time of the block."""
+    """Pause this thread's clock for the duration of the `with` block."""
     _pauses.begin()
     try:
         yield
@@ -49,6 +57,7 @@ def untimed() -> Iterator[None]:
 
 @cache
 def _pause_while_compiling() -> None:
+    """Make numba pause the clock whenever it compiles. Only the first call has an effect."""
     from numba.core import event
 
     class Listener(event.Listener):

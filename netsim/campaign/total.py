@@ -1,4 +1,4 @@
-"""The running total of a point, and the stop rule."""
+"""The running total of a point's batches, and the test of its stop rule."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -9,13 +9,14 @@ from netsim.campaign.point import Experiment, StopRule
 
 
 class Progress(NamedTuple):
-    """What the stop rule looks at. None of it ever falls."""
+    """The three quantities that the stop rule limits. None of them ever decreases."""
 
     errors: int = 0
     packets: int = 0
     seconds: float = 0.0
 
     def limit_reached(self, stop: StopRule) -> str:
+        """Return the name of the first limit of `stop` that is reached, or "" if none is."""
         if self.errors >= stop.errors:
             return "errors"
         if self.packets >= stop.packets:
@@ -27,16 +28,21 @@ class Progress(NamedTuple):
 
 @dataclass(frozen=True)
 class RunningTotal:
-    """The sum of a point's first `batches` batches. Frozen, so Ctrl-C cannot leave half a sum."""
+    """The sum of the first `batches` batches of a point (one curve at one SNR).
+
+    It is immutable, so that Ctrl-C cannot leave a batch half added.
+    """
 
     batches: int = 0
     replicas: int = 0
     counts: Counts = field(default_factory=Counts)
     progress: Progress = field(default_factory=Progress)
     before: Progress = field(default_factory=Progress)
-    """Without the last batch. A run passes through this total unless it stops there."""
+    """The progress without the last batch. A run reaches this total only if `before` is short of
+    its limits, which tells a resumed run whether it may start from here."""
 
     def plus(self, batch: Batch, replicas: int, experiment: Experiment) -> "RunningTotal":
+        """Return the total with one more batch, which had this many `replicas`."""
         counts = self.counts.copy()
         counts.add(batch.counts)
         errors, packets = experiment.progress(counts) if experiment.draws else (0, 0)

@@ -1,4 +1,4 @@
-"""Keep a pool's workers supplied with jobs, and deal with what comes back."""
+"""Keep a pool's workers supplied with jobs, and handle their results, warnings and failures."""
 
 import warnings
 from collections import deque
@@ -11,34 +11,42 @@ from netsim.campaign.workers.pool import Pool, WorkerDeath
 from netsim.errors import RESUMES, InputError
 
 ATTEMPTS = 3
+"""The run ends when this many workers have died on the same job."""
 
 
 class _Assignment(NamedTuple):
+    """A job, the point that it belongs to, and the number of workers that have died on it."""
+
     state: PointState
     job: Job
     deaths: int = 0
 
 
 class Dispatcher:
+    """Passes jobs from the job scheduler to the workers, and their batches back."""
+
     def __init__(self, scheduler: JobScheduler, pool: Pool) -> None:
         self.unsaved: set[PointState] = set()
+        """The points that have received batches since the caller last cleared this set."""
         self._scheduler = scheduler
         self._pool = pool
         self._busy: dict[str, _Assignment] = {}
         self._models: dict[str, tuple[str, ...]] = {}
-        self._again: deque[_Assignment] = deque()
+        """For each worker, the models whose experiments it last reported as prepared."""
+        self._to_repeat: deque[_Assignment] = deque()
         self._warned: set[str] = set()
 
     def supply(self) -> None:
-        """Give a job to every idle worker."""
+        """Give a job to every idle worker, as long as there is work. Repeated jobs go first."""
         workers = self._pool.workers()
         for worker in workers:
             if worker in self._busy:
                 continue
             models = self._models.get(worker, ())
-            if self._again:
-                assignment = self._again.popleft()
-                models = ()  # it may land on yet another worker, so it takes its experiment along
+            if self._to_repeat:
+                assignment = self._to_repeat.popleft()
+                # Dask may move the job to yet another worker, so the experiment goes with it.
+                models = ()
             elif chosen := self._scheduler.next_job(models, len(workers), self._pool.job_seconds):
                 assignment = _Assignment(*chosen)
             else:
@@ -50,7 +58,10 @@ class Dispatcher:
             )
 
     def receive(self, timeout: float) -> None:
-        """Wait for one job to end, and add its batches."""
+        """Wait up to `timeout` seconds for one job to end, and add its batches to its point.
+
+        A worker's warnings are issued here, each once, and its exception is raised here.
+        """
         if (answer := self._pool.collect(timeout)) is None:
             return
         worker, reply = answer
@@ -69,10 +80,11 @@ class Dispatcher:
         if reply.batches:
             self.unsaved.add(assignment.state)
             self._scheduler.accept(assignment.state, assignment.job, reply.batches)
-        else:
-            self._again.append(assignment)
+        else:  # the worker did not have the experiment after all
+            self._to_repeat.append(assignment)
 
     def _retry(self, assignment: _Assignment, death: WorkerDeath) -> None:
+        """Queue the job of a dead worker again, or raise InputError after `ATTEMPTS` deaths."""
         if assignment.state.finished:
             return
         if assignment.deaths + 1 == ATTEMPTS:
@@ -82,4 +94,4 @@ class Dispatcher:
                 f"{point.esn0_db:g} dB. If memory ran out, use fewer workers; "
                 f"{RESUMES}."
             )
-        self._again.append(assignment._replace(deaths=assignment.deaths + 1))
+        self._to_repeat.append(assignment._replace(deaths=assignment.deaths + 1))

@@ -1,4 +1,4 @@
-"""Which batches run next. The choice decides how long a run takes, never what it counts."""
+"""Choose which batches run next. The choice affects how long a run takes, but never its counts."""
 
 from collections import defaultdict, deque
 from collections.abc import Callable, Collection, Sequence
@@ -9,99 +9,124 @@ from netsim.campaign.point import Point
 from netsim.campaign.total import RunningTotal
 
 JOBS_AHEAD = 16
-"""For each worker, how many jobs of a point may wait for an earlier one. This bounds memory."""
+"""The most jobs of one point, for each worker, that may be handed out and not yet added to its
+total. Results that arrive early wait in memory for the earlier ones, so this bounds memory."""
 
 
 class JobScheduler:
+    """Hands out jobs (consecutive batches of one point) until every point has met its stop rule.
+
+    A point is one curve at one SNR. Under `skip_after_zero`, a point starts only when the next
+    lower SNR of its curve has seen an error or has finished.
+    """
+
     def __init__(self, points: Sequence[Point], stored: Callable[[Point], RunningTotal]) -> None:
+        """`stored` returns the total from which a point resumes."""
         self.states: list[PointState] = []
-        """One for each point. Points that differ only in their label share theirs."""
+        """The state of each point, in order. Points that differ only in label share one state."""
         self._waiting: deque[PointState] = deque()
-        self._open: list[PointState] = []
-        for first in reversed(self._link(points, stored)):
-            self._release([first])
+        self._started: list[PointState] = []
+        for first in reversed(self._create_states(points, stored)):
+            self._enqueue([first])
 
     @property
     def finished(self) -> bool:
-        return not self._open and not self._waiting
+        return not self._started and not self._waiting
 
     def next_job(
         self, models: Collection[str], workers: int, seconds: float
     ) -> tuple[PointState, Job] | None:
-        """About `seconds` of work for one of `workers`, which has `models` prepared."""
+        """Return a point's state and a job of about `seconds` for it, or None if there is no work.
+
+        The job is for a worker that has prepared the experiments of `models`, and `workers` is the
+        number of all workers.
+        """
         state = self._choose(models, workers)
         if state is None:
             return None
         return state, state.issue(seconds, sharers=1 if self._waiting else workers)
 
     def accept(self, state: PointState, job: Job, batches: list[Batch]) -> None:
+        """Add the batches of a finished job, and queue the points that waited for this one."""
         if state.finished:
             return
         state.accept(job, batches)
         if state.finished:
-            self._open.remove(state)
-        self._release(self._settle(state))
+            self._started.remove(state)
+        self._enqueue(self._decide_skipping(state))
 
     def _choose(self, models: Collection[str], workers: int) -> PointState | None:
-        needy = [
+        """Return the point that gets the next job, preferring one whose model is in `models`."""
+        candidates = [
             state
-            for state in self._open
+            for state in self._started
             if not state.jobs_out
             or (state.jobs_out < JOBS_AHEAD * workers and state.replicas_wanted() > 0)
         ]
         if self._waiting:
-            needy.append(self._waiting[0])
-        if not needy:
-            # Work that may prove needless, for a worker that would otherwise stand idle.
-            needy = [t for t in self._open if t.point.experiment.draws and t.jobs_out < workers]
-            needy.sort(key=lambda state: state.jobs_out)
-        chosen = min(needy, key=lambda state: state.sequence.model not in models, default=None)
+            candidates.append(self._waiting[0])
+        if not candidates:
+            # Rather than leave a worker idle, give it batches that may prove needless.
+            candidates = [
+                state
+                for state in self._started
+                if state.point.experiment.draws and state.jobs_out < workers
+            ]
+            candidates.sort(key=lambda state: state.jobs_out)
+        prepared = [state for state in candidates if state.sequence.model in models]
+        chosen = next(iter(prepared or candidates), None)
         if self._waiting and chosen is self._waiting[0]:
-            self._open.append(self._waiting.popleft())
+            self._started.append(self._waiting.popleft())
         return chosen
 
-    def _link(
+    def _create_states(
         self, points: Sequence[Point], stored: Callable[[Point], RunningTotal]
     ) -> list[PointState]:
-        """Make the states, and return those that wait for no other, model by model."""
+        """Fill `states`, and return the states that wait for no lower SNR, grouped by model."""
         curves: dict[str, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
-        firsts: dict[str, str] = {}
+        first_models: dict[str, str] = {}
         for index, point in enumerate(points):
-            # Where higher SNRs may be skipped, a curve stays whole even if its plan changes.
-            first = firsts.setdefault(point.variant, point.model)
-            curves[first if point.stop.skip_after_zero else point.model][point.variant].append(
-                index
-            )
-        made: dict[object, PointState] = {}
-        placed: dict[int, PointState] = {}
-        free: list[PointState] = []
+            # Where higher SNRs may be skipped, a curve's points stay in one group even if its plan,
+            # and so its model, changes with the SNR.
+            first_model = first_models.setdefault(point.variant, point.model)
+            model = first_model if point.stop.skip_after_zero else point.model
+            curves[model][point.variant].append(index)
+        distinct: dict[object, PointState] = {}
+        state_of_point: dict[int, PointState] = {}
+        ready: list[PointState] = []
         for curve in (curve for model in curves.values() for curve in model.values()):
             lower = None
             for index in sorted(curve, key=lambda index: points[index].esn0_db):
                 point = points[index]
                 sequence = BatchSequence.of(point)
                 if lower and lower.sequence == sequence:
-                    placed[index] = lower
+                    state_of_point[index] = lower
                     continue
                 identity = sequence, point.stop, lower
-                if identity not in made:
-                    made[identity] = PointState(point, stored(point))
-                    (lower.higher if lower else free).append(made[identity])
-                placed[index] = made[identity]
+                if identity not in distinct:
+                    distinct[identity] = PointState(point, stored(point))
+                    (lower.higher if lower else ready).append(distinct[identity])
+                state_of_point[index] = distinct[identity]
                 skips = point.stop.skip_after_zero and point.experiment.draws
-                lower = made[identity] if skips else None
-        self.states = [placed[index] for index in range(len(points))]
-        return free
+                lower = distinct[identity] if skips else None
+        self.states = [state_of_point[index] for index in range(len(points))]
+        return ready
 
-    def _release(self, states: list[PointState]) -> None:
-        """Queue these first, with the higher SNRs that their stored counts already allow."""
+    def _enqueue(self, states: list[PointState]) -> None:
+        """Put `states` at the front of the queue, unless they are finished.
+
+        The higher SNRs that the counts so far already allow to start are queued with them.
+        """
         for state in states:
-            states.extend(self._settle(state))
+            states.extend(self._decide_skipping(state))
         self._waiting.extendleft(state for state in reversed(states) if not state.finished)
 
     @staticmethod
-    def _settle(state: PointState) -> list[PointState]:
-        """The points above `state`, once it is known whether they are skipped."""
+    def _decide_skipping(state: PointState) -> list[PointState]:
+        """Release and return the points that wait for `state`, marked as skipped or not.
+
+        The list is empty until `state` has seen an error or has finished.
+        """
         if not state.higher or not (state.finished or state.total.progress.errors):
             return []
         higher, state.higher = state.higher, []

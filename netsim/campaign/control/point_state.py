@@ -1,4 +1,4 @@
-"""One point under way: which batches are out, which are back, and how many more it needs."""
+"""The state of a running point: which batches are out, which are back, and how many it needs."""
 
 import math
 
@@ -9,25 +9,34 @@ from netsim.campaign.total import RunningTotal
 from netsim.errors import InputError
 
 MOST_EMPTY_BATCHES = 1000
+"""A point that has counted no packet after this many batches would never reach its limits."""
 MOST_BATCHES_IN_A_JOB = 256
 
 
 class PointState:
+    """The progress of one point (a curve at one SNR) during a run.
+
+    Jobs may come back from the workers in any order, but their batches are added in the order of
+    their numbers. So the counts do not depend on the number of workers.
+    """
+
     def __init__(self, point: Point, total: RunningTotal) -> None:
         self.point = point
         self.sequence = BatchSequence.of(point)
         self.total = total
         self.skipped = False
         self.higher: list[PointState] = []
-        """Points that wait to hear whether this one sees an error."""
+        """The points at the next higher SNR, which wait to learn whether this one sees an error."""
         self.jobs_out = 0
-        """Handed out and not yet added to the total."""
+        """The number of jobs that have been handed out and not yet added to the total."""
         self._next_batch = total.batches
         self._replicas_issued = total.replicas
-        self._early: dict[int, list[Batch]] = {}
+        self._unadded: dict[int, list[Batch]] = {}
+        """The results of jobs that wait for an earlier job, by the number of their first batch."""
 
     @property
     def stopped_by(self) -> str:
+        """The name of the limit that was reached, or "skipped", or "" if there is neither."""
         if self.skipped:
             return "skipped"
         if self.total.batches and self.point.experiment.draws:
@@ -40,31 +49,40 @@ class PointState:
 
     @property
     def ended_without_errors(self) -> bool:
-        """It ran to its last packet without an error, and errors are what it measures."""
+        """Whether the point measures an error rate, and reached its packet limit with no error."""
         rates = {("total", "per"), ("total", "outage")} & self.total.counts.ratios.keys()
         return self.stopped_by == "packets" and not self.total.progress.errors and bool(rates)
 
     def result(self, point: Point) -> PointResult:
+        """Return the result so far under the label of `point`, which shares this state."""
         total = RunningTotal() if self.skipped else self.total
         return PointResult(
             point, total.counts, total.progress.seconds, self.stopped_by, self.finished
         )
 
     def replicas_wanted(self) -> float:
-        """A low guess at what it needs beyond the jobs that are out."""
+        """Return a low estimate of the replicas that are needed beyond those handed out.
+
+        The estimate is negative if more than enough have been handed out.
+        """
         if not self.total.batches:
             return 0
         stop, (errors, packets, seconds) = self.point.stop, self.total.progress
-        share_done = max(
+        fraction_done = max(
+            # The error count is raised by about two standard deviations, to keep the estimate low.
             (errors + 2 * math.sqrt(errors) + 2) / max(stop.errors, 1),
             packets / max(stop.packets, 1),
             seconds / stop.seconds if stop.seconds else 0,
-            1 / 16,  # early errors may come in one burst, so trust a short run only so far
+            1 / 16,  # a short run says little, so plan for at most 16 times its length
         )
-        return self.total.replicas / share_done - self._replicas_issued
+        return self.total.replicas / fraction_done - self._replicas_issued
 
     def issue(self, seconds: float, sharers: int) -> Job:
-        """The next batches: one, or as many as fit in `seconds` and in a share of the need."""
+        """Return the next job, and count it as handed out.
+
+        The job has at least one batch. It has more if they fit both into `seconds` and into an
+        equal share, among `sharers` workers, of the replicas that are still wanted.
+        """
         spent = self.total.progress.seconds
         affordable = seconds * self.total.replicas / spent if spent else 0
         budget = min(affordable, self.replicas_wanted() / sharers)
@@ -81,21 +99,22 @@ class PointState:
         return Job(self.sequence, range(first, end))
 
     def accept(self, job: Job, batches: list[Batch]) -> None:
-        """Add batches in their order, up to the one that meets the stop rule."""
-        self._early[job.indices.start] = batches
-        while not self.finished and self.total.batches in self._early:
+        """Take a job's batches, and add all that are next in order until the stop rule is met."""
+        self._unadded[job.indices.start] = batches
+        while not self.finished and self.total.batches in self._unadded:
             self.jobs_out -= 1
-            for batch in self._early.pop(self.total.batches):
+            for batch in self._unadded.pop(self.total.batches):
                 replicas = self.sequence.replicas(self.total.batches)
                 self.total = self.total.plus(batch, replicas, self.point.experiment)
                 if self.finished:
                     break
         if self.finished:
-            self._early.clear()
+            self._unadded.clear()
         elif self.total.batches >= MOST_EMPTY_BATCHES and not self.total.progress.packets:
             self._refuse_endless_run()
 
     def _refuse_endless_run(self) -> None:
+        """Raise InputError for a point without packets, unless a time limit will end it."""
         if self.point.stop.seconds is None:
             raise InputError(
                 f'"{self.point.variant}" at Es/N0 {self.point.esn0_db:g} dB counted no packet in '

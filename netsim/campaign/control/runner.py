@@ -1,4 +1,4 @@
-"""Run points to their limits, on any number of workers, and save as they go."""
+"""Run points until they meet their stop rules, on any number of workers, saving along the way."""
 
 import time
 from collections.abc import Callable, Sequence
@@ -22,11 +22,15 @@ from netsim.errors import InputError
 __all__ = ["Interrupted", "PointResult", "run_points"]
 
 SAVE_SECONDS = 1.0
+"""The usual interval between two saves to the store."""
 WATCH_SECONDS = 0.25
+"""The usual interval between two updates of the progress display."""
 PERIODIC_TASK_SHARE = 0.01
+"""The fraction of a run's time that saving, or showing progress, should take at most."""
 MOST_WORKERS = 1024
 
 Watch = Callable[[Sequence[PointResult]], None]
+"""A callback that is given the results so far of all points."""
 
 
 def run_points(
@@ -38,13 +42,16 @@ def run_points(
     fresh: bool = False,
     watch: Watch | None = None,
 ) -> list[PointResult]:
-    """One result for each point, in their order, with counts that depend on the points alone.
+    """Measure `points`, and return one result for each, in the same order.
 
-    The run resumes from the store in `folder`, if one is given. `watch` sees all points a few times
-    a second, and at the end. Ctrl-C raises `Interrupted`.
+    The counts depend on the points alone, and not on the workers or on interruptions. If `folder`
+    is given, the run saves to the store there and resumes from it; `fresh` sets an existing store
+    aside first. `workers` is the number of local processes, by default one for each usable core.
+    `cluster` is the address or scheduler file of a Dask cluster to use in their place. `watch` is
+    called a few times a second, and at the end. Ctrl-C raises `Interrupted`.
     """
-    whole = isinstance(workers, Integral)
-    if workers is not None and not (whole and 1 <= workers <= MOST_WORKERS):
+    is_integer = isinstance(workers, Integral)
+    if workers is not None and not (is_integer and 1 <= workers <= MOST_WORKERS):
         raise InputError(f"workers must be from 1 to {MOST_WORKERS}, not {workers!r}.")
     with ExitStack() as stack:
         store = None
@@ -54,7 +61,8 @@ def run_points(
         scheduler = JobScheduler(points, store.load if store else lambda point: RunningTotal())
 
         def results() -> list[PointResult]:
-            return [t.result(point) for t, point in zip(scheduler.states, points, strict=True)]
+            pairs = zip(scheduler.states, points, strict=True)
+            return [state.result(point) for state, point in pairs]
 
         def show() -> None:
             if watch is not None:
@@ -62,11 +70,11 @@ def run_points(
 
         try:
             if not scheduler.finished:
-                with closing(_pool(workers, cluster)) as pool:
-                    _work(scheduler, pool, store, show)
+                with closing(_open_pool(workers, cluster)) as pool:
+                    _run_jobs(scheduler, pool, store, show)
             show()
         except (KeyboardInterrupt, SystemError) as error:
-            # Ctrl-C inside a compiled kernel surfaces as a SystemError that it caused.
+            # Ctrl-C inside a compiled kernel arrives as the cause of a SystemError.
             if not _is_interrupt(error):
                 raise
             so_far = [r if r.finished else replace(r, stopped_by="interrupted") for r in results()]
@@ -74,7 +82,8 @@ def run_points(
         return results()
 
 
-def _pool(workers: int | None, cluster: str | None) -> Pool:
+def _open_pool(workers: int | None, cluster: str | None) -> Pool:
+    """Return the pool of workers that the arguments of `run_points` ask for."""
     if cluster is not None:
         try:
             from netsim.campaign.workers.dask.cluster import DaskPool
@@ -87,14 +96,17 @@ def _pool(workers: int | None, cluster: str | None) -> Pool:
     return InProcessPool() if count == 1 else ProcessPool(count)
 
 
-def _work(
+def _run_jobs(
     scheduler: JobScheduler, pool: Pool, store: Store | None, show: Callable[[], None]
 ) -> None:
+    """Run jobs until all points are finished. The totals are saved however the run ends."""
     dispatcher = Dispatcher(scheduler, pool)
 
     def save() -> None:
         if store is not None:
-            store.save((t.sequence, t.total) for t in dispatcher.unsaved if t.total.batches)
+            store.save(
+                (state.sequence, state.total) for state in dispatcher.unsaved if state.total.batches
+            )
         dispatcher.unsaved.clear()
 
     tasks = _PeriodicTask(save, SAVE_SECONDS), _PeriodicTask(show, WATCH_SECONDS)
@@ -109,7 +121,11 @@ def _work(
 
 
 class _PeriodicTask:
-    """Done every `seconds`, or up to 30 times less often, to keep it to a small share of a run."""
+    """An action that is repeated every `seconds`.
+
+    A slow action is repeated up to 30 times less often, to keep it to `PERIODIC_TASK_SHARE` of the
+    time.
+    """
 
     def __init__(self, action: Callable[[], None], seconds: float) -> None:
         self._action = action
@@ -125,6 +141,7 @@ class _PeriodicTask:
 
 
 def _is_interrupt(error: BaseException | None) -> bool:
+    """Return whether `error`, or any error in its chain of causes, is a KeyboardInterrupt."""
     while error is not None and not isinstance(error, KeyboardInterrupt):
         error = error.__cause__
     return error is not None

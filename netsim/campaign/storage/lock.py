@@ -1,4 +1,4 @@
-"""The lock that keeps a second run out of a folder."""
+"""The file lock that keeps a second run out of an output folder."""
 
 import errno
 import sys
@@ -15,18 +15,20 @@ if sys.platform != "win32":
     import fcntl
 
 LOCK_NAME = ".netsim.lock"
-_NO_LOCKS = {errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP}
+_LOCKS_UNSUPPORTED = {errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP}
 
 
 @contextmanager
 def lock_folder(folder: Path) -> Iterator[None]:
-    """Create `folder` and keep other runs out. The lock ends with the process, however that ends.
+    """Create `folder`, and keep other runs out of it for the duration of the `with` block.
 
-    A thread may claim a folder that it already holds.
+    The operating system releases the lock when the process ends, even if it is killed. A thread may
+    lock a folder that it already holds. InputError is raised if another run holds the folder, or if
+    the folder cannot be written or locked.
     """
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        _try_a_lock(folder)
+        _check_lock_support(folder)
         lock = FileLock(folder.resolve() / LOCK_NAME, is_singleton=True)
         lock.acquire(timeout=0)
     except Timeout:
@@ -34,7 +36,7 @@ def lock_folder(folder: Path) -> Iterator[None]:
             f"Another run is using {folder}. Wait for it, or choose another folder with --out."
         ) from None
     except (OSError, NotImplementedError) as error:
-        if isinstance(error, NotImplementedError) or error.errno in _NO_LOCKS:
+        if isinstance(error, NotImplementedError) or error.errno in _LOCKS_UNSUPPORTED:
             raise InputError(
                 f"{folder} is on a file system without locks, which the stored counts need. "
                 "Choose a folder on a local disk with --out and copy it afterwards, "
@@ -50,8 +52,12 @@ def lock_folder(folder: Path) -> Iterator[None]:
         lock.release()
 
 
-def _try_a_lock(folder: Path) -> None:
-    """Nobody else has this file, so a failure is not the rival or full disk that SQLite reports."""
+def _check_lock_support(folder: Path) -> None:
+    """Raise OSError if the file system of `folder` lacks the locks that SQLite needs.
+
+    SQLite would report that as another user of the file or as a full disk. No other process knows
+    the temporary file that is locked here, so a failure is unambiguous.
+    """
     if sys.platform != "win32":
         with tempfile.TemporaryFile(dir=folder) as file:
             fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)

@@ -1,7 +1,8 @@
-"""The SQLite file that lets a run resume.
+"""The store: an SQLite file of counts, from which a run resumes.
 
-It keeps running totals, a few percent apart, and not single batches: a point that runs all night
-takes a few hundred rows, and resuming reads one.
+For each point (one curve at one SNR) it keeps running totals about 10% apart, and not single
+batches. A point that runs all night takes a few hundred rows, and resuming needs only one of them.
+The earlier totals serve runs with lower limits.
 """
 
 import json
@@ -20,9 +21,10 @@ from netsim.errors import RESUMES, InputError
 
 STORE_NAME = "counts.sqlite"
 FORMAT = 1
+"""The version of the file's format, which is kept as SQLite's `user_version`."""
 APPLICATION_ID = int.from_bytes(b"nsim")
 SPACING = 1.1
-"""The totals that stay in the store lie about this factor apart, in batches."""
+"""The approximate ratio between the numbers of batches of two successive stored totals."""
 
 _SCHEMA = f"""
 BEGIN;
@@ -39,15 +41,22 @@ COMMIT;
 
 
 class Store:
+    """The running totals of all points that have been simulated in one output folder.
+
+    Every fault of the file is raised as an InputError that names the cure.
+    """
+
     def __init__(self, folder: Path, fresh: bool = False) -> None:
+        """Open or create the store in `folder`. With `fresh`, an existing one becomes a backup."""
         self.path = folder / STORE_NAME
         self._latest: dict[BatchSequence, int] = {}
-        with self._explained():
+        """For each point, the number of batches in the total that this run saved last."""
+        with self._translating_errors():
             if fresh:
                 self._set_aside()
             self._database = sqlite3.connect(self.path)
             try:
-                self._check()
+                self._create_or_check()
             except BaseException:
                 self.close()
                 raise
@@ -56,10 +65,13 @@ class Store:
         self._database.close()
 
     def load(self, point: Point) -> RunningTotal:
-        """The furthest total that a fresh run with this point's limits would pass through."""
+        """Return the longest stored total that a fresh run with this point's limits would reach.
+
+        The total is empty if nothing is stored for the point.
+        """
         key = BatchSequence.of(point).key
         query = "SELECT batches, total FROM totals WHERE point = ? ORDER BY batches DESC"
-        with self._explained():
+        with self._translating_errors():
             for batches, blob in self._database.execute(query, (key,)).fetchall():
                 try:
                     total = _decode(blob, key, batches)
@@ -70,14 +82,17 @@ class Store:
         return RunningTotal()
 
     def save(self, totals: Iterable[tuple[BatchSequence, RunningTotal]]) -> None:
-        """Write all of these, or none."""
-        with self._explained(), self._database as database:
+        """Write `totals` in one transaction, so that either all or none are stored.
+
+        A new total replaces the one that this run saved before it, if both lie in the same step of
+        `SPACING`.
+        """
+        with self._translating_errors(), self._database as database:
             for sequence, total in totals:
                 key, batches = sequence.key, total.batches
                 row = key, batches, _encode(total, key)
-                if not database.execute(
-                    "INSERT OR IGNORE INTO totals VALUES (?,?,?)", row
-                ).rowcount:
+                insertion = database.execute("INSERT OR IGNORE INTO totals VALUES (?,?,?)", row)
+                if not insertion.rowcount:  # an earlier run has stored this total
                     continue
                 latest = self._latest.get(sequence, batches)
                 if latest < batches and _spacing_step(latest) == _spacing_step(batches):
@@ -86,13 +101,16 @@ class Store:
                 self._latest[sequence] = batches
 
     def _set_aside(self) -> None:
+        """Rename the store and its rollback journal to a backup, replacing an older backup."""
         if self.path.exists():
             backup = self.path.replace(f"{self.path}.bak")
             Path(f"{backup}-journal").unlink(missing_ok=True)
             if (journal := Path(f"{self.path}-journal")).exists():
                 journal.replace(f"{backup}-journal")
 
-    def _check(self) -> None:
+    def _create_or_check(self) -> None:
+        """Create the table in an empty file, and refuse a foreign, newer or damaged file."""
+
         def pragma(name: str) -> int | str:
             return self._database.execute(f"PRAGMA {name}").fetchone()[0]
 
@@ -115,7 +133,8 @@ class Store:
         )
 
     @contextmanager
-    def _explained(self) -> Iterator[None]:
+    def _translating_errors(self) -> Iterator[None]:
+        """Turn the errors of SQLite and of the file system into an InputError with a cure."""
         try:
             yield
         except (sqlite3.DatabaseError, OSError, UnicodeDecodeError) as error:
@@ -136,11 +155,12 @@ class Store:
 
 
 def _spacing_step(batches: int) -> int:
+    """Return the largest n for which SPACING^n ≤ `batches`."""
     return int(math.log(batches, SPACING))
 
 
 def _encode(total: RunningTotal, key: str) -> bytes:
-    """JSON restores floats exactly, and zlib adds a checksum."""
+    """Return a total as compressed JSON. JSON restores floats exactly, and zlib adds a checksum."""
     record = {
         "point": key,
         "batches": total.batches,
@@ -154,6 +174,7 @@ def _encode(total: RunningTotal, key: str) -> bytes:
 
 
 def _decode(blob: bytes, key: str, batches: int) -> RunningTotal:
+    """Restore a total from `_encode`, and check that it belongs to this key and batch count."""
     record = json.loads(zlib.decompress(blob))
     if (record["point"], record["batches"]) != (key, batches):
         raise ValueError("filed under another name")

@@ -1,4 +1,4 @@
-"""How many cores this process may use, which on a shared machine is fewer than it can see."""
+"""Find how many cores this process may use. On a shared machine that is fewer than it can see."""
 
 import math
 import os
@@ -8,10 +8,15 @@ from contextlib import suppress
 from pathlib import Path, PurePosixPath
 
 _QUOTA_FILES = {"cgroup2": ["cpu.max"], "cgroup": ["cpu.cfs_quota_us", "cpu.cfs_period_us"]}
+"""For each version of Linux control groups (cgroups), the files with the CPU quota and period."""
 
 
 def usable_cores(proc: Path = Path("/proc/self")) -> int:
-    """The least of the affinity mask, SLURM's grant, and the quota of each enclosing cgroup."""
+    """Return the smallest of the limits on this process's cores.
+
+    The limits are its CPU affinity mask, the cores that the SLURM batch system granted, and the CPU
+    quota of each enclosing cgroup. `proc` is the process's folder in /proc.
+    """
     limits = [len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1]
     with suppress(KeyError, ValueError):
         limits.append(int(os.environ["SLURM_CPUS_PER_TASK"]))
@@ -21,7 +26,10 @@ def usable_cores(proc: Path = Path("/proc/self")) -> int:
 
 
 def _cgroups(proc: Path) -> Iterator[tuple[Path, list[str]]]:
-    """The folder of this process's cgroup and of each above it, as cgroups(7) describes them."""
+    """Yield the folder and the quota files of this process's cgroup, and of each one above it.
+
+    The formats of the files under `proc` are described in the manual page cgroups(7).
+    """
     own = {}
     for line in os.fsdecode((proc / "cgroup").read_bytes()).splitlines():
         _, controllers, path = line.split(":", 2)
@@ -38,7 +46,10 @@ def _cgroups(proc: Path) -> Iterator[tuple[Path, list[str]]]:
 
 
 def _quota(folder: Path, files: list[str]) -> int:
-    """In cores, rounded up; 0 for none, which the kernel writes as "max" or -1."""
+    """Return a cgroup's CPU quota in cores, rounded up.
+
+    The result is 0 or less if there is no quota, which the kernel writes as "max" or -1.
+    """
     try:
         quota, period = (int(n) for file in files for n in (folder / file).read_text().split())
     except (OSError, ValueError):

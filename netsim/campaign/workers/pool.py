@@ -1,4 +1,4 @@
-"""What the runner needs of a set of workers, and the set that is just this process."""
+"""The interface to a pool of workers, the pool of this process alone, and the base of the rest."""
 
 import copy
 import pickle
@@ -17,35 +17,40 @@ from netsim.errors import InputError
 
 
 class WorkerDeath(NamedTuple):
-    """A worker ended without answering."""
+    """The report that a worker ended without answering, with a cause such as "signal 9"."""
 
     cause: str
 
 
 class Pool(ABC):
-    """Named workers, each with at most one job at a time."""
+    """A set of named workers, each of which runs at most one job (some batches) at a time."""
 
     job_seconds: float
-    """Short batches travel together, in jobs of about this length."""
+    """The duration to aim at for a job. Short batches are sent together to save overhead."""
 
     @abstractmethod
     def workers(self) -> Sequence[str]:
-        """Those that are there now."""
+        """Return the names of the workers that are present."""
 
     @abstractmethod
     def submit(self, worker: str, job: Job, experiment: Experiment | None) -> None:
-        """Start a job. `experiment` is None if the worker is thought to have it."""
+        """Start `job` on `worker`. `experiment` is None if the worker should already have it."""
 
     @abstractmethod
     def collect(self, timeout: float) -> tuple[str, Reply | WorkerDeath] | None:
-        """The next worker to finish, and what came of its job."""
+        """Return the next worker to finish and its outcome, or None after `timeout` seconds."""
 
     @abstractmethod
     def close(self) -> None:
-        """Drop the jobs that are still running, and leave nothing behind."""
+        """Abandon the jobs that are still running, and release all processes and connections."""
 
 
 class InProcessPool(Pool):
+    """A pool whose only worker is the calling process. A job runs when it is collected.
+
+    Numerical libraries are limited to one thread until the pool is closed, as in any other worker.
+    """
+
     job_seconds = 0.0
 
     def __init__(self) -> None:
@@ -60,7 +65,7 @@ class InProcessPool(Pool):
 
     def collect(self, timeout: float) -> tuple[str, Reply]:
         job, experiment = self._next
-        # Preparing a copy lets go of what it built when the worker drops it.
+        # The worker prepares a copy, so that what `prepare` builds is freed when it drops the copy.
         load = None if experiment is None else lambda: copy.copy(experiment)
         return "here", self._worker.run(job, load)
 
@@ -69,22 +74,24 @@ class InProcessPool(Pool):
 
 
 class RemotePool(Pool):
-    """Workers in other processes: requests are pickled, and answers arrive on a queue."""
+    """A pool of workers in other processes. Requests are pickled, and answers arrive on a queue."""
 
     def __init__(self) -> None:
         self._pickles: dict[str, bytes] = {}
+        """The most recently sent experiments, pickled, by model."""
         self._answers: queue.SimpleQueue[tuple[str, bytes | WorkerDeath | Exception]]
         self._answers = queue.SimpleQueue()
 
     @abstractmethod
     def _send(self, worker: str, request: Request) -> None:
-        """Return at once, and see that one answer reaches `_answers`."""
+        """Send `request` without blocking. Exactly one answer must later be put on `_answers`."""
 
     def submit(self, worker: str, job: Job, experiment: Experiment | None) -> None:
         if experiment is None:
             self._send(worker, Request(job, None))
             return
         model = job.sequence.model
+        # Popping and inserting again keeps the dictionary in the order of last use.
         self._pickles[model] = self._pickles.pop(model, b"") or _pickled(experiment)
         if len(self._pickles) > PREPARED_EXPERIMENTS:
             del self._pickles[next(iter(self._pickles))]
@@ -101,7 +108,11 @@ class RemotePool(Pool):
 
 
 def _pickled(thing: object) -> bytes:
-    """Classes from a script or a notebook travel by value, so workers never import those."""
+    """Pickle `thing` with cloudpickle, or raise InputError.
+
+    Classes that are defined in a script or a notebook are pickled by value, so that workers never
+    have to import the script.
+    """
     try:
         return cloudpickle.dumps(thing)
     except (pickle.PicklingError, TypeError) as error:

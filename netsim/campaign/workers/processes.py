@@ -1,7 +1,9 @@
-"""Workers on this machine: fresh interpreters that talk through their standard streams.
+"""A pool of worker processes on this machine.
 
-Unlike multiprocessing's, they never import the user's script, so it needs no `__main__` guard;
-and the end of their input tells them that the run is gone, however it died.
+Each worker is a fresh interpreter that exchanges pickles over its standard input and output. Unlike
+the workers of `multiprocessing`, it never imports the user's script, which therefore needs no
+`__main__` guard. When its input closes, a worker knows that the run has ended, even if the run was
+killed.
 """
 
 import contextlib
@@ -23,7 +25,9 @@ from netsim.campaign.workers.pool import RemotePool, WorkerDeath
 from netsim.campaign.workers.worker import RemoteWorker, Request
 from netsim.errors import InputError
 
-_START = f"import sys; sys.path[:] = sys.argv[2:]; import {__name__} as m; m.serve(sys.argv[1])"
+_WORKER_PROGRAM = (
+    f"import sys; sys.path[:] = sys.argv[2:]; import {__name__} as m; m.serve(sys.argv[1])"
+)
 _THREAD_LIMITS = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",
@@ -31,27 +35,36 @@ _THREAD_LIMITS = (
     "BLIS_NUM_THREADS",
     "VECLIB_MAXIMUM_THREADS",
 )
+"""The environment variables that limit the threads of numerical libraries."""
 _PR_SET_PDEATHSIG = 1
-_early: "list[subprocess.Popen[bytes]]" = []
+_started_early: "list[subprocess.Popen[bytes]]" = []
+"""The processes from `start_workers_early` that no pool has taken yet."""
 
 
 @contextlib.contextmanager
 def start_workers_early(workers: int | None, warm_up: Callable[[], None]) -> Iterator[None]:
-    """Start workers now, so that they `warm_up` while this process builds the run."""
+    """Start worker processes that call `warm_up` while this process is still building the run.
+
+    A `ProcessPool` within the `with` block takes them over, and the unused ones are killed at its
+    end. None are started for a run with one worker. `warm_up` must be a module-level function.
+    """
     count = min(workers or usable_cores(), usable_cores())
     try:
         for _ in range(count if count > 1 else 0):
-            _early.append(_spawn(f"{warm_up.__module__}:{warm_up.__name__}"))
+            _started_early.append(_spawn(f"{warm_up.__module__}:{warm_up.__name__}"))
         yield
     finally:
-        while _early:
-            with _early.pop() as unused:
+        while _started_early:
+            with _started_early.pop() as unused:
                 unused.kill()
 
 
 @contextlib.contextmanager
 def without_garbage_collection() -> Iterator[None]:
-    """Imports make many objects and no garbage, so looking for some only costs time."""
+    """Suspend the garbage collector during imports, and exempt all existing objects afterwards.
+
+    Imports create many objects and no garbage, so collecting only costs time.
+    """
     gc.disable()
     try:
         yield
@@ -61,10 +74,11 @@ def without_garbage_collection() -> Iterator[None]:
 
 
 def _spawn(warm_up: str = "") -> "subprocess.Popen[bytes]":
+    """Start a worker process. `warm_up` names a function for it to call, as "module:function"."""
     try:
-        # In a group of its own, so that Ctrl-C reaches the run alone.
+        # The worker gets its own process group, so that Ctrl-C reaches only the main process.
         return subprocess.Popen(
-            [sys.executable, "-c", _START, warm_up, *map(str, sys.path)],
+            [sys.executable, "-c", _WORKER_PROGRAM, warm_up, *map(str, sys.path)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | dict.fromkeys(_THREAD_LIMITS, "1"),
@@ -76,6 +90,8 @@ def _spawn(warm_up: str = "") -> "subprocess.Popen[bytes]":
 
 
 class ProcessPool(RemotePool):
+    """A pool of `count` local processes. Each starts with its first job, and again if it dies."""
+
     job_seconds = 0.2
 
     def __init__(self, count: int) -> None:
@@ -100,15 +116,20 @@ class ProcessPool(RemotePool):
 
 
 class _Child:
-    """A worker process, and the thread that waits for it."""
+    """A worker process, and the thread that passes its requests and answers.
+
+    `deliver` is called with each pickled answer, and with a `WorkerDeath` when the process ends. A
+    request of None closes the process's input.
+    """
 
     def __init__(self, deliver: Callable[[bytes | WorkerDeath], None]) -> None:
         self.dead = False
         self.requests: queue.SimpleQueue[Request | None] = queue.SimpleQueue()
-        self.process = _early.pop() if _early else _spawn()
-        threading.Thread(target=self._relay, args=(deliver,), daemon=True).start()
+        self.process = _started_early.pop() if _started_early else _spawn()
+        threading.Thread(target=self._exchange, args=(deliver,), daemon=True).start()
 
-    def _relay(self, deliver: Callable[[bytes | WorkerDeath], None]) -> None:
+    def _exchange(self, deliver: Callable[[bytes | WorkerDeath], None]) -> None:
+        """Send each request and deliver its answer, until the process or the requests end."""
         assert self.process.stdin and self.process.stdout
         broken = contextlib.suppress(OSError, EOFError, pickle.UnpicklingError)
         try:
@@ -124,8 +145,13 @@ class _Child:
 
 
 def serve(warm_up: str) -> None:
-    """The life of a worker process, which first calls the function of this name, if any."""
-    if sys.platform == "linux":  # ends even a kernel that holds the GIL
+    """Answer requests until the run ends. This is the main function of a worker process.
+
+    `warm_up` is empty, or names a function to call first, as "module:function".
+    """
+    if sys.platform == "linux":
+        # Have Linux kill this process when its parent dies. That works even while compiled code
+        # holds the interpreter lock, and so blocks the thread that watches the input.
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
     incoming, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     # Whatever a plug-in prints or reads must stay out of the two pipes.
@@ -134,7 +160,7 @@ def serve(warm_up: str) -> None:
     os.dup2(2 if sys.stderr else null, 1)
     sys.stdout = sys.stderr
     requests: queue.SimpleQueue[Request] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(incoming, requests), daemon=True).start()
+    threading.Thread(target=_read_requests, args=(incoming, requests), daemon=True).start()
     worker = RemoteWorker()
     if warm_up:
         with without_garbage_collection():
@@ -145,7 +171,8 @@ def serve(warm_up: str) -> None:
             answers.flush()
 
 
-def _listen(incoming: BinaryIO, requests: queue.SimpleQueue[Request]) -> None:
+def _read_requests(incoming: BinaryIO, requests: queue.SimpleQueue[Request]) -> None:
+    """Queue the incoming requests, and end the process at once when its input closes."""
     try:
         while True:
             requests.put(pickle.load(incoming))

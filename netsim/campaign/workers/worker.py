@@ -1,4 +1,4 @@
-"""What a worker does, in this process, in another, or on another machine."""
+"""A worker runs batches of experiments: in this process, in another, or on another machine."""
 
 import contextlib
 import ctypes
@@ -16,25 +16,39 @@ from netsim.campaign.point import Experiment
 from netsim.campaign.stopwatch import work_seconds
 
 PREPARED_EXPERIMENTS = 4
+"""The number of prepared experiments that a worker keeps in memory."""
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 Raised = TypeVar("Raised", bound=Exception)
 
 
 class Reply(NamedTuple):
+    """A worker's answer to a job."""
+
     batches: list[Batch]
-    """Empty if the job came without an experiment, and the worker has none for it."""
+    """The results in order. The list is empty after an error, or if the job came without an
+    experiment and the worker had none for its model."""
     models: tuple[str, ...] = ()
-    """Those that the worker now has prepared."""
+    """The models (hashes of curves) whose experiments the worker has prepared."""
     error: Exception | None = None
+    """The exception that the job raised in another process, if any."""
     warned: tuple[Warning, ...] = ()
+    """The warnings that the job issued in another process."""
 
 
 class Worker:
+    """Runs jobs, and keeps the most recently used experiments prepared."""
+
     def __init__(self) -> None:
-        self._prepared: dict[str, Experiment] = {}  # the least recently used comes first
+        self._prepared: dict[str, Experiment] = {}
+        """The prepared experiments by model, with the least recently used first."""
         _keep_freed_memory()
 
     def run(self, job: Job, load: Callable[[], Experiment] | None) -> Reply:
+        """Run and time each batch of `job`.
+
+        `load` returns the job's experiment, and is called only if the worker does not have it. If
+        it is needed and is None, the reply has no batches.
+        """
         sequence = job.sequence
         experiment = self._prepared.pop(sequence.model, None)
         if experiment is None:
@@ -55,7 +69,11 @@ class Worker:
 
 
 def _keep_freed_memory() -> None:
-    """glibc would hand each batch's arrays back to the system, and fault them in again."""
+    """Tell glibc's allocator to keep freed memory for reuse.
+
+    By default it returns each batch's large arrays to the system, and the next batch pays for page
+    faults to get them back.
+    """
     if sys.platform == "linux":
         with contextlib.suppress(AttributeError):
             mallopt = ctypes.CDLL(None).mallopt
@@ -64,31 +82,38 @@ def _keep_freed_memory() -> None:
 
 
 class Request(NamedTuple):
-    """A job for another process. The experiment stays pickled unless the worker lacks it."""
+    """A job for another process, with its pickled experiment unless the worker should have it.
+
+    The experiment is unpickled only if the worker lacks it.
+    """
 
     job: Job
     experiment: bytes | None
 
 
 class RemoteWorker:
-    """Answers requests, and sends errors and warnings back to where the user can see them."""
+    """A worker in another process. It sends errors and warnings back for the user to see.
+
+    Exceptions of the types in `raises` are raised in the worker instead.
+    """
 
     def __init__(self, raises: tuple[type[Exception], ...] = ()) -> None:
         self._worker = Worker()
         self._raises = raises
 
     def answer(self, request: Request) -> bytes:
+        """Run the request's job, and return the pickled `Reply`."""
         with warnings.catch_warnings(record=True) as caught:
             try:
                 reply = self._run(request)
             except self._raises:
                 raise
             except Exception as error:
-                reply = Reply([], error=_portable(error, RuntimeError))
+                reply = Reply([], error=_picklable(error, RuntimeError))
                 assert reply.error is not None
                 reply.error.add_note(f"In a worker:\n{traceback.format_exc()}")
         distinct = {str(w.message): w.message for w in caught if isinstance(w.message, Warning)}
-        warned = tuple(_portable(warning, UserWarning) for warning in distinct.values())
+        warned = tuple(_picklable(warning, UserWarning) for warning in distinct.values())
         return cloudpickle.dumps(reply._replace(warned=warned))
 
     def _run(self, request: Request) -> Reply:
@@ -96,8 +121,9 @@ class RemoteWorker:
         return self._worker.run(job, (lambda: pickle.loads(experiment)) if experiment else None)
 
 
-def _portable(error: Raised, stand_in: type[Raised]) -> Raised:
-    """The error itself if it survives pickling, else its type and text."""
+def _picklable(error: Raised, stand_in: type[Raised]) -> Raised:
+    """Return a copy of `error` if it can be pickled, or else a `stand_in` with its type and
+    text."""
     try:
         return pickle.loads(cloudpickle.dumps(error))
     except Exception:

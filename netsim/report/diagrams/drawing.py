@@ -1,4 +1,4 @@
-"""Pictures of the graph with its routes, and of the schedule as a timeline."""
+"""Render a run's two diagrams: the map of the network with its routes, and the schedule."""
 
 from collections.abc import Iterator
 from itertools import islice
@@ -9,29 +9,38 @@ from netsim.report.diagrams.timeline import timelines_figure
 from netsim.report.plots.canvas import house_style, render
 from netsim.topology.network import Network
 
-_TIMELINES = 6
+_MOST_TIMELINES = 6
 
 
 def drawings(network: Network, protocols: dict[str, Protocol]) -> Iterator[tuple[str, bytes]]:
-    """Stems and PNG images. `network` is the whole graph of the first protocol."""
+    """Yield the name and the PNG image of each diagram: "topology" and "schedule".
+
+    `protocols` are keyed by the label of their curve, and `network` is the whole network of the
+    first. The map shows the routes of one protocol whose flows and stations are all in `network`.
+    The schedule shows each distinct plan, up to `_MOST_TIMELINES`.
+    """
     distinct: dict[object, str] = {}
     for label, protocol in protocols.items():
         distinct.setdefault(protocol.plan, label)
-    timelines = {label: protocols[label] for label in islice(distinct.values(), _TIMELINES)}
-    fitting = {
+    timelines = {label: protocols[label] for label in islice(distinct.values(), _MOST_TIMELINES)}
+    mappable = {
         label: protocol
         for label, protocol in protocols.items()
         if set(protocol.network.flows) <= set(network.flows)
         and set(protocol.network.stations) <= set(network.stations)
     }
 
-    def shown(label: str) -> tuple[int, bool, int]:
-        """Direct links alone would hide what the other curves relay and code."""
-        protocol = fitting[label]
+    def detail(label: str) -> tuple[int, bool, int]:
+        """Rank a protocol for the map: by its flows, then relaying, then coding points.
+
+        A protocol of direct links alone would hide what the other curves relay and code.
+        """
+        protocol = mappable[label]
         coding = sum(map(len, coding_points(protocol).values()))
         return len(protocol.network.flows), bool(protocol.verification.relays), coding
 
     with house_style():
-        if routed := max(fitting, key=shown, default=None):
-            yield "topology", render(map_figure(network, fitting[routed], routed), "png")
+        routed = max(mappable, key=detail, default=None)
+        if routed:
+            yield "topology", render(map_figure(network, mappable[routed], routed), "png")
         yield "schedule", render(timelines_figure(timelines), "png")

@@ -1,5 +1,9 @@
-"""The graph with its routes and coding points. It is laid out in points on the page, so that
-lanes and labels keep their size at any scale."""
+"""Draw the map of a network, with its routes and the stations at which packets are coded.
+
+The map is laid out in typographic points (1/72 inch) on the page, so that lines and labels keep
+their size at any scale. Whatever is drawn is also marked in a `LabelPlacer`, so that the names of
+the nodes can avoid it.
+"""
 
 import math
 from collections import Counter
@@ -7,7 +11,6 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
@@ -16,29 +19,34 @@ from matplotlib.lines import Line2D
 from netsim.protocols.protocol import Protocol
 from netsim.report.diagrams.map_labels import LabelPlacer
 from netsim.report.diagrams.map_places import DRAWN_LINKS, Places, map_places
-from netsim.report.plots.canvas import add_legend, line_style, new_figure, wrapped
+from netsim.report.plots.canvas import LegendEntry, add_legend, line_style, new_figure, wrapped
 from netsim.report.text.overview import routes_of
 from netsim.topology.network import Network
 
 _NAMED_NODES = 60
+"""The most nodes that are named on a map."""
 _MARGIN = 34
+"""The space around the outermost nodes, in points."""
 _CODING = {
     "mixes packets in one frame": ("D", "#ffd92f"),
     "hears two frames at once": ("o", "#e41a1c"),
 }
-
-LegendEntry = tuple[Artist, str]
+"""The legend text, marker and colour of each kind of coding point."""
 
 
 def coding_points(protocol: Protocol) -> dict[str, set[str]]:
-    """The stations that send several packets in one frame, and those that hear a pair."""
+    """Return the stations at which network coding happens, keyed by their legend text.
+
+    The first set send several packets in one frame, and the second receive superposed frames.
+    """
     mixing = {s for (_, s), flows in protocol.verification.carries.items() if len(flows) > 1}
     pairs = {step.station for step in protocol.plan.receives() if len(step.senders) > 1}
     return dict(zip(_CODING, (mixing, pairs), strict=True))
 
 
 def map_figure(network: Network, protocol: Protocol, label: str = "") -> Figure:
-    places, loose = map_places(network)
+    """Return the map of `network` with the routes of `protocol`, whose curve has this `label`."""
+    places, not_to_scale = map_places(network)
     width = 440 if len(places) <= 20 else 600 if len(places) <= _NAMED_NODES else 760
     corner, extent = np.min([*places.values()], 0), np.ptp([*places.values()], axis=0)
     scale = 1 / (max(extent / (np.array([width, 0.8 * width]) - 2 * _MARGIN)) or 1)
@@ -47,36 +55,39 @@ def map_figure(network: Network, protocol: Protocol, label: str = "") -> Figure:
 
     figure = new_figure(f"Topology and routes{f': {label}' if label else ''}", page[1] / 72 + 0.5)
     figure.set_figwidth(width / 72 + 0.15)
-    axes, ink = figure.subplots(), LabelPlacer(page, np.array([*places.values()]))
+    axes, placer = figure.subplots(), LabelPlacer(page, np.array([*places.values()]))
     axes.set(xlim=(0, page[0]), ylim=(0, page[1]), aspect="equal")
     axes.set_axis_off()
-    keys = _draw_links(axes, ink, network, places)
-    flows = _draw_routes(axes, ink, network, protocol, places)
-    keys += _draw_nodes(axes, ink, network, protocol, places, loose)
+    keys = _draw_links(axes, placer, network, places)
+    flows = _draw_routes(axes, placer, network, protocol, places)
+    keys += _draw_nodes(axes, placer, network, protocol, places, not_to_scale)
     placed = any(place for _, place in network.graph.nodes(data="position"))
     if placed and (network.radio or network.graph.graph.get("on_the_globe")):
-        _draw_scale(axes, ink, scale)
-    _name_nodes(axes, ink, network, protocol, places)
+        _draw_scale(axes, placer, scale)
+    _name_nodes(axes, placer, network, protocol, places)
     add_legend(figure, flows, keys)
     return figure
 
 
 def _draw_links(
-    axes: Axes, ink: LabelPlacer, network: Network, places: Places
+    axes: Axes, placer: LabelPlacer, network: Network, places: Places
 ) -> list[LegendEntry]:
+    """Draw the links in grey, with the wired ones dotted, and return their legend entries."""
     links = list(islice(network.graph.edges(data="wired"), DRAWN_LINKS))
     few = len(links) <= 600
     for wired, dashes in (False, "-"), (True, ":"):
         lines = [(places[a], places[b]) for a, b, cable in links if bool(cable) == wired]
         shade, thickness = ("0.8", 0.7) if few else ("0.88", 0.3)
         axes.add_collection(LineCollection(lines, colors=shade, linewidths=thickness, ls=dashes))
-        ink.lines(np.array(lines if few else []), 0.04)
-    return [(Line2D([], [], color="0.7", ls=":"), "wired")] if lines else []
+        placer.mark_lines(np.array(lines if few else []), 0.04)
+    any_wired = any(cable for _, _, cable in links)
+    return [(Line2D([], [], color="0.7", ls=":"), "wired")] if any_wired else []
 
 
 def _draw_routes(
-    axes: Axes, ink: LabelPlacer, network: Network, protocol: Protocol, places: Places
+    axes: Axes, placer: LabelPlacer, network: Network, protocol: Protocol, places: Places
 ) -> list[LegendEntry]:
+    """Draw each flow's route with arrows, and return a legend entry for each flow."""
     centres = {s: np.mean([places[n] for n in nodes], 0) for s, nodes in network.stations.items()}
     lanes: Counter[tuple[str, str]] = Counter()
     entries: list[LegendEntry] = []
@@ -92,14 +103,14 @@ def _draw_routes(
         lane = np.array([(lanes[link] - 1) % 5 for link in links])[:, None]
         hops += (along[:, ::-1] / lengths * [1, -1] * (1.8 + 2.4 * lane))[:, None]
         axes.add_collection(LineCollection(list(hops), colors=colour, linestyles=dashes, lw=1.3))
-        ink.lines(hops, 3)
-        roomy = lengths[:, 0] > 14
-        heads = (hops[:, 0] + (0.68 - 0.07 * lane) * along)[roomy]
+        placer.mark_lines(hops, 3)
+        fits_arrow = lengths[:, 0] > 14
+        heads = (hops[:, 0] + (0.68 - 0.07 * lane) * along)[fits_arrow]
         arrow: Any = {"units": "xy", "width": 1, "scale": 1 / 7, "headwidth": 5, "headlength": 7}
         if len(heads):
             axes.quiver(
                 *heads.T,
-                *(along / lengths)[roomy].T,
+                *(along / lengths)[fits_arrow].T,
                 color=colour,
                 pivot="tip",
                 headaxislength=6,
@@ -111,41 +122,48 @@ def _draw_routes(
 
 def _draw_nodes(
     axes: Axes,
-    ink: LabelPlacer,
+    placer: LabelPlacer,
     network: Network,
     protocol: Protocol,
     places: Places,
-    loose: set[str],
+    not_to_scale: set[str],
 ) -> list[LegendEntry]:
+    """Draw a marker for each node, and return the legend entries of the special markers."""
     size = 6.5 if len(places) <= _NAMED_NODES else 3.5
-    marks = [("", places.keys() - loose, "o", "white", size)]
-    marks += [("not to scale: no place, or far away", loose, "s", "0.75", 0.9 * size)]
+    marks = [("", places.keys() - not_to_scale, "o", "white", size)]
+    marks += [("not to scale: no place, or far away", not_to_scale, "s", "0.75", 0.9 * size)]
     for (text, stations), grown in zip(coding_points(protocol).items(), (1.3, 0.8), strict=True):
         nodes = {node for station in stations for node in network.stations[station]}
         marks += [(text, nodes, *_CODING[text], max(size, 5) * grown)]
     keys: list[LegendEntry] = []
-    for text, chosen, marker, colour, across in marks:
+    for text, chosen, marker, colour, diameter in marks:
         style: Any = {"marker": marker, "mfc": colour, "mec": "0.2", "mew": 0.7, "ls": ""}
         points = [place for node, place in places.items() if node in chosen]
-        axes.plot(*np.reshape(points, (-1, 2)).T, ms=across, zorder=3, **style)
+        axes.plot(*np.reshape(points, (-1, 2)).T, ms=diameter, zorder=3, **style)
         for place in points:
-            ink.box(place, np.array([across, across]), 3)
-        keys += [(Line2D([], [], ms=max(across, 5), **style), text)] if text and points else []
+            placer.mark_box(place, np.array([diameter, diameter]), 3)
+        if text and points:
+            keys.append((Line2D([], [], ms=max(diameter, 5), **style), text))
     return keys
 
 
-def _draw_scale(axes: Axes, ink: LabelPlacer, points_a_metre: float) -> None:
-    power = 10.0 ** math.floor(math.log10(100 / points_a_metre))
-    metres = max(m * power for m in (1, 2, 5) if m * power * points_a_metre <= 100.001)
-    axes.plot([6, 6 + metres * points_a_metre], [5, 5], "|-", color="0.2", lw=1, ms=4)
+def _draw_scale(axes: Axes, placer: LabelPlacer, points_per_metre: float) -> None:
+    """Draw a scale bar of 1, 2 or 5 times a power of ten metres, at most 100 points long."""
+    power = 10.0 ** math.floor(math.log10(100 / points_per_metre))
+    metres = max(m * power for m in (1, 2, 5) if m * power * points_per_metre <= 100.001)
+    axes.plot([6, 6 + metres * points_per_metre], [5, 5], "|-", color="0.2", lw=1, ms=4)
     axes.text(9, 8, f"{metres / 1000:g} km" if metres >= 1000 else f"{metres:g} m", fontsize=8)
-    ink.box(np.array([55, 9]), np.array([110, 18]), 10)
+    placer.mark_box(np.array([55, 9]), np.array([110, 18]), 10)
 
 
 def _name_nodes(
-    axes: Axes, ink: LabelPlacer, network: Network, protocol: Protocol, places: Places
+    axes: Axes, placer: LabelPlacer, network: Network, protocol: Protocol, places: Places
 ) -> None:
-    """The ends of flows come first. On a crowded map, a name that finds no room is left out."""
+    """Label the nodes: first the ends of flows, then coding points and relays, then the rest.
+
+    A map of more than `_NAMED_NODES` nodes leaves out the rest, and any relay whose name finds no
+    room.
+    """
     ends = [end for flow in network.flows for end in (flow.source, *flow.destinations)]
     relays = [
         *sorted(set().union(*coding_points(protocol).values())),
@@ -157,10 +175,10 @@ def _name_nodes(
     for node in nodes[:_NAMED_NODES]:
         text, is_end = wrapped(node, 24, 1), network.station_of[node] in ends
         size = np.array([(5.6 if is_end else 4.9) * len(text) + 2, 9])
-        centre, gap, covered = ink.place(places[node], size, (6, 10, 16, 24, 36))
+        centre, gap, covered = placer.place(places[node], size, (6, 10, 16, 24, 36))
         if covered > 12 and not (few or is_end):
             continue
-        ink.box(centre, size, 10)
+        placer.mark_box(centre, size, 10)
         weight = "bold" if is_end else "normal"
         axes.text(
             centre[0],
@@ -177,4 +195,4 @@ def _name_nodes(
                 [places[node], np.clip(places[node], centre - size / 2, centre + size / 2)]
             )
             axes.plot(*leader.T, color="0.3", lw=0.5, zorder=2.5)
-            ink.lines(leader[None], 1)
+            placer.mark_lines(leader[None], 1)

@@ -1,4 +1,4 @@
-"""The schedule as a timeline."""
+"""Draw one cycle of a schedule as a timeline, with a row for each station."""
 
 from typing import Any
 
@@ -15,17 +15,24 @@ from netsim.report.plots.canvas import add_legend, new_figure, wrapped
 from netsim.report.text.overview import format_name
 
 _NAMED_NODES = 60
+"""The most stations whose rows are named."""
 _NAME_PT = 85
-"""The type in which a format's name would be as wide as the time axis."""
+"""The font size, in points, at which a format's name would be as wide as the whole time axis."""
 _SHADES = {
     "sends one packet": ("#0072b2", ""),
     "sends several, coded": ("#d55e00", "//"),
     "hears one frame": ("#d9d9d9", ""),
     "hears two, superposed": ("#f0e442", ".."),
 }
+"""The colour and hatching of each activity of a station in a slot, by its legend text."""
 
 
 def timelines_figure(protocols: dict[str, Protocol]) -> Figure:
+    """Return a figure with a timeline for each protocol, titled by its key in `protocols`.
+
+    Time is counted in frames if all protocols send frames of one fixed length, and otherwise in
+    symbols.
+    """
     heights = [
         0.7 + (0.28 if p.airtime else 0.2) * min(len(p.compiled_plan.steps), _NAMED_NODES)
         for p in protocols.values()
@@ -41,36 +48,43 @@ def timelines_figure(protocols: dict[str, Protocol]) -> Figure:
         axes.set_title(wrapped(f"{label}: {len(protocol.plan.slots)} slots", 70, 1), fontsize=10)
     panels[-1].set_xlabel("Time (symbols)" if unit == 1 else "Time (frames)")
     keys = [
-        (Patch(fc=colour, hatch=hatch, ec="0.3"), what) for what, (colour, hatch) in _SHADES.items()
+        (Patch(fc=colour, hatch=hatch, ec="0.3"), activity)
+        for activity, (colour, hatch) in _SHADES.items()
     ]
     add_legend(figure, [key for key in keys if key[1] in used])
     return figure
 
 
 def _timeline(axes: Axes, protocol: Protocol, unit_symbols: int, axis_symbols: int) -> set[str]:
+    """Draw one protocol's timeline, and return the activities (keys of `_SHADES`) that occur.
+
+    `unit_symbols` is the number of symbols in one unit of the time axis, and `axis_symbols` is the
+    length of the whole axis.
+    """
     rows = {station: row for row, station in enumerate(protocol.network.stations)}
     edges = np.cumsum([0, *protocol.compiled_plan.slot_symbols]) / unit_symbols
-    boxes: dict[str, list[list[tuple[float, float]]]] = {what: [] for what in _SHADES}
-    kinds = list(_SHADES)
+    boxes: dict[str, list[list[tuple[float, float]]]] = {activity: [] for activity in _SHADES}
+    sends_one, sends_coded, hears_one, hears_two = _SHADES
     for slot, step in protocol.plan.steps():
         if isinstance(step, Send):
-            what = kinds[len(protocol.verification.carries[slot, step.station]) > 1]
+            is_coded = len(protocol.verification.carries[slot, step.station]) > 1
+            activity = sends_coded if is_coded else sends_one
         else:
-            what = kinds[1 + len(step.senders)]
+            activity = hears_two if len(step.senders) > 1 else hears_one
         left, right, row = edges[slot], edges[slot + 1], rows[step.station]
         size = min(_NAME_PT * protocol.compiled_plan.slot_symbols[slot] / axis_symbols, 7)
         if isinstance(step, Send) and step.format and size >= 4.5:
             name = format_name(protocol, step.format).replace(", rate ", "\n").split(",")[0]
             middle: Any = {"ha": "center", "va": "center", "color": "white", "fontsize": size}
             axes.text((left + right) / 2, row, name, linespacing=1, clip_on=True, **middle)
-        boxes[what].append(
+        boxes[activity].append(
             [(left, row - 0.4), (right, row - 0.4), (right, row + 0.4), (left, row + 0.4)]
         )
     few = len(rows) <= _NAMED_NODES
-    for what, (colour, hatch) in _SHADES.items():
-        look: Any = {"hatch": hatch if few else None, "linewidths": 0.5 * few}
+    for activity, (colour, hatch) in _SHADES.items():
+        look: Any = {"hatch": hatch if few else None, "linewidths": 0.5 if few else 0}
         axes.add_collection(
-            PolyCollection(boxes[what], facecolors=colour, edgecolors="0.3", **look)
+            PolyCollection(boxes[activity], facecolors=colour, edgecolors="0.3", **look)
         )
     named = rows if few else {}
     axes.set_yticks([*named.values()], [wrapped(station, 24, 1) for station in named])
@@ -80,4 +94,4 @@ def _timeline(axes: Axes, protocol: Protocol, unit_symbols: int, axis_symbols: i
     axes.margins(x=0)
     axes.autoscale(axis="x")
     axes.grid(False)
-    return {what for what in boxes if boxes[what]}
+    return {activity for activity in boxes if boxes[activity]}

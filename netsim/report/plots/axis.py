@@ -1,4 +1,4 @@
-"""The names, scales and limits of a plot's axes."""
+"""Set the labels, scales and limits of a plot's axes."""
 
 import math
 from collections.abc import Sequence
@@ -12,7 +12,8 @@ from netsim.report.results.labels import axis_name, printable
 from netsim.report.results.layout import PAPER, Plot
 
 LOWEST_RATE = 1e-12
-"""Analysis reaches rates so low that they would flatten everything else."""
+"""The lowest error rate that an axis shows by default. Analysis reaches rates so low that they
+would flatten every other curve."""
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _SYMBOLS = {
     "Es/N0": r"$E_\mathrm{s}/N_0$",
@@ -20,10 +21,15 @@ _SYMBOLS = {
     "1/σ²": r"$1/\sigma^2$",
     "(Es)": r"($E_\mathrm{s}$)",
 }
+"""The typeset form of each symbol in the default labels, for the style `paper`."""
 
 
 def name_axes(axes: Axes, plot: Plot) -> None:
-    """They parse mathematics, so that a label set later through matplotlib does as usual."""
+    """Label both axes, with the user's labels or else with the names of their columns.
+
+    The labels and the title parse $…$ as mathematics, so that text which a user later sets through
+    matplotlib behaves as usual. Dollar signs in plain labels are therefore escaped.
+    """
     axes.title.set_parse_math(True)
     for axis, column, given in (
         (axes.xaxis, plot.x or "", plot.x_label),
@@ -34,8 +40,9 @@ def name_axes(axes: Axes, plot: Plot) -> None:
         else:
             text = wrapped(given or axis_name(column), 70, 2 if given else 1).replace("$", r"\$")
         if plot.style == PAPER:
-            for plain, symbol in () if given else _SYMBOLS.items():
-                text = text.replace(plain, symbol)
+            if not given:
+                for plain, symbol in _SYMBOLS.items():
+                    text = text.replace(plain, symbol)
             font = FontProperties()  # the axes may have been made in another style
             axis.label.set_fontproperties(font)
             axis.set_tick_params(labelsize=font.get_size(), labelfontfamily=font.get_family())
@@ -43,7 +50,11 @@ def name_axes(axes: Axes, plot: Plot) -> None:
 
 
 def log_scale(axes: Axes, heights: Sequence[float], plot: Plot) -> None:
-    """Whole decades around the points; an interval that reaches far lower runs off the plot."""
+    """Give the y axis a logarithmic scale of whole decades around the error rates in `heights`.
+
+    The plot's `y_limits` take precedence. A confidence interval that reaches far lower runs off the
+    plot.
+    """
     top = min(math.ceil(math.log10(max(*heights, LOWEST_RATE) * 1.5)), 0)
     bottom = min(math.floor(math.log10(max(min(heights) / 2, LOWEST_RATE))), top - 1)
     low, high = plot.y_limits or (10.0**bottom, 10.0**top * (1.3 if top == 0 else 1))
@@ -60,4 +71,5 @@ def log_scale(axes: Axes, heights: Sequence[float], plot: Plot) -> None:
 
 
 def _power_of_ten(value: float, _: object) -> str:
+    """Format a tick such as 0.001 as "10⁻³", in plain Unicode text."""
     return "10" + str(round(math.log10(value))).translate(_SUPERSCRIPTS)

@@ -1,10 +1,14 @@
-"""Figures that leave matplotlib's state alone, and draw users' text as it is."""
+"""Create styled figures and legends, without changing matplotlib's global settings.
+
+Text from users is drawn literally, unless they ask for mathematics.
+"""
 
 import io
 import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from math import ceil
 from typing import Any
 
 import matplotlib.style
@@ -20,6 +24,7 @@ from netsim.report.results.labels import printable
 from netsim.report.results.layout import PAPER, SCREEN
 
 LEGEND_ENTRIES = 24
+"""The most curves that a legend names."""
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#000000", "#cc79a7", "#b8860b", "#56b4e9")
 _MARKERS = "os^DvPX<>p*d"
 DASHES = ("-", "-.", ":", (0, (5, 1.2, 1, 1.2, 1, 1.2)))  # "--" marks bounds
@@ -42,7 +47,7 @@ _PAPER_SETTINGS = {
     **dict.fromkeys(("font.size", "legend.fontsize", "axes.titlesize"), 8),
     **dict.fromkeys(("axes.linewidth", "xtick.major.width", "ytick.major.width"), 0.6),
     **dict.fromkeys(("xtick.direction", "ytick.direction"), "in"),
-    "text.parse_math": True,  # for powers of ten; users' text opts out where it is drawn
+    "text.parse_math": True,  # for powers of ten; it is turned off for each text from a user
     "legend.handlelength": 2.6,
     "mathtext.fontset": "stix",
     "grid.linewidth": 0.4,
@@ -55,10 +60,12 @@ _PAPER_SETTINGS = {
     "ps.fonttype": 42,
 }
 LegendEntry = tuple[Artist, str]
+"""A sample of a line or marker, and its label."""
 
 
 @contextmanager
 def house_style(style: str = SCREEN) -> Iterator[None]:
+    """Apply netsim's matplotlib settings for "screen" or "paper" within a `with` block."""
     installed = {font.name for font in fontManager.ttflist}
     fonts = ["DejaVu Sans", *(name for name in _FALLBACK_FONTS if name in installed)]
     styles: list[Any] = ["default", _SETTINGS, {"font.family": fonts}]
@@ -70,10 +77,10 @@ def house_style(style: str = SCREEN) -> Iterator[None]:
 
 
 class StyledFigure(Figure):
-    """Keeps its style when a user draws or saves it, long after it was made."""
+    """A figure that keeps netsim's style when a user later draws or saves it."""
 
     def __init__(self, style: str = SCREEN, height: float = 4.6, **options: Any) -> None:
-        """`height` is in inches on a screen, and shrinks for paper."""
+        """`height` is in inches for the style "screen", and is scaled down for "paper"."""
         self.style = style
         size = (3.5, 0.56 * height) if style == PAPER else (6.4, height)
         options.update(figsize=size, layout="constrained")
@@ -89,7 +96,11 @@ class StyledFigure(Figure):
 
 
 def line_style(index: int, source: str = "bits") -> dict[str, Any]:
-    """Markers and dashes tell lines apart in black and white. Bounds alone are dashed."""
+    """Return the matplotlib properties of line number `index`, whose numbers come from `source`.
+
+    Markers and dash patterns tell the lines apart in black and white. Only bounds are plainly
+    dashed, and bounds and analysis have hollow markers.
+    """
     colour = _COLOURS[index % len(_COLOURS)]
     return {
         "color": colour,
@@ -100,7 +111,10 @@ def line_style(index: int, source: str = "bits") -> dict[str, Any]:
 
 
 def wrapped(text: str, width: int, lines: int) -> str:
-    """Labels of a sweep differ at their ends, so one that is too long loses its middle."""
+    """Wrap `text` to about `lines` lines of `width` characters.
+
+    Text that is too long loses its middle, because the labels of a sweep differ at their ends.
+    """
     text, room = printable(text), (width - 4) * lines
     if len(text) > room:
         text = f"{text[: room // 2]}…{text[-room // 2 :]}"
@@ -108,21 +122,27 @@ def wrapped(text: str, width: int, lines: int) -> str:
 
 
 def is_mathematics(label: str) -> bool:
-    """Whether a label has a formula that can be set. A broken one must not cost a run its plots."""
+    """Return whether `label` has a formula between dollar signs that matplotlib can typeset.
+
+    A faulty formula gets a warning and not an error, so that the run still gets its plots.
+    """
     if label.count("$") < 2:
         return False
     try:
         MathTextParser("path").parse(printable(label))
     except (ValueError, RecursionError):
-        problem = f'"{printable(label)}" is no mathematics that matplotlib knows, so it stays text.'
+        problem = (
+            f'"{printable(label)}" is not a formula that matplotlib can set, so it stays text.'
+        )
         warnings.warn(problem, InputWarning, stacklevel=1)
         return False
     return True
 
 
 def new_figure(title: str, height: float = 4.6, style: str = SCREEN) -> Figure:
+    """Return an empty figure of `height` inches, with its title unless the style is "paper"."""
     figure = StyledFigure(style, height)
-    if title and style != PAPER:  # there the caption does its job
+    if title and style != PAPER:  # in a paper, the caption replaces the title
         figure.suptitle(wrapped(title, 70, 2), fontsize=11)
     return figure
 
@@ -133,21 +153,25 @@ def add_legend(
     keys: Sequence[LegendEntry] = (),
     math: bool = False,
 ) -> None:
-    """Below the axes, where it hides no data; the figure grows to hold it."""
-    points = FontProperties(size=matplotlib.rcParams["legend.fontsize"]).get_size()
-    letters = 66 if getattr(figure, "style", SCREEN) == PAPER else 90  # that fit across it
+    """Add a legend below the axes, where it hides no data, and make the figure taller for it.
+
+    `keys` explain marks that belong to no single curve, and follow the `curves`. With `math`, $…$
+    in a label is typeset.
+    """
+    font_points = FontProperties(size=matplotlib.rcParams["legend.fontsize"]).get_size()
+    letters = 66 if getattr(figure, "style", SCREEN) == PAPER else 90  # in the figure's width
     labels = [wrapped(label, letters - 14, 2) for _, label in [*curves[:LEGEND_ENTRIES], *keys]]
     longest = max(len(line) for label in labels for line in label.split("\n"))
     columns = max(1, min(4, letters // (longest + 10), len(labels)))
     _legend(figure, curves, keys, math, letters - 14, loc="outside lower center", ncols=columns)
-    rows = -(-sum(label.count("\n") + 1 for label in labels) // columns)
-    figure.set_figheight(figure.get_figheight() + rows * points * 0.19 / 9)
+    rows = ceil(sum(label.count("\n") + 1 for label in labels) / columns)
+    figure.set_figheight(figure.get_figheight() + rows * font_points * 0.19 / 9)
 
 
 def legend_inside(
     axes: Axes, curves: Sequence[LegendEntry], keys: Sequence[LegendEntry], math: bool
 ) -> None:
-    """As matplotlib's users expect it, so that `axes.legend()` replaces it."""
+    """Add an ordinary legend inside the axes, which a user's `axes.legend()` replaces."""
     _legend(axes, curves, keys, math, 42, loc="best", frameon=True, edgecolor="none")
 
 
@@ -159,12 +183,13 @@ def _legend(
     letters: int,
     **place: Any,
 ) -> None:
+    """Add a legend with labels wrapped at `letters` characters. `place` goes to matplotlib."""
     entries = [*curves[:LEGEND_ENTRIES], *keys]
-    more = len(curves) > LEGEND_ENTRIES
+    truncated = len(curves) > LEGEND_ENTRIES
     legend: Legend = parent.legend(
         [handle for handle, _ in entries],
         ["-"] * len(entries),  # matplotlib would drop a label that starts with "_"
-        title=f"The first {LEGEND_ENTRIES} of {len(curves)} curves" if more else None,
+        title=f"The first {LEGEND_ENTRIES} of {len(curves)} curves" if truncated else None,
         **place,
     )
     for shown, (_, label) in zip(legend.get_texts(), entries, strict=True):
@@ -173,6 +198,7 @@ def _legend(
 
 
 def render(figure: Figure, format: str) -> bytes:
+    """Return the figure as the contents of an image file in `format`, such as "png"."""
     image = io.BytesIO()
     figure.savefig(image, format=format)
     return image.getvalue()

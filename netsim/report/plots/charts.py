@@ -1,4 +1,4 @@
-"""The plots of a run: which there are, what their files are called, and their images."""
+"""List the charts of a run, with their file names, and render them as images."""
 
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -29,13 +29,16 @@ DENSITY = "llr_density"
 
 
 class Chart(NamedTuple):
+    """One plot that is ready to be drawn. Nothing is drawn until `draw` or `image` is called."""
+
     stem: str
-    """The name of its file, without the format."""
+    """The name of the chart's file, without its suffix."""
     caption: str
     draw: Callable[[], Figure]
     style: str
 
     def image(self, format: str) -> bytes:
+        """Draw the chart, and return it as an image file in `format`: "png", "svg" or "pdf"."""
         with house_style(self.style):
             return render(self.draw(), format)
 
@@ -43,7 +46,11 @@ class Chart(NamedTuple):
 def charts(
     rows: Sequence[Row], densities: Sequence[Row], layout: ReportLayout, style: str | None = None
 ) -> list[Chart]:
-    """`style` replaces that of each plot."""
+    """Return the charts of a run, with distinct file names.
+
+    `rows` and `densities` are the rows of results.csv and llr_density.csv. If `style` is given, it
+    replaces the style of every plot.
+    """
     found: dict[str, Chart] = {}
     for chart in _charts(rows, densities, layout, style):
         # Some file systems ignore letter case.
@@ -56,11 +63,12 @@ def charts(
 def _charts(
     rows: Sequence[Row], densities: Sequence[Row], layout: ReportLayout, style: str | None
 ) -> Iterator[Chart]:
-    palette, snr, usual = Palette(rows, layout), snr_column(rows, layout), style or SCREEN
-    throughput = Plot(displayed_metric("throughput", rows), x=layout.x, style=usual)
+    """Yield the comparison of protocols, the layout's plots and the densities, where they apply."""
+    palette, snr, default_style = Palette(rows, layout), snr_column(rows, layout), style or SCREEN
+    throughput = Plot(displayed_metric("throughput", rows), x=layout.x, style=default_style)
     if layout.baseline is not None and (lines := throughput_lines(rows, layout, throughput)):
         draw = partial(winners_figure, layout.heading, lines, throughput, palette)
-        yield Chart("winners", "Where each protocol wins", draw, usual)
+        yield Chart("winners", "Where each protocol wins", draw, default_style)
     plots = (
         replace(p, x=p.x or layout.x, style=style or p.style) for p in chosen_plots(rows, layout)
     )
@@ -74,8 +82,9 @@ def _charts(
         if not lines:
             continue
         title, parts = layout.heading, [plot.metric]
-        if x not in SNR_AXES and len(values := {r[snr] for r in rows}) == 1 and None not in values:
-            title = f"{title} ({snr_label(snr, values.pop())})".strip()
+        snrs = {row[snr] for row in rows}
+        if x not in SNR_AXES and len(snrs) == 1 and None not in snrs:
+            title = f"{title} ({snr_label(snr, snrs.pop())})".strip()
         if plot.scopes != ("total",):
             parts.append(slug(" ".join(plot.scopes)))
         if x != layout.x:
@@ -84,11 +93,15 @@ def _charts(
         yield Chart("_".join(filter(None, parts)), axis_name(plot.metric), draw, plot.style)
     if densities:
         snr = snr if snr in densities[0] else "esn0_db"
-        draw = partial(density_figure, layout.heading, densities, snr, usual)
-        yield Chart(DENSITY, "Density of the LLRs", draw, usual)
+        draw = partial(density_figure, layout.heading, densities, snr, default_style)
+        yield Chart(DENSITY, "Density of the LLRs", draw, default_style)
 
 
 def _warn_of_gaps(rows: Sequence[Row], plot: Plot, x: str, drawn: bool) -> None:
+    """Warn if `plot` names a scope that no row has, or if it has no line to draw.
+
+    An interrupted run gets no warning, since its results are incomplete anyway.
+    """
     if not rows or any(row["stopped_by"] == "interrupted" for row in rows):
         return
     scopes = dict.fromkeys(row["scope"] for row in rows)

@@ -1,4 +1,4 @@
-"""Draw each kind of plot."""
+"""Draw each kind of figure: curves, the comparison of protocols, and densities of soft bits."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -19,6 +19,7 @@ from netsim.report.results.lines import Line
 
 
 def curves_figure(title: str, lines: Sequence[Line], plot: Plot, palette: Palette) -> Figure:
+    """Return a figure of `lines` with their confidence intervals and a legend."""
     figure, panel = new_figure(title, style=plot.style), Panel()
     panel.draw(figure.subplots(), lines, plot, palette)
     add_legend(figure, panel.curves, panel.keys(), plot.math)
@@ -26,44 +27,49 @@ def curves_figure(title: str, lines: Sequence[Line], plot: Plot, palette: Palett
 
 
 def winners_figure(title: str, lines: Sequence[Line], plot: Plot, palette: Palette) -> Figure:
-    """Throughput, over a strip that marks where each curve has the most."""
-    places = winners(lines)[:LEGEND_ENTRIES]
-    height = 0.3 + 0.22 * len(places)
-    figure, panel = (
-        new_figure(title, 4.2 + height * (1 + (plot.style == PAPER)), plot.style),
-        Panel(),
-    )
+    """Return a figure of throughput, above a strip that marks where each line has the most."""
+    standings = winners(lines)[:LEGEND_ENTRIES]
+    height = 0.3 + 0.22 * len(standings)
+    # A figure for paper is scaled down more than its type, so the strip needs twice the room.
+    figure = new_figure(title, 4.2 + (2 * height if plot.style == PAPER else height), plot.style)
+    panel = Panel()
     axes, strip = figure.subplots(2, sharex=True, height_ratios=[3.4, height])
     panel.draw(axes, lines, plot, palette)
-    size, points = 1.45 * rcParams["lines.markersize"], rcParams["legend.fontsize"]
-    for place, (line, won, close, disqualified) in enumerate(places):
+    size, font_points = 1.45 * rcParams["lines.markersize"], rcParams["legend.fontsize"]
+    for position, (line, won, close, disqualified) in enumerate(standings):
         colour = panel.colours[line.label]
         for xs, face in ((won, colour), (close, "white")):
             if xs:
-                strip.plot(tick_values(xs), [place] * len(xs), "s", color=colour, mfc=face, ms=size)
+                strip.plot(
+                    tick_values(xs), [position] * len(xs), "s", color=colour, mfc=face, ms=size
+                )
         if disqualified:
             heights = [line.rows[line.xs.index(x)][plot.metric] for x in disqualified]
             axes.plot(
                 tick_values(disqualified), heights, "x", color="black", ms=1.5 * size, zorder=5
             )
             strip.plot(
-                tick_values(disqualified), [place] * len(heights), "x", color="black", ms=size
+                tick_values(disqualified), [position] * len(heights), "x", color="black", ms=size
             )
     name_axes(strip, plot)
     show_ticks_as_text(strip)
     axes.set_xlabel("")
-    names = [wrapped(line.label, 28, 1) for line, *_ in places]
-    strip.set_yticks(range(len(names)), names, fontsize=points, parse_math=False)
+    names = [wrapped(line.label, 28, 1) for line, *_ in standings]
+    strip.set_yticks(range(len(names)), names, fontsize=font_points, parse_math=False)
     strip.set(ylim=(len(names) - 0.4, -0.6), ylabel="")
     key = "■ highest throughput    □ too close to tell"
-    if any(each.disqualified for each in places):
+    if any(each.disqualified for each in standings):
         key += "\n✕ left out a flow, or off target"
-    strip.set_title(key, fontsize=points)
+    strip.set_title(key, fontsize=font_points)
     add_legend(figure, panel.curves, panel.keys(), plot.math)
     return figure
 
 
 def density_figure(title: str, rows: Sequence[Row], snr: str, style: str) -> Figure:
+    """Return a figure of the densities of log-likelihood ratios (LLRs), with their Gaussian fits.
+
+    `rows` are those of llr_density.csv, and `snr` is the column by which the curves are labelled.
+    """
     curves: dict[str, list[tuple[float, float]]] = defaultdict(list)
     for row in rows:
         if None not in (row["llr"], row["density"], row[snr]):

@@ -1,4 +1,4 @@
-"""Which colour, marker and dashes each line of a run has."""
+"""Choose the colour, marker and dash pattern of each line in a run's plots."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,17 +8,21 @@ from netsim.report.results.columns import Row
 from netsim.report.results.layout import ReportLayout
 from netsim.report.results.lines import Line, sources, subject_of
 
-_FILLS = ("full", "none", "left", "top", "right")  # with four dashes, 20 pairs
+_FILLS = ("full", "none", "left", "top", "right")  # with the four dash patterns, 20 pairs
 
 
 class Palette:
-    """A protocol or receiver keeps its colour and marker in every plot. Its lines for several
-    scopes, SNRs or swept numbers differ in their dashes, and in how the marker is filled."""
+    """The line styles of one run.
+
+    A subject (a protocol or receiver) keeps its colour and marker in every plot. Its lines for
+    several scopes, SNRs or swept numbers differ in their dash pattern, and in how the marker is
+    filled.
+    """
 
     def __init__(
         self, rows: Sequence[Row], layout: ReportLayout, numbers: dict[str, int] | None = None
     ) -> None:
-        """`numbers` holds the styles that are taken, and is added to."""
+        """`numbers` maps names to the style numbers already in use. New names are added to it."""
         variants = dict.fromkeys(row["variant"] for row in rows)
         subjects = dict.fromkeys(subject_of(layout, variant) for variant in variants)
         # With one subject, colours are free to tell the values of a sweep apart.
@@ -26,12 +30,13 @@ class Palette:
         bounds = {subject_of(layout, v) for v, source in sources(rows).items() if source == "bound"}
         owners = {name: name.removesuffix(" bound") for name in bounds}
         self._owners = {name: owner for name, owner in owners.items() if owner in subjects}
-        """A bound that is labelled "xor bound" looks like "xor"."""
+        """The curve whose style each bound borrows: "xor bound" looks like "xor"."""
         self._numbers = {} if numbers is None else numbers
         for name in map(layout.bounded, variants) if self._by_curve else subjects:
             self._number(name)
 
     def styles(self, lines: Sequence[Line], paper: bool = False) -> list[dict[str, Any]]:
+        """Return the matplotlib properties of each of the `lines` of one plot."""
         names = [line.curve if self._by_curve else line.subject for line in lines]
         siblings: dict[str, dict[tuple[str, ...], int]] = {name: {} for name in names}
         for name, line in zip(names, lines, strict=True):
@@ -41,7 +46,8 @@ class Palette:
         for name, line in zip(names, lines, strict=True):
             number, place = self._number(name), siblings[name][line.conditions]
             style = line_style(number, line.source)
-            if line.source != "bound" and (varied or paper):  # in grey, dashes stand for colour
+            # A paper may be printed in grey, where dash patterns must do the work of colours.
+            if line.source != "bound" and (varied or paper):
                 style["linestyle"] = DASHES[(place if varied else number) % len(DASHES)]
             if place:
                 fill = _FILLS[place % len(_FILLS)]
@@ -49,9 +55,11 @@ class Palette:
                 style["markerfacecolor"] = style["color"]
             if line.is_capacity:
                 style |= {"linestyle": "--", "zorder": 1.8, "alpha": 0.75}
-                style["marker"] = style["marker"] if paper else ""  # grey needs it
+                if not paper:  # in grey, only the marker tells which curve a capacity belongs to
+                    style["marker"] = ""
             styles.append(style)
         return styles
 
     def _number(self, name: str) -> int:
+        """Return the style number of `name`. A new name gets the next free number."""
         return self._numbers.setdefault(self._owners.get(name, name), len(self._numbers))

@@ -1,4 +1,4 @@
-"""Lines with their intervals, on one pair of axes."""
+"""Draw lines with their confidence intervals on one pair of axes."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -18,25 +18,30 @@ from netsim.report.results.layout import PAPER, Plot
 from netsim.report.results.lines import Line, label_with_source
 
 _ARROW = Path([(0, 0), (0, -1), (-0.22, -0.62), (0, -1), (0.22, -0.62), (0, -1)])
+"""The downward arrow that marks the upper confidence limit of a point without errors."""
 
 
 class Panel:
-    """Draws lines on one pair of axes, in one go or in several, and keeps what a legend needs."""
+    """Draws lines on one pair of axes, in one call or several, and collects their legend
+    entries."""
 
     def __init__(self) -> None:
         self.numbers: dict[str, int] = {}
-        """The styles that are taken, for a `Palette`."""
+        """The style numbers in use on these axes, to be shared with each `Palette`."""
         self.colours: dict[str, str] = {}
+        """The colour of each drawn line, by its label."""
         self.curves: list[LegendEntry] = []
         self._heights: list[float] = []
         self._arrows = self._capacities = False
 
     def draw(self, axes: Axes, lines: Sequence[Line], plot: Plot, palette: Palette) -> None:
-        # Analysis falls off a cliff, so beside other lines it has no say in the scale.
+        """Draw `lines` on `axes`, and set the labels, scales and limits that `plot` asks for."""
+        # Analytical error rates fall very steeply, so beside other lines they do not set the scale.
         mixed = any(line.source != "analysis" for line in lines)
         for line, style in zip(lines, palette.styles(lines, plot.style == PAPER), strict=True):
             heights = self._draw_line(axes, line, plot.metric, style)
-            self._heights += [] if mixed and line.source == "analysis" else heights
+            if not (mixed and line.source == "analysis"):
+                self._heights += heights
         name_axes(axes, plot)
         if plot.metric in ERROR_RATES:
             log_scale(axes, self._heights or [0.1], plot)
@@ -50,7 +55,7 @@ class Panel:
             axes.xaxis.set_major_locator(MaxNLocator(integer=True))
 
     def keys(self) -> list[LegendEntry]:
-        """What the marks mean that belong to no one curve."""
+        """Return the legend entries for marks that belong to no single curve."""
         keys: list[LegendEntry] = []
         if self._capacities:
             keys.append((Line2D([], [], color="0.3", linestyle="--"), "capacity"))
@@ -61,7 +66,10 @@ class Panel:
         return keys
 
     def _draw_line(self, axes: Axes, line: Line, metric: str, style: dict[str, Any]) -> list[float]:
-        """Gives the heights that the scale must show."""
+        """Draw one line with its error bars, and return the y values that the scale must include.
+
+        An error rate of zero is drawn as an arrow down from its upper confidence limit.
+        """
         xs, colour, size = (
             np.array(tick_values(line.xs)),
             style["color"],
@@ -71,18 +79,19 @@ class Panel:
             np.array([row.get(metric + end) for row in line.rows], float)
             for end in ("", "_low", "_high")
         )
-        bounds = (values == 0) & (highs > 0) & (metric in ERROR_RATES)
+        error_free = (values == 0) & (highs > 0) & (metric in ERROR_RATES)
         if metric in ERROR_RATES:
             values[values <= 0] = np.nan
-        if bounds.any():
-            tops = xs[bounds], highs[bounds]
+        if error_free.any():
+            tops = xs[error_free], highs[error_free]
             axes.plot(*tops, color=colour, marker=_ARROW, ms=4 * size, mfc="none", linestyle="")
             hollow: dict[str, Any] = style | {"linestyle": "", "markerfacecolor": "white"}
             axes.plot(*tops, **hollow)
             self._arrows = True
         label = label_with_source(line.label, line.source)
         axes.plot(xs, values, markevery=len(xs) // 40 + 1, label=label, **style)
-        if (bars := np.isfinite(values + lows + highs) & (not line.is_capacity)).any():
+        bars = np.isfinite(values + lows + highs)
+        if bars.any() and not line.is_capacity:
             width = 0.7 * rcParams["lines.linewidth"]
             axes.vlines(xs[bars], lows[bars], highs[bars], colour, linewidth=width)
             ends = np.concatenate([lows[bars], highs[bars]])
@@ -92,16 +101,17 @@ class Panel:
         self.colours[line.label] = colour
         self._capacities |= line.is_capacity
         if not line.is_capacity:
-            # A line of its own, since the drawn one would keep its figure alive.
+            # The legend gets a new line, because the drawn one would keep its figure in memory.
             self.curves.append((Line2D([], [], **style), label))
-        return [*values[values > 0], *highs[bounds]]
+        return [*values[values > 0], *highs[error_free]]
 
 
 def show_ticks_as_text(axes: Axes) -> None:
-    """For an x axis of users' names."""
+    """Keep matplotlib from reading $…$ as mathematics in the names along the x axis."""
     for name in axes.get_xticklabels():
         name.set_parse_math(False)
 
 
 def tick_values(xs: Sequence[float | str]) -> list:
+    """Return x values for plotting: numbers as they are, and names wrapped to fit under a tick."""
     return [wrapped(x, 18, 3) if isinstance(x, str) else x for x in xs]

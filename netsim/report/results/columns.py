@@ -1,18 +1,24 @@
-"""The columns of results.csv, and what they are called on an axis."""
+"""The columns of results.csv and llr_density.csv, and their names in tables and on axes."""
 
 from typing import Any
 
 Row = dict[str, Any]
+"""One row of results, by column. A value that does not apply is None."""
 
 SNRS = {"esn0_db": "Es/N0", "ebn0_db": "Eb/N0", "inv_sigma2_db": "1/σ²"}
+"""The columns that give the SNR in dB, with their short names."""
 ERROR_RATES = {"ber": "BER", "per": "PER", "outage": "outage"}
+"""The bit error rate, packet error rate and outage probability, with their short names."""
 MEANS = ("throughput", "delay", "mutual_information")
-"""These have intervals, as the error rates do."""
+"""The metrics besides the error rates that have confidence intervals."""
 IN_REAL_UNITS = {"throughput": "throughput_mbps", "delay": "delay_ms", "delay_p95": "delay_p95_ms"}
-"""With `radio`, these stand in for them in tables and plots."""
+"""The column that replaces each metric in tables and plots if the scenario has a `radio`
+section."""
 DROPS = ("dropped", "dropped_queue", "dropped_retries")
 COUNTS = ("packets", "packet_errors", "bits", "bit_errors", *DROPS)
+"""The columns that hold whole numbers."""
 TEXTS = ("variant", "scope", "stopped_by", "source", "warning")
+"""The columns that hold text."""
 
 COLUMNS = (
     *("variant", *SNRS, "scope", "packets", "packet_errors", "bits", "bit_errors"),
@@ -26,7 +32,9 @@ COLUMNS = (
     *(f"{metric}_{end}" for metric in ("throughput_mbps", "delay_ms") for end in ("low", "high")),
     "per_allowed",
 )
+"""The columns of results.csv in order, before those of any swept keys."""
 DENSITY_COLUMNS = ("variant", *SNRS, "scope", "llr", "density", "gaussian", "power_dbm")
+"""The columns of llr_density.csv, the density of log-likelihood ratios (LLRs)."""
 
 AXES = {
     **{column: f"{name} (dB)" for column, name in SNRS.items()},
@@ -56,3 +64,4 @@ AXES = {
     "decoder.outer_iterations": "Outer iterations",
     "topology.hops": "Hops",
 }
+"""The axis label, with its unit, of each column and of some keys that are often swept."""

@@ -1,4 +1,8 @@
-"""How curves compare: in dB at a target error rate, and in throughput at one SNR."""
+"""Compare curves: by their SNR at a target error rate, and by their throughput at each point.
+
+A row is disqualified if it left out a flow or is off target (see `verdicts`). It then has no
+throughput gain and wins nothing.
+"""
 
 import math
 from collections import defaultdict
@@ -14,22 +18,30 @@ from netsim.report.results.verdicts import is_disqualified
 
 @dataclass(frozen=True)
 class Crossing:
-    """Where a curve falls through the target for the last time. Nothing is extrapolated."""
+    """The SNR at which a curve falls through the target error rate for the last time.
+
+    Nothing is extrapolated, so only a range of SNRs may be known.
+    """
 
     label: str
     metric: str
     above_db: float | None
-    """The last SNR at which it lies above the target, if any."""
+    """The highest SNR at which the error rate is above the target, if there is one."""
     below_db: float | None
-    """The next at which it is known to lie at or below."""
+    """The next SNR at which the error rate is known to be at or below the target, if any."""
     snr_db: float | None = None
-    """Interpolated in the logarithm of the rate, if errors were seen on both sides."""
+    """The crossing, interpolated in the logarithm of the error rate. It is None unless errors were
+    seen on both sides, or a point lies exactly on the target."""
     gain_db: float | None = None
+    """The reference curve's `snr_db` minus this curve's."""
     is_reference: bool = False
 
 
 def crossings(rows: Sequence[Row], layout: ReportLayout) -> list[Crossing]:
-    """For each plotted error rate. Gains are over the baseline, or else the first that crosses."""
+    """Return the crossing of each curve with several points, for each plotted error rate and scope.
+
+    The reference for gains is the baseline, or else the first curve that crosses the target.
+    """
     scopes: dict[str, dict[str, None]] = defaultdict(dict)
     for plot in chosen_plots(rows, layout):
         if plot.metric in ERROR_RATES:
@@ -38,8 +50,10 @@ def crossings(rows: Sequence[Row], layout: ReportLayout) -> list[Crossing]:
     for metric in scopes:
         for scope in scopes[metric]:
             lines = lines_of(rows, layout, Plot(metric, (scope,), snr))
-            curves = [(ln, _crossing(ln, metric, layout.target)) for ln in lines if len(ln.xs) > 1]
-            ranked = sorted(curves, key=lambda curve: _unfitness(curve[0], layout))
+            curves = [
+                (line, _crossing(line, metric, layout.target)) for line in lines if len(line.xs) > 1
+            ]
+            ranked = sorted(curves, key=lambda curve: _reference_rank(curve[0], layout))
             reference = next((c for _, c in ranked if c.snr_db is not None), None)
             for _, crossing in curves:
                 if reference and reference.snr_db is not None and crossing.snr_db is not None:
@@ -50,15 +64,20 @@ def crossings(rows: Sequence[Row], layout: ReportLayout) -> list[Crossing]:
 
 
 def throughput_gains(rows: Sequence[Row], layout: ReportLayout) -> list[float | None]:
-    """Each row's throughput over the baseline's, at the same SNR, scope and swept values.
+    """Return each row's throughput divided by the baseline's at the same SNR, scope and sweep.
 
-    There is none if either is disqualified, by its own warning or by that of its point's total.
+    The gain is None if either row is disqualified, by its own warning or by that of its point's
+    total. It is also None for a bound among simulations, and where the baseline delivers nothing.
     """
     snr, source = snr_column(rows, layout), sources(rows)
-    rivals = _rivals(source.values())
-    out = {(r["variant"], r[snr]) for r in rows if r["scope"] == "total" and is_disqualified(r)}
+    competing = _competing_sources(source.values())
+    disqualified_points = {
+        (r["variant"], r[snr]) for r in rows if r["scope"] == "total" and is_disqualified(r)
+    }
     throughputs = [
-        None if is_disqualified(row) or (row["variant"], row[snr]) in out else row["throughput"]
+        None
+        if is_disqualified(row) or (row["variant"], row[snr]) in disqualified_points
+        else row["throughput"]
         for row in rows
     ]
     places = [(row[snr], row["scope"], settings(layout, row["variant"])) for row in rows]
@@ -69,25 +88,26 @@ def throughput_gains(rows: Sequence[Row], layout: ReportLayout) -> list[float | 
     }
     return [
         throughput / base[place]
-        if base.get(place) and throughput is not None and source[row["variant"]] in rivals
+        if base.get(place) and throughput is not None and source[row["variant"]] in competing
         else None
         for place, row, throughput in zip(places, rows, throughputs, strict=True)
     ]
 
 
 class Standing(NamedTuple):
-    """How one line of throughput does against its rivals. The lists hold values of x."""
+    """How the throughput of one line compares with that of its rivals. The lists hold x values."""
 
     line: Line
     won: list[Any]
+    """The points at which the line has the highest throughput, alone or in a tie."""
     close: list[Any]
-    """Where its interval overlaps the winner's."""
+    """The points at which its confidence interval overlaps the winner's."""
     disqualified: list[Any]
-    """Where it delivers something, but left out a flow or is off target."""
+    """The points at which it delivers something, but left out a flow or is off target."""
 
 
 def throughput_lines(rows: Sequence[Row], layout: ReportLayout, plot: Plot) -> list[Line]:
-    """The lines for `winners`. Throughput is NaN at a point skipped or never reached."""
+    """Return the lines for `winners`, with a throughput of NaN at skipped or unreached points."""
     measured = {layout.family(row["variant"]) for row in rows if row["throughput"] is not None}
     unknown = dict.fromkeys(("throughput", plot.metric), math.nan)
     marked = [
@@ -102,12 +122,12 @@ def throughput_lines(rows: Sequence[Row], layout: ReportLayout, plot: Plot) -> l
 
 
 def winners(lines: Sequence[Line]) -> list[Standing]:
-    """The standing of each line that competes, at every point that any of them has.
+    """Return the standing of each competing line, among the lines with the same conditions.
 
-    A protocol that does not fit at a point is no rival there. Nobody wins where a rival's point was
-    skipped or never reached, since that rival might have.
+    A protocol that has no row at a point, because it does not fit there, is no rival at that point.
+    Nobody wins where a rival's point was skipped or never reached, since that rival might have won.
     """
-    competing = _rivals(line.source for line in lines)
+    competing = _competing_sources(line.source for line in lines)
     lines = [line for line in lines if line.source in competing]
     best: dict[object, Row] = {}
     undecided = set()
@@ -125,9 +145,9 @@ def winners(lines: Sequence[Line]) -> list[Standing]:
                 disqualified.append(x)
             elif row["throughput"] > 0 and (line.conditions, x) not in undecided:
                 top = best[line.conditions, x]
-                floor = (
-                    top["throughput"] if top["throughput_low"] is None else top["throughput_low"]
-                )
+                floor = top["throughput_low"]
+                if floor is None:
+                    floor = top["throughput"]
                 if math.isclose(row["throughput"], top["throughput"]):
                     won.append(x)
                 elif (row["throughput_high"] or row["throughput"]) >= floor:
@@ -135,17 +155,18 @@ def winners(lines: Sequence[Line]) -> list[Standing]:
     return standings
 
 
-def _rivals(sources: Iterable[str]) -> set[str]:
-    """Bounds compete only where there is nothing else."""
+def _competing_sources(sources: Iterable[str]) -> set[str]:
+    """Return the sources of numbers that compete. Bounds do so only if there is nothing else."""
     return set(sources) - {"bound"} or {"bound"}
 
 
-def _unfitness(line: Line, layout: ReportLayout) -> tuple[bool, bool]:
-    """As a reference, the baseline comes first, and bounds last."""
+def _reference_rank(line: Line, layout: ReportLayout) -> tuple[bool, bool]:
+    """Return the sort key for choosing a reference curve: the baseline first, and bounds last."""
     return line.family != layout.baseline, line.source == "bound"
 
 
 def _crossing(line: Line, metric: str, target: float) -> Crossing:
+    """Return where the error rate `metric` of `line` last falls through `target`."""
     rates = [row[metric] for row in line.rows]
     last = max((index for index, rate in enumerate(rates) if rate > target), default=-1)
     above = line.xs[last] if last >= 0 else None

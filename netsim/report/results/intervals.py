@@ -1,4 +1,9 @@
-"""95% intervals from the spread among replicas, which are the only independent observations."""
+"""95% confidence intervals, computed from the variance among replicas.
+
+Replicas (independent copies of the network) are the only independent observations: within one,
+errors come in bursts. Each function takes a `Ratio`, which holds the sums over the replicas of a
+numerator x and a denominator y, and of their squares and product.
+"""
 
 import math
 
@@ -7,34 +12,44 @@ from scipy.special import betaincinv, gammaincinv, ndtri, stdtrit
 from netsim.campaign.counts import Ratio
 
 TAIL = 0.025
+"""The probability outside the interval, on each side."""
 
 
 def rate_interval(ratio: Ratio, burst: float | None = None) -> tuple[float, float]:
-    """For a share x / y of trials whose errors may come in bursts.
+    """Return the interval of an error rate Σx / Σy whose errors may come in bursts.
 
-    This is the Clopper-Pearson interval of an effective number of trials (Korn and Graubard). Its
-    upper end allows for one more burst than was seen, and a few bursts say little about how long
-    that one is. So it starts at `burst` errors, by default a whole replica, and nears the length
-    of the k bursts seen as 1 / (k + 1)². With one trial a replica this is plain Clopper-Pearson.
+    This is the Clopper-Pearson interval for an effective number of trials (Korn and Graubard): the
+    trials divided by the design effect, which is about the length of a burst.
+
+    The upper limit allows for one more burst than was seen, and a few bursts say little about its
+    length. With k bursts seen, of length s, the extra burst is taken to have
+
+        s + max(b − s, 0) / (k + 1)²
+
+    errors, and b errors if none was seen. Here b is `burst`, by default all trials of one replica.
+    With one trial in each replica, the result is the plain Clopper-Pearson interval.
     """
-    errors, correct, whole = ratio.x, ratio.y - ratio.x, replica_size(ratio)
-    seen = whole
+    errors, correct, replica_trials = ratio.x, ratio.y - ratio.x, replica_size(ratio)
+    seen = replica_trials
     if ratio.replicas > 1 and errors > 0 and correct > 0:
-        few_replicas = (stdtrit(ratio.replicas - 1, TAIL) / ndtri(TAIL)) ** 2
-        seen = min(max(_design_effect(ratio) * few_replicas, 1), whole)
+        student_factor = (stdtrit(ratio.replicas - 1, TAIL) / ndtri(TAIL)) ** 2
+        seen = min(max(_design_effect(ratio) * student_factor, 1), replica_trials)
     low, high = 0.0, 1.0
     if errors > 0:
-        more, rest = _with_one_more_burst(correct, errors, seen, whole)
+        more, rest = _with_one_more_burst(correct, errors, seen, replica_trials)
         low = float(betaincinv(rest, more, TAIL))
     if correct > 0:
-        more, rest = _with_one_more_burst(errors, correct, seen, burst or whole)
+        more, rest = _with_one_more_burst(errors, correct, seen, burst or replica_trials)
         high = float(betaincinv(more, rest, 1 - TAIL))
     rate = errors / ratio.y
     return min(low, rate), max(high, rate)
 
 
 def mean_interval(ratio: Ratio) -> tuple[float, float] | None:
-    """Student's interval for a ratio of sums. One replica gives none."""
+    """Return Student's t interval of Σx / Σy, or None with fewer than two replicas.
+
+    The lower limit of a mean that is not negative is cut off at zero.
+    """
     if ratio.replicas < 2:
         return None
     half = float(stdtrit(ratio.replicas - 1, 1 - TAIL)) * math.sqrt(_variance(ratio))
@@ -43,34 +58,44 @@ def mean_interval(ratio: Ratio) -> tuple[float, float] | None:
 
 
 def weighted_interval(ratio: Ratio) -> tuple[float, float]:
-    """For a rate from weighted errors: the Poisson interval of their effective number (after Fay
-    and Feuer), which is as skewed as a sum of a few large weights."""
+    """Return the interval of an error rate from importance sampling, where errors have weights.
+
+    This is the Poisson interval of the effective number of errors (after Fay and Feuer), scaled to
+    the rate. Like a sum of a few large weights, it is skewed.
+    """
     errors, rate = effective_errors(ratio), ratio.x / ratio.y
     low, high = gammaincinv([errors, errors + 1], [TAIL, 1 - TAIL]) * rate / errors
     return float(low), min(float(high), 1.0)
 
 
 def effective_errors(ratio: Ratio) -> float:
-    """As many of equal weight would give the same precision (Kish)."""
+    """Return (Σx)² / Σx², the number of equally weighted errors that is as precise (Kish)."""
     return ratio.x**2 / ratio.xx if ratio.xx else 0.0
 
 
 def burst_length(ratio: Ratio) -> float | None:
-    """How many errors come together, if these counts can tell."""
+    """Estimate how many errors come together, or return None if the counts cannot tell.
+
+    The estimate is the design effect, kept between 1 and the size of a replica.
+    """
     if ratio.replicas < 2 or not 0 < ratio.x < ratio.y:
         return None
     return min(max(_design_effect(ratio), 1), replica_size(ratio))
 
 
 def replica_size(ratio: Ratio) -> float:
-    """The trials in the replica of a typical trial."""
+    """Return Σy² / Σy, the mean number of trials in a replica, weighted by its trials."""
     return ratio.yy / ratio.y
 
 
 def _with_one_more_burst(
     events: float, others: float, seen: float, unseen: float
 ) -> tuple[float, float]:
-    """The two parameters of the beta distribution that bounds the share of `events` from above."""
+    """Return the parameters of the beta distribution that bounds the rate of `events` from above.
+
+    `others` counts the remaining trials. `seen` is the length of the bursts that were observed, and
+    `unseen` the length that a burst may have if none was. `rate_interval` gives the formula.
+    """
     extra = unseen
     if events > 0:
         extra = seen + max(unseen - seen, 0) / (events / seen + 1) ** 2
@@ -79,12 +104,13 @@ def _with_one_more_burst(
 
 
 def _variance(ratio: Ratio) -> float:
+    """Estimate the variance of r = Σx / Σy over n replicas: n / (n − 1) · Σ(x − r y)² / (Σy)²."""
     mean = ratio.x / ratio.y
     squares = max(ratio.xx - 2 * mean * ratio.xy + mean**2 * ratio.yy, 0)
     return ratio.replicas / (ratio.replicas - 1) * squares / ratio.y**2
 
 
 def _design_effect(ratio: Ratio) -> float:
-    """The variance over that of independent trials."""
+    """Return the variance of the rate r divided by r (1 − r) / Σy, that of independent trials."""
     rate = ratio.x / ratio.y
     return _variance(ratio) * ratio.y / (rate * (1 - rate))

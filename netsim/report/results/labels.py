@@ -1,4 +1,7 @@
-"""Users' text, made safe for each place where it is shown."""
+"""Format labels and values for terminals, CSV cells, file names and axes.
+
+Labels come from users, so they may hold control characters or look like spreadsheet formulas.
+"""
 
 import json
 import re
@@ -13,40 +16,47 @@ _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 
 def printable(text: str) -> str:
-    """On one line, with control characters spelt out."""
-    return text if text.isprintable() else "".join(c if c.isprintable() else _code(c) for c in text)
+    """Return `text` on one line, with each unprintable character as a Unicode escape."""
+    return (
+        text if text.isprintable() else "".join(c if c.isprintable() else _escaped(c) for c in text)
+    )
 
 
 def to_cell(text: str) -> str:
-    """Text that no spreadsheet evaluates, and from which `from_cell` restores the original."""
+    """Return `text` as a CSV cell that no spreadsheet evaluates. `from_cell` reverses this.
+
+    Text that starts like a formula gets an apostrophe in front. Characters that would not survive
+    being saved and read again become Unicode escapes.
+    """
     text = printable(re.sub(f"(?={_ESCAPE})\\\\", r"\\u005c", text))
     if not unicodedata.is_normalized("NFC", text):
-        text = "".join(c if c.isascii() else _code(c) for c in text)
+        text = "".join(c if c.isascii() else _escaped(c) for c in text)
     # Where the list separator is a semicolon, a spreadsheet starts a new cell there.
     text = re.sub(r';(?=[\s"]*[=+\-@])', r"\\u003b", text)
     return f"'{text}" if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
 
 
 def from_cell(cell: str) -> str:
+    """Return the text that `to_cell` turned into `cell`."""
     if cell.startswith("'") and _FORMULA.match(cell, 1):
         cell = cell[1:]
     return re.sub(_ESCAPE, lambda escape: chr(int(escape[0][2:], 16)), cell)
 
 
 def slug(text: str) -> str:
-    """Part of a file name that is valid on every system."""
+    """Return the letters and digits of `text` as part of a file name that every system accepts."""
     return "_".join(re.findall("[A-Za-z0-9]+", text))[:60]
 
 
 def format_setting(value: object) -> str:
-    """A swept value as a scenario would give it."""
+    """Return the value of a swept key as it would be written in a scenario."""
     if isinstance(value, float):
         return f"{value:.12g}"
     return value if isinstance(value, str) else json.dumps(value, default=str, ensure_ascii=False)
 
 
 def axis_name(column: str) -> str:
-    """A column or a swept key, with its unit."""
+    """Return the axis label, with its unit, of a result column or a swept key."""
     for suffix, unit in _UNITS.items():
         if column not in AXES and column.endswith(suffix):
             return f"{column.removesuffix(suffix)} ({unit})"
@@ -54,10 +64,14 @@ def axis_name(column: str) -> str:
 
 
 def snr_label(column: str, value: float | None = None) -> str:
-    """An SNR or a power, as in "Es/N0 3 dB", or without a value to head a column."""
+    """Return an SNR or transmit power as text, such as "Es/N0 3 dB".
+
+    Without a value, return the heading of a table column, such as "Es/N0 dB".
+    """
     name, _, unit = axis_name(column).removesuffix(")").rpartition(" (")
     return f"{name} {unit}" if value is None else f"{name} {value:g} {unit}"
 
 
-def _code(character: str) -> str:
+def _escaped(character: str) -> str:
+    """Return the Unicode escape of `character`, as Python writes it."""
     return f"\\u{ord(character):04x}" if ord(character) < 0x10000 else f"\\U{ord(character):08x}"

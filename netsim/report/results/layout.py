@@ -1,4 +1,7 @@
-"""How a run's results are to be shown. It is kept in run.json, so plots can be redrawn."""
+"""The settings that say how a run's results are shown, and the names of its output files.
+
+The settings are kept in run.json, so that plots can be redrawn without the scenario.
+"""
 
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
@@ -9,10 +12,11 @@ from netsim.errors import InputError, suggest
 RESULTS, DENSITIES, RECORD, REPORT = "results.csv", "llr_density.csv", "run.json", "report.html"
 STYLES = SCREEN, PAPER = "screen", "paper"
 CAPACITY = " capacity"
-"""Ends the family of the bound that goes with a protocol."""
+"""The suffix that turns a protocol's label into the label of its capacity bound."""
 
 
 def known_style(style: str) -> str:
+    """Return the name of a plot style in lower case, or raise InputError if there is none such."""
     if style.lower() not in STYLES:
         raise InputError(f'"{style}" is not a plot style. {suggest(style, STYLES)}')
     return style.lower()
@@ -20,21 +24,23 @@ def known_style(style: str) -> str:
 
 @dataclass(frozen=True)
 class Plot:
+    """The settings of one plot: a metric (a column of results.csv), its scopes and its axes."""
+
     metric: str
     scopes: tuple[str, ...] = ("total",)
     x: str | None = None
-    """An SNR column or a swept key. None takes the layout's."""
+    """The x axis: an SNR column or a swept key. None stands for `ReportLayout.x`."""
     style: str = SCREEN
     x_label: str | None = None
     y_label: str | None = None
     x_limits: tuple[float, float] | None = None
     y_limits: tuple[float, float] | None = None
     math: bool = False
-    """Whether $…$ in the user's labels is mathematics."""
+    """Whether $…$ in the user's labels is typeset as mathematics."""
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Plot":
-        """Older records end at `x`."""
+        """Read a plot from run.json. Files of older releases lack the fields after `x`."""
         given: dict[str, Any] = {}
         for key in ("x", "style", "x_label", "y_label"):
             if data.get(key):
@@ -49,32 +55,42 @@ class Plot:
 
 @dataclass(frozen=True)
 class ReportLayout:
+    """The settings for a run's tables and plots, and how its curves are related.
+
+    A variant is the label of one curve. The variants that a parameter sweep makes from one curve
+    form a family, which is named by that curve's label.
+    """
+
     title: str = ""
     x: str = "esn0_db"
-    """A column such as esn0_db, or a swept key such as traffic.load."""
+    """The default x axis: a column such as esn0_db, or a swept key such as traffic.load."""
     plots: tuple[Plot, ...] = ()
-    """Empty for the usual plots of the metrics that were measured."""
+    """The plots that the scenario asks for. If empty, each measured metric gets a plot."""
     swept: dict[str, dict[str, Any]] = field(default_factory=dict)
     """For each variant, the value of each swept key."""
     families: dict[str, str] = field(default_factory=dict)
-    """For each variant, its label without the part that the sweep added."""
+    """For each variant, its family: its label without the part that the sweep added."""
     target: float = 1e-3
-    """The error rate at which curves are compared."""
+    """The error rate at which the SNRs of curves are compared."""
     baseline: str | None = None
-    """The family over which throughput gains are given."""
+    """The family against which throughput gains are given, if protocols are compared."""
     adapts: bool = False
-    """Whether links choose their rates."""
+    """Whether the run uses link adaptation."""
 
     @property
     def heading(self) -> str:
-        """The title on one line."""
+        """The title, joined into one line."""
         return " ".join(self.title.split())
 
     def family(self, variant: str) -> str:
+        """Return the family of `variant`. A curve outside any sweep is its own family."""
         return self.families.get(variant, variant)
 
     def bounded(self, label: str) -> str:
-        """For a protocol's capacity, the label of the protocol's own curve. Others stay."""
+        """Return the label of the curve that the capacity curve `label` bounds.
+
+        For example, "xor capacity" gives "xor". Any other label is returned unchanged.
+        """
         family = self.family(label)
         own = family.removesuffix(CAPACITY)
         return label.replace(family, own, 1) if own != family and own in self._families else label
@@ -84,10 +100,12 @@ class ReportLayout:
         return set(self.families.values())
 
     def to_json(self) -> dict[str, Any]:
+        """Return the field `layout` of run.json."""
         return asdict(self)
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "ReportLayout":
+        """Read the field `layout` of run.json."""
         return cls(
             str(data["title"]),
             str(data["x"]),

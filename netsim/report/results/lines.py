@@ -1,4 +1,8 @@
-"""Which rows form a line, and which plots a run gets."""
+"""Group result rows into the lines of a plot, and choose a run's plots and their x axis.
+
+A variant is the label of one curve, and a family is the set of variants that a parameter sweep
+makes from one curve.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -9,41 +13,52 @@ from netsim.report.results.labels import format_setting, printable, snr_label
 from netsim.report.results.layout import CAPACITY, Plot, ReportLayout
 
 SNR_AXES = ("power_dbm", *SNRS)
-"""The columns that tell the points of one curve apart."""
+"""The columns that tell the points of one curve apart: the transmit power and the SNRs."""
 _SOURCES = {"bound": "bound", "analysis": "analysis", "table": "from tables"}
+"""The note that is added to the label of a curve, by the source of its numbers."""
 
 
 @dataclass
 class Line:
+    """One line of a plot: its x values, the result row at each, and what it shows."""
+
     label: str
     family: str
     conditions: tuple[str, ...]
-    """The scope and settings that it shares with the lines that it can be compared with."""
+    """The swept settings and, last, the scope. Lines with equal conditions can be compared."""
     source: str
+    """Where the numbers come from: "bits", "table", "bound" or "analysis"."""
     curve: str
     """The label without the scope."""
     subject: str
-    """The protocol or receiver that it shows."""
+    """The protocol or receiver that the line shows, which decides its colour."""
     is_capacity: bool
-    """It bounds another line, whose `curve` and `subject` it has."""
+    """Whether this is the capacity bound of another line. It then has that line's `curve` and
+    `subject`."""
     xs: list[Any] = field(default_factory=list)
-    """Rising numbers, or else names."""
+    """The x values: numbers in rising order, or else names."""
     rows: list[Row] = field(default_factory=list)
 
 
 def chosen_plots(rows: Sequence[Row], layout: ReportLayout) -> tuple[Plot, ...]:
+    """Return the plots that the layout lists, or else one for each metric that was measured."""
     usual = (m for m in (*ERROR_RATES, *MEANS) if any(row[m] is not None for row in rows))
     return layout.plots or tuple(Plot(displayed_metric(metric, rows)) for metric in usual)
 
 
 def displayed_metric(metric: str, rows: Sequence[Row]) -> str:
-    """In real units, if all rows have them."""
-    real = rows and all(row.get("power_dbm") is not None for row in rows)
-    return IN_REAL_UNITS.get(metric, metric) if real else metric
+    """Return the column that shows `metric`: the one in real units, if all rows have those."""
+    if rows and all(row.get("power_dbm") is not None for row in rows):
+        return IN_REAL_UNITS.get(metric, metric)
+    return metric
 
 
 def snr_column(rows: Sequence[Row], layout: ReportLayout) -> str:
-    """The layout's SNR or power, or else the one that the curves have most in common."""
+    """Return the column of SNR or transmit power by which points are shown.
+
+    That is the layout's x axis if it is such a column. Otherwise it is the column with the fewest
+    distinct values, on which the curves agree best; columns without gaps are preferred.
+    """
     if layout.x in SNR_AXES:
         return layout.x
     values = {column: {row.get(column) for row in rows} for column in SNR_AXES}
@@ -52,12 +67,17 @@ def snr_column(rows: Sequence[Row], layout: ReportLayout) -> str:
 
 
 def settings(layout: ReportLayout, variant: str, without: str = "") -> tuple[str, ...]:
+    """Return the swept values of `variant` as "key=value", leaving out the key `without`."""
     swept = layout.swept.get(variant, {})
     return tuple(f"{key}={format_setting(value)}" for key, value in swept.items() if key != without)
 
 
 def subject_of(layout: ReportLayout, variant: str, without: str = "") -> str:
-    """The family, and the swept values that are names and not amounts."""
+    """Return the protocol or receiver that `variant` shows.
+
+    That is its family, followed by those swept values that are names and not numbers. The swept key
+    `without` is left out.
+    """
     family = layout.bounded(layout.family(variant))
     swept = layout.swept.get(variant, {})
     names = [v for key, v in swept.items() if isinstance(v, str) and key != without and v != family]
@@ -65,20 +85,27 @@ def subject_of(layout: ReportLayout, variant: str, without: str = "") -> str:
 
 
 def sources(rows: Sequence[Row]) -> dict[str, str]:
-    """Where each variant's numbers come from. A point at which nothing is sent does not say."""
+    """Return the source of each variant's numbers, such as "bits" or "bound".
+
+    A point at which nothing is sent has no source, so the variant's other rows decide.
+    """
     found = {row["variant"]: row["source"] for row in rows if row["source"]}
     return {row["variant"]: found.get(row["variant"], "bits") for row in rows}
 
 
 def label_with_source(label: str, source: str | None) -> str:
-    """A curve's label, which says so if its numbers are not from simulated bits."""
+    """Return a curve's printable label, with a note if its numbers are not from simulated bits."""
     if source in _SOURCES and source not in label.lower() and CAPACITY not in label:
         label = f"{label} ({_SOURCES[source]})"
     return printable(label)
 
 
 def lines_of(rows: Sequence[Row], layout: ReportLayout, plot: Plot) -> list[Line]:
-    """Against an SNR a line is a variant. Against a swept key it joins the variants of a family."""
+    """Return the lines of `plot`.
+
+    Against an SNR, each variant and scope is a line. Against a swept key, a line joins the variants
+    of one family that differ only in that key, at one SNR and scope.
+    """
     x, snr = plot.x or layout.x, snr_column(rows, layout)
     source = sources(rows)
     rows = [r for r in rows if r["scope"] in plot.scopes and r.get(plot.metric) is not None]

@@ -1,4 +1,4 @@
-"""From counts to the rows of results.csv and llr_density.csv."""
+"""Compute the rows of results.csv and llr_density.csv from the counts of each point."""
 
 import math
 from collections import defaultdict
@@ -23,16 +23,26 @@ from netsim.report.results.layout import ReportLayout
 from netsim.report.results.verdicts import add_warning, mark_off_target
 from phy.analysis.llr_density import symmetric_gaussian
 
-_QUOTIENTS = (*ERROR_RATES, *MEANS, "queue_length", "energy_per_bit", "slots", "symbols")
-_COUNTED = {"per": ("packet_errors", "packets"), "ber": ("bit_errors", "bits")}
-_HEAVIEST_WEIGHT = 256  # eight links, each untilted half of the time
+_RATIO_METRICS = (*ERROR_RATES, *MEANS, "queue_length", "energy_per_bit", "slots", "symbols")
+"""The metrics whose value is the ratio of two sums."""
+_COUNT_COLUMNS = {"per": ("packet_errors", "packets"), "ber": ("bit_errors", "bits")}
+"""For each error rate, the columns of its errors and of its trials."""
+_HEAVIEST_WEIGHT = 256
+"""The largest importance-sampling weight that an error not yet seen is assumed to have. It is 2⁸:
+eight links, each drawn from its true distribution half of the time."""
 _TRUSTED_ERRORS = 10
+"""With this effective number of weighted errors, a row is never marked `uneven`."""
 
 
 def to_rows(results: Sequence[PointResult]) -> list[Row]:
-    """One row for each curve, SNR and scope. Every column is there; None if it does not apply."""
+    """Return one row for each curve, SNR and scope, with confidence intervals and warnings.
+
+    A scope is "total", a flow or a node. Every row has every column, with None where it does not
+    apply.
+    """
     rows: dict[int, list[Row]] = {}
-    # Going up in SNR, each curve remembers how long its bursts of errors last were.
+    # Points are taken in order of rising SNR, so that one with few errors can use the length of the
+    # error bursts that its curve had at a lower SNR.
     bursts: dict[str, dict[Key, float]] = defaultdict(dict)
     for index in sorted(range(len(results)), key=lambda index: results[index].point.esn0_db):
         result = results[index]
@@ -43,8 +53,9 @@ def to_rows(results: Sequence[PointResult]) -> list[Row]:
         for scope, _ in counts.histograms:
             scopes.setdefault(scope, {})
         rows[index] = [_row(result, scope, ratios, known) for scope, ratios in scopes.items()]
-        for row in rows[index] if result.point.units else ():
-            _add_real_units(row, result.point)
+        if result.point.units:
+            for row in rows[index]:
+                _add_real_units(row, result.point)
         for key, ratio in counts.ratios.items():
             if key[1] in ("per", "outage") and (length := burst_length(ratio)):
                 known[key] = length
@@ -53,85 +64,115 @@ def to_rows(results: Sequence[PointResult]) -> list[Row]:
 
 
 def with_swept(rows: Sequence[Row], layout: ReportLayout) -> list[Row]:
-    """The rows with one more column for each swept key."""
+    """Return the rows with one more column for each swept key, which holds the curve's value."""
     blank = dict.fromkeys(key for values in layout.swept.values() for key in values)
     return [row | blank | layout.swept.get(row["variant"], {}) | row for row in rows]
 
 
 def density_rows(results: Sequence[PointResult]) -> list[Row]:
-    """The density of the LLRs at the centre of each bin, beside N(u, 2u) for their mean u."""
+    """Return the rows of llr_density.csv: one for each point, scope and histogram bin.
+
+    A row has the measured density of the log-likelihood ratios (LLRs) at the bin's centre, and that
+    of the Gaussian N(u, 2u), where u is their measured mean.
+    """
     rows = []
     centres = LLR_LOWEST + (np.arange(LLR_BINS) + 0.5) * LLR_BIN_WIDTH
     for result in results:
         for (scope, metric), bins in result.counts.histograms.items():
             if metric != "llr" or not (total := sum(bins)):
                 continue
-            place, mean = _place(result.point, scope), result.counts.ratios.get((scope, metric))
+            identity, mean = (
+                _identifying_columns(result.point, scope),
+                result.counts.ratios.get((scope, metric)),
+            )
             fit: list[float] = []
             if mean and mean.x > 0:
                 fit = symmetric_gaussian(centres, mean.x / mean.y).tolist()
             for centre, count, fitted in zip_longest(centres.tolist(), bins, fit):
                 density = (count or 0) / total / LLR_BIN_WIDTH
-                rows.append(place | {"llr": centre, "density": density, "gaussian": fitted})
+                rows.append(identity | {"llr": centre, "density": density, "gaussian": fitted})
     return rows
 
 
-def _place(point: Point, scope: str) -> Row:
-    def typed(snr_db: float) -> float | None:
-        """As the user typed it, without the rounding errors of a conversion there and back."""
+def _identifying_columns(point: Point, scope: str) -> Row:
+    """Return the columns that say which curve, SNR and scope a row belongs to."""
+
+    def rounded(snr_db: float) -> float | None:
+        """Return the SNR as the user typed it, without the rounding errors of conversions."""
         return round(float(snr_db), 10) + 0.0 if math.isfinite(snr_db) else None
 
     return {
         "variant": point.variant,
-        "esn0_db": typed(point.esn0_db),
-        "ebn0_db": typed(point.ebn0_db),
-        "inv_sigma2_db": typed(point.esn0_db + 10 * math.log10(2)),
+        "esn0_db": rounded(point.esn0_db),
+        "ebn0_db": rounded(point.ebn0_db),
+        "inv_sigma2_db": rounded(point.esn0_db + 10 * math.log10(2)),
         "scope": scope,
-        "power_dbm": point.units and point.units.power_dbm,
+        "power_dbm": point.units.power_dbm if point.units else None,
     }
 
 
 def _row(
     result: PointResult, scope: str, ratios: dict[str, Ratio], bursts: dict[Key, float]
 ) -> Row:
+    """Return the row of one scope of a point, from that scope's `ratios` by metric.
+
+    `bursts` holds the lengths of the error bursts that the curve had at lower SNRs.
+    """
     experiment = result.point.experiment
-    row: Row = dict.fromkeys(COLUMNS) | _place(result.point, scope)
+    row: Row = dict.fromkeys(COLUMNS) | _identifying_columns(result.point, scope)
     row["source"] = experiment.source or None
     row["warning"] = experiment.caveat(result.counts, scope)
     row["seconds"] = round(result.seconds, 4)
     row["stopped_by"] = result.stopped_by or None
     row |= {name: round(ratios[name].x) for name in DROPS if name in ratios}
-    measured = {m: ratios[m] for m in _QUOTIENTS if m in ratios and ratios[m].y > 0}
+    measured = {m: ratios[m] for m in _RATIO_METRICS if m in ratios and ratios[m].y > 0}
     row |= {metric: float(ratio.x / ratio.y) for metric, ratio in measured.items()}
     row["delay_p95"] = _delay_p95(result.counts.histograms.get((scope, "delay"), []), row["delay"])
     if not experiment.draws:
         return row
     if "per" in measured:
         row["per_allowed"] = experiment.allowed_per(result.counts, scope)
-    for metric, (errors, trials) in _COUNTED.items():
+    for metric, (errors, trials) in _COUNT_COLUMNS.items():
         if metric in ratios:
             row[errors], row[trials] = round(ratios[metric].x), round(ratios[metric].y)
     for metric, ratio in measured.items():
         if metric in ERROR_RATES:
-            counted = "outage" if metric == "outage" else "per"
-            burst: float | None = experiment.longest_burst(result.counts, scope)
-            if burst == math.inf or counted not in ratios:
-                burst = bursts.get((scope, counted))
-            elif burst:
-                burst = min(burst, replica_size(ratios[counted]))
-            if metric == "ber":  # any bit of a failed packet may be wrong
-                burst = burst * ratio.y / row["packets"] if burst and row["packets"] else None
+            burst = _longest_burst(result, scope, metric, ratios, bursts)
             row[f"{metric}_low"], row[f"{metric}_high"] = rate_interval(ratio, burst)
         elif metric in MEANS and (interval := mean_interval(ratio)):
             row[f"{metric}_low"], row[f"{metric}_high"] = interval
-    _weigh(row, ratios)
-    _allow_for_tables(row, result)
-    _allow_for_rare_losses(row)
+    _apply_importance_weights(row, ratios)
+    _widen_for_link_tables(row, result)
+    _widen_for_rare_losses(row)
     return row
 
 
-def _weigh(row: Row, ratios: dict[str, Ratio]) -> None:
-    """Under importance sampling, rates come from the weighted errors; the counts stay raw."""
+def _longest_burst(
+    result: PointResult, scope: str, metric: str, ratios: dict[str, Ratio], bursts: dict[Key, float]
+) -> float | None:
+    """Return the errors that a burst not yet seen may have, or None if that is unknown.
+
+    The unit is that of the error rate `metric`: bits, packets or cycles. The length comes from the
+    experiment if it knows one, and otherwise from `bursts`, as measured at a lower SNR.
+    """
+    counted = "outage" if metric == "outage" else "per"
+    burst: float | None = result.point.experiment.longest_burst(result.counts, scope)
+    if burst == math.inf or counted not in ratios:
+        burst = bursts.get((scope, counted))
+    elif burst:
+        burst = min(burst, replica_size(ratios[counted]))
+    if metric != "ber":
+        return burst
+    # Any bit of a failed packet may be wrong.
+    packets = round(ratios["per"].y) if "per" in ratios else 0
+    return burst * ratios["ber"].y / packets if burst and packets else None
+
+
+def _apply_importance_weights(row: Row, ratios: dict[str, Ratio]) -> None:
+    """Under importance sampling, replace the error rates and intervals by the weighted ones.
+
+    The columns of counts stay unweighted.
+    """
     for metric in ERROR_RATES:
         if (ratio := ratios.get(f"weighted_{metric}")) and ratio.y:
             row[metric] = min(ratio.x / ratio.y, 1.0)
@@ -141,20 +182,29 @@ def _weigh(row: Row, ratios: dict[str, Ratio]) -> None:
             )
     outage = ratios.get("weighted_outage")
     if outage and effective_errors(outage) < min(_TRUSTED_ERRORS, ratios["outage"].x / 4):
-        add_warning(row, "uneven: a few large weights make up the rates")
+        add_warning(row, "uneven: a few large importance-sampling weights dominate the error rates")
 
 
 def _add_real_units(row: Row, point: Point) -> None:
+    """Fill the columns that give throughput in Mb/s and delay in milliseconds."""
     assert point.units
     for metric, column in IN_REAL_UNITS.items():
         scale = point.units.bandwidth_mhz if metric == "throughput" else point.units.slot_ms
         for end in ("", "_low", "_high") if metric in MEANS else ("",):
-            row[column + end] = row[metric + end] and row[metric + end] * scale
+            value = row[metric + end]
+            row[column + end] = value * scale if value else value
 
 
-def _allow_for_tables(row: Row, result: PointResult) -> None:
-    """A table's cells are samples too, and no length of run averages their errors out. They are
-    taken to err all in one direction."""
+def _widen_for_link_tables(row: Row, result: PointResult) -> None:
+    """Widen the intervals by the sampling error of the link tables, if any were used.
+
+    A table's error rates are measured from a limited number of frames, and a longer run does not
+    average their errors out. All cells are assumed to err in the same direction.
+
+    Summed over all look-ups, `failures` is the number of failures that the cells predict, and
+    `fewest` and `most` are its 95% limits. `unseen` is the number of lost packets that cells
+    without any failure still allow.
+    """
     ratios = result.counts.ratios
     if ("total", "table_failures") not in ratios or not (packets := ratios["total", "per"].y):
         return
@@ -162,7 +212,7 @@ def _allow_for_tables(row: Row, result: PointResult) -> None:
     failures, fewest, most, unseen = (
         ratios["total", f"table_{name}"].x for name in ("failures", "fewest", "most", "unseen")
     )
-    # With retries a loss takes several failures, and is that much more sensitive to each.
+    # With retries, PER ≈ chance^tries, so a relative error of the tables is raised to that power.
     chance, lost = failures / lookups, row["per"] or 1
     tries = max(math.log(lost) / math.log(chance), 1) if 0 < chance < 1 else 1
     down, up = ((each / failures) ** tries if failures else 1 for each in (fewest, most))
@@ -180,10 +230,11 @@ def _allow_for_tables(row: Row, result: PointResult) -> None:
 
 
 def _delay_elasticity(row: Row, result: PointResult) -> float:
-    """The percentage by which delay grows for each percent of service time.
+    """Return the percentage by which delay grows when the service time grows by one percent.
 
-    In an M/G/1 queue it is about 1 / (1 − utilisation), or 1 + 2 L c² with the mean length L and
-    the delay's coefficient of variation c. The second form also holds for a queue that is full.
+    In an M/G/1 queue this is about 1 / (1 − utilisation), or 1 + 2 L c², where L is the mean queue
+    length and c the coefficient of variation of the delay. The second form is used, because it also
+    holds for a full queue.
     """
     bins = result.counts.histograms.get((row["scope"], "delay"), [])
     if not any(bins) or not row["delay"]:
@@ -193,8 +244,12 @@ def _delay_elasticity(row: Row, result: PointResult) -> float:
     return float(1 + 2 * (row["queue_length"] or 0) * variance / row["delay"] ** 2)
 
 
-def _allow_for_rare_losses(row: Row) -> None:
-    """Replicas that all deliver the same show no spread, yet throughput is as unsure as PER."""
+def _widen_for_rare_losses(row: Row) -> None:
+    """Widen the interval of throughput to at least what that of the packet error rate implies.
+
+    Replicas that all deliver the same show no variance, yet throughput is proportional to 1 − PER
+    and is just as uncertain. If every packet failed, there is no upper limit.
+    """
     if row["throughput_low"] is None or row["per"] is None:
         return
     if row["per"] >= 1:
@@ -206,7 +261,7 @@ def _allow_for_rare_losses(row: Row) -> None:
 
 
 def _delay_p95(bins: list[int], mean: float | None) -> float | None:
-    """The 95th percentile of delay in slots, from its histogram and its exact mean."""
+    """Return the 95th percentile of delay in slots, from its histogram and its exact mean."""
     if not any(bins):
         return None
     below = np.cumsum(bins)

@@ -1,6 +1,6 @@
-"""Judge each row against its error target and against the bounds of the same run.
+"""Check each result row against its error target, and against the bounds of the same run.
 
-The column `warning` holds any number of warnings, each a word, a colon and the reason.
+The column `warning` holds any number of warnings, joined by "; ". Each has the form "word: reason".
 """
 
 import math
@@ -17,28 +17,30 @@ BELOW_BOUND = "off_target: the error rate is below the outage bound of the same 
 
 _SEPARATOR = re.compile(r"; (?=\w+:)")
 _STRETCH = 2.5
-"""One 95% interval in forty lies above the truth, and a run has thousands of rows. So each side
-is stretched this far, to about five standard deviations, before it counts against a row."""
+"""The factor by which each side of a 95% confidence interval is widened before it counts against a
+row, which makes about five standard deviations. One plain interval in forty lies above the truth,
+and a run has thousands of rows."""
 _ROUNDING = 1e-9
+"""The allowance for floating-point error in a comparison."""
 
 
 def warnings_of(row: Row) -> list[str]:
-    """Each of a row's warnings, with its reason."""
+    """Return the row's warnings, each with its reason."""
     return _SEPARATOR.split(row["warning"]) if row["warning"] else []
 
 
 def warning_words(row: Row) -> list[str]:
-    """The words, such as "unserved", that a row's warnings start with."""
+    """Return the distinct words, such as "unserved", that the row's warnings start with."""
     return list(dict.fromkeys(warning.partition(":")[0] for warning in warnings_of(row)))
 
 
 def is_disqualified(row: Row) -> bool:
-    """Whether the row left out a flow or is off target. It then wins nothing, and has no gain."""
+    """Return whether the row left out a flow or is off target, and so has no gain and no win."""
     return not {"unserved", "off_target"}.isdisjoint(warning_words(row))
 
 
 def row_warnings(rows: Iterable[Row]) -> list[str]:
-    """One sentence for each curve and each warning that some row of it has."""
+    """Return a message for each curve and each distinct warning in its rows."""
     found = dict.fromkeys((row["variant"], each) for row in rows for each in warnings_of(row))
     return [
         f'"{label}" has rows that are {each}. See the column "warning".' for label, each in found
@@ -46,44 +48,58 @@ def row_warnings(rows: Iterable[Row]) -> list[str]:
 
 
 def add_warning(row: Row, warning: str) -> None:
-    """Put `warning` after those that the row has."""
+    """Append `warning` to the row's warnings, unless it is already among them."""
     row["warning"] = "; ".join(dict.fromkeys([*warnings_of(row), warning]))
 
 
 def mark_off_target(rows: Iterable[tuple[Point, Row]]) -> None:
-    """Add `off_target` to the warnings of each row that chance cannot excuse."""
-    alike: dict[tuple[str, float, str], list[Row]] = defaultdict(list)
+    """Add the warning `off_target` to each row that misses its target or violates a bound.
+
+    The miss must be too large to be chance. A bound applies to the rows of the same system
+    (`Point.system`), SNR and scope.
+    """
+    comparable: dict[tuple[str, float, str], list[Row]] = defaultdict(list)
     for point, row in rows:
         allowed = row["per_allowed"]
-        if allowed is not None and _least(row, "per") > allowed + _ROUNDING:
+        if allowed is not None and _lowest_plausible(row, "per") > allowed + _ROUNDING:
             add_warning(row, ABOVE_TARGET)
-        # Flows that are left out leave their airtime to the others.
+        # A curve that leaves out flows gives their airtime to the others, so no bound applies.
         if point.system and not point.experiment.leaves_out_flows:
-            alike[point.system, round(point.esn0_db, 9), row["scope"]].append(row)
-    for group in alike.values():
+            comparable[point.system, round(point.esn0_db, 9), row["scope"]].append(row)
+    for group in comparable.values():
         for bound in (row for row in group if row["source"] == "bound"):
             for row in (row for row in group if row["source"] != "bound"):
-                for warning in _beyond(row, bound):
+                for warning in _bound_violations(row, bound):
                     add_warning(row, warning)
 
 
-def _beyond(row: Row, bound: Row) -> Iterator[str]:
-    if _least(row, "throughput") > _most(bound, "throughput") * (1 + _ROUNDING):
+def _bound_violations(row: Row, bound: Row) -> Iterator[str]:
+    """Yield a warning if the throughput of `row` is above `bound`, or its outage is below."""
+    if _lowest_plausible(row, "throughput") > _highest_plausible(bound, "throughput") * (
+        1 + _ROUNDING
+    ):
         yield ABOVE_BOUND
     # Queues have no cycles and so no outage, but one flow's outage is its PER.
     metric = "per" if row["outage"] is None and row["scope"] != "total" else "outage"
-    if _most(row, metric) < _least(bound, "outage") * (1 - _ROUNDING):
+    if _highest_plausible(row, metric) < _lowest_plausible(bound, "outage") * (1 - _ROUNDING):
         yield BELOW_BOUND
 
 
-def _least(row: Row, metric: str) -> float:
-    """The lowest true value that chance allows, stretched in the logarithm to stay above 0."""
+def _lowest_plausible(row: Row, metric: str) -> float:
+    """Return the lowest true value of `metric` that chance allows: value · (low / value)^2.5.
+
+    The interval is widened in the logarithm, so that the result cannot be negative. Without an
+    interval the result is 0.
+    """
     value, low = row[metric], row[f"{metric}_low"]
     return value * (low / value) ** _STRETCH if value and low is not None else 0.0
 
 
-def _most(row: Row, metric: str) -> float:
-    """The highest true value that chance allows. A bound without an interval is exact."""
+def _highest_plausible(row: Row, metric: str) -> float:
+    """Return the highest true value of `metric` that chance allows: value + 2.5 (high − value).
+
+    A bound without an interval is exact. Any other row without one gives infinity.
+    """
     value, high = row[metric], row[f"{metric}_high"]
     if value is not None and high is not None:
         return value + (high - value) * _STRETCH

@@ -1,4 +1,4 @@
-"""Write a file whole or not at all."""
+"""Write a file atomically, so that a crash or a full disk never leaves half of it."""
 
 import contextlib
 import os
@@ -8,13 +8,16 @@ from netsim.errors import InputError
 
 
 def write_file(path: Path, data: bytes) -> Path:
-    """Whatever happens, `path` holds either all that it held or all of `data`."""
+    """Write `data` to `path`, and return the path. A failure raises InputError.
+
+    Whatever happens, a regular file holds either all of its old contents or all of `data`.
+    """
     try:
-        if path.exists() and not path.is_file():  # a pipe or a device must stay one
+        if path.exists() and not path.is_file():  # a pipe or a device must not be replaced
             path.write_bytes(data)
         else:
             _replace(Path(os.path.realpath(path)), data)
-    except BrokenPipeError:
+    except BrokenPipeError:  # the reader, such as `head`, has all that it wants
         pass
     except OSError as error:
         raise InputError(
@@ -25,6 +28,7 @@ def write_file(path: Path, data: bytes) -> Path:
 
 
 def _replace(path: Path, data: bytes) -> None:
+    """Write `data` to a temporary file beside `path`, flush it to disk, and rename it to `path`."""
     part = path.with_name(f".{path.name}.{os.getpid()}.part")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

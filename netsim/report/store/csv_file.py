@@ -1,4 +1,8 @@
-"""Rows as CSV, and back again, also after a spreadsheet has saved the file in its own way."""
+"""Write result rows as CSV, and read them back, even after a spreadsheet has saved the file.
+
+A spreadsheet may change the delimiter and the encoding, and write decimal commas, thousands
+separators or percentages.
+"""
 
 import csv
 import io
@@ -14,10 +18,12 @@ from netsim.report.results.columns import COUNTS, TEXTS, Row
 from netsim.report.results.labels import format_setting, from_cell, to_cell
 
 LARGEST_BYTES = 1_000_000_000
-_GROUPED = re.compile(r"\d{1,3}([,.' ]\d{3})+")
+"""The size of the largest result file that is read."""
+_THOUSANDS_SEPARATED = re.compile(r"\d{1,3}([,.' ]\d{3})+")
 
 
 def to_csv(rows: Sequence[Row], columns: Sequence[str]) -> bytes:
+    """Return a CSV file in UTF-8 with these columns of `rows`, under a header line."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(map(to_cell, columns))
@@ -26,7 +32,7 @@ def to_csv(rows: Sequence[Row], columns: Sequence[str]) -> bytes:
 
 
 def read_csv(path: Path, columns: Sequence[str]) -> list[Row]:
-    """The file's rows in these columns. Others are ignored, and missing ones are None."""
+    """Return the file's rows with exactly these `columns`. A missing column is filled with None."""
     lines = read_text(path, LARGEST_BYTES).split("\n")
     start, delimiter = _find_header(lines, path)
     reader = csv.reader((f"{line}\n" for line in lines[start:]), delimiter=delimiter)
@@ -50,12 +56,14 @@ def read_csv(path: Path, columns: Sequence[str]) -> list[Row]:
 
 
 def _cell(value: object) -> object:
+    """Return a number or None as it is, and anything else as text that is safe in a spreadsheet."""
     if value is None or (isinstance(value, Real) and not isinstance(value, bool)):
         return value
     return to_cell(format_setting(value))
 
 
 def _find_header(lines: list[str], path: Path) -> tuple[int, str]:
+    """Return the index of the header among the first 20 lines, and the delimiter that it uses."""
     for number, line in enumerate(lines[:20]):
         for delimiter in ",;\t":
             if {"variant", "scope"} <= {cell.strip(' "').lower() for cell in line.split(delimiter)}:
@@ -67,12 +75,13 @@ def _find_header(lines: list[str], path: Path) -> tuple[int, str]:
 
 
 def _value(column: str, cell: str) -> str | float | None:
+    """Parse a cell of `column`. An empty cell gives None, and a bad number raises ValueError."""
     if column in TEXTS:
         return from_cell(cell) or None
     text = cell.strip().replace("−", "-")
     if not text:
         return None
-    if column in COUNTS and _GROUPED.fullmatch(text):
+    if column in COUNTS and _THOUSANDS_SEPARATED.fullmatch(text):
         return int(re.sub(r"\D", "", text))
     try:
         number = float(text.removesuffix("%").replace(",", "."))

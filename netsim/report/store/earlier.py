@@ -1,7 +1,8 @@
 """Keep the results that another model version wrote, before a run replaces them.
 
-Results of this version can always be written again from the store. Those of another cannot: their
-counts are filed under keys that this version does not make.
+The model version rises with every release that changes simulated counts. Results of the present
+version can always be written again from the stored counts. Those of another version cannot, because
+their counts are filed under keys that this version does not produce.
 """
 
 import json
@@ -19,7 +20,10 @@ _DRAWINGS = ("topology.png", "schedule.png")
 
 
 def keep_earlier_results(folder: Path) -> None:
-    """Copy them to the subfolder `earlier`, or to `earlier_2` and so on where that is taken."""
+    """Copy the results in `folder` to its subfolder `earlier`, if another model version wrote them.
+
+    If that subfolder exists, the copies go to `earlier_2`, `earlier_3` and so on.
+    """
     try:
         version = json.loads((folder / RECORD).read_bytes()).get("model_version")
     except (OSError, ValueError, AttributeError, RecursionError):

@@ -1,4 +1,4 @@
-"""Write a run's files, and redraw its plots from them."""
+"""Write a run's output folder, and redraw its plots from the files in it."""
 
 import contextlib
 from collections.abc import Iterable, Sequence
@@ -29,13 +29,19 @@ FORMATS = ("png", "svg", "pdf")
 
 
 class Replot(NamedTuple):
+    """The outcome of `replot`: the rows and layout that were read, and the plot files written."""
+
     rows: list[Row]
     layout: ReportLayout
     files: list[Path]
 
 
 def check_for_foreign_files(folder: Path) -> None:
-    """Other programs write a results.csv too, and a run must not replace theirs."""
+    """Raise InputError if a run would overwrite another program's file in `folder`.
+
+    Other programs write a results.csv, run.json or report.html too. Each of netsim's own is
+    recognised by a word that it always contains.
+    """
     for name, mark in ((RESULTS, b"esn0_db"), (RECORD, b'"netsim"'), (REPORT, b"netsim")):
         with contextlib.suppress(OSError):
             if (held := (folder / name).read_bytes()) and mark not in held.replace(b"\0", b""):
@@ -53,9 +59,11 @@ def write_results(
     pictures: Iterable[tuple[str, bytes]] = (),
     notes: Sequence[str] = (),
 ) -> list[Path]:
-    """Write the numbers, then the plots and the report, and return the files.
+    """Write the CSV files, run.json, the plots and the HTML report, and return their paths.
 
-    `pictures` are stems with PNG images, and `notes` plain text; both go into the report.
+    The numbers are written first, so that a failure in plotting cannot lose them. `scenario` is the
+    resolved scenario, for run.json. `pictures` are pairs of a file name without suffix and a PNG
+    image, and `notes` are plain text; both go into the report.
     """
     rows, densities = with_swept(to_rows(results), layout), density_rows(results)
     keep_earlier_results(folder)
@@ -65,32 +73,34 @@ def write_results(
 
     planned = {f"{chart.stem}.png": chart for chart in _charts(rows, densities, layout)}
     files = [*planned, *([DENSITIES] if densities else [])]
-    # Old plots go before new ones come, so a run that dies here leaves none that mislead.
+    # Remove the old plots first, so that a run that dies here leaves none beside new numbers.
     for name in listed_files(folder / RECORD) - {path.name for path in written}:
         with contextlib.suppress(OSError):
             (folder / name).unlink()
-    origin = provenance(scenario, results[0].point.seed if results else None)
-    origin["seed"] = scenario.get("seed", origin["seed"])
-    written.append(write_file(folder / RECORD, record(origin, layout, files)))
+    run_details = provenance(scenario, results[0].point.seed if results else None)
+    run_details["seed"] = scenario.get("seed", run_details["seed"])
+    written.append(write_file(folder / RECORD, record(run_details, layout, files)))
     plots = []
     for name, chart in planned.items():
         plots.append((chart.caption, chart.image("png")))
         written.append(write_file(folder / name, plots[-1][1]))
     drawings = list(pictures)
     written += write_pictures(folder, drawings)
-    page = report_page(rows, layout, drawings, plots, notes, to_json(origin))
+    page = report_page(rows, layout, drawings, plots, notes, to_json(run_details))
     return [*written, write_file(folder / REPORT, page)]
 
 
 def _charts(
     rows: Sequence[Row], densities: Sequence[Row], layout: ReportLayout, style: str | None = None
 ) -> Sequence[Any]:
-    from netsim.report.plots.charts import charts  # the numbers are safe before matplotlib loads
+    """Return the run's charts. matplotlib is imported only here, after the numbers are written."""
+    from netsim.report.plots.charts import charts
 
     return charts(rows, densities, layout, style)
 
 
 def write_pictures(folder: Path, pictures: Iterable[tuple[str, bytes]]) -> list[Path]:
+    """Write each pair of a name and a PNG image as `folder`/name.png, and return the paths."""
     return [write_file(folder / f"{stem}.png", image) for stem, image in pictures]
 
 
@@ -101,14 +111,19 @@ def replot(
     target: float | None = None,
     style: str | None = None,
 ) -> Replot:
-    """Redraw one run, by default in its folder, or overlay several, in the first's `overlay`."""
+    """Redraw the plots of one saved run, or overlay those of several, without simulating.
+
+    The plots go to `out`. The default is the run's own folder, or for several runs the subfolder
+    `overlay` of the first. `target` (an error rate) and `style` replace the saved settings.
+    """
     if (format := format.lower().lstrip(".")) not in FORMATS:
         raise InputError(f'"{format}" is not a plot format. {suggest(format, FORMATS)}')
-    style = style and known_style(style)
+    style = known_style(style) if style else None
     if target is not None and not 0 < target < 1:
         raise InputError(f"The target must be an error rate such as 1e-3, not {target:g}.")
-    named = map(run_folder, folders)
-    if not (folders := list({folder.resolve(): folder for folder in named}.values())):
+    distinct = {folder.resolve(): folder for folder in map(run_folder, folders)}
+    folders = list(distinct.values())
+    if not folders:
         raise InputError("Name at least one folder that a run wrote.")
     rows, densities, layout = overlay(folders)
     layout = replace(layout, target=target or layout.target)

@@ -1,4 +1,5 @@
-"""Saved runs, read back and put together."""
+"""Read saved runs back from their folders, and merge several so that they can be plotted
+together."""
 
 import os
 from collections.abc import Sequence
@@ -15,16 +16,21 @@ from netsim.report.store.record import read_layout
 
 
 class SavedRun(NamedTuple):
+    """The contents of an output folder: the rows of its two CSV files, and how to show them."""
+
     rows: list[Row]
     densities: list[Row]
+    """The rows of llr_density.csv, if the run wrote that file."""
     layout: ReportLayout
 
 
 def run_folder(path: Path) -> Path:
+    """Return the output folder, given either that folder or the results.csv in it."""
     return path.parent if path.name == RESULTS else path
 
 
 def read_run(folder: Path) -> SavedRun:
+    """Read an output folder. Without a run.json, the results get the default layout."""
     folder = run_folder(folder)
     if not os.path.isfile(folder / RESULTS):
         raise InputError(f"{folder} holds no {RESULTS}. Name a folder that a run wrote.")
@@ -37,7 +43,11 @@ def read_run(folder: Path) -> SavedRun:
 
 
 def overlay(folders: Sequence[Path]) -> SavedRun:
-    """Every plot of every run, with the first run's SNR and target; labels name their folder."""
+    """Read the runs in `folders`, and merge them into one.
+
+    The merged run has every plot of every run, and the first run's SNR axis and target error rate.
+    If there are several runs, each curve's label starts with the name of its folder.
+    """
     runs = [read_run(folder) for folder in folders]
     first = runs[0].layout
     if len(runs) == 1:
@@ -52,7 +62,7 @@ def overlay(folders: Sequence[Path]) -> SavedRun:
     adapts = all(run.layout.adapts for run in runs)
     shared = ReportLayout(title, x, tuple(dict.fromkeys(plots)), target=first.target, adapts=adapts)
     joined = SavedRun([], [], shared)
-    for name, (rows, densities, layout) in zip(_names(folders), runs, strict=True):
+    for name, (rows, densities, layout) in zip(_distinct_names(folders), runs, strict=True):
         for source, target in ((rows, joined.rows), (densities, joined.densities)):
             target.extend(row | {"variant": f"{name}: {row['variant']}"} for row in source)
         for variant in dict.fromkeys(row["variant"] for row in rows):
@@ -62,8 +72,8 @@ def overlay(folders: Sequence[Path]) -> SavedRun:
     return joined
 
 
-def _names(folders: Sequence[Path]) -> list[str]:
-    """The shortest ends of the paths that tell them apart."""
+def _distinct_names(folders: Sequence[Path]) -> list[str]:
+    """Return a name for each folder: as few last parts of the paths as tell them all apart."""
     paths = [run_folder(folder).resolve().parts for folder in folders]
     depth = 1
     while len({path[-depth:] for path in paths}) < len(set(paths)):

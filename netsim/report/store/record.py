@@ -1,4 +1,4 @@
-"""run.json: what was run, with what, and how it is shown."""
+"""Write and read run.json, which records what was run, with which software, and how to show it."""
 
 import contextlib
 import json
@@ -16,11 +16,14 @@ from netsim.report.store.csv_file import LARGEST_BYTES
 from netsim.version import MODEL_VERSION, __version__
 
 FORMAT = 1
+"""The version of the format of run.json."""
 _LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "simpy", "networkx", "matplotlib")
 _OUR_FILE = re.compile(r"\w+\.png|llr_density\.csv")
+"""The names that `listed_files` accepts. A run deletes those files, so no path may pass."""
 
 
 def provenance(scenario: dict[str, Any], seed: int | None) -> dict[str, Any]:
+    """Return what is needed to repeat a run: scenario, seed, versions, processor and platform."""
     versions = {"netsim": __version__, "python": platform.python_version()}
     for name in _LIBRARIES:
         with contextlib.suppress(PackageNotFoundError):
@@ -35,17 +38,23 @@ def provenance(scenario: dict[str, Any], seed: int | None) -> dict[str, Any]:
 
 
 def to_json(data: dict[str, Any]) -> str:
-    """Strict JSON: paths, infinities and the like become text."""
+    """Return `data` as strict JSON, in which paths, infinities and the like become strings."""
     return json.dumps(json.loads(json.dumps(data, default=str), parse_constant=str), indent=2)
 
 
-def record(origin: dict[str, Any], layout: ReportLayout, files: Sequence[str]) -> bytes:
-    data = {"format": FORMAT, **origin, "layout": layout.to_json(), "files": files}
+def record(run_details: dict[str, Any], layout: ReportLayout, files: Sequence[str]) -> bytes:
+    """Return the contents of run.json.
+
+    `run_details` comes from `provenance`, and `files` names the plots and the density file that the
+    run writes.
+    """
+    data = {"format": FORMAT, **run_details, "layout": layout.to_json(), "files": files}
     data["model_version"] = MODEL_VERSION
     return f"{to_json(data)}\n".encode()
 
 
 def read_layout(path: Path) -> ReportLayout:
+    """Return the layout in the run.json at `path`. A damaged or newer file raises InputError."""
     text = read_text(path, LARGEST_BYTES)
     try:
         data = json.loads(text)
@@ -63,7 +72,10 @@ def read_layout(path: Path) -> ReportLayout:
 
 
 def listed_files(path: Path) -> set[str]:
-    """The plots and densities that an earlier run wrote beside this record, if it is readable."""
+    """Return the names of the plots and the density file that the run.json at `path` lists.
+
+    The set is empty if that file cannot be read.
+    """
     try:
         return set(filter(_OUR_FILE.fullmatch, json.loads(path.read_bytes())["files"]))
     except (OSError, ValueError, KeyError, TypeError, RecursionError):
@@ -71,6 +83,7 @@ def listed_files(path: Path) -> set[str]:
 
 
 def _cpu() -> str:
+    """Return the processor's model name, or its architecture if the name is unknown."""
     with contextlib.suppress(OSError):
         if name := re.search(r"model name\s*: (.+)", Path("/proc/cpuinfo").read_text()):
             return name[1]

@@ -1,4 +1,4 @@
-"""The outcome of `netsim compare`: where each protocol wins, and by how much."""
+"""The summary tables of a run. For `netsim compare`: where each protocol wins, and by how much."""
 
 import math
 from collections import defaultdict
@@ -19,13 +19,21 @@ _FIXED_RATE = "All links use one rate here; link_adaptation: true gives each slo
 
 
 def summary_tables(rows: Sequence[Row], layout: ReportLayout) -> list[ReportTable]:
-    """Adapted rates hold error rates near their target, so there they cross nothing."""
+    """Return the table of SNRs at the target error rate, and the comparison, where they apply.
+
+    The first is left out under link adaptation, which holds the error rates near their target at
+    every SNR.
+    """
     crossings = None if layout.adapts else crossings_table(rows, layout)
-    return [sheet for sheet in (crossings, comparison_table(rows, layout)) if sheet]
+    return [table for table in (crossings, comparison_table(rows, layout)) if table]
 
 
 def comparison_table(rows: Sequence[Row], layout: ReportLayout) -> ReportTable | None:
-    """Where each protocol wins, its gain over the baseline there, and where nobody does."""
+    """Return the table of where each protocol has the most throughput, with its gain there.
+
+    The gain is over the baseline protocol. Notes list the points without a winner. The result is
+    None if the run has no baseline or no throughput.
+    """
     standings = winners(throughput_lines(rows, layout, Plot("throughput")))
     if layout.baseline is None or not standings:
         return None
@@ -38,12 +46,12 @@ def comparison_table(rows: Sequence[Row], layout: ReportLayout) -> ReportTable |
         for line, won, _, _ in standings
     ]
     columns = {
-        "wins at": [_spans(xs, each.won) or "-" for each in standings],
+        "wins at": [_format_points(xs, each.won) or "-" for each in standings],
         f"gain over {baseline}": list(map(_gain_range, gains)),
     }
     optional = {
-        "too close to tell": [_spans(xs, each.close) for each in standings],
-        "disqualified at": [_spans(xs, each.disqualified) for each in standings],
+        "too close to tell": [_format_points(xs, each.close) for each in standings],
+        "disqualified at": [_format_points(xs, each.disqualified) for each in standings],
     }
     columns |= {heading: cells for heading, cells in optional.items() if any(cells)}
     notes = {
@@ -64,7 +72,7 @@ def comparison_table(rows: Sequence[Row], layout: ReportLayout) -> ReportTable |
 
 
 def _without_winner(standings: Sequence[Standing], xs: Sequence[Any]) -> Iterator[str]:
-    """A note for the points at which nobody wins, for each set of conditions and each reason."""
+    """Yield a note on the points at which nobody wins, for each set of conditions and reason."""
     decided = {(each.line.conditions, x) for each in standings for x in each.won}
     unmeasured: dict[tuple[tuple[str, ...], Any], bool] = defaultdict(bool)
     for line in (each.line for each in standings):
@@ -75,7 +83,9 @@ def _without_winner(standings: Sequence[Standing], xs: Sequence[Any]) -> Iterato
     for (conditions, x), is_unmeasured in unmeasured.items():
         points[conditions[:-1], is_unmeasured].append(x)  # the last condition is the scope
     for (shared, is_unmeasured), chosen in points.items():
-        where = _spans(xs, chosen) + (printable(f" ({', '.join(shared)})") if shared else "")
+        where = _format_points(xs, chosen) + (
+            printable(f" ({', '.join(shared)})") if shared else ""
+        )
         why = (
             "a protocol was skipped or interrupted there"
             if is_unmeasured
@@ -84,13 +94,19 @@ def _without_winner(standings: Sequence[Standing], xs: Sequence[Any]) -> Iterato
         yield f"Nobody wins at {where}: {why}."
 
 
-def _spans(xs: Sequence[Any], chosen: Sequence[Any]) -> str:
-    """Neighbouring points as one range. Names have no range."""
+def _format_points(xs: Sequence[Any], chosen: Sequence[Any]) -> str:
+    """Return the `chosen` values among `xs` as text, such as "0 to 6, 12".
+
+    Neighbouring numbers are joined into a range, and names are listed singly.
+    """
     spans = []
     for inside, group in groupby(xs, chosen.__contains__):
-        if inside and isinstance((run := list(group))[0], str):
+        if not inside:
+            continue
+        run = list(group)
+        if isinstance(run[0], str):
             spans += run
-        elif inside:
+        else:
             spans.append(
                 _range(format_setting(round(run[0], 4)), format_setting(round(run[-1], 4)))
             )
@@ -98,21 +114,29 @@ def _spans(xs: Sequence[Any], chosen: Sequence[Any]) -> str:
 
 
 def _gains(line: Line, base: Line | None, won: Sequence[Any]) -> list[float | None]:
-    """The gain at each point that `line` wins; None where the baseline is no fair yardstick."""
-    ours, theirs = (
-        {
-            x: row["throughput"]
-            for x, row in (zip(each.xs, each.rows, strict=True) if each else ())
-            if not is_disqualified(row)
-        }
-        for each in (line, base)
-    )
-    return [
-        None if x not in theirs else ours[x] / theirs[x] if theirs[x] else math.inf for x in won
-    ]
+    """Return the throughput of `line` over that of the baseline `base`, at each x in `won`.
+
+    The gain is None where the baseline is disqualified or has no result, and infinite where it
+    delivers nothing.
+    """
+    ours, theirs = _qualified_throughputs(line), _qualified_throughputs(base) if base else {}
+    gains: list[float | None] = []
+    for x in won:
+        if x not in theirs:
+            gains.append(None)
+        else:
+            gains.append(ours[x] / theirs[x] if theirs[x] else math.inf)
+    return gains
+
+
+def _qualified_throughputs(line: Line) -> dict[Any, float]:
+    """Return the line's throughput at each x value at which it is not disqualified."""
+    points = zip(line.xs, line.rows, strict=True)
+    return {x: row["throughput"] for x, row in points if not is_disqualified(row)}
 
 
 def _gain_range(gains: Sequence[float | None]) -> str:
+    """Return the smallest and largest known gain as text, such as "1.20x to 1.95x"."""
     if not (known := [gain for gain in gains if gain is not None]):
         return ""
     return _range(f"{min(known):.2f}x", f"{max(known):.2f}x").replace("infx", "inf")

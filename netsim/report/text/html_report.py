@@ -1,4 +1,5 @@
-"""report.html: one file with no scripts and no links, so it can be mailed or archived."""
+"""Build report.html: one file with no scripts and no links, so that it can be mailed or
+archived."""
 
 import base64
 from collections.abc import Sequence
@@ -11,6 +12,7 @@ from netsim.report.text.comparison import summary_tables
 from netsim.report.text.tables import ReportTable, results_table
 
 MOST_ROWS = 3000
+"""The most result rows that one table of the report shows."""
 
 Picture = tuple[str, bytes]
 """A caption and a PNG image."""
@@ -62,6 +64,11 @@ def report_page(
     notes: Sequence[str],
     record: str,
 ) -> bytes:
+    """Return the HTML report of a run, in UTF-8.
+
+    `pictures` are the diagrams of the network, and `plots` those of the results. `notes` are plain
+    text for the top of the page, and `record` is the scenario and versions as JSON.
+    """
     title = _text(layout.heading or "Results")
     parts = [_HEAD, f"<title>{title}</title>", f"<h1>{title}</h1>"]
     parts += [_block(note) if "\n" in note else f"<p>{_text(note)}</p>" for note in notes]
@@ -70,7 +77,10 @@ def report_page(
             parts += [f"<h2>{heading}</h2>", '<div class="pictures">', *map(_img, images), "</div>"]
     for summary in summary_tables(rows, layout):
         parts += [f"<h2>{_text(summary.title)}</h2>", _summary(summary)]
-    parts += ["<h2>Results</h2>", "<p>Bars and small figures are 95% intervals.</p>"]
+    parts += [
+        "<h2>Results</h2>",
+        "<p>Error bars and the ranges in small print are 95% confidence intervals.</p>",
+    ]
     parts.append(_results([row for row in rows if row["scope"] == "total"], layout))
     if others := [row for row in rows if row["scope"] != "total"]:
         parts.append(_folded("Each flow and node", _results(others, layout)))
@@ -79,55 +89,63 @@ def report_page(
 
 
 def _text(text: str) -> str:
+    """Return `text` on one line, escaped for HTML."""
     return escape(printable(text))
 
 
 def _block(text: str) -> str:
+    """Return text of several lines as a preformatted block."""
     return "<pre>" + "\n".join(map(_text, text.split("\n"))) + "</pre>"
 
 
 def _folded(heading: str, content: str) -> str:
+    """Return a section that shows only its heading until the reader opens it."""
     return f"<details><summary>{heading}</summary>{content}</details>"
 
 
 def _img(picture: Picture) -> str:
+    """Return an image element with the picture embedded in it."""
     caption, image = picture
     data = base64.b64encode(image).decode()
     return f'<img alt="{_text(caption)}" src="data:image/png;base64,{data}">'
 
 
 def _results(rows: Sequence[Row], layout: ReportLayout) -> str:
-    sheet = results_table(rows[:MOST_ROWS], layout, intervals=True)
+    """Return the HTML table of result rows, with their confidence intervals."""
+    table = results_table(rows[:MOST_ROWS], layout, intervals=True)
     if len(rows) > MOST_ROWS:
-        sheet.notes.append(f"The first {MOST_ROWS} of {len(rows)} rows; results.csv has them all.")
+        table.notes.append(f"The first {MOST_ROWS} of {len(rows)} rows; results.csv has them all.")
     # A label gets a row of its own, which leaves the whole width to the numbers.
     body, previous = [], None
-    for label, cells in zip(sheet.labels, sheet.cells, strict=True):
+    for label, cells in zip(table.labels, table.cells, strict=True):
         if label != previous:
             body.append(f'<th colspan="{len(cells)}">{_text(label)}</th>')
-        body.append("".join(map(_cell, sheet.headings, cells)))
+        body.append("".join(map(_cell, table.headings, cells)))
         previous = label
-    return _table("results", sheet.headings, body, sheet.notes)
+    return _table("results", table.headings, body, table.notes)
 
 
-def _summary(sheet: ReportTable) -> str:
+def _summary(table: ReportTable) -> str:
+    """Return a summary table as HTML, with each curve's label in the first column."""
     body = [
-        f"<th>{_text(label)}</th>{''.join(map(_cell, sheet.headings, cells))}"
-        for label, cells in zip(sheet.labels, sheet.cells, strict=True)
+        f"<th>{_text(label)}</th>{''.join(map(_cell, table.headings, cells))}"
+        for label, cells in zip(table.labels, table.cells, strict=True)
     ]
-    return _table("summary", ["curve", *sheet.headings], body, sheet.notes)
+    return _table("summary", ["curve", *table.headings], body, table.notes)
 
 
 def _table(kind: str, headings: list[str], body: list[str], notes: list[str]) -> str:
+    """Return an HTML table of the CSS class `kind`. `body` holds the HTML of each row's cells."""
     head = "".join(f"<th>{_text(heading)}</th>" for heading in headings)
     rows = "".join(f"<tr>{cells}</tr>\n" for cells in body)
-    table = f'<table class="{kind}"><thead><tr>{head}</tr></thead><tbody>\n{rows}</tbody></table>'
+    html = f'<table class="{kind}"><thead><tr>{head}</tr></thead><tbody>\n{rows}</tbody></table>'
     below = "".join(f"<small>{_text(note)}</small>" for note in notes)
-    return f'<div class="scroll">{table}</div><p>{below}</p>'
+    return f'<div class="scroll">{html}</div><p>{below}</p>'
 
 
 def _cell(heading: str, cell: str) -> str:
+    """Return a table cell. A second line in `cell` is a confidence interval, set in small print."""
     value, _, interval = map(_text, cell.partition("\n"))
-    if interval:  # it may break after its dash, and not at the minus of an exponent
+    if interval:  # a line may break after the dash, but not at the minus of an exponent
         value += f"<small><span>{interval.replace('– ', '–</span> <span>')}</span></small>"
     return f'<td data-name="{_text(heading)}">{value}</td>'

@@ -1,4 +1,4 @@
-"""The link budgets that `netsim show` prints under `radio`."""
+"""The link budgets that `netsim show` prints for a scenario with a `radio` section."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -13,6 +13,7 @@ _HEADINGS = ["link", "distance m", "loss dB", "received dBm", "SNR dB", "deliver
 
 
 def describe_radio(network: Network) -> Iterator[str]:
+    """Yield lines on the band, the noise power and the weakest interference that is modelled."""
     if radio := network.radio:
         band = f"{radio.bandwidth_mhz:g} MHz at {radio.frequency_mhz:g} MHz"
         yield f"radio: {band}, noise {radio.noise_dbm:.1f} dBm"
@@ -23,12 +24,14 @@ def describe_radio(network: Network) -> Iterator[str]:
 
 
 def link_budgets(protocol: Protocol, radio: RadioSection, power_dbm: float) -> Iterator[str]:
-    """Yield a table of the links in use, at this transmit power."""
+    """Yield the lines of a table of the links that the plan uses, at this transmit power."""
     used = sorted({(s, step.station) for step in protocol.plan.receives() for s in step.senders})
     rows = [_HEADINGS, *(_budget(protocol.network, radio, power_dbm, *link) for link in used)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     yield f"Links in use, at {power_dbm:g} dBm:"
-    for name, *cells in rows if used else ():
+    if not used:
+        return
+    for name, *cells in rows:
         numbers = (cell.rjust(width) for cell, width in zip(cells, widths[1:], strict=True))
         yield f"  {name.ljust(widths[0])}  {'  '.join(numbers)}".rstrip()
 
@@ -36,6 +39,10 @@ def link_budgets(protocol: Protocol, radio: RadioSection, power_dbm: float) -> I
 def _budget(
     network: Network, radio: RadioSection, power_dbm: float, sender: str, listener: str
 ) -> list[str]:
+    """Return the table's cells for one directed link, in the order of `_HEADINGS`.
+
+    If a station is an array of several nodes, a cell gives the range over its members.
+    """
     pairs = list(product(network.stations[sender], network.stations[listener]))
     places = [[network.graph.nodes[node].get("position") for node in pair] for pair in pairs]
     distances = [math.dist((*a, 0)[:3], (*b, 0)[:3]) for a, b in places if a and b]
@@ -52,11 +59,15 @@ def _budget(
 
 
 def gains_db(network: Network, sender: str, listener: str) -> list[float]:
+    """Return the link's gain in dB from each member of `sender` to each member of `listener`."""
     pairs = product(network.stations[sender], network.stations[listener])
     return [gain_db_from(a, network.graph[a][b]) for a, b in pairs]
 
 
 def format_range(values: Iterable[float], style: str) -> str:
-    """One number, or the least and the most over the members of arrays."""
+    """Return "smallest to largest" of `values`, or one number if both print alike.
+
+    `style` is a format specification, such as ".1f".
+    """
     ranked = sorted(values)
     return " to ".join(dict.fromkeys(f"{value:z{style}}" for value in (ranked[0], ranked[-1])))

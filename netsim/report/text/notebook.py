@@ -1,4 +1,7 @@
-"""Output for a Jupyter kernel, through its own shell: netsim does not depend on IPython."""
+"""Show text and images in a Jupyter notebook.
+
+The output goes through the shell that is already running, so netsim does not depend on IPython.
+"""
 
 import base64
 import sys
@@ -7,15 +10,18 @@ from typing import Any
 
 
 def _shell() -> Any:
+    """Return the running IPython shell, or None if there is none."""
     ipython = sys.modules.get("IPython")
-    return ipython and ipython.get_ipython()
+    return ipython.get_ipython() if ipython else None
 
 
 def in_notebook() -> bool:
+    """Return whether this code runs in a Jupyter kernel."""
     return hasattr(_shell(), "kernel")
 
 
 def display_image(name: str, png: bytes) -> None:
+    """Show a PNG image in the cell's output. `name` stands in where images cannot be shown."""
     data = {"image/png": base64.b64encode(png).decode(), "text/plain": f"<{name}>"}
     _shell().display_pub.publish(data, {"image/png": {"width": 640}})
 
@@ -27,6 +33,7 @@ class NotebookDisplay:
         self._place, self._shown = {"display_id": uuid.uuid4().hex}, False
 
     def show(self, text: str) -> None:
+        """Show `text` in place of the text that was shown before."""
         publish = _shell().display_pub.publish
         publish({"text/plain": text}, transient=self._place, update=self._shown)
         self._shown = True

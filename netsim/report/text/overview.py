@@ -1,4 +1,4 @@
-"""What `netsim show` prints: each curve's network, code, routes and slots."""
+"""The text that `netsim show` prints: each curve's network, code, routes, schedule and links."""
 
 from collections.abc import Callable, Iterable, Iterator
 
@@ -11,8 +11,12 @@ from netsim.topology.routes import Route
 
 
 def overview(curves: Iterable[tuple[str, Network, Protocol, list[str], float]]) -> Iterator[str]:
-    """From each curve's label, whole network, protocol, description of its code, and the highest
-    Es/N0 of that plan. A section that a curve shares with the one before is not repeated."""
+    """Yield the lines that describe each curve.
+
+    A curve is given as its label, its whole network, its protocol, the lines that describe its
+    code, and the highest Es/N0 in dB at which that protocol's plan is used. A section that is the
+    same as in the curve before is not repeated.
+    """
     before: list[list[str]] = []
     for label, network, protocol, code, esn0_db in curves:
         parts = (_network(network, protocol), code, _routes(protocol), _slots(protocol))
@@ -28,6 +32,7 @@ def overview(curves: Iterable[tuple[str, Network, Protocol, list[str], float]]) 
 
 
 def _network(network: Network, protocol: Protocol) -> Iterator[str]:
+    """Yield the lines on the size of the topology, its radio, its arrays and its antennas."""
     graph = network.graph
     yield f"Topology: {len(graph)} nodes, {graph.number_of_edges()} links"
     yield from (f"  {line}" for line in describe_radio(network))
@@ -41,13 +46,19 @@ def _network(network: Network, protocol: Protocol) -> Iterator[str]:
 
 
 def routes_of(protocol: Protocol) -> dict[str, Route]:
-    """By flow. A protocol without routes of its own shows where its frames are heard."""
+    """Return the route of each flow, by the flow's name.
+
+    For a protocol that has no routes of its own, a flow's route leads from each station that sends
+    its packets to the stations that receive those frames.
+    """
     if routes := protocol.routes:
         return {flow.name: route for flow, route in routes.items()}
     found: dict[str, Route] = {flow.name: {} for flow in protocol.network.flows}
     sources = {flow.name: flow.source for flow in protocol.network.flows}
     for slot, step in protocol.plan.steps():
-        for sender in step.senders if isinstance(step, Receive) else ():
+        if not isinstance(step, Receive):
+            continue
+        for sender in step.senders:
             for name in protocol.verification.carries[slot, sender]:
                 if step.station not in (sources[name], *found[name].get(sender, ())):
                     found[name][sender] = (*found[name].get(sender, ()), step.station)
@@ -55,6 +66,7 @@ def routes_of(protocol: Protocol) -> dict[str, Route]:
 
 
 def _routes(protocol: Protocol) -> Iterator[str]:
+    """Yield the protocol's remarks, its unserved flows, and each route, as in "A > R > B"."""
     yield "Routes:"
     yield from (f"  {remark}" for remark in protocol.remarks())
     for flow in protocol.unserved:
@@ -62,21 +74,21 @@ def _routes(protocol: Protocol) -> Iterator[str]:
     for name, route in routes_of(protocol).items():
         text, last = "", None
         for sender, listeners in route.items():
-            text += f"{'' if (sender,) == last else f'; {sender}'} > {', '.join(listeners)}"
+            if (sender,) != last:  # the first path, or a new branch
+                text += f"; {sender}"
+            text += f" > {', '.join(listeners)}"
             last = listeners
         yield f"  {name}: {text.removeprefix('; ')}"
 
 
 def _slots(protocol: Protocol) -> Iterator[str]:
+    """Yield who sends what and who hears whom, in each slot of one cycle of the schedule."""
     plan, carries = protocol.plan, protocol.verification.carries
-    yield f"Schedule: {len(plan.slots)} slot{'s' * (len(plan.slots) > 1)} a cycle"
+    yield f"Schedule: {len(plan.slots)} slot{'s' if len(plan.slots) > 1 else ''} a cycle"
     for index, slot in enumerate(plan.slots):
-        usual = (
-            symbols := protocol.compiled_plan.slot_symbols[index]
-        ) == protocol.physical.frame_symbols
-        yield f"  slot {index + 1}" + (
-            "" if usual and not protocol.airtime else f" ({symbols} symbols)"
-        )
+        symbols = protocol.compiled_plan.slot_symbols[index]
+        show_length = protocol.airtime or symbols != protocol.physical.frame_symbols
+        yield f"  slot {index + 1}" + (f" ({symbols} symbols)" if show_length else "")
         for send in slot.sends:
             what = " xor ".join(carries[index, send.station])
             format = f" in {format_name(protocol, send.format)}" if send.format else ""
@@ -91,6 +103,7 @@ def _slots(protocol: Protocol) -> Iterator[str]:
 
 
 def format_name(protocol: Protocol, format: Format) -> str:
+    """Return a format's modulation with its code rate, or with the code bits that it carries."""
     modulation = format.modulation.upper().replace("QAM", "-QAM")
     if format.self_decodable:
         return f"{modulation}, {format.bits} bits with other parity"
@@ -100,6 +113,7 @@ def format_name(protocol: Protocol, format: Format) -> str:
 
 
 def _links(protocol: Protocol, esn0_db: float) -> Iterator[str]:
+    """Yield the gain, phase and delivery ratio of each link in use, or with `radio` its budget."""
     network = protocol.network
     receives = protocol.plan.receives()
     if network.radio:
@@ -111,13 +125,14 @@ def _links(protocol: Protocol, esn0_db: float) -> Iterator[str]:
         gains = _each_way(
             lambda s, r: format_range((round(g, 2) for g in gains_db(network, s, r)), "g"), a, b
         )
-        chances = _each_way(lambda s, r: f"{network.delivery(s, r):.3g}", a, b)
-        delivery = "" if chances == "1" else f", delivery {chances}"
+        ratios = _each_way(lambda s, r: f"{network.delivery(s, r):.3g}", a, b)
+        delivery = "" if ratios == "1" else f", delivery {ratios}"
         phases = {link["phase_deg"] for link in links}
         phase = f", {min(phases):g} deg" if len(phases) == 1 and any(phases) else ""
         yield f"  {a} - {b}: {gains} dB{phase}{delivery}"
 
 
 def _each_way(describe: Callable[[str, str], str], a: str, b: str) -> str:
+    """Describe the link from `a` to `b`, and the way back too if that differs."""
     there, back = describe(a, b), describe(b, a)
     return there if there == back else f"{there} (back {back})"

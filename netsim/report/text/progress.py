@@ -1,4 +1,4 @@
-"""Progress while a campaign runs: a live table in a terminal or notebook, else a few lines."""
+"""Show a run's progress: as a live table in a terminal or notebook, or as lines in a log."""
 
 import io
 import time
@@ -19,13 +19,19 @@ from netsim.report.text.notebook import NotebookDisplay
 from netsim.report.text.terminal import encodable
 
 SHOWN_POINTS = 10
+"""The most points that the live table shows."""
 FIRST_PAUSE_SECONDS = 5.0
+"""The shortest pause between two lines of a log. Pauses grow to `LONGEST_PAUSE_SECONDS`."""
 LONGEST_PAUSE_SECONDS = 600.0
 
 
 @contextmanager
 def live_progress(console: Console) -> Iterator[Callable[[Sequence[PointResult]], None]]:
-    """Yields a `watch` for `run_points`."""
+    """Provide a `watch` callback for `run_points` that shows progress on `console`.
+
+    A terminal gets a table that is redrawn in place and erased at the end. Any other output gets a
+    line now and then.
+    """
     start = time.monotonic()
     if not console.is_terminal or console.is_dumb_terminal:
         yield _plain_watch(console, start)
@@ -36,7 +42,11 @@ def live_progress(console: Console) -> Iterator[Callable[[Sequence[PointResult]]
 
 @contextmanager
 def notebook_progress() -> Iterator[Callable[[Sequence[PointResult]], None]]:
-    """The same table in a cell's output, where only its last line stays. It needs no widgets."""
+    """Provide a `watch` callback for `run_points` that shows the live table in a notebook cell.
+
+    At the end, only the line with the time and the number of finished points stays. No widgets are
+    needed.
+    """
     start, display = time.monotonic(), NotebookDisplay()
     console = Console(file=io.StringIO(), width=88, color_system=None, force_jupyter=False)
     headline = ""
@@ -56,6 +66,7 @@ def notebook_progress() -> Iterator[Callable[[Sequence[PointResult]], None]]:
 
 
 def _plain_watch(console: Console, start: float) -> Callable[[Sequence[PointResult]], None]:
+    """Return a callback that prints single lines. `start` is the run's `time.monotonic()`."""
     due = start
 
     def watch(results: Sequence[PointResult]) -> None:
@@ -66,7 +77,8 @@ def _plain_watch(console: Console, start: float) -> Callable[[Sequence[PointResu
         # Pauses grow with the run, so a night's log stays short.
         due = now + min(max(FIRST_PAUSE_SECONDS, (now - start) / 2), LONGEST_PAUSE_SECONDS)
         line = _headline(results, start)
-        if running := next((r for r in results if r.seconds and not r.finished), None):
+        running = next((r for r in results if r.seconds and not r.finished), None)
+        if running:
             errors, packets, _ = _progress(running)
             point, units = running.point, running.point.units
             at = f"{units.power_dbm:g} dBm" if units else f"Es/N0 {point.esn0_db:.4g} dB"
@@ -78,11 +90,13 @@ def _plain_watch(console: Console, start: float) -> Callable[[Sequence[PointResu
 
 
 def _headline(results: Sequence[PointResult], start: float) -> str:
+    """Return the line with the elapsed time and the number of finished points."""
     elapsed = timedelta(seconds=round(time.monotonic() - start))
     return f"{elapsed}  {sum(r.finished for r in results)} of {len(results)} points done"
 
 
 def _progress(result: PointResult) -> Progress:
+    """Return the errors, packets and seconds of a point, as its stop rule counts them."""
     experiment, counts = result.point.experiment, result.counts
     if not experiment.draws or not (counts.ratios or counts.histograms):
         return Progress()
@@ -90,27 +104,30 @@ def _progress(result: PointResult) -> Progress:
 
 
 def _view(console: Console, results: Sequence[PointResult], start: float) -> Group:
+    """Return the live table: the running points, after as many finished ones as fit."""
     room = max(min(SHOWN_POINTS, console.height - 4), 1)
     running = [r for r in results if r.seconds and not r.finished][:room]
     shown = [*(r for r in results if r.finished), *running][-room:]
     table = Table(box=None, pad_edge=False)
     table.add_column("curve", no_wrap=True, max_width=max(console.width - 56, 8))
-    real = all(result.point.units for result in results)
-    for heading in ("dBm" if real else "Es/N0 dB", "errors", "packets"):
+    in_real_units = all(result.point.units for result in results)
+    for heading in ("dBm" if in_real_units else "Es/N0 dB", "errors", "packets"):
         table.add_column(heading, justify="right", no_wrap=True)
     table.add_column("stopped by", no_wrap=True)
     for result in shown:
         point, (errors, packets, seconds) = result.point, _progress(result)
-        share = max(
+        fraction_done = max(
             errors / max(point.stop.errors, 1),
             packets / max(point.stop.packets, 1),
             seconds / point.stop.seconds if point.stop.seconds else 0,
         )
         table.add_row(
             Text(encodable(console, printable(point.variant))),
-            f"{point.units.power_dbm if real and point.units else point.esn0_db:.2f}",
+            f"{point.units.power_dbm if in_real_units and point.units else point.esn0_db:.2f}",
             *((str(errors), str(packets)) if packets else ("", "")),
-            (result.stopped_by or "done") if result.finished else ProgressBar(1, share, width=12),
+            (result.stopped_by or "done")
+            if result.finished
+            else ProgressBar(1, fraction_done, width=12),
         )
     headline = Text(_headline(results, start), style="bold")
     return Group(table, headline) if shown else Group(headline)

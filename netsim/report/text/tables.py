@@ -1,4 +1,7 @@
-"""The table of results and the summary, as text cells for the terminal and for HTML."""
+"""Build the table of results and the table of SNRs at the target error rate, as cells of text.
+
+The terminal and the HTML report both show these tables.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -24,21 +27,30 @@ _HEADINGS = {
     "stopped_by": "stop",
     "warning": "warning",
 }
+"""The heading of each column that the table of results can have, in order."""
 _REAL_HEADINGS = {"throughput_mbps": "Mb/s", "delay_ms": "delay ms", "delay_p95_ms": "p95 ms"}
+"""The headings of the columns in real units, for a scenario with a `radio` section."""
 
 
 class ReportTable(NamedTuple):
+    """A table of text, with a title above it and notes below it."""
+
     title: str
     headings: list[str]
     labels: list[str]
+    """The label of the curve in each row."""
     cells: list[list[str]]
-    """A list for each label."""
+    """For each row, one cell for each heading."""
     notes: list[str]
 
 
 def results_table(
     rows: Sequence[Row], layout: ReportLayout, intervals: bool = False
 ) -> ReportTable:
+    """Return the table of `rows`, grouped by curve and scope, without its empty columns.
+
+    With `intervals`, a cell has its 95% confidence interval on a second line.
+    """
     snr = snr_column(rows, layout)
     curves = {key: i for i, key in enumerate(dict.fromkeys(map(_curve, rows)))}
     rows = sorted(rows, key=lambda row: curves[_curve(row)])
@@ -48,6 +60,7 @@ def results_table(
     if layout.baseline is None and "slots" in columns:
         columns.remove("slots")
     columns = [displayed_metric(column, rows) for column in columns]
+    # All SNRs get as many decimals as the most precise one needs, up to four.
     decimals = max(
         (len(f"{row[snr] or 0:.4f}".rstrip("0").split(".")[1]) for row in rows), default=0
     )
@@ -68,6 +81,10 @@ def results_table(
 
 
 def crossings_table(rows: Sequence[Row], layout: ReportLayout) -> ReportTable | None:
+    """Return the table of the SNR at which each curve reaches the target error rate, and its gain.
+
+    The result is None if no plotted error rate has a curve of several points.
+    """
     found = {(c.label, c.metric): c for c in crossings(rows, layout)}
     if not found:
         return None
@@ -76,26 +93,28 @@ def crossings_table(rows: Sequence[Row], layout: ReportLayout) -> ReportTable | 
     for metric in dict.fromkeys(metric for _, metric in found):
         column = [found.get((label, metric)) for label in labels]
         headings.append(ERROR_RATES[metric])
-        columns.append([_where(crossing) for crossing in column])
+        columns.append([_format_crossing(crossing) for crossing in column])
         if any(c and c.gain_db is not None and not c.is_reference for c in column):
             headings.append("gain")
-            columns.append([_gain(crossing) for crossing in column])
+            columns.append([_format_gain(crossing) for crossing in column])
     name, _, unit = snr_label(snr_column(rows, layout)).rpartition(" ")
     title = f"{name} in {unit} at an error rate of {layout.target:g}"
     notes = []
     if "gain" in headings:
-        notes.append('gain: dB less than the curve marked "ref".')
+        notes.append('gain: how many dB less the curve needs than the one marked "ref".')
     if any(crossing.snr_db is None for crossing in found.values()):
-        notes.append("A range: no two points with errors enclose the target.")
+        notes.append("A range is given where no two points with errors enclose the target.")
     cells = [list(line) for line in zip(*columns, strict=True)]
     return ReportTable(title, headings, [printable(label) for label in labels], cells, notes)
 
 
 def _curve(row: Row) -> tuple[str, str]:
+    """Return the label and scope, which together identify a row's curve."""
     return row["variant"], row["scope"]
 
 
 def _cell(row: Row, column: str, intervals: bool) -> str:
+    """Format one value. An error rate of zero is shown as its upper confidence limit, after "<"."""
     value = row[column]
     if value is None:
         return ""
@@ -110,32 +129,38 @@ def _cell(row: Row, column: str, intervals: bool) -> str:
     low, high = row[f"{column}_low"], row[f"{column}_high"]
     if column in ERROR_RATES and value == 0 and high:
         return f"<{high:.1e}"
-    style = ".2e" if column in ERROR_RATES else ".2f" if column == "delay" else ".4f"
-    style = "#.4g" if column in _REAL_HEADINGS else style
+    if column in ERROR_RATES:
+        style = ".2e"
+    elif column in _REAL_HEADINGS:
+        style = "#.4g"
+    else:
+        style = ".2f" if column == "delay" else ".4f"
     if intervals and low is not None and high is not None:
         return f"{value:{style}}\n{low:{style}} – {high:{style}}"
     return f"{value:{style}}"
 
 
 def _notes(rows: Sequence[Row], columns: list[str], layout: ReportLayout) -> list[str]:
+    """Return the notes that explain the table's marks and columns, and the rows' warnings."""
     stops = {row["stopped_by"] for row in rows}
-    bounded = any(row[m] == 0 and row[f"{m}_high"] for row in rows for m in ERROR_RATES)
+    has_upper_limits = any(row[m] == 0 and row[f"{m}_high"] for row in rows for m in ERROR_RATES)
     baseline = printable(layout.baseline or "")
     notes = {
-        "<: no errors were seen; this is the upper end of the 95% interval.": bounded,
-        f"slots: in a cycle. gain: throughput over that of {baseline}.": "gain" in columns,
+        "<: no errors were seen; this is the upper end of the 95% interval.": has_upper_limits,
+        f"slots: length of one cycle. gain: throughput over that of {baseline}.": "gain" in columns,
         f"No gain is given where a curve or {baseline} is unserved or off_target.": (
             layout.baseline is not None and any(map(is_disqualified, rows))
         ),
-        "delay, p95: the mean and the 95th percentile, in slots.": "delay" in columns,
+        "delay, p95: the mean delay and its 95th percentile, in slots.": "delay" in columns,
         "skipped: a lower SNR reached the packet limit without an error.": "skipped" in stops,
-        "interrupted: short of its limits.": "interrupted" in stops,
+        "interrupted: the run ended before this point reached a limit.": "interrupted" in stops,
     }
     warned = dict.fromkeys(printable(f"{each}.") for row in rows for each in warnings_of(row))
     return [note for note, applies in notes.items() if applies] + list(warned)
 
 
-def _where(crossing: Crossing | None) -> str:
+def _format_crossing(crossing: Crossing | None) -> str:
+    """Return the SNR of a crossing in dB, or the range in which it is known to lie."""
     if crossing is None:
         return ""
     above, below = crossing.above_db, crossing.below_db
@@ -146,7 +171,8 @@ def _where(crossing: Crossing | None) -> str:
     return f"> {above:.2f}" if below is None else f"{above:.2f} to {below:.2f}"
 
 
-def _gain(crossing: Crossing | None) -> str:
+def _format_gain(crossing: Crossing | None) -> str:
+    """Return the gain of a crossing in dB, or "ref" for the reference curve."""
     if crossing is None or crossing.gain_db is None:
         return ""
     return "ref" if crossing.is_reference else f"{crossing.gain_db:+.2f}"

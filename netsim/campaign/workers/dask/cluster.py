@@ -1,4 +1,7 @@
-"""Workers of a Dask cluster. All that they need travels with the jobs, so they share no disk."""
+"""A pool of workers on a Dask cluster.
+
+Everything that a worker needs is sent with its jobs, so the machines need no shared disk.
+"""
 
 import contextlib
 import inspect
@@ -25,18 +28,25 @@ from netsim.errors import RESUMES, InputError, InputWarning
 from netsim.version import MODEL_VERSION, __version__
 
 ROLL_CALL_SECONDS = 1.0
+"""The interval at which the Dask scheduler is asked which workers are present."""
 _TASK_SOURCE = inspect.getsource(cluster_task)
 
 
 class DaskPool(RemotePool):
+    """The workers of a running Dask cluster, which may join and leave during a run.
+
+    `cluster` is the address of the Dask scheduler, or the path of its scheduler file.
+    """
+
     job_seconds = 0.5
 
     def __init__(self, cluster: str) -> None:
         super().__init__()
         self._address = find_address(cluster)
-        self._client, self._other_dask = connect(self._address)
-        self._run = uuid.uuid4().hex
+        self._client, self._version_mismatch = connect(self._address)
+        self._run_id = uuid.uuid4().hex
         self._futures: dict[str, Future] = {}
+        """Each worker's latest task. Dask cancels a task whose future is no longer referenced."""
         self._names: list[str] | None = None
         self._next_roll_call = 0.0
 
@@ -45,9 +55,9 @@ class DaskPool(RemotePool):
             try:
                 names = list(self._client.nthreads())
             except Exception as error:
-                raise self._lost() from error
-            if not names and self._names and self._other_dask:
-                raise self._lost()  # such workers die of their first task
+                raise self._failure() from error
+            if not names and self._names and self._version_mismatch:
+                raise self._failure()  # workers with another Dask die on their first task
             if not names and self._names != []:
                 message = f"The cluster at {self._address} has no workers. Waiting for some."
                 warnings.warn(message, InputWarning, stacklevel=1)
@@ -56,34 +66,36 @@ class DaskPool(RemotePool):
         return self._names
 
     def _send(self, worker: str, request: Request) -> None:
-        task = _task(self._run, request)
+        task = _task(self._run_id, request)
         try:
             # If the worker dies, Dask moves the task to another, and gives up after a few.
             future = self._client.submit(
                 task, key=f"netsim-{uuid.uuid4().hex}", workers=[worker], allow_other_workers=True
             )
         except Exception as error:
-            raise self._lost() from error
+            raise self._failure() from error
         self._futures[worker] = future
         future.add_done_callback(partial(self._deliver, worker))
 
     def _deliver(self, worker: str, future: Future) -> None:
+        """Put the outcome of a finished task on the queue of answers. Dask calls this."""
         answer: bytes | WorkerDeath | Exception
         try:
             result = future.result()
             answer = InputError(result) if isinstance(result, str) else result
         except KilledWorker:
-            answer = self._lost() if self._other_dask else WorkerDeath("reported by Dask")
+            answer = self._failure() if self._version_mismatch else WorkerDeath("reported by Dask")
         except BaseException as error:
-            # The task hands back its errors, so this one is Dask's own.
+            # The task returns its own errors as results, so this error comes from Dask.
             failed = InputError(f"Dask could not run a job: {error!r}. {SAME_DASK}")
-            answer = failed if future.status == "error" else self._lost()
+            answer = failed if future.status == "error" else self._failure()
         self._answers.put((worker, answer))
 
-    def _lost(self) -> InputError:
-        if self._other_dask:
+    def _failure(self) -> InputError:
+        """Return the error for a failed cluster. It names a mismatch of Dask versions, if any."""
+        if self._version_mismatch:
             return InputError(
-                f"The cluster at {self._address} failed, and {self._other_dask}. "
+                f"The cluster at {self._address} failed, and {self._version_mismatch}. "
                 f"{SAME_DASK} Then {RESUMES}."
             )
         return InputError(
@@ -102,7 +114,10 @@ class DaskPool(RemotePool):
 
 
 def _task(run: str, request: Request) -> Callable[[], bytes | str]:
-    """A call of `cluster_task.answer` that any Python can unpickle, with or without netsim."""
+    """Return a call of `cluster_task.answer` that any Python can unpickle, even without netsim.
+
+    The call holds the source text of `cluster_task`, and executes it on the worker.
+    """
     release = __version__, MODEL_VERSION
     arguments = run, release, cluster_task.this_python(), pickle.dumps(request)
     names = {"source": _TASK_SOURCE, "arguments": arguments}

@@ -1,7 +1,7 @@
-"""The task that a Dask worker is sent, as source text.
+"""The task that is sent to a Dask worker, as source text.
 
-Dask unpickles a task before it runs it, and a failure there takes the worker down. So a task holds
-only text, bytes and built-ins, and this file needs nothing but the standard library.
+Dask unpickles a task before it runs it, and a failure at that stage kills the worker. So a task
+holds only text, bytes and built-in functions, and this file imports only the standard library.
 """
 
 import pickle
@@ -11,7 +11,12 @@ import sys
 
 
 def answer(run: str, release: tuple[str, int], python: str, request: bytes) -> bytes | str:
-    """The pickled reply, or else a message that says why this worker cannot give one."""
+    """Check that this worker matches the run, and then run the pickled `request`.
+
+    `run` identifies the run. `release` is its netsim version and model version, and `python` its
+    Python version. The result is the pickled reply, or else a message (a str) that says why this
+    worker cannot serve the run.
+    """
     worker = f"A Dask worker ({sys.executable} on {socket.gethostname()})"
     try:
         version = pkgutil.resolve_name("netsim.version")
@@ -43,4 +48,5 @@ def answer(run: str, release: tuple[str, int], python: str, request: bytes) -> b
 
 
 def this_python() -> str:
+    """Return this interpreter's version, such as "3.11"."""
     return f"{sys.version_info.major}.{sys.version_info.minor}"

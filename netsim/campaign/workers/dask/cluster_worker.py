@@ -1,4 +1,4 @@
-"""The state of a Dask worker, which may serve several runs and outlive them."""
+"""The state that a Dask worker keeps between tasks. It may serve several runs and outlive them."""
 
 import threading
 
@@ -7,13 +7,18 @@ from threadpoolctl import threadpool_limits
 from netsim.campaign.workers.worker import RemoteWorker, Request
 
 RUNS_KEPT = 2
+"""The number of most recent runs whose prepared experiments stay in memory."""
 
 _runs: dict[str, RemoteWorker] = {}
 _one_at_a_time = threading.Lock()
 
 
 def answer(run: str, request: Request) -> bytes:
-    """Raises ImportError, since here that is a fault of this machine and not of the code."""
+    """Run `request` for the run with the identifier `run`, and return the pickled reply.
+
+    An ImportError is raised and not put into the reply, because it means that this machine lacks a
+    module. `cluster_task.answer` turns it into a message that names the machine.
+    """
     # An experiment may keep scratch arrays, so two threads must not share it.
     with _one_at_a_time, threadpool_limits(1):
         _runs[run] = _runs.pop(run, RemoteWorker(raises=(ImportError,)))

@@ -1,4 +1,4 @@
-"""Connect to a Dask scheduler, or say what stands in the way."""
+"""Connect to a Dask scheduler, or raise an InputError that says what prevents it."""
 
 import json
 import re
@@ -15,24 +15,27 @@ from distributed.versions import VersionMismatchWarning
 from netsim.errors import InputError, InputWarning
 
 CONNECT_SECONDS = 10.0
+"""How long to wait for the scheduler, or for its scheduler file to appear."""
 SAME_DASK = (
     f"Install the same Python and Dask (here distributed {distributed.__version__}) "
     "on every machine."
 )
-_GIVE = (
+_ADDRESS_HINT = (
     "Give the address that the scheduler printed, such as tcp://host:8786, or its scheduler file."
 )
-_VERSION_ROW = re.compile(
-    r"^\|" + r" (.+?) +\|" * 4, re.MULTILINE
-)  # of the table in Dask's warning
-_SET_TLS = "Set ca-file, client.cert and client.key under distributed.comm.tls in Dask's settings."
+_VERSION_ROW = re.compile(r"^\|" + r" (.+?) +\|" * 4, re.MULTILINE)
+"""A row of the table in Dask's warning about versions: package, client, scheduler, workers."""
+_TLS_HINT = "Set ca-file, client.cert and client.key under distributed.comm.tls in Dask's settings."
 
 
 def find_address(cluster: str) -> str:
-    """`cluster` is an address, or the file that `dask scheduler --scheduler-file` writes."""
+    """Return the scheduler's address.
+
+    `cluster` is the address itself, or the file that `dask scheduler --scheduler-file` writes.
+    """
     if re.search(r"://|:\d+$", cluster):
         return cluster
-    # A batch script starts the scheduler and the run together, so the file may be on its way.
+    # A batch script starts the scheduler and the run together, so the file may come late.
     deadline = time.monotonic() + CONNECT_SECONDS
     while True:
         try:
@@ -42,25 +45,33 @@ def find_address(cluster: str) -> str:
         except (ValueError, KeyError, TypeError, RuntimeError):
             problem = 'it is not JSON with an "address"'
         if time.monotonic() > deadline:
-            raise InputError(f'Cannot read "{cluster}" as a scheduler file: {problem}. {_GIVE}')
+            raise InputError(
+                f'Cannot read "{cluster}" as a scheduler file: {problem}. {_ADDRESS_HINT}'
+            )
         time.sleep(0.05)
 
 
 class _Client(distributed.Client):
+    """A Dask client that closes itself if it fails to start."""
+
     def start(self, **options: Any) -> None:
         try:
             super().start(**options)
         except BaseException:
-            self.close()  # or it would hang the interpreter's exit
+            self.close()  # a half-started client would keep the interpreter from exiting
             raise
 
 
 def connect(address: str) -> tuple[distributed.Client, str]:
-    """A client, and the versions of Dask on the cluster if they differ, or else no text."""
+    """Return a client of the scheduler at `address`, and a description of any version mismatch.
+
+    The description is empty if the package `distributed` has the same version everywhere. A
+    mismatch in any package gets a warning.
+    """
     try:
         get_address_host_port(address)
     except (ValueError, TypeError, NotImplementedError) as error:
-        raise InputError(f'"{address}" is not a Dask address: {error}. {_GIVE}') from error
+        raise InputError(f'"{address}" is not a Dask address: {error}. {_ADDRESS_HINT}') from error
     security = _security(address)
     try:
         with warnings.catch_warnings(record=True) as caught:
@@ -84,13 +95,14 @@ def connect(address: str) -> tuple[distributed.Client, str]:
 
 
 def _security(address: str) -> distributed.Security:
+    """Return Dask's Transport Layer Security (TLS) settings, if they suit `address`."""
     try:
         security = distributed.Security()
         context = security.get_connection_args("client")["ssl_context"]
     except (OSError, ValueError, TypeError) as error:
-        raise InputError(f"Dask's TLS settings cannot be used: {error}. {_SET_TLS}") from error
+        raise InputError(f"Dask's TLS settings cannot be used: {error}. {_TLS_HINT}") from error
     if _encrypted(address) and context is None:
-        raise InputError(f'"{address}" needs TLS certificates, and none are set. {_SET_TLS}')
+        raise InputError(f'"{address}" needs TLS certificates, and none are set. {_TLS_HINT}')
     if security.require_encryption and not _encrypted(address):
         raise InputError(
             f'Dask\'s settings require TLS, which "{address}" does not use. '
@@ -104,6 +116,7 @@ def _encrypted(address: str) -> bool:
 
 
 def _explain(address: str, error: BaseException) -> str:
+    """Return the message for a failed connection, with its likely cause and cure."""
     causes = [error]
     while cause := causes[-1].__cause__ or causes[-1].__context__:
         causes.append(cause)
@@ -112,7 +125,7 @@ def _explain(address: str, error: BaseException) -> str:
     if tls or (hung_up and _encrypted(address)):
         return (
             f'TLS with "{address}" failed: {tls or "the scheduler closed the connection"}. '
-            f"It must use TLS too, with certificates from the same authority. {_SET_TLS}"
+            f"It must use TLS too, with certificates from the same authority. {_TLS_HINT}"
         )
     if hung_up:
         return (
@@ -120,5 +133,6 @@ def _explain(address: str, error: BaseException) -> str:
             f"give its tls:// address. If not: {SAME_DASK}"
         )
     if isinstance(error, OSError):
-        return f'No Dask scheduler answers at "{address}": {str(error) or "timed out"}. {_GIVE}'
+        reason = str(error) or "timed out"
+        return f'No Dask scheduler answers at "{address}": {reason}. {_ADDRESS_HINT}'
     return f'Cannot work with the Dask scheduler at "{address}": {error!r}. {SAME_DASK}'
