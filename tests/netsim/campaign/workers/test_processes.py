@@ -147,6 +147,8 @@ def test_a_batch_that_kills_every_worker_ends_the_run(tmp_path):
 @pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
 def test_a_killed_run_leaves_no_worker_and_resumes_to_the_same_counts(tmp_path, name):
     code = """
+from netsim.campaign.control import runner
+runner.PERIODIC_TASK_SHARE = float("inf")  # a slow disk must not put the next save off
 def watch(results):
     if results[1].seconds > 3:  # by when the store has been written
         Path("ready").touch()
