@@ -5,7 +5,7 @@ import json
 from itertools import product
 from multiprocessing import Pool
 
-from netsim.link.thresholds import RATES, SHIPPED, entry_name, measure
+from netsim.link.prediction.thresholds import RATES, SHIPPED, entry_name, measure
 from netsim.study.model import Model
 from netsim.study.scenario import Scenario
 

@@ -13,7 +13,7 @@ from netsim.engine.plan_executor import PlanExecutor
 from netsim.engine.radio import Radio
 from netsim.engine.sources import Sources
 from netsim.engine.table_radio import TableRadio
-from netsim.link.tables import Lookups
+from netsim.link.prediction.outcome_tables import Lookups
 
 
 class PlanFollowingNode(Node):

@@ -19,9 +19,9 @@ from numpy.typing import NDArray
 
 from netsim.engine.importance_sampler import ImportanceSampler
 from netsim.engine.slot_state import SlotState, Transmission
-from netsim.link.arrival import Arrival, Heard, mean_power
+from netsim.link.front_end.arrival import Arrival, ReceivedSignal, mean_power
+from netsim.link.front_end.pilots import estimate_channel
 from netsim.link.physical import ABSENT_SNR, PhysicalLayer
-from netsim.link.training import believe
 from netsim.topology.network import Network, delivery_from
 from phy.arrays import Floats, Samples
 from phy.modem.space_time import precoded
@@ -77,7 +77,7 @@ class Medium:
 
     def hear(
         self, state: SlotState, listener: str, wanted: Sequence[str], rows: Rows = ALL
-    ) -> Heard:
+    ) -> ReceivedSignal:
         """Return the signal that the node `listener` receives from the stations `wanted`.
 
         The result includes the channel as the listener knows it. All other senders are interferers,
@@ -103,7 +103,10 @@ class Medium:
         training = self._front_end.train(self.rng, arrivals, interferers, self.noise_power)
         state.pilots[listener, tuple(wanted)] = training
         pairs = zip(training, arrivals, strict=True)
-        return [believe(pilots, self._front_end.fading, each).link_power for pilots, each in pairs]
+        return [
+            estimate_channel(pilots, self._front_end.fading, each).link_power
+            for pilots, each in pairs
+        ]
 
     def sounded_power(self, state: SlotState, sender: str, listener: str) -> Floats:
         """Return the power between two nodes as they know it before the slot, from sounding.
@@ -114,9 +117,9 @@ class Medium:
         if not self._front_end.pilots:
             return mean_power(gain)
         power = np.full(self.replicas, self.network.power(sender, listener), np.float32)
-        arrival = Arrival.silent(gain, power, gain.shape[3])
+        arrival = Arrival.for_pilots(gain, power, gain.shape[3])
         (pilots,) = self._front_end.train(self.rng, [arrival], [], self.noise_power)
-        return believe(pilots, self._front_end.fading, arrival).link_power
+        return estimate_channel(pilots, self._front_end.fading, arrival).link_power
 
     def _arrivals(
         self, state: SlotState, listener: str, wanted: Sequence[str], rows: Rows
@@ -131,7 +134,7 @@ class Medium:
         for sender, gain in zip(senders, gains, strict=True):
             sent = state.transmissions[sender]
             power = self._mean_power(sent, listener)[rows] if self._front_end.pilots else None
-            forwarded = sent.contents and sent.contents.of(rows)
+            forwarded = sent.effective_channel and sent.effective_channel.of(rows)
             arrivals.append(Arrival(sent.signal[rows], gain, power, forwarded))
         return arrivals[:count], arrivals[count:]
 
@@ -169,7 +172,9 @@ class Medium:
             antennas = self._antennas(self.network.stations[sender][0], listener)
             gains = [np.zeros((len(sent.on[rows]), *antennas, 1), np.float32)]
         total = reduce(np.add, gains)
-        if sent.contents:  # amplified samples are no Alamouti block, and leave by one antenna
+        if (
+            sent.effective_channel
+        ):  # amplified samples are no Alamouti block, and leave by one antenna
             total = total[:, :, :1]
         return total if total.shape[-1] == 1 else total[..., : sent.symbols]
 

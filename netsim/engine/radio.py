@@ -16,8 +16,8 @@ from netsim.engine.medium import ALL, Medium, Rows
 from netsim.engine.slot_state import FrameInfo, SlotState, Transmission
 from netsim.engine.soft_values import SoftValues
 from netsim.engine.word import Word
-from netsim.link.amplifier import amplified
 from netsim.link.format import Format
+from netsim.link.front_end.amplifier import amplified
 from netsim.link.physical import PhysicalLayer
 from phy.arrays import Floats, Mask, Samples
 from phy.codes.code import Decoded
@@ -77,9 +77,9 @@ class Radio:
             if len(soft.per_member) > 1
             else 0
         )
-        samples, contents = amplified(soft.per_member, member)
+        samples, effective_channel = amplified(soft.per_member, member)
         return Transmission(
-            self.station, lambda: samples, soft.frames, soft.present, member, contents
+            self.station, lambda: samples, soft.frames, soft.present, member, effective_channel
         )
 
     def listen(

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netsim.engine.word import XorTerm
-from netsim.link.arrival import Contents
 from netsim.link.format import Format
-from netsim.link.front_end import Training
+from netsim.link.front_end.arrival import EffectiveChannel
+from netsim.link.front_end.front_end import Training
 from phy.arrays import Bits, Mask, Samples
 
 
@@ -53,7 +53,7 @@ class Transmission:
     member: NDArray[np.intp] | int = 0
     """The index of the node that transmits if the station is an array: one index, or (replicas,).
     """
-    contents: Contents | None = None
+    effective_channel: EffectiveChannel | None = None
     """For amplified samples, the effective channel that their frames have passed so far."""
 
     @cached_property
@@ -64,7 +64,11 @@ class Transmission:
     @property
     def symbols(self) -> int:
         """The length of the transmitted frames, in symbols."""
-        return self.contents.symbols(self.signal) if self.contents else self.signal.shape[-1]
+        return (
+            self.effective_channel.symbols(self.signal)
+            if self.effective_channel
+            else self.signal.shape[-1]
+        )
 
 
 @dataclass

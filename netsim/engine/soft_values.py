@@ -13,8 +13,8 @@ import numpy as np
 from netsim.engine.medium import ALL, Rows
 from netsim.engine.slot_state import FrameInfo
 from netsim.engine.word import Word, header_crc
-from netsim.link.arrival import Heard
 from netsim.link.format import Format
+from netsim.link.front_end.arrival import ReceivedSignal
 from netsim.link.physical import PhysicalLayer
 from phy.arrays import Floats, Llrs, Mask, Samples
 from phy.modem.modulation import antipodal
@@ -25,7 +25,7 @@ from phy.modem.observation import Observation, llrs
 class SoftValues:
     """One undecoded reception, which can be amplified, combined with others, or decoded later."""
 
-    per_member: tuple[Heard, ...]
+    per_member: tuple[ReceivedSignal, ...]
     """The received signal at each member that listens."""
     frames: tuple[FrameInfo, ...]
     """The frames that the samples contain, in the order of their gains."""
@@ -103,7 +103,7 @@ class SoftValues:
 
     def strengths(self) -> Floats:
         """Return (members, replicas): the linear SNR of the weakest frame, as estimated."""
-        return np.array([received.strength() for received in self.per_member], np.float32)
+        return np.array([received.weakest_snr() for received in self.per_member], np.float32)
 
     def without(self, sender: str, known: Word, physical: PhysicalLayer) -> "SoftValues":
         """Return the soft values with the frame of `sender` subtracted (interference cancellation).

@@ -9,7 +9,7 @@ import numpy as np
 from netsim.engine.medium import Medium, Rows
 from netsim.engine.radio import DecodingTask, Radio
 from netsim.engine.slot_state import SlotState
-from netsim.link.tables import Lookups
+from netsim.link.prediction.outcome_tables import Lookups
 from phy.codes.code import Decoded
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 from typing import ClassVar
 
 from netsim.link.physical import PhysicalLayer
-from netsim.link.rates import Rates
+from netsim.link.prediction.mcs_selection import McsSelection
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -13,13 +13,13 @@ class AdaptivePhysicalLayer(PhysicalLayer):
 
     adapts: ClassVar[bool] = True
 
-    rates: Rates
+    rates: McsSelection
     """The selection of the modulation and coding scheme (MCS), shared by a curve's points."""
     noise_power: float
     """N0 at this point, where Es is 1."""
 
     @classmethod
-    def at(cls, rates: Rates, esn0_db: float) -> "AdaptivePhysicalLayer":
+    def at(cls, rates: McsSelection, esn0_db: float) -> "AdaptivePhysicalLayer":
         """Return the physical layer on which `rates` is built, set to adapt at this Es/N0."""
         shared = {each.name: getattr(rates.physical, each.name) for each in fields(PhysicalLayer)}
         return cls(**shared, rates=rates, noise_power=10 ** (-esn0_db / 10))

@@ -10,7 +10,7 @@ import numpy as np
 
 from netsim.errors import InputError
 from netsim.link.format import Format
-from netsim.link.front_end import FrontEnd, Timing
+from netsim.link.front_end.front_end import FrontEnd, Timing
 from netsim.stable_hash import stable_hash, tagged
 from phy.arrays import Bits, Llrs, Samples
 from phy.channel.fading import Fading

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from netsim.link.arrival import Arrival, mean_power
 from netsim.link.format import Format
+from netsim.link.front_end.arrival import Arrival, mean_power
 from netsim.link.physical import PhysicalLayer
 from phy.arrays import Samples
 from phy.channel.noise import random_bits
@@ -20,10 +20,10 @@ def try_frames(
     count: int,
     noise_power: float,
     wanted: Sequence[complex],
-    strays: Sequence[complex] = (),
+    interferers: Sequence[complex] = (),
 ) -> NDArray[np.int_]:
     """For each frame: whether it was believed, the doubt about it if not, and its wrong bits."""
-    gains = [np.full((count, 1, 1, 1), level) for level in as_amplitudes([*wanted, *strays])]
+    gains = [np.full((count, 1, 1, 1), level) for level in as_amplitudes([*wanted, *interferers])]
     payloads = [random_bits(rng, count, physical.code.payload_bits) for _ in gains]
     arrivals = [
         Arrival(physical.signal([payload], format, 1), gain, mean_power(gain)[:, 0, 0])

@@ -15,8 +15,8 @@ import numpy as np
 from netsim.campaign.counts import Counts, Ratio
 from netsim.campaign.point import Experiment
 from netsim.errors import Unfit
-from netsim.link.information import GAUSSIAN, Reals
-from netsim.link.rates import Rates
+from netsim.link.prediction.information import GAUSSIAN, Reals
+from netsim.link.prediction.mcs_selection import McsSelection
 from netsim.methods.ideal_delivery import IdealDelivery
 from netsim.methods.setup import MethodSetup
 from netsim.plan.steps import Listen, Plan
@@ -146,7 +146,7 @@ class Capacity(Experiment):
         Receivers are taken to know their channels. Return None if some slot works at no length.
         """
         protocol = self._protocol
-        rates = Rates(replace(protocol.physical, pilots=0), _TYPICAL_OUTAGE, [GAUSSIAN])
+        rates = McsSelection(replace(protocol.physical, pilots=0), _TYPICAL_OUTAGE, [GAUSSIAN])
         airtime = Airtime(protocol.network, rates, 10 ** (-esn0_db / 10))
         plan = with_fitted_formats(protocol.plan, airtime, protocol.settings.combining != "chase")
         return self._lengths(plan) if plan else None

@@ -15,8 +15,8 @@ import networkx as nx
 import numpy as np
 
 from netsim.engine.medium import Medium
-from netsim.link.arrival import mean_power
-from netsim.link.information import Reals
+from netsim.link.front_end.arrival import mean_power
+from netsim.link.prediction.information import Reals
 from netsim.plan.steps import Listen, Receive
 from netsim.protocols.protocol import Protocol
 from netsim.topology.network import Flow

@@ -18,7 +18,7 @@ from netsim.engine.importance_sampler import ImportanceSampler, check_importance
 from netsim.engine.medium import Medium
 from netsim.engine.slot_state import SlotState
 from netsim.errors import InputWarning, Unfit
-from netsim.link.arrival import mean_power
+from netsim.link.front_end.arrival import mean_power
 from netsim.methods.features import fades_within_frame
 from netsim.methods.keys import OutageBoundKeys
 from netsim.methods.route_outage import RouteOutage, Snrs

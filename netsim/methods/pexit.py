@@ -12,7 +12,7 @@ import numpy as np
 from netsim.campaign.counts import Counts, Ratio
 from netsim.engine.medium import Medium
 from netsim.errors import InputWarning, Unfit
-from netsim.link.codes.protograph import Lifted
+from netsim.link.codes.protograph import ProtographKind
 from netsim.methods.first_reception import FirstReception
 from netsim.methods.setup import MethodSetup
 from phy.analysis.pexit import analytical_ber, equivalent_power, threshold_esn0_db
@@ -27,7 +27,7 @@ class Pexit(FirstReception):
     draws = False
 
     def __init__(self, setup: MethodSetup) -> None:
-        if not isinstance(setup.code, Lifted):
+        if not isinstance(setup.code, ProtographKind):
             raise Unfit("code.kind", "must be protograph for PEXIT analysis. Use that.")
         super().__init__(setup)
         self._check()

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netsim.link.information import GAUSSIAN, Reals, capacity
+from netsim.link.prediction.information import GAUSSIAN, Reals, capacity
 from netsim.plan.steps import Listen, Receive
 from netsim.protocols.protocol import Protocol
 from netsim.topology.network import Flow, delivery_from

@@ -15,7 +15,7 @@ from netsim.engine.medium import Medium
 from netsim.engine.node import Trace
 from netsim.engine.sources import Sources
 from netsim.errors import BadKey, InputWarning, Unfit
-from netsim.link.tables import Lookups, Tables
+from netsim.link.prediction.outcome_tables import Lookups, OutcomeTables
 from netsim.link.trials import try_frames
 from netsim.methods.setup import MethodSetup
 from netsim.methods.table_coverage import tables_for
@@ -124,7 +124,7 @@ class Simulation(Experiment):
     def __init__(
         self,
         protocol: Protocol,
-        tables: Tables | None = None,
+        tables: OutcomeTables | None = None,
         cycles: int | None = None,
         importance: bool = False,
     ) -> None:
@@ -222,5 +222,5 @@ class Simulation(Experiment):
         counts.ratios["total", "slots"] = Ratio.of(len(symbols), 1)
         counts.ratios["total", "symbols"] = Ratio.of(sum(symbols), 1)
         if lookups:
-            lookups.add_doubts(counts, protocol.longest_burst("total"))
+            lookups.add_uncertainty(counts, protocol.longest_burst("total"))
         return counts

@@ -5,7 +5,7 @@ cannot stand for a reception whose outcome depends on more than that.
 """
 
 from netsim.errors import Unfit
-from netsim.link.tables import Tables
+from netsim.link.prediction.outcome_tables import OutcomeTables
 from netsim.methods import features
 from netsim.protocols.protocol import Protocol
 
@@ -19,11 +19,11 @@ _UNSUPPORTED = (
 )
 
 
-def tables_for(protocol: Protocol) -> Tables:
+def tables_for(protocol: Protocol) -> OutcomeTables:
     """Return the link tables for this protocol. Raise Unfit if tables cannot represent it."""
     senders = 2 if features.meets_superposed_frames(protocol) else 1
     obstacles = [feature.description for feature in _UNSUPPORTED if feature.is_used(protocol)]
     obstacles += protocol.physical.front_end.imperfections(senders)
     if obstacles:
         raise Unfit("link_model", f"table cannot represent {obstacles[0]}. Use bits.")
-    return Tables(protocol.physical)
+    return OutcomeTables(protocol.physical)

@@ -6,10 +6,10 @@ That only chooses routes: results still come from simulated bits.
 import math
 from collections.abc import Collection, Sequence
 
-from netsim.link.information import Hearing
-from netsim.link.margin import least_db
 from netsim.link.physical import PhysicalLayer
-from netsim.link.rates import Rates
+from netsim.link.prediction.information import ReceptionKind
+from netsim.link.prediction.mcs_selection import McsSelection
+from netsim.link.prediction.sir_margin import least_db
 from netsim.plan.steps import Listen, Plan, Receive
 from netsim.planner.formats.airtime import Airtime
 from netsim.planner.formats.diversity import SelectionDiversity
@@ -22,7 +22,7 @@ ROUTE_LOSS = 0.01
 _SHARED_LOSS = 0.02  # of one reception: that, and the 1% that the planner's margin lets others cost
 
 
-class _OneRate(Rates):
+class _OneRate(McsSelection):
     """Predictions for the code at its own rate, so that no other is measured."""
 
     def __init__(self, physical: PhysicalLayer, per: float, modulations: Sequence[str]) -> None:
@@ -39,8 +39,8 @@ class Feasibility:
     """The thresholds of one fixed format, measured when first needed."""
 
     def __init__(self, physical: PhysicalLayer) -> None:
-        self._physical, self._rates = physical, dict[float, Rates]()
-        self._needed_db: dict[tuple[Rates, Hearing], float] = {}
+        self._physical, self._rates = physical, dict[float, McsSelection]()
+        self._needed_db: dict[tuple[McsSelection, ReceptionKind], float] = {}
 
     def needed_db(self, network: Network, sender: str, listener: str) -> float:
         """Return the least mean SNR in dB of a route of one hop, alone on the air and with all the
@@ -49,7 +49,9 @@ class Feasibility:
         diversity = SelectionDiversity(network, physical, (), coded=False)
         rates = rates.under(diversity.fading(listener, (sender,)))
         sending = physical.sending_antennas(network.antennas(sender))
-        if (key := (rates, Hearing(network.antennas(listener), sending))) not in self._needed_db:
+        if (
+            key := (rates, ReceptionKind(network.antennas(listener), sending))
+        ) not in self._needed_db:
             self._needed_db[key] = least_db(
                 lambda snr_db: self._fits(rates.table(key[1]).length(0, 10 ** (snr_db / 10), 0))
             )
@@ -96,7 +98,7 @@ class Feasibility:
     def _fits(self, symbols: float) -> bool:
         return symbols <= self._physical.frame_symbols + 1  # predicted lengths are even
 
-    def _rates_for(self, per: float) -> Rates:
+    def _rates_for(self, per: float) -> McsSelection:
         if per not in self._rates:
             self._rates[per] = _OneRate(self._physical, per, [self._physical.waveform.modulation])
         return self._rates[per]

@@ -7,8 +7,8 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from netsim.link.margin import Margins
 from netsim.link.physical import PhysicalLayer
+from netsim.link.prediction.sir_margin import SirMargins
 from netsim.plan.steps import Plan, Slot
 from netsim.planner.coding.combining import amplified_routes
 from netsim.planner.coding.opportunities import Key, greedy_choice, opportunities
@@ -56,7 +56,7 @@ class NeededMargins:
     """The SIR in dB that each reception needs, given its antennas and its selection diversity."""
 
     network: Network
-    margins: Margins
+    margins: SirMargins
     diversity: SelectionDiversity
 
     def __call__(self, listener: str, senders: tuple[str, ...]) -> float:
@@ -69,7 +69,7 @@ def needed_margins(
 ) -> NeededMargins:
     """Return margins that hold with any coding, so that all protocols share slots alike."""
     diversity = SelectionDiversity.along(network, physical, list_hops(routes), coded=True)
-    return NeededMargins(network, Margins(physical), diversity)
+    return NeededMargins(network, SirMargins(physical), diversity)
 
 
 def plan_routes(

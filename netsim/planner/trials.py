@@ -10,7 +10,7 @@ from itertools import product
 from typing import TypeVar
 
 from netsim.link.format import Format
-from netsim.link.length_table import Lengths
+from netsim.link.prediction.length_table import Lengths
 from netsim.plan.decoding import Decoding, SignalPath, TrialLink, TrialReception
 from netsim.plan.steps import Listen, Receive, Send, Slot
 from netsim.planner.formats.airtime import HARMLESS, Airtime

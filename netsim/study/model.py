@@ -10,9 +10,9 @@ from netsim.errors import BadKey
 from netsim.link.adaptive import AdaptivePhysicalLayer
 from netsim.link.channel import checked_pilots, fading_of
 from netsim.link.codes import CODES
-from netsim.link.information import GAUSSIAN
 from netsim.link.physical import PhysicalLayer
-from netsim.link.rates import Rates
+from netsim.link.prediction.information import GAUSSIAN
+from netsim.link.prediction.mcs_selection import McsSelection
 from netsim.methods import METHODS
 from netsim.methods.setup import MethodSetup
 from netsim.methods.unserved import PartlyServed
@@ -91,7 +91,7 @@ class Model:
         )
 
     @cached_property
-    def rates(self) -> Rates | None:
+    def rates(self) -> McsSelection | None:
         """Under link adaptation, the selection of the modulation and coding scheme. Otherwise
         None."""
         if (adaptation := self.scenario.link_adaptation) is None:
@@ -99,7 +99,7 @@ class Model:
         modulations = [each for each in MODULATIONS if each in adaptation.modulations]
         if self.method.gaussian_codes:
             modulations = [GAUSSIAN]
-        return Rates(self.physical, adaptation.per, modulations)
+        return McsSelection(self.physical, adaptation.per, modulations)
 
     def units_at(self, esn0_db: float) -> RealUnits | None:
         """Return what converts a point's results into physical units, if the scenario has

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from netsim.link.noiseless import decodable_bits, decodes_without_noise
+from netsim.link.prediction.noiseless import decodable_bits, decodes_without_noise
 from netsim.plan.steps import Listen, Repair
 from netsim.protocols.protocol import Protocol
 from netsim.study.model import Model

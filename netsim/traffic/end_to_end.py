@@ -20,7 +20,7 @@ from netsim.engine.scorer import DELIVERED, DROPPED_QUEUE, DROPPED_RETRIES
 from netsim.engine.slot_state import Transmission
 from netsim.engine.sources import Delivery, Sources
 from netsim.engine.word import Word
-from netsim.link.tables import Lookups
+from netsim.link.prediction.outcome_tables import Lookups
 from netsim.protocols.protocol import Protocol
 from netsim.scenario.schema import TrafficSection
 from netsim.topology.network import Flow

@@ -15,7 +15,7 @@ from netsim.campaign.point import Experiment
 from netsim.engine.medium import Medium
 from netsim.engine.node import Trace
 from netsim.errors import BadKey, Unfit
-from netsim.link.tables import Lookups, Tables
+from netsim.link.prediction.outcome_tables import Lookups, OutcomeTables
 from netsim.planner.hops import Coding
 from netsim.protocols.protocol import Protocol
 from netsim.protocols.routing import Routing
@@ -50,7 +50,7 @@ class QueuedSimulation(Experiment):
     With `tables`, the outcomes of receptions are looked up in link tables instead of being decoded.
     """
 
-    def __init__(self, protocol: Protocol, tables: Tables | None) -> None:
+    def __init__(self, protocol: Protocol, tables: OutcomeTables | None) -> None:
         traffic = protocol.traffic
         assert traffic is not None
         loaded = traffic.load or all(flow.load for flow in protocol.network.flows)
@@ -154,7 +154,7 @@ class QueuedSimulation(Experiment):
             counts.ratios["total", "slots"] = Ratio.of(self._cycle_slots, 1)
             counts.ratios["total", "symbols"] = Ratio.of(self._protocol.compiled_plan.starts[-1], 1)
         if lookups:
-            lookups.add_doubts(counts, self._protocol.longest_burst("total"))
+            lookups.add_uncertainty(counts, self._protocol.longest_burst("total"))
         return counts
 
     def longest_burst(self, counts: Counts, scope: str) -> float:

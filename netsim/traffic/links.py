@@ -17,7 +17,7 @@ from netsim.engine.radio import Radio, decode_in_batches
 from netsim.engine.slot_state import SlotState
 from netsim.engine.word import Word
 from netsim.link.format import Format
-from netsim.link.tables import Lookups
+from netsim.link.prediction.outcome_tables import Lookups
 from netsim.traffic.access import Grant
 from netsim.traffic.packets import Decision, OutgoingFrame, Payload
 from phy.arrays import Bits

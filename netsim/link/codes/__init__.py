@@ -1,13 +1,18 @@
 """From a scenario's `code` and `decoder` sections to a code; one file for each kind."""
 
 from netsim.link.codes.kind import CodeKind
-from netsim.link.codes.ldpc import Ldpc, MatrixFile
-from netsim.link.codes.nr import Nr
-from netsim.link.codes.protograph import Lifted
-from netsim.link.codes.turbo import Turbo
-from netsim.link.codes.uncoded import NoCode
+from netsim.link.codes.ldpc import LdpcKind, MatrixFileKind
+from netsim.link.codes.nr import NrKind
+from netsim.link.codes.protograph import ProtographKind
+from netsim.link.codes.turbo import TurboKind
+from netsim.link.codes.uncoded import UncodedKind
 from phy.registry import Registry
 
 CODES: Registry[type[CodeKind]] = Registry(
-    none=NoCode, ldpc=Ldpc, file=MatrixFile, protograph=Lifted, turbo=Turbo, nr=Nr
+    none=UncodedKind,
+    ldpc=LdpcKind,
+    file=MatrixFileKind,
+    protograph=ProtographKind,
+    turbo=TurboKind,
+    nr=NrKind,
 )

@@ -26,7 +26,7 @@ def decoder_options(kind: CodeKind) -> dict[str, Any]:
     return kind.decoder.model_dump(include=given) | {"iterations": kind.iterations}
 
 
-class WithMatrix(CodeKind):
+class ParityCheckKind(CodeKind):
     @abstractmethod
     def matrix(self) -> ParityCheck: ...
 
@@ -42,7 +42,7 @@ def grown(grow: Callable[..., ParityCheck], *arguments: Any, **options: Any) -> 
     return ParityCheck(**cached(recipe, lambda: asdict(grow(*arguments, **options))))
 
 
-class MatrixFile(WithMatrix):
+class MatrixFileKind(ParityCheckKind):
     class Keys(schema.CodeSection):
         lifting: Annotated[int, WholeNumber(1, limits.CODE_LENGTH)] | None = None
         """For `file`: the lifting size Z, if the file holds only a table of cyclic shifts."""
@@ -53,7 +53,7 @@ class MatrixFile(WithMatrix):
         return read_matrix(Path(self.needed("path", "code.alist")), self.keys.lifting)
 
 
-class Ldpc(WithMatrix):
+class LdpcKind(ParityCheckKind):
     class Keys(schema.CodeSection):
         column_weight: Annotated[int, WholeNumber(1, 64)] | None = None
         """For `ldpc`: makes a regular code, with this many ones in each column of its matrix."""

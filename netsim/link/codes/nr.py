@@ -13,7 +13,7 @@ _USUAL_K = 3000
 _LONGEST_WITH_CRC16 = 3840
 
 
-class Nr(CodeKind):
+class NrKind(CodeKind):
     reads = f"code.k code.n code.rate {DECODER_KEYS}"
 
     @classmethod

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from netsim import limits
 from netsim.errors import BadKey
 from netsim.link.codes.kind import possible
-from netsim.link.codes.ldpc import DECODER_KEYS, WithMatrix, grown
+from netsim.link.codes.ldpc import DECODER_KEYS, ParityCheckKind, grown
 from netsim.scenario import schema
 from netsim.scenario.fields import Keyword, MatrixRows, WholeNumber
 from phy.structure.matrix import ParityCheck
@@ -20,7 +20,7 @@ def _protographs() -> Any:
     return protograph
 
 
-class Lifted(WithMatrix):
+class ProtographKind(ParityCheckKind):
     class Keys(schema.CodeSection):
         family: Annotated[str, Keyword("ar3a ar4ja")] = "ar3a"
         """For `protograph`: the family of accumulate-repeat-accumulate codes (Divsalar et al.).

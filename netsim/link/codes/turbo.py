@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from phy.codes.code import Code
 
 
-class Turbo(CodeKind):
+class TurboKind(CodeKind):
     reads = "code.k code.n decoder.iterations decoder.precision"
     usual_crc, usual_iterations = 16, 8
 

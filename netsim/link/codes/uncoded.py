@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from phy.codes.code import Code
 
 
-class NoCode(CodeKind):
+class UncodedKind(CodeKind):
     reads = "code.k"
 
     def make(self) -> "Code":

@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 
 from netsim.errors import InputError
-from netsim.link.arrival import Contents, Heard, mean_power
+from netsim.link.front_end.arrival import EffectiveChannel, ReceivedSignal, mean_power
 from phy.arrays import Samples
 from phy.modem.observation import Staggered
 
 
-def amplified(views: Sequence[Heard], member: np.ndarray | int) -> tuple[Samples, Contents]:
+def amplified(
+    views: Sequence[ReceivedSignal], member: np.ndarray | int
+) -> tuple[Samples, EffectiveChannel]:
     """That member's samples at power 1, and how the frames stand in them."""
     each = [_scaled(_combined(view)) for view in views]
     return each[0] if len(each) == 1 else _chosen(each, member)
@@ -55,7 +57,7 @@ def _unit(vectors: Samples) -> Samples:
     return vectors / (np.linalg.norm(vectors, axis=1, keepdims=True) + 1e-30)
 
 
-def _combined(heard: Heard) -> Heard:
+def _combined(heard: ReceivedSignal) -> ReceivedSignal:
     """Return what was heard as if at one antenna, by combining the antennas."""
     observation, unwanted, (known, noise_power, pilots, offsets) = heard
     if offsets is not None and not isinstance(observation, Staggered):
@@ -89,17 +91,22 @@ def _combined(heard: Heard) -> Heard:
             )
             for each, before, after in zip(pilots, observation.gains, gains, strict=True)
         )
-    contents = Contents(known if pilots else gains, noise_power, pilots, offsets)
-    return Heard(observation._replace(samples=samples, gains=gains), unwanted, contents)
+    effective_channel = EffectiveChannel(known if pilots else gains, noise_power, pilots, offsets)
+    return ReceivedSignal(
+        observation._replace(samples=samples, gains=gains), unwanted, effective_channel
+    )
 
 
 def _level(gain: Samples) -> Samples:
     return mean_power(gain).mean(axis=(1, 2)) + np.float32(1e-30)
 
 
-def _scaled(heard: Heard) -> tuple[Samples, Contents]:
+def _scaled(heard: ReceivedSignal) -> tuple[Samples, EffectiveChannel]:
     """A relay that does not know its gains measures the power of the whole frame."""
-    samples, (gains, noise_power, pilots, offsets) = heard.observation.samples, heard.contents
+    samples, (gains, noise_power, pilots, offsets) = (
+        heard.observation.samples,
+        heard.effective_channel,
+    )
     if pilots:
         power = np.square(np.abs(samples)).mean(axis=2, keepdims=True)
     else:
@@ -108,4 +115,4 @@ def _scaled(heard: Heard) -> tuple[Samples, Contents]:
     if not pilots:
         gains = tuple(gain * scale[:, None] for gain in gains)
     pilots = tuple(each.scaled(scale) for each in pilots)
-    return samples * scale, Contents(gains, noise_power * scale**2, pilots, offsets)
+    return samples * scale, EffectiveChannel(gains, noise_power * scale**2, pilots, offsets)

@@ -10,7 +10,7 @@ from phy.modem.pilots import Pilots
 from phy.modem.staggered import subtract_sender
 
 
-class Contents(NamedTuple):
+class EffectiveChannel(NamedTuple):
     """How frames stand in some samples. It goes with them when they are amplified."""
 
     gains: tuple[Samples, ...]
@@ -24,8 +24,8 @@ class Contents(NamedTuple):
         """The frames' length. A late one reaches into one more symbol time."""
         return samples.shape[-1] - (self.offsets is not None)
 
-    def of(self, rows: slice | np.ndarray) -> "Contents":
-        return Contents(
+    def of(self, rows: slice | np.ndarray) -> "EffectiveChannel":
+        return EffectiveChannel(
             tuple(gain[rows] for gain in self.gains),
             self.noise_power[rows],
             tuple(each.of(rows) for each in self.pilots),
@@ -40,21 +40,25 @@ class Arrival(NamedTuple):
     """(rows, rx, tx, symbols or 1): the true one."""
     power: Floats | None = None
     """(rows,): the gain's mean power over all fades. Only pilots need it."""
-    contents: Contents | None = None
+    effective_channel: EffectiveChannel | None = None
     """Of amplified samples."""
 
     @classmethod
-    def silent(cls, gain: Samples, power: Floats, symbols: int) -> "Arrival":
+    def for_pilots(cls, gain: Samples, power: Floats, symbols: int) -> "Arrival":
         """For the pilots alone of a frame so long."""
         return cls(np.empty((0, gain.shape[2], symbols), np.float32), gain, power)
 
     @property
     def offsets(self) -> Floats | None:
-        return self.contents.offsets if self.contents else None
+        return self.effective_channel.offsets if self.effective_channel else None
 
     @property
     def symbols(self) -> int:
-        return self.contents.symbols(self.signal) if self.contents else self.signal.shape[-1]
+        return (
+            self.effective_channel.symbols(self.signal)
+            if self.effective_channel
+            else self.signal.shape[-1]
+        )
 
     def fitted(self, symbols: int) -> "Arrival":
         """As a stray: frames of one slot start together, and may differ in length."""
@@ -66,29 +70,32 @@ class Arrival(NamedTuple):
         return Arrival(_fitted(signal, symbols), gain, self.power)
 
 
-class Heard(NamedTuple):
+class ReceivedSignal(NamedTuple):
     observation: Observation
     """With a gain for each frame of the wanted senders."""
     unwanted_power: Floats
     """(rows, antennas, symbols or 1): the mean power of the noise and the other senders."""
-    contents: Contents
+    effective_channel: EffectiveChannel
 
-    def without(self, frame: int, signal: Samples) -> "Heard":
+    def without(self, frame: int, signal: Samples) -> "ReceivedSignal":
         """Once a frame's `signal` is subtracted, through the gain that the listener believes."""
-        observation, (gains, *_) = subtract_sender(self.observation, frame, signal), self.contents
-        pilots = self.contents.pilots
-        left = self.contents._replace(
+        observation, (gains, *_) = (
+            subtract_sender(self.observation, frame, signal),
+            self.effective_channel,
+        )
+        pilots = self.effective_channel.pilots
+        left = self.effective_channel._replace(
             gains=gains[:frame] + gains[frame + 1 :], pilots=pilots[:frame] + pilots[frame + 1 :]
         )
         unwanted = self.unwanted_power if left.offsets is None else observation.noise_power
-        return Heard(observation, unwanted, left)
+        return ReceivedSignal(observation, unwanted, left)
 
-    def strength(self) -> Floats:
+    def weakest_snr(self) -> Floats:
         """(rows,): the SNR of the weakest frame at one antenna, as far as the listener knows."""
         snrs = [
             (mean_power(g) / self.unwanted_power).mean(axis=(1, 2)) for g in self.observation.gains
         ]
-        return np.min(snrs, axis=0) * (1 if self.contents.offsets is None else 2)
+        return np.min(snrs, axis=0) * (1 if self.effective_channel.offsets is None else 2)
 
 
 def mean_power(gain: Samples) -> Floats:

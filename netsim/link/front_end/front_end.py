@@ -11,9 +11,9 @@ from typing import Literal
 import numpy as np
 
 from netsim.errors import InputError
-from netsim.link.arrival import Arrival, Contents, Heard, mean_power
-from netsim.link.misalignment import Misalignment
-from netsim.link.training import believe, send_pilots, told
+from netsim.link.front_end.arrival import Arrival, EffectiveChannel, ReceivedSignal, mean_power
+from netsim.link.front_end.offsets import Offsets
+from netsim.link.front_end.pilots import estimate_channel, perfect_csi, send_pilots
 from phy.arrays import Floats, Samples
 from phy.channel.fading import Fading
 from phy.channel.offsets import interval_scales, leakage
@@ -57,7 +57,7 @@ class FrontEnd:
         return [key for key, given in keys.items() if given]
 
     @property
-    def kept(self) -> float:
+    def on_carrier_share(self) -> float:
         """The share of the second sender's power that stays on its own carriers."""
         carriers = self.fading.ofdm[0] if self.fading.ofdm else 1
         return float(abs(leakage(self.frequency_offset, carriers)[0]) ** 2)
@@ -71,13 +71,13 @@ class FrontEnd:
         self,
         rng: np.random.Generator,
         wanted: Sequence[Arrival],
-        strays: Sequence[Arrival],
+        interferers: Sequence[Arrival],
         noise_power: float,
     ) -> Training:
         precoded = self.precoded and [each.gain.shape[2] for each in wanted] == [2, 2]
-        strays = [each.fitted(wanted[0].symbols) for each in strays]
+        interferers = [each.fitted(wanted[0].symbols) for each in interferers]
         return [
-            send_pilots(rng, self.pilots, self.fading, each, strays, noise_power, precoded)
+            send_pilots(rng, self.pilots, self.fading, each, interferers, noise_power, precoded)
             for each in wanted
         ]
 
@@ -85,25 +85,30 @@ class FrontEnd:
         self,
         rng: np.random.Generator,
         wanted: Sequence[Arrival],
-        strays: Sequence[Arrival],
+        interferers: Sequence[Arrival],
         noise_power: float,
         waveform: Waveform,
         training: Training | None = None,
         delays: Floats | None = None,
-    ) -> Heard:
+    ) -> ReceivedSignal:
         """Strays count as noise. Pilots are sent and delays drawn now, unless they are given."""
         symbols, (rows, rx) = wanted[0].symbols, wanted[0].gain.shape[:2]
-        strays = [each.fitted(symbols) for each in strays]
+        interferers = [each.fitted(symbols) for each in interferers]
         if self.pilots:
-            training = training or self.train(rng, wanted, strays, noise_power)
-            beliefs = [believe(p, self.fading, a) for p, a in zip(training, wanted, strict=True)]
-            powers = [each.power[:, None, None] for each in strays if each.power is not None]
+            training = training or self.train(rng, wanted, interferers, noise_power)
+            beliefs = [
+                estimate_channel(p, self.fading, a) for p, a in zip(training, wanted, strict=True)
+            ]
+            powers = [each.power[:, None, None] for each in interferers if each.power is not None]
             # An unknown phase leaves the listener no real channel.
             wanted = [each._replace(gain=np.asarray(each.gain, np.complex64)) for each in wanted]
         else:
-            beliefs, powers = [*map(told, wanted)], [mean_power(each.gain) for each in strays]
+            beliefs, powers = (
+                [*map(perfect_csi, wanted)],
+                [mean_power(each.gain) for each in interferers],
+            )
         lie = self._misalignment(rng, wanted, delays)
-        samples = lie.superpose(rng, wanted, strays, noise_power)
+        samples = lie.superpose(rng, wanted, interferers, noise_power)
         noise: Samples = np.full((*samples.shape[:2], 1), noise_power, np.float32)
         if self.frequency_offset and self.fading.ofdm and len(wanted) > 1:
             leaked = lie.leak(self.frequency_offset, self.fading, wanted[1], beliefs[1].link_power)
@@ -113,7 +118,7 @@ class FrontEnd:
         known: list[Samples] = []
         relayed: list[Floats] = []
         for index, (arrival, belief) in enumerate(zip(wanted, beliefs, strict=True)):
-            inside, late = arrival.contents, index == 1
+            inside, late = arrival.effective_channel, index == 1
             gains += _frame_gains(lie, arrival, belief.gains, late)
             if self.pilots:
                 ones = np.ones((rows, 1, 1, 1), np.float32)
@@ -124,7 +129,7 @@ class FrontEnd:
                 relayed.append(lie.held(belief.link_power) * inside.noise_power.repeat(rx, axis=1))
 
         assumed = unwanted = noise
-        if strays:
+        if interferers:
             # Both parts of a symbol meet the same stray symbol, so each must allow for all of it.
             # On a real channel all of the interference falls into the one dimension that is used.
             power = lie.held(sum(powers, np.zeros((rows, rx, 1), np.float32)))
@@ -138,20 +143,24 @@ class FrontEnd:
             assumed, unwanted = (_with_relay_noise(own, common, rx) for own in (assumed, unwanted))
             error = error * assumed / separate  # the pilots carried the relay's noise too
         pilots = tuple(each for belief in beliefs for each in belief.pilots)
-        contents = Contents(tuple(known or gains), assumed, pilots, lie.offsets)
+        effective_channel = EffectiveChannel(tuple(known or gains), assumed, pilots, lie.offsets)
         if pilots:
             assumed = assumed + error
         kind = Observation if lie.offsets is None else Staggered
-        return Heard(kind(samples, tuple(gains), assumed, waveform), unwanted, contents)
+        return ReceivedSignal(
+            kind(samples, tuple(gains), assumed, waveform), unwanted, effective_channel
+        )
 
     def _misalignment(
         self, rng: np.random.Generator, wanted: Sequence[Arrival], delays: Floats | None
-    ) -> Misalignment:
+    ) -> Offsets:
         if len(wanted) == 1 or not (self.timing_offset or self.frequency_offset):
-            return Misalignment(offsets=wanted[0].offsets)
+            return Offsets(offsets=wanted[0].offsets)
         delays = self.delays(rng, len(wanted[0].gain)) if delays is None else delays
-        lie = Misalignment.of(delays, self.frequency_offset, self.fading, wanted[0].symbols)
-        frames = sum(len(each.contents.gains) if each.contents else 1 for each in wanted)
+        lie = Offsets.of(delays, self.frequency_offset, self.fading, wanted[0].symbols)
+        frames = sum(
+            len(each.effective_channel.gains) if each.effective_channel else 1 for each in wanted
+        )
         if lie.offsets is not None and frames > 2:
             raise InputError(
                 "channel.timing_offset is that of the second of two frames, and a listener wants "
@@ -177,10 +186,10 @@ def _with_relay_noise(own: Floats, relayed: Floats, rx: int) -> Floats:
 
 
 def _frame_gains(
-    lie: Misalignment, arrival: Arrival, links: Sequence[Samples], late: bool
+    lie: Offsets, arrival: Arrival, links: Sequence[Samples], late: bool
 ) -> list[Samples]:
     """The gain of each frame in an arrival, from its gain before the offsets and the relay."""
-    if not (inside := arrival.contents):
+    if not (inside := arrival.effective_channel):
         return [lie.applied(links[0], late)]
     pairs = zip(links, inside.gains, strict=True)
     if inside.offsets is None:

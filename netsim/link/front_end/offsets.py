@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netsim.link.arrival import Arrival
+from netsim.link.front_end.arrival import Arrival
 from phy.arrays import Floats, Samples
 from phy.channel.fading import Fading
 from phy.channel.offsets import (
@@ -19,7 +19,7 @@ from phy.channel.offsets import (
 from phy.channel.superposition import superpose
 
 
-class Misalignment(NamedTuple):
+class Offsets(NamedTuple):
     """The listener knows it. By default there is none."""
 
     turn: Samples | None = None
@@ -30,11 +30,11 @@ class Misalignment(NamedTuple):
     @classmethod
     def of(
         cls, offsets: Floats | None, frequency: float, fading: Fading, symbols: int
-    ) -> "Misalignment":
+    ) -> "Offsets":
         carriers, turn = fading.ofdm[0] if fading.ofdm else 1, None
         if frequency:
-            kept = leakage(frequency, carriers)[0]
-            turn = kept * rotation(frequency, symbols, hold=carriers * fading.block)
+            on_carrier_share = leakage(frequency, carriers)[0]
+            turn = on_carrier_share * rotation(frequency, symbols, hold=carriers * fading.block)
         if offsets is None or not fading.ofdm:
             return cls(turn, offsets)
         ramp = phase_ramp(offsets, symbols, carriers, fading.block)[:, None, None]
@@ -55,12 +55,12 @@ class Misalignment(NamedTuple):
         self,
         rng: np.random.Generator,
         wanted: Sequence[Arrival],
-        strays: Sequence[Arrival],
+        interferers: Sequence[Arrival],
         noise_power: float,
     ) -> Samples:
         """Strays keep time with the first sender."""
         signals, gains = [], []
-        for index, arrival in enumerate([*wanted, *strays]):
+        for index, arrival in enumerate([*wanted, *interferers]):
             late, signal = index == 1 < len(wanted), arrival.signal
             if arrival.offsets is not None:  # amplified, and in two parts already
                 signals.append(signal[:, :, None])

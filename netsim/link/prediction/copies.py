@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from netsim.link.format import Format
-from netsim.link.information import GAUSSIAN, Reals, capacity
-from netsim.link.rates import Rates
+from netsim.link.prediction.information import GAUSSIAN, Reals, capacity
+from netsim.link.prediction.mcs_selection import McsSelection
 from phy.analysis.bit_levels import level_capacities, summed_llr_esn0
 from phy.analysis.capacity import bpsk_capacity
 from phy.codes.code import Code
@@ -25,7 +25,7 @@ bound what the decoders showed from QPSK at −3 dB to 256-QAM at 21 dB."""
 _EQUIVALENT_SNRS = np.geomspace(1e-6, 20, 400)
 
 
-class Part(NamedTuple):
+class CombinedFrame(NamedTuple):
     """One frame of a packet, as a listener has it after adding up all its receptions of it."""
 
     format: Format
@@ -37,7 +37,7 @@ class Part(NamedTuple):
     constellation. For Gaussian symbols there is one level, with the information of a symbol."""
 
     @classmethod
-    def of(cls, format: Format, symbols: float, receptions: Sequence[Reals]) -> "Part":
+    def of(cls, format: Format, symbols: float, receptions: Sequence[Reals]) -> "CombinedFrame":
         """Build it from the SNRs, (frames, symbols), of each reception of the same frame."""
         if (modulation := format.modulation) == GAUSSIAN:
             snrs = reduce(np.add, receptions)
@@ -55,23 +55,25 @@ class _Span(NamedTuple):
     """(frames,): of each bit, in each draw."""
 
 
-def will_decode(parts: Sequence[Part], rates: Rates, incremental: bool) -> bool:
+def will_decode(parts: Sequence[CombinedFrame], rates: McsSelection, incremental: bool) -> bool:
     """Return whether the parts together meet the target error rate of `rates`."""
-    code, reached = rates.physical.code, rates.information.reached
+    code, outage_quantile = rates.physical.code, rates.information.outage_quantile
     if rates.ideal:
         stretches = parts if incremental else _repeated(parts)
-        return reached(np.sum([p.symbols * p.levels[0] for p in stretches], axis=0)) >= code.k
+        return (
+            outage_quantile(np.sum([p.symbols * p.levels[0] for p in stretches], axis=0)) >= code.k
+        )
     spans = _combined(parts, code)
     distinct = sum(span.stop - span.start for span in spans)
     total = np.sum([(span.stop - span.start) * span.information for span in spans], axis=0)
-    carried = reached(total * _usable_share(parts, spans, code))
+    carried = outage_quantile(total * _usable_share(parts, spans, code))
     return carried >= code.k * (1 - 1e-6) and all(
         carried / distinct >= rates.needed(part.format.modulation, code.k / distinct)
         for part in parts
     )
 
 
-def _usable_share(parts: Sequence[Part], spans: list[_Span], code: Code) -> Reals | float:
+def _usable_share(parts: Sequence[CombinedFrame], spans: list[_Span], code: Code) -> Reals | float:
     """Return the share of the information that an iterative decoder can use, in each draw."""
     if len(parts) == 1:
         return 1.0
@@ -81,7 +83,7 @@ def _usable_share(parts: Sequence[Part], spans: list[_Span], code: Code) -> Real
     return (1 - _COMBINED_LOSS - slope * np.maximum(_FULL_START - held, 0)) * (held >= _NO_START)
 
 
-def _combined(parts: Sequence[Part], code: Code) -> list[_Span]:
+def _combined(parts: Sequence[CombinedFrame], code: Code) -> list[_Span]:
     """Return spans that do not overlap. Where parts hold the same code bits, their LLRs add up."""
     if len(parts) == 1:  # the thresholds allow for its levels and its repeated bits
         return [_Span(0, parts[0].format.bits, parts[0].levels.mean(axis=0))]
@@ -92,7 +94,7 @@ def _combined(parts: Sequence[Part], code: Code) -> list[_Span]:
     return combined
 
 
-def _spans(part: Part, code: Code) -> Iterator[_Span]:
+def _spans(part: CombinedFrame, code: Code) -> Iterator[_Span]:
     """NR's interleaver gives the first bits of a frame to the most reliable level, and so on, and
     its buffer is circular. The turbo code spreads all its bits over all levels."""
     first, bits = part.format.first, part.format.bits
@@ -114,9 +116,11 @@ def _added(copies: list[Reals]) -> Reals:
     return bpsk_capacity(sum(np.interp(each, curve, _EQUIVALENT_SNRS) for each in copies))
 
 
-def _repeated(parts: Sequence[Part]) -> list[Part]:
+def _repeated(parts: Sequence[CombinedFrame]) -> list[CombinedFrame]:
     """Return stretches of Gaussian symbols, each with the SNRs of all copies that reach so far."""
     return [
-        Part.of(parts[0].format, end - start, [part.snrs for part in parts if part.symbols >= end])
+        CombinedFrame.of(
+            parts[0].format, end - start, [part.snrs for part in parts if part.symbols >= end]
+        )
         for start, end in pairwise(sorted({0.0, *(part.symbols for part in parts)}))
     ]

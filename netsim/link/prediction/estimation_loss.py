@@ -9,9 +9,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from netsim.link.arrival import Arrival
-from netsim.link.front_end import FrontEnd
-from netsim.link.training import believe
+from netsim.link.front_end.arrival import Arrival
+from netsim.link.front_end.front_end import FrontEnd
+from netsim.link.front_end.pilots import estimate_channel
 from phy.arrays import Samples
 
 Reals = NDArray[np.float64]
@@ -24,7 +24,7 @@ _GAINS = 400_000  # drawn at once over OFDM, unless the tail needs more frames
 _MAX_SNR = 1e10
 
 
-class Estimation:
+class EstimationLoss:
     def __init__(self, front: FrontEnd, frames: int, outage: float) -> None:
         self._front, self._frames = front, frames
         self._drawn = min(frames, max(_GAINS // front.period, int(8 / outage)))
@@ -40,7 +40,7 @@ class Estimation:
         """
         if (key := (rx, tx, snr, link, band)) not in self._last:
             estimate, error, expected = self._estimates(link, rx, tx, snr, 1, band)
-            self._last = {key: worth(estimate, error, 1.0, 1 + expected)}
+            self._last = {key: effective_snr(estimate, error, 1.0, 1 + expected)}
         return self._last[key]
 
     def amplified(self, wanted: Reals, cancelled: Reals, noise: Reals, hops: int) -> Reals:
@@ -52,7 +52,7 @@ class Estimation:
         )
         estimate = np.sqrt(wanted / level)[:, None, None] - own[1]
         left = noise / level + np.square(np.abs(other[1][:, 0, 0]))
-        return worth(estimate, own[1], left, 1 + own[2] + other[2])
+        return effective_snr(estimate, own[1], left, 1 + own[2] + other[2])
 
     def _estimates(
         self, link: int, rx: int, tx: int, snr: float, hops: int, band: float = 1.0
@@ -62,9 +62,9 @@ class Estimation:
         symbols = front.fading.block * math.ceil(band * front.period / front.fading.block)
         fades = [front.fading.draw(rng, self._drawn, rx, tx, symbols) for _ in range(hops)]
         power = np.ones(self._drawn, np.float32)
-        arrival = Arrival.silent(np.prod(fades, axis=0), power, symbols)
+        arrival = Arrival.for_pilots(np.prod(fades, axis=0), power, symbols)
         ((pilots,),) = front.train(rng, [arrival], [], 1 / snr)
-        belief = believe([pilots._replace(hops=hops)], front.fading, arrival)
+        belief = estimate_channel([pilots._replace(hops=hops)], front.fading, arrival)
 
         def sampled(values: Samples) -> Samples:
             places = (_PLACES * symbols).astype(int) if front.fading.ofdm else [0]
@@ -77,7 +77,7 @@ class Estimation:
         return estimate, gain - estimate, sampled(np.asarray(belief.error, float))[:, 0] * snr
 
 
-def worth(estimate: Samples, error: Samples, noise: Reals | float, assumed: Reals) -> Reals:
+def effective_snr(estimate: Samples, error: Samples, noise: Reals | float, assumed: Reals) -> Reals:
     """(frames, symbols): the SNR that is as good to an ideal receiver.
 
     It has the generalised mutual information of Gaussian symbols, for a receiver that takes the

@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from netsim.link.estimation import CARRIERS, Estimation
-from netsim.link.forecast import superposed
 from netsim.link.format import Format
 from netsim.link.physical import PhysicalLayer
+from netsim.link.prediction.estimation_loss import CARRIERS, EstimationLoss
+from netsim.link.prediction.superposed import superposed
 from netsim.link.trials import as_amplitudes
 from phy.analysis.capacity import bit_capacity
 from phy.arrays import Samples
@@ -34,12 +34,12 @@ _BITS_A_FADE = 240
 _CURVE_DB, _CURVE_STEPS_A_DB = 60, 20  # the capacity curves reach so far to either side of 0 dB
 
 
-class Hearing(NamedTuple):
+class ReceptionKind(NamedTuple):
     """All that tells one reception from another, but for its SNR."""
 
     antennas: int = 1
     sending_antennas: int = 1
-    stronger: complex = 0
+    amplitude_ratio: complex = 0
     """The amplitude of the stronger of two superposed senders, over the weaker's."""
     band: float = 1.0
     """The share of the OFDM carriers that the frame fills."""
@@ -49,7 +49,7 @@ def capacity(modulation: str, snr: Reals) -> Reals:
     return np.log2(1 + snr) if modulation == GAUSSIAN else bit_capacity(modulation, snr)
 
 
-class Information:
+class InformationModel:
     """What all but a share `outage` of the frames reach."""
 
     def __init__(self, physical: PhysicalLayer, outage: float) -> None:
@@ -60,16 +60,18 @@ class Information:
         self._powers: dict[tuple[int, int, float, int], Reals] = {}
         self._curves: dict[str, list[float]] = {}
         self._weights: dict[tuple[int, int], float] = {}
-        self._known: dict[tuple[str, Hearing, float], float] = {}
+        self._known: dict[tuple[str, ReceptionKind, float], float] = {}
         self._front, self._frames = physical.front_end, int(min(100 / min(outage, 0.01), 200_000))
-        self.estimation = Estimation(self._front, self._frames, outage) if physical.pilots else None
+        self.estimation = (
+            EstimationLoss(self._front, self._frames, outage) if physical.pilots else None
+        )
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_powers": {}, "_curves": {}}
 
-    def of(self, modulation: str, hearing: Hearing, snr_db: float) -> float:
+    def of(self, modulation: str, hearing: ReceptionKind, snr_db: float) -> float:
         """At the weaker sender's SNR. What is slow to find is interpolated between whole dB."""
-        quick = not hearing.stronger or modulation == GAUSSIAN
+        quick = not hearing.amplitude_ratio or modulation == GAUSSIAN
         if quick and not (self._fades or self.estimation):
             if modulation == GAUSSIAN:
                 return self._find(modulation, hearing, snr_db)
@@ -81,18 +83,18 @@ class Information:
             ends.append(self._known[key])
         return float(ends[0] * (ends[1] / ends[0]) ** (snr_db - below))
 
-    def gains(self, hearing: Hearing, link: int = 0) -> Samples:
+    def gains(self, hearing: ReceptionKind, link: int = 0) -> Samples:
         """Return draws of a link's fading, as (frames, rx, tx, symbols)."""
         return self._gains(np.random.default_rng(link), hearing, *self._shape)
 
-    def powers(self, hearing: Hearing, link: int = 0) -> Reals:
+    def powers(self, hearing: ReceptionKind, link: int = 0) -> Reals:
         """(frames, symbols): draws of the power gain behind the antennas' combiner."""
         if (key := (*hearing[:2], hearing.band, link)) not in self._powers:
             gains = self.gains(hearing, link)
             self._powers[key] = np.square(np.abs(gains), dtype=float).mean(axis=2).sum(axis=1)
         return self._powers[key]
 
-    def reached(self, each_frame: Reals) -> float:
+    def outage_quantile(self, each_frame: Reals) -> float:
         """From (frames,) values."""
         return float(np.quantile(each_frame, self.outage) if len(each_frame) > 1 else each_frame[0])
 
@@ -103,10 +105,10 @@ class Information:
         if not self._in_blocks:
             return 0.0
         shares = min(self.outage, 0.5) * np.array([0.5, 1.5])
-        low, high = np.quantile(self.powers(Hearing(antennas=2)).mean(axis=1), shares)
+        low, high = np.quantile(self.powers(ReceptionKind(antennas=2)).mean(axis=1), shares)
         return float(10 * np.log10(high / low) / np.diff(ndtri(shares))[0])
 
-    def interference_weight(self, hearing: Hearing) -> float:
+    def interference_weight(self, hearing: ReceptionKind) -> float:
         """Return how many times more harm an interferer does than noise of the same mean power.
 
         It may fade up while the wanted sender fades down. And unlike noise it is the same signal at
@@ -116,18 +118,22 @@ class Information:
             return hearing.antennas
         if (key := hearing[:2]) not in self._weights:
             rng, (frames, symbols) = np.random.default_rng(0), self._shape
-            wanted = self._gains(rng, Hearing(*key), frames, symbols)
+            wanted = self._gains(rng, ReceptionKind(*key), frames, symbols)
             law = replace(self._fading, members=1)  # nobody selects for an interferer
-            stray = self._gains(rng, Hearing(hearing.antennas), frames, symbols, law)
+            interferer = self._gains(rng, ReceptionKind(hearing.antennas), frames, symbols, law)
             powers = np.square(np.abs(wanted), dtype=float).mean(axis=2)
             # Without pilots, the combiner knows the interferer's power at each antenna.
-            trust = 1 / (np.square(np.abs(stray), dtype=float) + 1e-30)
+            trust = 1 / (np.square(np.abs(interferer), dtype=float) + 1e-30)
             trust = np.ones_like(trust) if self.estimation or not self._in_blocks else trust
-            leaked = np.square(np.abs((trust * wanted.conj() * stray).sum(axis=1))).mean(axis=1)
+            leaked = np.square(np.abs((trust * wanted.conj() * interferer).sum(axis=1))).mean(
+                axis=1
+            )
             signal, power = np.square((trust[:, :, 0] * powers).sum(axis=1)), powers.sum(axis=1)
             if self._in_blocks:
                 sirs = signal / (leaked + 1e-300)
-                weight = self.reached(power.mean(axis=1)) / self.reached(sirs.mean(axis=1))
+                weight = self.outage_quantile(power.mean(axis=1)) / self.outage_quantile(
+                    sirs.mean(axis=1)
+                )
             else:
                 weight = float(np.mean(leaked / power))
             self._weights[key] = max(weight, 1)
@@ -149,29 +155,29 @@ class Information:
         below = int(place)
         return curve[below] + (curve[below + 1] - curve[below]) * (place - below)
 
-    def _find(self, modulation: str, hearing: Hearing, snr_db: float) -> float:
+    def _find(self, modulation: str, hearing: ReceptionKind, snr_db: float) -> float:
         snr = 10 ** (snr_db / 10)
-        if hearing.stronger and modulation != GAUSSIAN:
+        if hearing.amplitude_ratio and modulation != GAUSSIAN:
             return self._heard_superposed(modulation, hearing, snr)
         if self.estimation:
             one = self.estimation.snrs(*hearing[:2], snr, band=hearing.band)
         else:
             one = snr * self.powers(hearing)
-        if not hearing.stronger:
-            return self.reached(capacity(modulation, one).mean(axis=1))
-        other = snr * abs(hearing.stronger) ** 2 * self.powers(hearing, 1)
+        if not hearing.amplitude_ratio:
+            return self.outage_quantile(capacity(modulation, one).mean(axis=1))
+        other = snr * abs(hearing.amplitude_ratio) ** 2 * self.powers(hearing, 1)
         one, other = np.broadcast_arrays(one, other)  # estimates vary where gains are steady
         weaker = np.minimum(one, other)
         lattice = np.log2(np.maximum(weaker / (one + other) + weaker, 1))  # Nam, Chung and Lee
         rates = [np.log2(1 + x).mean(axis=1) for x in (one, other, one + other)]
         both = np.min([*rates[:2], rates[2] / 2], axis=0)
-        return self.reached(np.maximum(lattice.mean(axis=1), both))
+        return self.outage_quantile(np.maximum(lattice.mean(axis=1), both))
 
-    def _heard_superposed(self, modulation: str, hearing: Hearing, snr: float) -> float:
+    def _heard_superposed(self, modulation: str, hearing: ReceptionKind, snr: float) -> float:
         """There is no formula, so the receiver is given random symbols."""
         physical, rng = self._physical, np.random.default_rng(0)
         if self._front.imperfections(senders=2):
-            link = as_amplitudes([1, hearing.stronger]), *hearing[:2]
+            link = as_amplitudes([1, hearing.amplitude_ratio]), *hearing[:2]
             receiver, waveform = physical.receiver, physical.waveform_of(Format(modulation, 0))
             k = physical.code.k
             return superposed(self._front, receiver, waveform, k, link, 1 / snr, self.outage)
@@ -180,7 +186,7 @@ class Information:
         waveform = physical.waveform_of(Format(modulation, bits))
         gains = tuple(
             amplitude * self._gains(rng, hearing, frames, waveform.symbols(bits))
-            for amplitude in as_amplitudes([1, hearing.stronger])
+            for amplitude in as_amplitudes([1, hearing.amplitude_ratio])
         )
         gains = precoded(gains) if physical.precoded else gains
         words = [random_bits(rng, frames, bits) for _ in gains]
@@ -195,7 +201,7 @@ class Information:
     def _gains(
         self,
         rng: np.random.Generator,
-        hearing: Hearing,
+        hearing: ReceptionKind,
         frames: int,
         symbols: int,
         fading: Fading | None = None,

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numba.extending import register_jitable
 
-from netsim.link.information import Reals
+from netsim.link.prediction.information import Reals
 
 Lengths = tuple[float, ...]
 """In symbols, for each modulation. Infinite where it cannot serve, or is of no use."""

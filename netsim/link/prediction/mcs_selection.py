@@ -9,10 +9,10 @@ from dataclasses import replace
 from functools import cached_property, partial
 
 from netsim.link.format import Format
-from netsim.link.information import GAUSSIAN, Hearing, Information
-from netsim.link.length_table import ExactLengths, Lengths, LengthTable
 from netsim.link.physical import PhysicalLayer
-from netsim.link.thresholds import RATES, Thresholds
+from netsim.link.prediction.information import GAUSSIAN, InformationModel, ReceptionKind
+from netsim.link.prediction.length_table import ExactLengths, Lengths, LengthTable
+from netsim.link.prediction.thresholds import RATES, Thresholds
 from phy.channel.fading import Fading
 from phy.modem.constellation import BITS_PER_SYMBOL
 
@@ -22,25 +22,25 @@ _DEEPEST_SUPERPOSED = 6
 _BANDS_AN_OCTAVE = 3
 
 
-class Rates:
+class McsSelection:
     """Predicts the frame lengths at which a reception fails at most `per` of the time."""
 
     def __init__(self, physical: PhysicalLayer, per: float, modulations: Sequence[str]) -> None:
         self.physical, self.per, self.modulations = physical, per, tuple(modulations)
         self.ideal = self.modulations == (GAUSSIAN,)
         share = _ESTIMATED_SHARE if physical.pilots else _FADED_SHARE
-        self.information = Information(physical, per * (1 if self.ideal else share))
+        self.information = InformationModel(physical, per * (1 if self.ideal else share))
         code = physical.code
         self._rates = RATES if code.rate_compatible else (code.k / code.n,)
         self.longest = int(code.k / min(RATES[0], code.k / code.n)) + 2
-        self._tables: dict[Hearing, LengthTable] = {}
-        self._under: dict[Fading, Rates] = {}
+        self._tables: dict[ReceptionKind, LengthTable] = {}
+        self._under: dict[Fading, McsSelection] = {}
 
     @cached_property
     def _thresholds(self) -> Thresholds:
         return Thresholds(self.physical, self.per, self.information.spread_db)
 
-    def under(self, fading: Fading) -> "Rates":
+    def under(self, fading: Fading) -> "McsSelection":
         """Return the same choice of formats for another law of fading, such as an array's."""
         if fading is self.physical.fading:
             return self
@@ -49,7 +49,7 @@ class Rates:
             self._under[fading] = type(self)(physical, self.per, self.modulations)
         return self._under[fading]
 
-    def table(self, hearing: Hearing) -> LengthTable:
+    def table(self, hearing: ReceptionKind) -> LengthTable:
         """Return the lengths of this kind of reception, by the SNR of its weaker sender."""
         if hearing not in self._tables:
             weight, fading = self.information.interference_weight(hearing), self.physical.fading
@@ -93,7 +93,7 @@ class Rates:
         uneven = fading.kind != "none" and (fading.ofdm or fading.coherence == "symbol")
         return needed + 0.08 * needed * (1 - needed) if uneven and needed < 1 else needed
 
-    def _predict(self, hearing: Hearing, column: int, snr_db: float) -> float:
+    def _predict(self, hearing: ReceptionKind, column: int, snr_db: float) -> float:
         """Return the symbols that a packet needs in the modulation of this column."""
         modulation, period = self.modulations[column], self.physical.front_end.period
         if not self.ideal and not self._is_useful(column, hearing, snr_db):
@@ -112,9 +112,9 @@ class Rates:
             length = min(length, max(needed, filling if step > narrowest else 0))
         return length
 
-    def _length(self, modulation: str, hearing: Hearing, snr_db: float) -> float:
+    def _length(self, modulation: str, hearing: ReceptionKind, snr_db: float) -> float:
         carried = self.information.of(modulation, hearing, snr_db)
-        return self.length_for(modulation, carried, bool(hearing.stronger))
+        return self.length_for(modulation, carried, bool(hearing.amplitude_ratio))
 
     def length_for(self, modulation: str, carried: float, superposed: bool = False) -> float:
         """Return the symbols that a packet needs if each carries so many bits of information."""
@@ -127,19 +127,19 @@ class Rates:
         symbols = math.ceil(k / rate / depth - 1e-6)
         return symbols + symbols % 2
 
-    def _is_useful(self, column: int, hearing: Hearing, snr_db: float) -> bool:
+    def _is_useful(self, column: int, hearing: ReceptionKind, snr_db: float) -> bool:
         """With a code of every rate, a modulation too deep for an SNR loses to a simpler one."""
         if self._too_costly(self.modulations[column], hearing):
             return False
         if not self.physical.code.rate_compatible:
             return True
-        lone = hearing._replace(stronger=0)
+        lone = hearing._replace(amplitude_ratio=0)
         carried = [self.information.of(m, lone, snr_db) for m in self.modulations[: column + 1]]
         return carried[-1] >= 0.97 * max(carried)
 
-    def _too_costly(self, modulation: str, hearing: Hearing) -> bool:
+    def _too_costly(self, modulation: str, hearing: ReceptionKind) -> bool:
         waveform = self.physical.waveform_of(Format(modulation, 0))
-        return bool(hearing.stronger) and (
+        return bool(hearing.amplitude_ratio) and (
             waveform.bits_per_symbol > _DEEPEST_SUPERPOSED
             or self.physical.receiver.too_costly(waveform, hearing.sending_antennas) is not None
         )

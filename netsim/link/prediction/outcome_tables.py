@@ -27,7 +27,7 @@ _CHUNK = 100
 
 class Kind(NamedTuple):
     format: Format
-    stronger: complex = 0
+    amplitude_ratio: complex = 0
     """Of two superposed senders, relative to the weaker."""
 
 
@@ -42,7 +42,7 @@ Cell = tuple[int, list[Outcome]]
 """The frames that were measured, and those of them that failed."""
 
 
-class Tables:
+class OutcomeTables:
     """An SNR is the weaker sender's, with interference."""
 
     def __init__(self, physical: PhysicalLayer) -> None:
@@ -61,7 +61,13 @@ class Tables:
         if cell := self._cells.get((kind, snr_db)):
             return cell
         physical = self.physical
-        recipe = (physical.fingerprint, kind.stronger and physical.recipes[1], kind, snr_db, enough)
+        recipe = (
+            physical.fingerprint,
+            kind.amplitude_ratio and physical.recipes[1],
+            kind,
+            snr_db,
+            enough,
+        )
         arrays = cached(recipe, lambda: self._measure(kind, snr_db, enough))
         failures = [Outcome(bool(ok), *rest) for ok, *rest in arrays["failures"].tolist()]
         if enough == FAILURES:
@@ -70,7 +76,7 @@ class Tables:
 
     def _measure(self, kind: Kind, snr_db: float, enough: int) -> Arrays:
         rng = np.random.default_rng(stable_seed("link table", *kind, snr_db))
-        wanted = [1, kind.stronger] if kind.stronger else [1]
+        wanted = [1, kind.amplitude_ratio] if kind.amplitude_ratio else [1]
         frames, failures = 0, np.zeros((0, 3), int)
         while frames < FRAMES and len(failures) < enough:
             count = min(_CHUNK, frames + enough)
@@ -83,33 +89,33 @@ class Tables:
 class Lookups:
     """One batch's use of the tables, and how far their own sampling error may have misled it."""
 
-    def __init__(self, tables: Tables, noise_power: float, rng: np.random.Generator) -> None:
+    def __init__(self, tables: OutcomeTables, noise_power: float, rng: np.random.Generator) -> None:
         self._tables, self._noise_power, self._rng = tables, noise_power, rng
         self.random = Random(rng.bytes(16))  # far quicker than numpy for one number at a time
         self._fades = tables.physical.fading.kind != "none"
         self._uses: Counter[tuple[int, int]] = Counter()
 
-    def outcome(self, format: Format, wanted: list[complex], strays: list[complex]) -> Outcome:
+    def outcome(self, format: Format, wanted: list[complex], interferers: list[complex]) -> Outcome:
         """That of a measured frame. Interference too strong to pass for noise gets a new one."""
-        weaker, *stronger = sorted(wanted, key=abs)
+        weaker, *amplitude_ratio = sorted(wanted, key=abs)
         power, noise = abs(weaker) ** 2 + 1e-300, self._noise_power
         if power < 100 * ABSENT_SNR * noise:  # below all cells, every bit is a guess
             code = self._tables.physical.code
             errors = int(self._rng.binomial(code.payload_bits, 0.5))
             return Outcome(not code.detects_errors, code.n, errors)
-        kind = Kind(format, _relative(stronger[0] / weaker) if stronger else 0)
+        kind = Kind(format, _relative(amplitude_ratio[0] / weaker) if amplitude_ratio else 0)
         interference = felt = 0.0
-        for stray in strays:
-            interference += abs(stray) ** 2
+        for interferer in interferers:
+            interference += abs(interferer) ** 2
             # For BPSK only the part in phase counts, and all of that falls in one dimension.
-            felt += 2 * (stray * weaker.conjugate()).real ** 2 / power
-        if format.modulation != "bpsk" or kind.stronger.imag:
+            felt += 2 * (interferer * weaker.conjugate()).real ** 2 / power
+        if format.modulation != "bpsk" or kind.amplitude_ratio.imag:
             felt = interference
         ceiling = self._tables.ceiling(kind)
         if interference > _GAUSSIAN_SHARE * noise:
             if 10 * math.log10(power / (noise + 2 * interference)) < ceiling:
                 trial = try_frames(
-                    self._tables.physical, format, self._rng, 1, noise, wanted, strays
+                    self._tables.physical, format, self._rng, 1, noise, wanted, interferers
                 )
                 return Outcome(bool(trial[0, 0]), *trial[0, 1:].tolist())
             snr_db = ceiling
@@ -119,7 +125,7 @@ class Lookups:
             self._uses[FRAMES, 0] += 1
             return FLAWLESS
         snr_db = min(max(snr_db, _SNRS_DB[0]), _SNRS_DB[-1])
-        if strays or self._fades:  # rounding at random interpolates between two cells
+        if interferers or self._fades:  # rounding at random interpolates between two cells
             snr_db = math.floor(10 * snr_db + self.random.random()) / 10
         frames, failures = self._tables.cell(kind, round(snr_db, 2) + 0.0)
         self._uses[frames, len(failures)] += 1
@@ -130,7 +136,7 @@ class Lookups:
         """Forget the warm-up."""
         self._uses.clear()
 
-    def add_doubts(self, counts: Counts, burst: float) -> None:
+    def add_uncertainty(self, counts: Counts, burst: float) -> None:
         """The failures that the cells expect, and the most and fewest that they allow at 95%.
         Those that cells without any allow count as packets, `burst` for each."""
         if not self._uses:

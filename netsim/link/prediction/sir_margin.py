@@ -17,7 +17,7 @@ _FRAMES = 50
 _GAINS = 1_000_000
 
 
-class Margins:
+class SirMargins:
     """With these, interference costs a reception at most 1% of its frames."""
 
     def __init__(self, physical: PhysicalLayer) -> None:
@@ -46,11 +46,11 @@ def _margin_db(physical: PhysicalLayer, senders: int, antennas: int, fading: Fad
         return threshold_db + 1
     symbols = physical.frame_symbols if fading.ofdm or fading.coherence == "symbol" else 1
     draws = min(max(_GAINS // (symbols * antennas), 300), 50_000)
-    stray, *wanted = (
+    interferer, *wanted = (
         np.square(np.abs(law.draw(rng, draws, antennas, 1, symbols)[:, :, 0]), dtype=float)
         for law in (replace(fading, members=1), *[fading] * senders)
     )
-    ratios = np.min([(power / (stray + 1e-30)).sum(axis=1) for power in wanted], axis=0)
+    ratios = np.min([(power / (interferer + 1e-30)).sum(axis=1) for power in wanted], axis=0)
     # An uncoded or deeply modulated frame fares as BPSK does near its own threshold.
     bit_db = min(threshold_db - 10 * np.log10(physical.waveform.bits_per_symbol), 9)
 

@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.random import default_rng
 
-from netsim.link.arrival import Arrival
-from netsim.link.front_end import FrontEnd
+from netsim.link.front_end.arrival import Arrival
+from netsim.link.front_end.front_end import FrontEnd
 from phy.arrays import Samples
 from phy.channel.noise import random_bits
 from phy.modem.modulation import Waveform
@@ -58,7 +58,7 @@ def superposed(
     in_step = front.timing_offset == 1 and not (front.fading.ofdm or front.frequency_offset)
     if in_step and gains[0].shape == gains[1].shape and np.allclose(gains[0], gains[1], _TIED):
         return 0.0
-    pair = [Arrival.silent(*each, period) for each in zip(gains, powers, strict=True)]
+    pair = [Arrival.for_pilots(*each, period) for each in zip(gains, powers, strict=True)]
     training = front.train(rng, pair, [], noise_power) if front.pilots else []
     delays, rows = front.delays(rng, frames), np.arange(frames)
 

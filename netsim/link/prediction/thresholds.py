@@ -16,10 +16,10 @@ from scipy.special import ndtr, ndtri
 
 from netsim.link.cache import cached
 from netsim.link.format import Format
-from netsim.link.information import Hearing, Information
-from netsim.link.margin import least_db
-from netsim.link.noiseless import decodes_without_noise
 from netsim.link.physical import PhysicalLayer
+from netsim.link.prediction.information import InformationModel, ReceptionKind
+from netsim.link.prediction.noiseless import decodes_without_noise
+from netsim.link.prediction.sir_margin import least_db
 from netsim.link.trials import as_amplitudes
 from phy.analysis.capacity import bit_capacity
 from phy.channel.fading import Fading
@@ -116,17 +116,18 @@ def measure(
     Of superposed frames it is the most over several gains and phases.
     """
     physical = physical.plain(Fading())
-    information, depth = Information(physical, 0.5), BITS_PER_SYMBOL[modulation]
+    information, depth = InformationModel(physical, 0.5), BITS_PER_SYMBOL[modulation]
     format = _format_at(physical, modulation, rate)
     levels = [np.full(len(_DEVIATIONS), min(rate, 0.99))]
-    for stronger in _PAIRS if superposed else (0,):
+    for amplitude_ratio in _PAIRS if superposed else (0,):
+        kind = ReceptionKind(amplitude_ratio=amplitude_ratio)
 
-        def carried(snr_db: float, hearing: Hearing = Hearing(stronger=stronger)) -> float:  # noqa: B008
+        def carried(snr_db: float, hearing: ReceptionKind = kind) -> float:
             return information.of(modulation, hearing, snr_db) / depth
 
         if carried(60) > levels[0][0]:
             limit_db = least_db(lambda snr_db: carried(snr_db) >= levels[0][0])
-            found = _each_frames_threshold(physical, format, stronger, limit_db, frames)
+            found = _each_frames_threshold(physical, format, amplitude_ratio, limit_db, frames)
             at_db = found.mean() + found.std() * (np.array(_DEVIATIONS) + 1 / math.sqrt(frames))
             never = found.max() >= limit_db + _SEARCHED_DB[1]
             levels.append(np.array([carried(60) + 0.02 if never else carried(db) for db in at_db]))
@@ -134,10 +135,13 @@ def measure(
 
 
 def _each_frames_threshold(
-    physical: PhysicalLayer, format: Format, stronger: complex, near_db: float, frames: int
+    physical: PhysicalLayer, format: Format, amplitude_ratio: complex, near_db: float, frames: int
 ) -> np.ndarray:
     """Bisect each frame's SNR, with its bits and the shape of its noise held."""
-    rng, amplitudes = np.random.default_rng(0), as_amplitudes([1, stronger][: 1 + bool(stronger)])
+    rng, amplitudes = (
+        np.random.default_rng(0),
+        as_amplitudes([1, amplitude_ratio][: 1 + bool(amplitude_ratio)]),
+    )
     gains = tuple(np.full((frames, 1, 1, 1), amplitude) for amplitude in amplitudes)
     payloads = [random_bits(rng, frames, physical.code.payload_bits) for _ in gains]
     signals = [physical.signal([payload], format, 1) for payload in payloads]

@@ -8,9 +8,9 @@ from dataclasses import replace
 from itertools import count
 from typing import NamedTuple
 
-from netsim.link.information import Hearing
-from netsim.link.length_table import Lengths, LengthTable
-from netsim.link.rates import Rates
+from netsim.link.prediction.information import ReceptionKind
+from netsim.link.prediction.length_table import Lengths, LengthTable
+from netsim.link.prediction.mcs_selection import McsSelection
 from netsim.plan.steps import Listen, Receive, Slot
 from netsim.planner.formats.diversity import SelectionDiversity
 from netsim.planner.formats.per_test import PerTest, Play
@@ -40,7 +40,7 @@ class Airtime:
     """
 
     def __init__(
-        self, network: Network, rates: Rates, noise_power: float, play: Play | None = None
+        self, network: Network, rates: McsSelection, noise_power: float, play: Play | None = None
     ) -> None:
         self.network, self.rates, self.noise_power = network, rates, noise_power
         self.per_test = (
@@ -50,7 +50,7 @@ class Airtime:
         """For `tried_lengths`: the corrections of each reception that was tried by itself."""
         self._stretches: dict[Hashable, list[float]] = {}
         self._floors: dict[Hashable, list[float]] = {}
-        self._hearings: dict[tuple[str, tuple[str, ...]], tuple[Hearing, float]] = {}
+        self._hearings: dict[tuple[str, tuple[str, ...]], tuple[ReceptionKind, float]] = {}
         self._diversity: SelectionDiversity | None = None
         self._receptions: dict[tuple[str, tuple[str, ...], type], _Reception] = {}
 
@@ -69,13 +69,13 @@ class Airtime:
         other.diversity = diversity
         return other
 
-    def rates_of(self, receive: Receive) -> Rates:
+    def rates_of(self, receive: Receive) -> McsSelection:
         """Return the rates for the fading that a reception meets at the selected members."""
         if not self.diversity or isinstance(receive, Listen):
             return self.rates
         return self.rates.under(self.diversity.fading(receive.station, receive.senders))
 
-    def hearing(self, listener: str, senders: tuple[str, ...]) -> tuple[Hearing, float]:
+    def hearing(self, listener: str, senders: tuple[str, ...]) -> tuple[ReceptionKind, float]:
         """With the SNR of the weaker sender."""
         if (listener, senders) not in self._hearings:
             self._hearings[listener, senders] = self._hearing(listener, senders)
@@ -241,10 +241,10 @@ class Airtime:
             for sender, reach in self.network.heard_at(receive.station).items()
             if sender not in receive.senders
         }
-        alone = rates.table(hearing._replace(stronger=0))
+        alone = rates.table(hearing._replace(amplitude_ratio=0))
         return _Reception(ends, rates.table(hearing), alone, snr, inrs)
 
-    def _hearing(self, listener: str, senders: tuple[str, ...]) -> tuple[Hearing, float]:
+    def _hearing(self, listener: str, senders: tuple[str, ...]) -> tuple[ReceptionKind, float]:
         network, physical = self.network, self.rates.physical
         weaker, *others = sorted(senders, key=lambda sender: network.reach(sender, listener))
         power, stronger = network.reach(weaker, listener), 0j
@@ -262,7 +262,9 @@ class Airtime:
                 )
             stronger = cmath.rect(10 ** (min(round(ratio_db, 2), 60) / 20), math.radians(phase_deg))
         sending = min(physical.sending_antennas(network.antennas(sender)) for sender in senders)
-        return Hearing(network.antennas(listener), sending, stronger), power / self.noise_power
+        return ReceptionKind(
+            network.antennas(listener), sending, stronger
+        ), power / self.noise_power
 
 
 def _ends(receptions: Iterable[Receive]) -> Hashable:

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netsim.link.arrival import mean_power
-from netsim.link.information import Reals
+from netsim.link.front_end.arrival import mean_power
 from netsim.link.physical import PhysicalLayer
+from netsim.link.prediction.information import Reals
 from netsim.plan.decoding import Decoding, TrialLink, TrialReception
 from phy.arrays import Samples
 

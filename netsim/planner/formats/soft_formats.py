@@ -14,10 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netsim.link.copies import Part, will_decode
 from netsim.link.format import Format
-from netsim.link.information import Reals
-from netsim.link.rates import Rates
+from netsim.link.prediction.copies import CombinedFrame, will_decode
+from netsim.link.prediction.information import Reals
+from netsim.link.prediction.mcs_selection import McsSelection
 from netsim.link.redundancy import Redundancy, copy_format
 from netsim.plan.steps import Listen
 from netsim.planner.formats.airtime import Airtime
@@ -37,7 +37,7 @@ _CopyFormat = Callable[[Format], Format]
 class _Demand(NamedTuple):
     """One decoding, as the frame whose format is being chosen meets it."""
 
-    earlier: list[Part]
+    earlier: list[CombinedFrame]
     """The other frames of the packet that the listener can count on."""
     snrs: list[Reals]
     """(frames, symbols): draws of the SNR of each reception of that frame."""
@@ -81,10 +81,14 @@ def _demand(
         if copy is copies[0] or all(airtime.network.delivery(*link) == 1 for link in links):
             receptions[copy.origin].append(snrs.of(copy, overheard=copy is not copies[0]))
     own = receptions.pop(origin, [])
-    return _Demand([Part.of(*chosen[index], each) for index, each in receptions.items()], own)
+    return _Demand(
+        [CombinedFrame.of(*chosen[index], each) for index, each in receptions.items()], own
+    )
 
 
-def _copy_formats(earlier: list[Format], incremental: bool, rates: Rates) -> list[_CopyFormat]:
+def _copy_formats(
+    earlier: list[Format], incremental: bool, rates: McsSelection
+) -> list[_CopyFormat]:
     """Return the ways to follow the `earlier` frames. A repeat stays among them, since parity is
     the longer of the two after a weak copy."""
     physical = rates.physical
@@ -111,7 +115,11 @@ def _least_symbols(
 
 
 def _shortest(
-    demands: list[_Demand], least: Reals, shapes: list[_CopyFormat], rates: Rates, incremental: bool
+    demands: list[_Demand],
+    least: Reals,
+    shapes: list[_CopyFormat],
+    rates: McsSelection,
+    incremental: bool,
 ) -> Choice | None:
     """Return the shortest frame, of at least `least` symbols in each modulation, that meets all
     demands."""
@@ -125,20 +133,24 @@ def _shortest(
     def test_of(modulation: str, shape: _CopyFormat) -> tuple[Callable[[float], bool], float]:
         """Return a test of a length, and the length that frames without other copies need."""
         any_length = choice(modulation, shape, 1)
-        own = [[Part.of(*any_length, each.snrs)] if each.snrs else [] for each in demands]
+        own = [[CombinedFrame.of(*any_length, each.snrs)] if each.snrs else [] for each in demands]
 
         def serves(symbols: float) -> bool:
             tried = choice(modulation, shape, symbols)
             return all(
                 will_decode(
-                    each.earlier + [Part(*tried, *p[2:]) for p in parts], rates, incremental
+                    each.earlier + [CombinedFrame(*tried, *p[2:]) for p in parts],
+                    rates,
+                    incremental,
                 )
                 for each, parts in zip(demands, own, strict=True)
             )
 
         alone = [p for each, ps in zip(demands, own, strict=True) if not each.earlier for p in ps]
         depth = BITS_PER_SYMBOL.get(modulation, 1)
-        carried = [depth * rates.information.reached(part.levels.mean(axis=0)) for part in alone]
+        carried = [
+            depth * rates.information.outage_quantile(part.levels.mean(axis=0)) for part in alone
+        ]
         return serves, rates.length_for(modulation, min(carried) * (1 - 1e-9)) if alone else 0
 
     best: Choice | None = None

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from netsim.link.amplifier import receive_beam
-from netsim.link.arrival import mean_power
-from netsim.link.information import Hearing, Reals
-from netsim.link.rates import Rates
+from netsim.link.front_end.amplifier import receive_beam
+from netsim.link.front_end.arrival import mean_power
+from netsim.link.prediction.information import Reals, ReceptionKind
+from netsim.link.prediction.mcs_selection import McsSelection
 from netsim.plan.steps import Cancel, Decode, Listen, Operation, Receive, Repair
 from netsim.planner.formats.airtime import Airtime
 from netsim.planner.hops import TransmissionGroup
@@ -100,8 +100,8 @@ class CopySnrs:
             if len(powers) > 1 and front.frequency_offset and front.fading.ofdm:
                 second = powers[receive.senders[1]]
                 leaking = np.maximum(second, second.mean(axis=1, keepdims=True))
-                unwanted += (1 - front.kept) * leaking
-                powers[receive.senders[1]] = front.kept * second
+                unwanted += (1 - front.on_carrier_share) * leaking
+                powers[receive.senders[1]] = front.on_carrier_share * second
             own = next(
                 power for sender, power in powers.items() if step or sender != copy.cancelled
             )
@@ -128,7 +128,7 @@ class CopySnrs:
         one, other = (rx, tx) if listener < sender else (tx, rx)
         return _Link(snr, number + _SEED_STRIDE * (one + _SEED_STRIDE * other))
 
-    def _power_gains(self, links: list[_Link], rates: Rates, amplifies: bool) -> list[Reals]:
+    def _power_gains(self, links: list[_Link], rates: McsSelection, amplifies: bool) -> list[Reals]:
         """Return each link's power gain behind the listener's antennas, as (frames, symbols).
 
         A relay that `amplifies` has one beam for all that it hears, and with pilots for the whole
@@ -137,7 +137,7 @@ class CopySnrs:
         information, physical = rates.information, rates.physical
         if not amplifies or all(link.seeds.size == 1 for link in links):
             return [
-                reduce(np.add, (information.powers(Hearing(), seed) for seed in seeds.flat))
+                reduce(np.add, (information.powers(ReceptionKind(), seed) for seed in seeds.flat))
                 / seeds.shape[1]
                 for _, seeds in links
             ]
@@ -149,5 +149,5 @@ class CopySnrs:
 
     def _channel(self, link: _Link) -> Samples:
         """Return draws of its fading, as (frames, rx, tx, symbols)."""
-        draw = partial(self._rates.information.gains, Hearing())
+        draw = partial(self._rates.information.gains, ReceptionKind())
         return np.concatenate([np.concatenate([*map(draw, row)], axis=2) for row in link.seeds], 1)

@@ -5,7 +5,7 @@ import math
 import pytest
 
 import netsim
-from netsim.link.thresholds import _shipped, entry_name, measure
+from netsim.link.prediction.thresholds import _shipped, entry_name, measure
 from netsim.plan.steps import Listen
 from tests.netsim.build import assert_within_interval, chain, model, rows, scenario
 from tests.netsim.engine.test_engine import UP, down

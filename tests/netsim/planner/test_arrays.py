@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from netsim.link.margin import Margins
+from netsim.link.prediction.sir_margin import SirMargins
 from phy.channel.fading import Fading
 from tests.netsim.build import CHECKED, assert_binomial, counts, model
 
@@ -102,7 +102,7 @@ def test_a_weak_member_does_not_speak_when_a_strong_one_decoded_too(rule, traffi
 def test_selection_lowers_the_margin_against_interference_as_the_closed_form_says():
     """Against a Rayleigh interferer, one link fails with chance s/(1 + s), and the stronger of two
     with chance 1 − 2/(1 + s) + 1/(1 + 2s), where s is the threshold over the mean SIR."""
-    margins = Margins(model("link", code=CHECKED, channel="rayleigh").physical)
+    margins = SirMargins(model("link", code=CHECKED, channel="rayleigh").physical)
     one, two = (margins(1, 1, Fading("rayleigh", members=members)) for members in (1, 2))
     s = np.geomspace(1e-3, 1, 2000)
     needed = [

@@ -9,7 +9,7 @@ import pytest
 
 import netsim
 from netsim.link.format import Format
-from netsim.link.information import Information
+from netsim.link.prediction.information import InformationModel
 from netsim.plan.decoding import Decoding, SignalPath, TrialLink, TrialReception
 from netsim.planner.formats.deep_fades import deep_fades
 from netsim.planner.formats.per_test import PerTest
@@ -95,8 +95,8 @@ def untried(monkeypatch):
 @pytest.fixture
 def boastful(monkeypatch):
     """Every reception is credited with 1 dB that it does not have."""
-    honest = Information.of
-    monkeypatch.setattr(Information, "of", lambda self, m, h, db: honest(self, m, h, db + 1))
+    honest = InformationModel.of
+    monkeypatch.setattr(InformationModel, "of", lambda self, m, h, db: honest(self, m, h, db + 1))
 
 
 @pytest.mark.parametrize("access", [None, "tdma", "max_weight", "aloha"])

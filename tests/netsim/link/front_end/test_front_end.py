@@ -9,7 +9,7 @@ import netsim
 from netsim.engine.medium import Medium
 from netsim.engine.radio import Radio
 from netsim.engine.word import Word
-from netsim.link import training
+from netsim.link.front_end import pilots as pilots_module
 from phy.receivers import RECEIVERS
 from tests.netsim.build import assert_within_interval, link_ber, model, q, rows
 
@@ -117,9 +117,11 @@ def test_interference_spoils_pilots():
 @pytest.mark.parametrize("channel", [{"fading": "rayleigh"}, {"ofdm": OFDM}])
 def test_nothing_that_a_node_knows_comes_from_a_true_gain(monkeypatch, channel):
     """With pilots that bring only noise, what is known must be the same in any fade."""
-    real = training.superpose
+    real = pilots_module.superpose
     monkeypatch.setattr(
-        training, "superpose", lambda rng, x, gains, n0: real(rng, x, [0 * g for g in gains], n0)
+        pilots_module,
+        "superpose",
+        lambda rng, x, gains, n0: real(rng, x, [0 * g for g in gains], n0),
     )
     links = [["A", "R"], ["B", "R"], ["C", "R"]]
     keys = {"channel": channel | {"timing_offset": 0.4, "frequency_offset": 0.01}}

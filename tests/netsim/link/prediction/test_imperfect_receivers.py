@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import netsim
-from netsim.link.estimation import worth
+from netsim.link.prediction.estimation_loss import effective_snr
 from netsim.study.model import Model
 from netsim.study.scenario import Scenario
 from phy.channel.noise import complex_gaussian
@@ -59,7 +59,7 @@ def test_a_wrong_estimate_is_worth_its_generalised_mutual_information():
     nats -= np.square(np.abs(heard - estimate * sent)).sum(axis=1) / assumed
     nats += np.log(np.linalg.det(covariance / assumed).real)
     shaped = (values.reshape(1, 2, 1, 1) for values in (estimate, gain - estimate))
-    found = np.log1p(worth(*shaped, 1.0, np.array([[assumed]]))).item()
+    found = np.log1p(effective_snr(*shaped, 1.0, np.array([[assumed]]))).item()
     assert found == pytest.approx(nats.mean(), abs=4 * nats.std() / count**0.5)
 
 

@@ -5,13 +5,13 @@ import math
 import numpy as np
 from numba import njit
 
-from netsim.link.information import Hearing
-from netsim.link.length_table import LengthTable, shortest_length
+from netsim.link.prediction.information import ReceptionKind
+from netsim.link.prediction.length_table import LengthTable, shortest_length
 from tests.netsim.build import model
 
 
 def test_compiled_code_finds_the_lengths_that_the_planner_does():
-    table = model("link", code=None, link_adaptation=True).rates.table(Hearing(antennas=2))
+    table = model("link", code=None, link_adaptation=True).rates.table(ReceptionKind(antennas=2))
     array, weights = table.array(-25, 35), np.array(table.weights)
     compiled = njit(lambda *given: shortest_length(*given))
     for snr, inr in 10 ** np.random.default_rng(0).uniform(-2, 3.4, (200, 2)) * [1, 0.01]:

@@ -1,7 +1,7 @@
 import pytest
 
 import netsim
-from netsim.link.tables import Tables
+from netsim.link.prediction.outcome_tables import OutcomeTables
 from tests.netsim.build import CHECKED, assert_within_interval, chain, link_ber, rows, scenario
 
 LDPC = {"kind": "ldpc", "n": 256, "rate": 0.5}
@@ -50,7 +50,7 @@ def test_block_fading_is_looked_up_at_each_frames_own_snr(traffic):
 
 def test_a_table_is_measured_once(monkeypatch):
     first = rows("link", "direct", 1.5, link_model="table")["total"]
-    monkeypatch.setattr(Tables, "_measure", None)
+    monkeypatch.setattr(OutcomeTables, "_measure", None)
     assert rows("link", "direct", 1.5, link_model="table")["total"]["ber"] == first["ber"]
 
 
