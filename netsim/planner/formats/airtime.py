@@ -152,7 +152,15 @@ class Airtime:
             ]
             if (longest := max(longest, self.need(burst, others, most))) > most:
                 return math.inf
-        return longest
+        # Every frame leaves room for the pilots of the reception that hears the most frames.
+        length, receives = self.rates.physical.slot_length, [r for g in groups for r in g.receives]
+        longest = max(
+            self.need(g, [s for o in groups if o is not g for s in o.senders], most)
+            + length(0, receives)
+            - length(0, g.receives)
+            for g in groups
+        )
+        return longest if longest <= most else math.inf
 
     def formatted(self, groups: Sequence[TransmissionGroup]) -> Slot:
         """The groups as one slot, each in its format."""
