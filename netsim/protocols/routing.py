@@ -92,7 +92,7 @@ class Routing(Protocol):
             opportunistic,
             self.physical.front_end.breaks_blocks,
         )
-        self.tolerance = Tolerance(self.network, settings.margin_db)
+        self.tolerance = Tolerance(self.network, -300)  # adapted rates need no margin
         if self.airtime:
             return adaptive.plan_for_airtime(
                 self.find_routes, self.airtime, self.coding, self.choices
