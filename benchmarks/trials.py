@@ -37,13 +37,15 @@ def compare(scenario: Any) -> tuple[float, float, float]:
         start = time.process_time()
         waiting = [make()]
         first_plans.append(time.process_time() - start)
-        return trials.tried(airtime, lambda: waiting.pop() if waiting else make(), slots_of)
+        return trials.plan_with_trials(
+            airtime, lambda: waiting.pop() if waiting else make(), slots_of
+        )
 
     with (
         tempfile.TemporaryDirectory() as folder,
         patch.dict(os.environ, NETSIM_CACHE=folder),
-        patch.object(adaptive, "tried", tried),
-        peers.time_inside(adaptive, "tried", clock=time.process_time) as all_plans,  # type: ignore[arg-type]
+        patch.object(adaptive, "plan_with_trials", tried),
+        peers.time_inside(adaptive, "plan_with_trials", clock=time.process_time) as all_plans,  # type: ignore[arg-type]
         peers.time_inside(Model, "protocol_at", clock=time.process_time) as planning,
         warnings.catch_warnings(action="ignore"),
     ):

@@ -1,203 +1,242 @@
-"""Choose routes, coding, sharing and formats for the least airtime at one SNR."""
+"""Planning under link adaptation: choose the routes, coding, slots and formats that take the least
+airtime at one SNR."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from itertools import chain
 from typing import NamedTuple
 
 from netsim.plan.steps import Listen, Plan
-from netsim.planner.coding.combining import amplified_routes, helped_hops, overheard
-from netsim.planner.coding.opportunities import Key, greedy_choice, opportunities
+from netsim.planner.coding.amplifying import amplified_routes
+from netsim.planner.coding.combining import combining_opportunities, with_combining
 from netsim.planner.erasures import ErasureLosses
 from netsim.planner.formats.airtime import Airtime
 from netsim.planner.formats.diversity import SelectionDiversity
-from netsim.planner.formats.soft_formats import with_formats
+from netsim.planner.formats.soft_formats import with_soft_formats
 from netsim.planner.hops import (
     Coding,
     CodingOpportunity,
     Hop,
+    OpportunityKey,
     PlannerOptions,
     TransmissionGroup,
     hops_of,
     list_hops,
 )
 from netsim.planner.scheduling.ordering import ordered_plan
-from netsim.planner.scheduling.packing import Packing
-from netsim.planner.slots.fixed_rate import Tolerance
-from netsim.planner.trials import tried
+from netsim.planner.scheduling.packing import SlotPacking
+from netsim.planner.search import Draft, GreedySearch, groups_for
+from netsim.planner.slots.adaptive import slot_model_for
+from netsim.planner.trials import plan_with_trials
 from netsim.topology.network import Flow
 from netsim.topology.routes import HopCost, Route
 
 Routes = dict[Flow, Route]
+RouteFinder = Callable[[HopCost], Routes]
+"""Gives the cheapest routes for a cost of each hop, without the flows that have no finite cost."""
 
-_EXPONENTS = (1, 2, 6)
-"""Of a hop's airtime, as its cost. The higher prefer more and shorter hops, which coding and reuse
-may then make worth while."""
-_SURER = 3
-_TRIED_HOPS = 500  # in all trials of the local search together, which bounds its time
-
-
-class _Draft(NamedTuple):
-    chosen: list[CodingOpportunity]
-    packing: Packing
-    diversity: SelectionDiversity | None
-    kept: float
-    """The share of packets that find their links there."""
-
-    @property
-    def cost(self) -> float:
-        return self.packing.symbols / self.kept
+_AIRTIME_EXPONENTS = (1, 2, 6)
+"""Routes are sought with each of these powers of a hop's airtime as its cost. A higher power
+prefers more and shorter hops, which coding and spatial reuse may then make worth while."""
+_DELIVERY_EXPONENT = 3  # on lossy links, a further cost is airtime / delivery ratio ** 3
+_MIN_OVERHEARING_DB = 20  # a weak overheard link only makes a slot longer, which the search prices
+_MAX_BANS = 20
+_MAX_REPACKINGS = 12
+_MAX_SCHEDULED_HOPS = 500  # summed over all bans that are tried, which bounds the search's time
 
 
 def plan_for_airtime(
-    route: Callable[[HopCost], Routes], airtime: Airtime, coding: Coding, options: PlannerOptions
+    find_routes: RouteFinder, airtime: Airtime, coding: Coding, options: PlannerOptions
 ) -> tuple[Routes, Plan]:
-    """Return routes and a plan whose formats have passed their trials.
+    """Return routes and a plan for them, in formats that have passed their trials.
 
-    `route` leaves out the flows that have no route of finite cost.
+    A flow that no format can carry has no route. `airtime` is left with the corrections from the
+    trials, and with the selection diversity of the plan.
     """
-    propose = partial(_proposed_plan, route, airtime, coding, options)
-    return tried(airtime, propose, lambda found: found[1].slots)
-
-
-def _proposed_plan(
-    route: Callable[[HopCost], Routes], airtime: Airtime, coding: Coding, options: PlannerOptions
-) -> tuple[Routes, Plan]:
-    """Return routes and their plan, and give `airtime` the diversity that arrays have there."""
-    network, physical = airtime.network, airtime.rates.physical
-    codings = [coding] if coding is Coding.ANALOGUE else coding.with_simpler
-
-    def counted(routes: Routes, each: Coding) -> Airtime:
-        coded = (coding if options.opportunistic else each) is not Coding.NONE
-        return airtime.counting(
-            SelectionDiversity.along(network, physical, list_hops(routes), coded)
-        )
-
-    def works(routes: Routes) -> bool:
-        need = counted(routes, codings[0]).need
-        return all(need(TransmissionGroup.plain(hop)) < math.inf for hop in list_hops(routes))
-
-    candidates: list[Routes] = []
-    # What an array achieves depends on the routes, so they are sought with none and with the most.
-    assumed = [airtime.counting(None)]
-    if any(len(members) > 1 for members in network.stations.values()):
-        assumed.append(airtime.counting(SelectionDiversity(network, physical, (), coded=False)))
-    for cost in chain.from_iterable(map(_hop_costs, assumed)):
-        if (routes := route(cost)) not in candidates and works(routes):
-            candidates.append(routes)
-    if not (served := max(map(len, candidates), default=0)):
-        return {}, Plan(())
-    candidates = [routes for routes in candidates if len(routes) == served]
-    # Coding has more ways to fail, so it must save more than those cost.
-    worth = 1 - airtime.rates.per * (not airtime.rates.ideal) - 1e-9
-    best: tuple[Routes, _Draft] | None = None
-    for each in codings:
-        drafts = [
-            (r, _Search(list_hops(r), counted(r, each), options).best(each)) for r in candidates
-        ]
-        draft = min(drafts, key=lambda draft: draft[1].cost)
-        if best is None or draft[1].cost < worth * best[1].cost:
-            best = draft
-    assert best is not None
-    airtime.diversity = best[1].diversity
-    return best[0], ordered_plan([airtime.formatted(slot) for slot in best[1].packing.slots])
-
-
-def _hop_costs(airtime: Airtime) -> list[HopCost]:
-    """Return the costs of a hop by which routes are sought."""
-
-    @cache
-    def symbols(sender: str, listener: str) -> float:
-        return airtime.rates.physical.slot_length(airtime.alone(sender, listener), ())
-
-    costs: list[HopCost] = [partial(lambda e, a, b: symbols(a, b) ** e, e) for e in _EXPONENTS]
-    if (network := airtime.network).lossy:
-        # A lost packet wastes its whole route's airtime, so surer links may be worth a detour.
-        costs.append(lambda a, b: symbols(a, b) / (network.delivery(a, b) or 1) ** _SURER)
-    return costs
+    propose = partial(_propose_plan, find_routes, airtime, coding, options)
+    return plan_with_trials(airtime, propose, lambda found: found[1].slots)
 
 
 def with_fitted_formats(plan: Plan, airtime: Airtime, incremental: bool) -> Plan | None:
-    """For any plan, as it stands. None if some reception has no format."""
-    groups = [TransmissionGroup(list(slot.sends), list(slot.receives)) for slot in plan.slots]
+    """Return `plan` with the shortest formats that serve its slots, or None if some slot has none.
+
+    With `incremental`, a further copy of a packet may carry new parity bits.
+    """
+    groups = [TransmissionGroup.of_slot(slot) for slot in plan.slots]
     airtime.diversity = SelectionDiversity.of_plan(airtime.network, airtime.rates.physical, plan)
+    model = slot_model_for(airtime)
 
     def propose() -> Plan | None:
-        fitted = with_formats(groups, airtime, incremental)
-        if fitted is None or any(airtime.need(burst) == math.inf for burst in fitted):
+        fitted = with_soft_formats(groups, airtime, incremental)
+        if fitted is None or any(model.duration([group]) == math.inf for group in fitted):
             return None
-        return replace(plan, slots=tuple(airtime.formatted([burst]) for burst in fitted))
+        return replace(plan, slots=tuple(model.formatted([group]) for group in fitted))
 
-    return tried(airtime, propose, lambda found: found.slots if found else ())
+    return plan_with_trials(airtime, propose, lambda found: found.slots if found else ())
 
 
-class _Search:
+class _Proposal(NamedTuple):
+    """The best schedule that was found for one set of routes and one kind of coding."""
+
+    cost: float
+    routes: Routes
+    packing: SlotPacking
+    diversity: SelectionDiversity | None
+
+
+def _propose_plan(
+    find_routes: RouteFinder, airtime: Airtime, coding: Coding, options: PlannerOptions
+) -> tuple[Routes, Plan]:
+    """Return the routes and the plan with the least predicted airtime."""
+    network, rates = airtime.network, airtime.rates
+    codings = [coding] if coding is Coding.ANALOGUE else coding.with_simpler
+
+    def airtime_along(routes: Routes, planned: Coding) -> Airtime:
+        """Return `airtime` with the selection diversity that arrays have on these routes."""
+        coded = (coding if options.opportunistic else planned) is not Coding.NONE
+        hops = list_hops(routes)
+        return airtime.with_diversity(
+            SelectionDiversity.along(network, rates.physical, hops, coded)
+        )
+
+    def every_hop_works(routes: Routes) -> bool:
+        model = slot_model_for(airtime_along(routes, codings[0]))
+        groups = map(TransmissionGroup.plain, list_hops(routes))
+        return all(model.duration([group]) < math.inf for group in groups)
+
+    def proposal(routes: Routes, planned: Coding) -> _Proposal:
+        along = airtime_along(routes, planned)
+        search = _LeastAirtime(list_hops(routes), along, options)
+        draft = search.best(planned)
+        return _Proposal(search.cost(draft), routes, draft.schedule, along.diversity)
+
+    candidates = _candidate_routes(find_routes, airtime, every_hop_works)
+    if not candidates:
+        return {}, Plan(())
+    # Coding has more ways to fail, so it must save more than a share `per` of the airtime.
+    break_even = 1 - (0 if rates.ideal else rates.per) - 1e-9
+    best: _Proposal | None = None
+    for planned in codings:
+        proposals = [proposal(routes, planned) for routes in candidates]
+        cheapest = min(proposals, key=lambda each: each.cost)
+        if best is None or cheapest.cost < break_even * best.cost:
+            best = cheapest
+    assert best is not None
+    airtime.diversity = best.diversity
+    model = slot_model_for(airtime)
+    return best.routes, ordered_plan([model.formatted(slot) for slot in best.packing.slots])
+
+
+def _candidate_routes(
+    find_routes: RouteFinder, airtime: Airtime, works: Callable[[Routes], bool]
+) -> list[Routes]:
+    """Return the distinct sets of routes that work and serve the most flows, if they serve any."""
+    network, physical = airtime.network, airtime.rates.physical
+    # An array's diversity depends on the routes, so routes are sought with none and with the most.
+    assumptions = [airtime.with_diversity(None)]
+    if any(len(members) > 1 for members in network.stations.values()):
+        most = SelectionDiversity(network, physical, (), coded=False)
+        assumptions.append(airtime.with_diversity(most))
+    candidates: list[Routes] = []
+    for hop_cost in chain.from_iterable(map(_hop_costs, assumptions)):
+        routes = find_routes(hop_cost)
+        if routes and routes not in candidates and works(routes):
+            candidates.append(routes)
+    most_flows = max(map(len, candidates), default=0)
+    return [routes for routes in candidates if len(routes) == most_flows]
+
+
+def _hop_costs(airtime: Airtime) -> list[HopCost]:
+    """Return the cost functions of a hop by which routes are sought."""
+    network, physical = airtime.network, airtime.rates.physical
+
+    @cache
+    def symbols(sender: str, listener: str) -> float:
+        return physical.slot_length(airtime.hop_symbols(sender, listener), ())
+
+    def raised_airtime(exponent: int, sender: str, listener: str) -> float:
+        return symbols(sender, listener) ** exponent
+
+    def airtime_with_losses(sender: str, listener: str) -> float:
+        delivery = network.delivery(sender, listener) or 1
+        return symbols(sender, listener) / delivery**_DELIVERY_EXPONENT
+
+    costs: list[HopCost] = [partial(raised_airtime, each) for each in _AIRTIME_EXPONENTS]
+    if network.lossy:
+        # A lost packet wastes its whole route's airtime, so surer links may be worth a detour.
+        costs.append(airtime_with_losses)
+    return costs
+
+
+class _LeastAirtime(GreedySearch[SlotPacking]):
+    """The search under link adaptation. Its savings and costs are in symbols."""
+
     def __init__(self, hops: list[Hop], airtime: Airtime, options: PlannerOptions) -> None:
-        self._hops, self._airtime = hops, airtime
-        # A weak link or a loud neighbour is no bar here: it only makes a slot longer.
-        self._tolerance = Tolerance(airtime.network, -300)
-        self._options = options._replace(overhearing_db=max(options.overhearing_db, 20))
-        self._plain = [TransmissionGroup.plain(hop) for hop in hops]
-        self._alone = [airtime.need(burst) for burst in self._plain]
+        overhearing_db = max(options.overhearing_db, _MIN_OVERHEARING_DB)
+        options = options._replace(overhearing_db=overhearing_db)
+        super().__init__(hops, slot_model_for(airtime), options)
+        self._airtime, self._combines = airtime, options.combining != "none"
+        self._routed_symbols = [self.model.duration([TransmissionGroup.plain(h)]) for h in hops]
         self._losses = ErasureLosses(airtime.network, hops)
 
-    def best(self, coding: Coding) -> _Draft:
-        """Code greedily, then keep each ban of an opportunity that saves airtime."""
-        banned: set[Key] = set()
-        tried: set[Key] = set()
-        draft = self._draft(coding, banned)
-        for _ in range(min(20, _TRIED_HOPS // len(self._hops)) * (coding is not Coding.ANALOGUE)):
-            key = next((each.key for each in draft.chosen if each.key not in tried), None)
-            if key is None:
-                break
-            tried.add(key)
-            other = self._draft(coding, banned | {key})
-            if other.cost <= draft.cost:
-                draft = other
-                banned.add(key)
-        draft.packing.improve(min(12, 2 + _TRIED_HOPS // len(self._hops)))
+    def best(self, coding: Coding) -> Draft[SlotPacking]:
+        """Run the search, and pack its result again with more effort."""
+        effort = _MAX_SCHEDULED_HOPS // len(self.hops)
+        # The amplifying protocol amplifies wherever it can, even if decoding would be quicker.
+        draft = self.search(coding, 0 if coding is Coding.ANALOGUE else min(_MAX_BANS, effort))
+        draft.schedule.improve(min(_MAX_REPACKINGS, 2 + effort))
         return draft
 
-    def _draft(self, coding: Coding, banned: set[Key]) -> _Draft:
-        def find(hops: Sequence[Hop]) -> list[CodingOpportunity]:
-            found = opportunities(hops, self._tolerance, self._options, coding)
-            if self._options.combining != "none" and coding is not Coding.ANALOGUE:
-                found = chain(found, helped_hops(hops, self._airtime.network))
-            fitted = (self._fitted(each) for each in found if each.key not in banned)
-            least = -math.inf if coding is Coding.ANALOGUE else 0
-            return [each for each in fitted if each and self._saving(each) > least]
+    def cost(self, draft: Draft[SlotPacking]) -> float:
+        """Return the symbols of a cycle, divided by the share of packets that no link erases."""
+        return draft.schedule.symbols / self._losses.delivered(draft.chosen)
 
-        chosen = greedy_choice(self._hops, find, self._saving)
+    def prefers(self, new: Draft[SlotPacking], old: Draft[SlotPacking]) -> bool:
+        return self.cost(new) <= self.cost(old)  # a tie goes to the draft with the further ban
+
+    def schedule(self, chosen: list[CodingOpportunity]) -> SlotPacking:
+        return SlotPacking(self.model, groups_for(self.hops, chosen))
+
+    def choose(
+        self, hops: Sequence[Hop], coding: Coding, banned: Collection[OpportunityKey] = ()
+    ) -> list[CodingOpportunity]:
+        """Choose greedily. With analogue coding, also amplify each flow that is coded nowhere."""
+        chosen = super().choose(hops, coding, banned)
         if coding is Coding.ANALOGUE:
-            network = self._airtime.network
-            for route in amplified_routes(self._hops, hops_of(chosen)):
-                fitted = self._fitted(
-                    overheard(route, network) if self._options.combining != "none" else route
-                )
-                chosen += [fitted] if fitted else []
-        coded = hops_of(chosen)
-        groups = [burst for opportunity in chosen for burst in opportunity.groups]
-        groups += [burst for index, burst in enumerate(self._plain) if index not in coded]
-        return _Draft(
-            chosen,
-            Packing(self._airtime, groups),
-            self._airtime.diversity,
-            self._losses.kept(chosen),
-        )
+            for route in amplified_routes(hops, hops_of(chosen)):
+                heard = with_combining(route, self.model.network) if self._combines else route
+                if fitted := self._with_formats(heard):
+                    chosen.append(fitted)
+        return chosen
 
-    def _fitted(self, opportunity: CodingOpportunity) -> CodingOpportunity | None:
-        if not any(isinstance(r, Listen) for burst in opportunity.groups for r in burst.receives):
-            return opportunity
-        groups = with_formats(
-            opportunity.groups, self._airtime, self._options.combining == "incremental"
-        )
-        return (groups and replace(opportunity, groups=tuple(groups))) or None
+    def candidates(self, hops: Sequence[Hop], coding: Coding) -> Iterable[CodingOpportunity]:
+        found = super().candidates(hops, coding)
+        if self._combines and coding is not Coding.ANALOGUE:
+            return chain(found, combining_opportunities(hops, self.model.network))
+        return found
 
-    def _saving(self, opportunity: CodingOpportunity) -> float:
-        plain = sum(self._alone[index] for index in opportunity.hops)
-        saving = plain - sum(map(self._airtime.need, opportunity.groups))
+    def usable(
+        self, candidates: Iterable[CodingOpportunity], coding: Coding
+    ) -> list[CodingOpportunity]:
+        """Keep the candidates that save airtime, or with analogue coding all that have a format."""
+        threshold = -math.inf if coding is Coding.ANALOGUE else 0
+        fitted = map(self._with_formats, candidates)
+        return [each for each in fitted if each and self.saving(each) > threshold]
+
+    def saving(self, opportunity: CodingOpportunity) -> float:
+        routed = sum(self._routed_symbols[index] for index in opportunity.hops)
+        saving = routed - sum(self.model.duration([group]) for group in opportunity.groups)
         # To lose a share of all packets is as bad as to waste that share of the cycle.
-        lost = self._losses.added(opportunity)
-        return saving - lost * sum(self._alone) if lost else saving
+        lost = self._losses.added_by(opportunity)
+        return saving - lost * sum(self._routed_symbols) if lost else saving
+
+    def _with_formats(self, opportunity: CodingOpportunity) -> CodingOpportunity | None:
+        """Fix the formats of any amplified or combined frames. Return None if no format serves."""
+        receives = (receive for group in opportunity.groups for receive in group.receives)
+        if not any(isinstance(receive, Listen) for receive in receives):
+            return opportunity
+        incremental = self.options.combining == "incremental"
+        groups = with_soft_formats(opportunity.groups, self._airtime, incremental)
+        return replace(opportunity, groups=tuple(groups)) if groups else None

@@ -1,6 +1,7 @@
-"""Whether the receptions of a plan at a fixed rate work at one SNR, as link adaptation predicts.
+"""Predicts whether the receptions of a plan work at a fixed rate and a given SNR.
 
-That only chooses routes: results still come from simulated bits.
+The prediction uses the measured thresholds of link adaptation. It only serves to choose routes:
+results still come from simulated bits.
 """
 
 import math
@@ -13,49 +14,60 @@ from netsim.link.prediction.sir_margin import least_db
 from netsim.plan.steps import Listen, Plan, Receive
 from netsim.planner.formats.airtime import Airtime
 from netsim.planner.formats.diversity import SelectionDiversity
-from netsim.planner.formats.soft_formats import with_formats
+from netsim.planner.formats.soft_formats import with_soft_formats
 from netsim.planner.hops import TransmissionGroup
 from netsim.topology.network import Network
 
 ROUTE_LOSS = 0.01
 """The share of its packets that a shortened route may lose to noise and fading."""
-_SHARED_LOSS = 0.02  # of one reception: that, and the 1% that the planner's margin lets others cost
+_SHARED_LOSS = 0.02
+"""The share that one reception may lose in a shared slot: `ROUTE_LOSS`, and the 1% that the
+planner's margin lets interference cost."""
 
 
 class _OneRate(McsSelection):
-    """Predictions for the code at its own rate, so that no other is measured."""
+    """Predictions for the code at its own rate only, so that no other rate has to be measured."""
 
     def __init__(self, physical: PhysicalLayer, per: float, modulations: Sequence[str]) -> None:
         super().__init__(physical, per, modulations)
         self._rates = (physical.code.k / physical.code.n,)
 
     def _rate(self, modulation: str, superposed: bool, carried: float) -> float:
-        """The measured threshold alone decides: uncoded frames work at under one bit a bit."""
+        """Return the code's rate if `carried`, the mutual information of a code bit, reaches the
+        measured threshold, and otherwise 0.
+
+        The threshold may lie below the rate: uncoded frames work with less than 1 bit in each bit.
+        """
         rate = self._rates[0]
         return rate if carried >= self._needed(modulation, superposed, rate) else 0
 
 
 class Feasibility:
-    """The thresholds of one fixed format, measured when first needed."""
+    """Tests links and plans against the thresholds of the scenario's one format.
+
+    Each threshold is measured when it is first needed.
+    """
 
     def __init__(self, physical: PhysicalLayer) -> None:
-        self._physical, self._rates = physical, dict[float, McsSelection]()
+        self._physical = physical
+        self._rates_by_per: dict[float, McsSelection] = {}
         self._needed_db: dict[tuple[McsSelection, ReceptionKind], float] = {}
 
     def needed_db(self, network: Network, sender: str, listener: str) -> float:
-        """Return the least mean SNR in dB of a route of one hop, alone on the air and with all the
-        diversity that its antennas and arrays can have."""
-        rates, physical = self._rates_for(ROUTE_LOSS), self._physical
+        """Return the lowest mean SNR, in dB, at which a route of this one hop works.
+
+        The hop is alone on the air, and has all the diversity that its antennas and arrays allow.
+        """
+        physical = self._physical
         diversity = SelectionDiversity(network, physical, (), coded=False)
-        rates = rates.under(diversity.fading(listener, (sender,)))
+        rates = self._rates_for(ROUTE_LOSS).under(diversity.fading(listener, (sender,)))
         sending = physical.sending_antennas(network.antennas(sender))
-        if (
-            key := (rates, ReceptionKind(network.antennas(listener), sending))
-        ) not in self._needed_db:
-            self._needed_db[key] = least_db(
-                lambda snr_db: self._fits(rates.table(key[1]).length(0, 10 ** (snr_db / 10), 0))
+        kind = ReceptionKind(network.antennas(listener), sending)
+        if (rates, kind) not in self._needed_db:
+            self._needed_db[rates, kind] = least_db(
+                lambda snr_db: self._fits(rates.table(kind).length(0, 10 ** (snr_db / 10), 0))
             )
-        return self._needed_db[key]
+        return self._needed_db[rates, kind]
 
     def works(
         self,
@@ -65,45 +77,55 @@ class Feasibility:
         hops: int,
         esn0_db: float,
     ) -> bool:
-        """Return whether the plan's `receptions`, each given with its slot, all work.
+        """Return whether all `receptions` of a plan work. Each is given with its slot's index.
 
-        Each may lose its share of `ROUTE_LOSS` on a route of so many hops, and `_SHARED_LOSS` with
-        the other senders of its slot on the air.
+        Alone on the air, a reception may lose its part of `ROUTE_LOSS` on a route of `hops` hops.
+        With the other senders of its slot, it may lose `_SHARED_LOSS`.
         """
-        airtime = Airtime(network, self._rates_for(_share_of(hops)), 10 ** (-esn0_db / 10))
-        shared = Airtime(network, self._rates_for(_SHARED_LOSS), airtime.noise_power)
-        airtime.diversity = shared.diversity = SelectionDiversity.of_plan(
-            network, self._physical, plan
-        )
-        groups = [TransmissionGroup(list(slot.sends), list(slot.receives)) for slot in plan.slots]
-        # Lone frames first, since superposed ones are slow to predict.
+        noise_power = 10 ** (-esn0_db / 10)
+        alone = Airtime(network, self._rates_for(_allowed_hop_loss(hops)), noise_power)
+        shared = Airtime(network, self._rates_for(_SHARED_LOSS), noise_power)
+        diversity = SelectionDiversity.of_plan(network, self._physical, plan)
+        alone.diversity = shared.diversity = diversity
+        slots = [TransmissionGroup.of_slot(slot) for slot in plan.slots]
+        # Lone frames come first, since superposed ones are slow to predict.
         for slot, step in sorted(receptions, key=lambda each: len(each[1].senders)):
             senders = step.senders[:1] if isinstance(step, Listen) else step.senders
-            others = [sender for sender in groups[slot].senders if sender not in step.senders]
+            interferers = [sender for sender in slots[slot].senders if sender not in step.senders]
             decoded = [Receive(step.station, senders, "")]
-            if not self._fits(airtime.lengths(decoded, ())[0]) or (
-                others and not self._fits(shared.lengths(decoded, others)[0])
-            ):
+            if not self._fits(alone.lengths(decoded, ())[0]):
                 return False
-        samples = {(s.station, s.into) for s in plan.receives() if isinstance(s, Listen)}
-        sent = {(send.station, *send.xor) for burst in groups for send in burst.sends}
-        if samples.isdisjoint(sent):
+            if interferers and not self._fits(shared.lengths(decoded, interferers)[0]):
+                return False
+        if not _amplifies(plan):
             return True
         # Along an amplified route the noise adds up, and the whole route has one decoder.
-        fitted = with_formats(groups, shared, incremental=False)
+        fitted = with_soft_formats(slots, shared, incremental=False)
         return fitted is not None and all(
             self._fits(fitted[slot].symbols or 0) for slot, _ in receptions
         )
 
     def _fits(self, symbols: float) -> bool:
-        return symbols <= self._physical.frame_symbols + 1  # predicted lengths are even
+        """Return whether the fixed format has at least the predicted number of symbols."""
+        return symbols <= self._physical.frame_symbols + 1  # predictions are rounded up to even
 
     def _rates_for(self, per: float) -> McsSelection:
-        if per not in self._rates:
-            self._rates[per] = _OneRate(self._physical, per, [self._physical.waveform.modulation])
-        return self._rates[per]
+        """Return the predictions for a target packet error rate of `per`."""
+        if per not in self._rates_by_per:
+            modulations = [self._physical.waveform.modulation]
+            self._rates_by_per[per] = _OneRate(self._physical, per, modulations)
+        return self._rates_by_per[per]
 
 
-def _share_of(hops: int) -> float:
-    """Return the loss that one hop may have. Hops count as a power of two, to need few targets."""
+def _amplifies(plan: Plan) -> bool:
+    """Return whether some station sends a register in which it keeps received samples."""
+    samples = {(step.station, step.into) for step in plan.receives() if isinstance(step, Listen)}
+    return any((send.station, *send.xor) in samples for slot in plan.slots for send in slot.sends)
+
+
+def _allowed_hop_loss(hops: int) -> float:
+    """Return `ROUTE_LOSS` / `hops`, with `hops` rounded up to a power of two.
+
+    The rounding keeps the error targets few, since each needs its own measured thresholds.
+    """
     return ROUTE_LOSS / 2.0 ** math.ceil(math.log2(hops))

@@ -1,17 +1,16 @@
-"""Choose the coding opportunities that give the shortest cycle. What is not coded is routed."""
+"""Planning at a fixed rate: choose the coding and the schedule that take the fewest slots."""
 
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import accumulate, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from netsim.link.physical import PhysicalLayer
 from netsim.link.prediction.sir_margin import SirMargins
 from netsim.plan.steps import Plan, Slot
-from netsim.planner.coding.combining import amplified_routes
-from netsim.planner.coding.opportunities import Key, greedy_choice, opportunities
+from netsim.planner.coding.amplifying import amplified_routes
 from netsim.planner.formats.diversity import SelectionDiversity
 from netsim.planner.hops import (
     Coding,
@@ -19,47 +18,37 @@ from netsim.planner.hops import (
     Hop,
     PlannerOptions,
     TransmissionGroup,
-    hops_of,
     list_hops,
 )
 from netsim.planner.scheduling.colouring import (
+    NO_SLOT,
     Colouring,
     colour_quickly,
     colour_well,
+    insert_groups,
     slot_count,
-    squeezed_in,
 )
 from netsim.planner.scheduling.conflict_graph import ConflictGraph, ReceivedPowers
 from netsim.planner.scheduling.ordering import ordered_plan
-from netsim.planner.slots.fixed_rate import Tolerance
+from netsim.planner.search import Draft, GreedySearch, groups_for
+from netsim.planner.slots.fixed_rate import FixedRateSlots
 from netsim.topology.network import Flow, Network
 from netsim.topology.routes import Route
 
-_TRIED_HOPS = 3000  # in all trials of the local search together, which bounds its time
-
-
-@dataclass(frozen=True)
-class _Draft:
-    chosen: list[CodingOpportunity]
-    groups: list[TransmissionGroup]
-    """Those of the opportunities in order, and then the plain ones."""
-    colouring: Colouring
-
-    @property
-    def cost(self) -> tuple[int, int]:
-        """Between cycles of one length, fewer groups leave more room for the next change."""
-        return slot_count(self.colouring), len(self.groups)
+_MAX_BANS = 40
+_MAX_SCHEDULED_HOPS = 3000  # summed over all bans that are tried, which bounds the search's time
 
 
 @dataclass(frozen=True)
 class NeededMargins:
-    """The SIR in dB that each reception needs, given its antennas and its selection diversity."""
+    """The signal-to-interference ratio that each reception needs, given its antennas and arrays."""
 
     network: Network
     margins: SirMargins
     diversity: SelectionDiversity
 
     def __call__(self, listener: str, senders: tuple[str, ...]) -> float:
+        """Return the ratio in dB at which `listener` loses at most 1% of these senders' frames."""
         fading = self.diversity.fading(listener, senders)
         return self.margins(len(senders), self.network.antennas(listener), fading)
 
@@ -73,84 +62,108 @@ def needed_margins(
 
 
 def plan_routes(
-    routes: dict[Flow, Route],
-    tolerance: Tolerance,
-    coding: Coding,
-    options: PlannerOptions,
+    routes: dict[Flow, Route], model: FixedRateSlots, coding: Coding, options: PlannerOptions
 ) -> Plan:
-    """Coding costs errors, so it is used only where the cycle would be longer without it."""
-    search = _Search(hops := list_hops(routes), tolerance, options)
+    """Return a plan with few slots that carries one packet of each flow along its route.
+
+    Coding spreads errors, so it is used only where the cycle would be longer without it.
+    """
+    hops = list_hops(routes)
+    search = _FewestSlots(hops, model, options)
     drafts = [search.best(each) for each in coding.with_simpler]
-    groups, colouring = search.pruned(min(drafts, key=lambda draft: draft.cost[0]))
+    shortest = min(drafts, key=lambda draft: slot_count(draft.schedule.colouring))
+    groups, colouring = search.without_needless_coding(shortest)
     if coding is Coding.ANALOGUE:
-        plain = {(*b.senders, *b.sends[0].xor): i for i, b in enumerate(groups) if b.is_plain}
-        coded = {hop.index for hop in hops if (hop.sender, hop.flow.name) not in plain}
-        for route in amplified_routes(hops, coded):
-            for hop, burst in zip(route.hops, route.groups, strict=True):
-                groups[plain[hops[hop].sender, hops[hop].flow.name]] = burst
-    slots: dict[int, list[TransmissionGroup]] = defaultdict(list)
-    for burst, colour in zip(groups, colouring.tolist(), strict=True):
-        slots[colour].append(burst)
-    wholes = map(TransmissionGroup.together, slots.values())
-    return ordered_plan([Slot(tuple(each.sends), tuple(each.receives)) for each in wholes])
+        groups = _amplified(groups, hops)
+    by_slot: dict[int, list[TransmissionGroup]] = defaultdict(list)
+    for group, slot in zip(groups, colouring.tolist(), strict=True):
+        by_slot[slot].append(group)
+    merged = map(TransmissionGroup.together, by_slot.values())
+    return ordered_plan([Slot(tuple(each.sends), tuple(each.receives)) for each in merged])
 
 
-class _Search:
-    def __init__(self, hops: list[Hop], tolerance: Tolerance, options: PlannerOptions) -> None:
-        self._hops, self._tolerance, self._options = hops, tolerance, options
-        self._coupling = ReceivedPowers(tolerance, hops)
+def _amplified(groups: list[TransmissionGroup], hops: list[Hop]) -> list[TransmissionGroup]:
+    """Return `groups` with the relays of every uncoded flow amplifying instead of decoding."""
+    groups = list(groups)
+    position_of = {
+        (*group.senders, *group.sends[0].xor): position
+        for position, group in enumerate(groups)
+        if group.is_plain
+    }
+    coded = {hop.index for hop in hops if (hop.sender, hop.flow.name) not in position_of}
+    for route in amplified_routes(hops, coded):
+        for index, group in zip(route.hops, route.groups, strict=True):
+            groups[position_of[hops[index].sender, hops[index].flow.name]] = group
+    return groups
 
-    def best(self, coding: Coding) -> _Draft:
-        """Code greedily, then keep each ban of an opportunity that shortens the cycle."""
-        banned: set[Key] = set()
-        tried: set[Key] = set()
-        draft = self._draft(self._choose(self._hops, coding, banned))
-        for _ in range(min(40, _TRIED_HOPS // len(self._hops))):
-            key = next((each.key for each in draft.chosen if each.key not in tried), None)
-            if key is None:
-                break
-            tried.add(key)
-            other = self._draft(self._choose(self._hops, coding, banned | {key}))
-            if other.cost < draft.cost:
-                draft = other
-                banned.add(key)
-        return replace(draft, colouring=colour_well(ConflictGraph(draft.groups, self._coupling)))
 
-    def pruned(self, draft: _Draft) -> tuple[list[TransmissionGroup], Colouring]:
-        """Route, or else merely XOR, whatever then still fits into as many slots."""
-        simpler: list[tuple[int, list[TransmissionGroup]]] = []
-        for index, opportunity in enumerate(draft.chosen):
-            hops = [self._hops[hop] for hop in sorted(opportunity.hops)]
-            simpler.append((index, [TransmissionGroup.plain(hop) for hop in hops]))
-            if any(len(r.senders) > 1 for burst in opportunity.groups for r in burst.receives):
-                simpler.append((index, self._bursts(hops, self._choose(hops, Coding.XOR, set()))))
-        if not simpler:
-            return draft.groups, draft.colouring
-        groups = draft.groups + [burst for _, each in simpler for burst in each]
-        conflicts, slots = ConflictGraph(groups, self._coupling), slot_count(draft.colouring)
-        colouring = np.append(draft.colouring, np.full(len(groups) - len(draft.groups), -1))
-        own = [0, *accumulate(len(opportunity.groups) for opportunity in draft.chosen)]
-        spans = pairwise(accumulate((len(each) for _, each in simpler), initial=len(draft.groups)))
-        for (index, _), span in zip(simpler, spans, strict=True):
-            trial = colouring.copy()
-            trial[own[index] : own[index + 1]] = -1
-            if colouring[own[index]] >= 0 and squeezed_in(conflicts, trial, range(*span), slots):
-                colouring = trial
-        kept = np.flatnonzero(colouring >= 0)
-        return [groups[i] for i in kept], colouring[kept]
+class _ColouredGroups(NamedTuple):
+    """A schedule at a fixed rate: transmission groups, and the slot of each."""
 
-    def _choose(self, hops: list[Hop], coding: Coding, banned: set[Key]) -> list[CodingOpportunity]:
-        def find(free: Sequence[Hop]) -> list[CodingOpportunity]:
-            found = opportunities(free, self._tolerance, self._options, coding)
-            return [each for each in found if each.key not in banned]
+    groups: list[TransmissionGroup]
+    colouring: Colouring
 
-        return greedy_choice(hops, find, lambda each: each.saving)
+    @property
+    def cost(self) -> tuple[int, int]:
+        """The slots, and then the groups: fewer groups leave more room for the next change."""
+        return slot_count(self.colouring), len(self.groups)
 
-    def _bursts(self, hops: list[Hop], chosen: list[CodingOpportunity]) -> list[TransmissionGroup]:
-        coded = hops_of(chosen)
-        groups = [burst for opportunity in chosen for burst in opportunity.groups]
-        return groups + [TransmissionGroup.plain(hop) for hop in hops if hop.index not in coded]
 
-    def _draft(self, chosen: list[CodingOpportunity]) -> _Draft:
-        groups = self._bursts(self._hops, chosen)
-        return _Draft(chosen, groups, colour_quickly(ConflictGraph(groups, self._coupling)))
+class _FewestSlots(GreedySearch[_ColouredGroups]):
+    """The search at a fixed rate. It schedules by colouring the conflict graph."""
+
+    def __init__(self, hops: list[Hop], model: FixedRateSlots, options: PlannerOptions) -> None:
+        super().__init__(hops, model, options)
+        self._powers = ReceivedPowers(model, hops)
+
+    def saving(self, opportunity: CodingOpportunity) -> float:
+        return opportunity.saved_transmissions
+
+    def schedule(self, chosen: list[CodingOpportunity]) -> _ColouredGroups:
+        groups = groups_for(self.hops, chosen)
+        return _ColouredGroups(groups, colour_quickly(ConflictGraph(groups, self._powers)))
+
+    def prefers(self, new: Draft[_ColouredGroups], old: Draft[_ColouredGroups]) -> bool:
+        return new.schedule.cost < old.schedule.cost
+
+    def best(self, coding: Coding) -> Draft[_ColouredGroups]:
+        """Run the search, and colour its result again with more effort."""
+        draft = self.search(coding, min(_MAX_BANS, _MAX_SCHEDULED_HOPS // len(self.hops)))
+        groups = draft.schedule.groups
+        colouring = colour_well(ConflictGraph(groups, self._powers))
+        return Draft(draft.chosen, _ColouredGroups(groups, colouring))
+
+    def without_needless_coding(self, draft: Draft[_ColouredGroups]) -> _ColouredGroups:
+        """Replace each opportunity by routing, or else by XOR, if that needs no further slot."""
+        substitutes = [
+            (number, groups)
+            for number, opportunity in enumerate(draft.chosen)
+            for groups in self._simpler_forms(opportunity)
+        ]
+        if not substitutes:
+            return draft.schedule
+        # One conflict graph holds the draft's groups, followed by all substitutes without slots.
+        drafted, colouring = draft.schedule
+        groups = drafted + [group for _, each in substitutes for group in each]
+        graph, slots = ConflictGraph(groups, self._powers), slot_count(colouring)
+        colouring = np.append(colouring, np.full(len(groups) - len(drafted), NO_SLOT))
+        starts = [0, *accumulate(len(opportunity.groups) for opportunity in draft.chosen)]
+        spans = pairwise(accumulate((len(each) for _, each in substitutes), initial=len(drafted)))
+        for (number, _), span in zip(substitutes, spans, strict=True):
+            if colouring[starts[number]] == NO_SLOT:  # a simpler form has already replaced it
+                continue
+            attempt = colouring.copy()
+            attempt[starts[number] : starts[number + 1]] = NO_SLOT
+            if insert_groups(graph, attempt, range(*span), slots):
+                colouring = attempt
+        kept = np.flatnonzero(colouring != NO_SLOT)
+        return _ColouredGroups([groups[index] for index in kept], colouring[kept])
+
+    def _simpler_forms(self, opportunity: CodingOpportunity) -> list[list[TransmissionGroup]]:
+        """Return an opportunity's hops as routed and, if it superposes frames, as coded by XOR."""
+        hops = [self.hops[index] for index in sorted(opportunity.hops)]
+        forms = [groups_for(hops, [])]
+        receives = (receive for group in opportunity.groups for receive in group.receives)
+        if any(len(receive.senders) > 1 for receive in receives):
+            forms.append(groups_for(hops, self.choose(hops, Coding.XOR)))
+        return forms

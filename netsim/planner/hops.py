@@ -1,122 +1,163 @@
-"""The pieces of a plan before they have slots."""
+"""What a plan is made from: hops, transmission groups and coding opportunities."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from enum import Enum
 from typing import NamedTuple
 
-from netsim.plan.steps import Receive, Send
+from netsim.plan.steps import Receive, Send, Slot
 from netsim.topology.network import Flow
 from netsim.topology.routes import Route
 
 
 class Coding(Enum):
+    """The kind of network coding that a protocol may use at its relays."""
+
     NONE = "none"
+    """Routing: a relay decodes and forwards one packet in each frame."""
     XOR = "xor"
+    """A relay decodes packets from separate slots, and broadcasts their XOR."""
     SUPERPOSED = "superposed"
+    """Physical-layer network coding: a relay decodes the XOR of two simultaneous frames."""
     ANALOGUE = "analogue"
+    """Amplify-and-forward: a relay sends on the samples that it received."""
 
     @property
     def with_simpler(self) -> list["Coding"]:
-        """What a protocol may fall back on, the simplest first, and then itself."""
-        between = [Coding.XOR] if self is Coding.SUPERPOSED else []
-        return [*dict.fromkeys([Coding.NONE, *between, self])]
+        """The kinds that a protocol may fall back on, the simplest first, followed by this one."""
+        if self is Coding.NONE:
+            return [self]
+        if self is Coding.SUPERPOSED:
+            return [Coding.NONE, Coding.XOR, self]
+        return [Coding.NONE, self]
 
 
 class PlannerOptions(NamedTuple):
+    """The settings of a scenario that decide which coding opportunities exist."""
+
     overhearing_db: float
+    """How much weaker than the weakest of the coded hops an overheard link may be, in dB."""
     differential: bool
+    """Whether relays along a chain use differential forwarding (see `coding/chains.py`)."""
     omits: bool
-    """Whether a relay leaves what it did not decode out of a XOR."""
+    """Whether a relay leaves a packet that it failed to decode out of its XOR."""
     superposed_chains: bool
+    """Whether packets may stay superposed over several relays."""
     combining: str = "none"
+    """How a listener combines copies of a packet: "none", "chase" or "incremental"."""
     opportunistic: bool = False
     """Whether queues may code packets that the plan does not."""
     broken_blocks: bool = False
     """Whether a timing offset makes Alamouti blocks straddle two fades. An amplifying relay would
-    scale their halves differently, which no combiner here undoes."""
+    scale the two halves of a block differently, which none of the combiners can undo."""
 
 
 @dataclass(frozen=True)
 class Hop:
-    """One station passes one flow's packet on."""
+    """One step of a route: a station sends one flow's packet to its next stations."""
 
     index: int
+    """The position of this hop in the list of all hops."""
     flow: Flow
     sender: str
     listeners: tuple[str, ...]
+    """The next stations. There are several where a multicast tree branches."""
     before: int | None
-    """The hop that brought the packet here."""
+    """The index of the hop that brought the packet to the sender, or None at the source."""
 
     @property
     def sent(self) -> str:
-        """The sender's register for what it put on the air."""
+        """The name of the register in which the sender keeps what it sent on this hop."""
         return f"sent {self.index}"
 
 
 def list_hops(routes: dict[Flow, Route]) -> list[Hop]:
+    """Return the hops of all routes, flow by flow, each flow starting at its source."""
     hops: list[Hop] = []
     for flow, route in routes.items():
-        arrivals: dict[str, int] = {}
+        hop_into: dict[str, int] = {}
         for sender, listeners in route.items():
-            hops.append(Hop(len(hops), flow, sender, listeners, arrivals.get(sender)))
-            arrivals.update(dict.fromkeys(listeners, len(hops) - 1))
+            hops.append(Hop(len(hops), flow, sender, listeners, hop_into.get(sender)))
+            hop_into.update(dict.fromkeys(listeners, len(hops) - 1))
     return hops
 
 
 @dataclass
 class TransmissionGroup:
-    """Frames that must share a slot, and all who listen to them."""
+    """Frames that must be sent in the same slot, with all the receptions of those frames.
+
+    A routed hop is a group of one frame. The uplink of physical-layer network coding is a group of
+    two. A slot holds one or more groups.
+    """
 
     sends: list[Send] = field(default_factory=list)
     receives: list[Receive] = field(default_factory=list)
     symbols: float | None = None
-    """Its length, where its formats are fixed because other groups depend on them."""
+    """The length of the frames, if their format is already chosen. That is the case where they are
+    amplified or combined with the frames of other groups."""
 
     @property
     def senders(self) -> list[str]:
         return [send.station for send in self.sends]
 
     @property
-    def is_plain(self) -> bool:
-        """One packet, which its listeners take as it is."""
-        return len(self.sends) == 1 and all(r.writes == self.sends[0].xor for r in self.receives)
+    def stations(self) -> list[str]:
+        """The senders, followed by the listeners."""
+        return [send.station for send in self.sends] + [each.station for each in self.receives]
 
     @property
-    def stations(self) -> list[str]:
-        return [s.station for s in self.sends] + [r.station for r in self.receives]
+    def is_plain(self) -> bool:
+        """Whether the group is one frame, which its listeners store without undoing any coding."""
+        return len(self.sends) == 1 and all(
+            receive.writes == self.sends[0].xor for receive in self.receives
+        )
 
     @classmethod
     def plain(cls, hop: Hop, keep: bool = False) -> "TransmissionGroup":
+        """Return the group that routes `hop`. With `keep`, the sender keeps what it sent."""
         return cls(
             [Send(hop.sender, (hop.flow.name,), hop.sent if keep else None)],
             [Receive(listener, (hop.sender,), hop.flow.name) for listener in hop.listeners],
         )
 
     @classmethod
+    def of_slot(cls, slot: Slot) -> "TransmissionGroup":
+        """Return all steps of a plan's slot as one group."""
+        return cls(list(slot.sends), list(slot.receives))
+
+    @classmethod
     def together(cls, groups: Iterable["TransmissionGroup"]) -> "TransmissionGroup":
-        whole = cls()
-        for burst in groups:
-            whole.sends += burst.sends
-            whole.receives += burst.receives
-        return whole
+        """Return one group with the sends and receptions of all `groups`."""
+        merged = cls()
+        for group in groups:
+            merged.sends += group.sends
+            merged.receives += group.receives
+        return merged
+
+
+OpportunityKey = tuple[frozenset[int], int]
+"""The indices of the hops of a coding opportunity, and the number of its transmission groups."""
 
 
 @dataclass(frozen=True)
 class CodingOpportunity:
-    """Bursts that do the work of some hops, in fewer slots."""
+    """Transmission groups that replace some routed hops, by network coding or by cooperation."""
 
     hops: tuple[int, ...]
+    """The indices of the hops that are replaced."""
     groups: tuple[TransmissionGroup, ...]
 
     @property
-    def saving(self) -> int:
+    def saved_transmissions(self) -> int:
+        """How many fewer transmission groups there are than with routing."""
         return len(self.hops) - len(self.groups)
 
     @property
-    def key(self) -> tuple[frozenset[int], int]:
+    def key(self) -> OpportunityKey:
+        """A value by which the search recognises this opportunity when it is found again."""
         return frozenset(self.hops), len(self.groups)
 
 
 def hops_of(opportunities: Iterable[CodingOpportunity]) -> set[int]:
+    """Return the indices of all hops that the opportunities replace."""
     return {index for opportunity in opportunities for index in opportunity.hops}

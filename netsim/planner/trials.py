@@ -1,4 +1,4 @@
-"""Try before trusting: predictions propose formats, and real frames decide whether they stand.
+"""Trials of formats: a prediction only proposes a format, and real frames decide whether it stands.
 
 Where a decoding fails its trial, `Airtime` learns that it needs more symbols, and the plan is made
 again. The planner may then lengthen the slot, change the modulation, or find another way.
@@ -13,71 +13,77 @@ from netsim.link.format import Format
 from netsim.link.prediction.length_table import Lengths
 from netsim.plan.decoding import Decoding, SignalPath, TrialLink, TrialReception
 from netsim.plan.steps import Listen, Receive, Send, Slot
-from netsim.planner.formats.airtime import HARMLESS, Airtime
-from netsim.planner.formats.soft_paths import Copy, decodings
+from netsim.planner.formats.airtime import NEGLIGIBLE_INR, Airtime
+from netsim.planner.formats.soft_paths import SoftCopy, soft_decodings
 from netsim.planner.hops import TransmissionGroup
+from netsim.planner.slots.adaptive import slot_model_for
 from netsim.topology.network import Network
 
-Result = TypeVar("Result")
+Planned = TypeVar("Planned")
 
-_GROWTH = 1.3  # of the step, with each further failure
-_ROUNDS = 60  # after which the plan stands, and its rows say whether it misses the target
-_ROOMY = 1.25  # times the symbols that a decoding is predicted to need
+_STEP_GROWTH = 1.3  # with each further failure, a frame's relative lengthening grows by this factor
+_MAX_ROUNDS = 60  # after which the plan stands, and its result rows say if it misses the target
+_ROOMY = 1.25  # a frame this many times longer than predicted gets a shorter trial
 
 
-def tried(
-    airtime: Airtime, make: Callable[[], Result], slots_of: Callable[[Result], Sequence[Slot]]
-) -> Result:
-    """Call `make` until every decoding in the slots of its result passes its trial.
+def plan_with_trials(
+    airtime: Airtime, make: Callable[[], Planned], slots_of: Callable[[Planned], Sequence[Slot]]
+) -> Planned:
+    """Call `make` until every decoding in its result passes its trial, and return that result.
 
-    Each failure rules out the format that failed, in steps that grow, so few rounds are needed.
+    `make` plans with `airtime`, and `slots_of` extracts the slots from its result. Each failure
+    corrects `airtime` so that the failed format is not proposed again. The corrections grow, so few
+    rounds are needed.
     """
-    steps: dict[object, float] = {}
-    result = make()
-    for _ in range(_ROUNDS if airtime.per_test else 0):
-        if not _corrected(airtime, slots_of(result), steps):
+    lengthenings: dict[object, float] = {}
+    planned = make()
+    for _ in range(_MAX_ROUNDS if airtime.per_test else 0):
+        if not _correct_failures(airtime, slots_of(planned), lengthenings):
             break
-        result = make()
-    return result
+        planned = make()
+    return planned
 
 
 def tried_lengths(airtime: Airtime, receive: Receive, on_air: Sequence[str]) -> Lengths:
-    """Return the symbols that a reception needs in each modulation, in a slot that no plan holds.
+    """Return the symbols that a reception needs in each modulation, in a slot that is in no plan.
 
-    Queues make too many such slots to try each. So the reception is tried once with its strongest
-    interferer, and the correction applies with the others too. It depends on no earlier call, which
-    keeps counts the same on any number of workers.
+    Queues make too many different slots to try each. So the reception is tried once with its
+    strongest interferer, and that correction is applied whichever other stations are `on_air`. The
+    result depends on no earlier call, which keeps counts the same on any number of workers.
     """
     heard = airtime.network.heard_at(receive.station)
     interferers = [each for each in on_air if each in heard and each not in receive.senders]
-    strongest = sorted(interferers, key=lambda each: (heard[each].strongest, each))[-1:]
+    strongest = sorted(interferers, key=lambda each: (heard[each].strongest, each))[-1:]  # or none
     if (key := (receive.station, receive.senders, *strongest)) not in airtime.tried_alone:
-        alone = airtime.tried_alone[key] = airtime.uncorrected()
-        burst = TransmissionGroup(
-            [Send(each, ()) for each in (*receive.senders, *strongest)], [receive]
-        )
+        corrected = airtime.tried_alone[key] = airtime.uncorrected()
+        model = slot_model_for(corrected)
+        sends = [Send(each, ()) for each in (*receive.senders, *strongest)]
+        groups = [TransmissionGroup(sends, [receive])]
 
         def slots() -> list[Slot]:
-            return [alone.formatted([burst])] if alone.need(burst) < math.inf else []
+            return [model.formatted(groups)] if model.duration(groups) < math.inf else []
 
-        tried(alone, slots, list)
+        plan_with_trials(corrected, slots, list)
     return airtime.tried_alone[key].lengths([receive], on_air)
 
 
-def _corrected(airtime: Airtime, slots: Sequence[Slot], steps: dict[object, float]) -> bool:
-    """Try every decoding, correct `airtime` for those that fail, and return whether any did.
+def _correct_failures(
+    airtime: Airtime, slots: Sequence[Slot], lengthenings: dict[object, float]
+) -> bool:
+    """Try every decoding, correct `airtime` for those that fail, and return whether any failed.
 
-    `steps` holds the share by which each decoding that has failed was last lengthened.
+    `lengthenings` holds, for each decoding that has ever failed, the fraction by which its frame
+    was last lengthened. It is updated in place.
     """
     test, rates, failed = airtime.per_test, airtime.rates, set()
     assert test is not None
-    groups = [TransmissionGroup(list(slot.sends), list(slot.receives)) for slot in slots]
-    network = airtime.network.only({station for burst in groups for station in burst.stations})
-    for heard, is_soft in _all_decodings(groups):
-        receptions = [receive for copy in heard for _, receive in copy.path]
-        # The first copy is the hop's own. Another that crosses a lossy link may never come.
-        copies = [heard[0], *(copy for copy in heard[1:] if _is_sure(copy, network))]
-        decoding = _Cutter(network, groups, airtime.noise_power).decoding(copies)
+    groups = [TransmissionGroup.of_slot(slot) for slot in slots]
+    network = airtime.network.only({station for group in groups for station in group.stations})
+    for (own, *overheard), is_soft in _all_decodings(groups):
+        receptions = [receive for copy in (own, *overheard) for _, receive in copy.path]
+        # An overheard copy that crosses a lossy link may never come, so the trial goes without it.
+        copies = [own, *(copy for copy in overheard if copy.is_never_erased(network))]
+        decoding = _DecodingBuilder(network, groups, airtime.noise_power).build(copies)
         key = tuple((receive.station, receive.senders) for receive in receptions)
         if key in failed or not test.is_needed(decoding):
             continue
@@ -85,86 +91,88 @@ def _corrected(airtime: Airtime, slots: Sequence[Slot], steps: dict[object, floa
         last = max(range(len(copies)), key=lambda index: copies[index].origin)
         format, on_air = decoding.paths[last].format, groups[copies[last].origin].senders
         symbols = rates.physical.symbols(format)
-        needed: float = symbols
-        if not is_soft:
+        predicted: float = symbols
+        if not is_soft:  # the frame may be longer than predicted, to fill its slot
             lengths = airtime.lengths(receptions, on_air)
-            needed = min(lengths[rates.modulations.index(format.modulation)], symbols)
-        if shortfall := test.shortfall(decoding, key in steps, symbols > _ROOMY * needed):
+            predicted = min(lengths[rates.modulations.index(format.modulation)], symbols)
+        if shortfall := test.shortfall(decoding, key in lengthenings, symbols > _ROOMY * predicted):
             failed.add(key)
-            steps[key] = max(_GROWTH * steps.get(key, 0), shortfall)
-            longer = symbols * (1 + steps[key]) + 1
+            lengthenings[key] = max(_STEP_GROWTH * lengthenings.get(key, 0), shortfall)
+            longer = symbols * (1 + lengthenings[key]) + 1
             if is_soft:
                 airtime.raise_floor(receptions, format.modulation, longer)
             else:
-                airtime.stretch(receptions[0], on_air, format.modulation, longer / needed)
+                airtime.stretch(receptions[0], on_air, format.modulation, longer / predicted)
     return bool(failed)
 
 
-def _is_sure(copy: Copy, network: Network) -> bool:
-    links = [(sender, step.station) for _, step in copy.path for sender in step.senders]
-    return all(network.delivery(*link) == 1 for link in links)
+def _all_decodings(groups: Sequence[TransmissionGroup]) -> Iterator[tuple[list[SoftCopy], bool]]:
+    """Yield the copies of each decoding, and whether it works on amplified or stored soft values.
 
-
-def _all_decodings(groups: Sequence[TransmissionGroup]) -> Iterator[tuple[list[Copy], bool]]:
-    """Yield the copies in each decoding, and whether they are soft values that were kept."""
-    soft = decodings(groups)
+    An ordinary reception is given as one copy with a path of one step.
+    """
+    soft = soft_decodings(groups)
     yield from ((copies, True) for copies in soft)
-    amplified = {copies[0].path[-1] for copies in soft}
-    for index, burst in enumerate(groups):
-        for receive in burst.receives:
-            if not isinstance(receive, Listen) and (index, receive) not in amplified:
-                yield [Copy(((index, receive),))], False
+    already_listed = {copies[0].path[-1] for copies in soft}
+    for index, group in enumerate(groups):
+        for receive in group.receives:
+            if not isinstance(receive, Listen) and (index, receive) not in already_listed:
+                yield [SoftCopy(((index, receive),))], False
 
 
-class _Cutter:
-    """Cuts one decoding out of a plan: it numbers the stations, and collects their links."""
+class _DecodingBuilder:
+    """Extracts one decoding from a plan, with the stations and links that take part in it.
+
+    Stations are numbered as they appear, so decodings that differ only in names come out equal.
+    """
 
     def __init__(
         self, network: Network, groups: Sequence[TransmissionGroup], noise_power: float
     ) -> None:
-        self._network, self._bursts, self._noise_power = network, groups, noise_power
+        self._network, self._groups, self._noise_power = network, groups, noise_power
         self._numbers: dict[str, int] = {}
-        self._links: dict[TrialLink, None] = {}
+        self._links: dict[TrialLink, None] = {}  # an ordered set
 
-    def decoding(self, copies: Sequence[Copy]) -> Decoding:
+    def build(self, copies: Sequence[SoftCopy]) -> Decoding:
+        """Return the decoding that combines `copies`. Call this once for each builder."""
         paths, nodes = tuple(map(self._path, copies)), self._network.graph.nodes
         members = (self._network.stations[station] for station in self._numbers)
         antennas = tuple(tuple(int(nodes[node]["antennas"]) for node in each) for each in members)
         return Decoding(paths, antennas, tuple(self._links))
 
-    def _path(self, copy: Copy) -> SignalPath:
-        receptions = tuple(self._reception(*step) for step in copy.path)
-        format = self._format(copy.origin, copy.path[0][1].senders[0])
-        return SignalPath(format, receptions, self._numbers.get(copy.cancelled or ""))
+    def _path(self, copy: SoftCopy) -> SignalPath:
+        receptions = tuple(self._reception(index, receive) for index, receive in copy.path)
+        _, first = copy.path[0]
+        cancelled = self._numbers.get(copy.cancelled) if copy.cancelled else None
+        return SignalPath(self._format(copy.origin, first.senders[0]), receptions, cancelled)
 
     def _reception(self, index: int, receive: Receive) -> TrialReception:
+        """Return a reception of group number `index`, with the interferers that matter to it."""
         listener, heard = receive.station, self._network.heard_at(receive.station)
-        senders = tuple(self._link(sender, listener) for sender in receive.senders)
+        senders = tuple(self._add_links(sender, listener) for sender in receive.senders)
         interferers = tuple(
-            (self._link(each, listener), self._format(index, each))
-            for each in self._bursts[index].senders
+            (self._add_links(each, listener), self._format(index, each))
+            for each in self._groups[index].senders
             if each in heard and each not in receive.senders
-            if heard[each].strongest > HARMLESS * self._noise_power
+            if heard[each].strongest > NEGLIGIBLE_INR * self._noise_power
         )
         return TrialReception(self._numbers[listener], senders, interferers)
 
     def _format(self, index: int, station: str) -> Format:
-        format = next(send.format for send in self._bursts[index].sends if send.station == station)
+        """Return the format in which `station` sends in group number `index`."""
+        format = next(send.format for send in self._groups[index].sends if send.station == station)
         assert format is not None
         return format
 
-    def _link(self, sender: str, listener: str) -> int:
-        """Note the links from one station to another, and return the sender's number."""
+    def _add_links(self, sender: str, listener: str) -> int:
+        """Record the links between the members of two stations, and return the sender's number."""
         network, numbers = self._network, self._numbers
-        ends = [
-            [
-                ((numbers.setdefault(station, len(numbers)), member), node)
-                for member, node in enumerate(network.stations[station])
-            ]
-            for station in (sender, listener)
-        ]
-        for (start, a), (end, b) in product(*ends):
+        for station in (sender, listener):
+            numbers.setdefault(station, len(numbers))
+        pairs = product(enumerate(network.stations[sender]), enumerate(network.stations[listener]))
+        for (sending, a), (listening, b) in pairs:
             if network.graph.has_edge(a, b):
+                ends = (numbers[sender], sending), (numbers[listener], listening)
                 snr_db = round(10 * math.log10(network.power(a, b) / self._noise_power), 3)
-                self._links[TrialLink(start, end, snr_db, network.graph[a][b]["phase_deg"])] = None
+                self._links[TrialLink(*ends, snr_db, network.graph[a][b]["phase_deg"])] = None
         return numbers[sender]

@@ -1,7 +1,7 @@
 """`protocol: rlnc`: random linear network coding (RLNC), after Ho et al. and Lun et al.
 
-This file uses only what `netsim` offers to users' protocols. Like them, it declares no
-capabilities, so these are inferred.
+Apart from the planner's rule for overhearing, this file uses only what `netsim` offers to users'
+protocols. Like them, it declares no capabilities, so these are inferred.
 """
 
 from collections import defaultdict
@@ -13,6 +13,8 @@ import numpy as np
 from pydantic import field_validator
 
 from netsim.plan.steps import Plan, Receive, Send
+from netsim.planner.hops import TransmissionGroup
+from netsim.planner.overhearing import can_overhear
 from netsim.protocols.routing import Routing
 from netsim.scenario import schema
 from netsim.scenario.fields import WholeNumber
@@ -67,7 +69,7 @@ class Rlnc(Routing):
             for index, slot in enumerate(routed.slots)
             for send in slot.sends
         }
-        receives: list[list[Receive]] = [list(slot.receives) for slot in routed.slots]
+        groups = [TransmissionGroup.of_slot(slot) for slot in routed.slots]
         for flow, route in self.routes.items():
             delays = {flow.source: 0}  # in cycles, until each station passes a generation on
             upstream: dict[str, tuple[str, ...]] = {flow.source: ()}
@@ -78,13 +80,14 @@ class Rlnc(Routing):
                     delays[listener] = delays[sender] + int(waits_a_cycle)
                     upstream[listener] = (*upstream[sender], sender)
                     for earlier in upstream[sender]:  # the listener overhears these if it is idle
-                        slot = slot_of[earlier, flow.name]
-                        busy = {send.station for send in routed.slots[slot].sends}
-                        busy |= {step.station for step in receives[slot]}
-                        if listener not in busy and self.network.reach(earlier, listener):
-                            receives[slot].append(Receive(listener, (earlier,), flow.name))
+                        group = groups[slot_of[earlier, flow.name]]
+                        if can_overhear(self.network, listener, earlier, group):
+                            group.receives.append(Receive(listener, (earlier,), flow.name))
             lag = max(lag, *delays.values())
-        slots = (replace(s, receives=(*r,)) for s, r in zip(routed.slots, receives, strict=True))
+        slots = (
+            replace(slot, receives=tuple(group.receives))
+            for slot, group in zip(routed.slots, groups, strict=True)
+        )
         repeated = tuple(slot for slot in slots for _ in range(self.rounds))
         return Plan(repeated, self.settings.generation, lag)
 

@@ -7,7 +7,8 @@ from netsim.errors import Unfit
 from netsim.plan.steps import Plan
 from netsim.plan.verification import verify_plan
 from netsim.planner.hops import Coding, PlannerOptions
-from netsim.planner.slots.fixed_rate import Tolerance
+from netsim.planner.slots.fixed_rate import FixedRateSlots
+from netsim.planner.slots.model import SlotModel
 from netsim.protocols.capabilities import Capabilities, capabilities_of
 from netsim.protocols.multi_way import MultiWay
 from netsim.protocols.multi_way_routing import MultiWayRouting
@@ -35,6 +36,7 @@ class Routing(Protocol):
     multi_way_variant: ClassVar[type[MultiWay]] = MultiWayRouting
     """The class that runs on the topology `multi_way`, if the capabilities ask for a variant."""
     routes: dict[Flow, Route]
+    slot_model: SlotModel
 
     @cached_property
     def coding(self) -> Coding:
@@ -64,11 +66,12 @@ class Routing(Protocol):
         """Run the planner, and return the routes and their plan.
 
         With `superposed_chains`, opposite flows may stay superposed along several relays. The
-        planner's options and interference limits are kept on the protocol, for the queues to use.
+        planner's options and slot model are kept on the protocol, for the queues to use.
         """
         # The planner needs numba and scipy, which checking a scenario does not.
         from netsim.planner import adaptive, fixed_rate
         from netsim.planner.coding.combining import with_overhearing
+        from netsim.planner.slots.adaptive import slot_model_for
 
         settings = self.settings
         # A user's own process would not know what to do with overheard copies.
@@ -92,8 +95,8 @@ class Routing(Protocol):
             opportunistic,
             self.physical.front_end.breaks_blocks,
         )
-        self.tolerance = Tolerance(self.network, -300)  # adapted rates need no margin
         if self.airtime:
+            self.slot_model = slot_model_for(self.airtime)
             return adaptive.plan_for_airtime(
                 self.find_routes, self.airtime, self.coding, self.choices
             )
@@ -102,8 +105,8 @@ class Routing(Protocol):
         network, needed = self.network.only(stations), None
         if "margin_db" not in settings.model_fields_set:
             needed = fixed_rate.needed_margins(network, self.physical, routes)
-        self.tolerance = Tolerance(network, settings.margin_db, needed)
-        plan = fixed_rate.plan_routes(routes, self.tolerance, self.coding, self.choices)
+        self.slot_model = FixedRateSlots(network, self.physical, settings.margin_db, needed)
+        plan = fixed_rate.plan_routes(routes, self.slot_model, self.coding, self.choices)
         if combining != "none":
             verification = verify_plan(plan, self.network)
             incremental = combining == "incremental"

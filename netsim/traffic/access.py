@@ -35,10 +35,8 @@ class Access(ABC):
         self.queue_topology, self.traffic, self.random = queue_topology, traffic, random
         self.queues, self.airtime = queue_topology.queues(), queue_topology.protocol.airtime
         self.physical = queue_topology.protocol.physical
-        self.network, self.tolerance = (
-            queue_topology.protocol.network,
-            queue_topology.protocol.tolerance,
-        )
+        self.network = queue_topology.protocol.network
+        self.slot_model = queue_topology.protocol.slot_model
 
     def lengths(self, listeners: Listeners, on_air: Sequence[str] = ()) -> tuple[float, ...]:
         """Where rates adapt, the symbols that these receptions need in each modulation."""

@@ -5,6 +5,8 @@ from functools import cached_property
 from itertools import combinations
 
 from netsim.link.format import Format
+from netsim.plan.steps import Send
+from netsim.planner.hops import TransmissionGroup
 from netsim.traffic.access import Access, Grant
 from netsim.traffic.packets import OutgoingFrame, Queue
 from netsim.traffic.queues import Listeners
@@ -26,15 +28,23 @@ class Aloha(Access):
     @cached_property
     def _timing(self) -> tuple[dict[str, Format], float]:
         """Nobody knows who else will send, so all slots and frames are as the slowest hop needs."""
-        receives = self.queue_topology.protocol.plan.receives()
         if not self.airtime:
-            return {}, self.physical.slot_length(self.physical.frame_symbols, receives)
+            return {}, self._slot_duration(self.physical.frame_symbols)
         hops: list[Listeners] = [
             dict.fromkeys(queue.listeners, (queue.station,)) for queue in self.queues
         ]
         lengths = tuple(map(max, zip(*map(self.tried_lengths, hops), strict=True)))
         format = self.airtime.rates.format(lengths, symbols := int(min(lengths)))
-        return dict.fromkeys(self._by_station, format), self.physical.slot_length(symbols, receives)
+        return dict.fromkeys(self._by_station, format), self._slot_duration(symbols)
+
+    def _slot_duration(self, frame_symbols: int) -> float:
+        """Return the symbols of a slot in which any one reception of the plan fits, if its frames
+        have `frame_symbols` symbols. A superposed reception needs the most pilots."""
+        groups = (
+            TransmissionGroup([Send(each, ()) for each in step.senders], [step], frame_symbols)
+            for step in self.queue_topology.protocol.plan.receives()
+        )
+        return max(self.slot_model.duration([group]) for group in groups)
 
     def grant(self, slot: int, now: float) -> Grant:
         probability = self.traffic.probability

@@ -12,7 +12,9 @@ from functools import cached_property
 from operator import attrgetter
 from typing import NamedTuple
 
-from netsim.plan.steps import Receive
+from netsim.plan.steps import Receive, Send
+from netsim.planner.hops import TransmissionGroup
+from netsim.planner.slots.model import OpenSlot
 from netsim.traffic.access import Access, Grant
 from netsim.traffic.packets import OutgoingFrame, Queue, QueueEntry
 from netsim.traffic.queues import Listeners, Superposition
@@ -40,10 +42,10 @@ class _Choice(NamedTuple):
     weight: float
     offers: list[_Offer]
     senders: list[str]
-    room: dict[str, float]
-    """The interference that each listener could still bear."""
+    slot: OpenSlot
+    """The slot model's account of the chosen offers."""
     symbols: float = 1
-    """Where rates adapt, the length of the slot."""
+    """Where rates adapt, the length of the slot. At a fixed rate, every slot counts as 1."""
 
     @property
     def worth(self) -> float:
@@ -52,13 +54,9 @@ class _Choice(NamedTuple):
 
 class MaxWeight(Access):
     @cached_property
-    def _audiences(self) -> dict[str, dict[str, float]]:
-        """For each sender, the power with which each station hears it."""
-        audiences: dict[str, dict[str, float]] = {name: {} for name in self.network.stations}
-        for listener in self.network.stations:
-            for sender, reach in self.network.heard_at(listener).items():
-                audiences[sender][listener] = reach.strongest
-        return audiences
+    def _groups(self) -> dict[tuple[object, ...], TransmissionGroup]:
+        """The transmission group of each offer that has been met, by who listens to whom."""
+        return {}
 
     @cached_property
     def _superpositions(self) -> list[Superposition]:
@@ -140,7 +138,7 @@ class MaxWeight(Access):
 
     def grant(self, slot: int, now: float) -> Grant:
         offers = self._offers(now)
-        nothing = best = _Choice(0, [], [], {})
+        nothing = best = _Choice(0, [], [], self.slot_model.empty_slot())
         if self.airtime:
             offers.sort(key=lambda offer: -offer.weight / min(self.lengths(offer.listeners)))
         for offer in offers:
@@ -161,17 +159,13 @@ class MaxWeight(Access):
         if self.airtime:
             idle = {name: each for name, each in overhearers.items() if name not in frames}
             return self._formatted(best, Grant(frames, idle | listeners))
+        filled = best.slot
         for name, senders in overhearers.items():
-            if (
-                name not in frames
-                and name not in listeners
-                and self._room(name, senders, best.senders) >= 0
-            ):
-                listeners[name] = senders
+            if joined := filled.joined_by(TransmissionGroup([], [Receive(name, senders, "")])):
+                filled, listeners[name] = joined, senders
         if not self.physical.pilots:
             return Grant(frames, listeners)
-        length, most = self.physical.frame_symbols, max(map(len, listeners.values()), default=1)
-        return Grant(frames, listeners, symbols=self.physical.slot_length(length, (), most))
+        return Grant(frames, listeners, symbols=filled.duration)
 
     def _formatted(self, choice: _Choice, grant: Grant) -> Grant:
         """An idle slot is as short as the shortest of the plan."""
@@ -207,38 +201,14 @@ class MaxWeight(Access):
         return best
 
     def _with(self, chosen: _Choice, offer: _Offer) -> _Choice | None:
-        """None if a radio is taken, or a listener would hear too much."""
-        room = chosen.room
-        for sender in offer.frames:
-            if sender in room or sender in chosen.senders:
-                return None
-            if not self.airtime:
-                audience, left = self._audiences[sender], room.copy()
-                for listener in room:
-                    if listener in audience:
-                        left[listener] -= audience[listener]
-                        if left[listener] < 0:
-                            return None
-                room = left
-        listeners, senders = offer.listeners, [*chosen.senders, *offer.frames]
-        for listener in listeners:
-            if listener in room or listener in chosen.senders:
-                return None
+        """Return `chosen` with `offer` added, or None if they cannot share a slot."""
+        key = tuple(offer.listeners.items())
+        if (group := self._groups.get(key)) is None:
+            sends = [Send(sender, ()) for sender in offer.frames]
+            receives = [Receive(listener, senders, "") for listener, senders in key]
+            group = self._groups[key] = TransmissionGroup(sends, receives)
+        if (slot := chosen.slot.joined_by(group)) is None:
+            return None
         weight, offers = chosen.weight + offer.weight, [*chosen.offers, offer]
-        if self.airtime:
-            symbols = max(min(self.lengths(each.listeners, senders)) for each in offers)
-            receives = [Receive(*pair, "") for each in offers for pair in each.listeners.items()]
-            length = self.physical.slot_length(symbols, receives)
-            return _Choice(weight, offers, senders, room | dict.fromkeys(listeners, 0.0), length)
-        for listener, wanted in listeners.items():
-            room[listener] = self._room(listener, wanted, senders)
-            if room[listener] < 0:
-                return None
-        return _Choice(weight, offers, senders, room)
-
-    def _room(self, listener: str, senders: tuple[str, ...], on_air: list[str]) -> float:
-        heard, interferers = self.network.heard_at(listener), 0.0
-        for sender in on_air:
-            if sender in heard and sender not in senders:
-                interferers += heard[sender].strongest
-        return self.tolerance.of(listener, senders) - interferers
+        symbols = slot.duration if self.airtime else 1
+        return _Choice(weight, offers, [*chosen.senders, *offer.frames], slot, symbols)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from netsim.planner.coding.relay import RelayCoding
 from netsim.planner.hops import Coding, list_hops
+from netsim.planner.overhearing import can_overhear
 from netsim.protocols.routing import Routing
 from netsim.traffic.packets import Queue
 
@@ -35,7 +36,7 @@ class QueueTopology:
         partners, overheard, superpositions = [], [], []
         hops, stars = (
             list_hops(protocol.routes),
-            RelayCoding(protocol.tolerance, protocol.choices, protocol.coding),
+            RelayCoding(protocol.slot_model, protocol.choices, protocol.coding),
         )
         planned = [step for step in protocol.plan.receives() if len(step.senders) == 2]
         for star in stars.among(hops) if protocol.coding is not Coding.NONE else ():
@@ -75,7 +76,9 @@ class QueueTopology:
                 queues[hop.before].next_queues[hop.sender] = queue
             before, network = hop.before, self.protocol.network
             while before is not None and self.protocol.settings.combining != "none":
-                near = [end for end in hop.listeners if network.reach(hops[before].sender, end)]
+                near = [
+                    end for end in hop.listeners if can_overhear(network, end, hops[before].sender)
+                ]
                 queues[before].downstream = dict.fromkeys(near, queue) | queues[before].downstream
                 before = hops[before].before
         for one, other in self.partners:

@@ -1,122 +1,169 @@
-"""Opposite flows along three hops or more, coded at every relay between the two ends.
+"""Network coding of two opposite flows along three hops or more, at every relay between the ends.
 
-With `plain` forwarding (Lang, Wübben and Kammeyer) each relay sends the XOR of what its two
-neighbours sent. With `differential`, the inner relays also XOR in their own previous frame, so
-that an error at a relay costs each end one packet, however long the chain. Relays that hear their
-neighbours apart can do better: they get each packet out, and leave a failed one out of their XOR.
+With `plain` forwarding (Lang, Wübben and Kammeyer), each relay sends the XOR of what its two
+neighbours sent. With `differential` forwarding, the inner relays also XOR in their own previous
+frame, so that an error at a relay costs each end one packet, however long the chain is.
+
+Relays that hear their neighbours in separate slots can do better. They recover each packet, and
+leave one that failed out of their XOR.
 """
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 from netsim.plan.steps import Combine, Receive, Send
 from netsim.planner.hops import CodingOpportunity, Hop, TransmissionGroup
 
-_PARTNERS = 8  # tried for each hop, which keeps many flows on one path from costing their square
-
-Stretch = tuple[list[Hop], list[Hop]]
-"""The hops of two flows over the same links, each in its own order of travel."""
+_MAX_FLOWS_PER_LINK = 8  # paired in each direction, so that many flows do not cost their square
+_MIN_HOPS = 3  # two hops meet at a single relay, which `relay.py` handles
 
 
-def opposite_stretches(hops: Sequence[Hop]) -> Iterator[Stretch]:
-    """The longest stretches among `hops`."""
-    simple = {hop.index: hop for hop in hops if len(hop.listeners) == 1}
-    after = {
+class TwoWayChain(NamedTuple):
+    """The hops of two flows that cross the same links in opposite directions.
+
+    Each list is in its own order of travel, so `forward[0]` and `backward[-1]` share a link.
+    """
+
+    forward: list[Hop]
+    backward: list[Hop]
+
+    @property
+    def indices(self) -> tuple[int, ...]:
+        return tuple(hop.index for hop in (*self.forward, *self.backward))
+
+
+def two_way_chains(hops: Sequence[Hop]) -> Iterator[TwoWayChain]:
+    """Yield the chains among `hops` that cannot be extended at either end.
+
+    A chain ends where a multicast tree branches, and at a relay that is itself a destination.
+    """
+    unicast = {hop.index: hop for hop in hops if len(hop.listeners) == 1}
+    next_hop = {
         hop.before: hop
-        for hop in simple.values()
+        for hop in unicast.values()
         if hop.before is not None and hop.sender not in hop.flow.destinations
     }
     on_link = defaultdict(list)
-    for hop in simple.values():
+    for hop in unicast.values():
         on_link[hop.sender, hop.listeners[0]].append(hop)
 
+    def opposite_pair(one: Hop | None, other: Hop | None) -> tuple[Hop, Hop] | None:
+        """Return both hops if they exist and cross one link in opposite directions."""
+        if one and other and (one.sender, *one.listeners) == (*other.listeners, other.sender):
+            return one, other
+        return None
+
     def before(hop: Hop) -> Hop | None:
-        return simple.get(hop.before) if hop.before in after and hop.before is not None else None
+        if hop.before is None or hop.before not in next_hop:
+            return None
+        return unicast.get(hop.before)
 
-    def opposite(a: Hop | None, b: Hop | None) -> bool:
-        return bool(a and b and (a.sender, *a.listeners) == (*b.listeners, b.sender))
+    def after(hop: Hop) -> Hop | None:
+        return next_hop.get(hop.index)
 
-    for (sender, listener), firsts in on_link.items():
-        for first in firsts[:_PARTNERS]:
-            for last in on_link.get((listener, sender), [])[:_PARTNERS]:
-                if first.index > last.index or opposite(before(first), after.get(last.index)):
+    for (sender, listener), on_this_link in on_link.items():
+        for first in on_this_link[:_MAX_FLOWS_PER_LINK]:
+            for last in on_link.get((listener, sender), [])[:_MAX_FLOWS_PER_LINK]:
+                # Find each chain once: from the flow that is listed first, and from its start.
+                if first.index > last.index or opposite_pair(before(first), after(last)):
                     continue
-                there, back = [first], [last]
-                while opposite(a := after.get(there[-1].index), b := before(back[-1])) and a and b:
-                    there.append(a)
-                    back.append(b)
-                if len(there) >= 3:
-                    yield there, back[::-1]
+                forward, backward = [first], [last]
+                while pair := opposite_pair(after(forward[-1]), before(backward[-1])):
+                    forward.append(pair[0])
+                    backward.append(pair[1])
+                if len(forward) >= _MIN_HOPS:
+                    yield TwoWayChain(forward, backward[::-1])
 
 
-def code_chain(stretch: Stretch, superposed: bool, differential: bool) -> CodingOpportunity:
-    there, back = stretch
-    count = len(there)
-    senders = [*there, back[0]]  # one frame for each station along the way
-    names = [hop.sender for hop in senders]
-    groups = [TransmissionGroup() for _ in senders]
-    for end, inward, own, other in (
-        (0, 1, there[0], back[0]),
-        (count, count - 1, back[0], there[0]),
+def coded_chain(chain: TwoWayChain, superposed: bool, differential: bool) -> CodingOpportunity:
+    """Return the coding in which relays XOR their neighbours' frames and never recover a packet.
+
+    Each station sends one frame in a cycle. If the frames are `superposed`, the even stations send
+    at once and then the odd ones, and each relay decodes the XOR of its two neighbours directly.
+    """
+    forward, backward = chain
+    last = len(forward)  # stations are numbered from 0 to `last` along the forward flow
+    hop_from = [*forward, backward[0]]
+    names = [hop.sender for hop in hop_from]
+    groups = [TransmissionGroup() for _ in names]  # each station's frame, with its receptions
+    for end, neighbour, own, other in (
+        (0, 1, forward[0], backward[0]),
+        (last, last - 1, backward[0], forward[0]),
     ):
         groups[end].sends.append(Send(own.sender, (own.flow.name,), own.sent))
-        groups[inward].receives.append(_end(own, other, names[inward], count, differential))
-    for i in range(1, count):
-        hop, sides = senders[i], [(i - 1, i + 1)] if superposed else [(i - 1,), (i + 1,)]
-        registers = [f"heard {hop.index}.{side[0]}" for side in sides]
-        for side, register in zip(sides, registers, strict=True):
-            heard = Receive(hop.sender, tuple(names[j] for j in side), register)
-            groups[side[0]].receives.append(heard)
-        if differential and 1 < i < count - 1:
-            groups[i].sends.append(Send(hop.sender, (*registers, hop.sent), hop.sent))
+        reception = _end_reception(own, other, names[neighbour], last, differential)
+        groups[neighbour].receives.append(reception)
+    for relay in range(1, last):
+        hop = hop_from[relay]
+        heard_together = [(relay - 1, relay + 1)] if superposed else [(relay - 1,), (relay + 1,)]
+        registers = [f"heard {hop.index}.{neighbours[0]}" for neighbours in heard_together]
+        for neighbours, register in zip(heard_together, registers, strict=True):
+            senders = tuple(names[each] for each in neighbours)
+            groups[neighbours[0]].receives.append(Receive(hop.sender, senders, register))
+        if differential and 1 < relay < last - 1:
+            groups[relay].sends.append(Send(hop.sender, (*registers, hop.sent), hop.sent))
         else:
-            groups[i].sends.append(Send(hop.sender, tuple(registers)))
+            groups[relay].sends.append(Send(hop.sender, tuple(registers)))
     if superposed:
-        groups = [
-            TransmissionGroup.together(groups[0::2]),
-            TransmissionGroup.together(groups[1::2]),
-        ]
-    return CodingOpportunity(tuple(hop.index for hop in (*there, *back)), tuple(groups))
+        groups = [TransmissionGroup.together(groups[parity::2]) for parity in (0, 1)]
+    return CodingOpportunity(chain.indices, tuple(groups))
 
 
-def unpack_chain(stretch: Stretch) -> CodingOpportunity:
-    """Each listener cancels the packet that it last passed to the sender."""
-    there, back = stretch
-    groups = []
-    for i in range(len(there) + 1):
-        onward = there[i : i + 1] + back[len(back) - i : len(back) - i + 1]
-        names, kept = tuple(hop.flow.name for hop in onward), tuple(hop.sent for hop in onward)
-        burst = TransmissionGroup(
-            [Send(onward[0].sender, names, on_failure="omit", keep_each=kept)]
-        )
-        if len(onward) == 1:
-            burst.receives = TransmissionGroup.plain(onward[0]).receives
+def unpacked_chain(chain: TwoWayChain) -> CodingOpportunity:
+    """Return the coding in which every relay recovers both packets, and sends their XOR.
+
+    Each listener removes from that XOR the packet that it last passed to the sender.
+    """
+    forward, backward = chain
+    last, groups = len(forward), []
+    for station in range(last + 1):
+        outgoing = []  # a relay has a hop in each direction, and an end has only one
+        if station < last:
+            outgoing.append(forward[station])
+        if station > 0:
+            outgoing.append(backward[last - station])
+        flows, kept = tuple(hop.flow.name for hop in outgoing), tuple(hop.sent for hop in outgoing)
+        send = Send(outgoing[0].sender, flows, on_failure="omit", keep_each=kept)
+        if len(outgoing) == 1:
+            receives = TransmissionGroup.plain(outgoing[0]).receives
         else:
-            for hop, given in zip(onward, (back[-i - 1], there[i - 1]), strict=True):
-                packet = Combine(hop.flow.name, (heard := f"coded {hop.index}", given.sent))
-                burst.receives.append(Receive(given.sender, (hop.sender,), heard, (packet,)))
-        groups.append(burst)
-    return CodingOpportunity(tuple(hop.index for hop in (*there, *back)), tuple(groups))
+            receives = []
+            incoming = backward[last - station - 1], forward[station - 1]
+            for hop, from_listener in zip(outgoing, incoming, strict=True):
+                coded = f"coded {hop.index}"
+                packet = Combine(hop.flow.name, (coded, from_listener.sent))
+                receives.append(Receive(from_listener.sender, (hop.sender,), coded, (packet,)))
+        groups.append(TransmissionGroup([send], receives))
+    return CodingOpportunity(chain.indices, tuple(groups))
 
 
-def _end(own: Hop, other: Hop, relay: str, hops: int, differential: bool) -> Receive:
-    """An end XORs some of the frames that it heard and sent, and the far end's packet remains."""
+def _end_reception(own: Hop, other: Hop, relay: str, hops: int, differential: bool) -> Receive:
+    """Return the reception at the end of a chain of `hops` hops that sends the hop `own`.
+
+    The end keeps the frames that it heard and those that it sent in two shift registers. The XOR of
+    their taps is the packet of the far end, which sends the hop `other`.
+    """
     taps = (0b11, 0b1) if differential else _plain_taps(hops)
     terms, shifts = [], []
     for newest, polynomial in zip((f"heard {own.index}", own.sent), taps, strict=True):
-        ages = [newest, *(f"{newest}-{age}" for age in range(1, polynomial.bit_length()))]
-        terms += [register for age, register in enumerate(ages) if polynomial >> age & 1]
-        shifts += [Combine(ages[age], (ages[age - 1],)) for age in range(len(ages) - 1, 0, -1)]
+        by_age = [newest, *(f"{newest}-{age}" for age in range(1, polynomial.bit_length()))]
+        terms += [register for age, register in enumerate(by_age) if polynomial >> age & 1]
+        shifts += [
+            Combine(by_age[age], (by_age[age - 1],)) for age in range(len(by_age) - 1, 0, -1)
+        ]
     packet = Combine(other.flow.name, tuple(terms))
     return Receive(own.sender, (relay,), terms[0], (packet, *shifts))
 
 
 def _plain_taps(hops: int) -> tuple[int, int]:
-    """Bit j says whether what was heard, or sent, j cycles ago is part of the far end's packet.
+    """Return the taps of plain forwarding, on the frames that an end heard and on those it sent.
 
-    Stage i + 1 sent what stage i sent next, less what stage i − 1 sent.
+    Each is a polynomial over GF(2) in the delay D: bit j is set if the frame of j cycles ago is
+    part of the far end's packet. Since a relay sends the XOR of its neighbours' frames, the taps
+    that recover the frames of station i obey p[i + 1] = p[i] + D p[i − 1].
     """
     nearer, farther = (1, 0), (1, 1)
     for _ in range(hops - 2):
-        nearer, farther = farther, (farther[0] ^ nearer[0] << 1, farther[1] ^ nearer[1] << 1)
+        nearer, farther = farther, (farther[0] ^ (nearer[0] << 1), farther[1] ^ (nearer[1] << 1))
     return farther

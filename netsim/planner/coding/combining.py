@@ -1,7 +1,13 @@
-"""Relays that amplify, and listeners that add up the copies which they overhear."""
+"""Cooperative combining: a station overhears earlier hops of a packet, and decodes all its copies
+together.
+
+Under link adaptation a copy shortens a later frame, so combining is an opportunity that the search
+weighs (`combining_opportunities`). At a fixed rate it changes no slot, so it is added to the
+finished plan (`with_overhearing`).
+"""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from netsim.link.format import Format
@@ -10,63 +16,48 @@ from netsim.link.redundancy import Redundancy, copy_format
 from netsim.plan.steps import Combine, Decode, Listen, Plan, Receive, Slot
 from netsim.plan.verification import PlanVerification
 from netsim.planner.hops import CodingOpportunity, Hop, TransmissionGroup
+from netsim.planner.overhearing import can_overhear
 from netsim.topology.network import Network
 
-_LEAST_OVERHEARD = {Redundancy.PARITY: 0.4, Redundancy.SELF_DECODABLE: 0.2}
-"""The power, over the hop's own, with which a steady copy must be overheard for each to decode at
-a lower SNR than a repeat. Measured on NR and turbo codes of rates 1/3 to 5/6."""
+_MIN_COPY_SIR = 1.0
+"""A copy must be at least as strong as its interference. A weaker one could do harm, because the
+same interfering packet may also spoil the copy that it is added to."""
+_MIN_OVERHEARD_POWER = {Redundancy.PARITY: 0.4, Redundancy.SELF_DECODABLE: 0.2}
+"""For each kind of further copy, the overheard power from which it decodes at a lower SNR than a
+repeat does. The power is relative to the hop's own link, without fading. It was measured on NR and
+turbo codes of rates 1/3 to 5/6."""
+
+_OverheardCopy = tuple[str, Format]
+"""The sender and the format of an overheard frame."""
 
 
-def amplified_routes(hops: Sequence[Hop], coded: Collection[int]) -> Iterator[CodingOpportunity]:
-    """For each flow that is coded nowhere: its relays pass on their samples."""
-    by_flow = defaultdict(list)
-    for hop in hops:
-        by_flow[hop.flow].append(hop)
-    for flow, route in by_flow.items():
-        relays, held = {hop.sender for hop in route} - {flow.source}, f"samples {flow.name}"
-        if len(route) == 1 or any(hop.index in coded for hop in route):
-            continue
-        groups = [TransmissionGroup.plain(hop) for hop in route]
-        for burst in groups:
-            if burst.sends[0].station in relays:
-                burst.sends = [replace(burst.sends[0], xor=(held,))]
-            for index, step in enumerate(burst.receives):
-                if step.station in relays:
-                    also = (Decode(flow.name, (held,)),) * (step.station in flow.destinations)
-                    burst.receives[index] = Listen(step.station, step.senders, held, also)
-        yield CodingOpportunity(tuple(hop.index for hop in route), tuple(groups))
+def combining_opportunities(hops: Sequence[Hop], network: Network) -> Iterator[CodingOpportunity]:
+    """Yield each two successive hops of a flow in which a listener of the second can overhear the
+    first, with that listener combining both frames."""
+    by_index = {hop.index: hop for hop in hops}
+    for second in hops:
+        first = None if second.before is None else by_index.get(second.before)
+        if first and any(can_overhear(network, end, first.sender) for end in second.listeners):
+            groups = TransmissionGroup.plain(first), TransmissionGroup.plain(second)
+            yield with_combining(CodingOpportunity((first.index, second.index), groups), network)
 
 
-def overheard(route: CodingOpportunity, network: Network) -> CodingOpportunity:
-    """The groups of one packet in order, with each decoder also listening to the earlier ones."""
-    groups = [TransmissionGroup(list(burst.sends), list(burst.receives)) for burst in route.groups]
-    for number, burst in enumerate(groups):
-        for index, step in enumerate(burst.receives):
+def with_combining(route: CodingOpportunity, network: Network) -> CodingOpportunity:
+    """Return `route` with each station that decodes also combining the earlier hops that it hears.
+
+    `route` has one transmission group for each hop of one flow, in the order of travel.
+    """
+    groups = [TransmissionGroup(list(each.sends), list(each.receives)) for each in route.groups]
+    for number, group in enumerate(groups):
+        for index, step in enumerate(group.receives):
             copies = []
             for earlier, hop in zip(groups[:number], route.hops, strict=False):
                 sender = earlier.senders[0]
-                if (
-                    _decoded_into(step)
-                    and step.station not in earlier.stations
-                    and network.reach(sender, step.station)
-                ):
+                if _decoded_into(step) and can_overhear(network, step.station, sender, earlier):
                     copies.append(f"copy {hop}")
                     earlier.receives.append(Listen(step.station, (sender,), copies[-1]))
-            burst.receives[index] = _combining(step, copies)
+            group.receives[index] = _decoding_with(step, copies)
     return replace(route, groups=tuple(groups))
-
-
-def helped_hops(hops: Sequence[Hop], network: Network) -> Iterator[CodingOpportunity]:
-    """Pairs of hops, where a listener of the second overhears the first."""
-    by_index = {hop.index: hop for hop in hops}
-    for hop in hops:
-        first = by_index.get(-1 if hop.before is None else hop.before)
-        if first and any(network.reach(first.sender, end) for end in hop.listeners):
-            pair = CodingOpportunity(
-                (first.index, hop.index),
-                (TransmissionGroup.plain(first), TransmissionGroup.plain(hop)),
-            )
-            yield overheard(pair, network)
 
 
 def with_overhearing(
@@ -76,94 +67,108 @@ def with_overhearing(
     physical: PhysicalLayer,
     incremental: bool,
 ) -> Plan:
-    """Wherever a station is idle, it listens to a frame of a packet that it will decode later.
+    """Return `plan` with idle stations overhearing the packets that they will decode later.
 
-    That costs no slot. With `incremental`, the later frame carries what its listener lacks.
+    Overhearing costs no slot. With `incremental` redundancy, the later frame carries the code bits
+    that its listener lacks.
     """
-    slots = [TransmissionGroup(list(slot.sends), list(slot.receives)) for slot in plan.slots]
-    if physical.redundancy_versions:
-        for burst in slots:
-            first = (copy_format(physical, send.format or physical.format) for send in burst.sends)
-            burst.sends = [replace(s, format=f) for s, f in zip(burst.sends, first, strict=True)]
-    alone = defaultdict(list)
+    slots = [TransmissionGroup.of_slot(slot) for slot in plan.slots]
+    if physical.redundancy_versions:  # every frame starts with the first version
+        for group in slots:
+            group.sends = [
+                replace(send, format=copy_format(physical, send.format or physical.format))
+                for send in group.sends
+            ]
+    # A packet's lag is its age in cycles, so (lag, slot) puts the events of its life in order.
+    uncoded_frames = defaultdict(list)
     for (slot, sender), (flow, lag) in verification.plain.items():
-        alone[flow].append((lag, slot, sender))
-    steps = [
+        uncoded_frames[flow].append((lag, slot, sender))
+    decodings = [
         (verification.decodes[slot, step.station, name], slot, index, name)
-        for slot, burst in enumerate(slots)
-        for index, step in enumerate(burst.receives)
+        for slot, group in enumerate(slots)
+        for index, step in enumerate(group.receives)
         if (name := _decoded_into(step)) and (slot, step.station, name) in verification.decodes
     ]
-    for lag, slot, index, flow in sorted(steps):
+    for lag, slot, index, flow in sorted(decodings):
         step, copies, overheard = slots[slot].receives[index], [], []
-        near = [
-            each
-            for each in alone[flow]
-            if each[:2] < (lag, slot) and network.reach(each[2], step.station)
-        ]
-        for _, earlier, sender in sorted(
-            near, key=lambda each: -network.reach(each[2], step.station)
-        ):
-            heard = network.heard_at(step.station)
-            strays = [
-                heard[s].strongest for s in slots[earlier].senders if s in heard and s != sender
-            ]
-            # A drowned copy could do harm: the same interfering packet may spoil the other one too.
-            if step.station not in slots[earlier].stations and sum(strays) <= heard[sender].weakest:
+        earlier_frames = [frame[1:] for frame in uncoded_frames[flow] if frame[:2] < (lag, slot)]
+        earlier_frames.sort(key=lambda frame: -network.reach(frame[1], step.station))
+        for earlier, sender in earlier_frames:
+            group = slots[earlier]
+            if can_overhear(network, step.station, sender, group, min_sir=_MIN_COPY_SIR):
                 copies.append(f"copy {earlier}")
-                slots[earlier].receives.append(Listen(step.station, (sender,), copies[-1]))
-                overheard.append((sender, _send(slots[earlier], sender)[1] or physical.format))
-        slots[slot].receives[index] = _combining(step, copies)
-        place, format = _send(slots[slot], step.senders[0])
-        # New parity alone is of no use to another listener of the frame, nor can samples carry it.
-        listeners = [r for r in slots[slot].receives if r.senders == step.senders and r.writes]
-        encodes = slots[slot].sends[place].xor == (flow,)
-        if incremental and overheard and len(listeners) == 1 and encodes:
-            redundancy = _redundancy(step, overheard, network, physical)
-            formats = [format for _, format in overheard]
-            format = copy_format(physical, format or physical.format, formats, redundancy)
-            slots[slot].sends[place] = replace(slots[slot].sends[place], format=format)
+                group.receives.append(Listen(step.station, (sender,), copies[-1]))
+                send = group.sends[group.senders.index(sender)]
+                overheard.append((sender, send.format or physical.format))
+        slots[slot].receives[index] = _decoding_with(step, copies)
+        if incremental and overheard:
+            _send_further_copy(slots[slot], step, flow, overheard, network, physical)
     return Plan(
         tuple(
-            Slot((*new.sends,), (*new.receives,), old.symbols)
+            Slot(tuple(new.sends), tuple(new.receives), old.symbols)
             for new, old in zip(slots, plan.slots, strict=True)
         )
     )
 
 
-def _redundancy(
-    step: Receive, overheard: list[tuple[str, Format]], network: Network, physical: PhysicalLayer
-) -> Redundancy:
-    """Choose what the frame of `step` carries, from the sender and format of each earlier copy.
+def _send_further_copy(
+    slot: TransmissionGroup,
+    step: Receive,
+    flow: str,
+    overheard: list[_OverheardCopy],
+    network: Network,
+    physical: PhysicalLayer,
+) -> None:
+    """Change the format of the frame that `step` receives, so that it adds to the earlier copies.
 
-    The sender has no feedback, so its frame must decode alone wherever those may hold nothing.
+    A frame is left as it is if it has a second listener, to whom new parity alone would be of no
+    use, or if it is not an encoding of just the packet of `flow`.
     """
-    sure = [
+    position = slot.senders.index(step.senders[0])
+    send = slot.sends[position]
+    decoders = [each for each in slot.receives if each.senders == step.senders and each.writes]
+    if len(decoders) == 1 and send.xor == (flow,):
+        redundancy = _best_redundancy(step, overheard, network, physical)
+        earlier = [format for _, format in overheard]
+        format = copy_format(physical, send.format or physical.format, earlier, redundancy)
+        slot.sends[position] = replace(send, format=format)
+
+
+def _best_redundancy(
+    step: Receive, overheard: list[_OverheardCopy], network: Network, physical: PhysicalLayer
+) -> Redundancy:
+    """Choose which code bits the frame of `step` carries, given the copies that were overheard.
+
+    The sender has no feedback. So its frame must be decodable alone wherever those copies may be
+    missing: after a lossy link, or after a deep block fade.
+    """
+    reliable_powers = [
         network.reach(sender, step.station)
         for sender, format in overheard
         if format.first == 0 and network.delivery(sender, step.station) == 1
     ]
-    share = sum(sure) / network.reach(step.senders[0], step.station)
+    relative_power = sum(reliable_powers) / network.reach(step.senders[0], step.station)
     fading = physical.fading
-    if sure and fading.kind != "none" and (fading.coherence != "symbol" or fading.ofdm):
-        share = min(share, _LEAST_OVERHEARD[Redundancy.SELF_DECODABLE])
-    enough = (each for each, least in _LEAST_OVERHEARD.items() if share >= least)
-    return next(enough, Redundancy.REPEAT)
-
-
-def _send(burst: TransmissionGroup, station: str) -> tuple[int, Format | None]:
-    index = burst.senders.index(station)
-    return index, burst.sends[index].format
+    if fading.kind != "none" and (fading.coherence != "symbol" or fading.ofdm):
+        relative_power = min(relative_power, _MIN_OVERHEARD_POWER[Redundancy.SELF_DECODABLE])
+    for redundancy, min_power in _MIN_OVERHEARD_POWER.items():
+        if relative_power >= min_power:
+            return redundancy
+    return Redundancy.REPEAT
 
 
 def _decoded_into(step: Receive) -> str | None:
-    """The register that gets one sender's packet, in the forms that the planner makes."""
+    """Return the register into which `step` decodes a packet from a single sender.
+
+    The result is None for a step of any other form, which cannot take further copies.
+    """
     if len(step.senders) > 1 or len(step.then) > 1:
         return None
     return step.writes[-1] if step.writes else None
 
 
-def _combining(step: Receive, copies: list[str]) -> Receive:
+def _decoding_with(step: Receive, copies: list[str]) -> Receive:
+    """Return `step` changed to decode its frame together with the soft values in `copies`."""
     if not copies:
         return step
     match step.then:

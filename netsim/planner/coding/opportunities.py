@@ -1,42 +1,30 @@
-"""All the ways to code among some hops, and a choice among them."""
+"""Lists all the ways to use network coding among some hops."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
-from netsim.planner.coding.chains import code_chain, opposite_stretches, unpack_chain
+from netsim.planner.coding.chains import coded_chain, two_way_chains, unpacked_chain
 from netsim.planner.coding.relay import RelayCoding
 from netsim.planner.hops import Coding, CodingOpportunity, Hop, PlannerOptions
-from netsim.planner.slots.fixed_rate import Tolerance
-
-Key = tuple[frozenset[int], int]
+from netsim.planner.slots.model import SlotModel
 
 
-def greedy_choice(
-    hops: Sequence[Hop],
-    find: Callable[[Sequence[Hop]], Iterable[CodingOpportunity]],
-    saving: Callable[[CodingOpportunity], float],
-) -> list[CodingOpportunity]:
-    """The largest savings first; no hop serves two opportunities."""
-    free = {hop.index: hop for hop in hops}
-    chosen: list[CodingOpportunity] = []
-    while found := sorted(find([*free.values()]), key=lambda each: -saving(each)):
-        for opportunity in found:
-            if all(index in free for index in opportunity.hops):
-                chosen.append(opportunity)
-                for index in opportunity.hops:
-                    del free[index]
-    return chosen
-
-
-def opportunities(
-    hops: Sequence[Hop], tolerance: Tolerance, options: PlannerOptions, coding: Coding
+def find_opportunities(
+    hops: Sequence[Hop], model: SlotModel, options: PlannerOptions, coding: Coding
 ) -> Iterator[CodingOpportunity]:
-    if coding is not Coding.NONE:
-        yield from RelayCoding(tolerance, options, coding).among(hops)
-    for stretch in opposite_stretches(hops) if coding in (Coding.XOR, Coding.SUPERPOSED) else ():
+    """Yield the coding opportunities at single relays, and then those along chains of relays.
+
+    Opportunities may share hops, so the caller has to choose among them.
+    """
+    if coding is Coding.NONE:
+        return
+    yield from RelayCoding(model, options, coding).among(hops)
+    if coding is Coding.ANALOGUE:
+        return
+    for chain in two_way_chains(hops):
         if options.omits and options.differential:
-            chains = [unpack_chain(stretch)]
+            forms = [unpacked_chain(chain)]
         else:
-            chains = [code_chain(stretch, False, options.differential)]
+            forms = [coded_chain(chain, superposed=False, differential=options.differential)]
         if coding is Coding.SUPERPOSED and options.superposed_chains:
-            chains.append(code_chain(stretch, True, options.differential))
-        yield from (chain for chain in chains if all(map(tolerance.allows, chain.groups)))
+            forms.append(coded_chain(chain, superposed=True, differential=options.differential))
+        yield from (form for form in forms if all(map(model.admits, form.groups)))

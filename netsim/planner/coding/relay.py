@@ -1,145 +1,173 @@
-"""Flows that cross at one relay, which sends their XOR in one frame.
+"""Coding opportunities at one relay, which sends the XOR of several flows' packets in one frame.
 
-Each next hop must know all packets but its own: because it sent them, as on a two-way relay, or
-because it overheard them, alone or as a superposed pair.
+Each next station needs all the other packets of the XOR as side information. It has a packet
+because it sent that packet itself, as on a two-way relay, or because it overheard the packet on its
+way to the relay. It may also overhear the XOR of two packets that are superposed.
 """
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
+from typing import NamedTuple
 
 from netsim.plan.steps import Cancel, Combine, Decode, Listen, Receive, Send
 from netsim.planner.hops import Coding, CodingOpportunity, Hop, PlannerOptions, TransmissionGroup
-from netsim.planner.slots.fixed_rate import Tolerance
+from netsim.planner.overhearing import can_overhear
+from netsim.planner.slots.model import SlotModel
 
-_PASSAGES = 24  # looked at together at one relay; the rest wait for the next round
+_MAX_HOP_PAIRS = 24  # considered together at one relay; the rest wait for the search's next round
 
-Passage = tuple[Hop, Hop]
-"""A flow's hop into the relay, and its hop out."""
-Group = tuple[Passage, ...]
-"""One passage, or two whose packets arrive superposed."""
+
+class HopPair(NamedTuple):
+    """One flow's hop into a relay, and its hop out of that relay."""
+
+    inward: Hop
+    outward: Hop
+
+
+_Uplink = tuple[HopPair, ...]
+"""The flows whose packets reach the relay in one slot: one, or two that are superposed."""
 
 
 @dataclass(frozen=True)
 class RelayCoding:
-    tolerance: Tolerance
+    """Finds the coding opportunities that involve a single relay.
+
+    An opportunity lists each flow's inward hop and then its outward hop. Its transmission groups
+    are the uplinks to the relay, followed by the relay's broadcast.
+    """
+
+    model: SlotModel
     options: PlannerOptions
     coding: Coding
 
     def among(self, hops: Sequence[Hop]) -> Iterator[CodingOpportunity]:
+        """Yield the opportunities at every relay that has both hops of some flows in `hops`."""
         by_index = {hop.index: hop for hop in hops}
-        at_relay: dict[str, list[Passage]] = defaultdict(list)
+        at_relay: dict[str, list[HopPair]] = defaultdict(list)
         for hop in hops:
             if hop.before is not None and hop.before in by_index:
-                at_relay[hop.sender].append((by_index[hop.before], hop))
-        for passages in at_relay.values():
-            for crossing in self._crossings(_varied(passages)):
-                yield from self._variants(crossing)
+                at_relay[hop.sender].append(HopPair(by_index[hop.before], hop))
+        for pairs in at_relay.values():
+            for codable in self._codable_sets(_spread_over_directions(pairs)):
+                yield from self._variants(codable)
 
-    def _crossings(self, passages: list[Passage]) -> list[list[Passage]]:
-        """Every pair that can be coded, and the larger sets that grow from them."""
-        fits = {
-            pair
-            for pair in combinations(range(len(passages)), 2)
-            if self._build([(passages[i],) for i in pair])
+    def _codable_sets(self, pairs: list[HopPair]) -> list[list[HopPair]]:
+        """Return every two flows that can be coded together, and larger sets grown from them.
+
+        A set grows greedily, by each flow that can be coded with all flows already in it.
+        """
+        codable = {
+            (i, j)
+            for i, j in combinations(range(len(pairs)), 2)
+            if self._build([(pairs[i],), (pairs[j],)])
         }
-        found: dict[tuple[int, ...], None] = dict.fromkeys(sorted(fits))
+        found: dict[tuple[int, ...], None] = dict.fromkeys(sorted(codable))
         if self.coding is not Coding.ANALOGUE:
-            for pair in sorted(fits):
-                grown: tuple[int, ...] = pair
-                for i in range(len(passages)):
-                    if all((min(i, j), max(i, j)) in fits for j in grown):
+            for seed in sorted(codable):
+                grown: tuple[int, ...] = seed
+                for i in range(len(pairs)):
+                    if all((min(i, j), max(i, j)) in codable for j in grown):
                         grown = tuple(sorted((*grown, i)))
                 found.setdefault(grown)
-        return [[passages[i] for i in indices] for indices in found]
+        return [[pairs[i] for i in indices] for indices in found]
 
-    def _variants(self, crossing: list[Passage]) -> Iterator[CodingOpportunity]:
-        groups: list[Group] = [(passage,) for passage in crossing]
-        if self.coding is not Coding.ANALOGUE and (apart := self._build(groups)):
-            yield apart
+    def _variants(self, pairs: list[HopPair]) -> Iterator[CodingOpportunity]:
+        """Yield the coding of these flows with separate uplinks, then with ever more superposed."""
+        uplinks: list[_Uplink] = [(pair,) for pair in pairs]
+        if self.coding is not Coding.ANALOGUE and (separate := self._build(uplinks)):
+            yield separate
         if self.coding is Coding.XOR:
             return
-        for a, b in combinations(crossing, 2):
-            if (a,) in groups and (b,) in groups:
-                paired = [group for group in groups if group not in ((a,), (b,))] + [(a, b)]
-                if superposed := self._build(paired):
-                    groups = paired
+        for a, b in combinations(pairs, 2):
+            if (a,) in uplinks and (b,) in uplinks:
+                merged = [uplink for uplink in uplinks if uplink not in ((a,), (b,))] + [(a, b)]
+                if superposed := self._build(merged):
+                    uplinks = merged
                     yield superposed
 
-    def _build(self, groups: list[Group]) -> CodingOpportunity | None:
-        passages = [passage for group in groups for passage in group]
-        hops = [hop for passage in passages for hop in passage]
-        relay, network = passages[0][1].sender, self.tolerance.network
+    def _build(self, uplinks: list[_Uplink]) -> CodingOpportunity | None:
+        """Return the opportunity with these uplinks, or None if it cannot work."""
+        pairs = [pair for uplink in uplinks for pair in uplink]
+        hops = [hop for pair in pairs for hop in pair]
+        relay, network = pairs[0].outward.sender, self.model.network
         analogue = self.coding is Coding.ANALOGUE
-        most_antennas = max(network.antennas(inward.sender) for inward, _ in passages)
+        most_antennas = max(network.antennas(pair.inward.sender) for pair in pairs)
         if analogue and self.options.broken_blocks and most_antennas > 1:
             return None
-        weakest = min(network.reach(hop.sender, end) for hop in hops for end in hop.listeners)
-        audible = weakest * 10 ** (-self.options.overhearing_db / 10) * (1 - 1e-9)
-
-        uplinks, terms = [], []
-        for group in groups:
-            burst = TransmissionGroup.together(
-                TransmissionGroup.plain(inward, keep=True) for inward, _ in group
-            )
-            terms.append(group[0][0].flow.name)
-            if len(group) == 2:
-                if any(relay in inward.flow.destinations for inward, _ in group):
-                    return None
-                terms[-1] = f"heard {group[0][1].index}"
-                senders = tuple(inward.sender for inward, _ in group)
-                both = (Listen if analogue else Receive)(relay, senders, terms[-1])
-                burst.receives = [r for r in burst.receives if r.station != relay] + [both]
-            uplinks.append(burst)
-
-        on_failure = "omit" if self.options.omits and len(terms) > 1 else None
-        downlink = TransmissionGroup([Send(relay, tuple(terms), on_failure=on_failure)])
-        for own, outward in passages:
-            for listener in outward.listeners:
-                heard = f"coded {outward.index}"
-                known = [heard]
-                for group, burst in zip(groups, uplinks, strict=True):
-                    if others := [inward for inward, _ in group if inward != own]:
-                        if (side := self._learn(listener, others, burst, audible)) is None:
-                            return None
-                        known.append(side)
-                receive = Receive(listener, (relay,), heard, (Combine(own.flow.name, (*known,)),))
-                if analogue and len(groups) == 1:
-                    then = (
-                        Cancel(heard, others[0].sender, known[-1]),
-                        Decode(own.flow.name, (heard,)),
-                    )
-                    receive = Listen(listener, (relay,), heard, then)
-                downlink.receives.append(receive)
-        transmissions = (*uplinks, downlink)
-        if not all(map(self.tolerance.allows, transmissions)):
+        # A relay that is a destination needs the packet itself, and not only an XOR.
+        superposed = (pair for uplink in uplinks if len(uplink) == 2 for pair in uplink)
+        if any(relay in pair.inward.flow.destinations for pair in superposed):
             return None
-        return CodingOpportunity(tuple(hop.index for hop in hops), transmissions)
+        weakest = min(network.reach(hop.sender, end) for hop in hops for end in hop.listeners)
+        min_power = weakest * 10 ** (-self.options.overhearing_db / 10) * (1 - 1e-9)
 
-    def _learn(
-        self, listener: str, hops: list[Hop], burst: TransmissionGroup, audible: float
+        groups, registers = zip(*map(self._uplink_group, uplinks), strict=True)
+        on_failure = "omit" if self.options.omits and len(registers) > 1 else None
+        broadcast = TransmissionGroup([Send(relay, registers, on_failure=on_failure)])
+        for own, outward in pairs:
+            for listener in outward.listeners:
+                known = []
+                for uplink, group in zip(uplinks, groups, strict=True):
+                    if others := [pair.inward for pair in uplink if pair.inward != own]:
+                        register = self._side_information(listener, others, group, min_power)
+                        if register is None:
+                            return None
+                        known.append(register)
+                coded, flow = f"coded {outward.index}", own.flow.name
+                if analogue and len(uplinks) == 1:
+                    steps = Cancel(coded, others[0].sender, known[0]), Decode(flow, (coded,))
+                    broadcast.receives.append(Listen(listener, (relay,), coded, steps))
+                else:
+                    packet = Combine(flow, (coded, *known))
+                    broadcast.receives.append(Receive(listener, (relay,), coded, (packet,)))
+        if not all(map(self.model.admits, (*groups, broadcast))):
+            return None
+        return CodingOpportunity(tuple(hop.index for hop in hops), (*groups, broadcast))
+
+    def _uplink_group(self, uplink: _Uplink) -> tuple[TransmissionGroup, str]:
+        """Return the transmission group of an uplink, and the relay's register that it fills."""
+        plain = (TransmissionGroup.plain(pair.inward, keep=True) for pair in uplink)
+        group, first = TransmissionGroup.together(plain), uplink[0]
+        if len(uplink) == 1:
+            return group, first.inward.flow.name
+        relay, register = first.outward.sender, f"heard {first.outward.index}"
+        step = Listen if self.coding is Coding.ANALOGUE else Receive
+        group.receives = [receive for receive in group.receives if receive.station != relay]
+        group.receives.append(step(relay, tuple(group.senders), register))
+        return group, register
+
+    def _side_information(
+        self, listener: str, hops: list[Hop], group: TransmissionGroup, min_power: float
     ) -> str | None:
-        """The register in which `listener` has the XOR of `hops`; it overhears them if it must."""
-        senders = tuple(hop.sender for hop in hops)
+        """Return the register in which `listener` gets the XOR of the packets of `hops`, or None.
+
+        If the listener has to overhear them, its reception is added to their uplink `group`.
+        """
+        senders, network = tuple(hop.sender for hop in hops), self.model.network
         if senders == (listener,):
             return hops[0].sent
-        if any(self.tolerance.network.reach(sender, listener) < audible for sender in senders):
+        if not all(can_overhear(network, listener, each, min_power=min_power) for each in senders):
             return None
         overhear = Receive(listener, senders, f"overheard {hops[0].index}")
-        for receive in burst.receives:
-            if replace(receive, into=overhear.into) == overhear:
+        for receive in group.receives:
+            if replace(receive, into=overhear.into) == overhear:  # it already hears these frames
                 return receive.into
-        burst.receives.append(overhear)
+        group.receives.append(overhear)
         return overhear.into
 
 
-def _varied(passages: list[Passage]) -> list[Passage]:
-    """At most _PASSAGES, taking turns among the directions, since like ones never code together."""
+def _spread_over_directions(pairs: list[HopPair]) -> list[HopPair]:
+    """Return at most `_MAX_HOP_PAIRS` of `pairs`, taken in turn from each direction of travel.
+
+    Flows that cross the relay in the same direction can never be coded together.
+    """
     seen: Counter[tuple[str, ...]] = Counter()
     turns = []
-    for inward, outward in passages:
-        seen[direction := (inward.sender, *outward.listeners)] += 1
+    for inward, outward in pairs:
+        direction = (inward.sender, *outward.listeners)
+        seen[direction] += 1
         turns.append(seen[direction])
-    order = sorted(range(len(passages)), key=turns.__getitem__)
-    return [passages[i] for i in order[:_PASSAGES]]
+    order = sorted(range(len(pairs)), key=turns.__getitem__)
+    return [pairs[index] for index in order[:_MAX_HOP_PAIRS]]

@@ -12,72 +12,82 @@ from netsim.link.prediction.information import Reals
 from netsim.plan.decoding import Decoding, TrialLink, TrialReception
 from phy.arrays import Samples
 
-_CANDIDATE_GAINS = 1_000_000  # drawn for one batch of frames, which bounds time and memory
-_IN_OUTAGE = 100  # candidates below the outage quantile, where that many gains allow it
-_CARRIERS = 32  # looked at to rank a fade over OFDM
-_STEADY = 0.9  # of the median capacity: if the outage quantile has more, fades matter little
+_MAX_GAINS = 1_000_000  # drawn for one batch of frames, which bounds time and memory
+_CANDIDATES_IN_OUTAGE = 100  # wanted below the outage quantile, as far as `_MAX_GAINS` allows
+_RANKED_CARRIERS = 32  # about this many OFDM carriers are looked at to rank a fade
+_MILD_FADING = 0.9
+"""Fades matter little if the capacity at the outage quantile exceeds this share of the median."""
 
 
-class Fades(NamedTuple):
-    """The fading of a batch of frames."""
+class WeightedFades(NamedTuple):
+    """The fading of a batch of frames, with the weights that undo its biased sampling."""
 
     gains: dict[TrialLink, Samples]
-    """(frames, rx, tx, symbols or 1) for each link. Empty where the medium is to draw them."""
+    """For each link, (frames, rx, tx, symbols or 1). Empty if the medium is to draw the fading."""
     weights: Reals
     """(frames,): the likelihood ratios, whose mean is 1."""
 
 
 def deep_fades(
     physical: PhysicalLayer, decoding: Decoding, frames: int, per: float, rng: np.random.Generator
-) -> Fades:
+) -> WeightedFades:
     """Draw many fades, rank them by capacity, and keep `frames` of them, mostly the worst.
 
-    The fade at quantile u is kept with a density proportional to 1 / (u + `per`). The weights undo
-    that, so a poor ranking makes the estimate noisier but does not bias it.
+    The fade at quantile u is kept with a density proportional to 1 / (u + `per`), where `per` is
+    the target packet error rate. The weights undo that, so a poor ranking makes the estimated error
+    rate noisier but does not bias it.
     """
-    fading, plain = physical.fading, Fades({}, np.ones(frames))
+    fading, unweighted = physical.fading, WeightedFades({}, np.ones(frames))
     if fading.kind == "none" or fading.coherence != "cycle":
-        return plain
+        return unweighted
     shapes: dict[TrialLink, tuple[int, int]] = {}
     for link in decoding.links:
-        # The medium makes the way back reciprocal.
+        # Draw each link in one direction only. The medium makes the way back reciprocal.
         if not any((each.sender, each.listener) == (link.listener, link.sender) for each in shapes):
             rx, tx = (decoding.antennas[at][member] for at, member in (link.listener, link.sender))
             shapes[link] = rx, physical.sending_antennas(tx)
     longest = max(physical.symbols(path.format) for path in decoding.paths)
     symbols = min(physical.front_end.period, longest + longest % 2) if fading.ofdm else 1
-    room = _CANDIDATE_GAINS // (symbols * sum(map(math.prod, shapes.values())))
-    count = max(min(int(_IN_OUTAGE / per), room), 8 * frames)
+    affordable = _MAX_GAINS // (symbols * sum(map(math.prod, shapes.values())))
+    count = max(min(int(_CANDIDATES_IN_OUTAGE / per), affordable), 8 * frames)
     gains = {link: fading.draw(rng, count, *shape, symbols) for link, shape in shapes.items()}
 
-    capacities = _capacities(physical, decoding, gains, max(symbols // _CARRIERS, 1))
-    order = np.argsort(capacities)
-    if capacities[order[int(per * count)]] > _STEADY * capacities[order[count // 2]]:
-        return plain
+    capacities = _capacities(physical, decoding, gains, max(symbols // _RANKED_CARRIERS, 1))
+    worst_first = np.argsort(capacities)
+    at_outage, median = capacities[worst_first[[int(per * count), count // 2]]]
+    if at_outage > _MILD_FADING * median:
+        return unweighted
+    # Cut the quantiles from 0 to 1 into one stratum for each frame. The widths of the strata grow
+    # geometrically, and each width is the probability that its frame stands for.
     knee = max(per, 2 / count)
     edges = knee * ((1 + 1 / knee) ** np.linspace(0, 1, frames + 1) - 1)
-    weights = np.diff(edges)
-    rows = order[
-        np.minimum((edges[:-1] + weights * rng.random(frames)) * count, count - 1).astype(int)
-    ]
-    return Fades({link: each[rows] for link, each in gains.items()}, weights * frames)
+    widths = np.diff(edges)
+    quantiles = edges[:-1] + widths * rng.random(frames)
+    kept = worst_first[np.minimum(quantiles * count, count - 1).astype(int)]
+    return WeightedFades({link: each[kept] for link, each in gains.items()}, widths * frames)
 
 
 def _capacities(
     physical: PhysicalLayer, decoding: Decoding, gains: dict[TrialLink, Samples], stride: int
 ) -> Reals:
-    """Return (candidates,): roughly the Gaussian capacity of all copies together in each fade."""
-    faded = {
-        frozenset(link[:2]): mean_power(each[..., ::stride]).sum(axis=1)
+    """Return (candidates,): a rough Gaussian capacity in nats of all copies together, in each fade.
+
+    Only every `stride`-th carrier is used. An amplified path has 1 / SINR = Σ 1 / SINR of its hops.
+    """
+    power_gains = {
+        frozenset((link.sender, link.listener)): mean_power(each[..., ::stride]).sum(axis=1)
         for link, each in gains.items()
     }
-    snrs = {
-        link[:2]: 10 ** (link.snr_db / 10) * faded[frozenset(link[:2])].astype(float)
-        for link in decoding.links
-    }
+    snrs = {}
+    for link in decoding.links:
+        ends = link.sender, link.listener
+        snrs[ends] = 10 ** (link.snr_db / 10) * power_gains[frozenset(ends)].astype(float)
 
     def sinr(reception: TrialReception) -> Reals:
-        """Return the weakest sender's SINR, at the best member of the listener."""
+        """Return the SINR of the weakest wanted sender, at the best member of the listener.
+
+        A sending array is represented by its first member.
+        """
         best: Reals = np.zeros(1)
         for member in range(len(decoding.antennas[reception.listener])):
             node = reception.listener, member

@@ -1,4 +1,4 @@
-"""The selection diversity that an array gives each reception, as a law of fading."""
+"""The selection diversity of virtual antenna arrays, as a law of fading for each reception."""
 
 import math
 from collections import Counter, defaultdict
@@ -11,16 +11,17 @@ from netsim.planner.hops import Hop
 from netsim.topology.network import Network
 from phy.channel.fading import Fading
 
-_MOST = 8  # members, or links weighed at once: more would change little, and take long to draw
-_STEP_DB = 3
+_MAX_COUNTED = 8  # members, or links that a member serves: more change little, and are slow to draw
+_STEP_DB = 3  # to which power ratios are rounded down, so that similar receptions share one law
 
 
 class SelectionDiversity:
-    """What `protocol.selection` achieves on the links that a plan uses, and no more.
+    """A cautious estimate of what relay selection (`protocol.selection`) gains on a plan's links.
 
-    A listening array has a choice under every rule but `first`. Its sender was chosen by what it
-    heard, so the way out has a choice only under `max_min`. The more links one member has to serve
-    at once, the less the choice does for each of them.
+    An array is a station with several members, of which one is selected to send. A link into an
+    array gains from the selection under every rule but `first`. A link out of it gains only under
+    `max_min`, since the other rules look only at what the members received. The more links the one
+    member has to serve, the less each of them gains.
     """
 
     def __init__(
@@ -30,23 +31,27 @@ class SelectionDiversity:
         frames: Iterable[tuple[str, Sequence[str]]],
         coded: bool,
     ) -> None:
-        """`frames` has the sender and the listeners of each frame of a cycle. Where they may be
-        `coded`, one member may need all that its array, or the station before it, hears."""
+        """`frames` gives the sender and the listeners of each frame of a cycle.
+
+        If packets may be `coded` together, one member may need every frame that its array receives,
+        or as many as the station before it receives.
+        """
         self._fading, self._rule, self._coded = physical.fading, physical.selection, coded
         self.network = network
-        self._known: dict[tuple[str, tuple[str, ...], bool], Fading] = {}
-        self._senders: dict[str, Counter[str]] = defaultdict(Counter)
-        self._listeners: dict[str, list[Sequence[str]]] = defaultdict(list)
+        self._laws: dict[tuple[str, tuple[str, ...], bool], Fading] = {}
+        # For each station: the frames that it gets from each sender, and its own frames' listeners.
+        self._incoming: dict[str, Counter[str]] = defaultdict(Counter)
+        self._outgoing: dict[str, list[Sequence[str]]] = defaultdict(list)
         for sender, listeners in frames:
-            self._listeners[sender].append(listeners)
+            self._outgoing[sender].append(listeners)
             for listener in listeners:
-                self._senders[listener][sender] += 1
+                self._incoming[listener][sender] += 1
 
     @classmethod
     def along(
         cls, network: Network, physical: PhysicalLayer, hops: Iterable[Hop], coded: bool
     ) -> "SelectionDiversity":
-        """Return the diversity on these hops of routes."""
+        """Return the diversity on routes with these hops, before there is a plan."""
         return cls(network, physical, ((hop.sender, hop.listeners) for hop in hops), coded)
 
     @classmethod
@@ -57,55 +62,57 @@ class SelectionDiversity:
             for slot in plan.slots
             for send in slot.sends
         ]
-        mixes = any(len(send.xor) > 1 for slot in plan.slots for send in slot.sends)
-        coded = mixes or any(step.then or len(step.senders) > 1 for step in plan.receives())
+        sends_xor = any(len(send.xor) > 1 for slot in plan.slots for send in slot.sends)
+        coded = sends_xor or any(step.then or len(step.senders) > 1 for step in plan.receives())
         return cls(network, physical, frames, coded)
 
     def fading(self, listener: str, senders: tuple[str, ...], amplified: bool = False) -> Fading:
-        """Return the law of a wanted sender's gain, between the members that are selected.
+        """Return the law of a wanted sender's gain at `listener`, between the selected members.
 
-        Where what is heard is `amplified`, no member decodes, and the strongest is selected.
+        If the reception is `amplified`, no member decodes it, so the strongest one is selected.
         """
-        if (key := (listener, senders, amplified)) not in self._known:
-            self._known[key] = self._selected(*key)
-        return self._known[key]
+        if (key := (listener, senders, amplified)) not in self._laws:
+            self._laws[key] = self._find_law(*key)
+        return self._laws[key]
 
-    def _selected(self, listener: str, senders: tuple[str, ...], amplified: bool) -> Fading:
+    def _find_law(self, listener: str, senders: tuple[str, ...], amplified: bool) -> Fading:
         network, fading = self.network, self._fading
-        array = listener
+        array = listener  # the end of the link at which selection helps
         if len(network.counted(listener)) == 1 == len(senders) and self._rule == "max_min":
             array = senders[0]
         members = len(network.counted(array))
-        in_blocks = fading.kind != "none" and fading.coherence == "cycle"
-        if members == 1 or self._rule == "first" or not in_blocks:
+        block_fading = fading.kind != "none" and fading.coherence == "cycle"
+        if members == 1 or self._rule == "first" or not block_fading:
             return fading
-        # Further members first have to make up for the slots in which a link is not there.
+        # On a lossy link, further members first have to make up for the erasures.
         if network.lossy and any(network.erases(sender, listener) for sender in senders):
             return fading
-        powers, links = self._weighed(array)
-        other_links, other_links_db = min(max(links, len(senders)), _MOST) - 1, 0
-        if other_links and (amplified or self._rule != "decoded"):  # powers count, not outcomes
+        powers, links = self._competing_links(array)
+        other_links, other_links_db = min(max(links, len(senders)), _MAX_COUNTED) - 1, 0
+        selects_by_power = amplified or self._rule != "decoded"
+        if other_links and selects_by_power:
             own = max(network.reach(sender, listener) for sender in senders)
             ratio_db = 10 * math.log10(min([own, *powers]) / own + 1e-30)
             other_links_db = _STEP_DB * math.floor(ratio_db / _STEP_DB + 1e-6)
         return replace(
             fading,
-            members=min(members, _MOST),
+            members=min(members, _MAX_COUNTED),
             other_links=other_links,
             other_links_db=other_links_db,
         )
 
-    def _weighed(self, array: str) -> tuple[list[float], int]:
-        """Return the mean powers of the links that may bear on a choice, and how many at once."""
-        reach, senders = self.network.reach, self._senders.get(array, Counter())
-        powers, links = [reach(sender, array) for sender in senders], min(len(senders), 1)
+    def _competing_links(self, array: str) -> tuple[list[float], int]:
+        """Return the mean powers of the links that may bear on the selection in `array`, and how
+        many links one selection has to serve."""
+        reach, incoming = self.network.reach, self._incoming.get(array, Counter())
+        powers, links = [reach(sender, array) for sender in incoming], min(len(incoming), 1)
         if self._coded:
-            # A listener cancels what the relay before it mixed, unless it sent that itself.
-            mixed = (self._senders.get(sender, Counter()) for sender in senders)
-            links = max([senders.total(), *(each.total() - each[array] for each in mixed)])
+            # To undo a relay's XOR, the array needs each packet in it that it did not send itself.
+            at_relays = (self._incoming.get(sender, Counter()) for sender in incoming)
+            links = max([incoming.total(), *(each.total() - each[array] for each in at_relays)])
         if self._rule == "max_min":
-            frames = self._listeners.get(array, [])
-            ends = {end for listeners in frames for end in listeners}
-            powers += [reach(array, end) for end in ends]
-            links += len(ends) if self._coded else max(map(len, frames), default=0)
+            frames = self._outgoing.get(array, [])
+            listeners = {listener for frame in frames for listener in frame}
+            powers += [reach(array, listener) for listener in listeners]
+            links += len(listeners) if self._coded else max(map(len, frames), default=0)
         return powers, links

@@ -1,4 +1,4 @@
-"""Decide from a few real frames whether a decoding meets its error target."""
+"""Decides from a few real frames whether a decoding meets its target packet error rate (PER)."""
 
 import math
 from collections.abc import Callable
@@ -13,29 +13,33 @@ from netsim.planner.formats.deep_fades import deep_fades
 from netsim.stable_hash import stable_hash, stable_seed
 from phy.arrays import Mask, Samples
 
-Play = Callable[[PhysicalLayer, Decoding, int, np.random.Generator, dict[TrialLink, Samples]], Mask]
-"""The engine's `play_decoding`. The planner may not import the engine, so it is handed down."""
+PlayDecoding = Callable[
+    [PhysicalLayer, Decoding, int, np.random.Generator, dict[TrialLink, Samples]], Mask
+]
+"""The type of the engine's `play_decoding`, which sends frames and returns a mask of the failures.
+The planner may not import the engine, so the function is passed in."""
 
-_BATCH = 32
-_HANDICAPPED_PER = 0.2  # of a format that just meets its target, under the handicap
-_PLAIN_FRAMES = 96
-_STEP = 0.015  # of a frame: the least by which one that fails is lengthened
-_SIGNIFICANT = 1.3  # standard errors
-_RETRIED = 0.7  # of the target: all that is allowed where a shorter frame has failed
+_BATCH = 32  # frames that are played at once
+_FRAMES = 96  # that a decoding must usually survive
+_HANDICAPPED_PER = 0.2  # what the handicap makes of a PER that just meets the target
+_MIN_LENGTHENING = 0.015  # of a frame that fails
+_SIGNIFICANT = 1.3  # standard errors by which a PER must be too high to end a test early
+_RETRY_SHARE = 0.7  # of the allowed PER: all that is allowed once a shorter frame has failed
 
 
 class PerTest:
-    """A seeded and cached sequential test of a decoding's packet error rate against `per`."""
+    """A sequential test of a decoding's PER against the target `per`. It is seeded and cached."""
 
-    def __init__(self, physical: PhysicalLayer, per: float, play: Play) -> None:
+    def __init__(self, physical: PhysicalLayer, per: float, play: PlayDecoding) -> None:
         self._physical, self._per, self._play = physical, per, play
-        self._known: dict[tuple[Decoding, bool, bool], float] = {}
+        self._shortfalls: dict[tuple[Decoding, bool, bool], float] = {}
 
     def is_needed(self, decoding: Decoding) -> bool:
-        """Return whether the decoding is of another kind than the thresholds were measured on.
+        """Return whether the decoding differs from those on which the thresholds were measured.
 
-        They hold for one ideal reception in white noise. A single antenna may count interference
-        as noise, and a flat block fade only scales the SNR of a lone frame.
+        The thresholds hold for one ideal reception in white noise. They also hold for a single
+        antenna under unfaded interference, which acts as noise, and for a lone frame at a single
+        antenna under flat block fading, which only scales its SNR.
         """
         (reception, *others), fading = decoding.receptions, self._physical.fading
         if others or decoding.paths[0].cancelled is not None:
@@ -49,67 +53,75 @@ class PerTest:
         return not flat or several_antennas or len(reception.senders + reception.interferers) > 1
 
     def shortfall(self, decoding: Decoding, retried: bool, roomy: bool) -> float:
-        """Return 0 if the decoding passes, and otherwise a share by which to lengthen its frame.
+        """Return 0 if the decoding passes, or else the fraction by which to lengthen its frame.
 
-        One that is `retried` must pass more clearly. One that is `roomy`, with a frame far longer
-        than predicted, passes after its first frames if none of them fails.
+        A `retried` decoding has failed with a shorter frame, and must pass more clearly. A `roomy`
+        one has a frame far longer than predicted, and passes if its first frames all decode.
         """
-        if (key := (decoding, retried, roomy)) not in self._known:
+        if (key := (decoding, retried, roomy)) not in self._shortfalls:
             physical = self._physical
             channel = physical.fading, physical.pilots, physical.timing_offset
             front_end = *channel, physical.frequency_offset, physical.precoded, physical.selection
             recipe = stable_hash(physical.fingerprint, physical.recipes, front_end, self._per, key)
             found = cached(("trial", recipe), lambda: {"share": np.array(self._test(*key))})
-            self._known[key] = float(found["share"])
-        return self._known[key]
+            self._shortfalls[key] = float(found["share"])
+        return self._shortfalls[key]
 
     def _test(self, decoding: Decoding, retried: bool, roomy: bool) -> float:
-        per, frames = self._per, _PLAIN_FRAMES
+        """Return the `shortfall`, which grows with the PER that was measured."""
+        per, frames = self._per, _FRAMES
         if self._only_noise_varies(decoding) and per < _HANDICAPPED_PER:
             weakened = self._handicapped(decoding)
-            if rate := self._excess(weakened, _HANDICAPPED_PER, _BATCH, retried, roomy):
-                return _STEP * (1 + 3 * rate**4)
+            if rate := self._excessive_per(weakened, _HANDICAPPED_PER, _BATCH, retried, roomy):
+                return _MIN_LENGTHENING * (1 + 3 * rate**4)
             frames -= _BATCH  # the rest look for an error floor, which no handicap brings out
-        rate = self._excess(decoding, per, frames, retried, roomy)
-        return rate and _STEP * (1 + max(math.log2(rate / per), 0))
+        if rate := self._excessive_per(decoding, per, frames, retried, roomy):
+            return _MIN_LENGTHENING * (1 + max(math.log2(rate / per), 0))
+        return 0.0
 
-    def _excess(
+    def _excessive_per(
         self, decoding: Decoding, allowed: float, frames: int, retried: bool, roomy: bool
     ) -> float:
-        """Return the error rate if it is above `allowed`, and otherwise 0.
+        """Return the measured PER if it is above `allowed`, and otherwise 0.
 
-        At least `frames` are played, unless the rate is significantly too high before that. While
-        it is too high but not significantly so, up to four times as many are.
+        A decoding passes after `frames` frames, or twice as many if it is `retried`. It fails as
+        soon as its PER is significantly too high. While the PER is too high but not significantly
+        so, the test goes on to four times `frames`.
         """
         # Formats are left out of the seed, so that a longer frame meets the same fades.
         seed, physical = stable_seed("trial", decoding.antennas, decoding.links), self._physical
-        allowed *= _RETRIED if retried else 1
-        errors, batch = np.zeros(0), _BATCH // 2 if roomy else _BATCH
+        allowed *= _RETRY_SHARE if retried else 1
+        enough = 2 * frames if retried else frames
+        batch = _BATCH // 2 if roomy else _BATCH
+        errors = np.zeros(0)  # for each frame so far: its weight if it failed, and otherwise 0
         while True:
             rng = np.random.default_rng([seed, len(errors)])
             gains, weights = deep_fades(physical, decoding, batch, self._per, rng)
             errors = np.append(errors, weights * self._play(physical, decoding, batch, rng, gains))
-            rate, deviation = float(errors.mean()), math.sqrt(errors @ errors) / len(errors)
-            if rate - _SIGNIFICANT * deviation > allowed:
+            rate, standard_error = float(errors.mean()), math.sqrt(errors @ errors) / len(errors)
+            if rate - _SIGNIFICANT * standard_error > allowed:
                 return rate
-            if rate <= allowed and (len(errors) >= frames * (1 + retried) or (roomy and not rate)):
+            if rate <= allowed and (len(errors) >= enough or (roomy and rate == 0)):
                 return 0.0
             if len(errors) >= 4 * frames:
-                return rate if retried or rate - deviation / 2 > allowed else 0.0
+                return rate if retried or rate - standard_error / 2 > allowed else 0.0
 
     def _only_noise_varies(self, decoding: Decoding) -> bool:
-        """Return whether all frames meet the same channel, so that the waterfall is steep."""
+        """Return whether all frames are coded and meet the same channel. The waterfall is then
+        steep."""
         physical, fading = self._physical, self._physical.fading
         steady = fading.kind == "none" or (fading.coherence == "symbol" and not fading.ofdm)
         superposed = any(len(each.senders) > 1 for each in decoding.receptions)
-        late = superposed and physical.timing_offset == "random"
-        return steady and not (physical.pilots or late) and physical.code.k < physical.code.n
+        random_delay = superposed and physical.timing_offset == "random"
+        coded = physical.code.k < physical.code.n
+        return steady and coded and not physical.pilots and not random_delay
 
     def _handicapped(self, decoding: Decoding) -> Decoding:
-        """Weaken the wanted signals until a format that just meets the target fails visibly.
+        """Weaken the wanted signals, so that a format that just meets the target fails visibly.
 
-        The waterfall's width follows from the dispersion of the Gaussian channel (Polyanskiy, Poor
-        and Verdú, "Channel coding rate in the finite blocklength regime").
+        The handicap in dB is w (Q⁻¹(`per`) − Q⁻¹(`_HANDICAPPED_PER`)). The waterfall's width w
+        follows from the dispersion of the Gaussian channel (Polyanskiy, Poor and Verdú, "Channel
+        coding rate in the finite blocklength regime"), at the SNR whose capacity equals the rate.
         """
         symbols = sum(self._physical.symbols(path.format) for path in decoding.paths)
         snr = 2 ** min(self._physical.code.k / symbols, 30) - 1

@@ -1,7 +1,7 @@
-"""Formats for groups that depend on each other through soft values.
+"""Chooses the formats of frames that are amplified, or combined with other copies of their packet.
 
-An amplified frame keeps its format from hop to hop, and its noise grows. A further copy of a packet
-need only make up what the earlier ones lack.
+Such formats depend on each other. An amplified frame keeps its format from hop to hop, while its
+noise grows. A further copy of a packet only has to make up what the earlier copies lack.
 """
 
 import math
@@ -19,153 +19,205 @@ from netsim.link.prediction.copies import CombinedFrame, will_decode
 from netsim.link.prediction.information import Reals
 from netsim.link.prediction.mcs_selection import McsSelection
 from netsim.link.redundancy import Redundancy, copy_format
-from netsim.plan.steps import Listen
+from netsim.plan.steps import Listen, Receive
 from netsim.planner.formats.airtime import Airtime
-from netsim.planner.formats.soft_paths import Copy, CopySnrs, decodings
+from netsim.planner.formats.soft_paths import CopySnrs, SoftCopy, soft_decodings
 from netsim.planner.hops import TransmissionGroup
 from phy.modem.constellation import BITS_PER_SYMBOL
 
-_LONGEST = 25  # code bits for each message bit
-_FEWEST_SYMBOLS = 16
+_MAX_EXPANSION = 25  # code bits for each message bit
+_MIN_SYMBOLS = 16
 
-Choice = tuple[Format, float]
-"""A format, and its symbols."""
-_CopyFormat = Callable[[Format], Format]
-"""Makes a further copy's format from that of a first copy of the same length."""
+_SizedFormat = tuple[Format, float]
+"""A format, and the symbols of its frame."""
+_CopyRule = Callable[[Format], Format]
+"""Turns the format of a first copy into that of a further copy of the same length."""
 
 
 class _Demand(NamedTuple):
-    """One decoding, as the frame whose format is being chosen meets it."""
+    """One decoding that the frame whose format is being chosen has to complete."""
 
     earlier: list[CombinedFrame]
     """The other frames of the packet that the listener can count on."""
     snrs: list[Reals]
-    """(frames, symbols): draws of the SNR of each reception of that frame."""
+    """For each of the listener's receptions of the new frame, draws of its SNR, with the shape
+    (frames, symbols)."""
 
 
-def with_formats(
+def with_soft_formats(
     groups: Sequence[TransmissionGroup], airtime: Airtime, incremental: bool
 ) -> list[TransmissionGroup] | None:
-    """The groups in order, those that carry soft values with their formats. None if none serves."""
-    found, snrs, done = decodings(groups), CopySnrs(groups, airtime), list(groups)
-    chosen: dict[int, Choice] = {}
-    for origin in sorted({copy.origin for copies in found for copy in copies}):
-        paths = [copy.path for copies in found for copy in copies if copy.origin == origin]
+    """Return `groups`, with a format and a length in those that carry soft values.
+
+    Frames are taken in the order of `groups`. Each gets the shortest format that completes the
+    decodings of which it is the last frame. With `incremental`, a further copy may carry new parity
+    bits. The result is None if no format serves some frame.
+    """
+    decodings, snrs, fitted = soft_decodings(groups), CopySnrs(groups, airtime), list(groups)
+    chosen: dict[int, _SizedFormat] = {}  # by the index of the group in which a frame is encoded
+    for origin in sorted({copy.origin for copies in decodings for copy in copies}):
+        paths = [copy.path for copies in decodings for copy in copies if copy.origin == origin]
         carrying = sorted({index for path in paths for index, _ in path})
-        due = [copies for copies in found if max(copy.origin for copy in copies) == origin]
-        demands = [_demand(copies, origin, chosen, snrs, airtime) for copies in due]
-        least = _least_symbols([groups[index] for index in carrying], due, airtime)
-        earlier = [
-            chosen[o][0] for o in sorted({c.origin for each in due for c in each} - {origin})
-        ]
+        completed = [copies for copies in decodings if max(c.origin for c in copies) == origin]
+        demands = [_demand(copies, origin, chosen, snrs, airtime) for copies in completed]
+        least = _least_symbols([groups[index] for index in carrying], completed, airtime)
+        earlier_origins = {copy.origin for copies in completed for copy in copies} - {origin}
+        earlier = [chosen[each][0] for each in sorted(earlier_origins)]
         # New parity is of no use to a listener that has no earlier copy.
-        alone = any(not isinstance(r, Listen) for i in carrying for r in groups[i].receives)
-        further = incremental and not alone and all(demand.earlier for demand in demands)
-        shapes = _copy_formats(earlier, further, airtime.rates)
-        if (choice := _shortest(demands, least, shapes, airtime.rates, incremental)) is None:
+        decoded_alone = any(_direct_receptions(groups[index]) for index in carrying)
+        new_parity = incremental and not decoded_alone and all(each.earlier for each in demands)
+        rules = _copy_rules(earlier, new_parity, airtime.rates)
+        if (shortest := _shortest(demands, least, rules, airtime.rates, incremental)) is None:
             return None
-        chosen[origin], format = choice, None if airtime.rates.ideal else choice[0]
+        chosen[origin] = format, symbols = shortest
         for index in carrying:
-            sends = [replace(send, format=format) for send in groups[index].sends]
-            done[index] = TransmissionGroup(sends, groups[index].receives, choice[1])
-    return done
+            sends = [
+                replace(send, format=None if airtime.rates.ideal else format)
+                for send in groups[index].sends
+            ]
+            fitted[index] = TransmissionGroup(sends, groups[index].receives, symbols)
+    return fitted
+
+
+def _direct_receptions(group: TransmissionGroup) -> list[Receive]:
+    """Return the receptions of `group` that decode its frames at once, without other copies."""
+    return [receive for receive in group.receives if not isinstance(receive, Listen)]
 
 
 def _demand(
-    copies: list[Copy], origin: int, chosen: dict[int, Choice], snrs: CopySnrs, airtime: Airtime
+    copies: list[SoftCopy],
+    origin: int,
+    chosen: dict[int, _SizedFormat],
+    snrs: CopySnrs,
+    airtime: Airtime,
 ) -> _Demand:
-    """The first copy is the hop's own. Another that crosses a lossy link may never come."""
-    receptions = defaultdict(list)
+    """Return what a decoding of `copies` asks of the frame that is encoded in group `origin`.
+
+    The first copy is the hop's own. An overheard copy that crosses a lossy link may never come, and
+    is not counted.
+    """
+    by_origin = defaultdict(list)
     for copy in copies:
-        links = [(sender, step.station) for _, step in copy.path for sender in step.senders]
-        if copy is copies[0] or all(airtime.network.delivery(*link) == 1 for link in links):
-            receptions[copy.origin].append(snrs.of(copy, overheard=copy is not copies[0]))
-    own = receptions.pop(origin, [])
+        overheard = copy is not copies[0]
+        if not overheard or copy.is_never_erased(airtime.network):
+            by_origin[copy.origin].append(snrs.of(copy, overheard=overheard))
+    own = by_origin.pop(origin, [])
     return _Demand(
-        [CombinedFrame.of(*chosen[index], each) for index, each in receptions.items()], own
+        [CombinedFrame.of(*chosen[index], each) for index, each in by_origin.items()], own
     )
 
 
-def _copy_formats(
-    earlier: list[Format], incremental: bool, rates: McsSelection
-) -> list[_CopyFormat]:
-    """Return the ways to follow the `earlier` frames. A repeat stays among them, since parity is
-    the longer of the two after a weak copy."""
+def _copy_rules(earlier: list[Format], new_parity: bool, rates: McsSelection) -> list[_CopyRule]:
+    """Return the ways in which a frame may follow the `earlier` frames of its packet.
+
+    A repeat is tried even where `new_parity` is allowed, since it is the shorter after a weak copy.
+    """
     physical = rates.physical
     if not earlier or not physical.code.rate_compatible:
         return [lambda format: format]
     repeat = partial(Format.after, earlier=earlier, incremental=False)
     parity = partial(copy_format, physical, earlier=earlier, redundancy=Redundancy.PARITY)
-    if not incremental or rates.ideal:
+    if not new_parity or rates.ideal:
         return [repeat]
     return [parity] if physical.redundancy_versions else [repeat, parity]
 
 
 def _least_symbols(
-    groups: list[TransmissionGroup], due: list[list[Copy]], airtime: Airtime
+    carrying: list[TransmissionGroup], decodings: list[list[SoftCopy]], airtime: Airtime
 ) -> Reals:
-    """In each modulation, for those who decode these groups by themselves."""
-    alone = [([r for r in b.receives if not isinstance(r, Listen)], b.senders) for b in groups]
-    least = np.max([airtime.lengths(*each) for each in alone], axis=0, initial=1).astype(float)
-    for _, last in (copies[0].path[-1] for copies in due):
-        # What is too deep for the last link alone is so with other copies too.
+    """Return (modulations,): a lower bound on the symbols of the frame in the groups `carrying`.
+
+    The frame must serve the listeners that decode it without other copies, and must be as long as
+    the trials of `decodings` have demanded.
+    """
+    direct = [airtime.lengths(_direct_receptions(group), group.senders) for group in carrying]
+    least = np.max(direct, axis=0, initial=1).astype(float)
+    for copies in decodings:
+        # A modulation of too high an order for the last link alone is so with other copies too.
+        _, last = copies[0].path[-1]
         useless = np.isinf(airtime.lengths([replace(last, senders=last.senders[:1])], ()))
-        least[useless & ~useless.all()] = math.inf
-    return np.max([least, *(airtime.floor(r for c in each for _, r in c.path) for each in due)], 0)
+        if not useless.all():
+            least[useless] = math.inf
+    floors = [airtime.floor(step for copy in each for _, step in copy.path) for each in decodings]
+    return np.max([least, *floors], axis=0)
 
 
 def _shortest(
     demands: list[_Demand],
     least: Reals,
-    shapes: list[_CopyFormat],
+    rules: list[_CopyRule],
     rates: McsSelection,
     incremental: bool,
-) -> Choice | None:
-    """Return the shortest frame, of at least `least` symbols in each modulation, that meets all
-    demands."""
+) -> _SizedFormat | None:
+    """Return the shortest frame that meets all `demands`, or None if there is no such frame.
 
-    def choice(modulation: str, shape: _CopyFormat, symbols: float) -> Choice:
-        if rates.ideal:
-            return rates.filling(modulation, int(symbols)), symbols
-        format = shape(rates.filling(modulation, max(2 * math.ceil(symbols / 2), _FEWEST_SYMBOLS)))
-        return format, rates.physical.symbols(format)
-
-    def test_of(modulation: str, shape: _CopyFormat) -> tuple[Callable[[float], bool], float]:
-        """Return a test of a length, and the length that frames without other copies need."""
-        any_length = choice(modulation, shape, 1)
-        own = [[CombinedFrame.of(*any_length, each.snrs)] if each.snrs else [] for each in demands]
-
-        def serves(symbols: float) -> bool:
-            tried = choice(modulation, shape, symbols)
-            return all(
-                will_decode(
-                    each.earlier + [CombinedFrame(*tried, *p[2:]) for p in parts],
-                    rates,
-                    incremental,
-                )
-                for each, parts in zip(demands, own, strict=True)
-            )
-
-        alone = [p for each, ps in zip(demands, own, strict=True) if not each.earlier for p in ps]
-        depth = BITS_PER_SYMBOL.get(modulation, 1)
-        carried = [
-            depth * rates.information.outage_quantile(part.levels.mean(axis=0)) for part in alone
-        ]
-        return serves, rates.length_for(modulation, min(carried) * (1 - 1e-9)) if alone else 0
-
-    best: Choice | None = None
-    lows = zip(rates.modulations, least.tolist(), strict=True)
-    for shape, (modulation, low) in product(shapes, lows):
+    For each rule and modulation, the length is found by bisection, from `least` symbols upwards.
+    """
+    precision = 1 + 1e-7 if rates.ideal else 1.004  # the ratio of the bounds at which to stop
+    best: _SizedFormat | None = None
+    lower_bounds = zip(rates.modulations, least.tolist(), strict=True)
+    for rule, (modulation, low) in product(rules, lower_bounds):
         k = rates.physical.code.k
-        high = 1e12 if rates.ideal else _LONGEST * k / BITS_PER_SYMBOL[modulation]
+        high = 1e12 if rates.ideal else _MAX_EXPANSION * k / BITS_PER_SYMBOL[modulation]
         high = min(high, best[1]) if best else high
         if low >= high:
             continue
-        serves, alone = test_of(modulation, shape)
-        if (low := max(low, alone)) < high and serves(high):
-            high = low if serves(low) else high
-            while high > low * (1 + 1e-7 if rates.ideal else 1.004):
+        frame = _CandidateFrame(demands, modulation, rule, rates, incremental)
+        low = max(low, frame.symbols_without_copies())
+        if low < high and frame.serves(high):
+            high = low if frame.serves(low) else high
+            while high > low * precision:
                 middle = math.sqrt(low * high)
-                low, high = (low, middle) if serves(middle) else (middle, high)
-            best = choice(modulation, shape, high)
+                low, high = (low, middle) if frame.serves(middle) else (middle, high)
+            best = frame.sized(high)
     return best
+
+
+class _CandidateFrame:
+    """A frame with a given modulation and copy rule, whose length is still to be found."""
+
+    def __init__(
+        self,
+        demands: list[_Demand],
+        modulation: str,
+        rule: _CopyRule,
+        rates: McsSelection,
+        incremental: bool,
+    ) -> None:
+        self._modulation, self._rule = modulation, rule
+        self._rates, self._incremental = rates, incremental
+        # For each demand: the earlier frames, and this one if the listener can count on it. The
+        # information in a bit does not depend on the length, so it is computed only once.
+        any_length = self.sized(1)
+        self._parts = [
+            (each.earlier, CombinedFrame.of(*any_length, each.snrs) if each.snrs else None)
+            for each in demands
+        ]
+
+    def sized(self, symbols: float) -> _SizedFormat:
+        """Return the format for a frame of at least `symbols`. A real one has an even length."""
+        rates = self._rates
+        if rates.ideal:
+            return rates.filling(self._modulation, int(symbols)), symbols
+        even = max(2 * math.ceil(symbols / 2), _MIN_SYMBOLS)
+        format = self._rule(rates.filling(self._modulation, even))
+        return format, rates.physical.symbols(format)
+
+    def serves(self, symbols: float) -> bool:
+        """Return whether every decoding is predicted to meet its target with this length."""
+        format, symbols = self.sized(symbols)
+        for earlier, own in self._parts:
+            parts = [*earlier, own._replace(format=format, symbols=symbols)] if own else earlier
+            if not will_decode(parts, self._rates, self._incremental):
+                return False
+        return True
+
+    def symbols_without_copies(self) -> float:
+        """Return the length that the listeners need which have no earlier frame, or else 0."""
+        rates, bits_per_symbol = self._rates, BITS_PER_SYMBOL.get(self._modulation, 1)
+        carried = [
+            bits_per_symbol * rates.information.outage_quantile(own.levels.mean(axis=0))
+            for earlier, own in self._parts
+            if own and not earlier
+        ]
+        return rates.length_for(self._modulation, min(carried) * (1 - 1e-9)) if carried else 0

@@ -1,4 +1,7 @@
-"""Which soft values each decoding of a plan rests on, and the SNRs that they are worth."""
+"""Traces the copies of a packet that each decoding of soft values uses, and predicts their SNRs.
+
+Soft values are received samples that a station keeps undecoded, to amplify or to combine them.
+"""
 
 from collections.abc import Sequence
 from functools import partial, reduce
@@ -13,141 +16,190 @@ from netsim.link.prediction.mcs_selection import McsSelection
 from netsim.plan.steps import Cancel, Decode, Listen, Operation, Receive, Repair
 from netsim.planner.formats.airtime import Airtime
 from netsim.planner.hops import TransmissionGroup
+from netsim.topology.network import Network
 from phy.arrays import Samples
 from phy.modem.space_time import precoded
 
 _SEED_STRIDE = 10_000  # more than the links of one plan, or the antennas of one node
 
 
-class Copy(NamedTuple):
-    """Soft values, by the groups and receptions that brought them."""
+class SoftCopy(NamedTuple):
+    """One copy of a packet as soft values, described by the receptions that brought it."""
 
     path: tuple[tuple[int, Receive], ...]
+    """Each reception in turn, with the index of its transmission group. Every listener but the last
+    amplifies what it received."""
     cancelled: str | None = None
+    """The sender of a superposed frame that the last listener knows, and subtracts."""
 
     @property
     def origin(self) -> int:
-        """The burst in which its frame was encoded."""
+        """The index of the transmission group in which the copy's frame was encoded."""
         return self.path[0][0]
 
+    def is_never_erased(self, network: Network) -> bool:
+        """Return whether every link on the path has a packet delivery ratio of 1."""
+        return all(
+            network.delivery(sender, step.station) == 1
+            for _, step in self.path
+            for sender in step.senders
+        )
 
-def decodings(groups: Sequence[TransmissionGroup]) -> list[list[Copy]]:
-    """The copies in each decoding of soft values. Twice round, as some wait a cycle."""
-    held: dict[tuple[str, str], Copy] = {}
-    for _ in range(2):
+
+def soft_decodings(groups: Sequence[TransmissionGroup]) -> list[list[SoftCopy]]:
+    """Return the copies of each decoding of soft values in one cycle of `groups`.
+
+    The first copy of a decoding is the one from the hop's own frame. The others were overheard.
+    """
+    held: dict[tuple[str, str], SoftCopy] = {}  # by register and station
+    for _ in range(2):  # the second cycle sees the soft values that wait from the first
         found = []
-        for index, burst in enumerate(groups):
-            sent = {s.station: held.get((s.xor[0], s.station)) for s in burst.sends if s.xor}
-            for receive in burst.receives:
-                inner, station = sent.get(receive.senders[0]), receive.station
-                copy = Copy((*(inner.path if inner else ()), (index, receive)))
+        for index, group in enumerate(groups):
+            amplified = {s.station: held.get((s.xor[0], s.station)) for s in group.sends if s.xor}
+            for receive in group.receives:
+                upstream, station = amplified.get(receive.senders[0]), receive.station
+                earlier_path = upstream.path if upstream else ()
+                copy = SoftCopy((*earlier_path, (index, receive)))
                 if isinstance(receive, Listen):
                     held[receive.into, station] = copy
-                elif inner:
+                elif upstream:
                     found.append([copy])
-                for work in receive.then:
-                    if isinstance(work, Cancel) and (work.soft, station) in held:
-                        held[work.soft, station] = Copy(held[work.soft, station].path, work.sender)
-                    if copies := [held[n, station] for n in _decoded(work) if (n, station) in held]:
+                for operation in receive.then:
+                    if isinstance(operation, Cancel) and (operation.soft, station) in held:
+                        place = operation.soft, station
+                        held[place] = held[place]._replace(cancelled=operation.sender)
+                    places = [(register, station) for register in _decoded_registers(operation)]
+                    if copies := [held[place] for place in places if place in held]:
                         found.append(copies)
-                    for name in work.writes:
-                        held.pop((name, station), None)
+                    for register in operation.writes:
+                        held.pop((register, station), None)
     return found
 
 
-def _decoded(work: Operation) -> tuple[str, ...]:
-    if isinstance(work, Repair):
-        return (work.soft,)
-    return work.soft if isinstance(work, Decode) else ()
+def _decoded_registers(operation: Operation) -> tuple[str, ...]:
+    """Return the registers of soft values that an operation decodes."""
+    if isinstance(operation, Repair):
+        return (operation.soft,)
+    return operation.soft if isinstance(operation, Decode) else ()
 
 
-class _Link(NamedTuple):
+class _FadedLink(NamedTuple):
+    """A link's mean SNR, and the seeds from which its fading is drawn."""
+
     snr: float
     seeds: np.ndarray
-    """(rx, tx): the seed of the fading between each pair of antennas."""
+    """(rx, tx): one seed for each pair of antennas."""
 
 
 class CopySnrs:
-    """The SNRs of copies. Each pair of antennas keeps its draws of the fading, both ways."""
+    """Monte Carlo draws of the effective SNR of copies.
+
+    Each pair of antennas has the same draws of fading in every copy and in both directions, so
+    copies that share a link fade together.
+    """
 
     def __init__(self, groups: Sequence[TransmissionGroup], airtime: Airtime) -> None:
-        self._bursts, self._airtime, self._rates = groups, airtime, airtime.rates
-        self._links: dict[frozenset[str], int] = {}
+        self._groups, self._airtime, self._rates = groups, airtime, airtime.rates
+        self._link_numbers: dict[frozenset[str], int] = {}
 
-    def of(self, copy: Copy, overheard: bool = False) -> Reals:
-        """(frames, symbols): draws of the SNR of the wanted frame in it.
+    def of(self, copy: SoftCopy, overheard: bool = False) -> Reals:
+        """Return (frames, symbols): draws of the effective SNR of the wanted frame in `copy`.
 
-        An array is credited with selection for its own hop, and not for an `overheard` copy too.
+        A relay scales all that it received to its own sending power. So a part with the power P,
+        out of a total T at the relay, arrives with P / T times the power of the next link.
+
+        An array gains from selection on its own hop, but not on an `overheard` copy as well.
         """
+        # The parts of the signal at the latest listener, as powers over that listener's noise.
         wanted: Any = 1.0
         noise = total = cancelled = wanted
-        front, estimation = self._rates.physical.front_end, self._rates.information.estimation
-        for step, (index, receive) in enumerate(copy.path):
-            links = [self._link(sender, receive.station, step > 0) for sender in receive.senders]
-            amplifies, rates = step < len(copy.path) - 1, self._rates
-            # Each pair of antennas is drawn by itself, where a member is selected with all of them.
-            selects = (amplifies or not overheard) and all(each.seeds.size == 1 for each in links)
-            if selects and (diversity := self._airtime.diversity):
-                rates = rates.under(diversity.fading(receive.station, receive.senders, amplifies))
-            gains = self._power_gains(links, rates, amplifies)
-            powers = {
-                s: link.snr * g for s, link, g in zip(receive.senders, links, gains, strict=True)
-            }
+        front_end, estimation = self._rates.physical.front_end, self._rates.information.estimation
+        for hop, (index, receive) in enumerate(copy.path):
+            links = [self._link(sender, receive.station, hop > 0) for sender in receive.senders]
+            amplifies = hop < len(copy.path) - 1
+            powers = self._received_powers(receive, links, amplifies, overheard)
             snr, (rx, tx) = links[0].snr, links[0].seeds.shape
-            unwanted: Any = 1 + self._airtime.interference(receive, self._bursts[index].senders)
-            if estimation and len(copy.path) == len(powers) == 1:
+            unwanted: Any = 1 + self._airtime.inr(receive, self._groups[index].senders)
+            superposed = len(powers) > 1
+            if estimation and len(copy.path) == 1 and not superposed:
                 return estimation.snrs(rx, tx, snr / unwanted, int(links[0].seeds[0, 0]))
-            if len(powers) > 1 and front.frequency_offset and front.fading.ofdm:
+            if superposed and front_end.frequency_offset and front_end.fading.ofdm:
+                # Part of the second sender's power becomes inter-carrier interference.
                 second = powers[receive.senders[1]]
                 leaking = np.maximum(second, second.mean(axis=1, keepdims=True))
-                unwanted += (1 - front.on_carrier_share) * leaking
-                powers[receive.senders[1]] = front.on_carrier_share * second
-            own = next(
-                power for sender, power in powers.items() if step or sender != copy.cancelled
-            )
-            cancelled = own * cancelled / total if step else sum(powers.values()) - own
-            wanted, noise = own * wanted / total, unwanted + bool(step) * own * noise / total
+                unwanted += (1 - front_end.on_carrier_share) * leaking
+                powers[receive.senders[1]] = front_end.on_carrier_share * second
+            if hop == 0:
+                wanted = next(power for name, power in powers.items() if name != copy.cancelled)
+                cancelled, noise = sum(powers.values()) - wanted, unwanted
+            else:
+                relayed = powers[receive.senders[0]]
+                wanted, cancelled = relayed * wanted / total, relayed * cancelled / total
+                noise = unwanted + relayed * noise / total
             total = unwanted + sum(powers.values())
-            if len(powers) > 1 and front.timing_offset and not front.fading.ofdm:
+            if superposed and front_end.timing_offset and not front_end.fading.ofdm:
                 total += 1  # two samples a symbol bring twice the noise
-            if estimation:  # the relay has one gain for the whole frame
+            if estimation:  # without perfect channel knowledge, a relay has one gain for a frame
                 total = total.mean(axis=1, keepdims=True)
-        if estimation:
-            # Each antenna's gain has an error of its own, which turns the combiner off the signal.
-            paths = front.fading.ofdm[1] if front.fading.ofdm else 1
-            pilots = max(front.pilots / paths, 1)
-            astray = (rx - 1) * unwanted**2 / (pilots * wanted + unwanted)
-            return estimation.amplified(wanted, cancelled, noise + astray, len(copy.path))
-        return wanted / noise
+        if not estimation:
+            return wanted / noise
+        # Each antenna's estimate has its own error, which steers the combiner off the signal.
+        taps = front_end.fading.ofdm[1] if front_end.fading.ofdm else 1
+        pilots_per_tap = max(front_end.pilots / taps, 1)
+        combiner_noise = (rx - 1) * unwanted**2 / (pilots_per_tap * wanted + unwanted)
+        return estimation.amplified(wanted, cancelled, noise + combiner_noise, len(copy.path))
 
-    def _link(self, sender: str, listener: str, amplified: bool) -> _Link:
-        """Samples that are `amplified` leave by one antenna."""
-        hearing, snr = self._airtime.hearing(listener, (sender,))
-        number = self._links.setdefault(frozenset((sender, listener)), len(self._links))
-        rx, tx = np.indices((hearing.antennas, 1 if amplified else hearing.sending_antennas))
-        one, other = (rx, tx) if listener < sender else (tx, rx)
-        return _Link(snr, number + _SEED_STRIDE * (one + _SEED_STRIDE * other))
+    def _link(self, sender: str, listener: str, amplified: bool) -> _FadedLink:
+        """Return the link between two stations. `amplified` samples leave by a single antenna."""
+        kind, snr = self._airtime.kind_and_snr(listener, (sender,))
+        numbers = self._link_numbers
+        number = numbers.setdefault(frozenset((sender, listener)), len(numbers))
+        rx, tx = np.indices((kind.antennas, 1 if amplified else kind.sending_antennas))
+        one, other = (rx, tx) if listener < sender else (tx, rx)  # the same in both directions
+        return _FadedLink(snr, number + _SEED_STRIDE * (one + _SEED_STRIDE * other))
 
-    def _power_gains(self, links: list[_Link], rates: McsSelection, amplifies: bool) -> list[Reals]:
-        """Return each link's power gain behind the listener's antennas, as (frames, symbols).
+    def _received_powers(
+        self, receive: Receive, links: list[_FadedLink], amplifies: bool, overheard: bool
+    ) -> dict[str, Reals]:
+        """Return draws, (frames, symbols), of each wanted sender's power over the noise."""
+        rates, diversity = self._rates, self._airtime.diversity
+        # Selection is counted for single antennas only. Each pair of antennas is drawn by itself
+        # here, whereas a member is selected with all its antennas together.
+        single_antennas = all(link.seeds.size == 1 for link in links)
+        if diversity and single_antennas and (amplifies or not overheard):
+            rates = rates.under(diversity.fading(receive.station, receive.senders, amplifies))
+        if amplifies and not single_antennas:
+            gains = self._beam_gains(links)
+        else:
+            gains = [_maximum_ratio_gain(link, rates) for link in links]
+        return {
+            sender: link.snr * gain
+            for sender, link, gain in zip(receive.senders, links, gains, strict=True)
+        }
 
-        A relay that `amplifies` has one beam for all that it hears, and with pilots for the whole
-        frame. Any other listener combines at the maximum ratio.
+    def _beam_gains(self, links: list[_FadedLink]) -> list[Reals]:
+        """Return each link's power gain, (frames, symbols), at a relay that amplifies.
+
+        The relay has one receive beam for all senders. With pilots over OFDM, it also has one beam
+        for the whole frame.
         """
-        information, physical = rates.information, rates.physical
-        if not amplifies or all(link.seeds.size == 1 for link in links):
-            return [
-                reduce(np.add, (information.powers(ReceptionKind(), seed) for seed in seeds.flat))
-                / seeds.shape[1]
-                for _, seeds in links
-            ]
+        physical = self._rates.physical
         channels = tuple(self._channel(link) for link in links)
         channels = precoded(channels) if physical.precoded else channels
         beam = receive_beam(channels, whole_frame=bool(physical.pilots and physical.fading.ofdm))
         combined = ((beam[:, :, None] * each).sum(axis=1, keepdims=True) for each in channels)
         return [mean_power(each)[:, 0].astype(float) for each in combined]
 
-    def _channel(self, link: _Link) -> Samples:
-        """Return draws of its fading, as (frames, rx, tx, symbols)."""
+    def _channel(self, link: _FadedLink) -> Samples:
+        """Return draws of a link's complex gains, as (frames, rx, tx, symbols)."""
         draw = partial(self._rates.information.gains, ReceptionKind())
         return np.concatenate([np.concatenate([*map(draw, row)], axis=2) for row in link.seeds], 1)
+
+
+def _maximum_ratio_gain(link: _FadedLink, rates: McsSelection) -> Reals:
+    """Return a link's power gain, (frames, symbols), after maximum-ratio combining.
+
+    The sender's antennas share its power equally.
+    """
+    pairs = (rates.information.powers(ReceptionKind(), seed) for seed in link.seeds.flat)
+    return reduce(np.add, pairs) / link.seeds.shape[1]

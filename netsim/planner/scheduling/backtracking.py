@@ -1,5 +1,8 @@
-"""Scheduling by backtracking. Unlike a library's solver, it picks the same one of several equally
-short schedules in every version, and so stored results keep their key."""
+"""Colouring of a small conflict graph by backtracking.
+
+A library's solver may pick another of several equally short schedules in its next version. This
+search always picks the same one, so stored results keep their key.
+"""
 
 from functools import cache
 
@@ -8,66 +11,77 @@ from numpy.typing import NDArray
 
 from netsim.planner.scheduling.conflict_graph import ConflictGraph
 
-# Placements before each restart. A limit on time would make the answer depend on the machine.
 _BUDGETS = (100,) * 10 + (300,) * 10 + (2000,)
+"""The placements that are allowed before each restart. A limit on time would make the answer depend
+on the machine."""
 
-Members = tuple[int, ...]
-"""The groups in one slot, sorted."""
+_SlotContents = tuple[int, ...]
+"""The sorted indices of the transmission groups in one slot."""
 
 
 def colour_by_backtracking(
-    conflicts: ConflictGraph, slots: int, clique: list[int]
+    graph: ConflictGraph, slots: int, clique: list[int]
 ) -> NDArray[np.intp] | None:
-    """A slot for each burst, or None if the search finds no way to do with `slots`."""
-    search = _Search(conflicts)
-    start: list[Members] = [(burst,) for burst in clique] + [()] * (slots - len(clique))
-    for search.budget in _BUDGETS:
+    """Return a slot below `slots` for each group, or None if no such colouring is found.
+
+    The groups of `clique` all conflict with each other, so each starts in a slot of its own.
+    """
+    search = _Backtracking(graph)
+    start: list[_SlotContents] = [(group,) for group in clique] + [()] * (slots - len(clique))
+    for budget in _BUDGETS:
+        search.budget = budget
         if (found := search.complete(start)) is not None:
-            colouring = np.empty(conflicts.count, np.intp)
-            for slot, members in enumerate(found):
-                colouring[list(members)] = slot
+            colouring = np.empty(graph.count, np.intp)
+            for slot, contents in enumerate(found):
+                colouring[list(contents)] = slot
             return colouring
-        if search.budget > 0:  # it has seen every case
+        if search.budget > 0:  # the search has seen every case, so there is no colouring
             break
     return None
 
 
-class _Search:
-    """Next comes the burst with the fewest open slots for the dead ends that it has met
-    (Boussemart et al., "Boosting systematic search by weighting constraints")."""
+class _Backtracking:
+    """A depth-first search that learns across restarts which groups are hard to place.
 
-    def __init__(self, conflicts: ConflictGraph) -> None:
-        self.budget = 0
-        self._conflicts, self._load = conflicts, conflicts.load.toarray()
-        self._own = conflicts.owner[:, None] == np.arange(conflicts.count)
-        self._trouble = 1 + conflicts.clash.sum(axis=1) / conflicts.count
-        self._open_to = cache(self._admitted)
+    It next places the group with the lowest ratio of open slots to weight. A group's weight grows
+    with each dead end that it causes (Boussemart et al., "Boosting systematic search by weighting
+    constraints").
+    """
 
-    def complete(self, slots: list[Members]) -> list[Members] | None:
-        placed = [burst for members in slots for burst in members]
-        if len(placed) == self._conflicts.count:
+    def __init__(self, graph: ConflictGraph) -> None:
+        self.budget = 0  # the placements that are left before the next restart
+        self._graph, self._load = graph, graph.load.toarray()
+        self._belongs = graph.group_of[:, None] == np.arange(graph.count)  # (receptions, groups)
+        self._weights = 1 + graph.conflicts.sum(axis=1) / graph.count
+        self._cached_can_join = cache(self._can_join)
+
+    def complete(self, slots: list[_SlotContents]) -> list[_SlotContents] | None:
+        """Return `slots` with all other groups placed, or None at a dead end or out of budget."""
+        placed = [group for contents in slots for group in contents]
+        if len(placed) == self._graph.count:
             return slots
         self.budget -= 1
-        admitted = np.array([self._open_to(members) for members in slots])
-        freedom = admitted.sum(axis=0) / self._trouble
+        is_open = np.array([self._cached_can_join(contents) for contents in slots])
+        freedom = is_open.sum(axis=0) / self._weights
         freedom[placed] = np.inf
-        burst = int(freedom.argmin())
-        if not freedom[burst]:
-            self._trouble[burst] += 1
-        for slot in np.flatnonzero(admitted[:, burst]):
+        group = int(freedom.argmin())
+        if freedom[group] == 0:
+            self._weights[group] += 1
+        for slot in np.flatnonzero(is_open[:, group]):
             if self.budget <= 0:
                 break
-            joined = tuple(sorted((*slots[slot], burst)))
+            joined = tuple(sorted((*slots[slot], group)))
             if found := self.complete([*slots[:slot], joined, *slots[slot + 1 :]]):
                 return found
-            if not slots[slot]:  # empty slots are all alike
+            if not slots[slot]:  # all empty slots are alike, so one of them is enough to try
                 break
         return None
 
-    def _admitted(self, members: Members) -> NDArray[np.bool_]:
-        """The groups that could join these, each by itself."""
-        conflicts, inside = self._conflicts, list(members)
-        taken = self._load[:, inside].sum(axis=1, keepdims=True) + self._load
-        listening = self._own | self._own[:, inside].any(axis=1, keepdims=True)
-        drowned = listening & (taken > conflicts.room[:, None])
-        return ~(drowned.any(axis=0) | conflicts.clash[inside].any(axis=0))
+    def _can_join(self, contents: _SlotContents) -> NDArray[np.bool_]:
+        """Return a mask, (groups,), of the groups that could each be added to a slot."""
+        graph, inside = self._graph, list(contents)
+        # These three have the shape (receptions, the group that joins).
+        load = self._load[:, inside].sum(axis=1, keepdims=True) + self._load
+        in_slot = self._belongs | self._belongs[:, inside].any(axis=1, keepdims=True)
+        overloaded = in_slot & (load > graph.headroom[:, None])
+        return ~(overloaded.any(axis=0) | graph.conflicts[inside].any(axis=0))

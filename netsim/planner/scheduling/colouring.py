@@ -1,4 +1,7 @@
-"""Give each burst a slot, using as few as can be found. The same input gives the same answer."""
+"""Colouring of the conflict graph: give each transmission group a slot, and use few slots.
+
+A colour is a slot. All methods are deterministic, so the same input gives the same schedule.
+"""
 
 from collections.abc import Sequence
 
@@ -9,91 +12,111 @@ from netsim.planner.scheduling.backtracking import colour_by_backtracking
 from netsim.planner.scheduling.conflict_graph import ConflictGraph
 
 Colouring = NDArray[np.intp]
-"""The slot of each burst."""
+"""(groups,): the slot of each transmission group, counted from 0, or `NO_SLOT`."""
+NO_SLOT = -1
 
-_REORDERED_BURSTS = 12_000  # in all passes of iterated greedy together
-_EXACT_VARIABLES = 500  # groups × slots, up to which backtracking is worth its time
+_MAX_PASSES = 60  # of iterated greedy
+_MAX_PLACEMENTS = 12_000  # of groups, summed over those passes
+_MAX_BACKTRACKING_SIZE = 500  # groups × slots, up to which backtracking is worth its time
 
 
 def slot_count(colouring: Colouring) -> int:
     return int(colouring.max()) + 1
 
 
-def colour_quickly(conflicts: ConflictGraph) -> Colouring:
-    """DSATUR: next comes the burst that is shut out of the most slots."""
-    slots = _Slots(conflicts)
-    urgency = conflicts.clash.sum(axis=1) / (conflicts.count + 1)
-    for _ in range(conflicts.count):
-        burst = int(urgency.argmax())
-        urgency += slots.place(burst)
-        urgency[burst] = -np.inf
-    return slots.colouring
+def colour_quickly(graph: ConflictGraph) -> Colouring:
+    """Colour by DSATUR: always place the group that conflicts with the most slots so far."""
+    schedule = _PartialColouring(graph)
+    # The degree breaks ties, and is scaled to stay below the weight of one slot.
+    saturation = graph.conflicts.sum(axis=1) / (graph.count + 1)
+    for _ in range(graph.count):
+        group = int(saturation.argmax())
+        saturation += schedule.place(group)
+        saturation[group] = -np.inf
+    return schedule.colouring
 
 
-def colour_well(conflicts: ConflictGraph) -> Colouring:
-    """DSATUR, then iterated greedy (Culberson), then backtracking where the problem is small."""
-    best = colour_quickly(conflicts)
-    clique = conflicts.largest_clique()
+def colour_well(graph: ConflictGraph) -> Colouring:
+    """Colour by DSATUR, then by iterated greedy (Culberson), then by backtracking if it is cheap.
+
+    Iterated greedy colours again by first fit, taking the groups slot by slot, with the slots in
+    reversed or in random order. The work stops once there are no more slots than a clique needs.
+    """
+    best = colour_quickly(graph)
+    clique = graph.large_clique()
     rng = np.random.default_rng(0)
-    for turn in range(min(60, _REORDERED_BURSTS // conflicts.count)):
+    for turn in range(min(_MAX_PASSES, _MAX_PLACEMENTS // graph.count)):
         if slot_count(best) == len(clique):
             break
         ranks = rng.permutation(slot_count(best)) if turn % 2 else -np.arange(slot_count(best))
-        again = _first_fit(conflicts, np.argsort(ranks[best], kind="stable").tolist())
-        best = again if slot_count(again) <= slot_count(best) else best
-    while len(clique) < slot_count(best) <= _EXACT_VARIABLES / conflicts.count:
-        if (fewer := colour_by_backtracking(conflicts, slot_count(best) - 1, clique)) is None:
+        again = _first_fit(graph, np.argsort(ranks[best], kind="stable").tolist())
+        if slot_count(again) <= slot_count(best):
+            best = again
+    while len(clique) < slot_count(best) <= _MAX_BACKTRACKING_SIZE / graph.count:
+        fewer = colour_by_backtracking(graph, slot_count(best) - 1, clique)
+        if fewer is None:
             break
-        best = np.unique(fewer, return_inverse=True)[1]  # without any slot that stayed empty
+        best = np.unique(fewer, return_inverse=True)[1]  # renumbers the slots, skipping empty ones
     return best
 
 
-def squeezed_in(conflicts: ConflictGraph, colouring: Colouring, groups: range, slots: int) -> bool:
-    """Give `groups` some of the first `slots`, if they fit there beside the rest. −1 is no slot."""
-    for burst in groups:
-        taken = set(colouring[conflicts.clash[burst]].tolist())
-        for slot in sorted(set(range(slots)) - taken):
-            if conflicts.fit(np.append(np.flatnonzero(colouring == slot), burst)):
-                colouring[burst] = slot
+def insert_groups(graph: ConflictGraph, colouring: Colouring, groups: range, slots: int) -> bool:
+    """Put each of `groups` into the first slot below `slots` that it can share.
+
+    Return whether all of them found one. `colouring` is changed in place, even on failure.
+    """
+    for group in groups:
+        blocked = set(colouring[graph.conflicts[group]].tolist())
+        for slot in sorted(set(range(slots)) - blocked):
+            if graph.can_share(np.append(np.flatnonzero(colouring == slot), group)):
+                colouring[group] = slot
                 break
         else:
             return False
     return True
 
 
-def _first_fit(conflicts: ConflictGraph, order: Sequence[int]) -> Colouring:
-    slots = _Slots(conflicts)
-    for burst in order:
-        slots.place(burst)
-    return slots.colouring
+def _first_fit(graph: ConflictGraph, order: Sequence[int]) -> Colouring:
+    """Put the groups, in this order, each into the first slot that it can share."""
+    schedule = _PartialColouring(graph)
+    for group in order:
+        schedule.place(group)
+    return schedule.colouring
 
 
-class _Slots:
-    """A schedule as it fills. Its last slot is always an empty one."""
+class _PartialColouring:
+    """A colouring that is being built. Its last slot is always empty, so every group fits."""
 
-    def __init__(self, conflicts: ConflictGraph) -> None:
-        self._conflicts = conflicts
-        self.colouring: Colouring = np.full(conflicts.count, -1)
-        self._shut = np.zeros((1, conflicts.count), bool)
-        self._load = np.zeros((1, len(conflicts.room)))
+    def __init__(self, graph: ConflictGraph) -> None:
+        self._graph = graph
+        self.colouring: Colouring = np.full(graph.count, NO_SLOT)
+        # (slots, groups): whether the group conflicts with one that is in the slot
+        self._blocked = np.zeros((1, graph.count), bool)
+        # (slots, receptions): the load that the groups in the slot would put on the reception
+        self._load = np.zeros((1, len(graph.headroom)))
 
-    def place(self, burst: int) -> NDArray[np.bool_]:
-        """Take the first slot that fits, and tell which groups that newly shuts out of it."""
-        conflicts, load = self._conflicts, self._conflicts.load
-        closed = self._shut[:, burst].copy()
-        span = slice(load.indptr[burst], load.indptr[burst + 1])
-        victims, shares = load.indices[span], load.data[span]
+    def place(self, group: int) -> NDArray[np.bool_]:
+        """Put `group` into the first slot that it can share.
+
+        Return a mask, (groups,), of the groups that this newly blocks from that slot.
+        """
+        graph, load = self._graph, self._graph.load
+        closed = self._blocked[:, group].copy()
+        column = slice(load.indptr[group], load.indptr[group + 1])
+        victims, added = load.indices[column], load.data[column]
         if load.nnz:
-            own = slice(conflicts.starts[burst], conflicts.starts[burst + 1])
-            closed |= (self._load[:, own] > conflicts.room[own]).any(axis=1)
-            theirs = self.colouring[conflicts.owner[victims]]
-            drowned = self._load[theirs, victims] + shares > conflicts.room[victims]
-            closed[theirs[drowned & (theirs >= 0)]] = True
-        slot = self.colouring[burst] = closed.argmin()
-        if slot == len(closed) - 1:
-            self._shut = np.vstack([self._shut, np.zeros_like(self._shut)])
+            # Close the slots whose senders would together overload a reception of this group.
+            own = slice(graph.starts[group], graph.starts[group + 1])
+            closed |= (self._load[:, own] > graph.headroom[own]).any(axis=1)
+            # Close the slots in which this group would overload a reception.
+            victim_slots = self.colouring[graph.group_of[victims]]
+            overloaded = self._load[victim_slots, victims] + added > graph.headroom[victims]
+            closed[victim_slots[overloaded & (victim_slots != NO_SLOT)]] = True
+        slot = self.colouring[group] = closed.argmin()
+        if slot == len(closed) - 1:  # the empty slot was taken, so add more
+            self._blocked = np.vstack([self._blocked, np.zeros_like(self._blocked)])
             self._load = np.vstack([self._load, np.zeros_like(self._load)])
-        newly = conflicts.clash[burst] & ~self._shut[slot]
-        self._shut[slot] |= newly
-        self._load[slot, victims] += shares
-        return newly
+        newly_blocked = graph.conflicts[group] & ~self._blocked[slot]
+        self._blocked[slot] |= newly_blocked
+        self._load[slot, victims] += added
+        return newly_blocked

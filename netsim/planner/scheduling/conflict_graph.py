@@ -1,4 +1,8 @@
-"""Which groups may share a slot."""
+"""The conflict graph of some transmission groups: the fixed-rate slot model in matrix form.
+
+`FixedRateSlots` defines the interference budgets. This module only lays them out in arrays, so that
+a colouring can test all slots at once.
+"""
 
 from collections.abc import Iterable, Sequence
 
@@ -7,27 +11,32 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from netsim.planner.hops import Hop, TransmissionGroup
-from netsim.planner.slots.fixed_rate import Tolerance
+from netsim.planner.slots.fixed_rate import FixedRateSlots
+
+_CLIQUE_SEEDS = 12
 
 
 class ReceivedPowers:
-    """The power between all stations on the routes, worked out once for a whole search."""
+    """The mean powers between all stations on some hops, computed once for a whole search.
 
-    def __init__(self, tolerance: Tolerance, hops: Sequence[Hop]) -> None:
-        self.tolerance = tolerance
+    `matrix` is sparse, with the shape (listeners, senders). `index` numbers the stations.
+    """
+
+    def __init__(self, model: FixedRateSlots, hops: Sequence[Hop]) -> None:
+        self.model = model
         names = dict.fromkeys(name for hop in hops for name in (hop.sender, *hop.listeners))
-        self.index = {name: i for i, name in enumerate(names)}
+        self.index = {name: number for number, name in enumerate(names)}
         entries = [
-            (i, self.index[sender], reach.strongest)
-            for listener, i in self.index.items()
-            for sender, reach in tolerance.network.heard_at(listener).items()
+            (row, self.index[sender], reach.strongest)
+            for listener, row in self.index.items()
+            for sender, reach in model.network.heard_at(listener).items()
             if sender in self.index
         ]
         listeners, senders, powers = zip(*entries, strict=True)
-        self.power = sparse.csr_array((powers, (listeners, senders)), shape=(len(names),) * 2)
+        self.matrix = sparse.csr_array((powers, (listeners, senders)), shape=(len(names),) * 2)
 
     def incidence(self, rows: Iterable[Iterable[str]]) -> sparse.csr_array:
-        """A row of ones for each list of stations."""
+        """Return a (rows, stations) matrix that has a 1 for each station that a row names."""
         columns = [[self.index[name] for name in row] for row in rows]
         starts = np.cumsum([0, *map(len, columns)])
         ones = (np.ones(starts[-1]), np.concatenate(columns), starts)
@@ -35,54 +44,78 @@ class ReceivedPowers:
 
 
 class ConflictGraph:
-    """Two groups clash if they need the same radio, or if one alone drowns a reception of the
-    other. Weaker interference adds up: `load` is the share of each reception's tolerance that each
-    other burst would take, and the shares within a slot may not exceed `room`.
+    """Which transmission groups may share a slot at a fixed rate.
+
+    Two groups conflict if they need the same station, or if one of them alone exceeds the
+    interference budget of a reception in the other. Weaker interference adds up, so groups without
+    a conflict share a slot only if, at each of their receptions, the sum of their `load` is at most
+    the `headroom`. Both are fractions of the reception's budget.
     """
 
-    def __init__(self, groups: Sequence[TransmissionGroup], coupling: ReceivedPowers) -> None:
-        tolerance = coupling.tolerance
-        pairs = [(burst, receive) for burst in groups for receive in burst.receives]
+    count: int
+    """The number of groups."""
+    starts: NDArray[np.intp]
+    """(groups + 1,): group g has the receptions from `starts[g]` up to `starts[g + 1]`."""
+    group_of: NDArray[np.intp]
+    """(receptions,): the group to which each reception belongs."""
+    conflicts: NDArray[np.bool_]
+    """(groups, groups): the symmetric adjacency matrix."""
+    headroom: NDArray[np.float64]
+    """(receptions,): the part of the budget that the other senders of the same group leave."""
+    load: sparse.csc_array
+    """(receptions, groups): the part of the budget that a group takes, where it is no conflict."""
+
+    def __init__(self, groups: Sequence[TransmissionGroup], powers: ReceivedPowers) -> None:
+        model = powers.model
+        receives = [receive for group in groups for receive in group.receives]
         self.count = len(groups)
-        self.starts = np.cumsum([0, *(len(burst.receives) for burst in groups)])
-        self.owner: NDArray[np.intp] = np.repeat(np.arange(self.count), np.diff(self.starts))
-        self.room = np.array([1 - tolerance.used_within(*pair) for pair in pairs])
+        self.starts = np.cumsum([0, *(len(group.receives) for group in groups)])
+        self.group_of = np.repeat(np.arange(self.count), np.diff(self.starts))
+        budgets = np.array([model.budget(receive) for receive in receives])
+        left = [model.headroom(each, group.senders) for group in groups for each in group.receives]
+        self.headroom = np.array(left) / budgets
 
-        listeners = coupling.incidence([receive.station] for _, receive in pairs)
-        senders = coupling.incidence([send.station for send in burst.sends] for burst in groups)
-        power = (listeners @ coupling.power @ senders.T).tocoo()
-        rows, columns = power.coords
-        shares = power.data / np.array([tolerance.of(r.station, r.senders) for _, r in pairs])[rows]
+        listeners = powers.incidence([receive.station] for receive in receives)
+        senders = powers.incidence(group.senders for group in groups)
+        received = (listeners @ powers.matrix @ senders.T).tocoo()  # (receptions, groups)
+        victims, interferers = received.coords
+        loads = received.data / budgets[victims]
 
-        radios = coupling.incidence(burst.stations for burst in groups)
-        self.clash = (radios @ radios.T).astype(bool).toarray()
-        drowns = shares > self.room[rows]
-        self.clash[self.owner[rows[drowns]], columns[drowns]] = True
-        self.clash |= self.clash.T
-        weak = ~self.clash[self.owner[rows], columns]
-        self.load = sparse.csc_array((shares[weak], (rows[weak], columns[weak])), shape=power.shape)
-        np.fill_diagonal(self.clash, False)
+        stations = powers.incidence(group.stations for group in groups)
+        self.conflicts = (stations @ stations.T).astype(bool).toarray()
+        too_strong = loads > self.headroom[victims]
+        self.conflicts[self.group_of[victims[too_strong]], interferers[too_strong]] = True
+        self.conflicts |= self.conflicts.T
+        # The diagonal is still set here, which keeps a group's own senders out of `load`.
+        weak = ~self.conflicts[self.group_of[victims], interferers]
+        entries = loads[weak], (victims[weak], interferers[weak])
+        self.load = sparse.csc_array(entries, shape=received.shape)
+        np.fill_diagonal(self.conflicts, False)
 
-    def fit(self, groups: NDArray[np.intp]) -> bool:
-        """Whether these can share a slot."""
-        if self.clash[np.ix_(groups, groups)].any():
+    def can_share(self, groups: NDArray[np.intp]) -> bool:
+        """Return whether the groups with these indices can share a slot."""
+        if self.conflicts[np.ix_(groups, groups)].any():
             return False
-        theirs = np.isin(self.owner, groups)
-        return not self.load.nnz or bool(
-            (self.load[:, groups].sum(axis=1) <= self.room)[theirs].all()
-        )
+        if not self.load.nnz:
+            return True
+        within_budget = self.load[:, groups].sum(axis=1) <= self.headroom
+        return bool(within_budget[np.isin(self.group_of, groups)].all())
 
-    def clique(self, seed: int) -> list[int]:
-        """Bursts that all clash, grown greedily from `seed`: each needs a slot of its own."""
-        clique, candidates = [seed], np.flatnonzero(self.clash[seed])
-        degrees = self.clash[np.ix_(candidates, candidates)].sum(axis=1)
+    def large_clique(self) -> list[int]:
+        """Return many groups that all conflict. Their number is a lower bound on the slots.
+
+        The clique is the largest of those grown from the groups with the most conflicts.
+        """
+        seeds = np.argsort(-self.conflicts.sum(axis=1), kind="stable")[:_CLIQUE_SEEDS]
+        return max((self._clique_from(int(seed)) for seed in seeds), key=len)
+
+    def _clique_from(self, seed: int) -> list[int]:
+        """Grow a clique greedily, by the candidate that conflicts with most other candidates."""
+        clique, candidates = [seed], np.flatnonzero(self.conflicts[seed])
+        degrees = self.conflicts[np.ix_(candidates, candidates)].sum(axis=1)
         while len(candidates):
             clique.append(int(candidates[degrees.argmax()]))
-            kept = self.clash[clique[-1], candidates]
-            dropped = self.clash[np.ix_(candidates[kept], candidates[~kept])].sum(axis=1)
+            kept = self.conflicts[clique[-1], candidates]
+            dropped = self.conflicts[np.ix_(candidates[kept], candidates[~kept])].sum(axis=1)
             candidates, degrees = candidates[kept], degrees[kept] - dropped
         return clique
-
-    def largest_clique(self) -> list[int]:
-        busiest = np.argsort(-self.clash.sum(axis=1), kind="stable")[:12]
-        return max((self.clique(int(seed)) for seed in busiest), key=len)

@@ -1,4 +1,4 @@
-"""Order the slots of a cycle so that few packets must wait for the next cycle."""
+"""Order the slots of a cycle so that few packets must wait at a relay for the next cycle."""
 
 from collections.abc import Sequence
 from itertools import permutations
@@ -7,32 +7,41 @@ import numpy as np
 
 from netsim.plan.steps import Plan, Slot
 
-_EXHAUSTIVE_SLOTS = 6
+_MAX_EXHAUSTIVE_SLOTS = 6  # up to which every order is tried
 
 
 def ordered_plan(slots: Sequence[Slot]) -> Plan:
-    """Ties go to the order in which the slots came, which starts at the sources."""
-    written = {
+    """Return a plan of `slots`, ordered so that most words arrive before they are sent on.
+
+    Ties keep the given order, which starts at the sources.
+    """
+    written_in = {
         (receive.station, register): index
         for index, slot in enumerate(slots)
         for receive in slot.receives
         for register in (receive.into, *receive.writes)
     }
-    # feeds[a, b] counts the words that arrive in slot a and leave in slot b.
     feeds = np.zeros((len(slots), len(slots)))
     for index, slot in enumerate(slots):
         for send in slot.sends:
             for register in send.xor:
-                if (send.station, register) in written:
-                    feeds[written[send.station, register], index] += 1
-    return Plan(tuple(slots[index] for index in _order(feeds, list(range(len(slots))))))
+                if (send.station, register) in written_in:
+                    feeds[written_in[send.station, register], index] += 1
+    return Plan(tuple(slots[index] for index in _best_order(feeds)))
 
 
-def _order(feeds: np.ndarray, slots: list[int]) -> Sequence[int]:
-    if len(slots) <= _EXHAUSTIVE_SLOTS:
-        return min(permutations(slots), key=lambda o: np.tril(feeds[np.ix_(o, o)]).sum())
-    order, waiting = [], feeds.sum(axis=0)
-    while slots:
-        order.append(slots.pop(int(waiting[slots].argmin())))
-        waiting -= feeds[order[-1]]
+def _best_order(feeds: np.ndarray) -> Sequence[int]:
+    """Return an order of the slots in which few words have to wait.
+
+    `feeds[a, b]` counts the words that arrive in slot a and leave in slot b. They wait a cycle
+    unless a comes before b. A long cycle is ordered greedily: the next slot is always the one with
+    the fewest words still to arrive.
+    """
+    remaining = list(range(len(feeds)))
+    if len(remaining) <= _MAX_EXHAUSTIVE_SLOTS:
+        return min(permutations(remaining), key=lambda o: np.tril(feeds[np.ix_(o, o)]).sum())
+    order, still_to_arrive = [], feeds.sum(axis=0)
+    while remaining:
+        order.append(remaining.pop(int(still_to_arrive[remaining].argmin())))
+        still_to_arrive -= feeds[order[-1]]
     return order

@@ -1,81 +1,100 @@
-"""Put groups into slots for the least airtime. A slot is as long as its slowest reception needs,
-and each further sender slows the others."""
+"""Scheduling with slots of unequal length: pack transmission groups for the least total airtime."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from netsim.planner.formats.airtime import Airtime
 from netsim.planner.hops import TransmissionGroup
+from netsim.planner.slots.model import SlotModel
 
-_GAIN = 1e-6  # by less than this share, a change is rounding
+_ROUNDING = 1e-6  # a relative change in airtime below this is taken to be a rounding error
 
 
 @dataclass
-class _Slot:
+class _PackedSlot:
+    """The groups in one slot, the stations that they use, and the slot's duration."""
+
     groups: list[TransmissionGroup]
-    radios: frozenset[str]
+    stations: frozenset[str]
     symbols: float
 
 
-class Packing:
-    def __init__(self, airtime: Airtime, groups: Sequence[TransmissionGroup]) -> None:
-        """The longest first, each where it adds the least."""
-        self._airtime, self.groups = airtime, list(groups)
-        self._alone = {id(burst): airtime.need(burst) for burst in groups}
-        self._radios = {id(burst): frozenset(burst.stations) for burst in groups}
-        self._needs: dict[frozenset[int], tuple[float, float]] = {}
-        self._slots: list[_Slot] = []
+class SlotPacking:
+    """An assignment of transmission groups to slots, made by best fit in decreasing order.
+
+    The longest group is placed first. Each group joins the slot that it lengthens the least, or
+    gets a slot of its own if that takes less airtime. Groups are mutable and cannot be hashed, so
+    the tables here know them by their `id`.
+    """
+
+    def __init__(self, model: SlotModel, groups: Sequence[TransmissionGroup]) -> None:
+        self._model, self._groups = model, list(groups)
+        self._symbols_alone = {id(group): model.duration([group]) for group in groups}
+        self._stations = {id(group): frozenset(group.stations) for group in groups}
+        self._durations: dict[frozenset[int], tuple[float, float]] = {}
+        self._slots: list[_PackedSlot] = []
         self._place_all(groups)
 
     @property
     def symbols(self) -> float:
+        """The length of the whole cycle."""
         return sum(slot.symbols for slot in self._slots)
 
     @property
     def slots(self) -> list[list[TransmissionGroup]]:
-        """In the order in which their first groups came."""
-        rank = {id(burst): index for index, burst in enumerate(self.groups)}
-        slots = [sorted(slot.groups, key=lambda burst: rank[id(burst)]) for slot in self._slots]
+        """The groups of each slot. Groups and slots follow the order in which groups were given."""
+        rank = {id(group): index for index, group in enumerate(self._groups)}
+        slots = [sorted(slot.groups, key=lambda group: rank[id(group)]) for slot in self._slots]
         return sorted(slots, key=lambda groups: rank[id(groups[0])])
 
-    def improve(self, rounds: int) -> "Packing":
-        """Pack again slot by slot in other orders (iterated greedy), and keep what is shorter."""
-        for turn in range(rounds):
-            before, symbols = self._slots, self.symbols
-            longest_first = sorted(before, key=lambda slot: -slot.symbols)
-            order = (longest_first, sorted(before, key=lambda s: len(s.groups)), before[::-1])[
-                turn % 3
-            ]
-            self._slots = []
-            for slot in order:
-                self._place_all(slot.groups)
-            if self.symbols > symbols * (1 + _GAIN):
-                self._slots = before
-        return self
+    def improve(self, rounds: int) -> None:
+        """Pack again `rounds` times (iterated greedy), and keep each result that is no longer.
 
-    def _slot_need(self, groups: list[TransmissionGroup], most: float) -> float:
-        """Return `Airtime.slot_need`, remembered, since each round asks for much the same slots."""
-        need, asked = self._needs.get(key := frozenset(map(id, groups)), (math.inf, -math.inf))
-        if need == math.inf and most > asked:
-            need = self._airtime.slot_need(groups, most)
-            self._needs[key] = need, most
-        return need
+        A round takes the groups slot by slot: the longest slot first, the slot with the fewest
+        groups first, or the last slot first.
+        """
+        for turn in range(rounds):
+            previous, previous_symbols = self._slots, self.symbols
+            orders = (
+                sorted(previous, key=lambda slot: -slot.symbols),
+                sorted(previous, key=lambda slot: len(slot.groups)),
+                previous[::-1],
+            )
+            self._slots = []
+            for slot in orders[turn % len(orders)]:
+                self._place_all(slot.groups)
+            if self.symbols > previous_symbols * (1 + _ROUNDING):
+                self._slots = previous
+
+    def _duration(self, groups: list[TransmissionGroup], limit: float) -> float:
+        """Return `SlotModel.duration` through a cache, since rounds ask for much the same slots.
+
+        An infinite duration may only mean that the limit was exceeded, so it is stored with that
+        limit, and is computed again for a higher one.
+        """
+        key = frozenset(map(id, groups))
+        duration, earlier_limit = self._durations.get(key, (math.inf, -math.inf))
+        if duration == math.inf and limit > earlier_limit:
+            duration = self._model.duration(groups, limit)
+            self._durations[key] = duration, limit
+        return duration
 
     def _place_all(self, groups: Sequence[TransmissionGroup]) -> None:
-        for burst in sorted(groups, key=lambda burst: -self._alone[id(burst)]):
-            radios, alone = self._radios[id(burst)], self._alone[id(burst)]
-            best, added = None, alone * (1 - _GAIN)
+        """Add `groups` to the slots so far, the longest first."""
+        for group in sorted(groups, key=lambda group: -self._symbols_alone[id(group)]):
+            stations, alone = self._stations[id(group)], self._symbols_alone[id(group)]
+            best, added = None, alone * (1 - _ROUNDING)
             for slot in self._slots:
-                if alone - slot.symbols < added and radios.isdisjoint(slot.radios):
-                    symbols = self._slot_need([burst, *slot.groups], slot.symbols + added)
+                # Two quick tests spare the model most of the slots that cannot be the best.
+                if alone - slot.symbols < added and stations.isdisjoint(slot.stations):
+                    symbols = self._duration([group, *slot.groups], slot.symbols + added)
                     if symbols - slot.symbols < added:
                         best, added = slot, symbols - slot.symbols
                         if added <= 0:
                             break
             if best is None:
-                self._slots.append(_Slot([burst], radios, alone))
+                self._slots.append(_PackedSlot([group], stations, alone))
             else:
-                best.groups.append(burst)
-                best.radios |= radios
+                best.groups.append(group)
+                best.stations |= stations
                 best.symbols += added

@@ -1,47 +1,132 @@
-"""How much of other senders a listener can bear."""
+"""The slot model at a fixed rate: a threshold on the signal-to-interference ratio (SIR)."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 from netsim.plan.steps import Receive
 from netsim.planner.hops import TransmissionGroup
+from netsim.planner.slots.model import OpenSlot, SlotModel, interference_power, is_half_duplex
 from netsim.topology.network import Network
 
+if TYPE_CHECKING:
+    from netsim.link.physical import PhysicalLayer
 
-class Tolerance:
+RequiredSir = Callable[[str, tuple[str, ...]], float]
+"""Gives the SIR in dB that a listener needs to decode one sender, or two superposed senders."""
+
+_ROUNDING = 1 + 1e-9  # lets an SIR that equals the margin pass
+
+
+class FixedRateSlots(SlotModel):
+    """Every frame has the scenario's one format, so a slot either works or does not.
+
+    Transmissions may share a slot if no station has two tasks in it, and if every reception has
+
+        weakest wanted power / sum of all other senders' powers ≥ margin.
+
+    The margin is `margin_db`, or the `required_sir` of the reception if that is given and higher.
+    Noise plays no part. All powers are means, relative to a link of 0 dB.
+    """
+
     def __init__(
         self,
         network: Network,
+        physical: "PhysicalLayer",
         margin_db: float,
-        needed_db: Callable[[str, tuple[str, ...]], float] | None = None,
+        required_sir: RequiredSir | None = None,
     ) -> None:
-        """The margin rises to what is `needed_db` for a listener and its wanted senders."""
-        self.network, self._margin_db, self._needed_db = network, margin_db, needed_db
-        self._known: dict[tuple[str, tuple[str, ...]], float] = {}
+        self._network, self.physical = network, physical
+        self._margin_db, self._required_sir = margin_db, required_sir
+        self._budgets: dict[tuple[str, tuple[str, ...]], float] = {}
 
-    def of(self, listener: str, senders: tuple[str, ...]) -> float:
-        if (key := (listener, senders)) not in self._known:
-            weakest = min(self.network.reach(sender, listener) for sender in senders)
-            self._known[key] = weakest * self._share(listener, senders)
-        return self._known[key]
+    @property
+    def network(self) -> Network:
+        return self._network
 
-    def _share(self, listener: str, senders: tuple[str, ...]) -> float:
-        share = 10 ** (-self._margin_db / 10) * (1 + 1e-9)
-        if self._needed_db:
-            powers = [reach.strongest for reach in self.network.heard_at(listener).values()]
-            # Where nothing is weak enough to share a slot even so, there is nothing to measure.
-            if min(powers) <= max(powers) * share:
-                return min(share, 10 ** (-self._needed_db(listener, senders) / 10) * (1 + 1e-9))
-        return share
+    def duration(
+        self, transmissions: Sequence[TransmissionGroup], limit: float = math.inf
+    ) -> float:
+        slot = self.empty_slot().joined_by(TransmissionGroup.together(transmissions))
+        return slot.duration if slot and slot.duration <= limit else math.inf
 
-    def used_within(self, burst: TransmissionGroup, receive: Receive) -> float:
-        """The share of it that the other frames of the same burst take."""
-        heard = self.network.heard_at(receive.station)
-        strays = [s.station for s in burst.sends if s.station not in receive.senders]
-        power = sum(heard[stray].strongest for stray in strays if stray in heard)
-        return power and power / self.of(receive.station, receive.senders)
+    def empty_slot(self) -> OpenSlot:
+        return _FixedRateSlot(self, [], [], {})
 
-    def allows(self, burst: TransmissionGroup) -> bool:
-        stations = burst.stations
-        return len(set(stations)) == len(stations) and all(
-            self.used_within(burst, receive) <= 1 for receive in burst.receives
-        )
+    def budget(self, receive: Receive) -> float:
+        """Return the interference budget of a reception: the most power that it can bear from
+        other senders."""
+        listener, senders = key = receive.station, receive.senders
+        if (budget := self._budgets.get(key)) is None:
+            weakest = min(self._network.reach(sender, listener) for sender in senders)
+            budget = self._budgets[key] = weakest * self._allowed_ratio(listener, senders)
+        return budget
+
+    def headroom(self, receive: Receive, on_air: Iterable[str]) -> float:
+        """Return what is left of a reception's budget while the stations `on_air` send.
+
+        The reception works if and only if its headroom is not negative.
+        """
+        used = interference_power(self._network, receive.station, receive.senders, on_air)
+        return self.budget(receive) - used
+
+    @cached_property
+    def powers_from(self) -> dict[str, dict[str, float]]:
+        """For each sender, the power with which it interferes at each station that hears it."""
+        powers: dict[str, dict[str, float]] = {name: {} for name in self._network.stations}
+        for listener in self._network.stations:
+            for sender, reach in self._network.heard_at(listener).items():
+                powers[sender][listener] = reach.strongest
+        return powers
+
+    def _allowed_ratio(self, listener: str, senders: tuple[str, ...]) -> float:
+        """Return the highest ratio of interference to wanted power, which is 1 / margin."""
+        ratio = 10 ** (-self._margin_db / 10) * _ROUNDING
+        if self._required_sir:
+            powers = [reach.strongest for reach in self._network.heard_at(listener).values()]
+            # The required SIR is slow to measure. It does not matter if every station that the
+            # listener hears is already too strong for `margin_db`.
+            if min(powers) <= max(powers) * ratio:
+                return min(ratio, 10 ** (-self._required_sir(listener, senders) / 10) * _ROUNDING)
+        return ratio
+
+
+class _FixedRateSlot(OpenSlot):
+    """An open slot that keeps the headroom of each listener, so that adding a group is cheap."""
+
+    __slots__ = ("_headroom", "_model", "_on_air", "_receives")
+
+    def __init__(
+        self,
+        model: FixedRateSlots,
+        on_air: list[str],
+        receives: list[Receive],
+        headroom: dict[str, float],
+    ) -> None:
+        self._model, self._on_air, self._receives = model, on_air, receives
+        self._headroom = headroom
+
+    @property
+    def duration(self) -> float:
+        physical = self._model.physical
+        return physical.slot_length(physical.frame_symbols, self._receives)
+
+    def joined_by(self, group: TransmissionGroup) -> OpenSlot | None:
+        # Most groups fail because they disturb a listener that is already here, so test that first.
+        headroom = self._headroom.copy()
+        for send in group.sends if headroom else ():
+            powers = self._model.powers_from[send.station]
+            for listener in headroom:
+                if listener in powers:
+                    headroom[listener] -= powers[listener]
+                    if headroom[listener] < 0:
+                        return None
+        if not is_half_duplex([*self._on_air, *headroom, *group.stations]):
+            return None
+        on_air = self._on_air + group.senders
+        for receive in group.receives:
+            headroom[receive.station] = self._model.headroom(receive, on_air)
+            if headroom[receive.station] < 0:
+                return None
+        return _FixedRateSlot(self._model, on_air, self._receives + group.receives, headroom)

@@ -1,0 +1,33 @@
+"""Amplify-and-forward along the route of a single flow."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
+
+from netsim.plan.steps import Decode, Listen
+from netsim.planner.hops import CodingOpportunity, Hop, TransmissionGroup
+
+
+def amplified_routes(hops: Sequence[Hop], coded: Collection[int]) -> Iterator[CodingOpportunity]:
+    """Yield the amplified form of each flow that has a relay, and no hop whose index is in `coded`.
+
+    The relays send on their samples without decoding. A relay that is also a destination decodes
+    the packet for itself.
+    """
+    by_flow = defaultdict(list)
+    for hop in hops:
+        by_flow[hop.flow].append(hop)
+    for flow, route in by_flow.items():
+        if len(route) == 1 or any(hop.index in coded for hop in route):
+            continue
+        relays, samples = {hop.sender for hop in route} - {flow.source}, f"samples {flow.name}"
+        groups = [TransmissionGroup.plain(hop) for hop in route]
+        for group in groups:
+            if group.sends[0].station in relays:
+                group.sends = [replace(group.sends[0], xor=(samples,))]
+            for index, step in enumerate(group.receives):
+                if step.station in relays:
+                    is_destination = step.station in flow.destinations
+                    then = (Decode(flow.name, (samples,)),) if is_destination else ()
+                    group.receives[index] = Listen(step.station, step.senders, samples, then)
+        yield CodingOpportunity(tuple(hop.index for hop in route), tuple(groups))

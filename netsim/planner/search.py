@@ -1,0 +1,110 @@
+"""The greedy search that decides which coding opportunities a plan uses."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterable, Sequence
+from typing import Generic, NamedTuple, TypeVar
+
+from netsim.planner.coding.opportunities import find_opportunities
+from netsim.planner.hops import (
+    Coding,
+    CodingOpportunity,
+    Hop,
+    OpportunityKey,
+    PlannerOptions,
+    TransmissionGroup,
+    hops_of,
+)
+from netsim.planner.slots.model import SlotModel
+
+Schedule = TypeVar("Schedule")
+
+
+class Draft(NamedTuple, Generic[Schedule]):
+    """A candidate plan: the coding opportunities that it uses, and its assignment of slots."""
+
+    chosen: list[CodingOpportunity]
+    schedule: Schedule
+
+
+class GreedySearch(ABC, Generic[Schedule]):
+    """Chooses coding opportunities among `hops`. The hops that are not coded are routed.
+
+    The search first takes opportunities greedily, the largest saving first. An opportunity that
+    saves transmissions can still lengthen the cycle, because it blocks a better one or hinders
+    spatial reuse. So the search then bans the chosen opportunities one at a time, chooses again,
+    and keeps each ban that gives a better schedule.
+
+    A subclass says what an opportunity saves, how to schedule, and which of two drafts is better.
+    """
+
+    def __init__(self, hops: list[Hop], model: SlotModel, options: PlannerOptions) -> None:
+        self.hops, self.model, self.options = hops, model, options
+
+    def search(self, coding: Coding, max_bans: int) -> Draft[Schedule]:
+        """Return the best draft that is found by trying at most `max_bans` bans."""
+        banned: set[OpportunityKey] = set()
+        tried: set[OpportunityKey] = set()
+        best = self._draft(coding, banned)
+        for _ in range(max_bans):
+            key = next((each.key for each in best.chosen if each.key not in tried), None)
+            if key is None:
+                break
+            tried.add(key)
+            without = self._draft(coding, banned | {key})
+            if self.prefers(without, best):
+                best = without
+                banned.add(key)
+        return best
+
+    def choose(
+        self, hops: Sequence[Hop], coding: Coding, banned: Collection[OpportunityKey] = ()
+    ) -> list[CodingOpportunity]:
+        """Take opportunities among `hops`, the largest saving first, until none is left.
+
+        No hop is part of two opportunities.
+        """
+        free = {hop.index: hop for hop in hops}
+        chosen: list[CodingOpportunity] = []
+        while True:
+            found = self.candidates([*free.values()], coding)
+            usable = self.usable((each for each in found if each.key not in banned), coding)
+            if not usable:
+                return chosen
+            for opportunity in sorted(usable, key=self.saving, reverse=True):
+                if all(index in free for index in opportunity.hops):
+                    chosen.append(opportunity)
+                    for index in opportunity.hops:
+                        del free[index]
+
+    def candidates(self, hops: Sequence[Hop], coding: Coding) -> Iterable[CodingOpportunity]:
+        """Return the coding opportunities among `hops`. They may overlap."""
+        return find_opportunities(hops, self.model, self.options, coding)
+
+    def usable(
+        self, candidates: Iterable[CodingOpportunity], coding: Coding
+    ) -> list[CodingOpportunity]:
+        """Return the candidates that are worth taking, ready to be scheduled."""
+        return list(candidates)
+
+    @abstractmethod
+    def saving(self, opportunity: CodingOpportunity) -> float:
+        """Return what an opportunity saves over routing its hops, without spatial reuse."""
+
+    @abstractmethod
+    def schedule(self, chosen: list[CodingOpportunity]) -> Schedule:
+        """Quickly give slots to the `chosen` opportunities and to all other hops."""
+
+    @abstractmethod
+    def prefers(self, new: Draft[Schedule], old: Draft[Schedule]) -> bool:
+        """Return whether `new`, which has one more ban, should replace `old`."""
+
+    def _draft(self, coding: Coding, banned: set[OpportunityKey]) -> Draft[Schedule]:
+        chosen = self.choose(self.hops, coding, banned)
+        return Draft(chosen, self.schedule(chosen))
+
+
+def groups_for(hops: Iterable[Hop], chosen: list[CodingOpportunity]) -> list[TransmissionGroup]:
+    """Return the groups of the `chosen` opportunities, then a plain one for each other hop."""
+    coded = hops_of(chosen)
+    groups = [group for opportunity in chosen for group in opportunity.groups]
+    return groups + [TransmissionGroup.plain(hop) for hop in hops if hop.index not in coded]

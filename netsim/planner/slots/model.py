@@ -1,0 +1,94 @@
+"""The interface through which planners and medium access ask who may share a slot."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+
+from netsim.planner.hops import TransmissionGroup
+from netsim.topology.network import Network
+
+
+class SlotModel(ABC):
+    """Says whether transmission groups may share a slot, and how long that slot is.
+
+    The answer rests on mean received powers and on the law of the fading, never on one draw of it.
+    A new model needs only `network` and `duration`. It may override the other methods for speed.
+    """
+
+    @property
+    @abstractmethod
+    def network(self) -> Network:
+        """The network on which the transmissions take place."""
+
+    @abstractmethod
+    def duration(
+        self, transmissions: Sequence[TransmissionGroup], limit: float = math.inf
+    ) -> float:
+        """Return the length in symbols of a slot that holds `transmissions`, with its pilots and
+        overhead. The length is infinite if they cannot share a slot.
+
+        A length above `limit` is reported as infinite too, which lets a model stop early.
+        """
+
+    def admits(self, group: TransmissionGroup) -> bool:
+        """Return False if `group` is known not to work even in a slot of its own."""
+        return self.duration([group]) < math.inf
+
+    def empty_slot(self) -> "OpenSlot":
+        """Return a slot to which a greedy scheduler can add one group at a time."""
+        return _RecomputedSlot(self, (), 0.0)
+
+
+class OpenSlot(ABC):
+    """A slot that is being filled. It is immutable, so a search can branch from it."""
+
+    __slots__ = ()
+
+    @property
+    @abstractmethod
+    def duration(self) -> float:
+        """The `SlotModel.duration` of the groups that have joined, in symbols."""
+
+    @abstractmethod
+    def joined_by(self, group: TransmissionGroup) -> "OpenSlot | None":
+        """Return this slot with `group` added, or None if the group cannot share it."""
+
+
+class _RecomputedSlot(OpenSlot):
+    """An open slot for any model: it asks for the duration of all its groups at each step."""
+
+    def __init__(
+        self, model: SlotModel, groups: tuple[TransmissionGroup, ...], duration: float
+    ) -> None:
+        self._model, self._groups, self._duration = model, groups, duration
+
+    @property
+    def duration(self) -> float:
+        return self._duration
+
+    def joined_by(self, group: TransmissionGroup) -> OpenSlot | None:
+        groups = (*self._groups, group)
+        duration = self._model.duration(groups)
+        return _RecomputedSlot(self._model, groups, duration) if duration < math.inf else None
+
+
+def is_half_duplex(stations: Sequence[str]) -> bool:
+    """Return whether no station occurs twice among the senders and listeners of a slot.
+
+    A station has one radio, which either sends one frame or makes one reception.
+    """
+    return len(set(stations)) == len(stations)
+
+
+def interference_power(
+    network: Network, listener: str, wanted: tuple[str, ...], on_air: Iterable[str]
+) -> float:
+    """Return the mean power at `listener` from the stations `on_air` that are not `wanted`.
+
+    The power is relative to a link of 0 dB. An array counts with its strongest link.
+    """
+    heard, power = network.heard_at(listener), 0.0
+    for sender in on_air:
+        if sender in heard and sender not in wanted:
+            power += heard[sender].strongest
+    return power
