@@ -72,7 +72,10 @@ class CirculantLayout:
         if self._layered:
             sources, targets, turns = self._buffers()
             reads = sources[block] + (turns[block] + along) % size
-            variables, edges = _accesses(reads, targets[block] + along), _accesses(NO_INDICES)
+            writes = targets[block] + along
+            # A column of degree 1 is updated in place, so no lane may read what another wrote.
+            reads = np.where(sources[block] == targets[block], writes, reads)
+            variables, edges = _accesses(reads, writes), _accesses(NO_INDICES)
         else:  # each block's messages have a ring buffer too
             variables = _accesses(at_home, block * self._ring + along)
             rank, along = self._edge_vectors(self._column_degrees)
