@@ -1,12 +1,12 @@
-"""Every benchmark, each in a process of its own. Arguments go to `ldpc_kernels`."""
+"""Every benchmark, each in a process of its own. Arguments go to those that take a matrix."""
 
 import subprocess
 import sys
 
 failed = False
-kernels = ("ldpc_kernels", "turbo_kernel", "decoder_losses")
+kernels = ("ldpc_kernels", "turbo_kernel", "speedups", "decoder_losses")
 for name in (*kernels, "runs", "trials", "networks", "campaign"):
-    arguments = sys.argv[1:] if name == "ldpc_kernels" else []
+    arguments = sys.argv[1:] if name in ("ldpc_kernels", "speedups") else []
     print(f"\n=== {name} ===", flush=True)
     done = subprocess.run([sys.executable, "-m", f"benchmarks.{name}", *arguments], check=False)
     failed |= done.returncode != 0

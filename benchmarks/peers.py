@@ -88,7 +88,7 @@ def print_ratio(
     """How many times as fast we are. The figures are costs, or with `rate`, speeds."""
     ratio = ours / theirs if rate else theirs / ours
     verdict = "" if goal is None else f"  {goal:g}x {'met' if ratio >= goal else 'MISSED'}"
-    print(f"{case:<44}{ours:>9.4g}  {peer:<18}{theirs:>9.4g}{ratio:>8.1f}x{verdict}", flush=True)
+    print(f"{case:<44}{ours:>9.4g}  {peer:<18}{theirs:>9.4g}{ratio:>8.2f}x{verdict}", flush=True)
 
 
 def print_missing(peer: str, reason: object) -> None:

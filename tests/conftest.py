@@ -1,3 +1,4 @@
+import logging
 from pathlib import Path
 
 import pytest
@@ -15,6 +16,9 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("quick")
+
+# What a command prints must not depend on which test is the first to compile a kernel.
+logging.getLogger("phy.simd.pipelines").disabled = True
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from rich.console import Console
 
+from netsim.cli.compiling import compile_notice
 from netsim.cli.terminal import say
 from netsim.errors import RESUMES, InputError
 from netsim.files.matrix import write_alist
@@ -32,7 +33,8 @@ def run(
     quiet: bool,
 ) -> bool:
     """Simulate a study, and print its results. Return False if Ctrl-C ended it early."""
-    prepared = prepare(study, comparing)
+    with nullcontext() if quiet else compile_notice(lambda line: say(line, error=True)):
+        prepared = prepare(study, comparing)
     for why in prepared.left_out:
         say(why, error=quiet)
     if trace is not None:

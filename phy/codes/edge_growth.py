@@ -183,7 +183,7 @@ def _search(
     return count
 
 
-@kernel
+@inline
 def _swap_check(
     graph: _Graph, check: int, edges: Indices, columns: Indices, distance: Indices
 ) -> int:

@@ -8,11 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from phy.arrays import Bits, Indices, Llrs
+from phy.codes import nr_cascade
 from phy.codes.code import Code, Decoded, require_part, require_shape
 from phy.codes.ldpc import decoder_settings, fitted_evidence, require_pairs
 from phy.codes.nr_decoders import Subgraph, bit_decoder, pair_decoder
 from phy.codes.nr_encoder import encode
-from phy.codes.repeats import add_repeats
+from phy.codes.repeats import add_repeats, runs_of
+from phy.decoders.fixed_min_sum import rounded_to_zero
 from phy.decoders.ldpc import Decoder
 from phy.decoders.state import Settings
 from phy.decoders.with_detector import Detector
@@ -34,9 +36,9 @@ class NrCode(Code):
     """n bits from the circular buffer, from redundancy version `rv` on, in the interleaver's order.
 
     `graph` is the base graph, 1 or 2, by default as the standard chooses it from k and n. The
-    `options` are those of `decoder_settings`. Two groups of message bits are never sent, so above
-    the standard's highest rate of about 0.95, or from `rv` 1 or 2 alone, decoding may fail even
-    without noise.
+    `options` are those of `decoder_settings`. In their place, `cascade` takes the decoders of
+    `nr_cascade`. Two groups of message bits are never sent, so above the standard's highest rate
+    of about 0.95, or from `rv` 1 or 2 alone, decoding may fail even without noise.
 
     >>> code = NrCode(100, 300, crc=16)
     >>> word = code.encode(np.ones((1, 84), np.uint8))
@@ -58,6 +60,7 @@ class NrCode(Code):
         bits_per_symbol: int = 1,
         rv: int = 0,
         graph: int | None = None,
+        cascade: bool = False,
         **options: Any,
     ) -> None:
         if graph not in (None, 1, 2):
@@ -75,7 +78,10 @@ class NrCode(Code):
             raise ValueError(f"the redundancy version is 0, 1, 2 or 3, not {rv}")
         _require_length(k, n)
         super().__init__(k, n, crc)
-        self._settings = decoder_settings(**options)
+        if cascade and options:
+            raise ValueError(f"cascade chooses the decoder: remove {', '.join(options)}")
+        self.cascade = cascade
+        self._settings = nr_cascade.FLOATS if cascade else decoder_settings(**options)
         self.decodes_pairs = not self._settings.min_sum
         self._select(
             LiftedGraph.for_message(graph or choose_graph(k, n), k), rv, 0, n, bits_per_symbol
@@ -146,18 +152,26 @@ class NrCode(Code):
     def verdict(self, messages: Bits, doubt: Indices) -> Decoded:
         # A decoder that never gets going leaves a message of zeros, whose CRC holds.
         decoded = super().verdict(messages, doubt)
-        return decoded._replace(ok=decoded.ok & ((doubt == 0) | messages.any(axis=1)))
+        return decoded._replace(ok=decoded.ok & ((doubt == 0) | (messages.max(axis=1) > 0)))
 
     def _decode(self, parts: Sequence["NrCode"], llrs: Sequence[Llrs]) -> tuple[Bits, Indices]:
-        """Zeros meet every check, so they are also doubted if fewer than k bits were heard."""
-        lifted = self._selection.lifted
-        positions = [_positions(part._selection) for part in parts]
-        subgraph = Subgraph(lifted, lifted.rows_for(np.concatenate(positions)))
-        sums = add_repeats(llrs, [subgraph.bits(each) for each in positions], subgraph.width)
-        messages, doubt = bit_decoder(subgraph, self._settings).decode(sums)
-        zeros = np.flatnonzero(~messages.any(axis=1))
-        doubt[zeros] += np.maximum(self.k - np.count_nonzero(sums[zeros], axis=1), 0)
+        subgraph, runs = _rate_recovery(*(part._selection for part in parts))
+        sums = add_repeats(llrs, runs, subgraph.width)
+        if not self.cascade:
+            return _decode_sums(subgraph, self._settings, sums)
+        messages, doubt = _decode_sums(subgraph, nr_cascade.BYTES, sums)
+        if len(again := np.flatnonzero(doubt)):
+            messages[again], doubt[again] = _decode_sums(subgraph, self._settings, sums[again])
         return messages, doubt
+
+
+def _decode_sums(subgraph: Subgraph, settings: Settings, sums: Llrs) -> tuple[Bits, Indices]:
+    """Zeros meet every check, so they are also doubted if fewer than k bits were heard."""
+    messages, doubt = bit_decoder(subgraph, settings).decode(sums)
+    for frame in np.flatnonzero(messages.max(axis=1) == 0):
+        heard = np.count_nonzero(np.abs(sums[frame]) > rounded_to_zero(settings))
+        doubt[frame] += max(subgraph.lifted.k - heard, 0)
+    return messages, doubt
 
 
 def _require_length(k: int, n: int) -> None:
@@ -168,6 +182,15 @@ def _require_length(k: int, n: int) -> None:
 @lru_cache(maxsize=256)
 def _positions(selection: _Selection) -> Indices:
     return selection.lifted.positions(*selection[1:])
+
+
+@lru_cache(maxsize=256)
+def _rate_recovery(*selections: _Selection) -> tuple[Subgraph, list[Indices]]:
+    """Return the subgraph that decodes these parts, and the runs that map each one's LLRs to it."""
+    lifted, positions = selections[0].lifted, [_positions(each) for each in selections]
+    subgraph = Subgraph(lifted, lifted.rows_for(np.concatenate(positions)))
+    strides = [each.bits_per_symbol for each in selections]
+    return subgraph, list(map(runs_of, map(subgraph.bits, positions), strides))
 
 
 @lru_cache(maxsize=16)

@@ -1,24 +1,45 @@
-"""Combine the LLRs of bits that were sent more than once."""
+"""De-interleaving of LLRs, which adds up those of bits that were sent more than once."""
 
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from phy.arrays import Indices, Llrs
 from phy.simd.jit import kernel
 
 
-def add_repeats(llrs: Sequence[Llrs], columns: Sequence[Indices], width: int) -> Llrs:
-    """(frames, width): in each column, the sum of the LLRs that `columns` sends there."""
-    sums = np.zeros((len(llrs[0]), width), np.float32)
-    for heard, places in zip(llrs, columns, strict=True):
-        _add(np.ascontiguousarray(heard, np.float32), places.astype(np.uint32), sums)
+def runs_of(columns: Indices, stride: int) -> Indices:
+    """Return the runs of LLRs, `stride` apart, that go to consecutive `columns`.
+
+    Each row has a run's first LLR, the stride, the run's first column and its length.
+    """
+    order = np.concatenate([np.arange(first, len(columns), stride) for first in range(stride)])
+    follows = (np.diff(order) == stride) & (np.diff(columns[order]) == 1)
+    starts = np.append(0, np.flatnonzero(~follows) + 1)
+    lengths, firsts = np.diff(starts, append=len(order)), order[starts]
+    runs = firsts, np.full_like(firsts, stride), columns[firsts], lengths
+    return np.stack(runs, axis=1).astype(np.int32)
+
+
+def add_repeats(llrs: Sequence[Llrs], runs: Sequence[Indices], width: int) -> Llrs:
+    """Return (frames, width): in each column, the sum of the LLRs that the `runs` send there."""
+    sums = np.empty((len(llrs[0]), width), np.float32)
+    for copy, (heard, own_runs) in enumerate(zip(llrs, runs, strict=True)):
+        _add(np.ascontiguousarray(heard, np.float32), own_runs, sums, copy == 0)
     return sums
 
 
 @kernel
-def _add(llrs: Llrs, columns: NDArray[np.uint32], sums: Llrs) -> None:
+def _add(llrs: Llrs, runs: Indices, sums: Llrs, clear: bool) -> None:
     for frame in range(len(llrs)):
-        for i in range(len(columns)):
-            sums[frame, columns[i]] += llrs[frame, i]
+        for column in range(sums.shape[1] * clear):
+            sums[frame, column] = 0
+        for run in range(len(runs)):
+            source, stride = llrs[frame, runs[run, 0] :], runs[run, 1]
+            target = sums[frame, runs[run, 2] :]
+            if stride == 1:  # a loop of its own, so that it is vectorised
+                for i in range(runs[run, 3]):
+                    target[i] += source[i]
+            else:
+                for i in range(runs[run, 3]):
+                    target[i] += source[np.uint64(i * stride)]

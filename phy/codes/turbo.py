@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from phy.arrays import Bits, Indices, Llrs
 from phy.codes.code import Code, Decoded, Precision, is_fixed, require_part, require_shape
 from phy.codes.puncturing import TAIL_BITS, choose_positions
-from phy.codes.repeats import add_repeats
+from phy.codes.repeats import add_repeats, runs_of
 from phy.decoders.turbo import turbo_decode
 from phy.simd.jit import inline, kernel
 from phy.structure.umts_interleaver import umts_interleaver
@@ -115,7 +115,7 @@ class TurboCode(Code):
             return decode(llrs, self.positions)
         distinct = np.flatnonzero(copies).astype(np.int32)
         column = (np.cumsum(copies > 0) - 1)[self.positions]
-        sums = add_repeats([llrs], [column], len(distinct))
+        sums = add_repeats([llrs], [runs_of(column, 1)], len(distinct))
         messages, doubt, extrinsic = decode(sums, distinct)
         if soft:
             extrinsic = extrinsic.take(column, axis=1) + (sums.take(column, axis=1) - llrs)

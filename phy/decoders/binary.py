@@ -8,13 +8,23 @@ decoder, LLRs are in bits.
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from phy.arrays import Floats, Indices, Llrs
 from phy.decoders.base_two import log2_ratio, two_to_the_minus
 from phy.decoders.bitwise import times_sign
-from phy.decoders.gather import FRAMES, gather, message_offset, prefetch, scatter
+from phy.decoders.gather import SCATTERED, gather, message_offset, prefetch, scatter
 from phy.decoders.layout import Graph
-from phy.decoders.parts import part
-from phy.decoders.state import Settings, State
+from phy.decoders.parts import by_first_argument, part
+from phy.decoders.state import (
+    Flooding,
+    FloodingMinSum,
+    Layered,
+    LayeredMinSum,
+    Settings,
+    State,
+    is_layered,
+)
 from phy.simd.lanes import (
     WIDTH,
     Lanes,
@@ -62,26 +72,14 @@ def load_bits(source: BitSource, settings: Settings, frame: int, channel: Floats
 
 
 def iterate_bits(source: BitSource, settings: Settings, graph: Graph, state: State) -> None:
-    if settings.min_sum:
-        _min_sum(graph, state, settings.layered, settings.scale)
-    else:
-        _sum_product(graph, state, settings.layered)
-    if not settings.layered:
-        _add_messages(graph, state)
+    started, layered = load(state.started, 0), is_layered(settings)
+    work = _Work(state.scratch, state.beliefs, state.messages, graph.variables, started, layered)
+    _update_checks(settings, work, graph.check_degrees)
+    _update_variables(settings, graph, state)
 
 
 def decide_bits(source: BitSource, beliefs: Floats, places: Indices, row: int) -> Lanes:
     return gather(beliefs, places, row)
-
-
-@part
-def _extrinsic(
-    beliefs: Floats, messages: Floats, at: Indices, edge: int, started: Lanes, layered: bool
-) -> Lanes:
-    prefetch(beliefs, at, edge, 1)
-    belief = gather(beliefs, at, edge)
-    old = load(messages, message_offset(at, edge, 1, layered))
-    return if_less(0, started, belief - old, belief)
 
 
 @part
@@ -93,94 +91,111 @@ def _with_bit(even: Lanes, odd: Lanes, odds: Lanes, count: int) -> tuple[Lanes, 
     return even, odd
 
 
+class _Work(NamedTuple):
+    """What the update of a check reads and writes."""
+
+    scratch: Floats
+    beliefs: Floats
+    messages: Floats
+    variables: Indices
+    started: Lanes
+    layered: bool
+
+
 @part
-def _sum_product(graph: Graph, state: State, layered: bool) -> None:
+def _extrinsic(work: _Work, edge: int) -> Lanes:
+    """Return what a variable tells a check: its belief, less the check's own last message."""
+    prefetch(work.beliefs, work.variables, edge, 1)
+    belief = gather(work.beliefs, work.variables, edge)
+    old = load(work.messages, message_offset(work.variables, edge, 1, work.layered))
+    return if_less(0, work.started, belief - old, belief)
+
+
+@part
+def _send(work: _Work, edge: int, llr: Lanes, message: Lanes) -> None:
+    """Replace a check's message, and in the layered schedule add it to the extrinsic `llr`."""
+    store(work.messages, message_offset(work.variables, edge, 1, work.layered), message)
+    if work.layered:
+        scatter(work.beliefs, work.variables, edge, llr + message)
+
+
+def _sum_product(settings: Settings, work: _Work, first: int, degree: int) -> None:
     """|message| = log P(even)/P(odd) of the other edges' wrong signs, each with odds 2^−|LLR|.
 
     This is the tanh rule without its subtractions, which lose LLRs above 17 in float32.
     """
-    variables, (_, beliefs, messages, scratch, _) = graph.variables, state
-    started, first = load(state.started, 0), 0
-    for degree in graph.check_degrees:
-        sign, even, odd = splat(1), splat(1), splat(_LEAST_ODDS)
-        for j in range(degree):
-            llr = _extrinsic(beliefs, messages, variables, first + j, started, layered)
-            at, odds = 4 * WIDTH * j, two_to_the_minus(abs(llr))
-            store(scratch, at, llr)
-            store(scratch, at + WIDTH, odds)
-            store(scratch, at + 2 * WIDTH, even)
-            store(scratch, at + 3 * WIDTH, odd)
-            sign = times_sign(sign, llr)
-            even, odd = _with_bit(even, odd, odds, j)
-        even, odd = splat(1), splat(0)
-        for j in range(degree - 1, -1, -1):
-            edge, at = first + j, 4 * WIDTH * j
-            llr = load(scratch, at)
-            even_before, odd_before = load(scratch, at + 2 * WIDTH), load(scratch, at + 3 * WIDTH)
-            all_even = multiply_add(odd_before, odd, even_before * even)
-            all_odd = multiply_add(even_before, odd, odd_before * even)
-            message = times_sign(log2_ratio(all_even, all_odd), times_sign(sign, llr))
-            store(messages, message_offset(variables, edge, 1, layered), message)
-            if layered:
-                scatter(beliefs, variables, edge, llr + message)
-            even, odd = _with_bit(even, odd, load(scratch, at + WIDTH), j)
-        first += degree
-
-
-@part
-def _min_sum(graph: Graph, state: State, layered: bool, scale: float) -> None:
-    variables, (_, beliefs, messages, scratch, _) = graph.variables, state
-    rest = scratch, beliefs, messages, variables, load(state.started, 0), splat(scale), layered
-    first = 0
-    for degree in graph.check_degrees:
-        # Min-sum does so little that its short loops gain 7% from a constant degree.
-        unrolled = degree if variables.ndim == FRAMES else 0
-        if unrolled == 4:
-            _min_sum_check(first, 4, *rest)
-        elif unrolled == 5:
-            _min_sum_check(first, 5, *rest)
-        elif unrolled == 6:
-            _min_sum_check(first, 6, *rest)
-        elif unrolled == 7:
-            _min_sum_check(first, 7, *rest)
-        elif unrolled == 8:
-            _min_sum_check(first, 8, *rest)
-        else:
-            _min_sum_check(first, degree, *rest)
-        first += degree
-
-
-@part
-def _min_sum_check(
-    first: int,
-    degree: int,
-    llrs: Floats,
-    beliefs: Floats,
-    messages: Floats,
-    variables: Indices,
-    started: Lanes,
-    scale: Lanes,
-    layered: bool,
-) -> None:
-    """|message| = scale × the least |LLR| of the other edges."""
-    factor, least, second = scale, splat(_LARGEST_MINIMUM), splat(_LARGEST_MINIMUM)
+    scratch, sign, even, odd = work.scratch, splat(1), splat(1), splat(_LEAST_ODDS)
     for j in range(degree):
-        llr = _extrinsic(beliefs, messages, variables, first + j, started, layered)
-        store(llrs, j * WIDTH, llr)
+        llr, at = _extrinsic(work, first + j), 4 * WIDTH * j
+        odds = two_to_the_minus(abs(llr))
+        store(scratch, at, llr)
+        store(scratch, at + WIDTH, odds)
+        store(scratch, at + 2 * WIDTH, even)
+        store(scratch, at + 3 * WIDTH, odd)
+        sign = times_sign(sign, llr)
+        even, odd = _with_bit(even, odd, odds, j)
+    even, odd = splat(1), splat(0)
+    for j in range(degree - 1, -1, -1):
+        at = 4 * WIDTH * j
+        even_before, odd_before = load(scratch, at + 2 * WIDTH), load(scratch, at + 3 * WIDTH)
+        store(scratch, at + 2 * WIDTH, multiply_add(odd_before, odd, even_before * even))
+        store(scratch, at + 3 * WIDTH, multiply_add(even_before, odd, odd_before * even))
+        even, odd = _with_bit(even, odd, load(scratch, at + WIDTH), j)
+    for j in range(degree):
+        at = 4 * WIDTH * j
+        size = log2_ratio(load(scratch, at + 2 * WIDTH), load(scratch, at + 3 * WIDTH))
+        llr = load(scratch, at)
+        _send(work, first + j, llr, times_sign(size, times_sign(sign, llr)))
+
+
+def _min_sum(settings: Settings, work: _Work, first: int, degree: int) -> None:
+    """|message| = scale × the least |LLR| of the other edges."""
+    factor, least, second = splat(settings.scale), splat(_LARGEST_MINIMUM), splat(_LARGEST_MINIMUM)
+    for j in range(degree):
+        llr = _extrinsic(work, first + j)
+        store(work.scratch, j * WIDTH, llr)
         factor = times_sign(factor, llr)
         second = smaller(second, larger(least, abs(llr)))
         least = smaller(least, abs(llr))
     to_others, to_least = factor * least, factor * second
     for j in range(degree):
-        edge, llr = first + j, load(llrs, j * WIDTH)
-        message = times_sign(if_less(least, abs(llr), to_others, to_least), llr)
-        store(messages, message_offset(variables, edge, 1, layered), message)
-        if layered:
-            scatter(beliefs, variables, edge, llr + message)
+        llr = load(work.scratch, j * WIDTH)
+        _send(work, first + j, llr, times_sign(if_less(least, abs(llr), to_others, to_least), llr))
 
 
-@part
-def _add_messages(graph: Graph, state: State) -> None:
+_update_check = by_first_argument(
+    {Settings: _sum_product, FloodingMinSum: _min_sum, LayeredMinSum: _min_sum}
+)
+
+
+def _each_check(settings: Settings, work: _Work, degrees: Indices) -> None:
+    first = 0
+    for degree in degrees:
+        _update_check(settings, work, first, np.int64(degree))
+        first += degree
+
+
+def _each_check_unrolled(settings: Settings, work: _Work, degrees: Indices) -> None:
+    """Min-sum does so little that its short loops gain 7% from a constant degree."""
+    first = 0
+    for degree in degrees:
+        unrolled = degree if work.variables.ndim != SCATTERED else 0
+        if unrolled == 4:
+            _update_check(settings, work, first, 4)
+        elif unrolled == 5:
+            _update_check(settings, work, first, 5)
+        elif unrolled == 6:
+            _update_check(settings, work, first, 6)
+        elif unrolled == 7:
+            _update_check(settings, work, first, 7)
+        elif unrolled == 8:
+            _update_check(settings, work, first, 8)
+        else:
+            _update_check(settings, work, first, np.int64(degree))
+        first += degree
+
+
+def _add_messages(settings: Settings, graph: Graph, state: State) -> None:
     edges, (channel, beliefs, messages, _, _) = graph.edges, state
     first = 0
     for node, degree in enumerate(graph.variable_degrees):
@@ -190,3 +205,15 @@ def _add_messages(graph: Graph, state: State) -> None:
             belief += gather(messages, edges, edge)
         store(beliefs, node * WIDTH, belief)
         first += degree
+
+
+_update_checks = by_first_argument(
+    {
+        Settings: _each_check,
+        FloodingMinSum: _each_check_unrolled,
+        LayeredMinSum: _each_check_unrolled,
+    }
+)
+_update_variables = by_first_argument(
+    {Flooding: _add_messages, Layered: lambda settings, graph, state: None}
+)

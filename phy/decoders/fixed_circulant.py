@@ -7,21 +7,14 @@ import numpy as np
 from phy.arrays import Bits, Indices, Llrs
 from phy.decoders.bitwise import count_ones
 from phy.decoders.circulant_layout import CirculantLayout
-from phy.decoders.fixed_min_sum import (
-    PIVOT_STEPS,
-    STEPS_PER_NAT,
-    ByteLimits,
-    byte_limits,
-    update_checks,
-    update_variables,
-)
+from phy.decoders.fixed_min_sum import ByteRule, byte_rule, iterate_bytes, steps_per_nat
 from phy.decoders.gather import read_offset
 from phy.decoders.layout import Graph
 from phy.decoders.parts import part
-from phy.decoders.quantiser import Fixed, pivotal_size, quantise, vectors
+from phy.decoders.quantiser import Fixed, quantise, vectors
 from phy.decoders.state import Settings, State
 from phy.decoders.stopping import NO_PROGRESS_YET, after_iteration, counts_all_checks
-from phy.simd.integer_lanes import BYTES, filled, load, negative_lanes, store
+from phy.simd.integer_lanes import BYTES, load, negative_lanes, store
 from phy.simd.jit import kernel
 
 _CONSTANTS = 4 * BYTES
@@ -40,7 +33,7 @@ class FixedCirculantDecoder:
     """The byte decoder of one quasi-cyclic code. The corrected rule is always layered."""
 
     def __init__(self, layout: CirculantLayout, settings: Settings) -> None:
-        self._layout, self._settings, self._limits = layout, settings, byte_limits(settings)
+        self._layout, self._settings, self._rule = layout, settings, byte_rule(settings)
         self._graph = layout.checks_across(1)
         # Bits that were not sent are copied from zeros, and known bits from the largest byte.
         constants = len(layout.inputs) + BYTES
@@ -60,7 +53,7 @@ class FixedCirculantDecoder:
         inward = _Transfer(self._staging.copy(), self._runs[0])
         outward = _Transfer(np.empty(len(layout.outputs) + BYTES, np.int8), self._runs[1])
         results = np.empty((frames, len(layout.outputs)), np.uint8), np.empty(frames, np.int32)
-        _decode(llrs, self._settings, self._limits, graph, state, inward, outward, *results)
+        _decode(llrs, self._settings, self._rule, graph, state, inward, outward, *results)
         return results
 
 
@@ -75,7 +68,7 @@ def _runs(sources: Indices) -> Indices:
 def _decode(
     llrs: Llrs,
     settings: Settings,
-    limits: ByteLimits,
+    rule: ByteRule,
     graph: Graph,
     state: State,
     inward: _Transfer,
@@ -83,25 +76,18 @@ def _decode(
     bits: Bits,
     failed: Indices,
 ) -> None:
-    channel, beliefs, _, _, started = state
+    channel, beliefs, messages, _, _ = state
     for frame in range(len(llrs)):
-        steps = float(STEPS_PER_NAT)
-        if settings.min_sum:
-            steps = PIVOT_STEPS / pivotal_size(llrs[frame], bits.shape[1])
-        quantise(llrs[frame], steps, limits.channel, inward.staging)
+        steps = steps_per_nat(rule, llrs[frame], bits.shape[1])
+        quantise(llrs[frame], steps, rule.channel_limit, inward.staging)
         _copy(inward.runs, inward.staging, beliefs)
         if not settings.layered:
             _copy(inward.runs, inward.staging, channel)
+        for i in range(len(messages)):
+            messages[i] = 0
         progress = NO_PROGRESS_YET
         for iteration in range(settings.iterations):
-            store(started, 0, filled(load(started, 0), -(iteration > 0)))
-            if not settings.min_sum:
-                update_checks(graph, state, limits, True, True)
-            elif settings.layered:
-                update_checks(graph, state, limits, True, False)
-            else:
-                update_checks(graph, state, limits, False, False)
-                update_variables(graph, state)
+            iterate_bytes(rule, graph, state)
             failed[frame] = _failed_checks(graph, beliefs, counts_all_checks(settings, iteration))
             progress, ended = after_iteration(settings, iteration, failed[frame], progress)
             if ended:

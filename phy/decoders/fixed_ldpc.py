@@ -6,19 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phy.arrays import Bits, Indices, Llrs
-from phy.decoders.fixed_min_sum import (
-    PIVOT_STEPS,
-    ByteLimits,
-    byte_limits,
-    update_checks,
-    update_variables,
-)
+from phy.decoders.fixed_min_sum import ByteRule, byte_rule, iterate_bytes, steps_per_nat
 from phy.decoders.layout import Graph, Layout
 from phy.decoders.parts import part
 from phy.decoders.quantiser import (
     Fixed,
     enter,
-    pivotal_size,
     places_for,
     quantise,
     staging_for,
@@ -49,8 +42,8 @@ class FixedDecoder:
         staging = staging_for(BYTES, layout.spare, np.int8)
         places = places_for(staging, self._positions, layout.spare)
         results = np.empty((frames, len(layout.outputs)), np.uint8), np.empty(frames, np.int32)
-        limits = byte_limits(self._settings)
-        _decode(llrs, self._settings, limits, self._graph, state, staging, places, *results)
+        rule = byte_rule(self._settings)
+        _decode(llrs, self._settings, rule, self._graph, state, staging, places, *results)
         return results
 
 
@@ -58,7 +51,7 @@ class FixedDecoder:
 def _decode(
     llrs: Llrs,
     settings: Settings,
-    limits: ByteLimits,
+    rule: ByteRule,
     graph: Graph,
     state: State,
     staging: Fixed,
@@ -77,8 +70,8 @@ def _decode(
             state.started[lane] = -(busy >> lane & 1)
             if not busy >> lane & 1 and following < len(llrs):
                 frame = llrs[following]
-                steps = PIVOT_STEPS / pivotal_size(frame, bits.shape[1])
-                quantise(frame, steps, limits.channel, staging[lane])
+                steps = steps_per_nat(rule, frame, bits.shape[1])
+                quantise(frame, steps, rule.channel_limit, staging[lane])
                 frames[lane], left[lane] = following, settings.iterations
                 fresh, following = fresh | 1 << lane, following + 1
             left[lane] -= 1
@@ -87,11 +80,7 @@ def _decode(
         if fresh:
             for turn in range(2 - settings.layered):
                 enter(staging, places, state.started, state.channel if turn else state.beliefs)
-        if settings.layered:
-            update_checks(graph, state, limits, True, False)
-        else:
-            update_checks(graph, state, limits, False, False)
-            update_variables(graph, state)
+        iterate_bytes(rule, graph, state)
         last &= busy
         failing = _check(graph, state.beliefs, signs, parities, 0 if last else busy)
         ended = last | busy & ~failing if settings.stop_early else last

@@ -2,23 +2,26 @@
 
 from typing import NamedTuple
 
-from phy.arrays import Indices
+import numpy as np
+
+from phy.arrays import Indices, Llrs
 from phy.decoders.gather import ROTATED, message_offset, read_offset, write_offset
 from phy.decoders.layout import Graph
-from phy.decoders.parts import part
-from phy.decoders.quantiser import Fixed
+from phy.decoders.parts import by_first_argument, part
+from phy.decoders.quantiser import Fixed, pivotal_size
 from phy.decoders.state import Settings, State
 from phy.simd.integer_lanes import (
     BYTES,
+    TABLE_SIZE,
     Integers,
-    excess,
     filled,
     fraction,
     if_equal,
     larger_size,
     load,
+    look_up,
+    mean_size,
     narrowed,
-    quarter,
     saturating_add,
     saturating_subtract,
     size,
@@ -31,110 +34,186 @@ from phy.simd.integer_lanes import (
 PIVOT_STEPS = 9
 """The steps in a frame's pivotal |LLR|, for normalised min-sum. Fewer lose weak bits to rounding,
 and more lose strong ones to saturation."""
-STEPS_PER_NAT = 8
+STEPS_PER_NAT = 10
 """The resolution of the corrected rule, which needs true LLRs."""
-_KNEE = 22
-"""In steps: ln(1 + e^−x) is taken as max(0, _KNEE − x) / 4."""
 _STRONGEST = 102
 """The largest message. It leaves a full belief something to tell the check that filled it."""
 
 
-class ByteLimits(NamedTuple):
-    """The constants of a byte decoder."""
+class ByteRule(NamedTuple):
+    """The constants of a byte decoder. The class selects the kernel that is compiled.
+
+    This class itself stands for normalised min-sum in the layered schedule.
+    """
 
     scale: int
     """The factor on the messages of normalised min-sum, in 256ths."""
     top: int
     """A check treats a larger |LLR| as this."""
-    channel: int
+    channel_limit: int
     """The largest |LLR| from the channel, which one check can still overturn."""
+    steps_per_nat: float
+    """0 where each frame chooses its own step."""
+    corrections: Fixed
+    """A `look_up` table of ln(1 + e^−x) in steps, for x of 0, 2, 4 … steps."""
 
 
-def byte_limits(settings: Settings) -> ByteLimits:
-    """Return the factor on messages and the largest LLRs, in steps."""
+class _Flooding(ByteRule):
+    """Normalised min-sum in the flooding schedule."""
+
+
+class _Corrected(ByteRule):
+    """Min-sum with the correction terms of sum-product, which is always layered."""
+
+
+def byte_rule(settings: Settings) -> ByteRule:
+    """Return the rule that `settings` ask for."""
     scale = settings.scale if settings.min_sum else 1
     top = min(127, int(_STRONGEST / scale))
-    return ByteLimits(min(int(256 * scale + 0.5), 255), top, max(int(top * scale) - 6, 32))
+    limits = min(int(256 * scale + 0.5), 255), top, max(int(top * scale) - 6, 32)
+    nats = 2 * (np.arange(BYTES) % TABLE_SIZE) / STEPS_PER_NAT
+    corrections = np.rint(STEPS_PER_NAT * np.log1p(np.exp(-nats))).astype(np.int8)
+    if not settings.min_sum:
+        return _Corrected(*limits, float(STEPS_PER_NAT), corrections)
+    return (ByteRule if settings.layered else _Flooding)(*limits, 0.0, corrections)
+
+
+def rounded_to_zero(settings: Settings) -> float:
+    """Return the largest |LLR|, in nats, that a decoder with these `settings` takes for 0."""
+    return 0.5 / STEPS_PER_NAT if settings.fixed and not settings.min_sum else 0.0
 
 
 @part
-def update_checks(
-    graph: Graph, state: State, limits: ByteLimits, layered: bool, corrected: bool
-) -> None:
-    """Replace all messages from checks. The two flags must be constants, for the sake of speed."""
-    _, beliefs, messages, scratch, started = state
-    rest = scratch, beliefs, messages, graph.variables, load(started, 0), limits, layered, corrected
+def steps_per_nat(rule: ByteRule, llrs: Llrs, k: int) -> float:
+    """Return the resolution at which to quantise a frame that has `k` message bits."""
+    return rule.steps_per_nat if rule.steps_per_nat else PIVOT_STEPS / pivotal_size(llrs, k)
+
+
+class _Work(NamedTuple):
+    """What the update of a check reads and writes."""
+
+    scratch: Fixed
+    beliefs: Fixed
+    messages: Fixed
+    variables: Indices
+    started: Integers
+    layered: bool
+
+
+def _flood(rule: ByteRule, graph: Graph, state: State) -> None:
+    _update_checks(rule, graph, state, False)
+    _update_variables(graph, state)
+
+
+def _update_layers(rule: ByteRule, graph: Graph, state: State) -> None:
+    _update_checks(rule, graph, state, True)
+
+
+iterate_bytes = by_first_argument({ByteRule: _update_layers, _Flooding: _flood})
+"""(rule, graph, state): one iteration."""
+
+
+@part
+def _update_checks(rule: ByteRule, graph: Graph, state: State, layered: bool) -> None:
+    """Replace all messages from checks."""
+    variables, started = graph.variables, load(state.started, 0)
+    if variables.ndim == ROTATED:  # such a frame starts with messages of zero
+        started = filled(started, -1)
+    work = _Work(state.scratch, state.beliefs, state.messages, variables, started, layered)
     first = 0
     for degree in graph.check_degrees:
-        # The usual degrees at rate 1/2 gain 5% from being constants.
-        unrolled = degree if graph.variables.ndim != ROTATED else 0
-        if unrolled == 6:
-            _update_check(first, 6, *rest)
+        # Loops this short take far fewer instructions when their length is a constant.
+        unrolled = degree if variables.ndim == ROTATED or 6 <= degree <= 7 else 0
+        if unrolled == 4:
+            _update_check(rule, work, first, 4)
+        elif unrolled == 5:
+            _update_check(rule, work, first, 5)
+        elif unrolled == 6:
+            _update_check(rule, work, first, 6)
         elif unrolled == 7:
-            _update_check(first, 7, *rest)
+            _update_check(rule, work, first, 7)
+        elif unrolled == 8:
+            _update_check(rule, work, first, 8)
+        elif unrolled == 10:
+            _update_check(rule, work, first, 10)
         else:
-            _update_check(first, int(degree), *rest)
+            _update_check(rule, work, first, int(degree))
         first += degree
 
 
 @part
-def _box_plus(a: Integers, b: Integers) -> Integers:
-    """Return the size of a ⊞ b: min(a, b) − ln(1 + e^−|a − b|) + ln(1 + e^−(a + b))."""
-    low, high = smaller_size(a, b), larger_size(a, b)
-    return low - quarter(smaller_size(excess(low + filled(a, _KNEE), high), low + low))
+def _extrinsic(work: _Work, edge: int) -> Integers:
+    """Return what a variable tells a check: its belief, less the check's own last message."""
+    old = load(work.messages, message_offset(work.variables, edge, 4, work.layered)) & work.started
+    return saturating_subtract(load(work.beliefs, read_offset(work.variables, edge)), old)
 
 
 @part
-def _update_check(
-    first: int,
-    degree: int,
-    llrs: Fixed,
-    beliefs: Fixed,
-    messages: Fixed,
-    variables: Indices,
-    started: Integers,
-    limits: ByteLimits,
-    layered: bool,
-    corrected: bool,
-) -> None:
+def _send(work: _Work, edge: int, message: Integers) -> None:
+    """Replace a check's message, and in the layered schedule its share of the belief too."""
+    at = message_offset(work.variables, edge, 4, work.layered)
+    if work.layered:
+        # A belief must stay the exact sum of what is stored, or each iteration would wear a
+        # full one down. So a message changes only by as much as the belief has room for.
+        old = load(work.messages, at) & work.started
+        before = load(work.beliefs, read_offset(work.variables, edge))
+        after = saturating_add(before, saturating_subtract(message, old))
+        store(work.beliefs, write_offset(work.variables, edge), after)
+        message = old + (after - before)
+    store(work.messages, at, message)
+
+
+def _smaller(rule: ByteRule, a: Integers, b: Integers) -> Integers:
+    return smaller_size(a, b)
+
+
+def _box_plus(rule: ByteRule, a: Integers, b: Integers) -> Integers:
+    """Return the size of a ⊞ b: min(a, b) − ln(1 + e^−|a − b|) + ln(1 + e^−(a + b))."""
+    low, half_sum, table = smaller_size(a, b), mean_size(a, b), load(rule.corrections, 0)
+    gap_term = look_up(table, smaller_size(half_sum - low, TABLE_SIZE - 1))
+    return low - gap_term + look_up(table, smaller_size(half_sum, TABLE_SIZE - 1))
+
+
+def _scaled_sizes(rule: ByteRule, least: Integers, others: Integers) -> tuple[Integers, Integers]:
+    return fraction(others, rule.scale), fraction(least, rule.scale)
+
+
+def _box_plus_sizes(rule: ByteRule, least: Integers, others: Integers) -> tuple[Integers, Integers]:
+    return others, _combine(rule, least, others)
+
+
+_combine = by_first_argument({ByteRule: _smaller, _Corrected: _box_plus})
+_message_sizes = by_first_argument({ByteRule: _scaled_sizes, _Corrected: _box_plus_sizes})
+
+
+@part
+def _update_check(rule: ByteRule, work: _Work, first: int, degree: int) -> None:
     """Update one vector of checks, with two sizes of message: to the weakest edge, and the rest.
 
-    Normalised min-sum scales the least |LLR| of the other edges. The corrected rule sends the
-    weakest edge the box-plus of the others, and all others the box-plus of all edges (Jones,
-    Vallés, Smith and Villasenor, "Approximate-min* constraint node updating for LDPC code
-    decoding").
+    Normalised min-sum scales the least |LLR| of the other edges. The corrected rule, known as
+    approximate min*, sends the weakest edge the box-plus of the others, and the rest that of all.
     """
-    sign, least = filled(started, 0), filled(started, limits.top)
+    sign, least = filled(work.started, 0), filled(work.started, rule.top)
     others = least
     for j in range(degree):
-        old = load(messages, message_offset(variables, first + j, 4, layered)) & started
-        llr = saturating_subtract(load(beliefs, read_offset(variables, first + j)), old)
-        store(llrs, j * BYTES, llr)
+        llr = _extrinsic(work, first + j)
+        store(work.scratch, j * BYTES, llr)
         sign ^= llr
         stronger = larger_size(least, size(llr))
-        others = _box_plus(others, stronger) if corrected else smaller_size(others, stronger)
+        if j > 1:
+            others = _combine(rule, others, stronger)
+        elif j == 1:
+            others = smaller_size(others, stronger)
         least = smaller_size(least, size(llr))
-    if corrected:
-        to_others, to_least = _box_plus(least, others), others
-    else:
-        to_others, to_least = fraction(least, limits.scale), fraction(others, limits.scale)
-    to_others, to_least = times_sign(to_others, sign), times_sign(to_least, sign)
+    to_least, to_others = _message_sizes(rule, least, others)
+    to_least, to_others = times_sign(to_least, sign), times_sign(to_others, sign)
     for j in range(degree):
-        llr, at = load(llrs, j * BYTES), message_offset(variables, first + j, 4, layered)
-        message = times_sign(if_equal(size(llr), least, to_least, to_others), llr)
-        if layered:
-            # A belief must stay the exact sum of what is stored, or each iteration would wear a
-            # full one down. So a message changes only by as much as the belief has room for.
-            old = load(messages, at) & started
-            before = load(beliefs, read_offset(variables, first + j))
-            after = saturating_add(before, saturating_subtract(message, old))
-            store(beliefs, write_offset(variables, first + j), after)
-            message = old + (after - before)
-        store(messages, at, message)
+        llr = load(work.scratch, j * BYTES)
+        _send(work, first + j, times_sign(if_equal(size(llr), least, to_least, to_others), llr))
 
 
 @part
-def update_variables(graph: Graph, state: State) -> None:
+def _update_variables(graph: Graph, state: State) -> None:
     """The second half of a flooding iteration."""
     edges, (channel, beliefs, messages, _, _) = graph.edges, state
     first = 0

@@ -22,7 +22,7 @@ from phy.decoders.pair import PairSource, SymbolSource
 from phy.decoders.pair_nodes import CERTAIN_ZEROS, SCRATCH, UNIT
 from phy.decoders.side_by_side import decode_side_by_side, take_lane
 from phy.decoders.sources import Source
-from phy.decoders.state import Settings, State
+from phy.decoders.state import Settings, State, specialised
 from phy.decoders.symbol_nodes import symbols_for
 from phy.decoders.with_detector import Detector, extrinsic, renew
 from phy.modem.detector import as_evidence
@@ -77,7 +77,7 @@ class _Runner:
     """Decodes frames in turn, with beliefs and messages of `floats` numbers: 1 or 4."""
 
     def __init__(self, layout: Any, settings: Settings, floats: int) -> None:
-        self._layout, self._settings, self._floats = layout, settings, floats
+        self._layout, self._settings, self._floats = layout, specialised(settings), floats
         self._neutral = 0.0 if floats == 1 else UNIT
         """The value of a belief without evidence."""
 

@@ -9,8 +9,8 @@ from phy.arrays import Floats, Indices, Llrs
 from phy.decoders.gather import gather_states
 from phy.decoders.layout import Graph, fill_rings
 from phy.decoders.pair_nodes import update_checks, update_layers, update_variables
-from phy.decoders.parts import part
-from phy.decoders.state import Settings, State
+from phy.decoders.parts import by_first_argument
+from phy.decoders.state import Flooding, Layered, Settings, State
 from phy.decoders.symbol_nodes import Symbols, update_symbols, weigh_bits, weigh_symbols
 from phy.simd.lanes import Lanes
 
@@ -49,13 +49,14 @@ def iterate_pairs(source: PairSource, settings: Settings, graph: Graph, state: S
     _update_code(settings, graph, state)
 
 
-@part
-def _update_code(settings: Settings, graph: Graph, state: State) -> None:
-    if settings.layered:
-        update_layers(graph, state)
-    else:
-        update_checks(graph, state)
-        update_variables(graph, state)
+def _flood(settings: Settings, graph: Graph, state: State) -> None:
+    update_checks(graph, state)
+    update_variables(graph, state)
+
+
+_update_code = by_first_argument(
+    {Flooding: _flood, Layered: lambda settings, graph, state: update_layers(graph, state)}
+)
 
 
 def iterate_symbols(source: SymbolSource, settings: Settings, graph: Graph, state: State) -> None:

@@ -1,13 +1,19 @@
-"""Compile the parts of a kernel. They get no wrapper for Python, so they compile sooner."""
+"""Compile the parts of a decoding kernel.
+
+A part is an `inline` helper that counts no references to its arrays, so it compiles sooner. It must
+therefore neither allocate an array nor return one.
+"""
 
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 from numba.extending import overload
 
+from phy.simd.jit import HELPER_OPTIONS
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS = {"forceinline": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS = HELPER_OPTIONS | {"_nrt": False}
 
 
 def part(function: Function) -> Function:
@@ -16,12 +22,14 @@ def part(function: Function) -> Function:
 
 
 def by_first_argument(choices: dict[type, Callable[..., Any]]) -> Callable[..., Any]:
-    """A part that is one of `choices`, by the NamedTuple class of its first argument."""
+    """Return a part that is one of `choices`, by the nearest class of its first argument."""
 
     def chosen(*arguments: Any) -> Any:
         raise TypeError("only a kernel can call this")
 
-    overload(chosen, jit_options=_OPTIONS, strict=False)(
-        lambda *arguments: choices[arguments[0].instance_class]
-    )
+    def choose(*arguments: Any) -> Callable[..., Any]:
+        classes = arguments[0].instance_class.__mro__
+        return next(choices[each] for each in classes if each in choices)
+
+    overload(chosen, jit_options=_OPTIONS, strict=False)(choose)
     return chosen

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from phy.arrays import Indices, Llrs, aligned
 from phy.decoders.parts import part
 from phy.simd.integer_lanes import load
+from phy.simd.jit import inline
 from phy.simd.lanes import WIDTH
 from phy.simd.transpose import TILE_BYTES, transpose_tile
 
@@ -44,16 +45,16 @@ def places_for(staging: Fixed, places: Indices, spare: int) -> Indices:
     return padded
 
 
-@part
+@inline
 def pivotal_size(llrs: Llrs, k: int) -> float:
     """About the |LLR| of rank k + (n − k)/3 from the top, among the n that are not zero."""
-    words, sample = llrs.view(np.int32), np.empty(_SAMPLE, np.int32)
+    sample = np.empty(_SAMPLE, np.int32)
     count = min(len(llrs), _SAMPLE)
     stretch = (len(llrs) << 16) // count
     for i in range(count):
         # One from each of `count` equal stretches, in order, for the sake of the cache.
         at = ((i << 16) + (i * _GOLDEN & 0xFFFF)) * stretch >> 32
-        sample[i] = words[np.uint32(at)] & 0x7FFFFFFF
+        sample[i] = np.float32(llrs[np.uint32(at)]).view(np.int32) & 0x7FFFFFFF
     heard = _at_least(sample, count, 1)
     rank = min(heard, (2 * k * count // len(llrs) + heard) // 3 + 1)
     # Positive floats are ordered like their bits. Bisect the exponent and three bits more.

@@ -12,10 +12,13 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, overload, register_model
 
-from phy.simd.lanes import I32, WIDTH, address, call, shuffle
+from phy.simd.jit import HELPER_OPTIONS
+from phy.simd.lanes import HAS_AVX2, I32, WIDTH, address, call, shuffle
 
 BYTES, SHORTS = 4 * WIDTH, 2 * WIDTH
 """The lanes in a vector of int8, and in one of int16."""
+
+TABLE_SIZE = 16
 
 Integers = Any
 """The annotation for a vector inside a kernel."""
@@ -76,7 +79,7 @@ def _lanewise(build: Callable[..., Any], arity: int) -> Any:
 def _define(instruction: str, *python_operators: Any) -> None:
     apply = _lanewise(lambda builder, a, b: getattr(builder, instruction)(a, b), 2)
     for python_operator in python_operators:
-        overload(python_operator)(
+        overload(python_operator, jit_options=HELPER_OPTIONS)(
             lambda a, b: (lambda a, b: apply(a, b)) if isinstance(a, IntegersType) else None
         )
 
@@ -93,6 +96,9 @@ def _named(name: str) -> Any:
 
 
 def _build_times_sign(builder: Any, value: Any, sign: Any) -> Any:
+    if HAS_AVX2 and sign.type == ir.VectorType(ir.IntType(8), 32):  # two instructions, not three
+        never_zero = builder.or_(sign, each(sign.type, 1))
+        return call(builder, "llvm.x86.avx2.psign.b", value.type, value, never_zero)
     ones = builder.sext(builder.icmp_signed("<", sign, each(sign.type, 0)), sign.type)
     return builder.sub(builder.xor(value, ones), ones)
 
@@ -106,25 +112,45 @@ def _build_fraction(builder: Any, x: Any, factor: Any) -> Any:
     pairs = ir.VectorType(ir.IntType(16), SHORTS)
     both, low, eight = builder.bitcast(x, pairs), each(pairs, 255), each(pairs, 8)
     factor = builder.and_(builder.bitcast(factor, pairs), low)
-    even, odd = (
-        builder.add(builder.mul(half, factor), each(pairs, 128))
-        for half in (builder.and_(both, low), builder.lshr(both, eight))
-    )
+    halves = builder.and_(both, low), builder.lshr(both, eight)
+    if HAS_AVX2 and SHORTS == 16:  # one instruction multiplies, rounds and shifts by 15
+        name, factor = "llvm.x86.avx2.pmul.hr.sw", builder.shl(factor, each(pairs, 7))
+        even, odd = (call(builder, name, pairs, half, factor) for half in halves)
+        return builder.bitcast(builder.or_(even, builder.shl(odd, eight)), x.type)
+    even, odd = (builder.add(builder.mul(half, factor), each(pairs, 128)) for half in halves)
     joined = builder.or_(builder.lshr(even, eight), builder.and_(odd, each(pairs, -256)))
     return builder.bitcast(joined, x.type)
 
 
-def _build_quarter(builder: Any, x: Any) -> Any:
-    return builder.lshr(builder.add(x, each(x.type, 2)), each(x.type, 2))
+def _build_mean(builder: Any, a: Any, b: Any) -> Any:
+    wide = ir.VectorType(ir.IntType(2 * a.type.element.width), a.type.count)
+    total = builder.add(builder.add(builder.zext(a, wide), builder.zext(b, wide)), each(wide, 1))
+    return builder.trunc(builder.lshr(total, each(wide, 1)), a.type)
+
+
+def _build_look_up(builder: Any, table: Any, indices: Any) -> Any:
+    if HAS_AVX2:
+        name = "llvm.x86.avx2.pshuf.b" if BYTES == 32 else "llvm.x86.avx512.pshuf.b.512"
+        return call(builder, name, table.type, table, indices)
+    # LLVM finds the processor's own instruction in this pattern, such as NEON's table look-up.
+    entries, halves = shuffle(builder, table, table, range(TABLE_SIZE)), []
+    for start in range(0, BYTES, TABLE_SIZE):
+        some = shuffle(builder, indices, indices, range(start, start + TABLE_SIZE))
+        found = entries.type(ir.Undefined)
+        for lane in map(I32, range(TABLE_SIZE)):
+            entry = builder.extract_element(entries, builder.extract_element(some, lane))
+            found = builder.insert_element(found, entry, lane)
+        halves.append(found)
+    return shuffle(builder, halves[0], halves[1], range(BYTES))
 
 
 saturating_add, saturating_subtract = _named("sadd.sat"), _named("ssub.sat")
 larger, smaller = _named("smax"), _named("smin")
 larger_size, smaller_size = _named("umax"), _named("umin")
-excess = _named("usub.sat")
-"""max(a − b, 0), of sizes."""
-quarter = _lanewise(_build_quarter, 1)
-"""A size over 4, rounded to the nearest."""
+mean_size = _lanewise(_build_mean, 2)
+"""The mean of two sizes, rounded up."""
+look_up = _lanewise(_build_look_up, 2)
+"""table[index] for bytes. The table repeats its TABLE_SIZE entries to fill a vector."""
 size = _lanewise(lambda builder, a: llvm(builder, "abs", a, ir.IntType(1)(0)), 1)
 """|a| without a sign bit, so that −128 has one too. Compare sizes with the two above."""
 filled = _lanewise(lambda builder, like, value: value, 2)

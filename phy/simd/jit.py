@@ -9,10 +9,16 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from numba import njit
+from numba.extending import overload
 
 from phy.simd.cache import KernelCache
+from phy.simd.pipelines import HelperPipeline, KernelPipeline
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": True}
+_KERNEL_OPTIONS = _OPTIONS | {"nogil": True, "pipeline_class": KernelPipeline}
+HELPER_OPTIONS = _OPTIONS | {"forceinline": True, "pipeline_class": HelperPipeline}
 
 _ROOT = Path(__file__).parents[2]
 _IMPORT = re.compile(rb"^from (phy[\w.]*) import", re.MULTILINE)
@@ -22,15 +28,16 @@ def kernel(function: Function) -> Function:
     """Compile on first use and cache on disk, or in memory where no folder is writable."""
     # numba watches only the kernel's own file, but names its cache after the function.
     function.__qualname__ += "_" + _digest(function.__module__)
-    compiled = njit(function, nogil=True, error_model="numpy")
+    compiled = njit(function, **_KERNEL_OPTIONS)
     with suppress(RuntimeError):
         compiled._cache = KernelCache(function)
     return cast(Function, compiled)
 
 
 def inline(function: Function) -> Function:
-    """Compile a small helper into the kernels that call it."""
-    return cast(Function, njit(function, forceinline=True, error_model="numpy"))
+    """Compile a helper into the kernels that call it. Python cannot call the compiled form."""
+    overload(function, jit_options=HELPER_OPTIONS, strict=False)(lambda *arguments: function)
+    return function
 
 
 @cache

@@ -17,10 +17,11 @@ from numba.core import cgutils
 from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, models, overload, register_model
 
-from phy.simd.jit import inline
+from phy.simd.jit import HELPER_OPTIONS, inline
 
 _FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
-WIDTH = 16 if "+avx512f" in _FEATURES else 8
+WIDTH = 16 if "+avx512bw" in _FEATURES else 8
+HAS_AVX2 = "+avx2" in _FEATURES
 
 Lanes = Any
 """The annotation for a vector inside a kernel."""
@@ -86,14 +87,16 @@ def lanewise(build: Callable[..., Any], arity: int) -> Any:
 def _define_arithmetic(instruction: str, *python_operators: Any) -> None:
     apply = lanewise(lambda ir_, a, b: getattr(ir_, instruction)(a, b, flags=["contract"]), 2)
     for python_operator in python_operators:
-        overload(python_operator)(
+        overload(python_operator, jit_options=HELPER_OPTIONS)(
             lambda a, b: (lambda a, b: apply(a, b)) if LANES in (a, b) else None
         )
 
 
 def _define_unary(python_operator: Any, build: Callable[..., Any]) -> None:
     apply = lanewise(build, 1)
-    overload(python_operator)(lambda a: (lambda a: apply(a)) if a == LANES else None)
+    overload(python_operator, jit_options=HELPER_OPTIONS)(
+        lambda a: (lambda a: apply(a)) if a == LANES else None
+    )
 
 
 def _llvm(name: str) -> Callable[..., Any]:
@@ -149,7 +152,15 @@ def load_some(_: Any, array: Any, index: Any, count: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         place = address(context, builder, array, args[0], args[1], VECTOR)
         mask, zeros = _first_lanes(builder, args[2]), VECTOR([0.0] * WIDTH)
-        return call(builder, f"llvm.masked.load.v{WIDTH}f32.p0", VECTOR, place, I32(4), mask, zeros)
+        name, result = f"llvm.masked.load.v{WIDTH}f32.p0", cgutils.alloca_once(builder, VECTOR)
+        # NEON and SSE have no masked load, so it becomes a branch for each lane.
+        full = builder.icmp_signed(">=", args[2], I32(WIDTH))
+        with builder.if_else(full, likely=True) as (whole, part):
+            with whole:
+                builder.store(builder.load(place, align=4), result)
+            with part:
+                builder.store(call(builder, name, VECTOR, place, I32(4), mask, zeros), result)
+        return builder.load(result)
 
     return LANES(array, types.intp, types.int32), emit
 

@@ -50,6 +50,50 @@ def propagate(matrix, channel, rule, layered, iterations, rows=None):
     return np.moveaxis(beliefs, 0, 1)
 
 
+def min_sum_sizes(sizes):
+    """The sizes of a check's messages in bytes, at a scale of 205/256."""
+    least = [np.delete(sizes, j, axis=0).min(axis=0, initial=127) for j in range(len(sizes))]
+    return (205 * np.array(least) + 128) >> 8
+
+
+def corrected_sizes(sizes):
+    """Approximate min*, with 10 steps a nat and the correction terms at every second step."""
+
+    def term(x):
+        return np.rint(10 * np.log1p(np.exp(-np.minimum((x + 1) // 2, 15) / 5))).astype(int)
+
+    def box_plus(a, b):
+        return np.minimum(a, b) - term(abs(a - b)) + term(a + b)
+
+    weakest_so_far = np.minimum(np.minimum.accumulate(sizes), 102)
+    first, *later = np.maximum(sizes[1:], weakest_so_far[:-1])
+    others, least = reduce(box_plus, later, np.minimum(first, 102)), weakest_so_far[-1]
+    return np.where(sizes == least, others, box_plus(least, others))
+
+
+def propagate_bytes(rows, channel, rule, layered, iterations):
+    """Beliefs (frames, columns) in saturating bytes."""
+
+    def saturated(x):
+        return np.clip(x, -128, 127)
+
+    beliefs = channel.T.copy()
+    messages = [np.zeros_like(beliefs[row]) for row in rows]
+    for _ in range(iterations):
+        total = channel.T.copy()
+        for row, old in zip(rows, messages, strict=True):
+            inputs = saturated(beliefs[row] - old)
+            signs = np.where(inputs < 0, -1, 1)
+            change = signs * signs.prod(axis=0) * rule(np.abs(inputs)) - old
+            if layered:
+                change = saturated(beliefs[row] + saturated(change)) - beliefs[row]
+                beliefs[row] += change
+            old += change
+            total[row] += old
+        beliefs = beliefs if layered else saturated(total)
+    return beliefs.T
+
+
 def xor_llrs(log_weights):
     return logsumexp(log_weights[..., [0, 3]], -1) - logsumexp(log_weights[..., [1, 2]], -1)
 

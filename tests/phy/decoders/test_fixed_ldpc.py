@@ -13,37 +13,17 @@ from phy.decoders.ldpc import Decoder
 from phy.decoders.state import Settings
 from phy.modem.modulation import Waveform
 from phy.modem.observation import llrs as demodulate
-from tests.phy.plain_ldpc import failed_checks, link_llrs, random_matrix
+from tests.phy.plain_ldpc import (
+    failed_checks,
+    in_decoding_order,
+    link_llrs,
+    min_sum_sizes,
+    propagate_bytes,
+    random_matrix,
+)
 from tests.phy.transmissions import observe
 
 SCHEDULES = "layered", "flooding"
-
-
-def saturated(x):
-    return np.clip(x, -128, 127)
-
-
-def plain_bytes(matrix, channel, layered, iterations):
-    """Min-sum at a scale of 205/256 in numpy: beliefs (frames, columns)."""
-    rows = matrix.rows()
-    rows = [rows[check] for check in group_checks(matrix, layered).ravel() if check >= 0]
-    beliefs = channel.T.copy()
-    messages = [np.zeros_like(beliefs[row]) for row in rows]
-    for _ in range(iterations):
-        total = channel.T.copy()
-        for row, old in zip(rows, messages, strict=True):
-            inputs = saturated(beliefs[row] - old)
-            others = [np.delete(inputs, j, axis=0) for j in range(len(row))]
-            sizes = np.array([np.abs(each).min(axis=0, initial=127) for each in others])
-            signs = np.array([np.where(each < 0, -1, 1).prod(axis=0) for each in others])
-            change = signs * ((205 * sizes + 128) >> 8) - old
-            if layered:
-                change = saturated(beliefs[row] + saturated(change)) - beliefs[row]
-                beliefs[row] += change
-            old += change
-            total[row] += old
-        beliefs = beliefs if layered else saturated(total)
-    return beliefs.T
 
 
 @given(
@@ -64,7 +44,12 @@ def test_the_kernel_is_saturating_min_sum_to_the_bit(seed, layered, iterations, 
     llrs = sizes * rng.choice([1, 1, 1, 1, -1], sizes.shape)
     channel = np.zeros((frames, 45), int)
     channel[:, matrix.sent] = np.clip(llrs, -95, 95)
-    expected = plain_bytes(matrix, channel, layered, iterations) < 0
+    expected = (
+        propagate_bytes(
+            in_decoding_order(matrix, layered), channel, min_sum_sizes, layered, iterations
+        )
+        < 0
+    )
     bits, failed = decoder.decode(llrs.astype(np.float32))
     np.testing.assert_array_equal(bits, expected)
     np.testing.assert_array_equal(failed, failed_checks(matrix, expected))

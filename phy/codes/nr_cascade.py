@@ -1,0 +1,20 @@
+"""The fastest decoding of the NR code that corrects as well as 50 flooding sum-product iterations.
+
+Bytes take a tenth of the time of floats. But where messages are weak, at low rates and on the low
+bits of large constellations, rounding them loses 0.1 dB or more. So a word is tried in bytes first,
+and decoded again in floats if that fails. Every format then has the error rate of the float
+decoder, which also takes two superposed words, and no protocol gains on another by the choice.
+"""
+
+from phy.decoders.state import Settings
+
+FLOATS = Settings(min_sum=False, scale=1.0, layered=True, iterations=30, patience=8)
+"""Layered sum-product. With this many iterations it needs the SNR that flooding does with 50."""
+BYTES = FLOATS._replace(fixed=True, patience=4)
+"""Layered min-sum with the correction terms of sum-product."""
+
+DESCRIPTION = (
+    "corrected min_sum in bytes, then sum_product where that fails and for superposed frames; "
+    f"layered, {FLOATS.iterations} iterations or {FLOATS.patience} without progress"
+)
+"""What `netsim show` prints. It also names this decoder in the keys of thresholds and counts."""
