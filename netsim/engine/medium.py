@@ -172,9 +172,8 @@ class Medium:
             antennas = self._antennas(self.network.stations[sender][0], listener)
             gains = [np.zeros((len(sent.on[rows]), *antennas, 1), np.float32)]
         total = reduce(np.add, gains)
-        if (
-            sent.effective_channel
-        ):  # amplified samples are no Alamouti block, and leave by one antenna
+        if sent.effective_channel:
+            # Amplified samples are not an Alamouti block, so they leave by one antenna.
             total = total[:, :, :1]
         return total if total.shape[-1] == 1 else total[..., : sent.symbols]
 

@@ -1,4 +1,7 @@
-"""What every rule of medium access offers: who sends which frame in a slot, and who listens."""
+"""The base of all rules of medium access, which decide who sends and who listens in each slot.
+
+Times are in slots. `Listeners` maps each listening station to the one or two senders it decodes.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
@@ -14,38 +17,54 @@ from netsim.traffic.queues import Listeners, QueueTopology
 
 
 class Grant(NamedTuple):
+    """The decision of medium access for one slot of one replication."""
+
     frames: dict[str, OutgoingFrame]
-    """By sender."""
+    """The frame of each sending station."""
     listeners: dict[str, tuple[str, ...]]
     """The one or two senders that each listener decodes."""
     formats: Mapping[str, Format] = {}
-    """Those that differ from the usual."""
+    """The modulation and coding scheme (MCS) of each sender that does not use the default one."""
     symbols: float = 0
-    """The slot's length, if that is not the unit of time."""
+    """The slot's length in symbols, or 0 for a slot of exactly one unit of time."""
 
     def on_air(self, senders: tuple[str, ...]) -> Payload:
+        """Return the payload that a listener should decode: one sender's, or the XOR of two."""
         payload = self.frames[senders[0]].payload
         return payload ^ self.frames[senders[1]].payload if len(senders) == 2 else payload
 
 
 class Access(ABC):
+    """A rule of medium access, with the queues of the one replication that it serves."""
+
     def __init__(
         self, queue_topology: QueueTopology, traffic: TrafficSection, random: Random
     ) -> None:
-        self.queue_topology, self.traffic, self.random = queue_topology, traffic, random
-        self.queues, self.airtime = queue_topology.queues(), queue_topology.protocol.airtime
+        self.queue_topology = queue_topology
+        self.traffic = traffic
+        self.random = random
+        self.queues = queue_topology.queues()
+        self.airtime = queue_topology.protocol.airtime
+        """The planner's model of frame lengths under link adaptation, or None at a fixed rate."""
         self.physical = queue_topology.protocol.physical
         self.network = queue_topology.protocol.network
         self.slot_model = queue_topology.protocol.slot_model
+        """The model that says whether transmissions can share a slot, and how long that slot is."""
 
     def lengths(self, listeners: Listeners, on_air: Sequence[str] = ()) -> tuple[float, ...]:
-        """Where rates adapt, the symbols that these receptions need in each modulation."""
+        """Return the symbols that these receptions need in each modulation, under link adaptation.
+
+        `on_air` lists the senders of the slot, which interfere.
+        """
         assert self.airtime is not None
         receives = [Receive(listener, senders, "") for listener, senders in listeners.items()]
         return self.airtime.lengths(receives, on_air)
 
     def tried_lengths(self, listeners: Listeners, on_air: Sequence[str] = ()) -> tuple[float, ...]:
-        """Return `lengths` as trials correct them, for the frames that are really sent."""
+        """Return `lengths`, raised where a trial with the real decoder showed that more are needed.
+
+        Trials are costly, so call this only for the frames that are really sent.
+        """
         assert self.airtime is not None
         receives = (Receive(listener, senders, "") for listener, senders in listeners.items())
         each = [tried_lengths(self.airtime, receive, on_air) for receive in receives]
@@ -53,15 +72,17 @@ class Access(ABC):
 
     @abstractmethod
     def grant(self, slot: int, now: float) -> Grant:
-        """For the slot with this number, which starts now."""
+        """Decide who sends and listens in slot number `slot`, which starts at time `now`."""
 
     def compose(self, queue: Queue, partners: Iterable[Queue], now: float) -> OutgoingFrame | None:
-        """The head of `queue`, coded with as many of its partners' heads as can be undone.
+        """Return a frame with the head of `queue`, XORed with as many partners' heads as possible.
 
-        None while a lone packet that could have a partner is still waiting for one.
+        A head is added only if every listener could still recover its own packet. The result is
+        None while an uncoded packet is still within `traffic.wait` for a partner.
         """
         head = queue.entries[0]
-        frame, could_code = OutgoingFrame.of(head), False
+        frame = OutgoingFrame.of(head)
+        could_code = False
         for partner in partners:
             could_code = True
             if partner.entries:
@@ -73,7 +94,11 @@ class Access(ABC):
     def oldest_first(
         self, queues: list[Queue], now: float, together: bool = False
     ) -> OutgoingFrame | None:
-        """One station's next frame. With `together`, `queues` are each other's partners."""
+        """Return one station's next frame, starting from the head that has waited longest.
+
+        With `together`, all of `queues` may be XORed with each other. The result is None if no
+        queue has a frame ready.
+        """
         waiting = [queue for queue in queues if queue.entries]
         if len(waiting) > 1:
             waiting.sort(key=lambda queue: queue.entries[0].queued_at)

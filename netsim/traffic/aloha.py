@@ -1,4 +1,7 @@
-"""`access: aloha`: each station with a frame sends it at random, and the medium does the rest."""
+"""`access: aloha`: slotted ALOHA, in which each station with a frame sends it at random.
+
+Collisions are not assumed to be fatal: the medium adds the signals, and the decoder decides.
+"""
 
 from collections import defaultdict
 from functools import cached_property
@@ -13,8 +16,11 @@ from netsim.traffic.queues import Listeners
 
 
 class Aloha(Access):
+    """Slotted random access, in which a station sends with `traffic.probability` in each slot."""
+
     @cached_property
     def _by_station(self) -> dict[str, list[Queue]]:
+        """The queues of each station."""
         queues = defaultdict(list)
         for queue in self.queues:
             queues[queue.station].append(queue)
@@ -22,24 +28,32 @@ class Aloha(Access):
 
     @cached_property
     def _superposable(self) -> set[frozenset[Queue]]:
+        """The pairs of queues whose colliding frames a relay may decode to their XOR."""
         pairs = (each.queues for each in self.queue_topology.superpositions)
         return {frozenset((self.queues[a], self.queues[b])) for a, b in pairs}
 
     @cached_property
     def _timing(self) -> tuple[dict[str, Format], float]:
-        """Nobody knows who else will send, so all slots and frames are as the slowest hop needs."""
+        """The format of each station, and the length of every slot in symbols.
+
+        No station knows who else will send, so under link adaptation all use the format that the
+        slowest hop needs.
+        """
         if not self.airtime:
             return {}, self._slot_duration(self.physical.frame_symbols)
         hops: list[Listeners] = [
             dict.fromkeys(queue.listeners, (queue.station,)) for queue in self.queues
         ]
         lengths = tuple(map(max, zip(*map(self.tried_lengths, hops), strict=True)))
-        format = self.airtime.rates.format(lengths, symbols := int(min(lengths)))
+        symbols = int(min(lengths))
+        format = self.airtime.rates.format(lengths, symbols)
         return dict.fromkeys(self._by_station, format), self._slot_duration(symbols)
 
     def _slot_duration(self, frame_symbols: int) -> float:
-        """Return the symbols of a slot in which any one reception of the plan fits, if its frames
-        have `frame_symbols` symbols. A superposed reception needs the most pilots."""
+        """Return the symbols of a slot in which any one reception of the plan fits.
+
+        The frames have `frame_symbols` symbols. A superposed reception needs the most pilots.
+        """
         groups = (
             TransmissionGroup([Send(each, ()) for each in step.senders], [step], frame_symbols)
             for step in self.queue_topology.protocol.plan.receives()
@@ -47,6 +61,10 @@ class Aloha(Access):
         return max(self.slot_model.duration([group]) for group in groups)
 
     def grant(self, slot: int, now: float) -> Grant:
+        """Draw the senders, and let each idle station listen for a frame that it has a use for.
+
+        A frame that is addressed to the station takes precedence over one that it would overhear.
+        """
         probability = self.traffic.probability
         assert probability is not None
         frames: dict[str, OutgoingFrame] = {}
@@ -58,8 +76,9 @@ class Aloha(Access):
         for sender, frame in frames.items():
             for listener in dict.fromkeys(s for entry in frame.entries for s in entry.pending):
                 addressed[listener].append(sender)
-            for listener in frame.entries[0].queue.overhearers if frame.plain else ():
-                overheard[listener].append(sender)
+            if frame.plain:
+                for listener in frame.entries[0].queue.overhearers:
+                    overheard[listener].append(sender)
         listeners = {
             listener: self._choose(listener, senders, frames)
             for listener, senders in (overheard | addressed).items()
@@ -70,7 +89,11 @@ class Aloha(Access):
     def _choose(
         self, listener: str, senders: list[str], frames: dict[str, OutgoingFrame]
     ) -> tuple[str, ...]:
-        """A pair whose XOR is of use, or else the sender with the strongest link."""
+        """Return the senders that `listener` tries to decode among those that collide.
+
+        It takes a pair whose XOR is of use, or else the sender with the strongest link. Ties are
+        broken at random.
+        """
         self.random.shuffle(senders)
         senders.sort(key=lambda sender: -self.network.reach(sender, listener))
         for pair in combinations([sender for sender in senders if frames[sender].plain], 2):

@@ -1,8 +1,10 @@
-"""`access: max_weight`: back-pressure (Tassiulas and Ephremides).
+"""`access: max_weight`: back-pressure scheduling, after Tassiulas and Ephremides.
 
-A transmission weighs as much as the queues that it serves are longer than those that it fills.
-Among a few the set with the most weight for its airtime is found, and among many they are taken
-greedily.
+The pressure of a queue is its length minus the length of the next hop's queue. A candidate
+transmission weighs the sum of the pressures of the queues that it serves, so an XOR or a superposed
+pair can weigh more than a single packet. Each slot goes to the compatible set of candidates with
+the most weight per symbol. Among a few candidates that set is found exactly, and among many it is
+built greedily.
 """
 
 import math
@@ -20,18 +22,26 @@ from netsim.traffic.packets import OutgoingFrame, Queue, QueueEntry
 from netsim.traffic.queues import Listeners, Superposition
 
 _FEW_OFFERS = 12
+"""The most candidates among which the best set is searched exactly."""
 
 
 @dataclass(slots=True)
 class _Offer:
+    """A candidate transmission: one frame, or two superposed ones, with its weight."""
+
     weight: float
     frames: dict[str, OutgoingFrame]
+    """The frame of each sender."""
     _listeners: Listeners | None = None
     overhearers: Listeners | None = None
+    """For a superposed pair, the stations that listen to it in the protocol's plan."""
 
     @property
     def listeners(self) -> Listeners:
-        """Unless given, all who wait for the frame. Most offers fail before anyone asks."""
+        """The stations that must decode the transmission: by default, all that wait for the frame.
+
+        They are worked out on first use, since most candidates are rejected before that.
+        """
         if self._listeners is None:
             ((sender, frame),) = self.frames.items()
             self._listeners = {end: (sender,) for each in frame.entries for end in each.pending}
@@ -39,30 +49,37 @@ class _Offer:
 
 
 class _Choice(NamedTuple):
+    """A set of candidate transmissions that can share a slot."""
+
     weight: float
     offers: list[_Offer]
     senders: list[str]
     slot: OpenSlot
-    """The slot model's account of the chosen offers."""
+    """The slot model's record of the chosen transmissions and their interference."""
     symbols: float = 1
-    """Where rates adapt, the length of the slot. At a fixed rate, every slot counts as 1."""
+    """The length of the slot under link adaptation. At a fixed rate, every slot counts as 1."""
 
     @property
-    def worth(self) -> float:
+    def weight_per_symbol(self) -> float:
+        """The quantity that the scheduler maximises. At a fixed rate it is just the weight."""
         return self.weight / self.symbols
 
 
 class MaxWeight(Access):
+    """Centralised back-pressure scheduling, which knows all queues and all mean link gains."""
+
     @cached_property
     def _groups(self) -> dict[tuple[object, ...], TransmissionGroup]:
-        """The transmission group of each offer that has been met, by who listens to whom."""
+        """A cache of each candidate in the slot model's form, keyed by who listens to whom."""
         return {}
 
     @cached_property
     def _superpositions(self) -> list[Superposition]:
-        """Not those of flows that meet at several relays. A superposition there wins its slot, but
-        keeps the next relays from coding, and the chain would carry no more than with routing.
-        The plan's come first, and keep their queues from pairs that fewer listeners could use."""
+        """The pairs of queues that may send at once, with the pairs of the protocol's plan first.
+
+        Flows that meet at several relays are left out. A superposition there wins its slot, but
+        keeps the next relays from coding, so the chain would carry no more than with routing.
+        """
 
         def flows(queues: tuple[int, int]) -> frozenset[str]:
             return frozenset(self.queues[index].flow.name for index in queues)
@@ -74,6 +91,10 @@ class MaxWeight(Access):
         return sorted(lone, key=lambda each: not each.overhearers)
 
     def _pressures(self) -> dict[Queue, int]:
+        """Return the pressure of each queue that has a packet, summed over its next hops.
+
+        A saturated source counts as a full queue, and a negative pressure as 0.
+        """
         pressures = {}
         for queue in self.queues:
             if queue.entries:
@@ -85,19 +106,24 @@ class MaxWeight(Access):
         return pressures
 
     def _offers(self, now: float) -> list[_Offer]:
-        """Each transmission that is worth making, the heaviest first."""
-        pressures, offers, random = self._pressures(), [], self.random.random
+        """Return every candidate transmission of positive weight, the heaviest first."""
+        pressures = self._pressures()
+        offers = []
+        random = self.random.random
 
         def weigh(entries: list[QueueEntry]) -> float:
             weight = 0
             for entry in entries:
                 weight += pressures[entry.queue]
-            # Ties fall at random, so that the order of the flows favours none.
+            # Ties are broken at random, so that the order of the flows favours none.
             return weight + random() / 32
 
         for queue, pressure in pressures.items():
             if pressure:
-                partners = queue.partners and [q for q in queue.partners if pressures.get(q, 1)]
+                partners = queue.partners
+                if partners:
+                    # Leave out those without pressure. Empty ones stay, to be waited for.
+                    partners = [q for q in partners if pressures.get(q, 1)]
                 if frame := self.compose(queue, partners, now):
                     offers.append(self._offer(weigh(frame.entries), queue, frame))
                     if len(frame.parts) > 1:
@@ -105,20 +131,27 @@ class MaxWeight(Access):
                         offers.append(self._offer(weigh(frame.entries), queue, frame))
         taken: set[Queue] = set()
         for (one, other), listeners, overhearers in self._superpositions:
-            a, b = self.queues[one], self.queues[other]
+            a = self.queues[one]
+            b = self.queues[other]
             if pressures.get(a) and pressures.get(b) and (overhearers or taken.isdisjoint((a, b))):
-                first, second = OutgoingFrame.of(a.entries[0]), OutgoingFrame.of(b.entries[0])
+                first = OutgoingFrame.of(a.entries[0])
+                second = OutgoingFrame.of(b.entries[0])
                 if first.plain and second.plain:
                     frames = {a.station: first, b.station: second}
                     weight = weigh(first.entries + second.entries)
                     served = overhearers | listeners if self.airtime else listeners
                     offers.append(_Offer(weight, frames, served, overhearers))
-                    taken.update((a, b) if overhearers else ())
+                    if overhearers:  # a pair of the plan keeps its queues from other pairs
+                        taken.update((a, b))
         return sorted(offers, key=attrgetter("weight"), reverse=True)
 
     def _offer(self, weight: float, queue: Queue, frame: OutgoingFrame) -> _Offer:
-        """Where rates adapt, a frame's format must also serve the stations that need the packet to
-        undo an XOR, if the plan codes there and the relay has another packet to expect."""
+        """Return the candidate in which the station of `queue` sends `frame` alone.
+
+        Under link adaptation, its listeners include the stations that need the packet to undo a
+        later XOR, so that the format serves them too. That holds only if the plan codes at the next
+        relay, and the relay can expect a packet to code this one with.
+        """
         offer = _Offer(weight, {queue.station: frame})
         if self.airtime and queue.planned_overhearers and frame.plain:
             partners = (partner for each in queue.next_queues.values() for partner in each.partners)
@@ -130,22 +163,25 @@ class MaxWeight(Access):
 
     @cached_property
     def _leading_to(self) -> dict[Queue, list[Queue]]:
-        """For each queue, itself and the queue that feeds it."""
+        """For each queue, a list of that queue and of the queue that feeds it, if any."""
         feeders = {
             onward: [queue] for queue in self.queues for onward in queue.next_queues.values()
         }
         return {queue: [queue, *feeders.get(queue, ())] for queue in self.queues}
 
     def grant(self, slot: int, now: float) -> Grant:
+        """Choose the best set of transmissions, and let idle stations overhear where they can."""
         offers = self._offers(now)
-        nothing = best = _Choice(0, [], [], self.slot_model.empty_slot())
+        empty = best = _Choice(0, [], [], self.slot_model.empty_slot())
         if self.airtime:
             offers.sort(key=lambda offer: -offer.weight / min(self.lengths(offer.listeners)))
         for offer in offers:
-            if (more := self._with(best, offer)) and more.worth > best.worth:
-                best = more
+            if (
+                extended := self._with(best, offer)
+            ) and extended.weight_per_symbol > best.weight_per_symbol:
+                best = extended
         if len(best.offers) < len(offers) <= _FEW_OFFERS:
-            best = self._heaviest(nothing, offers, best)
+            best = self._heaviest(empty, offers, best)
         frames: dict[str, OutgoingFrame] = {}
         listeners: Listeners = {}
         overhearers: Listeners = {}
@@ -154,30 +190,37 @@ class MaxWeight(Access):
             listeners |= offer.listeners
             overhearers |= offer.overhearers or {}
         for sender, frame in frames.items():
-            for name in frame.entries[0].queue.overhearers if frame.plain else ():
-                overhearers.setdefault(name, (sender,))
+            if frame.plain:
+                for name in frame.entries[0].queue.overhearers:
+                    overhearers.setdefault(name, (sender,))
         if self.airtime:
             idle = {name: each for name, each in overhearers.items() if name not in frames}
             return self._formatted(best, Grant(frames, idle | listeners))
         filled = best.slot
         for name, senders in overhearers.items():
             if joined := filled.joined_by(TransmissionGroup([], [Receive(name, senders, "")])):
-                filled, listeners[name] = joined, senders
+                filled = joined
+                listeners[name] = senders
         if not self.physical.pilots:
             return Grant(frames, listeners)
         return Grant(frames, listeners, symbols=filled.duration)
 
     def _formatted(self, choice: _Choice, grant: Grant) -> Grant:
-        """An idle slot is as short as the shortest of the plan."""
+        """Return the grant with the formats and the slot length that link adaptation chooses.
+
+        An idle slot is as short as the shortest slot of the plan.
+        """
         assert self.airtime is not None
         if not choice.offers:
             return grant._replace(
                 symbols=min(self.queue_topology.protocol.compiled_plan.slot_symbols)
             )
         needs = [self.tried_lengths(offer.listeners, choice.senders) for offer in choice.offers]
-        if (longest := max(map(min, needs))) == math.inf:  # no format passes its trial
+        longest = max(map(min, needs))
+        if longest == math.inf:  # no format passes its trial
             return self._formatted(choice._replace(offers=[]), Grant({}, {}))
         symbols = int(longest)
+        # The symbols by which the trials lengthen the slot beyond the prediction.
         added = symbols - max(min(self.lengths(o.listeners, choice.senders)) for o in choice.offers)
         formats = {
             sender: self.airtime.rates.format(need, symbols)
@@ -187,7 +230,11 @@ class MaxWeight(Access):
         return grant._replace(formats=formats, symbols=choice.symbols + added)
 
     def _heaviest(self, chosen: _Choice, offers: list[_Offer], best: _Choice) -> _Choice:
-        """Branch and bound, over the offers whose radios are still free."""
+        """Return the best way to extend `chosen` with `offers`, or `best` if none beats that.
+
+        The search is by branch and bound. The bound adds the weights of all candidates whose radios
+        are still free.
+        """
         for index, offer in enumerate(offers):
             radios = offer.frames.keys() | offer.listeners
             rest = [
@@ -195,13 +242,22 @@ class MaxWeight(Access):
                 for each in offers[index + 1 :]
                 if radios.isdisjoint(each.frames) and radios.isdisjoint(each.listeners)
             ]
-            hope = chosen.weight + offer.weight + sum([each.weight for each in rest])
-            if hope / chosen.symbols > best.worth and (more := self._with(chosen, offer)):
-                best = self._heaviest(more, rest, more if more.worth > best.worth else best)
+            upper_bound = chosen.weight + offer.weight + sum([each.weight for each in rest])
+            if upper_bound / chosen.symbols > best.weight_per_symbol and (
+                extended := self._with(chosen, offer)
+            ):
+                best = self._heaviest(
+                    extended,
+                    rest,
+                    extended if extended.weight_per_symbol > best.weight_per_symbol else best,
+                )
         return best
 
     def _with(self, chosen: _Choice, offer: _Offer) -> _Choice | None:
-        """Return `chosen` with `offer` added, or None if they cannot share a slot."""
+        """Return `chosen` with `offer` added, or None if they cannot share a slot.
+
+        They cannot if a radio would be used twice, or a listener would get too much interference.
+        """
         key = tuple(offer.listeners.items())
         if (group := self._groups.get(key)) is None:
             sends = [Send(sender, ()) for sender in offer.frames]
@@ -209,6 +265,7 @@ class MaxWeight(Access):
             group = self._groups[key] = TransmissionGroup(sends, receives)
         if (slot := chosen.slot.joined_by(group)) is None:
             return None
-        weight, offers = chosen.weight + offer.weight, [*chosen.offers, offer]
+        weight = chosen.weight + offer.weight
+        offers = [*chosen.offers, offer]
         symbols = slot.duration if self.airtime else 1
         return _Choice(weight, offers, [*chosen.senders, *offer.frames], slot, symbols)

@@ -1,4 +1,7 @@
-"""A queue for each hop of each route, and which of them can be coded together."""
+"""The queues of hop-by-hop traffic: one for each hop of each route, and how they can be coded.
+
+A relay can XOR two packets if each next hop has the other packet, because it sent or overheard it.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,55 +14,72 @@ from netsim.protocols.routing import Routing
 from netsim.traffic.packets import Queue
 
 Listeners = dict[str, tuple[str, ...]]
+"""For each listening station, the one or two senders that it decodes."""
 
 
 class Superposition(NamedTuple):
-    """Two queues whose stations may send at once, and who then listens to whom."""
+    """Two queues whose stations may send at once, for a relay to decode the XOR."""
 
     queues: tuple[int, int]
+    """The indices of the two queues."""
     listeners: Listeners
+    """The receptions that this pair needs: the relay's, and those that give side information."""
     overhearers: Listeners
-    """All that hear this pair in the plan, if it is there: some need it to undo a larger XOR."""
+    """All receptions of this pair in the protocol's plan, some of which serve to undo a larger XOR.
+    Empty if the plan does not superpose the pair."""
 
 
 @dataclass(frozen=True)
 class QueueTopology:
-    """What stays the same in every replication. Queues are numbered as the planner's hops."""
+    """The arrangement of the queues, which is the same in every replication.
+
+    Queues are numbered in the order of the planner's hops.
+    """
 
     protocol: Routing
     partners: list[tuple[int, int]]
+    """The ordered pairs of queues at one relay whose packets may be XORed."""
     overheard: list[tuple[int, str]]
+    """Each (queue, station) where the station must overhear the queue's packets to undo an XOR."""
     superpositions: list[Superposition]
+    """The pairs of queues that may send at once, under physical-layer network coding."""
 
     @classmethod
     def of(cls, protocol: Routing) -> "QueueTopology":
-        partners, overheard, superpositions = [], [], []
-        hops, stars = (
-            list_hops(protocol.routes),
-            RelayCoding(protocol.slot_model, protocol.choices, protocol.coding),
-        )
+        """Find the coding opportunities between pairs of flows on a protocol's routes."""
+        partners = []
+        overheard = []
+        superpositions = []
+        hops = list_hops(protocol.routes)
+        relay_coding = RelayCoding(protocol.slot_model, protocol.choices, protocol.coding)
         planned = [step for step in protocol.plan.receives() if len(step.senders) == 2]
-        for star in stars.among(hops) if protocol.coding is not Coding.NONE else ():
-            if len(star.hops) > 4:
+        opportunities = () if protocol.coding is Coding.NONE else relay_coding.among(hops)
+        for opportunity in opportunities:
+            if len(opportunity.hops) > 4:
                 continue  # larger sets form from pairs, as their packets meet
-            inward, outward, uplinks = star.hops[0::2], star.hops[1::2], star.groups[:-1]
-            if len(uplinks) == 1:
+            # The hops alternate between those into the relay and those out of it. The last
+            # transmission group is the relay's broadcast, and the others are the uplinks.
+            inward = opportunity.hops[0::2]
+            outward = opportunity.hops[1::2]
+            uplinks = opportunity.groups[:-1]
+            if len(uplinks) == 1:  # both senders transmit at once
                 listeners = {receive.station: receive.senders for receive in uplinks[0].receives}
                 senders = {hops[hop].sender for hop in inward}
-                more = {r.station: r.senders for r in planned if set(r.senders) == senders}
-                superpositions.append(Superposition((inward[0], inward[1]), listeners, more))
+                in_plan = {r.station: r.senders for r in planned if set(r.senders) == senders}
+                superpositions.append(Superposition((inward[0], inward[1]), listeners, in_plan))
                 protocol.check_superposed(hops[outward[0]].sender, tuple(senders))
                 continue
             partners += [(outward[0], outward[1]), (outward[1], outward[0])]
-            for hop, burst in zip(inward, uplinks, strict=True):
-                stations = (receive.station for receive in burst.receives)
+            for hop, group in zip(inward, uplinks, strict=True):
+                stations = (receive.station for receive in group.receives)
                 overheard += [(hop, s) for s in stations if s not in hops[hop].listeners]
         return cls(protocol, partners, list(dict.fromkeys(overheard)), superpositions)
 
     @cached_property
     def _planned(self) -> set[tuple[str, str, str]]:
-        """The flow, the sender and the listener of each reception of one sender in the plan."""
-        plan, carries = self.protocol.plan, self.protocol.verification.carries
+        """The (flow, sender, listener) of each reception of a single sender in the plan."""
+        plan = self.protocol.plan
+        carries = self.protocol.verification.carries
         return {
             (flow, step.senders[0], step.station)
             for index, slot in enumerate(plan.slots)
@@ -69,12 +89,14 @@ class QueueTopology:
         }
 
     def queues(self) -> list[Queue]:
+        """Return a new set of empty queues for one replication, linked to each other."""
         hops = list_hops(self.protocol.routes)
         queues = [Queue(hop.flow, hop.sender, hop.listeners) for hop in hops]
         for hop, queue in zip(hops, queues, strict=True):
             if hop.before is not None:
                 queues[hop.before].next_queues[hop.sender] = queue
-            before, network = hop.before, self.protocol.network
+            before = hop.before
+            network = self.protocol.network
             while before is not None and self.protocol.settings.combining != "none":
                 near = [
                     end for end in hop.listeners if can_overhear(network, end, hops[before].sender)
