@@ -47,8 +47,8 @@ class Crash(Exception):
     """A scenario ended with a traceback."""
 
 
-class _NoValue(Exception):
-    """A row has no value to compare, such as the delay where nothing was delivered."""
+class _Incomparable(Exception):
+    """Two rows have nothing to compare, such as the delay where nothing was delivered."""
 
 
 class _Estimate(NamedTuple):
@@ -61,7 +61,7 @@ class _Estimate(NamedTuple):
     @classmethod
     def of(cls, row: Row, metric: str) -> "_Estimate":
         if (value := row[metric]) is None:
-            raise _NoValue
+            raise _Incomparable
         low, high = row[f"{metric}_low"], row[f"{metric}_high"]
         return cls(value, value if low is None else low, value if high is None else high)
 
@@ -91,7 +91,7 @@ def examine(case: Case, packets: int) -> Verdict:
             try:
                 verdict.findings += _broken(name, comparison, runs)
                 verdict.tested.append(name)
-            except (netsim.InputError, _NoValue):
+            except (netsim.InputError, _Incomparable):
                 continue  # netsim may refuse one side, as it does tables with two antennas
             except Crash as crash:
                 verdict.findings += crash.args
@@ -115,12 +115,14 @@ class _Runs:
         return {"seed": self._seed + second_look, "stop": stop} | scenario
 
     def rows(self, scenario: Keys, second_look: bool = False) -> list[Row]:
-        """Return the rows of the scenario's one point. The first is the scope "total"."""
+        """Return the rows of the scenario's one point. The first is the scope "total", and
+        also has the run's `notes`."""
         scenario = self.completed(scenario, second_look)
         if (key := json.dumps(scenario, sort_keys=True)) not in self._known:
             try:
-                with warnings.catch_warnings(action="ignore"):
+                with warnings.catch_warnings(record=True, action="always") as notes:
                     self._known[key] = netsim.run(scenario, workers=1, progress=False)
+                self._known[key][0]["notes"] = {str(note.message) for note in notes}
             except netsim.InputError:
                 raise
             except Exception as error:
@@ -175,6 +177,8 @@ def _broken(law: str, comparison: Comparison, runs: _Runs) -> list[Finding]:
     metrics = comparison.metric, comparison.upper_metric or comparison.metric
     for second_look in (False, True):
         rows = [runs.rows(side, second_look)[0] for side in sides]
+        if comparison.planned_loss and _fallbacks(rows[0]) - _fallbacks(rows[1]):
+            raise _Incomparable
         lower, upper = map(_Estimate.of, rows, metrics)
         kept = 1 - _planned_loss(comparison.upper, rows[1]) if comparison.planned_loss else 1
         if not (lower.exceeds(upper, kept) or (comparison.both_ways and upper.exceeds(lower))):
@@ -183,6 +187,14 @@ def _broken(law: str, comparison: Comparison, runs: _Runs) -> list[Finding]:
     evidence = f"{labels[0]} has {metrics[0]} {lower}, and {labels[1]} has {metrics[1]} {upper}"
     scenarios = [runs.completed(side, second_look=True) for side in sides]
     return [Finding(law, evidence, dict(zip(labels, scenarios, strict=True)))]
+
+
+def _fallbacks(row: Row) -> set[str]:
+    """Return the notes on relays that decode under `amplify`, as they cannot amplify.
+
+    Given more, such a relay amplifies even if that carries less. That is another scheme.
+    """
+    return {note for note in row["notes"] if "no code rate survives amplifying" in note}
 
 
 def _planned_loss(scenario: Keys, row: Row) -> float:

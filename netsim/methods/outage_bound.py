@@ -45,6 +45,9 @@ class OutageBound(Experiment):
         if multi_way and (gaussian or physical.waveform.is_qam):
             problem = "does not cover other symbols than BPSK and QPSK on multi_way. Use simulate."
             raise Unfit("method", f"outage_bound {problem}")
+        if multi_way and traffic and (traffic.retries or traffic.arrivals != "saturated"):
+            problem = "does not cover retries or idle sources on multi_way. Use simulate."
+            raise Unfit("method", f"outage_bound {problem}")
         if (
             physical.code.k >= physical.code.n
             and not gaussian
@@ -97,7 +100,8 @@ class OutageBound(Experiment):
             return found.reshape(len(senders), len(listeners), replicas, -1)
 
         failures: Failures = {}
-        packet_rates: dict[str, float] = {}  # new packets per frame that each source sends
+        # The new packets per frame that each source sends.
+        packet_rates = {flow.name: 1.0 for flow in network.flows}
         if isinstance(protocol, MultiWay):
             failures = self._multi_way(protocol, snrs)
         elif self._routes:
@@ -129,7 +133,11 @@ class OutageBound(Experiment):
             rates = [packet_rates[name] for name, _ in failures]
             outages["total"] = np.average(list(failures.values()), axis=0, weights=rates)
         if isinstance(protocol, MultiWay) and protocol.outage_events == "jncc":
-            return outages  # joint decoding's events say which terminals fail, not which packets
+            # Joint decoding's events say which terminals fail, and not which packets. All that is
+            # sure is that such a terminal misses one of the packets that it wants.
+            if protocol.traffic:
+                outages["total"] /= len(protocol.network.flows) - 1
+            return outages
         sources = {flow.name: flow.source for flow in protocol.network.flows}
         for (name, end), lost in failures.items():
             scope = flow_scope(sources[name], end)

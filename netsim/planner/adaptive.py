@@ -43,6 +43,7 @@ prefers more and shorter hops, which coding and spatial reuse may then make wort
 _DELIVERY_EXPONENT = 3  # on lossy links, a further cost is airtime / delivery ratio ** 3
 _MIN_OVERHEARING_DB = 20  # a weak overheard link only makes a slot longer, which the search prices
 _MAX_BANS = 20
+_MAX_ANALOGUE_BANS = 4  # the formats of amplified frames are slow to find
 _MAX_REPACKINGS = 12
 _MAX_SCHEDULED_HOPS = 500  # summed over all bans that are tried, which bounds the search's time
 
@@ -184,8 +185,8 @@ class _LeastAirtime(GreedySearch[SlotPacking]):
     def best(self, coding: Coding) -> Draft[SlotPacking]:
         """Run the search, and pack its result again with more effort."""
         effort = _MAX_SCHEDULED_HOPS // len(self.hops)
-        # The amplifying protocol amplifies wherever it can, even if decoding would be quicker.
-        draft = self.search(coding, 0 if coding is Coding.ANALOGUE else min(_MAX_BANS, effort))
+        max_bans = _MAX_ANALOGUE_BANS if coding is Coding.ANALOGUE else _MAX_BANS
+        draft = self.search(coding, min(max_bans, effort))
         draft.schedule.improve(min(_MAX_REPACKINGS, 2 + effort))
         return draft
 
@@ -194,6 +195,10 @@ class _LeastAirtime(GreedySearch[SlotPacking]):
         return draft.schedule.symbols / self._losses.delivered(draft.chosen)
 
     def prefers(self, new: Draft[SlotPacking], old: Draft[SlotPacking]) -> bool:
+        # The amplifying protocol amplifies wherever it can, even if decoding would be quicker. It
+        # only chooses between superposing two flows and amplifying each alone.
+        if not _amplified_hops(new) >= _amplified_hops(old):
+            return False
         return self.cost(new) <= self.cost(old)  # a tie goes to the draft with the further ban
 
     def schedule(self, chosen: list[CodingOpportunity]) -> SlotPacking:
@@ -240,3 +245,15 @@ class _LeastAirtime(GreedySearch[SlotPacking]):
         incremental = self.options.combining == "incremental"
         groups = with_soft_formats(opportunity.groups, self._airtime, incremental)
         return replace(opportunity, groups=tuple(groups)) if groups else None
+
+
+def _amplified_hops(draft: Draft[SlotPacking]) -> set[int]:
+    """Return the hops of those opportunities in which a station sends samples that it heard."""
+    return hops_of(each for each in draft.chosen if _amplifies(each))
+
+
+def _amplifies(opportunity: CodingOpportunity) -> bool:
+    receives = (receive for group in opportunity.groups for receive in group.receives)
+    kept = {(each.station, (each.into,)) for each in receives if isinstance(each, Listen)}
+    sends = (send for group in opportunity.groups for send in group.sends)
+    return any((send.station, send.xor) in kept for send in sends)

@@ -3,7 +3,7 @@
 import pytest
 
 import netsim
-from tests.netsim.build import rows
+from tests.netsim.build import model, rows
 
 pytestmark = pytest.mark.filterwarnings("ignore::netsim.InputWarning")
 NR = {"kind": "nr", "k": 160}
@@ -17,3 +17,29 @@ def total(*args, **rest):
 def test_a_capacity_that_is_unknown_is_refused_and_does_not_crash_the_planner():
     with pytest.raises(netsim.InputError, match="pilots leaves no known rate"):
         total("two_way", "plnc", 10, NR, frame={"pilots": 16}, method="capacity", **ADAPTED)
+
+
+def test_the_bound_of_joint_decoding_under_traffic_counts_one_packet_for_a_failed_terminal():
+    turbo, keys = {"kind": "turbo", "k": 96, "n": 216}, {"channel": "rayleigh"}
+    saturated = {"arrivals": "saturated", "slots": 40, "warm_up": 4}
+    bound, simulated = (
+        total("multi_way", "jncc", -6, turbo, traffic=saturated, method=method, **keys)
+        for method in ("outage_bound", "simulate")
+    )
+    assert simulated["per"] / 6 < bound["outage"] < simulated["per_low"]
+    with pytest.raises(netsim.InputError, match="retries"):
+        retries = saturated | {"retries": 1}
+        total("multi_way", "jncc", 0, turbo, traffic=retries, method="outage_bound", **keys)
+
+
+def test_amplifying_superposes_two_flows_only_where_that_beats_amplifying_each_alone():
+    def cycle(loud_db, flows=None):
+        topology = {"kind": "two_way", "nodes": {"A": {"power_db": loud_db}}}
+        protocol = model(topology, "amplify", 10, NR, flows=flows, **ADAPTED).protocol
+        assert not protocol.remarks()
+        return len(protocol.plan.slots), sum(protocol.compiled_plan.slot_symbols)
+
+    # A loud sender takes nearly all of the relay's power from the frame that it is superposed on.
+    alone = sum(cycle(15, [{"from": a, "to": b}])[1] for a, b in ("AB", "BA"))
+    assert cycle(15) == (4, alone)
+    assert cycle(0)[0] == 2
