@@ -1,4 +1,4 @@
-"""The physical layer of one point under link adaptation."""
+"""The physical layer under link adaptation, at one signal-to-noise ratio (SNR)."""
 
 from dataclasses import dataclass, fields
 from typing import ClassVar
@@ -16,7 +16,7 @@ class AdaptivePhysicalLayer(PhysicalLayer):
     rates: McsSelection
     """The selection of the modulation and coding scheme (MCS), shared by a curve's points."""
     noise_power: float
-    """N0 at this point, where Es is 1."""
+    """The noise power N0 at this SNR, for a symbol energy Es of 1."""
 
     @classmethod
     def at(cls, rates: McsSelection, esn0_db: float) -> "AdaptivePhysicalLayer":

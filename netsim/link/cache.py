@@ -1,4 +1,7 @@
-"""Arrays that are slow to make and always come out the same, kept in the user's cache folder."""
+"""A disk cache for arrays that are slow to compute and always come out the same.
+
+It lies in the folder that `NETSIM_CACHE` names, or else in the user's cache folder.
+"""
 
 import contextlib
 import hashlib
@@ -17,24 +20,26 @@ Arrays = dict[str, np.ndarray]
 
 
 def cached(recipe: object, make: Callable[[], Arrays]) -> Arrays:
-    """`recipe` must spell out, in its repr, all that `make` depends on.
+    """Return the named arrays that `make()` computes, from the cache if they are there.
 
-    A cache that is damaged, full or read-only only costs the time to make the arrays again.
+    The cache key is `repr(recipe)`, so that text must include everything on which `make` depends. A
+    cache that is damaged, full or read-only only costs the time to compute the arrays again.
     """
     name = hashlib.sha256(repr((MODEL_VERSION, recipe)).encode()).hexdigest()[:32]
     folder = Path(os.environ.get("NETSIM_CACHE") or user_cache_path("relay-netsim"))
-    path, part = folder / f"{name}.npz", folder / f"{name}.{os.getpid()}.part"
-    broken = contextlib.suppress(OSError, ValueError, EOFError, zipfile.BadZipFile)
-    with broken, path.open("rb") as file:
+    path, partial_file = folder / f"{name}.npz", folder / f"{name}.{os.getpid()}.part"
+    ignore_unreadable = contextlib.suppress(OSError, ValueError, EOFError, zipfile.BadZipFile)
+    with ignore_unreadable, path.open("rb") as file:
         return dict(np.load(file))
     with untimed():
         arrays = make()
     with contextlib.suppress(OSError):
         folder.mkdir(parents=True, exist_ok=True)
+        # Write under another name and then rename, so that no other process reads half a file.
         try:
-            with part.open("wb") as file:
+            with partial_file.open("wb") as file:
                 np.savez(file, allow_pickle=False, **arrays)
-            part.replace(path)
+            partial_file.replace(path)
         finally:
-            part.unlink(missing_ok=True)
+            partial_file.unlink(missing_ok=True)
     return arrays

@@ -1,4 +1,4 @@
-"""From a scenario's keys to the law of its fading, and what pilots can learn of that."""
+"""Builds the fading model from a scenario's `channel` section, and checks its pilots."""
 
 from typing import Any
 
@@ -9,27 +9,39 @@ from phy.channel.tdl import TdlFading
 
 
 def fading_of(channel: ChannelSection, alamouti: bool, radio: RadioSection | None) -> Fading:
-    ofdm, given = channel.ofdm, "fading" in channel.model_fields_set
-    law: dict[str, Any] = channel.model_dump(include={"m", "k_db", "coherence"})
-    law |= {"aligned": channel.phase == "aligned", "block": 2 if alamouti else 1}
-    law["kind"] = "rayleigh" if ofdm and not given else channel.fading
+    """Return the fading model that the `channel` section describes, or raise `BadKey`.
+
+    OFDM implies Rayleigh fading unless the section names a model. With `alamouti`, each gain holds
+    for the two symbols of a space-time block. `radio` gives the bandwidth that a delay profile
+    needs.
+    """
+    ofdm = channel.ofdm
+    fading_given = "fading" in channel.model_fields_set
+    parameters: dict[str, Any] = channel.model_dump(include={"m", "k_db", "coherence"})
+    parameters |= {"aligned": channel.phase == "aligned", "block": 2 if alamouti else 1}
+    parameters["kind"] = "rayleigh" if ofdm and not fading_given else channel.fading
     if not ofdm:
-        return Fading(**law)
+        return Fading(**parameters)
     if ofdm.taps and ofdm.taps > ofdm.carriers:
         raise BadKey("channel.ofdm.taps", f"exceeds the carriers. Use at most {ofdm.carriers}.")
-    law["ofdm"] = ofdm.carriers, ofdm.taps or 1
+    parameters["ofdm"] = ofdm.carriers, ofdm.taps or 1
     if not ofdm.profile:
-        return Fading(**law)
+        return Fading(**parameters)
     if radio is None:
         problem = "has delays in ns, which need a bandwidth. Use radio in place of snr, or taps."
         raise BadKey("channel.ofdm.profile", problem)
-    if law["kind"] != "rayleigh":
+    if parameters["kind"] != "rayleigh":
         raise BadKey("channel.fading", f"is fixed by the profile {ofdm.profile}. Remove it.")
+    # The delay spread in symbol times of 1 / bandwidth.
     spread = ofdm.delay_spread_ns * radio.bandwidth_mhz / 1e3
-    return TdlFading(**law, profile=ofdm.profile, spread=spread)
+    return TdlFading(**parameters, profile=ofdm.profile, spread=spread)
 
 
 def checked_pilots(pilots: int | None, fading: Fading) -> int:
+    """Return the number of pilots per frame, or 0 if `frame.pilots` is not given.
+
+    Raise `BadKey` if so many pilots cannot estimate a channel with this fading.
+    """
     if pilots and fading.kind != "none" and fading.coherence == "symbol":
         raise BadKey(
             "frame.pilots",

@@ -1,4 +1,4 @@
-"""How a packet is put on the air. It keeps its k message bits whatever the format."""
+"""The format of a frame: its modulation, and which code bits it carries."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -9,24 +9,35 @@ from netsim.stable_hash import tagged
 @tagged("format")
 @dataclass(frozen=True)
 class Format:
+    """A modulation and coding scheme (MCS) for one frame.
+
+    A packet has the same k message bits in every format, so the code rate is k / `bits`. A
+    retransmission or a relayed copy may carry other code bits than the packet's first frame.
+    """
+
     modulation: str
+    """The name of the constellation, such as "qpsk" or "16qam"."""
     bits: int
-    """The code bits that the frame carries."""
+    """The number of code bits that the frame carries."""
     first: int = 0
-    """Where they start, in the code's order of sending."""
+    """The index of the frame's first code bit, in the code's order of transmission."""
     mother_bits: int = 0
-    """For a further copy of a packet, the bits of its first, which fixed the code."""
+    """In a further copy of a packet, the `bits` of its first frame, which fixed the mother code. It
+    is 0 in the first frame itself."""
     interleaved: bool = False
-    """Each packet in the frame has its own interleaver, and their code bits are XORed."""
+    """Whether the frame is a joint network-channel code: each of its packets is encoded with its
+    own interleaver, and their code bits are XORed."""
     self_decodable: bool = False
-    """A further copy with the message bits again and other parity, so that it decodes alone."""
+    """Whether this further copy has the message bits again with other parity, so that it can be
+    decoded alone."""
 
     def after(self, earlier: Sequence["Format"], incremental: bool) -> "Format":
-        """Return this format as a further copy for a listener that has the `earlier` ones.
+        """Return this format as a further copy, for a listener that has the `earlier` copies.
 
-        It goes on where they end if it is `incremental` and one of them has the message bits.
+        With `incremental` redundancy it continues where the earlier copies end, provided that one
+        of them starts at bit 0 and so has the message bits. Otherwise it starts at bit 0 again.
         """
         mother_bits = earlier[0].mother_bits or earlier[0].bits
-        new = incremental and any(format.first == 0 for format in earlier)
-        first = max(format.first + format.bits for format in earlier) if new else 0
+        continues = incremental and any(format.first == 0 for format in earlier)
+        first = max(format.first + format.bits for format in earlier) if continues else 0
         return replace(self, first=first, mother_bits=mother_bits)

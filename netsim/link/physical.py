@@ -1,4 +1,4 @@
-"""The physical layer that all stations of a curve share, in any format."""
+"""The physical layer that all stations share: code, waveform, fading, receiver and front end."""
 
 import hashlib
 from collections.abc import Sequence
@@ -23,7 +23,7 @@ from phy.modem.observation import Observation, llrs
 from phy.receivers.receiver import Receiver
 
 ABSENT_SNR = 1e-6
-"""What is left of a link in a slot in which it is not there."""
+"""The SNR, as a ratio, that is left of a link in a slot in which the link is erased."""
 
 # `phy` knows nothing of stored counts, so its records get their tags here.
 tagged("fading", other_links="rivals", other_links_db="rival_db")(Fading)
@@ -41,100 +41,135 @@ class PilotedReception(Protocol):
 
 @dataclass(frozen=True)
 class PhysicalLayer:
+    """Encodes, modulates and decodes frames in any format, and gives their lengths.
+
+    One instance serves all SNRs of a curve. A method that takes a `Format` derives that format's
+    code and waveform from `code` and `waveform`.
+    """
+
     adapts: ClassVar[bool] = False
     """Whether link adaptation chooses the formats. See `AdaptivePhysicalLayer`."""
 
     code: Code
+    """The channel code, at the length that the scenario gives."""
     waveform: Waveform
+    """The scenario's modulation, and whether Alamouti's space-time code is used."""
     fading: Fading
     receiver: Receiver
-    """For two superposed frames."""
+    """The receiver that decodes the XOR of two superposed frames."""
     precoded: bool = False
+    """Whether two superposed Alamouti senders precode, as in `space_time: alamouti_precoded`."""
     selection: str = "decoded"
+    """The rule that selects the sending member of an array: `protocol.selection`."""
     recipes: tuple[str, str] = ("", "")
-    """The keys of the code and of the receiver in full, for caches."""
+    """Texts that identify the code with its decoder, and the receiver, in that order. They are part
+    of the keys of caches and stored counts."""
     overhead: int = 0
+    """The symbols that each slot takes besides its frames and pilots."""
     pilots: int = 0
+    """The pilot symbols per frame. With 0, receivers have perfect channel state information."""
     timing_offset: Timing = 0.0
+    """The delay of the second of two superposed frames, in symbols, or "random"."""
     frequency_offset: float = 0.0
+    """The frequency offset of the second of two superposed frames, in cycles per symbol."""
     redundancy_versions: tuple[int, ...] = ()
-    """Those of the NR code that a packet's copies take in turn, if the scenario chooses them."""
-    _made: dict[object, Any] = field(default_factory=dict, compare=False, repr=False)
+    """The NR redundancy versions that a packet's copies take in turn, if the scenario gives any."""
+    _codes: dict[object, Any] = field(default_factory=dict, compare=False, repr=False)
+    """The codes that have been built for other formats than the default one."""
 
     @cached_property
     def front_end(self) -> FrontEnd:
+        """The receiver front end, with this layer's pilots and offsets."""
         offsets = self.timing_offset, self.frequency_offset
         return FrontEnd(self.fading, self.pilots, *offsets, self.precoded)
 
     @cached_property
     def format(self) -> Format:
-        """That of a frame which has none of its own."""
+        """The default format, for a frame to which the plan gives none."""
         return Format(self.waveform.modulation, self.code.n)
 
     @property
     def frame_symbols(self) -> int:
+        """The length of a frame in the default format, in symbols, without pilots or overhead."""
         return self.waveform.symbols(self.code.n)
 
     @property
     def time_unit(self) -> float:
-        """The symbols of the "slot" in which loads and delays are given."""
+        """The length, in symbols, of the nominal slot in which loads and delays are given.
+
+        Under link adaptation slots differ in length, and the unit is k symbols.
+        """
         return self.code.k if self.adapts else self.slot_length(self.frame_symbols, ())
 
     def slot_length(
         self, symbols: float, receives: Sequence[PilotedReception], frames: int = 1
     ) -> float:
-        """Of a slot with frames of so many symbols, and these receptions. It holds the pilots of
-        the most frames that one of them hears, and of at least `frames`."""
+        """Return the length of a slot in symbols: its frames' `symbols`, pilots and overhead.
+
+        The slot has a set of pilots for each frame of the fullest reception in `receives`, and at
+        least `frames` sets.
+        """
         if self.pilots:
             symbols += self.pilots * max([frames, *(each.frames for each in receives)])
         return symbols + self.overhead
 
-    def plain(self, fading: Fading) -> "PhysicalLayer":
-        """Between lone antennas and ideal receivers, under this fading."""
+    def idealised(self, fading: Fading) -> "PhysicalLayer":
+        """Return this layer under `fading`, without pilots, offsets or space-time coding."""
         waveform = replace(self.waveform, alamouti=False)
         ideal = replace(self, pilots=0, timing_offset=0.0, frequency_offset=0.0)
-        return replace(ideal, waveform=waveform, fading=fading, precoded=False, _made={})
+        return replace(ideal, waveform=waveform, fading=fading, precoded=False, _codes={})
 
     def waveform_of(self, format: Format) -> Waveform:
+        """Return the waveform with the modulation of `format`."""
         if format.modulation == self.waveform.modulation:
             return self.waveform
         return Waveform(cast(Any, format.modulation), self.waveform.alamouti)
 
     def symbols(self, format: Format | None) -> int:
+        """Return a frame's length in symbols. None stands for the default format."""
         return self.waveform_of(format).symbols(format.bits) if format else self.frame_symbols
 
     def code_of(self, format: Format) -> Code:
-        """A ValueError says why the code cannot be sent like that."""
+        """Return the code, rate-matched to `format`. Raise ValueError if it cannot be."""
         if format is self.format or format == self.format:
             return self.code
-        if format not in self._made:
-            depth = self.waveform_of(format).bits_per_symbol
-            code = self.code.resized(format.mother_bits or format.bits, depth)
+        if format not in self._codes:
+            bits_per_symbol = self.waveform_of(format).bits_per_symbol
+            code = self.code.resized(format.mother_bits or format.bits, bits_per_symbol)
             if format.self_decodable:
-                code = code.self_decodable(format.bits, depth)
+                code = code.self_decodable(format.bits, bits_per_symbol)
             elif format.first or format.mother_bits:
-                code = code.part(format.first, format.bits, depth)
-            self._made[format] = code
-        return self._made[format]
+                code = code.part(format.first, format.bits, bits_per_symbol)
+            self._codes[format] = code
+        return self._codes[format]
 
     def network_code(self, format: Format, packets: int) -> NetworkCode:
-        """For an interleaved format."""
+        """Return the joint network-channel code of so many packets in an interleaved format."""
         if not isinstance(self.code, TurboCode):
             raise ValueError("joint decoding needs soft values of code bits. Use code.kind turbo")
-        if (format, packets) not in self._made:
-            self._made[format, packets] = NetworkCode(self.code, packets, format.bits)
-        return self._made[format, packets]
+        if (format, packets) not in self._codes:
+            self._codes[format, packets] = NetworkCode(self.code, packets, format.bits)
+        return self._codes[format, packets]
 
     def check(self, format: Format | None, packets: int) -> None:
-        """A ValueError says why so many packets cannot be sent like that."""
-        if format:
-            self.network_code(format, packets) if format.interleaved else self.code_of(format)
+        """Raise ValueError, with the reason, if `format` cannot carry so many packets at once."""
+        if not format:
+            return
+        if format.interleaved:
+            self.network_code(format, packets)
+        else:
+            self.code_of(format)
 
     def sending_antennas(self, antennas: int) -> int:
+        """Return how many of a node's `antennas` transmit: 2 with Alamouti's code, else 1."""
         return 2 if self.waveform.alamouti and antennas > 1 else 1
 
     def signal(self, payloads: Sequence[Bits], format: Format, antennas: int) -> Samples:
-        """What a node with so many antennas sends: one payload, or several interleaved."""
+        """Encode and modulate a frame for a node with so many antennas.
+
+        `payloads` has one array (frames, payload_bits), or several if the format is interleaved.
+        The result has shape (frames, sending antennas, symbols).
+        """
         if format.interleaved:
             bits = self.network_code(format, len(payloads)).relay_word(payloads)
         else:
@@ -142,7 +177,7 @@ class PhysicalLayer:
         return self.waveform_of(format).modulate(bits, self.sending_antennas(antennas))
 
     def decode(self, observation: Observation, format: Format) -> Decoded:
-        """One sender's payload, or the XOR of two."""
+        """Decode the payload of a single sender, or the XOR of two superposed senders' payloads."""
         code = self.code_of(format)
         if len(observation.gains) == 1:
             return code.decode(llrs(observation, code.n))
@@ -156,12 +191,16 @@ class PhysicalLayer:
         return decoded
 
     def decode_copies(self, copies: Sequence[tuple[Format, Llrs]]) -> Decoded:
-        """One packet, from all that was heard of it."""
+        """Decode one packet from the format and log-likelihood ratios (LLRs) of each copy."""
         return decode_copies([(self.code_of(format), values) for format, values in copies])
 
     @cached_property
     def fingerprint(self) -> str:
-        """Tells apart codes that the same keys describe: matrices read from files, or grown."""
+        """A hash of the code, its decoder and the waveform, for cache keys.
+
+        It covers the parity-check matrix itself, since the same scenario keys can describe
+        different matrices, as when a matrix file is edited.
+        """
         digest = hashlib.sha256(stable_hash(self.recipes[0], self.code.n, self.waveform).encode())
         if (matrix := self.code.matrix) is not None:
             for array in (matrix.starts, matrix.variables, matrix.sent):
@@ -169,4 +208,5 @@ class PhysicalLayer:
         return digest.hexdigest()
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_made": {}}
+        """Leave the derived codes out of a pickle. A worker builds them again."""
+        return vars(self) | {"_codes": {}}

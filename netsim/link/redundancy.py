@@ -1,5 +1,7 @@
-"""Which code bits each further copy of a packet carries, under Chase combining and incremental
-redundancy."""
+"""Chooses the code bits of each further copy of a packet, as in hybrid ARQ.
+
+Chase combining repeats the first copy's bits, and incremental redundancy sends new parity.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,14 +14,15 @@ from phy.codes.nr import NrCode
 
 
 class Redundancy(Enum):
-    """What a further copy holds."""
+    """Which code bits a retransmission or a relayed copy carries."""
 
     REPEAT = "repeat"
     """The first copy's bits again, as in Chase combining."""
     SELF_DECODABLE = "self-decodable"
-    """The message bits again, with other parity. Alone it needs about 0.4 dB more than a repeat."""
+    """The message bits again, with other parity. Decoded alone, such a copy needs about 0.4 dB more
+    SNR than a repeat."""
     PARITY = "parity"
-    """Only bits not yet sent. A decoder cannot start from these alone."""
+    """Only code bits that have not been sent yet. A decoder cannot start from these alone."""
 
 
 def copy_format(
@@ -30,8 +33,8 @@ def copy_format(
 ) -> Format:
     """Return `format` as the next copy for a listener that heard the `earlier` ones, oldest first.
 
-    Where the scenario gives redundancy versions, they overrule `redundancy` and start again after
-    the last.
+    If the scenario gives NR redundancy versions, the copies cycle through those, whatever
+    `redundancy` is.
     """
     format = replace(format, first=0, self_decodable=False)
     if earlier and physical.code.rate_compatible:
@@ -40,7 +43,8 @@ def copy_format(
         mother = cast(NrCode, physical.code).resized(format.mother_bits or format.bits)
         return replace(format, first=mother.lifted.start(versions[len(earlier) % len(versions)]))
     if redundancy is Redundancy.SELF_DECODABLE:
-        # It takes turns with the first copy, so that the parity of both is heard equally often.
+        # The self-decodable copy alternates with the first one, so that both sets of parity are
+        # heard equally often. `balance` counts the first kind, minus the self-decodable kind.
         balance = sum(-1 if each.self_decodable else each.first == 0 for each in earlier)
         return replace(format, self_decodable=balance > 0)
     return format

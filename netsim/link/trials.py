@@ -1,4 +1,4 @@
-"""Frames sent over a still channel, to learn how a format does there."""
+"""Sends random frames over a channel with fixed gains, to measure how a format performs there."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -22,23 +22,33 @@ def try_frames(
     wanted: Sequence[complex],
     interferers: Sequence[complex] = (),
 ) -> NDArray[np.int_]:
-    """For each frame: whether it was believed, the doubt about it if not, and its wrong bits."""
+    """Send `count` random frames through the front end and the decoder, without fading.
+
+    `wanted` has the complex amplitudes of one sender, or of two whose XOR is decoded, and
+    `interferers` has those of any others. All have one antenna. The result has shape (count, 3),
+    with these columns:
+
+        0   1 if the frame passed the decoder's check (`Decoded.ok`), else 0
+        1   `Decoded.doubt` if the frame failed that check, else 0
+        2   the number of wrong payload bits
+    """
     gains = [np.full((count, 1, 1, 1), level) for level in as_amplitudes([*wanted, *interferers])]
     payloads = [random_bits(rng, count, physical.code.payload_bits) for _ in gains]
     arrivals = [
         Arrival(physical.signal([payload], format, 1), gain, mean_power(gain)[:, 0, 0])
         for payload, gain in zip(payloads, gains, strict=True)
     ]
-    still = replace(physical.fading, kind="none")
-    front, split = replace(physical.front_end, fading=still), len(wanted)
+    no_fading = replace(physical.fading, kind="none")
+    front_end = replace(physical.front_end, fading=no_fading)
+    split = len(wanted)
     waveform = physical.waveform_of(format)
-    heard = front.receive(rng, arrivals[:split], arrivals[split:], noise_power, waveform)
-    decoded = physical.decode(heard.observation, format)
+    received = front_end.receive(rng, arrivals[:split], arrivals[split:], noise_power, waveform)
+    decoded = physical.decode(received.observation, format)
     errors = (decoded.payload != np.bitwise_xor.reduce(payloads[: len(wanted)])).sum(axis=1)
     return np.column_stack([decoded.ok, decoded.doubt * ~decoded.ok, errors])
 
 
 def as_amplitudes(values: Sequence[complex]) -> Samples:
-    """Real where all of them are."""
+    """Return the values as complex64, or as float32 if all are real, which makes a real channel."""
     amplitudes = np.array(values, np.complex64)
     return amplitudes if amplitudes.imag.any() else amplitudes.real

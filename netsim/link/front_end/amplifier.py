@@ -1,4 +1,8 @@
-"""What a relay sends of samples that it does not decode."""
+"""The amplify-and-forward relay: it combines its antennas, and scales the samples to power 1.
+
+In shapes, `rows` counts independent receptions, and `rx` and `tx` count receive and transmit
+antennas.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -12,39 +16,56 @@ from phy.modem.observation import Staggered
 
 
 def amplified(
-    views: Sequence[ReceivedSignal], member: np.ndarray | int
+    per_member: Sequence[ReceivedSignal], member: np.ndarray | int
 ) -> tuple[Samples, EffectiveChannel]:
-    """That member's samples at power 1, and how the frames stand in them."""
-    each = [_scaled(_combined(view)) for view in views]
-    return each[0] if len(each) == 1 else _chosen(each, member)
+    """Return the samples that a relay forwards, and their effective channel.
+
+    `per_member` has what each member of the relay's array received. `member` is the index of the
+    one that sends, for all rows or as (rows,). The samples have shape (rows, 1, symbols), or (rows,
+    2, symbols + 1) under a timing offset.
+    """
+    outputs = [_normalise_power(_combine_antennas(received)) for received in per_member]
+    return outputs[0] if len(outputs) == 1 else _select_rows(outputs, member)
 
 
-def _chosen(each: Sequence[Any], member: np.ndarray | int) -> Any:
-    """Row by row, from like tuples of arrays."""
-    if isinstance(first := each[0], np.ndarray):
-        return np.array(np.broadcast_arrays(*each))[member, np.arange(len(first))]
+def _select_rows(per_member: Sequence[Any], member: np.ndarray | int) -> Any:
+    """Merge the members' values, taking each row from the member that `member` names for it.
+
+    The values are arrays with rows on the first axis, or equally nested tuples of such arrays.
+    Anything else is the same for all members.
+    """
+    first = per_member[0]
+    if isinstance(first, np.ndarray):
+        return np.array(np.broadcast_arrays(*per_member))[member, np.arange(len(first))]
     if not isinstance(first, tuple):
         return first
-    parts = [_chosen(alike, member) for alike in zip(*each, strict=True)]
-    return getattr(first, "_make", tuple)(parts)
+    fields = [_select_rows(field, member) for field in zip(*per_member, strict=True)]
+    rebuild = getattr(first, "_make", tuple)  # a named tuple keeps its type
+    return rebuild(fields)
 
 
 def receive_beam(channels: Sequence[Samples], whole_frame: bool) -> Samples:
-    """Return the weights of norm 1, (rows, rx, symbols or 1), with which a relay adds its antennas.
+    """Return the weights of norm 1 with which a relay combines its antennas.
 
-    `channels` has each frame's gains, (rows, rx, tx, symbols or 1). One frame gets maximum-ratio
-    combining. Two get the beam halfway between theirs, which leaves each at least half of its
-    power at all antennas. A frame's own beam is the dominant eigenvector of its channel if it
-    comes from two antennas, or if one beam must serve the `whole_frame`.
+    `channels` has each frame's gains as (rows, rx, tx, symbols or 1), and the result has shape
+    (rows, rx, symbols or 1). One frame gets maximum-ratio combining. Two get the beam halfway
+    between their own beams, which leaves each at least half of the power that it has at all
+    antennas together. With `whole_frame`, the same weights serve all symbols.
     """
     beam, *others = (_direction(channel, whole_frame) for channel in channels)
     for other in others:
+        # Rotate the other beam into phase with this one before adding them.
         overlap = (other.conj() * beam).sum(axis=1, keepdims=True)
         beam = _unit(beam + other * np.where(overlap == 0, 1, _unit(overlap)))
     return beam.conj()
 
 
 def _direction(channel: Samples, whole_frame: bool) -> Samples:
+    """Return the unit vector (rows, rx, symbols or 1) along which one frame arrives.
+
+    If the frame comes from two antennas, or one vector must serve the `whole_frame`, this is the
+    dominant eigenvector of H Hᴴ.
+    """
     if whole_frame:
         channel = channel.reshape(*channel.shape[:2], -1, 1)
     elif channel.shape[2] == 1:
@@ -54,65 +75,75 @@ def _direction(channel: Samples, whole_frame: bool) -> Samples:
 
 
 def _unit(vectors: Samples) -> Samples:
+    """Return the vectors along axis 1, scaled to norm 1."""
     return vectors / (np.linalg.norm(vectors, axis=1, keepdims=True) + 1e-30)
 
 
-def _combined(heard: ReceivedSignal) -> ReceivedSignal:
-    """Return what was heard as if at one antenna, by combining the antennas."""
-    observation, unwanted, (known, noise_power, pilots, offsets) = heard
-    if offsets is not None and not isinstance(observation, Staggered):
+def _combine_antennas(received: ReceivedSignal) -> ReceivedSignal:
+    """Return the signal behind the relay's receive beam, as if it had a single antenna."""
+    observation, unwanted, (known, noise_power, pilots, timing_offsets) = received
+    if timing_offsets is not None and not isinstance(observation, Staggered):
         raise InputError(
             "channel.timing_offset: samples cannot be amplified once a frame is cancelled from "
             "them. Amplify before cancelling, or decode."
         )
-    (rows, antennas, _), parts = observation.samples.shape, 1 + (offsets is not None)
-    if antennas == parts:
-        return heard
+    rows, antennas, _ = observation.samples.shape
+    # Under a timing offset, the antenna axis holds an early and a late sample of each antenna.
+    intervals = 1 if timing_offsets is None else 2
+    if antennas == intervals:
+        return received
 
-    def by_part(values: Samples) -> Samples:
-        return values.reshape(rows, parts, antennas // parts, *values.shape[2:])
+    def by_interval(values: Samples) -> Samples:
+        return values.reshape(rows, intervals, antennas // intervals, *values.shape[2:])
 
     # With pilots, one beam for the whole frame leaves the channel as smooth as the estimator needs.
     scale = 1 if pilots else noise_power[:, :, None]
-    channels = [by_part(gain / scale).sum(axis=1) for gain in observation.gains]
+    channels = [by_interval(gain / scale).sum(axis=1) for gain in observation.gains]
     beam = receive_beam(channels, whole_frame=bool(pilots))
     weights = beam[:, None]
-    samples = (weights * by_part(observation.samples)).sum(axis=2)
-    gains = tuple((weights[:, :, :, None] * by_part(g)).sum(axis=2) for g in observation.gains)
+    samples = (weights * by_interval(observation.samples)).sum(axis=2)
+    gains = tuple((weights[:, :, :, None] * by_interval(g)).sum(axis=2) for g in observation.gains)
     noise_power, unwanted = (
-        (np.square(np.abs(weights)) * by_part(power)).sum(axis=2)
+        (np.square(np.abs(weights)) * by_interval(power)).sum(axis=2)
         for power in (noise_power, unwanted)
     )
     if pilots:
         pilots = tuple(
             each._replace(
                 samples=(beam * each.samples).sum(axis=1, keepdims=True),
-                power=(each.power * _level(after) / _level(before)).astype(np.float32),
+                power=(each.power * _frame_power(after) / _frame_power(before)).astype(np.float32),
             )
             for each, before, after in zip(pilots, observation.gains, gains, strict=True)
         )
-    effective_channel = EffectiveChannel(known if pilots else gains, noise_power, pilots, offsets)
+    effective_channel = EffectiveChannel(
+        known if pilots else gains, noise_power, pilots, timing_offsets
+    )
     return ReceivedSignal(
         observation._replace(samples=samples, gains=gains), unwanted, effective_channel
     )
 
 
-def _level(gain: Samples) -> Samples:
+def _frame_power(gain: Samples) -> Samples:
+    """Return a gain's power, averaged over antennas and symbols, as (rows,). It is never 0."""
     return mean_power(gain).mean(axis=(1, 2)) + np.float32(1e-30)
 
 
-def _scaled(heard: ReceivedSignal) -> tuple[Samples, EffectiveChannel]:
-    """A relay that does not know its gains measures the power of the whole frame."""
-    samples, (gains, noise_power, pilots, offsets) = (
-        heard.observation.samples,
-        heard.effective_channel,
-    )
+def _normalise_power(received: ReceivedSignal) -> tuple[Samples, EffectiveChannel]:
+    """Return the samples scaled to a mean power of 1, and their effective channel.
+
+    With perfect channel state information, the scale follows from the known gains, symbol by
+    symbol. A relay that relies on pilots measures the power of the whole frame instead.
+    """
+    samples = received.observation.samples
+    gains, noise_power, pilots, timing_offsets = received.effective_channel
     if pilots:
         power = np.square(np.abs(samples)).mean(axis=2, keepdims=True)
     else:
-        power = heard.unwanted_power + sum(map(mean_power, gains))
-    scale = 1 / np.sqrt((power if offsets is None else power.sum(axis=1, keepdims=True)) + 1e-36)
+        power = received.unwanted_power + sum(map(mean_power, gains))
+    if timing_offsets is not None:  # both samples of a symbol time share its energy
+        power = power.sum(axis=1, keepdims=True)
+    scale = 1 / np.sqrt(power + 1e-36)
     if not pilots:
         gains = tuple(gain * scale[:, None] for gain in gains)
     pilots = tuple(each.scaled(scale) for each in pilots)
-    return samples * scale, EffectiveChannel(gains, noise_power * scale**2, pilots, offsets)
+    return samples * scale, EffectiveChannel(gains, noise_power * scale**2, pilots, timing_offsets)

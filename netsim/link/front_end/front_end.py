@@ -1,6 +1,8 @@
-"""From what arrives at a listener to what it has in hand: samples, and the channel as it knows it.
+"""The receiver front end: it turns arriving signals into samples and a channel estimate.
 
-The medium and all that predicts its outcomes go through here.
+The simulated medium and the predictions of link adaptation both use it, so they see the same
+imperfections. In shapes, `rows` counts independent receptions, and `rx` and `tx` count receive and
+transmit antennas.
 """
 
 from collections.abc import Sequence
@@ -22,23 +24,33 @@ from phy.modem.observation import Observation, Staggered
 from phy.modem.pilots import Pilots
 
 Timing = float | Literal["random"]
+"""A timing offset as a fraction of a symbol, or "random" for a uniform draw in each reception."""
 Training = Sequence[tuple[Pilots, ...]]
-"""The pilots of each wanted arrival."""
+"""The received pilots: for each wanted arrival, those of each frame in it."""
 
 
 @dataclass(frozen=True)
 class FrontEnd:
-    """By default it is ideal. The offsets are those of the second of two wanted senders."""
+    """A listener's front end. By default it is ideal: it has perfect channel state information
+    (CSI), and superposed frames arrive aligned."""
 
     fading: Fading
+    """The fading model, whose statistics the channel estimator knows."""
     pilots: int = 0
+    """The pilot symbols per frame, or 0 for perfect CSI."""
     timing_offset: Timing = 0.0
+    """The delay of the second of two wanted senders, in symbols."""
     frequency_offset: float = 0.0
+    """The frequency offset of the second of two wanted senders, in cycles per symbol."""
     precoded: bool = False
+    """Whether two superposed Alamouti senders precode their signals."""
 
     @property
     def period(self) -> int:
-        """The symbols after which the gains of a fade repeat."""
+        """The symbols in one pass over all OFDM carriers, or in one space-time block without OFDM.
+
+        Within a fade, the gains repeat with this period.
+        """
         return self.fading.block * (self.fading.ofdm[0] if self.fading.ofdm else 1)
 
     @property
@@ -49,7 +61,7 @@ class FrontEnd:
         return bool(self.timing_offset) and changing and fading.block > 1
 
     def imperfections(self, senders: int) -> list[str]:
-        """The keys that bear on a reception from so many senders."""
+        """Return the scenario keys that make a reception from so many senders non-ideal."""
         keys = {"frame.pilots": self.pilots}
         if senders > 1:
             keys["channel.timing_offset"] = bool(self.timing_offset)
@@ -58,11 +70,13 @@ class FrontEnd:
 
     @property
     def on_carrier_share(self) -> float:
-        """The share of the second sender's power that stays on its own carriers."""
+        """The fraction of the second sender's power that its frequency offset leaves on the right
+        OFDM carrier. The rest becomes inter-carrier interference."""
         carriers = self.fading.ofdm[0] if self.fading.ofdm else 1
         return float(abs(leakage(self.frequency_offset, carriers)[0]) ** 2)
 
     def delays(self, rng: np.random.Generator, rows: int) -> Floats | None:
+        """Return the second sender's delay in symbols, as (rows,), or None without an offset."""
         if self.timing_offset == "random":
             return rng.random(rows, np.float32)
         return np.full(rows, self.timing_offset, np.float32) if self.timing_offset else None
@@ -74,8 +88,9 @@ class FrontEnd:
         interferers: Sequence[Arrival],
         noise_power: float,
     ) -> Training:
+        """Send the pilots of each wanted arrival, and return them as they are received."""
         precoded = self.precoded and [each.gain.shape[2] for each in wanted] == [2, 2]
-        interferers = [each.fitted(wanted[0].symbols) for each in interferers]
+        interferers = [each.as_interferer(wanted[0].symbols) for each in interferers]
         return [
             send_pilots(rng, self.pilots, self.fading, each, interferers, noise_power, precoded)
             for each in wanted
@@ -91,107 +106,135 @@ class FrontEnd:
         training: Training | None = None,
         delays: Floats | None = None,
     ) -> ReceivedSignal:
-        """Strays count as noise. Pilots are sent and delays drawn now, unless they are given."""
-        symbols, (rows, rx) = wanted[0].symbols, wanted[0].gain.shape[:2]
-        interferers = [each.fitted(symbols) for each in interferers]
+        """Return the samples of one reception, with the channel as the listener knows it.
+
+        The listener treats `interferers` as noise. `noise_power` is N0 for a symbol energy of 1.
+        Pilots are sent here unless `training` has them already, and likewise the second sender's
+        `delays` (rows,) are drawn unless they are given.
+        """
+        symbols = wanted[0].symbols
+        rows, rx = wanted[0].gain.shape[:2]
+        interferers = [each.as_interferer(symbols) for each in interferers]
+
+        # What the listener knows: each wanted channel, and the `powers` of the interferers.
         if self.pilots:
             training = training or self.train(rng, wanted, interferers, noise_power)
-            beliefs = [
+            estimates = [
                 estimate_channel(p, self.fading, a) for p, a in zip(training, wanted, strict=True)
             ]
             powers = [each.power[:, None, None] for each in interferers if each.power is not None]
-            # An unknown phase leaves the listener no real channel.
+            # The listener does not know the phase, so it must use complex samples on any channel.
             wanted = [each._replace(gain=np.asarray(each.gain, np.complex64)) for each in wanted]
         else:
-            beliefs, powers = (
-                [*map(perfect_csi, wanted)],
-                [mean_power(each.gain) for each in interferers],
-            )
-        lie = self._misalignment(rng, wanted, delays)
-        samples = lie.superpose(rng, wanted, interferers, noise_power)
+            estimates = [perfect_csi(each) for each in wanted]
+            powers = [mean_power(each.gain) for each in interferers]
+
+        # The samples, which come from the true channel.
+        offsets = self._offsets(rng, wanted, delays)
+        samples = offsets.superpose(rng, wanted, interferers, noise_power)
         noise: Samples = np.full((*samples.shape[:2], 1), noise_power, np.float32)
         if self.frequency_offset and self.fading.ofdm and len(wanted) > 1:
-            leaked = lie.leak(self.frequency_offset, self.fading, wanted[1], beliefs[1].link_power)
-            samples, noise = samples + leaked[0], noise + leaked[1]
+            leaked, leaked_power = offsets.intercarrier_leakage(
+                self.frequency_offset, self.fading, wanted[1], estimates[1].link_power
+            )
+            samples, noise = samples + leaked, noise + leaked_power
 
+        # Each frame's gain as the listener knows it, the factor of it that is due to the offsets,
+        # and the power of the noise that each amplifying relay forwards.
         gains: list[Samples] = []
-        known: list[Samples] = []
-        relayed: list[Floats] = []
-        for index, (arrival, belief) in enumerate(zip(wanted, beliefs, strict=True)):
-            inside, late = arrival.effective_channel, index == 1
-            gains += _frame_gains(lie, arrival, belief.gains, late)
+        offset_gains: list[Samples] = []
+        relay_noise: list[Floats] = []
+        for index, (arrival, estimate) in enumerate(zip(wanted, estimates, strict=True)):
+            forwarded, late = arrival.effective_channel, index == 1
+            gains += _frame_gains(offsets, arrival, estimate.gains, late)
             if self.pilots:
                 ones = np.ones((rows, 1, 1, 1), np.float32)
-                known += _frame_gains(lie, arrival, [ones] * len(belief.gains), late)
-            if inside and arrival.offsets is None:
-                relayed.append(lie.held(belief.link_power * inside.noise_power, late))
-            elif inside:
-                relayed.append(lie.held(belief.link_power) * inside.noise_power.repeat(rx, axis=1))
+                offset_gains += _frame_gains(offsets, arrival, [ones] * len(estimate.gains), late)
+            if forwarded and arrival.timing_offsets is None:
+                at_listener = estimate.link_power * forwarded.noise_power
+                relay_noise.append(offsets.upsample(at_listener, late))
+            elif forwarded:  # the relay's noise already has two samples per symbol
+                link_power = offsets.upsample(estimate.link_power)
+                relay_noise.append(link_power * forwarded.noise_power.repeat(rx, axis=1))
 
+        # The decoder works with the `assumed` noise power, and `unwanted` is the actual mean power.
         assumed = unwanted = noise
         if interferers:
-            # Both parts of a symbol meet the same stray symbol, so each must allow for all of it.
+            # Both samples of a symbol time hold the same interfering symbol, so the decoder must
+            # allow for its whole power in each.
             # On a real channel all of the interference falls into the one dimension that is used.
-            power = lie.held(sum(powers, np.zeros((rows, rx, 1), np.float32)))
+            power = offsets.upsample(sum(powers, np.zeros((rows, rx, 1), np.float32)))
             assumed = noise + power * (1 if np.iscomplexobj(samples) else 2)
-            shares = 1 if lie.offsets is None else interval_scales(lie.offsets, rx)[..., 0] ** 2
+            shares = (
+                1 if offsets.timing is None else interval_scales(offsets.timing, rx)[..., 0] ** 2
+            )
             unwanted = noise + power * shares
-        error = sum(belief.error for belief in beliefs)
-        if relayed:
-            common = reduce(np.add, relayed)
+        error = sum(estimate.error for estimate in estimates)
+        if relay_noise:
+            common = reduce(np.add, relay_noise)
             separate = assumed + common
             assumed, unwanted = (_with_relay_noise(own, common, rx) for own in (assumed, unwanted))
             error = error * assumed / separate  # the pilots carried the relay's noise too
-        pilots = tuple(each for belief in beliefs for each in belief.pilots)
-        effective_channel = EffectiveChannel(tuple(known or gains), assumed, pilots, lie.offsets)
+        pilots = tuple(each for estimate in estimates for each in estimate.pilots)
+        effective_channel = EffectiveChannel(
+            tuple(offset_gains or gains), assumed, pilots, offsets.timing
+        )
         if pilots:
             assumed = assumed + error
-        kind = Observation if lie.offsets is None else Staggered
+        observation_type = Observation if offsets.timing is None else Staggered
         return ReceivedSignal(
-            kind(samples, tuple(gains), assumed, waveform), unwanted, effective_channel
+            observation_type(samples, tuple(gains), assumed, waveform), unwanted, effective_channel
         )
 
-    def _misalignment(
+    def _offsets(
         self, rng: np.random.Generator, wanted: Sequence[Arrival], delays: Floats | None
     ) -> Offsets:
+        """Return the offsets of one reception.
+
+        A single sender has none of its own, but an amplified signal keeps the timing offset with
+        which the relay received it.
+        """
         if len(wanted) == 1 or not (self.timing_offset or self.frequency_offset):
-            return Offsets(offsets=wanted[0].offsets)
+            return Offsets(timing=wanted[0].timing_offsets)
         delays = self.delays(rng, len(wanted[0].gain)) if delays is None else delays
-        lie = Offsets.of(delays, self.frequency_offset, self.fading, wanted[0].symbols)
-        frames = sum(
-            len(each.effective_channel.gains) if each.effective_channel else 1 for each in wanted
-        )
-        if lie.offsets is not None and frames > 2:
+        offsets = Offsets.of(delays, self.frequency_offset, self.fading, wanted[0].symbols)
+        frames = sum(each.frames for each in wanted)
+        if offsets.timing is not None and frames > 2:
             raise InputError(
-                "channel.timing_offset is that of the second of two frames, and a listener wants "
+                "channel.timing_offset delays the second of two frames, but a listener wants "
                 f"{frames}. Listen to two at most, or use channel.ofdm."
             )
-        return lie
+        return offsets
 
 
-def _with_relay_noise(own: Floats, relayed: Floats, rx: int) -> Floats:
+def _with_relay_noise(own: Floats, relay_noise: Floats, rx: int) -> Floats:
     """Return the noise power to assume at each antenna, for samples that a relay amplified.
 
-    `own` is the power that is independent between the `rx` antennas, and `relayed` that of the
-    relay's noise at each. All are (rows, rx or 2 rx, symbols or 1). The relay's noise arrives with
-    the same gains h as its frames, so combining antennas does not average it out. Scaling `own` by
-    1 + Σ relayed / own gives the likelihoods of a whitening filter exactly (Sherman-Morrison).
-    Where a listener wants several transmitters at once, it errs towards too much noise.
+    `own` is the power that is independent between the `rx` antennas, and `relay_noise` is that of
+    the relay's noise at each. All have shape (rows, rx or 2 rx, symbols or 1). The relay's noise
+    arrives with the same gains as its frames, so combining antennas does not average it out.
+    Scaling `own` by 1 + Σ relay_noise / own gives exactly the likelihoods of a whitening filter (by
+    the Sherman-Morrison formula). If a listener wants several transmitters at once, this overstates
+    the noise.
     """
     if rx == 1:
-        return own + relayed
-    ratios = relayed / own
-    by_part = ratios.reshape(len(ratios), -1, rx, ratios.shape[2])
-    return own * (1 + by_part.sum(axis=2).repeat(rx, axis=1))
+        return own + relay_noise
+    ratios = relay_noise / own
+    by_interval = ratios.reshape(len(ratios), -1, rx, ratios.shape[2])
+    return own * (1 + by_interval.sum(axis=2).repeat(rx, axis=1))
 
 
 def _frame_gains(
-    lie: Offsets, arrival: Arrival, links: Sequence[Samples], late: bool
+    offsets: Offsets, arrival: Arrival, links: Sequence[Samples], late: bool
 ) -> list[Samples]:
-    """The gain of each frame in an arrival, from its gain before the offsets and the relay."""
-    if not (inside := arrival.effective_channel):
-        return [lie.applied(links[0], late)]
-    pairs = zip(links, inside.gains, strict=True)
-    if inside.offsets is None:
-        return [lie.applied(link * inner, late) for link, inner in pairs]
-    return [lie.held(link) * inner.repeat(link.shape[1], axis=1) for link, inner in pairs]
+    """Return the gain from each frame of an arrival to the listener's samples.
+
+    `links` has a gain for each frame. It is multiplied by the offsets and, for an amplified signal,
+    by the frame's gain in the relay's effective channel. `late` marks the second sender.
+    """
+    if not (forwarded := arrival.effective_channel):
+        return [offsets.effective_gain(links[0], late)]
+    pairs = zip(links, forwarded.gains, strict=True)
+    if forwarded.timing_offsets is None:
+        return [offsets.effective_gain(link * inner, late) for link, inner in pairs]
+    return [offsets.upsample(link) * inner.repeat(link.shape[1], axis=1) for link, inner in pairs]

@@ -1,4 +1,8 @@
-"""How the second of two superposed frames lies against the first, in one reception."""
+"""The timing and frequency offsets between two superposed frames, in one reception.
+
+The listener is synchronised to the first sender, so the offsets act on the second, which is called
+`late`. In shapes, `rows` counts independent receptions, and `rx` and `tx` count antennas.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -20,36 +24,49 @@ from phy.channel.superposition import superpose
 
 
 class Offsets(NamedTuple):
-    """The listener knows it. By default there is none."""
+    """The offsets of the second sender, which the listener knows. By default there are none."""
 
-    turn: Samples | None = None
-    """(symbols,) or (rows, 1, 1, symbols): a factor on the second sender's gain."""
-    offsets: Floats | None = None
-    """(rows,): its delay on a single carrier, for which the listener samples twice a symbol."""
+    phase_rotation: Samples | None = None
+    """A factor on the second sender's gain, as (symbols,) or (rows, 1, 1, symbols). It comes from
+    the frequency offset and, under OFDM, also from the delay."""
+    timing: Floats | None = None
+    """The second sender's delay on a single carrier, in symbols, as (rows,). The listener then
+    takes an early and a late sample in each symbol time."""
 
     @classmethod
-    def of(
-        cls, offsets: Floats | None, frequency: float, fading: Fading, symbols: int
-    ) -> "Offsets":
-        carriers, turn = fading.ofdm[0] if fading.ofdm else 1, None
+    def of(cls, timing: Floats | None, frequency: float, fading: Fading, symbols: int) -> "Offsets":
+        """Return the offsets for a frame of `symbols` symbols.
+
+        `timing` has the delays in symbols, as (rows,), and `frequency` is in cycles per symbol.
+        Under OFDM a delay becomes a phase ramp across the carriers.
+        """
+        carriers = fading.ofdm[0] if fading.ofdm else 1
+        phase_rotation = None
         if frequency:
-            on_carrier_share = leakage(frequency, carriers)[0]
-            turn = on_carrier_share * rotation(frequency, symbols, hold=carriers * fading.block)
-        if offsets is None or not fading.ofdm:
-            return cls(turn, offsets)
-        ramp = phase_ramp(offsets, symbols, carriers, fading.block)[:, None, None]
-        return cls(ramp if turn is None else ramp * turn)
+            on_carrier_gain = leakage(frequency, carriers)[0]
+            period = carriers * fading.block
+            phase_rotation = on_carrier_gain * rotation(frequency, symbols, hold=period)
+        if timing is None or not fading.ofdm:
+            return cls(phase_rotation, timing)
+        ramp = phase_ramp(timing, symbols, carriers, fading.block)[:, None, None]
+        return cls(ramp if phase_rotation is None else ramp * phase_rotation)
 
-    def held(self, values: Samples, late: bool = False) -> Samples:
-        """A gain or a power, for each sample."""
-        return values if self.offsets is None else staggered(values, late, edge=True)
+    def upsample(self, values: Samples, late: bool = False) -> Samples:
+        """Repeat a gain or a power for both samples of each symbol time, if there are two.
 
-    def applied(self, gain: Samples, late: bool) -> Samples:
-        """The gain with which a sender's symbols stand in the samples."""
-        gain = self.held(gain * self.turn if late and self.turn is not None else gain, late)
-        if self.offsets is None:
+        The shape then changes from (rows, rx, …, symbols) to (rows, 2 rx, …, symbols + 1). A last
+        axis of length 1 stays so.
+        """
+        return values if self.timing is None else staggered(values, late, edge=True)
+
+    def effective_gain(self, gain: Samples, late: bool) -> Samples:
+        """Return the gain from a sender's symbols to the samples, with the offsets applied."""
+        if late and self.phase_rotation is not None:
+            gain = gain * self.phase_rotation
+        gain = self.upsample(gain, late)
+        if self.timing is None:
             return gain
-        return gain * interval_scales(self.offsets, gain.shape[1] // 2)
+        return gain * interval_scales(self.timing, gain.shape[1] // 2)
 
     def superpose(
         self,
@@ -58,37 +75,48 @@ class Offsets(NamedTuple):
         interferers: Sequence[Arrival],
         noise_power: float,
     ) -> Samples:
-        """Strays keep time with the first sender."""
+        """Return the received samples: the sum of all arrivals and the noise.
+
+        Interferers are aligned with the first sender. The shape is (rows, rx, symbols), or
+        (rows, 2 rx, symbols + 1) with two samples per symbol.
+        """
         signals, gains = [], []
         for index, arrival in enumerate([*wanted, *interferers]):
-            late, signal = index == 1 < len(wanted), arrival.signal
-            if arrival.offsets is not None:  # amplified, and in two parts already
+            late = index == 1 and len(wanted) > 1
+            signal = arrival.signal
+            if arrival.timing_offsets is not None:  # amplified with two samples per symbol
                 signals.append(signal[:, :, None])
-                gains.append(self.held(arrival.gain))
+                gains.append(self.upsample(arrival.gain))
             else:
-                signals.append(signal if self.offsets is None else staggered(signal[:, None], late))
-                gains.append(self.applied(arrival.gain, late))
-        if self.offsets is None:
+                signals.append(signal if self.timing is None else staggered(signal[:, None], late))
+                gains.append(self.effective_gain(arrival.gain, late))
+        if self.timing is None:
             return superpose(rng, signals, gains, noise_power)
-        parts = [
+        intervals = [
             superpose(
                 rng,
-                [signal[:, part] for signal in signals],
-                [np.split(gain, 2, axis=1)[part] for gain in gains],
+                [signal[:, interval] for signal in signals],
+                [np.split(gain, 2, axis=1)[interval] for gain in gains],
                 noise_power,
             )
-            for part in range(2)
+            for interval in range(2)
         ]
-        return np.concatenate(parts, axis=1)
+        return np.concatenate(intervals, axis=1)
 
-    def leak(
-        self, frequency: float, fading: Fading, second: Arrival, believed_power: Floats
+    def intercarrier_leakage(
+        self, frequency: float, fading: Fading, second: Arrival, estimated_power: Floats
     ) -> tuple[Samples, Floats]:
-        """What a mistuned sender spills into other carriers, and the power expected of that."""
+        """Return the inter-carrier interference of the `second` sender, and its expected power.
+
+        `frequency` is that sender's offset in cycles per symbol, and `estimated_power` is its
+        received power as the listener knows it. Both results have shape (rows, rx, symbols).
+        """
         assert fading.ofdm
-        shares = leakage(frequency, fading.ofdm[0])
-        # The turn already holds the share that stays on each carrier.
-        sent = (self.applied(second.gain, True) * second.signal[:, None]).sum(axis=2) / shares[0]
-        power = np.broadcast_to(believed_power, sent.shape)
-        expected = intercarrier_interference(power, np.square(np.abs(shares)), fading.block).real
-        return intercarrier_interference(sent, shares, fading.block), np.maximum(expected, 0)
+        coefficients = leakage(frequency, fading.ofdm[0])
+        # The phase rotation includes the gain that each carrier keeps, so divide that out again.
+        gain = self.effective_gain(second.gain, late=True)
+        sent = (gain * second.signal[:, None]).sum(axis=2) / coefficients[0]
+        power = np.broadcast_to(estimated_power, sent.shape)
+        power_shares = np.square(np.abs(coefficients))
+        expected = intercarrier_interference(power, power_shares, fading.block).real
+        return intercarrier_interference(sent, coefficients, fading.block), np.maximum(expected, 0)

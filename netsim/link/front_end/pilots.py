@@ -1,4 +1,8 @@
-"""Pilots through the medium, and all that a listener may conclude from them."""
+"""Sends pilots over the channel, and estimates the channel from what is received of them.
+
+In shapes, `rows` counts independent receptions, and `rx` and `tx` count receive and transmit
+antennas.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -14,26 +18,30 @@ from phy.modem.pilots import Pilots, estimate, pilot_times
 
 
 class ChannelEstimate(NamedTuple):
-    """What a listener knows of one arrival."""
+    """A listener's channel state information (CSI) for one arriving signal."""
 
     gains: tuple[Samples, ...]
-    """Of each frame in it, before any offsets."""
+    """Each frame's gain before timing and frequency offsets, as (rows, rx, tx, symbols or 1). An
+    amplified signal may hold several frames."""
     error: Floats | float = 0.0
-    """The power that the errors of the gains add to a symbol."""
+    """The expected power that the estimation error adds to each received symbol."""
     pilots: tuple[Pilots, ...] = ()
+    """Each frame's received pilots, with the estimated power in place of the mean power."""
     estimated_power: Floats | None = None
+    """The last hop's power gain as estimated from pilots, or None with perfect CSI."""
 
     @property
     def link_power(self) -> Floats:
-        """(rows, rx, symbols or 1): of the last hop, which brings a relay's noise along."""
+        """The power gain of the last hop, as (rows, rx, symbols or 1).
+
+        An amplifying relay's noise arrives with this gain.
+        """
         return mean_power(self.gains[0]) if self.estimated_power is None else self.estimated_power
 
 
 def perfect_csi(arrival: Arrival) -> ChannelEstimate:
-    """Without pilots, a listener is told the truth."""
-    return ChannelEstimate(
-        (arrival.gain,) * (len(arrival.effective_channel.gains) if arrival.effective_channel else 1)
-    )
+    """Return the true gain of the last hop as the estimate, for each frame in the arrival."""
+    return ChannelEstimate((arrival.gain,) * arrival.frames)
 
 
 def send_pilots(
@@ -45,8 +53,13 @@ def send_pilots(
     noise_power: float,
     precoded: bool,
 ) -> tuple[Pilots, ...]:
-    """Those of each frame in an arrival. Other wanted senders pause for them; strays do not."""
-    (rows, _, tx, _), power = arrival.gain.shape, arrival.power
+    """Return the `count` pilots of each frame in `arrival`, as the listener receives them.
+
+    Other wanted senders are silent during these pilots, but interferers are not. An amplifying
+    relay sends no pilots of its own: it forwards those that it received.
+    """
+    rows, _, tx, _ = arrival.gain.shape
+    power = arrival.power
     assert power is not None
     unwanted = sum(
         (s.power for s in interferers if s.power is not None), np.full(rows, noise_power)
@@ -54,30 +67,36 @@ def send_pilots(
     if arrival.effective_channel:
         sent = [each._replace(hops=each.hops + 1) for each in arrival.effective_channel.pilots]
     else:
-        turns = np.arange(count) % tx == np.arange(tx)[:, None]
-        signal = np.tile(turns.astype(np.complex64), (rows, 1, 1))
+        # The sender's antennas take turns.
+        antenna_active = np.arange(count) % tx == np.arange(tx)[:, None]
+        signal = np.tile(antenna_active.astype(np.complex64), (rows, 1, 1))
         ones = np.ones(rows, np.float32)
         sent = [Pilots(signal, tx, ones, 0 * ones, precoded=precoded)]
-    heard = []
+    received = []
     for each in sent:
         times = pilot_times(fading, count, each.antennas, arrival.symbols)
         gains = [
             a.gain if a.gain.shape[3] == 1 else a.gain[..., times] for a in (arrival, *interferers)
         ]
-        # Once the known symbols are divided out, a stray's are as good as random.
+        # Once the known pilot symbols are divided out, an interferer's symbols have random phases.
         others = [_random_symbols(rng, rows, gain.shape[2], count) for gain in gains[1:]]
-        heard.append(
+        received.append(
             each._replace(
                 samples=superpose(rng, [each.samples, *others], gains, noise_power),
                 power=power * each.power,
                 noise_power=unwanted + power * each.noise_power,
             )
         )
-    return tuple(heard)
+    return tuple(received)
 
 
 def estimate_channel(pilots: Sequence[Pilots], fading: Fading, arrival: Arrival) -> ChannelEstimate:
-    """From the pilots, and from what a relay's header says of the power of its frames."""
+    """Return the linear minimum mean square error (MMSE) estimate from each frame's pilots.
+
+    The pilots of an amplified signal give the gains from end to end. The last hop's power gain is
+    then the frames' estimated power, divided by their power at the relay's output, which the
+    relay's header states.
+    """
     gains, errors = zip(*(estimate(each, fading, arrival.symbols) for each in pilots), strict=True)
     powers = [
         (mean_power(gain) + error).mean(axis=2, keepdims=True)
@@ -85,11 +104,12 @@ def estimate_channel(pilots: Sequence[Pilots], fading: Fading, arrival: Arrival)
     ]
     link_power = np.sum(powers, axis=0)
     if arrival.effective_channel:
-        inside = np.sum([each.power for each in arrival.effective_channel.pilots], axis=0)
-        link_power /= inside[:, None, None] + np.float32(1e-30)
+        forwarded_power = np.sum([each.power for each in arrival.effective_channel.pilots], axis=0)
+        link_power /= forwarded_power[:, None, None] + np.float32(1e-30)
     known = (p._replace(power=w.mean(axis=(1, 2))) for p, w in zip(pilots, powers, strict=True))
     return ChannelEstimate(gains, np.sum(errors, axis=0), tuple(known), link_power)
 
 
 def _random_symbols(rng: np.random.Generator, rows: int, tx: int, count: int) -> Samples:
+    """Return symbols (rows, tx, count) of random phase, with a total power of 1 over `tx`."""
     return with_random_phase(rng, np.full((rows, tx, count), tx**-0.5, np.float32))

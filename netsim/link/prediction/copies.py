@@ -1,4 +1,8 @@
-"""Whether several copies of a packet will decode together, by their mutual information."""
+"""Predicts whether several copies of a packet decode together, from their mutual information.
+
+This covers Chase combining and incremental redundancy. In shapes, `draws` counts random draws of
+the fading.
+"""
 
 from collections.abc import Iterator, Sequence
 from functools import partial, reduce
@@ -15,30 +19,34 @@ from phy.analysis.capacity import bpsk_capacity
 from phy.codes.code import Code
 from phy.codes.nr import NrCode
 
-_COMBINED_LOSS = 0.03  # of the information: parts of unequal worth serve a decoder less well
+_COMBINED_LOSS = 0.03
+"""The fraction of the information that a decoder loses because copies differ in reliability."""
 _NO_START, _FULL_START = 0.12, 0.9
-"""The information in the bits of a packet's first frame, over k. Below the former a decoder does
-not start, and from the latter it makes full use of further parity."""
+"""Limits on the information in the code bits of a packet's first frame, divided by k. Below the
+lower one an iterative decoder does not start to converge. From the upper one on, it makes full use
+of further parity."""
 _NR_START_LOSS, _TURBO_START_LOSS = 0.5, 0.15
-"""The share of all information that is lost for each k that those bits lack of a full start. They
-bound what the decoders showed from QPSK at −3 dB to 256-QAM at 21 dB."""
+"""The fraction of all information that is lost per unit of shortfall from `_FULL_START`. These
+slopes bound what the decoders showed from QPSK at −3 dB to 256-QAM at 21 dB."""
 _EQUIVALENT_SNRS = np.geomspace(1e-6, 20, 400)
+"""The grid of SNRs, as ratios, on which the capacity of BPSK is inverted."""
 
 
 class CombinedFrame(NamedTuple):
-    """One frame of a packet, as a listener has it after adding up all its receptions of it."""
+    """One frame of a packet at a listener, after Chase combining of all its receptions."""
 
     format: Format
     symbols: float
+    """The frame's length in symbols."""
     snrs: Reals
-    """(frames, symbols): draws of the effective SNR."""
+    """The effective SNR of each symbol, as a ratio, of shape (draws, symbols)."""
     levels: Reals
-    """(bit levels, frames): the information of a code bit in each draw, at each level of the
-    constellation. For Gaussian symbols there is one level, with the information of a symbol."""
+    """The mutual information of a code bit at each bit level of the constellation, as
+    (bit levels, draws). Gaussian symbols have one level, with the information of a whole symbol."""
 
     @classmethod
     def of(cls, format: Format, symbols: float, receptions: Sequence[Reals]) -> "CombinedFrame":
-        """Build it from the SNRs, (frames, symbols), of each reception of the same frame."""
+        """Combine the receptions of one frame, each given as SNRs of shape (draws, symbols)."""
         if (modulation := format.modulation) == GAUSSIAN:
             snrs = reduce(np.add, receptions)
             return cls(format, symbols, snrs, capacity(GAUSSIAN, snrs).mean(axis=1)[None])
@@ -47,80 +55,105 @@ class CombinedFrame(NamedTuple):
 
 
 class _Span(NamedTuple):
-    """Code bits, in the code's order of sending, that are all worth the same."""
+    """A run of equally reliable code bits, indexed in the code's order of transmission."""
 
     start: int
     stop: int
     information: Reals
-    """(frames,): of each bit, in each draw."""
+    """The mutual information of each of these bits, as (draws,)."""
 
 
-def will_decode(parts: Sequence[CombinedFrame], rates: McsSelection, incremental: bool) -> bool:
-    """Return whether the parts together meet the target error rate of `rates`."""
-    code, outage_quantile = rates.physical.code, rates.information.outage_quantile
+def will_decode(frames: Sequence[CombinedFrame], rates: McsSelection, incremental: bool) -> bool:
+    """Return whether these frames of one packet together meet the error target of `rates`.
+
+    The information at the outage quantile must reach k bits, and also the decoder's threshold at
+    the rate k / (distinct code bits). `incremental` matters only for ideal codes, since a real
+    frame's format says which bits it carries.
+    """
+    code = rates.physical.code
+    outage_quantile = rates.information.outage_quantile
     if rates.ideal:
-        stretches = parts if incremental else _repeated(parts)
+        segments = frames if incremental else _chase_segments(frames)
         return (
-            outage_quantile(np.sum([p.symbols * p.levels[0] for p in stretches], axis=0)) >= code.k
+            outage_quantile(np.sum([each.symbols * each.levels[0] for each in segments], axis=0))
+            >= code.k
         )
-    spans = _combined(parts, code)
-    distinct = sum(span.stop - span.start for span in spans)
+    spans = _merged_spans(frames, code)
+    distinct_bits = sum(span.stop - span.start for span in spans)
     total = np.sum([(span.stop - span.start) * span.information for span in spans], axis=0)
-    carried = outage_quantile(total * _usable_share(parts, spans, code))
-    return carried >= code.k * (1 - 1e-6) and all(
-        carried / distinct >= rates.needed(part.format.modulation, code.k / distinct)
-        for part in parts
+    information_bits = outage_quantile(total * _usable_share(frames, spans, code))
+    return information_bits >= code.k * (1 - 1e-6) and all(
+        information_bits / distinct_bits
+        >= rates.needed_information(frame.format.modulation, code.k / distinct_bits)
+        for frame in frames
     )
 
 
-def _usable_share(parts: Sequence[CombinedFrame], spans: list[_Span], code: Code) -> Reals | float:
-    """Return the share of the information that an iterative decoder can use, in each draw."""
-    if len(parts) == 1:
+def _usable_share(frames: Sequence[CombinedFrame], spans: list[_Span], code: Code) -> Reals | float:
+    """Return the fraction of the information that an iterative decoder can use, in each draw."""
+    if len(frames) == 1:
         return 1.0
-    end = parts[0].format.mother_bits or parts[0].format.bits
-    held = sum(max(min(s.stop, end) - s.start, 0) * s.information for s in spans) / code.k
+    end = frames[0].format.mother_bits or frames[0].format.bits
+    # The information in the code bits of the first frame, divided by k.
+    start = sum(max(min(s.stop, end) - s.start, 0) * s.information for s in spans) / code.k
     slope = _NR_START_LOSS if isinstance(code, NrCode) else _TURBO_START_LOSS
-    return (1 - _COMBINED_LOSS - slope * np.maximum(_FULL_START - held, 0)) * (held >= _NO_START)
+    usable = 1 - _COMBINED_LOSS - slope * np.maximum(_FULL_START - start, 0)
+    return np.where(start >= _NO_START, usable, 0.0)
 
 
-def _combined(parts: Sequence[CombinedFrame], code: Code) -> list[_Span]:
-    """Return spans that do not overlap. Where parts hold the same code bits, their LLRs add up."""
-    if len(parts) == 1:  # the thresholds allow for its levels and its repeated bits
-        return [_Span(0, parts[0].format.bits, parts[0].levels.mean(axis=0))]
-    spans, combined = [span for part in parts for span in _spans(part, code)], []
+def _merged_spans(frames: Sequence[CombinedFrame], code: Code) -> list[_Span]:
+    """Return all received code bits as spans that do not overlap.
+
+    Where frames carry the same code bits, their log-likelihood ratios (LLRs) add up.
+    """
+    if len(frames) == 1:  # the thresholds already allow for bit levels and repeated bits
+        return [_Span(0, frames[0].format.bits, frames[0].levels.mean(axis=0))]
+    spans = [span for frame in frames for span in _spans(frame, code)]
+    combined = []
     for start, stop in pairwise(sorted({edge for span in spans for edge in span[:2]})):
-        if held := [span.information for span in spans if span.start <= start < span.stop]:
-            combined.append(_Span(start, stop, _added(held)))
+        copies = [span.information for span in spans if span.start <= start < span.stop]
+        if copies:
+            combined.append(_Span(start, stop, _combined_information(copies)))
     return combined
 
 
-def _spans(part: CombinedFrame, code: Code) -> Iterator[_Span]:
-    """NR's interleaver gives the first bits of a frame to the most reliable level, and so on, and
-    its buffer is circular. The turbo code spreads all its bits over all levels."""
-    first, bits = part.format.first, part.format.bits
+def _spans(frame: CombinedFrame, code: Code) -> Iterator[_Span]:
+    """Yield the code bits of one frame, as spans of equal reliability.
+
+    The NR code's interleaver gives the first bits of a frame to the most reliable bit level, the
+    next to the second level, and so on, and its circular buffer wraps around. The turbo code
+    spreads all its bits over all levels.
+    """
+    first, bits = frame.format.first, frame.format.bits
     if not isinstance(code, NrCode):
-        yield _Span(first, first + bits, part.levels.mean(axis=0))
+        yield _Span(first, first + bits, frame.levels.mean(axis=0))
         return
-    buffer = code.resized(max(part.format.mother_bits or bits, code.k)).lifted.buffer_bits
-    edges = [first + bits * level // len(part.levels) for level in range(len(part.levels) + 1)]
-    for (start, stop), information in zip(pairwise(edges), part.levels, strict=True):
+    buffer = code.resized(max(frame.format.mother_bits or bits, code.k)).lifted.buffer_bits
+    edges = [first + bits * level // len(frame.levels) for level in range(len(frame.levels) + 1)]
+    for (start, stop), information in zip(pairwise(edges), frame.levels, strict=True):
         for lap in range(start - start % buffer, stop, buffer):
             yield _Span(max(start - lap, 0), min(stop - lap, buffer), information)
 
 
-def _added(copies: list[Reals]) -> Reals:
-    """Return the information of a bit from that of its copies, were their LLRs Gaussian."""
+def _combined_information(copies: list[Reals]) -> Reals:
+    """Return a bit's mutual information from that of its copies, assuming Gaussian LLRs.
+
+    With C the capacity of BPSK, it is C(Σ C⁻¹(I)) over the copies' information I.
+    """
     if len(copies) == 1:
         return copies[0]
     curve = bpsk_capacity(_EQUIVALENT_SNRS)
     return bpsk_capacity(sum(np.interp(each, curve, _EQUIVALENT_SNRS) for each in copies))
 
 
-def _repeated(parts: Sequence[CombinedFrame]) -> list[CombinedFrame]:
-    """Return stretches of Gaussian symbols, each with the SNRs of all copies that reach so far."""
+def _chase_segments(frames: Sequence[CombinedFrame]) -> list[CombinedFrame]:
+    """Combine repeats of Gaussian symbols that start together and differ in length.
+
+    Each segment of the result has the summed SNRs of all copies that are long enough to cover it.
+    """
     return [
         CombinedFrame.of(
-            parts[0].format, end - start, [part.snrs for part in parts if part.symbols >= end]
+            frames[0].format, end - start, [frame.snrs for frame in frames if frame.symbols >= end]
         )
-        for start, end in pairwise(sorted({0.0, *(part.symbols for part in parts)}))
+        for start, end in pairwise(sorted({0.0, *(frame.symbols for frame in frames)}))
     ]

@@ -1,7 +1,8 @@
-"""What it costs one sender's frames that their channel is only estimated, for predictions.
+"""Predicts the SNR that one sender's frames lose because their channel is only estimated.
 
-An estimate's error holds for a whole frame, so it counts like a fade. Results are draws,
-(frames, symbols or 1), of the SNR that would serve an ideal receiver as well.
+An estimation error holds for a whole frame, so it acts like a fade. Results are random draws of the
+effective SNR: the SNR at which a receiver with perfect channel state information would get the same
+mutual information. They are ratios, of shape (frames, symbols or 1).
 """
 
 import math
@@ -17,26 +18,36 @@ from phy.arrays import Samples
 Reals = NDArray[np.float64]
 
 CARRIERS = 32
-"""Looked at, of a frame over OFDM."""
-_PLACES = (np.arange(CARRIERS) + np.arange(CARRIERS) * 0.618034 % 1) / CARRIERS
-"""Where they lie in the band. Even steps would fall on the pilots, where estimates are best."""
-_GAINS = 400_000  # drawn at once over OFDM, unless the tail needs more frames
+"""The number of OFDM carriers that stand for a frame in predictions."""
+_CARRIER_POSITIONS = (np.arange(CARRIERS) + np.arange(CARRIERS) * 0.618034 % 1) / CARRIERS
+"""The positions of those carriers, as fractions of the band. They are jittered by the golden ratio,
+because even steps would fall on the pilots, where the estimate is best."""
+_MOST_GAINS = 400_000
+"""The most gains to draw at once, unless the outage quantile needs more frames."""
 _MAX_SNR = 1e10
 
 
 class EstimationLoss:
-    def __init__(self, front: FrontEnd, frames: int, outage: float) -> None:
-        self._front, self._frames = front, frames
-        self._drawn = min(frames, max(_GAINS // front.period, int(8 / outage)))
+    """Draws effective SNRs by running the channel estimator of `front_end` on random fades.
+
+    Each result has `frames` rows. Under OFDM fewer may be distinct, but enough to find the quantile
+    at the probability `outage`.
+    """
+
+    def __init__(self, front_end: FrontEnd, frames: int, outage: float) -> None:
+        self._front_end, self._frames = front_end, frames
+        self._distinct_frames = min(frames, max(_MOST_GAINS // front_end.period, int(8 / outage)))
         self._last: dict[tuple[int, int, float, int, float], Reals] = {}
 
     def __getstate__(self) -> dict[str, object]:
+        """Leave the cached draws out of a pickle."""
         return vars(self) | {"_last": {}}
 
     def snrs(self, rx: int, tx: int, snr: float, link: int = 0, band: float = 1.0) -> Reals:
-        """Return the effective SNRs of one hop, for a frame on a share `band` of the carriers.
+        """Return the effective SNRs of one hop with `rx` receive and `tx` transmit antennas.
 
-        The last answer is kept, since each modulation asks in turn.
+        `snr` is the mean SNR as a ratio, `link` seeds the fades, and the frame fills a fraction
+        `band` of the OFDM carriers. The last result is cached, since each modulation asks for it.
         """
         if (key := (rx, tx, snr, link, band)) not in self._last:
             estimate, error, expected = self._estimates(link, rx, tx, snr, 1, band)
@@ -44,56 +55,82 @@ class EstimationLoss:
         return self._last[key]
 
     def amplified(self, wanted: Reals, cancelled: Reals, noise: Reals, hops: int) -> Reals:
-        """From draws of the powers that end up at one antenna, after so many hops."""
-        level = noise.mean(axis=1, keepdims=True)
+        """Return the effective SNRs at the end of an amplify-and-forward path of `hops` hops.
+
+        The arguments are draws (frames, symbols or 1) of the powers at the last listener: of the
+        `wanted` frame, of a known frame that is `cancelled`, and of the `noise`. Cancelling with an
+        estimated gain leaves a residue, which adds to the noise.
+        """
+        mean_noise = noise.mean(axis=1, keepdims=True)
         own, other = (
-            self._estimates(link, 1, 1, float(np.mean(power / level)), hops)
+            self._estimates(link, 1, 1, float(np.mean(power / mean_noise)), hops)
             for link, power in enumerate((wanted, cancelled))
         )
-        estimate = np.sqrt(wanted / level)[:, None, None] - own[1]
-        left = noise / level + np.square(np.abs(other[1][:, 0, 0]))
-        return effective_snr(estimate, own[1], left, 1 + own[2] + other[2])
+        _, own_error, own_expected = own
+        _, other_error, other_expected = other
+        estimate = np.sqrt(wanted / mean_noise)[:, None, None] - own_error
+        residual_noise = noise / mean_noise + np.square(np.abs(other_error[:, 0, 0]))
+        return effective_snr(estimate, own_error, residual_noise, 1 + own_expected + other_expected)
 
     def _estimates(
         self, link: int, rx: int, tx: int, snr: float, hops: int, band: float = 1.0
     ) -> tuple[Samples, Samples, Reals]:
-        """Estimates, their errors, and the power expected of those, all over the noise."""
-        front, rng, snr = self._front, np.random.default_rng(link), min(snr + 1e-20, _MAX_SNR)
-        symbols = front.fading.block * math.ceil(band * front.period / front.fading.block)
-        fades = [front.fading.draw(rng, self._drawn, rx, tx, symbols) for _ in range(hops)]
-        power = np.ones(self._drawn, np.float32)
+        """Draw channel estimates, their errors, and the error power that the receiver expects.
+
+        All are scaled to a noise power of 1. The first two have shape
+        (frames, rx, tx, symbols or 1), and the third (frames, symbols or 1).
+        """
+        front_end = self._front_end
+        rng = np.random.default_rng(link)
+        snr = min(snr + 1e-20, _MAX_SNR)
+        symbols = front_end.fading.block * math.ceil(
+            band * front_end.period / front_end.fading.block
+        )
+        fades = [
+            front_end.fading.draw(rng, self._distinct_frames, rx, tx, symbols) for _ in range(hops)
+        ]
+        power = np.ones(self._distinct_frames, np.float32)
         arrival = Arrival.for_pilots(np.prod(fades, axis=0), power, symbols)
-        ((pilots,),) = front.train(rng, [arrival], [], 1 / snr)
-        belief = estimate_channel([pilots._replace(hops=hops)], front.fading, arrival)
+        ((pilots,),) = front_end.train(rng, [arrival], [], 1 / snr)
+        channel_estimate = estimate_channel([pilots._replace(hops=hops)], front_end.fading, arrival)
 
         def sampled(values: Samples) -> Samples:
-            places = (_PLACES * symbols).astype(int) if front.fading.ofdm else [0]
+            """Pick the sampled carriers, and repeat the distinct draws up to `frames` rows."""
+            places = (_CARRIER_POSITIONS * symbols).astype(int) if front_end.fading.ofdm else [0]
             chosen = values.take(places, axis=-1, mode="clip")
-            return chosen[np.arange(self._frames) % self._drawn]
+            return chosen[np.arange(self._frames) % self._distinct_frames]
 
         estimate, gain = (
-            sampled(each) * math.sqrt(snr) for each in (belief.gains[0], arrival.gain)
+            sampled(each) * math.sqrt(snr) for each in (channel_estimate.gains[0], arrival.gain)
         )
-        return estimate, gain - estimate, sampled(np.asarray(belief.error, float))[:, 0] * snr
+        return (
+            estimate,
+            gain - estimate,
+            sampled(np.asarray(channel_estimate.error, float))[:, 0] * snr,
+        )
 
 
 def effective_snr(estimate: Samples, error: Samples, noise: Reals | float, assumed: Reals) -> Reals:
-    """(frames, symbols): the SNR that is as good to an ideal receiver.
+    """Return the effective SNR of a receiver with a wrong channel estimate, as (frames, symbols).
 
-    It has the generalised mutual information of Gaussian symbols, for a receiver that takes the
-    `estimate`, (frames, rx, tx, symbols), for the gain and `assumed` for the `noise`.
+    The true gain is `estimate` + `error`, each of shape (frames, rx, tx, symbols). The true noise
+    power is `noise`, and the receiver takes it to be `assumed`. The result is exp(I) − 1, where I
+    is that receiver's generalised mutual information for Gaussian symbols, in nats.
     """
     estimate, tx = estimate.astype(complex), estimate.shape[2]
     power = np.square(np.abs(estimate)).sum(axis=(1, 2)) / tx
-    along = (estimate.conj() * error).sum(axis=(1, 2)) / tx
-    spilt = np.square(np.abs(along))
+    correlation = (estimate.conj() * error).sum(axis=(1, 2)) / tx
+    error_power = np.square(np.abs(correlation))
     if tx == 2:  # the error also mixes the two symbols of an Alamouti block
         crossed = estimate[:, :, 0].conj() * error[:, :, 1]
         crossed = crossed - estimate[:, :, 1] * error[:, :, 0].conj()
-        spilt = spilt + np.square(np.abs(crossed.sum(axis=1) / 2))
-    excess = (power + 2 * along.real - (spilt + noise * power) / assumed) / (assumed + power)
+        error_power = error_power + np.square(np.abs(crossed.sum(axis=1) / 2))
+    excess = (power + 2 * correlation.real - (error_power + noise * power) / assumed) / (
+        assumed + power
+    )
     nats = np.log1p(power / assumed) + excess
-    # A carrier whose estimate misleads takes away from the others.
+    # A badly estimated carrier has negative information, which no SNR can stand for. Set it to 0,
+    # and scale the other carriers down so that the frame's sum stays the same.
     gross = np.maximum(nats, 0)
     net = np.maximum(nats.sum(axis=1), 0) / (gross.sum(axis=1) + 1e-30)
     return np.expm1(gross * net[:, None])

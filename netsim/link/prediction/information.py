@@ -1,6 +1,7 @@
-"""The link abstraction: the mutual information that a reception can count on, in bits a symbol.
+"""The link abstraction: the mutual information that a reception offers, in bits per symbol.
 
-It knows mean gains and the law of the fading, never a draw.
+It uses only mean gains and the statistics of the fading, never a fade that the simulation draws. In
+shapes, `frames` counts its own random draws, and `rx` and `tx` count receive and transmit antennas.
 """
 
 import math
@@ -15,7 +16,7 @@ from scipy.special import ndtri
 from netsim.link.format import Format
 from netsim.link.physical import PhysicalLayer
 from netsim.link.prediction.estimation_loss import CARRIERS, EstimationLoss
-from netsim.link.prediction.superposed import superposed
+from netsim.link.prediction.superposed import superposed_information
 from netsim.link.trials import as_amplitudes
 from phy.analysis.capacity import bit_capacity
 from phy.arrays import Samples
@@ -26,110 +27,141 @@ from phy.modem.observation import Observation
 from phy.modem.space_time import precoded
 
 GAUSSIAN = "gaussian"
-"""In place of a modulation: an ideal code on Gaussian symbols."""
+"""The name that stands in for a modulation to mean an ideal code on Gaussian symbols."""
 Reals = NDArray[np.float64]
 
-_BITS = 24_000  # heard for each estimate of a pair's information, on a channel that stands still
-_BITS_A_FADE = 240
-_CURVE_DB, _CURVE_STEPS_A_DB = 60, 20  # the capacity curves reach so far to either side of 0 dB
+_BITS = 24_000
+"""The random bits per estimate of two superposed frames' information, without block fading."""
+_BITS_PER_FADE = 240
+"""The random bits for each drawn fade of such an estimate, under block fading."""
+_CURVE_DB, _CURVE_STEPS_PER_DB = 60, 20
+"""The tabulated capacity curves run from −60 to 60 dB, in steps of 0.05 dB."""
 
 
 class ReceptionKind(NamedTuple):
-    """All that tells one reception from another, but for its SNR."""
+    """Everything but the SNR on which the prediction for a reception depends."""
 
     antennas: int = 1
+    """The number of receive antennas."""
     sending_antennas: int = 1
+    """The number of antennas from which a sender transmits: 2 with Alamouti's code, else 1."""
     amplitude_ratio: complex = 0
-    """The amplitude of the stronger of two superposed senders, over the weaker's."""
+    """For two superposed senders, the stronger one's complex amplitude divided by the weaker one's.
+    It is 0 for a single sender."""
     band: float = 1.0
-    """The share of the OFDM carriers that the frame fills."""
+    """The fraction of the OFDM carriers that the frame fills."""
 
 
 def capacity(modulation: str, snr: Reals) -> Reals:
+    """Return the capacity in bits per symbol at each SNR, which is a ratio.
+
+    It is log2(1 + SNR) for `GAUSSIAN`, and otherwise that of bit-interleaved coded modulation.
+    """
     return np.log2(1 + snr) if modulation == GAUSSIAN else bit_capacity(modulation, snr)
 
 
 class InformationModel:
-    """What all but a share `outage` of the frames reach."""
+    """Predicts the outage mutual information of receptions, in bits per symbol.
+
+    That is the value which a fraction 1 − `outage` of the frames exceed. It allows for the fading,
+    antennas, pilots and offsets of `physical`.
+    """
 
     def __init__(self, physical: PhysicalLayer, outage: float) -> None:
         self._physical, self._fading, self.outage = physical, physical.fading, outage
         self._fades = self._fading.kind != "none"
-        self._in_blocks = self._fades and (self._fading.coherence == "cycle" or self._fading.ofdm)
+        self._block_fading = self._fades and (
+            self._fading.coherence == "cycle" or self._fading.ofdm
+        )
         self.is_selective = self._fades and bool(self._fading.ofdm)
         self._powers: dict[tuple[int, int, float, int], Reals] = {}
         self._curves: dict[str, list[float]] = {}
         self._weights: dict[tuple[int, int], float] = {}
-        self._known: dict[tuple[str, ReceptionKind, float], float] = {}
-        self._front, self._frames = physical.front_end, int(min(100 / min(outage, 0.01), 200_000))
+        self._at_whole_db: dict[tuple[str, ReceptionKind, float], float] = {}
+        self._front_end, self._frames = (
+            physical.front_end,
+            int(min(100 / min(outage, 0.01), 200_000)),
+        )
         self.estimation = (
-            EstimationLoss(self._front, self._frames, outage) if physical.pilots else None
+            EstimationLoss(self._front_end, self._frames, outage) if physical.pilots else None
         )
 
     def __getstate__(self) -> dict[str, object]:
+        """Leave the large cached arrays out of a pickle."""
         return vars(self) | {"_powers": {}, "_curves": {}}
 
-    def of(self, modulation: str, hearing: ReceptionKind, snr_db: float) -> float:
-        """At the weaker sender's SNR. What is slow to find is interpolated between whole dB."""
-        quick = not hearing.amplitude_ratio or modulation == GAUSSIAN
-        if quick and not (self._fades or self.estimation):
+    def of(self, modulation: str, kind: ReceptionKind, snr_db: float) -> float:
+        """Return the outage mutual information in bits per symbol, at a mean SNR of `snr_db`.
+
+        For two superposed senders, the SNR is the weaker one's. Values that need random draws are
+        computed at whole dB, cached, and interpolated geometrically.
+        """
+        has_formula = not kind.amplitude_ratio or modulation == GAUSSIAN
+        if has_formula and not (self._fades or self.estimation):
             if modulation == GAUSSIAN:
-                return self._find(modulation, hearing, snr_db)
-            return self._steady(modulation, snr_db + 10 * math.log10(hearing.antennas))
+                return self._compute(modulation, kind, snr_db)
+            return self._awgn_information(modulation, snr_db + 10 * math.log10(kind.antennas))
         ends = []
-        for whole in (below := math.floor(snr_db), below + 1):
-            if (key := (modulation, hearing, whole)) not in self._known:
-                self._known[key] = max(self._find(*key), 1e-9)
-            ends.append(self._known[key])
+        below = math.floor(snr_db)
+        for whole_db in (below, below + 1):
+            if (key := (modulation, kind, whole_db)) not in self._at_whole_db:
+                self._at_whole_db[key] = max(self._compute(*key), 1e-9)
+            ends.append(self._at_whole_db[key])
         return float(ends[0] * (ends[1] / ends[0]) ** (snr_db - below))
 
-    def gains(self, hearing: ReceptionKind, link: int = 0) -> Samples:
-        """Return draws of a link's fading, as (frames, rx, tx, symbols)."""
-        return self._gains(np.random.default_rng(link), hearing, *self._shape)
+    def gains(self, kind: ReceptionKind, link: int = 0) -> Samples:
+        """Return draws of a link's fading, as (frames, rx, tx, symbols). `link` is their seed."""
+        return self._gains(np.random.default_rng(link), kind, *self._shape)
 
-    def powers(self, hearing: ReceptionKind, link: int = 0) -> Reals:
-        """(frames, symbols): draws of the power gain behind the antennas' combiner."""
-        if (key := (*hearing[:2], hearing.band, link)) not in self._powers:
-            gains = self.gains(hearing, link)
+    def powers(self, kind: ReceptionKind, link: int = 0) -> Reals:
+        """Return draws of the power gain after maximum-ratio combining, as (frames, symbols)."""
+        if (key := (*kind[:2], kind.band, link)) not in self._powers:
+            gains = self.gains(kind, link)
             self._powers[key] = np.square(np.abs(gains), dtype=float).mean(axis=2).sum(axis=1)
         return self._powers[key]
 
     def outage_quantile(self, each_frame: Reals) -> float:
-        """From (frames,) values."""
+        """Return the value that a fraction 1 − `outage` of `each_frame`, (frames,), exceed."""
         return float(np.quantile(each_frame, self.outage) if len(each_frame) > 1 else each_frame[0])
 
     @cached_property
     def spread_db(self) -> float:
-        """The standard deviation of a Gaussian that has the block fades' slope at the outage
-        quantile, in dB. It is that of two antennas, so as to err on the low side."""
-        if not self._in_blocks:
+        """The spread of block fades near their outage quantile, as a standard deviation in dB.
+
+        It is that of the Gaussian whose quantile function has the same slope there. It assumes two
+        antennas, so as to err on the low side. Without block fading it is 0.
+        """
+        if not self._block_fading:
             return 0.0
         shares = min(self.outage, 0.5) * np.array([0.5, 1.5])
         low, high = np.quantile(self.powers(ReceptionKind(antennas=2)).mean(axis=1), shares)
         return float(10 * np.log10(high / low) / np.diff(ndtri(shares))[0])
 
-    def interference_weight(self, hearing: ReceptionKind) -> float:
+    def interference_weight(self, kind: ReceptionKind) -> float:
         """Return how many times more harm an interferer does than noise of the same mean power.
 
-        It may fade up while the wanted sender fades down. And unlike noise it is the same signal at
-        every antenna, so on a steady channel the combiner gains nothing on it.
+        An interferer may fade up while the wanted sender fades down. Unlike noise it is also the
+        same signal at every antenna, so without fading, combining antennas gains nothing against
+        it.
         """
         if not self._fades:
-            return hearing.antennas
-        if (key := hearing[:2]) not in self._weights:
+            return kind.antennas
+        if (key := kind[:2]) not in self._weights:
             rng, (frames, symbols) = np.random.default_rng(0), self._shape
             wanted = self._gains(rng, ReceptionKind(*key), frames, symbols)
-            law = replace(self._fading, members=1)  # nobody selects for an interferer
-            interferer = self._gains(rng, ReceptionKind(hearing.antennas), frames, symbols, law)
+            unselected = replace(self._fading, members=1)  # selection favours no interferer
+            interferer = self._gains(rng, ReceptionKind(kind.antennas), frames, symbols, unselected)
             powers = np.square(np.abs(wanted), dtype=float).mean(axis=2)
             # Without pilots, the combiner knows the interferer's power at each antenna.
-            trust = 1 / (np.square(np.abs(interferer), dtype=float) + 1e-30)
-            trust = np.ones_like(trust) if self.estimation or not self._in_blocks else trust
-            leaked = np.square(np.abs((trust * wanted.conj() * interferer).sum(axis=1))).mean(
+            weights = 1 / (np.square(np.abs(interferer), dtype=float) + 1e-30)
+            weights = (
+                np.ones_like(weights) if self.estimation or not self._block_fading else weights
+            )
+            leaked = np.square(np.abs((weights * wanted.conj() * interferer).sum(axis=1))).mean(
                 axis=1
             )
-            signal, power = np.square((trust[:, :, 0] * powers).sum(axis=1)), powers.sum(axis=1)
-            if self._in_blocks:
+            signal, power = np.square((weights[:, :, 0] * powers).sum(axis=1)), powers.sum(axis=1)
+            if self._block_fading:
                 sirs = signal / (leaked + 1e-300)
                 weight = self.outage_quantile(power.mean(axis=1)) / self.outage_quantile(
                     sirs.mean(axis=1)
@@ -141,75 +173,90 @@ class InformationModel:
 
     @property
     def _shape(self) -> tuple[int, int]:
-        """The frames and the symbols of each that stand for the law of the fading."""
-        symbols = CARRIERS if self._fading.ofdm else 1 if self._in_blocks else 4000
-        return self._frames if self._in_blocks else 1, symbols
+        """The numbers of frames, and of symbols in each, that are drawn to sample the fading."""
+        frames = self._frames if self._block_fading else 1
+        if self._fading.ofdm:
+            return frames, CARRIERS
+        return frames, 1 if self._block_fading else 4000
 
-    def _steady(self, modulation: str, snr_db: float) -> float:
-        """Return a lone frame's information in white noise, from a table."""
+    def _awgn_information(self, modulation: str, snr_db: float) -> float:
+        """Return a single sender's information in white Gaussian noise, from a table."""
         if modulation not in self._curves:
-            grid_db = np.linspace(-_CURVE_DB, _CURVE_DB, 2 * _CURVE_DB * _CURVE_STEPS_A_DB + 1)
+            grid_db = np.linspace(-_CURVE_DB, _CURVE_DB, 2 * _CURVE_DB * _CURVE_STEPS_PER_DB + 1)
             self._curves[modulation] = capacity(modulation, 10 ** (grid_db / 10)).tolist()
         curve = self._curves[modulation]
-        place = min(max((snr_db + _CURVE_DB) * _CURVE_STEPS_A_DB, 0), len(curve) - 1.001)
-        below = int(place)
-        return curve[below] + (curve[below + 1] - curve[below]) * (place - below)
+        position = min(max((snr_db + _CURVE_DB) * _CURVE_STEPS_PER_DB, 0), len(curve) - 1.001)
+        below = int(position)
+        return curve[below] + (curve[below + 1] - curve[below]) * (position - below)
 
-    def _find(self, modulation: str, hearing: ReceptionKind, snr_db: float) -> float:
+    def _compute(self, modulation: str, kind: ReceptionKind, snr_db: float) -> float:
+        """Return the outage mutual information at exactly this SNR, without caching it."""
         snr = 10 ** (snr_db / 10)
-        if hearing.amplitude_ratio and modulation != GAUSSIAN:
-            return self._heard_superposed(modulation, hearing, snr)
+        if kind.amplitude_ratio and modulation != GAUSSIAN:
+            return self._superposed(modulation, kind, snr)
         if self.estimation:
-            one = self.estimation.snrs(*hearing[:2], snr, band=hearing.band)
+            one = self.estimation.snrs(*kind[:2], snr, band=kind.band)
         else:
-            one = snr * self.powers(hearing)
-        if not hearing.amplitude_ratio:
+            one = snr * self.powers(kind)
+        if not kind.amplitude_ratio:
             return self.outage_quantile(capacity(modulation, one).mean(axis=1))
-        other = snr * abs(hearing.amplitude_ratio) ** 2 * self.powers(hearing, 1)
+        other = snr * abs(kind.amplitude_ratio) ** 2 * self.powers(kind, 1)
         one, other = np.broadcast_arrays(one, other)  # estimates vary where gains are steady
         weaker = np.minimum(one, other)
-        lattice = np.log2(np.maximum(weaker / (one + other) + weaker, 1))  # Nam, Chung and Lee
+        # The relay takes the better of two rates: that of lattice codes (Nam, Chung and Lee), and
+        # that of decoding both packets, within the capacity region of the multiple-access channel.
+        lattice = np.log2(np.maximum(weaker / (one + other) + weaker, 1))
         rates = [np.log2(1 + x).mean(axis=1) for x in (one, other, one + other)]
         both = np.min([*rates[:2], rates[2] / 2], axis=0)
         return self.outage_quantile(np.maximum(lattice.mean(axis=1), both))
 
-    def _heard_superposed(self, modulation: str, hearing: ReceptionKind, snr: float) -> float:
-        """There is no formula, so the receiver is given random symbols."""
+    def _superposed(self, modulation: str, kind: ReceptionKind, snr: float) -> float:
+        """Return the information of two superposed frames, where `snr` is a ratio.
+
+        There is no formula for it, so the receiver is given random symbols.
+        """
         physical, rng = self._physical, np.random.default_rng(0)
-        if self._front.imperfections(senders=2):
-            link = as_amplitudes([1, hearing.amplitude_ratio]), *hearing[:2]
+        if self._front_end.imperfections(senders=2):
+            link = as_amplitudes([1, kind.amplitude_ratio]), *kind[:2]
             receiver, waveform = physical.receiver, physical.waveform_of(Format(modulation, 0))
             k = physical.code.k
-            return superposed(self._front, receiver, waveform, k, link, 1 / snr, self.outage)
-        frames = int(min(12 / self.outage, 20_000)) if self._in_blocks else 24
-        bits = _BITS_A_FADE if self._in_blocks else _BITS // frames // 24 * 24
+            return superposed_information(
+                self._front_end, receiver, waveform, k, link, 1 / snr, self.outage
+            )
+        frames = int(min(12 / self.outage, 20_000)) if self._block_fading else 24
+        bits = _BITS_PER_FADE if self._block_fading else _BITS // frames // 24 * 24
         waveform = physical.waveform_of(Format(modulation, bits))
         gains = tuple(
-            amplitude * self._gains(rng, hearing, frames, waveform.symbols(bits))
-            for amplitude in as_amplitudes([1, hearing.amplitude_ratio])
+            amplitude * self._gains(rng, kind, frames, waveform.symbols(bits))
+            for amplitude in as_amplitudes([1, kind.amplitude_ratio])
         )
         gains = precoded(gains) if physical.precoded else gains
         words = [random_bits(rng, frames, bits) for _ in gains]
-        signals = [waveform.modulate(word, hearing.sending_antennas) for word in words]
-        noise = np.full((frames, hearing.antennas, 1), 1 / snr, np.float32)
-        heard = Observation(superpose(rng, signals, gains, 1 / snr), gains, noise, waveform)
-        rates = physical.receiver.rate(heard, *words).astype(float)
-        if self._in_blocks:
-            return float(np.quantile(rates, 0.7 * self.outage))  # few frames lie in the tail
+        signals = [waveform.modulate(word, kind.sending_antennas) for word in words]
+        noise = np.full((frames, kind.antennas, 1), 1 / snr, np.float32)
+        observation = Observation(superpose(rng, signals, gains, 1 / snr), gains, noise, waveform)
+        rates = physical.receiver.rate(observation, *words).astype(float)
+        if self._block_fading:
+            # Few frames lie in the tail, so take a lower quantile to be on the safe side.
+            return float(np.quantile(rates, 0.7 * self.outage))
         return float(rates.mean() - rates.std() / math.sqrt(frames))
 
     def _gains(
         self,
         rng: np.random.Generator,
-        hearing: ReceptionKind,
+        kind: ReceptionKind,
         frames: int,
         symbols: int,
         fading: Fading | None = None,
     ) -> Samples:
-        """Over OFDM, the symbols are spread over the carriers that a frame would take."""
+        """Draw gains of shape (frames, rx, tx, symbols or 1), by default with this model's fading.
+
+        Under OFDM the few drawn symbols are spread over the part of the band that a real frame
+        fills.
+        """
         fading = fading or self._fading
         if fading.ofdm:
-            spanned = round(symbols // fading.block / hearing.band)
+            spanned = round(symbols // fading.block / kind.band)
             carriers = min(fading.ofdm[0], max(spanned, fading.ofdm[1]))
             fading = replace(fading, ofdm=(carriers, fading.ofdm[1]))
-        return fading.draw(rng, frames, *hearing[:2], symbols)
+        return fading.draw(rng, frames, *kind[:2], symbols)

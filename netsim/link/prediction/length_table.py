@@ -1,7 +1,9 @@
-"""Look-up tables of the symbols that a packet needs, over a grid of SINRs.
+"""Look-up tables of the frame length that a packet needs, over a grid of SINRs.
 
-Planning asks for the same lengths very often, so each is predicted once. `LengthTable.array` and
-`shortest_length` give compiled code the same answers.
+The SINR is the signal-to-interference-plus-noise ratio. Arguments named `snr` and `inr` are the
+powers of the signal and of the interference, each divided by the noise power. Planning asks for the
+same lengths very often, so each is predicted once. `LengthTable.array` and `shortest_length` give
+compiled code the same answers.
 """
 
 import math
@@ -13,22 +15,27 @@ from numba.extending import register_jitable
 from netsim.link.prediction.information import Reals
 
 Lengths = tuple[float, ...]
-"""In symbols, for each modulation. Infinite where it cannot serve, or is of no use."""
+"""A frame length in symbols for each modulation. It is infinite where the modulation cannot meet
+the error target, or is not worth considering."""
 
-LOWEST_DB, HIGHEST_DB, STEPS_A_DB = -60, 100, 20
-ROWS = (HIGHEST_DB - LOWEST_DB) * STEPS_A_DB + 1
+LOWEST_DB, HIGHEST_DB, STEPS_PER_DB = -60, 100, 20
+"""The range of the SINR grid, and its resolution."""
+ROWS = (HIGHEST_DB - LOWEST_DB) * STEPS_PER_DB + 1
 
 
 @register_jitable
 def row_of(sinr: float) -> int:
     """Return the row of the highest SINR on the grid that does not exceed the ratio `sinr`."""
-    row = (10 * math.log10(sinr + 1e-30) - LOWEST_DB) * STEPS_A_DB + 1e-6
+    row = (10 * math.log10(sinr + 1e-30) - LOWEST_DB) * STEPS_PER_DB + 1e-6
     return 0 if row < 0 else ROWS - 1 if row >= ROWS else int(row)
 
 
 @register_jitable
 def shortest_length(lengths: Reals, weights: Reals, snr: float, inr: float) -> float:
-    """Return the symbols of the best modulation, from a table's `array` and its `weights`."""
+    """Return the shortest length of any modulation, in symbols.
+
+    `lengths` is a table's `array()`, and `weights` are that table's interference weights.
+    """
     shortest, row = math.inf, 0
     for column in range(len(weights)):
         if column == 0 or weights[column] != weights[column - 1]:
@@ -38,10 +45,11 @@ def shortest_length(lengths: Reals, weights: Reals, snr: float, inr: float) -> f
 
 
 class LengthTable:
-    """The lengths of one kind of reception, with a row for each SINR and a column a modulation.
+    """The frame lengths for one kind of reception, by SINR (rows) and modulation (columns).
 
     `predict(column, sinr_db)` fills an entry when it is first needed, since some take a Monte Carlo
-    run. In each modulation, interference does as much harm as `weights` times its power in noise.
+    run. `weights` says for each modulation how much more harm interference does than noise, so that
+    SINR = snr / (1 + weight × inr).
     """
 
     def __init__(self, predict: Callable[[int, float], float], weights: Sequence[float]) -> None:
@@ -50,12 +58,12 @@ class LengthTable:
         self._rows: dict[tuple[int, int], Lengths] = {}
 
     def length(self, column: int, snr: float, inr: float) -> float:
-        """Return the symbols in one modulation, at these ratios to the noise."""
+        """Return the length in symbols for the modulation of this column."""
         return self._entry(column, row_of(snr / (1 + self.weights[column] * inr)))
 
     def lengths(self, snr: float, inr: float) -> Lengths:
-        """Return the symbols in each modulation, at these ratios to the noise."""
-        # Only the first modulation, BPSK, can have a weight of its own.
+        """Return the length in symbols for each modulation."""
+        # Only the first modulation, BPSK, can differ in its weight, so two rows make the key.
         key = row_of(snr / (1 + self.weights[0] * inr)), row_of(snr / (1 + self.weights[-1] * inr))
         if (lengths := self._rows.get(key)) is None:
             columns = range(len(self.weights))
@@ -63,7 +71,7 @@ class LengthTable:
         return lengths
 
     def array(self, low_db: float = LOWEST_DB, high_db: float = HIGHEST_DB) -> Reals:
-        """Return (ROWS, modulations), predicted for SINRs from `low_db` to `high_db`.
+        """Return the table as (ROWS, modulations), filled for SINRs from `low_db` to `high_db`.
 
         Rows outside that range err on the safe side: lower ones are infinite, and higher ones
         repeat the last.
@@ -77,13 +85,13 @@ class LengthTable:
 
     def _entry(self, column: int, row: int) -> float:
         if (length := self._columns[column].get(row)) is None:
-            sinr_db = (row + LOWEST_DB * STEPS_A_DB) / STEPS_A_DB
+            sinr_db = (row + LOWEST_DB * STEPS_PER_DB) / STEPS_PER_DB
             length = self._columns[column][row] = self._predict(column, sinr_db)
         return length
 
 
 class ExactLengths(LengthTable):
-    """For ideal codes, whose bounds must not be rounded to the grid."""
+    """Lengths at the exact SINR, for ideal codes, whose bounds must not be rounded to the grid."""
 
     def length(self, column: int, snr: float, inr: float) -> float:
         sinr = snr / (1 + self.weights[column] * inr)

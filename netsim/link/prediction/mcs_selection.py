@@ -1,6 +1,8 @@
-"""MCS selection: how many symbols a packet needs at an SINR, in each modulation.
+"""Selection of the modulation and coding scheme (MCS) under link adaptation.
 
-This only proposes formats. Trials check them, and results come from simulated bits.
+For each modulation it finds the highest code rate whose decoding threshold the channel's mutual
+information meets, and so the number of symbols that a packet needs. This only proposes formats. The
+planner checks them by trials, and results come from simulated bits.
 """
 
 import math
@@ -16,145 +18,182 @@ from netsim.link.prediction.thresholds import RATES, Thresholds
 from phy.channel.fading import Fading
 from phy.modem.constellation import BITS_PER_SYMBOL
 
-_FADED_SHARE = 0.8  # of the failures allowed, which deep fades may take
-_ESTIMATED_SHARE = 0.55  # the same with pilots, whose cost is harder to foresee
+_FADED_SHARE = 0.8
+"""The fraction of the target packet error rate that is allotted to outage in deep fades."""
+_ESTIMATED_SHARE = 0.55
+"""The same fraction with pilots. It is smaller, since estimation errors are harder to predict."""
 _DEEPEST_SUPERPOSED = 6
-_BANDS_AN_OCTAVE = 3
+"""The most bits per symbol in superposed frames, which is 64-QAM."""
+_BANDS_PER_OCTAVE = 3
+"""How many bandwidths are tried per doubling, for frames shorter than an OFDM symbol."""
 
 
 class McsSelection:
-    """Predicts the frame lengths at which a reception fails at most `per` of the time."""
+    """Predicts the frame lengths at which a reception's packet error rate is at most `per`.
+
+    `modulations` names those that may be chosen, from the lowest order to the highest. A `column`
+    is an index into it, and lengths are in symbols.
+    """
 
     def __init__(self, physical: PhysicalLayer, per: float, modulations: Sequence[str]) -> None:
         self.physical, self.per, self.modulations = physical, per, tuple(modulations)
         self.ideal = self.modulations == (GAUSSIAN,)
+        """Whether the code is an ideal one on Gaussian symbols, as for capacity bounds."""
         share = _ESTIMATED_SHARE if physical.pilots else _FADED_SHARE
         self.information = InformationModel(physical, per * (1 if self.ideal else share))
         code = physical.code
         self._rates = RATES if code.rate_compatible else (code.k / code.n,)
         self.longest = int(code.k / min(RATES[0], code.k / code.n)) + 2
+        """An upper limit to a frame's code bits, and so to its symbols, at the lowest code rate."""
         self._tables: dict[ReceptionKind, LengthTable] = {}
-        self._under: dict[Fading, McsSelection] = {}
+        self._by_fading: dict[Fading, McsSelection] = {}
 
     @cached_property
     def _thresholds(self) -> Thresholds:
         return Thresholds(self.physical, self.per, self.information.spread_db)
 
     def under(self, fading: Fading) -> "McsSelection":
-        """Return the same choice of formats for another law of fading, such as an array's."""
+        """Return the same selection for another fading model, such as that of an array."""
         if fading is self.physical.fading:
             return self
-        if fading not in self._under:
+        if fading not in self._by_fading:
             physical = replace(self.physical, fading=fading)
-            self._under[fading] = type(self)(physical, self.per, self.modulations)
-        return self._under[fading]
+            self._by_fading[fading] = type(self)(physical, self.per, self.modulations)
+        return self._by_fading[fading]
 
-    def table(self, hearing: ReceptionKind) -> LengthTable:
-        """Return the lengths of this kind of reception, by the SNR of its weaker sender."""
-        if hearing not in self._tables:
-            weight, fading = self.information.interference_weight(hearing), self.physical.fading
+    def table(self, kind: ReceptionKind) -> LengthTable:
+        """Return the frame lengths for this kind of reception, by its weaker sender's SINR."""
+        if kind not in self._tables:
+            weight, fading = self.information.interference_weight(kind), self.physical.fading
             # On a real channel, all interference may fall into the one dimension that BPSK uses.
             real = fading.kind == "none" or fading.aligned
             weights = [weight * (2 if real and each == "bpsk" else 1) for each in self.modulations]
-            kind = ExactLengths if self.ideal else LengthTable
-            self._tables[hearing] = kind(partial(self._predict, hearing), weights)
-        return self._tables[hearing]
+            table_type = ExactLengths if self.ideal else LengthTable
+            self._tables[kind] = table_type(partial(self._predict, kind), weights)
+        return self._tables[kind]
 
     def stretched(self, length: float, column: int, by: float) -> float:
-        """Return a modulation's length times `by`, or infinity if the code rate gets too low."""
+        """Return `length` times `by`, rounded up to an even number of symbols.
+
+        The result is infinite if that takes the modulation of `column` below the lowest code rate.
+        """
         if length * by > self.longest / BITS_PER_SYMBOL[self.modulations[column]] + 2:
             return math.inf
         return 2 * math.ceil(length * by / 2)
 
     def format(self, lengths: Lengths, symbols: int) -> Format:
-        """For a frame that needs `lengths` in a slot of `symbols`. It fills the room with parity,
-        in the simplest modulation that leaves it well within its needs."""
+        """Return the format for a slot of `symbols`, given the length that each modulation needs.
+
+        It has the lowest-order modulation that needs at most 80% of the slot, or else the one that
+        needs the least. Parity fills the rest of the slot.
+        """
         roomy = (i for i, length in enumerate(lengths) if length <= 0.8 * symbols)
         return self.filling(self.modulations[next(roomy, lengths.index(min(lengths)))], symbols)
 
     def filling(self, modulation: str, symbols: int) -> Format:
+        """Return the format that fills `symbols` symbols, or a fixed-length code's own format."""
         code, bits = self.physical.code, symbols * BITS_PER_SYMBOL.get(modulation, 1)
         return Format(modulation, bits if code.rate_compatible else code.n)
 
-    def needed(self, modulation: str, rate: float, superposed: bool = False) -> float:
-        """The information that each bit of a frame of this code rate must carry."""
-        above = next((node for node in self._rates if node >= rate), None)
+    def needed_information(self, modulation: str, rate: float, superposed: bool = False) -> float:
+        """Return the mutual information per code bit that the decoder needs at this code rate.
+
+        It is interpolated between the rates whose thresholds are measured, and is infinite above
+        them.
+        """
+        above = next((grid_rate for grid_rate in self._rates if grid_rate >= rate), None)
         if above is None:
             return math.inf
         high = self._needed(modulation, superposed, above)
         if (index := self._rates.index(above)) == 0:
-            return high * rate / above  # further bits are repeats
-        low = self._needed(modulation, superposed, below := self._rates[index - 1])
+            return high * rate / above  # below the lowest rate, further bits are repeats
+        below = self._rates[index - 1]
+        low = self._needed(modulation, superposed, below)
         return low + (high - low) * (rate - below) / (above - below)
 
     def _needed(self, modulation: str, superposed: bool, rate: float) -> float:
+        """Return the information needed per code bit, at a rate whose threshold is measured."""
         needed, fading = self._thresholds.needed(modulation, superposed, rate), self.physical.fading
-        # Bits of unequal worth serve a decoder a little less well than their information says.
+        # If the fading varies within a frame, its bits differ in reliability, and a decoder needs
+        # a little more mean information.
         uneven = fading.kind != "none" and (fading.ofdm or fading.coherence == "symbol")
         return needed + 0.08 * needed * (1 - needed) if uneven and needed < 1 else needed
 
-    def _predict(self, hearing: ReceptionKind, column: int, snr_db: float) -> float:
+    def _predict(self, kind: ReceptionKind, column: int, snr_db: float) -> float:
         """Return the symbols that a packet needs in the modulation of this column."""
         modulation, period = self.modulations[column], self.physical.front_end.period
-        if not self.ideal and not self._is_useful(column, hearing, snr_db):
+        if not self.ideal and not self._is_useful(column, kind, snr_db):
             return math.inf
         # A frame that is shorter than an OFDM symbol meets only part of the band, and so has less
-        # diversity. Take the narrowest band that the frame which it calls for does fill.
-        length = self._length(modulation, hearing, snr_db)
+        # diversity. Try ever wider bands, each with a frame long enough to fill it, and keep the
+        # shortest frame.
+        length = self._length(modulation, kind, snr_db)
         if not self.information.is_selective or length >= period:
             return length
-        length, narrowest = math.inf, math.floor(_BANDS_AN_OCTAVE * math.log2(length / period))
+        length, narrowest = math.inf, math.floor(_BANDS_PER_OCTAVE * math.log2(length / period))
         for step in range(narrowest, 1 if self.physical.code.rate_compatible else narrowest + 1):
-            band = 2 ** (step / _BANDS_AN_OCTAVE)
+            band = 2 ** (step / _BANDS_PER_OCTAVE)
             if (filling := 2 * math.ceil(band * period / 2)) >= length:
                 break
-            needed = self._length(modulation, hearing._replace(band=band), snr_db)
+            needed = self._length(modulation, kind._replace(band=band), snr_db)
             length = min(length, max(needed, filling if step > narrowest else 0))
         return length
 
-    def _length(self, modulation: str, hearing: ReceptionKind, snr_db: float) -> float:
-        carried = self.information.of(modulation, hearing, snr_db)
-        return self.length_for(modulation, carried, bool(hearing.amplitude_ratio))
+    def _length(self, modulation: str, kind: ReceptionKind, snr_db: float) -> float:
+        """Return the symbols that a packet needs, if its frame fills the band of `kind`."""
+        carried = self.information.of(modulation, kind, snr_db)
+        return self.length_for(modulation, carried, bool(kind.amplitude_ratio))
 
     def length_for(self, modulation: str, carried: float, superposed: bool = False) -> float:
-        """Return the symbols that a packet needs if each carries so many bits of information."""
+        """Return the symbols that a packet needs if each has `carried` bits of mutual information.
+
+        For a real code the number is even, so that it holds whole Alamouti blocks. It is infinite
+        if no code rate works.
+        """
         k = self.physical.code.k
         if self.ideal:
             return k / (carried + 1e-30)
-        depth = BITS_PER_SYMBOL[modulation]
-        if not (rate := self._rate(modulation, superposed, carried / depth)):
+        bits_per_symbol = BITS_PER_SYMBOL[modulation]
+        if not (rate := self._rate(modulation, superposed, carried / bits_per_symbol)):
             return math.inf
-        symbols = math.ceil(k / rate / depth - 1e-6)
+        symbols = math.ceil(k / rate / bits_per_symbol - 1e-6)
         return symbols + symbols % 2
 
-    def _is_useful(self, column: int, hearing: ReceptionKind, snr_db: float) -> bool:
-        """With a code of every rate, a modulation too deep for an SNR loses to a simpler one."""
-        if self._too_costly(self.modulations[column], hearing):
+    def _is_useful(self, column: int, kind: ReceptionKind, snr_db: float) -> bool:
+        """Return whether the modulation of `column` is worth a prediction at this SNR.
+
+        With a rate-compatible code it is not if it has under 97% of a lower-order modulation's
+        information.
+        """
+        if self._too_costly(self.modulations[column], kind):
             return False
         if not self.physical.code.rate_compatible:
             return True
-        lone = hearing._replace(amplitude_ratio=0)
+        lone = kind._replace(amplitude_ratio=0)
         carried = [self.information.of(m, lone, snr_db) for m in self.modulations[: column + 1]]
         return carried[-1] >= 0.97 * max(carried)
 
-    def _too_costly(self, modulation: str, hearing: ReceptionKind) -> bool:
+    def _too_costly(self, modulation: str, kind: ReceptionKind) -> bool:
+        """Return whether superposed frames in this modulation would take too long to decode."""
         waveform = self.physical.waveform_of(Format(modulation, 0))
-        return bool(hearing.amplitude_ratio) and (
+        return bool(kind.amplitude_ratio) and (
             waveform.bits_per_symbol > _DEEPEST_SUPERPOSED
-            or self.physical.receiver.too_costly(waveform, hearing.sending_antennas) is not None
+            or self.physical.receiver.too_costly(waveform, kind.sending_antennas) is not None
         )
 
     def _rate(self, modulation: str, superposed: bool, carried: float) -> float:
-        """The highest that bits of this information allow, or 0."""
+        """Return the highest code rate that works at `carried` bits of information per code bit.
+
+        It is interpolated between the rates whose thresholds are measured, and is 0 if none works.
+        """
         above = None
-        for node in reversed(self._rates):
-            if (
-                (node <= carried + 1e-9 or node == 1)  # else its threshold need not be measured
-                and (low := self._needed(modulation, superposed, node)) <= carried
-            ):
+        for grid_rate in reversed(self._rates):
+            # A code rate above the information cannot work, so its threshold is never measured.
+            possible = grid_rate <= carried + 1e-9 or grid_rate == 1
+            if possible and (low := self._needed(modulation, superposed, grid_rate)) <= carried:
                 if above is None:
-                    return node
+                    return grid_rate
                 high = self._needed(modulation, superposed, above)
-                return node + (above - node) * (carried - low) / (high - low)
-            above = node
+                return grid_rate + (above - grid_rate) * (carried - low) / (high - low)
+            above = grid_rate
         return 0

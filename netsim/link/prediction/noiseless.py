@@ -1,8 +1,9 @@
-"""Whether a format decodes at all, however strong the signal.
+"""Checks whether a format decodes at all, however strong the signal is.
 
-A code that leaves bits unsent needs a parity check with just one unknown bit to start from. The NR
-code never sends two groups of message bits, and short blocks at its highest rates send so little
-parity that the unknown bits form a stopping set: iterative decoding stalls without any noise.
+To recover punctured bits, iterative decoding needs a parity check with just one unknown bit to
+start from. The NR code always punctures two groups of message bits. Short blocks at its highest
+rates send so little parity that the unknown bits form a stopping set, and decoding stalls even
+without noise.
 """
 
 from dataclasses import replace
@@ -18,25 +19,31 @@ from phy.channel.fading import Fading
 _FRAMES = 8
 _NOISE_POWER = 1e-6
 _LONGER_BY = (1.01, 1.02, 1.04, 1.07, 1.1, 1.15, 1.25, 1.5)
+"""The factors by which a frame that does not decode is lengthened, in the order of trying."""
 
 
 def decodes_without_noise(physical: PhysicalLayer, format: Format) -> bool:
-    """Whether a few random frames from one sender all decode over a perfect channel."""
+    """Return whether a few random frames from one sender all decode at an SNR of 60 dB."""
 
     def failures() -> dict[str, np.ndarray]:
-        rng, plain = np.random.default_rng(0), physical.plain(Fading())
-        believed, _, errors = try_frames(plain, format, rng, _FRAMES, _NOISE_POWER, [1]).T
-        return {"failures": np.sum((believed == 0) | (errors > 0))}
+        rng = np.random.default_rng(0)
+        ideal = physical.idealised(Fading())
+        ok, _, errors = try_frames(ideal, format, rng, _FRAMES, _NOISE_POWER, [1]).T
+        return {"failures": np.sum((ok == 0) | (errors > 0))}
 
     return not cached(("noiseless", physical.fingerprint, format), failures)["failures"]
 
 
 def decodable_bits(physical: PhysicalLayer, format: Format) -> int | None:
-    """A somewhat greater length, in code bits, at which the format decodes without noise. None if
-    there is none, or the code has only its own length."""
-    depth = physical.waveform_of(format).bits_per_symbol
-    for factor in _LONGER_BY if physical.code.rate_compatible else ():
-        bits = int(np.ceil(format.bits * factor / depth)) * depth
+    """Return a somewhat greater length, in code bits, at which `format` decodes without noise.
+
+    Return None if there is none up to 1.5 times its length, or if the code has a fixed length.
+    """
+    bits_per_symbol = physical.waveform_of(format).bits_per_symbol
+    if not physical.code.rate_compatible:
+        return None
+    for factor in _LONGER_BY:
+        bits = int(np.ceil(format.bits * factor / bits_per_symbol)) * bits_per_symbol
         if decodes_without_noise(physical, replace(format, bits=bits)):
             return bits
     return None

@@ -1,4 +1,9 @@
-"""The outcomes of each kind of reception, on a grid of SNRs that is filled in as it is used."""
+"""Tables of measured decoding outcomes, which stand in for the decoder in `link_model: table`.
+
+A table belongs to one format and, for superposed frames, to one ratio of their amplitudes. It has a
+cell for each SNR, which is filled by simulating frames when it is first needed, and is cached on
+disk. A reception then takes the outcome of a random frame of its cell.
+"""
 
 import cmath
 import math
@@ -16,78 +21,96 @@ from netsim.link.physical import ABSENT_SNR, PhysicalLayer
 from netsim.link.trials import try_frames
 from netsim.stable_hash import stable_seed
 
-FRAMES = 10_000
-"""At most, for one cell. Error rates below about 1 / FRAMES therefore read as zero."""
-FAILURES = 500
-"""Enough for one cell."""
+MOST_FRAMES = 10_000
+"""The most frames in one cell. Error rates below about 1 / MOST_FRAMES therefore read as zero."""
+ENOUGH_FAILURES = 500
+"""The number of failed frames at which the measurement of a cell stops early."""
 _SNRS_DB = range(-40, 61)
-_GAUSSIAN_SHARE = 0.15  # of the noise, up to which interference passes for more of it
-_CHUNK = 100
+_GAUSSIAN_SHARE = 0.15
+"""The interference power, relative to the noise, up to which it is treated as more noise."""
+_CHUNK_FRAMES = 100
 
 
-class Kind(NamedTuple):
+class TableKey(NamedTuple):
+    """Identifies the table for one kind of reception."""
+
     format: Format
     amplitude_ratio: complex = 0
-    """Of two superposed senders, relative to the weaker."""
+    """For two superposed senders, the stronger one's complex amplitude divided by the weaker one's.
+    It is 0 for a single sender."""
 
 
-class Outcome(NamedTuple):
+class FrameOutcome(NamedTuple):
+    """The result of decoding one frame."""
+
     ok: bool
+    """Whether the frame passed the decoder's check. It may still have undetected errors."""
     doubt: int
+    """For a frame that failed the check, `Decoded.doubt`: the higher, the worse."""
     bit_errors: int
+    """The number of wrong payload bits."""
 
 
-FLAWLESS = Outcome(True, 0, 0)
-Cell = tuple[int, list[Outcome]]
-"""The frames that were measured, and those of them that failed."""
+FLAWLESS = FrameOutcome(True, 0, 0)
+Cell = tuple[int, list[FrameOutcome]]
+"""The number of frames that were measured at one SNR, and the outcomes of those that failed."""
 
 
 class OutcomeTables:
-    """An SNR is the weaker sender's, with interference."""
+    """The tables of one physical layer.
+
+    An SNR here is the weaker sender's, with any interference counted as noise.
+    """
 
     def __init__(self, physical: PhysicalLayer) -> None:
         self.physical = physical
-        self._cells: dict[tuple[Kind, float], Cell] = {}
-        self._ceilings: dict[Kind, float] = {}
+        self._cells: dict[tuple[TableKey, float], Cell] = {}
+        self._error_free_db: dict[TableKey, float] = {}
 
-    def ceiling(self, kind: Kind) -> float:
-        """The lowest whole dB at which no frame failed."""
-        if kind not in self._ceilings:
-            clean = (db for db in _SNRS_DB if not self.cell(kind, db, enough=1)[1])
-            self._ceilings[kind] = next(clean, math.inf)
-        return self._ceilings[kind]
+    def error_free_db(self, key: TableKey) -> float:
+        """Return the lowest SNR in whole dB at which no measured frame failed, or infinity."""
+        if key not in self._error_free_db:
+            clean = (db for db in _SNRS_DB if not self.cell(key, db, enough=1)[1])
+            self._error_free_db[key] = next(clean, math.inf)
+        return self._error_free_db[key]
 
-    def cell(self, kind: Kind, snr_db: float, enough: int = FAILURES) -> Cell:
-        if cell := self._cells.get((kind, snr_db)):
+    def cell(self, key: TableKey, snr_db: float, enough: int = ENOUGH_FAILURES) -> Cell:
+        """Return the cell at this SNR, measured until `enough` failures or `MOST_FRAMES` frames."""
+        if cell := self._cells.get((key, snr_db)):
             return cell
         physical = self.physical
         recipe = (
             physical.fingerprint,
-            kind.amplitude_ratio and physical.recipes[1],
-            kind,
+            key.amplitude_ratio and physical.recipes[1],
+            key,
             snr_db,
             enough,
         )
-        arrays = cached(recipe, lambda: self._measure(kind, snr_db, enough))
-        failures = [Outcome(bool(ok), *rest) for ok, *rest in arrays["failures"].tolist()]
-        if enough == FAILURES:
-            self._cells[kind, snr_db] = int(arrays["frames"]), failures
+        arrays = cached(recipe, lambda: self._measure(key, snr_db, enough))
+        failures = [FrameOutcome(bool(ok), *rest) for ok, *rest in arrays["failures"].tolist()]
+        if enough == ENOUGH_FAILURES:
+            self._cells[key, snr_db] = int(arrays["frames"]), failures
         return int(arrays["frames"]), failures
 
-    def _measure(self, kind: Kind, snr_db: float, enough: int) -> Arrays:
-        rng = np.random.default_rng(stable_seed("link table", *kind, snr_db))
-        wanted = [1, kind.amplitude_ratio] if kind.amplitude_ratio else [1]
+    def _measure(self, key: TableKey, snr_db: float, enough: int) -> Arrays:
+        """Simulate the frames of one cell. Each failure is a row as `try_frames` returns it."""
+        rng = np.random.default_rng(stable_seed("link table", *key, snr_db))
+        wanted = [1, key.amplitude_ratio] if key.amplitude_ratio else [1]
         frames, failures = 0, np.zeros((0, 3), int)
-        while frames < FRAMES and len(failures) < enough:
-            count = min(_CHUNK, frames + enough)
-            found = try_frames(self.physical, kind.format, rng, count, 10 ** (-snr_db / 10), wanted)
+        while frames < MOST_FRAMES and len(failures) < enough:
+            count = min(_CHUNK_FRAMES, frames + enough)
+            found = try_frames(self.physical, key.format, rng, count, 10 ** (-snr_db / 10), wanted)
             failures = np.vstack([failures, found[(found[:, 0] == 0) | (found[:, 2] > 0)]])
             frames += count
         return {"frames": np.array(frames), "failures": failures}
 
 
 class Lookups:
-    """One batch's use of the tables, and how far their own sampling error may have misled it."""
+    """Draws outcomes from the tables for one batch, and counts which cells it used.
+
+    The cells have sampling errors of their own, which those counts carry into the confidence
+    intervals.
+    """
 
     def __init__(self, tables: OutcomeTables, noise_power: float, rng: np.random.Generator) -> None:
         self._tables, self._noise_power, self._rng = tables, noise_power, rng
@@ -95,69 +118,83 @@ class Lookups:
         self._fades = tables.physical.fading.kind != "none"
         self._uses: Counter[tuple[int, int]] = Counter()
 
-    def outcome(self, format: Format, wanted: list[complex], interferers: list[complex]) -> Outcome:
-        """That of a measured frame. Interference too strong to pass for noise gets a new one."""
-        weaker, *amplitude_ratio = sorted(wanted, key=abs)
+    def outcome(
+        self, format: Format, wanted: list[complex], interferers: list[complex]
+    ) -> FrameOutcome:
+        """Return the outcome of one reception, from the complex amplitudes of all its senders.
+
+        It is that of a random measured frame. If the interference is too strong to be treated as
+        noise, a new frame is simulated instead.
+        """
+        weaker, *stronger = sorted(wanted, key=abs)
         power, noise = abs(weaker) ** 2 + 1e-300, self._noise_power
-        if power < 100 * ABSENT_SNR * noise:  # below all cells, every bit is a guess
+        if power < 100 * ABSENT_SNR * noise:  # the link is erased, so every bit is a guess
             code = self._tables.physical.code
             errors = int(self._rng.binomial(code.payload_bits, 0.5))
-            return Outcome(not code.detects_errors, code.n, errors)
-        kind = Kind(format, _relative(amplitude_ratio[0] / weaker) if amplitude_ratio else 0)
-        interference = felt = 0.0
+            return FrameOutcome(not code.detects_errors, code.n, errors)
+        key = TableKey(format, _rounded_ratio(stronger[0] / weaker) if stronger else 0)
+        interference = effective_interference = 0.0
         for interferer in interferers:
             interference += abs(interferer) ** 2
             # For BPSK only the part in phase counts, and all of that falls in one dimension.
-            felt += 2 * (interferer * weaker.conjugate()).real ** 2 / power
-        if format.modulation != "bpsk" or kind.amplitude_ratio.imag:
-            felt = interference
-        ceiling = self._tables.ceiling(kind)
+            effective_interference += 2 * (interferer * weaker.conjugate()).real ** 2 / power
+        if format.modulation != "bpsk" or key.amplitude_ratio.imag:
+            effective_interference = interference
+        error_free_db = self._tables.error_free_db(key)
         if interference > _GAUSSIAN_SHARE * noise:
-            if 10 * math.log10(power / (noise + 2 * interference)) < ceiling:
+            # Interference this strong is unlike noise. Simulate a frame, unless the SINR is
+            # error-free even with twice the interference.
+            if 10 * math.log10(power / (noise + 2 * interference)) < error_free_db:
                 trial = try_frames(
                     self._tables.physical, format, self._rng, 1, noise, wanted, interferers
                 )
-                return Outcome(bool(trial[0, 0]), *trial[0, 1:].tolist())
-            snr_db = ceiling
+                return FrameOutcome(bool(trial[0, 0]), *trial[0, 1:].tolist())
+            snr_db = error_free_db
         else:
-            snr_db = 10 * math.log10(power / (noise + felt))
-        if snr_db >= ceiling:
-            self._uses[FRAMES, 0] += 1
+            snr_db = 10 * math.log10(power / (noise + effective_interference))
+        if snr_db >= error_free_db:
+            self._uses[MOST_FRAMES, 0] += 1
             return FLAWLESS
         snr_db = min(max(snr_db, _SNRS_DB[0]), _SNRS_DB[-1])
         if interferers or self._fades:  # rounding at random interpolates between two cells
             snr_db = math.floor(10 * snr_db + self.random.random()) / 10
-        frames, failures = self._tables.cell(kind, round(snr_db, 2) + 0.0)
+        frames, failures = self._tables.cell(key, round(snr_db, 2) + 0.0)
         self._uses[frames, len(failures)] += 1
         index = int(self.random.random() * frames)
         return failures[index] if index < len(failures) else FLAWLESS
 
     def restart(self) -> None:
-        """Forget the warm-up."""
+        """Forget the look-ups made so far, at the end of the warm-up."""
         self._uses.clear()
 
     def add_uncertainty(self, counts: Counts, burst: float) -> None:
-        """The failures that the cells expect, and the most and fewest that they allow at 95%.
-        Those that cells without any allow count as packets, `burst` for each."""
+        """Add the sampling error of the cells that were used to `counts`, as rates per look-up.
+
+        `table_failures` is the cells' failure rate, and `table_fewest` and `table_most` are its 95%
+        limits in the cells that saw a failure. `table_unseen` is the upper limit in the cells that
+        saw none. It is counted in packets, of which one failure may cost `burst`.
+        """
         if not self._uses:
             return
         frames, failed = np.array(list(self._uses), float).T
         uses = np.array(list(self._uses.values()), float)
+        # Clopper-Pearson limits on each cell's failure rate.
         high = np.where(failed < frames, betaincinv(failed + 1, frames - failed, 0.975), 1)
         low = np.where(failed > 0, betaincinv(failed, frames - failed + 1, 0.025), 0)
         rates = {
             "table_failures": failed / frames,
             "table_fewest": low,
             "table_most": high * (failed > 0),
-            "table_unseen": high * (failed == 0) * min(burst, FRAMES),
+            "table_unseen": high * (failed == 0) * min(burst, MOST_FRAMES),
         }
         for name, rate in rates.items():
             counts.ratios["total", name] = Ratio.of((uses * rate).sum(), uses.sum())
 
 
-def _relative(ratio: complex) -> complex:
+def _rounded_ratio(ratio: complex) -> complex:
+    """Return an amplitude ratio rounded to 0.01 dB and 0.1°, so that like ones share a table."""
     size, phase = cmath.polar(ratio)
-    # Turning one sender by half a circle only inverts some of its bits.
+    # Rotating one sender by 180° only inverts some of its bits, so the same table serves.
     degrees = round(math.degrees(phase), 1) % 180
     size = 10 ** (round(20 * math.log10(size), 2) / 20)
     return cmath.rect(size, math.radians(degrees)) if degrees else size

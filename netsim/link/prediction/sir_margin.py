@@ -1,4 +1,7 @@
-"""How far below a wanted sender the other senders of its slot must lie."""
+"""The signal-to-interference ratio (SIR) that a reception needs at a fixed rate.
+
+The planner lets senders share a slot only if every reception in it keeps this margin.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -11,21 +14,31 @@ from netsim.link.trials import try_frames
 from phy.analysis.capacity import bpsk_capacity
 from phy.channel.fading import Fading
 
-_LOST_SHARE = 0.007  # of a reception's frames: 1%, less the error of this estimate
+_LOST_SHARE = 0.007
+"""The fraction of frames that interference may cost: 1%, less the error of this estimate."""
 _SUPERPOSED_DB = 3.0
+"""The further SNR that is allowed for decoding two superposed frames."""
 _FRAMES = 50
-_GAINS = 1_000_000
+"""The frames that are decoded at each SNR in the search for the decoder's threshold."""
+_MOST_GAINS = 1_000_000
+"""About how many gains are drawn for each sender."""
 
 
 class SirMargins:
-    """With these, interference costs a reception at most 1% of its frames."""
+    """The mean SIRs at which interference costs a reception at most 1% of its frames.
+
+    Each is measured when it is first needed, and cached on disk.
+    """
 
     def __init__(self, physical: PhysicalLayer) -> None:
         self._physical = physical
         self._known: dict[tuple[int, int, Fading], float] = {}
 
     def __call__(self, senders: int, antennas: int, fading: Fading) -> float:
-        """Return the SIR in dB. `fading` is that of the wanted senders, after any selection."""
+        """Return the SIR in dB for so many wanted `senders` and receive `antennas`.
+
+        `fading` is that of the wanted senders, after any selection among an array's members.
+        """
         if (key := (senders, antennas, fading)) not in self._known:
             recipe = ("margin", self._physical.fingerprint, self._physical.front_end, key)
             found = cached(recipe, lambda: {"db": np.array(_margin_db(self._physical, *key))})
@@ -34,7 +47,12 @@ class SirMargins:
 
 
 def _margin_db(physical: PhysicalLayer, senders: int, antennas: int, fading: Fading) -> float:
-    """A frame is lost if its bits carry less than they do at the decoder's threshold."""
+    """Measure the SIR in dB that a reception needs.
+
+    The decoder's threshold is the SNR at which at most 10% of frames fail in white noise. Without
+    fading the margin is 1 dB above that. With fading, a frame counts as lost if its bits have less
+    mutual information than at the threshold, and the margin is the SIR that loses few enough.
+    """
     rng = np.random.default_rng(0)
 
     def decodes(snr_db: float) -> bool:
@@ -45,26 +63,30 @@ def _margin_db(physical: PhysicalLayer, senders: int, antennas: int, fading: Fad
     if fading.kind == "none":
         return threshold_db + 1
     symbols = physical.frame_symbols if fading.ofdm or fading.coherence == "symbol" else 1
-    draws = min(max(_GAINS // (symbols * antennas), 300), 50_000)
+    draws = min(max(_MOST_GAINS // (symbols * antennas), 300), 50_000)
     interferer, *wanted = (
-        np.square(np.abs(law.draw(rng, draws, antennas, 1, symbols)[:, :, 0]), dtype=float)
-        for law in (replace(fading, members=1), *[fading] * senders)
+        np.square(np.abs(model.draw(rng, draws, antennas, 1, symbols)[:, :, 0]), dtype=float)
+        for model in (replace(fading, members=1), *[fading] * senders)
     )
-    ratios = np.min([(power / (interferer + 1e-30)).sum(axis=1) for power in wanted], axis=0)
-    # An uncoded or deeply modulated frame fares as BPSK does near its own threshold.
+    sirs = np.min([(power / (interferer + 1e-30)).sum(axis=1) for power in wanted], axis=0)
+    # Model each code bit as BPSK at the threshold's SNR per bit. The cap of 9 dB keeps an uncoded
+    # or high-order frame off the flat top of the capacity curve.
     bit_db = min(threshold_db - 10 * np.log10(physical.waveform.bits_per_symbol), 9)
 
     def survives(margin_db: float) -> bool:
-        carried = bpsk_capacity(ratios * 10 ** ((margin_db - threshold_db + bit_db) / 10))
+        information = bpsk_capacity(sirs * 10 ** ((margin_db - threshold_db + bit_db) / 10))
         return bool(
-            np.mean(carried.mean(axis=1) < bpsk_capacity(10 ** (bit_db / 10))) <= _LOST_SHARE
+            np.mean(information.mean(axis=1) < bpsk_capacity(10 ** (bit_db / 10))) <= _LOST_SHARE
         )
 
     return least_db(survives)
 
 
 def least_db(suffices: Callable[[float], bool]) -> float:
-    """To half a dB, from −40 to 88."""
+    """Return the lowest level in dB at which `suffices` holds, by bisection to 0.5 dB.
+
+    The search runs from −40 to 88 dB, and returns 88 if no level suffices.
+    """
     low, high = -40.0, 88.0
     while high - low > 0.5:
         middle = (low + high) / 2

@@ -1,6 +1,7 @@
-"""What an imperfect front end leaves of the information in two superposed frames.
+"""Predicts the mutual information of two superposed frames under pilots or offsets.
 
-An estimate's error and a random delay hold for a whole frame, so they count like a fade.
+There is no formula for it, so random symbols are sent through the front end. An estimation error
+and a random delay hold for a whole frame, so they act like a fade.
 """
 
 import math
@@ -17,15 +18,21 @@ from phy.modem.modulation import Waveform
 from phy.modem.space_time import precoded
 from phy.receivers.receiver import Receiver
 
-_GAINS = 400_000  # held at once over OFDM, unless the tail needs more frames
-_FIRST_BITS, _SECOND_BITS = 240, 1920
-_WORST = 15  # times the outage: the share of frames that are looked at again
-_TIED = 0.03  # gains that differ by less than this share do not tell two senders apart
-_ERGODIC = 0.0213  # turns a symbol, which spread even a short frame over all phases
+_MOST_GAINS = 400_000
+"""The most gains to hold at once, unless the outage quantile needs more frames."""
+_SCREENING_BITS, _MEASURING_BITS = 240, 1920
+"""The bits in the short frames that find the worst channels, and in the long ones that measure
+them."""
+_WORST_FACTOR = 15
+"""The fraction of the channels that are measured again, as a multiple of the outage probability."""
+_EQUAL_GAIN_TOLERANCE = 0.03
+"""The relative difference below which two gains cannot tell their senders apart."""
+_ERGODIC_FREQUENCY = 0.0213
+"""A frequency offset, in cycles per symbol, that takes even a short frame through all phases."""
 
 
-def superposed(
-    front: FrontEnd,
+def superposed_information(
+    front_end: FrontEnd,
     receiver: Receiver,
     waveform: Waveform,
     k: int,
@@ -33,58 +40,81 @@ def superposed(
     noise_power: float,
     outage: float,
 ) -> float:
-    """The bits a symbol that all but a share `outage` of frames of k message bits reach.
+    """Return the outage mutual information of the XOR of two frames, in bits per symbol.
 
-    `link` has both amplitudes, and the antennas that listen and that send. Short frames of random
-    symbols find the worst cases, and longer ones then measure those.
+    A fraction 1 − `outage` of the frames exceed it. `link` has the two senders' amplitudes, and the
+    numbers of receive and transmit antennas. `k` is a packet's number of message bits, which sets
+    how far a frequency offset rotates a real frame.
     """
-    rng, period, (amplitudes, rx, tx) = default_rng(0), front.period, link
-    # How many frames lie in the tail. The detector's cost grows with the square of its states.
-    tail = 3 if front.timing_offset and waveform.bits_per_symbol > 4 else 8
-    frames = min(max(min(int(tail / outage), _GAINS // period), int(3 / outage), 64), 20_000)
-    lengths = [period * -(-waveform.symbols(n) // period) for n in (_FIRST_BITS, _SECOND_BITS)]
-    gains = tuple(a * front.fading.draw(rng, frames, rx, tx, lengths[1]) for a in amplitudes)
-    turns = 0.0
-    if front.frequency_offset:
-        # A real frame makes at least these turns. One of a low rate goes on to other phases.
-        turns = abs(front.frequency_offset) * k / waveform.bits_per_symbol
-        starts = rng.uniform(-1, 1, (frames, 1, 1, 1)) * min(10 * turns, 1)
+    rng = default_rng(0)
+    period = front_end.period
+    amplitudes, rx, tx = link
+    # The number of frames wanted below the outage quantile. It is smaller where the detector for
+    # timing offsets is slow, since its cost grows with the square of the constellation's size.
+    tail = 3 if front_end.timing_offset and waveform.bits_per_symbol > 4 else 8
+    frames = min(max(min(int(tail / outage), _MOST_GAINS // period), int(3 / outage), 64), 20_000)
+    lengths = [
+        period * -(-waveform.symbols(n) // period) for n in (_SCREENING_BITS, _MEASURING_BITS)
+    ]
+    gains = tuple(a * front_end.fading.draw(rng, frames, rx, tx, lengths[1]) for a in amplitudes)
+    cycles = 0.0
+    if front_end.frequency_offset:
+        # A real frame rotates through at least so many cycles. One of a low code rate is longer and
+        # reaches other phases too, for which the random starting phases allow.
+        cycles = abs(front_end.frequency_offset) * k / waveform.bits_per_symbol
+        starts = rng.uniform(-1, 1, (frames, 1, 1, 1)) * min(10 * cycles, 1)
         gains = gains[0], gains[1] * np.exp(2j * np.pi * starts).astype(np.complex64)
-    gains = precoded(gains) if front.precoded else gains
-    gains = tuple(gain.astype(np.complex64) for gain in gains) if front.pilots else gains
+    gains = precoded(gains) if front_end.precoded else gains
+    gains = tuple(gain.astype(np.complex64) for gain in gains) if front_end.pilots else gains
     powers = [np.full(frames, abs(a) ** 2, np.float32) for a in amplitudes]
-    # A delay of a whole symbol puts the frames in step again. At equal gains, swapping the senders
-    # then explains the samples as well, with words that are shifted and so have another XOR.
-    in_step = front.timing_offset == 1 and not (front.fading.ofdm or front.frequency_offset)
-    if in_step and gains[0].shape == gains[1].shape and np.allclose(gains[0], gains[1], _TIED):
+    # A delay of a whole symbol aligns the symbol edges again. At equal gains, swapping the senders
+    # then explains the samples equally well, with words that are shifted and so have another XOR.
+    whole_symbol_delay = front_end.timing_offset == 1 and not (
+        front_end.fading.ofdm or front_end.frequency_offset
+    )
+    if (
+        whole_symbol_delay
+        and gains[0].shape == gains[1].shape
+        and np.allclose(gains[0], gains[1], _EQUAL_GAIN_TOLERANCE)
+    ):
         return 0.0
     pair = [Arrival.for_pilots(*each, period) for each in zip(gains, powers, strict=True)]
-    training = front.train(rng, pair, [], noise_power) if front.pilots else []
-    delays, rows = front.delays(rng, frames), np.arange(frames)
+    training = front_end.train(rng, pair, [], noise_power) if front_end.pilots else []
+    delays, rows = front_end.delays(rng, frames), np.arange(frames)
 
-    for symbols in dict.fromkeys(lengths):
+    for symbols in dict.fromkeys(lengths):  # each pass keeps only the worst rows for the next
         words = [random_bits(rng, len(rows), symbols * waveform.bits_per_symbol) for _ in pair]
         wanted = [
             Arrival(waveform.modulate(word, tx), gain[rows, ..., :symbols], power[rows])
             for word, gain, power in zip(words, gains, powers, strict=True)
         ]
         pilots = [(each.of(rows),) for (each,) in training]
-        turning, late = _turning(front, turns / symbols), None if delays is None else delays[rows]
-        fronts = [turning, replace(turning, pilots=0)] if pilots else [turning]
-        # One seed gives both the same samples.
-        heard = (
-            each.receive(default_rng(symbols), wanted, [], noise_power, waveform, pilots, late)
-            for each in fronts
+        rotating, row_delays = (
+            _with_frequency_offset(front_end, cycles / symbols),
+            None if delays is None else delays[rows],
         )
-        views = [receiver.view(each.observation) for each in heard]
+        front_ends = [rotating, replace(rotating, pilots=0)] if pilots else [rotating]
+        # The same seed gives the same samples with the estimated channel and with the true one.
+        received = (
+            each.receive(
+                default_rng(symbols), wanted, [], noise_power, waveform, pilots, row_delays
+            )
+            for each in front_ends
+        )
+        views = [receiver.view(each.observation) for each in received]
         rates = receiver.imperfect_rate(views[0], views[-1], *words)
-        rows = rows[np.argsort(rates)[: math.ceil(_WORST * outage * frames)]]
-    return float(np.sort(rates)[int(0.7 * outage * frames)])  # few frames lie in the tail
+        rows = rows[np.argsort(rates)[: math.ceil(_WORST_FACTOR * outage * frames)]]
+    # Few frames lie in the tail, so take a lower quantile to be on the safe side.
+    return float(np.sort(rates)[int(0.7 * outage * frames)])
 
 
-def _turning(front: FrontEnd, frequency: float) -> FrontEnd:
-    """Sped up for a short frame. Under OFDM that would also change the leak between carriers."""
-    if front.fading.ofdm:
-        return front
-    fastest = max(abs(front.frequency_offset), _ERGODIC)
-    return replace(front, frequency_offset=min(frequency, fastest))
+def _with_frequency_offset(front_end: FrontEnd, frequency: float) -> FrontEnd:
+    """Return the front end with an offset of `frequency` cycles per symbol, up to a limit.
+
+    This lets a short test frame rotate as far as a real one. Under OFDM the offset stays as it is,
+    because another would also change the inter-carrier interference.
+    """
+    if front_end.fading.ofdm:
+        return front_end
+    fastest = max(abs(front_end.frequency_offset), _ERGODIC_FREQUENCY)
+    return replace(front_end, frequency_offset=min(frequency, fastest))

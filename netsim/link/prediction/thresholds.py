@@ -1,7 +1,7 @@
-"""The mutual information that our decoders need, for each bit of a frame, at each code rate.
+"""Decoding thresholds: the mutual information per code bit that a decoder needs at each rate.
 
-`thresholds.json` has it for the usual code of `link_adaptation`; `make thresholds` remakes that.
-For any other code or decoder it is measured when first needed, and cached.
+`thresholds.json` has them for the default code of `link_adaptation`, and `make thresholds` writes
+that file. For any other code or decoder they are measured when first needed, and cached.
 """
 
 import cmath
@@ -29,23 +29,31 @@ from phy.modem.constellation import BITS_PER_SYMBOL
 from phy.modem.observation import Observation
 
 RATES = (0.04, 0.07, 0.1, 0.145, 0.2, 0.26, 0.33, 0.5, 0.66, 0.68, 0.78, 0.86, 0.92)
-"""The NR code changes its base graph at 0.25 and 0.67. Below its mother's rate a code repeats bits,
-which costs most where it repeats about half of them."""
+"""The code rates at which thresholds are measured. They lie close together where the threshold
+changes unevenly: the NR code changes its base graph at 0.25 and 0.67, and below its mother code's
+rate a code repeats bits, which costs most where about half of them are repeated."""
 SHIPPED = Path(__file__).with_name("thresholds.json")
 _DEVIATIONS = (0, 2, 4, 6)
+"""The points at which a threshold is stored, in standard deviations above the mean SNR at which
+frames start to decode."""
 _HEAVY_TAIL = 1.25
-_PAIRS = (1, 1.02, cmath.rect(1, 0.7), cmath.rect(2.5, 0.4), 4)
+"""With mean μ and standard deviation σ of the SNRs at which frames start to decode, the required
+SNR is μ + 1.25 Q⁻¹(per) σ. This factor allows for a heavier tail than a Gaussian's."""
+_AMPLITUDE_RATIOS = (1, 1.02, cmath.rect(1, 0.7), cmath.rect(2.5, 0.4), 4)
+"""The ratios of two superposed senders' complex amplitudes, whose worst sets the threshold."""
 _SEARCHED_DB = (-5, 11)
+"""The range in which a frame's threshold is sought, relative to the capacity limit."""
 _SPREAD_DB, _UNCODED_SPREAD_DB = 12, 1.5
-"""Upper limits to the standard deviation of the SNRs at which frames start to decode. That of a
-code falls with the root of k."""
+"""Upper limits to the standard deviation σ, in dB. It is `_SPREAD_DB` / √k for a code of k message
+bits, and `_UNCODED_SPREAD_DB` without a code."""
 
 
 class Thresholds:
-    """The thresholds for a packet error rate `per`.
+    """The decoding thresholds of one physical layer, for a target packet error rate `per`.
 
-    `fading_db` is the spread of block fades near their outage quantile. A frame seldom meets a deep
-    fade and bad noise at once, so the two margins add as squares, and little is left of the code's.
+    `fading_db` is the standard deviation of block fades near their outage quantile. A frame seldom
+    meets a deep fade and bad noise at once, so the two margins add as squares. With σ the code's
+    own spread in dB, the code keeps a fraction (√(σ² + fading_db²) − fading_db) / σ of its margin.
     """
 
     def __init__(self, physical: PhysicalLayer, per: float, fading_db: float = 0.0) -> None:
@@ -58,10 +66,13 @@ class Thresholds:
         self._known: dict[tuple[str, bool, float], float] = {}
 
     def needed(self, modulation: str, superposed: bool, rate: float) -> float:
-        """With this much, at most `per` of the frames fail. `rate` is one of RATES, or the only
-        one that the code has. Infinite if frames fail even without noise."""
+        """Return the information per code bit at which the packet error rate meets the target.
+
+        `rate` is one of `RATES`, or the only rate that the code has. The result is infinite if
+        frames fail even without noise.
+        """
         if (modulation, superposed) == ("bpsk", False):
-            modulation = "qpsk"  # its bits are the same channel
+            modulation = "qpsk"  # each bit of QPSK sees a BPSK channel
         key = modulation, superposed, rate
         if key not in self._known and self._uncoded and not superposed:
             self._known[key] = _uncoded_threshold(modulation, self._physical.code.k, self._per)
@@ -71,9 +82,10 @@ class Thresholds:
             if levels is None:
                 recipe = ("threshold", self._physical.fingerprint, name)
                 levels = cached(recipe, lambda: {"levels": measure(self._physical, *key)})["levels"]
-            lacking = np.log(np.maximum(1 - np.array(levels), 1e-12))
-            needed = 1 - math.exp(np.interp(self._deviations, _DEVIATIONS, lacking))
-            # `measure` asks for more than a whole bit where no SNR that it tried was enough.
+            # The shortfall from one bit falls about exponentially, so interpolate its logarithm.
+            log_shortfall = np.log(np.maximum(1 - np.array(levels), 1e-12))
+            needed = 1 - math.exp(np.interp(self._deviations, _DEVIATIONS, log_shortfall))
+            # `measure` returns more than one bit per code bit if no SNR that it tried was enough.
             format = _format_at(self._physical, modulation, rate)
             hopeless = levels[0] > 1 and not decodes_without_noise(self._physical, format)
             self._known[key] = math.inf if hopeless else needed
@@ -81,9 +93,9 @@ class Thresholds:
 
 
 def _format_at(physical: PhysicalLayer, modulation: str, rate: float) -> Format:
-    """The format, in whole symbols, on which a rate's threshold is measured."""
-    depth = BITS_PER_SYMBOL[modulation]
-    bits = round(physical.code.k / rate / depth) * depth
+    """Return the format, in whole symbols, on which the threshold of a code rate is measured."""
+    bits_per_symbol = BITS_PER_SYMBOL[modulation]
+    bits = round(physical.code.k / rate / bits_per_symbol) * bits_per_symbol
     return Format(modulation, bits if physical.code.rate_compatible else physical.code.n)
 
 
@@ -92,69 +104,82 @@ def _uncoded_threshold(modulation: str, bits: int, per: float) -> float:
 
     Each axis of L levels errs with probability 2 (1 − 1/L) Q(√(3 SNR / (L² − 1))).
     """
-    depth = BITS_PER_SYMBOL[modulation]
-    levels, axes = 2 ** (depth // 2), bits / (depth // 2)
-    wrong = -math.expm1(math.log1p(-per) / axes)
-    snr = float(ndtri(min(wrong / (2 - 2 / levels), 0.5))) ** 2 * (levels**2 - 1) / 3
-    return float(bit_capacity(modulation, snr)) / depth
+    bits_per_symbol = BITS_PER_SYMBOL[modulation]
+    levels, axes = 2 ** (bits_per_symbol // 2), bits / (bits_per_symbol // 2)
+    axis_error_rate = -math.expm1(math.log1p(-per) / axes)
+    snr = float(ndtri(min(axis_error_rate / (2 - 2 / levels), 0.5))) ** 2 * (levels**2 - 1) / 3
+    return float(bit_capacity(modulation, snr)) / bits_per_symbol
 
 
 def entry_name(physical: PhysicalLayer, modulation: str, superposed: bool, rate: float) -> str:
+    """Return a threshold's name in `thresholds.json`, such as "lone qpsk 0.5".
+
+    "lone" means a single sender. For superposed frames the receiver's name takes its place.
+    """
     return f"{physical.recipes[1].strip() if superposed else 'lone'} {modulation} {rate:g}"
 
 
 @cache
 def _shipped() -> dict[str, dict[str, list[float]]]:
+    """Return the contents of `thresholds.json`: for each code, its entries by name."""
     return json.loads(SHIPPED.read_text("utf-8")) if SHIPPED.exists() else {}
 
 
 def measure(
     physical: PhysicalLayer, modulation: str, superposed: bool, rate: float, frames: int = 48
 ) -> np.ndarray:
-    """The information at each of _DEVIATIONS above the mean SNR at which a frame starts to decode.
+    """Measure a threshold in white Gaussian noise, by decoding `frames` random frames.
 
-    Of superposed frames it is the most over several gains and phases.
+    The result has the information per code bit at each of `_DEVIATIONS`. For superposed frames it
+    is the largest over `_AMPLITUDE_RATIOS`, leaving out those at which no SNR offers enough
+    information for the rate.
     """
-    physical = physical.plain(Fading())
-    information, depth = InformationModel(physical, 0.5), BITS_PER_SYMBOL[modulation]
+    physical = physical.idealised(Fading())
+    information = InformationModel(physical, 0.5)
+    bits_per_symbol = BITS_PER_SYMBOL[modulation]
     format = _format_at(physical, modulation, rate)
+    # No code works with less information than its rate.
     levels = [np.full(len(_DEVIATIONS), min(rate, 0.99))]
-    for amplitude_ratio in _PAIRS if superposed else (0,):
+    for amplitude_ratio in _AMPLITUDE_RATIOS if superposed else (0,):
         kind = ReceptionKind(amplitude_ratio=amplitude_ratio)
 
-        def carried(snr_db: float, hearing: ReceptionKind = kind) -> float:
-            return information.of(modulation, hearing, snr_db) / depth
+        def carried(snr_db: float, kind: ReceptionKind = kind) -> float:
+            return information.of(modulation, kind, snr_db) / bits_per_symbol
 
         if carried(60) > levels[0][0]:
             limit_db = least_db(lambda snr_db: carried(snr_db) >= levels[0][0])
-            found = _each_frames_threshold(physical, format, amplitude_ratio, limit_db, frames)
+            found = _frame_thresholds_db(physical, format, amplitude_ratio, limit_db, frames)
+            # One standard error is added, since the mean comes from few frames.
             at_db = found.mean() + found.std() * (np.array(_DEVIATIONS) + 1 / math.sqrt(frames))
             never = found.max() >= limit_db + _SEARCHED_DB[1]
             levels.append(np.array([carried(60) + 0.02 if never else carried(db) for db in at_db]))
     return np.max(levels, axis=0) if len(levels) > 1 else np.ones(len(_DEVIATIONS))
 
 
-def _each_frames_threshold(
+def _frame_thresholds_db(
     physical: PhysicalLayer, format: Format, amplitude_ratio: complex, near_db: float, frames: int
 ) -> np.ndarray:
-    """Bisect each frame's SNR, with its bits and the shape of its noise held."""
-    rng, amplitudes = (
-        np.random.default_rng(0),
-        as_amplitudes([1, amplitude_ratio][: 1 + bool(amplitude_ratio)]),
-    )
+    """Return the SNR in dB at which each random frame starts to decode, as (frames,).
+
+    Each frame keeps its bits and its noise samples, and the noise is scaled in a bisection around
+    `near_db`.
+    """
+    rng = np.random.default_rng(0)
+    amplitudes = as_amplitudes([1, amplitude_ratio] if amplitude_ratio else [1])
     gains = tuple(np.full((frames, 1, 1, 1), amplitude) for amplitude in amplitudes)
     payloads = [random_bits(rng, frames, physical.code.payload_bits) for _ in gains]
     signals = [physical.signal([payload], format, 1) for payload in payloads]
     clean = superpose(rng, signals, gains, 0.0)
-    noise, truth = superpose(rng, signals, gains, 1.0) - clean, np.bitwise_xor.reduce(payloads)
+    noise = superpose(rng, signals, gains, 1.0) - clean
+    truth = np.bitwise_xor.reduce(payloads)
     low, high = (np.full(frames, near_db + end) for end in _SEARCHED_DB)
     for _ in range(8):
         middle = (low + high) / 2
         power = (10 ** (-middle / 10)).astype(np.float32).reshape(-1, 1, 1)
-        heard = Observation(
+        observation = Observation(
             clean + np.sqrt(power) * noise, gains, power, physical.waveform_of(format)
         )
-        decoded = physical.decode(heard, format)
-        right = decoded.ok & (decoded.payload == truth).all(axis=1)
-        low, high = np.where(right, low, middle), np.where(right, middle, high)
+        decoded = physical.decode(observation, format)
+        correct = decoded.ok & (decoded.payload == truth).all(axis=1)
+        low, high = np.where(correct, low, middle), np.where(correct, middle, high)
     return high

@@ -1,4 +1,4 @@
-"""Pilots and offsets, from the keys of a scenario to its rows."""
+"""Pilots and offsets, tested from a scenario's keys to its result rows."""
 
 import math
 
@@ -19,7 +19,8 @@ RELAY = {"kind": "plnc", "broadcast": "ideal"}
 OFDM = {"carriers": 16, "taps": 2}
 
 
-def turned(phase_deg):
+def rotated(phase_deg):
+    """Return the two-way relay topology, with this phase on the link between B and R."""
     return {"kind": "two_way", "links": [{"between": ["B", "R"], "phase_deg": phase_deg}]}
 
 
@@ -46,16 +47,18 @@ def test_the_xor_of_uncoded_frames_matches_an_independent_simulation(
 ):
     keys = {"modulation": modulation, "channel": {"timing_offset": offset}}
     packets = 2000 if ber < 1e-3 else 200
-    found = rows(turned(phase_deg), RELAY, {"ebn0_db": ebn0_db}, LONG, packets=packets, **keys)
+    found = rows(rotated(phase_deg), RELAY, {"ebn0_db": ebn0_db}, LONG, packets=packets, **keys)
     assert_within_interval(found["node:R"], "ber", ber)
 
 
-def test_a_turning_phase_has_the_mean_error_rate_of_the_phases_that_it_passes():
+def test_a_rotating_phase_has_the_mean_error_rate_of_the_phases_that_it_passes():
     def ber(topology, **keys):
         return rows(topology, RELAY, 9, LONG, modulation="qpsk", packets=200, **keys)["node:R"]
 
-    still = np.mean([ber(turned(float(phase_deg)))["ber"] for phase_deg in np.arange(8) * 22.5])
-    assert_within_interval(ber("two_way", channel={"frequency_offset": 1 / 16}), "ber", still)
+    fixed_phase = np.mean(
+        [ber(rotated(float(phase_deg)))["ber"] for phase_deg in np.arange(8) * 22.5]
+    )
+    assert_within_interval(ber("two_way", channel={"frequency_offset": 1 / 16}), "ber", fixed_phase)
 
 
 @pytest.mark.parametrize("offset", [0.3, "random"])
@@ -69,7 +72,7 @@ def test_amplifying_two_samples_a_symbol_costs_only_the_power_of_their_noise(off
 def test_a_frequency_offset_under_ofdm_leaks_as_much_as_the_listener_expects():
     channel = {"fading": "none", "ofdm": OFDM, "frequency_offset": 0.01, "timing_offset": 0.5}
     built = model("two_way", "plnc", 60, LONG, channel=channel, modulation="qpsk")
-    medium, state = on_air(built, "AB")
+    medium, state = transmit(built, "AB")
     samples, gains, noise, _ = medium.hear(state, "R", "AB").observation
     sent = sum(g[:, :, 0] * state.transmissions[s].signal for g, s in zip(gains, "AB", strict=True))
     leak = 1 - (math.sin(math.pi * 0.16) / (16 * math.sin(math.pi * 0.01))) ** 2
@@ -93,7 +96,11 @@ def test_traffic_pays_for_pilots_in_time_and_energy(access):
     assert total["energy_per_bit"] == pytest.approx(3 * 48 / 64, rel=0.02)
 
 
-def on_air(built, senders, replicas=64, fades=None):
+def transmit(built, senders, replicas=64, fades=None):
+    """Return a medium and a slot in which `senders` send random frames.
+
+    If `fades` is a random generator, it draws the fading of all links.
+    """
     rng = np.random.default_rng(0)
     medium = Medium(built.network, built.physical, built.esn0_db[0], replicas, rng)
     state, shape = medium.slot_state(), (replicas, built.physical.code.payload_bits)
@@ -107,16 +114,16 @@ def on_air(built, senders, replicas=64, fades=None):
 
 def test_interference_spoils_pilots():
     built = model("two_way", "routing", 60, frame={"pilots": 4})
-    medium, state = on_air(built, "AB", replicas=4000)
-    heard = medium.hear(state, "R", "A").observation
-    # One stray of power 1 over four pilots. The estimate is shrunk by 4/5.
-    assert np.mean(np.abs(heard.gains[0] - 1) ** 2) == pytest.approx(1 / 5, rel=0.06)
-    assert heard.noise_power.mean() == pytest.approx(1 + 1 / 5, rel=1e-3)
+    medium, state = transmit(built, "AB", replicas=4000)
+    received = medium.hear(state, "R", "A").observation
+    # One interferer of power 1 over four pilots. The estimate is shrunk by 4/5.
+    assert np.mean(np.abs(received.gains[0] - 1) ** 2) == pytest.approx(1 / 5, rel=0.06)
+    assert received.noise_power.mean() == pytest.approx(1 + 1 / 5, rel=1e-3)
 
 
 @pytest.mark.parametrize("channel", [{"fading": "rayleigh"}, {"ofdm": OFDM}])
 def test_nothing_that_a_node_knows_comes_from_a_true_gain(monkeypatch, channel):
-    """With pilots that bring only noise, what is known must be the same in any fade."""
+    """If the pilots bring only noise, a node's channel estimates must be the same in any fade."""
     real = pilots_module.superpose
     monkeypatch.setattr(
         pilots_module,
@@ -129,22 +136,22 @@ def test_nothing_that_a_node_knows_comes_from_a_true_gain(monkeypatch, channel):
     built = model({"links": links}, "plnc", 10, **keys)
 
     def known(seed):
-        medium, state = on_air(built, "ABC", fades=np.random.default_rng(seed))
+        medium, state = transmit(built, "ABC", fades=np.random.default_rng(seed))
         strengths = medium.known_powers(state, "R", "AB")
         onward = Radio("R", medium).onward(state, "AB")
         soft = Radio("R", medium).listen(state, "AB")
-        heard, signal = soft.per_member[0], state.transmissions["A"].signal
-        zeros = heard.observation._replace(samples=0 * heard.observation.samples)
-        echo = heard._replace(observation=zeros).without(0, signal).observation.samples
+        received, signal = soft.per_member[0], state.transmissions["A"].signal
+        zeros = received.observation._replace(samples=0 * received.observation.samples)
+        echo = received._replace(observation=zeros).without(0, signal).observation.samples
         # A relay may measure the power that it receives.
-        ones = heard.observation._replace(samples=1 + zeros.samples)
+        ones = received.observation._replace(samples=1 + zeros.samples)
         relayed = Radio("R", medium).amplify(
-            type(soft)((heard._replace(observation=ones),), soft.frames)
+            type(soft)((received._replace(observation=ones),), soft.frames)
         )
         later = type(state)(state.fading, {"R": relayed})
         end = medium.hear(later, "B", "R").observation
         values = [*strengths, onward, soft.strengths(), echo, *zeros.gains, zeros.noise_power]
-        return heard.observation.samples, [*values, *end.gains, end.noise_power]
+        return received.observation.samples, [*values, *end.gains, end.noise_power]
 
     (one, first), (other, second) = known(1), known(2)
     assert not np.allclose(one, other)
@@ -154,7 +161,7 @@ def test_nothing_that_a_node_knows_comes_from_a_true_gain(monkeypatch, channel):
 
 def test_an_array_chooses_by_the_estimates_with_which_it_decodes():
     built = model("two_way", "plnc", 0, channel="rayleigh", frame={"pilots": 1})
-    medium, state = on_air(built, "AB")
+    medium, state = transmit(built, "AB")
     powers, some = medium.known_powers(state, "R", "AB"), np.arange(0, 64, 3)
     gains = medium.hear(state, "R", "AB", some).observation.gains
     for power, gain in zip(powers, gains, strict=True):
@@ -165,13 +172,13 @@ def test_an_array_chooses_by_the_estimates_with_which_it_decodes():
 @pytest.mark.parametrize(("channel", "tolerance"), [(None, 0.03), ({"ofdm": OFDM}, 0.12)])
 def test_the_end_of_an_amplified_path_has_the_noise_that_it_assumes(channel, tolerance):
     built = model("two_way", "amplify", 20, channel=channel, frame={"pilots": 8})
-    medium, state = on_air(built, "AB", replicas=4000)
+    medium, state = transmit(built, "AB", replicas=4000)
     relay, later = Radio("R", medium), medium.slot_state(1)
     later.fading = state.fading
     later.send(relay.amplify(relay.listen(state, "AB")))
-    left = medium.hear(later, "A", "R").without(0, state.transmissions["A"].signal).observation
-    error = left.samples - left.gains[0][:, :, 0] * state.transmissions["B"].signal
-    assert np.var(error) == pytest.approx(left.noise_power.mean(), rel=tolerance)
+    cancelled = medium.hear(later, "A", "R").without(0, state.transmissions["A"].signal).observation
+    error = cancelled.samples - cancelled.gains[0][:, :, 0] * state.transmissions["B"].signal
+    assert np.var(error) == pytest.approx(cancelled.noise_power.mean(), rel=tolerance)
 
 
 def test_many_pilots_are_as_good_as_knowing_the_channel():

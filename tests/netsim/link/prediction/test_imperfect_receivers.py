@@ -1,4 +1,4 @@
-"""Adapted rates under pilots and offsets."""
+"""Link adaptation keeps its error target under pilots, offsets and delay profiles."""
 
 import numpy as np
 import pytest
@@ -48,15 +48,15 @@ def test_the_error_target_holds_where_an_ideal_receivers_format_misses_it(
     assert rows(topology, kind, esn0_db, code, packets=64, **keys)[scope]["per"] > 2 * TARGET
 
 
-def test_a_wrong_estimate_is_worth_its_generalised_mutual_information():
+def test_the_effective_snr_of_a_wrong_estimate_gives_its_generalised_mutual_information():
     rng, count, assumed = np.random.default_rng(0), 200_000, 1.3
     gain, estimate = np.array([[2 + 1j, -1j], [2.3 + 0.6j, 0.2 - 0.7j]])
     sent = complex_gaussian(rng, (count, 1), 1)
-    heard = gain * sent + complex_gaussian(rng, (count, 2), 1)
-    # The believed likelihood of what was sent, over its mean for all that might have been.
+    received = gain * sent + complex_gaussian(rng, (count, 2), 1)
+    # The likelihood that the receiver assigns to the sent symbol, over its mean for all symbols.
     covariance = assumed * np.eye(2) + np.outer(estimate, estimate.conj())
-    nats = np.einsum("ni,ij,nj->n", heard.conj(), np.linalg.inv(covariance), heard).real
-    nats -= np.square(np.abs(heard - estimate * sent)).sum(axis=1) / assumed
+    nats = np.einsum("ni,ij,nj->n", received.conj(), np.linalg.inv(covariance), received).real
+    nats -= np.square(np.abs(received - estimate * sent)).sum(axis=1) / assumed
     nats += np.log(np.linalg.det(covariance / assumed).real)
     shaped = (values.reshape(1, 2, 1, 1) for values in (estimate, gain - estimate))
     found = np.log1p(effective_snr(*shaped, 1.0, np.array([[assumed]]))).item()

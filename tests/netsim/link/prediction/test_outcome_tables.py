@@ -1,3 +1,5 @@
+"""`link_model: table` agrees with simulated bits, and refuses what a table cannot represent."""
+
 import pytest
 
 import netsim
@@ -5,7 +7,10 @@ from netsim.link.prediction.outcome_tables import OutcomeTables
 from tests.netsim.build import CHECKED, assert_within_interval, chain, link_ber, rows, scenario
 
 LDPC = {"kind": "ldpc", "n": 256, "rate": 0.5}
-TILTED = {"kind": "two_way", "links": [{"between": ["B", "R"], "gain_db": 2, "phase_deg": 50}]}
+UNEQUAL_LINKS = {
+    "kind": "two_way",
+    "links": [{"between": ["B", "R"], "gain_db": 2, "phase_deg": 50}],
+}
 IN_LINE = {"nodes": {name: {"position": [i, 0]} for i, name in enumerate("ACDEB")}}
 BOTH_WAYS = [{"from": "A", "to": "B"}, {"from": "B", "to": "A"}]
 
@@ -15,13 +20,13 @@ BOTH_WAYS = [{"from": "A", "to": "B"}, {"from": "B", "to": "A"}]
     [
         ("link", "direct", -1.83, {}),
         ("two_way", "plnc", -0.46, {}),
-        (TILTED, "plnc", -1.2, {}),
+        (UNEQUAL_LINKS, "plnc", -1.2, {}),
         (chain(4), "xor", -0.8, {}),
         (chain(4), "plnc", 0.1, {}),
         (IN_LINE, "routing", -0.6, {"flows": BOTH_WAYS}),
         (chain(3), "xor", -1.2, {"traffic": {"arrivals": "saturated", "slots": 400}}),
     ],
-    ids=["link", "two-way", "tilted", "xor chain", "plnc chain", "interference", "traffic"],
+    ids=["link", "two-way", "unequal links", "xor chain", "plnc chain", "interference", "traffic"],
 )
 def test_a_table_agrees_with_bits_within_a_tenth_of_a_db(topology, kind, esn0_db, rest):
     table = rows(topology, kind, esn0_db, LDPC, link_model="table", packets=6000, **rest)["total"]
