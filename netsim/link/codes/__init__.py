@@ -1,4 +1,8 @@
-"""From a scenario's `code` and `decoder` sections to a code; one file for each kind."""
+"""Builds the channel code from a scenario's `code` and `decoder` sections.
+
+Each value of `code.kind` has a `CodeKind` subclass, which `CODES` lists. The encoders and decoders
+themselves are in `phy.codes`.
+"""
 
 from netsim.link.codes.kind import CodeKind
 from netsim.link.codes.ldpc import LdpcKind, MatrixFileKind

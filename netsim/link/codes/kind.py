@@ -1,5 +1,8 @@
-"""What every kind of code offers. Its kernels are imported only as it is built, so that checking
-a scenario needs no compiler."""
+"""The base class of the code kinds, which turn scenario keys into a channel code.
+
+A kind imports its compiled encoder and decoder only when it builds the code, so that checking a
+scenario does not have to load numba.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -15,7 +18,13 @@ if TYPE_CHECKING:
 
 
 class CodeKind(Configurable, ABC):
+    """One value of `code.kind`, with the scenario's `code` section in `keys`.
+
+    A subclass defines `make`, and declares the keys that it reads as `Configurable` describes.
+    """
+
     usual_crc = 0
+    """The bits of the cyclic redundancy check (CRC), unless `code.crc` gives them."""
     usual_iterations = 50
 
     def __init__(self, keys: Any, decoder: DecoderSection) -> None:
@@ -25,16 +34,18 @@ class CodeKind(Configurable, ABC):
 
     @abstractmethod
     def make(self) -> "Code":
-        """A ValueError says why the code cannot be."""
+        """Return the code. Raise ValueError, with the reason, if there is no such code."""
 
     def build(self) -> "Code":
-        with possible():
+        """Return the code, or raise `BadKey` if the scenario's keys describe no usable one."""
+        with reported_as_bad_key():
             code = self.make()
         if code.payload_bits < 1:
             raise BadKey("code.crc", f"leaves no payload in {code.k} bits. Use a larger k.")
         return code
 
-    def needed(self, key: str, example: str) -> Any:
+    def required(self, key: str, example: str) -> Any:
+        """Return `code.<key>`, or raise `BadKey` with an `example` if it is missing."""
         if (value := getattr(self.keys, key)) is None:
             problem = f"is missing. Kind {self.keys.kind} needs it, as in {key}: {example}."
             raise BadKey(("code", key), problem)
@@ -42,7 +53,8 @@ class CodeKind(Configurable, ABC):
 
 
 @contextmanager
-def possible() -> Iterator[None]:
+def reported_as_bad_key() -> Iterator[None]:
+    """Turn a ValueError from building a code into a `BadKey` for the `code` section."""
     try:
         yield
     except InputError:

@@ -1,4 +1,4 @@
-"""`code.kind: ldpc` and `file`."""
+"""Low-density parity-check (LDPC) codes: `code.kind: ldpc` and `code.kind: file`."""
 
 from abc import abstractmethod
 from collections.abc import Callable
@@ -21,8 +21,14 @@ DECODER_KEYS = "decoder.rule decoder.schedule decoder.scale decoder.iterations d
 
 
 def decoder_options(kind: CodeKind) -> dict[str, Any]:
-    """The rule is left to the precision unless it is given."""
-    given = {"schedule", "scale", "precision"} | kind.decoder.model_fields_set & {"rule"}
+    """Return the keyword arguments of an LDPC decoder, from the `decoder` section.
+
+    The check-node rule is passed only if the scenario gives it, since its default depends on the
+    precision.
+    """
+    given = {"schedule", "scale", "precision"}
+    if "rule" in kind.decoder.model_fields_set:
+        given.add("rule")
     return kind.decoder.model_dump(include=given) | {"iterations": kind.iterations}
 
 
@@ -36,13 +42,17 @@ class ParityCheckKind(CodeKind):
         return LdpcCode(self.matrix(), self.crc, **decoder_options(self))
 
 
-def grown(grow: Callable[..., ParityCheck], *arguments: Any, **options: Any) -> ParityCheck:
-    """Growing a matrix takes seconds, so it is done once."""
-    recipe = (grow.__name__, arguments, options)
-    return ParityCheck(**cached(recipe, lambda: asdict(grow(*arguments, **options))))
+def cached_matrix(
+    construct: Callable[..., ParityCheck], *arguments: Any, **options: Any
+) -> ParityCheck:
+    """Return `construct(*arguments, **options)` from the disk cache, since it takes seconds."""
+    recipe = (construct.__name__, arguments, options)
+    return ParityCheck(**cached(recipe, lambda: asdict(construct(*arguments, **options))))
 
 
 class MatrixFileKind(ParityCheckKind):
+    """An LDPC code whose parity-check matrix is read from the file `code.path`."""
+
     class Keys(schema.CodeSection):
         lifting: Annotated[int, WholeNumber(1, limits.CODE_LENGTH)] | None = None
         """For `file`: the lifting size Z, if the file holds only a table of cyclic shifts."""
@@ -50,10 +60,12 @@ class MatrixFileKind(ParityCheckKind):
     reads = f"code.path code.lifting {DECODER_KEYS}"
 
     def matrix(self) -> ParityCheck:
-        return read_matrix(Path(self.needed("path", "code.alist")), self.keys.lifting)
+        return read_matrix(Path(self.required("path", "code.alist")), self.keys.lifting)
 
 
 class LdpcKind(ParityCheckKind):
+    """An LDPC code whose matrix is built by progressive edge growth, or given in `code.matrix`."""
+
     class Keys(schema.CodeSection):
         column_weight: Annotated[int, WholeNumber(1, 64)] | None = None
         """For `ldpc`: makes a regular code, with this many ones in each column of its matrix."""
@@ -68,12 +80,14 @@ class LdpcKind(ParityCheckKind):
         ) = None
         """For `ldpc`: a parity-check matrix of your own, row by row."""
 
-    _GROWING = "code.n code.rate code.column_weight code.degrees"
-    reads = f"{_GROWING} code.matrix {DECODER_KEYS}"
+    _CONSTRUCTION_KEYS = "code.n code.rate code.column_weight code.degrees"
+    reads = f"{_CONSTRUCTION_KEYS} code.matrix {DECODER_KEYS}"
 
     @classmethod
     def ignored(cls, section: Keys) -> dict[str, str]:
-        return dict.fromkeys(cls._GROWING.split() if section.matrix else (), "no code.matrix")
+        return dict.fromkeys(
+            cls._CONSTRUCTION_KEYS.split() if section.matrix else (), "no code.matrix"
+        )
 
     def matrix(self) -> ParityCheck:
         from phy.codes.peg import build_ldpc
@@ -81,5 +95,7 @@ class LdpcKind(ParityCheckKind):
         keys = self.keys
         if keys.matrix:
             return ParityCheck.from_dense(keys.matrix)
-        n, rate = self.needed("n", "1000"), self.needed("rate", "0.5")
-        return grown(build_ldpc, n, rate, column_weight=keys.column_weight, degrees=keys.degrees)
+        n, rate = self.required("n", "1000"), self.required("rate", "0.5")
+        return cached_matrix(
+            build_ldpc, n, rate, column_weight=keys.column_weight, degrees=keys.degrees
+        )

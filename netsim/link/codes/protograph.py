@@ -1,11 +1,11 @@
-"""`code.kind: protograph`."""
+"""Protograph low-density parity-check (LDPC) codes: `code.kind: protograph`."""
 
 from typing import TYPE_CHECKING, Annotated, Any
 
 from netsim import limits
 from netsim.errors import BadKey
-from netsim.link.codes.kind import possible
-from netsim.link.codes.ldpc import DECODER_KEYS, ParityCheckKind, grown
+from netsim.link.codes.kind import reported_as_bad_key
+from netsim.link.codes.ldpc import DECODER_KEYS, ParityCheckKind, cached_matrix
 from netsim.scenario import schema
 from netsim.scenario.fields import Keyword, MatrixRows, WholeNumber
 from phy.structure.matrix import ParityCheck
@@ -14,13 +14,16 @@ if TYPE_CHECKING:
     from phy.codes.protograph import Protograph
 
 
-def _protographs() -> Any:
+def _protograph_module() -> Any:
+    """Import `phy.codes.protograph` on first use, since it loads compiled code."""
     from phy.codes import protograph
 
     return protograph
 
 
 class ProtographKind(ParityCheckKind):
+    """An LDPC code lifted from a protograph, which is one of a named family or `code.base`."""
+
     class Keys(schema.CodeSection):
         family: Annotated[str, Keyword("ar3a ar4ja")] = "ar3a"
         """For `protograph`: the family of accumulate-repeat-accumulate codes (Divsalar et al.).
@@ -42,16 +45,18 @@ class ProtographKind(ParityCheckKind):
         return {"code.punctured": "code.base"}
 
     def protograph(self) -> "Protograph":
-        keys, protographs = self.keys, _protographs()
-        with possible():
+        """Return the protograph: the base matrix and its punctured columns."""
+        keys, protographs = self.keys, _protograph_module()
+        with reported_as_bad_key():
             if keys.base is None:
-                return protographs.family(keys.family, self.needed("rate", "0.5"))
+                return protographs.family(keys.family, self.required("rate", "0.5"))
             if max(keys.punctured, default=0) > len(keys.base[0]):
                 raise BadKey("code.punctured", f"must name columns from 1 to {len(keys.base[0])}.")
             return protographs.Protograph(keys.base, tuple(column - 1 for column in keys.punctured))
 
     def matrix(self) -> ParityCheck:
-        protograph, k = self.protograph(), self.needed("k", "1024")
+        """Return the parity-check matrix, lifted for `code.k` message bits."""
+        protograph, k = self.protograph(), self.required("k", "1024")
         if k / protograph.rate > limits.CODE_LENGTH:
             raise BadKey("code.k", f"makes n over {limits.CODE_LENGTH:,}. Use a smaller k.")
-        return grown(_protographs().lift, protograph, k)
+        return cached_matrix(_protograph_module().lift, protograph, k)

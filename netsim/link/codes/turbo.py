@@ -1,4 +1,4 @@
-"""`code.kind: turbo`."""
+"""The turbo code: `code.kind: turbo`."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -9,12 +9,14 @@ if TYPE_CHECKING:
 
 
 class TurboKind(CodeKind):
+    """A rate-1/3 turbo code of `code.k` message bits, rate-matched to `code.n` bits."""
+
     reads = "code.k code.n decoder.iterations decoder.precision"
     usual_crc, usual_iterations = 16, 8
 
     def make(self) -> "Code":
         from phy.codes.turbo import TAIL_BITS, TurboCode
 
-        k = self.needed("k", "1500")
+        k = self.required("k", "1500")
         options: Any = {"iterations": self.iterations, "precision": self.decoder.precision}
         return TurboCode(k, self.keys.n or 3 * k + TAIL_BITS, self.crc, **options)

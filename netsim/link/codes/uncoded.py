@@ -1,4 +1,4 @@
-"""`code.kind: none`."""
+"""Uncoded frames: `code.kind: none`."""
 
 from typing import TYPE_CHECKING
 
@@ -9,6 +9,8 @@ if TYPE_CHECKING:
 
 
 class UncodedKind(CodeKind):
+    """Frames of `code.k` bits, 1000 by default, without a channel code."""
+
     reads = "code.k"
 
     def make(self) -> "Code":
