@@ -9,6 +9,7 @@ built greedily.
 
 import math
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from operator import attrgetter
@@ -70,7 +71,7 @@ class MaxWeight(Access):
 
     @cached_property
     def _groups(self) -> dict[tuple[object, ...], TransmissionGroup]:
-        """A cache of each candidate in the slot model's form, keyed by who listens to whom."""
+        """The cache of `_group`, keyed by who sends and who listens to whom."""
         return {}
 
     @cached_property
@@ -198,7 +199,9 @@ class MaxWeight(Access):
             return self._formatted(best, Grant(frames, idle | listeners))
         filled = best.slot
         for name, senders in overhearers.items():
-            if joined := filled.joined_by(TransmissionGroup([], [Receive(name, senders, "")])):
+            if name in frames or name in listeners:
+                continue
+            if joined := filled.joined_by(self._group((), {name: senders})):
                 filled = joined
                 listeners[name] = senders
         if not self.physical.pilots:
@@ -258,14 +261,22 @@ class MaxWeight(Access):
 
         They cannot if a radio would be used twice, or a listener would get too much interference.
         """
-        key = tuple(offer.listeners.items())
-        if (group := self._groups.get(key)) is None:
-            sends = [Send(sender, ()) for sender in offer.frames]
-            receives = [Receive(listener, senders, "") for listener, senders in key]
-            group = self._groups[key] = TransmissionGroup(sends, receives)
-        if (slot := chosen.slot.joined_by(group)) is None:
+        for sender in offer.frames:
+            if chosen.slot.rules_out(sender):
+                return None
+        slot = chosen.slot.joined_by(self._group(offer.frames, offer.listeners))
+        if slot is None:
             return None
         weight = chosen.weight + offer.weight
         offers = [*chosen.offers, offer]
         symbols = slot.duration if self.airtime else 1
         return _Choice(weight, offers, [*chosen.senders, *offer.frames], slot, symbols)
+
+    def _group(self, senders: Iterable[str], listeners: Listeners) -> TransmissionGroup:
+        """Return these senders and listeners as a transmission group, for the slot model."""
+        key = (*senders, *listeners.items())
+        if (group := self._groups.get(key)) is None:
+            sends = [Send(sender, ()) for sender in senders]
+            receives = [Receive(listener, wanted, "") for listener, wanted in listeners.items()]
+            group = self._groups[key] = TransmissionGroup(sends, receives)
+        return group

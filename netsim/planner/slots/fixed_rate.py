@@ -113,20 +113,32 @@ class _FixedRateSlot(OpenSlot):
         return physical.slot_length(physical.frame_symbols, self._receives)
 
     def joined_by(self, group: TransmissionGroup) -> OpenSlot | None:
-        # Most groups fail because they disturb a listener that is already here, so test that first.
-        headroom = self._headroom.copy()
-        for send in group.sends if headroom else ():
-            powers = self._model.powers_from[send.station]
-            for listener in headroom:
-                if listener in powers:
-                    headroom[listener] -= powers[listener]
-                    if headroom[listener] < 0:
-                        return None
-        if not is_half_duplex([*self._on_air, *headroom, *group.stations]):
-            return None
-        on_air = self._on_air + group.senders
+        model, senders = self._model, group.senders
+        on_air = self._on_air + senders
+        stations = [*on_air, *self._headroom]
+        headroom = {}
         for receive in group.receives:
-            headroom[receive.station] = self._model.headroom(receive, on_air)
-            if headroom[receive.station] < 0:
+            stations.append(receive.station)
+            headroom[receive.station] = left = model.headroom(receive, on_air)
+            if left < 0:
                 return None
-        return _FixedRateSlot(self._model, on_air, self._receives + group.receives, headroom)
+        if not is_half_duplex(stations):
+            return None
+        # The new senders use up headroom at the listeners that are already here.
+        headroom |= self._headroom
+        for sender in senders if self._headroom else ():
+            powers = model.powers_from[sender]
+            for listener in powers.keys() & self._headroom.keys():
+                headroom[listener] -= powers[listener]
+                if headroom[listener] < 0:
+                    return None
+        return _FixedRateSlot(model, on_air, self._receives + group.receives, headroom)
+
+    def rules_out(self, sender: str) -> bool:
+        if sender in self._headroom or sender in self._on_air:
+            return True
+        powers = self._model.powers_from[sender]
+        for listener, headroom in self._headroom.items():  # a loop is faster than `any` here
+            if listener in powers and powers[listener] > headroom:
+                return True
+        return False

@@ -53,6 +53,13 @@ class OpenSlot(ABC):
     def joined_by(self, group: TransmissionGroup) -> "OpenSlot | None":
         """Return this slot with `group` added, or None if the group cannot share it."""
 
+    @abstractmethod
+    def rules_out(self, sender: str) -> bool:
+        """Return True if it is quick to see that no group in which `sender` sends can join.
+
+        This only saves a scheduler the work of building such groups. `joined_by` decides.
+        """
+
 
 class _RecomputedSlot(OpenSlot):
     """An open slot for any model: it asks for the duration of all its groups at each step."""
@@ -70,6 +77,9 @@ class _RecomputedSlot(OpenSlot):
         groups = (*self._groups, group)
         duration = self._model.duration(groups)
         return _RecomputedSlot(self._model, groups, duration) if duration < math.inf else None
+
+    def rules_out(self, sender: str) -> bool:
+        return any(sender in group.stations for group in self._groups)
 
 
 def is_half_duplex(stations: Sequence[str]) -> bool:

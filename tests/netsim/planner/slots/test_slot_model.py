@@ -89,6 +89,8 @@ def test_every_form_has_one_radio_a_station_and_honours_its_limit(form, adapted)
     for clashing in (group("B", "A"), group("C", "B"), AB):
         assert slots.duration([AB, clashing]) == math.inf
         assert slots.empty_slot().joined_by(AB).joined_by(clashing) is None
+    ruled_out = [name for name in "ABC" if slots.empty_slot().joined_by(AB).rules_out(name)]
+    assert ruled_out == ["A", "B"]
     length = slots.duration([AB, CD])
     assert slots.empty_slot().joined_by(AB).joined_by(CD).duration == length < math.inf
     assert slots.duration([AB, CD], limit=length) == length
@@ -114,6 +116,8 @@ def test_the_conflict_graph_and_the_open_slot_agree_with_the_sir_of_every_subset
         assert graph.can_share(np.array(subset)) == works
         slot = slots.empty_slot()
         for i in subset:
+            if slot and slot.rules_out(f"S{i}"):
+                assert slot.joined_by(groups[i]) is None
             slot = slot and slot.joined_by(groups[i])
         assert (slot is not None) == works
     assert outcomes == {True, False}
