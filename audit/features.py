@@ -149,6 +149,7 @@ FEATURES: dict[str, dict[str, Keys]] = {
 }
 PLAIN = {feature: next(iter(values)) for feature, values in FEATURES.items()}
 _DELIVERY = 0.9
+_NOISY_RADIO = {"noise_figure_db": 40}  # so that a low SNR across 0 dB is still a valid power
 
 
 class _Rule:
@@ -242,7 +243,8 @@ class Case:
             links = [link | {"delivery": _DELIVERY} for link in keys["topology"]["links"]]
             keys = merge(keys, {"topology": {"links": links}})
         if self.has("units", "radio"):
-            return keys | {"radio": {"power_dbm": RadioSection(power_dbm=0).power_at(self.esn0_db)}}
+            power_dbm = RadioSection(power_dbm=0, **_NOISY_RADIO).power_at(self.esn0_db)
+            return keys | {"radio": _NOISY_RADIO | {"power_dbm": power_dbm}}
         return keys | {"snr": {"esn0_db": self.esn0_db}}
 
 

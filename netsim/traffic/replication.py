@@ -163,7 +163,8 @@ class Replication:
     def _take_superposed(self, grant: Grant, decisions: dict[str, Decision]) -> None:
         """Handle the XORs that listeners decoded from two superposed frames.
 
-        A relay acknowledges both packets only if its next hops could undo the XOR.
+        A relay acknowledges both packets only if its next hops could undo the XOR. If one next
+        hop could, its packet is acknowledged alone on its last attempt, rather than lost.
         """
         xor_packets: dict[tuple[QueueEntry, ...], XorPacket] = {}
         for listener, (_, guess, selection_metrics) in decisions.items():
@@ -173,11 +174,14 @@ class Replication:
             xor_packet.selection_metrics[listener] = selection_metrics
         for pair, xor_packet in xor_packets.items():
             for relay in xor_packet.copies:
-                if all(_can_pass_on(relay, entry, xor_packet) for entry in pair):
+                usable = [entry for entry in pair if _can_pass_on(relay, entry, xor_packet)]
+                if len(usable) == 2:
                     one, other = (self._accept(relay, entry, xor_packet) for entry in pair)
                     if one and other:
                         one.xor_partner = other
                         other.xor_partner = one
+                elif usable and usable[0].failures >= self._traffic.retries:
+                    self._accept(relay, usable[0], xor_packet)
 
     def _accept(self, listener: str, entry: QueueEntry, part: PacketOrXor) -> QueueEntry | None:
         """Let `listener` acknowledge an entry, and return the packet's entry there, if any."""

@@ -3,7 +3,7 @@
 import pytest
 
 import netsim
-from tests.netsim.build import model, rows
+from tests.netsim.build import CHECKED, assert_binomial, model, rows
 
 pytestmark = pytest.mark.filterwarnings("ignore::netsim.InputWarning")
 NR = {"kind": "nr", "k": 160}
@@ -43,3 +43,11 @@ def test_amplifying_superposes_two_flows_only_where_that_beats_amplifying_each_a
     alone = sum(cycle(15, [{"from": a, "to": b}])[1] for a, b in ("AB", "BA"))
     assert cycle(15) == (4, alone)
     assert cycle(0)[0] == 2
+
+
+def test_a_queued_packet_is_not_lost_because_the_other_flows_end_failed_to_overhear():
+    links = [{"between": ["A", "D"], "delivery": 0.8}, {"between": ["B", "C"], "delivery": 0.8}]
+    traffic = {"arrivals": "saturated", "slots": 100, "warm_up": 10}
+    found = total({"kind": "x", "links": links}, "plnc", 30, CHECKED, traffic=traffic)
+    assert found["slots"] == 2
+    assert_binomial(found["packet_errors"], found["packets"], 0.2)
