@@ -1,7 +1,7 @@
 """`protocol: rlnc`: random linear network coding (RLNC), after Ho et al. and Lun et al.
 
-Apart from the planner's rule for overhearing, this file uses only what `netsim` offers to users'
-protocols. Like them, it declares no capabilities, so these are inferred.
+This file uses only what `netsim` offers to users' protocols. Like them, it declares no
+capabilities, so these are inferred.
 """
 
 from collections import defaultdict
@@ -13,8 +13,6 @@ import numpy as np
 from pydantic import field_validator
 
 from netsim.plan.steps import Plan, Receive, Send
-from netsim.planner.hops import TransmissionGroup
-from netsim.planner.overhearing import can_overhear
 from netsim.protocols.routing import Routing
 from netsim.scenario import schema
 from netsim.scenario.fields import WholeNumber
@@ -69,7 +67,7 @@ class Rlnc(Routing):
             for index, slot in enumerate(routed.slots)
             for send in slot.sends
         }
-        groups = [TransmissionGroup.of_slot(slot) for slot in routed.slots]
+        slots = list(routed.slots)
         for flow, route in self.routes.items():
             delays = {flow.source: 0}  # in cycles, until each station passes a generation on
             upstream: dict[str, tuple[str, ...]] = {flow.source: ()}
@@ -80,14 +78,12 @@ class Rlnc(Routing):
                     delays[listener] = delays[sender] + int(waits_a_cycle)
                     upstream[listener] = (*upstream[sender], sender)
                     for earlier in upstream[sender]:  # the listener overhears these if it is idle
-                        group = groups[slot_of[earlier, flow.name]]
-                        if can_overhear(self.network, listener, earlier, group):
-                            group.receives.append(Receive(listener, (earlier,), flow.name))
+                        index = slot_of[earlier, flow.name]
+                        if self.can_overhear(listener, earlier, slots[index]):
+                            overhear = Receive(listener, (earlier,), flow.name)
+                            receives = (*slots[index].receives, overhear)
+                            slots[index] = replace(slots[index], receives=receives)
             lag = max(lag, *delays.values())
-        slots = (
-            replace(slot, receives=tuple(group.receives))
-            for slot, group in zip(routed.slots, groups, strict=True)
-        )
         repeated = tuple(slot for slot in slots for _ in range(self.rounds))
         return Plan(repeated, self.settings.generation, lag)
 

@@ -4,9 +4,10 @@ from functools import cached_property
 from typing import ClassVar
 
 from netsim.errors import Unfit
-from netsim.plan.steps import Plan
+from netsim.plan.steps import Plan, Slot
 from netsim.plan.verification import verify_plan
-from netsim.planner.hops import Coding, PlannerOptions
+from netsim.planner.hops import Coding, PlannerOptions, TransmissionGroup
+from netsim.planner.overhearing import can_overhear
 from netsim.planner.slots.fixed_rate import FixedRateSlots
 from netsim.planner.slots.model import SlotModel
 from netsim.protocols.capabilities import Capabilities, capabilities_of
@@ -56,6 +57,10 @@ class Routing(Protocol):
     def find_routes(self, hop_cost: HopCost | None = None) -> dict[Flow, Route]:
         """Return each flow's route. A flow that has no route of finite `hop_cost` is left out."""
         return find_routes(self.network, hop_cost)
+
+    def can_overhear(self, listener: str, sender: str, slot: Slot) -> bool:
+        """Return whether `listener` has a link from `sender`, and is idle in `slot`."""
+        return can_overhear(self.network, listener, sender, TransmissionGroup.of_slot(slot))
 
     def make_plan(self) -> Plan:
         """Find the routes, store them in `routes`, and return their schedule."""
