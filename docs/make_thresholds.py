@@ -1,5 +1,5 @@
 """Measure what the usual code of `link_adaptation` needs, and write the table that netsim ships:
-`make thresholds`. It takes about ten minutes on two cores."""
+`make thresholds`. It takes about five minutes on two cores."""
 
 import json
 from itertools import product

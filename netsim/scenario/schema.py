@@ -127,7 +127,8 @@ class CodeSection(Section):
 
 
 class DecoderSection(Section):
-    """The settings of the channel decoder."""
+    """The settings of the channel decoder. With `link_adaptation`, an NR code that is given none of
+    them takes a faster decoder with the error rate of these defaults."""
 
     rule: Annotated[str, Keyword("sum_product min_sum")] = "sum_product"
     """The check-node rule for low-density parity-check (LDPC) codes: exact belief propagation

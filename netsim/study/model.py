@@ -48,7 +48,7 @@ class Model:
         network = build_network(topology, scenario.flows, scenario.channel, scenario.radio)
         fades = scenario.channel.fading != "none" or bool(scenario.channel.ofdm)
         self.network = with_ranked_members(network, scenario.protocol.selection, fades)
-        self.code = CODES[code.kind](code, scenario.decoder)
+        self.code = CODES[code.kind](code, scenario.decoder, bool(scenario.link_adaptation))
         self.method = METHODS[scenario.method]
         self._protocols: dict[float, Protocol] = {}
 
@@ -69,6 +69,8 @@ class Model:
         code_keys = (
             keys | {"k": code.k, "crc": code.crc, "iterations": self.code.iterations} | decoder
         )
+        if chosen := self.code.chosen_decoder():
+            code_keys["decoder"] = chosen
         receiver_options = settings.options if RECEIVERS.is_added(settings.receiver) else ""
         fading = fading_of(scenario.channel, alamouti, scenario.radio)
         versions = settings.redundancy_versions if settings.combining == "incremental" else None
@@ -215,6 +217,8 @@ class Model:
         tree["code"] |= {"k": code.k, "n": code.n, "crc": code.crc}
         tree["channel"]["fading"] = self.physical.fading.kind
         tree["decoder"]["iterations"] = self.code.iterations
+        if self.code.chosen_decoder():  # any of the other keys would name another decoder
+            tree["decoder"] = scenario.decoder.model_dump(include={"outer_iterations"})
         tree["protocol"]["on_failure"] = self.protocol.on_failure
         return tree
 
@@ -229,8 +233,8 @@ class Model:
         if (matrix := code.matrix) is not None:
             ones = len(matrix.variables)
             yield f"  matrix: {matrix.checks} rows, {matrix.columns} columns, {ones} ones"
-            decoder, iterations = scenario.decoder, self.code.iterations
-            yield f"  decoder: {decoder.rule}, {decoder.schedule}, {iterations} iterations"
+        if decoder := self.code.describe_decoder():
+            yield f"  decoder: {decoder}"
         if not self.rates:
             yield f"  a frame: {self.physical.frame_symbols} {scenario.modulation.upper()} symbols"
 

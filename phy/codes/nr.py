@@ -139,20 +139,24 @@ class NrCode(Code):
 
     def decode_pair(self, evidence: PairEvidence) -> Decoded:
         evidence = fitted_evidence(self, evidence)
-        return self.verdict(*_pair_decoder(self._selection, self._settings).decode_pair(evidence))
+        return self.verdict(*self._joint_decoder().decode_pair(evidence))
 
     def decode_detected(self, detector: Detector) -> Decoded:
         require_pairs(self)
-        decoder = _pair_decoder(self._selection, self._settings)
+        decoder = self._joint_decoder()
         return self.verdict(*decoder.decode_detected(detector))
 
     def degrees(self) -> Indices:
-        return _pair_decoder(self._selection, self._settings).layout.input_degrees
+        return self._joint_decoder().layout.input_degrees
 
     def verdict(self, messages: Bits, doubt: Indices) -> Decoded:
         # A decoder that never gets going leaves a message of zeros, whose CRC holds.
         decoded = super().verdict(messages, doubt)
         return decoded._replace(ok=decoded.ok & ((doubt == 0) | (messages.max(axis=1) > 0)))
+
+    def _joint_decoder(self) -> Decoder:
+        settings = nr_cascade.for_pairs(self.k / self.n) if self.cascade else self._settings
+        return _pair_decoder(self._selection, settings)
 
     def _decode(self, parts: Sequence["NrCode"], llrs: Sequence[Llrs]) -> tuple[Bits, Indices]:
         subgraph, runs = _rate_recovery(*(part._selection for part in parts))

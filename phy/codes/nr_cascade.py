@@ -13,8 +13,19 @@ FLOATS = Settings(min_sum=False, scale=1.0, layered=True, iterations=30, patienc
 BYTES = FLOATS._replace(fixed=True, patience=4)
 """Layered min-sum with the correction terms of sum-product."""
 
+_LEAST_RATE_TO_GIVE_UP_PAIRS = 0.25
+
 DESCRIPTION = (
     "corrected min_sum in bytes, then sum_product where that fails and for superposed frames; "
     f"layered, {FLOATS.iterations} iterations or {FLOATS.patience} without progress"
 )
 """What `netsim show` prints. It also names this decoder in the keys of thresholds and counts."""
+
+
+def for_pairs(rate: float) -> Settings:
+    """Return the decoder of two superposed words at this code rate.
+
+    At low rates and nearly equal gains, a frame may show no progress for long before it decodes.
+    Giving it up there would cost 1% to 2% of throughput.
+    """
+    return FLOATS if rate >= _LEAST_RATE_TO_GIVE_UP_PAIRS else FLOATS._replace(patience=0)

@@ -27,14 +27,23 @@ class CodeKind(Configurable, ABC):
     """The bits of the cyclic redundancy check (CRC), unless `code.crc` gives them."""
     usual_iterations = 50
 
-    def __init__(self, keys: Any, decoder: DecoderSection) -> None:
-        self.keys, self.decoder = keys, decoder
+    def __init__(self, keys: Any, decoder: DecoderSection, adapted: bool = False) -> None:
+        """`adapted` tells whether the scenario has `link_adaptation`."""
+        self.keys, self.decoder, self.adapted = keys, decoder, adapted
         self.crc: int = self.usual_crc if keys.crc is None else keys.crc
         self.iterations = decoder.iterations or self.usual_iterations
 
     @abstractmethod
     def make(self) -> "Code":
         """Return the code. Raise ValueError, with the reason, if there is no such code."""
+
+    def chosen_decoder(self) -> str | None:
+        """Describe the decoder, if the code chooses it and the `decoder` section does not."""
+        return None
+
+    def describe_decoder(self) -> str | None:
+        """Return a line for `netsim show`, or None for a code without a decoder."""
+        return None
 
     def build(self) -> "Code":
         """Return the code, or raise `BadKey` if the scenario's keys describe no usable one."""

@@ -32,7 +32,16 @@ def decoder_options(kind: CodeKind) -> dict[str, Any]:
     return kind.decoder.model_dump(include=given) | {"iterations": kind.iterations}
 
 
-class ParityCheckKind(CodeKind):
+class LdpcFamily(CodeKind):
+    """A kind of code that is decoded by belief propagation."""
+
+    def describe_decoder(self) -> str:
+        decoder = self.decoder
+        rule = "min_sum in bytes" if decoder.precision == "fixed" else decoder.rule
+        return self.chosen_decoder() or f"{rule}, {decoder.schedule}, {self.iterations} iterations"
+
+
+class ParityCheckKind(LdpcFamily):
     @abstractmethod
     def matrix(self) -> ParityCheck: ...
 

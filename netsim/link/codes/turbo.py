@@ -14,6 +14,10 @@ class TurboKind(CodeKind):
     reads = "code.k code.n decoder.iterations decoder.precision"
     usual_crc, usual_iterations = 16, 8
 
+    def describe_decoder(self) -> str:
+        rule = "max-log MAP in 16 bits" if self.decoder.precision == "fixed" else "exact MAP"
+        return f"{rule}, {self.iterations} iterations"
+
     def make(self) -> "Code":
         from phy.codes.turbo import TAIL_BITS, TurboCode
 
