@@ -23,15 +23,15 @@ class CodeKind(Configurable, ABC):
     A subclass defines `make`, and declares the keys that it reads as `Configurable` describes.
     """
 
-    usual_crc = 0
+    default_crc = 0
     """The bits of the cyclic redundancy check (CRC), unless `code.crc` gives them."""
-    usual_iterations = 50
+    default_iterations = 50
 
     def __init__(self, keys: Any, decoder: DecoderSection, adapted: bool = False) -> None:
         """`adapted` tells whether the scenario has `link_adaptation`."""
         self.keys, self.decoder, self.adapted = keys, decoder, adapted
-        self.crc: int = self.usual_crc if keys.crc is None else keys.crc
-        self.iterations = decoder.iterations or self.usual_iterations
+        self.crc: int = self.default_crc if keys.crc is None else keys.crc
+        self.iterations = decoder.iterations or self.default_iterations
 
     @abstractmethod
     def make(self) -> "Code":

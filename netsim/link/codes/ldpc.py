@@ -42,6 +42,8 @@ class LdpcFamily(CodeKind):
 
 
 class ParityCheckKind(LdpcFamily):
+    """An LDPC code of fixed length, which a subclass defines by its parity-check `matrix`."""
+
     @abstractmethod
     def matrix(self) -> ParityCheck: ...
 

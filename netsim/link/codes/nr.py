@@ -1,4 +1,4 @@
-"""`code.kind: nr`."""
+"""The low-density parity-check (LDPC) code of 5G New Radio (NR): `code.kind: nr`."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -8,11 +8,17 @@ from netsim.scenario import schema
 if TYPE_CHECKING:
     from phy.codes.code import Code
 
-_USUAL_K = 3000
+_DEFAULT_K = 3000
 _LONGEST_WITH_CRC16 = 3840
+"""The most message bits whose cyclic redundancy check has 16 bits by default, and not 24."""
 
 
 class NrKind(LdpcFamily):
+    """The rate-compatible NR code, sized by any two of `code.k`, `code.n` and `code.rate`.
+
+    By default it has 3000 message bits and rate 1/2.
+    """
+
     reads = f"code.k code.n code.rate {DECODER_KEYS}"
 
     @classmethod
@@ -20,6 +26,10 @@ class NrKind(LdpcFamily):
         return {"code.rate": "no code.n"} if section.n and section.k else {}
 
     def chosen_decoder(self) -> str | None:
+        """Describe the default decoder of link adaptation, or return None if it is not in use.
+
+        It is used only if the scenario gives no key of the `decoder` section.
+        """
         named = {f"decoder.{key}" for key in self.decoder.model_fields_set}
         if not self.adapted or named & set(DECODER_KEYS.split()):
             return None
@@ -30,8 +40,11 @@ class NrKind(LdpcFamily):
     def make(self) -> "Code":
         from phy.codes.nr import NrCode
 
-        keys, rate = self.keys, self.keys.rate or 0.5
-        k = keys.k or (round(keys.n * rate) if keys.n else _USUAL_K)
-        crc = keys.crc if keys.crc is not None else 16 if k <= _LONGEST_WITH_CRC16 else 24
+        keys = self.keys
+        rate = keys.rate or 0.5
+        k = keys.k or (round(keys.n * rate) if keys.n else _DEFAULT_K)
+        crc = keys.crc
+        if crc is None:
+            crc = 16 if k <= _LONGEST_WITH_CRC16 else 24
         options: Any = {"cascade": True} if self.chosen_decoder() else decoder_options(self)
         return NrCode(k, keys.n or round(k / rate), crc, **options)

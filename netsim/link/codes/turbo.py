@@ -12,7 +12,7 @@ class TurboKind(CodeKind):
     """A rate-1/3 turbo code of `code.k` message bits, rate-matched to `code.n` bits."""
 
     reads = "code.k code.n decoder.iterations decoder.precision"
-    usual_crc, usual_iterations = 16, 8
+    default_crc, default_iterations = 16, 8
 
     def describe_decoder(self) -> str:
         rule = "max-log MAP in 16 bits" if self.decoder.precision == "fixed" else "exact MAP"
