@@ -28,7 +28,7 @@ class NrKind(LdpcFamily):
     def chosen_decoder(self) -> str | None:
         """Describe the default decoder of link adaptation, or return None if it is not in use.
 
-        It is used only if the scenario gives no key of the `decoder` section.
+        It is used only if the scenario gives none of `DECODER_KEYS`.
         """
         named = {f"decoder.{key}" for key in self.decoder.model_fields_set}
         if not self.adapted or named & set(DECODER_KEYS.split()):
