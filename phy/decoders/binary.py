@@ -13,7 +13,7 @@ import numpy as np
 from phy.arrays import Floats, Indices, Llrs
 from phy.decoders.base_two import log2_ratio, two_to_the_minus
 from phy.decoders.bitwise import times_sign
-from phy.decoders.gather import SCATTERED, gather, message_offset, prefetch, scatter
+from phy.decoders.gather import ROTATED, SCATTERED, gather, message_offset, prefetch, scatter
 from phy.decoders.layout import Graph
 from phy.decoders.parts import by_first_argument, part
 from phy.decoders.state import (
@@ -74,7 +74,7 @@ def load_bits(source: BitSource, settings: Settings, frame: int, channel: Floats
 def iterate_bits(source: BitSource, settings: Settings, graph: Graph, state: State) -> None:
     started, layered = load(state.started, 0), is_layered(settings)
     work = _Work(state.scratch, state.beliefs, state.messages, graph.variables, started, layered)
-    _update_checks(settings, work, graph.check_degrees)
+    _update_checks(settings, work, graph.variables, graph.check_degrees)
     _update_variables(settings, graph, state)
 
 
@@ -168,18 +168,24 @@ _update_check = by_first_argument(
 )
 
 
-def _each_check(settings: Settings, work: _Work, degrees: Indices) -> None:
+def _each_check(settings: Settings, work: _Work, variables: Indices, degrees: Indices) -> None:
+    if variables.ndim == ROTATED:
+        _each_check_unrolled(settings, work, variables, degrees)
+        return
     first = 0
     for degree in degrees:
         _update_check(settings, work, first, np.int64(degree))
         first += degree
 
 
-def _each_check_unrolled(settings: Settings, work: _Work, degrees: Indices) -> None:
-    """Min-sum does so little that its short loops gain 7% from a constant degree."""
+@part
+def _each_check_unrolled(
+    settings: Settings, work: _Work, variables: Indices, degrees: Indices
+) -> None:
+    """Short loops gain 7% to 14% from a constant degree, but take longer to compile."""
     first = 0
     for degree in degrees:
-        unrolled = degree if work.variables.ndim != SCATTERED else 0
+        unrolled = degree if variables.ndim != SCATTERED else 0
         if unrolled == 4:
             _update_check(settings, work, first, 4)
         elif unrolled == 5:
