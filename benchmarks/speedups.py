@@ -16,6 +16,7 @@ from collections import defaultdict
 from contextlib import ExitStack
 from pathlib import Path
 from statistics import fmean
+from subprocess import PIPE
 
 from benchmarks.peers import HERE, pin_to_one_core, print_heading, print_missing, print_ratio
 from netsim.files.matrix import write_alist
@@ -51,7 +52,7 @@ def kernels(trees: Trees, scratch: Path, matrix: Path | None) -> None:
     with ExitStack() as stack:
         timers = [
             stack.enter_context(
-                subprocess.Popen(command, -1, None, *[subprocess.PIPE] * 2, env=_environment(tree))
+                subprocess.Popen(command, stdin=PIPE, stdout=PIPE, env=_environment(tree))
             )
             for tree in trees
         ]
