@@ -1,3 +1,5 @@
+"""The release number of netsim, and the version of its simulation model."""
+
 __version__ = "0.1.0"
 
 MODEL_VERSION = 3

@@ -1,6 +1,6 @@
 """The clock that times batches, for the column `seconds` and the limit `stop.seconds`.
 
-The clock pauses during work that a warm cache would spare: compiling or loading a numba kernel, and
+The clock pauses during work that a warm cache would avoid: compiling or loading a numba kernel, and
 measuring a cell of a link table.
 """
 
@@ -61,6 +61,8 @@ def _pause_while_compiling() -> None:
     from numba.core import event
 
     class Listener(event.Listener):
+        """Pauses the clock while numba holds its compiler lock."""
+
         def on_start(self, event: object) -> None:
             _pauses.begin()
 

@@ -13,6 +13,8 @@ def compile_notice(say: Callable[[str], None]) -> Iterator[None]:
     log = logging.getLogger("phy.simd")
 
     class Once(logging.Handler):
+        """Gives the notice at the first log record, and then removes itself."""
+
         def emit(self, record: logging.LogRecord) -> None:
             log.removeHandler(self)
             say(NOTICE)

@@ -51,6 +51,7 @@ class CompiledPlan:
         first_use: dict[object, int] = {}
         last_send: dict[object, int] = {}
         for slot, step in self.steps[flow.source]:
+            # Any field of a step may name a register, so note every value in it.
             for value in _flattened(astuple(step)):
                 first_use.setdefault(value, slot)
             if isinstance(step, Send):
@@ -58,6 +59,7 @@ class CompiledPlan:
         needed = len(self.slot_symbols) - 1
         slots = []
         for register in reversed(self.plan.registers(flow.name)):
+            # A plan with a `lag` is only a timetable, whose steps name flows and not registers.
             name = register if self.plan.lag is None else flow.name
             needed = min(needed, first_use.get(name, needed))
             slots.append((needed, last_send.get(name, needed)))
@@ -65,13 +67,14 @@ class CompiledPlan:
 
     @cached_property
     def feedback_registers(self) -> dict[str, dict[str, tuple[str, ...]]]:
-        """For each station, the registers that a feedback loop touches, each with the loop's flows.
+        """For each station, its registers that are linked to a feedback loop, with their flows.
 
         In a chain with physical-layer network coding, what a relay sent comes back to it inside its
         neighbours' frames. Such relays would never run out of frames to send, even with idle
         sources, unless these registers are cleared.
         """
-        # The data flow between registers, as (station, name), and frames, as (station, slot).
+        # A graph of where data goes. Its nodes are registers, as (station, name), and frames, as
+        # (station, slot). A feedback loop is a cycle in this graph.
         feeds = nx.DiGraph()
         for slot, step in self.plan.steps():
             at = step.station
@@ -80,8 +83,8 @@ class CompiledPlan:
                 edges += [(slot, kept) for kept in (step.keep, *step.keep_each) if kept]
             else:
                 feeds.add_edges_from(((sender, slot), (at, step.into)) for sender in step.senders)
-                combines = (work for work in step.then if isinstance(work, Combine))
-                edges = [(name, work.into) for work in combines for name in work.xor]
+                combines = (each for each in step.then if isinstance(each, Combine))
+                edges = [(name, combine.into) for combine in combines for name in combine.xor]
             feeds.add_edges_from(((at, source), (at, sink)) for source, sink in edges)
         feedback_registers: dict[str, dict[str, tuple[str, ...]]] = defaultdict(dict)
         for group in nx.weakly_connected_components(feeds):
@@ -113,7 +116,7 @@ class CompiledPlan:
             if (send.on_failure or self.on_failure) == "omit"
             for receive in slot.receives
             if receive.senders == (send.station,)
-            for key in roles.keys() & {(receive.station, work) for work in receive.then}
+            for key in roles.keys() & {(receive.station, operation) for operation in receive.then}
         }
 
     @cached_property

@@ -37,7 +37,12 @@ class Scorer:
     def restart(self) -> None:
         """Set all sums to zero, as at the end of the warm-up."""
         self._sums: dict[str, dict[str, np.ndarray]] = defaultdict(lambda: defaultdict(self._zeros))
-        """For each scope and quantity, (replicas,): the sum so far."""
+        """For each scope and quantity, (replicas,): the sum so far.
+
+        "wrong" counts packets that were lost or have bit errors, and "arrived" those that were
+        delivered, right or wrong. "due" and "correct" are for throughput: they count all packets
+        and the correct ones, and in the total a multicast packet counts only once.
+        """
         self._delays: dict[str, Counts] = defaultdict(Counts)
         self._missed: dict[str, np.ndarray] = {}
         """For each scope, (replicas,): the wrong or lost packets of the current cycle."""
@@ -56,8 +61,8 @@ class Scorer:
         """Count packets of a flow at one destination. All arrays have one item for each packet.
 
         `rows` gives each packet's replica. The `bit_errors` of a packet that did not arrive are
-        counted against zeros. `delays` are in slots, and are given only under traffic. In the total
-        throughput, each of a multicast packet's n destinations counts as 1/n of a packet.
+        counted against zeros. `delays` are in slots, and are given only in runs with queues. In the
+        total throughput, each of a multicast packet's n destinations counts as 1/n of a packet.
         """
         wrong = (bit_errors > 0) | (outcomes != DELIVERED)
         sums = {"packets": None, "wrong": wrong, "bit_errors": bit_errors}
@@ -140,8 +145,8 @@ class Scorer:
         """Return the metrics of one cycle under importance sampling.
 
         `weights` is (replicas,): the likelihood ratios. The weighted error rates are added as
-        "weighted_ber" and so on, beside the rates as counted. Throughput is the packets that were
-        due, less the weighted losses.
+        "weighted_ber" and so on, beside the rates as counted. Throughput counts all packets,
+        less the weighted losses.
         """
         counts = self.counts(symbols, cycles=1)
         for scope, metric in list(counts.ratios):

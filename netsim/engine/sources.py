@@ -57,7 +57,7 @@ class Sources:
         """Return the next packet of a flow, and keep its bits for scoring."""
         if flow not in self.flows:
             raise InputError(
-                f'A process asks for "{flow}", which is no flow. {suggest(flow, self.flows)}'
+                f'A process asks for "{flow}", which is not a flow. {suggest(flow, self.flows)}'
             )
         number = self._made[flow]
         if number // self.compiled_plan.plan.packets > self._closed + 1:

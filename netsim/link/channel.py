@@ -40,7 +40,7 @@ def fading_of(channel: ChannelSection, alamouti: bool, radio: RadioSection | Non
 def checked_pilots(pilots: int | None, fading: Fading) -> int:
     """Return the number of pilots per frame, or 0 if `frame.pilots` is not given.
 
-    Raise `BadKey` if so many pilots cannot estimate a channel with this fading.
+    Raise `BadKey` if this number of pilots cannot estimate a channel with this fading.
     """
     if pilots and fading.kind != "none" and fading.coherence == "symbol":
         raise BadKey(

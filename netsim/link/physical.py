@@ -144,7 +144,7 @@ class PhysicalLayer:
         return self._codes[format]
 
     def network_code(self, format: Format, packets: int) -> NetworkCode:
-        """Return the joint network-channel code of so many packets in an interleaved format."""
+        """Return the joint network-channel code of this many packets in an interleaved format."""
         if not isinstance(self.code, TurboCode):
             raise ValueError("joint decoding needs soft values of code bits. Use code.kind turbo")
         if (format, packets) not in self._codes:
@@ -152,7 +152,7 @@ class PhysicalLayer:
         return self._codes[format, packets]
 
     def check(self, format: Format | None, packets: int) -> None:
-        """Raise ValueError, with the reason, if `format` cannot carry so many packets at once."""
+        """Raise ValueError, with the reason, if `format` cannot carry this many packets at once."""
         if not format:
             return
         if format.interleaved:
@@ -165,7 +165,7 @@ class PhysicalLayer:
         return 2 if self.waveform.alamouti and antennas > 1 else 1
 
     def signal(self, payloads: Sequence[Bits], format: Format, antennas: int) -> Samples:
-        """Encode and modulate a frame for a node with so many antennas.
+        """Encode and modulate a frame for a node with this many antennas.
 
         `payloads` has one array (frames, payload_bits), or several if the format is interleaved.
         The result has shape (frames, sending antennas, symbols).

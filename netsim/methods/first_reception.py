@@ -46,7 +46,7 @@ class FirstReception(Experiment):
         if is_uplink and (
             why := self.physical.receiver.too_costly(self.physical.waveform, sending)
         ):
-            raise Unfit("modulation", f"is too deep: {why}")
+            raise Unfit("modulation", f"has too high an order: {why}")
         self.listener, self.senders = first[0].station, first[0].senders
         samples = self.physical.code.n * self.network.antennas(self.listener)
         self.largest_batch = max(8, _BATCH_SAMPLES // samples)

@@ -33,7 +33,7 @@ class _PacketState(NamedTuple):
     """At an amplifying relay, the SNR of its samples, as (members, draws, symbols or 1)."""
 
 
-class _Selection(Enum):
+class _MemberSelection(Enum):
     """How the bound chooses which member of an array sends."""
 
     FIRST = auto()
@@ -98,7 +98,7 @@ class RouteOutage:
                     )
         return {end: ~self._is_delivered(held[end]) for end in flow.destinations}, frames
 
-    def _hops_of(self, flow: Flow) -> list[tuple[str, list[str], _Selection]]:
+    def _hops_of(self, flow: Flow) -> list[tuple[str, list[str], _MemberSelection]]:
         """Return the senders in order, each with the stations that may use its frame and its rule
         of selection."""
         protocol, route = self._protocol, self._protocol.routes[flow]
@@ -112,7 +112,7 @@ class RouteOutage:
             if flow.name in carries[slot, sender]
         }
         waiting = [end for ends in route.values() for end in ends]
-        hops: list[tuple[str, list[str], _Selection]] = []
+        hops: list[tuple[str, list[str], _MemberSelection]] = []
         # On a tree, the order of the slots decides which branch can overhear which.
         for sender in (
             route if protocol.verification.warm_up else sorted(route, key=slots.__getitem__)
@@ -124,7 +124,7 @@ class RouteOutage:
                 or (self._combining != "none" and self._may_overhear(sender, station, overheard))
             ]
             waiting = [station for station in waiting if station not in route[sender]]
-            exact = all(selection is not _Selection.BEST for _, _, selection in hops)
+            exact = all(selection is not _MemberSelection.BEST for _, _, selection in hops)
             hops.append((sender, hearers, self._selection(flow, sender, hearers, exact)))
         return hops
 
@@ -135,7 +135,9 @@ class RouteOutage:
             return sender in self._protocol.network.heard_at(station)
         return (sender, station) in planned
 
-    def _selection(self, flow: Flow, station: str, hearers: list[str], exact: bool) -> _Selection:
+    def _selection(
+        self, flow: Flow, station: str, hearers: list[str], exact: bool
+    ) -> _MemberSelection:
         """Return how the bound chooses the sending member of `station`.
 
         `exact` says that the bound knows which members have sent the packet on the hops before.
@@ -143,7 +145,7 @@ class RouteOutage:
         protocol, network = self._protocol, self._protocol.network
         rule, members = protocol.physical.selection, network.stations[station]
         if rule == "first" or len(members) == 1:
-            return _Selection.FIRST
+            return _MemberSelection.FIRST
         # Another flow in the same frame may have come over the link on which this one leaves.
         carries = protocol.verification.carries
         mixed = any(
@@ -154,18 +156,18 @@ class RouteOutage:
             for names in [{name for sender in senders for name in carries[slot, sender]}]
         )
         if rule == "max_min" or mixed:
-            return _Selection.BEST
+            return _MemberSelection.BEST
         if station == flow.source:
-            return _Selection.FIRST
+            return _MemberSelection.FIRST
         by_strength = (
             rule == "strongest" or (flow.name, station) in protocol.verification.amplifying
         )
         knows = not (protocol.physical.pilots or protocol.traffic) and self._combining == "none"
         if by_strength and knows and exact:
-            return _Selection.STRONGEST
+            return _MemberSelection.STRONGEST
         listeners = [node for hearer in hearers for node in network.stations[hearer]]
         onward = {tuple(self._link(member, node) for node in listeners) for member in members}
-        return _Selection.BLIND if len(onward) == 1 else _Selection.BEST
+        return _MemberSelection.BLIND if len(onward) == 1 else _MemberSelection.BEST
 
     def _link(self, sender: str, listener: str) -> tuple[float, float] | None:
         """Return a link's mean power gain and packet delivery ratio, or None if there is no
@@ -174,14 +176,16 @@ class RouteOutage:
         link = network.graph.get_edge_data(sender, listener)
         return link and (network.power(sender, listener), delivery_from(sender, link))
 
-    def _hop_snr(self, held: _PacketState, selection: _Selection, snr: Reals) -> Reals:
+    def _hop_snr(self, held: _PacketState, selection: _MemberSelection, snr: Reals) -> Reals:
         """Return the SNRs of a hop, allowing for the noise that an amplifying sender passes on.
 
         With γ₁ into the relay and γ₂ out of it, the result is γ₁ γ₂ / (γ₁ + γ₂ + 1).
         """
         if held.snr is None:
             return snr
-        inner = (held.snr.max(axis=0)[None] if selection is _Selection.BLIND else held.snr)[:, None]
+        inner = (held.snr.max(axis=0)[None] if selection is _MemberSelection.BLIND else held.snr)[
+            :, None
+        ]
         level = inner
         if self._protocol.physical.pilots:  # the relay then uses one gain for the whole frame
             level = np.minimum(inner, inner.mean(axis=3, keepdims=True))
@@ -222,15 +226,15 @@ class RouteOutage:
         return good[0] if physical.selection == "first" else np.any(good, axis=0)
 
 
-def _sending_members(held: _PacketState, selection: _Selection) -> Mask:
+def _sending_members(held: _PacketState, selection: _MemberSelection) -> Mask:
     """Return which members of an array may send, as (members, draws)."""
     members = np.arange(len(held.good))[:, None]
     match selection:
-        case _Selection.FIRST:
+        case _MemberSelection.FIRST:
             return np.broadcast_to(members == 0, held.good.shape)
-        case _Selection.STRONGEST:
+        case _MemberSelection.STRONGEST:
             return members == held.strength.argmax(axis=0)
-        case _Selection.BLIND:
+        case _MemberSelection.BLIND:
             return members == held.good.argmax(axis=0)
     return np.ones_like(held.good)
 

@@ -31,7 +31,7 @@ _PACKETS_PER_REPLICA = 1000
 _CACHED_SAMPLES = 2**20
 """A reception with this many samples, over all replicas, stays in the processor's cache."""
 _HELD_SAMPLES = 2**24
-"""The most samples in all registers, frames and fading gains together."""
+"""The most samples to keep in memory, in the stations' buffers, frames and fading gains."""
 _BATCH_SAMPLES = 2**23
 """The received samples of one batch, which take a second or less to decode."""
 _WORTHWHILE_SAMPLES = 2**15
@@ -39,7 +39,8 @@ _WORTHWHILE_SAMPLES = 2**15
 _FEWEST_REPLICAS = 8
 """The fewest replicas in a batch, so that their spread gives a confidence interval."""
 _FEWEST_CYCLES = 16
-"""The fewest cycles in a batch, so that its interval tells three slots from four."""
+"""The fewest cycles in a batch, so that its confidence interval is narrow enough to tell
+the throughput of a three-slot cycle from that of a four-slot one."""
 
 
 def start_numba() -> None:
@@ -75,6 +76,7 @@ def _check_ambiguity(protocol: Protocol) -> None:
     if not physical.waveform.is_qam or physical.fading.kind != "none" or physical.adapts:
         return
     medium, nodes = Medium(protocol.network, physical, 0, 1, rng), protocol.network.stations
+    # One reception for each distinct pair of superposed senders' amplitudes.
     pairs = {
         tuple(
             complex(medium.amplitude(nodes[s][0], nodes[step.station][0])) for s in step.senders
@@ -84,11 +86,12 @@ def _check_ambiguity(protocol: Protocol) -> None:
     }
     for gains, step in pairs.items():
         noise_power = 1e-6 * min(map(abs, gains)) ** 2
-        if try_frames(physical, physical.format, rng, 100, noise_power, gains)[:, 2].any():
+        bit_errors = try_frames(physical, physical.format, rng, 100, noise_power, gains)[:, 2]
+        if bit_errors.any():
             raise Unfit(
                 "modulation",
-                f'is too deep to superpose at "{step.station}", where frames fail even without '
-                "noise. Use a lower code rate, qpsk or link_adaptation.",
+                f'has too high an order for superposed frames at "{step.station}", which fail even '
+                "without noise. Use a lower code rate, qpsk or link_adaptation.",
             )
 
 
@@ -131,9 +134,10 @@ class Simulation(Experiment):
         self.protocol, self.tables, self._importance = protocol, tables, importance
         self.source = "table" if tables else "bits"
         warm_up = protocol.verification.warm_up
-        # A large network gets shorter replicas, so that one batch does not far exceed `stop`.
+        # A large network gets shorter replicas, so that one batch does not far exceed the stop
+        # limits. `lags` has one entry for each flow and destination.
         enough = max(2 * warm_up, _PACKETS_PER_REPLICA // len(protocol.verification.lags))
-        if protocol.airtime:  # adapted runs measure throughput, which needs few packets
+        if protocol.airtime:  # link adaptation measures throughput, which needs few packets
             enough = 2 * warm_up
         cycles = cycles or max(1, min(_CYCLES_PER_WARM_UP * warm_up, enough))
         self.cycles = range(warm_up, warm_up + cycles)
@@ -141,7 +145,11 @@ class Simulation(Experiment):
         self._size_batches()
 
     def _size_batches(self) -> None:
-        """Choose the replicas that run at once and in a batch, from the memory and work of one."""
+        """Choose how many replicas run at once, and how many make the first and largest batch.
+
+        The choice rests on three estimates for one replica, all in samples: `samples` in the
+        longest reception, `held` in memory at one time, and `work` received over its whole run.
+        """
         protocol, warm_up = self.protocol, self.cycles.start
         network, physical = protocol.network, protocol.physical
         antennas = max(map(network.antennas, network.stations))
@@ -202,14 +210,18 @@ class Simulation(Experiment):
         sources = Sources(medium, protocol.compiled_plan)
         lookups = Lookups(self.tables, medium.noise_power, rng) if self.tables else None
         runner = CycleRunner(sources, protocol.process, lookups, trace)
+        # A packet is delivered up to `lag` cycles after it is sent. So the first `early` cycles of
+        # the warm-up end before any counted packet is sent.
         lag = max(protocol.verification.lags.values())
         early = max(cycles.start - lag, 0)
         runner.play(early)
         if self._importance:  # bias only the cycles in which the counted packets travel
-            on = protocol.network, protocol.physical
+            setting = protocol.network, protocol.physical
             off_plan = not protocol.capabilities.follows_plan
-            causes = FailureCauses(*on, protocol.plan, medium.noise_power, off_plan=off_plan)
-            medium.sampler = ImportanceSampler(*on, causes, (lag + 1) * protocol.rounds, replicas)
+            causes = FailureCauses(*setting, protocol.plan, medium.noise_power, off_plan=off_plan)
+            medium.sampler = ImportanceSampler(
+                *setting, causes, (lag + 1) * protocol.rounds, replicas
+            )
         runner.play(cycles.start - early)
         sources.scorer.restart()
         if lookups:

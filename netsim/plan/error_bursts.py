@@ -26,9 +26,11 @@ def longest_bursts(
     first cycle, and followed symbolically. All bursts are infinite if an error never dies out.
 
     With `by_link`, all receptions over one link fail together, as in a deep block fade. `omitted`
-    is as for `SymbolicRegisters`.
+    holds the operations that undo an XOR whose sender leaves out the packets that it did not
+    decode. In those, an error in one packet does not spread to the others.
     """
     receptions = [(slot, r) for slot, each in enumerate(plan.slots) for r in each.receives]
+    # Each register holds an integer, in which bit i is set if an error in reception i reached it.
     bits = {(slot, step.station): 1 << index for index, (slot, step) in enumerate(receptions)}
     # For each reception, what can make it fail: one of its links, or its own noise.
     causes: list[list[object]] = [
@@ -36,13 +38,15 @@ def longest_bursts(
         for index, (_, step) in enumerate(receptions)
     ]
     registers = SymbolicRegisters(plan, omitted)
+    # For each destination, the number of packets that each cause has spoilt.
     spoilt: dict[FlowDestination | None, Counter[object]] = defaultdict(Counter)
     for cycle in range(2 * verification.warm_up + 8):
+        # The sources take new packets, without errors. Errors are put in only during cycle 0.
         registers.words.update({(n, f.source): 0 for f in flows for n in plan.registers(f.name)})
         registers.play_cycle(None if cycle else lambda slot, step: bits[slot, step.station])
         for end in verification.lags:
             blamed = {cause for bit in set_bits(registers.words[end]) for cause in causes[bit]}
-            if blamed and cycle > verification.warm_up + 3:
+            if blamed and cycle > verification.warm_up + 3:  # the error is taken to circulate
                 return dict.fromkeys([None, *verification.lags], math.inf)
             spoilt[end].update(blamed)
             spoilt[None].update(blamed)

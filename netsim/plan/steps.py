@@ -1,7 +1,7 @@
 """The steps of a plan: for each slot of a cycle, who sends which combination and who decodes what.
 
 Each station has named registers, which start as all zeros and hold their latest value. That value
-is either a word (the decided bits of a packet, or of a XOR of packets) or soft values (received
+is either a word (the decided bits of a packet, or of an XOR of packets) or soft values (received
 samples that are not yet decoded). A register named after a flow, such as "A->B", holds that flow's
 packet. The source refills it at the start of each cycle, and a destination delivers whatever it
 writes there.
@@ -72,7 +72,7 @@ class Decode:
     """The registers of soft values. The packet is the one in the first register. The others hold
     further copies of it, from this cycle or an earlier one, which are combined with the first."""
     known: tuple[str, ...] = ()
-    """If the first register holds a XOR of packets, the registers of the other packets in it."""
+    """If the first register holds an XOR of packets, the registers of the other packets in it."""
 
     @property
     def writes(self) -> tuple[str, ...]:
@@ -82,7 +82,7 @@ class Decode:
 @tagged("repair")
 @dataclass(frozen=True)
 class Repair:
-    """An operation after a reception: recover one failed packet from a XOR of several.
+    """An operation after a reception: recover one failed packet from an XOR of several.
 
     The register `soft` holds a frame of the XOR of the registers `words`. If exactly one of those
     words failed to decode, it is recovered from that frame and the other words.
@@ -144,7 +144,7 @@ class Receive:
     @property
     def writes(self) -> tuple[str, ...]:
         """The registers in which this step and its operations store a word."""
-        later = tuple(name for work in self.then for name in work.writes)
+        later = tuple(name for operation in self.then for name in operation.writes)
         return later if isinstance(self, Listen) else (self.into, *later)
 
 

@@ -28,7 +28,7 @@ class PlanVerification:
     last_hops: frozenset[FlowDestination]
     """The destinations that get a flow from a relay, and do not pass that flow on."""
     roles: Roles = field(default_factory=dict)
-    """For each operation that takes a XOR apart, which of the XOR's terms each operand is."""
+    """For each operation that takes an XOR apart, which of the XOR's terms each operand is."""
     ages: Roles = field(default_factory=dict)
     """For each Decode, how many receptions ago each of its soft registers held the packet."""
     plain: dict[tuple[int, str], tuple[str, int]] = field(default_factory=dict)
@@ -177,7 +177,7 @@ def _check_slots(plan: Plan, network: Network) -> None:
         formats = {send.station: send.format for send in slot.sends}
         for station, uses in Counter(senders + [r.station for r in slot.receives]).items():
             if station not in network.stations:
-                raise plan_error(f'names "{station}", which is no node')
+                raise plan_error(f'names "{station}", which is not a node')
             if uses > 1:
                 raise plan_error(f'gives "{station}" two things to do in slot {number}')
         for receive in slot.receives:

@@ -1,4 +1,7 @@
-"""Planning at a fixed rate: choose the coding and the schedule that take the fewest slots."""
+"""Planning at a fixed rate: choose the coding and the schedule that take the fewest slots.
+
+A transmission group is a set of frames that must be sent in the same slot.
+"""
 
 from collections import defaultdict
 from dataclasses import dataclass

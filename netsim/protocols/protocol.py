@@ -308,5 +308,8 @@ class Protocol(Configurable, ABC):
         if why:
             raise Unfit("protocol.receiver", f'cannot work at "{listener}": {why.rstrip(".")}.')
         if physical.receiver.needs_fading and physical.fading.kind == "none":
-            problem = "cannot part two senders that reach all antennas alike. Set channel.fading."
+            problem = (
+                "cannot separate two senders whose gains are the same at every antenna. "
+                "Set channel.fading."
+            )
             raise Unfit("protocol.receiver", problem)

@@ -87,7 +87,7 @@ class Routing(Protocol):
             )
             raise Unfit("protocol.combining", problem)
         self._check_redundancy_versions()
-        # By default, a relay leaves a packet that failed its check out of a XOR.
+        # By default, a relay leaves a packet that failed its check out of an XOR.
         omits = settings.on_failure in (None, "omit") and self.physical.code.detects_errors
         differential = settings.forwarding == "differential"
         opportunistic = bool(self.traffic and self.traffic.access != "tdma")

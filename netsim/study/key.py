@@ -1,4 +1,8 @@
-"""The key under which a point's counts are stored, and from which its batches are seeded."""
+"""The key under which a point's counts are stored, and from which its batches are seeded.
+
+A point is one curve at one signal-to-noise ratio (SNR). This module makes the curve's part of the
+key: a hash of the simulated system, so that counts are reused only while that is unchanged.
+"""
 
 from typing import Any
 
@@ -24,7 +28,8 @@ def curve_key(scenario: Scenario, protocol: Protocol) -> str:
     left out, so a new feature changes the keys of only those scenarios that use it.
     """
     network, physical, graph = protocol.network, protocol.physical, protocol.network.graph
-    plug_in = fingerprint(type(protocol))
+    plug_in = fingerprint(type(protocol))  # empty for a built-in protocol
+    _, receiver_description = physical.recipes
     parts = {
         "model": MODEL_VERSION,
         "scenario": scenario.model_dump(exclude=_UNHASHED, exclude_defaults=True),
@@ -32,14 +37,15 @@ def curve_key(scenario: Scenario, protocol: Protocol) -> str:
         "nodes": [(node, _given(keys, _NODE_KEYS)) for node, keys in graph.nodes(data=True)],
         "links": [(a, b, _given(keys, _LINK_KEYS)) for a, b, keys in graph.edges(data=True)],
         "stations": [*network.stations.items()],
-        "hub": network.hub,
+        "hub": network.hub,  # the relay of a `multi_way` topology
         "flows": network.flows,
         "plan": protocol.plan,
         "plug-in": plug_in and (type(protocol).__name__, plug_in),
         "code": physical.fingerprint,
-        "receiver": physical.recipes[1],
+        "receiver": receiver_description,
         "fading": physical.fading,
         "on failure": protocol.on_failure,
+        # Under link adaptation, the noise power for which the formats were chosen.
         "noise power": protocol.airtime and protocol.airtime.noise_power,
     }
     return stable_hash({name: part for name, part in parts.items() if part})

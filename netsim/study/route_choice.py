@@ -103,7 +103,7 @@ def _needed_receptions(
     for index, slot in enumerate(protocol.plan.slots):
         for step in slot.receives:
             on_route = any((sender, step.station) in hops for sender in step.senders)
-            # A packet that is decoded off every route is side information, to undo a XOR.
+            # A packet that is decoded off every route is side information, to undo an XOR.
             cancels = (
                 planned
                 and not isinstance(step, Listen)

@@ -72,9 +72,9 @@ def _undecodable_formats(protocol: Protocol) -> Iterator[str]:
 def _needed_links(protocol: Protocol) -> set[tuple[str, str]]:
     """Return the (sender, listener) links that the plan depends on, without those only overheard.
 
-    A hop of a route is needed, and so is an overheard packet that undoes a XOR. A further copy that
-    a listener combines or repairs is not. Where a protocol has no routes, the strongest link that
-    brings a flow to a station stands for the hop.
+    A hop of a route is needed, and so is an overheard packet that undoes an XOR. A further copy
+    that a listener combines or repairs is not. Where a protocol has no routes, the strongest link
+    that brings a flow to a station stands for the hop.
     """
     network, plan = protocol.network, protocol.plan
     repaired = {

@@ -76,7 +76,7 @@ def read(
         )
     if not isinstance(data, Mapping | Scenario):
         raise InputError(
-            f"{source.name}: this is no scenario. It needs lines such as "
+            f"{source.name}: this is not a scenario. It needs lines such as "
             "`topology: {kind: two_way}` and `snr: {esn0_db: 3}`; see `netsim examples`."
         )
     with source.locating():

@@ -120,7 +120,7 @@ def _form_arrays(
         for node in (name,) if isinstance(members, int) else members:
             if node not in named:
                 raise BadKey(
-                    path, f'names "{node}", which is no node. {suggest(node, sorted(named))}'
+                    path, f'names "{node}", which is not a node. {suggest(node, sorted(named))}'
                 )
         if isinstance(members, int):
             members = tuple(f"{name}.{i + 1}" for i in range(members))

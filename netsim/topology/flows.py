@@ -61,8 +61,8 @@ def _components(network: Network) -> list[list[str]]:
     of = network.station_of
     graph.add_edges_from(
         (of[a], of[b])
-        for a, b, chances in network.graph.edges(data="delivery_from")
-        if not chances or min(chances.values()) > 0
+        for a, b, ratios in network.graph.edges(data="delivery_from")
+        if not ratios or min(ratios.values()) > 0
     )
     rank = {name: i for i, name in enumerate(network.stations)}
     return [sorted(component, key=rank.__getitem__) for component in nx.connected_components(graph)]
@@ -112,7 +112,9 @@ def _check_name(name: str, path: KeyPath, network: Network) -> None:
     if (array := network.station_of.get(name, name)) != name:
         raise BadKey(path, f'names "{name}", a member of an array. Use "{array}".')
     if name not in network.stations:
-        raise BadKey(path, f'names "{name}", which is no node. {suggest(name, network.stations)}')
+        raise BadKey(
+            path, f'names "{name}", which is not a node. {suggest(name, network.stations)}'
+        )
 
 
 def _check_stops(stops: dict[str, tuple[str, ...]], path: KeyPath, network: Network) -> None:

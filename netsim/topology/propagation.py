@@ -18,7 +18,7 @@ from netsim.scenario.schema import ChannelSection, RadioSection
 
 SPEED_OF_LIGHT = 299_792_458
 NEGLIGIBLE_DB = 30
-"""With a `radio` section, interference without a link is ignored from this far below the noise."""
+"""With a `radio` section, interference without a link is ignored this many dB below the noise."""
 
 Numbers = NDArray[np.float64]
 Indices = NDArray[np.intp] | int
@@ -51,9 +51,10 @@ class Propagation:
     ) -> None:
         self.nodes = list(graph)
         self.index = {node: i for i, node in enumerate(self.nodes)}
-        places = (place or (math.nan,) * 2 for _, place in graph.nodes(data="position"))
-        self._places = np.array([(*place, 0.0)[:3] for place in places], float)
-        self.placed = ~np.isnan(self._places[:, 0])
+        given = (position or (math.nan,) * 2 for _, position in graph.nodes(data="position"))
+        self._positions = np.array([(*position, 0.0)[:3] for position in given], float)
+        """(nodes, 3): x, y and z, with NaN in x and y for a node without a position."""
+        self.placed = ~np.isnan(self._positions[:, 0])
         """(nodes,): True for each node that has a position."""
         self._channel = channel
         self._seed = seed
@@ -61,8 +62,10 @@ class Propagation:
         """The distance up to which nodes without a link interfere, or None if they never do."""
         self._powers_db = np.array([power_db for _, power_db in graph.nodes(data="power_db")])
         self._reference_db = 0.0
+        """The gain at the reference distance, −L₀."""
         self._floor_db = -math.inf
-        """The received level below which interference is ignored."""
+        """The gain plus `power_db`, in dB, below which interference is ignored."""
+        # Shorter distances are raised to `_nearest`, so that every gain is finite.
         if radio:
             self._nearest = channel.reference_distance
             self._reference_db = -free_space_loss_db(self._nearest, radio.frequency_mhz)
@@ -71,7 +74,7 @@ class Propagation:
             self._nearest = min(1.0, channel.reference_distance)
         else:
             self._nearest = min(
-                _least_distance(self._places[self.placed]), channel.reference_distance
+                _least_distance(self._positions[self.placed]), channel.reference_distance
             )
         self._name_hashes = np.array([_name_hash(seed, node) for node in self.nodes], np.uint64)
 
@@ -80,13 +83,14 @@ class Propagation:
 
     def distance(self, a: Indices, b: Indices) -> Numbers:
         """Return the distances between the nodes `a` and `b`, or NaN where one has no position."""
-        return np.sqrt(np.square(self._places[a] - self._places[b]).sum(axis=-1))
+        return np.sqrt(np.square(self._positions[a] - self._positions[b]).sum(axis=-1))
 
     def gain_db(self, a: Indices, b: Indices) -> Numbers:
         """Return the gains between the nodes `a` and `b`, or NaN where one has no position."""
         channel = self._channel
         lengths = np.maximum(self.distance(a, b), self._nearest) / channel.reference_distance
         path_db = self._reference_db - 10 * channel.path_loss_exponent * np.log10(lengths)
+        # Rounding hides floating-point noise, and adding 0.0 turns −0.0 into 0.0.
         return np.round(path_db + self.shadow_db(a, b), 9) + 0.0
 
     def shadow_db(self, a: Indices, b: Indices) -> Numbers | float:
@@ -118,13 +122,13 @@ class Propagation:
         return dict(zip(names, gains_db[heard].tolist(), strict=True))
 
 
-def _least_distance(places: Numbers) -> float:
+def _least_distance(positions: Numbers) -> float:
     """Return the distance to assume between nodes that share a position.
 
     It is the least distance between two distinct positions, or almost 0 if no position is shared.
     """
-    distinct = np.unique(places, axis=0)
-    if len(distinct) == len(places):
+    distinct = np.unique(positions, axis=0)
+    if len(distinct) == len(positions):
         return 1e-300
     gaps = (np.square(distinct[:i] - distinct[i]).sum(1).min() for i in range(1, len(distinct)))
     return math.sqrt(min(gaps, default=math.inf))

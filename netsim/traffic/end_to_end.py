@@ -32,7 +32,7 @@ from phy.arrays import Bits
 
 @dataclass(slots=True)
 class _SourcePacket:
-    """A packet that its source still has to get acknowledged."""
+    """A packet that its source still has to get acknowledged. Its arrival time is in slots."""
 
     arrival_time: float
     pending: set[str]
@@ -54,7 +54,9 @@ class _SourceQueue:
         self._traffic = traffic
         self._arrivals = PacketArrivals(traffic, [flow], random)
         self.waiting: deque[_SourcePacket] = deque()
-        self.arrived = self.overflowed = 0
+        self.arrived = 0
+        """The number of packets that have arrived so far, including those that were dropped."""
+        self.overflowed = 0
         """The number of packets that found the queue full, and have not yet been scored."""
         self._departures: list[float] = []
         """When each packet that is being sent leaves the queue."""
@@ -96,8 +98,8 @@ class _SourceQueue:
 class QueuedSources(Sources):
     """Sources that fill their slots from queues, and stay silent while those are empty.
 
-    Every attempt carries fresh random bits. Attempts are never combined, so no receiver can tell
-    that from a repeat of the same bits.
+    Every attempt carries fresh random bits. Attempts are never combined, so this gives the same
+    statistics as repeating the same bits.
     """
 
     def __init__(self, medium: Medium, protocol: Protocol, traffic: TrafficSection) -> None:
@@ -115,9 +117,10 @@ class QueuedSources(Sources):
         self._under_way: dict[tuple[str, int], dict[int, _SourcePacket]] = {}
         """The packets in flight, by (flow, packet number in the plan) and then by replica."""
         self.idle = {name: np.ones(medium.replicas, bool) for name in self.flows}
+        """For each flow, (replicas,): True where none of its packets is in flight."""
 
     def time(self, cycle: int, slot: int = 0) -> float:
-        """Return the start of a slot of a cycle, in the unit of time of `load` and `delay`."""
+        """Return the start of a slot of a cycle, in nominal slots (`time_unit` symbols each)."""
         return (
             cycle * self.compiled_plan.starts[-1] + self.compiled_plan.starts[slot]
         ) / self._unit
@@ -125,7 +128,8 @@ class QueuedSources(Sources):
     def make(self, flow: Flow, number: int) -> Word:
         """Take the head of each replica's queue, and score the overflows since the last call.
 
-        The word that is returned is absent in the replicas whose queue is empty.
+        `number` counts the flow's packets in the plan. The result holds that packet's bits in all
+        replicas, and is marked absent in those whose queue is empty.
         """
         cycle, index = divmod(number, self.compiled_plan.plan.packets)
         first, last = self._slots[flow.name][index]
@@ -173,6 +177,9 @@ class QueuedSources(Sources):
 
         A packet is counted when it is delivered, or when its last retry fails. Once all
         destinations have reported, it returns to the queue if any of them still waits for it.
+
+        `truth` is (replicas, payload bits): what was sent. `delivery` is the word that `end`
+        decoded, and the time of its delivery in symbols.
         """
         word = delivery[0]
         taken = self._under_way[flow.name, number]

@@ -1,8 +1,12 @@
 """Carry the frames of one slot in all replications, by real decoding or by a link table.
 
 A replication is an independent run of the network with queues. Its index, called a row, is also its
-index along the replica axis of the engine's arrays. Its grant says who sends which frame in the
-slot, and who listens.
+index along the replica axis of the engine's NumPy arrays. Its grant says who sends which frame in
+the slot, and who listens.
+
+A link table holds outcomes of the real decoder that were measured in advance. A station is a single
+node or an array, which is a group of nodes (its members) of which one is selected to send. A `Word`
+holds a station's payload bits in all replications, and a selection metric that ranks its members.
 """
 
 from abc import ABC, abstractmethod
@@ -23,7 +27,8 @@ from netsim.traffic.packets import Decision, OutgoingFrame, Payload
 from phy.arrays import Bits
 
 Decisions = list[dict[str, Decision]]
-"""For each replication, the decision of each listener."""
+"""For each replication, each listener's decision: whether it accepts the frame, the decoded
+payload, and the selection metrics of its members if it is an array."""
 Listening = dict[tuple[str, tuple[str, ...]], list[int]]
 """For each (listener, senders), the replications in which that reception takes place."""
 
@@ -55,7 +60,7 @@ class BitLinks(LinkModel):
     def exchange(self, slot: int, grants: Sequence[Grant]) -> Decisions:
         """Send the frames of each replication's grant, and return the listeners' decisions.
 
-        Replications can share one set of arrays only if their slots have the same length and
+        Replications can share one set of NumPy arrays only if their slots have the same length and
         formats. So they are split into such groups, which use the medium in turn, with the same
         fading.
         """
@@ -161,7 +166,7 @@ class BitLinks(LinkModel):
 class TableLinks(LinkModel):
     """The link model that draws each outcome from a table of frames measured with the decoder.
 
-    It works on plain Python numbers: with nothing to decode, arrays would cost more than they save.
+    It works on plain Python numbers: with nothing to decode, NumPy would cost more than it saves.
     """
 
     def __init__(self, medium: Medium, lookups: Lookups) -> None:

@@ -26,7 +26,7 @@ class LockstepSimulation(ABC):
 
     @abstractmethod
     def times(self) -> np.ndarray:
-        """Return (replications,): the time so far, in the unit of time of `load` and `delay`."""
+        """Return (replications,): the time so far, in nominal slots (`time_unit` symbols each)."""
 
     @abstractmethod
     def queue_snapshot(self) -> np.ndarray:

@@ -5,6 +5,8 @@ transmission weighs the sum of the pressures of the queues that it serves, so an
 pair can weigh more than a single packet. Each slot goes to the compatible set of candidates with
 the most weight per symbol. Among a few candidates that set is found exactly, and among many it is
 built greedily.
+
+A transmission group is a set of frames that must be sent in the same slot.
 """
 
 import math

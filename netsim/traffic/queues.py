@@ -1,6 +1,8 @@
 """The queues of hop-by-hop traffic: one for each hop of each route, and how they can be coded.
 
 A relay can XOR two packets if each next hop has the other packet, because it sent or overheard it.
+
+A transmission group is a set of frames that must be sent in the same slot.
 """
 
 from dataclasses import dataclass

@@ -38,9 +38,8 @@ def bit_information(llrs: Llrs, bits: Bits) -> Floats:
     """
     signed_llrs = llrs[:, : bits.shape[1]] * antipodal(bits)
     # This is ln(1 + e^(−x L)). np.logaddexp has no SIMD loop, and exp is slow where it underflows.
-    loss_nats = np.log(1 + np.exp(-np.minimum(np.abs(signed_llrs), 30))) - np.minimum(
-        signed_llrs, 0
-    )
+    magnitudes = np.minimum(np.abs(signed_llrs), 30)
+    loss_nats = np.log(1 + np.exp(-magnitudes)) - np.minimum(signed_llrs, 0)
     return 1 - loss_nats.mean(axis=1) / math.log(2)
 
 
@@ -48,15 +47,15 @@ def pair_information(evidence: PairEvidence, bits_a: Bits, bits_b: Bits) -> Floa
     """Return I(a, b; y) per pair of code bits of senders A and B, from 0 to 2 bits.
 
     The chain rule gives it as Σ_j I(b_j; y | B's earlier bits in the group) plus Σ_i
-    I(a_i; y | all of B's bits). `PairEvidence` defines the groups.
+    I(a_i; y | all of B's bits). A group is the bits of one sender that share received samples,
+    such as the two bits of a QPSK symbol. With QAM, each bit is a group by itself.
     """
     group_bits, levels_b = evidence.coupling.shape[1], padded_levels(bits_b, evidence)
     llr_b_so_far, conditional_llr_b = evidence.llr_b.copy(), np.empty_like(evidence.llr_b)
     for j in range(group_bits):
-        conditional_llr_b[:, j::group_bits] = llr_of_b(evidence._replace(llr_b=llr_b_so_far))[
-            :, j::group_bits
-        ]
+        # Take the LLR of bit j of each group, and then mark that bit as known for the next ones.
+        given_earlier_bits = llr_of_b(evidence._replace(llr_b=llr_b_so_far))
+        conditional_llr_b[:, j::group_bits] = given_earlier_bits[:, j::group_bits]
         llr_b_so_far[:, j::group_bits] = levels_b[:, j::group_bits] * _KNOWN_LLR
-    return bit_information(conditional_llr_b, bits_b) + bit_information(
-        cancel(evidence, levels_b), bits_a
-    )
+    llr_a_given_b = cancel(evidence, levels_b)
+    return bit_information(conditional_llr_b, bits_b) + bit_information(llr_a_given_b, bits_a)

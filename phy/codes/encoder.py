@@ -15,7 +15,7 @@ from phy.simd.jit import inline, kernel
 from phy.structure.matrix import ParityCheck
 
 Unsigned = NDArray[np.uint32]
-"""Unsigned indices, which spare numba its test for negative ones."""
+"""Unsigned indices, so that numba can skip its test for negative ones."""
 
 
 class Encoder:

@@ -59,7 +59,10 @@ def peg(column_degrees: Sequence[int] | Indices, checks: int, seed: int = 0) -> 
             "lower n or the column degrees"
         )
     rng = np.random.default_rng(seed)
-    # List the sockets in rounds that each visit every check once, so that checks fill evenly.
+    # A socket is a place for one edge on a check, and is given by that check's number. List the
+    # sockets in rounds that each visit every check once, so that checks fill evenly.
     rounds = [rng.permutation(checks) for _ in range(-(-edges // checks))]
     sockets = np.concatenate(rounds, dtype=np.int32)[:edges]
-    return grow(degrees, np.zeros(edges, np.int32), [sockets], np.ones(len(degrees), bool))
+    # Every edge may take any socket, so there is one pool of them. No column is punctured.
+    pools, sent = np.zeros(edges, np.int32), np.ones(len(degrees), bool)
+    return grow(degrees, pools, [sockets], sent)

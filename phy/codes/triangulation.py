@@ -124,7 +124,7 @@ def _effects(
 ) -> Words:
     """Return which gap checks each `free` column flips, once the pivots have been substituted.
 
-    A free column is one that is no pivot. The result is packed as (free columns, ⌈gap / 64⌉).
+    A free column is one that is not a pivot. The result is packed as (free columns, ⌈gap / 64⌉).
     """
     effects = np.empty((len(free), (len(gap) + 63) // 64), np.uint64)
     for word in range(effects.shape[1]):

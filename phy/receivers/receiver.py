@@ -22,7 +22,7 @@ class Receiver(ABC):
     needs_fading = False
     """Whether the senders' channels must differ across the antennas, as fading makes them do."""
     filters = False
-    """Whether it parts the senders by a linear filter, which an ill-conditioned channel defeats."""
+    """Whether a linear filter separates the senders. That fails on an ill-conditioned channel."""
     resolves_timing = False
     """Whether `decode` accepts a `Staggered` observation, of senders with a timing offset.
 
@@ -30,7 +30,7 @@ class Receiver(ABC):
     """
 
     options: Mapping[str, Any] = MappingProxyType({})
-    """The scenario's `protocol.options`."""
+    """Settings for a plug-in receiver, from the scenario's `protocol.options`."""
 
     @abstractmethod
     def decode(self, observation: Observation, code: Code) -> Decoded:
@@ -43,14 +43,14 @@ class Receiver(ABC):
         return observation
 
     def unfit(self, code: Code, antennas: int) -> str | None:
-        """Return why the receiver cannot work with this code and so many receive antennas.
+        """Return why the receiver cannot work with this code and this number of receive antennas.
 
-        The message also gives the cure. None means that the receiver can work.
+        The message also gives the remedy. None means that the receiver can work.
         """
         return None
 
     def too_costly(self, waveform: Waveform, sending_antennas: int) -> str | None:
-        """Return why decoding would take too long, and the cure, or None if it would not.
+        """Return why decoding would take too long, and the remedy, or None if it would not.
 
         `sending_antennas` is the larger of the two senders' numbers of antennas.
         """
@@ -84,5 +84,5 @@ class Receiver(ABC):
 
 
 def xor_of(a: Decoded, b: Decoded) -> Decoded:
-    """Return the XOR of two decoded frames. It counts as `ok` only where both do."""
+    """Return the XOR of two decoded frames. It passes the error check only where both do."""
     return Decoded(a.payload ^ b.payload, a.ok & b.ok, a.doubt + b.doubt)

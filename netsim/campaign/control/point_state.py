@@ -1,4 +1,4 @@
-"""The state of a running point: which batches are out, which are back, and how many it needs."""
+"""The state of a running point: the batches that workers have taken, returned, or yet to do."""
 
 import math
 

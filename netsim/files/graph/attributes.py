@@ -117,17 +117,17 @@ class RawAttributes(dict[str, Any]):
 
 
 def node_attributes(given: RawAttributes, warn: Warn) -> Attributes:
-    """Convert a node's place, antennas and power. Raises ValueError for a bad value."""
+    """Convert a node's position, antennas and power. Raises ValueError for a bad value."""
     attributes: Attributes = {}
     if isinstance(words := given.get("position"), str) and re.search(r"^[^\W\d]|[a-z]{3}$", words):
-        warn("words", f"has the position {quoted(words)}, which is no point and is not used.")
+        warn("words", f"has the position {quoted(words)}, which is not a point and is not used.")
         del given["position"]
     if "position" in given:
         attributes["position"] = given.read("position", point)
     elif given.keys() & {"x", "y"}:
         attributes["position"] = point({axis: given[axis] for axis in "xyz" if axis in given})
     for key in "latitude", "longitude":
-        if str(given.get(key)).lower() in ("nan", "n/a"):  # as pandas exports a gap
+        if str(given.get(key)).lower() in ("nan", "n/a"):  # as pandas exports a missing value
             del given[key]
     if "lat_lon" in given:
         latitude, longitude, *_ = given.read("lat_lon", point)
@@ -151,7 +151,7 @@ def node_attributes(given: RawAttributes, warn: Warn) -> Attributes:
 def geographic_attributes(latitude: float, longitude: float, warn: Warn) -> Attributes:
     """Return the attributes of a node at this latitude and longitude, in degrees.
 
-    An impossible place gives a warning and no attributes.
+    An impossible position gives a warning and no attributes.
     """
     if abs(latitude) <= 90 and -180 <= longitude <= 360:
         return {"lat_lon": (latitude, longitude), "drawn_at": (longitude, latitude)}

@@ -42,7 +42,7 @@ def read_alist(source: MatrixFile) -> ParityCheck:
     # The header is the two sizes, perhaps the field size, and the two largest weights.
     header_length = 5 if has_field_size(source) else 4
     if len(values) < header_length or values[:2].min() < 1:
-        raise file.error(0, f"this is no known layout of a matrix. {FORMATS_HINT}")
+        raise file.error(0, f"this is not a known matrix format. {FORMATS_HINT}")
     if header_length == 5 and values[2] != 2:
         raise file.error(0, f"this alist is over GF({values[2]}). Only binary matrices are read.")
     sizes = int(values[0]), int(values[1])

@@ -15,7 +15,7 @@ IntArray = NDArray[np.int64]
 
 _COMMENT = re.compile(rf"(?!{FAILED_CELL})(?:[#%]|//).*")
 _SEPARATORS = str.maketrans(',;\t"[]−–', "      --")
-# Up to five lines at the top that start with a letter. A line such as "H: 1 0 0 1" is no title.
+# Up to five lines at the top that start with a letter. A line such as "H: 1 0 0 1" is data.
 _TITLE = re.compile(r"(?:\s*+[^\W\d](?!.*(?: -?\d++){4} *+\n).*\n){0,5}")
 # A matrix in brackets, as in "H = [1 0; 0 1];" or "array([[1 0] [0 1]])". Group 1 is the matrix,
 # and group 2 matches if its rows have brackets too.

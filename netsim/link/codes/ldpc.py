@@ -65,6 +65,8 @@ class MatrixFileKind(ParityCheckKind):
     """An LDPC code whose parity-check matrix is read from the file `code.path`."""
 
     class Keys(schema.CodeSection):
+        """The keys that this kind of code adds to the section `code`."""
+
         lifting: Annotated[int, WholeNumber(1, limits.CODE_LENGTH)] | None = None
         """For `file`: the lifting size Z, if the file holds only a table of cyclic shifts."""
 
@@ -78,6 +80,8 @@ class LdpcKind(ParityCheckKind):
     """An LDPC code whose matrix is built by progressive edge growth, or given in `code.matrix`."""
 
     class Keys(schema.CodeSection):
+        """The keys that this kind of code adds to the section `code`."""
+
         column_weight: Annotated[int, WholeNumber(1, 64)] | None = None
         """For `ldpc`: makes a regular code, with this many ones in each column of its matrix."""
         degrees: (

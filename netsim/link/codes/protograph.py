@@ -25,6 +25,8 @@ class ProtographKind(ParityCheckKind):
     """An LDPC code lifted from a protograph, which is one of a named family or `code.base`."""
 
     class Keys(schema.CodeSection):
+        """The keys that this kind of code adds to the section `code`."""
+
         family: Annotated[str, Keyword("ar3a ar4ja")] = "ar3a"
         """For `protograph`: the family of accumulate-repeat-accumulate codes (Divsalar et al.).
         Each has the rates 1/2, 2/3, 3/4 and so on."""

@@ -61,7 +61,7 @@ class FrontEnd:
         return bool(self.timing_offset) and changing and fading.block > 1
 
     def imperfections(self, senders: int) -> list[str]:
-        """Return the scenario keys that make a reception from so many senders non-ideal."""
+        """Return the scenario keys that make a reception from this many senders non-ideal."""
         keys = {"frame.pilots": self.pilots}
         if senders > 1:
             keys["channel.timing_offset"] = bool(self.timing_offset)

@@ -15,13 +15,13 @@ from phy.analysis.capacity import bpsk_capacity
 from phy.channel.fading import Fading
 
 _LOST_SHARE = 0.007
-"""The fraction of frames that interference may cost: 1%, less the error of this estimate."""
+"""The fraction of frames that interference may cost: 1%, less an allowance for estimation error."""
 _SUPERPOSED_DB = 3.0
-"""The further SNR that is allowed for decoding two superposed frames."""
+"""The extra SNR in dB that two superposed frames are assumed to need, compared with one frame."""
 _FRAMES = 50
 """The frames that are decoded at each SNR in the search for the decoder's threshold."""
 _MOST_GAINS = 1_000_000
-"""About how many gains are drawn for each sender."""
+"""The approximate number of fading gains that are drawn for each sender."""
 
 
 class SirMargins:
@@ -35,9 +35,9 @@ class SirMargins:
         self._known: dict[tuple[int, int, Fading], float] = {}
 
     def __call__(self, senders: int, antennas: int, fading: Fading) -> float:
-        """Return the SIR in dB for so many wanted `senders` and receive `antennas`.
+        """Return the SIR in dB for these numbers of wanted `senders` and receive `antennas`.
 
-        `fading` is that of the wanted senders, after any selection among an array's members.
+        `fading` is that of the wanted senders, including any diversity from relay selection.
         """
         if (key := (senders, antennas, fading)) not in self._known:
             recipe = ("margin", self._physical.fingerprint, self._physical.front_end, key)
@@ -51,23 +51,27 @@ def _margin_db(physical: PhysicalLayer, senders: int, antennas: int, fading: Fad
 
     The decoder's threshold is the SNR at which at most 10% of frames fail in white noise. Without
     fading the margin is 1 dB above that. With fading, a frame counts as lost if its bits have less
-    mutual information than at the threshold, and the margin is the SIR that loses few enough.
+    mutual information than at the threshold, and the margin is the lowest mean SIR at which
+    at most `_LOST_SHARE` of the frames are lost.
     """
     rng = np.random.default_rng(0)
 
     def decodes(snr_db: float) -> bool:
         trials = try_frames(physical, physical.format, rng, _FRAMES, 10 ** (-snr_db / 10), [1])
-        return bool(np.mean(trials[:, 2] > 0) <= 0.1)
+        bit_errors = trials[:, 2]
+        return bool(np.mean(bit_errors > 0) <= 0.1)
 
     threshold_db = least_db(decodes) + _SUPERPOSED_DB * (senders - 1)
     if fading.kind == "none":
         return threshold_db + 1
     symbols = physical.frame_symbols if fading.ofdm or fading.coherence == "symbol" else 1
     draws = min(max(_MOST_GAINS // (symbols * antennas), 300), 50_000)
+    # The power gains of one interferer and of each wanted sender: (draws, antennas, symbols).
     interferer, *wanted = (
         np.square(np.abs(model.draw(rng, draws, antennas, 1, symbols)[:, :, 0]), dtype=float)
         for model in (replace(fading, members=1), *[fading] * senders)
     )
+    # (draws, symbols): the weaker sender's linear SIR, summed over antennas, at equal mean powers.
     sirs = np.min([(power / (interferer + 1e-30)).sum(axis=1) for power in wanted], axis=0)
     # Model each code bit as BPSK at the threshold's SNR per bit. The cap of 9 dB keeps an uncoded
     # or high-order frame off the flat top of the capacity curve.

@@ -1,7 +1,11 @@
-"""Predicts the mutual information of two superposed frames under pilots or offsets.
+"""Predicts the mutual information of two superposed frames at an imperfect receiver.
 
-There is no formula for it, so random symbols are sent through the front end. An estimation error
-and a random delay hold for a whole frame, so they act like a fade.
+The receiver estimates the channel from pilots, or the two senders have a timing or frequency
+offset. There is no formula for these cases, so random symbols are sent through the receiver's front
+end. An estimation error and a random delay hold for a whole frame, so they act like a fade.
+
+To save time there are two passes. Short test frames find the worst of many random channels, and
+long test frames then measure only those.
 """
 
 import math
@@ -19,14 +23,14 @@ from phy.modem.space_time import precoded
 from phy.receivers.receiver import Receiver
 
 _MOST_GAINS = 400_000
-"""The most gains to hold at once, unless the outage quantile needs more frames."""
+"""The most channel gains to keep in memory, unless the outage quantile needs more frames."""
 _SCREENING_BITS, _MEASURING_BITS = 240, 1920
 """The bits in the short frames that find the worst channels, and in the long ones that measure
 them."""
 _WORST_FACTOR = 15
 """The fraction of the channels that are measured again, as a multiple of the outage probability."""
 _EQUAL_GAIN_TOLERANCE = 0.03
-"""The relative difference below which two gains cannot tell their senders apart."""
+"""The relative difference between two senders' gains below which they count as equal."""
 _ERGODIC_FREQUENCY = 0.0213
 """A frequency offset, in cycles per symbol, that takes even a short frame through all phases."""
 
@@ -44,7 +48,8 @@ def superposed_information(
 
     A fraction 1 − `outage` of the frames exceed it. `link` has the two senders' amplitudes, and the
     numbers of receive and transmit antennas. `k` is a packet's number of message bits, which sets
-    how far a frequency offset rotates a real frame.
+    how far a frequency offset rotates a real frame, as opposed to a test frame.
+    `noise_power` is linear, on the scale of the squared amplitudes.
     """
     rng = default_rng(0)
     period = front_end.period
@@ -52,23 +57,27 @@ def superposed_information(
     # The number of frames wanted below the outage quantile. It is smaller where the detector for
     # timing offsets is slow, since its cost grows with the square of the constellation's size.
     tail = 3 if front_end.timing_offset and waveform.bits_per_symbol > 4 else 8
-    frames = min(max(min(int(tail / outage), _MOST_GAINS // period), int(3 / outage), 64), 20_000)
+    affordable = min(int(tail / outage), _MOST_GAINS // period)
+    fewest = max(int(3 / outage), 64)
+    frames = min(max(affordable, fewest), 20_000)
+    # The symbols in a short and in a long test frame, rounded up to whole periods of the gains.
     lengths = [
         period * -(-waveform.symbols(n) // period) for n in (_SCREENING_BITS, _MEASURING_BITS)
     ]
     gains = tuple(a * front_end.fading.draw(rng, frames, rx, tx, lengths[1]) for a in amplitudes)
     cycles = 0.0
     if front_end.frequency_offset:
-        # A real frame rotates through at least so many cycles. One of a low code rate is longer and
-        # reaches other phases too, for which the random starting phases allow.
+        # `cycles` is the phase rotation over an uncoded frame. A coded frame is longer and reaches
+        # other phases too, so each test frame starts at a random phase.
         cycles = abs(front_end.frequency_offset) * k / waveform.bits_per_symbol
         starts = rng.uniform(-1, 1, (frames, 1, 1, 1)) * min(10 * cycles, 1)
         gains = gains[0], gains[1] * np.exp(2j * np.pi * starts).astype(np.complex64)
     gains = precoded(gains) if front_end.precoded else gains
     gains = tuple(gain.astype(np.complex64) for gain in gains) if front_end.pilots else gains
     powers = [np.full(frames, abs(a) ** 2, np.float32) for a in amplitudes]
-    # A delay of a whole symbol aligns the symbol edges again. At equal gains, swapping the senders
-    # then explains the samples equally well, with words that are shifted and so have another XOR.
+    # A delay of a whole symbol aligns the symbol edges again. At equal gains the receiver then
+    # cannot tell which sender is the late one. The two readings give different XORs, so the samples
+    # are taken to carry no information.
     whole_symbol_delay = front_end.timing_offset == 1 and not (
         front_end.fading.ofdm or front_end.frequency_offset
     )
@@ -82,7 +91,7 @@ def superposed_information(
     training = front_end.train(rng, pair, [], noise_power) if front_end.pilots else []
     delays, rows = front_end.delays(rng, frames), np.arange(frames)
 
-    for symbols in dict.fromkeys(lengths):  # each pass keeps only the worst rows for the next
+    for symbols in dict.fromkeys(lengths):  # each pass keeps only the worst frames for the next
         words = [random_bits(rng, len(rows), symbols * waveform.bits_per_symbol) for _ in pair]
         wanted = [
             Arrival(waveform.modulate(word, tx), gain[rows, ..., :symbols], power[rows])

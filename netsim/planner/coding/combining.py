@@ -4,6 +4,8 @@ together.
 Under link adaptation a copy shortens a later frame, so combining is an opportunity that the search
 weighs (`combining_opportunities`). At a fixed rate it changes no slot, so it is added to the
 finished plan (`with_overhearing`).
+
+A transmission group is a set of frames that must be sent in the same slot.
 """
 
 from collections import defaultdict

@@ -3,6 +3,8 @@
 Each next station needs all the other packets of the XOR as side information. It has a packet
 because it sent that packet itself, as on a two-way relay, or because it overheard the packet on its
 way to the relay. It may also overhear the XOR of two packets that are superposed.
+
+A transmission group is a set of frames that must be sent in the same slot.
 """
 
 from collections import Counter, defaultdict

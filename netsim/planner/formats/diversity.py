@@ -1,4 +1,4 @@
-"""The selection diversity of virtual antenna arrays, as a law of fading for each reception."""
+"""The selection diversity of virtual antenna arrays, as each reception's fading distribution."""
 
 import math
 from collections import Counter, defaultdict

@@ -1,6 +1,8 @@
 """Traces the copies of a packet that each decoding of soft values uses, and predicts their SNRs.
 
 Soft values are received samples that a station keeps undecoded, to amplify or to combine them.
+
+A transmission group is a set of frames that must be sent in the same slot.
 """
 
 from collections.abc import Sequence

@@ -2,6 +2,8 @@
 
 A library's solver may pick another of several equally short schedules in its next version. This
 search always picks the same one, so stored results keep their key.
+
+A transmission group is a set of frames that must be sent in the same slot.
 """
 
 from functools import cache

@@ -1,6 +1,8 @@
 """Colouring of the conflict graph: give each transmission group a slot, and use few slots.
 
 A colour is a slot. All methods are deterministic, so the same input gives the same schedule.
+
+A transmission group is a set of frames that must be sent in the same slot.
 """
 
 from collections.abc import Sequence

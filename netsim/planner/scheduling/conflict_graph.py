@@ -2,6 +2,8 @@
 
 `FixedRateSlots` defines the interference budgets. This module only lays them out in arrays, so that
 a colouring can test all slots at once.
+
+A transmission group is a set of frames that must be sent in the same slot.
 """
 
 from collections.abc import Iterable, Sequence

@@ -1,4 +1,7 @@
-"""Scheduling with slots of unequal length: pack transmission groups for the least total airtime."""
+"""Scheduling with slots of unequal length: pack transmission groups for the least total airtime.
+
+A transmission group is a set of frames that must be sent in the same slot.
+"""
 
 import math
 from collections.abc import Sequence
@@ -37,7 +40,7 @@ class SlotPacking:
 
     @property
     def symbols(self) -> float:
-        """The length of the whole cycle."""
+        """The length of the whole cycle, in symbols."""
         return sum(slot.symbols for slot in self._slots)
 
     @property
@@ -48,7 +51,7 @@ class SlotPacking:
         return sorted(slots, key=lambda groups: rank[id(groups[0])])
 
     def improve(self, rounds: int) -> None:
-        """Pack again `rounds` times (iterated greedy), and keep each result that is no longer.
+        """Pack again `rounds` times (iterated greedy), and keep a result unless it is longer.
 
         A round takes the groups slot by slot: the longest slot first, the slot with the fewest
         groups first, or the last slot first.
@@ -85,7 +88,7 @@ class SlotPacking:
             stations, alone = self._stations[id(group)], self._symbols_alone[id(group)]
             best, added = None, alone * (1 - _ROUNDING)
             for slot in self._slots:
-                # Two quick tests spare the model most of the slots that cannot be the best.
+                # Two quick tests rule out most slots that cannot be the best, without the model.
                 if alone - slot.symbols < added and stations.isdisjoint(slot.stations):
                     symbols = self._duration([group, *slot.groups], slot.symbols + added)
                     if symbols - slot.symbols < added:

@@ -1,4 +1,7 @@
-"""The interface through which planners and medium access ask who may share a slot."""
+"""The interface through which planners and medium access ask who may share a slot.
+
+A transmission group is a set of frames that must be sent in the same slot.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -11,7 +14,7 @@ from netsim.topology.network import Network
 class SlotModel(ABC):
     """Says whether transmission groups may share a slot, and how long that slot is.
 
-    The answer rests on mean received powers and on the law of the fading, never on one draw of it.
+    The answer rests on mean received powers and on the fading's distribution, never on one fade.
     A new model needs only `network` and `duration`. It may override the other methods for speed.
     """
 

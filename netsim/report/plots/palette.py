@@ -16,7 +16,7 @@ class Palette:
 
     A subject (a protocol or receiver) keeps its colour and marker in every plot. Its lines for
     several scopes, SNRs or swept numbers differ in their dash pattern, and in how the marker is
-    filled.
+    filled. A style number is the index that `line_style` turns into a colour and a marker.
     """
 
     def __init__(
@@ -38,19 +38,21 @@ class Palette:
     def styles(self, lines: Sequence[Line], paper: bool = False) -> list[dict[str, Any]]:
         """Return the matplotlib properties of each of the `lines` of one plot."""
         names = [line.curve if self._by_curve else line.subject for line in lines]
+        # Lines of one name share a colour. Number them from 0 by their conditions (swept values
+        # and scope), to give each its own dash pattern and marker fill.
         siblings: dict[str, dict[tuple[str, ...], int]] = {name: {} for name in names}
         for name, line in zip(names, lines, strict=True):
             siblings[name].setdefault(line.conditions, len(siblings[name]))
-        varied = any(len(places) > 1 for places in siblings.values())
+        varied = any(len(ranks) > 1 for ranks in siblings.values())
         styles = []
         for name, line in zip(names, lines, strict=True):
-            number, place = self._number(name), siblings[name][line.conditions]
+            number, rank = self._number(name), siblings[name][line.conditions]
             style = line_style(number, line.source)
             # A paper may be printed in grey, where dash patterns must do the work of colours.
             if line.source != "bound" and (varied or paper):
-                style["linestyle"] = DASHES[(place if varied else number) % len(DASHES)]
-            if place:
-                fill = _FILLS[place % len(_FILLS)]
+                style["linestyle"] = DASHES[(rank if varied else number) % len(DASHES)]
+            if rank:
+                fill = _FILLS[rank % len(_FILLS)]
                 style |= {"fillstyle": fill, "markerfacecoloralt": "white"}
                 style["markerfacecolor"] = style["color"]
             if line.is_capacity:

@@ -123,7 +123,7 @@ def test_set_reaches_any_key_and_replaces_a_sweep_of_it(curves):
         (BASE + "plot: [{metric: ber, scopes: [node:Q]}]", 'Did you mean "node:R"?'),
         (
             BASE + "flows: [{from: A, to: b}]",
-            's.yaml:3: flows.0.to names "b", which is no node. Did you mean "B"?',
+            's.yaml:3: flows.0.to names "b", which is not a node. Did you mean "B"?',
         ),
         (BASE + "flows: [{from: A, to: A}]", 'comes back to "A"'),
         (BASE + "method: pexit", "must be protograph"),
@@ -146,7 +146,7 @@ def test_set_reaches_any_key_and_replaces_a_sweep_of_it(curves):
             "topology: {kind: vaa_chain, arrays: [64, 64, 1e3]}\nsnr: {esn0_db: 1}",
             "topology.arrays.2 is 1e3",
         ),
-        ("- a list", "s.yaml: this is no scenario"),
+        ("- a list", "s.yaml: this is not a scenario"),
         ("topology: link\nsnr: 3", "as in `snr: {esn0_db: [0, 2, 4]}`"),
         (BASE + "flows: [A->B]", "as in `flows: [{from: A, to: B}]`"),
         (BASE + "method: outage_bound", "code has rate 1"),

@@ -109,7 +109,7 @@ def _add_cells(file: GraphFile, names: list[str], rows: list[TableRow], key: str
                 rows[0].line, f"this matrix does not say what it holds. {_CORNER_HINT}"
             )
         key = "cost"
-        file.warn("layout", rows[0].line, f"this is read as a matrix of costs. {_CORNER_HINT}")
+        file.warn("format", rows[0].line, f"this is read as a matrix of costs. {_CORNER_HINT}")
     in_db = canonical_key(key) in ("gain_db", "loss_db")
     for name in names:
         file.add_node(name, {}, file.rows[0].line)

@@ -113,7 +113,7 @@ def skip_titles(
         ):
             raise file.error(
                 title.line,
-                f"{shown} does not fit the rows below, so this is no known layout. Keep one table "
+                f"{shown} does not fit the rows below, so the format is unknown. Keep one table "
                 f'to a file, and put "#" before a note. {HEADER_HINT}',
             )
         if not quiet:

@@ -50,9 +50,10 @@ def _says_adjacency_list(file: GraphFile) -> bool:
 
 
 def read_adjacency_list(file: GraphFile) -> None:
+    """Read each row as a node, followed by the nodes to which it has a link."""
     if not _says_adjacency_list(file):
         what = "each row is read as a node and its neighbours"
-        file.warn("layout", file.rows[0].line, f"{what}. To be sure, name the file *.adjlist.")
+        file.warn("format", file.rows[0].line, f"{what}. To be sure, name the file *.adjlist.")
     for line, cells, _ in file.rows:
         file.add_node(cells[0].removesuffix(":"), {}, line)
     for row in file.rows:
@@ -70,6 +71,7 @@ def is_tossim(file: GraphFile) -> bool:
 
 
 def read_tossim(file: GraphFile) -> None:
+    """Read the "gain" rows as links with a gain in dB. A "noise" row only declares its node."""
     gains = [row for row in file.rows if row.cells[0] == "gain"]
     add_rows(file, ["", "source", "target", "gain_db"], gains)
     for line, (kind, node, *_), _ in file.rows:
@@ -90,11 +92,12 @@ def has_counts(file: GraphFile) -> bool:
     nodes, links = map(int, first)
     if not links or len(rows) not in (links, nodes + links):
         return False
-    places, rows = rows[:-links], rows[-links:]
+    positions, rows = rows[:-links], rows[-links:]
     names = {cell for row in rows for cell in row.cells[:2]}
-    if places:
-        declared = {row.cells[0] for row in places if len(row.cells) == 3}
+    if positions:
+        declared = {row.cells[0] for row in positions if len(row.cells) == 3}
         return len(declared) == nodes and names <= declared
+    # Without positions, the links must fit the count of nodes, and all have as many cells.
     in_range = all(int(name) <= nodes for name in names if _is_count(name))
     return in_range and len(names) <= nodes and len({len(row.cells) for row in rows}) == 1
 
@@ -109,7 +112,7 @@ def read_counted(file: GraphFile) -> None:
         what = f"{quoted(' '.join(first.cells))} is read as the counts of nodes and links"
         if len(file.nodes) < nodes:
             what += f", though only {len(file.nodes)} nodes have links and are kept"
-        file.warn("layout", first.line, f'{what}. If it is a link, start with "from to".')
+        file.warn("format", first.line, f'{what}. If it is a link, start with "from to".')
 
 
 def read_plain(file: GraphFile) -> None:
@@ -134,8 +137,9 @@ def read_plain(file: GraphFile) -> None:
         if file.table.separator != " " and len(title.cells) == len(rows[0].cells):
             what = f"{quoted(title.cells[-1])} is neither a number nor a known name of a column"
             raise _ambiguity_error(title, what, file)
-    # Two unrelated words are a title if a gap or positions follow. Otherwise they stay a link, with
-    # a warning if the other links share nodes and this one alone does not.
+    # A first row such as "My network" could be a title, or a link from "My" to "network". It is a
+    # title if a skipped line or positions follow it. Otherwise it is read as a link, with a warning
+    # if some of the other links share a node, because this one shares none.
     if _starts_with_title(rows):
         if rows[1].line > rows[0].line + 1 or _are_positions(rows[1:], file):
             titles, rows = [*titles, rows[0]], rows[1:]
@@ -151,6 +155,7 @@ def read_plain(file: GraphFile) -> None:
 
 
 def _is_count(cell: str) -> bool:
+    """Return whether a cell is a whole number without a sign, short enough for 64 bits."""
     return cell.isdecimal() and len(cell) < 19
 
 
@@ -171,14 +176,22 @@ def _are_positions(rows: list[TableRow], file: GraphFile) -> bool:
     """Return whether the rows are positions and not links. Raises InputError if both fit.
 
     "3 4 5" may be node 3 at (4, 5), or a link from 3 to 4 that costs 5, so all rows are judged
-    together.
+    together. The first of these rules that applies decides:
+
+    1. Links, if the file's suffix says so, or a row does not have the form "name number cell".
+    2. Positions, if the second column has a fraction or a sign, and the first column is all words
+       or all whole numbers.
+    3. Links, if two different rows start with the same cell.
+    4. Positions, if the first column is all words.
+    5. An error, if the rows would also make plausible links with costs.
+    6. Positions, with a warning.
     """
     if file.suffix in _EDGE_LIST_SUFFIXES or not all(map(_could_be_a_position, rows)):
         return False
     for row in rows:
         if len(row.cells) != len(rows[0].cells) or len(row.cells) > 4:
             raise _ambiguity_error(
-                row, f"no known layout has a row of {len(row.cells)} cells here", file
+                row, f"no known format has a row of {len(row.cells)} cells here", file
             )
     names, seconds, thirds = ({row.cells[place] for row in rows} for place in range(3))
     names_are_words = not any(map(NUMBER.fullmatch, names))
@@ -190,13 +203,15 @@ def _are_positions(rows: list[TableRow], file: GraphFile) -> bool:
         return False
     if names_are_words:
         return True
-    # All cells are numbers. As links, the rows would have to share nodes.
+    # Some names are numbers. Links would have three cells, and would share nodes: a number occurs
+    # in both of the first two columns, or all rows have the same second cell, as in a star.
     could_be_links = len(rows[0].cells) == 3 and (bool(names & seconds) or len(seconds) == 1)
-    # A third cell of 0 suggests a coordinate, because a cost is seldom 0.
+    # A third cell of 0 suggests a coordinate, because a cost is seldom 0. If the column also has
+    # negative numbers, though, it may hold gains in dB.
     has_zero = any(re.fullmatch(r"0[.,]?0*", third) for third in thirds)
     if could_be_links and (not has_zero or any(third.startswith(("-", "−")) for third in thirds)):
         raise _ambiguity_error(rows[0], "these rows could be links or positions", file)
-    file.warn("layout", rows[0].line, f"these rows are read as positions. {HEADER_HINT}")
+    file.warn("format", rows[0].line, f"these rows are read as positions. {HEADER_HINT}")
     return True
 
 
@@ -213,8 +228,8 @@ def _check_links(rows: list[TableRow], file: GraphFile) -> None:
     if file.suffix in _EDGE_LIST_SUFFIXES or any(row.cells[-1].endswith("}") for row in rows):
         return
     numbers = set(filter(NUMBER.fullmatch, ends))
-    if numbers != ends:
-        # "A 0 1" above "A B": the place of A would pass for a link to a node called 0.
+    if numbers != ends:  # some nodes have words as names
+        # "A 0 1" above "A B": the position of A would be misread as a link to a node called 0.
         places = [row for row in rows if _could_be_a_position(row) and row.cells[0] not in numbers]
         if places and numbers.isdisjoint(sources) and len(places) < len(rows):
             raise _ambiguity_error(
@@ -223,13 +238,14 @@ def _check_links(rows: list[TableRow], file: GraphFile) -> None:
         # "A 3", "B 5": each name has one number, as in a table of values.
         if numbers == targets and numbers.isdisjoint(sources) and len(sources) == len(rows) > 1:
             what = "each row is read as a link, though it looks like a name and a value"
-            file.warn("layout", rows[0].line, f"{what}. {HEADER_HINT}")
+            file.warn("format", rows[0].line, f"{what}. {HEADER_HINT}")
         return
     if odd := next((row for row in rows if len(row.cells) != len(rows[0].cells)), None):
         what = f"this row has {len(odd.cells)} cells and the first has {len(rows[0].cells)}"
-        raise _ambiguity_error(odd, f"{what}, which fits no known layout", file)
+        raise _ambiguity_error(odd, f"{what}, which fits no known format", file)
     if not all(map(_is_count, ends)):
-        # Every cell is a number. Fractions that seldom recur in the other column look like "x y".
+        # The first two columns are numbers, some with a fraction or a sign. They look like "x y" if
+        # they share fewer than half of their values, since linked nodes would occur in both.
         decimals = not all(map(str.isdecimal, ends))
         if decimals and 2 * len(sources & targets) < min(len(sources), len(targets)):
             raise _ambiguity_error(
@@ -237,10 +253,12 @@ def _check_links(rows: list[TableRow], file: GraphFile) -> None:
             )
     elif len(rows) > 3 and len(rows[0].cells) == 2:
         # The first row may be counts of nodes and links that `has_counts` found not to match.
+        # It looks so if its first number is the count of nodes numbered from 0 or 1, and its second
+        # number is higher than that of any node.
         highest = max(int(cell) for row in rows[1:] for cell in row.cells)
         if highest <= int(rows[0].cells[0]) <= highest + 1 <= int(rows[0].cells[1]):
             _warn_of_doubtful_link(
-                rows[0], "it looks like counts that do not match the rows", "such", file
+                rows[0], "it looks like counts that do not match the rows", "a row of counts", file
             )
 
 
@@ -251,4 +269,5 @@ def _warn_of_doubtful_link(row: TableRow, why: str, other: str, file: GraphFile)
 
 
 def _ambiguity_error(row: TableRow, why: str, file: GraphFile) -> InputError:
+    """Return an error that says `why` the row is unclear, and asks for a header."""
     return file.error(row.line, f"{why}. {HEADER_HINT}")

@@ -67,7 +67,7 @@ def test_a_puncturing_line_of_the_wrong_length_sends_every_column(saved):
     [
         ("# nothing\n", "no numbers"),
         ("#DIV/0!,0,1,1\n0,1,1,0\n", 'f:1: "#DIV/0!" is not a whole'),
-        ("0 7\n", "f:1: this is no known layout"),
+        ("0 7\n", "f:1: this is not a known matrix format"),
         ("1 0 1 1\n0 1 1\n", "f:2: this row has 3 entries"),
         ("1,,1,1\n1,1,,1\n", "f:1: a cell is empty"),
         ("H: 1 0 1 1\n0 1 1 0\n", '"H:" is not a whole'),
