@@ -1,5 +1,6 @@
 """One decoding of a plan, described apart from its network, so that a trial can simulate it alone.
 
+A decoding is one run of a station's decoder, on one frame or on several copies of a packet.
 A trial sends real frames through the receiver, to check the format that link adaptation proposes.
 Stations are numbered in the order in which they appear. Decodings that differ only in their
 stations' names are therefore equal, and share one trial.

@@ -3,6 +3,9 @@
 Each decoding may fail with the target probability `per`, and each link that it needs may be erased.
 A packet may be lost whenever one of the receptions that it depends on fails. Their probabilities
 are added: this union bound holds whether or not the failures are independent.
+
+A scope names a row of the results, such as "flow:A->B" or "node:R". A word is a packet or an XOR of
+packets, and a station keeps each in a named register.
 """
 
 import math
@@ -22,12 +25,13 @@ def reception_loss(network: Network, listener: str, senders: Iterable[str], per:
     on every member of a listening array, so the links to all members count.
     """
     links, members = network.graph.adj, network.stations[listener]
+
+    def all_members_reached(node: str) -> float:
+        return math.prod(delivery_from(node, links[node][b]) for b in members if b in links[node])
+
+    # Any member of a sending array may be the one that sends, so the worst one counts.
     present = math.prod(
-        min(
-            math.prod(delivery_from(a, links[a][b]) for b in members if b in links[a])
-            for a in network.stations[sender]
-        )
-        for sender in senders
+        min(all_members_reached(node) for node in network.stations[sender]) for sender in senders
     )
     return 1 - (1 - per) * present
 
@@ -54,7 +58,8 @@ def allowed_per(
     else:  # a timetable says only which flows a frame serves
         carrying: dict[str, float] = defaultdict(float)
         for (slot, step), loss in zip(receptions, losses, strict=True):
-            for name in {n for sender in step.senders for n in verification.carries[slot, sender]}:
+            served = {n for sender in step.senders for n in verification.carries[slot, sender]}
+            for name in served:
                 carrying[name] += loss
         ends = {
             (name, end): carrying[flow.name]
@@ -100,9 +105,8 @@ def _reception_losses(
         place = step.station, step.into
         decoded = place in copies or not (follows_plan and isinstance(step, Listen))
         others = [s for name in copies.get(place, ()) for s in senders[step.station, name]]
-        losses.append(
-            reception_loss(network, step.station, [*step.senders, *others], per * decoded)
-        )
+        decoding_per = per if decoded else 0.0
+        losses.append(reception_loss(network, step.station, [*step.senders, *others], decoding_per))
     return losses
 
 
@@ -120,11 +124,13 @@ def _follow_errors(
     the same sum as following all cycles' errors into one packet.
     """
     places = [(slot, r.station) for slot, each in enumerate(plan.slots) for r in each.receives]
+    # Each register holds an integer, in which bit i is set if an error in reception i reached it.
     bits = {place: 1 << index for index, place in enumerate(places)}
     registers = SymbolicRegisters(plan, omitted)
     ends = dict.fromkeys(verification.lags, 0.0)
     written: dict[tuple[int, str, str], float] = defaultdict(float)
-    for cycle in range(2 * verification.warm_up + 8):
+    for cycle in range(2 * verification.warm_up + 8):  # long enough for all errors to arrive
+        # The sources take new packets, without errors. Errors are put in only during cycle 0.
         for flow in network.flows:
             registers.words.update({(name, flow.source): 0 for name in plan.registers(flow.name)})
         registers.play_cycle(None if cycle else lambda slot, step: bits[slot, step.station])

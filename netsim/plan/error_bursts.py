@@ -40,9 +40,12 @@ def longest_bursts(
     registers = SymbolicRegisters(plan, omitted)
     # For each destination, the number of packets that each cause has spoilt.
     spoilt: dict[FlowDestination | None, Counter[object]] = defaultdict(Counter)
+    # The cycles go well past the warm-up, by when an error that can die out has done so.
     for cycle in range(2 * verification.warm_up + 8):
         # The sources take new packets, without errors. Errors are put in only during cycle 0.
-        registers.words.update({(n, f.source): 0 for f in flows for n in plan.registers(f.name)})
+        for flow in flows:
+            for name in plan.registers(flow.name):
+                registers.words[name, flow.source] = 0
         registers.play_cycle(None if cycle else lambda slot, step: bits[slot, step.station])
         for end in verification.lags:
             blamed = {cause for bit in set_bits(registers.words[end]) for cause in causes[bit]}

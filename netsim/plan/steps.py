@@ -1,5 +1,8 @@
 """The steps of a plan: for each slot of a cycle, who sends which combination and who decodes what.
 
+A station is a node, or an array of nodes that act as one. A flow is a stream of packets from one
+source to its destinations. A format is a modulation and coding scheme (MCS).
+
 Each station has named registers, which start as all zeros and hold their latest value. That value
 is either a word (the decided bits of a packet, or of an XOR of packets) or soft values (received
 samples that are not yet decoded). A register named after a flow, such as "A->B", holds that flow's
@@ -201,14 +204,19 @@ class Plan:
         An amplifying sender passes on all the frames that it heard, and each frame needs its own
         pilots.
         """
-        held: dict[tuple[str, str], int] = {}  # frames, by station and register
+        stored: dict[tuple[str, str], int] = {}  # the number of frames, by station and register
         for _ in range(2):  # twice, because a relay may amplify what it heard a cycle before
             most = []
             for slot in self.slots:
-                sent = {s.station: held.get((s.station, s.xor[0]), 1) for s in slot.sends if s.xor}
+                # The number of frames in each sender's signal, and then in each reception.
+                sent = {
+                    send.station: stored.get((send.station, send.xor[0]), 1)
+                    for send in slot.sends
+                    if send.xor
+                }
                 heard = [sum(sent.get(s, 1) for s in each.senders) for each in slot.receives]
                 for each, count in zip(slot.receives, heard, strict=True):
-                    held[each.station, each.into] = count if isinstance(each, Listen) else 1
+                    stored[each.station, each.into] = count if isinstance(each, Listen) else 1
                 most.append(max(heard, default=1))
         return most
 

@@ -3,6 +3,9 @@
 A symbolic word is an integer with one bit for each packet, so the XOR of two words is the XOR of
 the integers, and a packet that occurs twice cancels. To follow errors instead of packets, a caller
 gives each reception's error a bit in the same way.
+
+A register is a named store at a station. It holds a word (a packet, or an XOR of packets) or soft
+values (received samples that are not yet decoded).
 """
 
 from collections import defaultdict
@@ -65,8 +68,13 @@ class SymbolicRegisters:
             if isinstance(step, Send):
                 self._send(slot, step)
                 continue
-            heard = {o: word for s in step.senders for o, word in self.frames[slot, s].items()}
-            place, injected = (step.into, step.station), error(slot, step) if error else 0
+            heard = {
+                origin: word
+                for sender in step.senders
+                for origin, word in self.frames[slot, sender].items()
+            }
+            place = step.into, step.station
+            injected = error(slot, step) if error else 0
             if isinstance(step, Listen):
                 self._soft[place] = {origin: word | injected for origin, word in heard.items()}
                 self._history[place].append(reduce(xor, heard.values(), 0))
@@ -98,28 +106,28 @@ class SymbolicRegisters:
 
         def value(name: str) -> int:
             if (name, station) in self._soft:
+                # Soft values count as the XOR of the frames in them.
                 return reduce(xor, self._soft[name, station].values(), 0)
             return self.words[name, station]
 
         if isinstance(operation, Cancel):
             # If the known word is not the one that was sent, the difference spoils the rest.
             soft = self._soft[operation.soft, station]
-            residue = (
-                soft.pop(operation.sender, 0) ^ value(operation.known)
-                if operation.sender in soft
-                else 0
-            )
+            residue = 0
+            if operation.sender in soft:
+                residue = soft.pop(operation.sender) ^ value(operation.known)
             soft.update({origin: word | residue for origin, word in soft.items()})
             return
         if isinstance(operation, Combine):
-            results = [
-                self._combine(station, operation, operation.xor, [*map(value, operation.xor)])
-            ]
+            operands = [value(name) for name in operation.xor]
+            results = [self._combine(station, operation, operation.xor, operands)]
         elif isinstance(operation, Decode):
             names = (operation.soft[0], *operation.known)
-            results = [self._combine(station, operation, names, [*map(value, names)])]
+            packet = self._combine(station, operation, names, [value(name) for name in names])
+            results = [packet]
+            # Find how many receptions ago each further register held this same packet.
             pasts = (self._history[name, station][::-1] for name in operation.soft[1:])
-            ages = (past.index(results[0]) if results[0] in past else -1 for past in pasts)
+            ages = (past.index(packet) if packet in past else -1 for past in pasts)
             self.ages[station, operation] = (0, *ages)
         else:  # Repair or DecodeJointly: an error in any input may spoil every output
             unexplained = reduce(xor, map(value, operation.writes), value(operation.soft))
@@ -140,8 +148,13 @@ class SymbolicRegisters:
             # The wanted term, the reception's own error, and errors in the side information that
             # the sender did not share.
             sides = (side & ~terms[i] for side, i in zip(operands[1:], roles[1:], strict=True))
-            return reduce(or_, sides, terms[roles[0]] | reduce(xor, terms, operands[0]))
-        if len(terms) > 1 and sorted(terms) == sorted(parts := [result, *operands[1:]]):
+            wanted_term = terms[roles[0]]
+            own_error = reduce(xor, terms, operands[0])
+            return reduce(or_, sides, wanted_term | own_error)
+        # The operation takes the sender's XOR apart if its result and its side information are
+        # exactly the terms of that XOR.
+        parts = [result, *operands[1:]]
+        if len(terms) > 1 and sorted(terms) == sorted(parts):
             self.roles[station, operation] = tuple(map(terms.index, parts))
         return result
 

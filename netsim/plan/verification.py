@@ -1,4 +1,8 @@
-"""Plan verification: execute a plan symbolically, to prove it correct and to learn its timing."""
+"""Plan verification: execute a plan symbolically, to prove it correct and to learn its timing.
+
+A register is a named store at a station. Here it holds a symbolic word: an integer with one bit set
+for each packet in an XOR. A lag is the number of cycles that a packet takes to be delivered.
+"""
 
 from collections import Counter
 from dataclasses import dataclass, field, replace
@@ -66,17 +70,27 @@ def verify_plan(plan: Plan, network: Network) -> PlanVerification:
 
     def single_packet(word: int) -> tuple[str, int] | None:
         """Return the register name and age in cycles of a word's packet, if it has only one."""
-        made, index = divmod(word.bit_length() - 1, len(flows))
-        return (flows[index].name, cycle - made) if word.bit_count() == 1 else None
+        made_in, index = divmod(word.bit_length() - 1, len(flows))
+        return (flows[index].name, cycle - made_in) if word.bit_count() == 1 else None
 
+    def flows_in(word: int) -> tuple[str, ...]:
+        """Return the names of the flows that have a packet in a word, each name once."""
+        indices = sorted(bit % len(flows) for bit in set_bits(word))
+        return tuple(dict.fromkeys(names[index] for index in indices))
+
+    # For each slot and sender, one word with all the packets in its signal.
     mixed = {key: reduce(or_, frame.values(), 0) for key, frame in registers.frames.items()}
-    carries = {
-        key: tuple(dict.fromkeys(names[i] for i in sorted(b % len(flows) for b in set_bits(word))))
-        for key, word in mixed.items()
-    }
+    carries = {key: flows_in(word) for key, word in mixed.items()}
     written = {key: single_packet(word) for key, word in registers.written.items()}
     if any(-1 in ages for ages in registers.ages.values()):
+        # An age of −1 marks a register that never held the packet.
         raise plan_error("decodes soft values together that never hold the same packet")
+    decodes = {}
+    for (slot, station, register), packet in written.items():
+        if packet:
+            name, age = packet
+            if name == register:
+                decodes[slot, station, register] = age
     relays, last_hops = _relays_and_last_hops(plan, network, carries)
     return PlanVerification(
         lags=lags,
@@ -86,11 +100,7 @@ def verify_plan(plan: Plan, network: Network) -> PlanVerification:
         roles=registers.roles,
         ages=registers.ages,
         plain={key: packet for key, word in mixed.items() if (packet := single_packet(word))},
-        decodes={
-            (slot, station, register): packet[1]
-            for (slot, station, register), packet in written.items()
-            if packet and packet[0] == register
-        },
+        decodes=decodes,
         amplifying=frozenset(
             (name, station)
             for slot, station in registers.amplified
@@ -105,14 +115,21 @@ def _find_lags(
     """Run cycles until all deliveries are steady. Return the lags and the last cycle's number."""
     wanted = {(f.name, end): i for i, f in enumerate(flows) for end in f.destinations}
     lags: dict[FlowDestination, int] = {}
+
+    def packet_word(cycle: int, index: int) -> int:
+        """Return the word of the packet that flow number `index` creates in `cycle`."""
+        return 1 << (cycle * len(flows) + index)
+
+    # No packet waits more than a cycle for each step, and the run lasts twice the longest lag.
     for cycle in range(2 * len(list(plan.steps())) + 4):
         for index, flow in enumerate(flows):
-            registers.words[flow.name, flow.source] = 1 << cycle * len(flows) + index
+            registers.words[flow.name, flow.source] = packet_word(cycle, index)
         registers.play_cycle()
         for (name, end), index in wanted.items():
-            if got := registers.words[name, end]:
+            got = registers.words[name, end]
+            if got:  # the first arrival fixes the lag
                 lags.setdefault((name, end), cycle)
-            if (name, end) in lags and got != 1 << (cycle - lags[name, end]) * len(flows) + index:
+            if (name, end) in lags and got != packet_word(cycle - lags[name, end], index):
                 raise plan_error(f'gives "{end}" something other than the next packet of {name}')
         if len(lags) == len(wanted) and cycle > 2 * max(lags.values(), default=0) + 1:
             break
@@ -157,14 +174,16 @@ def _relays_and_last_hops(
     sending = {(name, station) for (_, station), names in carries.items() for name in names}
     flows = {name: flow for flow in network.flows for name in plan.registers(flow.name)}
     relays = {station for name, station in sending if station != flows[name].source}
-    last_hops = frozenset(
-        (name, step.station)
-        for step in plan.receives()
-        for name in step.writes
-        if (flow := flows.get(name)) and step.station in flow.destinations
-        if flow.source not in step.senders and (flow.name, step.station) not in sending
-    )
-    return tuple(station for station in network.stations if station in relays), last_hops
+    last_hops = []
+    for step in plan.receives():
+        for name in step.writes:
+            flow = flows.get(name)
+            if flow and step.station in flow.destinations:
+                from_relay = flow.source not in step.senders
+                passed_on = (flow.name, step.station) in sending
+                if from_relay and not passed_on:
+                    last_hops.append((name, step.station))
+    return tuple(station for station in network.stations if station in relays), frozenset(last_hops)
 
 
 def _check_slots(plan: Plan, network: Network) -> None:

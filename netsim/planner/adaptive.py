@@ -1,5 +1,10 @@
 """Planning under link adaptation: choose the routes, coding, slots and formats that take the least
-airtime at one SNR."""
+airtime at one SNR.
+
+A format is a modulation and coding scheme (MCS). A ban forbids one coding opportunity, to see
+whether the schedule is better without it (see `GreedySearch`). An array is a station made of
+several nodes, one of which is selected to send.
+"""
 
 import math
 from collections.abc import Callable, Collection, Iterable, Sequence
@@ -116,8 +121,10 @@ def _propose_plan(
     candidates = _candidate_routes(find_routes, airtime, every_hop_works)
     if not candidates:
         return {}, Plan(())
-    # Coding has more ways to fail, so it must save more than a share `per` of the airtime.
-    break_even = 1 - (0 if rates.ideal else rates.per) - 1e-9
+    # Coding has more ways to fail, so it must save a greater share of the airtime than the target
+    # packet error rate. The 1e-9 keeps a rounding error from counting as a saving.
+    target_per = 0 if rates.ideal else rates.per
+    break_even = 1 - target_per - 1e-9
     best: _Proposal | None = None
     for planned in codings:
         proposals = [proposal(routes, planned) for routes in candidates]
@@ -178,13 +185,14 @@ class _LeastAirtime(GreedySearch[SlotPacking]):
         overhearing_db = max(options.overhearing_db, _MIN_OVERHEARING_DB)
         options = options._replace(overhearing_db=overhearing_db)
         super().__init__(hops, slot_model_for(airtime), options)
-        self._airtime, self._combines = airtime, options.combining != "none"
+        self._airtime = airtime
+        self._combines = options.combining != "none"
         self._routed_symbols = [self.model.duration([TransmissionGroup.plain(h)]) for h in hops]
         self._losses = ErasureLosses(airtime.network, hops)
 
     def best(self, coding: Coding) -> Draft[SlotPacking]:
         """Run the search, and pack its result again with more effort."""
-        effort = _MAX_SCHEDULED_HOPS // len(self.hops)
+        effort = _MAX_SCHEDULED_HOPS // len(self.hops)  # the schedules that there is time to try
         max_bans = _MAX_ANALOGUE_BANS if coding is Coding.ANALOGUE else _MAX_BANS
         draft = self.search(coding, min(max_bans, effort))
         draft.schedule.improve(min(_MAX_REPACKINGS, 2 + effort))
@@ -211,8 +219,9 @@ class _LeastAirtime(GreedySearch[SlotPacking]):
         chosen = super().choose(hops, coding, banned)
         if coding is Coding.ANALOGUE:
             for route in amplified_routes(hops, hops_of(chosen)):
-                heard = with_combining(route, self.model.network) if self._combines else route
-                if fitted := self._with_formats(heard):
+                if self._combines:
+                    route = with_combining(route, self.model.network)
+                if fitted := self._with_formats(route):
                     chosen.append(fitted)
         return chosen
 
@@ -231,6 +240,7 @@ class _LeastAirtime(GreedySearch[SlotPacking]):
         return [each for each in fitted if each and self.saving(each) > threshold]
 
     def saving(self, opportunity: CodingOpportunity) -> float:
+        """Return the symbols saved over routing, less a penalty for further erased packets."""
         routed = sum(self._routed_symbols[index] for index in opportunity.hops)
         saving = routed - sum(self.model.duration([group]) for group in opportunity.groups)
         # To lose a share of all packets is as bad as to waste that share of the cycle.
@@ -253,7 +263,8 @@ def _amplified_hops(draft: Draft[SlotPacking]) -> set[int]:
 
 
 def _amplifies(opportunity: CodingOpportunity) -> bool:
+    """Return whether some station sends a register in which it keeps undecoded samples."""
     receives = (receive for group in opportunity.groups for receive in group.receives)
-    kept = {(each.station, (each.into,)) for each in receives if isinstance(each, Listen)}
+    samples = {(each.station, (each.into,)) for each in receives if isinstance(each, Listen)}
     sends = (send for group in opportunity.groups for send in group.sends)
-    return any((send.station, send.xor) in kept for send in sends)
+    return any((send.station, send.xor) in samples for send in sends)

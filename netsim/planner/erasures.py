@@ -20,6 +20,7 @@ def delivery_ratios(
 
     If `plan` decodes a link only as half of a superposed pair, an erasure of either half counts.
     """
+    # For each link (sender, listener), the chance that the plan's best reception over it is intact.
     planned: dict[tuple[str, str], float] = {}
     for receive in plan.receives() if plan else ():
         links = [(sender, receive.station) for sender in receive.senders]
@@ -42,6 +43,7 @@ class ErasureLosses:
     def __init__(self, network: Network, hops: Sequence[Hop]) -> None:
         self._network, self._hops = network, hops
         ratios = delivery_ratios(network, hops)
+        # Each flow's delivery ratio under routing, averaged over its destinations.
         self._routed = {
             flow: fmean(ratios[flow, end] for end in flow.destinations)
             for flow in dict.fromkeys(hop.flow for hop in hops)
@@ -55,7 +57,7 @@ class ErasureLosses:
         for opportunity in chosen:
             for flow, chance in self._extra_links_present(opportunity).items():
                 ratios[flow] *= chance
-        return max(fmean(ratios.values()), 1e-200)
+        return max(fmean(ratios.values()), 1e-200)  # never 0, because callers divide by it
 
     def added_by(self, opportunity: CodingOpportunity) -> float:
         """Return the share of the packets that routing delivers which this opportunity loses."""
@@ -80,7 +82,7 @@ class ErasureLosses:
         chances = {}
         for flow in dict.fromkeys(hop.flow for hop in hops):
             own = {(hop.sender, end) for hop in hops if hop.flow == flow for end in hop.listeners}
-            on_route = {listener for _, listener in own}
+            on_route = {listener for _, listener in own}  # `own` is the flow's routed links
             chances[flow] = math.prod(
                 self._network.delivery(sender, listener)
                 for sender, listener in needed

@@ -43,7 +43,7 @@ class _OneRate(McsSelection):
 
 
 class Feasibility:
-    """Tests links and plans against the thresholds of the scenario's one format.
+    """Tests links and plans against the thresholds of the scenario's one modulation and code rate.
 
     Each threshold is measured when it is first needed.
     """
@@ -64,9 +64,13 @@ class Feasibility:
         sending = physical.sending_antennas(network.antennas(sender))
         kind = ReceptionKind(network.antennas(listener), sending)
         if (rates, kind) not in self._needed_db:
-            self._needed_db[rates, kind] = least_db(
-                lambda snr_db: self._fits(rates.table(kind).length(0, 10 ** (snr_db / 10), 0))
-            )
+
+            def works_at(snr_db: float) -> bool:
+                snr = 10 ** (snr_db / 10)
+                # The zeros select the only modulation, and no interference.
+                return self._fits(rates.table(kind).length(0, snr, 0))
+
+            self._needed_db[rates, kind] = least_db(works_at)
         return self._needed_db[rates, kind]
 
     def works(
@@ -90,9 +94,11 @@ class Feasibility:
         slots = [TransmissionGroup.of_slot(slot) for slot in plan.slots]
         # Lone frames come first, since superposed ones are slow to predict.
         for slot, step in sorted(receptions, key=lambda each: len(each[1].senders)):
+            # Samples that are kept undecoded are judged as a lone frame from their first sender.
             senders = step.senders[:1] if isinstance(step, Listen) else step.senders
             interferers = [sender for sender in slots[slot].senders if sender not in step.senders]
             decoded = [Receive(step.station, senders, "")]
+            # `lengths` has one entry for each modulation, and there is only one here.
             if not self._fits(alone.lengths(decoded, ())[0]):
                 return False
             if interferers and not self._fits(shared.lengths(decoded, interferers)[0]):

@@ -38,7 +38,7 @@ from netsim.planner.slots.fixed_rate import FixedRateSlots
 from netsim.topology.network import Flow, Network
 from netsim.topology.routes import Route
 
-_MAX_BANS = 40
+_MAX_BANS = 40  # a ban forbids one coding opportunity, to see if the schedule is better without it
 _MAX_SCHEDULED_HOPS = 3000  # summed over all bans that are tried, which bounds the search's time
 
 
@@ -88,6 +88,7 @@ def plan_routes(
 def _amplified(groups: list[TransmissionGroup], hops: list[Hop]) -> list[TransmissionGroup]:
     """Return `groups` with the relays of every uncoded flow amplifying instead of decoding."""
     groups = list(groups)
+    # The position in `groups` of each uncoded hop, by its sender and its flow's name.
     position_of = {
         (*group.senders, *group.sends[0].xor): position
         for position, group in enumerate(groups)
@@ -96,7 +97,8 @@ def _amplified(groups: list[TransmissionGroup], hops: list[Hop]) -> list[Transmi
     coded = {hop.index for hop in hops if (hop.sender, hop.flow.name) not in position_of}
     for route in amplified_routes(hops, coded):
         for index, group in zip(route.hops, route.groups, strict=True):
-            groups[position_of[hops[index].sender, hops[index].flow.name]] = group
+            hop = hops[index]
+            groups[position_of[hop.sender, hop.flow.name]] = group
     return groups
 
 
@@ -138,6 +140,7 @@ class _FewestSlots(GreedySearch[_ColouredGroups]):
 
     def without_needless_coding(self, draft: Draft[_ColouredGroups]) -> _ColouredGroups:
         """Replace each opportunity by routing, or else by XOR, if that needs no further slot."""
+        # Each simpler form, with the number of the opportunity that it would replace.
         substitutes = [
             (number, groups)
             for number, opportunity in enumerate(draft.chosen)
@@ -148,10 +151,14 @@ class _FewestSlots(GreedySearch[_ColouredGroups]):
         # One conflict graph holds the draft's groups, followed by all substitutes without slots.
         drafted, colouring = draft.schedule
         groups = drafted + [group for _, each in substitutes for group in each]
-        graph, slots = ConflictGraph(groups, self._powers), slot_count(colouring)
+        graph = ConflictGraph(groups, self._powers)
+        slots = slot_count(colouring)
         colouring = np.append(colouring, np.full(len(groups) - len(drafted), NO_SLOT))
+        # In `groups`, opportunity n runs from starts[n] up to starts[n + 1], and each substitute
+        # has a span (start, stop).
         starts = [0, *accumulate(len(opportunity.groups) for opportunity in draft.chosen)]
-        spans = pairwise(accumulate((len(each) for _, each in substitutes), initial=len(drafted)))
+        substitute_sizes = (len(each) for _, each in substitutes)
+        spans = pairwise(accumulate(substitute_sizes, initial=len(drafted)))
         for (number, _), span in zip(substitutes, spans, strict=True):
             if colouring[starts[number]] == NO_SLOT:  # a simpler form has already replaced it
                 continue

@@ -1,4 +1,8 @@
-"""What a plan is made from: hops, transmission groups and coding opportunities."""
+"""What a plan is made from: hops, transmission groups and coding opportunities.
+
+A plan is the repeating schedule of one cycle of slots. A station is a node, or an array of nodes
+that act as one. A register is a named store for one packet or one frame's samples at a station.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field

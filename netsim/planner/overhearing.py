@@ -1,4 +1,7 @@
-"""The rule for when a station can be counted on to overhear a frame that is not meant for it."""
+"""The rule for when a station can be counted on to overhear a frame that is not meant for it.
+
+Powers are means, relative to a link of 0 dB. SIR is the signal-to-interference ratio, not in dB.
+"""
 
 from netsim.planner.hops import TransmissionGroup
 from netsim.planner.slots.model import interference_power

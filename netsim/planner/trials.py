@@ -1,5 +1,8 @@
 """Trials of formats: a prediction only proposes a format, and real frames decide whether it stands.
 
+A format is a modulation and coding scheme (MCS), which fixes the length of a frame. A transmission
+group is a set of frames that are sent in the same slot.
+
 Where a decoding fails its trial, `Airtime` learns that it needs more symbols, and the plan is made
 again. The planner may then lengthen the slot, change the modulation, or find another way.
 """
@@ -37,7 +40,9 @@ def plan_with_trials(
     """
     lengthenings: dict[object, float] = {}
     planned = make()
-    for _ in range(_MAX_ROUNDS if airtime.per_test else 0):
+    if not airtime.per_test:  # there is no way to send real frames, or the codes are ideal
+        return planned
+    for _ in range(_MAX_ROUNDS):
         if not _correct_failures(airtime, slots_of(planned), lengthenings):
             break
         planned = make()
@@ -53,8 +58,10 @@ def tried_lengths(airtime: Airtime, receive: Receive, on_air: Sequence[str]) -> 
     """
     heard = airtime.network.heard_at(receive.station)
     interferers = [each for each in on_air if each in heard and each not in receive.senders]
-    strongest = sorted(interferers, key=lambda each: (heard[each].strongest, each))[-1:]  # or none
-    if (key := (receive.station, receive.senders, *strongest)) not in airtime.tried_alone:
+    weakest_first = sorted(interferers, key=lambda each: (heard[each].strongest, each))
+    strongest = weakest_first[-1:]  # a list of one, or empty without interferers
+    key = (receive.station, receive.senders, *strongest)
+    if key not in airtime.tried_alone:
         corrected = airtime.tried_alone[key] = airtime.uncorrected()
         model = slot_model_for(corrected)
         sends = [Send(each, ()) for each in (*receive.senders, *strongest)]
@@ -63,7 +70,7 @@ def tried_lengths(airtime: Airtime, receive: Receive, on_air: Sequence[str]) -> 
         def slots() -> list[Slot]:
             return [model.formatted(groups)] if model.duration(groups) < math.inf else []
 
-        plan_with_trials(corrected, slots, list)
+        plan_with_trials(corrected, slots, list)  # run only for the corrections that it leaves
     return airtime.tried_alone[key].lengths([receive], on_air)
 
 
@@ -75,7 +82,8 @@ def _correct_failures(
     `lengthenings` holds, for each decoding that has ever failed, the fraction by which its frame
     was last lengthened. It is updated in place.
     """
-    test, rates, failed = airtime.per_test, airtime.rates, set()
+    test, rates = airtime.per_test, airtime.rates
+    failed = set()
     assert test is not None
     groups = [TransmissionGroup.of_slot(slot) for slot in slots]
     network = airtime.network.only({station for group in groups for station in group.stations})
@@ -89,13 +97,17 @@ def _correct_failures(
             continue
         # Of several copies, the last to be encoded makes up what the others lack.
         last = max(range(len(copies)), key=lambda index: copies[index].origin)
-        format, on_air = decoding.paths[last].format, groups[copies[last].origin].senders
+        format = decoding.paths[last].format
+        on_air = groups[copies[last].origin].senders
         symbols = rates.physical.symbols(format)
         predicted: float = symbols
         if not is_soft:  # the frame may be longer than predicted, to fill its slot
             lengths = airtime.lengths(receptions, on_air)
             predicted = min(lengths[rates.modulations.index(format.modulation)], symbols)
-        if shortfall := test.shortfall(decoding, key in lengthenings, symbols > _ROOMY * predicted):
+        retried = key in lengthenings
+        roomy = symbols > _ROOMY * predicted
+        shortfall = test.shortfall(decoding, retried, roomy)
+        if shortfall:
             failed.add(key)
             lengthenings[key] = max(_STEP_GROWTH * lengthenings.get(key, 0), shortfall)
             longer = symbols * (1 + lengthenings[key]) + 1
@@ -113,6 +125,7 @@ def _all_decodings(groups: Sequence[TransmissionGroup]) -> Iterator[tuple[list[S
     """
     soft = soft_decodings(groups)
     yield from ((copies, True) for copies in soft)
+    # The last reception of each decoding's own copy, as (index of its group, reception).
     already_listed = {copies[0].path[-1] for copies in soft}
     for index, group in enumerate(groups):
         for receive in group.receives:
@@ -135,7 +148,8 @@ class _DecodingBuilder:
 
     def build(self, copies: Sequence[SoftCopy]) -> Decoding:
         """Return the decoding that combines `copies`. Call this once for each builder."""
-        paths, nodes = tuple(map(self._path, copies)), self._network.graph.nodes
+        paths = tuple(map(self._path, copies))  # this also numbers the stations and records links
+        nodes = self._network.graph.nodes
         members = (self._network.stations[station] for station in self._numbers)
         antennas = tuple(tuple(int(nodes[node]["antennas"]) for node in each) for each in members)
         return Decoding(paths, antennas, tuple(self._links))

@@ -32,6 +32,7 @@ class Amplify(Routing):
     def remarks(self) -> list[str]:
         """Name the relays that decode and forward instead of amplifying, and say why they do."""
         amplifying = self.verification.amplifying
+        # The names of the flows that share a frame with another flow.
         coded = {
             name for names in self.verification.carries.values() if len(names) > 1 for name in names
         }

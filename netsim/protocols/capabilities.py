@@ -52,7 +52,7 @@ def capabilities_of(protocol_class: type) -> Capabilities:
 
     An inferred protocol may superpose frames, and it runs its own plan on every topology.
     """
-    classes = protocol_class.__mro__
+    classes = protocol_class.__mro__  # the class itself, followed by its base classes
     depth = next(i for i, each in enumerate(classes) if "declared_capabilities" in vars(each))
     base = classes[depth]
     record: Capabilities = vars(base)["declared_capabilities"]

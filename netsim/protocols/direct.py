@@ -26,6 +26,7 @@ class Direct(Routing):
                         f'direct needs a link from "{flow.source}" to "{end}". '
                         "Add one, or use a protocol that relays.",
                     )
+            # Under link adaptation, a link on which no code rate works has an infinite cost.
             if not hop_cost or all(hop_cost(flow.source, e) < math.inf for e in flow.destinations):
                 routes[flow] = {flow.source: flow.destinations}
         return routes

@@ -48,9 +48,10 @@ class MultiWay(Protocol):
             problem = f"{self.settings.kind} needs topology multi_way, without flows or arrays."
             raise Unfit("protocol.kind", f"{problem} Use that, or another protocol.")
         symbols = self.settings.relay_symbols
-        self.relay_bits = (
-            symbols * physical.waveform.bits_per_symbol if symbols else self.usual_relay_bits()
-        )
+        if symbols:
+            self.relay_bits = symbols * physical.waveform.bits_per_symbol
+        else:
+            self.relay_bits = self.usual_relay_bits()
         if self.relay_bits != physical.code.n and not physical.code.rate_compatible:
             problem = "can differ from a frame only with a turbo code. Remove it, or use turbo."
             raise Unfit("protocol.relay_symbols", problem)
@@ -62,7 +63,7 @@ class MultiWay(Protocol):
             heard.insert(0, Receive(relay, (flow.source,), flow.name))
             slots.append(Slot((Send(flow.source, (flow.name,)),), tuple(heard)))
         slots += self.relay_slots(relay, replace(physical.format, bits=self.relay_bits))
-        try:
+        try:  # check that the physical layer can send the relay's frames
             physical.check(slots[-1].sends[0].format, len(self.network.flows))
         except ValueError as error:
             key = "protocol.relay_symbols" if symbols else "code"

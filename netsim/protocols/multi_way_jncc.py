@@ -29,5 +29,8 @@ class MultiWayJncc(MultiWay):
             raise Unfit("protocol.on_failure", f"{problem} Use silent.")
         names = tuple(flow.name for flow in self.network.flows)
         jointly = DecodeJointly(names, "relayed", self.decoder.outer_iterations)
-        heard = (Listen(f.source, (relay,), "relayed", (jointly,)) for f in self.network.flows)
-        return [Slot((Send(relay, names, format=replace(format, interleaved=True)),), (*heard,))]
+        heard = tuple(
+            Listen(flow.source, (relay,), "relayed", (jointly,)) for flow in self.network.flows
+        )
+        send = Send(relay, names, format=replace(format, interleaved=True))
+        return [Slot((send,), heard)]

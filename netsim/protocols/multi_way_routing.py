@@ -29,6 +29,7 @@ class MultiWayRouting(MultiWay):
     def relay_slots(self, relay: str, format: Format) -> list[Slot]:
         code = self.physical.code
         if code.rate_compatible:
+            # The relay's code bits start where the terminal's own codeword ended.
             format = replace(format, first=code.n, mother_bits=code.n)
         slots = []
         for flow in self.network.flows:

@@ -36,9 +36,12 @@ class Plnc(Routing):
         acknowledge them. A pipelined plan keeps them superposed along a whole chain. Its cycle is
         shorter, but packets can then queue only at their sources.
         """
-        if self.airtime and (why := self.physical.receiver.unfit(self.physical.code, 2)):
-            raise Unfit("protocol.receiver", f"cannot work: {why}")
-        plan, traffic = super().make_plan(), self.traffic
+        if self.airtime:  # that is, under link adaptation
+            why = self.physical.receiver.unfit(self.physical.code, 2)  # with two antennas
+            if why:
+                raise Unfit("protocol.receiver", f"cannot work: {why}")
+        plan = super().make_plan()
+        traffic = self.traffic
         if not traffic or traffic.access != "tdma":
             return plan
         cycle_to_beat: float = sum(self.slot_symbols(plan))
@@ -70,8 +73,10 @@ class Plnc(Routing):
 
     def _delivery_ratios(self) -> tuple[float, float]:
         """Return the packet delivery ratios of the worst hop and the worst route, with no retry."""
-        network, worst_hop, worst_route = self.network, 1.0, 1.0
+        network = self.network
+        worst_hop = worst_route = 1.0
         for route in self.routes.values():
+            # Between two arrays of nodes, a hop counts with its best link.
             hops = [
                 max(
                     delivery_from(a, network.graph.edges[a, b])
@@ -81,5 +86,6 @@ class Plnc(Routing):
                 for sender, listeners in route.items()
                 for listener in listeners
             ]
-            worst_hop, worst_route = min(worst_hop, *hops), min(worst_route, math.prod(hops))
+            worst_hop = min(worst_hop, *hops)
+            worst_route = min(worst_route, math.prod(hops))
         return worst_hop, worst_route

@@ -1,4 +1,8 @@
-"""The base class of all protocols. A protocol supplies a plan, and a process for each station."""
+"""The base class of all protocols. A protocol supplies a plan, and a process for each station.
+
+A plan is the repeating schedule of one cycle of slots. A station is a node, or an array of nodes
+that act as one. A format is a modulation and coding scheme (MCS).
+"""
 
 import math
 import typing
@@ -248,14 +252,17 @@ class Protocol(Configurable, ABC):
         by_link = fading.kind != "none" and fading.coherence == "cycle"
         omitted = self.compiled_plan.omitted
         bursts = longest_bursts(self.plan, flows, self.verification, omitted, by_link)
+        # `bursts` is keyed by (packet register, destination), and by None for all together.
         scopes: dict[str, float] = defaultdict(float, total=bursts[None])
         for flow in flows:
             for end in flow.destinations:
                 scopes[flow_scope(flow.source, end)] += sum(
                     bursts[name, end] for name in self.plan.registers(flow.name)
                 )
+        # One deep fade may spoil all of a node's receptions in a cycle, and noise only one.
         receptions = Counter(step.station for step in self.plan.receives())
-        return scopes | {f"node:{s}": count if by_link else 1 for s, count in receptions.items()}
+        nodes = {f"node:{name}": count if by_link else 1 for name, count in receptions.items()}
+        return scopes | nodes
 
     def longest_burst(self, scope: str) -> float:
         """Return the most packets of a scope that one failed reception or deep fade can spoil."""

@@ -60,7 +60,8 @@ class Rlnc(Routing):
 
     def make_plan(self) -> Plan:
         """Return routing's plan with overhearing added, and each slot repeated `rounds` times."""
-        routed, lag = super().make_plan(), 0
+        routed = super().make_plan()
+        lag = 0  # the most cycles that a generation takes to reach any station
         # The slot in which each station sends each flow.
         slot_of = {
             (send.station, *send.xor): index
@@ -70,9 +71,11 @@ class Rlnc(Routing):
         slots = list(routed.slots)
         for flow, route in self.routes.items():
             delays = {flow.source: 0}  # in cycles, until each station passes a generation on
+            # For each station, the stations before it on the route.
             upstream: dict[str, tuple[str, ...]] = {flow.source: ()}
             for sender, listeners in route.items():
                 for listener in listeners:
+                    # A station that does not forward gets a number after all slots, so never waits.
                     onward_slot = slot_of.get((listener, flow.name), len(slot_of))
                     waits_a_cycle = onward_slot < slot_of[sender, flow.name]
                     delays[listener] = delays[sender] + int(waits_a_cycle)
@@ -99,7 +102,8 @@ class Rlnc(Routing):
         """
         if not self.airtime:
             return {}
-        per, allowed = self.airtime.rates.per, defaultdict[str, float](float)
+        per = self.airtime.rates.per
+        allowed: dict[str, float] = defaultdict(float)
         for flow, route in self.routes.items():
             lost = {flow.source: 0.0}
             for sender, listeners in route.items():
@@ -121,23 +125,32 @@ class Rlnc(Routing):
         ranks = np.eye(size + 1)[0]  # the probability of each rank, from 0 to `size`
         innovative = (1 - erasure) * (1 - float(field) ** (np.arange(size + 1) - size))
         for _ in range(size + self.settings.redundancy):
+            # With one more frame, each rank either stays or moves up by one.
             ranks = ranks * (1 - innovative) + np.roll(ranks * innovative, 1)
         return float(ranks[:-1].sum())
 
     def process(self, node: "Node") -> "ProcessGenerator":
-        """Run one station: collect the combinations that arrive, and send new random ones."""
-        size, lag, flows = self.settings.generation, self.plan.lag or 0, self.network.flows
+        """Run one station: collect the combinations that arrive, and send new random ones.
+
+        Each array has a first axis of replicas: independent runs that are simulated together.
+        """
+        size = self.settings.generation
+        lag = self.plan.lag or 0
+        flows = self.network.flows
+        steps = self.plan.by_station()[node.name]
         bits = self.physical.code.payload_bits
-        octets, steps = bits // 8, self.plan.by_station()[node.name]
+        octets = bits // 8  # the whole octets of a payload; a last partial one goes in the header
+        padded_octets = (bits + 7) // 8
         # What this station holds of each generation, by flow and generation number.
         spans: dict[tuple[str, int], Subspace] = defaultdict(
-            lambda: Subspace(node.replicas, size, -(-bits // 8))
+            lambda: Subspace(node.replicas, size, padded_octets)
         )
         # For each flow, the generation that this station is sending.
         newest: dict[str, int] = {}
         # A source fills a generation at its first slot, with the packets that it has by then.
-        sends = {step.xor[0]: slot for slot, step in reversed(steps) if isinstance(step, Send)}
-        opening = {sends[flow.name]: flow.name for flow in flows if flow.source == node.name}
+        # The steps are read backwards, so that each flow's earliest slot is the one that stays.
+        first_slot = {step.xor[0]: slot for slot, step in reversed(steps) if isinstance(step, Send)}
+        opening = {first_slot[flow.name]: flow.name for flow in flows if flow.source == node.name}
         for cycle in count():
             for slot, step in steps:
                 if flow := opening.get(slot):
@@ -158,7 +171,7 @@ class Rlnc(Routing):
                         if node.name in next_hops:  # and not merely overhearing
                             newest[step.into] = generation
                     continue
-                flow = step.xor[0]
+                flow = step.xor[0]  # the step is a Send, which names the flow that it serves
                 if flow not in newest:
                     continue
                 span = spans[flow, newest[flow]]
@@ -173,5 +186,6 @@ class Rlnc(Routing):
                 for index in range(size):
                     payload = np.unpackbits(data[:, index], axis=1, count=bits)
                     node.deliver(flow, node.word(payload, present=known[:, index]))
-            for key in [key for key in spans if key[1] < cycle - lag]:
+            expired = [(name, number) for name, number in spans if number < cycle - lag]
+            for key in expired:
                 del spans[key]

@@ -92,22 +92,30 @@ class Routing(Protocol):
         differential = settings.forwarding == "differential"
         opportunistic = bool(self.traffic and self.traffic.access != "tdma")
         self.choices = PlannerOptions(
-            settings.overhearing_db,
-            differential,
-            omits,
-            superposed_chains,
-            combining,
-            opportunistic,
-            self.physical.front_end.breaks_blocks,
+            overhearing_db=settings.overhearing_db,
+            differential=differential,
+            omits=omits,
+            superposed_chains=superposed_chains,
+            combining=combining,
+            opportunistic=opportunistic,
+            broken_blocks=self.physical.front_end.breaks_blocks,
         )
-        if self.airtime:
+        if self.airtime:  # that is, under link adaptation
             self.slot_model = slot_model_for(self.airtime)
             return adaptive.plan_for_airtime(
                 self.find_routes, self.airtime, self.coding, self.choices
             )
         routes = self.find_routes()
-        stations = {s for r in routes.values() for a, ends in r.items() for s in (a, *ends)}
-        network, needed = self.network.only(stations), None
+        stations = {
+            station
+            for route in routes.values()
+            for sender, listeners in route.items()
+            for station in (sender, *listeners)
+        }
+        network = self.network.only(stations)
+        # Unless the scenario sets the signal-to-interference margin, it is raised for each
+        # reception that needs more.
+        needed = None
         if "margin_db" not in settings.model_fields_set:
             needed = fixed_rate.needed_margins(network, self.physical, routes)
         self.slot_model = FixedRateSlots(network, self.physical, settings.margin_db, needed)

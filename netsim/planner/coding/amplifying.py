@@ -20,7 +20,8 @@ def amplified_routes(hops: Sequence[Hop], coded: Collection[int]) -> Iterator[Co
     for flow, route in by_flow.items():
         if len(route) == 1 or any(hop.index in coded for hop in route):
             continue
-        relays, samples = {hop.sender for hop in route} - {flow.source}, f"samples {flow.name}"
+        relays = {hop.sender for hop in route} - {flow.source}
+        samples = f"samples {flow.name}"  # the register in which each relay keeps what it heard
         groups = [TransmissionGroup.plain(hop) for hop in route]
         for group in groups:
             if group.sends[0].station in relays:

@@ -6,6 +6,8 @@ frame, so that an error at a relay costs each end one packet, however long the c
 
 Relays that hear their neighbours in separate slots can do better. They recover each packet, and
 leave one that failed out of their XOR.
+
+A register is a named store for one packet, or one XOR of packets, at a station.
 """
 
 from collections import defaultdict
@@ -55,11 +57,13 @@ def two_way_chains(hops: Sequence[Hop]) -> Iterator[TwoWayChain]:
         return None
 
     def before(hop: Hop) -> Hop | None:
+        """Return the flow's previous hop, or None if a chain cannot extend back over it."""
         if hop.before is None or hop.before not in next_hop:
             return None
         return unicast.get(hop.before)
 
     def after(hop: Hop) -> Hop | None:
+        """Return the flow's next hop, or None if a chain cannot extend over it."""
         return next_hop.get(hop.index)
 
     for (sender, listener), on_this_link in on_link.items():
@@ -70,8 +74,9 @@ def two_way_chains(hops: Sequence[Hop]) -> Iterator[TwoWayChain]:
                     continue
                 forward, backward = [first], [last]
                 while pair := opposite_pair(after(forward[-1]), before(backward[-1])):
-                    forward.append(pair[0])
-                    backward.append(pair[1])
+                    next_forward, previous_backward = pair
+                    forward.append(next_forward)
+                    backward.append(previous_backward)
                 if len(forward) >= _MIN_HOPS:
                     yield TwoWayChain(forward, backward[::-1])
 
@@ -84,9 +89,10 @@ def coded_chain(chain: TwoWayChain, superposed: bool, differential: bool) -> Cod
     """
     forward, backward = chain
     last = len(forward)  # stations are numbered from 0 to `last` along the forward flow
-    hop_from = [*forward, backward[0]]
+    hop_from = [*forward, backward[0]]  # for each station, one hop that it sends
     names = [hop.sender for hop in hop_from]
     groups = [TransmissionGroup() for _ in names]  # each station's frame, with its receptions
+    # Each end sends its own packet, and recovers the other end's from its neighbour's frame.
     for end, neighbour, own, other in (
         (0, 1, forward[0], backward[0]),
         (last, last - 1, backward[0], forward[0]),
@@ -116,14 +122,16 @@ def unpacked_chain(chain: TwoWayChain) -> CodingOpportunity:
     Each listener removes from that XOR the packet that it last passed to the sender.
     """
     forward, backward = chain
-    last, groups = len(forward), []
+    last = len(forward)  # stations are numbered from 0 to `last` along the forward flow
+    groups = []
     for station in range(last + 1):
         outgoing = []  # a relay has a hop in each direction, and an end has only one
         if station < last:
             outgoing.append(forward[station])
         if station > 0:
             outgoing.append(backward[last - station])
-        flows, kept = tuple(hop.flow.name for hop in outgoing), tuple(hop.sent for hop in outgoing)
+        flows = tuple(hop.flow.name for hop in outgoing)
+        kept = tuple(hop.sent for hop in outgoing)
         send = Send(outgoing[0].sender, flows, on_failure="omit", keep_each=kept)
         if len(outgoing) == 1:
             receives = TransmissionGroup.plain(outgoing[0]).receives
@@ -144,14 +152,16 @@ def _end_reception(own: Hop, other: Hop, relay: str, hops: int, differential: bo
     The end keeps the frames that it heard and those that it sent in two shift registers. The XOR of
     their taps is the packet of the far end, which sends the hop `other`.
     """
+    # A tap polynomial has bit j set if the frame of j cycles ago is used. Differential forwarding
+    # uses the last two frames that were heard, and the last one that was sent.
     taps = (0b11, 0b1) if differential else _plain_taps(hops)
     terms, shifts = [], []
     for newest, polynomial in zip((f"heard {own.index}", own.sent), taps, strict=True):
         by_age = [newest, *(f"{newest}-{age}" for age in range(1, polynomial.bit_length()))]
-        terms += [register for age, register in enumerate(by_age) if polynomial >> age & 1]
-        shifts += [
-            Combine(by_age[age], (by_age[age - 1],)) for age in range(len(by_age) - 1, 0, -1)
-        ]
+        terms += [register for age, register in enumerate(by_age) if (polynomial >> age) & 1]
+        # Move each frame one place along, the oldest first, so that none is overwritten too soon.
+        for age in range(len(by_age) - 1, 0, -1):
+            shifts.append(Combine(by_age[age], (by_age[age - 1],)))
     packet = Combine(other.flow.name, tuple(terms))
     return Receive(own.sender, (relay,), terms[0], (packet, *shifts))
 
@@ -163,7 +173,10 @@ def _plain_taps(hops: int) -> tuple[int, int]:
     part of the far end's packet. Since a relay sends the XOR of its neighbours' frames, the taps
     that recover the frames of station i obey p[i + 1] = p[i] + D p[i − 1].
     """
-    nearer, farther = (1, 0), (1, 1)
+    nearer, farther = (1, 0), (1, 1)  # p[i − 1] and p[i], each as (taps on heard, taps on sent)
     for _ in range(hops - 2):
-        nearer, farther = farther, (farther[0] ^ (nearer[0] << 1), farther[1] ^ (nearer[1] << 1))
+        # Over GF(2), adding is XOR, and multiplying by D is a shift to the left.
+        heard_taps = farther[0] ^ (nearer[0] << 1)
+        sent_taps = farther[1] ^ (nearer[1] << 1)
+        nearer, farther = farther, (heard_taps, sent_taps)
     return farther

@@ -5,7 +5,8 @@ Under link adaptation a copy shortens a later frame, so combining is an opportun
 weighs (`combining_opportunities`). At a fixed rate it changes no slot, so it is added to the
 finished plan (`with_overhearing`).
 
-A transmission group is a set of frames that must be sent in the same slot.
+A transmission group is a set of frames that must be sent in the same slot. A register is a named
+store at a station. SIR is the signal-to-interference ratio.
 """
 
 from collections import defaultdict
@@ -85,15 +86,24 @@ def with_overhearing(
     uncoded_frames = defaultdict(list)
     for (slot, sender), (flow, lag) in verification.plain.items():
         uncoded_frames[flow].append((lag, slot, sender))
-    decodings = [
-        (verification.decodes[slot, step.station, name], slot, index, name)
-        for slot, group in enumerate(slots)
-        for index, step in enumerate(group.receives)
-        if (name := _decoded_into(step)) and (slot, step.station, name) in verification.decodes
-    ]
+    # Each reception that recovers a packet, as (lag, slot, index within the slot, flow's name).
+    decodings = []
+    for slot, group in enumerate(slots):
+        for index, step in enumerate(group.receives):
+            name = _decoded_into(step)
+            if name and (slot, step.station, name) in verification.decodes:
+                lag = verification.decodes[slot, step.station, name]
+                decodings.append((lag, slot, index, name))
     for lag, slot, index, flow in sorted(decodings):
-        step, copies, overheard = slots[slot].receives[index], [], []
-        earlier_frames = [frame[1:] for frame in uncoded_frames[flow] if frame[:2] < (lag, slot)]
+        step = slots[slot].receives[index]
+        copies = []  # the registers that will hold the overheard soft values
+        overheard = []
+        earlier_frames = [
+            (frame_slot, sender)
+            for frame_lag, frame_slot, sender in uncoded_frames[flow]
+            if (frame_lag, frame_slot) < (lag, slot)
+        ]
+        # Try the strongest senders first.
         earlier_frames.sort(key=lambda frame: -network.reach(frame[1], step.station))
         for earlier, sender in earlier_frames:
             group = slots[earlier]
@@ -151,6 +161,7 @@ def _best_redundancy(
     ]
     relative_power = sum(reliable_powers) / network.reach(step.senders[0], step.station)
     fading = physical.fading
+    # Under block fading, cap the power so that new parity alone is never chosen.
     if fading.kind != "none" and (fading.coherence != "symbol" or fading.ofdm):
         relative_power = min(relative_power, _MIN_OVERHEARD_POWER[Redundancy.SELF_DECODABLE])
     for redundancy, min_power in _MIN_OVERHEARD_POWER.items():

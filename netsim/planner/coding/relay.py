@@ -4,7 +4,8 @@ Each next station needs all the other packets of the XOR as side information. It
 because it sent that packet itself, as on a two-way relay, or because it overheard the packet on its
 way to the relay. It may also overhear the XOR of two packets that are superposed.
 
-A transmission group is a set of frames that must be sent in the same slot.
+A transmission group is a set of frames that must be sent in the same slot. A register is a named
+store for one packet, one XOR of packets or one frame's samples at a station.
 """
 
 from collections import Counter, defaultdict
@@ -65,7 +66,7 @@ class RelayCoding:
             for i, j in combinations(range(len(pairs)), 2)
             if self._build([(pairs[i],), (pairs[j],)])
         }
-        found: dict[tuple[int, ...], None] = dict.fromkeys(sorted(codable))
+        found: dict[tuple[int, ...], None] = dict.fromkeys(sorted(codable))  # an ordered set
         if self.coding is not Coding.ANALOGUE:
             for seed in sorted(codable):
                 grown: tuple[int, ...] = seed
@@ -103,6 +104,7 @@ class RelayCoding:
         if any(relay in pair.inward.flow.destinations for pair in superposed):
             return None
         weakest = min(network.reach(hop.sender, end) for hop in hops for end in hop.listeners)
+        # The least power of an overheard link. The last factor lets a link at the limit pass.
         min_power = weakest * 10 ** (-self.options.overhearing_db / 10) * (1 - 1e-9)
 
         groups, registers = zip(*map(self._uplink_group, uplinks), strict=True)
@@ -110,15 +112,18 @@ class RelayCoding:
         broadcast = TransmissionGroup([Send(relay, registers, on_failure=on_failure)])
         for own, outward in pairs:
             for listener in outward.listeners:
+                # The listener needs the other flows' part of each uplink, to remove from the XOR.
                 known = []
                 for uplink, group in zip(uplinks, groups, strict=True):
-                    if others := [pair.inward for pair in uplink if pair.inward != own]:
+                    others = [pair.inward for pair in uplink if pair.inward != own]
+                    if others:
                         register = self._side_information(listener, others, group, min_power)
                         if register is None:
                             return None
                         known.append(register)
                 coded, flow = f"coded {outward.index}", own.flow.name
                 if analogue and len(uplinks) == 1:
+                    # Subtract the known frame from the amplified samples, and decode the rest.
                     steps = Cancel(coded, others[0].sender, known[0]), Decode(flow, (coded,))
                     broadcast.receives.append(Listen(listener, (relay,), coded, steps))
                 else:
@@ -131,10 +136,13 @@ class RelayCoding:
     def _uplink_group(self, uplink: _Uplink) -> tuple[TransmissionGroup, str]:
         """Return the transmission group of an uplink, and the relay's register that it fills."""
         plain = (TransmissionGroup.plain(pair.inward, keep=True) for pair in uplink)
-        group, first = TransmissionGroup.together(plain), uplink[0]
+        group = TransmissionGroup.together(plain)
+        first = uplink[0]
         if len(uplink) == 1:
             return group, first.inward.flow.name
-        relay, register = first.outward.sender, f"heard {first.outward.index}"
+        # One reception of both superposed frames replaces the relay's two separate receptions.
+        relay = first.outward.sender
+        register = f"heard {first.outward.index}"
         step = Listen if self.coding is Coding.ANALOGUE else Receive
         group.receives = [receive for receive in group.receives if receive.station != relay]
         group.receives.append(step(relay, tuple(group.senders), register))
@@ -166,7 +174,7 @@ def _spread_over_directions(pairs: list[HopPair]) -> list[HopPair]:
     Flows that cross the relay in the same direction can never be coded together.
     """
     seen: Counter[tuple[str, ...]] = Counter()
-    turns = []
+    turns = []  # for each pair: 1 if it is the first in its direction, 2 if the second, and so on
     for inward, outward in pairs:
         direction = (inward.sender, *outward.listeners)
         seen[direction] += 1

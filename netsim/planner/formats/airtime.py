@@ -1,4 +1,8 @@
-"""The frame length that each reception on a network needs at one SNR, under any interference."""
+"""The frame length that each reception on a network needs at one SNR, under any interference.
+
+A format is a modulation and coding scheme (MCS). A trial sends real frames in a predicted format,
+to check it. An array is a station made of several nodes, its members, of which one is selected.
+"""
 
 import cmath
 import copy
@@ -19,7 +23,7 @@ NEGLIGIBLE_INR = 1e-3
 """An interference-to-noise ratio (INR) below this changes no format."""
 
 _MAX_POWER_RATIO_DB = 60  # between two superposed senders
-_FADED_RATIO_STEP_DB = 3
+_FADED_RATIO_STEP_DB = 3  # to which that ratio is rounded down under fading
 
 _Ends = tuple[str, tuple[str, ...]]
 """A listener, and the one or two senders that it decodes."""
@@ -65,8 +69,11 @@ class Airtime:
         )
         self.tried_alone: dict[tuple[object, ...], Airtime] = {}
         """For `tried_lengths`: the corrections of each reception that was tried by itself."""
+        # The corrections from trials, with one value for each modulation: factors on the length
+        # of an ordinary reception (see `stretch`), and least lengths of combined or amplified ones.
         self._stretches: dict[Hashable, list[float]] = {}
         self._floors: dict[Hashable, list[float]] = {}
+        # The rest are caches, apart from `_diversity`.
         self._kinds: dict[_Ends, tuple[ReceptionKind, float]] = {}
         self._diversity: SelectionDiversity | None = None
         self._lookups: dict[tuple[str, tuple[str, ...], type], _LengthLookup] = {}
@@ -94,7 +101,8 @@ class Airtime:
 
     def inr(self, receive: Receive, on_air: Sequence[str]) -> float:
         """Return the INR, as a power ratio, from the stations `on_air` that are not wanted."""
-        return self._with_inrs([receive], on_air)[0][1]
+        _, inr = self._with_inrs([receive], on_air)[0]
+        return inr
 
     def hop_symbols(self, sender: str, listener: str) -> float:
         """Return the symbols of a frame on one link, in its best modulation, without interference.
@@ -102,7 +110,7 @@ class Airtime:
         Routing asks this of every link, so it avoids the work of listing the possible interferers.
         """
         receive = Receive(listener, (sender,), "")
-        if (listener, receive.senders, False) in self._stretches:
+        if (listener, receive.senders, False) in self._stretches:  # False: without interference
             return min(self.lengths([receive], ()))
         kind, snr = self.kind_and_snr(listener, receive.senders)
         return min(self._rates_for(receive).table(kind).lengths(snr, 0))
@@ -126,7 +134,7 @@ class Airtime:
         if (lengths := self._lengths_by_rows(interfered)) is not None:
             return min(lengths)
         lone = [lookup.lone_table.lengths(lookup.snr, inr) for lookup, inr in interfered]
-        bounds = map(max, zip(*lone, strict=True))
+        bounds = map(max, zip(*lone, strict=True))  # for each modulation, over the receptions
         shortest = math.inf
         for bound, column in sorted(zip(bounds, count())):
             if bound >= shortest or bound > limit:
@@ -140,9 +148,11 @@ class Airtime:
         Higher-order modulations get at least the same correction. A reception has one correction
         for slots with interference, and another for slots without.
         """
-        key = receive.station, receive.senders, self.inr(receive, on_air) > NEGLIGIBLE_INR
+        interfered = self.inr(receive, on_air) > NEGLIGIBLE_INR
+        key = receive.station, receive.senders, interfered
         factors = self._stretches.setdefault(key, [1.0] * len(self.rates.modulations))
-        self._raise(factors, modulation, by * factors[self.rates.modulations.index(modulation)])
+        column = self.rates.modulations.index(modulation)
+        self._raise(factors, modulation, by * factors[column])
 
     def floor(self, receptions: Iterable[Receive]) -> list[float]:
         """Return the fewest symbols, in each modulation, that trials still allow the last frame of
@@ -211,7 +221,8 @@ class Airtime:
         return self.rates.under(self.diversity.fading(receive.station, receive.senders))
 
     def _make_lookup(self, receive: Receive) -> _LengthLookup:
-        ends, rates = (receive.station, receive.senders), self._rates_for(receive)
+        ends = receive.station, receive.senders
+        rates = self._rates_for(receive)
         kind, snr = self.kind_and_snr(*ends)
         inrs = {
             sender: reach.strongest / self.noise_power
@@ -252,4 +263,5 @@ class Airtime:
 
 
 def _floor_key(receptions: Iterable[Receive]) -> Hashable:
+    """Return the key of a decoding in `Airtime._floors`: its listeners with their senders."""
     return frozenset((receive.station, receive.senders) for receive in receptions)

@@ -1,4 +1,8 @@
-"""Stratified sampling of block fades for a trial, so that a few frames cover the outage region."""
+"""Stratified sampling of block fades for a trial, so that a few frames cover the outage region.
+
+A trial sends real frames to check a proposed modulation and code rate. In shapes, rx and tx count
+the receiving and sending antennas. SINR is the signal-to-interference-plus-noise ratio.
+"""
 
 import math
 from functools import reduce
@@ -37,7 +41,8 @@ def deep_fades(
     the target packet error rate. The weights undo that, so a poor ranking makes the estimated error
     rate noisier but does not bias it.
     """
-    fading, unweighted = physical.fading, WeightedFades({}, np.ones(frames))
+    fading = physical.fading
+    unweighted = WeightedFades({}, np.ones(frames))
     if fading.kind == "none" or fading.coherence != "cycle":
         return unweighted
     shapes: dict[TrialLink, tuple[int, int]] = {}
@@ -47,9 +52,12 @@ def deep_fades(
             rx, tx = (decoding.antennas[at][member] for at, member in (link.listener, link.sender))
             shapes[link] = rx, physical.sending_antennas(tx)
     longest = max(physical.symbols(path.format) for path in decoding.paths)
+    # A flat fade has one gain for the whole frame. Under OFDM the gains differ between symbols.
     symbols = min(physical.front_end.period, longest + longest % 2) if fading.ofdm else 1
-    affordable = _MAX_GAINS // (symbols * sum(map(math.prod, shapes.values())))
-    count = max(min(int(_CANDIDATES_IN_OUTAGE / per), affordable), 8 * frames)
+    gains_per_fade = symbols * sum(map(math.prod, shapes.values()))
+    affordable = _MAX_GAINS // gains_per_fade
+    wanted = int(_CANDIDATES_IN_OUTAGE / per)
+    count = max(min(wanted, affordable), 8 * frames)  # at least 8 candidates for each kept fade
     gains = {link: fading.draw(rng, count, *shape, symbols) for link, shape in shapes.items()}
 
     capacities = _capacities(physical, decoding, gains, max(symbols // _RANKED_CARRIERS, 1))
@@ -59,7 +67,7 @@ def deep_fades(
         return unweighted
     # Cut the quantiles from 0 to 1 into one stratum for each frame. The widths of the strata grow
     # geometrically, and each width is the probability that its frame stands for.
-    knee = max(per, 2 / count)
+    knee = max(per, 2 / count)  # the quantile below which the strata are about equally wide
     edges = knee * ((1 + 1 / knee) ** np.linspace(0, 1, frames + 1) - 1)
     widths = np.diff(edges)
     quantiles = edges[:-1] + widths * rng.random(frames)
@@ -94,13 +102,10 @@ def _capacities(
             unwanted = 1 + sum(snrs.get(((s, 0), node), 0) for s, _ in reception.interferers)
             wanted = reduce(np.minimum, [snrs.get(((s, 0), node), 0) for s in reception.senders])
             best = np.maximum(best, wanted / unwanted)
-        return best + 1e-30
+        return best + 1e-30  # never 0, because it is inverted below
 
-    return np.sum(
-        [
-            physical.symbols(path.format)
-            * np.log1p(1 / sum(1 / sinr(each) for each in path.receptions)).mean(axis=1)
-            for path in decoding.paths
-        ],
-        axis=0,
-    )
+    capacities = []
+    for path in decoding.paths:
+        path_sinr = 1 / sum(1 / sinr(each) for each in path.receptions)
+        capacities.append(physical.symbols(path.format) * np.log1p(path_sinr).mean(axis=1))
+    return np.sum(capacities, axis=0)

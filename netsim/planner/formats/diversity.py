@@ -67,7 +67,7 @@ class SelectionDiversity:
         return cls(network, physical, frames, coded)
 
     def fading(self, listener: str, senders: tuple[str, ...], amplified: bool = False) -> Fading:
-        """Return the law of a wanted sender's gain at `listener`, between the selected members.
+        """Return the distribution (law) of a wanted sender's gain between the selected members.
 
         If the reception is `amplified`, no member decodes it, so the strongest one is selected.
         """
@@ -78,7 +78,8 @@ class SelectionDiversity:
     def _find_law(self, listener: str, senders: tuple[str, ...], amplified: bool) -> Fading:
         network, fading = self.network, self._fading
         array = listener  # the end of the link at which selection helps
-        if len(network.counted(listener)) == 1 == len(senders) and self._rule == "max_min":
+        single_link = len(network.counted(listener)) == 1 and len(senders) == 1
+        if single_link and self._rule == "max_min":
             array = senders[0]
         members = len(network.counted(array))
         block_fading = fading.kind != "none" and fading.coherence == "cycle"
@@ -88,7 +89,9 @@ class SelectionDiversity:
         if network.lossy and any(network.erases(sender, listener) for sender in senders):
             return fading
         powers, links = self._competing_links(array)
-        other_links, other_links_db = min(max(links, len(senders)), _MAX_COUNTED) - 1, 0
+        # The selected member must also serve these other links, which may be weaker than this one.
+        other_links = min(max(links, len(senders)), _MAX_COUNTED) - 1
+        other_links_db = 0
         selects_by_power = amplified or self._rule != "decoded"
         if other_links and selects_by_power:
             own = max(network.reach(sender, listener) for sender in senders)
@@ -104,8 +107,10 @@ class SelectionDiversity:
     def _competing_links(self, array: str) -> tuple[list[float], int]:
         """Return the mean powers of the links that may bear on the selection in `array`, and how
         many links one selection has to serve."""
-        reach, incoming = self.network.reach, self._incoming.get(array, Counter())
-        powers, links = [reach(sender, array) for sender in incoming], min(len(incoming), 1)
+        reach = self.network.reach
+        incoming = self._incoming.get(array, Counter())
+        powers = [reach(sender, array) for sender in incoming]
+        links = 1 if incoming else 0  # an uncoded packet depends on one incoming link
         if self._coded:
             # To undo a relay's XOR, the array needs each packet in it that it did not send itself.
             at_relays = (self._incoming.get(sender, Counter()) for sender in incoming)

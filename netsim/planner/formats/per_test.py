@@ -1,4 +1,8 @@
-"""Decides from a few real frames whether a decoding meets its target packet error rate (PER)."""
+"""Decides from a few real frames whether a decoding meets its target packet error rate (PER).
+
+A low PER cannot be measured with few frames. So the test makes failures more frequent: it draws
+mostly deep fades, or without block fading it lowers the SNR by a margin, called the handicap.
+"""
 
 import math
 from collections.abc import Callable
@@ -41,7 +45,8 @@ class PerTest:
         antenna under unfaded interference, which acts as noise, and for a lone frame at a single
         antenna under flat block fading, which only scales its SNR.
         """
-        (reception, *others), fading = decoding.receptions, self._physical.fading
+        reception, *others = decoding.receptions
+        fading = self._physical.fading
         if others or decoding.paths[0].cancelled is not None:
             return True
         if self._physical.front_end.imperfections(len(reception.senders)):
@@ -72,10 +77,12 @@ class PerTest:
         per, frames = self._per, _FRAMES
         if self._only_noise_varies(decoding) and per < _HANDICAPPED_PER:
             weakened = self._handicapped(decoding)
-            if rate := self._excessive_per(weakened, _HANDICAPPED_PER, _BATCH, retried, roomy):
+            rate = self._excessive_per(weakened, _HANDICAPPED_PER, _BATCH, retried, roomy)
+            if rate:  # lengthen by one step, or by up to four if nearly all frames failed
                 return _MIN_LENGTHENING * (1 + 3 * rate**4)
             frames -= _BATCH  # the rest look for an error floor, which no handicap brings out
-        if rate := self._excessive_per(decoding, per, frames, retried, roomy):
+        rate = self._excessive_per(decoding, per, frames, retried, roomy)
+        if rate:  # lengthen by one step, and by one more for each doubling of the PER
             return _MIN_LENGTHENING * (1 + max(math.log2(rate / per), 0))
         return 0.0
 
@@ -89,7 +96,8 @@ class PerTest:
         so, the test goes on to four times `frames`.
         """
         # Formats are left out of the seed, so that a longer frame meets the same fades.
-        seed, physical = stable_seed("trial", decoding.antennas, decoding.links), self._physical
+        seed = stable_seed("trial", decoding.antennas, decoding.links)
+        physical = self._physical
         allowed *= _RETRY_SHARE if retried else 1
         enough = 2 * frames if retried else frames
         batch = _BATCH // 2 if roomy else _BATCH
@@ -97,13 +105,16 @@ class PerTest:
         while True:
             rng = np.random.default_rng([seed, len(errors)])
             gains, weights = deep_fades(physical, decoding, batch, self._per, rng)
-            errors = np.append(errors, weights * self._play(physical, decoding, batch, rng, gains))
-            rate, standard_error = float(errors.mean()), math.sqrt(errors @ errors) / len(errors)
+            failed = self._play(physical, decoding, batch, rng, gains)
+            errors = np.append(errors, weights * failed)
+            rate = float(errors.mean())
+            standard_error = math.sqrt(errors @ errors) / len(errors)
             if rate - _SIGNIFICANT * standard_error > allowed:
                 return rate
             if rate <= allowed and (len(errors) >= enough or (roomy and rate == 0)):
                 return 0.0
             if len(errors) >= 4 * frames:
+                # A first attempt gets the benefit of half a standard error.
                 return rate if retried or rate - standard_error / 2 > allowed else 0.0
 
     def _only_noise_varies(self, decoding: Decoding) -> bool:
@@ -124,9 +135,11 @@ class PerTest:
         coding rate in the finite blocklength regime"), at the SNR whose capacity equals the rate.
         """
         symbols = sum(self._physical.symbols(path.format) for path in decoding.paths)
-        snr = 2 ** min(self._physical.code.k / symbols, 30) - 1
+        bits_per_symbol = min(self._physical.code.k / symbols, 30)  # the cap avoids an overflow
+        snr = 2**bits_per_symbol - 1
         width_db = 10 / math.log(10) * math.sqrt((snr + 2) / (snr * symbols))
         handicap_db = width_db * float(ndtri(_HANDICAPPED_PER) - ndtri(self._per))
+        # The wanted links as pairs of stations. Each end of a `TrialLink` is (station, member).
         wanted = {(s, each.listener) for each in decoding.receptions for s in each.senders}
         links = (
             link._replace(snr_db=link.snr_db - handicap_db)

@@ -2,6 +2,9 @@
 
 Such formats depend on each other. An amplified frame keeps its format from hop to hop, while its
 noise grows. A further copy of a packet only has to make up what the earlier copies lack.
+
+A format is a modulation and coding scheme (MCS). Soft values are received samples that are not yet
+decoded. A group is a set of frames in one slot, and a copy's origin is the group that encodes it.
 """
 
 import math
@@ -53,23 +56,29 @@ def with_soft_formats(
     decodings of which it is the last frame. With `incremental`, a further copy may carry new parity
     bits. The result is None if no format serves some frame.
     """
-    decodings, snrs, fitted = soft_decodings(groups), CopySnrs(groups, airtime), list(groups)
+    decodings = soft_decodings(groups)
+    snrs = CopySnrs(groups, airtime)
+    fitted = list(groups)
     chosen: dict[int, _SizedFormat] = {}  # by the index of the group in which a frame is encoded
     for origin in sorted({copy.origin for copies in decodings for copy in copies}):
         paths = [copy.path for copies in decodings for copy in copies if copy.origin == origin]
+        # The groups that carry this frame, first as encoded and then as amplified.
         carrying = sorted({index for path in paths for index, _ in path})
+        # The decodings of which this frame is the last copy.
         completed = [copies for copies in decodings if max(c.origin for c in copies) == origin]
         demands = [_demand(copies, origin, chosen, snrs, airtime) for copies in completed]
         least = _least_symbols([groups[index] for index in carrying], completed, airtime)
         earlier_origins = {copy.origin for copies in completed for copy in copies} - {origin}
-        earlier = [chosen[each][0] for each in sorted(earlier_origins)]
+        earlier = [chosen[each][0] for each in sorted(earlier_origins)]  # their formats
         # New parity is of no use to a listener that has no earlier copy.
         decoded_alone = any(_direct_receptions(groups[index]) for index in carrying)
         new_parity = incremental and not decoded_alone and all(each.earlier for each in demands)
         rules = _copy_rules(earlier, new_parity, airtime.rates)
-        if (shortest := _shortest(demands, least, rules, airtime.rates, incremental)) is None:
+        shortest = _shortest(demands, least, rules, airtime.rates, incremental)
+        if shortest is None:
             return None
-        chosen[origin] = format, symbols = shortest
+        chosen[origin] = shortest
+        format, symbols = shortest
         for index in carrying:
             sends = [
                 replace(send, format=None if airtime.rates.ideal else format)
@@ -102,9 +111,8 @@ def _demand(
         if not overheard or copy.is_never_erased(airtime.network):
             by_origin[copy.origin].append(snrs.of(copy, overheard=overheard))
     own = by_origin.pop(origin, [])
-    return _Demand(
-        [CombinedFrame.of(*chosen[index], each) for index, each in by_origin.items()], own
-    )
+    earlier = [CombinedFrame.of(*chosen[index], each) for index, each in by_origin.items()]
+    return _Demand(earlier, own)
 
 
 def _copy_rules(earlier: list[Format], new_parity: bool, rates: McsSelection) -> list[_CopyRule]:
@@ -158,17 +166,24 @@ def _shortest(
     lower_bounds = zip(rates.modulations, least.tolist(), strict=True)
     for rule, (modulation, low) in product(rules, lower_bounds):
         k = rates.physical.code.k
+        # Ideal codes have no lowest rate, so their upper bound is just a very large number.
         high = 1e12 if rates.ideal else _MAX_EXPANSION * k / BITS_PER_SYMBOL[modulation]
-        high = min(high, best[1]) if best else high
+        if best:  # only a frame that is shorter than the best so far is of interest
+            _, best_symbols = best
+            high = min(high, best_symbols)
         if low >= high:
             continue
         frame = _CandidateFrame(demands, modulation, rule, rates, incremental)
         low = max(low, frame.symbols_without_copies())
         if low < high and frame.serves(high):
-            high = low if frame.serves(low) else high
+            if frame.serves(low):
+                high = low
             while high > low * precision:
                 middle = math.sqrt(low * high)
-                low, high = (low, middle) if frame.serves(middle) else (middle, high)
+                if frame.serves(middle):
+                    high = middle
+                else:
+                    low = middle
             best = frame.sized(high)
     return best
 
@@ -215,6 +230,7 @@ class _CandidateFrame:
     def symbols_without_copies(self) -> float:
         """Return the length that the listeners need which have no earlier frame, or else 0."""
         rates, bits_per_symbol = self._rates, BITS_PER_SYMBOL.get(self._modulation, 1)
+        # The mutual information, in bits per symbol, that each such listener can count on.
         carried = [
             bits_per_symbol * rates.information.outage_quantile(own.levels.mean(axis=0))
             for earlier, own in self._parts

@@ -2,7 +2,8 @@
 
 Soft values are received samples that a station keeps undecoded, to amplify or to combine them.
 
-A transmission group is a set of frames that must be sent in the same slot.
+A transmission group is a set of frames that must be sent in the same slot. A register is a named
+store at a station. In shapes, rx and tx count the receiving and sending antennas.
 """
 
 from collections.abc import Sequence
@@ -53,28 +54,34 @@ def soft_decodings(groups: Sequence[TransmissionGroup]) -> list[list[SoftCopy]]:
 
     The first copy of a decoding is the one from the hop's own frame. The others were overheard.
     """
-    held: dict[tuple[str, str], SoftCopy] = {}  # by register and station
+    stored: dict[tuple[str, str], SoftCopy] = {}  # the soft values, by register and station
     for _ in range(2):  # the second cycle sees the soft values that wait from the first
         found = []
         for index, group in enumerate(groups):
-            amplified = {s.station: held.get((s.xor[0], s.station)) for s in group.sends if s.xor}
+            # For each sender, the copy that it amplifies, or None if it encodes its frame.
+            amplified = {
+                send.station: stored.get((send.xor[0], send.station))
+                for send in group.sends
+                if send.xor
+            }
             for receive in group.receives:
-                upstream, station = amplified.get(receive.senders[0]), receive.station
+                station = receive.station
+                upstream = amplified.get(receive.senders[0])
                 earlier_path = upstream.path if upstream else ()
                 copy = SoftCopy((*earlier_path, (index, receive)))
                 if isinstance(receive, Listen):
-                    held[receive.into, station] = copy
-                elif upstream:
+                    stored[receive.into, station] = copy
+                elif upstream:  # an amplified frame is decoded at once
                     found.append([copy])
                 for operation in receive.then:
-                    if isinstance(operation, Cancel) and (operation.soft, station) in held:
+                    if isinstance(operation, Cancel) and (operation.soft, station) in stored:
                         place = operation.soft, station
-                        held[place] = held[place]._replace(cancelled=operation.sender)
+                        stored[place] = stored[place]._replace(cancelled=operation.sender)
                     places = [(register, station) for register in _decoded_registers(operation)]
-                    if copies := [held[place] for place in places if place in held]:
+                    if copies := [stored[place] for place in places if place in stored]:
                         found.append(copies)
-                    for register in operation.writes:
-                        held.pop((register, station), None)
+                    for register in operation.writes:  # decided bits replace the soft values
+                        stored.pop((register, station), None)
     return found
 
 
@@ -115,12 +122,15 @@ class CopySnrs:
         # The parts of the signal at the latest listener, as powers over that listener's noise.
         wanted: Any = 1.0
         noise = total = cancelled = wanted
-        front_end, estimation = self._rates.physical.front_end, self._rates.information.estimation
+        front_end = self._rates.physical.front_end
+        estimation = self._rates.information.estimation  # None with perfect channel knowledge
         for hop, (index, receive) in enumerate(copy.path):
             links = [self._link(sender, receive.station, hop > 0) for sender in receive.senders]
             amplifies = hop < len(copy.path) - 1
             powers = self._received_powers(receive, links, amplifies, overheard)
-            snr, (rx, tx) = links[0].snr, links[0].seeds.shape
+            snr = links[0].snr
+            rx, tx = links[0].seeds.shape
+            # The listener's own noise, plus the interference.
             unwanted: Any = 1 + self._airtime.inr(receive, self._groups[index].senders)
             superposed = len(powers) > 1
             if estimation and len(copy.path) == 1 and not superposed:
@@ -133,10 +143,12 @@ class CopySnrs:
                 powers[receive.senders[1]] = front_end.on_carrier_share * second
             if hop == 0:
                 wanted = next(power for name, power in powers.items() if name != copy.cancelled)
-                cancelled, noise = sum(powers.values()) - wanted, unwanted
+                cancelled = sum(powers.values()) - wanted
+                noise = unwanted
             else:
                 relayed = powers[receive.senders[0]]
-                wanted, cancelled = relayed * wanted / total, relayed * cancelled / total
+                wanted = relayed * wanted / total
+                cancelled = relayed * cancelled / total
                 noise = unwanted + relayed * noise / total
             total = unwanted + sum(powers.values())
             if superposed and front_end.timing_offset and not front_end.fading.ofdm:
@@ -195,7 +207,8 @@ class CopySnrs:
     def _channel(self, link: _FadedLink) -> Samples:
         """Return draws of a link's complex gains, as (frames, rx, tx, symbols)."""
         draw = partial(self._rates.information.gains, ReceptionKind())
-        return np.concatenate([np.concatenate([*map(draw, row)], axis=2) for row in link.seeds], 1)
+        rows = [np.concatenate([draw(seed) for seed in row], axis=2) for row in link.seeds]
+        return np.concatenate(rows, axis=1)
 
 
 def _maximum_ratio_gain(link: _FadedLink, rates: McsSelection) -> Reals:

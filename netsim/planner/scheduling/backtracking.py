@@ -29,7 +29,8 @@ def colour_by_backtracking(
     The groups of `clique` all conflict with each other, so each starts in a slot of its own.
     """
     search = _Backtracking(graph)
-    start: list[_SlotContents] = [(group,) for group in clique] + [()] * (slots - len(clique))
+    empty_slots: list[_SlotContents] = [()] * (slots - len(clique))
+    start: list[_SlotContents] = [(group,) for group in clique] + empty_slots
     for budget in _BUDGETS:
         search.budget = budget
         if (found := search.complete(start)) is not None:
@@ -52,7 +53,9 @@ class _Backtracking:
 
     def __init__(self, graph: ConflictGraph) -> None:
         self.budget = 0  # the placements that are left before the next restart
-        self._graph, self._load = graph, graph.load.toarray()
+        self._graph = graph
+        # (receptions, groups): the part of a reception's interference budget that a group takes
+        self._load = graph.load.toarray()
         self._belongs = graph.group_of[:, None] == np.arange(graph.count)  # (receptions, groups)
         self._weights = 1 + graph.conflicts.sum(axis=1) / graph.count
         self._cached_can_join = cache(self._can_join)
@@ -63,6 +66,7 @@ class _Backtracking:
         if len(placed) == self._graph.count:
             return slots
         self.budget -= 1
+        # (slots, groups): whether the group could join the slot
         is_open = np.array([self._cached_can_join(contents) for contents in slots])
         freedom = is_open.sum(axis=0) / self._weights
         freedom[placed] = np.inf

@@ -27,7 +27,7 @@ def slot_count(colouring: Colouring) -> int:
 
 
 def colour_quickly(graph: ConflictGraph) -> Colouring:
-    """Colour by DSATUR: always place the group that conflicts with the most slots so far."""
+    """Colour by degree of saturation (DSATUR): place next the group with the most blocked slots."""
     schedule = _PartialColouring(graph)
     # The degree breaks ties, and is scaled to stay below the weight of one slot.
     saturation = graph.conflicts.sum(axis=1) / (graph.count + 1)
@@ -50,6 +50,7 @@ def colour_well(graph: ConflictGraph) -> Colouring:
     for turn in range(min(_MAX_PASSES, _MAX_PLACEMENTS // graph.count)):
         if slot_count(best) == len(clique):
             break
+        # Odd passes take the slots in random order, and even ones in reverse.
         ranks = rng.permutation(slot_count(best)) if turn % 2 else -np.arange(slot_count(best))
         again = _first_fit(graph, np.argsort(ranks[best], kind="stable").tolist())
         if slot_count(again) <= slot_count(best):
@@ -104,9 +105,11 @@ class _PartialColouring:
         """
         graph, load = self._graph, self._graph.load
         closed = self._blocked[:, group].copy()
+        # Read this group's column of the sparse matrix: the receptions that it disturbs, and the
+        # part of each one's interference budget that it takes.
         column = slice(load.indptr[group], load.indptr[group + 1])
         victims, added = load.indices[column], load.data[column]
-        if load.nnz:
+        if load.nnz:  # there is some interference too weak to be a conflict
             # Close the slots whose senders would together overload a reception of this group.
             own = slice(graph.starts[group], graph.starts[group + 1])
             closed |= (self._load[:, own] > graph.headroom[own]).any(axis=1)
@@ -114,7 +117,7 @@ class _PartialColouring:
             victim_slots = self.colouring[graph.group_of[victims]]
             overloaded = self._load[victim_slots, victims] + added > graph.headroom[victims]
             closed[victim_slots[overloaded & (victim_slots != NO_SLOT)]] = True
-        slot = self.colouring[group] = closed.argmin()
+        slot = self.colouring[group] = closed.argmin()  # the first slot that is not closed
         if slot == len(closed) - 1:  # the empty slot was taken, so add more
             self._blocked = np.vstack([self._blocked, np.zeros_like(self._blocked)])
             self._load = np.vstack([self._load, np.zeros_like(self._load)])

@@ -15,7 +15,7 @@ from scipy import sparse
 from netsim.planner.hops import Hop, TransmissionGroup
 from netsim.planner.slots.fixed_rate import FixedRateSlots
 
-_CLIQUE_SEEDS = 12
+_CLIQUE_SEEDS = 12  # the number of groups from which a clique is grown
 
 
 class ReceivedPowers:
@@ -41,8 +41,9 @@ class ReceivedPowers:
         """Return a (rows, stations) matrix that has a 1 for each station that a row names."""
         columns = [[self.index[name] for name in row] for row in rows]
         starts = np.cumsum([0, *map(len, columns)])
-        ones = (np.ones(starts[-1]), np.concatenate(columns), starts)
-        return sparse.csr_array(ones, shape=(len(columns), len(self.index)))
+        indices = np.concatenate(columns)
+        ones = np.ones(starts[-1])
+        return sparse.csr_array((ones, indices, starts), shape=(len(columns), len(self.index)))
 
 
 class ConflictGraph:
@@ -77,12 +78,14 @@ class ConflictGraph:
         left = [model.headroom(each, group.senders) for group in groups for each in group.receives]
         self.headroom = np.array(left) / budgets
 
+        # Sum the power that each group's senders bring to each reception's listener.
         listeners = powers.incidence([receive.station] for receive in receives)
         senders = powers.incidence(group.senders for group in groups)
         received = (listeners @ powers.matrix @ senders.T).tocoo()  # (receptions, groups)
         victims, interferers = received.coords
         loads = received.data / budgets[victims]
 
+        # Groups conflict if they have a station in common, or if one is too strong for the other.
         stations = powers.incidence(group.stations for group in groups)
         self.conflicts = (stations @ stations.T).astype(bool).toarray()
         too_strong = loads > self.headroom[victims]
@@ -117,6 +120,7 @@ class ConflictGraph:
         degrees = self.conflicts[np.ix_(candidates, candidates)].sum(axis=1)
         while len(candidates):
             clique.append(int(candidates[degrees.argmax()]))
+            # Keep the candidates that conflict with the new member, and update their degrees.
             kept = self.conflicts[clique[-1], candidates]
             dropped = self.conflicts[np.ix_(candidates[kept], candidates[~kept])].sum(axis=1)
             candidates, degrees = candidates[kept], degrees[kept] - dropped

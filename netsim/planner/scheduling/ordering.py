@@ -1,4 +1,7 @@
-"""Order the slots of a cycle so that few packets must wait at a relay for the next cycle."""
+"""Order the slots of a cycle so that few packets must wait at a relay for the next cycle.
+
+A word is a packet, or an XOR of packets. A station keeps each word in a named register.
+"""
 
 from collections.abc import Sequence
 from itertools import permutations
@@ -39,8 +42,14 @@ def _best_order(feeds: np.ndarray) -> Sequence[int]:
     """
     remaining = list(range(len(feeds)))
     if len(remaining) <= _MAX_EXHAUSTIVE_SLOTS:
-        return min(permutations(remaining), key=lambda o: np.tril(feeds[np.ix_(o, o)]).sum())
-    order, still_to_arrive = [], feeds.sum(axis=0)
+
+        def waiting_words(order: tuple[int, ...]) -> float:
+            # In the lower triangle, a word leaves no later in the cycle than it arrives.
+            return np.tril(feeds[np.ix_(order, order)]).sum()
+
+        return min(permutations(remaining), key=waiting_words)
+    order = []
+    still_to_arrive = feeds.sum(axis=0)
     while remaining:
         order.append(remaining.pop(int(still_to_arrive[remaining].argmin())))
         still_to_arrive -= feeds[order[-1]]

@@ -86,7 +86,9 @@ class SlotPacking:
         """Add `groups` to the slots so far, the longest first."""
         for group in sorted(groups, key=lambda group: -self._symbols_alone[id(group)]):
             stations, alone = self._stations[id(group)], self._symbols_alone[id(group)]
-            best, added = None, alone * (1 - _ROUNDING)
+            # `added` is the least extra airtime so far. A shared slot must beat a new one.
+            best = None
+            added = alone * (1 - _ROUNDING)
             for slot in self._slots:
                 # Two quick tests rule out most slots that cannot be the best, without the model.
                 if alone - slot.symbols < added and stations.isdisjoint(slot.stations):

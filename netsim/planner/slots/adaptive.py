@@ -1,4 +1,8 @@
-"""The slot models in which each frame has its own rate: with real codes, and with ideal ones."""
+"""The slot models in which each frame has its own rate: with real codes, and with ideal ones.
+
+A format is a modulation and coding scheme (MCS). A transmission group is a set of frames that must
+be sent in the same slot. INR is the interference-to-noise ratio.
+"""
 
 import math
 from collections.abc import Sequence
@@ -51,13 +55,14 @@ class AdaptiveSlots(SlotModel):
     def formatted(self, transmissions: Sequence[TransmissionGroup]) -> Slot:
         """Return `transmissions` as one slot of a plan, with its length and each frame's format."""
         merged = TransmissionGroup.together(transmissions)
+        # For each group, its length in each modulation, or the one length that is already chosen.
         needed = [
             self.airtime.lengths(group.receives, merged.senders)
             if group.symbols is None
             else (group.symbols,)
             for group in transmissions
         ]
-        symbols = max(map(min, needed))
+        symbols = max(map(min, needed))  # the slowest group, in its best modulation
         sends = [
             send
             for group, lengths in zip(transmissions, needed, strict=True)

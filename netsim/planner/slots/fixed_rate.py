@@ -115,7 +115,7 @@ class _FixedRateSlot(OpenSlot):
     def joined_by(self, group: TransmissionGroup) -> OpenSlot | None:
         model, senders = self._model, group.senders
         on_air = self._on_air + senders
-        stations = [*on_air, *self._headroom]
+        stations = [*on_air, *self._headroom]  # the keys of `_headroom` are the listeners so far
         headroom = {}
         for receive in group.receives:
             stations.append(receive.station)
