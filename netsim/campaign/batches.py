@@ -1,5 +1,7 @@
 """How a point (one curve at one SNR) is cut into batches, and how each batch is seeded.
 
+A batch is a number of replicas (independent copies of the network) that are simulated together.
+
 A change to the sizes or the seeds changes all counts, so it also needs a new `BatchSequence.key`.
 """
 
@@ -57,7 +59,8 @@ class BatchSequence:
         The size is min(first_batch · 2^⌊index / 2⌋, largest_batch). As it doubles only every second
         batch, a point overruns its stop rule by about a half at most.
         """
-        return min(self.first_batch << min(index // 2, 40), self.largest_batch)
+        doublings = min(index // 2, 40)  # the cap keeps the integer small in a long run
+        return min(self.first_batch << doublings, self.largest_batch)
 
     def generator(self, index: int) -> np.random.Generator:
         """Return the random generator of batch number `index`, independent of all others."""

@@ -42,6 +42,7 @@ class Ratio(NamedTuple):
 
         `denominators` has the same shape, or is one number for all replicas.
         """
+        # The five rows are x, y, x², xy and y², so that one call sums them all.
         terms = np.empty((5, np.size(numerators)))
         terms[0], terms[1] = numerators, denominators
         np.multiply(terms[0], terms[:2], out=terms[2:4])
@@ -75,8 +76,9 @@ class Counts:
         for key, ratio in other.ratios.items():
             self.ratios[key] = self.ratios.get(key, Ratio()).plus(ratio)
         for key, bins in other.histograms.items():
-            short, long = sorted((self.histograms.get(key, []), bins), key=len)
-            self.histograms[key] = [*map(add, short, long), *long[len(short) :]]
+            shorter, longer = sorted((self.histograms.get(key, []), bins), key=len)
+            common_bins = map(add, shorter, longer)
+            self.histograms[key] = [*common_bins, *longer[len(shorter) :]]
 
     def over_flows(self, rates: Mapping[str, float]) -> float | None:
         """Return the mean of `rates` over the flows, weighted by each flow's number of packets.

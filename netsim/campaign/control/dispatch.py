@@ -1,4 +1,8 @@
-"""Keep a pool's workers supplied with jobs, and handle their results, warnings and failures."""
+"""Keep a pool's workers supplied with jobs, and handle their results, warnings and failures.
+
+A job is some consecutive batches of one point (a curve at one SNR). To run it, a worker needs the
+curve's experiment, which it keeps for later jobs under the curve's hash, called its model.
+"""
 
 import warnings
 from collections import deque
@@ -31,6 +35,7 @@ class Dispatcher:
         self._scheduler = scheduler
         self._pool = pool
         self._busy: dict[str, _Assignment] = {}
+        """The job that each busy worker is running, by the worker's name."""
         self._models: dict[str, tuple[str, ...]] = {}
         """For each worker, the models whose experiments it last reported as prepared."""
         self._to_repeat: deque[_Assignment] = deque()

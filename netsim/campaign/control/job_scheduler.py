@@ -17,7 +17,8 @@ class JobScheduler:
     """Hands out jobs (consecutive batches of one point) until every point has met its stop rule.
 
     A point is one curve at one SNR. Under `skip_after_zero`, a point starts only when the next
-    lower SNR of its curve has seen an error or has finished.
+    lower SNR of its curve has seen an error or has finished. A model is the hash of a curve's
+    settings. Points with the same model share an experiment, which each worker must prepare once.
     """
 
     def __init__(self, points: Sequence[Point], stored: Callable[[Point], RunningTotal]) -> None:
@@ -25,7 +26,9 @@ class JobScheduler:
         self.states: list[PointState] = []
         """The state of each point, in order. Points that differ only in label share one state."""
         self._waiting: deque[PointState] = deque()
+        """The points that may start, and have had no job yet."""
         self._started: list[PointState] = []
+        """The unfinished points that have had a job."""
         for first in reversed(self._create_states(points, stored)):
             self._enqueue([first])
 
@@ -44,7 +47,9 @@ class JobScheduler:
         state = self._choose(models, workers)
         if state is None:
             return None
-        return state, state.issue(seconds, sharers=1 if self._waiting else workers)
+        # While other points wait to start, the other workers will take those.
+        sharers = 1 if self._waiting else workers
+        return state, state.issue(seconds, sharers)
 
     def accept(self, state: PointState, job: Job, batches: list[Batch]) -> None:
         """Add the batches of a finished job, and queue the points that waited for this one."""
@@ -83,32 +88,27 @@ class JobScheduler:
         self, points: Sequence[Point], stored: Callable[[Point], RunningTotal]
     ) -> list[PointState]:
         """Fill `states`, and return the states that wait for no lower SNR, grouped by model."""
-        curves: dict[str, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
-        first_models: dict[str, str] = {}
-        for index, point in enumerate(points):
-            # Where higher SNRs may be skipped, a curve's points stay in one group even if its plan,
-            # and so its model, changes with the SNR.
-            first_model = first_models.setdefault(point.variant, point.model)
-            model = first_model if point.stop.skip_after_zero else point.model
-            curves[model][point.variant].append(index)
         distinct: dict[object, PointState] = {}
         state_of_point: dict[int, PointState] = {}
         ready: list[PointState] = []
-        for curve in (curve for model in curves.values() for curve in model.values()):
-            lower = None
+        for curve in _curves_by_model(points):
+            lower = None  # the state at the next lower SNR, if the next point must wait for it
             for index in sorted(curve, key=lambda index: points[index].esn0_db):
                 point = points[index]
                 sequence = BatchSequence.of(point)
-                if lower and lower.sequence == sequence:
+                if lower and lower.sequence == sequence:  # the curve lists this SNR twice
                     state_of_point[index] = lower
                     continue
                 identity = sequence, point.stop, lower
                 if identity not in distinct:
                     distinct[identity] = PointState(point, stored(point))
-                    (lower.higher if lower else ready).append(distinct[identity])
+                    if lower:
+                        lower.higher.append(distinct[identity])
+                    else:
+                        ready.append(distinct[identity])
                 state_of_point[index] = distinct[identity]
-                skips = point.stop.skip_after_zero and point.experiment.draws
-                lower = distinct[identity] if skips else None
+                may_skip_higher = point.stop.skip_after_zero and point.experiment.draws
+                lower = distinct[identity] if may_skip_higher else None
         self.states = [state_of_point[index] for index in range(len(points))]
         return ready
 
@@ -117,7 +117,7 @@ class JobScheduler:
 
         The higher SNRs that the counts so far already allow to start are queued with them.
         """
-        for state in states:
+        for state in states:  # the loop also visits the states that it appends
             states.extend(self._decide_skipping(state))
         self._waiting.extendleft(state for state in reversed(states) if not state.finished)
 
@@ -133,3 +133,16 @@ class JobScheduler:
         for above in higher:
             above.skipped = state.skipped or state.ended_without_errors
         return higher
+
+
+def _curves_by_model(points: Sequence[Point]) -> list[list[int]]:
+    """Return the indices in `points` of each curve's points, with curves of one model adjacent."""
+    curves: dict[str, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
+    first_models: dict[str, str] = {}
+    for index, point in enumerate(points):
+        # Where higher SNRs may be skipped, a curve's points stay in one group even if its plan,
+        # and so its model, changes with the SNR.
+        first_model = first_models.setdefault(point.variant, point.model)
+        model = first_model if point.stop.skip_after_zero else point.model
+        curves[model][point.variant].append(index)
+    return [curve for by_label in curves.values() for curve in by_label.values()]

@@ -1,4 +1,8 @@
-"""The state of a running point: the batches that workers have taken, returned, or yet to do."""
+"""The state of a running point: the batches that workers have taken, returned, or yet to do.
+
+A batch is a number of replicas (independent copies of the network) that are simulated together,
+and a job is some consecutive batches that go to one worker.
+"""
 
 import math
 
@@ -45,6 +49,7 @@ class PointState:
 
     @property
     def finished(self) -> bool:
+        """Whether the point has stopped. Without random draws, its first batch is all it needs."""
         return bool(self.stopped_by or (self.total.batches and not self.point.experiment.draws))
 
     @property
@@ -67,7 +72,8 @@ class PointState:
         """
         if not self.total.batches:
             return 0
-        stop, (errors, packets, seconds) = self.point.stop, self.total.progress
+        stop = self.point.stop
+        errors, packets, seconds = self.total.progress
         fraction_done = max(
             # The error count is raised by about two standard deviations, to keep the estimate low.
             (errors + 2 * math.sqrt(errors) + 2) / max(stop.errors, 1),
@@ -83,13 +89,14 @@ class PointState:
         The job has at least one batch. It has more if they fit both into `seconds` and into an
         equal share, among `sharers` workers, of the replicas that are still wanted.
         """
-        spent = self.total.progress.seconds
-        affordable = seconds * self.total.replicas / spent if spent else 0
-        budget = min(affordable, self.replicas_wanted() / sharers)
+        seconds_spent = self.total.progress.seconds
+        replicas_in_time = seconds * self.total.replicas / seconds_spent if seconds_spent else 0
+        most_replicas = min(replicas_in_time, self.replicas_wanted() / sharers)
         first = self._next_batch
-        end, replicas = first + 1, self.sequence.replicas(first)
+        end = first + 1
+        replicas = self.sequence.replicas(first)
         while end - first < MOST_BATCHES_IN_A_JOB:
-            if replicas + self.sequence.replicas(end) > budget:
+            if replicas + self.sequence.replicas(end) > most_replicas:
                 break
             replicas += self.sequence.replicas(end)
             end += 1

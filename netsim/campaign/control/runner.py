@@ -1,4 +1,7 @@
-"""Run points until they meet their stop rules, on any number of workers, saving along the way."""
+"""Run points until they meet their stop rules, on any number of workers, saving along the way.
+
+A point is one curve at one SNR. The store is the file of counts from which a run resumes.
+"""
 
 import time
 from collections.abc import Callable, Sequence
@@ -77,7 +80,10 @@ def run_points(
             # Ctrl-C inside a compiled kernel arrives as the cause of a SystemError.
             if not _is_interrupt(error):
                 raise
-            so_far = [r if r.finished else replace(r, stopped_by="interrupted") for r in results()]
+            so_far = [
+                result if result.finished else replace(result, stopped_by="interrupted")
+                for result in results()
+            ]
             raise Interrupted(so_far) from None
         return results()
 
@@ -133,7 +139,8 @@ class _PeriodicTask:
         self._due = 0.0
 
     def do_if_due(self) -> None:
-        if (start := time.monotonic()) >= self._due:
+        start = time.monotonic()
+        if start >= self._due:
             self._action()
             end = time.monotonic()
             pause = min((end - start) / PERIODIC_TASK_SHARE, 30 * self._seconds)

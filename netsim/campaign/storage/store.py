@@ -77,6 +77,7 @@ class Store:
                     total = _decode(blob, key, batches)
                 except (zlib.error, ValueError, TypeError, KeyError) as error:
                     raise self._damaged("a total fails its check") from error
+                # A fresh run always does one batch, and goes on while it is short of its limits.
                 if total.batches == 1 or not total.before.limit_reached(point.stop):
                     return total
         return RunningTotal()
@@ -105,7 +106,8 @@ class Store:
         if self.path.exists():
             backup = self.path.replace(f"{self.path}.bak")
             Path(f"{backup}-journal").unlink(missing_ok=True)
-            if (journal := Path(f"{self.path}-journal")).exists():
+            journal = Path(f"{self.path}-journal")
+            if journal.exists():
                 journal.replace(f"{backup}-journal")
 
     def _create_or_check(self) -> None:
@@ -118,7 +120,8 @@ class Store:
             self._database.executescript(_SCHEMA)
         if pragma("application_id") != APPLICATION_ID:
             raise self._damaged("it is not a netsim store")
-        if (version := int(pragma("user_version"))) > FORMAT:
+        version = int(pragma("user_version"))
+        if version > FORMAT:
             raise InputError(
                 f"{self.path} has format {version}, from a newer netsim; this one reads up to "
                 f"{FORMAT}. It was left untouched. Upgrade, or choose another folder with --out."
@@ -170,7 +173,9 @@ def _encode(total: RunningTotal, key: str) -> bytes:
         "ratios": [[*name, *ratio] for name, ratio in total.counts.ratios.items()],
         "histograms": [[*name, bins] for name, bins in total.counts.histograms.items()],
     }
-    return zlib.compress(json.dumps(record, default=lambda number: number.item()).encode(), 1)
+    # JSON cannot write NumPy's scalars, so `item` turns them into Python numbers.
+    text = json.dumps(record, default=lambda number: number.item())
+    return zlib.compress(text.encode(), level=1)
 
 
 def _decode(blob: bytes, key: str, batches: int) -> RunningTotal:

@@ -17,7 +17,8 @@ def usable_cores(proc: Path = Path("/proc/self")) -> int:
     The limits are its CPU affinity mask, the cores that the SLURM batch system granted, and the CPU
     quota of each enclosing cgroup. `proc` is the process's folder in /proc.
     """
-    limits = [len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1]
+    allowed = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    limits = [allowed]
     with suppress(KeyError, ValueError):
         limits.append(int(os.environ["SLURM_CPUS_PER_TASK"]))
     with suppress(OSError, ValueError):
@@ -30,19 +31,22 @@ def _cgroups(proc: Path) -> Iterator[tuple[Path, list[str]]]:
 
     The formats of the files under `proc` are described in the manual page cgroups(7).
     """
-    own = {}
+    own_groups = {}  # the path of this process's cgroup, by the type of its file system
     for line in os.fsdecode((proc / "cgroup").read_bytes()).splitlines():
         _, controllers, path = line.split(":", 2)
+        # Version 2 has a single hierarchy, whose line names no controllers.
         if not controllers or "cpu" in controllers.split(","):
-            own["cgroup" if controllers else "cgroup2"] = PurePosixPath(path)
+            own_groups["cgroup" if controllers else "cgroup2"] = PurePosixPath(path)
     for line in os.fsdecode((proc / "mountinfo").read_bytes()).splitlines():
         mount, _, file_system = line.partition(" - ")
-        if (kind := file_system.partition(" ")[0]) in own:
+        kind = file_system.partition(" ")[0]
+        if kind in own_groups:
             # A container mounts only its own branch of the tree.
-            branch, folder = mount.split()[3:5]
-            below = own[kind].relative_to(branch) if own[kind].is_relative_to(branch) else Path()
-            for level in (below, *below.parents):
-                yield Path(folder, level), _QUOTA_FILES[kind]
+            branch, mount_point = mount.split()[3:5]
+            group = own_groups[kind]
+            below_mount = group.relative_to(branch) if group.is_relative_to(branch) else Path()
+            for level in (below_mount, *below_mount.parents):
+                yield Path(mount_point, level), _QUOTA_FILES[kind]
 
 
 def _quota(folder: Path, files: list[str]) -> int:

@@ -78,7 +78,7 @@ class RemotePool(Pool):
 
     def __init__(self) -> None:
         self._pickles: dict[str, bytes] = {}
-        """The most recently sent experiments, pickled, by model."""
+        """The most recently sent experiments, pickled, by model (the hash of a curve)."""
         self._answers: queue.SimpleQueue[tuple[str, bytes | WorkerDeath | Exception]]
         self._answers = queue.SimpleQueue()
 
@@ -94,7 +94,8 @@ class RemotePool(Pool):
         # Popping and inserting again keeps the dictionary in the order of last use.
         self._pickles[model] = self._pickles.pop(model, b"") or _pickled(experiment)
         if len(self._pickles) > PREPARED_EXPERIMENTS:
-            del self._pickles[next(iter(self._pickles))]
+            least_recent = next(iter(self._pickles))
+            del self._pickles[least_recent]
         self._send(worker, Request(job, self._pickles[model]))
 
     def collect(self, timeout: float) -> tuple[str, Reply | WorkerDeath] | None:

@@ -37,6 +37,7 @@ _THREAD_LIMITS = (
 )
 """The environment variables that limit the threads of numerical libraries."""
 _PR_SET_PDEATHSIG = 1
+"""The option of Linux's prctl(2) that sets the signal which a process gets if its parent dies."""
 _started_early: "list[subprocess.Popen[bytes]]" = []
 """The processes from `start_workers_early` that no pool has taken yet."""
 
@@ -50,8 +51,9 @@ def start_workers_early(workers: int | None, warm_up: Callable[[], None]) -> Ite
     """
     count = min(workers or usable_cores(), usable_cores())
     try:
-        for _ in range(count if count > 1 else 0):
-            _started_early.append(_spawn(f"{warm_up.__module__}:{warm_up.__name__}"))
+        if count > 1:
+            for _ in range(count):
+                _started_early.append(_spawn(f"{warm_up.__module__}:{warm_up.__name__}"))
         yield
     finally:
         while _started_early:
@@ -153,11 +155,14 @@ def serve(warm_up: str) -> None:
         # Have Linux kill this process when its parent dies. That works even while compiled code
         # holds the interpreter lock, and so blocks the thread that watches the input.
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-    incoming, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    # Whatever a plug-in prints or reads must stay out of the two pipes.
-    null = os.open(os.devnull, os.O_RDWR)
-    os.dup2(null, 0)
-    os.dup2(2 if sys.stderr else null, 1)
+    # Whatever a plug-in prints or reads must stay out of the two pipes. So keep private copies of
+    # them, and point standard input at the null device and standard output at standard error.
+    stdin_fd, stdout_fd, stderr_fd = 0, 1, 2
+    incoming = os.fdopen(os.dup(stdin_fd), "rb")
+    answers = os.fdopen(os.dup(stdout_fd), "wb")
+    null_fd = os.open(os.devnull, os.O_RDWR)
+    os.dup2(null_fd, stdin_fd)
+    os.dup2(stderr_fd if sys.stderr else null_fd, stdout_fd)
     sys.stdout = sys.stderr
     requests: queue.SimpleQueue[Request] = queue.SimpleQueue()
     threading.Thread(target=_read_requests, args=(incoming, requests), daemon=True).start()

@@ -1,4 +1,8 @@
-"""A worker runs batches of experiments: in this process, in another, or on another machine."""
+"""A worker runs batches of experiments: in this process, in another, or on another machine.
+
+An experiment is the measurement behind one curve, and is known by that curve's hash, its model.
+A job is some consecutive batches of one experiment at one SNR.
+"""
 
 import contextlib
 import ctypes
@@ -18,6 +22,7 @@ from netsim.campaign.stopwatch import work_seconds
 PREPARED_EXPERIMENTS = 4
 """The number of prepared experiments that a worker keeps in memory."""
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+"""The numbers of two parameters of glibc's mallopt(3)."""
 Raised = TypeVar("Raised", bound=Exception)
 
 
@@ -55,7 +60,8 @@ class Worker:
             if load is None:
                 return Reply([], tuple(self._prepared))
             if len(self._prepared) == PREPARED_EXPERIMENTS:
-                del self._prepared[next(iter(self._prepared))]
+                least_recent = next(iter(self._prepared))
+                del self._prepared[least_recent]
             experiment = load()
             experiment.prepare()
         self._prepared[sequence.model] = experiment
@@ -77,8 +83,8 @@ def _keep_freed_memory() -> None:
     if sys.platform == "linux":
         with contextlib.suppress(AttributeError):
             mallopt = ctypes.CDLL(None).mallopt
-            mallopt(_M_MMAP_THRESHOLD, 32 << 20)
-            mallopt(_M_TRIM_THRESHOLD, 64 << 20)
+            mallopt(_M_MMAP_THRESHOLD, 32 << 20)  # blocks below 32 MiB come from the heap
+            mallopt(_M_TRIM_THRESHOLD, 64 << 20)  # the heap keeps up to 64 MiB of free memory
 
 
 class Request(NamedTuple):

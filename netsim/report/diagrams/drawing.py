@@ -17,12 +17,14 @@ def drawings(network: Network, protocols: dict[str, Protocol]) -> Iterator[tuple
 
     `protocols` are keyed by the label of their curve, and `network` is the whole network of the
     first. The map shows the routes of one protocol whose flows and stations are all in `network`.
-    The schedule shows each distinct plan, up to `_MOST_TIMELINES`.
+    A station is a node, or an array of nodes that act as one. The schedule shows each distinct plan
+    (one cycle of slots), up to `_MOST_TIMELINES`.
     """
-    distinct: dict[object, str] = {}
+    label_of_plan: dict[object, str] = {}
     for label, protocol in protocols.items():
-        distinct.setdefault(protocol.plan, label)
-    timelines = {label: protocols[label] for label in islice(distinct.values(), _MOST_TIMELINES)}
+        label_of_plan.setdefault(protocol.plan, label)
+    shown_labels = islice(label_of_plan.values(), _MOST_TIMELINES)
+    timelines = {label: protocols[label] for label in shown_labels}
     mappable = {
         label: protocol
         for label, protocol in protocols.items()

@@ -11,6 +11,11 @@ _CELL = 1.5
 """The side of one cell of the grid on which the page's contents are recorded."""
 _ANGLES = [2 * math.pi * i / 16 for i in (2, 6, 14, 10, 4, 12, 0, 8, 1, 3, 5, 7, 9, 11, 13, 15)]
 """The directions from a node in which its label is tried, in radians, with the diagonals first."""
+_FARTHER_COST = 1.5
+"""The cost of each step out to a larger gap between a label and its node."""
+_AMBIGUITY_COST = 6
+"""The cost of a place in which the label could be taken for another node's."""
+_OFF_PAGE_COST = 1000
 
 
 class LabelPlacer:
@@ -26,7 +31,8 @@ class LabelPlacer:
     def mark_lines(self, segments: np.ndarray, weight: float) -> None:
         """Raise the cost to `weight` along `segments`, of shape (segments, 2 ends, 2)."""
         for start, end in segments:
-            along = np.linspace(start, end, int(math.dist(start, end) / _CELL) + 2) / _CELL
+            samples = int(math.dist(start, end) / _CELL) + 2  # at least one for each cell
+            along = np.linspace(start, end, samples) / _CELL
             x, y = np.clip(along.astype(int), 0, np.array(self._cells.shape) - 1).T
             self._cells[x, y] = np.maximum(self._cells[x, y], weight)
 
@@ -43,20 +49,26 @@ class LabelPlacer:
         gap to the node, and the cost. The cost grows with what the label covers, with its distance,
         with nearness to another node, and most of all if it leaves the page.
         """
-        near = self._nodes[np.abs(self._nodes - node).max(axis=1) < size[0] + 2 * gaps[-1]]
-        best = node, gaps[0], math.inf
+        reach = size[0] + 2 * gaps[-1]
+        nearby_nodes = self._nodes[np.abs(self._nodes - node).max(axis=1) < reach]
+        best_centre, best_gap, best_cost = node, gaps[0], math.inf
         for rank, gap in enumerate(gaps):
             for angle in _ANGLES:
                 direction = np.array([math.cos(angle), math.sin(angle)])
+                # Shift the label so that its edge or corner, and not its centre, is at the gap.
                 centre = node + gap * direction + size / 2 * np.clip(1.5 * direction, -1, 1)
-                outside = (centre < size / 2).any() or (centre + size / 2 > self._page).any()
-                cost = self._cells_under(centre, size).sum() + 1.5 * rank + 1000 * outside
-                apart = np.linalg.norm(np.maximum(np.abs(near - centre) - size / 2, 0), axis=1)
-                cost += 6 * ((apart < gap + 3).sum() > 1)  # it could be taken for another node's
-                best = min(best, (centre, gap, cost), key=lambda option: option[2])
-            if best[2] <= 1.5 * (rank + 1):
+                cost = self._cells_under(centre, size).sum() + _FARTHER_COST * rank
+                if (centre < size / 2).any() or (centre + size / 2 > self._page).any():
+                    cost += _OFF_PAGE_COST
+                beyond_edges = np.maximum(np.abs(nearby_nodes - centre) - size / 2, 0)
+                distances = np.linalg.norm(beyond_edges, axis=1)
+                if (distances < gap + 3).sum() > 1:  # another node is about as near as its own
+                    cost += _AMBIGUITY_COST
+                if cost < best_cost:
+                    best_centre, best_gap, best_cost = centre, gap, cost
+            if best_cost <= _FARTHER_COST * (rank + 1):  # no larger gap can be cheaper
                 break
-        return best
+        return best_centre, best_gap, best_cost
 
     def _cells_under(self, centre: np.ndarray, size: np.ndarray) -> np.ndarray:
         """Return a writable view of the cells that a rectangle covers."""

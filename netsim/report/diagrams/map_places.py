@@ -1,4 +1,7 @@
-"""Choose where the map draws each node."""
+"""Choose where the map draws each node.
+
+A station is what sends or listens as one: a single node, or an array of member nodes.
+"""
 
 import math
 from itertools import islice
@@ -38,16 +41,21 @@ def map_places(network: Network) -> tuple[Places, set[str]]:
     elif len(graph) <= 200 and nx.is_connected(graph):
         fixed = nx.kamada_kawai_layout(graph)
     else:
-        fixed = nx.spring_layout(graph, seed=0, iterations=max(2, min(50, 50_000 // len(graph))))
-    step = 0.25 * _extent(fixed) / math.sqrt(len(fixed))
-    _spread_coincident(fixed, min(0.6 * step, _extent(fixed) / 70))
+        iterations = max(2, min(50, 50_000 // len(graph)))  # fewer on a large graph, to save time
+        fixed = nx.spring_layout(graph, seed=0, iterations=iterations)
+    # The members of an array are a quarter of the typical distance between stations apart.
+    member_spacing = 0.25 * _extent(fixed) / math.sqrt(len(fixed))
+    _spread_coincident(fixed, min(0.6 * member_spacing, _extent(fixed) / 70))
     places = {}
     for name, members in network.stations.items():
-        own = {nodes[node].get("position") for node in members}
-        apart = len(own) == len(members) > 1 and None not in own and name not in not_to_scale
+        positions = {nodes[node].get("position") for node in members}
+        each_has_own = len(positions) == len(members) > 1 and None not in positions
         for index, node in enumerate(members):
-            offset = np.array([0, step * ((len(members) - 1) / 2 - index)])
-            places[node] = np.array(nodes[node]["position"][:2]) if apart else fixed[name] + offset
+            if each_has_own and name not in not_to_scale:
+                places[node] = np.array(nodes[node]["position"][:2])
+            else:
+                height = member_spacing * ((len(members) - 1) / 2 - index)
+                places[node] = fixed[name] + np.array([0, height])
     return places, {node for node in nodes if station_of[node] in not_to_scale}
 
 
@@ -63,18 +71,23 @@ def _pull_in_outliers(places: Places) -> set[str]:
     """
     centre = np.median([*places.values()], axis=0)
     radii = {name: math.dist(place, centre) for name, place in places.items()}
-    edge = _FAR * float(np.quantile([*radii.values()], 0.75))
-    far = {name for name in places if len(places) >= 12 and radii[name] > edge > 0}
-    edge = 1.1 * max(radii[name] for name in places.keys() - far)
-    for name in far:
+    limit = _FAR * float(np.quantile([*radii.values()], 0.75))
+    enough_to_judge = len(places) >= 12
+    outliers = {name for name in places if enough_to_judge and radii[name] > limit > 0}
+    edge = 1.1 * max(radii[name] for name in places.keys() - outliers)
+    for name in outliers:
         places[name] = centre + (places[name] - centre) * edge / radii[name]
-    return far
+    return outliers
 
 
 def _place_among_neighbours(graph: nx.Graph, places: Places) -> None:
     """Add each station that `places` lacks, near the mean position of its placed neighbours."""
-    size, corner = _extent(places), np.min([*places.values()], axis=0)
-    rng, spread = np.random.default_rng(0), 0.15 * size / math.sqrt(len(graph))
+    size = _extent(places)
+    corner = np.min([*places.values()], axis=0)
+    rng = np.random.default_rng(0)
+    # A step in a random direction keeps stations with the same neighbours apart.
+    spread = 0.15 * size / math.sqrt(len(graph))
+    # Layer n holds the stations that are n hops from a placed one, so layer 0 needs no work.
     for layer in list(nx.bfs_layers(graph, list(places)))[1:]:
         for name in layer:
             near = [places[other] for other in graph[name] if other in places]
@@ -91,6 +104,8 @@ def _spread_coincident(places: Places, radius: float) -> None:
     for name, place in places.items():
         sites.setdefault(tuple(place), []).append(name)
     for names in sites.values():
-        for index, name in enumerate(names if len(names) > 1 else ()):
+        if len(names) == 1:
+            continue
+        for index, name in enumerate(names):
             angle = 2 * math.pi * index / len(names)
             places[name] = places[name] + radius * np.array([math.cos(angle), math.sin(angle)])

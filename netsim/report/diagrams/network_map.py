@@ -2,7 +2,7 @@
 
 The map is laid out in typographic points (1/72 inch) on the page, so that lines and labels keep
 their size at any scale. Whatever is drawn is also marked in a `LabelPlacer`, so that the names of
-the nodes can avoid it.
+the nodes can avoid it. A station is a single node, or an array of nodes that act as one.
 """
 
 import math
@@ -25,6 +25,7 @@ from netsim.topology.network import Network
 
 _NAMED_NODES = 60
 """The most nodes that are named on a map."""
+_POINTS_PER_INCH = 72
 _MARGIN = 34
 """The space around the outermost nodes, in points."""
 _CODING = {
@@ -39,23 +40,23 @@ def coding_points(protocol: Protocol) -> dict[str, set[str]]:
 
     The first set send several packets in one frame, and the second receive superposed frames.
     """
-    mixing = {s for (_, s), flows in protocol.verification.carries.items() if len(flows) > 1}
-    pairs = {step.station for step in protocol.plan.receives() if len(step.senders) > 1}
-    return dict(zip(_CODING, (mixing, pairs), strict=True))
+    carries = protocol.verification.carries  # the flows in each frame, by slot and sender
+    mixing = {sender for (_, sender), flows in carries.items() if len(flows) > 1}
+    hearing_two = {step.station for step in protocol.plan.receives() if len(step.senders) > 1}
+    return dict(zip(_CODING, (mixing, hearing_two), strict=True))
 
 
 def map_figure(network: Network, protocol: Protocol, label: str = "") -> Figure:
     """Return the map of `network` with the routes of `protocol`, whose curve has this `label`."""
-    places, not_to_scale = map_places(network)
-    width = 440 if len(places) <= 20 else 600 if len(places) <= _NAMED_NODES else 760
-    corner, extent = np.min([*places.values()], 0), np.ptp([*places.values()], axis=0)
-    scale = 1 / (max(extent / (np.array([width, 0.8 * width]) - 2 * _MARGIN)) or 1)
-    page = np.array([width, max(extent[1] * scale + 2 * _MARGIN, 130)])
-    places = {n: (place - corner - extent / 2) * scale + page / 2 for n, place in places.items()}
+    positions, not_to_scale = map_places(network)
+    width = _page_width(len(positions))
+    places, page, scale = _fit_to_page(positions, width)
 
-    figure = new_figure(f"Topology and routes{f': {label}' if label else ''}", page[1] / 72 + 0.5)
-    figure.set_figwidth(width / 72 + 0.15)
-    axes, placer = figure.subplots(), LabelPlacer(page, np.array([*places.values()]))
+    title = f"Topology and routes: {label}" if label else "Topology and routes"
+    figure = new_figure(title, page[1] / _POINTS_PER_INCH + 0.5)
+    figure.set_figwidth(width / _POINTS_PER_INCH + 0.15)
+    axes = figure.subplots()
+    placer = LabelPlacer(page, np.array([*places.values()]))
     axes.set(xlim=(0, page[0]), ylim=(0, page[1]), aspect="equal")
     axes.set_axis_off()
     keys = _draw_links(axes, placer, network, places)
@@ -67,6 +68,30 @@ def map_figure(network: Network, protocol: Protocol, label: str = "") -> Figure:
     _name_nodes(axes, placer, network, protocol, places)
     add_legend(figure, flows, keys)
     return figure
+
+
+def _page_width(nodes: int) -> int:
+    """Return the width in points of a map with this many nodes."""
+    if nodes <= 20:
+        return 440
+    return 600 if nodes <= _NAMED_NODES else 760
+
+
+def _fit_to_page(positions: Places, width: int) -> tuple[Places, np.ndarray, float]:
+    """Scale and centre `positions` on a page that is `width` points wide.
+
+    Return the places on the page, its (width, height), and the points per unit of `positions`.
+    """
+    corner = np.min([*positions.values()], axis=0)
+    extent = np.ptp([*positions.values()], axis=0)
+    drawable = np.array([width, 0.8 * width]) - 2 * _MARGIN
+    scale = 1 / (max(extent / drawable) or 1)  # the extent is zero if all nodes coincide
+    page = np.array([width, max(extent[1] * scale + 2 * _MARGIN, 130)])
+    places = {
+        node: (position - corner - extent / 2) * scale + page / 2
+        for node, position in positions.items()
+    }
+    return places, page, scale
 
 
 def _draw_links(
@@ -89,22 +114,25 @@ def _draw_routes(
 ) -> list[LegendEntry]:
     """Draw each flow's route with arrows, and return a legend entry for each flow."""
     centres = {s: np.mean([places[n] for n in nodes], 0) for s, nodes in network.stations.items()}
-    lanes: Counter[tuple[str, str]] = Counter()
+    lanes: Counter[tuple[str, str]] = Counter()  # the flows so far on each directed link
     entries: list[LegendEntry] = []
     for index, (name, route) in enumerate(routes_of(protocol).items()):
         colour = line_style(index)["color"]
         dashes: Any = ("-", "--", "-.", ":")[index % 4]
         links = [(a, b) for a, ends in route.items() for b in ends]
         lanes.update(links)
+        # `hops` has shape (links, 2 ends, 2), and `along` points from each sender to its listener.
         hops = np.array([(centres[a], centres[b]) for a, b in links]).reshape(-1, 2, 2)
         along = hops[:, 1] - hops[:, 0]
         lengths = np.linalg.norm(along, axis=1, keepdims=True) + 1e-30
         # Each flow keeps to its right, in a lane of its own, so that none hides another.
         lane = np.array([(lanes[link] - 1) % 5 for link in links])[:, None]
-        hops += (along[:, ::-1] / lengths * [1, -1] * (1.8 + 2.4 * lane))[:, None]
+        to_the_right = along[:, ::-1] / lengths * [1, -1]  # unit vectors across the links
+        hops += (to_the_right * (1.8 + 2.4 * lane))[:, None]
         axes.add_collection(LineCollection(list(hops), colors=colour, linestyles=dashes, lw=1.3))
         placer.mark_lines(hops, 3)
         fits_arrow = lengths[:, 0] > 14
+        # The arrows of neighbouring lanes are staggered along the link.
         heads = (hops[:, 0] + (0.68 - 0.07 * lane) * along)[fits_arrow]
         arrow: Any = {"units": "xy", "width": 1, "scale": 1 / 7, "headwidth": 5, "headlength": 7}
         if len(heads):
@@ -130,11 +158,13 @@ def _draw_nodes(
 ) -> list[LegendEntry]:
     """Draw a marker for each node, and return the legend entries of the special markers."""
     size = 6.5 if len(places) <= _NAMED_NODES else 3.5
+    # Each mark is a legend text, its nodes, a marker, a colour and a diameter in points.
     marks = [("", places.keys() - not_to_scale, "o", "white", size)]
     marks += [("not to scale: no place, or far away", not_to_scale, "s", "0.75", 0.9 * size)]
-    for (text, stations), grown in zip(coding_points(protocol).items(), (1.3, 0.8), strict=True):
+    # A station may be both kinds of coding point, so the second marker fits inside the first.
+    for (text, stations), factor in zip(coding_points(protocol).items(), (1.3, 0.8), strict=True):
         nodes = {node for station in stations for node in network.stations[station]}
-        marks += [(text, nodes, *_CODING[text], max(size, 5) * grown)]
+        marks += [(text, nodes, *_CODING[text], max(size, 5) * factor)]
     keys: list[LegendEntry] = []
     for text, chosen, marker, colour, diameter in marks:
         style: Any = {"marker": marker, "mfc": colour, "mec": "0.2", "mew": 0.7, "ls": ""}
@@ -173,10 +203,12 @@ def _name_nodes(
     stations = dict.fromkeys([*ends, *relays, *(network.stations if few else ())])
     nodes = [node for station in stations for node in network.stations[station]]
     for node in nodes[:_NAMED_NODES]:
-        text, is_end = wrapped(node, 24, 1), network.station_of[node] in ends
-        size = np.array([(5.6 if is_end else 4.9) * len(text) + 2, 9])
-        centre, gap, covered = placer.place(places[node], size, (6, 10, 16, 24, 36))
-        if covered > 12 and not (few or is_end):
+        text = wrapped(node, width=24, lines=1)
+        is_end = network.station_of[node] in ends
+        letter_width = 5.6 if is_end else 4.9  # in points; the ends of flows are in bold
+        size = np.array([letter_width * len(text) + 2, 9])
+        centre, gap, cost = placer.place(places[node], size, gaps=(6, 10, 16, 24, 36))
+        if cost > 12 and not (few or is_end):
             continue
         placer.mark_box(centre, size, 10)
         weight = "bold" if is_end else "normal"
@@ -190,7 +222,7 @@ def _name_nodes(
             weight=weight,
             zorder=4,
         )
-        if gap > 10:
+        if gap > 10:  # a line leads from the node to the nearest point of a distant label
             leader = np.array(
                 [places[node], np.clip(places[node], centre - size / 2, centre + size / 2)]
             )

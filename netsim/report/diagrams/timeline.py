@@ -1,4 +1,8 @@
-"""Draw one cycle of a schedule as a timeline, with a row for each station."""
+"""Draw one cycle of a schedule as a timeline, with a row for each station.
+
+A station is a node, or an array of nodes that act as one. A format is a frame's modulation and code
+rate. A protocol has an `airtime` model under link adaptation, where slots differ in length.
+"""
 
 from typing import Any
 
@@ -33,25 +37,25 @@ def timelines_figure(protocols: dict[str, Protocol]) -> Figure:
     Time is counted in frames if all protocols send frames of one fixed length, and otherwise in
     symbols.
     """
-    heights = [
-        0.7 + (0.28 if p.airtime else 0.2) * min(len(p.compiled_plan.steps), _NAMED_NODES)
-        for p in protocols.values()
-    ]
+    heights = []  # in inches
+    for protocol in protocols.values():
+        row_height = 0.28 if protocol.airtime else 0.2  # a format's name needs two lines
+        heights.append(0.7 + row_height * min(len(protocol.compiled_plan.steps), _NAMED_NODES))
     figure = new_figure("One cycle of the schedule", sum(heights) + 0.7)
     panels = figure.subplots(len(heights), squeeze=False, sharex=True, height_ratios=heights)[:, 0]
     used: set[str] = set()
-    frames = {1 if p.airtime else p.physical.frame_symbols for p in protocols.values()}
-    unit = frames.pop() if len(frames) == 1 else 1
-    longest = max(p.compiled_plan.starts[-1] for p in protocols.values())
+    units = {1 if p.airtime else p.physical.frame_symbols for p in protocols.values()}
+    unit_symbols = units.pop() if len(units) == 1 else 1
+    longest_cycle = max(p.compiled_plan.starts[-1] for p in protocols.values())
     for axes, (label, protocol) in zip(panels, protocols.items(), strict=True):
-        used |= _timeline(axes, protocol, unit, longest)
+        used |= _timeline(axes, protocol, unit_symbols, longest_cycle)
         axes.set_title(wrapped(f"{label}: {len(protocol.plan.slots)} slots", 70, 1), fontsize=10)
-    panels[-1].set_xlabel("Time (symbols)" if unit == 1 else "Time (frames)")
+    panels[-1].set_xlabel("Time (symbols)" if unit_symbols == 1 else "Time (frames)")
     keys = [
         (Patch(fc=colour, hatch=hatch, ec="0.3"), activity)
         for activity, (colour, hatch) in _SHADES.items()
     ]
-    add_legend(figure, [key for key in keys if key[1] in used])
+    add_legend(figure, [(patch, activity) for patch, activity in keys if activity in used])
     return figure
 
 
@@ -72,6 +76,7 @@ def _timeline(axes: Axes, protocol: Protocol, unit_symbols: int, axis_symbols: i
         else:
             activity = hears_two if len(step.senders) > 1 else hears_one
         left, right, row = edges[slot], edges[slot + 1], rows[step.station]
+        # The font shrinks with the slot, and a name that would be too small to read is left out.
         size = min(_NAME_PT * protocol.compiled_plan.slot_symbols[slot] / axis_symbols, 7)
         if isinstance(step, Send) and step.format and size >= 4.5:
             name = format_name(protocol, step.format).replace(", rate ", "\n").split(",")[0]

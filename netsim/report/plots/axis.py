@@ -55,9 +55,13 @@ def log_scale(axes: Axes, heights: Sequence[float], plot: Plot) -> None:
     The plot's `y_limits` take precedence. A confidence interval that reaches far lower runs off the
     plot.
     """
-    top = min(math.ceil(math.log10(max(*heights, LOWEST_RATE) * 1.5)), 0)
-    bottom = min(math.floor(math.log10(max(min(heights) / 2, LOWEST_RATE))), top - 1)
-    low, high = plot.y_limits or (10.0**bottom, 10.0**top * (1.3 if top == 0 else 1))
+    # `top` and `bottom` are exponents of ten. They leave some room around the rates.
+    highest = max(*heights, LOWEST_RATE) * 1.5
+    lowest = max(min(heights) / 2, LOWEST_RATE)
+    top = min(math.ceil(math.log10(highest)), 0)
+    bottom = min(math.floor(math.log10(lowest)), top - 1)
+    headroom = 1.3 if top == 0 else 1  # keeps a marker at a rate of 1 inside the axes
+    low, high = plot.y_limits or (10.0**bottom, 10.0**top * headroom)
     decades = math.log10(high / low)
     axes.set_ylim(low, high)
     axes.set_yscale("log")

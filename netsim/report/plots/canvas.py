@@ -115,7 +115,8 @@ def wrapped(text: str, width: int, lines: int) -> str:
 
     Text that is too long loses its middle, because the labels of a sweep differ at their ends.
     """
-    text, room = printable(text), (width - 4) * lines
+    text = printable(text)
+    room = (width - 4) * lines  # breaking between words wastes a few characters of each line
     if len(text) > room:
         text = f"{text[: room // 2]}…{text[-room // 2 :]}"
     return "\n".join(textwrap.wrap(text, width))
@@ -159,13 +160,16 @@ def add_legend(
     in a label is typeset.
     """
     font_points = FontProperties(size=matplotlib.rcParams["legend.fontsize"]).get_size()
-    letters = 66 if getattr(figure, "style", SCREEN) == PAPER else 90  # in the figure's width
-    labels = [wrapped(label, letters - 14, 2) for _, label in [*curves[:LEGEND_ENTRIES], *keys]]
+    # Widths are in characters. Each column of the legend also needs room for a sample line.
+    figure_width = 66 if getattr(figure, "style", SCREEN) == PAPER else 90
+    label_width = figure_width - 14
+    labels = [wrapped(label, label_width, 2) for _, label in [*curves[:LEGEND_ENTRIES], *keys]]
     longest = max(len(line) for label in labels for line in label.split("\n"))
-    columns = max(1, min(4, letters // (longest + 10), len(labels)))
-    _legend(figure, curves, keys, math, letters - 14, loc="outside lower center", ncols=columns)
+    columns = max(1, min(4, figure_width // (longest + 10), len(labels)))
+    _legend(figure, curves, keys, math, label_width, loc="outside lower center", ncols=columns)
     rows = ceil(sum(label.count("\n") + 1 for label in labels) / columns)
-    figure.set_figheight(figure.get_figheight() + rows * font_points * 0.19 / 9)
+    legend_inches = rows * font_points * 0.19 / 9  # a row of 9-point type takes 0.19 inch
+    figure.set_figheight(figure.get_figheight() + legend_inches)
 
 
 def legend_inside(

@@ -64,7 +64,9 @@ def _charts(
     rows: Sequence[Row], densities: Sequence[Row], layout: ReportLayout, style: str | None
 ) -> Iterator[Chart]:
     """Yield the comparison of protocols, the layout's plots and the densities, where they apply."""
-    palette, snr, default_style = Palette(rows, layout), snr_column(rows, layout), style or SCREEN
+    palette = Palette(rows, layout)
+    snr = snr_column(rows, layout)
+    default_style = style or SCREEN
     throughput = Plot(displayed_metric("throughput", rows), x=layout.x, style=default_style)
     if layout.baseline is not None and (lines := throughput_lines(rows, layout, throughput)):
         draw = partial(winners_figure, layout.heading, lines, throughput, palette)
@@ -81,20 +83,29 @@ def _charts(
         _warn_of_gaps(rows, plot, x, drawn=bool(lines))
         if not lines:
             continue
-        title, parts = layout.heading, [plot.metric]
+        title = layout.heading
         snrs = {row[snr] for row in rows}
         if x not in SNR_AXES and len(snrs) == 1 and None not in snrs:
             title = f"{title} ({snr_label(snr, snrs.pop())})".strip()
-        if plot.scopes != ("total",):
-            parts.append(slug(" ".join(plot.scopes)))
-        if x != layout.x:
-            parts.append(f"vs_{slug(x)}")
         draw = partial(curves_figure, title, lines, plot, palette)
-        yield Chart("_".join(filter(None, parts)), axis_name(plot.metric), draw, plot.style)
+        yield Chart(_file_stem(plot, x, layout.x), axis_name(plot.metric), draw, plot.style)
     if densities:
         snr = snr if snr in densities[0] else "esn0_db"
         draw = partial(density_figure, layout.heading, densities, snr, default_style)
         yield Chart(DENSITY, "Density of the LLRs", draw, default_style)
+
+
+def _file_stem(plot: Plot, x: str, default_x: str) -> str:
+    """Return a plot's file name without suffix: its metric, then any unusual scopes and x axis.
+
+    A scope is the part of the network that a row describes: "total", a flow or a node.
+    """
+    parts = [plot.metric]
+    if plot.scopes != ("total",):
+        parts.append(slug(" ".join(plot.scopes)))
+    if x != default_x:
+        parts.append(f"vs_{slug(x)}")
+    return "_".join(filter(None, parts))
 
 
 def _warn_of_gaps(rows: Sequence[Row], plot: Plot, x: str, drawn: bool) -> None:

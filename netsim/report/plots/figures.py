@@ -20,7 +20,8 @@ from netsim.report.results.lines import Line
 
 def curves_figure(title: str, lines: Sequence[Line], plot: Plot, palette: Palette) -> Figure:
     """Return a figure of `lines` with their confidence intervals and a legend."""
-    figure, panel = new_figure(title, style=plot.style), Panel()
+    figure = new_figure(title, style=plot.style)
+    panel = Panel()
     panel.draw(figure.subplots(), lines, plot, palette)
     add_legend(figure, panel.curves, panel.keys(), plot.math)
     return figure
@@ -29,13 +30,17 @@ def curves_figure(title: str, lines: Sequence[Line], plot: Plot, palette: Palett
 def winners_figure(title: str, lines: Sequence[Line], plot: Plot, palette: Palette) -> Figure:
     """Return a figure of throughput, above a strip that marks where each line has the most."""
     standings = winners(lines)[:LEGEND_ENTRIES]
-    height = 0.3 + 0.22 * len(standings)
+    strip_height = 0.3 + 0.22 * len(standings)  # in inches
     # A figure for paper is scaled down more than its type, so the strip needs twice the room.
-    figure = new_figure(title, 4.2 + (2 * height if plot.style == PAPER else height), plot.style)
+    strip_room = 2 * strip_height if plot.style == PAPER else strip_height
+    figure = new_figure(title, 4.2 + strip_room, plot.style)
     panel = Panel()
-    axes, strip = figure.subplots(2, sharex=True, height_ratios=[3.4, height])
+    axes, strip = figure.subplots(2, sharex=True, height_ratios=[3.4, strip_height])
     panel.draw(axes, lines, plot, palette)
-    size, font_points = 1.45 * rcParams["lines.markersize"], rcParams["legend.fontsize"]
+    size = 1.45 * rcParams["lines.markersize"]
+    font_points = rcParams["legend.fontsize"]
+    # Each line has a row of the strip: a filled square where it wins, a hollow one where it is too
+    # close to tell, and a cross where it is disqualified.
     for position, (line, won, close, disqualified) in enumerate(standings):
         colour = panel.colours[line.label]
         for xs, face in ((won, colour), (close, "white")):
@@ -83,8 +88,10 @@ def density_figure(title: str, rows: Sequence[Row], snr: str, style: str) -> Fig
     handles = []
     for index, (label, points) in enumerate(curves.items()):
         llrs, density = np.array(sorted(points)).T
+        # Leave out the tails that are below a thousandth of the peak.
         visible = np.flatnonzero(density >= density.max() / 1000)
         span = slice(max(visible[0] - 1, 0), visible[-1] + 2)
+        # Markers lie a tenth of the axes' diagonal apart, and are staggered between the curves.
         every = (0.02 * (index % 5), 0.1)
         (drawn,) = axes.plot(llrs[span], density[span], markevery=every, **line_style(index))
         handles.append((drawn, label))

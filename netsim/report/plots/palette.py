@@ -23,7 +23,7 @@ class Palette:
         self, rows: Sequence[Row], layout: ReportLayout, numbers: dict[str, int] | None = None
     ) -> None:
         """`numbers` maps names to the style numbers already in use. New names are added to it."""
-        variants = dict.fromkeys(row["variant"] for row in rows)
+        variants = dict.fromkeys(row["variant"] for row in rows)  # the curves' labels, in order
         subjects = dict.fromkeys(subject_of(layout, variant) for variant in variants)
         # With one subject, colours are free to tell the values of a sweep apart.
         self._by_curve = len(subjects) == 1
@@ -32,7 +32,9 @@ class Palette:
         self._owners = {name: owner for name, owner in owners.items() if owner in subjects}
         """The curve whose style each bound borrows: "xor bound" looks like "xor"."""
         self._numbers = {} if numbers is None else numbers
-        for name in map(layout.bounded, variants) if self._by_curve else subjects:
+        # `bounded` gives a capacity curve the label, and so the style, of the curve that it bounds.
+        names = map(layout.bounded, variants) if self._by_curve else subjects
+        for name in names:
             self._number(name)
 
     def styles(self, lines: Sequence[Line], paper: bool = False) -> list[dict[str, Any]]:
@@ -46,7 +48,8 @@ class Palette:
         varied = any(len(ranks) > 1 for ranks in siblings.values())
         styles = []
         for name, line in zip(names, lines, strict=True):
-            number, rank = self._number(name), siblings[name][line.conditions]
+            number = self._number(name)
+            rank = siblings[name][line.conditions]
             style = line_style(number, line.source)
             # A paper may be printed in grey, where dash patterns must do the work of colours.
             if line.source != "bound" and (varied or paper):
@@ -64,4 +67,5 @@ class Palette:
 
     def _number(self, name: str) -> int:
         """Return the style number of `name`. A new name gets the next free number."""
-        return self._numbers.setdefault(self._owners.get(name, name), len(self._numbers))
+        owner = self._owners.get(name, name)
+        return self._numbers.setdefault(owner, len(self._numbers))

@@ -32,21 +32,26 @@ class Panel:
         """The colour of each drawn line, by its label."""
         self.curves: list[LegendEntry] = []
         self._heights: list[float] = []
-        self._arrows = self._capacities = False
+        """The y values that a logarithmic scale must include."""
+        self._arrows = False
+        """Whether any point without errors has been drawn, as an arrow."""
+        self._capacities = False
+        """Whether any capacity bound has been drawn."""
 
     def draw(self, axes: Axes, lines: Sequence[Line], plot: Plot, palette: Palette) -> None:
         """Draw `lines` on `axes`, and set the labels, scales and limits that `plot` asks for."""
         # Analytical error rates fall very steeply, so beside other lines they do not set the scale.
-        mixed = any(line.source != "analysis" for line in lines)
+        has_other_lines = any(line.source != "analysis" for line in lines)
         for line, style in zip(lines, palette.styles(lines, plot.style == PAPER), strict=True):
             heights = self._draw_line(axes, line, plot.metric, style)
-            if not (mixed and line.source == "analysis"):
+            if not (has_other_lines and line.source == "analysis"):
                 self._heights += heights
         name_axes(axes, plot)
         if plot.metric in ERROR_RATES:
             log_scale(axes, self._heights or [0.1], plot)
         elif plot.y_limits or axes.dataLim.y0 >= 0:
-            axes.set_ylim(plot.y_limits or (0, 1.05 * axes.dataLim.y1 or 1))
+            top = 1.05 * axes.dataLim.y1 or 1  # 1 if all values are zero
+            axes.set_ylim(plot.y_limits or (0, top))
         if isinstance(lines[0].xs[0], str):
             show_ticks_as_text(axes)
         elif plot.x_limits:
@@ -60,7 +65,8 @@ class Panel:
         if self._capacities:
             keys.append((Line2D([], [], color="0.3", linestyle="--"), "capacity"))
         if self._arrows:
-            centred, size = Path(_ARROW.vertices + np.array([0, 0.5])), rcParams["font.size"]
+            centred = Path(_ARROW.vertices + np.array([0, 0.5]))
+            size = rcParams["font.size"]
             key = Line2D([], [], color="0.3", marker=centred, ms=size, linestyle="", mfc="none")
             keys.append((key, "no errors: upper bound"))
         return keys
@@ -70,11 +76,10 @@ class Panel:
 
         An error rate of zero is drawn as an arrow down from its upper confidence limit.
         """
-        xs, colour, size = (
-            np.array(tick_values(line.xs)),
-            style["color"],
-            rcParams["lines.markersize"],
-        )
+        xs = np.array(tick_values(line.xs))
+        colour = style["color"]
+        size = rcParams["lines.markersize"]
+        # A missing value (None) becomes NaN, which matplotlib does not draw.
         values, lows, highs = (
             np.array([row.get(metric + end) for row in line.rows], float)
             for end in ("", "_low", "_high")
@@ -89,14 +94,15 @@ class Panel:
             axes.plot(*tops, **hollow)
             self._arrows = True
         label = label_with_source(line.label, line.source)
-        axes.plot(xs, values, markevery=len(xs) // 40 + 1, label=label, **style)
-        bars = np.isfinite(values + lows + highs)
+        marker_step = len(xs) // 40 + 1  # at most 40 markers on a line
+        axes.plot(xs, values, markevery=marker_step, label=label, **style)
+        bars = np.isfinite(values + lows + highs)  # the points that have a confidence interval
         if bars.any() and not line.is_capacity:
             width = 0.7 * rcParams["lines.linewidth"]
             axes.vlines(xs[bars], lows[bars], highs[bars], colour, linewidth=width)
             ends = np.concatenate([lows[bars], highs[bars]])
             axes.plot(np.tile(xs[bars], 2), ends, "_", color=colour, ms=0.73 * size, mew=width)
-        if not isinstance(xs[0], str):
+        if not isinstance(xs[0], str):  # the x axis spans even the points that are not drawn
             axes.update_datalim([(xs[0], 0), (xs[-1], 0)], updatey=False)
         self.colours[line.label] = colour
         self._capacities |= line.is_capacity

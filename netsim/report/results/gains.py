@@ -1,7 +1,8 @@
 """Compare curves: by their SNR at a target error rate, and by their throughput at each point.
 
 A row is disqualified if it left out a flow or is off target (see `verdicts`). It then has no
-throughput gain and wins nothing.
+throughput gain and wins nothing. A scope is the part of the network that a row describes: "total",
+a flow or a node. The baseline is the protocol over which gains are given.
 """
 
 import math
@@ -42,11 +43,13 @@ def crossings(rows: Sequence[Row], layout: ReportLayout) -> list[Crossing]:
 
     The reference for gains is the baseline, or else the first curve that crosses the target.
     """
+    # For each error rate, the keys of the inner dictionary are its plotted scopes, in order.
     scopes: dict[str, dict[str, None]] = defaultdict(dict)
     for plot in chosen_plots(rows, layout):
         if plot.metric in ERROR_RATES:
             scopes[plot.metric] |= dict.fromkeys(plot.scopes)
-    snr, found = snr_column(rows, layout), []
+    snr = snr_column(rows, layout)
+    found = []
     for metric in scopes:
         for scope in scopes[metric]:
             lines = lines_of(rows, layout, Plot(metric, (scope,), snr))
@@ -69,7 +72,8 @@ def throughput_gains(rows: Sequence[Row], layout: ReportLayout) -> list[float | 
     The gain is None if either row is disqualified, by its own warning or by that of its point's
     total. It is also None for a bound among simulations, and where the baseline delivers nothing.
     """
-    snr, source = snr_column(rows, layout), sources(rows)
+    snr = snr_column(rows, layout)
+    source = sources(rows)
     competing = _competing_sources(source.values())
     disqualified_points = {
         (r["variant"], r[snr]) for r in rows if r["scope"] == "total" and is_disqualified(r)
@@ -80,18 +84,21 @@ def throughput_gains(rows: Sequence[Row], layout: ReportLayout) -> list[float | 
         else row["throughput"]
         for row in rows
     ]
-    places = [(row[snr], row["scope"], settings(layout, row["variant"])) for row in rows]
-    base = {
-        place: throughput
-        for place, row, throughput in zip(places, rows, throughputs, strict=True)
+    # A row is compared with the baseline's row that has the same conditions.
+    conditions = [(row[snr], row["scope"], settings(layout, row["variant"])) for row in rows]
+    baselines = {
+        condition: throughput
+        for condition, row, throughput in zip(conditions, rows, throughputs, strict=True)
         if layout.family(row["variant"]) == layout.baseline
     }
-    return [
-        throughput / base[place]
-        if base.get(place) and throughput is not None and source[row["variant"]] in competing
-        else None
-        for place, row, throughput in zip(places, rows, throughputs, strict=True)
-    ]
+    gains: list[float | None] = []
+    for condition, row, throughput in zip(conditions, rows, throughputs, strict=True):
+        baseline = baselines.get(condition)
+        if baseline and throughput is not None and source[row["variant"]] in competing:
+            gains.append(throughput / baseline)
+        else:
+            gains.append(None)
+    return gains
 
 
 class Standing(NamedTuple):
@@ -110,14 +117,15 @@ def throughput_lines(rows: Sequence[Row], layout: ReportLayout, plot: Plot) -> l
     """Return the lines for `winners`, with a throughput of NaN at skipped or unreached points."""
     measured = {layout.family(row["variant"]) for row in rows if row["throughput"] is not None}
     unknown = dict.fromkeys(("throughput", plot.metric), math.nan)
-    marked = [
-        row | unknown
-        if row["throughput"] is None
-        and row["stopped_by"] in ("skipped", "interrupted")
-        and layout.family(row["variant"]) in measured
-        else row
-        for row in rows
-    ]
+
+    def is_unreached(row: Row) -> bool:
+        return (
+            row["throughput"] is None
+            and row["stopped_by"] in ("skipped", "interrupted")
+            and layout.family(row["variant"]) in measured
+        )
+
+    marked = [row | unknown if is_unreached(row) else row for row in rows]
     return lines_of(marked, layout, plot)
 
 
@@ -129,6 +137,7 @@ def winners(lines: Sequence[Line]) -> list[Standing]:
     """
     competing = _competing_sources(line.source for line in lines)
     lines = [line for line in lines if line.source in competing]
+    # Both are keyed by a line's conditions (its swept settings and scope) and an x value.
     best: dict[object, Row] = {}
     undecided = set()
     for line in lines:
@@ -157,7 +166,8 @@ def winners(lines: Sequence[Line]) -> list[Standing]:
 
 def _competing_sources(sources: Iterable[str]) -> set[str]:
     """Return the sources of numbers that compete. Bounds do so only if there is nothing else."""
-    return set(sources) - {"bound"} or {"bound"}
+    other_than_bounds = set(sources) - {"bound"}
+    return other_than_bounds or {"bound"}
 
 
 def _reference_rank(line: Line, layout: ReportLayout) -> tuple[bool, bool]:
@@ -168,6 +178,7 @@ def _reference_rank(line: Line, layout: ReportLayout) -> tuple[bool, bool]:
 def _crossing(line: Line, metric: str, target: float) -> Crossing:
     """Return where the error rate `metric` of `line` last falls through `target`."""
     rates = [row[metric] for row in line.rows]
+    # `last` is the index of the last point above the target. `above` and `below` are SNRs in dB.
     last = max((index for index, rate in enumerate(rates) if rate > target), default=-1)
     above = line.xs[last] if last >= 0 else None
     for index in range(last + 1, len(rates)):

@@ -29,18 +29,24 @@ def rate_interval(ratio: Ratio, burst: float | None = None) -> tuple[float, floa
     errors, and b errors if none was seen. Here b is `burst`, by default all trials of one replica.
     With one trial in each replica, the result is the plain Clopper-Pearson interval.
     """
-    errors, correct, replica_trials = ratio.x, ratio.y - ratio.x, replica_size(ratio)
-    seen = replica_trials
+    errors = ratio.x
+    correct = ratio.y - ratio.x
+    replica_trials = replica_size(ratio)
+    seen_length = replica_trials  # s, which is a whole replica unless the counts can tell
     if ratio.replicas > 1 and errors > 0 and correct > 0:
+        # The squared ratio of Student's quantile to the normal one allows for having few replicas.
         student_factor = (stdtrit(ratio.replicas - 1, TAIL) / ndtri(TAIL)) ** 2
-        seen = min(max(_design_effect(ratio) * student_factor, 1), replica_trials)
+        seen_length = min(max(_design_effect(ratio) * student_factor, 1), replica_trials)
     low, high = 0.0, 1.0
+    # `betaincinv` is the quantile function of the beta distribution.
     if errors > 0:
-        more, rest = _with_one_more_burst(correct, errors, seen, replica_trials)
-        low = float(betaincinv(rest, more, TAIL))
+        # The lower limit mirrors the upper one: it allows for one more burst of correct trials.
+        successes, failures = _with_one_more_burst(correct, errors, seen_length, replica_trials)
+        low = float(betaincinv(failures, successes, TAIL))
     if correct > 0:
-        more, rest = _with_one_more_burst(errors, correct, seen, burst or replica_trials)
-        high = float(betaincinv(more, rest, 1 - TAIL))
+        longest = burst or replica_trials
+        failures, successes = _with_one_more_burst(errors, correct, seen_length, longest)
+        high = float(betaincinv(failures, successes, 1 - TAIL))
     rate = errors / ratio.y
     return min(low, rate), max(high, rate)
 
@@ -52,9 +58,10 @@ def mean_interval(ratio: Ratio) -> tuple[float, float] | None:
     """
     if ratio.replicas < 2:
         return None
-    half = float(stdtrit(ratio.replicas - 1, 1 - TAIL)) * math.sqrt(_variance(ratio))
+    student_quantile = float(stdtrit(ratio.replicas - 1, 1 - TAIL))
+    half_width = student_quantile * math.sqrt(_variance(ratio))
     mean = ratio.x / ratio.y
-    return max(mean - half, min(mean, 0.0)), mean + half
+    return max(mean - half_width, min(mean, 0.0)), mean + half_width
 
 
 def weighted_interval(ratio: Ratio) -> tuple[float, float]:
@@ -63,7 +70,9 @@ def weighted_interval(ratio: Ratio) -> tuple[float, float]:
     This is the Poisson interval of the effective number of errors (after Fay and Feuer), scaled to
     the rate. Like a sum of a few large weights, it is skewed.
     """
-    errors, rate = effective_errors(ratio), ratio.x / ratio.y
+    errors = effective_errors(ratio)
+    rate = ratio.x / ratio.y
+    # The exact limits of a Poisson count are quantiles of gamma distributions.
     low, high = gammaincinv([errors, errors + 1], [TAIL, 1 - TAIL]) * rate / errors
     return float(low), min(float(high), 1.0)
 
@@ -99,8 +108,9 @@ def _with_one_more_burst(
     extra = unseen
     if events > 0:
         extra = seen + max(unseen - seen, 0) / (events / seen + 1) ** 2
-    unit = (events * seen + extra**2) / (events + extra)
-    return (events + extra) / unit, others / unit
+    # The mean length of a burst, weighted by its events, counts as one independent trial.
+    mean_length = (events * seen + extra**2) / (events + extra)
+    return (events + extra) / mean_length, others / mean_length
 
 
 def _variance(ratio: Ratio) -> float:

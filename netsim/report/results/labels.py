@@ -11,7 +11,9 @@ from netsim.report.results.columns import AXES
 
 _UNITS = {"_db": "dB", "_dbm": "dBm", "_deg": "degrees", "_mbps": "Mb/s", "_ms": "ms"}
 _ESCAPE = r"\\(?:u[0-9a-f]{4}|U00(?:0[0-9a-f]|10)[0-9a-f]{4})"
+"""The pattern of a Unicode escape, as `_escaped` writes it."""
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠']")
+"""The start of a cell that a spreadsheet would take for a formula, or would strip of its quote."""
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 
@@ -28,7 +30,9 @@ def to_cell(text: str) -> str:
     Text that starts like a formula gets an apostrophe in front. Characters that would not survive
     being saved and read again become Unicode escapes.
     """
+    # Where the text itself looks like an escape, its backslash is escaped, so that it reads back.
     text = printable(re.sub(f"(?={_ESCAPE})\\\\", r"\\u005c", text))
+    # Unicode normalisation (form C) would change such text, so it is written in ASCII.
     if not unicodedata.is_normalized("NFC", text):
         text = "".join(c if c.isascii() else _escaped(c) for c in text)
     # Where the list separator is a semicolon, a spreadsheet starts a new cell there.
@@ -40,7 +44,8 @@ def from_cell(cell: str) -> str:
     """Return the text that `to_cell` turned into `cell`."""
     if cell.startswith("'") and _FORMULA.match(cell, 1):
         cell = cell[1:]
-    return re.sub(_ESCAPE, lambda escape: chr(int(escape[0][2:], 16)), cell)
+    # After its backslash and its letter, an escape gives the code point in hexadecimal.
+    return re.sub(_ESCAPE, lambda escape: chr(int(escape.group()[2:], 16)), cell)
 
 
 def slug(text: str) -> str:

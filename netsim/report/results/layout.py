@@ -28,6 +28,7 @@ class Plot:
 
     metric: str
     scopes: tuple[str, ...] = ("total",)
+    """The parts of the network to plot: "total", flows such as "flow:A->B", or nodes."""
     x: str | None = None
     """The x axis: an SNR column or a swept key. None stands for `ReportLayout.x`."""
     style: str = SCREEN
@@ -92,8 +93,10 @@ class ReportLayout:
         For example, "xor capacity" gives "xor". Any other label is returned unchanged.
         """
         family = self.family(label)
-        own = family.removesuffix(CAPACITY)
-        return label.replace(family, own, 1) if own != family and own in self._families else label
+        bounded_family = family.removesuffix(CAPACITY)
+        if bounded_family != family and bounded_family in self._families:
+            return label.replace(family, bounded_family, 1)
+        return label
 
     @cached_property
     def _families(self) -> set[str]:

@@ -1,7 +1,8 @@
 """Group result rows into the lines of a plot, and choose a run's plots and their x axis.
 
 A variant is the label of one curve, and a family is the set of variants that a parameter sweep
-makes from one curve.
+makes from one curve. A scope is the part of the network that a row describes: "total", a flow or a
+node.
 """
 
 from collections.abc import Sequence
@@ -106,17 +107,20 @@ def lines_of(rows: Sequence[Row], layout: ReportLayout, plot: Plot) -> list[Line
     Against an SNR, each variant and scope is a line. Against a swept key, a line joins the variants
     of one family that differ only in that key, at one SNR and scope.
     """
-    x, snr = plot.x or layout.x, snr_column(rows, layout)
+    x = plot.x or layout.x
+    snr = snr_column(rows, layout)
     source = sources(rows)
     rows = [r for r in rows if r["scope"] in plot.scopes and r.get(plot.metric) is not None]
     several_snrs = len({row[snr] for row in rows}) > 1
     lines: dict[tuple[str, ...], Line] = {}
     for row in rows:
         variant, scope = row["variant"], row["scope"]
-        family, shared = layout.family(variant), settings(layout, variant, without=x)
-        names: tuple[str, ...]
+        family = layout.family(variant)
+        shared = settings(layout, variant, without=x)  # what all points of the line have in common
+        names: tuple[str, ...]  # the parts of the line's label, apart from its scope
         if x in SNR_AXES:
-            value, names = row.get(x), (variant,)
+            value = row.get(x)
+            names = (variant,)
         else:
             value = layout.swept.get(variant, {}).get(x)
             if several_snrs and row[snr] is not None:
@@ -124,12 +128,18 @@ def lines_of(rows: Sequence[Row], layout: ReportLayout, plot: Plot) -> list[Line
             names = (family, *shared)
         if value is None:
             continue
-        if (key := (*names, scope)) not in lines:
-            label = ", ".join(filter(None, names if plot.scopes == ("total",) else key))
-            curve = ", ".join(filter(None, (layout.bounded(names[0]), *names[1:])))
-            subject, is_capacity = subject_of(layout, variant, x), layout.bounded(family) != family
+        key = (*names, scope)
+        if key not in lines:
+            label_parts = names if plot.scopes == ("total",) else key
+            curve_parts = (layout.bounded(names[0]), *names[1:])
             lines[key] = Line(
-                label, family, (*shared, scope), source[variant], curve, subject, is_capacity
+                label=", ".join(filter(None, label_parts)),
+                family=family,
+                conditions=(*shared, scope),
+                source=source[variant],
+                curve=", ".join(filter(None, curve_parts)),
+                subject=subject_of(layout, variant, x),
+                is_capacity=layout.bounded(family) != family,
             )
         lines[key].xs.append(value)
         lines[key].rows.append(row)
@@ -137,7 +147,8 @@ def lines_of(rows: Sequence[Row], layout: ReportLayout, plot: Plot) -> list[Line
     for line in lines.values():
         if numeric:
             pairs = sorted(zip(line.xs, line.rows, strict=True), key=lambda pair: pair[0])
-            line.xs, line.rows = [value for value, _ in pairs], [row for _, row in pairs]
+            line.xs = [value for value, _ in pairs]
+            line.rows = [row for _, row in pairs]
         else:
             line.xs = [format_setting(value) for value in line.xs]
     return list(lines.values())

@@ -1,4 +1,9 @@
-"""Compute the rows of results.csv and llr_density.csv from the counts of each point."""
+"""Compute the rows of results.csv and llr_density.csv from the counts of each point.
+
+A point is one curve at one SNR. Its counts are `Ratio`s, each with the sum `x` of a numerator, such
+as errors, and the sum `y` of a denominator, such as packets. The sums run over replicas, which are
+independent copies of the network. PER and BER are the packet and bit error rates.
+"""
 
 import math
 from collections import defaultdict
@@ -46,19 +51,17 @@ def to_rows(results: Sequence[PointResult]) -> list[Row]:
     bursts: dict[str, dict[Key, float]] = defaultdict(dict)
     for index in sorted(range(len(results)), key=lambda index: results[index].point.esn0_db):
         result = results[index]
-        counts, known = result.counts, bursts[result.point.variant]
-        scopes: dict[str, dict[str, Ratio]] = {"total": {}}
-        for (scope, metric), ratio in counts.ratios.items():
-            scopes.setdefault(scope, {})[metric] = ratio
-        for scope, _ in counts.histograms:
-            scopes.setdefault(scope, {})
-        rows[index] = [_row(result, scope, ratios, known) for scope, ratios in scopes.items()]
+        curve_bursts = bursts[result.point.variant]
+        rows[index] = [
+            _row(result, scope, ratios, curve_bursts)
+            for scope, ratios in _ratios_by_scope(result).items()
+        ]
         if result.point.units:
             for row in rows[index]:
                 _add_real_units(row, result.point)
-        for key, ratio in counts.ratios.items():
-            if key[1] in ("per", "outage") and (length := burst_length(ratio)):
-                known[key] = length
+        for (scope, metric), ratio in result.counts.ratios.items():
+            if metric in ("per", "outage") and (length := burst_length(ratio)):
+                curve_bursts[scope, metric] = length
     mark_off_target((results[index].point, row) for index in rows for row in rows[index])
     return [row for index in range(len(results)) for row in rows[index]]
 
@@ -79,12 +82,13 @@ def density_rows(results: Sequence[PointResult]) -> list[Row]:
     centres = LLR_LOWEST + (np.arange(LLR_BINS) + 0.5) * LLR_BIN_WIDTH
     for result in results:
         for (scope, metric), bins in result.counts.histograms.items():
-            if metric != "llr" or not (total := sum(bins)):
+            if metric != "llr":
                 continue
-            identity, mean = (
-                _identifying_columns(result.point, scope),
-                result.counts.ratios.get((scope, metric)),
-            )
+            total = sum(bins)
+            if not total:
+                continue
+            identity = _identifying_columns(result.point, scope)
+            mean = result.counts.ratios.get((scope, metric))
             fit: list[float] = []
             if mean and mean.x > 0:
                 fit = symmetric_gaussian(centres, mean.x / mean.y).tolist()
@@ -94,11 +98,22 @@ def density_rows(results: Sequence[PointResult]) -> list[Row]:
     return rows
 
 
+def _ratios_by_scope(result: PointResult) -> dict[str, dict[str, Ratio]]:
+    """Return a point's ratios by scope and metric. "total" comes first, even if it has none."""
+    scopes: dict[str, dict[str, Ratio]] = {"total": {}}
+    for (scope, metric), ratio in result.counts.ratios.items():
+        scopes.setdefault(scope, {})[metric] = ratio
+    for scope, _ in result.counts.histograms:
+        scopes.setdefault(scope, {})
+    return scopes
+
+
 def _identifying_columns(point: Point, scope: str) -> Row:
     """Return the columns that say which curve, SNR and scope a row belongs to."""
 
     def rounded(snr_db: float) -> float | None:
         """Return the SNR as the user typed it, without the rounding errors of conversions."""
+        # Adding 0.0 turns −0 into 0.
         return round(float(snr_db), 10) + 0.0 if math.isfinite(snr_db) else None
 
     return {
@@ -128,7 +143,7 @@ def _row(
     measured = {m: ratios[m] for m in _RATIO_METRICS if m in ratios and ratios[m].y > 0}
     row |= {metric: float(ratio.x / ratio.y) for metric, ratio in measured.items()}
     row["delay_p95"] = _delay_p95(result.counts.histograms.get((scope, "delay"), []), row["delay"])
-    if not experiment.draws:
+    if not experiment.draws:  # analysis has no random error, and so no counts or intervals
         return row
     if "per" in measured:
         row["per_allowed"] = experiment.allowed_per(result.counts, scope)
@@ -174,12 +189,16 @@ def _apply_importance_weights(row: Row, ratios: dict[str, Ratio]) -> None:
     The columns of counts stay unweighted.
     """
     for metric in ERROR_RATES:
-        if (ratio := ratios.get(f"weighted_{metric}")) and ratio.y:
-            row[metric] = min(ratio.x / ratio.y, 1.0)
-            unseen = 0.0, min(row[f"{metric}_high"] * _HEAVIEST_WEIGHT, 1.0)
-            row[f"{metric}_low"], row[f"{metric}_high"] = (
-                weighted_interval(ratio) if ratio.xx else unseen
-            )
+        ratio = ratios.get(f"weighted_{metric}")
+        if not ratio or not ratio.y:
+            continue
+        row[metric] = min(ratio.x / ratio.y, 1.0)
+        if ratio.xx:
+            interval = weighted_interval(ratio)
+        else:  # no error was seen, so the next one is assumed to have the largest weight
+            interval = 0.0, min(row[f"{metric}_high"] * _HEAVIEST_WEIGHT, 1.0)
+        row[f"{metric}_low"], row[f"{metric}_high"] = interval
+    # Warn if the effective number of outages is small, and under a quarter of the number counted.
     outage = ratios.get("weighted_outage")
     if outage and effective_errors(outage) < min(_TRUSTED_ERRORS, ratios["outage"].x / 4):
         add_warning(row, "uneven: a few large importance-sampling weights dominate the error rates")
@@ -198,29 +217,36 @@ def _add_real_units(row: Row, point: Point) -> None:
 def _widen_for_link_tables(row: Row, result: PointResult) -> None:
     """Widen the intervals by the sampling error of the link tables, if any were used.
 
-    A table's error rates are measured from a limited number of frames, and a longer run does not
-    average their errors out. All cells are assumed to err in the same direction.
+    A link table replaces the decoder by error rates that were measured beforehand, one in each
+    cell. They come from a limited number of frames, and a longer run does not average their errors
+    out. All cells are assumed to err in the same direction.
 
     Summed over all look-ups, `failures` is the number of failures that the cells predict, and
     `fewest` and `most` are its 95% limits. `unseen` is the number of lost packets that cells
     without any failure still allow.
     """
     ratios = result.counts.ratios
-    if ("total", "table_failures") not in ratios or not (packets := ratios["total", "per"].y):
+    if ("total", "table_failures") not in ratios:
+        return
+    packets = ratios["total", "per"].y
+    if not packets:
         return
     lookups = ratios["total", "table_failures"].y
     failures, fewest, most, unseen = (
         ratios["total", f"table_{name}"].x for name in ("failures", "fewest", "most", "unseen")
     )
     # With retries, PER ≈ chance^tries, so a relative error of the tables is raised to that power.
-    chance, lost = failures / lookups, row["per"] or 1
-    tries = max(math.log(lost) / math.log(chance), 1) if 0 < chance < 1 else 1
-    down, up = ((each / failures) ** tries if failures else 1 for each in (fewest, most))
+    chance = failures / lookups
+    per = row["per"] or 1
+    tries = max(math.log(per) / math.log(chance), 1) if 0 < chance < 1 else 1
+    low_factor = (fewest / failures) ** tries if failures else 1
+    high_factor = (most / failures) ** tries if failures else 1
     for metric in ERROR_RATES:
         if row[f"{metric}_high"] is not None:
             trials = ratios["total", metric].y if metric == "outage" else packets
-            row[f"{metric}_low"] *= down
-            row[f"{metric}_high"] = min(row[f"{metric}_high"] * up + unseen / trials, 1)
+            row[f"{metric}_low"] *= low_factor
+            row[f"{metric}_high"] = min(row[f"{metric}_high"] * high_factor + unseen / trials, 1)
+    # The relative error of the means is the fraction of predicted successes that might be failures.
     spread = (most + unseen - failures) / max(lookups - failures, 1)
     for metric in MEANS:
         if row[f"{metric}_high"] is not None:
@@ -264,17 +290,19 @@ def _delay_p95(bins: list[int], mean: float | None) -> float | None:
     """Return the 95th percentile of delay in slots, from its histogram and its exact mean."""
     if not any(bins):
         return None
-    below = np.cumsum(bins)
-    rank = 0.95 * below[-1]
-    index = int(np.searchsorted(below, rank))
+    cumulative = np.cumsum(bins)
+    rank = 0.95 * cumulative[-1]
+    index = int(np.searchsorted(cumulative, rank))  # the bin that holds the percentile
+    # Both means are in bin widths. The first puts each delay at the lower edge of its bin.
     mean_edge = np.average(np.arange(len(bins)), weights=bins)
     mean_bin = mean_edge if mean is None else mean / DELAY_BIN_SLOTS
-    if sum(bins[max(index - 1, 0) : index + 2]) == bins[index]:
+    with_neighbours = sum(bins[max(index - 1, 0) : index + 2])
+    if with_neighbours == bins[index]:
         # A bin with empty neighbours holds one value. The mean tells how far delays lie above the
         # lower edges of their bins: not at all if they are whole slots.
-        inside = min(max(mean_bin - mean_edge, 0), 1)
+        fraction_of_bin = min(max(mean_bin - mean_edge, 0), 1)
     else:
-        inside = 1 - (below[index] - rank) / bins[index]
-    percentile = float((index + inside) * DELAY_BIN_SLOTS)
+        fraction_of_bin = 1 - (cumulative[index] - rank) / bins[index]
+    percentile = float((index + fraction_of_bin) * DELAY_BIN_SLOTS)
     # Within one bin the histogram cannot put the percentile below the mean.
     return max(percentile, mean) if mean is not None and mean_bin <= index + 1 else percentile

@@ -1,6 +1,7 @@
 """Check each result row against its error target, and against the bounds of the same run.
 
 The column `warning` holds any number of warnings, joined by "; ". Each has the form "word: reason".
+PER is the packet error rate, and a row's scope is the whole network ("total"), a flow or a node.
 """
 
 import math
@@ -55,8 +56,8 @@ def add_warning(row: Row, warning: str) -> None:
 def mark_off_target(rows: Iterable[tuple[Point, Row]]) -> None:
     """Add the warning `off_target` to each row that misses its target or violates a bound.
 
-    The miss must be too large to be chance. A bound applies to the rows of the same system
-    (`Point.system`), SNR and scope.
+    The miss must be too large to be chance. A bound applies to the rows with the same SNR and scope
+    in curves of the same system, which differ only in their method and stop rule.
     """
     comparable: dict[tuple[str, float, str], list[Row]] = defaultdict(list)
     for point, row in rows:
@@ -75,9 +76,8 @@ def mark_off_target(rows: Iterable[tuple[Point, Row]]) -> None:
 
 def _bound_violations(row: Row, bound: Row) -> Iterator[str]:
     """Yield a warning if the throughput of `row` is above `bound`, or its outage is below."""
-    if _lowest_plausible(row, "throughput") > _highest_plausible(bound, "throughput") * (
-        1 + _ROUNDING
-    ):
+    most_allowed = _highest_plausible(bound, "throughput") * (1 + _ROUNDING)
+    if _lowest_plausible(row, "throughput") > most_allowed:
         yield ABOVE_BOUND
     # Queues have no cycles and so no outage, but one flow's outage is its PER.
     metric = "per" if row["outage"] is None and row["scope"] != "total" else "outage"

@@ -65,7 +65,7 @@ def _cell(value: object) -> object:
 def _find_header(lines: list[str], path: Path) -> tuple[int, str]:
     """Return the index of the header among the first 20 lines, and the delimiter that it uses."""
     for number, line in enumerate(lines[:20]):
-        for delimiter in ",;\t":
+        for delimiter in (",", ";", "\t"):
             if {"variant", "scope"} <= {cell.strip(' "').lower() for cell in line.split(delimiter)}:
                 return number, delimiter
     raise InputError(

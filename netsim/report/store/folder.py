@@ -44,7 +44,9 @@ def check_for_foreign_files(folder: Path) -> None:
     """
     for name, mark in ((RESULTS, b"esn0_db"), (RECORD, b'"netsim"'), (REPORT, b"netsim")):
         with contextlib.suppress(OSError):
-            if (held := (folder / name).read_bytes()) and mark not in held.replace(b"\0", b""):
+            contents = (folder / name).read_bytes()
+            # Without its zero bytes, a file that was saved as UTF-16 shows the word too.
+            if contents and mark not in contents.replace(b"\0", b""):
                 raise InputError(
                     f"{folder / name} is not from netsim, and would be replaced. "
                     "Move it, or choose another folder with --out."
@@ -65,14 +67,18 @@ def write_results(
     resolved scenario, for run.json. `pictures` are pairs of a file name without suffix and a PNG
     image, and `notes` are plain text; both go into the report.
     """
-    rows, densities = with_swept(to_rows(results), layout), density_rows(results)
+    rows = with_swept(to_rows(results), layout)
+    densities = density_rows(results)
     keep_earlier_results(folder)
-    written = [write_file(folder / RESULTS, to_csv(rows, list(rows[0]) if rows else COLUMNS))]
+    columns = list(rows[0]) if rows else COLUMNS  # the rows also have the swept keys
+    written = [write_file(folder / RESULTS, to_csv(rows, columns))]
     if densities:
         written.append(write_file(folder / DENSITIES, to_csv(densities, DENSITY_COLUMNS)))
 
     planned = {f"{chart.stem}.png": chart for chart in _charts(rows, densities, layout)}
-    files = [*planned, *([DENSITIES] if densities else [])]
+    files = list(planned)  # run.json lists these, so that the next run can remove them
+    if densities:
+        files.append(DENSITIES)
     # Remove the old plots first, so that a run that dies here leaves none beside new numbers.
     for name in listed_files(folder / RECORD) - {path.name for path in written}:
         with contextlib.suppress(OSError):
@@ -82,8 +88,9 @@ def write_results(
     written.append(write_file(folder / RECORD, record(run_details, layout, files)))
     plots = []
     for name, chart in planned.items():
-        plots.append((chart.caption, chart.image("png")))
-        written.append(write_file(folder / name, plots[-1][1]))
+        image = chart.image("png")
+        plots.append((chart.caption, image))
+        written.append(write_file(folder / name, image))
     drawings = list(pictures)
     written += write_pictures(folder, drawings)
     page = report_page(rows, layout, drawings, plots, notes, to_json(run_details))
@@ -116,7 +123,8 @@ def replot(
     The plots go to `out`. The default is the run's own folder, or for several runs the subfolder
     `overlay` of the first. `target` (an error rate) and `style` replace the saved settings.
     """
-    if (format := format.lower().lstrip(".")) not in FORMATS:
+    format = format.lower().lstrip(".")
+    if format not in FORMATS:
         raise InputError(f'"{format}" is not a plot format. {suggest(format, FORMATS)}')
     style = known_style(style) if style else None
     if target is not None and not 0 < target < 1:
@@ -128,7 +136,8 @@ def replot(
     rows, densities, layout = overlay(folders)
     layout = replace(layout, target=target or layout.target)
     out = out or (folders[0] if len(folders) == 1 else folders[0] / "overlay")
-    if not (planned := _charts(rows, densities, layout, style)):
+    planned = _charts(rows, densities, layout, style)
+    if not planned:
         raise InputError(f"{folders[0] / RESULTS} holds nothing to plot. Finish its run first.")
     files = [write_file(out / f"{chart.stem}.{format}", chart.image(format)) for chart in planned]
     return Replot(rows, layout, files)

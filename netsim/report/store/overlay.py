@@ -57,14 +57,17 @@ def overlay(folders: Sequence[Path]) -> SavedRun:
     plots = []
     for rows, _, layout in runs:
         for plot in chosen_plots(rows, layout):
-            own = plot.x or (x if layout.x in SNR_AXES else layout.x)
-            plots.append(replace(plot, x=None if own == x else own))
+            # A run that is drawn against an SNR takes the shared axis, and a sweep keeps its own.
+            run_x = x if layout.x in SNR_AXES else layout.x
+            plot_x = plot.x or run_x
+            plots.append(replace(plot, x=None if plot_x == x else plot_x))
     adapts = all(run.layout.adapts for run in runs)
     shared = ReportLayout(title, x, tuple(dict.fromkeys(plots)), target=first.target, adapts=adapts)
     joined = SavedRun([], [], shared)
     for name, (rows, densities, layout) in zip(_distinct_names(folders), runs, strict=True):
         for source, target in ((rows, joined.rows), (densities, joined.densities)):
             target.extend(row | {"variant": f"{name}: {row['variant']}"} for row in source)
+        # A variant is a curve's label, and its family is that label without any swept values.
         for variant in dict.fromkeys(row["variant"] for row in rows):
             joined.layout.swept[f"{name}: {variant}"] = layout.swept.get(variant, {})
             family = f"{name}: {layout.family(variant)}".removesuffix(": ")

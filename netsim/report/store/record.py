@@ -39,6 +39,7 @@ def provenance(scenario: dict[str, Any], seed: int | None) -> dict[str, Any]:
 
 def to_json(data: dict[str, Any]) -> str:
     """Return `data` as strict JSON, in which paths, infinities and the like become strings."""
+    # The first pass writes unknown types as strings. Reading it back does so for NaN and Infinity.
     return json.dumps(json.loads(json.dumps(data, default=str), parse_constant=str), indent=2)
 
 

@@ -1,4 +1,8 @@
-"""The summary tables of a run. For `netsim compare`: where each protocol wins, and by how much."""
+"""The summary tables of a run. For `netsim compare`: where each protocol wins, and by how much.
+
+A line is one protocol's throughput along the x axis. Lines compete if they have equal conditions:
+the same swept settings, and the same scope (the part of the network that they describe).
+"""
 
 import math
 from collections import defaultdict
@@ -37,10 +41,12 @@ def comparison_table(rows: Sequence[Row], layout: ReportLayout) -> ReportTable |
     standings = winners(throughput_lines(rows, layout, Plot("throughput")))
     if layout.baseline is None or not standings:
         return None
-    lines, baseline = [each.line for each in standings], printable(layout.baseline)
+    lines = [each.line for each in standings]
+    baseline = printable(layout.baseline)
     bases = {line.conditions: line for line in lines if line.family == layout.baseline}
     xs = list(dict.fromkeys(x for line in lines for x in line.xs))
-    xs = xs if isinstance(xs[0], str) else sorted(xs)
+    if not isinstance(xs[0], str):
+        xs = sorted(xs)
     gains = [
         [] if line.family == layout.baseline else _gains(line, bases.get(line.conditions), won)
         for line, won, _, _ in standings
@@ -54,26 +60,28 @@ def comparison_table(rows: Sequence[Row], layout: ReportLayout) -> ReportTable |
         "disqualified at": [_format_points(xs, each.disqualified) for each in standings],
     }
     columns |= {heading: cells for heading, cells in optional.items() if any(cells)}
-    notes = {
-        f"inf: {baseline} delivers nothing there.": any(math.inf in each for each in gains),
-        _DISQUALIFIED: "disqualified at" in columns,
-        f"No gain is given where {baseline} is disqualified or has no result.": any(
-            None in each for each in gains
-        ),
-        _FIXED_RATE: not layout.adapts,
-    }
+    notes = list(_without_winner(standings, xs))
+    if any(math.inf in each for each in gains):
+        notes.append(f"inf: {baseline} delivers nothing there.")
+    if "disqualified at" in columns:
+        notes.append(_DISQUALIFIED)
+    if any(None in each for each in gains):
+        notes.append(f"No gain is given where {baseline} is disqualified or has no result.")
+    if not layout.adapts:
+        notes.append(_FIXED_RATE)
     return ReportTable(
         printable(f"{axis_name(layout.x)} at which each protocol has the most throughput"),
         list(columns),
         [printable(line.label) for line in lines],
         [list(cells) for cells in zip(*columns.values(), strict=True)],
-        [*_without_winner(standings, xs), *(note for note, applies in notes.items() if applies)],
+        notes,
     )
 
 
 def _without_winner(standings: Sequence[Standing], xs: Sequence[Any]) -> Iterator[str]:
     """Yield a note on the points at which nobody wins, for each set of conditions and reason."""
     decided = {(each.line.conditions, x) for each in standings for x in each.won}
+    # For each point without a winner, note whether some line was not measured there (NaN).
     unmeasured: dict[tuple[tuple[str, ...], Any], bool] = defaultdict(bool)
     for line in (each.line for each in standings):
         for x, row in zip(line.xs, line.rows, strict=True):
@@ -83,9 +91,9 @@ def _without_winner(standings: Sequence[Standing], xs: Sequence[Any]) -> Iterato
     for (conditions, x), is_unmeasured in unmeasured.items():
         points[conditions[:-1], is_unmeasured].append(x)  # the last condition is the scope
     for (shared, is_unmeasured), chosen in points.items():
-        where = _format_points(xs, chosen) + (
-            printable(f" ({', '.join(shared)})") if shared else ""
-        )
+        where = _format_points(xs, chosen)
+        if shared:
+            where += printable(f" ({', '.join(shared)})")
         why = (
             "a protocol was skipped or interrupted there"
             if is_unmeasured
@@ -100,8 +108,8 @@ def _format_points(xs: Sequence[Any], chosen: Sequence[Any]) -> str:
     Neighbouring numbers are joined into a range, and names are listed singly.
     """
     spans = []
-    for inside, group in groupby(xs, chosen.__contains__):
-        if not inside:
+    for is_chosen, group in groupby(xs, lambda x: x in chosen):
+        if not is_chosen:
             continue
         run = list(group)
         if isinstance(run[0], str):
@@ -119,7 +127,8 @@ def _gains(line: Line, base: Line | None, won: Sequence[Any]) -> list[float | No
     The gain is None where the baseline is disqualified or has no result, and infinite where it
     delivers nothing.
     """
-    ours, theirs = _qualified_throughputs(line), _qualified_throughputs(base) if base else {}
+    ours = _qualified_throughputs(line)
+    theirs = _qualified_throughputs(base) if base else {}
     gains: list[float | None] = []
     for x in won:
         if x not in theirs:
@@ -137,7 +146,8 @@ def _qualified_throughputs(line: Line) -> dict[Any, float]:
 
 def _gain_range(gains: Sequence[float | None]) -> str:
     """Return the smallest and largest known gain as text, such as "1.20x to 1.95x"."""
-    if not (known := [gain for gain in gains if gain is not None]):
+    known = [gain for gain in gains if gain is not None]
+    if not known:
         return ""
     return _range(f"{min(known):.2f}x", f"{max(known):.2f}x").replace("infx", "inf")
 

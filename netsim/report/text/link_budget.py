@@ -1,4 +1,7 @@
-"""The link budgets that `netsim show` prints for a scenario with a `radio` section."""
+"""The link budgets that `netsim show` prints for a scenario with a `radio` section.
+
+Links join stations. A station is a single node, or an array of member nodes that act as one.
+"""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -25,7 +28,8 @@ def describe_radio(network: Network) -> Iterator[str]:
 
 def link_budgets(protocol: Protocol, radio: RadioSection, power_dbm: float) -> Iterator[str]:
     """Yield the lines of a table of the links that the plan uses, at this transmit power."""
-    used = sorted({(s, step.station) for step in protocol.plan.receives() for s in step.senders})
+    receives = protocol.plan.receives()
+    used = sorted({(sender, step.station) for step in receives for sender in step.senders})
     rows = [_HEADINGS, *(_budget(protocol.network, radio, power_dbm, *link) for link in used)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     yield f"Links in use, at {power_dbm:g} dBm:"
@@ -45,6 +49,7 @@ def _budget(
     """
     pairs = list(product(network.stations[sender], network.stations[listener]))
     places = [[network.graph.nodes[node].get("position") for node in pair] for pair in pairs]
+    # A position without a height is taken to be at height 0.
     distances = [math.dist((*a, 0)[:3], (*b, 0)[:3]) for a, b in places if a and b]
     snrs_db = [radio.esn0_db(power_dbm) + 10 * math.log10(network.power(*pair)) for pair in pairs]
     return [
@@ -70,4 +75,5 @@ def format_range(values: Iterable[float], style: str) -> str:
     `style` is a format specification, such as ".1f".
     """
     ranked = sorted(values)
+    # The option "z" prints −0 as 0, and the dictionary drops the second text if it is the same.
     return " to ".join(dict.fromkeys(f"{value:z{style}}" for value in (ranked[0], ranked[-1])))

@@ -30,7 +30,8 @@ class NotebookDisplay:
     """One place in a cell's output, whose text can be replaced."""
 
     def __init__(self) -> None:
-        self._place, self._shown = {"display_id": uuid.uuid4().hex}, False
+        self._place = {"display_id": uuid.uuid4().hex}
+        self._shown = False
 
     def show(self, text: str) -> None:
         """Show `text` in place of the text that was shown before."""

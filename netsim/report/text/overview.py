@@ -1,4 +1,8 @@
-"""The text that `netsim show` prints: each curve's network, code, routes, schedule and links."""
+"""The text that `netsim show` prints: each curve's network, code, routes, schedule and links.
+
+A station is a single node, or an array of member nodes that act as one. A plan is one cycle of the
+repeating schedule, and a format is a frame's modulation and code rate.
+"""
 
 from collections.abc import Callable, Iterable, Iterator
 
@@ -41,7 +45,8 @@ def _network(network: Network, protocol: Protocol) -> Iterator[str]:
             idle = [m for m in members if m not in protocol.network.stations.get(name, members)]
             left_out = f" (not taking part: {', '.join(idle)})" if idle else ""
             yield f"  array {name}: {', '.join(members)}{left_out}"
-        if (antennas := network.antennas(name)) > 1:
+        antennas = network.antennas(name)
+        if antennas > 1:
             yield f"  {name}: {antennas} antennas"
 
 
@@ -60,8 +65,9 @@ def routes_of(protocol: Protocol) -> dict[str, Route]:
             continue
         for sender in step.senders:
             for name in protocol.verification.carries[slot, sender]:
-                if step.station not in (sources[name], *found[name].get(sender, ())):
-                    found[name][sender] = (*found[name].get(sender, ()), step.station)
+                listeners = found[name].get(sender, ())
+                if step.station != sources[name] and step.station not in listeners:
+                    found[name][sender] = (*listeners, step.station)
     return found
 
 
@@ -83,10 +89,12 @@ def _routes(protocol: Protocol) -> Iterator[str]:
 
 def _slots(protocol: Protocol) -> Iterator[str]:
     """Yield who sends what and who hears whom, in each slot of one cycle of the schedule."""
-    plan, carries = protocol.plan, protocol.verification.carries
+    plan = protocol.plan
+    carries = protocol.verification.carries  # the names of a frame's flows, by slot and sender
     yield f"Schedule: {len(plan.slots)} slot{'s' if len(plan.slots) > 1 else ''} a cycle"
     for index, slot in enumerate(plan.slots):
         symbols = protocol.compiled_plan.slot_symbols[index]
+        # Under link adaptation, which sets `airtime`, every slot has its own length.
         show_length = protocol.airtime or symbols != protocol.physical.frame_symbols
         yield f"  slot {index + 1}" + (f" ({symbols} symbols)" if show_length else "")
         for send in slot.sends:
@@ -120,12 +128,18 @@ def _links(protocol: Protocol, esn0_db: float) -> Iterator[str]:
         yield from link_budgets(protocol, network.radio, network.radio.power_at(esn0_db))
         return
     yield "Links in use:"
-    for a, b in sorted({tuple(sorted((s, r.station))) for r in receives for s in r.senders}):
+    pairs = {tuple(sorted((sender, step.station))) for step in receives for sender in step.senders}
+
+    def gain_text(sender: str, listener: str) -> str:
+        return format_range((round(gain, 2) for gain in gains_db(network, sender, listener)), "g")
+
+    def delivery_text(sender: str, listener: str) -> str:
+        return f"{network.delivery(sender, listener):.3g}"
+
+    for a, b in sorted(pairs):
         links = [network.graph[u][v] for u in network.stations[a] for v in network.stations[b]]
-        gains = _each_way(
-            lambda s, r: format_range((round(g, 2) for g in gains_db(network, s, r)), "g"), a, b
-        )
-        ratios = _each_way(lambda s, r: f"{network.delivery(s, r):.3g}", a, b)
+        gains = _each_way(gain_text, a, b)
+        ratios = _each_way(delivery_text, a, b)
         delivery = "" if ratios == "1" else f", delivery {ratios}"
         phases = {link["phase_deg"] for link in links}
         phase = f", {min(phases):g} deg" if len(phases) == 1 and any(phases) else ""

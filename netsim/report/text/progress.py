@@ -105,29 +105,31 @@ def _progress(result: PointResult) -> Progress:
 
 def _view(console: Console, results: Sequence[PointResult], start: float) -> Group:
     """Return the live table: the running points, after as many finished ones as fit."""
-    room = max(min(SHOWN_POINTS, console.height - 4), 1)
+    room = max(min(SHOWN_POINTS, console.height - 4), 1)  # the rows that fit on the screen
     running = [r for r in results if r.seconds and not r.finished][:room]
     shown = [*(r for r in results if r.finished), *running][-room:]
     table = Table(box=None, pad_edge=False)
+    # The other columns need about 56 characters.
     table.add_column("curve", no_wrap=True, max_width=max(console.width - 56, 8))
     in_real_units = all(result.point.units for result in results)
     for heading in ("dBm" if in_real_units else "Es/N0 dB", "errors", "packets"):
         table.add_column(heading, justify="right", no_wrap=True)
     table.add_column("stopped by", no_wrap=True)
     for result in shown:
-        point, (errors, packets, seconds) = result.point, _progress(result)
+        point = result.point
+        errors, packets, seconds = _progress(result)
         fraction_done = max(
             errors / max(point.stop.errors, 1),
             packets / max(point.stop.packets, 1),
             seconds / point.stop.seconds if point.stop.seconds else 0,
         )
-        table.add_row(
-            Text(encodable(console, printable(point.variant))),
-            f"{point.units.power_dbm if in_real_units and point.units else point.esn0_db:.2f}",
-            *((str(errors), str(packets)) if packets else ("", "")),
-            (result.stopped_by or "done")
-            if result.finished
-            else ProgressBar(1, fraction_done, width=12),
-        )
+        label = Text(encodable(console, printable(point.variant)))
+        level = point.units.power_dbm if in_real_units and point.units else point.esn0_db
+        counts = (str(errors), str(packets)) if packets else ("", "")
+        if result.finished:
+            status: str | ProgressBar = result.stopped_by or "done"
+        else:
+            status = ProgressBar(total=1, completed=fraction_done, width=12)
+        table.add_row(label, f"{level:.2f}", *counts, status)
     headline = Text(_headline(results, start), style="bold")
     return Group(table, headline) if shown else Group(headline)

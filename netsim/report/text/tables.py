@@ -1,6 +1,7 @@
 """Build the table of results and the table of SNRs at the target error rate, as cells of text.
 
-The terminal and the HTML report both show these tables.
+The terminal and the HTML report both show these tables. A row's scope is the part of the network
+that it describes: "total", a flow or a node.
 """
 
 from collections.abc import Sequence
@@ -52,8 +53,9 @@ def results_table(
     With `intervals`, a cell has its 95% confidence interval on a second line.
     """
     snr = snr_column(rows, layout)
-    curves = {key: i for i, key in enumerate(dict.fromkeys(map(_curve, rows)))}
-    rows = sorted(rows, key=lambda row: curves[_curve(row)])
+    # Each curve's rows are brought together, and the curves keep their order of first appearance.
+    curve_order = {curve: rank for rank, curve in enumerate(dict.fromkeys(map(_curve, rows)))}
+    rows = sorted(rows, key=lambda row: curve_order[_curve(row)])
     gains = throughput_gains(rows, layout)
     rows = [row | {"gain": gain} for row, gain in zip(rows, gains, strict=True)]
     columns = [c for c in _HEADINGS if any(row[c] is not None for row in rows)]
@@ -61,9 +63,7 @@ def results_table(
         columns.remove("slots")
     columns = [displayed_metric(column, rows) for column in columns]
     # All SNRs get as many decimals as the most precise one needs, up to four.
-    decimals = max(
-        (len(f"{row[snr] or 0:.4f}".rstrip("0").split(".")[1]) for row in rows), default=0
-    )
+    decimals = max((_decimals_needed(row[snr] or 0) for row in rows), default=0)
     cells = [
         ["" if row[snr] is None else f"{row[snr]:.{decimals}f}"]
         + [_cell(row, column, intervals) for column in columns]
@@ -108,6 +108,12 @@ def crossings_table(rows: Sequence[Row], layout: ReportLayout) -> ReportTable | 
     return ReportTable(title, headings, [printable(label) for label in labels], cells, notes)
 
 
+def _decimals_needed(value: float) -> int:
+    """Return the number of decimals that `value` has, once it is rounded to four."""
+    _, fraction = f"{value:.4f}".rstrip("0").split(".")
+    return len(fraction)
+
+
 def _curve(row: Row) -> tuple[str, str]:
     """Return the label and scope, which together identify a row's curve."""
     return row["variant"], row["scope"]
@@ -146,6 +152,7 @@ def _notes(rows: Sequence[Row], columns: list[str], layout: ReportLayout) -> lis
     has_upper_limits = any(row[m] == 0 and row[f"{m}_high"] for row in rows for m in ERROR_RATES)
     baseline = printable(layout.baseline or "")
     notes = {
+        # Each note is paired with whether it applies.
         "<: no errors were seen; this is the upper end of the 95% interval.": has_upper_limits,
         f"slots: length of one cycle. gain: throughput over that of {baseline}.": "gain" in columns,
         f"No gain is given where a curve or {baseline} is unserved or off_target.": (

@@ -42,19 +42,22 @@ def _print(console: Console, table: ReportTable, repeated: int) -> None:
     def write_line(text: str, style: str | None = None) -> None:
         console.out(encodable(console, text).rstrip(), style=style, highlight=False)
 
+    # `grid` holds the headings and then each row's cells. Widths are in characters.
     grid = [[encodable(console, cell) for cell in line] for line in (table.headings, *table.cells)]
     labels = [encodable(console, label) for label in table.labels]
     widths = [max(map(len, column)) for column in zip(*grid, strict=True)]
     kept, gap = _choose_columns(table.headings, widths, console.width)
     grid = [[cells[i] for i in kept] for cells in grid]
     widths = [widths[i] + gap for i in kept]
-    margin = max(map(cell_len, labels))
+    margin = max(map(cell_len, labels))  # the width of the column of labels
     if margin + sum(widths) > console.width:
         margin = 0  # labels get lines of their own
     if table.title:
         write_line("")
         write_line(table.title, "bold")
-    for part in _split_columns(widths, repeated, console.width - margin + (0 if margin else gap)):
+    # Without a column of labels, the first column needs no gap in front.
+    room = console.width - margin if margin else console.width + gap
+    for part in _split_columns(widths, repeated, room):
         heading, *lines = ("".join(cells[i].rjust(widths[i]) for i in part) for cells in grid)
         if not margin:
             heading, lines = heading[gap:], [line[gap:] for line in lines]

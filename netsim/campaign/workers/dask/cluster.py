@@ -48,6 +48,7 @@ class DaskPool(RemotePool):
         self._futures: dict[str, Future] = {}
         """Each worker's latest task. Dask cancels a task whose future is no longer referenced."""
         self._names: list[str] | None = None
+        """The workers at the last roll call, or None before the first."""
         self._next_roll_call = 0.0
 
     def workers(self) -> Sequence[str]:
@@ -56,9 +57,11 @@ class DaskPool(RemotePool):
                 names = list(self._client.nthreads())
             except Exception as error:
                 raise self._failure() from error
-            if not names and self._names and self._version_mismatch:
+            all_workers_left = not names and bool(self._names)
+            if all_workers_left and self._version_mismatch:
                 raise self._failure()  # workers with another Dask die on their first task
-            if not names and self._names != []:
+            already_warned = self._names == []
+            if not names and not already_warned:
                 message = f"The cluster at {self._address} has no workers. Waiting for some."
                 warnings.warn(message, InputWarning, stacklevel=1)
             self._names = names
@@ -121,4 +124,5 @@ def _task(run: str, request: Request) -> Callable[[], bytes | str]:
     release = __version__, MODEL_VERSION
     arguments = run, release, cluster_task.this_python(), pickle.dumps(request)
     names = {"source": _TASK_SOURCE, "arguments": arguments}
+    # `exec` defines `answer` and returns None, so the expression's value is that of the call.
     return partial(eval, "exec(source, globals()) or answer(*arguments)", names)

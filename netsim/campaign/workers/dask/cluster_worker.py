@@ -21,6 +21,7 @@ def answer(run: str, request: Request) -> bytes:
     """
     # An experiment may keep scratch arrays, so two threads must not share it.
     with _one_at_a_time, threadpool_limits(1):
+        # Popping and inserting again keeps the least recently served run first.
         _runs[run] = _runs.pop(run, RemoteWorker(raises=(ImportError,)))
         if len(_runs) > RUNS_KEPT:
             del _runs[next(iter(_runs))]

@@ -82,12 +82,13 @@ def connect(address: str) -> tuple[distributed.Client, str]:
     except Exception as error:
         raise InputError(_explain(address, error)) from error
     rows = _VERSION_ROW.findall("\n".join(str(warning.message) for warning in caught))
-    differences = {
-        package: f"{package} is {here} here, {scheduler} on the scheduler"
-        + ("" if workers == "None" else f", {workers} on the workers")
-        for package, here, scheduler, workers in rows
-        if package != "Package"
-    }
+    differences = {}
+    for package, here, scheduler, workers in rows:
+        if package == "Package":  # the table's header
+            continue
+        differences[package] = f"{package} is {here} here, {scheduler} on the scheduler"
+        if workers != "None":
+            differences[package] += f", {workers} on the workers"
     if differences:
         message = f"The cluster's versions differ: {'; '.join(differences.values())}."
         warnings.warn(message, InputWarning, stacklevel=1)
