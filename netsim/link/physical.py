@@ -1,4 +1,8 @@
-"""The physical layer that all stations share: code, waveform, fading, receiver and front end."""
+"""The physical layer that all stations share: code, waveform, fading, receiver and front end.
+
+A station is a node, or an array of nodes (its members) that act as one. A format is a frame's
+modulation and coding scheme.
+"""
 
 import hashlib
 from collections.abc import Sequence
@@ -32,7 +36,7 @@ tagged("waveform")(Waveform)
 
 
 class PilotedReception(Protocol):
-    """What the length of a slot depends on, of one reception in it, such as a plan's `Receive`."""
+    """A reception, such as a plan's `Receive`, as far as it affects the length of its slot."""
 
     @property
     def frames(self) -> int:
@@ -73,7 +77,7 @@ class PhysicalLayer:
     frequency_offset: float = 0.0
     """The frequency offset of the second of two superposed frames, in cycles per symbol."""
     redundancy_versions: tuple[int, ...] = ()
-    """The NR redundancy versions that a packet's copies take in turn, if the scenario gives any."""
+    """The 5G New Radio redundancy versions that a packet's copies take in turn, if any are set."""
     _codes: dict[object, Any] = field(default_factory=dict, compare=False, repr=False)
     """The codes that have been built for other formats than the default one."""
 
@@ -201,7 +205,8 @@ class PhysicalLayer:
         It covers the parity-check matrix itself, since the same scenario keys can describe
         different matrices, as when a matrix file is edited.
         """
-        digest = hashlib.sha256(stable_hash(self.recipes[0], self.code.n, self.waveform).encode())
+        code_recipe, _ = self.recipes
+        digest = hashlib.sha256(stable_hash(code_recipe, self.code.n, self.waveform).encode())
         if (matrix := self.code.matrix) is not None:
             for array in (matrix.starts, matrix.variables, matrix.sent):
                 digest.update(array.astype("<i8").tobytes())

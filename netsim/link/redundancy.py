@@ -1,4 +1,4 @@
-"""Chooses the code bits of each further copy of a packet, as in hybrid ARQ.
+"""Chooses the code bits of each further copy of a packet, as in hybrid automatic repeat request.
 
 Chase combining repeats the first copy's bits, and incremental redundancy sends new parity.
 """
@@ -33,18 +33,20 @@ def copy_format(
 ) -> Format:
     """Return `format` as the next copy for a listener that heard the `earlier` ones, oldest first.
 
-    If the scenario gives NR redundancy versions, the copies cycle through those, whatever
-    `redundancy` is.
+    If the scenario gives 5G New Radio (NR) redundancy versions, the copies cycle through those,
+    whatever `redundancy` is.
     """
     format = replace(format, first=0, self_decodable=False)
     if earlier and physical.code.rate_compatible:
         format = format.after(earlier, redundancy is Redundancy.PARITY)
     if versions := physical.redundancy_versions:
         mother = cast(NrCode, physical.code).resized(format.mother_bits or format.bits)
-        return replace(format, first=mother.lifted.start(versions[len(earlier) % len(versions)]))
+        version = versions[len(earlier) % len(versions)]
+        return replace(format, first=mother.lifted.start(version))
     if redundancy is Redundancy.SELF_DECODABLE:
         # The self-decodable copy alternates with the first one, so that both sets of parity are
-        # heard equally often. `balance` counts the first kind, minus the self-decodable kind.
-        balance = sum(-1 if each.self_decodable else each.first == 0 for each in earlier)
-        return replace(format, self_decodable=balance > 0)
+        # heard equally often.
+        like_first = sum(1 for each in earlier if each.first == 0 and not each.self_decodable)
+        self_decodable = sum(1 for each in earlier if each.self_decodable)
+        return replace(format, self_decodable=like_first > self_decodable)
     return format

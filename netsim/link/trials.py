@@ -29,7 +29,7 @@ def try_frames(
     with these columns:
 
         0   1 if the frame passed the decoder's check (`Decoded.ok`), else 0
-        1   `Decoded.doubt` if the frame failed that check, else 0
+        1   how unreliable the frame is (`Decoded.doubt`) if it failed that check, else 0
         2   the number of wrong payload bits
     """
     gains = [np.full((count, 1, 1, 1), level) for level in as_amplitudes([*wanted, *interferers])]
@@ -44,8 +44,10 @@ def try_frames(
     waveform = physical.waveform_of(format)
     received = front_end.receive(rng, arrivals[:split], arrivals[split:], noise_power, waveform)
     decoded = physical.decode(received.observation, format)
-    errors = (decoded.payload != np.bitwise_xor.reduce(payloads[: len(wanted)])).sum(axis=1)
-    return np.column_stack([decoded.ok, decoded.doubt * ~decoded.ok, errors])
+    truth = np.bitwise_xor.reduce(payloads[:split])
+    bit_errors = (decoded.payload != truth).sum(axis=1)
+    doubt_if_failed = decoded.doubt * ~decoded.ok
+    return np.column_stack([decoded.ok, doubt_if_failed, bit_errors])
 
 
 def as_amplitudes(values: Sequence[complex]) -> Samples:

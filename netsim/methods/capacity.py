@@ -1,7 +1,7 @@
 """`method: capacity`: the throughput of a protocol's plan with ideal Gaussian codes.
 
 Each slot is only as long as its slowest reception needs. The result is an upper bound for real
-codes.
+codes. A scope is what a row of results covers: "total", or one flow to one destination.
 """
 
 from collections import defaultdict
@@ -75,12 +75,14 @@ class Capacity(Experiment):
                 raise Unfit(key, problem)
 
     def run(self, esn0_db: float, replicas: int, rng: np.random.Generator) -> Counts:
-        protocol, physical, counts = self._protocol, self._protocol.physical, Counts()
-        network, planned = protocol.network, self._lengths(protocol.plan)
+        protocol = self._protocol
+        physical, network = protocol.physical, protocol.network
+        counts = Counts()
+        planned = self._lengths(protocol.plan)
         # A member of an array can replace another whose link is erased, so erasures must then be
         # drawn at random. Otherwise the links' delivery ratios simply multiply.
         erasures = network.lossy and any(len(each) > 1 for each in network.stations.values())
-        delivery = cache(lambda: IdealDelivery(protocol, esn0_db, erasures))
+        delivery = cache(lambda: IdealDelivery(protocol, esn0_db, erasures))  # drawn only if needed
         hops = [] if erasures else list_hops(dict(protocol.routes))
         not_erased = delivery_ratios(network, hops, protocol.plan)
 
@@ -130,15 +132,19 @@ class Capacity(Experiment):
 
     def caveat(self, counts: Counts, scope: str) -> str | None:
         """Warn if longer frames would carry more, so that this result is no upper bound."""
-        if counts.ratios.get(("total", "past_best_outage"), Ratio()).x:
+        past_best = counts.ratios.get(("total", "past_best_outage"), Ratio())
+        if past_best.x:  # the ratio's numerator
             return "beatable: a lower link_adaptation.per carries more, so real codes may as well"
         return None
 
     def _lengths(self, plan: Plan) -> Reals:
         """Return the length of each slot's frames in symbols, (slots,)."""
         symbols = self._protocol.physical.symbols
-        longest = (max((symbols(s.format) for s in slot.sends), default=0) for slot in plan.slots)
-        return np.array([s.symbols or n for s, n in zip(plan.slots, longest, strict=True)], float)
+        lengths = []
+        for slot in plan.slots:
+            longest_frame = max((symbols(send.format) for send in slot.sends), default=0)
+            lengths.append(slot.symbols or longest_frame)
+        return np.array(lengths, float)
 
     def _fitted_lengths(self, esn0_db: float) -> Reals | None:
         """Return the symbols that each slot of a fixed-rate plan needs with ideal codes.
@@ -148,7 +154,8 @@ class Capacity(Experiment):
         protocol = self._protocol
         rates = McsSelection(replace(protocol.physical, pilots=0), _TYPICAL_OUTAGE, [GAUSSIAN])
         airtime = Airtime(protocol.network, rates, 10 ** (-esn0_db / 10))
-        plan = with_fitted_formats(protocol.plan, airtime, protocol.settings.combining != "chase")
+        incremental = protocol.settings.combining != "chase"
+        plan = with_fitted_formats(protocol.plan, airtime, incremental)
         return self._lengths(plan) if plan else None
 
 
@@ -161,6 +168,8 @@ def _best_stretch(evaluate: Callable[[float], _Throughputs]) -> _Throughputs:
     tried: dict[float, _Throughputs] = {}
     for _ in range(1 + _REFINEMENTS):
         tried |= {each: evaluate(each) for each in stretches.tolist() if each not in tried}
-        best, step = max(tried, key=lambda each: tried[each].total), step**0.25
+        best = max(tried, key=lambda each: tried[each].total)
+        # The next grid is four times finer, and lies between the best factor's two neighbours.
+        step = step**0.25
         stretches = best * step ** np.arange(-3, 4)
     return tried[best]

@@ -57,6 +57,7 @@ END_TO_END_RETRIES = Feature(
 ALOHA = Feature("collisions under aloha", lambda p: p.traffic and p.traffic.access == "aloha")
 ARRAYS_WITH_QUEUES = Feature(
     "arrays with traffic",
+    # With an array, there are more nodes than stations.
     lambda p: queues_at_relays(p) and len(p.network.graph) > len(p.network.stations),
 )
 
@@ -67,6 +68,8 @@ NO_FIXED_ROUTES = Feature(
 )
 PIPELINED_FLOWS = Feature(
     "several flows whose routes take more than a cycle",
+    # `lags` has an entry for each flow and destination, and `warm_up` is 0 only if every packet
+    # arrives in the cycle in which it was created.
     lambda p: len(p.verification.lags) > 1 and p.verification.warm_up,
 )
 SOFT_VALUES = Feature(

@@ -31,23 +31,24 @@ class FirstReception(Experiment):
         if self.physical.adapts:
             raise Unfit("method", f"{setup.name} studies one format. Remove link_adaptation.")
         slots = protocol.plan.slots
-        first = slots[0].receives
+        receptions = slots[0].receives
+        reception = receptions[0]
         is_link = len(slots) == 1
-        is_uplink = len(slots) == 2 and len(first[0].senders) == 2
+        is_uplink = len(slots) == 2 and len(reception.senders) == 2
         has_arrays = len(self.network.graph) > len(self.network.stations)
-        amplifies = isinstance(first[0], Listen)
-        if has_arrays or amplifies or len(first) > 1 or not (is_link or is_uplink):
+        amplifies = isinstance(reception, Listen)
+        if has_arrays or amplifies or len(receptions) > 1 or not (is_link or is_uplink):
             raise Unfit(
                 "method",
                 f"{setup.name} studies one reception. "
                 "Use topology link, or two_way with protocol plnc.",
             )
-        sending = self.physical.sending_antennas(self.network.antennas(first[0].senders[0]))
-        if is_uplink and (
-            why := self.physical.receiver.too_costly(self.physical.waveform, sending)
-        ):
-            raise Unfit("modulation", f"has too high an order: {why}")
-        self.listener, self.senders = first[0].station, first[0].senders
+        sending = self.physical.sending_antennas(self.network.antennas(reception.senders[0]))
+        if is_uplink:
+            why = self.physical.receiver.too_costly(self.physical.waveform, sending)
+            if why:
+                raise Unfit("modulation", f"has too high an order: {why}")
+        self.listener, self.senders = reception.station, reception.senders
         samples = self.physical.code.n * self.network.antennas(self.listener)
         self.largest_batch = max(8, _BATCH_SAMPLES // samples)
         self.first_batch = min(32, self.largest_batch)
@@ -69,4 +70,5 @@ class FirstReception(Experiment):
 
     def progress(self, counts: Counts) -> tuple[int, int]:
         """Count each frame as one packet for the stop rule. An analysis has no errors."""
-        return 0, int(next(iter(counts.ratios.values())).replicas)
+        any_ratio = next(iter(counts.ratios.values()))  # each has one replica for each frame
+        return 0, int(any_ratio.replicas)

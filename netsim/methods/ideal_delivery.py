@@ -2,9 +2,11 @@
 
 The fraction is counted over one fixed set of random fades. A station decodes a packet if the mutual
 information of all its copies is at least k bits. The station is taken to know the other packets in
-a network-coded frame, and an array uses its best member.
+a network-coded frame. A station is one node, or an array of nodes (its members), of which the best
+is used.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import cache
@@ -34,6 +36,14 @@ _MOST_SYMBOLS = 512
 """The most symbols drawn for a frame, under fading that changes with each symbol."""
 
 
+class _Reception(NamedTuple):
+    """One wanted sender of a step of the plan, with the index of the step's slot."""
+
+    slot: int
+    receive: Receive
+    sender: str
+
+
 class _Copy(NamedTuple):
     """One reception of a packet, either straight from its encoder or through amplifying relays."""
 
@@ -57,15 +67,19 @@ class IdealDelivery:
     def __init__(self, protocol: Protocol, esn0_db: float, with_erasures: bool) -> None:
         self._protocol, self._with_erasures = protocol, with_erasures
         network, physical = protocol.network, protocol.physical
-        fading, symbols = physical.fading, 1
-        if fading.kind != "none" and (fading.ofdm or fading.coherence == "symbol"):
-            most = max(physical.front_end.period, _MOST_SYMBOLS * (fading.coherence == "symbol"))
+        fading = physical.fading
+        fast = fading.coherence == "symbol"
+        symbols = 1  # the symbols of a frame for which gains are drawn
+        if fading.kind != "none" and (fading.ofdm or fast):
+            most = max(physical.front_end.period, _MOST_SYMBOLS if fast else 0)
             symbols = min(most, max(protocol.compiled_plan.slot_symbols))
-        gains = network.graph.number_of_edges() * max(map(network.antennas, network.stations))
-        fast = fading.coherence == "symbol"  # one frame then holds many fades, so few draws do
-        self._stride = 1 if fast else -(-symbols // _CARRIERS)
-        draws = max(_HELD_GAINS // (gains * symbols), _FEWEST_DRAWS // (16 if fast else 1))
-        draws = min(draws, _MOST_DRAWS)
+        # Only every `_stride`-th symbol is used, which leaves at most `_CARRIERS` OFDM carriers.
+        self._stride = 1 if fast else math.ceil(symbols / _CARRIERS)
+        most_antennas = max(map(network.antennas, network.stations))
+        gains_per_draw = network.graph.number_of_edges() * most_antennas * symbols
+        # Under fast fading one frame holds many fades, so fewer draws do.
+        fewest_draws = _FEWEST_DRAWS // 16 if fast else _FEWEST_DRAWS
+        draws = min(max(_HELD_GAINS // gains_per_draw, fewest_draws), _MOST_DRAWS)
         self._draws = draws if fading.kind != "none" or network.lossy else 1
         rng, slots = np.random.default_rng(0), protocol.coherence_slots
         self._medium = Medium(network, physical, esn0_db, self._draws, rng, slots, symbols)
@@ -82,72 +96,89 @@ class IdealDelivery:
         `lengths` holds the symbols of each slot's frames, without pilots or overhead. With
         `free_broadcast`, the hops that `protocol.broadcast: ideal` covers never fail.
         """
-        shares, ideal = {}, self._protocol.compiled_plan.ideal if free_broadcast else frozenset()
+        shares = {}
+        ideal = self._protocol.compiled_plan.ideal if free_broadcast else frozenset()
         for flow, copies in self._copies.items():
             # For each station, (members, draws): which members have the packet.
-            held = {flow.source: np.ones((1, self._draws), bool)}
-            found, before = 0, -1
-            while found > before:  # repeat, because a later station may help an earlier one
+            holders = {flow.source: np.ones((1, self._draws), bool)}
+            # Repeat until no more members decode, because a later station may help an earlier one.
+            count, count_before = 0, -1
+            while count > count_before:
                 for station, heard in copies.items():
-                    if heard := [copy for copy in heard if copy.encoder in held]:
+                    usable = [copy for copy in heard if copy.encoder in holders]
+                    if usable:
                         never_fails = (flow.name, station) in ideal
-                        held[station] = self._decodes(heard, held, lengths, never_fails)
-                before, found = found, sum(map(np.count_nonzero, held.values()))
+                        holders[station] = self._decodes(usable, holders, lengths, never_fails)
+                count_before = count
+                count = sum(map(np.count_nonzero, holders.values()))
             for end in flow.destinations:
-                shares[flow, end] = float(held[end].any(axis=0).mean()) if end in held else 0.0
+                reached = end in holders
+                shares[flow, end] = float(holders[end].any(axis=0).mean()) if reached else 0.0
         return shares
 
     def _decodes(
         self,
         copies: list[_Copy],
-        held: dict[str, Mask],
+        holders: dict[str, Mask],
         lengths: Sequence[float],
         never_fails: bool,
     ) -> Mask:
         """Return which members of a listener decode a packet from `copies`, as (members, draws).
 
-        `held` says which members of each sender have the packet.
+        `holders` says which members of each sender have the packet.
         """
-        senders = [held[copy.encoder][:, None] for copy in copies]
+        senders = [holders[copy.encoder][:, None] for copy in copies]
         if never_fails:
             return np.any([each.any(axis=0) for each in senders], axis=0)
         protocol, pairs = self._protocol, list(zip(copies, senders, strict=True))
         combining = protocol.settings.combining if protocol.routes else "incremental"
         if combining == "chase" and len(copies) > 1:
             # The copies' SNRs add, over each stretch of symbols that the same copies cover.
-            snrs = [(lengths[c.slot], np.max(c.snr * on[..., None], axis=0)) for c, on in pairs]
+            snrs = [
+                (lengths[copy.slot], np.max(copy.snr * has_packet[..., None], axis=0))
+                for copy, has_packet in pairs
+            ]
             carried = np.zeros(1)
             for start, end in pairwise(sorted({0.0, *(length for length, _ in snrs)})):
                 reaching = [snr for length, snr in snrs if length >= end]
                 carried = carried + (end - start) * _rate(sum(reaching[1:], reaching[0]))
         else:
-            each = [lengths[c.slot] * np.max(c.rate * on, axis=0) for c, on in pairs]
-            carried = (np.sum if combining == "incremental" else np.max)(each, axis=0)
+            bits = [
+                lengths[copy.slot] * np.max(copy.rate * has_packet, axis=0)
+                for copy, has_packet in pairs
+            ]
+            carried = np.sum(bits, axis=0) if combining == "incremental" else np.max(bits, axis=0)
         return np.asarray(carried >= protocol.physical.code.k)
+
+    def _receptions_of(self, flow: Flow) -> list[_Reception]:
+        """Return the receptions that can bring a flow's packet on, nearest to its source first."""
+        protocol = self._protocol
+        route = protocol.routes.get(flow)
+        hops = {(sender, end) for sender, ends in (route or {}).items() for end in ends}
+        on_route = {end for _, end in hops} | {flow.source}
+        combines = protocol.settings.combining != "none"
+        heard = []
+        for slot, receive in self._sinrs:
+            for sender in receive.senders:
+                carries_flow = flow.name in protocol.verification.carries[slot, sender]
+                if not carries_flow or receive.station == flow.source:
+                    continue
+                is_hop = (sender, receive.station) in hops
+                is_further_copy = combines and {sender, receive.station} <= on_route
+                if not route or is_hop or is_further_copy:
+                    heard.append(_Reception(slot, receive, sender))
+        links = hops or {(each.sender, each.receive.station) for each in heard}
+        hops_from_source = nx.shortest_path_length(nx.DiGraph(list(links)), flow.source)
+        reachable = [each for each in heard if each.sender in hops_from_source]
+        return sorted(reachable, key=lambda each: hops_from_source[each.sender])
 
     def _copies_of(self, flow: Flow) -> dict[str, list[_Copy]]:
         """Return the copies of a flow's packet at each station that decodes it, nearest first."""
         protocol, physical = self._protocol, self._protocol.physical
-        route = protocol.routes.get(flow)
-        hops = {(a, b) for a, ends in (route or {}).items() for b in ends}
-        stops = {station for _, station in hops}
-        heard = [
-            (slot, receive, sender)
-            for slot, receive in self._sinrs
-            for sender in receive.senders
-            if flow.name in protocol.verification.carries[slot, sender]
-            and receive.station != flow.source
-            if not route
-            or (sender, receive.station) in hops
-            or (
-                protocol.settings.combining != "none"
-                and {sender, receive.station} <= stops | {flow.source}
-            )
-        ]
-        graph = nx.DiGraph(list(hops or {(sender, r.station) for _, r, sender in heard}))
-        depth = nx.shortest_path_length(graph, flow.source)
-        heard = sorted((each for each in heard if each[2] in depth), key=lambda e: depth[e[2]])
-        amplifiers = {s for name, s in protocol.verification.amplifying if name == flow.name}
+        heard = self._receptions_of(flow)
+        amplifiers = {
+            station for name, station in protocol.verification.amplifying if name == flow.name
+        }
 
         @cache
         def trace_back(slot: int, receive: Receive, sender: str) -> tuple[str, int, Reals, Reals]:
@@ -156,14 +187,22 @@ class IdealDelivery:
             Return the encoder, its slot, the end-to-end SNR, and the total received power over N0.
             """
             sinrs = self._sinrs[slot, receive]
-            snr, others = sinrs[sender], [each for s, each in sinrs.items() if s != sender]
+            snr = sinrs[sender]
+            others = [sinr for station, sinr in sinrs.items() if station != sender]
             if sender in amplifiers:
-                kept = protocol.compiled_plan.amplified
-                source = next(e for e in heard if e[1].station == sender and e[1].into in kept)
-                sender, slot, inner, level = trace_back(*source)
-                # Two amplified hops have the SNR γ₁ γ₂ / (γ₂ + the relay's input power over N0).
+                # Find the reception whose samples the relay stored, and now forwards.
+                forwarded = protocol.compiled_plan.amplified
+                into_relay = next(
+                    each
+                    for each in heard
+                    if each.receive.station == sender and each.receive.into in forwarded
+                )
+                sender, slot, inner, level = trace_back(*into_relay)
+                # Two amplified hops have the SNR γ₁ γ₂ / (γ₂ + the relay's input power over N0),
+                # where γ₁ is `inner`. The maximum is over the relay's members.
                 snr = np.max(snr * inner[:, :, None] / (snr + level[:, :, None]), axis=1)
             elif others and not isinstance(receive, Listen):
+                # The listener decodes an XOR. Use the SNR at which one link has the same rate.
                 fades = physical.fading.kind != "none"
                 separable = fades and protocol.network.antennas(receive.station) > 1
                 snr = np.expm1(np.log(2) * _xor_rate(snr, others[0], separable))[..., None]
@@ -187,10 +226,8 @@ class IdealDelivery:
         Each is linear, as (sender's members, listener's members, draws, symbols or 1).
         """
         medium, network, physical = self._medium, self._protocol.network, self._protocol.physical
-        state, members = (
-            medium.slot_state(slot),
-            slice(1 if physical.selection == "first" else None),
-        )
+        state = medium.slot_state(slot)
+        members = slice(1) if physical.selection == "first" else slice(None)  # those that take part
 
         def snrs(station: str, listener: str, erased: bool) -> list[Reals]:
             """Return the SNR from each member, as (draws, receiving antennas, symbols or 1)."""
@@ -208,9 +245,9 @@ class IdealDelivery:
         audible = [s for s in on_air if s in network.heard_at(receive.station)]
         sinrs = defaultdict(list)
         for listener in network.stations[receive.station][members]:
-            inrs = (
-                np.min(snrs(s, listener, True), axis=0) for s in audible if s not in receive.senders
-            )
+            # The interference-to-noise ratio (INR), with each interferer's least harmful member.
+            interferers = [station for station in audible if station not in receive.senders]
+            inrs = (np.min(snrs(each, listener, erased=True), axis=0) for each in interferers)
             inr = sum(inrs, np.zeros((1, 1, 1)))
             if physical.fading.kind == "none":  # interference then adds in phase, like the signal
                 inr = inr * network.antennas(receive.station)

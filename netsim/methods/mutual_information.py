@@ -19,10 +19,8 @@ class MutualInformation(FirstReception):
     def __init__(self, setup: MethodSetup) -> None:
         super().__init__(setup)
         setup.protocol.check_receivers()
-        if (
-            len(self.senders) == 2
-            and type(self.physical.receiver).information is Receiver.information
-        ):
+        receiver_has_measure = type(self.physical.receiver).information is not Receiver.information
+        if len(self.senders) == 2 and not receiver_has_measure:
             raise Unfit("protocol.receiver", "has no `information` method. Give it one.")
 
     def prepare(self) -> None:

@@ -3,6 +3,9 @@
 A reception is in outage if its mutual information is less than the k bits of a packet. On the
 topology `multi_way`, the outage events are those of Iscan, Latif and Hausl. Elsewhere, each packet
 is followed along its route.
+
+A replica is one independent draw of all fades. A scope is what a row of results covers: "total", or
+one flow to one destination.
 """
 
 import warnings
@@ -41,7 +44,8 @@ class OutageBound(Experiment):
         self._protocol = protocol = setup.protocol
         network, physical, traffic = protocol.network, protocol.physical, protocol.traffic
         assert isinstance(setup.keys, OutageBoundKeys)
-        gaussian, multi_way = setup.keys.bound_input == "gaussian", isinstance(protocol, MultiWay)
+        gaussian = setup.keys.bound_input == "gaussian"
+        multi_way = isinstance(protocol, MultiWay)
         if multi_way and (gaussian or physical.waveform.is_qam):
             problem = "does not cover other symbols than BPSK and QPSK on multi_way. Use simulate."
             raise Unfit("method", f"outage_bound {problem}")
@@ -57,7 +61,8 @@ class OutageBound(Experiment):
             raise Unfit("code", problem)
         if setup.importance:
             check_importance_sampling(physical.fading, queued=False)
-        self._importance, self._tries = setup.importance, 1 + (traffic.retries if traffic else 0)
+        self._importance = setup.importance
+        self._tries = 1 + (traffic.retries if traffic else 0)
         self._routes = None if multi_way else RouteOutage(protocol, gaussian)
         if keys := physical.front_end.imperfections(2 if protocol.superposes else 1):
             message = (
@@ -65,6 +70,7 @@ class OutageBound(Experiment):
                 "It still holds, but is looser: use method simulate to see their cost."
             )
             warnings.warn(message, InputWarning, stacklevel=2)
+        # Size the batches so that each draws about 2^19 channel gains.
         antennas = max(map(network.antennas, network.stations))
         gains = network.graph.number_of_edges() * antennas * self._tries
         gains *= physical.frame_symbols if fades_within_frame(protocol) else 1
@@ -74,7 +80,7 @@ class OutageBound(Experiment):
     def progress(self, counts: Counts) -> tuple[int, int]:
         """Count each cycle that is in outage as one error, for the stop rule."""
         outage = counts.ratios["total", "outage"]
-        packets = len(self._protocol.verification.lags)
+        packets = len(self._protocol.verification.lags)  # one for each flow and destination
         return int(outage.x), int(outage.replicas) * packets
 
     def run(self, esn0_db: float, replicas: int, rng: np.random.Generator) -> Counts:
@@ -89,6 +95,7 @@ class OutageBound(Experiment):
         slots = cache(lambda attempt: SlotState(fades(attempt).fading))
 
         def snrs(sender: str, listener: str, attempt: int) -> np.ndarray:
+            """Return the linear SNRs between two stations' nodes, as `Snrs` describes them."""
             senders, listeners = network.stations[sender], network.stations[listener]
             powers = [
                 mean_power(medium.link_gain(slots(attempt), *link)).sum(axis=1, dtype=float)
@@ -114,7 +121,8 @@ class OutageBound(Experiment):
                 packet_rates[flow.name] = 1 / np.average(frames, weights=weights)
                 if protocol.traffic and one_link and not medium.sampler:
                     bits = physical.code.payload_bits * ~lost[flow.destinations[0]]
-                    symbols = frames * protocol.compiled_plan.starts[-1]
+                    cycle_symbols = protocol.compiled_plan.starts[-1]
+                    symbols = frames * cycle_symbols
                     counts.ratios["total", "throughput"] = Ratio.of(bits, symbols)
         outages = self._outages_by_scope(failures, packet_rates)
         counts.ratios |= {(scope, "outage"): Ratio.of(each, 1) for scope, each in outages.items()}
@@ -151,9 +159,9 @@ class OutageBound(Experiment):
 
         def snr(sender: str, listener: str) -> np.ndarray:
             """Return the linear SNR per code bit, as (draws,)."""
-            return (
-                snrs(sender, listener, 0)[0, 0, :, 0] / protocol.physical.waveform.bits_per_symbol
-            )
+            # Each station is a single node here, and a fade holds for the whole frame.
+            per_symbol = snrs(sender, listener, 0)[0, 0, :, 0]
+            return per_symbol / protocol.physical.waveform.bits_per_symbol
 
         up = np.stack([snr(name, relay) for name in names], axis=1)
         down = np.stack([snr(relay, name) for name in names], axis=1)

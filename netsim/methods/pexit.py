@@ -1,7 +1,7 @@
 """`method: pexit` and `netsim threshold`: protograph extrinsic information transfer analysis.
 
-PEXIT analysis predicts how a protograph LDPC code of unlimited length decodes. Its form for fading
-channels and for a two-way relay follows Fang et al.
+PEXIT analysis predicts how a protograph low-density parity-check code of unlimited length decodes.
+Its form for fading channels and for a two-way relay follows Fang et al.
 """
 
 import warnings

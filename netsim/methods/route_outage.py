@@ -1,8 +1,10 @@
-"""Outage events along a route: a frame decodes if and only if its mutual information reaches k
-bits.
+"""Outage events along a route: a frame is lost when its mutual information is under k bits.
 
 Whatever cannot be modelled exactly is decided in the packet's favour, so that no simulation does
 better than this bound. Interference is ignored, and so is any loss from network coding.
+
+A station is one node, or an array of nodes (its members), of which one is selected to send. A route
+maps each sending station to its next stations. In shapes, `draws` counts random draws of the fades.
 """
 
 from collections.abc import Callable
@@ -60,6 +62,7 @@ class RouteOutage:
         self._symbols = physical.code.n / physical.waveform.bits_per_symbol
         self._combining = protocol.settings.combining
         self._tries = 1 + (protocol.traffic.retries if protocol.traffic else 0)
+        # Whether a relay that fails to decode stays silent, instead of forwarding a wrong packet.
         self._silent = protocol.on_failure != "forward" or bool(protocol.traffic)
         self._hops = {flow: self._hops_of(flow) for flow in protocol.network.flows}
 
@@ -70,40 +73,46 @@ class RouteOutage:
         """
         route, network = self._protocol.routes[flow], self._protocol.network
         shape = len(network.stations[flow.source]), draws
-        held = {flow.source: _PacketState(np.ones(shape, bool), np.zeros(shape))}
+        states = {flow.source: _PacketState(np.ones(shape, bool), np.zeros(shape))}
         # For each station: the SNR of each correct copy, and the summed SNR of the wrong ones.
         copies: dict[str, list[Reals]] = {name: [] for ends in route.values() for name in ends}
         wrong: dict[str, Reals | float] = dict.fromkeys(copies, 0.0)
         frames = np.zeros(draws)
         for sender, hearers, selection in self._hops[flow]:
-            sending, good = _sending_members(held[sender], selection), held[sender].good
-            sent = np.asarray(np.any(sending & good, axis=0))
+            sending = _sending_members(states[sender], selection)
+            sends_right = sending & states[sender].good
+            sent = np.asarray(np.any(sends_right, axis=0))
+            # A wrong packet counts only where it is certain which member sends it.
+            sends_wrong = sending & ~sent & (sending.sum(axis=0) == 1)
+            # The draws in which the source still waits for an acknowledgement.
             waiting = sent & (sender == flow.source)
             # All attempts are made, needed or not: a real receiver may need them all, and other
             # stations then overhear more than they would with an ideal one.
             for attempt in range(self._tries):
                 for station in hearers:
-                    snr = self._hop_snr(held[sender], selection, snrs(sender, station, attempt))
-                    copies[station].append(_best_snr(snr, sending & good))
+                    snr = self._hop_snr(states[sender], selection, snrs(sender, station, attempt))
+                    copies[station].append(_best_snr(snr, sends_right))
                     if not self._silent:
-                        wrong[station] += _best_snr(
-                            snr, sending & ~sent & (sending.sum(axis=0) == 1)
-                        )
+                        wrong[station] += _best_snr(snr, sends_wrong)
+                # Only the source's frames are counted, so a relay's are judged once, at the end.
                 if attempt == self._tries - 1 or sender == flow.source:
-                    ends = route[sender]
-                    held |= {e: self._receive(flow, e, copies[e], wrong[e], sent) for e in ends}
+                    for end in route[sender]:
+                        states[end] = self._receive(flow, end, copies[end], wrong[end], sent)
                     frames += waiting
-                    waiting = waiting & ~np.all(
-                        [self._is_delivered(held[end]) for end in ends], axis=0
-                    )
-        return {end: ~self._is_delivered(held[end]) for end in flow.destinations}, frames
+                    delivered = [self._is_delivered(states[end]) for end in route[sender]]
+                    waiting = waiting & ~np.all(delivered, axis=0)
+        return {end: ~self._is_delivered(states[end]) for end in flow.destinations}, frames
 
     def _hops_of(self, flow: Flow) -> list[tuple[str, list[str], _MemberSelection]]:
         """Return the senders in order, each with the stations that may use its frame and its rule
         of selection."""
         protocol, route = self._protocol, self._protocol.routes[flow]
-        carries = protocol.verification.carries
-        slots = {s: slot for (slot, s), names in reversed(carries.items()) if flow.name in names}
+        carries = protocol.verification.carries  # the flows in each frame, by slot and sender
+        first_slot = {
+            sender: slot
+            for (slot, sender), names in reversed(carries.items())
+            if flow.name in names
+        }
         overheard = {
             (sender, step.station)
             for slot, step in protocol.plan.steps()
@@ -113,10 +122,12 @@ class RouteOutage:
         }
         waiting = [end for ends in route.values() for end in ends]
         hops: list[tuple[str, list[str], _MemberSelection]] = []
-        # On a tree, the order of the slots decides which branch can overhear which.
-        for sender in (
-            route if protocol.verification.warm_up else sorted(route, key=slots.__getitem__)
-        ):
+        # On a tree, the order of the slots decides which branch can overhear which. A route that
+        # takes more than one cycle keeps its own order.
+        senders = list(route)
+        if not protocol.verification.warm_up:
+            senders.sort(key=first_slot.__getitem__)
+        for sender in senders:
             hearers = [
                 station
                 for station in waiting
@@ -147,34 +158,43 @@ class RouteOutage:
         if rule == "first" or len(members) == 1:
             return _MemberSelection.FIRST
         # Another flow in the same frame may have come over the link on which this one leaves.
-        carries = protocol.verification.carries
-        mixed = any(
-            flow.name in names and len(names) > 1
-            for slot, step in protocol.plan.steps()
-            if step.station == station
-            for senders in [step.senders if isinstance(step, Receive) else (station,)]
-            for names in [{name for sender in senders for name in carries[slot, sender]}]
-        )
-        if rule == "max_min" or mixed:
+        if rule == "max_min" or self._is_mixed_at(flow, station):
             return _MemberSelection.BEST
         if station == flow.source:
             return _MemberSelection.FIRST
         by_strength = (
             rule == "strongest" or (flow.name, station) in protocol.verification.amplifying
         )
-        knows = not (protocol.physical.pilots or protocol.traffic) and self._combining == "none"
-        if by_strength and knows and exact:
+        knows_strengths = (
+            not (protocol.physical.pilots or protocol.traffic) and self._combining == "none"
+        )
+        if by_strength and knows_strengths and exact:
             return _MemberSelection.STRONGEST
         listeners = [node for hearer in hearers for node in network.stations[hearer]]
         onward = {tuple(self._link(member, node) for node in listeners) for member in members}
-        return _MemberSelection.BLIND if len(onward) == 1 else _MemberSelection.BEST
+        all_members_alike = len(onward) == 1
+        return _MemberSelection.BLIND if all_members_alike else _MemberSelection.BEST
+
+    def _is_mixed_at(self, flow: Flow, station: str) -> bool:
+        """Return whether `station` sends or receives this flow together with another one."""
+        carries = self._protocol.verification.carries
+        for slot, step in self._protocol.plan.steps():
+            if step.station != station:
+                continue
+            senders = step.senders if isinstance(step, Receive) else (station,)
+            names = {name for sender in senders for name in carries[slot, sender]}
+            if flow.name in names and len(names) > 1:
+                return True
+        return False
 
     def _link(self, sender: str, listener: str) -> tuple[float, float] | None:
         """Return a link's mean power gain and packet delivery ratio, or None if there is no
         link."""
         network = self._protocol.network
         link = network.graph.get_edge_data(sender, listener)
-        return link and (network.power(sender, listener), delivery_from(sender, link))
+        if not link:
+            return link
+        return network.power(sender, listener), delivery_from(sender, link)
 
     def _hop_snr(self, held: _PacketState, selection: _MemberSelection, snr: Reals) -> Reals:
         """Return the SNRs of a hop, allowing for the noise that an amplifying sender passes on.
@@ -183,10 +203,9 @@ class RouteOutage:
         """
         if held.snr is None:
             return snr
-        inner = (held.snr.max(axis=0)[None] if selection is _MemberSelection.BLIND else held.snr)[
-            :, None
-        ]
-        level = inner
+        into_relay = held.snr.max(axis=0)[None] if selection is _MemberSelection.BLIND else held.snr
+        inner = into_relay[:, None]  # γ₁, with an axis for the listeners
+        level = inner  # the input power over N0, by which the relay sets its gain
         if self._protocol.physical.pilots:  # the relay then uses one gain for the whole frame
             level = np.minimum(inner, inner.mean(axis=3, keepdims=True))
         return snr * inner / (snr + level + 1)
@@ -210,7 +229,9 @@ class RouteOutage:
             carried = self._information_bits(right) * (np.mean(right - wrong, axis=2) > 0)
         else:
             each = [self._information_bits(copy) for copy in copies]
-            carried = (np.sum if self._combining == "incremental" else np.max)(each, axis=0)
+            carried = (
+                np.sum(each, axis=0) if self._combining == "incremental" else np.max(each, axis=0)
+            )
         return _PacketState(carried >= self._protocol.physical.code.k, strength)
 
     def _information_bits(self, snr: Reals) -> Reals:

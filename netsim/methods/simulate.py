@@ -1,5 +1,9 @@
-"""`method: simulate`: a Monte Carlo simulation, in which each station runs its protocol's
-process."""
+"""`method: simulate`: a Monte Carlo simulation, in which each station runs its protocol's process.
+
+A cycle is one pass through the plan's slots. A replica is one independent run of the network, and
+its warm-up is the first cycles, which fill the routes with packets and are not counted. A scope is
+what a row of results covers, such as "total" or one flow.
+"""
 
 import warnings
 from functools import cached_property
@@ -58,12 +62,15 @@ def simulate(setup: MethodSetup) -> Experiment:
     tables = tables_for(protocol) if setup.tables else None
     if setup.importance:
         check_importance_sampling(protocol.physical.fading, bool(protocol.traffic))
-        if not (cause := undrawn_cause(protocol.network, protocol.physical, protocol.plan)):
+        cause = undrawn_cause(protocol.network, protocol.physical, protocol.plan)
+        if not cause:
             # A replica has a single importance weight, so it counts only one cycle.
             return Simulation(protocol, tables, cycles=1, importance=True)
         message = f"sampling importance cannot draw {cause} more often, so sampling is plain."
         warnings.warn(message, InputWarning, stacklevel=2)
-    return (QueuedSimulation if protocol.traffic else Simulation)(protocol, tables)
+    if protocol.traffic:
+        return QueuedSimulation(protocol, tables)
+    return Simulation(protocol, tables)
 
 
 def _check_ambiguity(protocol: Protocol) -> None:
@@ -75,18 +82,18 @@ def _check_ambiguity(protocol: Protocol) -> None:
     physical, rng = protocol.physical, np.random.default_rng(0)
     if not physical.waveform.is_qam or physical.fading.kind != "none" or physical.adapts:
         return
-    medium, nodes = Medium(protocol.network, physical, 0, 1, rng), protocol.network.stations
+    medium = Medium(protocol.network, physical, 0, 1, rng)
+    nodes = protocol.network.stations
     # One reception for each distinct pair of superposed senders' amplitudes.
-    pairs = {
-        tuple(
-            complex(medium.amplitude(nodes[s][0], nodes[step.station][0])) for s in step.senders
-        ): step
-        for step in protocol.plan.receives()
-        if len(step.senders) == 2 and not isinstance(step, Listen)
-    }
+    pairs = {}
+    for step in protocol.plan.receives():
+        if len(step.senders) == 2 and not isinstance(step, Listen):
+            listener = nodes[step.station][0]
+            gains = tuple(complex(medium.amplitude(nodes[s][0], listener)) for s in step.senders)
+            pairs[gains] = step
     for gains, step in pairs.items():
-        noise_power = 1e-6 * min(map(abs, gains)) ** 2
-        bit_errors = try_frames(physical, physical.format, rng, 100, noise_power, gains)[:, 2]
+        noise_power = 1e-6 * min(map(abs, gains)) ** 2  # 60 dB below the weaker sender
+        _, _, bit_errors = try_frames(physical, physical.format, rng, 100, noise_power, gains).T
         if bit_errors.any():
             raise Unfit(
                 "modulation",
@@ -111,8 +118,10 @@ def _check_detection(protocol: Protocol) -> None:
         "needs a node to know that it failed, and with neither CRC nor parity checks it cannot. "
         "Add code.crc: 16."
     )
-    for key in (key for key, needed in needs.items() if needed):
-        if key == "traffic.retries" or key.partition(".")[2] in given:
+    for key, needed in needs.items():
+        if not needed:
+            continue
+        if key == "traffic.retries" or key.removeprefix("protocol.") in given:
             raise BadKey(key, problem)
         warnings.warn(f"{key} has no effect: it {problem}", InputWarning, stacklevel=2)
 
@@ -147,22 +156,27 @@ class Simulation(Experiment):
     def _size_batches(self) -> None:
         """Choose how many replicas run at once, and how many make the first and largest batch.
 
-        The choice rests on three estimates for one replica, all in samples: `samples` in the
-        longest reception, `held` in memory at one time, and `work` received over its whole run.
+        The choice rests on three estimates for one replica, all in samples: its longest reception,
+        what it has in memory at one time, and what it receives over its whole run.
         """
         protocol, warm_up = self.protocol, self.cycles.start
         network, physical = protocol.network, protocol.physical
         antennas = max(map(network.antennas, network.stations))
-        samples = max(physical.code.n, *protocol.compiled_plan.slot_symbols) * antennas
+        longest = max(physical.code.n, *protocol.compiled_plan.slot_symbols) * antennas
         steps = sum(map(len, protocol.compiled_plan.steps.values()))
-        fades_in_frame = physical.fading.ofdm or physical.fading.coherence == "symbol"
-        held = samples * (steps + warm_up * len(network.flows) // 8)
-        held += samples * 4 * network.graph.number_of_edges() if fades_in_frame else 0
-        self._at_once = max(1, min(max(16, _CACHED_SAMPLES // samples), _HELD_SAMPLES // held))
-        work = samples * self.cycles.stop * sum(len(slot.receives) for slot in protocol.plan.slots)
+        in_memory = longest * (steps + warm_up * len(network.flows) // 8)
+        if physical.fading.ofdm or physical.fading.coherence == "symbol":  # a gain for each sample
+            in_memory += longest * 4 * network.graph.number_of_edges()
+        receptions_per_cycle = sum(len(slot.receives) for slot in protocol.plan.slots)
+        received = longest * self.cycles.stop * receptions_per_cycle
+
+        fit_in_cache = max(16, _CACHED_SAMPLES // longest)
+        self._at_once = max(1, min(fit_in_cache, _HELD_SAMPLES // in_memory))
+
         fewest = max(_FEWEST_REPLICAS, _FEWEST_CYCLES // len(self.cycles))
-        wide_enough = min(_WORTHWHILE_SAMPLES // samples, 8 * _BATCH_SAMPLES // work)
-        replicas = max(_BATCH_SAMPLES // work, wide_enough)
+        # A batch may be up to 8 times its usual size, if that makes its receptions worthwhile.
+        wide_enough = min(_WORTHWHILE_SAMPLES // longest, 8 * _BATCH_SAMPLES // received)
+        replicas = max(_BATCH_SAMPLES // received, wide_enough)
         power_of_two = (1 << replicas.bit_length()) // 2  # `replicas`, rounded down
         self.largest_batch = max(fewest, power_of_two)
         self.first_batch = min(self.largest_batch, max(fewest, 32 // len(self.cycles)))
@@ -216,11 +230,13 @@ class Simulation(Experiment):
         early = max(cycles.start - lag, 0)
         runner.play(early)
         if self._importance:  # bias only the cycles in which the counted packets travel
-            setting = protocol.network, protocol.physical
+            network, physical = protocol.network, protocol.physical
             off_plan = not protocol.capabilities.follows_plan
-            causes = FailureCauses(*setting, protocol.plan, medium.noise_power, off_plan=off_plan)
+            causes = FailureCauses(
+                network, physical, protocol.plan, medium.noise_power, off_plan=off_plan
+            )
             medium.sampler = ImportanceSampler(
-                *setting, causes, (lag + 1) * protocol.rounds, replicas
+                network, physical, causes, (lag + 1) * protocol.rounds, replicas
             )
         runner.play(cycles.start - early)
         sources.scorer.restart()

@@ -13,7 +13,8 @@ from netsim.topology.network import Flow, flow_scope
 class PartlyServed(Experiment):
     """Runs the experiment of the flows that are `served`, and reports no throughput for the others.
 
-    `served` is None if no flow at all can be carried.
+    `served` is None if no flow at all can be carried. A format is a modulation and coding scheme,
+    and a scope is what a row of results covers: "total", or one flow to one destination.
     """
 
     leaves_out_flows = True

@@ -1,4 +1,7 @@
-"""Under link adaptation: how many members of each virtual antenna array take part."""
+"""Under link adaptation: how many members of each virtual antenna array take part.
+
+Such an array is a group of nodes, its members, of which one is selected to send each frame.
+"""
 
 import math
 from collections.abc import Callable
@@ -23,18 +26,25 @@ def with_best_members(network: Network, build: Callable[[Network], Protocol]) ->
         return build(network)
 
     def built(sizes: dict[str, int]) -> Protocol:
-        return build(network.with_members({a: network.stations[a][: sizes[a]] for a in arrays}))
+        """Plan with only the first, and so the best, `sizes[name]` members of each array."""
+        members = {name: network.stations[name][: sizes[name]] for name in arrays}
+        return build(network.with_members(members))
 
-    best = built(sizes := dict.fromkeys(arrays, 1))
+    # Start with one member in each array, and keep each enlargement that helps.
+    sizes = dict.fromkeys(arrays, 1)
+    best = built(sizes)
     if best.physical.selection == "first":
         return best
-    whole = {name: len(network.stations[name]) for name in arrays}
-    larger = [(name, size) for name in arrays for size in range(2, whole[name] + 1)]
+    full_sizes = {name: len(network.stations[name]) for name in arrays}
+    enlargements = [(name, size) for name in arrays for size in range(2, full_sizes[name] + 1)]
     sends = sum(len(slot.sends) for slot in best.plan.slots)
-    for name, size in larger[: _TRIED_SENDS // (sends + 10)]:
-        if _ranking(other := built(sizes | {name: size})) > _ranking(best):
-            best, sizes = other, sizes | {name: size}
-    return best if sizes == whole else max(best, built(whole), key=_ranking)
+    affordable_plans = _TRIED_SENDS // (sends + 10)
+    for name, size in enlargements[:affordable_plans]:
+        larger_sizes = sizes | {name: size}
+        larger = built(larger_sizes)
+        if _ranking(larger) > _ranking(best):
+            best, sizes = larger, larger_sizes
+    return best if sizes == full_sizes else max(best, built(full_sizes), key=_ranking)
 
 
 def _ranking(protocol: Protocol) -> tuple[int, float]:

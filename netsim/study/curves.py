@@ -78,7 +78,8 @@ def expand(source: ScenarioSource, protocols: Sequence[str] = ()) -> Study:
             curve = _curve(entry, dict(zip(sweep, values, strict=True)), tree, source.folder)
             if curve.label in curves:
                 raise BadKey("sweep", f'gives the curve "{curve.label}" twice. Drop the repeat.')
-            points += len(curve.scenario.axis[1])
+            _, snrs_or_powers = curve.scenario.axis
+            points += len(snrs_or_powers)
             if points > limits.POINTS:
                 key = "radio" if curve.scenario.radio else "snr"
                 raise BadKey(key, f"makes over {limits.POINTS:,} points. Use fewer values.")
@@ -140,7 +141,8 @@ def _curve(entry: str, swept: dict[str, Any], tree: Tree, folder: Path) -> Curve
     scenario = Scenario(**tree)
     scenario._folder = folder
     swept = {key: _label_value(value) for key, value in swept.items()}
-    # A label shows only the last name of each swept key, unless two of those would be equal.
+    # A label shows only the last name of each swept key, with any list indices that follow it,
+    # unless two of those would be equal. So `decoder.iterations` becomes `iterations`.
     short = [re.sub(r"^.*?\.(?=[^.]+(\.\d+)*$)", "", key) for key in swept]
     names = short if len(set(short)) == len(short) else list(swept)
     parts = [f"{name}={value}" for name, value in zip(names, swept.values(), strict=True)]
@@ -166,19 +168,20 @@ def _warn_of_unused_keys(
 ) -> None:
     """Warn of each key that the user gave and that has no effect on any curve."""
     swept = {split_key(key) for key in sweep}
-    replaced = swept | set.intersection(
-        *(_replaced_by(overrides) for overrides in entries.values())
-    )
+    replaced_by_entry = [_replaced_by(overrides) for overrides in entries.values()]
+    replaced = swept | set.intersection(*replaced_by_entry)
     keys: list[KeyPath] = [*given_keys(base), *(path[:2] for path in swept)]
     keys += [key for overrides in entries.values() for key in given_keys(overrides)]
     if any(flow.load for curve in study.curves for flow in curve.scenario.flows or ()):
         keys.append(("flows", "load"))
-    plain = _replaced_by(base) - ({("protocol", "kind")} if protocols else set())
+    set_at_top = _replaced_by(base)
+    if protocols:  # `netsim compare` is meant to replace the protocol, so that needs no warning
+        set_at_top.discard(("protocol", "kind"))
     for key in dict.fromkeys(keys):
         needs = [unmet_need(key, curve.scenario) for curve in study.curves]
         if all(needs):
             why = f"it needs {needs[0]}"
-        elif key in plain and key in replaced:
+        elif key in set_at_top and key in replaced:
             why = "compare or sweep replaces it everywhere"
         else:
             continue

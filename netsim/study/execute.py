@@ -88,7 +88,8 @@ def write_trace(prepared: PreparedStudy, path: Path) -> None:
     lines = []
     for point in prepared.points():
         place = {"variant": point.variant, "esn0_db": round(point.esn0_db, 10)}
-        place |= {"power_dbm": point.units.power_dbm} if point.units else {}
+        if point.units:
+            place["power_dbm"] = point.units.power_dbm
         events: list[dict[str, object]] = []
         point.experiment.trace(point.esn0_db, np.random.default_rng(point.seed), events.append)
         lines += [json.dumps(place | event, ensure_ascii=False) + "\n" for event in events]

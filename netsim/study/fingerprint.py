@@ -21,9 +21,8 @@ def note_files(plug_in: type) -> None:
     for base in _user_classes(plug_in):
         if base not in _file_hashes:
             try:
-                _file_hashes[base] = hashlib.sha256(
-                    Path(inspect.getfile(base)).read_bytes()
-                ).digest()
+                source = Path(inspect.getfile(base)).read_bytes()
+                _file_hashes[base] = hashlib.sha256(source).digest()
             except (OSError, TypeError):  # typed into a notebook
                 _file_hashes[base] = b""
 
@@ -36,7 +35,8 @@ def fingerprint(plug_in: type) -> str:
     digest = hashlib.sha256()
     for base in _user_classes(plug_in):
         digest.update(_file_hashes[base])
-        for part in _DependencyWalk(base.__module__, whole=not _file_hashes[base]).parts(base):
+        has_file = bool(_file_hashes[base])
+        for part in _DependencyWalk(base.__module__, whole=not has_file).parts(base):
             digest.update(ascii(part).encode())
     return digest.hexdigest()
 
@@ -79,8 +79,12 @@ class _DependencyWalk:
         if isinstance(thing, type | FunctionType) and thing.__module__ != self._module:
             return [thing.__module__, thing.__qualname__]
         if isinstance(thing, type):
-            named = vars(thing).items()
-            return [v for k, v in named if callable(v) or not k.startswith(("__", "_abc"))]
+            # Take the methods and the class's own data, but not Python's bookkeeping.
+            return [
+                value
+                for name, value in vars(thing).items()
+                if callable(value) or not name.startswith(("__", "_abc"))
+            ]
         if isinstance(thing, FunctionType):
             names = [n for code in _code_objects(thing.__code__) for n in code.co_names]
             used = [thing.__globals__.get(name) for name in names]

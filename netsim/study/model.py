@@ -1,4 +1,7 @@
-"""The model of one curve: the network, physical layer and protocols that its scenario describes."""
+"""The model of one curve: the network, physical layer and protocols that its scenario describes.
+
+A curve is one variant of a scenario, and a point is that curve at one signal-to-noise ratio (SNR).
+"""
 
 import math
 from collections.abc import Iterator
@@ -27,6 +30,7 @@ from netsim.study.scenario import Scenario
 from netsim.topology.build import build_network
 from netsim.topology.members import with_ranked_members
 from netsim.topology.network import Network
+from phy.codes.code import Code
 from phy.modem.constellation import Modulation
 from phy.modem.modulation import BITS_PER_SYMBOL, Waveform
 from phy.receivers import RECEIVERS
@@ -61,17 +65,8 @@ class Model:
         bits_per_symbol = BITS_PER_SYMBOL[scenario.modulation]
         code = self.code.build()
         code = code.resized(code.n, bits_per_symbol) if code.rate_compatible else code
-        # These descriptions of the code and the receiver name their entries in the caches.
-        keys = scenario.code.model_dump(
-            exclude={"path", "k", "n", "rate", "crc"}, exclude_defaults=True
-        )
-        decoder = scenario.decoder.model_dump(exclude={"iterations"}, exclude_defaults=True)
-        code_keys = (
-            keys | {"k": code.k, "crc": code.crc, "iterations": self.code.iterations} | decoder
-        )
-        if chosen := self.code.chosen_decoder():
-            code_keys["decoder"] = chosen
         receiver_options = settings.options if RECEIVERS.is_added(settings.receiver) else ""
+        receiver_recipe = f"{settings.receiver} {fingerprint(type(receiver))} {receiver_options}"
         fading = fading_of(scenario.channel, alamouti, scenario.radio)
         versions = settings.redundancy_versions if settings.combining == "incremental" else None
         return PhysicalLayer(
@@ -81,16 +76,27 @@ class Model:
             receiver,
             precoded=settings.space_time == "alamouti_precoded",
             selection=settings.selection,
-            recipes=(
-                repr(code_keys),
-                f"{settings.receiver} {fingerprint(type(receiver))} {receiver_options}",
-            ),
+            recipes=(self._code_recipe(code), receiver_recipe),
             overhead=scenario.frame.overhead,
             pilots=checked_pilots(scenario.frame.pilots, fading),
             timing_offset=scenario.channel.timing_offset,
             frequency_offset=scenario.channel.frequency_offset,
             redundancy_versions=versions or (),
         )
+
+    def _code_recipe(self, code: Code) -> str:
+        """Return a text that identifies the built `code` and its decoder, for keys of caches."""
+        code_keys = self.scenario.code.model_dump(
+            exclude={"path", "k", "n", "rate", "crc"}, exclude_defaults=True
+        )
+        as_built = {"k": code.k, "crc": code.crc, "iterations": self.code.iterations}
+        decoder_keys = self.scenario.decoder.model_dump(
+            exclude={"iterations"}, exclude_defaults=True
+        )
+        recipe = code_keys | as_built | decoder_keys
+        if chosen := self.code.chosen_decoder():
+            recipe["decoder"] = chosen
+        return repr(recipe)
 
     @cached_property
     def rates(self) -> McsSelection | None:
@@ -116,8 +122,10 @@ class Model:
         traffic, radio, physical = self.scenario.traffic, self.scenario.radio, self.physical
         if not (traffic and traffic.load_mbps and radio):
             return self.scenario
+        # The bit rate in Mb/s of one packet per slot.
         mbps = physical.code.payload_bits / physical.time_unit * radio.bandwidth_mhz
-        if not 1e-5 <= (load := traffic.load_mbps / mbps) <= 100:
+        load = traffic.load_mbps / mbps
+        if not 1e-5 <= load <= 100:
             problem = f"is {load:.3g} packets a slot. Use {1e-5 * mbps:.3g} to {100 * mbps:.3g}."
             raise BadKey("traffic.load_mbps", problem)
         return self.scenario.model_copy(
@@ -207,6 +215,7 @@ class Model:
         unit, values = self.scenario.axis
         if radio := self.scenario.radio:
             return [radio.esn0_db(power_dbm) for power_dbm in values]
+        # How far each unit lies above Es/N0, in dB. The noise variance per dimension is σ² = N0/2.
         offsets = {"esn0_db": 0, "ebn0_db": self.eb_over_es_db, "inv_sigma2_db": 10 * math.log10(2)}
         return [value - offsets[unit] for value in values]
 

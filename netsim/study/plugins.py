@@ -74,7 +74,8 @@ def load_plugins(paths: Iterable[Path]) -> None:
         except Exception as error:
             frames = traceback.extract_tb(error.__traceback__)
             lines = [frame.lineno for frame in frames if frame.filename == str(path)]
-            line = lines[-1] if lines else getattr(error, "lineno", None) or 1
+            # A syntax error has no frame in the file, but knows its own line.
+            line = lines[-1] if lines else (getattr(error, "lineno", None) or 1)
             raise InputError(f"{path}:{line}: {type(error).__name__}: {error}. Mend it.") from None
 
 

@@ -57,10 +57,11 @@ class PreparedStudy:
         for built in self.curves:
             scenario, model = built.curve.scenario, built.model
             keys = {protocol: model.key(protocol) for protocol in built.experiments}
-            stop, system = StopRule(**scenario.stop.model_dump()), _system_hash(model)
+            stop = StopRule(**scenario.stop.model_dump())
+            system = _system_hash(model)
             for esn0_db in model.esn0_db:
                 protocol = model.protocol_at(esn0_db)
-                snrs = esn0_db, esn0_db + model.eb_over_es_db
+                snrs = esn0_db, esn0_db + model.eb_over_es_db  # Es/N0 and Eb/N0
                 key, experiment = keys[protocol], built.experiments[protocol]
                 label, units = built.curve.label, model.units_at(esn0_db)
                 points.append(
@@ -111,13 +112,12 @@ def prepare(study: Study, comparing: bool = False) -> PreparedStudy:
     Otherwise it is an error.
     """
     models = []
-    for (
-        curve
-    ) in study.curves:  # build all networks first, so that their errors come before planning
+    # Build all networks first, so that their errors come before the slow planning.
+    for curve in study.curves:
         with study.locating(curve):
             models.append(Model(curve.scenario))
     curves: list[BuiltCurve] = []
-    left_out: dict[str, None] = {}
+    left_out: dict[str, None] = {}  # the notes, in order and without repeats
     for curve, model in zip(study.curves, models, strict=True):
         if comparing and not PROTOCOLS[curve.scenario.protocol.kind].is_compared(model.network):
             continue
@@ -161,12 +161,14 @@ def _layout(study: Study, curves: list[BuiltCurve], comparing: bool) -> ReportLa
     first = curves[0].curve
     scenario = first.scenario
     # The x axis is a swept load; else a swept number, if each curve has one SNR; else the SNR.
-    x = unit = scenario.axis[0]
+    unit, _ = scenario.axis
+    x = unit
     one_snr = all(len(built.model.esn0_db) == 1 for built in curves)
     if one_snr:
         numeric = [key for key, value in first.swept.items() if not isinstance(value, str)]
         x = numeric[-1] if numeric else x
     x = next((key for key in ("traffic.load", "traffic.load_mbps") if key in first.swept), x)
+    # The scopes for which there are results: the total, each flow and destination, and each relay.
     scopes = ["total"]
     for built in curves:
         flows = built.model.network.flows
@@ -177,7 +179,8 @@ def _layout(study: Study, curves: list[BuiltCurve], comparing: bool) -> ReportLa
     plots = []
     for index, plot in enumerate(scenario.plot or ()):
         axis = plot.x and ".".join(map(str, split_key(plot.x)))
-        if axis and axis not in (axes := dict.fromkeys((*SNR_UNITS, unit, *first.swept))):
+        axes = dict.fromkeys((*SNR_UNITS, unit, *first.swept))
+        if axis and axis not in axes:
             raise BadKey(("plot", index, "x"), f'cannot be "{plot.x}". {suggest(axis, axes)}')
         for scope in plot.scopes:
             if scope not in scopes:

@@ -23,7 +23,8 @@ _PLANNED_HOPS = 500
 _CANDIDATE_LIMITS = (2, 12)
 """The fewest and the most candidate sets of routes, whatever the network's size."""
 _SLACK_DB = 0.5
-"""The resolution of the required SNRs from which a candidate's headroom is computed."""
+"""The resolution of the required SNRs from which a candidate's headroom is computed. The headroom
+is the SNR that its routes have to spare, in dB, at an Es/N0 of 0 dB."""
 
 
 class RouteChoice:
@@ -99,18 +100,17 @@ def _needed_receptions(
     routes = protocol.network.routes
     hops = {(a, b) for flow in flows for a, ends in routes[flow].items() for b in ends}
     stations = {station for hop in hops for station in hop}
-    planned = protocol.capabilities.follows_plan
+    follows_plan = protocol.capabilities.follows_plan
+
+    def is_hop_of_any_flow(sender: str, listener: str) -> bool:
+        return any(listener in route.get(sender, ()) for route in routes.values())
+
     for index, slot in enumerate(protocol.plan.slots):
         for step in slot.receives:
             on_route = any((sender, step.station) in hops for sender in step.senders)
             # A packet that is decoded off every route is side information, to undo an XOR.
-            cancels = (
-                planned
-                and not isinstance(step, Listen)
-                and not any(
-                    step.station in route.get(step.senders[0], ()) for route in routes.values()
-                )
-            )
+            decodes = follows_plan and not isinstance(step, Listen)
+            cancels = decodes and not is_hop_of_any_flow(step.senders[0], step.station)
             if on_route or (cancels and step.station in stations):
                 yield index, step
 
@@ -119,5 +119,6 @@ def _ranking(protocol: Protocol) -> tuple[float, int]:
     """Return each flow's packets per symbol if no decoding fails, and minus the number of hops."""
     routes, plan = dict(protocol.routes), protocol.plan
     shares = delivery_ratios(protocol.network, list_hops(routes), plan)
-    kept = fmean(shares[flow, end] for flow in routes for end in flow.destinations)
-    return kept * plan.packets / sum(protocol.compiled_plan.slot_symbols), -hop_count(routes)
+    delivered = fmean(shares[flow, end] for flow in routes for end in flow.destinations)
+    packets_per_symbol = delivered * plan.packets / sum(protocol.compiled_plan.slot_symbols)
+    return packets_per_symbol, -hop_count(routes)

@@ -20,7 +20,7 @@ _NOTICEABLE = 0.25
 
 def scenario_warnings(model: Model, protocol: Protocol, esn0_db: float) -> Iterator[str]:
     """Yield the warnings for one curve. `esn0_db` is the curve's highest SNR."""
-    if not protocol.airtime:
+    if not protocol.airtime:  # only link adaptation has an airtime model, so the rate is fixed
         yield from _weak_link(protocol, esn0_db + model.eb_over_es_db)
     yield from _hidden_interference(model, protocol, 10 ** (-esn0_db / 10))
     yield from _long_multipath(model)
@@ -36,8 +36,10 @@ def _long_multipath(model: Model) -> Iterator[str]:
     ofdm, radio = model.scenario.channel.ofdm, model.scenario.radio
     if not (ofdm and ofdm.profile and radio):
         return
-    last_us = profile_taps(ofdm.profile)[0].max() * ofdm.delay_spread_ns / 1000
-    if last_us > (symbol_us := ofdm.carriers / radio.bandwidth_mhz):
+    relative_delays = profile_taps(ofdm.profile)[0]  # in units of the delay spread
+    last_us = relative_delays.max() * ofdm.delay_spread_ns / 1000
+    symbol_us = ofdm.carriers / radio.bandwidth_mhz
+    if last_us > symbol_us:
         carriers = 2 ** math.ceil(math.log2(last_us * radio.bandwidth_mhz))
         yield (
             f"the last tap of {ofdm.profile} comes {last_us:.3g} µs late, and outlasts an OFDM "
@@ -54,9 +56,11 @@ def _undecodable_formats(protocol: Protocol) -> Iterator[str]:
     if (code.k == code.n and not code.has_checks) or (protocol.airtime and code.rate_compatible):
         return  # frames are uncoded, or link adaptation passes such lengths over
     formats = [physical.format]
-    for slot in protocol.plan.slots if not protocol.airtime else ():
-        decoded = {s for r in slot.receives if not isinstance(r, Listen) for s in r.senders}
-        formats += [send.format for send in slot.sends if send.format and send.station in decoded]
+    if not protocol.airtime:  # at a fixed rate, the plan may give frames other formats too
+        for slot in protocol.plan.slots:
+            decoding = [step for step in slot.receives if not isinstance(step, Listen)]
+            decoded = {sender for step in decoding for sender in step.senders}
+            formats += [s.format for s in slot.sends if s.format and s.station in decoded]
     for format in dict.fromkeys(formats):
         if format.interleaved or decodes_without_noise(physical, format):
             continue
@@ -132,9 +136,10 @@ def _weak_link(protocol: Protocol, ebn0_db: float) -> Iterator[str]:
 def _hidden_interference(model: Model, protocol: Protocol, noise_power: float) -> Iterator[str]:
     """Warn if senders share a slot only because `topology.range` hides their interference."""
     network, graph = protocol.network, model.network.graph
-    if not (cut_at := graph.graph.get("cut_at")) or not (law := model.network.propagation):
+    cut_at = graph.graph.get("cut_at")  # the distance beyond which links were left out
+    law = model.network.propagation  # the path loss law, which also gives those links' gains
+    if not cut_at or not law:
         return
-    # `law` is the path loss law, which also gives the gains of the links that were left out.
     index = {name: law.index[members[0]] for name, members in network.stations.items()}
     tolerated = 10 ** (-protocol.settings.margin_db / 10)
     for slot in protocol.plan.slots:
@@ -144,12 +149,12 @@ def _hidden_interference(model: Model, protocol: Protocol, noise_power: float) -
             gains_db = law.gain_db(
                 index[receive.station], np.array([index[s] for s in unheard], int)
             )
-            hidden = np.nansum(
-                10 ** (gains_db / 10) * [max(network.sending_powers(s)) for s in unheard]
-            )
+            sending_powers = [max(network.sending_powers(station)) for station in unheard]
+            hidden = np.nansum(10 ** (gains_db / 10) * sending_powers)
             wanted = min(network.reach(sender, receive.station) for sender in receive.senders)
-            fades = protocol.physical.fading.kind != "none"
-            if hidden > max(_NOTICEABLE * noise_power, wanted * tolerated / (10 if fades else 1)):
+            # A faded reception is taken to tolerate 10 dB less interference.
+            fading_factor = 10 if protocol.physical.fading.kind != "none" else 1
+            if hidden > max(_NOTICEABLE * noise_power, wanted * tolerated / fading_factor):
                 yield (
                     "topology.range hides interference that matters: nodes beyond it share a slot "
                     f"that they would spoil. Add, say, topology.interference_range: {4 * cut_at:g}."

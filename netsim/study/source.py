@@ -36,6 +36,7 @@ class ScenarioSource:
             return f"{self.name} (--set)"
         if self.document is None:
             return self.name
+        # Look in `sweep` for the key and then for each section above it, and last in `compare`.
         places = [("sweep", dotted(path[:depth])) for depth in range(len(path), 0, -1)]
         given = [place for place in [*places, ("compare", entry, *path)] if self._has(place)]
         line = self.document.line(given[0] if given else path)
@@ -70,10 +71,8 @@ def read(
     source = ScenarioSource()
     if isinstance(given, str | os.PathLike):
         document = read_yaml(Path(given))
-        data, source = (
-            document.data,
-            ScenarioSource(os.fspath(given), Path(given).parent, {}, document),
-        )
+        data = document.data
+        source = ScenarioSource(os.fspath(given), Path(given).parent, document=document)
     if not isinstance(data, Mapping | Scenario):
         raise InputError(
             f"{source.name}: this is not a scenario. It needs lines such as "
@@ -109,7 +108,8 @@ def _path(tree: Tree, key: str) -> KeyPath:
     rest = key.partition(".")[2].strip()
     for label in sorted(labels, key=len, reverse=True):
         if f"{rest}.".startswith(f"{label}."):
-            return ("compare", label, *(split_key(rest[len(label) + 1 :]) if rest != label else ()))
+            inside_entry = split_key(rest[len(label) + 1 :]) if rest != label else ()
+            return ("compare", label, *inside_entry)
     message = f'--set {key} adds the curve "{path[1]}". {suggest(str(path[1]), labels)}'
     warnings.warn(message, InputWarning, stacklevel=2)
     return path

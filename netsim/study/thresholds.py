@@ -22,7 +22,9 @@ def thresholds(study: Study) -> list[dict[str, Any]]:
             except ValueError as error:
                 raise BadKey("code", f"has no threshold: {error}.") from None
         snrs = {"esn0_db": esn0_db, "ebn0_db": esn0_db + model.eb_over_es_db}
-        snrs |= {"power_dbm": units.power_dbm} if (units := model.units_at(esn0_db)) else {}
+        if units := model.units_at(esn0_db):
+            snrs["power_dbm"] = units.power_dbm
         rows.append({"variant": curve.label} | {unit: round(db, 3) for unit, db in snrs.items()})
+    # Give every row every column, since only some curves may have a transmit power.
     blank = dict.fromkeys(column for row in rows for column in row)
     return [blank | row for row in rows]

@@ -100,9 +100,9 @@ class LdpcKind(ParityCheckKind):
 
     @classmethod
     def ignored(cls, section: Keys) -> dict[str, str]:
-        return dict.fromkeys(
-            cls._CONSTRUCTION_KEYS.split() if section.matrix else (), "no code.matrix"
-        )
+        if not section.matrix:
+            return {}
+        return dict.fromkeys(cls._CONSTRUCTION_KEYS.split(), "no code.matrix")
 
     def matrix(self) -> ParityCheck:
         from phy.codes.peg import build_ldpc

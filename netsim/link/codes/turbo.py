@@ -9,7 +9,10 @@ if TYPE_CHECKING:
 
 
 class TurboKind(CodeKind):
-    """A rate-1/3 turbo code of `code.k` message bits, rate-matched to `code.n` bits."""
+    """A rate-1/3 turbo code of `code.k` message bits, rate-matched to `code.n` bits.
+
+    Its component codes are decoded by the maximum a posteriori (MAP) rule.
+    """
 
     reads = "code.k code.n decoder.iterations decoder.precision"
     default_crc, default_iterations = 16, 8

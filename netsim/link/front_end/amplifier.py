@@ -20,9 +20,9 @@ def amplified(
 ) -> tuple[Samples, EffectiveChannel]:
     """Return the samples that a relay forwards, and their effective channel.
 
-    `per_member` has what each member of the relay's array received. `member` is the index of the
-    one that sends, for all rows or as (rows,). The samples have shape (rows, 1, symbols), or (rows,
-    2, symbols + 1) under a timing offset.
+    A relay may be an array of several nodes, its members, and `per_member` has what each received.
+    `member` is the index of the one that sends, for all rows or as (rows,). The samples have shape
+    (rows, 1, symbols), or (rows, 2, symbols + 1) under a timing offset.
     """
     outputs = [_normalise_power(_combine_antennas(received)) for received in per_member]
     return outputs[0] if len(outputs) == 1 else _select_rows(outputs, member)
@@ -36,7 +36,8 @@ def _select_rows(per_member: Sequence[Any], member: np.ndarray | int) -> Any:
     """
     first = per_member[0]
     if isinstance(first, np.ndarray):
-        return np.array(np.broadcast_arrays(*per_member))[member, np.arange(len(first))]
+        stacked = np.array(np.broadcast_arrays(*per_member))  # (members, rows, …)
+        return stacked[member, np.arange(len(first))]
     if not isinstance(first, tuple):
         return first
     fields = [_select_rows(field, member) for field in zip(*per_member, strict=True)]
@@ -70,8 +71,10 @@ def _direction(channel: Samples, whole_frame: bool) -> Samples:
         channel = channel.reshape(*channel.shape[:2], -1, 1)
     elif channel.shape[2] == 1:
         return _unit(channel[:, :, 0])
-    h = np.moveaxis(channel, 3, 1)
-    return np.linalg.eigh(h @ h.conj().swapaxes(2, 3))[1][..., -1].swapaxes(1, 2)
+    h = np.moveaxis(channel, 3, 1)  # (rows, symbols, rx, tx)
+    _, eigenvectors = np.linalg.eigh(h @ h.conj().swapaxes(2, 3))
+    dominant = eigenvectors[..., -1]  # the eigenvalues come in rising order
+    return dominant.swapaxes(1, 2)
 
 
 def _unit(vectors: Samples) -> Samples:
@@ -81,7 +84,8 @@ def _unit(vectors: Samples) -> Samples:
 
 def _combine_antennas(received: ReceivedSignal) -> ReceivedSignal:
     """Return the signal behind the relay's receive beam, as if it had a single antenna."""
-    observation, unwanted, (known, noise_power, pilots, timing_offsets) = received
+    observation, unwanted, effective_channel = received
+    offset_gains, noise_power, pilots, timing_offsets = effective_channel
     if timing_offsets is not None and not isinstance(observation, Staggered):
         raise InputError(
             "channel.timing_offset: samples cannot be amplified once a frame is cancelled from "
@@ -94,12 +98,15 @@ def _combine_antennas(received: ReceivedSignal) -> ReceivedSignal:
         return received
 
     def by_interval(values: Samples) -> Samples:
+        """Split the antenna axis into (sampling intervals, real antennas)."""
         return values.reshape(rows, intervals, antennas // intervals, *values.shape[2:])
 
     # With pilots, one beam for the whole frame leaves the channel as smooth as the estimator needs.
     scale = 1 if pilots else noise_power[:, :, None]
     channels = [by_interval(gain / scale).sum(axis=1) for gain in observation.gains]
     beam = receive_beam(channels, whole_frame=bool(pilots))
+
+    # Apply the beam to the samples, the gains, the noise powers and the pilots.
     weights = beam[:, None]
     samples = (weights * by_interval(observation.samples)).sum(axis=2)
     gains = tuple((weights[:, :, :, None] * by_interval(g)).sum(axis=2) for g in observation.gains)
@@ -116,7 +123,7 @@ def _combine_antennas(received: ReceivedSignal) -> ReceivedSignal:
             for each, before, after in zip(pilots, observation.gains, gains, strict=True)
         )
     effective_channel = EffectiveChannel(
-        known if pilots else gains, noise_power, pilots, timing_offsets
+        offset_gains if pilots else gains, noise_power, pilots, timing_offsets
     )
     return ReceivedSignal(
         observation._replace(samples=samples, gains=gains), unwanted, effective_channel

@@ -128,9 +128,9 @@ class ReceivedSignal(NamedTuple):
         return ReceivedSignal(observation, unwanted, remaining)
 
     def weakest_snr(self) -> Floats:
-        """Return the weakest frame's mean SINR per antenna, as the listener knows it.
+        """Return the weakest frame's signal-to-interference-plus-noise ratio, as (rows,).
 
-        The result is a ratio, of shape (rows,).
+        It is a linear ratio, averaged over antennas and symbols, and as the listener knows it.
         """
         snrs = [
             (mean_power(g) / self.unwanted_power).mean(axis=(1, 2)) for g in self.observation.gains

@@ -2,7 +2,8 @@
 
 The simulated medium and the predictions of link adaptation both use it, so they see the same
 imperfections. In shapes, `rows` counts independent receptions, and `rx` and `tx` count receive and
-transmit antennas.
+transmit antennas. OFDM is orthogonal frequency-division multiplexing, and `Fading.ofdm` holds its
+numbers of carriers and of channel taps.
 """
 
 from collections.abc import Sequence
@@ -116,18 +117,21 @@ class FrontEnd:
         rows, rx = wanted[0].gain.shape[:2]
         interferers = [each.as_interferer(symbols) for each in interferers]
 
-        # What the listener knows: each wanted channel, and the `powers` of the interferers.
+        # What the listener knows: each wanted channel, and the powers of the interferers.
         if self.pilots:
             training = training or self.train(rng, wanted, interferers, noise_power)
             estimates = [
-                estimate_channel(p, self.fading, a) for p, a in zip(training, wanted, strict=True)
+                estimate_channel(received_pilots, self.fading, arrival)
+                for received_pilots, arrival in zip(training, wanted, strict=True)
             ]
-            powers = [each.power[:, None, None] for each in interferers if each.power is not None]
+            interferer_powers = [
+                each.power[:, None, None] for each in interferers if each.power is not None
+            ]
             # The listener does not know the phase, so it must use complex samples on any channel.
             wanted = [each._replace(gain=np.asarray(each.gain, np.complex64)) for each in wanted]
         else:
             estimates = [perfect_csi(each) for each in wanted]
-            powers = [mean_power(each.gain) for each in interferers]
+            interferer_powers = [mean_power(each.gain) for each in interferers]
 
         # The samples, which come from the true channel.
         offsets = self._offsets(rng, wanted, delays)
@@ -145,7 +149,8 @@ class FrontEnd:
         offset_gains: list[Samples] = []
         relay_noise: list[Floats] = []
         for index, (arrival, estimate) in enumerate(zip(wanted, estimates, strict=True)):
-            forwarded, late = arrival.effective_channel, index == 1
+            forwarded = arrival.effective_channel  # None unless a relay amplified the signal
+            late = index == 1  # the offsets act on the second sender
             gains += _frame_gains(offsets, arrival, estimate.gains, late)
             if self.pilots:
                 ones = np.ones((rows, 1, 1, 1), np.float32)
@@ -163,24 +168,27 @@ class FrontEnd:
             # Both samples of a symbol time hold the same interfering symbol, so the decoder must
             # allow for its whole power in each.
             # On a real channel all of the interference falls into the one dimension that is used.
-            power = offsets.upsample(sum(powers, np.zeros((rows, rx, 1), np.float32)))
+            power = offsets.upsample(sum(interferer_powers, np.zeros((rows, rx, 1), np.float32)))
             assumed = noise + power * (1 if np.iscomplexobj(samples) else 2)
+            # With a delay τ, the early sample truly holds τ of that power, and the late one 1 − τ.
             shares = (
                 1 if offsets.timing is None else interval_scales(offsets.timing, rx)[..., 0] ** 2
             )
             unwanted = noise + power * shares
-        error = sum(estimate.error for estimate in estimates)
+        estimation_error = sum(estimate.error for estimate in estimates)
         if relay_noise:
-            common = reduce(np.add, relay_noise)
-            separate = assumed + common
-            assumed, unwanted = (_with_relay_noise(own, common, rx) for own in (assumed, unwanted))
-            error = error * assumed / separate  # the pilots carried the relay's noise too
+            all_relay_noise = reduce(np.add, relay_noise)
+            plain_sum = assumed + all_relay_noise
+            assumed = _with_relay_noise(assumed, all_relay_noise, rx)
+            unwanted = _with_relay_noise(unwanted, all_relay_noise, rx)
+            # The pilots carried the relay's noise too, so their error grows by the same factor.
+            estimation_error = estimation_error * assumed / plain_sum
         pilots = tuple(each for estimate in estimates for each in estimate.pilots)
         effective_channel = EffectiveChannel(
             tuple(offset_gains or gains), assumed, pilots, offsets.timing
         )
         if pilots:
-            assumed = assumed + error
+            assumed = assumed + estimation_error
         observation_type = Observation if offsets.timing is None else Staggered
         return ReceivedSignal(
             observation_type(samples, tuple(gains), assumed, waveform), unwanted, effective_channel

@@ -1,7 +1,8 @@
 """The timing and frequency offsets between two superposed frames, in one reception.
 
 The listener is synchronised to the first sender, so the offsets act on the second, which is called
-`late`. In shapes, `rows` counts independent receptions, and `rx` and `tx` count antennas.
+`late`. In shapes, `rows` counts independent receptions, and `rx` and `tx` count antennas. OFDM is
+orthogonal frequency-division multiplexing.
 """
 
 from collections.abc import Sequence
@@ -92,6 +93,7 @@ class Offsets(NamedTuple):
                 gains.append(self.effective_gain(arrival.gain, late))
         if self.timing is None:
             return superpose(rng, signals, gains, noise_power)
+        # Form the early samples and then the late ones, each with their own noise.
         intervals = [
             superpose(
                 rng,
@@ -114,8 +116,9 @@ class Offsets(NamedTuple):
         assert fading.ofdm
         coefficients = leakage(frequency, fading.ofdm[0])
         # The phase rotation includes the gain that each carrier keeps, so divide that out again.
+        on_carrier_gain = coefficients[0]
         gain = self.effective_gain(second.gain, late=True)
-        sent = (gain * second.signal[:, None]).sum(axis=2) / coefficients[0]
+        sent = (gain * second.signal[:, None]).sum(axis=2) / on_carrier_gain
         power = np.broadcast_to(estimated_power, sent.shape)
         power_shares = np.square(np.abs(coefficients))
         expected = intercarrier_interference(power, power_shares, fading.block).real

@@ -61,9 +61,8 @@ def send_pilots(
     rows, _, tx, _ = arrival.gain.shape
     power = arrival.power
     assert power is not None
-    unwanted = sum(
-        (s.power for s in interferers if s.power is not None), np.full(rows, noise_power)
-    )
+    interferer_powers = [each.power for each in interferers if each.power is not None]
+    unwanted = sum(interferer_powers, np.full(rows, noise_power))
     if arrival.effective_channel:
         sent = [each._replace(hops=each.hops + 1) for each in arrival.effective_channel.pilots]
     else:
@@ -71,10 +70,12 @@ def send_pilots(
         antenna_active = np.arange(count) % tx == np.arange(tx)[:, None]
         signal = np.tile(antenna_active.astype(np.complex64), (rows, 1, 1))
         ones = np.ones(rows, np.float32)
-        sent = [Pilots(signal, tx, ones, 0 * ones, precoded=precoded)]
+        # At the sender, the pilots have power 1 and no noise.
+        sent = [Pilots(signal, tx, ones, np.zeros_like(ones), precoded=precoded)]
     received = []
     for each in sent:
         times = pilot_times(fading, count, each.antennas, arrival.symbols)
+        # The gains at the pilots' times: first the wanted sender's, and then each interferer's.
         gains = [
             a.gain if a.gain.shape[3] == 1 else a.gain[..., times] for a in (arrival, *interferers)
         ]
@@ -106,8 +107,11 @@ def estimate_channel(pilots: Sequence[Pilots], fading: Fading, arrival: Arrival)
     if arrival.effective_channel:
         forwarded_power = np.sum([each.power for each in arrival.effective_channel.pilots], axis=0)
         link_power /= forwarded_power[:, None, None] + np.float32(1e-30)
-    known = (p._replace(power=w.mean(axis=(1, 2))) for p, w in zip(pilots, powers, strict=True))
-    return ChannelEstimate(gains, np.sum(errors, axis=0), tuple(known), link_power)
+    with_estimated_power = tuple(
+        each._replace(power=power.mean(axis=(1, 2)))
+        for each, power in zip(pilots, powers, strict=True)
+    )
+    return ChannelEstimate(gains, np.sum(errors, axis=0), with_estimated_power, link_power)
 
 
 def _random_symbols(rng: np.random.Generator, rows: int, tx: int, count: int) -> Samples:

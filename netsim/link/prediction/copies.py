@@ -1,7 +1,7 @@
 """Predicts whether several copies of a packet decode together, from their mutual information.
 
 This covers Chase combining and incremental redundancy. In shapes, `draws` counts random draws of
-the fading.
+the fading. k is a packet's number of message bits, and NR is 5G New Radio.
 """
 
 from collections.abc import Iterator, Sequence
@@ -74,10 +74,8 @@ def will_decode(frames: Sequence[CombinedFrame], rates: McsSelection, incrementa
     outage_quantile = rates.information.outage_quantile
     if rates.ideal:
         segments = frames if incremental else _chase_segments(frames)
-        return (
-            outage_quantile(np.sum([each.symbols * each.levels[0] for each in segments], axis=0))
-            >= code.k
-        )
+        per_draw = np.sum([each.symbols * each.levels[0] for each in segments], axis=0)
+        return outage_quantile(per_draw) >= code.k
     spans = _merged_spans(frames, code)
     distinct_bits = sum(span.stop - span.start for span in spans)
     total = np.sum([(span.stop - span.start) * span.information for span in spans], axis=0)
@@ -93,12 +91,14 @@ def _usable_share(frames: Sequence[CombinedFrame], spans: list[_Span], code: Cod
     """Return the fraction of the information that an iterative decoder can use, in each draw."""
     if len(frames) == 1:
         return 1.0
-    end = frames[0].format.mother_bits or frames[0].format.bits
-    # The information in the code bits of the first frame, divided by k.
-    start = sum(max(min(s.stop, end) - s.start, 0) * s.information for s in spans) / code.k
+    first_frame_bits = frames[0].format.mother_bits or frames[0].format.bits
+    in_first_frame = sum(
+        max(min(span.stop, first_frame_bits) - span.start, 0) * span.information for span in spans
+    )
+    start_information = in_first_frame / code.k
     slope = _NR_START_LOSS if isinstance(code, NrCode) else _TURBO_START_LOSS
-    usable = 1 - _COMBINED_LOSS - slope * np.maximum(_FULL_START - start, 0)
-    return np.where(start >= _NO_START, usable, 0.0)
+    usable = 1 - _COMBINED_LOSS - slope * np.maximum(_FULL_START - start_information, 0)
+    return np.where(start_information >= _NO_START, usable, 0.0)
 
 
 def _merged_spans(frames: Sequence[CombinedFrame], code: Code) -> list[_Span]:
@@ -110,7 +110,8 @@ def _merged_spans(frames: Sequence[CombinedFrame], code: Code) -> list[_Span]:
         return [_Span(0, frames[0].format.bits, frames[0].levels.mean(axis=0))]
     spans = [span for frame in frames for span in _spans(frame, code)]
     combined = []
-    for start, stop in pairwise(sorted({edge for span in spans for edge in span[:2]})):
+    edges = sorted({edge for span in spans for edge in (span.start, span.stop)})
+    for start, stop in pairwise(edges):
         copies = [span.information for span in spans if span.start <= start < span.stop]
         if copies:
             combined.append(_Span(start, stop, _combined_information(copies)))
@@ -131,6 +132,7 @@ def _spans(frame: CombinedFrame, code: Code) -> Iterator[_Span]:
     buffer = code.resized(max(frame.format.mother_bits or bits, code.k)).lifted.buffer_bits
     edges = [first + bits * level // len(frame.levels) for level in range(len(frame.levels) + 1)]
     for (start, stop), information in zip(pairwise(edges), frame.levels, strict=True):
+        # `lap` is the index at which each pass around the circular buffer begins.
         for lap in range(start - start % buffer, stop, buffer):
             yield _Span(max(start - lap, 0), min(stop - lap, buffer), information)
 

@@ -36,7 +36,8 @@ class EstimationLoss:
 
     def __init__(self, front_end: FrontEnd, frames: int, outage: float) -> None:
         self._front_end, self._frames = front_end, frames
-        self._distinct_frames = min(frames, max(_MOST_GAINS // front_end.period, int(8 / outage)))
+        for_quantile = int(8 / outage)  # about eight frames then lie below the quantile
+        self._distinct_frames = min(frames, max(_MOST_GAINS // front_end.period, for_quantile))
         self._last: dict[tuple[int, int, float, int, float], Reals] = {}
 
     def __getstate__(self) -> dict[str, object]:
@@ -62,12 +63,13 @@ class EstimationLoss:
         estimated gain leaves a residue, which adds to the noise.
         """
         mean_noise = noise.mean(axis=1, keepdims=True)
-        own, other = (
-            self._estimates(link, 1, 1, float(np.mean(power / mean_noise)), hops)
-            for link, power in enumerate((wanted, cancelled))
+        wanted_snr = float(np.mean(wanted / mean_noise))
+        cancelled_snr = float(np.mean(cancelled / mean_noise))
+        _, own_error, own_expected = self._estimates(link=0, rx=1, tx=1, snr=wanted_snr, hops=hops)
+        _, other_error, other_expected = self._estimates(
+            link=1, rx=1, tx=1, snr=cancelled_snr, hops=hops
         )
-        _, own_error, own_expected = own
-        _, other_error, other_expected = other
+        # From here on, all powers are relative to the mean noise power.
         estimate = np.sqrt(wanted / mean_noise)[:, None, None] - own_error
         residual_noise = noise / mean_noise + np.square(np.abs(other_error[:, 0, 0]))
         return effective_snr(estimate, own_error, residual_noise, 1 + own_expected + other_expected)
@@ -83,15 +85,15 @@ class EstimationLoss:
         front_end = self._front_end
         rng = np.random.default_rng(link)
         snr = min(snr + 1e-20, _MAX_SNR)
-        symbols = front_end.fading.block * math.ceil(
-            band * front_end.period / front_end.fading.block
-        )
+        # The frame fills its share of the band, rounded up to whole space-time blocks.
+        block = front_end.fading.block
+        symbols = block * math.ceil(band * front_end.period / block)
         fades = [
             front_end.fading.draw(rng, self._distinct_frames, rx, tx, symbols) for _ in range(hops)
         ]
         power = np.ones(self._distinct_frames, np.float32)
         arrival = Arrival.for_pilots(np.prod(fades, axis=0), power, symbols)
-        ((pilots,),) = front_end.train(rng, [arrival], [], 1 / snr)
+        ((pilots,),) = front_end.train(rng, [arrival], [], 1 / snr)  # one arrival, of one frame
         channel_estimate = estimate_channel([pilots._replace(hops=hops)], front_end.fading, arrival)
 
         def sampled(values: Samples) -> Samples:
@@ -100,14 +102,10 @@ class EstimationLoss:
             chosen = values.take(places, axis=-1, mode="clip")
             return chosen[np.arange(self._frames) % self._distinct_frames]
 
-        estimate, gain = (
-            sampled(each) * math.sqrt(snr) for each in (channel_estimate.gains[0], arrival.gain)
-        )
-        return (
-            estimate,
-            gain - estimate,
-            sampled(np.asarray(channel_estimate.error, float))[:, 0] * snr,
-        )
+        estimate = sampled(channel_estimate.gains[0]) * math.sqrt(snr)
+        true_gain = sampled(arrival.gain) * math.sqrt(snr)
+        expected_error_power = sampled(np.asarray(channel_estimate.error, float))[:, 0] * snr
+        return estimate, true_gain - estimate, expected_error_power
 
 
 def effective_snr(estimate: Samples, error: Samples, noise: Reals | float, assumed: Reals) -> Reals:
@@ -125,12 +123,11 @@ def effective_snr(estimate: Samples, error: Samples, noise: Reals | float, assum
         crossed = estimate[:, :, 0].conj() * error[:, :, 1]
         crossed = crossed - estimate[:, :, 1] * error[:, :, 0].conj()
         error_power = error_power + np.square(np.abs(crossed.sum(axis=1) / 2))
-    excess = (power + 2 * correlation.real - (error_power + noise * power) / assumed) / (
-        assumed + power
-    )
-    nats = np.log1p(power / assumed) + excess
+    # I is what the receiver would get if it were right, plus a correction for the mismatch.
+    mismatch = power + 2 * correlation.real - (error_power + noise * power) / assumed
+    nats = np.log1p(power / assumed) + mismatch / (assumed + power)
     # A badly estimated carrier has negative information, which no SNR can stand for. Set it to 0,
     # and scale the other carriers down so that the frame's sum stays the same.
-    gross = np.maximum(nats, 0)
-    net = np.maximum(nats.sum(axis=1), 0) / (gross.sum(axis=1) + 1e-30)
-    return np.expm1(gross * net[:, None])
+    clipped = np.maximum(nats, 0)
+    scale = np.maximum(nats.sum(axis=1), 0) / (clipped.sum(axis=1) + 1e-30)
+    return np.expm1(clipped * scale[:, None])

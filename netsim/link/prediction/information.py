@@ -78,10 +78,9 @@ class InformationModel:
         self._curves: dict[str, list[float]] = {}
         self._weights: dict[tuple[int, int], float] = {}
         self._at_whole_db: dict[tuple[str, ReceptionKind, float], float] = {}
-        self._front_end, self._frames = (
-            physical.front_end,
-            int(min(100 / min(outage, 0.01), 200_000)),
-        )
+        self._front_end = physical.front_end
+        # Draw enough frames for at least 100 to lie below the outage quantile, up to a limit.
+        self._frames = int(min(100 / min(outage, 0.01), 200_000))
         self.estimation = (
             EstimationLoss(self._front_end, self._frames, outage) if physical.pilots else None
         )
@@ -107,7 +106,8 @@ class InformationModel:
             if (key := (modulation, kind, whole_db)) not in self._at_whole_db:
                 self._at_whole_db[key] = max(self._compute(*key), 1e-9)
             ends.append(self._at_whole_db[key])
-        return float(ends[0] * (ends[1] / ends[0]) ** (snr_db - below))
+        at_below, at_above = ends
+        return float(at_below * (at_above / at_below) ** (snr_db - below))
 
     def gains(self, kind: ReceptionKind, link: int = 0) -> Samples:
         """Return draws of a link's fading, as (frames, rx, tx, symbols). `link` is their seed."""
@@ -115,7 +115,8 @@ class InformationModel:
 
     def powers(self, kind: ReceptionKind, link: int = 0) -> Reals:
         """Return draws of the power gain after maximum-ratio combining, as (frames, symbols)."""
-        if (key := (*kind[:2], kind.band, link)) not in self._powers:
+        key = kind.antennas, kind.sending_antennas, kind.band, link
+        if key not in self._powers:
             gains = self.gains(kind, link)
             self._powers[key] = np.square(np.abs(gains), dtype=float).mean(axis=2).sum(axis=1)
         return self._powers[key]
@@ -146,30 +147,35 @@ class InformationModel:
         """
         if not self._fades:
             return kind.antennas
-        if (key := kind[:2]) not in self._weights:
-            rng, (frames, symbols) = np.random.default_rng(0), self._shape
-            wanted = self._gains(rng, ReceptionKind(*key), frames, symbols)
-            unselected = replace(self._fading, members=1)  # selection favours no interferer
-            interferer = self._gains(rng, ReceptionKind(kind.antennas), frames, symbols, unselected)
-            powers = np.square(np.abs(wanted), dtype=float).mean(axis=2)
-            # Without pilots, the combiner knows the interferer's power at each antenna.
-            weights = 1 / (np.square(np.abs(interferer), dtype=float) + 1e-30)
-            weights = (
-                np.ones_like(weights) if self.estimation or not self._block_fading else weights
-            )
-            leaked = np.square(np.abs((weights * wanted.conj() * interferer).sum(axis=1))).mean(
-                axis=1
-            )
-            signal, power = np.square((weights[:, :, 0] * powers).sum(axis=1)), powers.sum(axis=1)
-            if self._block_fading:
-                sirs = signal / (leaked + 1e-300)
-                weight = self.outage_quantile(power.mean(axis=1)) / self.outage_quantile(
-                    sirs.mean(axis=1)
-                )
-            else:
-                weight = float(np.mean(leaked / power))
-            self._weights[key] = max(weight, 1)
+        key = kind.antennas, kind.sending_antennas
+        if key not in self._weights:
+            self._weights[key] = max(self._faded_interference_weight(*key), 1)
         return self._weights[key]
+
+    def _faded_interference_weight(self, rx: int, tx: int) -> float:
+        """Estimate `interference_weight` from random fades of a sender and of one interferer."""
+        rng = np.random.default_rng(0)
+        frames, symbols = self._shape
+        wanted = self._gains(rng, ReceptionKind(rx, tx), frames, symbols)
+        # Selecting the best node of an array favours the wanted sender, but no interferer.
+        unselected = replace(self._fading, members=1)
+        interferer = self._gains(rng, ReceptionKind(rx), frames, symbols, unselected)
+        antenna_powers = np.square(np.abs(wanted), dtype=float).mean(axis=2)
+        # Without pilots, the combiner knows the interferer's power at each antenna.
+        weights = 1 / (np.square(np.abs(interferer), dtype=float) + 1e-30)
+        if self.estimation or not self._block_fading:
+            weights = np.ones_like(weights)
+        # The powers behind the combiner, each as (frames, symbols).
+        combined_interferer = (weights * wanted.conj() * interferer).sum(axis=1)
+        interference = np.square(np.abs(combined_interferer)).mean(axis=1)
+        power_gain = antenna_powers.sum(axis=1)
+        if not self._block_fading:
+            return float(np.mean(interference / power_gain))
+        signal = np.square((weights[:, :, 0] * antenna_powers).sum(axis=1))
+        signal_to_interference = signal / (interference + 1e-300)
+        against_noise = self.outage_quantile(power_gain.mean(axis=1))
+        against_interferer = self.outage_quantile(signal_to_interference.mean(axis=1))
+        return against_noise / against_interferer
 
     @property
     def _shape(self) -> tuple[int, int]:
@@ -185,6 +191,7 @@ class InformationModel:
             grid_db = np.linspace(-_CURVE_DB, _CURVE_DB, 2 * _CURVE_DB * _CURVE_STEPS_PER_DB + 1)
             self._curves[modulation] = capacity(modulation, 10 ** (grid_db / 10)).tolist()
         curve = self._curves[modulation]
+        # Stay just below the last entry, so that there is always a next one to interpolate with.
         position = min(max((snr_db + _CURVE_DB) * _CURVE_STEPS_PER_DB, 0), len(curve) - 1.001)
         below = int(position)
         return curve[below] + (curve[below + 1] - curve[below]) * (position - below)
@@ -194,8 +201,9 @@ class InformationModel:
         snr = 10 ** (snr_db / 10)
         if kind.amplitude_ratio and modulation != GAUSSIAN:
             return self._superposed(modulation, kind, snr)
+        # `one` and `other` are draws of each sender's SNR, as (frames, symbols or 1).
         if self.estimation:
-            one = self.estimation.snrs(*kind[:2], snr, band=kind.band)
+            one = self.estimation.snrs(kind.antennas, kind.sending_antennas, snr, band=kind.band)
         else:
             one = snr * self.powers(kind)
         if not kind.amplitude_ratio:
@@ -206,8 +214,10 @@ class InformationModel:
         # The relay takes the better of two rates: that of lattice codes (Nam, Chung and Lee), and
         # that of decoding both packets, within the capacity region of the multiple-access channel.
         lattice = np.log2(np.maximum(weaker / (one + other) + weaker, 1))
-        rates = [np.log2(1 + x).mean(axis=1) for x in (one, other, one + other)]
-        both = np.min([*rates[:2], rates[2] / 2], axis=0)
+        one_rate, other_rate, sum_rate = (
+            np.log2(1 + snrs).mean(axis=1) for snrs in (one, other, one + other)
+        )
+        both = np.min([one_rate, other_rate, sum_rate / 2], axis=0)
         return self.outage_quantile(np.maximum(lattice.mean(axis=1), both))
 
     def _superposed(self, modulation: str, kind: ReceptionKind, snr: float) -> float:
@@ -217,14 +227,18 @@ class InformationModel:
         """
         physical, rng = self._physical, np.random.default_rng(0)
         if self._front_end.imperfections(senders=2):
-            link = as_amplitudes([1, kind.amplitude_ratio]), *kind[:2]
+            link = as_amplitudes([1, kind.amplitude_ratio]), kind.antennas, kind.sending_antennas
             receiver, waveform = physical.receiver, physical.waveform_of(Format(modulation, 0))
             k = physical.code.k
             return superposed_information(
                 self._front_end, receiver, waveform, k, link, 1 / snr, self.outage
             )
-        frames = int(min(12 / self.outage, 20_000)) if self._block_fading else 24
-        bits = _BITS_PER_FADE if self._block_fading else _BITS // frames // 24 * 24
+        if self._block_fading:
+            frames = int(min(12 / self.outage, 20_000))  # about 12 lie below the outage quantile
+            bits = _BITS_PER_FADE
+        else:
+            frames = 24
+            bits = _BITS // frames // 24 * 24  # a multiple of 24 fills whole symbols of any order
         waveform = physical.waveform_of(Format(modulation, bits))
         gains = tuple(
             amplitude * self._gains(rng, kind, frames, waveform.symbols(bits))
@@ -239,6 +253,7 @@ class InformationModel:
         if self._block_fading:
             # Few frames lie in the tail, so take a lower quantile to be on the safe side.
             return float(np.quantile(rates, 0.7 * self.outage))
+        # Subtract one standard error, to be on the safe side.
         return float(rates.mean() - rates.std() / math.sqrt(frames))
 
     def _gains(
@@ -256,7 +271,8 @@ class InformationModel:
         """
         fading = fading or self._fading
         if fading.ofdm:
+            all_carriers, taps = fading.ofdm
             spanned = round(symbols // fading.block / kind.band)
-            carriers = min(fading.ofdm[0], max(spanned, fading.ofdm[1]))
-            fading = replace(fading, ofdm=(carriers, fading.ofdm[1]))
-        return fading.draw(rng, frames, *kind[:2], symbols)
+            carriers = min(all_carriers, max(spanned, taps))
+            fading = replace(fading, ofdm=(carriers, taps))
+        return fading.draw(rng, frames, kind.antennas, kind.sending_antennas, symbols)

@@ -26,8 +26,11 @@ ROWS = (HIGHEST_DB - LOWEST_DB) * STEPS_PER_DB + 1
 @register_jitable
 def row_of(sinr: float) -> int:
     """Return the row of the highest SINR on the grid that does not exceed the ratio `sinr`."""
+    # The 1e-6 keeps rounding from moving a SINR that lies on the grid to the row below.
     row = (10 * math.log10(sinr + 1e-30) - LOWEST_DB) * STEPS_PER_DB + 1e-6
-    return 0 if row < 0 else ROWS - 1 if row >= ROWS else int(row)
+    if row < 0:
+        return 0
+    return ROWS - 1 if row >= ROWS else int(row)
 
 
 @register_jitable
@@ -95,7 +98,9 @@ class ExactLengths(LengthTable):
 
     def length(self, column: int, snr: float, inr: float) -> float:
         sinr = snr / (1 + self.weights[column] * inr)
-        return self._predict(column, min(max(10 * math.log10(sinr + 1e-30), LOWEST_DB), 3000))
+        sinr_db = 10 * math.log10(sinr + 1e-30)
+        # The upper limit keeps the linear SINR within the range of a float.
+        return self._predict(column, min(max(sinr_db, LOWEST_DB), 3000))
 
     def lengths(self, snr: float, inr: float) -> Lengths:
         return tuple(self.length(column, snr, inr) for column in range(len(self.weights)))

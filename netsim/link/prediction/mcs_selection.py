@@ -87,8 +87,9 @@ class McsSelection:
         It has the lowest-order modulation that needs at most 80% of the slot, or else the one that
         needs the least. Parity fills the rest of the slot.
         """
-        roomy = (i for i, length in enumerate(lengths) if length <= 0.8 * symbols)
-        return self.filling(self.modulations[next(roomy, lengths.index(min(lengths)))], symbols)
+        with_room = (column for column, length in enumerate(lengths) if length <= 0.8 * symbols)
+        shortest = lengths.index(min(lengths))
+        return self.filling(self.modulations[next(with_room, shortest)], symbols)
 
     def filling(self, modulation: str, symbols: int) -> Format:
         """Return the format that fills `symbols` symbols, or a fixed-length code's own format."""
@@ -130,14 +131,18 @@ class McsSelection:
         length = self._length(modulation, kind, snr_db)
         if not self.information.is_selective or length >= period:
             return length
-        length, narrowest = math.inf, math.floor(_BANDS_PER_OCTAVE * math.log2(length / period))
-        for step in range(narrowest, 1 if self.physical.code.rate_compatible else narrowest + 1):
+        # A band is a fraction 2^(step / _BANDS_PER_OCTAVE) of the carriers, so step 0 is all.
+        narrowest = math.floor(_BANDS_PER_OCTAVE * math.log2(length / period))
+        widest = 0 if self.physical.code.rate_compatible else narrowest
+        shortest = math.inf
+        for step in range(narrowest, widest + 1):
             band = 2 ** (step / _BANDS_PER_OCTAVE)
-            if (filling := 2 * math.ceil(band * period / 2)) >= length:
+            symbols_to_fill = 2 * math.ceil(band * period / 2)
+            if symbols_to_fill >= shortest:
                 break
             needed = self._length(modulation, kind._replace(band=band), snr_db)
-            length = min(length, max(needed, filling if step > narrowest else 0))
-        return length
+            shortest = min(shortest, max(needed, symbols_to_fill if step > narrowest else 0))
+        return shortest
 
     def _length(self, modulation: str, kind: ReceptionKind, snr_db: float) -> float:
         """Return the symbols that a packet needs, if its frame fills the band of `kind`."""
@@ -191,6 +196,7 @@ class McsSelection:
             # A code rate above the information cannot work, so its threshold is never measured.
             possible = grid_rate <= carried + 1e-9 or grid_rate == 1
             if possible and (low := self._needed(modulation, superposed, grid_rate)) <= carried:
+                # This rate works, and `above`, the next higher one, does not.
                 if above is None:
                     return grid_rate
                 high = self._needed(modulation, superposed, above)

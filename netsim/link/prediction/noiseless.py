@@ -1,9 +1,9 @@
 """Checks whether a format decodes at all, however strong the signal is.
 
 To recover punctured bits, iterative decoding needs a parity check with just one unknown bit to
-start from. The NR code always punctures two groups of message bits. Short blocks at its highest
-rates send so little parity that the unknown bits form a stopping set, and decoding stalls even
-without noise.
+start from. The 5G New Radio code always punctures two groups of message bits. Short blocks at its
+highest rates send so little parity that the unknown bits form a stopping set, and decoding stalls
+even without noise.
 """
 
 from dataclasses import replace

@@ -46,7 +46,7 @@ class FrameOutcome(NamedTuple):
     ok: bool
     """Whether the frame passed the decoder's check. It may still have undetected errors."""
     doubt: int
-    """For a frame that failed the check, `Decoded.doubt`: the higher, the worse."""
+    """For a frame that failed the check, how unreliable it is (`Decoded.doubt`). More is worse."""
     bit_errors: int
     """The number of wrong payload bits."""
 
@@ -70,8 +70,13 @@ class OutcomeTables:
     def error_free_db(self, key: TableKey) -> float:
         """Return the lowest SNR in whole dB at which no measured frame failed, or infinity."""
         if key not in self._error_free_db:
-            clean = (db for db in _SNRS_DB if not self.cell(key, db, enough=1)[1])
-            self._error_free_db[key] = next(clean, math.inf)
+            lowest = math.inf
+            for snr_db in _SNRS_DB:
+                _, failures = self.cell(key, snr_db, enough=1)
+                if not failures:
+                    lowest = snr_db
+                    break
+            self._error_free_db[key] = lowest
         return self._error_free_db[key]
 
     def cell(self, key: TableKey, snr_db: float, enough: int = ENOUGH_FAILURES) -> Cell:
@@ -79,16 +84,13 @@ class OutcomeTables:
         if cell := self._cells.get((key, snr_db)):
             return cell
         physical = self.physical
-        recipe = (
-            physical.fingerprint,
-            key.amplitude_ratio and physical.recipes[1],
-            key,
-            snr_db,
-            enough,
-        )
+        _, receiver_recipe = physical.recipes
+        # The receiver matters only for superposed frames. A single sender's ratio is 0.
+        receiver = receiver_recipe if key.amplitude_ratio else key.amplitude_ratio
+        recipe = (physical.fingerprint, receiver, key, snr_db, enough)
         arrays = cached(recipe, lambda: self._measure(key, snr_db, enough))
         failures = [FrameOutcome(bool(ok), *rest) for ok, *rest in arrays["failures"].tolist()]
-        if enough == ENOUGH_FAILURES:
+        if enough == ENOUGH_FAILURES:  # keep only cells that were measured in full
             self._cells[key, snr_db] = int(arrays["frames"]), failures
         return int(arrays["frames"]), failures
 
@@ -100,7 +102,8 @@ class OutcomeTables:
         while frames < MOST_FRAMES and len(failures) < enough:
             count = min(_CHUNK_FRAMES, frames + enough)
             found = try_frames(self.physical, key.format, rng, count, 10 ** (-snr_db / 10), wanted)
-            failures = np.vstack([failures, found[(found[:, 0] == 0) | (found[:, 2] > 0)]])
+            ok, _, bit_errors = found.T
+            failures = np.vstack([failures, found[(ok == 0) | (bit_errors > 0)]])
             frames += count
         return {"frames": np.array(frames), "failures": failures}
 
@@ -117,6 +120,7 @@ class Lookups:
         self.random = Random(rng.bytes(16))  # far quicker than numpy for one number at a time
         self._fades = tables.physical.fading.kind != "none"
         self._uses: Counter[tuple[int, int]] = Counter()
+        """How often cells were looked up, by their numbers of frames and of failures."""
 
     def outcome(
         self, format: Format, wanted: list[complex], interferers: list[complex]
@@ -148,7 +152,8 @@ class Lookups:
                 trial = try_frames(
                     self._tables.physical, format, self._rng, 1, noise, wanted, interferers
                 )
-                return FrameOutcome(bool(trial[0, 0]), *trial[0, 1:].tolist())
+                ok, doubt, bit_errors = trial[0].tolist()
+                return FrameOutcome(bool(ok), doubt, bit_errors)
             snr_db = error_free_db
         else:
             snr_db = 10 * math.log10(power / (noise + effective_interference))
@@ -158,6 +163,7 @@ class Lookups:
         snr_db = min(max(snr_db, _SNRS_DB[0]), _SNRS_DB[-1])
         if interferers or self._fades:  # rounding at random interpolates between two cells
             snr_db = math.floor(10 * snr_db + self.random.random()) / 10
+        # Adding 0.0 turns −0.0 into 0.0, so that both have the same cache key.
         frames, failures = self._tables.cell(key, round(snr_db, 2) + 0.0)
         self._uses[frames, len(failures)] += 1
         index = int(self.random.random() * frames)

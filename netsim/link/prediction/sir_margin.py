@@ -66,11 +66,13 @@ def _margin_db(physical: PhysicalLayer, senders: int, antennas: int, fading: Fad
         return threshold_db + 1
     symbols = physical.frame_symbols if fading.ofdm or fading.coherence == "symbol" else 1
     draws = min(max(_MOST_GAINS // (symbols * antennas), 300), 50_000)
-    # The power gains of one interferer and of each wanted sender: (draws, antennas, symbols).
-    interferer, *wanted = (
-        np.square(np.abs(model.draw(rng, draws, antennas, 1, symbols)[:, :, 0]), dtype=float)
-        for model in (replace(fading, members=1), *[fading] * senders)
-    )
+
+    def power_gains(model: Fading) -> np.ndarray:
+        """Draw one sender's power gains, as (draws, antennas, symbols)."""
+        return np.square(np.abs(model.draw(rng, draws, antennas, 1, symbols)[:, :, 0]), dtype=float)
+
+    interferer = power_gains(replace(fading, members=1))  # relay selection favours no interferer
+    wanted = [power_gains(fading) for _ in range(senders)]
     # (draws, symbols): the weaker sender's linear SIR, summed over antennas, at equal mean powers.
     sirs = np.min([(power / (interferer + 1e-30)).sum(axis=1) for power in wanted], axis=0)
     # Model each code bit as BPSK at the threshold's SNR per bit. The cap of 9 dB keeps an uncoded
@@ -79,9 +81,8 @@ def _margin_db(physical: PhysicalLayer, senders: int, antennas: int, fading: Fad
 
     def survives(margin_db: float) -> bool:
         information = bpsk_capacity(sirs * 10 ** ((margin_db - threshold_db + bit_db) / 10))
-        return bool(
-            np.mean(information.mean(axis=1) < bpsk_capacity(10 ** (bit_db / 10))) <= _LOST_SHARE
-        )
+        lost = information.mean(axis=1) < bpsk_capacity(10 ** (bit_db / 10))
+        return bool(np.mean(lost) <= _LOST_SHARE)
 
     return least_db(survives)
 

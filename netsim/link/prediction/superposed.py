@@ -61,10 +61,11 @@ def superposed_information(
     fewest = max(int(3 / outage), 64)
     frames = min(max(affordable, fewest), 20_000)
     # The symbols in a short and in a long test frame, rounded up to whole periods of the gains.
-    lengths = [
-        period * -(-waveform.symbols(n) // period) for n in (_SCREENING_BITS, _MEASURING_BITS)
-    ]
-    gains = tuple(a * front_end.fading.draw(rng, frames, rx, tx, lengths[1]) for a in amplitudes)
+    short, long = (
+        period * math.ceil(waveform.symbols(bits) / period)
+        for bits in (_SCREENING_BITS, _MEASURING_BITS)
+    )
+    gains = tuple(a * front_end.fading.draw(rng, frames, rx, tx, long) for a in amplitudes)
     cycles = 0.0
     if front_end.frequency_offset:
         # `cycles` is the phase rotation over an uncoded frame. A coded frame is longer and reaches
@@ -89,19 +90,18 @@ def superposed_information(
         return 0.0
     pair = [Arrival.for_pilots(*each, period) for each in zip(gains, powers, strict=True)]
     training = front_end.train(rng, pair, [], noise_power) if front_end.pilots else []
-    delays, rows = front_end.delays(rng, frames), np.arange(frames)
+    delays = front_end.delays(rng, frames)
 
-    for symbols in dict.fromkeys(lengths):  # each pass keeps only the worst frames for the next
+    rows = np.arange(frames)  # the frames to measure: each pass keeps only the worst for the next
+    for symbols in dict.fromkeys((short, long)):
         words = [random_bits(rng, len(rows), symbols * waveform.bits_per_symbol) for _ in pair]
         wanted = [
             Arrival(waveform.modulate(word, tx), gain[rows, ..., :symbols], power[rows])
             for word, gain, power in zip(words, gains, powers, strict=True)
         ]
         pilots = [(each.of(rows),) for (each,) in training]
-        rotating, row_delays = (
-            _with_frequency_offset(front_end, cycles / symbols),
-            None if delays is None else delays[rows],
-        )
+        rotating = _with_frequency_offset(front_end, cycles / symbols)
+        row_delays = None if delays is None else delays[rows]
         front_ends = [rotating, replace(rotating, pilots=0)] if pilots else [rotating]
         # The same seed gives the same samples with the estimated channel and with the true one.
         received = (
@@ -111,7 +111,8 @@ def superposed_information(
             for each in front_ends
         )
         views = [receiver.view(each.observation) for each in received]
-        rates = receiver.imperfect_rate(views[0], views[-1], *words)
+        with_estimate, with_true_channel = views[0], views[-1]
+        rates = receiver.imperfect_rate(with_estimate, with_true_channel, *words)
         rows = rows[np.argsort(rates)[: math.ceil(_WORST_FACTOR * outage * frames)]]
     # Few frames lie in the tail, so take a lower quantile to be on the safe side.
     return float(np.sort(rates)[int(0.7 * outage * frames)])

@@ -61,7 +61,10 @@ class Thresholds:
         self._uncoded = code.k == code.n and not code.rate_compatible
         code_db = _UNCODED_SPREAD_DB if self._uncoded else _SPREAD_DB / math.sqrt(code.k)
         share = (math.hypot(code_db, fading_db) - fading_db) / code_db
-        self._physical, self._per = physical, float(ndtr(share * ndtri(per)))
+        self._physical = physical
+        # The error rate that keeps this share of the margin. `ndtr` is the Gaussian distribution
+        # function, and `ndtri` is its inverse.
+        self._per = float(ndtr(share * ndtri(per)))
         self._deviations = -_HEAVY_TAIL * float(ndtri(self._per))
         self._known: dict[tuple[str, bool, float], float] = {}
 
@@ -78,7 +81,8 @@ class Thresholds:
             self._known[key] = _uncoded_threshold(modulation, self._physical.code.k, self._per)
         if key not in self._known:
             name = entry_name(self._physical, *key)
-            levels: Any = _shipped().get(self._physical.recipes[0], {}).get(name)
+            code_recipe, _ = self._physical.recipes
+            levels: Any = _shipped().get(code_recipe, {}).get(name)
             if levels is None:
                 recipe = ("threshold", self._physical.fingerprint, name)
                 levels = cached(recipe, lambda: {"levels": measure(self._physical, *key)})["levels"]
@@ -105,9 +109,12 @@ def _uncoded_threshold(modulation: str, bits: int, per: float) -> float:
     Each axis of L levels errs with probability 2 (1 − 1/L) Q(√(3 SNR / (L² − 1))).
     """
     bits_per_symbol = BITS_PER_SYMBOL[modulation]
-    levels, axes = 2 ** (bits_per_symbol // 2), bits / (bits_per_symbol // 2)
-    axis_error_rate = -math.expm1(math.log1p(-per) / axes)
-    snr = float(ndtri(min(axis_error_rate / (2 - 2 / levels), 0.5))) ** 2 * (levels**2 - 1) / 3
+    bits_per_axis = bits_per_symbol // 2
+    levels = 2**bits_per_axis
+    axes_per_frame = bits / bits_per_axis
+    axis_error_rate = -math.expm1(math.log1p(-per) / axes_per_frame)
+    q_value = min(axis_error_rate / (2 - 2 / levels), 0.5)
+    snr = float(ndtri(q_value)) ** 2 * (levels**2 - 1) / 3
     return float(bit_capacity(modulation, snr)) / bits_per_symbol
 
 
@@ -116,7 +123,9 @@ def entry_name(physical: PhysicalLayer, modulation: str, superposed: bool, rate:
 
     "lone" means a single sender. For superposed frames the receiver's name takes its place.
     """
-    return f"{physical.recipes[1].strip() if superposed else 'lone'} {modulation} {rate:g}"
+    _, receiver_recipe = physical.recipes
+    reception = receiver_recipe.strip() if superposed else "lone"
+    return f"{reception} {modulation} {rate:g}"
 
 
 @cache
@@ -139,20 +148,24 @@ def measure(
     bits_per_symbol = BITS_PER_SYMBOL[modulation]
     format = _format_at(physical, modulation, rate)
     # No code works with less information than its rate.
-    levels = [np.full(len(_DEVIATIONS), min(rate, 0.99))]
+    least = np.full(len(_DEVIATIONS), min(rate, 0.99))
+    levels = [least]
     for amplitude_ratio in _AMPLITUDE_RATIOS if superposed else (0,):
         kind = ReceptionKind(amplitude_ratio=amplitude_ratio)
 
         def carried(snr_db: float, kind: ReceptionKind = kind) -> float:
+            """Return the information per code bit at this SNR."""
             return information.of(modulation, kind, snr_db) / bits_per_symbol
 
-        if carried(60) > levels[0][0]:
-            limit_db = least_db(lambda snr_db: carried(snr_db) >= levels[0][0])
+        noiseless = carried(60)
+        if noiseless > least[0]:
+            limit_db = least_db(lambda snr_db: carried(snr_db) >= least[0])  # the capacity limit
             found = _frame_thresholds_db(physical, format, amplitude_ratio, limit_db, frames)
             # One standard error is added, since the mean comes from few frames.
             at_db = found.mean() + found.std() * (np.array(_DEVIATIONS) + 1 / math.sqrt(frames))
+            # If a frame failed at every SNR tried, ask for more information than any SNR gives.
             never = found.max() >= limit_db + _SEARCHED_DB[1]
-            levels.append(np.array([carried(60) + 0.02 if never else carried(db) for db in at_db]))
+            levels.append(np.array([noiseless + 0.02 if never else carried(db) for db in at_db]))
     return np.max(levels, axis=0) if len(levels) > 1 else np.ones(len(_DEVIATIONS))
 
 
@@ -173,7 +186,7 @@ def _frame_thresholds_db(
     noise = superpose(rng, signals, gains, 1.0) - clean
     truth = np.bitwise_xor.reduce(payloads)
     low, high = (np.full(frames, near_db + end) for end in _SEARCHED_DB)
-    for _ in range(8):
+    for _ in range(8):  # eight halvings narrow the range to 1/16 dB
         middle = (low + high) / 2
         power = (10 ** (-middle / 10)).astype(np.float32).reshape(-1, 1, 1)
         observation = Observation(
