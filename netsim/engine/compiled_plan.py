@@ -1,7 +1,8 @@
 """A plan, with the timing and the look-up tables that the engine needs to execute it.
 
 A plan lists who sends and who listens in each slot of a repeating cycle. Its steps read and write
-registers: named places in a station, each of which holds a decoded word or soft values.
+registers: named places in a station (a node, or an array of nodes that act as one). Each holds a
+word, which is the decoded bits of a packet or of an XOR of packets, or undecoded soft values.
 """
 
 from collections import defaultdict
@@ -77,15 +78,18 @@ class CompiledPlan:
         # (station, slot). A feedback loop is a cycle in this graph.
         feeds = nx.DiGraph()
         for slot, step in self.plan.steps():
-            at = step.station
+            station = step.station
             if isinstance(step, Send):
+                # Registers feed the frame, and the frame feeds the registers that keep a copy.
                 edges: list[tuple[str | int, str | int]] = [(name, slot) for name in step.xor]
                 edges += [(slot, kept) for kept in (step.keep, *step.keep_each) if kept]
             else:
-                feeds.add_edges_from(((sender, slot), (at, step.into)) for sender in step.senders)
+                # The senders' frames feed a register, and each XOR's operands feed its result.
+                for sender in step.senders:
+                    feeds.add_edge((sender, slot), (station, step.into))
                 combines = (each for each in step.then if isinstance(each, Combine))
                 edges = [(name, combine.into) for combine in combines for name in combine.xor]
-            feeds.add_edges_from(((at, source), (at, sink)) for source, sink in edges)
+            feeds.add_edges_from(((station, source), (station, sink)) for source, sink in edges)
         feedback_registers: dict[str, dict[str, tuple[str, ...]]] = defaultdict(dict)
         for group in nx.weakly_connected_components(feeds):
             if nx.is_directed_acyclic_graph(feeds.subgraph(group)):
@@ -93,7 +97,7 @@ class CompiledPlan:
             carries = self.verification.carries
             flows = tuple({flow for at, slot in group for flow in carries.get((slot, at), ())})
             for station, name in group:
-                if isinstance(name, str) and flows:
+                if isinstance(name, str) and flows:  # a register, since frames have slot numbers
                     feedback_registers[station][name] = flows
         return dict(feedback_registers)
 
@@ -109,15 +113,17 @@ class CompiledPlan:
         term of the XOR each operand of the step stands for.
         """
         roles = self.verification.roles
-        return {
-            key: roles[key]
-            for slot in self.plan.slots
-            for send in slot.sends
-            if (send.on_failure or self.on_failure) == "omit"
-            for receive in slot.receives
-            if receive.senders == (send.station,)
-            for key in roles.keys() & {(receive.station, operation) for operation in receive.then}
-        }
+        omitted: Roles = {}
+        for slot in self.plan.slots:
+            for send in slot.sends:
+                if (send.on_failure or self.on_failure) != "omit":
+                    continue
+                for receive in slot.receives:
+                    if receive.senders == (send.station,):
+                        operations = {(receive.station, operation) for operation in receive.then}
+                        for key in roles.keys() & operations:
+                            omitted[key] = roles[key]
+        return omitted
 
     @cached_property
     def amplified(self) -> set[str]:

@@ -1,6 +1,7 @@
 """Run one SimPy process for each station of a plan, and score the packets after every cycle.
 
-A cycle is one pass through the slots of the plan.
+A plan is a repeating schedule of who sends and who listens, and a cycle is one pass through its
+slots. A station is a single node, or an array of nodes that act as one.
 """
 
 from collections.abc import Callable
@@ -28,7 +29,8 @@ class CycleRunner:
     """A running simulation of one plan: the SimPy environment with every station's process.
 
     `process` makes a station's process from its node. With `lookups`, receptions are looked up in a
-    link table instead of being decoded. `trace` is called with each event of the first replica.
+    link table (outcomes measured in advance) instead of being decoded. Many independent copies of
+    the network run at once, and `trace` is called with each event of the first.
     """
 
     def __init__(
@@ -50,6 +52,7 @@ class CycleRunner:
     def play(self, cycles: int) -> None:
         """Simulate `cycles` more cycles, and score the packets that are due in each."""
         for cycle in range(self.played, self.played + cycles):
-            self._env.run(LateTimeout(self._env, self._sources.compiled_plan.starts[-1], SCORING))
+            cycle_symbols = self._sources.compiled_plan.starts[-1]
+            self._env.run(LateTimeout(self._env, cycle_symbols, SCORING))
             self._sources.close(cycle)
         self.played += cycles

@@ -5,7 +5,8 @@ with a delivery ratio below 1, and a pair of gains at which two superposed sende
 apart. Each kind of fade gets a proposal distribution, called a law here. The laws rest on rough
 estimates: a poor one raises the variance of the result, and does not bias it.
 
-All signal-to-noise ratios (SNRs) in this module are linear, not in dB.
+A plan is the repeating schedule of who sends and who listens. A station is a single node, or an
+array of nodes that act as one. All signal-to-noise ratios (SNRs) here are linear, not in dB.
 """
 
 import cmath
@@ -83,6 +84,7 @@ class FailureCauses:
         self._needs: dict[NodePair, float] = defaultdict(float)
         """The highest SNR that each wanted link needs, given the other senders of its slots."""
         self._interferers: dict[NodePair, None] = {}
+        """The links that bring audible interference, as a set that keeps its order."""
         for slot in plan.slots:
             for receive in slot.receives:
                 self._add_reception(slot, receive, amplifies_pairs)
@@ -91,13 +93,14 @@ class FailureCauses:
                 self._needs.setdefault((a, b), self._lowest)
                 self._needs.setdefault((b, a), self._lowest)
         for link, needed in self._needs.items():
-            if law := self._weakened(link, needed, self._antennas(link)[0]):
+            receive_antennas, _ = self._antennas(link)
+            if law := self._weakened(link, needed, receive_antennas):
                 self._add(FailureCause(link, law))
         for link in self._interferers:
+            # Peaks lie one or three standard deviations above the mean power, equally often.
             scales = 1 + self._spread(link) * np.array([1.0, 3.0])
-            self._add(
-                FailureCause(link, Scaled(scales, np.full(2, 0.5)), importance=_PEAK_IMPORTANCE)
-            )
+            peaks = Scaled(scales, np.full(2, 0.5))
+            self._add(FailureCause(link, peaks, importance=_PEAK_IMPORTANCE))
 
     def _add(self, cause: FailureCause) -> None:
         self.fades[frozenset(cause.link)].append(cause)
@@ -113,6 +116,7 @@ class FailureCauses:
         format = next(s.format for s in slot.sends if s.station == receive.senders[0])
         threshold = self._threshold(physical.symbols(format))
         for listener in network.stations[receive.station]:
+            # The links into this node, by sending station. An outage bound ignores interferers.
             heard = {
                 send.station: [
                     (node, listener)
@@ -139,9 +143,8 @@ class FailureCauses:
                 bits = physical.waveform_of(format or physical.format).bits_per_symbol
                 for pair in product(*(heard[sender] for sender in receive.senders)):
                     partner, link = sorted(pair, key=self._rank)
-                    for law in self._inseparable(
-                        link, partner, threshold * (1 + interference), bits
-                    ):
+                    needed = threshold * (1 + interference)
+                    for law in self._inseparable(link, partner, needed, bits):
                         self._add(FailureCause(link, law, partner))
 
     def _rank(self, link: NodePair) -> tuple[int, list[str]]:
@@ -150,7 +153,9 @@ class FailureCauses:
         One order for all links rules out circular dependence. Links with fewer sending antennas
         come first.
         """
-        return self._antennas(link)[1] + self._antennas(link[::-1])[1], sorted(link)
+        _, antennas_there = self._antennas(link)
+        _, antennas_back = self._antennas(link[::-1])
+        return antennas_there + antennas_back, sorted(link)
 
     def _inseparable(
         self, link: NodePair, partner: NodePair, needed: float, bits: int
@@ -167,7 +172,7 @@ class FailureCauses:
         network = self._network
         degrees = [network.graph.edges[each]["phase_deg"] for each in (partner, link)]
         rotation = cmath.rect(1, math.radians(degrees[0] - degrees[1]))
-        aligned = physical.fading.aligned
+        aligned = physical.fading.aligned  # the fading gains are real, without a random phase
         # A linear detector loses the weaker sender first.
         weaker = min(link, partner, key=self._snr)
         if rx > 1 and (law := self._weakened(weaker, needed, rx - 1)):
@@ -175,18 +180,23 @@ class FailureCauses:
             if aligned:
                 directions = directions[~directions.imag.any(axis=(1, 2))].real
             yield Scaled(law.scales, law.shares, directions if aligned else directions * rotation)
-        low, high = (each / (self._snr(link) * rx) for each in (self._lowest, needed))
-        if low >= 1 or not (singular := singular_ratios(bits, partner_tx, tx)):
+        # The lowest threshold and the needed SNR, as fractions of the link's mean SNR.
+        mean_snr = self._snr(link) * rx
+        low = self._lowest / mean_snr
+        high = needed / mean_snr
+        if low >= 1:
+            return
+        singular = singular_ratios(bits, partner_tx, tx)
+        if not singular:
             return
         ratios, partner_energies, energies = singular
         ratios = ratios * rotation * math.sqrt(self._snr(partner) / self._snr(link))
         # Neighbouring constellation points are confused most often, and over the most gains.
         shares = (partner_energies + energies) ** -1.5
-        high = (
-            1
-            if physical.timing_offset or physical.frequency_offset
-            else min(_THRESHOLD_UNCERTAINTY * high, 1)
-        )
+        if physical.timing_offset or physical.frequency_offset:
+            high = 1
+        else:
+            high = min(_THRESHOLD_UNCERTAINTY * high, 1)
         if aligned:  # real gains come near only to the ratios that are almost real
             near = np.square(ratios.imag).sum(axis=(1, 2)) < _THRESHOLD_UNCERTAINTY * high
             near &= ratios.real.max(axis=1).min(axis=1) > 0
@@ -194,6 +204,7 @@ class FailureCauses:
             shares = shares[near]
             energies = energies[near]
         if len(ratios):
+            # Neighbouring scales are at most a factor of 6 apart.
             scales = np.geomspace(low, high, 1 + math.ceil(math.log(high / low, 6)))
             yield NearSingular(ratios, shares / shares.sum(), 1 / energies, scales)
 
@@ -204,9 +215,10 @@ class FailureCauses:
         to the SNR `needed` among other senders, and a margin beyond. `branches` is the number of
         receive antennas whose SNRs add.
         """
-        low, high = (
-            math.log(each / (self._snr(link) * branches)) for each in (self._lowest, needed)
-        )
+        # Depths are natural logarithms of a fraction of the mean SNR, so 0 is no fade at all.
+        mean_snr = self._snr(link) * branches
+        low = math.log(self._lowest / mean_snr)
+        high = math.log(needed / mean_snr)
         if low >= 0:
             return None
         # Neighbouring scales must overlap, however narrow the true law is.
@@ -243,9 +255,10 @@ class FailureCauses:
     def _spread(self, link: NodePair) -> float:
         """Return the standard deviation of a link's faded power, divided by its mean."""
         fading = self._physical.fading
-        k = 10 ** (min(self._physical.fading.k_db, 100) / 10)
+        k_factor = 10 ** (min(fading.k_db, 100) / 10)
         # The Nakagami m with the same variance; 1 for Rayleigh fading.
-        shape = {"nakagami": fading.m, "rician": (k + 1) ** 2 / (2 * k + 1)}.get(fading.kind, 1)
+        rician_m = (k_factor + 1) ** 2 / (2 * k_factor + 1)
+        shape = {"nakagami": fading.m, "rician": rician_m}.get(fading.kind, 1)
         return float((shape * math.prod(self._antennas(link))) ** -0.5)
 
     def _snr(self, link: NodePair) -> float:

@@ -39,9 +39,8 @@ class ImportanceSampler:
         self._nodes = network.graph.nodes
         self._physical = physical
         self._causes = causes
-        draws = sum(map(_importance, causes.fades.values())) + _ERASURE_IMPORTANCE * len(
-            causes.erasures
-        )
+        fade_draws = sum(map(_importance, causes.fades.values()))
+        draws = fade_draws + _ERASURE_IMPORTANCE * len(causes.erasures)
         self._share = min(0.5, _RARE_DRAWS / max(blocks * draws, 1))
         """The probability that one draw of a fade comes from a cause of importance 1."""
         self._erasable = set(causes.erasures)
@@ -53,8 +52,8 @@ class ImportanceSampler:
     ) -> None:
         """Draw a link's fade unless `fades` has it, and update the weights.
 
-        The gains go into `fades` for both directions, as (replicas, rx, tx, 1). Fades that this one
-        depends on are drawn first.
+        The gains go into `fades` for both directions, as (replicas, receive antennas, transmit
+        antennas, 1). Fades that this one depends on are drawn first.
         """
         if link in fades:
             return
@@ -72,10 +71,12 @@ class ImportanceSampler:
             link: gains[:, :, : self._physical.sending_antennas(sending)],
             link[::-1]: gains.swapaxes(1, 2)[:, :, : self._physical.sending_antennas(listening)],
         }
+        # The gains on which each cause's density depends. One without a partner ignores them.
         partners = [fades[cause.partner][..., 0] if cause.partner else gains for cause in causes]
         share = self._share * _importance(causes)
         shares = np.array([cause.importance for cause in causes])
         shares *= share / (shares.sum() or 1)
+        # Each replica picks one cause or, with the last index, keeps its ordinary fade.
         chosen = rng.choice(len(causes) + 1, replicas, p=[*shares, 1 - share])
         for index, (cause, partner) in enumerate(zip(causes, partners, strict=True)):
             rows = chosen == index
@@ -83,11 +84,11 @@ class ImportanceSampler:
             view[rows] = cause.law.draw(rng, view[rows], partner[rows].astype(gains.dtype))
         # The mixture's density divided by the true density. The clipping prevents overflow.
         mixture = np.full(replicas, 1 - share)
-        for cause, partner, part in zip(causes, partners, shares, strict=True):
+        for cause, partner, cause_share in zip(causes, partners, shares, strict=True):
             view = views[cause.link]
-            true = np.maximum(true_log_density(fading, view), -1e200)
-            ratio = cause.law.log_density(fading, view, partner.astype(gains.dtype)) - true
-            mixture += part * np.exp(np.minimum(ratio, 600))
+            log_true = np.maximum(true_log_density(fading, view), -1e200)
+            log_proposed = cause.law.log_density(fading, view, partner.astype(gains.dtype))
+            mixture += cause_share * np.exp(np.minimum(log_proposed - log_true, 600))
         self.weights /= mixture
         fades |= {each: view[..., None].astype(drawn.dtype) for each, view in views.items()}
 
@@ -96,11 +97,9 @@ class ImportanceSampler:
 
         `delivery` is the true probability of that.
         """
-        chance = (
-            min(delivery, 1 - _ERASURE_IMPORTANCE * self._share)
-            if link in self._erasable
-            else delivery
-        )
+        chance = delivery
+        if link in self._erasable:
+            chance = min(delivery, 1 - _ERASURE_IMPORTANCE * self._share)
         link_up = rng.random(len(self.weights)) < chance
         if chance < delivery:
             self.weights *= np.where(link_up, delivery / chance, (1 - delivery) / (1 - chance))

@@ -18,6 +18,7 @@ class LateTimeout(simpy.Event):
 
     def __init__(self, env: simpy.Environment, delay: float, priority: EventPriority) -> None:
         super().__init__(env)
+        # As in simpy.Timeout, which offers no choice of priority: the event has already succeeded.
         self._ok = True
         self._value = None
         env.schedule(self, priority, delay)

@@ -85,6 +85,7 @@ class Medium:
         """
         arrivals = self._arrivals(state, listener, wanted, rows)
         waveform = self.physical.waveform_of(state.transmissions[wanted[0]].frames[0].format)
+        # Reuse any pilots that `known_powers` has received, so that both have the same estimate.
         training = None
         for (node, senders), sent in state.pilots.items():
             if node == listener and set(wanted) <= set(senders):
@@ -134,7 +135,8 @@ class Medium:
         for sender, gain in zip(senders, gains, strict=True):
             sent = state.transmissions[sender]
             power = self._mean_power(sent, listener)[rows] if self._front_end.pilots else None
-            forwarded = sent.effective_channel and sent.effective_channel.of(rows)
+            # An amplifying relay passes on the channel that its samples have already crossed.
+            forwarded = sent.effective_channel.of(rows) if sent.effective_channel else None
             arrivals.append(Arrival(sent.signal[rows], gain, power, forwarded))
         return arrivals[:count], arrivals[count:]
 
@@ -175,6 +177,7 @@ class Medium:
         if sent.effective_channel:
             # Amplified samples are not an Alamouti block, so they leave by one antenna.
             total = total[:, :, :1]
+        # Fading that varies within a frame was drawn for the longest slot, so cut it to this frame.
         return total if total.shape[-1] == 1 else total[..., : sent.symbols]
 
     def link_gain(self, state: SlotState, sender: str, listener: str) -> Samples:
@@ -233,7 +236,8 @@ class Medium:
             self.sampler.draw_fade(self.rng, state.fading, (sender, listener))
         if (sender, listener) not in state.fading:
             fading = self.physical.fading.draw(self.rng, self.replicas, rx, tx, self._symbols)
-            if (back := state.fading.get((listener, sender))) is not None:
+            back = state.fading.get((listener, sender))
+            if back is not None:
                 # Reciprocal, for the pairs of antennas that are used both ways.
                 fading[:, : back.shape[2], :] = back[:, :tx].swapaxes(1, 2)
             state.fading[sender, listener] = fading

@@ -77,7 +77,8 @@ class Node:
         the bits to be right.
         """
         payload = np.asarray(payload, np.uint8)
-        if payload.shape != (shape := (self.replicas, self._sources.bits)):
+        shape = (self.replicas, self._sources.bits)
+        if payload.shape != shape:
             raise InputError(f"A word needs a payload of shape {shape}, not {payload.shape}.")
         word = Word.known(payload, present, ok)
         return word.only_where(word.present)
@@ -96,30 +97,32 @@ class Node:
         """
         format = self._format(slot) or self.radio.physical.format
         samples = np.asarray(samples)
-        if samples.shape != (shape := (self.replicas, self.radio.physical.symbols(format))):
+        symbols = self.radio.physical.symbols(format)
+        shape = (self.replicas, symbols)
+        if samples.shape != shape:
             raise InputError(f"send_samples needs samples of shape {shape}, not {samples.shape}.")
-        signal = np.zeros(
-            (shape[0], self._sending_antennas, shape[1]),
-            np.complex64 if np.iscomplexobj(samples) else np.float32,
-        )
+        dtype = np.complex64 if np.iscomplexobj(samples) else np.float32
+        signal = np.zeros((self.replicas, self._sending_antennas, symbols), dtype)
         signal[:, 0] = samples
-        frame = FrameInfo(self.name, format, np.abs(samples).sum(axis=1) > 0, header=header)
+        sending = np.abs(samples).sum(axis=1) > 0  # a row of zeros is silence
+        frame = FrameInfo(self.name, format, sending, header=header)
         return self.transmit(Transmission(self.name, signal.view, (frame,), frame.on), slot)
 
     def onward(self, slot: int) -> Process:
         """Wait for `slot`, and return the power with which each member reaches its listeners.
 
-        The result is (members, replicas), for `selection: max_min` to choose an array's sender by.
-        In all other cases the result is infinity, which limits no member, and nothing is waited
-        for.
+        The members are the nodes of an array. The result is (members, replicas), and `selection:
+        max_min` chooses the sending member by it. For a single node or another rule of selection,
+        nothing is waited for, and the result is infinity, which limits no member.
         """
         if self.radio.physical.selection != "max_min" or len(self.radio.members) == 1:
             return np.inf
         state = yield from self._wait_for(slot)
-        heard = [r for r in self.compiled_plan.plan.slots[slot].receives if self.name in r.senders]
+        compiled_plan = self.compiled_plan
+        receives = [r for r in compiled_plan.plan.slots[slot].receives if self.name in r.senders]
         # Stations that only overhear the frame do not affect the choice of the member.
-        taken = [r for r in heard if r.writes or r.into in self.compiled_plan.amplified] or heard
-        return self.radio.onward(state, [step.station for step in taken])
+        addressed = [r for r in receives if r.writes or r.into in compiled_plan.amplified]
+        return self.radio.onward(state, [step.station for step in addressed or receives])
 
     def _send(self, word: Word, slot: int) -> Process:
         """The process behind `send`: select the sending member, encode the word and transmit it."""
@@ -161,7 +164,8 @@ class Node:
 
         `number` is the packet's index within the cycle. Without it, packets are taken in order.
         """
-        self._sources.deliver(self._last_slot()[0], flow, self.name, (word, self._env.now), number)
+        cycle, _ = self._last_slot()
+        self._sources.deliver(cycle, flow, self.name, (word, self._env.now), number)
         if self._trace and word.present[0]:
             self._record("deliver", flow=flow, believed_correct=bool(word.ok[0]))
 
@@ -177,7 +181,9 @@ class Node:
     def _time_until(self, slot: int) -> float:
         """Return the symbols until `slot` next starts, which is 0 if it starts now."""
         starts = self.compiled_plan.starts
-        return (starts[slot % len(self.compiled_plan.slot_symbols)] - self._env.now) % starts[-1]
+        cycle_symbols = starts[-1]
+        start = starts[slot % len(self.compiled_plan.slot_symbols)]
+        return (start - self._env.now) % cycle_symbols
 
     def _wait_for(self, slot: int) -> Process:
         """Wait until `slot` starts, and return its state."""
@@ -186,7 +192,8 @@ class Node:
         slots = len(self.compiled_plan.slot_symbols)
         if delay := self._time_until(slot):
             yield env.timeout(delay)
-        return self._medium.slot_state(int(env.now) // starts[-1] * slots + slot % slots)
+        cycle = int(env.now) // starts[-1]
+        return self._medium.slot_state(cycle * slots + slot % slots)
 
     def _take_part(self, slot: int, transmission: Transmission | None = None) -> Process:
         """Use the radio for all of `slot`, to transmit or else to listen, and return its state."""
@@ -235,6 +242,7 @@ class Node:
         """Return the XOR of the payloads that were truly sent, for an ideal reception."""
         word = self.nothing()
         for frame in frames:
+            # A frame of raw samples has no payload, and resets the XOR to zeros.
             word ^= word if frame.truth is None else Word.known(frame.truth, frame.on)
         return replace(word, terms=frames[0].terms) if len(frames) == 1 else word
 

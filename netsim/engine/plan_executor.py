@@ -1,8 +1,9 @@
 """The default process of a station, which executes its steps of the plan cycle after cycle.
 
 The steps are defined in `netsim.plan.steps`. They read and write the station's registers: named
-places, each of which holds a decoded word or soft values. Every value covers many independent
-copies of the network, the replicas.
+places, each of which holds a word (the decoded bits of a packet, or of an XOR of packets) or soft
+values (undecoded samples). A station is a single node, or an array of nodes that act as one. Every
+value covers many independent copies of the network, the replicas.
 """
 
 from collections import defaultdict, deque
@@ -41,12 +42,12 @@ class PlanExecutor:
         }
         """For each register that holds a flow's packet: the flow, and the packet's index in a
         cycle."""
-        ages = [
-            each
-            for (at, _), each in node.compiled_plan.verification.ages.items()
-            if at == node.name
-        ]
-        depth = 1 + max((age for each in ages for age in each), default=0)
+        # A copy's age is the number of newer receptions into its register when it is decoded.
+        oldest_age = 0
+        for (station, _), ages in node.compiled_plan.verification.ages.items():
+            if station == node.name:
+                oldest_age = max([oldest_age, *ages])
+        depth = 1 + oldest_age
         self._history: dict[str, deque[SoftValues | None]] = defaultdict(
             lambda: deque([None] * depth, depth)
         )
@@ -58,14 +59,7 @@ class PlanExecutor:
         """Run for ever: take packets at a source, do each step, and deliver at a destination."""
         node = self._node
         flows = self._flows
-        taken_by_slot: dict[int, list[str]] = defaultdict(list)
-        for flow in node.radio.medium.network.flows:
-            if flow.source != node.name:
-                continue
-            registers = self._compiled_plan.plan.registers
-            slots = self._compiled_plan.source_slots(flow)
-            for name, (first, _) in zip(registers(flow.name), slots, strict=True):
-                taken_by_slot[first].append(name)
+        taken_by_slot = self._source_registers()
         wanted = {name for name, (flow, _) in flows.items() if node.name in flow.destinations}
         steps = self._compiled_plan.steps[node.name]
         feedback_registers = (
@@ -73,13 +67,15 @@ class PlanExecutor:
         )
         while True:
             if feedback_registers:
-                yield node.wait(steps[0][0])
+                first_slot, _ = steps[0]
+                yield node.wait(first_slot)
                 self._clear_idle(feedback_registers)
             for slot, step in steps:
                 if slot in taken_by_slot:
                     yield node.wait(slot)
                     for name in taken_by_slot[slot]:
-                        self._registers[name] = node.next_packet(flows[name][0].name)
+                        flow, _ = flows[name]
+                        self._registers[name] = node.next_packet(flow.name)
                 if isinstance(step, Send):
                     yield from self._send(slot, step)
                     continue
@@ -89,6 +85,18 @@ class PlanExecutor:
                         flow, number = flows[name]
                         node.deliver(flow.name, self._word(name), number)
 
+    def _source_registers(self) -> dict[int, list[str]]:
+        """Return, by slot, the registers that this station fills with new packets as a source."""
+        taken_by_slot: dict[int, list[str]] = defaultdict(list)
+        for flow in self._node.radio.medium.network.flows:
+            if flow.source != self._node.name:
+                continue
+            registers = self._compiled_plan.plan.registers(flow.name)
+            slots = self._compiled_plan.source_slots(flow)
+            for name, (first_use, _) in zip(registers, slots, strict=True):
+                taken_by_slot[first_use].append(name)
+        return taken_by_slot
+
     def _clear_idle(self, feedback_registers: dict[str, tuple[str, ...]]) -> None:
         """Empty the registers of feedback loops, in the replicas in which their flows are idle.
 
@@ -97,18 +105,19 @@ class PlanExecutor:
         """
         for name, flows in feedback_registers.items():
             idle = np.all([self._node.idle[flow] for flow in flows], axis=0)
-            if isinstance(word := self._registers.get(name), Word) and idle.any():
+            word = self._registers.get(name)
+            if isinstance(word, Word) and idle.any():
                 self._registers[name] = word.only_where(word.present & ~idle)
 
     def _word(self, name: str) -> Word:
         """Return the word in a register, or an absent word if the register holds none."""
-        held = self._registers.get(name)
-        return held if isinstance(held, Word) else self._node.nothing()
+        content = self._registers.get(name)
+        return content if isinstance(content, Word) else self._node.nothing()
 
     def _soft(self, name: str) -> SoftValues | None:
         """Return the soft values in a register, or None if it holds none."""
-        held = self._registers.get(name)
-        return held if isinstance(held, SoftValues) else None
+        content = self._registers.get(name)
+        return content if isinstance(content, SoftValues) else None
 
     def _send(self, slot: int, step: Send) -> Process:
         """Amplify and forward a register of soft values, or encode and send an XOR of words.
@@ -117,6 +126,7 @@ class PlanExecutor:
         "silent" sends nothing, and "omit" sends the XOR of the other words.
         """
         radio = self._node.radio
+        # In an array, each member's power at the next hop may limit its rank as the sender.
         onward = yield from self._node.onward(slot)
         if step.xor and (soft := self._soft(step.xor[0])):
             yield self._node.transmit(radio.amplify(soft, onward), slot)
@@ -134,6 +144,7 @@ class PlanExecutor:
                 word = word.only_where(word.ok)
             elif word.terms or word.header is not None:
                 word = word.only_where(word.present)  # drops the header of the received frame
+        # Keep what was sent, as side information with which to undo a later XOR.
         for name, kept in [(step.keep, word), *zip(step.keep_each, parts, strict=False)]:
             if name:
                 self._registers[name] = Word.known(kept.payload, kept.present)
@@ -180,6 +191,7 @@ class PlanExecutor:
         If the first word's header lists its terms, only the terms that it includes are cancelled.
         """
         first, *side_words = [self._word(name) for name in operation.xor] or [self._node.nothing()]
+        # The roles say which term of the header each operand stands for.
         roles = self._compiled_plan.verification.roles.get((self._node.name, operation))
         if first.terms and roles:
             return first.without(side_words, roles)
@@ -195,9 +207,10 @@ class PlanExecutor:
             side_words = [*map(self._word, operation.known)]
             roles = self._compiled_plan.verification.roles.get(key, ())
             first = first.stripped(side_words, roles, self._physical)
-        ages = zip(operation.soft[1:], self._compiled_plan.verification.ages[key][1:], strict=True)
-        held = (first, *(self._history[name][age] for name, age in ages))
-        copies = [copy for copy in held if copy]
+        ages = self._compiled_plan.verification.ages[key]
+        others = zip(operation.soft[1:], ages[1:], strict=True)
+        receptions = (first, *(self._history[name][age] for name, age in others))
+        copies = [copy for copy in receptions if copy]
         return node.decode(*copies, every_member=self._every_member) if copies else node.nothing()
 
     def _repair(self, words: list[Word], soft: SoftValues) -> list[Word]:
@@ -205,6 +218,7 @@ class PlanExecutor:
 
         A replica is repaired if exactly one word of the XOR failed, and the relay's frame decodes.
         """
+        # For each word, (replicas,): whether the XOR holds it. Without a header it holds them all.
         included = [term.included for term in soft.frames[0].terms] or [soft.present] * len(words)
         lacking = np.array(
             [inside & ~word.ok for word, inside in zip(words, included, strict=True)]
@@ -234,11 +248,12 @@ class PlanExecutor:
         the relay's frame, which carries the XOR of their interleaved code bits.
         """
         heard = [self._soft(name) for name in operation.packets]
-        mine = heard.index(None)
-        copies = [copy for copy in heard if copy]
-        own = self._word(operation.packets[mine])
-        direct = [copy.llrs() for copy in copies]
+        own_index = heard.index(None)  # only the station's own packet is not held as soft values
+        own = self._word(operation.packets[own_index])
+        direct_llrs = [copy.llrs() for copy in heard if copy]
         code = self._physical.network_code(soft.format, len(heard))
-        decided = code.decode(mine, own.payload, direct, soft.llrs(), operation.iterations)
+        decided = code.decode(
+            own_index, own.payload, direct_llrs, soft.llrs(), operation.iterations
+        )
         words = [Word.known(payload, check_passed=ok) for payload, ok, _ in decided]
-        return [*words[:mine], own, *words[mine:]]
+        return [*words[:own_index], own, *words[own_index:]]

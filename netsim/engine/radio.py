@@ -1,8 +1,9 @@
 """A station's radio, which encodes words for the medium and decodes them from it.
 
 A word is a packet or an XOR of packets. A station is a single node or an array of nodes, its
-members: each member receives on its own, and `protocol.selection` picks the one that sends. Arrays
-have an axis of replicas, which are independent copies of the network that run at once.
+members: each member receives on its own, and `protocol.selection` picks the one that sends. A
+format is a modulation and coding scheme. NumPy arrays have an axis of replicas, which are
+independent copies of the network that run at once, and `rows` selects some of those.
 """
 
 from collections import defaultdict
@@ -57,10 +58,11 @@ class Radio:
             # Encoding only the present words pays where many replicas are silent.
             if not 0 < np.count_nonzero(word.present) < 0.7 * len(payload):
                 return self.physical.signal(payloads, format, antennas)
-            some = self.physical.signal([each[word.present] for each in payloads], format, antennas)
-            whole = np.zeros((len(payload), *some.shape[1:]), some.dtype)
-            whole[word.present] = some
-            return whole
+            present_payloads = [each[word.present] for each in payloads]
+            encoded = self.physical.signal(present_payloads, format, antennas)
+            samples = np.zeros((len(payload), *encoded.shape[1:]), encoded.dtype)
+            samples[word.present] = encoded
+            return samples
 
         frame = FrameInfo(self.station, format, word.present, word.terms, payload, word.header)
         member = word.selected_member if len(self.members) > 1 else 0
@@ -86,7 +88,8 @@ class Radio:
         self, state: SlotState, senders: Sequence[str], rows: Rows = ALL
     ) -> SoftValues | None:
         """Return the senders' frames undecoded, or None if none of the senders transmits."""
-        if not (senders := [sender for sender in senders if sender in state.transmissions]):
+        senders = [sender for sender in senders if sender in state.transmissions]
+        if not senders:
             return None
         views = (self.medium.hear(state, member, senders, rows) for member in self._listeners)
         return SoftValues(tuple(views), state.frames(senders))
@@ -110,10 +113,11 @@ class Radio:
             present |= mask if where is None else mask & where
 
         def attempt(member: int, needed: Mask) -> DecodingTask[list[tuple[Rows, Decoded]]]:
-            found = []
+            decisions = []
             for wanted, rows in _by_senders(on, needed):
-                found.append((rows, (yield from self._decode(state, member, wanted, rows))))
-            return found
+                decoded = yield from self._decode(state, member, wanted, rows)
+                decisions.append((rows, decoded))
+            return decisions
 
         word = yield from self._select(
             present, attempt, lambda: self._strengths(state, on), every_member
@@ -135,8 +139,11 @@ class Radio:
             if not needed.any():
                 return []
             rows = ALL if needed.all() else np.flatnonzero(needed)
-            if (len(copies) == 1 and copies[0].signs is None) or len(copies[0].frames) > 1:
-                return [(rows, (yield copies[0].observation(member, rows), copies[0].format))]
+            first = copies[0]
+            nothing_to_combine = len(copies) == 1 and first.signs is None
+            if nothing_to_combine or len(first.frames) > 1:
+                decoded = yield first.observation(member, rows), first.format
+                return [(rows, decoded)]
             heard = [(copy.format, copy.llrs(member, rows)) for copy in copies]
             return [(rows, self.physical.decode_copies(heard))]
 
@@ -159,10 +166,9 @@ class Radio:
         return np.min(powers, axis=0, initial=np.inf)
 
     def _powers(self, copies: Sequence[SoftValues]) -> Floats:
-        """Return (members, replicas): the sum of the copies' SNRs, times the noise power."""
-        return np.sum([copy.strengths() for copy in copies], 0) * np.float32(
-            self.medium.noise_power
-        )
+        """Return (members, replicas): the summed signal-to-noise ratios, times the noise power."""
+        total_snr = np.sum([copy.strengths() for copy in copies], axis=0)
+        return total_snr * np.float32(self.medium.noise_power)
 
     @property
     def _listeners(self) -> tuple[str, ...]:
@@ -179,14 +185,14 @@ class Radio:
         """Let the members decode, and return their guesses as one word with a selection metric.
 
         Under `strongest` and `max_min` the metric is the received power, from `strengths_of`.
-        Otherwise it is 0 where the check passed, and lower the more the decoder doubts its guess.
-        Unless all must decode, only the strongest member does, or members try in turn until one
-        passes the check.
+        Otherwise it is 0 where the check passed, and elsewhere −1 less the decoder's doubt (its
+        distance from a codeword). Unless all must decode, only the strongest member does, or
+        members try in turn until one passes the check.
         """
         count = len(self._listeners)
         guesses = np.zeros((count, len(present), self.physical.code.payload_bits), np.uint8)
         check_passed = np.empty((count, len(present)), bool)
-        check_passed[:] = ~present
+        check_passed[:] = ~present  # where nothing was sent, there is nothing to get wrong
         selection_metric = np.where(check_passed, np.float32(np.inf), np.float32(-np.inf))
         by_strength = count > 1 and self.physical.selection in ("strongest", "max_min")
         strengths = strengths_of() if by_strength else selection_metric
@@ -229,6 +235,7 @@ def decode_in_batches(physical: PhysicalLayer, tasks: Sequence[DecodingTask[Word
     In each round, the observations of the same format and shape go to the decoder as one batch.
     """
     words: dict[int, Word] = {}
+    # The decision to send to each unfinished task. None starts a generator.
     answers: dict[int, Decoded | None] = dict.fromkeys(range(len(tasks)))
     while answers:
         batches: dict[tuple[Format, object], dict[int, Observation]] = defaultdict(dict)
@@ -239,8 +246,8 @@ def decode_in_batches(physical: PhysicalLayer, tasks: Sequence[DecodingTask[Word
                 words[index] = done.value
             else:
                 arrays = (heard.samples, heard.noise_power, *heard.gains)
-                kind = type(heard), *((a.shape[1:], a.dtype) for a in arrays)
-                batches[format, kind][index] = heard
+                shapes_and_types = type(heard), *((a.shape[1:], a.dtype) for a in arrays)
+                batches[format, shapes_and_types][index] = heard
         answers = {}
         for (format, _), batch in batches.items():
             payload, ok, doubt = physical.decode(_concatenated([*batch.values()]), format)

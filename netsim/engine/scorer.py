@@ -65,6 +65,7 @@ class Scorer:
         total throughput, each of a multicast packet's n destinations counts as 1/n of a packet.
         """
         wrong = (bit_errors > 0) | (outcomes != DELIVERED)
+        # What each packet adds to each sum. None makes np.bincount add 1.
         sums = {"packets": None, "wrong": wrong, "bit_errors": bit_errors}
         if delays is not None:
             arrived = outcomes == DELIVERED
@@ -75,8 +76,8 @@ class Scorer:
             }
             bins = np.bincount((delays[arrived] / DELAY_BIN_SLOTS).astype(int)).tolist()
         totals = {name: np.bincount(rows, each, self._replicas) for name, each in sums.items()}
-        own = flow_scope(flow.source, destination)
-        for scope, share in (("total", 1 / len(flow.destinations)), (own, 1)):
+        own_scope = flow_scope(flow.source, destination)
+        for scope, share in (("total", 1 / len(flow.destinations)), (own_scope, 1)):
             for name, total in totals.items():
                 self._sums[scope][name] += total
             self._sums[scope]["correct"] += share * (totals["packets"] - totals["wrong"])
@@ -114,12 +115,14 @@ class Scorer:
 
         Give that time also as `cycles` for a run without traffic, which has an outage rate, or as
         `slots` for a run with traffic, which has queue lengths, drops, delay and energy.
+        The metrics "ber" and "per" are the bit and packet error rates.
         """
         counts = Counts()
         for scope in dict.fromkeys((*self._packet_scopes, *self._relay_scopes)):
             sums = self._sums[scope]
             if cycles and "packets" not in sums:
                 continue
+            # Each metric is a (numerator, denominator).
             ratios: dict[str, tuple[ArrayLike, ArrayLike]] = {
                 "ber": (sums["bit_errors"], sums["packets"] * self._bits),
                 "per": (sums["wrong"], sums["packets"]),
@@ -151,6 +154,7 @@ class Scorer:
         counts = self.counts(symbols, cycles=1)
         for scope, metric in list(counts.ratios):
             sums = self._sums[scope]
+            # How often a relay decodes depends on the fades, so that count is weighted too.
             packets = sums["packets"] * (weights if scope in self._relay_scopes else 1)
             if metric == "throughput":
                 correct = sums["due"] - weights * (sums["due"] - sums["correct"])

@@ -1,6 +1,8 @@
 """The state of one time slot: what each station transmits, and the channels in that slot.
 
-Arrays have an axis of replicas, which are independent copies of the network that run at once.
+A station is a single node, or an array of nodes (its members) of which one sends at a time. In
+shapes, `replicas` counts the independent copies of the network that run at once, and `rx` and `tx`
+count receive and transmit antennas.
 """
 
 from collections.abc import Callable, Sequence

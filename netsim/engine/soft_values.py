@@ -1,7 +1,9 @@
 """Soft values: the samples that a station received and has not decoded, with their channels.
 
-Arrays have an axis of replicas, which are independent copies of the network that run at once. A
-station may be an array of nodes, its members, each of which receives its own samples.
+In shapes, `replicas` counts the independent copies of the network that run at once, `rows` a subset
+of them, and `rx` and `tx` the receive and transmit antennas. A station may be an array of nodes,
+its members, each of which receives its own samples. A word is a decoded packet or XOR of packets.
+SNR is the signal-to-noise ratio.
 """
 
 from collections.abc import Sequence
@@ -80,7 +82,8 @@ class SoftValues:
         `side_words` are the other packets. The code is linear, so removing them flips the LLRs
         wherever their codeword has a 1. `roles` gives the index among the header's terms of the
         wanted packet, and then of each side word. The copy is of no use where the sender left the
-        wanted packet out, or where a side word does not match the header's CRC.
+        wanted packet out, or where a side word does not match the cyclic redundancy check (CRC)
+        that the header gives for it.
         """
         frame = self.frames[0]
         usable = frame.on
@@ -92,7 +95,8 @@ class SoftValues:
                 side.only_where(term.included) for side, term in zip(side_words, terms, strict=True)
             ]
             for side, term in zip(side_words, terms, strict=True):
-                usable &= (header_crc(side.payload) == term.crc).all(axis=1) | ~term.included
+                matches = (header_crc(side.payload) == term.crc).all(axis=1)
+                usable &= matches | ~term.included
         for side in side_words:
             known ^= side.payload
         signs = antipodal(physical.code_of(frame.format).encode(known)) * usable[:, None]
@@ -102,7 +106,7 @@ class SoftValues:
         )
 
     def strengths(self) -> Floats:
-        """Return (members, replicas): the linear SNR of the weakest frame, as estimated."""
+        """Return (members, replicas): the weakest frame's estimated SNR, as a linear ratio."""
         return np.array([received.weakest_snr() for received in self.per_member], np.float32)
 
     def without(self, sender: str, known: Word, physical: PhysicalLayer) -> "SoftValues":
@@ -118,6 +122,7 @@ class SoftValues:
         per_member = []
         for member, received in enumerate(self.per_member):
             antennas = received.observation.gains[index].shape[2]
+            # A word that all members share has a single guess.
             guess = known.guesses[min(member, len(known.guesses) - 1)]
             signal = physical.signal([guess], self.frames[index].format, antennas)
             per_member.append(received.without(index, signal))

@@ -3,6 +3,9 @@
 Stations never see the true bits of others' packets. Those are kept here until the packet is due,
 which is a fixed number of cycles (its lag) after the source took it. Every packet exists in many
 independent copies of the network at once, the replicas.
+
+A plan is a schedule that repeats, and a cycle is one pass through it. The plan names each of a
+flow's packets in a cycle by a register, which is the buffer that holds the packet in a station.
 """
 
 from collections import Counter
@@ -48,6 +51,7 @@ class Sources:
         self._made: Counter[str] = Counter()
         """The number of packets that each flow's source has taken."""
         self._given: Counter[tuple[int, str, str]] = Counter()
+        """The number of packets delivered without an index, by (cycle, flow, destination)."""
         self._truth: dict[tuple[str, int], Bits] = {}
         """The true payloads, by (flow, packet number)."""
         self._deliveries: dict[tuple[int, str, str], Delivery] = {}
@@ -60,7 +64,8 @@ class Sources:
                 f'A process asks for "{flow}", which is not a flow. {suggest(flow, self.flows)}'
             )
         number = self._made[flow]
-        if number // self.compiled_plan.plan.packets > self._closed + 1:
+        cycle = number // self.compiled_plan.plan.packets
+        if cycle > self._closed + 1:
             raise InputError(
                 f"A process takes more packets of {flow} than the "
                 f"{self.compiled_plan.plan.packets} a cycle that its plan says. "
@@ -94,23 +99,26 @@ class Sources:
         """Score the packets that were due in a finished cycle. Those not delivered are lost."""
         lags = self.compiled_plan.verification.lags
         packets = self.compiled_plan.plan.packets
-        ended = (cycle + 1) * self.compiled_plan.starts[-1]
-        oldest = cycle - max(lags.values())
+        end_time = (cycle + 1) * self.compiled_plan.starts[-1]
+        oldest_cycle = cycle - max(lags.values())
         for flow in self.flows.values():
             for index, name in enumerate(self._registers[flow.name]):
                 for end in flow.destinations:
                     number = (cycle - lags[name, end]) * packets + index
                     delivery = self._deliveries.pop((cycle, name, end), None)
                     self._given.pop((cycle, name, end), None)
-                    if (truth := self._truth.get((flow.name, number))) is not None:
-                        scored = delivery or (Word.known(np.zeros_like(truth), False), ended)
-                        self.score(flow, end, number, truth, scored)
-                    elif number >= 0:
+                    truth = self._truth.get((flow.name, number))
+                    if truth is not None:
+                        if delivery is None:
+                            absent = Word.known(np.zeros_like(truth), present=False)
+                            delivery = (absent, end_time)
+                        self.score(flow, end, number, truth, delivery)
+                    elif number >= 0:  # a negative number means that no packet is due yet
                         raise InputError(
                             f"A process took fewer packets of {flow.name} than the {packets} a "
                             "cycle that its plan says. Mend it."
                         )
-                self.forget(flow.name, oldest * packets + index)
+                self.forget(flow.name, oldest_cycle * packets + index)
         self.scorer.close_cycle()
         self._closed = cycle + 1
 
@@ -120,7 +128,7 @@ class Sources:
 
     def score(self, flow: Flow, end: str, number: int, truth: Bits, delivery: Delivery) -> None:
         """Count one packet at the destination `end`, by comparing the guess with the `truth`."""
-        word = delivery[0]
+        word, _ = delivery
         rows = np.arange(len(truth))
         outcomes = np.where(word.present, DELIVERED, MISSED)
         self.scorer.packets(flow, end, rows, count_differences(word.payload, truth), outcomes)

@@ -2,6 +2,8 @@
 
 A link table holds the outcomes of frames that were measured with the real decoder. This radio
 stands for the channel and the decoder together, so it may read the true payload.
+
+`rows` selects some of the replicas, the independent copies of the network that run at once.
 """
 
 import numpy as np
@@ -23,22 +25,26 @@ class TableRadio(Radio):
     def _decode(
         self, state: SlotState, member: int, senders: tuple[str, ...], rows: Rows
     ) -> DecodingTask[Decoded]:
-        """Return the true payload, with as many random bits flipped as the drawn outcome has
-        errors."""
+        """Return the true payload, with as many random bits flipped as the outcome has errors.
+
+        `member` is the index of the listening node within its station. Each outcome also says
+        whether the check passed, and gives the decoder's doubt: its distance from a codeword.
+        """
         yield from ()  # a generator like the method that it overrides, with nothing to decode
         medium = self.medium
         node = self.members[member]
         frames = state.frames(senders)
         heard = [*senders, *medium.interferers(state, node, senders, rows)]
+        # (rows, senders and then interferers). Tables allow only one antenna and one gain a frame.
         gains = np.hstack([medium.gain(state, sender, node, rows)[:, 0, 0] for sender in heard])
         payload = np.bitwise_xor.reduce([f.truth[rows] for f in frames if f.truth is not None])
         ok = np.ones(len(payload), bool)
         doubt = np.zeros(len(payload), np.int32)
         outcome = self._lookups.outcome
         format = frames[0].format
-        wanted = len(senders)
-        for row, each in enumerate(gains.tolist()):
-            ok[row], doubt[row], errors = outcome(format, each[:wanted], each[wanted:])
+        count = len(senders)
+        for row, row_gains in enumerate(gains.tolist()):
+            ok[row], doubt[row], errors = outcome(format, row_gains[:count], row_gains[count:])
             if errors:
                 payload[row, medium.rng.choice(payload.shape[1], errors, replace=False)] ^= 1
         return Decoded(payload, ok, doubt)

@@ -3,7 +3,8 @@
 The planner predicts which modulation and code rate a reception can bear, and a trial checks that
 prediction with random packets. A `Decoding` describes the case: one or more signal paths, each of
 which brings a copy of the packet to the listener, directly or through amplifying relays. Its
-stations are numbered, and its links are given by their signal-to-noise ratios (SNRs).
+stations (single nodes, or arrays of member nodes) are numbered, and its links are given by their
+signal-to-noise ratios (SNRs).
 """
 
 import networkx as nx
@@ -37,21 +38,21 @@ def play_decoding(
     formats += [format for each in decoding.receptions for _, format in each.interferers]
     longest = max(map(physical.symbols, formats))
     medium = Medium(_network(decoding), physical, 0.0, frames, rng, longest_slot_symbols=longest)
-    fixed = {
-        (_node(*link.sender), _node(*link.listener)): (
-            gains if gains.shape[-1] == 1 else gains.take(range(longest), axis=-1, mode="wrap")
-        )
-        for link, gains in fades.items()
-    }
-    trial = _Trial(medium, fixed)
+    fixed_fading = {}
+    for link, gains in fades.items():
+        if gains.shape[-1] != 1:  # fading that varies is repeated or cut to fit the longest frame
+            gains = gains.take(range(longest), axis=-1, mode="wrap")
+        fixed_fading[_node(*link.sender), _node(*link.listener)] = gains
+    trial = _Trial(medium, fixed_fading)
     first = decoding.paths[0]
     last = first.receptions[-1]
     radio = trial.radio(last.listener)
+    # One reception with nothing to cancel is decoded off the air, and all else from soft values.
     if len(decoding.receptions) == 1 and first.cancelled is None:
-        work = radio.decode(trial.first_slot(first), [*map(str, last.senders)])
+        task = radio.decode(trial.first_slot(first), [*map(str, last.senders)])
     else:
-        work = radio.decode_soft([trial.heard(path) for path in decoding.paths])
-    (word,) = decode_in_batches(physical, [work])
+        task = radio.decode_soft([trial.heard(path) for path in decoding.paths])
+    (word,) = decode_in_batches(physical, [task])
     return np.asarray((word.payload != trial.truth(first)).any(axis=1))
 
 
@@ -79,12 +80,12 @@ class _Trial:
         """Return the slot in which the path's frames are encoded and sent."""
         first = path.receptions[0]
         state = self._slot(first)
+        # The sender whose frame the listener will cancel goes last, and so gets the other packet.
         senders = sorted(first.senders, key=lambda sender: sender == path.cancelled)
         for sender, word in zip(senders, (self._wanted, self._other), strict=False):
             radio = self.radio(sender)
-            state.send(
-                radio.frame(word.with_metric_capped(self._onward(radio, state, first)), path.format)
-            )
+            onward = self._onward(radio, state, first)
+            state.send(radio.frame(word.with_metric_capped(onward), path.format))
         return state
 
     def heard(self, path: SignalPath) -> SoftValues:
@@ -93,7 +94,7 @@ class _Trial:
         soft = None
         physical = self._medium.physical
         for reception in path.receptions:
-            if soft:
+            if soft:  # after the first hop, a relay amplifies what it heard
                 state = self._slot(reception)
                 relay = self.radio(reception.senders[0])
                 state.send(relay.amplify(soft, self._onward(relay, state, reception)))

@@ -53,13 +53,14 @@ class Word:
         cls, payload: Bits, present: Mask | bool = True, check_passed: Mask | bool = True
     ) -> "Word":
         """Return a word that all members share, from a `payload` of (replicas, payload bits)."""
-        shape = (1, len(payload))
+        replicas = len(payload)
+        shape = (1, replicas)
         selection_metric = np.full(shape, np.inf, np.float32)
         return cls(
             payload[None],
             np.full(shape, check_passed),
             selection_metric,
-            np.full(shape[1], present),
+            np.full(replicas, present),
         )
 
     def __xor__(self, other: "Word") -> "Word":
@@ -70,7 +71,8 @@ class Word:
         """
         check_passed = self.check_passed & other.check_passed
         for term in (*self.terms, *other.terms):
-            check_passed = check_passed & (term.included | ~(self.present & other.present))
+            both_present = self.present & other.present
+            check_passed = check_passed & (term.included | ~both_present)
         return Word(
             self.guesses ^ other.guesses,
             check_passed,

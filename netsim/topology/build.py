@@ -46,20 +46,25 @@ def build_network(
     if len(graph) > limits.NODES:
         raise BadKey("topology", f"has over {limits.NODES:,} nodes. Use a smaller network.")
     array_of = {node: name for name, members in arrays.items() for node in members}
-    stations = {array_of.get(n, n): arrays.get(array_of.get(n, n), (n,)) for n in graph}
+    stations: Stations = {}
+    for node in graph:
+        station = array_of.get(node, node)
+        stations[station] = arrays.get(station, (node,))
 
     has_scale = "reference_distance" in channel.model_fields_set or topology.interference_range
     settle_places(graph, topology, in_metres=bool(radio or topology.range or has_scale))
     seed = topology.seed or 0
     propagation = Propagation(graph, channel, radio, seed, topology.interference_range)
     radio_range = topology.range or default_range
+    # Links are made from positions if the graph came without any, unless the scenario lists its
+    # own and gives no range. Without a range, a link budget links the strongest neighbours.
     unlinked = not came_linked and (radio_range or not topology.links or topology.kind == "random")
     by_strength = unlinked and radio and not radio_range
     if by_strength:
         link_stations(graph, stations, strongest_pairs(propagation, stations))
     elif unlinked:
         link_in_range(graph, radio_range, array_of)
-        # The range beyond which interference is left out too, if that is so.
+        # Without an interference range or a link budget, interference also ends at this range.
         graph.graph["cut_at"] = None if topology.interference_range or radio else radio_range
     elif topology.range:
         warnings.warn(
@@ -143,6 +148,7 @@ def _clone(graph: nx.Graph, name: str, members: tuple[str, ...]) -> None:
         graph.add_node(member, **graph.nodes[name])
         for other, link in graph[name].items():
             graph.add_edge(member, other, **link)
+            # Values that are kept by sender must name the member in place of the array.
             for key in link.keys() & _BY_SENDER.values():
                 graph[member][other][key] = {member: link[key][name], other: link[key][other]}
     graph.remove_node(name)
@@ -173,8 +179,10 @@ def _amend(graph: nx.Graph, topology: network_schema.TopologySection, arrays: St
         _check_links(added)
         for key, value in link.values.items():
             both_ways = link.between or key not in _BY_SENDER
-            for way in (link.ends, link.ends[::-1]) if both_ways else (link.ends,):
-                if given.setdefault((way[0], way[1], key), value) != value:
+            ways = (link.ends, link.ends[::-1]) if both_ways else (link.ends,)
+            for way in ways:
+                earlier = given.setdefault((way[0], way[1], key), value)
+                if earlier != value:
                     cure = "Keep one, or give each direction as {from, to}."
                     cure = cure if key in _BY_SENDER else "Links work both ways: keep one."
                     problem = f"gives this link a second {key}. {cure}"
@@ -199,7 +207,8 @@ def _set_link_values(
         if key not in _BY_SENDER:
             keys[key] = value
             continue
-        back = keys.pop(_BY_SENDER[key], {}).get(b, keys.get(key, value))
+        earlier_by_sender = keys.pop(_BY_SENDER[key], {})
+        back = earlier_by_sender.get(b, keys.get(key, value))
         each_way = {a: value, b: value if link.between else back}
         if key == "gain_db":
             keys[key] = min(each_way.values())

@@ -1,6 +1,7 @@
 """Make a scenario's flows: those that it lists, and those that it asks to have drawn at random.
 
-A flow is a stream of packets from one source to one or more destinations.
+A flow is a stream of packets from one source to one or more destinations. Its ends are stations:
+single nodes, or arrays of nodes that act as one. A `path` locates a scenario key, for messages.
 """
 
 import warnings
@@ -58,9 +59,9 @@ def _ends(
 def _components(network: Network) -> list[list[str]]:
     """Return the groups of stations that can reach each other both ways, in the network's order."""
     graph = nx.empty_graph(network.stations)
-    of = network.station_of
+    station_of = network.station_of
     graph.add_edges_from(
-        (of[a], of[b])
+        (station_of[a], station_of[b])
         for a, b, ratios in network.graph.edges(data="delivery_from")
         if not ratios or min(ratios.values()) > 0
     )
@@ -74,11 +75,12 @@ def _random_pairs(count: int, path: KeyPath, network: Network, random: Random) -
     They are drawn one by one, so that a larger count keeps the pairs of a smaller one.
     """
     components = _components(network)
-    sizes = [len(component) * (len(component) - 1) // 2 for component in components]
-    _check_count(count, sum(sizes), path)
+    pair_counts = [len(component) * (len(component) - 1) // 2 for component in components]
+    _check_count(count, sum(pair_counts), path)
     pairs: dict[frozenset[str], list[str]] = {}
     while len(pairs) < count:
-        pair = random.sample(random.choices(components, sizes)[0], 2)
+        (component,) = random.choices(components, weights=pair_counts)
+        pair = random.sample(component, 2)
         pairs.setdefault(frozenset(pair), pair)
     return list(pairs.values())
 
@@ -109,7 +111,8 @@ def _check_count(count: int, possible: int, path: KeyPath) -> None:
 
 def _check_name(name: str, path: KeyPath, network: Network) -> None:
     """Raise `BadKey` unless `name` is a station: a single node, or a whole array."""
-    if (array := network.station_of.get(name, name)) != name:
+    array = network.station_of.get(name, name)
+    if array != name:
         raise BadKey(path, f'names "{name}", a member of an array. Use "{array}".')
     if name not in network.stations:
         raise BadKey(

@@ -30,13 +30,14 @@ def set_gains(graph: nx.Graph, propagation: Propagation, absolute: bool, is_map:
     link without a known gain cannot default to 0 dB, and is an error unless a gain can be assumed.
     """
     links: list[_Edge] = list(graph.edges(data=True))
-    without_gain = [link for link in links if "gain_db" not in link[2]]
-    ends = [propagation.indices([link[:2][end] for link in without_gain]) for end in (0, 1)]
-    shadows_db = np.broadcast_to(propagation.shadow_db(*ends), len(without_gain)).tolist()
-    gains_db = propagation.gain_db(*ends).tolist()
-    wired = []
-    unplaced = []
-    from_places = []
+    without_gain = [(a, b, link) for a, b, link in links if "gain_db" not in link]
+    a_ends = propagation.indices([a for a, _, _ in without_gain])
+    b_ends = propagation.indices([b for _, b, _ in without_gain])
+    shadows_db = np.broadcast_to(propagation.shadow_db(a_ends, b_ends), len(without_gain)).tolist()
+    gains_db = propagation.gain_db(a_ends, b_ends).tolist()  # NaN where an end has no place
+    wired = []  # (link, the gain that its length would give)
+    unplaced = []  # (link, its shadowing in dB)
+    from_places = []  # the gains in dB that follow from the path loss
     for (a, b, link), gain_db, shadow_db in zip(without_gain, gains_db, shadows_db, strict=True):
         if link.get("wired"):
             wired.append(((a, b, link), gain_db))
@@ -50,7 +51,8 @@ def set_gains(graph: nx.Graph, propagation: Propagation, absolute: bool, is_map:
     known = _radio_gains_db(links) if absolute else from_places
     typical_db = median(known) if known and is_map else None
     if unplaced and typical_db is None and absolute:
-        raise _no_gain(unplaced[0][0])
+        first_link, _ = unplaced[0]
+        raise _no_gain(first_link)
     for (_, _, link), shadow_db in unplaced:
         link["gain_db"] = shadow_db if typical_db is None else typical_db
         link["assumed"] = typical_db is not None
@@ -60,7 +62,8 @@ def set_gains(graph: nx.Graph, propagation: Propagation, absolute: bool, is_map:
     if wired:
         known = _radio_gains_db(links) or [gain for _, gain in wired if not math.isnan(gain)]
         if not known and absolute:
-            raise _no_gain(wired[0][0])
+            first_link, _ = wired[0]
+            raise _no_gain(first_link)
         best_db = max(known, default=0.0)
         for (_, _, link), _ in wired:
             link |= {"gain_db": best_db, "assumed": True}
@@ -80,7 +83,7 @@ def _radio_gains_db(links: list[_Edge]) -> list[float]:
 
 def _subject_and_verb(links: list[tuple[_Edge, float]], one: str, several: str) -> str:
     """Return the subject and verb of a warning about these links, in the singular or plural."""
-    a, b, _ = links[0][0]
+    (a, b, _), _ = links[0]
     if len(links) == 1:
         return f'that between "{a}" and "{b}" {one}'
     return f'{len(links):,} (as between "{a}" and "{b}") {several}'

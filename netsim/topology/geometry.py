@@ -24,6 +24,7 @@ def link_in_range(graph: nx.Graph, radio_range: float | None, array_of: dict[str
 
     `array_of` gives each member's array. Members of the same array are not linked.
     """
+    # Places are (x, y, z), with z = 0 where only two coordinates are given.
     places = {node: (*place, 0.0)[:3] for node, place in graph.nodes(data="position") if place}
     if not places:
         return
@@ -31,8 +32,11 @@ def link_in_range(graph: nx.Graph, radio_range: float | None, array_of: dict[str
 
     nodes = list(places)
     tree = KDTree(list(places.values()))
+    # The slack keeps rounding from losing a pair that is exactly at the range.
     reach = math.inf if radio_range is None else radio_range * (1 + 1e-9)
-    if (tree.count_neighbors(tree, reach) - len(nodes)) / 2 > limits.LINKS:
+    # The tree counts each pair twice, and each node with itself.
+    link_count = (tree.count_neighbors(tree, reach) - len(nodes)) / 2
+    if link_count > limits.LINKS:
         raise BadKey("topology.range", f"gives over {limits.LINKS:,} links. Set a shorter range.")
     pairs = ((nodes[i], nodes[j]) for i, j in sorted(tree.query_pairs(reach)))
     graph.add_edges_from((a, b) for a, b in pairs if array_of.get(a, a) != array_of.get(b, b))
@@ -48,12 +52,16 @@ def strongest_pairs(propagation: Propagation, stations: Stations) -> list[tuple[
     names = [
         name for name, nodes in stations.items() if propagation.placed[propagation.index[nodes[0]]]
     ]
+    # An array is represented by its first member.
     firsts = propagation.indices([stations[name][0] for name in names])
     pairs: set[tuple[int, int]] = set()
+    # For each station: its best gain to the tree so far, the station in the tree that gives that
+    # gain, and whether it is still outside the tree.
     best_db = np.full(len(names), -np.inf)
     parents = np.zeros(len(names), int)
     outside = np.ones(len(names), bool)
     for _ in names:
+        # The outside station with the strongest link to the tree joins it.
         here = int(np.flatnonzero(outside)[best_db[outside].argmax()])
         outside[here] = False
         gains_db = propagation.gain_db(firsts[here], firsts)

@@ -53,7 +53,8 @@ def _line(relays: list[str]) -> nx.Graph:
 
 def _chain(topology: TopologySection) -> BaseTopology:
     """Return a two-way chain of `topology.hops` hops."""
-    if (hops := topology.hops) is None:
+    hops = topology.hops
+    if hops is None:
         raise BadKey("topology.hops", "is missing. A chain needs it, as in hops: 4.")
     return BaseTopology(_line([f"R{i}" for i in range(1, hops)]), _flows("AB", "BA"))
 
@@ -82,7 +83,8 @@ def _multi_way(topology: TopologySection) -> BaseTopology:
         graph.add_node(name, position=(radius * math.sin(angle), radius * math.cos(angle)))
     graph.add_node("R", position=(0.0, 0.0))
     graph.add_edges_from(combinations(graph, 2))
-    return BaseTopology(graph, _flows(*(name + names.replace(name, "") for name in names)), hub="R")
+    to_all_others = [name + names.replace(name, "") for name in names]  # "ABC", "BAC", "CAB"
+    return BaseTopology(graph, _flows(*to_all_others), hub="R")
 
 
 def _x_graph() -> nx.Graph:
@@ -107,7 +109,7 @@ def _placed(positions: np.ndarray) -> nx.Graph:
 
 def _grid(topology: TopologySection) -> BaseTopology:
     """Return a grid of spacing 1, whose default range links the nearest neighbours."""
-    size = topology.size
+    size = topology.size  # [rows, columns], or one number for a square
     if size is None or len(size) > 2 or not 2 <= size[0] * size[-1] <= limits.NODES:
         raise BadKey("topology.size", f"must be [rows, columns], of 2 to {limits.NODES:,} nodes.")
     places = [(column, -row) for row, column in product(range(size[0]), range(size[-1]))]
@@ -123,6 +125,7 @@ def _random(topology: TopologySection) -> BaseTopology:
 
 
 def _file(topology: TopologySection) -> BaseTopology:
+    """Return the graph in the file `topology.path`."""
     if topology.path is None:
         raise BadKey("topology.path", "is missing. Name the file, as in path: mesh.graphml.")
     return BaseTopology(read_graph(Path(topology.path)))

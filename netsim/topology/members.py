@@ -32,9 +32,13 @@ def unequal_arrays(network: Network) -> list[str]:
         if len(members) == 1:
             continue
         others = {node for member in members for node in graph[member]} - {*members}
+        # For each other node and direction, the (senders, listeners) whose levels are compared.
         ways = [way for node in others for way in (((node,), members), (members, (node,)))]
-        if any(len({_level_db(network, *pair) for pair in product(*way)}) > 1 for way in ways):
-            arrays.append(name)
+        for senders, listeners in ways:
+            levels = {_level_db(network, *pair) for pair in product(senders, listeners)}
+            if len(levels) > 1:
+                arrays.append(name)
+                break
     return arrays
 
 
@@ -63,16 +67,19 @@ def with_ranked_members(network: Network, selection: str, fades: bool) -> Networ
     for name in (name for name in arrays if name in used):
         so_far = replace(network, relied_on=dict(relied_on))
         levels = _weakest_db(so_far, name, used[name])
-        stations[name] = ranked = tuple(sorted(levels, key=lambda member: -levels[member]))
+        ranked = tuple(sorted(levels, key=lambda member: -levels[member]))
+        stations[name] = ranked
         tolerance_db = _ALIKE_DB if fades else 0.0
         counted = {m for m in ranked if levels[m] >= levels[ranked[0]] - tolerance_db}
         if selection == "strongest":
             # The member that received best sends, however poor its outgoing link is.
             for link in (link for link in used[name] if link[1] == name):
                 heard = _weakest_db(so_far, name, [link])
+                # Without fading, only a member that receives more than the first is ever chosen.
                 least = heard[ranked[0]] + (-_RARELY_BEST_DB if fades else 1e-6)
                 counted |= {member for member in ranked if heard[member] >= least}
         relied_on[name] = tuple(member for member in ranked if member in counted)
+    # An array that no route uses just has its best connected member moved to the front.
     for name in (name for name in arrays if name not in used):
         stations[name] = tuple(dict.fromkeys((*relied_on[name], *stations[name])))
     return replace(network, stations=stations, relied_on=relied_on)
@@ -86,8 +93,8 @@ def _level_db(network: Network, sender: str, listener: str) -> float:
 
 def _total_db(network: Network, member: str) -> float:
     """Return the sum of the levels on all of a member's links to other stations, both ways."""
-    of = network.station_of
-    others = [node for node in network.graph[member] if of[node] != of[member]]
+    station_of = network.station_of
+    others = [node for node in network.graph[member] if station_of[node] != station_of[member]]
     return sum(_level_db(network, member, n) + _level_db(network, n, member) for n in others)
 
 
@@ -95,7 +102,11 @@ def _weakest_db(network: Network, array: str, links: _Hops) -> Levels:
     """Return each member's level on the weakest of these hops to or from its array."""
 
     def weakest(member: str) -> float:
-        ends = ([(member,) if s == array else network.counted(s) for s in link] for link in links)
-        return min(_level_db(network, *pair) for each in ends for pair in product(*each))
+        levels = []
+        for hop in links:
+            # This member stands for its array, and the other end counts with those relied on.
+            ends = [(member,) if end == array else network.counted(end) for end in hop]
+            levels += [_level_db(network, *pair) for pair in product(*ends)]
+        return min(levels)
 
     return {member: weakest(member) for member in network.stations[array]}

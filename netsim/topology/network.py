@@ -2,7 +2,7 @@
 
 A node is one radio. A station is what plans and routes deal with: a single node, or an array of
 nodes (its members) that act as one. Powers are linear, and relative to the power that a sender of 0
-dB delivers across a link of 0 dB.
+dB delivers across a link of 0 dB. A plan is a protocol's repeating schedule, with its routes.
 """
 
 import math
@@ -31,7 +31,7 @@ class Flow:
     """A stream of packets from one source to one or more destinations."""
 
     name: str
-    """A name such as "A->B". In a plan it also names the register that holds the flow's packet."""
+    """A name such as "A->B". In a plan it also names the packet's register (its buffer)."""
     source: str
     destinations: tuple[str, ...]
     via: tuple[str, ...] | None = None
@@ -193,9 +193,9 @@ class Network:
         """
         if (sender, listener) not in self._reached:
             pairs = product(self.stations.get(sender, ()), self.stations[listener])
-            link = self.graph.get_edge_data
+            links = (self.graph.get_edge_data(a, b) or {} for a, b in pairs)
             power = 0.0
-            if sender in self.stations and all((link(*p) or {}).get("routable") for p in pairs):
+            if sender in self.stations and all(link.get("routable") for link in links):
                 counted = product(self.counted(sender), self.counted(listener))
                 power = min(self.power(*pair) for pair in counted)
             self._reached[sender, listener] = power
@@ -210,7 +210,7 @@ class Network:
         kept = {name: members for name, members in self.stations.items() if name in stations}
         nodes = [node for members in kept.values() for node in members]
         graph = nx.Graph()
-        later = set(nodes)
+        later = set(nodes)  # the nodes not yet visited, so that each pair is taken once
         count = 0
         graph.add_nodes_from((node, self.graph.nodes[node]) for node in nodes)
         propagation = self.propagation

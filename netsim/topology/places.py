@@ -27,6 +27,7 @@ def settle_places(graph: nx.Graph, topology: TopologySection, in_metres: bool) -
     positions = {node: place for node, place in nodes(data="position") if place}
     degrees = {node: (*place, 0.0) for node, place in nodes(data="lat_lon") if place}
     if topology.coordinates in ("lat_lon", "lon_lat"):
+        # As a slice's step, −1 swaps x and y so that the latitude comes first.
         order = 1 if topology.coordinates == "lat_lon" else -1
         for node, place in positions.items():
             height = place[2] if len(place) > 2 else 0.0
@@ -61,6 +62,7 @@ def settle_places(graph: nx.Graph, topology: TopologySection, in_metres: bool) -
 
 def _may_be_degrees(topology: TopologySection, positions: dict[str, tuple[float, ...]]) -> bool:
     """Return whether the x and y that a user or a file gave look like latitude and longitude."""
+    # The fewest places to judge by. Other kinds of topology make their own places, as lengths.
     fewest = {"file": 2, "custom": 3}.get(topology.kind)
     return bool(fewest and len(positions) >= fewest and looks_like_degrees(positions.values()))
 
@@ -86,6 +88,7 @@ def _metres(places: list[tuple[float, ...]]) -> list[tuple[float, ...]]:
     latitude, longitude, height = np.array(places).T
     latitude = np.radians(latitude)
     longitude = np.radians(longitude)
+    # (places, 3): the unit vector from the Earth's centre to each place.
     outward = np.stack(
         [
             np.cos(latitude) * np.cos(longitude),
@@ -94,9 +97,11 @@ def _metres(places: list[tuple[float, ...]]) -> list[tuple[float, ...]]:
         ],
         axis=1,
     )
-    middle = outward[np.argmax(outward @ np.median(outward, axis=0))]
-    bearing = np.arctan2(middle[1], middle[0])
-    east = np.array([-np.sin(bearing), np.cos(bearing), 0])
-    axes = np.stack([east, np.cross(middle, east), middle], axis=1)
+    # The origin is the place nearest to the median direction, and its vector points up.
+    up = outward[np.argmax(outward @ np.median(outward, axis=0))]
+    origin_longitude = np.arctan2(up[1], up[0])
+    east = np.array([-np.sin(origin_longitude), np.cos(origin_longitude), 0])
+    north = np.cross(up, east)
+    axes = np.stack([east, north, up], axis=1)
     local = (outward * (EARTH_RADIUS_M + height)[:, None]) @ axes - [0, 0, EARTH_RADIUS_M]
     return list(map(tuple, local.round(6).tolist()))

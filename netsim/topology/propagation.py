@@ -79,6 +79,7 @@ class Propagation:
         self._name_hashes = np.array([_name_hash(seed, node) for node in self.nodes], np.uint64)
 
     def indices(self, nodes: Sequence[str]) -> NDArray[np.intp]:
+        """Return the indices by which the other methods take these nodes."""
         return np.array([self.index[node] for node in nodes], np.intp)
 
     def distance(self, a: Indices, b: Indices) -> Numbers:
@@ -102,6 +103,7 @@ class Propagation:
         if not self._channel.shadowing_db:
             return 0.0
         first = _split_mix(np.atleast_1d(self._name_hashes[a]) + self._name_hashes[b])
+        # The top 53 bits of each of two hashes give a uniform number strictly between 0 and 1.
         u, v = (((bits >> np.uint64(11)) + 0.5) / 2**53 for bits in (first, _split_mix(first)))
         return self._channel.shadowing_db * np.sqrt(-2 * np.log(u)) * np.cos(2 * np.pi * v)
 
@@ -116,6 +118,7 @@ class Propagation:
         others = np.arange(len(self.nodes)) if among is None else among
         others = others[self.distance(here, others) <= self._reach * (1 + 1e-9)]
         gains_db = self.gain_db(here, others)
+        # The louder direction decides, so that two nodes hear each other or neither does.
         loudest_db = gains_db + np.maximum(self._powers_db[others], self._powers_db[here])
         heard = (loudest_db >= self._floor_db) & (others != here)
         names = (self.nodes[i] for i in others[heard].tolist())

@@ -3,6 +3,8 @@
 By default a flow takes its strongest route, where a link costs 1 + g / gain, and g is the gain of
 the weakest link that the flow cannot avoid. Link adaptation gives its own costs, in airtime. Either
 cost is divided by the link's packet delivery ratio. A way is one direction of a link.
+
+Routes run between stations: single nodes, or arrays of nodes that act as one.
 """
 
 from collections.abc import Callable
@@ -38,7 +40,7 @@ def find_routes(network: Network, hop_cost: HopCost | None = None) -> dict[Flow,
     airtime = None
     if hop_cost:
         airtime = np.array([hop_cost(*way) for way in links.ways], float).reshape(-1, 2)
-        airtime *= np.where(links.cost > 0, links.cost, 1)
+        airtime *= np.where(links.cost > 0, links.cost, 1)  # a cost of 0 means that none is given
 
     @lru_cache(maxsize=8)
     def weights(bottleneck_db: float, both_ways: bool) -> Weights:
@@ -59,7 +61,8 @@ def find_routes(network: Network, hop_cost: HopCost | None = None) -> dict[Flow,
                 paths = cheapest_paths(links.graph, flow, weights(bottleneck_db, both_ways))
                 if paths:
                     if both_ways and len(paths) == 1 and not flow.via:
-                        found[*flow.destinations, flow.source, None] = [paths[0][::-1]]
+                        opposite = (*flow.destinations, flow.source, None)
+                        found[opposite] = [paths[0][::-1]]
                     break
         if not paths and hop_cost:
             continue
@@ -95,9 +98,10 @@ def as_weights(costs: np.ndarray, delivery: np.ndarray, both_ways: bool) -> Weig
 
 def as_route(paths: list[list[str]]) -> Route:
     """Return the tree that the paths to a flow's destinations form."""
-    route: dict[str, dict[str, None]] = {}
-    for sender, listener in (hop for path in paths for hop in pairwise(path)):
-        route.setdefault(sender, {})[listener] = None
+    route: dict[str, dict[str, None]] = {}  # the inner dictionaries are sets that keep their order
+    for path in paths:
+        for sender, listener in pairwise(path):
+            route.setdefault(sender, {})[listener] = None
     return {sender: tuple(listeners) for sender, listeners in route.items()}
 
 
@@ -108,7 +112,10 @@ def _given_paths(flow: Flow) -> list[list[str]]:
 
 
 def _check(graph: nx.Graph, widest: nx.Graph, flow: Flow, index: int) -> None:
-    """Raise `BadKey` if a flow's `via` lacks a link, or no path leads to a destination."""
+    """Raise `BadKey` if a flow's `via` lacks a link, or no path leads to a destination.
+
+    `widest` is a spanning tree of `graph`, which is quicker to search. `index` numbers the flow.
+    """
     for a, b in (hop for path in _given_paths(flow) for hop in pairwise(path) if flow.via):
         if not graph.has_edge(a, b):
             problem = f'needs a link from "{a}" to "{b}". Add it, or list every relay on the way.'
@@ -125,6 +132,7 @@ def cheapest_paths(graph: nx.Graph, flow: Flow, weights: Weights) -> list[list[s
     def forward(sender: str, _: str, link: dict[str, Any]) -> float | None:
         return weights[link["way"][sender]]
 
+    # A search from the destination meets each hop's listener first, and its sender second.
     def backward(_: str, sender: str, link: dict[str, Any]) -> float | None:
         return weights[link["way"][sender]]
 
@@ -134,16 +142,16 @@ def cheapest_paths(graph: nx.Graph, flow: Flow, weights: Weights) -> list[list[s
         return None if any(forward(*hop, graph.edges[hop]) is None for hop in hops) else paths
     if len(flow.destinations) > 1:
         tree = nx.single_source_dijkstra_path(graph, flow.source, weight=forward)
-        return (
-            [tree[end] for end in flow.destinations]
-            if tree.keys() >= {*flow.destinations}
-            else None
-        )
+        if any(end not in tree for end in flow.destinations):
+            return None
+        return [tree[end] for end in flow.destinations]
     # The search always starts at the same end, so that a flow and its opposite break ties alike.
     ends = sorted((flow.source, *flow.destinations), key=lambda end: graph.nodes[end]["rank"])
     try:
         if ends[0] == flow.source:
-            return [nx.bidirectional_dijkstra(graph, *ends, weight=forward)[1]]
-        return [nx.bidirectional_dijkstra(graph, *ends, weight=backward)[1][::-1]]
+            _, path = nx.bidirectional_dijkstra(graph, *ends, weight=forward)
+            return [path]
+        _, path = nx.bidirectional_dijkstra(graph, *ends, weight=backward)
+        return [path[::-1]]
     except nx.NetworkXNoPath:
         return None

@@ -47,6 +47,7 @@ class Shortcuts:
         self._links = station_links(network)
         self._strongest = strongest
         self._opposed = opposed_flows(network)
+        # One cost for each link, or 0 if none is given. Link i has the directions 2i and 2i + 1.
         costs = self._links.cost[:, 0]
         self._free = [
             flow
@@ -63,7 +64,8 @@ class Shortcuts:
         `needed_db(sender, listener)` gives the SNR that a link needs.
         """
         level_db = self._links.level_db
-        if not self._candidate(level_db, level_db.min()):  # so no threshold need be measured
+        # If no flow saves a hop even over all links, stop before any threshold has to be measured.
+        if not self._candidate(level_db, level_db.min()):
             return []
         needs_db = np.reshape([needed_db(*way) for way in self._links.ways], level_db.shape)
         headroom_db = level_db - needs_db
@@ -85,14 +87,19 @@ class Shortcuts:
         """
         links = self._links
         above_db = np.round(headroom_db - floor_db, 6)
+        # A hop costs 1, and a trifle more the nearer it is to the floor. Below that it is unusable.
         costs = np.where(links.cost > 0, links.cost, 1 + _TIE * 10 ** (-np.abs(above_db) / 10))
         costs = np.where(above_db >= -_ROUNDING_DB, costs, np.inf)
-        weights = [as_weights(costs, links.delivery, both_ways) for both_ways in (False, True)]
+        one_way = as_weights(costs, links.delivery, both_ways=False)
+        both_ways = as_weights(costs, links.delivery, both_ways=True)
         shorter: Routes = {}
         for flow in self._free:
-            paths = cheapest_paths(links.graph, flow, weights[flow in self._opposed])
-            if paths and len(route := as_route(paths)) < len(self._strongest[flow]):
-                shorter[flow] = route
+            weights = both_ways if flow in self._opposed else one_way
+            paths = cheapest_paths(links.graph, flow, weights)
+            if paths:
+                route = as_route(paths)
+                if len(route) < len(self._strongest[flow]):
+                    shorter[flow] = route
         if not shorter:
             return None
         weakest_db = min(headroom_db.flat[self._ways(route)].min() for route in shorter.values())

@@ -27,25 +27,30 @@ class StationLinks:
         index in `ways` and in the flattened arrays."""
         self.graph.add_nodes_from((name, {"rank": i}) for i, name in enumerate(network.stations))
         powers_db = dict(network.graph.nodes(data="power_db"))
+        # For each pair of stations, one (level there, level back, cost) for each pair of members.
         links = defaultdict(list)
         for a, b, link in network.graph.edges(data=True):
             ends = network.station_of[a], network.station_of[b]
             if link["routable"] and ends[0] != ends[1]:
                 if ends[::-1] in links:
-                    a, b, ends = b, a, ends[::-1]
+                    # Keep to the direction in which this pair of stations was first met.
+                    a, b = b, a
+                    ends = ends[::-1]
                 levels_db = [gain_db_from(node, link) + powers_db[node] for node in (a, b)]
                 if a not in network.counted(ends[0]) or b not in network.counted(ends[1]):
-                    levels_db = [np.inf, np.inf]
+                    levels_db = [np.inf, np.inf]  # never the lowest: no plan relies on this pair
                 links[ends].append((*levels_db, link.get("cost") or 0))
         self.ways: list[tuple[str, str]] = []
         """Each way as (sender, listener). The two ways of a link are next to each other."""
         rows = []
-        for (a, b), each in links.items():
-            if len(each) == len(network.stations[a]) * len(network.stations[b]):
-                there, back, costs = zip(*each, strict=True)
-                rows.append((min(there), min(back), max(costs)))
+        for (a, b), member_links in links.items():
+            if len(member_links) == len(network.stations[a]) * len(network.stations[b]):
+                there, back, costs = zip(*member_links, strict=True)
+                there_db = min(there)
+                back_db = min(back)
+                rows.append((there_db, back_db, max(costs)))
                 way = {a: len(self.ways), b: len(self.ways) + 1}
-                low, high = sorted(rows[-1][:2])
+                low, high = sorted((there_db, back_db))
                 self.graph.add_edge(a, b, way=way, weaker_db=low, stronger_db=high)
                 self.ways += (a, b), (b, a)
         # The levels are (links, 2). The costs are (links, 1), and 0 where none is given.
@@ -62,9 +67,8 @@ class StationLinks:
 
         A link counts with its weaker direction if `both_ways`, and otherwise with its stronger one.
         """
-        if (
-            key := "weaker_db" if both_ways or self._symmetric else "stronger_db"
-        ) not in self._trees:
+        key = "weaker_db" if both_ways or self._symmetric else "stronger_db"
+        if key not in self._trees:
             self._trees[key] = nx.maximum_spanning_tree(self.graph, key)
         return self._trees[key]
 

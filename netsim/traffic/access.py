@@ -1,6 +1,8 @@
 """The base of all rules of medium access, which decide who sends and who listens in each slot.
 
-Times are in slots. `Listeners` maps each listening station to the one or two senders it decodes.
+Times are in slots. A station is a single node, or an array of nodes that act as one. `Listeners`
+maps each listening station to the one or two senders that it decodes. A replication is one
+independent run of the network, with queues of its own.
 """
 
 from abc import ABC, abstractmethod
@@ -67,8 +69,9 @@ class Access(ABC):
         """
         assert self.airtime is not None
         receives = (Receive(listener, senders, "") for listener, senders in listeners.items())
-        each = [tried_lengths(self.airtime, receive, on_air) for receive in receives]
-        return tuple(map(max, self.lengths(listeners, on_air), *each))
+        tried = [tried_lengths(self.airtime, receive, on_air) for receive in receives]
+        # For each modulation, take the longest of the prediction and of all listeners' trials.
+        return tuple(map(max, self.lengths(listeners, on_air), *tried))
 
     @abstractmethod
     def grant(self, slot: int, now: float) -> Grant:

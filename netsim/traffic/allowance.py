@@ -26,6 +26,8 @@ def allowed_per(queue_topology: QueueTopology, per: float) -> dict[str, float]:
     # A combined retry shares the earlier copies, so its failure is not independent of theirs.
     attempts = 1 if combines else 1 + protocol.traffic.retries
     allowed: dict[str, float] = defaultdict(float)
+    # The loss from the source up to a listener, by (the hop's index, listener). `hop.before` is the
+    # index of the previous hop on the route, or None at the source.
     lost: dict[tuple[int | None, str], float] = {}
     for hop in hops:
         for listener in hop.listeners:
@@ -61,7 +63,9 @@ def _attempt_loss(
         senders.append(hops[before].sender)  # the format may count on overheard copies
         before = hops[before].before
     loss = reception_loss(network, listener, senders, per)
-    for pair in (each for each in queue_topology.superpositions if hop.index in each.queues):
+    # The pairs of hops, this one among them, whose frames may be sent at once for a relay to XOR.
+    pairs = [pair for pair in queue_topology.superpositions if hop.index in pair.queues]
+    for pair in pairs:
         # A superposed pair is acknowledged only if those who must undo it overheard their part.
         heard = (pair.listeners | pair.overhearers).items()
         loss = max(loss, sum(reception_loss(network, at, each, per) for at, each in heard))
@@ -69,8 +73,10 @@ def _attempt_loss(
     if traffic.access == "aloha":
         # At worst every other sender in range has a frame, and each collision destroys the packet.
         near = {listener, *network.heard_at(listener)}
-        for pair in (each for each in queue_topology.superpositions if hop.index in each.queues):
-            near |= {s for at in pair.listeners for s in (at, *network.heard_at(at))}
-        rivals = near & {each.sender for each in hops} - {hop.sender}
+        for pair in pairs:
+            for station in pair.listeners:
+                near.update((station, *network.heard_at(station)))
+        other_senders = {each.sender for each in hops} - {hop.sender}
+        rivals = near & other_senders
         loss = 1 - (1 - loss) * (1 - (traffic.probability or 0)) ** len(rivals)
     return loss

@@ -1,6 +1,9 @@
 """`access: aloha`: slotted ALOHA, in which each station with a frame sends it at random.
 
 Collisions are not assumed to be fatal: the medium adds the signals, and the decoder decides.
+
+A station is a single node, or an array of nodes that act as one. A format is a modulation and
+coding scheme. A frame is plain if it carries one packet and not an XOR.
 """
 
 from collections import defaultdict
@@ -44,7 +47,9 @@ class Aloha(Access):
         hops: list[Listeners] = [
             dict.fromkeys(queue.listeners, (queue.station,)) for queue in self.queues
         ]
-        lengths = tuple(map(max, zip(*map(self.tried_lengths, hops), strict=True)))
+        # A hop's lengths are the symbols that it needs in each modulation.
+        lengths_by_hop = [self.tried_lengths(hop) for hop in hops]
+        lengths = tuple(map(max, zip(*lengths_by_hop, strict=True)))
         symbols = int(min(lengths))
         format = self.airtime.rates.format(lengths, symbols)
         return dict.fromkeys(self._by_station, format), self._slot_duration(symbols)
@@ -69,8 +74,11 @@ class Aloha(Access):
         assert probability is not None
         frames: dict[str, OutgoingFrame] = {}
         for station, queues in self._by_station.items():
-            if self.random.random() < probability and (frame := self.oldest_first(queues, now)):
-                frames[station] = frame
+            if self.random.random() < probability:
+                frame = self.oldest_first(queues, now)
+                if frame:
+                    frames[station] = frame
+        # For each listener, the senders whose frames are meant for it or worth overhearing.
         addressed: dict[str, list[str]] = defaultdict(list)
         overheard: dict[str, list[str]] = defaultdict(list)
         for sender, frame in frames.items():
@@ -82,7 +90,7 @@ class Aloha(Access):
         listeners = {
             listener: self._choose(listener, senders, frames)
             for listener, senders in (overheard | addressed).items()
-            if listener not in frames
+            if listener not in frames  # a half-duplex radio cannot listen while it sends
         }
         return Grant(frames, listeners, *self._timing)
 

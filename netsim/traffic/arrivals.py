@@ -23,7 +23,8 @@ class PacketArrivals:
         """A heap of each flow's next arrival as (time, the flow's index, load). The item at
         infinity keeps it from ever being empty."""
         for index, flow in enumerate(flows):
-            if traffic.arrivals != "saturated" and (load := flow.load or traffic.load):
+            load = flow.load or traffic.load
+            if traffic.arrivals != "saturated" and load:
                 first = random.random() / load if self._periodic else random.expovariate(load)
                 heapq.heappush(self._coming, (first, index, load))
 

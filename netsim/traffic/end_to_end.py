@@ -1,8 +1,9 @@
 """Traffic for protocols whose relays have no queues, such as amplify-and-forward.
 
-Packets wait at their sources, and the protocol's plan is executed as it stands. Only destinations
-acknowledge, so a retry starts again from the source. Each replica of the engine (an independent
-copy of the network) is one replication, with queues of its own.
+Packets wait at their sources, and the protocol's plan (its repeating cycle of slots) is executed as
+it stands. Only destinations acknowledge, so a retry starts again from the source. Each replica of
+the engine (an independent copy of the network) is one replication, with queues of its own. Its
+index is called a row.
 """
 
 import math
@@ -121,9 +122,9 @@ class QueuedSources(Sources):
 
     def time(self, cycle: int, slot: int = 0) -> float:
         """Return the start of a slot of a cycle, in nominal slots (`time_unit` symbols each)."""
-        return (
-            cycle * self.compiled_plan.starts[-1] + self.compiled_plan.starts[slot]
-        ) / self._unit
+        starts = self.compiled_plan.starts
+        symbols = cycle * starts[-1] + starts[slot]
+        return symbols / self._unit
 
     def make(self, flow: Flow, number: int) -> Word:
         """Take the head of each replica's queue, and score the overflows since the last call.
@@ -136,7 +137,7 @@ class QueuedSources(Sources):
         now = self.time(cycle, first)
         departure = self.time(cycle, last + 1)
         taken = {}
-        lost = []
+        lost = []  # the row of each packet that found its queue full
         present = np.zeros(self.medium.replicas, bool)
         for row, queue in enumerate(self.queues[flow.name]):
             if packet := queue.take(now, departure):
@@ -181,21 +182,24 @@ class QueuedSources(Sources):
         `truth` is (replicas, payload bits): what was sent. `delivery` is the word that `end`
         decoded, and the time of its delivery in symbols.
         """
-        word = delivery[0]
+        word, delivered_at = delivery
         taken = self._under_way[flow.name, number]
-        now = delivery[1] / self._unit
+        now = delivered_at / self._unit
         ok = word.ok
-        arrival_time = {}
-        packet_slots = np.zeros(len(truth))
+        arrival_time = {}  # by row, for the packets that are counted in this call
+        packet_slots = np.zeros(len(truth))  # each finished packet's time in the network
         for row, packet in list(taken.items()):
             if end in packet.pending and (ok[row] or packet.failures == self._traffic.retries):
                 packet.pending.remove(end)
                 arrival_time[row] = packet.arrival_time
             packet.due -= 1
-            if not packet.due and taken.pop(row).pending:
+            if packet.due:
+                continue  # other destinations have yet to report
+            del taken[row]
+            if packet.pending:
                 packet.failures += 1
                 self.queues[flow.name][row].put_back(packet, now)
-            elif not packet.due:
+            else:
                 packet_slots[row] = now - packet.arrival_time
         rows = np.array([*arrival_time], int)
         delays = now - np.array([*arrival_time.values()])
@@ -230,8 +234,10 @@ class EndToEnd(LockstepSimulation):
         self._cycles.play(cycles - self._cycles.played)
 
     def times(self) -> np.ndarray:
+        """Return (replications,): the time so far in nominal slots, which is the same in all."""
         return np.full(self._sources.medium.replicas, self._sources.time(self._cycles.played))
 
     def queue_snapshot(self) -> np.ndarray:
+        """Return (2, replications, flows): each source queue's length, and its arrivals so far."""
         flows = self._sources.queues.values()
         return np.array([[(len(q.waiting), q.arrived) for q in queues] for queues in flows]).T

@@ -1,7 +1,8 @@
 """The experiment for a scenario with `traffic`: independent replications of a network with queues.
 
 Each replication runs an uncounted warm-up and then its counted slots. Confidence intervals come
-from the spread among replications.
+from the spread among replications. A plan is the protocol's repeating cycle of slots, and a scope
+is a row of the results: the total, one flow or one relay.
 """
 
 import math
@@ -45,9 +46,10 @@ _FEWEST_REPLICATIONS = 4
 
 
 class QueuedSimulation(Experiment):
-    """The simulation of one protocol under traffic, which is run in batches at each SNR.
+    """The simulation of one protocol under traffic, which is run in batches.
 
-    With `tables`, the outcomes of receptions are looked up in link tables instead of being decoded.
+    With `tables`, the outcomes of receptions are not decoded, but looked up in link tables, which
+    were measured with the real decoder.
     """
 
     def __init__(self, protocol: Protocol, tables: OutcomeTables | None) -> None:
@@ -77,6 +79,7 @@ class QueuedSimulation(Experiment):
         self._slots = cycle * max(50, math.ceil(2000 / cycle))
         """The counted slots of a full-length replication: at least 2,000 slots and 50 cycles."""
         # A plan without queues at its relays delivers nothing until its pipeline is full.
+        # A lag is the number of cycles from a packet's source to its destination.
         self._pipeline_slots = (
             0 if self._queue_topology else max(protocol.verification.lags.values()) * cycle
         )
@@ -93,12 +96,16 @@ class QueuedSimulation(Experiment):
         """
         protocol = self._protocol
         traffic = self._traffic
-        room = _HELD_SAMPLES // (protocol.physical.code.n * len(protocol.network.graph))
+        fit_in_memory = _HELD_SAMPLES // (protocol.physical.code.n * len(protocol.network.graph))
+        limit = max(fit_in_memory, _FEWEST_REPLICATIONS)
         # Replications at first, before they lengthen, and at most. Decoders are fast only on
         # batches of frames, whereas table look-ups gain nothing from many replications.
         sizes = (4, 4, 4) if self._tables and self._queue_topology else (8, 32, 96)
-        few, self._full_width, most = (min(size, max(room, _FEWEST_REPLICATIONS)) for size in sizes)
-        wanted = _FIRST_BATCH_PACKETS / (self._packets_per_slot() * (traffic.slots or self._slots))
+        few, full_width, most = (min(size, limit) for size in sizes)
+        self._full_width = full_width
+        """The number of replications from which a batch grows by making them longer."""
+        packets_per_replication = self._packets_per_slot() * (traffic.slots or self._slots)
+        wanted = _FIRST_BATCH_PACKETS / packets_per_replication  # full-length replications
         # A warm-up that is too short would weigh more in a short replication.
         warm = traffic.warm_up is None or traffic.warm_up >= self._shortest_warm_up
         self._parts = 1.0
@@ -124,7 +131,8 @@ class QueuedSimulation(Experiment):
 
     def prepare(self) -> None:
         """Run a few slots, so that the decoders are compiled before anything is timed."""
-        self.start(10.0, 1, np.random.default_rng(0))[0].run(8)
+        simulation, _ = self.start(esn0_db=10.0, replicas=1, rng=np.random.default_rng(0))
+        simulation.run(slots=8)
 
     def run(self, esn0_db: float, replicas: int, rng: np.random.Generator) -> Counts:
         """Warm up, and count as many slots as `replicas` replications of the first batch have."""
@@ -141,12 +149,14 @@ class QueuedSimulation(Experiment):
         else:
             network.run(max(traffic.warm_up, self._pipeline_slots))
         cycle = len(self._protocol.plan.slots)
+        # Share the batch's slots among its replications, rounded up to whole cycles.
         slots = cycle * math.ceil(slots * replicas / (replications * self._parts * cycle))
         network.scorer.restart()
         if lookups:
             lookups.restart()
         start = network.times()
-        network.run(max(traffic.slots or slots, 1 if self._queue_topology else self._cycle_slots))
+        fewest_slots = 1 if self._queue_topology else self._cycle_slots
+        network.run(max(traffic.slots or slots, fewest_slots))
         time = network.times() - start
         counts = network.scorer.counts(time * self._protocol.physical.time_unit, slots=time)
         counts.ratios["total", "unsettled"] = Ratio.of(not settled, 1)
@@ -163,7 +173,7 @@ class QueuedSimulation(Experiment):
         That is the protocol's error burst, plus the run in which a queue overflows, which is about
         twice its mean length.
         """
-        queued = counts.ratios[scope, "queue_length"]
+        queued = counts.ratios[scope, "queue_length"]  # the mean length is the ratio x / y
         overflow = 0.0 if self._traffic.arrivals == "saturated" else 2 * queued.x / queued.y
         return self._protocol.longest_burst(scope) + min(overflow, self._traffic.queue)
 
@@ -201,7 +211,8 @@ class QueuedSimulation(Experiment):
 
     def trace(self, esn0_db: float, rng: np.random.Generator, trace: Trace) -> None:
         """Run one short replication, and call `trace` with each of its events."""
-        self.start(esn0_db, 1, rng, trace)[0].run(max(_TRACED_SLOTS, 3 * self._cycle_slots))
+        simulation, _ = self.start(esn0_db, 1, rng, trace)
+        simulation.run(max(_TRACED_SLOTS, 3 * self._cycle_slots))
 
     def start(
         self, esn0_db: float, replicas: int, rng: np.random.Generator, trace: Trace | None = None
@@ -212,15 +223,17 @@ class QueuedSimulation(Experiment):
         longest = max(protocol.compiled_plan.slot_symbols)
         if protocol.airtime and self._traffic.access != "tdma":
             longest = protocol.airtime.rates.longest
-        timing = protocol.coherence_slots if self._traffic.access == "tdma" else 1, longest
-        medium = Medium(protocol.network, protocol.physical, esn0_db, replicas, rng, *timing)
+        coherence_slots = protocol.coherence_slots if self._traffic.access == "tdma" else 1
+        medium = Medium(
+            protocol.network, protocol.physical, esn0_db, replicas, rng, coherence_slots, longest
+        )
         lookups = Lookups(self._tables, medium.noise_power, rng) if self._tables else None
         if queue_topology is None:
             return EndToEnd(medium, protocol, lookups, trace), lookups
         random = Random(rng.bytes(16))  # far quicker than numpy for one number at a time
         rule = _ACCESS[self._traffic.access]
         rules = [rule(queue_topology, self._traffic, random) for _ in range(replicas)]
-        codes = queue_topology.protocol.coding is not Coding.NONE
-        bits = BitLinks if protocol.settings.combining == "none" else HarqLinks
-        links = TableLinks(medium, lookups) if lookups else bits(medium, codes)
+        forms_xors = queue_topology.protocol.coding is not Coding.NONE
+        bit_links = BitLinks if protocol.settings.combining == "none" else HarqLinks
+        links = TableLinks(medium, lookups) if lookups else bit_links(medium, forms_xors)
         return HopByHop(rules, links, trace), lookups

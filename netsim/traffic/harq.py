@@ -7,6 +7,9 @@ bits, and under incremental redundancy it may carry new parity bits.
 With incremental redundancy, a negative acknowledgement also says whether the listener holds
 nothing, a little, or enough to start its decoder. The listener judges that by the mutual
 information in its own LLRs, and the sender chooses the next copy by it.
+
+A format is a copy's modulation and its choice of code bits. A row is the index of a replication,
+which is an independent run of the network. A listener may be an array of nodes, its members.
 """
 
 import math
@@ -55,54 +58,60 @@ class HarqLinks(BitLinks):
         """
         physical = self.medium.physical
         others = defaultdict(list)
+        # Packets whose stored copies have the same formats are decoded in one batch.
         batches: dict[tuple[Format, ...], list[_WantedPacket]] = defaultdict(list)
         for (listener, senders), rows in listening.items():
-            found = [
-                _wanted(row, listener, grants[row].frames[senders[0]])
-                if len(senders) == 1
-                else None
-                for row in rows
-            ]
-            if rest := [row for row, each in zip(rows, found, strict=True) if not each]:
-                others[listener, senders] = rest
-            if not (wanted := [each for each in found if each]):
+            wanted = []
+            for row in rows:
+                frame = grants[row].frames[senders[0]]
+                found = _wanted(row, listener, frame) if len(senders) == 1 else None
+                if found:
+                    wanted.append(found)
+                else:
+                    others[listener, senders].append(row)
+            if not wanted:
                 continue
             soft = self._radios[listener].listen(state, senders, np.array([w.row for w in wanted]))
             assert soft is not None
             code = physical.code_of(soft.format)
+            # The shape is (packets, members, code bits).
             llrs = np.stack([soft.llrs(member) for member in range(len(soft.per_member))], axis=1)
             if any(each.known for each in wanted):
                 # The code is linear, so removing known packets from an XOR flips signs of LLRs.
                 llrs *= antipodal(code.encode(self.unpacked([w.known for w in wanted])))[:, None]
             for each, values in zip(wanted, llrs, strict=True):
-                held = each.packet.soft.setdefault(listener, {})
+                stored = each.packet.soft.setdefault(listener, {})
                 # Copies that were cut from another mother code cannot be combined with this one.
-                for format in [f for f in held if physical.code_of(f).mother != code.mother]:
-                    del held[format]
-                heard = [f for f in each.packet.heard.get(listener, ()) if f in held]
+                for format in [f for f in stored if physical.code_of(f).mother != code.mother]:
+                    del stored[format]
+                heard = [f for f in each.packet.heard.get(listener, ()) if f in stored]
                 each.packet.heard[listener] = [*heard, soft.format]
-                held[soft.format] = held.get(soft.format, 0) + values
-                batches[tuple(held)].append(each)
+                stored[soft.format] = stored.get(soft.format, 0) + values
+                batches[tuple(stored)].append(each)
         for formats, wanted in batches.items():
-            copies = [
-                (f, np.concatenate([w.packet.soft[w.listener][f] for w in wanted])) for f in formats
-            ]
-            decoded = physical.decode_copies(copies)
-            start = 0
-            payloads = self.packed(decoded.payload)
-            for row, listener, packet, known in wanted:
-                members = len(packet.soft[listener][formats[0]])
-                ok = decoded.ok[start : start + members]
-                selection_metrics = np.where(ok, 0, -np.inf).tolist() if members > 1 else ()
-                decisions[row][listener] = (
-                    bool(ok.any()),
-                    payloads[start + ok.argmax()] ^ known,
-                    selection_metrics,
-                )
-                start += members
-                if ok.any():
-                    del packet.soft[listener], packet.heard[listener]
+            self._decode_stored(formats, wanted, decisions)
         super()._receive(state, others, grants, decisions)
+
+    def _decode_stored(
+        self, formats: tuple[Format, ...], wanted: list[_WantedPacket], decisions: Decisions
+    ) -> None:
+        """Decode packets whose stored LLRs have these `formats`, and fill in `decisions`."""
+        copies = [
+            (f, np.concatenate([w.packet.soft[w.listener][f] for w in wanted])) for f in formats
+        ]
+        decoded = self.medium.physical.decode_copies(copies)
+        payloads = self.packed(decoded.payload)
+        start = 0  # the batch has one frame for each member of each packet's listener
+        for row, listener, packet, known in wanted:
+            members = len(packet.soft[listener][formats[0]])
+            ok = decoded.ok[start : start + members]
+            selection_metrics = np.where(ok, 0, -np.inf).tolist() if members > 1 else ()
+            # A decision is about the whole frame, so the known packets are XORed back in.
+            payload = payloads[start + ok.argmax()] ^ known
+            decisions[row][listener] = bool(ok.any()), payload, selection_metrics
+            start += members
+            if ok.any():
+                del packet.soft[listener], packet.heard[listener]
 
 
 def next_format(
@@ -118,7 +127,7 @@ def next_format(
     if not (lone and (frame.plain or versions)):
         return copy_format(physical, format) if versions else format
     heard = [e.packet.heard.get(station, []) for e in frame.entries for station in e.pending]
-    earlier = min(heard, key=len)
+    earlier = min(heard, key=len)  # the copies at the waiting listener that has the fewest
     entry = frame.entries[0]
     if versions or not (incremental and earlier):
         return copy_format(physical, format, earlier)
@@ -137,12 +146,12 @@ def _requested(physical: PhysicalLayer, format: Format, entry: QueueEntry) -> Fo
     """
     packet = entry.packet
     k = physical.code.k
-    heard = []
-    least = math.inf
+    heard = []  # for each waiting listener, the formats of the copies that really reached it
+    least = math.inf  # the least that a listener holds in copies that start at the first code bit
     for station in entry.pending:
-        held = {f: _information(llrs) / k for f, llrs in packet.soft[station].items()}
-        heard.append([f for f in packet.heard[station] if held[f] > _NOTHING])
-        least = min(least, sum(share for f, share in held.items() if f.first == 0))
+        per_bit = {f: _information(llrs) / k for f, llrs in packet.soft[station].items()}
+        heard.append([f for f in packet.heard[station] if per_bit[f] > _NOTHING])
+        least = min(least, sum(share for f, share in per_bit.items() if f.first == 0))
     # Stations that only overhear the packet, to undo a later XOR, decode each frame alone.
     overhearing = any(station not in packet.copies for station in entry.queue.overhearers)
     alike = all(each == heard[0] for each in heard)

@@ -32,6 +32,7 @@ class HopByHop(LockstepSimulation):
         self._slot = 0
 
     def advance(self, slots: int) -> None:
+        """Simulate `slots` more slots, and report packets, energy and queues to the scorer."""
         replications = self.replications
         for slot in range(self._slot, self._slot + slots):
             grants = [replication.begin(slot) for replication in replications]
@@ -43,6 +44,7 @@ class HopByHop(LockstepSimulation):
         self.scorer.energy += [replication.energy for replication in replications]
         for replication in replications:
             replication.energy = 0.0
+        # Each `queues` holds the same hop's queue from every replication.
         for queues in zip(*(replication.queues for replication in replications), strict=True):
             packet_slots = [
                 queue.take_packet_slots(r.now)
@@ -51,8 +53,10 @@ class HopByHop(LockstepSimulation):
             self.scorer.queued(queues[0].flow, queues[0].station, packet_slots)
 
     def times(self) -> np.ndarray:
+        """Return (replications,): the time so far, in nominal slots."""
         return np.array([replication.now for replication in self.replications])
 
     def queue_snapshot(self) -> np.ndarray:
+        """Return (2, replications, queues): each queue's length, and its arrivals so far."""
         counts = [[(len(q.entries), q.arrivals) for q in r.queues] for r in self.replications]
         return np.moveaxis(np.array(counts), 2, 0)

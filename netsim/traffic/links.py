@@ -66,6 +66,7 @@ class BitLinks(LinkModel):
         """
         fading = self.medium.slot_state(slot).fading
         decisions: Decisions = [{} for _ in grants]
+        # Each group is (the slot's symbols, the format of each sender, the grants by row).
         groups: list[tuple[float, dict[str, Format], dict[int, Grant]]] = []
         for row, grant in enumerate(grants):
             for symbols, formats, group in groups:
@@ -114,10 +115,9 @@ class BitLinks(LinkModel):
         for ((listener, _), rows), word in zip(listening.items(), words, strict=True):
             ok = word.ok.tolist()
             selection_metrics = [()] * len(decisions)
-            if len(word.selection_metric) > 1:
-                selection_metrics = np.where(
-                    word.check_passed, word.selection_metric, -np.inf
-                ).T.tolist()
+            if len(word.selection_metric) > 1:  # an array, whose members rank last if they failed
+                by_member = np.where(word.check_passed, word.selection_metric, -np.inf)
+                selection_metrics = by_member.T.tolist()
             for row, payload in zip(rows, self.packed(word.payload[rows]), strict=True):
                 decisions[row][listener] = ok[row], payload, selection_metrics[row]
 
@@ -147,6 +147,7 @@ class BitLinks(LinkModel):
         replicas = self.medium.replicas
         radio = self._radios[station]
         selection_metric = np.zeros((len(radio.members), replicas), np.float32)
+        # For some listeners, (members, replicas): the power with which each member reaches them.
         onward = cache(lambda listeners: radio.onward(state, listeners))
         if len(radio.members) > 1:
             for row, frame in frames.items():
@@ -185,6 +186,7 @@ class TableLinks(LinkModel):
         """The gain without fading, by listening station and then by sending station."""
 
     def exchange(self, slot: int, grants: Sequence[Grant]) -> Decisions:
+        """Look each reception's outcome up, and flip that many random bits of the sent payload."""
         state = self.medium.slot_state(slot)
         lookups = self._lookups
         default_format = self.medium.physical.format

@@ -48,7 +48,7 @@ class LockstepSimulation(ABC):
           needs about the square of its range in steps to forget where it began.
         """
         slots = shortest // 2
-        before = self._watch(shortest // 2)[0]
+        before, _ = self._watch(slots)
         while True:
             lengths, arrivals = self._watch(slots)
             slots *= 2
@@ -68,4 +68,6 @@ class LockstepSimulation(ABC):
         for stretch in np.diff(np.linspace(0, slots, _SAMPLES + 1).astype(int)):
             self.run(int(stretch))
             samples.append(self.queue_snapshot())
-        return np.array(samples)[:, 0], samples[-1][1]
+        lengths = np.array(samples)[:, 0]
+        _, arrivals = samples[-1]
+        return lengths, arrivals

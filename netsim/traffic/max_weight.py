@@ -6,7 +6,9 @@ pair can weigh more than a single packet. Each slot goes to the compatible set o
 the most weight per symbol. Among a few candidates that set is found exactly, and among many it is
 built greedily.
 
-A transmission group is a set of frames that must be sent in the same slot.
+A transmission group is a set of frames that must be sent in the same slot. The plan is the
+protocol's own fixed schedule, which serves here only as a guide to where coding pays. A frame is
+plain if it carries one packet and not an XOR. `airtime` is set only under link adaptation.
 """
 
 import math
@@ -118,7 +120,8 @@ class MaxWeight(Access):
             weight = 0
             for entry in entries:
                 weight += pressures[entry.queue]
-            # Ties are broken at random, so that the order of the flows favours none.
+            # Ties are broken at random, so that the order of the flows favours none. Pressures are
+            # whole numbers, so the small random part cannot outweigh a real difference.
             return weight + random() / 32
 
         for queue, pressure in pressures.items():
@@ -130,8 +133,10 @@ class MaxWeight(Access):
                 if frame := self.compose(queue, partners, now):
                     offers.append(self._offer(weigh(frame.entries), queue, frame))
                     if len(frame.parts) > 1:
+                        # Offer the head alone too, since it needs fewer listeners.
                         frame = OutgoingFrame.of(queue.entries[0])
                         offers.append(self._offer(weigh(frame.entries), queue, frame))
+        # Then come the superposed pairs. Only those of the plan have `overhearers`.
         taken: set[Queue] = set()
         for (one, other), listeners, overhearers in self._superpositions:
             a = self.queues[one]
@@ -179,10 +184,10 @@ class MaxWeight(Access):
         if self.airtime:
             offers.sort(key=lambda offer: -offer.weight / min(self.lengths(offer.listeners)))
         for offer in offers:
-            if (
-                extended := self._with(best, offer)
-            ) and extended.weight_per_symbol > best.weight_per_symbol:
+            extended = self._with(best, offer)
+            if extended and extended.weight_per_symbol > best.weight_per_symbol:
                 best = extended
+        # If that greedy choice left candidates out, and there are few, search for the best set.
         if len(best.offers) < len(offers) <= _FEW_OFFERS:
             best = self._heaviest(empty, offers, best)
         frames: dict[str, OutgoingFrame] = {}
@@ -199,6 +204,7 @@ class MaxWeight(Access):
         if self.airtime:
             idle = {name: each for name, each in overhearers.items() if name not in frames}
             return self._formatted(best, Grant(frames, idle | listeners))
+        # At a fixed rate, an idle station overhears only where the slot model says that it can.
         filled = best.slot
         for name, senders in overhearers.items():
             if name in frames or name in listeners:
@@ -220,6 +226,7 @@ class MaxWeight(Access):
             return grant._replace(
                 symbols=min(self.queue_topology.protocol.compiled_plan.slot_symbols)
             )
+        # Each candidate needs some symbols in each modulation, and may take the shortest of them.
         needs = [self.tried_lengths(offer.listeners, choice.senders) for offer in choice.offers]
         longest = max(map(min, needs))
         if longest == math.inf:  # no format passes its trial
@@ -248,14 +255,12 @@ class MaxWeight(Access):
                 if radios.isdisjoint(each.frames) and radios.isdisjoint(each.listeners)
             ]
             upper_bound = chosen.weight + offer.weight + sum([each.weight for each in rest])
-            if upper_bound / chosen.symbols > best.weight_per_symbol and (
-                extended := self._with(chosen, offer)
-            ):
-                best = self._heaviest(
-                    extended,
-                    rest,
-                    extended if extended.weight_per_symbol > best.weight_per_symbol else best,
-                )
+            if upper_bound / chosen.symbols > best.weight_per_symbol:
+                extended = self._with(chosen, offer)
+                if extended:
+                    if extended.weight_per_symbol > best.weight_per_symbol:
+                        best = extended
+                    best = self._heaviest(extended, rest, best)
         return best
 
     def _with(self, chosen: _Choice, offer: _Offer) -> _Choice | None:
@@ -277,7 +282,8 @@ class MaxWeight(Access):
     def _group(self, senders: Iterable[str], listeners: Listeners) -> TransmissionGroup:
         """Return these senders and listeners as a transmission group, for the slot model."""
         key = (*senders, *listeners.items())
-        if (group := self._groups.get(key)) is None:
+        group = self._groups.get(key)
+        if group is None:
             sends = [Send(sender, ()) for sender in senders]
             receives = [Receive(listener, wanted, "") for listener, wanted in listeners.items()]
             group = self._groups[key] = TransmissionGroup(sends, receives)

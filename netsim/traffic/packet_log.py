@@ -13,6 +13,8 @@ from netsim.traffic.packets import Packet, Payload
 class PacketLog:
     """A buffer of outcomes from all replications, since the scorer is fast only on arrays.
 
+    A replication is an independent run of the network, and `replica` is its index.
+
     A packet is counted for each of its destinations, when it is delivered or dropped. `bits` is the
     length of a payload, and times are in slots.
     """
@@ -39,7 +41,8 @@ class PacketLog:
         The bit errors of a dropped packet are counted against zeros.
         """
         truth = packet.copies[packet.flow.source]
-        errors = (truth ^ packet.copies[end] if outcome == DELIVERED else truth).bit_count()
+        wrong_bits = truth ^ packet.copies[end] if outcome == DELIVERED else truth
+        errors = wrong_bits.bit_count()
         self._outcomes[packet.flow.name, end].append(
             (replica, errors, outcome, now - packet.arrival_time)
         )

@@ -73,6 +73,7 @@ def side_information(station: str, parts: list[PacketOrXor], wanted: Packet) -> 
         if wanted not in packets and station in part.copies:
             known ^= part.copies[station]
             continue
+        # The part holds the wanted packet, or the station lacks it whole: go packet by packet.
         for packet in packets:
             if packet is not wanted:
                 if station not in packet.copies:
@@ -117,9 +118,9 @@ class Queue:
     def take_packet_slots(self, now: float) -> float:
         """Return the integral of the length since the last call, and start it again from zero."""
         self.integrate_length(now)
-        held = self.packet_slots
+        integral = self.packet_slots
         self.packet_slots = 0.0
-        return held
+        return integral
 
 
 @dataclass(slots=True, eq=False)

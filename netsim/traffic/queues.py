@@ -2,7 +2,9 @@
 
 A relay can XOR two packets if each next hop has the other packet, because it sent or overheard it.
 
-A transmission group is a set of frames that must be sent in the same slot.
+A transmission group is a set of frames that must be sent in the same slot. A station is a single
+node, or an array of nodes that act as one. The plan is the protocol's repeating schedule, and a
+replication is one independent run of the network.
 """
 
 from dataclasses import dataclass
@@ -57,7 +59,7 @@ class QueueTopology:
         planned = [step for step in protocol.plan.receives() if len(step.senders) == 2]
         opportunities = () if protocol.coding is Coding.NONE else relay_coding.among(hops)
         for opportunity in opportunities:
-            if len(opportunity.hops) > 4:
+            if len(opportunity.hops) > 4:  # two flows have four hops: each one in, and out again
                 continue  # larger sets form from pairs, as their packets meet
             # The hops alternate between those into the relay and those out of it. The last
             # transmission group is the relay's broadcast, and the others are the uplinks.
@@ -95,10 +97,11 @@ class QueueTopology:
         hops = list_hops(self.protocol.routes)
         queues = [Queue(hop.flow, hop.sender, hop.listeners) for hop in hops]
         for hop, queue in zip(hops, queues, strict=True):
-            if hop.before is not None:
+            if hop.before is not None:  # the index of the previous hop on the route
                 queues[hop.before].next_queues[hop.sender] = queue
             before = hop.before
             network = self.protocol.network
+            # With soft combining, this hop's listeners may overhear every earlier hop of the route.
             while before is not None and self.protocol.settings.combining != "none":
                 near = [
                     end for end in hop.listeners if can_overhear(network, end, hops[before].sender)

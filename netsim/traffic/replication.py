@@ -1,6 +1,8 @@
 """One replication of hop-by-hop traffic: its queues, and what each slot does to them.
 
-A replication is an independent run of the network. Times are in slots.
+A replication is an independent run of the network. Times are in slots. A grant says which stations
+send which frames in a slot, and who listens. A listener's decision is (whether its check passed,
+the decoded payload, the ranks of its members if it is an array of nodes).
 """
 
 from collections.abc import Iterator
@@ -92,10 +94,9 @@ class Replication:
             lone = sender not in superposed
             formats[sender] = next_format(self._physical, format, frame, incremental, lone)
             if frame.plain and lone:
-                for station in (
-                    s for s in frame.entries[0].queue.downstream if s not in grant.frames
-                ):
-                    listeners.setdefault(station, (sender,))
+                for station in frame.entries[0].queue.downstream:
+                    if station not in grant.frames:
+                        listeners.setdefault(station, (sender,))
         return grant._replace(listeners=listeners, formats=formats)
 
     def _skip_hops(self, grant: Grant, decisions: dict[str, Decision]) -> None:
@@ -104,12 +105,14 @@ class Replication:
             entry = frame.entries[0]
             if frame.plain and len(entry.packet.flow.destinations) == 1:
                 for station, feeder in entry.queue.downstream.items():
-                    if grant.listeners.get(station) == (sender,) and decisions[station][0]:
+                    if grant.listeners.get(station) != (sender,):
+                        continue
+                    ok, guess, selection_metrics = decisions[station]
+                    if ok:
                         packet = entry.packet
                         entry.pending = []
-                        _, packet.copies[station], packet.selection_metrics[station] = decisions[
-                            station
-                        ]
+                        packet.copies[station] = guess
+                        packet.selection_metrics[station] = selection_metrics
                         self._arrive(station, packet, feeder, packet)
                         break
 
@@ -152,12 +155,13 @@ class Replication:
         _, guess, selection_metrics = heard
         for entry in frame.entries:
             if listener in entry.pending:
-                if (known := side_information(listener, frame.parts, entry.packet)) is not None:
+                known = side_information(listener, frame.parts, entry.packet)
+                if known is not None:
                     entry.packet.copies[listener] = guess ^ known
                     entry.packet.selection_metrics[listener] = selection_metrics
                     self._accept(listener, entry, entry.packet)
                 return
-        if len(frame.parts) == 1:
+        if len(frame.parts) == 1:  # overheard, and kept to undo a later XOR
             frame.parts[0].copies.setdefault(listener, guess)
 
     def _take_superposed(self, grant: Grant, decisions: dict[str, Decision]) -> None:

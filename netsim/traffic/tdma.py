@@ -1,4 +1,8 @@
-"""`access: tdma`: time-division multiple access, by the slots of the protocol's plan."""
+"""`access: tdma`: time-division multiple access, by the slots of the protocol's plan.
+
+The plan is a repeating schedule that says which stations (nodes, or arrays of nodes) send and
+listen in each slot, and in which format (modulation and coding scheme).
+"""
 
 from functools import cached_property
 
@@ -16,15 +20,16 @@ class Tdma(Access):
     def _slots(self) -> list[tuple[list[list[Queue]], tuple[Receive, ...]]]:
         """For each slot of the plan: the queues that each sender serves, and the receptions."""
         protocol = self.queue_topology.protocol
-        by_place = {(queue.flow.name, queue.station): queue for queue in self.queues}
-        carries = protocol.verification.carries
-        return [
-            (
-                [[by_place[f, s.station] for f in carries[index, s.station]] for s in slot.sends],
-                slot.receives,
-            )
-            for index, slot in enumerate(protocol.plan.slots)
-        ]
+        queue_of = {(queue.flow.name, queue.station): queue for queue in self.queues}
+        carries = protocol.verification.carries  # the flows in each frame, by (slot, sender)
+        slots = []
+        for index, slot in enumerate(protocol.plan.slots):
+            served = [
+                [queue_of[flow, send.station] for flow in carries[index, send.station]]
+                for send in slot.sends
+            ]
+            slots.append((served, slot.receives))
+        return slots
 
     @cached_property
     def _timing(self) -> list[tuple[dict[str, Format], int]]:
@@ -38,10 +43,10 @@ class Tdma(Access):
 
     def grant(self, slot: int, now: float) -> Grant:
         """Let each planned sender of the slot send its oldest packets, XORed where possible."""
-        senders, receives = self._slots[slot % len(self._slots)]
+        queues_by_sender, receives = self._slots[slot % len(self._slots)]
         frames = {}
         listeners = {}
-        for queues in senders:
+        for queues in queues_by_sender:
             if len(queues) == 1:  # the commonest case has nothing to choose
                 if queues[0].entries:
                     frames[queues[0].station] = OutgoingFrame.of(queues[0].entries[0])
