@@ -54,14 +54,18 @@ def suggest(wrong: str, choices: Iterable[str]) -> str:
     The sentence offers the choice that is a synonym, or else one that is spelt alike, or else it
     lists the first 16 choices.
     """
-    by_lower = {choice.lower(): choice for choice in choices}
-    if (meant := meaning(wrong)) in by_lower:
-        return f'Did you mean "{by_lower[meant]}"?'
+    choice_by_lower_case = {choice.lower(): choice for choice in choices}
+    synonym = meaning(wrong)
+    if synonym in choice_by_lower_case:
+        return f'Did you mean "{choice_by_lower_case[synonym]}"?'
     # A known term is unlikely to be a typing error ("bler" is not "ber"), so it must match closely.
-    if near := get_close_matches(wrong.lower(), by_lower, n=1, cutoff=0.9 if meant else 0.6):
-        return f'Did you mean "{by_lower[near[0]]}"?'
-    names = list(by_lower.values())
-    return f"Use one of: {', '.join(names[:16])}{', …' if len(names) > 16 else '.'}"
+    min_similarity = 0.9 if synonym else 0.6
+    similar = get_close_matches(wrong.lower(), choice_by_lower_case, n=1, cutoff=min_similarity)
+    if similar:
+        return f'Did you mean "{choice_by_lower_case[similar[0]]}"?'
+    names = list(choice_by_lower_case.values())
+    ending = ", …" if len(names) > 16 else "."
+    return f"Use one of: {', '.join(names[:16])}{ending}"
 
 
 KeyPath = tuple[str | int, ...]

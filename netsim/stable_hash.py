@@ -14,7 +14,10 @@ from typing import Any, TypeVar
 
 Record = TypeVar("Record", bound=type)
 
-_DIGITS = 12  # of a float: the last ones depend on the machine's logarithm
+# Floats are rounded to this many significant digits, because their last digits can differ between
+# machines, for example after a logarithm.
+_DIGITS = 12
+# For each class with `@tagged`: its tag, and the tags of its renamed fields.
 _TAGS: dict[type, tuple[str, dict[str, str]]] = {}
 
 
@@ -37,7 +40,7 @@ def stable_hash(*values: object) -> str:
 
 
 def stable_seed(*values: object) -> int:
-    """Return the same hash as a number, to seed a random generator."""
+    """Return the `stable_hash` of the values as a number, to seed a random generator."""
     return int(stable_hash(*values), 16)
 
 
@@ -51,9 +54,9 @@ def _canonical(value: Any) -> Any:
         rounded = float(f"{float(value):.{_DIGITS}g}")
         return int(rounded) if rounded.is_integer() else rounded
     if isinstance(value, Complex):
-        parts = [_canonical(value.real), _canonical(value.imag)]
-        return {"complex": parts} if parts[1] else parts[0]
-    if dataclasses.is_dataclass(value) or hasattr(value, "_fields"):
+        real, imaginary = _canonical(value.real), _canonical(value.imag)
+        return {"complex": [real, imaginary]} if imaginary else real
+    if dataclasses.is_dataclass(value) or hasattr(value, "_fields"):  # a named tuple has _fields
         return _record(value)
     if isinstance(value, Mapping):
         return {"map": sorted(map(_canonical, value.items()), key=json.dumps)}
@@ -67,6 +70,8 @@ def _canonical(value: Any) -> Any:
 
 
 def _record(record: Any) -> dict[str, Any]:
+    """Return {tag: fields} for a record, without the fields that have their default values."""
+    # A subclass shares the tag of its nearest tagged base class.
     kind = next((kind for kind in type(record).__mro__ if kind in _TAGS), None)
     if kind is None:
         raise TypeError(f"{type(record).__name__} has no stable hash: decorate it with @tagged")

@@ -20,7 +20,8 @@ from netsim.study.scenario import Scenario
 ScenarioInput = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 Folder = str | os.PathLike[str]
 
-_PATH, _FLAG = (str, os.PathLike), (Integral, np.bool_, NoneType)
+_PATH = (str, os.PathLike)
+_FLAG = (Integral, np.bool_, NoneType)  # Python's bool is an Integral
 # For each argument name: the types that are accepted, and how a message describes them.
 _ARGUMENT_TYPES: dict[str, tuple[tuple[type, ...], str]] = {
     "scenario": ((*_PATH, Mapping, Scenario), "a path, a dict or a Scenario"),
@@ -51,7 +52,8 @@ def public(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]
     def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
         try:
             _check_arguments(function, args, kwargs)
-            with _warnings_at(sys._getframe(1)):
+            caller = sys._getframe(1)
+            with _warnings_at(caller):
                 return function(*args, **kwargs)
         except InputError as error:
             raise error.with_traceback(None) from None

@@ -71,8 +71,9 @@ def code(kind: str | None = None, **keys: Any) -> Codec:
     tree = read(tree | {"topology": "link", "snr": {"esn0_db": 0}}).tree
     source = ScenarioSource("netsim.code", tree=tree)
     scenario = expand(source).curves[0].scenario
-    with source.locating():
-        built = CODES[scenario.code.kind](scenario.located(scenario.code), scenario.decoder).build()
+    with source.locating():  # puts the source's name into any message about a key
+        code_class = CODES[scenario.code.kind]
+        built = code_class(scenario.located(scenario.code), scenario.decoder).build()
     return Codec(scenario.code.kind, built)
 
 
@@ -85,7 +86,7 @@ def _as_frames(name: str, values: ArrayLike, width: int, hint: str = "") -> NDAr
         frames = np.asarray(values)
     except ValueError:
         raise InputError(f"{name} has rows of different lengths. Give {width} in each.") from None
-    if frames.dtype.kind not in "biuf":
+    if frames.dtype.kind not in "biuf":  # boolean, signed or unsigned integer, or float
         raise wrong_argument(name, values, "an array of real numbers")
     if frames.ndim != 2 or frames.shape[1] != width:
         cure = f" For one frame, pass [{name}]." if frames.shape == (width,) else hint

@@ -54,7 +54,8 @@ def plot(
     alike = (p for p in layout.plots if Plot(p.metric, p.scopes, p.x or layout.x) == wanted)
     wanted = replace(next(alike, wanted), x=wanted.x)
     wanted = replace(wanted, style=known_style(style or wanted.style))
-    if not (lines := lines_of(rows, layout, wanted)):
+    lines = lines_of(rows, layout, wanted)
+    if not lines:
         raise InputError(f"No row gives {metric} against {wanted.x}. Choose another x or scope.")
     # Make the figure before entering netsim's style. Leaving the style restores matplotlib's
     # settings, which would undo what pyplot sets up for a notebook.
@@ -94,24 +95,48 @@ def _guess_layout(rows: list[Row]) -> ReportLayout:
     A swept key has a column of its own, and appears at the end of the curve's label, as in "plnc,
     n=200". The x axis is the SNR, or the last swept number if there is only one SNR.
     """
-    swept, families = {}, {}
+    swept = {}  # for each curve's label: its swept keys and their values
+    families = {}  # for each curve's label: the part before the swept values, such as "plnc"
     for row in rows:
         label = row["variant"]
-        values = {key: v for key, v in row.items() if key not in COLUMNS and v is not None}
-        values = {key: v for key, v in values.items() if f"{key.split('.')[-1]}=" in label}
-        first = min((label.rfind(f"{key.split('.')[-1]}=") for key in values), default=None)
+        values = {
+            key: value
+            for key, value in row.items()
+            if key not in COLUMNS and value is not None and _as_in_label(key) in label
+        }
         swept[label] = values
-        families[label] = label if first is None else label[:first].rpartition(", ")[0]
+        if values:
+            first_swept = min(label.rfind(_as_in_label(key)) for key in values)
+            families[label] = label[:first_swept].rpartition(", ")[0]
+        else:
+            families[label] = label
     layout = ReportLayout(x="", swept=swept, families=families)
-    x = snr_column(rows, layout)
-    keys = [key for values in swept.values() for key, v in values.items() if not isinstance(v, str)]
-    return replace(layout, x=keys[-1] if keys and len({row[x] for row in rows}) == 1 else x)
+    snr = snr_column(rows, layout)
+    numeric_keys = [
+        key
+        for values in swept.values()
+        for key, value in values.items()
+        if not isinstance(value, str)
+    ]
+    if numeric_keys and len({row[snr] for row in rows}) == 1:
+        return replace(layout, x=numeric_keys[-1])
+    return replace(layout, x=snr)
+
+
+def _as_in_label(key: str) -> str:
+    """Return how a curve's label introduces the value of a swept key: "n=" for "code.n"."""
+    return f"{key.split('.')[-1]}="
 
 
 def _check_plot(rows: list[Row], layout: ReportLayout, plot: Plot) -> None:
     """Raise InputError if the rows lack the plot's metric, its x axis or one of its scopes."""
-    filled = [c for c in (*COLUMNS, *SNR_AXES) if any(isinstance(r.get(c), Real) for r in rows)]
+    filled = [
+        column
+        for column in (*COLUMNS, *SNR_AXES)
+        if any(isinstance(row.get(column), Real) for row in rows)
+    ]
     swept = [key for values in layout.swept.values() for key in values]
+    # Each entry holds an argument's name, the values that were asked for, and those that exist.
     choices = [
         ("metric", [plot.metric], [column for column in filled if column not in SNR_AXES]),
         ("x", [plot.x or ""], [layout.x, *(snr for snr in SNR_AXES if snr in filled), *swept]),

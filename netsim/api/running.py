@@ -74,10 +74,12 @@ def _run_scenario(
     fresh: bool,
     progress: bool | None,
 ) -> ResultRows:
+    """Do the work of `run`, or of `compare` if `comparing`."""
     load_plugins(())
     study = expand(read(scenario), list(PROTOCOLS) if comparing else ())
 
-    from netsim.study.execute import execute, prepare  # slow, so after the scenario's faults
+    # This import is slow, so it comes after any fault in the scenario has been reported.
+    from netsim.study.execute import execute, prepare
 
     prepared = prepare(study, comparing)
     for why in prepared.left_out:

@@ -51,6 +51,7 @@ def _loading() -> Any:
 
 
 def _version(wanted: bool) -> None:
+    """Print the version and exit, if `--version` was given."""
     if wanted:
         print(f"netsim {__version__}")
         raise typer.Exit
@@ -62,7 +63,7 @@ def _options(
         bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    pass
+    """Declare the options that come before a command. Their callbacks do the work."""
 
 
 @app.command("compare", help="Run the scenario with every protocol that suits its network.")
@@ -92,13 +93,16 @@ def run(
     ] = None,
     plugins: Plugins = None,
 ) -> None:
+    """Carry out `netsim run` or `netsim compare`, which take the same options."""
     loading = _loading()
     comparing = context.info_name == "compare"
     study = loading.load(file, settings or (), plugins or (), comparing)
     out = out or loading.default_folder(file, "-compare" if comparing else "")
     loading.check_output_path("--trace", trace, study, plugins or (), out)
     with loading.workers_starting(workers, cluster):
-        if not loading.commands().run(study, comparing, out, workers, cluster, fresh, trace, quiet):
+        commands = loading.commands()
+        finished = commands.run(study, comparing, out, workers, cluster, fresh, trace, quiet)
+        if not finished:
             raise typer.Exit(130)  # the shell's exit status for Ctrl-C
 
 
@@ -179,7 +183,8 @@ def examples(folder: Annotated[Path | None, typer.Argument(metavar="[DIR]")] = N
 
 def main() -> None:
     """Run the command line. Bad input prints one message and exits with status 2."""
-    # netsim works in parallel with processes, so the threads of OpenBLAS would only slow the start.
+    # netsim works in parallel with processes, so the threads of OpenBLAS (numpy's linear algebra
+    # library) would only slow the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     terminal.set_up()
     try:

@@ -1,4 +1,8 @@
-"""The work of each command, and what it prints. Importing this module loads numba and scipy."""
+"""The work of each command, and what it prints. Importing this module loads numba and scipy.
+
+A *study* is a scenario expanded into its curves, and a *curve* is one configuration that is
+simulated at each signal-to-noise ratio. `out` is the output folder.
+"""
 
 from collections.abc import Sequence
 from contextlib import nullcontext
@@ -32,7 +36,11 @@ def run(
     trace: Path | None,
     quiet: bool,
 ) -> bool:
-    """Simulate a study, and print its results. Return False if Ctrl-C ended it early."""
+    """Simulate a study, and print its results. Return False if Ctrl-C ended it early.
+
+    With `comparing`, protocols that do not suit the network are left out, and the reason is
+    printed. The other arguments are the options of `netsim run` with the same names.
+    """
     with nullcontext() if quiet else compile_notice(lambda line: say(line, error=True)):
         prepared = prepare(study, comparing)
     for why in prepared.left_out:
@@ -50,13 +58,17 @@ def run(
 
 
 def show(study: Study, out: Path, alist: Path | None) -> None:
-    """Print a study's description, save its drawings in `out`, and its matrix in `alist`."""
+    """Print a study's description, and save its drawings in `out`.
+
+    If `alist` is given, the first parity-check matrix of any curve is written to that file.
+    """
     prepared = prepare(study)
     for line in overview(prepared.descriptions()):
         say(line)
     if alist is not None:
         for built in prepared.curves:
-            if (matrix := built.model.physical.code.matrix) is not None:
+            matrix = built.model.physical.code.matrix
+            if matrix is not None:
                 write_alist(matrix, alist)
                 say(f'Wrote the matrix of "{built.curve.label}" to {alist}')
                 break
@@ -67,7 +79,10 @@ def show(study: Study, out: Path, alist: Path | None) -> None:
 
 
 def threshold(study: Study, out: Path) -> None:
-    """Print the decoding threshold of each curve's protograph, and write thresholds.csv."""
+    """Print the decoding threshold of each curve's protograph, and write thresholds.csv.
+
+    The thresholds come from protograph extrinsic information transfer (PEXIT) analysis.
+    """
     rows = thresholds(study)
     width = max(len(row["variant"]) for row in rows)
     say(f"{'PEXIT threshold':{width}}  Es/N0 (dB)  Eb/N0 (dB)")

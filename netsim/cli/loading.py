@@ -32,7 +32,8 @@ def load(
     `settings` are the KEY=VALUE texts of `--set`. With `comparing`, every protocol gets a curve.
     """
     load_plugins(plugins)
-    if (found := find_scenario(file)) != file:
+    found = find_scenario(file)
+    if found != file:
         say(f"There is no {file} here, so the bundled {found.name} is used.", error=True)
     return expand(read(found, settings), list(PROTOCOLS) if comparing else ())
 
@@ -50,8 +51,10 @@ def check_output_path(
         raise InputError(f'{option} "{target}" is a folder. Name a file.')
     protected = [Path(study.source.name), *plugins]
     protected += [out / name for name in (STORE_NAME, RESULTS, RECORD, REPORT)]
-    for scenario in (curve.scenario for curve in study.curves):
-        protected += [scenario.file(p) for p in (scenario.code.path, scenario.topology.path) if p]
+    for curve in study.curves:
+        scenario = curve.scenario
+        input_paths = (scenario.code.path, scenario.topology.path)
+        protected += [scenario.file(path) for path in input_paths if path]
     if os.path.realpath(target) in map(os.path.realpath, protected):
         raise InputError(f'{option} "{target}" is a file that the run needs. Name another.')
 

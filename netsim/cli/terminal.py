@@ -17,10 +17,8 @@ def set_up() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace", line_buffering=True)
     if sys.stdout and sys.stderr:
-        sys.stdout, sys.stderr = (
-            _PipeSafeStream(sys.stdout, True),
-            _PipeSafeStream(sys.stderr, False),
-        )
+        sys.stdout = _PipeSafeStream(sys.stdout, holds_results=True)
+        sys.stderr = _PipeSafeStream(sys.stderr, holds_results=False)
     _print_warnings_once()
     _repeat_lost_interrupts()
 
@@ -81,6 +79,7 @@ def _repeat_lost_interrupts() -> None:
 
     def hook(lost: Any) -> None:
         if lost.exc_type is KeyboardInterrupt:
+            # Wait 50 ms, so that the callback can return before the interrupt is repeated.
             threading.Timer(0.05, _thread.interrupt_main).start()
         else:
             original(lost)

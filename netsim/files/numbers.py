@@ -34,7 +34,7 @@ _UNITS: dict[str, dict[str, float]] = {
     },
 }
 _MAX_CHARACTERS = 100
-# East Asian keyboards type full-width forms of the ASCII characters.
+# East Asian keyboards type full-width forms of the ASCII characters, 0xFEE0 higher in Unicode.
 _FULL_WIDTH = {code + 0xFEE0: chr(code) for code in range(ord("!"), ord("~"))}
 _TO_ASCII = _FULL_WIDTH | dict.fromkeys(map(ord, "−–—‐‑‒"), "-")
 # A number as Python writes it: -12, 1_000, .5, 1e-3.
@@ -88,6 +88,7 @@ def whole_number(value: object) -> int:
     if isinstance(value, Integral) and not isinstance(value, bool):
         return int(value)
     exact = Decimal(number(value))
+    # Read text again as a decimal, because a float would round a long number.
     if isinstance(value, str) and "/" not in value:
         digits = _to_ascii(value)
         if _THOUSAND_OR_ONE.fullmatch(digits):
@@ -124,13 +125,16 @@ def _parse_decimal(digits: str, typed: str) -> Decimal:
     if _THOUSAND_OR_ONE.fullmatch(digits):
         raise _ambiguity_error(digits)
     if grouped := _GROUPED.fullmatch(digits):
-        return Decimal(f"{grouped[1].replace(grouped[2], '')}.{grouped[3] or 0}")
-    if re.search(r",\d", digits) and _PLAIN.fullmatch(pointed := digits.replace(",", ".")):
-        return Decimal(pointed)
+        whole_part, separator, decimals = grouped.groups()
+        return Decimal(f"{whole_part.replace(separator, '')}.{decimals or 0}")
+    with_decimal_point = digits.replace(",", ".")
+    if re.search(r",\d", digits) and _PLAIN.fullmatch(with_decimal_point):
+        return Decimal(with_decimal_point)
     raise ValueError(f"{quoted(typed)} is not a number. Write one such as 3, 0.25, 1/4 or 1e-3.")
 
 
 def _ambiguity_error(digits: str) -> ValueError:
+    """Return the error for digits such as 1,000, which could mean a thousand or one."""
     thousands = re.sub("[.,]", "", digits)
     decimal = digits.replace(",", ".").rstrip("0").rstrip(".")
     return ValueError(

@@ -72,7 +72,7 @@ def decode(data: bytes, path: FilePath) -> str:
     for signature, what in _NOT_TEXT_SIGNATURES.items():
         if data.startswith(signature):
             raise InputError(f"{path}: this file is {what}.")
-    wide = _wide_encoding(data)
+    wide = _wide_encoding(data)  # UTF-16, UTF-32 or None
     try:
         text = data.decode(wide or "utf-8")
         guessed = False
@@ -107,6 +107,7 @@ def normalise_text(text: str) -> str:
     if unicodedata.is_normalized("NFC", text):
         return text
     # Normalise in short pieces, because sorting a long run of accents takes quadratic time.
+    # NFC is the Unicode normal form in which a letter and its accents are one character.
     return re.sub(".?[^\0-\x7f]{1,200}", lambda run: unicodedata.normalize("NFC", run[0]), text)
 
 
@@ -150,13 +151,15 @@ def read_bytes(path: FilePath, limit_bytes: int) -> bytes:
     `limit_bytes` applies both before and after unpacking.
     """
     data = _stored_bytes(path, limit_bytes)
-    if not (packed := re.match(b"(\x1f\x8b)|BZh[1-9]1AY&SY", data)):
+    signature = re.match(b"(?P<gzip>\x1f\x8b)|BZh[1-9]1AY&SY", data)  # of gzip, or of bzip2
+    if not signature:
         return data
+    is_gzip = bool(signature["gzip"])
     try:
-        with gzip.open(io.BytesIO(data)) if packed[1] else bz2.open(io.BytesIO(data)) as file:
+        with gzip.open(io.BytesIO(data)) if is_gzip else bz2.open(io.BytesIO(data)) as file:
             data = file.read(limit_bytes + 1)
     except (OSError, EOFError, zlib.error):
-        what = f"this {'gzip' if packed[1] else 'bzip2'} file is damaged or cut short"
+        what = f"this {'gzip' if is_gzip else 'bzip2'} file is damaged or cut short"
         raise InputError(f"{path}: {what}. Fetch or write it again.") from None
     if len(data) > limit_bytes:
         raise too_large(path, limit_bytes, "once unpacked, ")
@@ -209,12 +212,14 @@ def _wide_encoding(data: bytes) -> str | None:
     zeros = [head[place::4].count(0) for place in range(4)]
     if not any(zeros):
         return None
-    order = "le" if zeros[1] + zeros[3] > zeros[0] + zeros[2] else "be"
+    even_zeros, odd_zeros = zeros[0] + zeros[2], zeros[1] + zeros[3]
+    order = "le" if odd_zeros > even_zeros else "be"  # little-endian or big-endian
     # In UTF-32 the most significant byte is always zero, and the next one nearly always.
     top, next_to_top = (zeros[3], zeros[2]) if order == "le" else (zeros[0], zeros[1])
     if top == len(head) / 4 and next_to_top > top / 2:
         return f"utf-32-{order}"
-    lopsided = abs(zeros[1] + zeros[3] - zeros[0] - zeros[2]) > len(head) / 8
+    # In UTF-16 the zeros of ASCII characters are all at odd places, or all at even ones.
+    lopsided = abs(odd_zeros - even_zeros) > len(head) / 8
     # Text in Chinese may have no ASCII but its line ends.
     line_ends = head.count("\n".encode(f"utf-16-{order}"))
     return f"utf-16-{order}" if lopsided or line_ends > 1 else None
@@ -269,6 +274,7 @@ def _warn_of_guess(text: str, path: FilePath) -> None:
     text = re.sub(r"(?m)(?:^|[ \t])#.*", "", text)
     if letter := _CODE_PAGE_DEPENDENT.search(text):
         at = letter.start()
+        # Find the rest of the word around that letter, up to about 20 characters on each side.
         before = re.split(r"\W", text[max(at - 20, 0) : at])[-1]
         after = re.split(r"\W", text[at + 1 : at + 20])[0]
         warnings.warn(

@@ -54,7 +54,8 @@ class Number(_Converter):
         return number(value, self.unit)
 
     def read(self, value: Any) -> float:
-        if not self.low <= (converted := self.convert(value)) <= self.high:
+        converted = self.convert(value)
+        if not self.low <= converted <= self.high:
             raise ValueError(f"is {value}. Use a value from {self.low:,} to {self.high:,}.")
         return converted
 
@@ -115,7 +116,8 @@ class OneOrMore(_Converter):
     """A list that is not empty. A single value stands for a list of one."""
 
     def read(self, value: Any) -> Any:
-        if not (values := _as_list(value)):
+        values = _as_list(value)
+        if not values:
             raise ValueError("is empty. Give at least one value.")
         return values
 
@@ -135,7 +137,9 @@ class MatrixRows(_Converter):
         return rows
 
     def check(self, rows: tuple[tuple[int, ...], ...]) -> Any:
-        if len(set(map(len, rows))) != 1 or not any(map(any, rows)):
+        row_lengths = {len(row) for row in rows}
+        has_nonzero_entry = any(any(row) for row in rows)
+        if len(row_lengths) != 1 or not has_nonzero_entry:
             raise ValueError("must have rows of one length, and not only zeros. Check each row.")
         return rows
 
@@ -188,10 +192,12 @@ def _range_values(start: float, end: float, step: float) -> list[float]:
         raise ValueError(
             f"never gets from {start:g} to {end:g} in steps of {step:g}. Mend the step."
         )
-    if (steps := (end - start) / step) >= limits.POINTS:
+    steps = (end - start) / step
+    if steps >= limits.POINTS:
         raise ValueError(f"has over {limits.POINTS:,} values. Use a larger step.")
+    count = math.floor(steps + 1e-6) + 1  # the 1e-6 keeps `end` if the division fell just short
     # Rounding removes floating-point residue, and adding 0.0 turns -0.0 into 0.0.
-    return [round(start + i * step, 10) + 0.0 for i in range(math.floor(steps + 1e-6) + 1)]
+    return [round(start + i * step, 10) + 0.0 for i in range(count)]
 
 
 _NUMBER = {"anyOf": [{"type": "number"}, _NUMBER_AS_TEXT]}

@@ -47,7 +47,9 @@ _TYPE_MESSAGES = {
 def explain_validation_error(error: ValidationError, top: type[BaseModel]) -> BadKey:
     """Return the most useful of pydantic's errors as a BadKey. `top` is the scenario's model."""
     # A mistyped key is reported both as unknown and as missing. The first is the better clue.
-    found = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
+    errors = error.errors()
+    unknown_keys = [each for each in errors if each["type"] == "extra_forbidden"]
+    found = unknown_keys[0] if unknown_keys else errors[0]
     path = tuple(part for part in found["loc"] if part not in _UNION_TAGS)
     if found["type"] == "extra_forbidden":
         return BadKey(path, f"is not a key. {_suggest_key(path, top)}")
@@ -63,7 +65,9 @@ def _describe_problem(path: KeyPath, kind: str, message: str, context: dict[str,
     match kind:
         case "missing":
             example = _EXAMPLES.get(str(path[0])) if len(path) == 1 else None
-            return f"is missing. Add {f'a line such as `{example}`' if example else 'it'}."
+            addition = f"a line such as `{example}`" if example else "it"
+            return f"is missing. Add {addition}."
+        # A whole section, or the first item in its list, is not a mapping.
         case "model_type" if path and path[0] in _EXAMPLES and path[1:] in ((), (0,)):
             return f"must be a mapping. Write it as in `{_EXAMPLES[str(path[0])]}`."
         case "value_error":
@@ -97,16 +101,19 @@ def _suggest_key(path: KeyPath, top: type[BaseModel]) -> str:
 
     The key may be a synonym, belong to another section, or be misspelt.
     """
+    # Walk down to the section that holds the unknown key.
     model = top
     for part in path[:-1]:
         model = next(sections_in(_key_types(model).get(str(part))), model)
     wrong = str(path[-1])
     if "." in wrong:
         return "Nest the keys, as in protocol: {kind: plnc}; dots belong in sweep and --set."
+    with_section = ".".join(map(str, path[-2:]))
     for words, meant in _MISLEADING_KEYS.items():
-        if {wrong, ".".join(map(str, path[-2:]))} & set(words.split()):
+        if wrong in words.split() or with_section in words.split():
             return f"Did you mean {meant}"
-    if (word := meaning(wrong) or wrong) in _key_types(model):
+    word = meaning(wrong) or wrong  # netsim's own name, if `wrong` is a synonym
+    if word in _key_types(model):
         return suggest(wrong, _key_types(model))
     other_places = [
         f"{name}.{word}"
@@ -115,8 +122,6 @@ def _suggest_key(path: KeyPath, top: type[BaseModel]) -> str:
     ]
     if word in _key_types(top):
         return f'Did you mean "{word}" at the top level, with no indent?'
-    return (
-        f'Did you mean "{other_places[0]}"?'
-        if len(other_places) == 1
-        else suggest(wrong, _key_types(model))
-    )
+    if len(other_places) == 1:
+        return f'Did you mean "{other_places[0]}"?'
+    return suggest(wrong, _key_types(model))

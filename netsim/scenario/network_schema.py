@@ -35,6 +35,7 @@ def _shape(value: Any) -> str:
     return "[mapping]" if isinstance(value, dict) else "[value]"
 
 
+# One virtual antenna array (nodes that act as one relay): its size, or the names of its members.
 _Array = Annotated[
     Annotated[_ArraySize, Tag("[value]")]
     | Annotated[
@@ -44,6 +45,7 @@ _Array = Annotated[
         _shape, custom_error_type="shape", custom_error_message="a size or a list of nodes"
     ),
 ]
+# All the arrays: a list of their sizes along a chain, or a mapping from each one's name.
 _Arrays = Annotated[
     Annotated[tuple[_ArraySize, ...], Tag("[list]")]
     | Annotated[dict[Text, _Array], Tag("[mapping]")],
@@ -101,8 +103,9 @@ class LinkSection(Section):
 
     @model_validator(mode="after")
     def _check_ends_and_gain(self) -> Self:
-        given = (self.between is not None, self.source is not None, self.to is not None)
-        if given not in ((True, False, False), (False, True, True)):
+        two_way = self.between is not None and self.source is None and self.to is None
+        one_way = self.between is None and self.source is not None and self.to is not None
+        if not (two_way or one_way):
             raise ValueError("needs its two ends. Write {between: [A, B]} or {from: A, to: B}.")
         if self.gain_db is not None and self.loss_db is not None:
             raise ValueError("has both gain_db and loss_db. Keep one.")
@@ -117,6 +120,7 @@ class LinkSection(Section):
     def values(self) -> dict[str, Any]:
         """The link's properties that are given, by key, with `loss_db` converted to `gain_db`."""
         values = self.model_dump(exclude_none=True, exclude={"between", "source", "to", "loss_db"})
+        # Subtracting from 0 avoids a gain of -0.0.
         return values if self.loss_db is None else values | {"gain_db": 0 - self.loss_db}
 
 

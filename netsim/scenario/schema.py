@@ -326,6 +326,7 @@ class RadioSection(Section):
     @property
     def noise_dbm(self) -> float:
         """The receiver's noise power over the whole bandwidth, in dBm."""
+        # Thermal noise at 290 K is −174 dBm/Hz.
         return -174 + self.noise_figure_db + 10 * math.log10(self.bandwidth_mhz * 1e6)
 
     def esn0_db(self, power_dbm: float) -> float:

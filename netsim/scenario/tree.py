@@ -11,7 +11,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from netsim import limits
-from netsim.errors import BadKey, KeyPath
+from netsim.errors import BadKey, KeyPath, dotted
 
 Tree = dict[str, Any]
 
@@ -38,9 +38,13 @@ def split_key(key: str) -> KeyPath:
     if head in _USER_NAMED and len(parts) > 2:
         return (*head, ".".join(parts[2:]))
     if head[0] == "compare" and len(parts) > 1:
-        return ("compare", parts[1], *(split_key(".".join(parts[2:])) if parts[2:] else ()))
+        # A curve's label is followed by a key of the scenario, as in "compare.LABEL.code.n".
+        label, rest = parts[1], parts[2:]
+        inner_path = split_key(".".join(rest)) if rest else ()
+        return ("compare", label, *inner_path)
     if head[0] == "sweep" and len(parts) > 1:
-        return ("sweep", ".".join(map(str, split_key(".".join(parts[1:])))))
+        # The swept key stays in one piece, as in ("sweep", "code.n").
+        return ("sweep", dotted(split_key(".".join(parts[1:]))))
     return tuple(part.lower() for part in parts)
 
 
@@ -62,16 +66,15 @@ def normalise_tree(value: Any, path: KeyPath = ()) -> Any:
     for key, item in value.items():
         name = str(key).strip()
         if within_scenario == ("sweep",):
-            name = ".".join(map(str, split_key(name)))
+            name = dotted(split_key(name))
         elif within_scenario not in _USER_NAMED:
             name = name.lower()
         if name in tree:
             raise BadKey((*path, name), "is given twice. Keep one.")
-        tree[name] = (
-            _to_builtin(item)
-            if within_scenario == ("sweep",)
-            else normalise_tree(item, (*path, name))
-        )
+        if within_scenario == ("sweep",):
+            tree[name] = _to_builtin(item)  # `assign` normalises each swept value in its own place
+        else:
+            tree[name] = normalise_tree(item, (*path, name))
     return tree
 
 
@@ -91,13 +94,15 @@ def _expand_shorthand(value: Any, path: KeyPath) -> Any:
     match path, value:
         case (str(section),), str() if section in _SHORTHAND_KEYS:
             return {_SHORTHAND_KEYS[section]: value}
-        case ("link_adaptation",), bool() | str() if (word := str(value).lower()) in _TRUTH_WORDS:
-            return {} if _TRUTH_WORDS[word] else None
+        # `link_adaptation: true` turns the section on with its defaults, and false removes it.
+        case ("link_adaptation",), bool() | str() if str(value).lower() in _TRUTH_WORDS:
+            return {} if _TRUTH_WORDS[str(value).lower()] else None
         # Only a networkx graph has the attribute `adj`.
         case (), {"topology": graph, "flows": flows} if hasattr(graph, "adj"):
             return {**value, "flows": _name_nodes(flows, graph)}
         case ("topology",), _ if hasattr(value, "adj"):
             return _graph_as_tree(value)
+        # A link may be a bare [A, B], and the nodes may be a plain list of names.
         case ("topology", "links", int()), list():
             return {"between": value}
         case ("topology", "nodes"), list() if not any(isinstance(v, list | dict) for v in value):
@@ -116,9 +121,9 @@ def _name_nodes(flows: Any, graph: Any) -> Any:
         return {key: _name_nodes(item, graph) for key, item in flows.items()}
     if flows in graph and not isinstance(flows, str):
         return node_as_text(flows)
-    return (
-        [_name_nodes(item, graph) for item in flows] if isinstance(flows, list | tuple) else flows
-    )
+    if isinstance(flows, list | tuple):
+        return [_name_nodes(item, graph) for item in flows]
+    return flows
 
 
 def _graph_as_tree(graph: Any) -> Tree:
@@ -128,10 +133,14 @@ def _graph_as_tree(graph: Any) -> Tree:
     graph = normalise_graph(graph, "topology")
     links = []
     for a, b, keys in graph.edges(data=True):
-        by_sender = {
-            k: keys.pop(f"{k}_from") for k in ("gain_db", "delivery") if f"{k}_from" in keys
-        }
-        links.append({"between": [a, b]} | {k: v for k, v in keys.items() if k not in by_sender})
+        # "gain_db_from" and "delivery_from" map each end, as the sender, to its direction's value.
+        # They become two one-way entries, after an entry with what both directions share.
+        by_sender = {}
+        for key in ("gain_db", "delivery"):
+            if f"{key}_from" in keys:
+                by_sender[key] = keys.pop(f"{key}_from")
+        shared = {key: value for key, value in keys.items() if key not in by_sender}
+        links.append({"between": [a, b]} | shared)
         if not by_sender:
             continue
         for sender, listener in (a, b), (b, a):
@@ -167,7 +176,8 @@ def assign(tree: Any, path: KeyPath, value: Any, parent_path: KeyPath = ()) -> A
         item = assign(tree[index], path[1:], value, (*parent_path, index))
         return [*tree[:index], item, *tree[index + 1 :]]
     # Start a new mapping if there is none here, or if the SNR is given in another unit.
-    tree = tree if isinstance(tree, dict) and (parent_path != ("snr",) or key in tree) else {}
+    if not isinstance(tree, dict) or (parent_path == ("snr",) and key not in tree):
+        tree = {}
     return tree | {key: assign(tree.get(key), path[1:], value, (*parent_path, key))}
 
 

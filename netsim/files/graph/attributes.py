@@ -31,7 +31,7 @@ AMBIGUOUS_KEYS = {
     **dict.fromkeys(["quality", "linkquality"], "delivery"),
     **dict.fromkeys(["phase", "phaserad"], "phase_deg"),
     **dict.fromkeys(["power", "powerdbm", "txpower"], "power_db"),
-    "etx": "cost",
+    "etx": "cost",  # the expected transmission count
     "antenna": "antennas",
 }
 """Names that are not read because their unit or sign is unclear, each with the name to suggest."""
@@ -61,6 +61,7 @@ _SPELLINGS = {
 }
 # NetJSON and mesh maps keep attributes one level down, under these keys.
 _NESTED_KEYS = ("properties", "location")
+# Keys that identify a node or a link, and so need no warning when they hold an unused number.
 _STRUCTURAL_KEYS = {
     *_NESTED_KEYS,
     "id",
@@ -119,7 +120,9 @@ class RawAttributes(dict[str, Any]):
 def node_attributes(given: RawAttributes, warn: Warn) -> Attributes:
     """Convert a node's position, antennas and power. Raises ValueError for a bad value."""
     attributes: Attributes = {}
-    if isinstance(words := given.get("position"), str) and re.search(r"^[^\W\d]|[a-z]{3}$", words):
+    # A position that starts with a letter or ends in a word is a description, such as "roof".
+    words = given.get("position")
+    if isinstance(words, str) and re.search(r"^[^\W\d]|[a-z]{3}$", words):
         warn("words", f"has the position {quoted(words)}, which is not a point and is not used.")
         del given["position"]
     if "position" in given:
@@ -182,4 +185,5 @@ def _holds_a_number(value: Any) -> bool:
         return any(
             not isinstance(part, Mapping) and _holds_a_number(part) for part in value.values()
         )
-    return bool(NUMBER.fullmatch(re.sub(r" *(?:%|[A-Za-z/]+)$", "", str(value)[:40])))
+    without_unit = re.sub(r" *(?:%|[A-Za-z/]+)$", "", str(value)[:40])
+    return bool(NUMBER.fullmatch(without_unit))

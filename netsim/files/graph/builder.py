@@ -47,7 +47,8 @@ class GraphBuilder:
         self.nodes: dict[str, Attributes] = {}
         self.link_keys: dict[str, object] = {}
         """The file's spelling of every attribute that any link has, even with an empty value."""
-        # For each link: the line of its first listing, and the attributes of every listing.
+        # A listing is one mention of a link in the file. For each link, this holds the line of its
+        # first listing, and the attributes of every listing.
         self._links: dict[Ends, tuple[int | None, list[Attributes]]] = {}
         self._names: dict[str, str] = {}  # the normalised form of each name as typed
         self._unused: dict[object, None] = {}  # an ordered set of the link keys that are not read
@@ -95,7 +96,9 @@ class GraphBuilder:
             self.link_keys.update(given.typed)
             self._unused.update(dict.fromkeys(unused_numbers(given)))
             listing = self._convert(ends, line, read_listing, given, ends)
-        first_listed = ends[::-1] if ends[::-1] in self._links else ends
+        # Keep both directions under one key: the ends in the order of the link's first listing.
+        reverse = ends[::-1]
+        first_listed = reverse if reverse in self._links else ends
         _, listings = self._links.setdefault(first_listed, (line, []))
         listings.append(listing)
         if len(self._links) > limits.LINKS:
@@ -118,23 +121,28 @@ class GraphBuilder:
         graph = nx.Graph()
         graph.add_nodes_from(self.nodes.items())
         for ends, (line, listings) in self._links.items():
-            link = (
-                self._convert(ends, line, merge_listings, listings, ends) if any(listings) else {}
-            )
+            link: Attributes = {}
+            if any(listings):
+                link = self._convert(ends, line, merge_listings, listings, ends)
             if not gaps_expected and self.link_keys and "wired" not in link:
                 self._warn_of_missing_values(ends, line, link)
             graph.add_edge(*ends, **link)
         self._replace_zero_costs(graph)
         self._warn_of_case_variants()
+        self._warn_of_unused_attributes()
+        for kind, message in self._warnings.items():
+            others = self._counts[kind] - 1
+            if others > 0:
+                message += f" The same goes for {others:,} more."
+            warnings.warn(message, InputWarning, stacklevel=3)
+        return graph
+
+    def _warn_of_unused_attributes(self) -> None:
+        """Warn of the first eight attributes of links that hold numbers but are not read."""
         if self._unused:
             listed = ", ".join(map(quoted, list(self._unused)[:8]))
             known = "Known are gain_db, loss_db, delivery, phase_deg and cost."
             self.warn("unused", None, f"these attributes of links are not used: {listed}. {known}")
-        for kind, message in self._warnings.items():
-            more = self._counts[kind] - 1
-            message += f" The same goes for {more:,} more." if more > 0 else ""
-            warnings.warn(message, InputWarning, stacklevel=3)
-        return graph
 
     def error(self, line: int | None, what: str) -> InputError:
         return InputError(self._with_location(line, what))
@@ -194,28 +202,30 @@ class GraphBuilder:
 
         With the default value, the link would look like the best in a measured network.
         """
-        typed = self.link_keys.get
-        key = typed("gain_db") or typed("loss_db")
+        spelling = self.link_keys.get  # gives None for an attribute that no link has
+        key = spelling("gain_db") or spelling("loss_db")
+        # A link needs no gain if both its ends have positions, since the gain follows from those.
         if key and "gain_db" not in link and not all("position" in self.nodes[e] for e in ends):
             what = "so it gets the default gain. Fill it in, or delete the link if there is none."
             self.warner_for(ends, line)("no gain", f"has an empty {key}, {what}")
-        key = typed("delivery") or typed("delivery_percent") or typed("source_tq")
+        key = spelling("delivery") or spelling("delivery_percent") or spelling("source_tq")
         if key and "delivery_from" not in link:
             what = "so it counts as always there. Fill it in, or delete the link if there is none."
             self.warner_for(ends, line)("no delivery", f"has an empty {key}, {what}")
 
     def _warn_of_case_variants(self) -> None:
         """Warn of names that differ only in letter case, which may be one mistyped node."""
-        first: dict[str, str] = {}
+        first_spelling: dict[str, str] = {}
         for name in self.nodes:
-            if (other := first.setdefault(name.casefold(), name)) != name:
+            other = first_spelling.setdefault(name.casefold(), name)
+            if other != name:
                 what = f"differs from {quoted(other)} only in case. If they are one, spell it so."
                 self.warner_for((name,), None)("case", what)
 
     def _replace_zero_costs(self, graph: nx.Graph) -> None:
         """Give each link of cost 0 a tiny positive cost, with a warning."""
         costs = nx.get_edge_attributes(graph, "cost")
-        lowest = min(filter(None, costs.values()), default=1)
+        lowest = min((cost for cost in costs.values() if cost != 0), default=1)
         tiny = _ZERO_COST_FACTOR * lowest
         for ends, cost in costs.items():
             if cost == 0:

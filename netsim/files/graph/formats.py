@@ -38,7 +38,8 @@ def _unsupported(name: str, matches: Callable[[GraphFile], object]) -> FileForma
 
 
 FILE_FORMATS: list[FileFormat[GraphFile, None]] = [
-    # Formats that their content gives away.
+    # Formats that their content gives away. A k7 trace is a testbed's record of link qualities, and
+    # GML is the Graph Modelling Language. The unsupported ones belong to other graph tools.
     FileFormat("GraphML", _contains(r"\A\s*+<(?:[?!]|(?:\w+:)?graph|gexf|html)"), read_graphml),
     FileFormat("k7 trace", _contains(r"\A\s*+\{.*\}[ \t]*+\n\s*+\w++,"), with_header.read_trace),
     FileFormat(
@@ -80,7 +81,8 @@ FILE_FORMATS: list[FileFormat[GraphFile, None]] = [
 def read_graph(path: FilePath) -> nx.Graph:
     """Read a topology file. The docstring of `netsim.files.graph` describes the result."""
     file = GraphFile(path)
-    next(file_format for file_format in FILE_FORMATS if file_format.matches(file)).read(file)
+    file_format = next(file_format for file_format in FILE_FORMATS if file_format.matches(file))
+    file_format.read(file)
     return file.finish()
 
 
@@ -100,6 +102,7 @@ def normalise(graph: nx.Graph, name: str) -> nx.Graph:
         builder.add_node(names[node], attributes)
     for source, target, attributes in graph.edges(data=True):
         builder.add_link(names[source], names[target], attributes)
+    # "source_tq" (transmit quality) is the delivery ratio when the link's source sends.
     if "source_tq" in builder.link_keys and not graph.is_directed():
         what = (
             "an undirected graph forgets which end source_tq is for, so directions may be swapped"

@@ -27,37 +27,40 @@ def read_gml(file: GraphFile) -> None:
 
 def _record(kind: str, values: _Block, line: int, file: GraphFile) -> GraphRecord:
     """Convert a "node" or "edge" block to a record."""
-    wanted = ("source", "target") if kind == "edge" else ("id" if "id" in values else "label",)
+    id_key = "id" if "id" in values else "label"
+    wanted = ("source", "target") if kind == "edge" else (id_key,)
     if not all(isinstance(values.get(key), str) for key in wanted):
         raise file.error(
             line, 'a node needs one "id", and an edge one "source" and one "target". Mend this one.'
         )
     values.pop("graphics", None)
     label = values["label"] if isinstance(values.get("label"), str) else None
-    return GraphRecord(
-        tuple(file.node_name(values.pop(key), line) for key in wanted), values, line, label
-    )
+    ids = tuple(file.node_name(values.pop(key), line) for key in wanted)
+    return GraphRecord(ids, values, line, label)
 
 
 def _blocks(file: GraphFile) -> Iterator[tuple[str, _Block, int]]:
     """Yield ("node" or "edge", its contents, the line on which it opens) for each such block."""
     # The blocks that are open, each with its key, contents and line. The first stands for the file.
+    # So the stack's length is 2 directly within "graph [", and more within a node or an edge.
     stack: list[tuple[str, _Block, int]] = [("", {}, 1)]
     # `key` is the key that awaits its value, or None if a key or a "]" comes next.
-    key, line, graphs = None, 1, 0
+    key = None
+    line = 1
+    graphs = 0  # how many "graph [" have opened
     for match in _TOKEN.finditer(file.text):
         token = match[0]
         if token == "\n" or token[0] == "#":
             line += token.count("\n")
         elif token == '"':
             raise file.error(line, "a quote opens here and never closes. Close it.")
-        elif key is None and token == "]" and len(stack) > 1:
+        elif key is None and token == "]" and len(stack) > 1:  # a block closes
             kind, record, opened = stack.pop()
             if len(stack) == 2 and stack[1][0] == "graph" and kind in ("node", "edge"):
                 yield kind, record, opened
             elif len(stack) > 2:
                 _put(stack[-1][1], kind, record)
-        elif key is None and (token[0].isalpha() or token[0] == "_"):
+        elif key is None and (token[0].isalpha() or token[0] == "_"):  # a key
             key = token.lower()
         elif key is None or token == "]":
             raise file.error(
@@ -65,7 +68,7 @@ def _blocks(file: GraphFile) -> Iterator[tuple[str, _Block, int]]:
                 f'{quoted(token)} is out of place. GML is pairs such as label "New York", with '
                 "quotes around text and [ ] around each node and edge.",
             )
-        elif token == "[":
+        elif token == "[":  # the key's value is a block
             if key == "graph" and len(stack) == 1:
                 graphs += 1
             if graphs > 1:
@@ -74,13 +77,13 @@ def _blocks(file: GraphFile) -> Iterator[tuple[str, _Block, int]]:
                 raise file.too_deep(line)
             stack.append((key, {}, line))
             key = None
-        else:
+        else:  # the key's value is a number or text
             line += token.count("\n")
             if token[0] in '"“':
                 token = _ENTITY.sub(lambda entity: html.unescape(entity[0]), token[1:-1])
             if len(stack) > 2:
                 _put(stack[-1][1], key, token)
-            elif key == "crs":
+            elif key == "crs":  # the graph's coordinate reference system
                 file.crs = token
             key = None
     if len(stack) > 1:

@@ -65,12 +65,14 @@ class GraphFile(GraphBuilder):
                 if nodes and end not in nodes:
                     what = f"a link ends at {quoted(end)}, which is not a node"
                     raise self.error(line, f"{what}. {suggest(end[:100], nodes)}")
-            self.add_link(names.get(ends[0], ends[0]), names.get(ends[1], ends[1]), values, line)
+            source, target = ends
+            self.add_link(names.get(source, source), names.get(target, target), values, line)
 
     def _labels(self, nodes: dict[str, GraphRecord]) -> dict[str, str]:
         """Return the label for each id if every node has its own label, or else an empty dict."""
-        owners: dict[str, str] = {}
-        for key, (_, _, line, label) in nodes.items():
+        owners: dict[str, str] = {}  # the id of the node that has each label
+        for key, record in nodes.items():
+            line, label = record.line, record.label
             name = self.node_name(label, line) if label and label.strip() else None
             if name is None or name in owners:
                 if any(node.label for node in nodes.values()):

@@ -49,11 +49,13 @@ class _GraphmlReader:
         self.key_names: dict[str, str] = {}  # the attribute name for the id of each <key>
         self.defaults: dict[str, dict[str, str]] = {"node": {}, "edge": {}}
         self.records: list[GraphRecord] = []
-        self.groups: set[str] = set()
+        self.groups: set[str] = set()  # the ids of the nodes that hold a graph of their own
         self.prefix = ""  # the namespace prefix of the root element
-        self.graphs = self.lines_skipped = 0
+        self.graphs = 0  # how many top-level <graph> elements have opened
+        self.lines_skipped = 0  # the blank lines at the top, which the parser does not see
 
     def parse(self) -> None:
+        """Parse the whole file, and fill `records` and `groups`."""
         text = self.file.text
         body = text.lstrip()  # XML allows nothing before its declaration
         self.lines_skipped = text.count("\n", 0, len(text) - len(body))
@@ -106,6 +108,7 @@ class _GraphmlReader:
         self.open_elements.append(_Element(tag, lowered, self.line))
 
     def characters(self, text: str) -> None:
+        """Keep a piece of text, if it stands in an element whose text is read."""
         if self.open_elements[-1].tag in ("data", "default", "label"):
             self.open_elements[-1].text.append(text)
 
@@ -125,6 +128,7 @@ class _GraphmlReader:
         elif element.tag in ("node", "edge"):
             self.record(element)
         elif element.tag == "graph":
+            # "crs" is the coordinate reference system. A graph inside a node makes that a group.
             self.file.crs = element.data.get("crs", self.file.crs)
             if self.open_elements:
                 self.open_elements[-1].is_group = True

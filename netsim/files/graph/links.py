@@ -29,6 +29,7 @@ def read_listing(given: RawAttributes, ends: Ends, warn: Warn) -> Attributes:
             value, sender = given.read(key, convert), ends[end]
             if listing.setdefault(kept_as, {}).setdefault(sender, value) != value:
                 raise ValueError(f"{given.typed[key]} contradicts the {kept_as}. Keep one.")
+    # An attribute that ends in "_from" is already a mapping from the sending node to the value.
     for key, kept_as in ("gain_db_from", "gain_db"), ("delivery_from", "delivery"):
         if key in given:
             _, _, convert = _DIRECTED_KEYS[kept_as]
@@ -36,7 +37,7 @@ def read_listing(given: RawAttributes, ends: Ends, warn: Warn) -> Attributes:
             listing[kept_as] = listing.get(kept_as, {}) | by_sender
     if "loss_db" in given and listing["gain_db"][ends[0]] > 0:
         warn("loss", "has a loss below 0 dB, which amplifies. If it is a gain, name it gain_db.")
-    if "rssi" in given:
+    if "rssi" in given:  # a received signal strength is kept only for `_rssi_warning`
         listing["rssi"] = given.typed["rssi"], given["rssi"]
     if "phase_deg" in given:
         listing["phase_deg"] = given.read("phase_deg", number, "deg")
@@ -68,7 +69,7 @@ def merge_listings(listings: list[Attributes], ends: Ends, warn: Warn) -> Attrib
             warn("parallel", "is listed more than once, with both directions. The best counts.")
         listings = [max(listings, key=lambda listing: math.prod(listing["delivery"].values()))]
 
-    values: dict[str, list[Any]] = {}
+    values: dict[str, list[Any]] = {}  # for each attribute, its value in each listing that has it
     for listing in listings:
         for key, value in listing.items():
             values.setdefault(key, []).append(value)
@@ -81,7 +82,7 @@ def merge_listings(listings: list[Attributes], ends: Ends, warn: Warn) -> Attrib
         warn("mean", "has several rows for one direction, which are merged to their mean.")
     if "gain_db" in values:
         gains = _mean_by_sender(values["gain_db"], ends)
-        link["gain_db"] = min(gains.values())
+        link["gain_db"] = min(gains.values())  # the weaker direction
         if link["gain_db"] < max(gains.values()):
             link["gain_db_from"] = gains
     if "delivery" in values:
@@ -106,13 +107,16 @@ def _mean_by_sender(measured: list[dict[str, float]], ends: Ends) -> dict[str, f
     A direction without measurements gets the value of the other direction.
     """
     # A shortcut for the usual case of one measurement in one direction.
-    if len(measured) == 1 == len(measured[0]):
-        return dict.fromkeys(ends, *measured[0].values())
+    if len(measured) == 1 and len(measured[0]) == 1:
+        [only_value] = measured[0].values()
+        return dict.fromkeys(ends, only_value)
     means = {}
     for end in ends:
         if values := [one[end] for one in measured if end in one]:
+            # Equal values are not averaged, so that rounding cannot change them.
             means[end] = values[0] if min(values) == max(values) else fmean(values)
-    return {end: means.get(end, next(iter(means.values()))) for end in ends}
+    measured_direction = next(iter(means.values()))
+    return {end: means.get(end, measured_direction) for end in ends}
 
 
 def _rssi_warning(levels: list[tuple[object, object]]) -> str:
@@ -138,7 +142,9 @@ def _by_sender(value: Any, ends: Ends, convert: Any) -> dict[str, float]:
 
 
 def _gain(value: Any) -> float:
-    if abs(gain := number(value, "dB")) > 3000:  # 10^308 is the largest float
+    """Convert a gain or a loss in dB."""
+    gain = number(value, "dB")
+    if abs(gain) > 3000:  # a power ratio of 10^300, which is near the largest float
         raise ValueError(f"{gain:g} dB is no gain or loss. Leave out a link that is not there.")
     return gain
 
@@ -156,7 +162,9 @@ def _delivery_ratio(value: Any) -> float:
 
 
 def _cost(value: Any) -> float:
-    if (cost := number(value)) < 0:
+    """Convert a routing metric, which must not be negative."""
+    cost = number(value)
+    if cost < 0:
         raise ValueError(
             f"{cost:g} is below 0. A cost or weight steers routes; if this is a gain in dB, name "
             "it gain_db (in a table, with a header row)."
@@ -166,6 +174,7 @@ def _cost(value: Any) -> float:
 
 # For each attribute that describes one direction: the key under which it is kept, the end that
 # sends (0 for the source, 1 for the target), and the function that converts its value.
+# "tq" is the transmit quality of mesh routing protocols, which is a packet delivery ratio.
 _DIRECTED_KEYS: dict[str, tuple[str, int, Callable[[Any], float]]] = {
     "gain_db": ("gain_db", 0, _gain),
     "loss_db": ("gain_db", 0, lambda loss: 0 - _gain(loss)),  # "0 -" avoids a gain of -0.0

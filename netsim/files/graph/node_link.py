@@ -17,8 +17,9 @@ from netsim.files.text import line_at, quoted
 
 # Matches up to the next bracket outside a string. Group 1 is set if that bracket opens.
 _BRACKET = re.compile(r'(?:[^"\[\]{}]++|"(?:[^"\\]|\\.)*+"?)*+(?:([\[{])|[\]}]|\Z)', re.S)
-# The keys that may name a node, best first. The first two are ids.
-_NAME_KEYS = ("id", "nodeid", "name", "label", "hostname")
+_ID_KEYS = ("id", "nodeid")
+# The keys that may name a node, best first.
+_NAME_KEYS = (*_ID_KEYS, "name", "label", "hostname")
 _END_KEYS = (("source", "from"), ("target", "to"))
 _MAX_CONTAINERS = 2 * MAX_RECORDS
 _SHAPE_HINT = 'Write {"nodes": [{"id": "A"}, …], "links": [{"source": "A", "target": "B"}, …]}.'
@@ -27,9 +28,8 @@ _SHAPE_HINT = 'Write {"nodes": [{"id": "A"}, …], "links": [{"source": "A", "ta
 def read_node_link(file: GraphFile) -> None:
     """Add the file's nodes and links. A node without any name is called by its index."""
     top = _find_graph(_parse_json(file.text, file), file)
-    file.crs = (
-        RawAttributes(top["graph"]).get("crs") if isinstance(top.get("graph"), dict) else None
-    )
+    graph = top.get("graph")  # may hold "crs", the coordinate reference system
+    file.crs = RawAttributes(graph).get("crs") if isinstance(graph, dict) else None
     nodes = [node if isinstance(node, dict) else {"id": node} for node in top.get("nodes", [])]
     if len(nodes) > limits.NODES:
         raise file.too_many(None, limits.NODES, "nodes")
@@ -42,7 +42,7 @@ def read_node_link(file: GraphFile) -> None:
         file.node_name(next((node[key] for key in _NAME_KEYS if key in node), index))
         for index, node in enumerate(given)
     ]
-    has_ids = any(key in node for node in given for key in _NAME_KEYS[:2])
+    has_ids = any(key in node for node in given for key in _ID_KEYS)
     # The node that each possible value of a link's "source" or "target" refers to.
     name_of_end: dict[str, str] = {}
     if _ends_are_indices([end for ends, _ in links for end in ends], names, has_ids, file):
@@ -54,21 +54,22 @@ def read_node_link(file: GraphFile) -> None:
                 name_of_end |= dict.fromkeys(map(file.node_name, addresses), name)
         name_of_end |= {name: name for name in names}
 
-    # A node may be listed twice. An exact repeat is dropped here; `add_records` refuses any other.
-    first = dict(zip(names[::-1], nodes[::-1], strict=True))
-    listed = zip(names, nodes, strict=True)
-    records = [
-        GraphRecord((name,), node)
-        for name, node in listed
-        if node is first[name] or node != first[name]
-    ]
+    records = _node_records(names, nodes)
     for ends, values in links:
-        records.append(
-            GraphRecord(
-                tuple(name_of_end.get(end, end) for end in map(file.node_name, ends)), values
-            )
-        )
+        end_names = tuple(name_of_end.get(end, end) for end in map(file.node_name, ends))
+        records.append(GraphRecord(end_names, values))
     file.add_records(records)
+
+
+def _node_records(names: list[str], nodes: list[dict[str, Any]]) -> list[GraphRecord]:
+    """Return a record for each node, but for exact repeats. `add_records` refuses other repeats."""
+    first_by_name: dict[str, dict[str, Any]] = {}
+    records = []
+    for name, node in zip(names, nodes, strict=True):
+        first = first_by_name.setdefault(name, node)
+        if node is first or node != first:
+            records.append(GraphRecord((name,), node))
+    return records
 
 
 def _ends_are_indices(ends: list[Any], names: list[str], has_ids: bool, file: GraphFile) -> bool:
@@ -81,6 +82,7 @@ def _ends_are_indices(ends: list[Any], names: list[str], has_ids: bool, file: Gr
         return False
     if has_ids:
         return not any(name.isdecimal() for name in names)
+    # Warn if the ends could also be names, and would then mean other nodes.
     if {*map(str, ends)} <= {*names} and any(names[end] != str(end) for end in ends):
         what = "the links are read as counting along the nodes from 0, as in D3"
         file.warn("index", None, f'{what}. If they hold names, call each node\'s name its "id".')
@@ -128,8 +130,10 @@ def _split_link(link: Any, index: int, file: GraphFile) -> tuple[list[Any], dict
     if isinstance(link, list) and len(link) == 2:
         link = {"source": link[0], "target": link[1]}
     values = link if isinstance(link, dict) else {}
-    keys = {canonical_key(key): key for key in values}
-    ends = [values.pop(keys.get(key, keys.get(other)), None) for key, other in _END_KEYS]
+    spelling = {canonical_key(key): key for key in values}
+    ends = [
+        values.pop(spelling.get(usual, spelling.get(synonym)), None) for usual, synonym in _END_KEYS
+    ]
     # A D3 layout replaces each end with the node itself.
     ends = [end.get("id") if isinstance(end, dict) else end for end in ends]
     if None in ends:
@@ -171,7 +175,7 @@ def _check_brackets(text: str, builder: GraphBuilder) -> None:
     """Refuse JSON that nests too deeply or holds too many objects, before it is parsed."""
     depth = opened = 0
     for match in _BRACKET.finditer(text):
-        if match[1]:
+        if match[1]:  # an opening bracket
             depth += 1
             opened += 1
         else:

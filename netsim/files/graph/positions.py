@@ -26,7 +26,9 @@ def point(value: Any) -> tuple[float, ...]:
     parts = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(parts, str):
         inside = parts[:400].strip(" \n\t()[]!")
-        parts = re.split(r"\s*;\s*|,?\s+" if re.search(r"[;\s]", inside) else ",", inside)
+        # If semicolons or spaces separate the numbers, a comma within one is a decimal comma.
+        separator = r"\s*;\s*|,?\s+" if re.search(r"[;\s]", inside) else ","
+        parts = re.split(separator, inside)
     if not isinstance(parts, list | tuple) or len(parts) not in (2, 3):
         raise ValueError(
             f"{quoted(value)} is not a point. Give two or three numbers, as in [0, 1]."
@@ -41,7 +43,8 @@ def degrees(value: Any) -> float:
     (51.3, -0.5, -7.0)
     """
     if isinstance(value, str) and (match := re.fullmatch(r"(\d[^NESW]*)([NESW])", value.strip())):
-        return number(match[1], "deg") * (-1 if match[2] in "SW" else 1)
+        angle, compass_point = match.groups()
+        return number(angle, "deg") * (-1 if compass_point in "SW" else 1)
     return number(value, "deg")
 
 
@@ -65,7 +68,9 @@ def looks_like_degrees(places: Iterable[Sequence[float]]) -> bool:
         return False
     centre = [median(axis) for axis in zip(*possible, strict=True)]
     spread = median(math.dist(place, centre) for place in possible)
+    # A coordinate is a multiple of 0.05 if 20 times it is a whole number.
     finely_given = any(
         abs(20 * part - round(20 * part)) > 1e-6 for place in possible for part in place
     )
-    return finely_given and math.hypot(*centre) > max(5, 10 * spread)
+    far_from_origin = math.hypot(*centre) > max(5, 10 * spread)
+    return finely_given and far_from_origin

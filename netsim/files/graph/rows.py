@@ -25,9 +25,11 @@ _COMMENT = re.compile(r"[ \t]*+(?:[#%]|//)")
 # One cell of text in columns. The groups are quoted text, a comment, a dict of attributes as
 # networkx writes it, and a plain word or a tuple such as (0, 1).
 _WORD = re.compile(r'"((?:[^"]|"")*+)"(?!\S)|(#.*)|(\{.*)|(\([^()]*+\)(?!\S)|\S+)')
+# A line that is a single quoted cell.
 _ONE_CELL = re.compile(r' *+"(?:[^"]|"")*+"[ \t,;]*+')
 _TRAILING_COMMENT = re.compile(r'\s# [^"#]*+$')
 _ARROWS = {"-", "--", "->", "<->", "–", "—", "→", "↔"}
+# Two numbers with only spaces between them, at the start of a line or after a tab.
 _TWO_NUMBERS = re.compile(rf"(?:^|\t) *+{NUMBER.pattern} ++{NUMBER.pattern}(?!\S)")
 # A row of the Rocketfuel maps, whose names hold commas: "Paris,+France Rome,+Italy 2.5".
 _COMMAS_IN_NAMES = re.compile(rf"(?:[^\s,]++,[^\s\d]\S*+ ++){{2}}{NUMBER.pattern}")
@@ -73,21 +75,21 @@ def split_table(text: str, builder: GraphBuilder) -> TextTable:
     sample = [line for _, line in lines[:SAMPLE_LINES]]
     if not separator or not any(separator in line for line in sample):
         separator = _guess_separator(sample)
-    return TextTable(
-        list(_split_lines(lines, separator, builder)),
-        [
-            TableRow(
-                number, re.split(r"[,;\t]" if re.search(r"[,;\t]", line) else " +", line.strip())
-            )
-            for number, line in comments[-SAMPLE_LINES:]
-        ],
-        separator,
-    )
+    rows = list(_split_lines(lines, separator, builder))
+    comment_rows = [_split_comment(number, line) for number, line in comments[-SAMPLE_LINES:]]
+    return TextTable(rows, comment_rows, separator)
+
+
+def _split_comment(number: int, line: str) -> TableRow:
+    """Split a comment, which may be a header, at its commas, semicolons and tabs, or at spaces."""
+    separator = r"[,;\t]" if re.search(r"[,;\t]", line) else " +"
+    return TableRow(number, re.split(separator, line.strip()))
 
 
 def _filled_lines(text: str, builder: GraphBuilder) -> Iterator[tuple[int, str]]:
     """Yield the number and text of each line that holds more than separators."""
-    if next(islice(_FILLED_LINE.finditer(text), MAX_RECORDS, None), None):
+    lines_over_limit = islice(_FILLED_LINE.finditer(text), MAX_RECORDS, None)
+    if next(lines_over_limit, None):
         raise builder.too_many(None, MAX_RECORDS, "lines")
     number, offset = 1, 0
     for match in _FILLED_LINE.finditer(text):
@@ -114,7 +116,8 @@ def _guess_separator(sample: list[str]) -> str:
         typical = sign in bare[-1] or sign in bare[len(bare) // 2]
         return typical and 2 * sum(sign in line for line in bare) >= len(bare)
 
-    if 2 * sum(bool(_COMMAS_IN_NAMES.fullmatch(line)) for line in bare) >= len(bare):
+    lines_with_commas_in_names = [line for line in bare if _COMMAS_IN_NAMES.fullmatch(line)]
+    if 2 * len(lines_with_commas_in_names) >= len(bare):
         return " "
     for sign in ";|":
         if in_most_lines(sign):
@@ -125,6 +128,7 @@ def _guess_separator(sample: list[str]) -> str:
         len(words) > 1 and all(NUMBER.fullmatch(word) for word in words if "," in word)
         for words in in_columns[-3:]
     )
+    # A tab beside a comma only pads a table whose separator is the comma.
     if in_most_lines("\t") and not re.search(r",\t|\t,", bare[-1]):
         # If spaces separate some of the cells, the tabs are only more white space.
         mixed = "\t" not in bare[-1] or any(map(_TWO_NUMBERS.search, bare))
@@ -144,10 +148,9 @@ def _split_lines(
     lines: list[tuple[int, str]], separator: str, builder: GraphBuilder
 ) -> Iterator[TableRow]:
     """Yield the rows that are not empty, without their trailing empty cells."""
+    rows = _split_at_spaces(lines) if separator == " " else _split_csv(lines, separator, builder)
     total = 0
-    for row in (
-        _split_at_spaces(lines) if separator == " " else _split_csv(lines, separator, builder)
-    ):
+    for row in rows:
         while row.cells and not row.cells[-1]:
             row.cells.pop()
         total += len(row.cells)
@@ -164,8 +167,11 @@ def _split_at_spaces(lines: list[tuple[int, str]]) -> Iterator[TableRow]:
     square = _ARROWS.isdisjoint(top) and all(len(line.split()) == len(lines) for _, line in lines)
     for number, line in lines:
         words = _WORD.findall(line.rstrip(" \t,;"))
+        # Each match fills only one of the four groups, so joining them gives the cell's text.
         cells = [
-            text.replace('""', '"') + data + word for text, note, data, word in words if not note
+            in_quotes.replace('""', '"') + attributes + word
+            for in_quotes, comment, attributes, word in words
+            if not comment
         ]
         if len(cells) > 2 and cells[1] in _ARROWS and not (square and cells[1] == "-"):
             del cells[1]
@@ -176,13 +182,16 @@ def _split_csv(
     lines: list[tuple[int, str]], sign: str, builder: GraphBuilder
 ) -> Iterator[TableRow]:
     """Split lines at the separator `sign`, by CSV's rules for quotes."""
+    # The csv module refuses spaces after a closing quote, so remove those, and any comment.
     after_quote = re.compile(rf'(?<=") ++(?={re.escape(sign)}|$)')
     tidied = (after_quote.sub("", _TRAILING_COMMENT.sub("", line)) + "\n" for _, line in lines)
-    start = 0
+    start = 0  # the index in `lines` at which the next row starts; a quoted cell may span lines
     try:
         reader = csv.reader(tidied, delimiter=sign, skipinitialspace=True, strict=True)
         for cells in reader:
-            yield TableRow(lines[start][0], [cell.strip() for cell in cells], not cells[-1].strip())
+            line_number, _ = lines[start]
+            stripped = [cell.strip() for cell in cells]
+            yield TableRow(line_number, stripped, not stripped[-1])
             start = reader.line_num
     except csv.Error:
         raise builder.error(

@@ -30,10 +30,14 @@ _DAMAGED = "The file is damaged or cut short: fetch or write it again."
 def has_field_size(file: MatrixFile) -> bool:
     """Return whether the file is an alist that starts with "columns rows q", for GF(q).
 
-    A .qc file also starts with three numbers, but an alist's lines of weights do not follow.
+    GF(q) is the finite field of q elements. A quasi-cyclic (.qc) file also starts with three
+    numbers, but an alist's lines of weights do not follow.
     """
     values, lengths = file.numbers.values, file.numbers.line_lengths
-    return lengths[:4].tolist() == [3, 2, *values[:2]] and len(lengths) > values[1] + 2
+    # The first four lines hold three sizes, the two largest weights, and the weights of each side.
+    starts_like_alist = lengths[:4].tolist() == [3, 2, *values[:2]]
+    # A .qc file has at most values[1] rows of shifts, and two more lines.
+    return starts_like_alist and len(lengths) > values[1] + 2
 
 
 def read_alist(source: MatrixFile) -> ParityCheck:
@@ -51,12 +55,10 @@ def read_alist(source: MatrixFile) -> ParityCheck:
     side_names = ("row", "column") if transposed else ("column", "row")
     weights = _read_weights(file, header_length, sizes, side_names)
     file.check_size(*sizes, ones=int(weights[0].sum()))
-    first, second = _read_ones(file, header_length + sum(sizes), sizes, weights, side_names)
-    return (
-        parity_check(sizes, first, second)
-        if transposed
-        else parity_check(sizes[::-1], second, first)
-    )
+    along_0, along_1 = _read_ones(file, header_length + sum(sizes), sizes, weights, side_names)
+    if transposed:
+        return parity_check(sizes, rows=along_0, columns=along_1)
+    return parity_check(sizes[::-1], rows=along_1, columns=along_0)
 
 
 def _read_weights(
@@ -95,37 +97,44 @@ def _read_ones(
     # Indices count from 1 and zeros are padding, unless the number of entries is right only with
     # the zeros. Then indices count from 0.
     origin = 0 if len(body) == 2 * ones and body.min() == 0 and body.max() < max(sizes) else 1
-    listed = np.count_nonzero(body) if origin else len(body)
+    zeros_are_padding = origin == 1
+    listed = np.count_nonzero(body) if zeros_are_padding else len(body)
     if listed not in (ones, 2 * ones):
         raise file.error(
             len(file.values),
             f"the weights call for {2 * ones} entries, but the lists hold {listed}. {_DAMAGED}",
         )
-    file_indices = start + (np.flatnonzero(body) if origin else np.arange(listed))
+    # Where each entry that is not padding stands among the numbers of the file.
+    file_indices = start + (np.flatnonzero(body) if zeros_are_padding else np.arange(listed))
     # The ones that each side lists. The one at index i of side 0 and j of side 1 is stored as the
     # single number i * sizes[1] + j.
     listed_ones = []
-    for side, half in enumerate(file_indices.reshape(-1, ones)):
+    for side, side_indices in enumerate(file_indices.reshape(-1, ones)):
+        # For each entry: which list of this side holds it, and its index along the other side.
         list_numbers = np.repeat(np.arange(sizes[side]), weights[side])
-        entries = file.values[half] - origin
-        if (outside := half[(entries < 0) | (entries >= sizes[1 - side])]).size:
+        entries = file.values[side_indices] - origin
+        outside = side_indices[(entries < 0) | (entries >= sizes[1 - side])]
+        if outside.size:
             raise file.error(
                 outside[0],
                 f"there is no {side_names[1 - side]} {file.values[outside[0]]}: the first line "
                 f"gives {sizes[1 - side]}. Only binary matrices are read; is this one damaged?",
             )
-        listed_ones.append(
-            entries * sizes[1] + list_numbers if side else list_numbers * sizes[1] + entries
-        )
+        if side == 0:
+            listed_ones.append(list_numbers * sizes[1] + entries)
+        else:
+            listed_ones.append(entries * sizes[1] + list_numbers)
 
     def refuse(at: int, what: str) -> InputError:
+        """Return an error about entry number `at` of side 0."""
         first, second = divmod(int(listed_ones[0][at]), sizes[1])
         pair = f"{side_names[0]} {first + origin} lists {side_names[1]} {second + origin}"
         return file.error(file_indices[at], f"{pair}{what}. {_DAMAGED}")
 
     order = np.argsort(listed_ones[0], kind="stable")
     ordered = listed_ones[0][order]
-    if (repeats := order[1:][ordered[1:] == ordered[:-1]]).size:
+    repeats = order[1:][ordered[1:] == ordered[:-1]]
+    if repeats.size:
         raise refuse(repeats[0], " twice")
     if len(listed_ones) == 1:
         if (np.bincount(ordered % sizes[1], minlength=sizes[1]) != weights[1]).any():
@@ -137,9 +146,8 @@ def _read_ones(
             stacklevel=4,
         )
     elif (ordered != np.sort(listed_ones[1])).any():
-        raise refuse(
-            int(np.isin(*listed_ones).argmin()), f", but that {side_names[1]} does not list it"
-        )
+        first_unmatched = int(np.isin(*listed_ones).argmin())
+        raise refuse(first_unmatched, f", but that {side_names[1]} does not list it")
     return np.divmod(ordered, sizes[1])
 
 
@@ -148,14 +156,19 @@ def _without_padding_ones(body: IntArray, weights: list[IntArray]) -> IntArray:
 
     Only the weights can tell such padding from entries.
     """
-    if len(body) != sum(len(side) * side.max() for side in weights):
+    padded_length = sum(len(side) * side.max() for side in weights)
+    if len(body) != padded_length:
         return body
+    # Each list is as long as its side's largest weight. What follows its own weight is padding.
     padding = np.concatenate([(np.arange(side.max()) >= side[:, None]).ravel() for side in weights])
-    return np.where(padding, 0, body) if (body[padding] == 1).all() and body.all() else body
+    padded_with_ones = (body[padding] == 1).all() and body.all()
+    return np.where(padding, 0, body) if padded_with_ones else body
 
 
 def write_alist(matrix: ParityCheck, path: FilePath) -> None:
     """Write an alist in the form that most programs read: columns first, padded with zeros."""
+    # The matrix has `checks` rows. Row r has its ones in the columns
+    # variables[starts[r]:starts[r + 1]].
     row_weights = np.diff(matrix.starts)
     column_weights = np.bincount(matrix.variables, minlength=matrix.columns)
     rows = np.repeat(np.arange(matrix.checks), row_weights)
@@ -169,9 +182,8 @@ def write_alist(matrix: ParityCheck, path: FilePath) -> None:
             for entries, weights in (by_column, column_weights), (matrix.variables, row_weights):
                 widest = weights.max(initial=0)
                 for ones in np.split(entries + 1, np.cumsum(weights)[:-1]):
-                    file.write(
-                        " ".join(map(str, ones.tolist() + [0] * (widest - len(ones)))) + "\n"
-                    )
+                    padded = ones.tolist() + [0] * (widest - len(ones))
+                    file.write(" ".join(map(str, padded)) + "\n")
             if matrix.checks > matrix.columns:
                 print(COLUMNS_FIRST, file=file)
     except OSError as error:

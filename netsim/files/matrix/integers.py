@@ -54,8 +54,8 @@ class IntegerStream:
         # Find the line structure with numpy, because a file may hold millions of numbers.
         characters = np.frombuffer(f" {text}\n".encode(), np.uint8)
         visible = characters > ord(" ")
-        starts = visible[1:] & ~visible[:-1]
-        ends = characters[1:] == ord("\n")
+        starts = visible[1:] & ~visible[:-1]  # True at the first character of each number
+        ends = characters[1:] == ord("\n")  # True at each line end
         # One entry for each number (True) and each line end (False), in the order of the file.
         self._is_number = starts[starts | ends]
         padded = np.concatenate([[False], self._is_number])
@@ -74,7 +74,8 @@ class IntegerStream:
         self.require(
             self.values == np.rint(self.values), 0, f"is not a whole number. {FORMATS_HINT}"
         )
-        if not (small := abs(self.values) < 2**31).all():
+        small = abs(self.values) < 2**31
+        if not small.all():
             raise self.error(int(small.argmin()), "a number is too large. Is this the right file?")
         self.values = self.values.astype(np.int64)
 
@@ -82,7 +83,9 @@ class IntegerStream:
         """Return "file:line" for the number at `index`, or for the last one if there are fewer."""
         places = np.flatnonzero(self._is_number)
         index = min(index, len(places) - 1)
-        return f"{self.name}:{places[index] - index + 1}"
+        # Of the entries before this number, `index` are numbers and the others are line ends.
+        line_ends_before = places[index] - index
+        return f"{self.name}:{line_ends_before + 1}"
 
     def error(self, index: int, what: str) -> InputError:
         """Return an error that names the line of the number at `index`."""
@@ -125,6 +128,7 @@ def _one_row_per_line(text: str) -> str:
     if not (match := _BRACKETS.fullmatch(text)):
         # Any brackets here do not close. As "?" they are refused for not being numbers.
         return re.sub(r"[\[\]]", "?", text)
-    if match[2]:
-        return match[1].replace("\n", " ").replace("]", "\n")
-    return re.sub(r";(?! *+\n)", "\n", match[1])
+    matrix, rows_have_brackets = match.groups()
+    if rows_have_brackets:
+        return matrix.replace("\n", " ").replace("]", "\n")
+    return re.sub(r";(?! *+\n)", "\n", matrix)

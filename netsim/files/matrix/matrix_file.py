@@ -51,7 +51,7 @@ class MatrixFile:
 
     def from_dense(self, matrix: NDArray[np.generic]) -> ParityCheck:
         """Check that an array of shape (rows, columns) is binary, and convert it."""
-        if matrix.ndim != 2 or matrix.dtype.kind not in "biuf":
+        if matrix.ndim != 2 or matrix.dtype.kind not in "biuf":  # boolean, integer or float
             what = f"this holds {matrix.dtype} in the shape {matrix.shape}"
             raise self.error(f"{what}. Save a matrix of 0 and 1, with rows and columns.")
         check_size(self.name, *matrix.shape[::-1], ones=int(np.count_nonzero(matrix)))
@@ -68,11 +68,12 @@ class MatrixFile:
         """Check and convert a sparse matrix, in which H[rows[i], columns[i]] = values[i]."""
         check_size(self.name, *shape[::-1], ones=int(np.count_nonzero(values)))
         ones = values != 0
-        places, counts = np.unique(
-            rows[ones].astype(np.int64) * shape[1] + columns[ones], return_counts=True
-        )
-        if (other := values[ones & (values != 1)]).size or counts.max() > 1:
-            what = f"holds {other[0]}" if other.size else "lists an entry twice"
+        # Number the places row by row, so that an entry that is listed twice can be counted.
+        flat_indices = rows[ones].astype(np.int64) * shape[1] + columns[ones]
+        places, counts = np.unique(flat_indices, return_counts=True)
+        not_binary = values[ones & (values != 1)]
+        if not_binary.size or counts.max() > 1:
+            what = f"holds {not_binary[0]}" if not_binary.size else "lists an entry twice"
             raise self.error(f"this matrix {what}. Only binary matrices, of 0 and 1, are read.")
         return parity_check(shape, *np.divmod(places, shape[1]))
 
@@ -82,7 +83,7 @@ def parity_check(
 ) -> ParityCheck:
     """Build a matrix from the row and column of each one, in any order. Nothing is punctured."""
     return ParityCheck(
-        np.cumsum([0, *np.bincount(rows, minlength=shape[0])], dtype=np.int32),
-        columns[np.lexsort((columns, rows))].astype(np.int32),
-        np.ones(shape[1], bool),
+        starts=np.cumsum([0, *np.bincount(rows, minlength=shape[0])], dtype=np.int32),
+        variables=columns[np.lexsort((columns, rows))].astype(np.int32),  # by row, then by column
+        sent=np.ones(shape[1], bool),
     )

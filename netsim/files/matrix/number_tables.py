@@ -20,6 +20,7 @@ from phy.arrays import Mask
 from phy.structure.matrix import ParityCheck
 
 _QC_SIZES = 3  # the first line of a .qc file: block columns, block rows and Z
+# A separator at the start of a line, or two in a row, with a number after them.
 _EMPTY_CELL = re.compile(r"(?m)(?:^ *+[,;]|\d *+([,;\t]) *+\1)[,;\t ]*+-?\d")
 
 
@@ -72,7 +73,8 @@ def read_qc(source: MatrixFile) -> ParityCheck:
     columns, rows, size = map(int, file.values[:_QC_SIZES])
     file.check_size(columns * size, rows * size)
     lengths = file.line_lengths[1 : rows + 1]
-    if (wrong := np.flatnonzero(lengths != columns)).size:
+    wrong = np.flatnonzero(lengths != columns)  # the rows of another length
+    if wrong.size:
         raise file.error(
             _QC_SIZES + wrong[0] * columns,
             f"this row has {lengths[wrong[0]]} shifts, but the first line gives {columns} block "
@@ -96,7 +98,8 @@ def _read_table(file: MatrixFile) -> IntArray:
             f"{file.name}:{line_at(file.text, empty.start())}: a cell is empty. Fill in 0, or -1 "
             "in a table of shifts."
         )
-    if (wrong := np.flatnonzero(lengths != lengths[0])).size:
+    wrong = np.flatnonzero(lengths != lengths[0])  # the rows of another length
+    if wrong.size:
         what = f"this row has {lengths[wrong[0]]} entries, but the first has {lengths[0]}"
         raise file.numbers.error(wrong[0] * lengths[0], f"{what}. Write each row on one line.")
     return file.numbers.values.reshape(len(lengths), -1)
@@ -111,10 +114,13 @@ def _lift(file: IntegerStream, start: int, table: IntArray, size: int) -> Parity
     file.require(table.ravel() >= -1, start, "is not a shift. Write -1 for an empty block.")
     shape = len(table) * size, table.shape[1] * size
     file.check_size(*shape[::-1], ones=int((table >= 0).sum()) * size)
-    rows, columns = np.nonzero(table >= 0)
-    within = np.arange(size)[:, None]
-    shifted = (within + table[rows, columns]) % size
-    return parity_check(shape, (rows * size + within).ravel(), (columns * size + shifted).ravel())
+    block_rows, block_columns = np.nonzero(table >= 0)
+    row_in_block = np.arange(size)[:, None]
+    # These three have the shape (Z, blocks that are not zero).
+    column_in_block = (row_in_block + table[block_rows, block_columns]) % size
+    rows = block_rows * size + row_in_block
+    columns = block_columns * size + column_in_block
+    return parity_check(shape, rows.ravel(), columns.ravel())
 
 
 def _read_puncturing(file: IntegerStream, start: int, columns: int, rows: int, size: int) -> Mask:

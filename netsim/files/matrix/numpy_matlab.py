@@ -83,7 +83,8 @@ def read_npz(file: MatrixFile) -> Any:
                 )
             with archive.open(member) as stream:
                 data = stream.read(bytes_left + 1)
-            if (bytes_left := bytes_left - len(data)) < 0:
+            bytes_left -= len(data)
+            if bytes_left < 0:
                 raise too_large(file.name, limits.DATA_FILE_BYTES, "once unpacked, ")
             arrays[member.filename.removesuffix(".npy")] = _parse_npy(data, file)
     if arrays.keys() >= {"format", "shape", "data"}:
@@ -97,13 +98,14 @@ def read_mat(file: MatrixFile) -> Any:
     if file.data.startswith(b"MATLAB 7.3"):
         raise file.error("MATLAB's 7.3 format is not read. Use save('H.mat', 'H', '-v7').")
     header = file.data[:_MAT_HEADER]
-    byte_order = "<" if header.endswith(b"IM") else ">"
+    byte_order = "<" if header.endswith(b"IM") else ">"  # "IM" marks a little-endian file
     variables, bytes_left = {}, limits.DATA_FILE_BYTES
     for kind, body in _mat_elements(file.data[_MAT_HEADER:], byte_order):
         if kind == _MAT_COMPRESSED:
             unpacker = zlib.decompressobj()
             body = unpacker.decompress(body, bytes_left + 1)
-            if (bytes_left := bytes_left - len(body)) < 0:
+            bytes_left -= len(body)
+            if bytes_left < 0:
                 raise too_large(file.name, limits.DATA_FILE_BYTES, "once unpacked, ")
             if not unpacker.eof:
                 raise ValueError("a variable ends early")
@@ -118,24 +120,28 @@ def read_mat(file: MatrixFile) -> Any:
             if matlab_class not in _MAT_NOT_NUMBERS:
                 variables[name] = shape, single_variable
     name = _choose_variable({name: shape for name, (shape, _) in variables.items()}, file)
-    return _scipy().io.loadmat(variables[name][1])[name]
+    _, single_variable = variables[name]
+    return _scipy().io.loadmat(single_variable)[name]
 
 
 def _mat_elements(data: bytes, byte_order: str) -> Iterator[tuple[int, bytes]]:
     """Yield the type code and the content of each data element (MathWorks, "MAT-File Format")."""
     at = 0
     while at < len(data):
+        # An element starts with a tag of 8 bytes: its type code, and its size in bytes.
         kind, size = struct.unpack_from(f"{byte_order}II", data, at)
         if kind >> 16:  # a small element, whose data lies within its 8-byte tag
             kind, size = kind & 0xFFFF, 0
         if at + 8 + size > len(data):
             raise ValueError("a variable ends early")
         yield kind, data[at + 8 : at + 8 + size]
-        at += 8 + size + (0 if kind == _MAT_COMPRESSED else -size % 8)
+        padding = 0 if kind == _MAT_COMPRESSED else -size % 8  # up to a multiple of 8 bytes
+        at += 8 + size + padding
 
 
 @_matrix_reader
 def read_matrix_market(file: MatrixFile) -> Any:
+    """Load a MatrixMarket text file, after checking the sizes that its header claims."""
     lines = (line.strip() for line in file.text.split("\n"))
     data = "".join(f"{line}\n" for line in lines if line).encode()
     rows, columns, entries, form, *_ = _scipy().io.mminfo(io.BytesIO(data))
@@ -150,9 +156,8 @@ def _parse_npy(data: bytes, file: MatrixFile) -> NDArray[Any]:
     """Return the array in the bytes of a .npy file, without ever unpickling."""
     stream = io.BytesIO(data)
     is_version_1 = npy.read_magic(stream) == (1, 0)
-    shape, by_column, dtype = (
-        npy.read_array_header_1_0 if is_version_1 else npy.read_array_header_2_0
-    )(stream)
+    read_header = npy.read_array_header_1_0 if is_version_1 else npy.read_array_header_2_0
+    shape, by_column, dtype = read_header(stream)
     if dtype.hasobject:
         raise file.error(
             "this holds pickled objects, which are never opened since they can run code. Save an "

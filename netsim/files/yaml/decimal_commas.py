@@ -79,15 +79,21 @@ class DecimalCommaDetector:
         """
         self._end_run()
         commas_differ = self._spaced or (self._wrapped and self._longest_run == 2)
-        if not (pair := self._implausible_pair or (self._lone_pair if commas_differ else None)):
+        pair = self._implausible_pair
+        if pair is None and commas_differ:
+            pair = self._lone_pair
+        if pair is None:
             return None
-        left, right = pair[0].value, re.split("[; ]", pair[1].value)[0]
-        return pair[0], (
+        before_comma, after_comma = pair
+        left = before_comma.value
+        right = re.split("[; ]", after_comma.value)[0]  # the 5 of "5; 1" in [0,5; 1,5]
+        return before_comma, (
             f"{quoted(f'{left},{right}')} in a list could be one number or two. "
             f"Write {quoted(f'{left}.{right}')} for one, or {quoted(f'{left}, {right}')} for two."
         )
 
     def _end_run(self) -> None:
+        """Take note of the run that has ended, and start a new one."""
         if self._run_length == 2:
             self._lone_pair = self._lone_pair or self._latest_pair
         self._longest_run = max(self._longest_run, self._run_length)

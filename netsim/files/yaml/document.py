@@ -95,7 +95,10 @@ def _undo_typography(text: str) -> str:
         return match["before"] + "'" + inside.replace("'", "''") + "'"
 
     def join_surrogates(match: re.Match[str]) -> str:
-        return match[0] if len(match[0]) == 2 else json.loads(f'"{match[0].replace("U", "u")}"')
+        if len(match[0]) == 2:  # an escaped backslash
+            return match[0]
+        escapes = match[0].replace("U", "u")
+        return str(json.loads(f'"{escapes}"'))
 
     text = _SURROGATES.sub(join_surrogates, text)
     return text if text.isascii() else _QUOTED.sub(straighten_quotes, _BULLET.sub(r"\1-", text))
@@ -129,4 +132,5 @@ def _build_with_tabs(text: str, name: str) -> YamlNode:
 
 
 def _expand_margins(text: str, width: int) -> str:
+    """Replace the tabs in each line's indentation by spaces, with tab stops `width` apart."""
     return _MARGIN.sub(lambda margin: margin[0].expandtabs(width), text)

@@ -53,14 +53,17 @@ def explain_syntax_error(error: yaml.YAMLError, text: str, name: str) -> InputEr
     problem = getattr(error, "problem", None) or "this is not YAML"
     complaint = f"{getattr(error, 'context', '')} {problem}"
     phrase = next((phrase for phrase in _CURES if phrase in complaint), None)
-    mark = getattr(
-        error, "context_mark" if phrase in _REPORTED_AT_OPENING else "problem_mark", None
-    )
+    mark_name = "context_mark" if phrase in _REPORTED_AT_OPENING else "problem_mark"
+    mark = getattr(error, mark_name, None)
     lines = text.rstrip().split("\n")
-    at = min(mark.line if mark else 0, len(lines) - 1)
-    # YAML takes "key:value" for text, and fails only at the next key. So check the line above too.
-    above = (i for i in range(at - 1, -1, -1) if lines[i].strip()[:1] not in ("", "#"))
-    for suspect in (at, next(above, at) if phrase == "mapping values" else at):
+    at = min(mark.line if mark else 0, len(lines) - 1)  # the error's line, counted from 0
+    suspects = [at]
+    if phrase == "mapping values":
+        # YAML takes "key:value" for text, and fails only at the next key. So also check the nearest
+        # line above that is neither empty nor a comment.
+        above = (i for i in range(at - 1, -1, -1) if lines[i].strip()[:1] not in ("", "#"))
+        suspects.append(next(above, at))
+    for suspect in suspects:
         if unspaced := _KEY_WITHOUT_SPACE_IN_LINE.search(lines[suspect]):
             return InputError(f"{name}:{suspect + 1}: {missing_space_message(unspaced)}")
     what = _CURES[phrase] if phrase else f"{problem}. Check the indentation, or {_QUOTE}."

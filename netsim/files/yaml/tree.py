@@ -74,9 +74,7 @@ class _TreeBuilder:
         self.lines = text.split("\n")
         self.events: Any = yaml.parse(text, _LOADER)
         # For each anchor (`&name`): its node, how many values that holds, and how deep it nests.
-        self.anchors: dict[
-            str, tuple[YamlNode, int, int]
-        ] = {}  # each with its values and its height
+        self.anchors: dict[str, tuple[YamlNode, int, int]] = {}
         self.values = 0  # read so far, with aliases expanded
         self.deepest = 0  # the greatest depth within the node being read
 
@@ -101,9 +99,13 @@ class _TreeBuilder:
         if event.tag and not _HARMLESS_TAG.fullmatch(event.tag):
             tag = quoted(event.tag.replace("tag:yaml.org,2002:", "!!"))
             raise self.error(event, f"{tag} is read as a tag. Remove it, or put it in quotes.")
-        values, outer_deepest, self.deepest = self.values, self.deepest, depth
+        # Measure this node's own size and height, because each alias of it counts them again.
+        values_before = self.values
+        outer_deepest = self.deepest
+        self.deepest = depth
         if isinstance(event, yaml.ScalarEvent):
             self.count(event, 1 + len(event.value) // _CHARACTERS_PER_VALUE, depth)
+            # A word such as null is text if it is quoted (has a style) or is tagged !!str.
             null = event.value in _NULLS and not event.style and not str(event.tag).endswith("str")
             node = YamlNode(None if null else event.value, line)
         else:
@@ -111,7 +113,7 @@ class _TreeBuilder:
             read = self.mapping if isinstance(event, yaml.MappingStartEvent) else self.sequence
             node = YamlNode(read(event.flow_style, depth + 1), line)
         if event.anchor:
-            self.anchors[event.anchor] = node, self.values - values, self.deepest - depth
+            self.anchors[event.anchor] = node, self.values - values_before, self.deepest - depth
         self.deepest = max(self.deepest, outer_deepest)
         return node
 
@@ -136,6 +138,7 @@ class _TreeBuilder:
             if in_brackets:
                 commas.add_item(event)
             elif event.end_mark.line > event.start_mark.line:
+                # YAML joins several lines of "key:value" into one text.
                 self.refuse_key_without_space(event)
         if ambiguity := commas.find_ambiguity():
             raise self.error(*ambiguity)
@@ -152,11 +155,13 @@ class _TreeBuilder:
             node = self.node(event, depth)
             node.line = key_event.start_mark.line + 1
             if in_brackets and node.value is None and not self.has_colon(key_event):
-                if last and splits_a_number(last[0], key_event):
-                    # In {rate: 0,25} the 25 cannot be a key, so it belongs to the number.
-                    last[1].value = f"{last[1].value},{key}"
-                    last = None
-                    continue
+                if last is not None:
+                    last_event, last_node = last
+                    if splits_a_number(last_event, key_event):
+                        # In {rate: 0,25} the 25 cannot be a key, so it belongs to the number.
+                        last_node.value = f"{last_node.value},{key}"
+                        last = None
+                        continue
                 self.refuse_key_without_space(key_event)
                 raise self.error(
                     key_event,

@@ -28,6 +28,7 @@ def find_names(file: GraphFile) -> TableRow | None:
         if len(top) < 2 or abs(len(file.rows) - at - len(top)) > 2:
             continue
         rows = file.rows[at + 1 :]
+        # Without a corner, the top row is one cell short, and starts with the first row's name.
         if (
             rows
             and all(len(row.cells) == len(top) + 1 for row in rows)
@@ -42,7 +43,9 @@ def find_names(file: GraphFile) -> TableRow | None:
         repeated_names = {row.cells[0] for row in rows}.intersection(names)
         cells = [cell for row in rows for cell in row.cells[1:] if cell.lower() not in _NO_LINK]
         numeric_cells = sum(_numeric_value(cell) is not None for cell in cells)
-        if 2 * len(repeated_names) > len(names) and 2 * numeric_cells > len(cells):
+        most_names_recur = 2 * len(repeated_names) > len(names)
+        mostly_numbers = 2 * numeric_cells > len(cells)
+        if most_names_recur and mostly_numbers:
             return TableRow(line, top)
     return None
 
@@ -119,7 +122,8 @@ def _add_cells(file: GraphFile, names: list[str], rows: list[TableRow], key: str
             what = f"this row of a matrix has {len(values)} cells for {len(names)} nodes"
             raise file.error(row.line, f'{what}. Give one each, with "-" where there is no link.')
         for target, cell in zip(names, values, strict=False):
-            if cell not in numbers or source == target or (numbers[cell] == 0 and not in_db):
+            no_link = cell not in numbers or (numbers[cell] == 0 and not in_db)
+            if no_link or source == target:
                 continue
             if numbers[cell] == 0:
                 what = "has 0 dB, which is a strong link. Leave the cell empty if there is none."

@@ -33,7 +33,7 @@ def add_rows(
     that is not used. Nodes without a "name" column are numbered from 1.
     """
     column_index = {column: place for place, column in enumerate(columns) if column}
-    ends = [end for end in NAME_COLUMNS if end in column_index]
+    name_columns = [column for column in NAME_COLUMNS if column in column_index]
     decimal_commas = has_decimal_commas(
         cell
         for row in rows
@@ -45,7 +45,8 @@ def add_rows(
         record = {
             key: cells[place] if place < len(cells) else "" for key, place in column_index.items()
         }
-        names = [record.pop(end) for end in ends] or [str(count)]
+        # A link has two names, and a node has one. What stays in `record` are the attributes.
+        names = [record.pop(column) for column in name_columns] or [str(count)]
         if not has_header and record.get("cost", "").startswith("{"):
             # The third column is not a cost, but the start of networkx's dict of attributes.
             record = dict(_DICT_ENTRY.findall(",".join(row.cells[2:])))
@@ -105,12 +106,10 @@ def skip_titles(
     names = {cell for row in rows for cell in row.cells[:2]} if titles else set()
     for title in titles:
         cells, shown = title.cells, quoted(" ".join(title.cells))
-        data = all(NUMBER.fullmatch(cell) or cell in names for cell in cells[2:])
-        if (
-            (data and len(cells) > 2 and len(titles) > 1)
-            or cells[0] in names
-            or all(map(NUMBER.fullmatch, cells))
-        ):
+        # Data has numbers or known names from its third cell on. One such row may still be a title.
+        tail_is_data = all(NUMBER.fullmatch(cell) or cell in names for cell in cells[2:])
+        looks_like_a_row = tail_is_data and len(cells) > 2 and len(titles) > 1
+        if looks_like_a_row or cells[0] in names or all(map(NUMBER.fullmatch, cells)):
             raise file.error(
                 title.line,
                 f"{shown} does not fit the rows below, so the format is unknown. Keep one table "

@@ -29,7 +29,9 @@ _TARGET_TITLES = {
     "rx",
     "receiver",
 }
-_NAME_TITLES = ("id", "nodeid", "name", "nodename", "node", "label", "hostname")
+# The titles of a column of node names, best first. One of `_ID_TITLES` rules out a link's source.
+_ID_TITLES = ("id", "nodeid", "name", "nodename")
+_NAME_TITLES = (*_ID_TITLES, "node", "label", "hostname")
 # Each of these sets of columns is enough to place a node.
 _POSITION_TITLES = ({"x", "y"}, {"longitude", "latitude"}, {"position"}, {"lat_lon"})
 
@@ -77,7 +79,9 @@ def read_trace(file: GraphFile) -> None:
 
 def _join_units(row: TableRow) -> TableRow:
     """Join a unit in brackets to the title before it: "gain", "(dB)" becomes "gain (dB)"."""
-    return TableRow(row.line, re.sub(r"\0(?=[(\[])", " ", "\0".join(row.cells)).split("\0"))
+    # Mark the borders between cells with NUL, which no text holds, and undo those before a bracket.
+    joined = re.sub(r"\0(?=[(\[])", " ", "\0".join(row.cells))
+    return TableRow(row.line, joined.split("\0"))
 
 
 def _column_meanings(header: TableRow) -> list[str]:
@@ -89,27 +93,22 @@ def _column_meanings(header: TableRow) -> list[str]:
         return []
     words = [canonical_key(cell) for cell in header.cells]
     columns = [word if word in KNOWN_KEYS else "" for word in words]
+    # The indices of the columns that have a title, but not that of an attribute.
     others = [place for place, word in enumerate(words) if word and not columns[place]]
-    sources = [
-        place for place in others if re.sub("(id|node)$", "", words[place]) in _SOURCE_TITLES
-    ]
-    targets = [
-        place for place in others if re.sub("(id|node)$", "", words[place]) in _TARGET_TITLES
-    ]
+    stems = [re.sub("(id|node)$", "", word) for word in words]  # "sourceid" counts as "source"
+    sources = [place for place in others if stems[place] in _SOURCE_TITLES]
+    targets = [place for place in others if stems[place] in _TARGET_TITLES]
     if sources and targets:
         columns[sources[0]], columns[targets[0]] = "source", "target"
-    elif any(place <= set(words) for place in _POSITION_TITLES):
+    elif any(titles <= set(words) for titles in _POSITION_TITLES):
         # This is a table of positions. The names are in a column titled so, or else in the first
         # unknown one.
         named = [words.index(name) for name in _NAME_TITLES if name in words]
         unnamed = [place for place in range(len(words)) if not columns[place]]
         if named or unnamed:
-            columns[(named or others or unnamed)[0]] = "name"
-    elif (
-        QUALITY_KEYS & set(words[2:])
-        and len(others) >= 2
-        and words[others[0]] not in _NAME_TITLES[:4]
-    ):
+            candidates = named or others or unnamed
+            columns[candidates[0]] = "name"
+    elif QUALITY_KEYS & set(words[2:]) and len(others) >= 2 and words[others[0]] not in _ID_TITLES:
         # A column of link quality makes this a table of links, whatever its ends are called.
         columns[others[0]], columns[others[1]] = "source", "target"
     else:
@@ -141,16 +140,21 @@ def _columns_to_read(header: TableRow, rows: list[TableRow], file: GraphFile) ->
     for place, (column, title) in enumerate(zip(columns, header.cells, strict=True)):
         if column in wanted and column in columns[:place]:
             raise file.error(header.line, f"two columns are called {column}. Keep one.")
-        used.append(column if column in NAME_COLUMNS else title if column in wanted else "")
+        if column in NAME_COLUMNS:
+            used.append(column)
+        else:
+            used.append(title if column in wanted else "")
         if title and column not in wanted:
             unused.append(quoted(title))
-        elif place and not column and any(any(row.cells[place : place + 1]) for row in rows):
+        elif place > 0 and not column and any(any(row.cells[place : place + 1]) for row in rows):
             # This column has values but no title. A first column like that is the index that pandas
             # writes.
             unused.append(f"column {place + 1}")
     if unused:
-        known = "gain_db, loss_db, delivery, type, phase_deg and cost"
-        known = known if links else "x, y, z, lat, lon, antennas and power_db"
+        if links:
+            known = "gain_db, loss_db, delivery, type, phase_deg and cost"
+        else:
+            known = "x, y, z, lat, lon, antennas and power_db"
         what = f"these columns are not used: {', '.join(unused[:8])}"
         file.warn("columns", header.line, f"{what}. Known are {known}.")
     return used

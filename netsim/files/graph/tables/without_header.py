@@ -74,7 +74,8 @@ def read_tossim(file: GraphFile) -> None:
     """Read the "gain" rows as links with a gain in dB. A "noise" row only declares its node."""
     gains = [row for row in file.rows if row.cells[0] == "gain"]
     add_rows(file, ["", "source", "target", "gain_db"], gains)
-    for line, (kind, node, *_), _ in file.rows:
+    for line, cells, _ in file.rows:
+        kind, node = cells[:2]
         if kind == "noise":
             file.add_node(node, {}, line)
             file.warn("noise", line, "the noise lines are not used: the scenario sets the noise.")
@@ -143,7 +144,7 @@ def read_plain(file: GraphFile) -> None:
     if _starts_with_title(rows):
         if rows[1].line > rows[0].line + 1 or _are_positions(rows[1:], file):
             titles, rows = [*titles, rows[0]], rows[1:]
-        elif len({cell for row in rows[1:] for cell in row.cells[:2]}) < 2 * len(rows[1:]):
+        elif _some_share_a_node(rows[1:]):
             _warn_of_doubtful_link(rows[0], "no other link meets it", "a title or a header", file)
     is_one_word = len(titles) == 1 and len(titles[0].cells) == 1
     skip_titles(titles, rows, file, quiet=is_one_word)
@@ -152,6 +153,12 @@ def read_plain(file: GraphFile) -> None:
     else:
         _check_links(rows, file)
         add_rows(file, _LINK_COLUMNS[: max(len(row.cells) for row in rows)], rows)
+
+
+def _some_share_a_node(links: list[TableRow]) -> bool:
+    """Return whether the rows of these links name fewer different nodes than two each."""
+    nodes = {cell for row in links for cell in row.cells[:2]}
+    return len(nodes) < 2 * len(links)
 
 
 def _is_count(cell: str) -> bool:
@@ -193,7 +200,10 @@ def _are_positions(rows: list[TableRow], file: GraphFile) -> bool:
             raise _ambiguity_error(
                 row, f"no known format has a row of {len(row.cells)} cells here", file
             )
-    names, seconds, thirds = ({row.cells[place] for row in rows} for place in range(3))
+    # The different cells of the first, second and third column.
+    names = {row.cells[0] for row in rows}
+    seconds = {row.cells[1] for row in rows}
+    thirds = {row.cells[2] for row in rows}
     names_are_words = not any(map(NUMBER.fullmatch, names))
     # A second column with fractions or signs holds coordinates, not the numbers of nodes.
     if (names_are_words or all(map(str.isdecimal, names))) and not all(map(str.isdecimal, seconds)):
@@ -223,7 +233,8 @@ def _could_be_a_position(row: TableRow) -> bool:
 
 def _check_links(rows: list[TableRow], file: GraphFile) -> None:
     """Refuse, or warn of, rows that would read as links but are probably something else."""
-    sources, targets = ({cell for row in rows for cell in row.cells[at : at + 1]} for at in (0, 1))
+    sources = {cell for row in rows for cell in row.cells[:1]}
+    targets = {cell for row in rows for cell in row.cells[1:2]}  # a row may have only one cell
     ends = sources | targets
     if file.suffix in _EDGE_LIST_SUFFIXES or any(row.cells[-1].endswith("}") for row in rows):
         return
@@ -256,7 +267,8 @@ def _check_links(rows: list[TableRow], file: GraphFile) -> None:
         # It looks so if its first number is the count of nodes numbered from 0 or 1, and its second
         # number is higher than that of any node.
         highest = max(int(cell) for row in rows[1:] for cell in row.cells)
-        if highest <= int(rows[0].cells[0]) <= highest + 1 <= int(rows[0].cells[1]):
+        node_count, link_count = map(int, rows[0].cells)
+        if node_count in (highest, highest + 1) and link_count > highest:
             _warn_of_doubtful_link(
                 rows[0], "it looks like counts that do not match the rows", "a row of counts", file
             )
