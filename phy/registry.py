@@ -30,7 +30,8 @@ class Registry(Generic[Item]):
     def __getitem__(self, name: str) -> Item:
         if name in self._added:
             return self._added[name]
-        if not isinstance(entry := self._built_in[name], str):
+        entry = self._built_in[name]
+        if not isinstance(entry, str):
             return entry
         module, _, attribute = entry.partition(":")
         return getattr(import_module(module), attribute)

@@ -53,6 +53,7 @@ def summed_llr_esn0(modulation: str, one: Reals, other: Reals) -> Reals:
     total, bits = one + other, bits_of(modulation)
     if bits <= 2:
         return total
+    # Interpolate in the table of `_efficiency`, at a fractional row and column.
     row = (10 * np.log10(total + 1e-30) - _ESN0_DB[0]) / (_STEP_DB * _ROW_STRIDE)
     column = np.sqrt(2 * np.minimum(one, other) / (total + 1e-30)) * (len(_WEAKER_SHARES) - 1)
     return total * map_coordinates(_efficiency(modulation), [row, column], order=1, mode="nearest")
@@ -66,6 +67,7 @@ def _llrs(bits: int, esn0: Reals) -> Reals:
     amplitudes = axis_levels(bits // 2) * unit_level(bits) * np.sqrt(2 * esn0)[:, None]
     received = amplitudes[:, :, None] + roots_hermitenorm(_QUADRATURE_NODES)[0]
     exponents = -np.square(received[..., None] - amplitudes[:, None, None]) / 2
+    # is_one[level, label] tells whether that bit of the amplitude's label is 1.
     is_one = np.arange(amplitudes.shape[1]) >> np.arange(bits // 2)[:, None] & 1 == 1
     llrs = [logsumexp(exponents[..., ~at], -1) - logsumexp(exponents[..., at], -1) for at in is_one]
     return np.stack(llrs, axis=1) * (1 - 2 * is_one)[..., None]
@@ -90,14 +92,13 @@ def _efficiency(modulation: str) -> Reals:
 
     Rows are values of that sum, and columns are the weaker copy's shares of it.
     """
-    bits, grid, weights = (
-        bits_of(modulation),
-        10 ** (_ESN0_DB / 10),
-        roots_hermitenorm(_QUADRATURE_NODES)[1],
-    )
+    bits = bits_of(modulation)
+    grid = 10 ** (_ESN0_DB / 10)
+    _, weights = roots_hermitenorm(_QUADRATURE_NODES)
     totals, capacity_per_bit = grid[::_ROW_STRIDE], bit_capacity(modulation, grid) / bits
     # Where the capacity has all but saturated, the quadrature is too coarse to tell SNRs apart.
-    totals, columns = totals[capacity_per_bit[::_ROW_STRIDE] < 0.9995], []
+    totals = totals[capacity_per_bit[::_ROW_STRIDE] < 0.9995]
+    columns = []
     for share in _WEAKER_SHARES:
         one, other = (_llrs(bits, part * totals) for part in (share, 1 - share))
         summed = _information(one[..., None] + other[..., None, :]) @ weights / weights.sum()

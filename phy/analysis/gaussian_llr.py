@@ -29,11 +29,11 @@ def _table() -> tuple[Doubles, Doubles]:
     v = variance[:, None]
     llr = np.minimum(10 * np.sqrt(v), 80) * np.linspace(-1, 1, 401)
     density = np.exp(-((llr - v / 2) ** 2) / (2 * v)) / np.sqrt(2 * np.pi * v)
+    # 1 − J = E log2(1 + e^−L)
     equivocation = np.trapezoid(density * np.logaddexp(0, -llr), llr) / np.log(2)
     least_odds = np.log(LEAST_VARIANCE / (8 * np.log(2)))  # J → v / (8 ln 2)
-    return np.log(np.r_[LEAST_VARIANCE, variance]), np.r_[
-        least_odds, np.log((1 - equivocation) / equivocation)
-    ]
+    log_odds = np.log((1 - equivocation) / equivocation)
+    return np.log(np.r_[LEAST_VARIANCE, variance]), np.r_[least_odds, log_odds]
 
 
 def information_odds(variance: Doubles) -> Doubles:

@@ -64,7 +64,7 @@ def threshold_esn0_db(protograph: Protograph, power: Samples, iterations: int = 
             if odds.min() > _DECODED_ODDS:
                 return True
             if before is not None and (odds - before).max() < 1e-9:
-                break
+                break  # a fixed point: the information has stopped growing
             before = odds
         return False
 
@@ -116,6 +116,7 @@ def _evolve(
     """
     base = np.array(protograph.base, float)
     sent = ~np.isin(np.arange(base.shape[1]), protograph.punctured)
+    # For each prior variance, average J over the fading, and find the variance with that J.
     faded = information_odds(_PRIOR_VARIANCES[:, None] + 8 * 10 ** (esn0_db / 10) * bin_powers)
     averaged = llr_variance(
         np.log((expit(faded) @ probabilities) / (expit(-faded) @ probabilities))

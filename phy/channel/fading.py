@@ -24,9 +24,10 @@ class Fading:
     and starts again at the first when they run out. With `kind` "none" there is no multipath, and
     every carrier has gain 1.
 
-    With selection diversity, each frame gets the gains of one of several members of an array. Each
-    member has this link and `other_links` further ones. The member whose weakest link has the most
-    power over the frame is selected.
+    With selection diversity, each frame gets the gains of one of several members of an array,
+    which is a set of nodes that can stand in for each other. Each member has this link and
+    `other_links` further ones. The member whose weakest link has the most power over the frame is
+    selected.
     """
 
     kind: Literal["none", "rayleigh", "nakagami", "rician"] = "none"

@@ -126,6 +126,7 @@ def _accept_gamma(numbers: Floats, words: Floats, m: float) -> int:
         v = root * root * root
         uniform = (_all_bits(load_some(words, i, remaining)) + 0.5) * 2.0**-32
         bound = 0.5 * x * x + d * (1 - v + log(abs(v) + 1e-30))
+        # A rejected candidate becomes −1, and the loop below keeps only positive numbers.
         store_some(numbers, i, remaining, if_less(log(uniform), bound, v * (d / m), -1))
     accepted = np.uint64(0)
     for number in numbers:

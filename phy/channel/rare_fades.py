@@ -1,4 +1,6 @@
-"""Proposal laws for importance sampling, each of which makes one kind of flat fade common.
+"""Proposal distributions for importance sampling, each of which makes one kind of fade common.
+
+The true distribution is that of flat `Fading`, under which such fades are rare.
 
 `gains` are a link's (frames, rx, tx) draws of `Fading`, in double precision, and real where the
 phase is aligned. `partner` holds the same for the other sender of a superposed pair.
@@ -17,15 +19,18 @@ Gains = NDArray[np.inexact]
 Reals = NDArray[np.float64]
 
 _HELD_VALUES = 2**20
+"""The most numbers in a temporary array of `NearSingular.log_density`."""
 _MOST_PAIRS = 60_000  # of symbol differences: enough for 64-QAM, and for QPSK under Alamouti
 
 
 @dataclass(frozen=True)
 class Scaled:
-    """The true law with its power times one of `scales`, each drawn with its one of `shares`.
+    """The true distribution with its power times a random scale: `scales[i]` has chance
+    `shares[i]`.
 
-    With `directions`, (count, partner's tx, tx), only the part of the gains outside the real span
-    of `partner @ directions` is scaled, which makes the pair's channel matrix ill-conditioned.
+    With `directions`, of shape (count, partner's tx, tx), only the part of the gains outside the
+    real span of `partner @ directions` is scaled. That makes the pair's channel matrix
+    ill-conditioned.
     """
 
     scales: Reals
@@ -33,21 +38,23 @@ class Scaled:
     directions: Gains | None = None
 
     def draw(self, rng: np.random.Generator, gains: Gains, partner: Gains) -> Gains:
-        """Turn draws of the true law into draws of this one."""
+        """Turn draws of the true distribution into draws of this one."""
         kept = self._kept(gains, partner)
         scales = rng.choice(self.scales, (len(gains), 1, 1), p=self.shares)
         return kept + np.sqrt(scales) * (gains - kept)
 
     def log_density(self, fading: Fading, gains: Gains, partner: Gains) -> Reals:
-        """(frames,): the log of this law's density at `gains`."""
+        """Return the log of this distribution's density at `gains`, as (frames,)."""
         kept, scales = self._kept(gains, partner), self.scales.reshape(-1, 1)
         dimensions = _dimensions(gains) - (0 if self.directions is None else len(self.directions))
-        undone = kept + (gains - kept) * scales[..., None, None] ** -0.5
-        each = true_log_density(fading, undone) - dimensions / 2 * np.log(scales)
-        most = each.max(axis=0, initial=-1e300)
-        return np.log(self.shares @ np.exp(np.maximum(each - most, -600))) + most
+        # For each scale, undo the scaling and apply its Jacobian. Then mix in the log domain.
+        unscaled = kept + (gains - kept) * scales[..., None, None] ** -0.5
+        per_scale = true_log_density(fading, unscaled) - dimensions / 2 * np.log(scales)
+        largest = per_scale.max(axis=0, initial=-1e300)
+        return np.log(self.shares @ np.exp(np.maximum(per_scale - largest, -600))) + largest
 
     def _kept(self, gains: Gains, partner: Gains) -> Gains:
+        """Return the part of the gains that is not scaled: their projection on the span."""
         if self.directions is None:
             return np.zeros_like(gains)
         basis = partner @ self.directions[:, None]  # orthogonal, as the directions are
@@ -58,10 +65,11 @@ class Scaled:
 
 @dataclass(frozen=True)
 class NearSingular:
-    """Gaussian clouds round `partner @ ratios`, at which two pairs of symbols add up alike.
+    """A Gaussian mixture centred on the singular fade states, `partner @ ratios`.
 
-    `ratios` is (points, partner's tx, tx). A point is drawn with its one of `shares`, and its cloud
-    has, for each gain, its one of `powers` times any one of `scales`.
+    In such a state, two different pairs of symbols add up to the same received signal. `ratios` has
+    shape (points, partner's tx, tx). Point i is drawn with probability `shares[i]`. Each gain then
+    has the variance `powers[i]` times one of `scales`, which are equally likely.
     """
 
     ratios: Gains
@@ -70,7 +78,7 @@ class NearSingular:
     scales: Reals
 
     def draw(self, rng: np.random.Generator, gains: Gains, partner: Gains) -> Gains:
-        """Draws of this law, of the shape and type of `gains`."""
+        """Return draws of this distribution, with the shape and type of `gains`."""
         points = rng.choice(len(self.ratios), len(gains), p=self.shares)
         powers = self.powers[points] * rng.choice(self.scales, len(gains))
         cloud: Gains = rng.standard_normal(gains.shape)
@@ -79,7 +87,7 @@ class NearSingular:
         return partner @ self.ratios[points] + np.sqrt(powers)[:, None, None] * cloud
 
     def log_density(self, fading: Fading, gains: Gains, partner: Gains) -> Reals:
-        """(frames,): the log of this law's density at `gains`."""
+        """Return the log of this distribution's density at `gains`, as (frames,)."""
         dimensions, density = _dimensions(gains), np.zeros(len(gains))
         widths = self.powers * (1 if np.iscomplexobj(gains) else 2)  # twice a dimension's variance
         heights = self.shares * (np.pi * widths) ** (-dimensions / 2) / len(self.scales)
@@ -94,7 +102,9 @@ class NearSingular:
 
 
 def true_log_density(fading: Fading, gains: Gains) -> Reals:
-    """The log of the density of (..., rx, tx) gains under flat `fading`."""
+    """Return the log of the density of gains (..., rx, tx) under flat `fading`."""
+    # Start from the density of the power |h|². That of a complex h is 1/π times it, and that of a
+    # real, positive h is 2h times it.
     each = fading.log_density(np.square(gains.real) + np.square(gains.imag) + 1e-300)
     if np.iscomplexobj(gains):
         return np.asarray(np.einsum("...ij->...", each - np.log(np.pi)))
@@ -103,18 +113,22 @@ def true_log_density(fading: Fading, gains: Gains) -> Reals:
 
 
 def dependent_directions(partner_tx: int, tx: int) -> Gains:
-    """A real basis of the matrices Q for which no filter parts `partner @ Q` from `partner`."""
+    """Return a real basis of the matrices Q that make `partner @ Q` dependent on `partner`.
+
+    No linear filter separates two senders with such gains. The shape is (count, partner_tx, tx).
+    """
     units = np.array([[1, 0], [1j, 0], [0, 1], [0, 1j]])
     return np.array([[[1]], [[1j]]]) if tx == 1 else _blocks(units, partner_tx)
 
 
 @cache
 def singular_ratios(bits: int, partner_tx: int, tx: int) -> tuple[Gains, Reals, Reals] | None:
-    """The singular fade states of two senders with `bits` a symbol, or None if they are too many.
+    """Return the singular fade states of two senders with `bits` per symbol, or None if too many.
 
-    Gains of `partner @ ratio` make a difference of one sender's symbols cancel one of the other's
-    in the sum. Returned are the ratios, (points, partner_tx, tx), and the
-    least energy of the partner's difference and of the sender's, over that of nearest neighbours.
+    With gains of `partner @ ratio`, a difference between two of the sender's symbols cancels a
+    difference between two of the partner's. The results are the ratios (points, partner_tx, tx),
+    and for each the least energy of the partner's difference and of the sender's, relative to that
+    of nearest neighbours.
     """
     levels = 2 ** max(bits // 2, 1)
     axis = np.arange(1 - levels, levels)
@@ -126,6 +140,7 @@ def singular_ratios(bits: int, partner_tx: int, tx: int) -> tuple[Gains, Reals, 
     differences, energies = differences[energies.argsort()], np.sort(energies)
     ratios = _blocks(differences, partner_tx) @ np.linalg.inv(_blocks(differences, tx))[:, None]
     ratios = ratios.reshape(-1, partner_tx, tx)
+    # Keep the first of each set of equal ratios. After the sort, it has the least energies.
     keys = np.round(ratios.reshape(len(ratios), -1).view(float) * 1e6).astype(np.int64)
     first = np.unique(keys, axis=0, return_index=True)[1]
     own, partners = np.divmod(first, len(differences))
@@ -133,7 +148,7 @@ def singular_ratios(bits: int, partner_tx: int, tx: int) -> tuple[Gains, Reals, 
 
 
 def _blocks(symbols: Gains, antennas: int) -> Gains:
-    """(count, antennas, times): rows of symbols as one antenna sends them, or two by Alamouti."""
+    """Return rows of symbols as (count, antennas, times), Alamouti-coded if for two antennas."""
     if antennas == 1:
         return symbols[:, None]
     a, b = symbols.T
@@ -141,4 +156,5 @@ def _blocks(symbols: Gains, antennas: int) -> Gains:
 
 
 def _dimensions(gains: Gains) -> int:
+    """Return the number of real dimensions in one frame's gains."""
     return int(gains.shape[1] * gains.shape[2] * (2 if np.iscomplexobj(gains) else 1))

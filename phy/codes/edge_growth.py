@@ -59,10 +59,12 @@ def grow(degrees: Indices, pools: Indices, sockets: list[Indices], sent: Mask) -
     pool_starts = np.cumsum([0, *map(len, sockets)], dtype=np.int32)
     free = np.concatenate(sockets).astype(np.int32)
     starts = np.r_[0, np.cumsum(np.bincount(free))].astype(np.int32)
+    # Every check starts without columns, so its list ends where it starts.
     graph = _Graph(column_starts, np.empty_like(free), starts, starts[:-1].copy(), free.copy())
     order = np.argsort(degrees, kind="stable").astype(np.int32)
     steps = max(_SEARCH_BUDGET // len(free), _LEAST_STEPS)
     _grow(graph, order, pools.astype(np.int32), pool_starts, free, steps)
+    # Sort each check's columns into rising order.
     rows = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
     return ParityCheck(starts, graph.check_columns[np.lexsort((graph.check_columns, rows))], sent)
 
@@ -91,6 +93,7 @@ def _grow(
             front = fronts[pool]
             best = front + _farthest(graph, free[front : pool_starts[pool + 1]], distance, penalty)
             check = free[best]
+            # Take that socket out of the pool. If it would close a 4-cycle or worse, try a swap.
             free[best] = free[front]
             if distance[check] <= 1:
                 used = slice(pool_starts[pool], front)

@@ -37,6 +37,7 @@ class Encoder:
         rows = csr_array((ones, matrix.variables, matrix.starts), (matrix.checks, matrix.columns))
         rows = rows[checks]
         starts, variables = rows.indptr.astype(np.uint32), rows.indices.astype(np.uint32)
+        # These are the last five arguments of `_encode`.
         self._plan = starts, variables, pivots.astype(np.uint32), dense.astype(np.uint32), inverse
 
     def encode(self, messages: Bits) -> Bits:

@@ -1,4 +1,4 @@
-"""LDPC codes: any parity-check matrix, with its encoder and its decoders."""
+"""Low-density parity-check (LDPC) codes: any parity-check matrix, its encoder and its decoders."""
 
 from functools import cached_property
 from typing import Any, Literal
@@ -18,7 +18,10 @@ from phy.structure.circulants import find_circulants
 from phy.structure.matrix import ParityCheck
 
 _SMALLEST_LIFTING = 32
-"""A quasi-cyclic matrix with smaller blocks is faster with frames across the lanes."""
+"""The smallest block size for which the decoder of quasi-cyclic codes is used.
+
+With smaller blocks, the general decoder is faster, since it works on many frames at once.
+"""
 
 
 def decoder_settings(
@@ -29,7 +32,7 @@ def decoder_settings(
     scale: float = 0.8,
     precision: Precision = "float",
 ) -> Settings:
-    """The options of every LDPC code.
+    """Check the decoding options that every LDPC code takes, and return them as `Settings`.
 
     Decoding ends after the first iteration whose decisions meet every check, or after
     `iterations`. `scale` multiplies the messages of min-sum. A `precision` of "fixed" is min-sum on
@@ -52,7 +55,9 @@ def decoder_settings(
 
 
 class LdpcCode(Code):
-    """k = columns − rank message bits in n = the columns that are sent.
+    """The LDPC code of a parity-check matrix.
+
+    It has k = columns − rank message bits, and n is the number of columns that are sent.
 
     The `options` are those of `decoder_settings`. A frame's result does not depend on the rest of
     its batch. Ties go to 0, so a frame without any evidence decodes to a valid word.
@@ -111,12 +116,16 @@ class LdpcCode(Code):
 
 
 def require_pairs(code: Code) -> None:
+    """Raise ValueError unless the code can decode two superposed words jointly."""
     if not code.decodes_pairs:
         raise ValueError("joint decoding of two words needs the sum_product rule")
 
 
 def fitted_evidence(code: Code, evidence: PairEvidence) -> PairEvidence:
-    """The evidence as the kernels need it. They do not check their indices."""
+    """Return the evidence as contiguous float32, after checking that it fits the code.
+
+    The kernels do not check their indices.
+    """
     require_pairs(code)
     evidence = PairEvidence(*(np.ascontiguousarray(part, np.float32) for part in evidence))
     _require_fit(evidence, code.n)
@@ -124,11 +133,13 @@ def fitted_evidence(code: Code, evidence: PairEvidence) -> PairEvidence:
 
 
 def _require_fit(evidence: PairEvidence, bits: int) -> None:
+    """Raise ValueError unless the evidence has the shapes for frames of `bits` code bits."""
     shapes = [part.shape for part in evidence]
-    if len(shapes[2]) == 4 and shapes[2][1] in (1, 2, 4):
-        frames, size = shapes[2][:2]
+    llr_a_shape, llr_b_shape, coupling_shape = shapes
+    if len(coupling_shape) == 4 and coupling_shape[1] in (1, 2, 4):
+        frames, size = coupling_shape[:2]  # `size` bits form a group that shares its samples
         groups = -(-bits // size)
-        llrs_fit = shapes[0] == shapes[1] == (frames, groups * size)
-        if llrs_fit and shapes[2][2:] in ((size, groups), (size, 1)):
+        llrs_fit = llr_a_shape == llr_b_shape == (frames, groups * size)
+        if llrs_fit and coupling_shape[2:] in ((size, groups), (size, 1)):
             return
     raise ValueError(f"evidence with shapes {shapes} does not describe frames of {bits} bits")

@@ -95,6 +95,8 @@ class NetworkCode:
         """
         self._check(terminal, own_payload, direct, relay, outer_iterations)
         results = [self.code.decode(llrs) for llrs in direct]
+        # unknown[i, frame] marks the packets that the direct links did not deliver. Only frames
+        # that have one, and in which the relay was heard, are decoded further.
         unknown = np.array([~(result.ok & self.code.detects_errors) for result in results])
         frames = np.flatnonzero(unknown.any(axis=0))
         frames = frames[relay[frames].any(axis=1)]
@@ -103,6 +105,7 @@ class NetworkCode:
 
         others = [other for other in range(self.terminals) if other != terminal]
         unknown = unknown[:, frames]
+        # Take this terminal's own word out of the relay's XOR, by flipping signs.
         without_own = relay[frames] * self._signs(terminal, own_payload[frames])
         word_llrs = [
             _CERTAIN * self._signs(other, result.payload[frames])

@@ -1,4 +1,9 @@
-"""The 5G NR LDPC code (3GPP TS 38.212, sections 5.3.2 and 5.4.2): one block, at any length."""
+"""The low-density parity-check (LDPC) code of 5G New Radio (NR): one block, at any length.
+
+It follows 3GPP TS 38.212, sections 5.3.2 and 5.4.2. The k message bits include any cyclic
+redundancy check (CRC). Decoders take log-likelihood ratios (LLRs), and give each frame a doubt: its
+number of unsatisfied parity checks.
+"""
 
 from collections.abc import Hashable, Sequence
 from copy import copy
@@ -23,7 +28,11 @@ from phy.structure.nr_graph import LONGEST, SHORTEST, LiftedGraph, choose_graph
 
 
 class _Selection(NamedTuple):
-    """Which bits are sent. Arrays follow from this through bounded caches: a code holds none."""
+    """The rate matching: n bits of the circular buffer, from bit `first` of version `rv` on.
+
+    Index arrays follow from it through bounded caches, so that a code holds none and pickles
+    quickly.
+    """
 
     lifted: LiftedGraph
     rv: int
@@ -33,7 +42,9 @@ class _Selection(NamedTuple):
 
 
 class NrCode(Code):
-    """n bits from the circular buffer, from redundancy version `rv` on, in the interleaver's order.
+    """The NR code that sends n bits of the circular buffer, from redundancy version `rv` on.
+
+    The bits are interleaved for symbols of `bits_per_symbol` bits.
 
     `graph` is the base graph, 1 or 2, by default as the standard chooses it from k and n. The
     `options` are those of `decoder_settings`. In their place, `cascade` takes the decoders of
@@ -90,6 +101,7 @@ class NrCode(Code):
     def _select(
         self, lifted: LiftedGraph, rv: int, first: int, n: int, bits_per_symbol: int
     ) -> None:
+        """Set the base graph and the bits that this code sends."""
         if bits_per_symbol < 1:
             raise ValueError(f"a symbol carries 1 or more bits, not {bits_per_symbol}")
         self.n, self.graph, self.lifting_size = n, lifted.graph, lifted.size
@@ -101,7 +113,7 @@ class NrCode(Code):
         return self._selection.lifted, self.crc
 
     def resized(self, n: int, bits_per_symbol: int = 1) -> "NrCode":
-        """With version 0, on the graph that the standard chooses for n."""
+        """Return the code of n bits from version 0, on the standard's base graph for n."""
         _require_length(self.k, n)
         code = copy(self)
         code._select(
@@ -110,19 +122,23 @@ class NrCode(Code):
         return code
 
     def part(self, first: int, n: int, bits_per_symbol: int = 1) -> "NrCode":
-        """`first` always counts from the start of version `rv`, round the buffer."""
+        """Return the code of n bits that starts `first` bits round the buffer from version `rv`."""
         require_part(first, n)
         code = copy(self)
         code._select(self._selection.lifted, self.rv, first, n, bits_per_symbol)
         return code
 
     def self_decodable(self, n: int, bits_per_symbol: int = 1) -> "NrCode":
-        """Return version 3. At high rates that would lack message bits, so it starts later."""
+        """Return the code of n bits from redundancy version 3, which wraps round to the message.
+
+        At high rates that would lack message bits, so it starts later.
+        """
         end = self.lifted.buffer_bits
         return self.part(max(self.lifted.start(3), end - max(n - self.k, 0)), n, bits_per_symbol)
 
     @property
     def lifted(self) -> LiftedGraph:
+        """The base graph, with the lifting size for this k."""
         return self._selection.lifted
 
     def encode_messages(self, messages: Bits) -> Bits:
@@ -134,7 +150,7 @@ class NrCode(Code):
         return self._decode([self], [llrs])
 
     def decode_parts(self, parts: Sequence["NrCode"], llrs: Sequence[Llrs]) -> Decoded:
-        whole = self.part(0, sum(part.n for part in parts))  # a verdict heeds the length
+        whole = self.part(0, sum(part.n for part in parts))  # `verdict` needs the total length
         return whole.verdict(*self._decode(parts, llrs))
 
     def decode_pair(self, evidence: PairEvidence) -> Decoded:
@@ -155,22 +171,30 @@ class NrCode(Code):
         return decoded._replace(ok=decoded.ok & ((doubt == 0) | (messages.max(axis=1) > 0)))
 
     def _joint_decoder(self) -> Decoder:
+        """Return the decoder of two superposed words of this code."""
         settings = nr_cascade.for_pairs(self.k / self.n) if self.cascade else self._settings
         return _pair_decoder(self._selection, settings)
 
     def _decode(self, parts: Sequence["NrCode"], llrs: Sequence[Llrs]) -> tuple[Bits, Indices]:
+        """Add up the LLRs of the `parts`, and return the messages (frames, k) and the doubts."""
         subgraph, runs = _rate_recovery(*(part._selection for part in parts))
         sums = add_repeats(llrs, runs, subgraph.width)
         if not self.cascade:
             return _decode_sums(subgraph, self._settings, sums)
         messages, doubt = _decode_sums(subgraph, nr_cascade.BYTES, sums)
-        if len(again := np.flatnonzero(doubt)):
+        # The frames that fail in fixed point get a second try in floating point.
+        again = np.flatnonzero(doubt)
+        if len(again):
             messages[again], doubt[again] = _decode_sums(subgraph, self._settings, sums[again])
         return messages, doubt
 
 
 def _decode_sums(subgraph: Subgraph, settings: Settings, sums: Llrs) -> tuple[Bits, Indices]:
-    """Zeros meet every check, so they are also doubted if fewer than k bits were heard."""
+    """Decode summed LLRs (frames, subgraph.width), and return the messages and the doubts.
+
+    The all-zero word meets every check, even if nothing was received. So an all-zero message gets
+    one more doubt for each bit by which the received bits fall short of k.
+    """
     messages, doubt = bit_decoder(subgraph, settings).decode(sums)
     for frame in np.flatnonzero(messages.max(axis=1) == 0):
         heard = np.count_nonzero(np.abs(sums[frame]) > rounded_to_zero(settings))
@@ -185,7 +209,9 @@ def _require_length(k: int, n: int) -> None:
 
 @lru_cache(maxsize=256)
 def _positions(selection: _Selection) -> Indices:
-    return selection.lifted.positions(*selection[1:])
+    """Return the position in the mother code's word of each sent bit, as (n,)."""
+    lifted, rv, first, n, bits_per_symbol = selection
+    return lifted.positions(rv, first, n, bits_per_symbol)
 
 
 @lru_cache(maxsize=256)
@@ -194,7 +220,11 @@ def _rate_recovery(*selections: _Selection) -> tuple[Subgraph, list[Indices]]:
     lifted, positions = selections[0].lifted, [_positions(each) for each in selections]
     subgraph = Subgraph(lifted, lifted.rows_for(np.concatenate(positions)))
     strides = [each.bits_per_symbol for each in selections]
-    return subgraph, list(map(runs_of, map(subgraph.bits, positions), strides))
+    runs = [
+        runs_of(subgraph.bits(sent), stride)
+        for sent, stride in zip(positions, strides, strict=True)
+    ]
+    return subgraph, runs
 
 
 @lru_cache(maxsize=16)

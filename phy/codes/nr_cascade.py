@@ -1,9 +1,12 @@
-"""The fastest decoding of the NR code that corrects as well as 50 flooding sum-product iterations.
+"""The default decoders of the 5G NR code: fixed point first, then floating point.
+
+This is the fastest decoding that corrects as well as 50 flooding sum-product iterations.
 
 Bytes take a tenth of the time of floats. But where messages are weak, at low rates and on the low
 bits of large constellations, rounding them loses 0.1 dB or more. So a word is tried in bytes first,
-and decoded again in floats if that fails. Every format then has the error rate of the float
-decoder, which also takes two superposed words, and no protocol gains on another by the choice.
+and decoded again in floats if that fails. Every code rate and modulation then has the error rate of
+the float decoder, which also takes two superposed words, and no protocol gains on another by the
+choice.
 """
 
 from phy.decoders.state import Settings

@@ -1,4 +1,8 @@
-"""Decoders on the part of an NR code's graph that was sent: without the rows of unsent parity."""
+"""Decoders on the part of a 5G NR code's Tanner graph that was sent.
+
+The parity-check matrix consists of square blocks. A block row whose parity bits were not sent tells
+the decoder nothing, so it is left out. The mother code is the code with every row.
+"""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -72,11 +76,14 @@ def pair_decoder(subgraph: Subgraph, positions: Indices, settings: Settings) -> 
     """
     size, width, rows, columns, shifts = subgraph.blocks()
     inputs = subgraph.columns(subgraph.bits(positions))
+    # `ranks` counts how often each input's column was sent before. Inputs of rank 1 or more move to
+    # a new block column, one for each pair of a rank and an original block column.
     order = np.argsort(inputs, kind="stable")
     ranks = np.arange(len(order)) - np.searchsorted(inputs[order], inputs[order])
     repeats, ranks = order[ranks > 0], ranks[ranks > 0]
     copies, which = np.unique(ranks * width + inputs[repeats] // size, return_inverse=True)
     inputs[repeats] = (width + which) * size + inputs[repeats] % size
+    # Each new block column gets a block row of two unshifted blocks: its original and itself.
     ties = np.arange(len(copies))
     blocks = Circulants(
         size,
@@ -91,5 +98,6 @@ def pair_decoder(subgraph: Subgraph, positions: Indices, settings: Settings) -> 
 def _decoder(
     subgraph: Subgraph, blocks: Circulants, inputs: Indices, settings: Settings
 ) -> Decoder:
+    """Return a decoder of the k message bits, whose evidence is on the columns `inputs`."""
     message = np.arange(subgraph.lifted.k, dtype=np.int32)
     return Decoder(CirculantLayout(blocks, settings, message, inputs, subgraph.fillers), settings)

@@ -1,4 +1,7 @@
-"""The encoder of the 5G NR LDPC code: one rotated XOR for each block of the matrix."""
+"""The encoder of the 5G NR LDPC code: one rotated XOR for each block of the matrix.
+
+The parity-check matrix consists of Z × Z blocks, and a group is the Z bits of one block column.
+"""
 
 from functools import lru_cache
 
@@ -11,28 +14,35 @@ from phy.structure.nr_graph import CORE_ROWS, LiftedGraph
 
 
 def encode(lifted: LiftedGraph, messages: Bits, positions: Indices) -> Bits:
-    """(frames, k) to the bits at `positions` of their words."""
+    """Encode messages (frames, k), and return the bits at `positions` of the whole codewords."""
     return _encode(
         np.ascontiguousarray(messages, np.uint8),
         _steps(lifted, lifted.rows_for(positions)),
         np.empty((lifted.message_groups + lifted.rows, 2 * lifted.size), np.uint8),
+        # Each group is stored twice, which moves a position on by Z for each earlier group.
         (positions + positions // lifted.size * lifted.size).astype(np.uint32),
     )
 
 
 @lru_cache(maxsize=256)
 def _steps(lifted: LiftedGraph, wanted_rows: tuple[int, ...]) -> NDArray[np.uint64]:
+    """Return the (target group, source group, shift) of each XOR, as (steps, 3).
+
+    In this order, the steps compute the parity groups of the block rows in `wanted_rows`.
+    """
     rows, columns, shifts = lifted.entries()
-    first, size = lifted.message_groups, lifted.size
+    first_parity, size = lifted.message_groups, lifted.size
     # Summed over the core rows, all parity cancels but the middle block of the first group.
-    summed = (rows < CORE_ROWS) & (columns < first)
-    middle = shifts[columns == first][1]
+    summed = (rows < CORE_ROWS) & (columns < first_parity)
+    middle = shifts[columns == first_parity][1]
     # Then rows 0 to 2 each give the next group, and every later row gives its own.
-    targets = first + rows + (rows < CORE_ROWS)
+    targets = first_parity + rows + (rows < CORE_ROWS)
     solved = np.isin(rows, wanted_rows) & (rows != 3) & (columns < targets)
     steps = np.hstack(
         [
-            np.stack([np.full_like(rows, first), columns, (shifts - middle) % size])[:, summed],
+            np.stack([np.full_like(rows, first_parity), columns, (shifts - middle) % size])[
+                :, summed
+            ],
             np.stack([targets, columns, shifts])[:, solved],
         ]
     )
@@ -43,7 +53,8 @@ def _steps(lifted: LiftedGraph, wanted_rows: tuple[int, ...]) -> NDArray[np.uint
 def _encode(
     messages: Bits, steps: NDArray[np.uint64], groups: Bits, places: NDArray[np.uint32]
 ) -> Bits:
-    """Each step (target, source, shift) adds a rotated group to another.
+    """Run the `steps`, each of which adds a rotated group to another, and return the bits at
+    `places`.
 
     A row of `groups` holds its bits twice, so that any rotation lies in one piece.
     """
@@ -59,6 +70,7 @@ def _encode(
             target, source, shift = steps[step, 0], steps[step, 1], steps[step, 2]
             for t in range(size):
                 groups[target, t] ^= groups[source, t + shift]
+            # Once a group is complete, fill in its second copy.
             if step + 1 < len(steps) and steps[step + 1, 0] != target:
                 for t in range(size):
                     groups[target, t + size] = groups[target, t]

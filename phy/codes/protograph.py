@@ -127,6 +127,8 @@ def _lift_once(protograph: Protograph, copies: int, rng: np.random.Generator) ->
     """Draw one lifting. Each entry (i, j) of the base matrix gets its own pool of check sockets."""
     base = np.array(protograph.base)
     checks, columns = base.shape
+    # A socket is a place for one edge on a check. Each parallel edge of an entry gets the copies of
+    # check i in a random order. `pools` names the pool of each edge, column by column.
     sockets = [
         (rng.random((base[i, j], copies)).argsort().ravel() + i * copies).astype(np.int32)
         for j, i in product(range(columns), range(checks))

@@ -55,6 +55,7 @@ def triangulate(matrix: ParityCheck) -> Triangulation:
     preference[preferred] = np.arange(len(preferred))
 
     candidates = preference < min(shape)
+    # Solve as many checks as possible by back-substitution. The rest form the gap.
     solved, pivots = _peel(*graph, preference, candidates)
     if matrix.checks - len(solved) > _SMALL_GAP:
         # A free choice among columns of equal degree shrinks the gap several times over.

@@ -1,4 +1,8 @@
-"""The UMTS turbo code (3GPP TS 25.212, section 4.2.3.2), at any length."""
+"""The UMTS turbo code (3GPP TS 25.212, section 4.2.3.2), at any length.
+
+The k message bits include any cyclic redundancy check (CRC). The decoder takes log-likelihood
+ratios (LLRs), and each of its halves is a maximum a posteriori (MAP) decoder.
+"""
 
 from collections.abc import Hashable, Sequence
 from copy import copy
@@ -55,7 +59,7 @@ class TurboCode(Code):
         return self.part(0, n)
 
     def part(self, first: int, n: int, bits_per_symbol: int = 1) -> "TurboCode":
-        """The n bits that best follow a first transmission of `first` bits."""
+        """Return the code of the n bits that best follow a first transmission of `first` bits."""
         require_part(first, n)
         return self.sending(choose_positions(self.k, n, choose_positions(self.k, first)))
 
@@ -66,14 +70,14 @@ class TurboCode(Code):
         return self.sending(np.sort(np.concatenate([again, parity])))
 
     def extended(self, extra: int) -> "TurboCode":
-        """Incremental redundancy: this code's word, then `extra` bits that it left out."""
+        """Return the code that sends this word and `extra` more bits (incremental redundancy)."""
         if extra < 0:
             raise ValueError(f"a code can be extended by 0 or more bits, not {extra}")
         further = choose_positions(self.k, extra, self.positions)
         return self.sending(np.concatenate([self.positions, further]))
 
     def sending(self, positions: Indices) -> "TurboCode":
-        """The same encoders and decoder, with other `positions` sent. These may repeat."""
+        """Return a copy of this code that sends other `positions`, which may repeat."""
         if len(positions) == 0 or positions.min() < 0 or positions.max() >= 3 * self.k + TAIL_BITS:
             raise ValueError(f"send one or more positions from 0 to {3 * self.k + TAIL_BITS - 1}")
         code = copy(self)
@@ -96,11 +100,12 @@ class TurboCode(Code):
         return whole.decode(np.hstack(llrs))
 
     def decode_soft(self, llrs: Llrs) -> tuple[Decoded, Llrs]:
-        """The decision, and what all the other bits say of each sent bit: its extrinsic LLR."""
+        """Return the decisions, and the extrinsic LLR of each sent bit as (frames, n)."""
         messages, doubt, extrinsic = self._decode(llrs, soft=True)
         return self.verdict(messages, doubt), extrinsic
 
     def _decode(self, llrs: Llrs, soft: bool) -> tuple[Bits, Indices, Llrs]:
+        """Return the messages, the doubts and, if `soft`, the extrinsic LLRs."""
         require_shape(llrs, self.n, "LLRs")
         decode = partial(
             turbo_decode,
@@ -113,11 +118,13 @@ class TurboCode(Code):
         copies = np.bincount(self.positions)
         if copies.max() == 1:
             return decode(llrs, self.positions)
+        # Some bits were sent more than once. Add up their LLRs, in one `column` for each bit.
         distinct = np.flatnonzero(copies).astype(np.int32)
         column = (np.cumsum(copies > 0) - 1)[self.positions]
         sums = add_repeats([llrs], [runs_of(column, 1)], len(distinct))
         messages, doubt, extrinsic = decode(sums, distinct)
         if soft:
+            # The other copies of a bit are extrinsic information too.
             extrinsic = extrinsic.take(column, axis=1) + (sums.take(column, axis=1) - llrs)
         return messages, doubt, extrinsic
 
@@ -132,6 +139,7 @@ def _require_length(k: int, n: int) -> None:
 
 @inline
 def _terminate(s1: int, s2: int, s3: int, tail: Bits) -> None:
+    """Write the 3 pairs (input, parity) that take an encoder from state (s1, s2, s3) to zero."""
     for step in range(3):
         tail[2 * step], tail[2 * step + 1] = s2 ^ s3, s1 ^ s3
         s1, s2, s3 = 0, s1, s2
@@ -139,11 +147,13 @@ def _terminate(s1: int, s2: int, s3: int, tail: Bits) -> None:
 
 @kernel
 def _encode(messages: Bits, interleaver: NDArray[np.uint32], positions: NDArray[np.uint32]) -> Bits:
+    """Encode messages (frames, k), and return the bits at `positions` of their 3k + 12."""
     k = len(interleaver)
     words = np.empty((len(messages), len(positions)), np.uint8)
     whole = np.empty(3 * k + TAIL_BITS, np.uint8)
     for frame in range(len(messages)):
         message, word = messages[frame], words[frame]
+        # s and t are the shift registers of the first and of the second encoder.
         s1 = s2 = s3 = t1 = t2 = t3 = 0
         for i in range(k):
             bit, interleaved = message[i], message[interleaver[i]]

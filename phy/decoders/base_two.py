@@ -1,4 +1,7 @@
-"""The powers and logarithms of sum-product decoding, in base 2, where they are shortest."""
+"""Fast powers and logarithms for sum-product decoding, on vectors of float32.
+
+Base 2 takes the fewest instructions, since a float's exponent field gives the integer part.
+"""
 
 from typing import Any
 
@@ -14,15 +17,20 @@ _MANTISSA_BITS = 23
 
 
 def _fit(function: Any, low: float, high: float, degree: int) -> list[float]:
+    """Return the coefficients, lowest power first, of a polynomial fit on [low, high]."""
     fit = Chebyshev.interpolate(function, degree, (low, high))
     return np.real(fit.convert(kind=Polynomial).coef).tolist()
 
 
+# 2^−r ≈ 1 + E1 r + E2 r² + E3 r³ + E4 r⁴ for |r| ≤ 1/2.
 _E1, _E2, _E3, _E4 = _fit(lambda x: (2**-x - 1) / x, -0.5, 0.5, 3)
+# 2 artanh(s) / ln 2 ≈ L1 s + L3 s³ + L5 s⁵ for |s| ≤ 0.2, which is t = s² up to 0.04.
 _L1, _L3, _L5 = _fit(lambda t: 2 * np.arctanh(t**0.5) / t**0.5 / np.log(2), 0, 0.041, 2)
 
 
 def _on_bits(build: Any) -> Any:
+    """Return an operation on two float vectors, which `build` performs on their bit patterns."""
+
     def on_floats(builder: Any, a: Any, b: Any) -> Any:
         bits = build(builder, builder.bitcast(a, INTEGERS), builder.bitcast(b, INTEGERS))
         return builder.bitcast(bits, VECTOR)
@@ -35,11 +43,12 @@ def _each(value: int) -> Any:
 
 
 def _exponent_gap(builder: Any, a: Any, b: Any) -> Any:
-    """k 2^23, for the whole k that brings b 2^k within a factor of 1.5 of a."""
+    """Emit k 2^23, for the integer k that brings b 2^k within a factor of 1.5 of a."""
     rounded = builder.add(builder.sub(a, b), _each(1 << _MANTISSA_BITS - 1))
     return builder.and_(rounded, _each(-1 << _MANTISSA_BITS))
 
 
+# In turn: x / 2^n, for the n in the low bits of `times`; b 2^k; and k 2^23 as a float.
 _halved = _on_bits(lambda ir, x, times: ir.sub(x, ir.shl(times, _each(_MANTISSA_BITS))))
 _brought_near = _on_bits(lambda ir, a, b: ir.add(b, _exponent_gap(ir, a, b)))
 _gap = _on_bits(lambda ir, a, b: ir.sitofp(_exponent_gap(ir, a, b), VECTOR))
@@ -47,7 +56,7 @@ _gap = _on_bits(lambda ir, a, b: ir.sitofp(_exponent_gap(ir, a, b), VECTOR))
 
 @part
 def two_to_the_minus(x: Lanes) -> Lanes:
-    """2^−x to 1e-5 relative, for x ≥ 0 held at 100. Exactly 1 at 0."""
+    """Return 2^−x for x ≥ 0, to a relative error of 1e-5 and exactly 1 at 0. x stops at 100."""
     x = smaller(x, 100)
     whole = x + _ROUNDER
     r = x - (whole - _ROUNDER)
@@ -56,7 +65,7 @@ def two_to_the_minus(x: Lanes) -> Lanes:
 
 @part
 def log2_ratio(a: Lanes, b: Lanes) -> Lanes:
-    """log2(a/b) to 1e-6, with one division: ln(a/b) = 2 artanh((a − b)/(a + b))."""
+    """Return log2(a/b) to 1e-6, with one division: ln(a/b) = 2 artanh((a − b)/(a + b))."""
     near = _brought_near(a, b)
     s = (a - near) / (a + near)
     t = s * s

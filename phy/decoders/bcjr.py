@@ -1,4 +1,6 @@
-"""Exact MAP decoding of one constituent code of the UMTS turbo code, with a frame in each lane.
+"""Exact maximum a posteriori (MAP) decoding of one constituent code of the UMTS turbo code.
+
+Each lane (element) of a vector holds another frame.
 
 This is the algorithm of Bahl, Cocke, Jelinek and Raviv on scaled probabilities. What is known
 of a bit is held as its odds P(1)/P(0), so the loops need neither exp nor log. A state is
@@ -8,8 +10,9 @@ of a bit is held as its odds P(1)/P(0), so the loops need neither exp nor log. A
     to        0   0   1   1   2   2   3   3      and to 4 more, with both bits inverted
     branch    00  11  10  01  01  10  11  00
 
-Three limits keep every value a normal float32. Each is wider than the last, so that the code can
-still overrule a bit at its limit, and the narrowest alters only events rarer than 1e-12.
+Three limits keep every value a normal float32: 2^±40 on the channel's odds, 2^±60 on extrinsic
+odds and 2^−76 on a state's probability. Each is wider than the last, so that the code can still
+overrule a bit at its limit, and the narrowest alters only events rarer than 1e-12.
 """
 
 import math
@@ -30,17 +33,21 @@ _TOTAL = 2.0**24  # of a step's state metrics; above 1 so that products of two s
 _FLOOR = _TOTAL * 2.0**-76
 
 Metrics = tuple[Lanes, ...]
+"""The forward metrics α (named `a`) or the backward metrics β (named `b`) of the 8 states."""
 
 
 @inline
 def _known_zero_state() -> Metrics:
+    """Return the metrics at either end of the trellis, where the encoder is in state 0."""
     rest = splat(_FLOOR)
     return splat(_TOTAL), rest, rest, rest, rest, rest, rest, rest
 
 
 @inline
 def _branches(m: Metrics, bit: Lanes, parity: Lanes) -> Metrics:
-    """Weights of branches 00, 01, 10 and 11, scaled to bring the metrics `m` back to _TOTAL.
+    """Return the weights γ of branches 00, 01, 10 and 11, given the odds of a step's two bits.
+
+    They are scaled to bring the sum of the metrics `m` back to about _TOTAL.
 
     A factor common to all branches cancels, so a rough one loses nothing.
     """
@@ -52,11 +59,13 @@ def _branches(m: Metrics, bit: Lanes, parity: Lanes) -> Metrics:
 
 @inline
 def _merge(a: Lanes, weight_a: Lanes, b: Lanes, weight_b: Lanes) -> Lanes:
+    """Return the metric of a state in which two branches meet, kept above _FLOOR."""
     return a * weight_a + (b * weight_b + _FLOOR)
 
 
 @inline
 def _forward(a: Metrics, bit: Lanes, parity: Lanes) -> Metrics:
+    """Return α after a step, from α before it and the odds of its input and parity bits."""
     g00, g01, g10, g11 = _branches(a, bit, parity)
     return (
         _merge(a[0], g00, a[1], g11),
@@ -72,6 +81,7 @@ def _forward(a: Metrics, bit: Lanes, parity: Lanes) -> Metrics:
 
 @inline
 def _backward(b: Metrics, bit: Lanes, parity: Lanes) -> Metrics:
+    """Return β before a step, from β after it and the odds of its input and parity bits."""
     g00, g01, g10, g11 = _branches(b, bit, parity)
     return (
         _merge(b[0], g00, b[4], g11),
@@ -87,7 +97,7 @@ def _backward(b: Metrics, bit: Lanes, parity: Lanes) -> Metrics:
 
 @inline
 def _through_branches(a: Metrics, b: Metrics) -> Metrics:
-    """Σ α β over the branches named 00, 01, 10 and 11."""
+    """Return Σ α β over the branches named 00, over those named 01, and likewise for 10 and 11."""
     return (
         a[0] * b[0] + a[1] * b[4] + a[6] * b[7] + a[7] * b[3],
         a[2] * b[5] + a[3] * b[1] + a[4] * b[2] + a[5] * b[6],
@@ -98,6 +108,7 @@ def _through_branches(a: Metrics, b: Metrics) -> Metrics:
 
 @inline
 def _odds(one: Lanes, zero: Lanes) -> Lanes:
+    """Return one / zero, softly limited to the range from _LEAST_ODDS to its reciprocal."""
     return (one + zero * _LEAST_ODDS) / (zero + one * _LEAST_ODDS)
 
 
@@ -109,6 +120,7 @@ def _save(alphas: Floats, step: int, a: Metrics) -> None:
 
 @inline
 def _saved(alphas: Floats, step: int) -> Metrics:
+    """Return the forward metrics that `_save` stored for a step."""
     at = step * STATES * WIDTH
     return (
         load(alphas, at),
@@ -132,7 +144,7 @@ def map_pass(
     decisions: NDArray[np.uint32],
     extrinsic: Floats,
 ) -> tuple[Lanes, int]:
-    """Half a turbo iteration over a terminated trellis. Arrays of odds are (rows, WIDTH).
+    """Run half a turbo iteration over a terminated trellis. Arrays of odds are (rows, WIDTH).
 
     Step i has its input bit in row `input_rows[i]` and its parity in `first_parity_row + i`.
     `priors` holds each input's channel odds times the other decoder's extrinsic odds, and is
@@ -158,14 +170,18 @@ def map_pass(
         bit, parity = load(priors, bit_at), load(channel, parity_at)
         s00, s01, s10, s11 = _through_branches(_saved(alphas, step), b)
         b = _backward(b, bit, parity)
-        news = _odds(s10 + s11 * parity, s00 + s01 * parity)
+        bit_extrinsic = _odds(s10 + s11 * parity, s00 + s01 * parity)
         if len(extrinsic):
-            parity_news = _odds(s01 + s11 * bit, s00 + s10 * bit)
-            store(extrinsic, parity_at, load(extrinsic, parity_at) * parity_news)
-            store(extrinsic, bit_at, load(extrinsic, bit_at) * news)
+            parity_extrinsic = _odds(s01 + s11 * bit, s00 + s10 * bit)
+            store(extrinsic, parity_at, load(extrinsic, parity_at) * parity_extrinsic)
+            store(extrinsic, bit_at, load(extrinsic, bit_at) * bit_extrinsic)
         if step < steps - TAIL_STEPS:
-            store(priors, bit_at, clamp(load(channel, bit_at) * news, _LEAST_ODDS, 1 / _LEAST_ODDS))
-            posterior = bit * news
+            store(
+                priors,
+                bit_at,
+                clamp(load(channel, bit_at) * bit_extrinsic, _LEAST_ODDS, 1 / _LEAST_ODDS),
+            )
+            posterior = bit * bit_extrinsic
             risk += smaller(posterior, rough_reciprocal(posterior))
             # Ties go to 1: silence must not decode to the all-zero word, whose CRC holds.
             ones = at_least_one(posterior)

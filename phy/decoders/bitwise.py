@@ -1,4 +1,7 @@
-"""Operations on the bits of lanes, and on the processor's floating-point mode."""
+"""Kernel operations on the bit patterns of float32 vectors, and on the floating-point mode.
+
+A lane is one element of a vector. Functions that take a `builder` emit LLVM code at compile time.
+"""
 
 from typing import Any
 
@@ -11,6 +14,7 @@ from phy.simd.lanes import I32, INTEGERS, LANES, VECTOR, WIDTH, address, call, l
 
 _X86 = binding.get_process_triple().startswith("x86_64")
 _FLUSH_TO_ZERO = 0x8040
+"""The bits "flush to zero" and "denormals are zero" of x86's control register, MXCSR."""
 
 
 def _build_times_sign(builder: Any, value: Any, sign: Any) -> Any:
@@ -30,13 +34,20 @@ def _build_rough_reciprocal(builder: Any, x: Any) -> Any:
 
 
 times_sign = lanewise(_build_times_sign, 2)
-"""The first vector, negated where the second has its sign bit set."""
+"""`times_sign(value, sign)` is `value`, negated in the lanes where `sign` has its sign bit set."""
 rounded_product = lanewise(lambda builder, a, b: builder.fmul(a, b), 2)
-"""a b, never fused with a later sum, which one layout might do and the other not."""
+"""`rounded_product(a, b)` is a b, rounded at once and never fused with a later sum.
+
+The compiler might otherwise fuse them in one memory layout and not in another, and results would
+differ between the two.
+"""
 reciprocal = lanewise(_build_reciprocal, 1)
-"""1/x to 6e-5 relative or better: for results whose errors do not pile up."""
+"""`reciprocal(x)` is 1/x to a relative error of 6e-5. Use it where errors do not pile up."""
 rough_reciprocal = lanewise(_build_rough_reciprocal, 1)
-"""From 1/x to 1.125/x in one integer subtraction, for x from 2^-126 to 2^126."""
+"""`rough_reciprocal(x)` lies from 1/x to 1.125/x, for x from 2^-126 to 2^126.
+
+It takes one integer subtraction, which negates the exponent.
+"""
 
 
 def _signs(builder: Any, value: Any) -> Any:
@@ -45,7 +56,7 @@ def _signs(builder: Any, value: Any) -> Any:
 
 @intrinsic
 def sign_mask(_: Any, value: Any) -> Any:
-    """An integer whose bit i is the sign bit of lane i."""
+    """Return an integer whose bit i is the sign bit of lane i."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         packed = builder.bitcast(_signs(builder, args[0]), ir.IntType(WIDTH))
@@ -56,7 +67,7 @@ def sign_mask(_: Any, value: Any) -> Any:
 
 @intrinsic
 def at_least_one(_: Any, x: Any) -> Any:
-    """A word whose bit i tells whether lane i is 1 or more."""
+    """Return an integer whose bit i tells whether lane i is 1 or more."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         flags = builder.fcmp_ordered(">=", args[0], VECTOR([1.0] * WIDTH))
@@ -67,6 +78,8 @@ def at_least_one(_: Any, x: Any) -> Any:
 
 @intrinsic
 def count_ones(_: Any, mask: Any) -> Any:
+    """Return the number of bits that are set in an integer."""
+
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.ctpop(args[0])
 
@@ -86,6 +99,7 @@ def store_signs(_: Any, array: Any, index: Any, value: Any) -> Any:
 
 
 def _mxcsr(builder: Any, instruction: str, cell: Any) -> None:
+    """Emit a store ("stmxcsr") or a load ("ldmxcsr") of MXCSR at `cell`. Only x86 has it."""
     if _X86:
         pointer = builder.bitcast(cell, cgutils.voidptr_t)
         call(builder, f"llvm.x86.sse.{instruction}", ir.VoidType(), pointer)
@@ -108,6 +122,8 @@ def flush_denormals(_: Any) -> Any:
 
 @intrinsic
 def restore_mode(_: Any, mode: Any) -> Any:
+    """Restore the floating-point mode that `flush_denormals` returned."""
+
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         _mxcsr(builder, "ldmxcsr", cgutils.alloca_once_value(builder, args[0]))
 

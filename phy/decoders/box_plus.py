@@ -1,4 +1,4 @@
-"""The XOR of two bits, in LLRs."""
+"""The box-plus operation: the log-likelihood ratio (LLR) of the XOR of two bits."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from phy.simd.lanes import WIDTH, copysign, exp, larger, load_some, log, smaller
 
 
 def box_plus(a: Llrs, b: Llrs) -> Llrs:
-    """a ⊞ b = 2 artanh(tanh(a/2) tanh(b/2)): the LLR of the XOR of two independent bits.
+    """Return a ⊞ b = 2 artanh(tanh(a/2) tanh(b/2)), the LLR of the XOR of two independent bits.
 
     It is taken as the smaller magnitude plus its exact correction, which cannot overflow.
     """
@@ -18,6 +18,10 @@ def box_plus(a: Llrs, b: Llrs) -> Llrs:
 
 @kernel
 def _box_plus(first: Llrs, second: Llrs) -> Llrs:
+    """Return a ⊞ b for two flat arrays.
+
+    |a ⊞ b| = min(|a|, |b|) + ln(1 + e^−(|a| + |b|)) − ln(1 + e^−||a| − |b||).
+    """
     result = np.empty_like(first)
     for at in range(0, len(first), WIDTH):
         count = min(len(first) - at, WIDTH)

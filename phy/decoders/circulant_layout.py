@@ -1,4 +1,8 @@
-"""The Tanner graph of a quasi-cyclic code, with the rows of a block across the lanes.
+"""The Tanner graph of a quasi-cyclic LDPC code, arranged for the vector kernels.
+
+The parity-check matrix consists of Z × Z blocks, each zero or a cyclically shifted identity. The
+lanes (elements) of a vector hold consecutive rows of one block. A belief is a variable's posterior,
+and a position is its index in the decoder's array of beliefs.
 
 A block column's Z beliefs lie in a ring buffer, which goes on periodically for one vector past its
 end. A cyclic shift is then one unaligned load. The lanes past Z repeat the work of the first ones,
@@ -37,12 +41,14 @@ class CirculantLayout:
     ) -> None:
         self._blocks, self._layered = blocks, settings.layered
         self._lanes = BYTES if settings.fixed else WIDTH
+        # A ring buffer has this many vectors, so that a load at any shift up to Z − 1 fits.
         self._vectors = -(-(blocks.size - 1) // self._lanes) + 1
         self._ring = self._vectors * self._lanes
         degrees = np.bincount(blocks.columns, minlength=blocks.block_columns)
         self._column_degrees: Indices = degrees.astype(np.int32)
         self._row_degrees: Indices = np.unique(blocks.rows, return_counts=True)[1].astype(np.int32)
         self._by_column = stable_order(blocks.columns)
+        # Between iterations, each block column is stored rotated by this many places.
         self._rotations = np.zeros(blocks.block_columns, np.int32)
         if settings.layered:
             used = self._column_degrees > 0
@@ -67,11 +73,12 @@ class CirculantLayout:
         """Return the graph for beliefs and messages of `floats` numbers (or of one byte)."""
         size, _, _, columns, shifts = self._blocks
         block, along = self._edge_vectors(self._row_degrees)
-        turned = shifts - self._rotations[columns]
-        at_home = columns[block] * self._ring + (turned[block] + along) % size
+        # `along` is the row within its block at which each vector starts.
+        home_shifts = shifts - self._rotations[columns]
+        at_home = columns[block] * self._ring + (home_shifts[block] + along) % size
         if self._layered:
-            sources, targets, turns = self._buffers()
-            reads = sources[block] + (turns[block] + along) % size
+            sources, targets, source_shifts = self._buffers()
+            reads = sources[block] + (source_shifts[block] + along) % size
             writes = targets[block] + along
             # A column of degree 1 is updated in place, so no lane may read what another wrote.
             reads = np.where(sources[block] == targets[block], writes, reads)
@@ -96,6 +103,7 @@ class CirculantLayout:
         )
 
     def _positions(self, columns: Indices) -> Indices:
+        """Return the position in the home buffers of each of these columns of the matrix."""
         group, bit = np.divmod(columns, self._blocks.size)
         rotated = (bit - self._rotations[group]) % self._blocks.size
         return (group * self._ring + rotated).astype(np.int32)
@@ -113,11 +121,14 @@ class CirculantLayout:
         """Return each block's source buffer, its target, and its shift relative to the source."""
         order, degrees = self._by_column, self._column_degrees
         column, rank = node_and_rank(degrees)
+        # `rank` blocks of the same column are updated before each block, and `later` after it.
         later = degrees[column] - 1 - rank
-        # Turns alternate between home and a spare buffer. An odd number needs a third, once.
+        # A column's blocks write in turn to a spare buffer (1) and to home (0), the last to home.
+        # With an odd number of them, the first writes to a second spare buffer (2).
         buffer = np.where((rank == 0) & (later > 0) & (later % 2 == 0), 2, later % 2)
         targets, previous = np.empty_like(order), np.empty_like(order)
         targets[order] = buffer * (self.spare + self._lanes) + column * self._ring
+        # A column's first block reads what its last block wrote in the previous iteration.
         previous[order] = order[np.arange(len(order)) + np.where(rank > 0, -1, later)]
         return targets[previous], targets, self._blocks.shifts - self._blocks.shifts[previous]
 
@@ -131,6 +142,10 @@ class CirculantLayout:
 
 
 def _accesses(reads: Indices, writes: Indices | None = None) -> Indices:
-    """Return offsets in the ROTATED form of `phy.decoders.gather`."""
+    """Return the read and write offsets of whole vectors, as (rows, 1, 2).
+
+    This is the ROTATED form of `phy.decoders.gather`. By default a vector is written where it is
+    read.
+    """
     pairs = np.stack([reads, reads if writes is None else writes], axis=1)
     return pairs.astype(np.int32).reshape(-1, 1, 2)

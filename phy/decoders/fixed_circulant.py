@@ -1,4 +1,8 @@
-"""Decoding of a quasi-cyclic code in bytes, one frame at a time."""
+"""Fixed-point decoding of a quasi-cyclic LDPC code, one frame at a time.
+
+Log-likelihood ratios (LLRs) are quantised to signed bytes. The beliefs (posterior LLRs) of each
+block column lie in a ring buffer, as `phy.decoders.circulant_layout` describes.
+"""
 
 from typing import NamedTuple
 
@@ -25,28 +29,35 @@ class _Transfer(NamedTuple):
     """The copying of a frame's bytes between their natural order and the ring buffers."""
 
     staging: Fixed
+    """The bytes in their natural order."""
     runs: Indices
-    """(count, 3): the source, target and length of each run, in the order of the targets."""
+    """The source, target and length of each run, of shape (count, 3), sorted by target."""
 
 
 class FixedCirculantDecoder:
-    """The byte decoder of one quasi-cyclic code. The corrected rule is always layered."""
+    """The fixed-point decoder of one quasi-cyclic code.
+
+    The corrected rule, which is min-sum with the correction terms of sum-product, is always
+    layered.
+    """
 
     def __init__(self, layout: CirculantLayout, settings: Settings) -> None:
         self._layout, self._settings, self._rule = layout, settings, byte_rule(settings)
         self._graph = layout.checks_across(1)
         # Bits that were not sent are copied from zeros, and known bits from the largest byte.
-        constants = len(layout.inputs) + BYTES
-        sources = (constants + np.arange(layout.spare) % _CONSTANTS).astype(np.int32)
+        zeros_start = len(layout.inputs) + BYTES
+        sources = (zeros_start + np.arange(layout.spare) % _CONSTANTS).astype(np.int32)
         sources[layout.zeros] += _CONSTANTS
         sources[layout.inputs] = np.arange(len(layout.inputs))
         self._runs = _runs(sources[layout.originals()]), _runs(layout.outputs)
-        self._staging = np.zeros(constants + 2 * _CONSTANTS + BYTES, np.int8)
-        self._staging[constants + _CONSTANTS :] = 127
+        # The staging array holds a frame's LLRs, then the zeros, then the largest bytes.
+        self._staging = np.zeros(zeros_start + 2 * _CONSTANTS + BYTES, np.int8)
+        self._staging[zeros_start + _CONSTANTS :] = 127
 
     def decode(self, llrs: Llrs) -> tuple[Bits, Indices]:
-        """Return the decisions, (frames, outputs), and the checks that each frame fails."""
+        """Return the decisions (frames, outputs) and each frame's number of failed checks."""
         layout, graph, frames = self._layout, self._graph, len(llrs)
+        # The sizes count vectors, in the order of the fields of `State`.
         channel, beliefs = layout.spare // BYTES + 1, layout.beliefs // BYTES
         sizes = channel, beliefs, len(graph.variables), layout.widest_check, 1
         state = State(*(vectors(size, np.int8) for size in sizes))
@@ -76,6 +87,7 @@ def _decode(
     bits: Bits,
     failed: Indices,
 ) -> None:
+    """Decode `llrs` (frames, n) into the decisions `bits` and the counts of `failed` checks."""
     channel, beliefs, messages, _, _ = state
     for frame in range(len(llrs)):
         steps = steps_per_nat(rule, llrs[frame], bits.shape[1])

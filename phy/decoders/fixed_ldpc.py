@@ -1,4 +1,8 @@
-"""LDPC decoding in bytes, with a frame in each lane. When frames end, the next take their lanes."""
+"""Fixed-point LDPC decoding, with log-likelihood ratios (LLRs) quantised to signed bytes.
+
+Each of the BYTES lanes (elements) of a vector holds another frame. When a frame ends, the next one
+takes its lane.
+"""
 
 from typing import Any
 
@@ -23,11 +27,13 @@ from phy.simd.jit import kernel
 from phy.simd.lanes import WIDTH
 
 Masks = NDArray[Any]
-"""One bit for each lane."""
+"""An array of integers that have one bit for each lane."""
 _MASK = np.int32 if BYTES == 32 else np.int64
 
 
 class FixedDecoder:
+    """The fixed-point min-sum decoder of one LDPC code with any parity-check matrix."""
+
     def __init__(self, layout: Layout, settings: Settings) -> None:
         self._layout, self._settings = layout, settings
         self._graph = layout.frames_across(BYTES // WIDTH)
@@ -36,7 +42,9 @@ class FixedDecoder:
         self._positions = np.append(layout.inputs, unsent)
 
     def decode(self, llrs: Llrs) -> tuple[Bits, Indices]:
+        """Return the decisions (frames, outputs) and each frame's number of failed checks."""
         layout, frames = self._layout, len(llrs)
+        # The sizes count vectors, in the order of the fields of `State`.
         sizes = layout.spare + 1, layout.spare + 1, len(layout.slots), layout.widest_check, 1
         state = State(*(vectors(size, np.int8) for size in sizes))
         staging = staging_for(BYTES, layout.spare, np.int8)
@@ -59,29 +67,37 @@ def _decode(
     bits: Bits,
     failed: Indices,
 ) -> None:
-    frames, left = np.empty(BYTES, np.int64), np.empty(BYTES, np.int64)
+    """Decode `llrs` (frames, n) into the decisions `bits` and the counts of `failed` checks.
+
+    `staging` has a row for each lane's quantised frame, and `places` gives each column's offset
+    among the beliefs. These integers have one bit for each lane: `busy` (it holds a frame), `fresh`
+    (the frame has just entered), `last` (this is its last iteration), `failing` and `ended`.
+    """
+    frames, iterations_left = np.empty(BYTES, np.int64), np.empty(BYTES, np.int64)
     signs = np.empty(len(graph.variable_degrees), _MASK)
     parities = np.empty(len(graph.check_degrees), _MASK)
     decisions = np.empty(len(graph.outputs), _MASK)
-    following = busy = 0
-    while busy or following < len(llrs):
+    next_frame = busy = 0
+    while busy or next_frame < len(llrs):
         fresh = last = 0
         for lane in range(BYTES):
             state.started[lane] = -(busy >> lane & 1)
-            if not busy >> lane & 1 and following < len(llrs):
-                frame = llrs[following]
+            if not busy >> lane & 1 and next_frame < len(llrs):
+                frame = llrs[next_frame]
                 steps = steps_per_nat(rule, frame, bits.shape[1])
                 quantise(frame, steps, rule.channel_limit, staging[lane])
-                frames[lane], left[lane] = following, settings.iterations
-                fresh, following = fresh | 1 << lane, following + 1
-            left[lane] -= 1
-            last |= (left[lane] == 0) << lane
+                frames[lane], iterations_left[lane] = next_frame, settings.iterations
+                fresh, next_frame = fresh | 1 << lane, next_frame + 1
+            iterations_left[lane] -= 1
+            last |= (iterations_left[lane] == 0) << lane
         busy |= fresh
         if fresh:
+            # Fill the beliefs and, since flooding reads it again, also the channel.
             for turn in range(2 - settings.layered):
                 enter(staging, places, state.started, state.channel if turn else state.beliefs)
         iterate_bytes(rule, graph, state)
         last &= busy
+        # A frame in its last iteration needs all its failed checks counted.
         failing = _check(graph, state.beliefs, signs, parities, 0 if last else busy)
         ended = last | busy & ~failing if settings.stop_early else last
         if ended:
@@ -96,7 +112,11 @@ def _decode(
 
 @part
 def _check(graph: Graph, beliefs: Fixed, signs: Masks, parities: Masks, enough: int) -> int:
-    """The lanes that fail a check. Unless `enough` is 0, it stops once all those lanes do."""
+    """Fill the variables' `signs` and the checks' `parities`, and return the lanes that fail.
+
+    `enough` is a mask of lanes. Unless it is 0, the search stops once all of those lanes have
+    failed.
+    """
     variables = graph.variables
     for i in range(len(signs)):
         signs[i] = negative_lanes(load(beliefs, i * BYTES))
@@ -115,6 +135,7 @@ def _check(graph: Graph, beliefs: Fixed, signs: Masks, parities: Masks, enough: 
 
 @part
 def _report(decisions: Masks, lane: int, bits: Bits) -> None:
+    """Copy one lane's decisions to `bits`."""
     mask = _MASK(1 << lane)
     for i in range(len(bits)):
         bits[i] = _MASK(decisions[i] & mask) != 0
@@ -122,6 +143,7 @@ def _report(decisions: Masks, lane: int, bits: Bits) -> None:
 
 @part
 def _count(parities: Masks, lane: int) -> int:
+    """Return the number of checks that fail in one lane."""
     mask, count = _MASK(1 << lane), np.int32(0)
     for i in range(len(parities)):
         count = np.int32(count + (_MASK(parities[i] & mask) != 0))

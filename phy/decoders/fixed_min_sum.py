@@ -1,4 +1,9 @@
-"""One iteration of min-sum on saturating bytes: normalised, or corrected towards sum-product."""
+"""One iteration of fixed-point min-sum decoding of an LDPC code, on saturating bytes.
+
+The rule is either normalised min-sum, or min-sum corrected towards sum-product. Log-likelihood
+ratios (LLRs) are counted in quantiser steps. A belief is a variable's posterior LLR, a size is a
+magnitude, and a lane is one element of a vector.
+"""
 
 from typing import NamedTuple
 
@@ -32,8 +37,11 @@ from phy.simd.integer_lanes import (
 )
 
 PIVOT_STEPS = 9
-"""The steps in a frame's pivotal |LLR|, for normalised min-sum. Fewer lose weak bits to rounding,
-and more lose strong ones to saturation."""
+"""The number of steps in a frame's pivotal |LLR|, for normalised min-sum.
+
+That is about the weakest |LLR| that decoding needs (see `pivotal_size`). Fewer steps lose weak bits
+to rounding, and more lose strong ones to saturation.
+"""
 STEPS_PER_NAT = 10
 """The resolution of the corrected rule, which needs true LLRs."""
 _STRONGEST = 102
@@ -53,7 +61,7 @@ class ByteRule(NamedTuple):
     channel_limit: int
     """The largest |LLR| from the channel, which one check can still overturn."""
     steps_per_nat: float
-    """0 where each frame chooses its own step."""
+    """The quantiser's resolution, or 0 if each frame chooses its own."""
     corrections: Fixed
     """A `look_up` table of ln(1 + e^−x) in steps, for x of 0, 2, 4 … steps."""
 
@@ -70,6 +78,7 @@ def byte_rule(settings: Settings) -> ByteRule:
     """Return the rule that `settings` ask for."""
     scale = settings.scale if settings.min_sum else 1
     top = min(127, int(_STRONGEST / scale))
+    # These are the fields `scale`, `top` and `channel_limit`.
     limits = min(int(256 * scale + 0.5), 255), top, max(int(top * scale) - 6, 32)
     nats = 2 * (np.arange(BYTES) % TABLE_SIZE) / STEPS_PER_NAT
     corrections = np.rint(STEPS_PER_NAT * np.log1p(np.exp(-nats))).astype(np.int8)
@@ -89,37 +98,40 @@ def steps_per_nat(rule: ByteRule, llrs: Llrs, k: int) -> float:
     return rule.steps_per_nat if rule.steps_per_nat else PIVOT_STEPS / pivotal_size(llrs, k)
 
 
-class _Work(NamedTuple):
-    """What the update of a check reads and writes."""
+class _ByteWork(NamedTuple):
+    """The arrays that the update of a check reads and writes, from `State` and `Graph`."""
 
     scratch: Fixed
     beliefs: Fixed
     messages: Fixed
     variables: Indices
     started: Integers
+    """A mask on old messages: 0 in the lanes whose frame has none yet, and −1 in the others."""
     layered: bool
 
 
 def _flood(rule: ByteRule, graph: Graph, state: State) -> None:
+    """Run one flooding iteration: update all checks, and then all variables."""
     _update_checks(rule, graph, state, False)
     _update_variables(graph, state)
 
 
 def _update_layers(rule: ByteRule, graph: Graph, state: State) -> None:
+    """Run one layered iteration, in which each check updates its variables' beliefs at once."""
     _update_checks(rule, graph, state, True)
 
 
 iterate_bytes = by_first_argument({ByteRule: _update_layers, _Flooding: _flood})
-"""(rule, graph, state): one iteration."""
+"""`iterate_bytes(rule, graph, state)` runs one iteration in the rule's schedule."""
 
 
 @part
 def _update_checks(rule: ByteRule, graph: Graph, state: State, layered: bool) -> None:
     """Replace all messages from checks."""
     variables, started = graph.variables, load(state.started, 0)
-    if variables.ndim == ROTATED:  # such a frame starts with messages of zero
+    if variables.ndim == ROTATED:  # a quasi-cyclic code's frame starts with messages of zero
         started = filled(started, -1)
-    work = _Work(state.scratch, state.beliefs, state.messages, variables, started, layered)
+    work = _ByteWork(state.scratch, state.beliefs, state.messages, variables, started, layered)
     first = 0
     for degree in graph.check_degrees:
         # Loops this short take far fewer instructions when their length is a constant.
@@ -142,14 +154,15 @@ def _update_checks(rule: ByteRule, graph: Graph, state: State, layered: bool) ->
 
 
 @part
-def _extrinsic(work: _Work, edge: int) -> Integers:
+def _extrinsic(work: _ByteWork, edge: int) -> Integers:
     """Return what a variable tells a check: its belief, less the check's own last message."""
+    # A vector of bytes has 4 × WIDTH elements.
     old = load(work.messages, message_offset(work.variables, edge, 4, work.layered)) & work.started
     return saturating_subtract(load(work.beliefs, read_offset(work.variables, edge)), old)
 
 
 @part
-def _send(work: _Work, edge: int, message: Integers) -> None:
+def _send(work: _ByteWork, edge: int, message: Integers) -> None:
     """Replace a check's message, and in the layered schedule its share of the belief too."""
     at = message_offset(work.variables, edge, 4, work.layered)
     if work.layered:
@@ -175,10 +188,12 @@ def _box_plus(rule: ByteRule, a: Integers, b: Integers) -> Integers:
 
 
 def _scaled_sizes(rule: ByteRule, least: Integers, others: Integers) -> tuple[Integers, Integers]:
+    """Return min-sum's |message| to the weakest edge, and that to the other edges."""
     return fraction(others, rule.scale), fraction(least, rule.scale)
 
 
 def _box_plus_sizes(rule: ByteRule, least: Integers, others: Integers) -> tuple[Integers, Integers]:
+    """Return the corrected rule's |message| to the weakest edge, and that to the other edges."""
     return others, _combine(rule, least, others)
 
 
@@ -187,12 +202,13 @@ _message_sizes = by_first_argument({ByteRule: _scaled_sizes, _Corrected: _box_pl
 
 
 @part
-def _update_check(rule: ByteRule, work: _Work, first: int, degree: int) -> None:
+def _update_check(rule: ByteRule, work: _ByteWork, first: int, degree: int) -> None:
     """Update one vector of checks, with two sizes of message: to the weakest edge, and the rest.
 
     Normalised min-sum scales the least |LLR| of the other edges. The corrected rule, known as
     approximate min*, sends the weakest edge the box-plus of the others, and the rest that of all.
     """
+    # `least` is the least |LLR| so far, and `others` combines all the |LLR|s but that one.
     sign, least = filled(work.started, 0), filled(work.started, rule.top)
     others = least
     for j in range(degree):
@@ -214,7 +230,7 @@ def _update_check(rule: ByteRule, work: _Work, first: int, degree: int) -> None:
 
 @part
 def _update_variables(graph: Graph, state: State) -> None:
-    """The second half of a flooding iteration."""
+    """Set each belief to its channel LLR plus all its messages, saturating only the total."""
     edges, (channel, beliefs, messages, _, _) = graph.edges, state
     first = 0
     for node, degree in enumerate(graph.variable_degrees):

@@ -1,4 +1,9 @@
-"""The iterations of `turbo`, with the same rule for stopping, on 16-bit max-log metrics."""
+"""Fixed-point turbo decoding: max-log iterations on 16-bit log-likelihood ratios (LLRs).
+
+Each of the SHORTS lanes (elements) of a vector holds another frame, and takes the next frame when
+its own is done. The stopping rule is that of `phy.decoders.turbo`. A frame's risk is its expected
+number of wrong bits, and its doubt is DOUBT_PER_BIT times that.
+"""
 
 import math
 
@@ -24,9 +29,11 @@ from phy.simd.integer_lanes import SHORTS, if_equal, load, negative_lanes, store
 from phy.simd.jit import kernel
 
 _PIVOT_STEPS = 64
+"""The number of quantiser steps in a frame's `pivotal_size`, about the weakest |LLR| it needs."""
 _TRUST = np.linspace(0.6, 0.9, 16)
 """The factor on extrinsic LLRs in each half iteration. It gains 0.04 dB over a constant one."""
 _DISCOUNTS = np.rint((1 - _TRUST) * 2**16).astype(np.int16)
+"""1 − _TRUST, in units of 2⁻¹⁶."""
 _SOFT_TRUST = 0.65
 """A further factor on soft output. It matters for frames that fail, where max-log is far too sure
 of itself: joint network decoding gains 0.1 dB."""
@@ -41,9 +48,15 @@ def iterate_fixed(
     risk_limit: float,
     results: tuple[Bits, Indices, Llrs],
 ) -> None:
-    """Fill the `waiting` frames' messages, doubts and soft values. `rows` has one for each LLR."""
+    """Decode the frames of `llrs` (frames, n) whose indices are in `waiting`.
+
+    `rows` (n,) gives the decoder's row for each LLR. A frame may stop early once its risk is below
+    `risk_limit`. `results` receives the messages (frames, k), the doubts (frames,) and, unless that
+    array is empty, the extrinsic LLRs (frames, n).
+    """
     k, length = len(layout.syndromes), len(layout.row_of_position)
     inputs, soft = k + 2 * TAIL_STEPS, results[2].size > 0
+    # The sizes count vectors, in the order of the fields of `Shorts`.
     sizes = length + 1, inputs, SAVED * (k + TAIL_STEPS), k, length * soft, 1
     state = Shorts(*(vectors(size, np.int16, zeroed=True) for size in sizes))
     staging = staging_for(SHORTS, len(rows), np.int16)
@@ -65,49 +78,59 @@ def _iterate(
     doubt: Indices,
     soft_llrs: Llrs,
 ) -> None:
+    """Run the loop of `iterate_fixed`. `busy` and `changed` have one bit for each lane."""
     input_rows, _, syndromes = layout
     channel, priors, _, posteriors, extrinsic, discounts = state
-    frames, done = np.empty(SHORTS, np.int64), np.empty(SHORTS, np.int64)
+    frames, iterations_done = np.empty(SHORTS, np.int64), np.empty(SHORTS, np.int64)
     started = np.empty(SHORTS, np.int16)
-    weakest, steps = np.empty(SHORTS, np.int16), np.empty(SHORTS, np.float32)
-    sizes = np.empty(len(syndromes) + lanes.WIDTH, np.float32)
-    following = busy = changed = 0
-    while busy or following < len(waiting):
-        before = following
+    weakest, nats_per_step = np.empty(SHORTS, np.int16), np.empty(SHORTS, np.float32)
+    scratch = np.empty(len(syndromes) + lanes.WIDTH, np.float32)
+    next_frame = busy = changed = 0
+    while busy or next_frame < len(waiting):
+        # Quantise a waiting frame into each idle lane.
+        first_new = next_frame
         for lane in range(SHORTS):
             started[lane] = -(busy >> lane & 1)
             if not started[lane]:
-                done[lane] = 0
-                if following < len(waiting):
-                    frames[lane] = waiting[following]
+                iterations_done[lane] = 0
+                if next_frame < len(waiting):
+                    frames[lane] = waiting[next_frame]
                     frame = llrs[frames[lane]]
-                    steps[lane] = pivotal_size(frame, len(syndromes)) / _PIVOT_STEPS
-                    quantise(frame, 1 / steps[lane], CHANNEL_LIMIT, staging[lane])
-                    busy, following = busy | 1 << lane, following + 1
-        if following > before:
+                    nats_per_step[lane] = pivotal_size(frame, len(syndromes)) / _PIVOT_STEPS
+                    quantise(frame, 1 / nats_per_step[lane], CHANNEL_LIMIT, staging[lane])
+                    busy, next_frame = busy | 1 << lane, next_frame + 1
+        if next_frame > first_new:
             enter(staging, places, started, channel)
             for at in range(0, len(priors), SHORTS):
                 prior = if_equal(load(started, 0), 0, load(channel, at), load(priors, at))
                 store(priors, at, prior)
 
+        # Run one iteration: a pass of each constituent decoder.
         for at in range(len(extrinsic)):
             extrinsic[at] = 0
         for encoder in range(2):
             for lane in range(SHORTS):
-                discounts[lane] = _DISCOUNTS[min(2 * done[lane] + encoder, len(_DISCOUNTS) - 1)]
+                discounts[lane] = _DISCOUNTS[
+                    min(2 * iterations_done[lane] + encoder, len(_DISCOUNTS) - 1)
+                ]
             parity_row = len(priors) // SHORTS + encoder * input_rows.shape[1]
             least, flips = max_log_pass(input_rows[encoder], parity_row, state)
             store(weakest, 0, least)
             changed = negative_lanes(flips)
 
         for lane in range(SHORTS):
+            # Report the frames that are done, and free their lanes.
             if not busy >> lane & 1:
                 continue
-            done[lane] += 1
-            frame_at, step, last = frames[lane], steps[lane], done[lane] == iterations
+            iterations_done[lane] += 1
+            frame_at, step, last = (
+                frames[lane],
+                nats_per_step[lane],
+                iterations_done[lane] == iterations,
+            )
             # The weakest bit's part of the risk spares most lanes the whole sum.
             if last or (not changed >> lane & 1 and math.exp(-weakest[lane] * step) < risk_limit):
-                risk = _decide(posteriors, lane, step, messages[frame_at], sizes)
+                risk = _decide(posteriors, lane, step, messages[frame_at], scratch)
                 if last or (risk < risk_limit and meets_crc(messages[frame_at], syndromes)):
                     doubt[frame_at] = risk * DOUBT_PER_BIT
                     step *= np.float32(_SOFT_TRUST)
@@ -118,13 +141,17 @@ def _iterate(
 
 @part
 def _decide(posteriors: Fixed, lane: int, step: float, message: Bits, llrs: Floats) -> float:
-    """Write a lane's decisions, and sum the odds against them."""
+    """Write one lane's decisions to `message`, and return its risk, Σ e^−|LLR|.
+
+    `step` is the quantiser's step in nats, and `llrs` is scratch of k + WIDTH floats.
+    """
     k = len(message)
     for i in range(k):
         llrs[i] = posteriors[np.uint64(i * SHORTS + lane)]
     for i in range(k):
         # Ties go to 1: silence must not decode to the all-zero word, whose CRC holds.
         message[i] = llrs[i] <= 0
+    # Pad the last vector with certain bits, which add next to nothing to the sum.
     lanes.store(llrs, k, lanes.splat(np.inf))
     odds = lanes.splat(0)
     for at in range(0, k, lanes.WIDTH):

@@ -1,4 +1,4 @@
-"""Loads and stores of vectors at listed offsets.
+"""Loads and stores of vectors of WIDTH floats, or lanes, at offsets that a table lists.
 
 A table of offsets has one of three forms, which its number of dimensions tells at compile time:
 
@@ -8,7 +8,10 @@ A table of offsets has one of three forms, which its number of dimensions tells 
 - ROTATED, (rows, 1, 2): WIDTH consecutive variables of a quasi-cyclic code are read from the first
   offset, and the result is written at the second.
 
-A quad is four floats side by side: the four states of a variable.
+In joint decoding of two senders, a variable is a pair of bits and has four states. A quad is their
+four weights, side by side in memory. With FRAMES, each state has a whole vector instead.
+
+Functions that take a `builder` run at compile time and emit LLVM code.
 """
 
 from typing import Any
@@ -38,12 +41,13 @@ from phy.simd.lanes import (
 FRAMES, SCATTERED, ROTATED = 1, 2, 3
 
 QUADS = WIDTH // 4
-"""Quads in a vector."""
+"""The number of quads in a vector."""
 
 AHEAD = 24
 """How far `prefetch` looks, in vectors: it reads that many places past the last row."""
 
 States = tuple[Lanes, Lanes, Lanes, Lanes]
+"""Four vectors that hold the weights of the four states of WIDTH variables."""
 
 _QUAD = ir.VectorType(F32, 4)
 
@@ -51,7 +55,10 @@ _QUAD = ir.VectorType(F32, 4)
 def _addresses(
     context: Any, builder: Any, signature: Any, args: Any, first: Any, steps: range, to: Any
 ) -> list[Any]:
-    """Of array[places[first + step]], for a call that begins (array, places, ...)."""
+    """Emit the address of array[places[first + step]] for each step, as a pointer to type `to`.
+
+    `args` are those of a call that begins (array, places, ...).
+    """
     indices = [builder.add(first, first.type(step)) for step in steps]
     entries = [address(context, builder, signature.args[1], args[1], i, I32) for i in indices]
     places = [builder.load(entry) for entry in entries]
@@ -76,6 +83,7 @@ read_offset, write_offset = _offset_of(writing=False), _offset_of(writing=True)
 
 def _row(context: Any, builder: Any, signature: Any, args: Any, writing: bool) -> list[Any]:
     """Return the addresses that a row of offsets names: of each lane, or of one whole vector."""
+    # For each form: the entries in a row, which of them to use, and what each points to.
     count, steps, to = {
         FRAMES: (1, range(1), VECTOR),
         SCATTERED: (WIDTH, range(WIDTH), F32),
@@ -87,7 +95,7 @@ def _row(context: Any, builder: Any, signature: Any, args: Any, writing: bool) -
 
 @intrinsic
 def gather(_: Any, array: Any, places: Any, row: Any) -> Any:
-    """array[places[row]] if `places` is (rows, WIDTH), else the vector that starts there."""
+    """Return array[places[row]] for a SCATTERED table, or else the vector at the row's offset."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         addresses = _row(context, builder, signature, args, writing=False)
@@ -117,7 +125,10 @@ def scatter(_: Any, array: Any, places: Any, row: Any, value: Any) -> Any:
 
 @intrinsic(prefer_literal=True)
 def prefetch(_: Any, array: Any, places: Any, row: Any, vectors: Any) -> Any:
-    """If a place holds a fixed number of whole `vectors`, start to fetch those of a later row."""
+    """Start to fetch the data of a later row into the cache. Only a FRAMES table does so.
+
+    `vectors` is the number of vectors at each offset, and must be a constant.
+    """
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         if places.ndim == FRAMES:
@@ -132,7 +143,7 @@ def prefetch(_: Any, array: Any, places: Any, row: Any, vectors: Any) -> Any:
 
 
 def _quad_access(stride: int) -> tuple[Any, Any]:
-    """A load and a store of the quads at places[first], places[first + stride], ..."""
+    """Return a load and a store of the quads at places[first], places[first + stride], ..."""
     steps = range(0, stride * QUADS, stride)
 
     def emit_load(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -161,14 +172,14 @@ _gather_fourths, _scatter_fourths = _quad_access(4)
 
 
 def _within_quads(builder: Any, a: Any, b: Any, picks: tuple[int, ...]) -> Any:
-    """Each quad of the result picks from the matching quads of a (0 to 3) and b (4 to 7)."""
+    """Emit a vector whose quads pick from the matching quads of a (0 to 3) and b (4 to 7)."""
     order = [quad + pick % 4 + WIDTH * (pick // 4) for quad in range(0, WIDTH, 4) for pick in picks]
     return shuffle(builder, a, b, order)
 
 
 @intrinsic
 def _transpose(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
-    """Four vectors of quads to one vector for each state, and back."""
+    """Turn four vectors of quads into one vector for each state, or the reverse."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         columns = []
@@ -184,7 +195,7 @@ def _transpose(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
 
 @intrinsic
 def _quad_sums(_: Any, quads: Any) -> Any:
-    """In each lane, the sum of its quad."""
+    """Return in each lane the sum of its quad."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         total = args[0]
@@ -197,7 +208,7 @@ def _quad_sums(_: Any, quads: Any) -> Any:
 
 @intrinsic
 def _quad_others(_: Any, quads: Any) -> Any:
-    """In each lane, the product of the other three of its quad."""
+    """Return in each lane the product of the other three lanes of its quad."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         partners = _within_quads(builder, args[0], args[0], (1, 0, 3, 2))
@@ -217,6 +228,7 @@ def message_offset(places: Indices, row: int, floats: int, layered: bool) -> int
 
 @part
 def load_states(array: Floats, at: int) -> States:
+    """Return the four consecutive vectors that start at element `at`."""
     return (
         load(array, at),
         load(array, at + WIDTH),
@@ -227,6 +239,7 @@ def load_states(array: Floats, at: int) -> States:
 
 @part
 def store_states(array: Floats, at: int, p: States) -> None:
+    """Write four consecutive vectors from element `at` on."""
     store(array, at, p[0])
     store(array, at + WIDTH, p[1])
     store(array, at + 2 * WIDTH, p[2])
@@ -235,7 +248,7 @@ def store_states(array: Floats, at: int, p: States) -> None:
 
 @part
 def gather_states(array: Floats, places: Indices, row: int) -> States:
-    """A vector for each state, from a row's quads or from the four vectors at its one place."""
+    """Return one vector for each state of the variables that a row of `places` lists."""
     if places.ndim == FRAMES:
         return load_states(array, read_offset(places, row))
     if places.ndim == ROTATED:
@@ -250,6 +263,7 @@ def gather_states(array: Floats, places: Indices, row: int) -> States:
 
 @part
 def scatter_states(array: Floats, places: Indices, row: int, p: States) -> None:
+    """Store one vector for each state at a row of `places`. This reverses `gather_states`."""
     if places.ndim == FRAMES:
         store_states(array, write_offset(places, row), p)
     elif places.ndim == ROTATED:
@@ -264,7 +278,10 @@ def scatter_states(array: Floats, places: Indices, row: int, p: States) -> None:
 
 @part
 def gather_stored(array: Floats, places: Indices, row: int) -> States:
-    """As `gather_states`, but quads stay quads: products do not need them apart."""
+    """Return the states of a row's variables in stored form, in which quads stay quads.
+
+    This saves the transposition of `gather_states` where the weights are only multiplied.
+    """
     if places.ndim != SCATTERED:
         return load_states(array, read_offset(places, row))
     return (
@@ -277,7 +294,7 @@ def gather_stored(array: Floats, places: Indices, row: int) -> States:
 
 @part
 def regrouped(places: Indices, p: States) -> States:
-    """From the form of `gather_stored` to a vector for each state, and back."""
+    """Convert from the stored form of `gather_stored` to a vector for each state, or back."""
     if places.ndim == FRAMES:
         return p
     return _transpose(p[0], p[1], p[2], p[3])
@@ -285,7 +302,7 @@ def regrouped(places: Indices, p: States) -> States:
 
 @part
 def stored_sums(places: Indices, p: States) -> States:
-    """In the form of `gather_stored`, the sum over the states in the place of each of them."""
+    """Replace each weight, in stored form, by the sum over its variable's four states."""
     if places.ndim == FRAMES:
         total = (p[0] + p[1]) + (p[2] + p[3])
         return total, total, total, total
@@ -294,7 +311,7 @@ def stored_sums(places: Indices, p: States) -> States:
 
 @part
 def others(p: States) -> States:
-    """For each state, the product of the other three: its reciprocal, up to a common factor."""
+    """Return for each state the product of the other three: its reciprocal, up to a factor."""
     low, high = rounded_product(p[0], p[1]), rounded_product(p[2], p[3])
     return (
         rounded_product(p[1], high),
@@ -306,7 +323,7 @@ def others(p: States) -> States:
 
 @part
 def stored_others(places: Indices, p: States) -> States:
-    """As `others`, in the form of `gather_stored`."""
+    """Return `others` for weights in the stored form of `gather_stored`."""
     if places.ndim == FRAMES:
         return others(p)
     return _quad_others(p[0]), _quad_others(p[1]), _quad_others(p[2]), _quad_others(p[3])

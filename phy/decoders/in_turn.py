@@ -1,4 +1,7 @@
-"""LDPC decoding of one frame after another, with checks across lanes."""
+"""LDPC decoding of one frame after another.
+
+The lanes (elements) of a vector hold WIDTH checks of the same frame.
+"""
 
 import numpy as np
 
@@ -32,9 +35,11 @@ def decode_in_turn(
     done: int,
     floats: int,
 ) -> None:
-    """Decode `frames` into their rows of `bits` and `failed`.
+    """Decode the `frames` of `source`, given by index, into their rows of `bits` and `failed`.
 
-    `state` has had `done` iterations, and each of its beliefs has `floats` numbers.
+    `bits` receives the decisions and `failed` the number of unsatisfied checks. If `done` is not 0,
+    `state` holds a frame that has had so many iterations, and decoding resumes from there. Each
+    belief has `floats` numbers: one log-likelihood ratio, or four weights for a pair of bits.
     """
     channel, beliefs, outputs = state.channel, state.beliefs, graph.outputs
     decisions = np.empty(outputs.size, np.uint8)
@@ -65,6 +70,7 @@ def decode_in_turn(
 
 @part
 def _failed_checks(source: Source, graph: Graph, state: State, count_all: bool) -> int:
+    """Count the checks that fail. Unless `count_all`, stop at the first vector with any."""
     variables, beliefs = graph.settled, state.beliefs
     first = failed = 0
     for row, degree in enumerate(graph.check_degrees):

@@ -1,4 +1,7 @@
-"""A Tanner graph, arranged for the vector kernels.
+"""The Tanner graph of an LDPC code, arranged for the vector kernels.
+
+A lane is one of the WIDTH elements of a vector. A belief is a variable's posterior. A position
+numbers a variable in the decoder's order, and an offset is an index into a flat array.
 
 With checks across lanes, a vector holds one edge from each of WIDTH checks of one frame. With
 frames across lanes, it holds the same edge of WIDTH frames. Both visit the checks, and add up a
@@ -18,18 +21,21 @@ from phy.simd.lanes import WIDTH
 from phy.structure.matrix import ParityCheck
 
 GROUP = 16
-"""Checks in a group on any processor, so that the layered schedule is the same everywhere."""
+"""The checks in a group. It is fixed, so that the layered schedule is the same on any processor."""
 NO_INDICES = np.zeros(0, np.int32)
 
 
 def group_checks(matrix: ParityCheck, disjoint: bool) -> Indices:
-    """(groups, GROUP) checks of equal degree, with −1 in spare places. Empty checks are left out.
+    """Return groups of checks of equal degree, as (groups, GROUP) with −1 in unused places.
+
+    Checks without any variable are left out.
 
     Each check joins the first group with room for it. The checks of a `disjoint` group share no
     variable, so updating them at once is the same as updating them in turn.
     """
     groups: list[list[int]] = []
-    # Sets of groups, as the bits of an integer.
+    # A set of groups is held as the bits of an integer. `with_room` has the groups of each degree
+    # that are not full, and `holding` has the groups that contain each variable.
     with_room: dict[int, int] = defaultdict(int)
     holding = [0] * matrix.columns
     variables, starts = matrix.variables.tolist(), matrix.starts.tolist()
@@ -42,7 +48,7 @@ def group_checks(matrix: ParityCheck, disjoint: bool) -> Indices:
             fitting = 1 << len(groups)
             with_room[len(row)] |= fitting
             groups.append([])
-        first = fitting & -fitting
+        first = fitting & -fitting  # the lowest bit that is set
         group = groups[first.bit_length() - 1]
         group.append(check)
         if len(group) == GROUP:
@@ -55,7 +61,8 @@ def group_checks(matrix: ParityCheck, disjoint: bool) -> Indices:
 
 
 class Graph(NamedTuple):
-    """The nodes in the order of their updates, each with `degree` consecutive rows of offsets.
+    """The nodes in the order of their updates. A node of degree d has d consecutive rows of
+    offsets.
 
     `phy.decoders.gather` describes the three forms of a row. The messages lie in the order of the
     rows of `variables`, except in the flooding schedule of a quasi-cyclic code.
@@ -76,7 +83,10 @@ class Graph(NamedTuple):
     settled: Indices
     """The offsets of each check's beliefs between two iterations."""
     repeats: Indices
-    """(count, 2): the offsets of a belief, and of a copy of it that a ring buffer holds."""
+    """The offsets of a belief and of its copy in a ring buffer, of shape (count, 2).
+
+    Only a quasi-cyclic code has ring buffers: see `phy.decoders.circulant_layout`.
+    """
 
 
 @part
@@ -88,37 +98,41 @@ def fill_rings(repeats: Indices, floats: int, values: Floats) -> None:
 
 
 def in_rows(values: Indices, padding: int) -> Indices:
-    """(rows, WIDTH), with the last row filled up."""
+    """Return the values as (rows, WIDTH), with the last row filled up with `padding`."""
     rows = np.full((-(-len(values) // WIDTH), WIDTH), padding, np.int32)
     rows.ravel()[: len(values)] = values
     return rows
 
 
 def stable_order(keys: Indices) -> Indices:
-    """A stable argsort. numpy's takes linear time on keys of up to 16 bits."""
+    """Return a stable argsort. numpy's takes linear time if the keys fit in 16 bits."""
     narrow = keys.astype(np.min_scalar_type(keys.max(initial=0)))
     return np.argsort(narrow, kind="stable").astype(np.int32)
 
 
 def node_and_rank(degrees: Indices) -> tuple[Indices, Indices]:
-    """For each edge of nodes with these degrees: its node, and its rank within the node."""
+    """Return each edge's node and its index within that node, for nodes with these degrees."""
     nodes = np.repeat(np.arange(len(degrees), dtype=np.int32), degrees)
     return nodes, np.arange(len(nodes), dtype=np.int32) - _starts(degrees)[nodes]
 
 
 def _starts(degrees: Indices) -> Indices:
+    """Return the index of each node's first edge."""
     return np.cumsum(degrees, dtype=np.int32) - degrees
 
 
 def _side_by_side(degrees: Indices) -> tuple[Indices, Indices]:
-    """For WIDTH nodes at a time: their rows, and the slot (row × WIDTH + lane) of each edge."""
+    """Lay out nodes WIDTH at a time, one in each lane and with an edge in each row.
+
+    Returns the number of rows of each WIDTH nodes, and the slot (row × WIDTH + lane) of each edge.
+    """
     rows = degrees.reshape(-1, WIDTH).max(axis=1)
     nodes, ranks = node_and_rank(degrees)
     return rows, (_starts(rows)[nodes // WIDTH] + ranks) * WIDTH + nodes % WIDTH
 
 
 class Layout:
-    """Where each variable and each edge lives.
+    """The places in memory of the beliefs and messages of a code with any parity-check matrix.
 
     Variables have positions in order of degree, and each degree starts a new vector.
     """
@@ -127,22 +141,25 @@ class Layout:
     """The positions that are known to be 0: none, outside a `CirculantLayout`."""
 
     def __init__(self, matrix: ParityCheck, groups: Indices, outputs: Indices) -> None:
-        """`outputs` are the columns whose decisions are wanted."""
+        """Take the `groups` of `group_checks`, and the `outputs`: the columns to be decided."""
+        # Place the variables. `counts[d]` of them have degree d.
         degrees = np.bincount(matrix.variables, minlength=matrix.columns).astype(np.int32)
         counts = np.bincount(degrees).astype(np.int32)
-        rooms = -(-counts // WIDTH) * WIDTH
-        kinds, ranks = node_and_rank(counts)
+        padded_counts = -(-counts // WIDTH) * WIDTH
+        sorted_degrees, ranks = node_and_rank(counts)
         position = np.empty(matrix.columns, np.int32)
-        position[stable_order(degrees)] = _starts(rooms)[kinds] + ranks
+        position[stable_order(degrees)] = _starts(padded_counts)[sorted_degrees] + ranks
         self.inputs = position[matrix.sent]
         self.outputs = position[outputs]
-        self.spare = int(rooms.sum())
+        self.spare = int(padded_counts.sum())
         """The first position after the variables. Spare lanes use it, and nothing heeds it."""
         self.beliefs = self.spare + WIDTH
         self._variable_degrees = np.zeros(self.spare, np.int32)
         self._variable_degrees[position] = degrees
         self.input_degrees = self._variable_degrees[self.inputs]
 
+        # List the edges check by check. `_variables` has each edge's position, and `_edges` lists
+        # the edges again, variable by variable.
         rows = groups.reshape(-1, WIDTH)
         checks = rows[rows[:, 0] >= 0].ravel()
         self._check_degrees = np.where(checks >= 0, np.diff(matrix.starts)[checks], 0)

@@ -1,4 +1,8 @@
-"""Belief propagation on a batch of frames: the choice of a kernel, and its arrays.
+"""Belief propagation for low-density parity-check (LDPC) codes: choosing and feeding a kernel.
+
+The WIDTH lanes (elements) of a vector hold either one check of many frames, or many checks of one
+frame. A belief is a variable's posterior: one log-likelihood ratio (LLR) for a single word, or the
+weights of the four values of a pair of bits for two superposed words.
 
 A quasi-cyclic code is decoded one frame at a time, with the rows of a block across the lanes. For
 any other code, a large batch goes with frames across lanes, which is faster while the lanes stay
@@ -30,7 +34,7 @@ from phy.modem.evidence import PairEvidence
 from phy.simd.lanes import WIDTH
 
 _MOST_BYTES = 8_000_000
-"""Of the messages of WIDTH frames. More would not stay in the cache."""
+"""The most memory that the messages of WIDTH frames may take. More would not stay in the cache."""
 
 
 class Decoder:
@@ -48,33 +52,44 @@ class Decoder:
         elif settings.fixed and isinstance(layout, CirculantLayout):
             self._fixed = FixedCirculantDecoder(layout, settings)
         runner = _BatchRunner if isinstance(layout, Layout) else _Runner
+        # A belief is 1 float for a bit, and 4 floats for a pair of bits.
         self._bits, self._pairs = (runner(layout, settings, floats) for floats in (1, 4))
         self._places = in_rows(layout.inputs, layout.spare)
         self._in_order = np.array_equal(layout.inputs, np.arange(len(layout.inputs)))
 
     def decode(self, llrs: Llrs) -> tuple[Bits, Indices]:
+        """Decode one sender's frames from float32 LLRs of shape (frames, n)."""
         if self._fixed:
             return self._fixed.decode(llrs)
         return self._bits.run(BitSource(llrs, self._places, self._in_order), len(llrs))
 
     def decode_pair(self, evidence: PairEvidence) -> tuple[Bits, Indices]:
-        frames, size = evidence.coupling.shape[:2]
-        if size == 1:
+        """Decode the XOR of two superposed words from their joint likelihoods."""
+        frames, group_bits = evidence.coupling.shape[:2]
+        if group_bits == 1:
             return self._pairs.run(PairSource(*evidence, 4 * self._places), frames)
-        return self._pairs.run(SymbolSource(*evidence, symbols_for(self.layout, size)), frames)
+        return self._pairs.run(
+            SymbolSource(*evidence, symbols_for(self.layout, group_bits)), frames
+        )
 
     def decode_detected(self, detector: Detector) -> tuple[Bits, Indices]:
-        """As many frames at a time as the detector has lanes, since each keeps its messages."""
+        """Decode the XOR of two superposed words, iterating with the detector that weighs them.
+
+        Only WIDTH frames, as many as the detector has lanes, go at a time, since each keeps its
+        messages.
+        """
         frames = np.arange(detector.frames)
         parts = [
             self._pairs.run_with(detector, frames[start : start + WIDTH], 4 * self._places)
             for start in frames[::WIDTH]
         ]
-        return np.concatenate([p[0] for p in parts]), np.concatenate([p[1] for p in parts])
+        bits = np.concatenate([part_bits for part_bits, _ in parts])
+        failed = np.concatenate([part_failed for _, part_failed in parts])
+        return bits, failed
 
 
 class _Runner:
-    """Decodes frames in turn, with beliefs and messages of `floats` numbers: 1 or 4."""
+    """A decoder of one frame after another, whose beliefs and messages have 1 or 4 `floats`."""
 
     def __init__(self, layout: Any, settings: Settings, floats: int) -> None:
         self._layout, self._settings, self._floats = layout, specialised(settings), floats
@@ -82,6 +97,7 @@ class _Runner:
         """The value of a belief without evidence."""
 
     def run(self, source: Source, frames: int) -> tuple[Bits, Indices]:
+        """Return the decisions and the numbers of failed checks for all `frames` of `source`."""
         results = self._new_results(frames)
         arguments = source, self._settings, self._checks_across, self._frame_state(), *results
         decode_in_turn(*arguments, np.arange(frames, dtype=np.int32), 0, self._floats)
@@ -92,19 +108,22 @@ class _Runner:
     ) -> tuple[Bits, Indices]:
         """Decode some of a detector's `frames`, and trade extrinsic weights with it."""
         layout, graph, limit = self._layout, self._checks_across, self._settings.iterations
-        left = np.arange(len(frames), dtype=np.int32)
-        bits, failed = self._new_results(len(left))
-        states = [self._frame_state() for _ in left]
+        unfinished = np.arange(len(frames), dtype=np.int32)
+        bits, failed = self._new_results(len(unfinished))
+        states = [self._frame_state() for _ in unfinished]
         source = PairSource(*as_evidence(detector.weigh(frames, None)), places)
         for done in range(0, limit, detector.every):
             if done:
-                priors = np.array([extrinsic(states[i], layout.inputs) for i in left])
-                for i, weights in zip(left, detector.weigh(frames[left], priors), strict=True):
+                priors = np.array([extrinsic(states[i], layout.inputs) for i in unfinished])
+                for i, weights in zip(
+                    unfinished, detector.weigh(frames[unfinished], priors), strict=True
+                ):
                     renew(states[i], layout.inputs, weights)
             settings = self._settings._replace(iterations=min(done + detector.every, limit))
-            for one in left.reshape(-1, 1):
+            for one in unfinished.reshape(-1, 1):
                 decode_in_turn(source, settings, graph, states[one[0]], bits, failed, one, done, 4)
-            if not len(left := left[failed[left] > 0]):
+            unfinished = unfinished[failed[unfinished] > 0]
+            if not len(unfinished):
                 break
         return bits, failed
 
@@ -121,6 +140,7 @@ class _Runner:
         return State(channel, beliefs, messages, *self._new_scratch())
 
     def _new_scratch(self) -> tuple[Floats, Floats]:
+        """Return the fields `scratch` and `started` of a `State`."""
         return aligned(SCRATCH * self._layout.widest_check), aligned(WIDTH)
 
     @cached_property
@@ -129,27 +149,35 @@ class _Runner:
 
 
 class _BatchRunner(_Runner):
-    """Decodes a large batch with frames across lanes, for as long as most lanes are busy."""
+    """A decoder that puts frames across lanes for as long as most lanes are busy."""
 
     def run(self, source: Source, frames: int) -> tuple[Bits, Indices]:
         layout, settings, floats = self._layout, self._settings, self._floats
         # Frames across lanes gain a factor of 3 for min-sum and of 1.5 for the others.
-        break_even = 0.7 if floats == 4 else 0.3 if settings.min_sum else 0.65
+        # They pay while more than the fraction `break_even` of the lanes is busy.
+        if floats == 4:
+            break_even = 0.7
+        elif settings.min_sum:
+            break_even = 0.3
+        else:
+            break_even = 0.65
         fewest = int(break_even * WIDTH) + 1
         beliefs, messages = floats * WIDTH * layout.spare, floats * WIDTH * len(layout.slots)
         if frames <= fewest or 4 * messages > _MOST_BYTES or isinstance(source, SymbolSource):
             return super().run(source, frames)
         results, state = self._new_results(frames), self._frame_state()
         lanes = State(aligned(beliefs), aligned(beliefs), aligned(messages), *self._new_scratch())
+        # The 16 extra floats, one cache line, keep the rows from colliding in the cache.
         staging = aligned(WIDTH * (len(state.channel) + 16), self._neutral).reshape(WIDTH, -1)
-        left, done = decode_side_by_side(
+        frame_in_lane, done = decode_side_by_side(
             source, settings, self._frames_across, lanes, *results, staging, fewest
         )
+        # Finish the frames that are still in a lane one by one, from where they stopped.
         in_turn = source, settings, self._checks_across, state, *results
-        for lane in np.flatnonzero(left >= 0).tolist():
+        for lane in np.flatnonzero(frame_in_lane >= 0).tolist():
             if done[lane]:
                 take_lane(lanes, lane, state, self._homes, settings.layered)
-            decode_in_turn(*in_turn, left[lane : lane + 1], int(done[lane]), floats)
+            decode_in_turn(*in_turn, frame_in_lane[lane : lane + 1], int(done[lane]), floats)
         return results
 
     @cached_property
@@ -158,7 +186,7 @@ class _BatchRunner(_Runner):
 
     @cached_property
     def _homes(self) -> Indices:
-        """Where each number of each edge's message is, with checks across lanes."""
+        """The offset of each number of each edge's message, with checks across lanes."""
         slots, each = self._layout.slots[:, None], np.arange(self._floats, dtype=np.int32)
         if self._settings.layered:  # a vector for each state
             return ((slots // WIDTH * self._floats + each) * WIDTH + slots % WIDTH).ravel()

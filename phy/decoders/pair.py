@@ -1,4 +1,7 @@
-"""Four-state decoding (G-JCNC): the XOR of two superposed words of one code.
+"""Four-state LDPC decoding of the XOR of two superposed words of one code.
+
+This is generalised joint channel decoding and network coding (G-JCNC). Each variable is a pair of
+bits (c_A, c_B) from senders A and B, and its belief has a weight for each state c_A + 2 c_B.
 
 With equal gains this is the three-state decoder of Lang, Wübben and Kammeyer.
 """
@@ -16,17 +19,20 @@ from phy.simd.lanes import Lanes
 
 
 class PairSource(NamedTuple):
-    """Evidence on single bits."""
+    """The decoder's input if each pair of bits has its own likelihood. See `PairEvidence`."""
 
     llr_a: Llrs
     llr_b: Llrs
     coupling: Floats
     places: Indices
-    """(rows, WIDTH): the offset of each bit's belief."""
+    """The offset of each pair's belief, of shape (rows, WIDTH)."""
 
 
 class SymbolSource(NamedTuple):
-    """Evidence on groups of bits. It goes with checks across lanes only."""
+    """The decoder's input if groups of bits share their samples. See `PairEvidence`.
+
+    A symbol node joins the bits of each group. Such frames are always decoded one at a time.
+    """
 
     llr_a: Llrs
     llr_b: Llrs
@@ -35,17 +41,19 @@ class SymbolSource(NamedTuple):
 
 
 def load_pairs(source: PairSource, settings: Settings, frame: int, channel: Floats) -> None:
+    """Write the likelihoods of the four states of each of a frame's pairs to `channel`."""
     llr_a, llr_b, coupling, places = source
     weigh_bits(llr_a[frame], llr_b[frame], coupling[frame], places, channel)
 
 
 def load_symbols(source: SymbolSource, settings: Settings, frame: int, channel: Floats) -> None:
-    """The channel stays uniform: all of the evidence comes through the symbol nodes."""
+    """Give a frame's likelihoods to the symbol nodes. `channel` stays uniform."""
     llr_a, llr_b, coupling, symbols = source
     weigh_symbols(llr_a[frame], llr_b[frame], coupling[frame], symbols)
 
 
 def iterate_pairs(source: PairSource, settings: Settings, graph: Graph, state: State) -> None:
+    """Run one iteration in the schedule that `settings` name."""
     _update_code(settings, graph, state)
 
 
@@ -60,7 +68,10 @@ _update_code = by_first_argument(
 
 
 def iterate_symbols(source: SymbolSource, settings: Settings, graph: Graph, state: State) -> None:
-    """The symbol nodes speak after the checks, and before them too in the first iteration."""
+    """Run one iteration: update the checks, and then the symbol nodes.
+
+    The first iteration also updates the symbol nodes before the checks, as its turn 0.
+    """
     size = source.coupling.shape[1]
     for turn in range(int(state.started[0]), 2):
         if turn:
@@ -70,6 +81,6 @@ def iterate_symbols(source: SymbolSource, settings: Settings, graph: Graph, stat
 
 
 def decide_xor(source: PairSource, beliefs: Floats, places: Indices, row: int) -> Lanes:
-    """Negative where the two bits more likely differ."""
+    """Return P(c_A = c_B) − P(c_A ≠ c_B), up to a positive factor, for a row of `places`."""
     p = gather_states(beliefs, places, row)
     return (p[0] + p[3]) - (p[1] + p[2])

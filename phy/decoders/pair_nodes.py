@@ -1,4 +1,4 @@
-"""One iteration of belief propagation on the pairs (c_A, c_B).
+"""One iteration of LDPC belief propagation on pairs (c_A, c_B) of two senders' code bits.
 
 State s = c_A + 2 c_B. A check convolves its inputs over XOR, which is a product after a
 Walsh-Hadamard transform. A variable multiplies. Beliefs are four weights in any scale.
@@ -29,37 +29,47 @@ from phy.decoders.state import State
 from phy.simd.lanes import WIDTH, Lanes, if_less, larger, load, splat, store
 
 SCRATCH = 10 * WIDTH
-"""Floats of scratch for each edge of a check."""
+"""The floats of scratch for each edge of a check.
+
+Vectors 0 to 2 hold the spectrum of the edge's input, and 3 to 5 the product of the spectra before
+it. In the layered schedule, 6 to 9 hold the normalised input.
+"""
 UNIT = 2.0**20
 """A message's mean weight: large, so that products of small weights stay in range."""
 _FLOODED_UNIT = 2.0**8
-"""The same for flooding, whose beliefs hold up to four messages at their own scale."""
+"""A message's mean weight in flooding, whose beliefs multiply up to four messages unscaled."""
 RULED_OUT = 1e-22
 """The probability below which the layered schedule stops pushing a state down."""
 TINY = 1e-30
-"""Added to beliefs, so that none is ever zero."""
+"""A weight that is added to beliefs, so that none is ever zero."""
 CERTAIN_ZEROS = UNIT, TINY, TINY, TINY
 """The weights of a pair of bits that are known to be 0."""
 _LEAST = 4e-7
-"""Of the mean weight: the transform's rounding error. It holds messages within 16 nats."""
+"""A message's least weight over its mean weight, which is the transform's rounding error.
+
+It keeps messages within 16 nats.
+"""
 
 Spectrum = tuple[Lanes, Lanes, Lanes]
-"""The means of (−1)^c_A, (−1)^c_B and (−1)^(c_A + c_B)."""
+"""The Walsh-Hadamard transform: the means of (−1)^c_A, (−1)^c_B and (−1)^(c_A + c_B)."""
 
 
 @part
 def product(p: States, q: States, plus: float) -> States:
+    """Return p q + `plus` for each state."""
     return p[0] * q[0] + plus, p[1] * q[1] + plus, p[2] * q[2] + plus, p[3] * q[3] + plus
 
 
 @part
 def normalised(p: States) -> States:
+    """Return the weights scaled to a sum of 1."""
     scale = 1 / ((p[0] + p[1]) + (p[2] + p[3]))
     return p[0] * scale, p[1] * scale, p[2] * scale, p[3] * scale
 
 
 @part
 def _times_if(started: Lanes, p: States, q: States) -> States:
+    """Return p q in the lanes whose frame has `started` (has messages), and p in the others."""
     return (
         if_less(0, started, rounded_product(p[0], q[0]), p[0]),
         if_less(0, started, rounded_product(p[1], q[1]), p[1]),
@@ -75,7 +85,7 @@ def _reciprocals(p: States) -> States:
 
 @part
 def sparing(p: States, message: States, top: float) -> States:
-    """The message, with the `top` weight for states that p has ruled out already.
+    """Return the message, with the `top` weight for the states that p has ruled out already.
 
     A layered belief has to stay the product of the stored messages. If it were clamped instead,
     taking out many strong messages would later turn a variable of high degree the wrong way.
@@ -90,7 +100,11 @@ def sparing(p: States, message: States, top: float) -> States:
 
 @part
 def _absorb(scratch: Floats, at: int, before: Spectrum, p: States) -> tuple[Spectrum, Lanes]:
-    """Note an input's spectrum and the product of those before it. Also returns 1 / Σp."""
+    """Take the input p of a check's next edge, in the forward pass.
+
+    Store the spectrum of p and `before`, the product of the earlier spectra, at `at` in `scratch`.
+    Return the product that includes p, and 1 / Σp.
+    """
     low, high, low_gap, high_gap = p[0] + p[1], p[2] + p[3], p[0] - p[1], p[2] - p[3]
     scale = 1 / (low + high)
     a, b, both = (low_gap + high_gap) * scale, (low - high) * scale, (low_gap - high_gap) * scale
@@ -102,7 +116,11 @@ def _absorb(scratch: Floats, at: int, before: Spectrum, p: States) -> tuple[Spec
 
 @part
 def _emit(scratch: Floats, at: int, after: Spectrum, unit: float) -> tuple[Spectrum, States]:
-    """An edge's message, from the product of the spectra after it; and that product with it."""
+    """Compute a check's message on one edge, in the backward pass.
+
+    `after` is `unit` times the product of the later edges' spectra. Return that product with this
+    edge included, and the message: the inverse transform of the product over all other edges.
+    """
     a = after[0] * load(scratch, at + 3 * WIDTH)
     b = after[1] * load(scratch, at + 4 * WIDTH)
     both = after[2] * load(scratch, at + 5 * WIDTH)
@@ -120,7 +138,10 @@ def _emit(scratch: Floats, at: int, after: Spectrum, unit: float) -> tuple[Spect
 
 @part
 def update_layers(graph: Graph, state: State) -> None:
-    """Each check in turn replaces its messages, stored state by state, in the beliefs."""
+    """Run a layered iteration: each check in turn replaces its messages in the beliefs.
+
+    The messages are stored as one vector for each state.
+    """
     variables, (_, beliefs, messages, scratch, _) = graph.variables, state
     started, first = load(state.started, 0), 0
     for degree in graph.check_degrees:
@@ -129,6 +150,7 @@ def update_layers(graph: Graph, state: State) -> None:
             edge, at = first + j, j * SCRATCH
             old = load_states(messages, 4 * WIDTH * edge)
             prefetch(beliefs, variables, edge, 4)
+            # Divide the check's old message out of the belief: `others` is its reciprocal.
             p = _times_if(started, gather_states(beliefs, variables, edge), others(old))
             spectrum, scale = _absorb(scratch, at, spectrum, p)
             p = p[0] * scale, p[1] * scale, p[2] * scale, p[3] * scale
@@ -146,7 +168,7 @@ def update_layers(graph: Graph, state: State) -> None:
 
 @part
 def update_checks(graph: Graph, state: State) -> None:
-    """The first half of a flooding iteration: all messages."""
+    """Run the first half of a flooding iteration, which replaces all messages from checks."""
     variables, (_, beliefs, messages, scratch, _) = graph.variables, state
     started, first = load(state.started, 0), 0
     for degree in graph.check_degrees:
@@ -155,8 +177,8 @@ def update_checks(graph: Graph, state: State) -> None:
             edge = first + j
             prefetch(beliefs, variables, edge, 4)
             old = load_states(messages, message_offset(variables, edge, 4, False))
-            undo = stored_others(variables, old)
-            p = _times_if(started, gather_stored(beliefs, variables, edge), undo)
+            old_reciprocal = stored_others(variables, old)
+            p = _times_if(started, gather_stored(beliefs, variables, edge), old_reciprocal)
             spectrum, _ = _absorb(scratch, j * SCRATCH, spectrum, regrouped(variables, p))
         spectrum = splat(_FLOODED_UNIT), splat(_FLOODED_UNIT), splat(_FLOODED_UNIT)
         for j in range(degree - 1, -1, -1):
@@ -168,19 +190,20 @@ def update_checks(graph: Graph, state: State) -> None:
 
 @part
 def _rescaled(edges: Indices, q: States) -> States:
+    """Return the weights q, scaled so that each variable's four sum to about UNIT."""
     r = _reciprocals(stored_sums(edges, q))
     return q[0] * (UNIT * r[0]), q[1] * (UNIT * r[1]), q[2] * (UNIT * r[2]), q[3] * (UNIT * r[3])
 
 
 @part
 def update_variables(graph: Graph, state: State) -> None:
-    """The second half: each belief afresh, as the channel times all the messages."""
+    """Run the second half of a flooding iteration: belief = channel × all messages."""
     edges, (channel, beliefs, messages, _, _) = graph.edges, state
     first = 0
     for node, degree in enumerate(graph.variable_degrees):
         q = load_states(channel, 4 * WIDTH * node)
         for j in range(degree):
-            if j and j & 3 == 0:  # any more could take all four weights down to TINY
+            if j and j & 3 == 0:  # more than four messages could take all weights down to TINY
                 q = _rescaled(edges, q)
             prefetch(messages, edges, first + j, 4)
             q = product(q, gather_stored(messages, edges, first + j), TINY)

@@ -17,12 +17,16 @@ _OPTIONS = HELPER_OPTIONS | {"_nrt": False}
 
 
 def part(function: Function) -> Function:
+    """Let kernels call `function`, which is compiled into them."""
     overload(function, jit_options=_OPTIONS, strict=False)(lambda *arguments: function)
     return function
 
 
 def by_first_argument(choices: dict[type, Callable[..., Any]]) -> Callable[..., Any]:
-    """Return a part that is one of `choices`, by the nearest class of its first argument."""
+    """Return a part that is one of `choices`, by the nearest class of its first argument.
+
+    That argument is a named tuple. The choice is made at compile time, so it costs no branch.
+    """
 
     def chosen(*arguments: Any) -> Any:
         raise TypeError("only a kernel can call this")

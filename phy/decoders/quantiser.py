@@ -1,9 +1,11 @@
-"""From LLRs to integers, with a step that each frame chooses for itself.
+"""Quantisation of log-likelihood ratios (LLRs), with a step that each frame chooses for itself.
 
 Min-sum and max-log decoding do not heed a factor common to a frame, so the step is free. What must
 be resolved are the weakest bits that decoding cannot do without: those a little past the k
 strongest. Near a code's threshold they have 1 to 3 nats, whatever the rate, the modulation and the
 fading, while the mean |LLR| follows the strong bits, which may as well be clipped.
+
+Here k is the number of message bits, and a lane is one element of a vector.
 """
 
 from typing import Any
@@ -19,27 +21,35 @@ from phy.simd.lanes import WIDTH
 from phy.simd.transpose import TILE_BYTES, transpose_tile
 
 Fixed = NDArray[Any]
-"""int8 or int16."""
+"""An array of fixed-point numbers: int8 or int16."""
 
 _SAMPLE = 256
+"""The most LLRs of a frame that `pivotal_size` looks at."""
 _GOLDEN = 40503
-"""2¹⁶ over the golden ratio: its multiples fall in step with no period of a modulation."""
+"""2¹⁶ over the golden ratio. Its multiples fall in step with no period of a modulation."""
 _FRACTION_BITS = 23
 
 
 def vectors(count: int, dtype: type, zeroed: bool = False) -> Fixed:
-    """Room for `count` vectors of integers."""
+    """Return a flat, aligned array with room for `count` vectors of integers."""
     return aligned(count * WIDTH, 0 if zeroed else None).view(dtype)
 
 
 def staging_for(lanes: int, n: int, dtype: type) -> Fixed:
-    """A row for each lane, of an odd number of cache lines, so that rows do not collide there."""
+    """Return zeros of shape (lanes, n or more), in which frames wait to enter their lanes.
+
+    A row is an odd number of 64-byte cache lines long, so that the rows do not collide in the
+    cache.
+    """
     line = 64 // np.dtype(dtype).itemsize
     return np.zeros((lanes, (-(-n // line) | 1) * line), dtype)
 
 
 def places_for(staging: Fixed, places: Indices, spare: int) -> Indices:
-    """The offset of a vector for each column: `places`, and then `spare` for the padding."""
+    """Return the offset of the vector that each column of `staging` is copied to.
+
+    The first columns go to the vectors numbered `places`, and the padding to vector number `spare`.
+    """
     padded = np.full(staging.shape[1], spare * len(staging), np.int32)
     padded[: len(places)] = places * len(staging)
     return padded
@@ -47,16 +57,20 @@ def places_for(staging: Fixed, places: Indices, spare: int) -> Indices:
 
 @inline
 def pivotal_size(llrs: Llrs, k: int) -> float:
-    """About the |LLR| of rank k + (n − k)/3 from the top, among the n that are not zero."""
+    """Estimate the pivotal |LLR|, about the weakest that decoding needs, from a sample.
+
+    Among the frame's n LLRs that are not zero, it has rank k + (n − k)/3 from the top.
+    """
     sample = np.empty(_SAMPLE, np.int32)
     count = min(len(llrs), _SAMPLE)
+    # Indices have 16 fractional bits. Masking with 0x7FFFFFFF clears a float's sign bit.
     stretch = (len(llrs) << 16) // count
     for i in range(count):
         # One from each of `count` equal stretches, in order, for the sake of the cache.
         at = ((i << 16) + (i * _GOLDEN & 0xFFFF)) * stretch >> 32
         sample[i] = np.float32(llrs[np.uint32(at)]).view(np.int32) & 0x7FFFFFFF
-    heard = _at_least(sample, count, 1)
-    rank = min(heard, (2 * k * count // len(llrs) + heard) // 3 + 1)
+    nonzero = _at_least(sample, count, 1)
+    rank = min(nonzero, (2 * k * count // len(llrs) + nonzero) // 3 + 1)
     # Positive floats are ordered like their bits. Bisect the exponent and three bits more.
     word = 0
     for bit in range(30, _FRACTION_BITS - 4, -1):
@@ -68,6 +82,7 @@ def pivotal_size(llrs: Llrs, k: int) -> float:
 
 @part
 def _at_least(sample: Indices, count: int, least: int) -> int:
+    """Return how many of the first `count` values of `sample` are `least` or more."""
     found = np.int32(0)
     for i in range(count):
         found = np.int32(found + (sample[i] >= np.int32(least)))
@@ -76,6 +91,7 @@ def _at_least(sample: Indices, count: int, least: int) -> int:
 
 @part
 def quantise(llrs: Llrs, steps_per_nat: float, limit: int, row: Fixed) -> None:
+    """Write round(llrs × steps_per_nat), clipped to ±`limit`, to `row`."""
     factor, top = np.float32(steps_per_nat), np.float32(limit)
     for i in range(len(llrs)):
         steps = llrs[i] * factor

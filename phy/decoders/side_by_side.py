@@ -1,4 +1,7 @@
-"""LDPC decoding with a frame in each lane. When a frame ends, the next takes its lane."""
+"""LDPC decoding of WIDTH frames at once, one in each lane (element) of a vector.
+
+When a frame ends, the next one takes its lane.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +17,7 @@ from phy.simd.jit import kernel
 from phy.simd.lanes import WIDTH, if_less, load, splat, store
 
 Masks = NDArray[np.uint16]
-"""One bit for each lane."""
+"""An array of integers that have one bit for each lane."""
 
 
 @kernel
@@ -28,35 +31,40 @@ def decode_side_by_side(
     staging: Floats,
     fewest: int,
 ) -> tuple[Indices, Indices]:
-    """Fill rows of `bits` and `failed` until fewer than `fewest` frames are left.
+    """Decode the frames of `source`, until fewer than `fewest` are left.
 
-    Returns each lane's frame, or −1, and its iterations so far. `staging` has a row for each
-    lane, like the channel of a single frame.
+    `bits` receives each frame's decisions, and `failed` its number of unsatisfied checks. `staging`
+    has a row for each lane, like the channel of a single frame.
+
+    Returns each lane's unfinished frame, or −1, and its iterations so far.
     """
     frames, done = np.empty(WIDTH, np.int32), np.empty(WIDTH, np.int32)
     rows = np.empty((1, WIDTH), np.int32)
     signs = np.empty(len(graph.variable_degrees), np.uint16)
     parities = np.empty(len(graph.check_degrees), np.uint16)
-    following = busy = 0
+    # `busy`, `last`, `failing` and `ended` have a bit for each lane. `last` marks the frames in
+    # their last iteration, and `entering` counts the frames that have just been loaded.
+    next_frame = busy = 0
     mode = flush_denormals()
     while True:
         store(state.started, 0, splat(1))
-        fresh = last = 0
+        entering = last = 0
         for lane in range(WIDTH):
             rows[0, lane] = 0
             if not busy >> lane & 1:
                 frames[lane], done[lane] = -1, 0
-                if following < len(bits):
-                    load_frame(source, settings, following, staging[fresh])
-                    frames[lane], rows[0, lane] = following, fresh * staging.shape[1]
+                if next_frame < len(bits):
+                    load_frame(source, settings, next_frame, staging[entering])
+                    frames[lane], rows[0, lane] = next_frame, entering * staging.shape[1]
                     state.started[lane] = 0
-                    busy, fresh, following = busy | 1 << lane, fresh + 1, following + 1
+                    busy, entering, next_frame = busy | 1 << lane, entering + 1, next_frame + 1
             last |= (done[lane] + 1 == settings.iterations) << lane & busy
         if count_ones(busy) < fewest:
             break
-        if fresh:
+        if entering:
             _fill(state, staging, rows, settings.layered)
         iterate(source, settings, graph, state)
+        # A frame in its last iteration needs all its failed checks counted.
         failing = _check(source, graph, state.beliefs, signs, parities, -1 if last else busy)
         ended = last | busy & ~failing if settings.stop_early else last
         for lane in range(WIDTH):
@@ -85,10 +93,15 @@ def _fill(state: State, staging: Floats, rows: Indices, layered: bool) -> None:
 def _check(
     source: Source, graph: Graph, beliefs: Floats, signs: Masks, parities: Masks, enough: int
 ) -> int:
-    """The lanes that fail a check. `parities` is left unfinished once all of `enough` do."""
+    """Fill the variables' `signs` and the checks' `parities`, and return the lanes that fail.
+
+    The search stops once all the lanes in the mask `enough` have failed. With −1 it never stops
+    early.
+    """
     variables, nodes = graph.variables, graph.nodes
     for i in range(len(signs)):
         signs[i] = sign_mask(decide(source, beliefs, nodes, i))
+    # A belief takes 2^shift floats, so the shift turns its offset into its position.
     shift = count_ones(np.int64(nodes[1] - 1))
     first = failing = 0
     for check, degree in enumerate(graph.check_degrees):

@@ -1,4 +1,8 @@
-"""What the loops over frames and iterations need from each kind of evidence."""
+"""The three steps of LDPC decoding that depend on the kind of input, or source.
+
+A source holds the likelihoods of one sender's bits, of pairs of two senders' bits, or of groups of
+such pairs. The compiler picks each step's implementation by the class of the source.
+"""
 
 from phy.decoders.binary import BitSource, decide_bits, iterate_bits, load_bits
 from phy.decoders.pair import (
@@ -17,14 +21,14 @@ Source = BitSource | PairSource | SymbolSource
 load_frame = by_first_argument(
     {BitSource: load_bits, PairSource: load_pairs, SymbolSource: load_symbols}
 )
-"""(source, settings, frame, channel): write a frame's evidence, in the order of positions."""
+"""`load_frame(source, settings, frame, channel)` writes a frame's likelihoods for the decoder."""
 
 iterate = by_first_argument(
     {BitSource: iterate_bits, PairSource: iterate_pairs, SymbolSource: iterate_symbols}
 )
-"""(source, settings, graph, state): one iteration."""
+"""`iterate(source, settings, graph, state)` runs one iteration."""
 
 decide = by_first_argument(
     {BitSource: decide_bits, PairSource: decide_xor, SymbolSource: decide_xor}
 )
-"""(source, beliefs, places, row): lanes whose sign bits are the decisions."""
+"""`decide(source, beliefs, places, row)` returns a vector whose sign bits are the decisions."""

@@ -1,4 +1,4 @@
-"""How an LDPC decoder runs, and what it works on."""
+"""The settings and the working arrays of a low-density parity-check (LDPC) decoder."""
 
 from typing import NamedTuple
 
@@ -7,14 +7,23 @@ from phy.decoders.parts import by_first_argument
 
 
 class Settings(NamedTuple):
+    """The check-node rule, the schedule and the stopping rule of a decoder."""
+
     min_sum: bool
+    """Whether checks use normalised min-sum instead of sum-product."""
     scale: float
+    """The factor on the messages of min-sum."""
     layered: bool
+    """Whether the schedule is layered instead of flooding."""
     iterations: int
+    """The most iterations that a frame gets."""
     stop_early: bool = True
-    """False only to time or to test a fixed number of iterations."""
+    """Whether to stop at a valid codeword. Only timings and tests turn this off."""
     fixed: bool = False
-    """Whether LLRs are bytes. Their `State` has 4 WIDTH lanes, and −1 for `started`."""
+    """Whether log-likelihood ratios (LLRs) are quantised to bytes.
+
+    The `State` then has four times as many lanes, and −1 in place of 1 in `started`.
+    """
     patience: int = 0
     """If not 0, a frame is given up once this many iterations bring it no progress. Only the
     decoders of quasi-cyclic codes take this into account."""
@@ -46,16 +55,22 @@ def specialised(settings: Settings) -> Settings:
 
 
 is_layered = by_first_argument({Flooding: lambda settings: False, Layered: lambda settings: True})
-"""(settings): the schedule, as a constant to the compiler."""
+"""`is_layered(settings)` tells the schedule inside a kernel, as a compile-time constant."""
 
 
 class State(NamedTuple):
-    """Of one frame with checks across lanes, or of WIDTH frames side by side."""
+    """The flat arrays of a decoder, for one frame or for a frame in each lane of a vector.
+
+    A value is one LLR for a bit, or four weights for a pair of two senders' bits.
+    """
 
     channel: Floats
+    """The channel's value for each variable."""
     beliefs: Floats
+    """The posterior of each variable: the channel combined with all its messages."""
     messages: Floats
-    """From checks to variables."""
+    """The message from check to variable on each edge."""
     scratch: Floats
+    """Room for the intermediate results of one check."""
     started: Floats
     """One vector: 0 in a lane whose `messages` are left over from another frame, else 1."""

@@ -1,4 +1,4 @@
-"""When the decoding of one frame ends: on a valid word, at the limit, or for lack of progress."""
+"""The stopping rule of LDPC decoding: a valid word, the iteration limit, or a lack of progress."""
 
 from phy.decoders.parts import part
 from phy.decoders.state import Settings
@@ -10,6 +10,7 @@ NO_PROGRESS_YET = 1 << 62, 0
 _COUNT_EVERY = 4
 """Counting all failed checks costs a fifth of an iteration, so few iterations do it."""
 _FIRST_COUNT = 7
+"""The first iteration, numbered from 0, after which progress is measured."""
 
 
 @part

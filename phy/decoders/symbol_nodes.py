@@ -1,4 +1,7 @@
-"""The channel's side of four-state decoding: from `PairEvidence` to weights of the states.
+"""The channel's side of joint LDPC decoding of two senders, A and B.
+
+It turns `PairEvidence` into weights of the four states c_A + 2 c_B of each pair of code bits. A
+group is the G bits of each sender that share their samples. A lane is one element of a vector.
 
 Bits that share their samples are joined by a symbol node, which trades messages with them like
 a check. Given A's G bits, those of B are independent. So the node keeps 2G factors for each of
@@ -39,21 +42,26 @@ _LEAST = 1e-15
 
 
 class Symbols(NamedTuple):
-    """Row block × G + i is about bit i of WIDTH consecutive groups."""
+    """The arrays of one frame's symbol nodes.
+
+    A block is WIDTH consecutive groups. Row block × G + i is about bit i of each group of a block.
+    """
 
     bits: Indices
-    """(rows, WIDTH) indices into the evidence."""
+    """Each bit's index into the evidence, of shape (rows, WIDTH)."""
     variables: Indices
-    """(rows, WIDTH) offsets of beliefs."""
+    """The offset of each bit's belief, of shape (rows, WIDTH)."""
     unknown: Floats
-    """(rows, WIDTH): 0 for the known zeros after the frame's end, else 1."""
+    """0 for the known zeros after the frame's end and otherwise 1, of shape (rows, WIDTH)."""
     factors: Floats
+    """The factors of the likelihood, flattened from (blocks, 2^G, G, 2, WIDTH)."""
     messages: Floats
+    """The messages from symbol nodes to variables, flattened from (rows, 4, WIDTH)."""
     scratch: Floats
 
 
 def symbols_for(layout: Layout | CirculantLayout, size: int) -> Symbols:
-    """Working arrays for groups of `size` bits."""
+    """Return the arrays of the symbol nodes for groups of G = `size` bits."""
     sent = len(layout.inputs)
     groups = -(-sent // size)
     firsts = in_rows(size * np.arange(groups, dtype=np.int32), size * groups)
@@ -71,6 +79,7 @@ def symbols_for(layout: Layout | CirculantLayout, size: int) -> Symbols:
 
 @part
 def _coupling(coupling: Floats, i: int, j: int, group: int) -> Lanes:
+    """Return coupling[i, j] of WIDTH groups from `group` on. `coupling` is (G, G, groups or 1)."""
     size, _, groups = coupling.shape
     if groups == 1:
         return splat(coupling[i, j, 0])
@@ -81,7 +90,7 @@ def _coupling(coupling: Floats, i: int, j: int, group: int) -> Lanes:
 def weigh_bits(
     llr_a: Floats, llr_b: Floats, coupling: Floats, variables: Indices, channel: Floats
 ) -> None:
-    """For G = 1, the likelihood of each bit's four states."""
+    """Write the likelihoods of each pair's four states to `channel`, for G = 1."""
     for row in range(len(variables)):
         at = row * WIDTH
         a, b = load_some(llr_a, at, len(llr_a) - at), load_some(llr_b, at, len(llr_b) - at)
@@ -97,6 +106,7 @@ def weigh_bits(
 
 @part
 def _weight(log_likelihood: Lanes) -> Lanes:
+    """Return the weight of a state, from its log-likelihood relative to the likeliest state."""
     return exp(log_likelihood) * UNIT + UNIT * _LEAST
 
 
@@ -105,11 +115,17 @@ def weigh_symbols(llr_a: Floats, llr_b: Floats, coupling: Floats, symbols: Symbo
     """Fill `factors`: p(y | a, b) ∝ Π_j factors[block, a, j, b_j]."""
     bits, _, unknown, factors, _, scratch = symbols
     size = len(coupling)
-    own_a, own_b, best = size * size * WIDTH, size * (size + 1) * WIDTH, size * (size + 2) * WIDTH
+    # The scratch holds the G × G couplings and then, from these offsets on, A's log-likelihood
+    # ratios, B's, and the best log-likelihood for each word a.
+    llr_a_at, llr_b_at, best_at = (
+        size * size * WIDTH,
+        size * (size + 1) * WIDTH,
+        size * (size + 2) * WIDTH,
+    )
     for block in range(len(bits) // size):
         for i in range(size):
-            store(scratch, own_a + i * WIDTH, gather(llr_a, bits, block * size + i))
-            store(scratch, own_b + i * WIDTH, gather(llr_b, bits, block * size + i))
+            store(scratch, llr_a_at + i * WIDTH, gather(llr_a, bits, block * size + i))
+            store(scratch, llr_b_at + i * WIDTH, gather(llr_b, bits, block * size + i))
             for j in range(size):
                 store(scratch, (i * size + j) * WIDTH, _coupling(coupling, i, j, block * WIDTH))
         top = splat(-np.inf)
@@ -117,26 +133,29 @@ def weigh_symbols(llr_a: Floats, llr_b: Floats, coupling: Floats, symbols: Symbo
             likeliest = splat(0)  # ln p(y | a, b) for the best b
             for j in range(size):
                 free = load(unknown, (block * size + j) * WIDTH)
-                llr = load(scratch, own_a + j * WIDTH)
+                llr = load(scratch, llr_a_at + j * WIDTH)
+                # Add the term of A's bit j. A known zero cannot be 1, which −1e30 stands for.
                 if a >> j & 1:
                     likeliest += if_less(0, free, smaller(-llr, 0), -1e30)
                 else:
                     likeliest += free * smaller(llr, 0)
-                llr = load(scratch, own_b + j * WIDTH)
-                gain = splat(0)
+                # `zero` and `one` are the log-likelihoods of B's bit j, given the word a.
+                llr = load(scratch, llr_b_at + j * WIDTH)
+                interference = splat(0)
                 for i in range(size):
-                    gain += load(scratch, (i * size + j) * WIDTH) * (2 * (a >> i & 1) - 1)
-                zero = free * smaller(llr, 0) + gain * 0.5
-                one = if_less(0, free, smaller(-llr, 0) - gain * 0.5, -1e30)
+                    interference += load(scratch, (i * size + j) * WIDTH) * (2 * (a >> i & 1) - 1)
+                zero = free * smaller(llr, 0) + interference * 0.5
+                one = if_less(0, free, smaller(-llr, 0) - interference * 0.5, -1e30)
                 likeliest += larger(zero, one)
                 odds = exp(-abs(zero - one))
                 at = 2 * WIDTH * (((block << size) + a) * size + j)
                 store(factors, at, if_less(zero, one, odds, 1))
                 store(factors, at + WIDTH, if_less(zero, one, 1, odds))
-            store(scratch, best + a * WIDTH, likeliest)
+            store(scratch, best_at + a * WIDTH, likeliest)
             top = larger(top, likeliest)
         for a in range(1 << size):
-            weight = exp(load(scratch, best + a * WIDTH) - top) * UNIT
+            # The two factors of bit 0 also carry the weight of the word a as a whole.
+            weight = exp(load(scratch, best_at + a * WIDTH) - top) * UNIT
             at = 2 * WIDTH * ((block << size) + a) * size
             store(factors, at, load(factors, at) * weight)
             store(factors, at + WIDTH, load(factors, at + WIDTH) * weight)
@@ -153,11 +172,15 @@ def update_symbols(symbols: Symbols, size: int, beliefs: Floats, replace: bool) 
 
 @part
 def _update(symbols: Symbols, size: int, beliefs: Floats, replace: bool) -> None:
+    """Update every symbol node by the sum-product rule, as `update_symbols` describes."""
     _, variables, unknown, factors, messages, scratch = symbols
+    # The scratch holds each bit's input and then, from these offsets on, the sums that become its
+    # message, and two partial results for each bit.
     sums, partial = 4 * size * WIDTH, 8 * size * WIDTH
     for block in range(len(variables) // size):
         for j in range(size):
             row = block * size + j
+            # A bit's input is its belief, without this node's last message.
             p = gather_states(beliefs, variables, row)
             if replace:
                 old = load_states(messages, 4 * WIDTH * row)
@@ -173,6 +196,8 @@ def _update(symbols: Symbols, size: int, beliefs: Floats, replace: bool) -> None
             tiny = splat(TINY)
             store_states(scratch, sums + 4 * WIDTH * j, (tiny, tiny, tiny, tiny))
         for a in range(1 << size):
+            # For the word a, `own` is bit j's factor times its input, summed over b_j. The forward
+            # and the backward loop give each bit the product of `own` over the other bits.
             first = 2 * WIDTH * ((block << size) + a) * size
             others = splat(1)
             for j in range(size):
@@ -191,6 +216,7 @@ def _update(symbols: Symbols, size: int, beliefs: Floats, replace: bool) -> None
                     store(scratch, state, load(scratch, state) + others * factor)
                 after *= load(scratch, partial + (2 * j + 1) * WIDTH)
         for j in range(size):
+            # Send the normalised sums as the new messages.
             row, p = block * size + j, load_states(scratch, 4 * WIDTH * j)
             unit = splat(UNIT)
             new = normalised(load_states(scratch, sums + 4 * WIDTH * j))

@@ -1,4 +1,8 @@
-"""Turbo iterations over a batch: each lane takes the next frame as soon as its own is done.
+"""Iterative decoding of the UMTS turbo code, for a batch of frames.
+
+Each lane (element) of a vector holds a frame, and takes the next one as soon as its own is done.
+The inputs are log-likelihood ratios (LLRs), and a message may end in a cyclic redundancy check
+(CRC).
 
 A frame is done once both constituent decoders make the same decisions, and either
 
@@ -21,7 +25,9 @@ from phy.simd.jit import inline, kernel
 from phy.simd.lanes import WIDTH, clamp, exp, if_less, load, load_some, log, store, store_some
 
 _RISK_WITH_CRC, _RISK_WITHOUT_CRC = 1.0, 1e-7
+"""The risk, or expected number of wrong bits, below which a frame may stop."""
 _CLEAR_LLR = 3.0
+"""The |LLR|, in nats, from which a received bit counts as clear."""
 _BLOCK = 256  # rows that stay in the first-level cache while all entering lanes are written
 
 _Unsigned = NDArray[np.uint32]  # as indices, these spare numba its test for negative ones
@@ -43,7 +49,8 @@ def turbo_decode(
     Returns the messages; the doubt, which is about 1000 times the expected number of wrong bits;
     and, if `soft`, the (frames, n) extrinsic LLRs. `fixed` chooses max-log on integers.
     """
-    layout = input_rows, row_of_position, syndromes = turbo_rows(k, crc)
+    layout = turbo_rows(k, crc)
+    input_rows, row_of_position, syndromes = layout
     llrs, rows = np.ascontiguousarray(llrs, np.float32), row_of_position[positions]
     messages, doubt = np.empty((len(llrs), k), np.uint8), np.zeros(len(llrs), np.int32)
     soft_llrs = np.empty((len(llrs), len(rows) if soft else 0), np.float32)
@@ -59,7 +66,8 @@ def turbo_decode(
         iterate_fixed(llrs, waiting, rows, layout, iterations, risk_limit, results)
     elif len(waiting):
         length = len(row_of_position)
-        sizes = length, k + 2 * TAIL_STEPS, STATES * (k + TAIL_STEPS), length * soft
+        # The rows of the channel's odds, the priors, the forward metrics and the extrinsic odds.
+        sizes = length, k + 2 * TAIL_STEPS, STATES * (k + TAIL_STEPS), length if soft else 0
         scratch = tuple(aligned(size * WIDTH, 1).reshape(size, WIDTH) for size in sizes)
         code = rows.astype(np.uint32), input_rows, syndromes
         _iterate(llrs, waiting, code, iterations, risk_limit, scratch, *results)
@@ -70,6 +78,10 @@ def turbo_decode(
 def _accept_clear_frames(
     llrs: Llrs, columns: _Unsigned, syndromes: Indices, messages: Bits
 ) -> Mask:
+    """Write hard decisions to `messages`, and return which frames are clear and pass the CRC.
+
+    `columns` (k,) gives the column of `llrs` that holds each message bit.
+    """
     accepted = np.empty(len(llrs), np.bool_)
     for frame in range(len(llrs)):
         received, message, unclear = llrs[frame], messages[frame], False
@@ -85,7 +97,11 @@ def _accept_clear_frames(
 def _fill_lanes(
     llrs: Llrs, entering: Indices, rows: _Unsigned, channel: Floats, priors: Floats
 ) -> None:
-    """Load frame `entering[lane]` into each lane where that is not −1."""
+    """Load frame `entering[lane]` into each lane where that is not −1.
+
+    Its LLRs become odds P(1)/P(0) in the given `rows` of `channel`, and the priors start from
+    those.
+    """
     odds = np.empty(_BLOCK, np.float32)
     for start in range(0, len(rows), _BLOCK):
         block = rows[start : start + _BLOCK]
@@ -104,6 +120,7 @@ def _fill_lanes(
 
 @inline
 def _read_soft_values(lane: int, extrinsic: Floats, rows: _Unsigned, llrs: Llrs) -> None:
+    """Write one lane's extrinsic odds to `llrs`, as LLR = −ln(odds)."""
     for i in range(len(llrs)):
         llrs[i] = extrinsic[rows[i], lane]
     for at in range(0, len(llrs), WIDTH):
@@ -122,6 +139,11 @@ def _iterate(
     doubt: Indices,
     soft_llrs: Llrs,
 ) -> None:
+    """Decode the frames of `llrs` whose indices are in `waiting`, with exact `map_pass` steps.
+
+    The results go to those frames' rows of `messages`, `doubt` and `soft_llrs`. A lane is idle
+    while it has no iterations left.
+    """
     rows, input_rows, syndromes = code
     channel, priors, alphas, extrinsic = scratch
     decisions = np.zeros(len(syndromes), np.uint32)

@@ -1,4 +1,4 @@
-"""Where the turbo decoders keep each bit, and their test of the CRC."""
+"""The turbo decoders' order of the code bits, and their cyclic redundancy check (CRC)."""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -12,29 +12,39 @@ from phy.structure.crc import crc_bits
 from phy.structure.umts_interleaver import umts_interleaver
 
 DOUBT_PER_BIT = 1000
+"""The factor from a frame's expected number of wrong bits to its integer `Decoded.doubt`."""
 
 
 class TurboRows(NamedTuple):
     """The decoder's rows: k message bits, each encoder's tail inputs, each encoder's parity."""
 
     input_rows: Indices
-    """(2, steps): the row that each encoder reads at each step."""
+    """The row that each encoder reads at each trellis step, of shape (2, steps)."""
     row_of_position: Indices
+    """The row of each bit of the standard's word, of shape (3k + 12,)."""
     syndromes: Indices
     """What each message bit adds to the CRC's syndrome."""
 
 
 @lru_cache(maxsize=64)
 def turbo_rows(k: int, crc: int) -> TurboRows:
+    """Return the rows for messages of k bits, of which the last `crc` are the CRC."""
     tails = k + np.arange(2 * TAIL_STEPS).reshape(2, -1)
     inputs = np.hstack([np.stack([np.arange(k), umts_interleaver(k)]), tails])
     parity = k + tails.size + np.arange(inputs.size).reshape(2, -1)
+    # The standard's word has (message, parity 1, parity 2) for each message bit, and then (tail
+    # input, parity) for each tail step of each encoder.
     body = np.stack([inputs[0, :k], parity[0, :k], parity[1, :k]], axis=-1)
     rows = np.append(body, np.stack([tails, parity[:, k:]], axis=-1))
     return TurboRows(inputs.astype(np.int32), rows.astype(np.int32), _syndromes(k, crc))
 
 
 def _syndromes(k: int, crc: int) -> Indices:
+    """Return the syndrome of each message bit, as (k,) integers. Without a CRC all are 0.
+
+    A payload bit's syndrome is a power of x modulo the CRC's polynomial, and a CRC bit's is that
+    bit.
+    """
     if not crc:
         return np.zeros(k, np.int32)
     places = 1 << np.arange(crc)
@@ -42,12 +52,14 @@ def _syndromes(k: int, crc: int) -> Indices:
     remainders = [1 << crc - 1]
     for _ in range(k - crc):
         shifted = remainders[-1] << 1
+        # Multiply by x. The XOR is the smaller exactly if it clears the top bit.
         remainders.append(min(shifted, shifted ^ polynomial))
     return np.array([*remainders[:0:-1], *places], np.int32)
 
 
 @inline
 def meets_crc(message: Bits, syndromes: Indices) -> bool:
+    """Return whether the CRC holds: the syndromes of the message's ones XOR to zero."""
     syndrome = np.int32(0)
     for i in range(len(message)):
         syndrome = np.int32(syndrome ^ syndromes[i] * message[i])

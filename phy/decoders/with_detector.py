@@ -1,4 +1,8 @@
-"""Four-state decoding that trades extrinsic weights with a detector, keeping its own messages."""
+"""The exchange of extrinsic information between a detector and the joint LDPC decoder.
+
+Each pair of code bits of senders A and B has a weight for each of its four states c_A + 2 c_B. The
+decoder keeps its own messages from one exchange to the next.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -11,27 +15,34 @@ from phy.decoders.pair_nodes import TINY, UNIT
 from phy.decoders.state import State
 
 _LEAST = -34.0
-"""In nats: the least weight that the channel gives a state, as in `weigh_bits`."""
+"""The least log-weight that the channel gives a state, in nats below the best state."""
 _SUREST = -20.0
-"""The same for a prior, so that the detector's sums still resolve what it has to add."""
+"""The least log-weight of a prior, so that the detector's sums still resolve what it has to add."""
 
 
 class Detector(NamedTuple):
+    """A soft-input, soft-output detector of a batch of superposed frames, as a decoder calls it."""
+
     frames: int
+    """The number of frames in the batch."""
     weigh: Callable[[NDArray[np.intp], Floats | None], Floats]
-    """Given some of the frames and any priors, ln P(y | c_A + 2 c_B) as (frames, bits, 4)."""
+    """`weigh(indices, priors)` returns ln P(y | c_A + 2 c_B) for those frames, as (frames, bits,
+    4).
+
+    The priors are log-weights of the same shape, or None.
+    """
     every: int
     """The decoder's iterations between two calls."""
 
 
 def extrinsic(state: State, inputs: Indices) -> Floats:
-    """(bits, 4): what the checks say of the bits at these positions."""
+    """Return ln(belief / channel) as (bits, 4): what the checks say of the pairs at `inputs`."""
     beliefs, channel = (np.log(_rows(values)[inputs]) for values in (state.beliefs, state.channel))
     return _below_best(beliefs - channel, _SUREST)
 
 
 def renew(state: State, inputs: Indices, weights: Floats) -> None:
-    """Put new evidence in the place of the old."""
+    """Replace the channel's share of the beliefs at `inputs` by new log-`weights` (bits, 4)."""
     new = np.exp(_below_best(weights, _LEAST)) * np.float32(UNIT)
     beliefs = _rows(state.beliefs)[inputs].astype(float) * new / _rows(state.channel)[inputs]
     _rows(state.beliefs)[inputs] = beliefs * (UNIT / _best(beliefs)) + TINY
@@ -43,9 +54,11 @@ def _rows(values: Floats) -> Floats:
 
 
 def _best(weights: Floats) -> Floats:
+    """Return the largest weight of each row of (bits, 4), as (bits, 1)."""
     a, b, c, d = weights.T  # numpy reduces a short last axis slowly
     return np.maximum(np.maximum(a, b), np.maximum(c, d))[:, None]
 
 
 def _below_best(weights: Floats, least: float) -> Floats:
+    """Return log-weights relative to the best of their row, and no lower than `least`."""
     return np.maximum(weights - _best(weights), np.float32(least))

@@ -93,6 +93,7 @@ def _sum_pairs(
     """
     a_only, mixed, gains_a, gains_b, leak, possible_labels = rows
     axes, groups, _ = possible_labels.shape
+    # A state has `size` bits, and `mask` picks one axis's label out of it.
     states, size, mask = 1 << bits * joint_axes, bits * joint_axes, len(levels) - 1
     # These are arrays of SIMD vectors. The first four hold the inputs of the current axes.
     current_a_only = np.empty(joint_axes * WIDTH, np.float32)
@@ -164,6 +165,7 @@ def _sum_pairs(
                         store(sums, at, load(sums, at) + added)
 
             for bit in range(size):
+                # A symbol's bits alternate between its in-phase and its quadrature axis.
                 axis, step = first + bit // bits, axes * bits
                 place = group * step + axis // 2 * 2 * bits + axis % 2 + 2 * (bit % bits)
                 a, b, c = _as_evidence(sums, 4 * bit * WIDTH)

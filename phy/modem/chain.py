@@ -68,6 +68,8 @@ def overlap_chain(
         received = in_step_with(samples * scale, sender).reshape(frames, rows, -1, block, 1)
         matched.append((signature.conj() * received).real.sum(axis=(1, 3)))
     a, b = np.broadcast_arrays(*signatures)
+    # In the late intervals, A's symbol overlaps the same symbol of B. In the early ones it overlaps
+    # B's previous symbol, which for a group's first symbol lies in the previous group.
     b_previous = np.roll(b[:, :early, :, -1:], 1, axis=2)
     same = _inner(a[:, early:], b[:, early:]) + _inner(a[:, :early, :, 1:], b[:, :early, :, :-1])
     correlations = _inner(a, a), _inner(b, b), same, _inner(a[:, :early, :, :1], b_previous)

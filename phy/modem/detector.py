@@ -117,6 +117,7 @@ def _branch_metrics(
     `first` on, are added.
     """
     states, axes = levels.shape
+    # Build each row's sum of priors bit by bit, doubling the number of B's states each time.
     for a in range(states):
         row = a * states * WIDTH
         for b in range(1 if size else states):

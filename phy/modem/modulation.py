@@ -52,9 +52,11 @@ class Waveform:
         if antennas != 1 and not (antennas == 2 and self.alamouti):
             raise ValueError(f"cannot send from {antennas} antennas; use one, or two with Alamouti")
         frames, n_bits = bits.shape
-        if padding := self.symbols(n_bits) * self.bits_per_symbol - n_bits:
+        padding = self.symbols(n_bits) * self.bits_per_symbol - n_bits
+        if padding:
             bits = np.hstack([bits, np.zeros((frames, padding), np.uint8)])
         flat, size = np.ascontiguousarray(bits, np.uint8).ravel(), self.bits_per_symbol
+        # The kernels write one real amplitude for each axis.
         symbols: Samples = np.empty((frames, bits.shape[1] // max(size // 2, 1)), np.float32)
         if self.is_qam:
             levels = axis_levels(size // 2).astype(float) * unit_level(size) / math.sqrt(antennas)

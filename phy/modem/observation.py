@@ -62,7 +62,12 @@ class Staggered(Observation):
         """Return the likelihood of both frames, in the form that the detector takes."""
         if reason := too_many_states(self.waveform, max(gain.shape[2] for gain in self.gains)):
             raise ValueError(reason)
-        return overlap_chain(*self[:3], real_symbols=self.waveform.bits_per_symbol == 1)
+        return overlap_chain(
+            self.samples,
+            self.gains,
+            self.noise_power,
+            real_symbols=self.waveform.bits_per_symbol == 1,
+        )
 
 
 def llrs(observation: Observation, n_bits: int) -> Llrs:
@@ -91,7 +96,8 @@ def pair_evidence(observation: Observation, n_bits: int) -> PairEvidence:
         return as_evidence(detect(observation.chain(), observation.waveform, n_bits))
     waveform = observation.waveform
     if waveform.is_qam:
-        if reason := too_many_states(waveform, _groups(observation, n_bits, senders=2)[1]):
+        _, sending_antennas = _groups(observation, n_bits, senders=2)
+        if reason := too_many_states(waveform, sending_antennas):
             raise ValueError(reason)
         return bit_pairs(qr_channel(observation, n_bits), waveform.bits_per_symbol, n_bits)
     matched, coupling, _ = _combine(observation, n_bits, senders=2, with_strengths=False)
@@ -156,6 +162,7 @@ def _combine(
     # A lone sender gets a partner of gain zero, so that one kernel serves both cases.
     a, b = channels if senders == 2 else (channels[0], np.zeros((frames, rx, 1, 1, 1), np.float32))
     noise = as_parts(np.asarray(noise_power), samples.shape)
+    # A constant channel needs only one coupling and one strength for the whole frame.
     width = 1 if a.shape[-2] == b.shape[-2] == noise.shape[-2] == 1 else groups
 
     matched = np.empty((senders, frames, groups * size), np.float32)

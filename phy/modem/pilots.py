@@ -37,8 +37,11 @@ class Pilots(NamedTuple):
 
     def of(self, frames: slice | np.ndarray) -> "Pilots":
         """Return the pilots of the selected frames."""
-        samples, antennas, power, noise_power = self[:4]
-        return Pilots(samples[frames], antennas, power[frames], noise_power[frames], *self[4:])
+        return self._replace(
+            samples=self.samples[frames],
+            power=self.power[frames],
+            noise_power=self.noise_power[frames],
+        )
 
     def scaled(self, scale: Floats) -> "Pilots":
         """Return the pilots as a relay forwards them, multiplied by `scale` (frames, 1, 1)."""
@@ -72,7 +75,8 @@ def estimate(pilots: Pilots, fading: Fading, symbols: int) -> tuple[Samples, Flo
     """
     samples, antennas, power, noise_power = pilots[:4]
     times = pilot_times(fading, samples.shape[2], antennas, symbols)
-    used, gains, errors = _distinct_gains(fading, symbols), [], []
+    used = _distinct_gains(fading, symbols)
+    gains, errors = [], []
     snr = np.minimum(power.astype(float) / noise_power, _MAX_SNR)[:, None]
     for antenna in range(antennas):
         pilot_carriers, carrier_index, counts = np.unique(
@@ -115,6 +119,8 @@ def _modes(
     """
     chosen, roots = list(pilot_carriers), np.sqrt(counts)
     first_hop = _correlation(fading, used, with_precoder, chosen)
+    # The hops fade independently, so their correlations multiply. n pilots on one carrier act as
+    # one pilot of √n times the amplitude.
     cross = first_hop * _correlation(fading, used, False, chosen) ** (hops - 1) * roots
     eigenvalues, vectors = np.linalg.eigh(roots[:, None] * cross[chosen])
     kept = eigenvalues > eigenvalues[-1] * 1e-12

@@ -88,6 +88,7 @@ def qr_decompose(samples: Samples, gains: tuple[Samples, ...], noise_power: Floa
     y = y - np.einsum("frtig,fig->frtg", along_b, mixed)
     a_only = np.einsum("frtig,frtg->fig", across_b.conj(), y)
 
+    # Write the complex model in real axes: a symbol's quadrature axis sees j times its channel.
     sign_a, sign_b = (_signs(gain.shape[2], size) for gain in gains)
     columns = np.stack([leak, 1j * leak], axis=3).reshape(frames, size, 2 * size, -1)
     real_leak = _axes(columns) * (sign_b[:, None] * sign_a)

@@ -32,5 +32,6 @@ def _weights(partner: Samples) -> Samples:
     powers = np.square(np.abs(partner))
     rms = np.sqrt((powers[:, :, :1] + powers[:, :, 1:]) / 2)
     silent = rms == 0
+    # Adding the mask `silent` avoids 0/0, and then turns those weights from 0 into 1.
     weights = partner * (1 / (rms + silent))
     return weights + silent if silent.any() else weights

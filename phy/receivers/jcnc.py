@@ -105,6 +105,8 @@ class GeneralizedJcnc(Receiver):
         """
         evidence = pair_evidence(estimated, bits_a.shape[1])
         xor, pairs = _xor_and_pairs(evidence, bits_a, bits_b)
+        # One word after the other: `first` is the information on the stronger word alone, and by
+        # the chain rule the second word then has the rest of `pairs`.
         first = np.maximum(
             bit_information(llr_of_b(swapped(evidence)), bits_a),
             bit_information(llr_of_b(evidence), bits_b),

@@ -36,6 +36,7 @@ class LinearFilter:
         # The filter needs both parts of the complex matched output, which QPSK's two LLRs are.
         as_qpsk = observation._replace(waveform=replace(observation.waveform, modulation="qpsk"))
         self._evidence, strengths = matched_filter(as_qpsk, n_bits * (2 if self._bpsk else 1))
+        # This is the diagonal of HᴴH + r N0 I, in the units of the strengths.
         self._diagonal = strengths + np.float32(2 * regularisation) + _TINY
 
     def llrs(self) -> tuple[Llrs, Llrs]:
@@ -62,13 +63,12 @@ class QamFilter:
     """The linear filters of both senders for QAM, whose demapper also needs the output SINR."""
 
     def __init__(self, observation: Observation, n_bits: int, regularisation: float) -> None:
+        # `filter_a` serves the first sender, so B's filter comes from swapping the two.
         views = observation, observation._replace(gains=observation.gains[::-1])
         self._outputs = [qr_channel(view, n_bits).filter_a(regularisation) for view in views]
-        self._waveform, self._n_bits, self._regularisation = (
-            observation.waveform,
-            n_bits,
-            regularisation,
-        )
+        self._waveform = observation.waveform
+        self._n_bits = n_bits
+        self._regularisation = regularisation
 
     def llrs(self) -> tuple[Llrs, Llrs]:
         """Return the LLRs of A's and of B's code bits, each of shape (frames, n_bits)."""

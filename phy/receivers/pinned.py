@@ -87,6 +87,7 @@ def _best_bit(
     the best pair has the largest P(c_A ≠ c_B) × variable node degree.
     """
     metric = expit(-xor_llr(_select_frames(evidence, frames))[:, : code.n]) * code.degrees()
+    # Where `skip` is set, zero the best metric so that the second best wins.
     metric[np.arange(len(metric)), metric.argmax(axis=1)] *= np.logical_not(skip)
     return metric.argmax(axis=1)
 

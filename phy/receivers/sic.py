@@ -44,9 +44,8 @@ class MmseSic(Receiver):
         """
         a_first, llrs = self.first_layer(observation, bits_a.shape[1])
         first = np.where(a_first[:, None], bits_a, bits_b)
-        second = bit_information(
-            self.second_layer(observation, a_first, first), first ^ bits_a ^ bits_b
-        )
+        second_bits = first ^ bits_a ^ bits_b  # the word that is not `first`
+        second = bit_information(self.second_layer(observation, a_first, first), second_bits)
         worse = np.minimum(bit_information(llrs, first), second)
         return worse * observation.waveform.bits_per_symbol
 

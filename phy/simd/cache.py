@@ -22,7 +22,10 @@ _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
 class KernelCache(FunctionCache):
-    """Raises RuntimeError where no folder is writable."""
+    """numba's cache of one function, with its index replaced by a checked file for each variant.
+
+    The constructor raises RuntimeError if no folder is writable.
+    """
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
@@ -35,7 +38,11 @@ class KernelCache(FunctionCache):
 
 
 class _Files:
-    """numba's keys hold the argument types, the processor's name and features, and the bytecode."""
+    """The cache files of one kernel, one for each key.
+
+    numba's keys hold the argument types, the processor's name and features, and the bytecode.
+    `stamp` adds the versions of the compiler and of the source file.
+    """
 
     def __init__(self, folder: Path, name: str, stamp: object) -> None:
         self._folder = folder
@@ -43,7 +50,7 @@ class _Files:
         self._stamp = stamp
 
     def load(self, key: object) -> Any:
-        """What was saved under `key`, or None."""
+        """Return the code that was saved under `key`, or None if it is missing or damaged."""
         with suppress(OSError, ImportError, AttributeError):  # no file, or a class in it is gone
             content = self._path(key).read_bytes()
             checksum, pickled = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
@@ -54,6 +61,7 @@ class _Files:
         return None
 
     def save(self, key: object, code: object) -> None:
+        """Write a temporary file and rename it, so that no reader sees half a file."""
         pickled = dumps((key, code))
         draft = self._folder / f"{uuid.uuid4().hex}.tmp"
         try:
@@ -63,6 +71,7 @@ class _Files:
             draft.unlink(missing_ok=True)
 
     def flush(self) -> None:
+        """Delete every cached variant of the kernel."""
         for path in self._folder.glob(f"{self._name}.*.nbc"):
             path.unlink(missing_ok=True)
 

@@ -1,4 +1,8 @@
-"""Complex samples in lanes, so that one kernel serves real or complex, still or moving inputs."""
+"""Vectors of complex samples for numba kernels.
+
+A lane is one of the WIDTH elements of a vector. `read` hides whether an input is real or complex,
+and whether it is constant or varies in time, so one kernel serves all four cases.
+"""
 
 from typing import Any
 
@@ -15,9 +19,10 @@ _FLOAT32, _COMPLEX64 = np.dtype(np.float32), np.dtype(np.complex64)
 
 
 def as_parts(array: Samples, shape: tuple[int, ...]) -> Floats:
-    """What `read` takes: contiguous float32 (*shape, 1 if real or 2 if complex).
+    """Return samples as `read` takes them: contiguous float32 (*shape, 1 if real or 2 if complex).
 
-    The array is broadcast to `shape`, except that time, the last axis, stays 1 long if it is still.
+    The array is broadcast to `shape`, except that time, the last axis, keeps length 1 if the array
+    is constant in time.
     """
     if array.shape != shape and array.shape != (*shape[:-1], 1):
         array = np.broadcast_to(array, shape)
@@ -32,9 +37,11 @@ def as_parts(array: Samples, shape: tuple[int, ...]) -> Floats:
 
 
 def _picker(order: Any) -> Any:
+    """Return an operation that picks lanes from two vectors; `order` counts through both."""
     return lanewise(lambda builder, a, b: shuffle(builder, a, b, order), 2)
 
 
+# The order a[0], b[0], a[1], b[1] …, which interleaves two vectors a and b.
 _ZIPPED = [lane + side for lane in range(WIDTH) for side in (0, WIDTH)]
 evens, odds = _picker(range(0, 2 * WIDTH, 2)), _picker(range(1, 2 * WIDTH, 2))
 _zip_low, _zip_high = _picker(_ZIPPED[:WIDTH]), _picker(_ZIPPED[WIDTH:])
@@ -57,14 +64,17 @@ def store_four(array: Floats, index: int, count: int, ab: Complex, cd: Complex) 
 
 @inline
 def load_two(array: Floats, index: int, count: int) -> Complex:
-    """The inverse of `store_two`, with zeros past the end."""
+    """Load at most `count` interleaved numbers as two vectors, with zeros past the end."""
     low, high = load_some(array, index, count), load_some(array, index + WIDTH, count - WIDTH)
     return evens(low, high), odds(low, high)
 
 
 @inline
 def read(array: Floats, row: int, time: int) -> Complex:
-    """WIDTH samples from `time` on. Rows count through all the axes before time."""
+    """Return WIDTH samples of a row from `time` on, from an array that `as_parts` made.
+
+    `row` is a flat index over all the axes before time.
+    """
     length, parts = array.shape[-2], array.shape[-1]
     if length == 1:
         quadrature = array.flat[2 * row + 1] if parts == 2 else np.float32(0)
@@ -76,7 +86,7 @@ def read(array: Floats, row: int, time: int) -> Complex:
 
 @inline
 def write(array: Floats, row: int, time: int, value: Complex) -> None:
-    """The inverse of `read`. A real array takes the in-phase part."""
+    """Store WIDTH samples where `read` finds them. A real array takes the in-phase part."""
     length = array.shape[-2]
     if array.shape[-1] == 1:
         store_some(array, row * length + time, length - time, value[0])
@@ -101,9 +111,11 @@ def scaled(a: Complex, factor: Lanes) -> Complex:
 
 @inline
 def power(a: Complex) -> Lanes:
+    """Return |a|²."""
     return a[0] * a[0] + a[1] * a[1]
 
 
 @inline
 def add_product(total: Complex, a: Complex, b: Complex) -> Complex:
+    """Return total + a b."""
     return total[0] + a[0] * b[0] - a[1] * b[1], total[1] + a[0] * b[1] + a[1] * b[0]

@@ -2,6 +2,10 @@
 
 A vector has the integer type of the array that it came from. `+`, `-`, `&`, `|` and `^` work on
 two vectors of one type, and wrap around. Indices count elements, and are not checked.
+
+A lane is one element of a vector. A byte is an int8, a short is an int16, and a size is a
+magnitude, read as an unsigned number. Functions that take a `builder` run at compile time and emit
+code for LLVM, numba's compiler back end.
 """
 
 import operator
@@ -16,35 +20,43 @@ from phy.simd.jit import HELPER_OPTIONS
 from phy.simd.lanes import HAS_AVX2, I32, WIDTH, address, call, shuffle
 
 BYTES, SHORTS = 4 * WIDTH, 2 * WIDTH
-"""The lanes in a vector of int8, and in one of int16."""
+"""The number of lanes in a vector of int8, and in one of int16."""
 
 TABLE_SIZE = 16
+"""The number of entries in a table for `look_up`."""
 
 Integers = Any
 """The annotation for a vector inside a kernel."""
 
 
 class IntegersType(types.Type):
+    """The numba type of a vector of `count` integers of `bits` bits each."""
+
     def __init__(self, bits: int, count: int) -> None:
         self.bits, self.count = bits, count
         super().__init__(f"int{bits}x{count}")
 
     @property
     def vector(self) -> Any:
+        """The corresponding LLVM type."""
         return ir.VectorType(ir.IntType(self.bits), self.count)
 
 
 @register_model(IntegersType)
 class _IntegersModel(models.PrimitiveModel):
+    """The data model that tells numba to hold an `IntegersType` as one LLVM vector."""
+
     def __init__(self, manager: Any, numba_type: Any) -> None:
         super().__init__(manager, numba_type, numba_type.vector)
 
 
 def vectors_of(array: Any) -> IntegersType:
+    """Return the type of the vectors that are loaded from an array of this numba type."""
     return IntegersType(array.dtype.bitwidth, 8 * BYTES // array.dtype.bitwidth)
 
 
 def each(vector: Any, value: int) -> Any:
+    """Return a constant of the LLVM type `vector`, with `value` in every lane."""
     return vector([value] * vector.count)
 
 
@@ -55,6 +67,7 @@ def llvm(builder: Any, name: str, *args: Any) -> Any:
 
 
 def _spread(builder: Any, vector: Any, number: Any) -> Any:
+    """Emit a vector of the LLVM type `vector`, with the run-time `number` in every lane."""
     first = builder.insert_element(
         vector(ir.Undefined), builder.trunc(number, vector.element), I32(0)
     )
@@ -62,21 +75,27 @@ def _spread(builder: Any, vector: Any, number: Any) -> Any:
 
 
 def _lanewise(build: Callable[..., Any], arity: int) -> Any:
-    """An operation from `build(builder, *vectors)`. After the first, they may be whole numbers."""
+    """Return a kernel operation on `arity` vectors, whose code `build(builder, *vectors)` emits.
+
+    Any argument after the first may be an integer, which stands for that value in every lane.
+    """
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        of = args[0].type
-        return build(builder, *(a if a.type == of else _spread(builder, of, a) for a in args))
+        vector = args[0].type
+        return build(
+            builder, *(a if a.type == vector else _spread(builder, vector, a) for a in args)
+        )
 
-    typers = {
+    signatures = {
         1: lambda _, a: (a(a), emit),
         2: lambda _, a, b: (a(a, b), emit),
         4: lambda _, a, b, c, d: (a(a, b, c, d), emit),
     }
-    return intrinsic(typers[arity])
+    return intrinsic(signatures[arity])
 
 
 def _define(instruction: str, *python_operators: Any) -> None:
+    """Make Python operators on two integer vectors compile to an LLVM `instruction`."""
     apply = _lanewise(lambda builder, a, b: getattr(builder, instruction)(a, b), 2)
     for python_operator in python_operators:
         overload(python_operator, jit_options=HELPER_OPTIONS)(
@@ -92,6 +111,7 @@ _define("xor", operator.xor, operator.ixor)
 
 
 def _named(name: str) -> Any:
+    """Return the operation on two vectors that the LLVM intrinsic `name` performs."""
     return _lanewise(lambda builder, a, b: llvm(builder, name, a, b), 2)
 
 
@@ -99,6 +119,7 @@ def _build_times_sign(builder: Any, value: Any, sign: Any) -> Any:
     if HAS_AVX2 and sign.type == ir.VectorType(ir.IntType(8), 32):  # two instructions, not three
         never_zero = builder.or_(sign, each(sign.type, 1))
         return call(builder, "llvm.x86.avx2.psign.b", value.type, value, never_zero)
+    # In two's complement, −x = (x XOR −1) − (−1).
     ones = builder.sext(builder.icmp_signed("<", sign, each(sign.type, 0)), sign.type)
     return builder.sub(builder.xor(value, ones), ones)
 
@@ -123,6 +144,7 @@ def _build_fraction(builder: Any, x: Any, factor: Any) -> Any:
 
 
 def _build_mean(builder: Any, a: Any, b: Any) -> Any:
+    """Emit (a + b + 1) >> 1 at twice the width, where the sum cannot overflow."""
     wide = ir.VectorType(ir.IntType(2 * a.type.element.width), a.type.count)
     total = builder.add(builder.add(builder.zext(a, wide), builder.zext(b, wide)), each(wide, 1))
     return builder.trunc(builder.lshr(total, each(wide, 1)), a.type)
@@ -148,25 +170,36 @@ saturating_add, saturating_subtract = _named("sadd.sat"), _named("ssub.sat")
 larger, smaller = _named("smax"), _named("smin")
 larger_size, smaller_size = _named("umax"), _named("umin")
 mean_size = _lanewise(_build_mean, 2)
-"""The mean of two sizes, rounded up."""
+"""`mean_size(a, b)` is the mean of two magnitudes, rounded up."""
 look_up = _lanewise(_build_look_up, 2)
-"""table[index] for bytes. The table repeats its TABLE_SIZE entries to fill a vector."""
+"""`look_up(table, indices)` is table[index] in each lane, for bytes.
+
+The table repeats its TABLE_SIZE entries to fill a vector.
+"""
 size = _lanewise(lambda builder, a: llvm(builder, "abs", a, ir.IntType(1)(0)), 1)
-"""|a| without a sign bit, so that −128 has one too. Compare sizes with the two above."""
+"""`size(a)` is |a| as an unsigned number, so that −128 has a magnitude too.
+
+Compare magnitudes with `larger_size` and `smaller_size`.
+"""
 filled = _lanewise(lambda builder, like, value: value, 2)
-"""A vector of the first one's type, with a number in each lane."""
+"""`filled(like, value)` is a vector of the type of `like`, with `value` in every lane."""
 if_equal = _lanewise(
     lambda builder, a, b, then, other: builder.select(builder.icmp_signed("==", a, b), then, other),
     4,
 )
+"""`if_equal(a, b, then, other)` is `then` in the lanes where a = b, and `other` elsewhere."""
 times_sign = _lanewise(_build_times_sign, 2)
-"""The first vector, negated where the second is negative."""
+"""`times_sign(value, sign)` is `value`, negated in the lanes where `sign` is negative."""
 fraction = _lanewise(_build_fraction, 2)
-"""Of bytes without signs, a b / 2⁸ to the nearest. Of shorts, a b / 2¹⁶ rounded down."""
+"""`fraction(a, b)` multiplies a by the fixed-point fraction b.
+
+For unsigned bytes it is a b / 2⁸, rounded to nearest. For shorts it is a b / 2¹⁶, rounded down.
+"""
 
 
 @intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
+    """Return the vector that starts at element `index` of an integer array."""
     result = vectors_of(array)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -178,6 +211,8 @@ def load(_: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """Write a vector to an integer array, from element `index` on."""
+
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         place = address(context, builder, array, args[0], args[1], value.vector)
         builder.store(args[2], place, align=1)
@@ -187,7 +222,7 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
 
 @intrinsic
 def negative_lanes(_: Any, value: Any) -> Any:
-    """An integer whose bit i tells whether lane i is negative."""
+    """Return an integer whose bit i tells whether lane i is negative."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         flags = builder.icmp_signed("<", args[0], each(value.vector, 0))
@@ -198,20 +233,20 @@ def negative_lanes(_: Any, value: Any) -> Any:
 
 @intrinsic
 def widened(_: Any, value: Any) -> Any:
-    """The same lanes with twice the bits, for sums that must not saturate on the way."""
+    """Return the same values with twice the bits, for sums that must not saturate on the way."""
     result = IntegersType(2 * value.bits, value.count)
     return result(value), lambda context, builder, _, args: builder.sext(args[0], result.vector)
 
 
 @intrinsic
 def narrowed(_: Any, value: Any) -> Any:
-    """The inverse of `widened`, which saturates."""
+    """Return the values with half the bits, saturating those that do not fit."""
     result = IntegersType(value.bits // 2, value.count)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         top = 2 ** (result.bits - 1)
-        held = llvm(builder, "smax", args[0], each(value.vector, -top))
-        held = llvm(builder, "smin", held, each(value.vector, top - 1))
-        return builder.trunc(held, result.vector)
+        clipped = llvm(builder, "smax", args[0], each(value.vector, -top))
+        clipped = llvm(builder, "smin", clipped, each(value.vector, top - 1))
+        return builder.trunc(clipped, result.vector)
 
     return result(value), emit

@@ -1,4 +1,8 @@
-"""Compile kernels with numba, behind a disk cache that can be trusted."""
+"""Compile kernels with numba, behind a disk cache that can be trusted.
+
+A kernel is a function that is compiled just in time (JIT) to machine code, and that Python calls. A
+helper is compiled into the kernels that call it.
+"""
 
 import hashlib
 import re
@@ -16,6 +20,8 @@ from phy.simd.pipelines import HelperPipeline, KernelPipeline
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# With numpy's error model, division by zero raises nothing. `_nrt` turns on numba's run-time
+# library, which allocates arrays and counts references to them.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": True}
 _KERNEL_OPTIONS = _OPTIONS | {"nogil": True, "pipeline_class": KernelPipeline}
 HELPER_OPTIONS = _OPTIONS | {"forceinline": True, "pipeline_class": HelperPipeline}
@@ -42,7 +48,10 @@ def inline(function: Function) -> Function:
 
 @cache
 def _digest(module: str) -> str:
-    """A hash of a module and of all that it takes from `phy` with `from phy.x import y`."""
+    """Return a hash of a module's source and of all that it imports from `phy`, at any depth.
+
+    Only imports of the form `from phy.x import y` are followed.
+    """
     sources: dict[str, bytes] = {}
     waiting = [module]
     while waiting:

@@ -1,8 +1,8 @@
 """Compiler pipelines that shorten the time which numba takes over our kernels.
 
 numba optimises every helper function and generates its machine code, and then does both again in
-each caller. Our helpers only ever run inlined, so they are left as plain LLVM IR until a kernel
-links them in.
+each caller. Our helpers only ever run inlined, so they are left in LLVM's intermediate
+representation (IR) until a kernel links them in.
 """
 
 import gc

@@ -40,7 +40,10 @@ def find_circulants(matrix: ParityCheck, smallest: int) -> Circulants | None:
             continue
         blocks = checks // size * matrix.columns + matrix.variables // size
         shifts = (matrix.variables - checks) % size
-        found, first, which, ones = np.unique(blocks, True, True, True)
+        found, first, which, ones = np.unique(
+            blocks, return_index=True, return_inverse=True, return_counts=True
+        )
+        # A shifted identity has `size` ones, all with the same shift.
         if (ones == size).all() and (shifts == shifts[first][which]).all():
             table = np.array([*np.divmod(found, matrix.columns), shifts[first]], np.int32)
             return Circulants(size, matrix.columns // size, *table)

@@ -46,7 +46,8 @@ def crc_bits(payload: Bits, width: int, standard: Standard = "umts") -> Bits:
 
     UMTS sends the lowest power first, and NR the highest.
     """
-    if padding := -payload.shape[1] % 8:  # leading zeros leave a CRC as it is
+    padding = -payload.shape[1] % 8
+    if padding:  # fill the first byte: leading zeros leave a CRC as it is
         payload = np.hstack([np.zeros((len(payload), padding), np.uint8), payload])
     octets = np.ascontiguousarray(np.packbits(payload, axis=1))
     bits = _remainders(octets, _table(width, standard), width)

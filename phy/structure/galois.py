@@ -74,6 +74,8 @@ class Subspace:
 
     def add(self, coefficients: Octets, data: Octets, where: Mask) -> None:
         """Add a received coded packet in the frames marked by `where`, if it raises the rank."""
+        # Reduce the packet by the rows held. If anything is left, scale it to a leading 1, clear
+        # that column in the other rows, and store it.
         row = np.hstack([coefficients, data]) ^ self._mix(coefficients)
         innovative = np.flatnonzero(where & row[:, : self._size].any(axis=1))
         pivots = (row[innovative, : self._size] > 0).argmax(axis=1)

@@ -36,9 +36,8 @@ def umts_interleaver(k: int) -> Indices:
     else:
         intra_row = np.hstack([intra_row, np.tile([0, prime], (rows, 1))])[:, :columns]
     if columns == prime + 1 and k == rows * columns:
-        intra_row[0, [0, prime]] = intra_row[
-            0, [prime, 0]
-        ]  # the block's last row always comes first
+        # The standard swaps two entries of the block's last row, which always comes first here.
+        intra_row[0, [0, prime]] = intra_row[0, [prime, 0]]
 
     cells = (np.array(row_order)[:, None] * columns + intra_row).T.ravel()
     order = cells[cells < k].astype(np.int32)
