@@ -130,8 +130,15 @@ def _units(case: Case) -> Iterator[Comparison]:
 @law("saturated queues carry what the plan does")
 def _saturation(case: Case) -> Iterator[Comparison]:
     # Without traffic, a multi-way relay runs other schemes.
-    if case.has("traffic", "saturated") and not case.has("topology", "multi-way"):
-        yield from _same(case, case.having(traffic="none"), "throughput")
+    if not case.has("traffic", "saturated") or case.has("topology", "multi-way"):
+        return
+    # A packet that waits in an array's queue leaves in another fade than it was selected in.
+    if not case.has("array", "none", "first") and not case.has("channel", "awgn", "ergodic"):
+        return
+    # A relay with queues drops just what it failed to decode, whatever `on_failure` says.
+    if case.has("relaying", "forward", "silent") and not case.has("protocol", "amplify"):
+        case = case.having(relaying="usual")
+    yield from _same(case, case.having(traffic="none"), "throughput")
 
 
 @law("protocols agree where there is nothing to code")

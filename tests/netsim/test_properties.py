@@ -194,10 +194,8 @@ def test_any_mix_of_features_loses_nothing_at_high_snr_or_is_refused_with_its_re
         assert cure
     else:
         deep_fades = given["sampling"] == "importance"  # are drawn at any SNR, and weigh nothing
-        # Rates adapt to bad estimates only as far as their target asks, and two faded 256-QAM
-        # symbols may lie closer than the 60 dB that receivers resolve.
-        estimated = given["link_adaptation"] and "pilots" in (given["frame"] or ())
-        if estimated or (protocol["kind"], given["modulation"]) == ("plnc", "256qam"):
+        # Two faded 256-QAM symbols may lie closer than the 60 dB that receivers resolve.
+        if (protocol["kind"], given["modulation"]) == ("plnc", "256qam"):
             assert total["per_low"] <= 0.05, str(given)
         else:
             assert total["per"] < 1e-6 if deep_fades else total["packet_errors"] == 0, str(given)
