@@ -56,7 +56,7 @@ def test_the_covering_array_keeps_the_rules_and_holds_every_pair_that_a_valid_ch
 
 
 def test_every_protocol_is_audited():
-    assert FEATURES["protocol"].keys() == set(PROTOCOLS.at_hand())
+    assert FEATURES["protocol"].keys() == set(PROTOCOLS.loaded_built_ins())
 
 
 def test_every_choice_is_a_valid_scenario():
