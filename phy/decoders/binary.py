@@ -18,7 +18,7 @@ from phy.decoders.base_two import log2_ratio, two_to_the_minus
 from phy.decoders.bitwise import times_sign
 from phy.decoders.gather import ROTATED, SCATTERED, gather, message_offset, prefetch, scatter
 from phy.decoders.layout import Graph
-from phy.decoders.parts import by_first_argument, part
+from phy.decoders.parts import as_int64, by_first_argument, part
 from phy.decoders.state import (
     Flooding,
     FloodingMinSum,
@@ -29,8 +29,10 @@ from phy.decoders.state import (
     is_layered,
 )
 from phy.simd.lanes import (
+    BUNDLED,
     WIDTH,
     Lanes,
+    bundled,
     clamp,
     if_less,
     larger,
@@ -40,6 +42,7 @@ from phy.simd.lanes import (
     smaller,
     splat,
     store,
+    unbundled,
 )
 
 _LEAST_ODDS = 1e-18
@@ -51,6 +54,17 @@ _LARGEST_MINIMUM = 1e20
 CERTAIN_ZERO = 1e30
 """The LLR of a bit that is known to be 0."""
 _BITS_PER_NAT = 1 / math.log(2)
+
+_RESCALE_EVERY = 32
+"""Each edge may double the weights of sum-product, so they are rescaled after this many."""
+_CHECKS_TOGETHER = 8
+"""The most vectors of checks that go through each stage of sum-product together."""
+_LLR, _ODDS, _EVEN, _ODD, _EDGE_SCRATCH = range(0, 5 * WIDTH, WIDTH)
+"""The offsets of an edge's four vectors in the scratch space of sum-product, and their length."""
+_SIGN = _ODDS
+"""The sign of an edge's message replaces its odds, once those have been used."""
+BIT_SCRATCH = _CHECKS_TOGETHER * _EDGE_SCRATCH
+"""The floats of scratch space that are needed for each edge of the widest check."""
 
 
 class BitSource(NamedTuple):
@@ -82,7 +96,7 @@ def iterate_bits(source: BitSource, settings: Settings, graph: Graph, state: Sta
     """Run one iteration: update all checks and, in the flooding schedule, then all variables."""
     started, layered = load(state.started, 0), is_layered(settings)
     work = _Work(state.scratch, state.beliefs, state.messages, graph.variables, started, layered)
-    _update_checks(settings, work, graph.variables, graph.check_degrees)
+    _update_checks(settings, work, graph)
     _update_variables(settings, graph, state)
 
 
@@ -92,13 +106,13 @@ def decide_bits(source: BitSource, beliefs: Floats, places: Indices, row: int) -
 
 
 @part
-def _with_bit(even: Lanes, odd: Lanes, odds: Lanes, count: int) -> tuple[Lanes, Lanes]:
+def _with_bit(even: Lanes, odd: Lanes, odds: Lanes, rescale: bool) -> tuple[Lanes, Lanes]:
     """Return the weights of an even and of an odd number of wrong signs, after one more bit.
 
-    `odds` are the odds that this bit's sign is wrong, and `count` is its index in the check.
+    `odds` are the odds that this bit's sign is wrong. `rescale` makes the even weight 1 again.
     """
     even, odd = multiply_add(odd, odds, even), multiply_add(even, odds, odd)
-    if count & 31 == 31:  # each bit may double the weights, so rescale them every 32 bits
+    if rescale:
         return splat(1), odd / even
     return even, odd
 
@@ -132,43 +146,153 @@ def _send(work: _Work, edge: int, llr: Lanes, message: Lanes) -> None:
         scatter(work.beliefs, work.variables, edge, llr + message)
 
 
-def _sum_product(settings: Settings, work: _Work, first: int, degree: int) -> None:
-    """Update a vector of checks, whose `degree` edges start at `first`, by the sum-product rule.
+def _sum_product(settings: Settings, work: _Work, graph: Graph) -> None:
+    """Update all checks by the sum-product rule.
 
     |message| = log2 P(even)/P(odd), where even and odd count the wrong signs among the other edges,
     and a sign is wrong with odds 2^−|LLR|.
 
     This is the tanh rule without its subtractions, which lose LLRs above 17 in float32.
+
+    Each of the rule's three stages is a long chain of dependent operations. So several checks of a
+    layer go through each stage together, which gives the processor independent work to overlap.
+
+    Quasi-cyclic codes (ROTATED) also get bundles and unrolled loops. The stages take `variables`
+    as an argument of its own, because numba then does not compile those branches for other codes.
     """
-    # Forward pass. Each edge gets four vectors of scratch: its LLR, its odds, and the even and odd
-    # weights of the edges before it.
-    scratch, sign, even, odd = work.scratch, splat(1), splat(1), splat(_LEAST_ODDS)
+    degrees, first = graph.check_degrees, 0
+    layer_size = graph.layer_size if work.layered else len(degrees)
+    check = layer_end = 0
+    while check < len(degrees):
+        if check == layer_end:
+            layer_end += layer_size
+        end, edges = min(check + _CHECKS_TOGETHER, layer_end), 0
+        for i in range(check, end):
+            edges += degrees[np.uint64(i)]
+        _find_odds(work, work.variables, first, edges)
+        at = 0
+        for i in range(check, end):
+            degree = as_int64(degrees[np.uint64(i)])
+            _weigh_others_unrolled(work, work.variables, at, degree)
+            at += _EDGE_SCRATCH * degree
+        _send_logarithms(work, work.variables, first, edges)
+        check, first = end, first + edges
+
+
+@part
+def _find_odds(work: _Work, variables: Indices, first: int, edges: int) -> None:
+    """Store the extrinsic LLR of each of `edges` edges from `first` on, and its sign's odds."""
+    in_bundles = 0
+    if variables.ndim == ROTATED:
+        in_bundles = edges - edges % BUNDLED
+        for j in range(0, in_bundles, BUNDLED):
+            edge, at = first + j, _EDGE_SCRATCH * j
+            llrs = bundled(
+                (
+                    _extrinsic(work, edge),
+                    _extrinsic(work, edge + 1),
+                    _extrinsic(work, edge + 2),
+                    _extrinsic(work, edge + 3),
+                )
+            )
+            _store_bundle(work.scratch, at + _LLR, llrs)
+            _store_bundle(work.scratch, at + _ODDS, two_to_the_minus(abs(llrs)))
+    for j in range(in_bundles, edges):
+        llr, at = _extrinsic(work, first + j), _EDGE_SCRATCH * j
+        store(work.scratch, at + _LLR, llr)
+        store(work.scratch, at + _ODDS, two_to_the_minus(abs(llr)))
+
+
+@part
+def _load_bundle(scratch: Floats, at: int) -> Lanes:
+    """Return the vector at `at` of the scratch space, bundled with those of the next edges."""
+    return bundled(
+        (
+            load(scratch, at),
+            load(scratch, at + _EDGE_SCRATCH),
+            load(scratch, at + 2 * _EDGE_SCRATCH),
+            load(scratch, at + 3 * _EDGE_SCRATCH),
+        )
+    )
+
+
+@part
+def _store_bundle(scratch: Floats, at: int, bundle: Lanes) -> None:
+    """Store a bundle where `_load_bundle` finds it."""
+    for i in range(BUNDLED):
+        store(scratch, at + i * _EDGE_SCRATCH, unbundled(bundle)[i])
+
+
+@part
+def _weigh_others_unrolled(work: _Work, variables: Indices, start: int, degree: int) -> None:
+    """Call `_weigh_others`, with a quasi-cyclic code's usual degrees as constants."""
+    if variables.ndim == ROTATED and 4 <= degree <= 7:
+        if degree == 4:
+            _weigh_others(work.scratch, start, 4, False)
+        elif degree == 5:
+            _weigh_others(work.scratch, start, 5, False)
+        elif degree == 6:
+            _weigh_others(work.scratch, start, 6, False)
+        else:
+            _weigh_others(work.scratch, start, 7, False)
+    elif degree < _RESCALE_EVERY:  # the compiler would divide at every edge, needed or not
+        _weigh_others(work.scratch, start, degree, False)
+    else:
+        _weigh_others(work.scratch, start, degree, True)
+
+
+@part
+def _weigh_others(scratch: Floats, start: int, degree: int, wide: bool) -> None:
+    """Store for each edge of one check the even and odd weights, and the sign, of the other edges.
+
+    The check's edges lie in `scratch` from element `start` on. Only a `wide` check has so many that
+    the weights need rescaling.
+    """
+    # Forward pass: store the weights of the edges before each edge.
+    sign, even, odd = splat(1), splat(1), splat(_LEAST_ODDS)
     for j in range(degree):
-        llr, at = _extrinsic(work, first + j), 4 * WIDTH * j
-        odds = two_to_the_minus(abs(llr))
-        store(scratch, at, llr)
-        store(scratch, at + WIDTH, odds)
-        store(scratch, at + 2 * WIDTH, even)
-        store(scratch, at + 3 * WIDTH, odd)
-        sign = times_sign(sign, llr)
-        even, odd = _with_bit(even, odd, odds, j)
+        at = start + _EDGE_SCRATCH * j
+        rescale = wide and (j + 1) % _RESCALE_EVERY == 0
+        store(scratch, at + _EVEN, even)
+        store(scratch, at + _ODD, odd)
+        sign = times_sign(sign, load(scratch, at + _LLR))
+        even, odd = _with_bit(even, odd, load(scratch, at + _ODDS), rescale)
     # Backward pass: combine the weights of the edges before each edge with those after it.
     even, odd = splat(1), splat(0)
     for j in range(degree - 1, -1, -1):
-        at = 4 * WIDTH * j
-        even_before, odd_before = load(scratch, at + 2 * WIDTH), load(scratch, at + 3 * WIDTH)
-        store(scratch, at + 2 * WIDTH, multiply_add(odd_before, odd, even_before * even))
-        store(scratch, at + 3 * WIDTH, multiply_add(even_before, odd, odd_before * even))
-        even, odd = _with_bit(even, odd, load(scratch, at + WIDTH), j)
-    for j in range(degree):
-        at = 4 * WIDTH * j
+        at = start + _EDGE_SCRATCH * j
+        rescale = wide and (j + 1) % _RESCALE_EVERY == 0
+        even_before, odd_before = load(scratch, at + _EVEN), load(scratch, at + _ODD)
+        store(scratch, at + _EVEN, multiply_add(odd_before, odd, even_before * even))
+        store(scratch, at + _ODD, multiply_add(even_before, odd, odd_before * even))
+        even, odd = _with_bit(even, odd, load(scratch, at + _ODDS), rescale)
         # Multiplying by the edge's own sign takes it out of the product of all signs.
-        size = log2_ratio(load(scratch, at + 2 * WIDTH), load(scratch, at + 3 * WIDTH))
-        llr = load(scratch, at)
-        _send(work, first + j, llr, times_sign(size, times_sign(sign, llr)))
+        store(scratch, at + _SIGN, times_sign(sign, load(scratch, at + _LLR)))
 
 
-def _min_sum(settings: Settings, work: _Work, first: int, degree: int) -> None:
+@part
+def _send_logarithms(work: _Work, variables: Indices, first: int, edges: int) -> None:
+    """Send a message along each of `edges` edges from `first` on, after `_weigh_others`."""
+    scratch, in_bundles = work.scratch, 0
+    if variables.ndim == ROTATED:
+        in_bundles = edges - edges % BUNDLED
+        for j in range(0, in_bundles, BUNDLED):
+            at = _EDGE_SCRATCH * j
+            sizes = log2_ratio(_load_bundle(scratch, at + _EVEN), _load_bundle(scratch, at + _ODD))
+            messages = unbundled(times_sign(sizes, _load_bundle(scratch, at + _SIGN)))
+            for i in range(BUNDLED):
+                _send(
+                    work, first + j + i, load(scratch, at + i * _EDGE_SCRATCH + _LLR), messages[i]
+                )
+    for j in range(in_bundles, edges):
+        at = _EDGE_SCRATCH * j
+        size = log2_ratio(load(scratch, at + _EVEN), load(scratch, at + _ODD))
+        message = times_sign(size, load(scratch, at + _SIGN))
+        _send(work, first + j, load(scratch, at + _LLR), message)
+
+
+@part
+def _min_sum_check(settings: Settings, work: _Work, first: int, degree: int) -> None:
     """Update a vector of checks by min-sum: |message| = scale × the other edges' least |LLR|."""
     factor, least, second = splat(settings.scale), splat(_LARGEST_MINIMUM), splat(_LARGEST_MINIMUM)
     for j in range(degree):
@@ -183,45 +307,26 @@ def _min_sum(settings: Settings, work: _Work, first: int, degree: int) -> None:
         _send(work, first + j, llr, times_sign(if_less(least, abs(llr), to_others, to_least), llr))
 
 
-_update_check = by_first_argument(
-    {Settings: _sum_product, FloodingMinSum: _min_sum, LayeredMinSum: _min_sum}
-)
-
-
-def _each_check(settings: Settings, work: _Work, variables: Indices, degrees: Indices) -> None:
-    """Update all checks in order. Those of a quasi-cyclic code (ROTATED) use unrolled loops."""
-    if variables.ndim == ROTATED:
-        _each_check_unrolled(settings, work, variables, degrees)
-        return
-    first = 0
-    for degree in degrees:
-        _update_check(settings, work, first, np.int64(degree))
-        first += degree
-
-
-@part
-def _each_check_unrolled(
-    settings: Settings, work: _Work, variables: Indices, degrees: Indices
-) -> None:
-    """Update all checks in order, with the common degrees as compile-time constants.
+def _min_sum(settings: Settings, work: _Work, graph: Graph) -> None:
+    """Update all checks by min-sum, with the common degrees as compile-time constants.
 
     Short loops gain 7% to 14% from a constant degree, but take longer to compile.
     """
     first = 0
-    for degree in degrees:
-        unrolled = degree if variables.ndim != SCATTERED else 0
+    for degree in graph.check_degrees:
+        unrolled = degree if graph.variables.ndim != SCATTERED else 0
         if unrolled == 4:
-            _update_check(settings, work, first, 4)
+            _min_sum_check(settings, work, first, 4)
         elif unrolled == 5:
-            _update_check(settings, work, first, 5)
+            _min_sum_check(settings, work, first, 5)
         elif unrolled == 6:
-            _update_check(settings, work, first, 6)
+            _min_sum_check(settings, work, first, 6)
         elif unrolled == 7:
-            _update_check(settings, work, first, 7)
+            _min_sum_check(settings, work, first, 7)
         elif unrolled == 8:
-            _update_check(settings, work, first, 8)
+            _min_sum_check(settings, work, first, 8)
         else:
-            _update_check(settings, work, first, np.int64(degree))
+            _min_sum_check(settings, work, first, as_int64(degree))
         first += degree
 
 
@@ -239,11 +344,7 @@ def _add_messages(settings: Settings, graph: Graph, state: State) -> None:
 
 
 _update_checks = by_first_argument(
-    {
-        Settings: _each_check,
-        FloodingMinSum: _each_check_unrolled,
-        LayeredMinSum: _each_check_unrolled,
-    }
+    {Settings: _sum_product, FloodingMinSum: _min_sum, LayeredMinSum: _min_sum}
 )
 _update_variables = by_first_argument(
     {Flooding: _add_messages, Layered: lambda settings, graph, state: None}

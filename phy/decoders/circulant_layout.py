@@ -100,6 +100,7 @@ class CirculantLayout:
             nodes=NO_INDICES,
             settled=floats * _accesses(at_home),
             repeats=floats * np.stack([originals[repeats], repeats], axis=1),
+            layer_size=self._vectors,
         )
 
     def _positions(self, columns: Indices) -> Indices:

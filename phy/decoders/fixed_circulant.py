@@ -20,6 +20,7 @@ from phy.decoders.state import Settings, State
 from phy.decoders.stopping import NO_PROGRESS_YET, after_iteration, counts_all_checks
 from phy.simd.integer_lanes import BYTES, load, negative_lanes, store
 from phy.simd.jit import kernel
+from phy.simd.memory import align_stack
 
 _CONSTANTS = 4 * BYTES
 """The length of the run of zeros, and of the run of certain bits, after a frame's own LLRs."""
@@ -88,6 +89,7 @@ def _decode(
     failed: Indices,
 ) -> None:
     """Decode `llrs` (frames, n) into the decisions `bits` and the counts of `failed` checks."""
+    align_stack()
     channel, beliefs, messages, _, _ = state
     for frame in range(len(llrs)):
         steps = steps_per_nat(rule, llrs[frame], bits.shape[1])

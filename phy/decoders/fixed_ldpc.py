@@ -25,6 +25,7 @@ from phy.decoders.state import Settings, State
 from phy.simd.integer_lanes import BYTES, load, negative_lanes
 from phy.simd.jit import kernel
 from phy.simd.lanes import WIDTH
+from phy.simd.memory import align_stack
 
 Masks = NDArray[Any]
 """An array of integers that have one bit for each lane."""
@@ -73,6 +74,7 @@ def _decode(
     among the beliefs. These integers have one bit for each lane: `busy` (it holds a frame), `fresh`
     (the frame has just entered), `last` (this is its last iteration), `failing` and `ended`.
     """
+    align_stack()
     frames, iterations_left = np.empty(BYTES, np.int64), np.empty(BYTES, np.int64)
     signs = np.empty(len(graph.variable_degrees), _MASK)
     parities = np.empty(len(graph.check_degrees), _MASK)

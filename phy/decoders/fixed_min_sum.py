@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from phy.arrays import Indices, Llrs
-from phy.decoders.gather import ROTATED, message_offset, read_offset, write_offset
+from phy.decoders.gather import ROTATED, message_offset, prefetch, read_offset, write_offset
 from phy.decoders.layout import Graph
-from phy.decoders.parts import by_first_argument, part
+from phy.decoders.parts import as_int64, by_first_argument, part
 from phy.decoders.quantiser import Fixed, pivotal_size
 from phy.decoders.state import Settings, State
 from phy.simd.integer_lanes import (
@@ -35,6 +35,7 @@ from phy.simd.integer_lanes import (
     times_sign,
     widened,
 )
+from phy.simd.memory import local_array
 
 PIVOT_STEPS = 9
 """The number of steps in a frame's pivotal |LLR|, for normalised min-sum.
@@ -46,6 +47,8 @@ STEPS_PER_NAT = 10
 """The resolution of the corrected rule, which needs true LLRs."""
 _STRONGEST = 102
 """The largest message. It leaves a full belief something to tell the check that filled it."""
+_UNROLLED_BYTES = 10 * BYTES
+"""The scratch space of the widest check whose loops are unrolled."""
 
 
 class ByteRule(NamedTuple):
@@ -98,10 +101,20 @@ def steps_per_nat(rule: ByteRule, llrs: Llrs, k: int) -> float:
     return rule.steps_per_nat if rule.steps_per_nat else PIVOT_STEPS / pivotal_size(llrs, k)
 
 
+class _CheckStart(NamedTuple):
+    """Where one check's edges begin."""
+
+    edge: int
+    message: int
+    """BYTES times `edge`, which is the offset of the first message in the layered schedule.
+
+    It is counted separately, or the compiler would spend an address register on every edge.
+    """
+
+
 class _ByteWork(NamedTuple):
     """The arrays that the update of a check reads and writes, from `State` and `Graph`."""
 
-    scratch: Fixed
     beliefs: Fixed
     messages: Fixed
     variables: Indices
@@ -131,40 +144,50 @@ def _update_checks(rule: ByteRule, graph: Graph, state: State, layered: bool) ->
     variables, started = graph.variables, load(state.started, 0)
     if variables.ndim == ROTATED:  # a quasi-cyclic code's frame starts with messages of zero
         started = filled(started, -1)
-    work = _ByteWork(state.scratch, state.beliefs, state.messages, variables, started, layered)
-    first = 0
+    work = _ByteWork(state.beliefs, state.messages, variables, started, layered)
+    registers = local_array(state.scratch, _UNROLLED_BYTES)
+    first = _CheckStart(0, 0)
     for degree in graph.check_degrees:
         # Loops this short take far fewer instructions when their length is a constant.
         unrolled = degree if variables.ndim == ROTATED or 6 <= degree <= 7 else 0
         if unrolled == 4:
-            _update_check(rule, work, first, 4)
+            _update_check(rule, work, first, 4, registers)
         elif unrolled == 5:
-            _update_check(rule, work, first, 5)
+            _update_check(rule, work, first, 5, registers)
         elif unrolled == 6:
-            _update_check(rule, work, first, 6)
+            _update_check(rule, work, first, 6, registers)
         elif unrolled == 7:
-            _update_check(rule, work, first, 7)
+            _update_check(rule, work, first, 7, registers)
         elif unrolled == 8:
-            _update_check(rule, work, first, 8)
+            _update_check(rule, work, first, 8, registers)
         elif unrolled == 10:
-            _update_check(rule, work, first, 10)
+            _update_check(rule, work, first, 10, registers)
         else:
-            _update_check(rule, work, first, int(degree))
-        first += degree
+            _update_check(rule, work, first, as_int64(degree), state.scratch)
+        first = _CheckStart(first.edge + degree, first.message + degree * BYTES)
 
 
 @part
-def _extrinsic(work: _ByteWork, edge: int) -> Integers:
-    """Return what a variable tells a check: its belief, less the check's own last message."""
-    # A vector of bytes has 4 × WIDTH elements.
-    old = load(work.messages, message_offset(work.variables, edge, 4, work.layered)) & work.started
+def _message_at(work: _ByteWork, first: _CheckStart, j: int) -> int:
+    """Return the offset of the message along edge `j` of a check."""
+    if work.layered:
+        return first.message + j * BYTES
+    return message_offset(work.variables, first.edge + j, 4, False)  # BYTES is 4 × WIDTH
+
+
+@part
+def _extrinsic(work: _ByteWork, first: _CheckStart, j: int) -> Integers:
+    """Return what a check's variable `j` tells it: its belief, less the check's last message."""
+    edge = first.edge + j
+    prefetch(work.beliefs, work.variables, edge, 1)
+    old = load(work.messages, _message_at(work, first, j)) & work.started
     return saturating_subtract(load(work.beliefs, read_offset(work.variables, edge)), old)
 
 
 @part
-def _send(work: _ByteWork, edge: int, message: Integers) -> None:
+def _send(work: _ByteWork, first: _CheckStart, j: int, message: Integers) -> None:
     """Replace a check's message, and in the layered schedule its share of the belief too."""
-    at = message_offset(work.variables, edge, 4, work.layered)
+    edge, at = first.edge + j, _message_at(work, first, j)
     if work.layered:
         # A belief must stay the exact sum of what is stored, or each iteration would wear a
         # full one down. So a message changes only by as much as the belief has room for.
@@ -202,18 +225,21 @@ _message_sizes = by_first_argument({ByteRule: _scaled_sizes, _Corrected: _box_pl
 
 
 @part
-def _update_check(rule: ByteRule, work: _ByteWork, first: int, degree: int) -> None:
+def _update_check(
+    rule: ByteRule, work: _ByteWork, first: _CheckStart, degree: int, scratch: Fixed
+) -> None:
     """Update one vector of checks, with two sizes of message: to the weakest edge, and the rest.
 
     Normalised min-sum scales the least |LLR| of the other edges. The corrected rule, known as
     approximate min*, sends the weakest edge the box-plus of the others, and the rest that of all.
+    `scratch` has room for a vector for each edge.
     """
     # `least` is the least |LLR| so far, and `others` combines all the |LLR|s but that one.
     sign, least = filled(work.started, 0), filled(work.started, rule.top)
     others = least
     for j in range(degree):
-        llr = _extrinsic(work, first + j)
-        store(work.scratch, j * BYTES, llr)
+        llr = _extrinsic(work, first, j)
+        store(scratch, j * BYTES, llr)
         sign ^= llr
         stronger = larger_size(least, size(llr))
         if j > 1:
@@ -224,8 +250,8 @@ def _update_check(rule: ByteRule, work: _ByteWork, first: int, degree: int) -> N
     to_least, to_others = _message_sizes(rule, least, others)
     to_least, to_others = times_sign(to_least, sign), times_sign(to_others, sign)
     for j in range(degree):
-        llr = load(work.scratch, j * BYTES)
-        _send(work, first + j, times_sign(if_equal(size(llr), least, to_least, to_others), llr))
+        llr = load(scratch, j * BYTES)
+        _send(work, first, j, times_sign(if_equal(size(llr), least, to_least, to_others), llr))
 
 
 @part

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from phy.arrays import Bits, Floats, Indices, Llrs
 from phy.decoders.bcjr import TAIL_STEPS
-from phy.decoders.max_log import CHANNEL_LIMIT, SAVED, Shorts, max_log_pass
+from phy.decoders.max_log import CHANNEL_LIMIT, Shorts, alpha_vectors, max_log_pass
 from phy.decoders.parts import part
 from phy.decoders.quantiser import (
     Fixed,
@@ -25,8 +25,9 @@ from phy.decoders.quantiser import (
 )
 from phy.decoders.turbo_rows import DOUBT_PER_BIT, TurboRows, meets_crc
 from phy.simd import lanes
-from phy.simd.integer_lanes import SHORTS, if_equal, load, negative_lanes, store
+from phy.simd.integer_lanes import SHORTS, if_equal, load, negative_lanes, size, smaller, store
 from phy.simd.jit import kernel
+from phy.simd.memory import align_stack
 
 _PIVOT_STEPS = 64
 """The number of quantiser steps in a frame's `pivotal_size`, about the weakest |LLR| it needs."""
@@ -57,8 +58,8 @@ def iterate_fixed(
     k, length = len(layout.syndromes), len(layout.row_of_position)
     inputs, soft = k + 2 * TAIL_STEPS, results[2].size > 0
     # The sizes count vectors, in the order of the fields of `Shorts`.
-    sizes = length + 1, inputs, SAVED * (k + TAIL_STEPS), k, length * soft, 1
-    state = Shorts(*(vectors(size, np.int16, zeroed=True) for size in sizes))
+    sizes = length + 1, inputs, alpha_vectors(k), k, length * soft, 1
+    state = Shorts(*(vectors(count, np.int16, zeroed=True) for count in sizes))
     staging = staging_for(SHORTS, len(rows), np.int16)
     places = places_for(staging, rows, length)
     _iterate(llrs, waiting, layout, iterations, risk_limit, staging, places, state, *results)
@@ -79,6 +80,7 @@ def _iterate(
     soft_llrs: Llrs,
 ) -> None:
     """Run the loop of `iterate_fixed`. `busy` and `changed` have one bit for each lane."""
+    align_stack()
     input_rows, _, syndromes = layout
     channel, priors, _, posteriors, extrinsic, discounts = state
     frames, iterations_done = np.empty(SHORTS, np.int64), np.empty(SHORTS, np.int64)
@@ -114,9 +116,9 @@ def _iterate(
                     min(2 * iterations_done[lane] + encoder, len(_DISCOUNTS) - 1)
                 ]
             parity_row = len(priors) // SHORTS + encoder * input_rows.shape[1]
-            least, flips = max_log_pass(input_rows[encoder], parity_row, state)
-            store(weakest, 0, least)
-            changed = negative_lanes(flips)
+            changed = negative_lanes(max_log_pass(input_rows[encoder], parity_row, state))
+        if busy & ~changed:
+            _find_weakest(posteriors, weakest)
 
         for lane in range(SHORTS):
             # Report the frames that are done, and free their lanes.
@@ -137,6 +139,15 @@ def _iterate(
                     for i in range(soft_llrs.shape[1]):
                         soft_llrs[frame_at, i] = extrinsic[np.uint64(places[i] + lane)] * step
                     busy ^= 1 << lane
+
+
+@part
+def _find_weakest(posteriors: Fixed, weakest: Fixed) -> None:
+    """Write each lane's least |posterior LLR| to `weakest`."""
+    least = size(load(posteriors, 0))
+    for at in range(SHORTS, len(posteriors), SHORTS):
+        least = smaller(least, size(load(posteriors, at)))
+    store(weakest, 0, least)
 
 
 @part

@@ -18,7 +18,6 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
 from phy.arrays import Floats, Indices
@@ -32,11 +31,11 @@ from phy.simd.lanes import (
     WIDTH,
     Lanes,
     address,
-    call,
     load,
     shuffle,
     store,
 )
+from phy.simd.memory import emit_prefetch
 
 FRAMES, SCATTERED, ROTATED = 1, 2, 3
 
@@ -136,8 +135,7 @@ def prefetch(_: Any, array: Any, places: Any, row: Any, vectors: Any) -> Any:
             steps = range(ahead, ahead + 1)
             (first,) = _addresses(context, builder, signature, args, args[2], steps, VECTOR)
             for i in range(vectors.literal_value):
-                place = builder.bitcast(builder.gep(first, [I32(i)]), cgutils.voidptr_t)
-                call(builder, "llvm.prefetch.p0", ir.VoidType(), place, I32(0), I32(3), I32(1))
+                emit_prefetch(builder, builder.gep(first, [I32(i)]))
 
     return types.void(array, places, types.intp, vectors), emit
 

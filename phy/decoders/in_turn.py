@@ -21,6 +21,7 @@ from phy.decoders.state import Settings, State
 from phy.decoders.stopping import NO_PROGRESS_YET, after_iteration, counts_all_checks
 from phy.simd.jit import kernel
 from phy.simd.lanes import WIDTH, load, splat, store
+from phy.simd.memory import align_stack
 
 
 @kernel
@@ -41,6 +42,7 @@ def decode_in_turn(
     `state` holds a frame that has had so many iterations, and decoding resumes from there. Each
     belief has `floats` numbers: one log-likelihood ratio, or four weights for a pair of bits.
     """
+    align_stack()
     channel, beliefs, outputs = state.channel, state.beliefs, graph.outputs
     decisions = np.empty(outputs.size, np.uint8)
     mode = flush_denormals()

@@ -87,6 +87,8 @@ class Graph(NamedTuple):
 
     Only a quasi-cyclic code has ring buffers: see `phy.decoders.circulant_layout`.
     """
+    layer_size: int = 1
+    """The number of consecutive checks in each layer. None reads a belief that another writes."""
 
 
 @part

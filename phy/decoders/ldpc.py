@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phy.arrays import Bits, Floats, Indices, Llrs, aligned
-from phy.decoders.binary import CERTAIN_ZERO, BitSource
+from phy.decoders.binary import BIT_SCRATCH, CERTAIN_ZERO, BitSource
 from phy.decoders.circulant_layout import CirculantLayout
 from phy.decoders.fixed_circulant import FixedCirculantDecoder
 from phy.decoders.fixed_ldpc import FixedDecoder
@@ -141,7 +141,8 @@ class _Runner:
 
     def _new_scratch(self) -> tuple[Floats, Floats]:
         """Return the fields `scratch` and `started` of a `State`."""
-        return aligned(SCRATCH * self._layout.widest_check), aligned(WIDTH)
+        per_edge = BIT_SCRATCH if self._floats == 1 else SCRATCH
+        return aligned(per_edge * self._layout.widest_check), aligned(WIDTH)
 
     @cached_property
     def _checks_across(self) -> Graph:

@@ -7,6 +7,7 @@ therefore neither allocate an array nor return one.
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+import numpy as np
 from numba.extending import overload
 
 from phy.simd.jit import HELPER_OPTIONS
@@ -37,3 +38,9 @@ def by_first_argument(choices: dict[type, Callable[..., Any]]) -> Callable[..., 
 
     overload(chosen, jit_options=_OPTIONS, strict=False)(choose)
     return chosen
+
+
+@part
+def as_int64(number: Any) -> int:
+    """Return an integer with 64 bits. numba's `int` keeps 32, which slows a loop that it bounds."""
+    return int(np.int64(number))

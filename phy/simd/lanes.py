@@ -52,6 +52,39 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, numba_type, VECTOR)
 
 
+class BundleType(types.Type):
+    """The numba type of BUNDLED vectors, on which each `lanewise` operation works in turn.
+
+    A long chain of operations on one vector leaves the processor waiting for each result. On a
+    bundle, the instructions of several such chains alternate.
+    """
+
+
+BUNDLED = 4
+"""The number of vectors in a bundle."""
+BUNDLE = BundleType(f"{BUNDLED}x{LANES}")
+
+
+@register_model(BundleType)
+class _BundleModel(models.PrimitiveModel):
+    """The data model that holds a bundle as numba holds a tuple of vectors."""
+
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, ir.ArrayType(VECTOR, BUNDLED))
+
+
+@intrinsic
+def bundled(_: Any, vectors: Any) -> Any:
+    """Return a tuple of BUNDLED vectors as a bundle."""
+    return BUNDLE(types.UniTuple(LANES, BUNDLED)), lambda context, builder, _, args: args[0]
+
+
+@intrinsic
+def unbundled(_: Any, bundle: Any) -> Any:
+    """Return a bundle as a tuple of vectors."""
+    return types.UniTuple(LANES, BUNDLED)(BUNDLE), lambda context, builder, _, args: args[0]
+
+
 def shuffle(builder: Any, a: Any, b: Any, order: Any) -> Any:
     """Emit the vector whose lane i is element `order[i]` of a followed by b."""
     return builder.shuffle_vector(a, b, ir.VectorType(I32, len(order))(list(order)))
@@ -78,23 +111,34 @@ def call(builder: Any, name: str, result: Any, *args: Any) -> Any:
 def lanewise(build: Callable[..., Any], arity: int) -> Any:
     """Return a kernel operation on `arity` vectors, whose code `build(builder, *vectors)` emits.
 
-    Any argument may be a number, which stands for that value in every lane.
+    Any argument may be a number, which stands for that value in every lane. If one is a bundle, so
+    is the result.
     """
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vectors = [
-            arg
-            if arg_type == LANES
-            else broadcast(builder, context.cast(builder, arg, arg_type, types.float32))
-            for arg, arg_type in zip(args, signature.args, strict=True)
-        ]
-        return build(builder, *vectors)
+        def vector(arg: Any, arg_type: Any, member: int) -> Any:
+            if arg_type == BUNDLE:
+                return builder.extract_value(arg, member)
+            if arg_type == LANES:
+                return arg
+            return broadcast(builder, context.cast(builder, arg, arg_type, types.float32))
+
+        def result(member: int) -> Any:
+            typed = zip(args, signature.args, strict=True)
+            return build(builder, *(vector(arg, arg_type, member) for arg, arg_type in typed))
+
+        if signature.return_type == LANES:
+            return result(0)
+        return cgutils.pack_array(builder, [result(member) for member in range(BUNDLED)])
+
+    def definition(*args: Any) -> Any:
+        return (BUNDLE if BUNDLE in args else LANES)(*args), emit
 
     signatures = {
-        1: lambda _, a: (LANES(a), emit),
-        2: lambda _, a, b: (LANES(a, b), emit),
-        3: lambda _, a, b, c: (LANES(a, b, c), emit),
-        4: lambda _, a, b, c, d: (LANES(a, b, c, d), emit),
+        1: lambda _, a: definition(a),
+        2: lambda _, a, b: definition(a, b),
+        3: lambda _, a, b, c: definition(a, b, c),
+        4: lambda _, a, b, c, d: definition(a, b, c, d),
     }
     return intrinsic(signatures[arity])
 
@@ -107,7 +151,7 @@ def _define_arithmetic(instruction: str, *python_operators: Any) -> None:
     apply = lanewise(lambda ir_, a, b: getattr(ir_, instruction)(a, b, flags=["contract"]), 2)
     for python_operator in python_operators:
         overload(python_operator, jit_options=HELPER_OPTIONS)(
-            lambda a, b: (lambda a, b: apply(a, b)) if LANES in (a, b) else None
+            lambda a, b: (lambda a, b: apply(a, b)) if {LANES, BUNDLE} & {a, b} else None
         )
 
 
@@ -115,7 +159,7 @@ def _define_unary(python_operator: Any, build: Callable[..., Any]) -> None:
     """Make a Python operator on one vector compile to the code that `build` emits."""
     apply = lanewise(build, 1)
     overload(python_operator, jit_options=HELPER_OPTIONS)(
-        lambda a: (lambda a: apply(a)) if a == LANES else None
+        lambda a: (lambda a: apply(a)) if a in (LANES, BUNDLE) else None
     )
 
 

@@ -58,6 +58,17 @@ def test_soft_values_are_those_of_max_log_even_at_the_limits(strong, wrong):
     np.testing.assert_allclose(soft[:, :120], 0.65 * plain_max_log(llrs, 40, 2), atol=8)
 
 
+def test_the_last_bit_of_an_odd_message_is_decoded_like_the_others():
+    code, rng = TurboCode(41, 135, crc=0), np.random.default_rng(6)
+    # 70 strong bits of 135 leave the pivot at 64, where a step is 1.
+    sizes = rng.permuted(np.tile(np.where(np.arange(135) < 70, 200, 64), (40, 1)), axis=1)
+    llrs = (rng.choice([-1, 1], sizes.shape) * sizes).astype(np.float32)
+    _, _, soft = turbo_decode(
+        llrs, code.positions, 41, 0, 2, soft=True, stop_early=False, fixed=True
+    )
+    np.testing.assert_allclose(soft[:, :123], 0.65 * plain_max_log(llrs, 41, 2), atol=8)
+
+
 @pytest.mark.parametrize("crc", [0, 16])
 def test_a_frame_does_not_heed_its_batch(crc):
     code, rng = TurboCode(60, 150, crc, precision="fixed"), np.random.default_rng(2)
