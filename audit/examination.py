@@ -171,17 +171,21 @@ def _missed_target(scenario: Keys, runs: _Runs) -> list[Finding]:
 def _broken(law: str, comparison: Comparison, runs: _Runs) -> list[Finding]:
     """A law is broken if two 95% intervals lie apart on the wrong side, in two independent looks.
 
-    That happens by chance in under one comparison of 30,000.
+    Both looks must err in the same direction. With Gaussian errors, chance does that in about one
+    comparison of 50,000.
     """
     sides = comparison.lower, comparison.upper
     metrics = comparison.metric, comparison.upper_metric or comparison.metric
+    too_high, too_low = True, comparison.both_ways
     for second_look in (False, True):
         rows = [runs.rows(side, second_look)[0] for side in sides]
         if comparison.planned_loss and _fallbacks(rows[0]) - _fallbacks(rows[1]):
             raise _Incomparable
         lower, upper = map(_Estimate.of, rows, metrics)
         kept = 1 - _planned_loss(comparison.upper, rows[1]) if comparison.planned_loss else 1
-        if not (lower.exceeds(upper, kept) or (comparison.both_ways and upper.exceeds(lower))):
+        too_high = too_high and lower.exceeds(upper, kept)
+        too_low = too_low and upper.exceeds(lower)
+        if not (too_high or too_low):
             return []
     labels = ("one", "other") if comparison.both_ways else ("lower", "upper")
     evidence = f"{labels[0]} has {metrics[0]} {lower}, and {labels[1]} has {metrics[1]} {upper}"

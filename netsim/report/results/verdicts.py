@@ -77,7 +77,8 @@ def mark_off_target(rows: Iterable[tuple[Point, Row]]) -> None:
 def _bound_violations(row: Row, bound: Row) -> Iterator[str]:
     """Yield a warning if the throughput of `row` is above `bound`, or its outage is below."""
     most_allowed = _highest_plausible(bound, "throughput") * (1 + _ROUNDING)
-    if _lowest_plausible(row, "throughput") > most_allowed:
+    # The capacity bounds only the total. Its plan may take other routes, which favour other flows.
+    if row["scope"] == "total" and _lowest_plausible(row, "throughput") > most_allowed:
         yield ABOVE_BOUND
     # Queues have no cycles and so no outage, but one flow's outage is its PER.
     metric = "per" if row["outage"] is None and row["scope"] != "total" else "outage"
