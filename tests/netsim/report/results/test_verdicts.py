@@ -159,6 +159,17 @@ def test_throughput_above_capacity_is_marked():
     assert not capacity(0.985) and not capacity(2) and not capacity(0.9, system="other")
 
 
+def test_one_flow_may_exceed_its_share_of_the_capacity():
+    simulated = result("a", 0, link(10, 1000))
+    bound = result("b", 0, {"throughput": Ratio.of(0.9, 1)}, source="bound", draws=False)
+    for each in (simulated, bound):
+        ratios = each.counts.ratios
+        ratios |= {("flow:A->B", metric): ratio for (_, metric), ratio in ratios.items()}
+    found = to_rows([replace(r, point=replace(r.point, system="same")) for r in (simulated, bound)])
+    marked = {row["scope"]: warning_words(row) for row in found if row["variant"] == "a"}
+    assert marked == {"total": ["off_target"], "flow:A->B": []}
+
+
 def test_outage_below_its_bound_is_marked():
     def outage(errors):
         return {"outage": Ratio.of(np.arange(10_000) < errors, 1)}
