@@ -205,6 +205,12 @@ RULES = [
     _Rule("estimator = table", *_ONE_NODE, "channel = awgn | rayleigh | rician", "offset = none"),
     _Rule("estimator = table", "combining = none", "frame != pilots", "traffic != aloha"),
     _Rule("estimator = table", "protocol != amplify | jncc", "topology != multi-way"),
+    # These have a meaning, but take minutes. Each of their pairs is still met in other company.
+    _Rule(
+        "protocol = plnc & antennas = alamouti & offset = late | late at random",
+        "rate = bpsk | qpsk",
+    ),
+    _Rule("array != none & channel = tdl & rate = adapted | adapted, bold", "frame != pilots"),
 ]
 """What a choice must meet for each of its features to have a meaning and an effect."""
 
