@@ -1,4 +1,7 @@
-"""Sends random frames over a channel with fixed gains, to measure how a format performs there."""
+"""Sends random frames over a channel with fixed gains, to measure how a format performs there.
+
+A format is a modulation and coding scheme (MCS).
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -60,7 +60,7 @@ class Capacity(Experiment):
     """
 
     source = "bound"
-    draws = False
+    draws = False  # one batch is the whole result, and it gets no confidence interval
 
     def __init__(self, setup: MethodSetup) -> None:
         self._protocol = protocol = setup.protocol
@@ -75,6 +75,7 @@ class Capacity(Experiment):
                 raise Unfit(key, problem)
 
     def run(self, esn0_db: float, replicas: int, rng: np.random.Generator) -> Counts:
+        """Return each scope's throughput at `esn0_db`, and the cycle's slots and symbols."""
         protocol = self._protocol
         physical, network = protocol.physical, protocol.network
         counts = Counts()
@@ -88,11 +89,11 @@ class Capacity(Experiment):
 
         def evaluate(lengths: Reals, long_enough: bool = False) -> _Throughputs:
             """Evaluate these slot lengths. With `long_enough`, only erasures lose packets."""
-            shares = {}
+            shares = {}  # the fraction of packets delivered, by flow and destination
             if erasures or not long_enough:
                 tried = lengths * (_AMPLE if long_enough else 1)
-                # Only at the planned lengths is an ideal broadcast free of errors. In the search,
-                # it would otherwise shrink to no time at all.
+                # The hops of `protocol.broadcast: ideal` never fail, but only at the planned
+                # lengths. Otherwise the search would shrink their slots to no time at all.
                 shares = delivery().shares(tried.tolist(), free_broadcast=lengths is planned)
             slots = zip(lengths.tolist(), protocol.plan.slots, strict=True)
             symbols = sum(physical.slot_length(length, slot.receives) for length, slot in slots)

@@ -4,6 +4,8 @@ A decoding is one run of a station's decoder, on one frame or on several copies 
 A trial sends real frames through the receiver, to check the format that link adaptation proposes.
 Stations are numbered in the order in which they appear. Decodings that differ only in their
 stations' names are therefore equal, and share one trial.
+
+A format is a modulation and coding scheme (MCS).
 """
 
 from typing import NamedTuple

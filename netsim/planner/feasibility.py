@@ -112,7 +112,7 @@ class Feasibility:
         )
 
     def _fits(self, symbols: float) -> bool:
-        """Return whether the fixed format has at least the predicted number of symbols."""
+        """Return whether the scenario's fixed frame is at least the predicted `symbols` long."""
         return symbols <= self._physical.frame_symbols + 1  # predictions are rounded up to even
 
     def _rates_for(self, per: float) -> McsSelection:
@@ -124,7 +124,8 @@ class Feasibility:
 
 
 def _amplifies(plan: Plan) -> bool:
-    """Return whether some station sends a register in which it keeps received samples."""
+    """Return whether some station amplifies: it sends on the samples that it kept undecoded."""
+    # A `Listen` stores samples in the register `into`, and `xor` names the registers that are sent.
     samples = {(step.station, step.into) for step in plan.receives() if isinstance(step, Listen)}
     return any((send.station, *send.xor) in samples for slot in plan.slots for send in slot.sends)
 

@@ -31,6 +31,7 @@ class Routing(Protocol):
     """
 
     reads: ClassVar[str | None] = f"{RELAYING_KEYS} protocol.relay_symbols"
+    # Packets may queue at every relay, and the routes may be replaced by ones with fewer hops.
     declared_capabilities = Capabilities(
         hop_by_hop=True, accepts_routes=True, on_multi_way="variant"
     )
@@ -46,6 +47,11 @@ class Routing(Protocol):
 
     @classmethod
     def variant_for(cls, network: Network, as_graph: bool) -> type[Protocol]:
+        """Return the class to run: this one, or its variant for `multi_way`'s default flows.
+
+        With `as_graph`, `multi_way` is treated like any other graph. Raise Unfit if the protocol
+        has no scheme for those flows.
+        """
         on_multi_way = capabilities_of(cls).on_multi_way
         if not network.all_to_all or as_graph or on_multi_way == "own_plan":
             return cls
@@ -98,6 +104,7 @@ class Routing(Protocol):
             superposed_chains=superposed_chains,
             combining=combining,
             opportunistic=opportunistic,
+            # Whether a timing offset makes Alamouti blocks straddle two fades.
             broken_blocks=self.physical.front_end.breaks_blocks,
         )
         if self.airtime:  # that is, under link adaptation

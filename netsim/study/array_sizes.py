@@ -12,15 +12,15 @@ from netsim.topology.members import unequal_arrays
 from netsim.topology.network import Network
 
 _TRIED_SENDS = 400
-"""The most transmissions in all trial plans together, which bounds the planning time."""
+"""The most transmissions in all candidate plans together, which bounds the planning time."""
 
 
 def with_best_members(network: Network, build: Callable[[Network], Protocol]) -> Protocol:
     """Return the protocol with the highest throughput, using the best few members of each array.
 
-    A format must work for whichever member is selected, so a weak member slows all frames of its
-    array. It takes part only if its diversity gain outweighs that. `build` plans a protocol on a
-    network.
+    A frame's modulation and code rate must work for whichever member is selected, so a weak member
+    slows all frames of its array. It takes part only if its diversity gain outweighs that. `build`
+    plans a protocol on a network.
     """
     if not (arrays := unequal_arrays(network)):
         return build(network)
@@ -38,6 +38,7 @@ def with_best_members(network: Network, build: Callable[[Network], Protocol]) ->
     full_sizes = {name: len(network.stations[name]) for name in arrays}
     enlargements = [(name, size) for name in arrays for size in range(2, full_sizes[name] + 1)]
     sends = sum(len(slot.sends) for slot in best.plan.slots)
+    # Each plan is charged for its transmissions, plus a fixed cost of ten.
     affordable_plans = _TRIED_SENDS // (sends + 10)
     for name, size in enlargements[:affordable_plans]:
         larger_sizes = sizes | {name: size}

@@ -14,6 +14,7 @@ def thresholds(study: Study) -> list[dict[str, Any]]:
     for curve in study.curves:
         with study.locating(curve):
             model = Model(curve.scenario)
+            # `rates` is None at a fixed rate. Routes then depend on the SNR, so take the strongest.
             protocol = model.protocol if model.rates else model.route_choice.strongest
             try:
                 esn0_db = Pexit(model.setup(protocol)).threshold_esn0_db()

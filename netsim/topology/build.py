@@ -35,6 +35,7 @@ def build_network(
     radio: RadioSection | None = None,
 ) -> Network:
     """Return the scenario's network, or raise `BadKey` with the key that is at fault."""
+    # `hub` is the relay of a `multi_way` topology, and None for other kinds.
     graph, default_flows, default_range, hub = KINDS[topology.kind](topology)
     came_linked = graph.number_of_edges() > 0
     named = {*graph, *topology.nodes, *(end for link in topology.links for end in link.ends)}
@@ -51,6 +52,7 @@ def build_network(
         station = array_of.get(node, node)
         stations[station] = arrays.get(station, (node,))
 
+    # Latitudes and longitudes count as positions only if the scenario gives a scale in metres.
     has_scale = "reference_distance" in channel.model_fields_set or topology.interference_range
     settle_places(graph, topology, in_metres=bool(radio or topology.range or has_scale))
     seed = topology.seed or 0
@@ -86,6 +88,7 @@ def build_network(
         last = names[-1]
         example = f"flows: [{{from: {first}, to: {last}}}], or flows: {{pairs: 3}}"
         raise BadKey("flows", f"is missing. Add, say, {example}.")
+    # Under `multi_way`'s default flows, each terminal sends to all the others.
     all_to_all = bool(hub) and not flows and not arrays
     network = Network(graph, stations, (), hub, all_to_all, radio)
     network = replace(network, flows=make_flows(given, network, seed), propagation=propagation)
@@ -96,6 +99,7 @@ def build_network(
             for end in flow.destinations:
                 stops = dict.fromkeys((flow.source, *(flow.via or ()), end))
                 link_stations(graph, stations, [(flow.source, end), *pairwise(stops)])
+    # On a map, a link with an unplaced end is assumed to have the median gain of the others.
     is_map = topology.kind == "file" or graph.graph["on_the_globe"]
     set_gains(graph, propagation, absolute=bool(radio), is_map=is_map)
     if topology.kind != "custom":

@@ -28,6 +28,7 @@ def set_gains(graph: nx.Graph, propagation: Propagation, absolute: bool, is_map:
 
     Gains are `absolute` if the scenario has a `radio` section. They then cover the whole path, so a
     link without a known gain cannot default to 0 dB, and is an error unless a gain can be assumed.
+    With `is_map`, a link with an unplaced end is assumed to have the median of the known gains.
     """
     links: list[_Edge] = list(graph.edges(data=True))
     without_gain = [(a, b, link) for a, b, link in links if "gain_db" not in link]

@@ -42,7 +42,7 @@ class Aloha(Access):
         No station knows who else will send, so under link adaptation all use the format that the
         slowest hop needs.
         """
-        if not self.airtime:
+        if not self.airtime:  # at a fixed rate, all stations use the scenario's own format
             return {}, self._slot_duration(self.physical.frame_symbols)
         hops: list[Listeners] = [
             dict.fromkeys(queue.listeners, (queue.station,)) for queue in self.queues
@@ -79,6 +79,7 @@ class Aloha(Access):
                 if frame:
                     frames[station] = frame
         # For each listener, the senders whose frames are meant for it or worth overhearing.
+        # A frame has an entry for each packet in it, whose `pending` listeners still await it.
         addressed: dict[str, list[str]] = defaultdict(list)
         overheard: dict[str, list[str]] = defaultdict(list)
         for sender, frame in frames.items():

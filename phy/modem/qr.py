@@ -64,10 +64,12 @@ class QrChannel(NamedTuple):
 def qr_decompose(samples: Samples, gains: tuple[Samples, ...], noise_power: Floats) -> QrChannel:
     """Decompose the channel by Gram-Schmidt orthogonalisation, starting with B's columns.
 
-    The arguments are the fields of an `Observation`, cut to a whole number of groups.
+    `samples` is (frames, rx, symbols), `gains` holds A's and B's as (frames, rx, tx, symbols or 1),
+    and `noise_power` is N0, as (frames, rx, symbols or 1). rx and tx count the receiving and
+    sending antennas. The symbols must make a whole number of groups, as `QrChannel` defines them.
     """
     frames, rx, _ = samples.shape
-    size = max(gain.shape[2] for gain in gains)
+    size = max(gain.shape[2] for gain in gains)  # the symbols of a group: 2 under Alamouti, or 1
     a, b = (np.broadcast_to(gain, (frames, rx, *gain.shape[2:]))[..., ::size] for gain in gains)
     a, b = a.astype(complex), b.astype(complex)
     power_a, power_b = _power(a).mean(axis=2), _power(b).mean(axis=2)

@@ -36,6 +36,7 @@ class LdpcFamily(CodeKind):
     """A kind of code that is decoded by belief propagation."""
 
     def describe_decoder(self) -> str:
+        """Return the line of `netsim show` that gives the rule, schedule and iterations."""
         decoder = self.decoder
         rule = "min_sum in bytes" if decoder.precision == "fixed" else decoder.rule
         return self.chosen_decoder() or f"{rule}, {decoder.schedule}, {self.iterations} iterations"
@@ -71,6 +72,7 @@ class MatrixFileKind(ParityCheckKind):
         """For `file`: the lifting size Z, if the file holds only a table of cyclic shifts."""
 
     reads = f"code.path code.lifting {DECODER_KEYS}"
+    """The optional scenario keys that this kind of code uses."""
 
     def matrix(self) -> ParityCheck:
         return read_matrix(Path(self.required("path", "code.alist")), self.keys.lifting)
@@ -97,9 +99,11 @@ class LdpcKind(ParityCheckKind):
 
     _CONSTRUCTION_KEYS = "code.n code.rate code.column_weight code.degrees"
     reads = f"{_CONSTRUCTION_KEYS} code.matrix {DECODER_KEYS}"
+    """The optional scenario keys that this kind of code uses."""
 
     @classmethod
     def ignored(cls, section: Keys) -> dict[str, str]:
+        """Map each key that has no effect in `section` to what it would need to have one."""
         if not section.matrix:
             return {}
         return dict.fromkeys(cls._CONSTRUCTION_KEYS.split(), "no code.matrix")
@@ -110,6 +114,7 @@ class LdpcKind(ParityCheckKind):
         keys = self.keys
         if keys.matrix:
             return ParityCheck.from_dense(keys.matrix)
+        # `required` refuses a missing key. Its second argument is an example, not a default.
         n, rate = self.required("n", "1000"), self.required("rate", "0.5")
         return cached_matrix(
             build_ldpc, n, rate, column_weight=keys.column_weight, degrees=keys.degrees

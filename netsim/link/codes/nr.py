@@ -20,9 +20,11 @@ class NrKind(LdpcFamily):
     """
 
     reads = f"code.k code.n code.rate {DECODER_KEYS}"
+    """The optional scenario keys that this kind of code uses."""
 
     @classmethod
     def ignored(cls, section: schema.CodeSection) -> dict[str, str]:
+        """Map each key that has no effect in `section` to what it would need to have one."""
         return {"code.rate": "no code.n"} if section.n and section.k else {}
 
     def chosen_decoder(self) -> str | None:

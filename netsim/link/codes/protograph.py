@@ -39,9 +39,11 @@ class ProtographKind(ParityCheckKind):
         """For `protograph`: the columns of `base` that are not sent, counted from 1."""
 
     reads = f"code.k code.rate code.family code.base code.punctured {DECODER_KEYS}"
+    """The optional scenario keys that this kind of code uses."""
 
     @classmethod
     def ignored(cls, section: Keys) -> dict[str, str]:
+        """Map each key that has no effect in `section` to what it would need to have one."""
         if section.base:
             return dict.fromkeys(("code.rate", "code.family"), "no code.base")
         return {"code.punctured": "code.base"}
@@ -58,6 +60,7 @@ class ProtographKind(ParityCheckKind):
 
     def matrix(self) -> ParityCheck:
         """Return the parity-check matrix, lifted for `code.k` message bits."""
+        # `required` refuses a missing key. Its "1024" is an example for the message, not a default.
         protograph, k = self.protograph(), self.required("k", "1024")
         if k / protograph.rate > limits.CODE_LENGTH:
             raise BadKey("code.k", f"makes n over {limits.CODE_LENGTH:,}. Use a smaller k.")

@@ -15,6 +15,7 @@ class TurboKind(CodeKind):
     """
 
     reads = "code.k code.n decoder.iterations decoder.precision"
+    """The optional scenario keys that this kind of code uses."""
     default_crc, default_iterations = 16, 8
 
     def describe_decoder(self) -> str:

@@ -12,6 +12,7 @@ class UncodedKind(CodeKind):
     """Frames of `code.k` bits, 1000 by default, without a channel code."""
 
     reads = "code.k"
+    """The optional scenario keys that this kind of code uses."""
 
     def make(self) -> "Code":
         from phy.codes.uncoded import Uncoded

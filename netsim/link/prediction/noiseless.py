@@ -1,5 +1,7 @@
 """Checks whether a format decodes at all, however strong the signal is.
 
+A format is a modulation and coding scheme (MCS).
+
 To recover punctured bits, iterative decoding needs a parity check with just one unknown bit to
 start from. The 5G New Radio code always punctures two groups of message bits. Short blocks at its
 highest rates send so little parity that the unknown bits form a stopping set, and decoding stalls
@@ -28,6 +30,8 @@ def decodes_without_noise(physical: PhysicalLayer, format: Format) -> bool:
     def failures() -> dict[str, np.ndarray]:
         rng = np.random.default_rng(0)
         ideal = physical.idealised(Fading())
+        # [1] is one sender of amplitude 1. For each frame, `ok` says whether it passed the
+        # decoder's check, and `errors` counts its wrong payload bits.
         ok, _, errors = try_frames(ideal, format, rng, _FRAMES, _NOISE_POWER, [1]).T
         return {"failures": np.sum((ok == 0) | (errors > 0))}
 

@@ -3,6 +3,8 @@
 A table belongs to one format and, for superposed frames, to one ratio of their amplitudes. It has a
 cell for each SNR, which is filled by simulating frames when it is first needed, and is cached on
 disk. A reception then takes the outcome of a random frame of its cell.
+
+A format is a modulation and coding scheme (MCS).
 """
 
 import cmath

@@ -5,6 +5,7 @@ noise grows. A further copy of a packet only has to make up what the earlier cop
 
 A format is a modulation and coding scheme (MCS). Soft values are received samples that are not yet
 decoded. A group is a set of frames in one slot, and a copy's origin is the group that encodes it.
+`rates.ideal` means ideal codes on Gaussian symbols, as for capacity bounds.
 """
 
 import math
@@ -136,12 +137,13 @@ def _least_symbols(
     """Return (modulations,): a lower bound on the symbols of the frame in the groups `carrying`.
 
     The frame must serve the listeners that decode it without other copies, and must be as long as
-    the trials of `decodings` have demanded.
+    the trials of `decodings` have demanded. A trial sends real frames to check a predicted format.
     """
     direct = [airtime.lengths(_direct_receptions(group), group.senders) for group in carrying]
     least = np.max(direct, axis=0, initial=1).astype(float)
     for copies in decodings:
-        # A modulation of too high an order for the last link alone is so with other copies too.
+        # Rule out the modulations that work at no length on the last link alone, unless that is all
+        # of them. Other copies do not make up for too high an order.
         _, last = copies[0].path[-1]
         useless = np.isinf(airtime.lengths([replace(last, senders=last.senders[:1])], ()))
         if not useless.all():

@@ -86,7 +86,10 @@ def soft_decodings(groups: Sequence[TransmissionGroup]) -> list[list[SoftCopy]]:
 
 
 def _decoded_registers(operation: Operation) -> tuple[str, ...]:
-    """Return the registers of soft values that an operation decodes."""
+    """Return the registers of soft values that an operation decodes.
+
+    A `Repair` decodes one frame of an XOR, and a `Decode` combines copies of a packet.
+    """
     if isinstance(operation, Repair):
         return (operation.soft,)
     return operation.soft if isinstance(operation, Decode) else ()
@@ -119,7 +122,9 @@ class CopySnrs:
 
         An array gains from selection on its own hop, but not on an `overheard` copy as well.
         """
-        # The parts of the signal at the latest listener, as powers over that listener's noise.
+        # The parts of the signal at the latest listener, as powers over that listener's noise:
+        # the wanted frame, the known frame that will be cancelled, the noise with the interference,
+        # and their total.
         wanted: Any = 1.0
         noise = total = cancelled = wanted
         front_end = self._rates.physical.front_end
@@ -158,6 +163,7 @@ class CopySnrs:
         if not estimation:
             return wanted / noise
         # Each antenna's estimate has its own error, which steers the combiner off the signal.
+        # That counts as noise from each of the last listener's `rx` antennas but one.
         taps = front_end.fading.ofdm[1] if front_end.fading.ofdm else 1
         pilots_per_tap = max(front_end.pilots / taps, 1)
         combiner_noise = (rx - 1) * unwanted**2 / (pilots_per_tap * wanted + unwanted)

@@ -27,7 +27,8 @@ class Panel:
 
     def __init__(self) -> None:
         self.numbers: dict[str, int] = {}
-        """The style numbers in use on these axes, to be shared with each `Palette`."""
+        """For each name on these axes, the index of its colour and marker. Each `Palette` shares
+        and extends this mapping."""
         self.colours: dict[str, str] = {}
         """The colour of each drawn line, by its label."""
         self.curves: list[LegendEntry] = []
