@@ -1,4 +1,8 @@
-"""The physical layer under link adaptation, at one signal-to-noise ratio (SNR)."""
+"""The physical layer under link adaptation, at one signal-to-noise ratio (SNR).
+
+A format is a frame's modulation and coding scheme. A curve is one variant of a scenario, and a
+point is that curve at one signal-to-noise ratio (SNR).
+"""
 
 from dataclasses import dataclass, fields
 from typing import ClassVar

@@ -31,6 +31,7 @@ def cached(recipe: object, make: Callable[[], Arrays]) -> Arrays:
     ignore_unreadable = contextlib.suppress(OSError, ValueError, EOFError, zipfile.BadZipFile)
     with ignore_unreadable, path.open("rb") as file:
         return dict(np.load(file))
+    # Filling the cache does not count towards the time of the batch that is being simulated.
     with untimed():
         arrays = make()
     with contextlib.suppress(OSError):

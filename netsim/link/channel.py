@@ -1,4 +1,8 @@
-"""Builds the fading model from a scenario's `channel` section, and checks its pilots."""
+"""Builds the fading model from a scenario's `channel` section, and checks its pilots.
+
+Pilots are the known symbols from which a receiver estimates the channel. OFDM is orthogonal
+frequency-division multiplexing. `BadKey` is the error that names a scenario key and its fault.
+"""
 
 from typing import Any
 

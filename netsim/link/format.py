@@ -1,4 +1,7 @@
-"""The format of a frame: its modulation, and which code bits it carries."""
+"""The format of a frame: its modulation, and which code bits it carries.
+
+The mother code is the code before rate matching. All copies of a packet take their bits from it.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -6,7 +9,7 @@ from dataclasses import dataclass, replace
 from netsim.stable_hash import tagged
 
 
-@tagged("format")
+@tagged("format")  # the fixed name under which this record is hashed for stored results
 @dataclass(frozen=True)
 class Format:
     """A modulation and coding scheme (MCS) for one frame.

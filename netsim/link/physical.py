@@ -1,7 +1,8 @@
 """The physical layer that all stations share: code, waveform, fading, receiver and front end.
 
 A station is a node, or an array of nodes (its members) that act as one. A format is a frame's
-modulation and coding scheme.
+modulation and coding scheme. A plan is a protocol's periodic schedule of slots, and a curve is one
+variant of a scenario over a range of signal-to-noise ratios (SNRs).
 """
 
 import hashlib
@@ -29,7 +30,8 @@ from phy.receivers.receiver import Receiver
 ABSENT_SNR = 1e-6
 """The SNR, as a ratio, that is left of a link in a slot in which the link is erased."""
 
-# `phy` knows nothing of stored counts, so its records get their tags here.
+# A tag is the fixed name under which a record is hashed for stored results, and the keywords give
+# renamed fields their old names. `phy` knows nothing of storage, so its records are tagged here.
 tagged("fading", other_links="rivals", other_links_db="rival_db")(Fading)
 tagged("tdl fading", other_links="rivals", other_links_db="rival_db")(TdlFading)
 tagged("waveform")(Waveform)

@@ -1,6 +1,9 @@
 """Chooses the code bits of each further copy of a packet, as in hybrid automatic repeat request.
 
 Chase combining repeats the first copy's bits, and incremental redundancy sends new parity.
+
+A format is a frame's modulation and coding scheme, with the place of its bits in the mother code,
+which is the code before rate matching.
 """
 
 from collections.abc import Sequence

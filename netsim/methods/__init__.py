@@ -2,6 +2,10 @@
 
 `METHODS` holds each method's declaration. The method's own file needs numba, so a small function
 imports it when the first experiment is made. Help and a scenario's errors need not wait for that.
+
+A curve is one variant of a scenario, and a point is that curve at one signal-to-noise ratio (SNR).
+An experiment is the object that measures a point, batch by batch. `method.Method` explains the
+fields of a declaration.
 """
 
 from netsim.campaign.point import Experiment

@@ -2,6 +2,9 @@
 
 Each slot is only as long as its slowest reception needs. The result is an upper bound for real
 codes. A scope is what a row of results covers: "total", or one flow to one destination.
+
+A plan is a protocol's periodic schedule of slots, and a cycle is one pass through it. An array is a
+group of nodes, its members, of which one is selected to send.
 """
 
 from collections import defaultdict
@@ -59,7 +62,7 @@ class Capacity(Experiment):
     throughput.
     """
 
-    source = "bound"
+    source = "bound"  # for the column `source` of results.csv
     draws = False  # one batch is the whole result, and it gets no confidence interval
 
     def __init__(self, setup: MethodSetup) -> None:

@@ -1,4 +1,11 @@
-"""The features of a scenario that some methods, or link tables, cannot represent."""
+"""The features of a scenario that some methods, or link tables, cannot represent.
+
+A method lists such features in `Method.unsupported`, and `table_coverage` lists those of link
+tables, which look up measured error rates instead of decoding. In each test, `p` is a protocol with
+its plan: a periodic schedule of slots, of which one pass is a cycle. A station is a node, or an
+array of nodes that act as one. A `Listen` step keeps a reception's samples undecoded, and soft
+values are such samples or their log-likelihood ratios.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple

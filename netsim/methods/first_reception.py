@@ -1,4 +1,9 @@
-"""The base of the analysis methods, which study a single reception."""
+"""The base of the analysis methods, which study a single reception.
+
+A plan is a protocol's periodic schedule of slots, and a format is a modulation and coding scheme. A
+subclass defines `run`, which measures one batch. Each replica, or independent trial, of a batch is
+one frame.
+"""
 
 import numpy as np
 
@@ -23,9 +28,10 @@ class FirstReception(Experiment):
     That is either a single link, or the uplink of a two-way relay, where two frames are superposed.
     """
 
-    source = "analysis"
+    source = "analysis"  # for the column `source` of results.csv
 
     def __init__(self, setup: MethodSetup) -> None:
+        """Find the reception to study. Raise Unfit if the scenario has no such single reception."""
         protocol = setup.protocol
         self.network, self.physical = protocol.network, protocol.physical
         if self.physical.adapts:

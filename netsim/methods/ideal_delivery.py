@@ -4,6 +4,9 @@ The fraction is counted over one fixed set of random fades. A station decodes a 
 information of all its copies is at least k bits. The station is taken to know the other packets in
 a network-coded frame. A station is one node, or an array of nodes (its members), of which the best
 is used.
+
+`method: capacity` uses this fraction. A plan is a protocol's periodic schedule of slots. In shapes,
+`draws` counts the random fades.
 """
 
 import math

@@ -17,6 +17,11 @@ class LlrDensity(FirstReception):
     """
 
     def run(self, esn0_db: float, replicas: int, rng: np.random.Generator) -> Counts:
+        """Send `replicas` random frames, and return their mean LLR and the histogram.
+
+        Both are keyed by the row of results, "total", and the name of the measurement.
+        """
+        # `words` has each sender's code bits, as (replicas, n).
         observation, words = self.observe(esn0_db, replicas, rng)
         n = self.physical.code.n
         values = llrs(observation, n) if len(words) == 1 else xor_llr(pair_evidence(observation, n))

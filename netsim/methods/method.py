@@ -15,6 +15,7 @@ class Method:
     """One value of the scenario key `method`. Reading this record imports nothing slow."""
 
     make_experiment: Callable[[MethodSetup], Experiment]
+    """Builds the experiment: the object that measures a plan (a schedule of slots) in batches."""
     keys: type[Section] = Section
     """The top-level scenario keys that the method adds."""
     reads: tuple[str, ...] = ()

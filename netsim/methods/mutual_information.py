@@ -24,9 +24,13 @@ class MutualInformation(FirstReception):
             raise Unfit("protocol.receiver", "has no `information` method. Give it one.")
 
     def prepare(self) -> None:
+        """Run one frame, so that numba compiles before any batch is timed."""
         self.run(0.0, 1, np.random.default_rng(0))
 
     def run(self, esn0_db: float, replicas: int, rng: np.random.Generator) -> Counts:
+        """Send `replicas` random frames, and return their information for the row "total"."""
+        # `words` has each sender's code bits, and `view` gives the samples as the receiver takes
+        # them.
         observation, words = self.observe(esn0_db, replicas, rng)
         observation = self.physical.receiver.view(observation)
         measure = self.physical.receiver.information if len(words) == 2 else link_information

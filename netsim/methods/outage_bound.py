@@ -5,7 +5,8 @@ topology `multi_way`, the outage events are those of Iscan, Latif and Hausl. Els
 is followed along its route.
 
 A replica is one independent draw of all fades. A scope is what a row of results covers: "total", or
-one flow to one destination.
+one flow to one destination. A station is a node, or an array of nodes that act as one. A cycle is
+one pass through the protocol's schedule of slots.
 """
 
 import warnings
@@ -38,7 +39,7 @@ Failures = dict[tuple[str, str], Mask]
 class OutageBound(Experiment):
     """A Monte Carlo estimate of the outage probability, with one draw of the fades per replica."""
 
-    source = "bound"
+    source = "bound"  # for the column `source` of results.csv
 
     def __init__(self, setup: MethodSetup) -> None:
         self._protocol = protocol = setup.protocol
@@ -81,9 +82,10 @@ class OutageBound(Experiment):
         """Count each cycle that is in outage as one error, for the stop rule."""
         outage = counts.ratios["total", "outage"]
         packets = len(self._protocol.verification.lags)  # one for each flow and destination
-        return int(outage.x), int(outage.replicas) * packets
+        return int(outage.x), int(outage.replicas) * packets  # `x` is the ratio's numerator
 
     def run(self, esn0_db: float, replicas: int, rng: np.random.Generator) -> Counts:
+        """Draw `replicas` sets of fades, and count each scope's outages at this Es/N0."""
         protocol, counts = self._protocol, Counts()
         network, physical = protocol.network, protocol.physical
         medium = Medium(network, physical, esn0_db, replicas, rng)

@@ -24,7 +24,7 @@ _DRAWS = 200_000
 class Pexit(FirstReception):
     """The predicted bit error rate and decoding threshold of the scenario's protograph."""
 
-    draws = False
+    draws = False  # one batch is the whole result, and it gets no confidence interval
 
     def __init__(self, setup: MethodSetup) -> None:
         if not isinstance(setup.code, ProtographKind):
@@ -78,6 +78,7 @@ class Pexit(FirstReception):
         return equivalent_power(*gains) / physical.waveform.bits_per_symbol
 
     def run(self, esn0_db: float, replicas: int, rng: np.random.Generator) -> Counts:
+        """Return the predicted bit error rate at this Es/N0. `replicas` and `rng` are not used."""
         ber = analytical_ber(self._protograph, self._power, esn0_db, self._iterations)
         return Counts({("total", "ber"): Ratio.of(ber, 1)})
 

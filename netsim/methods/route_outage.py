@@ -5,6 +5,9 @@ better than this bound. Interference is ignored, and so is any loss from network
 
 A station is one node, or an array of nodes (its members), of which one is selected to send. A route
 maps each sending station to its next stations. In shapes, `draws` counts random draws of the fades.
+
+`method: outage_bound` counts these events. k is a packet's number of message bits, and a cycle is
+one pass through the protocol's schedule of slots.
 """
 
 from collections.abc import Callable
@@ -219,6 +222,7 @@ class RouteOutage:
         `sent` marks the draws in which the station before it had the packet.
         """
         strength = copies[-1].mean(axis=2)
+        # The hops that `protocol.broadcast: ideal` covers never fail.
         if (flow.name, station) in self._protocol.compiled_plan.ideal:
             return _PacketState(np.broadcast_to(sent, strength.shape), strength)
         if (flow.name, station) in self._protocol.verification.amplifying:

@@ -1,4 +1,8 @@
-"""The inputs from which a method makes its experiment."""
+"""The inputs from which a method makes its experiment.
+
+A method is a value of the scenario key `method`, such as `simulate`. Its experiment is the object
+that measures the protocol, batch by batch, at any signal-to-noise ratio.
+"""
 
 from dataclasses import dataclass
 
@@ -14,8 +18,11 @@ class MethodSetup:
     name: str
     """The value of the key `method`, for messages."""
     protocol: Protocol
+    """The protocol, with its network, its physical layer and its planned schedule of slots."""
     code: CodeKind
+    """The scenario's choice of channel code and decoder."""
     seed: int
+    """The scenario's random seed."""
     tables: bool
     """Whether the outcome of each reception is looked up in a link table, instead of decoded."""
     importance: bool

@@ -3,6 +3,9 @@
 A cycle is one pass through the plan's slots. A replica is one independent run of the network, and
 its warm-up is the first cycles, which fill the routes with packets and are not counted. A scope is
 what a row of results covers, such as "total" or one flow.
+
+A station is a node, or an array of nodes that act as one, and a plan is a periodic schedule of
+slots. A kernel is a function that numba compiles.
 """
 
 import warnings
@@ -141,7 +144,7 @@ class Simulation(Experiment):
         importance: bool = False,
     ) -> None:
         self.protocol, self.tables, self._importance = protocol, tables, importance
-        self.source = "table" if tables else "bits"
+        self.source = "table" if tables else "bits"  # for the column `source` of results.csv
         warm_up = protocol.verification.warm_up
         # A large network gets shorter replicas, so that one batch does not far exceed the stop
         # limits. `lags` has one entry for each flow and destination.
@@ -182,19 +185,23 @@ class Simulation(Experiment):
         self.first_batch = min(self.largest_batch, max(fewest, 32 // len(self.cycles)))
 
     def prepare(self) -> None:
+        """Compile what the experiment needs, before any batch is timed."""
         # Three cycles call every kernel, including those for superposed frames.
         self._play(10.0, 1, np.random.default_rng(0), range(3))
 
     def run(self, esn0_db: float, replicas: int, rng: np.random.Generator) -> Counts:
+        """Simulate one batch of `replicas` at this Es/N0, and return the sum of their counts."""
         counts = Counts()
         for start in range(0, replicas, self._at_once):
             counts.add(self._play(esn0_db, min(self._at_once, replicas - start), rng, self.cycles))
         return counts
 
     def longest_burst(self, counts: Counts, scope: str) -> float:
+        """Return the most packets of `scope` that one failure can cost."""
         return self.protocol.longest_burst(scope)
 
     def allowed_per(self, counts: Counts, scope: str) -> float | None:
+        """Return the packet error rate that link adaptation allows in `scope`, or None."""
         allowed = self._allowed
         return counts.over_flows(allowed) if scope == "total" else allowed.get(scope)
 
@@ -203,6 +210,7 @@ class Simulation(Experiment):
         return self.protocol.allowed_per()
 
     def caveat(self, counts: Counts, scope: str) -> str | None:
+        """Return the warning for the result row of `scope`, or None."""
         return self.protocol.caveat(scope)
 
     def trace(self, esn0_db: float, rng: np.random.Generator, trace: Trace) -> None:

@@ -1,6 +1,9 @@
 """Under link adaptation: how many members of each virtual antenna array take part.
 
 Such an array is a group of nodes, its members, of which one is selected to send each frame.
+
+A plan is a protocol's periodic schedule of slots. `network.stations` maps each array's name to its
+members, best first.
 """
 
 import math

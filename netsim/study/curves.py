@@ -1,4 +1,8 @@
-"""The expansion of a scenario into curves, by its keys `compare` and `sweep`."""
+"""The expansion of a scenario into curves, by its keys `compare` and `sweep`.
+
+A curve is one variant of a scenario, and a point is that curve at one signal-to-noise ratio (SNR).
+A `Tree` holds a scenario's keys as nested dicts and lists, before they are checked.
+"""
 
 import json
 import math

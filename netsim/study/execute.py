@@ -1,4 +1,8 @@
-"""Running a prepared study, and writing its result files."""
+"""Running a prepared study, and writing its result files.
+
+A study is all the curves (variants) of one scenario, and a point is one curve at one
+signal-to-noise ratio. Counts are a point's running totals, such as its errors and packets.
+"""
 
 import json
 import warnings

@@ -1,4 +1,8 @@
-"""A hash of a user's plug-in, so that stored counts are never reused after its code has changed."""
+"""A hash of a user's plug-in, so that stored counts are never reused after its code has changed.
+
+A plug-in is a protocol or receiver class of the user's own. Counts are the totals, such as errors
+and packets, that a run stores so that a later run can resume from them.
+"""
 
 import hashlib
 import inspect

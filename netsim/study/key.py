@@ -2,6 +2,8 @@
 
 A point is one curve at one signal-to-noise ratio (SNR). This module makes the curve's part of the
 key: a hash of the simulated system, so that counts are reused only while that is unchanged.
+
+A curve is one variant of a scenario, and counts are totals such as errors and packets.
 """
 
 from typing import Any
@@ -36,16 +38,17 @@ def curve_key(scenario: Scenario, protocol: Protocol) -> str:
         "options": repr(protocol.options) if protocol.options else None,  # may hold any object
         "nodes": [(node, _given(keys, _NODE_KEYS)) for node, keys in graph.nodes(data=True)],
         "links": [(a, b, _given(keys, _LINK_KEYS)) for a, b, keys in graph.edges(data=True)],
+        # Each station is a node, or an array of nodes that act as one.
         "stations": [*network.stations.items()],
         "hub": network.hub,  # the relay of a `multi_way` topology
         "flows": network.flows,
-        "plan": protocol.plan,
+        "plan": protocol.plan,  # the periodic schedule of slots
         "plug-in": plug_in and (type(protocol).__name__, plug_in),
         "code": physical.fingerprint,
         "receiver": receiver_description,
         "fading": physical.fading,
         "on failure": protocol.on_failure,
-        # Under link adaptation, the noise power for which the formats were chosen.
+        # Under link adaptation, the noise power for which modulations and rates were chosen.
         "noise power": protocol.airtime and protocol.airtime.noise_power,
     }
     return stable_hash({name: part for name, part in parts.items() if part})

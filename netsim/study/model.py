@@ -1,6 +1,7 @@
 """The model of one curve: the network, physical layer and protocols that its scenario describes.
 
 A curve is one variant of a scenario, and a point is that curve at one signal-to-noise ratio (SNR).
+A plan is a protocol's periodic schedule of slots, and a station is a node or an array of nodes.
 """
 
 import math
@@ -151,6 +152,8 @@ class Model:
     def _build(self, physical: PhysicalLayer, network: Network) -> Protocol:
         """Return the scenario's protocol, planned for this physical layer and network."""
         scenario = self._scenario_in_slots
+        # `variant_for` may pick a class that is special to the topology `multi_way`. With
+        # `as_graph` that topology is treated like any other.
         as_graph = bool(scenario.traffic or self.rates)
         protocol_class = PROTOCOLS[scenario.protocol.kind].variant_for(network, as_graph)
         protocol = protocol_class(scenario, network, physical)

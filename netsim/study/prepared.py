@@ -1,4 +1,10 @@
-"""Preparing a study: every curve is built, planned and checked before a bit is simulated."""
+"""Preparing a study: every curve is built, planned and checked before a bit is simulated.
+
+A study is all the curves of one run. A curve is one variant of a scenario, and a point is that
+curve at one signal-to-noise ratio (SNR). A plan is a protocol's periodic schedule of slots, and an
+experiment measures a plan in batches. A scope is what a row of results covers, such as "total" or
+one flow.
+"""
 
 import hashlib
 import warnings
@@ -137,6 +143,7 @@ def prepare(study: Study, comparing: bool = False) -> PreparedStudy:
             for protocol in built.experiments:
                 left_out |= {f"{built.curve.family}: {note}": None for note in protocol.remarks()}
         model, highest = built.model, max(built.model.esn0_db)
+        # `rates` is None at a fixed rate, without link adaptation.
         protocol = model.protocol if model.rates else model.protocol_at(highest)
         for warning in scenario_warnings(model, protocol, highest):
             warnings.warn(f"{study.source.name}: {warning}", InputWarning, stacklevel=2)

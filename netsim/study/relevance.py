@@ -1,8 +1,9 @@
 """The conditions under which each scenario key has an effect, so that netsim can warn of unused
 keys.
 
-Codes, protocols and methods declare the keys that they read. The table here holds the conditions
-that depend on the values of other keys.
+Codes, protocols and methods list the keys that they use in `reads`. A code's or protocol's
+`ignored` names those that its own section's values make void. The table here holds the other
+conditions that depend on the values of other keys.
 """
 
 from collections.abc import Callable, Mapping
@@ -125,12 +126,14 @@ def unmet_need(key: KeyPath, scenario: Scenario) -> str | None:
 
 
 def _need_of_code(name: str, scenario: Scenario) -> str | None:
+    """Return what the key `name` needs of the `code` section to have an effect, or None."""
     code = CODES[scenario.code.kind]
     need = _need_of_kind(name, "code", code.reads, CODES.loaded_built_ins())
     return need or code.ignored(scenario.code).get(name)
 
 
 def _need_of_protocol(name: str, scenario: Scenario) -> str | None:
+    """Return what the key `name` needs of the `protocol` section to have an effect, or None."""
     protocol = PROTOCOLS[scenario.protocol.kind]
     reads = None if capabilities_of(protocol).may_read_any_key else protocol.reads
     need = _need_of_kind(name, "protocol", reads, PROTOCOLS.loaded_built_ins())

@@ -2,6 +2,10 @@
 
 At a low SNR, a flow takes its strongest route. At a higher one, it may skip relays over weaker
 links, as far as the code still works on them.
+
+A curve is one variant of a scenario, and a point is that curve at one signal-to-noise ratio (SNR).
+A fixed rate means that there is no link adaptation. A plan is a protocol's periodic schedule of
+slots, and a cycle is one pass through it.
 """
 
 from collections.abc import Callable, Iterator

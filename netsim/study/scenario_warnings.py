@@ -1,4 +1,10 @@
-"""Warnings about scenarios that can run, but whose results would probably mislead."""
+"""Warnings about scenarios that can run, but whose results would probably mislead.
+
+A curve is one variant of a scenario. A plan is a protocol's periodic schedule of slots, in which a
+`Listen` step keeps samples without decoding them. A format is a frame's modulation and coding
+scheme. A station is a node, or an array of nodes that act as one, and `network.reach` is the mean
+power gain between two stations.
+"""
 
 import math
 from collections import defaultdict

@@ -1,4 +1,8 @@
-"""`netsim threshold`: each curve's decoding threshold, by protograph EXIT (PEXIT) analysis."""
+"""`netsim threshold`: each curve's decoding threshold, by protograph EXIT (PEXIT) analysis.
+
+EXIT is extrinsic information transfer. A curve is one variant of the scenario, and its threshold is
+the lowest signal-to-noise ratio (SNR) at which the analysis says that decoding converges.
+"""
 
 from typing import Any
 

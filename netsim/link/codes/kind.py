@@ -20,12 +20,14 @@ if TYPE_CHECKING:
 class CodeKind(Configurable, ABC):
     """One value of `code.kind`, with the scenario's `code` section in `keys`.
 
-    A subclass defines `make`, and declares the keys that it reads as `Configurable` describes.
+    A subclass defines `make`. It lists the optional keys that it uses in `reads`, and declares keys
+    of its own in a nested class `Keys`, as `Configurable` describes.
     """
 
     default_crc = 0
     """The bits of the cyclic redundancy check (CRC), unless `code.crc` gives them."""
     default_iterations = 50
+    """The decoder's iterations, unless `decoder.iterations` gives them."""
 
     def __init__(self, keys: Any, decoder: DecoderSection, adapted: bool = False) -> None:
         """`adapted` tells whether the scenario has `link_adaptation`."""

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from phy.codes.code import Code
 
 DECODER_KEYS = "decoder.rule decoder.schedule decoder.scale decoder.iterations decoder.precision"
+"""The scenario keys that configure an LDPC decoder, separated by spaces."""
 
 
 def decoder_options(kind: CodeKind) -> dict[str, Any]:
@@ -49,6 +50,7 @@ class ParityCheckKind(LdpcFamily):
     def matrix(self) -> ParityCheck: ...
 
     def make(self) -> "Code":
+        """Return the code with its decoder. The import is late because it loads numba."""
         from phy.codes.ldpc import LdpcCode
 
         return LdpcCode(self.matrix(), self.crc, **decoder_options(self))
@@ -75,6 +77,7 @@ class MatrixFileKind(ParityCheckKind):
     """The optional scenario keys that this kind of code uses."""
 
     def matrix(self) -> ParityCheck:
+        """Read the parity-check matrix. "code.alist" is only the example in an error message."""
         return read_matrix(Path(self.required("path", "code.alist")), self.keys.lifting)
 
 
@@ -109,6 +112,7 @@ class LdpcKind(ParityCheckKind):
         return dict.fromkeys(cls._CONSTRUCTION_KEYS.split(), "no code.matrix")
 
     def matrix(self) -> ParityCheck:
+        """Return the parity-check matrix: the given one, or one built for `code.n` bits."""
         from phy.codes.peg import build_ldpc
 
         keys = self.keys

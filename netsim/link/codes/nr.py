@@ -40,6 +40,7 @@ class NrKind(LdpcFamily):
         return DESCRIPTION
 
     def make(self) -> "Code":
+        """Return the code with its decoder. The import is late because it loads numba."""
         from phy.codes.nr import NrCode
 
         keys = self.keys
@@ -48,5 +49,6 @@ class NrKind(LdpcFamily):
         crc = keys.crc
         if crc is None:
             crc = 16 if k <= _LONGEST_WITH_CRC16 else 24
+        # `cascade` selects link adaptation's default decoder, which is in `phy.codes.nr_cascade`.
         options: Any = {"cascade": True} if self.chosen_decoder() else decoder_options(self)
         return NrCode(k, keys.n or round(k / rate), crc, **options)

@@ -1,4 +1,8 @@
-"""Protograph low-density parity-check (LDPC) codes: `code.kind: protograph`."""
+"""Protograph low-density parity-check (LDPC) codes: `code.kind: protograph`.
+
+A protograph is a small base matrix. Lifting replaces each of its edges by a permutation, which
+gives the full parity-check matrix. Punctured columns are code bits that are not sent.
+"""
 
 from typing import TYPE_CHECKING, Annotated, Any
 

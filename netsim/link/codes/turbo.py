@@ -17,14 +17,18 @@ class TurboKind(CodeKind):
     reads = "code.k code.n decoder.iterations decoder.precision"
     """The optional scenario keys that this kind of code uses."""
     default_crc, default_iterations = 16, 8
+    """The bits of the cyclic redundancy check and the iterations, unless the scenario sets them."""
 
     def describe_decoder(self) -> str:
+        """Return the line of `netsim show` that gives the decoder's rule and iterations."""
         rule = "max-log MAP in 16 bits" if self.decoder.precision == "fixed" else "exact MAP"
         return f"{rule}, {self.iterations} iterations"
 
     def make(self) -> "Code":
+        """Return the code with its decoder. The import is late because it loads numba."""
         from phy.codes.turbo import TAIL_BITS, TurboCode
 
+        # `required` refuses a missing key. Its "1500" is an example for the message, not a default.
         k = self.required("k", "1500")
         options: Any = {"iterations": self.iterations, "precision": self.decoder.precision}
         return TurboCode(k, self.keys.n or 3 * k + TAIL_BITS, self.crc, **options)

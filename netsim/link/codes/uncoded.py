@@ -15,6 +15,7 @@ class UncodedKind(CodeKind):
     """The optional scenario keys that this kind of code uses."""
 
     def make(self) -> "Code":
+        """Return the identity code, with a cyclic redundancy check of `self.crc` bits, if any."""
         from phy.codes.uncoded import Uncoded
 
         return Uncoded(self.keys.k or 1000, self.crc)

@@ -2,6 +2,9 @@
 
 In shapes, `rows` counts independent receptions, and `rx` and `tx` count receive and transmit
 antennas.
+
+An effective channel is what the next listener needs to know of the samples: each frame's gain, the
+noise power, the pilots and the timing offset.
 """
 
 from collections.abc import Sequence

@@ -53,7 +53,7 @@ class EffectiveChannel(NamedTuple):
 
 
 class Arrival(NamedTuple):
-    """One station's transmitted signal, and the channel over which it reaches a listener."""
+    """One sender's transmitted signal, and the channel over which it reaches a listener."""
 
     signal: Samples
     """The transmitted symbols or amplified samples, as (rows, tx, symbols)."""

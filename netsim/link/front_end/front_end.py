@@ -90,6 +90,7 @@ class FrontEnd:
         noise_power: float,
     ) -> Training:
         """Send the pilots of each wanted arrival, and return them as they are received."""
+        # Precoding needs exactly two senders, each with two transmit antennas.
         precoded = self.precoded and [each.gain.shape[2] for each in wanted] == [2, 2]
         interferers = [each.as_interferer(wanted[0].symbols) for each in interferers]
         return [

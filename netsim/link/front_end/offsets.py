@@ -41,9 +41,11 @@ class Offsets(NamedTuple):
         `timing` has the delays in symbols, as (rows,), and `frequency` is in cycles per symbol.
         Under OFDM a delay becomes a phase ramp across the carriers.
         """
+        # `fading.ofdm` is (carriers, taps), and `fading.block` symbols in a row share a carrier.
         carriers = fading.ofdm[0] if fading.ofdm else 1
         phase_rotation = None
         if frequency:
+            # Entry 0 of the leakage is the gain that a carrier keeps for itself.
             on_carrier_gain = leakage(frequency, carriers)[0]
             period = carriers * fading.block
             phase_rotation = on_carrier_gain * rotation(frequency, symbols, hold=period)

@@ -56,7 +56,8 @@ def send_pilots(
     """Return the `count` pilots of each frame in `arrival`, as the listener receives them.
 
     Other wanted senders are silent during these pilots, but interferers are not. An amplifying
-    relay sends no pilots of its own: it forwards those that it received.
+    relay sends no pilots of its own: it forwards those that it received. `precoded` says that the
+    sender is one of two superposed Alamouti senders that precode.
     """
     rows, _, tx, _ = arrival.gain.shape
     power = arrival.power

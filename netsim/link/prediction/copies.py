@@ -2,6 +2,9 @@
 
 This covers Chase combining and incremental redundancy. In shapes, `draws` counts random draws of
 the fading. k is a packet's number of message bits, and NR is 5G New Radio.
+
+A format is a frame's modulation and coding scheme. A bit level is one bit position in a
+constellation's labels, and the mother code is the code before rate matching.
 """
 
 from collections.abc import Iterator, Sequence

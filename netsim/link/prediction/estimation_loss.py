@@ -25,6 +25,7 @@ because even steps would fall on the pilots, where the estimate is best."""
 _MOST_GAINS = 400_000
 """The most gains to draw at once, unless the outage quantile needs more frames."""
 _MAX_SNR = 1e10
+"""The cap on a mean SNR, as a ratio: 100 dB."""
 
 
 class EstimationLoss:

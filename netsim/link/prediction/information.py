@@ -2,6 +2,8 @@
 
 It uses only mean gains and the statistics of the fading, never a fade that the simulation draws. In
 shapes, `frames` counts its own random draws, and `rx` and `tx` count receive and transmit antennas.
+
+Link adaptation compares this information with the decoder's thresholds, in `mcs_selection`.
 """
 
 import math
@@ -70,10 +72,12 @@ class InformationModel:
     def __init__(self, physical: PhysicalLayer, outage: float) -> None:
         self._physical, self._fading, self.outage = physical, physical.fading, outage
         self._fades = self._fading.kind != "none"
+        # Under block fading, each gain holds for a whole frame.
         self._block_fading = self._fades and (
             self._fading.coherence == "cycle" or self._fading.ofdm
         )
         self.is_selective = self._fades and bool(self._fading.ofdm)
+        """Whether the fading is frequency-selective, so that it differs between OFDM carriers."""
         self._powers: dict[tuple[int, int, float, int], Reals] = {}
         self._curves: dict[str, list[float]] = {}
         self._weights: dict[tuple[int, int], float] = {}

@@ -4,6 +4,8 @@ The SINR is the signal-to-interference-plus-noise ratio. Arguments named `snr` a
 powers of the signal and of the interference, each divided by the noise power. Planning asks for the
 same lengths very often, so each is predicted once. `LengthTable.array` and `shortest_length` give
 compiled code the same answers.
+
+`@register_jitable` leaves a function as plain Python, and lets numba's compiled code call it too.
 """
 
 import math
@@ -87,6 +89,7 @@ class LengthTable:
         return array
 
     def _entry(self, column: int, row: int) -> float:
+        """Return one length of the table, predicting it on first use."""
         if (length := self._columns[column].get(row)) is None:
             sinr_db = (row + LOWEST_DB * STEPS_PER_DB) / STEPS_PER_DB
             length = self._columns[column][row] = self._predict(column, sinr_db)
@@ -97,10 +100,12 @@ class ExactLengths(LengthTable):
     """Lengths at the exact SINR, for ideal codes, whose bounds must not be rounded to the grid."""
 
     def length(self, column: int, snr: float, inr: float) -> float:
+        """Return the length in symbols for this column, predicted afresh on each call."""
         sinr = snr / (1 + self.weights[column] * inr)
         sinr_db = 10 * math.log10(sinr + 1e-30)
         # The upper limit keeps the linear SINR within the range of a float.
         return self._predict(column, min(max(sinr_db, LOWEST_DB), 3000))
 
     def lengths(self, snr: float, inr: float) -> Lengths:
+        """Return the length in symbols for each modulation, without caching."""
         return tuple(self.length(column, snr, inr) for column in range(len(self.weights)))

@@ -3,6 +3,9 @@
 For each modulation it finds the highest code rate whose decoding threshold the channel's mutual
 information meets, and so the number of symbols that a packet needs. This only proposes formats. The
 planner checks them by trials, and results come from simulated bits.
+
+A format is one such scheme, and a trial sends real frames through the real receiver. The SINR is
+the signal-to-interference-plus-noise ratio.
 """
 
 import math

@@ -28,9 +28,11 @@ MOST_FRAMES = 10_000
 ENOUGH_FAILURES = 500
 """The number of failed frames at which the measurement of a cell stops early."""
 _SNRS_DB = range(-40, 61)
+"""The whole SNRs in dB that are searched for an error-free cell. Look-ups stay in this range."""
 _GAUSSIAN_SHARE = 0.15
 """The interference power, relative to the noise, up to which it is treated as more noise."""
 _CHUNK_FRAMES = 100
+"""The most frames that are simulated at once."""
 
 
 class TableKey(NamedTuple):
@@ -54,6 +56,7 @@ class FrameOutcome(NamedTuple):
 
 
 FLAWLESS = FrameOutcome(True, 0, 0)
+"""The outcome of a frame that passed the check and has no errors."""
 Cell = tuple[int, list[FrameOutcome]]
 """The number of frames that were measured at one SNR, and the outcomes of those that failed."""
 
@@ -196,6 +199,7 @@ class Lookups:
             "table_unseen": high * (failed == 0) * min(burst, MOST_FRAMES),
         }
         for name, rate in rates.items():
+            # "total" is the row of results for the whole network.
             counts.ratios["total", name] = Ratio.of((uses * rate).sum(), uses.sum())
 
 

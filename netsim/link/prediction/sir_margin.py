@@ -1,6 +1,9 @@
 """The signal-to-interference ratio (SIR) that a reception needs at a fixed rate.
 
 The planner lets senders share a slot only if every reception in it keeps this margin.
+
+A fixed rate means that there is no link adaptation. Relay selection picks the best node of an array
+to send, and `Fading.members` is the number of nodes that it picks from.
 """
 
 from collections.abc import Callable
@@ -57,6 +60,7 @@ def _margin_db(physical: PhysicalLayer, senders: int, antennas: int, fading: Fad
     rng = np.random.default_rng(0)
 
     def decodes(snr_db: float) -> bool:
+        # [1] is one sender of amplitude 1, in the scenario's own modulation and code rate.
         trials = try_frames(physical, physical.format, rng, _FRAMES, 10 ** (-snr_db / 10), [1])
         bit_errors = trials[:, 2]
         return bool(np.mean(bit_errors > 0) <= 0.1)

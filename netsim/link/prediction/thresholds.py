@@ -2,6 +2,9 @@
 
 `thresholds.json` has them for the default code of `link_adaptation`, and `make thresholds` writes
 that file. For any other code or decoder they are measured when first needed, and cached.
+
+A format is a frame's modulation and coding scheme. NR is 5G New Radio, and PER is the packet error
+rate. `mcs_selection` compares these thresholds with the information that a channel offers.
 """
 
 import cmath
