@@ -55,8 +55,8 @@ class Ratio(NamedTuple):
 
 
 Key = tuple[str, str]
-"""The name of a measurement: a scope, such as "total" or "flow:A->B", and a metric, which is named
-as its column in results.csv."""
+"""The name of a measurement: a scope (the part of the network measured, such as "total" or
+"flow:A->B"), and a metric, which is named as its column in results.csv."""
 
 
 @dataclass
@@ -64,8 +64,8 @@ class Counts:
     """The measurements of one batch of replicas, or the sum over several batches.
 
     Among the ratios, `ber` is bit errors over bits, `per` is packet errors over packets, and
-    `outage` is cycles in outage over cycles. A histogram lists the counts of its equally wide bins,
-    from bin 0 up.
+    `outage` is the fraction of cycles (periods of the schedule) in which a packet was missed. A
+    histogram lists the counts of its equally wide bins, from bin 0 up.
     """
 
     ratios: dict[Key, Ratio] = field(default_factory=dict)

@@ -1,4 +1,8 @@
-"""A point, which is one curve at one SNR: its experiment, its stop rule and its units."""
+"""A point, which is one curve at one SNR: its experiment, its stop rule and its units.
+
+`Experiment` is the interface through which `control.runner.run_points` runs any kind of
+measurement.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -19,19 +23,20 @@ class Experiment(ABC):
     """
 
     source = "bits"
-    """Where the numbers come from: "bits", "table", "bound" or "analysis". It fills the column
-    `source` of results.csv."""
+    """Where the numbers come from: "bits" (simulated), "table" (looked-up error rates), "bound"
+    or "analysis". It fills the column `source` of results.csv."""
     draws = True
     """Whether the experiment draws random numbers. If not, one batch is the whole result."""
     leaves_out_flows = False
-    """Whether some of the scenario's flows send nothing, because no format can carry them."""
+    """Whether some of the scenario's flows send nothing, because no modulation and code rate can
+    carry them."""
     first_batch = 16
     """The number of replicas (independent copies of the network) in the first batch."""
     largest_batch = 256
     """The number of replicas at which batches stop growing."""
 
     def prepare(self) -> None:  # noqa: B027
-        """Compile kernels and build tables. Each worker calls this before it times any batch."""
+        """Compile numba code and build tables. Each worker calls this before it times any batch."""
 
     @abstractmethod
     def run(self, esn0_db: float, replicas: int, rng: np.random.Generator) -> Counts:
@@ -54,11 +59,12 @@ class Experiment(ABC):
         return None
 
     def allowed_per(self, counts: Counts, scope: str) -> float | None:
-        """Return the packet error rate that the plan allows in `scope`; None without a target."""
+        """Return the packet error rate that link adaptation's target allows in `scope`, or None."""
         return None
 
     def progress(self, counts: Counts) -> tuple[int, int]:
         """Return the numbers of errors and of packets that the stop rule is applied to."""
+        # In the whole network's packet error rate, `x` sums the errors and `y` the packets.
         packets = counts.ratios["total", "per"]
         return int(packets.x), int(packets.y)
 

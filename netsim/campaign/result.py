@@ -18,6 +18,7 @@ class PointResult:
     """Why the point ended: "errors", "packets", "seconds", "skipped" or "interrupted". It is empty
     while the point runs, and for an experiment that draws no random numbers."""
     finished: bool = True
+    """Whether the point needs no more simulation. It is false in a result taken part way."""
 
 
 class Interrupted(KeyboardInterrupt):

@@ -1,7 +1,8 @@
 """The clock that times batches, for the column `seconds` and the limit `stop.seconds`.
 
 The clock pauses during work that a warm cache would avoid: compiling or loading a numba kernel, and
-measuring a cell of a link table.
+measuring a cell of a link table, which holds error rates to look up in place of decoding. A batch
+is one call of a simulation, which `workers.worker.Worker` times with `work_seconds`.
 """
 
 import sys

@@ -1,4 +1,8 @@
-"""The running total of a point's batches, and the test of its stop rule."""
+"""The running total of a point's batches, and the test of its stop rule.
+
+A batch is a number of replicas (independent copies of the network) that are simulated together. The
+totals are what the store saves, and what a run resumes from.
+"""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -45,6 +49,7 @@ class RunningTotal:
         """Return the total with one more batch, which had this many `replicas`."""
         counts = self.counts.copy()
         counts.add(batch.counts)
+        # An experiment that draws no random numbers has no errors or packets to count.
         errors, packets = experiment.progress(counts) if experiment.draws else (0, 0)
         progress = Progress(int(errors), int(packets), self.progress.seconds + batch.seconds)
         return RunningTotal(

@@ -1,7 +1,8 @@
 """Keep a pool's workers supplied with jobs, and handle their results, warnings and failures.
 
 A job is some consecutive batches of one point (a curve at one SNR). To run it, a worker needs the
-curve's experiment, which it keeps for later jobs under the curve's hash, called its model.
+curve's experiment (the object that simulates it), which it keeps for later jobs under the curve's
+hash, called its model. `runner.run_points` calls `supply` and `receive` in turn until the run ends.
 """
 
 import warnings
@@ -39,7 +40,9 @@ class Dispatcher:
         self._models: dict[str, tuple[str, ...]] = {}
         """For each worker, the models whose experiments it last reported as prepared."""
         self._to_repeat: deque[_Assignment] = deque()
+        """The jobs to send again, because their worker died or lacked the experiment."""
         self._warned: set[str] = set()
+        """The texts of the warnings that have been issued."""
 
     def supply(self) -> None:
         """Give a job to every idle worker, as long as there is work. Repeated jobs go first."""

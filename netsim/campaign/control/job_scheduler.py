@@ -1,4 +1,9 @@
-"""Choose which batches run next. The choice affects how long a run takes, but never its counts."""
+"""Choose which batches run next. The choice affects how long a run takes, but never its counts.
+
+A batch is a number of replicas (independent copies of the network) that are simulated together. An
+experiment is the measurement behind a curve; its `draws` is false if it uses no random numbers, so
+that one batch is its whole result. `dispatch.Dispatcher` takes the chosen jobs to the workers.
+"""
 
 from collections import defaultdict, deque
 from collections.abc import Callable, Collection, Sequence
@@ -16,9 +21,10 @@ total. Results that arrive early wait in memory for the earlier ones, so this bo
 class JobScheduler:
     """Hands out jobs (consecutive batches of one point) until every point has met its stop rule.
 
-    A point is one curve at one SNR. Under `skip_after_zero`, a point starts only when the next
-    lower SNR of its curve has seen an error or has finished. A model is the hash of a curve's
-    settings. Points with the same model share an experiment, which each worker must prepare once.
+    A point is one curve at one SNR. The stop rule's `skip_after_zero` skips the SNRs above one
+    without errors, so under it a point starts only when the next lower SNR of its curve has seen an
+    error or has finished. A model is the hash of a curve's settings. Points with the same model
+    share an experiment, which each worker must prepare once.
     """
 
     def __init__(self, points: Sequence[Point], stored: Callable[[Point], RunningTotal]) -> None:
@@ -34,6 +40,7 @@ class JobScheduler:
 
     @property
     def finished(self) -> bool:
+        """Whether every point has met its stop rule or was skipped."""
         return not self._started and not self._waiting
 
     def next_job(
@@ -65,6 +72,7 @@ class JobScheduler:
         candidates = [
             state
             for state in self._started
+            # A started point qualifies if it has no job out, or still needs more replicas.
             if not state.jobs_out
             or (state.jobs_out < JOBS_AHEAD * workers and state.replicas_wanted() > 0)
         ]
@@ -140,8 +148,8 @@ def _curves_by_model(points: Sequence[Point]) -> list[list[int]]:
     curves: dict[str, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
     first_models: dict[str, str] = {}
     for index, point in enumerate(points):
-        # Where higher SNRs may be skipped, a curve's points stay in one group even if its plan,
-        # and so its model, changes with the SNR.
+        # Where higher SNRs may be skipped, a curve's points stay in one group even if its
+        # schedule and rates, and so its model, change with the SNR.
         first_model = first_models.setdefault(point.variant, point.model)
         model = first_model if point.stop.skip_after_zero else point.model
         curves[model][point.variant].append(index)

@@ -1,7 +1,7 @@
 """The state of a running point: the batches that workers have taken, returned, or yet to do.
 
 A batch is a number of replicas (independent copies of the network) that are simulated together,
-and a job is some consecutive batches that go to one worker.
+and a job is some consecutive batches that go to one worker. `JobScheduler` keeps these states.
 """
 
 import math
@@ -15,6 +15,7 @@ from netsim.errors import InputError
 MOST_EMPTY_BATCHES = 1000
 """A point that has counted no packet after this many batches would never reach its limits."""
 MOST_BATCHES_IN_A_JOB = 256
+"""The cap on a job's length, however short its batches are."""
 
 
 class PointState:
@@ -29,6 +30,7 @@ class PointState:
         self.sequence = BatchSequence.of(point)
         self.total = total
         self.skipped = False
+        """Whether the point is left out, because a lower SNR of its curve ended without errors."""
         self.higher: list[PointState] = []
         """The points at the next higher SNR, which wait to learn whether this one sees an error."""
         self.jobs_out = 0
@@ -55,6 +57,7 @@ class PointState:
     @property
     def ended_without_errors(self) -> bool:
         """Whether the point measures an error rate, and reached its packet limit with no error."""
+        # Counts are keyed by a part of the network and a metric; "per" is the packet error rate.
         rates = {("total", "per"), ("total", "outage")} & self.total.counts.ratios.keys()
         return self.stopped_by == "packets" and not self.total.progress.errors and bool(rates)
 

@@ -1,6 +1,7 @@
 """Run points until they meet their stop rules, on any number of workers, saving along the way.
 
-A point is one curve at one SNR. The store is the file of counts from which a run resumes.
+A point is one curve at one SNR. The store is the file of counts from which a run resumes. A job
+is some consecutive batches of one point's simulation, which go to a worker together.
 """
 
 import time
@@ -139,6 +140,7 @@ class _PeriodicTask:
         self._due = 0.0
 
     def do_if_due(self) -> None:
+        """Do the action if its time has come, and set the next time from how long it took."""
         start = time.monotonic()
         if start >= self._due:
             self._action()

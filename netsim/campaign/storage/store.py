@@ -2,7 +2,10 @@
 
 For each point (one curve at one SNR) it keeps running totals about 10% apart, and not single
 batches. A point that runs all night takes a few hundred rows, and resuming needs only one of them.
-The earlier totals serve runs with lower limits.
+The earlier totals serve runs with lower limits on errors, packets or seconds.
+
+A batch is one seeded piece of a point's simulation, and a running total is the sum of the counts of
+its first batches. A `BatchSequence` identifies the point by its settings, seed and SNR.
 """
 
 import json
@@ -23,6 +26,7 @@ STORE_NAME = "counts.sqlite"
 FORMAT = 1
 """The version of the file's format, which is kept as SQLite's `user_version`."""
 APPLICATION_ID = int.from_bytes(b"nsim")
+"""The number in SQLite's header that marks a file as a netsim store."""
 SPACING = 1.1
 """The approximate ratio between the numbers of batches of two successive stored totals."""
 
@@ -78,6 +82,7 @@ class Store:
                 except (zlib.error, ValueError, TypeError, KeyError) as error:
                     raise self._damaged("a total fails its check") from error
                 # A fresh run always does one batch, and goes on while it is short of its limits.
+                # `before` holds the errors, packets and seconds without the total's last batch.
                 if total.batches == 1 or not total.before.limit_reached(point.stop):
                     return total
         return RunningTotal()
@@ -130,6 +135,7 @@ class Store:
             raise self._damaged("it fails SQLite's integrity check")
 
     def _damaged(self, reason: object) -> InputError:
+        """Return the error for a store that cannot be trusted."""
         return InputError(
             f"{self.path} is damaged: {reason}. It was left untouched. "
             "Restore it from a copy, or start again with --fresh."

@@ -42,6 +42,7 @@ def _cgroups(proc: Path) -> Iterator[tuple[Path, list[str]]]:
         kind = file_system.partition(" ")[0]
         if kind in own_groups:
             # A container mounts only its own branch of the tree.
+            # Fields 3 and 4, counted from 0, are the mount's root and its mount point.
             branch, mount_point = mount.split()[3:5]
             group = own_groups[kind]
             below_mount = group.relative_to(branch) if group.is_relative_to(branch) else Path()

@@ -1,4 +1,9 @@
-"""The interface to a pool of workers, the pool of this process alone, and the base of the rest."""
+"""The interface to a pool of workers, the pool of this process alone, and the base of the rest.
+
+A job is some consecutive batches of one curve's simulation at one SNR, and an experiment is the
+object that simulates them. `control.dispatch` drives a pool. `RemotePool` is the base of the pools
+of local processes and of Dask workers.
+"""
 
 import copy
 import pickle
@@ -52,6 +57,7 @@ class InProcessPool(Pool):
     """
 
     job_seconds = 0.0
+    """Nothing is sent anywhere, so each job is a single batch."""
 
     def __init__(self) -> None:
         self._worker = Worker()
@@ -61,6 +67,7 @@ class InProcessPool(Pool):
         return ("here",)
 
     def submit(self, worker: str, job: Job, experiment: Experiment | None) -> None:
+        # Only note the job, for `collect` to run.
         self._next = job, experiment
 
     def collect(self, timeout: float) -> tuple[str, Reply]:
@@ -81,12 +88,14 @@ class RemotePool(Pool):
         """The most recently sent experiments, pickled, by model (the hash of a curve)."""
         self._answers: queue.SimpleQueue[tuple[str, bytes | WorkerDeath | Exception]]
         self._answers = queue.SimpleQueue()
+        """Each worker's name with its pickled `Reply`, its death, or an error to raise here."""
 
     @abstractmethod
     def _send(self, worker: str, request: Request) -> None:
         """Send `request` without blocking. Exactly one answer must later be put on `_answers`."""
 
     def submit(self, worker: str, job: Job, experiment: Experiment | None) -> None:
+        """Send `job` to `worker`, with the pickled `experiment` if one is given."""
         if experiment is None:
             self._send(worker, Request(job, None))
             return

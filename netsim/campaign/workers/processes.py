@@ -28,6 +28,7 @@ from netsim.errors import InputError
 _WORKER_PROGRAM = (
     f"import sys; sys.path[:] = sys.argv[2:]; import {__name__} as m; m.serve(sys.argv[1])"
 )
+"""A worker's program. Its arguments are the warm-up function's name, and then our `sys.path`."""
 _THREAD_LIMITS = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",
@@ -95,6 +96,7 @@ class ProcessPool(RemotePool):
     """A pool of `count` local processes. Each starts with its first job, and again if it dies."""
 
     job_seconds = 0.2
+    """The duration to aim at for a job, which is some batches of a simulation sent together."""
 
     def __init__(self, count: int) -> None:
         super().__init__()
@@ -105,11 +107,13 @@ class ProcessPool(RemotePool):
         return self._names
 
     def _send(self, worker: str, request: Request) -> None:
+        """Queue `request` for `worker`, starting its process first if none is alive."""
         if worker not in self._children or self._children[worker].dead:
             self._children[worker] = _Child(lambda answer: self._answers.put((worker, answer)))
         self._children[worker].requests.put(request)
 
     def close(self) -> None:
+        """Kill the workers, and wait until they have ended."""
         for child in self._children.values():
             child.process.kill()
             child.requests.put(None)

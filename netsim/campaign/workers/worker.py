@@ -1,7 +1,9 @@
 """A worker runs batches of experiments: in this process, in another, or on another machine.
 
 An experiment is the measurement behind one curve, and is known by that curve's hash, its model.
-A job is some consecutive batches of one experiment at one SNR.
+A job is some consecutive batches of one experiment at one SNR, and a batch is a number of replicas
+(independent copies of the network) that are simulated together. To prepare an experiment is to
+compile its code and build its tables, which is slow enough to be worth keeping.
 """
 
 import contextlib

@@ -1,4 +1,7 @@
-"""Render a run's two diagrams: the map of the network with its routes, and the schedule."""
+"""Render a run's two diagrams: the map of the network with its routes, and the schedule.
+
+A coding point is a station that mixes packets in one frame, or that receives superposed frames.
+"""
 
 from collections.abc import Iterator
 from itertools import islice
@@ -39,6 +42,7 @@ def drawings(network: Network, protocols: dict[str, Protocol]) -> Iterator[tuple
         """
         protocol = mappable[label]
         coding = sum(map(len, coding_points(protocol).values()))
+        # `verification.relays` lists the stations that send other stations' packets.
         return len(protocol.network.flows), bool(protocol.verification.relays), coding
 
     with house_style():

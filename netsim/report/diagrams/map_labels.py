@@ -1,6 +1,7 @@
 """Place the names of nodes on a map, each where it covers the least.
 
-All lengths are typographic points (1/72 inch) on the page.
+All lengths are typographic points (1/72 inch) on the page. `network_map` marks what it draws, with
+a weight that is the cost of covering one cell of it, and then asks for a place for each name.
 """
 
 import math
@@ -49,6 +50,7 @@ class LabelPlacer:
         gap to the node, and the cost. The cost grows with what the label covers, with its distance,
         with nearness to another node, and most of all if it leaves the page.
         """
+        # Only nodes within this distance are checked for being confused with the label's own.
         reach = size[0] + 2 * gaps[-1]
         nearby_nodes = self._nodes[np.abs(self._nodes - node).max(axis=1) < reach]
         best_centre, best_gap, best_cost = node, gaps[0], math.inf

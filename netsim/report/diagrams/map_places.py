@@ -1,6 +1,8 @@
 """Choose where the map draws each node.
 
-A station is what sends or listens as one: a single node, or an array of member nodes.
+A station is what sends or listens as one: a single node, or an array of member nodes. A node's
+`position` also sets the gains of its links, whereas its `drawn_at` is for pictures only.
+`network_map` scales the result to the page.
 """
 
 import math
@@ -74,6 +76,7 @@ def _pull_in_outliers(places: Places) -> set[str]:
     limit = _FAR * float(np.quantile([*radii.values()], 0.75))
     enough_to_judge = len(places) >= 12
     outliers = {name for name in places if enough_to_judge and radii[name] > limit > 0}
+    # Outliers keep their direction, and go 10% beyond the farthest of the other stations.
     edge = 1.1 * max(radii[name] for name in places.keys() - outliers)
     for name in outliers:
         places[name] = centre + (places[name] - centre) * edge / radii[name]

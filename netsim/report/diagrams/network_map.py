@@ -2,7 +2,10 @@
 
 The map is laid out in typographic points (1/72 inch) on the page, so that lines and labels keep
 their size at any scale. Whatever is drawn is also marked in a `LabelPlacer`, so that the names of
-the nodes can avoid it. A station is a single node, or an array of nodes that act as one.
+the nodes can avoid it; the last argument of a `mark_` call is the cost of covering that thing.
+
+A station is a single node, or an array of nodes that act as one. A coding point is a station at
+which network coding happens. `keys` are the legend entries that belong to no flow.
 """
 
 import math
@@ -63,6 +66,7 @@ def map_figure(network: Network, protocol: Protocol, label: str = "") -> Figure:
     flows = _draw_routes(axes, placer, network, protocol, places)
     keys += _draw_nodes(axes, placer, network, protocol, places, not_to_scale)
     placed = any(place for _, place in network.graph.nodes(data="position"))
+    # A scale bar needs metres, as with a `radio` section or geographic coordinates.
     if placed and (network.radio or network.graph.graph.get("on_the_globe")):
         _draw_scale(axes, placer, scale)
     _name_nodes(axes, placer, network, protocol, places)
@@ -99,6 +103,7 @@ def _draw_links(
 ) -> list[LegendEntry]:
     """Draw the links in grey, with the wired ones dotted, and return their legend entries."""
     links = list(islice(network.graph.edges(data="wired"), DRAWN_LINKS))
+    # Many links are drawn fainter, and labels do not try to avoid them.
     few = len(links) <= 600
     for wired, dashes in (False, "-"), (True, ":"):
         lines = [(places[a], places[b]) for a, b, cable in links if bool(cable) == wired]
@@ -126,6 +131,7 @@ def _draw_routes(
         along = hops[:, 1] - hops[:, 0]
         lengths = np.linalg.norm(along, axis=1, keepdims=True) + 1e-30
         # Each flow keeps to its right, in a lane of its own, so that none hides another.
+        # There are five lanes, 2.4 points apart, and a sixth flow takes the first again.
         lane = np.array([(lanes[link] - 1) % 5 for link in links])[:, None]
         to_the_right = along[:, ::-1] / lengths * [1, -1]  # unit vectors across the links
         hops += (to_the_right * (1.8 + 2.4 * lane))[:, None]
@@ -208,6 +214,7 @@ def _name_nodes(
         letter_width = 5.6 if is_end else 4.9  # in points; the ends of flows are in bold
         size = np.array([letter_width * len(text) + 2, 9])
         centre, gap, cost = placer.place(places[node], size, gaps=(6, 10, 16, 24, 36))
+        # A cost above 12 means that the name would hide too much, or leave the page.
         if cost > 12 and not (few or is_end):
             continue
         placer.mark_box(centre, size, 10)

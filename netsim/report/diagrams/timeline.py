@@ -1,7 +1,9 @@
 """Draw one cycle of a schedule as a timeline, with a row for each station.
 
 A station is a node, or an array of nodes that act as one. A format is a frame's modulation and code
-rate. A protocol has an `airtime` model under link adaptation, where slots differ in length.
+rate. A protocol has an `airtime` model under link adaptation, where slots differ in length. Its
+`plan` lists who sends and receives in each slot, and its `compiled_plan` gives the slots' starts
+and lengths in symbols.
 """
 
 from typing import Any
@@ -44,6 +46,7 @@ def timelines_figure(protocols: dict[str, Protocol]) -> Figure:
     figure = new_figure("One cycle of the schedule", sum(heights) + 0.7)
     panels = figure.subplots(len(heights), squeeze=False, sharex=True, height_ratios=heights)[:, 0]
     used: set[str] = set()
+    # The unit of time, in symbols, that suits each protocol. If they differ, it is one symbol.
     units = {1 if p.airtime else p.physical.frame_symbols for p in protocols.values()}
     unit_symbols = units.pop() if len(units) == 1 else 1
     longest_cycle = max(p.compiled_plan.starts[-1] for p in protocols.values())
@@ -71,6 +74,7 @@ def _timeline(axes: Axes, protocol: Protocol, unit_symbols: int, axis_symbols: i
     sends_one, sends_coded, hears_one, hears_two = _SHADES
     for slot, step in protocol.plan.steps():
         if isinstance(step, Send):
+            # `carries` names the flows that are mixed into this frame.
             is_coded = len(protocol.verification.carries[slot, step.station]) > 1
             activity = sends_coded if is_coded else sends_one
         else:
@@ -79,6 +83,7 @@ def _timeline(axes: Axes, protocol: Protocol, unit_symbols: int, axis_symbols: i
         # The font shrinks with the slot, and a name that would be too small to read is left out.
         size = min(_NAME_PT * protocol.compiled_plan.slot_symbols[slot] / axis_symbols, 7)
         if isinstance(step, Send) and step.format and size >= 4.5:
+            # Put the modulation above the code rate, and drop any other detail.
             name = format_name(protocol, step.format).replace(", rate ", "\n").split(",")[0]
             middle: Any = {"ha": "center", "va": "center", "color": "white", "fontsize": size}
             axes.text((left + right) / 2, row, name, linespacing=1, clip_on=True, **middle)

@@ -1,4 +1,7 @@
-"""Set the labels, scales and limits of a plot's axes."""
+"""Set the labels, scales and limits of a plot's axes.
+
+A `Plot` holds the user's settings for one plot. Its style is "screen", or "paper" for a journal.
+"""
 
 import math
 from collections.abc import Sequence
@@ -67,6 +70,7 @@ def log_scale(axes: Axes, heights: Sequence[float], plot: Plot) -> None:
     axes.set_yscale("log")
     axes.yaxis.set_major_locator(LogLocator(numticks=15))
     axes.yaxis.set_major_formatter(LogFormatterMathtext() if plot.style == PAPER else _power_of_ten)
+    # Minor ticks stand at 2 and 5, and are labelled only on an axis of under one decade.
     minor = LogLocator(subs=(2, 5), numticks=15) if decades < 9 else NullLocator()
     axes.yaxis.set_minor_locator(minor)
     axes.yaxis.set_minor_formatter("{x:g}")

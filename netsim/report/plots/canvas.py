@@ -1,6 +1,7 @@
 """Create styled figures and legends, without changing matplotlib's global settings.
 
-Text from users is drawn literally, unless they ask for mathematics.
+All plots and diagrams start here. The style is "screen", or "paper" for a figure one journal column
+wide. Text from users is drawn literally, unless they ask for mathematics.
 """
 
 import io
@@ -28,7 +29,9 @@ LEGEND_ENTRIES = 24
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#000000", "#cc79a7", "#b8860b", "#56b4e9")
 _MARKERS = "os^DvPX<>p*d"
 DASHES = ("-", "-.", ":", (0, (5, 1.2, 1, 1.2, 1, 1.2)))  # "--" marks bounds
+"""The dash patterns of lines. The last is dash-dot-dot, as matplotlib's (offset, lengths)."""
 _FALLBACK_FONTS = ("Noto Sans CJK SC", "Noto Sans CJK JP", "Microsoft YaHei", "Arial Unicode MS")
+"""Fonts for East Asian labels, used if they are installed."""
 _SETTINGS = {
     "text.parse_math": False,
     "axes.grid": True,
@@ -82,6 +85,7 @@ class StyledFigure(Figure):
     def __init__(self, style: str = SCREEN, height: float = 4.6, **options: Any) -> None:
         """`height` is in inches for the style "screen", and is scaled down for "paper"."""
         self.style = style
+        # A journal's column is 3.5 inches wide.
         size = (3.5, 0.56 * height) if style == PAPER else (6.4, height)
         options.update(figsize=size, layout="constrained")
         super().__init__(**options)
@@ -98,8 +102,9 @@ class StyledFigure(Figure):
 def line_style(index: int, source: str = "bits") -> dict[str, Any]:
     """Return the matplotlib properties of line number `index`, whose numbers come from `source`.
 
-    Markers and dash patterns tell the lines apart in black and white. Only bounds are plainly
-    dashed, and bounds and analysis have hollow markers.
+    `source` is "bits" (simulated), "table" (looked up), "bound" or "analysis". Markers and dash
+    patterns tell the lines apart in black and white. Only bounds are plainly dashed, and bounds and
+    analysis have hollow markers.
     """
     colour = _COLOURS[index % len(_COLOURS)]
     return {

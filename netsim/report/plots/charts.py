@@ -1,4 +1,8 @@
-"""List the charts of a run, with their file names, and render them as images."""
+"""List the charts of a run, with their file names, and render them as images.
+
+The `layout` holds the run's display settings, from its scenario or its run.json. Its `baseline`,
+the protocol over which gains are given, is set only if protocols are compared.
+"""
 
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -26,6 +30,7 @@ from netsim.report.results.lines import (
 )
 
 DENSITY = "llr_density"
+"""The name of the plot of the densities of log-likelihood ratios (LLRs)."""
 
 
 class Chart(NamedTuple):
@@ -36,6 +41,7 @@ class Chart(NamedTuple):
     caption: str
     draw: Callable[[], Figure]
     style: str
+    """Either "screen" or "paper"."""
 
     def image(self, format: str) -> bytes:
         """Draw the chart, and return it as an image file in `format`: "png", "svg" or "pdf"."""

@@ -1,4 +1,8 @@
-"""Draw each kind of figure: curves, the comparison of protocols, and densities of soft bits."""
+"""Draw each kind of figure: curves, the comparison of protocols, and densities of soft bits.
+
+`charts` chooses the figures of a run. A `Line` holds one plotted line's x values and result rows, a
+`Plot` the user's settings, and a `Palette` the colours and markers of the whole run.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -40,7 +44,7 @@ def winners_figure(title: str, lines: Sequence[Line], plot: Plot, palette: Palet
     size = 1.45 * rcParams["lines.markersize"]
     font_points = rcParams["legend.fontsize"]
     # Each line has a row of the strip: a filled square where it wins, a hollow one where it is too
-    # close to tell, and a cross where it is disqualified.
+    # close to tell, and a cross where it is disqualified (it left out a flow, or is off target).
     for position, (line, won, close, disqualified) in enumerate(standings):
         colour = panel.colours[line.label]
         for xs, face in ((won, colour), (close, "white")):

@@ -1,4 +1,9 @@
-"""Choose the colour, marker and dash pattern of each line in a run's plots."""
+"""Choose the colour, marker and dash pattern of each line in a run's plots.
+
+A scope is the part of the network that a line describes: "total", a flow or a node. A line's
+`source` says where its numbers come from, such as "bits" (simulated) or "bound". A capacity is the
+upper bound on one protocol's throughput, and is drawn in that protocol's colour.
+"""
 
 from collections.abc import Sequence
 from typing import Any

@@ -1,4 +1,9 @@
-"""Draw lines with their confidence intervals on one pair of axes."""
+"""Draw lines with their confidence intervals on one pair of axes.
+
+A `Line` holds x values and the result row at each, a `Plot` the user's settings, and a `Palette`
+the colours and markers. A capacity line is the upper bound on another line's throughput; it has no
+error bars, and all such lines share one legend entry.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -32,6 +37,7 @@ class Panel:
         self.colours: dict[str, str] = {}
         """The colour of each drawn line, by its label."""
         self.curves: list[LegendEntry] = []
+        """The legend entry of each drawn line, apart from the capacities."""
         self._heights: list[float] = []
         """The y values that a logarithmic scale must include."""
         self._arrows = False
@@ -81,6 +87,7 @@ class Panel:
         colour = style["color"]
         size = rcParams["lines.markersize"]
         # A missing value (None) becomes NaN, which matplotlib does not draw.
+        # The columns that end in _low and _high hold the limits of the confidence interval.
         values, lows, highs = (
             np.array([row.get(metric + end) for row in line.rows], float)
             for end in ("", "_low", "_high")

@@ -1,4 +1,8 @@
-"""The columns of results.csv and llr_density.csv, and their names in tables and on axes."""
+"""The columns of results.csv and llr_density.csv, and their names in tables and on axes.
+
+docs/results.md defines each column. `variant` is a curve's label, and `scope` is the part of the
+network that a row describes. A swept key is a scenario key that takes several values in one run.
+"""
 
 from typing import Any
 
@@ -15,6 +19,7 @@ IN_REAL_UNITS = {"throughput": "throughput_mbps", "delay": "delay_ms", "delay_p9
 """The column that replaces each metric in tables and plots if the scenario has a `radio`
 section."""
 DROPS = ("dropped", "dropped_queue", "dropped_retries")
+"""The counts of dropped packets: in all, at a full queue, and after the last retry."""
 COUNTS = ("packets", "packet_errors", "bits", "bit_errors", *DROPS)
 """The columns that hold whole numbers."""
 TEXTS = ("variant", "scope", "stopped_by", "source", "warning")

@@ -3,6 +3,10 @@
 A row is disqualified if it left out a flow or is off target (see `verdicts`). It then has no
 throughput gain and wins nothing. A scope is the part of the network that a row describes: "total",
 a flow or a node. The baseline is the protocol over which gains are given.
+
+A variant is a curve's label, and its family is that label without the values that a parameter sweep
+added. A `Line` is a curve as plotted: its x values, and the result row at each. Its `conditions`
+are its swept settings and scope, and its `source` tells a simulation from a bound.
 """
 
 import math

@@ -19,7 +19,8 @@ def rate_interval(ratio: Ratio, burst: float | None = None) -> tuple[float, floa
     """Return the interval of an error rate Σx / Σy whose errors may come in bursts.
 
     This is the Clopper-Pearson interval for an effective number of trials (Korn and Graubard): the
-    trials divided by the design effect, which is about the length of a burst.
+    trials divided by the design effect. That is the measured variance over the variance of
+    independent trials, and is about the length of a burst.
 
     The upper limit allows for one more burst than was seen, and a few bursts say little about its
     length. With k bursts seen, of length s, the extra burst is taken to have
@@ -35,6 +36,7 @@ def rate_interval(ratio: Ratio, burst: float | None = None) -> tuple[float, floa
     seen_length = replica_trials  # s, which is a whole replica unless the counts can tell
     if ratio.replicas > 1 and errors > 0 and correct > 0:
         # The squared ratio of Student's quantile to the normal one allows for having few replicas.
+        # `stdtrit(degrees of freedom, p)` and `ndtri(p)` are those two quantile functions.
         student_factor = (stdtrit(ratio.replicas - 1, TAIL) / ndtri(TAIL)) ** 2
         seen_length = min(max(_design_effect(ratio) * student_factor, 1), replica_trials)
     low, high = 0.0, 1.0

@@ -10,11 +10,13 @@ import unicodedata
 from netsim.report.results.columns import AXES
 
 _UNITS = {"_db": "dB", "_dbm": "dBm", "_deg": "degrees", "_mbps": "Mb/s", "_ms": "ms"}
+"""The unit that each ending of a column's or key's name stands for."""
 _ESCAPE = r"\\(?:u[0-9a-f]{4}|U00(?:0[0-9a-f]|10)[0-9a-f]{4})"
 """The pattern of a Unicode escape, as `_escaped` writes it."""
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠']")
 """The start of a cell that a spreadsheet would take for a formula, or would strip of its quote."""
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+"""A plain number, whose leading sign needs no protection from a spreadsheet."""
 
 
 def printable(text: str) -> str:
@@ -54,7 +56,7 @@ def slug(text: str) -> str:
 
 
 def format_setting(value: object) -> str:
-    """Return the value of a swept key as it would be written in a scenario."""
+    """Return a value of a swept key (one that a run varies) as a scenario would write it."""
     if isinstance(value, float):
         return f"{value:.12g}"
     return value if isinstance(value, str) else json.dumps(value, default=str, ensure_ascii=False)

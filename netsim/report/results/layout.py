@@ -1,6 +1,7 @@
 """The settings that say how a run's results are shown, and the names of its output files.
 
-The settings are kept in run.json, so that plots can be redrawn without the scenario.
+The settings are kept in run.json, so that plots can be redrawn without the scenario. A swept key is
+a scenario key that takes several values in one run, with a curve for each.
 """
 
 from dataclasses import asdict, dataclass, field
@@ -11,6 +12,7 @@ from netsim.errors import InputError, suggest
 
 RESULTS, DENSITIES, RECORD, REPORT = "results.csv", "llr_density.csv", "run.json", "report.html"
 STYLES = SCREEN, PAPER = "screen", "paper"
+"""The plot styles. "paper" is one journal column wide, and readable in grey."""
 CAPACITY = " capacity"
 """The suffix that turns a protocol's label into the label of its capacity bound."""
 
@@ -76,7 +78,7 @@ class ReportLayout:
     baseline: str | None = None
     """The family against which throughput gains are given, if protocols are compared."""
     adapts: bool = False
-    """Whether the run uses link adaptation."""
+    """Whether the run uses link adaptation, which fits the modulation and code rate to the SNR."""
 
     @property
     def heading(self) -> str:
@@ -100,6 +102,7 @@ class ReportLayout:
 
     @cached_property
     def _families(self) -> set[str]:
+        """The names of all families."""
         return set(self.families.values())
 
     def to_json(self) -> dict[str, Any]:

@@ -2,7 +2,8 @@
 
 A variant is the label of one curve, and a family is the set of variants that a parameter sweep
 makes from one curve. A scope is the part of the network that a row describes: "total", a flow or a
-node.
+node. A swept key is a scenario key that the sweep varies. Real units are dBm, Mb/s and ms, which
+rows have if the scenario has a `radio` section.
 """
 
 from collections.abc import Sequence
@@ -24,11 +25,13 @@ class Line:
     """One line of a plot: its x values, the result row at each, and what it shows."""
 
     label: str
+    """The text in the legend."""
     family: str
     conditions: tuple[str, ...]
     """The swept settings and, last, the scope. Lines with equal conditions can be compared."""
     source: str
-    """Where the numbers come from: "bits", "table", "bound" or "analysis"."""
+    """Where the numbers come from: "bits" (simulated), "table" (looked-up error rates), "bound"
+    or "analysis"."""
     curve: str
     """The label without the scope."""
     subject: str
@@ -79,6 +82,7 @@ def subject_of(layout: ReportLayout, variant: str, without: str = "") -> str:
     That is its family, followed by those swept values that are names and not numbers. The swept key
     `without` is left out.
     """
+    # `bounded` turns "xor capacity" into "xor", so that a bound shares the subject of its curve.
     family = layout.bounded(layout.family(variant))
     swept = layout.swept.get(variant, {})
     names = [v for key, v in swept.items() if isinstance(v, str) and key != without and v != family]

@@ -2,7 +2,8 @@
 
 A point is one curve at one SNR. Its counts are `Ratio`s, each with the sum `x` of a numerator, such
 as errors, and the sum `y` of a denominator, such as packets. The sums run over replicas, which are
-independent copies of the network. PER and BER are the packet and bit error rates.
+independent copies of the network. PER and BER are the packet and bit error rates. A scope is the
+part of the network that a row describes, and a cycle is one period of the schedule.
 """
 
 import math
@@ -34,7 +35,7 @@ _COUNT_COLUMNS = {"per": ("packet_errors", "packets"), "ber": ("bit_errors", "bi
 """For each error rate, the columns of its errors and of its trials."""
 _HEAVIEST_WEIGHT = 256
 """The largest importance-sampling weight that an error not yet seen is assumed to have. It is 2⁸:
-eight links, each drawn from its true distribution half of the time."""
+eight links, each drawn from its true distribution half of the time, so with a weight up to 2."""
 _TRUSTED_ERRORS = 10
 """With this effective number of weighted errors, a row is never marked `uneven`."""
 
@@ -67,8 +68,9 @@ def to_rows(results: Sequence[PointResult]) -> list[Row]:
 
 
 def with_swept(rows: Sequence[Row], layout: ReportLayout) -> list[Row]:
-    """Return the rows with one more column for each swept key, which holds the curve's value."""
+    """Return the rows with one more column for each scenario key that the run sweeps."""
     blank = dict.fromkeys(key for values in layout.swept.values() for key in values)
+    # `row` comes first to keep its columns in front, and last so that its values prevail.
     return [row | blank | layout.swept.get(row["variant"], {}) | row for row in rows]
 
 
@@ -120,6 +122,7 @@ def _identifying_columns(point: Point, scope: str) -> Row:
         "variant": point.variant,
         "esn0_db": rounded(point.esn0_db),
         "ebn0_db": rounded(point.ebn0_db),
+        # 1/σ² = 2 Es/N0, where σ² is the noise variance in one real dimension.
         "inv_sigma2_db": rounded(point.esn0_db + 10 * math.log10(2)),
         "scope": scope,
         "power_dbm": point.units.power_dbm if point.units else None,

@@ -2,6 +2,8 @@
 
 The column `warning` holds any number of warnings, joined by "; ". Each has the form "word: reason".
 PER is the packet error rate, and a row's scope is the whole network ("total"), a flow or a node.
+The column `per_allowed` is the PER that link adaptation's target permits over a packet's route.
+The word `unserved` marks a row that leaves out a flow which no modulation and code rate can carry.
 """
 
 import math
@@ -80,7 +82,7 @@ def _bound_violations(row: Row, bound: Row) -> Iterator[str]:
     # The capacity bounds only the total. Its plan may take other routes, which favour other flows.
     if row["scope"] == "total" and _lowest_plausible(row, "throughput") > most_allowed:
         yield ABOVE_BOUND
-    # Queues have no cycles and so no outage, but one flow's outage is its PER.
+    # Outage is counted by cycle of a schedule, so queues have none. One flow's outage is its PER.
     metric = "per" if row["outage"] is None and row["scope"] != "total" else "outage"
     if _highest_plausible(row, metric) < _lowest_plausible(bound, "outage") * (1 - _ROUNDING):
         yield BELOW_BOUND

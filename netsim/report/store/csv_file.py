@@ -2,6 +2,9 @@
 
 A spreadsheet may change the delimiter and the encoding, and write decimal commas, thousands
 separators or percentages.
+
+A row's `variant` is its curve's label, and its `scope` the part of the network that it describes.
+Those two columns identify the header.
 """
 
 import csv
@@ -20,6 +23,7 @@ from netsim.report.results.labels import format_setting, from_cell, to_cell
 LARGEST_BYTES = 1_000_000_000
 """The size of the largest result file that is read."""
 _THOUSANDS_SEPARATED = re.compile(r"\d{1,3}([,.' ]\d{3})+")
+"""A whole number with its digits in groups of three, such as 1,000,000 or 1.000.000."""
 
 
 def to_csv(rows: Sequence[Row], columns: Sequence[str]) -> bytes:

@@ -32,6 +32,7 @@ def keep_earlier_results(folder: Path) -> None:
         return
     places = (folder / ("earlier" if number == 1 else f"earlier_{number}") for number in count(1))
     kept = next(place for place in places if not place.exists())
+    # Copy results.csv, run.json, report.html, the diagrams, and the files that run.json lists.
     for name in (RESULTS, RECORD, REPORT, *_DRAWINGS, *sorted(listed_files(folder / RECORD))):
         if (folder / name).is_file():
             write_file(kept / name, (folder / name).read_bytes())

@@ -1,4 +1,9 @@
-"""Write a run's output folder, and redraw its plots from the files in it."""
+"""Write a run's output folder, and redraw its plots from the files in it.
+
+A point is one curve at one SNR. The `layout` holds the settings of the tables and plots, and is
+kept in run.json (`RECORD`). `densities` are the rows of llr_density.csv: histograms of
+log-likelihood ratios, which most runs do not have.
+"""
 
 import contextlib
 from collections.abc import Iterable, Sequence
@@ -26,6 +31,7 @@ from netsim.report.store.record import listed_files, provenance, record, to_json
 from netsim.report.text.html_report import report_page
 
 FORMATS = ("png", "svg", "pdf")
+"""The image formats in which plots can be redrawn."""
 
 
 class Replot(NamedTuple):

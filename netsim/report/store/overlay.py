@@ -1,5 +1,8 @@
-"""Read saved runs back from their folders, and merge several so that they can be plotted
-together."""
+"""Read saved runs back from their folders, and merge several for one set of plots.
+
+`netsim plot` uses this. A run's layout holds its display settings, from its run.json. A sweep is a
+run that varies a scenario key, which may then be the x axis in place of an SNR.
+"""
 
 import os
 from collections.abc import Sequence

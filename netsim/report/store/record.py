@@ -1,4 +1,8 @@
-"""Write and read run.json, which records what was run, with which software, and how to show it."""
+"""Write and read run.json, which records what was run, with which software, and how to show it.
+
+The `layout` holds the settings of the run's tables and plots. The model version is a number that
+rises whenever a change to netsim alters simulated counts.
+"""
 
 import contextlib
 import json
@@ -18,6 +22,7 @@ from netsim.version import MODEL_VERSION, __version__
 FORMAT = 1
 """The version of the format of run.json."""
 _LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "simpy", "networkx", "matplotlib")
+"""The packages whose versions are recorded."""
 _OUR_FILE = re.compile(r"\w+\.png|llr_density\.csv")
 """The names that `listed_files` accepts. A run deletes those files, so no path may pass."""
 

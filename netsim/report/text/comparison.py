@@ -2,6 +2,10 @@
 
 A line is one protocol's throughput along the x axis. Lines compete if they have equal conditions:
 the same swept settings, and the same scope (the part of the network that they describe).
+
+The baseline is the protocol over which gains are given, and a line's `family` is its label without
+swept values. A point is disqualified if it left out a flow, missed its error target or beat a
+bound. A `Standing` lists the x values at which a line wins, comes close, or is disqualified.
 """
 
 import math
@@ -153,4 +157,5 @@ def _gain_range(gains: Sequence[float | None]) -> str:
 
 
 def _range(first: str, last: str) -> str:
+    """Return "first to last", or one of them if they are equal."""
     return first if first == last else f"{first} to {last}"

@@ -1,5 +1,8 @@
-"""Build report.html: one file with no scripts and no links, so that it can be mailed or
-archived."""
+"""Build report.html: one file with no scripts and no links, which can be mailed or archived.
+
+The rows are those of results.csv. A row's scope is the part of the network that it describes:
+"total", a flow or a node. The `layout` holds the run's title and display settings.
+"""
 
 import base64
 from collections.abc import Sequence

@@ -1,6 +1,9 @@
 """The link budgets that `netsim show` prints for a scenario with a `radio` section.
 
-Links join stations. A station is a single node, or an array of member nodes that act as one.
+Links join stations. A station is a single node, or an array of member nodes that act as one. The
+plan is the protocol's repeating schedule. A link's `delivery` is its packet delivery ratio, and its
+loss is "assumed" if it was taken from other links, as for a wired link or an end without a
+position.
 """
 
 import math
@@ -51,6 +54,7 @@ def _budget(
     places = [[network.graph.nodes[node].get("position") for node in pair] for pair in pairs]
     # A position without a height is taken to be at height 0.
     distances = [math.dist((*a, 0)[:3], (*b, 0)[:3]) for a, b in places if a and b]
+    # `network.power` is the mean received power, as a ratio to the scenario's transmit power.
     snrs_db = [radio.esn0_db(power_dbm) + 10 * math.log10(network.power(*pair)) for pair in pairs]
     return [
         f"{sender} > {listener}",

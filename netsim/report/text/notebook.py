@@ -23,6 +23,7 @@ def in_notebook() -> bool:
 def display_image(name: str, png: bytes) -> None:
     """Show a PNG image in the cell's output. `name` stands in where images cannot be shown."""
     data = {"image/png": base64.b64encode(png).decode(), "text/plain": f"<{name}>"}
+    # `display_pub` is IPython's publisher of output. It takes data and metadata by MIME type.
     _shell().display_pub.publish(data, {"image/png": {"width": 640}})
 
 
@@ -31,6 +32,7 @@ class NotebookDisplay:
 
     def __init__(self) -> None:
         self._place = {"display_id": uuid.uuid4().hex}
+        """The identifier by which Jupyter finds the output to replace."""
         self._shown = False
 
     def show(self, text: str) -> None:

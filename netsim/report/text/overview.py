@@ -1,7 +1,9 @@
 """The text that `netsim show` prints: each curve's network, code, routes, schedule and links.
 
 A station is a single node, or an array of member nodes that act as one. A plan is one cycle of the
-repeating schedule, and a format is a frame's modulation and code rate.
+repeating schedule, and a format is a frame's modulation and code rate. A route maps each station
+that sends a flow's packet to its next hops. A protocol's `verification` holds what was found by
+tracing packets through its plan, such as the flows that each frame `carries`.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -72,7 +74,7 @@ def routes_of(protocol: Protocol) -> dict[str, Route]:
 
 
 def _routes(protocol: Protocol) -> Iterator[str]:
-    """Yield the protocol's remarks, its unserved flows, and each route, as in "A > R > B"."""
+    """Yield notes on the plan, the flows that it cannot carry, and each route, as "A > R > B"."""
     yield "Routes:"
     yield from (f"  {remark}" for remark in protocol.remarks())
     for flow in protocol.unserved:
@@ -113,6 +115,8 @@ def _slots(protocol: Protocol) -> Iterator[str]:
 def format_name(protocol: Protocol, format: Format) -> str:
     """Return a format's modulation with its code rate, or with the code bits that it carries."""
     modulation = format.modulation.upper().replace("QAM", "-QAM")
+    # The first two cases are further copies of a packet: one that can be decoded alone, and one
+    # that carries the code bits from number `first` on. `code.k` counts the message bits.
     if format.self_decodable:
         return f"{modulation}, {format.bits} bits with other parity"
     if format.mother_bits or format.first:

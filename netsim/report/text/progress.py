@@ -1,4 +1,9 @@
-"""Show a run's progress: as a live table in a terminal or notebook, or as lines in a log."""
+"""Show a run's progress: as a live table in a terminal or notebook, or as lines in a log.
+
+A point is one curve at one SNR, and runs until it reaches a limit on errors, packets or seconds.
+`campaign.control.runner.run_points` passes the results so far of all points to its `watch` callback
+a few times a second.
+"""
 
 import io
 import time
@@ -98,6 +103,7 @@ def _headline(results: Sequence[PointResult], start: float) -> str:
 def _progress(result: PointResult) -> Progress:
     """Return the errors, packets and seconds of a point, as its stop rule counts them."""
     experiment, counts = result.point.experiment, result.counts
+    # There is nothing to count for an analysis, which draws no random numbers, or at the start.
     if not experiment.draws or not (counts.ratios or counts.histograms):
         return Progress()
     return Progress(*experiment.progress(counts), result.seconds)

@@ -1,7 +1,9 @@
 """Build the table of results and the table of SNRs at the target error rate, as cells of text.
 
 The terminal and the HTML report both show these tables. A row's scope is the part of the network
-that it describes: "total", a flow or a node.
+that it describes: "total", a flow or a node. Its `variant` is its curve's label. The `layout` holds
+the run's display settings; its `baseline` is the protocol over which throughput gains are given.
+A crossing is the SNR at which a curve falls through the target error rate.
 """
 
 from collections.abc import Sequence
@@ -59,6 +61,7 @@ def results_table(
     gains = throughput_gains(rows, layout)
     rows = [row | {"gain": gain} for row, gain in zip(rows, gains, strict=True)]
     columns = [c for c in _HEADINGS if any(row[c] is not None for row in rows)]
+    # The slots in one cycle of the schedule are shown only when protocols are compared.
     if layout.baseline is None and "slots" in columns:
         columns.remove("slots")
     columns = [displayed_metric(column, rows) for column in columns]

@@ -1,4 +1,8 @@
-"""Print results in the terminal. A wide table is tightened or split, and no number is ever cut."""
+"""Print results in the terminal. A wide table is tightened or split, and no number is ever cut.
+
+The rows are those of results.csv. A row's scope is the part of the network that it describes:
+"total", a flow or a node. The `layout` holds the run's display settings, such as its plots.
+"""
 
 from collections.abc import Iterator, Sequence
 
@@ -18,6 +22,7 @@ def print_results(console: Console, rows: Sequence[Row], layout: ReportLayout) -
     """Print the results of the scope "total" and of the plotted scopes, and then the summary."""
     scopes = {"total", *(scope for plot in layout.plots for scope in plot.scopes)}
     if shown := [row for row in rows if row["scope"] in scopes]:
+        # The first column is the SNR, which each part of a split table needs.
         _print(console, results_table(shown, layout), repeated=1)
     print_summary(console, rows, layout)
 

@@ -1,6 +1,8 @@
 """A pool of workers on a Dask cluster.
 
-Everything that a worker needs is sent with its jobs, so the machines need no shared disk.
+Everything that a worker needs is sent with its jobs, so the machines need no shared disk. A job
+is some batches of one simulation. `RemotePool` pickles each into a `Request` and reads the queue
+`_answers`; this file adds the transport through Dask.
 """
 
 import contextlib
@@ -39,6 +41,7 @@ class DaskPool(RemotePool):
     """
 
     job_seconds = 0.5
+    """The duration to aim at for a job, so that the cost of sending it stays small."""
 
     def __init__(self, cluster: str) -> None:
         super().__init__()
@@ -52,6 +55,7 @@ class DaskPool(RemotePool):
         self._next_roll_call = 0.0
 
     def workers(self) -> Sequence[str]:
+        """Return the addresses of the workers, asking Dask at most every `ROLL_CALL_SECONDS`."""
         if self._names is None or time.monotonic() > self._next_roll_call:
             try:
                 names = list(self._client.nthreads())
@@ -69,6 +73,7 @@ class DaskPool(RemotePool):
         return self._names
 
     def _send(self, worker: str, request: Request) -> None:
+        """Submit `request` as a task for `worker`. `_deliver` later queues its outcome."""
         task = _task(self._run_id, request)
         try:
             # If the worker dies, Dask moves the task to another, and gives up after a few.
@@ -85,6 +90,7 @@ class DaskPool(RemotePool):
         answer: bytes | WorkerDeath | Exception
         try:
             result = future.result()
+            # Bytes are a pickled reply. Text says why the worker cannot serve this run.
             answer = InputError(result) if isinstance(result, str) else result
         except KilledWorker:
             answer = self._failure() if self._version_mismatch else WorkerDeath("reported by Dask")
@@ -106,6 +112,7 @@ class DaskPool(RemotePool):
         )
 
     def close(self) -> None:
+        """Disconnect from the cluster, which keeps running."""
         # A client that is trying to reconnect logs a traceback when it is told to stop.
         log = logging.getLogger("distributed.client")
         disabled, log.disabled = log.disabled, True

@@ -13,9 +13,9 @@ import sys
 def answer(run: str, release: tuple[str, int], python: str, request: bytes) -> bytes | str:
     """Check that this worker matches the run, and then run the pickled `request`.
 
-    `run` identifies the run. `release` is its netsim version and model version, and `python` its
-    Python version. The result is the pickled reply, or else a message (a str) that says why this
-    worker cannot serve the run.
+    `run` identifies the run. `release` is its netsim version and its model version (a number that
+    rises whenever simulated counts change), and `python` its Python version. The result is the
+    pickled reply, or else a message (a str) that says why this worker cannot serve the run.
     """
     worker = f"A Dask worker ({sys.executable} on {socket.gethostname()})"
     try:

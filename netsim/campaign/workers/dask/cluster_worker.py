@@ -1,4 +1,8 @@
-"""The state that a Dask worker keeps between tasks. It may serve several runs and outlive them."""
+"""The state that a Dask worker keeps between tasks. It may serve several runs and outlive them.
+
+`cluster_task.answer` calls `answer` once it has checked the worker's versions. A request asks for
+some batches of an experiment, the object that simulates one curve.
+"""
 
 import threading
 
@@ -10,6 +14,7 @@ RUNS_KEPT = 2
 """The number of most recent runs whose prepared experiments stay in memory."""
 
 _runs: dict[str, RemoteWorker] = {}
+"""The worker that holds each run's prepared experiments, by the run's identifier."""
 _one_at_a_time = threading.Lock()
 
 

@@ -1,4 +1,7 @@
-"""Connect to a Dask scheduler, or raise an InputError that says what prevents it."""
+"""Connect to a Dask scheduler, or raise an InputError that says what prevents it.
+
+`cluster.DaskPool` uses this when a run is given `--cluster`.
+"""
 
 import json
 import re
@@ -55,6 +58,7 @@ class _Client(distributed.Client):
     """A Dask client that closes itself if it fails to start."""
 
     def start(self, **options: Any) -> None:
+        """Connect to the scheduler. Dask's constructor calls this."""
         try:
             super().start(**options)
         except BaseException:
@@ -113,6 +117,7 @@ def _security(address: str) -> distributed.Security:
 
 
 def _encrypted(address: str) -> bool:
+    """Return whether `address` names a transport that uses TLS."""
     return address.startswith(("tls://", "wss://"))
 
 
