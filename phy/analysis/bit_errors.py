@@ -1,4 +1,7 @@
-"""Count the bit errors in each frame."""
+"""Count the bit errors in each frame.
+
+`@kernel` compiles a function with numba.
+"""
 
 import numpy as np
 

@@ -24,6 +24,7 @@ _ROW_STRIDE = 4
 _WEAKER_SHARES = np.linspace(0, 1, 7) ** 2 / 2
 """The columns of that table: the weaker copy's share of the total Es/N0, from 0 to ½."""
 _QUADRATURE_NODES = 24
+"""The number of noise values at which an expectation is evaluated."""
 
 
 def level_capacities(modulation: str, esn0: Reals) -> Reals:

@@ -14,6 +14,7 @@ from phy.modem.constellation import axis_levels, bits_of, unit_level
 
 _SATURATED_ESN0 = 40.0  # from here on, 1 − C is below the precision of a float64
 _INTERVALS = 4096
+"""The number of steps in each table."""
 _STEP = _SATURATED_ESN0**0.5 / _INTERVALS
 
 

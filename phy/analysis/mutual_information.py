@@ -3,6 +3,9 @@
 The information in a bit is the mean of 1 + log2 P(the bit that was sent | y). Each frame gets its
 own estimate, so every result has the shape (frames,). The estimate is unbiased, and can therefore
 fall below zero at low SNR.
+
+An `Observation` is received samples with their channel gains, and a `PairEvidence` is the joint
+likelihood of the code bits of two superposed senders, A and B.
 """
 
 import math

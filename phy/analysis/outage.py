@@ -3,6 +3,8 @@
 This follows section IV of Iscan, Latif and Hausl, "Network Coded Multi-way Relaying with Iterative
 Decoding", for any number of terminals. A link at Es/N0 = γ carries M C(γ) bits in M symbols, where
 C is the capacity of BPSK.
+
+A flow is the traffic from one terminal to one other, and a draw is one sample of all links' fading.
 """
 
 from collections.abc import Callable

@@ -1,4 +1,8 @@
-"""Small-scale fading: random gains of mean power 1 between the antennas of a link."""
+"""Small-scale fading: random gains of mean power 1 between the antennas of a link.
+
+A cycle is one period of the network's schedule. In shapes, `rx` and `tx` count the receiving and
+the sending antennas.
+"""
 
 import math
 from dataclasses import dataclass, replace

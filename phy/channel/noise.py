@@ -1,6 +1,8 @@
 """Fast random bits, Gaussian noise, gamma variates and phases, in float32.
 
 SIMD kernels compute them from random 32-bit words, WIDTH numbers (one per lane) at a time.
+
+`@kernel` compiles a function with numba, and `@inline` compiles a helper into its callers.
 """
 
 import math

@@ -1,6 +1,8 @@
 """Uniform random words in bulk, from many SFC64 generators that run side by side.
 
 numpy generates one word at a time, which would be most of the cost of drawing noise.
+
+`@kernel` compiles a function with numba.
 """
 
 import numpy as np

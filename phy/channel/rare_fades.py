@@ -4,6 +4,9 @@ The true distribution is that of flat `Fading`, under which such fades are rare.
 
 `gains` are a link's (frames, rx, tx) draws of `Fading`, in double precision, and real where the
 phase is aligned. `partner` holds the same for the other sender of a superposed pair.
+
+`rx` and `tx` count the receiving and the sending antennas. Each class offers `draw` and
+`log_density`, from which the caller computes the importance weights.
 """
 
 from dataclasses import dataclass
@@ -25,8 +28,7 @@ _MOST_PAIRS = 60_000  # of symbol differences: enough for 64-QAM, and for QPSK u
 
 @dataclass(frozen=True)
 class Scaled:
-    """The true distribution with its power times a random scale: `scales[i]` has chance
-    `shares[i]`.
+    """The true distribution with its power times `scales[i]`, with probability `shares[i]`.
 
     With `directions`, of shape (count, partner's tx, tx), only the part of the gains outside the
     real span of `partner @ directions` is scaled. That makes the pair's channel matrix

@@ -1,4 +1,9 @@
-"""The received signal: the sum of all senders' signals through their channels, plus noise."""
+"""The received signal: the sum of all senders' signals through their channels, plus noise.
+
+`rx` and `tx` count the receiving and the sending antennas. A SIMD vector holds WIDTH samples.
+
+`@kernel` compiles a function with numba.
+"""
 
 import math
 from collections.abc import Sequence

@@ -64,6 +64,7 @@ class TdlFading(Fading):
     """OFDM fading whose taps follow a TDL profile, in place of taps of equal power."""
 
     profile: str = "tdl_a"
+    """The name of the profile, from "tdl_a" to "tdl_e"."""
     spread: float = 1.0
     """The RMS delay spread times the bandwidth, which is the delay spread in samples."""
 

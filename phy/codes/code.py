@@ -51,7 +51,7 @@ class Code(ABC):
     has_checks = False
     """Whether the decoder tests parity checks, so that a `doubt` of 0 means a valid codeword."""
     decodes_pairs = False
-    """Whether `decode_pair` is implemented."""
+    """Whether `decode_pair` is implemented, for the joint decoding of two superposed words."""
     rate_compatible = False
     """Whether `resized` and `part` work at any length."""
     has_redundancy_versions = False
@@ -59,6 +59,7 @@ class Code(ABC):
     matrix: ParityCheck | None = None
     """The parity-check matrix, if the code is defined by one that can be exported."""
     crc_standard: Standard = "umts"
+    """The standard whose CRC polynomial and bit order are used."""
 
     def __init__(self, k: int, n: int, crc: int = 0) -> None:
         self.k, self.n, self.crc = k, n, crc

@@ -6,6 +6,8 @@ Graphs". Each new edge joins its column (variable node) to a check that is as fa
 Here an edge takes a socket, which is a free place on a check, from a pool that is filled
 beforehand. The check degrees therefore come out exactly. The same search also lifts a protograph,
 with one pool for each entry of its base matrix.
+
+`@kernel` compiles a function with numba, and `@inline` compiles a helper into its callers.
 """
 
 from typing import NamedTuple
@@ -17,6 +19,7 @@ from phy.simd.jit import inline, kernel
 from phy.structure.matrix import ParityCheck
 
 MOST_EDGES = 5_000_000
+"""The most ones that a matrix may have. The callers of `grow` refuse larger codes."""
 
 _SEARCH_BUDGET = 600_000_000
 """The budget of search steps for a whole graph, which takes a few seconds.

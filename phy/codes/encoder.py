@@ -3,6 +3,8 @@
 `phy.codes.triangulation` prepares the matrix. Most parity bits, the pivots, each follow from one
 check by back-substitution. The remaining checks, the gap, form a small dense system for the other
 parity bits.
+
+`@kernel` compiles a function with numba, and `@inline` compiles a helper into its callers.
 """
 
 import numpy as np

@@ -1,4 +1,8 @@
-"""Low-density parity-check (LDPC) codes: any parity-check matrix, its encoder and its decoders."""
+"""Low-density parity-check (LDPC) codes: any parity-check matrix, its encoder and its decoders.
+
+The class attributes and public methods are those of `phy.codes.code.Code`. LLR stands for
+log-likelihood ratio, and CRC for cyclic redundancy check.
+"""
 
 from functools import cached_property
 from typing import Any, Literal
@@ -94,24 +98,29 @@ class LdpcCode(Code):
         return {name: value for name, value in vars(self).items() if name != "_decoder"}
 
     def encode_messages(self, messages: Bits) -> Bits:
+        """Encode messages (frames, k), which include any CRC, as the sent bits (frames, n)."""
         words = self._encoder.encode(messages)
         return words if self.n == self.matrix.columns else words.compress(self.matrix.sent, axis=1)
 
     def decode_messages(self, llrs: Llrs) -> tuple[Bits, Indices]:
+        """Return the decided messages (frames, k), and each frame's number of failed checks."""
         llrs = np.ascontiguousarray(llrs, np.float32)
         if llrs.shape[1:] != (self.n,):
             raise ValueError(f"the LLRs have shape {llrs.shape}, not (frames, {self.n})")
         return self._decoder.decode(llrs)
 
     def decode_pair(self, evidence: PairEvidence) -> Decoded:
+        """Decode two superposed codewords jointly, and return the XOR of their payloads."""
         evidence = fitted_evidence(self, evidence)
         return self.verdict(*self._decoder.decode_pair(evidence))
 
     def decode_detected(self, detector: Detector) -> Decoded:
+        """Decode as `decode_pair` does, iterating with the detector for a timing offset."""
         require_pairs(self)
         return self.verdict(*self._decoder.decode_detected(detector))
 
     def degrees(self) -> Indices:
+        """Return the number of parity checks on each sent bit, as (n,)."""
         return self._decoder.layout.input_degrees
 
 

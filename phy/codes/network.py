@@ -2,6 +2,9 @@
 
 This follows section III-B of Iscan, Latif and Hausl, "Network Coded Multi-way Relaying with
 Iterative Decoding". LLR stands for log-likelihood ratio.
+
+A packet's soft values are the extrinsic LLRs of its code bits, and its doubt is a number that ranks
+failed decodings.
 """
 
 from collections.abc import Sequence

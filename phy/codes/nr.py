@@ -3,6 +3,9 @@
 It follows 3GPP TS 38.212, sections 5.3.2 and 5.4.2. The k message bits include any cyclic
 redundancy check (CRC). Decoders take log-likelihood ratios (LLRs), and give each frame a doubt: its
 number of unsatisfied parity checks.
+
+The class attributes are those of `phy.codes.code.Code`. A part is one transmission's selection of
+bits from the mother code, which is the code before rate matching.
 """
 
 from collections.abc import Hashable, Sequence
@@ -110,6 +113,7 @@ class NrCode(Code):
 
     @property
     def mother(self) -> Hashable:
+        """A value that identifies the code before rate matching, which all its parts share."""
         return self._selection.lifted, self.crc
 
     def resized(self, n: int, bits_per_symbol: int = 1) -> "NrCode":
@@ -142,30 +146,37 @@ class NrCode(Code):
         return self._selection.lifted
 
     def encode_messages(self, messages: Bits) -> Bits:
+        """Encode messages (frames, k), which include any CRC, as the sent bits (frames, n)."""
         require_shape(messages, self.k, "message bits")
         return encode(self._selection.lifted, messages, _positions(self._selection))
 
     def decode_messages(self, llrs: Llrs) -> tuple[Bits, Indices]:
+        """Return the decided messages (frames, k), and each frame's number of failed checks."""
         require_shape(llrs, self.n, "LLRs")
         return self._decode([self], [llrs])
 
     def decode_parts(self, parts: Sequence["NrCode"], llrs: Sequence[Llrs]) -> Decoded:
+        """Decode several transmissions (`parts`) of one message together, from their LLRs."""
         whole = self.part(0, sum(part.n for part in parts))  # `verdict` needs the total length
         return whole.verdict(*self._decode(parts, llrs))
 
     def decode_pair(self, evidence: PairEvidence) -> Decoded:
+        """Decode two superposed codewords jointly, and return the XOR of their payloads."""
         evidence = fitted_evidence(self, evidence)
         return self.verdict(*self._joint_decoder().decode_pair(evidence))
 
     def decode_detected(self, detector: Detector) -> Decoded:
+        """Decode as `decode_pair` does, iterating with the detector for a timing offset."""
         require_pairs(self)
         decoder = self._joint_decoder()
         return self.verdict(*decoder.decode_detected(detector))
 
     def degrees(self) -> Indices:
+        """Return the number of parity checks on each sent bit, as (n,)."""
         return self._joint_decoder().layout.input_degrees
 
     def verdict(self, messages: Bits, doubt: Indices) -> Decoded:
+        """Check the messages as `Code` does, but reject an all-zero one that has any doubt."""
         # A decoder that never gets going leaves a message of zeros, whose CRC holds.
         decoded = super().verdict(messages, doubt)
         return decoded._replace(ok=decoded.ok & ((doubt == 0) | (messages.max(axis=1) > 0)))

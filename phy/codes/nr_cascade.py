@@ -7,6 +7,9 @@ bits of large constellations, rounding them loses 0.1 dB or more. So a word is t
 and decoded again in floats if that fails. Every code rate and modulation then has the error rate of
 the float decoder, which also takes two superposed words, and no protocol gains on another by the
 choice.
+
+A decoder's `patience` is the number of iterations without fewer failed checks after which it gives
+a frame up. With 0 it never does.
 """
 
 from phy.decoders.state import Settings

@@ -1,6 +1,8 @@
 """The encoder of the 5G NR LDPC code: one rotated XOR for each block of the matrix.
 
 The parity-check matrix consists of Z × Z blocks, and a group is the Z bits of one block column.
+
+`@kernel` compiles a function with numba.
 """
 
 from functools import lru_cache
@@ -53,8 +55,7 @@ def _steps(lifted: LiftedGraph, wanted_rows: tuple[int, ...]) -> NDArray[np.uint
 def _encode(
     messages: Bits, steps: NDArray[np.uint64], groups: Bits, places: NDArray[np.uint32]
 ) -> Bits:
-    """Run the `steps`, each of which adds a rotated group to another, and return the bits at
-    `places`.
+    """Add rotated groups to others as `steps` lists, and return the bits at `places`.
 
     A row of `groups` holds its bits twice, so that any rotation lies in one piece.
     """

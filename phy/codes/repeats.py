@@ -2,6 +2,8 @@
 
 The mapping from received LLRs to the decoder's columns is held as runs, which copy faster than
 single indices do.
+
+`@kernel` compiles a function with numba.
 """
 
 from collections.abc import Sequence

@@ -3,6 +3,8 @@
 This is the approximate triangulation of Richardson and Urbanke, "Efficient Encoding of Low-Density
 Parity-Check Codes". Most checks each give one parity bit, their pivot, by back-substitution. The
 few checks that remain, the gap, form a dense linear system over GF(2).
+
+`@kernel` compiles a function with numba, and `@inline` compiles a helper into its callers.
 """
 
 import heapq
@@ -17,6 +19,7 @@ from phy.simd.jit import inline, kernel
 from phy.structure.matrix import ParityCheck
 
 Words = NDArray[np.uint64]
+"""Bit vectors, packed 64 bits to an element."""
 
 _SMALL_GAP = 512
 """Up to this many checks, the dense system costs little. The standard codes all stay below it."""

@@ -2,6 +2,8 @@
 
 The k message bits include any cyclic redundancy check (CRC). The decoder takes log-likelihood
 ratios (LLRs), and each of its halves is a maximum a posteriori (MAP) decoder.
+
+`@kernel` compiles a function with numba, and `@inline` compiles a helper into its callers.
 """
 
 from collections.abc import Hashable, Sequence
@@ -52,9 +54,11 @@ class TurboCode(Code):
 
     @property
     def mother(self) -> Hashable:
+        """A value that identifies the code before rate matching, which all its parts share."""
         return type(self), self.k, self.crc
 
     def resized(self, n: int, bits_per_symbol: int = 1) -> "TurboCode":
+        """Return this code at the length n, for a first transmission."""
         _require_length(self.k, n)
         return self.part(0, n)
 
@@ -85,6 +89,7 @@ class TurboCode(Code):
         return code
 
     def encode_messages(self, messages: Bits) -> Bits:
+        """Encode messages (frames, k), which include any CRC, as the sent bits (frames, n)."""
         require_shape(messages, self.k, "message bits")
         return _encode(
             np.ascontiguousarray(messages, np.uint8),
@@ -93,9 +98,11 @@ class TurboCode(Code):
         )
 
     def decode_messages(self, llrs: Llrs) -> tuple[Bits, Indices]:
+        """Return the decided messages (frames, k), and each frame's `doubt`."""
         return self._decode(llrs, soft=False)[:2]
 
     def decode_parts(self, parts: Sequence["TurboCode"], llrs: Sequence[Llrs]) -> Decoded:
+        """Decode several transmissions (`parts`) of one message together, from their LLRs."""
         whole = self.sending(np.concatenate([part.positions for part in parts]))
         return whole.decode(np.hstack(llrs))
 

@@ -15,15 +15,17 @@ class Uncoded(Code):
     """
 
     decodes_pairs = True
+    """`decode_pair` is implemented, for two superposed frames."""
 
     def __init__(self, k: int, crc: int = 0) -> None:
         super().__init__(k, k, crc)
 
     def encode_messages(self, messages: Bits) -> Bits:
+        """Return the messages (frames, k) unchanged."""
         return messages
 
     def decode_messages(self, llrs: Llrs) -> tuple[Bits, Indices]:
-        """Return the hard decisions, and each frame's `doubt`.
+        """Return the hard decisions, and each frame's `doubt`, which ranks failed decodings.
 
         With a CRC, the doubt is 1000 times the expected number of bit errors. Otherwise it is 0.
         """

@@ -1,6 +1,11 @@
 """Fast powers and logarithms for sum-product decoding, on vectors of float32.
 
 Base 2 takes the fewest instructions, since a float's exponent field gives the integer part.
+
+A vector has WIDTH elements, called lanes. Functions that take a `builder` or `ir` emit LLVM code at
+compile time.
+
+`@part` marks a helper that numba compiles into the kernels (compiled functions) that call it.
 """
 
 from typing import Any
@@ -39,6 +44,7 @@ def _on_bits(build: Any) -> Any:
 
 
 def _each(value: int) -> Any:
+    """Return a constant integer vector with `value` in every lane."""
     return INTEGERS([value] * WIDTH)
 
 

@@ -4,7 +4,8 @@ Each lane (element) of a vector holds another frame.
 
 This is the algorithm of Bahl, Cocke, Jelinek and Raviv on scaled probabilities. What is known
 of a bit is held as its odds P(1)/P(0), so the loops need neither exp nor log. A state is
-4 s1 + 2 s2 + s3, and a branch is named by its input and parity bits:
+4 s1 + 2 s2 + s3, from the bits of the encoder's shift register, and a branch is named by its input
+and parity bits:
 
     from      0   1   2   3   4   5   6   7
     to        0   0   1   1   2   2   3   3      and to 4 more, with both bits inverted
@@ -13,6 +14,8 @@ of a bit is held as its odds P(1)/P(0), so the loops need neither exp nor log. A
 Three limits keep every value a normal float32: 2^±40 on the channel's odds, 2^±60 on extrinsic
 odds and 2^−76 on a state's probability. Each is wider than the last, so that the code can still
 overrule a bit at its limit, and the narrowest alters only events rarer than 1e-12.
+
+`@inline` marks a helper that numba compiles into the kernels (compiled functions) that call it.
 """
 
 import math
@@ -114,6 +117,7 @@ def _odds(one: Lanes, zero: Lanes) -> Lanes:
 
 @inline
 def _save(alphas: Floats, step: int, a: Metrics) -> None:
+    """Store the forward metrics of a step in `alphas`, one vector for each state."""
     for state in range(STATES):
         store(alphas, (step * STATES + state) * WIDTH, a[state])
 

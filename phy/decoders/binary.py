@@ -6,6 +6,11 @@ degree. Inside the decoder, LLRs are in bits: log2 P(0)/P(1).
 
 The lanes (elements) of a vector hold either WIDTH checks of one frame or one check of WIDTH frames.
 The same code serves both, since `phy.decoders.gather` hides the difference.
+
+The flooding schedule updates all checks and then all variables. In the layered schedule, each check
+updates its variables' beliefs at once. A bundle is BUNDLED vectors whose instructions alternate.
+
+`@part` marks a helper that numba compiles into the kernels (compiled functions) that call it.
 """
 
 import math

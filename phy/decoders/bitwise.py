@@ -1,6 +1,11 @@
 """Kernel operations on the bit patterns of float32 vectors, and on the floating-point mode.
 
 A lane is one element of a vector. Functions that take a `builder` emit LLVM code at compile time.
+
+The LDPC and turbo decoders call these from their kernels, the functions that numba compiles.
+
+An `@intrinsic` returns its numba signature and a function that emits its LLVM code. Kernels call it
+without its first parameter.
 """
 
 from typing import Any

@@ -1,4 +1,7 @@
-"""The box-plus operation: the log-likelihood ratio (LLR) of the XOR of two bits."""
+"""The box-plus operation: the log-likelihood ratio (LLR) of the XOR of two bits.
+
+`@kernel` compiles a function with numba.
+"""
 
 import numpy as np
 

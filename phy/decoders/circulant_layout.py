@@ -11,6 +11,9 @@ so the kernels keep the buffers periodic without knowing of it.
 In the layered schedule a block row writes its beliefs in the order of its own checks, and so not
 where it read them. Each column passes through two spare buffers and ends an iteration in its home
 buffer, rotated by the shift of its last block.
+
+In the flooding schedule, which updates all checks and then all variables, beliefs stay in their
+home buffers.
 """
 
 import numpy as np

@@ -2,6 +2,10 @@
 
 Log-likelihood ratios (LLRs) are quantised to signed bytes. The beliefs (posterior LLRs) of each
 block column lie in a ring buffer, as `phy.decoders.circulant_layout` describes.
+
+A vector holds BYTES bytes, one for each of as many consecutive checks of a block row.
+
+`@kernel` compiles a function with numba, and `@part` compiles a helper into its callers.
 """
 
 from typing import NamedTuple

@@ -2,6 +2,11 @@
 
 Each of the BYTES lanes (elements) of a vector holds another frame. When a frame ends, the next one
 takes its lane.
+
+`phy.decoders.ldpc` uses this for codes that are not quasi-cyclic. A belief is a variable's
+posterior LLR, and `layout.spare` is the number of places that the variables take.
+
+`@kernel` compiles a function with numba, and `@part` compiles a helper into its callers.
 """
 
 from typing import Any

@@ -3,6 +3,10 @@
 The rule is either normalised min-sum, or min-sum corrected towards sum-product. Log-likelihood
 ratios (LLRs) are counted in quantiser steps. A belief is a variable's posterior LLR, a size is a
 magnitude, and a lane is one element of a vector.
+
+`by_first_argument` picks a function at compile time, by the class of the rule.
+
+`@part` marks a helper that numba compiles into the kernels (compiled functions) that call it.
 """
 
 from typing import NamedTuple
@@ -200,6 +204,7 @@ def _send(work: _ByteWork, first: _CheckStart, j: int, message: Integers) -> Non
 
 
 def _smaller(rule: ByteRule, a: Integers, b: Integers) -> Integers:
+    """Return min(a, b), which is how normalised min-sum combines two sizes."""
     return smaller_size(a, b)
 
 

@@ -3,6 +3,10 @@
 Each of the SHORTS lanes (elements) of a vector holds another frame, and takes the next frame when
 its own is done. The stopping rule is that of `phy.decoders.turbo`. A frame's risk is its expected
 number of wrong bits, and its doubt is DOUBT_PER_BIT times that.
+
+The doubt is the integer by which callers rank failed decodings.
+
+`@kernel` compiles a function with numba, and `@part` compiles a helper into its callers.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""Loads and stores of vectors of WIDTH floats, or lanes, at offsets that a table lists.
+"""The LDPC decoders' loads and stores of WIDTH floats, or lanes, at offsets that a table lists.
 
 A table of offsets has one of three forms, which its number of dimensions tells at compile time:
 
@@ -12,6 +12,10 @@ In joint decoding of two senders, a variable is a pair of bits and has four stat
 four weights, side by side in memory. With FRAMES, each state has a whole vector instead.
 
 Functions that take a `builder` run at compile time and emit LLVM code.
+
+`@part` marks a helper that numba compiles into the kernels (compiled functions) that call it. An
+`@intrinsic` returns its numba signature and a function that emits its LLVM code. Kernels call it
+without its first parameter.
 """
 
 from typing import Any
@@ -78,6 +82,7 @@ def _offset_of(writing: bool) -> Any:
 
 
 read_offset, write_offset = _offset_of(writing=False), _offset_of(writing=True)
+"""Both take (places, row), for a FRAMES or ROTATED table. They differ only for ROTATED."""
 
 
 def _row(context: Any, builder: Any, signature: Any, args: Any, writing: bool) -> list[Any]:
@@ -218,7 +223,13 @@ def _quad_others(_: Any, quads: Any) -> Any:
 
 @part
 def message_offset(places: Indices, row: int, floats: int, layered: bool) -> int:
-    """Return the offset of the messages, of `floats` vectors, along a row of a check's edges."""
+    """Return the offset of the messages, of `floats` vectors, along a row of a check's edges.
+
+    Messages usually lie in the order of the rows. With a ROTATED table in the flooding schedule
+    (not `layered`), each block's messages lie in a ring buffer instead, so that variables can read
+    them at a cyclic shift. Checks write no beliefs then, so the row's second offset is free to
+    locate the messages.
+    """
     if places.ndim == ROTATED and not layered:
         return int(write_offset(places, row))
     return floats * WIDTH * row

@@ -1,6 +1,10 @@
 """LDPC decoding of one frame after another.
 
 The lanes (elements) of a vector hold WIDTH checks of the same frame.
+
+A belief is a variable's posterior, and a source is the decoder's input: see `phy.decoders.sources`.
+
+`@kernel` compiles a function with numba, and `@part` compiles a helper into its callers.
 """
 
 import numpy as np

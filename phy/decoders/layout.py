@@ -6,6 +6,8 @@ numbers a variable in the decoder's order, and an offset is an index into a flat
 With checks across lanes, a vector holds one edge from each of WIDTH checks of one frame. With
 frames across lanes, it holds the same edge of WIDTH frames. Both visit the checks, and add up a
 variable's messages, in the same order, so they give the same numbers to the last bit.
+
+`@part` marks a helper that numba compiles into the kernels (compiled functions) that call it.
 """
 
 from collections import defaultdict
@@ -69,9 +71,11 @@ class Graph(NamedTuple):
     """
 
     check_degrees: Indices
+    """The number of rows of `variables` that each check node takes."""
     variables: Indices
     """The offsets of each check's beliefs."""
     variable_degrees: Indices
+    """The number of rows of `edges` that each variable node takes."""
     edges: Indices
     """The offsets of each variable's messages."""
     outputs: Indices

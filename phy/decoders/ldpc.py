@@ -128,6 +128,7 @@ class _Runner:
         return bits, failed
 
     def _new_results(self, frames: int) -> tuple[Bits, Indices]:
+        """Return empty arrays for the decisions and for the numbers of failed checks."""
         return np.empty((frames, len(self._layout.outputs)), np.uint8), np.empty(frames, np.int32)
 
     def _frame_state(self) -> State:
@@ -153,6 +154,7 @@ class _BatchRunner(_Runner):
     """A decoder that puts frames across lanes for as long as most lanes are busy."""
 
     def run(self, source: Source, frames: int) -> tuple[Bits, Indices]:
+        """Decode as `_Runner.run` does, with frames across lanes if the batch suits that."""
         layout, settings, floats = self._layout, self._settings, self._floats
         # Frames across lanes gain a factor of 3 for min-sum and of 1.5 for the others.
         # They pay while more than the fraction `break_even` of the lanes is busy.

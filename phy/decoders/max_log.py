@@ -12,6 +12,8 @@ in between again, which halves the memory and so keeps a long frame in the secon
 
 Any state is three steps from any other. So with LLRs within their limits, no metric passes 15,400
 and no sum 29,000, and only the inputs need to saturate.
+
+`@part` marks a helper that numba compiles into the kernels (compiled functions) that call it.
 """
 
 from typing import NamedTuple
@@ -35,6 +37,7 @@ from phy.simd.integer_lanes import (
 from phy.simd.memory import prefetch_element
 
 CHANNEL_LIMIT, _PRIOR_LIMIT = 1023, 2047
+"""The largest |LLR| from the channel, and the largest of a prior, in quantiser steps."""
 _UNREACHED = 3 * (CHANNEL_LIMIT + _PRIOR_LIMIT)
 """The cost of the states other than 0 at the ends of the trellis."""
 _STORED_STATES = STATES - 1

@@ -4,6 +4,9 @@ This is generalised joint channel decoding and network coding (G-JCNC). Each var
 bits (c_A, c_B) from senders A and B, and its belief has a weight for each state c_A + 2 c_B.
 
 With equal gains this is the three-state decoder of Lang, Wübben and Kammeyer.
+
+These are the steps that `phy.decoders.sources` picks for such input. A belief is a variable's
+posterior, and a row of `places` has the offsets of one SIMD vector of beliefs.
 """
 
 from typing import NamedTuple
@@ -58,6 +61,7 @@ def iterate_pairs(source: PairSource, settings: Settings, graph: Graph, state: S
 
 
 def _flood(settings: Settings, graph: Graph, state: State) -> None:
+    """Run one flooding iteration: update all checks, and then all variables."""
     update_checks(graph, state)
     update_variables(graph, state)
 

@@ -2,6 +2,9 @@
 
 A part is an `inline` helper that counts no references to its arrays, so it compiles sooner. It must
 therefore neither allocate an array nor return one.
+
+A kernel is a function that numba compiles to machine code, and an `inline` helper is compiled into
+the kernels that call it: see `phy.simd.jit`.
 """
 
 from collections.abc import Callable

@@ -6,6 +6,9 @@ strongest. Near a code's threshold they have 1 to 3 nats, whatever the rate, the
 fading, while the mean |LLR| follows the strong bits, which may as well be clipped.
 
 Here k is the number of message bits, and a lane is one element of a vector.
+
+`@inline` or `@part` marks a helper that numba compiles into the kernels (compiled functions) that
+call it.
 """
 
 from typing import Any
@@ -28,6 +31,7 @@ _SAMPLE = 256
 _GOLDEN = 40503
 """2¹⁶ over the golden ratio. Its multiples fall in step with no period of a modulation."""
 _FRACTION_BITS = 23
+"""The number of bits below the exponent of a float32."""
 
 
 def vectors(count: int, dtype: type, zeroed: bool = False) -> Fixed:

@@ -1,6 +1,10 @@
 """LDPC decoding of WIDTH frames at once, one in each lane (element) of a vector.
 
 When a frame ends, the next one takes its lane.
+
+A belief is a variable's posterior, and a source is the decoder's input: see `phy.decoders.sources`.
+
+`@kernel` compiles a function with numba, and `@part` compiles a helper into its callers.
 """
 
 import numpy as np

@@ -1,4 +1,10 @@
-"""The stopping rule of LDPC decoding: a valid word, the iteration limit, or a lack of progress."""
+"""The stopping rule of LDPC decoding: a valid word, the iteration limit, or a lack of progress.
+
+Progress is a new low in the number of failed parity checks. A frame is given up after
+`settings.patience` iterations without any, unless that is 0.
+
+`@part` marks a helper that numba compiles into the kernels (compiled functions) that call it.
+"""
 
 from phy.decoders.parts import part
 from phy.decoders.state import Settings

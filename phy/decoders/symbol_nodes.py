@@ -6,6 +6,8 @@ group is the G bits of each sender that share their samples. A lane is one eleme
 Bits that share their samples are joined by a symbol node, which trades messages with them like
 a check. Given A's G bits, those of B are independent. So the node keeps 2G factors for each of
 A's 2^G words, in place of 4^G likelihoods, and is still exact. Groups lie across lanes.
+
+`@part` marks a helper that numba compiles into the kernels (compiled functions) that call it.
 """
 
 from typing import NamedTuple
@@ -58,6 +60,7 @@ class Symbols(NamedTuple):
     messages: Floats
     """The messages from symbol nodes to variables, flattened from (rows, 4, WIDTH)."""
     scratch: Floats
+    """Room for the intermediate results of one block."""
 
 
 def symbols_for(layout: Layout | CirculantLayout, size: int) -> Symbols:

@@ -12,6 +12,11 @@ A frame is done once both constituent decoders make the same decisions, and eith
 
 A frame whose systematic bits are all clear and pass the CRC as received needs no lane at all.
 Lanes never mix, so a frame's result does not depend on its batch.
+
+A frame's doubt is the integer by which callers rank failed decodings, and soft values are the
+extrinsic LLRs of its code bits.
+
+`@kernel` compiles a function with numba, and `@inline` compiles a helper into its callers.
 """
 
 import numpy as np

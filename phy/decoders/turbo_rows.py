@@ -1,4 +1,10 @@
-"""The turbo decoders' order of the code bits, and their cyclic redundancy check (CRC)."""
+"""The turbo decoders' order of the code bits, and their cyclic redundancy check (CRC).
+
+A row is the place of one code bit in the decoders' arrays, and holds that bit of several frames.
+`Decoded.doubt` is the number by which callers rank failed decodings.
+
+`@inline` marks a helper that numba compiles into the kernels (compiled functions) that call it.
+"""
 
 from functools import lru_cache
 from typing import NamedTuple

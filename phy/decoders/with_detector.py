@@ -2,6 +2,9 @@
 
 Each pair of code bits of senders A and B has a weight for each of its four states c_A + 2 c_B. The
 decoder keeps its own messages from one exchange to the next.
+
+The detector (`phy.modem.detector`) serves senders with a timing offset. A belief is the decoder's
+posterior of a pair, and `inputs` gives the position of each sent pair among the beliefs.
 """
 
 from collections.abc import Callable
@@ -26,10 +29,9 @@ class Detector(NamedTuple):
     frames: int
     """The number of frames in the batch."""
     weigh: Callable[[NDArray[np.intp], Floats | None], Floats]
-    """`weigh(indices, priors)` returns ln P(y | c_A + 2 c_B) for those frames, as (frames, bits,
-    4).
+    """`weigh(indices, priors)` returns ln P(y | c_A + 2 c_B) for those frames.
 
-    The priors are log-weights of the same shape, or None.
+    The shape is (frames, bits, 4). The priors are log-weights of the same shape, or None.
     """
     every: int
     """The decoder's iterations between two calls."""
@@ -50,6 +52,7 @@ def renew(state: State, inputs: Indices, weights: Floats) -> None:
 
 
 def _rows(values: Floats) -> Floats:
+    """Return a view of flat weights with one row of four for each pair."""
     return values.reshape(-1, 4)
 
 

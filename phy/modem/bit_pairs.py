@@ -6,6 +6,11 @@ all other bits of the two symbols.
 Given A's amplitudes, B's real axes are independent of each other. A group
 (a symbol or an Alamouti block) of D axes with L amplitudes each therefore takes L^D × D L terms. It
 takes only D L² where each axis of A interferes with the same axis of B alone.
+
+An axis is the in-phase or quadrature part of a symbol, and its label is the number that its bits
+form. A `QrChannel` holds the samples and both channels after a QR decomposition.
+
+`@kernel` compiles a function with numba, and `@inline` compiles a helper into its callers.
 """
 
 import numpy as np

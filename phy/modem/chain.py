@@ -9,6 +9,9 @@ axes (in-phase and quadrature amplitudes) as a vector x. Up to a constant,
 
 `matched` holds matched filter outputs, and the matrices `own`, `same` and `previous` hold the
 correlations between the groups' waveforms. All are scaled by 2 / N0.
+
+`Staggered` values have two samples for each symbol time at each of `rx` receive antennas: first the
+rows of the early intervals, in which B still sends its previous symbol, and then the late ones.
 """
 
 import math

@@ -15,6 +15,8 @@ per symbol (1 or 2). They work on WIDTH groups at once, one in each SIMD lane, a
     llrs        (senders, frames, groups × G)
     coupling    (frames, G, G, groups or 1), unless its last axis is empty
     strengths   (2, frames, groups or 1), unless its last axis is empty
+
+`@kernel` compiles a function with numba, and `@inline` compiles a helper into its callers.
 """
 
 import math
@@ -44,6 +46,7 @@ Beyond it, float32 rounding errors would pass for evidence.
 MAX_PAIR_SNR = 1e13
 """The highest SNR assumed of two senders together. There the samples' rounding is the noise."""
 MAX_LLR = 8 * MAX_PAIR_SNR
+"""The magnitude at which LLRs are clipped."""
 _SQRT_HALF = math.sqrt(0.5)
 
 Block = tuple[Complex, Complex]

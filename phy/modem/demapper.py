@@ -3,6 +3,11 @@
 The log-likelihood ratio (LLR) of a bit is ln Σ p(y | x) over the amplitudes x of its axis whose
 label has a 0 in that bit, minus the same over those with a 1. The kernel works on WIDTH symbols at
 once, one in each SIMD lane.
+
+An axis is the in-phase or quadrature part of a symbol, and a label is the number that its bits
+form.
+
+`@kernel` compiles a function with numba, and `@inline` compiles a helper into its callers.
 """
 
 import numpy as np
@@ -14,6 +19,7 @@ from phy.simd.jit import inline, kernel
 from phy.simd.lanes import WIDTH, Lanes, clamp, exp, if_less, larger, load, log, splat, store
 
 _MAX_LLR = 8e6
+"""The magnitude at which LLRs are clipped."""
 _MAX_LOG_FROM = 64.0
 """Beyond this LLR the smaller sum would underflow float32, so the max-log LLR is used."""
 

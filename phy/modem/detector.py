@@ -7,6 +7,8 @@ the likelihood.
 A group is one sender's symbol or Alamouti block, and a state is a value of its bits. A group of S
 states costs 5 S² exponentials. All metrics are natural logarithms, and each of the WIDTH SIMD lanes
 works on one frame.
+
+`@kernel` compiles a function with numba, and `@inline` compiles a helper into its callers.
 """
 
 from functools import cache

@@ -2,6 +2,11 @@
 
 The evidence describes two superposed frames in groups of G bits per sender. Each result has the
 shape (frames, groups × G). Where G > 1, the marginalised LLRs saturate near ±80.
+
+The senders are A and B. A group is the bits that share received samples, and the coupling is the
+interference between the two senders' bits. A SIMD vector holds WIDTH groups.
+
+`@kernel` compiles a function with numba, and `@inline` compiles a helper into its callers.
 """
 
 import numpy as np

@@ -1,4 +1,7 @@
-"""The modulator: it maps code bits to the symbols on each transmit antenna."""
+"""The modulator: it maps code bits to the symbols on each transmit antenna.
+
+`@kernel` compiles a function with numba.
+"""
 
 import math
 from dataclasses import dataclass

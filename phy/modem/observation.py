@@ -2,6 +2,9 @@
 
 `llrs` demodulates one sender to log-likelihood ratios (LLRs). `pair_evidence` demodulates two
 superposed senders, A and B, jointly.
+
+A group is the bits of a sender that share their samples, and the coupling is the interference
+between A's and B's bits. `rx` and `tx` count the receiving and the sending antennas.
 """
 
 import math
@@ -39,6 +42,7 @@ class Observation(NamedTuple):
     noise_power: Floats
     """The N0 to assume, interference included, of shape (frames, rx, symbols or 1)."""
     waveform: Waveform
+    """The modulation and the space-time code, which all senders share."""
 
     def of(self, frames: slice | np.ndarray) -> "Observation":
         """Return the observation of the selected frames."""

@@ -17,6 +17,7 @@ from phy.modem.space_time import precoded
 _DRAWS = 4000
 """The number of random fades from which a correlation without a closed form is estimated."""
 _MAX_SNR = 1e9
+"""The highest linear SNR that the estimator assumes."""
 
 
 class Pilots(NamedTuple):

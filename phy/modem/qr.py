@@ -125,6 +125,7 @@ def _normalised(signatures: Samples) -> tuple[Samples, Reals]:
 
 
 def _power(values: Samples) -> Reals:
+    """Return |values|², element by element."""
     return values.real**2 + values.imag**2
 
 

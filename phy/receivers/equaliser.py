@@ -4,6 +4,9 @@ The offset makes each symbol overlap two of the other sender's, so the zero-forc
 square error (MMSE) filter spans the whole frame. In the order A_1, B_1, A_2, B_2, … the matrix HᴴH
 is block tridiagonal. One elimination sweep in each direction therefore gives every symbol's
 estimate and its error variance.
+
+The senders are A and B, and an axis is the in-phase or quadrature part of a symbol. A `Staggered`
+observation has two samples for each symbol time.
 """
 
 from typing import Any

@@ -37,12 +37,15 @@ class SimpleJcnc(Receiver):
     """
 
     resolves_timing = True
+    """`decode` takes senders with a timing offset as they are, at two samples per symbol."""
 
     def decode(self, observation: Observation, code: Code) -> Decoded:
+        """Return the XOR of the two payloads, decoded from the LLRs of the code bits' XOR."""
         llrs = xor_llr(pair_evidence(observation, code.n))
         return code.decode(np.ascontiguousarray(llrs[:, : code.n]))
 
     def too_costly(self, waveform: Waveform, sending_antennas: int) -> str | None:
+        """Return why joint demapping would take too long, or None if it would not."""
         return too_many_states(waveform, sending_antennas)
 
     def information(self, observation: Observation, bits_a: Bits, bits_b: Bits) -> Floats:
@@ -57,6 +60,7 @@ class GeneralizedJcnc(Receiver):
     """
 
     resolves_timing = True
+    """`decode` takes senders with a timing offset as they are, at two samples per symbol."""
     breaks_ties = False
     """Whether the receiver breaks the symmetry between tied senders.
 
@@ -64,11 +68,13 @@ class GeneralizedJcnc(Receiver):
     """
 
     def decode(self, observation: Observation, code: Code) -> Decoded:
+        """Return the XOR of the two payloads. A timing offset adds a detector to the loop."""
         if isinstance(observation, Staggered):
             return code.decode_detected(_detector(observation, code.n))
         return code.decode_pair(pair_evidence(observation, code.n))
 
     def unfit(self, code: Code, antennas: int) -> str | None:
+        """Return why this code cannot decode two words jointly, or None if it can."""
         if code.decodes_pairs:
             return None
         return (
@@ -77,6 +83,7 @@ class GeneralizedJcnc(Receiver):
         )
 
     def too_costly(self, waveform: Waveform, sending_antennas: int) -> str | None:
+        """Return why joint demapping would take too long, or None if it would not."""
         return too_many_states(waveform, sending_antennas)
 
     def information(self, observation: Observation, bits_a: Bits, bits_b: Bits) -> Floats:

@@ -26,6 +26,7 @@ from phy.receivers.equaliser import Equaliser
 from phy.receivers.separate import Separate
 
 _TINY = np.float32(1e-30)
+"""A floor that keeps divisions finite where a sender has no gain."""
 
 
 class LinearFilter:
@@ -102,12 +103,16 @@ class Mmse(Separate):
     """The receiver that decodes each sender separately after the MMSE filter."""
 
     regularisation = 1.0
+    """The factor r in the filter (HᴴH + r N0 I)⁻¹ Hᴴ: 1 for MMSE, and 0 for zero forcing."""
     filters = True
+    """A linear filter separates the senders, which fails on an ill-conditioned channel."""
 
     def llrs(self, observation: Observation, n_bits: int) -> tuple[Llrs, Llrs]:
+        """Return the LLRs of A's and of B's code bits after the filter."""
         return linear_filter(observation, n_bits, self.regularisation).llrs()
 
     def too_costly(self, waveform: Waveform, sending_antennas: int) -> str | None:
+        """Return None: unlike joint demapping, a filter is cheap for every modulation."""
         return None
 
 
@@ -116,8 +121,10 @@ class ZeroForcing(Mmse):
 
     regularisation = 0.0
     needs_fading = True
+    """The senders' channels must differ across the antennas, as fading makes them do."""
 
     def unfit(self, code: Code, antennas: int) -> str | None:
+        """Return why zero forcing cannot work with so few receive antennas, or None."""
         return too_few_to_null(antennas)
 
 

@@ -4,6 +4,9 @@ At equal gains, swapping senders A and B changes neither the received signal nor
 decoder then spends most of its iterations on that tie. This receiver pins one pair of bits: it
 declares that if the two bits differ, they are (0, 1) and not (1, 0), or the reverse. That rules out
 no XOR, because of two codewords and their swap, one still fits.
+
+`asymmetry` is Σ (llr_a − llr_b)² over the two senders' log-likelihood ratios in a frame. The
+senders count as tied if it is below TIED.
 """
 
 import math
@@ -38,8 +41,10 @@ class PinnedJcnc(GeneralizedJcnc):
     """
 
     breaks_ties = True
+    """Tells the inherited `rate` that tied senders can be decoded one after the other."""
 
     def decode(self, observation: Observation, code: Code) -> Decoded:
+        """Return the XOR of the two payloads, with a second try for failed frames near a tie."""
         if isinstance(observation, Staggered):  # the offset tells the senders apart
             return super().decode(observation, code)
         evidence = pair_evidence(observation, code.n)

@@ -1,4 +1,8 @@
-"""The base class of the receivers that decode the XOR of two superposed frames."""
+"""The base class of the receivers that decode the XOR of two superposed frames.
+
+An `Observation` is the received samples with the senders' channel gains and the noise power. A
+`Decoded` has each frame's payload, its error check, and a doubt that ranks failed decodings.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping

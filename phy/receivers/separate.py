@@ -19,6 +19,7 @@ class Separate(Receiver):
     """
 
     resolves_timing = True
+    """`decode` takes senders with a timing offset as they are, at two samples per symbol."""
 
     def llrs(self, observation: Observation, n_bits: int) -> tuple[Llrs, Llrs]:
         """Return the LLRs of A's and of B's code bits, each of shape (frames, at least n_bits)."""
@@ -26,10 +27,12 @@ class Separate(Receiver):
         return llr_of_b(swapped(evidence)), llr_of_b(evidence)
 
     def decode(self, observation: Observation, code: Code) -> Decoded:
+        """Decode both senders, and return the XOR of their payloads."""
         both = self.llrs(observation, code.n)
         return xor_of(*(code.decode(np.ascontiguousarray(llrs[:, : code.n])) for llrs in both))
 
     def too_costly(self, waveform: Waveform, sending_antennas: int) -> str | None:
+        """Return why joint demapping would take too long, or None if it would not."""
         return too_many_states(waveform, sending_antennas)
 
     def information(self, observation: Observation, bits_a: Bits, bits_b: Bits) -> Floats:

@@ -28,10 +28,14 @@ class MmseSic(Receiver):
     """SIC whose first layer is detected by the minimum mean square error (MMSE) filter."""
 
     regularisation = 1.0
+    """The factor r in the filter (HᴴH + r N0 I)⁻¹ Hᴴ: 1 for MMSE, and 0 for zero forcing."""
     filters = True
+    """A linear filter separates the senders, which fails on an ill-conditioned channel."""
     resolves_timing = True
+    """`decode` takes senders with a timing offset as they are, at two samples per symbol."""
 
     def decode(self, observation: Observation, code: Code) -> Decoded:
+        """Decode the two layers in turn, and return the XOR of their payloads."""
         a_first, llrs = self.first_layer(observation, code.n)
         first = code.decode(llrs)
         second = code.decode(self.second_layer(observation, a_first, code.encode(first.payload)))
@@ -100,6 +104,8 @@ class ZeroForcingSic(MmseSic):
 
     regularisation = 0.0
     needs_fading = True
+    """The senders' channels must differ across the antennas, as fading makes them do."""
 
     def unfit(self, code: Code, antennas: int) -> str | None:
+        """Return why zero forcing cannot work with so few receive antennas, or None."""
         return too_few_to_null(antennas)

@@ -3,6 +3,9 @@
 numba's own keeps an index of numbered files. It trusts what it reads, and two writers, or one that
 fails half way, can leave a number pointing at the code for other types or another processor. Here
 each compiled variant has one file, which is named after its key and carries a checksum.
+
+A kernel is a function that numba compiles to machine code. `phy.simd.jit.kernel` installs this
+cache.
 """
 
 import hashlib
@@ -33,6 +36,7 @@ class KernelCache(FunctionCache):
         self._cache_file = _Files(Path(self.cache_path), self._impl.filename_base, stamp)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
+        """Save one compiled variant, as numba asks after compiling. A failed write is ignored."""
         with suppress(OSError):  # the kernel is in memory, and the next run compiles it again
             super().save_overload(signature, compiled)
 

@@ -2,6 +2,8 @@
 
 A lane is one of the WIDTH elements of a vector. `read` hides whether an input is real or complex,
 and whether it is constant or varies in time, so one kernel serves all four cases.
+
+`@inline` marks a helper that numba compiles into the kernels (compiled functions) that call it.
 """
 
 from typing import Any
@@ -44,6 +46,7 @@ def _picker(order: Any) -> Any:
 # The order a[0], b[0], a[1], b[1] …, which interleaves two vectors a and b.
 _ZIPPED = [lane + side for lane in range(WIDTH) for side in (0, WIDTH)]
 evens, odds = _picker(range(0, 2 * WIDTH, 2)), _picker(range(1, 2 * WIDTH, 2))
+"""`evens(a, b)` holds the even-numbered lanes of a and then of b, and `odds(a, b)` the others."""
 _zip_low, _zip_high = _picker(_ZIPPED[:WIDTH]), _picker(_ZIPPED[WIDTH:])
 
 

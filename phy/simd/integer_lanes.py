@@ -6,6 +6,9 @@ two vectors of one type, and wrap around. Indices count elements, and are not ch
 A lane is one element of a vector. A byte is an int8, a short is an int16, and a size is a
 magnitude, read as an unsigned number. Functions that take a `builder` run at compile time and emit
 code for LLVM, numba's compiler back end.
+
+An `@intrinsic` returns its numba signature and a function that emits its LLVM code. Kernels call it
+without its first parameter.
 """
 
 import operator

@@ -8,6 +8,8 @@ array from its start, whatever its shape, and are not checked.
 Functions that take a `builder` run at compile time, and emit code for LLVM, numba's compiler back
 end. An `@intrinsic` returns its signature and such an emitter. Kernels call it without its first
 parameter.
+
+`@inline` marks a helper that numba compiles into the kernels (compiled functions) that call it.
 """
 
 import math
@@ -256,6 +258,7 @@ def store_some(_: Any, array: Any, index: Any, count: Any, value: Any) -> Any:
 
 
 def _each(value: int) -> Any:
+    """Return a constant integer vector with `value` in every lane."""
     return INTEGERS([value] * WIDTH)
 
 
@@ -279,6 +282,7 @@ _LN2 = math.log(2)
 
 @inline
 def clamp(x: Lanes, low: float, high: float) -> Lanes:
+    """Return x, limited to the range from `low` to `high`."""
     return smaller(larger(x, low), high)
 
 

@@ -1,4 +1,8 @@
-"""Control over where a kernel's vectors lie: in registers, on an aligned stack, or in the cache."""
+"""Control over where a kernel's vectors lie: in registers, on an aligned stack, or in the cache.
+
+An `@intrinsic` returns its numba signature and a function that emits its LLVM code. Kernels call it
+without its first parameter.
+"""
 
 from typing import Any
 
@@ -50,6 +54,7 @@ def local_array(_: Any, like: Any, length: Any) -> Any:
 def emit_prefetch(builder: Any, pointer: Any) -> None:
     """Emit the instruction that starts to fetch the data at `pointer` into the nearest cache."""
     place = builder.bitcast(pointer, cgutils.voidptr_t)
+    # The constants mean: for reading (0), keep in every cache level (3), as data (1).
     call(builder, "llvm.prefetch.p0", ir.VoidType(), place, I32(0), I32(3), I32(1))
 
 

@@ -3,6 +3,9 @@
 numba optimises every helper function and generates its machine code, and then does both again in
 each caller. Our helpers only ever run inlined, so they are left in LLVM's intermediate
 representation (IR) until a kernel links them in.
+
+A kernel is a compiled function that Python calls, and a helper is one that only compiled code
+calls. `phy.simd.jit` chooses the pipeline. The methods here override those of numba.
 """
 
 import gc
@@ -19,6 +22,7 @@ class KernelPipeline(Compiler):
     """numba's own pipeline, which also logs that it runs and pauses the garbage collector."""
 
     def compile_extra(self, function: Any) -> Any:
+        """Compile a Python function. This is numba's entry point into a pipeline."""
         _LOG.info("compiling %s.%s", function.__module__, function.__name__)
         collecting = gc.isenabled()
         gc.disable()  # the compiler's many small objects would set it off again and again
@@ -33,6 +37,7 @@ class HelperPipeline(Compiler):
     """The pipeline of a function that only kernels call."""
 
     def compile_extra(self, function: Any) -> Any:
+        """Compile a Python function as far as IR, into a library without machine code."""
         self.state.library = _IrLibrary(self.state.targetctx.codegen(), function.__qualname__)
         return super().compile_extra(function)
 

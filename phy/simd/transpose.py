@@ -2,6 +2,9 @@
 
 The decoders keep one frame in each lane (element) of a vector. The functions that take a `builder`
 run at compile time and emit LLVM code.
+
+An `@intrinsic` returns its numba signature and a function that emits its LLVM code. Kernels call it
+without its first parameter.
 """
 
 from typing import Any

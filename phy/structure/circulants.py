@@ -18,7 +18,9 @@ class Circulants(NamedTuple):
     size: int
     """The lifting size Z: each block has Z rows and Z columns."""
     block_columns: int
+    """The width of the matrix, in blocks."""
     rows: Indices
+    """Each non-zero block's block row. `columns` and `shifts` have the same order."""
     columns: Indices
     shifts: Indices
 

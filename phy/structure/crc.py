@@ -2,6 +2,8 @@
 
 The polynomials are those of 3GPP TS 25.212, and CRC16 and CRC24A of TS 38.212. A CRC is linear, so
 the XOR of two valid messages is valid too.
+
+`@kernel` compiles a function with numba.
 """
 
 from functools import cache

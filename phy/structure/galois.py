@@ -1,6 +1,9 @@
 """Arithmetic and Gaussian elimination over GF(256), for random linear network coding.
 
 GF(2) is the subfield {0, 1}, so the same code serves binary coefficients.
+
+A generation is a set of source packets that are coded together, and a frame here is one independent
+trial of the simulation.
 """
 
 import numpy as np
