@@ -5,7 +5,9 @@ A trial sends real frames through the receiver, to check the format that link ad
 Stations are numbered in the order in which they appear. Decodings that differ only in their
 stations' names are therefore equal, and share one trial.
 
-A format is a modulation and coding scheme (MCS).
+A plan is the repeating schedule of one cycle of slots. A station is a node, or an array of nodes
+(its members) that act as one. A format is a modulation and coding scheme (MCS). `@tagged` gives a
+record the fixed name under which it is hashed (see `netsim/stable_hash.py`).
 """
 
 from typing import NamedTuple

@@ -5,7 +5,8 @@ A packet may be lost whenever one of the receptions that it depends on fails. Th
 are added: this union bound holds whether or not the failures are independent.
 
 A scope names a row of the results, such as "flow:A->B" or "node:R". A word is a packet or an XOR of
-packets, and a station keeps each in a named register.
+packets, and a station (a node, or an array of nodes) keeps each in a named register. A plan is the
+repeating schedule of one cycle of slots. A format is a modulation and coding scheme (MCS).
 """
 
 import math
@@ -47,7 +48,8 @@ def allowed_per(
     """Return the allowed PER of each flow and each node, by the scope of its row in the results.
 
     `follows_plan` is false if a protocol's own process acts in the plan's slots, and so may decode
-    whatever it listens to. `omitted` is as for `SymbolicRegisters`.
+    whatever it listens to. `omitted` holds the operations that undo an XOR whose sender leaves out
+    the packets that it did not decode. `per` is the target PER of one decoding.
     """
     receptions = [(slot, step) for slot, each in enumerate(plan.slots) for step in each.receives]
     steps = [step for _, step in receptions]
@@ -55,7 +57,7 @@ def allowed_per(
     written: dict[str, float] = {}
     if plan.lag is None:
         ends, written = _follow_errors(plan, network, verification, omitted, losses)
-    else:  # a timetable says only which flows a frame serves
+    else:  # a plan with a `lag` is a timetable: it says only which flows a frame serves
         carrying: dict[str, float] = defaultdict(float)
         for (slot, step), loss in zip(receptions, losses, strict=True):
             served = {n for sender in step.senders for n in verification.carries[slot, sender]}

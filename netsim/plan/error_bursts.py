@@ -2,6 +2,10 @@
 
 Network coding spreads an error to several packets, so packet errors are not independent. The
 confidence intervals allow for that with the longest possible burst.
+
+A plan is the repeating schedule of one cycle of slots. Its stations (nodes, or arrays of nodes)
+keep packets in named registers. `verification.lags` has a key for each destination of each packet
+register, and `verification.warm_up` is twice the longest delay, in cycles.
 """
 
 import math

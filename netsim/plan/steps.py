@@ -8,6 +8,8 @@ is either a word (the decided bits of a packet, or of an XOR of packets) or soft
 samples that are not yet decoded). A register named after a flow, such as "A->B", holds that flow's
 packet. The source refills it at the start of each cycle, and a destination delivers whatever it
 writes there.
+
+`@tagged` gives a record the fixed name under which it is hashed (see `netsim/stable_hash.py`).
 """
 
 from collections.abc import Iterator
@@ -30,7 +32,8 @@ class Send:
     format: Format | None = None
     """The frame's modulation and code bits. None stands for the scenario's own format."""
     on_failure: str | None = None
-    """Overrides `protocol.on_failure` for this transmission."""
+    """What the station does if it failed to decode a word: "forward", "silent" or "omit". None
+    leaves that to `protocol.on_failure`."""
     keep_each: tuple[str, ...] = ()
     """For each register of `xor`, a register that stores what it added to the frame."""
 
@@ -61,7 +64,7 @@ class Cancel:
     soft: str
     sender: str
     known: str
-    writes = ()
+    writes = ()  # no word is stored: the soft values are changed in place
 
 
 @tagged("decode")

@@ -6,6 +6,10 @@ gives each reception's error a bit in the same way.
 
 A register is a named store at a station. It holds a word (a packet, or an XOR of packets) or soft
 values (received samples that are not yet decoded).
+
+A plan is the repeating schedule of one cycle of slots. `steps.py` defines its steps. A station is a
+node, or an array of nodes that act as one. Side information is the terms of an XOR that a listener
+already knows.
 """
 
 from collections import defaultdict
@@ -55,7 +59,7 @@ class SymbolicRegisters:
         """The slots and stations whose transmissions are amplified samples."""
         # Every word that each soft register has held, the oldest first.
         self._history: dict[RegisterAt, list[int]] = defaultdict(list)
-        self._soft: dict[RegisterAt, dict[str, int]] = defaultdict(dict)
+        self._soft: dict[RegisterAt, dict[str, int]] = defaultdict(dict)  # by encoding station
         # The terms of the XOR that each station last sent, and of the one in each register.
         self._sent_terms: dict[str, list[int]] = {}
         self._terms: dict[RegisterAt, list[int]] = {}

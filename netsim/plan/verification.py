@@ -2,6 +2,10 @@
 
 A register is a named store at a station. Here it holds a symbolic word: an integer with one bit set
 for each packet in an XOR. A lag is the number of cycles that a packet takes to be delivered.
+
+A plan is the repeating schedule of one cycle of slots. `steps.py` defines its steps. A station is a
+node, or an array of nodes that act as one. Soft values are received samples that are not yet
+decoded.
 """
 
 from collections import Counter
@@ -59,6 +63,7 @@ def verify_plan(plan: Plan, network: Network) -> PlanVerification:
     Raise Unfit unless every destination gets each of its packets, unmixed and in order.
     """
     _check_slots(plan, network)
+    # A plan that states its own lag is only a timetable, with no registers to follow.
     if plan.lag is not None:
         return _verify_timetable(plan, network, plan.lag)
     # Each packet of a cycle is treated as a flow of its own. Packet i of cycle c has the bit

@@ -7,4 +7,6 @@ It splits the routes into hops (`hops.py`), replaces some hops by network coding
 There are two entry points. `fixed_rate.py` looks for the fewest slots. `adaptive.py` looks for the
 least airtime under link adaptation, with the formats that `formats/` predicts and `trials.py`
 checks on real frames. A format is a modulation and coding scheme (MCS).
+
+TDMA is time-division multiple access. Airtime is the length of a cycle in symbols.
 """

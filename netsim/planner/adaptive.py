@@ -4,6 +4,11 @@ airtime at one SNR.
 A format is a modulation and coding scheme (MCS). A ban forbids one coding opportunity, to see
 whether the schedule is better without it (see `GreedySearch`). An array is a station made of
 several nodes, one of which is selected to send.
+
+A coding opportunity is a way to replace some routed hops by network coding or by cooperation. A
+draft is a choice of such opportunities, with its schedule. `Airtime` predicts the symbols that each
+reception needs, and a trial checks a prediction on real frames. `rates.ideal` means ideal codes, as
+for capacity bounds.
 """
 
 import math
@@ -101,6 +106,7 @@ def _propose_plan(
 
     def airtime_along(routes: Routes, planned: Coding) -> Airtime:
         """Return `airtime` with the selection diversity that arrays have on these routes."""
+        # Opportunistic queues may use the protocol's coding even where the plan does not.
         coded = (coding if options.opportunistic else planned) is not Coding.NONE
         hops = list_hops(routes)
         return airtime.with_diversity(
@@ -203,6 +209,8 @@ class _LeastAirtime(GreedySearch[SlotPacking]):
         return draft.schedule.symbols / self._losses.delivered(draft.chosen)
 
     def prefers(self, new: Draft[SlotPacking], old: Draft[SlotPacking]) -> bool:
+        """Return whether `new` costs no more than `old`, and amplifies every hop that `old`
+        does."""
         # The amplifying protocol amplifies wherever it can, even if decoding would be quicker. It
         # only chooses between superposing two flows and amplifying each alone.
         if not _amplified_hops(new) >= _amplified_hops(old):
@@ -210,6 +218,7 @@ class _LeastAirtime(GreedySearch[SlotPacking]):
         return self.cost(new) <= self.cost(old)  # a tie goes to the draft with the further ban
 
     def schedule(self, chosen: list[CodingOpportunity]) -> SlotPacking:
+        """Pack the `chosen` opportunities and all other hops into slots."""
         return SlotPacking(self.model, groups_for(self.hops, chosen))
 
     def choose(
@@ -226,6 +235,7 @@ class _LeastAirtime(GreedySearch[SlotPacking]):
         return chosen
 
     def candidates(self, hops: Sequence[Hop], coding: Coding) -> Iterable[CodingOpportunity]:
+        """Return the network-coding opportunities, and any that combine overheard copies."""
         found = super().candidates(hops, coding)
         if self._combines and coding is not Coding.ANALOGUE:
             return chain(found, combining_opportunities(hops, self.model.network))

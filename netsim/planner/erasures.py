@@ -2,6 +2,10 @@
 
 A link's `delivery` is its packet delivery ratio, modelled as an independent erasure in each slot.
 Noise and fading are not counted here.
+
+The planner uses this share to weigh a coding opportunity: transmission groups (frames that share a
+slot) that replace some routed hops by network coding. A station is a node, or an array of nodes
+that act as one. A `Listen` is a reception that keeps its samples undecoded.
 """
 
 import math

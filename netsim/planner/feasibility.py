@@ -2,6 +2,11 @@
 
 The prediction uses the measured thresholds of link adaptation. It only serves to choose routes:
 results still come from simulated bits.
+
+A plan is the repeating schedule of one cycle of slots. A threshold is the mutual information per
+code bit that the decoder needs. `Airtime` turns thresholds into the symbols that a reception needs,
+and the reception works if the scenario's frame has that many. An array is a station of several
+nodes, one of which is selected to send.
 """
 
 import math

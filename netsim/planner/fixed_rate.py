@@ -1,6 +1,11 @@
 """Planning at a fixed rate: choose the coding and the schedule that take the fewest slots.
 
 A transmission group is a set of frames that must be sent in the same slot.
+
+A coding opportunity is a way to replace some routed hops by network coding or by cooperation. A
+draft is a choice of such opportunities, with its schedule (see `GreedySearch`). A colouring gives
+each group a slot, so that groups which conflict get different ones. An array is a station of
+several nodes, one of which is selected to send.
 """
 
 from collections import defaultdict
@@ -122,13 +127,16 @@ class _FewestSlots(GreedySearch[_ColouredGroups]):
         self._powers = ReceivedPowers(model, hops)
 
     def saving(self, opportunity: CodingOpportunity) -> float:
+        """Return how many fewer transmission groups the opportunity has than routing."""
         return opportunity.saved_transmissions
 
     def schedule(self, chosen: list[CodingOpportunity]) -> _ColouredGroups:
+        """Quickly give slots to the `chosen` opportunities and to all other hops."""
         groups = groups_for(self.hops, chosen)
         return _ColouredGroups(groups, colour_quickly(ConflictGraph(groups, self._powers)))
 
     def prefers(self, new: Draft[_ColouredGroups], old: Draft[_ColouredGroups]) -> bool:
+        """Return whether `new` has fewer slots than `old`, or as many and fewer groups."""
         return new.schedule.cost < old.schedule.cost
 
     def best(self, coding: Coding) -> Draft[_ColouredGroups]:

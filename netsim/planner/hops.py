@@ -2,6 +2,7 @@
 
 A plan is the repeating schedule of one cycle of slots. A station is a node, or an array of nodes
 that act as one. A register is a named store for one packet or one frame's samples at a station.
+A format is a modulation and coding scheme (MCS).
 """
 
 from collections.abc import Iterable

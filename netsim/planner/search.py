@@ -1,4 +1,9 @@
-"""The greedy search that decides which coding opportunities a plan uses."""
+"""The greedy search that decides which coding opportunities a plan uses.
+
+A plan is the repeating schedule of one cycle of slots. A coding opportunity is some transmission
+groups (frames that must share a slot) that replace routed hops, by network coding or by
+cooperation. `fixed_rate.py` and `adaptive.py` each have a subclass of the search.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Sequence
@@ -17,6 +22,7 @@ from netsim.planner.hops import (
 from netsim.planner.slots.model import SlotModel
 
 Schedule = TypeVar("Schedule")
+"""A subclass's own form of an assignment of transmission groups to slots."""
 
 
 class Draft(NamedTuple, Generic[Schedule]):
@@ -99,6 +105,7 @@ class GreedySearch(ABC, Generic[Schedule]):
         """Return whether `new`, which has one more ban, should replace `old`."""
 
     def _draft(self, coding: Coding, banned: set[OpportunityKey]) -> Draft[Schedule]:
+        """Choose among the opportunities that are not `banned`, and schedule the result."""
         chosen = self.choose(self.hops, coding, banned)
         return Draft(chosen, self.schedule(chosen))
 

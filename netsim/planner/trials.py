@@ -5,6 +5,10 @@ group is a set of frames that are sent in the same slot.
 
 Where a decoding fails its trial, `Airtime` learns that it needs more symbols, and the plan is made
 again. The planner may then lengthen the slot, change the modulation, or find another way.
+
+`Airtime` predicts the symbols that each reception needs. A decoding is one run of a decoder, on one
+frame or on several copies of a packet. Soft values are received samples that are kept undecoded. A
+station is a node, or an array of nodes (its members) that act as one.
 """
 
 import math
@@ -155,6 +159,7 @@ class _DecodingBuilder:
         return Decoding(paths, antennas, tuple(self._links))
 
     def _path(self, copy: SoftCopy) -> SignalPath:
+        """Return the format and the receptions of one copy, with stations given by number."""
         receptions = tuple(self._reception(index, receive) for index, receive in copy.path)
         _, first = copy.path[0]
         cancelled = self._numbers.get(copy.cancelled) if copy.cancelled else None

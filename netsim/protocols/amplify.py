@@ -1,4 +1,8 @@
-"""`protocol: amplify`: amplify-and-forward relaying, and analogue network coding."""
+"""`protocol: amplify`: amplify-and-forward relaying, and analogue network coding.
+
+`Routing` runs the planner, which makes the plan: the repeating schedule of one cycle of slots. This
+class asks it for analogue coding.
+"""
 
 from netsim.errors import Unfit
 from netsim.plan.steps import Plan
@@ -16,12 +20,17 @@ class Amplify(Routing):
     frame that it already knows. A flow that is coded nowhere is amplified along its whole route.
     """
 
+    # The optional scenario keys that this protocol uses. netsim warns if another one is set.
     reads = f"{RELAYING_KEYS} protocol.overhearing_db"
+    # It may be given routes with fewer hops, and has no scheme for the default flows of the
+    # topology `multi_way`.
     declared_capabilities = Capabilities(
         coding=Coding.ANALOGUE, accepts_routes=True, may_superpose=True, on_multi_way="unfit"
     )
 
     def make_plan(self) -> Plan:
+        """Return the planner's plan. Raise Unfit if the scenario asks for incremental
+        redundancy."""
         if self.settings.combining == "incremental":
             problem = (
                 "cannot be incremental where relays have no bits to make parity of. Use chase."
@@ -31,6 +40,7 @@ class Amplify(Routing):
 
     def remarks(self) -> list[str]:
         """Name the relays that decode and forward instead of amplifying, and say why they do."""
+        # From the check of the plan: the pairs (flow's name, relay) that amplify.
         amplifying = self.verification.amplifying
         # The names of the flows that share a frame with another flow.
         coded = {

@@ -2,6 +2,10 @@
 
 A built-in protocol declares its record. `capabilities_of` is the only place that infers one, for a
 class that declares none, such as a user's plug-in.
+
+A plan is the repeating schedule of one cycle of slots. A station is a node, or an array of nodes
+that act as one. A method is a way to get results, such as simulation or a bound, and the study is
+what runs a scenario.
 """
 
 from dataclasses import dataclass, replace

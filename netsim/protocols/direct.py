@@ -1,4 +1,8 @@
-"""`protocol: direct`: transmission without relays."""
+"""`protocol: direct`: transmission without relays.
+
+`Routing` makes the schedule from these routes. `Unfit` is the error for a protocol that cannot work
+on the network.
+"""
 
 import math
 
@@ -12,7 +16,9 @@ from netsim.topology.routes import HopCost, Route
 class Direct(Routing):
     """Each source sends straight to its destinations, so every route has one hop."""
 
+    # The optional scenario keys that this protocol uses. netsim warns if another one is set.
     reads = COMBINING_KEYS
+    # Under `traffic`, each hop is served from its own queue.
     declared_capabilities = Capabilities(hop_by_hop=True)
 
     def find_routes(self, hop_cost: HopCost | None = None) -> dict[Flow, Route]:

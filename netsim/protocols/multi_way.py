@@ -1,4 +1,9 @@
-"""The base of the three schemes for the multi-way relay channel, after Iscan, Latif and Hausl."""
+"""The base of the three schemes for the multi-way relay channel, after Iscan, Latif and Hausl.
+
+The schemes are in `multi_way_routing.py`, `multi_way_xor.py` and `multi_way_jncc.py`. A plan is the
+repeating schedule of one cycle of slots. A format is a modulation and coding scheme (MCS). Soft
+values are received samples that are not yet decoded.
+"""
 
 from abc import abstractmethod
 from dataclasses import replace
@@ -43,6 +48,7 @@ class MultiWay(Protocol):
 
     def make_plan(self) -> Plan:
         """Return one slot for each terminal's broadcast, followed by the relay's slots."""
+        # `hub` is the relay, and `all_to_all` says that the flows are the topology's default ones.
         relay, physical = self.network.hub, self.physical
         if relay is None or not self.network.all_to_all:
             problem = f"{self.settings.kind} needs topology multi_way, without flows or arrays."
@@ -57,6 +63,7 @@ class MultiWay(Protocol):
             raise Unfit("protocol.relay_symbols", problem)
         slots = []
         for flow in self.network.flows:
+            # Each listener keeps the frame in a register (a named store) with the flow's name.
             heard = [
                 self.terminal_reception(end, (flow.source,), flow.name) for end in flow.destinations
             ]

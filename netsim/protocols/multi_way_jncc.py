@@ -1,4 +1,9 @@
-"""`protocol: jncc`: joint network and channel coding (JNCC) on the topology `multi_way`."""
+"""`protocol: jncc`: joint network and channel coding (JNCC) on the topology `multi_way`.
+
+`MultiWay` gives each terminal a slot for its broadcast, and this scheme adds the relay's slot.
+Stations keep what they hear in named registers: a flow's name for its packet, and "relayed" for the
+undecoded samples of the relay's frame. A format is a modulation and coding scheme.
+"""
 
 from dataclasses import replace
 
@@ -16,12 +21,16 @@ class MultiWayJncc(MultiWay):
     decoder, which uses the relay's frame.
     """
 
+    # The optional scenario keys that this protocol uses. netsim warns if another one is set.
     reads = "protocol.on_failure protocol.broadcast protocol.relay_symbols decoder.outer_iterations"
+    # The defaults: the stations follow the plan, and packets queue only at their sources.
     declared_capabilities = Capabilities()
+    # The name of this scheme's outage events in `phy.analysis.outage`, for the outage bound.
     outage_events = "jncc"
 
     def relay_slots(self, relay: str, format: Format) -> list[Slot]:
-        if self.airtime:
+        """Return the relay's one slot, after which each terminal decodes all packets jointly."""
+        if self.airtime:  # that is, under link adaptation
             problem = "has no way to predict the joint decoder of jncc. Use a fixed rate."
             raise Unfit("link_adaptation", problem)
         if self.on_failure == "omit":

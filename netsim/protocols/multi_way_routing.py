@@ -1,4 +1,9 @@
-"""`protocol: routing` on the topology `multi_way`."""
+"""`protocol: routing` on the topology `multi_way`.
+
+`MultiWay` gives each terminal a slot for its broadcast, and this scheme adds the relay's slots.
+Stations keep what they hear in named registers: a flow's name for its packet, and "relayed" for the
+undecoded samples of the relay's frame. A format is a modulation and coding scheme.
+"""
 
 from dataclasses import replace
 
@@ -15,7 +20,9 @@ class MultiWayRouting(MultiWay):
     code, the relay sends further parity bits. With any other code, it repeats the codeword.
     """
 
+    # The defaults: the stations follow the plan, and packets queue only at their sources.
     declared_capabilities = Capabilities()
+    # The name of this scheme's outage events in `phy.analysis.outage`, for the outage bound.
     outage_events = "routing"
 
     def usual_relay_bits(self) -> int:
@@ -27,6 +34,7 @@ class MultiWayRouting(MultiWay):
         return code.n // (len(self.network.flows) if code.rate_compatible else 1)
 
     def relay_slots(self, relay: str, format: Format) -> list[Slot]:
+        """Return one slot for each flow, after which its destinations decode both copies."""
         code = self.physical.code
         if code.rate_compatible:
             # The relay's code bits start where the terminal's own codeword ended.

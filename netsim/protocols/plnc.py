@@ -1,4 +1,8 @@
-"""`protocol: plnc`: physical-layer network coding (PLNC)."""
+"""`protocol: plnc`: physical-layer network coding (PLNC).
+
+`Routing` runs the planner, which makes the plan: the repeating schedule of one cycle of slots. This
+class asks it for superposed coding. A station is a node, or an array of nodes that act as one.
+"""
 
 import math
 from itertools import product
@@ -20,7 +24,10 @@ class Plnc(Routing):
     them, or are routed.
     """
 
+    # The optional scenario keys that this protocol uses. netsim warns if another one is set.
     reads = f"{CODING_KEYS} protocol.forwarding protocol.receiver"
+    # Packets may queue at every relay, and the routes may be replaced by ones with fewer hops.
+    # There is no scheme for the default flows of the topology `multi_way`.
     declared_capabilities = Capabilities(
         coding=Coding.SUPERPOSED,
         hop_by_hop=True,
@@ -49,6 +56,7 @@ class Plnc(Routing):
             # A pipeline can hardly use retries, so take it only if the queues would overflow.
             worst_hop, worst_route = self._delivery_ratios()
             load = max(flow.load or traffic.load or 0 for flow in self.network.flows)
+            # The packets that the busiest flow offers in a cycle, which carries one of them.
             utilisation = load * cycle_to_beat / self.physical.time_unit
             if traffic.arrivals == "saturated" or utilisation < _HIGHEST_UTILISATION * worst_hop:
                 return plan
@@ -62,6 +70,7 @@ class Plnc(Routing):
         return pipelined
 
     def remarks(self) -> list[str]:
+        """Return notes for the user, with one more if a pipelined plan limits the retries."""
         remarks = super().remarks()
         if self.traffic and self.traffic.retries and not self.hop_by_hop:
             remarks.append(

@@ -2,6 +2,9 @@
 
 A plan is the repeating schedule of one cycle of slots. A station is a node, or an array of nodes
 that act as one. A format is a modulation and coding scheme (MCS).
+
+Soft values are received samples that are not yet decoded. `Configurable` supplies `Keys` and
+`reads`, by which a protocol declares the scenario keys that it adds and that it uses.
 """
 
 import math
@@ -125,6 +128,7 @@ class Protocol(Configurable, ABC):
 
         Where listeners combine copies, a wrong copy would spoil the others, so the relay is silent.
         """
+        # `hub` is the relay of the topology `multi_way`, and None on any other.
         combines = self.settings.combining != "none" and self.physical.code.detects_errors
         return "silent" if self.network.hub or combines else "forward"
 

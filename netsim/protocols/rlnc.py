@@ -2,6 +2,10 @@
 
 This file uses only what `netsim` offers to users' protocols. Like them, it declares no
 capabilities, so these are inferred.
+
+A generation is a block of packets that are coded together. A plan is the repeating schedule of one
+cycle of slots. Here it is only a timetable, and `process` decides what each frame holds. A station
+is a node, or an array of nodes that act as one.
 """
 
 from collections import defaultdict
@@ -51,6 +55,7 @@ class Rlnc(Routing):
             return field
 
     settings: Keys
+    # The optional scenario keys that this protocol uses. netsim warns if another one is set.
     reads = "protocol.generation protocol.field protocol.redundancy"
 
     @classmethod
@@ -92,15 +97,16 @@ class Rlnc(Routing):
 
     @property
     def rounds(self) -> int:
+        """The number of frames that each hop of a flow sends in a cycle."""
         return self.settings.generation + self.settings.redundancy
 
     def allowed_per(self) -> dict[str, float]:
-        """Return the packet error rate that each flow is allowed, summed over its hops.
+        """Return the packet error rate that link adaptation allows each flow, summed over its hops.
 
         A hop may lose a generation to one fade that outlasts it, or because the combinations that
         arrive lack full rank. Relays are not judged, because they also overhear weak links.
         """
-        if not self.airtime:
+        if not self.airtime:  # at a fixed rate there is no target
             return {}
         per = self.airtime.rates.per
         allowed: dict[str, float] = defaultdict(float)

@@ -1,4 +1,9 @@
-"""`protocol: routing`: each relay decodes a packet and forwards it, one packet in each frame."""
+"""`protocol: routing`: each relay decodes a packet and forwards it, one packet in each frame.
+
+This class runs the planner (`netsim/planner`), which makes the plan: the repeating schedule of one
+cycle of slots. A station is a node, or an array of nodes that act as one. `Unfit` is the error for
+a protocol that cannot work on the network.
+"""
 
 from functools import cached_property
 from typing import ClassVar
@@ -30,6 +35,7 @@ class Routing(Protocol):
     that starts from routing's `routes` and plan.
     """
 
+    # The optional scenario keys that this protocol uses. netsim warns if another one is set.
     reads: ClassVar[str | None] = f"{RELAYING_KEYS} protocol.relay_symbols"
     # Packets may queue at every relay, and the routes may be replaced by ones with fewer hops.
     declared_capabilities = Capabilities(
@@ -38,7 +44,9 @@ class Routing(Protocol):
     multi_way_variant: ClassVar[type[MultiWay]] = MultiWayRouting
     """The class that runs on the topology `multi_way`, if the capabilities ask for a variant."""
     routes: dict[Flow, Route]
+    """The route of each flow that is served. `make_plan` sets it."""
     slot_model: SlotModel
+    """Says which transmissions may share a slot, and how long it is. `search` sets it."""
 
     @cached_property
     def coding(self) -> Coding:
@@ -96,6 +104,7 @@ class Routing(Protocol):
         # By default, a relay leaves a packet that failed its check out of an XOR.
         omits = settings.on_failure in (None, "omit") and self.physical.code.detects_errors
         differential = settings.forwarding == "differential"
+        # Without a fixed schedule, the queues may code packets that the plan does not.
         opportunistic = bool(self.traffic and self.traffic.access != "tdma")
         self.choices = PlannerOptions(
             overhearing_db=settings.overhearing_db,

@@ -1,4 +1,8 @@
-"""`protocol: xor`: digital network coding."""
+"""`protocol: xor`: digital network coding.
+
+`Routing` runs the planner, which finds the routes and the schedule. This class asks it for XOR
+coding.
+"""
 
 from netsim.planner.hops import Coding
 from netsim.protocols.capabilities import Capabilities
@@ -13,12 +17,16 @@ class Xor(Routing):
     routed.
     """
 
+    # The optional scenario keys that this protocol uses. netsim warns if another one is set.
     reads = f"{CODING_KEYS} protocol.forwarding protocol.relay_symbols"
+    # Packets may queue at every relay, and the routes may be replaced by ones with fewer hops. On
+    # the topology `multi_way` with its default flows, `multi_way_variant` runs instead.
     declared_capabilities = Capabilities(
         coding=Coding.XOR, hop_by_hop=True, accepts_routes=True, on_multi_way="variant"
     )
     multi_way_variant = MultiWayXor
 
     def usual_on_failure(self) -> str:
-        """Leave a failed packet out of the XOR, if the code can detect the failure."""
+        """Return the default of `protocol.on_failure`: a relay leaves a failed packet out of the
+        XOR, if the code can detect the failure."""
         return "omit" if self.physical.code.detects_errors else super().usual_on_failure()

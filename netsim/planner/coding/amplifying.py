@@ -1,4 +1,10 @@
-"""Amplify-and-forward along the route of a single flow."""
+"""Amplify-and-forward along the route of a single flow.
+
+The planner gets each such route as a coding opportunity: transmission groups (the frames of one
+slot, with their receptions) that replace routed hops. A station is a node, or an array of nodes
+that act as one. A register is a named store at a station, and `Send.xor` names the registers that
+are sent.
+"""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence

@@ -8,6 +8,11 @@ Relays that hear their neighbours in separate slots can do better. They recover 
 leave one that failed out of their XOR.
 
 A register is a named store for one packet, or one XOR of packets, at a station.
+
+A station is a node, or an array of nodes that act as one. A transmission group is a set of frames
+that must share a slot, and a coding opportunity is the groups that replace some routed hops.
+`hop.sent` names the register in which a sender keeps what it sent, and `hop.before` is the index of
+the flow's previous hop.
 """
 
 from collections import defaultdict
@@ -32,6 +37,7 @@ class TwoWayChain(NamedTuple):
 
     @property
     def indices(self) -> tuple[int, ...]:
+        """The indices of the hops of both flows, in the planner's list of all hops."""
         return tuple(hop.index for hop in (*self.forward, *self.backward))
 
 

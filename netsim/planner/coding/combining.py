@@ -7,6 +7,10 @@ finished plan (`with_overhearing`).
 
 A transmission group is a set of frames that must be sent in the same slot. A register is a named
 store at a station. SIR is the signal-to-interference ratio.
+
+A station is a node, or an array of nodes that act as one. A format is a modulation and coding
+scheme (MCS). Soft values are received samples that are not yet decoded. A redundancy version says
+where in the codeword a frame starts.
 """
 
 from collections import defaultdict
@@ -154,6 +158,7 @@ def _best_redundancy(
     The sender has no feedback. So its frame must be decodable alone wherever those copies may be
     missing: after a lossy link, or after a deep block fade.
     """
+    # Count the copies that start at the first code bit, and whose link never erases them.
     reliable_powers = [
         network.reach(sender, step.station)
         for sender, format in overheard

@@ -1,4 +1,9 @@
-"""Lists all the ways to use network coding among some hops."""
+"""Lists all the ways to use network coding among some hops.
+
+Each is a coding opportunity: transmission groups (frames that must share a slot) that replace some
+routed hops. `planner/search.py` chooses among them. A chain is a path of three hops or more that
+two flows cross in opposite directions; `chains.py` explains its forms.
+"""
 
 from collections.abc import Iterator, Sequence
 
@@ -21,10 +26,12 @@ def find_opportunities(
     if coding is Coding.ANALOGUE:
         return
     for chain in two_way_chains(hops):
+        # Relays that can leave a failed packet out of their XOR recover each packet first.
         if options.omits and options.differential:
             forms = [unpacked_chain(chain)]
         else:
             forms = [coded_chain(chain, superposed=False, differential=options.differential)]
         if coding is Coding.SUPERPOSED and options.superposed_chains:
             forms.append(coded_chain(chain, superposed=True, differential=options.differential))
+        # Drop a form if one of its groups cannot work even in a slot of its own.
         yield from (form for form in forms if all(map(model.admits, form.groups)))

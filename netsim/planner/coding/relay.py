@@ -6,6 +6,10 @@ way to the relay. It may also overhear the XOR of two packets that are superpose
 
 A transmission group is a set of frames that must be sent in the same slot. A register is a named
 store for one packet, one XOR of packets or one frame's samples at a station.
+
+A station is a node, or an array of nodes that act as one. A coding opportunity is the transmission
+groups that replace some routed hops. With analogue coding, the relay amplifies two superposed
+frames instead of decoding.
 """
 
 from collections import Counter, defaultdict
@@ -97,6 +101,7 @@ class RelayCoding:
         relay, network = pairs[0].outward.sender, self.model.network
         analogue = self.coding is Coding.ANALOGUE
         most_antennas = max(network.antennas(pair.inward.sender) for pair in pairs)
+        # Alamouti blocks that a timing offset spreads over two fades do not survive amplifying.
         if analogue and self.options.broken_blocks and most_antennas > 1:
             return None
         # A relay that is a destination needs the packet itself, and not only an XOR.

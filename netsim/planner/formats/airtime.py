@@ -2,6 +2,9 @@
 
 A format is a modulation and coding scheme (MCS). A trial sends real frames in a predicted format,
 to check it. An array is a station made of several nodes, its members, of which one is selected.
+
+A reception is one listener's `Receive` of one sender, or of two superposed senders. A `Listen` is
+one that keeps its samples undecoded. `rates.ideal` means ideal codes, as for capacity bounds.
 """
 
 import cmath
@@ -68,7 +71,7 @@ class Airtime:
             PerTest(rates.physical, rates.per, play) if play and not rates.ideal else None
         )
         self.tried_alone: dict[tuple[object, ...], Airtime] = {}
-        """For `tried_lengths`: the corrections of each reception that was tried by itself."""
+        """For `trials.tried_lengths`: the corrections of each reception that was tried alone."""
         # The corrections from trials, with one value for each modulation: factors on the length
         # of an ordinary reception (see `stretch`), and least lengths of combined or amplified ones.
         self._stretches: dict[Hashable, list[float]] = {}
@@ -221,6 +224,7 @@ class Airtime:
         return self.rates.under(self.diversity.fading(receive.station, receive.senders))
 
     def _make_lookup(self, receive: Receive) -> _LengthLookup:
+        """Gather the tables, the SNR and the possible interferers of one reception."""
         ends = receive.station, receive.senders
         rates = self._rates_for(receive)
         kind, snr = self.kind_and_snr(*ends)
@@ -229,12 +233,14 @@ class Airtime:
             for sender, reach in self.network.heard_at(receive.station).items()
             if sender not in receive.senders
         }
+        # An amplitude ratio of 0 stands for a single sender.
         lone_table = rates.table(kind._replace(amplitude_ratio=0))
         return _LengthLookup(ends, rates.table(kind), lone_table, snr, inrs)
 
     def _find_kind_and_snr(
         self, listener: str, senders: tuple[str, ...]
     ) -> tuple[ReceptionKind, float]:
+        """Compute `kind_and_snr`. The kind holds the antennas, and the senders' amplitude ratio."""
         network, physical = self.network, self.rates.physical
         weaker, *others = sorted(senders, key=lambda sender: network.reach(sender, listener))
         stronger = self._relative_amplitude(listener, others[0], weaker) if others else 0j

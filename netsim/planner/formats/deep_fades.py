@@ -2,6 +2,10 @@
 
 A trial sends real frames to check a proposed modulation and code rate. In shapes, rx and tx count
 the receiving and sending antennas. SINR is the signal-to-interference-plus-noise ratio.
+
+A `Decoding` describes what is tried: the links, and the path of each copy of the packet. Each end
+of a link is (station, member), since a station may be an array of several nodes. Block fading
+(`coherence: cycle`) holds a gain for a whole frame or longer.
 """
 
 import math

@@ -1,4 +1,8 @@
-"""The selection diversity of virtual antenna arrays, as each reception's fading distribution."""
+"""The selection diversity of virtual antenna arrays, as each reception's fading distribution.
+
+The planner predicts frame lengths and interference margins from that distribution. A station is a
+node, or an array of nodes that act as one.
+"""
 
 import math
 from collections import Counter, defaultdict
@@ -76,6 +80,7 @@ class SelectionDiversity:
         return self._laws[key]
 
     def _find_law(self, listener: str, senders: tuple[str, ...], amplified: bool) -> Fading:
+        """Compute `fading`. `network.counted` gives the members that a plan relies on."""
         network, fading = self.network, self._fading
         array = listener  # the end of the link at which selection helps
         single_link = len(network.counted(listener)) == 1 and len(senders) == 1

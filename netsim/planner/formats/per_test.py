@@ -2,6 +2,10 @@
 
 A low PER cannot be measured with few frames. So the test makes failures more frequent: it draws
 mostly deep fades, or without block fading it lowers the SNR by a margin, called the handicap.
+
+This is the test in each trial of `planner/trials.py`. A decoding is one run of a decoder, with the
+links and interferers that bear on it. Its format (modulation and coding scheme) was predicted from
+thresholds: the mutual information that the decoder was measured to need.
 """
 
 import math
@@ -67,6 +71,7 @@ class PerTest:
             physical = self._physical
             channel = physical.fading, physical.pilots, physical.timing_offset
             front_end = *channel, physical.frequency_offset, physical.precoded, physical.selection
+            # The key of the cache on disk: everything on which the outcome depends.
             recipe = stable_hash(physical.fingerprint, physical.recipes, front_end, self._per, key)
             found = cached(("trial", recipe), lambda: {"share": np.array(self._test(*key))})
             self._shortfalls[key] = float(found["share"])
@@ -118,8 +123,8 @@ class PerTest:
                 return rate if retried or rate - standard_error / 2 > allowed else 0.0
 
     def _only_noise_varies(self, decoding: Decoding) -> bool:
-        """Return whether all frames are coded and meet the same channel. The waterfall is then
-        steep."""
+        """Return whether all frames are coded and meet the same channel. The waterfall, which is
+        the fall of the PER with the SNR, is then steep."""
         physical, fading = self._physical, self._physical.fading
         steady = fading.kind == "none" or (fading.coherence == "symbol" and not fading.ofdm)
         superposed = any(len(each.senders) > 1 for each in decoding.receptions)

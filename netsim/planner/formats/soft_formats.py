@@ -6,6 +6,9 @@ noise grows. A further copy of a packet only has to make up what the earlier cop
 A format is a modulation and coding scheme (MCS). Soft values are received samples that are not yet
 decoded. A group is a set of frames in one slot, and a copy's origin is the group that encodes it.
 `rates.ideal` means ideal codes on Gaussian symbols, as for capacity bounds.
+
+`Airtime` predicts the symbols that an ordinary reception needs. Its `rates` hold the thresholds of
+the decoder.
 """
 
 import math
@@ -30,7 +33,7 @@ from netsim.planner.hops import TransmissionGroup
 from phy.modem.constellation import BITS_PER_SYMBOL
 
 _MAX_EXPANSION = 25  # code bits for each message bit
-_MIN_SYMBOLS = 16
+_MIN_SYMBOLS = 16  # in a frame of a real code
 
 _SizedFormat = tuple[Format, float]
 """A format, and the symbols of its frame."""
@@ -144,6 +147,7 @@ def _least_symbols(
     for copies in decodings:
         # Rule out the modulations that work at no length on the last link alone, unless that is all
         # of them. Other copies do not make up for too high an order.
+        # The first copy is the hop's own, and its path holds pairs of (group's index, reception).
         _, last = copies[0].path[-1]
         useless = np.isinf(airtime.lengths([replace(last, senders=last.senders[:1])], ()))
         if not useless.all():

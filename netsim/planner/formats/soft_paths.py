@@ -4,6 +4,10 @@ Soft values are received samples that a station keeps undecoded, to amplify or t
 
 A transmission group is a set of frames that must be sent in the same slot. A register is a named
 store at a station. In shapes, rx and tx count the receiving and sending antennas.
+
+A station is a node, or an array of nodes that act as one. The effective SNR is that at which an
+ideal receiver would have the same mutual information. `soft_formats.py` chooses modulations and
+code rates from these SNRs.
 """
 
 from collections.abc import Sequence
@@ -164,6 +168,7 @@ class CopySnrs:
             return wanted / noise
         # Each antenna's estimate has its own error, which steers the combiner off the signal.
         # That counts as noise from each of the last listener's `rx` antennas but one.
+        # `ofdm` is (carriers, taps).
         taps = front_end.fading.ofdm[1] if front_end.fading.ofdm else 1
         pilots_per_tap = max(front_end.pilots / taps, 1)
         combiner_noise = (rx - 1) * unwanted**2 / (pilots_per_tap * wanted + unwanted)

@@ -4,6 +4,10 @@ A library's solver may pick another of several equally short schedules in its ne
 search always picks the same one, so stored results keep their key.
 
 A transmission group is a set of frames that must be sent in the same slot.
+
+A colour is a slot. `colouring.py` calls this search last, to try for one slot fewer. Besides
+avoiding conflicts, a slot must keep the summed interference (`load`) at each reception within what
+that reception can bear (`headroom`).
 """
 
 from functools import cache

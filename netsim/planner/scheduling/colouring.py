@@ -3,6 +3,9 @@
 A colour is a slot. All methods are deterministic, so the same input gives the same schedule.
 
 A transmission group is a set of frames that must be sent in the same slot.
+
+Groups that conflict need different slots. Weaker interference adds up: the `load` on each reception
+of a slot must stay within its `headroom` (see `ConflictGraph`).
 """
 
 from collections.abc import Sequence
@@ -23,6 +26,7 @@ _MAX_BACKTRACKING_SIZE = 500  # groups × slots, up to which backtracking is wor
 
 
 def slot_count(colouring: Colouring) -> int:
+    """Return the number of slots up to the highest one that `colouring` uses."""
     return int(colouring.max()) + 1
 
 

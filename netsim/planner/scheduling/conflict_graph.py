@@ -4,6 +4,9 @@
 a colouring can test all slots at once.
 
 A transmission group is a set of frames that must be sent in the same slot.
+
+A station is a node, or an array of nodes that act as one. A reception's interference budget is the
+most power that it can bear from other senders.
 """
 
 from collections.abc import Iterable, Sequence

@@ -1,6 +1,9 @@
 """Order the slots of a cycle so that few packets must wait at a relay for the next cycle.
 
 A word is a packet, or an XOR of packets. A station keeps each word in a named register.
+
+This is the planner's last step. A plan is the repeating schedule of one cycle of slots. A station
+is a node, or an array of nodes that act as one.
 """
 
 from collections.abc import Sequence
@@ -18,6 +21,7 @@ def ordered_plan(slots: Sequence[Slot]) -> Plan:
 
     Ties keep the given order, which starts at the sources.
     """
+    # The slot in which each station fills each register. A `Send` reads the registers in `xor`.
     written_in = {
         (receive.station, register): index
         for index, slot in enumerate(slots)

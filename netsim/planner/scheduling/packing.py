@@ -1,6 +1,9 @@
 """Scheduling with slots of unequal length: pack transmission groups for the least total airtime.
 
 A transmission group is a set of frames that must be sent in the same slot.
+
+The planner uses this under link adaptation. Airtime is counted in symbols, and the `SlotModel`
+gives the length of a slot that holds some groups.
 """
 
 import math

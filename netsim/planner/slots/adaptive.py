@@ -2,6 +2,10 @@
 
 A format is a modulation and coding scheme (MCS). A transmission group is a set of frames that must
 be sent in the same slot. INR is the interference-to-noise ratio.
+
+A slot model tells the planner whether groups may share a slot, and how long that slot is. `Airtime`
+predicts the symbols that each reception needs. A station is a node, or an array of nodes that act
+as one.
 """
 
 import math
@@ -35,6 +39,8 @@ class AdaptiveSlots(SlotModel):
     def duration(
         self, transmissions: Sequence[TransmissionGroup], limit: float = math.inf
     ) -> float:
+        """Return the slot's symbols with pilots and overhead, or infinity if the groups cannot
+        share a slot of at most `limit` symbols."""
         on_air = [send.station for group in transmissions for send in group.sends]
         receives = [receive for group in transmissions for receive in group.receives]
         if not is_half_duplex(on_air + [receive.station for receive in receives]):
@@ -104,6 +110,7 @@ class GaussianSlots(AdaptiveSlots):
     def _formatted_sends(
         self, group: TransmissionGroup, lengths: Lengths, symbols: float
     ) -> list[Send]:
+        """Return the sends as they are, without formats."""
         return group.sends
 
 

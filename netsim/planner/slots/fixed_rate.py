@@ -1,4 +1,9 @@
-"""The slot model at a fixed rate: a threshold on the signal-to-interference ratio (SIR)."""
+"""The slot model at a fixed rate: a threshold on the signal-to-interference ratio (SIR).
+
+A slot model tells planners and medium access whether transmission groups may share a slot (see
+`model.py`). A transmission group is a set of frames that must be sent in the same slot. A station
+is a node, or an array of nodes that act as one. A format is a modulation and coding scheme (MCS).
+"""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -48,10 +53,13 @@ class FixedRateSlots(SlotModel):
     def duration(
         self, transmissions: Sequence[TransmissionGroup], limit: float = math.inf
     ) -> float:
+        """Return the slot's symbols with pilots and overhead, or infinity if the groups cannot
+        share a slot of at most `limit` symbols."""
         slot = self.empty_slot().joined_by(TransmissionGroup.together(transmissions))
         return slot.duration if slot and slot.duration <= limit else math.inf
 
     def empty_slot(self) -> OpenSlot:
+        """Return a slot to which a scheduler can add one group at a time."""
         return _FixedRateSlot(self, [], [], {})
 
     def budget(self, receive: Receive) -> float:
@@ -113,6 +121,7 @@ class _FixedRateSlot(OpenSlot):
         return physical.slot_length(physical.frame_symbols, self._receives)
 
     def joined_by(self, group: TransmissionGroup) -> OpenSlot | None:
+        """Return a new slot with `group` added, or None if the group cannot share this one."""
         model, senders = self._model, group.senders
         on_air = self._on_air + senders
         stations = [*on_air, *self._headroom]  # the keys of `_headroom` are the listeners so far
@@ -135,6 +144,7 @@ class _FixedRateSlot(OpenSlot):
         return _FixedRateSlot(model, on_air, self._receives + group.receives, headroom)
 
     def rules_out(self, sender: str) -> bool:
+        """Return whether `sender` is busy in this slot, or would exceed a listener's headroom."""
         if sender in self._headroom or sender in self._on_air:
             return True
         powers = self._model.powers_from[sender]

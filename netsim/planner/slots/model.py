@@ -1,6 +1,7 @@
 """The interface through which planners and medium access ask who may share a slot.
 
 A transmission group is a set of frames that must be sent in the same slot.
+A station is a node, or an array of nodes that act as one.
 """
 
 import math
