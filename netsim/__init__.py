@@ -52,7 +52,7 @@ __all__ = [
 ]
 
 # Each module is imported when one of its names is first used, so that `netsim --help` need not wait
-# for numba.
+# for numba, the compiler of the fast inner loops, which is slow to import.
 _NAMES_BY_MODULE = {
     "netsim.api.coding": ("code",),
     "netsim.api.plotting": ("plot",),

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 
 RESUMES = "the same command resumes, if it has no --fresh"
-"""The end of every message about a run that stopped early."""
+"""The end of every message about a run that stopped early. `--fresh` makes a run start anew."""
 
 
 class InputError(ValueError):

@@ -1,4 +1,6 @@
-"""Hashes that outlive changes to the source, for the keys of stored counts and for seeds.
+"""Hashes that outlive changes to the source code, for seeds and for the keys of stored counts.
+
+A run stores its counts of packets and errors under such keys, and finds them again when it resumes.
 
 A value is written as canonical JSON. A record (a dataclass or a named tuple) is written as a fixed
 tag and those of its fields that differ from their defaults. Renaming or moving a class, or giving

@@ -1,4 +1,7 @@
-"""The `@public` decorator, which gives every public function the same checks and messages."""
+"""The `@public` decorator, which gives every public function the same checks and messages.
+
+The public functions are those that users call, such as `netsim.run` and `netsim.plot`.
+"""
 
 import inspect
 import os
@@ -85,6 +88,7 @@ def _check_arguments(
         usage = f"{function.__name__}{inspect.Signature(unannotated)}"
         raise InputError(f"{function.__name__}: {error}. Call it as {usage}.") from None
     for name, value in given.items():
+        # An argument that is not in the table may have any type here.
         types, wanted = _ARGUMENT_TYPES.get(name, ((object,), ""))
         if not isinstance(value, types):
             raise wrong_argument(name, value, wanted)

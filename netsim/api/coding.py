@@ -21,7 +21,8 @@ class Codec:
     """An encoder and a decoder for one channel code.
 
     A frame has `k` payload bits. The encoder appends a cyclic redundancy check (CRC) of `crc` bits,
-    and gives a codeword of `n` bits.
+    and gives a codeword of `n` bits. `netsim.code` makes a Codec from a `built` code and the name
+    of its `kind`, such as "ldpc".
     """
 
     def __init__(self, kind: str, built: Code) -> None:
@@ -44,7 +45,8 @@ class Codec:
     def decode(self, llrs: ArrayLike) -> Decoded:
         """Decode log-likelihood ratios ln P(0) / P(1), of shape (frames, n).
 
-        The result's `payload` has the shape (frames, k).
+        The result's `payload` has the shape (frames, k), and its `ok` tells for each frame whether
+        the CRC holds or, without a CRC, the parity checks.
         """
         frames = _as_frames("llrs", llrs, self.n).astype(float, copy=False)
         if np.isnan(frames).any():
@@ -70,9 +72,11 @@ def code(kind: str | None = None, **keys: Any) -> Codec:
     # file.
     tree = read(tree | {"topology": "link", "snr": {"esn0_db": 0}}).tree
     source = ScenarioSource("netsim.code", tree=tree)
+    # `expand` validates the keys, and gives one curve (configuration), as nothing is swept.
     scenario = expand(source).curves[0].scenario
     with source.locating():  # puts the source's name into any message about a key
         code_class = CODES[scenario.code.kind]
+        # `located` makes the path of a matrix file lead from the working folder.
         built = code_class(scenario.located(scenario.code), scenario.decoder).build()
     return Codec(scenario.code.kind, built)
 

@@ -1,4 +1,9 @@
-"""`netsim.plot`: draws results on matplotlib axes."""
+"""`netsim.plot`: draws results on matplotlib axes.
+
+A *curve* is one configuration over a range of signal-to-noise ratios (SNRs), and its label is in a
+row's column "variant". A row's *scope* is what it counts: the total, one flow or one node. A *swept
+key* is a scenario key to which `sweep` gives several values, one for each curve.
+"""
 
 import os
 from collections.abc import Iterable, Mapping
@@ -65,6 +70,7 @@ def plot(
         if axes not in _PANELS or not axes.has_data():
             _PANELS[axes] = Panel()
         panel = _PANELS[axes]
+        # `panel.numbers` keeps the colour and marker of each name the same from call to call.
         panel.draw(axes, lines, wanted, Palette(rows, layout, panel.numbers))
         legend_inside(axes, panel.curves, panel.keys(), wanted.math)
     return axes

@@ -1,4 +1,8 @@
-"""`netsim.run` and `netsim.compare`: run a scenario from Python."""
+"""`netsim.run` and `netsim.compare`: run a scenario from Python.
+
+A *point* is one configuration at one signal-to-noise ratio. With an output folder, a run stores
+each point's counts of packets and errors there, so that it can resume.
+"""
 
 import os
 import warnings
@@ -76,12 +80,14 @@ def _run_scenario(
 ) -> ResultRows:
     """Do the work of `run`, or of `compare` if `comparing`."""
     load_plugins(())
+    # A study is the scenario expanded into its curves, one for each configuration.
     study = expand(read(scenario), list(PROTOCOLS) if comparing else ())
 
     # This import is slow, so it comes after any fault in the scenario has been reported.
     from netsim.study.execute import execute, prepare
 
     prepared = prepare(study, comparing)
+    # These notes say why a protocol is left out, or does not work as its name suggests.
     for why in prepared.left_out:
         warnings.warn(why, InputWarning, stacklevel=4)
     folder = None if out is None else Path(out)

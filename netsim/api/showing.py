@@ -17,9 +17,11 @@ from netsim.study.source import read
 def show(scenario: ScenarioInput, *, out: Folder | None = None) -> None:
     """Check a scenario, and print its topology, code, routes and slots.
 
-    A notebook also displays the drawings of the network and the schedule. `out` saves them.
+    `scenario` is a file's path, a dict or a Scenario. A notebook also displays the drawings of the
+    network and of its schedule of time slots. They are saved in the folder `out`, if given.
     """
     load_plugins(())
+    # Read the scenario, expand it into its curves (configurations), and build and check each.
     prepared = prepare(expand(read(scenario)))
     print("\n".join(map(printable, overview(prepared.descriptions()))), flush=True)
     pictures = list(prepared.drawings()) if in_notebook() or out is not None else []

@@ -2,6 +2,10 @@
 
 The work is done in `loading` and `commands`. Those are imported only when a command runs, so that
 `--help` answers at once.
+
+typer makes a command of each function with `@app.command`, and an option or argument of each of its
+parameters. A *study* is a scenario expanded into its curves, and a *curve* is one configuration
+over a range of signal-to-noise ratios (SNRs).
 """
 
 import os

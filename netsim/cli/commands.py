@@ -1,7 +1,8 @@
 """The work of each command, and what it prints. Importing this module loads numba and scipy.
 
 A *study* is a scenario expanded into its curves, and a *curve* is one configuration that is
-simulated at each signal-to-noise ratio. `out` is the output folder.
+simulated at each signal-to-noise ratio. A row of results has its curve's label under "variant".
+`prepare` builds and checks every curve. `out` is the output folder.
 """
 
 from collections.abc import Sequence
@@ -81,7 +82,9 @@ def show(study: Study, out: Path, alist: Path | None) -> None:
 def threshold(study: Study, out: Path) -> None:
     """Print the decoding threshold of each curve's protograph, and write thresholds.csv.
 
-    The thresholds come from protograph extrinsic information transfer (PEXIT) analysis.
+    A protograph is the small graph from which a code is lifted. Its threshold is the lowest
+    signal-to-noise ratio at which an infinitely long such code decodes, by protograph extrinsic
+    information transfer (PEXIT) analysis.
     """
     rows = thresholds(study)
     width = max(len(row["variant"]) for row in rows)
@@ -89,6 +92,7 @@ def threshold(study: Study, out: Path) -> None:
     for row in rows:
         power = "" if row.get("power_dbm") is None else f"  at {row['power_dbm']:.3f} dBm"
         snrs = f"{row['esn0_db']:10.3f}  {row['ebn0_db']:10.3f}{power}"
+        # 15 is the width of the heading "PEXIT threshold".
         say(f"{row['variant']:{max(width, 15)}}  {snrs}")
     _report_files([write_file(out / "thresholds.csv", to_csv(rows, list(rows[0])))])
 
@@ -96,12 +100,17 @@ def threshold(study: Study, out: Path) -> None:
 def plot(
     folders: Sequence[Path], out: Path | None, format: str, target: float | None, style: str | None
 ) -> None:
-    """Redraw the runs in `folders`, and print a summary of them."""
+    """Redraw the runs in `folders`, and print a summary of them.
+
+    The other arguments are the options of `netsim plot`: `format` is the type of image file,
+    `target` the error rate at which curves are compared, and `style` "screen" or "paper".
+    """
     rows, layout, files = replot(folders, out, format, target, style)
     print_summary(Console(), rows, layout)
     _report_files(files)
 
 
 def _report_files(files: Sequence[Path]) -> None:
+    """Print the names of the files that were written, which share one folder."""
     if files:
         say(f"Wrote {', '.join(file.name for file in files)} in {files[0].parent}")

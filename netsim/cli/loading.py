@@ -1,4 +1,8 @@
-"""Reads and checks a command's scenario before anything slow is imported."""
+"""Reads and checks a command's scenario before anything slow is imported.
+
+The result is a `Study`: the scenario expanded into its curves. A *curve* is one configuration over
+a range of signal-to-noise ratios. `netsim.cli.app` calls these functions for each command.
+"""
 
 import os
 from collections.abc import Iterator, Sequence
@@ -50,6 +54,7 @@ def check_output_path(
     if os.path.isdir(target):
         raise InputError(f'{option} "{target}" is a folder. Name a file.')
     protected = [Path(study.source.name), *plugins]
+    # The run's own files: its stored counts, results.csv, run.json and report.html.
     protected += [out / name for name in (STORE_NAME, RESULTS, RECORD, REPORT)]
     for curve in study.curves:
         scenario = curve.scenario
@@ -69,6 +74,10 @@ def commands() -> Any:
 
 @contextmanager
 def workers_starting(workers: int | None, cluster: str | None) -> Iterator[None]:
-    """Start the local workers early, so that they import netsim while this process does."""
+    """Start the local workers early, so that they import netsim while this process does.
+
+    `workers` is the number of processes. None are started if a `cluster` does the work. Each runs
+    `warm_up`, which imports the simulator and starts the compiler numba.
+    """
     with nullcontext() if cluster else start_workers_early(workers, warm_up):
         yield

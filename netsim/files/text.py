@@ -52,7 +52,9 @@ _UTF8_BY_CHANCE = re.compile(b"[\xc7-\xdf][\x85\x91-\x94\xa0\xab\xbb]")
 _MARKDOWN_FENCE = re.compile(r"\s*+```[\w ]*+(?=\n)")
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1f\x7f]")
 _LINE_END = re.compile("\r\r?\n|[\r\x0b\x0c\x85\u2028\u2029]")
+# Non-breaking and typographic spaces.
 _SPACE = re.compile("[\xa0\u2000-\u200a\u202f\u205f\u3000]")
+# The soft hyphen, zero-width characters, marks of writing direction, and the byte-order mark.
 _INVISIBLE = re.compile("[\xad\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]")
 # Any character but ASCII and the signs on which the Windows code pages agree.
 _CODE_PAGE_DEPENDENT = re.compile("[^\x00-\x7f\xa0°±§©®«»‘’‚“”„–—…•™]")

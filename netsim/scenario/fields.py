@@ -3,6 +3,10 @@
 Values from a file arrive as text. Each type here converts such text, checks its range, and
 describes itself in the JSON Schema. A ValueError's message continues the key's name, as in
 "stop.errors" + " is 0. Use a value from …".
+
+A *section* is a group of keys, such as `stop` or `channel`. pydantic calls the two hooks of a type:
+`__get_pydantic_core_schema__` to learn how to validate a value, and `__get_pydantic_json_schema__`
+for its entry in the JSON Schema, which editors use for completion.
 """
 
 import math
@@ -38,6 +42,7 @@ class _Converter:
     """Converts a value before pydantic checks its type. Put it in `Annotated`, after any bounds."""
 
     def read(self, value: Any) -> Any:
+        """Return the converted value, or raise ValueError. Each subclass defines this."""
         raise NotImplementedError
 
     def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> Any:
@@ -51,6 +56,7 @@ class Number(_Converter):
         self.low, self.high, self.unit = low, high, unit
 
     def convert(self, value: Any) -> float:
+        """Convert the value without checking its range."""
         return number(value, self.unit)
 
     def read(self, value: Any) -> float:
@@ -95,8 +101,8 @@ class NumberOrRandom(Number):
 class Keyword(_Converter):
     """One of the words in `choices`, in any letter case.
 
-    `choices` is a string of words, or a registry. A registry is consulted each time that a value is
-    read, so it includes plug-ins that were registered later.
+    `choices` is a string of words, or a collection such as the registry of receivers by name. That
+    is consulted each time that a value is read, so it includes plug-ins that were registered later.
     """
 
     def __init__(self, choices: str | Iterable[str]) -> None:
@@ -207,6 +213,7 @@ _RANGE = {
     "required": ["from", "to", "step"],
     "additionalProperties": False,
 }
+# Signal-to-noise ratios in dB, given as a number, a list or a range. `PowerValues` is alike in dBm.
 SnrValues = Annotated[
     tuple[Annotated[float, Number(-100, 200, "dB")], ...],
     Field(min_length=1),

@@ -1,4 +1,8 @@
-"""Turns pydantic's validation errors into one message that says what is wrong and how to fix it."""
+"""Turns pydantic's validation errors into one message that says what is wrong and how to fix it.
+
+The errors are those of a scenario. The message is a `BadKey`: the path of the key at fault, and a
+text that continues the key's name. A *section* is a group of keys, declared as a pydantic model.
+"""
 
 from collections.abc import Iterator
 from typing import Any, get_args
@@ -18,8 +22,8 @@ _EXAMPLES = {
     "decoder": "decoder: {iterations: 50}",
     "traffic": "traffic: {load: 0.1}",
 }
-# Common terms for which the key with the nearest spelling would be the wrong suggestion. Each value
-# completes "Did you mean …".
+# Common terms for which the key with the nearest spelling would be the wrong suggestion. Each key
+# here lists such terms, separated by spaces, and its value completes "Did you mean …".
 _MISLEADING_KEYS = {
     "power_dbm tx_power tx_power_dbm transmit_power": (
         '"radio.power_dbm", in place of snr? A node\'s power_db only adds to it.'
@@ -57,6 +61,7 @@ def explain_validation_error(error: ValidationError, top: type[BaseModel]) -> Ba
 
 
 # pydantic puts these into an error's location, but they are not keys of the scenario.
+# The first three are the tags by which `network_schema` tells apart the forms of a value.
 _UNION_TAGS = ("[list]", "[mapping]", "[value]", "[key]")
 
 
@@ -78,6 +83,7 @@ def _describe_problem(path: KeyPath, kind: str, message: str, context: dict[str,
             return f"is too short. Give at least {context['min_length']}."
         case "too_long":
             return f"is too long. Give at most {context['max_length']:,}."
+        # Our own type of error, from `network_schema`. Its message names the forms allowed.
         case "shape":
             return f"has the wrong shape. Write {message}."
     return _TYPE_MESSAGES.get(kind, f"is wrong: {message}.")

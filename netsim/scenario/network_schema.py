@@ -1,6 +1,8 @@
 """The `topology` and `flows` sections of a scenario.
 
 The docstring below each field is that key's description in docs/keys.md and in the JSON Schema.
+In `Annotated`, converters such as `Number(low, high, unit)` and `Keyword(words)` read the typed
+text and check it; see `fields`. A *flow* is a stream of packets from one source.
 """
 
 from typing import Annotated, Any, Self

@@ -1,4 +1,7 @@
-"""The base class by which a code, a protocol or a method declares its scenario keys."""
+"""The base class by which a *part*, a kind of channel code or a protocol, declares its keys.
+
+A scenario chooses a part by the key `kind` of the part's section, which is `code` or `protocol`.
+"""
 
 from typing import Any, ClassVar
 
@@ -6,7 +9,7 @@ from netsim.scenario.fields import Section
 
 
 class Configurable:
-    """A code, protocol or method that adds keys to a scenario, or that uses only some keys.
+    """A code or protocol that adds keys to a scenario, or that uses only some keys.
 
     netsim uses these declarations to warn of a key that has no effect.
     """
@@ -16,12 +19,14 @@ class Configurable:
     reads: ClassVar[str | None] = None
     """The optional keys that this part uses, as dotted names separated by spaces. A key that some
     part lists here counts as unused by the parts that do not. None means that any key may be used.
+    An example is "code.k code.n".
     """
 
     @classmethod
     def ignored(cls, section: Any) -> dict[str, str]:
         """Return the keys in `reads` that have no effect with this `section`'s values.
 
-        Each maps to a phrase that says what the key would need in order to have an effect.
+        Each maps to a phrase that says what the key would need in order to have an effect, as in
+        {"code.rate": "no code.n"}.
         """
         return {}

@@ -2,6 +2,14 @@
 
 The docstring below each field is that key's description in docs/keys.md and in the JSON Schema, so
 it must make sense alone. Codes and protocols add keys of their own; see `part`.
+
+A *section* is a group of keys. In `Annotated`, converters such as `Number(low, high, unit)` and
+`Keyword(words)` read the typed text and check it; see `fields`.
+
+The descriptions use these terms (docs/glossary.md has more). A *curve* is one configuration over a
+range of signal-to-noise ratios (SNRs), and a *point* is a curve at one SNR. A *cycle* is one period
+of the schedule of time slots. *Superposed* frames are sent at once, so a listener gets their sum.
+*Soft values* are a frame's undecoded samples, or their log-likelihood ratios.
 """
 
 import math

@@ -1,7 +1,9 @@
 """Edits a scenario while it is a *tree*: nested dicts and lists that are not yet validated.
 
 The functions here give keys one spelling, expand shorthands, and apply the overrides of `compare`,
-`sweep` and `--set`.
+`sweep` and `--set`. The section `compare` maps each curve's label to the keys that differ for it,
+`sweep` maps a dotted key to the values that it takes in turn, and the command line's `--set`
+overrides one key. A *path* is a tuple of keys and list indices, such as ("flows", 0, "to").
 """
 
 import os
@@ -56,6 +58,7 @@ def normalise_tree(value: Any, path: KeyPath = ()) -> Any:
     if len(path) > limits.NESTING:
         raise BadKey(path[:3], f"is nested over {limits.NESTING} deep. Flatten it.")
     # An entry of `compare` is a partial scenario, so the same rules apply below its label.
+    # `path[2:]` drops "compare" and the label.
     within_scenario = path[2:] if path[:1] == ("compare",) and len(path) > 1 else path
     value = _expand_shorthand(_to_builtin(value), within_scenario)
     if isinstance(value, list):

@@ -1,4 +1,9 @@
-"""Recognises the attributes of nodes and links under the many names that files give them."""
+"""Recognises the attributes of nodes and links under the many names that files give them.
+
+A *canonical key* is the one spelling to which those names are reduced, such as "gain_db".
+`builder` calls this module for each node and link, and `links` converts the values of links. The
+docstring of `netsim.files.graph` says what each resulting attribute means.
+"""
 
 import re
 from collections.abc import Callable, Mapping
@@ -14,6 +19,7 @@ Attributes = dict[str, Any]
 Warn = Callable[[str, str], None]
 """A function `warn(kind, text)` for one node or link. Only the first of each kind is printed."""
 
+# The canonical keys of a node. "drawn_at" is a position that is used only in drawings.
 NODE_KEYS = {
     *("position", "x", "y", "z", "drawn_at", "longitude", "latitude", "lat_lon"),
     *("antennas", "power_db"),

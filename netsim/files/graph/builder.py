@@ -1,4 +1,8 @@
-"""Collects the nodes and links that a reader finds, checks them, and builds the graph."""
+"""Collects the nodes and links that a reader finds, checks them, and builds the graph.
+
+The readers of all topology formats share this. A *listing* is one mention of a link in a file. The
+docstring of `netsim.files.graph` describes the resulting graph and its attributes.
+"""
 
 import re
 import warnings
@@ -28,6 +32,7 @@ MAX_RECORDS = 2 * limits.LINKS + limits.NODES
 
 MAX_NAME_LENGTH = 1_000
 
+# Control characters, and halves of UTF-16 surrogate pairs.
 _NOT_TEXT = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 # Routing needs costs above 0, so a cost of 0 becomes this fraction of the lowest other cost.
 _ZERO_COST_FACTOR = 1e-6
@@ -37,7 +42,8 @@ class GraphBuilder:
     """Builds one topology: call `add_node` and `add_link` in any order, and then `finish`.
 
     `name` stands for the file in messages, and every `line` is a line of that file, or None.
-    Warnings are held back until `finish`, which gives one of each kind.
+    Warnings are held back until `finish`, which gives one of each kind. A `kind` is any short tag
+    that groups like warnings. `raw` holds attributes with the file's own keys and values.
     """
 
     def __init__(self, name: str) -> None:
@@ -145,6 +151,7 @@ class GraphBuilder:
             self.warn("unused", None, f"these attributes of links are not used: {listed}. {known}")
 
     def error(self, line: int | None, what: str) -> InputError:
+        """Return an error with the text `what`, after the file's name and the line."""
         return InputError(self._with_location(line, what))
 
     def warn(self, kind: str, line: int | None, what: str) -> None:

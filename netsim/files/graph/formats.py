@@ -1,4 +1,7 @@
-"""The list of file formats for topologies, and the readers of files and of networkx graphs."""
+"""The list of file formats for topologies, and the readers of files and of networkx graphs.
+
+A reader adds nodes and links to the `GraphFile`, which holds the file's text and builds the graph.
+"""
 
 import re
 from collections.abc import Callable
@@ -71,6 +74,7 @@ FILE_FORMATS: list[FileFormat[GraphFile, None]] = [
     ),
     FileFormat("table with a header", with_header.find_header, with_header.read),
     FileFormat("bare matrix", adjacency_matrix.is_unnamed, adjacency_matrix.read_unnamed),
+    # TOSSIM is the simulator of TinyOS sensor networks.
     FileFormat("TOSSIM gains", without_header.is_tossim, without_header.read_tossim),
     FileFormat("counts, then rows", without_header.has_counts, without_header.read_counted),
     FileFormat("links or positions", lambda file: True, without_header.read_plain),

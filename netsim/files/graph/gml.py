@@ -15,6 +15,7 @@ from netsim.files.text import quoted
 
 # A token is a line end, a comment, a quoted string, a bracket, an unclosed quote or a word.
 _TOKEN = re.compile(r'\n|#.*|"[^"]*+"|“[^“”"\n]*+”|[\[\]"]|[^\s\[\]"]++')
+# An HTML character entity, such as &amp; or &#228;.
 _ENTITY = re.compile(r"&#?\w{1,10};")
 
 _Block = dict[str, Any]
@@ -22,6 +23,7 @@ _Block = dict[str, Any]
 
 
 def read_gml(file: GraphFile) -> None:
+    """Add the nodes and links of a GML topology to the graph that `file` is building."""
     file.add_records(_record(kind, values, line, file) for kind, values, line in _blocks(file))
 
 
@@ -33,7 +35,7 @@ def _record(kind: str, values: _Block, line: int, file: GraphFile) -> GraphRecor
         raise file.error(
             line, 'a node needs one "id", and an edge one "source" and one "target". Mend this one.'
         )
-    values.pop("graphics", None)
+    values.pop("graphics", None)  # an editor's drawing hints, which are not read
     label = values["label"] if isinstance(values.get("label"), str) else None
     ids = tuple(file.node_name(values.pop(key), line) for key in wanted)
     return GraphRecord(ids, values, line, label)

@@ -24,7 +24,11 @@ class GraphRecord(NamedTuple):
 
 
 class GraphFile(GraphBuilder):
-    """A graph builder that also holds the text of the file from which the graph is read."""
+    """A graph builder that also holds the text of the file from which the graph is read.
+
+    Each format's reader gets one. `add_node`, `add_link`, `warn`, `error` and `too_many` are
+    inherited from `GraphBuilder`, whose `finish` returns the networkx graph.
+    """
 
     def __init__(self, path: FilePath) -> None:
         super().__init__(str(path))

@@ -31,9 +31,14 @@ class _Element:
 
 
 def read_graphml(file: GraphFile) -> None:
-    """Add the file's nodes and links. A group without links is only a drawn box, so skip it."""
+    """Add the file's nodes and links to the graph that `file` is building.
+
+    A group is a node that holds a graph of its own. One without links is only a drawn box, and is
+    skipped.
+    """
     reader = _GraphmlReader(file)
     reader.parse()
+    # A record's `keys` are the id of a node, or the two ids of a link's ends.
     linked = {end for record in reader.records if len(record.keys) == 2 for end in record.keys}
     group_boxes = {(group,) for group in reader.groups - linked}
     file.add_records(record for record in reader.records if record.keys not in group_boxes)

@@ -2,6 +2,10 @@
 
 A *listing* is one mention of a link in a file: a row of a table, or an edge. A file may list a link
 once, once for each direction, or many times as in a measurement trace.
+
+`GraphBuilder` calls both steps. "delivery" is the packet delivery ratio, from 0 to 1. `given` holds
+a listing's unconverted values, and `given.typed` the file's own spelling of each key.
+`warn(kind, text)` reports a warning about this link; only the first of each kind is printed.
 """
 
 import math

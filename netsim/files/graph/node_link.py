@@ -1,7 +1,8 @@
 """Reads node-link JSON: {"nodes": [...], "links": [...]}.
 
 networkx, the D3 drawing library, NetJSON and the maps of community mesh networks all write it, each
-with its own keys.
+with its own keys. A link's *ends* are its source and its target. `RawAttributes` is a dict whose
+keys are in lower case and mostly without punctuation, so "node_id" is looked up as "nodeid".
 """
 
 import json
@@ -21,7 +22,7 @@ _ID_KEYS = ("id", "nodeid")
 # The keys that may name a node, best first.
 _NAME_KEYS = (*_ID_KEYS, "name", "label", "hostname")
 _END_KEYS = (("source", "from"), ("target", "to"))
-_MAX_CONTAINERS = 2 * MAX_RECORDS
+_MAX_CONTAINERS = 2 * MAX_RECORDS  # JSON lists and objects: two for each node or link
 _SHAPE_HINT = 'Write {"nodes": [{"id": "A"}, …], "links": [{"source": "A", "target": "B"}, …]}.'
 
 

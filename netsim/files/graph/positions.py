@@ -1,4 +1,7 @@
-"""Converts positions and geographic coordinates, as files write them."""
+"""Converts positions and geographic coordinates, as files write them.
+
+They are the positions of nodes in a topology file or in a networkx graph.
+"""
 
 import math
 import re
@@ -72,5 +75,6 @@ def looks_like_degrees(places: Iterable[Sequence[float]]) -> bool:
     finely_given = any(
         abs(20 * part - round(20 * part)) > 1e-6 for place in possible for part in place
     )
+    # The centre must be over 5 degrees from (0, 0), and over ten times the cluster's radius.
     far_from_origin = math.hypot(*centre) > max(5, 10 * spread)
     return finely_given and far_from_origin

@@ -1,4 +1,8 @@
-"""Splits CSV, or text in columns, into rows of cells, and finds the separator by itself."""
+"""Splits CSV, or text in columns, into rows of cells, and finds the separator by itself.
+
+This is the first step in reading a topology from a table. The readers in `tables` then work out
+what the cells mean. `builder` is passed around only to make errors that name the file.
+"""
 
 import csv
 import re

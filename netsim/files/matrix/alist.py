@@ -9,6 +9,10 @@
 
 Some tools put the rows first. So the code speaks of side 0, which comes first in the file, and side
 1. `sizes`, `weights` and `side_names` each hold one entry for each side.
+
+The matrix is the parity-check matrix of a code. A `MatrixFile`'s `numbers` is an `IntegerStream`:
+all the file's integers as one array, `values`. Its `error(index, text)` names the line of the
+number at that index.
 """
 
 import warnings
@@ -191,6 +195,7 @@ def write_alist(matrix: ParityCheck, path: FilePath) -> None:
             f"{path}: cannot be written: {error.strerror}. Name a file in a folder that you can "
             "write to."
         ) from None
+    # A punctured column is a code bit that is not transmitted.
     if punctured := int((~matrix.sent).sum()):
         warnings.warn(
             f"{path}: an alist cannot say that {punctured} of the {matrix.columns} columns are "

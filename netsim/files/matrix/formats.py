@@ -24,8 +24,10 @@ FILE_FORMATS: list[FileFormat[MatrixFile, ParityCheck]] = [
     FileFormat("a MATLAB file", _starts_with(b"MATLAB "), numpy_matlab.read_mat),
     FileFormat("a MatrixMarket file", _has_matrix_market_banner, numpy_matlab.read_matrix_market),
     FileFormat("a matrix of 0 and 1", number_tables.is_dense, number_tables.read_dense),
+    # An alist (MacKay's format) lists where the ones of each column and each row are.
     FileFormat("an alist with a field size", alist.has_field_size, alist.read_alist),
     FileFormat("a table of shifts", number_tables.is_shifts, number_tables.read_shifts),
+    # A .qc (quasi-cyclic) file is a table of shifts below a line of sizes.
     FileFormat("a .qc file", number_tables.is_qc, number_tables.read_qc),
     FileFormat("an alist", lambda file: True, alist.read_alist),
 ]
@@ -35,7 +37,8 @@ FILE_FORMATS: list[FileFormat[MatrixFile, ParityCheck]] = [
 def read_matrix(path: FilePath, lifting: int | None = None) -> ParityCheck:
     """Read a parity-check matrix. The file's content tells its format; its suffix is ignored.
 
-    `lifting` is the size Z of a circulant block. Only a table of cyclic shifts needs it.
+    `lifting` is needed only for a table of cyclic shifts, in which each entry stands for a shifted
+    Z × Z identity matrix. It is that size Z.
     """
     file = MatrixFile(path, lifting)
     file_format = next(file_format for file_format in FILE_FORMATS if file_format.matches(file))

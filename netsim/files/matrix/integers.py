@@ -1,4 +1,7 @@
-"""Reads the text of a matrix file as one stream of integers, and finds the line of each."""
+"""Reads the text of a matrix file as one stream of integers, and finds the line of each.
+
+The matrix is the parity-check matrix of a code. `alist` and `number_tables` interpret the stream.
+"""
 
 import re
 from typing import Any
@@ -14,6 +17,7 @@ from netsim.files.text import line_at, quoted
 IntArray = NDArray[np.int64]
 
 _COMMENT = re.compile(rf"(?!{FAILED_CELL})(?:[#%]|//).*")
+# Separators, quotes and brackets become spaces, and typographic minus signs become "-".
 _SEPARATORS = str.maketrans(',;\t"[]−–', "      --")
 # Up to five lines at the top that start with a letter. A line such as "H: 1 0 0 1" is data.
 _TITLE = re.compile(r"(?:\s*+[^\W\d](?!.*(?: -?\d++){4} *+\n).*\n){0,5}")
@@ -101,6 +105,7 @@ class IntegerStream:
             raise self.error(index, f"{self.values[index]:.12g} {complaint}")
 
     def check_size(self, columns: int, rows: int, ones: int | None = None) -> None:
+        """Apply the module's `check_size` to this file's matrix."""
         check_size(self.name, columns, rows, ones=ones)
 
 

@@ -1,4 +1,9 @@
-"""A matrix file that is being read, and the conversion of its entries to a `ParityCheck`."""
+"""A matrix file that is being read, and the conversion of its entries to a `ParityCheck`.
+
+A `ParityCheck` is a code's binary parity-check matrix H in compressed sparse row form: row r has
+its ones in the columns `variables[starts[r]:starts[r + 1]]`, and `sent` marks the columns that are
+transmitted (not punctured). The reader of every matrix format takes a `MatrixFile`.
+"""
 
 import re
 import warnings

@@ -3,7 +3,10 @@
 There are three forms: the whole matrix of 0 and 1; the base matrix of a quasi-cyclic (QC) code,
 whose entries are the cyclic shifts of Z × Z identity blocks; and the .qc file of the AFF3CT
 simulator, which puts a line of sizes above such a base matrix and may end with a puncturing
-pattern.
+pattern, which marks the code bits that are not sent.
+
+To *lift* a base matrix is to expand each entry into its block. `file.numbers` holds all the file's
+integers as one array, `values`, and how many stand on each line, `line_lengths`.
 """
 
 import re
@@ -32,6 +35,7 @@ def is_dense(file: MatrixFile) -> bool:
 
 
 def read_dense(file: MatrixFile) -> ParityCheck:
+    """Read the whole matrix of 0 and 1, with one row on each line."""
     return file.from_dense(_read_table(file))
 
 
@@ -59,6 +63,7 @@ def read_shifts(file: MatrixFile) -> ParityCheck:
 
 
 def is_qc(file: MatrixFile) -> bool:
+    """Return whether the first line holds three numbers, as the sizes of a .qc file do."""
     return file.numbers.line_lengths[0] == _QC_SIZES
 
 

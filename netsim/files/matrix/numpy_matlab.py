@@ -2,6 +2,9 @@
 
 numpy and scipy trust the sizes and types that a file claims. So those are checked first, and a
 damaged file gives a message instead of a crash or a huge allocation.
+
+Each `read_…` function loads an array. `@_matrix_reader` then checks it and converts it, so callers
+get a `ParityCheck`: a code's sparse parity-check matrix H.
 """
 
 import io
@@ -29,6 +32,7 @@ _MAT_HEADER = 128  # bytes
 # The codes of a MAT-file's data types: compressed data, and the integer and floating-point types.
 _MAT_COMPRESSED = 15
 _MAT_NUMBERS = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13}
+# The classes of MATLAB variables that cannot be a matrix of numbers.
 _MAT_NOT_NUMBERS = {"cell", "struct", "object", "char", "function", "opaque", "unknown"}
 
 
@@ -68,6 +72,7 @@ def _scipy() -> Any:
 
 @_matrix_reader
 def read_npy(file: MatrixFile) -> Any:
+    """Load a dense array from `numpy.save`."""
     return _parse_npy(file.data, file)
 
 

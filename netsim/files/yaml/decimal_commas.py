@@ -1,6 +1,8 @@
 """Finds decimal commas inside [ ] and { }, where YAML would cut a number such as 0,25 in two.
 
-The functions take the events of PyYAML's parser, which know their line and column.
+The functions take the events of PyYAML's parser, which know their line and column. A
+scalar event's `value` is its text, and its `style` is its kind of quote, if any. `tree` calls them
+while it reads a scenario.
 """
 
 import re

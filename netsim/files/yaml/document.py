@@ -1,7 +1,7 @@
 """Reads a YAML or JSON scenario as plain data, in which every scalar is the text that was typed.
 
 The scenario's schema converts each value later, once its key says what it is. So `no` stays a name,
-and 0:2:10 is not read in base 60.
+and the range 0:2:10 is not read as a number in base 60. YAML 1.1 would convert both.
 """
 
 import json
@@ -60,7 +60,7 @@ def read_yaml(path: FilePath) -> YamlDocument:
     """Read a scenario file. Raises InputError, which names the line and the cure."""
     text = read_text(path, limits.SCENARIO_BYTES)
     document = parse_yaml(text, str(path))
-    # A lone value such as flow:A->B is fine after --set, but a file is meant to hold keys.
+    # A lone value such as flow:A->B is fine after the option --set, but a file must hold keys.
     if isinstance(document.data, str) and (unspaced := KEY_WITHOUT_SPACE.match(document.data)):
         raise InputError(f"{path}:{document._root.line}: {missing_space_message(unspaced)}")
     return document

@@ -2,6 +2,10 @@
 
 No scalar is converted, and no tag is executed. The size and depth of the tree are limited, counting
 what aliases (`*name`) repeat.
+
+An *event* is one item of PyYAML's output: a scalar, an alias, or the start or end of a list, a
+mapping or a document. Its `start_mark` and `end_mark` count lines from 0. `document` calls
+`build_tree` to read a scenario.
 """
 
 import re

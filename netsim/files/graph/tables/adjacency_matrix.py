@@ -2,6 +2,10 @@
 
 A cell is 0 or 1 for adjacency, or else a gain, a loss, a delivery ratio or a cost. The top left
 cell, called the corner, says which.
+
+`netsim.files.graph.formats` calls `find_names` and `is_unnamed` to recognise a matrix, and then the
+matching reader. `QUALITY_KEYS` are the attributes that say how good a link is, and `AMBIGUOUS_KEYS`
+are names such as "gain" whose unit is unclear.
 """
 
 from collections import Counter
@@ -13,7 +17,7 @@ from netsim.files.graph.tables.records import cell_value, has_decimal_commas, sk
 from netsim.files.numbers import NUMBER
 from netsim.files.text import quoted
 
-_HEADER_SEARCH_ROWS = 4
+_HEADER_SEARCH_ROWS = 4  # the row of names may stand below up to three titles
 _NO_LINK = NOT_GIVEN | {"inf", "-inf", "false"}
 _CORNER_HINT = "Put gain_db, loss_db, delivery or cost in the corner, with names along both sides."
 

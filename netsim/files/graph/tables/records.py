@@ -1,4 +1,8 @@
-"""Turns the rows of a table into links or nodes, once the meaning of each column is known."""
+"""Turns the rows of a table into links or nodes, once the meaning of each column is known.
+
+`with_header` and `without_header` find those meanings. `file` holds the topology file's rows, and
+collects the graph and the warnings. A *title* is a line of free text above the table.
+"""
 
 import re
 from collections.abc import Iterable

@@ -1,4 +1,9 @@
-"""Reads tables of links or of positions whose header names the columns."""
+"""Reads tables of links or of positions whose header names the columns.
+
+`netsim.files.graph.formats` calls `find_header` to recognise such a topology file, and then `read`.
+A column's *title* is its cell in the header, which `canonical_key` reduces to one spelling. The
+titles that `skip_titles` skips are something else: lines of free text above the header.
+"""
 
 import re
 
@@ -29,7 +34,8 @@ _TARGET_TITLES = {
     "rx",
     "receiver",
 }
-# The titles of a column of node names, best first. One of `_ID_TITLES` rules out a link's source.
+# The titles of a column of node names, best first. A column with one of `_ID_TITLES` is never
+# guessed to be a link's source.
 _ID_TITLES = ("id", "nodeid", "name", "nodename")
 _NAME_TITLES = (*_ID_TITLES, "node", "label", "hostname")
 # Each of these sets of columns is enough to place a node.

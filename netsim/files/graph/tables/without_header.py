@@ -3,6 +3,9 @@
 The formats are adjacency lists, the gain files of the TOSSIM simulator, tables that start with the
 counts of nodes and links, and plain lists of links or of positions. A likely reading gets a
 warning, and a table that could be read in two ways is refused.
+
+`netsim.files.graph.formats` tries the tests `is_…` and `has_counts` on a topology file, and calls
+the matching `read_…`; `read_plain` takes the rest. A *title* is a line of free text above the rows.
 """
 
 import re
