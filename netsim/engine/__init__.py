@@ -9,4 +9,9 @@
 
 Time is counted in symbols. Many independent copies of the network, the replicas, run at once along
 one axis of every array, so that Python's cost is paid once for many frames.
+
+A plan is a repeating schedule of who sends and who listens. A station is a single node, or an array
+of nodes that act as one. A word is the decoded bits of a packet or of an XOR of packets, and soft
+values are undecoded samples. `table_radio` looks outcomes up instead of decoding, `trial` tests one
+planned reception for the planner, and `instants` orders simultaneous events.
 """

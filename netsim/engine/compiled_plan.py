@@ -60,7 +60,8 @@ class CompiledPlan:
         needed = len(self.slot_symbols) - 1
         slots = []
         for register in reversed(self.plan.registers(flow.name)):
-            # A plan with a `lag` is only a timetable, whose steps name flows and not registers.
+            # A plan that states its `lag` (the cycles that a packet takes) is only a timetable for
+            # a protocol's own process. Its steps name flows and not registers.
             name = register if self.plan.lag is None else flow.name
             needed = min(needed, first_use.get(name, needed))
             slots.append((needed, last_send.get(name, needed)))
@@ -94,6 +95,7 @@ class CompiledPlan:
         for group in nx.weakly_connected_components(feeds):
             if nx.is_directed_acyclic_graph(feeds.subgraph(group)):
                 continue
+            # The flows in each frame, by (slot, sender).
             carries = self.verification.carries
             flows = tuple({flow for at, slot in group for flow in carries.get((slot, at), ())})
             for station, name in group:

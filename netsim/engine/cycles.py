@@ -28,6 +28,7 @@ class PlanFollowingNode(Node):
 class CycleRunner:
     """A running simulation of one plan: the SimPy environment with every station's process.
 
+    `sources` makes and scores the packets, and holds the plan and the radio medium.
     `process` makes a station's process from its node. With `lookups`, receptions are looked up in a
     link table (outcomes measured in advance) instead of being decoded. Many independent copies of
     the network run at once, and `trace` is called with each event of the first.

@@ -7,6 +7,9 @@ estimates: a poor one raises the variance of the result, and does not bias it.
 
 A plan is the repeating schedule of who sends and who listens. A station is a single node, or an
 array of nodes that act as one. All signal-to-noise ratios (SNRs) here are linear, not in dB.
+
+A `Receive` is a step of the plan that decodes, and a `Listen` one that keeps the samples undecoded.
+A format is a frame's modulation and coding scheme. `importance_sampler` draws from the laws.
 """
 
 import cmath
@@ -45,6 +48,7 @@ class FailureCause(NamedTuple):
 
     link: NodePair
     law: Scaled | NearSingular
+    """The distribution: the fading with its power scaled, or gains near a singular fade state."""
     partner: NodePair | None = None
     """Another link to the same listener, on whose gains the distribution depends."""
     importance: float = 1.0
@@ -189,6 +193,8 @@ class FailureCauses:
         singular = singular_ratios(bits, partner_tx, tx)
         if not singular:
             return
+        # At each ratio of gains, a difference between two of the partner's symbols cancels one
+        # between two of this sender's. The energies are those of the two differences.
         ratios, partner_energies, energies = singular
         ratios = ratios * rotation * math.sqrt(self._snr(partner) / self._snr(link))
         # Neighbouring constellation points are confused most often, and over the most gains.

@@ -6,6 +6,9 @@ failure. The replica (one independent copy of the network) then has its weight m
     p(h) / ((1 − s) p(h) + Σ s_i q_i(h)),    where s = Σ s_i.
 
 The true density's share 1 − s bounds that likelihood ratio. Noise and decoders stay as they are.
+
+`failure_causes` lists the causes, each with its density q_i (its `law`). s_i is the probability of
+drawing from that cause.
 """
 
 import numpy as np
@@ -112,7 +115,7 @@ def _importance(causes: list[FailureCause]) -> float:
 
 
 def check_importance_sampling(fading: Fading, queued: bool) -> None:
-    """Raise `Unfit` unless the fading is flat block fading, and there are no queues."""
+    """Refuse the scenario (`Unfit`) unless it has flat block fading, and no queues."""
     if fading.kind == "none" or fading.coherence != "cycle" or fading.ofdm:
         problem = "needs flat block fading, where errors come from a few deep fades"
         raise Unfit("sampling", f"importance {problem}. Use plain.")

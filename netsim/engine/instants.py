@@ -2,6 +2,9 @@
 
 SimPy fires the simultaneous events with the lowest priority number first. At the end of a cycle,
 receptions come first (`NORMAL`), then the scoring, and then the sources take their next packets.
+
+A cycle is one pass through the repeating schedule of slots. Scoring compares the packets that were
+due in it with what was sent.
 """
 
 import simpy

@@ -84,6 +84,7 @@ class Medium:
         which the listener treats as noise.
         """
         arrivals = self._arrivals(state, listener, wanted, rows)
+        # The first wanted frame's format (its modulation and coding scheme) sets the waveform.
         waveform = self.physical.waveform_of(state.transmissions[wanted[0]].frames[0].format)
         # Reuse any pilots that `known_powers` has received, so that both have the same estimate.
         training = None
@@ -112,7 +113,8 @@ class Medium:
     def sounded_power(self, state: SlotState, sender: str, listener: str) -> Floats:
         """Return the power between two nodes as they know it before the slot, from sounding.
 
-        The shape is (replicas, rx, symbols or 1). Sounding meets no interference and no erasure.
+        Sounding is a measurement of the link by pilots, which meets no interference and no erasure.
+        The shape is (replicas, rx, symbols or 1).
         """
         gain = self.faded_gain(state, sender, listener)
         if not self._front_end.pilots:
@@ -129,6 +131,7 @@ class Medium:
         senders = [*wanted, *self.interferers(state, listener, wanted, rows)]
         count = len(wanted)
         gains = [self.gain(state, sender, listener, rows) for sender in senders]
+        # `space_time: alamouti_precoded`: the senders' precoder is folded into their gains.
         if self.physical.precoded:
             gains[:count] = precoded(tuple(gains[:count]))
         arrivals = []

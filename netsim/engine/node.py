@@ -3,6 +3,9 @@
 A process sends, receives and delivers words (packets, or XORs of packets) in the slots of a
 repeating cycle. It does so for many independent copies of the network at once, the replicas.
 Simulated time counts symbols. docs/extending.md describes the calls that plug-ins may use.
+
+The plan is the protocol's schedule for one cycle. It gives each frame's format, which is its
+modulation and coding scheme. Soft values are received samples that have not been decoded.
 """
 
 from bisect import bisect_left
@@ -121,6 +124,7 @@ class Node:
         compiled_plan = self.compiled_plan
         receives = [r for r in compiled_plan.plan.slots[slot].receives if self.name in r.senders]
         # Stations that only overhear the frame do not affect the choice of the member.
+        # `writes` and `into` name the registers (buffers) that a reception fills.
         addressed = [r for r in receives if r.writes or r.into in compiled_plan.amplified]
         return self.radio.onward(state, [step.station for step in addressed or receives])
 

@@ -4,6 +4,9 @@ The steps are defined in `netsim.plan.steps`. They read and write the station's 
 places, each of which holds a word (the decoded bits of a packet, or of an XOR of packets) or soft
 values (undecoded samples). A station is a single node, or an array of nodes that act as one. Every
 value covers many independent copies of the network, the replicas.
+
+The plan is the protocol's repeating schedule, and a cycle is one pass through its slots. Side
+information is a word that a station already holds, with which it undoes an XOR.
 """
 
 from collections import defaultdict, deque
@@ -53,6 +56,7 @@ class PlanExecutor:
         )
         """The latest soft values of each register, newest first, for combining across cycles."""
         self._every_member = node.name in node.compiled_plan.combining
+        """Whether all nodes of an array must decode each frame, because words will be combined."""
         self._registers: dict[str, Word | SoftValues | None] = {}
 
     def play(self) -> Process:
@@ -62,6 +66,7 @@ class PlanExecutor:
         taken_by_slot = self._source_registers()
         wanted = {name for name, (flow, _) in flows.items() if node.name in flow.destinations}
         steps = self._compiled_plan.steps[node.name]
+        # Only under traffic, where `node.idle` is not empty, can a flow run out of packets.
         feedback_registers = (
             self._compiled_plan.feedback_registers.get(node.name) if node.idle else None
         )
@@ -167,7 +172,8 @@ class PlanExecutor:
     def _operate(self, operation: Operation) -> list[Word]:
         """Do one operation, and return the words for the registers in its `writes`.
 
-        An empty list leaves those registers as they are.
+        An empty list leaves those registers as they are. `Cancel` subtracts a known frame from soft
+        values in place, and so returns no word.
         """
         match operation:
             case Combine():

@@ -4,6 +4,9 @@ A word is a packet or an XOR of packets. A station is a single node or an array 
 members: each member receives on its own, and `protocol.selection` picks the one that sends. A
 format is a modulation and coding scheme. NumPy arrays have an axis of replicas, which are
 independent copies of the network that run at once, and `rows` selects some of those.
+
+Soft values are received samples that have not been decoded. An `Observation` is such samples with
+their channel gains and noise power, as a decoder takes them.
 """
 
 from collections import defaultdict
@@ -46,8 +49,8 @@ class Radio:
     ) -> Transmission:
         """Return the transmission of a word, encoded with a fresh cyclic redundancy check (CRC).
 
-        The station is silent where the word is absent. An interleaved format encodes the `parts`,
-        whose XOR the word is, one by one.
+        The station is silent where the word is absent. An interleaved format (a joint network and
+        channel code) encodes the `parts`, whose XOR the word is, one by one.
         """
         format = format or self.physical.format
         payload = word.payload
@@ -140,6 +143,7 @@ class Radio:
                 return []
             rows = ALL if needed.all() else np.flatnonzero(needed)
             first = copies[0]
+            # `signs` is set where known packets have been removed from an XOR by flipping signs.
             nothing_to_combine = len(copies) == 1 and first.signs is None
             if nothing_to_combine or len(first.frames) > 1:
                 decoded = yield first.observation(member, rows), first.format

@@ -3,6 +3,9 @@
 Counts are kept for each scope, which is a row of the results: "total", "flow:A->B" for a flow to
 one destination, or "node:R" for a relay. They are also kept for each replica (an independent copy
 of the network), since confidence intervals come from the spread among replicas.
+
+A cycle is one pass through the protocol's repeating schedule. A run with traffic has random
+arrivals and queues, and is timed in slots instead.
 """
 
 from collections import defaultdict
@@ -74,6 +77,7 @@ class Scorer:
                 "dropped_queue": outcomes == DROPPED_QUEUE,
                 "dropped_retries": outcomes == DROPPED_RETRIES,
             }
+            # The histogram of the delays, in bins of `DELAY_BIN_SLOTS` slots.
             bins = np.bincount((delays[arrived] / DELAY_BIN_SLOTS).astype(int)).tolist()
         totals = {name: np.bincount(rows, each, self._replicas) for name, each in sums.items()}
         own_scope = flow_scope(flow.source, destination)

@@ -21,7 +21,7 @@ from phy.arrays import Bits, Mask, Samples
 
 
 class FrameInfo(NamedTuple):
-    """The description of one transmitted codeword.
+    """The description of one frame, which is one transmitted codeword.
 
     All fields but `truth` stand for the frame's header, which reaches every listener without error.
     """

@@ -66,7 +66,7 @@ class SoftValues:
         return self.frames[0].format
 
     def observation(self, member: int = 0, rows: Rows = ALL) -> Observation:
-        """Return one member's samples and channels in the replicas `rows`, for a receiver."""
+        """Return one member's samples, channels and noise power in the replicas `rows`."""
         return self.per_member[member].observation.of(rows)
 
     def llrs(self, member: int = 0, rows: Rows = ALL) -> Llrs:

@@ -6,6 +6,9 @@ independent copies of the network at once, the replicas.
 
 A plan is a schedule that repeats, and a cycle is one pass through it. The plan names each of a
 flow's packets in a cycle by a register, which is the buffer that holds the packet in a station.
+
+A flow is a stream of packets from one source. A `Word` holds one packet's bits in all replicas,
+with a mask of where it is present.
 """
 
 from collections import Counter

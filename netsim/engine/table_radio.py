@@ -3,7 +3,8 @@
 A link table holds the outcomes of frames that were measured with the real decoder. This radio
 stands for the channel and the decoder together, so it may read the true payload.
 
-`rows` selects some of the replicas, the independent copies of the network that run at once.
+`rows` selects some of the replicas, the independent copies of the network that run at once. A
+station is a single node or an array of nodes, and a format is a modulation and coding scheme.
 """
 
 import numpy as np

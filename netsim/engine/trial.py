@@ -5,6 +5,10 @@ prediction with random packets. A `Decoding` describes the case: one or more sig
 which brings a copy of the packet to the listener, directly or through amplifying relays. Its
 stations (single nodes, or arrays of member nodes) are numbered, and its links are given by their
 signal-to-noise ratios (SNRs).
+
+A format is a modulation and coding scheme, a word is the bits of a packet or of an XOR of packets,
+and soft values are undecoded samples. Each trial frame is one of the medium's replicas (the
+independent copies of the network that it runs at once).
 """
 
 import networkx as nx
@@ -37,6 +41,7 @@ def play_decoding(
     formats = [path.format for path in decoding.paths]
     formats += [format for each in decoding.receptions for _, format in each.interferers]
     longest = max(map(physical.symbols, formats))
+    # At an Es/N0 of 0 dB the noise power is 1, so each link's gain is its SNR.
     medium = Medium(_network(decoding), physical, 0.0, frames, rng, longest_slot_symbols=longest)
     fixed_fading = {}
     for link, gains in fades.items():
@@ -112,7 +117,10 @@ class _Trial:
         return state
 
     def _onward(self, radio: Radio, state: SlotState, reception: TrialReception) -> np.ndarray:
-        """Return the metric by which an array picks its sender, as `Node.onward` does."""
+        """Return (members, frames): each member's power at the listener, as `Node.onward` does.
+
+        An array picks its sender by it under `selection: max_min`. Otherwise it is infinite.
+        """
         if radio.physical.selection != "max_min" or len(radio.members) == 1:
             return np.full((1, 1), np.inf, np.float32)
         return radio.onward(state, [str(reception.listener)])

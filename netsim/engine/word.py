@@ -3,6 +3,9 @@
 In shapes, `replicas` counts the independent copies of the network that run at once. `members`
 counts the nodes of a station that is an array. Each member has its own guess, and the one with the
 highest selection metric acts for the station.
+
+A station is a single node, or an array of nodes that act as one. Side information is a word that it
+already holds, with which it undoes an XOR.
 """
 
 from collections.abc import Sequence

@@ -3,6 +3,9 @@
 The steps are: take the graph of `topology.kind`; expand arrays (groups of nodes that act as one
 station) into their members; apply the scenario's own nodes and links; link nodes by position if the
 graph has no links; add the flows; and give every link its gain.
+
+A station is a single node or a whole array. A flow is a stream of packets from one station to
+others. The section `radio` is a link budget, which gives powers and losses in physical units.
 """
 
 import warnings
@@ -67,6 +70,7 @@ def build_network(
     elif unlinked:
         link_in_range(graph, radio_range, array_of)
         # Without an interference range or a link budget, interference also ends at this range.
+        # `cut_at` records that range, for a warning if the interference beyond it would matter.
         graph.graph["cut_at"] = None if topology.interference_range or radio else radio_range
     elif topology.range:
         warnings.warn(
@@ -204,8 +208,9 @@ def _set_link_values(
 ) -> None:
     """Copy a scenario's link from `a` to `b` into the attributes `keys` of the graph's edge.
 
-    A value for one direction also holds for the way back, unless that has a value already. Where
-    the directions differ, `gain_db` is the lower gain.
+    `link.between` is set if the link was given for both directions. A value for one direction also
+    holds for the way back, unless that has a value already. Where the directions differ, `gain_db`
+    is the lower gain.
     """
     for key, value in link.values.items():
         if key not in _BY_SENDER:

@@ -60,6 +60,7 @@ def _components(network: Network) -> list[list[str]]:
     """Return the groups of stations that can reach each other both ways, in the network's order."""
     graph = nx.empty_graph(network.stations)
     station_of = network.station_of
+    # `ratios` holds a link's packet delivery ratio from each end, or is None if it has none.
     graph.add_edges_from(
         (station_of[a], station_of[b])
         for a, b, ratios in network.graph.edges(data="delivery_from")

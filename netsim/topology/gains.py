@@ -26,6 +26,8 @@ _Edge = tuple[str, str, dict[str, Any]]
 def set_gains(graph: nx.Graph, propagation: Propagation, absolute: bool, is_map: bool) -> None:
     """Give every link of `graph` its `gain_db`, `phase_deg` and `routable`.
 
+    A link is `routable` if routes may use it, and otherwise only carries interference.
+
     Gains are `absolute` if the scenario has a `radio` section. They then cover the whole path, so a
     link without a known gain cannot default to 0 dB, and is an error unless a gain can be assumed.
     With `is_map`, a link with an unplaced end is assumed to have the median of the known gains.

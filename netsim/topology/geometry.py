@@ -1,6 +1,8 @@
 """Choose the links of a graph that has only the positions of its nodes.
 
 A station is a single node, or an array of nodes (its members) that act as one.
+
+`build` calls these functions, and gives the links their gains afterwards.
 """
 
 import math

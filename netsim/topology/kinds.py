@@ -2,6 +2,9 @@
 
 A node's `position` sets the gains of its links. Its `drawn_at` only places it in pictures, and
 leaves its links at 0 dB.
+
+A flow is a stream of packets from one node to others, and its `via` names relays that it must take.
+`build` turns these graphs into the scenario's network.
 """
 
 import math

@@ -3,6 +3,9 @@
 An array is a group of nodes, its members, that act as one station: all listen, and one is selected
 to send. Where members differ in their gains, routes and rates are planned for the weakest member
 that is likely to be selected. A level is a mean received power in dB.
+
+A plan is a protocol's repeating schedule, with its routes. `Network.relied_on` lists the members
+that it is planned for.
 """
 
 import math

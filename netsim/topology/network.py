@@ -25,6 +25,7 @@ Stations = dict[str, tuple[str, ...]]
 """The member nodes of each station, by the station's name."""
 
 
+# The tag names this class in the hashes that identify stored results, and must never change.
 @tagged("flow")
 @dataclass(frozen=True)
 class Flow:
@@ -41,7 +42,7 @@ class Flow:
 
 
 def flow_scope(source: str, destination: str) -> str:
-    """Return the name under which results list a flow's packets to one destination."""
+    """Return the scope (the name of a row of results) of a flow's packets to one destination."""
     return f"flow:{source}->{destination}"
 
 
@@ -92,7 +93,8 @@ class Network:
     is_mesh: bool = False
     """Whether routes may skip relays. Named topologies such as `chain` always keep theirs."""
     routes: dict[Flow, Stations] = field(default_factory=dict)
-    """At a fixed rate, the routes that were chosen for one SNR in place of the strongest."""
+    """At a fixed code rate, the routes that were chosen for one signal-to-noise ratio (SNR) in
+    place of those over the strongest links. A route maps each sending station to its next hops."""
 
     def counted(self, station: str) -> tuple[str, ...]:
         """Return the members of a station that a plan relies on."""
@@ -161,6 +163,7 @@ class Network:
 
     @cached_property
     def _powers_db(self) -> dict[str, float]:
+        """The transmit power of each node, in dB."""
         return dict(self.graph.nodes(data="power_db"))
 
     def heard_at(self, listener: str) -> dict[str, Reach]:

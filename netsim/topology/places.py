@@ -52,6 +52,7 @@ def settle_places(graph: nx.Graph, topology: TopologySection, in_metres: bool) -
     for node, keys in nodes(data=True):
         if node not in positions:
             keys.pop("position", None)
+    # Later steps of `build` read this flag, which says that the places came from degrees.
     graph.graph["on_the_globe"] = bool(degrees)
     for node, place in zip(degrees, _metres(list(degrees.values())), strict=True):
         if in_metres:

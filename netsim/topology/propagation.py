@@ -69,6 +69,7 @@ class Propagation:
         if radio:
             self._nearest = channel.reference_distance
             self._reference_db = -free_space_loss_db(self._nearest, radio.frequency_mhz)
+            # `esn0_db` is the signal-to-noise ratio across a path without loss, at that power.
             self._floor_db = -NEGLIGIBLE_DB - radio.esn0_db(max(radio.power_dbm))
         elif graph.graph.get("on_the_globe"):
             self._nearest = min(1.0, channel.reference_distance)

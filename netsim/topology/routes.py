@@ -5,6 +5,9 @@ the weakest link that the flow cannot avoid. Link adaptation gives its own costs
 cost is divided by the link's packet delivery ratio. A way is one direction of a link.
 
 Routes run between stations: single nodes, or arrays of nodes that act as one.
+
+A flow is a stream of packets from one station to others, and its `via` lists relays that it must
+take. Link adaptation chooses each hop's modulation and code rate, and so its airtime.
 """
 
 from collections.abc import Callable
@@ -127,7 +130,10 @@ def _check(graph: nx.Graph, widest: nx.Graph, flow: Flow, index: int) -> None:
 
 
 def cheapest_paths(graph: nx.Graph, flow: Flow, weights: Weights) -> list[list[str]] | None:
-    """Return a path to each of the flow's destinations, or None if one cannot be reached."""
+    """Return a path to each of the flow's destinations, or None if one cannot be reached.
+
+    `graph` is `StationLinks.graph`, whose `link["way"][sender]` is an index into `weights`.
+    """
 
     def forward(sender: str, _: str, link: dict[str, Any]) -> float | None:
         return weights[link["way"][sender]]
@@ -146,6 +152,7 @@ def cheapest_paths(graph: nx.Graph, flow: Flow, weights: Weights) -> list[list[s
             return None
         return [tree[end] for end in flow.destinations]
     # The search always starts at the same end, so that a flow and its opposite break ties alike.
+    # A station's `rank` is its place in the network's order.
     ends = sorted((flow.source, *flow.destinations), key=lambda end: graph.nodes[end]["rank"])
     try:
         if ends[0] == flow.source:

@@ -3,6 +3,9 @@
 A link's headroom is its mean signal-to-noise ratio (SNR) at an Es/N0 of 0 dB, less the SNR that it
 needs. The candidates are the routes of fewest hops over the links above a floor of headroom, for a
 rising series of floors.
+
+The strongest routes are the default ones of `routes`, which prefer two good hops to one poor one. A
+flow's `via` lists relays that it must take, and a way is one direction of a link.
 """
 
 from collections.abc import Callable

@@ -2,6 +2,9 @@
 
 A station is a single node, or an array of nodes (its members) that act as one. A way is one
 direction of a link, and its level is the mean received power in dB.
+
+`routes` and `shortcuts` search these links. Where an array's members differ, a plan (a protocol's
+schedule and routes) relies only on those that are likely to send: see `Network.counted`.
 """
 
 from collections import defaultdict

@@ -6,4 +6,6 @@
   `replication` applies the acknowledgements, and `packet_log` notes the outcomes.
 - In `end_to_end` only the sources have queues, and the protocol's plan is executed as it stands.
 - `allowance` gives the packet error rate to expect under link adaptation.
+
+A replication is one independent run of the network, and a plan is a protocol's repeating schedule.
 """

@@ -1,5 +1,9 @@
 """The base of all rules of medium access, which decide who sends and who listens in each slot.
 
+The rules are in `tdma`, `max_weight` and `aloha`. A queue's head is its oldest packet, and its
+partners are the station's other queues whose packets may be XORed with it. Link adaptation chooses
+each frame's modulation and code rate, and so its length.
+
 Times are in slots. A station is a single node, or an array of nodes that act as one. `Listeners`
 maps each listening station to the one or two senders that it decodes. A replication is one
 independent run of the network, with queues of its own.
@@ -59,6 +63,7 @@ class Access(ABC):
         `on_air` lists the senders of the slot, which interfere.
         """
         assert self.airtime is not None
+        # The empty name stands for the buffer to receive into, which a length does not depend on.
         receives = [Receive(listener, senders, "") for listener, senders in listeners.items()]
         return self.airtime.lengths(receives, on_air)
 

@@ -3,6 +3,10 @@
 Link adaptation chooses each modulation and code rate for a target PER per reception. This module
 adds those targets up along the routes, with retries, erasures and collisions, so that a simulated
 PER far above the sum can be flagged. Packets that full queues drop are not included.
+
+A hop is one station's transmission of a flow's packet to its next stations. A format is a
+modulation and code rate. Two frames are superposed if they are sent at once, for a relay to decode
+their XOR.
 """
 
 from collections import defaultdict

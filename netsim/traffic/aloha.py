@@ -4,6 +4,9 @@ Collisions are not assumed to be fatal: the medium adds the signals, and the dec
 
 A station is a single node, or an array of nodes that act as one. A format is a modulation and
 coding scheme. A frame is plain if it carries one packet and not an XOR.
+
+The plan is the protocol's own fixed schedule, which here only sets the length of a slot. `airtime`,
+the model of frame lengths, is set only under link adaptation.
 """
 
 from collections import defaultdict
@@ -59,6 +62,7 @@ class Aloha(Access):
 
         The frames have `frame_symbols` symbols. A superposed reception needs the most pilots.
         """
+        # A transmission group is a set of frames that share a slot, with their receptions.
         groups = (
             TransmissionGroup([Send(each, ()) for each in step.senders], [step], frame_symbols)
             for step in self.queue_topology.protocol.plan.receives()

@@ -12,8 +12,9 @@ from netsim.topology.network import Flow
 class PacketArrivals:
     """The Poisson or periodic arrivals of some flows, merged in order of time.
 
-    A flow's load is its mean number of packets per slot. Periodic flows start at a random phase.
-    Saturated sources have no arrivals here: their queues refill themselves.
+    A flow is a stream of packets from one source, and its load is its mean number of packets per
+    slot. Periodic flows start at a random phase. Saturated sources, which always have a packet,
+    have no arrivals here: their queues refill themselves.
     """
 
     def __init__(self, traffic: TrafficSection, flows: Sequence[Flow], random: Random) -> None:

@@ -101,17 +101,22 @@ class QueuedSources(Sources):
 
     Every attempt carries fresh random bits. Attempts are never combined, so this gives the same
     statistics as repeating the same bits.
+
+    The methods override hooks of `Sources`. It calls `make` when a source takes a packet, `score`
+    when one is due at a destination, and then `forget`.
     """
 
     def __init__(self, medium: Medium, protocol: Protocol, traffic: TrafficSection) -> None:
         super().__init__(medium, protocol.compiled_plan)
         self._traffic = traffic
         self._unit = protocol.physical.time_unit
+        """The symbols in a nominal slot, which is the unit of loads and delays."""
         random = Random(medium.rng.bytes(16))
         self.queues = {
             name: [_SourceQueue(flow, traffic, random) for _ in range(medium.replicas)]
             for name, flow in self.flows.items()
         }
+        # For each flow and packet of a cycle: (the slot that takes it, the last that sends it).
         self._slots = {
             name: self.compiled_plan.source_slots(flow) for name, flow in self.flows.items()
         }
@@ -210,6 +215,7 @@ class QueuedSources(Sources):
         self.scorer.queued(flow, flow.source, packet_slots)
 
     def forget(self, flow: str, number: int) -> None:
+        """Free the records of a packet that has been scored at all its destinations."""
         super().forget(flow, number)
         self._under_way.pop((flow, number), None)
 

@@ -3,6 +3,9 @@
 Each replication runs an uncounted warm-up and then its counted slots. Confidence intervals come
 from the spread among replications. A plan is the protocol's repeating cycle of slots, and a scope
 is a row of the results: the total, one flow or one relay.
+
+A point is one configuration at one signal-to-noise ratio. The campaign calls `run` for one batch of
+a point after another, and adds up the `Counts`.
 """
 
 import math
@@ -62,6 +65,7 @@ class QueuedSimulation(Experiment):
             problem = "is missing. aloha needs it, as in probability: 0.2."
             raise BadKey("traffic.probability", problem)
         self.source = "table" if tables else "bits"
+        """Where the numbers come from, for the column `source` of the results."""
         self._protocol = protocol
         self._traffic = traffic
         self._tables = tables
@@ -135,7 +139,11 @@ class QueuedSimulation(Experiment):
         simulation.run(slots=8)
 
     def run(self, esn0_db: float, replicas: int, rng: np.random.Generator) -> Counts:
-        """Warm up, and count as many slots as `replicas` replications of the first batch have."""
+        """Simulate one batch at this Es/N0, and return its counts without the warm-up.
+
+        `replicas` is the batch's size, in replications as long as those of the first batch. A large
+        batch is run as fewer and longer replications.
+        """
         replications = max(min(replicas, self._full_width), int(replicas / self._parts))
         network, lookups = self.start(esn0_db, replications, rng)
         traffic = self._traffic
@@ -159,6 +167,7 @@ class QueuedSimulation(Experiment):
         network.run(max(traffic.slots or slots, fewest_slots))
         time = network.times() - start
         counts = network.scorer.counts(time * self._protocol.physical.time_unit, slots=time)
+        # A `Ratio` sums numerators in `x` and denominators in `y`, so `x` counts unsettled batches.
         counts.ratios["total", "unsettled"] = Ratio.of(not settled, 1)
         if traffic.access == "tdma":
             counts.ratios["total", "slots"] = Ratio.of(self._cycle_slots, 1)

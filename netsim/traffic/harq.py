@@ -10,6 +10,10 @@ information in its own LLRs, and the sender chooses the next copy by it.
 
 A format is a copy's modulation and its choice of code bits. A row is the index of a replication,
 which is an independent run of the network. A listener may be an array of nodes, its members.
+
+A grant says who sends which frame in a slot, and who listens. A frame is plain if it carries one
+packet and not an XOR. It has an entry for each packet, whose `pending` listeners still await it.
+The mother code is the low-rate code from which the copies take their bits.
 """
 
 import math
@@ -123,6 +127,7 @@ def next_format(
     in place of Chase combining. `lone` is False for a frame that is superposed on another, and such
     a frame is never combined.
     """
+    # Redundancy versions are a fixed sequence of starting points for copies, as in 5G.
     versions = physical.redundancy_versions
     if not (lone and (frame.plain or versions)):
         return copy_format(physical, format) if versions else format
@@ -131,6 +136,8 @@ def next_format(
     entry = frame.entries[0]
     if versions or not (incremental and earlier):
         return copy_format(physical, format, earlier)
+    # `mother_bits` is set only in the format of a further copy, and `first` is the index of its
+    # first code bit.
     if format.mother_bits and not entry.failures:  # the planner chose it for the overheard copy
         planned = Redundancy.PARITY if format.first else Redundancy.REPEAT
         return copy_format(physical, format, earlier, planned)

@@ -1,4 +1,8 @@
-"""Traffic that is queued at every relay, and acknowledged on every hop."""
+"""Traffic that is queued at every relay, and acknowledged on every hop.
+
+A replication is one independent run of the network. Its grant says who sends which frame in a slot,
+and who listens. Times are in nominal slots, of `PhysicalLayer.time_unit` symbols each.
+"""
 
 import numpy as np
 

@@ -7,6 +7,7 @@ the slot, and who listens.
 A link table holds outcomes of the real decoder that were measured in advance. A station is a single
 node or an array, which is a group of nodes (its members) of which one is selected to send. A `Word`
 holds a station's payload bits in all replications, and a selection metric that ranks its members.
+A format is a modulation and coding scheme.
 """
 
 from abc import ABC, abstractmethod

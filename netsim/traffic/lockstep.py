@@ -1,6 +1,7 @@
 """Independent replications of a network with queues, which are all simulated slot by slot together.
 
-Running in lockstep lets the receptions of all replications be decoded as one batch.
+A replication is one run of the network. Running in lockstep lets the receptions of all replications
+be decoded as one batch. `hop_by_hop` and `end_to_end` implement this base, for `experiment`.
 """
 
 from abc import ABC, abstractmethod
@@ -19,6 +20,7 @@ class LockstepSimulation(ABC):
     """The replications of one batch, with the rule that decides when they have warmed up."""
 
     scorer: Scorer
+    """The counts of packets, errors and delays, which each subclass sets up."""
 
     @abstractmethod
     def advance(self, slots: int) -> None:

@@ -9,6 +9,10 @@ built greedily.
 A transmission group is a set of frames that must be sent in the same slot. The plan is the
 protocol's own fixed schedule, which serves here only as a guide to where coding pays. A frame is
 plain if it carries one packet and not an XOR. `airtime` is set only under link adaptation.
+
+A station is a single node, or an array of nodes that act as one. A format is a modulation and
+coding scheme. A queue's partners are the station's other queues whose packets may be XORed with its
+own. The slot model says which transmissions can share a slot, and how long that slot is.
 """
 
 import math

@@ -38,6 +38,8 @@ class PacketLog:
     ) -> None:
         """Log that a packet was delivered to the destination `end`, or dropped on the way there.
 
+        `outcome` is one of the scorer's codes, such as `DELIVERED`. `packet.copies` holds the
+        payload that each node decoded, as an integer, and the source's copy is the truth.
         The bit errors of a dropped packet are counted against zeros.
         """
         truth = packet.copies[packet.flow.source]

@@ -2,6 +2,10 @@
 
 A station is a single node, or an array of nodes (its members) of which one is selected to send.
 Times are in slots.
+
+A flow is a stream of packets from one source. A format is a modulation and coding scheme. Soft
+combining adds up the undecoded copies of a packet (see `harq`). The plan is the protocol's own
+fixed schedule.
 """
 
 import math

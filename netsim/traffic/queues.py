@@ -55,6 +55,7 @@ class QueueTopology:
         overheard = []
         superpositions = []
         hops = list_hops(protocol.routes)
+        # The planner's search for sets of hops whose packets one relay can XOR: the opportunities.
         relay_coding = RelayCoding(protocol.slot_model, protocol.choices, protocol.coding)
         planned = [step for step in protocol.plan.receives() if len(step.senders) == 2]
         opportunities = () if protocol.coding is Coding.NONE else relay_coding.among(hops)
@@ -83,7 +84,7 @@ class QueueTopology:
     def _planned(self) -> set[tuple[str, str, str]]:
         """The (flow, sender, listener) of each reception of a single sender in the plan."""
         plan = self.protocol.plan
-        carries = self.protocol.verification.carries
+        carries = self.protocol.verification.carries  # the flows in each frame, by (slot, sender)
         return {
             (flow, step.senders[0], step.station)
             for index, slot in enumerate(plan.slots)

@@ -3,6 +3,11 @@
 A replication is an independent run of the network. Times are in slots. A grant says which stations
 send which frames in a slot, and who listens. A listener's decision is (whether its check passed,
 the decoded payload, the ranks of its members if it is an array of nodes).
+
+A station is a single node or such an array, and a format is a modulation and coding scheme. An
+entry is a packet's place in a queue, and its `pending` listeners have yet to acknowledge it. A
+frame is plain if it carries one packet and not an XOR. Soft combining adds up the undecoded copies
+of a packet (see `harq`).
 """
 
 from collections.abc import Iterator
@@ -104,6 +109,7 @@ class Replication:
         for sender, frame in grant.frames.items():
             entry = frame.entries[0]
             if frame.plain and len(entry.packet.flow.destinations) == 1:
+                # `feeder` is the queue that would otherwise have brought the packet to `station`.
                 for station, feeder in entry.queue.downstream.items():
                     if grant.listeners.get(station) != (sender,):
                         continue

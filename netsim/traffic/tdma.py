@@ -42,7 +42,10 @@ class Tdma(Access):
         return list(zip(formats, compiled_plan.slot_symbols, strict=True))
 
     def grant(self, slot: int, now: float) -> Grant:
-        """Let each planned sender of the slot send its oldest packets, XORed where possible."""
+        """Return who sends and listens in slot number `slot`, which starts at time `now`.
+
+        Each planned sender sends its oldest packets, XORed where possible.
+        """
         queues_by_sender, receives = self._slots[slot % len(self._slots)]
         frames = {}
         listeners = {}
