@@ -8,7 +8,8 @@ failure. The replica (one independent copy of the network) then has its weight m
 The true density's share 1 − s bounds that likelihood ratio. Noise and decoders stay as they are.
 
 `failure_causes` lists the causes, each with its density q_i (its `law`). s_i is the probability of
-drawing from that cause.
+drawing from that cause, and is proportional to its `importance` (1 for a deep fade). A cause's
+`partner`, if it has one, is another link to the same listener, on whose gains q_i depends.
 """
 
 import numpy as np

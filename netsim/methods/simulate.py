@@ -87,7 +87,8 @@ def _check_ambiguity(protocol: Protocol) -> None:
         return
     medium = Medium(protocol.network, physical, 0, 1, rng)
     nodes = protocol.network.stations
-    # One reception for each distinct pair of superposed senders' amplitudes.
+    # One reception for each distinct pair of superposed senders' amplitudes. A `Listen` step only
+    # keeps its samples, and decodes nothing.
     pairs = {}
     for step in protocol.plan.receives():
         if len(step.senders) == 2 and not isinstance(step, Listen):
@@ -111,6 +112,7 @@ def _check_detection(protocol: Protocol) -> None:
         return
     traffic, given = protocol.traffic, protocol.settings.model_fields_set
     arrays = any(len(members) > 1 for members in protocol.network.stations.values())
+    # With `hop_by_hop`, packets queue at every relay.
     relays = protocol.verification.relays and not (traffic and protocol.hop_by_hop)
     needs = {
         "traffic.retries": traffic and traffic.retries,
@@ -243,6 +245,7 @@ class Simulation(Experiment):
             causes = FailureCauses(
                 network, physical, protocol.plan, medium.noise_power, off_plan=off_plan
             )
+            # `rounds` is the number of fading blocks in one cycle.
             medium.sampler = ImportanceSampler(
                 network, physical, causes, (lag + 1) * protocol.rounds, replicas
             )

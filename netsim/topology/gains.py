@@ -104,6 +104,7 @@ def _no_gain(link: _Edge) -> BadKey:
 
 def _finish(a: str, b: str, link: dict[str, Any]) -> None:
     """Check that a link's gains are in range, and fill in its defaults."""
+    # `gain_db_from` has a gain for each sender, if the two directions differ.
     for gain_db in (link["gain_db"], *link.get("gain_db_from", {}).values()):
         if not _GAINS_DB[0] <= gain_db <= _GAINS_DB[1]:
             raise BadKey(

@@ -155,6 +155,7 @@ class BitLinks(LinkModel):
                 if self.medium.physical.selection == "max_min":
                     # Among the members that hold the packet, only the outgoing link matters.
                     holders = np.greater(frame.selection_metrics(station) or 0, -np.inf)
+                    # An entry is `pending` at the listeners that have yet to acknowledge it.
                     listeners = tuple(end for entry in frame.entries for end in entry.pending)
                     selection_metric[:, row] = np.where(holders, onward(listeners)[:, row], -1)
                 else:

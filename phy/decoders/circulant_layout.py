@@ -73,7 +73,13 @@ class CirculantLayout:
         return positions - within + within % self._blocks.size
 
     def checks_across(self, floats: int) -> Graph:
-        """Return the graph for beliefs and messages of `floats` numbers (or of one byte)."""
+        """Return the offsets that the kernels read and write, with one frame's checks across lanes.
+
+        A belief or message takes `floats` numbers: 1 for a bit (also as one byte), or 4 for a pair
+        of two senders' bits, which is a quad. In the result, `variables` locates each check's
+        beliefs, and `settled` does so between iterations. `edges` locates each variable's messages,
+        and `repeats` pairs each belief with its copy further along the ring buffer.
+        """
         size, _, _, columns, shifts = self._blocks
         block, along = self._edge_vectors(self._row_degrees)
         # `along` is the row within its block at which each vector starts.
@@ -117,6 +123,7 @@ class CirculantLayout:
 
         The blocks count through block rows, or block columns, that have these `degrees`.
         """
+        # Each edge gets the index of its node, and its rank among the edges of that node.
         node, rank = node_and_rank(np.repeat(degrees, self._vectors))
         line, vector = np.divmod(node, self._vectors)
         return (np.cumsum(degrees) - degrees)[line] + rank, vector * self._lanes

@@ -7,6 +7,10 @@ number of wrong bits, and its doubt is DOUBT_PER_BIT times that.
 The doubt is the integer by which callers rank failed decodings.
 
 `@kernel` compiles a function with numba, and `@part` compiles a helper into its callers.
+
+A row is the vector that holds one code bit of all lanes. The message bits come first, then each
+encoder's tail inputs, and then each encoder's parity bits. A new frame is quantised into `staging`
+(lanes, n or more), from where `enter` copies its LLRs to the rows at the offsets `places`.
 """
 
 import math
@@ -83,7 +87,12 @@ def _iterate(
     doubt: Indices,
     soft_llrs: Llrs,
 ) -> None:
-    """Run the loop of `iterate_fixed`. `busy` and `changed` have one bit for each lane."""
+    """Run the loop of `iterate_fixed`. `busy` and `changed` have one bit for each lane.
+
+    `changed` marks the lanes in which the latest pass changed a decision. `input_rows` (2, steps)
+    has the row that each encoder reads at each trellis step, and `syndromes` (k,) has what each
+    message bit adds to the CRC's syndrome.
+    """
     align_stack()
     input_rows, _, syndromes = layout
     channel, priors, _, posteriors, extrinsic, discounts = state

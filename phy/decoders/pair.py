@@ -7,6 +7,10 @@ With equal gains this is the three-state decoder of Lang, Wübben and Kammeyer.
 
 These are the steps that `phy.decoders.sources` picks for such input. A belief is a variable's
 posterior, and a row of `places` has the offsets of one SIMD vector of beliefs.
+
+A source holds the likelihoods of groups of G bits that share their samples. `llr_a` and `llr_b` are
+each sender's log-likelihood ratios as if the other were silent. `coupling`, of shape
+(frames, G, G, groups or 1), is the interference between A's and B's bits in a group.
 """
 
 from typing import NamedTuple
@@ -77,10 +81,12 @@ def iterate_symbols(source: SymbolSource, settings: Settings, graph: Graph, stat
     The first iteration also updates the symbol nodes before the checks, as its turn 0.
     """
     size = source.coupling.shape[1]
+    # `started` is 0 in a frame's first iteration, and 1 after it.
     for turn in range(int(state.started[0]), 2):
         if turn:
             _update_code(settings, graph, state)
         update_symbols(source.symbols, size, state.beliefs, turn > 0 and settings.layered)
+        # A quasi-cyclic code keeps copies of some beliefs, which must follow their originals.
         fill_rings(graph.repeats, 4, state.beliefs)
 
 

@@ -3,6 +3,10 @@
 It turns `PairEvidence` into weights of the four states c_A + 2 c_B of each pair of code bits. A
 group is the G bits of each sender that share their samples. A lane is one element of a vector.
 
+With a_i, b_j = ±1 for the senders' bits (bit 0 is +1), the evidence means, up to a constant,
+
+    2 ln p(y | a, b) = Σ_i llr_a[i] a_i + Σ_j llr_b[j] b_j − Σ_ij coupling[i, j] a_i b_j.
+
 Bits that share their samples are joined by a symbol node, which trades messages with them like
 a check. Given A's G bits, those of B are independent. So the node keeps 2G factors for each of
 A's 2^G words, in place of 4^G likelihoods, and is still exact. Groups lie across lanes.
@@ -219,7 +223,8 @@ def _update(symbols: Symbols, size: int, beliefs: Floats, replace: bool) -> None
                     store(scratch, state, load(scratch, state) + others * factor)
                 after *= load(scratch, partial + (2 * j + 1) * WIDTH)
         for j in range(size):
-            # Send the normalised sums as the new messages.
+            # Send the normalised sums as the new messages, scaled by UNIT. `product(p, q, c)` is
+            # p q + c, and `sparing` gives the full UNIT to the states that p already rules out.
             row, p = block * size + j, load_states(scratch, 4 * WIDTH * j)
             unit = splat(UNIT)
             new = normalised(load_states(scratch, sums + 4 * WIDTH * j))

@@ -5,6 +5,10 @@ decoder keeps its own messages from one exchange to the next.
 
 The detector (`phy.modem.detector`) serves senders with a timing offset. A belief is the decoder's
 posterior of a pair, and `inputs` gives the position of each sent pair among the beliefs.
+
+The decoder's `State` holds plain weights, not logarithms: its `channel` has the likelihoods, and
+its `beliefs` have those times all the checks' messages. Here the largest weight of a pair is scaled
+to `UNIT`, and `TINY` keeps a belief above zero.
 """
 
 from collections.abc import Callable

@@ -8,7 +8,10 @@ Given A's amplitudes, B's real axes are independent of each other. A group
 takes only D L² where each axis of A interferes with the same axis of B alone.
 
 An axis is the in-phase or quadrature part of a symbol, and its label is the number that its bits
-form. A `QrChannel` holds the samples and both channels after a QR decomposition.
+form. A `QrChannel` holds the samples and both channels after a QR decomposition. With a and b the
+senders' amplitudes on the axes, its fields give, up to a constant,
+
+    −ln p(y | a, b) = ‖a_only − gain_a a‖² + ‖mixed − leak a − gain_b b‖².
 
 `@kernel` compiles a function with numba, and `@inline` compiles a helper into its callers.
 """
@@ -114,6 +117,7 @@ def _sum_pairs(
     for top in range(0, len(mixed), joint_axes):
         frame, first = top // axes, top % axes
         for group in range(0, groups, WIDTH):
+            # `read` gives the real and imaginary parts of WIDTH groups. These inputs are real.
             gain_a, gain_b = read(gains_a, frame, group)[0], read(gains_b, frame, group)[0]
             for i in range(joint_axes):
                 store(current_a_only, i * WIDTH, read(a_only, top + i, group)[0])
@@ -159,6 +163,7 @@ def _sum_pairs(
                         store(terms, label * WIDTH, term)
                         total += term
                     weight, share = weight * total, 1 / total
+                    # `fold_sums` sums the terms whose top bit is 0 and 1, and then drops that bit.
                     for bit in range(bits - 1, -1, -1):
                         zero, one = fold_sums(terms, 1 << bit)
                         store(given_a, 2 * (i * bits + bit) * WIDTH, zero * share)

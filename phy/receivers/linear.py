@@ -8,6 +8,11 @@ With two senders, this equals subtracting a linear estimate of B and applying A'
 A's log-likelihood ratios (LLRs) are then
 
     LLR_A ∝ h_Aᴴ (y − h_B ŝ_B),    where ŝ_B = h_Bᴴ y / (‖h_B‖² + r N0).
+
+`matched_filter` gives Hᴴy and HᴴH, scaled by 4/N0. The two senders' parts of Hᴴy are `llr_a` and
+`llr_b` of its evidence. The diagonal of HᴴH gives the `strengths`, and the rest gives the
+`coupling`, of shape (frames, G, G, groups or 1) for groups of G bits that share their samples.
+`cancel(evidence, b)` returns llr_a − coupling · b. A `Staggered` observation has a timing offset.
 """
 
 import math

@@ -69,6 +69,8 @@ class MmseSic(Receiver):
         n_bits = first.shape[1]
         evidence = pair_evidence(observation, n_bits)
         llrs = np.empty(first.shape, np.float32)
+        # `cancel` subtracts B and returns A's LLRs, so the senders swap roles where A goes first.
+        # `padded_levels` maps the bits to ±1.
         for frames, view in (a_first, swapped(evidence)), (~a_first, evidence):
             chosen = PairEvidence(*(part[frames] for part in view))
             llrs[frames] = cancel(chosen, padded_levels(first[frames], chosen))[:, :n_bits]
@@ -92,6 +94,7 @@ def _cancel_qam(observation: Observation, a_first: Mask, first: Bits) -> Llrs:
     for frames, view in zip((a_first, ~a_first), views, strict=True):
         if frames.any():
             chosen = QrChannel(*(part[frames] for part in qr_channel(view, n_bits)))
+            # A group is a symbol with 2 real axes, or an Alamouti block with 4.
             count, axes, groups = chosen.mixed.shape
             sent = waveform.modulate(first[frames])[:, 0].view(np.float32)[:, : groups * axes]
             output_and_snr = chosen.cancel_a(sent.reshape(count, groups, axes).swapaxes(1, 2))

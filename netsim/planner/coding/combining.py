@@ -43,6 +43,7 @@ def combining_opportunities(hops: Sequence[Hop], network: Network) -> Iterator[C
     first, with that listener combining both frames."""
     by_index = {hop.index: hop for hop in hops}
     for second in hops:
+        # `before` is the index of the hop that brought the packet here, or None at the source.
         first = None if second.before is None else by_index.get(second.before)
         if first and any(can_overhear(network, end, first.sender) for end in second.listeners):
             groups = TransmissionGroup.plain(first), TransmissionGroup.plain(second)
@@ -77,7 +78,8 @@ def with_overhearing(
     """Return `plan` with idle stations overhearing the packets that they will decode later.
 
     Overhearing costs no slot. With `incremental` redundancy, the later frame carries the code bits
-    that its listener lacks.
+    that its listener lacks. In `verification`, `plain` lists the frames that hold a single packet,
+    and `decodes` lists the slots in which each station recovers a packet.
     """
     slots = [TransmissionGroup.of_slot(slot) for slot in plan.slots]
     if physical.redundancy_versions:  # every frame starts with the first version
