@@ -105,8 +105,9 @@ class PlanExecutor:
     def _clear_idle(self, feedback_registers: dict[str, tuple[str, ...]]) -> None:
         """Empty the registers of feedback loops, in the replicas in which their flows are idle.
 
-        All stations do so between the same two cycles, which starts the plan afresh and leaves the
-        relays nothing to send.
+        In such a loop, what a relay sent comes back inside its neighbours' frames, so it would send
+        for ever. All stations clear these registers between the same two cycles, which starts the
+        plan afresh and leaves the relays nothing to send.
         """
         for name, flows in feedback_registers.items():
             idle = np.all([self._node.idle[flow] for flow in flows], axis=0)
@@ -141,6 +142,7 @@ class PlanExecutor:
             parts = [part.with_metric_capped(onward) for part in parts]
         on_failure = step.on_failure or self._compiled_plan.on_failure
         if on_failure == "omit":
+            # With `most_first`, an array selects the node that decoded the most words.
             parts = drop_failed_words(parts, most_first=self._physical.selection == "decoded")
             word = xor_with_header(parts)
         else:
@@ -158,7 +160,7 @@ class PlanExecutor:
     def _receive(self, slot: int, step: Receive) -> Process:
         """Receive into a register, and then do the operations that follow the reception."""
         node = self._node
-        ideal = self._compiled_plan.is_ideal(step)
+        ideal = self._compiled_plan.is_ideal(step)  # a last hop that is modelled as error-free
         if isinstance(step, Listen):
             heard = node.listen(slot, step.senders)
         else:

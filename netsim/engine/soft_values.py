@@ -4,6 +4,10 @@ In shapes, `replicas` counts the independent copies of the network that run at o
 of them, and `rx` and `tx` the receive and transmit antennas. A station may be an array of nodes,
 its members, each of which receives its own samples. A word is a decoded packet or XOR of packets.
 SNR is the signal-to-noise ratio.
+
+The header of an XOR frame may have `terms`: for each packet, whether it is `included`, and its CRC.
+A frame's `on` marks the replicas in which it was sent, and its `truth` is the payload that was
+really sent.
 """
 
 from collections.abc import Sequence

@@ -7,9 +7,13 @@ gives each reception's error a bit in the same way.
 A register is a named store at a station. It holds a word (a packet, or an XOR of packets) or soft
 values (received samples that are not yet decoded).
 
-A plan is the repeating schedule of one cycle of slots. `steps.py` defines its steps. A station is a
-node, or an array of nodes that act as one. Side information is the terms of an XOR that a listener
-already knows.
+A plan is the repeating schedule of one cycle of slots. A station is a node, or an array of nodes
+that act as one. Side information is the terms of an XOR that a listener already knows.
+
+A `Send` step transmits the XOR of the registers `xor`. A `Receive` step decodes into the register
+`into`, and a `Listen` step stores soft values there. The operations in `then` follow: `Combine`
+XORs registers, `Cancel` subtracts a known frame from soft values, and `Decode` decodes copies of
+one packet. An operation's `writes` are the registers that it fills.
 """
 
 from collections import defaultdict

@@ -3,9 +3,13 @@
 A register is a named store at a station. Here it holds a symbolic word: an integer with one bit set
 for each packet in an XOR. A lag is the number of cycles that a packet takes to be delivered.
 
-A plan is the repeating schedule of one cycle of slots. `steps.py` defines its steps. A station is a
-node, or an array of nodes that act as one. Soft values are received samples that are not yet
-decoded.
+A plan is the repeating schedule of one cycle of slots. A station is a node, or an array of nodes
+that act as one. Soft values are received samples that are not yet decoded.
+
+A `Send` step transmits the XOR of the registers `xor`. A `Receive` step decodes into the register
+`into`, and a `Listen` step stores soft values there. The operations in `then` follow: `Combine`
+XORs registers, `Cancel` subtracts a known frame from soft values, and `Decode` decodes copies of
+one packet. An operation's `writes` are the registers that it fills.
 """
 
 from collections import Counter

@@ -41,7 +41,8 @@ class _OneRate(McsSelection):
         """Return the code's rate if `carried`, the mutual information of a code bit, reaches the
         measured threshold, and otherwise 0.
 
-        The threshold may lie below the rate: uncoded frames work with less than 1 bit in each bit.
+        The threshold may lie below the rate. Uncoded frames have rate 1, yet most of them arrive
+        intact with less than 1 bit of mutual information per bit.
         """
         rate = self._rates[0]
         return rate if carried >= self._needed(modulation, superposed, rate) else 0

@@ -47,11 +47,13 @@ class Model:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
+        # `located` resolves a section's `path` against the scenario's folder.
         topology, code = scenario.located(scenario.topology), scenario.located(scenario.code)
         if topology.seed is None:
             topology = topology.model_copy(update={"seed": scenario.seed})
         network = build_network(topology, scenario.flows, scenario.channel, scenario.radio)
         fades = scenario.channel.fading != "none" or bool(scenario.channel.ofdm)
+        # The nodes of each array are put in order of their gains, best first.
         self.network = with_ranked_members(network, scenario.protocol.selection, fades)
         self.code = CODES[code.kind](code, scenario.decoder, bool(scenario.link_adaptation))
         self.method = METHODS[scenario.method]
@@ -139,6 +141,7 @@ class Model:
         if esn0_db not in self._protocols:
             if self.rates:
                 build = partial(self._build, AdaptivePhysicalLayer.at(self.rates, esn0_db))
+                # Leave out the weak nodes of an array if that raises the throughput.
                 self._protocols[esn0_db] = with_best_members(self.network, build)
             else:
                 self._protocols[esn0_db] = self.route_choice.at(esn0_db)
@@ -196,7 +199,11 @@ class Model:
         )
 
     def experiment(self, protocol: Protocol) -> Experiment:
-        """Return the experiment that measures `protocol` with the scenario's method."""
+        """Return the experiment that measures `protocol` with the scenario's method.
+
+        `PartlyServed` reports no throughput for the `unserved` flows, which no modulation and code
+        rate can carry.
+        """
         if not protocol.plan.slots:
             return PartlyServed(None, protocol.unserved)
         experiment = self.method.experiment(self.setup(protocol))

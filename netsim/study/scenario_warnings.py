@@ -87,6 +87,7 @@ def _needed_links(protocol: Protocol) -> set[tuple[str, str]]:
     that brings a flow to a station stands for the hop.
     """
     network, plan = protocol.network, protocol.plan
+    # The registers whose packet a `Repair` can recover from an XOR, if it failed to decode.
     repaired = {
         (step.station, name)
         for step in plan.receives()
@@ -107,6 +108,7 @@ def _needed_links(protocol: Protocol) -> set[tuple[str, str]]:
             if protocol.capabilities.follows_plan and not is_copy:
                 needed.update((sender, step.station) for sender in step.senders)
             for sender in step.senders:
+                # `carries` names the flows that are mixed into a sender's frame in this slot.
                 for flow in protocol.verification.carries[index, sender]:
                     senders_of[flow, step.station].append(sender)
     if not protocol.routes:

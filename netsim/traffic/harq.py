@@ -14,6 +14,10 @@ which is an independent run of the network. A listener may be an array of nodes,
 A grant says who sends which frame in a slot, and who listens. A frame is plain if it carries one
 packet and not an XOR. It has an entry for each packet, whose `pending` listeners still await it.
 The mother code is the low-rate code from which the copies take their bits.
+
+A packet keeps three records by station: `soft` has the summed LLRs in each format, `heard` the
+formats of those copies in order, and `copies` the decoded payload. A queue's `downstream` stations
+lie further along the route, and overhear its packets.
 """
 
 import math

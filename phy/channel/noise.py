@@ -1,6 +1,7 @@
 """Fast random bits, Gaussian noise, gamma variates and phases, in float32.
 
-SIMD kernels compute them from random 32-bit words, WIDTH numbers (one per lane) at a time.
+SIMD kernels compute them from random 32-bit words, WIDTH numbers (one per lane) at a time. The
+words are kept in float32 arrays as raw bit patterns, so that results can overwrite them in place.
 
 `@kernel` compiles a function with numba, and `@inline` compiles a helper into its callers.
 """

@@ -34,6 +34,7 @@ def superpose(
     """
     frames, _, symbols = signals[0].shape
     rx = gains[0].shape[1]
+    # `as_parts` gives float32 with a new last axis: the real part, and the imaginary one if any.
     senders = [
         (
             as_parts(signal, (frames, signal.shape[1], symbols)),

@@ -50,9 +50,11 @@ class NrCode(Code):
     The bits are interleaved for symbols of `bits_per_symbol` bits.
 
     `graph` is the base graph, 1 or 2, by default as the standard chooses it from k and n. The
-    `options` are those of `decoder_settings`. In their place, `cascade` takes the decoders of
-    `nr_cascade`. Two groups of message bits are never sent, so above the standard's highest rate
-    of about 0.95, or from `rv` 1 or 2 alone, decoding may fail even without noise.
+    `options` choose the decoder, through `decoder_settings`. With `cascade` there are no options:
+    a frame is decoded in fixed point, and again in floating point if that fails.
+
+    Two groups of message bits are never sent, so above the standard's highest rate of about 0.95,
+    or from `rv` 1 or 2 alone, decoding may fail even without noise.
 
     >>> code = NrCode(100, 300, crc=16)
     >>> word = code.encode(np.ones((1, 84), np.uint8))
@@ -227,7 +229,11 @@ def _positions(selection: _Selection) -> Indices:
 
 @lru_cache(maxsize=256)
 def _rate_recovery(*selections: _Selection) -> tuple[Subgraph, list[Indices]]:
-    """Return the subgraph that decodes these parts, and the runs that map each one's LLRs to it."""
+    """Return the subgraph that decodes these parts, and the runs that map each one's LLRs to it.
+
+    The subgraph holds the rows of the parity-check matrix that the sent bits need. A run is a
+    series of evenly spaced LLRs that belong to consecutive bits of the subgraph.
+    """
     lifted, positions = selections[0].lifted, [_positions(each) for each in selections]
     subgraph = Subgraph(lifted, lifted.rows_for(np.concatenate(positions)))
     strides = [each.bits_per_symbol for each in selections]

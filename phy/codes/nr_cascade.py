@@ -2,11 +2,11 @@
 
 This is the fastest decoding that corrects as well as 50 flooding sum-product iterations.
 
-Bytes take a tenth of the time of floats. But where messages are weak, at low rates and on the low
-bits of large constellations, rounding them loses 0.1 dB or more. So a word is tried in bytes first,
-and decoded again in floats if that fails. Every code rate and modulation then has the error rate of
-the float decoder, which also takes two superposed words, and no protocol gains on another by the
-choice.
+Decoding on 8-bit integers (bytes) takes a tenth of the time of floating point. But where messages
+are weak, at low rates and on the low bits of large constellations, rounding them loses 0.1 dB or
+more. So a word is tried in bytes first, and decoded again in floats if that fails. Every code rate
+and modulation then has the error rate of the float decoder. Two superposed words go straight to
+that decoder, so protocols that superpose and those that do not are compared fairly.
 
 A decoder's `patience` is the number of iterations without fewer failed checks after which it gives
 a frame up. With 0 it never does.
@@ -17,7 +17,7 @@ from phy.decoders.state import Settings
 FLOATS = Settings(min_sum=False, scale=1.0, layered=True, iterations=30, patience=8)
 """Layered sum-product. With this many iterations it needs the SNR that flooding does with 50."""
 BYTES = FLOATS._replace(fixed=True, patience=4)
-"""Layered min-sum with the correction terms of sum-product."""
+"""Sum-product on 8-bit integers, computed as layered min-sum with correction terms."""
 
 _LEAST_RATE_TO_GIVE_UP_PAIRS = 0.25
 

@@ -25,6 +25,8 @@ class Subgraph(NamedTuple):
     """
 
     lifted: LiftedGraph
+    """The mother code's base graph: `rows` block rows of square blocks of side `size`, whose first
+    `message_groups` block columns hold the message and the fillers."""
     rows: tuple[int, ...]
 
     @property

@@ -1,6 +1,8 @@
 """Kernel operations on the bit patterns of float32 vectors, and on the floating-point mode.
 
-A lane is one element of a vector. Functions that take a `builder` emit LLVM code at compile time.
+A lane is one element of a vector, which has `WIDTH` of them: 16 with AVX-512, and otherwise 8.
+Functions that take a `builder` emit LLVM code at compile time. `lanewise(build, n)` turns such a
+function into an operation on n vectors.
 
 The LDPC and turbo decoders call these from their kernels, the functions that numba compiles.
 
@@ -93,7 +95,7 @@ def count_ones(_: Any, mask: Any) -> Any:
 
 @intrinsic
 def store_signs(_: Any, array: Any, index: Any, value: Any) -> Any:
-    """Store WIDTH bytes: 1 for a negative lane, else 0."""
+    """Store one byte for each lane of `value`, from `array[index]` on: the lane's sign bit."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         octets = ir.VectorType(ir.IntType(8), WIDTH)

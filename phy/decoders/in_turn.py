@@ -2,7 +2,10 @@
 
 The lanes (elements) of a vector hold WIDTH checks of the same frame.
 
-A belief is a variable's posterior, and a source is the decoder's input: see `phy.decoders.sources`.
+A belief is a variable's posterior. A source holds the input likelihoods, of bits or of pairs of
+bits. The `graph` says where the beliefs lie, in rows of WIDTH offsets: `outputs` for the bits to be
+decided, and `settled` for each check's variables between two iterations. `decide` returns a vector
+whose sign bits are the decisions for one such row.
 
 `@kernel` compiles a function with numba, and `@part` compiles a helper into its callers.
 """
@@ -55,10 +58,12 @@ def decode_in_turn(
             load_frame(source, settings, np.int64(frame), channel)
             for i in range(0, len(channel), WIDTH):
                 store(beliefs, i, load(channel, i))
+        # A quasi-cyclic code keeps some beliefs twice, in ring buffers. Fill in the second copies.
         for values in (channel, beliefs):
             fill_rings(graph.repeats, floats, values)
         progress = NO_PROGRESS_YET
         for iteration in range(done, settings.iterations):
+            # In the first iteration, 0 marks the stored messages as left over from another frame.
             store(state.started, 0, splat(iteration > 0))
             iterate(source, settings, graph, state)
             count_all = counts_all_checks(settings, iteration)

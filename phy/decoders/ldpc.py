@@ -7,6 +7,11 @@ weights of the four values of a pair of bits for two superposed words.
 A quasi-cyclic code is decoded one frame at a time, with the rows of a block across the lanes. For
 any other code, a large batch goes with frames across lanes, which is faster while the lanes stay
 full. Its last few frames, and a small batch, go in turn with checks across lanes.
+
+A layout gives each variable a position in the decoder's arrays. Its `inputs` are the positions of
+the sent bits, `outputs` those of the bits to decide, and `zeros` those known to be 0. `spare` is
+the first position after the variables, which unused lanes point to. `slots` has the place of each
+edge's message.
 """
 
 from functools import cached_property
@@ -114,6 +119,8 @@ class _Runner:
         source = PairSource(*as_evidence(detector.weigh(frames, None)), places)
         for done in range(0, limit, detector.every):
             if done:
+                # The checks' extrinsic weights are the detector's priors. Its answer then replaces
+                # the channel's likelihoods in each frame's state.
                 priors = np.array([extrinsic(states[i], layout.inputs) for i in unfinished])
                 for i, weights in zip(
                     unfinished, detector.weigh(frames[unfinished], priors), strict=True

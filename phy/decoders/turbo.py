@@ -16,6 +16,10 @@ Lanes never mix, so a frame's result does not depend on its batch.
 A frame's doubt is the integer by which callers rank failed decodings, and soft values are the
 extrinsic LLRs of its code bits.
 
+A row of the decoder's arrays holds one code bit of all lanes, and the first k rows are the message.
+`input_rows` (2, steps) has the row that each encoder reads at each trellis step. `syndromes` (k,)
+has what each message bit adds to the CRC's syndrome.
+
 `@kernel` compiles a function with numba, and `@inline` compiles a helper into its callers.
 """
 

@@ -13,6 +13,9 @@ senders' amplitudes on the axes, its fields give, up to a constant,
 
     −ln p(y | a, b) = ‖a_only − gain_a a‖² + ‖mixed − leak a − gain_b b‖².
 
+The result for a pair of bits, written as signs a, b = ±1 with bit 0 as +1, is three numbers. Up to
+a constant, 2 ln p(y | a, b) = llr_a a + llr_b b − coupling a b.
+
 `@kernel` compiles a function with numba, and `@inline` compiles a helper into its callers.
 """
 
@@ -179,6 +182,7 @@ def _sum_pairs(
                 axis, step = first + bit // bits, axes * bits
                 place = group * step + axis // 2 * 2 * bits + axis % 2 + 2 * (bit % bits)
                 a, b, c = _as_evidence(sums, 4 * bit * WIDTH)
+                # `scatter` writes the lanes to every `step`-th bit, with `terms` as scratch space.
                 scatter(llr_a, frame, place, step, a, terms)
                 scatter(llr_b, frame, place, step, b, terms)
                 scatter(coupling, frame, place, step, c, terms)

@@ -9,8 +9,10 @@ These are a bit's log-likelihood ratio (LLR) without the other sender, the inter
 bits of senders A and B, and the mean LLR. Within a group, the signatures of one sender are
 orthogonal and equally strong.
 
-Both kernels take the samples, each sender's gains and N0 in the layout of `as_parts`, and `bits`
-per symbol (1 or 2). They work on WIDTH groups at once, one in each SIMD lane, and fill
+Both kernels take the samples, each sender's gains and N0 as float32 arrays whose last two axes are
+time (of length 1 if constant) and the parts of a number (1 if real, 2 if complex). `read` loads
+from a row, which is a flat index over the axes before time. `bits` is the number per symbol, 1 or
+2. The kernels work on WIDTH groups at once, one in each SIMD lane, and fill
 
     llrs        (senders, frames, groups × G)
     coupling    (frames, G, G, groups or 1), unless its last axis is empty

@@ -1,8 +1,14 @@
 """The exact a-posteriori detector for two superposed frames with a timing offset.
 
 It runs the forward-backward (BCJR) algorithm along the chain A_1, B_1, A_2, B_2, … of overlapping
-symbols, after Lu and Liew, "Asynchronous physical-layer network coding". `phy.modem.chain` defines
-the likelihood.
+symbols, after Lu and Liew, "Asynchronous physical-layer network coding". With x the real
+amplitudes (axes) of one sender's group g, the likelihood is, up to a constant,
+
+    ln p(y | x) = Σ_g [ Σ_senders (matched · x − ½ xᵀ own x)
+                        − x_A[g]ᵀ same x_B[g] − x_A[g]ᵀ previous x_B[g − 1] ].
+
+An `OverlapChain` holds the matched filter outputs `matched`, and the matrices `own`, `same` and
+`previous` of the correlations between the groups' waveforms.
 
 A group is one sender's symbol or Alamouti block, and a state is a value of its bits. A group of S
 states costs 5 S² exponentials. All metrics are natural logarithms, and each of the WIDTH SIMD lanes

@@ -36,6 +36,7 @@ def find_circulants(matrix: ParityCheck, smallest: int) -> Circulants | None:
     Every block must be zero or one shifted identity matrix.
     """
     common = math.gcd(matrix.checks, matrix.columns, len(matrix.variables))
+    # Each non-zero entry has its column in `matrix.variables`, and its row in `checks`.
     checks = np.repeat(np.arange(matrix.checks), np.diff(matrix.starts))
     for size in range(common if len(checks) else 0, smallest - 1, -1):
         if common % size:

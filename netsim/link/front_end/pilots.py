@@ -1,7 +1,8 @@
 """Sends pilots over the channel, and estimates the channel from what is received of them.
 
 In shapes, `rows` counts independent receptions, and `rx` and `tx` count receive and transmit
-antennas.
+antennas. An `Arrival` is one sender's signal with its channel to the listener. It has an
+`effective_channel` only if a relay amplified it, and that holds the pilots that the relay received.
 """
 
 from collections.abc import Sequence

@@ -52,7 +52,7 @@ def superposed_information(
     `noise_power` is linear, on the scale of the squared amplitudes.
     """
     rng = default_rng(0)
-    period = front_end.period
+    period = front_end.period  # within a fade, the gains repeat after this many symbols
     amplitudes, rx, tx = link
     # The number of frames wanted below the outage quantile. It is smaller where the detector for
     # timing offsets is slow, since its cost grows with the square of the constellation's size.
@@ -110,8 +110,10 @@ def superposed_information(
             )
             for each in front_ends
         )
+        # `view` merges each symbol's two samples into one if the receiver cannot use both.
         views = [receiver.view(each.observation) for each in received]
         with_estimate, with_true_channel = views[0], views[-1]
+        # For each frame, the highest rate at which the XOR decodes, in bits per symbol.
         rates = receiver.imperfect_rate(with_estimate, with_true_channel, *words)
         rows = rows[np.argsort(rates)[: math.ceil(_WORST_FACTOR * outage * frames)]]
     # Few frames lie in the tail, so take a lower quantile to be on the safe side.

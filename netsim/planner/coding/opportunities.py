@@ -2,7 +2,11 @@
 
 Each is a coding opportunity: transmission groups (frames that must share a slot) that replace some
 routed hops. `planner/search.py` chooses among them. A chain is a path of three hops or more that
-two flows cross in opposite directions; `chains.py` explains its forms.
+two flows cross in opposite directions.
+
+In a coded chain, each relay sends the XOR of what its two neighbours sent, which it hears in
+separate slots or superposed. With `differential` forwarding, the inner relays also XOR in their own
+previous frame. In an unpacked chain, each relay first recovers the two packets.
 """
 
 from collections.abc import Iterator, Sequence

@@ -10,6 +10,11 @@ store for one packet, one XOR of packets or one frame's samples at a station.
 A station is a node, or an array of nodes that act as one. A coding opportunity is the transmission
 groups that replace some routed hops. With analogue coding, the relay amplifies two superposed
 frames instead of decoding.
+
+A `Receive` step decodes into a register, and a `Listen` step stores the samples. Either may be
+followed by operations: `Combine` XORs registers, `Cancel` subtracts a known frame from samples, and
+`Decode` decodes samples. `hop.before` is the index of the flow's previous hop, and `hop.sent` names
+the register in which a sender keeps what it sent.
 """
 
 from collections import Counter, defaultdict

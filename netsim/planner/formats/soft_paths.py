@@ -8,6 +8,11 @@ store at a station. In shapes, rx and tx count the receiving and sending antenna
 A station is a node, or an array of nodes that act as one. The effective SNR is that at which an
 ideal receiver would have the same mutual information. `soft_formats.py` chooses modulations and
 code rates from these SNRs.
+
+A `Listen` step stores soft values in the register `into`. Among the operations that follow it in
+`then`, a `Cancel` subtracts a known frame. `Airtime` gives each reception's mean SNR and its
+interference-to-noise ratio (`inr`). Its `rates` supply the draws of fading, and `rates.under` gives
+those for another fading distribution.
 """
 
 from collections.abc import Sequence

@@ -3,7 +3,8 @@
 A point is one curve at one SNR. Its counts are `Ratio`s, each with the sum `x` of a numerator, such
 as errors, and the sum `y` of a denominator, such as packets. The sums run over replicas, which are
 independent copies of the network. PER and BER are the packet and bit error rates. A scope is the
-part of the network that a row describes, and a cycle is one period of the schedule.
+part of the network that a row describes, and a cycle is one period of the schedule. A point's
+experiment is the simulation, bound or analysis that produced its counts.
 """
 
 import math
@@ -196,7 +197,7 @@ def _apply_importance_weights(row: Row, ratios: dict[str, Ratio]) -> None:
         if not ratio or not ratio.y:
             continue
         row[metric] = min(ratio.x / ratio.y, 1.0)
-        if ratio.xx:
+        if ratio.xx:  # the sum over replicas of the squared weighted errors
             interval = weighted_interval(ratio)
         else:  # no error was seen, so the next one is assumed to have the largest weight
             interval = 0.0, min(row[f"{metric}_high"] * _HEAVIEST_WEIGHT, 1.0)
