@@ -109,6 +109,7 @@ class Node:
         signal[:, 0] = samples
         sending = np.abs(samples).sum(axis=1) > 0  # a row of zeros is silence
         frame = FrameInfo(self.name, format, sending, header=header)
+        # A `Transmission` takes a function that returns its samples, and `signal.view` is one.
         return self.transmit(Transmission(self.name, signal.view, (frame,), frame.on), slot)
 
     def onward(self, slot: int) -> Process:
@@ -131,6 +132,7 @@ class Node:
     def _send(self, word: Word, slot: int) -> Process:
         """The process behind `send`: select the sending member, encode the word and transmit it."""
         onward = yield from self.onward(slot)
+        # No member's selection metric may exceed its power at the listeners.
         word = word.with_metric_capped(onward)
         yield from self._transmit(self.radio.frame(word, self._format(slot)), slot)
 

@@ -8,7 +8,8 @@ signal-to-noise ratios (SNRs).
 
 A format is a modulation and coding scheme, a word is the bits of a packet or of an XOR of packets,
 and soft values are undecoded samples. Each trial frame is one of the medium's replicas (the
-independent copies of the network that it runs at once).
+independent copies of the network that it runs at once). A path's `cancelled` is the sender, if any,
+whose frame the last listener knows and subtracts.
 """
 
 import networkx as nx
@@ -89,6 +90,7 @@ class _Trial:
         senders = sorted(first.senders, key=lambda sender: sender == path.cancelled)
         for sender, word in zip(senders, (self._wanted, self._other), strict=False):
             radio = self.radio(sender)
+            # No member's selection metric may exceed its power at the listener.
             onward = self._onward(radio, state, first)
             state.send(radio.frame(word.with_metric_capped(onward), path.format))
         return state
@@ -117,7 +119,7 @@ class _Trial:
         return state
 
     def _onward(self, radio: Radio, state: SlotState, reception: TrialReception) -> np.ndarray:
-        """Return (members, frames): each member's power at the listener, as `Node.onward` does.
+        """Return (members, frames): the power with which each member reaches the listener.
 
         An array picks its sender by it under `selection: max_min`. Otherwise it is infinite.
         """

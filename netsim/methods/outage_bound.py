@@ -97,7 +97,10 @@ class OutageBound(Experiment):
         slots = cache(lambda attempt: SlotState(fades(attempt).fading))
 
         def snrs(sender: str, listener: str, attempt: int) -> np.ndarray:
-            """Return the linear SNRs between two stations' nodes, as `Snrs` describes them."""
+            """Return the linear SNRs between two stations' nodes, in this attempt at a packet.
+
+            The shape is (sending nodes, listening nodes, replicas, symbols or 1).
+            """
             senders, listeners = network.stations[sender], network.stations[listener]
             powers = [
                 mean_power(medium.link_gain(slots(attempt), *link)).sum(axis=1, dtype=float)
@@ -171,6 +174,7 @@ class OutageBound(Experiment):
         pairs = [(i, j) for i in range(len(names)) for j in range(len(names)) if i != j]
         for i, j in pairs:
             direct[:, i, j] = snr(names[i], names[j])
+        # `lost` is (draws, source, destination), by the scheme that `outage_events` names.
         lost = flow_outages(
             protocol.outage_events, direct, up, code.k, code.n, protocol.relay_bits, down
         )

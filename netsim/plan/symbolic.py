@@ -13,7 +13,9 @@ that act as one. Side information is the terms of an XOR that a listener already
 A `Send` step transmits the XOR of the registers `xor`. A `Receive` step decodes into the register
 `into`, and a `Listen` step stores soft values there. The operations in `then` follow: `Combine`
 XORs registers, `Cancel` subtracts a known frame from soft values, and `Decode` decodes copies of
-one packet. An operation's `writes` are the registers that it fills.
+one packet. `Repair` and `DecodeJointly` recover packets with the help of a frame of their XOR. An
+operation's `writes` are the registers that it fills. A `Send` stores the word that it sent in the
+register `keep`, and each term of that word in `keep_each`.
 """
 
 from collections import defaultdict

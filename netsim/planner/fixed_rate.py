@@ -78,6 +78,7 @@ def plan_routes(
     """
     hops = list_hops(routes)
     search = _FewestSlots(hops, model, options)
+    # Search with this kind of coding, and with each simpler kind down to plain routing.
     drafts = [search.best(each) for each in coding.with_simpler]
     shortest = min(drafts, key=lambda draft: slot_count(draft.schedule.colouring))
     groups, colouring = search.without_needless_coding(shortest)

@@ -1,7 +1,7 @@
 """Independent replications of a network with queues, which are all simulated slot by slot together.
 
 A replication is one run of the network. Running in lockstep lets the receptions of all replications
-be decoded as one batch. `hop_by_hop` and `end_to_end` implement this base, for `experiment`.
+be decoded as one batch. The modules `hop_by_hop` and `end_to_end` hold the subclasses.
 """
 
 from abc import ABC, abstractmethod
@@ -28,7 +28,7 @@ class LockstepSimulation(ABC):
 
     @abstractmethod
     def times(self) -> np.ndarray:
-        """Return (replications,): the time so far, in nominal slots (`time_unit` symbols each)."""
+        """Return (replications,): the time so far, in the nominal slots of loads and delays."""
 
     @abstractmethod
     def queue_snapshot(self) -> np.ndarray:

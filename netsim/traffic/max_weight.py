@@ -13,6 +13,10 @@ plain if it carries one packet and not an XOR. `airtime` is set only under link 
 A station is a single node, or an array of nodes that act as one. A format is a modulation and
 coding scheme. A queue's partners are the station's other queues whose packets may be XORed with its
 own. The slot model says which transmissions can share a slot, and how long that slot is.
+
+Three methods come from `Access`. `compose` XORs a queue's head with its partners' heads, or returns
+None while the head waits for a partner. `lengths` predicts the symbols that receptions need in each
+modulation. `tried_lengths` raises those where a trial with the real decoder shows a need for more.
 """
 
 import math

@@ -72,6 +72,7 @@ class QueueTopology:
                 senders = {hops[hop].sender for hop in inward}
                 in_plan = {r.station: r.senders for r in planned if set(r.senders) == senders}
                 superpositions.append(Superposition((inward[0], inward[1]), listeners, in_plan))
+                # This raises Unfit if the relay's receiver cannot decode the pair.
                 protocol.check_superposed(hops[outward[0]].sender, tuple(senders))
                 continue
             partners += [(outward[0], outward[1]), (outward[1], outward[0])]
@@ -103,6 +104,7 @@ class QueueTopology:
             before = hop.before
             network = self.protocol.network
             # With soft combining, this hop's listeners may overhear every earlier hop of the route.
+            # That hop's `downstream` maps each of them to the queue that would otherwise serve it.
             while before is not None and self.protocol.settings.combining != "none":
                 near = [
                     end for end in hop.listeners if can_overhear(network, end, hops[before].sender)

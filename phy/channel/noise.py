@@ -4,6 +4,9 @@ SIMD kernels compute them from random 32-bit words, WIDTH numbers (one per lane)
 words are kept in float32 arrays as raw bit patterns, so that results can overwrite them in place.
 
 `@kernel` compiles a function with numba, and `@inline` compiles a helper into its callers.
+
+`if_less(a, b, x, y)` is x in the lanes where a < b, and y in the others. `load_some` and
+`store_some` take an array, an index and a count, and touch at most that many lanes.
 """
 
 import math

@@ -132,6 +132,7 @@ def singular_ratios(bits: int, partner_tx: int, tx: int) -> tuple[Gains, Reals, 
     and for each the least energy of the partner's difference and of the sender's, relative to that
     of nearest neighbours.
     """
+    # `steps` holds every difference between two symbols, in units of the least distance.
     levels = 2 ** max(bits // 2, 1)
     axis = np.arange(1 - levels, levels)
     steps = axis + 0j if bits == 1 else (axis[:, None] + 1j * axis).ravel()

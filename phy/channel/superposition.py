@@ -3,6 +3,8 @@
 `rx` and `tx` count the receiving and the sending antennas. A SIMD vector holds WIDTH samples.
 
 `@kernel` compiles a function with numba.
+
+`load_some` and `store_some` take an array, an index and a count, and touch at most that many lanes.
 """
 
 import math

@@ -25,7 +25,7 @@ from phy.structure.umts_interleaver import umts_interleaver
 class TurboCode(Code):
     """Two terminated 8-state encoders (feedback 13, forward 15 octal), punctured to n bits.
 
-    `positions` says which bit of the standard's word of 3k + 12 each sent bit is. At
+    `positions` says which bit of the UMTS codeword of 3k + 12 bits each sent bit is. At
     n = 3k + 12 the word is the standard's; below, parity is punctured evenly; above, bits repeat.
     The decoder is exact MAP, or with a `precision` of "fixed" max-log on integers, for at most
     `iterations` iterations. A frame's `doubt` is about 1000 times the number of wrong bits that the

@@ -8,7 +8,7 @@ of a bit is held as its odds P(1)/P(0), so the loops need neither exp nor log. A
 and parity bits:
 
     from      0   1   2   3   4   5   6   7
-    to        0   0   1   1   2   2   3   3      and to 4 more, with both bits inverted
+    to        0   0   1   1   2   2   3   3      and to that state + 4, with both bits inverted
     branch    00  11  10  01  01  10  11  00
 
 Three limits keep every value a normal float32: 2^±40 on the channel's odds, 2^±60 on extrinsic
@@ -16,6 +16,8 @@ odds and 2^−76 on a state's probability. Each is wider than the last, so that 
 overrule a bit at its limit, and the narrowest alters only events rarer than 1e-12.
 
 `@inline` marks a helper that numba compiles into the kernels (compiled functions) that call it.
+A vector has `WIDTH` lanes, and `splat(x)` puts x in all of them. `at_least_one(x)` returns a bit
+mask of the lanes in which x ≥ 1.
 """
 
 import math
@@ -152,12 +154,12 @@ def map_pass(
 
     Step i has its input bit in row `input_rows[i]` and its parity in `first_parity_row + i`.
     `priors` holds each input's channel odds times the other decoder's extrinsic odds, and is
-    left holding the same for the other decoder. `decisions` gets a word for each message bit,
+    left holding the same for the other decoder. `decisions` gets a mask for each message bit,
     with a bit for each lane. Unless `extrinsic` is empty, each code bit's extrinsic odds are
     multiplied into it. `alphas` is scratch, of STATES rows a step.
 
     Returns the odds against each decision, summed, which estimates the number of wrong bits;
-    and a word that marks the lanes in which a decision changed.
+    and a mask that marks the lanes in which a decision changed.
     """
     steps = len(input_rows)
     a = _known_zero_state()

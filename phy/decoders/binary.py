@@ -11,6 +11,9 @@ The flooding schedule updates all checks and then all variables. In the layered 
 updates its variables' beliefs at once. A bundle is BUNDLED vectors whose instructions alternate.
 
 `@part` marks a helper that numba compiles into the kernels (compiled functions) that call it.
+
+`if_less(a, b, x, y)` is x in the lanes where a < b, and y in the others. `load_some` takes an
+array, an index and a count, and touches at most that many lanes.
 """
 
 import math

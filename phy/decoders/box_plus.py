@@ -1,6 +1,8 @@
 """The box-plus operation: the log-likelihood ratio (LLR) of the XOR of two bits.
 
 `@kernel` compiles a function with numba.
+
+`load_some` and `store_some` take an array, an index and a count, and touch at most that many lanes.
 """
 
 import numpy as np

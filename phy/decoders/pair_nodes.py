@@ -11,6 +11,8 @@ form (`gather_stored`), weights keep their order in memory, and `regrouped` give
 vector.
 
 `@part` marks a helper that numba compiles into the kernels (compiled functions) that call it.
+
+`if_less(a, b, x, y)` is x in the lanes where a < b, and y in the others.
 """
 
 from phy.arrays import Floats, Indices

@@ -5,6 +5,8 @@ When a frame ends, the next one takes its lane.
 A belief is a variable's posterior, and a source is the decoder's input: see `phy.decoders.sources`.
 
 `@kernel` compiles a function with numba, and `@part` compiles a helper into its callers.
+
+`if_less(a, b, x, y)` is x in the lanes where a < b, and y in the others.
 """
 
 import numpy as np

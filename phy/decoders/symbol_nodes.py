@@ -12,6 +12,11 @@ a check. Given A's G bits, those of B are independent. So the node keeps 2G fact
 A's 2^G words, in place of 4^G likelihoods, and is still exact. Groups lie across lanes.
 
 `@part` marks a helper that numba compiles into the kernels (compiled functions) that call it.
+A vector has `WIDTH` lanes. `splat(x)` puts x in all of them, and `if_less(a, b, x, y)` is x in the
+lanes where a < b and y in the others. Weights are unnormalised probabilities. They are scaled by
+the large `UNIT` so that their products stay in range, and `TINY` is added so that none is zero.
+
+`load_some` takes an array, an index and a count, and touches at most that many lanes.
 """
 
 from typing import NamedTuple

@@ -21,6 +21,9 @@ A row of the decoder's arrays holds one code bit of all lanes, and the first k r
 has what each message bit adds to the CRC's syndrome.
 
 `@kernel` compiles a function with numba, and `@inline` compiles a helper into its callers.
+
+`if_less(a, b, x, y)` is x in the lanes where a < b, and y in the others. `load_some` and
+`store_some` take an array, an index and a count, and touch at most that many lanes.
 """
 
 import numpy as np

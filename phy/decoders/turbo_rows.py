@@ -1,6 +1,7 @@
 """The turbo decoders' order of the code bits, and their cyclic redundancy check (CRC).
 
 A row is the place of one code bit in the decoders' arrays, and holds that bit of several frames.
+The standard's word is the codeword in the bit order of the UMTS turbo code (3GPP TS 25.212).
 `Decoded.doubt` is the number by which callers rank failed decodings.
 
 `@inline` marks a helper that numba compiles into the kernels (compiled functions) that call it.

@@ -17,6 +17,8 @@ The result for a pair of bits, written as signs a, b = ±1 with bit 0 as +1, is 
 a constant, 2 ln p(y | a, b) = llr_a a + llr_b b − coupling a b.
 
 `@kernel` compiles a function with numba, and `@inline` compiles a helper into its callers.
+
+`if_less(a, b, x, y)` is x in the lanes where a < b, and y in the others.
 """
 
 import numpy as np

@@ -19,6 +19,9 @@ from a row, which is a flat index over the axes before time. `bits` is the numbe
     strengths   (2, frames, groups or 1), unless its last axis is empty
 
 `@kernel` compiles a function with numba, and `@inline` compiles a helper into its callers.
+
+`if_less(a, b, x, y)` is x in the lanes where a < b, and y in the others. `store_some` takes an
+array, an index and a count, and touches at most that many lanes.
 """
 
 import math

@@ -8,6 +8,8 @@ An axis is the in-phase or quadrature part of a symbol, and a label is the numbe
 form.
 
 `@kernel` compiles a function with numba, and `@inline` compiles a helper into its callers.
+
+`if_less(a, b, x, y)` is x in the lanes where a < b, and y in the others.
 """
 
 import numpy as np

@@ -7,6 +7,9 @@ The senders are A and B. A group is the bits that share received samples, and th
 interference between the two senders' bits. A SIMD vector holds WIDTH groups.
 
 `@kernel` compiles a function with numba, and `@inline` compiles a helper into its callers.
+
+`if_less(a, b, x, y)` is x in the lanes where a < b, and y in the others. `load_some` and
+`store_some` take an array, an index and a count, and touch at most that many lanes.
 """
 
 import numpy as np

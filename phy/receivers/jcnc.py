@@ -97,8 +97,9 @@ class GeneralizedJcnc(Receiver):
     def rate(self, observation: Observation, bits_a: Bits, bits_b: Bits) -> Floats:
         """Return the better of two rates: decoding the XOR directly, or one word after the other.
 
-        Half the sum rate does not predict when the XOR decodes: for BPSK at equal gains it
-        saturates at 0.75 bit.
+        The result is in bits per symbol, for each frame. `bits_a` and `bits_b` are the code bits
+        that were sent. Half the sum rate does not predict when the XOR decodes: for BPSK at equal
+        gains it saturates at 0.75 bit.
         """
         return self.imperfect_rate(observation, observation, bits_a, bits_b)
 
@@ -145,7 +146,9 @@ def _detector(observation: Staggered, n_bits: int) -> Detector:
     """Return the detector with which the decoder iterates when the senders have a timing offset."""
     chain, waveform = observation.chain(), observation.waveform
 
+    # `chain` holds the matched filter outputs and the correlations, each with one row per frame.
     def weigh(frames: NDArray[np.intp], priors: Floats | None) -> Floats:
+        """Return ln P(y | c_A + 2 c_B) for the frames with these indices, as (frames, bits, 4)."""
         return detect(OverlapChain(*(part[frames] for part in chain)), waveform, n_bits, priors)
 
     # A larger constellation makes the detector slower, so the decoder calls it less often.

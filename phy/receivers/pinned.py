@@ -72,7 +72,8 @@ def pin(evidence: PairEvidence, frames: _IndexArray, bits: _IndexArray) -> PairE
 
     The likelier of the values 01 and 10 has its weight doubled, and the other is ruled out. The
     values 00 and 11 keep their weights. With a, b = ±1 for the two bits, the pair adds
-    (llr_a a + llr_b b − coupling a b) / 2 to the log-likelihood.
+    (llr_a a + llr_b b − coupling a b) / 2 to the log-likelihood. `evidence.coupling` has the shape
+    (frames, G, G, groups or 1), where a group is the G bits of each sender that share samples.
     """
     llr_a, llr_b, size = evidence.llr_a.copy(), evidence.llr_b.copy(), evidence.coupling.shape[1]
     shape = (*evidence.coupling.shape[:3], llr_a.shape[1] // size)

@@ -4,6 +4,8 @@ A lane is one of the WIDTH elements of a vector. `read` hides whether an input i
 and whether it is constant or varies in time, so one kernel serves all four cases.
 
 `@inline` marks a helper that numba compiles into the kernels (compiled functions) that call it.
+
+`load_some` and `store_some` take an array, an index and a count, and touch at most that many lanes.
 """
 
 from typing import Any

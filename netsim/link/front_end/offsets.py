@@ -3,6 +3,9 @@
 The listener is synchronised to the first sender, so the offsets act on the second, which is called
 `late`. In shapes, `rows` counts independent receptions, and `rx` and `tx` count antennas. OFDM is
 orthogonal frequency-division multiplexing.
+
+A delay of τ symbols divides each symbol time into an early and a late interval. `staggered` lays
+out per-symbol values over both, and `interval_scales` gives their amplitudes, √τ and √(1 − τ).
 """
 
 from collections.abc import Sequence

@@ -88,6 +88,7 @@ class InformationModel:
         self.estimation = (
             EstimationLoss(self._front_end, self._frames, outage) if physical.pilots else None
         )
+        """Draws the effective SNRs that remain after channel estimation. None without pilots."""
 
     def __getstate__(self) -> dict[str, object]:
         """Leave the large cached arrays out of a pickle."""
@@ -230,6 +231,7 @@ class InformationModel:
         There is no formula for it, so the receiver is given random symbols.
         """
         physical, rng = self._physical, np.random.default_rng(0)
+        # Pilots, a timing offset or a frequency offset make the reception non-ideal.
         if self._front_end.imperfections(senders=2):
             link = as_amplitudes([1, kind.amplitude_ratio]), kind.antennas, kind.sending_antennas
             receiver, waveform = physical.receiver, physical.waveform_of(Format(modulation, 0))
@@ -276,6 +278,7 @@ class InformationModel:
         fading = fading or self._fading
         if fading.ofdm:
             all_carriers, taps = fading.ofdm
+            # `fading.block` consecutive symbols share one carrier.
             spanned = round(symbols // fading.block / kind.band)
             carriers = min(all_carriers, max(spanned, taps))
             fading = replace(fading, ofdm=(carriers, taps))

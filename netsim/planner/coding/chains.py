@@ -13,6 +13,11 @@ A station is a node, or an array of nodes that act as one. A transmission group 
 that must share a slot, and a coding opportunity is the groups that replace some routed hops.
 `hop.sent` names the register in which a sender keeps what it sent, and `hop.before` is the index of
 the flow's previous hop.
+
+`Send(station, xor, keep)` transmits the XOR of the registers `xor`, and stores it in `keep`; its
+`keep_each` stores each term apart. `Receive(station, senders, into, then)` decodes into the
+register `into`, and then runs the operations `then`. `Combine(into, xor)` stores an XOR of
+registers. The register named after a flow holds that flow's packet.
 """
 
 from collections import defaultdict
