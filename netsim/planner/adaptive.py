@@ -102,6 +102,7 @@ def _propose_plan(
 ) -> tuple[Routes, Plan]:
     """Return the routes and the plan with the least predicted airtime."""
     network, rates = airtime.network, airtime.rates
+    # `with_simpler` lists the simpler kinds of coding, from plain routing up, and then this one.
     codings = [coding] if coding is Coding.ANALOGUE else coding.with_simpler
 
     def airtime_along(routes: Routes, planned: Coding) -> Airtime:

@@ -42,7 +42,7 @@ def register(name: str) -> Callable[[Class], Class]:
             raise ValueError(f'"{name}" cannot be a keyword; use lower case and underscores')
         registry: Registry[Any] = PROTOCOLS if issubclass(entry, Protocol) else RECEIVERS
         registry.add(name, entry)
-        note_files(entry)
+        note_files(entry)  # hashes the class's source files now, before anyone can edit them
         _send_by_value(sys.modules.get(entry.__module__))
         return entry
 

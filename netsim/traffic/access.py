@@ -32,7 +32,7 @@ class Grant(NamedTuple):
     formats: Mapping[str, Format] = {}
     """The modulation and coding scheme (MCS) of each sender that does not use the default one."""
     symbols: float = 0
-    """The slot's length in symbols, or 0 for one nominal slot (`PhysicalLayer.time_unit`)."""
+    """The slot's length in symbols, or 0 for one nominal slot, the unit of loads and delays."""
 
     def on_air(self, senders: tuple[str, ...]) -> Payload:
         """Return the payload that a listener should decode: one sender's, or the XOR of two."""

@@ -18,6 +18,11 @@ The mother code is the low-rate code from which the copies take their bits.
 A packet keeps three records by station: `soft` has the summed LLRs in each format, `heard` the
 formats of those copies in order, and `copies` the decoded payload. A queue's `downstream` stations
 lie further along the route, and overhear its packets.
+
+`copy_format(physical, format, earlier, redundancy)` returns the format of the copy that follows the
+`earlier` ones. It carries the first copy's bits (`REPEAT`, the default), the message with other
+parity (`SELF_DECODABLE`) or only unsent bits (`PARITY`), unless redundancy versions decide that.
+A payload is one integer: `packed` makes those from rows of bits, and `unpacked` does the reverse.
 """
 
 import math

@@ -7,6 +7,9 @@ leaves a variable node (a column of the base matrix) is averaged over the fading
 
 The argument `power` holds samples of the channel's power gain, such that the channel LLR has
 variance 8 (Es/N0) × power. It is all ones for a channel without fading.
+
+`information_odds` maps an LLR's variance to the log-odds ln(J / (1 − J)), and `llr_variance` is its
+inverse.
 """
 
 import math

@@ -82,8 +82,9 @@ def _encode(
 ) -> None:
     """Fill `words` with the codewords of `messages`.
 
-    `starts` and `variables` give the checks in the order of solving. `Triangulation` describes
-    `pivots`, `dense` and `inverse`.
+    `starts` and `variables` give the checks in the order of solving. `pivots` holds the column that
+    each of the first checks solves for, and `dense` the other parity columns. If bit j of
+    `inverse[i, d]` is set, the syndrome of gap check 8i + j is added to dense column d.
     """
     sums = np.zeros(256, np.uint64)
     for first in range(0, len(messages), 64):

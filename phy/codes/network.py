@@ -59,6 +59,7 @@ class NetworkCode:
         relayed = code.positions if same else choose_positions(code.k, relay_symbols)
         # Interleaving only changes the order of sending. So a terminal's share of the relay's word
         # is a part of its turbo code, and so is that share joined to its direct transmission.
+        # `code.sending(positions)` is the same turbo code, sending those of its 3k + 12 bits.
         self._shares = [
             code.sending(relayed[order]) for order in network_interleavers(relay_symbols, terminals)
         ]

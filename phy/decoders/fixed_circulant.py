@@ -5,6 +5,12 @@ block column lie in a ring buffer, as `phy.decoders.circulant_layout` describes.
 
 A vector holds BYTES bytes, one for each of as many consecutive checks of a block row.
 
+The `layout` gives positions among the beliefs: `inputs` of the sent bits, `zeros` of the bits known
+to be 0, and `outputs` of the wanted decisions. `spare` is the first position after the block
+columns' own ring buffers, and `originals()` maps each position before it to the one that it
+repeats. In the `graph`, `settled` locates each check's beliefs between two iterations, and
+`check_lanes` masks the bytes of a vector that hold distinct checks.
+
 `@kernel` compiles a function with numba, and `@part` compiles a helper into its callers.
 """
 

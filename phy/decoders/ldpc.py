@@ -12,6 +12,10 @@ A layout gives each variable a position in the decoder's arrays. Its `inputs` ar
 the sent bits, `outputs` those of the bits to decide, and `zeros` those known to be 0. `spare` is
 the first position after the variables, which unused lanes point to. `slots` has the place of each
 edge's message.
+
+The last three arguments of `decode_in_turn` are the indices of the frames to decode, the iterations
+that its state has already had, and the floats in a belief. `decode_side_by_side` stops when fewer
+than `fewest` frames are left, and returns each lane's frame (or −1) and its iterations so far.
 """
 
 from functools import cached_property

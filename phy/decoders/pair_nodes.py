@@ -6,9 +6,10 @@ Walsh-Hadamard transform. A variable multiplies. Beliefs are four weights in any
 At equal gains only rounding tells the states 1 and 2 apart, and the decoder feeds on that. So a
 message is divided out to full precision: a rough reciprocal would change the error rate.
 
-A belief is a variable's posterior, and a lane is one of the WIDTH elements of a vector. In stored
-form (`gather_stored`), weights keep their order in memory, and `regrouped` gives each state a
-vector.
+A belief is a variable's posterior, and a lane is one of the WIDTH elements of a vector. Functions
+with `stored` in their names leave the weights as they lie in memory, where a variable's four may be
+side by side. `regrouped` converts between that form and one vector for each state. `graph` lists
+the offsets of each check's beliefs in `variables`, and of each variable's messages in `edges`.
 
 `@part` marks a helper that numba compiles into the kernels (compiled functions) that call it.
 

@@ -159,6 +159,7 @@ def combine_symbols(
 @inline
 def _read_block(array: Floats, row: int, block: int) -> Block:
     """Read WIDTH Alamouti blocks of a row, from number `block` on."""
+    # `evens` and `odds` pick the even and the odd lanes of two vectors: a block's two times.
     low, high = read(array, row, 2 * block), read(array, row, 2 * block + WIDTH)
     first = evens(low[0], high[0]), evens(low[1], high[1])
     return first, (odds(low[0], high[0]), -odds(low[1], high[1]))

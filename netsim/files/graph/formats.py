@@ -83,7 +83,11 @@ FILE_FORMATS: list[FileFormat[GraphFile, None]] = [
 
 
 def read_graph(path: FilePath) -> nx.Graph:
-    """Read a topology file. The docstring of `netsim.files.graph` describes the result."""
+    """Read a topology file as an undirected graph without self-loops or parallel links.
+
+    Its nodes are strings. Nodes and links have the attributes that the file gives, such as
+    `position` and `gain_db`; the docstring of `netsim.files.graph` lists them all.
+    """
     file = GraphFile(path)
     file_format = next(file_format for file_format in FILE_FORMATS if file_format.matches(file))
     file_format.read(file)

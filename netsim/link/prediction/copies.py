@@ -4,7 +4,8 @@ This covers Chase combining and incremental redundancy. In shapes, `draws` count
 the fading. k is a packet's number of message bits, and NR is 5G New Radio.
 
 A format is a frame's modulation and coding scheme. A bit level is one bit position in a
-constellation's labels, and the mother code is the code before rate matching.
+constellation's labels, and the mother code is the code before rate matching. A format sends `bits`
+code bits from bit `first` on. In a further copy, `mother_bits` is the length of the first frame.
 """
 
 from collections.abc import Iterator, Sequence

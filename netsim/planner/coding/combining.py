@@ -11,6 +11,10 @@ store at a station. SIR is the signal-to-interference ratio.
 A station is a node, or an array of nodes that act as one. A format is a modulation and coding
 scheme (MCS). Soft values are received samples that are not yet decoded. A redundancy version says
 where in the codeword a frame starts.
+
+`Listen(station, senders, into, then)` stores soft values in the register `into`, and then runs the
+operations `then`. Of those, `Decode(into, soft, known)` decodes the copies in the registers `soft`
+together, with `known` as side information, and `Combine(into, xor)` stores an XOR of registers.
 """
 
 from collections import defaultdict

@@ -12,7 +12,8 @@ code rates from these SNRs.
 A `Listen` step stores soft values in the register `into`. Among the operations that follow it in
 `then`, a `Cancel` subtracts a known frame. `Airtime` gives each reception's mean SNR and its
 interference-to-noise ratio (`inr`). Its `rates` supply the draws of fading, and `rates.under` gives
-those for another fading distribution.
+those for another fading distribution. With pilots, `estimation` gives the effective SNRs that
+remain after channel estimation: `snrs` for one hop, and `amplified` for a path through relays.
 """
 
 from collections.abc import Sequence

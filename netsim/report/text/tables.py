@@ -64,6 +64,7 @@ def results_table(
     # The slots in one cycle of the schedule are shown only when protocols are compared.
     if layout.baseline is None and "slots" in columns:
         columns.remove("slots")
+    # Throughput and delays are shown in Mb/s and ms if the scenario has a `radio` section.
     columns = [displayed_metric(column, rows) for column in columns]
     # All SNRs get as many decimals as the most precise one needs, up to four.
     decimals = max((_decimals_needed(row[snr] or 0) for row in rows), default=0)
