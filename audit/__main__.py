@@ -26,12 +26,20 @@ def main() -> int:
     parser.add_argument("--packets", type=int, default=400, help="in each run")
     parser.add_argument("--workers", type=int, help="processes; one for each core unless given")
     parser.add_argument("--out", type=Path, default=Path("results/audit"), help="for the files")
+    parser.add_argument(
+        "--only", metavar="FEATURE=VALUE", help='just the pairs with this value, as in "code=turbo"'
+    )
     options = parser.parse_args()
+    open_pairs = all_pairs()
+    if options.only:
+        wanted = tuple(options.only.split("=", 1))
+        open_pairs = {pair for pair in open_pairs if wanted in pair}
+        if not open_pairs:
+            parser.error(f'--only: audit/features.py has no "{options.only}".')
     print(f"Audit with --seed {options.seed}.")
 
     random, started = Random(options.seed), time.monotonic()
     verdicts: list[Verdict] = []
-    open_pairs = all_pairs()
     with ProcessPoolExecutor(options.workers, None, threadpool_limits, (1,)) as pool:
         for _ in range(_ROUNDS):
             cases = [Case(c, random.randrange(10**9)) for c in covering_array(open_pairs, random)]
