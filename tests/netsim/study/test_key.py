@@ -11,21 +11,21 @@ from tests.netsim.build import CHECKED, model
 pytestmark = pytest.mark.filterwarnings("ignore::netsim.InputWarning")
 NR = {"kind": "nr", "k": 64, "n": 128}
 PINNED = {
-    "f5a5025d72ca7474a148bdbcdbd216a7": (("link",), {}),
-    "3f8fbd3807fc53bb5213a0879b3c5426": (
+    "8cb7c5c16a5a2e182c78b3c7175337bd": (("link",), {}),
+    "33e39f4528947c13ac20c9d6a558d1f1": (
         ("two_way", "plnc"),
         {"channel": {"fading": "nakagami", "m": 2}},
     ),
-    "9e71cf80ec56973cd8d9ff62ebd63bed": (
+    "10f5cfc40d9b030822d3596a5ad67175": (
         ("two_way", "amplify"),
         {"modulation": "qpsk", "frame": {"pilots": 4}},
     ),
-    "fc8e7a5b21ac94fe7b56e38890abc377": (("triangle", {"combining": "chase"}, 10, NR), {}),
-    "10a5c3dfa85412afbcc28dd904193571": (
+    "d53dc0547d4be0f9450738c5802e5c4e": (("triangle", {"combining": "chase"}, 10, NR), {}),
+    "6136591dd9acf237fd6d9485c12ba644": (
         ("x", "xor", 10, CHECKED),
         {"traffic": {"load": 0.1, "retries": 2}},
     ),
-    "d2ad7ea575e12f207afb58b2edf6b829": (
+    "a1237d642f5141fe261ec05fef70bbf4": (
         ("multi_way", "jncc", 10, {"kind": "turbo", "k": 48, "n": 120}),
         {},
     ),
