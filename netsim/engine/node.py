@@ -20,6 +20,7 @@ import simpy
 from netsim.engine.instants import TAKING, LateTimeout
 from netsim.engine.radio import Radio, decode_in_batches
 from netsim.engine.slot_state import FrameInfo, SlotState, Transmission
+from netsim.engine.soft_buffers import keep_failed, stacked
 from netsim.engine.soft_values import SoftValues
 from netsim.engine.sources import Sources
 from netsim.engine.word import Word
@@ -53,6 +54,8 @@ class Node:
         self._trace = trace
         self.idle = sources.idle
         """Under traffic, for each flow, (replicas,): True where no packet is on its way."""
+        self.combines_retries = sources.combines_retries
+        """Whether a destination adds a retry to the failed attempts of the same packet."""
         self.replicas = radio.medium.replicas
         self.rng = radio.medium.rng
         self._sending_antennas = radio.physical.sending_antennas(
@@ -163,6 +166,23 @@ class Node:
         (word,) = decode_in_batches(
             self.radio.physical, [self.radio.decode_soft(copies, every_member)]
         )
+        return self._report_decision(word, copies[0].frames, copies[0].present)
+
+    def decode_attempt(
+        self, register: str, copies: Sequence[SoftValues], every_member: bool = False
+    ) -> Word:
+        """Decode the packet that is due in `register` together with its failed attempts.
+
+        The copies are kept for the next attempt wherever this one fails too.
+        """
+        cycle, _ = self._last_slot()
+        physical = self.radio.physical
+        buffers = self._sources.soft_buffers(cycle, register, self.name)
+        earlier = stacked(buffers, copies[0], physical)
+        (word,) = decode_in_batches(
+            physical, [self.radio.decode_soft(copies, every_member, earlier)]
+        )
+        keep_failed(buffers, copies, word.ok)
         return self._report_decision(word, copies[0].frames, copies[0].present)
 
     def deliver(self, flow: str, word: Word, number: int | None = None) -> None:

@@ -58,6 +58,8 @@ class PlanExecutor:
         self._every_member = node.name in node.compiled_plan.combining
         """Whether all nodes of an array must decode each frame, because words will be combined."""
         self._registers: dict[str, Word | SoftValues | None] = {}
+        self._combine_retries = self._last_writers() if node.combines_retries else []
+        """The steps and operations that decode a packet together with its failed attempts."""
 
     def play(self) -> Process:
         """Run for ever: take packets at a source, do each step, and deliver at a destination."""
@@ -89,6 +91,26 @@ class PlanExecutor:
                     if name in wanted:
                         flow, number = flows[name]
                         node.deliver(flow.name, self._word(name), number)
+
+    def _last_writers(self) -> list[Receive | Operation]:
+        """Return the steps and operations that make the last guess of each packet for this station.
+
+        That guess is the one that is delivered and acknowledged.
+        """
+        last: dict[str, Receive | Operation] = {}
+        for _, step in self._compiled_plan.steps[self._node.name]:
+            if not isinstance(step, Send):
+                last[step.into] = step
+                last |= {name: operation for operation in step.then for name in operation.writes}
+        return [
+            last[name]
+            for name, (flow, _) in self._flows.items()
+            if self._node.name in flow.destinations and name in last
+        ]
+
+    def _combines_retries(self, writer: Receive | Operation) -> bool:
+        """Return whether this very step or operation, and not just an equal one, combines them."""
+        return any(writer is each for each in self._combine_retries)
 
     def _source_registers(self) -> dict[int, list[str]]:
         """Return, by slot, the registers that this station fills with new packets as a source."""
@@ -162,12 +184,16 @@ class PlanExecutor:
         node = self._node
         ideal = self._compiled_plan.is_ideal(step)  # a last hop that is modelled as error-free
         if isinstance(step, Listen):
-            heard = node.listen(slot, step.senders)
+            self._registers[step.into] = soft = yield node.listen(slot, step.senders)
+            self._history[step.into].appendleft(soft)
+        elif self._combines_retries(step) and not ideal:
+            soft = yield node.listen(slot, step.senders)
+            copies = [soft] if soft else []
+            self._registers[step.into] = self._decode_copies(step, copies)
         else:
-            heard = node.receive(slot, step.senders, every_member=self._every_member, ideal=ideal)
-        self._registers[step.into] = yield heard
-        if isinstance(step, Listen):
-            self._history[step.into].appendleft(self._soft(step.into))
+            self._registers[step.into] = yield node.receive(
+                slot, step.senders, every_member=self._every_member, ideal=ideal
+            )
         for operation in step.then:
             self._registers.update(zip(operation.writes, self._operate(operation), strict=False))
 
@@ -208,7 +234,6 @@ class PlanExecutor:
 
     def _decode(self, operation: Decode) -> Word:
         """Decode one packet from its copies, some of which may be from earlier cycles."""
-        node = self._node
         first = self._soft(operation.soft[0])
         key = (self._node.name, operation)
         if first and operation.known:
@@ -218,8 +243,17 @@ class PlanExecutor:
         ages = self._compiled_plan.verification.ages[key]
         others = zip(operation.soft[1:], ages[1:], strict=True)
         receptions = (first, *(self._history[name][age] for name, age in others))
-        copies = [copy for copy in receptions if copy]
-        return node.decode(*copies, every_member=self._every_member) if copies else node.nothing()
+        return self._decode_copies(operation, [copy for copy in receptions if copy])
+
+    def _decode_copies(self, writer: Receive | Decode, copies: list[SoftValues]) -> Word:
+        """Return the word that a step or an operation decodes from these copies of a packet."""
+        node = self._node
+        if not copies:
+            return node.nothing()
+        # Two superposed frames have no log-likelihood ratios of one packet to add up.
+        if self._combines_retries(writer) and len(copies[0].frames) == 1:
+            return node.decode_attempt(writer.into, copies, self._every_member)
+        return node.decode(*copies, every_member=self._every_member)
 
     def _repair(self, words: list[Word], soft: SoftValues) -> list[Word]:
         """Return `words`, repaired with a relay's frame `soft` that carries their XOR.

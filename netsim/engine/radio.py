@@ -10,8 +10,9 @@ their channel gains and noise power, as a decoder takes them.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from dataclasses import replace
+from types import MappingProxyType
 from typing import TypeVar
 
 import numpy as np
@@ -23,7 +24,7 @@ from netsim.engine.word import Word
 from netsim.link.format import Format
 from netsim.link.front_end.amplifier import amplified
 from netsim.link.physical import PhysicalLayer
-from phy.arrays import Floats, Mask, Samples
+from phy.arrays import Floats, Llrs, Mask, Samples
 from phy.codes.code import Decoded
 from phy.modem.observation import Observation
 
@@ -131,11 +132,15 @@ class Radio:
         return word
 
     def decode_soft(
-        self, copies: Sequence[SoftValues], every_member: bool = False
+        self,
+        copies: Sequence[SoftValues],
+        every_member: bool = False,
+        earlier: Mapping[Format, Llrs] = MappingProxyType({}),
     ) -> DecodingTask[Word]:
         """Decode one packet by combining the log-likelihood ratios of all its `copies`.
 
         If the first copy holds two superposed frames, their XOR is decoded from that copy alone.
+        `earlier` has the ratios of the packet's failed attempts, as (members, replicas, code bits).
         """
 
         def attempt(member: int, needed: Mask) -> DecodingTask[list[tuple[Rows, Decoded]]]:
@@ -144,11 +149,12 @@ class Radio:
             rows = ALL if needed.all() else np.flatnonzero(needed)
             first = copies[0]
             # `signs` is set where known packets have been removed from an XOR by flipping signs.
-            nothing_to_combine = len(copies) == 1 and first.signs is None
+            nothing_to_combine = len(copies) == 1 and first.signs is None and not earlier
             if nothing_to_combine or len(first.frames) > 1:
                 decoded = yield first.observation(member, rows), first.format
                 return [(rows, decoded)]
             heard = [(copy.format, copy.llrs(member, rows)) for copy in copies]
+            heard += [(format, llrs[member, rows]) for format, llrs in earlier.items()]
             return [(rows, self.physical.decode_copies(heard))]
 
         present = np.any([copy.present for copy in copies], axis=0)

@@ -19,6 +19,7 @@ from netsim.engine.compiled_plan import CompiledPlan
 from netsim.engine.medium import Medium
 from netsim.engine.scorer import DELIVERED, MISSED, Scorer
 from netsim.engine.slot_state import Transmission
+from netsim.engine.soft_buffers import SoftBuffer
 from netsim.engine.word import Word
 from netsim.errors import InputError, suggest
 from netsim.topology.network import Flow
@@ -35,6 +36,9 @@ class Sources:
 
     `netsim.traffic.end_to_end` has a subclass that takes packets from queues.
     """
+
+    combines_retries = False
+    """Whether a failed packet is sent again, and its destination combines the attempts."""
 
     def __init__(self, medium: Medium, compiled_plan: CompiledPlan) -> None:
         self.medium = medium
@@ -85,6 +89,13 @@ class Sources:
 
     def spend(self, transmission: Transmission) -> None:
         """Count the energy of a transmission. Only the subclass for traffic does so."""
+
+    def soft_buffers(self, cycle: int, register: str, destination: str) -> dict[int, SoftBuffer]:
+        """Return, by replica, what a destination has kept of the packet that is due in a register.
+
+        Only the subclass for traffic has retries, and so anything to keep.
+        """
+        return {}
 
     def deliver(
         self, cycle: int, flow: str, destination: str, delivery: Delivery, number: int | None

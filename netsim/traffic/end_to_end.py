@@ -9,7 +9,7 @@ index is called a row.
 import math
 from bisect import insort
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from random import Random
 
 import numpy as np
@@ -19,6 +19,7 @@ from netsim.engine.medium import Medium
 from netsim.engine.node import Trace
 from netsim.engine.scorer import DELIVERED, DROPPED_QUEUE, DROPPED_RETRIES
 from netsim.engine.slot_state import Transmission
+from netsim.engine.soft_buffers import SoftBuffer
 from netsim.engine.sources import Delivery, Sources
 from netsim.engine.word import Word
 from netsim.link.prediction.outcome_tables import Lookups
@@ -42,6 +43,10 @@ class _SourcePacket:
     """The number of attempts that have failed."""
     due: int = 0
     """The number of destinations that have yet to report on the current attempt."""
+    payload: Bits | None = None
+    """The packet's bits, which are drawn for its first attempt."""
+    soft: dict[str, SoftBuffer] = field(default_factory=dict)
+    """What each destination has kept of the failed attempts, if it combines them."""
 
 
 class _SourceQueue:
@@ -99,9 +104,6 @@ class _SourceQueue:
 class QueuedSources(Sources):
     """Sources that fill their slots from queues, and stay silent while those are empty.
 
-    Every attempt carries fresh random bits. Attempts are never combined, so this gives the same
-    statistics as repeating the same bits.
-
     The methods override hooks of `Sources`. It calls `make` when a source takes a packet, `score`
     when one is due at a destination, and then `forget`.
     """
@@ -109,6 +111,7 @@ class QueuedSources(Sources):
     def __init__(self, medium: Medium, protocol: Protocol, traffic: TrafficSection) -> None:
         super().__init__(medium, protocol.compiled_plan)
         self._traffic = traffic
+        self.combines_retries = bool(traffic.retries) and protocol.settings.combining != "none"
         self._unit = protocol.physical.time_unit
         """The symbols in a nominal slot, which is the unit of loads and delays."""
         random = Random(medium.rng.bytes(16))
@@ -120,6 +123,12 @@ class QueuedSources(Sources):
         self._slots = {
             name: self.compiled_plan.source_slots(flow) for name, flow in self.flows.items()
         }
+        self._packet_in = {
+            register: (flow, index)
+            for flow, registers in self._registers.items()
+            for index, register in enumerate(registers)
+        }
+        """The flow of each register, and the index in a cycle of the packet that it holds."""
         self._under_way: dict[tuple[str, int], dict[int, _SourcePacket]] = {}
         """The packets in flight, by (flow, packet number in the plan) and then by replica."""
         self.idle = {name: np.ones(medium.replicas, bool) for name in self.flows}
@@ -160,7 +169,24 @@ class QueuedSources(Sources):
                     flow, end, np.array(lost), errors, outcomes, np.zeros(len(lost))
                 )
         self._under_way[flow.name, number] = taken
-        return super().make(flow, number).only_where(present)
+        payloads = super().make(flow, number).payload
+        for row, packet in taken.items():
+            if packet.payload is None:
+                packet.payload = payloads[row].copy()
+            else:
+                payloads[row] = packet.payload
+        return Word.known(payloads).only_where(present)
+
+    def soft_buffers(self, cycle: int, register: str, destination: str) -> dict[int, SoftBuffer]:
+        """Return, by replica, what a destination has kept of the packet that is due in a register.
+
+        A frame's header names its packet, so the destination knows which buffer it belongs to.
+        """
+        flow, index = self._packet_in[register]
+        lag = self.compiled_plan.verification.lags[register, destination]
+        number = (cycle - lag) * len(self._registers[flow]) + index
+        in_flight = self._under_way.get((flow, number), {})
+        return {row: packet.soft.setdefault(destination, {}) for row, packet in in_flight.items()}
 
     def close(self, cycle: int) -> None:
         """Score a finished cycle, and note where each flow has no packet in flight."""

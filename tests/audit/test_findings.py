@@ -1,6 +1,10 @@
 """Each fault that the audit has found, in its smallest form and with its right value."""
 
+from itertools import combinations
+
+import numpy as np
 import pytest
+from scipy.stats import multivariate_normal
 
 import netsim
 from tests.netsim.build import CHECKED, assert_binomial, model, rows
@@ -51,3 +55,24 @@ def test_a_queued_packet_is_not_lost_because_the_other_flows_end_failed_to_overh
     found = total({"kind": "x", "links": links}, "plnc", 30, CHECKED, traffic=traffic)
     assert found["slots"] == 2
     assert_binomial(found["packet_errors"], found["packets"], 0.2)
+
+
+@pytest.mark.parametrize("topology", ["link", "two_way"])
+def test_a_played_plan_combines_its_retries(topology):
+    # Uncoded BPSK: n copies added up are one copy with n times the SNR. An amplifying relay
+    # between two ends leaves each γ² / (3γ + 1) of the SNR γ.
+    code, snr_db = {"kind": "none", "k": 96, "crc": 16}, {"link": 1.0, "two_way": 6.0}[topology]
+    snr = 10 ** (snr_db / 10)
+    snr = snr if topology == "link" else snr**2 / (3 * snr + 1)
+    traffic = {"arrivals": "saturated", "retries": 2, "slots": 60, "warm_up": 12}
+    protocol = {"kind": "amplify", "combining": "chase"}
+    found = total(topology, protocol, snr_db, code, traffic=traffic)
+
+    def all_decode(copies):
+        """The chance that the sums of these numbers of copies are all right in all 96 bits."""
+        noise = multivariate_normal(cov=np.minimum.outer(copies, copies), seed=0)
+        return noise.cdf(np.sqrt(2 * snr) * np.array(copies)) ** 96
+
+    subsets = [c for size in (1, 2, 3) for c in combinations((1, 2, 3), size)]
+    all_fail = 1 + sum((-1) ** len(c) * all_decode(c) for c in subsets)  # inclusion and exclusion
+    assert_binomial(found["packet_errors"], found["packets"], all_fail)
