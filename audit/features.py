@@ -97,6 +97,7 @@ FEATURES: dict[str, dict[str, Keys]] = {
         "nr": {"code": _NR, "decoder": _LAYERED},
         "nr, usual decoder": {"code": _NR},
         "nr, integers": {"code": _NR, "decoder": _LAYERED | {"precision": "fixed"}},
+        "nr, two blocks": {"code": {"kind": "nr", "k": 8450, "n": 12_000}, "decoder": _LAYERED},
         "ldpc": {"code": {"kind": "ldpc", "n": 192, "rate": 0.5, "crc": 16}, "decoder": _LAYERED},
         "turbo": {"code": {"kind": "turbo", "k": 96, "n": 216}},
         "uncoded": {"code": {"kind": "none", "k": 96, "crc": 16}},
@@ -211,6 +212,15 @@ RULES = [
         "rate = bpsk | qpsk",
     ),
     _Rule("array != none & channel = tdl & rate = adapted | adapted, bold", "frame != pilots"),
+    # A packet of two code blocks is fifty times as long as the others, so it avoids what is slow.
+    _Rule(
+        "code = nr, two blocks",
+        "topology = two-way relay | link | triangle",
+        "estimator = bits",
+        "traffic = none | retries",
+        *_ONE_NODE,
+    ),
+    _Rule("code = nr, two blocks & protocol = plnc | amplify", _FIXED_RATE),
 ]
 """What a choice must meet for each of its features to have a meaning and an effect."""
 

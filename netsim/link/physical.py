@@ -149,6 +149,13 @@ class PhysicalLayer:
             self._codes[format] = code
         return self._codes[format]
 
+    def code_blocks(self, format: Format) -> int:
+        """Return the number of code blocks in a frame of `format`. It fails if any of them does."""
+        if not self.code.rate_compatible:
+            return len(self.code.blocks)
+        # The length of a packet's first frame fixes the base graph, and so the blocks.
+        return len(self.code.resized(max(format.mother_bits or format.bits, self.code.k)).blocks)
+
     def network_code(self, format: Format, packets: int) -> NetworkCode:
         """Return the joint network-channel code of this many packets in an interleaved format."""
         if not isinstance(self.code, TurboCode):

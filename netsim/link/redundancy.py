@@ -45,7 +45,7 @@ def copy_format(
     if versions := physical.redundancy_versions:
         mother = cast(NrCode, physical.code).resized(format.mother_bits or format.bits)
         version = versions[len(earlier) % len(versions)]
-        return replace(format, first=mother.lifted.start(version))
+        return replace(format, first=mother.version_start(version))
     if redundancy is Redundancy.SELF_DECODABLE:
         # The self-decodable copy alternates with the first one, so that both sets of parity are
         # heard equally often.

@@ -114,9 +114,11 @@ class CodeSection(Section):
     `nr` is the LDPC code of 5G New Radio, and `turbo` is the turbo code of UMTS (3G)."""
     k: BitCount | None = None
     """For `none`, `nr`, `protograph` and `turbo`: the number of message bits in a frame, including
-    the `crc`. By default it is 1000 for `none` and 3000 for `nr`."""
-    n: BitCount | None = None
-    """For `ldpc`, `nr` and `turbo`: the number of code bits that are sent in a frame."""
+    the `crc`. By default it is 1000 for `none` and 3000 for `nr`, which cuts more than 8448 into
+    code blocks."""
+    n: Annotated[int, WholeNumber(1, limits.FRAME_BITS)] | None = None
+    """For `ldpc`, `nr` and `turbo`: the number of code bits that are sent in a frame. For `ldpc`
+    it is at most 200,000."""
     rate: Annotated[float, Number(0.001, 0.999)] | None = None
     """For `ldpc`, `nr` and `protograph`: the design code rate k/n. By default it is 1/2 for `nr`.
     """

@@ -252,6 +252,8 @@ class Model:
         if (matrix := code.matrix) is not None:
             ones = len(matrix.variables)
             yield f"  matrix: {matrix.checks} rows, {matrix.columns} columns, {ones} ones"
+        if blocks := self.code.describe_blocks():
+            yield f"  code blocks: {blocks}"
         if decoder := self.code.describe_decoder():
             yield f"  decoder: {decoder}"
         if not self.rates:

@@ -79,6 +79,18 @@ class Code(ABC):
         """A value that identifies the mother code. Only parts that share it can be combined."""
         return type(self), self.k, self.n, self.crc
 
+    @property
+    def blocks(self) -> list[slice]:
+        """The sent bits of each code block, as slices of a frame's n bits.
+
+        Code blocks share no parity check, and a frame fails if any does. Most codes have one.
+        """
+        return [slice(0, self.n)]
+
+    def one_block(self) -> "Code":
+        """Return the code of one of the `blocks` alone: the weakest, where they differ."""
+        return self
+
     def resized(self, n: int, bits_per_symbol: int = 1) -> "Code":
         """Return a code with the same k, CRC and decoder, for a first transmission of n bits."""
         return self.part(0, n, bits_per_symbol)

@@ -1,9 +1,11 @@
 """Decoders on the part of a 5G NR code's Tanner graph that was sent.
 
 The parity-check matrix consists of square blocks. A block row whose parity bits were not sent tells
-the decoder nothing, so it is left out. The mother code is the code with every row.
+the decoder nothing, so it is left out. The mother code is the code with every row. A code block is
+another thing: one of the codewords into which a long message is cut.
 """
 
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -67,11 +69,39 @@ class Subgraph(NamedTuple):
 def bit_decoder(subgraph: Subgraph, settings: Settings) -> Decoder:
     """Return a decoder that takes an LLR for each bit, and so serves every length with its rows."""
     inputs = subgraph.columns(np.arange(subgraph.width, dtype=np.int32))
-    return _decoder(subgraph, subgraph.blocks(), inputs, settings)
+    message = np.arange(subgraph.lifted.k, dtype=np.int32)
+    return _Graph(subgraph.blocks(), message, inputs, subgraph.fillers).decoder(settings)
 
 
-def pair_decoder(subgraph: Subgraph, positions: Indices, settings: Settings) -> Decoder:
-    """Return a decoder that takes evidence on the bits at `positions`, in that order.
+def pair_decoder(code_blocks: Sequence[tuple[Subgraph, Indices]], settings: Settings) -> Decoder:
+    """Return a decoder of two superposed frames, which takes evidence on their bits in order.
+
+    Each of the `code_blocks` is a subgraph and the positions of its sent bits in the mother code.
+    They are decoded as one graph, since an Alamouti block or a timing offset ties the last symbol
+    of one code block to the first of the next. The decisions are their messages, side by side.
+    """
+    return _side_by_side([_graph_with_repeats(*each) for each in code_blocks]).decoder(settings)
+
+
+class _Graph(NamedTuple):
+    """A parity-check matrix, and the roles of its columns in a decoder."""
+
+    matrix: Circulants
+    message: Indices
+    """The columns whose decisions are wanted."""
+    inputs: Indices
+    """The columns on which there is evidence, in its order."""
+    fillers: Indices
+    """The columns that are known to be 0."""
+
+    def decoder(self, settings: Settings) -> Decoder:
+        """Return the decoder of this graph."""
+        layout = CirculantLayout(self.matrix, settings, self.message, self.inputs, self.fillers)
+        return Decoder(layout, settings)
+
+
+def _graph_with_repeats(subgraph: Subgraph, positions: Indices) -> _Graph:
+    """Return the graph of one code block that has a column for each of the sent `positions`.
 
     Evidence on whole symbols cannot be added up bit by bit. So each repeat of a block column is a
     column of its own, which checks of degree 2 tie to the first: the graph is still the exact one.
@@ -94,12 +124,15 @@ def pair_decoder(subgraph: Subgraph, positions: Indices, settings: Settings) -> 
         np.append(np.stack([copies % width, width + ties], axis=1), columns),
         np.append(np.zeros(2 * len(ties), np.int32), shifts),
     )
-    return _decoder(subgraph, blocks, inputs, settings)
+    return _Graph(blocks, np.arange(subgraph.lifted.k, dtype=np.int32), inputs, subgraph.fillers)
 
 
-def _decoder(
-    subgraph: Subgraph, blocks: Circulants, inputs: Indices, settings: Settings
-) -> Decoder:
-    """Return a decoder of the k message bits, whose evidence is on the columns `inputs`."""
-    message = np.arange(subgraph.lifted.k, dtype=np.int32)
-    return Decoder(CirculantLayout(blocks, settings, message, inputs, subgraph.fillers), settings)
+def _side_by_side(graphs: Sequence[_Graph]) -> _Graph:
+    """Return the graph whose matrix has those of `graphs`, of one lifting size, on its diagonal."""
+    moved, first_row, first_column = [], 0, 0  # in blocks
+    for (size, width, rows, columns, shifts), *roles in graphs:
+        entries = rows + first_row, columns + first_column, shifts
+        moved.append([*entries, *(role + first_column * size for role in roles)])
+        first_row, first_column = first_row + int(rows.max()) + 1, first_column + width
+    rows, columns, shifts, message, inputs, fillers = map(np.concatenate, zip(*moved, strict=True))
+    return _Graph(Circulants(size, first_column, rows, columns, shifts), message, inputs, fillers)

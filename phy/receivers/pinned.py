@@ -3,10 +3,11 @@
 At equal gains, swapping senders A and B changes neither the received signal nor the XOR. The joint
 decoder then spends most of its iterations on that tie. This receiver pins one pair of bits: it
 declares that if the two bits differ, they are (0, 1) and not (1, 0), or the reverse. That rules out
-no XOR, because of two codewords and their swap, one still fits.
+no XOR, because of two codewords and their swap, one still fits. Each code block of a frame can be
+swapped by itself, so each gets a pin.
 
 `asymmetry` is Σ (llr_a − llr_b)² over the two senders' log-likelihood ratios in a frame. The
-senders count as tied if it is below TIED.
+senders count as tied if its mean over the code blocks is below TIED.
 """
 
 import math
@@ -48,19 +49,18 @@ class PinnedJcnc(GeneralizedJcnc):
         if isinstance(observation, Staggered):  # the offset tells the senders apart
             return super().decode(observation, code)
         evidence = pair_evidence(observation, code.n)
-        asymmetries = asymmetry(evidence)
+        asymmetries = asymmetry(evidence) / len(code.blocks)
         tied = np.flatnonzero(asymmetries < TIED)
         first = evidence
         if len(tied):
-            first = pin(evidence, tied, _best_bit(evidence, tied, code, False))
+            first = pin(evidence, tied[:, None], _best_bits(evidence, tied, code, False))
         decoded = code.decode_pair(first)
 
         retried = np.flatnonzero(~decoded.ok & (asymmetries < _NEARLY_TIED))
         if len(retried):
-            bits = _best_bit(evidence, retried, code, asymmetries[retried] < TIED)
-            second = code.decode_pair(
-                pin(_select_frames(evidence, retried), np.arange(len(retried)), bits)
-            )
+            bits = _best_bits(evidence, retried, code, asymmetries[retried] < TIED)
+            every_frame = np.arange(len(retried))[:, None]
+            second = code.decode_pair(pin(_select_frames(evidence, retried), every_frame, bits))
             rescued = retried[second.ok]
             decoded.payload[rescued], decoded.ok[rescued] = second.payload[second.ok], True
             decoded.doubt[rescued] = second.doubt[second.ok]
@@ -69,6 +69,8 @@ class PinnedJcnc(GeneralizedJcnc):
 
 def pin(evidence: PairEvidence, frames: _IndexArray, bits: _IndexArray) -> PairEvidence:
     """Return a copy of the evidence in which pair `bits[i]` of frame `frames[i]` is pinned.
+
+    The two arrays of indices are broadcast against each other.
 
     The likelier of the values 01 and 10 has its weight doubled, and the other is ruled out. The
     values 00 and 11 keep their weights. With a, b = ±1 for the two bits, the pair adds
@@ -85,18 +87,24 @@ def pin(evidence: PairEvidence, frames: _IndexArray, bits: _IndexArray) -> PairE
     return PairEvidence(llr_a, llr_b, coupling)
 
 
-def _best_bit(
+def _best_bits(
     evidence: PairEvidence, frames: _IndexArray, code: Code, skip: Mask | bool
 ) -> _IndexArray:
-    """Return the pair to pin in each of these frames, or the second best where `skip` is set.
+    """Return the pair to pin in each code block of these frames, as (frames, blocks).
+
+    It is the second best in the frames where `skip` is set.
 
     A pin helps only if the two bits differ, and it informs each parity check that they are in. So
     the best pair has the largest P(c_A ≠ c_B) × variable node degree.
     """
     metric = expit(-xor_llr(_select_frames(evidence, frames))[:, : code.n]) * code.degrees()
-    # Where `skip` is set, zero the best metric so that the second best wins.
-    metric[np.arange(len(metric)), metric.argmax(axis=1)] *= np.logical_not(skip)
-    return metric.argmax(axis=1)
+    best = []
+    for block in code.blocks:
+        within = metric[:, block]
+        # Where `skip` is set, zero the best metric so that the second best wins.
+        within[np.arange(len(within)), within.argmax(axis=1)] *= np.logical_not(skip)
+        best.append(block.start + within.argmax(axis=1))
+    return np.column_stack(best)
 
 
 def _select_frames(evidence: PairEvidence, frames: _IndexArray) -> PairEvidence:

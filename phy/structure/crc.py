@@ -1,7 +1,8 @@
 """The cyclic redundancy checks (CRCs) of UMTS and of 5G NR, with 16 or 24 bits.
 
-The polynomials are those of 3GPP TS 25.212, and CRC16 and CRC24A of TS 38.212. A CRC is linear, so
-the XOR of two valid messages is valid too.
+The polynomials are those of 3GPP TS 25.212 ("umts") and of TS 38.212: CRC16 and CRC24A for messages
+("nr"), and CRC24B for code blocks ("nr_block"). A CRC is linear, so the XOR of two valid messages
+is valid too.
 
 `@kernel` compiles a function with numba.
 """
@@ -14,9 +15,13 @@ import numpy as np
 from phy.arrays import Bits, Indices, Mask
 from phy.simd.jit import kernel
 
-Standard = Literal["umts", "nr"]
+Standard = Literal["umts", "nr", "nr_block"]
 
-_POLYNOMIALS = {"umts": {16: 0x1021, 24: 0x800063}, "nr": {16: 0x1021, 24: 0x864CFB}}
+_POLYNOMIALS = {
+    "umts": {16: 0x1021, 24: 0x800063},
+    "nr": {16: 0x1021, 24: 0x864CFB},
+    "nr_block": {24: 0x800063},
+}
 """The generator polynomials by standard and width, without their highest term."""
 
 
@@ -53,7 +58,7 @@ def crc_bits(payload: Bits, width: int, standard: Standard = "umts") -> Bits:
         payload = np.hstack([np.zeros((len(payload), padding), np.uint8), payload])
     octets = np.ascontiguousarray(np.packbits(payload, axis=1))
     bits = _remainders(octets, _table(width, standard), width)
-    return bits[:, ::-1] if standard == "nr" else bits
+    return bits if standard == "umts" else bits[:, ::-1]
 
 
 def append_crc(payload: Bits, width: int, standard: Standard = "umts") -> Bits:

@@ -16,7 +16,7 @@ from phy.structure.nr_tables import GRAPH_1, GRAPH_2
 SHORTEST = 17
 """The smallest k that is supported."""
 LONGEST = {1: 8448, 2: 3840}
-"""The largest k of each base graph."""
+"""The most bits in one code block of each base graph."""
 CORE_ROWS = 4
 """The first four rows share their parity groups. Each later row has a parity group of its own."""
 
@@ -34,8 +34,11 @@ _VERSION_STARTS = {1: (0, 17, 33, 56), 2: (0, 13, 25, 43)}
 def choose_graph(k: int, n: int) -> int:
     """Return the base graph, 1 or 2, for k message bits sent in n bits (section 7.2.2).
 
-    k includes the CRC. A single block of more than 3840 bits needs graph 1.
+    k includes the CRC. There is one departure from the standard: a message that fits one block of
+    graph 1 is never cut up. At rates up to 1/4 the standard cuts it into blocks of graph 2.
     """
+    if k > LONGEST[1]:
+        return 2 if 4 * k <= n else 1
     return 2 if k <= 308 or (k <= LONGEST[2] and 100 * k <= 67 * n) else 1
 
 

@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections import Counter
+from unittest.mock import patch
 
 import networkx as nx
 import pytest
@@ -175,7 +176,19 @@ FEATURES = {
 @settings(max_examples=250)
 @given(st.randoms(use_true_random=True))
 def test_any_mix_of_features_loses_nothing_at_high_snr_or_is_refused_with_its_reason(random):
+    assert_lossless_or_refused({key: random.choice(values) for key, values in FEATURES.items()})
+
+
+@settings(max_examples=10)
+@given(st.randoms(use_true_random=True))
+def test_so_does_a_packet_of_several_code_blocks(random):
+    """Blocks are made to hold at most 100 bits, so that this is quick."""
     drawn = {key: random.choice(values) for key, values in FEATURES.items()}
+    with patch("phy.structure.nr_segmentation.LONGEST", {1: 100, 2: 100}):
+        assert_lossless_or_refused(drawn | {"code": {"kind": "nr", "k": 151, "n": 453}})
+
+
+def assert_lossless_or_refused(drawn):
     protocol = {key[9:]: drawn.pop(key) for key in list(drawn) if key.startswith("protocol.")}
     channel = (
         drawn["channel"] if isinstance(drawn["channel"], dict) else {"fading": drawn["channel"]}

@@ -47,6 +47,10 @@ class CodeKind(Configurable, ABC):
         """Return a line for `netsim show`, or None for a code without a decoder."""
         return None
 
+    def describe_blocks(self) -> str | None:
+        """Return a line for `netsim show` if a message is cut into code blocks, or else None."""
+        return None
+
     def build(self) -> "Code":
         """Return the code, or raise `BadKey` if the scenario's keys describe no usable one."""
         with reported_as_bad_key():

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from netsim import limits
+from netsim.errors import BadKey
 from netsim.files.matrix import read_matrix
 from netsim.link.cache import cached
 from netsim.link.codes.kind import CodeKind
@@ -120,6 +121,8 @@ class LdpcKind(ParityCheckKind):
             return ParityCheck.from_dense(keys.matrix)
         # `required` refuses a missing key. Its second argument is an example, not a default.
         n, rate = self.required("n", "1000"), self.required("rate", "0.5")
+        if n > limits.CODE_LENGTH:
+            raise BadKey("code.n", f"is {n:,}. For ldpc, use at most {limits.CODE_LENGTH:,}.")
         return cached_matrix(
             build_ldpc, n, rate, column_weight=keys.column_weight, degrees=keys.degrees
         )

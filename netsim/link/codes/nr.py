@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING, Any
 
+from netsim import limits
+from netsim.errors import BadKey
 from netsim.link.codes.ldpc import DECODER_KEYS, LdpcFamily, decoder_options
 from netsim.scenario import schema
 
@@ -39,16 +41,41 @@ class NrKind(LdpcFamily):
 
         return DESCRIPTION
 
+    def describe_blocks(self) -> str | None:
+        """Return the number and size of the code blocks, or None if there is only one."""
+        from phy.structure.nr_graph import LONGEST, choose_graph
+        from phy.structure.nr_segmentation import Segmentation
+
+        k, n = self._sizes()
+        if k <= LONGEST[1]:
+            return None
+
+        def on(graph: int) -> str:
+            cut = Segmentation.of(k, graph)
+            return f"{cut.blocks} of {cut.lifted.k} bits with their CRCs, on base graph {graph}"
+
+        return f"{on(1)}; at rates up to 1/4, {on(2)}" if self.adapted else on(choose_graph(k, n))
+
     def make(self) -> "Code":
         """Return the code with its decoder. The import is late because it loads numba."""
         from phy.codes.nr import NrCode
 
-        keys = self.keys
-        rate = keys.rate or 0.5
-        k = keys.k or (round(keys.n * rate) if keys.n else _DEFAULT_K)
-        crc = keys.crc
+        k, n = self._sizes()
+        crc = self.keys.crc
         if crc is None:
             crc = 16 if k <= _LONGEST_WITH_CRC16 else 24
         # `cascade` selects link adaptation's default decoder, which is in `phy.codes.nr_cascade`.
         options: Any = {"cascade": True} if self.chosen_decoder() else decoder_options(self)
-        return NrCode(k, keys.n or round(k / rate), crc, **options)
+        return NrCode(k, n, crc, **options)
+
+    def _sizes(self) -> tuple[int, int]:
+        """Return the numbers of message bits and of sent bits, or raise `BadKey` if too large."""
+        keys = self.keys
+        rate = keys.rate or 0.5
+        k = keys.k or (round(keys.n * rate) if keys.n else _DEFAULT_K)
+        n = keys.n or round(k / rate)
+        if k > limits.CODE_LENGTH:
+            raise BadKey("code.n", f"makes k over {limits.CODE_LENGTH:,}. Use a smaller n.")
+        if n > limits.FRAME_BITS:
+            raise BadKey("code.rate", f"makes n over {limits.FRAME_BITS:,}. Use a higher rate.")
+        return k, n

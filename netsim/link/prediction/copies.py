@@ -126,14 +126,15 @@ def _spans(frame: CombinedFrame, code: Code) -> Iterator[_Span]:
     """Yield the code bits of one frame, as spans of equal reliability.
 
     The NR code's interleaver gives the first bits of a frame to the most reliable bit level, the
-    next to the second level, and so on, and its circular buffer wraps around. The turbo code
-    spreads all its bits over all levels.
+    next to the second level, and so on, and its circular buffer wraps around. Its code blocks all
+    do the same, and count here as one long block. The turbo code spreads all its bits over all
+    levels.
     """
     first, bits = frame.format.first, frame.format.bits
     if not isinstance(code, NrCode):
         yield _Span(first, first + bits, frame.levels.mean(axis=0))
         return
-    buffer = code.resized(max(frame.format.mother_bits or bits, code.k)).lifted.buffer_bits
+    buffer = code.resized(max(frame.format.mother_bits or bits, code.k)).buffer_bits
     edges = [first + bits * level // len(frame.levels) for level in range(len(frame.levels) + 1)]
     for (start, stop), information in zip(pairwise(edges), frame.levels, strict=True):
         # `lap` is the index at which each pass around the circular buffer begins.

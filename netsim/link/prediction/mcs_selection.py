@@ -125,14 +125,20 @@ class McsSelection:
 
     def _predict(self, kind: ReceptionKind, column: int, snr_db: float) -> float:
         """Return the symbols that a packet needs in the modulation of this column."""
-        modulation, period = self.modulations[column], self.physical.front_end.period
+        modulation = self.modulations[column]
         if not self.ideal and not self._is_useful(column, kind, snr_db):
             return math.inf
-        # A frame that is shorter than an OFDM symbol meets only part of the band, and so has less
-        # diversity. Try ever wider bands, each with a frame long enough to fill it, and keep the
-        # shortest frame.
         length = self._length(modulation, kind, snr_db)
-        if not self.information.is_selective or length >= period:
+        if not self.information.is_selective or length == math.inf:
+            return length
+        # A code block that is shorter than an OFDM symbol meets only part of the band, and so has
+        # less diversity. Try ever wider bands, each with a frame long enough for every block to
+        # fill it, and keep the shortest frame.
+        blocks = (
+            1 if self.ideal else self.physical.code_blocks(self.filling(modulation, int(length)))
+        )
+        period = blocks * self.physical.front_end.period  # the frame whose blocks fill all carriers
+        if length >= period:
             return length
         # A band is a fraction 2^(step / _BANDS_PER_OCTAVE) of the carriers, so step 0 is all.
         narrowest = math.floor(_BANDS_PER_OCTAVE * math.log2(length / period))

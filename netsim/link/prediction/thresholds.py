@@ -3,6 +3,9 @@
 `thresholds.json` has them for the default code of `link_adaptation`, and `make thresholds` writes
 that file. For any other code or decoder they are measured when first needed, and cached.
 
+A threshold is measured on one code block. A packet of C blocks fails if any of them does, so each
+is allowed a C-th of the packet's error rate.
+
 A format is a frame's modulation and coding scheme. NR is 5G New Radio, and PER is the packet error
 rate. `mcs_selection` compares these thresholds with the information that a channel offers.
 """
@@ -10,6 +13,7 @@ rate. `mcs_selection` compares these thresholds with the information that a chan
 import cmath
 import json
 import math
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -47,8 +51,8 @@ _AMPLITUDE_RATIOS = (1, 1.02, cmath.rect(1, 0.7), cmath.rect(2.5, 0.4), 4)
 _SEARCHED_DB = (-5, 11)
 """The range in which a frame's threshold is sought, relative to the capacity limit."""
 _SPREAD_DB, _UNCODED_SPREAD_DB = 12, 1.5
-"""Upper limits to the standard deviation σ, in dB. It is `_SPREAD_DB` / √k for a code of k message
-bits, and `_UNCODED_SPREAD_DB` without a code."""
+"""Upper limits to the standard deviation σ, in dB. It is `_SPREAD_DB` / √k for a code block of k
+message bits, and `_UNCODED_SPREAD_DB` without a code."""
 
 
 class Thresholds:
@@ -62,13 +66,7 @@ class Thresholds:
     def __init__(self, physical: PhysicalLayer, per: float, fading_db: float = 0.0) -> None:
         code = physical.code
         self._uncoded = code.k == code.n and not code.rate_compatible
-        code_db = _UNCODED_SPREAD_DB if self._uncoded else _SPREAD_DB / math.sqrt(code.k)
-        share = (math.hypot(code_db, fading_db) - fading_db) / code_db
-        self._physical = physical
-        # The error rate that keeps this share of the margin. `ndtr` is the Gaussian distribution
-        # function, and `ndtri` is its inverse.
-        self._per = float(ndtr(share * ndtri(per)))
-        self._deviations = -_HEAVY_TAIL * float(ndtri(self._per))
+        self._physical, self._per, self._fading_db = physical, per, fading_db
         self._known: dict[tuple[str, bool, float], float] = {}
 
     def needed(self, modulation: str, superposed: bool, rate: float) -> float:
@@ -80,23 +78,40 @@ class Thresholds:
         if (modulation, superposed) == ("bpsk", False):
             modulation = "qpsk"  # each bit of QPSK sees a BPSK channel
         key = modulation, superposed, rate
-        if key not in self._known and self._uncoded and not superposed:
-            self._known[key] = _uncoded_threshold(modulation, self._physical.code.k, self._per)
         if key not in self._known:
-            name = entry_name(self._physical, *key)
-            code_recipe, _ = self._physical.recipes
-            levels: Any = _shipped().get(code_recipe, {}).get(name)
-            if levels is None:
-                recipe = ("threshold", self._physical.fingerprint, name)
-                levels = cached(recipe, lambda: {"levels": measure(self._physical, *key)})["levels"]
-            # The shortfall from one bit falls about exponentially, so interpolate its logarithm.
-            log_shortfall = np.log(np.maximum(1 - np.array(levels), 1e-12))
-            needed = 1 - math.exp(np.interp(self._deviations, _DEVIATIONS, log_shortfall))
-            # `measure` returns more than one bit per code bit if no SNR that it tried was enough.
-            format = _format_at(self._physical, modulation, rate)
-            hopeless = levels[0] > 1 and not decodes_without_noise(self._physical, format)
-            self._known[key] = math.inf if hopeless else needed
+            self._known[key] = self._threshold(*key)
         return self._known[key]
+
+    def _threshold(self, modulation: str, superposed: bool, rate: float) -> float:
+        """Return what `needed` does, from the shipped table, the cache or a new measurement."""
+        physical, key = self._physical, (modulation, superposed, rate)
+        format = _format_at(physical, modulation, rate)
+        block_error_rate = self._block_error_rate(format)
+        if self._uncoded and not superposed:
+            return _uncoded_threshold(modulation, physical.code.k, block_error_rate)
+        name = entry_name(physical, *key)
+        code_recipe, _ = physical.recipes
+        levels: Any = _shipped().get(code_recipe, {}).get(name)
+        if levels is None:
+            recipe = ("threshold", physical.fingerprint, name)
+            levels = cached(recipe, lambda: {"levels": measure(physical, *key)})["levels"]
+        # `measure` returns more than one bit per code bit if no SNR that it tried was enough.
+        if levels[0] > 1 and not decodes_without_noise(physical, format):
+            return math.inf
+        deviations = -_HEAVY_TAIL * float(ndtri(block_error_rate))
+        # The shortfall from one bit falls about exponentially, so interpolate its logarithm.
+        log_shortfall = np.log(np.maximum(1 - np.array(levels), 1e-12))
+        return 1 - math.exp(np.interp(deviations, _DEVIATIONS, log_shortfall))
+
+    def _block_error_rate(self, format: Format) -> float:
+        """Return the error rate that one code block of `format` may have in white noise."""
+        blocks = self._physical.code_blocks(format)
+        block_bits = self._physical.code.k / blocks
+        code_db = _UNCODED_SPREAD_DB if self._uncoded else _SPREAD_DB / math.sqrt(block_bits)
+        share = (math.hypot(code_db, self._fading_db) - self._fading_db) / code_db
+        # The packet error rate that keeps this share of the margin. `ndtr` is the Gaussian
+        # distribution function, and `ndtri` is its inverse.
+        return float(ndtr(share * ndtri(self._per))) / blocks
 
 
 def _format_at(physical: PhysicalLayer, modulation: str, rate: float) -> Format:
@@ -140,16 +155,20 @@ def _shipped() -> dict[str, dict[str, list[float]]]:
 def measure(
     physical: PhysicalLayer, modulation: str, superposed: bool, rate: float, frames: int = 48
 ) -> np.ndarray:
-    """Measure a threshold in white Gaussian noise, by decoding `frames` random frames.
+    """Measure a threshold in white Gaussian noise, by decoding `frames` random code blocks.
 
     The result has the information per code bit at each of `_DEVIATIONS`. For superposed frames it
     is the largest over `_AMPLITUDE_RATIOS`, leaving out those at which no SNR offers enough
     information for the rate.
     """
     physical = physical.idealised(Fading())
+    format = _format_at(physical, modulation, rate)
+    if physical.code_blocks(format) > 1:  # a frame of one block tells as much, for far less work
+        block = physical.code_of(format).one_block()
+        physical = replace(physical, code=block, waveform=physical.waveform_of(format), _codes={})
+        format = physical.format
     information = InformationModel(physical, 0.5)
     bits_per_symbol = BITS_PER_SYMBOL[modulation]
-    format = _format_at(physical, modulation, rate)
     # No code works with less information than its rate.
     least = np.full(len(_DEVIATIONS), min(rate, 0.99))
     levels = [least]

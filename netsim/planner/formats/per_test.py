@@ -138,12 +138,14 @@ class PerTest:
         The handicap in dB is w (Q⁻¹(`per`) − Q⁻¹(`_HANDICAPPED_PER`)). The waterfall's width w
         follows from the dispersion of the Gaussian channel (Polyanskiy, Poor and Verdú, "Channel
         coding rate in the finite blocklength regime"), at the SNR whose capacity equals the rate.
+        A frame of C code blocks has the waterfall of one block, which may have a C-th of each PER.
         """
         symbols = sum(self._physical.symbols(path.format) for path in decoding.paths)
         bits_per_symbol = min(self._physical.code.k / symbols, 30)  # the cap avoids an overflow
         snr = 2**bits_per_symbol - 1
-        width_db = 10 / math.log(10) * math.sqrt((snr + 2) / (snr * symbols))
-        handicap_db = width_db * float(ndtri(_HANDICAPPED_PER) - ndtri(self._per))
+        blocks = self._physical.code_blocks(decoding.paths[0].format)
+        width_db = 10 / math.log(10) * math.sqrt((snr + 2) / (snr * symbols / blocks))
+        handicap_db = width_db * float(ndtri(_HANDICAPPED_PER / blocks) - ndtri(self._per / blocks))
         # The wanted links as pairs of stations. Each end of a `TrialLink` is (station, member).
         wanted = {(s, each.listener) for each in decoding.receptions for s in each.senders}
         links = (

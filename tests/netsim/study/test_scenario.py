@@ -111,7 +111,7 @@ def test_set_reaches_any_key_and_replaces_a_sweep_of_it(curves):
         (BASE + "sweep: {seed: {from: 1, to: 5000, step: 1}}", "over 1,000 curves"),
         (
             BASE + "code: {kind: ldpc, n: 1e9, rate: 0.5}",
-            "code.n is 1e9. Use a value from 1 to 200,000",
+            "code.n is 1e9. Use a value from 1 to 10,000,000",
         ),
         (BASE + "code: {kind: ldpc, n: 100}", "s.yaml:3: code.rate is missing"),
         (BASE + "code: {kind: ldpc, matrix: [[1, 1], [1]]}", "rows of one length"),

@@ -172,9 +172,7 @@ def test_a_used_code_pickles_small():
 @pytest.mark.parametrize(
     ("arguments", "cure"),
     [
-        ({"k": 16}, "from 17 to 8448"),
-        ({"k": 8449, "n": 20000}, "from 17 to 8448"),
-        ({"k": 4000, "n": 20000, "graph": 2}, "from 17 to 3840"),
+        ({"k": 16}, "17 or more"),
         ({"n": 99}, "at least 100"),
         ({"k": 24, "crc": 24}, "above 24"),
         ({"crc": 8}, "0, 16 or 24"),

@@ -23,7 +23,10 @@ def test_the_xor_of_two_messages_holds_and_one_flipped_bit_does_not(width, lengt
     assert crc_holds(np.array([a ^ b, flipped]), width).tolist() == [True, False]
 
 
-@pytest.mark.parametrize(("width", "value"), [(16, 0x31C3), (24, 0xCDE703)])
-def test_nr_appends_its_own_check_value_highest_power_first(width, value):
+@pytest.mark.parametrize(
+    ("standard", "width", "value"),
+    [("nr", 16, 0x31C3), ("nr", 24, 0xCDE703), ("nr_block", 24, 0x23EF52)],
+)
+def test_nr_appends_its_own_check_value_highest_power_first(standard, width, value):
     payload = np.unpackbits(np.frombuffer(b"123456789", np.uint8))[None]
-    assert "".join(map(str, crc_bits(payload, width, "nr")[0])) == f"{value:0{width}b}"
+    assert "".join(map(str, crc_bits(payload, width, standard)[0])) == f"{value:0{width}b}"

@@ -1,0 +1,107 @@
+"""Rate matching and decoding of the code blocks of 5G New Radio (NR), for `phy.codes.nr`.
+
+The mother code is a block's code before rate matching, and a position is the index of a bit in its
+word. Decoders take log-likelihood ratios (LLRs), and give each frame a doubt: its number of
+unsatisfied parity checks. They work on a `Subgraph`, the rows of the parity-check matrix that the
+sent bits need.
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from phy.arrays import Bits, Indices, Llrs
+from phy.codes import nr_cascade
+from phy.codes.nr_decoders import Subgraph, bit_decoder, pair_decoder
+from phy.codes.nr_encoder import encode
+from phy.codes.repeats import add_repeats, runs_of
+from phy.decoders.fixed_min_sum import rounded_to_zero
+from phy.decoders.ldpc import Decoder
+from phy.decoders.state import Settings
+from phy.structure.nr_graph import LiftedGraph
+
+_NO_RUNS = np.zeros((0, 4), np.int32)
+"""The runs of a block that gets no bits, in a frame that has fewer symbols than blocks."""
+
+
+class Selection(NamedTuple):
+    """A block's rate matching: n bits of its circular buffer, from bit `first` of version `rv` on.
+
+    Index arrays follow from it through bounded caches, so that a code holds none and pickles
+    quickly.
+    """
+
+    lifted: LiftedGraph
+    rv: int
+    first: int
+    n: int
+    bits_per_symbol: int
+
+
+def encode_block(selection: Selection, messages: Bits) -> Bits:
+    """Encode a block's bits (frames, lifted.k), and return the sent ones as (frames, n)."""
+    return encode(selection.lifted, messages, _positions(selection))
+
+
+def decode_block(
+    selections: Sequence[Selection], llrs: Sequence[Llrs], settings: Settings, cascade: bool
+) -> tuple[Bits, Indices]:
+    """Decode one block from the `selections` and LLRs (frames, n) of all its transmissions.
+
+    Return its bits (frames, lifted.k) and the doubts. With `cascade`, the decoder of `settings` is
+    given only the frames that a quicker one in fixed point fails.
+    """
+    subgraph, runs = _rate_recovery(*selections)
+    sums = add_repeats(llrs, runs, subgraph.width)
+    if not cascade:
+        return _decode_sums(subgraph, settings, sums)
+    messages, doubt = _decode_sums(subgraph, nr_cascade.BYTES, sums)
+    again = np.flatnonzero(doubt)
+    if len(again):
+        messages[again], doubt[again] = _decode_sums(subgraph, settings, sums[again])
+    return messages, doubt
+
+
+@lru_cache(maxsize=16)
+def joint_decoder(selections: tuple[Selection, ...], settings: Settings) -> Decoder:
+    """Return the decoder of two superposed frames, whose blocks have these `selections`."""
+    sent = [(each.lifted, _positions(each)) for each in selections]
+    code_blocks = [(Subgraph(lifted, lifted.rows_for(bits)), bits) for lifted, bits in sent]
+    return pair_decoder(code_blocks, settings)
+
+
+def _decode_sums(subgraph: Subgraph, settings: Settings, sums: Llrs) -> tuple[Bits, Indices]:
+    """Decode summed LLRs (frames, subgraph.width), and return the messages and the doubts.
+
+    The all-zero word meets every check, even if nothing was received. So an all-zero message gets
+    one more doubt for each bit by which the received bits fall short of k.
+    """
+    messages, doubt = bit_decoder(subgraph, settings).decode(sums)
+    for frame in np.flatnonzero(messages.max(axis=1) == 0):
+        heard = np.count_nonzero(np.abs(sums[frame]) > rounded_to_zero(settings))
+        doubt[frame] += max(subgraph.lifted.k - heard, 0)
+    return messages, doubt
+
+
+@lru_cache(maxsize=256)
+def _positions(selection: Selection) -> Indices:
+    """Return the position in the mother code's word of each sent bit, as (n,)."""
+    lifted, rv, first, n, bits_per_symbol = selection
+    return lifted.positions(rv, first, n, bits_per_symbol)
+
+
+@lru_cache(maxsize=256)
+def _rate_recovery(*selections: Selection) -> tuple[Subgraph, list[Indices]]:
+    """Return the subgraph that decodes these transmissions, and the runs that map their LLRs to it.
+
+    A run is a series of evenly spaced LLRs that belong to consecutive bits of the subgraph.
+    """
+    lifted, positions = selections[0].lifted, [_positions(each) for each in selections]
+    subgraph = Subgraph(lifted, lifted.rows_for(np.concatenate(positions)))
+    runs = [
+        runs_of(subgraph.bits(sent), selection.bits_per_symbol) if len(sent) else _NO_RUNS
+        for sent, selection in zip(positions, selections, strict=True)
+    ]
+    return subgraph, runs
