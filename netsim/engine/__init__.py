@@ -3,7 +3,7 @@
 - `cycles` starts a SimPy process for each station. The process acts through a `node`, and by
   default it is the `plan_executor`, which follows a `compiled_plan`.
 - A station's `radio` encodes a `word` for the `medium`, and receives `soft_values` or a decoded
-  word. `slot_state` holds what is on the air meanwhile.
+  word. `slot_state` holds what is on the air meanwhile, and a `channel_process` gives the fading.
 - `sources` makes the packets and compares them with what is delivered, and `scorer` counts.
 - `importance_sampler` draws the rare fades that `failure_causes` lists more often than nature does.
 

@@ -17,6 +17,14 @@ from functools import reduce
 import numpy as np
 from numpy.typing import NDArray
 
+from netsim.engine.channel_process import (
+    AntennaLink,
+    BlockFading,
+    ChannelProcess,
+    ClarkeFading,
+    Times,
+    make_reciprocal,
+)
 from netsim.engine.importance_sampler import ImportanceSampler
 from netsim.engine.slot_state import SlotState, Transmission
 from netsim.link.front_end.arrival import Arrival, ReceivedSignal, mean_power
@@ -36,7 +44,8 @@ class Medium:
     """The channel between all nodes, at one signal-to-noise ratio (SNR).
 
     `esn0_db` is the SNR across a link of 0 dB. Block fading holds for `coherence_slots` slots, and
-    fading that varies within a frame is drawn for `longest_slot_symbols` symbols.
+    fading that varies within a frame is drawn for `longest_slot_symbols` symbols. Under a Doppler
+    shift, fading follows the time of each slot instead.
     """
 
     def __init__(
@@ -55,8 +64,15 @@ class Medium:
         self.rng = rng
         self.noise_power = 10 ** (-esn0_db / 10)
         """N0, for a symbol energy of 1."""
-        self._coherent_slots = coherence_slots if physical.fading.coherence == "cycle" else 1
-        self._symbols = longest_slot_symbols or physical.frame_symbols
+        fading, symbols = physical.fading, longest_slot_symbols or physical.frame_symbols
+        self.process: ChannelProcess
+        """The fading of every link through time."""
+        if physical.doppler is None:
+            self.process = BlockFading(fading, replicas, symbols, rng)
+            self._coherent_slots = coherence_slots if fading.coherence == "cycle" else 1
+        else:
+            self.process = ClarkeFading(fading, replicas, symbols, rng, physical.doppler)
+            self._coherent_slots = 1
         self._front_end = physical.front_end
         self._slot = 0
         self._state = SlotState({})
@@ -64,15 +80,15 @@ class Medium:
         """If set, the importance sampler that draws the fades and erasures."""
         self._static_gains: dict[tuple[str, str], Samples] = {}
 
-    def slot_state(self, slot: int = 0) -> SlotState:
-        """Return the state of slot number `slot`, counted from the start of the simulation.
+    def slot_state(self, slot: int = 0, time: Times = 0.0) -> SlotState:
+        """Return the state of slot number `slot`, which starts `time` symbols into the simulation.
 
         Numbers must not decrease from call to call. Fading is kept within a coherence block.
         """
         if slot != self._slot:
             same_block = slot // self._coherent_slots == self._slot // self._coherent_slots
             self._slot = slot
-            self._state = SlotState(self._state.fading if same_block else {})
+            self._state = SlotState(self._state.fading if same_block else {}, time=time)
         return self._state
 
     def hear(
@@ -234,14 +250,13 @@ class Medium:
         return np.complex64(gain) if phase_deg % 180 else np.float32(gain.real)
 
     def _fading(self, state: SlotState, sender: str, listener: str, rx: int, tx: int) -> Samples:
-        """Return a link's fading, of mean power 1, and draw it if this coherence block has none."""
+        """Return a link's fading, of mean power 1, from the process unless the state holds it."""
         if self.sampler and (listener, sender) not in state.fading:
             self.sampler.draw_fade(self.rng, state.fading, (sender, listener))
         if (sender, listener) not in state.fading:
-            fading = self.physical.fading.draw(self.rng, self.replicas, rx, tx, self._symbols)
+            fading = self.process.gains(AntennaLink(sender, listener, rx, tx), state.time)
             back = state.fading.get((listener, sender))
             if back is not None:
-                # Reciprocal, for the pairs of antennas that are used both ways.
-                fading[:, : back.shape[2], :] = back[:, :tx].swapaxes(1, 2)
+                make_reciprocal(fading, back)
             state.fading[sender, listener] = fading
         return state.fading[sender, listener]

@@ -219,7 +219,7 @@ class Node:
         if delay := self._time_until(slot):
             yield env.timeout(delay)
         cycle = int(env.now) // starts[-1]
-        return self._medium.slot_state(cycle * slots + slot % slots)
+        return self._medium.slot_state(cycle * slots + slot % slots, env.now)
 
     def _take_part(self, slot: int, transmission: Transmission | None = None) -> Process:
         """Use the radio for all of `slot`, to transmit or else to listen, and return its state."""

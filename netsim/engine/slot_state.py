@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from netsim.engine.channel_process import Times
 from netsim.engine.word import XorTerm
 from netsim.link.format import Format
 from netsim.link.front_end.arrival import EffectiveChannel
@@ -89,6 +90,14 @@ class SlotState:
     pilots: dict[tuple[str, tuple[str, ...]], Training] = field(default_factory=dict)
     """The pilots that were received ahead of the frames, by (listening node, senders). They are
     kept so that selection and decoding use the same channel estimate."""
+    time: Times = 0.0
+    """When the frames start, in symbols: one time, or (replicas,). Only Doppler fading reads it."""
+    old_fading: dict[tuple[str, str], Samples] = field(default_factory=dict)
+    """Like `fading`, but as it was `protocol.csi_delay` earlier. Relay selection acts on it."""
+
+    def with_same_fading(self) -> "SlotState":
+        """Return an empty slot at the same time, which shares this one's fading."""
+        return SlotState(self.fading, time=self.time, old_fading=self.old_fading)
 
     def occupy(self, station: str) -> None:
         """Reserve a station's half-duplex radio for this slot, which can be done only once."""

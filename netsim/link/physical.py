@@ -80,6 +80,10 @@ class PhysicalLayer:
     """The frequency offset of the second of two superposed frames, in cycles per symbol."""
     redundancy_versions: tuple[int, ...] = ()
     """The 5G New Radio redundancy versions that a packet's copies take in turn, if any are set."""
+    doppler: float | None = None
+    """The largest Doppler shift in cycles per symbol, or None if fading has no memory."""
+    csi_delay: float = 0.0
+    """The age in symbols of the channel state information (CSI) on which relay selection acts."""
     _codes: dict[object, Any] = field(default_factory=dict, compare=False, repr=False)
     """The codes that have been built for other formats than the default one."""
 
@@ -120,9 +124,10 @@ class PhysicalLayer:
         return symbols + self.overhead
 
     def idealised(self, fading: Fading) -> "PhysicalLayer":
-        """Return this layer under `fading`, without pilots, offsets or space-time coding."""
+        """Return this layer under `fading`, without pilots, offsets, Doppler or space-time code."""
         waveform = replace(self.waveform, alamouti=False)
         ideal = replace(self, pilots=0, timing_offset=0.0, frequency_offset=0.0)
+        ideal = replace(ideal, doppler=None, csi_delay=0.0)
         return replace(ideal, waveform=waveform, fading=fading, precoded=False, _codes={})
 
     def waveform_of(self, format: Format) -> Waveform:

@@ -229,7 +229,7 @@ class IdealDelivery:
         Each is linear, as (sender's members, listener's members, draws, symbols or 1).
         """
         medium, network, physical = self._medium, self._protocol.network, self._protocol.physical
-        state = medium.slot_state(slot)
+        state = medium.slot_state(slot, self._protocol.compiled_plan.starts[slot])
         members = slice(1) if physical.selection == "first" else slice(None)  # those that take part
 
         def snrs(station: str, listener: str, erased: bool) -> list[Reals]:

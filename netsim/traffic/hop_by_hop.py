@@ -38,9 +38,13 @@ class HopByHop(LockstepSimulation):
     def advance(self, slots: int) -> None:
         """Simulate `slots` more slots, and report packets, energy and queues to the scorer."""
         replications = self.replications
+        physical = self._links.medium.physical
+        # Only fading under a Doppler shift depends on the time.
+        time_unit = None if physical.doppler is None else physical.time_unit
         for slot in range(self._slot, self._slot + slots):
             grants = [replication.begin(slot) for replication in replications]
-            decisions = self._links.exchange(slot, grants)
+            starts = self.times() * time_unit if time_unit else 0.0
+            decisions = self._links.exchange(slot, grants, starts)
             for replication, grant, heard in zip(replications, grants, decisions, strict=True):
                 replication.end(grant, heard)
         self._slot += slots

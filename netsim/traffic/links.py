@@ -17,6 +17,7 @@ from functools import cache
 
 import numpy as np
 
+from netsim.engine.channel_process import Times
 from netsim.engine.medium import Medium
 from netsim.engine.radio import Radio, decode_in_batches
 from netsim.engine.slot_state import SlotState
@@ -42,8 +43,11 @@ class LinkModel(ABC):
         self.bits = medium.physical.code.payload_bits
 
     @abstractmethod
-    def exchange(self, slot: int, grants: Sequence[Grant]) -> Decisions:
-        """Send the frames of each replication's grant, and return the listeners' decisions."""
+    def exchange(self, slot: int, grants: Sequence[Grant], starts: Times) -> Decisions:
+        """Send the frames of each replication's grant, and return the listeners' decisions.
+
+        `starts` is when slot number `slot` starts in each replication, in symbols.
+        """
 
 
 class BitLinks(LinkModel):
@@ -58,14 +62,14 @@ class BitLinks(LinkModel):
         self._every_member = every_member
         self._octets = (self.bits + 7) // 8
 
-    def exchange(self, slot: int, grants: Sequence[Grant]) -> Decisions:
+    def exchange(self, slot: int, grants: Sequence[Grant], starts: Times) -> Decisions:
         """Send the frames of each replication's grant, and return the listeners' decisions.
 
         Replications can share one set of NumPy arrays only if their slots have the same length and
         formats. So they are split into such groups, which use the medium in turn, with the same
         fading.
         """
-        fading = self.medium.slot_state(slot).fading
+        state = self.medium.slot_state(slot, starts)
         decisions: Decisions = [{} for _ in grants]
         # Each group is (the slot's symbols, the format of each sender, the grants by row).
         groups: list[tuple[float, dict[str, Format], dict[int, Grant]]] = []
@@ -81,7 +85,7 @@ class BitLinks(LinkModel):
             else:
                 groups.append((grant.symbols, dict(grant.formats), {row: grant}))
         for _, formats, group in groups:
-            self._exchange(SlotState(fading), formats, group, decisions)
+            self._exchange(state.with_same_fading(), formats, group, decisions)
         return decisions
 
     def _exchange(
@@ -187,9 +191,9 @@ class TableLinks(LinkModel):
         }
         """The gain without fading, by listening station and then by sending station."""
 
-    def exchange(self, slot: int, grants: Sequence[Grant]) -> Decisions:
+    def exchange(self, slot: int, grants: Sequence[Grant], starts: Times) -> Decisions:
         """Look each reception's outcome up, and flip that many random bits of the sent payload."""
-        state = self.medium.slot_state(slot)
+        state = self.medium.slot_state(slot, starts)
         lookups = self._lookups
         default_format = self.medium.physical.format
         decisions: Decisions = [{} for _ in grants]

@@ -31,7 +31,7 @@ class Fading:
     With selection diversity, each frame gets the gains of one of several members of an array,
     which is a set of nodes that can stand in for each other. Each member has this link and
     `other_links` further ones. The member whose weakest link has the most power over the frame is
-    selected.
+    selected. That power may be an outdated one: see `selection_correlation`.
     """
 
     kind: Literal["none", "rayleigh", "nakagami", "rician"] = "none"
@@ -56,6 +56,9 @@ class Fading:
     """The number of further single-antenna links of each member that count in the selection."""
     other_links_db: float = 0.0
     """The mean power of each of those links, relative to this one."""
+    selection_correlation: float = 1.0
+    """The correlation ρ between the scattered gains that selection sees and those that the frame
+    meets. Only Rayleigh and Rician fading that holds for the frame may have a ρ below 1."""
 
     def __post_init__(self) -> None:
         if self.kind not in ("none", "rayleigh", "nakagami", "rician"):
@@ -89,14 +92,44 @@ class Fading:
             return self._flat(rng, (*links, 1))
         return _per_symbol(gains, self.block, symbols)
 
+    @property
+    def taps(self) -> int:
+        """The number of independently fading taps between two antennas."""
+        return self.ofdm[1] if self.ofdm else 1
+
+    def gains_of(self, scattered: Samples, line_of_sight: Samples, symbols: int) -> Samples:
+        """Return a frame's Rayleigh or Rician gains, as `draw` does, but from given taps.
+
+        `scattered` is (frames, rx, tx, taps), and CN(0, 1). `line_of_sight` is (frames, rx, tx),
+        with magnitude 1. This method gives each its share of the power.
+        """
+        gains = self._combined(scattered, line_of_sight, -(-symbols // self.block))
+        gains = np.abs(gains) if self.aligned else gains
+        return _per_symbol(gains, self.block, symbols) if self.ofdm else gains
+
+    def _combined(self, scattered: Samples, line_of_sight: Samples, blocks: int) -> Samples:
+        """Return the gain of the taps: (..., 1) if flat, or on each carrier that `blocks` fill."""
+        taps = scattered
+        direct_power = self._direct_power
+        if direct_power or self.ofdm:
+            taps = scattered * np.float32(math.sqrt((1 - direct_power) / self.taps))
+        if direct_power:
+            taps[..., 0] += line_of_sight * np.float32(math.sqrt(direct_power))
+        return carrier_gains(taps, self.ofdm[0], min(self.ofdm[0], blocks)) if self.ofdm else taps
+
+    @property
+    def _direct_power(self) -> float:
+        """The line of sight's share of the power, K / (K + 1)."""
+        return 1 / (1 + 10 ** (-self.k_db / 10)) if self.kind == "rician" else 0
+
     def _selected(
         self, rng: np.random.Generator, frames: int, rx: int, tx: int, symbols: int
     ) -> Samples:
         """Draw the gains of every member, and return the selected member's for each frame."""
         single, best = replace(self, members=1), np.full(frames, -np.inf)
         for member in range(self.members):
-            gains = single.draw(rng, frames, rx, tx, symbols)
-            metric = np.square(np.abs(gains)).mean(axis=(1, 2, 3))
+            seen, gains = single._seen_and_met(rng, (frames, rx, tx), symbols)
+            metric = np.square(np.abs(seen)).mean(axis=(1, 2, 3))
             for _ in range(self.other_links):
                 other_power = np.square(np.abs(single.draw(rng, frames, 1, 1, symbols)))
                 metric = np.minimum(
@@ -107,6 +140,19 @@ class Fading:
             selected[metric > best] = gains[metric > best]
             best = np.maximum(best, metric)
         return selected
+
+    def _seen_and_met(
+        self, rng: np.random.Generator, links: tuple[int, int, int], symbols: int
+    ) -> tuple[Samples, Samples]:
+        """Draw one member's gains as selection sees them, and as the frame then meets them."""
+        rho = self.selection_correlation
+        if rho == 1:
+            gains = self.draw(rng, *links, symbols)
+            return gains, gains
+        seen, change = complex_gaussian(rng, (2, *links, self.taps), 1.0)
+        met = np.float32(rho) * seen + np.float32(math.sqrt(1 - rho**2)) * change
+        direct = with_random_phase(rng, np.ones(links, np.float32))
+        return self.gains_of(seen, direct, symbols), self.gains_of(met, direct, symbols)
 
     def log_density(self, powers: np.ndarray) -> np.ndarray:
         """Return the log probability density of flat fading's power gain, up to a constant."""
@@ -126,9 +172,8 @@ class Fading:
         """
         assert self.ofdm
         carriers, taps = self.ofdm
-        line_of_sight = 1 / (1 + 10 ** (-self.k_db / 10)) if self.kind == "rician" else 0
-        powers = np.full(taps, (1 - line_of_sight) / taps)
-        powers[0] += line_of_sight
+        powers = np.full(taps, (1 - self._direct_power) / taps)
+        powers[0] += self._direct_power
         cycles = np.outer(np.arange(taps), np.arange(used) / carriers)
         return np.sqrt(powers)[:, None] * np.exp(-2j * np.pi * cycles)
 

@@ -104,14 +104,20 @@ def _phasor(words: Lanes) -> Complex:
     return copysign(1 + t * (-1 / 2 + t * cosine), words), x * (1 + t * (-1 / 6 + t * sine))
 
 
+@inline
+def gaussian_pair(first: Lanes, second: Lanes, deviation: float) -> Complex:
+    """Turn two random words into two Gaussian numbers: √(−2 ln U) (cos θ, sin θ) × deviation."""
+    uniform = _all_bits(first) * 2.0**-32 + (_low_bits(second) + 0.5) * 2.0**-40
+    return scaled(_phasor(second), sqrt(abs(2 * log(uniform))) * deviation)
+
+
 @kernel
 def _box_muller(words: Floats, deviation: float) -> None:
-    """Replace random words by Gaussian numbers, in pairs: √(−2 ln U) (cos θ, sin θ) × deviation."""
+    """Replace random words by Gaussian numbers with this standard deviation."""
     half = len(words) // 2
     for i in range(0, half, WIDTH):
         first, second = load_some(words, i, half - i), load_some(words, half + i, half - i)
-        uniform = _all_bits(first) * 2.0**-32 + (_low_bits(second) + 0.5) * 2.0**-40
-        x, y = scaled(_phasor(second), sqrt(abs(2 * log(uniform))) * deviation)
+        x, y = gaussian_pair(first, second, deviation)
         store_some(words, i, half - i, x)
         store_some(words, half + i, half - i, y)
 

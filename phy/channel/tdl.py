@@ -68,6 +68,12 @@ class TdlFading(Fading):
     spread: float = 1.0
     """The RMS delay spread times the bandwidth, which is the delay spread in samples."""
 
+    @property
+    def taps(self) -> int:
+        """The number of the profile's taps, of which the first is the line of sight."""
+        delays, _ = profile_taps(self.profile)
+        return len(delays)
+
     def paths(self, used: int) -> Samples:
         """Return the frequency response of each tap at its RMS amplitude, as (taps, used)."""
         assert self.ofdm
@@ -77,7 +83,12 @@ class TdlFading(Fading):
 
     def _response(self, rng: np.random.Generator, shape: tuple[int, ...], used: int) -> Samples:
         """Draw frequency responses (*shape, used). The line of sight varies only in phase."""
-        paths = self.paths(used).astype(np.complex64)
-        taps = complex_gaussian(rng, (*shape, len(paths)), 1.0)
-        taps[..., 0] = with_random_phase(rng, np.ones(shape, np.float32))
-        return (taps.reshape(-1, len(paths)) @ paths).reshape(*shape, used)
+        scattered = complex_gaussian(rng, (*shape, self.taps), 1.0)
+        return self._combined(scattered, with_random_phase(rng, np.ones(shape, np.float32)), used)
+
+    def _combined(self, scattered: Samples, line_of_sight: Samples, blocks: int) -> Samples:
+        """Return the gain on each carrier that `blocks` fill. The line of sight replaces tap 0."""
+        assert self.ofdm
+        paths = self.paths(min(self.ofdm[0], blocks)).astype(np.complex64)
+        taps = np.concatenate([line_of_sight[..., None], scattered[..., 1:]], axis=-1)
+        return (taps.reshape(-1, self.taps) @ paths).reshape(*line_of_sight.shape, -1)
