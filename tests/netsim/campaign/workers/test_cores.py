@@ -13,7 +13,8 @@ V1, V2 = "cgroup cgroup rw,cpu,cpuacct", "cgroup2 cgroup2 rw"
 def large_machine(monkeypatch):
     monkeypatch.setattr(os, "sched_getaffinity", lambda pid: range(64), raising=False)
     monkeypatch.setattr(os, "cpu_count", lambda: 64)
-    monkeypatch.delenv("SLURM_CPUS_PER_TASK", raising=False)
+    for name in [name for name in os.environ if name.startswith("SLURM_")]:
+        monkeypatch.delenv(name)
 
 
 def machine(proc, kind, own, quotas, branch="/"):
@@ -58,4 +59,25 @@ def test_the_tightest_enclosing_quota_limits_the_cores(tmp_path, kind, own, quot
 )
 def test_slurm_limits_the_cores_even_without_cgroups(tmp_path, monkeypatch, granted, cores):
     monkeypatch.setenv("SLURM_CPUS_PER_TASK", granted)
+    assert usable_cores(tmp_path) == cores
+
+
+@pytest.mark.parametrize(
+    ("variables", "cores"),
+    [
+        ({"CPUS_ON_NODE": "1", "JOB_CPUS_PER_NODE": "1", "GTIDS": "0"}, 1),  # a plain sbatch
+        ({"CPUS_ON_NODE": "8", "NTASKS": "8", "GTIDS": "0"}, 8),  # the script of sbatch -n 8
+        ({"CPUS_ON_NODE": "8", "JOB_CPUS_PER_NODE": "4,8", "GTIDS": "4,5,6,7"}, 2),  # srun
+        ({"CPUS_ON_NODE": "2", "GTIDS": "0,1,2,3"}, 1),  # srun --overcommit
+        ({"CPUS_ON_NODE": "64", "GTIDS": "0"}, 64),  # sbatch --exclusive
+        ({"CPUS_ON_NODE": "16", "CPUS_PER_TASK": "4", "GTIDS": "0"}, 4),
+        ({"JOB_CPUS_PER_NODE": "6(x2),4"}, 6),  # salloc
+        ({"CPUS_ON_NODE": "many", "GTIDS": ""}, 64),
+    ],
+)
+def test_without_cpus_per_task_a_slurm_task_takes_its_share_of_the_node(
+    tmp_path, monkeypatch, variables, cores
+):
+    for name, value in variables.items():
+        monkeypatch.setenv(f"SLURM_{name}", value)
     assert usable_cores(tmp_path) == cores
