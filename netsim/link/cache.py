@@ -6,6 +6,7 @@ It lies in the folder that `NETSIM_CACHE` names, or else in the user's cache fol
 import contextlib
 import hashlib
 import os
+import secrets
 import zipfile
 from collections.abc import Callable
 from pathlib import Path
@@ -27,7 +28,7 @@ def cached(recipe: object, make: Callable[[], Arrays]) -> Arrays:
     """
     name = hashlib.sha256(repr((MODEL_VERSION, recipe)).encode()).hexdigest()[:32]
     folder = Path(os.environ.get("NETSIM_CACHE") or user_cache_path("relay-netsim"))
-    path, partial_file = folder / f"{name}.npz", folder / f"{name}.{os.getpid()}.part"
+    path = folder / f"{name}.npz"
     ignore_unreadable = contextlib.suppress(OSError, ValueError, EOFError, zipfile.BadZipFile)
     with ignore_unreadable, path.open("rb") as file:
         return dict(np.load(file))
@@ -37,6 +38,8 @@ def cached(recipe: object, make: Callable[[], Arrays]) -> Arrays:
     with contextlib.suppress(OSError):
         folder.mkdir(parents=True, exist_ok=True)
         # Write under another name and then rename, so that no other process reads half a file.
+        # The name is random, since machines that share a disk have the same process numbers.
+        partial_file = folder / f"{name}.{secrets.token_hex(4)}.part"
         try:
             with partial_file.open("wb") as file:
                 np.savez(file, allow_pickle=False, **arrays)

@@ -1,14 +1,18 @@
-"""The file lock that keeps a second run out of an output folder."""
+"""The file lock that keeps a second run out of an output folder.
+
+Where locks do not reach other machines, a claim (`claim.py`) keeps those out.
+"""
 
 import errno
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from netsim.campaign.storage.claim import claim_folder
 from netsim.errors import InputError
 
 if sys.platform != "win32":
@@ -26,11 +30,22 @@ def lock_folder(folder: Path) -> Iterator[None]:
     lock a folder that it already holds. InputError is raised if another run holds the folder, or if
     the folder cannot be written or locked.
     """
+    with ExitStack() as held:
+        with _translating_errors(folder):
+            folder.mkdir(parents=True, exist_ok=True)
+            _check_lock_support(folder)
+            lock = FileLock(folder.resolve() / LOCK_NAME, is_singleton=True)
+            held.enter_context(lock.acquire(timeout=0))
+            if lock.lock_counter == 1:  # otherwise this thread has claimed the folder already
+                held.enter_context(claim_folder(folder))
+        yield
+
+
+@contextmanager
+def _translating_errors(folder: Path) -> Iterator[None]:
+    """Turn a failure to create or lock `folder` into an InputError with a cure."""
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        _check_lock_support(folder)
-        lock = FileLock(folder.resolve() / LOCK_NAME, is_singleton=True)
-        lock.acquire(timeout=0)
+        yield
     except Timeout:
         raise InputError(
             f"Another run is using {folder}. Wait for it, or choose another folder with --out."
@@ -46,10 +61,6 @@ def lock_folder(folder: Path) -> Iterator[None]:
             f"Cannot write into {folder}: {error.strerror or error}. "
             "Choose another folder with --out."
         ) from error
-    try:
-        yield
-    finally:
-        lock.release()
 
 
 def _check_lock_support(folder: Path) -> None:

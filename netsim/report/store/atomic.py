@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import secrets
 from pathlib import Path
 
 from netsim.errors import InputError
@@ -29,7 +30,8 @@ def write_file(path: Path, data: bytes) -> Path:
 
 def _replace(path: Path, data: bytes) -> None:
     """Write `data` to a temporary file beside `path`, flush it to disk, and rename it to `path`."""
-    part = path.with_name(f".{path.name}.{os.getpid()}.part")
+    # A process number would not do: machines that share a disk have the same ones.
+    part = path.with_name(f".{path.name}.{secrets.token_hex(4)}.part")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with part.open("wb") as file:
