@@ -102,7 +102,8 @@ def run(
     comparing = context.info_name == "compare"
     study = loading.load(file, settings or (), plugins or (), comparing)
     out = out or loading.default_folder(file, "-compare" if comparing else "")
-    loading.check_output_path("--trace", trace, study, plugins or (), out)
+    other_inputs = [*(plugins or ()), *([Path(cluster)] if cluster else ())]  # it may be a file
+    loading.check_output_path("--trace", trace, study, other_inputs, out)
     with loading.workers_starting(workers, cluster):
         commands = loading.commands()
         finished = commands.run(study, comparing, out, workers, cluster, fresh, trace, quiet)

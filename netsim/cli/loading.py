@@ -4,23 +4,22 @@ The result is a `Study`: the scenario expanded into its curves. A *curve* is one
 a range of signal-to-noise ratios. `netsim.cli.app` calls these functions for each command.
 """
 
-import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
-from netsim.campaign.storage.store import STORE_NAME
 from netsim.campaign.workers.processes import start_workers_early, without_garbage_collection
 from netsim.cli.terminal import say
-from netsim.errors import InputError
 from netsim.methods import warm_up
 from netsim.protocols import PROTOCOLS
-from netsim.report.results.layout import RECORD, REPORT, RESULTS
 from netsim.study.curves import Study, expand
 from netsim.study.examples import find_scenario
 from netsim.study.plugins import load_plugins
+from netsim.study.protected_files import check_output_path
 from netsim.study.source import read
+
+__all__ = ["check_output_path", "commands", "default_folder", "load", "workers_starting"]
 
 
 def default_folder(file: Path, suffix: str = "") -> Path:
@@ -40,28 +39,6 @@ def load(
     if found != file:
         say(f"There is no {file} here, so the bundled {found.name} is used.", error=True)
     return expand(read(found, settings), list(PROTOCOLS) if comparing else ())
-
-
-def check_output_path(
-    option: str, target: Path | None, study: Study, plugins: Sequence[Path], out: Path
-) -> None:
-    """Refuse an output path that is a folder, an input file, or one of the run's own files.
-
-    `target` is the path that was given to the command-line `option`, or None if it was not used.
-    """
-    if target is None:
-        return
-    if os.path.isdir(target):
-        raise InputError(f'{option} "{target}" is a folder. Name a file.')
-    protected = [Path(study.source.name), *plugins]
-    # The run's own files: its stored counts, results.csv, run.json and report.html.
-    protected += [out / name for name in (STORE_NAME, RESULTS, RECORD, REPORT)]
-    for curve in study.curves:
-        scenario = curve.scenario
-        input_paths = (scenario.code.path, scenario.topology.path)
-        protected += [scenario.file(path) for path in input_paths if path]
-    if os.path.realpath(target) in map(os.path.realpath, protected):
-        raise InputError(f'{option} "{target}" is a file that the run needs. Name another.')
 
 
 def commands() -> Any:

@@ -24,6 +24,7 @@ from netsim.report.results.verdicts import row_warnings
 from netsim.report.store.atomic import write_file
 from netsim.report.store.folder import check_for_foreign_files, write_results
 from netsim.study.prepared import PreparedStudy, prepare
+from netsim.study.protected_files import check_output_folder
 
 __all__ = ["RunOutcome", "execute", "prepare", "write_trace"]
 
@@ -55,6 +56,7 @@ def execute(
     files, interrupted = [], False
     with ExitStack() as stack:
         if out is not None:
+            check_output_folder(prepared.study, out)
             stack.enter_context(lock_folder(out))
             if not (out / STORE_NAME).exists():
                 check_for_foreign_files(out)

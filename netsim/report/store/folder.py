@@ -6,7 +6,7 @@ log-likelihood ratios, which most runs do not have.
 """
 
 import contextlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -135,7 +135,7 @@ def replot(
     style = known_style(style) if style else None
     if target is not None and not 0 < target < 1:
         raise InputError(f"The target must be an error rate such as 1e-3, not {target:g}.")
-    distinct = {folder.resolve(): folder for folder in map(run_folder, folders)}
+    distinct = {_identity(folder): folder for folder in map(run_folder, folders)}
     folders = list(distinct.values())
     if not folders:
         raise InputError("Name at least one folder that a run wrote.")
@@ -147,3 +147,12 @@ def replot(
         raise InputError(f"{folders[0] / RESULTS} holds nothing to plot. Finish its run first.")
     files = [write_file(out / f"{chart.stem}.{format}", chart.image(format)) for chart in planned]
     return Replot(rows, layout, files)
+
+
+def _identity(folder: Path) -> Hashable:
+    """Return a value that all names of a folder share, also on a disk that ignores case."""
+    with contextlib.suppress(OSError):
+        status = folder.stat()
+        if status.st_ino:  # some network disks number no files
+            return status.st_dev, status.st_ino
+    return folder.resolve()

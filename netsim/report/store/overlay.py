@@ -29,7 +29,7 @@ class SavedRun(NamedTuple):
 
 def run_folder(path: Path) -> Path:
     """Return the output folder, given either that folder or the results.csv in it."""
-    return path.parent if path.name == RESULTS else path
+    return path.parent if path.name.lower() == RESULTS else path
 
 
 def read_run(folder: Path) -> SavedRun:
