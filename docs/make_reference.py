@@ -8,8 +8,7 @@ from typing import Any, get_args
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from netsim.scenario.fields import Keyword, Number, WholeNumber
-from netsim.scenario.messages import sections_in
+from netsim.scenario.fields import Keyword, Number, WholeNumber, sections_in
 from netsim.study.scenario import Scenario
 
 HERE = Path(__file__).parent

@@ -7,11 +7,9 @@ import math
 import re
 from decimal import Decimal
 from numbers import Integral, Real
-from typing import Literal
 
 from netsim.files.text import normalise_text, quoted
-
-Unit = Literal["dB", "dBm", "dBi", "MHz", "deg", "s"]
+from netsim.files.units import SHARE, convert
 
 NUMBER = re.compile(r"[-+−]?(?:\d++(?:,\d++|\.\d*+)?|\.\d++)(?:[eE][-+]?\d++)?")
 """Matches a table cell that looks like a number, with a decimal point or a decimal comma."""
@@ -19,20 +17,6 @@ NUMBER = re.compile(r"[-+−]?(?:\d++(?:,\d++|\.\d*+)?|\.\d++)(?:[eE][-+]?\d++)?
 FAILED_CELL = r"#(?:N/A|[A-Z/0]{3,5}[!?])"
 """Matches what a spreadsheet writes for a failed formula, such as #REF!. That is not a comment."""
 
-# For each unit: the spellings that are accepted, each with the factor that converts to that unit.
-_UNITS: dict[str, dict[str, float]] = {
-    "dB": {"db": 1},
-    "dBm": {"dbm": 1},
-    "dBi": {"db": 1, "dbi": 1},
-    "MHz": {"khz": 1e-3, "mhz": 1, "ghz": 1e3},
-    "deg": dict.fromkeys(["deg", "degree", "degrees", "°", "º", "˚"], 1),
-    "s": {
-        "ms": 1e-3,
-        **dict.fromkeys(["s", "sec", "secs", "second", "seconds"], 1),
-        **dict.fromkeys(["min", "mins", "minute", "minutes"], 60),
-        **dict.fromkeys(["h", "hour", "hours"], 3600),
-    },
-}
 _MAX_CHARACTERS = 100
 # East Asian keyboards type full-width forms of the ASCII characters, 0xFEE0 higher in Unicode.
 _FULL_WIDTH = {code + 0xFEE0: chr(code) for code in range(ord("!"), ord("~"))}
@@ -45,13 +29,14 @@ _GROUPED = re.compile(r"([-+]?[1-9]\d{0,2}([,. '’])\d{3}(?:\2\d{3})*)(?:(?!\2)
 # In 1,000 or 1.000, the separator could mark thousands or decimals.
 _THOUSAND_OR_ONE = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", re.A)
 # The groups are the number and its unit.
-_WITH_UNIT = re.compile(r"(.*[\d.]) *([^\W\d_]+|[°˚%])")
+_WITH_UNIT = re.compile(r"(.*[\d.]) *([^\W\d_]+(?:/[^\W\d_]+)?|[°˚%])")
 
 
-def number(value: object, unit: Unit | None = None) -> float:
+def number(value: object, unit: str | None = None) -> float:
     """Convert text or a Python number to a finite float, in `unit`. Raises ValueError.
 
-    The text may end in a spelling or a multiple of `unit`. Without `unit`, it must have none.
+    The text may end in any unit that `units` can convert to `unit`. Without `unit`, it must have
+    none.
 
     >>> number("−3 dB", "dB"), number("1/4"), number("0,25"), number("2 min", "s")
     (-3.0, 0.25, 0.25, 120.0)
@@ -59,14 +44,7 @@ def number(value: object, unit: Unit | None = None) -> float:
     if isinstance(value, str) and len(value) <= _MAX_CHARACTERS and _PLAIN.fullmatch(value):
         result = float(value)  # a fast path: a large table holds millions of these
     elif isinstance(value, str):
-        digits, scale = _split_unit(_to_ascii(value), unit)
-        numerator, slash, denominator = digits.partition("/")
-        result = float(_parse_decimal(numerator, value)) * scale
-        if slash:
-            divisor = float(_parse_decimal(denominator, value))
-            if not divisor:
-                raise ValueError(f"{quoted(value)} divides by zero. Write a fraction such as 1/4.")
-            result /= divisor
+        result = float(_parse_quantity(value, unit))
     elif isinstance(value, Real | Decimal) and not isinstance(value, bool):
         try:
             result = float(value)
@@ -106,15 +84,27 @@ def _to_ascii(typed: str) -> str:
     return re.sub(r"^([-+]) +", r"\1", normalise_text(typed).translate(_TO_ASCII).strip())
 
 
-def _split_unit(text: str, unit: Unit | None) -> tuple[str, float]:
-    """Return the text without its unit, and the factor that converts its value to `unit`."""
-    if not (match := _WITH_UNIT.fullmatch(text)):
-        return text, 1
-    digits, typed_unit = match.groups()
-    if unit and typed_unit.lower() in _UNITS[unit]:
-        return digits, _UNITS[unit][typed_unit.lower()]
-    cure = f"Give it in {unit}" if unit else "Write a plain number, such as 0.25 or 1e6"
-    raise ValueError(f"{quoted(text)} cannot have the unit {quoted(typed_unit)} here. {cure}.")
+def _parse_quantity(typed: str, unit: str | None) -> Decimal:
+    """Convert a number or a fraction, which may be followed by a unit, to an amount in `unit`."""
+    text = _to_ascii(typed)
+    with_unit = _WITH_UNIT.fullmatch(text)
+    digits, typed_unit = with_unit.groups() if with_unit else (text, None)
+    if typed_unit and (not unit or convert(Decimal(1), typed_unit, unit) is None):
+        cure = f"Give it in {unit}"
+        if unit in (None, SHARE):
+            cure = f"Write a plain number, such as 0.25 or {'25%' if unit else '1e6'}"
+        raise ValueError(f"{quoted(text)} cannot have the unit {quoted(typed_unit)} here. {cure}.")
+    numerator, slash, denominator = digits.partition("/")
+    amount = _parse_decimal(numerator, typed)
+    if slash:
+        if not (divisor := _parse_decimal(denominator, typed)):
+            raise ValueError(f"{quoted(typed)} divides by zero. Write a fraction such as 1/4.")
+        amount /= divisor
+    if not (typed_unit and unit):
+        return amount
+    if (converted := convert(amount, typed_unit, unit)) is None:
+        raise ValueError(f"{quoted(text)} has no value in {unit}. Give a power above 0.")
+    return converted
 
 
 def _parse_decimal(digits: str, typed: str) -> Decimal:

@@ -12,10 +12,11 @@ for its entry in the JSON Schema, which editors use for completion.
 import math
 import re
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from copy import copy
 from functools import partial
 from numbers import Real
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 from pydantic import (
     AfterValidator,
@@ -31,8 +32,9 @@ from pydantic import (
 from pydantic_core import core_schema
 
 from netsim import limits
-from netsim.errors import InputWarning, suggest
+from netsim.errors import InputWarning, KeyPath, suggest
 from netsim.files.numbers import number, whole_number
+from netsim.files.units import SHARE, unit_of_key
 
 # The JSON Schema of a number that YAML leaves as a string, such as "3 dB" or "1/4".
 _NUMBER_AS_TEXT = {"type": "string", "pattern": r"^\s*[-+−]?[0-9.]"}
@@ -50,10 +52,20 @@ class _Converter:
 
 
 class Number(_Converter):
-    """A number from `low` to `high` in `unit`, which may be typed as `3 dB`, `1/4` or `1e-3`."""
+    """A number from `low` to `high`, which may be typed as `3 dB`, `1/4` or `1e-3`.
 
-    def __init__(self, low: float, high: float, unit: Any = None) -> None:
+    It may be typed in any unit that converts to the key's own. That is `unit` if given, or else the
+    one that ends the key's name, as in `slot_us`, `speed_kmh` or `wired_mbps`; `netsim.files.units`
+    lists them. Any other key from 0 to 1 is a share, which may be typed as `90%`.
+    """
+
+    def __init__(self, low: float, high: float, unit: str | None = None) -> None:
         self.low, self.high, self.unit = low, high, unit
+
+    def unit_under(self, key: str) -> str | None:
+        """Return the unit of this number as a value of `key`, or None if it has no unit."""
+        is_share = self.low >= 0 and self.high <= 1
+        return self.unit or unit_of_key(key) or (SHARE if is_share else None)
 
     def convert(self, value: Any) -> float:
         """Convert the value without checking its range."""
@@ -62,8 +74,14 @@ class Number(_Converter):
     def read(self, value: Any) -> float:
         converted = self.convert(value)
         if not self.low <= converted <= self.high:
-            raise ValueError(f"is {value}. Use a value from {self.low:,} to {self.high:,}.")
+            unit = f" {self.unit}" if self.unit not in (None, SHARE) else ""
+            raise ValueError(f"is {value}. Use a value from {self.low:,} to {self.high:,}{unit}.")
         return converted
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> Any:
+        for_this_key = copy(self)  # one type may serve several keys
+        for_this_key.unit = self.unit_under(handler.field_name or "")
+        return core_schema.no_info_before_validator_function(for_this_key.read, handler(source))
 
     def __get_pydantic_json_schema__(self, schema: Any, handler: GetJsonSchemaHandler) -> Any:
         return {
@@ -78,7 +96,8 @@ class WholeNumber(Number):
     """An integer from `low` to `high`, which may be typed as `1e6` or `1_000`."""
 
     def convert(self, value: Any) -> int:
-        return whole_number(value)
+        has_unit = self.unit and isinstance(value, str) and value.strip()[-1:].isalpha()
+        return whole_number(number(value, self.unit) if has_unit else value)
 
 
 class NumberOrRandom(Number):
@@ -116,6 +135,20 @@ class Keyword(_Converter):
 
     def __get_pydantic_json_schema__(self, schema: Any, handler: GetJsonSchemaHandler) -> Any:
         return {"enum": list(self.choices)}
+
+
+class ModulationName(Keyword):
+    """The name of a modulation, which may also be typed as `16-QAM`, `qam16` or `4qam`."""
+
+    def read(self, value: Any) -> str:
+        word = re.sub(r"[-_ ]", "", str(value).lower())
+        if not (named := re.fullmatch(r"(\d+)(qam|psk)|(qam|psk)(\d+)", word)):
+            return super().read(value)
+        order, family = named[1] or named[4], named[2] or named[3]
+        name = {"2psk": "bpsk", "4psk": "qpsk", "4qam": "qpsk"}.get(order + family, order + family)
+        if name not in self.choices:  # the nearest spelling would be another modulation
+            raise ValueError(f'cannot be "{value}". Use one of: {", ".join(self.choices)}.')
+        return name
 
 
 class OneOrMore(_Converter):
@@ -167,13 +200,14 @@ def _as_list(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
-def expand_range(value: Any, unit: Any = None) -> list[Any]:
+def expand_range(value: Any, unit: str | None = None) -> list[Any]:
     """Return the values of a range, a list or a single value, as a list.
 
     A range is `{from, to, step}` or the text `from:step:to`, and includes both ends.
     """
     if isinstance(value, str) and value.count(":") == 2:
-        start, step, end = (number(part, unit) for part in value.split(":"))
+        first, stride, last = value.split(":")
+        start, step, end = number(first, unit), _step(stride, unit), number(last, unit)
         values = _range_values(start, end, step)
         if len(values) < 2 or not math.isclose(values[-1], end, abs_tol=1e-9):
             raise ValueError(
@@ -184,12 +218,20 @@ def expand_range(value: Any, unit: Any = None) -> list[Any]:
     if isinstance(value, Mapping):
         if set(value) != {"from", "to", "step"}:
             raise ValueError("needs all three keys of a range, as in {from: 0, to: 10, step: 2}.")
-        return _range_values(*(number(value[key], unit) for key in ("from", "to", "step")))
+        start, end = number(value["from"], unit), number(value["to"], unit)
+        return _range_values(start, end, _step(value["step"], unit))
     if isinstance(value, str) and (pair := re.fullmatch(r"(-?\d+),(\d+)", value.strip())):
         one, two = pair.groups()
         message = f'"{value}" is read as {one}.{two}. For two values, write [{one}, {two}].'
         warnings.warn(message, InputWarning, stacklevel=2)
     return list(_as_list(value))
+
+
+def _step(value: Any, unit: str | None) -> float:
+    """Convert the step of a range. Between powers in dBm it is a ratio, so it cannot be watts."""
+    if unit == "dBm":
+        return number(re.sub("(?i)dbm", "dB", value) if isinstance(value, str) else value, "dB")
+    return number(value, unit)
 
 
 def _range_values(start: float, end: float, step: float) -> list[float]:
@@ -227,9 +269,9 @@ PowerValues = Annotated[
     WithJsonSchema({"anyOf": [_NUMBER, {"type": "array", "items": _NUMBER}, _RANGE]}),
 ]
 Gain = Annotated[float, Number(-200, 100, "dB")]
-Length = Annotated[float, Number(1e-9, 1e9)]
+Length = Annotated[float, Number(1e-9, 1e9, "m")]
 Position = Annotated[
-    tuple[Annotated[float, Number(-1e9, 1e9)], ...], Field(min_length=2, max_length=3)
+    tuple[Annotated[float, Number(-1e9, 1e9, "m")], ...], Field(min_length=2, max_length=3)
 ]
 
 
@@ -262,3 +304,29 @@ class Section(BaseModel):
             known = {field.alias or name for name, field in cls.model_fields.items()}
             return {key: item for key, item in data.items() if item is not None or key not in known}
         return data
+
+
+def _parts_of(annotation: Any) -> Iterator[Any]:
+    """Yield a type, and all the types and converters that are nested in it."""
+    yield annotation
+    for argument in get_args(annotation):
+        yield from _parts_of(argument)
+
+
+def sections_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    """Yield the sections that occur in a field's type, such as in `tuple[FlowSection, ...]`."""
+    for part in _parts_of(annotation):
+        if isinstance(part, type) and issubclass(part, BaseModel):
+            yield part
+
+
+def unit_at(section: type[BaseModel], path: KeyPath) -> str | None:
+    """Return the unit of the key that `path` leads to from `section`, or None if it has none."""
+    for key in map(str, path):
+        if not (field := section.model_fields.get(key)):
+            continue  # an index into a list, or the name of a node
+        for part in (*field.metadata, *_parts_of(field.annotation)):
+            if isinstance(part, Number):
+                return part.unit_under(key)
+        section = next(sections_in(field.annotation), section)
+    return None

@@ -4,12 +4,15 @@ The errors are those of a scenario. The message is a `BadKey`: the path of the k
 text that continues the key's name. A *section* is a group of keys, declared as a pydantic model.
 """
 
-from collections.abc import Iterator
-from typing import Any, get_args
+import re
+from decimal import Decimal
+from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
 from netsim.errors import BadKey, KeyPath, meaning, suggest
+from netsim.files.units import convert, unit_of_key
+from netsim.scenario.fields import sections_in, unit_at
 
 # A valid line for each section, shown when that section is missing or has the wrong form.
 _EXAMPLES = {
@@ -37,6 +40,8 @@ _MISLEADING_KEYS = {
     ),
     "code_rate coderate": '"code.rate"?',
 }
+# Keys that a link may be given for the share of packets that it loses.
+_SHARES_LOST = ("loss", "losses", "loss_rate", "packet_loss", "erasure", "drop", "drop_rate")
 # Our message for each of pydantic's types of error.
 _TYPE_MESSAGES = {
     "model_type": "must be a mapping. Write it as {key: value, …}.",
@@ -56,7 +61,7 @@ def explain_validation_error(error: ValidationError, top: type[BaseModel]) -> Ba
     found = unknown_keys[0] if unknown_keys else errors[0]
     path = tuple(part for part in found["loc"] if part not in _UNION_TAGS)
     if found["type"] == "extra_forbidden":
-        return BadKey(path, f"is not a key. {_suggest_key(path, top)}")
+        return BadKey(path, f"is not a key. {_suggest_key(path, found['input'], top)}")
     return BadKey(path, _describe_problem(path, found["type"], found["msg"], found.get("ctx", {})))
 
 
@@ -89,23 +94,16 @@ def _describe_problem(path: KeyPath, kind: str, message: str, context: dict[str,
     return _TYPE_MESSAGES.get(kind, f"is wrong: {message}.")
 
 
-def sections_in(annotation: Any) -> Iterator[type[BaseModel]]:
-    """Yield the sections that occur in a field's type, such as in `tuple[FlowSection, ...]`."""
-    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        yield annotation
-    for argument in get_args(annotation):
-        yield from sections_in(argument)
-
-
 def _key_types(model: type[BaseModel]) -> dict[str, Any]:
     """Return the type of each of a section's keys, by the name that users write."""
     return {field.alias or name: field.annotation for name, field in model.model_fields.items()}
 
 
-def _suggest_key(path: KeyPath, top: type[BaseModel]) -> str:
+def _suggest_key(path: KeyPath, value: Any, top: type[BaseModel]) -> str:
     """Return a sentence that suggests what to write in place of the unknown key at `path`.
 
-    The key may be a synonym, belong to another section, or be misspelt.
+    The key may be a synonym, name another unit, belong to another section, or be misspelt. `value`
+    is what the user gave it.
     """
     # Walk down to the section that holds the unknown key.
     model = top
@@ -118,6 +116,13 @@ def _suggest_key(path: KeyPath, top: type[BaseModel]) -> str:
     for words, meant in _MISLEADING_KEYS.items():
         if wrong in words.split() or with_section in words.split():
             return f"Did you mean {meant}"
+    if wrong in _SHARES_LOST and "delivery" in _key_types(model):
+        return (
+            'Did you mean "loss_db", the path loss in dB, or "delivery", the share of packets that '
+            "arrive? A link that loses 20% of its packets has delivery: 0.8."
+        )
+    if in_another_unit := _suggest_unit(wrong, value, model):
+        return in_another_unit
     word = meaning(wrong) or wrong  # netsim's own name, if `wrong` is a synonym
     if word in _key_types(model):
         return suggest(wrong, _key_types(model))
@@ -131,3 +136,18 @@ def _suggest_key(path: KeyPath, top: type[BaseModel]) -> str:
     if len(other_places) == 1:
         return f'Did you mean "{other_places[0]}"?'
     return suggest(wrong, _key_types(model))
+
+
+def _suggest_unit(wrong: str, value: Any, section: type[BaseModel]) -> str | None:
+    """Return the cure for a key such as `frequency_ghz`, which `section` has in another unit.
+
+    The cure shows the value with its unit, since renaming the key alone would change its meaning.
+    """
+    stem, typed_unit = wrong.rpartition("_")[0], unit_of_key(wrong)
+    for key in _key_types(section):
+        unit = unit_at(section, (key,))
+        same_stem = stem == (key.rpartition("_")[0] if unit_of_key(key) else key)
+        if same_stem and typed_unit and unit and convert(Decimal(1), typed_unit, unit) is not None:
+            amount = value if re.fullmatch(r"[-+\d.,e]{1,20}", str(value)) else 2
+            return f'Did you mean "{key}"? It takes a unit, as in `{key}: {amount} {typed_unit}`.'
+    return None

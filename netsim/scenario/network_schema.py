@@ -5,11 +5,14 @@ In `Annotated`, converters such as `Number(low, high, unit)` and `Keyword(words)
 text and check it; see `fields`. A *flow* is a stream of packets from one source.
 """
 
+import re
 from typing import Annotated, Any, Self
 
 from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
 from netsim import limits
+from netsim.files.numbers import NUMBER
+from netsim.files.text import quoted
 from netsim.scenario.fields import (
     Gain,
     Keyword,
@@ -102,6 +105,30 @@ class LinkSection(Section):
     """The link's routing metric, which affects only the choice of routes. By default it is 1 +
     g/gain, where g is the gain of the weakest link that the flow cannot avoid. At a fixed rate, a
     route over a link with a given cost is kept at every SNR."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_form(cls, link: Any) -> Any:
+        """Say how to write a link that is typed as text, such as `A-B`, or with a third item."""
+        ends = link.get("between") if isinstance(link, dict) else link
+        if isinstance(ends, str):
+            names = re.split(r"\s*(?:<?-+>?|[–—→↔,]|\s)\s*", ends[:100].strip())
+            a, b = names if len(names) == 2 and all(names) else ("A", "B")
+            raise ValueError(
+                f"is {quoted(ends)}, which is not a pair of nodes. Write [{a}, {b}], or with a "
+                f"gain {{between: [{a}, {b}], gain_db: -3}}."
+            )
+        if isinstance(ends, list) and len(ends) > 2:
+            a, b, third = (str(item)[:60] for item in ends[:3])
+            if len(ends) == 3 and NUMBER.match(third):
+                raise ValueError(
+                    f"has a third item, {third}. Say what it is, as in {{between: [{a}, {b}], "
+                    f"gain_db: {third}}}, or with loss_db, delivery or cost."
+                )
+            raise ValueError(
+                f"has {len(ends)} ends. Write each link, as [{a}, {b}], [{b}, {third}]."
+            )
+        return link
 
     @model_validator(mode="after")
     def _check_ends_and_gain(self) -> Self:

@@ -23,6 +23,7 @@ from netsim.scenario.fields import (
     AxisLimits,
     Keyword,
     Length,
+    ModulationName,
     Number,
     NumberOrRandom,
     OneOrMore,
@@ -42,7 +43,7 @@ _METRICS = (
 BitCount = Annotated[int, WholeNumber(1, limits.CODE_LENGTH)]
 _Count = Annotated[int, WholeNumber(1, 10**15)]
 MODULATIONS = ("bpsk", "qpsk", "16qam", "64qam", "256qam")
-Modulation = Annotated[str, Keyword(MODULATIONS)]
+Modulation = Annotated[str, ModulationName(MODULATIONS)]
 
 
 class OfdmSection(Section):
@@ -332,6 +333,16 @@ class RadioSection(Section):
     """The receivers' noise figure in dB, which is added to the thermal noise of −174 dBm/Hz."""
     antenna_gain_db: Annotated[float, Number(-50, 50, "dBi")] = 0.0
     """The antenna gain in dBi. It applies at both ends of a link, and in all directions."""
+
+    @model_validator(mode="after")
+    def _check_band(self) -> Self:
+        if self.bandwidth_mhz > self.frequency_mhz:
+            raise ValueError(
+                f"has a bandwidth of {self.bandwidth_mhz:g} MHz, above its carrier frequency of "
+                f"{self.frequency_mhz:g} MHz. Give both with their units, as in "
+                "`frequency_mhz: 2.4 GHz` and `bandwidth_mhz: 125 kHz`."
+            )
+        return self
 
     @property
     def noise_dbm(self) -> float:

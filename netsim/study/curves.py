@@ -18,7 +18,7 @@ from typing import Any
 from netsim import limits
 from netsim.errors import BadKey, InputWarning, KeyPath, dotted
 from netsim.files.numbers import number
-from netsim.scenario.fields import expand_range
+from netsim.scenario.fields import expand_range, unit_at
 from netsim.scenario.tree import Tree, assign, given_keys, merge, normalise_tree, split_key
 from netsim.study.relevance import unmet_need
 from netsim.study.scenario import Scenario
@@ -130,7 +130,8 @@ def _sweep(tree: Tree) -> dict[str, list[Any]]:
         if split_key(key)[0] in _WHOLE_RUN:
             raise BadKey(("sweep", key), "holds for all curves, and cannot be swept. Remove it.")
         try:
-            sweep[key] = [] if values is None else expand_range(normalise_tree(values, ("range",)))
+            given = [] if values is None else normalise_tree(values, ("range",))
+            sweep[key] = expand_range(given, unit_at(Scenario, split_key(key)))
         except BadKey:
             raise
         except ValueError as error:
@@ -144,7 +145,7 @@ def _curve(entry: str, swept: dict[str, Any], tree: Tree, folder: Path) -> Curve
     """Check one curve's keys, and give the curve its label."""
     scenario = Scenario(**tree)
     scenario._folder = folder
-    swept = {key: _label_value(value) for key, value in swept.items()}
+    swept = {key: _label_value(key, value) for key, value in swept.items()}
     # A label shows only the last name of each swept key, with any list indices that follow it,
     # unless two of those would be equal. So `decoder.iterations` becomes `iterations`.
     short = [re.sub(r"^.*?\.(?=[^.]+(\.\d+)*$)", "", key) for key in swept]
@@ -154,17 +155,15 @@ def _curve(entry: str, swept: dict[str, Any], tree: Tree, folder: Path) -> Curve
     return Curve(label, entry or scenario.protocol.kind, swept, scenario)
 
 
-def _label_value(value: Any) -> Any:
-    """Return a swept value as a number if it is one, and otherwise as short text."""
+def _label_value(key: str, value: Any) -> Any:
+    """Return a swept value as a number in its key's unit if it is one, or else as short text."""
     if isinstance(value, list | dict):
         return json.dumps(value, ensure_ascii=False, default=str).replace('"', "")
-    for unit in ("dB", "deg", "s", "dBm", "dBi", "MHz"):
-        try:
-            amount = number(value, unit)
-        except ValueError:
-            continue
-        return int(amount) if amount.is_integer() else amount
-    return str(value)
+    try:
+        amount = number(value, unit_at(Scenario, split_key(key)))
+    except ValueError:
+        return str(value)
+    return int(amount) if amount.is_integer() else amount
 
 
 def _warn_of_unused_keys(

@@ -154,7 +154,7 @@ def test_a_radio_gives_the_results_of_the_same_received_snrs(kind):
         ({}, 'no loss between "A" and "B", which radio needs. Give the link a loss_db'),
         ({"snr": {"esn0_db": 3}}, "snr follows from radio"),
         ({"radio": None}, "or `radio: {power_dbm: 20}`"),
-        ({"radio": {"power_dbm": "3 W"}}, "Give it in dBm"),
+        ({"radio": {"power_dbm": "3 dB"}}, "Give it in dBm"),
         ({"traffic": {"load": 0.1, "load_mbps": 1}}, "load_mbps is given beside load"),
         ({"topology": {"links": [{"from": "A", "loss_db": 3}]}}, "needs its two ends"),
         (
