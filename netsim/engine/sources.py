@@ -71,12 +71,11 @@ class Sources:
                 f'A process asks for "{flow}", which is not a flow. {suggest(flow, self.flows)}'
             )
         number = self._made[flow]
-        cycle = number // self.compiled_plan.plan.packets
-        if cycle > self._closed + 1:
+        packets = len(self._registers[flow])
+        if number // packets > self._closed + 1:
             raise InputError(
-                f"A process takes more packets of {flow} than the "
-                f"{self.compiled_plan.plan.packets} a cycle that its plan says. "
-                "Give the Plan `packets`."
+                f"A process takes more packets of {flow} than the {packets} a cycle that its plan "
+                "says. Give the Plan `packets`."
             )
         word = self.make(self.flows[flow], number)
         self._truth[flow, number] = word.payload
@@ -105,17 +104,20 @@ class Sources:
         `number` is the packet's index within the cycle. If it is None, packets come in order.
         """
         if number is None:
-            number = self._given[cycle, flow, destination] % self.compiled_plan.plan.packets
+            number = self._given[cycle, flow, destination] % len(self._registers[flow])
             self._given[cycle, flow, destination] += 1
         self._deliveries[cycle, self._registers[flow][number], destination] = delivery
 
     def close(self, cycle: int) -> None:
-        """Score the packets that were due in a finished cycle. Those not delivered are lost."""
+        """Score the packets that were due in a finished cycle. Those not delivered are lost.
+
+        Each register has its own lag, so a packet may overtake those that were sent before it.
+        """
         lags = self.compiled_plan.verification.lags
-        packets = self.compiled_plan.plan.packets
         end_time = (cycle + 1) * self.compiled_plan.starts[-1]
         oldest_cycle = cycle - max(lags.values())
         for flow in self.flows.values():
+            packets = len(self._registers[flow.name])
             for index, name in enumerate(self._registers[flow.name]):
                 for end in flow.destinations:
                     number = (cycle - lags[name, end]) * packets + index

@@ -20,7 +20,7 @@ from netsim.campaign.point import Experiment
 from netsim.errors import Unfit
 from netsim.link.prediction.information import GAUSSIAN, Reals
 from netsim.link.prediction.mcs_selection import McsSelection
-from netsim.methods.ideal_delivery import IdealDelivery
+from netsim.methods.ideal_delivery import IdealDelivery, packets_by_sub_flow
 from netsim.methods.setup import MethodSetup
 from netsim.plan.steps import Listen, Plan
 from netsim.planner.adaptive import with_fitted_formats
@@ -87,12 +87,12 @@ class Capacity(Experiment):
         # drawn at random. Otherwise the links' delivery ratios simply multiply.
         erasures = network.lossy and any(len(each) > 1 for each in network.stations.values())
         delivery = cache(lambda: IdealDelivery(protocol, esn0_db, erasures))  # drawn only if needed
-        hops = [] if erasures else list_hops(dict(protocol.routes))
+        hops = [] if erasures else list_hops(protocol.sub_flow_routes)
         not_erased = delivery_ratios(network, hops, protocol.plan)
 
         def evaluate(lengths: Reals, long_enough: bool = False) -> _Throughputs:
             """Evaluate these slot lengths. With `long_enough`, only erasures lose packets."""
-            shares = {}  # the fraction of packets delivered, by flow and destination
+            shares = {}  # the fraction of packets delivered, by sub-flow and destination
             if erasures or not long_enough:
                 tried = lengths * (_AMPLE if long_enough else 1)
                 # The hops of `protocol.broadcast: ideal` never fail, but only at the planned
@@ -101,10 +101,10 @@ class Capacity(Experiment):
             slots = zip(lengths.tolist(), protocol.plan.slots, strict=True)
             symbols = sum(physical.slot_length(length, slot.receives) for length, slot in slots)
             throughputs: dict[str, float] = defaultdict(float)
-            for flow in network.flows:
+            for flow, packets in packets_by_sub_flow(protocol).items():
                 for end in flow.destinations:
                     throughput = shares.get((flow, end), 1) * not_erased.get((flow, end), 1)
-                    throughput *= physical.code.k * protocol.plan.packets / symbols
+                    throughput *= physical.code.k * packets / symbols
                     throughputs["total"] += throughput / len(flow.destinations)
                     throughputs[flow_scope(flow.source, end)] += throughput
             return _Throughputs(throughputs, symbols)

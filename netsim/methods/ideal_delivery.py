@@ -28,7 +28,7 @@ from netsim.topology.network import Flow
 from phy.arrays import Mask
 
 DeliveryRatios = dict[tuple[Flow, str], float]
-"""For each flow and destination, the fraction of the packets that arrive."""
+"""For each sub-flow (see `packets_by_sub_flow`) and destination, the fraction that arrives."""
 
 _MOST_DRAWS, _FEWEST_DRAWS = 2**16, 2**8
 _HELD_GAINS = 2**22
@@ -37,6 +37,14 @@ _CARRIERS = 32
 """The number of carriers that are sampled from an OFDM frame."""
 _MOST_SYMBOLS = 512
 """The most symbols drawn for a frame, under fading that changes with each symbol."""
+
+
+def packets_by_sub_flow(protocol: Protocol) -> dict[Flow, int]:
+    """Return the packets of each sub-flow in a cycle. A sub-flow is the part of a flow that takes
+    one route, and stands as a flow under the name of its first packet."""
+    if not protocol.sub_flows:  # the protocol has no routes
+        return {flow: protocol.plan.packets_of(flow.name) for flow in protocol.network.flows}
+    return {each.as_flow: len(each.registers) for each in protocol.sub_flows}
 
 
 class _Reception(NamedTuple):
@@ -91,7 +99,8 @@ class IdealDelivery:
             for index, slot in enumerate(protocol.plan.slots)
             for receive in slot.receives
         }
-        self._copies = {flow: self._copies_of(flow) for flow in network.flows}
+        self._routes = protocol.sub_flow_routes
+        self._copies = {flow: self._copies_of(flow) for flow in packets_by_sub_flow(protocol)}
 
     def shares(self, lengths: Sequence[float], free_broadcast: bool) -> DeliveryRatios:
         """Return the fraction of each flow's packets that reach each destination.
@@ -156,14 +165,14 @@ class IdealDelivery:
     def _receptions_of(self, flow: Flow) -> list[_Reception]:
         """Return the receptions that can bring a flow's packet on, nearest to its source first."""
         protocol = self._protocol
-        route = protocol.routes.get(flow)
+        route = self._routes.get(flow)
         hops = {(sender, end) for sender, ends in (route or {}).items() for end in ends}
         on_route = {end for _, end in hops} | {flow.source}
         combines = protocol.settings.combining != "none"
         heard = []
         for slot, receive in self._sinrs:
             for sender in receive.senders:
-                carries_flow = flow.name in protocol.verification.carries[slot, sender]
+                carries_flow = flow.name in protocol.verification.packets_in[slot, sender]
                 if not carries_flow or receive.station == flow.source:
                     continue
                 is_hop = (sender, receive.station) in hops

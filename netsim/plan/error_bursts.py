@@ -26,8 +26,9 @@ def longest_bursts(
 ) -> dict[FlowDestination | None, float]:
     """Return the longest error burst, in packets, at each destination of each flow.
 
-    The entry for None covers all destinations together. One error is put into each reception of the
-    first cycle, and followed symbolically. All bursts are infinite if an error never dies out.
+    A key is a flow's name with a destination, or None for all of them together. One error is put
+    into each reception of the first cycle, and followed symbolically. All bursts are infinite if an
+    error never dies out.
 
     With `by_link`, all receptions over one link fail together, as in a deep block fade. `omitted`
     holds the operations that undo an XOR whose sender leaves out the packets that it did not
@@ -44,6 +45,7 @@ def longest_bursts(
     registers = SymbolicRegisters(plan, omitted)
     # For each destination, the number of packets that each cause has spoilt.
     spoilt: dict[FlowDestination | None, Counter[object]] = defaultdict(Counter)
+    flow_of = {name: flow.name for flow in flows for name in plan.registers(flow.name)}
     # The cycles go well past the warm-up, by when an error that can die out has done so.
     for cycle in range(2 * verification.warm_up + 8):
         # The sources take new packets, without errors. Errors are put in only during cycle 0.
@@ -51,10 +53,11 @@ def longest_bursts(
             for name in plan.registers(flow.name):
                 registers.words[name, flow.source] = 0
         registers.play_cycle(None if cycle else lambda slot, step: bits[slot, step.station])
-        for end in verification.lags:
-            blamed = {cause for bit in set_bits(registers.words[end]) for cause in causes[bit]}
+        for name, end in verification.lags:
+            errors = set_bits(registers.words[name, end])
+            blamed = {cause for bit in errors for cause in causes[bit]}
             if blamed and cycle > verification.warm_up + 3:  # the error is taken to circulate
                 return dict.fromkeys([None, *verification.lags], math.inf)
-            spoilt[end].update(blamed)
+            spoilt[flow_of[name], end].update(blamed)
             spoilt[None].update(blamed)
     return {end: max(counts.values(), default=1) for end, counts in spoilt.items()}

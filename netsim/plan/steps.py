@@ -13,7 +13,8 @@ writes there.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 from netsim.link.format import Format
 from netsim.stable_hash import tagged
@@ -171,6 +172,24 @@ class Slot:
     """The length of the slot's frames in symbols, if it is not that of the longest format."""
 
 
+@tagged("sub-flow")
+@dataclass(frozen=True)
+class SubFlow:
+    """Those of a flow's packets in a cycle that take the same route, in the same kinds of frame."""
+
+    flow: str
+    """The name of the flow."""
+    route: tuple[tuple[str, tuple[str, ...]], ...]
+    """Each station that sends the packets, parents first, with its next hops."""
+    registers: tuple[str, ...]
+    """The register of each packet. The first also serves as the name of the sub-flow."""
+
+
+def packet_register(flow: str, index: int) -> str:
+    """Return the register of a flow's packet number `index` in a cycle, counted from 0."""
+    return f"{flow}/{index + 1}" if index else flow
+
+
 @tagged("plan")
 @dataclass(frozen=True)
 class Plan:
@@ -179,15 +198,35 @@ class Plan:
     slots: tuple[Slot, ...]
     packets: int = 1
     """The number of packets of each flow in a cycle. The packets of the flow "A->B" have the
-    registers "A->B", "A->B/2", "A->B/3" and so on."""
+    registers "A->B", "A->B/2", "A->B/3" and so on. With `sub_flows`, it is only the rounded mean
+    over the flows."""
     lag: int | None = None
     """If given, the plan is only a timetable for a protocol's own `process`, which delivers each
     packet this many cycles after the source took it. A Send's `xor` then names the flows that it
     serves."""
+    sub_flows: tuple[SubFlow, ...] = ()
+    """If given, how many packets each flow has in a cycle, and which routes they take."""
+
+    def with_sub_flows(self, sub_flows: tuple[SubFlow, ...]) -> "Plan":
+        """Return the plan with these `sub_flows`, and with `packets` set to their mean."""
+        packets = sum(len(each.registers) for each in sub_flows)
+        flows = len({each.flow for each in sub_flows})
+        return replace(self, sub_flows=sub_flows, packets=round(packets / flows))
 
     def registers(self, flow: str) -> list[str]:
         """Return the names of the registers that hold a flow's packets in one cycle."""
-        return [flow, *(f"{flow}/{number}" for number in range(2, self.packets + 1))]
+        return [packet_register(flow, index) for index in range(self.packets_of(flow))]
+
+    def packets_of(self, flow: str) -> int:
+        """Return the number of a flow's packets in one cycle."""
+        return self._packets_by_flow.get(flow, self.packets)
+
+    @cached_property
+    def _packets_by_flow(self) -> dict[str, int]:
+        counts: dict[str, int] = {}
+        for each in self.sub_flows:
+            counts[each.flow] = counts.get(each.flow, 0) + len(each.registers)
+        return counts
 
     def steps(self) -> Iterator[tuple[int, Send | Receive]]:
         """Yield each step with the index of its slot, in the order in which they take effect."""

@@ -50,7 +50,10 @@ class PlanVerification:
     """For each slot, station and packet register in which the station recovers that flow's packet:
     the packet's age in cycles."""
     amplifying: frozenset[tuple[str, str]] = frozenset()
-    """Each pair of a flow's name and a station that amplifies the flow instead of decoding it."""
+    """Each pair of a packet's register and a station that amplifies it instead of decoding it."""
+    packets_in: dict[tuple[int, str], tuple[str, ...]] = field(default_factory=dict)
+    """For each slot and sender, the registers of the packets that are mixed into its frame. They
+    are the names in `carries` if each flow has one packet in a cycle."""
 
     @property
     def warm_up(self) -> int:
@@ -75,21 +78,25 @@ def verify_plan(plan: Plan, network: Network) -> PlanVerification:
     flows = [replace(f, name=name) for f in network.flows for name in plan.registers(f.name)]
     registers = SymbolicRegisters(plan)
     lags, cycle = _find_lags(plan, flows, registers)
-    names = [flow.name for flow in network.flows for _ in range(plan.packets)]
+    flow_of = {name: flow.name for flow in network.flows for name in plan.registers(flow.name)}
 
     def single_packet(word: int) -> tuple[str, int] | None:
         """Return the register name and age in cycles of a word's packet, if it has only one."""
         made_in, index = divmod(word.bit_length() - 1, len(flows))
         return (flows[index].name, cycle - made_in) if word.bit_count() == 1 else None
 
-    def flows_in(word: int) -> tuple[str, ...]:
-        """Return the names of the flows that have a packet in a word, each name once."""
+    def registers_in(word: int) -> tuple[str, ...]:
+        """Return the registers of the packets in a word, each name once."""
         indices = sorted(bit % len(flows) for bit in set_bits(word))
-        return tuple(dict.fromkeys(names[index] for index in indices))
+        return tuple(dict.fromkeys(flows[index].name for index in indices))
 
     # For each slot and sender, one word with all the packets in its signal.
     mixed = {key: reduce(or_, frame.values(), 0) for key, frame in registers.frames.items()}
-    carries = {key: flows_in(word) for key, word in mixed.items()}
+    packets_in = {key: registers_in(word) for key, word in mixed.items()}
+    carries = {
+        key: tuple(dict.fromkeys(flow_of[name] for name in names))
+        for key, names in packets_in.items()
+    }
     written = {key: single_packet(word) for key, word in registers.written.items()}
     if any(-1 in ages for ages in registers.ages.values()):
         # An age of −1 marks a register that never held the packet.
@@ -113,8 +120,9 @@ def verify_plan(plan: Plan, network: Network) -> PlanVerification:
         amplifying=frozenset(
             (name, station)
             for slot, station in registers.amplified
-            for name in carries[slot, station]
+            for name in packets_in[slot, station]
         ),
+        packets_in=packets_in,
     )
 
 
@@ -171,8 +179,9 @@ def _verify_timetable(plan: Plan, network: Network, lag: int) -> PlanVerificatio
     ends = [
         (n, end) for f in network.flows for n in plan.registers(f.name) for end in f.destinations
     ]
+    relays, last_hops = _relays_and_last_hops(plan, network, carries)
     return PlanVerification(
-        dict.fromkeys(ends, lag), carries, *_relays_and_last_hops(plan, network, carries)
+        dict.fromkeys(ends, lag), carries, relays, last_hops, packets_in=carries
     )
 
 

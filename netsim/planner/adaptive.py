@@ -40,6 +40,7 @@ from netsim.planner.scheduling.packing import SlotPacking
 from netsim.planner.search import Draft, GreedySearch, groups_for
 from netsim.planner.slots.adaptive import slot_model_for
 from netsim.planner.trials import plan_with_trials
+from netsim.planner.weights import routes_by_packet, with_weighted_packets
 from netsim.topology.network import Flow
 from netsim.topology.routes import HopCost, Route
 
@@ -121,7 +122,8 @@ def _propose_plan(
 
     def proposal(routes: Routes, planned: Coding) -> _Proposal:
         along = airtime_along(routes, planned)
-        search = _LeastAirtime(list_hops(routes), along, options)
+        hops = list_hops(routes_by_packet(routes) if options.weighted else routes)
+        search = _LeastAirtime(hops, along, options)
         draft = search.best(planned)
         return _Proposal(search.cost(draft), routes, draft.schedule, along.diversity)
 
@@ -141,7 +143,8 @@ def _propose_plan(
     assert best is not None
     airtime.diversity = best.diversity
     model = slot_model_for(airtime)
-    return best.routes, ordered_plan([model.formatted(slot) for slot in best.packing.slots])
+    plan = ordered_plan([model.formatted(slot) for slot in best.packing.slots])
+    return best.routes, with_weighted_packets(plan, best.routes) if options.weighted else plan
 
 
 def _candidate_routes(

@@ -40,6 +40,7 @@ from netsim.planner.scheduling.conflict_graph import ConflictGraph, ReceivedPowe
 from netsim.planner.scheduling.ordering import ordered_plan
 from netsim.planner.search import Draft, GreedySearch, groups_for
 from netsim.planner.slots.fixed_rate import FixedRateSlots
+from netsim.planner.weights import routes_by_packet, with_weighted_packets
 from netsim.topology.network import Flow, Network
 from netsim.topology.routes import Route
 
@@ -72,11 +73,11 @@ def needed_margins(
 def plan_routes(
     routes: dict[Flow, Route], model: FixedRateSlots, coding: Coding, options: PlannerOptions
 ) -> Plan:
-    """Return a plan with few slots that carries one packet of each flow along its route.
+    """Return a plan with few slots that carries each flow along its route.
 
     Coding spreads errors, so it is used only where the cycle would be longer without it.
     """
-    hops = list_hops(routes)
+    hops = list_hops(routes_by_packet(routes) if options.weighted else routes)
     search = _FewestSlots(hops, model, options)
     # Search with this kind of coding, and with each simpler kind down to plain routing.
     drafts = [search.best(each) for each in coding.with_simpler]
@@ -88,7 +89,8 @@ def plan_routes(
     for group, slot in zip(groups, colouring.tolist(), strict=True):
         by_slot[slot].append(group)
     merged = map(TransmissionGroup.together, by_slot.values())
-    return ordered_plan([Slot(tuple(each.sends), tuple(each.receives)) for each in merged])
+    plan = ordered_plan([Slot(tuple(each.sends), tuple(each.receives)) for each in merged])
+    return with_weighted_packets(plan, routes) if options.weighted else plan
 
 
 def _amplified(groups: list[TransmissionGroup], hops: list[Hop]) -> list[TransmissionGroup]:

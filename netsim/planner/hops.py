@@ -55,6 +55,8 @@ class PlannerOptions(NamedTuple):
     broken_blocks: bool = False
     """Whether a timing offset makes Alamouti blocks straddle two fades. An amplifying relay would
     scale the two halves of a block differently, which none of the combiners can undo."""
+    weighted: bool = False
+    """Whether a cycle has packets in the ratio of the flows' weights, or one of each flow."""
 
 
 @dataclass(frozen=True)

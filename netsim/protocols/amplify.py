@@ -25,7 +25,11 @@ class Amplify(Routing):
     # It may be given routes with fewer hops, and has no scheme for the default flows of the
     # topology `multi_way`.
     declared_capabilities = Capabilities(
-        coding=Coding.ANALOGUE, accepts_routes=True, may_superpose=True, on_multi_way="unfit"
+        coding=Coding.ANALOGUE,
+        accepts_routes=True,
+        plays_any_plan=True,
+        may_superpose=True,
+        on_multi_way="unfit",
     )
 
     def make_plan(self) -> Plan:

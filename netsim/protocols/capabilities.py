@@ -29,6 +29,9 @@ class Capabilities:
     accepts_routes: bool = False
     """Whether the protocol uses the routes in `network.routes`, so that the study may offer it
     routes with fewer hops."""
+    plays_any_plan: bool = False
+    """Whether the protocol runs the planner's plan as it comes, so that a flow may have several
+    packets in a cycle, and several routes. Otherwise each flow has one packet and one route."""
     may_superpose: bool = False
     """Whether a station may be asked to receive two simultaneous frames."""
     on_multi_way: Literal["own_plan", "variant", "unfit"] = "own_plan"
@@ -49,7 +52,8 @@ def capabilities_of(protocol_class: type) -> Capabilities:
 
     - `process`: the stations may depart from the plan.
     - `make_plan` or `process`: the plan is played as it stands, and any key may be read, unless the
-      class also sets `coding` (it then only adjusts the planner's plan) or `reads`.
+      class also sets `coding` (it then only adjusts the planner's plan) or `reads`. Either way, the
+      planner gives each flow one packet and one route.
     - `find_routes`: the protocol chooses its own routes.
     - `__init__`: the constructor plans.
     - `coding` or `hop_by_hop`: these values are taken as they are.
@@ -75,6 +79,8 @@ def capabilities_of(protocol_class: type) -> Capabilities:
             plans_in_constructor=record.plans_in_constructor or "__init__" in defined,
         )
         acts_in_own_way = "make_plan" in defined or "process" in defined
+        if acts_in_own_way and issubclass(derived, base):
+            record = replace(record, plays_any_plan=False)
         if acts_in_own_way and issubclass(derived, base) and not _sets_coding(derived):
             record = replace(record, hop_by_hop=False, may_read_any_key=True)
         if "reads" in defined:

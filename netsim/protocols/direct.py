@@ -19,7 +19,7 @@ class Direct(Routing):
     # The optional scenario keys that this protocol uses. netsim warns if another one is set.
     reads = COMBINING_KEYS
     # Under `traffic`, each hop is served from its own queue.
-    declared_capabilities = Capabilities(hop_by_hop=True)
+    declared_capabilities = Capabilities(hop_by_hop=True, plays_any_plan=True)
 
     def find_routes(self, hop_cost: HopCost | None = None) -> dict[Flow, Route]:
         """Return a one-hop route for each flow. Raise Unfit if a destination is out of reach."""

@@ -32,6 +32,7 @@ class Plnc(Routing):
         coding=Coding.SUPERPOSED,
         hop_by_hop=True,
         accepts_routes=True,
+        plays_any_plan=True,
         may_superpose=True,
         on_multi_way="unfit",
     )
@@ -51,20 +52,20 @@ class Plnc(Routing):
         traffic = self.traffic
         if not traffic or traffic.access != "tdma":
             return plan
-        cycle_to_beat: float = sum(self.slot_symbols(plan))
+        time_to_beat = self._symbols_per_packet(plan)
         if traffic.retries:
             # A pipeline can hardly use retries, so take it only if the queues would overflow.
             worst_hop, worst_route = self._delivery_ratios()
-            load = max(flow.load or traffic.load or 0 for flow in self.network.flows)
-            # The packets that the busiest flow offers in a cycle, which carries one of them.
-            utilisation = load * cycle_to_beat / self.physical.time_unit
+            load = max(flow.offered_load(traffic.load) / flow.weight for flow in self.network.flows)
+            # The packets that the busiest flow offers in the time in which one of them is carried.
+            utilisation = load * time_to_beat / self.physical.time_unit
             if traffic.arrivals == "saturated" or utilisation < _HIGHEST_UTILISATION * worst_hop:
                 return plan
             # In a pipeline, a packet depends on each link about twice, and any loss is final.
-            cycle_to_beat *= worst_route**2 / worst_hop
+            time_to_beat *= worst_route**2 / worst_hop
         routes, pipelined = self.search(superposed_chains=True)
         serves_fewer_flows = routes.keys() < self.routes.keys()
-        if serves_fewer_flows or sum(self.slot_symbols(pipelined)) >= cycle_to_beat:
+        if serves_fewer_flows or self._symbols_per_packet(pipelined) >= time_to_beat:
             return plan
         self.hop_by_hop, self.routes = False, routes
         return pipelined
@@ -79,6 +80,11 @@ class Plnc(Routing):
                 "on their last hop are sent again."
             )
         return remarks
+
+    def _symbols_per_packet(self, plan: Plan) -> float:
+        """Return the symbols in which `plan` carries one packet of a flow of weight 1."""
+        flow = next(iter(self.routes), self.network.flows[0])
+        return sum(self.slot_symbols(plan)) * flow.weight / plan.packets_of(flow.name)
 
     def _delivery_ratios(self) -> tuple[float, float]:
         """Return the packet delivery ratios of the worst hop and the worst route, with no retry."""

@@ -29,7 +29,7 @@ from netsim.protocols.capabilities import Capabilities, capabilities_of
 from netsim.scenario import schema
 from netsim.scenario.part import Configurable
 from netsim.topology.network import Flow, Network, flow_scope
-from netsim.topology.routes import Route
+from netsim.topology.routes import Route, RoutedPackets
 
 # These modules need numba or scipy. Checking a scenario imports this file and must not wait for
 # them, so they are imported here for their types only, and in the methods that run them.
@@ -70,7 +70,8 @@ class Protocol(Configurable, ABC):
     plan: Plan
     """The slots of one cycle."""
     routes: Mapping[Flow, Route] = MappingProxyType({})
-    """The route of each flow that is served. Empty for a protocol that has no routes."""
+    """The route of each flow that is served, or its main one if `sub_flows` has several. Empty for
+    a protocol that has no routes."""
     unserved: tuple[Flow, ...]
     """The flows that no format can carry. They are left out of `network`."""
     verification: PlanVerification
@@ -237,6 +238,28 @@ class Protocol(Configurable, ABC):
 
     # What follows from the plan. A scope names a row of the results: "total", a flow or a node.
 
+    @cached_property
+    def sub_flows(self) -> list[RoutedPackets]:
+        """The packets of a cycle, grouped by their flow and the way that they take.
+
+        The list is empty for a protocol that has no routes.
+        """
+        if not self.plan.sub_flows:
+            return [
+                RoutedPackets(flow, route, tuple(self.plan.registers(flow.name)))
+                for flow, route in self.routes.items()
+            ]
+        flows = {flow.name: flow for flow in self.network.flows}
+        return [
+            RoutedPackets(flows[each.flow], dict(each.route), each.registers)
+            for each in self.plan.sub_flows
+        ]
+
+    @property
+    def sub_flow_routes(self) -> dict[Flow, Route]:
+        """The route of each sub-flow, which stands as a flow under the name of its first packet."""
+        return {each.as_flow: each.route for each in self.sub_flows}
+
     @property
     def coherence_slots(self) -> Fraction:
         """The coherence time of block fading, in slots: the time for one packet of each flow."""
@@ -256,13 +279,11 @@ class Protocol(Configurable, ABC):
         by_link = fading.kind != "none" and fading.coherence == "cycle"
         omitted = self.compiled_plan.omitted
         bursts = longest_bursts(self.plan, flows, self.verification, omitted, by_link)
-        # `bursts` is keyed by (packet register, destination), and by None for all together.
+        # `bursts` is keyed by (flow's name, destination), and by None for all together.
         scopes: dict[str, float] = defaultdict(float, total=bursts[None])
         for flow in flows:
             for end in flow.destinations:
-                scopes[flow_scope(flow.source, end)] += sum(
-                    bursts[name, end] for name in self.plan.registers(flow.name)
-                )
+                scopes[flow_scope(flow.source, end)] += bursts[flow.name, end]
         # One deep fade may spoil all of a node's receptions in a cycle, and noise only one.
         receptions = Counter(step.station for step in self.plan.receives())
         nodes = {f"node:{name}": count if by_link else 1 for name, count in receptions.items()}

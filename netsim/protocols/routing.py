@@ -39,7 +39,7 @@ class Routing(Protocol):
     reads: ClassVar[str | None] = f"{RELAYING_KEYS} protocol.relay_symbols"
     # Packets may queue at every relay, and the routes may be replaced by ones with fewer hops.
     declared_capabilities = Capabilities(
-        hop_by_hop=True, accepts_routes=True, on_multi_way="variant"
+        hop_by_hop=True, accepts_routes=True, plays_any_plan=True, on_multi_way="variant"
     )
     multi_way_variant: ClassVar[type[MultiWay]] = MultiWayRouting
     """The class that runs on the topology `multi_way`, if the capabilities ask for a variant."""
@@ -115,6 +115,7 @@ class Routing(Protocol):
             opportunistic=opportunistic,
             # Whether a timing offset makes Alamouti blocks straddle two fades.
             broken_blocks=self.physical.front_end.breaks_blocks,
+            weighted=self.capabilities.plays_any_plan,
         )
         if self.airtime:  # that is, under link adaptation
             self.slot_model = slot_model_for(self.airtime)

@@ -22,7 +22,11 @@ class Xor(Routing):
     # Packets may queue at every relay, and the routes may be replaced by ones with fewer hops. On
     # the topology `multi_way` with its default flows, `multi_way_variant` runs instead.
     declared_capabilities = Capabilities(
-        coding=Coding.XOR, hop_by_hop=True, accepts_routes=True, on_multi_way="variant"
+        coding=Coding.XOR,
+        hop_by_hop=True,
+        accepts_routes=True,
+        plays_any_plan=True,
+        on_multi_way="variant",
     )
     multi_way_variant = MultiWayXor
 

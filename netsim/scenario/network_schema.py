@@ -216,6 +216,9 @@ class FlowSection(Section):
     """
     load: Annotated[float, Number(1e-5, 100)] | None = None
     """This flow's offered load in packets per slot, instead of `traffic.load`."""
+    weight: Annotated[float, Number(1e-3, 1e3)] = 1.0
+    """This flow's share of the traffic. The schedule carries the flows at rates in the ratio of
+    their weights, and the weight multiplies `traffic.load`."""
     pairs: Annotated[int, WholeNumber(1, limits.FLOWS // 2)] | None = None
     """Instead of `from` and `to`: the number of random pairs of nodes to draw. Each pair gets a
     flow in each direction."""

@@ -52,7 +52,7 @@ def with_best_members(network: Network, build: Callable[[Network], Protocol]) ->
 
 
 def _ranking(protocol: Protocol) -> tuple[int, float]:
-    """Return the number of flows served, and an estimate of each flow's packets per symbol."""
+    """Return the number of flows served, and an estimate of their packets per symbol."""
     network, plan = protocol.network, protocol.plan
     if not plan.slots:
         return 0, 0.0
@@ -60,4 +60,5 @@ def _ranking(protocol: Protocol) -> tuple[int, float]:
         math.prod(network.delivery(sender, step.station) for sender in step.senders)
         for step in plan.receives()
     )
-    return len(network.flows), delivery * plan.packets / sum(protocol.compiled_plan.slot_symbols)
+    packets = sum(plan.packets_of(flow.name) for flow in network.flows)
+    return len(network.flows), delivery * packets / sum(protocol.compiled_plan.slot_symbols)

@@ -121,8 +121,12 @@ def _needed_receptions(
 
 def _ranking(protocol: Protocol) -> tuple[float, int]:
     """Return each flow's packets per symbol if no decoding fails, and minus the number of hops."""
-    routes, plan = dict(protocol.routes), protocol.plan
-    shares = delivery_ratios(protocol.network, list_hops(routes), plan)
-    delivered = fmean(shares[flow, end] for flow in routes for end in flow.destinations)
-    packets_per_symbol = delivered * plan.packets / sum(protocol.compiled_plan.slot_symbols)
-    return packets_per_symbol, -hop_count(routes)
+    shares = delivery_ratios(protocol.network, list_hops(protocol.sub_flow_routes), protocol.plan)
+    ends = [(each, end) for each in protocol.sub_flows for end in each.flow.destinations]
+    delivered = fmean(
+        [shares[each.as_flow, end] for each, end in ends],
+        weights=[len(each.registers) for each, _ in ends],
+    )
+    packets = sum(len(each.registers) for each in protocol.sub_flows) / len(protocol.routes)
+    packets_per_symbol = delivered * packets / sum(protocol.compiled_plan.slot_symbols)
+    return packets_per_symbol, -hop_count(dict(protocol.routes))

@@ -14,6 +14,7 @@ import numpy as np
 
 from netsim.link.prediction.noiseless import decodable_bits, decodes_without_noise
 from netsim.plan.steps import Listen, Repair
+from netsim.planner.weights import MOST_PACKETS, RATIO_TOLERANCE, ratio_error
 from netsim.protocols.protocol import Protocol
 from netsim.study.model import Model
 from phy.channel.tdl import profile_taps
@@ -30,8 +31,24 @@ def scenario_warnings(model: Model, protocol: Protocol, esn0_db: float) -> Itera
         yield from _weak_link(protocol, esn0_db + model.eb_over_es_db)
     yield from _hidden_interference(model, protocol, 10 ** (-esn0_db / 10))
     yield from _long_multipath(model)
+    yield from _unmet_weights(protocol)
     if model.method.runs_decoders:
         yield from _undecodable_formats(protocol)
+
+
+def _unmet_weights(protocol: Protocol) -> Iterator[str]:
+    """Warn if saturated flows will not be carried in the ratio of their weights."""
+    flows, traffic = protocol.network.flows, protocol.traffic
+    if len({flow.weight for flow in flows}) < 2 or (traffic and traffic.arrivals != "saturated"):
+        return
+    unmet = "the flows are not carried in the ratio of their weights"
+    if traffic and traffic.access != "tdma":
+        yield f"{unmet}, since {traffic.access} follows no schedule. Use tdma, or give them loads."
+    elif ratio_error(flows, [protocol.plan.packets_of(f.name) for f in flows]) > RATIO_TOLERANCE:
+        if protocol.capabilities.plays_any_plan:
+            yield f"{unmet}: a cycle has 1 to {MOST_PACKETS} packets of each. Make them closer."
+        else:
+            yield f"{unmet}: {protocol.settings.kind} sends as many packets of each here."
 
 
 def _long_multipath(model: Model) -> Iterator[str]:

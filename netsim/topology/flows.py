@@ -29,7 +29,7 @@ def make_flows(
             name = f"{source}->{','.join(ends)}"
             while name in flows:
                 name += f"#{index + 1}"
-            flows[name] = Flow(name, source, ends, entry.via, entry.load)
+            flows[name] = Flow(name, source, ends, entry.via, entry.load, entry.weight)
         if len(flows) > limits.FLOWS:
             problem = f"makes over {limits.FLOWS:,} flows. Give pairs a smaller number."
             raise BadKey(("flows", index), problem)

@@ -39,6 +39,12 @@ class Flow:
     """The relays that the route must take, in order, if the scenario fixes them."""
     load: float | None = None
     """The offered load in packets per slot, if the flow has its own in place of `traffic.load`."""
+    weight: float = 1.0
+    """The flow's share of the traffic: flows carry rates in the ratio of their weights."""
+
+    def offered_load(self, usual: float | None) -> float:
+        """Return the packets per slot that arrive, if `usual` ones do at a flow of weight 1."""
+        return self.load or (usual or 0) * self.weight
 
 
 def flow_scope(source: str, destination: str) -> str:

@@ -11,9 +11,10 @@ take. Link adaptation chooses each hop's modulation and code rate, and so its ai
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import lru_cache
 from itertools import pairwise
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import networkx as nx
 import numpy as np
@@ -29,6 +30,25 @@ HopCost = Callable[[str, str], float]
 """The cost of a hop from a sender to a listener, which is infinite where no frame can cross."""
 Weights = list[float | None]
 """The cost of each way, in the order of `StationLinks.ways`. None marks an unusable way."""
+
+
+class RoutedPackets(NamedTuple):
+    """A sub-flow: those of a flow's packets in one cycle of the schedule that go the same way."""
+
+    flow: Flow
+    route: Route
+    registers: tuple[str, ...]
+    """The names under which the schedule knows the packets, such as "A->B" and "A->B/3"."""
+
+    @property
+    def name(self) -> str:
+        """The name of the first packet, which stands for them all."""
+        return self.registers[0]
+
+    @property
+    def as_flow(self) -> Flow:
+        """The flow, under the sub-flow's `name`."""
+        return replace(self.flow, name=self.name)
 
 
 def find_routes(network: Network, hop_cost: HopCost | None = None) -> dict[Flow, Route]:

@@ -12,7 +12,7 @@ their XOR.
 from collections import defaultdict
 
 from netsim.plan.error_budget import reception_loss
-from netsim.planner.hops import Hop, list_hops
+from netsim.planner.hops import Hop
 from netsim.topology.network import flow_scope
 from netsim.traffic.queues import QueueTopology
 
@@ -24,7 +24,7 @@ def allowed_per(queue_topology: QueueTopology, per: float) -> dict[str, float]:
     listeners are known to be able to undo, so an XOR adds no way to fail.
     """
     protocol = queue_topology.protocol
-    hops = list_hops(queue_topology.protocol.routes)
+    hops = queue_topology.hops
     assert protocol.traffic is not None
     combines = protocol.settings.combining != "none"
     # A combined retry shares the earlier copies, so its failure is not independent of theirs.

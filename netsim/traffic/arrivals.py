@@ -24,7 +24,7 @@ class PacketArrivals:
         """A heap of each flow's next arrival as (time, the flow's index, load). The item at
         infinity keeps it from ever being empty."""
         for index, flow in enumerate(flows):
-            load = flow.load or traffic.load
+            load = flow.offered_load(traffic.load)
             if traffic.arrivals != "saturated" and load:
                 first = random.random() / load if self._periodic else random.expovariate(load)
                 heapq.heappush(self._coming, (first, index, load))

@@ -146,7 +146,7 @@ class QueuedSources(Sources):
         `number` counts the flow's packets in the plan. The result holds that packet's bits in all
         replicas, and is marked absent in those whose queue is empty.
         """
-        cycle, index = divmod(number, self.compiled_plan.plan.packets)
+        cycle, index = divmod(number, self.compiled_plan.plan.packets_of(flow.name))
         first, last = self._slots[flow.name][index]
         now = self.time(cycle, first)
         departure = self.time(cycle, last + 1)

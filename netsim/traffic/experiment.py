@@ -80,8 +80,10 @@ class QueuedSimulation(Experiment):
             raise Unfit("traffic.access", f"{problem} Use that.")
         cycle = len(protocol.plan.slots)
         self._cycle_slots = cycle if traffic.access == "tdma" else 1
-        self._slots = cycle * max(50, math.ceil(2000 / cycle))
-        """The counted slots of a full-length replication: at least 2,000 slots and 50 cycles."""
+        cycles = math.ceil(50 / protocol.plan.packets) if protocol.plan.sub_flows else 50
+        self._slots = cycle * max(cycles, math.ceil(2000 / cycle))
+        """The counted slots of a full-length replication: at least 2,000 slots and 50 cycles. A
+        cycle with sub-flows counts as many times as it has packets of a flow."""
         # A plan without queues at its relays delivers nothing until its pipeline is full.
         # A lag is the number of cycles from a packet's source to its destination.
         self._pipeline_slots = (
@@ -128,9 +130,10 @@ class QueuedSimulation(Experiment):
         cycle_time = protocol.compiled_plan.starts[-1] / protocol.physical.time_unit
         packets = 0.0
         for flow in protocol.network.flows:
-            offered = (flow.load or traffic.load or 0) * cycle_time
+            offered = flow.offered_load(traffic.load) * cycle_time
             saturated = traffic.arrivals == "saturated"
-            packets += len(flow.destinations) * (protocol.plan.packets if saturated else offered)
+            planned = protocol.plan.packets_of(flow.name)
+            packets += len(flow.destinations) * (planned if saturated else offered)
         return packets / len(protocol.plan.slots)
 
     def prepare(self) -> None:

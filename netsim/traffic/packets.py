@@ -88,12 +88,21 @@ def side_information(station: str, parts: list[PacketOrXor], wanted: Packet) -> 
 
 @dataclass(slots=True, eq=False)
 class Queue:
-    """The first-in, first-out queue of one flow's packets at one station."""
+    """The first-in, first-out queue of one sub-flow's packets at one station.
+
+    A sub-flow is the part of a flow that the plan sends one way. Most flows have only one.
+    """
 
     flow: Flow
     station: str
     listeners: tuple[str, ...]
     """The next hops, of which a multicast flow may have several."""
+    sub_flow: str = ""
+    """The name of the sub-flow, which is that of its first packet in the plan."""
+    share: int = 1
+    """The sub-flow's packets in one cycle of the plan."""
+    siblings: "list[Queue]" = field(default_factory=list)
+    """At the source of a flow with several sub-flows, the queues of all of them, with this one."""
     entries: "deque[QueueEntry]" = field(default_factory=deque)
     next_queues: "dict[str, Queue]" = field(default_factory=dict)
     """The flow's queue at each listener that passes the packets on."""
@@ -118,6 +127,19 @@ class Queue:
         """Bring `packet_slots` up to `now`. Call this before every change of the length."""
         self.packet_slots += len(self.entries) * (now - self.changed)
         self.changed = now
+
+    def take_from_sibling(self, now: float) -> None:
+        """Take over the oldest packet that waits in one of `siblings`, and has not yet been sent.
+
+        A packet thus leaves its source with the first sub-flow that has a turn.
+        """
+        heads = [each.entries[0] for each in self.siblings if each.entries]
+        if unsent := [entry for entry in heads if not entry.failures]:
+            entry = min(unsent, key=lambda each: each.queued_at)
+            entry.queue.integrate_length(now)
+            self.integrate_length(now)
+            self.entries.append(entry.queue.entries.popleft())
+            entry.queue, entry.pending = self, list(self.listeners)
 
     def take_packet_slots(self, now: float) -> float:
         """Return the integral of the length since the last call, and start it again from zero."""

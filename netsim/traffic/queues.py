@@ -1,4 +1,6 @@
-"""The queues of hop-by-hop traffic: one for each hop of each route, and how they can be coded.
+"""The queues of hop-by-hop traffic: one for each hop of each sub-flow, and how they are coded.
+
+A sub-flow is the part of a flow that takes one route. Most flows have only one.
 
 A relay can XOR two packets if each next hop has the other packet, because it sent or overheard it.
 
@@ -7,14 +9,16 @@ node, or an array of nodes that act as one. The plan is the protocol's repeating
 replication is one independent run of the network.
 """
 
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 from netsim.planner.coding.relay import RelayCoding
-from netsim.planner.hops import Coding, list_hops
+from netsim.planner.hops import Coding, Hop, list_hops
 from netsim.planner.overhearing import can_overhear
 from netsim.protocols.routing import Routing
+from netsim.topology.routes import RoutedPackets
 from netsim.traffic.packets import Queue
 
 Listeners = dict[str, tuple[str, ...]]
@@ -41,6 +45,10 @@ class QueueTopology:
     """
 
     protocol: Routing
+    sub_flows: list[RoutedPackets]
+    """The sub-flows that have queues of their own."""
+    hops: list[Hop]
+    """The hop of each queue. A hop's `flow` bears the name of its sub-flow."""
     partners: list[tuple[int, int]]
     """The ordered pairs of queues at one relay whose packets may be XORed."""
     overheard: list[tuple[int, str]]
@@ -54,7 +62,8 @@ class QueueTopology:
         partners = []
         overheard = []
         superpositions = []
-        hops = list_hops(protocol.routes)
+        sub_flows = _queued_apart(protocol)
+        hops = list_hops({each.as_flow: each.route for each in sub_flows})
         # The planner's search for sets of hops whose packets one relay can XOR: the opportunities.
         relay_coding = RelayCoding(protocol.slot_model, protocol.choices, protocol.coding)
         planned = [step for step in protocol.plan.receives() if len(step.senders) == 2]
@@ -79,7 +88,8 @@ class QueueTopology:
             for hop, group in zip(inward, uplinks, strict=True):
                 stations = (receive.station for receive in group.receives)
                 overheard += [(hop, s) for s in stations if s not in hops[hop].listeners]
-        return cls(protocol, partners, list(dict.fromkeys(overheard)), superpositions)
+        overheard = list(dict.fromkeys(overheard))
+        return cls(protocol, sub_flows, hops, partners, overheard, superpositions)
 
     @cached_property
     def _planned(self) -> set[tuple[str, str, str]]:
@@ -96,8 +106,18 @@ class QueueTopology:
 
     def queues(self) -> list[Queue]:
         """Return a new set of empty queues for one replication, linked to each other."""
-        hops = list_hops(self.protocol.routes)
-        queues = [Queue(hop.flow, hop.sender, hop.listeners) for hop in hops]
+        hops = self.hops
+        sub_flows = {each.name: each for each in self.sub_flows}
+        queues = []
+        at_sources = defaultdict(list)
+        for hop in hops:
+            flow, _, registers = sub_flows[hop.flow.name]
+            queues.append(Queue(flow, hop.sender, hop.listeners, hop.flow.name, len(registers)))
+            if hop.before is None:
+                at_sources[flow.name].append(queues[-1])
+        for siblings in at_sources.values():
+            for queue in siblings if len(siblings) > 1 else ():
+                queue.siblings = siblings
         for hop, queue in zip(hops, queues, strict=True):
             if hop.before is not None:  # the index of the previous hop on the route
                 queues[hop.before].next_queues[hop.sender] = queue
@@ -119,3 +139,18 @@ class QueueTopology:
             if (queue.flow.name, queue.station, station) in self._planned:
                 queue.planned_overhearers.append(station)
         return queues
+
+
+def _queued_apart(protocol: Routing) -> list[RoutedPackets]:
+    """Return the sub-flows that need queues of their own.
+
+    Sub-flows on one route differ only in the plan's frames, which matter only under `tdma`.
+    """
+    if protocol.traffic and protocol.traffic.access == "tdma":
+        return protocol.sub_flows
+    merged: dict[object, RoutedPackets] = {}
+    for each in protocol.sub_flows:
+        key = each.flow, frozenset(each.route.items())
+        earlier = merged[key].registers if key in merged else ()
+        merged[key] = each._replace(registers=earlier + each.registers)
+    return list(merged.values())

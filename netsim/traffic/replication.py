@@ -60,12 +60,14 @@ class Replication:
         self._frame_symbols = physical.frame_symbols
         self._symbols = physical.symbols
         self._pilots = physical.pilots
-        self._sources = [queue for queue in self.queues if queue.station == queue.flow.source]
+        at_sources = [queue for queue in self.queues if queue.station == queue.flow.source]
+        self._sources = list({queue.flow: queue for queue in at_sources}.values())
+        """One queue at the source of each flow. Any others are its `siblings`."""
         self._arrivals = PacketArrivals(
             self._traffic, [q.flow for q in self._sources], access.random
         )
         if self._traffic.arrivals == "saturated":
-            for queue in self._sources:
+            for queue in at_sources:
                 queue.saturated = True
                 self._generate(queue)
 
@@ -154,7 +156,7 @@ class Replication:
 
     def _is_ideal(self, frame: OutgoingFrame, listener: str) -> bool:
         """Return whether this reception is a last hop that is modelled as free of errors."""
-        return any((entry.packet.flow.name, listener) in self._ideal for entry in frame.entries)
+        return any((entry.queue.sub_flow, listener) in self._ideal for entry in frame.entries)
 
     def _take(self, listener: str, frame: OutgoingFrame, heard: Decision) -> None:
         """Handle a frame that `listener` decoded: recover its packet, or keep it as overheard."""
@@ -213,7 +215,12 @@ class Replication:
         return self._enqueue(onward, packet, part) if onward else None
 
     def _generate(self, queue: Queue) -> None:
-        """Make a new packet at a source's queue."""
+        """Make a new packet at a source's queue.
+
+        If the flow has several sub-flows, an arrival joins the one that will be empty the soonest.
+        """
+        if queue.siblings and not queue.saturated:
+            queue = min(queue.siblings, key=lambda each: (len(each.entries) + 0.5) / each.share)
         packet = self._packet_log.new_packet(queue.flow, self.now)
         if self._trace:
             self._record(queue.station, "arrive", flow=queue.flow.name)
@@ -222,7 +229,10 @@ class Replication:
     def _enqueue(self, queue: Queue, packet: Packet, part: PacketOrXor) -> QueueEntry | None:
         """Append a packet to a queue and return its entry, or drop it if the queue is full."""
         queue.arrivals += 1
-        if len(queue.entries) >= self._traffic.queue:
+        held = len(queue.entries)
+        if queue.siblings and not queue.saturated:  # they share the room at their source
+            held = sum(len(each.entries) for each in queue.siblings)
+        if held >= self._traffic.queue:
             self._drop(packet, queue, list(queue.listeners), DROPPED_QUEUE)
             return None
         queue.integrate_length(self.now)

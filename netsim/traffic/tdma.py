@@ -20,12 +20,18 @@ class Tdma(Access):
     def _slots(self) -> list[tuple[list[list[Queue]], tuple[Receive, ...]]]:
         """For each slot of the plan: the queues that each sender serves, and the receptions."""
         protocol = self.queue_topology.protocol
-        queue_of = {(queue.flow.name, queue.station): queue for queue in self.queues}
-        carries = protocol.verification.carries  # the flows in each frame, by (slot, sender)
+        registers = {each.name: each.registers for each in self.queue_topology.sub_flows}
+        # The queue that stands for each of the plan's packets at each station.
+        queue_of = {
+            (packet, queue.station): queue
+            for queue in self.queues
+            for packet in registers[queue.sub_flow]
+        }
+        packets_in = protocol.verification.packets_in  # those of each frame, by (slot, sender)
         slots = []
         for index, slot in enumerate(protocol.plan.slots):
             served = [
-                [queue_of[flow, send.station] for flow in carries[index, send.station]]
+                [queue_of[packet, send.station] for packet in packets_in[index, send.station]]
                 for send in slot.sends
             ]
             slots.append((served, slot.receives))
@@ -50,6 +56,9 @@ class Tdma(Access):
         frames = {}
         listeners = {}
         for queues in queues_by_sender:
+            for queue in queues:
+                if queue.siblings and not queue.entries:
+                    queue.take_from_sibling(now)
             if len(queues) == 1:  # the commonest case has nothing to choose
                 if queues[0].entries:
                     frames[queues[0].station] = OutgoingFrame.of(queues[0].entries[0])

@@ -125,12 +125,11 @@ def with_overhearing(
         slots[slot].receives[index] = _decoding_with(step, copies)
         if incremental and overheard:
             _send_further_copy(slots[slot], step, flow, overheard, network, physical)
-    return Plan(
-        tuple(
-            Slot(tuple(new.sends), tuple(new.receives), old.symbols)
-            for new, old in zip(slots, plan.slots, strict=True)
-        )
+    changed = (
+        Slot(tuple(new.sends), tuple(new.receives), old.symbols)
+        for new, old in zip(slots, plan.slots, strict=True)
     )
+    return replace(plan, slots=tuple(changed))
 
 
 def _send_further_copy(

@@ -104,7 +104,7 @@ def _slots(protocol: Protocol) -> Iterator[str]:
             format = f" in {format_name(protocol, send.format)}" if send.format else ""
             amplifies = any(
                 (name, send.station) in protocol.verification.amplifying
-                for name in carries[index, send.station]
+                for name in protocol.verification.packets_in[index, send.station]
             )
             what = what.replace(" xor ", " + ") if amplifies else what
             yield f"    {send.station} {'amplifies' if amplifies else 'sends'} {what}{format}"
