@@ -65,6 +65,11 @@ FEATURES: dict[str, dict[str, Keys]] = {
         **{kind: {"protocol": {"kind": kind}} for kind in ("direct", "jncc")},
         "rlnc": {"protocol": {"kind": "rlnc", "generation": 4, "redundancy": 2}},
     },
+    "generations": {
+        "usual": {},
+        "systematic": {"protocol": {"systematic": True}},
+        "auto": {"protocol": {"redundancy": "auto"}},
+    },
     "receiver": {
         "usual": {},
         **{
@@ -194,6 +199,9 @@ RULES = [
     _Rule("protocol = plnc & receiver = usual | g_jcnc_pinned", "code != turbo | nr, integers"),
     _Rule("protocol = plnc & estimator = table", "channel = awgn"),
     _Rule(f"protocol = plnc | amplify & topology = multi-way & {_FIXED_RATE}", "traffic != none"),
+    _Rule("generations != usual", "protocol = rlnc"),
+    # At a fixed rate, `auto` leaves no waterfall on which a case could run.
+    _Rule("generations = auto", "rate = adapted | adapted, bold"),
     _Rule("protocol = amplify", "combining != incremental"),
     _Rule("protocol = amplify | jncc | rlnc", "traffic != max_weight | aloha"),
     _Rule("receiver != usual", "protocol = plnc", _HAS_PAIRS),

@@ -8,7 +8,7 @@ from typing import Any, get_args
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from netsim.scenario.fields import Keyword, Number, WholeNumber, sections_in
+from netsim.scenario.fields import Keyword, Number, NumberOrWord, WholeNumber, sections_in
 from netsim.study.scenario import Scenario
 
 HERE = Path(__file__).parent
@@ -31,7 +31,8 @@ def _values(field: FieldInfo) -> str:
             return ", ".join(f"`{choice}`" for choice in reader.choices)
         if isinstance(reader, Number):
             style = "," if isinstance(reader, WholeNumber) else "g"
-            return f"{reader.low:{style}} to {reader.high:{style}}"
+            word = f", or `{reader.word}`" if isinstance(reader, NumberOrWord) else ""
+            return f"{reader.low:{style}} to {reader.high:{style}}{word}"
     return ""
 
 

@@ -33,8 +33,12 @@ def play_decoding(
     frames: int,
     rng: np.random.Generator,
     fades: dict[TrialLink, Samples],
+    *,
+    must_pass_check: bool = False,
 ) -> Mask:
     """Return (frames,): whether each frame was decoded wrongly.
+
+    With `must_pass_check`, a frame also counts if its payload is right but its error check fails.
 
     `fades` fixes the fading of some links, as (frames, rx, tx, symbols or 1). The medium draws
     the rest. Every sender holds the right packet, so that no earlier error counts.
@@ -59,7 +63,8 @@ def play_decoding(
     else:
         task = radio.decode_soft([trial.heard(path) for path in decoding.paths])
     (word,) = decode_in_batches(physical, [task])
-    return np.asarray((word.payload != trial.truth(first)).any(axis=1))
+    wrong = np.asarray((word.payload != trial.truth(first)).any(axis=1))
+    return wrong | ~word.ok if must_pass_check else wrong
 
 
 class _Trial:

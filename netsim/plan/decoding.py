@@ -60,3 +60,15 @@ class Decoding(NamedTuple):
     @property
     def receptions(self) -> list[TrialReception]:
         return [reception for path in self.paths for reception in path.receptions]
+
+    def weakened(self, by_db: float) -> "Decoding":
+        """Return this decoding with its wanted signals weaker, and its interferers as they are."""
+        # The wanted links as pairs of stations. Each end of a `TrialLink` is (station, member).
+        wanted = {(s, each.listener) for each in self.receptions for s in each.senders}
+        links = (
+            link._replace(snr_db=link.snr_db - by_db)
+            if (link.sender[0], link.listener[0]) in wanted
+            else link
+            for link in self.links
+        )
+        return self._replace(links=tuple(links))

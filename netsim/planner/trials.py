@@ -78,6 +78,12 @@ def tried_lengths(airtime: Airtime, receive: Receive, on_air: Sequence[str]) -> 
     return airtime.tried_alone[key].lengths([receive], on_air)
 
 
+def lone_decoding(network: Network, slot: Slot, receive: Receive, noise_power: float) -> Decoding:
+    """Return the decoding of one ordinary reception in `slot`, whose sends all have formats."""
+    builder = _DecodingBuilder(network, [TransmissionGroup.of_slot(slot)], noise_power)
+    return builder.build([SoftCopy(((0, receive),))])
+
+
 def _correct_failures(
     airtime: Airtime, slots: Sequence[Slot], lengthenings: dict[object, float]
 ) -> bool:

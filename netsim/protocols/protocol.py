@@ -12,17 +12,18 @@ import typing
 from abc import ABC, abstractmethod
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
+from copy import copy
 from dataclasses import replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from netsim.engine.compiled_plan import CompiledPlan
 from netsim.errors import Unfit
 from netsim.plan.error_budget import allowed_per, reception_loss
 from netsim.plan.error_bursts import longest_bursts
-from netsim.plan.steps import Listen, Plan
+from netsim.plan.steps import Listen, Plan, Receive, Slot
 from netsim.plan.symbolic import plan_error
 from netsim.plan.verification import PlanVerification, verify_plan
 from netsim.protocols.capabilities import Capabilities, capabilities_of
@@ -65,6 +66,9 @@ class Protocol(Configurable, ABC):
 
     declared_capabilities: ClassVar[Capabilities] = Capabilities()
     """What a built-in class declares of itself. Read `capabilities`, which covers plug-ins too."""
+
+    compared_with: ClassVar[Mapping[str, object]] = MappingProxyType({})
+    """The keys of `protocol` that `netsim compare` sets for this one, unless the scenario does."""
 
     # `plan_cycle` sets the attributes below.
     plan: Plan
@@ -124,6 +128,13 @@ class Protocol(Configurable, ABC):
         """Return whether `netsim compare` should try this protocol on `network`."""
         return True
 
+    def at_snr(self, esn0_db: float) -> Self:
+        """Return the protocol that runs at this Es/N0 without link adaptation: by default this one.
+
+        A protocol whose plan depends on the noise overrides this, and returns `with_plan`.
+        """
+        return self
+
     def usual_on_failure(self) -> str:
         """Return what a relay does when it fails to decode, if the scenario does not say.
 
@@ -166,6 +177,16 @@ class Protocol(Configurable, ABC):
         self.compiled_plan = self._compile()
         self._drop_unused_stations()
         self._is_planned = True
+
+    def with_plan(self, plan: Plan) -> Self:
+        """Return a copy of this planned protocol with another plan for its flows and stations."""
+        other = copy(self)
+        for name in ("_error_bursts", "sub_flows"):  # their cached values are those of the old plan
+            vars(other).pop(name, None)
+        other.plan, other.verification = plan, verify_plan(plan, self.network)
+        other._check_executable()
+        other.compiled_plan = other._compile()
+        return other
 
     def _make_airtime(self) -> "Airtime | None":
         """Return the predictor of frame lengths under link adaptation, and None at a fixed rate."""
@@ -302,6 +323,23 @@ class Protocol(Configurable, ABC):
         """
         per = self.airtime.rates.per if self.airtime else 0.0
         return reception_loss(self.network, listener, senders, per)
+
+    def measured_per(self, slot: Slot, receive: Receive, esn0_db: float) -> float:
+        """Return the share of frames that a reception in `slot` loses at this Es/N0.
+
+        It is measured on up to about 2000 real frames, with the slot's other senders on the air. A
+        frame is lost if it is wrong or fails its error check. No link is erased.
+        """
+        from netsim.engine.trial import play_decoding
+        from netsim.planner.formats.error_rate import measured_error_rate
+        from netsim.planner.trials import lone_decoding
+
+        usual = self.physical.format
+        sends = tuple(replace(send, format=send.format or usual) for send in slot.sends)
+        noise_power = 10 ** (-esn0_db / 10)
+        decoding = lone_decoding(self.network, replace(slot, sends=sends), receive, noise_power)
+        play = partial(play_decoding, must_pass_check=True)
+        return measured_error_rate(self.physical, decoding, play)
 
     def allowed_per(self) -> dict[str, float]:
         """Return the packet error rate that link adaptation allows each flow and each node.

@@ -8,19 +8,25 @@ cycle of slots. Here it is only a timetable, and `process` decides what each fra
 is a node, or an array of nodes that act as one.
 """
 
-from collections import defaultdict
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator
 from dataclasses import replace
-from itertools import count
-from typing import TYPE_CHECKING, Annotated
+from fractions import Fraction
+from functools import partial
+from itertools import count, islice
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import field_validator
 
-from netsim.plan.steps import Plan, Receive, Send
+from netsim.plan.steps import Plan, Receive, Send, Slot
 from netsim.protocols.routing import Routing
 from netsim.scenario import schema
-from netsim.scenario.fields import WholeNumber
+from netsim.scenario.fields import WholeNumber, WholeNumberOrAuto
 from netsim.topology.network import Network, flow_scope
+from phy.analysis.full_rank import LossyHop, rank_deficits
 from phy.structure.galois import Subspace
 
 if TYPE_CHECKING:
@@ -28,13 +34,43 @@ if TYPE_CHECKING:
 
     from netsim.engine.node import Node
 
+_MOST_REDUNDANCY = 1024
+_LOST_GENERATIONS = 0.01
+"""The share of generations that a hop may lose under `redundancy: auto`."""
+_COHERENCE_CYCLES = 0.423
+"""The coherence time of Clarke's fading, times the largest Doppler shift."""
+
+
+class _Sender(NamedTuple):
+    """A station in its role as the source or a relay of one flow."""
+
+    station: str
+    flow: str
+
+
+class _Hop(NamedTuple):
+    """One link of a flow's route."""
+
+    sender: _Sender
+    listener: str
+    from_source: bool
+
+
+class _Redundancy(NamedTuple):
+    """The frames that senders add to each generation."""
+
+    extra_frames: dict[_Sender, int]
+    hopeless: tuple[_Hop, ...] = ()
+    """The hops on which `redundancy: auto` cannot meet its target."""
+
 
 class Rlnc(Routing):
     """Sources and relays send random linear combinations of a generation of packets.
 
-    Each slot of routing's plan is repeated `generation` + `redundancy` times, and carries one
-    combination each time. Every relay recodes. A frame's header holds the generation's number, the
-    coefficients, the last octet if a packet does not fill it, and the sender's next hops.
+    Each slot of routing's plan is repeated until its senders have sent `generation` + `redundancy`
+    combinations, one in each frame. Every relay recodes. A frame's header holds the generation's
+    number, the coefficients, the last octet if a packet does not fill it, and the sender's next
+    hops.
     """
 
     class Keys(schema.ProtocolSection):
@@ -44,8 +80,13 @@ class Rlnc(Routing):
         """For `rlnc` (random linear network coding): the number of packets coded together."""
         field: Annotated[int, WholeNumber(2, 256)] = 256
         """For `rlnc`: the size of the coefficients' Galois field, which is 2 or 256."""
-        redundancy: Annotated[int, WholeNumber(0, 1024)] = 4
-        """For `rlnc`: the number of extra coded packets that each sender adds to a generation."""
+        redundancy: Annotated[int | Literal["auto"], WholeNumberOrAuto(0, _MOST_REDUNDANCY)] = 4
+        """For `rlnc`: the number of extra coded packets that each sender adds to a generation. With
+        `auto`, each sender adds the fewest with which a generation reaches each of its next hops in
+        99 cases of 100. `netsim compare` takes `auto` unless a number is given."""
+        systematic: bool = False
+        """For `rlnc`: whether the source sends a generation's packets uncoded first, and then only
+        its redundancy as combinations."""
 
         @field_validator("field")
         @classmethod
@@ -56,7 +97,12 @@ class Rlnc(Routing):
 
     settings: Keys
     # The optional scenario keys that this protocol uses. netsim warns if another one is set.
-    reads = "protocol.generation protocol.field protocol.redundancy"
+    reads = "protocol.generation protocol.field protocol.redundancy protocol.systematic"
+    compared_with = MappingProxyType({"redundancy": "auto"})
+
+    _timetable: Plan
+    """Routing's plan with overhearing added, before its slots are repeated."""
+    _redundancy: _Redundancy
 
     @classmethod
     def is_compared(cls, network: Network) -> bool:
@@ -64,15 +110,48 @@ class Rlnc(Routing):
         return network.lossy
 
     def make_plan(self) -> Plan:
-        """Return routing's plan with overhearing added, and each slot repeated `rounds` times."""
-        routed = super().make_plan()
+        """Return routing's plan with overhearing added, and each slot repeated for a generation."""
+        self._timetable = self._with_overhearing(super().make_plan())
+        hops, given = self._hops(), self.settings.redundancy
+        if given == "auto":
+            # At a fixed rate the noise is not known yet, and `at_snr` allows for it.
+            per = self.airtime.rates.per if self.airtime else 0.0
+            self._redundancy = self._least_redundancy(dict.fromkeys(hops, per))
+        else:
+            self._redundancy = _Redundancy({hop.sender: given for hop in hops})
+        return self._repeated(self._redundancy)
+
+    def at_snr(self, esn0_db: float) -> Self:
+        """Return the protocol whose automatic redundancy also covers the frames that fail here."""
+        # An error that goes unnoticed spoils its generation, whatever the redundancy.
+        if self.settings.redundancy != "auto" or not self.physical.code.detects_errors:
+            return self
+        slot_of = _slot_numbers(self._timetable)
+        pers = {}
+        for hop in self._hops():
+            receive = Receive(hop.listener, (hop.sender.station,), hop.sender.flow)
+            slot = self._timetable.slots[slot_of[hop.sender]]
+            pers[hop] = self.measured_per(slot, receive, esn0_db)
+        redundancy = self._least_redundancy(pers)
+        if redundancy == self._redundancy:
+            return self
+        other = self.with_plan(self._repeated(redundancy))
+        other._redundancy = redundancy
+        return other
+
+    def _hops(self) -> list[_Hop]:
+        """Return the hops of all routes. Each comes after the hop that leads to its sender."""
+        return [
+            _Hop(_Sender(sender, flow.name), listener, from_source=sender == flow.source)
+            for flow, route in self.routes.items()
+            for sender, listeners in route.items()
+            for listener in listeners
+        ]
+
+    def _with_overhearing(self, routed: Plan) -> Plan:
+        """Return routing's plan as a timetable in which later stations of a route also listen."""
         lag = 0  # the most cycles that a generation takes to reach any station
-        # The slot in which each station sends each flow.
-        slot_of = {
-            (send.station, *send.xor): index
-            for index, slot in enumerate(routed.slots)
-            for send in slot.sends
-        }
+        slot_of = _slot_numbers(routed)
         slots = list(routed.slots)
         for flow, route in self.routes.items():
             delays = {flow.source: 0}  # in cycles, until each station passes a generation on
@@ -92,48 +171,116 @@ class Rlnc(Routing):
                             receives = (*slots[index].receives, overhear)
                             slots[index] = replace(slots[index], receives=receives)
             lag = max(lag, *delays.values())
-        repeated = tuple(slot for slot in slots for _ in range(self.rounds))
-        return Plan(repeated, self.settings.generation, lag)
+        return Plan(tuple(slots), lag=lag)
+
+    def _repeated(self, redundancy: _Redundancy) -> Plan:
+        """Return the timetable with each slot repeated until all its senders are done."""
+        size, slots = self.settings.generation, []
+        for slot in self._timetable.slots:
+            frames = {
+                send.station: size + redundancy.extra_frames[_Sender(send.station, send.xor[0])]
+                for send in slot.sends
+            }
+            done = 0
+            for fewest in sorted(set(frames.values())):
+                sending = {station for station in frames if frames[station] >= fewest}
+                slots += [_only_from(slot, sending)] * (fewest - done)
+                done = fewest
+        return Plan(tuple(slots), size, self._timetable.lag)
 
     @property
     def rounds(self) -> int:
-        """The number of frames that each hop of a flow sends in a cycle."""
-        return self.settings.generation + self.settings.redundancy
+        """The mean number of times that a slot of routing's plan is repeated, rounded up."""
+        return math.ceil(len(self.plan.slots) / self.coherence_slots)
+
+    @property
+    def coherence_slots(self) -> Fraction:
+        """The coherence time of block fading, in slots: one cycle of routing's plan."""
+        return Fraction(max(len(self._timetable.slots), 1))
+
+    def _least_redundancy(self, pers: dict[_Hop, float]) -> _Redundancy:
+        """Return the fewest extra frames with which each hop loses at most `_LOST_GENERATIONS`.
+
+        `pers` has each hop's packet error rate, apart from erasures. Where no redundancy overcomes
+        that, only the erasures are allowed for, so that the hop does not take all the airtime.
+        """
+
+        def least(hop: _Hop, per: float) -> int | None:
+            deficits = enumerate(islice(self._rank_deficits(hop, per), _MOST_REDUNDANCY + 1))
+            return next((extra for extra, lost in deficits if max(lost) <= _LOST_GENERATIONS), None)
+
+        extra_frames: dict[_Sender, int] = {}
+        hopeless = []
+        for hop, per in pers.items():
+            if (extra := least(hop, per)) is None:
+                hopeless.append(hop)
+                if (extra := least(hop, per=0.0)) is None:
+                    extra = _MOST_REDUNDANCY
+            extra_frames[hop.sender] = max(extra, extra_frames.get(hop.sender, 0))
+        return _Redundancy(extra_frames, tuple(hopeless))
+
+    def _rank_deficits(self, hop: _Hop, per: float) -> Iterator[tuple[float, float]]:
+        """Yield the probability that a hop loses a generation, with 0, 1, 2 … extra frames.
+
+        The sender is taken to hold all of it, and the listener to overhear nothing. Besides
+        erasures, a share `per` of the frames fail to decode. Each pair has the probability if they
+        fail singly, and if they fail by whole fades. The truth lies between the two.
+        """
+        station, settings = hop.sender.station, self.settings
+        delivery = self.network.delivery(station, hop.listener)
+        if self.airtime:  # a format may rely on every member of an array, so more erasures count
+            survives = 1 - self.reception_loss(hop.listener, [station])
+            delivery = survives / (1 - self.airtime.rates.per)
+        singly = LossyHop(erasure=1 - delivery * (1 - per))
+        by_fades = LossyHop(erasure=1 - delivery, outage=per, fade_frames=self._fade_frames(hop))
+        systematic = settings.systematic and hop.from_source
+        deficits = partial(
+            rank_deficits, settings.generation, settings.field, systematic=systematic
+        )
+        return zip(deficits(singly), deficits(by_fades), strict=True)
+
+    def _fade_frames(self, hop: _Hop) -> int:
+        """Return the number of a hop's consecutive frames that share a fade."""
+        physical, fading = self.physical, self.physical.fading
+        if fading.kind == "none" or fading.coherence != "cycle":
+            return 1
+        if physical.doppler is None:
+            return int(self.coherence_slots)
+        slot_number = _slot_numbers(self._timetable)[hop.sender]
+        cycles_per_frame = physical.doppler * self.slot_symbols(self._timetable)[slot_number]
+        return math.ceil(_COHERENCE_CYCLES / max(cycles_per_frame, 1e-9))
+
+    def remarks(self) -> list[str]:
+        """Name the hops on which no redundancy meets the target of `redundancy: auto`."""
+        links = dict.fromkeys(
+            f"{hop.sender.station} > {hop.listener}" for hop in self._redundancy.hopeless
+        )
+        if not links:
+            return []
+        return [f"no redundancy brings 99% of the generations across {', '.join(links)}"]
 
     def allowed_per(self) -> dict[str, float]:
         """Return the packet error rate that link adaptation allows each flow, summed over its hops.
 
-        A hop may lose a generation to one fade that outlasts it, or because the combinations that
-        arrive lack full rank. Relays are not judged, because they also overhear weak links.
+        A hop may lose a generation to fades that take too many of its frames, or because the
+        combinations that arrive lack full rank. Relays are not judged, because they also overhear
+        weak links.
         """
         if not self.airtime:  # at a fixed rate there is no target
             return {}
         per = self.airtime.rates.per
+        lost: dict[tuple[str, str], float] = defaultdict(float)  # up to a station, of a flow
+        for hop in self._hops():
+            extra = self._redundancy.extra_frames[hop.sender]
+            singly, by_fades = next(islice(self._rank_deficits(hop, per), extra, None))
+            on_hop = max(per + singly, by_fades)
+            lost[hop.listener, hop.sender.flow] = min(lost[hop.sender] + on_hop, 1.0)
         allowed: dict[str, float] = defaultdict(float)
-        for flow, route in self.routes.items():
-            lost = {flow.source: 0.0}
-            for sender, listeners in route.items():
-                for listener in listeners:
-                    erasure = self.reception_loss(listener, [sender])
-                    lost[listener] = min(lost[sender] + per + self._rank_deficit(erasure), 1.0)
+        for flow in self.routes:
             for end in flow.destinations:
                 scope = flow_scope(flow.source, end)
-                allowed[scope] = max(allowed[scope], lost[end])
+                allowed[scope] = max(allowed[scope], lost[end, flow.name])
         return dict(allowed)
-
-    def _rank_deficit(self, erasure: float) -> float:
-        """Return the probability that the combinations received on one hop lack full rank.
-
-        Each is erased with probability `erasure`. At rank r, one that arrives raises the rank with
-        probability 1 − q^(r − g), where q is the field's size and g the generation's.
-        """
-        size, field = self.settings.generation, self.settings.field
-        ranks = np.eye(size + 1)[0]  # the probability of each rank, from 0 to `size`
-        innovative = (1 - erasure) * (1 - float(field) ** (np.arange(size + 1) - size))
-        for _ in range(size + self.settings.redundancy):
-            # With one more frame, each rank either stays or moves up by one.
-            ranks = ranks * (1 - innovative) + np.roll(ranks * innovative, 1)
-        return float(ranks[:-1].sum())
 
     def process(self, node: "Node") -> "ProcessGenerator":
         """Run one station: collect the combinations that arrive, and send new random ones.
@@ -158,6 +305,7 @@ class Rlnc(Routing):
         first_slot = {step.xor[0]: slot for slot, step in reversed(steps) if isinstance(step, Send)}
         opening = {first_slot[flow.name]: flow.name for flow in flows if flow.source == node.name}
         for cycle in count():
+            sent: Counter[str] = Counter()  # the frames of each flow so far in this cycle
             for slot, step in steps:
                 if flow := opening.get(slot):
                     yield node.wait(slot)
@@ -181,7 +329,12 @@ class Rlnc(Routing):
                 if flow not in newest:
                     continue
                 span = spans[flow, newest[flow]]
-                coefficients, data = span.combination(node.rng, self.settings.field)
+                is_source = flow in opening.values()
+                is_plain = self.settings.systematic and is_source and sent[flow] < size
+                coefficients, data = span.combination(
+                    node.rng, self.settings.field, plain=sent[flow] if is_plain else None
+                )
+                sent[flow] += 1
                 word = node.word(np.unpackbits(data, axis=1, count=bits), present=span.rank > 0)
                 route = next(route for each, route in self.routes.items() if each.name == flow)
                 header = newest[flow], coefficients, data[:, octets:], route[node.name]
@@ -195,3 +348,19 @@ class Rlnc(Routing):
             expired = [(name, number) for name, number in spans if number < cycle - lag]
             for key in expired:
                 del spans[key]
+
+
+def _slot_numbers(plan: Plan) -> dict[tuple[str, str], int]:
+    """Return the index of the slot in which each station sends each flow, by (station, flow)."""
+    return {
+        (send.station, send.xor[0]): index
+        for index, slot in enumerate(plan.slots)
+        for send in slot.sends
+    }
+
+
+def _only_from(slot: Slot, stations: set[str]) -> Slot:
+    """Return `slot` with only the frames that these stations send, and their receptions."""
+    sends = tuple(send for send in slot.sends if send.station in stations)
+    receives = tuple(each for each in slot.receives if stations.issuperset(each.senders))
+    return replace(slot, sends=sends, receives=receives)

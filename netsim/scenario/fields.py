@@ -100,21 +100,36 @@ class WholeNumber(Number):
         return whole_number(number(value, self.unit) if has_unit else value)
 
 
-class NumberOrRandom(Number):
-    """A number from `low` to `high`, or the word "random"."""
+class NumberOrWord(Number):
+    """A number from `low` to `high`, or the `word` of a subclass in its place."""
+
+    word: str
+    json_type = "number"
 
     def read(self, value: Any) -> Any:
-        if str(value).strip().lower() == "random":
-            return "random"
+        if str(value).strip().lower() == self.word:
+            return self.word
         try:
             return super().read(value)
         except ValueError:
-            cure = f"Use a value from {self.low} to {self.high}, or random."
+            cure = f"Use a value from {self.low:,} to {self.high:,}, or {self.word}."
             raise ValueError(f"is {value}. {cure}") from None
 
     def __get_pydantic_json_schema__(self, schema: Any, handler: GetJsonSchemaHandler) -> Any:
-        within = {"type": "number", "minimum": self.low, "maximum": self.high}
-        return {"anyOf": [within, _NUMBER_AS_TEXT, {"enum": ["random"]}]}
+        within = {"type": self.json_type, "minimum": self.low, "maximum": self.high}
+        return {"anyOf": [within, _NUMBER_AS_TEXT, {"enum": [self.word]}]}
+
+
+class NumberOrRandom(NumberOrWord):
+    """A number from `low` to `high`, or the word "random"."""
+
+    word = "random"
+
+
+class WholeNumberOrAuto(NumberOrWord, WholeNumber):
+    """An integer from `low` to `high`, or the word "auto"."""
+
+    word, json_type = "auto", "integer"
 
 
 class Keyword(_Converter):

@@ -18,6 +18,7 @@ from typing import Any
 from netsim import limits
 from netsim.errors import BadKey, InputWarning, KeyPath, dotted
 from netsim.files.numbers import number
+from netsim.protocols import PROTOCOLS
 from netsim.scenario.fields import expand_range, unit_at
 from netsim.scenario.tree import Tree, assign, given_keys, merge, normalise_tree, split_key
 from netsim.study.relevance import unmet_need
@@ -114,13 +115,21 @@ def _entries(tree: Tree, protocols: Sequence[str]) -> dict[str, Tree]:
             )
         entries[label] = overrides
     if protocols:
-        entries = {kind: {"protocol": {"kind": kind}} for kind in protocols}
+        entries = {kind: {"protocol": _compared_keys(kind, tree)} for kind in protocols}
         simulates = str(tree.get("method") or "simulate").lower() == "simulate"
         if tree.get("link_adaptation") is not None and simulates and not tree.get("traffic"):
             for kind in protocols:
                 entries[f"{kind} capacity"] = entries[kind] | {"method": "capacity"}
         return entries
     return entries if entries else {"": {}}
+
+
+def _compared_keys(kind: str, tree: Tree) -> Tree:
+    """Return the keys of `protocol` that `netsim compare` sets for the protocol `kind`."""
+    section = tree.get("protocol")
+    given = section if isinstance(section, dict) else {}
+    preferred = PROTOCOLS[kind].compared_with
+    return {"kind": kind} | {key: preferred[key] for key in preferred if given.get(key) is None}
 
 
 def _sweep(tree: Tree) -> dict[str, list[Any]]:

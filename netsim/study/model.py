@@ -144,7 +144,7 @@ class Model:
                 # Leave out the weak nodes of an array if that raises the throughput.
                 self._protocols[esn0_db] = with_best_members(self.network, build)
             else:
-                self._protocols[esn0_db] = self.route_choice.at(esn0_db)
+                self._protocols[esn0_db] = self.route_choice.at(esn0_db).at_snr(esn0_db)
         return self._protocols[esn0_db]
 
     @cached_property

@@ -66,13 +66,19 @@ class Subspace:
         """The number of linearly independent packets held in each frame."""
         return self._rows.diagonal(axis1=1, axis2=2).sum(axis=1)
 
-    def combination(self, rng: np.random.Generator, field: int) -> tuple[Octets, Octets]:
+    def combination(
+        self, rng: np.random.Generator, field: int, plain: int | None = None
+    ) -> tuple[Octets, Octets]:
         """Draw a uniformly random linear combination of the rows, which may be zero.
 
         `field` is the size of the field, 2 or 256. Return the coefficients (frames, packets) and
-        the data (frames, octets).
+        the data (frames, octets). If `plain` is the index of a source packet, the frames that have
+        decoded that packet get it uncoded instead.
         """
         row = self._mix(rng.integers(0, field, self._rows.shape[:2], np.uint8))
+        if plain is not None:
+            decoded = np.count_nonzero(self._rows[:, plain, : self._size], axis=1) == 1
+            row[decoded] = self._rows[decoded, plain]
         return row[:, : self._size], row[:, self._size :]
 
     def add(self, coefficients: Octets, data: Octets, where: Mask) -> None:

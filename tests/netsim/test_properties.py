@@ -144,6 +144,7 @@ FEATURES = {
     "protocol.combining": ["none", "none", "chase", "incremental"],
     "protocol.redundancy_versions": [None, None, None, [0, 2, 3, 1]],
     "protocol.generation": [2],
+    "protocol.systematic": [False, True],
     "protocol.space_time": ["none", "alamouti"],
     "protocol.broadcast": ["simulated", "simulated", "ideal"],
     "code": [LDPC, CHECKED, {"kind": "turbo", "k": 48, "n": 120}, NR, NR],

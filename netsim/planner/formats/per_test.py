@@ -68,11 +68,7 @@ class PerTest:
         one has a frame far longer than predicted, and passes if its first frames all decode.
         """
         if (key := (decoding, retried, roomy)) not in self._shortfalls:
-            physical = self._physical
-            channel = physical.fading, physical.pilots, physical.timing_offset
-            front_end = *channel, physical.frequency_offset, physical.precoded, physical.selection
-            # The key of the cache on disk: everything on which the outcome depends.
-            recipe = stable_hash(physical.fingerprint, physical.recipes, front_end, self._per, key)
+            recipe = decoding_recipe(self._physical, self._per, key)
             found = cached(("trial", recipe), lambda: {"share": np.array(self._test(*key))})
             self._shortfalls[key] = float(found["share"])
         return self._shortfalls[key]
@@ -146,12 +142,14 @@ class PerTest:
         blocks = self._physical.code_blocks(decoding.paths[0].format)
         width_db = 10 / math.log(10) * math.sqrt((snr + 2) / (snr * symbols / blocks))
         handicap_db = width_db * float(ndtri(_HANDICAPPED_PER / blocks) - ndtri(self._per / blocks))
-        # The wanted links as pairs of stations. Each end of a `TrialLink` is (station, member).
-        wanted = {(s, each.listener) for each in decoding.receptions for s in each.senders}
-        links = (
-            link._replace(snr_db=link.snr_db - handicap_db)
-            if (link.sender[0], link.listener[0]) in wanted
-            else link
-            for link in decoding.links
-        )
-        return decoding._replace(links=tuple(links))
+        return decoding.weakened(handicap_db)
+
+
+def decoding_recipe(physical: PhysicalLayer, *details: object) -> str:
+    """Return a key for the cache on disk, of a result that comes from playing decodings.
+
+    It covers all that such a result depends on in `physical`, and the `details` of the request.
+    """
+    channel = physical.fading, physical.pilots, physical.timing_offset
+    front_end = *channel, physical.frequency_offset, physical.precoded, physical.selection
+    return stable_hash(physical.fingerprint, physical.recipes, front_end, *details)
