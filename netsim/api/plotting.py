@@ -17,6 +17,7 @@ from matplotlib import pyplot
 from matplotlib.axes import Axes
 
 from netsim.api.calls import Folder, public, wrong_argument
+from netsim.api.running import ResultRows
 from netsim.errors import InputError, suggest
 from netsim.report.plots.canvas import StyledFigure, house_style, legend_inside
 from netsim.report.plots.palette import Palette
@@ -78,7 +79,7 @@ def plot(
 
 def _rows_and_layout(results: Any) -> tuple[list[Row], ReportLayout]:
     """Return the rows in any form of `results`, and the description of how to plot them."""
-    layout = getattr(results, "layout", None)
+    layout: ReportLayout | None = results.layout if isinstance(results, ResultRows) else None
     if hasattr(results, "to_dict") and hasattr(results, "columns"):  # a table of pandas
         results = results.to_dict("records")
     items: list[Any] = [results] if isinstance(results, str | os.PathLike) else list(results)
@@ -92,7 +93,7 @@ def _rows_and_layout(results: Any) -> tuple[list[Row], ReportLayout]:
     blank = dict.fromkeys(COLUMNS)
     # pandas writes NaN for an empty cell. Only NaN differs from itself, and it becomes None.
     rows = [blank | {key: v for key, v in item.items() if v == v} for item in items]
-    return rows, layout if isinstance(layout, ReportLayout) else _guess_layout(rows)
+    return rows, layout or _guess_layout(rows)
 
 
 def _guess_layout(rows: list[Row]) -> ReportLayout:

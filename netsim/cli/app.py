@@ -1,7 +1,8 @@
 """Declares the commands, options and help texts of the command line.
 
 The work is done in `loading` and `commands`. Those are imported only when a command runs, so that
-`--help` answers at once.
+`--help` answers at once. `commands` loads the rest of netsim, which is quicker while the garbage
+collector rests.
 
 typer makes a command of each function with `@app.command`, and an option or argument of each of its
 parameters. A *study* is a scenario expanded into its curves, and a *curve* is one configuration
@@ -11,7 +12,7 @@ over a range of signal-to-noise ratios (SNRs).
 import os
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -45,13 +46,6 @@ Plugins = Annotated[
         "--plugin", metavar="FILE.py", help="Load your own protocols or receivers from this file."
     ),
 ]
-
-
-def _loading() -> Any:
-    """Import the module that reads scenarios, which `--help` does not need."""
-    from netsim.cli import loading
-
-    return loading
 
 
 def _version(wanted: bool) -> None:
@@ -98,14 +92,16 @@ def run(
     plugins: Plugins = None,
 ) -> None:
     """Carry out `netsim run` or `netsim compare`, which take the same options."""
-    loading = _loading()
+    from netsim.cli import loading
+
     comparing = context.info_name == "compare"
     study = loading.load(file, settings or (), plugins or (), comparing)
     out = out or loading.default_folder(file, "-compare" if comparing else "")
     other_inputs = [*(plugins or ()), *([Path(cluster)] if cluster else ())]  # it may be a file
     loading.check_output_path("--trace", trace, study, other_inputs, out)
     with loading.workers_starting(workers, cluster):
-        commands = loading.commands()
+        with loading.without_garbage_collection():
+            from netsim.cli import commands
         finished = commands.run(study, comparing, out, workers, cluster, fresh, trace, quiet)
         if not finished:
             raise typer.Exit(130)  # the shell's exit status for Ctrl-C
@@ -126,11 +122,14 @@ def show(
 
     This prints and draws its topology, routes, slots and code.
     """
-    loading = _loading()
+    from netsim.cli import loading
+
     study = loading.load(file, settings or (), plugins or ())
     out = out or loading.default_folder(file)
     loading.check_output_path("--alist", alist, study, plugins or (), out)
-    loading.commands().show(study, out, alist)
+    with loading.without_garbage_collection():
+        from netsim.cli import commands
+    commands.show(study, out, alist)
 
 
 @app.command()
@@ -140,9 +139,12 @@ def threshold(file: File, out: Out = None, settings: Settings = None) -> None:
     The threshold is the lowest SNR at which an infinitely long code of the same protograph decodes,
     by protograph extrinsic information transfer (PEXIT) analysis.
     """
-    loading = _loading()
+    from netsim.cli import loading
+
     study = loading.load(file, settings or (), ())
-    loading.commands().threshold(study, out or loading.default_folder(file))
+    with loading.without_garbage_collection():
+        from netsim.cli import commands
+    commands.threshold(study, out or loading.default_folder(file))
 
 
 @app.command()
@@ -169,8 +171,11 @@ def plot(
 
     This uses the saved results, and simulates nothing.
     """
-    loading = _loading()
-    loading.commands().plot(folders, out, format, target, style)
+    from netsim.cli import loading
+
+    with loading.without_garbage_collection():
+        from netsim.cli import commands
+    commands.plot(folders, out, format, target, style)
 
 
 @app.command()

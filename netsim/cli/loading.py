@@ -7,7 +7,6 @@ a range of signal-to-noise ratios. `netsim.cli.app` calls these functions for ea
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
-from typing import Any
 
 from netsim.campaign.workers.processes import start_workers_early, without_garbage_collection
 from netsim.cli.terminal import say
@@ -19,7 +18,13 @@ from netsim.study.plugins import load_plugins
 from netsim.study.protected_files import check_output_path
 from netsim.study.source import read
 
-__all__ = ["check_output_path", "commands", "default_folder", "load", "workers_starting"]
+__all__ = [
+    "check_output_path",
+    "default_folder",
+    "load",
+    "without_garbage_collection",
+    "workers_starting",
+]
 
 
 def default_folder(file: Path, suffix: str = "") -> Path:
@@ -39,14 +44,6 @@ def load(
     if found != file:
         say(f"There is no {file} here, so the bundled {found.name} is used.", error=True)
     return expand(read(found, settings), list(PROTOCOLS) if comparing else ())
-
-
-def commands() -> Any:
-    """Import and return the module `commands`, which loads the rest of netsim and is slow."""
-    with without_garbage_collection():
-        from netsim.cli import commands
-
-    return commands
 
 
 @contextmanager

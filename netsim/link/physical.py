@@ -23,6 +23,7 @@ from phy.channel.tdl import TdlFading
 from phy.codes.code import Code, Decoded, decode_copies
 from phy.codes.network import NetworkCode
 from phy.codes.turbo import TurboCode
+from phy.modem.constellation import Modulation
 from phy.modem.modulation import Waveform
 from phy.modem.observation import Observation, llrs
 from phy.receivers.receiver import Receiver
@@ -84,8 +85,12 @@ class PhysicalLayer:
     """The largest Doppler shift in cycles per symbol, or None if fading has no memory."""
     csi_delay: float = 0.0
     """The age in symbols of the channel state information (CSI) on which relay selection acts."""
-    _codes: dict[object, Any] = field(default_factory=dict, compare=False, repr=False)
+    _codes: dict[Format, Code] = field(default_factory=dict, compare=False, repr=False)
     """The codes that have been built for other formats than the default one."""
+    _network_codes: dict[tuple[Format, int], NetworkCode] = field(
+        default_factory=dict, compare=False, repr=False
+    )
+    """The joint network-channel codes that have been built, by format and number of packets."""
 
     @cached_property
     def front_end(self) -> FrontEnd:
@@ -134,7 +139,7 @@ class PhysicalLayer:
         """Return the waveform with the modulation of `format`."""
         if format.modulation == self.waveform.modulation:
             return self.waveform
-        return Waveform(cast(Any, format.modulation), self.waveform.alamouti)
+        return Waveform(cast(Modulation, format.modulation), self.waveform.alamouti)
 
     def symbols(self, format: Format | None) -> int:
         """Return a frame's length in symbols. None stands for the default format."""
@@ -165,9 +170,9 @@ class PhysicalLayer:
         """Return the joint network-channel code of this many packets in an interleaved format."""
         if not isinstance(self.code, TurboCode):
             raise ValueError("joint decoding needs soft values of code bits. Use code.kind turbo")
-        if (format, packets) not in self._codes:
-            self._codes[format, packets] = NetworkCode(self.code, packets, format.bits)
-        return self._codes[format, packets]
+        if (format, packets) not in self._network_codes:
+            self._network_codes[format, packets] = NetworkCode(self.code, packets, format.bits)
+        return self._network_codes[format, packets]
 
     def check(self, format: Format | None, packets: int) -> None:
         """Raise ValueError, with the reason, if `format` cannot carry this many packets at once."""
@@ -228,4 +233,4 @@ class PhysicalLayer:
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave the derived codes out of a pickle. A worker builds them again."""
-        return vars(self) | {"_codes": {}}
+        return vars(self) | {"_codes": {}, "_network_codes": {}}

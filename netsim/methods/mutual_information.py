@@ -7,7 +7,6 @@ from netsim.errors import Unfit
 from netsim.methods.first_reception import FirstReception
 from netsim.methods.setup import MethodSetup
 from phy.analysis.mutual_information import link_information
-from phy.receivers.receiver import Receiver
 
 
 class MutualInformation(FirstReception):
@@ -19,8 +18,7 @@ class MutualInformation(FirstReception):
     def __init__(self, setup: MethodSetup) -> None:
         super().__init__(setup)
         setup.protocol.check_receivers()
-        receiver_has_measure = type(self.physical.receiver).information is not Receiver.information
-        if len(self.senders) == 2 and not receiver_has_measure:
+        if len(self.senders) == 2 and not self.physical.receiver.has_information:
             raise Unfit("protocol.receiver", "has no `information` method. Give it one.")
 
     def prepare(self) -> None:

@@ -12,7 +12,7 @@ from functools import cache
 from importlib.metadata import entry_points
 from pathlib import Path
 from types import ModuleType
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import cloudpickle
 
@@ -21,7 +21,6 @@ from netsim.protocols import PROTOCOLS
 from netsim.protocols.protocol import Protocol
 from netsim.study.fingerprint import note_files
 from phy.receivers import RECEIVERS
-from phy.registry import Registry
 
 ENTRY_POINTS = "netsim.plugins"
 """The entry-point group in which an installed package names its plug-in modules."""
@@ -40,8 +39,10 @@ def register(name: str) -> Callable[[Class], Class]:
             raise TypeError(f"{entry.__name__} lacks the method {method}")
         if not (name.isidentifier() and name.islower()):
             raise ValueError(f'"{name}" cannot be a keyword; use lower case and underscores')
-        registry: Registry[Any] = PROTOCOLS if issubclass(entry, Protocol) else RECEIVERS
-        registry.add(name, entry)
+        if issubclass(entry, Protocol):
+            PROTOCOLS.add(name, entry)
+        else:
+            RECEIVERS.add(name, entry)
         note_files(entry)  # hashes the class's source files now, before anyone can edit them
         _send_by_value(sys.modules.get(entry.__module__))
         return entry

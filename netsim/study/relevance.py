@@ -23,11 +23,13 @@ Condition = tuple[Callable[[Scenario], object], str]
 
 def _is(key: str, *values: str) -> Condition:
     """Return the condition that the dotted `key` has one of these values."""
-    section, name = key.split(".")
-    return (
-        lambda s: getattr(getattr(s, section), name, None) in values,
-        f"{key} {' or '.join(values)}",
-    )
+    section_name, name = key.split(".")
+
+    def holds(scenario: Scenario) -> bool:
+        section = getattr(scenario, section_name)  # None if an optional section is left out
+        return section is not None and getattr(section, name) in values
+
+    return holds, f"{key} {' or '.join(values)}"
 
 
 _FADING: Condition = (lambda s: s.channel.fading != "none" or s.channel.ofdm, "channel.fading")

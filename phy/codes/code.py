@@ -10,7 +10,7 @@ such as a retransmission, and is itself a `Code`.
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
 from functools import reduce
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -122,7 +122,7 @@ class Code(ABC):
         """Decode one sender's frames from finite LLRs of shape (frames, n)."""
         return self.verdict(*self.decode_messages(llrs))
 
-    def decode_parts(self, parts: Sequence[Any], llrs: Sequence[Llrs]) -> Decoded:
+    def decode_parts(self, parts: Sequence[Self], llrs: Sequence[Llrs]) -> Decoded:
         """Combine and decode the LLRs of several `parts` of this code's mother code.
 
         `decode_copies` checks the arguments and calls this. By default the parts are all the same

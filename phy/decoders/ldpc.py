@@ -19,7 +19,6 @@ than `fewest` frames are left, and returns each lane's frame (or −1) and its i
 """
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -100,7 +99,7 @@ class Decoder:
 class _Runner:
     """A decoder of one frame after another, whose beliefs and messages have 1 or 4 `floats`."""
 
-    def __init__(self, layout: Any, settings: Settings, floats: int) -> None:
+    def __init__(self, layout: Layout | CirculantLayout, settings: Settings, floats: int) -> None:
         self._layout, self._settings, self._floats = layout, specialised(settings), floats
         self._neutral = 0.0 if floats == 1 else UNIT
         """The value of a belief without evidence."""
@@ -163,6 +162,8 @@ class _Runner:
 
 class _BatchRunner(_Runner):
     """A decoder that puts frames across lanes for as long as most lanes are busy."""
+
+    _layout: Layout
 
     def run(self, source: Source, frames: int) -> tuple[Bits, Indices]:
         """Decode as `_Runner.run` does, with frames across lanes if the batch suits that."""

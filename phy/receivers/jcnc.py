@@ -38,6 +38,8 @@ class SimpleJcnc(Receiver):
 
     resolves_timing = True
     """`decode` takes senders with a timing offset as they are, at two samples per symbol."""
+    defines_information = True
+    """`information` gives this receiver's own mutual information."""
 
     def decode(self, observation: Observation, code: Code) -> Decoded:
         """Return the XOR of the two payloads, decoded from the LLRs of the code bits' XOR."""
@@ -61,6 +63,8 @@ class GeneralizedJcnc(Receiver):
 
     resolves_timing = True
     """`decode` takes senders with a timing offset as they are, at two samples per symbol."""
+    defines_information = True
+    """`information` gives this receiver's own mutual information."""
     breaks_ties = False
     """Whether the receiver breaks the symmetry between tied senders.
 

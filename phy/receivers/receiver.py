@@ -32,6 +32,8 @@ class Receiver(ABC):
 
     If not, it is given one sample per symbol.
     """
+    defines_information: bool | None = None
+    """Whether `information` is implemented. None leaves that to `has_information` to infer."""
 
     options: Mapping[str, Any] = MappingProxyType({})
     """Settings for a plug-in receiver, from the scenario's `protocol.options`."""
@@ -60,6 +62,16 @@ class Receiver(ABC):
         """
         return None
 
+    @property
+    def has_information(self) -> bool:
+        """Whether `information` may be called.
+
+        For a class that does not declare it, such as a plug-in, it may if the class overrides it.
+        """
+        if self.defines_information is None:
+            return type(self).information is not Receiver.information
+        return self.defines_information
+
     def information(self, observation: Observation, bits_a: Bits, bits_b: Bits) -> Floats:
         """Return this receiver's mutual information in bits per symbol, of shape (frames,).
 
@@ -73,7 +85,7 @@ class Receiver(ABC):
         Link adaptation relies on this. By default it is `information`, or the mutual information of
         the XOR if the subclass does not define that.
         """
-        if type(self).information is Receiver.information:
+        if not self.has_information:
             return xor_information(observation, bits_a, bits_b)
         return self.information(observation, bits_a, bits_b)
 

@@ -20,6 +20,8 @@ class Separate(Receiver):
 
     resolves_timing = True
     """`decode` takes senders with a timing offset as they are, at two samples per symbol."""
+    defines_information = True
+    """`information` gives this receiver's own mutual information."""
 
     def llrs(self, observation: Observation, n_bits: int) -> tuple[Llrs, Llrs]:
         """Return the LLRs of A's and of B's code bits, each of shape (frames, at least n_bits)."""

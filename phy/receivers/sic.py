@@ -33,6 +33,8 @@ class MmseSic(Receiver):
     """A linear filter separates the senders, which fails on an ill-conditioned channel."""
     resolves_timing = True
     """`decode` takes senders with a timing offset as they are, at two samples per symbol."""
+    defines_information = True
+    """`information` gives this receiver's own mutual information."""
 
     def decode(self, observation: Observation, code: Code) -> Decoded:
         """Decode the two layers in turn, and return the XOR of their payloads."""

@@ -7,29 +7,33 @@ scenario does not have to load numba.
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypeVar
 
 from netsim.errors import BadKey, InputError
 from netsim.scenario.part import Configurable
-from netsim.scenario.schema import DecoderSection
+from netsim.scenario.schema import CodeSection, DecoderSection
 
 if TYPE_CHECKING:
     from phy.codes.code import Code
+
+_Value = TypeVar("_Value")
 
 
 class CodeKind(Configurable, ABC):
     """One value of `code.kind`, with the scenario's `code` section in `keys`.
 
     A subclass defines `make`. It lists the optional keys that it uses in `reads`, and declares keys
-    of its own in a nested class `Keys`, as `Configurable` describes.
+    of its own in a nested class `Keys`, as `Configurable` describes. It then annotates `keys` with
+    that class, from which the scenario's section derives.
     """
 
+    keys: CodeSection
     default_crc = 0
     """The bits of the cyclic redundancy check (CRC), unless `code.crc` gives them."""
     default_iterations = 50
     """The decoder's iterations, unless `decoder.iterations` gives them."""
 
-    def __init__(self, keys: Any, decoder: DecoderSection, adapted: bool = False) -> None:
+    def __init__(self, keys: CodeSection, decoder: DecoderSection, adapted: bool = False) -> None:
         """`adapted` tells whether the scenario has `link_adaptation`."""
         self.keys, self.decoder, self.adapted = keys, decoder, adapted
         self.crc: int = self.default_crc if keys.crc is None else keys.crc
@@ -59,9 +63,9 @@ class CodeKind(Configurable, ABC):
             raise BadKey("code.crc", f"leaves no payload in {code.k} bits. Use a larger k.")
         return code
 
-    def required(self, key: str, example: str) -> Any:
-        """Return `code.<key>`, or raise `BadKey` with an `example` if it is missing."""
-        if (value := getattr(self.keys, key)) is None:
+    def required(self, value: _Value | None, key: str, example: str) -> _Value:
+        """Return `value`, which is that of `code.<key>`. If it is missing, raise `BadKey`."""
+        if value is None:
             problem = f"is missing. Kind {self.keys.kind} needs it, as in {key}: {example}."
             raise BadKey(("code", key), problem)
         return value

@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, ParamSpec
 
 from netsim import limits
 from netsim.errors import BadKey
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 DECODER_KEYS = "decoder.rule decoder.schedule decoder.scale decoder.iterations decoder.precision"
 """The scenario keys that configure an LDPC decoder, separated by spaces."""
+_Arguments = ParamSpec("_Arguments")
 
 
 def decoder_options(kind: CodeKind) -> dict[str, Any]:
@@ -58,7 +59,9 @@ class ParityCheckKind(LdpcFamily):
 
 
 def cached_matrix(
-    construct: Callable[..., ParityCheck], *arguments: Any, **options: Any
+    construct: Callable[_Arguments, ParityCheck],
+    *arguments: _Arguments.args,
+    **options: _Arguments.kwargs,
 ) -> ParityCheck:
     """Return `construct(*arguments, **options)` from the disk cache, since it takes seconds."""
     recipe = (construct.__name__, arguments, options)
@@ -74,12 +77,14 @@ class MatrixFileKind(ParityCheckKind):
         lifting: Annotated[int, WholeNumber(1, limits.CODE_LENGTH)] | None = None
         """For `file`: the lifting size Z, if the file holds only a table of cyclic shifts."""
 
+    keys: Keys
     reads = f"code.path code.lifting {DECODER_KEYS}"
     """The optional scenario keys that this kind of code uses."""
 
     def matrix(self) -> ParityCheck:
-        """Read the parity-check matrix. "code.alist" is only the example in an error message."""
-        return read_matrix(Path(self.required("path", "code.alist")), self.keys.lifting)
+        """Read the parity-check matrix."""
+        path = self.required(self.keys.path, "path", example="code.alist")
+        return read_matrix(Path(path), self.keys.lifting)
 
 
 class LdpcKind(ParityCheckKind):
@@ -101,6 +106,7 @@ class LdpcKind(ParityCheckKind):
         ) = None
         """For `ldpc`: a parity-check matrix of your own, row by row."""
 
+    keys: Keys
     _CONSTRUCTION_KEYS = "code.n code.rate code.column_weight code.degrees"
     reads = f"{_CONSTRUCTION_KEYS} code.matrix {DECODER_KEYS}"
     """The optional scenario keys that this kind of code uses."""
@@ -119,8 +125,8 @@ class LdpcKind(ParityCheckKind):
         keys = self.keys
         if keys.matrix:
             return ParityCheck.from_dense(keys.matrix)
-        # `required` refuses a missing key. Its second argument is an example, not a default.
-        n, rate = self.required("n", "1000"), self.required("rate", "0.5")
+        n = self.required(keys.n, "n", example="1000")
+        rate = self.required(keys.rate, "rate", example="0.5")
         if n > limits.CODE_LENGTH:
             raise BadKey("code.n", f"is {n:,}. For ldpc, use at most {limits.CODE_LENGTH:,}.")
         return cached_matrix(

@@ -1,6 +1,6 @@
 """The low-density parity-check (LDPC) code of 5G New Radio (NR): `code.kind: nr`."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from netsim import limits
 from netsim.errors import BadKey
@@ -64,9 +64,9 @@ class NrKind(LdpcFamily):
         crc = self.keys.crc
         if crc is None:
             crc = 16 if k <= _LONGEST_WITH_CRC16 else 24
-        # `cascade` selects link adaptation's default decoder, which is in `phy.codes.nr_cascade`.
-        options: Any = {"cascade": True} if self.chosen_decoder() else decoder_options(self)
-        return NrCode(k, n, crc, **options)
+        if self.chosen_decoder():  # link adaptation's default, which is in `phy.codes.nr_cascade`
+            return NrCode(k, n, crc, cascade=True)
+        return NrCode(k, n, crc, **decoder_options(self))
 
     def _sizes(self) -> tuple[int, int]:
         """Return the numbers of message bits and of sent bits, or raise `BadKey` if too large."""

@@ -4,7 +4,7 @@ A protograph is a small base matrix. Lifting replaces each of its edges by a per
 gives the full parity-check matrix. Punctured columns are code bits that are not sent.
 """
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from netsim import limits
 from netsim.errors import BadKey
@@ -16,13 +16,6 @@ from phy.structure.matrix import ParityCheck
 
 if TYPE_CHECKING:
     from phy.codes.protograph import Protograph
-
-
-def _protograph_module() -> Any:
-    """Import `phy.codes.protograph` on first use, since it loads compiled code."""
-    from phy.codes import protograph
-
-    return protograph
 
 
 class ProtographKind(ParityCheckKind):
@@ -42,6 +35,7 @@ class ProtographKind(ParityCheckKind):
         punctured: tuple[Annotated[int, WholeNumber(1, 10_000)], ...] = ()
         """For `protograph`: the columns of `base` that are not sent, counted from 1."""
 
+    keys: Keys
     reads = f"code.k code.rate code.family code.base code.punctured {DECODER_KEYS}"
     """The optional scenario keys that this kind of code uses."""
 
@@ -54,18 +48,21 @@ class ProtographKind(ParityCheckKind):
 
     def protograph(self) -> "Protograph":
         """Return the protograph: the base matrix and its punctured columns."""
-        keys, protographs = self.keys, _protograph_module()
+        from phy.codes.protograph import Protograph, family  # this loads numba
+
+        keys = self.keys
         with reported_as_bad_key():
             if keys.base is None:
-                return protographs.family(keys.family, self.required("rate", "0.5"))
+                return family(keys.family, self.required(keys.rate, "rate", example="0.5"))
             if max(keys.punctured, default=0) > len(keys.base[0]):
                 raise BadKey("code.punctured", f"must name columns from 1 to {len(keys.base[0])}.")
-            return protographs.Protograph(keys.base, tuple(column - 1 for column in keys.punctured))
+            return Protograph(keys.base, tuple(column - 1 for column in keys.punctured))
 
     def matrix(self) -> ParityCheck:
         """Return the parity-check matrix, lifted for `code.k` message bits."""
-        # `required` refuses a missing key. Its "1024" is an example for the message, not a default.
-        protograph, k = self.protograph(), self.required("k", "1024")
+        from phy.codes.protograph import lift
+
+        protograph, k = self.protograph(), self.required(self.keys.k, "k", example="1024")
         if k / protograph.rate > limits.CODE_LENGTH:
             raise BadKey("code.k", f"makes n over {limits.CODE_LENGTH:,}. Use a smaller k.")
-        return cached_matrix(_protograph_module().lift, protograph, k)
+        return cached_matrix(lift, protograph, k)

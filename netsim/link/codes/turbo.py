@@ -1,11 +1,11 @@
 """The turbo code: `code.kind: turbo`."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, cast
 
 from netsim.link.codes.kind import CodeKind
 
 if TYPE_CHECKING:
-    from phy.codes.code import Code
+    from phy.codes.code import Code, Precision
 
 
 class TurboKind(CodeKind):
@@ -28,7 +28,6 @@ class TurboKind(CodeKind):
         """Return the code with its decoder. The import is late because it loads numba."""
         from phy.codes.turbo import TAIL_BITS, TurboCode
 
-        # `required` refuses a missing key. Its "1500" is an example for the message, not a default.
-        k = self.required("k", "1500")
-        options: Any = {"iterations": self.iterations, "precision": self.decoder.precision}
-        return TurboCode(k, self.keys.n or 3 * k + TAIL_BITS, self.crc, **options)
+        k = self.required(self.keys.k, "k", example="1500")
+        n, precision = self.keys.n or 3 * k + TAIL_BITS, cast("Precision", self.decoder.precision)
+        return TurboCode(k, n, self.crc, iterations=self.iterations, precision=precision)

@@ -166,7 +166,7 @@ def add_legend(
     """
     font_points = FontProperties(size=matplotlib.rcParams["legend.fontsize"]).get_size()
     # Widths are in characters. Each column of the legend also needs room for a sample line.
-    figure_width = 66 if getattr(figure, "style", SCREEN) == PAPER else 90
+    figure_width = 66 if isinstance(figure, StyledFigure) and figure.style == PAPER else 90
     label_width = figure_width - 14
     labels = [wrapped(label, label_width, 2) for _, label in [*curves[:LEGEND_ENTRIES], *keys]]
     longest = max(len(line) for label in labels for line in label.split("\n"))

@@ -9,7 +9,7 @@ import contextlib
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from netsim.campaign.result import PointResult
 from netsim.errors import InputError, suggest
@@ -29,6 +29,9 @@ from netsim.report.store.earlier import keep_earlier_results
 from netsim.report.store.overlay import overlay, run_folder
 from netsim.report.store.record import listed_files, provenance, record, to_json
 from netsim.report.text.html_report import report_page
+
+if TYPE_CHECKING:
+    from netsim.report.plots.charts import Chart
 
 FORMATS = ("png", "svg", "pdf")
 """The image formats in which plots can be redrawn."""
@@ -105,7 +108,7 @@ def write_results(
 
 def _charts(
     rows: Sequence[Row], densities: Sequence[Row], layout: ReportLayout, style: str | None = None
-) -> Sequence[Any]:
+) -> Sequence["Chart"]:
     """Return the run's charts. matplotlib is imported only here, after the numbers are written."""
     from netsim.report.plots.charts import charts
 

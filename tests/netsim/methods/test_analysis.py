@@ -8,6 +8,7 @@ from netsim.study.curves import expand
 from netsim.study.examples import bundled_folder
 from netsim.study.source import read
 from netsim.study.thresholds import thresholds
+from phy.receivers import RECEIVERS
 from tests.netsim.build import rows, scenario
 
 AR3A = {"kind": "protograph", "rate": 0.8, "k": 400}
@@ -72,3 +73,22 @@ def test_the_llrs_of_an_awgn_link_are_a_symmetric_gaussian(tmp_path):
     tolerance = 5 * np.sqrt(expected.max() / 0.25 / 500_000)
     np.testing.assert_allclose(density, expected, atol=tolerance)
     np.testing.assert_allclose(gaussian, expected, atol=tolerance)
+
+
+def test_mutual_information_takes_a_plug_in_receivers_own_measure_or_asks_for_one(monkeypatch):
+    class Plain(netsim.Receiver):
+        def decode(self, observation, code):
+            raise AssertionError("nothing is decoded here")
+
+    class Measured(Plain):
+        def information(self, observation, bits_a, bits_b):
+            return np.full(len(bits_a), 0.25)
+
+    def measured(receiver):
+        protocol = {"kind": "plnc", "receiver": receiver, "margin_db": 10}
+        return rows("two_way", protocol, method="mutual_information", packets=10)["total"]
+
+    monkeypatch.setattr(RECEIVERS, "_added", {"plain": Plain, "measured": Measured})
+    assert measured("measured")["mutual_information"] == 0.25
+    with pytest.raises(netsim.InputError, match="has no `information` method"):
+        measured("plain")

@@ -105,3 +105,24 @@ def test_a_receiver_of_ones_own_needs_only_decode():
 def test_listing_the_receivers_does_not_import_numba():
     script = "import sys, phy.receivers as r; list(r.RECEIVERS); sys.exit('numba' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+def test_built_in_receivers_declare_their_information_and_a_plug_in_has_it_inferred():
+    class Plain(Receiver):
+        def decode(self, observation, code):
+            raise AssertionError("nothing is decoded here")
+
+    class Measured(Plain):
+        def information(self, observation, bits_a, bits_b):
+            return np.full(len(bits_a), 0.25)
+
+    class Withdrawn(Measured):
+        defines_information = False
+
+    assert RECEIVERS["g_jcnc"].defines_information and RECEIVERS["zf"].defines_information
+    assert [each().has_information for each in (Plain, Measured, Withdrawn)] == [False, True, False]
+    words, observation = transmit(np.random.default_rng(0), 3, 40, 5, Waveform("bpsk"))
+    assert (Measured().rate(observation, *words) == 0.25).all()
+    for receiver in Plain(), Withdrawn():
+        expected = RECEIVERS["s_jcnc"]().information(observation, *words)
+        np.testing.assert_array_equal(receiver.rate(observation, *words), expected)
