@@ -257,7 +257,7 @@ class Rlnc(Routing):
         )
         if not links:
             return []
-        return [f"no redundancy brings 99% of the generations across {', '.join(links)}"]
+        return [f"at some SNRs, no redundancy brings 99% of generations across {', '.join(links)}"]
 
     def allowed_per(self) -> dict[str, float]:
         """Return the packet error rate that link adaptation allows each flow, summed over its hops.

@@ -164,7 +164,9 @@ def test_auto_outlasts_fades_that_several_frames_share():
 def test_a_hop_that_no_redundancy_saves_is_named_and_takes_no_more_airtime():
     planned = model(lossy_link(0.8), coded(4, "auto"), -20, CHECKED).protocol
     assert len(planned.plan.slots) == 4 + least_redundancy(4, 0.8)
-    assert planned.remarks() == ["no redundancy brings 99% of the generations across A > B"]
+    assert planned.remarks() == [
+        "at some SNRs, no redundancy brings 99% of generations across A > B"
+    ]
 
 
 @pytest.mark.filterwarnings("ignore::netsim.InputWarning")
