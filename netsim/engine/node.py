@@ -268,8 +268,12 @@ class Node:
         """Return the XOR of the payloads that were truly sent, for an ideal reception."""
         word = self.nothing()
         for frame in frames:
-            # A frame of raw samples has no payload, and resets the XOR to zeros.
-            word ^= word if frame.truth is None else Word.known(frame.truth, frame.on)
+            if frame.truth is None:
+                raise InputError(
+                    f'"{self.name}" cannot receive from "{frame.sender}" ideally: raw samples have '
+                    "no payload to hand over. Listen to them, and use protocol.broadcast simulated."
+                )
+            word ^= Word.known(frame.truth, frame.on)
         return replace(word, terms=frames[0].terms) if len(frames) == 1 else word
 
     def _report_decision(

@@ -45,9 +45,7 @@ class Plnc(Routing):
         shorter, but packets can then queue only at their sources.
         """
         if self.airtime:  # that is, under link adaptation
-            why = self.physical.receiver.unfit(self.physical.code, 2)  # with two antennas
-            if why:
-                raise Unfit("protocol.receiver", f"cannot work: {why}")
+            self._check_receiver()
         plan = super().make_plan()
         traffic = self.traffic
         if not traffic or traffic.access != "tdma":
@@ -69,6 +67,19 @@ class Plnc(Routing):
             return plan
         self.hop_by_hop, self.routes = False, routes
         return pipelined
+
+    def _check_receiver(self) -> None:
+        """Raise Unfit if `protocol.receiver` can work at no station that might relay.
+
+        Link adaptation superposes no frames at a station where it cannot, so the plan would
+        otherwise be that of `xor` without a word.
+        """
+        network, physical = self.network, self.physical
+        relays = [at for node, at in network.station_of.items() if network.graph.degree(node) > 1]
+        antennas = sorted(set(map(network.antennas, relays or network.stations)))
+        reasons = [physical.receiver.unfit(physical.code, count) for count in antennas]
+        if all(reasons):
+            raise Unfit("protocol.receiver", f"cannot work: {reasons[-1]}")
 
     def remarks(self) -> list[str]:
         """Return notes for the user, with one more if a pipelined plan limits the retries."""

@@ -179,7 +179,7 @@ class McsSelection:
         With a rate-compatible code it is not if it has under 97% of a lower-order modulation's
         information.
         """
-        if self._too_costly(self.modulations[column], kind):
+        if self._is_undecodable(self.modulations[column], kind):
             return False
         if not self.physical.code.rate_compatible:
             return True
@@ -187,12 +187,15 @@ class McsSelection:
         carried = [self.information.of(m, lone, snr_db) for m in self.modulations[: column + 1]]
         return carried[-1] >= 0.97 * max(carried)
 
-    def _too_costly(self, modulation: str, kind: ReceptionKind) -> bool:
-        """Return whether superposed frames in this modulation would take too long to decode."""
-        waveform = self.physical.waveform_of(Format(modulation, 0))
+    def _is_undecodable(self, modulation: str, kind: ReceptionKind) -> bool:
+        """Return whether superposed frames in this modulation are beyond the receiver, because it
+        has the wrong number of antennas or would take too long."""
+        physical = self.physical
+        waveform = physical.waveform_of(Format(modulation, 0))
         return bool(kind.amplitude_ratio) and (
             waveform.bits_per_symbol > _DEEPEST_SUPERPOSED
-            or self.physical.receiver.too_costly(waveform, kind.sending_antennas) is not None
+            or physical.receiver.too_costly(waveform, kind.sending_antennas) is not None
+            or physical.receiver.unfit(physical.code, kind.antennas) is not None
         )
 
     def _rate(self, modulation: str, superposed: bool, carried: float) -> float:

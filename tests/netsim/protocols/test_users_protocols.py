@@ -9,6 +9,8 @@ import netsim
 from netsim import Decode, Format, Listen, Plan, Protocol, Receive, Send, Slot
 from netsim.protocols.capabilities import capabilities_of
 from netsim.protocols.xor import Xor
+from phy.receivers import RECEIVERS
+from phy.receivers.jcnc import SimpleJcnc
 from tests.netsim.build import CHECKED, assert_within_interval, link_ber, model, q, rows
 from tests.netsim.engine.test_engine import UP, Handwritten, down
 
@@ -165,3 +167,31 @@ def test_a_plug_in_keeps_the_capabilities_that_it_does_not_override(defined, los
         names = ("hop_by_hop", "follows_plan", "accepts_routes")
         assert {name for name in names if not getattr(record, name)} == lost
         assert record.coding is capabilities_of(Xor).coding
+
+
+def test_raw_samples_cannot_be_received_ideally(run):
+    def process(self, node):
+        while node.name == "A":
+            yield node.send_samples(1 - 2.0 * node.next_packet("A->B").payload, 0)
+        while True:
+            node.deliver("A->B", (yield node.receive(0, ["A"], ideal=True)))
+
+    with pytest.raises(netsim.InputError, match="raw samples have no payload"):
+        run(Plan((hop(),), lag=0), process)
+
+
+@pytest.mark.parametrize(("antennas", "works"), [(1, True), (2, False), (3, True)])
+def test_a_receiver_is_checked_with_the_antennas_of_the_relay(monkeypatch, antennas, works):
+    class NotWithTwo(SimpleJcnc):
+        def unfit(self, code, antennas):
+            return "it dislikes two antennas. Use others." if antennas == 2 else None
+
+    monkeypatch.setattr(RECEIVERS, "_added", {"mine": NotWithTwo})
+    topology = {"kind": "two_way", "nodes": {"R": {"antennas": antennas}, "A": {"antennas": 4}}}
+    protocol, adaptation = {"kind": "plnc", "receiver": "mine"}, {"modulations": ["bpsk"]}
+    built = model(topology, protocol, 20, CHECKED, link_adaptation=adaptation)
+    if works:
+        assert built.protocol.superposes
+    else:
+        with pytest.raises(netsim.Unfit, match="dislikes two antennas"):
+            built.protocol_at(20)
