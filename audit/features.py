@@ -122,6 +122,7 @@ FEATURES: dict[str, dict[str, Keys]] = {
         "late": {"channel": {"timing_offset": 0.5}},
         "late at random": {"channel": {"timing_offset": "random"}},
         "frequency": {"channel": {"frequency_offset": 0.002}},
+        "misaligned": {"channel": {"alignment_error": {"phase_deg": 3, "gain_db": 0.3}}},
     },
     "combining": {
         "none": {},

@@ -293,6 +293,8 @@ def undrawn_cause(network: Network, physical: PhysicalLayer, plan: Plan) -> str 
                 physical.sending_antennas(network.antennas(sender)) for sender in receive.senders
             )
             where = f'at "{receive.station}"'
+            if physical.alignment_error:
+                return f"the alignment errors of the senders {where}"
             if physical.precoded and fewer == 2:
                 return f"the fades that the precoder multiplies {where}"
             # The law of ill-conditioned matrices covers all failures of a linear detector.

@@ -150,6 +150,9 @@ class Medium:
         # `space_time: alamouti_precoded`: the senders' precoder is folded into their gains.
         if self.physical.precoded:
             gains[:count] = precoded(tuple(gains[:count]))
+        if count > 1 and self.physical.alignment_error:
+            for index, sender in enumerate(wanted):
+                gains[index] = gains[index] * self._alignment_error(state, sender)[rows]
         arrivals = []
         for sender, gain in zip(senders, gains, strict=True):
             sent = state.transmissions[sender]
@@ -158,6 +161,13 @@ class Medium:
             forwarded = sent.effective_channel.of(rows) if sent.effective_channel else None
             arrivals.append(Arrival(sent.signal[rows], gain, power, forwarded))
         return arrivals[:count], arrivals[count:]
+
+    def _alignment_error(self, state: SlotState, sender: str) -> Samples:
+        """Return the factor on a superposed sender's gain, and draw it if the slot has none."""
+        errors = state.alignment_errors
+        if sender not in errors:
+            errors[sender] = self.physical.alignment_error.draw(self.rng, self.replicas)
+        return errors[sender]
 
     def _mean_power(self, sent: Transmission, listener: str) -> Floats:
         """Return (replicas,): the received power averaged over the fading, or 0 where silent."""

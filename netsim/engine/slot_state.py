@@ -90,6 +90,9 @@ class SlotState:
     pilots: dict[tuple[str, tuple[str, ...]], Training] = field(default_factory=dict)
     """The pilots that were received ahead of the frames, by (listening node, senders). They are
     kept so that selection and decoding use the same channel estimate."""
+    alignment_errors: dict[str, Samples] = field(default_factory=dict)
+    """For each station whose frame is superposed on another, (replicas, 1, 1, 1): the factor on its
+    gain that `channel.alignment_error` causes. It is the same at every listener."""
     time: Times = 0.0
     """When the frames start, in symbols: one time, or (replicas,). Only Doppler fading reads it."""
     old_fading: dict[tuple[str, str], Samples] = field(default_factory=dict)

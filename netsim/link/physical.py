@@ -18,6 +18,7 @@ from netsim.link.format import Format
 from netsim.link.front_end.front_end import FrontEnd, Timing
 from netsim.stable_hash import stable_hash, tagged
 from phy.arrays import Bits, Llrs, Samples
+from phy.channel.alignment import AlignmentError
 from phy.channel.fading import Fading
 from phy.channel.tdl import TdlFading
 from phy.codes.code import Code, Decoded, decode_copies
@@ -36,6 +37,7 @@ ABSENT_SNR = 1e-6
 tagged("fading", other_links="rivals", other_links_db="rival_db")(Fading)
 tagged("tdl fading", other_links="rivals", other_links_db="rival_db")(TdlFading)
 tagged("waveform")(Waveform)
+tagged("alignment error")(AlignmentError)
 
 
 class PilotedReception(Protocol):
@@ -79,6 +81,8 @@ class PhysicalLayer:
     """The delay of the second of two superposed frames, in symbols, or "random"."""
     frequency_offset: float = 0.0
     """The frequency offset of the second of two superposed frames, in cycles per symbol."""
+    alignment_error: AlignmentError = field(default_factory=AlignmentError)
+    """The errors in phase and gain of each of two superposed senders."""
     redundancy_versions: tuple[int, ...] = ()
     """The 5G New Radio redundancy versions that a packet's copies take in turn, if any are set."""
     doppler: float | None = None
@@ -96,7 +100,7 @@ class PhysicalLayer:
     def front_end(self) -> FrontEnd:
         """The receiver front end, with this layer's pilots and offsets."""
         offsets = self.timing_offset, self.frequency_offset
-        return FrontEnd(self.fading, self.pilots, *offsets, self.precoded)
+        return FrontEnd(self.fading, self.pilots, *offsets, self.precoded, self.alignment_error)
 
     @cached_property
     def format(self) -> Format:
@@ -129,10 +133,10 @@ class PhysicalLayer:
         return symbols + self.overhead
 
     def idealised(self, fading: Fading) -> "PhysicalLayer":
-        """Return this layer under `fading`, without pilots, offsets, Doppler or space-time code."""
+        """Return this layer under `fading`, with an ideal front end and no space-time code."""
         waveform = replace(self.waveform, alamouti=False)
         ideal = replace(self, pilots=0, timing_offset=0.0, frequency_offset=0.0)
-        ideal = replace(ideal, doppler=None, csi_delay=0.0)
+        ideal = replace(ideal, alignment_error=AlignmentError(), doppler=None, csi_delay=0.0)
         return replace(ideal, waveform=waveform, fading=fading, precoded=False, _codes={})
 
     def waveform_of(self, format: Format) -> Waveform:

@@ -69,6 +69,15 @@ class OfdmSection(Section):
         return self
 
 
+class AlignmentErrorSection(Section):
+    """The residual errors of two senders that transmit at once."""
+
+    phase_deg: Annotated[float, Number(0, 180)] = 0.0
+    """The standard deviation of each sender's phase error, in degrees."""
+    gain_db: Annotated[float, Number(0, 10, "dB")] = 0.0
+    """The standard deviation of each sender's gain error, in dB."""
+
+
 class ChannelSection(Section):
     """The radio channel: fading, path loss, and offsets between simultaneous senders."""
 
@@ -104,6 +113,10 @@ class ChannelSection(Section):
     frequency_offset: Annotated[float, Number(-0.5, 0.5)] = 0.0
     """The carrier frequency offset of the second of two superposed frames, divided by the symbol
     rate: 1 kHz at 10 MHz is 1e-4. The receiver knows the offset."""
+    alignment_error: AlignmentErrorSection = AlignmentErrorSection()
+    """The errors in phase and gain with which each of two superposed senders arrives. They are
+    Gaussian, independent between the senders, and hold for a frame. The receiver knows each error
+    as well as it knows the channel, and link adaptation knows only their distribution."""
 
 
 class CodeSection(Section):

@@ -31,6 +31,7 @@ from netsim.study.scenario import Scenario
 from netsim.topology.build import build_network
 from netsim.topology.members import with_ranked_members
 from netsim.topology.network import Network
+from phy.channel.alignment import AlignmentError
 from phy.codes.code import Code
 from phy.modem.constellation import Modulation
 from phy.modem.modulation import BITS_PER_SYMBOL, Waveform
@@ -84,6 +85,7 @@ class Model:
             pilots=checked_pilots(scenario.frame.pilots, fading),
             timing_offset=scenario.channel.timing_offset,
             frequency_offset=scenario.channel.frequency_offset,
+            alignment_error=AlignmentError(**scenario.channel.alignment_error.model_dump()),
             redundancy_versions=versions or (),
         )
 

@@ -76,6 +76,7 @@ _CONDITIONS: dict[str, Condition] = {
     ),
     "channel.timing_offset": _SUPERPOSES,
     "channel.frequency_offset": _SUPERPOSES,
+    "channel.alignment_error": _SUPERPOSES,
     "decoder.scale": (
         lambda s: s.decoder.rule == "min_sum" or s.decoder.precision == "fixed",
         "decoder.rule min_sum",

@@ -161,6 +161,7 @@ FEATURES = {
     ],
     "channel.timing_offset": [None, None, 0.25, "random"],
     "channel.frequency_offset": [None, None, 1e-5],
+    "channel.alignment_error": [None, None, {"phase_deg": 0.5, "gain_db": 0.05}],
     "traffic": [
         None,
         None,

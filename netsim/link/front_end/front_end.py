@@ -7,7 +7,7 @@ numbers of carriers and of channel taps.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import reduce
 from typing import Literal
 
@@ -18,6 +18,7 @@ from netsim.link.front_end.arrival import Arrival, EffectiveChannel, ReceivedSig
 from netsim.link.front_end.offsets import Offsets
 from netsim.link.front_end.pilots import estimate_channel, perfect_csi, send_pilots
 from phy.arrays import Floats, Samples
+from phy.channel.alignment import AlignmentError
 from phy.channel.fading import Fading
 from phy.channel.offsets import interval_scales, leakage
 from phy.modem.modulation import Waveform
@@ -45,6 +46,9 @@ class FrontEnd:
     """The frequency offset of the second of two wanted senders, in cycles per symbol."""
     precoded: bool = False
     """Whether two superposed Alamouti senders precode their signals."""
+    alignment_error: AlignmentError = field(default_factory=AlignmentError)
+    """The errors of two wanted senders. They belong to the senders and not to one listener, so
+    whoever makes the arrivals puts them into the gains."""
 
     @property
     def period(self) -> int:
@@ -67,6 +71,7 @@ class FrontEnd:
         if senders > 1:
             keys["channel.timing_offset"] = bool(self.timing_offset)
             keys["channel.frequency_offset"] = bool(self.frequency_offset)
+            keys["channel.alignment_error"] = bool(self.alignment_error)
         return [key for key, given in keys.items() if given]
 
     @property

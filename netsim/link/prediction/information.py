@@ -66,7 +66,7 @@ class InformationModel:
     """Predicts the outage mutual information of receptions, in bits per symbol.
 
     That is the value which a fraction 1 − `outage` of the frames exceed. It allows for the fading,
-    antennas, pilots and offsets of `physical`.
+    antennas, pilots, offsets and alignment errors of `physical`.
     """
 
     def __init__(self, physical: PhysicalLayer, outage: float) -> None:
@@ -230,15 +230,26 @@ class InformationModel:
 
         There is no formula for it, so the receiver is given random symbols.
         """
-        physical, rng = self._physical, np.random.default_rng(0)
-        # Pilots, a timing offset or a frequency offset make the reception non-ideal.
-        if self._front_end.imperfections(senders=2):
-            link = as_amplitudes([1, kind.amplitude_ratio]), kind.antennas, kind.sending_antennas
+        physical = self._physical
+        amplitudes = as_amplitudes([1, kind.amplitude_ratio])
+        if physical.pilots or physical.timing_offset or physical.frequency_offset:
+            link = amplitudes, kind.antennas, kind.sending_antennas
             receiver, waveform = physical.receiver, physical.waveform_of(Format(modulation, 0))
             k = physical.code.k
             return superposed_information(
                 self._front_end, receiver, waveform, k, link, 1 / snr, self.outage
             )
+        if physical.alignment_error and not self._block_fading:
+            # Every case meets the same symbols and noise, so they differ only by their errors.
+            cases = physical.alignment_error.bad_cases(self.outage)
+            return min(self._ideal_receiver(modulation, kind, snr, amplitudes * c) for c in cases)
+        return self._ideal_receiver(modulation, kind, snr, amplitudes)
+
+    def _ideal_receiver(
+        self, modulation: str, kind: ReceptionKind, snr: float, amplitudes: Samples
+    ) -> float:
+        """Return `_superposed` without pilots or offsets, for senders of these two amplitudes."""
+        physical, rng = self._physical, np.random.default_rng(0)
         if self._block_fading:
             frames = int(min(12 / self.outage, 20_000))  # about 12 lie below the outage quantile
             bits = _BITS_PER_FADE
@@ -248,9 +259,11 @@ class InformationModel:
         waveform = physical.waveform_of(Format(modulation, bits))
         gains = tuple(
             amplitude * self._gains(rng, kind, frames, waveform.symbols(bits))
-            for amplitude in as_amplitudes([1, kind.amplitude_ratio])
+            for amplitude in amplitudes
         )
         gains = precoded(gains) if physical.precoded else gains
+        if physical.alignment_error and self._block_fading:
+            gains = tuple(gain * physical.alignment_error.draw(rng, frames) for gain in gains)
         words = [random_bits(rng, frames, bits) for _ in gains]
         signals = [waveform.modulate(word, kind.sending_antennas) for word in words]
         noise = np.full((frames, kind.antennas, 1), 1 / snr, np.float32)

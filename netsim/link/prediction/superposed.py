@@ -2,7 +2,8 @@
 
 The receiver estimates the channel from pilots, or the two senders have a timing or frequency
 offset. There is no formula for these cases, so random symbols are sent through the receiver's front
-end. An estimation error and a random delay hold for a whole frame, so they act like a fade.
+end. An estimation error, an alignment error and a random delay hold for a whole frame, so they act
+like a fade.
 
 To save time there are two passes. Short test frames find the worst of many random channels, and
 long test frames then measure only those.
@@ -74,6 +75,8 @@ def superposed_information(
         starts = rng.uniform(-1, 1, (frames, 1, 1, 1)) * min(10 * cycles, 1)
         gains = gains[0], gains[1] * np.exp(2j * np.pi * starts).astype(np.complex64)
     gains = precoded(gains) if front_end.precoded else gains
+    if front_end.alignment_error:
+        gains = tuple(gain * front_end.alignment_error.draw(rng, frames) for gain in gains)
     gains = tuple(gain.astype(np.complex64) for gain in gains) if front_end.pilots else gains
     powers = [np.full(frames, abs(a) ** 2, np.float32) for a in amplitudes]
     # A delay of a whole symbol aligns the symbol edges again. At equal gains the receiver then

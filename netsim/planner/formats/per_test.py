@@ -124,9 +124,9 @@ class PerTest:
         physical, fading = self._physical, self._physical.fading
         steady = fading.kind == "none" or (fading.coherence == "symbol" and not fading.ofdm)
         superposed = any(len(each.senders) > 1 for each in decoding.receptions)
-        random_delay = superposed and physical.timing_offset == "random"
+        random_senders = physical.timing_offset == "random" or bool(physical.alignment_error)
         coded = physical.code.k < physical.code.n
-        return steady and coded and not physical.pilots and not random_delay
+        return steady and coded and not physical.pilots and not (superposed and random_senders)
 
     def _handicapped(self, decoding: Decoding) -> Decoding:
         """Weaken the wanted signals, so that a format that just meets the target fails visibly.
@@ -151,5 +151,6 @@ def decoding_recipe(physical: PhysicalLayer, *details: object) -> str:
     It covers all that such a result depends on in `physical`, and the `details` of the request.
     """
     channel = physical.fading, physical.pilots, physical.timing_offset
-    front_end = *channel, physical.frequency_offset, physical.precoded, physical.selection
+    senders = physical.frequency_offset, physical.alignment_error, physical.precoded
+    front_end = *channel, *senders, physical.selection
     return stable_hash(physical.fingerprint, physical.recipes, front_end, *details)

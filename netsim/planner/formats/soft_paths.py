@@ -159,6 +159,8 @@ class CopySnrs:
             if hop == 0:
                 wanted = next(power for name, power in powers.items() if name != copy.cancelled)
                 cancelled = sum(powers.values()) - wanted
+                if superposed and front_end.alignment_error.gain_db and not self._rates.ideal:
+                    wanted = self._with_gain_error(wanted)
                 noise = unwanted
             else:
                 relayed = powers[receive.senders[0]]
@@ -179,6 +181,18 @@ class CopySnrs:
         pilots_per_tap = max(front_end.pilots / taps, 1)
         combiner_noise = (rx - 1) * unwanted**2 / (pilots_per_tap * wanted + unwanted)
         return estimation.amplified(wanted, cancelled, noise + combiner_noise, len(copy.path))
+
+    def _with_gain_error(self, powers: Reals) -> Reals:
+        """Return draws (frames, symbols) of a superposed sender's power, with its gain error.
+
+        A phase error does no harm, since the last listener knows it. Without block fading there is
+        only one draw, and it gets the error at the outage quantile.
+        """
+        error = self._rates.physical.alignment_error
+        if len(powers) == 1:
+            return powers * error.low_power(self._rates.information.outage)
+        factors = error.draw(np.random.default_rng(0), len(powers))
+        return powers * np.square(np.abs(factors[:, 0, 0]))
 
     def _link(self, sender: str, listener: str, amplified: bool) -> _FadedLink:
         """Return the link between two stations. `amplified` samples leave by a single antenna."""
