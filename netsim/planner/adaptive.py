@@ -202,6 +202,8 @@ class _LeastAirtime(GreedySearch[SlotPacking]):
 
     def best(self, coding: Coding) -> Draft[SlotPacking]:
         """Run the search, and pack its result again with more effort."""
+        if self.options.opportunistic:  # there is no schedule to improve
+            return self.search(coding, max_bans=0)
         effort = _MAX_SCHEDULED_HOPS // len(self.hops)  # the schedules that there is time to try
         max_bans = _MAX_ANALOGUE_BANS if coding is Coding.ANALOGUE else _MAX_BANS
         draft = self.search(coding, min(max_bans, effort))
@@ -223,7 +225,8 @@ class _LeastAirtime(GreedySearch[SlotPacking]):
 
     def schedule(self, chosen: list[CodingOpportunity]) -> SlotPacking:
         """Pack the `chosen` opportunities and all other hops into slots."""
-        return SlotPacking(self.model, groups_for(self.hops, chosen))
+        groups = groups_for(self.hops, chosen)
+        return SlotPacking(self.model, groups, shared=not self.options.opportunistic)
 
     def choose(
         self, hops: Sequence[Hop], coding: Coding, banned: Collection[OpportunityKey] = ()

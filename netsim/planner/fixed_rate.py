@@ -79,6 +79,9 @@ def plan_routes(
     """
     hops = list_hops(routes_by_packet(routes) if options.weighted else routes)
     search = _FewestSlots(hops, model, options)
+    if options.opportunistic:
+        listed = groups_for(hops, search.choose(hops, coding))
+        return Plan(tuple(Slot(tuple(each.sends), tuple(each.receives)) for each in listed))
     # Search with this kind of coding, and with each simpler kind down to plain routing.
     drafts = [search.best(each) for each in coding.with_simpler]
     shortest = min(drafts, key=lambda draft: slot_count(draft.schedule.colouring))

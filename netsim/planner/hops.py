@@ -51,7 +51,8 @@ class PlannerOptions(NamedTuple):
     combining: str = "none"
     """How a listener combines copies of a packet: "none", "chase" or "incremental"."""
     opportunistic: bool = False
-    """Whether queues may code packets that the plan does not."""
+    """Whether the stations decide for themselves when to send, and what to code. Nothing is then
+    scheduled: the plan only lists each transmission group, in a slot of its own."""
     broken_blocks: bool = False
     """Whether a timing offset makes Alamouti blocks straddle two fades. An amplifying relay would
     scale the two halves of a block differently, which none of the combiners can undo."""

@@ -104,6 +104,15 @@ class Protocol(Configurable, ABC):
         """What this protocol can do, whether its class declares that or not."""
         return capabilities_of(type(self))
 
+    @property
+    def scheduled(self) -> bool:
+        """Whether the stations send in the slots of the plan.
+
+        If not, `traffic.access` decides when they send. The plan then only lists the transmissions,
+        one group to a slot, with their routes, formats and coding.
+        """
+        return not self.traffic or self.traffic.access == "tdma"
+
     # What a subclass supplies, or may override.
 
     @abstractmethod

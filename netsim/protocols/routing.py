@@ -104,18 +104,16 @@ class Routing(Protocol):
         # By default, a relay leaves a packet that failed its check out of an XOR.
         omits = settings.on_failure in (None, "omit") and self.physical.code.detects_errors
         differential = settings.forwarding == "differential"
-        # Without a fixed schedule, the queues may code packets that the plan does not.
-        opportunistic = bool(self.traffic and self.traffic.access != "tdma")
         self.choices = PlannerOptions(
             overhearing_db=settings.overhearing_db,
             differential=differential,
             omits=omits,
             superposed_chains=superposed_chains,
             combining=combining,
-            opportunistic=opportunistic,
+            opportunistic=not self.scheduled,
             # Whether a timing offset makes Alamouti blocks straddle two fades.
             broken_blocks=self.physical.front_end.breaks_blocks,
-            weighted=self.capabilities.plays_any_plan,
+            weighted=self.capabilities.plays_any_plan and self.scheduled,
         )
         if self.airtime:  # that is, under link adaptation
             self.slot_model = slot_model_for(self.airtime)

@@ -167,15 +167,19 @@ def _hidden_interference(model: Model, protocol: Protocol, noise_power: float) -
         return
     index = {name: law.index[members[0]] for name, members in network.stations.items()}
     tolerated = 10 ** (-protocol.settings.margin_db / 10)
+    # Without a schedule, any other sender may be on the air, and the strongest counts.
+    all_senders = {send.station for slot in protocol.plan.slots for send in slot.sends}
+    combined = np.nansum if protocol.scheduled else np.nanmax
     for slot in protocol.plan.slots:
+        on_air = [send.station for send in slot.sends] if protocol.scheduled else all_senders
         for receive in slot.receives:
             heard = network.heard_at(receive.station)
-            unheard = [send.station for send in slot.sends if send.station not in heard]
+            unheard = [each for each in on_air if each not in heard and each != receive.station]
             gains_db = law.gain_db(
                 index[receive.station], np.array([index[s] for s in unheard], int)
             )
             sending_powers = [max(network.sending_powers(station)) for station in unheard]
-            hidden = np.nansum(10 ** (gains_db / 10) * sending_powers)
+            hidden = combined([0, *(10 ** (gains_db / 10) * sending_powers)])
             wanted = min(network.reach(sender, receive.station) for sender in receive.senders)
             # A faded reception is taken to tolerate 10 dB less interference.
             fading_factor = 10 if protocol.physical.fading.kind != "none" else 1

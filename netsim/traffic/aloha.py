@@ -5,8 +5,7 @@ Collisions are not assumed to be fatal: the medium adds the signals, and the dec
 A station is a single node, or an array of nodes that act as one. A format is a modulation and
 coding scheme. A frame is plain if it carries one packet and not an XOR.
 
-The plan is the protocol's own fixed schedule, which here only sets the length of a slot. `airtime`,
-the model of frame lengths, is set only under link adaptation.
+`airtime`, the model of frame lengths, is set only under link adaptation.
 """
 
 from collections import defaultdict
@@ -14,8 +13,6 @@ from functools import cached_property
 from itertools import combinations
 
 from netsim.link.format import Format
-from netsim.plan.steps import Send
-from netsim.planner.hops import TransmissionGroup
 from netsim.traffic.access import Access, Grant
 from netsim.traffic.packets import OutgoingFrame, Queue
 from netsim.traffic.queues import Listeners
@@ -58,16 +55,12 @@ class Aloha(Access):
         return dict.fromkeys(self._by_station, format), self._slot_duration(symbols)
 
     def _slot_duration(self, frame_symbols: int) -> float:
-        """Return the symbols of a slot in which any one reception of the plan fits.
+        """Return the symbols of a slot in which any one reception fits.
 
         The frames have `frame_symbols` symbols. A superposed reception needs the most pilots.
         """
-        # A transmission group is a set of frames that share a slot, with their receptions.
-        groups = (
-            TransmissionGroup([Send(each, ()) for each in step.senders], [step], frame_symbols)
-            for step in self.queue_topology.protocol.plan.receives()
-        )
-        return max(self.slot_model.duration([group]) for group in groups)
+        superposed = 2 if self._superposable else 1
+        return self.physical.slot_length(frame_symbols, (), frames=superposed)
 
     def grant(self, slot: int, now: float) -> Grant:
         """Draw the senders, and let each idle station listen for a frame that it has a use for.

@@ -78,8 +78,7 @@ class QueuedSimulation(Experiment):
                 f"must be tdma for {protocol.settings.kind}, whose slots depend on each other."
             )
             raise Unfit("traffic.access", f"{problem} Use that.")
-        cycle = len(protocol.plan.slots)
-        self._cycle_slots = cycle if traffic.access == "tdma" else 1
+        self._cycle_slots = cycle = len(protocol.plan.slots) if protocol.scheduled else 1
         cycles = math.ceil(50 / protocol.plan.packets) if protocol.plan.sub_flows else 50
         self._slots = cycle * max(cycles, math.ceil(2000 / cycle))
         """The counted slots of a full-length replication: at least 2,000 slots and 50 cycles. A
@@ -159,7 +158,7 @@ class QueuedSimulation(Experiment):
                 slots = max(slots, warm_up)
         else:
             network.run(max(traffic.warm_up, self._pipeline_slots))
-        cycle = len(self._protocol.plan.slots)
+        cycle = self._cycle_slots
         # Share the batch's slots among its replications, rounded up to whole cycles.
         slots = cycle * math.ceil(slots * replicas / (replications * self._parts * cycle))
         network.scorer.restart()

@@ -4,50 +4,30 @@ A replication is one independent run of the network. Its grant says who sends wh
 and who listens. Times are in nominal slots, of `PhysicalLayer.time_unit` symbols each.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from netsim.engine.node import Trace
 from netsim.engine.scorer import Scorer
 from netsim.traffic.access import Access
+from netsim.traffic.buffers import Buffers
 from netsim.traffic.links import LinkModel
 from netsim.traffic.lockstep import LockstepSimulation
 from netsim.traffic.packet_log import PacketLog
 from netsim.traffic.replication import Replication
 
 
-class HopByHop(LockstepSimulation):
-    """Independent replications of a network with queues at all hops, stepped slot by slot.
+class QueuedAtEveryHop(LockstepSimulation):
+    """The base of the simulations in which every relay has queues, under any medium access."""
 
-    `rules` holds one rule of medium access for each replication, with that replication's queues. In
-    each slot every replication chooses its frames, `links` carries all of them at once, and every
-    replication then applies its acknowledgements.
-    """
+    packet_log: PacketLog
+    replications: Sequence[Buffers]
+    """The queues and the clock of each replication."""
 
-    def __init__(self, rules: list[Access], links: LinkModel, trace: Trace | None) -> None:
-        protocol = rules[0].queue_topology.protocol
-        flows = protocol.network.flows
-        relays = protocol.verification.relays
-        self.scorer = Scorer(flows, relays, len(rules), links.bits)
-        self.packet_log = PacketLog(self.scorer, flows, links.bits, rules[0].random)
-        self.replications = [
-            Replication(number, rule, self.packet_log, trace) for number, rule in enumerate(rules)
-        ]
-        self._links = links
-        self._slot = 0
-
-    def advance(self, slots: int) -> None:
-        """Simulate `slots` more slots, and report packets, energy and queues to the scorer."""
+    def report(self) -> None:
+        """Pass the packets, the energy and the queue lengths since the last call to the scorer."""
         replications = self.replications
-        physical = self._links.medium.physical
-        # Only fading under a Doppler shift depends on the time.
-        time_unit = None if physical.doppler is None else physical.time_unit
-        for slot in range(self._slot, self._slot + slots):
-            grants = [replication.begin(slot) for replication in replications]
-            starts = self.times() * time_unit if time_unit else 0.0
-            decisions = self._links.exchange(slot, grants, starts)
-            for replication, grant, heard in zip(replications, grants, decisions, strict=True):
-                replication.end(grant, heard)
-        self._slot += slots
         self.packet_log.flush()
         self.scorer.energy += [replication.energy for replication in replications]
         for replication in replications:
@@ -68,3 +48,39 @@ class HopByHop(LockstepSimulation):
         """Return (2, replications, queues): each queue's length, and its arrivals so far."""
         counts = [[(len(q.entries), q.arrivals) for q in r.queues] for r in self.replications]
         return np.moveaxis(np.array(counts), 2, 0)
+
+
+class HopByHop(QueuedAtEveryHop):
+    """Independent replications of a network with queues at all hops, stepped slot by slot.
+
+    `rules` holds one rule of medium access for each replication, with that replication's queues. In
+    each slot every replication chooses its frames, `links` carries all of them at once, and every
+    replication then applies its acknowledgements.
+    """
+
+    def __init__(self, rules: list[Access], links: LinkModel, trace: Trace | None) -> None:
+        protocol = rules[0].queue_topology.protocol
+        flows = protocol.network.flows
+        relays = protocol.verification.relays
+        self.scorer = Scorer(flows, relays, len(rules), links.bits)
+        self.packet_log = PacketLog(self.scorer, flows, links.bits, rules[0].random)
+        self.replications: list[Replication] = [
+            Replication(number, rule, self.packet_log, trace) for number, rule in enumerate(rules)
+        ]
+        self._links = links
+        self._slot = 0
+
+    def advance(self, slots: int) -> None:
+        """Simulate `slots` more slots, and report packets, energy and queues to the scorer."""
+        replications = self.replications
+        physical = self._links.medium.physical
+        # Only fading under a Doppler shift depends on the time.
+        time_unit = None if physical.doppler is None else physical.time_unit
+        for slot in range(self._slot, self._slot + slots):
+            grants = [replication.begin(slot) for replication in replications]
+            starts = self.times() * time_unit if time_unit else 0.0
+            decisions = self._links.exchange(slot, grants, starts)
+            for replication, grant, heard in zip(replications, grants, decisions, strict=True):
+                replication.end(grant, heard)
+        self._slot += slots
+        self.report()

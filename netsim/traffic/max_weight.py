@@ -6,8 +6,8 @@ pair can weigh more than a single packet. Each slot goes to the compatible set o
 the most weight per symbol. Among a few candidates that set is found exactly, and among many it is
 built greedily.
 
-A transmission group is a set of frames that must be sent in the same slot. The plan is the
-protocol's own fixed schedule, which serves here only as a guide to where coding pays. A frame is
+A transmission group is a set of frames that must be sent in the same slot. The plan is no
+schedule here: it lists the transmissions, and so says where coding or combining pays. A frame is
 plain if it carries one packet and not an XOR. `airtime` is set only under link adaptation.
 
 A station is a single node, or an array of nodes that act as one. A format is a modulation and
@@ -234,6 +234,8 @@ class MaxWeight(Access):
             return grant._replace(
                 symbols=min(self.queue_topology.protocol.compiled_plan.slot_symbols)
             )
+        if len(grant.frames) == 1 and (combined := self._for_combining(grant)):
+            return combined
         # Each candidate needs some symbols in each modulation, and may take the shortest of them.
         needs = [self.tried_lengths(offer.listeners, choice.senders) for offer in choice.offers]
         longest = max(map(min, needs))
@@ -248,6 +250,24 @@ class MaxWeight(Access):
             for sender in offer.frames
         }
         return grant._replace(formats=formats, symbols=choice.symbols + added)
+
+    def _for_combining(self, grant: Grant) -> Grant | None:
+        """Return the grant of a lone frame in the plan's format for combining, if that applies.
+
+        Of two hops whose frames a listener combines, the second is short. That format works only if
+        the listener overheard the first hop in its planned format, and without interference.
+        """
+        ((sender, frame),) = grant.frames.items()
+        entry = frame.entries[0]
+        hop = self.queue_topology.combined_hops.get((entry.queue.sub_flow, sender))
+        if not hop or not frame.plain or entry.failures:
+            return None
+        packet = entry.packet
+        overheard = packet.sent_for_combining and any(end in packet.heard for end in entry.pending)
+        packet.sent_for_combining = not hop.shortened
+        if hop.shortened and not overheard:
+            return None
+        return grant._replace(formats={sender: hop.format}, symbols=hop.symbols)
 
     def _heaviest(self, chosen: _Choice, offers: list[_Offer], best: _Choice) -> _Choice:
         """Return the best way to extend `chosen` with `offers`, or `best` if none beats that.

@@ -42,6 +42,15 @@ class Packet:
     """How well the members of each array that holds the packet received it."""
     heard: dict[str, list[Format]] = field(default_factory=dict)
     """The format of each copy in a station's `soft` values, oldest first."""
+    sent_for_combining: bool = False
+    """Whether the last hop sent the packet in the format on which the plan shortens the next."""
+    number: int = 0
+    """The packet's place among those of its flow, counted from 1."""
+
+    @property
+    def name(self) -> str:
+        """The name by which a trace knows the packet, such as "A->B#3"."""
+        return f"{self.flow.name}#{self.number}"
 
 
 @dataclass(slots=True, eq=False)

@@ -14,6 +14,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+from netsim.link.format import Format
+from netsim.plan.steps import Listen
 from netsim.planner.coding.relay import RelayCoding
 from netsim.planner.hops import Coding, Hop, list_hops
 from netsim.planner.overhearing import can_overhear
@@ -35,6 +37,16 @@ class Superposition(NamedTuple):
     overhearers: Listeners
     """All receptions of this pair in the protocol's plan, some of which serve to undo a larger XOR.
     Empty if the plan does not superpose the pair."""
+
+
+class CombinedHop(NamedTuple):
+    """The plan's frame on one of two successive hops whose frames a listener decodes together."""
+
+    format: Format
+    symbols: int
+    """The length of the frame's slot."""
+    shortened: bool
+    """True on the second hop, whose frame only makes up what the overheard first one lacks."""
 
 
 @dataclass(frozen=True)
@@ -62,7 +74,7 @@ class QueueTopology:
         partners = []
         overheard = []
         superpositions = []
-        sub_flows = _queued_apart(protocol)
+        sub_flows = protocol.sub_flows
         hops = list_hops({each.as_flow: each.route for each in sub_flows})
         # The planner's search for sets of hops whose packets one relay can XOR: the opportunities.
         relay_coding = RelayCoding(protocol.slot_model, protocol.choices, protocol.coding)
@@ -104,6 +116,21 @@ class QueueTopology:
             for flow in carries[index, step.senders[0]]
         }
 
+    @cached_property
+    def combined_hops(self) -> dict[tuple[str, str], CombinedHop]:
+        """The hops whose format link adaptation chose for soft combining, by (sub-flow, sender)."""
+        protocol = self.protocol
+        hops = {}
+        for index, slot in enumerate(protocol.plan.slots):
+            # A `Listen` keeps a frame's soft values, and may `then` decode them with earlier ones.
+            kept = [step for step in slot.receives if isinstance(step, Listen)]
+            send = slot.sends[0]
+            if kept and send.format:
+                symbols = protocol.compiled_plan.slot_symbols[index]
+                hop = CombinedHop(send.format, symbols, any(step.then for step in kept))
+                hops[protocol.verification.carries[index, send.station][0], send.station] = hop
+        return hops
+
     def queues(self) -> list[Queue]:
         """Return a new set of empty queues for one replication, linked to each other."""
         hops = self.hops
@@ -139,18 +166,3 @@ class QueueTopology:
             if (queue.flow.name, queue.station, station) in self._planned:
                 queue.planned_overhearers.append(station)
         return queues
-
-
-def _queued_apart(protocol: Routing) -> list[RoutedPackets]:
-    """Return the sub-flows that need queues of their own.
-
-    Sub-flows on one route differ only in the plan's frames, which matter only under `tdma`.
-    """
-    if protocol.traffic and protocol.traffic.access == "tdma":
-        return protocol.sub_flows
-    merged: dict[object, RoutedPackets] = {}
-    for each in protocol.sub_flows:
-        key = each.flow, frozenset(each.route.items())
-        earlier = merged[key].registers if key in merged else ()
-        merged[key] = each._replace(registers=earlier + each.registers)
-    return list(merged.values())

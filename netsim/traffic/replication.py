@@ -10,28 +10,24 @@ frame is plain if it carries one packet and not an XOR. Soft combining adds up t
 of a packet (see `harq`).
 """
 
-from collections.abc import Iterator
-
 from netsim.engine.node import Trace
-from netsim.engine.scorer import DELIVERED, DROPPED_QUEUE, DROPPED_RETRIES
+from netsim.engine.scorer import DROPPED_RETRIES
 from netsim.traffic.access import Access, Grant
-from netsim.traffic.arrivals import PacketArrivals
+from netsim.traffic.buffers import Buffers
 from netsim.traffic.harq import next_format
 from netsim.traffic.packet_log import PacketLog
 from netsim.traffic.packets import (
     Decision,
     OutgoingFrame,
-    Packet,
     PacketOrXor,
-    Queue,
     QueueEntry,
     XorPacket,
     side_information,
 )
 
 
-class Replication:
-    """The queues, the clock and the retransmissions of one replication.
+class Replication(Buffers):
+    """The slots and the retransmissions of one replication. `Buffers` keeps its queues and clock.
 
     Each slot is a call of `begin`, which chooses the frames, and a call of `end`, which applies
     what the listeners decoded. Acknowledgements are instant and error-free, and also report what
@@ -41,15 +37,8 @@ class Replication:
     def __init__(
         self, number: int, access: Access, packet_log: PacketLog, trace: Trace | None
     ) -> None:
-        self.queues = access.queues
-        self.now = 0.0
-        self.energy = 0.0
-        """The energy spent since it was last collected, in units of one symbol at 0 dB."""
-        self._number = number
+        super().__init__(number, access.queues, access.traffic, access.random, packet_log, trace)
         self._access = access
-        self._packet_log = packet_log
-        self._trace = trace
-        self._traffic = access.traffic
         protocol = access.queue_topology.protocol
         self._ideal = protocol.compiled_plan.ideal
         self._relays = set(protocol.verification.relays)
@@ -60,16 +49,6 @@ class Replication:
         self._frame_symbols = physical.frame_symbols
         self._symbols = physical.symbols
         self._pilots = physical.pilots
-        at_sources = [queue for queue in self.queues if queue.station == queue.flow.source]
-        self._sources = list({queue.flow: queue for queue in at_sources}.values())
-        """One queue at the source of each flow. Any others are its `siblings`."""
-        self._arrivals = PacketArrivals(
-            self._traffic, [q.flow for q in self._sources], access.random
-        )
-        if self._traffic.arrivals == "saturated":
-            for queue in at_sources:
-                queue.saturated = True
-                self._generate(queue)
 
     def begin(self, slot: int) -> Grant:
         """Return who sends what in slot number `slot`, with the payloads filled in."""
@@ -82,8 +61,9 @@ class Replication:
                 self._symbols(grant.formats.get(sender)) if grant.formats else self._frame_symbols
             )
             self.energy += self._powers[sender][frame.selected_member] * (symbols + self._pilots)
-            if self._trace:
-                self._record(sender, "send", flows=[e.packet.flow.name for e in frame.entries])
+            if self.trace:
+                packets = [entry.packet for entry in frame.entries]
+                self.record(sender, "send", packets, flows=[each.flow.name for each in packets])
         return grant
 
     def _with_combining(self, grant: Grant) -> Grant:
@@ -121,15 +101,15 @@ class Replication:
                         entry.pending = []
                         packet.copies[station] = guess
                         packet.selection_metrics[station] = selection_metrics
-                        self._arrive(station, packet, feeder, packet)
+                        self.arrive(station, packet, feeder, packet)
                         break
 
     def end(self, grant: Grant, decisions: dict[str, Decision]) -> None:
         """Finish a slot: admit its arrivals, apply the `decisions`, and retry or drop the rest."""
         end = self.now + (grant.symbols / self._time_unit if grant.symbols else 1)
-        for time, index in self._arrivals.until(end):
+        for time, index in self.arrivals.until(end):
             self.now = time
-            self._generate(self._sources[index])
+            self.generate(self.sources[index])
         self.now = end
         if self._combining != "none":
             self._skip_hops(grant, decisions)
@@ -141,9 +121,10 @@ class Replication:
                 ok = True
                 guess = frame.payload
             elif listener in self._relays:
-                self._packet_log.decoded(self._number, listener, guess ^ grant.on_air(senders))
-            if self._trace:
-                self._record(listener, "decode", senders=list(senders), believed_correct=ok)
+                self.packet_log.decoded(self.number, listener, guess ^ grant.on_air(senders))
+            if self.trace:
+                packets = [e.packet for sender in senders for e in grant.frames[sender].entries]
+                self.record(listener, "decode", packets, senders=list(senders), believed_correct=ok)
             if ok and len(senders) == 1:
                 self._take(listener, frame, (ok, guess, selection_metrics))
             elif ok:
@@ -192,92 +173,24 @@ class Replication:
                     if one and other:
                         one.xor_partner = other
                         other.xor_partner = one
-                elif usable and usable[0].failures >= self._traffic.retries:
+                elif usable and usable[0].failures >= self.traffic.retries:
                     self._accept(relay, usable[0], xor_packet)
 
     def _accept(self, listener: str, entry: QueueEntry, part: PacketOrXor) -> QueueEntry | None:
         """Let `listener` acknowledge an entry, and return the packet's entry there, if any."""
         entry.pending.remove(listener)
-        return self._arrive(listener, entry.packet, entry.queue, part)
-
-    def _arrive(
-        self, listener: str, packet: Packet, queue: Queue, part: PacketOrXor
-    ) -> QueueEntry | None:
-        """Deliver a packet that came from `queue`, or queue it for its next hop, or both.
-
-        Return the new entry, or None if the packet goes no further.
-        """
-        if listener in packet.flow.destinations:
-            self._packet_log.record_outcome(self._number, packet, listener, DELIVERED, self.now)
-            if self._trace:
-                self._record(listener, "deliver", flow=packet.flow.name)
-        onward = queue.next_queues.get(listener)
-        return self._enqueue(onward, packet, part) if onward else None
-
-    def _generate(self, queue: Queue) -> None:
-        """Make a new packet at a source's queue.
-
-        If the flow has several sub-flows, an arrival joins the one that will be empty the soonest.
-        """
-        if queue.siblings and not queue.saturated:
-            queue = min(queue.siblings, key=lambda each: (len(each.entries) + 0.5) / each.share)
-        packet = self._packet_log.new_packet(queue.flow, self.now)
-        if self._trace:
-            self._record(queue.station, "arrive", flow=queue.flow.name)
-        self._enqueue(queue, packet, packet)
-
-    def _enqueue(self, queue: Queue, packet: Packet, part: PacketOrXor) -> QueueEntry | None:
-        """Append a packet to a queue and return its entry, or drop it if the queue is full."""
-        queue.arrivals += 1
-        held = len(queue.entries)
-        if queue.siblings and not queue.saturated:  # they share the room at their source
-            held = sum(len(each.entries) for each in queue.siblings)
-        if held >= self._traffic.queue:
-            self._drop(packet, queue, list(queue.listeners), DROPPED_QUEUE)
-            return None
-        queue.integrate_length(self.now)
-        entry = QueueEntry(packet, queue, part, self.now, list(queue.listeners))
-        queue.entries.append(entry)
-        return entry
+        return self.arrive(listener, entry.packet, entry.queue, part)
 
     def _finish_attempt(self, entry: QueueEntry) -> None:
         """Keep a sent entry for a retry, or remove it as acknowledged or as out of retries."""
-        queue = entry.queue
         if entry.pending:
             entry.failures += 1
-            if entry.failures <= self._traffic.retries:
+            if entry.failures <= self.traffic.retries:
                 return
-            self._drop(entry.packet, queue, entry.pending, DROPPED_RETRIES)
-        queue.integrate_length(self.now)
-        queue.entries.remove(entry)
+            self.drop(entry.packet, entry.queue, entry.pending, DROPPED_RETRIES)
+        self.remove(entry)
         if entry.xor_partner:
             entry.xor_partner.xor_partner = None
-        if queue.saturated:
-            self._generate(queue)
-
-    def _drop(self, packet: Packet, queue: Queue, listeners: list[str], outcome: int) -> None:
-        """Count a packet as lost for all destinations that it would reach through `listeners`."""
-        for destination in destinations_beyond(queue, listeners):
-            self._packet_log.record_outcome(self._number, packet, destination, outcome, self.now)
-        if self._trace:
-            cause = "queue" if outcome == DROPPED_QUEUE else "retries"
-            self._record(queue.station, "drop", flow=packet.flow.name, cause=cause)
-
-    def _record(self, station: str, event: str, **details: object) -> None:
-        """Pass an event to the trace."""
-        assert self._trace is not None
-        self._trace({"time": round(self.now, 6), "node": station, "event": event} | details)
-
-
-def destinations_beyond(queue: Queue, listeners: list[str]) -> Iterator[str]:
-    """Yield the destinations that get the packets of `queue` through `listeners`."""
-    waiting = [(queue, listener) for listener in listeners]
-    while waiting:
-        queue, listener = waiting.pop()
-        if listener in queue.flow.destinations:
-            yield listener
-        if onward := queue.next_queues.get(listener):
-            waiting += [(onward, downstream) for downstream in onward.listeners]
 
 
 def _can_pass_on(relay: str, entry: QueueEntry, xor_packet: XorPacket) -> bool:

@@ -30,11 +30,13 @@ class SlotPacking:
 
     The longest group is placed first. Each group joins the slot that it lengthens the least, or
     gets a slot of its own if that takes less airtime. Groups are mutable and cannot be hashed, so
-    the tables here know them by their `id`.
+    the tables here know them by their `id`. Unless slots may be `shared`, each group gets its own.
     """
 
-    def __init__(self, model: SlotModel, groups: Sequence[TransmissionGroup]) -> None:
-        self._model, self._groups = model, list(groups)
+    def __init__(
+        self, model: SlotModel, groups: Sequence[TransmissionGroup], shared: bool = True
+    ) -> None:
+        self._model, self._groups, self._shared = model, list(groups), shared
         self._symbols_alone = {id(group): model.duration([group]) for group in groups}
         self._stations = {id(group): frozenset(group.stations) for group in groups}
         self._durations: dict[frozenset[int], tuple[float, float]] = {}
@@ -92,7 +94,7 @@ class SlotPacking:
             # `added` is the least extra airtime so far. A shared slot must beat a new one.
             best = None
             added = alone * (1 - _ROUNDING)
-            for slot in self._slots:
+            for slot in self._slots if self._shared else ():
                 # Two quick tests rule out most slots that cannot be the best, without the model.
                 if alone - slot.symbols < added and stations.isdisjoint(slot.stations):
                     symbols = self._duration([group, *slot.groups], slot.symbols + added)

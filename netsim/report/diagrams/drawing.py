@@ -21,11 +21,12 @@ def drawings(network: Network, protocols: dict[str, Protocol]) -> Iterator[tuple
     `protocols` are keyed by the label of their curve, and `network` is the whole network of the
     first. The map shows the routes of one protocol whose flows and stations are all in `network`.
     A station is a node, or an array of nodes that act as one. The schedule shows each distinct plan
-    (one cycle of slots), up to `_MOST_TIMELINES`.
+    (one cycle of slots) that stations follow, up to `_MOST_TIMELINES`.
     """
     label_of_plan: dict[object, str] = {}
     for label, protocol in protocols.items():
-        label_of_plan.setdefault(protocol.plan, label)
+        if protocol.scheduled:
+            label_of_plan.setdefault(protocol.plan, label)
     shown_labels = islice(label_of_plan.values(), _MOST_TIMELINES)
     timelines = {label: protocols[label] for label in shown_labels}
     mappable = {
@@ -49,4 +50,5 @@ def drawings(network: Network, protocols: dict[str, Protocol]) -> Iterator[tuple
         routed = max(mappable, key=detail, default=None)
         if routed:
             yield "topology", render(map_figure(network, mappable[routed], routed), "png")
-        yield "schedule", render(timelines_figure(timelines), "png")
+        if timelines:
+            yield "schedule", render(timelines_figure(timelines), "png")

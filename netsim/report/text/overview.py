@@ -93,12 +93,16 @@ def _slots(protocol: Protocol) -> Iterator[str]:
     """Yield who sends what and who hears whom, in each slot of one cycle of the schedule."""
     plan = protocol.plan
     carries = protocol.verification.carries  # the names of a frame's flows, by slot and sender
-    yield f"Schedule: {len(plan.slots)} slot{'s' if len(plan.slots) > 1 else ''} a cycle"
+    if protocol.scheduled:
+        yield f"Schedule: {len(plan.slots)} slot{'s' if len(plan.slots) > 1 else ''} a cycle"
+    else:
+        yield "Transmissions, whose times and order are left to traffic.access:"
+    heading = "slot" if protocol.scheduled else "transmission"
     for index, slot in enumerate(plan.slots):
         symbols = protocol.compiled_plan.slot_symbols[index]
         # Under link adaptation, which sets `airtime`, every slot has its own length.
         show_length = protocol.airtime or symbols != protocol.physical.frame_symbols
-        yield f"  slot {index + 1}" + (f" ({symbols} symbols)" if show_length else "")
+        yield f"  {heading} {index + 1}" + (f" ({symbols} symbols)" if show_length else "")
         for send in slot.sends:
             what = " xor ".join(carries[index, send.station])
             format = f" in {format_name(protocol, send.format)}" if send.format else ""

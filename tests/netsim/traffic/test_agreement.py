@@ -147,3 +147,23 @@ def test_a_tables_delay_interval_spans_what_its_error_rate_allows_near_saturatio
 def test_given_slots_are_counted_in_every_replication():
     traffic = {"arrivals": "saturated", "slots": 700, "warm_up": 0}
     assert rows("link", traffic=traffic, packets=1)["total"]["packets"] == 4 * 700
+
+
+def test_max_weight_shortens_a_frame_whose_listener_overheard_the_hop_before():
+    triangle = {"kind": "triangle", "links": [{"between": ["A", "B"], "gain_db": -5}]}
+    traffic = {"arrivals": "saturated", "slots": 40, "warm_up": 8, "queue": 4}
+    adapted = {"link_adaptation": True, "packets": 1}
+
+    def throughput(combining, access):
+        protocol, code = {"combining": combining}, {"kind": "nr", "k": 400}
+        found = rows(triangle, protocol, 8, code, traffic=traffic | {"access": access}, **adapted)
+        return found["total"]["throughput"]
+
+    tdma = throughput("incremental", "tdma")
+    assert throughput("incremental", "max_weight") > 0.95 * tdma > 1.1 * throughput("none", "tdma")
+
+
+def test_access_without_a_schedule_searches_for_none(monkeypatch):
+    monkeypatch.delattr("netsim.planner.fixed_rate.colour_quickly")
+    built = model(chain(6), "xor", code=CHECKED, traffic={"load": 0.1, "access": "max_weight"})
+    assert [len(slot.sends) for slot in built.protocol.plan.slots] == [1] * 7

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import netsim
 from netsim.engine.scorer import DELIVERED, DROPPED_QUEUE, DROPPED_RETRIES
-from netsim.traffic.replication import destinations_beyond
+from netsim.traffic.buffers import destinations_beyond
 from tests.netsim.build import (
     CHECKED,
     assert_binomial,
