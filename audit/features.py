@@ -201,8 +201,9 @@ RULES = [
     _Rule("protocol = plnc & estimator = table", "channel = awgn"),
     _Rule(f"protocol = plnc | amplify & topology = multi-way & {_FIXED_RATE}", "traffic != none"),
     _Rule("generations != usual", "protocol = rlnc"),
-    # At a fixed rate, `auto` leaves no waterfall on which a case could run.
-    _Rule("generations = auto", "rate = adapted | adapted, bold"),
+    # At a fixed rate, `auto` leaves no waterfall on which a case could run. Block fades last as
+    # long as routing's cycle, so whatever lengthens that rightly costs more redundancy.
+    _Rule("generations = auto", "rate = adapted | adapted, bold", "channel = awgn | ergodic"),
     _Rule("protocol = amplify", "combining != incremental"),
     _Rule("protocol = amplify | jncc | rlnc", "traffic != max_weight | aloha"),
     _Rule("receiver != usual", "protocol = plnc", _HAS_PAIRS),

@@ -206,7 +206,10 @@ class Rlnc(Routing):
         """
 
         def least(hop: _Hop, per: float) -> int | None:
-            deficits = enumerate(islice(self._rank_deficits(hop, per), _MOST_REDUNDANCY + 1))
+            delivery = self.network.delivery(hop.sender.station, hop.listener)
+            deficits = enumerate(
+                islice(self._rank_deficits(hop, delivery, per), _MOST_REDUNDANCY + 1)
+            )
             return next((extra for extra, lost in deficits if max(lost) <= _LOST_GENERATIONS), None)
 
         extra_frames: dict[_Sender, int] = {}
@@ -219,18 +222,17 @@ class Rlnc(Routing):
             extra_frames[hop.sender] = max(extra, extra_frames.get(hop.sender, 0))
         return _Redundancy(extra_frames, tuple(hopeless))
 
-    def _rank_deficits(self, hop: _Hop, per: float) -> Iterator[tuple[float, float]]:
+    def _rank_deficits(
+        self, hop: _Hop, delivery: float, per: float
+    ) -> Iterator[tuple[float, float]]:
         """Yield the probability that a hop loses a generation, with 0, 1, 2 … extra frames.
 
-        The sender is taken to hold all of it, and the listener to overhear nothing. Besides
-        erasures, a share `per` of the frames fail to decode. Each pair has the probability if they
-        fail singly, and if they fail by whole fades. The truth lies between the two.
+        The sender is taken to hold all of it, and the listener to overhear nothing. A share
+        `delivery` of the frames is not erased, and a share `per` of those fail to decode. Each pair
+        has the probability if they fail singly, and if they fail by whole fades. The truth lies
+        between the two.
         """
-        station, settings = hop.sender.station, self.settings
-        delivery = self.network.delivery(station, hop.listener)
-        if self.airtime:  # a format may rely on every member of an array, so more erasures count
-            survives = 1 - self.reception_loss(hop.listener, [station])
-            delivery = survives / (1 - self.airtime.rates.per)
+        settings = self.settings
         singly = LossyHop(erasure=1 - delivery * (1 - per))
         by_fades = LossyHop(erasure=1 - delivery, outage=per, fade_frames=self._fade_frames(hop))
         systematic = settings.systematic and hop.from_source
@@ -272,7 +274,9 @@ class Rlnc(Routing):
         lost: dict[tuple[str, str], float] = defaultdict(float)  # up to a station, of a flow
         for hop in self._hops():
             extra = self._redundancy.extra_frames[hop.sender]
-            singly, by_fades = next(islice(self._rank_deficits(hop, per), extra, None))
+            # A format may rely on every member of an array, so an erasure at any of them counts.
+            delivery = (1 - self.reception_loss(hop.listener, [hop.sender.station])) / (1 - per)
+            singly, by_fades = next(islice(self._rank_deficits(hop, delivery, per), extra, None))
             on_hop = max(per + singly, by_fades)
             lost[hop.listener, hop.sender.flow] = min(lost[hop.sender] + on_hop, 1.0)
         allowed: dict[str, float] = defaultdict(float)

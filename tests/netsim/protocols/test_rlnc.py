@@ -153,6 +153,19 @@ def test_under_link_adaptation_auto_allows_for_the_error_target():
     assert len(built.protocol.plan.slots) == 8 + least_redundancy(8, 0.8 * 0.9)
 
 
+def test_an_array_needs_only_the_redundancy_for_frames_that_miss_all_its_members():
+    topology = {
+        "kind": "two_way",
+        "arrays": {"R": 2},
+        "links": [{"between": ["A", "R"], "delivery": 0.7}],
+    }
+    adaptation = {"per": 0.01, "modulations": ["qpsk"]}
+    built = model(
+        topology, coded(8, "auto"), 20, CHECKED, flows=ONE_WAY, link_adaptation=adaptation
+    )
+    assert frames_sent(built.protocol)["A"] == 8 + least_redundancy(8, (1 - 0.3**2) * 0.99)
+
+
 def test_auto_outlasts_fades_that_several_frames_share():
     """On the two-way relay four frames share a fade. Each direction has two hops."""
     row = rows("two_way", coded(4, "auto"), 15, CHECKED, channel="rayleigh", packets=20_000)
