@@ -98,6 +98,12 @@ FEATURES: dict[str, dict[str, Keys]] = {
         "ofdm": {"channel": {"ofdm": {"carriers": 32, "taps": 4}}},
         "tdl": {"channel": {"ofdm": {"carriers": 256, "profile": "tdl_c", "delay_spread_ns": 100}}},
     },
+    "doppler": {
+        "none": {},
+        "slow": {"channel": {"doppler": 0.02}},
+        "fast": {"channel": {"doppler": 0.25}},
+        "old gains": {"channel": {"doppler": 0.05}, "protocol": {"csi_delay": 2}},
+    },
     "code": {
         "nr": {"code": _NR, "decoder": _LAYERED},
         "nr, usual decoder": {"code": _NR},
@@ -212,6 +218,8 @@ RULES = [
     _Rule("combining = incremental", "code != ldpc | uncoded"),
     _Rule("channel = tdl", "units = radio"),
     _Rule("channel = ergodic", "frame != pilots"),
+    _Rule("doppler != none", "channel != awgn | ergodic", "estimator != importance"),
+    _Rule("doppler = old gains", "array = strongest | max_min"),
     _Rule("estimator = importance", "channel = rayleigh | rician", "traffic = none"),
     _Rule("estimator = table", *_ONE_NODE, "channel = awgn | rayleigh | rician", "offset = none"),
     _Rule("estimator = table", "combining = none", "frame != pilots", "traffic != aloha"),

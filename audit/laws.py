@@ -121,6 +121,25 @@ def _importance(case: Case) -> Iterator[Comparison]:
             yield from _same(rarer, rarer.having(estimator="bits"), "per")
 
 
+@law("a Doppler shift changes no loss where no packet meets a link twice")
+def _doppler(case: Case) -> Iterator[Comparison]:
+    # One flow without retries, whose packets are neither selected by old gains nor coded together.
+    one_flow = case.has("topology", "link", "triangle") and not case.has("protocol", "rlnc")
+    if (
+        one_flow
+        and case.has("doppler", "slow", "fast")
+        and case.has("traffic", "none", "saturated")
+    ):
+        yield from _same(case, case.having(doppler="none"), "per", "throughput")
+
+
+@law("fresher gains for selection cost no throughput")
+def _fresher_gains(case: Case) -> Iterator[Comparison]:
+    if case.has("doppler", "old gains"):
+        fresh = merge(case.scenario(), {"protocol": {"csi_delay": 0}})
+        yield _no_less_throughput(case.scenario(), fresh)
+
+
 @law("real units agree with the SNR")
 def _units(case: Case) -> Iterator[Comparison]:
     if case.has("units", "radio") and not case.has("channel", "tdl"):

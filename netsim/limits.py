@@ -20,3 +20,4 @@ ANTENNAS = 64  # antennas of one node
 CARRIERS = 65_536  # subcarriers of orthogonal frequency-division multiplexing (OFDM)
 CURVES = 1_000  # curves of one scenario; a curve is one configuration over a range of SNRs
 POINTS = 20_000  # points of all curves together; a point is one curve at one SNR
+DOPPLER = 100  # cycles of the largest Doppler shift in one slot

@@ -16,9 +16,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phy.arrays import Samples
-from phy.channel.clarke import ClarkeProcesses, Keys
 from phy.channel.fading import Fading
-from phy.channel.noise import with_random_phase
+from phy.channel.moving_link import MovingLink
 
 Times = float | NDArray[np.float64]
 """One time for all replicas, or (replicas,) where each has its own clock."""
@@ -27,8 +26,8 @@ _DRAWN_AHEAD = 256
 """The number of block fades that are drawn together, to be handed out one at a time."""
 _CACHED_REPLICAS = 128
 """The most replicas for which Clarke's processes are cached. Runs with more replicas are short."""
-_CACHED_PROCESSES = 2**14
-"""The most of Clarke's processes that one medium caches, which take about 60 MB."""
+_CACHED_TAPS = 2**14
+"""The most taps whose processes one medium caches. They take about 60 MB."""
 
 
 class AntennaLink(NamedTuple):
@@ -98,16 +97,6 @@ class BlockFading(ChannelProcess):
         return fade
 
 
-class _Multipath(NamedTuple):
-    """All that is random about one direction of a link under Clarke's model."""
-
-    keys: Keys
-    """(replicas, rx, tx, taps): the key of each tap's process."""
-    line_of_sight: Samples
-    """(replicas, rx, tx): the phase of the line of sight, as e^jθ. It does not change with time."""
-    scattered: ClarkeProcesses
-
-
 class ClarkeFading(ChannelProcess):
     """Rayleigh or Rician fading in which each scattered tap follows Clarke's model.
 
@@ -120,43 +109,30 @@ class ClarkeFading(ChannelProcess):
     ) -> None:
         super().__init__(fading, replicas, symbols, rng)
         self._doppler = doppler
-        self._links: dict[tuple[str, str], _Multipath] = {}
-        self._processes = 0
-        """The number of processes that all links have so far."""
+        self._links: dict[tuple[str, str], MovingLink] = {}
+        self._taps = 0
+        """The number of taps that all links have so far, over all antennas and replicas."""
 
     def gains(self, link: AntennaLink, times: Times) -> Samples:
         """Return a link's fading at `times`, as (replicas, rx, tx, symbols or 1)."""
-        keys, line_of_sight, scattered = self._multipath(link)
-        taps = scattered.at(times).reshape(keys.shape)
-        return self._fading.gains_of(taps, line_of_sight, self._symbols)
+        return self._moving(link).gains(times, self._symbols)
 
     def gain(self, link: AntennaLink, replica: int, time: float) -> complex:
         """Return the flat fading of a link of single antennas, in one replica at one time."""
-        keys, line_of_sight, scattered = self._multipath(link)
-        row = slice(replica, replica + 1)
-        taps = scattered.at(time, row).reshape(1, *keys.shape[1:])
-        return complex(self._fading.gains_of(taps, line_of_sight[row], symbols=1).item(0))
+        gains = self._moving(link).gains(time, symbols=1, rows=slice(replica, replica + 1))
+        return complex(gains.item(0))
 
-    def _multipath(self, link: AntennaLink) -> _Multipath:
-        """Return a link's processes, and draw them if it is read for the first time."""
+    def _moving(self, link: AntennaLink) -> MovingLink:
+        """Return a link's fading through time, and draw it if it is read for the first time."""
         sender, listener, rx, tx = link
         if (sender, listener) not in self._links:
-            shape = (self._replicas, rx, tx)
-            keys = self._rng.integers(0, 2**64, (*shape, self._fading.taps), np.uint64)
-            line_of_sight = with_random_phase(self._rng, np.ones(shape, np.float32))
-            if back := self._links.get((listener, sender)):
-                make_reciprocal(keys, back.keys)
-                make_reciprocal(line_of_sight, back.line_of_sight)
-            self._processes += keys.size
-            cached = self._replicas <= _CACHED_REPLICAS and self._processes <= _CACHED_PROCESSES
-            scattered = ClarkeProcesses(keys.reshape(self._replicas, -1), self._doppler, cached)
-            self._links[sender, listener] = _Multipath(keys, line_of_sight, scattered)
+            self._taps += self._replicas * rx * tx * self._fading.taps
+            self._links[sender, listener] = MovingLink(
+                self._fading,
+                self._doppler,
+                (self._replicas, rx, tx),
+                self._rng,
+                back=self._links.get((listener, sender)),
+                cached=self._replicas <= _CACHED_REPLICAS and self._taps <= _CACHED_TAPS,
+            )
         return self._links[sender, listener]
-
-
-def make_reciprocal(forth: np.ndarray, back: np.ndarray) -> None:
-    """Copy `back` into `forth`, for the pairs of antennas that a link uses in both directions.
-
-    Each array is (replicas, rx, tx, …) for its own direction.
-    """
-    forth[:, : back.shape[2], :] = back[:, : forth.shape[2]].swapaxes(1, 2)

@@ -19,7 +19,6 @@ from netsim.errors import Unfit
 from netsim.link.physical import PhysicalLayer
 from netsim.topology.network import Network
 from phy.arrays import Mask, Samples
-from phy.channel.fading import Fading
 from phy.channel.rare_fades import Gains, true_log_density
 
 _RARE_DRAWS = 4
@@ -115,8 +114,12 @@ def _importance(causes: list[FailureCause]) -> float:
     return max((cause.importance for cause in causes), default=0)
 
 
-def check_importance_sampling(fading: Fading, queued: bool) -> None:
+def check_importance_sampling(physical: PhysicalLayer, queued: bool) -> None:
     """Refuse the scenario (`Unfit`) unless it has flat block fading, and no queues."""
+    fading = physical.fading
+    if physical.doppler is not None:
+        problem = "weighs each fade by itself, but under Doppler it depends on those before it"
+        raise Unfit("sampling", f"importance {problem}. Use plain.")
     if fading.kind == "none" or fading.coherence != "cycle" or fading.ofdm:
         problem = "needs flat block fading, where errors come from a few deep fades"
         raise Unfit("sampling", f"importance {problem}. Use plain.")

@@ -23,7 +23,6 @@ from netsim.engine.channel_process import (
     ChannelProcess,
     ClarkeFading,
     Times,
-    make_reciprocal,
 )
 from netsim.engine.importance_sampler import ImportanceSampler
 from netsim.engine.slot_state import SlotState, Transmission
@@ -32,6 +31,7 @@ from netsim.link.front_end.pilots import estimate_channel
 from netsim.link.physical import ABSENT_SNR, PhysicalLayer
 from netsim.topology.network import Network, delivery_from
 from phy.arrays import Floats, Samples
+from phy.channel.moving_link import make_reciprocal
 from phy.modem.space_time import precoded
 
 Rows = slice | NDArray[np.intp]
@@ -130,8 +130,10 @@ class Medium:
         """Return the power between two nodes as they know it before the slot, from sounding.
 
         Sounding is a measurement of the link by pilots, which meets no interference and no erasure.
-        The shape is (replicas, rx, symbols or 1).
+        It is `protocol.csi_delay` old. The shape is (replicas, rx, symbols or 1).
         """
+        if age := self.physical.csi_delay:
+            state = SlotState(state.old_fading, time=state.time - age)
         gain = self.faded_gain(state, sender, listener)
         if not self._front_end.pilots:
             return mean_power(gain)
@@ -139,6 +141,24 @@ class Medium:
         arrival = Arrival.for_pilots(gain, power, gain.shape[3])
         (pilots,) = self._front_end.train(self.rng, [arrival], [], self.noise_power)
         return estimate_channel(pilots, self._front_end.fading, arrival).link_power
+
+    def sounded_powers(
+        self, state: SlotState, listener: str, wanted: Sequence[str]
+    ) -> list[Floats]:
+        """Return the `sounded_power` at the node `listener` from each wanted station.
+
+        Each array is (replicas, 1, 1): the mean over antennas and symbols, from the member that
+        sends. This stands in for `known_powers` where selection acts on old gains.
+        """
+        found = []
+        for sender in wanted:
+            powers = np.zeros(self.replicas, np.float32)
+            for index, node in enumerate(self.network.stations[sender]):
+                if self.network.graph.has_edge(node, listener):
+                    sends = state.transmissions[sender].member == index
+                    powers += sends * self.sounded_power(state, node, listener).mean(axis=(1, 2))
+            found.append(powers[:, None, None])
+        return found
 
     def _arrivals(
         self, state: SlotState, listener: str, wanted: Sequence[str], rows: Rows

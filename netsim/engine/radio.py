@@ -37,13 +37,22 @@ MemberAttempt = Callable[[int, Mask], DecodingTask[list[tuple[Rows, Decoded]]]]
 
 
 class Radio:
-    """The transmitter and the receiver of one station."""
+    """The transmitter and the receiver of one station.
 
-    def __init__(self, station: str, medium: Medium) -> None:
+    `queued` says that received packets wait in the station's queue, and are not sent on by a plan.
+    """
+
+    def __init__(self, station: str, medium: Medium, queued: bool = False) -> None:
         self.station = station
         self.medium = medium
         self.members = medium.network.stations[station]
         self.physical = medium.physical
+        # With a queue, `max_min` selects only when it sends, among the members that decoded.
+        selects_later = queued and self.physical.selection == "max_min"
+        self._ranks_by_old_gains = bool(
+            self.physical.csi_delay and len(self._listeners) > 1 and not selects_later
+        )
+        """Whether the members are ranked by old gains, and not by the frames that they receive."""
 
     def frame(
         self, word: Word, format: Format | None = None, parts: Sequence[Word] = ()
@@ -96,7 +105,12 @@ class Radio:
         if not senders:
             return None
         views = (self.medium.hear(state, member, senders, rows) for member in self._listeners)
-        return SoftValues(tuple(views), state.frames(senders))
+        soft = SoftValues(tuple(views), state.frames(senders))
+        if not self._ranks_by_old_gains:
+            return soft
+        on = {sender: state.transmissions[sender].on for sender in senders}
+        powers: Floats = np.where(soft.present, self._strengths(state, on), 0)[:, rows]
+        return replace(soft, old_snrs=powers / np.float32(self.medium.noise_power))
 
     def decode(
         self,
@@ -232,8 +246,10 @@ class Radio:
     def _strengths(self, state: SlotState, on: dict[str, Mask]) -> Floats:
         """Return (members, replicas): the power of the weakest active sender at each member."""
         strengths = np.full((len(self.members), self.medium.replicas), np.inf, np.float32)
+        medium = self.medium
+        powers_at = medium.sounded_powers if self._ranks_by_old_gains else medium.known_powers
         for row, member in zip(strengths, self.members, strict=True):
-            powers = self.medium.known_powers(state, member, list(on))
+            powers = powers_at(state, member, list(on))
             for power, mask in zip(powers, on.values(), strict=True):
                 np.minimum(row, power.mean(axis=(1, 2)), out=row, where=mask)
         return strengths

@@ -38,6 +38,9 @@ class SoftValues:
     signs: Samples | None = None
     """(replicas, code bits): factors for the log-likelihood ratios (LLRs) of a single frame. They
     are −1 where known side information flips a bit, and 0 where the frame is of no use."""
+    old_snrs: Floats | None = None
+    """(members, replicas): under `protocol.csi_delay`, the old SNR of the weakest sender's link,
+    which ranks the members in place of what they received."""
 
     @property
     def samples(self) -> Samples:
@@ -105,12 +108,13 @@ class SoftValues:
             known ^= side.payload
         signs = antipodal(physical.code_of(frame.format).encode(known)) * usable[:, None]
         truth = None if frame.truth is None else frame.truth ^ known
-        return SoftValues(
-            self.per_member, (frame._replace(on=usable, terms=(), truth=truth),), signs
-        )
+        copy = frame._replace(on=usable, terms=(), truth=truth)
+        return replace(self, frames=(copy,), signs=signs)
 
     def strengths(self) -> Floats:
         """Return (members, replicas): the weakest frame's estimated SNR, as a linear ratio."""
+        if self.old_snrs is not None:
+            return self.old_snrs
         return np.array([received.weakest_snr() for received in self.per_member], np.float32)
 
     def without(self, sender: str, known: Word, physical: PhysicalLayer) -> "SoftValues":

@@ -12,6 +12,8 @@ independent copies of the network that it runs at once). A path's `cancelled` is
 whose frame the last listener knows and subtracts.
 """
 
+from collections import defaultdict
+
 import networkx as nx
 import numpy as np
 
@@ -26,13 +28,16 @@ from netsim.topology.network import Network
 from phy.arrays import Mask, Samples
 from phy.channel.noise import random_bits
 
+_FadingByTime = defaultdict[float, dict[tuple[str, str], Samples]]
+"""For each time in symbols, the fading by (sending node, listening node)."""
+
 
 def play_decoding(
     physical: PhysicalLayer,
     decoding: Decoding,
     frames: int,
     rng: np.random.Generator,
-    fades: dict[TrialLink, Samples],
+    fades: dict[float, dict[TrialLink, Samples]],
     *,
     must_pass_check: bool = False,
 ) -> Mask:
@@ -40,19 +45,20 @@ def play_decoding(
 
     With `must_pass_check`, a frame also counts if its payload is right but its error check fails.
 
-    `fades` fixes the fading of some links, as (frames, rx, tx, symbols or 1). The medium draws
-    the rest. Every sender holds the right packet, so that no earlier error counts.
+    `fades` fixes the fading of some links, by time and link, as (frames, rx, tx, symbols or 1). The
+    medium draws the rest. Every sender holds the right packet, so that no earlier error counts.
     """
     formats = [path.format for path in decoding.paths]
     formats += [format for each in decoding.receptions for _, format in each.interferers]
     longest = max(map(physical.symbols, formats))
     # At an Es/N0 of 0 dB the noise power is 1, so each link's gain is its SNR.
     medium = Medium(_network(decoding), physical, 0.0, frames, rng, longest_slot_symbols=longest)
-    fixed_fading = {}
-    for link, gains in fades.items():
-        if gains.shape[-1] != 1:  # fading that varies is repeated or cut to fit the longest frame
-            gains = gains.take(range(longest), axis=-1, mode="wrap")
-        fixed_fading[_node(*link.sender), _node(*link.listener)] = gains
+    fixed_fading: _FadingByTime = defaultdict(dict)
+    for time, links in fades.items():
+        for link, gains in links.items():
+            if gains.shape[-1] != 1:  # fading that varies is repeated or cut to the longest frame
+                gains = gains.take(range(longest), axis=-1, mode="wrap")
+            fixed_fading[time][_node(*link.sender), _node(*link.listener)] = gains
     trial = _Trial(medium, fixed_fading)
     first = decoding.paths[0]
     last = first.receptions[-1]
@@ -73,7 +79,7 @@ class _Trial:
     There is the wanted packet, and another one for a second sender that is superposed on it.
     """
 
-    def __init__(self, medium: Medium, fading: dict[tuple[str, str], Samples]) -> None:
+    def __init__(self, medium: Medium, fading: _FadingByTime) -> None:
         self._medium = medium
         self._fading = fading
         self._wanted = self._random_word()
@@ -118,7 +124,9 @@ class _Trial:
 
     def _slot(self, reception: TrialReception) -> SlotState:
         """Return a new slot, with only the interferers on the air."""
-        state = SlotState(self._fading)
+        start = reception.start
+        old_fading = self._fading[start - self._medium.physical.csi_delay]
+        state = SlotState(self._fading[start], time=start, old_fading=old_fading)
         for station, format in reception.interferers:
             state.send(self.radio(station).frame(self._random_word(), format))
         return state

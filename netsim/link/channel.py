@@ -1,4 +1,4 @@
-"""Builds the fading model from a scenario's `channel` section, and checks its pilots.
+"""Builds the fading model from a scenario's `channel` section, with its Doppler shift and pilots.
 
 Pilots are the known symbols from which a receiver estimates the channel. OFDM is orthogonal
 frequency-division multiplexing. `BadKey` is the error that names a scenario key and its fault.
@@ -6,10 +6,14 @@ frequency-division multiplexing. `BadKey` is the error that names a scenario key
 
 from typing import Any
 
+from netsim import limits
 from netsim.errors import BadKey
 from netsim.scenario.schema import ChannelSection, RadioSection
+from netsim.topology.propagation import SPEED_OF_LIGHT
 from phy.channel.fading import Fading
 from phy.channel.tdl import TdlFading
+
+_KMH = 1 / 3.6  # in metres per second
 
 
 def fading_of(channel: ChannelSection, alamouti: bool, radio: RadioSection | None) -> Fading:
@@ -39,6 +43,32 @@ def fading_of(channel: ChannelSection, alamouti: bool, radio: RadioSection | Non
     # The delay spread in symbol times of 1 / bandwidth.
     spread = ofdm.delay_spread_ns * radio.bandwidth_mhz / 1e3
     return TdlFading(**parameters, profile=ofdm.profile, spread=spread)
+
+
+def doppler_of(
+    channel: ChannelSection, fading: Fading, radio: RadioSection | None, slot_symbols: float
+) -> float | None:
+    """Return the largest Doppler shift in cycles per symbol, or None if there is none.
+
+    `slot_symbols` is the length of the nominal slot to which `channel.doppler` refers. Raise
+    `BadKey` if Clarke's model does not describe this `fading`.
+    """
+    if not channel.moves or fading.kind == "none":
+        return None
+    key = "channel.speed_kmh" if channel.doppler is None else "channel.doppler"
+    if fading.kind == "nakagami":
+        problem = "needs Gaussian scattering, which nakagami fading is not. Use rayleigh or rician."
+        raise BadKey(key, problem)
+    if fading.coherence == "symbol":
+        raise BadKey(key, "and coherence symbol both say how fast the fading changes. Keep one.")
+    if channel.doppler is not None:
+        return channel.doppler / slot_symbols
+    assert radio is not None and channel.speed_kmh is not None
+    doppler = channel.speed_kmh * _KMH / SPEED_OF_LIGHT * radio.frequency_mhz / radio.bandwidth_mhz
+    if doppler * slot_symbols > limits.DOPPLER:
+        problem = f"makes the fading turn {doppler * slot_symbols:.3g} times in a slot"
+        raise BadKey(key, f"{problem}. Use channel.coherence symbol in its place.")
+    return doppler
 
 
 def checked_pilots(pilots: int | None, fading: Fading) -> int:

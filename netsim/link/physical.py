@@ -12,6 +12,7 @@ from functools import cached_property
 from typing import Any, ClassVar, Protocol, cast
 
 import numpy as np
+from scipy.special import j0
 
 from netsim.errors import InputError
 from netsim.link.format import Format
@@ -31,6 +32,9 @@ from phy.receivers.receiver import Receiver
 
 ABSENT_SNR = 1e-6
 """The SNR, as a ratio, that is left of a link in a slot in which the link is erased."""
+_LONG_FADE = 0.4
+"""The Doppler periods that a long fade lasts. After that time the fading is first uncorrelated, and
+it is about the mean length of a Rayleigh fade to 3 dB below the mean power."""
 
 # A tag is the fixed name under which a record is hashed for stored results, and the keywords give
 # renamed fields their old names. `phy` knows nothing of storage, so its records are tagged here.
@@ -119,6 +123,17 @@ class PhysicalLayer:
         Under link adaptation slots differ in length, and the unit is k symbols.
         """
         return self.code.k if self.adapts else self.slot_length(self.frame_symbols, ())
+
+    @property
+    def csi_correlation(self) -> float:
+        """The correlation J0(2π f τ) between the gains that selection sees and a frame's gains."""
+        return float(j0(2 * np.pi * (self.doppler or 0) * self.csi_delay))
+
+    def cycles_in_fade(self, cycle_symbols: float) -> float:
+        """Return how many cycles of a plan one deep fade may spoil: 1 without a Doppler shift."""
+        if self.doppler is None:
+            return 1
+        return 1 + _LONG_FADE / max(self.doppler * cycle_symbols, 1e-12)
 
     def slot_length(
         self, symbols: float, receives: Sequence[PilotedReception], frames: int = 1

@@ -69,6 +69,9 @@ METHODS: Registry[Method] = Registry(
             features.NO_FIXED_ROUTES: _USE_SIMULATE,
             features.UNSATURATED_OR_UNSCHEDULED: _USE_SIMULATE,
             features.END_TO_END_RETRIES: _USE_SIMULATE,
+            features.QUEUED_RETRIES_UNDER_DOPPLER: (
+                "Use simulate, or periodic arrivals that leave each hop a cycle for every attempt."
+            ),
             features.LINK_ADAPTATION: _USE_SIMULATE,
             features.PRECODING: _USE_SIMULATE,
             features.PIPELINED_FLOWS: _USE_SIMULATE,

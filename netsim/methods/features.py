@@ -7,6 +7,7 @@ array of nodes that act as one. A `Listen` step keeps a reception's samples unde
 values are such samples or their log-likelihood ratios.
 """
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -53,10 +54,41 @@ def _combines(protocol: Protocol) -> bool:
     return protocol.settings.combining != "none"
 
 
+def _packets_never_queue(protocol: Protocol) -> bool:
+    """Return whether arrivals are periodic, and so rare that a packet is gone before the next.
+
+    Each hop must also have one slot of its own in a cycle. A packet's first attempt on a link then
+    comes at a time that does not depend on that link, and each retry one cycle later.
+    """
+    traffic, routes = protocol.traffic, protocol.routes
+    if not (traffic and routes and (traffic.arrivals, traffic.access) == ("periodic", "tdma")):
+        return False
+    carried = protocol.verification.carries.values()  # the flows in each frame of the cycle
+    if any(len(flows) != 1 for flows in carried) or len(carried) != sum(map(len, routes.values())):
+        return False
+    cycle_slots = protocol.compiled_plan.starts[-1] / protocol.physical.time_unit
+    # A route has an entry for each hop.
+    busy = ((flow.load or traffic.load or math.inf) * len(routes[flow]) for flow in routes)
+    return max(busy) * (1 + traffic.retries) * cycle_slots <= 1 + 1e-9
+
+
 TRAFFIC = Feature("traffic", lambda p: p.traffic)
 UNSATURATED_OR_UNSCHEDULED = Feature(
-    "traffic other than saturated sources under tdma",
-    lambda p: p.traffic and (p.traffic.arrivals, p.traffic.access) != ("saturated", "tdma"),
+    "traffic other than saturated sources under tdma, or periodic packets that never queue",
+    lambda p: (
+        p.traffic
+        and (p.traffic.arrivals, p.traffic.access) != ("saturated", "tdma")
+        and not _packets_never_queue(p)
+    ),
+)
+QUEUED_RETRIES_UNDER_DOPPLER = Feature(
+    "retries of queued packets under Doppler, where each packet starts in the fade of the last",
+    lambda p: (
+        p.physical.doppler is not None
+        and p.traffic
+        and p.traffic.retries
+        and not _packets_never_queue(p)
+    ),
 )
 END_TO_END_RETRIES = Feature(
     "retries from the source", lambda p: p.traffic and p.traffic.retries and not p.hop_by_hop

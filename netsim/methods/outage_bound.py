@@ -10,8 +10,6 @@ one pass through the protocol's schedule of slots.
 """
 
 import warnings
-from functools import cache
-from itertools import product
 
 import numpy as np
 
@@ -20,12 +18,11 @@ from netsim.campaign.point import Experiment
 from netsim.engine.failure_causes import FailureCauses
 from netsim.engine.importance_sampler import ImportanceSampler, check_importance_sampling
 from netsim.engine.medium import Medium
-from netsim.engine.slot_state import SlotState
 from netsim.errors import InputWarning, Unfit
-from netsim.link.front_end.arrival import mean_power
+from netsim.methods.bound_channels import BoundChannels
 from netsim.methods.features import fades_within_frame
 from netsim.methods.keys import OutageBoundKeys
-from netsim.methods.route_outage import RouteOutage, Snrs
+from netsim.methods.route_outage import RouteOutage
 from netsim.methods.setup import MethodSetup
 from netsim.protocols.multi_way import MultiWay
 from netsim.topology.network import flow_scope
@@ -61,7 +58,7 @@ class OutageBound(Experiment):
             problem = "has rate 1, which no SNR makes reliable. For outage_bound, give a code."
             raise Unfit("code", problem)
         if setup.importance:
-            check_importance_sampling(physical.fading, queued=False)
+            check_importance_sampling(physical, queued=False)
         self._importance = setup.importance
         self._tries = 1 + (traffic.retries if traffic else 0)
         self._routes = None if multi_way else RouteOutage(protocol, gaussian)
@@ -69,6 +66,12 @@ class OutageBound(Experiment):
             message = (
                 f"outage_bound is that of ideal receivers, without {' and '.join(keys)}. "
                 "It still holds, but is looser: use method simulate to see their cost."
+            )
+            warnings.warn(message, InputWarning, stacklevel=2)
+        if self._routes and self._routes.ignores_csi_delay:
+            message = (
+                "outage_bound cannot follow protocol.csi_delay here, and selects by present gains. "
+                "It still holds, but is looser: use method simulate to see the cost of old gains."
             )
             warnings.warn(message, InputWarning, stacklevel=2)
         # Size the batches so that each draws about 2^19 channel gains.
@@ -92,36 +95,21 @@ class OutageBound(Experiment):
         if self._importance:
             causes = FailureCauses(network, physical, protocol.plan, medium.noise_power, ideal=True)
             medium.sampler = ImportanceSampler(network, physical, causes, self._tries, replicas)
-        # Each attempt has its own fades, which all flows share. Erasures are drawn for each flow.
-        fades = cache(lambda attempt: SlotState({}))
-        slots = cache(lambda attempt: SlotState(fades(attempt).fading))
-
-        def snrs(sender: str, listener: str, attempt: int) -> np.ndarray:
-            """Return the linear SNRs between two stations' nodes, in this attempt at a packet.
-
-            The shape is (sending nodes, listening nodes, replicas, symbols or 1).
-            """
-            senders, listeners = network.stations[sender], network.stations[listener]
-            powers = [
-                mean_power(medium.link_gain(slots(attempt), *link)).sum(axis=1, dtype=float)
-                if network.graph.has_edge(*link)
-                else np.zeros((replicas, 1))
-                for link in product(senders, listeners)
-            ]
-            found = np.array(np.broadcast_arrays(*powers)) / medium.noise_power
-            return found.reshape(len(senders), len(listeners), replicas, -1)
-
+        channels = BoundChannels(protocol, medium)
         failures: Failures = {}
-        # The new packets per frame that each source sends.
+        # The rate of each source's new packets. Only their ratios matter.
         packet_rates = {flow.name: 1.0 for flow in network.flows}
         if isinstance(protocol, MultiWay):
-            failures = self._multi_way(protocol, snrs)
+            failures = self._multi_way(protocol, channels)
         elif self._routes:
             one_link = len(protocol.plan.slots) == len(protocol.verification.lags) == 1
             for flow in network.flows:
-                slots.cache_clear()
-                lost, frames = self._routes.lost(flow, snrs, replicas)
+                channels.redraw_erasures()
+                lost, frames = self._routes.lost(flow, channels)
                 failures |= {(flow.name, end): each for end, each in lost.items()}
+                if protocol.traffic and protocol.traffic.arrivals != "saturated":
+                    packet_rates[flow.name] = flow.load or protocol.traffic.load or 0
+                    continue
                 weights = medium.sampler.weights if medium.sampler else None
                 packet_rates[flow.name] = 1 / np.average(frames, weights=weights)
                 if protocol.traffic and one_link and not medium.sampler:
@@ -157,25 +145,34 @@ class OutageBound(Experiment):
             outages[scope] = outages.get(scope, False) | lost
         return outages
 
-    def _multi_way(self, protocol: MultiWay, snrs: Snrs) -> Failures:
+    def _multi_way(self, protocol: MultiWay, channels: BoundChannels) -> Failures:
         """Return the lost packets of a multi-way scheme, from the SNRs of all its links."""
         flows, code = protocol.network.flows, protocol.physical.code
         names, relay = [flow.source for flow in flows], protocol.verification.relays[0]
+        broadcasts = {flow.source: channels.time(flow, flow.source) for flow in flows}
+        # A relay that routes has a slot for each flow, and one that codes has one for all.
+        relayings = [channels.time(flow, relay) for flow in flows]
 
-        def snr(sender: str, listener: str) -> np.ndarray:
+        def snr(sender: str, listener: str, time: float) -> np.ndarray:
             """Return the linear SNR per code bit, as (draws,)."""
             # Each station is a single node here, and a fade holds for the whole frame.
-            per_symbol = snrs(sender, listener, 0)[0, 0, :, 0]
+            per_symbol = channels.snrs(sender, listener, time)[0, 0, :, 0]
             return per_symbol / protocol.physical.waveform.bits_per_symbol
 
-        up = np.stack([snr(name, relay) for name in names], axis=1)
-        down = np.stack([snr(relay, name) for name in names], axis=1)
+        up = np.stack([snr(name, relay, broadcasts[name]) for name in names], axis=1)
+        downs = {
+            time: np.stack([snr(relay, name, time) for name in names], axis=1)
+            for time in dict.fromkeys(relayings)
+        }
         direct = np.zeros((len(up), len(names), len(names)))
         pairs = [(i, j) for i in range(len(names)) for j in range(len(names)) if i != j]
         for i, j in pairs:
-            direct[:, i, j] = snr(names[i], names[j])
-        # `lost` is (draws, source, destination), by the scheme that `outage_events` names.
-        lost = flow_outages(
-            protocol.outage_events, direct, up, code.k, code.n, protocol.relay_bits, down
-        )
-        return {(flows[i].name, names[j]): lost[:, i, j] for i, j in pairs}
+            direct[:, i, j] = snr(names[i], names[j], broadcasts[names[i]])
+        # Each array is (draws, source, destination), by the scheme that `outage_events` names.
+        lost = {
+            time: flow_outages(
+                protocol.outage_events, direct, up, code.k, code.n, protocol.relay_bits, down
+            )
+            for time, down in downs.items()
+        }
+        return {(flows[i].name, names[j]): lost[relayings[i]][:, i, j] for i, j in pairs}

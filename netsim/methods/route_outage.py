@@ -10,21 +10,17 @@ maps each sending station to its next stations. In shapes, `draws` counts random
 one pass through the protocol's schedule of slots.
 """
 
-from collections.abc import Callable
 from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
 
 from netsim.link.prediction.information import GAUSSIAN, Reals, capacity
+from netsim.methods.bound_channels import BoundChannels
 from netsim.plan.steps import Listen, Receive
 from netsim.protocols.protocol import Protocol
 from netsim.topology.network import Flow, delivery_from
 from phy.arrays import Mask
-
-Snrs = Callable[[str, str, int], Reals]
-"""A function of a sending station, a listening station and the number of the attempt. It returns
-the linear SNRs between their members, as (senders, listeners, draws, symbols or 1)."""
 
 
 class _PacketState(NamedTuple):
@@ -33,7 +29,8 @@ class _PacketState(NamedTuple):
     good: Mask
     """Whether each member holds the right packet, or samples of it, as (members, draws)."""
     strength: Reals
-    """The mean SNR at which each member heard the packet, as (members, draws)."""
+    """The mean SNR at which each member heard the packet, as (members, draws). Under
+    `protocol.csi_delay` it is the old power of the member's link instead."""
     snr: Reals | None = None
     """At an amplifying relay, the SNR of its samples, as (members, draws, symbols or 1)."""
 
@@ -45,6 +42,11 @@ class _MemberSelection(Enum):
     """The first member always sends."""
     STRONGEST = auto()
     """The member that heard the packet best sends, exactly as in the simulation."""
+    OLD_MAX_MIN = auto()
+    """The member whose weaker link, in or out, was strongest by old gains sends, as in a plan."""
+    OLD_ONWARD = auto()
+    """Of the members that hold the packet, the one whose onward link was strongest by old gains
+    sends, as from a queue."""
     BLIND = auto()
     """Any member that holds the packet sends. This is exact if the rule cannot see the onward
     links, and those links have equal statistics."""
@@ -67,22 +69,46 @@ class RouteOutage:
         self._tries = 1 + (protocol.traffic.retries if protocol.traffic else 0)
         # Whether a relay that fails to decode stays silent, instead of forwarding a wrong packet.
         self._silent = protocol.on_failure != "forward" or bool(protocol.traffic)
+        self._queued = bool(protocol.traffic and protocol.hop_by_hop)
+        # Whether the powers by which an array ranks its members are known exactly.
+        self._knows_strengths = (
+            not physical.pilots
+            and self._combining == "none"
+            and (not protocol.traffic or bool(physical.csi_delay and self._tries == 1))
+        )
         self._hops = {flow: self._hops_of(flow) for flow in protocol.network.flows}
 
-    def lost(self, flow: Flow, snrs: Snrs, draws: int) -> tuple[dict[str, Mask], Reals]:
+    @property
+    def ignores_csi_delay(self) -> bool:
+        """Whether some array selects by old gains in the simulation, and not in this bound."""
+        inexact = _MemberSelection.BLIND, _MemberSelection.BEST
+        for flow, hops in self._hops.items():
+            unfollowed = [sender for sender, _, selection in hops if selection in inexact]
+            if not (self._queued and self._protocol.physical.selection == "max_min"):
+                unfollowed += [e for e in flow.destinations if not self._follows_at_end(flow, e)]
+            if any(self._selects_by_old_gains(flow, station) for station in unfollowed):
+                return True
+        return False
+
+    def lost(self, flow: Flow, channels: BoundChannels) -> tuple[dict[str, Mask], Reals]:
         """Return where each destination misses the packet, and how many frames the source sends.
 
         Each array is (draws,).
         """
         route, network = self._protocol.routes[flow], self._protocol.network
+        draws = channels.draws
         shape = len(network.stations[flow.source]), draws
-        states = {flow.source: _PacketState(np.ones(shape, bool), np.zeros(shape))}
+        states = {flow.source: _PacketState(np.ones(shape, bool), np.full(shape, np.inf))}
         # For each station: the SNR of each correct copy, and the summed SNR of the wrong ones.
         copies: dict[str, list[Reals]] = {name: [] for ends in route.values() for name in ends}
         wrong: dict[str, Reals | float] = dict.fromkeys(copies, 0.0)
         frames = np.zeros(draws)
         for sender, hearers, selection in self._hops[flow]:
-            sending = _sending_members(states[sender], selection)
+            old_powers = {}  # (sender's members, listener's members, draws), by next station
+            if self._protocol.physical.csi_delay:
+                first_time = channels.time(flow, sender)
+                old_powers = {e: channels.old_powers(sender, e, first_time) for e in route[sender]}
+            sending = _sending_members(states[sender], selection, [*old_powers.values()])
             sends_right = sending & states[sender].good
             sent = np.asarray(np.any(sends_right, axis=0))
             # A wrong packet counts only where it is certain which member sends it.
@@ -92,8 +118,10 @@ class RouteOutage:
             # All attempts are made, needed or not: a real receiver may need them all, and other
             # stations then overhear more than they would with an ideal one.
             for attempt in range(self._tries):
+                time = channels.time(flow, sender, attempt)
                 for station in hearers:
-                    snr = self._hop_snr(states[sender], selection, snrs(sender, station, attempt))
+                    link_snrs = channels.snrs(sender, station, time)
+                    snr = self._hop_snr(states[sender], selection, link_snrs)
                     copies[station].append(_best_snr(snr, sends_right))
                     if not self._silent:
                         wrong[station] += _best_snr(snr, sends_wrong)
@@ -104,7 +132,13 @@ class RouteOutage:
                     frames += waiting
                     delivered = [self._is_delivered(states[end]) for end in route[sender]]
                     waiting = waiting & ~np.all(delivered, axis=0)
-        return {end: ~self._is_delivered(states[end]) for end in flow.destinations}, frames
+            for end, powers in old_powers.items():
+                states[end] = states[end]._replace(strength=(powers * sending[:, None]).max(axis=0))
+        lost = {
+            end: ~self._is_delivered(states[end], by_strength=self._follows_at_end(flow, end))
+            for end in flow.destinations
+        }
+        return lost, frames
 
     def _hops_of(self, flow: Flow) -> list[tuple[str, list[str], _MemberSelection]]:
         """Return the senders in order, each with the stations that may use its frame and its rule
@@ -161,22 +195,52 @@ class RouteOutage:
         if rule == "first" or len(members) == 1:
             return _MemberSelection.FIRST
         # Another flow in the same frame may have come over the link on which this one leaves.
-        if rule == "max_min" or self._is_mixed_at(flow, station):
+        if self._is_mixed_at(flow, station):
             return _MemberSelection.BEST
+        listeners = [node for hearer in hearers for node in network.stations[hearer]]
+        onward = {tuple(self._link(member, node) for node in listeners) for member in members}
+        all_members_alike = len(onward) == 1
+        if rule == "max_min":
+            if not (protocol.physical.csi_delay and self._knows_strengths):
+                return _MemberSelection.BEST
+            if not self._queued:
+                return _MemberSelection.OLD_MAX_MIN if exact else _MemberSelection.BEST
+            # More members hold the packet here than with a real code. That is sure to be no harm
+            # only if they are alike, and a stronger old gain never means a weaker present one.
+            fading = protocol.physical.fading
+            flat_rayleigh = fading.kind == "rayleigh" and not fading.ofdm
+            no_harm = all_members_alike and len(hearers) == 1 and flat_rayleigh
+            return _MemberSelection.OLD_ONWARD if no_harm else _MemberSelection.BEST
         if station == flow.source:
             return _MemberSelection.FIRST
         by_strength = (
             rule == "strongest" or (flow.name, station) in protocol.verification.amplifying
         )
-        knows_strengths = (
-            not (protocol.physical.pilots or protocol.traffic) and self._combining == "none"
-        )
-        if by_strength and knows_strengths and exact:
+        if by_strength and self._knows_strengths and exact:
             return _MemberSelection.STRONGEST
-        listeners = [node for hearer in hearers for node in network.stations[hearer]]
-        onward = {tuple(self._link(member, node) for node in listeners) for member in members}
-        all_members_alike = len(onward) == 1
         return _MemberSelection.BLIND if all_members_alike else _MemberSelection.BEST
+
+    def _selects_by_old_gains(self, flow: Flow, station: str) -> bool:
+        """Return whether `station` is an array that ranks its members by outdated gains."""
+        protocol, rule = self._protocol, self._protocol.physical.selection
+        amplifies = (flow.name, station) in protocol.verification.amplifying
+        by_gains = rule in ("strongest", "max_min") or (amplifies and rule != "first")
+        is_array = len(protocol.network.stations[station]) > 1
+        return bool(protocol.physical.csi_delay and by_gains and is_array)
+
+    def _follows_at_end(self, flow: Flow, end: str) -> bool:
+        """Return whether the destination `end` delivers from the member that old gains select.
+
+        Otherwise the bound lets any member deliver.
+        """
+        rule = self._protocol.physical.selection
+        return (
+            (rule == "strongest" or (rule == "max_min" and not self._queued))
+            and self._selects_by_old_gains(flow, end)
+            and self._knows_strengths
+            and all(selection is not _MemberSelection.BEST for _, _, selection in self._hops[flow])
+            and not self._is_mixed_at(flow, end)
+        )
 
     def _is_mixed_at(self, flow: Flow, station: str) -> bool:
         """Return whether `station` sends or receives this flow together with another one."""
@@ -243,25 +307,48 @@ class RouteOutage:
         draws)."""
         return self._symbols * capacity(self._modulation, snr).mean(axis=2)
 
-    def _is_delivered(self, held: _PacketState) -> Mask:
-        """Return the draws in which a station has the packet, or can decode it from its samples."""
+    def _is_delivered(self, held: _PacketState, by_strength: bool = False) -> Mask:
+        """Return the draws in which a station has the packet, or can decode it from its samples.
+
+        With `by_strength`, only its strongest member counts.
+        """
         good, physical = held.good, self._protocol.physical
         if held.snr is not None:
             good = good & (self._information_bits(held.snr) >= physical.code.k)
+        if by_strength:
+            good = good & _highest(held.strength)
         return good[0] if physical.selection == "first" else np.any(good, axis=0)
 
 
-def _sending_members(held: _PacketState, selection: _MemberSelection) -> Mask:
-    """Return which members of an array may send, as (members, draws)."""
-    members = np.arange(len(held.good))[:, None]
+def _sending_members(
+    held: _PacketState, selection: _MemberSelection, old_powers: list[Reals]
+) -> Mask:
+    """Return which members of an array may send, as (members, draws).
+
+    `old_powers` holds, for each next station, (members, that station's members, draws).
+    """
+
+    def onward() -> Reals:
+        """Return each member's old power at its worst next station's best member."""
+        return np.min([powers.max(axis=1) for powers in old_powers], axis=0)
+
     match selection:
         case _MemberSelection.FIRST:
-            return np.broadcast_to(members == 0, held.good.shape)
+            return _highest(np.zeros_like(held.good))  # a tie goes to the first
         case _MemberSelection.STRONGEST:
-            return members == held.strength.argmax(axis=0)
+            return _highest(held.strength)
+        case _MemberSelection.OLD_MAX_MIN:
+            return _highest(np.minimum(held.strength, onward()))
+        case _MemberSelection.OLD_ONWARD:
+            return _highest(np.where(held.good, onward(), -1))
         case _MemberSelection.BLIND:
-            return members == held.good.argmax(axis=0)
+            return _highest(held.good)
     return np.ones_like(held.good)
+
+
+def _highest(metrics: Reals | Mask) -> Mask:
+    """Return (members, draws): True for the first member that has the highest of `metrics`."""
+    return np.arange(len(metrics))[:, None] == metrics.argmax(axis=0)
 
 
 def _best_snr(snr: Reals, sending: Mask) -> Reals:

@@ -64,7 +64,7 @@ def simulate(setup: MethodSetup) -> Experiment:
     _check_ambiguity(protocol)
     tables = tables_for(protocol) if setup.tables else None
     if setup.importance:
-        check_importance_sampling(protocol.physical.fading, bool(protocol.traffic))
+        check_importance_sampling(protocol.physical, bool(protocol.traffic))
         cause = undrawn_cause(protocol.network, protocol.physical, protocol.plan)
         if not cause:
             # A replica has a single importance weight, so it counts only one cycle.
@@ -200,7 +200,9 @@ class Simulation(Experiment):
 
     def longest_burst(self, counts: Counts, scope: str) -> float:
         """Return the most packets of `scope` that one failure can cost."""
-        return self.protocol.longest_burst(scope)
+        protocol = self.protocol
+        cycles = protocol.physical.cycles_in_fade(protocol.compiled_plan.starts[-1])
+        return protocol.longest_burst(scope) * cycles
 
     def allowed_per(self, counts: Counts, scope: str) -> float | None:
         """Return the packet error rate that link adaptation allows in `scope`, or None."""

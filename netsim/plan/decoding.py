@@ -24,6 +24,9 @@ class TrialReception(NamedTuple):
     senders: tuple[int, ...]
     interferers: tuple[tuple[int, Format], ...] = ()
     """The unwanted senders that the listener hears, each with the format of its frame."""
+    start: float = 0
+    """The symbols from the start of the path's first slot to the start of this one. It is set only
+    under a Doppler shift, where a link that the path crosses twice has changed in between."""
 
 
 @tagged("trial path")

@@ -17,6 +17,7 @@ from itertools import product
 from typing import TypeVar
 
 from netsim.link.format import Format
+from netsim.link.physical import PhysicalLayer
 from netsim.link.prediction.length_table import Lengths
 from netsim.plan.decoding import Decoding, SignalPath, TrialLink, TrialReception
 from netsim.plan.steps import Listen, Receive, Send, Slot
@@ -97,11 +98,12 @@ def _correct_failures(
     assert test is not None
     groups = [TransmissionGroup.of_slot(slot) for slot in slots]
     network = airtime.network.only({station for group in groups for station in group.stations})
+    starts = _slot_starts(rates.physical, slots) if rates.physical.doppler else ()
     for (own, *overheard), is_soft in _all_decodings(groups):
         receptions = [receive for copy in (own, *overheard) for _, receive in copy.path]
         # An overheard copy that crosses a lossy link may never come, so the trial goes without it.
         copies = [own, *(copy for copy in overheard if copy.is_never_erased(network))]
-        decoding = _DecodingBuilder(network, groups, airtime.noise_power).build(copies)
+        decoding = _DecodingBuilder(network, groups, airtime.noise_power, starts).build(copies)
         key = tuple((receive.station, receive.senders) for receive in receptions)
         if key in failed or not test.is_needed(decoding):
             continue
@@ -128,6 +130,15 @@ def _correct_failures(
     return bool(failed)
 
 
+def _slot_starts(physical: PhysicalLayer, slots: Sequence[Slot]) -> list[float]:
+    """Return the time in symbols at which each slot starts, and then the length of the cycle."""
+    starts = [0.0]
+    for slot in slots:
+        symbols = slot.symbols or max((physical.symbols(s.format) for s in slot.sends), default=0)
+        starts.append(starts[-1] + physical.slot_length(symbols, slot.receives))
+    return starts
+
+
 def _all_decodings(groups: Sequence[TransmissionGroup]) -> Iterator[tuple[list[SoftCopy], bool]]:
     """Yield the copies of each decoding, and whether it works on amplified or stored soft values.
 
@@ -147,12 +158,18 @@ class _DecodingBuilder:
     """Extracts one decoding from a plan, with the stations and links that take part in it.
 
     Stations are numbered as they appear, so decodings that differ only in names come out equal.
+    Under a Doppler shift, `starts` has the time of each group and then the length of the cycle.
     """
 
     def __init__(
-        self, network: Network, groups: Sequence[TransmissionGroup], noise_power: float
+        self,
+        network: Network,
+        groups: Sequence[TransmissionGroup],
+        noise_power: float,
+        starts: Sequence[float] = (),
     ) -> None:
         self._network, self._groups, self._noise_power = network, groups, noise_power
+        self._starts = starts
         self._numbers: dict[str, int] = {}
         self._links: dict[TrialLink, None] = {}  # an ordered set
 
@@ -167,6 +184,11 @@ class _DecodingBuilder:
     def _path(self, copy: SoftCopy) -> SignalPath:
         """Return the format and the receptions of one copy, with stations given by number."""
         receptions = tuple(self._reception(index, receive) for index, receive in copy.path)
+        if starts := self._starts:
+            receptions = tuple(
+                reception._replace(start=(starts[index] - starts[copy.origin]) % starts[-1])
+                for reception, (index, _) in zip(receptions, copy.path, strict=True)
+            )
         _, first = copy.path[0]
         cancelled = self._numbers.get(copy.cancelled) if copy.cancelled else None
         return SignalPath(self._format(copy.origin, first.senders[0]), receptions, cancelled)

@@ -92,6 +92,13 @@ class ChannelSection(Section):
     coherence: Annotated[str, Keyword("cycle symbol")] = "cycle"
     """How long a fade lasts. `cycle` is block fading, drawn anew for each cycle of the schedule.
     `symbol` is ergodic fading, drawn anew for each symbol."""
+    doppler: Annotated[float, Number(0, limits.DOPPLER)] | None = None
+    """The largest Doppler shift times the length of a slot, which is the unit of `traffic.load` and
+    of delays. Rayleigh or Rician fading then follows Clarke's model through time, in place of
+    `coherence`, and holds for a frame. With 0, a fade never changes."""
+    speed_kmh: Annotated[float, Number(0, 30_000, "km/h")] | None = None
+    """The speed in km/h of one end of every link, instead of `doppler`. It needs `radio`, which
+    gives the carrier frequency and the symbol rate."""
     phase: Annotated[str, Keyword("random aligned")] = "random"
     """The phase of the fading. It is uniformly `random`, or `aligned` if the senders know their
     channels and cancel it."""
@@ -117,6 +124,11 @@ class ChannelSection(Section):
     """The errors in phase and gain with which each of two superposed senders arrives. They are
     Gaussian, independent between the senders, and hold for a frame. The receiver knows each error
     as well as it knows the channel, and link adaptation knows only their distribution."""
+
+    @property
+    def moves(self) -> bool:
+        """Whether a Doppler shift is given, in either unit."""
+        return self.doppler is not None or self.speed_kmh is not None
 
 
 class CodeSection(Section):
@@ -215,6 +227,9 @@ class ProtocolSection(Section):
     """Relay selection: which member of a virtual antenna array sends. It is one that `decoded`, the
     one with the `strongest` incoming channel, always the `first`, or (`max_min`) the one whose
     weaker link, incoming or outgoing, is strongest in the current fade."""
+    csi_delay: Annotated[float, Number(0, 1e6)] = 0.0
+    """The age in slots of the channel state information (CSI) on which relay selection acts. It
+    needs `channel.doppler` or `channel.speed_kmh`."""
     combining: Annotated[str, Keyword("none chase incremental")] = "none"
     """How a node combines several copies of a packet, as in hybrid automatic repeat request (HARQ).
     With `chase`, it adds the soft values of every copy that it heard, from any sender or retry.
@@ -339,7 +354,7 @@ class RadioSection(Section):
     """The transmit power of every sender in dBm, as a number, list or range. A node's `power_db` is
     added to it."""
     frequency_mhz: Annotated[float, Number(0.01, 1e6, "MHz")] = 2400.0
-    """The carrier frequency in MHz, which sets the free-space path loss."""
+    """The carrier frequency in MHz, which sets the free-space path loss and the Doppler shift."""
     bandwidth_mhz: Annotated[float, Number(1e-4, 1e5, "MHz")] = 20.0
     """The bandwidth in MHz, which sets the noise power and is also the symbol rate."""
     noise_figure_db: Annotated[float, Number(0, 100, "dB")] = 7.0

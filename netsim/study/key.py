@@ -47,6 +47,7 @@ def curve_key(scenario: Scenario, protocol: Protocol) -> str:
         "code": physical.fingerprint,
         "receiver": receiver_description,
         "fading": physical.fading,
+        "doppler": physical.doppler,  # a speed gives it only together with `radio`
         "on failure": protocol.on_failure,
         # Under link adaptation, the noise power for which modulations and rates were chosen.
         "noise power": protocol.airtime and protocol.airtime.noise_power,

@@ -6,13 +6,14 @@ A plan is a protocol's periodic schedule of slots, and a station is a node or an
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, cast
 
 from netsim.campaign.point import Experiment, RealUnits
 from netsim.errors import BadKey
 from netsim.link.adaptive import AdaptivePhysicalLayer
-from netsim.link.channel import checked_pilots, fading_of
+from netsim.link.channel import checked_pilots, doppler_of, fading_of
 from netsim.link.codes import CODES
 from netsim.link.physical import PhysicalLayer
 from netsim.link.prediction.information import GAUSSIAN
@@ -73,7 +74,7 @@ class Model:
         receiver_recipe = f"{settings.receiver} {fingerprint(type(receiver))} {receiver_options}"
         fading = fading_of(scenario.channel, alamouti, scenario.radio)
         versions = settings.redundancy_versions if settings.combining == "incremental" else None
-        return PhysicalLayer(
+        physical = PhysicalLayer(
             code,
             Waveform(cast(Modulation, scenario.modulation), alamouti),
             fading,
@@ -88,6 +89,12 @@ class Model:
             alignment_error=AlignmentError(**scenario.channel.alignment_error.model_dump()),
             redundancy_versions=versions or (),
         )
+        # Doppler shifts and delays are given by the nominal slot, whatever the plan's slots last.
+        slot_symbols = code.k if scenario.link_adaptation else physical.time_unit
+        doppler = doppler_of(scenario.channel, fading, scenario.radio, slot_symbols)
+        if doppler is None:
+            return physical
+        return replace(physical, doppler=doppler, csi_delay=settings.csi_delay * slot_symbols)
 
     def _code_recipe(self, code: Code) -> str:
         """Return a text that identifies the built `code` and its decoder, for keys of caches."""

@@ -32,18 +32,30 @@ def _is(key: str, *values: str) -> Condition:
     return holds, f"{key} {' or '.join(values)}"
 
 
-_FADING: Condition = (lambda s: s.channel.fading != "none" or s.channel.ofdm, "channel.fading")
+def _fades(scenario: Scenario) -> bool:
+    return scenario.channel.fading != "none" or bool(scenario.channel.ofdm)
+
+
+def _has_positions(scenario: Scenario) -> bool:
+    topology = scenario.topology
+    return topology.kind in ("multi_way", "grid", "random", "file") or any(
+        node.position or node.lat_lon for node in topology.nodes.values()
+    )
+
+
+def _selects_by_gains(scenario: Scenario) -> bool:
+    """Return whether an array selects by channel gains. One that amplifies cannot decode."""
+    rule = scenario.protocol.selection
+    amplifies = scenario.protocol.kind == "amplify" and rule != "first"
+    return bool(scenario.topology.arrays) and (amplifies or rule in ("strongest", "max_min"))
+
+
+_FADING: Condition = (_fades, "channel.fading")
 _SUPERPOSES: Condition = (
     lambda s: capabilities_of(PROTOCOLS[s.protocol.kind]).may_superpose,
     "protocol.kind plnc or amplify",
 )
-_POSITIONS: Condition = (
-    lambda s: (
-        s.topology.kind in ("multi_way", "grid", "random", "file")
-        or any(node.position or node.lat_lon for node in s.topology.nodes.values())
-    ),
-    "nodes with positions",
-)
+_POSITIONS: Condition = (_has_positions, "nodes with positions")
 
 _CONDITIONS: dict[str, Condition] = {
     "topology.hops": _is("topology.kind", "chain"),
@@ -60,7 +72,10 @@ _CONDITIONS: dict[str, Condition] = {
         "topology.kind random, channel.shadowing_db or random pairs",
     ),
     "topology.coordinates": _POSITIONS,
-    "radio.frequency_mhz": _POSITIONS,
+    "radio.frequency_mhz": (
+        lambda s: _has_positions(s) or s.channel.speed_kmh is not None,
+        "nodes with positions, or channel.speed_kmh",
+    ),
     "topology.path": _is("topology.kind", "file"),
     "topology.range": _POSITIONS,
     "topology.interference_range": _POSITIONS,
@@ -68,7 +83,13 @@ _CONDITIONS: dict[str, Condition] = {
     "channel.reference_distance": _POSITIONS,
     "channel.m": _is("channel.fading", "nakagami"),
     "channel.k_db": _is("channel.fading", "rician"),
-    "channel.coherence": _FADING,
+    "channel.coherence": (
+        # `symbol` beside a Doppler shift is refused, and so needs no warning.
+        lambda s: _fades(s) and (s.channel.coherence == "symbol" or not s.channel.moves),
+        "channel.fading without a Doppler shift",
+    ),
+    "channel.doppler": _FADING,
+    "channel.speed_kmh": _FADING,
     "channel.phase": _FADING,
     "channel.ofdm.delay_spread_ns": (
         lambda s: s.channel.ofdm and s.channel.ofdm.profile,
@@ -95,6 +116,10 @@ _CONDITIONS: dict[str, Condition] = {
     ),
     "protocol.redundancy_versions": _is("protocol.combining", "incremental"),
     "protocol.selection": (lambda s: s.topology.arrays, "topology.arrays"),
+    "protocol.csi_delay": (
+        _selects_by_gains,
+        "topology.arrays that amplify, or have protocol.selection strongest or max_min",
+    ),
     "protocol.forwarding": (
         lambda s: s.topology.kind not in ("link", "two_way", "x", "cross"),
         "opposite flows along three hops or more",

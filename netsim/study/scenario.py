@@ -141,6 +141,7 @@ class Scenario(_MethodKeys):
         except ValidationError as error:
             raise explain_validation_error(error, Scenario) from None
         self._check_units()
+        self._check_doppler()
 
     def _check_units(self) -> None:
         """Raise BadKey unless the SNRs and the load are each given once, in a unit that applies."""
@@ -155,6 +156,18 @@ class Scenario(_MethodKeys):
         if self.link_adaptation and self.snr and self.snr.unit == "ebn0_db":
             problem = "has no meaning where link_adaptation chooses the rate. Use esn0_db."
             raise BadKey("snr.ebn0_db", problem)
+
+    def _check_doppler(self) -> None:
+        """Raise BadKey unless the Doppler shift is given at most once, and where it is needed."""
+        channel = self.channel
+        if channel.speed_kmh is not None and channel.doppler is not None:
+            raise BadKey("channel.speed_kmh", "is given beside doppler. Keep one.")
+        if channel.speed_kmh is not None and not self.radio:
+            problem = "needs radio, for the carrier frequency and the symbol rate. Use doppler."
+            raise BadKey("channel.speed_kmh", problem)
+        if self.protocol.csi_delay and not channel.moves:
+            problem = "needs fading that changes with time. Add, say, channel.doppler: 0.01."
+            raise BadKey("protocol.csi_delay", problem)
 
     @property
     def axis(self) -> tuple[str, tuple[float, ...]]:

@@ -23,6 +23,8 @@ _SHANNON_LIMIT_DB = 10 * math.log10(math.log(2))
 """The lowest Eb/N0 at which any code can be reliable: ln 2, or −1.59 dB."""
 _NOTICEABLE = 0.25
 """Interference of this fraction of the noise power costs a reception 1 dB."""
+_STEADY_PERIODS = 0.1
+"""The Doppler periods over which a gain may be taken to hold. Its correlation is then still 0.9."""
 
 
 def scenario_warnings(model: Model, protocol: Protocol, esn0_db: float) -> Iterator[str]:
@@ -31,6 +33,7 @@ def scenario_warnings(model: Model, protocol: Protocol, esn0_db: float) -> Itera
         yield from _weak_link(protocol, esn0_db + model.eb_over_es_db)
     yield from _hidden_interference(model, protocol, 10 ** (-esn0_db / 10))
     yield from _long_multipath(model)
+    yield from _fading_within_frames(model, protocol)
     yield from _unmet_weights(protocol)
     if model.method.runs_decoders:
         yield from _undecodable_formats(protocol)
@@ -69,6 +72,23 @@ def _long_multipath(model: Model) -> Iterator[str]:
             f"symbol of {symbol_us:.3g} µs. The model cannot show the interference between "
             "symbols that this causes, so its results are too good. Raise channel.ofdm.carriers "
             f"to {carriers} or more, or lower delay_spread_ns."
+        )
+
+
+def _fading_within_frames(model: Model, protocol: Protocol) -> Iterator[str]:
+    """Warn if `channel.speed_kmh` would change a gain within a frame, for which the model holds it.
+
+    Whoever gives `channel.doppler` has chosen that change directly, and needs no warning.
+    """
+    speed_kmh, doppler = model.scenario.channel.speed_kmh, protocol.physical.doppler
+    if not (speed_kmh and doppler):
+        return
+    periods = doppler * max(protocol.compiled_plan.slot_symbols, default=0)
+    if periods > _STEADY_PERIODS:
+        yield (
+            f"at {speed_kmh:g} km/h a frame lasts {periods:.2g} Doppler periods, but the model "
+            "holds its gain throughout. It cannot show the diversity or the estimation errors "
+            "of a gain that changes. Use shorter frames, or channel.coherence symbol."
         )
 
 

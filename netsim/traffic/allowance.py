@@ -13,6 +13,7 @@ from collections import defaultdict
 
 from netsim.plan.error_budget import reception_loss
 from netsim.planner.hops import Hop
+from netsim.protocols.protocol import Protocol
 from netsim.topology.network import flow_scope
 from netsim.traffic.queues import QueueTopology
 
@@ -25,10 +26,7 @@ def allowed_per(queue_topology: QueueTopology, per: float) -> dict[str, float]:
     """
     protocol = queue_topology.protocol
     hops = queue_topology.hops
-    assert protocol.traffic is not None
     combines = protocol.settings.combining != "none"
-    # A combined retry shares the earlier copies, so its failure is not independent of theirs.
-    attempts = 1 if combines else 1 + protocol.traffic.retries
     allowed: dict[str, float] = defaultdict(float)
     # The loss from the source up to a listener, by (the hop's index, listener). `hop.before` is the
     # index of the previous hop on the route, or None at the source.
@@ -36,9 +34,12 @@ def allowed_per(queue_topology: QueueTopology, per: float) -> dict[str, float]:
     for hop in hops:
         for listener in hop.listeners:
             failure = _attempt_loss(queue_topology, hops, hop, listener, per)
-            so_far = lost.get((hop.before, hop.sender), 0) + failure**attempts
+            # A combined retry shares the earlier copies, so it does not fail independently.
+            on_this_hop = failure if combines else packet_loss(protocol, failure)
+            so_far = lost.get((hop.before, hop.sender), 0) + on_this_hop
             lost[hop.index, listener] = so_far
-            allowed[f"node:{listener}"] = max(allowed[f"node:{listener}"], failure)
+            node = f"node:{listener}"
+            allowed[node] = max(allowed[node], frame_loss(protocol, failure))
             if listener in hop.flow.destinations:
                 scope = flow_scope(hop.flow.source, listener)
                 allowed[scope] = max(allowed[scope], min(so_far, 1.0))
@@ -51,6 +52,26 @@ def allowed_per(queue_topology: QueueTopology, per: float) -> dict[str, float]:
     for station in overhearers:
         allowed.pop(f"node:{station}", None)
     return dict(allowed)
+
+
+def packet_loss(protocol: Protocol, failure: float) -> float:
+    """Return the allowed probability that all attempts fail, if one does with `failure`.
+
+    Under a Doppler shift all of them may fall into one fade, so retries are not counted on.
+    """
+    assert protocol.traffic is not None
+    independent = protocol.physical.doppler is None
+    return failure ** (1 + protocol.traffic.retries) if independent else failure
+
+
+def frame_loss(protocol: Protocol, failure: float) -> float:
+    """Return the allowed share of failed attempts, if a first attempt fails with `failure`.
+
+    Under a Doppler shift, each first attempt that fails may bring its retries into the same fade.
+    """
+    assert protocol.traffic is not None
+    independent = protocol.physical.doppler is None
+    return failure if independent else min(failure * (1 + protocol.traffic.retries), 1.0)
 
 
 def _attempt_loss(

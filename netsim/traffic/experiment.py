@@ -24,7 +24,7 @@ from netsim.planner.hops import Coding
 from netsim.protocols.protocol import Protocol
 from netsim.protocols.routing import Routing
 from netsim.traffic.access import Access
-from netsim.traffic.allowance import allowed_per
+from netsim.traffic.allowance import allowed_per, frame_loss, packet_loss
 from netsim.traffic.aloha import Aloha
 from netsim.traffic.end_to_end import EndToEnd
 from netsim.traffic.harq import HarqLinks
@@ -181,12 +181,14 @@ class QueuedSimulation(Experiment):
     def longest_burst(self, counts: Counts, scope: str) -> float:
         """Return the most packets that one cause can cost.
 
-        That is the protocol's error burst, plus the run in which a queue overflows, which is about
-        twice its mean length.
+        That is the protocol's error burst in every cycle of a fade, plus the run in which a queue
+        overflows, which is about twice its mean length.
         """
         queued = counts.ratios[scope, "queue_length"]  # the mean length is the ratio x / y
         overflow = 0.0 if self._traffic.arrivals == "saturated" else 2 * queued.x / queued.y
-        return self._protocol.longest_burst(scope) + min(overflow, self._traffic.queue)
+        protocol = self._protocol
+        cycles = protocol.physical.cycles_in_fade(protocol.compiled_plan.starts[-1])
+        return protocol.longest_burst(scope) * cycles + min(overflow, self._traffic.queue)
 
     def allowed_per(self, counts: Counts, scope: str) -> float | None:
         """Return the packet error rate that link adaptation allows in a scope, or None.
@@ -206,11 +208,10 @@ class QueuedSimulation(Experiment):
     def _allowed(self) -> dict[str, float]:
         """The allowed packet error rate of each scope, with retries and without queue drops."""
         protocol = self._protocol
-        attempts = 1 + self._traffic.retries
         if self._queue_topology and protocol.airtime:
             return allowed_per(self._queue_topology, protocol.airtime.rates.per)
         return {
-            scope: loss**attempts if scope.startswith("flow:") else loss
+            scope: (packet_loss if scope.startswith("flow:") else frame_loss)(protocol, loss)
             for scope, loss in protocol.allowed_per().items()
         }
 

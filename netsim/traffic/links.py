@@ -58,7 +58,9 @@ class BitLinks(LinkModel):
 
     def __init__(self, medium: Medium, every_member: bool) -> None:
         super().__init__(medium)
-        self._radios = {station: Radio(station, medium) for station in medium.network.stations}
+        self._radios = {
+            station: Radio(station, medium, queued=True) for station in medium.network.stations
+        }
         self._every_member = every_member
         self._octets = (self.bits + 7) // 8
 

@@ -25,6 +25,8 @@ QUICK = [
     {"array": "max_min", "channel": "rayleigh", "estimator": "importance"},
     {"protocol": "xor", "traffic": "saturated", "links": "lossy"},
     {"topology": "link", "code": "uncoded", "estimator": "table"},
+    {"topology": "link", "code": "uncoded", "channel": "rayleigh", "doppler": "fast"},
+    {"array": "strongest", "code": "uncoded", "channel": "rayleigh", "doppler": "old gains"},
 ]
 
 

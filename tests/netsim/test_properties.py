@@ -159,6 +159,8 @@ FEATURES = {
         {"fading": "nakagami", "m": 2, "coherence": "symbol"},
         {"fading": "rician", "ofdm": {"carriers": 16, "taps": 2}},
     ],
+    "channel.doppler": [None, None, None, 0.03],
+    "protocol.csi_delay": [None] * 7 + [2],
     "channel.timing_offset": [None, None, 0.25, "random"],
     "channel.frequency_offset": [None, None, 1e-5],
     "channel.alignment_error": [None, None, {"phase_deg": 0.5, "gain_db": 0.05}],

@@ -5,7 +5,8 @@ the receiving and sending antennas. SINR is the signal-to-interference-plus-nois
 
 A `Decoding` describes what is tried: the links, and the path of each copy of the packet. Each end
 of a link is (station, member), since a station may be an array of several nodes. Block fading
-(`coherence: cycle`) holds a gain for a whole frame or longer.
+(`coherence: cycle`) holds a gain for a whole frame or longer. So does fading under a Doppler shift,
+which is drawn for each time at which the decoding meets it or selects by it.
 """
 
 import math
@@ -19,6 +20,10 @@ from netsim.link.physical import PhysicalLayer
 from netsim.link.prediction.information import Reals
 from netsim.plan.decoding import Decoding, TrialLink, TrialReception
 from phy.arrays import Samples
+from phy.channel.moving_link import MovingLink
+
+TrialFades = dict[float, dict[TrialLink, Samples]]
+"""The fading by time and link, as (frames, rx, tx, symbols or 1). Block fading has only time 0."""
 
 _MAX_GAINS = 1_000_000  # drawn for one batch of frames, which bounds time and memory
 _CANDIDATES_IN_OUTAGE = 100  # wanted below the outage quantile, as far as `_MAX_GAINS` allows
@@ -30,8 +35,8 @@ _MILD_FADING = 0.9
 class WeightedFades(NamedTuple):
     """The fading of a batch of frames, with the weights that undo its biased sampling."""
 
-    gains: dict[TrialLink, Samples]
-    """For each link, (frames, rx, tx, symbols or 1). Empty if the medium is to draw the fading."""
+    gains: TrialFades
+    """The gains of every link. Empty if the medium is to draw the fading."""
     weights: Reals
     """(frames,): the likelihood ratios, whose mean is 1."""
 
@@ -62,7 +67,16 @@ def deep_fades(
     affordable = _MAX_GAINS // gains_per_fade
     wanted = int(_CANDIDATES_IN_OUTAGE / per)
     count = max(min(wanted, affordable), 8 * frames)  # at least 8 candidates for each kept fade
-    gains = {link: fading.draw(rng, count, *shape, symbols) for link, shape in shapes.items()}
+    starts = {reception.start for reception in decoding.receptions}
+    times = sorted(starts | {start - physical.csi_delay for start in starts})
+    gains: TrialFades = {time: {} for time in times}
+    for link, (rx, tx) in shapes.items():
+        if physical.doppler is None:
+            gains[0][link] = fading.draw(rng, count, rx, tx, symbols)
+        else:
+            moving = MovingLink(fading, physical.doppler, (count, rx, tx), rng)
+            for time in times:
+                gains[time][link] = moving.gains(time, symbols)
 
     capacities = _capacities(physical, decoding, gains, max(symbols // _RANKED_CARRIERS, 1))
     worst_first = np.argsort(capacities)
@@ -76,16 +90,54 @@ def deep_fades(
     widths = np.diff(edges)
     quantiles = edges[:-1] + widths * rng.random(frames)
     kept = worst_first[np.minimum(quantiles * count, count - 1).astype(int)]
-    return WeightedFades({link: each[kept] for link, each in gains.items()}, widths * frames)
+    kept_gains = {
+        time: {link: each[kept] for link, each in links.items()} for time, links in gains.items()
+    }
+    return WeightedFades(kept_gains, widths * frames)
 
 
 def _capacities(
-    physical: PhysicalLayer, decoding: Decoding, gains: dict[TrialLink, Samples], stride: int
+    physical: PhysicalLayer, decoding: Decoding, gains: TrialFades, stride: int
 ) -> Reals:
     """Return (candidates,): a rough Gaussian capacity in nats of all copies together, in each fade.
 
     Only every `stride`-th carrier is used. An amplified path has 1 / SINR = Σ 1 / SINR of its hops.
     """
+    snrs = {time: _snrs(decoding, links, stride) for time, links in gains.items()}
+
+    def sinrs(reception: TrialReception, time: float) -> Reals:
+        """Return the weakest wanted sender's SINR, as (listener's members, candidates, symbols).
+
+        A sending array is represented by its first member.
+        """
+        found = []
+        for member in range(len(decoding.antennas[reception.listener])):
+            node, links = (reception.listener, member), snrs[time]
+            unwanted = 1 + sum(links.get(((s, 0), node), 0) for s, _ in reception.interferers)
+            wanted = reduce(np.minimum, [links.get(((s, 0), node), 0) for s in reception.senders])
+            found.append(wanted / unwanted)
+        return np.array(np.broadcast_arrays(np.zeros((1, 1)), *found)[1:])
+
+    def sinr(reception: TrialReception, amplified: bool) -> Reals:
+        """Return the SINR at the listener's best member, or at the one that old gains select."""
+        present = sinrs(reception, reception.start)
+        if not (physical.csi_delay and (amplified or physical.selection != "decoded")):
+            return present.max(axis=0)
+        old = sinrs(reception, reception.start - physical.csi_delay)
+        return present[old.mean(axis=2).argmax(axis=0), np.arange(present.shape[1])]
+
+    capacities = []
+    for path in decoding.paths:
+        amplified = len(path.receptions) > 1
+        path_sinr = 1 / sum(1 / (sinr(each, amplified) + 1e-30) for each in path.receptions)
+        capacities.append(physical.symbols(path.format) * np.log1p(path_sinr).mean(axis=1))
+    return np.sum(capacities, axis=0)
+
+
+def _snrs(
+    decoding: Decoding, gains: dict[TrialLink, Samples], stride: int
+) -> dict[tuple[tuple[int, int], tuple[int, int]], Reals]:
+    """Return the linear SNRs (candidates, symbols) of all links, by (sender, listener)."""
     power_gains = {
         frozenset((link.sender, link.listener)): mean_power(each[..., ::stride]).sum(axis=1)
         for link, each in gains.items()
@@ -94,22 +146,4 @@ def _capacities(
     for link in decoding.links:
         ends = link.sender, link.listener
         snrs[ends] = 10 ** (link.snr_db / 10) * power_gains[frozenset(ends)].astype(float)
-
-    def sinr(reception: TrialReception) -> Reals:
-        """Return the SINR of the weakest wanted sender, at the best member of the listener.
-
-        A sending array is represented by its first member.
-        """
-        best: Reals = np.zeros(1)
-        for member in range(len(decoding.antennas[reception.listener])):
-            node = reception.listener, member
-            unwanted = 1 + sum(snrs.get(((s, 0), node), 0) for s, _ in reception.interferers)
-            wanted = reduce(np.minimum, [snrs.get(((s, 0), node), 0) for s in reception.senders])
-            best = np.maximum(best, wanted / unwanted)
-        return best + 1e-30  # never 0, because it is inverted below
-
-    capacities = []
-    for path in decoding.paths:
-        path_sinr = 1 / sum(1 / sinr(each) for each in path.receptions)
-        capacities.append(physical.symbols(path.format) * np.log1p(path_sinr).mean(axis=1))
-    return np.sum(capacities, axis=0)
+    return snrs

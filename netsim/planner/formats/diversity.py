@@ -25,7 +25,8 @@ class SelectionDiversity:
     An array is a station with several members, of which one is selected to send. A link into an
     array gains from the selection under every rule but `first`. A link out of it gains only under
     `max_min`, since the other rules look only at what the members received. The more links the one
-    member has to serve, the less each of them gains.
+    member has to serve, the less each of them gains. So it is too with the age of the gains on
+    which the selection acts, `protocol.csi_delay`.
     """
 
     def __init__(
@@ -41,6 +42,7 @@ class SelectionDiversity:
         or as many as the station before it receives.
         """
         self._fading, self._rule, self._coded = physical.fading, physical.selection, coded
+        self._csi_correlation = physical.csi_correlation
         self.network = network
         self._laws: dict[tuple[str, tuple[str, ...], bool], Fading] = {}
         # For each station: the frames that it gets from each sender, and its own frames' listeners.
@@ -107,6 +109,7 @@ class SelectionDiversity:
             members=min(members, _MAX_COUNTED),
             other_links=other_links,
             other_links_db=other_links_db,
+            selection_correlation=self._csi_correlation if selects_by_power else 1,
         )
 
     def _competing_links(self, array: str) -> tuple[list[float], int]:

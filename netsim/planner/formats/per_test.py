@@ -16,14 +16,12 @@ from scipy.special import ndtri
 
 from netsim.link.cache import cached
 from netsim.link.physical import PhysicalLayer
-from netsim.plan.decoding import Decoding, TrialLink
-from netsim.planner.formats.deep_fades import deep_fades
+from netsim.plan.decoding import Decoding
+from netsim.planner.formats.deep_fades import TrialFades, deep_fades
 from netsim.stable_hash import stable_hash, stable_seed
-from phy.arrays import Mask, Samples
+from phy.arrays import Mask
 
-PlayDecoding = Callable[
-    [PhysicalLayer, Decoding, int, np.random.Generator, dict[TrialLink, Samples]], Mask
-]
+PlayDecoding = Callable[[PhysicalLayer, Decoding, int, np.random.Generator, TrialFades], Mask]
 """The type of the engine's `play_decoding`, which sends frames and returns a mask of the failures.
 The planner may not import the engine, so the function is passed in."""
 
@@ -153,4 +151,5 @@ def decoding_recipe(physical: PhysicalLayer, *details: object) -> str:
     channel = physical.fading, physical.pilots, physical.timing_offset
     senders = physical.frequency_offset, physical.alignment_error, physical.precoded
     front_end = *channel, *senders, physical.selection
-    return stable_hash(physical.fingerprint, physical.recipes, front_end, *details)
+    motion = () if physical.doppler is None else (physical.doppler, physical.csi_delay)
+    return stable_hash(physical.fingerprint, physical.recipes, front_end, *motion, *details)

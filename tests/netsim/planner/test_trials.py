@@ -146,7 +146,7 @@ def test_a_right_prediction_keeps_its_length(monkeypatch):
 def test_a_few_dozen_chosen_fades_give_the_rayleigh_outage():
     physical, rng = model("link", channel="rayleigh").physical, np.random.default_rng(0)
     gains, weights = deep_fades(physical, LINK, 96, TARGET, rng)
-    powers = np.abs(gains[LINK.links[0]]).ravel() ** 2
+    powers = np.abs(gains[0][LINK.links[0]]).ravel() ** 2
     for outage in (0.01, 0.05, 0.5):
         # 100 candidates lie below the first quantile, and a stratum there is a tenth of it wide.
         found = np.mean(weights * (powers < -math.log(1 - outage)))
