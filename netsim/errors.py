@@ -1,7 +1,7 @@
 """The errors and the warning that users see, and suggestions for mistyped names."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from difflib import get_close_matches
 
 RESUMES = "the same command resumes, if it has no --fresh"
@@ -66,6 +66,14 @@ def suggest(wrong: str, choices: Iterable[str]) -> str:
     names = list(choice_by_lower_case.values())
     ending = ", …" if len(names) > 16 else "."
     return f"Use one of: {', '.join(names[:16])}{ending}"
+
+
+def case_variants(names: Iterable[str]) -> Iterator[tuple[str, str]]:
+    """Yield (name, earlier name) for names that differ only in letter case."""
+    first_spelling: dict[str, str] = {}
+    for name in names:
+        if (earlier := first_spelling.setdefault(name.casefold(), name)) != name:
+            yield name, earlier
 
 
 KeyPath = tuple[str | int, ...]

@@ -5,6 +5,7 @@ Larger input is refused at once, before it can use up the machine's time or memo
 
 SCENARIO_BYTES = 4_000_000
 DATA_FILE_BYTES = 64_000_000  # a matrix or topology file, both packed and unpacked
+TOPOLOGY_FILES = 1_000  # files of one topology, which together keep to DATA_FILE_BYTES
 NESTING = 32  # levels of nesting in YAML, JSON, XML and GML
 YAML_VALUES = 1_000_000  # values in a scenario, with every YAML alias expanded
 CODE_LENGTH = 200_000  # bits of a message; also the rows or columns of a parity-check matrix

@@ -33,6 +33,7 @@ from pydantic_core import core_schema
 
 from netsim import limits
 from netsim.errors import InputWarning, KeyPath, suggest
+from netsim.files.degrees import degrees, split_coordinates
 from netsim.files.numbers import number, whole_number
 from netsim.files.units import SHARE, unit_of_key
 
@@ -287,6 +288,24 @@ Gain = Annotated[float, Number(-200, 100, "dB")]
 Length = Annotated[float, Number(1e-9, 1e9, "m")]
 Position = Annotated[
     tuple[Annotated[float, Number(-1e9, 1e9, "m")], ...], Field(min_length=2, max_length=3)
+]
+
+
+def _read_lat_lon(value: Any) -> tuple[float, ...]:
+    """Convert a list, or text such as "46°12'N 7°18'E", to a place in degrees and metres."""
+    parts = split_coordinates(value) if isinstance(value, str) else value
+    if not isinstance(parts, list | tuple) or len(parts) not in (2, 3):
+        raise ValueError("must be [latitude, longitude], with perhaps a height, as in [46.2, 7.3].")
+    latitude, longitude = degrees(parts[0], "latitude"), degrees(parts[1], "longitude")
+    if abs(latitude) > 90 or abs(longitude) > 360:
+        raise ValueError("is off the globe. Give the latitude first, from -90 to 90.")
+    return (latitude, longitude, *parts[2:])
+
+
+LatLon = Annotated[
+    Position,
+    BeforeValidator(_read_lat_lon),
+    WithJsonSchema({"type": ["array", "string"], "minItems": 2, "maxItems": 3}),
 ]
 
 

@@ -16,6 +16,7 @@ from netsim.files.text import quoted
 from netsim.scenario.fields import (
     Gain,
     Keyword,
+    LatLon,
     Length,
     Number,
     OneOrMore,
@@ -27,9 +28,6 @@ from netsim.scenario.fields import (
 
 _KINDS = "custom link two_way triangle chain vaa_chain multi_way x butterfly cross grid random file"
 _ArraySize = Annotated[int, WholeNumber(1, limits.ARRAY_MEMBERS)]
-_LatLon = tuple[
-    Annotated[float, Number(-90, 90, "deg")], Annotated[float, Number(-360, 360, "deg")]
-]
 
 
 def _shape(value: Any) -> str:
@@ -56,6 +54,16 @@ _Arrays = Annotated[
     | Annotated[dict[Text, _Array], Tag("[mapping]")],
     Discriminator(_shape, custom_error_type="shape", custom_error_message="[3, 3, 2] or {R: 3}"),
 ]
+_Paths = Annotated[
+    Annotated[Text, Tag("[value]")]
+    | Annotated[
+        tuple[Text, ...], Field(min_length=1, max_length=limits.TOPOLOGY_FILES), Tag("[list]")
+    ],
+    Discriminator(
+        _shape, custom_error_type="shape", custom_error_message="a file or a list of files"
+    ),
+]
+_BitRate = Annotated[float, Number(1e-6, 1e9)]
 
 
 class NodeSection(Section):
@@ -67,8 +75,9 @@ class NodeSection(Section):
     position: Position | None = None
     """The node's position, `[x, y]` or `[x, y, z]`, in the same unit as
     `channel.reference_distance`. With `radio`, the unit is metres."""
-    lat_lon: _LatLon | None = None
-    """The node's `[latitude, longitude]` in degrees, instead of `position`."""
+    lat_lon: LatLon | None = None
+    """The node's `[latitude, longitude]` in degrees, instead of `position`. A third number is its
+    height in metres."""
     power_db: Gain | None = None
     """The node's transmit power in dB, relative to the symbol energy Es of `snr` or to
     `radio.power_dbm`; 0 by default."""
@@ -97,14 +106,19 @@ class LinkSection(Section):
     """The link's packet delivery ratio, modelled as an independent erasure in each slot and
     direction; 1 by default."""
     wired: bool | None = None
-    """Marks the link as a cable or tunnel. It is still simulated as radio, and by default gets the
-    gain of the best radio link."""
+    """Whether the link is a cable or tunnel. To give two nodes both a cable and a radio link, list
+    them twice, once with `wired: true`."""
+    rate_mbps: _BitRate | None = None
+    """For a wired link: its bit rate each way in Mb/s, instead of `topology.wired_mbps`."""
     phase_deg: Annotated[float, Number(-3600, 3600, "deg")] | None = None
     """The carrier phase of the link's channel, in degrees; 0 by default."""
     cost: Annotated[float, Number(1e-30, 1e30)] | None = None
     """The link's routing metric, which affects only the choice of routes. By default it is 1 +
     g/gain, where g is the gain of the weakest link that the flow cannot avoid. At a fixed rate, a
     route over a link with a given cost is kept at every SNR."""
+    etx: Annotated[float, Number(1e-30, 1e30)] | None = None
+    """The link's expected transmission count (ETX), instead of `cost`. It already counts the lost
+    packets, so routes do not divide it by `delivery`."""
 
     @model_validator(mode="before")
     @classmethod
@@ -138,6 +152,8 @@ class LinkSection(Section):
             raise ValueError("needs its two ends. Write {between: [A, B]} or {from: A, to: B}.")
         if self.gain_db is not None and self.loss_db is not None:
             raise ValueError("has both gain_db and loss_db. Keep one.")
+        if self.cost and self.etx:
+            raise ValueError("has both cost and etx. Keep one.")
         return self
 
     @property
@@ -147,8 +163,9 @@ class LinkSection(Section):
 
     @property
     def values(self) -> dict[str, Any]:
-        """The link's properties that are given, by key, with `loss_db` converted to `gain_db`."""
-        values = self.model_dump(exclude_none=True, exclude={"between", "source", "to", "loss_db"})
+        """The link's numbers that are given, by key, with `loss_db` converted to `gain_db`."""
+        not_values = {"between", "source", "to", "wired", "loss_db"}
+        values = self.model_dump(exclude_none=True, exclude=not_values)
         # Subtracting from 0 avoids a gain of -0.0.
         return values if self.loss_db is None else values | {"gain_db": 0 - self.loss_db}
 
@@ -187,13 +204,24 @@ class TopologySection(Section):
     interference_range: Length | None = None
     """Nodes at most this far apart hear each other even beyond `range`, but no route uses such a
     link. With `radio`, there is no limit by default."""
-    path: Text | None = None
-    """For `file`: the topology file, relative to the scenario file."""
+    path: _Paths | None = None
+    """For `file`: the topology file, relative to the scenario file. A list of files, such as one of
+    sites and one of links, is joined by the nodes' names."""
+    wired_mbps: _BitRate = 100.0
+    """With `radio`: the bit rate each way, in Mb/s, of a wired link without a `rate_mbps`."""
+    weakest_dbm: Annotated[float, Number(-200, 0)] = -82.0
+    """With `radio`: a map's radio link that reports a quality above 0, and has no loss of its own,
+    is received at least this strongly when 20 dBm are sent."""
     nodes: dict[Text, NodeSection] = Field(default_factory=dict)
     """Nodes to add or to change, by name. A plain list of names adds nodes with the default
     properties."""
     links: tuple[LinkSection, ...] = ()
     """Links to add or to change."""
+
+    @property
+    def paths(self) -> tuple[str, ...]:
+        """The files that `path` names, which may be none."""
+        return (self.path,) if isinstance(self.path, str) else self.path or ()
 
     @field_validator("nodes", mode="before")
     @classmethod

@@ -136,20 +136,28 @@ def _graph_as_tree(graph: Any) -> Tree:
     graph = normalise_graph(graph, "topology")
     links = []
     for a, b, keys in graph.edges(data=True):
-        # "gain_db_from" and "delivery_from" map each end, as the sender, to its direction's value.
-        # They become two one-way entries, after an entry with what both directions share.
-        by_sender = {}
-        for key in ("gain_db", "delivery"):
-            if f"{key}_from" in keys:
-                by_sender[key] = keys.pop(f"{key}_from")
-        shared = {key: value for key, value in keys.items() if key not in by_sender}
-        links.append({"between": [a, b]} | shared)
-        if not by_sender:
-            continue
-        for sender, listener in (a, b), (b, a):
-            one_way = {key: values[sender] for key, values in by_sender.items()}
-            links.append({"from": sender, "to": listener} | one_way)
+        cable = keys.pop("cable_beside", None)
+        links += _link_as_items(a, b, keys)
+        if cable:
+            links += _link_as_items(a, b, cable)
     return {"kind": "custom", "nodes": dict(graph.nodes(data=True)), "links": links}
+
+
+def _link_as_items(a: str, b: str, keys: Tree) -> list[Tree]:
+    """Return the items of `topology.links` that describe a link with these attributes."""
+    # "gain_db_from" and "delivery_from" map each end, as the sender, to its direction's value.
+    # They become two one-way items, after an item with what both directions share.
+    by_sender = {}
+    for key in ("gain_db", "delivery"):
+        if f"{key}_from" in keys:
+            by_sender[key] = keys.pop(f"{key}_from")
+    shared = {key: value for key, value in keys.items() if key not in by_sender}
+    items = [{"between": [a, b]} | shared]
+    medium = {"wired": True} if keys.get("wired") else {}
+    for sender, listener in ((a, b), (b, a)) if by_sender else ():
+        one_way = {key: values[sender] for key, values in by_sender.items()}
+        items.append({"from": sender, "to": listener} | one_way | medium)
+    return items
 
 
 def merge(base: Any, override: Any, path: KeyPath = ()) -> Any:

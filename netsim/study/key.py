@@ -38,6 +38,7 @@ def curve_key(scenario: Scenario, protocol: Protocol) -> str:
         "options": repr(protocol.options) if protocol.options else None,  # may hold any object
         "nodes": [(node, _given(keys, _NODE_KEYS)) for node, keys in graph.nodes(data=True)],
         "links": [(a, b, _given(keys, _LINK_KEYS)) for a, b, keys in graph.edges(data=True)],
+        "cables": network.cables,
         # Each station is a node, or an array of nodes that act as one.
         "stations": [*network.stations.items()],
         "hub": network.hub,  # the relay of a `multi_way` topology

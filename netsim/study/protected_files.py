@@ -31,7 +31,7 @@ def input_files(study: Study) -> list[Path]:
     files = [Path(study.source.name)] if study.source.document else []
     for curve in study.curves:
         scenario = curve.scenario
-        input_paths = (scenario.code.path, scenario.topology.path)
+        input_paths = (scenario.code.path, *scenario.topology.paths)
         files += [scenario.file(path) for path in input_paths if path]
     return list(dict.fromkeys(files))
 

@@ -77,6 +77,23 @@ _CONDITIONS: dict[str, Condition] = {
         "nodes with positions, or channel.speed_kmh",
     ),
     "topology.path": _is("topology.kind", "file"),
+    "topology.wired_mbps": (
+        lambda s: (
+            s.radio and (s.topology.kind == "file" or any(link.wired for link in s.topology.links))
+        ),
+        "radio, and a wired link",
+    ),
+    "topology.weakest_dbm": (
+        lambda s: (
+            s.radio
+            and (
+                s.topology.kind == "file"
+                or s.topology.coordinates in ("lat_lon", "lon_lat")
+                or any(node.lat_lon for node in s.topology.nodes.values())
+            )
+        ),
+        "radio, and a topology from a file or with places in degrees",
+    ),
     "topology.range": _POSITIONS,
     "topology.interference_range": _POSITIONS,
     "channel.path_loss_exponent": _POSITIONS,

@@ -180,8 +180,10 @@ class Scenario(_MethodKeys):
 
     def located(self, section: _WithPath) -> _WithPath:
         """Return a copy of `section` whose `path` leads from the working folder."""
-        path = section.path and str(self.file(section.path))
-        return section.model_copy(update={"path": path})
+        if isinstance(section.path, tuple):
+            paths = tuple(str(self.file(path)) for path in section.path)
+            return section.model_copy(update={"path": paths})
+        return section.model_copy(update={"path": section.path and str(self.file(section.path))})
 
     def file(self, path: str) -> Path:
         """Resolve a path from the scenario against the scenario's folder. Backslashes are

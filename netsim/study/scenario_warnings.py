@@ -17,6 +17,7 @@ from netsim.plan.steps import Listen, Repair
 from netsim.planner.weights import MOST_PACKETS, RATIO_TOLERANCE, ratio_error
 from netsim.protocols.protocol import Protocol
 from netsim.study.model import Model
+from netsim.topology.gains import least_gain_db
 from phy.channel.tdl import profile_taps
 
 _SHANNON_LIMIT_DB = 10 * math.log10(math.log(2))
@@ -31,6 +32,7 @@ def scenario_warnings(model: Model, protocol: Protocol, esn0_db: float) -> Itera
     """Yield the warnings for one curve. `esn0_db` is the curve's highest SNR."""
     if not protocol.airtime:  # only link adaptation has an airtime model, so the rate is fixed
         yield from _weak_link(protocol, esn0_db + model.eb_over_es_db)
+        yield from _losses_counted_twice(model, protocol)
     yield from _hidden_interference(model, protocol, 10 ** (-esn0_db / 10))
     yield from _long_multipath(model)
     yield from _fading_within_frames(model, protocol)
@@ -176,6 +178,36 @@ def _weak_link(protocol: Protocol, ebn0_db: float) -> Iterator[str]:
             f'the link between "{min(sender, listener)}" and "{max(sender, listener)}", at '
             f"{gain_db:.1f} dB, is too weak for any code at every SNR asked for. {cure}"
         )
+
+
+def _losses_counted_twice(model: Model, protocol: Protocol) -> Iterator[str]:
+    """Warn if the model, at a fixed rate, adds losses that a map's delivery ratios already hold.
+
+    A measured ratio includes what fading and a weak signal cost. Link adaptation needs no warning,
+    since it holds the model's own losses to its target.
+    """
+    network, topology = protocol.network, model.scenario.topology
+    if topology.kind != "file" or not network.lossy:
+        return
+    lossy = sorted(link for link in _needed_links(protocol) if network.erases(*link))
+    if lossy and protocol.physical.fading.kind != "none":
+        yield (
+            "the map's delivery ratios already include fading, so the losses of channel.fading "
+            "count twice. Remove the fading, or use link_adaptation."
+        )
+    if not network.radio:
+        return
+    floor_db = least_gain_db(network.radio, topology.weakest_dbm)
+    for sender, listener in lossy:
+        # Only a loss of the link's own can lie below the floor. The 0.999 allows for rounding.
+        gain = network.reach(sender, listener) / min(network.sending_powers(sender))
+        if 0 < gain < 0.999 * 10 ** (floor_db / 10):
+            yield (
+                f'the link from "{sender}" to "{listener}" has both a delivery ratio and a loss '
+                "that puts it below topology.weakest_dbm, so its lost packets may count twice. "
+                "Give it only one of the two, or use link_adaptation."
+            )
+            return
 
 
 def _hidden_interference(model: Model, protocol: Protocol, noise_power: float) -> Iterator[str]:

@@ -2,7 +2,8 @@
 
 - `build` makes a `network` from the scenario. It starts from one of the `kinds`, reads the nodes'
   `places`, adds links by `geometry`, sets their `gains` from the `propagation` model, and adds the
-  `flows`.
+  `flows`. It keeps the `cables` apart from the radio links, applies the scenario's `listed_links`,
+  and checks the `plausibility` of it all. `cables_as_radio` lets routes cross the cables.
 - `routes` finds the strongest or the cheapest route of each flow over the `station_links`, and
   `shortcuts` finds routes with fewer hops.
 - `members` ranks the nodes of an array, which is a group of nodes that act as one station.

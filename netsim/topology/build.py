@@ -1,8 +1,8 @@
 """Build the network from a scenario's sections `topology`, `flows`, `channel` and `radio`.
 
-The steps are: take the graph of `topology.kind`; expand arrays (groups of nodes that act as one
-station) into their members; apply the scenario's own nodes and links; link nodes by position if the
-graph has no links; add the flows; and give every link its gain.
+The steps are: take the graph of `topology.kind`, and set its cables apart; expand arrays (groups of
+nodes that act as one station) into their members; apply the scenario's own nodes and links; link
+nodes by position if the graph has no links; add the flows; and give every radio link its gain.
 
 A station is a single node or a whole array. A flow is a stream of packets from one station to
 others. The section `radio` is a link budget, which gives powers and losses in physical units.
@@ -10,8 +10,7 @@ others. The section `radio` is a link budget, which gives powers and losses in p
 
 import warnings
 from dataclasses import replace
-from itertools import pairwise, product
-from typing import Any
+from itertools import pairwise
 
 import networkx as nx
 
@@ -19,16 +18,17 @@ from netsim import limits
 from netsim.errors import BadKey, InputWarning, suggest
 from netsim.scenario import network_schema
 from netsim.scenario.schema import ChannelSection, RadioSection
+from netsim.topology.cables import cable_records, take_cables
+from netsim.topology.cables_as_radio import add_cables_as_radio
 from netsim.topology.flows import make_flows
 from netsim.topology.gains import set_gains
 from netsim.topology.geometry import link_in_range, link_stations, strongest_pairs
 from netsim.topology.kinds import KINDS, MESHES
+from netsim.topology.listed_links import BY_SENDER, apply_links, check_link_count
 from netsim.topology.network import Network, Stations
 from netsim.topology.places import settle_places
+from netsim.topology.plausibility import warn_of_implausible_input
 from netsim.topology.propagation import Propagation
-
-_BY_SENDER = {"gain_db": "gain_db_from", "delivery": "delivery_from"}
-"""The link keys that may differ by direction, each with the attribute that holds it by sender."""
 
 
 def build_network(
@@ -40,13 +40,19 @@ def build_network(
     """Return the scenario's network, or raise `BadKey` with the key that is at fault."""
     # `hub` is the relay of a `multi_way` topology, and None for other kinds.
     graph, default_flows, default_range, hub = KINDS[topology.kind](topology)
-    came_linked = graph.number_of_edges() > 0
+    cables = take_cables(graph)
+    # Beside nothing but cables, a `range` adds radio links.
+    came_linked = bool(graph.number_of_edges() or (cables.number_of_edges() and not topology.range))
     named = {*graph, *topology.nodes, *(end for link in topology.links for end in link.ends)}
     if not named:
         raise BadKey("topology", "has no nodes. Give a kind, or links such as [[A, R], [R, B]].")
-    arrays = _form_arrays(graph, topology, named)
+    arrays = _form_arrays(graph, cables, topology, named)
     known = list(graph)
-    _amend(graph, topology, arrays)
+    _apply_nodes(graph, topology, arrays)
+    apply_links(graph, cables, topology.links, arrays)
+    for _, keys in graph.nodes(data=True):
+        keys.setdefault("antennas", 1)
+        keys.setdefault("power_db", 0.0)
     if len(graph) > limits.NODES:
         raise BadKey("topology", f"has over {limits.NODES:,} nodes. Use a smaller network.")
     array_of = {node: name for name, members in arrays.items() for node in members}
@@ -57,7 +63,8 @@ def build_network(
 
     # Latitudes and longitudes count as positions only if the scenario gives a scale in metres.
     has_scale = "reference_distance" in channel.model_fields_set or topology.interference_range
-    settle_places(graph, topology, in_metres=bool(radio or topology.range or has_scale))
+    in_metres = bool(radio or topology.range or has_scale)
+    settle_places(graph, topology, in_metres, lengths_are_metres=bool(radio))
     seed = topology.seed or 0
     propagation = Propagation(graph, channel, radio, seed, topology.interference_range)
     radio_range = topology.range or default_range
@@ -94,7 +101,8 @@ def build_network(
         raise BadKey("flows", f"is missing. Add, say, {example}.")
     # Under `multi_way`'s default flows, each terminal sends to all the others.
     all_to_all = bool(hub) and not flows and not arrays
-    network = Network(graph, stations, (), hub, all_to_all, radio)
+    wired = cable_records(cables, default_mbps=topology.wired_mbps if radio else None)
+    network = Network(graph, stations, (), hub, all_to_all, radio, cables=wired)
     network = replace(network, flows=make_flows(given, network, seed), propagation=propagation)
     network = replace(network, is_mesh=topology.kind in MESHES)
     if by_strength:
@@ -103,21 +111,20 @@ def build_network(
             for end in flow.destinations:
                 stops = dict.fromkeys((flow.source, *(flow.via or ()), end))
                 link_stations(graph, stations, [(flow.source, end), *pairwise(stops)])
-    # On a map, a link with an unplaced end is assumed to have the median gain of the others.
+    warn_of_implausible_input(network, topology, known)
     is_map = topology.kind == "file" or graph.graph["on_the_globe"]
-    set_gains(graph, propagation, absolute=bool(radio), is_map=is_map)
-    if topology.kind != "custom":
-        _warn_of_dead_ends(network, known)
+    set_gains(graph, propagation, radio, is_map, topology.weakest_dbm)
+    add_cables_as_radio(graph, cables)  # STAND-IN, until plans and queues read `network.cables`
     return network
 
 
 def _form_arrays(
-    graph: nx.Graph, topology: network_schema.TopologySection, named: set[str]
+    graph: nx.Graph, cables: nx.Graph, topology: network_schema.TopologySection, named: set[str]
 ) -> Stations:
     """Return the members of each array in `topology.arrays`.
 
-    An array that is given by its size replaces the node of its name in `graph` with that many
-    members. `named` holds all node names that the scenario knows.
+    An array that is given by its size replaces the node of its name with that many members, both
+    in `graph` and among the `cables`. `named` holds all node names that the scenario knows.
     """
     given = topology.arrays or {}
     if isinstance(given, tuple):
@@ -139,6 +146,8 @@ def _form_arrays(
             members = tuple(f"{name}.{i + 1}" for i in range(members))
             taken.update(node for node in members if node in graph)
             _clone(graph, name, members)
+            if name in cables:
+                _clone(cables, name, members)
         elif name in graph:
             raise BadKey(path, "is already the name of a node. Give the array another name.")
         for node in members:
@@ -157,81 +166,16 @@ def _clone(graph: nx.Graph, name: str, members: tuple[str, ...]) -> None:
         for other, link in graph[name].items():
             graph.add_edge(member, other, **link)
             # Values that are kept by sender must name the member in place of the array.
-            for key in link.keys() & _BY_SENDER.values():
+            for key in link.keys() & BY_SENDER.values():
                 graph[member][other][key] = {member: link[key][name], other: link[key][other]}
     graph.remove_node(name)
     if len(graph) > 1000:  # a smaller graph cannot reach the limit, and counting takes time
-        _check_links(graph.number_of_edges())
+        check_link_count(graph.number_of_edges())
 
 
-def _check_links(count: int) -> None:
-    """Raise `BadKey` if `count` is more links than a network may have."""
-    if count > limits.LINKS:
-        raise BadKey("topology", f"has over {limits.LINKS:,} links. Use smaller arrays.")
-
-
-def _amend(graph: nx.Graph, topology: network_schema.TopologySection, arrays: Stations) -> None:
-    """Add or update the nodes and links that the scenario lists, and fill in node defaults.
-
-    What is given for an array applies to each of its members.
-    """
+def _apply_nodes(
+    graph: nx.Graph, topology: network_schema.TopologySection, arrays: Stations
+) -> None:
+    """Add or update the nodes that the scenario lists. An array stands for each of its members."""
     for name, node in topology.nodes.items():
         graph.add_nodes_from(arrays.get(name, (name,)), **node.model_dump(exclude_none=True))
-    added = 0
-    given: dict[tuple[str, str, str], float] = {}  # by sender, listener and key
-    for index, link in enumerate(topology.links):
-        ends = [arrays.get(end, (end,)) for end in link.ends]
-        if set(ends[0]) & set(ends[1]):
-            raise BadKey(("topology", "links", index), "joins a node to itself. Name two nodes.")
-        added += len(ends[0]) * len(ends[1])
-        _check_links(added)
-        for key, value in link.values.items():
-            both_ways = link.between or key not in _BY_SENDER
-            ways = (link.ends, link.ends[::-1]) if both_ways else (link.ends,)
-            for way in ways:
-                earlier = given.setdefault((way[0], way[1], key), value)
-                if earlier != value:
-                    cure = "Keep one, or give each direction as {from, to}."
-                    cure = cure if key in _BY_SENDER else "Links work both ways: keep one."
-                    problem = f"gives this link a second {key}. {cure}"
-                    raise BadKey(("topology", "links", index), problem)
-        for a, b in product(*ends):
-            graph.add_edge(a, b)
-            _set_link_values(graph[a][b], link, a, b)
-    for _, keys in graph.nodes(data=True):
-        keys.setdefault("antennas", 1)
-        keys.setdefault("power_db", 0.0)
-
-
-def _set_link_values(
-    keys: dict[str, Any], link: network_schema.LinkSection, a: str, b: str
-) -> None:
-    """Copy a scenario's link from `a` to `b` into the attributes `keys` of the graph's edge.
-
-    `link.between` is set if the link was given for both directions. A value for one direction also
-    holds for the way back, unless that has a value already. Where the directions differ, `gain_db`
-    is the lower gain.
-    """
-    for key, value in link.values.items():
-        if key not in _BY_SENDER:
-            keys[key] = value
-            continue
-        earlier_by_sender = keys.pop(_BY_SENDER[key], {})
-        back = earlier_by_sender.get(b, keys.get(key, value))
-        each_way = {a: value, b: value if link.between else back}
-        if key == "gain_db":
-            keys[key] = min(each_way.values())
-        if key == "delivery" or each_way[a] != each_way[b]:
-            keys[_BY_SENDER[key]] = each_way
-
-
-def _warn_of_dead_ends(network: Network, known: list[str]) -> None:
-    """Warn of added nodes that can relay nothing and end no flow, as a mistyped name would add.
-
-    `known` lists the nodes that the graph had before the scenario's own were added.
-    """
-    ends = {end for flow in network.flows for end in (flow.source, *flow.destinations)}
-    for node in sorted(set(network.graph) - set(known) - ends):
-        if network.graph.degree(node) < 2:
-            message = f'topology: the added node "{node}" leads nowhere. {suggest(node, known)}'
-            warnings.warn(message, InputWarning, stacklevel=2)

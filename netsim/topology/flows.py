@@ -57,7 +57,10 @@ def _ends(
 
 
 def _components(network: Network) -> list[list[str]]:
-    """Return the groups of stations that can reach each other both ways, in the network's order."""
+    """Return the groups of stations that reach each other both ways, by radio or by cable.
+
+    Each group is in the network's order.
+    """
     graph = nx.empty_graph(network.stations)
     station_of = network.station_of
     # `ratios` holds a link's packet delivery ratio from each end, or is None if it has none.
@@ -66,6 +69,8 @@ def _components(network: Network) -> list[list[str]]:
         for a, b, ratios in network.graph.edges(data="delivery_from")
         if not ratios or min(ratios.values()) > 0
     )
+    cables = (cable.ends for cable in network.cables if min(cable.delivery) > 0)
+    graph.add_edges_from((station_of[a], station_of[b]) for a, b in cables)
     rank = {name: i for i, name in enumerate(network.stations)}
     return [sorted(component, key=rank.__getitem__) for component in nx.connected_components(graph)]
 

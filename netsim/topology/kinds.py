@@ -128,10 +128,10 @@ def _random(topology: TopologySection) -> BaseTopology:
 
 
 def _file(topology: TopologySection) -> BaseTopology:
-    """Return the graph in the file `topology.path`."""
+    """Return the graph in the files that `topology.path` names."""
     if topology.path is None:
         raise BadKey("topology.path", "is missing. Name the file, as in path: mesh.graphml.")
-    return BaseTopology(read_graph(Path(topology.path)))
+    return BaseTopology(read_graph(*map(Path, topology.paths)))
 
 
 KINDS: dict[str, Callable[[TopologySection], BaseTopology]] = {

@@ -19,6 +19,7 @@ from netsim import limits
 from netsim.errors import BadKey
 from netsim.scenario.schema import RadioSection
 from netsim.stable_hash import tagged
+from netsim.topology.cables import Cable
 from netsim.topology.propagation import Propagation
 
 Stations = dict[str, tuple[str, ...]]
@@ -80,9 +81,9 @@ class Network:
     """A graph of nodes, grouped into stations, and the flows that it is to carry."""
 
     graph: nx.Graph
-    """The nodes and links. A node has `antennas` and `power_db`. A link has `gain_db`, `phase_deg`
-    and `routable` (False if it only carries interference). It may have `gain_db_from` and
-    `delivery_from`, which give a value for each sending end."""
+    """The nodes and radio links. A node has `antennas` and `power_db`. A link has `gain_db`,
+    `phase_deg` and `routable` (False if it only carries interference). It may have `gain_db_from`
+    and `delivery_from`, which give a value for each sending end, and a `cost` or an `etx`."""
     stations: Stations
     """The member nodes of each station."""
     flows: tuple[Flow, ...]
@@ -101,6 +102,8 @@ class Network:
     routes: dict[Flow, Stations] = field(default_factory=dict)
     """At a fixed code rate, the routes that were chosen for one signal-to-noise ratio (SNR) in
     place of those over the strongest links. A route maps each sending station to its next hops."""
+    cables: tuple[Cable, ...] = ()
+    """The cables and tunnels. Their ends may also have a radio link in `graph`."""
 
     def counted(self, station: str) -> tuple[str, ...]:
         """Return the members of a station that a plan relies on."""
@@ -111,7 +114,12 @@ class Network:
         idle = [m for name, kept in arrays.items() for m in self.stations[name] if m not in kept]
         graph = self.graph.copy()
         graph.remove_nodes_from(idle)
-        return replace(self, graph=graph, stations=self.stations | arrays, relied_on={})
+        stations, cables = self.stations | arrays, self._cables_within(graph)
+        return replace(self, graph=graph, stations=stations, relied_on={}, cables=cables)
+
+    def _cables_within(self, graph: nx.Graph) -> tuple[Cable, ...]:
+        """Return the cables whose ends are both nodes of `graph`."""
+        return tuple(cable for cable in self.cables if all(end in graph for end in cable.ends))
 
     def erases(self, sender: str, listener: str) -> bool:
         """Return whether some link between members of two stations has a `delivery` below 1."""
@@ -236,4 +244,5 @@ class Network:
                 problem = f"lets over {limits.LINKS:,} pairs interfere. Set a shorter one."
                 raise BadKey("topology.interference_range", problem)
             graph.add_edges_from((node, other, link) for other, link in links.items())
-        return replace(self, graph=graph, stations=kept, propagation=None)
+        cables = self._cables_within(graph)
+        return replace(self, graph=graph, stations=kept, propagation=None, cables=cables)

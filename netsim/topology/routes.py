@@ -20,7 +20,7 @@ import networkx as nx
 import numpy as np
 
 from netsim import limits
-from netsim.errors import BadKey
+from netsim.errors import BadKey, case_variants
 from netsim.topology.network import Flow, Network
 from netsim.topology.station_links import station_links
 
@@ -146,7 +146,11 @@ def _check(graph: nx.Graph, widest: nx.Graph, flow: Flow, index: int) -> None:
     for end in flow.destinations:
         if not nx.has_path(widest, flow.source, end):
             problem = f'has no route from "{flow.source}" to "{end}".'
-            raise BadKey(("flows", index), f"{problem} Add links, or raise topology.range.")
+            cure = "Add links, or raise topology.range."
+            for name, other in case_variants(graph):
+                if not nx.has_path(widest, name, other):
+                    cure = f'"{name}" and "{other}" differ only in case. Spell one node one way.'
+            raise BadKey(("flows", index), f"{problem} {cure}")
 
 
 def cheapest_paths(graph: nx.Graph, flow: Flow, weights: Weights) -> list[list[str]] | None:

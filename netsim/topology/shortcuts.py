@@ -50,7 +50,7 @@ class Shortcuts:
         self._links = station_links(network)
         self._strongest = strongest
         self._opposed = opposed_flows(network)
-        # One cost for each link, or 0 if none is given. Link i has the directions 2i and 2i + 1.
+        # A cost for each link, or 0 if none is given. Link i has the directions 2i and 2i + 1.
         costs = self._links.cost[:, 0]
         self._free = [
             flow

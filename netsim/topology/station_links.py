@@ -30,7 +30,7 @@ class StationLinks:
         index in `ways` and in the flattened arrays."""
         self.graph.add_nodes_from((name, {"rank": i}) for i, name in enumerate(network.stations))
         powers_db = dict(network.graph.nodes(data="power_db"))
-        # For each pair of stations, one (level there, level back, cost) for each pair of members.
+        # For each pair of stations, (level there, level back, cost, ETX) for each pair of members.
         links = defaultdict(list)
         for a, b, link in network.graph.edges(data=True):
             ends = network.station_of[a], network.station_of[b]
@@ -42,26 +42,30 @@ class StationLinks:
                 levels_db = [gain_db_from(node, link) + powers_db[node] for node in (a, b)]
                 if a not in network.counted(ends[0]) or b not in network.counted(ends[1]):
                     levels_db = [np.inf, np.inf]  # never the lowest: no plan relies on this pair
-                links[ends].append((*levels_db, link.get("cost") or 0))
+                links[ends].append((*levels_db, link.get("cost") or 0, link.get("etx") or 0))
         self.ways: list[tuple[str, str]] = []
         """Each way as (sender, listener). The two ways of a link are next to each other."""
         rows = []
         for (a, b), member_links in links.items():
             if len(member_links) == len(network.stations[a]) * len(network.stations[b]):
-                there, back, costs = zip(*member_links, strict=True)
+                there, back, costs, counts = zip(*member_links, strict=True)
                 there_db = min(there)
                 back_db = min(back)
-                rows.append((there_db, back_db, max(costs)))
+                rows.append((there_db, back_db, max(costs), max(counts)))
                 way = {a: len(self.ways), b: len(self.ways) + 1}
                 low, high = sorted((there_db, back_db))
                 self.graph.add_edge(a, b, way=way, weaker_db=low, stronger_db=high)
                 self.ways += (a, b), (b, a)
-        # The levels are (links, 2). The costs are (links, 1), and 0 where none is given.
-        self.level_db, self.cost = np.hsplit(np.array(rows, float).reshape(-1, 3), [2])
+        # The levels are (links, 2). The costs and ETXs are (links, 1), and 0 where none is given.
+        self.level_db, cost, etx = np.hsplit(np.array(rows, float).reshape(-1, 4), [2, 3])
         self.delivery = np.ones_like(self.level_db)
         """(links, 2): the packet delivery ratio of each way."""
         if network.lossy:
             self.delivery.flat[:] = [network.delivery(*way) for way in self.ways]
+        # Routes divide a cost by the delivery ratio. An expected transmission count (ETX) already
+        # holds that factor, so it is taken out here.
+        self.cost = np.where(etx > 0, etx * np.where(self.delivery > 0, self.delivery, 1), cost)
+        """(links, 2): the given routing cost of one attempt on each way, or 0 if none is given."""
         self._symmetric = bool((self.level_db[:, 0] == self.level_db[:, 1]).all())
         self._trees: dict[str, nx.Graph] = {}
 

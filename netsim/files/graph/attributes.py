@@ -1,119 +1,177 @@
 """Recognises the attributes of nodes and links under the many names that files give them.
 
 A *canonical key* is the one spelling to which those names are reduced, such as "gain_db".
-`builder` calls this module for each node and link, and `links` converts the values of links. The
+`builder` calls this module for each node and link, and `nodes` and `links` convert the values. The
 docstring of `netsim.files.graph` says what each resulting attribute means.
 """
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from decimal import Decimal
 from functools import lru_cache
 from typing import Any
 
-from netsim import limits
-from netsim.files.graph.positions import degrees, point
-from netsim.files.numbers import NUMBER, number, whole_number
-from netsim.files.text import quoted
+from netsim.files.numbers import NUMBER, number
+from netsim.files.units import convert
 
 Attributes = dict[str, Any]
 Warn = Callable[[str, str], None]
 """A function `warn(kind, text)` for one node or link. Only the first of each kind is printed."""
 
+PLACE_KEYS = (
+    *({"x", "y"}, {"longitude", "latitude"}),
+    *({"position"}, {"lat_lon"}, {"lon_lat"}, {"coordinates"}),
+)
+"""Each of these sets of canonical keys is enough to place a node."""
 # The canonical keys of a node. "drawn_at" is a position that is used only in drawings.
 NODE_KEYS = {
-    *("position", "x", "y", "z", "drawn_at", "longitude", "latitude", "lat_lon"),
-    *("antennas", "power_db"),
+    *(key for keys in PLACE_KEYS for key in keys),
+    *("z", "altitude", "elevation", "height", "drawn_at", "antennas", "power_db"),
 }
-# The attributes that say how good a link is. "rssi" is the received signal strength, and "tq" is
-# the transmit quality of mesh routing protocols, which is a packet delivery ratio.
+# The attributes that say how good a link is. "rssi" is the received signal strength, and "etx" the
+# expected transmission count. The transmit quality ("tq") of batman-adv, and the link quality
+# ("lq") and neighbour link quality ("nlq") of OLSR, are read as packet delivery ratios.
 QUALITY_KEYS = {
-    *("gain_db", "loss_db", "gain_db_from", "rssi", "phase_deg", "cost", "weight"),
-    *("delivery", "delivery_percent", "delivery_from", "source_tq", "target_tq"),
+    *("gain_db", "loss_db", "gain_db_from", "rssi", "phase_deg"),
+    *("cost", "weight", "etx", "link_cost"),
+    *("delivery", "delivery_from", "tq", "source_tq", "target_tq", "lq", "nlq"),
 }
-LINK_KEYS = QUALITY_KEYS | {"type", "wired"}
+LINK_KEYS = QUALITY_KEYS | {"type", "wired", "vpn", "rate_mbps", "cable_beside"}
 AMBIGUOUS_KEYS = {
     **dict.fromkeys(["gain", "gaindbm", "gaindbi"], "gain_db"),
     **dict.fromkeys(["pathloss", "attenuation"], "loss_db"),
     **dict.fromkeys(["quality", "linkquality"], "delivery"),
     **dict.fromkeys(["phase", "phaserad"], "phase_deg"),
     **dict.fromkeys(["power", "powerdbm", "txpower"], "power_db"),
-    "etx": "cost",  # the expected transmission count
     "antenna": "antennas",
 }
 """Names that are not read because their unit or sign is unclear, each with the name to suggest."""
 
 KNOWN_KEYS = NODE_KEYS | LINK_KEYS | AMBIGUOUS_KEYS.keys()
 
-# Names of the packet delivery ratio (pdr), also called the packet reception ratio (prr).
-_DELIVERY = ("delivery", "deliveryratio", "pdr", "prr", "tq")
 # The canonical key for each spelling, which is in lower case and without punctuation.
 _SPELLINGS = {
     **{key.replace("_", ""): key for key in NODE_KEYS | LINK_KEYS},
-    **{form.format(axis): axis for axis in "xyz" for form in ("{}m", "pos{}", "{}pos", "{}coord")},
-    **dict.fromkeys(["lon", "lng", "long", "longitudedeg", "londeg"], "longitude"),
-    **dict.fromkeys(["lat", "latitudedeg", "latdeg"], "latitude"),
     **dict.fromkeys(["pathlossdb", "attenuationdb"], "loss_db"),
     **dict.fromkeys(["rssidbm", "meanrssi", "rxpowerdbm", "signaldbm"], "rssi"),
-    **dict.fromkeys(_DELIVERY, "delivery"),
-    **{f"{word}percent": "delivery_percent" for word in _DELIVERY},
     **dict.fromkeys(["linktype", "medium"], "type"),
-    # The OLSR routing protocol's neighbour link quality and link quality: the delivery ratios to
-    # the neighbour and from it.
-    "nlq": "source_tq",
-    "lq": "target_tq",
-    "vpn": "wired",
+    **dict.fromkeys(["coordinate", "coords", "wkt", "geometry", "geom", "thegeom"], "coordinates"),
+    "tcedgecost": "link_cost",
     "pos": "position",
     "phasedegrees": "phase_deg",
 }
-# NetJSON and mesh maps keep attributes one level down, under these keys.
-_NESTED_KEYS = ("properties", "location")
-# Keys that identify a node or a link, and so need no warning when they hold an unused number.
-_STRUCTURAL_KEYS = {
-    *_NESTED_KEYS,
-    "id",
-    "key",
-    "index",
-    "name",
-    "label",
-    "source",
-    "target",
-    "from",
-    "to",
+# Words that say how degrees are written, as in "GPS Lat" and "Latitude (decimal degrees)".
+_IN_DEGREES = "(?:gps|wgs84|geo|site|node|in|decimal|dec|degrees?|deg|dd|dms)*"
+_LATITUDE, _LONGITUDE = "(?:latitude|lat|breitengrad)", "(?:longitude|long?|lng|längengrad)"
+_IN_METRES = "(?:in)?(?:[kcm]?m|ft|feet|met(?:er|re)s)?"
+_ABOVE = f"(?:a?m?sl|agl)?{_IN_METRES}(?:a?m?sl|agl)?"  # above mean sea level or ground level
+_PERCENT = "(?:percent)?"
+# The spellings of the canonical keys that may carry a unit or further words.
+_PATTERNS = {
+    "latitude": f"{_IN_DEGREES}{_LATITUDE}{_IN_DEGREES}(?:north|south|[ns])?",
+    "longitude": f"{_IN_DEGREES}{_LONGITUDE}{_IN_DEGREES}(?:east|west|[ew])?",
+    "lat_lon": f"(?:coordinates)?{_IN_DEGREES}{_LATITUDE}{_LONGITUDE}{_IN_DEGREES}",
+    "lon_lat": f"(?:coordinates)?{_IN_DEGREES}{_LONGITUDE}{_LATITUDE}{_IN_DEGREES}",
+    "coordinates": f"{_IN_DEGREES}coord(?:inate)?s{_IN_DEGREES}",
+    "x": f"(?:pos|utm)?(?:x|easting)(?:pos|coord|coordinate)?{_IN_METRES}",
+    "y": f"(?:pos|utm)?(?:y|northing)(?:pos|coord|coordinate)?{_IN_METRES}",
+    "z": f"(?:pos)?z(?:pos|coord|coordinate)?{_IN_METRES}",
+    "altitude": f"(?:gps)?alt(?:itude)?{_ABOVE}",
+    "elevation": f"(?:ground|site)?(?:elevation|elev?){_ABOVE}",
+    "height": f"(?:antenna|mast|tower)?height{_ABOVE}",
+    "rate_mbps": "(?:link|bit|data)?(?:rate|speed|capacity|bandwidth)[kmg](?:bps|bits?|bs)",
+    # The packet delivery ratio (pdr) is also called the packet reception ratio (prr).
+    "delivery": f"(?:delivery(?:ratio)?|pdr|prr){_PERCENT}",
+    "nlq": f"(?:nlq|neighbou?rlinkquality){_PERCENT}",
+    **{key: key.replace("_", "") + _PERCENT for key in ("tq", "source_tq", "target_tq", "lq")},
 }
-# Link types that are not radio. Meshviewer's type "other" is a cable between two routers.
-_WIRED = re.compile(
-    r"\b(?:vpn|tunnel|wireguard|fastd|l2tp|cable|wired?|ethernet|lan|fib(?:er|re)|^other$)\b", re.I
-)
+_SPELT_WITH_MORE = re.compile("|".join(f"(?P<{key}>{words})" for key, words in _PATTERNS.items()))
+_LONGEST_KEY = 60
+
+# The names of a link's two ends, best first. Those of OLSR are "last hop" and "local" for the node
+# that reports the link.
+_SOURCES = ["source", "from", "src", "node1", "nodea", "lasthop"]
+_TARGETS = ["target", "to", "dst", "node2", "nodeb", "dest", "destination"]
+_SOURCES_OR_ELSE = ["local", "start", "tx", "sender", "transmitter"]
+_TARGETS_OR_ELSE = ["remote", "end", "rx", "receiver"]
+
+# NetJSON and mesh maps keep attributes further down, under these keys. The outer ones come first.
+_NESTED_KEYS = ("nodeinfo", "properties", "location", "position", "geo", "gps", "coordinates")
+# Keys that identify a node or a link, and so need no warning when they hold an unused number.
+_STRUCTURAL_KEYS = {*_NESTED_KEYS, "id", "key", "index", "name", "label", *_SOURCES, *_TARGETS}
 
 
 @lru_cache(maxsize=1024)
 def canonical_key(key: object) -> str:
     """Return the one spelling of a key: "Gain (dB)" and "gain-db" both give "gain_db"."""
     letters = re.sub(r"[\W_]", "", str(key).lower().replace("°", "deg").replace("%", "percent"))
-    return _SPELLINGS.get(letters, letters)
+    if letters in _SPELLINGS:
+        return _SPELLINGS[letters]
+    match = _SPELT_WITH_MORE.fullmatch(letters) if len(letters) <= _LONGEST_KEY else None
+    return str(match.lastgroup) if match else letters
+
+
+def has_place(keys: Iterable[str]) -> bool:
+    """Return whether these canonical keys are enough to place a node."""
+    given = set(keys)
+    return any(needed <= given for needed in PLACE_KEYS)
+
+
+@lru_cache(maxsize=64)
+def find_ends(keys: tuple[str, ...]) -> tuple[int, int] | None:
+    """Return the indices of the keys that name a link's source and target, or None.
+
+    `keys` are the columns of a table or the keys of a JSON object, as the file spells them.
+    """
+    words = [canonical_key(key) for key in keys]
+    stems = [re.sub("(?<=.)(?:id|node|ip|name|site)$", "", word) for word in words]
+    sources, targets = _SOURCES + _SOURCES_OR_ELSE, _TARGETS + _TARGETS_OR_ELSE
+    if {"latitude", "longitude"} <= {*words} or {"x", "y"} <= {*words}:
+        # In a list of sites, "tx" and "rx" are frequencies, and "start" and "end" are dates.
+        sources, targets = _SOURCES, _TARGETS
+    source = next((stems.index(name) for name in sources if name in stems), None)
+    target = next((stems.index(name) for name in targets if name in stems), None)
+    return None if source is None or target is None else (source, target)
 
 
 class RawAttributes(dict[str, Any]):
     """The attributes of one node or link, by canonical key, with their values not yet converted.
 
-    Empty values are left out. Attributes under "properties" or "location" move to the top level.
+    Empty values are left out. Attributes under a key such as "properties" or "location" move to the
+    top level.
     """
 
     def __init__(self, raw: Mapping[Any, Any]) -> None:
         self.typed: dict[str, object] = {}
-        """The file's own spelling of each canonical key, for messages."""
+        """The file's own spelling of each canonical key, for messages and for its unit."""
         for key, value in raw.items():
             word = canonical_key(key)
             self.typed[word] = key
-            if value is not None and not (isinstance(value, str) and not value.strip()):
+            if _is_given(value):
                 self[word] = value
         for nested_key in _NESTED_KEYS:
             if nested_key in self and isinstance(self[nested_key], Mapping):
-                inner = self.pop(nested_key).items()
-                self.typed = {canonical_key(key): key for key, _ in inner} | self.typed
-                for key, value in inner:
-                    if value is not None and str(value).strip():
-                        self.setdefault(canonical_key(key), value)
+                self._lift(nested_key)
+        # Beside OLSR's neighbour link quality, a "link quality" is OLSR's too.
+        if "linkquality" in self and "nlq" in self.typed:
+            self["lq"], self.typed["lq"] = self.pop("linkquality"), self.typed["linkquality"]
+
+    def _lift(self, nested_key: str) -> None:
+        """Move the attributes in the mapping under `nested_key` to the top level."""
+        inner = self[nested_key]
+        if nested_key == "position" and "x" in map(canonical_key, inner):
+            return  # `positions.point` reads this
+        del self[nested_key]
+        if nested_key != "properties" and inner.keys() >= {"type", "coordinates"}:  # of GeoJSON
+            is_point = str(inner["type"]).strip().lower() == "point"
+            inner = {"lon_lat": inner["coordinates"]} if is_point else {}
+        for key, value in inner.items():
+            word = canonical_key(key)
+            if word not in self:
+                self.typed[word] = key
+                if _is_given(value):
+                    self[word] = value
 
     def read(self, key: str, convert: Callable[..., Any] = number, *more: Any) -> Any:
         """Return `convert(self[key], *more)`. A ValueError gains the attribute's name."""
@@ -122,51 +180,25 @@ class RawAttributes(dict[str, Any]):
         except ValueError as error:
             raise ValueError(f"{self.typed[key]}: {error}") from None
 
-
-def node_attributes(given: RawAttributes, warn: Warn) -> Attributes:
-    """Convert a node's position, antennas and power. Raises ValueError for a bad value."""
-    attributes: Attributes = {}
-    # A position that starts with a letter or ends in a word is a description, such as "roof".
-    words = given.get("position")
-    if isinstance(words, str) and re.search(r"^[^\W\d]|[a-z]{3}$", words):
-        warn("words", f"has the position {quoted(words)}, which is not a point and is not used.")
-        del given["position"]
-    if "position" in given:
-        attributes["position"] = given.read("position", point)
-    elif given.keys() & {"x", "y"}:
-        attributes["position"] = point({axis: given[axis] for axis in "xyz" if axis in given})
-    for key in "latitude", "longitude":
-        if str(given.get(key)).lower() in ("nan", "n/a"):  # as pandas exports a missing value
-            del given[key]
-    if "lat_lon" in given:
-        latitude, longitude, *_ = given.read("lat_lon", point)
-        attributes |= geographic_attributes(latitude, longitude, warn)
-    elif given.keys() >= {"latitude", "longitude"}:
-        latitude, longitude = (given.read(key, degrees) for key in ("latitude", "longitude"))
-        attributes |= geographic_attributes(latitude, longitude, warn)
-    elif given.keys() & {"latitude", "longitude"}:
-        warn("half", "has only one of latitude and longitude, which is not used. Give both.")
-    if "drawn_at" in given:
-        attributes["drawn_at"] = given.read("drawn_at", point)[:2]
-    if "antennas" in given:
-        attributes["antennas"] = count = given.read("antennas", whole_number)
-        if not 1 <= count <= limits.ANTENNAS:
-            raise ValueError(f"antennas: give a number from 1 to the limit of {limits.ANTENNAS}.")
-    if "power_db" in given:
-        attributes["power_db"] = given.read("power_db", number, "dB")
-    return attributes
+    def amount(self, key: str, unit: str) -> float:
+        """Return a value in `unit`. A plain number is in the unit of its key, as in "x (km)"."""
+        if size := _size_of_named_unit(str(self.typed[key]), unit):
+            with suppress(ValueError):  # the value may have a unit of its own
+                return float(Decimal(repr(number(self[key]))) * size)
+        return float(self.read(key, number, unit))
 
 
-def geographic_attributes(latitude: float, longitude: float, warn: Warn) -> Attributes:
-    """Return the attributes of a node at this latitude and longitude, in degrees.
+@lru_cache(maxsize=1024)
+def _size_of_named_unit(key: str, unit: str) -> Decimal | None:
+    """Return the size in `unit` of the last unit that a key names, or None if it names none."""
+    # The words are also split where a capital follows a small letter, as in "altitudeFt".
+    words = re.findall(r"%|[A-Z]*[a-z]+(?:/s)?|[A-Z]+(?:/s)?", re.sub("(?i)percent", "%", key))
+    sizes = (convert(Decimal(1), word, unit) for word in reversed(words))
+    return next(filter(None, sizes), None)
 
-    An impossible position gives a warning and no attributes.
-    """
-    if abs(latitude) <= 90 and -180 <= longitude <= 360:
-        return {"lat_lon": (latitude, longitude), "drawn_at": (longitude, latitude)}
-    where = f"latitude {latitude:g} and longitude {longitude:g}"
-    warn("globe", f"is off the globe at {where}, so it gets no place. Are the two swapped?")
-    return {}
+
+def _is_given(value: Any) -> bool:
+    return value is not None and not (isinstance(value, str) and not value.strip())
 
 
 def unused_numbers(given: RawAttributes) -> list[object]:
@@ -176,13 +208,6 @@ def unused_numbers(given: RawAttributes) -> list[object]:
         for key in given
         if key not in KNOWN_KEYS and key not in _STRUCTURAL_KEYS and _holds_a_number(given[key])
     ]
-
-
-def is_wired(given: RawAttributes) -> bool:
-    """Return whether a link's attributes mark it as a cable or a tunnel."""
-    if "wired" in given:
-        return str(given["wired"]).lower() in ("true", "yes", "1", "1.0")
-    return "type" in given and bool(_WIRED.search(str(given["type"]).replace("_", " ")))
 
 
 def _holds_a_number(value: Any) -> bool:

@@ -8,19 +8,31 @@ from collections.abc import Callable
 
 import networkx as nx
 
+from netsim import limits
 from netsim.files.file_format import FileFormat
 from netsim.files.graph.builder import GraphBuilder
+from netsim.files.graph.geojson import listed_features, read_geojson
 from netsim.files.graph.gml import read_gml
 from netsim.files.graph.graph_file import GraphFile
 from netsim.files.graph.graphml import read_graphml
+from netsim.files.graph.kml_gpx import read_gpx, read_kml
 from netsim.files.graph.node_link import read_node_link
-from netsim.files.graph.tables import adjacency_matrix, with_header, without_header
+from netsim.files.graph.tables import adjacency_matrix, olsr, with_header, without_header
 from netsim.files.text import FilePath
 
 
 def _contains(pattern: str) -> Callable[[GraphFile], object]:
     """Return a test of whether a file's text matches a regular expression, in any case."""
     return lambda file: re.search(pattern, file.text, re.I | re.M)
+
+
+def _has_xml_root(tag: str) -> Callable[[GraphFile], object]:
+    """Return a test of whether a file is XML whose outermost element is `tag`."""
+    prologue = r"(?:\s++|<!--(?s:.*?)-->|<[?!](?!--)[^>]*+>)*+"  # declarations and comments
+    return lambda file: re.match(rf"{prologue}<(?:\w++:)?{tag}\b", file.text, re.I)
+
+
+_is_json = _contains(r'\A\s*+(?:\{\s*+["“}]|\[\s*+[\[\]{"])')
 
 
 def _has_suffix(*suffixes: str) -> Callable[[GraphFile], bool]:
@@ -43,11 +55,13 @@ def _unsupported(name: str, matches: Callable[[GraphFile], object]) -> FileForma
 FILE_FORMATS: list[FileFormat[GraphFile, None]] = [
     # Formats that their content gives away. A k7 trace is a testbed's record of link qualities, and
     # GML is the Graph Modelling Language. The unsupported ones belong to other graph tools.
+    FileFormat("KML", _has_xml_root("kml"), read_kml),
+    FileFormat("GPX", _has_xml_root("gpx"), read_gpx),
     FileFormat("GraphML", _contains(r"\A\s*+<(?:[?!]|(?:\w+:)?graph|gexf|html)"), read_graphml),
     FileFormat("k7 trace", _contains(r"\A\s*+\{.*\}[ \t]*+\n\s*+\w++,"), with_header.read_trace),
-    FileFormat(
-        "node-link JSON", _contains(r'\A\s*+(?:\{\s*+["“}]|\[\s*+[\[\]{"])'), read_node_link
-    ),
+    FileFormat("GeoJSON", lambda file: _is_json(file) and listed_features(file.json), read_geojson),
+    FileFormat("node-link JSON", _is_json, read_node_link),
+    FileFormat("OLSR tables", _contains(olsr.TABLE_TITLE), olsr.read),
     FileFormat("GML", _contains(r"^[ \t]*+graph\s*+\["), read_gml),
     _unsupported("Pajek", _contains(r"^\*vertices +\d")),
     _unsupported("ns-2", _contains(r"^\$node_\(\d+\) +set ")),
@@ -65,7 +79,9 @@ FILE_FORMATS: list[FileFormat[GraphFile, None]] = [
     FileFormat("no rows", lambda file: not file.rows, lambda file: None),
     # If only the suffix names the format, that format's reader says what is wrong.
     FileFormat("broken GraphML", _has_suffix(".graphml"), read_graphml),
-    FileFormat("broken JSON", _has_suffix(".json"), read_node_link),
+    FileFormat("broken JSON", _has_suffix(".json", ".geojson"), read_node_link),
+    FileFormat("broken KML", _has_suffix(".kml", ".kmz"), read_kml),
+    FileFormat("broken GPX", _has_suffix(".gpx"), read_gpx),
     FileFormat("broken GML", _has_suffix(".gml"), read_gml),
     # Anything else is a table.
     FileFormat("named matrix", adjacency_matrix.find_names, adjacency_matrix.read_named),
@@ -82,16 +98,22 @@ FILE_FORMATS: list[FileFormat[GraphFile, None]] = [
 """The formats in the order in which they are tried. Each reader adds to the `GraphFile`."""
 
 
-def read_graph(path: FilePath) -> nx.Graph:
-    """Read a topology file as an undirected graph without self-loops or parallel links.
+def read_graph(*paths: FilePath) -> nx.Graph:
+    """Read topology files as one undirected graph without self-loops or parallel links.
 
-    Its nodes are strings. Nodes and links have the attributes that the file gives, such as
-    `position` and `gain_db`; the docstring of `netsim.files.graph` lists them all.
+    Its nodes are strings, and several files are joined by those names. Nodes and links have the
+    attributes that the files give, such as `position` and `gain_db`; the docstring of
+    `netsim.files.graph` lists them all.
     """
-    file = GraphFile(path)
-    file_format = next(file_format for file_format in FILE_FORMATS if file_format.matches(file))
-    file_format.read(file)
-    return file.finish()
+    files: list[GraphFile] = []
+    for path in paths:
+        files.append(file := GraphFile(path))
+        if sum(len(each.text) for each in files) > limits.DATA_FILE_BYTES:
+            raise file.too_many(None, limits.DATA_FILE_BYTES, "bytes in all files together")
+        next(each for each in FILE_FORMATS if each.matches(file)).read(file)
+        if file is not files[0]:
+            files[0].join(file)
+    return files[0].finish()
 
 
 def normalise(graph: nx.Graph, name: str) -> nx.Graph:
@@ -110,11 +132,10 @@ def normalise(graph: nx.Graph, name: str) -> nx.Graph:
         builder.add_node(names[node], attributes)
     for source, target, attributes in graph.edges(data=True):
         builder.add_link(names[source], names[target], attributes)
-    # "source_tq" (transmit quality) is the delivery ratio when the link's source sends.
-    if "source_tq" in builder.link_keys and not graph.is_directed():
-        what = (
-            "an undirected graph forgets which end source_tq is for, so directions may be swapped"
-        )
+    # "source_tq" and "nlq" are the delivery ratio when the link's source sends.
+    key = builder.link_keys.get("source_tq") or builder.link_keys.get("nlq")
+    if key and not graph.is_directed():
+        what = f"an undirected graph forgets which end {key} is for, so directions may be swapped"
         builder.warn(
             "ends", None, f"{what}. Use a DiGraph, or name the map's file as the topology."
         )

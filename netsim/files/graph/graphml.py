@@ -1,16 +1,14 @@
 """Reads GraphML, the XML format for graphs, as a stream of parser events.
 
-networkx's reader is not used, because it would expand XML entities, and its errors name no
-lines.
+`XmlStream` parses the text, and calls `start`, `characters` and `end`.
 """
 
 from dataclasses import dataclass, field
-from xml.parsers import expat
 
-from netsim import limits
 from netsim.files.graph.attributes import KNOWN_KEYS, canonical_key
 from netsim.files.graph.builder import MAX_RECORDS
 from netsim.files.graph.graph_file import GraphFile, GraphRecord
+from netsim.files.graph.xml_stream import XmlStream
 from netsim.files.text import quoted
 
 
@@ -44,12 +42,11 @@ def read_graphml(file: GraphFile) -> None:
     file.add_records(record for record in reader.records if record.keys not in group_boxes)
 
 
-class _GraphmlReader:
+class _GraphmlReader(XmlStream):
     """Collects a `GraphRecord` for each <node> and <edge>, from the XML parser's callbacks."""
 
     def __init__(self, file: GraphFile) -> None:
-        self.file = file
-        self.parser = expat.ParserCreate()
+        super().__init__(file)
         self.open_elements: list[_Element] = []
         self.key_names: dict[str, str] = {}  # the attribute name for the id of each <key>
         self.defaults: dict[str, dict[str, str]] = {"node": {}, "edge": {}}
@@ -57,39 +54,6 @@ class _GraphmlReader:
         self.groups: set[str] = set()  # the ids of the nodes that hold a graph of their own
         self.prefix = ""  # the namespace prefix of the root element
         self.graphs = 0  # how many top-level <graph> elements have opened
-        self.lines_skipped = 0  # the blank lines at the top, which the parser does not see
-
-    def parse(self) -> None:
-        """Parse the whole file, and fill `records` and `groups`."""
-        text = self.file.text
-        body = text.lstrip()  # XML allows nothing before its declaration
-        self.lines_skipped = text.count("\n", 0, len(text) - len(body))
-        self.parser.buffer_text = True
-        self.parser.StartDoctypeDeclHandler = self.doctype
-        self.parser.StartElementHandler = self.start
-        self.parser.EndElementHandler = self.end
-        self.parser.CharacterDataHandler = self.characters
-        try:
-            self.parser.Parse(body, True)
-        except expat.ExpatError as error:
-            raise self.file.error(
-                error.lineno + self.lines_skipped,
-                f"this is not valid XML: {expat.ErrorString(error.code)}. Check that the file is "
-                'whole, its quotes straight, and that "&" and "<" in names are &amp; and &lt;.',
-            ) from None
-
-    @property
-    def line(self) -> int:
-        return self.parser.CurrentLineNumber + self.lines_skipped
-
-    def doctype(
-        self, name: str, system: str | None, public: str | None, has_definitions: int
-    ) -> None:
-        """Refuse a DOCTYPE with definitions, because entities can expand to any size."""
-        if has_definitions:
-            raise self.file.error(
-                self.line, "a DOCTYPE that defines entities is not read. Remove the DOCTYPE."
-            )
 
     def start(self, name: str, attributes: dict[str, str]) -> None:
         """Open an element. The extensions of other tools get the tag "foreign", and are ignored."""
@@ -103,8 +67,6 @@ class _GraphmlReader:
             tag = "label" if tag == "nodelabel" else "foreign"  # yEd's NodeLabel is kept
         if tag == "graph" and len(self.open_elements) == 1:
             self.graphs += 1
-        if len(self.open_elements) == limits.NESTING:
-            raise self.file.too_deep(self.line)
         if self.graphs > 1:
             raise self.file.error(self.line, "a second graph starts here. Keep one to a file.")
         if tag == "hyperedge":
@@ -117,7 +79,7 @@ class _GraphmlReader:
         if self.open_elements[-1].tag in ("data", "default", "label"):
             self.open_elements[-1].text.append(text)
 
-    def end(self, name: str) -> None:
+    def end(self) -> None:
         """Close an element, and hand its content to its parent or to the records."""
         element = self.open_elements.pop()
         text = "".join(element.text).strip()
@@ -147,7 +109,7 @@ class _GraphmlReader:
         for kind, defaults in self.defaults.items():
             applies = element.attributes.get("for", "all").lower() in (kind, "all")
             if applies and "default" in element.data and canonical_key(name) in KNOWN_KEYS:
-                defaults[canonical_key(name)] = element.data["default"]
+                defaults[name] = element.data["default"]
 
     def record(self, element: _Element) -> None:
         """Read a <node> or an <edge>."""

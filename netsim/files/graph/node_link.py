@@ -1,34 +1,35 @@
 """Reads node-link JSON: {"nodes": [...], "links": [...]}.
 
 networkx, the D3 drawing library, NetJSON and the maps of community mesh networks all write it, each
-with its own keys. A link's *ends* are its source and its target. `RawAttributes` is a dict whose
-keys are in lower case and mostly without punctuation, so "node_id" is looked up as "nodeid".
+with its own keys. A plain list of sites is read too, and `daemons` brings the JSON of routing
+daemons into this form. A link's *ends* are its source and its target. `RawAttributes` is a dict
+whose keys are in lower case and mostly without punctuation, so "node_id" is looked up as "nodeid".
 """
 
-import json
-import re
-from collections import Counter
 from typing import Any
 
 from netsim import limits
-from netsim.files.graph.attributes import RawAttributes, canonical_key
-from netsim.files.graph.builder import MAX_RECORDS, GraphBuilder
+from netsim.files.graph.attributes import RawAttributes, find_ends, has_place
+from netsim.files.graph.builder import GraphBuilder
+from netsim.files.graph.daemons import as_node_link
 from netsim.files.graph.graph_file import GraphFile, GraphRecord
-from netsim.files.text import line_at, quoted
 
-# Matches up to the next bracket outside a string. Group 1 is set if that bracket opens.
-_BRACKET = re.compile(r'(?:[^"\[\]{}]++|"(?:[^"\\]|\\.)*+"?)*+(?:([\[{])|[\]}]|\Z)', re.S)
 _ID_KEYS = ("id", "nodeid")
 # The keys that may name a node, best first.
 _NAME_KEYS = (*_ID_KEYS, "name", "label", "hostname")
-_END_KEYS = (("source", "from"), ("target", "to"))
-_MAX_CONTAINERS = 2 * MAX_RECORDS  # JSON lists and objects: two for each node or link
+# The keys of a list of nodes, best first.
+_NODE_LISTS = ("nodes", "sites", "routers", "stations", "devices")
 _SHAPE_HINT = 'Write {"nodes": [{"id": "A"}, …], "links": [{"source": "A", "target": "B"}, …]}.'
 
 
 def read_node_link(file: GraphFile) -> None:
     """Add the file's nodes and links. A node without any name is called by its index."""
-    top = _find_graph(_parse_json(file.text, file), file)
+    document = file.json
+    try:
+        document = as_node_link(document)
+    except ValueError as error:
+        raise file.error(None, str(error)) from None
+    top = _find_graph(document, file)
     graph = top.get("graph")  # may hold "crs", the coordinate reference system
     file.crs = RawAttributes(graph).get("crs") if isinstance(graph, dict) else None
     nodes = [node if isinstance(node, dict) else {"id": node} for node in top.get("nodes", [])]
@@ -39,15 +40,16 @@ def read_node_link(file: GraphFile) -> None:
         for at, link in enumerate(top.get("links") or top.get("edges", []))
     ]
     given = [RawAttributes(node) for node in nodes]
+    name_keys = _NAME_KEYS if links else (*_NAME_KEYS, "site", "title")
     names = [
-        file.node_name(next((node[key] for key in _NAME_KEYS if key in node), index))
+        file.node_name(next((node[key] for key in name_keys if key in node), index))
         for index, node in enumerate(given)
     ]
     has_ids = any(key in node for node in given for key in _ID_KEYS)
     # The node that each possible value of a link's "source" or "target" refers to.
     name_of_end: dict[str, str] = {}
     if _ends_are_indices([end for ends, _ in links for end in ends], names, has_ids, file):
-        names = _make_unique(names, file)
+        names = file.without_namesakes(names)
         name_of_end = {str(index): name for index, name in enumerate(names)}
     else:  # in NetJSON, a link may end at any address of a router
         for name, node in zip(names, given, strict=True):
@@ -90,30 +92,19 @@ def _ends_are_indices(ends: list[Any], names: list[str], has_ids: bool, file: Gr
     return True
 
 
-def _make_unique(names: list[str], file: GraphFile) -> list[str]:
-    """Rename repeated names with a warning: a second "relay" becomes "relay_2"."""
-    seen: Counter[str] = Counter()
-    taken, unique_names = set(names), []
-    for name in names:
-        seen[name] += 1
-        new = name
-        if seen[name] > 1:
-            while (new := f"{name}_{seen[name]}") in taken:
-                seen[name] += 1
-            file.warner_for((name,), None)(
-                "namesake", f"has a namesake, which is called {quoted(new)}."
-            )
-        taken.add(new)
-        unique_names.append(new)
-    return unique_names
-
-
 def _find_graph(top: Any, builder: GraphBuilder) -> RawAttributes:
     """Return the object that holds the lists of nodes and links.
 
-    The file may also be a bare list of links, or a NetJSON collection of one graph.
+    The file may also hold only the links or only the nodes, or a NetJSON collection of one graph.
+    Nodes may be a list, or an object with their names as keys.
     """
+    members = list(top.values()) if isinstance(top, dict) else top
+    if isinstance(members, list) and _are_sites(members):
+        top = {"nodes": top}
     top = RawAttributes(top if isinstance(top, dict) else {"links": top})
+    if nodes := next((top[key] for key in _NODE_LISTS if top.get(key)), None):
+        by_name = isinstance(nodes, dict) and all(isinstance(each, dict) for each in nodes.values())
+        top["nodes"] = [node | {"id": name} for name, node in nodes.items()] if by_name else nodes
     if isinstance(graphs := top.get("collection"), list) and graphs:
         if len(graphs) > 1:
             raise builder.error(None, f"this holds {len(graphs)} graphs. Keep one to a file.")
@@ -126,64 +117,22 @@ def _find_graph(top: Any, builder: GraphBuilder) -> RawAttributes:
     return top
 
 
+def _are_sites(items: list[Any]) -> bool:
+    """Return whether these are JSON objects of which none is a link, and some have a place."""
+    if not all(isinstance(item, dict) and not find_ends(tuple(item)) for item in items):
+        return False
+    return any(has_place(RawAttributes(item)) for item in items)
+
+
 def _split_link(link: Any, index: int, file: GraphFile) -> tuple[list[Any], dict[str, Any]]:
     """Return the two ends of link number `index`, and its other attributes."""
     if isinstance(link, list) and len(link) == 2:
         link = {"source": link[0], "target": link[1]}
     values = link if isinstance(link, dict) else {}
-    spelling = {canonical_key(key): key for key in values}
-    ends = [
-        values.pop(spelling.get(usual, spelling.get(synonym)), None) for usual, synonym in _END_KEYS
-    ]
+    keys = tuple(values)
+    ends = [values.pop(keys[index]) for index in find_ends(keys) or ()] or [None]
     # A D3 layout replaces each end with the node itself.
     ends = [end.get("id") if isinstance(end, dict) else end for end in ends]
     if None in ends:
         raise file.error(None, f"link {index + 1} lacks a source or a target. {_SHAPE_HINT}")
     return ends, values
-
-
-def _parse_json(text: str, builder: GraphBuilder) -> Any:
-    """Parse JSON within the size limits, refusing repeated keys."""
-
-    def without_repeated_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        record: dict[str, Any] = {}
-        for key, value in pairs:
-            if key in record:
-                raise builder.error(None, f"{quoted(key)} is given twice in one object. Keep one.")
-            record[key] = value
-        return record
-
-    _check_brackets(text, builder)
-    try:
-        return json.loads(
-            text, object_pairs_hook=without_repeated_keys, parse_int=_integer, strict=False
-        )
-    except json.JSONDecodeError as error:
-        raise builder.error(
-            error.lineno,
-            f"this is not valid JSON at column {error.colno}: {error.msg.removesuffix(' at')}. "
-            "JSON needs straight double quotes and decimal points, and allows neither comments "
-            "nor a comma before a closing bracket.",
-        ) from None
-
-
-def _integer(digits: str) -> int | str:
-    """Convert a JSON integer. A very long one can only be a name, and stays text."""
-    return int(digits) if len(digits) < 20 else digits
-
-
-def _check_brackets(text: str, builder: GraphBuilder) -> None:
-    """Refuse JSON that nests too deeply or holds too many objects, before it is parsed."""
-    depth = opened = 0
-    for match in _BRACKET.finditer(text):
-        if match[1]:  # an opening bracket
-            depth += 1
-            opened += 1
-        else:
-            depth -= 1
-        if depth < 0:
-            return  # the end, or a syntax error that the parser will name
-        if depth > limits.NESTING:
-            raise builder.too_deep(line_at(text, match.end()))
-        if opened > _MAX_CONTAINERS:
-            raise builder.too_many(None, _MAX_CONTAINERS, "lists and objects")

@@ -7,11 +7,20 @@ import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from statistics import median
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from netsim.files.degrees import split_coordinates
 from netsim.files.numbers import number
 from netsim.files.text import quoted
 
+EARTH_RADIUS_M = 6_371_008.8
+
+# A point in well-known text (WKT), which may start with the number of its reference system.
+_WKT_POINT = re.compile(
+    r"(?:SRID=\d+;)? *(?:MULTI)?POINT *(?P<letters>ZM|Z|M)? *\(+(?P<numbers>[^(),]{1,200})\)+", re.I
+)
 # Names of the World Geodetic System 1984, the latitude and longitude that GPS uses.
 _WGS84 = re.compile(r"epsg\W{0,3}4326|^4326$|^wgs\W?84$|crs84|proj=(?:longlat|latlong)", re.I)
 
@@ -39,21 +48,57 @@ def point(value: Any) -> tuple[float, ...]:
     return tuple(map(number, parts))
 
 
-def degrees(value: Any) -> float:
-    """Convert a latitude or longitude to degrees, with south and west negative.
+class BarePoint(NamedTuple):
+    """A place in one cell, which does not say whether it is in lengths or in degrees.
 
-    >>> degrees("51.3° N"), degrees("0,5 W"), degrees(-7)
-    (51.3, -0.5, -7.0)
+    `GraphBuilder` decides that from all the places of a file.
     """
-    if isinstance(value, str) and (match := re.fullmatch(r"(\d[^NESW]*)([NESW])", value.strip())):
-        angle, compass_point = match.groups()
-        return number(angle, "deg") * (-1 if compass_point in "SW" else 1)
-    return number(value, "deg")
+
+    coordinates: tuple[float, ...]
+    is_wkt: bool
+    """Whether it is in well-known text (WKT), which has the longitude first."""
+
+
+def wkt_point(text: str) -> tuple[float, ...] | None:
+    """Convert well-known text such as "POINT (7.3 46.2)". Return None for any other text."""
+    if not (match := _WKT_POINT.fullmatch(text.strip())):
+        return None
+    # With the letter M, the last number is a measurement, and no coordinate.
+    has_height = (match["letters"] or "").upper() != "M"
+    return point(match["numbers"].split()[: 3 if has_height else 2])
+
+
+def is_place(text: str) -> bool:
+    """Return whether text can only be a place: a point in WKT, or a pair such as "46.2, 7.3"."""
+    if _WKT_POINT.fullmatch(text.strip()):
+        return True
+    parts = split_coordinates(text) if re.search(r"\d", text) else None
+    return bool(parts and all(re.search(r"\d[.,]\d|[°NSEW]", part) for part in parts[:2]))
+
+
+def on_the_sphere(latitude_deg: np.ndarray, longitude_deg: np.ndarray) -> np.ndarray:
+    """Return (places, 3): the vector in metres from the Earth's centre to each place."""
+    latitude, longitude = np.radians(latitude_deg), np.radians(longitude_deg)
+    from_axis = np.cos(latitude)
+    outward = [from_axis * np.cos(longitude), from_axis * np.sin(longitude), np.sin(latitude)]
+    return EARTH_RADIUS_M * np.stack(outward, axis=1)
 
 
 def is_in_degrees(crs: object) -> bool:
     """Return whether a coordinate reference system makes x the longitude and y the latitude."""
     return bool(_WGS84.search(str(crs)))
+
+
+def may_be_degrees(places: Sequence[Sequence[float]]) -> bool:
+    """Guess whether places that a file calls coordinates are degrees, in either order.
+
+    They are if they `looks_like_degrees`, or if all lie within the range of degrees and one has
+    three decimals or more, which few lengths have.
+    """
+    pairs = [sorted(map(abs, place[:2])) for place in places]
+    in_range = all(smaller <= 90 and larger <= 180 for smaller, larger in pairs)
+    finely_given = any(round(part, 2) != part for pair in pairs for part in pair)
+    return (in_range and finely_given) or looks_like_degrees(places)
 
 
 def looks_like_degrees(places: Iterable[Sequence[float]]) -> bool:

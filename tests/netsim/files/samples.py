@@ -49,3 +49,81 @@ graph [
 }
 
 POSITIONS = "name x y\nKöln 0 0.5\nno 1.25 2\n1 3 -4\n"
+
+# The sites hill (500 m high) and mill, and a cable between them.
+SITES = {
+    "sites.geojson": """\
+{"type": "FeatureCollection", "features": [
+ {"type": "Feature", "id": 1, "properties": {"name": "hill"},
+  "geometry": {"type": "Point", "coordinates": [7.301, 46.201, 500]}},
+ {"type": "Feature", "properties": {"Name": "mill"},
+  "geometry": {"type": "MultiPoint", "coordinates": [[7.305, 46.204]]}},
+ {"type": "Feature", "properties": {"type": "cable"},
+  "geometry": {"type": "LineString", "coordinates": [[7.3011, 46.201], [7, 46], [7.305, 46.204]]}},
+ {"type": "Feature", "properties": {"from": 1, "to": "mill", "wired": true}, "geometry": null}]}
+""",
+    "sites.kml": """\
+<?xml version="1.0" encoding="UTF-8"?>
+<!-- drawn by hand -->
+<kml xmlns="http://www.opengis.net/kml/2.2"><Document><name>Town</name><Folder>
+<Placemark><name>hill</name><Point><coordinates> 7.301, 46.201, 500 </coordinates></Point>
+</Placemark>
+<Placemark><name><![CDATA[mill]]></name><Point><coordinates>7.305,46.204,0</coordinates></Point>
+</Placemark>
+<Placemark><ExtendedData><Data name="type"><value>cable</value></Data></ExtendedData>
+<LineString><coordinates>7.301,46.2011,0
+7.305,46.204,0</coordinates></LineString></Placemark>
+</Folder></Document></kml>
+""",
+    "sites.json": """\
+{"sites": {"hill": {"nodeinfo": {"location": {"lat": 46.201, "lng": 7.301, "altitude": 500}}},
+           "mill": {"location": {"type": "Point", "coordinates": [7.305, 46.204]}}},
+ "links": [{"src": "hill", "dst": "mill", "medium": "cable"}]}
+""",
+}
+
+# A delivers 0.5 to B, and B delivers 0.8 to A.
+DAEMONS = {
+    "OLSR's tables, pasted": """\
+HTTP/1.0 200 OK
+
+Table: Links
+Local IP  Remote IP  Hyst.  LQ  NLQ  Cost
+A  C  0.00  1.000  1.000  1.000
+
+Table: Topology
+Dest. IP  Last hop IP  LQ  NLQ  Cost
+B  A  0.800  0.500  2.500
+A  B  0.500  0.800  2.500
+
+Table: HNA
+Destination  Gateway
+0.0.0.0/0  A
+""",
+    "OLSR's own links": """\
+{"links": [{"localIP": "A", "remoteIP": "B", "linkQuality": 0.8, "neighborLinkQuality": 0.5,
+            "linkCost": 2560}]}
+""",
+    "NetJSON of OLSR": """\
+{"nodes": [{"id": "A"}, {"id": "B"}], "links": [{"source": "A", "target": "B", "cost": 2.5,
+ "properties": {"link_quality": 0.8, "neighbor_link_quality": 0.5}}]}
+""",
+    "batadv-vis": """\
+{"algorithm": 4, "vis": [
+ {"primary": "A", "neighbors": [{"router": "A2", "neighbor": "B2", "metric": "2.000"}]},
+ {"primary": "B", "secondary": ["B2"],
+  "neighbors": [{"router": "B2", "neighbor": "A2", "metric": "1.250"}]}]}
+""",
+    "Freifunk's graph.json": """\
+{"version": 1, "batadv": {"nodes": [{"id": "0a:01", "node_id": "A"}, {"id": "B"}], "links": [
+ {"source": 0, "target": 1, "tq": 2, "vpn": false, "bidirect": true},
+ {"source": 1, "target": 0, "tq": 1.25, "vpn": false, "bidirect": true}]}}
+""",
+    "AREDN": """\
+{"nodeInfo": [
+ {"data": {"node": "A", "lat": "", "lon": "", "link_info": {"10.1.1.2": {
+  "hostname": "mid1.b.local.mesh", "linkType": "RF", "signal": -70,
+  "linkQuality": 0.8, "neighborLinkQuality": 0.5}}}},
+ {"data": {"node": "B", "link_info": []}}]}
+""",
+}

@@ -1,5 +1,6 @@
 """Whatever the input, a reader gives a sound result or its own error."""
 
+import json
 import math
 from contextlib import suppress
 from pathlib import Path
@@ -11,12 +12,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from netsim.errors import InputError
-from netsim.files.graph import read_graph
+from netsim.files.degrees import degrees, split_coordinates
+from netsim.files.graph import normalise, read_graph
 from netsim.files.matrix import read_matrix
 from netsim.files.numbers import number, whole_number
 from netsim.files.text import read_text
 from netsim.files.yaml import read_yaml
-from tests.netsim.files.samples import ALIST, LINKS, POSITIONS, QC, SCENARIO
+from tests.netsim.files.samples import ALIST, DAEMONS, LINKS, POSITIONS, QC, SCENARIO, SITES
 
 pytestmark = pytest.mark.filterwarnings("ignore::netsim.errors.InputWarning")
 
@@ -101,3 +103,55 @@ def test_any_topology(saved, sample, data):
         assert len(graph) and not nx.number_of_selfloops(graph)
         assert all(node.encode() for node in graph)
         assert all(cost > 0 for cost in nx.get_edge_attributes(graph, "cost").values())
+
+
+@settings(max_examples=300)
+@given(variations("N 46°12'03.6\", 7d 18m 3s E"))
+def test_any_angle(text):
+    for part in split_coordinates(text) or [text]:
+        try:
+            assert math.isfinite(degrees(part, "latitude"))
+        except ValueError as error:
+            assert "Write" in str(error) or "Give" in str(error)
+
+
+MAPS = [*SITES.values(), *DAEMONS.values()]
+MAPS += [path.read_text("utf-8") for path in sorted(Path(__file__).parent.glob("maps/*"))]
+
+
+def check_map(*paths):
+    with suppress(InputError):
+        graph = read_graph(*paths)
+        assert len(graph) and not nx.number_of_selfloops(graph)
+        for _, keys in graph.nodes(data=True):
+            assert all(math.isfinite(part) for key in keys for part in np.ravel(keys[key]))
+        assert nx.utils.graphs_equal(normalise(graph, "again"), graph)
+
+
+@settings(max_examples=250)
+@given(st.sampled_from(MAPS), st.data())
+def test_any_map(saved, text, data):
+    paths = [saved(data.draw(damaged(text)))]
+    if data.draw(st.booleans()):
+        paths.append(saved(data.draw(st.sampled_from(MAPS)), "second"))
+    check_map(*paths)
+
+
+def members(value):
+    """Yield (container, key) for every value within a JSON document."""
+    keys = (
+        value if isinstance(value, dict) else range(len(value)) if isinstance(value, list) else ()
+    )
+    for key in keys:
+        yield value, key
+        yield from members(value[key])
+
+
+@settings(max_examples=250)
+@given(st.sampled_from([text for text in MAPS if text[0] in "[{"]), st.data())
+def test_any_json_value_in_any_place(saved, text, data):
+    document = json.loads(text)
+    container, key = data.draw(st.sampled_from(list(members(document))))
+    odd = [None, True, 0, -1, 1e308, "", "x", [], {}, [[]], [1, 2], [1e308, 1e308], {"x": {}}]
+    container[key] = data.draw(st.sampled_from(odd))
+    check_map(saved(json.dumps(document)))

@@ -6,6 +6,7 @@ import io
 import os
 import subprocess
 import sys
+import zipfile
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ import scipy.io
 
 from netsim import limits
 from netsim.errors import InputError
+from netsim.files.graph import read_graph
 from netsim.files.matrix import read_matrix
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's resource limits")
@@ -91,6 +93,16 @@ def test_compressed_files_are_held_to_the_limit_once_unpacked(saved, monkeypatch
             read_matrix(saved(packed))
 
 
+def test_the_files_of_a_topology_share_one_limit_also_once_unpacked(saved, monkeypatch):
+    monkeypatch.setattr(limits, "DATA_FILE_BYTES", 10_000)
+    with pytest.raises(InputError, match="10,000 bytes in all files"):
+        read_graph(*[saved("A B\n" * 1500)] * 2)
+    with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("doc.kml", " " * 20_000)
+    with pytest.raises(InputError, match=r"once unpacked, .*10,000 bytes"):
+        read_graph(saved(packed.getvalue(), "f.kmz"))
+
+
 def test_topologies_past_the_limits_are_refused(tmp_path):
     entities = "".join(f'<!ENTITY a{i + 1} "{f"&a{i};" * 10}">' for i in range(12))
     nodes = range(limits.NODES + 1)
@@ -98,6 +110,11 @@ def test_topologies_past_the_limits_are_refused(tmp_path):
         (10**10, "64,000,000 bytes"),
         (f'<!DOCTYPE graphml [<!ENTITY a0 "x">{entities}]><graphml>&a12;</graphml>', "entities"),
         ("<graphml>" + "<a>" * 10**6, "limit of 32"),
+        (f'<!DOCTYPE kml [<!ENTITY a0 "x">{entities}]><kml>&a12;</kml>', "entities"),
+        ("<kml>" + "<Folder>" * 10**5, "limit of 32"),
+        ("<!--" * 10**5, "not valid XML"),
+        ("<gpx>" + '<wpt lat="1" lon="2"/>' * len(nodes) + "</gpx>", "20,000 nodes"),
+        ('{"type": "Feature", "geometry": {"coordinates": ' + "[" * 10**5, "limit of 32"),
         ("[" * 10**6, "limit of 32"),
         ('{"nodes":' * 10**6, "limit of 32"),
         ("graph [ " + "a [ " * 10**6, "limit of 32"),

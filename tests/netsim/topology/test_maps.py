@@ -64,16 +64,18 @@ def test_distances_hold_across_the_date_line_and_the_pole(a, b, expected):
 
 
 @pytest.mark.parametrize("keys", [RADIO, {"channel": {"reference_distance": 300}}])
-def test_gaps_follow_the_rule_with_one_warning(keys):
+def test_gaps_follow_the_rule_with_a_warning_for_each_kind(keys):
     more = {"coordinates": "lat_lon", "links": [["3", "nowhere"], ["nowhere", "4"]]}
+    more |= {"weakest_dbm": -200} if "radio" in keys else {}
     network, said = load("meshnet_two_nodes_one_place.json", more, **keys)
     graph = network.graph
     placed = sorted(graph.edges[link]["gain_db"] for link in map(tuple, ("01", "23", "34", "13")))
     assert graph["1"]["2"]["gain_db"] == graph["4"]["5"]["gain_db"] == placed[-1]
     assert graph["3"]["nowhere"]["gain_db"] == (placed[1] + placed[2]) / 2
-    (summary,) = said
-    assert "of 8 links, 2 (" in summary
-    assert "are wired" in summary
+    unplaced, wired = said
+    assert "of 6 radio links, 2 (" in unplaced
+    assert "of 8 links, 2 (" in wired
+    assert "are wired" in wired
 
 
 def test_nodes_in_one_place_count_as_the_nearest_two_places():

@@ -21,9 +21,11 @@ NAME_COLUMNS = ("source", "target", "name")
 
 _TOTALS = {"total", "totals", "sum"}
 _UNITS = {"", "-", "db", "dbm", "deg", "°", "m"}
-_DECIMAL_COMMA = re.compile(r"[-+−]?\d+,\d+")
+_DECIMAL_COMMA = re.compile(r"[-+−]?(?:\d+,\d+|\d{1,3}(?:\.\d{3}){2})")
 # In 1,250 or 1.250, the separator could mark thousands or decimals.
 _THREE_DIGITS = re.compile(r"[-+−]?[1-9]\d{0,2}([.,])\d{3}")
+# A line or an area in well-known text (WKT), as map editors export it beside the points.
+_WKT_SHAPE = re.compile(r"(?:MULTI)?(?:LINESTRING|POLYGON) *[ZM]* *\(", re.I)
 # networkx ends each line with a dict, as in {'weight': 2} or {'weight': np.float64(2.0)}.
 _DICT_ENTRY = re.compile(r"""['"](\w{1,30})['"] *+: *+(?:np\.\w++\()?['"]?([^,'")}]*+)""")
 
@@ -59,6 +61,9 @@ def add_rows(
         record = {key: cell_value(cell, decimal_commas, row, file) for key, cell in record.items()}
         if len(names) == 2 and all(names):
             file.add_link(names[0], names[1], record, row.line)
+        elif len(names) == 1 and any(map(_WKT_SHAPE.match, record.values())):
+            what = f"{quoted(names[0])} is a shape and not a point, so it is not used"
+            file.warn("shape", row.line, f"{what}. List links by name, in a file of their own.")
         # A spreadsheet may end with a row of totals.
         elif count == len(rows) and names[0].lower().rstrip(":") in _TOTALS:
             what = f"{quoted(names[0])} is skipped as a row of totals"
@@ -77,7 +82,7 @@ def add_rows(
 
 
 def has_decimal_commas(cells: Iterable[str]) -> bool:
-    """Return whether any cell can only be a number with a decimal comma, such as 2,5."""
+    """Return whether any cell shows that decimals follow a comma, as 2,5 and 5.117.700 do."""
     return any(
         _DECIMAL_COMMA.fullmatch(cell) and not _THREE_DIGITS.fullmatch(cell) for cell in cells
     )

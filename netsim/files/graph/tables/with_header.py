@@ -7,6 +7,7 @@ titles that `skip_titles` skips are something else: lines of free text above the
 
 import re
 
+from netsim.files.degrees import axis_named_by, is_angle
 from netsim.files.graph.attributes import (
     AMBIGUOUS_KEYS,
     KNOWN_KEYS,
@@ -14,36 +15,28 @@ from netsim.files.graph.attributes import (
     NODE_KEYS,
     QUALITY_KEYS,
     canonical_key,
+    find_ends,
+    has_place,
 )
 from netsim.files.graph.graph_file import GraphFile
+from netsim.files.graph.positions import is_place
 from netsim.files.graph.rows import SAMPLE_LINES, TableRow
 from netsim.files.graph.tables.records import HEADER_HINT, NAME_COLUMNS, add_rows, skip_titles
 from netsim.files.numbers import NUMBER
 from netsim.files.text import quoted
 
-_SOURCE_TITLES = {"source", "from", "src", "node1", "nodea", "start", "tx", "sender", "transmitter"}
-_TARGET_TITLES = {
-    "target",
-    "to",
-    "dst",
-    "dest",
-    "destination",
-    "node2",
-    "nodeb",
-    "end",
-    "rx",
-    "receiver",
-}
 # The titles of a column of node names, best first. A column with one of `_ID_TITLES` is never
 # guessed to be a link's source.
 _ID_TITLES = ("id", "nodeid", "name", "nodename")
-_NAME_TITLES = (*_ID_TITLES, "node", "label", "hostname")
-# Each of these sets of columns is enough to place a node.
-_POSITION_TITLES = ({"x", "y"}, {"longitude", "latitude"}, {"position"}, {"lat_lon"})
+NAME_TITLES = (*_ID_TITLES, "node", "label", "hostname")
+_COLUMNS_SEARCHED = 50  # for a place, in a table whose header names none
 
 
 def find_header(file: GraphFile) -> TableRow | None:
-    """Return the header: one of the first rows, or else a comment above them. None if absent."""
+    """Return the header: one of the first rows, or else a comment above them. None if absent.
+
+    A list of sites that its cells give away gets a header made up for it.
+    """
     rows = file.rows
     for index, row in enumerate(rows[:SAMPLE_LINES]):
         header = _join_units(row) if file.table.separator == " " else row
@@ -57,7 +50,42 @@ def find_header(file: GraphFile) -> TableRow | None:
         columns = _column_meanings(header)
         if columns and all(columns) and len(columns) >= len(rows[0].cells):
             return header
-    return None
+    return _header_from_places(rows[:SAMPLE_LINES])
+
+
+def _header_from_places(rows: list[TableRow]) -> TableRow | None:
+    """Return a header for rows of which most hold a place, such as "46.2, 7.3", or else None.
+
+    The place may also be in two cells that name their hemispheres. The other columns keep their
+    titles, if the rows have any. Without those the header is on line 0, above all rows.
+    """
+    found = [_titles_of_places(row) for row in rows]
+    titles = max(found, key=found.count)  # by the index of the column
+    is_one_place = sorted(titles.values()) in (["coordinates"], ["latitude", "longitude"])
+    if not is_one_place or 2 * found.count(titles) < len(rows):
+        return None
+    first = found.index(titles)
+    has_titles = first > 0 and len(rows[first - 1].cells) > max(titles)
+    header = rows[first - 1] if has_titles else TableRow(0, [""] * len(rows[first].cells))
+    if first > 0 and not has_titles:
+        return None  # the rows above are no header, and may be sites without a place
+    cells = [titles.get(column, cell) for column, cell in enumerate(header.cells)]
+    made_up = TableRow(header.line, cells)
+    return made_up if _column_meanings(made_up) else None
+
+
+def _titles_of_places(row: TableRow) -> dict[int, str]:
+    """Return "coordinates", "latitude" or "longitude" by the index of each cell that holds such."""
+    titles: dict[int, str] = {}
+    for column, cell in enumerate(row.cells[:_COLUMNS_SEARCHED]):
+        # networkx names nodes by tuples, and "N1" and "E2" are more likely names than angles.
+        if cell.startswith("(") or cell.isalnum():
+            continue
+        if is_place(cell):
+            titles[column] = "coordinates"
+        elif (axis := axis_named_by(cell)) and is_angle(cell) and re.search(r"°|\.\d{3}| \d", cell):
+            titles[column] = axis
+    return titles
 
 
 def read(file: GraphFile) -> None:
@@ -101,15 +129,13 @@ def _column_meanings(header: TableRow) -> list[str]:
     columns = [word if word in KNOWN_KEYS else "" for word in words]
     # The indices of the columns that have a title, but not that of an attribute.
     others = [place for place, word in enumerate(words) if word and not columns[place]]
-    stems = [re.sub("(id|node)$", "", word) for word in words]  # "sourceid" counts as "source"
-    sources = [place for place in others if stems[place] in _SOURCE_TITLES]
-    targets = [place for place in others if stems[place] in _TARGET_TITLES]
-    if sources and targets:
-        columns[sources[0]], columns[targets[0]] = "source", "target"
-    elif any(titles <= set(words) for titles in _POSITION_TITLES):
+    if ends := find_ends(tuple(header.cells)):
+        source, target = ends
+        columns[source], columns[target] = "source", "target"
+    elif has_place(words):
         # This is a table of positions. The names are in a column titled so, or else in the first
         # unknown one.
-        named = [words.index(name) for name in _NAME_TITLES if name in words]
+        named = [words.index(name) for name in NAME_TITLES if name in words]
         unnamed = [place for place in range(len(words)) if not columns[place]]
         if named or unnamed:
             candidates = named or others or unnamed
@@ -158,9 +184,9 @@ def _columns_to_read(header: TableRow, rows: list[TableRow], file: GraphFile) ->
             unused.append(f"column {place + 1}")
     if unused:
         if links:
-            known = "gain_db, loss_db, delivery, type, phase_deg and cost"
+            known = "gain_db, loss_db, delivery, type, rate_mbps, phase_deg, cost and etx"
         else:
-            known = "x, y, z, lat, lon, antennas and power_db"
+            known = "x, y, z, lat, lon, altitude, height, antennas and power_db"
         what = f"these columns are not used: {', '.join(unused[:8])}"
         file.warn("columns", header.line, f"{what}. Known are {known}.")
     return used

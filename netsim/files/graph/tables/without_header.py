@@ -16,11 +16,13 @@ from netsim.files.graph.attributes import QUALITY_KEYS, canonical_key
 from netsim.files.graph.graph_file import GraphFile
 from netsim.files.graph.rows import SAMPLE_LINES, TableRow
 from netsim.files.graph.tables.records import HEADER_HINT, add_rows, skip_titles
+from netsim.files.graph.tables.with_header import NAME_TITLES
 from netsim.files.numbers import NUMBER
 from netsim.files.text import quoted
 
 _LINK_COLUMNS = ["source", "target", "cost"]
 _POSITION_COLUMNS = ["name", "x", "y", "z"]
+_SITE_TITLES = (*NAME_TITLES, "site", "sitename", "station")
 _EDGE_LIST_SUFFIXES = (".edgelist", ".edges")
 
 
@@ -136,6 +138,11 @@ def read_plain(file: GraphFile) -> None:
         NUMBER.match(row.cells[-1]) for row in rows[1:]
     ):
         raise _ambiguity_error(rows[0], "this header does not name both ends of a link", file)
+    # "Site,Address" heads a list of sites, unless another row shows that "Site" is a node.
+    name_title = rows[0].cells[0]
+    if canonical_key(name_title) in _SITE_TITLES and _starts_with_title(rows):
+        what = f"{quoted(name_title)} heads a list of sites, but no column holds their places"
+        raise _ambiguity_error(rows[0], what, file)
     # A title with one cell for each column is more likely a header that was not recognised.
     for title in titles:
         if file.table.separator != " " and len(title.cells) == len(rows[0].cells):

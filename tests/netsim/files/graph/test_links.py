@@ -30,6 +30,21 @@ def chances(a, b):
         ("pdr A B\nA - 1\nB 0.5 -", chances(1, 0.5)),
         ("from,to,type\nA,B,Ethernet", {"wired": True}),
         ("from,to,type\nA,B,wireless", {}),
+        ("from,to,LQ (%),NLQ (%)\nA,B,50,100", chances(1, 0.5)),
+        ("from,to,lq,nlq\nA,B,0.5,0", chances(0, 0.5)),
+        ("from,to,source_tq,target_tq\nA,B,0,0", chances(0, 0)),
+        ("from,to,source_tq,target_tq\nA,B,0.7,0\nB,A,0.6,0\nB,A,0.2,0", chances(0.7, 0.6)),
+        ("from,to,etx\nA,B,2", {"etx": 2}),
+        ("from,to,tq,cost\nA,B,0.5,7", chances(0.5, 0.5) | {"etx": 7}),
+        ("from,to,pdr,cost\nA,B,0.5,2.5\nB,A,0.8,2.5", chances(0.5, 0.8) | {"etx": 2.5}),
+        ("from,to,pdr,cost\nA,B,0.5,7", chances(0.5, 0.5) | {"cost": 7}),
+        ("from,to,type,Speed (Gb/s)\nA,B,fibre,1", {"wired": True, "rate_mbps": 1000}),
+        ("from,to,type,rate_mbps\nA,B,vpn,500 kb/s", {"wired": True, "rate_mbps": 0.5}),
+        ('[{"from": "A", "to": "B", "vpn": false, "type": "other"}]', {"wired": True}),
+        (
+            "from,to,type,tq\nA,B,vpn,1\nA,B,wifi,0.5",
+            chances(0.5, 0.5) | {"cable_beside": {"wired": True} | chances(1, 1)},
+        ),
         ('[{"from": "A", "to": "B", "vpn": true}]', {"wired": True}),
         ('[{"from": "A", "to": "B", "wired": false}]', {}),
     ],
@@ -43,7 +58,10 @@ def test_a_links_quality_is_kept_by_sender(saved, text, link):
     [
         ("from,to,gain_db\nA,B,-3\nA,B,-5", "their mean", {"gain_db": -4}),
         ("from,to,source_tq,target_tq\nA,B,0.2,0.3\nB,A,1,0.9", "best", chances(0.9, 1)),
-        ("from,to,type,tq\nA,B,vpn,1\nA,B,wifi,0.5", "radio link counts", chances(0.5, 0.5)),
+        ("from,to,source_tq,target_tq\nA,B,0.7,0", "does not report", chances(0.7, 0.7)),
+        ("from,to,type\nA,B,pigeon", 'unknown type "pigeon"', {}),
+        ("from,to,wired\nA,B,perhaps", "true or false", {}),
+        ("from,to,rate_mbps\nA,B,54", "is radio, so its rate_mbps is not used", {}),
         ("from,to,loss_db\nA,B,-70", "loss below 0", {"gain_db": 70}),
         ("from,to,pdr\nA,B,\nB,C,\nC,D,1", "f:2: .*empty pdr.*1 more", {}),
         ("gain_db,A,B\nA,0,0\nB,0,0", "strong link", {"gain_db": 0}),
@@ -69,6 +87,19 @@ def test_nothing_about_a_link_is_dropped_without_a_word(saved, text, message, li
 def test_an_impossible_quality_is_refused(saved, text, message):
     with pytest.raises(InputError, match=message):
         read_graph(saved(text))
+
+
+@pytest.mark.parametrize(
+    ("types", "wired"),
+    [
+        ("vpn|mesh-vpn|other|TUN|tun0|DTD|WIREGUARD|XLINK|l2tp|LAN|mesh_on_lan|Ethernet", True),
+        ("wifi|Wi-Fi|RF|Wireless LAN|WLAN|wlan0|802.11s|5 GHz|mesh|Undirected", False),
+    ],
+)
+def test_the_terms_of_maps_tell_cables_from_radio(saved, types, wired):
+    for link_type in types.split("|"):
+        link = read_graph(saved(f"from,to,type\nA,B,{link_type}")).edges["A", "B"]
+        assert link.get("wired", False) == wired, link_type
 
 
 def test_an_undirected_graph_cannot_tell_source_from_target():
