@@ -7,7 +7,7 @@ Here an edge takes a socket, which is a free place on a check, from a pool that 
 beforehand. The check degrees therefore come out exactly. The same search also lifts a protograph,
 with one pool for each entry of its base matrix.
 
-`@kernel` compiles a function with numba, and `@inline` compiles a helper into its callers.
+`@kernel` compiles a function with numba, and `@part` compiles a helper into its callers.
 """
 
 from typing import NamedTuple
@@ -15,7 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from phy.arrays import Floats, Indices, Mask
-from phy.simd.jit import inline, kernel
+from phy.decoders.parts import part
+from phy.simd.jit import kernel
 from phy.structure.matrix import ParityCheck
 
 MOST_EDGES = 5_000_000
@@ -119,7 +120,7 @@ def _grow(
             distance[check] = _UNREACHED
 
 
-@inline
+@part
 def _farthest(graph: _Graph, free: Indices, distance: Indices, penalty: Floats) -> int:
     """Return the index of the best of the next sockets in `free`.
 
@@ -139,7 +140,7 @@ def _farthest(graph: _Graph, free: Indices, distance: Indices, penalty: Floats) 
     return best
 
 
-@inline
+@part
 def _search(
     graph: _Graph,
     column: int,
@@ -189,7 +190,7 @@ def _search(
     return count
 
 
-@inline
+@part
 def _swap_check(
     graph: _Graph, check: int, edges: Indices, columns: Indices, distance: Indices
 ) -> int:
@@ -219,7 +220,7 @@ def _swap_check(
     return check
 
 
-@inline
+@part
 def _may_move(graph: _Graph, column: int, edge: int, check: int, least: int) -> bool:
     """Return whether `check` is at distance `least` or more from the column's other checks."""
     for own in range(graph.column_starts[column], graph.column_starts[column + 1]):

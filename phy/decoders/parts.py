@@ -1,4 +1,4 @@
-"""Compile the parts of a decoding kernel.
+"""Compile the parts of a large kernel, such as a decoder.
 
 A part is an `inline` helper that counts no references to its arrays, so it compiles sooner. It must
 therefore neither allocate an array nor return one.

@@ -16,7 +16,7 @@ from numba import njit
 from numba.extending import overload
 
 from phy.simd.cache import KernelCache
-from phy.simd.pipelines import HelperPipeline, KernelPipeline
+from phy.simd.pipelines import KernelPipeline
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -24,7 +24,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # library, which allocates arrays and counts references to them.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": True}
 _KERNEL_OPTIONS = _OPTIONS | {"nogil": True, "pipeline_class": KernelPipeline}
-HELPER_OPTIONS = _OPTIONS | {"forceinline": True, "pipeline_class": HelperPipeline}
+HELPER_OPTIONS = _OPTIONS | {"forceinline": True}
 
 _ROOT = Path(__file__).parents[2]
 _IMPORT = re.compile(rb"^from (phy[\w.]*) import", re.MULTILINE)
