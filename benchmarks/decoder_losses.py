@@ -76,6 +76,7 @@ def fixed_precision(floors: bool) -> None:
         ("NR (2000, 600), 256-QAM, Rayleigh", nr(600, 2000, 8), qam256, FAST, 11.6, 16),
         ("turbo (4512, 1500)", turbo, bpsk, STILL, -4.3, 16),
         ("the same, 16-QAM, Rayleigh", turbo, qam16, FAST, 4.8, 16),
+        ("the same, 256-QAM, Rayleigh", turbo, qam256, FAST, 12.2, 16),
     ]
     if floors:
         cases += [

@@ -47,7 +47,7 @@ def main() -> None:
     both = decode, partial(decode, fixed=True)
     times = [[peers.cpu_seconds(each, repeats=2) for each in both] for _ in range(ROUNDS)]
     ours, fixed = K * FRAMES / np.min(times, axis=0) / 1e6
-    peers.print_ratio("max-log on 16 bits", fixed, "our exact MAP", ours, FIXED_GOAL, rate=True)
+    peers.print_ratio("max-log on 8 bits", fixed, "our exact MAP", ours, FIXED_GOAL, rate=True)
     case = f"exact MAP, K {K}, {ITERATIONS} full iterations"
     try:
         seconds, decided = decode_with_itpp(llrs[:PEER_FRAMES])

@@ -194,11 +194,15 @@ class NrCode(Code):
         """Check the messages as `Code` does, but reject an all-zero one that has any doubt."""
         # A decoder that never gets going leaves a message of zeros, whose CRC holds.
         decoded = super().verdict(messages, doubt)
+        if not self.crc:  # then any doubt has already failed the frame
+            return decoded
         return decoded._replace(ok=decoded.ok & ((doubt == 0) | (messages.max(axis=1) > 0)))
 
     def _verdict_on_blocks(self, blocks: Sequence[Bits], doubt: Indices) -> Decoded:
         """Check the decided bits of each code block, and then the messages that they make up."""
         decoded = self.verdict(self.segmentation.join(blocks), doubt)
+        if len(blocks) == 1:  # a single block has no CRC of its own
+            return decoded
         return decoded._replace(ok=decoded.ok & self.segmentation.crcs_hold(blocks))
 
     def _joint_decoder(self) -> Decoder:

@@ -16,14 +16,11 @@ from phy.arrays import Bits, Indices, Llrs
 from phy.codes import nr_cascade
 from phy.codes.nr_decoders import Subgraph, bit_decoder, pair_decoder
 from phy.codes.nr_encoder import encode
-from phy.codes.repeats import add_repeats, runs_of
 from phy.decoders.fixed_min_sum import rounded_to_zero
 from phy.decoders.ldpc import Decoder
+from phy.decoders.repeats import add_repeats, runs_of
 from phy.decoders.state import Settings
 from phy.structure.nr_graph import LiftedGraph
-
-_NO_RUNS = np.zeros((0, 4), np.int32)
-"""The runs of a block that gets no bits, in a frame that has fewer symbols than blocks."""
 
 
 class Selection(NamedTuple):
@@ -54,13 +51,13 @@ def decode_block(
     given only the frames that a quicker one in fixed point fails.
     """
     subgraph, runs = _rate_recovery(*selections)
-    sums = add_repeats(llrs, runs, subgraph.width)
+    received = np.ascontiguousarray(llrs[0] if len(llrs) == 1 else np.hstack(llrs), np.float32)
     if not cascade:
-        return _decode_sums(subgraph, settings, sums)
-    messages, doubt = _decode_sums(subgraph, nr_cascade.BYTES, sums)
-    again = np.flatnonzero(doubt)
+        return _decode(subgraph, settings, received, runs)
+    messages, doubt = _decode(subgraph, nr_cascade.BYTES, received, runs)
+    (again,) = doubt.nonzero()
     if len(again):
-        messages[again], doubt[again] = _decode_sums(subgraph, settings, sums[again])
+        messages[again], doubt[again] = _decode(subgraph, settings, received[again], runs)
     return messages, doubt
 
 
@@ -72,15 +69,18 @@ def joint_decoder(selections: tuple[Selection, ...], settings: Settings) -> Deco
     return pair_decoder(code_blocks, settings)
 
 
-def _decode_sums(subgraph: Subgraph, settings: Settings, sums: Llrs) -> tuple[Bits, Indices]:
-    """Decode summed LLRs (frames, subgraph.width), and return the messages and the doubts.
+def _decode(
+    subgraph: Subgraph, settings: Settings, llrs: Llrs, runs: Indices
+) -> tuple[Bits, Indices]:
+    """Decode LLRs (frames, n) that `runs` map to the subgraph. Return the messages and the doubts.
 
     The all-zero word meets every check, even if nothing was received. So an all-zero message gets
     one more doubt for each bit by which the received bits fall short of k.
     """
-    messages, doubt = bit_decoder(subgraph, settings).decode(sums)
-    for frame in np.flatnonzero(messages.max(axis=1) == 0):
-        heard = np.count_nonzero(np.abs(sums[frame]) > rounded_to_zero(settings))
+    messages, doubt = bit_decoder(subgraph, settings).decode(llrs, runs)
+    for frame in np.flatnonzero(~messages.view(bool).any(axis=1)):
+        sums = add_repeats(llrs[frame : frame + 1], runs, subgraph.width)
+        heard = np.count_nonzero(np.abs(sums) > rounded_to_zero(settings))
         doubt[frame] += max(subgraph.lifted.k - heard, 0)
     return messages, doubt
 
@@ -93,15 +93,16 @@ def _positions(selection: Selection) -> Indices:
 
 
 @lru_cache(maxsize=256)
-def _rate_recovery(*selections: Selection) -> tuple[Subgraph, list[Indices]]:
+def _rate_recovery(*selections: Selection) -> tuple[Subgraph, Indices]:
     """Return the subgraph that decodes these transmissions, and the runs that map their LLRs to it.
 
-    A run is a series of evenly spaced LLRs that belong to consecutive bits of the subgraph.
+    A run is a series of evenly spaced LLRs that belong to consecutive bits of the subgraph. The
+    transmissions' LLRs are numbered one after the other.
     """
     lifted, positions = selections[0].lifted, [_positions(each) for each in selections]
     subgraph = Subgraph(lifted, lifted.rows_for(np.concatenate(positions)))
-    runs = [
-        runs_of(subgraph.bits(sent), selection.bits_per_symbol) if len(sent) else _NO_RUNS
-        for sent, selection in zip(positions, selections, strict=True)
-    ]
-    return subgraph, runs
+    runs, first_llr = [], 0
+    for sent, selection in zip(positions, selections, strict=True):
+        runs.append(runs_of(subgraph.bits(sent), selection.bits_per_symbol, first_llr))
+        first_llr += len(sent)
+    return subgraph, np.concatenate(runs)

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from phy.arrays import Bits, Indices, Llrs
 from phy.codes.code import Code, Decoded, Precision, is_fixed, require_part, require_shape
 from phy.codes.puncturing import TAIL_BITS, choose_positions
-from phy.codes.repeats import add_repeats, runs_of
+from phy.decoders.repeats import add_repeats, runs_of
 from phy.decoders.turbo import turbo_decode
 from phy.simd.jit import inline, kernel
 from phy.structure.umts_interleaver import umts_interleaver
@@ -128,7 +128,7 @@ class TurboCode(Code):
         # Some bits were sent more than once. Add up their LLRs, in one `column` for each bit.
         distinct = np.flatnonzero(copies).astype(np.int32)
         column = (np.cumsum(copies > 0) - 1)[self.positions]
-        sums = add_repeats([llrs], [runs_of(column, 1)], len(distinct))
+        sums = add_repeats(llrs, runs_of(column, 1), len(distinct))
         messages, doubt, extrinsic = decode(sums, distinct)
         if soft:
             # The other copies of a bit are extrinsic information too.

@@ -6,7 +6,8 @@ and a position is its index in the decoder's array of beliefs.
 
 A block column's Z beliefs lie in a ring buffer, which goes on periodically for one vector past its
 end. A cyclic shift is then one unaligned load. The lanes past Z repeat the work of the first ones,
-so the kernels keep the buffers periodic without knowing of it.
+so the kernels keep the buffers periodic without knowing of it. Only the layered decoder in fixed
+point, whose vectors are long, copies the last vector instead, since that is quicker.
 
 In the layered schedule a block row writes its beliefs in the order of its own checks, and so not
 where it read them. Each column passes through two spare buffers and ends an iteration in its home
@@ -46,6 +47,11 @@ class CirculantLayout:
         self._lanes = BYTES if settings.fixed else WIDTH
         # A ring buffer has this many vectors, so that a load at any shift up to Z − 1 fits.
         self._vectors = -(-(blocks.size - 1) // self._lanes) + 1
+        self._row_vectors = self._vectors
+        """The number of vectors of checks in a block row."""
+        if settings.fixed and settings.layered:  # this kernel copies the last vector of each ring
+            self._row_vectors = -(-blocks.size // self._lanes)
+            self._vectors = self._row_vectors + 1
         self._ring = self._vectors * self._lanes
         degrees = np.bincount(blocks.columns, minlength=blocks.block_columns)
         self._column_degrees: Indices = degrees.astype(np.int32)
@@ -81,7 +87,7 @@ class CirculantLayout:
         and `repeats` pairs each belief with its copy further along the ring buffer.
         """
         size, _, _, columns, shifts = self._blocks
-        block, along = self._edge_vectors(self._row_degrees)
+        block, along = self._edge_vectors(self._row_degrees, self._row_vectors)
         # `along` is the row within its block at which each vector starts.
         home_shifts = shifts - self._rotations[columns]
         at_home = columns[block] * self._ring + (home_shifts[block] + along) % size
@@ -94,13 +100,13 @@ class CirculantLayout:
             variables, edges = _accesses(reads, writes), _accesses(NO_INDICES)
         else:  # each block's messages have a ring buffer too
             variables = _accesses(at_home, block * self._ring + along)
-            rank, along = self._edge_vectors(self._column_degrees)
+            rank, along = self._edge_vectors(self._column_degrees, self._vectors)
             block = self._by_column[rank]
             edges = _accesses(block * self._ring + (along - shifts[block]) % size)
         originals = self.originals()
         repeats = np.flatnonzero(originals != np.arange(self.spare)).astype(np.int32)
         return Graph(
-            check_degrees=np.repeat(self._row_degrees, self._vectors),
+            check_degrees=np.repeat(self._row_degrees, self._row_vectors),
             variables=floats * variables,
             variable_degrees=np.repeat(self._column_degrees, self._vectors),
             edges=floats * edges,
@@ -109,7 +115,8 @@ class CirculantLayout:
             nodes=NO_INDICES,
             settled=floats * _accesses(at_home),
             repeats=floats * np.stack([originals[repeats], repeats], axis=1),
-            layer_size=self._vectors,
+            layer_size=self._row_vectors,
+            lifting_size=size,
         )
 
     def _positions(self, columns: Indices) -> Indices:
@@ -118,14 +125,15 @@ class CirculantLayout:
         rotated = (bit - self._rotations[group]) % self._blocks.size
         return (group * self._ring + rotated).astype(np.int32)
 
-    def _edge_vectors(self, degrees: Indices) -> tuple[Indices, Indices]:
+    def _edge_vectors(self, degrees: Indices, vectors: int) -> tuple[Indices, Indices]:
         """Return each vector of edges in the order of the updates: its block, and its first lane.
 
-        The blocks count through block rows, or block columns, that have these `degrees`.
+        The blocks count through block rows, or block columns, that have these `degrees` and so many
+        `vectors` of nodes each.
         """
         # Each edge gets the index of its node, and its rank among the edges of that node.
-        node, rank = node_and_rank(np.repeat(degrees, self._vectors))
-        line, vector = np.divmod(node, self._vectors)
+        node, rank = node_and_rank(np.repeat(degrees, vectors))
+        line, vector = np.divmod(node, vectors)
         return (np.cumsum(degrees) - degrees)[line] + rank, vector * self._lanes
 
     def _buffers(self) -> tuple[Indices, Indices, Indices]:
@@ -148,7 +156,7 @@ class CirculantLayout:
         lanes = np.arange(self._lanes)
         # Transposing four vectors of quads deals the checks out to the lanes in another order.
         checks = lanes if floats == 1 else lanes % 4 * QUADS + lanes // 4
-        distinct = np.arange(0, self._ring, self._lanes)[:, None] + checks < self._blocks.size
+        distinct = self._lanes * np.arange(self._row_vectors)[:, None] + checks < self._blocks.size
         return distinct @ (1 << lanes)
 
 

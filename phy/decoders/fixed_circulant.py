@@ -11,7 +11,8 @@ columns' own ring buffers, and `originals()` maps each position before it to the
 repeats. In the `graph`, `settled` locates each check's beliefs between two iterations, and
 `check_lanes` masks the bytes of a vector that hold distinct checks.
 
-`@kernel` compiles a function with numba, and `@part` compiles a helper into its callers.
+`@kernel` compiles a function with numba, and `@inline` or `@part` compiles a helper into its
+callers.
 """
 
 from typing import NamedTuple
@@ -25,24 +26,34 @@ from phy.decoders.fixed_min_sum import ByteRule, byte_rule, iterate_bytes, steps
 from phy.decoders.gather import read_offset
 from phy.decoders.layout import Graph
 from phy.decoders.parts import part
-from phy.decoders.quantiser import Fixed, quantise, vectors
+from phy.decoders.quantiser import Fixed, quantise
+from phy.decoders.repeats import add_runs, runs_of
 from phy.decoders.state import Settings, State
 from phy.decoders.stopping import NO_PROGRESS_YET, after_iteration, counts_all_checks
 from phy.simd.integer_lanes import BYTES, load, negative_lanes, store
-from phy.simd.jit import kernel
+from phy.simd.jit import inline, kernel
 from phy.simd.memory import align_stack
 
 _CONSTANTS = 4 * BYTES
 """The length of the run of zeros, and of the run of certain bits, after a frame's own LLRs."""
 
 
-class _Transfer(NamedTuple):
-    """The copying of a frame's bytes between their natural order and the ring buffers."""
+class _Arrays(NamedTuple):
+    """The sizes of a frame's arrays, and the copying of its bytes to and from the ring buffers.
 
-    staging: Fixed
-    """The bytes in their natural order."""
-    runs: Indices
-    """The source, target and length of each run, of shape (count, 3), sorted by target."""
+    A table of copies has the source, target and length of each, as (count, 3), sorted by target.
+    """
+
+    inputs: int
+    """The number of LLRs, once repeated ones are added up."""
+    channel_bytes: int
+    belief_bytes: int
+    widest_check: int
+    inward: Indices
+    """The copies from the staging array, which holds the LLRs in their natural order, then a spare
+    vector, then _CONSTANTS zeros, then as many certain bits."""
+    outward: Indices
+    """The copies that bring the wanted beliefs into their natural order."""
 
 
 class FixedCirculantDecoder:
@@ -53,60 +64,82 @@ class FixedCirculantDecoder:
     """
 
     def __init__(self, layout: CirculantLayout, settings: Settings) -> None:
-        self._layout, self._settings, self._rule = layout, settings, byte_rule(settings)
+        self._settings, self._rule = settings, byte_rule(settings)
+        self._outputs = len(layout.outputs)
         self._graph = layout.checks_across(1)
         # Bits that were not sent are copied from zeros, and known bits from the largest byte.
         zeros_start = len(layout.inputs) + BYTES
         sources = (zeros_start + np.arange(layout.spare) % _CONSTANTS).astype(np.int32)
         sources[layout.zeros] += _CONSTANTS
         sources[layout.inputs] = np.arange(len(layout.inputs))
-        self._runs = _runs(sources[layout.originals()]), _runs(layout.outputs)
-        # The staging array holds a frame's LLRs, then the zeros, then the largest bytes.
-        self._staging = np.zeros(zeros_start + 2 * _CONSTANTS + BYTES, np.int8)
-        self._staging[zeros_start + _CONSTANTS :] = 127
+        self._arrays = _Arrays(
+            inputs=len(layout.inputs),
+            channel_bytes=0 if settings.layered else layout.spare + BYTES,
+            belief_bytes=layout.beliefs,
+            widest_check=layout.widest_check,
+            inward=_copies(sources[layout.originals()]),
+            outward=_copies(layout.outputs),
+        )
+        self._in_order = runs_of(np.arange(len(layout.inputs), dtype=np.int32), stride=1)
 
-    def decode(self, llrs: Llrs) -> tuple[Bits, Indices]:
-        """Return the decisions (frames, outputs) and each frame's number of failed checks."""
-        layout, graph, frames = self._layout, self._graph, len(llrs)
-        # The sizes count vectors, in the order of the fields of `State`.
-        channel, beliefs = layout.spare // BYTES + 1, layout.beliefs // BYTES
-        sizes = channel, beliefs, len(graph.variables), layout.widest_check, 1
-        state = State(*(vectors(size, np.int8) for size in sizes))
-        inward = _Transfer(self._staging.copy(), self._runs[0])
-        outward = _Transfer(np.empty(len(layout.outputs) + BYTES, np.int8), self._runs[1])
-        results = np.empty((frames, len(layout.outputs)), np.uint8), np.empty(frames, np.int32)
-        _decode(llrs, self._settings, self._rule, graph, state, inward, outward, *results)
+    def decode(self, llrs: Llrs, runs: Indices | None) -> tuple[Bits, Indices]:
+        """Return the decisions (frames, outputs) and each frame's number of failed checks.
+
+        `runs` map the LLRs to the layout's inputs, as `phy.decoders.repeats` describes. With None
+        the LLRs are in that order already.
+        """
+        runs = self._in_order if runs is None else runs
+        results = np.empty((len(llrs), self._outputs), np.uint8), np.empty(len(llrs), np.int32)
+        _decode(llrs, runs, self._settings, self._rule, self._graph, self._arrays, *results)
         return results
 
 
-def _runs(sources: Indices) -> Indices:
-    """Return the runs of a `_Transfer` that copies element sources[i] to place i."""
+def _copies(sources: Indices) -> Indices:
+    """Return the table of copies, as in `_Arrays`, that brings element sources[i] to place i."""
     starts = np.append(0, np.flatnonzero(np.diff(sources) != 1) + 1)
     lengths = np.diff(starts, append=len(sources))
     return np.stack([sources[starts], starts, lengths], axis=1).astype(np.int32)
 
 
+@inline
+def _aligned_bytes(count: int) -> Fixed:
+    """Return `count` uninitialised bytes that start where a vector may."""
+    storage = np.empty(count + BYTES, np.int8)
+    start = -np.int64(storage.ctypes.data) % BYTES
+    return storage[start : start + count]
+
+
 @kernel
 def _decode(
     llrs: Llrs,
+    runs: Indices,
     settings: Settings,
     rule: ByteRule,
     graph: Graph,
-    state: State,
-    inward: _Transfer,
-    outward: _Transfer,
+    arrays: _Arrays,
     bits: Bits,
     failed: Indices,
 ) -> None:
-    """Decode `llrs` (frames, n) into the decisions `bits` and the counts of `failed` checks."""
+    """Decode `llrs` (frames, n) into the decisions `bits` and the counts of `failed` checks.
+
+    The arrays are made here, where that takes a fraction of the time that it does in Python.
+    """
     align_stack()
-    channel, beliefs, messages, _, _ = state
+    channel, beliefs = _aligned_bytes(arrays.channel_bytes), _aligned_bytes(arrays.belief_bytes)
+    messages = _aligned_bytes(len(graph.variables) * BYTES)
+    scratch, started = _aligned_bytes(arrays.widest_check * BYTES), _aligned_bytes(BYTES)
+    state = State(channel, beliefs, messages, scratch, started)
+    sums = _aligned_bytes(4 * arrays.inputs).view(np.float32)
+    wanted = _aligned_bytes(bits.shape[1] + BYTES)
+    staging = _aligned_bytes(arrays.inputs + 2 * (BYTES + _CONSTANTS))
+    for i in range(arrays.inputs, len(staging)):
+        staging[i] = 0 if i < arrays.inputs + BYTES + _CONSTANTS else 127
     for frame in range(len(llrs)):
-        steps = steps_per_nat(rule, llrs[frame], bits.shape[1])
-        quantise(llrs[frame], steps, rule.channel_limit, inward.staging)
-        _copy(inward.runs, inward.staging, beliefs)
+        add_runs(llrs[frame], runs, sums)
+        quantise(sums, steps_per_nat(rule, sums, bits.shape[1]), rule.channel_limit, staging)
+        _copy(arrays.inward, staging, beliefs)
         if not settings.layered:
-            _copy(inward.runs, inward.staging, channel)
+            _copy(arrays.inward, staging, channel)
         for i in range(len(messages)):
             messages[i] = 0
         progress = NO_PROGRESS_YET
@@ -116,18 +149,18 @@ def _decode(
             progress, ended = after_iteration(settings, iteration, failed[frame], progress)
             if ended:
                 break
-        _copy(outward.runs, beliefs, outward.staging)
-        decisions, wanted = bits[frame], outward.staging
+        _copy(arrays.outward, beliefs, wanted)
+        decisions = bits[frame]
         for i in range(len(decisions)):
             decisions[i] = wanted[i] < 0
 
 
 @part
-def _copy(runs: Indices, source: Fixed, target: Fixed) -> None:
-    """Copy whole vectors. What passes the end of a run is overwritten by the next run."""
-    for run in range(len(runs)):
-        start, place = runs[run, 0], runs[run, 1]
-        for i in range(0, runs[run, 2], BYTES):
+def _copy(copies: Indices, source: Fixed, target: Fixed) -> None:
+    """Copy whole vectors. What passes the end of one copy is overwritten by the next."""
+    for row in range(len(copies)):
+        start, place = copies[row, 0], copies[row, 1]
+        for i in range(0, copies[row, 2], BYTES):
             store(target, place + i, load(source, start + i))
 
 

@@ -52,8 +52,8 @@ class FixedDecoder:
         layout, frames = self._layout, len(llrs)
         # The sizes count vectors, in the order of the fields of `State`.
         sizes = layout.spare + 1, layout.spare + 1, len(layout.slots), layout.widest_check, 1
-        state = State(*(vectors(size, np.int8) for size in sizes))
-        staging = staging_for(BYTES, layout.spare, np.int8)
+        state = State(*(vectors(size) for size in sizes))
+        staging = staging_for(layout.spare)
         places = places_for(staging, self._positions, layout.spare)
         results = np.empty((frames, len(layout.outputs)), np.uint8), np.empty(frames, np.int32)
         rule = byte_rule(self._settings)

@@ -51,8 +51,11 @@ STEPS_PER_NAT = 10
 """The resolution of the corrected rule, which needs true LLRs."""
 _STRONGEST = 102
 """The largest message. It leaves a full belief something to tell the check that filled it."""
-_UNROLLED_BYTES = 10 * BYTES
-"""The scratch space of the widest check whose loops are unrolled."""
+_WIDEST_UNROLLED = 19
+"""The degree of the widest check whose loops are unrolled, which is the widest of the NR code."""
+_UNROLLED_BYTES = _WIDEST_UNROLLED * BYTES
+_LONGEST_LOOP = 10
+"""The compiler unrolls no loop over more edges than this, so a wider check takes two loops."""
 
 
 class ByteRule(NamedTuple):
@@ -127,6 +130,26 @@ class _ByteWork(NamedTuple):
     layered: bool
 
 
+class _Heard(NamedTuple):
+    """What a check has gathered from the LLRs of its edges so far."""
+
+    sign: Integers
+    """The XOR of the LLRs, which is negative where their product is."""
+    least: Integers
+    """The least |LLR|."""
+    others: Integers
+    """All the |LLR|s but the least, combined by the rule."""
+
+
+class _Replies(NamedTuple):
+    """A check's two messages, each with the sign of the product of all its LLRs."""
+
+    least: Integers
+    """The least |LLR|, which tells the weakest edge."""
+    to_least: Integers
+    to_others: Integers
+
+
 def _flood(rule: ByteRule, graph: Graph, state: State) -> None:
     """Run one flooding iteration: update all checks, and then all variables."""
     _update_checks(rule, graph, state, False)
@@ -145,30 +168,48 @@ iterate_bytes = by_first_argument({ByteRule: _update_layers, _Flooding: _flood})
 @part
 def _update_checks(rule: ByteRule, graph: Graph, state: State, layered: bool) -> None:
     """Replace all messages from checks."""
-    variables, started = graph.variables, load(state.started, 0)
+    variables, started, count = graph.variables, load(state.started, 0), 1
     if variables.ndim == ROTATED:  # a quasi-cyclic code's frame starts with messages of zero
-        started = filled(started, -1)
+        started, count = filled(started, -1), graph.layer_size
     work = _ByteWork(state.beliefs, state.messages, variables, started, layered)
     registers = local_array(state.scratch, _UNROLLED_BYTES)
     first = _CheckStart(0, 0)
-    for degree in graph.check_degrees:
+    for node in range(0, len(graph.check_degrees), count):
+        degree = as_int64(graph.check_degrees[node])
         # Loops this short take far fewer instructions when their length is a constant.
         unrolled = degree if variables.ndim == ROTATED or 6 <= degree <= 7 else 0
-        if unrolled == 4:
-            _update_check(rule, work, first, 4, registers)
+        if unrolled == 3:
+            _update_layer(rule, work, first, 3, count, registers)
+        elif unrolled == 4:
+            _update_layer(rule, work, first, 4, count, registers)
         elif unrolled == 5:
-            _update_check(rule, work, first, 5, registers)
+            _update_layer(rule, work, first, 5, count, registers)
         elif unrolled == 6:
-            _update_check(rule, work, first, 6, registers)
+            _update_layer(rule, work, first, 6, count, registers)
         elif unrolled == 7:
-            _update_check(rule, work, first, 7, registers)
+            _update_layer(rule, work, first, 7, count, registers)
         elif unrolled == 8:
-            _update_check(rule, work, first, 8, registers)
+            _update_layer(rule, work, first, 8, count, registers)
+        elif unrolled == 9:
+            _update_layer(rule, work, first, 9, count, registers)
         elif unrolled == 10:
-            _update_check(rule, work, first, 10, registers)
+            _update_layer(rule, work, first, 10, count, registers)
+        elif unrolled == _WIDEST_UNROLLED:
+            _update_layer(rule, work, first, _WIDEST_UNROLLED, count, registers)
         else:
-            _update_check(rule, work, first, as_int64(degree), state.scratch)
-        first = _CheckStart(first.edge + degree, first.message + degree * BYTES)
+            _update_layer(rule, work, first, degree, count, state.scratch)
+        if variables.ndim == ROTATED and layered:
+            # Each ring buffer that was written goes on past its end with a copy of its start.
+            for edge in range(first.edge, first.edge + degree):
+                ring = write_offset(variables, edge)
+                store(work.beliefs, ring + graph.lifting_size, load(work.beliefs, ring))
+        first = _after(first, count * degree)
+
+
+@part
+def _after(first: _CheckStart, edges: int) -> _CheckStart:
+    """Return the start of the check that lies so many `edges` further on."""
+    return _CheckStart(first.edge + edges, first.message + edges * BYTES)
 
 
 @part
@@ -230,21 +271,37 @@ _message_sizes = by_first_argument({ByteRule: _scaled_sizes, _Corrected: _box_pl
 
 
 @part
-def _update_check(
-    rule: ByteRule, work: _ByteWork, first: _CheckStart, degree: int, scratch: Fixed
+def _update_layer(
+    rule: ByteRule, work: _ByteWork, first: _CheckStart, degree: int, count: int, scratch: Fixed
 ) -> None:
-    """Update one vector of checks, with two sizes of message: to the weakest edge, and the rest.
+    """Update `count` vectors of checks. Each sends one size to its weakest edge, one to the rest.
 
     Normalised min-sum scales the least |LLR| of the other edges. The corrected rule, known as
     approximate min*, sends the weakest edge the box-plus of the others, and the rest that of all.
     `scratch` has room for a vector for each edge.
     """
-    # `least` is the least |LLR| so far, and `others` combines all the |LLR|s but that one.
-    sign, least = filled(work.started, 0), filled(work.started, rule.top)
-    others = least
-    for j in range(degree):
+    top = filled(work.started, rule.top)
+    split = min(degree, _LONGEST_LOOP)
+    for _ in range(count):
+        heard = _Heard(sign=filled(top, 0), least=top, others=top)
+        heard = _listen(rule, work, first, range(split), heard, scratch)
+        sign, least, others = _listen(rule, work, first, range(split, degree), heard, scratch)
+        to_least, to_others = _message_sizes(rule, least, others)
+        replies = _Replies(least, times_sign(to_least, sign), times_sign(to_others, sign))
+        _reply(work, first, range(split), replies, scratch)
+        _reply(work, first, range(split, degree), replies, scratch)
+        first = _after(first, degree)
+
+
+@part
+def _listen(
+    rule: ByteRule, work: _ByteWork, first: _CheckStart, edges: range, heard: _Heard, llrs: Fixed
+) -> _Heard:
+    """Return `heard` with the LLRs of some of a check's `edges` added, and keep those in `llrs`."""
+    sign, least, others = heard
+    for j in edges:
         llr = _extrinsic(work, first, j)
-        store(scratch, j * BYTES, llr)
+        store(llrs, j * BYTES, llr)
         sign ^= llr
         stronger = larger_size(least, size(llr))
         if j > 1:
@@ -252,11 +309,18 @@ def _update_check(
         elif j == 1:
             others = smaller_size(others, stronger)
         least = smaller_size(least, size(llr))
-    to_least, to_others = _message_sizes(rule, least, others)
-    to_least, to_others = times_sign(to_least, sign), times_sign(to_others, sign)
-    for j in range(degree):
-        llr = load(scratch, j * BYTES)
-        _send(work, first, j, times_sign(if_equal(size(llr), least, to_least, to_others), llr))
+    return _Heard(sign, least, others)
+
+
+@part
+def _reply(
+    work: _ByteWork, first: _CheckStart, edges: range, replies: _Replies, llrs: Fixed
+) -> None:
+    """Send the messages along some of a check's `edges`, whose `llrs` were kept by `_listen`."""
+    for j in edges:
+        llr = load(llrs, j * BYTES)
+        message = if_equal(size(llr), replies.least, replies.to_least, replies.to_others)
+        _send(work, first, j, times_sign(message, llr))
 
 
 @part

@@ -1,6 +1,6 @@
-"""Fixed-point turbo decoding: max-log iterations on 16-bit log-likelihood ratios (LLRs).
+"""Fixed-point turbo decoding: max-log iterations on 8-bit log-likelihood ratios (LLRs).
 
-Each of the SHORTS lanes (elements) of a vector holds another frame, and takes the next frame when
+Each of the BYTES lanes (elements) of a vector holds another frame, and takes the next frame when
 its own is done. The stopping rule is that of `phy.decoders.turbo`. A frame's risk is its expected
 number of wrong bits, and its doubt is DOUBT_PER_BIT times that.
 
@@ -18,9 +18,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from phy.arrays import Bits, Floats, Indices, Llrs
+from phy.arrays import Bits, Indices, Llrs
 from phy.decoders.bcjr import TAIL_STEPS
-from phy.decoders.max_log import CHANNEL_LIMIT, Shorts, alpha_vectors, max_log_pass
+from phy.decoders.max_log import LLR_LIMIT, TurboBytes, alpha_vectors, max_log_pass
 from phy.decoders.parts import part
 from phy.decoders.quantiser import (
     Fixed,
@@ -32,20 +32,25 @@ from phy.decoders.quantiser import (
     vectors,
 )
 from phy.decoders.turbo_rows import DOUBT_PER_BIT, TurboRows, meets_crc
-from phy.simd import lanes
-from phy.simd.integer_lanes import SHORTS, if_equal, load, negative_lanes, size, smaller, store
+from phy.simd.integer_lanes import BYTES, if_equal, load, negative_lanes, size, smaller_size, store
 from phy.simd.jit import kernel
 from phy.simd.memory import align_stack
 
-_PIVOT_STEPS = 64
-"""The number of quantiser steps in a frame's `pivotal_size`, about the weakest |LLR| it needs."""
-_TRUST = np.linspace(0.6, 0.9, 16)
-"""The factor on extrinsic LLRs in each half iteration. It gains 0.04 dB over a constant one."""
-_DISCOUNTS = np.rint((1 - _TRUST) * 2**16).astype(np.int16)
-"""1 − _TRUST, in units of 2⁻¹⁶."""
+_PIVOT_STEPS = 12
+"""The number of quantiser steps in a frame's `pivotal_size`, about the weakest |LLR| it needs.
+
+Fewer steps lose weak bits to rounding, and more lose strong ones to saturation.
+"""
+_TRUST = np.rint(256 * np.linspace(0.6, 0.9, 16)).astype(np.uint8)
+"""The factor on extrinsic LLRs in each half iteration, in 256ths. It gains 0.04 dB over a constant
+one."""
 _SOFT_TRUST = 0.65
 """A further factor on soft output. It matters for frames that fail, where max-log is far too sure
 of itself: joint network decoding gains 0.1 dB."""
+_ODDS_OF_A_TIE = 2.0**48
+"""The integer that stands for odds of 1 in `_decide`."""
+
+Odds = NDArray[np.int64]
 
 
 def iterate_fixed(
@@ -65,10 +70,10 @@ def iterate_fixed(
     """
     k, length = len(layout.syndromes), len(layout.row_of_position)
     inputs, soft = k + 2 * TAIL_STEPS, results[2].size > 0
-    # The sizes count vectors, in the order of the fields of `Shorts`.
+    # The sizes count vectors, in the order of the fields of `TurboBytes`.
     sizes = length + 1, inputs, alpha_vectors(k), k, length * soft, 1
-    state = Shorts(*(vectors(count, np.int16, zeroed=True) for count in sizes))
-    staging = staging_for(SHORTS, len(rows), np.int16)
+    state = TurboBytes(*(vectors(count, zeroed=True) for count in sizes))
+    staging = staging_for(len(rows))
     places = places_for(staging, rows, length)
     _iterate(llrs, waiting, layout, iterations, risk_limit, staging, places, state, *results)
 
@@ -82,7 +87,7 @@ def _iterate(
     risk_limit: float,
     staging: Fixed,
     places: Indices,
-    state: Shorts,
+    state: TurboBytes,
     messages: Bits,
     doubt: Indices,
     soft_llrs: Llrs,
@@ -95,16 +100,16 @@ def _iterate(
     """
     align_stack()
     input_rows, _, syndromes = layout
-    channel, priors, _, posteriors, extrinsic, discounts = state
-    frames, iterations_done = np.empty(SHORTS, np.int64), np.empty(SHORTS, np.int64)
-    started = np.empty(SHORTS, np.int16)
-    weakest, nats_per_step = np.empty(SHORTS, np.int16), np.empty(SHORTS, np.float32)
-    scratch = np.empty(len(syndromes) + lanes.WIDTH, np.float32)
+    channel, priors, _, posteriors, extrinsic, trust = state
+    frames, iterations_done = np.empty(BYTES, np.int64), np.empty(BYTES, np.int64)
+    started = np.empty(BYTES, np.int8)
+    weakest, nats_per_step = np.empty(BYTES, np.uint8), np.empty(BYTES, np.float32)
+    odds = np.zeros(256, np.int64)
     next_frame = busy = changed = 0
     while busy or next_frame < len(waiting):
         # Quantise a waiting frame into each idle lane.
         first_new = next_frame
-        for lane in range(SHORTS):
+        for lane in range(BYTES):
             started[lane] = -(busy >> lane & 1)
             if not started[lane]:
                 iterations_done[lane] = 0
@@ -112,11 +117,11 @@ def _iterate(
                     frames[lane] = waiting[next_frame]
                     frame = llrs[frames[lane]]
                     nats_per_step[lane] = pivotal_size(frame, len(syndromes)) / _PIVOT_STEPS
-                    quantise(frame, 1 / nats_per_step[lane], CHANNEL_LIMIT, staging[lane])
+                    quantise(frame, 1 / nats_per_step[lane], LLR_LIMIT, staging[lane])
                     busy, next_frame = busy | 1 << lane, next_frame + 1
         if next_frame > first_new:
             enter(staging, places, started, channel)
-            for at in range(0, len(priors), SHORTS):
+            for at in range(0, len(priors), BYTES):
                 prior = if_equal(load(started, 0), 0, load(channel, at), load(priors, at))
                 store(priors, at, prior)
 
@@ -124,16 +129,14 @@ def _iterate(
         for at in range(len(extrinsic)):
             extrinsic[at] = 0
         for encoder in range(2):
-            for lane in range(SHORTS):
-                discounts[lane] = _DISCOUNTS[
-                    min(2 * iterations_done[lane] + encoder, len(_DISCOUNTS) - 1)
-                ]
-            parity_row = len(priors) // SHORTS + encoder * input_rows.shape[1]
+            for lane in range(BYTES):
+                trust[lane] = _TRUST[min(2 * iterations_done[lane] + encoder, len(_TRUST) - 1)]
+            parity_row = len(priors) // BYTES + encoder * input_rows.shape[1]
             changed = negative_lanes(max_log_pass(input_rows[encoder], parity_row, state))
         if busy & ~changed:
             _find_weakest(posteriors, weakest)
 
-        for lane in range(SHORTS):
+        for lane in range(BYTES):
             # Report the frames that are done, and free their lanes.
             if not busy >> lane & 1:
                 continue
@@ -144,8 +147,10 @@ def _iterate(
                 iterations_done[lane] == iterations,
             )
             # The weakest bit's part of the risk spares most lanes the whole sum.
-            if last or (not changed >> lane & 1 and math.exp(-weakest[lane] * step) < risk_limit):
-                risk = _decide(posteriors, lane, step, messages[frame_at], scratch)
+            least = float(weakest[lane])
+            promising = least >= LLR_LIMIT or math.exp(-least * step) < risk_limit
+            if last or (promising and not changed >> lane & 1):
+                risk = _decide(posteriors, lane, step, messages[frame_at], odds)
                 if last or (risk < risk_limit and meets_crc(messages[frame_at], syndromes)):
                     doubt[frame_at] = risk * DOUBT_PER_BIT
                     step *= np.float32(_SOFT_TRUST)
@@ -158,30 +163,27 @@ def _iterate(
 def _find_weakest(posteriors: Fixed, weakest: Fixed) -> None:
     """Write each lane's least |posterior LLR| to `weakest`."""
     least = size(load(posteriors, 0))
-    for at in range(SHORTS, len(posteriors), SHORTS):
-        least = smaller(least, size(load(posteriors, at)))
+    for at in range(BYTES, len(posteriors), BYTES):
+        least = smaller_size(least, size(load(posteriors, at)))
     store(weakest, 0, least)
 
 
 @part
-def _decide(posteriors: Fixed, lane: int, step: float, message: Bits, llrs: Floats) -> float:
+def _decide(posteriors: Fixed, lane: int, step: float, message: Bits, odds: Odds) -> float:
     """Write one lane's decisions to `message`, and return its risk, Σ e^−|LLR|.
 
-    `step` is the quantiser's step in nats, and `llrs` is scratch of k + WIDTH floats.
+    A saturated LLR counts as certain, since no further iteration could raise it. `step` is the
+    quantiser's step in nats, and `odds` is scratch that starts as 256 zeros.
     """
-    k = len(message)
-    for i in range(k):
-        llrs[i] = posteriors[np.uint64(i * SHORTS + lane)]
-    for i in range(k):
+    # Tabulate e^−|LLR| in integers, which add up sooner. A byte is read as unsigned.
+    entry, decay = _ODDS_OF_A_TIE, math.exp(-step)
+    for steps in range(LLR_LIMIT):
+        odds[steps] = odds[np.uint8(-steps)] = entry
+        entry = max(entry * decay, 0.5)  # which is stored as 0, but is no slow denormal number
+    total = 0
+    for i in range(len(message)):
+        llr = posteriors[np.uint64(i * BYTES + lane)]
         # Ties go to 1: silence must not decode to the all-zero word, whose CRC holds.
-        message[i] = llrs[i] <= 0
-    # Pad the last vector with certain bits, which add next to nothing to the sum.
-    lanes.store(llrs, k, lanes.splat(np.inf))
-    odds = lanes.splat(0)
-    for at in range(0, k, lanes.WIDTH):
-        odds += lanes.exp(lanes.larger(abs(lanes.load(llrs, at)) * -step, -60))
-    lanes.store(llrs, 0, odds)
-    risk = 0.0
-    for i in range(lanes.WIDTH):
-        risk += llrs[i]
-    return risk
+        message[i] = llr <= 0
+        total += odds[np.uint8(llr)]
+    return total / _ODDS_OF_A_TIE

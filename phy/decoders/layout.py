@@ -93,6 +93,8 @@ class Graph(NamedTuple):
     """
     layer_size: int = 1
     """The number of consecutive checks in each layer. None reads a belief that another writes."""
+    lifting_size: int = 0
+    """The side Z of a quasi-cyclic code's blocks, which is the period of its ring buffers."""
 
 
 @part

@@ -32,6 +32,7 @@ from phy.decoders.in_turn import decode_in_turn
 from phy.decoders.layout import Graph, Layout, in_rows
 from phy.decoders.pair import PairSource, SymbolSource
 from phy.decoders.pair_nodes import CERTAIN_ZEROS, SCRATCH, UNIT
+from phy.decoders.repeats import add_repeats
 from phy.decoders.side_by_side import decode_side_by_side, take_lane
 from phy.decoders.sources import Source
 from phy.decoders.state import Settings, State, specialised
@@ -65,8 +66,16 @@ class Decoder:
         self._places = in_rows(layout.inputs, layout.spare)
         self._in_order = np.array_equal(layout.inputs, np.arange(len(layout.inputs)))
 
-    def decode(self, llrs: Llrs) -> tuple[Bits, Indices]:
-        """Decode one sender's frames from float32 LLRs of shape (frames, n)."""
+    def decode(self, llrs: Llrs, runs: Indices | None = None) -> tuple[Bits, Indices]:
+        """Decode one sender's frames from contiguous float32 LLRs of shape (frames, n).
+
+        There is one LLR for each of the layout's inputs, unless `runs` map the LLRs to those as
+        `phy.decoders.repeats` describes.
+        """
+        if isinstance(self._fixed, FixedCirculantDecoder):
+            return self._fixed.decode(llrs, runs)
+        if runs is not None:
+            llrs = add_repeats(llrs, runs, len(self.layout.inputs))
         if self._fixed:
             return self._fixed.decode(llrs)
         return self._bits.run(BitSource(llrs, self._places, self._in_order), len(llrs))

@@ -1,17 +1,17 @@
-"""Max-log-MAP decoding of one constituent code of the UMTS turbo code, on 16-bit integers.
+"""Max-log-MAP decoding of one constituent code of the UMTS turbo code, on bytes.
 
 This is maximum a posteriori (MAP) decoding with each sum of probabilities replaced by its largest
-term. Log-likelihood ratios (LLRs) are in quantiser steps. Each lane of a vector holds a frame.
+term. Log-likelihood ratios (LLRs) are signed bytes that count quantiser steps. Each lane of a
+vector holds a frame.
 
-The trellis is that of `bcjr`. A state's metric is the cost of the best path to it (α) or from it
-(β), and a branch costs the sum of the LLRs of its ones.
+The trellis is that of `bcjr`. A branch costs the |LLR| of each of its two bits that goes against
+the LLR's sign. A state's metric is the cost of the best path to it (α) or from it (β). Costs are
+unsigned bytes, or sizes, and their sums saturate at 255. So saturation touches only unlikely paths,
+as long as the least metric is subtracted from all now and then, which is called normalising.
 
-The trellis is walked two steps at a time. Only after the second step are the metrics normalised,
-by subtracting that of state 0, and only there is α stored. The backward recursion computes the α
-in between again, which halves the memory and so keeps a long frame in the second-level cache.
-
-Any state is three steps from any other. So with LLRs within their limits, no metric passes 15,400
-and no sum 29,000, and only the inputs need to saturate.
+The trellis is walked two steps at a time, and α is stored only before the first. The backward
+recursion computes the α in between again, which halves the memory and so keeps a long frame in the
+second-level cache. Every second pair of steps is normalised.
 
 `@part` marks a helper that numba compiles into the kernels (compiled functions) that call it.
 """
@@ -24,24 +24,26 @@ from phy.decoders.gather import read_offset
 from phy.decoders.parts import part
 from phy.decoders.quantiser import Fixed
 from phy.simd.integer_lanes import (
-    SHORTS,
+    BYTES,
     Integers,
+    add_sizes,
     filled,
     fraction,
     larger,
     load,
     saturating_add,
-    smaller,
+    saturating_subtract,
+    size,
+    smaller_size,
     store,
+    times_sign,
 )
 from phy.simd.memory import prefetch_element
 
-CHANNEL_LIMIT, _PRIOR_LIMIT = 1023, 2047
-"""The largest |LLR| from the channel, and the largest of a prior, in quantiser steps."""
-_UNREACHED = 3 * (CHANNEL_LIMIT + _PRIOR_LIMIT)
+LLR_LIMIT = 127
+"""The largest LLR, in quantiser steps."""
+_UNREACHED = 255
 """The cost of the states other than 0 at the ends of the trellis."""
-_STORED_STATES = STATES - 1
-"""State 0 is not stored, because its normalised metric is 0."""
 _STEPS_AHEAD = 8
 """How many steps before their use the rows that the interleaver scatters are prefetched."""
 
@@ -49,8 +51,8 @@ Metrics = tuple[Integers, ...]
 """The forward metrics α (named `a`) or the backward metrics β (named `b`) of the eight states."""
 
 
-class Shorts(NamedTuple):
-    """The decoder's int16 arrays. Each is flat, with a vector of SHORTS frames in each row."""
+class TurboBytes(NamedTuple):
+    """The decoder's int8 arrays. Each is flat, with a vector of BYTES frames in each row."""
 
     channel: Fixed
     """The channel LLR of each code bit."""
@@ -62,231 +64,234 @@ class Shorts(NamedTuple):
     """The latest posterior LLR of each message bit."""
     extrinsic: Fixed
     """The extrinsic LLR of each code bit. It is empty unless soft output is wanted."""
-    discounts: Fixed
-    """One vector: the fraction, in units of 2⁻¹⁶, taken off max-log's overrated extrinsic LLRs."""
+    trust: Fixed
+    """One vector: the factor, in unsigned 256ths, on max-log's overrated extrinsic LLRs."""
+
+
+class _Step(NamedTuple):
+    """One trellis step: its two LLRs, and the cost of a branch by its input bit and parity bit."""
+
+    bit: Integers
+    """The prior LLR of the input bit."""
+    parity: Integers
+    """The channel LLR of the parity bit."""
+    cost00: Integers
+    cost01: Integers
+    cost10: Integers
+    cost11: Integers
+
+
+class _Pass(NamedTuple):
+    """What stays the same during a `max_log_pass`, whose arguments the first three fields are."""
+
+    input_rows: Indices
+    parity_row: int
+    state: TurboBytes
+    trust: Integers
+    """The vector `state.trust`."""
 
 
 def alpha_vectors(k: int) -> int:
     """Return the number of vectors that hold the stored α for a message of `k` bits."""
-    return _STORED_STATES * (k // 2 + k % 2 + TAIL_STEPS)
+    return STATES * (k // 2 + k % 2 + TAIL_STEPS)
 
 
 @part
-def max_log_pass(input_rows: Indices, parity_row: int, state: Shorts) -> Integers:
+def max_log_pass(input_rows: Indices, parity_row: int, state: TurboBytes) -> Integers:
     """Run half a turbo iteration, and return a vector that is negative where a decision changed.
 
     Step i has its input bit in row `input_rows[i]`, and its parity bit in row `parity_row + i`.
     Unless `state.extrinsic` is empty, each code bit's extrinsic LLR is added to it.
     """
+    this = _Pass(input_rows, parity_row, state, load(state.trust, 0))
     steps, soft = len(input_rows), len(state.extrinsic) > 0
     k = steps - TAIL_STEPS
     pairs = k // 2
-    zero = filled(load(state.priors, 0), 0)
-    far = filled(zero, _UNREACHED)
+    zero, far = filled(this.trust, 0), filled(this.trust, _UNREACHED)
     a = b = zero, far, far, far, far, far, far, far
     for pair in range(pairs):
         _store_alpha(state.alphas, pair, a)
-        bit, parity = _step_llrs(input_rows, parity_row, 2 * pair, state)
-        a = _forward(a, bit, parity)
-        bit, parity = _step_llrs(input_rows, parity_row, 2 * pair + 1, state)
-        a = _normalised_forward(a, bit, parity)
+        a = _forward(_forward(a, _step(this, 2 * pair)), _step(this, 2 * pair + 1))
+        if pair & 1:
+            a = _normalised(a)
 
     # The tail, and the last message bit if k is odd, are walked one step at a time.
-    for step in range(2 * pairs, steps):
-        _store_alpha(state.alphas, step - pairs, a)
-        bit, parity = _step_llrs(input_rows, parity_row, step, state)
-        a = _normalised_forward(a, bit, parity)
+    for i in range(2 * pairs, steps):
+        _store_alpha(state.alphas, i - pairs, a)
+        a = _normalised(_forward(a, _step(this, i)))
     changed = zero
-    for step in range(steps - 1, 2 * pairs - 1, -1):
-        row, a = read_offset(input_rows, step), _load_alpha(state.alphas, step - pairs)
-        bit, parity = _step_llrs(input_rows, parity_row, step, state)
-        extrinsic = _extrinsic(a, b, bit, parity, row, parity_row + step, state, soft)
-        if step < k:
-            changed |= _pass_on(bit, extrinsic, row, state)
-        b = _normalised_backward(b, bit, parity)
+    for i in range(steps - 1, 2 * pairs - 1, -1):
+        b, extrinsic = _backward(this, i, _load_alpha(state.alphas, i - pairs), b, soft)
+        b = _normalised(b)
+        if i < k:
+            changed |= _pass_on(this, i, extrinsic)
 
     # A test of `soft` inside the loop would cost a tenth of its time, in spilt registers.
     if soft:
-        return changed | _pairs_backward(b, pairs, input_rows, parity_row, state, True)
-    return changed | _pairs_backward(b, pairs, input_rows, parity_row, state, False)
+        return changed | _pairs_backward(this, pairs, b, True)
+    return changed | _pairs_backward(this, pairs, b, False)
 
 
 @part
-def _pairs_backward(
-    b: Metrics, pairs: int, input_rows: Indices, parity_row: int, state: Shorts, soft: bool
-) -> Integers:
+def _pairs_backward(this: _Pass, pairs: int, b: Metrics, soft: bool) -> Integers:
     """Walk back through the first `pairs` pairs of steps. The result is as in `max_log_pass`."""
-    changed = filled(b[0], 0)
+    changed, alphas = filled(b[0], 0), this.state.alphas
     for pair in range(pairs - 1, -1, -1):
         first, second = 2 * pair, 2 * pair + 1
         coming = max(first - _STEPS_AHEAD, 0)
-        _prefetch_row(read_offset(input_rows, coming), state)
-        _prefetch_row(read_offset(input_rows, coming + 1), state)
-        bit, parity = _step_llrs(input_rows, parity_row, first, state)
-        a = _forward(_load_alpha(state.alphas, pair), bit, parity)
-        row = read_offset(input_rows, second)
-        bit, parity = _step_llrs(input_rows, parity_row, second, state)
-        extrinsic = _extrinsic(a, b, bit, parity, row, parity_row + second, state, soft)
-        changed |= _pass_on(bit, extrinsic, row, state)
-        b = _backward(b, bit, parity)
-
-        row, a = read_offset(input_rows, first), _load_alpha(state.alphas, pair)
-        bit, parity = _step_llrs(input_rows, parity_row, first, state)
-        extrinsic = _extrinsic(a, b, bit, parity, row, parity_row + first, state, soft)
-        changed |= _pass_on(bit, extrinsic, row, state)
-        b = _normalised_backward(b, bit, parity)
+        _prefetch_row(read_offset(this.input_rows, coming), this.state)
+        _prefetch_row(read_offset(this.input_rows, coming + 1), this.state)
+        between = _forward(_load_alpha(alphas, pair), _step(this, first))
+        b, extrinsic = _backward(this, second, between, b, soft)
+        changed |= _pass_on(this, second, extrinsic)
+        b, extrinsic = _backward(this, first, _load_alpha(alphas, pair), b, soft)
+        changed |= _pass_on(this, first, extrinsic)
+        if not pair & 1:
+            b = _normalised(b)
     return changed
 
 
 @part
-def _prefetch_row(row: int, state: Shorts) -> None:
+def _prefetch_row(row: int, state: TurboBytes) -> None:
     """Start to fetch all that the backward recursion reads of one message bit."""
-    prefetch_element(state.priors, row * SHORTS)
-    prefetch_element(state.channel, row * SHORTS)
-    prefetch_element(state.posteriors, row * SHORTS)
+    prefetch_element(state.priors, row * BYTES)
+    prefetch_element(state.channel, row * BYTES)
+    prefetch_element(state.posteriors, row * BYTES)
 
 
 @part
-def _step_llrs(
-    input_rows: Indices, parity_row: int, step: int, state: Shorts
-) -> tuple[Integers, Integers]:
-    """Return the prior LLR of a step's input bit, and the channel LLR of its parity bit."""
-    bit = load(state.priors, read_offset(input_rows, step) * SHORTS)
-    return bit, load(state.channel, (parity_row + step) * SHORTS)
+def _step(this: _Pass, i: int) -> _Step:
+    """Return trellis step number `i`."""
+    bit = load(this.state.priors, read_offset(this.input_rows, i) * BYTES)
+    parity = load(this.state.channel, (this.parity_row + i) * BYTES)
+    # A 1 costs max(LLR, 0), and a 0 costs the LLR less than that.
+    cost11 = larger(bit, 0) + larger(parity, 0)
+    return _Step(bit, parity, cost11 - bit - parity, cost11 - bit, cost11 - parity, cost11)
 
 
 @part
-def _forward(a: Metrics, bit: Integers, parity: Integers) -> Metrics:
+def _forward(a: Metrics, step: _Step) -> Metrics:
     """Return α after a step, from α before it."""
     a0, a1, a2, a3, a4, a5, a6, a7 = a
-    both = bit + parity
+    _, _, cost00, cost01, cost10, cost11 = step
     return (
-        smaller(a0, a1 + both),
-        smaller(a2 + bit, a3 + parity),
-        smaller(a4 + parity, a5 + bit),
-        smaller(a6 + both, a7),
-        smaller(a0 + both, a1),
-        smaller(a2 + parity, a3 + bit),
-        smaller(a4 + bit, a5 + parity),
-        smaller(a6, a7 + both),
+        _cheaper(a0, cost00, a1, cost11),
+        _cheaper(a2, cost10, a3, cost01),
+        _cheaper(a4, cost01, a5, cost10),
+        _cheaper(a6, cost11, a7, cost00),
+        _cheaper(a0, cost11, a1, cost00),
+        _cheaper(a2, cost01, a3, cost10),
+        _cheaper(a4, cost10, a5, cost01),
+        _cheaper(a6, cost00, a7, cost11),
     )
 
 
 @part
-def _normalised_forward(a: Metrics, bit: Integers, parity: Integers) -> Metrics:
-    """Return the result of `_forward`, less its metric of state 0.
+def _cheaper(a: Integers, a_cost: Integers, b: Integers, b_cost: Integers) -> Integers:
+    """Return min(a + a_cost, b + b_cost)."""
+    return smaller_size(add_sizes(a, a_cost), add_sizes(b, b_cost))
 
-    Four states use min(x + bit, y + parity) = min(x + gap, y) + parity, where gap = bit − parity.
-    The last addition then comes free with the normalisation.
-    """
-    a0, a1, a2, a3, a4, a5, a6, a7 = a
-    both, gap = bit + parity, bit - parity
-    offset = smaller(a0, a1 + both)
-    offset_less_parity = offset - parity
-    return (
-        filled(offset, 0),
-        smaller(a2 + gap, a3) - offset_less_parity,
-        smaller(a4, a5 + gap) - offset_less_parity,
-        smaller(a6 + both, a7) - offset,
-        smaller(a0 + both, a1) - offset,
-        smaller(a2, a3 + gap) - offset_less_parity,
-        smaller(a4 + gap, a5) - offset_less_parity,
-        smaller(a6, a7 + both) - offset,
+
+@part
+def _normalised(m: Metrics) -> Metrics:
+    """Return the metrics, less the least of them."""
+    m0, m1, m2, m3, m4, m5, m6, m7 = m
+    low = smaller_size(
+        smaller_size(smaller_size(m0, m1), smaller_size(m2, m3)),
+        smaller_size(smaller_size(m4, m5), smaller_size(m6, m7)),
     )
+    return m0 - low, m1 - low, m2 - low, m3 - low, m4 - low, m5 - low, m6 - low, m7 - low
 
 
 @part
-def _backward(b: Metrics, bit: Integers, parity: Integers) -> Metrics:
-    """Return β before a step, from β after it."""
-    return _mirrored(_forward(_mirrored(b), parity, bit))
-
-
-@part
-def _normalised_backward(b: Metrics, bit: Integers, parity: Integers) -> Metrics:
-    """Return the result of `_backward`, less its metric of state 0."""
-    return _mirrored(_normalised_forward(_mirrored(b), parity, bit))
-
-
-@part
-def _mirrored(m: Metrics) -> Metrics:
-    """Reverse the three bits of each state's number.
-
-    That turns the trellis round in time, but for swapping the input and parity bits.
-    """
-    return m[0], m[4], m[2], m[6], m[1], m[5], m[3], m[7]
-
-
-@part
-def _extrinsic(
-    a: Metrics,
-    b: Metrics,
-    bit: Integers,
-    parity: Integers,
-    row: int,
-    parity_row: int,
-    state: Shorts,
-    soft: bool,
-) -> Integers:
-    """Return the extrinsic LLR of a step's input bit, from α before the step and β after it.
+def _backward(this: _Pass, i: int, a: Metrics, b: Metrics, soft: bool) -> tuple[Metrics, Integers]:
+    """Return β before step `i` and its input's extrinsic LLR, from α before it and β after it.
 
     If `soft`, the extrinsic LLRs of both bits also go to their rows of `state.extrinsic`.
     """
-    a0, a1, a2, a3, a4, a5, a6, a7 = a
-    b0, b1, b2, b3, b4, b5, b6, b7 = b
-    # These are the least α + β over the branches with each value of the input and parity bits.
-    s00 = smaller(smaller(a0 + b0, a1 + b4), smaller(a6 + b7, a7 + b3))
-    s11 = smaller(smaller(a0 + b4, a1 + b0), smaller(a6 + b3, a7 + b7))
-    s01 = smaller(smaller(a2 + b5, a3 + b1), smaller(a4 + b2, a5 + b6))
-    s10 = smaller(smaller(a2 + b1, a3 + b5), smaller(a4 + b6, a5 + b2))
-    of_bit = smaller(s10, s11 + parity) - smaller(s00, s01 + parity)
+    bit, parity, cost00, cost01, cost10, cost11 = _step(this, i)
+    # `pathXY` is the cheapest whole path on which this step has the input X and the parity Y.
+    b0, b1, path00, path11 = _butterfly(a[0], a[1], b[0], b[4], cost00, cost11)
+    b6, b7, other00, other11 = _butterfly(a[6], a[7], b[7], b[3], cost00, cost11)
+    path00, path11 = smaller_size(path00, other00), smaller_size(path11, other11)
+    b2, b3, path01, path10 = _butterfly(a[2], a[3], b[5], b[1], cost01, cost10)
+    b4, b5, other01, other10 = _butterfly(a[4], a[5], b[2], b[6], cost01, cost10)
+    path01, path10 = smaller_size(path01, other01), smaller_size(path10, other10)
+    of_bit = _extrinsic(smaller_size(path00, path01), smaller_size(path10, path11), bit)
     if soft:
-        of_parity = smaller(s01, s11 + bit) - smaller(s00, s10 + bit)
-        store(state.extrinsic, parity_row * SHORTS, _discounted(of_parity, state.discounts))
-        so_far = load(state.extrinsic, row * SHORTS)
-        total = saturating_add(so_far, _discounted(of_bit, state.discounts))
-        store(state.extrinsic, row * SHORTS, total)
-    return of_bit
+        of_parity = _extrinsic(smaller_size(path00, path10), smaller_size(path01, path11), parity)
+        extrinsic, at = this.state.extrinsic, read_offset(this.input_rows, i) * BYTES
+        store(extrinsic, (this.parity_row + i) * BYTES, _trusted(this, of_parity))
+        store(extrinsic, at, saturating_add(load(extrinsic, at), _trusted(this, of_bit)))
+    return (b0, b1, b2, b3, b4, b5, b6, b7), of_bit
 
 
 @part
-def _pass_on(bit: Integers, extrinsic: Integers, row: int, state: Shorts) -> Integers:
-    """Store a message bit's posterior LLR, and its prior for the other constituent decoder.
+def _butterfly(
+    a0: Integers, a1: Integers, b0: Integers, b1: Integers, straight: Integers, crossed: Integers
+) -> tuple[Integers, Integers, Integers, Integers]:
+    """Walk back along the four branches from two states, with α `a0` and `a1`, to two with β `b`.
+
+    A branch from `a0` to `b0`, or from `a1` to `b1`, costs `straight`, and the others `crossed`.
+    Return β of the first two states, and the cheapest paths with a straight and a crossed branch.
+    """
+    straight0, crossed0 = add_sizes(b0, straight), add_sizes(b1, crossed)
+    straight1, crossed1 = add_sizes(b1, straight), add_sizes(b0, crossed)
+    return (
+        smaller_size(straight0, crossed0),
+        smaller_size(straight1, crossed1),
+        _cheaper(a0, straight0, a1, straight1),
+        _cheaper(a0, crossed0, a1, crossed1),
+    )
+
+
+@part
+def _extrinsic(with_zero: Integers, with_one: Integers, llr: Integers) -> Integers:
+    """Return a bit's extrinsic LLR, from its own `llr` and the cheapest path with each value."""
+    # Take the bit's own cost off each path, and 128 too, which turns a size into a signed byte.
+    cost_of_one = larger(llr, 0) ^ 128
+    return saturating_subtract(with_one - cost_of_one, with_zero - (cost_of_one - llr))
+
+
+@part
+def _pass_on(this: _Pass, i: int, extrinsic: Integers) -> Integers:
+    """Store the posterior LLR of step `i`'s input, and its prior for the other constituent decoder.
 
     The result is negative in the lanes where the posterior has changed its sign.
     """
-    at = row * SHORTS
-    prior = load(state.channel, at) + _discounted(extrinsic, state.discounts)
-    store(state.priors, at, larger(smaller(prior, _PRIOR_LIMIT), -_PRIOR_LIMIT))
-    posterior, previous = bit + extrinsic, load(state.posteriors, at)
+    state, at = this.state, read_offset(this.input_rows, i) * BYTES
+    posterior = saturating_add(load(state.priors, at), extrinsic)
+    prior = saturating_add(load(state.channel, at), _trusted(this, extrinsic))
+    previous = load(state.posteriors, at)
+    store(state.priors, at, prior)
     store(state.posteriors, at, posterior)
     return posterior ^ previous
 
 
 @part
-def _discounted(extrinsic: Integers, discounts: Fixed) -> Integers:
+def _trusted(this: _Pass, extrinsic: Integers) -> Integers:
     """Return an extrinsic LLR, less the share by which max-log overrates it."""
-    return extrinsic - fraction(extrinsic, load(discounts, 0))
+    return times_sign(fraction(size(extrinsic), this.trust), extrinsic)
 
 
 @part
 def _store_alpha(alphas: Fixed, index: int, a: Metrics) -> None:
-    """Store normalised metrics as entry `index` of `alphas`."""
-    for i in range(_STORED_STATES):
-        store(alphas, (index * _STORED_STATES + i) * SHORTS, a[i + 1])
+    """Store metrics as entry `index` of `alphas`."""
+    for i in range(STATES):
+        store(alphas, (index * STATES + i) * BYTES, a[i])
 
 
 @part
 def _load_alpha(alphas: Fixed, index: int) -> Metrics:
     """Return the metrics that `_store_alpha` stored as entry `index`."""
-    at = index * _STORED_STATES * SHORTS
-    a1 = load(alphas, at)
+    at = index * STATES * BYTES
     return (
-        filled(a1, 0),
-        a1,
-        load(alphas, at + SHORTS),
-        load(alphas, at + 2 * SHORTS),
-        load(alphas, at + 3 * SHORTS),
-        load(alphas, at + 4 * SHORTS),
-        load(alphas, at + 5 * SHORTS),
-        load(alphas, at + 6 * SHORTS),
+        load(alphas, at),
+        load(alphas, at + BYTES),
+        load(alphas, at + 2 * BYTES),
+        load(alphas, at + 3 * BYTES),
+        load(alphas, at + 4 * BYTES),
+        load(alphas, at + 5 * BYTES),
+        load(alphas, at + 6 * BYTES),
+        load(alphas, at + 7 * BYTES),
     )

@@ -18,13 +18,13 @@ from numpy.typing import NDArray
 
 from phy.arrays import Indices, Llrs, aligned
 from phy.decoders.parts import part
-from phy.simd.integer_lanes import load
+from phy.simd.integer_lanes import BYTES, load, load_rounded, store
 from phy.simd.jit import inline
 from phy.simd.lanes import WIDTH
 from phy.simd.transpose import TILE_BYTES, transpose_tile
 
 Fixed = NDArray[Any]
-"""An array of fixed-point numbers: int8 or int16."""
+"""An array of fixed-point numbers, each a byte."""
 
 _SAMPLE = 256
 """The most LLRs of a frame that `pivotal_size` looks at."""
@@ -34,19 +34,18 @@ _FRACTION_BITS = 23
 """The number of bits below the exponent of a float32."""
 
 
-def vectors(count: int, dtype: type, zeroed: bool = False) -> Fixed:
-    """Return a flat, aligned array with room for `count` vectors of integers."""
-    return aligned(count * WIDTH, 0 if zeroed else None).view(dtype)
+def vectors(count: int, zeroed: bool = False) -> Fixed:
+    """Return a flat, aligned array with room for `count` vectors of bytes."""
+    return aligned(count * WIDTH, 0 if zeroed else None).view(np.int8)
 
 
-def staging_for(lanes: int, n: int, dtype: type) -> Fixed:
-    """Return zeros of shape (lanes, n or more), in which frames wait to enter their lanes.
+def staging_for(n: int) -> Fixed:
+    """Return zeros of shape (BYTES, n or more), in which frames wait to enter their lanes.
 
     A row is an odd number of 64-byte cache lines long, so that the rows do not collide in the
     cache.
     """
-    line = 64 // np.dtype(dtype).itemsize
-    return np.zeros((lanes, (-(-n // line) | 1) * line), dtype)
+    return np.zeros((BYTES, (-(-n // 64) | 1) * 64), np.int8)
 
 
 def places_for(staging: Fixed, places: Indices, spare: int) -> Indices:
@@ -97,7 +96,10 @@ def _at_least(sample: Indices, count: int, least: int) -> int:
 def quantise(llrs: Llrs, steps_per_nat: float, limit: int, row: Fixed) -> None:
     """Write round(llrs × steps_per_nat), clipped to ±`limit`, to `row`."""
     factor, top = np.float32(steps_per_nat), np.float32(limit)
-    for i in range(len(llrs)):
+    whole_vectors = len(llrs) - len(llrs) % BYTES
+    for i in range(0, whole_vectors, BYTES):
+        store(row, i, load_rounded(llrs, i, factor, top))
+    for i in range(whole_vectors, len(llrs)):
         steps = llrs[i] * factor
         steps = steps if steps < top else top
         row[i] = np.int32(np.rint(steps if steps > -top else -top))
@@ -106,5 +108,5 @@ def quantise(llrs: Llrs, steps_per_nat: float, limit: int, row: Fixed) -> None:
 @part
 def enter(staging: Fixed, places: Indices, started: Fixed, target: Fixed) -> None:
     """Copy each row of `staging` into its lane of `target`, unless `started` is −1 there."""
-    for first in range(0, len(places), TILE_BYTES // staging.itemsize):
+    for first in range(0, len(places), TILE_BYTES):
         transpose_tile(staging, first, target, places, load(started, 0))

@@ -20,10 +20,10 @@ from numba import types
 from numba.extending import intrinsic, models, overload, register_model
 
 from phy.simd.jit import HELPER_OPTIONS
-from phy.simd.lanes import HAS_AVX2, I32, WIDTH, address, call, shuffle
+from phy.simd.lanes import F32, HAS_AVX2, I32, WIDTH, address, call, shuffle
 
-BYTES, SHORTS = 4 * WIDTH, 2 * WIDTH
-"""The number of lanes in a vector of int8, and in one of int16."""
+BYTES = 4 * WIDTH
+"""The number of lanes in a vector of int8."""
 
 TABLE_SIZE = 16
 """The number of entries in a table for `look_up`."""
@@ -128,20 +128,20 @@ def _build_times_sign(builder: Any, value: Any, sign: Any) -> Any:
 
 
 def _build_fraction(builder: Any, x: Any, factor: Any) -> Any:
-    if x.type.element.width == 16:
-        wide = ir.VectorType(I32, SHORTS)
-        product = builder.mul(builder.sext(x, wide), builder.sext(factor, wide))
-        return builder.trunc(builder.ashr(product, each(wide, 16)), x.type)
     # Processors multiply no bytes, so the even and the odd ones take turns as halves of shorts.
-    pairs = ir.VectorType(ir.IntType(16), SHORTS)
-    both, low, eight = builder.bitcast(x, pairs), each(pairs, 255), each(pairs, 8)
-    factor = builder.and_(builder.bitcast(factor, pairs), low)
-    halves = builder.and_(both, low), builder.lshr(both, eight)
-    if HAS_AVX2 and SHORTS == 16:  # one instruction multiplies, rounds and shifts by 15
-        name, factor = "llvm.x86.avx2.pmul.hr.sw", builder.shl(factor, each(pairs, 7))
-        even, odd = (call(builder, name, pairs, half, factor) for half in halves)
+    pairs = ir.VectorType(ir.IntType(16), BYTES // 2)
+    eight = each(pairs, 8)
+
+    def even_and_odd(vector: Any) -> tuple[Any, Any]:
+        both = builder.bitcast(vector, pairs)
+        return builder.and_(both, each(pairs, 255)), builder.lshr(both, eight)
+
+    halves = zip(even_and_odd(x), even_and_odd(factor), strict=True)
+    if HAS_AVX2 and BYTES == 32:  # one instruction multiplies, rounds and shifts by 15
+        name, seven = "llvm.x86.avx2.pmul.hr.sw", each(pairs, 7)
+        even, odd = (call(builder, name, pairs, a, builder.shl(b, seven)) for a, b in halves)
         return builder.bitcast(builder.or_(even, builder.shl(odd, eight)), x.type)
-    even, odd = (builder.add(builder.mul(half, factor), each(pairs, 128)) for half in halves)
+    even, odd = (builder.add(builder.mul(a, b), each(pairs, 128)) for a, b in halves)
     joined = builder.or_(builder.lshr(even, eight), builder.and_(odd, each(pairs, -256)))
     return builder.bitcast(joined, x.type)
 
@@ -170,8 +170,10 @@ def _build_look_up(builder: Any, table: Any, indices: Any) -> Any:
 
 
 saturating_add, saturating_subtract = _named("sadd.sat"), _named("ssub.sat")
-larger, smaller = _named("smax"), _named("smin")
+larger = _named("smax")
 larger_size, smaller_size = _named("umax"), _named("umin")
+add_sizes = _named("uadd.sat")
+"""`add_sizes(a, b)` is the sum of two magnitudes, or the largest magnitude if that is less."""
 mean_size = _lanewise(_build_mean, 2)
 """`mean_size(a, b)` is the mean of two magnitudes, rounded up."""
 look_up = _lanewise(_build_look_up, 2)
@@ -194,10 +196,31 @@ if_equal = _lanewise(
 times_sign = _lanewise(_build_times_sign, 2)
 """`times_sign(value, sign)` is `value`, negated in the lanes where `sign` is negative."""
 fraction = _lanewise(_build_fraction, 2)
-"""`fraction(a, b)` multiplies a by the fixed-point fraction b.
+"""`fraction(a, b)` is a b / 2⁸, rounded to nearest, for unsigned bytes."""
 
-For unsigned bytes it is a b / 2⁸, rounded to nearest. For shorts it is a b / 2¹⁶, rounded down.
-"""
+
+@intrinsic
+def load_rounded(_: Any, floats: Any, index: Any, factor: Any, limit: Any) -> Any:
+    """Return BYTES float32 numbers from `index` on as bytes: times `factor`, within ±`limit`.
+
+    They are rounded to the nearest integer.
+    """
+    result, wide = IntegersType(8, BYTES), ir.VectorType(F32, BYTES)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def spread(number: Any) -> Any:
+            first = builder.insert_element(wide(ir.Undefined), number, I32(0))
+            return shuffle(builder, first, first, [0] * BYTES)
+
+        x = builder.load(address(context, builder, floats, args[0], args[1], wide), align=4)
+        x, top = builder.fmul(x, spread(args[2])), spread(args[3])
+        for relation, bound in ("<", top), (">", builder.fneg(top)):
+            x = builder.select(builder.fcmp_ordered(relation, x, bound), x, bound)
+        # Near 1.5 × 2²³ a float32 has no fraction, so the sum's lowest bits are x, rounded.
+        shifted = builder.fadd(x, wide([1.5 * 2**23] * BYTES))
+        return builder.trunc(builder.bitcast(shifted, ir.VectorType(I32, BYTES)), result.vector)
+
+    return result(floats, types.intp, types.float32, types.float32), emit
 
 
 @intrinsic

@@ -21,7 +21,7 @@ class TurboKind(CodeKind):
 
     def describe_decoder(self) -> str:
         """Return the line of `netsim show` that gives the decoder's rule and iterations."""
-        rule = "max-log MAP in 16 bits" if self.decoder.precision == "fixed" else "exact MAP"
+        rule = "max-log MAP in 8 bits" if self.decoder.precision == "fixed" else "exact MAP"
         return f"{rule}, {self.iterations} iterations"
 
     def make(self) -> "Code":

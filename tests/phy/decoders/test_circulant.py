@@ -14,13 +14,14 @@ from phy.structure.matrix import ParityCheck
 from tests.phy import plain_ldpc as plain
 
 SIZES = sorted({a << j for a in (2, 3, 5, 7, 9, 11, 13, 15) for j in range(8) if a << j <= 384})
-COLUMNS, FILLERS = 13, 2
+SIZES += [33, 65]  # one row more than whole vectors of bytes, as a matrix from a file may have
+COLUMNS, FILLERS = 21, 2
 both_schedules = pytest.mark.parametrize("layered", [False, True])
 
 
 def random_blocks(rng, size):
     """Five block rows of various degrees. The last block column is in no check."""
-    degrees = rng.permutation([2, 3, 4, 5, 6, 7, 8, 10, 11])[:5]
+    degrees = rng.permutation([2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 19])[:5]
     columns = np.concatenate([np.sort(rng.permutation(COLUMNS - 1)[:d]) for d in degrees])
     table = np.repeat(np.arange(5), degrees), columns, rng.integers(0, size, len(columns))
     return Circulants(size, COLUMNS, *np.array(table, np.int32))

@@ -9,64 +9,79 @@ from tests.phy.codes.test_network import lost_packets
 from tests.phy.plain_turbo import bpsk_llrs, random_payloads, trellis_step
 
 
+def saturated(llrs):
+    return np.clip(llrs, -128, 127)
+
+
 def max_log(inputs, parity):
-    """Extrinsic LLRs of one terminated encoder, in floats, which cannot overflow."""
+    """The extrinsic LLRs of one terminated encoder's inputs and parity, in saturating bytes."""
     start, bit = np.divmod(np.arange(16), 2)
     end, out = trellis_step(start, bit)
-    cost = inputs.T[..., None] * bit + parity.T[..., None] * out
-    alpha = np.full((len(cost) + 1, len(inputs), 8), 1e9)
+    # Each is (steps, frames, 16 branches). A bit costs its |LLR| if it goes against the sign.
+    input_cost = np.maximum(inputs.T[..., None] * (2 * bit - 1), 0)
+    parity_cost = np.maximum(parity.T[..., None] * (2 * out - 1), 0)
+    cost, in_pairs = input_cost + parity_cost, (inputs.shape[1] - 3) // 2 * 2
+
+    def survivors(branches, normalise):
+        metrics = np.minimum(branches, 255).reshape(-1, 8, 2).min(2)
+        return metrics - normalise * metrics.min(1, keepdims=True)
+
+    alpha = np.full((len(cost) + 1, len(inputs), 8), 255)
     beta = alpha.copy()
     alpha[0, :, 0] = beta[-1, :, 0] = 0
     for i in range(len(cost)):
-        alpha[i + 1] = (alpha[i][:, start] + cost[i])[:, np.argsort(end)].reshape(-1, 8, 2).min(2)
-        beta[-2 - i] = (beta[-1 - i][:, end] + cost[-1 - i]).reshape(-1, 8, 2).min(2)
-    paths = alpha[:-1][..., start] + cost + beta[1:][..., end]
-    bits, parities = ((paths[..., x == 1].min(2) - paths[..., x == 0].min(2)).T for x in (bit, out))
-    return bits - inputs, parities - parity
+        branches = (alpha[i][:, start] + cost[i])[:, np.argsort(end)]
+        alpha[i + 1] = survivors(branches, i % 4 == 3 or i >= in_pairs)
+    for i in reversed(range(len(cost))):
+        beta[i] = survivors(beta[i + 1][:, end] + cost[i], i % 4 == 0 or i >= in_pairs)
+    paths = np.minimum(alpha[:-1][..., start] + cost + beta[1:][..., end], 255)
+    return [
+        saturated((paths[..., value == 1].min(2) - paths[..., value == 0].min(2)).T - own)
+        for value, own in ((bit, inputs), (out, parity))
+    ]
 
 
 def plain_max_log(llrs, k, iterations):
-    """The extrinsic LLRs of the 3k bits before the tails."""
-    news, extrinsic = np.zeros((2, len(llrs), k)), np.zeros((len(llrs), 3 * k))
+    """The extrinsic LLRs of the 3k bits before the tails, from integer LLRs."""
+    news, extrinsic = np.zeros((2, len(llrs), k), int), np.zeros((len(llrs), 3 * k), int)
     for half, trust in enumerate(np.linspace(0.6, 0.9, 16)[: 2 * iterations]):
         encoder = half % 2
         order = umts_interleaver(k) if encoder else np.arange(k)
         tail = 3 * k + 6 * encoder + np.arange(0, 6, 2)
         parity = np.append(3 * np.arange(k) + 1 + encoder, tail + 1)
-        inputs = llrs[:, np.append(3 * order, tail)].astype(float)
-        inputs[:, :k] = np.clip(inputs[:, :k] + news[1 - encoder][:, order], -2047, 2047)
-        found = max_log(inputs, llrs[:, parity])
+        inputs = llrs[:, np.append(3 * order, tail)]
+        inputs[:, :k] = saturated(inputs[:, :k] + news[1 - encoder][:, order])
         news[encoder][:, order], extrinsic[:, parity[:k]] = (
-            np.ceil(trust * x[:, :k]) for x in found
+            np.sign(found[:, :k]) * ((abs(found[:, :k]) * round(256 * trust) + 128) >> 8)
+            for found in max_log(inputs, llrs[:, parity])
         )
-    extrinsic[:, ::3] = news.sum(axis=0)
+    extrinsic[:, ::3] = saturated(news.sum(axis=0))
     return extrinsic
 
 
-@pytest.mark.parametrize(("strong", "wrong"), [(200, 0.15), (1023, 0), (1023, 0.5)])
-def test_soft_values_are_those_of_max_log_even_at_the_limits(strong, wrong):
-    code, rng = TurboCode(40, 132, crc=0), np.random.default_rng(1)
-    signs = 1 - 2 * (code.encode(random_payloads(code, 40, rng)) ^ (rng.random((40, 132)) < wrong))
-    signs = signs.astype(np.int8)
-    # 70 strong bits of 132 leave the pivot at 64, where a step is 1.
-    sizes = rng.permuted(np.tile(np.where(np.arange(132) < 70, strong, 64), (40, 1)), axis=1)
-    llrs = (signs * sizes).astype(np.float32)
+@pytest.mark.parametrize("k", [40, 41, 42, 43])
+@pytest.mark.parametrize(("strong", "wrong"), [(20, 0.15), (300, 0), (127, 0.5)])
+def test_soft_values_are_those_of_saturating_max_log_to_the_bit(k, strong, wrong):
+    code, rng = TurboCode(k, 3 * k + 12, crc=0), np.random.default_rng(1)
+    words = code.encode(random_payloads(code, 40, rng))
+    signs = 1 - 2 * (words ^ (rng.random(words.shape) < wrong)).astype(int)
+    # 70 strong bits leave the pivot at 12, where a step is 1.
+    sizes = np.where(np.arange(code.n) < 70, strong, 12)
+    llrs = signs * rng.permuted(np.tile(sizes, (40, 1)), axis=1)
     _, _, soft = turbo_decode(
-        llrs, code.positions, 40, 0, 2, soft=True, stop_early=False, fixed=True
+        llrs, code.positions, k, 0, 3, soft=True, stop_early=False, fixed=True
     )
-    # Only the rounding of the factors differs, by a step at a time.
-    np.testing.assert_allclose(soft[:, :120], 0.65 * plain_max_log(llrs, 40, 2), atol=8)
+    expected = plain_max_log(np.clip(llrs, -127, 127), k, 3)
+    np.testing.assert_allclose(soft[:, : 3 * k], 0.65 * expected, atol=1e-3)
 
 
-def test_the_last_bit_of_an_odd_message_is_decoded_like_the_others():
-    code, rng = TurboCode(41, 135, crc=0), np.random.default_rng(6)
-    # 70 strong bits of 135 leave the pivot at 64, where a step is 1.
-    sizes = rng.permuted(np.tile(np.where(np.arange(135) < 70, 200, 64), (40, 1)), axis=1)
-    llrs = (rng.choice([-1, 1], sizes.shape) * sizes).astype(np.float32)
-    _, _, soft = turbo_decode(
-        llrs, code.positions, 41, 0, 2, soft=True, stop_early=False, fixed=True
-    )
-    np.testing.assert_allclose(soft[:, :123], 0.65 * plain_max_log(llrs, 41, 2), atol=8)
+def test_a_frame_without_a_crc_ends_once_its_bytes_are_full():
+    # LLRs this small can never show a risk of 1e-7, and only stopping lets this test end.
+    code = TurboCode(60, 192, crc=0, iterations=10**12, precision="fixed")
+    payloads = random_payloads(code, 3, np.random.default_rng(7))
+    decoded = code.decode(0.5 - code.encode(payloads).astype(np.float32))
+    np.testing.assert_array_equal(decoded.payload, payloads)
+    assert not decoded.doubt.any()
 
 
 @pytest.mark.parametrize("crc", [0, 16])
