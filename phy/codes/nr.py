@@ -138,6 +138,12 @@ class NrCode(Code):
         code._select(Segmentation.of(self.k, choose_graph(self.k, n)), 0, 0, n, bits_per_symbol)
         return code
 
+    def with_sizes(self, k: int, n: int) -> "NrCode":
+        """Return the code with this decoder for k message bits, none of them a CRC, in n bits."""
+        code = copy(self)
+        code.k, code.crc = k, 0
+        return code.resized(n)
+
     def part(self, first: int, n: int, bits_per_symbol: int = 1) -> "NrCode":
         """Return the code of n bits that starts `first` bits round the buffer from version `rv`."""
         require_part(first, n)

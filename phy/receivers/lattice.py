@@ -1,0 +1,18 @@
+"""`protocol.receiver: lattice`, for the frames that have only one level.
+
+Lattice frames with several bits on each axis bring their own decoder: see `phy/codes/lattice.py`.
+With one bit on each axis the lattice is the binary code itself, and its sum is the XOR.
+"""
+
+from phy.modem.modulation import Waveform
+from phy.receivers.jcnc import SimpleJcnc
+
+
+class OneLevelLattice(SimpleJcnc):
+    """The receiver that decodes the XOR of two BPSK or QPSK frames with the ordinary decoder."""
+
+    def too_costly(self, waveform: Waveform, sending_antennas: int) -> str | None:
+        """Return why the receiver takes no Gray-labelled QAM, or None for BPSK and QPSK."""
+        if waveform.is_qam:
+            return "lattice relaying sends QAM with natural labels only. Use link_adaptation."
+        return None
