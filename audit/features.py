@@ -74,7 +74,7 @@ FEATURES: dict[str, dict[str, Keys]] = {
         "usual": {},
         **{
             name: {"protocol": {"receiver": name}}
-            for name in ("s_jcnc", "g_jcnc_pinned", "zf", "mmse_sic")
+            for name in ("s_jcnc", "g_jcnc_pinned", "zf", "mmse_sic", "lattice")
         },
     },
     "array": {
@@ -214,6 +214,7 @@ RULES = [
     _Rule("protocol = amplify | jncc | rlnc", "traffic != max_weight | aloha"),
     _Rule("receiver != usual", "protocol = plnc", _HAS_PAIRS),
     _Rule("receiver = zf | mmse_sic", "antennas = two everywhere | alamouti", "channel != awgn"),
+    _Rule("receiver = lattice", "rate = adapted | adapted, bold", "code != ldpc | turbo | uncoded"),
     _Rule("offset != none", "protocol = plnc | amplify", _HAS_PAIRS),
     _Rule("combining = incremental", "code != ldpc | uncoded"),
     _Rule("channel = tdl", "units = radio"),

@@ -295,6 +295,8 @@ def undrawn_cause(network: Network, physical: PhysicalLayer, plan: Plan) -> str 
             where = f'at "{receive.station}"'
             if physical.alignment_error:
                 return f"the alignment errors of the senders {where}"
+            if format and format.is_lattice:
+                return f"the unequal fades that spoil lattice relaying {where}"
             if physical.precoded and fewer == 2:
                 return f"the fades that the precoder multiplies {where}"
             # The law of ill-conditioned matrices covers all failures of a linear detector.

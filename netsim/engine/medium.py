@@ -196,7 +196,7 @@ class Medium:
             network.power(node, listener) if network.graph.has_edge(node, listener) else 0
             for node in network.stations[sent.station]
         ]
-        return np.array(powers, np.float32)[sent.member] * sent.on
+        return np.array(powers, np.float32)[sent.member] * sent.on * np.float32(sent.power_share)
 
     def interferers(
         self, state: SlotState, listener: str, wanted: Sequence[str], rows: Rows
@@ -210,7 +210,7 @@ class Medium:
         """Return the gain from the station `sender` to the node `listener`.
 
         The shape is (rows, rx, tx, symbols or 1). Each row has the gain of the member that sends in
-        it, or zero where the station is silent.
+        it, or zero where the station is silent. The gain includes any back-off.
         """
         sent = state.transmissions[sender]
         gains = []
@@ -223,9 +223,11 @@ class Medium:
             antennas = self._antennas(self.network.stations[sender][0], listener)
             gains = [np.zeros((len(sent.on[rows]), *antennas, 1), np.float32)]
         total = reduce(np.add, gains)
-        if sent.effective_channel:
-            # Amplified samples are not an Alamouti block, so they leave by one antenna.
+        if sent.effective_channel or sent.frames[0].format.is_lattice:
+            # Amplified samples and lattice frames are no Alamouti blocks, and leave by one antenna.
             total = total[:, :, :1]
+        if sent.power_share != 1:
+            total = total * np.float32(math.sqrt(sent.power_share))
         # Fading that varies within a frame was drawn for the longest slot, so cut it to this frame.
         return total if total.shape[-1] == 1 else total[..., : sent.symbols]
 

@@ -11,7 +11,6 @@ modulation and coding scheme. Soft values are received samples that have not bee
 from bisect import bisect_left
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import replace
-from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -265,15 +264,19 @@ class Node:
         return self._report_decision(word, frames, word.present)
 
     def _on_air(self, frames: Sequence[FrameInfo]) -> Word:
-        """Return the XOR of the payloads that were truly sent, for an ideal reception."""
-        word = self.nothing()
+        """Return the superposition of the payloads that were truly sent, for an ideal reception."""
+        if not frames:
+            return self.nothing()
+        truths = []
         for frame in frames:
             if frame.truth is None:
                 raise InputError(
                     f'"{self.name}" cannot receive from "{frame.sender}" ideally: raw samples have '
                     "no payload to hand over. Listen to them, and use protocol.broadcast simulated."
                 )
-            word ^= Word.known(frame.truth, frame.on)
+            truths.append(frame.truth)
+        payload = self.radio.physical.superposition(truths, frames[0].format)
+        word = Word.known(payload, np.any([frame.on for frame in frames], axis=0))
         return replace(word, terms=frames[0].terms) if len(frames) == 1 else word
 
     def _report_decision(
@@ -285,7 +288,7 @@ class Node:
         """
         truths = [frame.truth for frame in frames if frame.truth is not None]
         if self._is_relay and scored is not None and truths:
-            truth = reduce(np.bitwise_xor, truths)
+            truth = self.radio.physical.superposition(truths, frames[0].format)
             errors = count_differences(word.payload, truth)[scored]
             self._sources.scorer.decoded(self.name, scored.nonzero()[0], errors)
         if self._trace and word.present[0]:

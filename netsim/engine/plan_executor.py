@@ -163,13 +163,14 @@ class PlanExecutor:
         if onward is not np.inf:
             parts = [part.with_metric_capped(onward) for part in parts]
         on_failure = step.on_failure or self._compiled_plan.on_failure
-        if on_failure == "omit":
+        subtracts = (self._node.name, step) in self._compiled_plan.verification.subtractions
+        if on_failure == "omit" and not subtracts:
             # With `most_first`, an array selects the node that decoded the most words.
             parts = drop_failed_words(parts, most_first=self._physical.selection == "decoded")
             word = xor_with_header(parts)
         else:
-            word = reduce(xor, parts)
-            if on_failure == "silent":
+            word = self._combined(step, parts)
+            if on_failure != "forward":
                 word = word.only_where(word.ok)
             elif word.terms or word.header is not None:
                 word = word.only_where(word.present)  # drops the header of the received frame
@@ -229,8 +230,16 @@ class PlanExecutor:
         roles = self._compiled_plan.verification.roles.get((self._node.name, operation))
         if first.terms and roles:
             return first.without(side_words, roles)
-        word = reduce(xor, side_words, first)
+        word = self._combined(operation, [first, *side_words])
         return word.only_where(first.present) if operation.into in self._flows else word
+
+    def _combined(self, step: Send | Combine, words: list[Word]) -> Word:
+        """Return the XOR of a step's words, but subtract those that are terms of a lattice sum."""
+        terms = self._compiled_plan.verification.subtractions.get((self._node.name, step), {})
+        word = reduce(xor, (each for index, each in enumerate(words) if index not in terms))
+        for index, format in terms.items():
+            word = word.minus(words[index], self._physical.scheme_of(format).difference)
+        return word
 
     def _decode(self, operation: Decode) -> Word:
         """Decode one packet from its copies, some of which may be from earlier cycles."""
@@ -250,8 +259,9 @@ class PlanExecutor:
         node = self._node
         if not copies:
             return node.nothing()
-        # Two superposed frames have no log-likelihood ratios of one packet to add up.
-        if self._combines_retries(writer) and len(copies[0].frames) == 1:
+        # Superposed frames and lattice frames give no log-likelihood ratios of a packet to add up.
+        has_llrs = len(copies[0].frames) == 1 and not copies[0].format.is_lattice
+        if self._combines_retries(writer) and has_llrs:
             return node.decode_attempt(writer.into, copies, self._every_member)
         return node.decode(*copies, every_member=self._every_member)
 

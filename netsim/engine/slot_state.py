@@ -65,6 +65,11 @@ class Transmission:
         return self.make_signal()
 
     @property
+    def power_share(self) -> float:
+        """The share of the station's full power that it sends with. An amplifier uses all."""
+        return 1.0 if self.effective_channel else self.frames[0].format.power_share
+
+    @property
     def symbols(self) -> int:
         """The length of the transmitted frames, in symbols."""
         return (

@@ -38,11 +38,12 @@ class TableRadio(Radio):
         heard = [*senders, *medium.interferers(state, node, senders, rows)]
         # (rows, senders and then interferers). Tables allow only one antenna and one gain a frame.
         gains = np.hstack([medium.gain(state, sender, node, rows)[:, 0, 0] for sender in heard])
-        payload = np.bitwise_xor.reduce([f.truth[rows] for f in frames if f.truth is not None])
+        format = frames[0].format
+        truths = [frame.truth[rows] for frame in frames if frame.truth is not None]
+        payload = self.physical.superposition(truths, format).copy()
         ok = np.ones(len(payload), bool)
         doubt = np.zeros(len(payload), np.int32)
         outcome = self._lookups.outcome
-        format = frames[0].format
         count = len(senders)
         for row, row_gains in enumerate(gains.tolist()):
             ok[row], doubt[row], errors = outcome(format, row_gains[:count], row_gains[count:])

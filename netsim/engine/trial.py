@@ -91,7 +91,8 @@ class _Trial:
     def truth(self, path: SignalPath) -> np.ndarray:
         """Return the payload that the last listener should decode."""
         superposed = len(path.receptions[0].senders) == 2 and path.cancelled is None
-        return (self._wanted ^ self._other if superposed else self._wanted).payload
+        payloads = [self._wanted.payload, self._other.payload][: 2 if superposed else 1]
+        return self._medium.physical.superposition(payloads, path.format)
 
     def first_slot(self, path: SignalPath) -> SlotState:
         """Return the slot in which the path's frames are encoded and sent."""

@@ -8,7 +8,7 @@ A station is a single node, or an array of nodes that act as one. Side informati
 already holds, with which it undoes an XOR.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from operator import xor
@@ -82,6 +82,16 @@ class Word:
             np.minimum(self.selection_metric, other.selection_metric),
             self.present | other.present,
         )
+
+    def minus(self, term: "Word", difference: Callable[[Bits, Bits], Bits]) -> "Word":
+        """Return what `^` does, but with the guesses from `difference` in place of their XOR.
+
+        `difference` takes a sum and one of its terms, each as (frames, payload bits).
+        """
+        word = self ^ term
+        shape = word.guesses.shape
+        operands = (np.broadcast_to(w.guesses, shape).reshape(-1, shape[2]) for w in (self, term))
+        return replace(word, guesses=difference(*operands).reshape(shape))
 
     def only_where(self, present: Mask) -> "Word":
         """Return the word without its header, present where the mask is and zeros elsewhere."""

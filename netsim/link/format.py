@@ -8,6 +8,9 @@ from dataclasses import dataclass, replace
 
 from netsim.stable_hash import tagged
 
+GRAY, LATTICE = "gray", "lattice"
+"""The names of the transmission schemes, which `schemes.py` implements."""
+
 
 @tagged("format")  # the fixed name under which this record is hashed for stored results
 @dataclass(frozen=True)
@@ -33,6 +36,27 @@ class Format:
     self_decodable: bool = False
     """Whether this further copy has the message bits again with other parity, so that it can be
     decoded alone."""
+    scheme: str = GRAY
+    """How the frame is coded and labelled. A `LATTICE` frame uses the points of `modulation`, and
+    its `bits` are those of all its levels together."""
+    slips: int = 0
+    """In a lattice frame, how many wrongly rounded sums each block can correct."""
+    backoff_db: float = 0.0
+    """How far below its full power the station sends the frame and its pilots, in dB."""
+
+    @property
+    def is_lattice(self) -> bool:
+        return self.scheme == LATTICE
+
+    @property
+    def power_share(self) -> float:
+        """The share of the station's full power with which the frame is sent."""
+        return 10 ** (-self.backoff_db / 10)
+
+    @property
+    def at_full_power(self) -> "Format":
+        """This format without its back-off, which is all that a decoder needs to know of it."""
+        return replace(self, backoff_db=0.0) if self.backoff_db else self
 
     def after(self, earlier: Sequence["Format"], incremental: bool) -> "Format":
         """Return this format as a further copy, for a listener that has the `earlier` copies.

@@ -8,26 +8,28 @@ variant of a scenario over a range of signal-to-noise ratios (SNRs).
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any, ClassVar, Protocol, cast
 
 import numpy as np
 from scipy.special import j0
 
-from netsim.errors import InputError
 from netsim.link.format import Format
 from netsim.link.front_end.front_end import FrontEnd, Timing
+from netsim.link.schemes import GrayScheme, LatticeScheme, Scheme
 from netsim.stable_hash import stable_hash, tagged
 from phy.arrays import Bits, Llrs, Samples
 from phy.channel.alignment import AlignmentError
 from phy.channel.fading import Fading
 from phy.channel.tdl import TdlFading
 from phy.codes.code import Code, Decoded, decode_copies
+from phy.codes.lattice import LatticeCode, LatticeSizes, lattice_blocks
 from phy.codes.network import NetworkCode
+from phy.codes.nr import NrCode
 from phy.codes.turbo import TurboCode
 from phy.modem.constellation import Modulation
 from phy.modem.modulation import Waveform
-from phy.modem.observation import Observation, llrs
+from phy.modem.observation import Observation
 from phy.receivers.receiver import Receiver
 
 ABSENT_SNR = 1e-6
@@ -99,6 +101,8 @@ class PhysicalLayer:
         default_factory=dict, compare=False, repr=False
     )
     """The joint network-channel codes that have been built, by format and number of packets."""
+    _lattices: dict[Format, LatticeScheme] = field(default_factory=dict, compare=False, repr=False)
+    """The schemes that have been built for lattice formats."""
 
     @cached_property
     def front_end(self) -> FrontEnd:
@@ -178,8 +182,28 @@ class PhysicalLayer:
             self._codes[format] = code
         return self._codes[format]
 
+    def scheme_of(self, format: Format) -> Scheme:
+        """Return the transmission scheme that `format` names. Raise ValueError if there is none."""
+        if not format.is_lattice:
+            return GrayScheme(self.code_of(format), self.waveform_of(format), self.receiver)
+        if (format := format.at_full_power) not in self._lattices:
+            if not isinstance(self.code, NrCode):
+                raise ValueError("lattice frames are built on the NR code. Use code.kind nr")
+            self._lattices[format] = LatticeScheme(
+                LatticeCode(self.lattice_sizes(format), self.code)
+            )
+        return self._lattices[format]
+
+    def lattice_sizes(self, format: Format) -> LatticeSizes:
+        """Return the dimensions of the code of a lattice format."""
+        levels, payload_bits = self.waveform_of(format).bits_per_symbol // 2, self.code.payload_bits
+        axes = format.bits // (levels * lattice_blocks(payload_bits))
+        return LatticeSizes(payload_bits, levels, axes, format.slips)
+
     def code_blocks(self, format: Format) -> int:
         """Return the number of code blocks in a frame of `format`. It fails if any of them does."""
+        if format.is_lattice:
+            return lattice_blocks(self.code.payload_bits)
         if not self.code.rate_compatible:
             return len(self.code.blocks)
         # The length of a packet's first frame fixes the base graph, and so the blocks.
@@ -200,7 +224,7 @@ class PhysicalLayer:
         if format.interleaved:
             self.network_code(format, packets)
         else:
-            self.code_of(format)
+            self.scheme_of(format)
 
     def sending_antennas(self, antennas: int) -> int:
         """Return how many of a node's `antennas` transmit: 2 with Alamouti's code, else 1."""
@@ -212,25 +236,23 @@ class PhysicalLayer:
         `payloads` has one array (frames, payload_bits), or several if the format is interleaved.
         The result has shape (frames, sending antennas, symbols).
         """
+        antennas = self.sending_antennas(antennas)
         if format.interleaved:
             bits = self.network_code(format, len(payloads)).relay_word(payloads)
-        else:
-            bits = self.code_of(format).encode(*payloads)
-        return self.waveform_of(format).modulate(bits, self.sending_antennas(antennas))
+            return self.waveform_of(format).modulate(bits, antennas)
+        (payload,) = payloads
+        return self.scheme_of(format).signal(payload, antennas)
 
     def decode(self, observation: Observation, format: Format) -> Decoded:
-        """Decode the payload of a single sender, or the XOR of two superposed senders' payloads."""
-        code = self.code_of(format)
-        if len(observation.gains) == 1:
-            return code.decode(llrs(observation, code.n))
-        decoded = self.receiver.decode(self.receiver.view(observation), code)
-        shape = (len(observation.samples), code.payload_bits)
-        if not isinstance(decoded, Decoded) or np.shape(decoded.payload) != shape:
-            raise InputError(
-                f"{type(self.receiver).__name__}.decode must return a netsim.Decoded with a "
-                f"payload of shape {shape}. Return code.decode(llrs)."
-            )
-        return decoded
+        """Decode the payload of a single sender, or the `superposition` of two senders' ones."""
+        return self.scheme_of(format).decode(observation)
+
+    def superposition(self, payloads: Sequence[Bits], format: Format) -> Bits:
+        """Return what frames of these payloads decode to when they are sent at once in `format`.
+
+        That is their XOR, or their sum in the lattice of a lattice format.
+        """
+        return reduce(self.scheme_of(format).sum if format.is_lattice else np.bitwise_xor, payloads)
 
     def decode_copies(self, copies: Sequence[tuple[Format, Llrs]]) -> Decoded:
         """Decode one packet from the format and log-likelihood ratios (LLRs) of each copy."""
@@ -252,4 +274,4 @@ class PhysicalLayer:
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave the derived codes out of a pickle. A worker builds them again."""
-        return vars(self) | {"_codes": {}, "_network_codes": {}}
+        return vars(self) | {"_codes": {}, "_network_codes": {}, "_lattices": {}}

@@ -47,7 +47,7 @@ def try_frames(
     waveform = physical.waveform_of(format)
     received = front_end.receive(rng, arrivals[:split], arrivals[split:], noise_power, waveform)
     decoded = physical.decode(received.observation, format)
-    truth = np.bitwise_xor.reduce(payloads[:split])
+    truth = physical.superposition(payloads[:split], format)
     bit_errors = (decoded.payload != truth).sum(axis=1)
     doubt_if_failed = decoded.doubt * ~decoded.ok
     return np.column_stack([decoded.ok, doubt_if_failed, bit_errors])

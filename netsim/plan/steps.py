@@ -240,6 +240,12 @@ class Plan:
         """Return all receptions of the cycle, in the order of their slots."""
         return [receive for slot in self.slots for receive in slot.receives]
 
+    @property
+    def has_lattice_frames(self) -> bool:
+        """Whether some station sends a lattice frame, which needs senders that are aligned."""
+        formats = (send.format for slot in self.slots for send in slot.sends)
+        return any(format and format.is_lattice for format in formats)
+
     def frames_heard(self) -> list[int]:
         """Return, for each slot, the most frames that any one reception holds.
 

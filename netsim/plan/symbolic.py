@@ -89,7 +89,7 @@ class SymbolicRegisters:
                 self._soft[place] = {origin: word | injected for origin, word in heard.items()}
                 self._history[place].append(reduce(xor, heard.values(), 0))
             else:
-                self.words[place] = reduce(xor, heard.values(), injected)
+                self.words[place] = self.superposed(slot, step, [*heard.values()]) ^ injected
                 self._soft.pop(place, None)
             self._terms[place] = self._sent_terms[step.senders[0]] if len(step.senders) == 1 else []
             for operation in step.then:
@@ -97,10 +97,18 @@ class SymbolicRegisters:
             for name in step.writes:
                 self.written[slot, step.station, name] = self.words[name, step.station]
 
+    def superposed(self, slot: int, step: Receive, words: list[int]) -> int:
+        """Return the word that a reception decodes from the frames of `words`: their XOR."""
+        return reduce(xor, words, 0)
+
+    def combined(self, station: str, step: Send | Operation, words: list[int]) -> int:
+        """Return the word that a station's step makes of its registers' `words`: their XOR."""
+        return reduce(xor, words, 0)
+
     def _send(self, slot: int, step: Send) -> None:
         """Record the frame of one transmission, and fill the registers that keep it."""
         terms = self._sent_terms[step.station] = [self.words[n, step.station] for n in step.xor]
-        word = reduce(xor, terms, 0)
+        word = self.combined(step.station, step, terms)
         soft = [self._soft[n, step.station] for n in step.xor if (n, step.station) in self._soft]
         if soft and len(step.xor) > 1:
             raise plan_error(f'has "{step.station}" XOR soft values, which it must decode first')
@@ -152,7 +160,7 @@ class SymbolicRegisters:
     ) -> int:
         """Return the XOR of `operands`, the words in the registers `names`, and record their
         roles."""
-        result = reduce(xor, operands, 0)
+        result = self.combined(station, operation, operands)
         terms = self._terms.get((names[0], station), []) if names else []
         if roles := self._omitted.get((station, operation)):
             # The wanted term, the reception's own error, and errors in the side information that

@@ -19,6 +19,7 @@ from operator import or_
 
 import networkx as nx
 
+from netsim.plan.lattice_sums import Subtractions, check_lattice_sums, find_subtractions
 from netsim.plan.steps import Plan, Receive
 from netsim.plan.symbolic import Roles, SymbolicRegisters, plan_error, set_bits
 from netsim.topology.network import Flow, Network
@@ -54,6 +55,8 @@ class PlanVerification:
     packets_in: dict[tuple[int, str], tuple[str, ...]] = field(default_factory=dict)
     """For each slot and sender, the registers of the packets that are mixed into its frame. They
     are the names in `carries` if each flow has one packet in a cycle."""
+    subtractions: Subtractions = field(default_factory=dict)
+    """The registers that steps subtract from a lattice sum, in place of XORing them."""
 
     @property
     def warm_up(self) -> int:
@@ -78,6 +81,8 @@ def verify_plan(plan: Plan, network: Network) -> PlanVerification:
     flows = [replace(f, name=name) for f in network.flows for name in plan.registers(f.name)]
     registers = SymbolicRegisters(plan)
     lags, cycle = _find_lags(plan, flows, registers)
+    subtractions = find_subtractions(plan)
+    check_lattice_sums(plan, flows, lags, subtractions)
     flow_of = {name: flow.name for flow in network.flows for name in plan.registers(flow.name)}
 
     def single_packet(word: int) -> tuple[str, int] | None:
@@ -123,6 +128,7 @@ def verify_plan(plan: Plan, network: Network) -> PlanVerification:
             for name in packets_in[slot, station]
         ),
         packets_in=packets_in,
+        subtractions=subtractions,
     )
 
 
@@ -211,7 +217,7 @@ def _check_slots(plan: Plan, network: Network) -> None:
         raise plan_error("needs at least one packet a cycle, and no negative lag")
     for number, slot in enumerate(plan.slots, 1):
         senders = [send.station for send in slot.sends]
-        formats = {send.station: send.format for send in slot.sends}
+        formats = {send.station: send.format and send.format.at_full_power for send in slot.sends}
         for station, uses in Counter(senders + [r.station for r in slot.receives]).items():
             if station not in network.stations:
                 raise plan_error(f'names "{station}", which is not a node')

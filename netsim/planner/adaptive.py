@@ -265,7 +265,11 @@ class _LeastAirtime(GreedySearch[SlotPacking]):
         return saving - lost * sum(self._routed_symbols) if lost else saving
 
     def _with_formats(self, opportunity: CodingOpportunity) -> CodingOpportunity | None:
-        """Fix the formats of any amplified or combined frames. Return None if no format serves."""
+        """Fix the formats that depend on each other: those of amplified or combined frames, and
+        those of a chain that is quicker in one lattice. Return None if no format serves."""
+        model = slot_model_for(self._airtime)
+        if opportunity.may_share_lattice and (fitted := model.in_one_lattice(opportunity.groups)):
+            return replace(opportunity, groups=tuple(fitted))
         receives = (receive for group in opportunity.groups for receive in group.receives)
         if not any(isinstance(receive, Listen) for receive in receives):
             return opportunity

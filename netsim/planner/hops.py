@@ -102,7 +102,10 @@ class TransmissionGroup:
     receives: list[Receive] = field(default_factory=list)
     symbols: float | None = None
     """The length of the frames, if their format is already chosen. That is the case where they are
-    amplified or combined with the frames of other groups."""
+    amplified or combined with the frames of other groups, or must share their lattice."""
+    may_use_lattice: bool = False
+    """Whether the group is two superposed frames that may be lattice frames. Their sum must be
+    undone with a word that a sender kept or that a listener overheard, and not be summed again."""
 
     @property
     def senders(self) -> list[str]:
@@ -154,6 +157,8 @@ class CodingOpportunity:
     hops: tuple[int, ...]
     """The indices of the hops that are replaced."""
     groups: tuple[TransmissionGroup, ...]
+    may_share_lattice: bool = False
+    """Whether the frames of all groups may be lattice frames, provided that it is one lattice."""
 
     @property
     def saved_transmissions(self) -> int:

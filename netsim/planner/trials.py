@@ -22,6 +22,7 @@ from netsim.link.prediction.length_table import Lengths
 from netsim.plan.decoding import Decoding, SignalPath, TrialLink, TrialReception
 from netsim.plan.steps import Listen, Receive, Send, Slot
 from netsim.planner.formats.airtime import NEGLIGIBLE_INR, Airtime
+from netsim.planner.formats.lattice import LatticeFrames
 from netsim.planner.formats.soft_paths import SoftCopy, soft_decodings
 from netsim.planner.hops import TransmissionGroup
 from netsim.planner.slots.adaptive import slot_model_for
@@ -61,22 +62,41 @@ def tried_lengths(airtime: Airtime, receive: Receive, on_air: Sequence[str]) -> 
     strongest interferer, and that correction is applied whichever other stations are `on_air`. The
     result depends on no earlier call, which keeps counts the same on any number of workers.
     """
-    heard = airtime.network.heard_at(receive.station)
-    interferers = [each for each in on_air if each in heard and each not in receive.senders]
+    return _tried_alone(airtime, [receive], on_air).lengths([receive], on_air)
+
+
+def tried_lattice_frames(
+    airtime: Airtime, receives: Sequence[Receive], on_air: Sequence[str]
+) -> LatticeFrames | None:
+    """Return the lattice frames for all receptions of one superposed pair, as `tried_lengths` does
+    for ordinary frames. The result is None if no lattice frames serve them."""
+    if not airtime.lattice_frames(receives, on_air):
+        return None
+    return _tried_alone(airtime, receives, on_air, lattice=True).lattice_frames(receives, on_air)
+
+
+def _tried_alone(
+    airtime: Airtime, receives: Sequence[Receive], on_air: Sequence[str], lattice: bool = False
+) -> Airtime:
+    """Return the `Airtime` that trials of `receives` leave, with the strongest interferer that the
+    first of them meets. With `lattice`, the frames may be lattice frames."""
+    senders = list(dict.fromkeys(sender for receive in receives for sender in receive.senders))
+    heard = airtime.network.heard_at(receives[0].station)
+    interferers = [each for each in on_air if each in heard and each not in senders]
     weakest_first = sorted(interferers, key=lambda each: (heard[each].strongest, each))
     strongest = weakest_first[-1:]  # a list of one, or empty without interferers
-    key = (receive.station, receive.senders, *strongest)
+    key = (*((receive.station, receive.senders) for receive in receives), *strongest, lattice)
     if key not in airtime.tried_alone:
         corrected = airtime.tried_alone[key] = airtime.uncorrected()
         model = slot_model_for(corrected)
-        sends = [Send(each, ()) for each in (*receive.senders, *strongest)]
-        groups = [TransmissionGroup(sends, [receive])]
+        sends = [Send(each, ()) for each in (*senders, *strongest)]
+        groups = [TransmissionGroup(sends, list(receives), may_use_lattice=lattice)]
 
         def slots() -> list[Slot]:
             return [model.formatted(groups)] if model.duration(groups) < math.inf else []
 
         plan_with_trials(corrected, slots, list)  # run only for the corrections that it leaves
-    return airtime.tried_alone[key].lengths([receive], on_air)
+    return airtime.tried_alone[key]
 
 
 def lone_decoding(network: Network, slot: Slot, receive: Receive, noise_power: float) -> Decoding:
@@ -113,7 +133,9 @@ def _correct_failures(
         on_air = groups[copies[last].origin].senders
         symbols = rates.physical.symbols(format)
         predicted: float = symbols
-        if not is_soft:  # the frame may be longer than predicted, to fill its slot
+        if not (
+            is_soft or format.is_lattice
+        ):  # the frame may be longer than predicted, to fill its slot
             lengths = airtime.lengths(receptions, on_air)
             predicted = min(lengths[rates.modulations.index(format.modulation)], symbols)
         retried = key in lengthenings
@@ -125,6 +147,8 @@ def _correct_failures(
             longer = symbols * (1 + lengthenings[key]) + 1
             if is_soft:
                 airtime.raise_floor(receptions, format.modulation, longer)
+            elif format.is_lattice and airtime.lattice:
+                airtime.lattice.stretch(receptions[0], longer / predicted)
             else:
                 airtime.stretch(receptions[0], on_air, format.modulation, longer / predicted)
     return bool(failed)
@@ -191,14 +215,15 @@ class _DecodingBuilder:
             )
         _, first = copy.path[0]
         cancelled = self._numbers.get(copy.cancelled) if copy.cancelled else None
-        return SignalPath(self._format(copy.origin, first.senders[0]), receptions, cancelled)
+        format = self._format(copy.origin, first.senders[0]).at_full_power
+        return SignalPath(format, receptions, cancelled)
 
     def _reception(self, index: int, receive: Receive) -> TrialReception:
         """Return a reception of group number `index`, with the interferers that matter to it."""
         listener, heard = receive.station, self._network.heard_at(receive.station)
-        senders = tuple(self._add_links(sender, listener) for sender in receive.senders)
+        senders = tuple(self._add_links(index, sender, listener) for sender in receive.senders)
         interferers = tuple(
-            (self._add_links(each, listener), self._format(index, each))
+            (self._add_links(index, each, listener), self._format(index, each).at_full_power)
             for each in self._groups[index].senders
             if each in heard and each not in receive.senders
             if heard[each].strongest > NEGLIGIBLE_INR * self._noise_power
@@ -211,15 +236,19 @@ class _DecodingBuilder:
         assert format is not None
         return format
 
-    def _add_links(self, sender: str, listener: str) -> int:
-        """Record the links between the members of two stations, and return the sender's number."""
+    def _add_links(self, index: int, sender: str, listener: str) -> int:
+        """Record the links between the members of two stations, and return the sender's number.
+
+        Their SNRs include the sender's back-off in group number `index`.
+        """
         network, numbers = self._network, self._numbers
+        noise_power = self._noise_power / self._format(index, sender).power_share
         for station in (sender, listener):
             numbers.setdefault(station, len(numbers))
         pairs = product(enumerate(network.stations[sender]), enumerate(network.stations[listener]))
         for (sending, a), (listening, b) in pairs:
             if network.graph.has_edge(a, b):
                 ends = (numbers[sender], sending), (numbers[listener], listening)
-                snr_db = round(10 * math.log10(network.power(a, b) / self._noise_power), 3)
+                snr_db = round(10 * math.log10(network.power(a, b) / noise_power), 3)
                 self._links[TrialLink(*ends, snr_db, network.graph[a][b]["phase_deg"])] = None
         return numbers[sender]

@@ -20,8 +20,9 @@ _HIGHEST_UTILISATION = 0.8  # beyond this, the waiting time of an M/D/1 queue cl
 class Plnc(Routing):
     """Two stations send at once, and their relay decodes the XOR of the two packets.
 
-    The relay then broadcasts that XOR. Hops that cannot be superposed are coded as `xor` codes
-    them, or are routed.
+    The relay then broadcasts that XOR. Under link adaptation the two may send lattice frames
+    instead, whose sum takes the place of the XOR. Hops that cannot be superposed are coded as `xor`
+    codes them, or are routed.
     """
 
     # The optional scenario keys that this protocol uses. netsim warns if another one is set.
@@ -37,6 +38,32 @@ class Plnc(Routing):
         on_multi_way="unfit",
     )
 
+    @property
+    def may_use_lattice(self) -> bool:
+        """Whether link adaptation may give superposed senders lattice frames.
+
+        It may unless the scenario names another receiver, or something stands in the way.
+        """
+        named = "receiver" in self.settings.model_fields_set
+        wanted = self.settings.receiver == "lattice" or not named
+        # Without a scheduler, no sender knows that it will be superposed, or on whom.
+        coordinated = not self.traffic or self.traffic.access in ("tdma", "max_weight")
+        # Fading of random phase leaves senders in phase in too few frames for any error target.
+        in_phase = self.physical.fading.kind == "none" or self.physical.fading.aligned
+        return wanted and coordinated and in_phase and not self._lattice_obstacle()
+
+    def _lattice_obstacle(self) -> str | None:
+        """Return why `receiver: lattice` cannot work in this scenario, with the cure, or None."""
+        from phy.codes.nr import NrCode  # it needs numba, which checking a scenario does not
+
+        if not self.physical.adapts:
+            return "needs link_adaptation, which sizes its codes. Add link_adaptation: true."
+        if not isinstance(self.physical.code, NrCode):
+            return "is built on the NR code. Use code.kind nr, or another receiver."
+        if not self.capabilities.follows_plan:
+            return "makes sums that a process of one's own cannot undo. Use another receiver."
+        return None
+
     def make_plan(self) -> Plan:
         """Return the plan. Under `tdma` traffic, choose the better of two kinds of plan.
 
@@ -44,6 +71,8 @@ class Plnc(Routing):
         acknowledge them. A pipelined plan keeps them superposed along a whole chain. Its cycle is
         shorter, but packets can then queue only at their sources.
         """
+        if self.settings.receiver == "lattice" and (obstacle := self._lattice_obstacle()):
+            raise Unfit("protocol.receiver", f"lattice {obstacle}")
         if self.airtime:  # that is, under link adaptation
             self._check_receiver()
         plan = super().make_plan()

@@ -113,6 +113,11 @@ class Protocol(Configurable, ABC):
         """
         return not self.traffic or self.traffic.access == "tdma"
 
+    @property
+    def may_use_lattice(self) -> bool:
+        """Whether link adaptation may give superposed senders lattice frames."""
+        return False
+
     # What a subclass supplies, or may override.
 
     @abstractmethod
@@ -207,7 +212,8 @@ class Protocol(Configurable, ABC):
 
         physical = self.physical
         assert isinstance(physical, AdaptivePhysicalLayer)
-        return Airtime(self.network, physical.rates, physical.noise_power, play_decoding)
+        rates, noise_power = physical.rates, physical.noise_power
+        return Airtime(self.network, rates, noise_power, play_decoding, self.may_use_lattice)
 
     def _with_formats(self, plan: Plan) -> Plan:
         """Under link adaptation, fit formats to a plan that has chosen no formats or slot lengths.

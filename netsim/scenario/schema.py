@@ -218,7 +218,10 @@ class ProtocolSection(Section):
     decodes pairs of code bits; `g_jcnc_pinned` also breaks the symmetry between the senders.
     `s_jcnc` is the simple form (S-JCNC): one ordinary decoder for the XOR. `separate` decodes each
     sender. `zf` and `mmse` first apply a zero-forcing or minimum mean square error filter, and
-    `_sic` adds successive interference cancellation."""
+    `_sic` adds successive interference cancellation. `lattice` is lattice relaying, which keeps
+    its gain at high SNR if the senders arrive in phase; it needs `link_adaptation` and the code
+    `nr`. With those, and unless this key is given, each slot gets `lattice` or `g_jcnc`, whichever
+    is faster."""
     space_time: Annotated[str, Keyword("none alamouti alamouti_precoded")] = "none"
     """The space-time code of nodes that have two or more antennas. `alamouti_precoded` adds the
     precoder of Fang et al. for two superposed senders, which needs channel state information (CSI)

@@ -47,6 +47,8 @@ def curve_key(scenario: Scenario, protocol: Protocol) -> str:
         "plug-in": plug_in and (type(protocol).__name__, plug_in),
         "code": physical.fingerprint,
         "receiver": receiver_description,
+        # Naming the default receiver rules lattice frames out, which the scenario's part hides.
+        "lattice": bool(protocol.airtime and protocol.airtime.lattice),
         "fading": physical.fading,
         "doppler": physical.doppler,  # a speed gives it only together with `radio`
         "on failure": protocol.on_failure,

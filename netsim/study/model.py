@@ -248,6 +248,8 @@ class Model:
         if self.code.chosen_decoder():  # any of the other keys would name another decoder
             tree["decoder"] = scenario.decoder.model_dump(include={"outer_iterations"})
         tree["protocol"]["on_failure"] = self.protocol.on_failure
+        if self.protocol.may_use_lattice and scenario.protocol.receiver != "lattice":
+            del tree["protocol"]["receiver"]  # to name one would take the planner's choice away
         return tree
 
     def describe_code(self) -> Iterator[str]:

@@ -163,6 +163,11 @@ def _system_hash(model: Model) -> str:
     return hashlib.sha256(described.encode(errors="backslashreplace")).hexdigest()
 
 
+def _lattice_points(model: Model) -> list[float]:
+    """Return the Es/N0 in dB of each of a curve's points whose plan has lattice frames."""
+    return [each for each in model.esn0_db if model.protocol_at(each).plan.has_lattice_frames]
+
+
 def _layout(study: Study, curves: list[BuiltCurve], comparing: bool) -> ReportLayout:
     """Return the report's title, axes and plots. Raise BadKey if a plot names something unknown."""
     first = curves[0].curve
@@ -204,5 +209,8 @@ def _layout(study: Study, curves: list[BuiltCurve], comparing: bool) -> ReportLa
         families=families,
         target=scenario.target,
         adapts=all(built.model.rates for built in curves),
+        aligned={
+            built.curve.label: snrs for built in curves if (snrs := _lattice_points(built.model))
+        },
         baseline=BASELINE if comparing and BASELINE in families.values() else None,
     )

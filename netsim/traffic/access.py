@@ -18,7 +18,8 @@ from netsim.link.format import Format
 from netsim.plan.steps import Receive
 from netsim.planner.trials import tried_lengths
 from netsim.scenario.schema import TrafficSection
-from netsim.traffic.packets import OutgoingFrame, Payload, Queue
+from netsim.traffic.packets import OutgoingFrame, Queue
+from netsim.traffic.payloads import Payload
 from netsim.traffic.queues import Listeners, QueueTopology
 
 

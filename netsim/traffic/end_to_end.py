@@ -202,7 +202,8 @@ class QueuedSources(Sources):
         physical = self.medium.physical
         frames = transmission.frames
         symbols = physical.symbols(frames[0].format) + physical.pilots * len(frames)
-        self.scorer.energy += transmission.on * powers[transmission.member] * symbols
+        power = powers[transmission.member] * transmission.power_share
+        self.scorer.energy += transmission.on * power * symbols
 
     def score(self, flow: Flow, end: str, number: int, truth: Bits, delivery: Delivery) -> None:
         """Apply the acknowledgement of the destination `end` to one packet in each replica.

@@ -38,7 +38,14 @@ from netsim.link.physical import PhysicalLayer
 from netsim.link.redundancy import Redundancy, copy_format
 from netsim.traffic.access import Grant
 from netsim.traffic.links import BitLinks, Decisions, Listening
-from netsim.traffic.packets import OutgoingFrame, Packet, Payload, QueueEntry, side_information
+from netsim.traffic.packets import (
+    OutgoingFrame,
+    Packet,
+    QueueEntry,
+    lattice_sum_of,
+    side_information,
+)
+from netsim.traffic.payloads import Payload, packed, unpacked
 from phy.arrays import Llrs
 from phy.modem.modulation import antipodal
 
@@ -67,7 +74,7 @@ class HarqLinks(BitLinks):
     ) -> None:
         """Add each wanted frame to its listener's stored LLRs, and decode all copies together.
 
-        Other receptions, such as superposed ones, are decoded alone as in `BitLinks`.
+        Other receptions, such as superposed or lattice frames, are decoded alone as in `BitLinks`.
         """
         physical = self.medium.physical
         others = defaultdict(list)
@@ -77,7 +84,9 @@ class HarqLinks(BitLinks):
             wanted = []
             for row in rows:
                 frame = grants[row].frames[senders[0]]
-                found = _wanted(row, listener, frame) if len(senders) == 1 else None
+                format = grants[row].formats.get(senders[0], physical.format)
+                has_llrs = len(senders) == 1 and not format.is_lattice
+                found = _wanted(row, listener, frame) if has_llrs else None
                 if found:
                     wanted.append(found)
                 else:
@@ -91,7 +100,9 @@ class HarqLinks(BitLinks):
             llrs = np.stack([soft.llrs(member) for member in range(len(soft.per_member))], axis=1)
             if any(each.known for each in wanted):
                 # The code is linear, so removing known packets from an XOR flips signs of LLRs.
-                llrs *= antipodal(code.encode(self.unpacked([w.known for w in wanted])))[:, None]
+                llrs *= antipodal(code.encode(unpacked([w.known for w in wanted], self.bits)))[
+                    :, None
+                ]
             for each, values in zip(wanted, llrs, strict=True):
                 stored = each.packet.soft.setdefault(listener, {})
                 # Copies that were cut from another mother code cannot be combined with this one.
@@ -113,7 +124,7 @@ class HarqLinks(BitLinks):
             (f, np.concatenate([w.packet.soft[w.listener][f] for w in wanted])) for f in formats
         ]
         decoded = self.medium.physical.decode_copies(copies)
-        payloads = self.packed(decoded.payload)
+        payloads = packed(decoded.payload)
         start = 0  # the batch has one frame for each member of each packet's listener
         for row, listener, packet, known in wanted:
             members = len(packet.soft[listener][formats[0]])
@@ -138,7 +149,8 @@ def next_format(
     """
     # Redundancy versions are a fixed sequence of starting points for copies, as in 5G.
     versions = physical.redundancy_versions
-    if not (lone and (frame.plain or versions)):
+    is_copy = lone and not any(lattice_sum_of(each.packet, frame.parts) for each in frame.entries)
+    if not (is_copy and (frame.plain or versions)):
         return copy_format(physical, format) if versions else format
     heard = [e.packet.heard.get(station, []) for e in frame.entries for station in e.pending]
     earlier = min(heard, key=len)  # the copies at the waiting listener that has the fewest
@@ -192,6 +204,8 @@ def _wanted(row: int, listener: str, frame: OutgoingFrame) -> _WantedPacket | No
     """Return the packet that `listener` wants from a frame, if it has all the frame's others."""
     for entry in frame.entries:
         if listener in entry.pending or (frame.plain and listener in entry.queue.downstream):
+            if lattice_sum_of(entry.packet, frame.parts):  # no flip of signs makes it a copy
+                return None
             known = side_information(listener, frame.parts, entry.packet)
             return None if known is None else _WantedPacket(row, listener, entry.packet, known)
     return None

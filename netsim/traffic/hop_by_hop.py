@@ -65,7 +65,8 @@ class HopByHop(QueuedAtEveryHop):
         self.scorer = Scorer(flows, relays, len(rules), links.bits)
         self.packet_log = PacketLog(self.scorer, flows, links.bits, rules[0].random)
         self.replications: list[Replication] = [
-            Replication(number, rule, self.packet_log, trace) for number, rule in enumerate(rules)
+            Replication(number, rule, links, self.packet_log, trace)
+            for number, rule in enumerate(rules)
         ]
         self._links = links
         self._slot = 0

@@ -25,8 +25,8 @@ from netsim.engine.word import Word
 from netsim.link.format import Format
 from netsim.link.prediction.outcome_tables import Lookups
 from netsim.traffic.access import Grant
-from netsim.traffic.packets import Decision, OutgoingFrame, Payload
-from phy.arrays import Bits
+from netsim.traffic.packets import Decision, OutgoingFrame
+from netsim.traffic.payloads import LatticeSums, packed, unpacked
 
 Decisions = list[dict[str, Decision]]
 """For each replication, each listener's decision: whether it accepts the frame, the decoded
@@ -41,6 +41,13 @@ class LinkModel(ABC):
     def __init__(self, medium: Medium) -> None:
         self.medium = medium
         self.bits = medium.physical.code.payload_bits
+
+    def lattice_of(self, format: Format) -> LatticeSums | None:
+        """Return the lattice in which superposed frames of `format` add up, or None if they XOR.
+
+        A model that encodes nothing only has to tell right sums from wrong ones, so XOR serves it.
+        """
+        return None
 
     @abstractmethod
     def exchange(self, slot: int, grants: Sequence[Grant], starts: Times) -> Decisions:
@@ -62,7 +69,12 @@ class BitLinks(LinkModel):
             station: Radio(station, medium, queued=True) for station in medium.network.stations
         }
         self._every_member = every_member
-        self._octets = (self.bits + 7) // 8
+
+    def lattice_of(self, format: Format) -> LatticeSums | None:
+        """Return the lattice in which superposed frames of `format` add up, or None if they XOR."""
+        if not format.is_lattice:
+            return None
+        return LatticeSums(self.medium.physical.scheme_of(format), self.bits)
 
     def exchange(self, slot: int, grants: Sequence[Grant], starts: Times) -> Decisions:
         """Send the frames of each replication's grant, and return the listeners' decisions.
@@ -125,20 +137,8 @@ class BitLinks(LinkModel):
             if len(word.selection_metric) > 1:  # an array, whose members rank last if they failed
                 by_member = np.where(word.check_passed, word.selection_metric, -np.inf)
                 selection_metrics = by_member.T.tolist()
-            for row, payload in zip(rows, self.packed(word.payload[rows]), strict=True):
+            for row, payload in zip(rows, packed(word.payload[rows]), strict=True):
                 decisions[row][listener] = ok[row], payload, selection_metrics[row]
-
-    def packed(self, bits: Bits) -> list[Payload]:
-        """Convert (frames, payload bits) into one integer for each frame."""
-        octets = np.packbits(bits, 1, "little").tobytes()
-        size = self._octets
-        return [int.from_bytes(octets[i : i + size], "little") for i in range(0, len(octets), size)]
-
-    def unpacked(self, payloads: list[Payload]) -> Bits:
-        """Convert one integer for each frame into (frames, payload bits)."""
-        octets = b"".join([payload.to_bytes(self._octets, "little") for payload in payloads])
-        rows = np.frombuffer(octets, np.uint8).reshape(len(payloads), -1)
-        return np.unpackbits(rows, 1, self.bits, "little")
 
     def _mask(self, rows: list[int]) -> np.ndarray:
         """Return (replications,): True in these rows."""
@@ -166,7 +166,9 @@ class BitLinks(LinkModel):
                     selection_metric[:, row] = np.where(holders, onward(listeners)[:, row], -1)
                 else:
                     selection_metric[frame.selected_member, row] = 1
-        payload = self.unpacked([frames[r].payload if r in frames else 0 for r in range(replicas)])
+        payload = unpacked(
+            [frames[r].payload if r in frames else 0 for r in range(replicas)], self.bits
+        )
         return Word(
             payload[None], np.ones((1, replicas), bool), selection_metric, self._mask([*frames])
         )
@@ -201,10 +203,14 @@ class TableLinks(LinkModel):
         decisions: Decisions = [{} for _ in grants]
         for row, grant in enumerate(grants):
             frames = grant.frames
+            # The factor on the amplitude of each sender that backs off.
+            backed_off = {s: f.power_share**0.5 for s, f in grant.formats.items() if f.backoff_db}
             for listener, senders in grant.listeners.items():
                 gains = self._amplitudes[listener]
                 if self._fades:
                     gains = {s: self._faded(state, s, listener, row) for s in frames if s in gains}
+                if backed_off:
+                    gains = {s: gains[s] * backed_off.get(s, 1) for s in frames if s in gains}
                 interferers = [gains[s] for s in frames if s in gains and s not in senders]
                 format = grant.formats.get(senders[0]) or default_format
                 ok, _, errors = lookups.outcome(format, [gains[s] for s in senders], interferers)

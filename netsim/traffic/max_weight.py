@@ -21,15 +21,18 @@ modulation. `tried_lengths` raises those where a trial with the real decoder sho
 
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from operator import attrgetter
 from typing import NamedTuple
 
+from netsim.link.format import Format
 from netsim.plan.steps import Receive, Send
+from netsim.planner.formats.lattice import LatticeFrames
 from netsim.planner.hops import TransmissionGroup
 from netsim.planner.slots.model import OpenSlot
+from netsim.planner.trials import tried_lattice_frames
 from netsim.traffic.access import Access, Grant
 from netsim.traffic.packets import OutgoingFrame, Queue, QueueEntry
 from netsim.traffic.queues import Listeners, Superposition
@@ -190,7 +193,7 @@ class MaxWeight(Access):
         offers = self._offers(now)
         empty = best = _Choice(0, [], [], self.slot_model.empty_slot())
         if self.airtime:
-            offers.sort(key=lambda offer: -offer.weight / min(self.lengths(offer.listeners)))
+            offers.sort(key=lambda offer: -offer.weight / self._predicted_symbols(offer))
         for offer in offers:
             extended = self._with(best, offer)
             if extended and extended.weight_per_symbol > best.weight_per_symbol:
@@ -238,18 +241,34 @@ class MaxWeight(Access):
             return combined
         # Each candidate needs some symbols in each modulation, and may take the shortest of them.
         needs = [self.tried_lengths(offer.listeners, choice.senders) for offer in choice.offers]
-        longest = max(map(min, needs))
+        lattices = [self._lattice(offer, choice.senders, tried=True) for offer in choice.offers]
+        longest = max(map(_fewest_symbols, needs, lattices))
         if longest == math.inf:  # no format passes its trial
             return self._formatted(choice._replace(offers=[]), Grant({}, {}))
         symbols = int(longest)
         # The symbols by which the trials lengthen the slot beyond the prediction.
-        added = symbols - max(min(self.lengths(o.listeners, choice.senders)) for o in choice.offers)
-        formats = {
-            sender: self.airtime.rates.format(need, symbols)
-            for offer, need in zip(choice.offers, needs, strict=True)
-            for sender in offer.frames
-        }
+        added = symbols - max(self._predicted_symbols(o, choice.senders) for o in choice.offers)
+        formats: dict[str, Format] = {}
+        for offer, need, lattice in zip(choice.offers, needs, lattices, strict=True):
+            if lattice and min(need) > symbols:
+                formats |= {sender: lattice.format_of(sender) for sender in offer.frames}
+            else:
+                formats |= dict.fromkeys(offer.frames, self.airtime.rates.format(need, symbols))
         return grant._replace(formats=formats, symbols=choice.symbols + added)
+
+    def _predicted_symbols(self, offer: _Offer, on_air: Sequence[str] = ()) -> float:
+        """Return the symbols of a candidate's frames in their best format, before any trial."""
+        lattice = self._lattice(offer, on_air, tried=False)
+        return _fewest_symbols(self.lengths(offer.listeners, on_air), lattice)
+
+    def _lattice(self, offer: _Offer, on_air: Sequence[str], tried: bool) -> LatticeFrames | None:
+        """Return the lattice frames that serve a superposed pair, as predicted or as `tried`."""
+        if len(offer.frames) < 2 or not self.airtime:
+            return None
+        receives = self._group(offer.frames, offer.listeners).receives
+        if tried:
+            return tried_lattice_frames(self.airtime, receives, on_air)
+        return self.airtime.lattice_frames(receives, on_air)
 
     def _for_combining(self, grant: Grant) -> Grant | None:
         """Return the grant of a lone frame in the plan's format for combining, if that applies.
@@ -314,5 +333,11 @@ class MaxWeight(Access):
         if group is None:
             sends = [Send(sender, ()) for sender in senders]
             receives = [Receive(listener, wanted, "") for listener, wanted in listeners.items()]
-            group = self._groups[key] = TransmissionGroup(sends, receives)
+            group = TransmissionGroup(sends, receives, may_use_lattice=len(sends) == 2)
+            self._groups[key] = group
         return group
+
+
+def _fewest_symbols(lengths: Sequence[float], lattice: LatticeFrames | None) -> float:
+    """Return the least of the `lengths` in each modulation, and of that of any lattice frames."""
+    return min(*lengths, lattice.symbols) if lattice else min(lengths)

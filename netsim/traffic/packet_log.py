@@ -7,7 +7,8 @@ import numpy as np
 
 from netsim.engine.scorer import DELIVERED, Scorer
 from netsim.topology.network import Flow
-from netsim.traffic.packets import Packet, Payload
+from netsim.traffic.packets import Packet
+from netsim.traffic.payloads import Payload
 
 
 class PacketLog:

@@ -16,9 +16,8 @@ from typing import Any
 
 from netsim.link.format import Format
 from netsim.topology.network import Flow
+from netsim.traffic.payloads import LatticeSums, Payload
 
-Payload = int
-"""A packet's bits as one integer, which is quick to XOR and compare."""
 SelectionMetrics = Sequence[float]
 """The rank of each member of an array, or −∞ where it did not decode. Empty for a single node."""
 Decision = tuple[bool, Payload, SelectionMetrics]
@@ -55,7 +54,7 @@ class Packet:
 
 @dataclass(slots=True, eq=False)
 class XorPacket:
-    """The XOR of two packets, decoded from their superposed frames.
+    """The XOR of two packets, or their sum in a lattice, decoded from their superposed frames.
 
     `copies` and `selection_metrics` are as in `Packet`. A station that holds the XOR need not know
     either packet.
@@ -64,6 +63,8 @@ class XorPacket:
     packets: tuple[Packet, Packet]
     copies: dict[str, Payload] = field(default_factory=dict)
     selection_metrics: dict[str, SelectionMetrics] = field(default_factory=dict)
+    lattice: LatticeSums | None = None
+    """The lattice in which the packets were added, or None for an XOR."""
 
 
 PacketOrXor = Packet | XorPacket
@@ -78,7 +79,8 @@ def packets_of(part: PacketOrXor) -> tuple[Packet, ...]:
 def side_information(station: str, parts: list[PacketOrXor], wanted: Packet) -> Payload | None:
     """Return what `station` must XOR onto a frame of `parts` to be left with `wanted`.
 
-    That is the XOR of its copies of all the other packets, or None if it lacks one.
+    That is the XOR of its copies of all the other packets, or None if it lacks one. If `wanted`
+    is part of a lattice sum, it is that sum that is left, and `recovered` takes it apart.
     """
     known = 0
     for part in parts:
@@ -87,12 +89,39 @@ def side_information(station: str, parts: list[PacketOrXor], wanted: Packet) -> 
             known ^= part.copies[station]
             continue
         # The part holds the wanted packet, or the station lacks it whole: go packet by packet.
+        lattice = part.lattice if isinstance(part, XorPacket) else None
         for packet in packets:
             if packet is not wanted:
                 if station not in packet.copies:
                     return None
-                known ^= packet.copies[station]
+                if not lattice:
+                    known ^= packet.copies[station]
+        if lattice and wanted not in packets:
+            known ^= lattice.sum(*(packet.copies[station] for packet in packets))
     return known
+
+
+def lattice_sum_of(wanted: Packet, parts: list[PacketOrXor]) -> XorPacket | None:
+    """Return the lattice sum among `parts` that holds the packet `wanted`, if there is one."""
+    for part in parts:
+        if isinstance(part, XorPacket) and part.lattice and wanted in part.packets:
+            return part
+    return None
+
+
+def recovered(
+    station: str, parts: list[PacketOrXor], wanted: Packet, decoded: Payload
+) -> Payload | None:
+    """Return the packet `wanted` from the `decoded` payload of a frame of `parts`.
+
+    The result is None if `station` lacks some of the side information.
+    """
+    if (known := side_information(station, parts, wanted)) is None:
+        return None
+    if (total := lattice_sum_of(wanted, parts)) and total.lattice:
+        (partner,) = (packet for packet in total.packets if packet is not wanted)
+        return total.lattice.difference(decoded ^ known, partner.copies[station])
+    return decoded ^ known
 
 
 @dataclass(slots=True, eq=False)

@@ -15,6 +15,7 @@ from netsim.engine.scorer import DROPPED_RETRIES
 from netsim.traffic.access import Access, Grant
 from netsim.traffic.buffers import Buffers
 from netsim.traffic.harq import next_format
+from netsim.traffic.links import LinkModel
 from netsim.traffic.packet_log import PacketLog
 from netsim.traffic.packets import (
     Decision,
@@ -22,8 +23,10 @@ from netsim.traffic.packets import (
     PacketOrXor,
     QueueEntry,
     XorPacket,
+    recovered,
     side_information,
 )
+from netsim.traffic.payloads import LatticeSums, Payload
 
 
 class Replication(Buffers):
@@ -35,10 +38,16 @@ class Replication(Buffers):
     """
 
     def __init__(
-        self, number: int, access: Access, packet_log: PacketLog, trace: Trace | None
+        self,
+        number: int,
+        access: Access,
+        links: LinkModel,
+        packet_log: PacketLog,
+        trace: Trace | None,
     ) -> None:
         super().__init__(number, access.queues, access.traffic, access.random, packet_log, trace)
         self._access = access
+        self._links = links
         protocol = access.queue_topology.protocol
         self._ideal = protocol.compiled_plan.ideal
         self._relays = set(protocol.verification.relays)
@@ -57,10 +66,10 @@ class Replication(Buffers):
             grant = self._with_combining(grant)
         for sender, frame in grant.frames.items():
             frame.fill_payload(sender)
-            symbols = (
-                self._symbols(grant.formats.get(sender)) if grant.formats else self._frame_symbols
-            )
-            self.energy += self._powers[sender][frame.selected_member] * (symbols + self._pilots)
+            symbols, power = self._frame_symbols, self._powers[sender][frame.selected_member]
+            if format := grant.formats.get(sender):
+                symbols, power = self._symbols(format), power * format.power_share
+            self.energy += power * (symbols + self._pilots)
             if self.trace:
                 packets = [entry.packet for entry in frame.entries]
                 self.record(sender, "send", packets, flows=[each.flow.name for each in packets])
@@ -77,6 +86,9 @@ class Replication(Buffers):
         superposed = {sender for each in listeners.values() if len(each) > 1 for sender in each}
         for sender, frame in grant.frames.items():
             format = grant.formats.get(sender, self._physical.format)
+            if format.is_lattice:  # such a frame is decoded by itself
+                formats[sender] = format
+                continue
             incremental = self._combining == "incremental"
             lone = sender not in superposed
             formats[sender] = next_format(self._physical, format, frame, incremental, lone)
@@ -121,7 +133,7 @@ class Replication(Buffers):
                 ok = True
                 guess = frame.payload
             elif listener in self._relays:
-                self.packet_log.decoded(self.number, listener, guess ^ grant.on_air(senders))
+                self.packet_log.decoded(self.number, listener, guess ^ self._sent(grant, senders))
             if self.trace:
                 packets = [e.packet for sender in senders for e in grant.frames[sender].entries]
                 self.record(listener, "decode", packets, senders=list(senders), believed_correct=ok)
@@ -135,6 +147,17 @@ class Replication(Buffers):
             for entry in frame.entries:
                 self._finish_attempt(entry)
 
+    def _sent(self, grant: Grant, senders: tuple[str, ...]) -> Payload:
+        """Return the payload that a listener to these senders should decode."""
+        if len(senders) == 2 and (lattice := self._lattice(grant, senders)):
+            return lattice.sum(*(grant.frames[sender].payload for sender in senders))
+        return grant.on_air(senders)
+
+    def _lattice(self, grant: Grant, senders: tuple[str, ...]) -> LatticeSums | None:
+        """Return the lattice in which these senders' frames add up, or None if they XOR."""
+        format = grant.formats.get(senders[0])
+        return self._links.lattice_of(format) if format else None
+
     def _is_ideal(self, frame: OutgoingFrame, listener: str) -> bool:
         """Return whether this reception is a last hop that is modelled as free of errors."""
         return any((entry.queue.sub_flow, listener) in self._ideal for entry in frame.entries)
@@ -144,9 +167,9 @@ class Replication(Buffers):
         _, guess, selection_metrics = heard
         for entry in frame.entries:
             if listener in entry.pending:
-                known = side_information(listener, frame.parts, entry.packet)
-                if known is not None:
-                    entry.packet.copies[listener] = guess ^ known
+                payload = recovered(listener, frame.parts, entry.packet, guess)
+                if payload is not None:
+                    entry.packet.copies[listener] = payload
                     entry.packet.selection_metrics[listener] = selection_metrics
                     self._accept(listener, entry, entry.packet)
                 return
@@ -161,8 +184,10 @@ class Replication(Buffers):
         """
         xor_packets: dict[tuple[QueueEntry, ...], XorPacket] = {}
         for listener, (_, guess, selection_metrics) in decisions.items():
-            a, b = (grant.frames[sender].entries[0] for sender in sorted(grant.listeners[listener]))
-            xor_packet = xor_packets.setdefault((a, b), XorPacket((a.packet, b.packet)))
+            senders = grant.listeners[listener]
+            a, b = (grant.frames[sender].entries[0] for sender in sorted(senders))
+            pair_sum = XorPacket((a.packet, b.packet), lattice=self._lattice(grant, senders))
+            xor_packet = xor_packets.setdefault((a, b), pair_sum)
             xor_packet.copies[listener] = guess
             xor_packet.selection_metrics[listener] = selection_metrics
         for pair, xor_packet in xor_packets.items():

@@ -126,8 +126,10 @@ class LatticeCode:
             sums.reshape(-1, axes)
             for sums in likeliest_sums(received, parities.reshape(frames, -1))
         )
-        syndromes = overlaps(packed(parities), checks) + 2 * overlaps(packed(best & 2), checks)
-        slips, located = self._bch.locate(syndromes >> 1 & 1)
+        # H u = H (level 0) + 2 H (level 1) modulo 4, so bit 1 of it is the syndrome of the slips.
+        syndromes = overlaps(packed(np.bitwise_and(best, 2)), checks) * np.uint8(2)
+        syndromes += overlaps(packed(parities), checks)
+        slips, located = self._bch.locate(np.bitwise_and(syndromes >> 1, 1))
         np.copyto(best, runner_up, where=slips)
         # A decoder that never gets going leaves a message of zeros, which meets any linear check.
         ok = located & ~(syndromes & 1).any(axis=1) & ((doubt == 0) | messages.any(axis=1))
@@ -143,7 +145,7 @@ class LatticeCode:
         for first in range(0, k, _ROWS_AT_ONCE):
             units = np.eye(min(_ROWS_AT_ONCE, k - first), k, first, np.uint8)
             syndromes.append(overlaps(packed(self._low.encode_messages(units)), self._bch.checks))
-        return np.vstack(syndromes) & 1
+        return np.bitwise_and(np.vstack(syndromes), 1)
 
     def _split(self, payload: Bits) -> tuple[Bits, Bits]:
         """Return the bits of level 0 and those of the upper levels, with a row for each block.

@@ -112,7 +112,7 @@ def parity_llrs(received: NoisySums) -> Llrs:
 
 def likeliest_sums(received: NoisySums, parities: Bits) -> tuple[Digits, Digits]:
     """Return the likeliest sum of each axis's known parity, and the likelier of those 2 away."""
-    by_symbol = parities.astype(np.float32).reshape(len(parities), -1, 2)
+    by_symbol = np.ascontiguousarray(parities, np.float32).reshape(len(parities), -1, 2)
     best, runner_up = (
         sums.astype(np.int8).view(np.uint8) for sums in _demapped(received, by_symbol)
     )
@@ -126,9 +126,9 @@ def _demapped(received: NoisySums, parities: Floats) -> tuple[Floats, Floats]:
     mismatch_power = np.square(np.abs(mismatch)) * np.float32((4**levels - 1) / 3)
     exact = (mismatch_power / noise_power).mean(axis=1) > _EXACT_FROM
     assumed = np.maximum(noise_power + mismatch_power * ~exact[:, None], np.float32(_LEAST_NOISE))
-    arrays = (as_parts(each, values.shape) for each in (values, mismatch, 1 / assumed))
+    t, epsilon, precisions = (as_parts(a, values.shape) for a in (values, mismatch, 1 / assumed))
     first, second = np.empty((2, *values.shape, 2), np.float32)
-    _demap(*arrays, exact, parities, 2**levels, senders, first, second)
+    _demap(t, epsilon, precisions, exact, parities, 2**levels, senders, first, second)
     return first.reshape(len(values), -1), second.reshape(len(values), -1)
 
 

@@ -14,6 +14,7 @@ RECEIVERS: "Registry[type[Receiver]]" = Registry(
     g_jcnc="phy.receivers.jcnc:GeneralizedJcnc",
     g_jcnc_pinned="phy.receivers.pinned:PinnedJcnc",
     s_jcnc="phy.receivers.jcnc:SimpleJcnc",
+    lattice="phy.receivers.lattice:OneLevelLattice",
     separate="phy.receivers.separate:Separate",
     zf="phy.receivers.linear:ZeroForcing",
     mmse="phy.receivers.linear:Mmse",

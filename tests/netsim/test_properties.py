@@ -138,7 +138,7 @@ FEATURES = {
     "flows": [None, None, None, None, {"pairs": 2}, {"gateway": "R"}],
     "radio": [None, None, {"power_dbm": 70}],
     "protocol.kind": ["routing", "xor", "plnc", "amplify", "direct", "jncc", "rlnc"],
-    "protocol.receiver": ["s_jcnc", "g_jcnc"],
+    "protocol.receiver": ["s_jcnc", "g_jcnc", None, "lattice"],
     "protocol.on_failure": [None, "forward", "silent", "omit"],
     "protocol.selection": ["decoded", "strongest", "first", "max_min"],
     "protocol.combining": ["none", "none", "chase", "incremental"],

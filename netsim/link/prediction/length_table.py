@@ -35,6 +35,11 @@ def row_of(sinr: float) -> int:
     return ROWS - 1 if row >= ROWS else int(row)
 
 
+def sinr_db_of(row: int) -> float:
+    """Return the SINR of a row of the grid, in dB."""
+    return (row + LOWEST_DB * STEPS_PER_DB) / STEPS_PER_DB
+
+
 @register_jitable
 def shortest_length(lengths: Reals, weights: Reals, snr: float, inr: float) -> float:
     """Return the shortest length of any modulation, in symbols.
@@ -91,8 +96,7 @@ class LengthTable:
     def _entry(self, column: int, row: int) -> float:
         """Return one length of the table, predicting it on first use."""
         if (length := self._columns[column].get(row)) is None:
-            sinr_db = (row + LOWEST_DB * STEPS_PER_DB) / STEPS_PER_DB
-            length = self._columns[column][row] = self._predict(column, sinr_db)
+            length = self._columns[column][row] = self._predict(column, sinr_db_of(row))
         return length
 
 

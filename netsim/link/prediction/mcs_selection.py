@@ -16,8 +16,9 @@ from functools import cached_property, partial
 from netsim.link.format import Format
 from netsim.link.physical import PhysicalLayer
 from netsim.link.prediction.information import GAUSSIAN, InformationModel, ReceptionKind
+from netsim.link.prediction.lattice_selection import LatticeSelection
 from netsim.link.prediction.length_table import ExactLengths, Lengths, LengthTable
-from netsim.link.prediction.thresholds import RATES, Thresholds
+from netsim.link.prediction.thresholds import RATES, Thresholds, highest_rate
 from phy.channel.fading import Fading
 from phy.modem.constellation import BITS_PER_SYMBOL
 
@@ -54,6 +55,12 @@ class McsSelection:
     @cached_property
     def _thresholds(self) -> Thresholds:
         return Thresholds(self.physical, self.per, self.information.spread_db)
+
+    @cached_property
+    def lattice(self) -> LatticeSelection:
+        """The selection of lattice formats, for the same target and among the same modulations."""
+        outage = self.information.outage
+        return LatticeSelection(self.physical, self.per, self.modulations, self._thresholds, outage)
 
     def under(self, fading: Fading) -> "McsSelection":
         """Return the same selection for another fading model, such as that of an array."""
@@ -168,7 +175,8 @@ class McsSelection:
         if self.ideal:
             return k / (carried + 1e-30)
         bits_per_symbol = BITS_PER_SYMBOL[modulation]
-        if not (rate := self._rate(modulation, superposed, carried / bits_per_symbol)):
+        needed = partial(self._needed, modulation, superposed)
+        if not (rate := highest_rate(self._rates, needed, carried / bits_per_symbol)):
             return math.inf
         symbols = math.ceil(k / rate / bits_per_symbol - 1e-6)
         return symbols + symbols % 2
@@ -197,21 +205,3 @@ class McsSelection:
             or physical.receiver.too_costly(waveform, kind.sending_antennas) is not None
             or physical.receiver.unfit(physical.code, kind.antennas) is not None
         )
-
-    def _rate(self, modulation: str, superposed: bool, carried: float) -> float:
-        """Return the highest code rate that works at `carried` bits of information per code bit.
-
-        It is interpolated between the rates whose thresholds are measured, and is 0 if none works.
-        """
-        above = None
-        for grid_rate in reversed(self._rates):
-            # A code rate above the information cannot work, so its threshold is never measured.
-            possible = grid_rate <= carried + 1e-9 or grid_rate == 1
-            if possible and (low := self._needed(modulation, superposed, grid_rate)) <= carried:
-                # This rate works, and `above`, the next higher one, does not.
-                if above is None:
-                    return grid_rate
-                high = self._needed(modulation, superposed, above)
-                return grid_rate + (above - grid_rate) * (carried - low) / (high - low)
-            above = grid_rate
-        return 0

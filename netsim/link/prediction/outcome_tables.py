@@ -141,7 +141,8 @@ class Lookups:
             code = self._tables.physical.code
             errors = int(self._rng.binomial(code.payload_bits, 0.5))
             return FrameOutcome(not code.detects_errors, code.n, errors)
-        key = TableKey(format, _rounded_ratio(stronger[0] / weaker) if stronger else 0)
+        ratio = _rounded_ratio(stronger[0] / weaker, format) if stronger else 0
+        key = TableKey(format.at_full_power, ratio)
         interference = effective_interference = 0.0
         for interferer in interferers:
             interference += abs(interferer) ** 2
@@ -203,10 +204,11 @@ class Lookups:
             counts.ratios["total", name] = Ratio.of((uses * rate).sum(), uses.sum())
 
 
-def _rounded_ratio(ratio: complex) -> complex:
+def _rounded_ratio(ratio: complex, format: Format) -> complex:
     """Return an amplitude ratio rounded to 0.01 dB and 0.1°, so that like ones share a table."""
     size, phase = cmath.polar(ratio)
-    # Rotating one sender by 180° only inverts some of its bits, so the same table serves.
-    degrees = round(math.degrees(phase), 1) % 180
+    # With Gray labels, rotating one sender by 180° only inverts some of its bits, so the same table
+    # serves.
+    degrees = round(math.degrees(phase), 1) % (360 if format.is_lattice else 180)
     size = 10 ** (round(20 * math.log10(size), 2) / 20)
     return cmath.rect(size, math.radians(degrees)) if degrees else size

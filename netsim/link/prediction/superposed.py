@@ -103,7 +103,7 @@ def superposed_information(
             for word, gain, power in zip(words, gains, powers, strict=True)
         ]
         pilots = [(each.of(rows),) for (each,) in training]
-        rotating = _with_frequency_offset(front_end, cycles / symbols)
+        rotating = with_frequency_offset(front_end, cycles / symbols)
         row_delays = None if delays is None else delays[rows]
         front_ends = [rotating, replace(rotating, pilots=0)] if pilots else [rotating]
         # The same seed gives the same samples with the estimated channel and with the true one.
@@ -123,7 +123,7 @@ def superposed_information(
     return float(np.sort(rates)[int(0.7 * outage * frames)])
 
 
-def _with_frequency_offset(front_end: FrontEnd, frequency: float) -> FrontEnd:
+def with_frequency_offset(front_end: FrontEnd, frequency: float) -> FrontEnd:
     """Return the front end with an offset of `frequency` cycles per symbol, up to a limit.
 
     This lets a short test frame rotate as far as a real one. Under OFDM the offset stays as it is,

@@ -13,10 +13,10 @@ rate. `mcs_selection` compares these thresholds with the information that a chan
 import cmath
 import json
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -46,6 +46,8 @@ frames start to decode."""
 _HEAVY_TAIL = 1.25
 """With mean μ and standard deviation σ of the SNRs at which frames start to decode, the required
 SNR is μ + 1.25 Q⁻¹(per) σ. This factor allows for a heavier tail than a Gaussian's."""
+_LEAST_SHORTFALL = 1e-12
+"""No threshold comes nearer than this to one bit per code bit."""
 _AMPLITUDE_RATIOS = (1, 1.02, cmath.rect(1, 0.7), cmath.rect(2.5, 0.4), 4)
 """The ratios of two superposed senders' complex amplitudes, whose worst sets the threshold."""
 _SEARCHED_DB = (-5, 11)
@@ -68,6 +70,7 @@ class Thresholds:
         self._uncoded = code.k == code.n and not code.rate_compatible
         self._physical, self._per, self._fading_db = physical, per, fading_db
         self._known: dict[tuple[str, bool, float], float] = {}
+        self._by_word: dict[float, tuple[list[float], float, float]] = {}
 
     def needed(self, modulation: str, superposed: bool, rate: float) -> float:
         """Return the information per code bit at which the packet error rate meets the target.
@@ -82,26 +85,48 @@ class Thresholds:
             self._known[key] = self._threshold(*key)
         return self._known[key]
 
+    def needed_by_word(self, rate: float, message_bits: int, share: float) -> float:
+        """Return what `needed` does for QPSK, but for a word of this code with another length.
+
+        The word may fail a `share` as often as a packet. The spread of the SNR at which it starts
+        to decode is inversely proportional to the root of its `message_bits`, and the mean of that
+        SNR rises by as much as the spread does.
+        """
+        if rate not in self._by_word:
+            format = _format_at(self._physical, "qpsk", rate)
+            blocks = self._physical.code_blocks(format)
+            packet_error_rate = blocks * self._block_error_rate(format)
+            block_bits = self._physical.code.k / blocks
+            self._by_word[rate] = self._levels("qpsk", False, rate), packet_error_rate, block_bits
+        levels, packet_error_rate, block_bits = self._by_word[rate]
+        spread = math.sqrt(block_bits / message_bits)  # in the deviations of the measured block
+        deviations = spread * _deviations(share * packet_error_rate) + spread - 1
+        beyond = max(deviations - _DEVIATIONS[-1], 0) / (_DEVIATIONS[-1] - _DEVIATIONS[-2])
+        before_last, last = (max(1 - level, _LEAST_SHORTFALL) for level in levels[-2:])
+        return 1 - (1 - _interpolated(levels, deviations)) * (last / before_last) ** beyond
+
     def _threshold(self, modulation: str, superposed: bool, rate: float) -> float:
-        """Return what `needed` does, from the shipped table, the cache or a new measurement."""
-        physical, key = self._physical, (modulation, superposed, rate)
+        """Return what `needed` does, without its cache."""
+        physical = self._physical
         format = _format_at(physical, modulation, rate)
         block_error_rate = self._block_error_rate(format)
         if self._uncoded and not superposed:
             return _uncoded_threshold(modulation, physical.code.k, block_error_rate)
-        name = entry_name(physical, *key)
-        code_recipe, _ = physical.recipes
-        levels: Any = _shipped().get(code_recipe, {}).get(name)
-        if levels is None:
-            recipe = ("threshold", physical.fingerprint, name)
-            levels = cached(recipe, lambda: {"levels": measure(physical, *key)})["levels"]
+        levels = self._levels(modulation, superposed, rate)
         # `measure` returns more than one bit per code bit if no SNR that it tried was enough.
         if levels[0] > 1 and not decodes_without_noise(physical, format):
             return math.inf
-        deviations = -_HEAVY_TAIL * float(ndtri(block_error_rate))
-        # The shortfall from one bit falls about exponentially, so interpolate its logarithm.
-        log_shortfall = np.log(np.maximum(1 - np.array(levels), 1e-12))
-        return 1 - math.exp(np.interp(deviations, _DEVIATIONS, log_shortfall))
+        return _interpolated(levels, _deviations(block_error_rate))
+
+    def _levels(self, modulation: str, superposed: bool, rate: float) -> list[float]:
+        """Return the result of `measure`, from the shipped table, the cache or a measurement."""
+        physical, key = self._physical, (modulation, superposed, rate)
+        name = entry_name(physical, *key)
+        code_recipe, _ = physical.recipes
+        if shipped := _shipped().get(code_recipe, {}).get(name):
+            return shipped
+        recipe = ("threshold", physical.fingerprint, name)
+        return list(cached(recipe, lambda: {"levels": measure(physical, *key)})["levels"])
 
     def _block_error_rate(self, format: Format) -> float:
         """Return the error rate that one code block of `format` may have in white noise."""
@@ -112,6 +137,37 @@ class Thresholds:
         # The packet error rate that keeps this share of the margin. `ndtr` is the Gaussian
         # distribution function, and `ndtri` is its inverse.
         return float(ndtr(share * ndtri(self._per))) / blocks
+
+
+def highest_rate(rates: Sequence[float], needed: Callable[[float], float], carried: float) -> float:
+    """Return the highest code rate that works at `carried` bits of information per code bit.
+
+    `needed` gives the threshold at each of the rising `rates`, between which the result is
+    interpolated. It is 0 if none works.
+    """
+    above = None
+    for rate in reversed(rates):
+        # A code rate above the information cannot work, so its threshold is never measured.
+        possible = rate <= carried + 1e-9 or rate == 1
+        if possible and (low := needed(rate)) <= carried:
+            # This rate works, and `above`, the next higher one, does not.
+            if above is None:
+                return rate
+            return rate + (above - rate) * (carried - low) / (needed(above) - low)
+        above = rate
+    return 0
+
+
+def _deviations(error_rate: float) -> float:
+    """Return the standard deviations above the mean threshold at which a word fails this often."""
+    return -_HEAVY_TAIL * float(ndtri(error_rate))
+
+
+def _interpolated(levels: Sequence[float], deviations: float) -> float:
+    """Return the threshold at these `deviations`, from its `levels` at `_DEVIATIONS`."""
+    # The shortfall from one bit falls about exponentially, so interpolate its logarithm.
+    log_shortfall = [math.log(max(1 - level, _LEAST_SHORTFALL)) for level in levels]
+    return 1 - math.exp(np.interp(deviations, _DEVIATIONS, log_shortfall))
 
 
 def _format_at(physical: PhysicalLayer, modulation: str, rate: float) -> Format:

@@ -124,7 +124,8 @@ def coded_chain(chain: TwoWayChain, superposed: bool, differential: bool) -> Cod
             groups[relay].sends.append(Send(hop.sender, tuple(registers)))
     if superposed:
         groups = [TransmissionGroup.together(groups[parity::2]) for parity in (0, 1)]
-    return CodingOpportunity(chain.indices, tuple(groups))
+    # Differential forwarding works in any group, with each station's own words subtracted.
+    return CodingOpportunity(chain.indices, tuple(groups), superposed and differential)
 
 
 def unpacked_chain(chain: TwoWayChain) -> CodingOpportunity:

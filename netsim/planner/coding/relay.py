@@ -156,6 +156,7 @@ class RelayCoding:
         step = Listen if self.coding is Coding.ANALOGUE else Receive
         group.receives = [receive for receive in group.receives if receive.station != relay]
         group.receives.append(step(relay, tuple(group.senders), register))
+        group.may_use_lattice = step is Receive
         return group, register
 
     def _side_information(

@@ -19,6 +19,7 @@ from netsim.link.prediction.length_table import Lengths, LengthTable
 from netsim.link.prediction.mcs_selection import McsSelection
 from netsim.plan.steps import Listen, Receive
 from netsim.planner.formats.diversity import SelectionDiversity
+from netsim.planner.formats.lattice import LatticeAirtime, LatticeFrames
 from netsim.planner.formats.per_test import PerTest, PlayDecoding
 from netsim.topology.network import Network
 
@@ -56,7 +57,8 @@ class Airtime:
     the corrections that trials have made. Lengths count neither pilots nor overhead, and are
     infinite where a modulation cannot serve. `noise_power` is relative to a link of 0 dB.
 
-    `play` sends real frames for those trials. Without it, formats are not tried.
+    `play` sends real frames for those trials. Without it, formats are not tried. With `lattice`,
+    superposed frames may also be lattice frames, which `lattice_frames` predicts.
     """
 
     def __init__(
@@ -65,11 +67,13 @@ class Airtime:
         rates: McsSelection,
         noise_power: float,
         play: PlayDecoding | None = None,
+        lattice: bool = False,
     ) -> None:
         self.network, self.rates, self.noise_power = network, rates, noise_power
         self.per_test = (
             PerTest(rates.physical, rates.per, play) if play and not rates.ideal else None
         )
+        self.lattice = LatticeAirtime(rates, noise_power) if lattice and not rates.ideal else None
         self.tried_alone: dict[tuple[object, ...], Airtime] = {}
         """For `trials.tried_lengths`: the corrections of each reception that was tried alone."""
         # The corrections from trials, with one value for each modulation: factors on the length
@@ -145,6 +149,17 @@ class Airtime:
             shortest = min(shortest, self._length(interfered, column))
         return shortest
 
+    def lattice_frames(
+        self, receives: Iterable[Receive], on_air: Sequence[str]
+    ) -> LatticeFrames | None:
+        """Return the lattice frames that serve `receives` while the stations `on_air` send, if any.
+
+        The first reception of two senders is the one at which they are to arrive equally strong.
+        """
+        if not self.lattice:
+            return None
+        return self.lattice.frames(self.network, [(receive, on_air) for receive in receives])
+
     def stretch(self, receive: Receive, on_air: Sequence[str], modulation: str, by: float) -> None:
         """Correct a reception that failed its trial: multiply its length in `modulation` by `by`.
 
@@ -171,6 +186,7 @@ class Airtime:
         """Return a copy without any corrections. It shares the cached outcomes of trials."""
         fresh = copy.copy(self)
         fresh._stretches, fresh._floors, fresh.tried_alone = {}, {}, {}
+        fresh.lattice = self.lattice and self.lattice.uncorrected()
         return fresh
 
     def _raise(self, corrections: list[float], modulation: str, value: float) -> None:

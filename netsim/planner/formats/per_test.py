@@ -43,13 +43,13 @@ class PerTest:
     def is_needed(self, decoding: Decoding) -> bool:
         """Return whether the decoding differs from those on which the thresholds were measured.
 
-        The thresholds hold for one ideal reception in white noise. They also hold for a single
-        antenna under unfaded interference, which acts as noise, and for a lone frame at a single
-        antenna under flat block fading, which only scales its SNR.
+        The thresholds hold for one ideal reception of Gray-labelled frames in white noise. They
+        also hold for a single antenna under unfaded interference, which acts as noise, and for a
+        lone frame at a single antenna under flat block fading, which only scales its SNR.
         """
         reception, *others = decoding.receptions
         fading = self._physical.fading
-        if others or decoding.paths[0].cancelled is not None:
+        if others or decoding.paths[0].cancelled is not None or decoding.paths[0].format.is_lattice:
             return True
         if self._physical.front_end.imperfections(len(reception.senders)):
             return True

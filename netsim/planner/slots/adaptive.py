@@ -12,9 +12,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from netsim.link.prediction.length_table import Lengths
 from netsim.plan.steps import Send, Slot
 from netsim.planner.formats.airtime import NEGLIGIBLE_INR, Airtime
+from netsim.planner.formats.lattice import LatticeFrames
 from netsim.planner.hops import TransmissionGroup
 from netsim.planner.slots.model import SlotModel, is_half_duplex
 from netsim.topology.network import Network
@@ -27,6 +27,9 @@ class AdaptiveSlots(SlotModel):
     share a slot only if a station would have two tasks, if some reception has no format at its
     signal-to-interference-plus-noise ratio (SINR), or if they would disturb a group whose format is
     already chosen.
+
+    Superposed senders use lattice frames, and back off for them, only where no ordinary format fits
+    into the slot. Other groups reckon with their full power.
     """
 
     def __init__(self, airtime: Airtime) -> None:
@@ -61,25 +64,21 @@ class AdaptiveSlots(SlotModel):
     def formatted(self, transmissions: Sequence[TransmissionGroup]) -> Slot:
         """Return `transmissions` as one slot of a plan, with its length and each frame's format."""
         merged = TransmissionGroup.together(transmissions)
-        # For each group, its length in each modulation, or the one length that is already chosen.
-        needed = [
-            self.airtime.lengths(group.receives, merged.senders)
-            if group.symbols is None
-            else (group.symbols,)
-            for group in transmissions
-        ]
-        symbols = max(map(min, needed))  # the slowest group, in its best modulation
+        on_air = merged.senders
+        # The slot is as long as the slowest group, in its best format.
+        symbols = max(g.symbols or self._frame_symbols(g, on_air, math.inf) for g in transmissions)
         sends = [
-            send
-            for group, lengths in zip(transmissions, needed, strict=True)
-            for send in self._formatted_sends(group, lengths, symbols)
+            s for group in transmissions for s in self._formatted_sends(group, on_air, symbols)
         ]
         # Only ideal codes give a length that is not a whole number.
         return Slot(tuple(sends), tuple(merged.receives), symbols)  # type: ignore[arg-type]
 
     def _frame_symbols(self, group: TransmissionGroup, on_air: list[str], limit: float) -> float:
-        """Return the symbols of a group's frames in their best modulation."""
+        """Return the symbols of a group's frames in their best format."""
         if group.symbols is None:
+            if lattice := self._lattice_frames(group, on_air):
+                limit = min(limit, lattice.symbols)
+                return min(self.airtime.shortest(group.receives, on_air, limit), lattice.symbols)
             return self.airtime.shortest(group.receives, on_air, limit)
         # The format was chosen without other groups on the air, so it holds only if they are weak.
         own = group.senders
@@ -88,16 +87,44 @@ class AdaptiveSlots(SlotModel):
             return math.inf
         return group.symbols
 
+    def _lattice_frames(self, group: TransmissionGroup, on_air: list[str]) -> LatticeFrames | None:
+        """Return the lattice frames that would serve a group, if it may use them and any do."""
+        return (
+            self.airtime.lattice_frames(group.receives, on_air) if group.may_use_lattice else None
+        )
+
     def _formatted_sends(
-        self, group: TransmissionGroup, lengths: Lengths, symbols: float
+        self, group: TransmissionGroup, on_air: list[str], symbols: float
     ) -> list[Send]:
-        """Return the sends of a group that needs `lengths`, in a format that fills `symbols`."""
+        """Return the sends of a group, in formats for a slot of `symbols` that `on_air` share."""
         if group.symbols:
             return group.sends
-        return [
-            replace(send, format=self.airtime.rates.format(lengths, int(symbols)))
-            for send in group.sends
+        airtime, lattice = self.airtime, self._lattice_frames(group, on_air)
+        if lattice and airtime.shortest(group.receives, on_air, symbols) > symbols:
+            return [replace(send, format=lattice.format_of(send.station)) for send in group.sends]
+        format = airtime.rates.format(airtime.lengths(group.receives, on_air), int(symbols))
+        return [replace(send, format=format) for send in group.sends]
+
+    def in_one_lattice(self, groups: Sequence[TransmissionGroup]) -> list[TransmissionGroup] | None:
+        """Return `groups` with formats of one lattice, each for a slot of its own.
+
+        The result is None unless that takes less airtime than ordinary formats do.
+        """
+        if not self.airtime.lattice:
+            return None
+        receptions = [(receive, group.senders) for group in groups for receive in group.receives]
+        if not (lattice := self.airtime.lattice.frames(self.network, receptions)):
+            return None
+        fitted = [
+            TransmissionGroup(
+                [replace(send, format=lattice.format_of(send.station)) for send in group.sends],
+                group.receives,
+                lattice.symbols,
+            )
+            for group in groups
         ]
+        ordinary, in_lattice = (sum(self.duration([g]) for g in each) for each in (groups, fitted))
+        return fitted if in_lattice < ordinary else None
 
 
 class GaussianSlots(AdaptiveSlots):
@@ -108,7 +135,7 @@ class GaussianSlots(AdaptiveSlots):
     """
 
     def _formatted_sends(
-        self, group: TransmissionGroup, lengths: Lengths, symbols: float
+        self, group: TransmissionGroup, on_air: list[str], symbols: float
     ) -> list[Send]:
         """Return the sends as they are, without formats."""
         return group.sends

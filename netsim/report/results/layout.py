@@ -4,11 +4,13 @@ The settings are kept in run.json, so that plots can be redrawn without the scen
 a scenario key that takes several values in one run, with a curve for each.
 """
 
+import math
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any
 
 from netsim.errors import InputError, suggest
+from netsim.report.results.columns import Row
 
 RESULTS, DENSITIES, RECORD, REPORT = "results.csv", "llr_density.csv", "run.json", "report.html"
 STYLES = SCREEN, PAPER = "screen", "paper"
@@ -79,6 +81,9 @@ class ReportLayout:
     """The family against which throughput gains are given, if protocols are compared."""
     adapts: bool = False
     """Whether the run uses link adaptation, which fits the modulation and code rate to the SNR."""
+    aligned: dict[str, list[float]] = field(default_factory=dict)
+    """For each variant that uses lattice relaying, and so rests on aligned senders: the Es/N0 in dB
+    of the points that do."""
 
     @property
     def heading(self) -> str:
@@ -88,6 +93,11 @@ class ReportLayout:
     def family(self, variant: str) -> str:
         """Return the family of `variant`. A curve outside any sweep is its own family."""
         return self.families.get(variant, variant)
+
+    def rests_on_alignment(self, row: Row) -> bool:
+        """Return whether a result row comes from lattice relaying, which needs aligned senders."""
+        snrs = self.aligned.get(row["variant"], ())
+        return any(math.isclose(row["esn0_db"], each, abs_tol=1e-6) for each in snrs)
 
     def bounded(self, label: str) -> str:
         """Return the label of the curve that the capacity curve `label` bounds.
@@ -121,4 +131,5 @@ class ReportLayout:
             float(data["target"]),
             None if data["baseline"] is None else str(data["baseline"]),
             bool(data.get("adapts")),
+            {variant: [*map(float, snrs)] for variant, snrs in data.get("aligned", {}).items()},
         )

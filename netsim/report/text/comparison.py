@@ -20,7 +20,7 @@ from netsim.report.results.labels import axis_name, format_setting, printable
 from netsim.report.results.layout import Plot, ReportLayout
 from netsim.report.results.lines import Line
 from netsim.report.results.verdicts import is_disqualified
-from netsim.report.text.tables import ReportTable, crossings_table
+from netsim.report.text.tables import ALIGNED_SENDERS, ReportTable, crossings_table
 
 _DISQUALIFIED = "disqualified: it left out a flow or is off target there, and so wins nothing."
 _FIXED_RATE = "All links use one rate here; link_adaptation: true gives each slot its best."
@@ -64,7 +64,7 @@ def comparison_table(rows: Sequence[Row], layout: ReportLayout) -> ReportTable |
         "disqualified at": [_format_points(xs, each.disqualified) for each in standings],
     }
     columns |= {heading: cells for heading, cells in optional.items() if any(cells)}
-    notes = list(_without_winner(standings, xs))
+    notes = [*_aligned_wins(standings, xs, layout), *_without_winner(standings, xs)]
     if any(math.inf in each for each in gains):
         notes.append(f"inf: {baseline} delivers nothing there.")
     if "disqualified at" in columns:
@@ -80,6 +80,20 @@ def comparison_table(rows: Sequence[Row], layout: ReportLayout) -> ReportTable |
         [list(cells) for cells in zip(*columns.values(), strict=True)],
         notes,
     )
+
+
+def _aligned_wins(
+    standings: Sequence[Standing], xs: Sequence[Any], layout: ReportLayout
+) -> Iterator[str]:
+    """Yield one note on all the wins that rest on lattice relaying, if there are any."""
+    wins = defaultdict(list)
+    for line, won, _, _ in standings:
+        for x, row in zip(line.xs, line.rows, strict=True):
+            if x in won and layout.rests_on_alignment(row):
+                wins[printable(line.family)].append(x)
+    if wins:
+        places = "; ".join(f"{name} wins at {_format_points(xs, at)}" for name, at in wins.items())
+        yield f"{places} by {ALIGNED_SENDERS}"
 
 
 def _without_winner(standings: Sequence[Standing], xs: Sequence[Any]) -> Iterator[str]:

@@ -119,7 +119,12 @@ def _slots(protocol: Protocol) -> Iterator[str]:
 def format_name(protocol: Protocol, format: Format) -> str:
     """Return a format's modulation with its code rate, or with the code bits that it carries."""
     modulation = format.modulation.upper().replace("QAM", "-QAM")
-    # The first two cases are further copies of a packet: one that can be decoded alone, and one
+    if format.is_lattice:
+        sizes = protocol.physical.lattice_sizes(format)
+        backoff = f", {format.backoff_db:.3g} dB below full power" if format.backoff_db else ""
+        rate = sizes.message_bits / sizes.axes
+        return f"{modulation} lattice, level 0 at rate {rate:.2f}, {sizes.slips} slips{backoff}"
+    # The next two cases are further copies of a packet: one that can be decoded alone, and one
     # that carries the code bits from number `first` on. `code.k` counts the message bits.
     if format.self_decodable:
         return f"{modulation}, {format.bits} bits with other parity"

@@ -33,6 +33,10 @@ _HEADINGS = {
 """The heading of each column that the table of results can have, in order."""
 _REAL_HEADINGS = {"throughput_mbps": "Mb/s", "delay_ms": "delay ms", "delay_p95_ms": "p95 ms"}
 """The headings of the columns in real units, for a scenario with a `radio` section."""
+ALIGNED_SENDERS = (
+    "lattice relaying, which needs senders that arrive in phase: see channel.alignment_error."
+)
+"""The end of the note on results that rest on aligned senders."""
 
 
 class ReportTable(NamedTuple):
@@ -163,6 +167,10 @@ def _notes(rows: Sequence[Row], columns: list[str], layout: ReportLayout) -> lis
             layout.baseline is not None and any(map(is_disqualified, rows))
         ),
         "delay, p95: the mean delay and its 95th percentile, in slots.": "delay" in columns,
+        # Where protocols are compared, the summary says this of the wins that it concerns.
+        f"Some rows rest on {ALIGNED_SENDERS}": (
+            layout.baseline is None and any(map(layout.rests_on_alignment, rows))
+        ),
         "skipped: a lower SNR reached the packet limit without an error.": "skipped" in stops,
         "interrupted: the run ended before this point reached a limit.": "interrupted" in stops,
     }

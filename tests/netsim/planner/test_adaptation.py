@@ -11,6 +11,7 @@ from tests.netsim.build import assert_within_interval, chain, model, rows, scena
 from tests.netsim.engine.test_engine import UP, down
 
 SHORT = {"kind": "nr", "k": 240}
+GRAY_PLNC = {"kind": "plnc", "receiver": "g_jcnc"}  # without lattice frames
 FEW = {"modulations": ["bpsk", "qpsk", "16qam"], "per": 0.02}
 
 
@@ -78,7 +79,8 @@ def test_routing_and_xor_near_their_gaussian_rates_and_plnc_is_never_below_xor(e
 def test_the_winner_changes_with_the_snr():
     assert planned_rate("two_way", "plnc", 5) > 1.1 * planned_rate("two_way", "xor", 5)
     assert planned_rate("two_way", "amplify", 0) < planned_rate("two_way", "routing", 0)
-    assert planned_rate("two_way", "amplify", 25) > planned_rate("two_way", "plnc", 25)
+    at_25_db = [planned_rate("two_way", kind, 25) for kind in (GRAY_PLNC, "amplify", "plnc")]
+    assert at_25_db == sorted(at_25_db)
 
 
 @pytest.mark.parametrize(("kind", "esn0_db"), [("xor", 11), ("plnc", 6), ("amplify", 17)])
@@ -178,8 +180,8 @@ def test_a_slot_is_shared_only_while_noise_outweighs_the_interference():
 def test_overhead_costs_every_slot_and_favours_fewer():
     free, costly = (planned("two_way", "xor", 10, frame={"overhead": n}) for n in (0, 100))
     assert costly.compiled_plan.starts[-1] == free.compiled_plan.starts[-1] + 300
-    assert len(planned("two_way", "plnc", 25).plan.slots) == 3
-    assert len(planned("two_way", "plnc", 25, frame={"overhead": 1000}).plan.slots) == 2
+    assert len(planned("two_way", GRAY_PLNC, 25).plan.slots) == 3
+    assert len(planned("two_way", GRAY_PLNC, 25, frame={"overhead": 1000}).plan.slots) == 2
     row = rows("two_way", "xor", frame={"overhead": 8}, packets=1)["total"]
     assert (row["symbols"], row["throughput"]) == (120, pytest.approx(64 / 120))
 

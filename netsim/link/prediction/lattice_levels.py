@@ -1,0 +1,225 @@
+"""Predicts what each level of a lattice frame meets at a listener, for link adaptation.
+
+A lattice frame has several bits, its levels, on each real axis (see `phy/codes/lattice.py`).
+Level 0 needs mutual information, and level 1 needs few slips, which are sums that round to the
+wrong value. Test symbols go through the real front end and demapper, so a link's phase, alignment
+errors, pilots, offsets and fading all count.
+
+What holds for a whole frame acts like a fade. Short noiseless frames rank many random channels by
+how far they distort the sums, and long noisy frames then measure those near the outage quantile.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import erfc, erfcinv
+
+from netsim.link.format import Format
+from netsim.link.front_end.arrival import Arrival
+from netsim.link.physical import PhysicalLayer
+from netsim.link.prediction.information import Reals, ReceptionKind
+from netsim.link.prediction.superposed import with_frequency_offset
+from netsim.link.trials import as_amplitudes
+from phy.arrays import Floats, Samples
+from phy.modem.lattice import Digits, NoisySums, likeliest_sums, modulate, parity_llrs, spacing
+from phy.modem.observation import Staggered
+from phy.modem.staggered import sampled_once
+
+_RANKING_SYMBOLS, _MEASURING_SYMBOLS = 32, 32_768
+"""The length of each test frame that ranks a channel, and that of all that measure together."""
+_BELOW_QUANTILE = 24
+"""How many of the random channels should be worse than the outage quantile."""
+_MOST_GAINS = 4_000_000
+"""The most channel gains to draw for one sender, which bounds memory."""
+_QUANTILES = np.array([1, 2, 4, 12])
+"""The channels that are measured, as multiples of the outage probability. The worst result counts,
+since a smaller misalignment may make more points of the sum coincide than a larger one."""
+_MOST_SLIPS = 0.04
+"""The probability of a slip beyond which the parity against slips would fill the frame."""
+_MOST_DISTORTION = 1.0
+"""The mean squared error of a noiseless symbol, in steps of a digit, beyond which it is no use."""
+_NEVER = 1e-15
+"""The probability that stands for an event which the test never saw."""
+
+
+class LevelQuality(NamedTuple):
+    """What one axis of a lattice frame offers its decoder."""
+
+    information: float
+    """The mutual information of level 0, in bits."""
+    slip: float
+    """The probability that level 1 is wrong, once level 0 is known."""
+    far_slip: float
+    """The probability of an error that is left when all slips have been found."""
+
+    def worse(self, other: "LevelQuality") -> "LevelQuality":
+        """Return the worse of the two values in each respect."""
+        return LevelQuality(
+            min(self.information, other.information),
+            max(self.slip, other.slip),
+            max(self.far_slip, other.far_slip),
+        )
+
+
+class LevelModel:
+    """Predicts the `LevelQuality` that all but a share `outage` of the frames exceed."""
+
+    def __init__(self, physical: PhysicalLayer, outage: float) -> None:
+        self._physical, self._outage = physical, outage
+        self._at_whole_db: dict[tuple[str, ReceptionKind, int], LevelQuality | None] = {}
+
+    def of(self, modulation: str, kind: ReceptionKind, snr_db: float) -> LevelQuality | None:
+        """Return the quality at the first sender's SNR, or None if lattice frames cannot work.
+
+        `kind.amplitude_ratio` is the second sender's complex amplitude over the first one's, or 0
+        for a single sender. Values are measured at whole dB, and interpolated.
+        """
+        below, ends = math.floor(snr_db), []
+        for whole_db in (below, below + 1):
+            if (key := (modulation, kind, whole_db)) not in self._at_whole_db:
+                self._at_whole_db[key] = self._measure(*key)
+            if (quality := self._at_whole_db[key]) is None:
+                return None
+            ends.append(quality)
+        low, high = ends
+        # The logarithm of a Gaussian tail falls in proportion to the SNR as a ratio, not in dB.
+        share = (10 ** ((snr_db - below) / 10) - 1) / (10**0.1 - 1)
+        return LevelQuality(
+            information=low.information + (high.information - low.information) * (snr_db - below),
+            slip=low.slip * (high.slip / low.slip) ** share,
+            far_slip=low.far_slip * (high.far_slip / low.far_slip) ** share,
+        )
+
+    def _measure(self, modulation: str, kind: ReceptionKind, snr_db: int) -> LevelQuality | None:
+        """Return `of` at a whole number of dB."""
+        channels = _TestChannels(self._physical, modulation, kind, 10 ** (-snr_db / 10))
+        if channels.slips_if_aligned() > _MOST_SLIPS:
+            return None
+        rows = np.arange(channels.draw(math.ceil(_BELOW_QUANTILE / self._outage)))
+        if len(rows) > 1:
+            received, noise_power, sums = channels.hear(rows, _RANKING_SYMBOLS)
+            worst_first = np.argsort(-_distortion(received, sums) - noise_power.mean(axis=1))
+            ranks = np.minimum(_QUANTILES * self._outage, 0.5) * len(rows)
+            rows = worst_first[ranks.astype(int)]
+        received, noise_power, sums = channels.hear(rows, _MEASURING_SYMBOLS // len(rows))
+        if _distortion(received, sums).max() > _MOST_DISTORTION:
+            return None
+        return _worst_quality(received, noise_power, sums)
+
+
+class _TestChannels:
+    """Random channels of one kind of reception, with their pilots and timing offsets."""
+
+    def __init__(
+        self, physical: PhysicalLayer, modulation: str, kind: ReceptionKind, noise_power: float
+    ) -> None:
+        self._physical, self._antennas, self._noise_power = physical, kind.antennas, noise_power
+        self._waveform = physical.waveform_of(Format(modulation, 0))
+        self._levels = self._waveform.bits_per_symbol // 2
+        self._amplitudes = as_amplitudes([1, kind.amplitude_ratio] if kind.amplitude_ratio else [1])
+
+    def slips_if_aligned(self) -> float:
+        """Return about the probability of a slip if all senders arrived as the strongest does."""
+        snr = self._antennas * np.abs(self._amplitudes).max() ** 2 / self._noise_power
+        return math.erfc(spacing(self._levels) * math.sqrt(snr))
+
+    def draw(self, wanted: int) -> int:
+        """Draw about `wanted` channels, or one if nothing is random, and return their number."""
+        front_end, rng = self._physical.front_end, np.random.default_rng(0)
+        senders, symbols = len(self._amplitudes), self._whole_periods(_RANKING_SYMBOLS)
+        is_random = front_end.fading.kind != "none" or front_end.imperfections(senders)
+        frames = min(wanted, _MOST_GAINS // (symbols * self._antennas)) if is_random else 1
+        self._arrivals = []
+        for amplitude in self._amplitudes:
+            gain = amplitude * front_end.fading.draw(rng, frames, self._antennas, 1, symbols)
+            if senders > 1 and front_end.alignment_error:
+                gain = gain * front_end.alignment_error.draw(rng, frames)
+            power = np.full(frames, abs(amplitude) ** 2, np.float32)
+            self._arrivals.append(Arrival.for_pilots(gain.astype(np.complex64), power, symbols))
+        self._training = (
+            front_end.train(rng, self._arrivals, [], self._noise_power) if front_end.pilots else []
+        )
+        self._delays = front_end.delays(rng, frames)
+        return frames
+
+    def hear(self, rows: np.ndarray, at_least: int) -> tuple[NoisySums, Floats, Digits]:
+        """Send `at_least` so many test symbols through the channels `rows`, without noise.
+
+        Return what the listener makes of them, the power that the noise would have in that, and
+        the true sums, as (1, axes).
+        """
+        symbols = self._whole_periods(at_least)
+        wanted, sums = [], np.zeros((1, 2 * symbols), np.uint8)
+        for sender, arrival in enumerate(self._arrivals):
+            uniform = _evenly_spread(symbols)[:, 2 * sender : 2 * sender + 2]
+            digits = (uniform * 2**self._levels).astype(np.uint8).reshape(1, -1)
+            sums += digits
+            gain = arrival.gain[rows]
+            gain = gain if gain.shape[3] == 1 else gain.take(range(symbols), axis=3, mode="wrap")
+            assert arrival.power is not None
+            signal = modulate(digits, self._levels).repeat(len(rows), axis=0)
+            wanted.append(Arrival(signal, gain, arrival.power[rows]))
+        # A frequency offset must turn the test frame as far as it would turn a long real one.
+        real_symbols = self._physical.code.k / (2 * self._levels - 2)
+        cycles = abs(self._physical.frequency_offset) * real_symbols
+        observation = (
+            with_frequency_offset(self._physical.front_end, cycles / symbols)
+            .receive(
+                np.random.default_rng(0),
+                wanted,
+                interferers=[],
+                noise_power=0.0,
+                waveform=self._waveform,
+                training=[(pilots.of(rows),) for (pilots,) in self._training],
+                delays=None if self._delays is None else self._delays[rows],
+            )
+            .observation
+        )
+        if isinstance(observation, Staggered):
+            observation = sampled_once(observation)
+        noise = np.full_like(observation.noise_power, self._noise_power)
+        received = NoisySums.of(observation._replace(noise_power=observation.noise_power + noise))
+        return received, NoisySums.of(observation._replace(noise_power=noise)).noise_power, sums
+
+    def _whole_periods(self, symbols: int) -> int:
+        """Round a length up to whole periods of the gains, such as passes over OFDM carriers."""
+        period = self._physical.front_end.period
+        return period * math.ceil(symbols / period)
+
+
+def _evenly_spread(count: int) -> Reals:
+    """Return `count` points that fill the 6-dimensional unit cube more evenly than random ones."""
+    return (np.arange(count)[:, None] + 0.5) * np.sqrt([2, 3, 5, 7, 11, 13]) % 1
+
+
+def _distortion(received: NoisySums, sums: Digits) -> Floats:
+    """Return (frames,): the mean squared distance of noiseless symbols from their true sums."""
+    return np.square(np.abs(received.values - sums.astype(np.float32).view(np.complex64))).mean(1)
+
+
+def _worst_quality(noiseless: NoisySums, noise_power: Floats, sums: Digits) -> LevelQuality:
+    """Add noise of `noise_power` to a few frames, and return the worst of their qualities.
+
+    Slips are too rare to count in one frame. So the noise is made stronger, and each symbol is
+    weighted by how much likelier its noise became (importance sampling).
+    """
+    radius, angle = _evenly_spread(noiseless.values.shape[1])[:, 4:].T
+    boost = np.clip(0.4 / noise_power.mean(axis=1, keepdims=True), 1.5, 8)
+    powers = -np.log1p(-radius) * boost  # of the noise in each symbol, in units of `noise_power`
+    noise: Samples = np.sqrt(powers * noise_power) * np.exp(2j * np.pi * angle)
+    weights = np.exp(powers / boost - powers).repeat(2, axis=1)
+    weights /= weights.sum(axis=1, keepdims=True)
+
+    received = noiseless._replace(values=(noiseless.values + noise).astype(np.complex64))
+    parities = np.broadcast_to(sums & 1, weights.shape)
+    lost_bits = np.logaddexp(0, parity_llrs(received) * (2.0 * parities - 1)) / math.log(2)
+    best, runner_up = likeliest_sums(received, parities)
+    slipped = (best - sums) % 4 != 0
+    still_wrong = (np.where(slipped, runner_up, best) - sums) % 2**received.levels != 0
+    lost, slip, far_slip = (
+        float((weights * each).sum(axis=1).max()) for each in (lost_bits, slipped, still_wrong)
+    )
+    if received.levels > 2:  # Gaussian noise reaches twice as far too seldom for the test to see
+        far_slip = max(far_slip, float(erfc(2 * erfcinv(slip))))
+    return LevelQuality(max(1 - lost, 0), max(slip, _NEVER), max(far_slip, _NEVER))
