@@ -86,13 +86,13 @@ def _run_scenario(
     # This import is slow, so it comes after any fault in the scenario has been reported.
     from netsim.study.execute import execute, prepare
 
-    prepared = prepare(study, comparing)
-    # These notes say why a protocol is left out, or does not work as its name suggests.
-    for why in prepared.left_out:
-        warnings.warn(why, InputWarning, stacklevel=4)
     folder = None if out is None else Path(out)
     address = None if cluster is None else os.fspath(cluster)
     with _progress_display(progress) as watch:
+        prepared = prepare(study, comparing)
+        # These notes say why a protocol is left out, or does not work as its name suggests.
+        for why in prepared.left_out:
+            warnings.warn(why, InputWarning, stacklevel=4)
         outcome = execute(prepared, folder, workers, address, fresh, watch)
     if outcome.interrupted:
         raise KeyboardInterrupt

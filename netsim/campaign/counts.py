@@ -57,6 +57,8 @@ class Ratio(NamedTuple):
 Key = tuple[str, str]
 """The name of a measurement: a scope (the part of the network measured, such as "total" or
 "flow:A->B"), and a metric, which is named as its column in results.csv."""
+Totals = dict[tuple[str, ...], float]
+"""Plain sums that need no confidence interval, each under a name of several words."""
 
 
 @dataclass
@@ -70,6 +72,8 @@ class Counts:
 
     ratios: dict[Key, Ratio] = field(default_factory=dict)
     histograms: dict[Key, list[int]] = field(default_factory=dict)
+    totals: Totals = field(default_factory=dict)
+    """How the radios spent their time. `netsim.engine.activity` lists the names."""
 
     def add(self, other: "Counts") -> None:
         """Add `other` to these counts, in place."""
@@ -79,6 +83,8 @@ class Counts:
             shorter, longer = sorted((self.histograms.get(key, []), bins), key=len)
             common_bins = map(add, shorter, longer)
             self.histograms[key] = [*common_bins, *longer[len(shorter) :]]
+        for name, total in other.totals.items():
+            self.totals[name] = self.totals.get(name, 0) + total
 
     def over_flows(self, rates: Mapping[str, float]) -> float | None:
         """Return the mean of `rates` over the flows, weighted by each flow's number of packets.
@@ -97,4 +103,4 @@ class Counts:
 
     def copy(self) -> "Counts":
         """Return a copy that later calls of `add` on the original do not change."""
-        return Counts(dict(self.ratios), dict(self.histograms))
+        return Counts(dict(self.ratios), dict(self.histograms), dict(self.totals))

@@ -119,3 +119,9 @@ class Point:
     """An identifier shared by curves that differ only in their method and stop rule, so that a
     bound among them applies to the others. It is empty for a method that is neither a simulation
     nor a bound."""
+
+    @property
+    def name(self) -> str:
+        """The curve's label with the SNR or power, such as "xor at Es/N0 3 dB"."""
+        at = f"{self.units.power_dbm:g} dBm" if self.units else f"Es/N0 {self.esn0_db:.4g} dB"
+        return f"{self.variant} at {at}"

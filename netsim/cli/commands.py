@@ -5,8 +5,8 @@ simulated at each signal-to-noise ratio. A row of results has its curve's label 
 `prepare` builds and checks every curve. `out` is the output folder.
 """
 
-from collections.abc import Sequence
-from contextlib import nullcontext
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 from rich.console import Console
@@ -19,8 +19,9 @@ from netsim.report.store.atomic import write_file
 from netsim.report.store.csv_file import to_csv
 from netsim.report.store.folder import replot, write_pictures
 from netsim.report.text.overview import overview
-from netsim.report.text.progress import live_progress
+from netsim.report.text.progress import Watch, live_progress
 from netsim.report.text.terminal import print_results, print_summary
+from netsim.status import doing
 from netsim.study.curves import Study
 from netsim.study.execute import execute, write_trace
 from netsim.study.prepared import prepare
@@ -42,14 +43,13 @@ def run(
     With `comparing`, protocols that do not suit the network are left out, and the reason is
     printed. The other arguments are the options of `netsim run` with the same names.
     """
-    with nullcontext() if quiet else compile_notice(lambda line: say(line, error=True)):
+    with nullcontext() if quiet else _showing_progress() as watch:
         prepared = prepare(study, comparing)
+        if trace is not None:
+            write_trace(prepared, trace)
+        outcome = execute(prepared, out, workers, cluster, fresh, watch)
     for why in prepared.left_out:
         say(why, error=quiet)
-    if trace is not None:
-        write_trace(prepared, trace)
-    with nullcontext() if quiet else live_progress(Console(stderr=True)) as watch:
-        outcome = execute(prepared, out, workers, cluster, fresh, watch)
     if not quiet:
         print_results(Console(), outcome.rows, prepared.layout)
         _report_files(outcome.files)
@@ -63,7 +63,9 @@ def show(study: Study, out: Path, alist: Path | None) -> None:
 
     If `alist` is given, the first parity-check matrix of any curve is written to that file.
     """
-    prepared = prepare(study)
+    with _showing_progress():
+        prepared = prepare(study)
+        pictures = list(prepared.drawings())
     for line in overview(prepared.descriptions()):
         say(line)
     if alist is not None:
@@ -76,7 +78,7 @@ def show(study: Study, out: Path, alist: Path | None) -> None:
         else:
             name = study.source.name
             raise InputError(f"{name}: --alist needs a code.kind with a matrix, such as ldpc.")
-    _report_files(write_pictures(out, prepared.drawings()))
+    _report_files(write_pictures(out, pictures))
 
 
 def threshold(study: Study, out: Path) -> None:
@@ -86,7 +88,8 @@ def threshold(study: Study, out: Path) -> None:
     signal-to-noise ratio at which an infinitely long such code decodes, by protograph extrinsic
     information transfer (PEXIT) analysis.
     """
-    rows = thresholds(study)
+    with _showing_progress(), doing("searching for thresholds"):
+        rows = thresholds(study)
     width = max(len(row["variant"]) for row in rows)
     say(f"{'PEXIT threshold':{width}}  Es/N0 (dB)  Eb/N0 (dB)")
     for row in rows:
@@ -105,9 +108,18 @@ def plot(
     The other arguments are the options of `netsim plot`: `format` is the type of image file,
     `target` the error rate at which curves are compared, and `style` "screen" or "paper".
     """
-    rows, layout, files = replot(folders, out, format, target, style)
+    with _showing_progress(), doing("drawing"):
+        rows, layout, files = replot(folders, out, format, target, style)
     print_summary(Console(), rows, layout)
     _report_files(files)
+
+
+@contextmanager
+def _showing_progress() -> Iterator[Watch]:
+    """Say on standard error what the block is busy with, and provide a `watch` for a run."""
+    notice = compile_notice(lambda line: say(line, error=True))
+    with notice, live_progress(Console(stderr=True)) as watch:
+        yield watch
 
 
 def _report_files(files: Sequence[Path]) -> None:

@@ -5,6 +5,7 @@
 - A station's `radio` encodes a `word` for the `medium`, and receives `soft_values` or a decoded
   word. `slot_state` holds what is on the air meanwhile, and a `channel_process` gives the fading.
 - `sources` makes the packets and compares them with what is delivered, and `scorer` counts.
+  Its `activity` holds the time that each radio and link was busy.
 - `importance_sampler` draws the rare fades that `failure_causes` lists more often than nature does.
 
 Time is counted in symbols. Many independent copies of the network, the replicas, run at once along

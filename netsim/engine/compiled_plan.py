@@ -13,6 +13,7 @@ from itertools import accumulate
 
 import networkx as nx
 
+from netsim.engine.activity import AMPLIFIED, CODED, PLAIN, SUPERPOSED
 from netsim.plan.steps import Combine, Listen, Plan, Receive, Send
 from netsim.plan.symbolic import Roles
 from netsim.plan.verification import FlowDestination, PlanVerification
@@ -132,6 +133,24 @@ class CompiledPlan:
         """The names of the registers whose soft values are amplified and forwarded."""
         heard = {step.into for step in self.plan.receives() if isinstance(step, Listen)}
         return heard & {send.xor[0] for slot in self.plan.slots for send in slot.sends if send.xor}
+
+    @cached_property
+    def frame_kinds(self) -> dict[tuple[int, str], str]:
+        """What each frame of the cycle does, as one of `FRAME_KINDS`, by (slot, sender)."""
+        soft = {(r.station, r.into) for r in self.plan.receives() if isinstance(r, Listen)}
+        kinds = {}
+        for index, slot in enumerate(self.plan.slots):
+            pairs = (step.senders for step in slot.receives if len(step.senders) > 1)
+            superposed = {sender for pair in pairs for sender in pair}
+            for send in slot.sends:
+                frame = index, send.station
+                if send.station in superposed:
+                    kinds[frame] = SUPERPOSED
+                elif send.xor and (send.station, send.xor[0]) in soft:
+                    kinds[frame] = AMPLIFIED
+                else:
+                    kinds[frame] = CODED if len(self.verification.carries[frame]) > 1 else PLAIN
+        return kinds
 
     @cached_property
     def combining(self) -> set[str]:

@@ -45,10 +45,16 @@ class CycleRunner:
         self._env = simpy.Environment()
         self.played = 0
         """The number of cycles that have been simulated so far."""
+        sources.trace = trace
         medium = sources.medium
         for station in sources.compiled_plan.steps:
             radio = TableRadio(station, medium, lookups) if lookups else Radio(station, medium)
-            self._env.process(process(PlanFollowingNode(self._env, radio, sources, trace)))
+            self._env.process(process(PlanFollowingNode(self._env, radio, sources)))
+
+    @property
+    def cycles_so_far(self) -> float:
+        """The simulated time in cycles, with the part of the present one that has passed."""
+        return float(self._env.now / self._sources.compiled_plan.starts[-1])
 
     def play(self, cycles: int) -> None:
         """Simulate `cycles` more cycles, and score the packets that are due in each."""

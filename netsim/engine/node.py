@@ -8,30 +8,30 @@ The plan is the protocol's schedule for one cycle. It gives each frame's format,
 modulation and coding scheme. Soft values are received samples that have not been decoded.
 """
 
-from bisect import bisect_left
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Generator, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import simpy
 
+from netsim.engine.activity import PLAIN
 from netsim.engine.instants import TAKING, LateTimeout
 from netsim.engine.radio import Radio, decode_in_batches
 from netsim.engine.slot_state import FrameInfo, SlotState, Transmission
 from netsim.engine.soft_buffers import keep_failed, stacked
 from netsim.engine.soft_values import SoftValues
-from netsim.engine.sources import Sources
+from netsim.engine.sources import Sources, Trace
 from netsim.engine.word import Word
 from netsim.errors import InputError
 from netsim.link.format import Format
 from phy.analysis.bit_errors import count_differences
 from phy.arrays import Bits, Mask, Samples
 
+__all__ = ["Node", "Process", "Trace"]
+
 Process = Generator[simpy.Event, Any, Any]
 """A SimPy process: a generator that yields the events that it waits for."""
-Trace = Callable[[dict[str, Any]], None]
-"""A function that is called with each event of the first replica, for `--trace`."""
 
 
 class Node:
@@ -41,16 +41,18 @@ class Node:
     return an event for the process to yield. Slots are counted from 0.
     """
 
-    def __init__(
-        self, env: simpy.Environment, radio: Radio, sources: Sources, trace: Trace | None
-    ) -> None:
+    def __init__(self, env: simpy.Environment, radio: Radio, sources: Sources) -> None:
         self.name = radio.station
         self.radio = radio
         self.compiled_plan = sources.compiled_plan
         self._env = env
         self._medium = radio.medium
         self._sources = sources
-        self._trace = trace
+        self._trace = sources.trace
+        self._activity = sources.scorer.activity
+        self._last_heard: dict[tuple[str, str, str, int], Mask] = {}
+        """The links of the latest reception, to which the next decision is charged. Each is (its
+        sender, this station, the modulation, the code bits), with the replicas that use it."""
         self.idle = sources.idle
         """Under traffic, for each flow, (replicas,): True where no packet is on its way."""
         self.combines_retries = sources.combines_retries
@@ -190,9 +192,12 @@ class Node:
         `number` is the packet's index within the cycle. Without it, packets are taken in order.
         """
         cycle, _ = self._last_slot()
-        self._sources.deliver(cycle, flow, self.name, (word, self._env.now), number)
+        index = self._sources.deliver(cycle, flow, self.name, (word, self._env.now), number)
         if self._trace and word.present[0]:
-            self._record("deliver", flow=flow, believed_correct=bool(word.ok[0]))
+            register = self.compiled_plan.plan.registers(flow)[index]
+            lag = self.compiled_plan.verification.lags.get((register, self.name), 0)
+            packets = self._sources.packets_in(register, cycle - lag)
+            self._record("deliver", flow=flow, believed_correct=bool(word.ok[0]), packets=packets)
 
     def transmit(self, transmission: Transmission, slot: int) -> simpy.Event:
         """Put a ready-made transmission on the air in `slot`."""
@@ -200,8 +205,7 @@ class Node:
 
     def _last_slot(self) -> tuple[int, int]:
         """Return the numbers of the cycle and of the slot that has just ended."""
-        cycle, time = divmod(int(self._env.now) - 1, self.compiled_plan.starts[-1])
-        return cycle, bisect_left(self.compiled_plan.starts, time + 1) - 1
+        return self._sources.slot_before(self._env.now)
 
     def _time_until(self, slot: int) -> float:
         """Return the symbols until `slot` next starts, which is 0 if it starts now."""
@@ -227,37 +231,92 @@ class Node:
             state.send(transmission)
         else:
             state.occupy(self.name)
-        yield self._env.timeout(
-            self.compiled_plan.slot_symbols[slot % len(self.compiled_plan.slot_symbols)]
-        )
-        if self._trace and not transmission:
-            in_reach = self._medium.network.heard_at(self.name)
-            heard = [s for s, sent in state.transmissions.items() if s in in_reach and sent.on[0]]
-            self._record("listen", on_air=heard)
+        yield self._env.timeout(self._symbols_of(slot))
         return state
 
+    def _symbols_of(self, slot: int) -> int:
+        """Return the length of `slot` in symbols."""
+        return self.compiled_plan.slot_symbols[slot % len(self.compiled_plan.slot_symbols)]
+
     def _transmit(self, transmission: Transmission, slot: int) -> Process:
-        """The process behind `transmit`: occupy the slot, and count the energy."""
+        """The process behind `transmit`: occupy the slot, and count the energy and the time."""
         yield from self._take_part(slot, transmission)
         self._sources.spend(transmission)
+        slot %= len(self.compiled_plan.slot_symbols)
+        # A protocol's own process may send where its plan has no frame.
+        kind = self.compiled_plan.frame_kinds.get((slot, self.name), PLAIN)
+        members, symbols = self.radio.members, self._symbols_of(slot)
+        for index, member in enumerate(members):
+            sends = transmission.on
+            if len(members) > 1:
+                sends = sends & (transmission.member == index)
+            self._activity.sent[member, kind, symbols] += sends
         if self._trace and transmission.on[0]:
-            self._record("send", member=self.radio.members[np.ravel(transmission.member)[0]])
+            unit = self.radio.physical.time_unit
+            self._record(
+                "send",
+                time=round((self._env.now - symbols) / unit, 6),
+                duration=round(symbols / unit, 6),
+                member=members[np.ravel(transmission.member)[0]],
+                packets=self._packets_sent(transmission),
+            )
         elif self._trace:
             self._record("silent")
 
+    def _packets_sent(self, transmission: Transmission) -> list[str]:
+        """Return the names of the packets in the frame that the first replica has just sent.
+
+        Of a protocol's own process, only the flows that it serves in the slot are known.
+        """
+        cycle, slot = self._last_slot()
+        frame = slot, self.name
+        verification = self.compiled_plan.verification
+        if frame not in verification.mixed:
+            return list(verification.carries.get(frame, ()))
+        step = next(s for s in self.compiled_plan.plan.slots[slot].sends if s.station == self.name)
+        # Under `on_failure: omit`, the header's terms tell which registers were left out.
+        terms = zip(step.xor, transmission.frames[0].terms, strict=False)
+        omitted = {register for register, term in terms if not term.included[0]}
+        return [
+            name
+            for register, age in verification.mixed[frame]
+            if register not in omitted
+            for name in self._sources.packets_in(register, cycle - age)
+        ]
+
+    def _hear(self, slot: int, senders: Sequence[str]) -> Process:
+        """Listen to `senders` for all of `slot`, count that time, and return the slot's state."""
+        state: SlotState = yield from self._take_part(slot)
+        on_air, symbols = state.transmissions, self._symbols_of(slot)
+        heard = [on_air[sender] for sender in senders if sender in on_air]
+        if heard:
+            self._activity.received[self.name, symbols] += heard[0].on | heard[-1].on
+        self._last_heard = {}
+        for sent in heard:
+            format = sent.frames[0].format
+            link = sent.station, self.name, format.modulation, format.bits
+            self._last_heard[link] = sent.on
+            self._activity.carried[*link, symbols, None] += sent.on
+        if self._trace:
+            in_reach = self._medium.network.heard_at(self.name)
+            audible = [s for s, sent in on_air.items() if s in in_reach and sent.on[0]]
+            self._record("listen", on_air=audible, senders=[s.station for s in heard if s.on[0]])
+        return state
+
     def _listen(self, slot: int, senders: Sequence[str]) -> Process:
         """The process behind `listen`, which returns the soft values when the slot ends."""
-        state = yield from self._take_part(slot)
+        state = yield from self._hear(slot, senders)
         return self.radio.listen(state, senders)
 
     def _receive(
         self, slot: int, senders: Sequence[str], every_member: bool, ideal: bool
     ) -> Process:
         """The process behind `receive`, which returns the decoded word when the slot ends."""
-        state: SlotState = yield from self._take_part(slot)
+        state: SlotState = yield from self._hear(slot, senders)
         frames = state.frames(senders)
         if ideal:
-            return self._report_decision(self._on_air(frames), frames, None)
+            word = self._on_air(frames)
+            return self._report_decision(word, frames, word.present, is_ideal=True)
         (word,) = decode_in_batches(
             self.radio.physical, [self.radio.decode(state, senders, every_member)]
         )
@@ -280,26 +339,29 @@ class Node:
         return replace(word, terms=frames[0].terms) if len(frames) == 1 else word
 
     def _report_decision(
-        self, word: Word, frames: Sequence[FrameInfo], scored: np.ndarray | None
+        self, word: Word, frames: Sequence[FrameInfo], made: Mask, is_ideal: bool = False
     ) -> Word:
-        """Score a relay's decision, trace it, and return `word` unchanged.
+        """Count a decision on `frames` for its links and for a relay, trace it, and return `word`.
 
-        `scored` is a mask of the replicas in which the decision counts, or None for none.
+        `made` is a mask of the replicas in which there was something to decide.
         """
-        truths = [frame.truth for frame in frames if frame.truth is not None]
-        if self._is_relay and scored is not None and truths:
+        lost = ~word.ok
+        if truths := [frame.truth for frame in frames if frame.truth is not None]:
             truth = self.radio.physical.superposition(truths, frames[0].format)
-            errors = count_differences(word.payload, truth)[scored]
-            self._sources.scorer.decoded(self.name, scored.nonzero()[0], errors)
+            errors = count_differences(word.payload, truth)
+            lost |= errors > 0
+            if self._is_relay and not is_ideal:
+                self._sources.scorer.decoded(self.name, made.nonzero()[0], errors[made])
+        for link, in_use in self._last_heard.items():
+            decided = made & in_use
+            self._activity.carried[*link, 0, True] += decided & lost
+            self._activity.carried[*link, 0, False] += decided & ~lost
         if self._trace and word.present[0]:
             senders = [frame.sender for frame in frames]
-            self._record("decode", senders=senders, believed_correct=bool(word.ok[0]))
+            believed, correct = bool(word.ok[0]), not lost[0]
+            self._record("decode", senders=senders, believed_correct=believed, correct=correct)
         return word
 
     def _record(self, event: str, **details: Any) -> None:
-        """Pass an event to the trace, with cycles and slots counted from 1."""
-        assert self._trace is not None
-        cycle, slot = self._last_slot()
-        self._trace(
-            {"cycle": cycle + 1, "slot": slot + 1, "node": self.name, "event": event} | details
-        )
+        """Pass an event of the slot that has just ended to the trace."""
+        self._sources.record(self._env.now, self.name, event, **details)

@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from netsim.campaign.counts import DELAY_BIN_SLOTS, Counts, Ratio
+from netsim.engine.activity import Activity
 from netsim.topology.network import Flow, flow_scope
 
 DELIVERED, MISSED, DROPPED_QUEUE, DROPPED_RETRIES = range(4)
@@ -35,6 +36,8 @@ class Scorer:
             *(flow_scope(f.source, e) for f in flows for e in f.destinations),
         ]
         self._relay_scopes = [f"node:{relay}" for relay in relays]
+        self.activity = Activity()
+        """How the radios spend their time. The same object serves after a `restart`."""
         self.restart()
 
     def restart(self) -> None:
@@ -51,6 +54,7 @@ class Scorer:
         """For each scope, (replicas,): the wrong or lost packets of the current cycle."""
         self.energy = self._zeros()
         """(replicas,): the transmitted energy, in units of one symbol at a power of 0 dB."""
+        self.activity.clear()
 
     def packets(
         self,
@@ -118,10 +122,11 @@ class Scorer:
         """Return each scope's metrics, as ratios of sums, over a time of `symbols`.
 
         Give that time also as `cycles` for a run without traffic, which has an outage rate, or as
-        `slots` for a run with traffic, which has queue lengths, drops, delay and energy.
+        `slots` for a run with traffic, which has queue lengths, drops and delay.
         The metrics "ber" and "per" are the bit and packet error rates.
         """
-        counts = Counts()
+        time = float(np.broadcast_to(symbols, self._replicas).sum())
+        counts = Counts(totals=self.activity.totals(time))
         for scope in dict.fromkeys((*self._packet_scopes, *self._relay_scopes)):
             sums = self._sums[scope]
             if cycles and "packets" not in sums:
@@ -143,7 +148,7 @@ class Scorer:
                     ratios[name] = sums[name], sums["packets"]
                 ratios["delay"] = sums["delay"], sums["arrived"]
                 counts.add(self._delays[scope])
-            if scope == "total" and not cycles:
+            if scope == "total":
                 ratios["energy_per_bit"] = self.energy, sums["correct"] * self._bits
             counts.ratios |= {(scope, metric): Ratio.of(*pair) for metric, pair in ratios.items()}
         return counts
@@ -156,13 +161,15 @@ class Scorer:
         less the weighted losses.
         """
         counts = self.counts(symbols, cycles=1)
+        counts.totals = self.activity.totals(float(symbols * weights.sum()), weights)
         for scope, metric in list(counts.ratios):
             sums = self._sums[scope]
             # How often a relay decodes depends on the fades, so that count is weighted too.
             packets = sums["packets"] * (weights if scope in self._relay_scopes else 1)
-            if metric == "throughput":
-                correct = sums["due"] - weights * (sums["due"] - sums["correct"])
-                counts.ratios[scope, metric] = Ratio.of(correct * self._bits, symbols)
+            if metric in ("throughput", "energy_per_bit"):
+                bits = (sums["due"] - weights * (sums["due"] - sums["correct"])) * self._bits
+                pair = (bits, symbols) if metric == "throughput" else (weights * self.energy, bits)
+                counts.ratios[scope, metric] = Ratio.of(*pair)
                 continue
             errors, trials = {
                 "ber": (sums["bit_errors"], packets * self._bits),

@@ -11,7 +11,10 @@ A flow is a stream of packets from one source. A `Word` holds one packet's bits 
 with a mask of where it is present.
 """
 
+from bisect import bisect_right
 from collections import Counter
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -29,6 +32,8 @@ from phy.channel.noise import random_bits
 
 Delivery = tuple[Word, float]
 """A destination's guess of a packet, and the time of its delivery in symbols."""
+Trace = Callable[[dict[str, Any]], None]
+"""A function that is called with each event of the first replica, for `--trace` and the replay."""
 
 
 class Sources:
@@ -39,6 +44,8 @@ class Sources:
 
     combines_retries = False
     """Whether a failed packet is sent again, and its destination combines the attempts."""
+    trace: Trace | None = None
+    """If set, `record` passes events to this function."""
 
     def __init__(self, medium: Medium, compiled_plan: CompiledPlan) -> None:
         self.medium = medium
@@ -53,6 +60,16 @@ class Sources:
         """Under traffic, for each flow, (replicas,): True where the last cycle left no packet on
         its way. Acknowledgements tell all stations so. Empty without traffic."""
         self._registers = {name: compiled_plan.plan.registers(name) for name in self.flows}
+        self._packet_in = {
+            register: (flow, index)
+            for flow, registers in self._registers.items()
+            for index, register in enumerate(registers)
+        }
+        """The flow of each register, and the index in a cycle of the packet that it holds."""
+        self._powers = {
+            station: np.array(medium.network.sending_powers(station))
+            for station in compiled_plan.steps
+        }
         self._closed = 0
         """The number of cycles that have been scored."""
         self._made: Counter[str] = Counter()
@@ -87,7 +104,40 @@ class Sources:
         return Word.known(random_bits(self.medium.rng, self.medium.replicas, self.bits))
 
     def spend(self, transmission: Transmission) -> None:
-        """Count the energy of a transmission. Only the subclass for traffic does so."""
+        """Add the energy of a transmission, with its pilots, to the scorer."""
+        powers = self._powers[transmission.station]
+        physical = self.medium.physical
+        frames = transmission.frames
+        symbols = physical.symbols(frames[0].format) + physical.pilots * len(frames)
+        power = powers[transmission.member] * transmission.power_share
+        self.scorer.energy += transmission.on * (power * symbols)
+
+    def packet_name(self, flow: str, number: int) -> str | None:
+        """Return the name in a trace, such as "A->B#3", of a flow's packet `number` in the plan.
+
+        The result is None if the first replica has no such packet.
+        """
+        return f"{flow}#{number + 1}" if number >= 0 else None
+
+    def packets_in(self, register: str, cycle: int) -> list[str]:
+        """Return the name of the packet that a source puts into `register` in `cycle`, if any."""
+        flow, index = self._packet_in[register]
+        name = self.packet_name(flow, cycle * len(self._registers[flow]) + index)
+        return [name] if name else []
+
+    def slot_before(self, now: float) -> tuple[int, int]:
+        """Return the numbers of the cycle and of the slot that end at `now`, in symbols."""
+        starts = self.compiled_plan.starts
+        cycle, time = divmod(max(int(now) - 1, 0), starts[-1])
+        return cycle, bisect_right(starts, time) - 1
+
+    def record(self, now: float, station: str, event: str, **details: Any) -> None:
+        """Trace an event in the slot that ends at `now`. Cycles and slots are counted from 1."""
+        assert self.trace is not None
+        cycle, slot = self.slot_before(now)
+        time = round(now / self.medium.physical.time_unit, 6)
+        place = {"cycle": cycle + 1, "slot": slot + 1, "node": station, "event": event}
+        self.trace(place | {"time": time} | details)
 
     def soft_buffers(self, cycle: int, register: str, destination: str) -> dict[int, SoftBuffer]:
         """Return, by replica, what a destination has kept of the packet that is due in a register.
@@ -98,8 +148,8 @@ class Sources:
 
     def deliver(
         self, cycle: int, flow: str, destination: str, delivery: Delivery, number: int | None
-    ) -> None:
-        """Keep a destination's guess until the end of the cycle.
+    ) -> int:
+        """Keep a destination's guess until the end of the cycle, and return the packet's index.
 
         `number` is the packet's index within the cycle. If it is None, packets come in order.
         """
@@ -107,6 +157,7 @@ class Sources:
             number = self._given[cycle, flow, destination] % len(self._registers[flow])
             self._given[cycle, flow, destination] += 1
         self._deliveries[cycle, self._registers[flow][number], destination] = delivery
+        return number
 
     def close(self, cycle: int) -> None:
         """Score the packets that were due in a finished cycle. Those not delivered are lost.
@@ -144,7 +195,12 @@ class Sources:
 
     def score(self, flow: Flow, end: str, number: int, truth: Bits, delivery: Delivery) -> None:
         """Count one packet at the destination `end`, by comparing the guess with the `truth`."""
-        word, _ = delivery
+        word, time = delivery
         rows = np.arange(len(truth))
         outcomes = np.where(word.present, DELIVERED, MISSED)
-        self.scorer.packets(flow, end, rows, count_differences(word.payload, truth), outcomes)
+        errors = count_differences(word.payload, truth)
+        self.scorer.packets(flow, end, rows, errors, outcomes)
+        if self.trace and (errors[0] or not word.present[0]):
+            packets = [self.packet_name(flow.name, number)]
+            cause = "errors" if word.present[0] else "missed"
+            self.record(time, end, "drop", flow=flow.name, cause=cause, packets=packets)

@@ -28,6 +28,7 @@ from netsim.methods.setup import MethodSetup
 from netsim.methods.table_coverage import tables_for
 from netsim.plan.steps import Listen
 from netsim.protocols.protocol import Protocol
+from netsim.status import doing
 from netsim.traffic.experiment import QueuedSimulation
 from phy.channel.noise import gaussian
 
@@ -195,7 +196,9 @@ class Simulation(Experiment):
         """Simulate one batch of `replicas` at this Es/N0, and return the sum of their counts."""
         counts = Counts()
         for start in range(0, replicas, self._at_once):
-            counts.add(self._play(esn0_db, min(self._at_once, replicas - start), rng, self.cycles))
+            end = min(start + self._at_once, replicas)
+            with doing(f"replicas {start + 1} to {end} of {replicas}"):
+                counts.add(self._play(esn0_db, end - start, rng, self.cycles))
         return counts
 
     def longest_burst(self, counts: Counts, scope: str) -> float:
@@ -240,7 +243,12 @@ class Simulation(Experiment):
         # the warm-up end before any counted packet is sent.
         lag = max(protocol.verification.lags.values())
         early = max(cycles.start - lag, 0)
-        runner.play(early)
+
+        def play(count: int) -> None:
+            with doing(lambda: f"{runner.cycles_so_far / cycles.stop:.0%} of their cycles"):
+                runner.play(count)
+
+        play(early)
         if self._importance:  # bias only the cycles in which the counted packets travel
             network, physical = protocol.network, protocol.physical
             off_plan = not protocol.capabilities.follows_plan
@@ -251,11 +259,11 @@ class Simulation(Experiment):
             medium.sampler = ImportanceSampler(
                 network, physical, causes, (lag + 1) * protocol.rounds, replicas
             )
-        runner.play(cycles.start - early)
+        play(cycles.start - early)
         sources.scorer.restart()
         if lookups:
             lookups.restart()
-        runner.play(len(cycles))
+        play(len(cycles))
         if medium.sampler:
             counts = sources.scorer.weighted(sum(symbols), medium.sampler.weights)
         else:

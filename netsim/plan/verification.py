@@ -57,6 +57,8 @@ class PlanVerification:
     are the names in `carries` if each flow has one packet in a cycle."""
     subtractions: Subtractions = field(default_factory=dict)
     """The registers that steps subtract from a lattice sum, in place of XORing them."""
+    mixed: dict[tuple[int, str], tuple[tuple[str, int], ...]] = field(default_factory=dict)
+    """For each slot and sender, the register and the age in cycles of each packet in its frame."""
 
     @property
     def warm_up(self) -> int:
@@ -85,10 +87,14 @@ def verify_plan(plan: Plan, network: Network) -> PlanVerification:
     check_lattice_sums(plan, flows, lags, subtractions)
     flow_of = {name: flow.name for flow in network.flows for name in plan.registers(flow.name)}
 
+    def packet_at(bit: int) -> tuple[str, int]:
+        """Return the register name and the age in cycles of the packet that has this bit."""
+        made_in, index = divmod(bit, len(flows))
+        return flows[index].name, cycle - made_in
+
     def single_packet(word: int) -> tuple[str, int] | None:
         """Return the register name and age in cycles of a word's packet, if it has only one."""
-        made_in, index = divmod(word.bit_length() - 1, len(flows))
-        return (flows[index].name, cycle - made_in) if word.bit_count() == 1 else None
+        return packet_at(word.bit_length() - 1) if word.bit_count() == 1 else None
 
     def registers_in(word: int) -> tuple[str, ...]:
         """Return the registers of the packets in a word, each name once."""
@@ -129,6 +135,7 @@ def verify_plan(plan: Plan, network: Network) -> PlanVerification:
         ),
         packets_in=packets_in,
         subtractions=subtractions,
+        mixed={key: tuple(map(packet_at, set_bits(word))) for key, word in mixed.items()},
     )
 
 

@@ -23,6 +23,7 @@ from netsim.report.results.rows import to_rows, with_swept
 from netsim.report.results.verdicts import row_warnings
 from netsim.report.store.atomic import write_file
 from netsim.report.store.folder import check_for_foreign_files, write_results
+from netsim.status import doing
 from netsim.study.prepared import PreparedStudy, prepare
 from netsim.study.protected_files import check_output_folder
 
@@ -72,6 +73,7 @@ def execute(
         except Interrupted as interruption:
             results, interrupted = interruption.results, True
         if out is not None:
+            stack.enter_context(doing("writing the report"))
             files = write_results(
                 out,
                 results,
@@ -97,7 +99,8 @@ def write_trace(prepared: PreparedStudy, path: Path) -> None:
         if point.units:
             place["power_dbm"] = point.units.power_dbm
         events: list[dict[str, object]] = []
-        point.experiment.trace(point.esn0_db, np.random.default_rng(point.seed), events.append)
+        with doing(f"tracing {point.name}"):
+            point.experiment.trace(point.esn0_db, np.random.default_rng(point.seed), events.append)
         lines += [json.dumps(place | event, ensure_ascii=False) + "\n" for event in events]
     if not lines:
         raise InputError("--trace has no events to record. It needs a curve with method: simulate.")

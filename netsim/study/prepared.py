@@ -19,6 +19,7 @@ from netsim.protocols.protocol import Protocol
 from netsim.report.results.layout import Plot, ReportLayout
 from netsim.scenario.schema import SNR_UNITS
 from netsim.scenario.tree import split_key
+from netsim.status import doing
 from netsim.study.curves import Curve, Study
 from netsim.study.model import Model
 from netsim.study.scenario_warnings import scenario_warnings
@@ -42,7 +43,10 @@ class BuiltCurve:
     @classmethod
     def of(cls, curve: Curve, model: Model) -> "BuiltCurve":
         """Plan every point of the curve, and make the experiments."""
-        protocols = dict.fromkeys(map(model.protocol_at, model.esn0_db))
+        protocols: dict[Protocol, None] = {}
+        for number, esn0_db in enumerate(model.esn0_db, 1):
+            with doing(f"point {number} of {len(model.esn0_db)}"):
+                protocols[model.protocol_at(esn0_db)] = None
         return cls(curve, model, {protocol: model.experiment(protocol) for protocol in protocols})
 
 
@@ -120,14 +124,14 @@ def prepare(study: Study, comparing: bool = False) -> PreparedStudy:
     models = []
     # Build all networks first, so that their errors come before the slow planning.
     for curve in study.curves:
-        with study.locating(curve):
+        with study.locating(curve), doing(f"building the network of {curve.label}"):
             models.append(Model(curve.scenario))
     curves: list[BuiltCurve] = []
     left_out: dict[str, None] = {}  # the notes, in order and without repeats
     for curve, model in zip(study.curves, models, strict=True):
         if comparing and not PROTOCOLS[curve.scenario.protocol.kind].is_compared(model.network):
             continue
-        with study.locating(curve):
+        with study.locating(curve), doing(f"planning {curve.label}"):
             try:
                 curves.append(BuiltCurve.of(curve, model))
             except Unfit as unfit:

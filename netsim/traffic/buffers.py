@@ -37,6 +37,8 @@ class Buffers:
         self.queues = queues
         self.traffic = traffic
         self.packet_log = packet_log
+        self.activity = packet_log.scorer.activity
+        """The tallies of frames and drops, which all replications share."""
         self.trace = trace
         self.now = 0.0
         self.energy = 0.0
@@ -96,6 +98,7 @@ class Buffers:
         """
         for destination in destinations_beyond(queue, listeners):
             self.packet_log.record_outcome(self.number, packet, destination, outcome, self.now)
+        self.activity.dropped[queue.station] += 1
         if self.trace:
             cause = "queue" if outcome == DROPPED_QUEUE else "retries"
             self.record(queue.station, "drop", [packet], flow=packet.flow.name, cause=cause)

@@ -18,7 +18,6 @@ from netsim.engine.cycles import CycleRunner
 from netsim.engine.medium import Medium
 from netsim.engine.node import Trace
 from netsim.engine.scorer import DELIVERED, DROPPED_QUEUE, DROPPED_RETRIES
-from netsim.engine.slot_state import Transmission
 from netsim.engine.soft_buffers import SoftBuffer
 from netsim.engine.sources import Delivery, Sources
 from netsim.engine.word import Word
@@ -39,6 +38,8 @@ class _SourcePacket:
     arrival_time: float
     pending: set[str]
     """The destinations that lack the packet."""
+    number: int
+    """The packet's place among those of its flow, counted from 1."""
     failures: int = 0
     """The number of attempts that have failed."""
     due: int = 0
@@ -73,7 +74,7 @@ class _SourceQueue:
         self._admit(now)
         if self._traffic.arrivals == "saturated" and not self.waiting:
             self.arrived += 1
-            self.waiting.append(_SourcePacket(self._last_departure, set(self._flow.destinations)))
+            self._append(self._last_departure)
         if not self.waiting:
             return None
         insort(self._departures, departure)
@@ -90,10 +91,14 @@ class _SourceQueue:
             self._depart(time)
             self.arrived += 1
             if len(self.waiting) + len(self._departures) < self._traffic.queue:
-                self.waiting.append(_SourcePacket(time, set(self._flow.destinations)))
+                self._append(time)
             else:
                 self.overflowed += 1
         self._depart(now)
+
+    def _append(self, arrival_time: float) -> None:
+        """Queue the packet that has arrived last."""
+        self.waiting.append(_SourcePacket(arrival_time, set(self._flow.destinations), self.arrived))
 
     def _depart(self, now: float) -> None:
         """Free the room of the packets that have been sent by `now`."""
@@ -123,12 +128,6 @@ class QueuedSources(Sources):
         self._slots = {
             name: self.compiled_plan.source_slots(flow) for name, flow in self.flows.items()
         }
-        self._packet_in = {
-            register: (flow, index)
-            for flow, registers in self._registers.items()
-            for index, register in enumerate(registers)
-        }
-        """The flow of each register, and the index in a cycle of the packet that it holds."""
         self._under_way: dict[tuple[str, int], dict[int, _SourcePacket]] = {}
         """The packets in flight, by (flow, packet number in the plan) and then by replica."""
         self.idle = {name: np.ones(medium.replicas, bool) for name in self.flows}
@@ -161,6 +160,9 @@ class QueuedSources(Sources):
             lost += [row] * queue.overflowed
             queue.overflowed = 0
         if lost:
+            self.scorer.activity.dropped[flow.source] += len(lost)
+            for _ in range(lost.count(0) if self.trace else 0):
+                self._record_drop(now * self._unit, flow.source, flow, "queue", packet=None)
             for end in flow.destinations:
                 # A lost packet is scored against zeros, so each of its bits is wrong half the time.
                 errors = self.medium.rng.binomial(self.bits, 0.5, len(lost))
@@ -196,14 +198,10 @@ class QueuedSources(Sources):
         for (flow, _), taken in self._under_way.items():
             self.idle[flow][[*taken]] = False
 
-    def spend(self, transmission: Transmission) -> None:
-        """Add the energy of a transmission, with its pilots, to the scorer."""
-        powers = np.array(self.medium.network.sending_powers(transmission.station))
-        physical = self.medium.physical
-        frames = transmission.frames
-        symbols = physical.symbols(frames[0].format) + physical.pilots * len(frames)
-        power = powers[transmission.member] * transmission.power_share
-        self.scorer.energy += transmission.on * power * symbols
+    def packet_name(self, flow: str, number: int) -> str | None:
+        """Name the first replica's packet by its place among the flow's arrivals."""
+        packet = self._under_way.get((flow, number), {}).get(0)
+        return f"{flow}#{packet.number}" if packet else None
 
     def score(self, flow: Flow, end: str, number: int, truth: Bits, delivery: Delivery) -> None:
         """Apply the acknowledgement of the destination `end` to one packet in each replica.
@@ -224,6 +222,10 @@ class QueuedSources(Sources):
             if end in packet.pending and (ok[row] or packet.failures == self._traffic.retries):
                 packet.pending.remove(end)
                 arrival_time[row] = packet.arrival_time
+                if not ok[row]:  # it is the source that gives up
+                    self.scorer.activity.dropped[flow.source] += 1
+                    if self.trace and row == 0:
+                        self._record_drop(delivered_at, flow.source, flow, "retries", packet)
             packet.due -= 1
             if packet.due:
                 continue  # other destinations have yet to report
@@ -240,6 +242,13 @@ class QueuedSources(Sources):
             flow, end, rows, errors, np.where(ok[rows], DELIVERED, DROPPED_RETRIES), delays
         )
         self.scorer.queued(flow, flow.source, packet_slots)
+
+    def _record_drop(
+        self, now: float, station: str, flow: Flow, cause: str, packet: _SourcePacket | None
+    ) -> None:
+        """Trace a drop at `now`, in symbols. A packet that found its queue full has no name."""
+        packets = [f"{flow.name}#{packet.number}"] if packet else []
+        self.record(round(now), station, "drop", flow=flow.name, cause=cause, packets=packets)
 
     def forget(self, flow: str, number: int) -> None:
         """Free the records of a packet that has been scored at all its destinations."""

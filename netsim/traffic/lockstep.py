@@ -9,6 +9,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from netsim.engine.scorer import Scorer
+from netsim.status import doing
 
 _SAMPLES = 16
 """The number of snapshots of the queues in each stage of the warm-up."""
@@ -36,8 +37,9 @@ class LockstepSimulation(ABC):
 
     def run(self, slots: int) -> None:
         """Simulate `slots` more slots, in stretches of limited length."""
-        for start in range(0, slots, _LONGEST_STRETCH):
-            self.advance(min(_LONGEST_STRETCH, slots - start))
+        with doing(lambda: f"at slot {self.times().min():.0f}"):
+            for start in range(0, slots, _LONGEST_STRETCH):
+                self.advance(min(_LONGEST_STRETCH, slots - start))
 
     def warm_up_until_settled(self, shortest: int, longest: int) -> tuple[int, bool]:
         """Double the warm-up from `shortest` slots until the queues are in their steady state.

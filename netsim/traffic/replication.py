@@ -10,6 +10,7 @@ frame is plain if it carries one packet and not an XOR. Soft combining adds up t
 of a packet (see `harq`).
 """
 
+from netsim.engine.activity import CODED, PLAIN, SUPERPOSED
 from netsim.engine.node import Trace
 from netsim.engine.scorer import DROPPED_RETRIES
 from netsim.traffic.access import Access, Grant
@@ -58,22 +59,53 @@ class Replication(Buffers):
         self._frame_symbols = physical.frame_symbols
         self._symbols = physical.symbols
         self._pilots = physical.pilots
+        self._format = physical.format
+        self._members = protocol.network.stations
+        self._may_superpose = bool(access.queue_topology.superpositions)
+        self._is_random_access = access.traffic.access == "aloha"
 
     def begin(self, slot: int) -> Grant:
         """Return who sends what in slot number `slot`, with the payloads filled in."""
         grant = self._access.grant(slot, self.now)
         if self._combining != "none":
             grant = self._with_combining(grant)
+        duration = grant.symbols or self._time_unit
         for sender, frame in grant.frames.items():
             frame.fill_payload(sender)
             symbols, power = self._frame_symbols, self._powers[sender][frame.selected_member]
             if format := grant.formats.get(sender):
                 symbols, power = self._symbols(format), power * format.power_share
             self.energy += power * (symbols + self._pilots)
+            kind = CODED if len(frame.entries) > 1 else PLAIN
+            if self._may_superpose and _is_superposed(sender, grant):
+                kind = SUPERPOSED
+            self.activity.sent[self._members[sender][frame.selected_member], kind, duration] += 1
             if self.trace:
-                packets = [entry.packet for entry in frame.entries]
-                self.record(sender, "send", packets, flows=[each.flow.name for each in packets])
+                self._record_send(sender, frame, duration)
+        if self._is_random_access:
+            self._count_unheard(grant, duration)
         return grant
+
+    def _record_send(self, sender: str, frame: OutgoingFrame, symbols: float) -> None:
+        """Trace the start of a frame whose slot has this many `symbols`."""
+        packets = [entry.packet for entry in frame.entries]
+        self.record(
+            sender,
+            "send",
+            packets,
+            flows=[packet.flow.name for packet in packets],
+            listeners=_meant_for(frame),
+            duration=round(symbols / self._time_unit, 6),
+        )
+
+    def _count_unheard(self, grant: Grant, symbols: float) -> None:
+        """Count as lost the frames whose listener is sending, or is receiving another frame."""
+        for sender, frame in grant.frames.items():
+            for listener in _meant_for(frame):
+                if sender not in grant.listeners.get(listener, ()):
+                    format = grant.formats.get(sender, self._format)
+                    link = sender, listener, format.modulation, format.bits
+                    self.activity.carried[*link, symbols, True] += 1
 
     def _with_combining(self, grant: Grant) -> Grant:
         """Adapt a grant to soft combining.
@@ -126,17 +158,26 @@ class Replication(Buffers):
         if self._combining != "none":
             self._skip_hops(grant, decisions)
         superposed = {}
+        activity, duration = self.activity, grant.symbols or self._time_unit
         for listener, (ok, guess, selection_metrics) in decisions.items():
             senders = grant.listeners[listener]
             frame = grant.frames[senders[0]]
+            truth = frame.payload if len(senders) == 1 else self._sent(grant, senders)
             if self._ideal and len(senders) == 1 and self._is_ideal(frame, listener):
                 ok = True
-                guess = frame.payload
+                guess = truth
             elif listener in self._relays:
-                self.packet_log.decoded(self.number, listener, guess ^ self._sent(grant, senders))
+                self.packet_log.decoded(self.number, listener, guess ^ truth)
+            is_lost = not ok or guess != truth
+            activity.received[listener, duration] += 1
+            for sender in senders:
+                format = grant.formats.get(sender, self._format)
+                key = sender, listener, format.modulation, format.bits, duration, is_lost
+                activity.carried[key] += 1
             if self.trace:
                 packets = [e.packet for sender in senders for e in grant.frames[sender].entries]
-                self.record(listener, "decode", packets, senders=list(senders), believed_correct=ok)
+                outcome = {"believed_correct": ok, "correct": not is_lost}
+                self.record(listener, "decode", packets, senders=list(senders), **outcome)
             if ok and len(senders) == 1:
                 self._take(listener, frame, (ok, guess, selection_metrics))
             elif ok:
@@ -216,6 +257,16 @@ class Replication(Buffers):
         self.remove(entry)
         if entry.xor_partner:
             entry.xor_partner.xor_partner = None
+
+
+def _meant_for(frame: OutgoingFrame) -> list[str]:
+    """Return the stations that wait for one of a frame's packets."""
+    return list(dict.fromkeys(station for entry in frame.entries for station in entry.pending))
+
+
+def _is_superposed(sender: str, grant: Grant) -> bool:
+    """Return whether some listener decodes the sender's frame together with another."""
+    return any(len(pair) > 1 and sender in pair for pair in grant.listeners.values())
 
 
 def _can_pass_on(relay: str, entry: QueueEntry, xor_packet: XorPacket) -> bool:

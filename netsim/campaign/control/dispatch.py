@@ -65,6 +65,13 @@ class Dispatcher:
                 worker, assignment.job, None if prepared else assignment.state.point.experiment
             )
 
+    def oldest_job(self) -> str:
+        """Describe the job that has been running longest, or return "" if there is none."""
+        for worker, assignment in [*self._busy.items()][:1]:  # a copy, for the display's thread
+            parts = f"running {assignment.state.point.name}", self._pool.busy_with(worker)
+            return ", ".join(filter(None, parts))
+        return ""
+
     def receive(self, timeout: float) -> None:
         """Wait up to `timeout` seconds for one job to end, and add its batches to its point.
 

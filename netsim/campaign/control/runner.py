@@ -22,6 +22,7 @@ from netsim.campaign.workers.cores import usable_cores
 from netsim.campaign.workers.pool import InProcessPool, Pool
 from netsim.campaign.workers.processes import ProcessPool
 from netsim.errors import InputError
+from netsim.status import doing
 
 __all__ = ["Interrupted", "PointResult", "run_points"]
 
@@ -118,11 +119,12 @@ def _run_jobs(
 
     tasks = _PeriodicTask(save, SAVE_SECONDS), _PeriodicTask(show, WATCH_SECONDS)
     try:
-        while not scheduler.finished:
-            dispatcher.supply()
-            for task in tasks:
-                task.do_if_due()
-            dispatcher.receive(timeout=WATCH_SECONDS)
+        with doing(dispatcher.oldest_job):
+            while not scheduler.finished:
+                dispatcher.supply()
+                for task in tasks:
+                    task.do_if_due()
+                dispatcher.receive(timeout=WATCH_SECONDS)
     finally:
         save()
 

@@ -178,6 +178,7 @@ def _encode(total: RunningTotal, key: str) -> bytes:
         "before": total.before,
         "ratios": [[*name, *ratio] for name, ratio in total.counts.ratios.items()],
         "histograms": [[*name, bins] for name, bins in total.counts.histograms.items()],
+        "totals": [[*name, amount] for name, amount in total.counts.totals.items()],
     }
     # JSON cannot write NumPy's scalars, so `item` turns them into Python numbers.
     text = json.dumps(record, default=lambda number: number.item())
@@ -192,6 +193,7 @@ def _decode(blob: bytes, key: str, batches: int) -> RunningTotal:
     counts = Counts(
         {(scope, metric): Ratio(*sums) for scope, metric, *sums in record["ratios"]},
         {(scope, metric): bins for scope, metric, bins in record["histograms"]},
+        {tuple(name): amount for *name, amount in record.get("totals", ())},
     )
     progress, before = Progress(*record["progress"]), Progress(*record["before"])
     return RunningTotal(batches, record["replicas"], counts, progress, before)

@@ -45,6 +45,10 @@ class Pool(ABC):
     def collect(self, timeout: float) -> tuple[str, Reply | WorkerDeath] | None:
         """Return the next worker to finish and its outcome, or None after `timeout` seconds."""
 
+    def busy_with(self, worker: str) -> str:
+        """Return what a worker in another process last said of its job, or "" if nothing."""
+        return ""
+
     @abstractmethod
     def close(self) -> None:
         """Abandon the jobs that are still running, and release all processes and connections."""

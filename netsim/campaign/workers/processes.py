@@ -17,6 +17,7 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import BinaryIO
 
@@ -24,6 +25,7 @@ from netsim.campaign.workers.cores import usable_cores
 from netsim.campaign.workers.pool import RemotePool, WorkerDeath
 from netsim.campaign.workers.worker import RemoteWorker, Request
 from netsim.errors import InputError
+from netsim.status import busy_with
 
 _WORKER_PROGRAM = (
     f"import sys; sys.path[:] = sys.argv[2:]; import {__name__} as m; m.serve(sys.argv[1])"
@@ -39,6 +41,8 @@ _THREAD_LIMITS = (
 """The environment variables that limit the threads of numerical libraries."""
 _PR_SET_PDEATHSIG = 1
 """The option of Linux's prctl(2) that sets the signal which a process gets if its parent dies."""
+_STATUS_SECONDS = 1.0
+"""The interval at which a busy worker says how far it has come."""
 _started_early: "list[subprocess.Popen[bytes]]" = []
 """The processes from `start_workers_early` that no pool has taken yet."""
 
@@ -112,6 +116,9 @@ class ProcessPool(RemotePool):
             self._children[worker] = _Child(lambda answer: self._answers.put((worker, answer)))
         self._children[worker].requests.put(request)
 
+    def busy_with(self, worker: str) -> str:
+        return self._children[worker].status if worker in self._children else ""
+
     def close(self) -> None:
         """Kill the workers, and wait until they have ended."""
         for child in self._children.values():
@@ -130,6 +137,8 @@ class _Child:
 
     def __init__(self, deliver: Callable[[bytes | WorkerDeath], None]) -> None:
         self.dead = False
+        self.status = ""
+        """What the process last said of the job that it is running."""
         self.requests: queue.SimpleQueue[Request | None] = queue.SimpleQueue()
         self.process = _started_early.pop() if _started_early else _spawn()
         threading.Thread(target=self._exchange, args=(deliver,), daemon=True).start()
@@ -143,7 +152,10 @@ class _Child:
                 while request := self.requests.get():
                     pickle.dump(request, requests)
                     requests.flush()
-                    deliver(pickle.load(answers))
+                    while isinstance(answer := pickle.load(answers), str):
+                        self.status = answer
+                    self.status = ""
+                    deliver(answer)
         finally:
             code = self.process.wait()  # its input is closed by now, so it ends
             self.dead = True
@@ -174,10 +186,26 @@ def serve(warm_up: str) -> None:
     if warm_up:
         with without_garbage_collection():
             pkgutil.resolve_name(warm_up)()
+    sending = threading.Lock()
+
+    def send(message: bytes | str) -> None:
+        with sending:
+            pickle.dump(message, answers)
+            answers.flush()
+
+    threading.Thread(target=_send_status, args=(send,), daemon=True).start()
     with contextlib.suppress(BrokenPipeError):
         while True:
-            pickle.dump(worker.answer(requests.get()), answers)
-            answers.flush()
+            send(worker.answer(requests.get()))
+
+
+def _send_status(send: Callable[[str], None]) -> None:
+    """Pass what this process is busy with to `send` now and then, for the progress display."""
+    with contextlib.suppress(OSError):
+        while True:
+            time.sleep(_STATUS_SECONDS)
+            if status := busy_with():
+                send(status)
 
 
 def _read_requests(incoming: BinaryIO, requests: queue.SimpleQueue[Request]) -> None:

@@ -20,6 +20,7 @@ import cloudpickle
 from netsim.campaign.batches import Batch, Job
 from netsim.campaign.point import Experiment
 from netsim.campaign.stopwatch import work_seconds
+from netsim.status import doing
 
 PREPARED_EXPERIMENTS = 4
 """The number of prepared experiments that a worker keeps in memory."""
@@ -65,13 +66,15 @@ class Worker:
                 least_recent = next(iter(self._prepared))
                 del self._prepared[least_recent]
             experiment = load()
-            experiment.prepare()
+            with doing("compiling and warming up"):
+                experiment.prepare()
         self._prepared[sequence.model] = experiment
         batches = []
         for index in job.indices:
             rng = sequence.generator(index)
             start = work_seconds()
-            counts = experiment.run(sequence.esn0_db, sequence.replicas(index), rng)
+            with doing(f"batch {index + 1}"):
+                counts = experiment.run(sequence.esn0_db, sequence.replicas(index), rng)
             batches.append(Batch(counts, work_seconds() - start))
         return Reply(batches, tuple(self._prepared))
 

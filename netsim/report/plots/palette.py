@@ -59,7 +59,7 @@ class Palette:
             # A paper may be printed in grey, where dash patterns must do the work of colours.
             if line.source != "bound" and (varied or paper):
                 style["linestyle"] = DASHES[(rank if varied else number) % len(DASHES)]
-            if rank:
+            if len(siblings[name]) > 1:  # the fill tells them apart, so a bound is not hollow
                 fill = _FILLS[rank % len(_FILLS)]
                 style |= {"fillstyle": fill, "markerfacecoloralt": "white"}
                 style["markerfacecolor"] = style["color"]

@@ -2,10 +2,12 @@
 
 A point is one curve at one SNR, and runs until it reaches a limit on errors, packets or seconds.
 `campaign.control.runner.run_points` passes the results so far of all points to its `watch` callback
-a few times a second.
+a few times a second. Between those calls, as while planning or during a long batch, a thread of the
+display shows what `netsim.status` says the process is busy with.
 """
 
 import io
+import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -22,32 +24,46 @@ from netsim.campaign.total import Progress
 from netsim.report.results.labels import printable
 from netsim.report.text.notebook import NotebookDisplay
 from netsim.report.text.terminal import encodable
+from netsim.status import busy_with
 
 SHOWN_POINTS = 10
 """The most points that the live table shows."""
-FIRST_PAUSE_SECONDS = 5.0
-"""The shortest pause between two lines of a log. Pauses grow to `LONGEST_PAUSE_SECONDS`."""
+TICK_SECONDS = 1.0
+"""The interval at which the display is brought up to date, even if no result has come."""
+PAUSE_SECONDS = 3.0
+"""The pause between two lines of a log, in a run's first `LONGEST_PAUSE_SECONDS`. After that it
+grows to that length, so that a night's log stays short."""
 LONGEST_PAUSE_SECONDS = 600.0
+
+Results = Sequence[PointResult]
+Watch = Callable[[Results], None]
+"""A function that is given the results so far of all points, or none before they have begun."""
 
 
 @contextmanager
-def live_progress(console: Console) -> Iterator[Callable[[Sequence[PointResult]], None]]:
-    """Provide a `watch` callback for `run_points` that shows progress on `console`.
+def live_progress(console: Console) -> Iterator[Watch]:
+    """Show progress on `console` during the block, and provide a `watch` for `run_points`.
 
     A terminal gets a table that is redrawn in place and erased at the end. Any other output gets a
     line now and then.
     """
     start = time.monotonic()
     if not console.is_terminal or console.is_dumb_terminal:
-        yield _plain_watch(console, start)
+        with _repeating(_log_lines(console, start)) as watch:
+            yield watch
         return
-    with Live(console=console, auto_refresh=False, transient=True) as live:
-        yield lambda results: live.update(_view(console, results, start), refresh=True)
+    with Live(console=console, auto_refresh=False, transient=True, redirect_stdout=False) as live:
+
+        def draw(results: Results) -> None:
+            live.update(_view(console, results, start), refresh=True)
+
+        with _repeating(draw) as watch:
+            yield watch
 
 
 @contextmanager
-def notebook_progress() -> Iterator[Callable[[Sequence[PointResult]], None]]:
-    """Provide a `watch` callback for `run_points` that shows the live table in a notebook cell.
+def notebook_progress() -> Iterator[Watch]:
+    """Show the live table in a notebook cell during the block, and provide a `watch` for it.
 
     At the end, only the line with the time and the number of finished points stays. No widgets are
     needed.
@@ -56,7 +72,7 @@ def notebook_progress() -> Iterator[Callable[[Sequence[PointResult]], None]]:
     console = Console(file=io.StringIO(), width=88, color_system=None, force_jupyter=False)
     headline = ""
 
-    def watch(results: Sequence[PointResult]) -> None:
+    def draw(results: Results) -> None:
         nonlocal headline
         headline = _headline(results, start)
         with console.capture() as table:
@@ -64,39 +80,74 @@ def notebook_progress() -> Iterator[Callable[[Sequence[PointResult]], None]]:
         display.show(table.get())
 
     try:
-        yield watch
+        with _repeating(draw) as watch:
+            yield watch
     finally:
         if headline:
             display.show(headline)
 
 
-def _plain_watch(console: Console, start: float) -> Callable[[Sequence[PointResult]], None]:
-    """Return a callback that prints single lines. `start` is the run's `time.monotonic()`."""
-    due = start
+@contextmanager
+def _repeating(draw: Watch) -> Iterator[Watch]:
+    """Provide a `watch` that calls `draw`, and repeat its last call every `TICK_SECONDS`."""
+    latest: Results = ()
+    drawing, ended = threading.Lock(), threading.Event()
 
-    def watch(results: Sequence[PointResult]) -> None:
-        nonlocal due
-        now = time.monotonic()
-        if now < due and not all(result.finished for result in results):
+    def watch(results: Results) -> None:
+        nonlocal latest
+        with drawing:
+            latest = results
+            draw(results)
+
+    def repeat() -> None:
+        while not ended.wait(TICK_SECONDS):
+            with drawing:
+                draw(latest)
+
+    thread = threading.Thread(target=repeat, daemon=True)
+    thread.start()
+    try:
+        yield watch
+    finally:
+        ended.set()
+        thread.join()
+
+
+def _log_lines(console: Console, start: float) -> Watch:
+    """Return a function that prints a line if one is due. `start` is a `time.monotonic()`.
+
+    The start and the end of the simulation always get a line.
+    """
+    due = start + PAUSE_SECONDS
+    stage = None  # whether all points were finished at the last call, once there are points
+
+    def draw(results: Results) -> None:
+        nonlocal due, stage
+        now, before = time.monotonic(), stage
+        stage = all(result.finished for result in results) if results else None
+        if now < due and stage == before:
             return
-        # Pauses grow with the run, so a night's log stays short.
-        due = now + min(max(FIRST_PAUSE_SECONDS, (now - start) / 2), LONGEST_PAUSE_SECONDS)
-        line = _headline(results, start)
-        running = next((r for r in results if r.seconds and not r.finished), None)
-        if running:
+        slower = (now - start - LONGEST_PAUSE_SECONDS) / 10
+        due = now + min(max(PAUSE_SECONDS, slower), LONGEST_PAUSE_SECONDS)
+        status = busy_with()
+        parts = [status]
+        if running := next((r for r in results if r.seconds and not r.finished), None):
             errors, packets, _ = _progress(running)
-            point, units = running.point, running.point.units
-            at = f"{units.power_dbm:g} dBm" if units else f"Es/N0 {point.esn0_db:.4g} dB"
-            line += f"; {printable(point.variant)} at {at}"
-            line += f": {errors} errors in {packets} packets"
-        console.out(encodable(console, line), highlight=False)
+            counts = f"{errors} errors in {packets} packets"
+            name = running.point.name
+            parts = [status, counts] if name in status else [f"{name}: {counts}", status]
+        line = _headline(results, start) + ("; " if results else "  ")
+        line += printable("; ".join(filter(None, parts)))
+        console.out(encodable(console, line.rstrip("; ")), highlight=False)
 
-    return watch
+    return draw
 
 
 def _headline(results: Sequence[PointResult], start: float) -> str:
     """Return the line with the elapsed time and the number of finished points."""
     elapsed = timedelta(seconds=round(time.monotonic() - start))
+    if not results:
+        return str(elapsed)
     return f"{elapsed}  {sum(r.finished for r in results)} of {len(results)} points done"
 
 
@@ -138,4 +189,5 @@ def _view(console: Console, results: Sequence[PointResult], start: float) -> Gro
             status = ProgressBar(total=1, completed=fraction_done, width=12)
         table.add_row(label, f"{level:.2f}", *counts, status)
     headline = Text(_headline(results, start), style="bold")
+    headline.append(encodable(console, f"  {printable(busy_with())}"), style="not bold")
     return Group(table, headline) if shown else Group(headline)

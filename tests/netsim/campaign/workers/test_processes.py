@@ -21,6 +21,7 @@ from netsim.campaign.storage.store import STORE_NAME
 from netsim.campaign.workers.cores import usable_cores
 from netsim.campaign.workers.processes import ProcessPool, start_workers_early
 from netsim.errors import InputError, InputWarning
+from netsim.status import busy_with
 from tests.netsim.campaign.toys import (
     CHILD_ENV,
     Coin,
@@ -238,3 +239,12 @@ def test_workers_with_a_head_start_do_the_work_or_else_leave(tmp_path, used):
             assert outcome(run(curve(Coin(log)))) == outcome(run(curve(), workers=1))
             assert set(events(log, "batch")) == {child.pid for child in early}
     assert not any(child.is_running() for child in early)
+
+
+def test_a_worker_says_how_far_its_long_batch_has_come():
+    def watch(results):
+        if busy_with() == "running coin at Es/N0 3 dB, batch 1":
+            raise KeyboardInterrupt
+
+    with pytest.raises(runner.Interrupted):
+        run_points(curve(Coin(pause=60), snrs=[3], packets=1), folder=None, workers=2, watch=watch)

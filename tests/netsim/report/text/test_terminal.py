@@ -1,4 +1,5 @@
 import io
+import threading
 from dataclasses import replace
 
 import pytest
@@ -7,8 +8,10 @@ from rich.console import Console
 from netsim.report.results.labels import printable
 from netsim.report.results.layout import Plot, ReportLayout
 from netsim.report.results.rows import to_rows
+from netsim.report.text import progress
 from netsim.report.text.progress import live_progress
 from netsim.report.text.terminal import print_results
+from netsim.status import doing
 from tests.netsim.report.samples import AWKWARD, console, load_sweep, result, waterfall
 
 
@@ -72,3 +75,12 @@ def test_live_progress_says_why_each_point_stopped():
     with live_progress(screen) as watch:
         watch([*waterfall("a"), result("a", 10, stopped_by="skipped"), running])
     assert all(part in screen.file.getvalue() for part in ("skipped", "[/red]", "6 of 7 points"))
+
+
+def test_a_log_says_what_is_going_on_while_no_result_comes(monkeypatch):
+    monkeypatch.setattr(progress, "TICK_SECONDS", 0.01)
+    monkeypatch.setattr(progress, "PAUSE_SECONDS", 0.01)
+    screen, asked = console(), threading.Event()
+    with live_progress(screen), doing("planning xor"), doing(lambda: asked.set() or "round 3"):
+        assert asked.wait(10)
+    assert screen.file.getvalue().splitlines()[0].endswith("  planning xor, round 3")
