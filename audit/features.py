@@ -42,6 +42,12 @@ _UNEQUAL = [{"between": ["A", "R"], "gain_db": 0, "phase_deg": 40}, *_links(RB=-
 _LAYERED = {"schedule": "layered", "iterations": 20}
 _NR = {"kind": "nr", "k": 160, "n": 320}
 _SHORT_RUNS = {"slots": 24, "warm_up": 24}  # a second look lengthens them
+# Control frames are as short beside these frames as 802.11's are beside its own, and they work at
+# SNRs at which the codes only just do.
+_CSMA_TIMES = {"slot_us": 0.2, "sifs_us": 0.3, "preamble_us": 0.2}
+_CSMA_TIMES |= dict.fromkeys(("ack_us", "rts_us", "cts_us"), 0.5)
+_CSMA = {"access": "csma", "arrivals": "saturated", "queue": 4, "slots": 48, "warm_up": 48}
+_CSMA |= {"retries": 2, "csma": _CSMA_TIMES | {"control_sinr_db": -8}}
 _TWO_ANTENNAS = {"antennas": 2}
 
 # Every network lists all its links, and has a node B and, if it has a relay at all, one named R.
@@ -151,6 +157,8 @@ FEATURES: dict[str, dict[str, Keys]] = {
             "traffic": _SHORT_RUNS
             | {"arrivals": "saturated", "queue": 4, "access": "aloha", "probability": 0.25}
         },
+        "csma": {"traffic": _CSMA},
+        "csma, rts": {"traffic": merge(_CSMA, {"csma": {"rts": True}, "retries": 0})},
     },
     "links": {"sure": {}, "lossy": {}},
     "estimator": {
@@ -212,6 +220,7 @@ RULES = [
     _Rule("generations = auto", "rate = adapted | adapted, bold", "channel = awgn | ergodic"),
     _Rule("protocol = amplify", "combining != incremental"),
     _Rule("protocol = amplify | jncc | rlnc", "traffic != max_weight | aloha"),
+    _Rule("traffic = csma | csma, rts", "protocol = routing | xor | direct", "units = radio"),
     _Rule("receiver != usual", "protocol = plnc", _HAS_PAIRS),
     _Rule("receiver = zf | mmse_sic", "antennas = two everywhere | alamouti", "channel != awgn"),
     _Rule("receiver = lattice", "rate = adapted | adapted, bold", "code != ldpc | turbo | uncoded"),

@@ -24,6 +24,7 @@ class Comparison:
 
 Law = Callable[[Case], Iterator[Comparison]]
 LAWS: dict[str, Law] = {}
+_CSMA = "csma", "csma, rts"
 
 
 def law(name: str) -> Callable[[Law], Law]:
@@ -97,8 +98,8 @@ def _retries(case: Case) -> Iterator[Comparison]:
 
 @law("one more option for the planner costs no throughput")
 def _options(case: Case) -> Iterator[Comparison]:
-    # At a fixed rate the planner counts slots and not errors, and ALOHA has no plan.
-    if not case.adapts or case.has("traffic", "aloha"):
+    # At a fixed rate the planner counts slots and not errors, and random access has no plan.
+    if not case.adapts or case.has("traffic", "aloha", *_CSMA):
         return
     if simpler := {"xor": "routing", "plnc": "xor"}.get(case.choice["protocol"]):
         poorer = case.having(protocol=simpler, receiver="usual", offset="none")
@@ -158,6 +159,18 @@ def _saturation(case: Case) -> Iterator[Comparison]:
     if case.has("relaying", "forward", "silent") and not case.has("protocol", "amplify"):
         case = case.having(relaying="usual")
     yield from _same(case, case.having(traffic="none"), "throughput")
+
+
+@law("a lone link loses as many frames under carrier sensing as in slots")
+def _lone_link(case: Case) -> Iterator[Comparison]:
+    if case.has("traffic", *_CSMA):
+        link = case.having(topology="link", array="none", relaying="usual")
+        # No preamble is missed. An RTS would cross a lossy link a second time.
+        csma = {"retries": 0, "csma": {"control_sinr_db": -50, "rts": False}}
+        sensing = merge(link.scenario(), {"traffic": csma})
+        yield Comparison(
+            "per", sensing, link.having(traffic="saturated").scenario(), both_ways=True
+        )
 
 
 @law("protocols agree where there is nothing to code")

@@ -220,7 +220,7 @@ class Medium:
                 gain = self.link_gain(state, node, listener)[rows]
                 gains.append(gain if sending.all() else gain * sending.reshape(-1, 1, 1, 1))
         if not gains:
-            antennas = self._antennas(self.network.stations[sender][0], listener)
+            antennas = self.antennas(self.network.stations[sender][0], listener)
             gains = [np.zeros((len(sent.on[rows]), *antennas, 1), np.float32)]
         total = reduce(np.add, gains)
         if sent.effective_channel or sent.frames[0].format.is_lattice:
@@ -262,14 +262,14 @@ class Medium:
         if link in self._static_gains:
             return self._static_gains[link].copy()
         amplitude = self.amplitude(*link)
-        antennas = self._antennas(*link)
+        antennas = self.antennas(*link)
         if self.physical.fading.kind == "none":
             self._static_gains[link] = np.full((self.replicas, *antennas, 1), amplitude)
             return self._static_gains[link].copy()
         fading = self._fading(state, sender, listener, *antennas)
         return fading if amplitude == 1 else amplitude * fading
 
-    def _antennas(self, sender: str, listener: str) -> tuple[int, int]:
+    def antennas(self, sender: str, listener: str) -> tuple[int, int]:
         """Return the numbers of (receive, transmit) antennas in use between two nodes."""
         nodes = self.network.graph.nodes
         sending = self.physical.sending_antennas(nodes[sender]["antennas"])

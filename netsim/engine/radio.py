@@ -255,12 +255,14 @@ class Radio:
         return strengths
 
 
-def decode_in_batches(physical: PhysicalLayer, tasks: Sequence[DecodingTask[Word]]) -> list[Word]:
-    """Run decoding tasks side by side, and return the word that each gives.
+def decode_in_batches(
+    physical: PhysicalLayer, tasks: Sequence[DecodingTask[Result]]
+) -> list[Result]:
+    """Run decoding tasks side by side, and return the result of each, such as a word.
 
     In each round, the observations of the same format and shape go to the decoder as one batch.
     """
-    words: dict[int, Word] = {}
+    results: dict[int, Result] = {}
     # The decision to send to each unfinished task. None starts a generator.
     answers: dict[int, Decoded | None] = dict.fromkeys(range(len(tasks)))
     while answers:
@@ -269,7 +271,7 @@ def decode_in_batches(physical: PhysicalLayer, tasks: Sequence[DecodingTask[Word
             try:
                 heard, format = tasks[index].send(answer)  # type: ignore[arg-type]
             except StopIteration as done:
-                words[index] = done.value
+                results[index] = done.value
             else:
                 arrays = (heard.samples, heard.noise_power, *heard.gains)
                 shapes_and_types = type(heard), *((a.shape[1:], a.dtype) for a in arrays)
@@ -282,7 +284,7 @@ def decode_in_batches(physical: PhysicalLayer, tasks: Sequence[DecodingTask[Word
                 rows = slice(start, start + len(heard.samples))
                 start = rows.stop
                 answers[index] = Decoded(payload[rows], ok[rows], doubt[rows])
-    return [words[index] for index in range(len(tasks))]
+    return [results[index] for index in range(len(tasks))]
 
 
 def _concatenated(observations: list[Observation]) -> Observation:

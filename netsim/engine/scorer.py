@@ -21,6 +21,11 @@ from netsim.topology.network import Flow, flow_scope
 DELIVERED, MISSED, DROPPED_QUEUE, DROPPED_RETRIES = range(4)
 """The outcomes of a packet. A delivered packet may still have wrong bits. A missed one never
 arrived. The other two were dropped, by a full queue or after the last retry."""
+FRAME_COUNTS = (
+    *("receptions", "collisions", "noise_losses"),
+    *("control_losses", "duplicates", "wrong_guesses"),
+)
+"""What is counted of frames under carrier sensing. docs/access.md defines each."""
 
 
 class Scorer:
@@ -112,6 +117,16 @@ class Scorer:
         for scope in ("total", f"node:{station}", *ends):
             self._sums[scope]["queued"] += packet_slots
 
+    def sent(self, data_frames: ArrayLike) -> None:
+        """Add (replicas,) numbers of data frames that all stations have sent."""
+        self._sums["total"]["data_frames"] += data_frames
+
+    def frames(self, name: str, flow: Flow, station: str, counts: ArrayLike) -> None:
+        """Add (replicas,) to one of `FRAME_COUNTS`, for a flow's frames at a listening station."""
+        ends = (flow_scope(flow.source, end) for end in flow.destinations)
+        for scope in ("total", f"node:{station}", *ends):
+            self._sums[scope][name] += counts
+
     def close_cycle(self) -> None:
         """End a cycle, which is an outage for each scope that had a wrong or lost packet in it."""
         for scope, missed in self._missed.items():
@@ -150,6 +165,10 @@ class Scorer:
                 counts.add(self._delays[scope])
             if scope == "total":
                 ratios["energy_per_bit"] = self.energy, sums["correct"] * self._bits
+            if "data_frames" in self._sums["total"]:
+                ratios |= {name: (sums[name], sums["receptions"]) for name in FRAME_COUNTS}
+            if "data_frames" in sums:
+                ratios["transmissions"] = sums["data_frames"], sums["correct"]
             counts.ratios |= {(scope, metric): Ratio.of(*pair) for metric, pair in ratios.items()}
         return counts
 

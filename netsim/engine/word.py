@@ -167,3 +167,18 @@ def xor_with_header(words: Sequence[Word]) -> Word:
 def header_crc(payload: Bits) -> Bits:
     """Return (replicas, 24): the CRC by which a header identifies a payload."""
     return crc_bits(payload, 24)
+
+
+def packed(bits: Bits) -> list[int]:
+    """Convert (frames, bits) into one integer for each frame, which is quick to XOR and compare."""
+    octets = np.packbits(bits, 1, "little").tobytes()
+    size = (bits.shape[1] + 7) // 8
+    return [int.from_bytes(octets[i : i + size], "little") for i in range(0, len(octets), size)]
+
+
+def unpacked(payloads: Sequence[int], bits: int) -> Bits:
+    """Convert one integer for each frame into (frames, bits)."""
+    size = (bits + 7) // 8
+    octets = b"".join([payload.to_bytes(size, "little") for payload in payloads])
+    rows = np.frombuffer(octets, np.uint8).reshape(len(payloads), -1)
+    return np.unpackbits(rows, 1, bits, "little")

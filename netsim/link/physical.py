@@ -95,6 +95,12 @@ class PhysicalLayer:
     """The largest Doppler shift in cycles per symbol, or None if fading has no memory."""
     csi_delay: float = 0.0
     """The age in symbols of the channel state information (CSI) on which relay selection acts."""
+    access_overhead: int = 0
+    """Under carrier sensing, the mean symbols that a hop spends on backoff, preamble and control
+    frames. Routes and coding are chosen with them, but they are no part of `time_unit`."""
+    control_sinr: float = 0.0
+    """Under carrier sensing, the signal-to-interference-plus-noise ratio that a preamble or a
+    control frame needs, as a ratio. It is 0 where acknowledgements are free."""
     _codes: dict[Format, Code] = field(default_factory=dict, compare=False, repr=False)
     """The codes that have been built for other formats than the default one."""
     _network_codes: dict[tuple[Format, int], NetworkCode] = field(
@@ -126,7 +132,7 @@ class PhysicalLayer:
 
         Under link adaptation slots differ in length, and the unit is k symbols.
         """
-        return self.code.k if self.adapts else self.slot_length(self.frame_symbols, ())
+        return self.code.k if self.adapts else self.frame_symbols + self.pilots + self.overhead
 
     @property
     def csi_correlation(self) -> float:
@@ -149,7 +155,7 @@ class PhysicalLayer:
         """
         if self.pilots:
             symbols += self.pilots * max([frames, *(each.frames for each in receives)])
-        return symbols + self.overhead
+        return symbols + self.overhead + self.access_overhead
 
     def idealised(self, fading: Fading) -> "PhysicalLayer":
         """Return this layer under `fading`, with an ideal front end and no space-time code."""

@@ -50,6 +50,12 @@ def _has_fixed_routes(protocol: Protocol) -> bool:
     )
 
 
+def _slotted_queues(protocol: Protocol) -> bool:
+    """Return whether packets queue at every hop, and are sent in slots."""
+    senses = protocol.traffic and protocol.traffic.carrier_sensing
+    return queues_at_relays(protocol) and not senses
+
+
 def _combines(protocol: Protocol) -> bool:
     return protocol.settings.combining != "none"
 
@@ -95,9 +101,9 @@ END_TO_END_RETRIES = Feature(
 )
 ALOHA = Feature("collisions under aloha", lambda p: p.traffic and p.traffic.access == "aloha")
 ARRAYS_WITH_QUEUES = Feature(
-    "arrays with traffic",
+    "arrays with traffic in slots",
     # With an array, there are more nodes than stations.
-    lambda p: queues_at_relays(p) and len(p.network.graph) > len(p.network.stations),
+    lambda p: _slotted_queues(p) and len(p.network.graph) > len(p.network.stations),
 )
 
 OWN_PROCESS = Feature("protocols with their own process", lambda p: not p.capabilities.follows_plan)

@@ -52,6 +52,7 @@ _AIRTIME_EXPONENTS = (1, 2, 6)
 """Routes are sought with each of these powers of a hop's airtime as its cost. A higher power
 prefers more and shorter hops, which coding and spatial reuse may then make worth while."""
 _DELIVERY_EXPONENT = 3  # on lossy links, a further cost is airtime / delivery ratio ** 3
+_LEAST_ACK_DELIVERY = 0.1  # a hop without acknowledgements still delivers, at the cost of retries
 _MIN_OVERHEARING_DB = 20  # a weak overheard link only makes a slot longer, which the search prices
 _MAX_BANS = 20
 _MAX_ANALOGUE_BANS = 4  # the formats of amplified frames are slow to find
@@ -172,7 +173,13 @@ def _hop_costs(airtime: Airtime) -> list[HopCost]:
 
     @cache
     def symbols(sender: str, listener: str) -> float:
-        return physical.slot_length(airtime.hop_symbols(sender, listener), ())
+        length = physical.slot_length(airtime.hop_symbols(sender, listener), ())
+        if not physical.control_sinr:
+            return length
+        # Acknowledgements are real frames, so the way back must work too.
+        if network.two_way_power(sender, listener) < physical.control_sinr * airtime.noise_power:
+            return math.inf
+        return length / max(network.delivery(listener, sender), _LEAST_ACK_DELIVERY)
 
     def raised_airtime(exponent: int, sender: str, listener: str) -> float:
         return symbols(sender, listener) ** exponent

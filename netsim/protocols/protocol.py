@@ -26,6 +26,7 @@ from netsim.plan.error_bursts import longest_bursts
 from netsim.plan.steps import Listen, Plan, Receive, Slot
 from netsim.plan.symbolic import plan_error
 from netsim.plan.verification import PlanVerification, verify_plan
+from netsim.planner.hops import Coding
 from netsim.protocols.capabilities import Capabilities, capabilities_of
 from netsim.scenario import schema
 from netsim.scenario.part import Configurable
@@ -181,6 +182,7 @@ class Protocol(Configurable, ABC):
         """
         if self._is_planned:
             return
+        self._check_access()
         self.airtime = self._make_airtime()
         self.plan = self._with_formats(self.make_plan())
         served = self.served() if self.plan.slots else ()
@@ -201,6 +203,16 @@ class Protocol(Configurable, ABC):
         other._check_executable()
         other.compiled_plan = other._compile()
         return other
+
+    def _check_access(self) -> None:
+        """Raise Unfit if the protocol cannot work with stations that contend for the medium."""
+        forwards_alone = self.hop_by_hop and self.capabilities.coding in (Coding.NONE, Coding.XOR)
+        if self.traffic and self.traffic.carrier_sensing and not forwards_alone:
+            raise Unfit(
+                "traffic.access",
+                "cannot be csma for a protocol that needs scheduled senders: under csma, each node "
+                "sends when its own backoff ends. Use tdma, or the protocol routing or xor.",
+            )
 
     def _make_airtime(self) -> "Airtime | None":
         """Return the predictor of frame lengths under link adaptation, and None at a fixed rate."""

@@ -19,6 +19,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
 from netsim import limits
+from netsim.scenario.csma_schema import CsmaSection
 from netsim.scenario.fields import (
     AxisLimits,
     Keyword,
@@ -38,6 +39,7 @@ from phy.receivers import RECEIVERS
 SNR_UNITS = ("esn0_db", "ebn0_db", "inv_sigma2_db")
 _METRICS = (
     "ber per outage throughput delay delay_p95 dropped queue_length energy_per_bit "
+    "transmissions collisions noise_losses "
     "mutual_information throughput_mbps delay_ms"
 )
 BitCount = Annotated[int, WholeNumber(1, limits.CODE_LENGTH)]
@@ -301,11 +303,15 @@ class TrafficSection(Section):
     queue: Annotated[int, WholeNumber(1, 1_000_000)] = 64
     """The number of packets that a node can hold for each flow."""
     retries: Annotated[int, WholeNumber(0, 1000)] = 0
-    """The number of retransmissions on each hop before a packet is dropped."""
-    access: Annotated[str, Keyword("tdma max_weight aloha")] = "tdma"
+    """The number of retransmissions on each hop before a packet is dropped. Under `csma` it is 6
+    unless given."""
+    access: Annotated[str, Keyword("tdma max_weight aloha csma")] = "tdma"
     """The medium access scheme. `tdma` (time-division multiple access) follows the protocol's fixed
     schedule. `max_weight` is back-pressure scheduling by the lengths of the queues. `aloha` is
-    slotted random access."""
+    slotted random access. `csma` is 802.11's carrier-sense multiple access with collision
+    avoidance, in continuous time; it needs `radio`."""
+    csma: CsmaSection | None = None
+    """For `csma`: its timing, thresholds and options."""
     probability: Annotated[float, Number(1e-6, 1)] | None = None
     """For `aloha`: the probability that a node with a packet sends it in a slot."""
     wait: Annotated[float, Number(0, 1e6)] = 0.0
@@ -318,6 +324,20 @@ class TrafficSection(Section):
     warm_up: Annotated[int, WholeNumber(0, 10**9)] | None = None
     """The number of slots at the start of each replication that are not counted. By default, the
     warm-up lasts until the queues have settled."""
+
+    @model_validator(mode="after")
+    def _fill_in_for_csma(self) -> Self:
+        if self.access == "csma":
+            # The section is frozen, and these values must not count as given by the user.
+            vars(self)["csma"] = self.csma or CsmaSection()
+            if "retries" not in self.model_fields_set:
+                vars(self)["retries"] = 6
+        return self
+
+    @property
+    def carrier_sensing(self) -> CsmaSection | None:
+        """The section `csma` if that is the access in use, and otherwise None."""
+        return self.csma if self.access == "csma" else None
 
 
 class SnrSection(Section):

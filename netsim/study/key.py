@@ -32,6 +32,7 @@ def curve_key(scenario: Scenario, protocol: Protocol) -> str:
     network, physical, graph = protocol.network, protocol.physical, protocol.network.graph
     plug_in = fingerprint(type(protocol))  # empty for a built-in protocol
     _, receiver_description = physical.recipes
+    radio, senses = scenario.radio, scenario.traffic and scenario.traffic.carrier_sensing
     parts = {
         "model": MODEL_VERSION,
         "scenario": scenario.model_dump(exclude=_UNHASHED, exclude_defaults=True),
@@ -52,6 +53,8 @@ def curve_key(scenario: Scenario, protocol: Protocol) -> str:
         "fading": physical.fading,
         "doppler": physical.doppler,  # a speed gives it only together with `radio`
         "on failure": protocol.on_failure,
+        # Carrier sensing has times in microseconds, and a threshold in dBm.
+        "band": senses and radio and (radio.bandwidth_mhz, radio.noise_dbm),
         # Under link adaptation, the noise power for which modulations and rates were chosen.
         "noise power": protocol.airtime and protocol.airtime.noise_power,
     }

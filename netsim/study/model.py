@@ -73,6 +73,7 @@ class Model:
         receiver_options = settings.options if RECEIVERS.is_added(settings.receiver) else ""
         receiver_recipe = f"{settings.receiver} {fingerprint(type(receiver))} {receiver_options}"
         fading = fading_of(scenario.channel, alamouti, scenario.radio)
+        radio, csma = scenario.radio, scenario.traffic and scenario.traffic.carrier_sensing
         versions = settings.redundancy_versions if settings.combining == "incremental" else None
         physical = PhysicalLayer(
             code,
@@ -88,6 +89,9 @@ class Model:
             frequency_offset=scenario.channel.frequency_offset,
             alignment_error=AlignmentError(**scenario.channel.alignment_error.model_dump()),
             redundancy_versions=versions or (),
+            access_overhead=round(csma.exchange_us * radio.bandwidth_mhz) if csma and radio else 0,
+            # The last factor lets a frame pass whose ratio equals the threshold.
+            control_sinr=10 ** (csma.control_sinr_db / 10) * (1 - 1e-6) if csma else 0.0,
         )
         # Doppler shifts and delays are given by the nominal slot, whatever the plan's slots last.
         slot_symbols = code.k if scenario.link_adaptation else physical.time_unit

@@ -8,6 +8,7 @@ one flow.
 
 import hashlib
 import warnings
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -127,7 +128,7 @@ def prepare(study: Study, comparing: bool = False) -> PreparedStudy:
         with study.locating(curve), doing(f"building the network of {curve.label}"):
             models.append(Model(curve.scenario))
     curves: list[BuiltCurve] = []
-    left_out: dict[str, None] = {}  # the notes, in order and without repeats
+    unfit_families: dict[str, dict[str, None]] = defaultdict(dict)  # by reason, without repeats
     for curve, model in zip(study.curves, models, strict=True):
         if comparing and not PROTOCOLS[curve.scenario.protocol.kind].is_compared(model.network):
             continue
@@ -139,7 +140,9 @@ def prepare(study: Study, comparing: bool = False) -> PreparedStudy:
                     raise
                 why = unfit.problem if unfit.path == ("protocol", "kind") else str(unfit)
                 if not curve.is_capacity_bound:
-                    left_out[f"{curve.family} is left out: {why}"] = None
+                    unfit_families[why][curve.family] = None
+    # The notes, in order and without repeats.
+    left_out = dict.fromkeys(_left_out([*each], why) for why, each in unfit_families.items())
     if not curves:
         raise InputError(f"{study.source.name}: no protocol fits. {' '.join(left_out)}")
     for built in curves:
@@ -153,6 +156,13 @@ def prepare(study: Study, comparing: bool = False) -> PreparedStudy:
             warnings.warn(f"{study.source.name}: {warning}", InputWarning, stacklevel=2)
     with study.source.locating():
         return PreparedStudy(study, curves, list(left_out), _layout(study, curves, comparing))
+
+
+def _left_out(families: list[str], why: str) -> str:
+    """Return the note on the protocols that a comparison leaves out for one reason."""
+    *others, last = families
+    subject = f"{', '.join(others)} and {last} are" if others else f"{last} is"
+    return f"{subject} left out: {why}"
 
 
 def _system_hash(model: Model) -> str:

@@ -155,6 +155,7 @@ _CONDITIONS: dict[str, Condition] = {
     "flows.load": (lambda s: s.traffic, "a traffic section"),
     "traffic.load": _is("traffic.arrivals", "poisson", "periodic"),
     "traffic.load_mbps": _is("traffic.arrivals", "poisson", "periodic"),
+    "traffic.csma": _is("traffic.access", "csma"),
     "traffic.probability": _is("traffic.access", "aloha"),
 }
 

@@ -91,6 +91,11 @@ class RouteChoice:
         if protocol.traffic and protocol.traffic.retries and protocol.hop_by_hop:
             hops = 1  # retries repair each hop, so losses do not add up along the route
         receptions = [*_needed_receptions(candidate.shortened, protocol)]
+        if control_sinr := protocol.physical.control_sinr:  # preambles and ACKs must arrive too
+            power = protocol.network.two_way_power
+            weakest = min(power(step.senders[0], step.station) for _, step in receptions)
+            if weakest * 10 ** (esn0_db / 10) < control_sinr:
+                return False
         return self._feasibility.works(protocol.plan, protocol.network, receptions, hops, esn0_db)
 
 

@@ -153,6 +153,9 @@ class Scenario(_MethodKeys):
         if self.traffic and self.traffic.load_mbps and (self.traffic.load or not self.radio):
             problem = "is given beside load. Keep one." if self.radio else "needs radio. Use load."
             raise BadKey("traffic.load_mbps", problem)
+        if self.traffic and self.traffic.carrier_sensing and not self.radio:
+            problem = "csma needs radio, for its times in µs and its threshold in dBm."
+            raise BadKey("traffic.access", f"{problem} Replace snr by `radio: {{power_dbm: 16}}`.")
         if self.link_adaptation and self.snr and self.snr.unit == "ebn0_db":
             problem = "has no meaning where link_adaptation chooses the rate. Use esn0_db."
             raise BadKey("snr.ebn0_db", problem)

@@ -34,6 +34,7 @@ def scenario_warnings(model: Model, protocol: Protocol, esn0_db: float) -> Itera
         yield from _weak_link(protocol, esn0_db + model.eb_over_es_db)
         yield from _losses_counted_twice(model, protocol)
     yield from _hidden_interference(model, protocol, 10 ** (-esn0_db / 10))
+    yield from _too_weak_for_preambles(protocol, esn0_db)
     yield from _long_multipath(model)
     yield from _fading_within_frames(model, protocol)
     yield from _unmet_weights(protocol)
@@ -54,6 +55,24 @@ def _unmet_weights(protocol: Protocol) -> Iterator[str]:
             yield f"{unmet}: a cycle has 1 to {MOST_PACKETS} packets of each. Make them closer."
         else:
             yield f"{unmet}: {protocol.settings.kind} sends as many packets of each here."
+
+
+def _too_weak_for_preambles(protocol: Protocol, esn0_db: float) -> Iterator[str]:
+    """Under carrier sensing, warn of a hop that preambles or acknowledgements cannot cross."""
+    if not (protocol.physical.control_sinr and protocol.routes):
+        return
+    power, sender, listener = min(
+        (protocol.network.two_way_power(sender, listener), sender, listener)
+        for route in protocol.routes.values()
+        for sender, listeners in route.items()
+        for listener in listeners
+    )
+    if power * 10 ** (esn0_db / 10) < protocol.physical.control_sinr:
+        yield (
+            f'the link between "{sender}" and "{listener}" is too weak for preambles and '
+            "acknowledgements at every power asked for. Raise radio.power_dbm, or lower "
+            "traffic.csma.control_sinr_db."
+        )
 
 
 def _long_multipath(model: Model) -> Iterator[str]:

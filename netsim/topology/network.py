@@ -218,6 +218,14 @@ class Network:
             self._reached[sender, listener] = power
         return self._reached[sender, listener]
 
+    def two_way_power(self, one: str, other: str) -> float:
+        """Return the mean power of a link's weaker direction, summed over the receive antennas.
+
+        A frame and its acknowledgement need both directions.
+        """
+        ways = (one, other), (other, one)
+        return min(self.reach(sender, end) * self.antennas(end) for sender, end in ways)
+
     def only(self, stations: set[str]) -> "Network":
         """Return the network of just these stations, with their interference made explicit.
 

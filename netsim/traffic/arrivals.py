@@ -29,6 +29,11 @@ class PacketArrivals:
                 first = random.random() / load if self._periodic else random.expovariate(load)
                 heapq.heappush(self._coming, (first, index, load))
 
+    @property
+    def next_time(self) -> float:
+        """The time of the next arrival, or infinity if there is none."""
+        return self._coming[0][0]
+
     def until(self, now: float) -> Iterator[tuple[float, int]]:
         """Yield (time, the flow's index) for each arrival up to `now` that was not yet yielded."""
         while self._coming[0][0] <= now:

@@ -26,6 +26,7 @@ from netsim.protocols.routing import Routing
 from netsim.traffic.access import Access
 from netsim.traffic.allowance import allowed_per, frame_loss, packet_loss
 from netsim.traffic.aloha import Aloha
+from netsim.traffic.csma.simulation import CsmaSetup, CsmaSimulation
 from netsim.traffic.end_to_end import EndToEnd
 from netsim.traffic.harq import HarqLinks
 from netsim.traffic.hop_by_hop import HopByHop
@@ -37,7 +38,7 @@ from netsim.traffic.tdma import Tdma
 
 _ACCESS: dict[str, type[Access]] = {"tdma": Tdma, "max_weight": MaxWeight, "aloha": Aloha}
 _TRACED_SLOTS = 40
-"""The least number of slots that `--trace` shows."""
+"""The least number of slots, or under `csma` of frame exchanges, that `--trace` shows."""
 _LONGEST_WARM_UP = 64
 """The longest automatic warm-up, as a multiple of the shortest."""
 _HELD_SAMPLES = 2**22
@@ -78,11 +79,16 @@ class QueuedSimulation(Experiment):
                 f"must be tdma for {protocol.settings.kind}, whose slots depend on each other."
             )
             raise Unfit("traffic.access", f"{problem} Use that.")
+        self._csma = None
+        if self._queue_topology and traffic.carrier_sensing:
+            self._csma = CsmaSetup(self._queue_topology)
+        self._frame_slots = self._csma.mean_exchange if self._csma else 1
+        """The slots that one frame takes. Under `csma` that includes backoff and control frames."""
         self._cycle_slots = cycle = len(protocol.plan.slots) if protocol.scheduled else 1
         cycles = math.ceil(50 / protocol.plan.packets) if protocol.plan.sub_flows else 50
-        self._slots = cycle * max(cycles, math.ceil(2000 / cycle))
-        """The counted slots of a full-length replication: at least 2,000 slots and 50 cycles. A
-        cycle with sub-flows counts as many times as it has packets of a flow."""
+        self._slots = cycle * max(cycles, math.ceil(2000 * self._frame_slots / cycle))
+        """The counted slots of a full-length replication: at least 2,000 frames and 50 cycles.
+        A cycle with sub-flows counts as many times as it has packets of a flow."""
         # A plan without queues at its relays delivers nothing until its pipeline is full.
         # A lag is the number of cycles from a packet's source to its destination.
         self._pipeline_slots = (
@@ -101,7 +107,9 @@ class QueuedSimulation(Experiment):
         """
         protocol = self._protocol
         traffic = self._traffic
-        fit_in_memory = _HELD_SAMPLES // (protocol.physical.code.n * len(protocol.network.graph))
+        # Under `csma`, a replication holds only one frame's samples, with the few that overlap it.
+        held_frames = 4 if self._csma else len(protocol.network.graph)
+        fit_in_memory = _HELD_SAMPLES // (protocol.physical.code.n * held_frames)
         limit = max(fit_in_memory, _FEWEST_REPLICATIONS)
         # Replications at first, before they lengthen, and at most. Decoders are fast only on
         # batches of frames, whereas table look-ups gain nothing from many replications.
@@ -133,12 +141,14 @@ class QueuedSimulation(Experiment):
             saturated = traffic.arrivals == "saturated"
             planned = protocol.plan.packets_of(flow.name)
             packets += len(flow.destinations) * (planned if saturated else offered)
-        return packets / len(protocol.plan.slots)
+        return packets / (cycle_time if self._csma else len(protocol.plan.slots))
 
     def prepare(self) -> None:
         """Run a few slots, so that the decoders are compiled before anything is timed."""
-        simulation, _ = self.start(esn0_db=10.0, replicas=1, rng=np.random.default_rng(0))
-        simulation.run(slots=8)
+        # Under `csma`, no frame is decoded unless its preamble is heard.
+        esn0_db = self._csma.audible_esn0_db if self._csma else 10.0
+        simulation, _ = self.start(esn0_db, replicas=1, rng=np.random.default_rng(0))
+        simulation.run(slots=math.ceil(8 * self._frame_slots))
 
     def run(self, esn0_db: float, replicas: int, rng: np.random.Generator) -> Counts:
         """Simulate one batch at this Es/N0, and return its counts without the warm-up.
@@ -195,6 +205,8 @@ class QueuedSimulation(Experiment):
 
         Drops by full queues are added to it, since no choice of rate could have saved them.
         """
+        if self._csma:
+            return None  # no choice of rate bounds what collisions cost
         if counts.ratios.get(("total", "unsettled"), Ratio()).x:
             return None  # lost packets are counted at once, and the others are still queued
         allowed = counts.over_flows(self._allowed) if scope == "total" else self._allowed.get(scope)
@@ -224,7 +236,7 @@ class QueuedSimulation(Experiment):
     def trace(self, esn0_db: float, rng: np.random.Generator, trace: Trace) -> None:
         """Run one short replication, and call `trace` with each of its events."""
         simulation, _ = self.start(esn0_db, 1, rng, trace)
-        simulation.run(max(_TRACED_SLOTS, 3 * self._cycle_slots))
+        simulation.run(max(math.ceil(_TRACED_SLOTS * self._frame_slots), 3 * self._cycle_slots))
 
     def start(
         self, esn0_db: float, replicas: int, rng: np.random.Generator, trace: Trace | None = None
@@ -232,6 +244,13 @@ class QueuedSimulation(Experiment):
         """Return `replicas` replications with empty queues, and their table look-ups if any."""
         protocol = self._protocol
         queue_topology = self._queue_topology
+        if csma := self._csma:
+            mediums = [
+                Medium(protocol.network, protocol.physical, esn0_db, 1, rng, 1, csma.longest_frame)
+                for _ in range(replicas)
+            ]
+            lookups = Lookups(self._tables, mediums[0].noise_power, rng) if self._tables else None
+            return CsmaSimulation(csma, mediums, lookups, trace), lookups
         longest = max(protocol.compiled_plan.slot_symbols)
         if protocol.airtime and self._traffic.access != "tdma":
             longest = protocol.airtime.rates.longest

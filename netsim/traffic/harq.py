@@ -33,19 +33,21 @@ import numpy as np
 from scipy.special import entr, expit
 
 from netsim.engine.slot_state import SlotState
+from netsim.engine.word import packed, unpacked
 from netsim.link.format import Format
 from netsim.link.physical import PhysicalLayer
 from netsim.link.redundancy import Redundancy, copy_format
 from netsim.traffic.access import Grant
 from netsim.traffic.links import BitLinks, Decisions, Listening
 from netsim.traffic.packets import (
+    Decision,
     OutgoingFrame,
     Packet,
     QueueEntry,
     lattice_sum_of,
     side_information,
 )
-from netsim.traffic.payloads import Payload, packed, unpacked
+from netsim.traffic.payloads import Payload
 from phy.arrays import Llrs
 from phy.modem.modulation import antipodal
 
@@ -56,10 +58,9 @@ _ENOUGH_TO_START = 0.5
 better than a repeat."""
 
 
-class _WantedPacket(NamedTuple):
-    """A packet that a listener wants from a frame, in the replication numbered `row`."""
+class WantedPacket(NamedTuple):
+    """A packet that a listener wants from a frame."""
 
-    row: int
     listener: str
     packet: Packet
     known: Payload
@@ -78,64 +79,79 @@ class HarqLinks(BitLinks):
         """
         physical = self.medium.physical
         others = defaultdict(list)
-        # Packets whose stored copies have the same formats are decoded in one batch.
-        batches: dict[tuple[Format, ...], list[_WantedPacket]] = defaultdict(list)
+        combined: list[tuple[int, WantedPacket]] = []  # each with its row
         for (listener, senders), rows in listening.items():
-            wanted = []
+            wanted = {}
             for row in rows:
                 frame = grants[row].frames[senders[0]]
                 format = grants[row].formats.get(senders[0], physical.format)
                 has_llrs = len(senders) == 1 and not format.is_lattice
-                found = _wanted(row, listener, frame) if has_llrs else None
+                found = _wanted(listener, frame) if has_llrs else None
                 if found:
-                    wanted.append(found)
+                    wanted[row] = found
                 else:
                     others[listener, senders].append(row)
             if not wanted:
                 continue
-            soft = self._radios[listener].listen(state, senders, np.array([w.row for w in wanted]))
+            soft = self._radios[listener].listen(state, senders, np.array([*wanted]))
             assert soft is not None
-            code = physical.code_of(soft.format)
             # The shape is (packets, members, code bits).
             llrs = np.stack([soft.llrs(member) for member in range(len(soft.per_member))], axis=1)
-            if any(each.known for each in wanted):
-                # The code is linear, so removing known packets from an XOR flips signs of LLRs.
-                llrs *= antipodal(code.encode(unpacked([w.known for w in wanted], self.bits)))[
-                    :, None
-                ]
-            for each, values in zip(wanted, llrs, strict=True):
-                stored = each.packet.soft.setdefault(listener, {})
-                # Copies that were cut from another mother code cannot be combined with this one.
-                for format in [f for f in stored if physical.code_of(f).mother != code.mother]:
-                    del stored[format]
-                heard = [f for f in each.packet.heard.get(listener, ()) if f in stored]
-                each.packet.heard[listener] = [*heard, soft.format]
-                stored[soft.format] = stored.get(soft.format, 0) + values
-                batches[tuple(stored)].append(each)
-        for formats, wanted in batches.items():
-            self._decode_stored(formats, wanted, decisions)
+            store_copies(physical, soft.format, [*wanted.values()], list(llrs))
+            combined += wanted.items()
+        found_decisions = decode_stored(physical, [each for _, each in combined])
+        for (row, each), decision in zip(combined, found_decisions, strict=True):
+            decisions[row][each.listener] = decision
         super()._receive(state, others, grants, decisions)
 
-    def _decode_stored(
-        self, formats: tuple[Format, ...], wanted: list[_WantedPacket], decisions: Decisions
-    ) -> None:
-        """Decode packets whose stored LLRs have these `formats`, and fill in `decisions`."""
-        copies = [
-            (f, np.concatenate([w.packet.soft[w.listener][f] for w in wanted])) for f in formats
-        ]
-        decoded = self.medium.physical.decode_copies(copies)
+
+def store_copies(
+    physical: PhysicalLayer, format: Format, wanted: list[WantedPacket], llrs: list[Llrs]
+) -> None:
+    """Add frames in one format to their listeners' stored LLRs. Each is (members, code bits)."""
+    code = physical.code_of(format)
+    if any(each.known for each in wanted):
+        # The code is linear, so removing known packets from an XOR flips signs of LLRs.
+        known = unpacked([each.known for each in wanted], code.payload_bits)
+        llrs = list(map(np.multiply, llrs, antipodal(code.encode(known))))
+    for (listener, packet, _), values in zip(wanted, llrs, strict=True):
+        stored = packet.soft.setdefault(listener, {})
+        # Copies that were cut from another mother code cannot be combined with this one.
+        for other in [f for f in stored if physical.code_of(f).mother != code.mother]:
+            del stored[other]
+        heard = [f for f in packet.heard.get(listener, ()) if f in stored]
+        packet.heard[listener] = [*heard, format]
+        stored[format] = stored.get(format, 0) + values
+
+
+def decode_stored(physical: PhysicalLayer, wanted: list[WantedPacket]) -> list[Decision]:
+    """Decode each packet from all the LLRs that its listener has stored, and free them if it works.
+
+    A decision is about the whole of the latest frame, so the known packets are XORed back in.
+    """
+    # The indices of the packets whose stored copies have the same formats, which make one batch.
+    batches: dict[tuple[Format, ...], list[int]] = defaultdict(list)
+    stored = [packet.soft[listener] for listener, packet, _ in wanted]
+    for index, copies in enumerate(stored):
+        batches[tuple(copies)].append(index)
+    decisions: dict[int, Decision] = {}
+    for formats, batch in batches.items():
+        decoded = physical.decode_copies(
+            [(f, np.concatenate([stored[index][f] for index in batch])) for f in formats]
+        )
         payloads = packed(decoded.payload)
         start = 0  # the batch has one frame for each member of each packet's listener
-        for row, listener, packet, known in wanted:
-            members = len(packet.soft[listener][formats[0]])
+        for index in batch:
+            listener, packet, known = wanted[index]
+            members = len(stored[index][formats[0]])
             ok = decoded.ok[start : start + members]
             selection_metrics = np.where(ok, 0, -np.inf).tolist() if members > 1 else ()
-            # A decision is about the whole frame, so the known packets are XORed back in.
             payload = payloads[start + ok.argmax()] ^ known
-            decisions[row][listener] = bool(ok.any()), payload, selection_metrics
+            decisions[index] = bool(ok.any()), payload, selection_metrics
             start += members
             if ok.any():
                 del packet.soft[listener], packet.heard[listener]
+    return [decisions[index] for index in range(len(wanted))]
 
 
 def next_format(
@@ -200,12 +216,12 @@ def _information(llrs: Llrs) -> float:
     return float((1 - (entr(wrong) + entr(1 - wrong)) / math.log(2)).sum(axis=1).max())
 
 
-def _wanted(row: int, listener: str, frame: OutgoingFrame) -> _WantedPacket | None:
+def _wanted(listener: str, frame: OutgoingFrame) -> WantedPacket | None:
     """Return the packet that `listener` wants from a frame, if it has all the frame's others."""
     for entry in frame.entries:
         if listener in entry.pending or (frame.plain and listener in entry.queue.downstream):
             if lattice_sum_of(entry.packet, frame.parts):  # no flip of signs makes it a copy
                 return None
             known = side_information(listener, frame.parts, entry.packet)
-            return None if known is None else _WantedPacket(row, listener, entry.packet, known)
+            return None if known is None else WantedPacket(listener, entry.packet, known)
     return None

@@ -21,12 +21,12 @@ from netsim.engine.channel_process import Times
 from netsim.engine.medium import Medium
 from netsim.engine.radio import Radio, decode_in_batches
 from netsim.engine.slot_state import SlotState
-from netsim.engine.word import Word
+from netsim.engine.word import Word, packed, unpacked
 from netsim.link.format import Format
 from netsim.link.prediction.outcome_tables import Lookups
 from netsim.traffic.access import Grant
 from netsim.traffic.packets import Decision, OutgoingFrame
-from netsim.traffic.payloads import LatticeSums, packed, unpacked
+from netsim.traffic.payloads import LatticeSums
 
 Decisions = list[dict[str, Decision]]
 """For each replication, each listener's decision: whether it accepts the frame, the decoded

@@ -1,9 +1,10 @@
 """Independent replications of a network with queues, which are all simulated slot by slot together.
 
 A replication is one run of the network. Running in lockstep lets the receptions of all replications
-be decoded as one batch. The modules `hop_by_hop` and `end_to_end` hold the subclasses.
+be decoded as one batch. The subclasses are in `hop_by_hop`, `end_to_end` and `csma`.
 """
 
+import math
 from abc import ABC, abstractmethod
 
 import numpy as np
@@ -14,7 +15,7 @@ from netsim.status import doing
 _SAMPLES = 16
 """The number of snapshots of the queues in each stage of the warm-up."""
 _LONGEST_STRETCH = 2048
-"""The most slots between two reports to the scorer, which bounds the memory for outcomes."""
+"""The most frame times between two reports to the scorer, which bounds the memory for outcomes."""
 
 
 class LockstepSimulation(ABC):
@@ -22,6 +23,8 @@ class LockstepSimulation(ABC):
 
     scorer: Scorer
     """The counts of packets, errors and delays, which each subclass sets up."""
+    frame_slots = 1.0
+    """About how many slots a frame takes, with all that goes with it."""
 
     @abstractmethod
     def advance(self, slots: int) -> None:
@@ -37,9 +40,10 @@ class LockstepSimulation(ABC):
 
     def run(self, slots: int) -> None:
         """Simulate `slots` more slots, in stretches of limited length."""
+        stretch = math.ceil(_LONGEST_STRETCH * self.frame_slots)
         with doing(lambda: f"at slot {self.times().min():.0f}"):
-            for start in range(0, slots, _LONGEST_STRETCH):
-                self.advance(min(_LONGEST_STRETCH, slots - start))
+            for start in range(0, slots, stretch):
+                self.advance(min(stretch, slots - start))
 
     def warm_up_until_settled(self, shortest: int, longest: int) -> tuple[int, bool]:
         """Double the warm-up from `shortest` slots until the queues are in their steady state.

@@ -33,7 +33,7 @@ class Packet:
     """The time at which the packet arrived at its source."""
     copies: dict[str, Payload]
     """The payload as each station decoded it, for the stations whose check passed. The source's
-    copy is the truth. Acknowledgements tell neighbours who has a copy, and never its bits."""
+    copy is the truth. Neighbours may learn who has a copy, and never its bits."""
     soft: "dict[str, dict[Format, Any]]" = field(default_factory=dict)
     """For soft combining: each station's summed log-likelihood ratios so far, as (members, code
     bits) for each format."""
@@ -41,6 +41,10 @@ class Packet:
     """How well the members of each array that holds the packet received it."""
     heard: dict[str, list[Format]] = field(default_factory=dict)
     """The format of each copy in a station's `soft` values, oldest first."""
+    accepted_at: dict[str, float] = field(default_factory=dict)
+    """Under carrier sensing: when each station on the route took the packet from its last hop."""
+    pooled_at: dict[str, float] = field(default_factory=dict)
+    """Under carrier sensing: when each station put its copy into its pool, to undo an XOR with."""
     sent_for_combining: bool = False
     """Whether the last hop sent the packet in the format on which the plan shortens the next."""
     number: int = 0
@@ -202,6 +206,12 @@ class QueueEntry:
     """If `part` is an XOR, the entry of its other packet, while that is queued too."""
     failures: int = 0
     """The number of attempts on this hop that some listener did not acknowledge."""
+    sent_formats: tuple[Format, ...] = ()
+    """Under carrier sensing: the formats of the unacknowledged frames with this packet alone."""
+    came_from: "Queue | None" = None
+    """Under carrier sensing: the queue of the packet's previous hop, if it had one."""
+    came_plain: bool = False
+    """Under carrier sensing: whether it came uncoded, so that others may have overheard it."""
 
 
 @dataclass(slots=True)

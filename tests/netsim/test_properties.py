@@ -112,6 +112,9 @@ def test_no_flow_exceeds_the_shannon_capacity_of_the_cut_round_its_destination(
 
 
 TRAFFIC = {"slots": 36, "warm_up": 12, "queue": 200}
+# Collisions are repaired by so many retries that no packet is lost.
+CSMA = TRAFFIC | {"access": "csma", "retries": 100}
+CSMA["csma"] = dict.fromkeys(["slot_us", "sifs_us", "preamble_us", "ack_us"], 0.05)
 FEATURES = {
     "topology": [
         {"kind": "two_way"},
@@ -171,6 +174,7 @@ FEATURES = {
         TRAFFIC | {"load": 0.3, "retries": 1},
         TRAFFIC | {"load_mbps": 3},
         TRAFFIC | {"load": 0.3, "access": "max_weight"},
+        CSMA | {"load": 0.1},
     ],
     "sampling": ["plain"] * 5 + ["importance"],
     "link_model": ["bits", "bits", "bits", "table"],

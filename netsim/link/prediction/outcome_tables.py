@@ -20,6 +20,7 @@ from netsim.campaign.counts import Counts, Ratio
 from netsim.link.cache import Arrays, cached
 from netsim.link.format import Format
 from netsim.link.physical import ABSENT_SNR, PhysicalLayer
+from netsim.link.prediction.overlap import Overlap, hopeless_errors
 from netsim.link.trials import try_frames
 from netsim.stable_hash import stable_seed
 
@@ -29,7 +30,7 @@ ENOUGH_FAILURES = 500
 """The number of failed frames at which the measurement of a cell stops early."""
 _SNRS_DB = range(-40, 61)
 """The whole SNRs in dB that are searched for an error-free cell. Look-ups stay in this range."""
-_GAUSSIAN_SHARE = 0.15
+NOISE_LIKE = 0.15
 """The interference power, relative to the noise, up to which it is treated as more noise."""
 _CHUNK_FRAMES = 100
 """The most frames that are simulated at once."""
@@ -151,10 +152,10 @@ class Lookups:
         if format.modulation != "bpsk" or key.amplitude_ratio.imag:
             effective_interference = interference
         error_free_db = self._tables.error_free_db(key)
-        if interference > _GAUSSIAN_SHARE * noise:
+        if interference > NOISE_LIKE * noise:
             # Interference this strong is unlike noise. Simulate a frame, unless the SINR is
             # error-free even with twice the interference.
-            if 10 * math.log10(power / (noise + 2 * interference)) < error_free_db:
+            if not self._is_sure(key, power, interference):
                 trial = try_frames(
                     self._tables.physical, format, self._rng, 1, noise, wanted, interferers
                 )
@@ -174,6 +175,39 @@ class Lookups:
         self._uses[frames, len(failures)] += 1
         index = int(self.random.random() * frames)
         return failures[index] if index < len(failures) else FLAWLESS
+
+    def overlapped_outcome(
+        self, format: Format, wanted: complex, overlaps: list[Overlap]
+    ) -> FrameOutcome | None:
+        """Return the outcome of one sender's frame, of which other frames overlap some parts.
+
+        The result is None if the frame has to be really decoded: its interference is unlike noise,
+        and it is neither sure to succeed nor hopeless.
+        """
+        if not overlaps:
+            return self.outcome(format, [wanted], [])
+        physical, noise = self._tables.physical, self._noise_power
+        peak = max(
+            sum(abs(each.amplitude) ** 2 for each in overlaps if each.first <= start < each.stop)
+            for _, start, _, _ in overlaps
+        )
+        if peak <= NOISE_LIKE * noise:
+            symbols = physical.symbols(format)
+            spread = [o.amplitude * math.sqrt((o.stop - o.first) / symbols) for o in overlaps]
+            return self.outcome(format, [wanted], spread)
+        if self._is_sure(TableKey(format), abs(wanted) ** 2, peak):
+            self._uses[MOST_FRAMES, 0] += 1
+            return FLAWLESS
+        if physical.code.detects_errors and (
+            errors := hopeless_errors(physical, format, noise, wanted, overlaps)
+        ):
+            return FrameOutcome(False, physical.code.n, errors)
+        return None
+
+    def _is_sure(self, key: TableKey, power: float, interference: float) -> bool:
+        """Return whether a frame of this power is error-free even with twice the interference."""
+        sinr_db = 10 * math.log10(power / (self._noise_power + 2 * interference))
+        return sinr_db >= self._tables.error_free_db(key)
 
     def restart(self) -> None:
         """Forget the look-ups made so far, at the end of the warm-up."""

@@ -20,7 +20,12 @@ IN_REAL_UNITS = {"throughput": "throughput_mbps", "delay": "delay_ms", "delay_p9
 section."""
 DROPS = ("dropped", "dropped_queue", "dropped_retries")
 """The counts of dropped packets: in all, at a full queue, and after the last retry."""
-COUNTS = ("packets", "packet_errors", "bits", "bit_errors", *DROPS)
+FRAME_COUNTS = (
+    *("receptions", "collisions", "noise_losses"),
+    *("control_losses", "duplicates", "wrong_guesses"),
+)
+"""The counts of what became of frames under carrier sensing."""
+COUNTS = ("packets", "packet_errors", "bits", "bit_errors", *DROPS, *FRAME_COUNTS)
 """The columns that hold whole numbers."""
 TEXTS = ("variant", "scope", "stopped_by", "source", "warning")
 """The columns that hold text."""
@@ -36,6 +41,7 @@ COLUMNS = (
     *("power_dbm", *IN_REAL_UNITS.values()),
     *(f"{metric}_{end}" for metric in ("throughput_mbps", "delay_ms") for end in ("low", "high")),
     "per_allowed",
+    *("transmissions", *FRAME_COUNTS),
 )
 """The columns of results.csv in order, before those of any swept keys."""
 DENSITY_COLUMNS = ("variant", *SNRS, "scope", "llr", "density", "gaussian", "power_dbm")
@@ -61,6 +67,9 @@ AXES = {
     "dropped": "Dropped (packets)",
     "dropped_queue": "Dropped at a full queue (packets)",
     "dropped_retries": "Dropped after the last retry (packets)",
+    "transmissions": "Data frames for each delivered packet",
+    "collisions": "Data frames lost to collisions",
+    "noise_losses": "Data frames lost to noise",
     "slots": "Cycle length (slots)",
     "symbols": "Cycle length (symbols)",
     "seconds": "Simulation time (s)",

@@ -17,7 +17,15 @@ import numpy as np
 from netsim.campaign.counts import DELAY_BIN_SLOTS, LLR_BIN_WIDTH, LLR_BINS, LLR_LOWEST, Key, Ratio
 from netsim.campaign.point import Point
 from netsim.campaign.result import PointResult
-from netsim.report.results.columns import COLUMNS, DROPS, ERROR_RATES, IN_REAL_UNITS, MEANS, Row
+from netsim.report.results.columns import (
+    COLUMNS,
+    DROPS,
+    ERROR_RATES,
+    FRAME_COUNTS,
+    IN_REAL_UNITS,
+    MEANS,
+    Row,
+)
 from netsim.report.results.intervals import (
     burst_length,
     effective_errors,
@@ -30,7 +38,10 @@ from netsim.report.results.layout import ReportLayout
 from netsim.report.results.verdicts import add_warning, mark_off_target
 from phy.analysis.llr_density import symmetric_gaussian
 
-_RATIO_METRICS = (*ERROR_RATES, *MEANS, "queue_length", "energy_per_bit", "slots", "symbols")
+_RATIO_METRICS = (
+    *(*ERROR_RATES, *MEANS),
+    *("queue_length", "energy_per_bit", "slots", "symbols", "transmissions"),
+)
 """The metrics whose value is the ratio of two sums."""
 _COUNT_COLUMNS = {"per": ("packet_errors", "packets"), "ber": ("bit_errors", "bits")}
 """For each error rate, the columns of its errors and of its trials."""
@@ -143,7 +154,7 @@ def _row(
     row["warning"] = experiment.caveat(result.counts, scope)
     row["seconds"] = round(result.seconds, 4)
     row["stopped_by"] = result.stopped_by or None
-    row |= {name: round(ratios[name].x) for name in DROPS if name in ratios}
+    row |= {name: round(ratios[name].x) for name in (*DROPS, *FRAME_COUNTS) if name in ratios}
     measured = {m: ratios[m] for m in _RATIO_METRICS if m in ratios and ratios[m].y > 0}
     row |= {metric: float(ratio.x / ratio.y) for metric, ratio in measured.items()}
     row["delay_p95"] = _delay_p95(result.counts.histograms.get((scope, "delay"), []), row["delay"])

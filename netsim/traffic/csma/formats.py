@@ -1,0 +1,64 @@
+"""The format (modulation and code rate) of each data frame under carrier sensing.
+
+Under link adaptation, a frame takes the fastest format that all its listeners decode at the target
+error rate. Each listener counts on noise, and on the strongest station that neither it nor the
+sender can sense: nothing keeps that one quiet. Stronger interference is a collision, which a retry
+repairs. A station is a single node, or an array of nodes that act as one.
+"""
+
+import math
+from collections.abc import Iterable
+
+from netsim.link.format import Format
+from netsim.link.prediction.length_table import Lengths
+from netsim.plan.steps import Receive
+from netsim.planner.trials import tried_lengths
+from netsim.protocols.protocol import Protocol
+
+
+class FrameFormats:
+    """The formats of one protocol at one point. `sense_inr` is the sensing threshold over noise."""
+
+    def __init__(self, protocol: Protocol, sense_inr: float) -> None:
+        self._protocol = protocol
+        self._sense_inr = sense_inr
+        self._chosen: dict[tuple[str, tuple[str, ...], tuple[str, ...]], Format] = {}
+
+    def of(self, sender: str, listeners: Iterable[str], overhearers: Iterable[str] = ()) -> Format:
+        """Return the format for a frame that `listeners` must decode, and `overhearers` should."""
+        if (airtime := self._protocol.airtime) is None:
+            return self._protocol.physical.format
+        key = sender, tuple(listeners), tuple(overhearers)
+        if key not in self._chosen:
+            lengths: Lengths = (0,) * len(airtime.rates.modulations)
+            for listener in (*key[1], *key[2]):
+                for_both = tuple(map(max, lengths, self._lengths(sender, listener)))
+                if min(for_both) < math.inf:  # or else no format serves this one too
+                    lengths = for_both
+            # If no format passes its trial, the slowest one has the best chance.
+            symbols = int(min(lengths)) or airtime.rates.longest
+            self._chosen[key] = airtime.rates.format(lengths, symbols)
+        return self._chosen[key]
+
+    def _lengths(self, sender: str, listener: str) -> Lengths:
+        """Return the symbols that one listener needs in each modulation."""
+        protocol = self._protocol
+        airtime, network = protocol.airtime, protocol.network
+        assert airtime is not None
+        noise_power = airtime.noise_power
+        sensed = self._sense_inr * noise_power
+        at_sender, at_listener = network.heard_at(sender), network.heard_at(listener)
+        # Under more interference than this the preamble is lost, whatever the format.
+        bearable = network.reach(sender, listener) / protocol.physical.control_sinr - noise_power
+        unsensed = [
+            (reach.strongest, station)
+            for station, reach in at_listener.items()
+            if station != sender and reach.strongest < min(sensed, bearable)
+            if station not in at_sender or at_sender[station].strongest < sensed
+        ]
+        receive = Receive(listener, (sender,), "")  # a length does not depend on the register
+        if unsensed:
+            _, strongest = max(unsensed)
+            if min(lengths := tried_lengths(airtime, receive, [strongest])) < math.inf:
+                return lengths
+        return tried_lengths(airtime, receive, ())
