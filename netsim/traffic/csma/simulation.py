@@ -156,8 +156,8 @@ class CsmaSimulation(QueuedAtEveryHop):
                     station.receiving_ticks / self._symbol_ticks
                 )
                 station.receiving_ticks = 0
-        for (name, flow, station), by_replication in counts.items():
-            self.scorer.frames(name, self._flows[flow], station, by_replication)
+        for (name, flow, listener), by_replication in counts.items():
+            self.scorer.frames(name, self._flows[flow], listener, by_replication)
 
 
 class _Run:
