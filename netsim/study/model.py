@@ -125,12 +125,17 @@ class Model:
             modulations = [GAUSSIAN]
         return McsSelection(self.physical, adaptation.per, modulations)
 
+    @property
+    def _slot_symbols(self) -> float:
+        """The symbols in the slot of loads and delays, which under link adaptation are k."""
+        return self.physical.code.k if self.rates else self.physical.time_unit
+
     def units_at(self, esn0_db: float) -> RealUnits | None:
         """Return what converts a point's results into physical units, if the scenario has
         `radio`."""
         if (radio := self.scenario.radio) is None:
             return None
-        return RealUnits(radio.power_at(esn0_db), radio.bandwidth_mhz, self.physical.time_unit)
+        return RealUnits(radio.power_at(esn0_db), radio.bandwidth_mhz, self._slot_symbols)
 
     @cached_property
     def _scenario_in_slots(self) -> Scenario:
@@ -139,7 +144,7 @@ class Model:
         if not (traffic and traffic.load_mbps and radio):
             return self.scenario
         # The bit rate in Mb/s of one packet per slot.
-        mbps = physical.code.payload_bits / physical.time_unit * radio.bandwidth_mhz
+        mbps = physical.code.payload_bits / self._slot_symbols * radio.bandwidth_mhz
         load = traffic.load_mbps / mbps
         if not 1e-5 <= load <= 100:
             problem = f"is {load:.3g} packets a slot. Use {1e-5 * mbps:.3g} to {100 * mbps:.3g}."

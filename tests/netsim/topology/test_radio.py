@@ -167,3 +167,18 @@ def test_faults_name_their_cure(keys, message):
     with pytest.raises(netsim.InputError) as caught:
         netsim.run({"topology": "link", "radio": {"power_dbm": 20}} | keys, workers=1)
     assert message in str(caught.value)
+
+
+def test_under_link_adaptation_loads_and_delays_keep_their_real_units():
+    """A light load is all delivered, and a packet waits for half a slot and then takes one."""
+    scenario = {
+        "topology": {"kind": "link", "links": [{"between": ["A", "B"], "loss_db": 100}]},
+        "radio": {"power_dbm": 16},
+        "link_adaptation": {"modulations": ["qpsk"]},
+        "code": {"k": 200},
+        "traffic": {"arrivals": "periodic", "load_mbps": 3, "slots": 200, "warm_up": 10},
+        "stop": {"packets": 1},
+    }
+    row = netsim.run(scenario, workers=1)[0]
+    assert row["throughput_mbps"] == pytest.approx(3, rel=0.05)
+    assert row["delay_ms"] == pytest.approx(1.5 * row["symbols"] / 20_000, rel=0.1)
