@@ -42,7 +42,7 @@ class LdpcFamily(CodeKind):
         """Return the line of `netsim show` that gives the rule, schedule and iterations."""
         decoder = self.decoder
         rule = "min_sum in bytes" if decoder.precision == "fixed" else decoder.rule
-        return self.chosen_decoder() or f"{rule}, {decoder.schedule}, {self.iterations} iterations"
+        return f"{rule}, {decoder.schedule}, {self.iterations} iterations"
 
 
 class ParityCheckKind(LdpcFamily):

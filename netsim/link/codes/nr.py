@@ -56,6 +56,14 @@ class NrKind(LdpcFamily):
 
         return f"{on(1)}; at rates up to 1/4, {on(2)}" if self.adapted else on(choose_graph(k, n))
 
+    def describe_decoder(self) -> str:
+        """Return the line of `netsim show` that gives the rule, schedule and iterations."""
+        if chosen := self.chosen_decoder():
+            from phy.codes.nr_cascade import EXCEPTION
+
+            return f"{chosen}; {EXCEPTION}"
+        return super().describe_decoder()
+
     def make(self) -> "Code":
         """Return the code with its decoder. The import is late because it loads numba."""
         from phy.codes.nr import NrCode

@@ -16,6 +16,7 @@ def test_an_adapted_scenario_without_a_decoder_takes_the_cascade_and_says_so():
     adapted = model(link_adaptation=True)
     assert adapted.physical.code.resized(9000, 2).part(100, 50).cascade
     assert "in bytes, then sum_product" in shown(adapted)
+    assert shown(adapted).endswith("superposed frames below rate 0.25: flooding, 50 iterations")
     assert set(adapted.resolved()["decoder"]) == {"outer_iterations"}
 
 

@@ -134,6 +134,15 @@ def test_the_cascade_loses_as_many_frames_as_flooding_sum_product(n, esn0_db):
     assert abs(ours.sum() - flooding.sum()) <= 3 * (ours != flooding).sum() ** 0.5
 
 
+def test_at_low_rates_the_cascade_gains_superposed_words_nothing_on_flooding():
+    rng, cascade = np.random.default_rng(0), NrCode(100, 600, cascade=True)
+    words = (plain.random_words(rng, cascade, 40) for _ in "AB")
+    evidence = plain.relay_evidence(rng, *words, esn0_db=-6.8)
+    ours, flooding = cascade.decode_pair(evidence), NrCode(100, 600).decode_pair(evidence)
+    assert 3 < flooding.ok.sum() < 37
+    np.testing.assert_array_equal(ours.doubt, flooding.doubt)
+
+
 def test_the_cascade_does_not_take_llrs_that_round_to_zero_for_the_word_of_zeros():
     llrs = np.random.default_rng(0).normal(0, 0.003, (4, 600)).astype(np.float32)
     assert not NrCode(200, 600, 16, cascade=True).decode(llrs).ok.any()
