@@ -5,7 +5,8 @@ import sys
 
 failed = False
 kernels = ("ldpc_kernels", "turbo_kernel", "speedups", "decoder_losses")
-for name in (*kernels, "runs", "trials", "doppler", "networks", "csma", "csma_goodput", "campaign"):
+features = ("trials", "lattice", "doppler", "networks", "csma", "csma_goodput")
+for name in (*kernels, "runs", *features, "campaign"):
     arguments = sys.argv[1:] if name in ("ldpc_kernels", "speedups") else []
     print(f"\n=== {name} ===", flush=True)
     done = subprocess.run([sys.executable, "-m", f"benchmarks.{name}", *arguments], check=False)

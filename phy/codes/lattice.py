@@ -118,7 +118,17 @@ class LatticeCode:
         """Decode one sender's payloads, or the `add` of two senders' payloads.
 
         A frame passes if all of H u = 0 (mod 4) holds in the end, which takes the place of a CRC.
+        Exact likelihoods of misaligned senders are slow, and most frames pass without them. So
+        they serve as a second attempt.
         """
+        decoded = self._attempt(received.as_if_aligned())
+        if len(again := np.flatnonzero(received.misaligned & ~decoded.ok)):
+            for field, retried in zip(decoded, self._attempt(received.only(again)), strict=True):
+                field[again] = retried
+        return decoded
+
+    def _attempt(self, received: NoisySums) -> Decoded:
+        """Decode level 0, round the sums that remain possible, and correct the slips."""
         frames, axes, checks = len(received.values), self.sizes.axes, self._bch.checks
         messages, doubt = self._low.decode_messages(parity_llrs(received).reshape(-1, axes))
         parities = self._low.encode_messages(messages)

@@ -103,6 +103,28 @@ class NoisySums(NamedTuple):
             senders=senders,
         )
 
+    @property
+    def misaligned(self) -> Mask:
+        """(frames,): whether ε D is too strong to pass for noise, so that its values matter."""
+        return (self._mismatch_power() / self.noise_power).mean(axis=1) > _EXACT_FROM
+
+    def as_if_aligned(self, frames: Mask | bool = True) -> "NoisySums":
+        """Return this reception with ε D counted as further noise, in all or in some `frames`."""
+        counted = np.reshape(frames, (-1, 1))
+        return self._replace(
+            mismatch=self.mismatch * ~counted,
+            noise_power=self.noise_power + self._mismatch_power() * counted,
+        )
+
+    def only(self, frames: np.ndarray) -> "NoisySums":
+        """Return the reception of the selected frames."""
+        arrays = self.values[frames], self.mismatch[frames], self.noise_power[frames]
+        return NoisySums(*arrays, self.levels, self.senders)
+
+    def _mismatch_power(self) -> Floats:
+        """Return the mean power of ε D. Each axis of D has the variance (M² − 1) / 6."""
+        return np.square(np.abs(self.mismatch)) * np.float32((4**self.levels - 1) / 3)
+
 
 def parity_llrs(received: NoisySums) -> Llrs:
     """Return (frames, axes): the LLR of each sum being even and not odd."""
@@ -121,11 +143,9 @@ def likeliest_sums(received: NoisySums, parities: Bits) -> tuple[Digits, Digits]
 
 def _demapped(received: NoisySums, parities: Floats) -> tuple[Floats, Floats]:
     """Choose each frame's kind of likelihood, and return the two results of `_demap`."""
-    values, mismatch, noise_power, levels, senders = received
-    # Each axis of D has the variance (M² − 1) / 6.
-    mismatch_power = np.square(np.abs(mismatch)) * np.float32((4**levels - 1) / 3)
-    exact = (mismatch_power / noise_power).mean(axis=1) > _EXACT_FROM
-    assumed = np.maximum(noise_power + mismatch_power * ~exact[:, None], np.float32(_LEAST_NOISE))
+    exact = received.misaligned
+    values, mismatch, noise_power, levels, senders = received.as_if_aligned(~exact)
+    assumed = np.maximum(noise_power, np.float32(_LEAST_NOISE))
     t, epsilon, precisions = (as_parts(a, values.shape) for a in (values, mismatch, 1 / assumed))
     first, second = np.empty((2, *values.shape, 2), np.float32)
     _demap(t, epsilon, precisions, exact, parities, 2**levels, senders, first, second)

@@ -10,6 +10,7 @@ how far they distort the sums, and long noisy frames then measure those near the
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +27,7 @@ from phy.modem.lattice import Digits, NoisySums, likeliest_sums, modulate, parit
 from phy.modem.observation import Staggered
 from phy.modem.staggered import sampled_once
 
-_RANKING_SYMBOLS, _MEASURING_SYMBOLS = 32, 32_768
+_RANKING_SYMBOLS, _MEASURING_SYMBOLS = 32, 16_384
 """The length of each test frame that ranks a channel, and that of all that measure together."""
 _BELOW_QUANTILE = 24
 """How many of the random channels should be worse than the outage quantile."""
@@ -76,7 +77,7 @@ class LevelModel:
         for a single sender. Values are measured at whole dB, and interpolated.
         """
         below, ends = math.floor(snr_db), []
-        for whole_db in (below, below + 1):
+        for whole_db in (below, math.ceil(snr_db)):
             if (key := (modulation, kind, whole_db)) not in self._at_whole_db:
                 self._at_whole_db[key] = self._measure(*key)
             if (quality := self._at_whole_db[key]) is None:
@@ -188,6 +189,7 @@ class _TestChannels:
         return period * math.ceil(symbols / period)
 
 
+@lru_cache(maxsize=4)
 def _evenly_spread(count: int) -> Reals:
     """Return `count` points that fill the 6-dimensional unit cube more evenly than random ones."""
     return (np.arange(count)[:, None] + 0.5) * np.sqrt([2, 3, 5, 7, 11, 13]) % 1
