@@ -67,7 +67,7 @@ def beside_ns3(links: Lists, paths: Lists, rounds: int = 2) -> None:
     as_text = [";".join(map(",".join, lists)) for lists in (links, paths)]
     for name, packets_a_second, seconds in (("saturated", 0, 1.5), ("20 packets a second", 20, 6)):
         load = {"arrivals": "poisson", "load_mbps": packets_a_second * PAYLOAD_BITS / 1e6}
-        scenario = wifi(links, paths, _RATE_MBPS, **load if packets_a_second else {})
+        scenario = wifi(links, paths, _RATE_MBPS, **(load if packets_a_second else {}))
         ours = theirs = math.inf
         for _ in range(rounds):
             simulation, slots_a_second = started(scenario, replications=1)

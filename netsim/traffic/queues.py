@@ -43,8 +43,8 @@ class CombinedHop(NamedTuple):
     """The plan's frame on one of two successive hops whose frames a listener decodes together."""
 
     format: Format
-    symbols: int
-    """The length of the frame's slot."""
+    symbols: float
+    """The length of a slot with just this frame."""
     shortened: bool
     """True on the second hop, whose frame only makes up what the overheard first one lacks."""
 
@@ -123,12 +123,16 @@ class QueueTopology:
         hops = {}
         for index, slot in enumerate(protocol.plan.slots):
             # A `Listen` keeps a frame's soft values, and may `then` decode them with earlier ones.
-            kept = [step for step in slot.receives if isinstance(step, Listen)]
-            send = slot.sends[0]
-            if kept and send.format:
-                symbols = protocol.compiled_plan.slot_symbols[index]
-                hop = CombinedHop(send.format, symbols, any(step.then for step in kept))
-                hops[protocol.verification.carries[index, send.station][0], send.station] = hop
+            for send in slot.sends:
+                own = (step for step in slot.receives if step.senders == (send.station,))
+                kept = [step for step in own if isinstance(step, Listen)]
+                if kept and send.format:
+                    symbols = protocol.physical.slot_length(
+                        protocol.physical.symbols(send.format), ()
+                    )
+                    hop = CombinedHop(send.format, symbols, any(step.then for step in kept))
+                    flow = protocol.verification.carries[index, send.station][0]
+                    hops[flow, send.station] = hop
         return hops
 
     def queues(self) -> list[Queue]:

@@ -114,7 +114,7 @@ def test_no_flow_exceeds_the_shannon_capacity_of_the_cut_round_its_destination(
 TRAFFIC = {"slots": 36, "warm_up": 12, "queue": 200}
 # Collisions are repaired by so many retries that no packet is lost.
 CSMA = TRAFFIC | {"access": "csma", "retries": 100}
-CSMA["csma"] = dict.fromkeys(["slot_us", "sifs_us", "preamble_us", "ack_us"], 0.05)
+CSMA["csma"] = {"slot_us": 0.1, "sifs_us": 0.1, "preamble_us": 1, "ack_us": 1}
 FEATURES = {
     "topology": [
         {"kind": "two_way"},

@@ -238,7 +238,7 @@ class StoreAndForward(Forwarder):
             self._timer = tick
             env.timeout(tick - env.now).callbacks.append(self._on_timer)
 
-    def _on_timer(self, _: simpy.Event) -> None:
+    def _on_timer(self, event: simpy.Event) -> None:
         """Act on whatever has fallen due, and set the timer for what has not."""
         if self.context.env.now != self._timer:
             return
@@ -246,7 +246,7 @@ class StoreAndForward(Forwarder):
         now = self.now()
         self._settle(now)
         if self._unconfirmed:
-            sent_at, _ = self._unconfirmed[0]  # type: ignore[assignment]
+            sent_at, _ = self._unconfirmed[0]
             self.wake_at(sent_at + _PATIENCE * self.context.report_interval)
         if now < self._report_due < math.inf:
             self.wake_at(self._report_due)

@@ -13,7 +13,16 @@ from netsim.study.model import Model
 from netsim.study.scenario import Scenario
 from netsim.traffic.packets import Packet
 from tests.netsim.build import assert_binomial, assert_same_rate, link_ber
-from tests.netsim.traffic.csma.cases import case, events, mbps, quick, sends, started, totals
+from tests.netsim.traffic.csma.cases import (
+    case,
+    events,
+    mbps,
+    quick,
+    sends,
+    started,
+    totals,
+    with_links,
+)
 
 NOISE_DBM = -107  # at 1 MHz
 
@@ -181,3 +190,40 @@ def test_the_key_of_stored_counts_knows_the_band():
         return model.key(model.protocol)
 
     assert len({key(), key(bandwidth_mhz=2), key(noise_figure_db=9)}) == 3
+
+
+def test_an_adapted_frame_survives_a_sender_that_neither_end_can_sense():
+    """The other link arrives 9 dB above the noise, and 3 dB below the sensing threshold."""
+    losses = {"AB": 92, "CD": 92, "AD": 101, "CB": 101}
+    scenario = {
+        "topology": {
+            "links": [{"between": list(ends), "loss_db": db} for ends, db in losses.items()]
+        },
+        "flows": [{"from": "A", "to": "B"}, {"from": "C", "to": "D"}],
+        "protocol": "direct",
+        "radio": {"power_dbm": 16, "bandwidth_mhz": 20},
+        "link_adaptation": {"modulations": ["qpsk", "16qam", "64qam"]},
+        "traffic": {"access": "csma", "arrivals": "saturated"},
+    }
+    counts = totals(scenario, 0.04)
+    assert counts["receptions"] > 150
+    assert counts["collisions"] + counts["noise_losses"] < 0.04 * counts["receptions"]
+
+
+def test_a_route_skips_no_relay_over_a_link_that_is_too_weak_for_preambles():
+    def hops(control_sinr_db):
+        scenario = quick(["AR", "RB"], ["ARB"], csma={"control_sinr_db": control_sinr_db})
+        scenario = with_links(scenario, {"between": ["A", "B"], "loss_db": 16 - NOISE_DBM - 15})
+        model = Model(Scenario(**scenario | {"flows": [{"from": "A", "to": "B"}]}))
+        (route,) = model.protocol.routes.values()
+        return len(route)
+
+    assert (hops(14), hops(16)) == (1, 2)
+
+
+def test_a_hop_that_no_preamble_can_cross_is_warned_of_and_loses_all_to_noise():
+    scenario = link(3, slots=200, warm_up=0) | {"stop": {"packets": 1}}
+    with pytest.warns(netsim.InputWarning, match="too weak for preambles"):
+        row = netsim.run(scenario, workers=1)[0]
+    assert row["per"] == 1
+    assert row["noise_losses"] == row["receptions"] > 0
