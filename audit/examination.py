@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import netsim
 from audit.features import Case, Keys
 from audit.laws import LAWS, Comparison
+from netsim.planner.optimal.rounding import TOLERANCE
 
 Row = dict[str, Any]
 
@@ -115,14 +116,12 @@ class _Runs:
         return {"seed": self._seed + second_look, "stop": stop} | scenario
 
     def rows(self, scenario: Keys, second_look: bool = False) -> list[Row]:
-        """Return the rows of the scenario's one point. The first is the scope "total", and
-        also has the run's `notes`."""
+        """Return the rows of the scenario's one point. The first is the scope "total"."""
         scenario = self.completed(scenario, second_look)
         if (key := json.dumps(scenario, sort_keys=True)) not in self._known:
             try:
-                with warnings.catch_warnings(record=True, action="always") as notes:
+                with warnings.catch_warnings(action="ignore"):
                     self._known[key] = netsim.run(scenario, workers=1, progress=False)
-                self._known[key][0]["notes"] = {str(note.message) for note in notes}
             except netsim.InputError:
                 raise
             except Exception as error:
@@ -179,8 +178,6 @@ def _broken(law: str, comparison: Comparison, runs: _Runs) -> list[Finding]:
     too_high, too_low = True, comparison.both_ways
     for second_look in (False, True):
         rows = [runs.rows(side, second_look)[0] for side in sides]
-        if comparison.planned_loss and _fallbacks(rows[0]) - _fallbacks(rows[1]):
-            raise _Incomparable
         lower, upper = map(_Estimate.of, rows, metrics)
         kept = 1 - _planned_loss(comparison.upper, rows[1]) if comparison.planned_loss else 1
         too_high = too_high and lower.exceeds(upper, kept)
@@ -193,18 +190,12 @@ def _broken(law: str, comparison: Comparison, runs: _Runs) -> list[Finding]:
     return [Finding(law, evidence, dict(zip(labels, scenarios, strict=True)))]
 
 
-def _fallbacks(row: Row) -> set[str]:
-    """Return the notes on relays that decode under `amplify`, as they cannot amplify.
-
-    Given more, such a relay amplifies even if that carries less. That is another scheme.
-    """
-    return {note for note in row["notes"] if "no code rate survives amplifying" in note}
-
-
 def _planned_loss(scenario: Keys, row: Row) -> float:
     """Return the share of packets that a plan has lost on purpose, to be shorter.
 
-    It is what the row lost, up to the error target of one reception in each slot.
+    It is what the row lost, up to the error target of one reception in each slot. An optimal plan
+    may also give up some throughput, to be rounded to a short cycle.
     """
     target = scenario.get("link_adaptation", {}).get("per", _REUSE_LOSS)
-    return min(row["per"] or 0, target * (row["slots"] or 1))
+    rounding = min(row["optimality_gap"] or 0, TOLERANCE)
+    return min(row["per"] or 0, target * (row["slots"] or 1)) + rounding

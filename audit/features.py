@@ -124,6 +124,11 @@ FEATURES: dict[str, dict[str, Keys]] = {
         "adapted": {"link_adaptation": {"per": 0.01}},
         "adapted, bold": {"link_adaptation": {"per": 0.05, "modulations": ["qpsk", "16qam"]}},
     },
+    "planner": {
+        "usual": {},
+        "greedy": {"protocol": {"planner": "greedy"}},
+        "one path": {"protocol": {"multipath": False}},
+    },
     "frame": {
         "bare": {},
         "overhead": {"frame": {"overhead": 30}},
@@ -204,6 +209,7 @@ _HAS_PAIRS = "topology != link | interfering links | triangle"
 _FIXED_RATE = "rate = bpsk | qpsk | 16qam"
 _ONE_NODE = "antennas = one", "array = none"
 _HUB_SCHEME = "array = none", _FIXED_RATE
+_PLANNED = "protocol != direct | jncc | rlnc", "traffic != aloha"
 RULES = [
     _Rule("array != none", _HAS_RELAY, "protocol != direct"),
     _Rule("relaying != usual", _HAS_RELAY, "protocol != direct | rlnc"),
@@ -214,6 +220,9 @@ RULES = [
     _Rule("protocol = plnc & receiver = usual | g_jcnc_pinned", "code != turbo | nr, integers"),
     _Rule("protocol = plnc & estimator = table", "channel = awgn"),
     _Rule(f"protocol = plnc | amplify & topology = multi-way & {_FIXED_RATE}", "traffic != none"),
+    _Rule("planner != usual", "rate = adapted | adapted, bold", *_PLANNED),
+    # The greedy planner amplifies wherever it can, so there more power can cost throughput.
+    _Rule("planner = greedy", "protocol != amplify"),
     _Rule("generations != usual", "protocol = rlnc"),
     # At a fixed rate, `auto` leaves no waterfall on which a case could run. Block fades last as
     # long as routing's cycle, so whatever lengthens that rightly costs more redundancy.

@@ -101,11 +101,22 @@ def _options(case: Case) -> Iterator[Comparison]:
     # At a fixed rate the planner counts slots and not errors, and random access has no plan.
     if not case.adapts or case.has("traffic", "aloha", *_CSMA):
         return
-    if simpler := {"xor": "routing", "plnc": "xor"}.get(case.choice["protocol"]):
+    if simpler := {"xor": "routing", "plnc": "xor", "amplify": "routing"}.get(
+        case.choice["protocol"]
+    ):
         poorer = case.having(protocol=simpler, receiver="usual", offset="none")
         yield _no_less_throughput(poorer.scenario(), case.scenario())
     fewer = merge(case.scenario(), {"link_adaptation": {"modulations": ["qpsk"]}})
     yield _no_less_throughput(fewer, case.scenario())
+
+
+@law("the optimal plan carries no less than the greedy one, or than one path for each flow")
+def _planners(case: Case) -> Iterator[Comparison]:
+    is_planned = case.has("traffic", "none", "saturated") and not case.has("protocol", "rlnc")
+    if case.adapts and is_planned and not case.has("planner", "greedy"):
+        yield _no_less_throughput(case.having(planner="greedy").scenario(), case.scenario())
+        if case.has("planner", "usual"):
+            yield _no_less_throughput(case.having(planner="one path").scenario(), case.scenario())
 
 
 @law("link tables agree with bits")

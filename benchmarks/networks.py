@@ -40,19 +40,6 @@ def planning() -> None:
         print(f"  {kind}: {time.process_time() - start:.1f} s, {slots} slots")
 
 
-def planning_rates() -> None:
-    print(
-        "\nPlanning 20 flows on 100 random nodes with link_adaptation, a point at 5, 15 and 25 dB"
-    )
-    for kind in ("routing", "xor", "plnc", "amplify"):
-        model, seconds = mesh(100, 20, 0.2, protocol=kind, link_adaptation=True), []
-        for esn0_db in (5, 15, 25):
-            start = time.process_time()
-            model.protocol_at(esn0_db)
-            seconds.append(f"{time.process_time() - start:.1f}")
-        print(f"  {kind}: {', '.join(seconds)} s")
-
-
 def idle_nodes() -> None:
     flows = [{"from": "N1", "to": "N5"}, {"from": "N5", "to": "N1"}]
     seconds = []
@@ -164,7 +151,6 @@ def main() -> None:
     traffic()  # first, as an earlier peak of memory would hide its growth
     queued_bits()
     planning()
-    planning_rates()
     idle_nodes()
 
 

@@ -46,6 +46,40 @@ def stable_seed(*values: object) -> int:
     return int(stable_hash(*values), 16)
 
 
+def to_json(value: object) -> str:
+    """Return tuples, tagged records and plain values as text from which `from_json` restores them
+    exactly. Unlike a pickle, such text is safe to read from anywhere."""
+
+    def encode(each: Any) -> Any:
+        if type(each) in _TAGS:
+            tag, field_tags = _TAGS[type(each)]
+            fields = ((name, getattr(each, name), usual) for name, usual in _defaults(each))
+            return {tag: {field_tags.get(n, n): encode(v) for n, v, usual in fields if v != usual}}
+        if isinstance(each, tuple | list):
+            return [encode(item) for item in each]
+        return each.item() if hasattr(each, "item") else each  # numpy's numbers
+
+    return json.dumps(encode(value), separators=(",", ":"))
+
+
+def from_json(text: str) -> Any:
+    """Return the value that `to_json` wrote. Raise ValueError if the text is not of that form."""
+    records = {tag: (kind, field_tags) for kind, (tag, field_tags) in _TAGS.items()}
+
+    def decode(each: Any) -> Any:
+        if isinstance(each, dict):
+            ((tag, fields),) = each.items()
+            kind, field_tags = records[tag]
+            names = {old: new for new, old in field_tags.items()}
+            return kind(**{names.get(name, name): decode(item) for name, item in fields.items()})
+        return tuple(map(decode, each)) if isinstance(each, list) else each
+
+    try:
+        return decode(json.loads(text))
+    except (KeyError, TypeError, AttributeError) as error:
+        raise ValueError(f"no stored record: {error!r}") from error
+
+
 def _canonical(value: Any) -> Any:
     """Return the value in JSON's own types."""
     if value is None or isinstance(value, str | bool):

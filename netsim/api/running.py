@@ -6,13 +6,14 @@ each point's counts of packets and errors there, so that it can resume.
 
 import os
 import warnings
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, closing, nullcontext
 from pathlib import Path
 from typing import Any
 
 from rich.console import Console
 
 from netsim.api.calls import Folder, ScenarioInput, public
+from netsim.campaign.control.workers import Workers
 from netsim.errors import InputWarning
 from netsim.protocols import PROTOCOLS
 from netsim.report.results.layout import ReportLayout
@@ -85,15 +86,17 @@ def _run_scenario(
 
     # This import is slow, so it comes after any fault in the scenario has been reported.
     from netsim.study.execute import execute, prepare
+    from netsim.study.planning import Planning
 
     folder = None if out is None else Path(out)
     address = None if cluster is None else os.fspath(cluster)
-    with _progress_display(progress) as watch:
-        prepared = prepare(study, comparing)
+    with closing(Workers(workers, address)) as team, _progress_display(progress) as watch:
+        planning = Planning(study, folder, team, fresh)
+        prepared = prepare(study, comparing, planning)
         # These notes say why a protocol is left out, or does not work as its name suggests.
         for why in prepared.left_out:
             warnings.warn(why, InputWarning, stacklevel=4)
-        outcome = execute(prepared, folder, workers, address, fresh, watch)
+        outcome = execute(prepared, folder, team, fresh=planning.fresh, watch=watch)
     if outcome.interrupted:
         raise KeyboardInterrupt
     rows = ResultRows(outcome.rows)

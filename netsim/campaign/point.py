@@ -23,8 +23,9 @@ class Experiment(ABC):
     """
 
     source = "bits"
-    """Where the numbers come from: "bits" (simulated), "table" (looked-up error rates), "bound"
-    or "analysis". It fills the column `source` of results.csv."""
+    """Where the numbers come from: "bits" (simulated), "table" (looked-up error rates), "bound",
+    "ideal" (ideal codes on a plan that a better one may pass) or "analysis". It fills the
+    column `source` of results.csv."""
     draws = True
     """Whether the experiment draws random numbers. If not, one batch is the whole result."""
     leaves_out_flows = False
@@ -119,6 +120,8 @@ class Point:
     """An identifier shared by curves that differ only in their method and stop rule, so that a
     bound among them applies to the others. It is empty for a method that is neither a simulation
     nor a bound."""
+    optimality_gap: float | None = None
+    """A proven upper bound over the throughput of the point's schedule, less 1, if one is known."""
 
     @property
     def name(self) -> str:

@@ -6,11 +6,12 @@ simulated at each signal-to-noise ratio. A row of results has its curve's label 
 """
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import closing, contextmanager, nullcontext
 from pathlib import Path
 
 from rich.console import Console
 
+from netsim.campaign.control.workers import Workers
 from netsim.cli.compiling import compile_notice
 from netsim.cli.terminal import say
 from netsim.errors import RESUMES, InputError
@@ -24,6 +25,7 @@ from netsim.report.text.terminal import print_results, print_summary
 from netsim.status import doing
 from netsim.study.curves import Study
 from netsim.study.execute import execute, write_trace
+from netsim.study.planning import Planning
 from netsim.study.prepared import prepare
 from netsim.study.thresholds import thresholds
 
@@ -43,11 +45,13 @@ def run(
     With `comparing`, protocols that do not suit the network are left out, and the reason is
     printed. The other arguments are the options of `netsim run` with the same names.
     """
-    with nullcontext() if quiet else _showing_progress() as watch:
-        prepared = prepare(study, comparing)
+    progress = nullcontext() if quiet else _showing_progress()
+    with closing(Workers(workers, cluster)) as team, progress as watch:
+        planning = Planning(study, out, team, fresh)
+        prepared = prepare(study, comparing, planning)
         if trace is not None:
             write_trace(prepared, trace)
-        outcome = execute(prepared, out, workers, cluster, fresh, watch)
+        outcome = execute(prepared, out, team, fresh=planning.fresh, watch=watch)
     for why in prepared.left_out:
         say(why, error=quiet)
     if not quiet:

@@ -74,6 +74,7 @@ METHODS: Registry[Method] = Registry(
             ),
             features.LINK_ADAPTATION: _USE_SIMULATE,
             features.PRECODING: _USE_SIMULATE,
+            features.SEVERAL_ROUTES: "Set protocol.multipath: false, or use simulate.",
             features.PIPELINED_FLOWS: _USE_SIMULATE,
             features.FADING_WITHIN_FRAME_ON_MULTI_WAY: _USE_SIMULATE,
         },

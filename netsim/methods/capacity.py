@@ -1,7 +1,8 @@
 """`method: capacity`: the throughput of a protocol's plan with ideal Gaussian codes.
 
 Each slot is only as long as its slowest reception needs. The result is an upper bound for real
-codes. A scope is what a row of results covers: "total", or one flow to one destination.
+codes on the same plan, and on any plan if this one is proven optimal. A scope is what a row of
+results covers: "total", or one flow to one destination.
 
 A plan is a protocol's periodic schedule of slots, and a cycle is one pass through it. An array is a
 group of nodes, its members, of which one is selected to send.
@@ -27,7 +28,7 @@ from netsim.planner.adaptive import with_fitted_formats
 from netsim.planner.erasures import delivery_ratios
 from netsim.planner.formats.airtime import Airtime
 from netsim.planner.hops import Coding, list_hops
-from netsim.topology.network import flow_scope
+from netsim.topology.network import Flow, flow_scope
 
 _TYPICAL_OUTAGE = 0.2
 """The outage probability at which the slots' relative lengths are found."""
@@ -67,6 +68,10 @@ class Capacity(Experiment):
 
     def __init__(self, setup: MethodSetup) -> None:
         self._protocol = protocol = setup.protocol
+        # Under link adaptation, real codes get a plan of their own, which may be the better one.
+        is_searched = protocol.physical.adapts and protocol.capabilities.plays_any_plan
+        if is_searched and not (protocol.optimum and protocol.optimum.gap == 0):
+            self.source = "ideal"
         decodes_pairs = any(
             len(r.senders) > 1 and not isinstance(r, Listen) for r in protocol.plan.receives()
         )
@@ -90,6 +95,14 @@ class Capacity(Experiment):
         hops = [] if erasures else list_hops(protocol.sub_flow_routes)
         not_erased = delivery_ratios(network, hops, protocol.plan)
 
+        packets: dict[Flow, float] = dict(packets_by_sub_flow(protocol))
+        time_scale = 1.0
+        if optimum := protocol.optimum:
+            # The linear program is not rounded to packets. The plan only shows what is lost.
+            time_scale = optimum.symbols / self._symbols(planned)
+            for each in protocol.sub_flows:
+                packets[each.as_flow] *= each.flow.weight / protocol.plan.packets_of(each.flow.name)
+
         def evaluate(lengths: Reals, long_enough: bool = False) -> _Throughputs:
             """Evaluate these slot lengths. With `long_enough`, only erasures lose packets."""
             shares = {}  # the fraction of packets delivered, by sub-flow and destination
@@ -98,13 +111,12 @@ class Capacity(Experiment):
                 # The hops of `protocol.broadcast: ideal` never fail, but only at the planned
                 # lengths. Otherwise the search would shrink their slots to no time at all.
                 shares = delivery().shares(tried.tolist(), free_broadcast=lengths is planned)
-            slots = zip(lengths.tolist(), protocol.plan.slots, strict=True)
-            symbols = sum(physical.slot_length(length, slot.receives) for length, slot in slots)
+            symbols = time_scale * self._symbols(lengths)
             throughputs: dict[str, float] = defaultdict(float)
-            for flow, packets in packets_by_sub_flow(protocol).items():
+            for flow, count in packets.items():
                 for end in flow.destinations:
                     throughput = shares.get((flow, end), 1) * not_erased.get((flow, end), 1)
-                    throughput *= physical.code.k * packets / symbols
+                    throughput *= physical.code.k * count / symbols
                     throughputs["total"] += throughput / len(flow.destinations)
                     throughputs[flow_scope(flow.source, end)] += throughput
             return _Throughputs(throughputs, symbols)
@@ -130,7 +142,9 @@ class Capacity(Experiment):
             counts.ratios[scope, "throughput"] = Ratio.of(most, 1)
         # On a tie, the later candidate gives the length of the cycle.
         best = max(reversed(candidates), key=lambda each: each.total)
-        counts.ratios["total", "slots"] = Ratio.of(len(protocol.plan.slots), 1)
+        is_sample = optimum and physical.adapts and protocol.plan.sub_flows
+        slots = optimum.slots if optimum and is_sample else protocol.plan.slots
+        counts.ratios["total", "slots"] = Ratio.of(len(slots), 1)
         counts.ratios["total", "symbols"] = Ratio.of(best.symbols, 1)
         return counts
 
@@ -140,6 +154,12 @@ class Capacity(Experiment):
         if past_best.x:  # the ratio's numerator
             return "beatable: a lower link_adaptation.per carries more, so real codes may as well"
         return None
+
+    def _symbols(self, lengths: Reals) -> float:
+        """Return the cycle's symbols with pilots and overhead, if its frames have `lengths`."""
+        protocol = self._protocol
+        slots = zip(lengths.tolist(), protocol.plan.slots, strict=True)
+        return sum(protocol.physical.slot_length(length, slot.receives) for length, slot in slots)
 
     def _lengths(self, plan: Plan) -> Reals:
         """Return the length of each slot's frames in symbols, (slots,)."""

@@ -111,6 +111,10 @@ NO_FIXED_ROUTES = Feature(
     "protocols without fixed routes for each packet",
     lambda p: not (p.capabilities.follows_plan and _has_fixed_routes(p)),
 )
+SEVERAL_ROUTES = Feature(
+    "a flow on several routes",
+    lambda p: any(each.route != p.routes[each.flow] for each in p.sub_flows),
+)
 PIPELINED_FLOWS = Feature(
     "several flows whose routes take more than a cycle",
     # `lags` has an entry for each flow and destination, and `warm_up` is 0 only if every packet

@@ -8,8 +8,10 @@ A station is a node, or an array of nodes that act as one, and a plan is a perio
 slots. A kernel is a function that numba compiles.
 """
 
+import math
 import warnings
 from functools import cached_property
+from statistics import fmean
 
 import numpy as np
 
@@ -36,6 +38,8 @@ _CYCLES_PER_WARM_UP = 8
 """The most cycles that a replica counts, as a multiple of its warm-up."""
 _PACKETS_PER_REPLICA = 1000
 """A replica counts fewer cycles if they would hold more packets than this."""
+_PACKETS_PER_LONG_REPLICA = 200
+"""The same for a long cycle, which has several packets of each flow."""
 _CACHED_SAMPLES = 2**20
 """A reception with this many samples, over all replicas, stays in the processor's cache."""
 _HELD_SAMPLES = 2**24
@@ -45,7 +49,8 @@ _BATCH_SAMPLES = 2**23
 _WORTHWHILE_SAMPLES = 2**15
 """A reception with fewer samples spends more time in Python than in the kernels."""
 _FEWEST_REPLICAS = 8
-"""The fewest replicas in a batch, so that their spread gives a confidence interval."""
+"""The fewest replicas in a batch, so that their spread gives a confidence interval. Long cycles
+take half as many."""
 _FEWEST_CYCLES = 16
 """The fewest cycles in a batch, so that its confidence interval is narrow enough to tell
 the throughput of a three-slot cycle from that of a four-slot one."""
@@ -154,6 +159,14 @@ class Simulation(Experiment):
         enough = max(2 * warm_up, _PACKETS_PER_REPLICA // len(protocol.verification.lags))
         if protocol.airtime:  # link adaptation measures throughput, which needs few packets
             enough = 2 * warm_up
+        self._rounds = protocol.plan.packets if protocol.plan.sub_flows else 1
+        """The packets of a flow in a cycle that the planner has made longer than one."""
+        if self._rounds > 1:
+            # A few packets have a far longer lag than the rest. The pipeline is all but full after
+            # the mean lag, and the slowest packets must then cross it.
+            lags = protocol.verification.lags.values()
+            warm_up = max(lags) + math.ceil(fmean(lags))
+            enough = min(enough, _PACKETS_PER_LONG_REPLICA // len(lags))
         cycles = cycles or max(1, min(_CYCLES_PER_WARM_UP * warm_up, enough))
         self.cycles = range(warm_up, warm_up + cycles)
         """The cycles of each replica that are counted."""
@@ -179,13 +192,15 @@ class Simulation(Experiment):
         fit_in_cache = max(16, _CACHED_SAMPLES // longest)
         self._at_once = max(1, min(fit_in_cache, _HELD_SAMPLES // in_memory))
 
-        fewest = max(_FEWEST_REPLICAS, _FEWEST_CYCLES // len(self.cycles))
+        rounds = self._rounds * len(self.cycles)  # the packets of a flow that a replica counts
+        fewest_replicas = _FEWEST_REPLICAS // 2 if self._rounds > 1 else _FEWEST_REPLICAS
+        fewest = max(fewest_replicas, _FEWEST_CYCLES // rounds)
         # A batch may be up to 8 times its usual size, if that makes its receptions worthwhile.
         wide_enough = min(_WORTHWHILE_SAMPLES // longest, 8 * _BATCH_SAMPLES // received)
         replicas = max(_BATCH_SAMPLES // received, wide_enough)
         power_of_two = (1 << replicas.bit_length()) // 2  # `replicas`, rounded down
         self.largest_batch = max(fewest, power_of_two)
-        self.first_batch = min(self.largest_batch, max(fewest, 32 // len(self.cycles)))
+        self.first_batch = min(self.largest_batch, max(fewest, 32 // rounds))
 
     def prepare(self) -> None:
         """Compile what the experiment needs, before any batch is timed."""

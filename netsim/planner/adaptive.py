@@ -18,7 +18,8 @@ from functools import cache, partial
 from itertools import chain
 from typing import NamedTuple
 
-from netsim.plan.steps import Listen, Plan
+from netsim.plan.optimum import PlannedRoutes
+from netsim.plan.steps import Listen, Plan, SubFlow
 from netsim.planner.coding.amplifying import amplified_routes
 from netsim.planner.coding.combining import combining_opportunities, with_combining
 from netsim.planner.erasures import ErasureLosses
@@ -35,9 +36,10 @@ from netsim.planner.hops import (
     hops_of,
     list_hops,
 )
+from netsim.planner.optimal.planning import Problem, optimal_plan
 from netsim.planner.scheduling.ordering import ordered_plan
 from netsim.planner.scheduling.packing import SlotPacking
-from netsim.planner.search import Draft, GreedySearch, groups_for
+from netsim.planner.search import Draft, GreedyResult, GreedySearch, groups_for
 from netsim.planner.slots.adaptive import slot_model_for
 from netsim.planner.trials import plan_with_trials
 from netsim.planner.weights import routes_by_packet, with_weighted_packets
@@ -58,18 +60,57 @@ _MAX_BANS = 20
 _MAX_ANALOGUE_BANS = 4  # the formats of amplified frames are slow to find
 _MAX_REPACKINGS = 12
 _MAX_SCHEDULED_HOPS = 500  # summed over all bans that are tried, which bounds the search's time
+_MAX_RELOCATIONS = 1500  # slots that are tried in moving and swapping groups, on a small network
+_MAX_RELOCATED_HOPS = 30_000  # those slots times the hops, on a large one
 
 
 def plan_for_airtime(
     find_routes: RouteFinder, airtime: Airtime, coding: Coding, options: PlannerOptions
-) -> tuple[Routes, Plan]:
+) -> PlannedRoutes:
     """Return routes and a plan for them, in formats that have passed their trials.
 
     A flow that no format can carry has no route. `airtime` is left with the corrections from the
     trials, and with the selection diversity of the plan.
     """
+    options = options._replace(overhearing_db=max(options.overhearing_db, _MIN_OVERHEARING_DB))
     propose = partial(_propose_plan, find_routes, airtime, coding, options)
-    return plan_with_trials(airtime, propose, lambda found: found[1].slots)
+    plan, winner, results = plan_with_trials(airtime, propose, lambda found: found.plan.slots)
+    if winner is None:
+        return PlannedRoutes({}, plan)
+    if not options.optimal:
+        return PlannedRoutes(winner.routes, plan)
+    network, physical, greedy_diversity = airtime.network, airtime.rates.physical, airtime.diversity
+
+    def diversity_of(sub_flows: Sequence[SubFlow], planned: Coding) -> SelectionDiversity:
+        frames = dict.fromkeys((each.flow, hop) for each in sub_flows for hop in each.route)
+        coded = (coding if options.opportunistic else planned) is not Coding.NONE
+        return SelectionDiversity(network, physical, (hop for _, hop in frames), coded)
+
+    def tried(
+        make: Callable[[], Plan | None], sub_flows: Sequence[SubFlow], planned: Coding
+    ) -> Plan | None:
+        airtime.diversity = diversity_of(sub_flows, planned)
+        found = plan_with_trials(airtime, make, lambda found: found.slots if found else ())
+        airtime.diversity = greedy_diversity
+        return found
+
+    has_arrays = any(len(members) > 1 for members in network.stations.values())
+    problem = Problem(
+        slot_model_for(airtime),
+        options,
+        starts=[each for each in results if each.routes.keys() == winner.routes.keys()],
+        winner=winner,
+        greedy_plan=plan,
+        search_on=lambda hops: _LeastAirtime(hops, airtime, options),
+        tried=tried,
+        break_even=_break_even(airtime),
+        # What selection gains in an array depends on how many links the plan has there.
+        rates_are_known=not has_arrays or physical.fading.kind == "none",
+    )
+    planned, plans_coding = optimal_plan(problem)
+    if planned.plan is not plan:
+        airtime.diversity = diversity_of(planned.plan.sub_flows, plans_coding)
+    return planned
 
 
 def with_fitted_formats(plan: Plan, airtime: Airtime, incremental: bool) -> Plan | None:
@@ -94,18 +135,35 @@ class _Proposal(NamedTuple):
     """The best schedule that was found for one set of routes and one kind of coding."""
 
     cost: float
-    routes: Routes
-    packing: SlotPacking
+    result: GreedyResult
     diversity: SelectionDiversity | None
+
+
+class _GreedyPlan(NamedTuple):
+    """The greedy plan, the result that it is made from, and that for each kind of coding."""
+
+    plan: Plan
+    winner: GreedyResult | None
+    results: list[GreedyResult]
+
+
+def _break_even(airtime: Airtime) -> float:
+    """Return the share of the airtime without coding that coding must stay below.
+
+    Coding has more ways to fail, so it must save a greater share of the airtime than the target
+    packet error rate. The 1e-9 keeps a rounding error from counting as a saving.
+    """
+    return 1 - (0 if airtime.rates.ideal else airtime.rates.per) - 1e-9
 
 
 def _propose_plan(
     find_routes: RouteFinder, airtime: Airtime, coding: Coding, options: PlannerOptions
-) -> tuple[Routes, Plan]:
-    """Return the routes and the plan with the least predicted airtime."""
+) -> _GreedyPlan:
+    """Return the plan with the least predicted airtime."""
     network, rates = airtime.network, airtime.rates
     # `with_simpler` lists the simpler kinds of coding, from plain routing up, and then this one.
-    codings = [coding] if coding is Coding.ANALOGUE else coding.with_simpler
+    # Only the optimal planner lets `amplify` decode where that is quicker.
+    codings = [coding] if coding is Coding.ANALOGUE and not options.optimal else coding.with_simpler
 
     def airtime_along(routes: Routes, planned: Coding) -> Airtime:
         """Return `airtime` with the selection diversity that arrays have on these routes."""
@@ -126,26 +184,26 @@ def _propose_plan(
         hops = list_hops(routes_by_packet(routes) if options.weighted else routes)
         search = _LeastAirtime(hops, along, options)
         draft = search.best(planned)
-        return _Proposal(search.cost(draft), routes, draft.schedule, along.diversity)
+        result = GreedyResult(planned, routes, hops, draft.chosen, draft.schedule.slots)
+        return _Proposal(search.cost(draft), result, along.diversity)
 
     candidates = _candidate_routes(find_routes, airtime, every_hop_works)
     if not candidates:
-        return {}, Plan(())
-    # Coding has more ways to fail, so it must save a greater share of the airtime than the target
-    # packet error rate. The 1e-9 keeps a rounding error from counting as a saving.
-    target_per = 0 if rates.ideal else rates.per
-    break_even = 1 - target_per - 1e-9
+        return _GreedyPlan(Plan(()), None, [])
     best: _Proposal | None = None
+    results = []
     for planned in codings:
         proposals = [proposal(routes, planned) for routes in candidates]
         cheapest = min(proposals, key=lambda each: each.cost)
-        if best is None or cheapest.cost < break_even * best.cost:
+        results.append(cheapest.result)
+        if best is None or cheapest.cost < _break_even(airtime) * best.cost:
             best = cheapest
     assert best is not None
     airtime.diversity = best.diversity
     model = slot_model_for(airtime)
-    plan = ordered_plan([model.formatted(slot) for slot in best.packing.slots])
-    return best.routes, with_weighted_packets(plan, best.routes) if options.weighted else plan
+    plan = ordered_plan([model.formatted(slot) for slot in best.result.slots])
+    plan = with_weighted_packets(plan, best.result.routes) if options.weighted else plan
+    return _GreedyPlan(plan, best.result, results)
 
 
 def _candidate_routes(
@@ -199,8 +257,6 @@ class _LeastAirtime(GreedySearch[SlotPacking]):
     """The search under link adaptation. Its savings and costs are in symbols."""
 
     def __init__(self, hops: list[Hop], airtime: Airtime, options: PlannerOptions) -> None:
-        overhearing_db = max(options.overhearing_db, _MIN_OVERHEARING_DB)
-        options = options._replace(overhearing_db=overhearing_db)
         super().__init__(hops, slot_model_for(airtime), options)
         self._airtime = airtime
         self._combines = options.combining != "none"
@@ -215,6 +271,7 @@ class _LeastAirtime(GreedySearch[SlotPacking]):
         max_bans = _MAX_ANALOGUE_BANS if coding is Coding.ANALOGUE else _MAX_BANS
         draft = self.search(coding, min(max_bans, effort))
         draft.schedule.improve(min(_MAX_REPACKINGS, 2 + effort))
+        draft.schedule.relocate(min(_MAX_RELOCATIONS, _MAX_RELOCATED_HOPS // len(self.hops)))
         return draft
 
     def cost(self, draft: Draft[SlotPacking]) -> float:
@@ -241,12 +298,13 @@ class _LeastAirtime(GreedySearch[SlotPacking]):
         """Choose greedily. With analogue coding, also amplify each flow that is coded nowhere."""
         chosen = super().choose(hops, coding, banned)
         if coding is Coding.ANALOGUE:
-            for route in amplified_routes(hops, hops_of(chosen)):
-                if self._combines:
-                    route = with_combining(route, self.model.network)
-                if fitted := self._with_formats(route):
-                    chosen.append(fitted)
+            chosen += filter(None, map(self.fitted, self._amplified(hops, hops_of(chosen))))
         return chosen
+
+    def offers(self, coding: Coding) -> Iterable[CodingOpportunity]:
+        """Return all opportunities. Amplifying one flow can pay only by its overheard copies."""
+        amplifies = coding is Coding.ANALOGUE and self._combines
+        return chain(super().offers(coding), self._amplified(self.hops, ()) if amplifies else ())
 
     def candidates(self, hops: Sequence[Hop], coding: Coding) -> Iterable[CodingOpportunity]:
         """Return the network-coding opportunities, and any that combine overheard copies."""
@@ -260,7 +318,7 @@ class _LeastAirtime(GreedySearch[SlotPacking]):
     ) -> list[CodingOpportunity]:
         """Keep the candidates that save airtime, or with analogue coding all that have a format."""
         threshold = -math.inf if coding is Coding.ANALOGUE else 0
-        fitted = map(self._with_formats, candidates)
+        fitted = map(self.fitted, candidates)
         return [each for each in fitted if each and self.saving(each) > threshold]
 
     def saving(self, opportunity: CodingOpportunity) -> float:
@@ -271,7 +329,7 @@ class _LeastAirtime(GreedySearch[SlotPacking]):
         lost = self._losses.added_by(opportunity)
         return saving - lost * sum(self._routed_symbols) if lost else saving
 
-    def _with_formats(self, opportunity: CodingOpportunity) -> CodingOpportunity | None:
+    def fitted(self, opportunity: CodingOpportunity) -> CodingOpportunity | None:
         """Fix the formats that depend on each other: those of amplified or combined frames, and
         those of a chain that is quicker in one lattice. Return None if no format serves."""
         model = slot_model_for(self._airtime)
@@ -283,6 +341,13 @@ class _LeastAirtime(GreedySearch[SlotPacking]):
         incremental = self.options.combining == "incremental"
         groups = with_soft_formats(opportunity.groups, self._airtime, incremental)
         return replace(opportunity, groups=tuple(groups)) if groups else None
+
+    def _amplified(
+        self, hops: Sequence[Hop], coded: Collection[int]
+    ) -> Iterable[CodingOpportunity]:
+        """Yield the amplified route of each flow that has none of the `coded` hops."""
+        for route in amplified_routes(hops, coded):
+            yield with_combining(route, self.model.network) if self._combines else route
 
 
 def _amplified_hops(draft: Draft[SlotPacking]) -> set[int]:

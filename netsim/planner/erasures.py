@@ -59,7 +59,7 @@ class ErasureLosses:
             return 1.0
         ratios = dict(self._routed)
         for opportunity in chosen:
-            for flow, chance in self._extra_links_present(opportunity).items():
+            for flow, chance in self.extra_links_present(opportunity).items():
                 ratios[flow] *= chance
         return max(fmean(ratios.values()), 1e-200)  # never 0, because callers divide by it
 
@@ -67,7 +67,7 @@ class ErasureLosses:
         """Return the share of the packets that routing delivers which this opportunity loses."""
         return 1 - self.delivered([opportunity]) / self.delivered([])
 
-    def _extra_links_present(self, opportunity: CodingOpportunity) -> dict[Flow, float]:
+    def extra_links_present(self, opportunity: CodingOpportunity) -> dict[Flow, float]:
         """Return, for each flow, the chance that no link is erased which only coding makes it need.
 
         Those links are the other half of a superposed pair, the links that are overheard, and the

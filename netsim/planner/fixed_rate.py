@@ -10,6 +10,7 @@ several nodes, one of which is selected to send.
 
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
@@ -17,7 +18,8 @@ import numpy as np
 
 from netsim.link.physical import PhysicalLayer
 from netsim.link.prediction.sir_margin import SirMargins
-from netsim.plan.steps import Plan, Slot
+from netsim.plan.optimum import PlannedRoutes
+from netsim.plan.steps import Plan
 from netsim.planner.coding.amplifying import amplified_routes
 from netsim.planner.formats.diversity import SelectionDiversity
 from netsim.planner.hops import (
@@ -28,6 +30,7 @@ from netsim.planner.hops import (
     TransmissionGroup,
     list_hops,
 )
+from netsim.planner.optimal.planning import Problem, optimal_plan
 from netsim.planner.scheduling.colouring import (
     NO_SLOT,
     Colouring,
@@ -38,7 +41,7 @@ from netsim.planner.scheduling.colouring import (
 )
 from netsim.planner.scheduling.conflict_graph import ConflictGraph, ReceivedPowers
 from netsim.planner.scheduling.ordering import ordered_plan
-from netsim.planner.search import Draft, GreedySearch, groups_for
+from netsim.planner.search import Draft, GreedyResult, GreedySearch, groups_for
 from netsim.planner.slots.fixed_rate import FixedRateSlots
 from netsim.planner.weights import routes_by_packet, with_weighted_packets
 from netsim.topology.network import Flow, Network
@@ -72,28 +75,54 @@ def needed_margins(
 
 def plan_routes(
     routes: dict[Flow, Route], model: FixedRateSlots, coding: Coding, options: PlannerOptions
-) -> Plan:
+) -> PlannedRoutes:
     """Return a plan with few slots that carries each flow along its route.
 
     Coding spreads errors, so it is used only where the cycle would be longer without it.
     """
     hops = list_hops(routes_by_packet(routes) if options.weighted else routes)
     search = _FewestSlots(hops, model, options)
-    if options.opportunistic:
+    if options.opportunistic and not options.optimal:
         listed = groups_for(hops, search.choose(hops, coding))
-        return Plan(tuple(Slot(tuple(each.sends), tuple(each.receives)) for each in listed))
+        return PlannedRoutes(routes, Plan(tuple(model.formatted([each]) for each in listed)))
     # Search with this kind of coding, and with each simpler kind down to plain routing.
     drafts = [search.best(each) for each in coding.with_simpler]
     shortest = min(drafts, key=lambda draft: slot_count(draft.schedule.colouring))
     groups, colouring = search.without_needless_coding(shortest)
     if coding is Coding.ANALOGUE:
         groups = _amplified(groups, hops)
-    by_slot: dict[int, list[TransmissionGroup]] = defaultdict(list)
-    for group, slot in zip(groups, colouring.tolist(), strict=True):
-        by_slot[slot].append(group)
-    merged = map(TransmissionGroup.together, by_slot.values())
-    plan = ordered_plan([Slot(tuple(each.sends), tuple(each.receives)) for each in merged])
-    return with_weighted_packets(plan, routes) if options.weighted else plan
+    plan = ordered_plan(
+        [model.formatted(each) for each in _ColouredGroups(groups, colouring).slots]
+    )
+    plan = with_weighted_packets(plan, routes) if options.weighted else plan
+    if not options.optimal:
+        return PlannedRoutes(routes, plan)
+    results = [
+        GreedyResult(kind, routes, hops, draft.chosen, draft.schedule.slots)
+        for kind, draft in zip(coding.with_simpler, drafts, strict=True)
+    ]
+    network = model.network
+
+    def strength(sender: str, listener: str) -> float:
+        return network.reach(sender, listener) * network.antennas(listener)
+
+    # Noise plays no part in this model. So a flow keeps to links that are no weaker than the
+    # weakest on its given route, which are known to work as well as that route does.
+    weakest = {
+        flow: min(strength(sender, end) for sender, ends in route.items() for end in ends)
+        for flow, route in routes.items()
+    }
+    problem = Problem(
+        model,
+        options,
+        starts=results,
+        winner=next(each for each in results if each.chosen is shortest.chosen),
+        greedy_plan=plan,
+        search_on=lambda hops: _FewestSlots(hops, model, options),
+        may_use=lambda flow, link: strength(*link) >= weakest[flow] * (1 - 1e-9),
+    )
+    planned, _ = optimal_plan(problem)
+    return planned
 
 
 def _amplified(groups: list[TransmissionGroup], hops: list[Hop]) -> list[TransmissionGroup]:
@@ -120,6 +149,14 @@ class _ColouredGroups(NamedTuple):
     colouring: Colouring
 
     @property
+    def slots(self) -> list[list[TransmissionGroup]]:
+        """The groups of each slot."""
+        by_slot: dict[int, list[TransmissionGroup]] = defaultdict(list)
+        for group, slot in zip(self.groups, self.colouring.tolist(), strict=True):
+            by_slot[slot].append(group)
+        return list(by_slot.values())
+
+    @property
     def cost(self) -> tuple[int, int]:
         """The slots, and then the groups: fewer groups leave more room for the next change."""
         return slot_count(self.colouring), len(self.groups)
@@ -128,9 +165,11 @@ class _ColouredGroups(NamedTuple):
 class _FewestSlots(GreedySearch[_ColouredGroups]):
     """The search at a fixed rate. It schedules by colouring the conflict graph."""
 
-    def __init__(self, hops: list[Hop], model: FixedRateSlots, options: PlannerOptions) -> None:
-        super().__init__(hops, model, options)
-        self._powers = ReceivedPowers(model, hops)
+    model: FixedRateSlots
+
+    @cached_property
+    def _powers(self) -> ReceivedPowers:
+        return ReceivedPowers(self.model, self.hops)
 
     def saving(self, opportunity: CodingOpportunity) -> float:
         """Return how many fewer transmission groups the opportunity has than routing."""

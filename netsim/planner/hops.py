@@ -58,6 +58,12 @@ class PlannerOptions(NamedTuple):
     scale the two halves of a block differently, which none of the combiners can undo."""
     weighted: bool = False
     """Whether a cycle has packets in the ratio of the flows' weights, or one of each flow."""
+    optimal: bool = False
+    """Whether the optimal planner goes on from the greedy plan."""
+    multipath: bool = True
+    """Whether the optimal planner may split a flow over several routes."""
+    chooses_routes: bool = True
+    """Whether it may take other routes than the greedy plan does."""
 
 
 @dataclass(frozen=True)

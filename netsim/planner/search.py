@@ -20,6 +20,8 @@ from netsim.planner.hops import (
     hops_of,
 )
 from netsim.planner.slots.model import SlotModel
+from netsim.topology.network import Flow
+from netsim.topology.routes import Route
 
 Schedule = TypeVar("Schedule")
 """A subclass's own form of an assignment of transmission groups to slots."""
@@ -30,6 +32,17 @@ class Draft(NamedTuple, Generic[Schedule]):
 
     chosen: list[CodingOpportunity]
     schedule: Schedule
+
+
+class GreedyResult(NamedTuple):
+    """The best that the search found with one kind of coding. The optimal planner starts there."""
+
+    coding: Coding
+    routes: dict[Flow, Route]
+    hops: list[Hop]
+    """The hops of each packet of a cycle."""
+    chosen: list[CodingOpportunity]
+    slots: list[list[TransmissionGroup]]
 
 
 class GreedySearch(ABC, Generic[Schedule]):
@@ -85,6 +98,14 @@ class GreedySearch(ABC, Generic[Schedule]):
     def candidates(self, hops: Sequence[Hop], coding: Coding) -> Iterable[CodingOpportunity]:
         """Return the coding opportunities among `hops`. They may overlap."""
         return find_opportunities(hops, self.model, self.options, coding)
+
+    def offers(self, coding: Coding) -> Iterable[CodingOpportunity]:
+        """Return all opportunities that `choose` might take, for the optimal planner."""
+        return self.candidates(self.hops, coding)
+
+    def fitted(self, opportunity: CodingOpportunity) -> CodingOpportunity | None:
+        """Fix the formats of any frames that depend on each other. Return None if none serves."""
+        return opportunity
 
     def usable(
         self, candidates: Iterable[CodingOpportunity], coding: Coding

@@ -18,6 +18,7 @@ class Amplify(Routing):
 
     Where two flows meet, their frames are superposed at the relay, and each next hop subtracts the
     frame that it already knows. A flow that is coded nowhere is amplified along its whole route.
+    The optimal planner amplifies only where that carries more than decoding does.
     """
 
     # The optional scenario keys that this protocol uses. netsim warns if another one is set.
@@ -44,23 +45,25 @@ class Amplify(Routing):
 
     def remarks(self) -> list[str]:
         """Name the relays that decode and forward instead of amplifying, and say why they do."""
-        # From the check of the plan: the pairs (flow's name, relay) that amplify.
+        # From the check of the plan: the pairs (packet's name, relay) that amplify.
         amplifying = self.verification.amplifying
         # The names of the flows that share a frame with another flow.
         coded = {
             name for names in self.verification.carries.values() if len(names) > 1 for name in names
         }
-        relays_by_reason: dict[str, list[str]] = {}
-        for flow, route in self.routes.items():
-            # A flow that is coded nowhere is amplified, unless link adaptation finds no format.
-            if flow.name in coded:
+        relays_by_reason: dict[str, dict[str, None]] = {}  # each with an ordered set
+        for flow, route, (packet, *_) in self.sub_flows:
+            # The greedy planner amplifies a flow that is coded nowhere, if any format serves.
+            if self.optimum and (self.airtime or self.plan.sub_flows):
+                reason = "amplifying would carry no more there"
+            elif flow.name in coded:
                 reason = "a flow that is network-coded is amplified only where it is superposed"
             else:
                 reason = "no code rate survives amplifying there"
             for relay in route:
-                if relay != flow.source and (flow.name, relay) not in amplifying:
-                    relays_by_reason.setdefault(reason, []).append(f"{relay} ({flow.name})")
-        return [_decoding_note(relays, reason) for reason, relays in relays_by_reason.items()]
+                if relay != flow.source and (packet, relay) not in amplifying:
+                    relays_by_reason.setdefault(reason, {})[f"{relay} ({flow.name})"] = None
+        return [_decoding_note([*relays], reason) for reason, relays in relays_by_reason.items()]
 
 
 def _decoding_note(relays: list[str], reason: str) -> str:

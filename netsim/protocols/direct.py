@@ -17,7 +17,7 @@ class Direct(Routing):
     """Each source sends straight to its destinations, so every route has one hop."""
 
     # The optional scenario keys that this protocol uses. netsim warns if another one is set.
-    reads = COMBINING_KEYS
+    reads = f"protocol.planner {COMBINING_KEYS}"
     # Under `traffic`, each hop is served from its own queue.
     declared_capabilities = Capabilities(hop_by_hop=True, plays_any_plan=True)
 

@@ -90,11 +90,11 @@ class Plnc(Routing):
                 return plan
             # In a pipeline, a packet depends on each link about twice, and any loss is final.
             time_to_beat *= worst_route**2 / worst_hop
-        routes, pipelined = self.search(superposed_chains=True)
+        routes, pipelined, optimum = self.search(superposed_chains=True)
         serves_fewer_flows = routes.keys() < self.routes.keys()
         if serves_fewer_flows or self._symbols_per_packet(pipelined) >= time_to_beat:
             return plan
-        self.hop_by_hop, self.routes = False, routes
+        self.hop_by_hop, self.routes, self.optimum = False, routes, optimum
         return pipelined
 
     def _check_receiver(self) -> None:

@@ -23,6 +23,7 @@ from netsim.engine.compiled_plan import CompiledPlan
 from netsim.errors import Unfit
 from netsim.plan.error_budget import allowed_per, reception_loss
 from netsim.plan.error_bursts import longest_bursts
+from netsim.plan.optimum import Optimum
 from netsim.plan.steps import Listen, Plan, Receive, Slot
 from netsim.plan.symbolic import plan_error
 from netsim.plan.verification import PlanVerification, verify_plan
@@ -40,6 +41,7 @@ if TYPE_CHECKING:
     from netsim.engine.node import Process
     from netsim.link.physical import PhysicalLayer
     from netsim.planner.formats.airtime import Airtime
+    from netsim.planner.searches import Searches
 
 
 class ProtocolConfiguration(typing.Protocol):
@@ -85,6 +87,10 @@ class Protocol(Configurable, ABC):
     """The plan in the form that the engine executes."""
     airtime: "Airtime | None" = None
     """Under link adaptation, the predictor of how long each reception must be."""
+    optimum: Optimum | None = None
+    """If the optimal planner made the plan: its linear program's solution, prices and gap."""
+    searches: "Searches | None" = None
+    """If set before planning, the planner's results are taken from here, or else noted here."""
     _is_planned = False
 
     def __init__(
@@ -192,7 +198,7 @@ class Protocol(Configurable, ABC):
         self._check_executable()
         self.compiled_plan = self._compile()
         self._drop_unused_stations()
-        self._is_planned = True
+        self._is_planned, self.searches = True, None
 
     def with_plan(self, plan: Plan) -> Self:
         """Return a copy of this planned protocol with another plan for its flows and stations."""

@@ -5,10 +5,11 @@ cycle of slots. A station is a node, or an array of nodes that act as one. `Unfi
 a protocol that cannot work on the network.
 """
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import ClassVar
 
 from netsim.errors import Unfit
+from netsim.plan.optimum import PlannedRoutes
 from netsim.plan.steps import Plan, Slot
 from netsim.plan.verification import verify_plan
 from netsim.planner.hops import Coding, PlannerOptions, TransmissionGroup
@@ -19,13 +20,26 @@ from netsim.protocols.capabilities import Capabilities, capabilities_of
 from netsim.protocols.multi_way import MultiWay
 from netsim.protocols.multi_way_routing import MultiWayRouting
 from netsim.protocols.protocol import Protocol
+from netsim.scenario.schema import ProtocolSection, TrafficSection
 from netsim.topology.network import Flow, Network
 from netsim.topology.routes import HopCost, Route, find_routes
 
 # The optional keys that this family of protocols reads, for their `reads`.
 COMBINING_KEYS = "protocol.combining protocol.redundancy_versions"
-RELAYING_KEYS = f"protocol.on_failure protocol.broadcast {COMBINING_KEYS}"
+RELAYING_KEYS = (
+    f"protocol.on_failure protocol.broadcast protocol.planner protocol.multipath {COMBINING_KEYS}"
+)
 CODING_KEYS = f"{RELAYING_KEYS} protocol.overhearing_db traffic.wait"
+
+
+def is_optimal(settings: ProtocolSection, traffic: TrafficSection | None, adapts: bool) -> bool:
+    """Return whether a scenario asks for the optimal planner, by name or by default.
+
+    Routes that are best for a schedule are no better under random access, which follows none.
+    """
+    if settings.planner:
+        return settings.planner == "optimal"
+    return adapts and (not traffic or traffic.access in ("tdma", "max_weight"))
 
 
 class Routing(Protocol):
@@ -78,11 +92,11 @@ class Routing(Protocol):
 
     def make_plan(self) -> Plan:
         """Find the routes, store them in `routes`, and return their schedule."""
-        self.routes, plan = self.search(superposed_chains=self.traffic is None)
+        self.routes, plan, self.optimum = self.search(superposed_chains=self.traffic is None)
         return plan
 
-    def search(self, superposed_chains: bool) -> tuple[dict[Flow, Route], Plan]:
-        """Run the planner, and return the routes and their plan.
+    def search(self, superposed_chains: bool) -> PlannedRoutes:
+        """Run the planner, and return the routes, their plan, and what is known of the optimum.
 
         With `superposed_chains`, opposite flows may stay superposed along several relays. The
         planner's options and slot model are kept on the protocol, for the queues to use.
@@ -104,6 +118,8 @@ class Routing(Protocol):
         # By default, a relay leaves a packet that failed its check out of an XOR.
         omits = settings.on_failure in (None, "omit") and self.physical.code.detects_errors
         differential = settings.forwarding == "differential"
+        plays_any_plan = self.capabilities.plays_any_plan
+        optimal = plays_any_plan and is_optimal(settings, self.traffic, self.physical.adapts)
         self.choices = PlannerOptions(
             overhearing_db=settings.overhearing_db,
             differential=differential,
@@ -113,13 +129,17 @@ class Routing(Protocol):
             opportunistic=not self.scheduled,
             # Whether a timing offset makes Alamouti blocks straddle two fades.
             broken_blocks=self.physical.front_end.breaks_blocks,
-            weighted=self.capabilities.plays_any_plan and self.scheduled,
+            weighted=optimal or (plays_any_plan and self.scheduled),
+            optimal=optimal,
+            multipath=settings.multipath,
+            chooses_routes=self.capabilities.accepts_routes,
         )
         if self.airtime:  # that is, under link adaptation
             self.slot_model = slot_model_for(self.airtime)
-            return adaptive.plan_for_airtime(
-                self.find_routes, self.airtime, self.coding, self.choices
+            search = partial(
+                adaptive.plan_for_airtime, self.find_routes, self.airtime, self.coding, self.choices
             )
+            return self.searches.result(search, self.airtime) if self.searches else search()
         routes = self.find_routes()
         stations = {
             station
@@ -127,19 +147,26 @@ class Routing(Protocol):
             for sender, listeners in route.items()
             for station in (sender, *listeners)
         }
-        network = self.network.only(stations)
-        # Unless the scenario sets the signal-to-interference margin, it is raised for each
-        # reception that needs more.
-        needed = None
-        if "margin_db" not in settings.model_fields_set:
-            needed = fixed_rate.needed_margins(network, self.physical, routes)
-        self.slot_model = FixedRateSlots(network, self.physical, settings.margin_db, needed)
-        plan = fixed_rate.plan_routes(routes, self.slot_model, self.coding, self.choices)
+
+        def slots_on(network: Network) -> FixedRateSlots:
+            # Unless the scenario sets the signal-to-interference margin, it is raised for each
+            # reception that needs more.
+            needed = None
+            if "margin_db" not in settings.model_fields_set:
+                needed = fixed_rate.needed_margins(network, self.physical, routes)
+            return FixedRateSlots(network, self.physical, settings.margin_db, needed)
+
+        # The optimal planner may take any station as a relay.
+        self.slot_model = model = slots_on(self.network if optimal else self.network.only(stations))
+        planned = fixed_rate.plan_routes(routes, model, self.coding, self.choices)
+        plan = planned.plan
+        if optimal:
+            self.slot_model = slots_on(self.network.only(stations | set(plan.by_station())))
         if combining != "none":
             verification = verify_plan(plan, self.network)
             incremental = combining == "incremental"
             plan = with_overhearing(plan, verification, self.network, self.physical, incremental)
-        return routes, plan
+        return planned._replace(plan=plan)
 
     def _check_redundancy_versions(self) -> None:
         """Raise Unfit if the code or link adaptation cannot use `protocol.redundancy_versions`."""

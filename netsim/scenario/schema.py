@@ -214,6 +214,13 @@ class ProtocolSection(Section):
     physical-layer network coding: a relay decodes the XOR of two superposed frames. `amplify` is
     amplify-and-forward, or analogue network coding. `jncc` is joint network and channel coding, for
     `multi_way`. `rlnc` is random linear network coding."""
+    planner: Annotated[str, Keyword("optimal greedy")] | None = None
+    """How the schedule is made. `optimal` chooses routes, coding, simultaneous senders and time
+    shares together, by linear programming. `greedy` gives each flow one route, and packs its hops
+    into slots. The default is `optimal` with `link_adaptation`, unless `traffic.access` is random,
+    and `greedy` otherwise."""
+    multipath: bool = True
+    """Whether the `optimal` planner may split a flow over several routes."""
     receiver: Annotated[str, Keyword(RECEIVERS)] = "g_jcnc"
     """For `plnc` (physical-layer network coding): how a node decodes the XOR of two superposed
     frames. `g_jcnc` is generalised joint channel decoding and network coding (G-JCNC), which

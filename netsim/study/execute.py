@@ -14,18 +14,17 @@ from pathlib import Path
 import numpy as np
 
 from netsim.campaign.control.runner import run_points
+from netsim.campaign.control.workers import Workers
 from netsim.campaign.result import Interrupted, PointResult
-from netsim.campaign.storage.lock import lock_folder
-from netsim.campaign.storage.store import STORE_NAME
 from netsim.errors import InputError, InputWarning
 from netsim.report.results.columns import Row
 from netsim.report.results.rows import to_rows, with_swept
 from netsim.report.results.verdicts import row_warnings
 from netsim.report.store.atomic import write_file
-from netsim.report.store.folder import check_for_foreign_files, write_results
+from netsim.report.store.folder import write_results
 from netsim.status import doing
+from netsim.study.planning import output_folder
 from netsim.study.prepared import PreparedStudy, prepare
-from netsim.study.protected_files import check_output_folder
 
 __all__ = ["RunOutcome", "execute", "prepare", "write_trace"]
 
@@ -43,24 +42,21 @@ class RunOutcome:
 def execute(
     prepared: PreparedStudy,
     out: Path | None,
-    workers: int | None = None,
+    workers: Workers | int | None = None,
     cluster: str | None = None,
     fresh: bool = False,
     watch: Callable[[Sequence[PointResult]], None] | None = None,
 ) -> RunOutcome:
     """Run all points, and write the results into the folder `out`, if one is given.
 
-    Counts that are stored in `out` are reused, unless `fresh` is set. The points run on `workers`
-    local processes, or on the Dask `cluster` at that address. `watch` is called with the results so
-    far.
+    Counts that are stored in `out` are reused, unless `fresh` is set. The points run on the
+    `workers`, or on that many local processes, or on the Dask `cluster` at that address. `watch` is
+    called with the results so far.
     """
     files, interrupted = [], False
     with ExitStack() as stack:
         if out is not None:
-            check_output_folder(prepared.study, out)
-            stack.enter_context(lock_folder(out))
-            if not (out / STORE_NAME).exists():
-                check_for_foreign_files(out)
+            stack.enter_context(output_folder(prepared.study, out))
         try:
             results = run_points(
                 prepared.points(),

@@ -8,10 +8,13 @@ A curve is one variant of a scenario, and counts are totals such as errors and p
 
 from typing import Any
 
+from netsim.link.physical import PhysicalLayer
+from netsim.protocols import PROTOCOLS
 from netsim.protocols.protocol import Protocol
 from netsim.stable_hash import stable_hash
 from netsim.study.fingerprint import fingerprint
 from netsim.study.scenario import Scenario
+from netsim.topology.network import Network
 from netsim.version import MODEL_VERSION
 
 # The scenario keys that are left out of the hash. The network and the code are hashed as they were
@@ -45,6 +48,8 @@ def curve_key(scenario: Scenario, protocol: Protocol) -> str:
         "hub": network.hub,  # the relay of a `multi_way` topology
         "flows": network.flows,
         "plan": protocol.plan,  # the periodic schedule of slots
+        # The capacity of an optimal plan is that of its linear program, before any rounding.
+        "optimum": scenario.method == "capacity" and protocol.optimum and protocol.optimum.symbols,
         "plug-in": plug_in and (type(protocol).__name__, plug_in),
         "code": physical.fingerprint,
         "receiver": receiver_description,
@@ -59,6 +64,29 @@ def curve_key(scenario: Scenario, protocol: Protocol) -> str:
         "noise power": protocol.airtime and protocol.airtime.noise_power,
     }
     return stable_hash({name: part for name, part in parts.items() if part})
+
+
+def plan_key(scenario: Scenario, network: Network, physical: PhysicalLayer) -> str:
+    """Return a hash of all that the plans of a curve's points depend on, apart from their SNRs.
+
+    `network` is the whole network, from which the planner picks its stations.
+    """
+    unhashed: Any = dict.fromkeys(("description", "snr", "stop", "target", "plot"), True)
+    unhashed |= {"topology": {"path"}, "radio": {"power_dbm"}, "code": {"path"}}
+    unhashed |= {"protocol": {"options"}}
+    graph = network.graph
+    return stable_hash(
+        MODEL_VERSION,
+        scenario.model_dump(exclude=unhashed, exclude_defaults=True),
+        repr(scenario.protocol.options),
+        [*graph.nodes(data=True)],
+        [*graph.edges(data=True)],
+        [*network.stations.items()],
+        network.flows,
+        physical.fingerprint,
+        physical.recipes,
+        fingerprint(PROTOCOLS[scenario.protocol.kind]),
+    )
 
 
 def _given(attributes: dict[str, Any], keys: tuple[str, ...]) -> dict[str, Any]:

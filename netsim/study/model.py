@@ -21,6 +21,7 @@ from netsim.link.prediction.mcs_selection import McsSelection
 from netsim.methods import METHODS
 from netsim.methods.setup import MethodSetup
 from netsim.methods.unserved import PartlyServed
+from netsim.planner.searches import Searches
 from netsim.protocols import PROTOCOLS
 from netsim.protocols.protocol import Protocol
 from netsim.scenario.schema import MODULATIONS
@@ -60,6 +61,12 @@ class Model:
         self.code = CODES[code.kind](code, scenario.decoder, bool(scenario.link_adaptation))
         self.method = METHODS[scenario.method]
         self._protocols: dict[float, Protocol] = {}
+        self.searches: dict[float, Searches] = {}
+        """Under link adaptation, what the planner has found at each Es/N0, here or elsewhere."""
+
+    def forget_plans(self) -> None:
+        """Drop all plans, and the results of the searches for them."""
+        self._protocols, self.searches = {}, {}
 
     @cached_property
     def physical(self) -> PhysicalLayer:
@@ -158,7 +165,10 @@ class Model:
         one."""
         if esn0_db not in self._protocols:
             if self.rates:
-                build = partial(self._build, AdaptivePhysicalLayer.at(self.rates, esn0_db))
+                physical = AdaptivePhysicalLayer.at(self.rates, esn0_db)
+                searches = self.searches.setdefault(esn0_db, Searches())
+                searches.rewind()
+                build = partial(self._build, physical, searches=searches)
                 # Leave out the weak nodes of an array if that raises the throughput.
                 self._protocols[esn0_db] = with_best_members(self.network, build)
             else:
@@ -170,7 +180,9 @@ class Model:
         """The plans among which the points choose at a fixed rate."""
         return RouteChoice(self.network, partial(self._build, self.physical))
 
-    def _build(self, physical: PhysicalLayer, network: Network) -> Protocol:
+    def _build(
+        self, physical: PhysicalLayer, network: Network, searches: Searches | None = None
+    ) -> Protocol:
         """Return the scenario's protocol, planned for this physical layer and network."""
         scenario = self._scenario_in_slots
         # `variant_for` may pick a class that is special to the topology `multi_way`. With
@@ -178,6 +190,7 @@ class Model:
         as_graph = bool(scenario.traffic or self.rates)
         protocol_class = PROTOCOLS[scenario.protocol.kind].variant_for(network, as_graph)
         protocol = protocol_class(scenario, network, physical)
+        protocol.searches = searches
         protocol.plan_cycle()
         return protocol
 
@@ -215,6 +228,12 @@ class Model:
             importance=scenario.sampling == "importance",
             keys=keys(**scenario.model_dump(include=set(keys.model_fields))),
         )
+
+    def optimality_gap(self, protocol: Protocol) -> float | None:
+        """Return a proven bound over the throughput that the method measures, less 1, or None."""
+        if not (protocol.optimum and protocol.scheduled and self.method.measures_delivery):
+            return None
+        return protocol.optimum.gap if self.method.gaussian_codes else protocol.optimum.plan_gap
 
     def experiment(self, protocol: Protocol) -> Experiment:
         """Return the experiment that measures `protocol` with the scenario's method.

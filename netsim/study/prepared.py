@@ -23,6 +23,7 @@ from netsim.scenario.tree import split_key
 from netsim.status import doing
 from netsim.study.curves import Curve, Study
 from netsim.study.model import Model
+from netsim.study.planning import Planning
 from netsim.study.scenario_warnings import scenario_warnings
 from netsim.topology.network import Network, flow_scope
 
@@ -75,8 +76,9 @@ class PreparedStudy:
                 snrs = esn0_db, esn0_db + model.eb_over_es_db  # Es/N0 and Eb/N0
                 key, experiment = keys[protocol], built.experiments[protocol]
                 label, units = built.curve.label, model.units_at(esn0_db)
+                gap = model.optimality_gap(protocol)
                 points.append(
-                    Point(label, *snrs, scenario.seed, key, stop, experiment, units, system)
+                    Point(label, *snrs, scenario.seed, key, stop, experiment, units, system, gap)
                 )
         return points
 
@@ -116,11 +118,13 @@ class PreparedStudy:
         return self.study.source.tree | {"curves": curves}
 
 
-def prepare(study: Study, comparing: bool = False) -> PreparedStudy:
+def prepare(
+    study: Study, comparing: bool = False, planning: Planning | None = None
+) -> PreparedStudy:
     """Build and check every curve, and warn of anything that would mislead.
 
     When `comparing` protocols, one that cannot work on the network is left out with a note.
-    Otherwise it is an error.
+    Otherwise it is an error. `planning` says where plans are made and kept; by default, here.
     """
     models = []
     # Build all networks first, so that their errors come before the slow planning.
@@ -129,9 +133,14 @@ def prepare(study: Study, comparing: bool = False) -> PreparedStudy:
             models.append(Model(curve.scenario))
     curves: list[BuiltCurve] = []
     unfit_families: dict[str, dict[str, None]] = defaultdict(dict)  # by reason, without repeats
-    for curve, model in zip(study.curves, models, strict=True):
-        if comparing and not PROTOCOLS[curve.scenario.protocol.kind].is_compared(model.network):
-            continue
+    wanted = [
+        (curve, model)
+        for curve, model in zip(study.curves, models, strict=True)
+        if not comparing or PROTOCOLS[curve.scenario.protocol.kind].is_compared(model.network)
+    ]
+    if planning:
+        planning.plan([model for _, model in wanted])
+    for curve, model in wanted:
         with study.locating(curve), doing(f"planning {curve.label}"):
             try:
                 curves.append(BuiltCurve.of(curve, model))

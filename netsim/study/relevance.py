@@ -13,6 +13,7 @@ from netsim.link.codes import CODES
 from netsim.methods import METHODS
 from netsim.protocols import PROTOCOLS
 from netsim.protocols.capabilities import capabilities_of
+from netsim.protocols.routing import is_optimal
 from netsim.scenario.part import Configurable
 from netsim.study.scenario import Scenario
 from phy.receivers import RECEIVERS
@@ -130,6 +131,10 @@ _CONDITIONS: dict[str, Condition] = {
             or any((node.antennas or 1) > 1 for node in s.topology.nodes.values())
         ),
         "a node with two antennas",
+    ),
+    "protocol.multipath": (
+        lambda s: is_optimal(s.protocol, s.traffic, bool(s.link_adaptation)),
+        "protocol.planner optimal",
     ),
     "protocol.redundancy_versions": _is("protocol.combining", "incremental"),
     "protocol.selection": (lambda s: s.topology.arrays, "topology.arrays"),

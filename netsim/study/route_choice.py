@@ -106,13 +106,14 @@ def _needed_receptions(
 
     An overheard copy that a listener only combines is a bonus on which no route relies.
     """
-    routes = protocol.network.routes
-    hops = {(a, b) for flow in flows for a, ends in routes[flow].items() for b in ends}
+    routes = [each.route for each in protocol.sub_flows]
+    own = (each.route for each in protocol.sub_flows if each.flow in flows)
+    hops = {(a, b) for route in own for a, ends in route.items() for b in ends}
     stations = {station for hop in hops for station in hop}
     follows_plan = protocol.capabilities.follows_plan
 
     def is_hop_of_any_flow(sender: str, listener: str) -> bool:
-        return any(listener in route.get(sender, ()) for route in routes.values())
+        return any(listener in route.get(sender, ()) for route in routes)
 
     for index, slot in enumerate(protocol.plan.slots):
         for step in slot.receives:

@@ -155,8 +155,8 @@ def _needed_links(protocol: Protocol) -> set[tuple[str, str]]:
     }
     needed = {
         (sender, listener)
-        for route in protocol.routes.values()
-        for sender, listeners in route.items()
+        for each in protocol.sub_flows
+        for sender, listeners in each.route.items()
         for listener in listeners
     }
     senders_of: dict[tuple[str, str], list[str]] = defaultdict(list)  # by flow and listener

@@ -146,6 +146,8 @@ FEATURES = {
     "protocol.selection": ["decoded", "strongest", "first", "max_min"],
     "protocol.combining": ["none", "none", "chase", "incremental"],
     "protocol.redundancy_versions": [None, None, None, [0, 2, 3, 1]],
+    "protocol.planner": [None, None, None, "greedy", "optimal"],
+    "protocol.multipath": [None, None, None, False],
     "protocol.generation": [2],
     "protocol.systematic": [False, True],
     "protocol.space_time": ["none", "alamouti"],

@@ -8,20 +8,17 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
-from numbers import Integral
 from pathlib import Path
 
 from netsim.campaign.control.dispatch import Dispatcher
 from netsim.campaign.control.job_scheduler import JobScheduler
+from netsim.campaign.control.workers import Workers
 from netsim.campaign.point import Point
 from netsim.campaign.result import Interrupted, PointResult
 from netsim.campaign.storage.lock import lock_folder
 from netsim.campaign.storage.store import Store
 from netsim.campaign.total import RunningTotal
-from netsim.campaign.workers.cores import usable_cores
-from netsim.campaign.workers.pool import InProcessPool, Pool
-from netsim.campaign.workers.processes import ProcessPool
-from netsim.errors import InputError
+from netsim.campaign.workers.pool import Pool
 from netsim.status import doing
 
 __all__ = ["Interrupted", "PointResult", "run_points"]
@@ -32,7 +29,6 @@ WATCH_SECONDS = 0.25
 """The usual interval between two updates of the progress display."""
 PERIODIC_TASK_SHARE = 0.01
 """The fraction of a run's time that saving, or showing progress, should take at most."""
-MOST_WORKERS = 1024
 
 Watch = Callable[[Sequence[PointResult]], None]
 """A callback that is given the results so far of all points."""
@@ -42,7 +38,7 @@ def run_points(
     points: Sequence[Point],
     *,
     folder: Path | None,
-    workers: int | None = None,
+    workers: Workers | int | None = None,
     cluster: str | None = None,
     fresh: bool = False,
     watch: Watch | None = None,
@@ -52,12 +48,11 @@ def run_points(
     The counts depend on the points alone, and not on the workers or on interruptions. If `folder`
     is given, the run saves to the store there and resumes from it; `fresh` sets an existing store
     aside first. `workers` is the number of local processes, by default one for each usable core.
-    `cluster` is the address or scheduler file of a Dask cluster to use in their place. `watch` is
+    `cluster` is the address or scheduler file of a Dask cluster to use in their place. The run
+    may instead be given `Workers` that are already there, and closes them. `watch` is
     called a few times a second, and at the end. Ctrl-C raises `Interrupted`.
     """
-    is_integer = isinstance(workers, Integral)
-    if workers is not None and not (is_integer and 1 <= workers <= MOST_WORKERS):
-        raise InputError(f"workers must be from 1 to {MOST_WORKERS}, not {workers!r}.")
+    team = workers if isinstance(workers, Workers) else Workers(workers, cluster)
     with ExitStack() as stack:
         store = None
         if folder is not None:
@@ -75,8 +70,8 @@ def run_points(
 
         try:
             if not scheduler.finished:
-                with closing(_open_pool(workers, cluster)) as pool:
-                    _run_jobs(scheduler, pool, store, show)
+                with closing(team):
+                    _run_jobs(scheduler, team.pool, store, show)
             show()
         except (KeyboardInterrupt, SystemError) as error:
             # Ctrl-C inside a compiled kernel arrives as the cause of a SystemError.
@@ -88,20 +83,6 @@ def run_points(
             ]
             raise Interrupted(so_far) from None
         return results()
-
-
-def _open_pool(workers: int | None, cluster: str | None) -> Pool:
-    """Return the pool of workers that the arguments of `run_points` ask for."""
-    if cluster is not None:
-        try:
-            from netsim.campaign.workers.dask.cluster import DaskPool
-        except ImportError as error:
-            raise InputError(
-                f'A cluster needs Dask: {error}. Install it with: pip install "distributed>=2024.8"'
-            ) from error
-        return DaskPool(str(cluster))
-    count = workers or usable_cores()
-    return InProcessPool() if count == 1 else ProcessPool(count)
 
 
 def _run_jobs(

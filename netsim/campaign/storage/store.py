@@ -6,6 +6,8 @@ The earlier totals serve runs with lower limits on errors, packets or seconds.
 
 A batch is one seeded piece of a point's simulation, and a running total is the sum of the counts of
 its first batches. A `BatchSequence` identifies the point by its settings, seed and SNR.
+
+The file also keeps what the planner found for each point, as a text that it does not interpret.
 """
 
 import json
@@ -105,6 +107,27 @@ class Store:
                     query = "DELETE FROM totals WHERE point = ? AND batches = ?"
                     database.execute(query, (key, latest))
                 self._latest[sequence] = batches
+
+    def load_plan(self, key: str) -> str | None:
+        """Return the text that `save_plan` stored under `key`, or None if absent or damaged."""
+        with self._translating_errors():
+            tables = self._database.execute("SELECT name FROM sqlite_master").fetchall()
+            if ("plans",) not in tables:
+                return None
+            row = self._database.execute(
+                "SELECT plan FROM plans WHERE point = ?", (key,)
+            ).fetchone()
+        try:
+            return zlib.decompress(row[0]).decode() if row else None
+        except (zlib.error, TypeError, UnicodeDecodeError):
+            return None
+
+    def save_plan(self, key: str, text: str) -> None:
+        """Store a point's plan. The table is made on first use, so the file's format stays."""
+        with self._translating_errors(), self._database as database:
+            database.execute("CREATE TABLE IF NOT EXISTS plans (point TEXT PRIMARY KEY, plan BLOB)")
+            row = key, zlib.compress(text.encode())
+            database.execute("INSERT OR REPLACE INTO plans VALUES (?,?)", row)
 
     def _set_aside(self) -> None:
         """Rename the store and its rollback journal to a backup, replacing an older backup."""

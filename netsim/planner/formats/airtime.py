@@ -10,7 +10,8 @@ one that keeps its samples undecoded. `rates.ideal` means ideal codes, as for ca
 import cmath
 import copy
 import math
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from functools import partial
 from itertools import count
 from typing import NamedTuple
 
@@ -21,6 +22,7 @@ from netsim.plan.steps import Listen, Receive
 from netsim.planner.formats.diversity import SelectionDiversity
 from netsim.planner.formats.lattice import LatticeAirtime, LatticeFrames
 from netsim.planner.formats.per_test import PerTest, PlayDecoding
+from netsim.stable_hash import tagged
 from netsim.topology.network import Network
 
 NEGLIGIBLE_INR = 1e-3
@@ -48,6 +50,32 @@ class _LengthLookup(NamedTuple):
 
 _Interfered = Sequence[tuple[_LengthLookup, float]]
 """Receptions, each with the total INR that it meets."""
+
+
+class LengthCurve(NamedTuple):
+    """The length of a reception's frame as a function of its SINR, in some of the modulations.
+
+    The SINR is the signal-to-interference-plus-noise ratio, SNR / (1 + `weight` × INR).
+    """
+
+    key: Hashable
+    """A value that is equal for receptions with the same curve."""
+    weight: float
+    symbols: Callable[[float], float]
+    """Gives the symbols at a SINR, which is a power ratio. A call may be slow."""
+    packet_bits: int
+    most_gain: float
+    """The most that antennas and selection can multiply the SINR by, for Shannon's limit."""
+
+
+@tagged("airtime state")
+class AirtimeState(NamedTuple):
+    """What planning leaves in an `Airtime` for the queues to use, in a form that can be stored."""
+
+    stretches: tuple[tuple[Hashable, tuple[float, ...]], ...]
+    diversity: tuple[tuple[tuple[str, tuple[str, ...]], ...], bool] | None
+    """The arguments `frames` and `coded` of its `SelectionDiversity`."""
+    lattice_stretches: tuple[tuple[tuple[str, tuple[str, ...]], float], ...]
 
 
 class Airtime:
@@ -160,6 +188,48 @@ class Airtime:
             return None
         return self.lattice.frames(self.network, [(receive, on_air) for receive in receives])
 
+    def curves(self, receive: Receive) -> tuple[float, tuple[LengthCurve, ...]]:
+        """Return a reception's SNR, and the curves whose lowest is its length under interference.
+
+        There is one for each weight that interference has, the lower one first.
+        """
+        ((lookup, _),) = self._with_inrs([receive], ())
+        stretches = tuple(self._stretches.get((*lookup.ends, True), ()))
+        weights, network = lookup.table.weights, self.network
+        members = math.prod(
+            len(network.stations[each]) for each in (receive.station, *receive.senders)
+        )
+        return lookup.snr, tuple(
+            LengthCurve(
+                key=(lookup.table, weight, stretches),
+                weight=weight,
+                symbols=partial(self._length_at, lookup, weight, stretches),
+                packet_bits=self.rates.physical.code.k,
+                most_gain=network.antennas(receive.station) * members,
+            )
+            for weight in sorted(set(weights))
+        )
+
+    @property
+    def state(self) -> AirtimeState:
+        """The corrections that trials have made, and the selection diversity."""
+        stretches = tuple((key, tuple(factors)) for key, factors in self._stretches.items())
+        diversity = self.diversity
+        selection = (diversity.frames, diversity.coded) if diversity else None
+        lattice = tuple(self.lattice.stretches.items()) if self.lattice else ()
+        return AirtimeState(stretches, selection, lattice)
+
+    @state.setter
+    def state(self, state: AirtimeState) -> None:
+        self._stretches = {key: list(factors) for key, factors in state.stretches}
+        self._floors = {}
+        if self.lattice:
+            self.lattice.stretches = dict(state.lattice_stretches)
+        physical = self.rates.physical
+        self.diversity = state.diversity and SelectionDiversity(
+            self.network, physical, *state.diversity
+        )
+
     def stretch(self, receive: Receive, on_air: Sequence[str], modulation: str, by: float) -> None:
         """Correct a reception that failed its trial: multiply its length in `modulation` by `by`.
 
@@ -232,6 +302,25 @@ class Airtime:
                 length = self.rates.stretched(length, column, factors[column])
             longest = max(longest, length)
         return longest
+
+    def _length_at(
+        self, lookup: _LengthLookup, weight: float, stretches: Sequence[float], sinr: float
+    ) -> float:
+        """Return the shortest length at `sinr` in the modulations whose interference has `weight`.
+
+        As in `shortest`, the weaker sender's frame alone rules most modulations out.
+        """
+        columns = [column for column, each in enumerate(lookup.table.weights) if each == weight]
+        shortest = math.inf
+        for length, column in sorted((lookup.lone_table.length(c, sinr, 0), c) for c in columns):
+            if length >= shortest:
+                break
+            if lookup.table is not lookup.lone_table:
+                length = lookup.table.length(column, sinr, 0)
+            if stretches:
+                length = self.rates.stretched(length, column, stretches[column])
+            shortest = min(shortest, length)
+        return shortest
 
     def _rates_for(self, receive: Receive) -> McsSelection:
         """Return the rates under the fading that a reception meets after selection in arrays."""

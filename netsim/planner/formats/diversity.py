@@ -41,14 +41,15 @@ class SelectionDiversity:
         If packets may be `coded` together, one member may need every frame that its array receives,
         or as many as the station before it receives.
         """
-        self._fading, self._rule, self._coded = physical.fading, physical.selection, coded
+        self._fading, self._rule = physical.fading, physical.selection
         self._csi_correlation = physical.csi_correlation
-        self.network = network
+        self.network, self.coded = network, coded
+        self.frames = tuple((sender, tuple(listeners)) for sender, listeners in frames)
         self._laws: dict[tuple[str, tuple[str, ...], bool], Fading] = {}
         # For each station: the frames that it gets from each sender, and its own frames' listeners.
         self._incoming: dict[str, Counter[str]] = defaultdict(Counter)
         self._outgoing: dict[str, list[Sequence[str]]] = defaultdict(list)
-        for sender, listeners in frames:
+        for sender, listeners in self.frames:
             self._outgoing[sender].append(listeners)
             for listener in listeners:
                 self._incoming[listener][sender] += 1
@@ -119,7 +120,7 @@ class SelectionDiversity:
         incoming = self._incoming.get(array, Counter())
         powers = [reach(sender, array) for sender in incoming]
         links = 1 if incoming else 0  # an uncoded packet depends on one incoming link
-        if self._coded:
+        if self.coded:
             # To undo a relay's XOR, the array needs each packet in it that it did not send itself.
             at_relays = (self._incoming.get(sender, Counter()) for sender in incoming)
             links = max([incoming.total(), *(each.total() - each[array] for each in at_relays)])
@@ -127,5 +128,5 @@ class SelectionDiversity:
             frames = self._outgoing.get(array, [])
             listeners = {listener for frame in frames for listener in frame}
             powers += [reach(array, listener) for listener in listeners]
-            links += len(listeners) if self._coded else max(map(len, frames), default=0)
+            links += len(listeners) if self.coded else max(map(len, frames), default=0)
         return powers, links

@@ -57,7 +57,7 @@ class LatticeAirtime:
 
     def __init__(self, rates: McsSelection, noise_power: float) -> None:
         self._rates, self._noise_power = rates, noise_power
-        self._stretches: dict[tuple[str, tuple[str, ...]], float] = {}
+        self.stretches: dict[tuple[str, tuple[str, ...]], float] = {}
         self._listeners: dict[_Ends, tuple[dict[str, float], list[_Listener]]] = {}
 
     def frames(self, network: Network, receptions: OnAir) -> LatticeFrames | None:
@@ -82,7 +82,7 @@ class LatticeAirtime:
             unwanted = 1 + table.weights[-1] * inr
             cases |= {(kind, sinr_db_of(row_of(snr / unwanted))) for kind, snr in listener.cases}
             alone.append((table, listener.weaker_snr, inr))
-        stretch = max(self._stretches.get(each, 1.0) for each in ends)
+        stretch = max(self.stretches.get(each, 1.0) for each in ends)
         if (format := self._rates.lattice.format(frozenset(cases), stretch)) is None:
             return None
         slowest_alone = max(min(table.lengths(snr, inr)) for table, snr, inr in alone)
@@ -92,12 +92,12 @@ class LatticeAirtime:
     def stretch(self, receive: Receive, by: float) -> None:
         """Correct a reception that failed its trial: make its frames `by` times as long."""
         ends = receive.station, receive.senders
-        self._stretches[ends] = by * self._stretches.get(ends, 1.0)
+        self.stretches[ends] = by * self.stretches.get(ends, 1.0)
 
     def uncorrected(self) -> "LatticeAirtime":
         """Return a copy without the corrections that trials have made."""
         fresh = copy.copy(self)
-        fresh._stretches = {}
+        fresh.stretches = {}
         return fresh
 
     def _listener(

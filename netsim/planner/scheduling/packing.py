@@ -9,6 +9,7 @@ gives the length of a slot that holds some groups.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import permutations
 
 from netsim.planner.hops import TransmissionGroup
 from netsim.planner.slots.model import SlotModel
@@ -73,6 +74,45 @@ class SlotPacking:
                 self._place_all(slot.groups)
             if self.symbols > previous_symbols * (1 + _ROUNDING):
                 self._slots = previous
+
+    def relocate(self, tries: int) -> None:
+        """Move single groups to other slots, and swap them with others, while that saves airtime.
+
+        The slot model is asked about at most `tries` further slots.
+        """
+        stop = len(self._durations) + tries
+        changed = self._shared
+        while changed:
+            changed = False
+            for one, other in permutations(self._slots, 2):
+                if len(self._durations) > stop:
+                    break
+                changed |= any(self._relocated(group, one, other) for group in one.groups)
+            self._slots = [slot for slot in self._slots if slot.groups]
+
+    def _relocated(self, group: TransmissionGroup, one: _PackedSlot, other: _PackedSlot) -> bool:
+        """Move `group` from `one` slot to the `other`, perhaps in exchange for a group there, if
+        that saves airtime. Return whether it did."""
+        stations = self._stations
+        in_the_way = [each for each in other.groups if stations[id(each)] & stations[id(group)]]
+        if len(in_the_way) > 1 or not other.groups:
+            return False
+        rest = [each for each in one.groups if each is not group]
+        before = (one.symbols + other.symbols) * (1 - _ROUNDING)
+        least = self._duration(rest, math.inf) if rest else 0.0
+        choices: Sequence[TransmissionGroup | None] = [None, *other.groups]
+        for swapped in in_the_way or choices:
+            joined = [group, *(each for each in other.groups if each is not swapped)]
+            symbols = self._duration(joined, before - least)
+            left = [swapped, *rest] if swapped else rest
+            if symbols + least < before:
+                remaining = self._duration(left, before - symbols) if swapped else least
+                if symbols + remaining < before:
+                    for slot, groups, length in (one, left, remaining), (other, joined, symbols):
+                        slot.groups, slot.symbols = groups, length
+                        slot.stations = frozenset().union(*(stations[id(each)] for each in groups))
+                    return True
+        return False
 
     def _duration(self, groups: list[TransmissionGroup], limit: float) -> float:
         """Return `SlotModel.duration` through a cache, since rounds ask for much the same slots.

@@ -9,14 +9,15 @@ as one.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
+from netsim.link.physical import PhysicalLayer
 from netsim.plan.steps import Send, Slot
 from netsim.planner.formats.airtime import NEGLIGIBLE_INR, Airtime
 from netsim.planner.formats.lattice import LatticeFrames
 from netsim.planner.hops import TransmissionGroup
-from netsim.planner.slots.model import SlotModel, is_half_duplex
+from netsim.planner.slots.model import Sensitivity, SlotModel, is_half_duplex
 from netsim.topology.network import Network
 
 
@@ -39,6 +40,10 @@ class AdaptiveSlots(SlotModel):
     def network(self) -> Network:
         return self.airtime.network
 
+    @property
+    def physical(self) -> PhysicalLayer:
+        return self.airtime.rates.physical
+
     def duration(
         self, transmissions: Sequence[TransmissionGroup], limit: float = math.inf
     ) -> float:
@@ -55,6 +60,32 @@ class AdaptiveSlots(SlotModel):
                 return math.inf
         duration = self.airtime.rates.physical.slot_length(longest, receives)
         return duration if duration <= limit else math.inf
+
+    def hop_duration(self, sender: str, listener: str) -> float:
+        """Return the `duration` of a lone frame, without the work of listing its interferers."""
+        return self.physical.slot_length(self.airtime.hop_symbols(sender, listener), ())
+
+    def sensitivities(self, group: TransmissionGroup) -> list[Sensitivity]:
+        """Return each reception's curves. A format that is already chosen has a budget instead.
+
+        Lattice frames get the curves of their weaker sender alone, which they cannot beat.
+        """
+        if group.symbols is not None:
+            return [Sensitivity(budget=NEGLIGIBLE_INR)] * len(group.receives)
+        found, in_lattice = [], self._lattice_frames(group, group.senders) is not None
+        for receive in group.receives:
+            weaker = min(receive.senders, key=lambda s: self.network.reach(s, receive.station))
+            wanted = replace(receive, senders=(weaker,)) if in_lattice else receive
+            snr, curves = self.airtime.curves(wanted)
+            found.append(
+                Sensitivity(math.inf, curves, snr, self.airtime.inr(receive, group.senders))
+            )
+        return found
+
+    def interference(self, listener: str, senders: Iterable[str]) -> list[float]:
+        """Return the INR that each of `senders` causes at `listener`."""
+        noise_power = self.airtime.noise_power
+        return [power / noise_power for power in super().interference(listener, senders)]
 
     def admits(self, group: TransmissionGroup) -> bool:
         """Check only the radios. Lengths are slow to predict, and an amplified or combined frame
@@ -133,6 +164,16 @@ class GaussianSlots(AdaptiveSlots):
     Without fading, a lone frame of k bits takes k / log2(1 + SINR) symbols. Lengths are not rounded
     and frames have no format, since they are never sent.
     """
+
+    fluid = True
+
+    def durations(self, transmissions: Sequence[TransmissionGroup]) -> list[float]:
+        """Return the symbols that each transmission needs for a packet, at its own rate."""
+        on_air = [send.station for group in transmissions for send in group.sends]
+        return [
+            self._frame_symbols(group, on_air, math.inf) + self.extra_symbols(group)
+            for group in transmissions
+        ]
 
     def _formatted_sends(
         self, group: TransmissionGroup, on_air: list[str], symbols: float

@@ -12,7 +12,13 @@ from typing import TYPE_CHECKING
 
 from netsim.plan.steps import Receive
 from netsim.planner.hops import TransmissionGroup
-from netsim.planner.slots.model import OpenSlot, SlotModel, interference_power, is_half_duplex
+from netsim.planner.slots.model import (
+    OpenSlot,
+    Sensitivity,
+    SlotModel,
+    interference_power,
+    is_half_duplex,
+)
 from netsim.topology.network import Network
 
 if TYPE_CHECKING:
@@ -42,13 +48,21 @@ class FixedRateSlots(SlotModel):
         margin_db: float,
         required_sir: RequiredSir | None = None,
     ) -> None:
-        self._network, self.physical = network, physical
+        self._network, self._physical = network, physical
         self._margin_db, self._required_sir = margin_db, required_sir
         self._budgets: dict[tuple[str, tuple[str, ...]], float] = {}
 
     @property
     def network(self) -> Network:
         return self._network
+
+    @property
+    def physical(self) -> "PhysicalLayer":
+        return self._physical
+
+    def sensitivities(self, group: TransmissionGroup) -> list[Sensitivity]:
+        """Return each reception's headroom as its budget."""
+        return [Sensitivity(self.headroom(receive, group.senders)) for receive in group.receives]
 
     def duration(
         self, transmissions: Sequence[TransmissionGroup], limit: float = math.inf

@@ -7,17 +7,45 @@ A station is a node, or an array of nodes that act as one.
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
+from netsim.plan.steps import Receive, Send, Slot
 from netsim.planner.hops import TransmissionGroup
 from netsim.topology.network import Network
+
+if TYPE_CHECKING:  # these need numba, which checking a scenario does not
+    from netsim.link.physical import PhysicalLayer
+    from netsim.planner.formats.airtime import LengthCurve
+
+
+class Sensitivity(NamedTuple):
+    """How a reception suffers from the senders of other groups, in a form that compiled searches
+    can use. Powers are in the unit of `SlotModel.interference`."""
+
+    budget: float = math.inf
+    """The power from other groups beyond which the reception fails."""
+    curves: "tuple[LengthCurve, ...]" = ()
+    """At most two curves, whose lowest is the frame's length. Without any, it does not change."""
+    snr: float = 0.0
+    own_inr: float = 0.0
+    """The interference from the other senders of the reception's own group."""
 
 
 class SlotModel(ABC):
     """Says whether transmission groups may share a slot, and how long that slot is.
 
     The answer rests on mean received powers and on the fading's distribution, never on one fade.
-    A new model needs only `network` and `duration`. It may override the other methods for speed.
+    A new model needs the abstract methods. It may override the others for speed.
     """
+
+    fluid = False
+    """Whether packets can be cut at will, as with ideal codes. Each transmission of a slot then
+    has its own rate. Otherwise each sends one packet, and the slot lasts as long as the slowest."""
+
+    @property
+    @abstractmethod
+    def physical(self) -> "PhysicalLayer":
+        """The physical layer, which gives each slot its pilots and overhead."""
 
     @property
     @abstractmethod
@@ -33,6 +61,38 @@ class SlotModel(ABC):
 
         A length above `limit` is reported as infinite too, which lets a model stop early.
         """
+
+    @abstractmethod
+    def sensitivities(self, group: TransmissionGroup) -> list[Sensitivity]:
+        """Return how each reception of `group` suffers from other groups. It must not overstate
+        that: the optimal planner rules slots out by it, and asks `durations` about the rest."""
+
+    def interference(self, listener: str, senders: Iterable[str]) -> list[float]:
+        """Return the power with which each of `senders` interferes at `listener`."""
+        heard = self.network.heard_at(listener)
+        return [heard[sender].strongest if sender in heard else 0.0 for sender in senders]
+
+    def durations(self, transmissions: Sequence[TransmissionGroup]) -> list[float]:
+        """Return the symbols in which each of a slot's `transmissions` carries one packet."""
+        return [self.duration(transmissions)] * len(transmissions)
+
+    def hop_duration(self, sender: str, listener: str) -> float:
+        """Return the `duration` of a slot with one uncoded frame on this link."""
+        receive = Receive(listener, (sender,), "")
+        return self.duration([TransmissionGroup([Send(sender, ())], [receive])])
+
+    def extra_symbols(self, group: TransmissionGroup) -> float:
+        """Return the pilots and overhead of a slot that holds `group`."""
+        return self.physical.slot_length(0, group.receives)
+
+    def formatted(self, transmissions: Sequence[TransmissionGroup]) -> Slot:
+        """Return `transmissions` as one slot of a plan."""
+        merged = TransmissionGroup.together(transmissions)
+        return Slot(tuple(merged.sends), tuple(merged.receives))
+
+    def slot_symbols(self, slot: Slot) -> float:
+        """Return the length of a slot from `formatted`, with its pilots and overhead."""
+        return self.physical.slot_length(slot.symbols or self.physical.frame_symbols, slot.receives)
 
     def admits(self, group: TransmissionGroup) -> bool:
         """Return False if `group` is known not to work even in a slot of its own."""

@@ -21,6 +21,7 @@ from matplotlib.legend import Legend
 from matplotlib.mathtext import MathTextParser
 
 from netsim.errors import InputWarning
+from netsim.report.results.columns import WITHOUT_REAL_CODES
 from netsim.report.results.labels import printable
 from netsim.report.results.layout import PAPER, SCREEN
 
@@ -102,16 +103,16 @@ class StyledFigure(Figure):
 def line_style(index: int, source: str = "bits") -> dict[str, Any]:
     """Return the matplotlib properties of line number `index`, whose numbers come from `source`.
 
-    `source` is "bits" (simulated), "table" (looked up), "bound" or "analysis". Markers and dash
-    patterns tell the lines apart in black and white. Only bounds are plainly dashed, and bounds and
-    analysis have hollow markers.
+    `source` is "bits" (simulated), "table" (looked up), "bound", "ideal" or "analysis". Markers and
+    dash patterns tell the lines apart in black and white. Only bounds and ideal codes are plainly
+    dashed, and they and analysis have hollow markers.
     """
     colour = _COLOURS[index % len(_COLOURS)]
     return {
         "color": colour,
         "marker": _MARKERS[index % len(_MARKERS)],
-        "markerfacecolor": "white" if source in ("bound", "analysis") else colour,
-        "linestyle": "--" if source == "bound" else DASHES[index // 4 % len(DASHES)],
+        "markerfacecolor": "white" if source in (*WITHOUT_REAL_CODES, "analysis") else colour,
+        "linestyle": "--" if source in WITHOUT_REAL_CODES else DASHES[index // 4 % len(DASHES)],
     }
 
 

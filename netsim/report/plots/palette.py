@@ -1,15 +1,15 @@
 """Choose the colour, marker and dash pattern of each line in a run's plots.
 
 A scope is the part of the network that a line describes: "total", a flow or a node. A line's
-`source` says where its numbers come from, such as "bits" (simulated) or "bound". A capacity is the
-upper bound on one protocol's throughput, and is drawn in that protocol's colour.
+`source` says where its numbers come from, such as "bits" (simulated) or "bound". A capacity is one
+protocol's throughput with ideal codes, and is drawn in that protocol's colour.
 """
 
 from collections.abc import Sequence
 from typing import Any
 
 from netsim.report.plots.canvas import DASHES, line_style
-from netsim.report.results.columns import Row
+from netsim.report.results.columns import WITHOUT_REAL_CODES, Row
 from netsim.report.results.layout import ReportLayout
 from netsim.report.results.lines import Line, sources, subject_of
 
@@ -57,7 +57,7 @@ class Palette:
             rank = siblings[name][line.conditions]
             style = line_style(number, line.source)
             # A paper may be printed in grey, where dash patterns must do the work of colours.
-            if line.source != "bound" and (varied or paper):
+            if line.source not in WITHOUT_REAL_CODES and (varied or paper):
                 style["linestyle"] = DASHES[(rank if varied else number) % len(DASHES)]
             if len(siblings[name]) > 1:  # the fill tells them apart, so a bound is not hollow
                 fill = _FILLS[rank % len(_FILLS)]

@@ -1,7 +1,7 @@
 """Draw lines with their confidence intervals on one pair of axes.
 
 A `Line` holds x values and the result row at each, a `Plot` the user's settings, and a `Palette`
-the colours and markers. A capacity line is the upper bound on another line's throughput; it has no
+the colours and markers. A capacity line is another line's throughput with ideal codes; it has no
 error bars, and all such lines share one legend entry.
 """
 
@@ -43,7 +43,7 @@ class Panel:
         self._arrows = False
         """Whether any point without errors has been drawn, as an arrow."""
         self._capacities = False
-        """Whether any capacity bound has been drawn."""
+        """Whether any capacity has been drawn."""
 
     def draw(self, axes: Axes, lines: Sequence[Line], plot: Plot, palette: Palette) -> None:
         """Draw `lines` on `axes`, and set the labels, scales and limits that `plot` asks for."""
@@ -70,7 +70,7 @@ class Panel:
         """Return the legend entries for marks that belong to no single curve."""
         keys: list[LegendEntry] = []
         if self._capacities:
-            keys.append((Line2D([], [], color="0.3", linestyle="--"), "capacity"))
+            keys.append((Line2D([], [], color="0.3", linestyle="--"), "with ideal codes"))
         if self._arrows:
             centred = Path(_ARROW.vertices + np.array([0, 0.5]))
             size = rcParams["font.size"]

@@ -30,6 +30,9 @@ COUNTS = ("packets", "packet_errors", "bits", "bit_errors", *DROPS, *FRAME_COUNT
 TEXTS = ("variant", "scope", "stopped_by", "source", "warning")
 """The columns that hold text."""
 
+WITHOUT_REAL_CODES = ("bound", "ideal")
+"""The values of the column `source` for results that assume ideal codes. They are drawn dashed."""
+
 COLUMNS = (
     *("variant", *SNRS, "scope", "packets", "packet_errors", "bits", "bit_errors"),
     *("ber", "ber_low", "ber_high", "per", "per_low", "per_high", "outage", "throughput"),
@@ -42,6 +45,7 @@ COLUMNS = (
     *(f"{metric}_{end}" for metric in ("throughput_mbps", "delay_ms") for end in ("low", "high")),
     "per_allowed",
     *("transmissions", *FRAME_COUNTS),
+    "optimality_gap",
 )
 """The columns of results.csv in order, before those of any swept keys."""
 DENSITY_COLUMNS = ("variant", *SNRS, "scope", "llr", "density", "gaussian", "power_dbm")
@@ -52,6 +56,7 @@ AXES = {
     "ber": "Bit error rate",
     "per": "Packet error rate",
     "per_allowed": "Packet error rate that the plan allows",
+    "optimality_gap": "Proven bound over the plan's throughput, less 1",
     "outage": "Outage probability",
     "throughput": "Throughput (bits per symbol time)",
     "power_dbm": "Power (dBm)",

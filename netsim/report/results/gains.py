@@ -15,7 +15,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from netsim.report.results.columns import ERROR_RATES, Row
+from netsim.report.results.columns import ERROR_RATES, WITHOUT_REAL_CODES, Row
 from netsim.report.results.layout import Plot, ReportLayout
 from netsim.report.results.lines import Line, chosen_plots, lines_of, settings, snr_column, sources
 from netsim.report.results.verdicts import is_disqualified
@@ -170,13 +170,13 @@ def winners(lines: Sequence[Line]) -> list[Standing]:
 
 def _competing_sources(sources: Iterable[str]) -> set[str]:
     """Return the sources of numbers that compete. Bounds do so only if there is nothing else."""
-    other_than_bounds = set(sources) - {"bound"}
-    return other_than_bounds or {"bound"}
+    other_than_bounds = set(sources).difference(WITHOUT_REAL_CODES)
+    return other_than_bounds or set(WITHOUT_REAL_CODES)
 
 
 def _reference_rank(line: Line, layout: ReportLayout) -> tuple[bool, bool]:
     """Return the sort key for choosing a reference curve: the baseline first, and bounds last."""
-    return line.family != layout.baseline, line.source == "bound"
+    return line.family != layout.baseline, line.source in WITHOUT_REAL_CODES
 
 
 def _crossing(line: Line, metric: str, target: float) -> Crossing:

@@ -16,7 +16,12 @@ from netsim.report.results.layout import CAPACITY, Plot, ReportLayout
 
 SNR_AXES = ("power_dbm", *SNRS)
 """The columns that tell the points of one curve apart: the transmit power and the SNRs."""
-_SOURCES = {"bound": "bound", "analysis": "analysis", "table": "from tables"}
+_SOURCES = {
+    "bound": "bound",
+    "ideal": "ideal codes",
+    "analysis": "analysis",
+    "table": "from tables",
+}
 """The note that is added to the label of a curve, by the source of its numbers."""
 
 
@@ -92,9 +97,11 @@ def subject_of(layout: ReportLayout, variant: str, without: str = "") -> str:
 def sources(rows: Sequence[Row]) -> dict[str, str]:
     """Return the source of each variant's numbers, such as "bits" or "bound".
 
-    A point at which nothing is sent has no source, so the variant's other rows decide.
+    A point at which nothing is sent has no source, so the variant's other rows decide. A curve
+    is a bound only if all its points are.
     """
     found = {row["variant"]: row["source"] for row in rows if row["source"]}
+    found |= {row["variant"]: "ideal" for row in rows if row["source"] == "ideal"}
     return {row["variant"]: found.get(row["variant"], "bits") for row in rows}
 
 

@@ -152,6 +152,7 @@ def _row(
     row: Row = dict.fromkeys(COLUMNS) | _identifying_columns(result.point, scope)
     row["source"] = experiment.source or None
     row["warning"] = experiment.caveat(result.counts, scope)
+    row["optimality_gap"] = result.point.optimality_gap if scope == "total" else None
     row["seconds"] = round(result.seconds, 4)
     row["stopped_by"] = result.stopped_by or None
     row |= {name: round(ratios[name].x) for name in (*DROPS, *FRAME_COUNTS) if name in ratios}

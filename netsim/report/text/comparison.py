@@ -20,7 +20,14 @@ from netsim.report.results.labels import axis_name, format_setting, printable
 from netsim.report.results.layout import Plot, ReportLayout
 from netsim.report.results.lines import Line
 from netsim.report.results.verdicts import is_disqualified
-from netsim.report.text.tables import ALIGNED_SENDERS, ReportTable, crossings_table
+from netsim.report.text.tables import (
+    ALIGNED_SENDERS,
+    BEST_FOUND,
+    OPTIMAL,
+    ReportTable,
+    crossings_table,
+    plan_verdict,
+)
 
 _DISQUALIFIED = "disqualified: it left out a flow or is off target there, and so wins nothing."
 _FIXED_RATE = "All links use one rate here; link_adaptation: true gives each slot its best."
@@ -60,6 +67,7 @@ def comparison_table(rows: Sequence[Row], layout: ReportLayout) -> ReportTable |
         f"gain over {baseline}": list(map(_gain_range, gains)),
     }
     optional = {
+        "plans": [_plan_verdicts(line, layout) for line in lines],
         "too close to tell": [_format_points(xs, each.close) for each in standings],
         "disqualified at": [_format_points(xs, each.disqualified) for each in standings],
     }
@@ -94,6 +102,16 @@ def _aligned_wins(
     if wins:
         places = "; ".join(f"{name} wins at {_format_points(xs, at)}" for name, at in wins.items())
         yield f"{places} by {ALIGNED_SENDERS}"
+
+
+def _plan_verdicts(line: Line, layout: ReportLayout) -> str:
+    """Return "optimal" if all of a line's schedules are proven so, and otherwise "best found"."""
+    judged = [row for row in line.rows if plan_verdict(row, layout)]
+    gaps = [row.get("optimality_gap") for row in judged]
+    if None in gaps:
+        return BEST_FOUND
+    widest = max(filter(None, gaps), default=0)
+    return f"{BEST_FOUND}, within {widest:.1%}" if widest else OPTIMAL if judged else ""
 
 
 def _without_winner(standings: Sequence[Standing], xs: Sequence[Any]) -> Iterator[str]:

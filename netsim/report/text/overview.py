@@ -6,14 +6,20 @@ that sends a flow's packet to its next hops. A protocol's `verification` holds w
 tracing packets through its plan, such as the flows that each frame `carries`.
 """
 
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
 
 from netsim.link.format import Format
+from netsim.plan.optimum import Optimum, Transmission
 from netsim.plan.steps import Receive
 from netsim.protocols.protocol import Protocol
 from netsim.report.text.link_budget import describe_radio, format_range, gains_db, link_budgets
 from netsim.topology.network import Network
 from netsim.topology.routes import Route
+
+_NAMED_LIMITS = 4  # the most transmissions that are named as limiting the network
+_Hops = tuple[tuple[str, tuple[str, ...]], ...]
+"""A route's items: each sender, with its next hops."""
 
 
 def overview(curves: Iterable[tuple[str, Network, Protocol, list[str], float]]) -> Iterator[str]:
@@ -26,7 +32,7 @@ def overview(curves: Iterable[tuple[str, Network, Protocol, list[str], float]]) 
     before: list[list[str]] = []
     for label, network, protocol, code, esn0_db in curves:
         parts = (_network(network, protocol), code, _routes(protocol), _slots(protocol))
-        sections = [list(part) for part in (*parts, _links(protocol, esn0_db))]
+        sections = [list(part) for part in (*parts, _optimum(protocol), _links(protocol, esn0_db))]
         yield f"Curve: {label}"
         for section in sections:
             if section not in before:
@@ -53,14 +59,18 @@ def _network(network: Network, protocol: Protocol) -> Iterator[str]:
 
 
 def routes_of(protocol: Protocol) -> dict[str, Route]:
-    """Return the route of each flow, by the flow's name.
+    """Return the hops of all of each flow's routes together, by the flow's name.
 
     For a protocol that has no routes of its own, a flow's route leads from each station that sends
     its packets to the stations that receive those frames.
     """
-    if routes := protocol.routes:
-        return {flow.name: route for flow, route in routes.items()}
     found: dict[str, Route] = {flow.name: {} for flow in protocol.network.flows}
+    if protocol.sub_flows:
+        for flow, route, _ in protocol.sub_flows:
+            for sender, listeners in route.items():
+                both = (*found[flow.name].get(sender, ()), *listeners)
+                found[flow.name][sender] = tuple(dict.fromkeys(both))
+        return found
     sources = {flow.name: flow.source for flow in protocol.network.flows}
     for slot, step in protocol.plan.steps():
         if not isinstance(step, Receive):
@@ -79,41 +89,132 @@ def _routes(protocol: Protocol) -> Iterator[str]:
     yield from (f"  {remark}" for remark in protocol.remarks())
     for flow in protocol.unserved:
         yield f"  {flow.name}: no format can carry it"
-    for name, route in routes_of(protocol).items():
-        text, last = "", None
-        for sender, listeners in route.items():
-            if (sender,) != last:  # the first path, or a new branch
-                text += f"; {sender}"
-            text += f" > {', '.join(listeners)}"
-            last = listeners
-        yield f"  {name}: {text.removeprefix('; ')}"
+    for name, shares in _route_shares(protocol).items():
+        if len(shares) == 1:
+            yield f"  {name}: {_route_text(*shares)}"
+            continue
+        yield f"  {name}:"
+        for hops, share in sorted(shares.items(), key=lambda each: -round(each[1], 9)):
+            yield f"    {share:6.1%}  {_route_text(hops)}"
+
+
+def _unrounded(protocol: Protocol) -> Optimum | None:
+    """Return the linear program's solution if that is the result, as it is with ideal codes."""
+    is_ideal = protocol.airtime and protocol.airtime.rates.ideal
+    return protocol.optimum if is_ideal and protocol.plan.sub_flows else None
+
+
+def _route_shares(protocol: Protocol) -> dict[str, dict[_Hops, float]]:
+    """Return each flow's routes with their shares of its packets, by the flow's name."""
+    if not protocol.sub_flows:
+        return {name: {tuple(route.items()): 1.0} for name, route in routes_of(protocol).items()}
+    shares: dict[str, dict[_Hops, float]] = defaultdict(lambda: defaultdict(float))
+    if optimum := _unrounded(protocol):
+        for name, hops, share in optimum.paths:
+            shares[name][hops] += share
+    else:
+        for flow, route, packets in protocol.sub_flows:
+            share = len(packets) / protocol.plan.packets_of(flow.name)
+            shares[flow.name][tuple(route.items())] += share
+    return shares
+
+
+def _route_text(hops: _Hops) -> str:
+    """Return a route as "A > R > B". The branches of a tree follow each other, after a "; "."""
+    text, last = "", None
+    for sender, listeners in hops:
+        if (sender,) != last:  # the first path, or a new branch
+            text += f"; {sender}"
+        text += f" > {', '.join(listeners)}"
+        last = listeners
+    return text.removeprefix("; ")
 
 
 def _slots(protocol: Protocol) -> Iterator[str]:
     """Yield who sends what and who hears whom, in each slot of one cycle of the schedule."""
     plan = protocol.plan
-    carries = protocol.verification.carries  # the names of a frame's flows, by slot and sender
-    if protocol.scheduled:
-        yield f"Schedule: {len(plan.slots)} slot{'s' if len(plan.slots) > 1 else ''} a cycle"
-    else:
+    if not protocol.scheduled:
         yield "Transmissions, whose times and order are left to traffic.access:"
-    heading = "slot" if protocol.scheduled else "transmission"
-    for index, slot in enumerate(plan.slots):
-        symbols = protocol.compiled_plan.slot_symbols[index]
-        # Under link adaptation, which sets `airtime`, every slot has its own length.
-        show_length = protocol.airtime or symbols != protocol.physical.frame_symbols
-        yield f"  {heading} {index + 1}" + (f" ({symbols} symbols)" if show_length else "")
-        for send in slot.sends:
-            what = " xor ".join(carries[index, send.station])
-            format = f" in {format_name(protocol, send.format)}" if send.format else ""
-            amplifies = any(
-                (name, send.station) in protocol.verification.amplifying
-                for name in protocol.verification.packets_in[index, send.station]
-            )
-            what = what.replace(" xor ", " + ") if amplifies else what
-            yield f"    {send.station} {'amplifies' if amplifies else 'sends'} {what}{format}"
-        for receive in slot.receives:
-            yield f"    {receive.station} hears {' + '.join(receive.senders)}"
+        for number, indices in enumerate(_alike_slots(protocol), 1):
+            yield f"  transmission {number}{_length_text(protocol, indices[0])}"
+            yield from _steps(protocol, indices)
+    elif optimum := _unrounded(protocol):
+        yield f"Schedule: {_count(len(optimum.slots), 'distinct slot')}, not rounded to packets"
+        for transmissions, share in optimum.slots:
+            yield f"  {share:6.1%} of the time: {'; '.join(map(_transmission_text, transmissions))}"
+    elif plan.sub_flows:
+        yield from _distinct_slots(protocol)
+    else:
+        yield f"Schedule: {_count(len(plan.slots), 'slot')} a cycle"
+        for index in range(len(plan.slots)):
+            yield f"  slot {index + 1}{_length_text(protocol, index)}"
+            yield from _steps(protocol, [index])
+
+
+def _length_text(protocol: Protocol, slot: int) -> str:
+    """Return a slot's length in brackets, unless it is that of the scenario's one frame."""
+    symbols = protocol.compiled_plan.slot_symbols[slot]
+    # Under link adaptation, which sets `airtime`, every slot has its own length.
+    is_shown = protocol.airtime or symbols != protocol.physical.frame_symbols
+    return f" ({symbols} symbols)" if is_shown else ""
+
+
+def _alike_slots(protocol: Protocol) -> list[list[int]]:
+    """Return the indices of the plan's slots, in groups that differ only in their packets."""
+    alike = defaultdict(list)
+    for index, slot in enumerate(protocol.plan.slots):
+        sends = frozenset((send.station, send.format) for send in slot.sends)
+        heard = frozenset((step.station, frozenset(step.senders)) for step in slot.receives)
+        alike[sends, heard, protocol.compiled_plan.slot_symbols[index]].append(index)
+    return list(alike.values())
+
+
+def _distinct_slots(protocol: Protocol) -> Iterator[str]:
+    """Yield each distinct slot of a long cycle, with its share of the time, the largest first."""
+    plan, symbols = protocol.plan, protocol.compiled_plan.slot_symbols
+    packets = Counter(plan.packets_of(flow.name) for flow in protocol.network.flows)
+    counts = format_range(packets, "g") + (" packet" if max(packets) == 1 else " packets")
+    yield f"Schedule: {_count(len(plan.slots), 'slot')} a cycle, with {counts} of each flow"
+    for indices in sorted(_alike_slots(protocol), key=lambda each: -len(each) * symbols[each[0]]):
+        length = symbols[indices[0]]
+        share = len(indices) * length / sum(symbols)
+        yield f"  {share:.1%} of the time ({_count(len(indices), 'slot')} of {length} symbols)"
+        yield from _steps(protocol, indices)
+
+
+def _steps(protocol: Protocol, indices: list[int]) -> Iterator[str]:
+    """Yield the sends and the receptions of some slots that differ only in their packets."""
+    slot, verification = protocol.plan.slots[indices[0]], protocol.verification
+    for send in slot.sends:
+        packets = verification.packets_in[indices[0], send.station]
+        amplifies = any((name, send.station) in verification.amplifying for name in packets)
+        # `carries` has the names of a frame's flows.
+        mixes = dict.fromkeys(verification.carries[index, send.station] for index in indices)
+        what = " or ".join((" + " if amplifies else " xor ").join(flows) for flows in mixes)
+        format = f" in {format_name(protocol, send.format)}" if send.format else ""
+        yield f"    {send.station} {'amplifies' if amplifies else 'sends'} {what}{format}"
+    for receive in slot.receives:
+        yield f"    {receive.station} hears {' + '.join(receive.senders)}"
+
+
+def _optimum(protocol: Protocol) -> Iterator[str]:
+    """Yield how far the schedule can be from the best one, and which transmissions limit it."""
+    if not (optimum := protocol.optimum) or not protocol.scheduled:
+        return
+    gap = optimum.gap if _unrounded(protocol) else optimum.plan_gap
+    within = "" if gap is None else f", within {gap:.1%} of the optimum"
+    yield "Plan: optimal" if gap == 0 else f"Plan: best found{within}"
+    for transmission, _, share in optimum.prices[:_NAMED_LIMITS]:
+        yield f"  limited by {_transmission_text(transmission)}, for {share:.0%} of the time"
+
+
+def _transmission_text(transmission: Transmission) -> str:
+    senders, listeners = transmission
+    return f"{' + '.join(senders)} > {', '.join(listeners)}"
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' if number > 1 else ''}"
 
 
 def format_name(protocol: Protocol, format: Format) -> str:

@@ -23,6 +23,7 @@ _HEADINGS = {
     "throughput": "throughput",
     "slots": "slots",
     "gain": "gain",
+    "plan": "plan",
     "delay": "delay",
     "delay_p95": "p95",
     "dropped": "dropped",
@@ -31,6 +32,11 @@ _HEADINGS = {
     "warning": "warning",
 }
 """The heading of each column that the table of results can have, in order."""
+OPTIMAL, BEST_FOUND = "optimal", "best found"
+PLAN_NOTE = (
+    f"plan: {OPTIMAL} if no schedule of the protocol's family of schemes carries more. "
+    f"Otherwise the {BEST_FOUND}, with the most that another could gain, if that is known."
+)
 _REAL_HEADINGS = {"throughput_mbps": "Mb/s", "delay_ms": "delay ms", "delay_p95_ms": "p95 ms"}
 """The headings of the columns in real units, for a scenario with a `radio` section."""
 ALIGNED_SENDERS = (
@@ -63,7 +69,10 @@ def results_table(
     curve_order = {curve: rank for rank, curve in enumerate(dict.fromkeys(map(_curve, rows)))}
     rows = sorted(rows, key=lambda row: curve_order[_curve(row)])
     gains = throughput_gains(rows, layout)
-    rows = [row | {"gain": gain} for row, gain in zip(rows, gains, strict=True)]
+    rows = [
+        row | {"gain": gain, "plan": plan_verdict(row, layout)}
+        for row, gain in zip(rows, gains, strict=True)
+    ]
     columns = [c for c in _HEADINGS if any(row[c] is not None for row in rows)]
     # The slots in one cycle of the schedule are shown only when protocols are compared.
     if layout.baseline is None and "slots" in columns:
@@ -86,6 +95,18 @@ def results_table(
     return ReportTable(
         printable(layout.heading), headings, labels, cells, _notes(rows, columns, layout)
     )
+
+
+def plan_verdict(row: Row, layout: ReportLayout) -> str | None:
+    """Return "optimal" or "best found" for a row's schedule, or None where that is not asked.
+
+    It is asked of the whole network's schedule under link adaptation, and wherever a gap is known.
+    """
+    gap = row.get("optimality_gap")
+    if gap is None:
+        is_asked = layout.adapts and row["scope"] == "total" and row["slots"]
+        return BEST_FOUND if is_asked else None
+    return f"{BEST_FOUND}, {gap:.1%}" if gap else OPTIMAL
 
 
 def crossings_table(rows: Sequence[Row], layout: ReportLayout) -> ReportTable | None:
@@ -166,6 +187,7 @@ def _notes(rows: Sequence[Row], columns: list[str], layout: ReportLayout) -> lis
         f"No gain is given where a curve or {baseline} is unserved or off_target.": (
             layout.baseline is not None and any(map(is_disqualified, rows))
         ),
+        PLAN_NOTE: "plan" in columns,
         "delay, p95: the mean delay and its 95th percentile, in slots.": "delay" in columns,
         # Where protocols are compared, the summary says this of the wins that it concerns.
         f"Some rows rest on {ALIGNED_SENDERS}": (

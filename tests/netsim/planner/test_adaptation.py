@@ -1,6 +1,7 @@
 """Adapted rates, against the Gaussian rates of relaying and against their own error target."""
 
 import math
+from contextlib import nullcontext
 
 import pytest
 
@@ -51,8 +52,12 @@ def planned_rate(*args, **rest):
 @pytest.mark.parametrize("kind", ["routing", "xor", "plnc", "amplify"])
 def test_capacity_is_the_gaussian_sum_rate(kind, esn0_db, gain_db, adaptation):
     keys = {"method": "capacity", "link_adaptation": adaptation}
-    row = rows(unequal(gain_db), kind, esn0_db, None, **keys)["total"]
-    expected = gaussian_sum_rate(kind, 10 ** (esn0_db / 10), 10 ** ((esn0_db + gain_db) / 10))
+    snrs = 10 ** (esn0_db / 10), 10 ** ((esn0_db + gain_db) / 10)
+    expected, routed = gaussian_sum_rate(kind, *snrs), gaussian_sum_rate("routing", *snrs)
+    decodes = adaptation and expected < routed
+    with pytest.warns(match="amplifying would carry no more") if decodes else nullcontext():
+        row = rows(unequal(gain_db), kind, esn0_db, None, **keys)["total"]
+    expected = routed if decodes else expected
     assert (row["throughput"], row["source"]) == (pytest.approx(expected, rel=1e-5), "bound")
 
 
@@ -78,7 +83,8 @@ def test_routing_and_xor_near_their_gaussian_rates_and_plnc_is_never_below_xor(e
 
 def test_the_winner_changes_with_the_snr():
     assert planned_rate("two_way", "plnc", 5) > 1.1 * planned_rate("two_way", "xor", 5)
-    assert planned_rate("two_way", "amplify", 0) < planned_rate("two_way", "routing", 0)
+    always_amplifying = {"kind": "amplify", "planner": "greedy"}
+    assert planned_rate("two_way", always_amplifying, 0) < planned_rate("two_way", "routing", 0)
     at_25_db = [planned_rate("two_way", kind, 25) for kind in (GRAY_PLNC, "amplify", "plnc")]
     assert at_25_db == sorted(at_25_db)
 

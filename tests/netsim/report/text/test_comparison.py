@@ -23,9 +23,9 @@ def test_the_summary_says_where_each_protocol_wins_and_by_how_much(x, name):
     assert name in sheet.title
     assert sheet.notes == ["Nobody wins at 0: each protocol delivers nothing or is disqualified."]
     assert dict(zip(sheet.labels, sheet.cells, strict=True)) == {
-        "routing": ["-", ""],
-        "xor": ["5", f"{0.65 / 0.5:.2f}x"],
-        "plnc": ["10 to 15", f"{1.6 / 1:.2f}x to {2.7 / 1.5:.2f}x"],
+        "routing": ["-", "", "best found"],
+        "xor": ["5", f"{0.65 / 0.5:.2f}x", "best found"],
+        "plnc": ["10 to 15", f"{1.6 / 1:.2f}x to {2.7 / 1.5:.2f}x", "best found"],
     }
     screen = console()
     print_results(screen, rows, layout)

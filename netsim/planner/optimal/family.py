@@ -1,0 +1,265 @@
+"""The family of schemes over which a plan is optimal: all that routes can be made of.
+
+A *transmission* is the frames that must be sent at once, with their receptions. A *scheme* is some
+transmissions that together carry one packet along each of its *lanes*. A plain hop is a scheme with
+one lane. A relay's broadcast of an XOR has two, and so has a superposed exchange. A *move* is the
+use of one lane by one packet, and a route is a chain or a tree of moves.
+
+The linear program has a *row* for each transmission, and for each lane of a scheme with several.
+Rows are numbered here. A station is a node, or an array of nodes that act as one.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import combinations
+from statistics import fmean
+
+import numpy as np
+
+from netsim.link.prediction.information import Reals
+from netsim.plan.steps import Receive, Send
+from netsim.planner.erasures import ErasureLosses
+from netsim.planner.hops import CodingOpportunity, Hop, PlannerOptions, TransmissionGroup
+from netsim.planner.optimal.registers import on_the_air
+from netsim.planner.overhearing import can_overhear
+from netsim.planner.slots.model import SlotModel
+from netsim.topology.network import Flow
+from netsim.topology.routes import Route
+
+Link = tuple[str, str]
+"""A sender and a listener."""
+Branch = tuple[str, tuple[str, ...]]
+"""One hop of a route: a sender, and its next stations in alphabetical order."""
+
+
+@dataclass(eq=False)
+class Scheme:
+    """Transmissions that together carry one packet along each of some lanes."""
+
+    transmissions: tuple[int, ...]
+    """The rows of the transmissions, in the order in which packets pass them."""
+    lane_rows: tuple[int, ...] = ()
+    """The row of each lane. A scheme with one lane needs none."""
+    template: CodingOpportunity | None = None
+    """The steps of a scheme that the greedy search can build. Plain hops and XORs of two packets
+    have none, since their steps depend on the moves before and after them."""
+    packets: tuple[str, ...] = ()
+    """The register under which `template` knows the packet of each lane."""
+    moves: list["Move"] = field(default_factory=list)
+    """The move along each lane."""
+
+
+@dataclass(frozen=True, eq=False)
+class Move:
+    """One packet's way along one lane of a scheme."""
+
+    scheme: Scheme
+    hops: tuple[Branch, ...]
+    rows: tuple[int, ...]
+    """The rows of which the move uses one unit."""
+    decoders: tuple[str, ...]
+    """The listeners that recover the packet. The others only pass it on, coded or amplified."""
+    needs: str | None = None
+    """The station that must already know the packet, to take it out of an XOR."""
+    knowers: tuple[str, ...] = ()
+    """The stations that know the packet afterwards, in a form that can undo an XOR."""
+    overhearer: str | None = None
+    """A station that decodes a plain hop only to know the packet."""
+    side_delivery: float = 1.0
+    """The chance that no link is erased which only the coding needs."""
+
+    @property
+    def links(self) -> Iterator[Link]:
+        return ((sender, listener) for sender, listeners in self.hops for listener in listeners)
+
+
+Moves = tuple[Move, ...]
+"""A route with its coding: moves that lead from a flow's source to its destinations, in order."""
+
+
+def branches(route: Route) -> Route:
+    """Return `route` with each sender's next stations in alphabetical order."""
+    return {sender: tuple(sorted(listeners)) for sender, listeners in route.items()}
+
+
+def route_of(moves: Moves) -> Route:
+    """Return the route that some moves take."""
+    return dict(hop for move in moves for hop in move.hops)
+
+
+def has_loop(flow: Flow, moves: Moves) -> bool:
+    """Return whether some station gets the packet twice."""
+    visited = [flow.source, *(listener for move in moves for _, listener in move.links)]
+    return len(set(visited)) < len(visited)
+
+
+class Family:
+    """The schemes that have been listed so far, starting with a plain hop over each of `links`."""
+
+    def __init__(self, model: SlotModel, options: PlannerOptions, links: Iterable[Link]) -> None:
+        self.model, self.options = model, options
+        self.groups: list[TransmissionGroup | None] = []
+        """For each row: its transmission, or None if it is a lane."""
+        self.moves: list[Move] = []
+        self.starting_with: dict[Branch, list[Move]] = defaultdict(list)
+        """The moves by their first hop."""
+        self.links: dict[Link, float] = {}
+        """The links that routes may use, with the symbols of a slot that has only that hop."""
+        self._rows: dict[Hashable, int] = {}
+        self._lane_schemes: dict[int, Scheme] = {}
+        self._plain: dict[tuple[Branch, str | None], Move] = {}
+        self._templates: dict[Hashable, Scheme] = {}
+        for sender, listener in links:
+            if (symbols := model.hop_duration(sender, listener)) < math.inf:
+                self.links[sender, listener] = symbols
+                self.plain((sender, (listener,)))
+
+    @property
+    def chains_xors(self) -> bool:
+        """Whether a packet may leave one XOR and enter the next. Unless relays leave failed packets
+        out, an error would then pass between two relays for ever."""
+        return self.options.omits and self.options.differential
+
+    def plain(self, hop: Branch, overhearer: str | None = None) -> Move:
+        """Return the move that sends a packet uncoded over `hop`."""
+        if (hop, overhearer) not in self._plain:
+            sender, listeners = hop
+            heard_by = (*listeners, overhearer) if overhearer else listeners
+            scheme = Scheme((self._broadcast(sender, heard_by),))
+            self._plain[hop, overhearer] = self._add(
+                Move(
+                    scheme,
+                    (hop,),
+                    scheme.transmissions,
+                    decoders=listeners,
+                    knowers=(sender, *heard_by),
+                    overhearer=overhearer,
+                    side_delivery=self._delivery(sender, overhearer) if overhearer else 1.0,
+                )
+            )
+        return self._plain[hop, overhearer]
+
+    def add_xors(self, links: Collection[Link]) -> None:
+        """Let each station broadcast the XOR of two packets that leave it over two of `links`.
+
+        Each listener must know the other's packet, because it sent or overheard it on the hop
+        before. So hops over `links` may also be overheard for that.
+        """
+        network, onward = self.model.network, defaultdict(list)
+        for sender, listener in links:
+            onward[sender].append(listener)
+        for relay, listeners in onward.items():
+            for pair in combinations(listeners, 2):
+                scheme = self._with_lanes(Scheme((self._broadcast(relay, pair),)), 2)
+                for row, listener, other in zip(scheme.lane_rows, pair, pair[::-1], strict=True):
+                    # A relay that cannot leave a packet out needs the other one to arrive too.
+                    partner = 1.0 if self.options.omits else self._delivery(listener, relay) or 1.0
+                    knowers = (relay,) if self.chains_xors else ()
+                    hops = ((relay, (listener,)),)
+                    self._add(
+                        Move(scheme, hops, (row,), (listener,), other, knowers, None, partner)
+                    )
+        weaker = 10 ** (-self.options.overhearing_db / 10) * (1 - 1e-9)
+        for sender, relay in links:
+            for overhearer in onward.get(relay, ()):
+                weakest = min(network.reach(sender, relay), network.reach(relay, overhearer))
+                if (sender, overhearer) in self.links and can_overhear(
+                    network, overhearer, sender, min_power=weakest * weaker
+                ):
+                    self.plain((sender, (relay,)), overhearer)
+
+    def add_template(
+        self, opportunity: CodingOpportunity, hops: Sequence[Hop], losses: ErasureLosses
+    ) -> Scheme:
+        """Add a coding opportunity among `hops` as a scheme, with a lane for each of its flows."""
+        lanes = lanes_of(opportunity, hops)
+        transmissions = tuple(map(self.transmission, opportunity.groups))
+        key = tuple(lanes.values()), transmissions
+        if key not in self._templates:
+            names = tuple(flow.name for flow in lanes)
+            scheme = Scheme(transmissions, template=opportunity, packets=names)
+            self._templates[key] = self._with_lanes(scheme, len(lanes))
+            side_deliveries = losses.extra_links_present(opportunity)
+            receives = TransmissionGroup.together(opportunity.groups).receives
+            for index, (flow, lane) in enumerate(lanes.items()):
+                decoders = tuple(step.station for step in receives if flow.name in step.writes)
+                rows = scheme.lane_rows[index : index + 1] or transmissions
+                self._add(Move(scheme, lane, rows, decoders, side_delivery=side_deliveries[flow]))
+        return self._templates[key]
+
+    def transmission(self, group: TransmissionGroup) -> int:
+        """Return the row of a transmission, whatever packets it carries."""
+        row = self._rows.setdefault(on_the_air(group), len(self.groups))
+        if row == len(self.groups):
+            self.groups.append(group)
+        return row
+
+    def delivered(self, flow: Flow, moves: Moves) -> float:
+        """Return the share of a route's packets that no link erases, over all its destinations."""
+        if not self.model.network.lossy:
+            return 1.0
+        arrived = {flow.source: 1.0}
+        for move in moves:
+            first_sender, _ = move.hops[0]
+            for sender, listener in move.links:
+                side = move.side_delivery if sender == first_sender else 1.0
+                arrived[listener] = arrived[sender] * self._delivery(sender, listener) * side
+        return fmean(arrived[end] for end in flow.destinations)
+
+    def with_estimates(self, prices: Reals) -> Reals:
+        """Return `prices`, in symbols, with an estimate for each row that was added after them.
+
+        A link is worth its airtime. Any other transmission is worth as much as the dearest of its
+        links, and the lanes of a scheme share the price of its transmissions.
+        """
+        estimates = prices.tolist()
+        for row in range(len(prices), len(self.groups)):
+            if group := self.groups[row]:
+                links = [(s, step.station) for step in group.receives for s in step.senders]
+                links = [link for link in links if link in self.links]
+                own = [self._plain[(a, (b,)), None].rows[0] for a, b in links]
+                if own and row not in own:
+                    estimates.append(max(estimates[each] for each in own))
+                else:
+                    estimates.append(self.links[links[0]] if links else 0.0)
+            else:
+                scheme = self._lane_schemes[row]
+                whole = sum(estimates[each] for each in scheme.transmissions)
+                estimates.append(whole / len(scheme.lane_rows))
+        return np.array(estimates)
+
+    def _broadcast(self, sender: str, listeners: Iterable[str]) -> int:
+        """Return the row of one frame that all `listeners` decode."""
+        receives = [Receive(listener, (sender,), "") for listener in listeners]
+        return self.transmission(TransmissionGroup([Send(sender, ())], receives))
+
+    def _with_lanes(self, scheme: Scheme, count: int) -> Scheme:
+        """Give each lane of a new scheme a row, unless there is only one, and return the scheme."""
+        if count > 1:
+            scheme.lane_rows = tuple(range(len(self.groups), len(self.groups) + count))
+            self.groups += [None] * count
+            self._lane_schemes |= dict.fromkeys(scheme.lane_rows, scheme)
+        return scheme
+
+    def _add(self, move: Move) -> Move:
+        move.scheme.moves.append(move)
+        self.moves.append(move)
+        self.starting_with[move.hops[0]].append(move)
+        return move
+
+    def _delivery(self, sender: str, listener: str) -> float:
+        network = self.model.network
+        return network.delivery(sender, listener) if network.lossy else 1.0
+
+
+def lanes_of(
+    opportunity: CodingOpportunity, hops: Sequence[Hop]
+) -> Mapping[Flow, tuple[Branch, ...]]:
+    """Return the hops of each flow in a coding opportunity, in the order of travel."""
+    lanes: dict[Flow, tuple[Branch, ...]] = defaultdict(tuple)
+    for index in opportunity.hops:
+        hop = hops[index]
+        lanes[hop.flow] += ((hop.sender, tuple(sorted(hop.listeners))),)
+    return lanes

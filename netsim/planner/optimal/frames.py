@@ -1,0 +1,139 @@
+"""Writes the steps of a rounded cycle: who sends which registers in each slot, and who decodes.
+
+A register is a named store at a station, and each packet of a cycle has one of its own, such as
+"A->B/3". A transmission group is the steps of one transmission. `family.py` defines schemes, their
+lanes and moves. A sub-flow is those of a flow's packets that take the same moves.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+
+from netsim.plan.steps import Combine, Plan, Receive, Send, Slot, SubFlow, packet_register
+from netsim.planner.hops import CodingOpportunity, TransmissionGroup
+from netsim.planner.optimal.family import Family, Move, route_of
+from netsim.planner.optimal.registers import renamed
+from netsim.planner.optimal.rounding import Cycle
+from netsim.planner.optimal.sequencing import Packet, SchemeUse, parents, sequence
+from netsim.topology.network import Flow
+
+
+class CycleSteps:
+    """The steps of one cycle, from which a plan can be made again whenever rates change."""
+
+    def __init__(self, family: Family, flows: Sequence[Flow], cycle: Cycle) -> None:
+        self._family, self._slot_count = family, len(cycle.slots)
+        self._routes = [route for route, _ in cycle.load.sub_flows]
+        self._parents = [parents(route.moves) for route in self._routes]
+        self._uses = sequence(cycle)
+        # A flow's packets are numbered in the order in which they leave its source.
+        departures = defaultdict(list)
+        for use in self._uses:
+            for lane, packet in use.packets.items():
+                if use.lanes[lane] == (packet[0], 0):
+                    departures[self._routes[packet[0]].flow].append((use.slots[0], packet))
+        self._registers: dict[Packet, str] = {
+            packet: packet_register(flows[flow].name, number)
+            for flow, each in departures.items()
+            for number, (_, packet) in enumerate(sorted(each))
+        }
+        self.sub_flows = tuple(
+            SubFlow(
+                flows[flow].name,
+                tuple(route_of(moves).items()),
+                tuple(self._registers[index, packet] for packet in range(count)),
+            )
+            for index, ((flow, moves), count) in enumerate(cycle.load.sub_flows)
+        )
+
+    def plan(self, fitted: Callable[[CodingOpportunity], CodingOpportunity | None]) -> Plan | None:
+        """Return the plan at the slot model's present rates, or None if a frame has no format.
+
+        `fitted` chooses the formats of a scheme whose frames depend on each other. A slot whose
+        transmissions can no longer share it is split.
+        """
+        model = self._family.model
+        schemes = dict.fromkeys(use.scheme for use in self._uses)
+        templates = {each: fitted(each.template) for each in schemes if each.template}
+        if None in templates.values():
+            return None
+        by_slot: list[list[TransmissionGroup]] = [[] for _ in range(self._slot_count)]
+        for use in self._uses:
+            if template := templates.get(use.scheme):
+                groups = self._from_template(use, template)
+            else:
+                groups = [self._xor(use) if use.scheme.lane_rows else self._plain(use)]
+            for slot, group in zip(use.slots, groups, strict=True):
+                by_slot[slot].append(group)
+        slots: list[Slot] = []
+        for groups in by_slot:
+            parts = [groups] if model.duration(groups) < math.inf else [[each] for each in groups]
+            if len(parts) == len(groups) and any(model.duration(p) == math.inf for p in parts):
+                return None
+            slots += map(model.formatted, parts)
+        return Plan(tuple(slots)).with_sub_flows(self.sub_flows)
+
+    def _from_template(
+        self, use: SchemeUse, template: CodingOpportunity
+    ) -> list[TransmissionGroup]:
+        """Return the groups of `template` with this use's packets, and registers of their own."""
+        names = {use.scheme.packets[lane]: self._registers[p] for lane, p in use.packets.items()}
+        station = template.groups[0].senders[0]
+        own = f" ({station} in slot {use.slots[0] + 1})"  # no other use starts there and then
+        return [renamed(each, lambda name: names.get(name, name + own)) for each in template.groups]
+
+    def _plain(self, use: SchemeUse) -> TransmissionGroup:
+        """Return the steps of an uncoded hop."""
+        (move,), name = use.scheme.moves, self._registers[use.packets[0]]
+        ((sender, listeners),) = move.hops
+        copy = _copy_register(name, sender)
+        send = Send(sender, (name,), keep=copy if self._is_undone_by_sender(use, 0) else None)
+        receives = [Receive(listener, (sender,), name) for listener in listeners]
+        if move.overhearer:
+            receives.append(Receive(move.overhearer, (sender,), copy))
+        return TransmissionGroup([send], receives)
+
+    def _xor(self, use: SchemeUse) -> TransmissionGroup:
+        """Return the steps of a relay's broadcast of the XOR of two packets."""
+        names = tuple(self._registers[use.packets[lane]] for lane in (0, 1))
+        relay, _ = use.scheme.moves[0].hops[0]
+        receives = []
+        for lane, other in (0, 1), (1, 0):
+            (listener,) = use.scheme.moves[lane].decoders
+            before = self._move_before(use, other)
+            # The listener got the other packet as its own, or else it sent or overheard it.
+            known = names[other]
+            if listener not in before.decoders:
+                known = _copy_register(known, before.hops[0][0])
+            coded = f"coded {names[lane]}"
+            receives.append(
+                Receive(listener, (relay,), coded, (Combine(names[lane], (coded, known)),))
+            )
+        keeps = any(self._is_undone_by_sender(use, lane) for lane in (0, 1))
+        send = Send(
+            relay,
+            names,
+            on_failure="omit" if self._family.options.omits else None,
+            keep_each=tuple(_copy_register(name, relay) for name in names) if keeps else (),
+        )
+        return TransmissionGroup([send], receives)
+
+    def _move_before(self, use: SchemeUse, lane: int) -> Move:
+        """Return the move that brought the packet of a lane to its sender."""
+        index, place = use.lanes[lane] or (0, 0)
+        parent = self._parents[index][place]
+        assert parent is not None
+        return self._routes[index].moves[parent]
+
+    def _is_undone_by_sender(self, use: SchemeUse, lane: int) -> bool:
+        """Return whether a lane's sender will need its packet, to undo the next relay's XOR."""
+        index, place = use.lanes[lane] or (0, 0)
+        moves = self._routes[index].moves
+        sender, _ = moves[place].hops[0]
+        following = zip(moves, self._parents[index], strict=True)
+        return any(parent == place and move.needs == sender for move, parent in following)
+
+
+def _copy_register(packet: str, sender: str) -> str:
+    """Return the register in which `sender`, or a station that overhears it, keeps a packet."""
+    return f"{packet} from {sender}"

@@ -1,0 +1,228 @@
+"""The restricted master problem: the linear program (LP) over the routes and slots found so far.
+
+    minimise    T = Σ t(s)                  the time, over all slots s
+    flow f:     Σ y(p) = w(f) θ             over its routes p, where w(f) is its weight
+    delivery:   Σ d(p) y(p) ≥ Σ w(f)        where d(p) is the share that no link erases
+    lane:       z(c) ≥ Σ y(p)               over the routes that use this lane of scheme c
+    transmission e:  Σ t(s) R(e, s) ≥ Σ y(p) + Σ z(c)      over the routes and schemes that use it
+
+R(e, s) is the packets per symbol of transmission e in slot s. `family.py` defines schemes, lanes,
+moves and transmissions, and numbers their rows. A row enters the LP with the first route that uses
+it, and has the price 0 until then. HiGHS solves the LP, each time from its last basis.
+
+A further resource, such as a cable's rate, is one more kind of row that moves use.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+import highspy
+import numpy as np
+
+from netsim.link.prediction.information import Reals
+from netsim.planner.optimal.family import Family, Moves, Scheme
+from netsim.planner.optimal.slot_pricing import Slot, SlotSearch
+from netsim.topology.network import Flow
+
+HOP_COST = 1e-5
+"""What each hop of a route adds to the objective, in units of a typical frame. Of two routes that
+take the same time, this makes the LP prefer the shorter."""
+_UNUSED = 1e-9  # a share below this is a rounding error of the solver
+_PRIMAL_SIMPLEX = 4  # HiGHS's number for it. New columns leave the last basis feasible.
+_COLUMNS_PER_ROW = 3  # beyond which the least promising slots and routes are dropped from the LP
+
+
+class RouteColumn(NamedTuple):
+    """A route with its coding, for the flow with this index."""
+
+    flow: int
+    moves: Moves
+
+
+class Prices(NamedTuple):
+    """A solution of the dual LP. All prices are in symbols."""
+
+    rows: Reals
+    """By row of the family: the time that one more frame, or use of a lane, would add."""
+    flows: Reals
+    """By flow: what its route may cost beyond the worth of what it delivers."""
+    delivery: float
+    """The worth of one delivered packet."""
+
+
+class Solution(NamedTuple):
+    """A solution of the LP."""
+
+    cost: float
+    """The symbols for each packet that is delivered."""
+    packets: float
+    """The packets that are sent for each that is delivered, which is θ."""
+    routes: dict[RouteColumn, float]
+    """The share of its flow's packets that each route takes."""
+    slots: dict[Slot, float]
+    """The share of the time that each slot takes."""
+    prices: Prices
+    bound: float | None = None
+    """A cost that no plan of the family can beat, if one has been proven."""
+
+
+class Master:
+    """The LP. Its unit of time is `unit` symbols, so that its coefficients are near 1."""
+
+    def __init__(
+        self, family: Family, search: SlotSearch, flows: Sequence[Flow], unit: float
+    ) -> None:
+        self._family, self._search, self._flows, self.unit = family, search, flows, unit
+        self.weights = np.array([flow.weight for flow in flows])
+        """The flows' weights, scaled to a mean of 1."""
+        self.weights /= self.weights.mean()
+        self.unusable: set[int] = set()
+        """The rows of the transmissions that have turned out to work at no length."""
+        self.work = 0
+        """The simplex iterations so far times the LP's rows, as a measure of the effort."""
+        self._lp = lp = highspy.Highs()
+        for option, value in (
+            ("output_flag", False),
+            ("presolve", "off"),
+            ("simplex_strategy", _PRIMAL_SIMPLEX),
+        ):
+            lp.setOptionValue(option, value)
+        self._lp_rows: dict[int, int] = {}  # by row of the family
+        self._columns: dict[object, int] = {}  # a slot, a `RouteColumn`, a scheme or "θ"
+        self._closed: set[RouteColumn] = set()
+        for _ in flows:
+            self._add_lp_row(0, 0)
+        self._delivery_row = self._add_lp_row(len(flows), math.inf)
+        self._add_column("θ", 0, dict(enumerate((-self.weights).tolist())))
+
+    @property
+    def size(self) -> int:
+        """The number of the LP's rows."""
+        return self._lp.getNumRow()
+
+    @property
+    def rows(self) -> list[int]:
+        """The rows of the family that the LP has, in the order in which they came."""
+        return list(self._lp_rows)
+
+    @property
+    def routes(self) -> list[RouteColumn]:
+        """The routes that the LP may use."""
+        routes = (key for key in self._columns if isinstance(key, RouteColumn))
+        return [route for route in routes if route not in self._closed]
+
+    def add_route(self, route: RouteColumn) -> bool:
+        """Add a route, with a slot for each of its transmissions alone. Return False if the LP has
+        it already, or if one of those transmissions cannot work."""
+        if route in self._columns or not all(self._open(move.scheme) for move in route.moves):
+            return False
+        uses = Counter(row for move in route.moves for row in move.rows)
+        entries: dict[int, float] = {self._lp_rows[row]: -count for row, count in uses.items()}
+        entries[route.flow] = 1
+        entries[self._delivery_row] = self._family.delivered(self._flows[route.flow], route.moves)
+        self._add_column(route, HOP_COST * sum(len(move.hops) for move in route.moves), entries)
+        return True
+
+    def add_slot(self, slot: Slot, prices: Reals | None = None) -> bool:
+        """Add a slot at the slot model's rates, and return whether it was new and can work.
+
+        With `prices`, it is added only if it earns more than the time that it takes.
+        """
+        if slot in self._columns or not all(row in self._lp_rows for row in slot):
+            return False
+        rates = 1 / np.array(self._search.durations(slot))
+        if not rates.all() or (prices is not None and prices[list(slot)] @ rates <= 1 + 1e-6):
+            return False
+        lp_rows = [self._lp_rows[row] for row in slot]
+        self._add_column(slot, 1, dict(zip(lp_rows, (self.unit * rates).tolist(), strict=True)))
+        return True
+
+    def allow_only(self, is_allowed: Callable[[RouteColumn], bool]) -> None:
+        """Close the routes that are not allowed, and open all others."""
+        for key, column in self._columns.items():
+            if isinstance(key, RouteColumn) and is_allowed(key) == (key in self._closed):
+                self._closed ^= {key}
+                self._lp.changeColBounds(column, 0, 0 if key in self._closed else math.inf)
+
+    def solve(self) -> Solution | None:
+        """Solve the LP. The result is None if the solver finds no optimum."""
+        lp = self._lp
+        for _ in range(2):  # a basis that is nearly singular is given up, to start afresh
+            lp.run()
+            self.work += (lp.getInfo().simplex_iteration_count + 10) * self.size
+            if lp.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+                break
+            lp.clearSolver()
+        else:
+            return None
+        found = lp.getSolution()
+        duals = self.unit * np.array(found.row_dual)
+        row_prices = np.zeros(len(self._family.groups))
+        row_prices[list(self._lp_rows)] = duals[list(self._lp_rows.values())]
+        row_prices[row_prices < _UNUSED * self.unit] = 0
+        prices = Prices(row_prices, duals[: len(self._flows)], float(duals[self._delivery_row]))
+        values = dict(zip(self._columns, found.col_value, strict=True))
+        used = {key: value for key, value in values.items() if value > _UNUSED}
+        slots = {key: time for key, time in used.items() if _is_slot(key)}
+        time, packets = sum(slots.values()), values["θ"]
+        solution = Solution(
+            cost=self.unit * time / len(self._flows),
+            packets=packets,
+            routes={
+                key: float(sent / (packets * self.weights[key.flow]))
+                for key, sent in used.items()
+                if isinstance(key, RouteColumn)
+            },
+            slots={slot: each / time for slot, each in slots.items()},  # type: ignore[misc]
+            prices=prices,
+        )
+        self._drop_poor_columns(np.array(found.col_dual))
+        return solution
+
+    def _open(self, scheme: Scheme) -> bool:
+        """Add a scheme's rows, if they are new. Return False if it cannot work."""
+        for row in scheme.transmissions:
+            if row not in self._lp_rows:
+                group = self._family.groups[row]
+                assert group is not None
+                if self._search.add(row, group) == math.inf:
+                    self.unusable.update((row, *scheme.lane_rows))
+                    return False
+                self._lp_rows[row] = self._add_lp_row(0, math.inf)
+                self.add_slot((row,))
+        if scheme.lane_rows and scheme not in self._columns:
+            self._lp_rows |= {row: self._add_lp_row(0, math.inf) for row in scheme.lane_rows}
+            uses = Counter(self._lp_rows[row] for row in scheme.transmissions)
+            lanes = {self._lp_rows[row]: 1 for row in scheme.lane_rows}
+            # Its cost makes a plain hop win over an XOR without a partner.
+            self._add_column(scheme, HOP_COST / 4, lanes | {row: -n for row, n in uses.items()})
+        return True
+
+    def _drop_poor_columns(self, reduced_costs: Reals) -> None:
+        """Keep the LP small: drop the routes and shared slots with the highest reduced costs."""
+        keys = list(self._columns)
+        optional = [i for i, key in enumerate(keys) if isinstance(key, tuple) and len(key) > 1]
+        if len(optional) > _COLUMNS_PER_ROW * self.size + 400:
+            optional.sort(key=lambda column: -reduced_costs[column])
+            poorest = optional[: len(optional) // 2]
+            dropped = {column for column in poorest if reduced_costs[column] > 1e-3}
+            self._lp.deleteCols(len(dropped), np.array(sorted(dropped), np.int32))
+            kept = (key for column, key in enumerate(keys) if column not in dropped)
+            self._columns = {key: column for column, key in enumerate(kept)}
+            self._closed &= self._columns.keys()
+
+    def _add_lp_row(self, lower: float, upper: float) -> int:
+        self._lp.addRow(lower, upper, 0, np.zeros(0, np.int32), np.zeros(0))
+        return self.size - 1
+
+    def _add_column(self, key: object, cost: float, entries: Mapping[int, float]) -> None:
+        self._columns[key] = len(self._columns)
+        lp_rows, values = np.array(list(entries), np.int32), np.array([*entries.values()], float)
+        self._lp.addCol(cost, 0, math.inf, len(entries), lp_rows, values)
+
+
+def _is_slot(key: object) -> bool:
+    """Return whether a column's key is a slot. That of a route is a subclass of tuple."""
+    return type(key) is tuple

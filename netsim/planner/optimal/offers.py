@@ -1,0 +1,125 @@
+"""Extends the family of schemes to a richer kind of coding.
+
+XORs of two packets, and superposed exchanges at one relay, are added everywhere on a small network.
+On a large one they are added only along the routes in use, and nothing can then be proven. Larger
+schemes always come from those routes, through the greedy search's own list of coding opportunities:
+XORs of more packets, overheard superpositions, chains, amplified routes and combining.
+
+`family.py` defines schemes and their lanes.
+"""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from itertools import combinations
+
+from netsim.plan.steps import Listen
+from netsim.planner.erasures import ErasureLosses
+from netsim.planner.hops import Coding, CodingOpportunity, Hop, list_hops
+from netsim.planner.optimal.family import Branch, Family, lanes_of
+from netsim.planner.search import GreedySearch
+from netsim.topology.network import Flow
+from netsim.topology.routes import Route, as_route
+
+SearchOn = Callable[[list[Hop]], GreedySearch]
+"""Gives the greedy search among some hops, which knows their coding opportunities."""
+RoutesInUse = Sequence[tuple[Flow, Route, float]]
+"""Routes, each with its flow and its share of that flow's packets."""
+
+_ALL_XORS = 400  # the most pairs of links out of one station, summed, for all to be listed
+_ALL_EXCHANGES = {False: 16, True: 150}
+"""The most relays with two neighbours for all to be listed, with real and with ideal codes."""
+_MOST_OFFERS = {False: 24, True: 150}
+"""The most schemes from the routes in use, likewise. A real code's rates are slow to predict."""
+_MOST_HOPS = 600  # of the routes that are searched for schemes
+
+
+def extend(family: Family, coding: Coding, in_use: RoutesInUse, search_on: SearchOn) -> bool:
+    """Add the schemes of `coding`. Return whether those at one relay were added everywhere."""
+    is_complete = True
+    in_use = [*in_use, *_reversed_routes(family, in_use)]
+    if coding is Coding.XOR:
+        degrees = Counter(sender for sender, _ in family.links)
+        is_complete = sum(math.comb(each, 2) for each in degrees.values()) <= _ALL_XORS
+        used = {(a, b) for _, route, _ in in_use for a, ends in route.items() for b in ends}
+        family.add_xors([link for link in family.links if is_complete or link in used])
+    elif coding is not Coding.NONE:
+        is_complete = _add_exchanges(family, coding, search_on)
+    if coding is not Coding.NONE or family.options.combining != "none":
+        _add_along(family, coding, in_use, search_on)
+    return is_complete
+
+
+def _reversed_routes(family: Family, in_use: RoutesInUse) -> RoutesInUse:
+    """Return each unicast route backwards, where a flow runs that way: the two could be coded."""
+    by_ends = {(flow.source, *flow.destinations): flow for flow, _, _ in in_use}
+    found = []
+    for flow, route, share in in_use:
+        opposite = by_ends.get((*flow.destinations, flow.source))
+        if opposite and len(flow.destinations) == 1:
+            back: Route = {ends[0]: (sender,) for sender, ends in reversed(route.items())}
+            if all((sender, ends[0]) in family.links for sender, ends in back.items()):
+                found.append((opposite, back, share))
+    return found
+
+
+def _add_exchanges(family: Family, coding: Coding, search_on: SearchOn) -> bool:
+    """Let any two neighbours of any relay exchange packets through it, unless there are too many
+    such pairs. Return whether they were added."""
+    neighbours = defaultdict(list)
+    for relay, station in family.links:
+        if (station, relay) in family.links:
+            neighbours[relay].append(station)
+    count = sum(math.comb(len(each), 2) for each in neighbours.values())
+    if count > _ALL_EXCHANGES[family.model.fluid]:
+        return False
+    for relay, stations in neighbours.items():
+        for a, b in combinations(stations, 2):
+            paths = [a, relay, b], [b, relay, a]
+            both_ways = [(Flow("", p[0], (p[-1],)), as_route([p]), 1.0) for p in paths]
+            _add_along(family, coding, both_ways, search_on)
+    return True
+
+
+def _add_along(family: Family, coding: Coding, in_use: RoutesInUse, search_on: SearchOn) -> None:
+    """Add the coding opportunities along some routes, those of the busiest hops first."""
+    routes: dict[Flow, Route] = {}
+    loads: Counter[Branch] = Counter()
+    seen, hop_count = set(), 0
+    for flow, route, share in sorted(in_use, key=lambda each: -round(each[2], 6)):
+        loads.update(dict.fromkeys(route.items(), flow.weight * share))
+        if (key := frozenset(route.items())) not in seen and hop_count < _MOST_HOPS:
+            seen.add(key)
+            hop_count += len(route)
+            routes[replace(flow, name=f"packet {len(routes)}")] = route
+    hops = list_hops(routes)
+    search, losses = search_on(hops), ErasureLosses(family.model.network, hops)
+    distinct: dict[object, CodingOpportunity] = {}
+    for opportunity in search.offers(coding):
+        lanes = frozenset(lanes_of(opportunity, hops).values())
+        senders = frozenset(frozenset(group.senders) for group in opportunity.groups)
+        if not _is_plain_xor(family, opportunity, hops):
+            distinct.setdefault((lanes, senders), opportunity)
+
+    def promise(opportunity: CodingOpportunity) -> float:
+        lanes = lanes_of(opportunity, hops).values()
+        packets = min(loads[hop] for lane in lanes for hop in lane)
+        return -round(packets * max(opportunity.saved_transmissions, 1), 6)
+
+    offered = sorted(distinct.values(), key=promise)[: _MOST_OFFERS[family.model.fluid]]
+    for opportunity in search.usable(offered, coding):
+        if search.saving(opportunity) > 0:
+            family.add_template(opportunity, hops, losses)
+
+
+def _is_plain_xor(family: Family, opportunity: CodingOpportunity, hops: Sequence[Hop]) -> bool:
+    """Return whether `Family.add_xors` already covers an opportunity, hop by hop."""
+    lanes = lanes_of(opportunity, hops).values()
+    receives = [step for group in opportunity.groups for step in group.receives]
+    return (
+        len(lanes) == 2
+        and all(len(step.senders) == 1 and not isinstance(step, Listen) for step in receives)
+        and all(len(listeners) == 1 for lane in lanes for _, listeners in lane)
+        and (family.chains_xors or all(len(lane) == 2 for lane in lanes))
+    )

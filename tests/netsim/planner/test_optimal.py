@@ -1,0 +1,119 @@
+"""The optimal planner, against independently computed optima and against simulation."""
+
+import csv
+
+import pytest
+import yaml
+
+import netsim
+from netsim.planner import adaptive
+from netsim.report.text.overview import overview
+from netsim.study.model import Model
+from netsim.study.scenario import Scenario
+from tests.netsim.build import chain, model, rows, scenario
+
+DIAMOND = {"links": [["A", "R"], ["R", "B"], ["A", "S"], ["S", "B"]]}
+ONE_WAY = [{"from": "A", "to": "B"}]
+ADAPTED = {"link_adaptation": True, "flows": ONE_WAY}
+SLOW = {"mesh12.yaml", "mesh10_one_way.yaml", "grid3.yaml"}
+"""With `xor`, these take seconds. `benchmarks/planning.py` checks them."""
+
+
+def capacity(topology, protocol, esn0_db, **keys):
+    keys |= {"method": "capacity", "link_adaptation": True}
+    return rows(topology, protocol, esn0_db, None, **keys)
+
+
+def planned_throughput(protocol):
+    packets = sum(protocol.plan.packets_of(flow.name) for flow in protocol.network.flows)
+    return packets * protocol.physical.code.payload_bits / sum(protocol.compiled_plan.slot_symbols)
+
+
+@pytest.mark.parametrize(
+    ("multipath", "column"), [(True, "optimum_throughput"), (False, "best_single_path_throughput")]
+)
+def test_the_reference_optima_are_reached(reference, multipath, column):
+    folder = reference / "optimum"
+    for case in csv.DictReader((folder / "expected.csv").read_text().splitlines()):
+        if case["file"] in SLOW and (case["protocol"] == "xor" or not multipath):
+            continue
+        keys = yaml.safe_load((folder / case["file"]).read_text())
+        del keys["compare"]
+        keys["protocol"] = {"kind": case["protocol"], "multipath": multipath}
+        protocol = Model(Scenario(**keys | {"snr": {"esn0_db": float(case["esn0_db"])}})).protocol
+        bits = len(protocol.network.flows) * protocol.physical.code.k
+        assert bits / protocol.optimum.symbols == pytest.approx(float(case[column]), rel=5e-3), case
+
+
+def test_two_relays_that_take_turns_double_the_capacity():
+    both = capacity(DIAMOND, "routing", 0, flows=ONE_WAY)["total"]
+    one = capacity(DIAMOND, {"multipath": False}, 0, flows=ONE_WAY)["total"]
+    assert (both["throughput"], one["throughput"]) == pytest.approx((1, 0.5), rel=1e-4)
+    assert (both["optimality_gap"], both["source"]) == (0, "bound")
+
+
+def test_a_greedy_plan_is_no_bound():
+    row = capacity(DIAMOND, {"planner": "greedy"}, 0, flows=ONE_WAY)["total"]
+    assert (row["optimality_gap"], row["source"]) == (None, "ideal")
+
+
+@pytest.mark.parametrize(
+    ("topology", "kind", "flows"),
+    [
+        (DIAMOND, "routing", ONE_WAY),
+        (DIAMOND, "xor", [*ONE_WAY, {"from": "B", "to": "A", "weight": 2}]),
+        (DIAMOND, "plnc", [*ONE_WAY, {"from": "B", "to": "A"}]),
+        (chain(4), "xor", None),
+    ],
+)
+def test_a_simulation_carries_what_was_planned(topology, kind, flows):
+    keys = ADAPTED | {"flows": flows}
+    planned = planned_throughput(model(topology, kind, 10, None, **keys).protocol)
+    total = rows(topology, kind, 10, None, packets=200, **keys)["total"]
+    assert total["throughput"] == pytest.approx(planned, rel=0.05)
+    assert not total["warning"]
+
+
+def test_saturated_queues_use_both_paths():
+    planned = planned_throughput(model(DIAMOND, "routing", 10, None, **ADAPTED).protocol)
+    traffic = {"arrivals": "saturated", "slots": 100, "warm_up": 20}
+    total = rows(DIAMOND, "routing", 10, None, packets=100, traffic=traffic, **ADAPTED)["total"]
+    assert total["throughput"] == pytest.approx(planned, rel=0.05)
+
+
+@pytest.mark.parametrize("kind", ["routing", "xor", "plnc"])
+def test_a_greedy_plan_that_is_optimal_stays(kind):
+    greedy, optimal = (
+        model("two_way", {"kind": kind, "planner": planner}, 10, None, link_adaptation=True)
+        for planner in ("greedy", "optimal")
+    )
+    assert optimal.protocol.plan == greedy.protocol.plan
+
+
+def test_show_names_the_paths_and_the_prices_explain_all_time():
+    built = model(DIAMOND, "routing", 10, None, **ADAPTED)
+    text = "\n".join(overview([("routing", built.network, built.protocol, [], 0)]))
+    assert "Plan: optimal" in text
+    assert text.count("50%") >= 2
+    assert sum(each.share for each in built.protocol.optimum.prices) == pytest.approx(1)
+
+
+def test_a_second_run_takes_its_plans_from_the_folder(tmp_path, monkeypatch):
+    def run(packets, out):
+        keys = scenario(DIAMOND, "routing", 10, None, stop={"packets": packets}, **ADAPTED)
+        return netsim.run(keys, out=out, workers=1)[0]
+
+    run(20, tmp_path)
+    fresh = run(60, None)
+    monkeypatch.setattr(adaptive, "optimal_plan", None)
+    resumed = run(60, tmp_path)
+    for column in ("throughput", "packets", "optimality_gap"):
+        assert resumed[column] == fresh[column]
+
+
+def test_an_interferer_as_strong_as_the_signal_is_not_taken_for_noise():
+    """The decoder settles on the interferer's codeword half the time, if their formats agree."""
+    links = [["A", "B"], ["C", "B"], {"between": ["C", "D"], "gain_db": -6}]
+    flows = [*ONE_WAY, {"from": "C", "to": "D"}]
+    found = rows({"links": links}, "routing", 3, None, packets=100, **ADAPTED | {"flows": flows})
+    assert found["total"]["per_low"] <= 0.01
