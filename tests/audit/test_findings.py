@@ -39,7 +39,8 @@ def test_the_bound_of_joint_decoding_under_traffic_counts_one_packet_for_a_faile
 def test_amplifying_superposes_two_flows_only_where_that_beats_amplifying_each_alone():
     def cycle(loud_db, flows=None):
         topology = {"kind": "two_way", "nodes": {"A": {"power_db": loud_db}}}
-        protocol = model(topology, "amplify", 10, NR, flows=flows, **ADAPTED).protocol
+        greedy = {"kind": "amplify", "planner": "greedy"}  # amplifies wherever it can
+        protocol = model(topology, greedy, 10, NR, flows=flows, **ADAPTED).protocol
         assert not protocol.remarks()
         return len(protocol.plan.slots), sum(protocol.compiled_plan.slot_symbols)
 

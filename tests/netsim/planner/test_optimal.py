@@ -117,3 +117,13 @@ def test_an_interferer_as_strong_as_the_signal_is_not_taken_for_noise():
     flows = [*ONE_WAY, {"from": "C", "to": "D"}]
     found = rows({"links": links}, "routing", 3, None, packets=100, **ADAPTED | {"flows": flows})
     assert found["total"]["per_low"] <= 0.01
+
+
+def test_workers_make_the_plans_that_one_process_does(monkeypatch):
+    monkeypatch.setattr("netsim.study.planning._LOCAL_STATIONS", 0)
+    keys = scenario(DIAMOND, "xor", 0, None, method="capacity", **ADAPTED)
+    keys["snr"] = {"esn0_db": [0, 10]}
+    alone = netsim.run(keys, workers=1)
+    monkeypatch.setattr(adaptive, "optimal_plan", None)
+    shared = netsim.run(keys, workers=2)
+    assert [row["throughput"] for row in shared] == [row["throughput"] for row in alone]

@@ -66,7 +66,7 @@ def script(code, folder):
 @pytest.fixture
 def one_process(monkeypatch):
     """A second worker would only repeat the first, and starting one is most of a test's time."""
-    monkeypatch.setattr(runner, "ProcessPool", lambda count: ProcessPool(1))
+    monkeypatch.setattr("netsim.campaign.control.workers.ProcessPool", lambda _: ProcessPool(1))
 
 
 def alive(pid):
