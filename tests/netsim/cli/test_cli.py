@@ -163,6 +163,8 @@ def test_an_install_that_cannot_be_written_to_runs(cli):
     nowhere = dict.fromkeys(
         ("HOME", "XDG_CACHE_HOME", "NETSIM_CACHE"), str(Path("home/x").resolve())
     )
+    # Nothing can be cached, so every kernel is compiled: an uncoded link needs the fewest.
+    Path("s.yaml").write_text("topology: link\nsnr: {esn0_db: 4}\nstop: {packets: 300}")
     cli("run", "s.yaml", "--workers", "1", PYTHONPATH="site", **nowhere)
     assert errors(table("results/s")) == errors(netsim.run("s.yaml", workers=1))
 
