@@ -36,7 +36,7 @@ class EstimationLoss:
     """
 
     def __init__(self, front_end: FrontEnd, frames: int, outage: float) -> None:
-        self._front_end, self._frames = front_end, frames
+        self._front_end, self.frames = front_end, frames
         for_quantile = int(8 / outage)  # about eight frames then lie below the quantile
         self._distinct_frames = min(frames, max(_MOST_GAINS // front_end.period, for_quantile))
         self._last: dict[tuple[int, int, float, int, float], Reals] = {}
@@ -101,7 +101,7 @@ class EstimationLoss:
             """Pick the sampled carriers, and repeat the distinct draws up to `frames` rows."""
             places = (_CARRIER_POSITIONS * symbols).astype(int) if front_end.fading.ofdm else [0]
             chosen = values.take(places, axis=-1, mode="clip")
-            return chosen[np.arange(self._frames) % self._distinct_frames]
+            return chosen[np.arange(self.frames) % self._distinct_frames]
 
         estimate = sampled(channel_estimate.gains[0]) * math.sqrt(snr)
         true_gain = sampled(arrival.gain) * math.sqrt(snr)

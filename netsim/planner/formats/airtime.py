@@ -210,6 +210,16 @@ class Airtime:
             for weight in sorted(set(weights))
         )
 
+    def with_lattice(self, curve: LengthCurve, receive: Receive) -> LengthCurve:
+        """Return one of a reception's `curves`, lowered wherever lattice frames are shorter."""
+        assert self.lattice is not None
+        lattice, cases = self.lattice, self.lattice.cases(self.network, receive)
+
+        def symbols(sinr: float) -> float:
+            return min(curve.symbols(sinr), lattice.symbols_at(cases, sinr))
+
+        return curve._replace(key=(curve.key, cases), symbols=symbols)
+
     @property
     def state(self) -> AirtimeState:
         """The corrections that trials have made, and the selection diversity."""

@@ -23,6 +23,8 @@ from netsim.topology.network import Network
 
 OnAir = Sequence[tuple[Receive, Sequence[str]]]
 """Receptions, each with all the stations that send during it."""
+Cases = frozenset[tuple[ReceptionKind, float]]
+"""The kinds of one reception, each with its first sender's power over that of the weakest."""
 _Ends = tuple[tuple[str, tuple[str, ...]], ...]
 """The listener and the one or two wanted senders of each of some receptions."""
 
@@ -88,6 +90,22 @@ class LatticeAirtime:
         slowest_alone = max(min(table.lengths(snr, inr)) for table, snr, inr in alone)
         symbols = max(self._rates.physical.symbols(format), slowest_alone)
         return LatticeFrames(symbols, format, backoffs_db)
+
+    def cases(self, network: Network, receive: Receive) -> Cases:
+        """Return what `symbols_at` needs to know of a reception, were it the only one."""
+        ends = receive.station, receive.senders
+        listener = self._listener(network, *ends, _equalising_backoffs(network, (ends,)))
+        return frozenset((kind, snr / listener.weaker_snr) for kind, snr in listener.cases)
+
+    def symbols_at(self, cases: Cases, sinr: float) -> float:
+        """Return the symbols of a reception's own lattice frames at its weaker sender's SINR.
+
+        They are infinite if there are no such frames. Trials and the ordinary format's length are
+        left out, so `frames` never gives fewer.
+        """
+        receptions = frozenset((kind, sinr_db_of(row_of(sinr * over))) for kind, over in cases)
+        format = self._rates.lattice.format(receptions)
+        return self._rates.physical.symbols(format) if format else math.inf
 
     def stretch(self, receive: Receive, by: float) -> None:
         """Correct a reception that failed its trial: make its frames `by` times as long."""

@@ -185,13 +185,14 @@ class CopySnrs:
     def _with_gain_error(self, powers: Reals) -> Reals:
         """Return draws (frames, symbols) of a superposed sender's power, with its gain error.
 
-        A phase error does no harm, since the last listener knows it. Without block fading there is
-        only one draw, and it gets the error at the outage quantile.
+        A phase error does no harm, since the last listener knows it. Without block fading or
+        pilots there is only one draw, and it gets the error at the outage quantile.
         """
-        error = self._rates.physical.alignment_error
-        if len(powers) == 1:
-            return powers * error.low_power(self._rates.information.outage)
-        factors = error.draw(np.random.default_rng(0), len(powers))
+        error, information = self._rates.physical.alignment_error, self._rates.information
+        frames = information.estimation.frames if information.estimation else len(powers)
+        if frames == 1:
+            return powers * error.low_power(information.outage)
+        factors = error.draw(np.random.default_rng(0), frames)
         return powers * np.square(np.abs(factors[:, 0, 0]))
 
     def _link(self, sender: str, listener: str, amplified: bool) -> _FadedLink:

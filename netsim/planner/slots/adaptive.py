@@ -66,17 +66,14 @@ class AdaptiveSlots(SlotModel):
         return self.physical.slot_length(self.airtime.hop_symbols(sender, listener), ())
 
     def sensitivities(self, group: TransmissionGroup) -> list[Sensitivity]:
-        """Return each reception's curves. A format that is already chosen has a budget instead.
-
-        Lattice frames get the curves of their weaker sender alone, which they cannot beat.
-        """
+        """Return each reception's curves. A format that is already chosen has a budget instead."""
         if group.symbols is not None:
             return [Sensitivity(budget=NEGLIGIBLE_INR)] * len(group.receives)
         found, in_lattice = [], self._lattice_frames(group, group.senders) is not None
         for receive in group.receives:
-            weaker = min(receive.senders, key=lambda s: self.network.reach(s, receive.station))
-            wanted = replace(receive, senders=(weaker,)) if in_lattice else receive
-            snr, curves = self.airtime.curves(wanted)
+            snr, curves = self.airtime.curves(receive)
+            if in_lattice:  # the first curve is that of QAM
+                curves = (self.airtime.with_lattice(curves[0], receive), *curves[1:])
             found.append(
                 Sensitivity(math.inf, curves, snr, self.airtime.inr(receive, group.senders))
             )

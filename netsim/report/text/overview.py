@@ -224,7 +224,8 @@ def format_name(protocol: Protocol, format: Format) -> str:
         sizes = protocol.physical.lattice_sizes(format)
         backoff = f", {format.backoff_db:.3g} dB below full power" if format.backoff_db else ""
         rate = sizes.message_bits / sizes.axes
-        return f"{modulation} lattice, level 0 at rate {rate:.2f}, {sizes.slips} slips{backoff}"
+        slips = f"{sizes.slips} slip{'' if sizes.slips == 1 else 's'} corrected"
+        return f"{modulation} lattice, level 0 at rate {rate:.2f}, {slips}{backoff}"
     # The next two cases are further copies of a packet: one that can be decoded alone, and one
     # that carries the code bits from number `first` on. `code.k` counts the message bits.
     if format.self_decodable:

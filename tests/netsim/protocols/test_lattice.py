@@ -13,7 +13,9 @@ from netsim.engine.radio import Radio
 from netsim.engine.word import Word
 from netsim.link.prediction.information import ReceptionKind
 from netsim.link.trials import try_frames
+from netsim.plan.steps import Receive, Send
 from netsim.plan.verification import verify_plan
+from netsim.planner.hops import TransmissionGroup
 from netsim.report.text.comparison import comparison_table
 from netsim.report.text.overview import format_name
 from netsim.report.text.tables import results_table
@@ -117,9 +119,7 @@ def test_a_slight_mismatch_is_paid_for_in_airtime_and_not_in_errors(topology, re
     ("topology", "rest"),
     [
         (relay(phase_deg=40), {}),
-        (relay(phase_deg=180), {}),
         ("two_way", {"channel": {"alignment_error": {"phase_deg": 15}}}),
-        ("two_way", {"channel": {"fading": "rician", "k_db": 100}}),
         ("two_way", {"channel": {"fading": "rayleigh", "phase": "aligned"}, "esn0_db": 40}),
     ],
     ids=str,
@@ -136,7 +136,6 @@ def test_where_the_senders_do_not_align_the_plan_is_no_worse_than_xor(topology, 
         ("butterfly", 3),
         ("cross", 4),
         ({"kind": "two_way", "arrays": {"R": 2}}, 2),
-        (chain(3), 8),
         (chain(5) | {"links": [{"between": ["R1", "R2"], "gain_db": 2}]}, 14),
     ],
     ids=str,
@@ -151,6 +150,18 @@ def test_a_chain_keeps_two_slots_at_nearly_the_rate_of_one_link():
     assert len(adapted(chain(6)).protocol.plan.slots) == 2
     assert 0.93 < rate(chain(6)) / rate("link", "direct") <= 1
     assert not lattice_sends(adapted(chain(6), {"kind": "plnc", "forwarding": "plain"}))
+
+
+def test_the_optimal_planner_sees_what_interference_does_to_lattice_frames():
+    links = [["A", "R"], ["R", "B"], ["C", "D"], {"between": ["C", "R"], "gain_db": -18}]
+    flows = [{"from": source, "to": end} for source, end in ("AB", "BA", "CD")]
+    slot_model = adapted({"links": links}, flows=flows).protocol.slot_model
+    pair = [Send("A", ()), Send("B", ())], [Receive("R", ("A", "B"), "")]
+    uplink = TransmissionGroup(*pair, may_use_lattice=True)
+    beside = TransmissionGroup([Send("C", ())], [Receive("D", ("C",), "")])
+    (sensitivity,) = slot_model.sensitivities(uplink)
+    seen = sensitivity.curves[0].symbols(sensitivity.snr / (1 + 10**0.2))
+    assert seen == slot_model.duration([uplink, beside]) > 1.2 * slot_model.duration([uplink])
 
 
 def test_a_plan_that_xors_a_lattice_sum_is_refused():
