@@ -9,6 +9,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import alignment_figure
 from PIL import Image
 
 ROOT = Path(__file__).parents[1]
@@ -29,6 +30,8 @@ def publish(name: str) -> None:
     files = ["results.csv", "run.json", *json.loads((run / "run.json").read_bytes())["files"]]
     if name in COMPARED:
         files += ["topology.png", "schedule.png"]
+    if name == "alignment":
+        files.append(alignment_figure.draw(run))
     if name in THRESHOLDS:
         netsim("threshold", name, run)
         files.append("thresholds.csv")
