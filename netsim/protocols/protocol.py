@@ -115,8 +115,8 @@ class Protocol(Configurable, ABC):
     def scheduled(self) -> bool:
         """Whether the stations send in the slots of the plan.
 
-        If not, `traffic.access` decides when they send. The plan then only lists the transmissions,
-        one group to a slot, with their routes, formats and coding.
+        If not, `traffic.access` decides when they send. The plan then only serves to list the
+        transmissions, with their routes, formats and coding.
         """
         return not self.traffic or self.traffic.access == "tdma"
 
