@@ -80,7 +80,7 @@ def gains() -> None:
     for esn0_db in (20, 0):
         found: dict[str, list[Protocol]] = {"routing": [], "xor": [], "plnc": []}
         for seed in range(1, 51):
-            keys = mesh(10, 2, seed) | {"method": "capacity"}
+            keys = mesh(8, 2, seed) | {"method": "capacity"}
             for kind, protocols in found.items():
                 protocols.append(planned(keys, kind, esn0_db)[0])
         routed = np.array([*map(throughput, found["routing"])])
