@@ -74,7 +74,7 @@ class QueueTopology:
         partners = []
         overheard = []
         superpositions = []
-        sub_flows = protocol.sub_flows
+        sub_flows = _queued_apart(protocol)
         hops = list_hops({each.as_flow: each.route for each in sub_flows})
         # The planner's search for sets of hops whose packets one relay can XOR: the opportunities.
         relay_coding = RelayCoding(protocol.slot_model, protocol.choices, protocol.coding)
@@ -170,3 +170,18 @@ class QueueTopology:
             if (queue.flow.name, queue.station, station) in self._planned:
                 queue.planned_overhearers.append(station)
         return queues
+
+
+def _queued_apart(protocol: Routing) -> list[RoutedPackets]:
+    """Return the sub-flows that need queues of their own.
+
+    Sub-flows on one route differ only in the plan's frames, which matter only under `tdma`.
+    """
+    if protocol.scheduled:
+        return protocol.sub_flows
+    merged: dict[object, RoutedPackets] = {}
+    for each in protocol.sub_flows:
+        key = each.flow, frozenset(each.route.items())
+        earlier = merged[key].registers if key in merged else ()
+        merged[key] = each._replace(registers=earlier + each.registers)
+    return list(merged.values())
