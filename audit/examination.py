@@ -146,6 +146,8 @@ def _working_snr_db(case: Case, runs: _Runs) -> float:
         # Without queues a short run is far cheaper, and the waterfall lies in the same place.
         keeps = case.has("topology", "multi-way") and not case.has("traffic", "none")
         plain = case.having(estimator="bits", traffic="saturated" if keeps else "none")
+        if case.has("protocol", "anypath", "more"):  # these would repeat each frame until it passes
+            plain = plain.having(protocol="routing")
         stop = {"stop": {"packets": _SEARCH_PACKETS}}
         return runs.rows(replace(plain, esn0_db=esn0_db).scenario() | stop)[0]["per"]
 

@@ -70,6 +70,8 @@ FEATURES: dict[str, dict[str, Keys]] = {
         **{kind: {"protocol": {"kind": kind}} for kind in ("routing", "xor", "plnc", "amplify")},
         **{kind: {"protocol": {"kind": kind}} for kind in ("direct", "jncc")},
         "rlnc": {"protocol": {"kind": "rlnc", "generation": 4, "redundancy": 2}},
+        "anypath": {"protocol": {"kind": "anypath"}},
+        "more": {"protocol": {"kind": "more", "generation": 4}},
     },
     "generations": {
         "usual": {},
@@ -212,11 +214,11 @@ _HUB_SCHEME = "array = none", _FIXED_RATE
 _PLANNED = "protocol != direct | jncc | rlnc", "traffic != aloha"
 RULES = [
     _Rule("array != none", _HAS_RELAY, "protocol != direct"),
-    _Rule("relaying != usual", _HAS_RELAY, "protocol != direct | rlnc"),
+    _Rule("relaying != usual", _HAS_RELAY, "protocol != direct | rlnc | anypath | more"),
     _Rule("relaying = ideal broadcast", "protocol != amplify | jncc", "combining = none"),
     _Rule("protocol = direct", "topology = link | interfering links | triangle | multi-way"),
     _Rule("protocol = jncc", "topology = multi-way", "code = turbo", *_HUB_SCHEME),
-    _Rule("protocol = jncc | rlnc", "combining = none"),
+    _Rule("protocol = jncc | rlnc | more", "combining = none"),
     _Rule("protocol = plnc & receiver = usual | g_jcnc_pinned", "code != turbo | nr, integers"),
     _Rule("protocol = plnc & estimator = table", "channel = awgn"),
     _Rule(f"protocol = plnc | amplify & topology = multi-way & {_FIXED_RATE}", "traffic != none"),
@@ -229,7 +231,12 @@ RULES = [
     _Rule("generations = auto", "rate = adapted | adapted, bold", "channel = awgn | ergodic"),
     _Rule("protocol = amplify", "combining != incremental"),
     _Rule("protocol = amplify | jncc | rlnc", "traffic != max_weight | aloha"),
-    _Rule("traffic = csma | csma, rts", "protocol = routing | xor | direct", "units = radio"),
+    _Rule(
+        "traffic = csma | csma, rts",
+        "protocol = routing | xor | direct | anypath | more",
+        "units = radio",
+    ),
+    _Rule("protocol = anypath | more", "traffic != none | max_weight | aloha"),
     _Rule("receiver != usual", "protocol = plnc", _HAS_PAIRS),
     _Rule("receiver = zf | mmse_sic", "antennas = two everywhere | alamouti", "channel != awgn"),
     _Rule("receiver = lattice", "rate = adapted | adapted, bold", "code != ldpc | turbo | uncoded"),

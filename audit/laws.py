@@ -136,7 +136,7 @@ def _importance(case: Case) -> Iterator[Comparison]:
 @law("a Doppler shift changes no loss where no packet meets a link twice")
 def _doppler(case: Case) -> Iterator[Comparison]:
     # One flow without retries, whose packets are neither selected by old gains nor coded together.
-    one_flow = case.has("topology", "link", "triangle") and not case.has("protocol", "rlnc")
+    one_flow = case.has("topology", "link", "triangle") and not case.has("protocol", "rlnc", "more")
     if (
         one_flow
         and case.has("doppler", "slow", "fast")
@@ -163,6 +163,8 @@ def _saturation(case: Case) -> Iterator[Comparison]:
     # Without traffic, a multi-way relay runs other schemes.
     if not case.has("traffic", "saturated") or case.has("topology", "multi-way"):
         return
+    if case.has("protocol", "anypath", "more"):  # these have queues even without traffic
+        return
     # A packet that waits in an array's queue leaves in another fade than it was selected in.
     if not case.has("array", "none", "first") and not case.has("channel", "awgn", "ergodic"):
         return
@@ -182,6 +184,17 @@ def _lone_link(case: Case) -> Iterator[Comparison]:
         yield Comparison(
             "per", sensing, link.having(traffic="saturated").scenario(), both_ways=True
         )
+
+
+@law("on a lone link anypath is routing, and more carries no more than routing with retries")
+def _nothing_to_overhear(case: Case) -> Iterator[Comparison]:
+    if case.has("protocol", "anypath", "more") and case.has("traffic", "saturated", "retries"):
+        link = case.having(topology="link", array="none")
+        routing = link.having(protocol="routing")
+        if case.has("protocol", "anypath"):
+            yield from _same(link, routing, "per", "throughput")
+        else:
+            yield _no_less_throughput(link.scenario(), routing.having(traffic="retries").scenario())
 
 
 @law("protocols agree where there is nothing to code")

@@ -6,7 +6,7 @@ import sys
 failed = False
 kernels = ("ldpc_kernels", "turbo_kernel", "speedups", "decoder_losses")
 features = ("trials", "lattice", "doppler", "networks", "planning", "csma", "csma_goodput")
-for name in (*kernels, "runs", *features, "campaign"):
+for name in (*kernels, "runs", *features, "opportunistic", "campaign"):
     arguments = sys.argv[1:] if name in ("ldpc_kernels", "speedups") else []
     print(f"\n=== {name} ===", flush=True)
     done = subprocess.run([sys.executable, "-m", f"benchmarks.{name}", *arguments], check=False)

@@ -28,6 +28,7 @@ _SYNONYMS = {
     "amplify": "af anc amplify_and_forward amplify_forward analog_network_coding",
     "plnc": "pnc dnf denoise_and_forward compute_and_forward physical_layer_network_coding",
     "xor": "nc dnc cope network_coding",
+    "anypath": "exor opportunistic opportunistic_routing eotx",
     "two_way": "twrc twr alice_bob",
     "link": "p2p point_to_point",
     "sum_product": "bp spa belief_propagation",

@@ -242,6 +242,7 @@ class Node:
         """The process behind `transmit`: occupy the slot, and count the energy and the time."""
         yield from self._take_part(slot, transmission)
         self._sources.spend(transmission)
+        self._sources.scorer.sent(transmission.on)
         slot %= len(self.compiled_plan.slot_symbols)
         # A protocol's own process may send where its plan has no frame.
         kind = self.compiled_plan.frame_kinds.get((slot, self.name), PLAIN)

@@ -165,10 +165,9 @@ class Scorer:
                 counts.add(self._delays[scope])
             if scope == "total":
                 ratios["energy_per_bit"] = self.energy, sums["correct"] * self._bits
-            if "data_frames" in self._sums["total"]:
-                ratios |= {name: (sums[name], sums["receptions"]) for name in FRAME_COUNTS}
-            if "data_frames" in sums:
                 ratios["transmissions"] = sums["data_frames"], sums["correct"]
+            if "receptions" in self._sums["total"]:
+                ratios |= {name: (sums[name], sums["receptions"]) for name in FRAME_COUNTS}
             counts.ratios |= {(scope, metric): Ratio.of(*pair) for metric, pair in ratios.items()}
         return counts
 
@@ -185,10 +184,14 @@ class Scorer:
             sums = self._sums[scope]
             # How often a relay decodes depends on the fades, so that count is weighted too.
             packets = sums["packets"] * (weights if scope in self._relay_scopes else 1)
+            correct = sums["due"] - weights * (sums["due"] - sums["correct"])
             if metric in ("throughput", "energy_per_bit"):
-                bits = (sums["due"] - weights * (sums["due"] - sums["correct"])) * self._bits
+                bits = correct * self._bits
                 pair = (bits, symbols) if metric == "throughput" else (weights * self.energy, bits)
                 counts.ratios[scope, metric] = Ratio.of(*pair)
+                continue
+            if metric == "transmissions":
+                counts.ratios[scope, metric] = Ratio.of(weights * sums["data_frames"], correct)
                 continue
             errors, trials = {
                 "ber": (sums["bit_errors"], packets * self._bits),

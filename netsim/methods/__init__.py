@@ -83,6 +83,7 @@ METHODS: Registry[Method] = Registry(
     capacity=Method(
         _capacity,
         unsupported={
+            features.OPPORTUNISTIC: _USE_SIMULATE,
             features.TRAFFIC: "It assumes saturated sources. Remove traffic.",
             features.JOINT_DECODING: "Use outage_bound.",
             features.ERASURES_ON_SEVERAL_PATHS: _USE_SIMULATE,

@@ -106,6 +106,7 @@ ARRAYS_WITH_QUEUES = Feature(
     lambda p: _slotted_queues(p) and len(p.network.graph) > len(p.network.stations),
 )
 
+OPPORTUNISTIC = Feature("opportunistic routing", lambda p: p.forwarding_tables)
 OWN_PROCESS = Feature("protocols with their own process", lambda p: not p.capabilities.follows_plan)
 NO_FIXED_ROUTES = Feature(
     "protocols without fixed routes for each packet",

@@ -30,7 +30,7 @@ _SHARED_LOSS = 0.02
 planner's margin lets interference cost."""
 
 
-class _OneRate(McsSelection):
+class OneRate(McsSelection):
     """Predictions for the code at its own rate only, so that no other rate has to be measured."""
 
     def __init__(self, physical: PhysicalLayer, per: float, modulations: Sequence[str]) -> None:
@@ -125,7 +125,7 @@ class Feasibility:
         """Return the predictions for a target packet error rate of `per`."""
         if per not in self._rates_by_per:
             modulations = [self._physical.waveform.modulation]
-            self._rates_by_per[per] = _OneRate(self._physical, per, modulations)
+            self._rates_by_per[per] = OneRate(self._physical, per, modulations)
         return self._rates_by_per[per]
 
 

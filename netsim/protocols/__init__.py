@@ -1,7 +1,9 @@
 """The built-in protocols, which decide who sends what and when. Each has its own file."""
 
 from netsim.protocols.amplify import Amplify
+from netsim.protocols.anypath import Anypath
 from netsim.protocols.direct import Direct
+from netsim.protocols.more import More
 from netsim.protocols.multi_way_jncc import MultiWayJncc
 from netsim.protocols.plnc import Plnc
 from netsim.protocols.protocol import Protocol
@@ -18,5 +20,7 @@ PROTOCOLS: Registry[type[Protocol]] = Registry(
     amplify=Amplify,
     jncc=MultiWayJncc,
     rlnc=Rlnc,
+    anypath=Anypath,
+    more=More,
 )
 """The values of the key `protocol.kind`. `netsim.register` adds users' protocols."""

@@ -26,6 +26,9 @@ class Capabilities:
     hop_by_hop: bool = False
     """Whether packets may queue at every relay under `traffic`. If not, they queue only at their
     sources, and the plan is played as it stands."""
+    needs_traffic: bool = False
+    """Whether the protocol works only with queues. A scenario without `traffic` then runs it with
+    saturated sources and retries."""
     accepts_routes: bool = False
     """Whether the protocol uses the routes in `network.routes`, so that the study may offer it
     routes with fewer hops."""

@@ -23,6 +23,7 @@ from netsim.engine.compiled_plan import CompiledPlan
 from netsim.errors import Unfit
 from netsim.plan.error_budget import allowed_per, reception_loss
 from netsim.plan.error_bursts import longest_bursts
+from netsim.plan.forwarding import ForwardingTable
 from netsim.plan.optimum import Optimum
 from netsim.plan.steps import Listen, Plan, Receive, Slot
 from netsim.plan.symbolic import plan_error
@@ -72,6 +73,8 @@ class Protocol(Configurable, ABC):
 
     compared_with: ClassVar[Mapping[str, object]] = MappingProxyType({})
     """The keys of `protocol` that `netsim compare` sets for this one, unless the scenario does."""
+    compared_with_retries: ClassVar[bool] = True
+    """Whether `netsim compare` gives the protocol retries on lossy links."""
 
     # `plan_cycle` sets the attributes below.
     plan: Plan
@@ -79,6 +82,8 @@ class Protocol(Configurable, ABC):
     routes: Mapping[Flow, Route] = MappingProxyType({})
     """The route of each flow that is served, or its main one if `sub_flows` has several. Empty for
     a protocol that has no routes."""
+    forwarding_tables: tuple[ForwardingTable, ...] = ()
+    """Under opportunistic routing, which has no routes, the table of each flow that is served."""
     unserved: tuple[Flow, ...]
     """The flows that no format can carry. They are left out of `network`."""
     verification: PlanVerification
@@ -169,9 +174,19 @@ class Protocol(Configurable, ABC):
         """Return the flows that the plan from `make_plan` carries."""
         return self.network.flows
 
+    def used_stations(self) -> set[str]:
+        """Return the stations that take part: by default, those that have a step in the plan."""
+        return set(self.compiled_plan.steps)
+
     def remarks(self) -> list[str]:
         """Return a note for each way in which the plan differs from what its name suggests."""
         return []
+
+    @property
+    def generation(self) -> int:
+        """The most packets of a flow that queues at the relays code together, and so deliver at
+        once."""
+        return 1
 
     @property
     def rounds(self) -> int:
@@ -217,7 +232,7 @@ class Protocol(Configurable, ABC):
             raise Unfit(
                 "traffic.access",
                 "cannot be csma for a protocol that needs scheduled senders: under csma, each node "
-                "sends when its own backoff ends. Use tdma, or the protocol routing or xor.",
+                "sends when its own backoff ends. Use tdma, or routing, xor, anypath or more.",
             )
 
     def _make_airtime(self) -> "Airtime | None":
@@ -274,8 +289,8 @@ class Protocol(Configurable, ABC):
         return compiled
 
     def _drop_unused_stations(self) -> None:
-        """Remove the stations that have no step in the plan from every copy of the network."""
-        self.network = self.network.only(set(self.compiled_plan.steps))
+        """Remove the stations that take no part from every copy of the network."""
+        self.network = self.network.only(self.used_stations())
         if self.airtime:
             self.airtime.network = self.network
             if self.airtime.diversity:

@@ -27,7 +27,6 @@ from netsim.scenario import schema
 from netsim.scenario.fields import WholeNumber, WholeNumberOrAuto
 from netsim.topology.network import Network, flow_scope
 from phy.analysis.full_rank import LossyHop, rank_deficits
-from phy.structure.galois import Subspace
 
 if TYPE_CHECKING:
     from simpy.events import ProcessGenerator
@@ -74,12 +73,13 @@ class Rlnc(Routing):
     """
 
     class Keys(schema.ProtocolSection):
-        """The keys that `rlnc` adds to the section `protocol`."""
+        """The keys that `rlnc` adds to the section `protocol`. `more` shares some of them."""
 
-        generation: Annotated[int, WholeNumber(1, 256)] = 16
-        """For `rlnc` (random linear network coding): the number of packets coded together."""
+        generation: Annotated[int, WholeNumber(1, 512)] = 16
+        """For `rlnc` (random linear network coding) and `more`: the number of packets that are
+        coded together."""
         field: Annotated[int, WholeNumber(2, 256)] = 256
-        """For `rlnc`: the size of the coefficients' Galois field, which is 2 or 256."""
+        """For `rlnc` and `more`: the size of the coefficients' Galois field, which is 2 or 256."""
         redundancy: Annotated[int | Literal["auto"], WholeNumberOrAuto(0, _MOST_REDUNDANCY)] = 4
         """For `rlnc`: the number of extra coded packets that each sender adds to a generation. With
         `auto`, each sender adds the fewest with which a generation reaches each of its next hops in
@@ -99,6 +99,7 @@ class Rlnc(Routing):
     # The optional scenario keys that this protocol uses. netsim warns if another one is set.
     reads = "protocol.generation protocol.field protocol.redundancy protocol.systematic"
     compared_with = MappingProxyType({"redundancy": "auto"})
+    compared_with_retries = False  # its redundancy takes their place
 
     _timetable: Plan
     """Routing's plan with overhearing added, before its slots are repeated."""
@@ -291,6 +292,8 @@ class Rlnc(Routing):
 
         Each array has a first axis of replicas: independent runs that are simulated together.
         """
+        from phy.structure.galois import Subspace  # it needs numba, which checking keys does not
+
         size = self.settings.generation
         lag = self.plan.lag or 0
         flows = self.network.flows

@@ -109,12 +109,7 @@ class Routing(Protocol):
         settings = self.settings
         # A user's own process would not know what to do with overheard copies.
         combining = settings.combining if self.capabilities.follows_plan else "none"
-        if combining == "incremental" and not self.physical.code.rate_compatible:
-            problem = (
-                "can be incremental only with a code that has further parity. Use nr or turbo."
-            )
-            raise Unfit("protocol.combining", problem)
-        self._check_redundancy_versions()
+        self.check_combining(combining)
         # By default, a relay leaves a packet that failed its check out of an XOR.
         omits = settings.on_failure in (None, "omit") and self.physical.code.detects_errors
         differential = settings.forwarding == "differential"
@@ -147,15 +142,7 @@ class Routing(Protocol):
             for sender, listeners in route.items()
             for station in (sender, *listeners)
         }
-
-        def slots_on(network: Network) -> FixedRateSlots:
-            # Unless the scenario sets the signal-to-interference margin, it is raised for each
-            # reception that needs more.
-            needed = None
-            if "margin_db" not in settings.model_fields_set:
-                needed = fixed_rate.needed_margins(network, self.physical, routes)
-            return FixedRateSlots(network, self.physical, settings.margin_db, needed)
-
+        slots_on = partial(self.fixed_rate_slots, routes=routes)
         # The optimal planner may take any station as a relay.
         self.slot_model = model = slots_on(self.network if optimal else self.network.only(stations))
         planned = fixed_rate.plan_routes(routes, model, self.coding, self.choices)
@@ -168,8 +155,26 @@ class Routing(Protocol):
             plan = with_overhearing(plan, verification, self.network, self.physical, incremental)
         return planned._replace(plan=plan)
 
-    def _check_redundancy_versions(self) -> None:
-        """Raise Unfit if the code or link adaptation cannot use `protocol.redundancy_versions`."""
+    def fixed_rate_slots(self, network: Network, routes: dict[Flow, Route]) -> FixedRateSlots:
+        """Return the model of who may share a slot on `network`, at a fixed rate.
+
+        Unless the scenario sets the signal-to-interference margin, it is raised for each reception
+        that needs more.
+        """
+        from netsim.planner.fixed_rate import needed_margins
+
+        needed = None
+        if "margin_db" not in self.settings.model_fields_set:
+            needed = needed_margins(network, self.physical, routes)
+        return FixedRateSlots(network, self.physical, self.settings.margin_db, needed)
+
+    def check_combining(self, combining: str) -> None:
+        """Raise Unfit if the code or link adaptation cannot combine copies as the scenario asks."""
+        if combining == "incremental" and not self.physical.code.rate_compatible:
+            problem = (
+                "can be incremental only with a code that has further parity. Use nr or turbo."
+            )
+            raise Unfit("protocol.combining", problem)
         key, versions = "protocol.redundancy_versions", self.physical.redundancy_versions
         if versions and not self.physical.code.has_redundancy_versions:
             raise Unfit(key, "are those of the NR code. Use code.kind nr, or leave the key out.")

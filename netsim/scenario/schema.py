@@ -213,7 +213,9 @@ class ProtocolSection(Section):
     network coding: a relay decodes packets separately and broadcasts their XOR. `plnc` is
     physical-layer network coding: a relay decodes the XOR of two superposed frames. `amplify` is
     amplify-and-forward, or analogue network coding. `jncc` is joint network and channel coding, for
-    `multi_way`. `rlnc` is random linear network coding."""
+    `multi_way`. `rlnc` is random linear network coding. `anypath` is opportunistic routing, in
+    which the best neighbour that decoded a frame takes the packet, and `more` adds random linear
+    coding to that."""
     planner: Annotated[str, Keyword("optimal greedy")] | None = None
     """How the schedule is made. `optimal` chooses routes, coding, simultaneous senders and time
     shares together, by linear programming. `greedy` gives each flow one route, and packs its hops
@@ -345,6 +347,19 @@ class TrafficSection(Section):
     def carrier_sensing(self) -> CsmaSection | None:
         """The section `csma` if that is the access in use, and otherwise None."""
         return self.csma if self.access == "csma" else None
+
+
+AMPLE_RETRIES = 31
+"""The retries of a protocol that is given no `traffic` and needs it, or that is compared on lossy
+links. A link that delivers a fifth of its frames then loses under 0.1% of its packets."""
+
+
+def with_ample_retries(traffic: TrafficSection | None) -> TrafficSection:
+    """Return `traffic`, or else saturated sources, with `AMPLE_RETRIES` unless it has retries."""
+    traffic = traffic or TrafficSection(arrivals="saturated")
+    if traffic.retries or "retries" in traffic.model_fields_set:
+        return traffic
+    return traffic.model_copy(update={"retries": AMPLE_RETRIES})
 
 
 class SnrSection(Section):

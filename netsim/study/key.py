@@ -50,6 +50,7 @@ def curve_key(scenario: Scenario, protocol: Protocol) -> str:
         "plan": protocol.plan,  # the periodic schedule of slots
         # The capacity of an optimal plan is that of its linear program, before any rounding.
         "optimum": scenario.method == "capacity" and protocol.optimum and protocol.optimum.symbols,
+        "forwarding": protocol.forwarding_tables,
         "plug-in": plug_in and (type(protocol).__name__, plug_in),
         "code": physical.fingerprint,
         "receiver": receiver_description,

@@ -6,6 +6,7 @@ A plan is a protocol's periodic schedule of slots, and a station is a node or an
 
 import math
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, cast
@@ -67,6 +68,15 @@ class Model:
     def forget_plans(self) -> None:
         """Drop all plans, and the results of the searches for them."""
         self._protocols, self.searches = {}, {}
+
+    def with_traffic_of(self, scenario: Scenario) -> "Model":
+        """Return the model of a `scenario` that differs only in its sources, queues or retries.
+
+        It shares this one's network. Call this before any protocol is built.
+        """
+        other = copy(self)
+        other.scenario, other._protocols = scenario, {}
+        return other
 
     @cached_property
     def physical(self) -> PhysicalLayer:

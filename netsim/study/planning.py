@@ -20,6 +20,7 @@ from netsim.campaign.storage.store import STORE_NAME, Store
 from netsim.errors import InputError
 from netsim.planner.searches import Searches
 from netsim.protocols import PROTOCOLS
+from netsim.protocols.opportunistic import Opportunistic
 from netsim.report.store.folder import check_for_foreign_files
 from netsim.status import doing
 from netsim.study.curves import Study
@@ -126,6 +127,8 @@ class Planning:
         """Return whether a worker can plan a point. It does not know plug-ins by their names."""
         settings = point.model.scenario.protocol
         is_plug_in = PROTOCOLS.is_added(settings.kind) or RECEIVERS.is_added(settings.receiver)
+        if issubclass(PROTOCOLS[settings.kind], Opportunistic):  # it has no searches to send back
+            return False
         has_workers = self._workers is not None and self._workers.are_other_processes
         return has_workers and bool(point.curve_key) and not is_plug_in
 

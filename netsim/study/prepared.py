@@ -22,6 +22,7 @@ from netsim.scenario.schema import SNR_UNITS
 from netsim.scenario.tree import split_key
 from netsim.status import doing
 from netsim.study.curves import Curve, Study
+from netsim.study.like_loss import RETRIES_NOTE, at_like_loss
 from netsim.study.model import Model
 from netsim.study.planning import Planning
 from netsim.study.scenario_warnings import scenario_warnings
@@ -138,6 +139,11 @@ def prepare(
         for curve, model in zip(study.curves, models, strict=True)
         if not comparing or PROTOCOLS[curve.scenario.protocol.kind].is_compared(model.network)
     ]
+    has_retries = False  # whether the comparison gave any protocol retries
+    for index, (curve, model) in enumerate(wanted if comparing else ()):
+        with study.locating(curve):
+            if retrying := at_like_loss(curve, model):
+                wanted[index], has_retries = retrying, True
     if planning:
         planning.plan([model for _, model in wanted])
     for curve, model in wanted:
@@ -154,6 +160,8 @@ def prepare(
     left_out = dict.fromkeys(_left_out([*each], why) for why, each in unfit_families.items())
     if not curves:
         raise InputError(f"{study.source.name}: no protocol fits. {' '.join(left_out)}")
+    if has_retries:
+        left_out[RETRIES_NOTE] = None
     for built in curves:
         if not built.curve.is_capacity_bound:
             for protocol in built.experiments:

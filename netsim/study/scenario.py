@@ -12,6 +12,7 @@ from netsim.errors import BadKey
 from netsim.link.codes import CODES
 from netsim.methods import METHODS
 from netsim.protocols import PROTOCOLS
+from netsim.protocols.capabilities import capabilities_of
 from netsim.scenario import schema
 from netsim.scenario.fields import Keyword, Number, OneOrMore, Section, Text, WholeNumber
 from netsim.scenario.messages import explain_validation_error
@@ -96,7 +97,7 @@ class Scenario(_MethodKeys):
     """The relaying protocol and its receiver."""
     traffic: TrafficSection | None = None
     """Packet arrivals, queues and medium access. Without this section, every source always has a
-    packet."""
+    packet, and only `anypath` and `more` send a lost packet again."""
     link_model: Annotated[str, Keyword("bits table")] = "bits"
     """With `bits`, every frame is decoded. With `table`, error rates are measured once with the
     real decoder, and then looked up."""
@@ -140,6 +141,8 @@ class Scenario(_MethodKeys):
             super().__init__(**keys)
         except ValidationError as error:
             raise explain_validation_error(error, Scenario) from None
+        if not self.traffic and capabilities_of(PROTOCOLS[self.protocol.kind]).needs_traffic:
+            vars(self)["traffic"] = schema.with_ample_retries(None)  # the scenario is frozen
         self._check_units()
         self._check_doppler()
 

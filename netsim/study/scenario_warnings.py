@@ -50,6 +50,8 @@ def _unmet_weights(protocol: Protocol) -> Iterator[str]:
     unmet = "the flows are not carried in the ratio of their weights"
     if traffic and traffic.access != "tdma":
         yield f"{unmet}, since {traffic.access} follows no schedule. Use tdma, or give them loads."
+    elif protocol.forwarding_tables:
+        return  # their timetable follows the weights, without counting each flow's packets
     elif ratio_error(flows, [protocol.plan.packets_of(f.name) for f in flows]) > RATIO_TOLERANCE:
         if protocol.capabilities.plays_any_plan:
             yield f"{unmet}: a cycle has 1 to {MOST_PACKETS} packets of each. Make them closer."

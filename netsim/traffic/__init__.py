@@ -5,6 +5,7 @@
   medium `access` (`tdma`, `max_weight` or `aloha`) chooses the frames, `links` or `harq` carries
   them, `replication` applies the acknowledgements, and `packet_log` notes the outcomes.
 - `csma` serves the same queues in continuous time, with real acknowledgements.
+- `opportunistic` has the queues of the protocols whose frames have no single next hop.
 - In `end_to_end` only the sources have queues, and the protocol's plan is executed as it stands.
 - `allowance` gives the packet error rate to expect under link adaptation.
 

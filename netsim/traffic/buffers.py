@@ -43,6 +43,8 @@ class Buffers:
         self.now = 0.0
         self.energy = 0.0
         """The energy spent since it was last collected, in units of one symbol at 0 dB."""
+        self.data_frames = 0.0
+        """The data frames sent since they were last collected."""
         at_sources = [queue for queue in queues if queue.station == queue.flow.source]
         self.sources = list({queue.flow: queue for queue in at_sources}.values())
         """One queue at the source of each flow. Any others are its `siblings`."""
@@ -66,7 +68,7 @@ class Buffers:
         packet.number = self._made[flow.name] = self._made[flow.name] + 1
         if self.trace:
             self.record(queue.station, "arrive", [packet], flow=flow.name)
-        self._enqueue(queue, packet, packet)
+        self.enqueue(queue, packet)
 
     def arrive(
         self, listener: str, packet: Packet, queue: Queue, part: PacketOrXor
@@ -81,7 +83,7 @@ class Buffers:
             if self.trace:
                 self.record(listener, "deliver", [packet], flow=packet.flow.name)
         onward = queue.next_queues.get(listener)
-        return self._enqueue(onward, packet, part) if onward else None
+        return self.enqueue(onward, packet, part) if onward else None
 
     def remove(self, entry: QueueEntry) -> None:
         """Take an entry out of its queue. A saturated source then gets its next packet."""
@@ -111,8 +113,13 @@ class Buffers:
         place = {"time": round(self.now, 6), "node": station, "event": event}
         self.trace(place | details | {"packets": [packet.name for packet in packets]})
 
-    def _enqueue(self, queue: Queue, packet: Packet, part: PacketOrXor) -> QueueEntry | None:
-        """Append a packet to a queue and return its entry, or drop it if the queue is full."""
+    def enqueue(
+        self, queue: Queue, packet: Packet, part: PacketOrXor | None = None
+    ) -> QueueEntry | None:
+        """Append a packet to a queue and return its entry, or drop it if the queue is full.
+
+        `part` is the XOR inside which the station holds the packet, if it does not hold it alone.
+        """
         queue.arrivals += 1
         held = len(queue.entries)
         if queue.siblings and not queue.saturated:  # they share the room at their source
@@ -121,7 +128,7 @@ class Buffers:
             self.drop(packet, queue, list(queue.listeners), DROPPED_QUEUE)
             return None
         queue.integrate_length(self.now)
-        entry = QueueEntry(packet, queue, part, self.now, list(queue.listeners))
+        entry = QueueEntry(packet, queue, part or packet, self.now, list(queue.listeners))
         queue.entries.append(entry)
         return entry
 

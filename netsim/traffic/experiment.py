@@ -21,6 +21,7 @@ from netsim.engine.node import Trace
 from netsim.errors import BadKey, Unfit
 from netsim.link.prediction.outcome_tables import Lookups, OutcomeTables
 from netsim.planner.hops import Coding
+from netsim.protocols.more import More
 from netsim.protocols.protocol import Protocol
 from netsim.protocols.routing import Routing
 from netsim.traffic.access import Access
@@ -33,7 +34,10 @@ from netsim.traffic.hop_by_hop import HopByHop
 from netsim.traffic.links import BitLinks, TableLinks
 from netsim.traffic.lockstep import LockstepSimulation
 from netsim.traffic.max_weight import MaxWeight
+from netsim.traffic.opportunistic.queues import ForwarderQueues
+from netsim.traffic.opportunistic.slots import AnypathReplication, MoreReplication, Timetable
 from netsim.traffic.queues import QueueTopology
+from netsim.traffic.replication import Replication
 from netsim.traffic.tdma import Tdma
 
 _ACCESS: dict[str, type[Access]] = {"tdma": Tdma, "max_weight": MaxWeight, "aloha": Aloha}
@@ -41,10 +45,17 @@ _TRACED_SLOTS = 40
 """The least number of slots, or under `csma` of frame exchanges, that `--trace` shows."""
 _LONGEST_WARM_UP = 64
 """The longest automatic warm-up, as a multiple of the shortest."""
+_HARMLESS_GROWTH = 0.005
+"""The share of their arrivals that queues may still keep back after the warm-up, where a timetable
+matches them to saturated sources. Such queues drift for very long, and hardly change the
+throughput.
+"""
 _HELD_SAMPLES = 2**22
 """The most samples that all replications together should hold in one slot, to bound memory."""
 _FIRST_BATCH_PACKETS = 1100
 """The packets in the first batch, chosen so that a point ends soon after 1,000, 2,000 or 10,000."""
+_GENERATIONS, _FEWEST_GENERATIONS = 16, 4
+"""The generations of `more` in a full-length replication, and in the shortest."""
 _FEWEST_REPLICATIONS = 4
 """The fewest replications from whose spread an interval is computed."""
 
@@ -70,10 +81,11 @@ class QueuedSimulation(Experiment):
         self._protocol = protocol
         self._traffic = traffic
         self._tables = tables
-        self._queue_topology = None
+        self._queue_topology: QueueTopology | None = None
         """The queues of all hops, or None if only the sources have queues."""
         if isinstance(protocol, Routing) and protocol.hop_by_hop:
-            self._queue_topology = QueueTopology.of(protocol)
+            arrangement = ForwarderQueues if protocol.forwarding_tables else QueueTopology
+            self._queue_topology = arrangement.of(protocol)
         elif traffic.access != "tdma":
             problem = (
                 f"must be tdma for {protocol.settings.kind}, whose slots depend on each other."
@@ -85,7 +97,9 @@ class QueuedSimulation(Experiment):
         self._frame_slots = self._csma.mean_exchange if self._csma else 1
         """The slots that one frame takes. Under `csma` that includes backoff and control frames."""
         self._cycle_slots = cycle = len(protocol.plan.slots) if protocol.scheduled else 1
-        cycles = math.ceil(50 / protocol.plan.packets) if protocol.plan.sub_flows else 50
+        has_long_cycle = protocol.plan.sub_flows or protocol.forwarding_tables
+        cycles = math.ceil(50 / protocol.plan.packets) if has_long_cycle else 50
+        cycles = max(cycles, math.ceil(_GENERATIONS * self._generation_slots / cycle))
         self._slots = cycle * max(cycles, math.ceil(2000 * self._frame_slots / cycle))
         """The counted slots of a full-length replication: at least 2,000 frames and 50 cycles.
         A cycle with sub-flows counts as many times as it has packets of a flow."""
@@ -98,6 +112,17 @@ class QueuedSimulation(Experiment):
             self._slots // 4, 2 * protocol.verification.warm_up * self._cycle_slots
         )
         self._size_batches()
+
+    @property
+    def _generation_slots(self) -> float:
+        """The slots in which `more` carries a generation of each flow, or 0 for other protocols."""
+        protocol = self._protocol
+        if protocol.generation == 1:
+            return 0
+        if protocol.scheduled:
+            return protocol.generation * self._cycle_slots / protocol.plan.packets
+        frames = sum(table.transmissions for table in protocol.forwarding_tables)
+        return protocol.generation * frames * self._frame_slots
 
     def _size_batches(self) -> None:
         """Set the sizes of the first and of the largest batch.
@@ -163,7 +188,10 @@ class QueuedSimulation(Experiment):
         settled = True
         if traffic.warm_up is None:
             shortest = self._shortest_warm_up
-            warm_up, settled = network.warm_up_until_settled(shortest, _LONGEST_WARM_UP * shortest)
+            is_matched = traffic.arrivals == "saturated" and self._protocol.forwarding_tables
+            warm_up, settled = network.warm_up_until_settled(
+                shortest, _LONGEST_WARM_UP * shortest, _HARMLESS_GROWTH if is_matched else 0.0
+            )
             if settled:
                 slots = max(slots, warm_up)
         else:
@@ -176,6 +204,7 @@ class QueuedSimulation(Experiment):
             lookups.restart()
         start = network.times()
         fewest_slots = 1 if self._queue_topology else self._cycle_slots
+        fewest_slots = max(fewest_slots, math.ceil(_FEWEST_GENERATIONS * self._generation_slots))
         network.run(max(traffic.slots or slots, fewest_slots))
         time = network.times() - start
         counts = network.scorer.counts(time * self._protocol.physical.time_unit, slots=time)
@@ -220,6 +249,8 @@ class QueuedSimulation(Experiment):
     def _allowed(self) -> dict[str, float]:
         """The allowed packet error rate of each scope, with retries and without queue drops."""
         protocol = self._protocol
+        if protocol.forwarding_tables:  # their own allowance counts the retries
+            return protocol.allowed_per()
         if self._queue_topology and protocol.airtime:
             return allowed_per(self._queue_topology, protocol.airtime.rates.per)
         return {
@@ -262,9 +293,12 @@ class QueuedSimulation(Experiment):
         if queue_topology is None:
             return EndToEnd(medium, protocol, lookups, trace), lookups
         random = Random(rng.bytes(16))  # far quicker than numpy for one number at a time
-        rule = _ACCESS[self._traffic.access]
+        rule, kind = _ACCESS[self._traffic.access], Replication
+        if protocol.forwarding_tables:
+            rule = Timetable
+            kind = MoreReplication if isinstance(protocol, More) else AnypathReplication
         rules = [rule(queue_topology, self._traffic, random) for _ in range(replicas)]
         forms_xors = queue_topology.protocol.coding is not Coding.NONE
         bit_links = BitLinks if protocol.settings.combining == "none" else HarqLinks
         links = TableLinks(medium, lookups) if lookups else bit_links(medium, forms_xors)
-        return HopByHop(rules, links, trace), lookups
+        return HopByHop(rules, kind, links, trace), lookups

@@ -26,12 +26,13 @@ class QueuedAtEveryHop(LockstepSimulation):
     """The queues and the clock of each replication."""
 
     def report(self) -> None:
-        """Pass the packets, the energy and the queue lengths since the last call to the scorer."""
+        """Pass the packets, frames, energy and queue lengths since the last call to the scorer."""
         replications = self.replications
         self.packet_log.flush()
         self.scorer.energy += [replication.energy for replication in replications]
+        self.scorer.sent([replication.data_frames for replication in replications])
         for replication in replications:
-            replication.energy = 0.0
+            replication.energy = replication.data_frames = 0.0
         # Each `queues` holds the same hop's queue from every replication.
         for queues in zip(*(replication.queues for replication in replications), strict=True):
             packet_slots = [
@@ -55,18 +56,19 @@ class HopByHop(QueuedAtEveryHop):
 
     `rules` holds one rule of medium access for each replication, with that replication's queues. In
     each slot every replication chooses its frames, `links` carries all of them at once, and every
-    replication then applies its acknowledgements.
+    replication then applies its acknowledgements. `kind` is the class that does the last.
     """
 
-    def __init__(self, rules: list[Access], links: LinkModel, trace: Trace | None) -> None:
+    def __init__(
+        self, rules: list[Access], kind: type[Replication], links: LinkModel, trace: Trace | None
+    ) -> None:
         protocol = rules[0].queue_topology.protocol
         flows = protocol.network.flows
         relays = protocol.verification.relays
         self.scorer = Scorer(flows, relays, len(rules), links.bits)
         self.packet_log = PacketLog(self.scorer, flows, links.bits, rules[0].random)
         self.replications: list[Replication] = [
-            Replication(number, rule, links, self.packet_log, trace)
-            for number, rule in enumerate(rules)
+            kind(number, rule, links, self.packet_log, trace) for number, rule in enumerate(rules)
         ]
         self._links = links
         self._slot = 0

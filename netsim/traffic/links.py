@@ -10,6 +10,7 @@ holds a station's payload bits in all replications, and a selection metric that 
 A format is a modulation and coding scheme.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Sequence
@@ -23,6 +24,7 @@ from netsim.engine.radio import Radio, decode_in_batches
 from netsim.engine.slot_state import SlotState
 from netsim.engine.word import Word, packed, unpacked
 from netsim.link.format import Format
+from netsim.link.physical import ABSENT_SNR
 from netsim.link.prediction.outcome_tables import Lookups
 from netsim.traffic.access import Grant
 from netsim.traffic.packets import Decision, OutgoingFrame
@@ -183,7 +185,9 @@ class TableLinks(LinkModel):
     def __init__(self, medium: Medium, lookups: Lookups) -> None:
         super().__init__(medium)
         self._lookups = lookups
-        self._fades = medium.physical.fading.kind != "none" or medium.network.lossy
+        self._fades = medium.physical.fading.kind != "none"
+        self._erased = complex(math.sqrt(ABSENT_SNR * medium.noise_power))
+        """The gain that is left of a link while it is erased."""
         graph = medium.network.graph
         stations = medium.network.station_of
         self._amplitudes = {
@@ -194,6 +198,13 @@ class TableLinks(LinkModel):
             for listener in graph
         }
         """The gain without fading, by listening station and then by sending station."""
+        self._deliveries = {
+            (sender, listener): delivery
+            for listener, senders in self._amplitudes.items()
+            for sender in senders
+            if (delivery := medium.network.delivery(sender, listener)) < 1
+        }
+        """The packet delivery ratio of each (sender, listener) whose link erases frames."""
 
     def exchange(self, slot: int, grants: Sequence[Grant], starts: Times) -> Decisions:
         """Look each reception's outcome up, and flip that many random bits of the sent payload."""
@@ -207,21 +218,32 @@ class TableLinks(LinkModel):
             backed_off = {s: f.power_share**0.5 for s, f in grant.formats.items() if f.backoff_db}
             for listener, senders in grant.listeners.items():
                 gains = self._amplitudes[listener]
-                if self._fades:
-                    gains = {s: self._faded(state, s, listener, row) for s in frames if s in gains}
+                if self._fades or self._deliveries:
+                    gains = {s: self._gain(state, s, listener, row) for s in frames if s in gains}
                 if backed_off:
                     gains = {s: gains[s] * backed_off.get(s, 1) for s in frames if s in gains}
                 interferers = [gains[s] for s in frames if s in gains and s not in senders]
                 format = grant.formats.get(senders[0]) or default_format
                 ok, _, errors = lookups.outcome(format, [gains[s] for s in senders], interferers)
                 guess = grant.on_air(senders)
-                if errors:
+                if not ok:  # of a frame that is thrown away, only the number of errors counts
+                    guess ^= (1 << errors) - 1
+                elif errors:
                     for position in lookups.random.sample(range(self.bits), errors):
                         guess ^= 1 << position
                 decisions[row][listener] = ok, guess, ()
         return decisions
 
-    def _faded(self, state: SlotState, sender: str, listener: str, row: int) -> complex:
-        """Return the gain between two stations in one replication, with fading and erasures."""
+    def _gain(self, state: SlotState, sender: str, listener: str, row: int) -> complex:
+        """Return the gain between two stations in one replication, with fading and erasures.
+
+        Each call draws a new erasure, so make one for each link and slot.
+        """
+        delivery = self._deliveries.get((sender, listener))
+        if delivery is not None and self._lookups.random.random() >= delivery:
+            return self._erased
+        if not self._fades:
+            return self._amplitudes[listener][sender]
         nodes = self.medium.network.stations
-        return complex(self.medium.link_gain(state, nodes[sender][0], nodes[listener][0]).item(row))
+        gains = self.medium.faded_gain(state, nodes[sender][0], nodes[listener][0])
+        return complex(gains.item(row))

@@ -45,7 +45,9 @@ class LockstepSimulation(ABC):
             for start in range(0, slots, stretch):
                 self.advance(min(stretch, slots - start))
 
-    def warm_up_until_settled(self, shortest: int, longest: int) -> tuple[int, bool]:
+    def warm_up_until_settled(
+        self, shortest: int, longest: int, harmless_growth: float = 0.0
+    ) -> tuple[int, bool]:
         """Double the warm-up from `shortest` slots until the queues are in their steady state.
 
         Return the slots that were run, and whether the queues settled by `longest` slots. They have
@@ -54,6 +56,9 @@ class LockstepSimulation(ABC):
         - Its mean length grew by at most 20% and half a packet in the last doubling.
         - Its arrivals, plus 20, are at least 20 times the variance of its length. A random walk
           needs about the square of its range in steps to forget where it began.
+
+        They also count as settled if, in the last doubling, all queues together kept back less than
+        the share `harmless_growth` of their arrivals.
         """
         slots = shortest // 2
         before, _ = self._watch(slots)
@@ -63,6 +68,10 @@ class LockstepSimulation(ABC):
             grown = lengths.mean(axis=(0, 1)) > 1.2 * before.mean(axis=(0, 1)) + 0.5
             too_few_arrivals = 20 * lengths.var(axis=(0, 1)) > arrivals.mean(axis=0) + 20
             settled = not (grown | too_few_arrivals).any()
+            if harmless_growth:
+                kept = (lengths.mean(axis=(0, 1)) - before.mean(axis=(0, 1))).sum()
+                # The middles of the two stages lie three eighths of the time so far apart.
+                settled |= bool(kept < harmless_growth * arrivals.mean(axis=0).sum() * 3 / 8)
             if settled or slots >= longest:
                 return slots, settled
             before = lengths

@@ -72,6 +72,7 @@ class Replication(Buffers):
         duration = grant.symbols or self._time_unit
         for sender, frame in grant.frames.items():
             frame.fill_payload(sender)
+            self.data_frames += 1
             symbols, power = self._frame_symbols, self._powers[sender][frame.selected_member]
             if format := grant.formats.get(sender):
                 symbols, power = self._symbols(format), power * format.power_share

@@ -3,13 +3,15 @@
 GF(2) is the subfield {0, 1}, so the same code serves binary coefficients.
 
 A generation is a set of source packets that are coded together, and a frame here is one independent
-trial of the simulation.
+trial of the simulation. `@kernel` compiles a function with numba, and `@inline` compiles a helper
+into the kernels that call it.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
 from phy.arrays import Mask
+from phy.simd.jit import inline, kernel
 
 Octets = NDArray[np.uint8]
 
@@ -27,13 +29,65 @@ _PRODUCTS = _products()
 _INVERSES = (_PRODUCTS == 1).argmax(axis=1).astype(np.uint8)
 
 
-def multiply(a: Octets, b: Octets) -> Octets:
-    """Return the element-wise product in GF(256).
+@inline
+def _double(row: Octets, into: Octets) -> None:
+    """Write x times each element of `row` to `into`, which may be `row` itself."""
+    for i in range(len(row)):
+        into[i] = (row[i] << 1) ^ (row[i] >> 7) * 0x1D
 
-    >>> int(multiply(np.uint8(2), np.uint8(128)))
-    29
+
+@inline
+def _add(row: Octets, to: Octets) -> None:
+    for i in range(len(row)):
+        to[i] ^= row[i]
+
+
+@kernel
+def _mixed(rows: Octets, weights: Octets) -> Octets:
+    """Return Σ_j weights[j] × rows[j] for each frame, as (frames, width).
+
+    Horner's rule over the bits of the weights leaves only XORs of whole rows, which vectorise.
     """
-    return _PRODUCTS.take(a.astype(np.uint16) << 8 | b)
+    frames, size, width = rows.shape
+    sums = np.zeros((frames, width), np.uint8)
+    for frame in range(frames):
+        total = sums[frame]
+        for bit in range(7, -1, -1):
+            _double(total, total)
+            for j in range(size):
+                if weights[frame, j] >> bit & rows[frame, j, j]:  # a row that is held has pivot 1
+                    _add(rows[frame, j], total)
+    return sums
+
+
+@kernel
+def _insert(rows: Octets, reduced: Octets, where: Mask, products: Octets, inverses: Octets) -> Mask:
+    """Store each frame's `reduced` row unless its coefficients are zero, and return where it was.
+
+    The row is scaled to a leading 1, and that column is cleared in the other rows.
+    """
+    frames, size, width = rows.shape
+    stored = np.zeros(frames, np.bool_)
+    multiples = np.empty((8, width), np.uint8)  # the scaled row times 1, x, x² and so on
+    for frame in range(frames):
+        pivot = 0
+        while pivot < size and reduced[frame, pivot] == 0:
+            pivot += 1
+        if pivot == size or not where[frame]:
+            continue
+        stored[frame] = True
+        scaled = products[inverses[reduced[frame, pivot]]]
+        for i in range(width):
+            multiples[0, i] = scaled[reduced[frame, i]]
+        for bit in range(1, 8):
+            _double(multiples[bit - 1], multiples[bit])
+        for j in range(pivot):  # later rows start after the pivot's column
+            factor = rows[frame, j, pivot]
+            for bit in range(8):
+                if factor >> bit & 1:
+                    _add(multiples[bit], rows[frame, j])
+        _add(multiples[0], rows[frame, pivot])
+    return stored
 
 
 class Subspace:
@@ -75,30 +129,22 @@ class Subspace:
         the data (frames, octets). If `plain` is the index of a source packet, the frames that have
         decoded that packet get it uncoded instead.
         """
-        row = self._mix(rng.integers(0, field, self._rows.shape[:2], np.uint8))
+        row = _mixed(self._rows, rng.integers(0, field, self._rows.shape[:2], np.uint8))
         if plain is not None:
             decoded = np.count_nonzero(self._rows[:, plain, : self._size], axis=1) == 1
             row[decoded] = self._rows[decoded, plain]
         return row[:, : self._size], row[:, self._size :]
 
-    def add(self, coefficients: Octets, data: Octets, where: Mask) -> None:
-        """Add a received coded packet in the frames marked by `where`, if it raises the rank."""
-        # Reduce the packet by the rows held. If anything is left, scale it to a leading 1, clear
-        # that column in the other rows, and store it.
-        row = np.hstack([coefficients, data]) ^ self._mix(coefficients)
-        innovative = np.flatnonzero(where & row[:, : self._size].any(axis=1))
-        pivots = (row[innovative, : self._size] > 0).argmax(axis=1)
-        row = multiply(_INVERSES[row[innovative, pivots]][:, None], row[innovative])
-        self._rows[innovative] ^= multiply(
-            self._rows[innovative, :, pivots][:, :, None], row[:, None]
-        )
-        self._rows[innovative, pivots] = row
+    def add(self, coefficients: Octets, data: Octets, where: Mask) -> Mask:
+        """Add a received coded packet in the frames marked by `where`.
+
+        Return (frames,): True where the packet was innovative, which means that it raised the rank.
+        """
+        reduced = _mixed(self._rows, np.ascontiguousarray(coefficients))
+        reduced ^= np.concatenate([coefficients, data], axis=1)
+        return _insert(self._rows, reduced, where, _PRODUCTS, _INVERSES)
 
     def packets(self) -> tuple[Octets, Mask]:
         """Return the source packets (frames, packets, octets), and a mask of the decoded ones."""
         known = np.count_nonzero(self._rows[:, :, : self._size], axis=2) == 1
         return self._rows[:, :, self._size :], known
-
-    def _mix(self, weights: Octets) -> Octets:
-        """Return Σ_j weights[j] × row j for each frame."""
-        return np.bitwise_xor.reduce(multiply(weights[:, :, None], self._rows), axis=1)

@@ -140,7 +140,17 @@ FEATURES = {
     ],
     "flows": [None, None, None, None, {"pairs": 2}, {"gateway": "R"}],
     "radio": [None, None, {"power_dbm": 70}],
-    "protocol.kind": ["routing", "xor", "plnc", "amplify", "direct", "jncc", "rlnc"],
+    "protocol.kind": [
+        "routing",
+        "xor",
+        "plnc",
+        "amplify",
+        "direct",
+        "jncc",
+        "rlnc",
+        "anypath",
+        "more",
+    ],
     "protocol.receiver": ["s_jcnc", "g_jcnc", None, "lattice"],
     "protocol.on_failure": [None, "forward", "silent", "omit"],
     "protocol.selection": ["decoded", "strongest", "first", "max_min"],
@@ -200,6 +210,8 @@ def test_so_does_a_packet_of_several_code_blocks(random):
 
 def assert_lossless_or_refused(drawn):
     protocol = {key[9:]: drawn.pop(key) for key in list(drawn) if key.startswith("protocol.")}
+    if protocol["kind"] in ("anypath", "more") and not drawn["traffic"]:
+        drawn["traffic"] = TRAFFIC | {"arrivals": "saturated"}  # shorter than their own default
     channel = (
         drawn["channel"] if isinstance(drawn["channel"], dict) else {"fading": drawn["channel"]}
     )

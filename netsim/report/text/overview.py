@@ -13,6 +13,7 @@ from netsim.link.format import Format
 from netsim.plan.optimum import Optimum, Transmission
 from netsim.plan.steps import Receive
 from netsim.protocols.protocol import Protocol
+from netsim.report.text.forwarders import describe_table
 from netsim.report.text.link_budget import describe_radio, format_range, gains_db, link_budgets
 from netsim.topology.network import Network
 from netsim.topology.routes import Route
@@ -89,6 +90,10 @@ def _routes(protocol: Protocol) -> Iterator[str]:
     yield from (f"  {remark}" for remark in protocol.remarks())
     for flow in protocol.unserved:
         yield f"  {flow.name}: no format can carry it"
+    if protocol.forwarding_tables:
+        for table in protocol.forwarding_tables:
+            yield from (f"  {line}" for line in describe_table(table))
+        return
     for name, shares in _route_shares(protocol).items():
         if len(shares) == 1:
             yield f"  {name}: {_route_text(*shares)}"

@@ -172,7 +172,8 @@ class DcfStation(Transceiver):
         state = self._channels.state_at(now)
         node = self._sending_member(outgoing, state)
         if outgoing.format is None:
-            self._send(REPORT, outgoing, None, node, state, timing.rts)
+            rest = 0 if outgoing.addressee is None else timing.answer
+            self._send(REPORT, outgoing, outgoing.addressee, node, state, timing.rts, rest)
         elif self._settings.rts and outgoing.addressee is not None:
             rest = 3 * timing.sifs + timing.cts + timing.data(outgoing.format) + timing.ack
             self._send(RTS, outgoing, outgoing.addressee, node, state, timing.rts, rest)
@@ -182,8 +183,9 @@ class DcfStation(Transceiver):
     def _send_data(self, outgoing: Outgoing, node: str, state: SlotState | None) -> None:
         assert outgoing.format is not None
         timing, addressee = self._timing, outgoing.addressee
-        rest = 0 if addressee is None else timing.sifs + timing.ack
-        self._send(DATA, outgoing, addressee, node, state, timing.data(outgoing.format), rest)
+        rest = timing.answer * (len(outgoing.answerers) if addressee is None else 1)
+        duration = timing.data(outgoing.format) + round(outgoing.header_symbols * timing.symbol)
+        self._send(DATA, outgoing, addressee, node, state, duration, rest)
 
     def _send_cleared_data(self, event: simpy.Event) -> None:
         """Send the data frame whose RTS, the event's value, has been answered."""
@@ -222,11 +224,18 @@ class DcfStation(Transceiver):
         if frame.kind is ACK or frame.kind is CTS:
             self._answering = False
             self.on_idle(frame.end)
+        elif frame.outgoing.answerers:
+            # A tick more lets the last answer end first.
+            self._after(frame.reserved_until + 1 - frame.end, self._on_last_turn)
         elif frame.addressee is None:
             self._end_attempt(sent=True, acknowledged=False)
         else:
             self._unanswered = frame
             self._after(self._timing.answer_timeout, self._on_timeout, frame)
+
+    def _on_last_turn(self, _: simpy.Event) -> None:
+        """End the attempt of a broadcast, whose `answerers` have all had their turns."""
+        self._end_attempt(sent=True, acknowledged=False)
 
     def _on_timeout(self, event: simpy.Event) -> None:
         """Give up on the answer to the event's frame, unless it has come or is arriving."""
@@ -295,6 +304,8 @@ class DcfStation(Transceiver):
                 self._after(self._timing.nav_timeout, self._on_nav_timeout, frame)
         if frame.kind is DATA or frame.kind is REPORT:
             self._forwarder.hear_header(frame.sender.name, frame.outgoing)
+        elif frame.outgoing.answerers:
+            self._forwarder.hear_ack(frame.sender.name, frame.outgoing)
 
     def _on_nav_timeout(self, event: simpy.Event) -> None:
         """Clear the NAV that an RTS, the event's value, has set, if no frame has followed it."""
@@ -305,11 +316,16 @@ class DcfStation(Transceiver):
             self.on_idle(now)
 
     def _on_control_frame(self, frame: MacFrame, now: int) -> None:
-        """Act on an RTS, CTS or ACK that is addressed to this station."""
+        """Act on a frame without a payload that is addressed to this station."""
         self._log.control_received(frame, self.name)
         if frame.kind is RTS:
             if self._nav <= now:
                 self._answer(frame)
+        elif frame.kind is REPORT:
+            self._answer(frame)
+            self._overhear(frame)
+        elif frame.outgoing.answerers:
+            self._overhear(frame)
         elif (own := self._unanswered) is not None and frame.outgoing is own.outgoing:
             if frame.kind is ACK:
                 self._end_attempt(sent=True, acknowledged=True)
@@ -318,14 +334,16 @@ class DcfStation(Transceiver):
                 self._after(self._timing.sifs, self._send_cleared_data, own)
 
     def _answer(self, frame: MacFrame) -> None:
-        """Answer an RTS or a data frame after SIFS, whatever the medium does by then."""
+        """Answer a frame after SIFS, or in the station's turn, whatever the medium does by then."""
         if (own := self._unanswered) is not None:  # its own answer would have come instead
             self._end_attempt(sent=own.kind is DATA, acknowledged=False)
         if self._answering or self._attempt is not None:  # only a frame shorter than SIFS gets here
             return
         self._answering = True
         self._freeze(frame.end)
-        self._after(self._timing.sifs, self._send_answer, frame)
+        answerers = frame.outgoing.answerers
+        turn = answerers.index(self.name) if answerers else 0
+        self._after(self._timing.sifs + turn * self._timing.answer, self._send_answer, frame)
 
     def _send_answer(self, event: simpy.Event) -> None:
         """Send the CTS or the ACK for the event's frame, from the member that heard it best."""

@@ -11,6 +11,7 @@ from collections.abc import Iterable
 
 from netsim.link.format import Format
 from netsim.link.prediction.length_table import Lengths
+from netsim.plan.forwarding import Broadcast
 from netsim.plan.steps import Receive
 from netsim.planner.trials import tried_lengths
 from netsim.protocols.protocol import Protocol
@@ -39,6 +40,10 @@ class FrameFormats:
             symbols = int(min(lengths)) or airtime.rates.longest
             self._chosen[key] = airtime.rates.format(lengths, symbols)
         return self._chosen[key]
+
+    def of_broadcast(self, broadcast: Broadcast) -> Format:
+        """Return the format of an opportunistic frame, which need reach only one forwarder."""
+        return self.of(broadcast.station, filter(None, [broadcast.sized_for]))
 
     def _lengths(self, sender: str, listener: str) -> Lengths:
         """Return the symbols that one listener needs in each modulation."""

@@ -9,7 +9,7 @@ format is a modulation and coding scheme. A payload is a frame's bits as one int
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from netsim.link.format import Format
@@ -22,7 +22,7 @@ class Outgoing(NamedTuple):
 
     addressee: str | None
     """The station that answers a request to send, and whose acknowledgement the sender waits for.
-    With None, the frame is a broadcast that nobody acknowledges."""
+    With None, the frame is a broadcast, which only its `answerers` acknowledge."""
     meant_for: Mapping[str, Packet]
     """The packet that each station is to get from the frame. Losses are counted at these."""
     format: Format | None
@@ -30,9 +30,14 @@ class Outgoing(NamedTuple):
     send."""
     payload: Payload = 0
     header: Any = None
-    """Whatever the forwarders tell each other. It takes no airtime of its own."""
+    """Whatever the forwarders tell each other. It takes only the airtime of `header_symbols`."""
     ranks: SelectionMetrics = ()
     """In an array, how well each member holds the payload. One with the highest rank sends."""
+    answerers: Sequence[str] = ()
+    """The stations that may acknowledge a broadcast, each in its own turn. The sender waits for all
+    turns, and learns of the answers by `hear_ack`."""
+    header_symbols: int = 0
+    """The symbols by which the header lengthens a data frame."""
 
 
 class Listening(NamedTuple):
@@ -85,3 +90,6 @@ class Forwarder(ABC):
     @abstractmethod
     def hear_header(self, sender: str, frame: Outgoing) -> None:
         """Take the header of a frame that arrived intact, whether or not it was decoded."""
+
+    def hear_ack(self, sender: str, frame: Outgoing) -> None:  # noqa: B027
+        """Take the acknowledgement by which `sender`, one of a frame's `answerers`, answered it."""

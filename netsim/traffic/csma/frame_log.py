@@ -37,7 +37,6 @@ class FrameLog:
         self._noise_like = NOISE_LIKE * medium.channels.medium.noise_power
         powers_db = medium.channels.medium.network.graph.nodes(data="power_db")
         self._powers = {node: 10 ** (power_db / 10) for node, power_db in powers_db}
-        self.data_frames = 0
         self.counts: Counter[tuple[str, str, str]] = Counter()
         """By (one of the scorer's `FRAME_COUNTS`, flow's name, station), how often it happened."""
 
@@ -47,7 +46,7 @@ class FrameLog:
         self._buffers.energy += symbols * self._powers[frame.node]
         use = CONTROL
         if frame.kind is DATA:
-            self.data_frames += 1
+            self._buffers.data_frames += 1
             use = CODED if len(frame.outgoing.meant_for) > 1 and len(_packets(frame)) > 1 else PLAIN
         self._buffers.activity.sent[frame.node, use, symbols] += 1
         if not self._buffers.trace:

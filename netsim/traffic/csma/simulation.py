@@ -23,11 +23,15 @@ from netsim.engine.node import Trace
 from netsim.engine.scorer import Scorer
 from netsim.link.prediction.outcome_tables import Lookups
 from netsim.planner.hops import Coding
+from netsim.protocols.more import More
 from netsim.traffic.buffers import Buffers
+from netsim.traffic.csma.anypath import AnypathForwarder
 from netsim.traffic.csma.cope import Cope
 from netsim.traffic.csma.dcf import DcfStation, Surroundings
 from netsim.traffic.csma.formats import FrameFormats
+from netsim.traffic.csma.forwarder import Forwarder
 from netsim.traffic.csma.frame_log import FrameLog
+from netsim.traffic.csma.more import MoreForwarder
 from netsim.traffic.csma.receivers import Receivers
 from netsim.traffic.csma.store_and_forward import ForwardingContext, StoreAndForward
 from netsim.traffic.csma.timing import Timing
@@ -35,7 +39,6 @@ from netsim.traffic.hop_by_hop import QueuedAtEveryHop
 from netsim.traffic.packet_log import PacketLog
 from netsim.traffic.queues import QueueTopology
 
-_FORWARDERS = {Coding.NONE: StoreAndForward, Coding.XOR: Cope}
 _REPORT_EXCHANGES = 8
 """The default of `report_ms`, in mean exchanges."""
 _POOL_QUEUES = 32
@@ -57,7 +60,8 @@ class CsmaSetup:
         self.sense_inr = 10 ** ((self.settings.sense_dbm - radio.noise_dbm) / 10) * _ROUNDING
         """The sensing threshold at one antenna, as a ratio to the noise power."""
         self.formats = FrameFormats(protocol, self.sense_inr)
-        formats = [
+        broadcasts = [each for table in protocol.forwarding_tables for each in table.broadcasts]
+        formats = [self.formats.of_broadcast(each) for each in broadcasts] or [
             self.formats.of(queue.station, queue.listeners, queue.planned_overhearers)
             for queue in queue_topology.queues()
         ]
@@ -144,12 +148,10 @@ class CsmaSimulation(QueuedAtEveryHop):
         counts: dict[tuple[str, str, str], np.ndarray] = defaultdict(
             lambda: np.zeros(len(self._runs))
         )
-        self.scorer.sent([run.log.data_frames for run in self._runs])
         for row, run in enumerate(self._runs):
             for key, count in run.log.counts.items():
                 counts[key][row] = count
             run.log.counts.clear()
-            run.log.data_frames = 0
             for name, station in run.stations.items():
                 # The time is given as so many receptions of one symbol.
                 self.scorer.activity.received[name, 1] += (
@@ -158,6 +160,18 @@ class CsmaSimulation(QueuedAtEveryHop):
                 station.receiving_ticks = 0
         for (name, flow, listener), by_replication in counts.items():
             self.scorer.frames(name, self._flows[flow], listener, by_replication)
+
+
+def _forwarder(station: str, context: ForwardingContext) -> Forwarder:
+    """Return the forwarder that a station runs under the context's protocol."""
+    protocol = context.protocol
+    if isinstance(protocol, More):
+        return MoreForwarder(station, context)
+    if protocol.forwarding_tables:
+        return AnypathForwarder(station, context)
+    if protocol.capabilities.coding is Coding.XOR:
+        return Cope(station, context)
+    return StoreAndForward(station, context)
 
 
 class _Run:
@@ -196,14 +210,13 @@ class _Run:
             setup.formats,
             self.log,
             env,
+            random,
             slot_ticks=timing.nominal_slot,
             report_interval=setup.report_interval,
             pool_time=setup.pool_time,
             longest_exchange=setup.longest_exchange,
         )
-        self.forwarders = {
-            name: _FORWARDERS[protocol.coding](name, context) for name in network.stations
-        }
+        self.forwarders = {name: _forwarder(name, context) for name in network.stations}
         for name, forwarder in self.forwarders.items():
             # Powers are summed over a node's antennas, and the threshold holds for each.
             sense_power = setup.sense_inr * medium.noise_power * network.antennas(name)

@@ -16,6 +16,7 @@ scheme. Times are in slots.
 
 import math
 from collections.abc import Mapping
+from random import Random
 from typing import NamedTuple
 
 import simpy
@@ -43,6 +44,7 @@ class ForwardingContext(NamedTuple):
     formats: FrameFormats
     log: FrameLog
     env: simpy.Environment
+    random: Random
     slot_ticks: float
     """The ticks of the environment's clock in one slot."""
     report_interval: float
@@ -51,6 +53,11 @@ class ForwardingContext(NamedTuple):
     """For XOR coding: how long a station keeps a packet, to undo an XOR with it."""
     longest_exchange: float
     """The most time from choosing a frame to the end of that frame."""
+
+    def sync_clock(self) -> float:
+        """Bring the clock of the queues up to the present, and return that time."""
+        now = self.buffers.now = self.env.now / self.slot_ticks
+        return now
 
 
 class Header(NamedTuple):
@@ -90,8 +97,7 @@ class StoreAndForward(Forwarder):
 
     def now(self) -> float:
         """Return the time, and bring the clock of the queues up to it."""
-        now = self._buffers.now = self.context.env.now / self.context.slot_ticks
-        return now
+        return self.context.sync_clock()
 
     # Sending.
 

@@ -31,6 +31,8 @@ class Timing:
         self.difs = self.sifs + 2 * self.slot
         self.preamble = _ticks(csma.preamble_us)
         self.ack, self.rts, self.cts = map(_ticks, (csma.ack_us, csma.rts_us, csma.cts_us))
+        self.answer = self.sifs + self.ack
+        """The time that one ACK takes, with the space before it."""
         self.eifs = self.sifs + self.ack + self.difs
         self.answer_timeout = self.sifs + self.slot + self.preamble
         """The time from the end of a frame by which its ACK or CTS must have begun to arrive."""

@@ -7,18 +7,25 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from phy.structure.galois import Subspace, multiply
-
-octets = st.integers(0, 255).map(np.uint8)
+from phy.structure.galois import Subspace
 
 
-@given(octets, octets, octets)
-def test_products_are_those_of_a_field(a, b, c):
-    assert multiply(a, b) == multiply(b, a)
-    assert multiply(a, b ^ c) == multiply(a, b) ^ multiply(a, c)
-    assert multiply(multiply(a, b), c) == multiply(a, multiply(b, c))
-    assert (multiply(a, b) == 0) == (a == 0 or b == 0)
-    assert multiply(a, np.uint8(1)) == a
+def product(a, b):
+    """By long multiplication, modulo x⁸ + x⁴ + x³ + x² + 1."""
+    total = 0
+    for bit in range(7, -1, -1):
+        total = (total << 1) ^ (total >> 7) * 0x11D ^ (b >> bit & 1) * a
+    return total
+
+
+@given(st.integers(0, 2**32))
+def test_a_combination_is_the_sum_of_products_in_the_field(seed):
+    rng = np.random.default_rng(seed)
+    packets = rng.integers(0, 256, (1, 3, 40), np.uint8)
+    (coefficients,), (data,) = Subspace.from_packets(packets).combination(rng, 256)
+    for octet, column in zip(data, packets[0].T.tolist(), strict=True):
+        a, b, c = map(product, coefficients.tolist(), column)
+        assert octet == a ^ b ^ c
 
 
 @pytest.mark.parametrize(("field", "extra"), [(2, 0), (2, 3), (256, 0)])
@@ -27,7 +34,9 @@ def test_random_combinations_have_full_rank_as_often_as_they_should(field, extra
     packets = rng.integers(0, 256, (frames, size, 3), np.uint8)
     source, sink = Subspace.from_packets(packets), Subspace(frames, size, 3)
     for _ in range(size + extra):
-        sink.add(*source.combination(rng, field), np.ones(frames, bool))
+        before = sink.rank
+        innovative = sink.add(*source.combination(rng, field), np.ones(frames, bool))
+        assert np.array_equal(sink.rank, before + innovative)
     data, known = sink.packets()
     assert np.array_equal(data[known], packets[known])
     assert np.array_equal(known.all(axis=1), sink.rank == size)

@@ -1,0 +1,140 @@
+"""The slots of opportunistic routing under time-division multiple access.
+
+Each sender gets slots in proportion to the frames that it is expected to send. Senders share a slot
+where the slot model, which judges interference, lets every forwarder of each keep listening. The
+plan is only a timetable: it says who may send a flow's frames in a slot, and not what they hold.
+
+A broadcast is one station's frames of one flow, and a transmission group is one of its frames with
+all its receptions. A format is a modulation and coding scheme.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from netsim.link.format import Format
+from netsim.plan.forwarding import ForwardingTable
+from netsim.plan.steps import Plan, Receive, Send, Slot
+from netsim.planner.hops import TransmissionGroup
+from netsim.planner.slots.model import SlotModel
+
+_MOST_PACKETS = 64
+"""The most packets of the lightest flow in a cycle."""
+_MOST_FRAMES = 40
+"""The most frames in a cycle, for each broadcast."""
+_SHORT_CYCLE_COST = 0.01
+"""The share of the throughput that a shorter cycle may cost."""
+_HEADROOM = 0.02
+"""Where frames are lost, a forwarder gets this share more slots than it needs on average. With
+none, its queue would wander between empty and full."""
+_ROUNDING = 1e-4
+
+FrameSymbols = Callable[[Format | None], int]
+"""Gives the length of a frame in a format, with any header that the protocol adds."""
+
+
+class _SharedSlot(NamedTuple):
+    """Some groups that send at once, by their indices, and how often they do so in a cycle."""
+
+    groups: list[int]
+    repeats: int
+
+
+def listed_broadcasts(tables: Sequence[ForwardingTable], symbols: FrameSymbols) -> Plan:
+    """Return a plan with one slot for each broadcast, for access that follows no schedule."""
+    return Plan(tuple(_slot([group]) for group in _groups(tables, symbols)), lag=0)
+
+
+def timetable(tables: Sequence[ForwardingTable], symbols: FrameSymbols, model: SlotModel) -> Plan:
+    """Return a cycle in which every sender has its share of the slots, evenly spread."""
+    groups = _groups(tables, symbols)
+    lengths = [group.symbols or 0 for group in groups]
+    packets, frames = _frames_in_cycle(tables, lengths)
+    in_order = list(range(len(groups)))
+    orders = [in_order]
+    for key in (frames, lengths):  # the busiest first, and the longest first
+        if (order := sorted(in_order, key=key.__getitem__, reverse=True)) not in orders:
+            orders.append(order)
+    shared = min(
+        (_shared_slots(groups, frames, order, model) for order in orders),
+        key=lambda slots: sum(max(lengths[i] for i in s.groups) * s.repeats for s in slots),
+    )
+    # Each kind of slot recurs at even intervals, and those that are due together go upstream first.
+    due = sorted(
+        ((turn + 0.5) / repeats, sorted(members))
+        for members, repeats in shared
+        for turn in range(repeats)
+    )
+    return Plan(tuple(_slot([groups[i] for i in members]) for _, members in due), packets, lag=0)
+
+
+def _groups(tables: Sequence[ForwardingTable], symbols: FrameSymbols) -> list[TransmissionGroup]:
+    """Return one frame of each broadcast of each table."""
+    return [
+        TransmissionGroup(
+            [Send(each.station, (table.flow.name,), format=each.format)],
+            [Receive(listener, (each.station,), table.flow.name) for listener in each.delivery],
+            symbols(each.format),
+        )
+        for table in tables
+        for each in table.broadcasts
+    ]
+
+
+def _slot(groups: list[TransmissionGroup]) -> Slot:
+    merged = TransmissionGroup.together(groups)
+    symbols = max(int(group.symbols or 0) for group in groups)
+    return Slot(tuple(merged.sends), tuple(merged.receives), symbols)
+
+
+def _frames_in_cycle(
+    tables: Sequence[ForwardingTable], lengths: Sequence[float]
+) -> tuple[int, list[int]]:
+    """Return the mean packets of a flow in a cycle, and each broadcast's frames in that cycle.
+
+    A source's frames set its flow's rate. All other counts are rounded up, so that every forwarder
+    keeps up with it. The cycle is the shortest in which that rounding wastes little.
+    """
+    lightest = min(table.flow.weight for table in tables)
+    # Each choice is (packets of the slowest flow for each symbol and weight, mean packets, frames).
+    choices: list[tuple[float, int, list[int]]] = []
+    for packets in range(1, _MOST_PACKETS + 1):
+        frames, rates = [], []
+        for table in tables:
+            at_source = table.broadcasts[0].transmissions
+            rate = max(round(packets * table.flow.weight / lightest * at_source), 1) / at_source
+            is_lossy = any(min(each.delivery.values()) < 1 for each in table.broadcasts)
+            for each in table.broadcasts:
+                headroom = _HEADROOM if is_lossy and each.station != table.flow.source else 0
+                frames.append(math.ceil(rate * each.transmissions * (1 + headroom - _ROUNDING)))
+            rates.append(rate)
+        if choices and sum(frames) > _MOST_FRAMES * len(frames):
+            break
+        carried = min(rate / table.flow.weight for rate, table in zip(rates, tables, strict=True))
+        airtime = sum(count * length for count, length in zip(frames, lengths, strict=True))
+        choices.append((carried / airtime, max(round(sum(rates) / len(rates)), 1), frames))
+    enough = (1 - _SHORT_CYCLE_COST) * max(throughput for throughput, _, _ in choices)
+    return next((mean, frames) for throughput, mean, frames in choices if throughput >= enough)
+
+
+def _shared_slots(
+    groups: Sequence[TransmissionGroup], frames: Sequence[int], order: list[int], model: SlotModel
+) -> list[_SharedSlot]:
+    """Give each group its number of `frames`, by filling slots greedily in this `order`."""
+    left = {index: frames[index] for index in order}
+    shared = []
+    while left:
+        first, *others = left
+        members, slot = [first], model.empty_slot().joined_by(groups[first])
+        assert slot is not None  # a frame alone meets no interference
+        for index in others:
+            group = groups[index]
+            if not slot.rules_out(*group.senders) and (joined := slot.joined_by(group)):
+                members.append(index)
+                slot = joined
+        repeats = min(left[index] for index in members)
+        shared.append(_SharedSlot(members, repeats))
+        for index in members:
+            left[index] -= repeats
+        left = {index: count for index, count in left.items() if count}
+    return shared

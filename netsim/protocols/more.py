@@ -1,0 +1,59 @@
+"""`protocol: more`: opportunistic routing with random linear network coding.
+
+It follows Chachulski, Jennings, Katti and Katabi, "Trading structure for randomness in wireless
+opportunistic routing". `Opportunistic` says what the plan holds. A generation is the packets that
+are coded together, and a format is a modulation and coding scheme.
+"""
+
+import math
+from typing import TYPE_CHECKING
+
+from netsim.link.format import Format
+from netsim.plan.forwarding import ForwardingTable
+from netsim.protocols.opportunistic import OPPORTUNISTIC, Opportunistic
+from netsim.protocols.rlnc import Rlnc
+from netsim.topology.network import Flow, flow_scope
+
+if TYPE_CHECKING:
+    from netsim.planner.opportunistic.links import LossyLinks
+
+
+class More(Opportunistic):
+    """Forwarders send random combinations of a generation, each by its credit, until the
+    destinations acknowledge it. They need not agree on who decoded which frame."""
+
+    Keys = Rlnc.Keys
+    settings: Rlnc.Keys
+    # The optional scenario keys that this protocol uses. netsim warns if another one is set.
+    reads = "protocol.generation protocol.field"
+    declared_capabilities = OPPORTUNISTIC
+
+    @property
+    def generation(self) -> int:
+        """The most packets that are coded together."""
+        return self.settings.generation
+
+    def make_table(self, links: "LossyLinks", flow: Flow) -> ForwardingTable | None:
+        """Return a flow's table, or None if `links` cannot carry the flow."""
+        from netsim.planner.opportunistic.tables import more_table
+
+        return more_table(links, flow)
+
+    def header_symbols(self, format: Format | None, packets: int) -> int:
+        """Return the symbols of the coefficients of `packets` packets, at the frame's own rate.
+
+        Over GF(256), the header also holds the bits that fill the payload's last octet.
+        """
+        code = self.physical.code
+        bits = packets if self.settings.field == 2 else 8 * packets + -code.payload_bits % 8
+        return math.ceil(bits * self.physical.symbols(format) / code.k)
+
+    def allowed_per(self) -> dict[str, float]:
+        """Allow each flow one target's worth of packet errors, however many hops it has.
+
+        Lost frames are made up for. Relays are not judged, because they also listen on weak links.
+        """
+        if not self.airtime:
+            return {}
+        scopes = (flow_scope(f.source, end) for f in self.network.flows for end in f.destinations)
+        return dict.fromkeys(scopes, self.airtime.rates.per)

@@ -1,0 +1,19 @@
+"""The lines that `netsim show` prints about the forwarding table of opportunistic routing.
+
+A table lists a flow's broadcasts: each is one station's frames, with the forwarders that listen.
+"""
+
+from collections.abc import Iterator
+
+from netsim.plan.forwarding import ForwardingTable
+
+
+def describe_table(table: ForwardingTable) -> Iterator[str]:
+    """Yield a flow's expected frames, each sender's forwarders, and the acknowledgements' hops."""
+    yield f"{table.flow.name}: {table.transmissions:.3f} frames for each packet"
+    for each in table.broadcasts:
+        forwarders = ", ".join(f"{name} ({p:.2f})" for name, p in each.delivery.items())
+        credit = f", credit {each.credit:.3f}" if each.credit else ""
+        yield f"  {each.station} > {forwarders}: {each.transmissions:.3f} frames{credit}"
+    if table.ack_route:
+        yield "  acknowledgements: " + ", ".join(f"{a} > {b}" for a, b in table.ack_route.items())

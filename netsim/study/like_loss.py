@@ -1,0 +1,39 @@
+"""How `netsim compare` judges protocols at a like loss where links erase frames.
+
+Opportunistic routing repeats a frame until it gets through. Beside it, a protocol that sends each
+frame once would be judged on other terms: it loses packets, and wastes their earlier hops. So all
+get retries. A curve is one variant of a scenario, and its model holds the parts built for it.
+"""
+
+from dataclasses import replace
+
+from netsim.protocols import PROTOCOLS
+from netsim.scenario.schema import AMPLE_RETRIES, with_ample_retries
+from netsim.study.curves import Curve
+from netsim.study.model import Model
+
+RETRIES_NOTE = (
+    f"Links lose frames, so the protocols are compared with traffic.retries: {AMPLE_RETRIES}, and "
+    "rlnc with its redundancy. Give traffic.retries to choose another number."
+)
+
+
+def at_like_loss(curve: Curve, model: Model) -> tuple[Curve, Model] | None:
+    """Return the curve and its model with retries, or None if the curve is to stay as it is.
+
+    It stays if no link is lossy, if the scenario gives its own retries, or if retries are
+    impossible: without error detection, under importance sampling, or for an analysis.
+    """
+    scenario = curve.scenario
+    traffic = with_ample_retries(scenario.traffic)
+    if (
+        traffic is scenario.traffic
+        or not model.network.lossy
+        or not PROTOCOLS[scenario.protocol.kind].compared_with_retries
+        or not (scenario.method == "simulate" or curve.is_capacity_bound)
+        or scenario.sampling == "importance"
+        or not model.physical.code.detects_errors
+    ):
+        return None
+    scenario = scenario.model_copy(update={"traffic": traffic})
+    return replace(curve, scenario=scenario), model.with_traffic_of(scenario)

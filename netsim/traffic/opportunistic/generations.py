@@ -1,0 +1,250 @@
+"""What a station of the protocol `more` holds, sends and acknowledges, under any medium access.
+
+The source codes a *generation* of packets together, and sends random linear combinations of them
+until every destination has acknowledged it. A forwarder keeps the combinations that it decodes,
+earns *credit* by them, and spends that on combinations of its own. A destination that can solve for
+the packets sends an acknowledgement back to the source, and all who hear it fall silent.
+
+A station is a single node, or an array of nodes that pool what they decode. A broadcast is one
+station's frames of one flow, as its forwarding table describes them. A payload is a frame's bits as
+one integer.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from netsim.engine.scorer import DROPPED_RETRIES
+from netsim.plan.forwarding import Broadcast, ForwardingTable
+from netsim.protocols.more import More
+from netsim.traffic.buffers import Buffers
+from netsim.traffic.packets import Packet
+from netsim.traffic.payloads import Payload
+from phy.structure.galois import Octets, Subspace
+
+_PATIENCE = 16
+"""A source gives a generation up after this many times the frames that it expected to send."""
+_ANSWER_PATIENCE = 64
+"""It waits for as many more frames as this many packets would take on their whole way."""
+_ALWAYS = np.ones(1, bool)
+
+
+@dataclass
+class _HeldBack:
+    """For the scorer: the frames of a flow that will be counted with its next delivery.
+
+    A run has few generations. Frames that were counted without their packets at its ends would make
+    the frames for each delivered packet noisy.
+    """
+
+    frames: float = 0.0
+
+
+@dataclass(eq=False)
+class Generation:
+    """The packets that are coded together. Stations read only its number and its size."""
+
+    number: int
+    packets: list[Packet]
+    undelivered: list[str]
+    """For the scorer: the destinations at which the packets are neither delivered nor lost yet."""
+    held_back: _HeldBack
+    """All generations of a flow share this."""
+
+
+@dataclass(slots=True, eq=False, kw_only=True)
+class CodedPacket(Packet):
+    """A linear combination of a generation. Its sender's item of `copies` is the payload."""
+
+    generation: Generation
+    coefficients: Octets
+    """(1, packets of the generation): the weight of each packet. They travel in the header."""
+    padding: int
+    """The bits that fill the payload's last octet, which travel in the header too."""
+
+    @property
+    def name(self) -> str:
+        """The name by which a trace knows the combination, such as "A->B#17..32"."""
+        packets = self.generation.packets
+        return f"{packets[0].name}..{packets[-1].number}"
+
+
+class GenerationAck(NamedTuple):
+    """The message that these destinations have decoded a generation."""
+
+    generation: Generation
+    destinations: frozenset[str]
+
+
+class MoreStation:
+    """One station's part in one flow. Whoever calls a method first sets the time of `buffers`."""
+
+    def __init__(
+        self,
+        name: str,
+        table: ForwardingTable,
+        protocol: More,
+        buffers: Buffers,
+        rng: np.random.Generator,
+    ) -> None:
+        self.name, self.table, self.flow = name, table, table.flow
+        self._buffers, self._rng = buffers, rng
+        self._settings = protocol.settings
+        self._bits = protocol.physical.code.payload_bits
+        self._octets = (self._bits + 7) // 8
+        self.broadcasts = [each for each in table.broadcasts if each.station == name]
+        self._queue = next(queue for queue in buffers.sources if queue.flow == self.flow)
+        """The source's queue. Any other station only names it to the scorer."""
+        self._is_source = name == self.flow.source
+        self._generation: Generation | None = None
+        self._span: Subspace | None = None
+        """The combinations that the station holds, or None before the first."""
+        self._rank = 0
+        self._credits: dict[Broadcast, float] = {}
+        """The frames that each broadcast may still send. At the source they only count down."""
+        self._acknowledged: set[str] = set()
+        """The destinations that the station knows to have decoded the generation."""
+        self._to_pass_on: set[str] = set()
+        """The destinations whose acknowledgements the station has yet to get to its next hop."""
+        self._passed_on: set[str] = set()
+
+    # Sending.
+
+    def may_send(self, broadcast: Broadcast) -> bool:
+        """Return whether the station has a frame to send in one of its broadcasts."""
+        if self._is_source:
+            return self._is_open or bool(self._queue.entries)
+        return self._is_open and self._rank > 0 and self._credits[broadcast] > 0
+
+    def next_broadcast(self) -> Broadcast | None:
+        """Return the broadcast that lags most behind its share, of those that may send."""
+        ready = filter(self.may_send, self.broadcasts)
+        return max(ready, key=lambda b: self._credits.get(b, 0) / b.transmissions, default=None)
+
+    def send(self, broadcast: Broadcast) -> CodedPacket:
+        """Return a new random combination of all that the station holds, and spend a credit."""
+        if not self._is_open:
+            self._open_generation()
+        assert self._generation is not None and self._span is not None
+        coefficients, data = self._span.combination(self._rng, self._settings.field)
+        while not coefficients.any():
+            coefficients, data = self._span.combination(self._rng, self._settings.field)
+        padding, payload = divmod(int.from_bytes(data.tobytes(), "little"), 1 << self._bits)
+        self._credits[broadcast] -= 1
+        self._buffers.data_frames -= 1  # medium access counts the frame when it is sent
+        self._generation.held_back.frames += 1
+        return CodedPacket(
+            self.flow,
+            self._buffers.now,
+            {self.name: payload},
+            generation=self._generation,
+            coefficients=coefficients,
+            padding=padding,
+        )
+
+    def after_sending(self) -> None:
+        """At the source, give the generation up if it has taken far too many frames."""
+        if not (self._is_source and self._is_open and (generation := self._generation)):
+            return
+        expected = len(generation.packets) * sum(b.transmissions for b in self.broadcasts)
+        allowed = _PATIENCE * expected + _ANSWER_PATIENCE * self.table.transmissions
+        if -sum(self._credits.values()) >= allowed:
+            # The scorer knows what the source cannot: nothing is lost if only answers were.
+            for packet in generation.packets if generation.undelivered else ():
+                self._buffers.drop(packet, self._queue, generation.undelivered, DROPPED_RETRIES)
+            for end in list(generation.undelivered):
+                self._settle(generation, end)
+            self._acknowledged.update(self.flow.destinations)
+
+    def _settle(self, generation: Generation, destination: str) -> None:
+        """Note that a generation is delivered or lost at a destination, and count its frames."""
+        share = generation.held_back.frames / len(generation.undelivered)
+        generation.held_back.frames -= share
+        self._buffers.data_frames += share
+        generation.undelivered.remove(destination)
+
+    @property
+    def _is_open(self) -> bool:
+        """Whether some destination still needs the generation, for all that the station knows."""
+        return bool(self._generation) and len(self._acknowledged) < len(self.flow.destinations)
+
+    def _open_generation(self) -> None:
+        """At the source, take the waiting packets out of the queue as the next generation."""
+        queue, size = self._queue, self._settings.generation
+        last = self._generation
+        number, held_back = (last.number + 1, last.held_back) if last else (0, _HeldBack())
+        if number == 0 and queue.saturated:
+            # Independent runs would otherwise all start and end their generations together.
+            size = int(self._rng.integers(1, size, endpoint=True))
+        packets: list[Packet] = []
+        while queue.entries and len(packets) < size:
+            packets.append(queue.entries[0].packet)
+            self._buffers.remove(queue.entries[0])
+        self._join(Generation(number, packets, list(self.flow.destinations), held_back))
+        rows = [self._as_octets(packet.copies[self.name]) for packet in packets]
+        self._span = Subspace.from_packets(np.stack(rows, axis=1))
+
+    # Receiving.
+
+    def receive(self, sender: str, coded: CodedPacket, payload: Payload) -> None:
+        """Take a combination that was decoded as `payload`, and deliver the packets if it is the
+        last that a destination needs."""
+        generation, size = coded.generation, len(coded.generation.packets)
+        if not self._join(generation):
+            return
+        for broadcast in self.broadcasts:
+            if sender in broadcast.upstream:
+                self._credits[broadcast] += broadcast.credit
+        if self._rank == size:
+            return
+        if self._span is None:
+            self._span = Subspace(1, size, self._octets)
+        data = self._as_octets(coded.padding << self._bits | payload)
+        self._rank += int(self._span.add(coded.coefficients, data, where=_ALWAYS)[0])
+        if self._rank == size and self.name in self.flow.destinations:
+            self._deliver(generation, self._span)
+
+    def _deliver(self, generation: Generation, span: Subspace) -> None:
+        """Deliver the solved packets, and start their acknowledgement."""
+        if self.name in generation.undelivered:  # or else the source has given them up
+            self._settle(generation, self.name)
+            (solved,), _ = span.packets()
+            for packet, octets in zip(generation.packets, solved, strict=True):
+                bits = int.from_bytes(octets.tobytes(), "little")
+                packet.copies[self.name] = bits % (1 << self._bits)
+                self._buffers.arrive(self.name, packet, self._queue, packet)
+        self.hear_ack(GenerationAck(generation, frozenset([self.name])), is_addressee=True)
+
+    def _join(self, generation: Generation) -> bool:
+        """Forget all of an older generation. Return False if `generation` is itself out of date."""
+        if self._generation is None or generation.number > self._generation.number:
+            self._generation, self._span, self._rank = generation, None, 0
+            self._credits = dict.fromkeys(self.broadcasts, 0.0)
+            self._acknowledged, self._to_pass_on, self._passed_on = set(), set(), set()
+        return generation is self._generation
+
+    def _as_octets(self, bits: int) -> Octets:
+        """Return a payload as (1, octets)."""
+        return np.frombuffer(bits.to_bytes(self._octets, "little"), np.uint8)[None]
+
+    # Acknowledgements.
+
+    def next_ack(self) -> GenerationAck | None:
+        """Return the acknowledgement that the station owes to its next hop, if it owes one."""
+        if not (self._to_pass_on and self._generation):
+            return None
+        return GenerationAck(self._generation, frozenset(self._to_pass_on))
+
+    def hear_ack(self, ack: GenerationAck, is_addressee: bool) -> None:
+        """Note an acknowledgement. Only its addressee passes it on."""
+        if self._join(ack.generation):
+            self._acknowledged |= ack.destinations
+            if is_addressee and not self._is_source:
+                self._to_pass_on |= ack.destinations - self._passed_on
+
+    def ack_passed_on(self, ack: GenerationAck) -> None:
+        """Note that the next hop has confirmed an acknowledgement."""
+        if ack.generation is self._generation:
+            self._passed_on |= ack.destinations
+            self._to_pass_on -= ack.destinations

@@ -1,0 +1,231 @@
+"""The protocols `anypath` and `more` under `access: tdma`, slot by slot.
+
+The protocol's timetable says who may send which flow in each slot. A replication, which is one
+independent run of the network, says what the frame holds, and what its listeners do with it.
+
+A station is a single node, or an array of nodes that act as one. A broadcast is one station's
+frames of one flow, as its forwarding table describes them, and its forwarders are the stations that
+listen. A decision is (whether the check passed, the decoded payload, the ranks of an array's
+nodes).
+"""
+
+from abc import abstractmethod
+from collections import defaultdict
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from netsim.engine.node import Trace
+from netsim.engine.scorer import DROPPED_RETRIES
+from netsim.link.format import Format
+from netsim.plan.forwarding import Broadcast
+from netsim.protocols.more import More
+from netsim.traffic.access import Access, Grant
+from netsim.traffic.links import LinkModel
+from netsim.traffic.opportunistic.generations import CodedPacket, MoreStation
+from netsim.traffic.packet_log import PacketLog
+from netsim.traffic.packets import Decision, OutgoingFrame, Packet, Queue, QueueEntry
+from netsim.traffic.queues import Listeners
+from netsim.traffic.replication import Replication
+
+
+class _Turn(NamedTuple):
+    """A sender's right to one frame of a flow."""
+
+    queue: Queue
+    broadcast: Broadcast
+
+
+class Timetable(Access):
+    """Access by the slots of a timetable. A sender with nothing to send leaves its slot unused."""
+
+    offer: Callable[[Queue, Broadcast], QueueEntry | None]
+    """The replication sets this. It gives a sender's packet, with the listeners as `pending`."""
+
+    @cached_property
+    def _slots(self) -> list[tuple[list[_Turn], dict[str, Format], int]]:
+        """For each slot: its senders' turns, their formats if they have any, and its symbols."""
+        protocol = self.queue_topology.protocol
+        queues = {(queue.flow, queue.station): queue for queue in self.queues}
+        turns = {
+            (table.flow.name, each.station, each.format): _Turn(
+                queues[table.flow, each.station], each
+            )
+            for table in protocol.forwarding_tables
+            for each in table.broadcasts
+        }
+        slots = zip(protocol.plan.slots, protocol.compiled_plan.slot_symbols, strict=True)
+        return [
+            (
+                [turns[send.xor[0], send.station, send.format] for send in slot.sends],
+                {send.station: send.format for send in slot.sends if send.format},
+                symbols,
+            )
+            for slot, symbols in slots
+        ]
+
+    def grant(self, slot: int, now: float) -> Grant:
+        """Return who sends and listens in slot number `slot`."""
+        turns, formats, symbols = self._slots[slot % len(self._slots)]
+        frames = {}
+        listeners: Listeners = {}
+        for queue, broadcast in turns:
+            if entry := self.offer(queue, broadcast):
+                frames[queue.station] = OutgoingFrame.of(entry)
+                listeners |= dict.fromkeys(entry.pending, (queue.station,))
+        return Grant(frames, listeners, formats, symbols)
+
+
+class _ByTimetable(Replication):
+    """A replication whose frames are made to order. A frame's entry is in no queue."""
+
+    def __init__(
+        self,
+        number: int,
+        access: Access,
+        links: LinkModel,
+        packet_log: PacketLog,
+        trace: Trace | None,
+    ) -> None:
+        super().__init__(number, access, links, packet_log, trace)
+        assert isinstance(access, Timetable)
+        access.offer = self._offer
+        self._set_up(access)
+
+    @abstractmethod
+    def _set_up(self, access: Access) -> None:
+        """Make the subclass's own state."""
+
+    @abstractmethod
+    def _offer(self, queue: Queue, broadcast: Broadcast) -> QueueEntry | None:
+        """Return the entry of the frame that the queue's station sends now, if it has one."""
+
+    def _on_air(self, packet: Packet, queue: Queue, listeners: list[str]) -> QueueEntry:
+        """Return the entry that describes a frame to the links."""
+        return QueueEntry(packet, queue, part=packet, queued_at=self.now, pending=listeners)
+
+
+class AnypathReplication(_ByTimetable):
+    """The best forwarder that decoded a frame, and has room for it, takes the packet.
+
+    Acknowledgements are instant, free and error-free, and all forwarders hear them.
+    """
+
+    def _set_up(self, access: Access) -> None:
+        self._queue_at = {(queue.flow.name, queue.station): queue for queue in self.queues}
+        self._attempts: dict[QueueEntry, tuple[Broadcast, dict[str, Decision]]] = {}
+        """For each frame on the air: its broadcast, and the listeners that have decoded it."""
+
+    def _offer(self, queue: Queue, broadcast: Broadcast) -> QueueEntry | None:
+        """Offer the oldest packet, unless no forwarder has room for it."""
+        if not queue.entries:
+            return None
+        head = queue.entries[0]
+        if not any(
+            self._has_room(queue, forwarder, end)
+            for end in head.pending
+            for forwarder in broadcast.forwarders[end]
+        ):
+            return None
+        entry = self._on_air(head.packet, queue, broadcast.listeners_for(head.pending))
+        entry.failures = head.failures
+        self._attempts[entry] = broadcast, {}
+        return entry
+
+    def _has_room(self, queue: Queue, forwarder: str, destination: str) -> bool:
+        """Return whether a forwarder can take a packet of the queue's flow for a destination."""
+        if forwarder == destination:
+            return True
+        return len(self._queue_at[queue.flow.name, forwarder].entries) < self.traffic.queue
+
+    def _take(self, listener: str, frame: OutgoingFrame, heard: Decision) -> None:
+        """Note that a forwarder decoded a frame. It does not yet know whether it is the best."""
+        _, decoded = self._attempts[frame.entries[0]]
+        decoded[listener] = heard
+
+    def _finish_attempt(self, entry: QueueEntry) -> None:
+        """Pass the packet to the best forwarder for each destination. Retry or drop the rest."""
+        broadcast, decoded = self._attempts.pop(entry)
+        queue, packet = entry.queue, entry.packet
+        head = queue.entries[0]
+        by_taker: dict[str | None, list[str]] = defaultdict(list)
+        for end in head.pending:
+            able = (f for f in broadcast.forwarders[end] if f in decoded)
+            by_taker[next((f for f in able if self._has_room(queue, f, end)), None)].append(end)
+        head.pending = by_taker.pop(None, [])
+        for taker, ends in by_taker.items():
+            assert taker is not None
+            _, packet.copies[taker], packet.selection_metrics[taker] = decoded[taker]
+            if taker in ends:
+                ends.remove(taker)
+                self.arrive(taker, packet, queue, packet)
+            if ends and (onward := self.enqueue(self._queue_at[queue.flow.name, taker], packet)):
+                onward.pending = ends
+        if head.pending:
+            head.failures += 1
+            if head.failures <= self.traffic.retries:
+                return
+            self.drop(packet, queue, head.pending, DROPPED_RETRIES)
+        self.remove(head)
+
+
+class MoreReplication(_ByTimetable):
+    """Stations send combinations by their credits, and a generation's acknowledgement travels back.
+
+    It uses the time that every slot has for acknowledgements, so it costs no airtime. But it makes
+    one hop in a slot at most, and is lost as often as a data frame on its link.
+    """
+
+    def _set_up(self, access: Access) -> None:
+        protocol = access.queue_topology.protocol
+        assert isinstance(protocol, More)
+        self._protocol = protocol
+        self._draw = access.random.random
+        rng = np.random.default_rng(access.random.getrandbits(64))
+        self._stations = {
+            (table.flow.name, name): MoreStation(name, table, protocol, self, rng)
+            for table in protocol.forwarding_tables
+            for name in table.stations
+        }
+        self._on_ack_routes = [s for s in self._stations.values() if s.name in s.table.ack_route]
+
+    def _offer(self, queue: Queue, broadcast: Broadcast) -> QueueEntry | None:
+        """Offer a new combination, if the station has something to combine, and credit."""
+        station = self._stations[queue.flow.name, queue.station]
+        if not station.may_send(broadcast):
+            return None
+        coded = station.send(broadcast)
+        header = self._protocol.header_symbols(broadcast.format, len(coded.generation.packets))
+        self.energy += self._powers[queue.station][0] * header
+        return self._on_air(coded, queue, list(broadcast.delivery))
+
+    def end(self, grant: Grant, decisions: dict[str, Decision]) -> None:
+        """Finish a slot, and let each station that owes an acknowledgement try to send it."""
+        super().end(grant, decisions)
+        owed = [(station, ack) for station in self._on_ack_routes if (ack := station.next_ack())]
+        for station, ack in owed:
+            table = station.table
+            next_hop = table.ack_route[station.name]
+            reached = table.ack_delivery[station.name].items()
+            heard_by = [listener for listener, delivery in reached if self._draw() < delivery]
+            for listener in heard_by:
+                self._stations[table.flow.name, listener].hear_ack(ack, listener == next_hop)
+            if next_hop in heard_by:
+                station.ack_passed_on(ack)
+            if self.trace:
+                details = {"flow": table.flow.name, "to": next_hop, "listeners": heard_by}
+                self.record(station.name, "acknowledge", ack.generation.packets, **details)
+
+    def _take(self, listener: str, frame: OutgoingFrame, heard: Decision) -> None:
+        """Give a decoded combination to its listener."""
+        (entry,) = frame.entries
+        assert isinstance(entry.packet, CodedPacket)
+        _, payload, _ = heard
+        station = self._stations[entry.queue.flow.name, listener]
+        station.receive(entry.queue.station, entry.packet, payload)
+
+    def _finish_attempt(self, entry: QueueEntry) -> None:
+        """Let a source give up. No single frame is acknowledged or sent again."""
+        self._stations[entry.queue.flow.name, entry.queue.station].after_sending()
