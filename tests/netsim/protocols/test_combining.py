@@ -85,15 +85,16 @@ def test_adapted_combining_meets_its_target_and_carries_more(name):
         (triangle(gain_db=-3.9), -0.5, {}, True),
         (triangle(), 4, {"channel": "rayleigh"}, False),
         (LOSSY, -2, {"traffic": harq(3)}, True),
-        ("link", 0, {"traffic": harq(2, 120), "channel": "rayleigh"}, True),
+        # Rates of about 0.075 and 0.095 need 10,000 packets for their intervals to lie apart.
+        ("link", 0, {"traffic": harq(2, 120), "channel": "rayleigh", "packets": 10_000}, True),
     ],
     ids=["weak", "lossy", "self-decodable", "parity", "fading", "lossy harq", "fading harq"],
 )
 def test_at_a_fixed_rate_each_kind_of_combining_is_no_worse(code, topology, esn0_db, keys, gains):
-    keys = keys | ({} if "traffic" in keys else {"flows": VIA_RELAY})
+    keys = {"packets": 500} | keys | ({} if "traffic" in keys else {"flows": VIA_RELAY})
     keys |= {"decoder": QUICK} if code is NR else {}
     none, chase, incremental = (
-        rows(topology, {"combining": kind}, esn0_db, code, packets=500, **keys)["total"]
+        rows(topology, {"combining": kind}, esn0_db, code, **keys)["total"]
         for kind in ("none", "chase", "incremental")
     )
     assert chase["per_high"] < none["per_low"]

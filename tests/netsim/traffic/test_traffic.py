@@ -240,7 +240,7 @@ def test_a_played_plan_is_a_queue_served_once_a_cycle():
 
 
 def test_a_played_plan_retries_from_the_source():
-    traffic = SATURATED | {"slots": 300, "warm_up": 20}
+    traffic = SATURATED | {"slots": 900, "warm_up": 20}
     once, thrice = (
         queued("two_way", "amplify", traffic | {"retries": retries}, 9, "bits")["total"]
         for retries in (0, 2)

@@ -13,6 +13,7 @@ from numba.core.codegen import get_host_cpu_features
 from netsim.files.matrix import read_matrix
 from phy.codes.ldpc import LdpcCode
 from phy.modem.evidence import PairEvidence
+from phy.simd.lanes import WIDTH
 from phy.structure.matrix import ParityCheck
 from tests.phy.plain_ldpc import (
     failed_checks,
@@ -160,6 +161,7 @@ for layered in False, True:
 @pytest.mark.skipif(
     not {"+avx2", "+fma"} <= set(get_host_cpu_features().split(",")), reason="needs AVX2"
 )
+@pytest.mark.skipif(WIDTH == 8, reason="all other tests run with eight lanes here")
 def test_the_kernels_work_with_eight_lanes():
     processor = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma"}
     command = [sys.executable, "-c", EIGHT_LANES]

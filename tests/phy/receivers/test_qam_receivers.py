@@ -19,6 +19,7 @@ from phy.receivers import RECEIVERS
 from tests.phy.transmissions import RAYLEIGH, enumerate_words, marginal_llrs, observe, transmit
 
 QAMS = ["16qam", "64qam", "256qam"]
+GRAY_RECEIVERS = [name for name in RECEIVERS if name != "lattice"]  # it has natural labels
 ANTENNAS = [(1, 1), (2, 2), (1, 2), (2, 1)]
 ERGODIC = Fading("rayleigh", coherence="symbol", block=2)
 
@@ -40,7 +41,7 @@ def wrong_bits(name, observation, a, b):
     return RECEIVERS[name]().decode(observation, Uncoded(a.shape[1])).payload != a ^ b
 
 
-@pytest.mark.parametrize("name", list(RECEIVERS))
+@pytest.mark.parametrize("name", GRAY_RECEIVERS)
 @given(
     modulation=st.sampled_from(QAMS),
     tx=st.sampled_from(ANTENNAS),
@@ -80,7 +81,7 @@ def test_one_antenna_parts_senders_120_db_apart(name, scale, gains):
 def test_only_exact_sums_over_large_alamouti_blocks_are_too_costly():
     refused = {
         (name, modulation, antennas)
-        for name, modulation, antennas in itertools.product(RECEIVERS, ["qpsk", *QAMS], (1, 2))
+        for name, modulation, antennas in itertools.product(GRAY_RECEIVERS, ["qpsk", *QAMS], (1, 2))
         if RECEIVERS[name]().too_costly(Waveform(modulation, True), antennas)
     }
     exact = ["g_jcnc", "g_jcnc_pinned", "s_jcnc", "separate"]
