@@ -114,7 +114,7 @@ class Opportunistic(Routing):
         return ["no request to send precedes a broadcast"] if csma and csma.rts else []
 
     def _check_scenario(self) -> None:
-        """Raise Unfit unless the access rule and the code suit opportunistic forwarding."""
+        """Raise Unfit unless the access rule, the method and the code suit opportunistic forwarding."""
         assert self.traffic is not None
         kind = self.settings.kind
         if self.traffic.access not in ("tdma", "csma"):
@@ -123,6 +123,8 @@ class Opportunistic(Routing):
                 f"cannot be {self.traffic.access} for {kind}, since that rule gives each frame a "
                 "fixed next hop. Use tdma or csma.",
             )
+        if self.airtime and self.airtime.rates.ideal:  # ideal codes have no frames to overhear
+            raise Unfit("method", "capacity does not cover opportunistic routing. Use simulate.")
         if not self.physical.code.detects_errors:
             raise Unfit(
                 "code.crc",

@@ -195,6 +195,7 @@ def test_under_csma_only_the_generation_is_acknowledged_and_that_hop_by_hop():
         ({"code": {"kind": "none", "k": 32}}, "code.crc is needed"),
         ({"traffic": {"load": 0.1, "access": "max_weight"}}, "Use tdma or csma"),
         ({"method": "capacity"}, "opportunistic routing"),
+        ({"method": "capacity", "link_adaptation": True, "code": None}, "opportunistic routing"),
         ({"topology": topology({("S", "D"): 0.5})}, "needs a way back"),
     ],
 )

@@ -81,11 +81,14 @@ def test_it_takes_its_packets_from_queues():
     assert_within_interval(row, "throughput", 0.3 * 32 / 48)
 
 
+BRIEF = {"stop": {"packets": 1}, "traffic": {"arrivals": "saturated", "slots": 20, "warm_up": 0}}
+
+
 @pytest.mark.filterwarnings("ignore::netsim.InputWarning")
 @pytest.mark.parametrize("delivery", [1, 0.9])
 def test_compare_includes_it_only_where_links_lose_frames(delivery):
     topology = {"kind": "link", "links": [{"between": ["A", "B"], "delivery": delivery}]}
-    found = netsim.compare(scenario(topology, code=CHECKED, stop={"packets": 1}), workers=1)
+    found = netsim.compare(scenario(topology, code=CHECKED, **BRIEF), workers=1)
     assert any(row["variant"] == "rlnc" for row in found) == (delivery < 1)
 
 
@@ -185,7 +188,7 @@ def test_a_hop_that_no_redundancy_saves_is_named_and_takes_no_more_airtime():
 @pytest.mark.filterwarnings("ignore::netsim.InputWarning")
 @pytest.mark.parametrize(("given", "extra"), [(None, least_redundancy(16, 0.8)), (4, 4), (0, 0)])
 def test_compare_takes_auto_unless_a_number_is_given(given, extra):
-    keys = scenario(lossy_link(0.8), {"redundancy": given}, code=CHECKED, stop={"packets": 1})
+    keys = scenario(lossy_link(0.8), {"redundancy": given}, code=CHECKED, **BRIEF)
     totals = (row for row in netsim.compare(keys, workers=1) if row["scope"] == "total")
     slots = {row["variant"]: row["slots"] for row in totals}
     assert slots["rlnc"] == 16 + extra
