@@ -7,7 +7,7 @@ run: .venv/installed
 	$(BIN)/netsim run scenarios/vaa_4hop.yaml
 
 test: .venv/installed-dev
-	$(BIN)/pytest -q -n auto --dist worksteal
+	$(BIN)/pytest -q -rfEs -n auto --dist worksteal
 
 check: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -27,7 +27,8 @@ def netsim(command: str, name: str, out: Path) -> None:
 def publish(name: str) -> None:
     run, kept = ROOT / "results" / "gallery" / name, ROOT / "results" / "reference" / name
     netsim("compare" if name in COMPARED else "run", name, run)
-    files = ["results.csv", "run.json", *json.loads((run / "run.json").read_bytes())["files"]]
+    listed = json.loads((run / "run.json").read_bytes())["files"]
+    files = ["results.csv", "run.json", *set(listed) - {"nodes.csv", "links.csv"}]
     if name in COMPARED:
         files += ["topology.png", "schedule.png"]
     if name == "alignment":

@@ -57,7 +57,9 @@ def plot(
     wanted = Plot(metric.lower(), tuple(map(str, names)) or ("total",), x or layout.x)
     _check_plot(rows, layout, wanted)
     # If the scenario defines the same plot, take its labels and axis limits.
-    alike = (p for p in layout.plots if Plot(p.metric, p.scopes, p.x or layout.x) == wanted)
+    alike = (
+        p for p in layout.plots if Plot(p.metric, p.scopes, p.x or layout.x, kind=p.kind) == wanted
+    )
     wanted = replace(next(alike, wanted), x=wanted.x)
     wanted = replace(wanted, style=known_style(style or wanted.style))
     lines = lines_of(rows, layout, wanted)

@@ -99,7 +99,7 @@ def _run_scenario(
         outcome = execute(prepared, folder, team, fresh=planning.fresh, watch=watch)
     if outcome.interrupted:
         raise KeyboardInterrupt
-    rows = ResultRows(outcome.rows)
+    rows = ResultRows(outcome.findings.rows)
     rows.layout = prepared.layout
     return rows
 

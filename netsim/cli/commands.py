@@ -16,12 +16,15 @@ from netsim.cli.compiling import compile_notice
 from netsim.cli.terminal import say
 from netsim.errors import RESUMES, InputError
 from netsim.files.matrix import write_alist
+from netsim.report.answer.findings import Findings
+from netsim.report.answer.verdict import verdict_of
 from netsim.report.store.atomic import write_file
 from netsim.report.store.csv_file import to_csv
 from netsim.report.store.folder import replot, write_pictures
 from netsim.report.text.overview import overview
 from netsim.report.text.progress import Watch, live_progress
-from netsim.report.text.terminal import print_results, print_summary
+from netsim.report.text.terminal import print_paragraphs, print_results, print_summary, print_table
+from netsim.report.text.use_tables import airtime_table
 from netsim.status import doing
 from netsim.study.curves import Study
 from netsim.study.execute import execute, write_trace
@@ -52,10 +55,11 @@ def run(
         if trace is not None:
             write_trace(prepared, trace)
         outcome = execute(prepared, out, team, fresh=planning.fresh, watch=watch)
-    for why in prepared.left_out:
-        say(why, error=quiet)
-    if not quiet:
-        print_results(Console(), outcome.rows, prepared.layout)
+    if quiet:
+        for why in prepared.left_out:
+            say(why, error=True)
+    else:
+        _print_findings(outcome.findings, notes=prepared.left_out)
         _report_files(outcome.files)
     if outcome.interrupted:
         say(f"Interrupted. The files hold the results so far; {RESUMES}.", error=True)
@@ -107,7 +111,7 @@ def threshold(study: Study, out: Path) -> None:
 def plot(
     folders: Sequence[Path], out: Path | None, format: str, target: float | None, style: str | None
 ) -> None:
-    """Redraw the runs in `folders`, and print a summary of them.
+    """Redraw the runs in `folders`, and print their summary and their answer.
 
     The other arguments are the options of `netsim plot`: `format` is the type of image file,
     `target` the error rate at which curves are compared, and `style` "screen" or "paper".
@@ -115,7 +119,20 @@ def plot(
     with _showing_progress(), doing("drawing"):
         rows, layout, files = replot(folders, out, format, target, style)
     print_summary(Console(), rows, layout)
+    print_paragraphs(Console(), "Answer", [" ".join(verdict_of(rows, layout).sentences)])
     _report_files(files)
+
+
+def _print_findings(findings: Findings, notes: Sequence[str]) -> None:
+    """Print the tables and the notes, and last the answer, which thus stays on the screen."""
+    console = Console()
+    print_results(console, findings.rows, findings.layout)
+    print_paragraphs(console, "Notes", notes)
+    print_paragraphs(console, "Answer", [" ".join(findings.verdict.sentences)])
+    if findings.why:
+        print_paragraphs(console, findings.why_heading, [" ".join(findings.why)])
+    if (table := airtime_table(findings)) and len(table.labels) > 1:
+        print_table(console, table, repeated=0)
 
 
 @contextmanager

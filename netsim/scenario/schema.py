@@ -40,10 +40,11 @@ SNR_UNITS = ("esn0_db", "ebn0_db", "inv_sigma2_db")
 _METRICS = (
     "ber per outage throughput delay delay_p95 dropped queue_length energy_per_bit "
     "transmissions collisions noise_losses "
-    "mutual_information throughput_mbps delay_ms"
+    "mutual_information throughput_mbps delay_ms gain energy_nj_per_bit"
 )
 BitCount = Annotated[int, WholeNumber(1, limits.CODE_LENGTH)]
 _Count = Annotated[int, WholeNumber(1, 10**15)]
+_Milliwatts = Annotated[float, Number(0, 1e9, "mW")]
 MODULATIONS = ("bpsk", "qpsk", "16qam", "64qam", "256qam")
 Modulation = Annotated[str, ModulationName(MODULATIONS)]
 
@@ -392,6 +393,24 @@ class SnrSection(Section):
         return tuple(dict.fromkeys(getattr(self, self.unit)))
 
 
+class ConsumptionSection(Section):
+    """The electrical power that a node draws in each state of its radio."""
+
+    send: _Milliwatts
+    """The power in mW while the node sends, whatever its transmit power."""
+    receive: _Milliwatts
+    """The power in mW while the node receives a frame."""
+    idle: _Milliwatts | None = None
+    """The power in mW for the rest of the time. By default it is that of `receive`, as for a radio
+    that never sleeps."""
+
+    def mean(self, sending: float, receiving: float) -> float:
+        """Return the mean power in mW of a node that sends and receives for these shares of
+        time."""
+        idle_mw = self.receive if self.idle is None else self.idle
+        return self.send * sending + self.receive * receiving + idle_mw * (1 - sending - receiving)
+
+
 class RadioSection(Section):
     """The link budget in physical units, which a scenario may give instead of `snr`."""
 
@@ -406,6 +425,9 @@ class RadioSection(Section):
     """The receivers' noise figure in dB, which is added to the thermal noise of −174 dBm/Hz."""
     antenna_gain_db: Annotated[float, Number(-50, 50, "dBi")] = 0.0
     """The antenna gain in dBi. It applies at both ends of a link, and in all directions."""
+    consumption_mw: ConsumptionSection | None = None
+    """What each node draws from its supply. It gives `power_mw` in nodes.csv, and the column
+    `energy_nj_per_bit`."""
 
     @model_validator(mode="after")
     def _check_band(self) -> Self:
@@ -449,15 +471,24 @@ class StopSection(Section):
 class PlotSection(Section):
     """One plot of the results."""
 
-    metric: Annotated[str, Keyword(_METRICS)]
-    """The result column on the y axis. `ber` and `per` are the bit and packet error rates, and
-    `delay_p95` is the 95th percentile of the delay."""
+    kind: Annotated[str, Keyword("lines heatmap cdf region")] = "lines"
+    """`lines` draws the metric against `x`, and `heatmap` over the two swept keys `x` and `y`.
+    `cdf` is its cumulative distribution over the values of a swept seed. `region` draws the
+    throughputs of two flows against each other, over their swept weights."""
+    metric: Annotated[str, Keyword(_METRICS)] | None = None
+    """The result column to plot. `ber` and `per` are the bit and packet error rates, and
+    `delay_p95` is the 95th percentile of the delay. Lines need one. The other kinds show `gain` if
+    the run compares with routing, and otherwise the throughput, as a region always does."""
     scopes: Annotated[tuple[Text, ...], OneOrMore()] = ("total",)
     """The parts of the network that each get a line, such as `total` (the default), `flow:A->B` or
-    `node:R`."""
+    `node:R`. For a region they are its two flows, which need no naming if there are only two."""
     x: Text | None = None
     """The quantity on the x axis: a key of `snr`, `power_dbm` or a swept key. By default it is the
-    SNR in the scenario's unit."""
+    SNR in the scenario's unit. A `cdf` or a `region` runs over this swept key, by default the seed
+    or the weight."""
+    y: Text | None = None
+    """For a heat map, the quantity on the y axis, of the same kinds as `x`. Both may be left out if
+    only two quantities vary."""
     style: Annotated[str, Keyword("screen paper")] = "screen"
     """The look of the plot. With `paper` it is one column wide (3.5 in), in 8 pt type, has no
     title, and is readable in greyscale."""
@@ -473,9 +504,20 @@ class PlotSection(Section):
     """Whether text between two `$` signs is typeset as mathematics, in the labels of axes and
     curves."""
 
+    @model_validator(mode="after")
+    def _check_kind(self) -> Self:
+        if self.kind == "lines" and not self.metric:
+            raise ValueError('lacks "metric". Write, say, {metric: per}.')
+        if self.y and self.kind != "heatmap":
+            raise ValueError("has y, which only kind heatmap takes. For the y axis, write metric.")
+        if self.kind == "region" and not (self.metric or "throughput").startswith("throughput"):
+            raise ValueError(f"is a region, which shows throughput and not {self.metric}.")
+        return self
+
     @field_validator("y_limits")
     @classmethod
     def _check_positive_on_log_axis(cls, span: AxisLimits, known: ValidationInfo) -> AxisLimits:
-        if known.data.get("metric") in ("ber", "per", "outage") and span[0] <= 0:
+        is_rate = known.data.get("metric") in ("ber", "per", "outage")
+        if is_rate and known.data.get("kind") == "lines" and span[0] <= 0:
             raise ValueError("must be above 0 on a logarithmic axis. Write [1e-5, 1].")
         return span

@@ -17,8 +17,7 @@ from netsim.campaign.control.runner import run_points
 from netsim.campaign.control.workers import Workers
 from netsim.campaign.result import Interrupted, PointResult
 from netsim.errors import InputError, InputWarning
-from netsim.report.results.columns import Row
-from netsim.report.results.rows import to_rows, with_swept
+from netsim.report.answer.findings import Findings
 from netsim.report.results.verdicts import row_warnings
 from netsim.report.store.atomic import write_file
 from netsim.report.store.folder import write_results
@@ -31,12 +30,12 @@ __all__ = ["RunOutcome", "execute", "prepare", "write_trace"]
 
 @dataclass(frozen=True)
 class RunOutcome:
-    """The rows of results from one run, and the files that it wrote."""
+    """What one run has found, and the files that it wrote."""
 
-    rows: list[Row]
+    findings: Findings
     files: list[Path]
     interrupted: bool
-    """Whether Ctrl-C ended the run. The rows and files then hold what was counted until then."""
+    """Whether Ctrl-C ended the run. The findings then hold what was counted until then."""
 
 
 def execute(
@@ -54,12 +53,13 @@ def execute(
     called with the results so far.
     """
     files, interrupted = [], False
+    planned = prepared.planned_points()
     with ExitStack() as stack:
         if out is not None:
             stack.enter_context(output_folder(prepared.study, out))
         try:
             results = run_points(
-                prepared.points(),
+                [each.point for each in planned],
                 folder=out,
                 workers=workers,
                 cluster=cluster,
@@ -68,20 +68,14 @@ def execute(
             )
         except Interrupted as interruption:
             results, interrupted = interruption.results, True
+        notes = [*prepared.left_out, *prepared.warnings]
+        findings = Findings(results, prepared.layout, planned, notes)
         if out is not None:
-            stack.enter_context(doing("writing the report"))
-            files = write_results(
-                out,
-                results,
-                prepared.layout,
-                prepared.resolved(),
-                prepared.drawings(),
-                prepared.left_out,
-            )
-    rows = with_swept(to_rows(results), prepared.layout)
-    for message in row_warnings(rows):
+            with doing("writing the report"):
+                files = write_results(out, findings, prepared.resolved(), replays=not interrupted)
+    for message in row_warnings(findings.rows):
         warnings.warn(message, InputWarning, stacklevel=2)
-    return RunOutcome(rows, files, interrupted)
+    return RunOutcome(findings, files, interrupted)
 
 
 def write_trace(prepared: PreparedStudy, path: Path) -> None:

@@ -38,8 +38,7 @@ def output_folder(study: Study, out: Path) -> Iterator[None]:
     """Lock the folder `out` for a run. Raise InputError if the run would destroy a file there."""
     check_output_folder(study, out)
     with lock_folder(out):
-        if not (out / STORE_NAME).exists():
-            check_for_foreign_files(out)
+        check_for_foreign_files(out, is_resumed=(out / STORE_NAME).exists())
         yield
 
 

@@ -8,28 +8,29 @@ one flow.
 
 import hashlib
 import warnings
-from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from netsim.campaign.point import Experiment, Point, StopRule
-from netsim.errors import BadKey, InputError, InputWarning, Unfit, suggest
+from netsim.errors import InputError, InputWarning, Unfit
 from netsim.protocols import PROTOCOLS
 from netsim.protocols.protocol import Protocol
-from netsim.report.results.layout import Plot, ReportLayout
-from netsim.scenario.schema import SNR_UNITS
-from netsim.scenario.tree import split_key
+from netsim.report.answer.wording import listed
+from netsim.report.results.layout import ReportLayout
+from netsim.report.results.network_use import NetworkUse, PlannedPoint
 from netsim.status import doing
+from netsim.study.assumptions import shared_assumptions
 from netsim.study.curves import Curve, Study
 from netsim.study.like_loss import RETRIES_NOTE, at_like_loss
 from netsim.study.model import Model
+from netsim.study.notes import Notes
 from netsim.study.planning import Planning
+from netsim.study.plots import PlotChoices
+from netsim.study.references import BASELINE, has_routings_plan, references
 from netsim.study.scenario_warnings import scenario_warnings
 from netsim.topology.network import Network, flow_scope
 
-BASELINE = "routing"
-"""The protocol against which `netsim compare` states gains."""
 _MEASUREMENT_KEYS = {"method", "bound_input", "link_model", "sampling", "seed", "snr", "stop"}
 """The keys that say how a system is measured, and not what the system is."""
 
@@ -63,37 +64,57 @@ class PreparedStudy:
     """Notes for the user: why a protocol was left out of a comparison, and where a plan differs
     from what its protocol's name suggests."""
     layout: ReportLayout
+    warnings: list[str]
+    """The warnings about the scenario that have been issued, for the report to repeat."""
 
     def points(self) -> list[Point]:
         """Return all points of all curves, in the form that a campaign runs."""
+        return [planned.point for planned in self.planned_points()]
+
+    def planned_points(self) -> list[PlannedPoint]:
+        """Return all points of all curves, each with its protocol.
+
+        A compared point whose plan is routing's own gets routing's key, and so its counts. Two
+        simulations of one system would only show which was luckier.
+        """
+        by_label = {built.curve.label: built for built in self.curves}
+        keys = {p: built.model.key(p) for built in self.curves for p in built.experiments}
         points = []
-        for built in self.curves:
+        for label, built in by_label.items():
             scenario, model = built.curve.scenario, built.model
-            keys = {protocol: model.key(protocol) for protocol in built.experiments}
             stop = StopRule(**scenario.stop.model_dump())
             system = _system_hash(model)
             for esn0_db in model.esn0_db:
-                protocol = model.protocol_at(esn0_db)
+                is_routing = esn0_db in self.layout.as_routing.get(label, ())
+                measured = by_label[self.layout.references[label]] if is_routing else built
+                protocol = measured.model.protocol_at(esn0_db)
                 snrs = esn0_db, esn0_db + model.eb_over_es_db  # Es/N0 and Eb/N0
-                key, experiment = keys[protocol], built.experiments[protocol]
-                label, units = built.curve.label, model.units_at(esn0_db)
-                gap = model.optimality_gap(protocol)
-                points.append(
-                    Point(label, *snrs, scenario.seed, key, stop, experiment, units, system, gap)
+                key, experiment = keys[protocol], measured.experiments[protocol]
+                units = model.units_at(esn0_db)
+                gap = model.optimality_gap(model.protocol_at(esn0_db))
+                point = Point(
+                    label, *snrs, scenario.seed, key, stop, experiment, units, system, gap
                 )
+                points.append(PlannedPoint(point, protocol, model.network))
         return points
 
     def drawings(self) -> Iterator[tuple[str, bytes]]:
-        """Yield the file name and contents of each drawing of the network and its schedules."""
+        """Yield the file name and contents of each drawing of the plans at each curve's middle
+        SNR."""
         from netsim.report.diagrams.drawing import drawings  # matplotlib is slow to import
 
-        protocols = {
-            built.model.label_at(built.curve.label, built.model.protocol): built.model.protocol
+        middles = {
+            (built.curve.label, sorted(built.model.esn0_db)[len(built.model.esn0_db) // 2])
             for built in self.curves
-            if built.model.protocol.plan.slots and not built.curve.is_capacity_bound
+            if not built.curve.is_capacity_bound
         }
-        if protocols:
-            yield from drawings(self.curves[0].model.network, protocols)
+        uses = [
+            NetworkUse.of(planned)
+            for planned in self.planned_points()
+            if (planned.point.variant, planned.point.esn0_db) in middles
+            if planned.protocol.plan.slots
+        ]
+        yield from drawings(uses, maps_first=False)
 
     def descriptions(self) -> Iterator[tuple[str, Network, Protocol, list[str], float]]:
         """Yield what `netsim show` prints of each plan.
@@ -133,7 +154,8 @@ def prepare(
         with study.locating(curve), doing(f"building the network of {curve.label}"):
             models.append(Model(curve.scenario))
     curves: list[BuiltCurve] = []
-    unfit_families: dict[str, dict[str, None]] = defaultdict(dict)  # by reason, without repeats
+    cases = len({repr(curve.swept) for curve in study.curves})
+    misfits, remarks, doubts = Notes(cases), Notes(cases), Notes(cases)
     wanted = [
         (curve, model)
         for curve, model in zip(study.curves, models, strict=True)
@@ -155,31 +177,32 @@ def prepare(
                     raise
                 why = unfit.problem if unfit.path == ("protocol", "kind") else str(unfit)
                 if not curve.is_capacity_bound:
-                    unfit_families[why][curve.family] = None
-    # The notes, in order and without repeats.
-    left_out = dict.fromkeys(_left_out([*each], why) for why, each in unfit_families.items())
+                    misfits.add(curve, why)
+    left_out = [
+        f"{listed(families, most=99)} {'is' if len(families) == 1 else 'are'} left out: {why}"
+        for why, families in misfits.merged().items()
+    ]
     if not curves:
         raise InputError(f"{study.source.name}: no protocol fits. {' '.join(left_out)}")
     if has_retries:
-        left_out[RETRIES_NOTE] = None
+        left_out.append(RETRIES_NOTE)
     for built in curves:
         if not built.curve.is_capacity_bound:
             for protocol in built.experiments:
-                left_out |= {f"{built.curve.family}: {note}": None for note in protocol.remarks()}
+                for remark in protocol.remarks():
+                    remarks.add(built.curve, remark)
         model, highest = built.model, max(built.model.esn0_db)
         # `rates` is None at a fixed rate, without link adaptation.
         protocol = model.protocol if model.rates else model.protocol_at(highest)
-        for warning in scenario_warnings(model, protocol, highest):
-            warnings.warn(f"{study.source.name}: {warning}", InputWarning, stacklevel=2)
+        with doing(f"checking {built.curve.label}"):
+            for warning in scenario_warnings(model, protocol, highest):
+                doubts.add(built.curve, warning)
+    left_out += [f"{listed(families)}: {text}" for text, families in remarks.merged().items()]
+    for warning in doubts.merged():
+        warnings.warn(f"{study.source.name}: {warning}", InputWarning, stacklevel=2)
     with study.source.locating():
-        return PreparedStudy(study, curves, list(left_out), _layout(study, curves, comparing))
-
-
-def _left_out(families: list[str], why: str) -> str:
-    """Return the note on the protocols that a comparison leaves out for one reason."""
-    *others, last = families
-    subject = f"{', '.join(others)} and {last} are" if others else f"{last} is"
-    return f"{subject} left out: {why}"
+        layout = _layout(study, curves, comparing)
+    return PreparedStudy(study, curves, left_out, layout, list(doubts.merged()))
 
 
 def _system_hash(model: Model) -> str:
@@ -197,6 +220,25 @@ def _system_hash(model: Model) -> str:
 def _lattice_points(model: Model) -> list[float]:
     """Return the Es/N0 in dB of each of a curve's points whose plan has lattice frames."""
     return [each for each in model.esn0_db if model.protocol_at(each).plan.has_lattice_frames]
+
+
+def _points_as_routing(
+    curves: list[BuiltCurve], reference_of: dict[str, str]
+) -> dict[str, list[float]]:
+    """Return the Es/N0 in dB at which each curve has the plan of its reference, if it ever has."""
+    models = {built.curve.label: built.model for built in curves}
+    found: dict[str, list[float]] = {}
+    for label, reference in reference_of.items():
+        ours, theirs = models[label], models[reference]
+        for esn0_db in ours.esn0_db if label != reference else ():
+            if has_routings_plan(ours.protocol_at(esn0_db), theirs.protocol_at(esn0_db)):
+                found.setdefault(label, []).append(esn0_db)
+    return found
+
+
+def _is_uncoded_by_default(model: Model) -> bool:
+    code = model.scenario.code
+    return code.kind == "none" and "kind" not in code.model_fields_set
 
 
 def _layout(study: Study, curves: list[BuiltCurve], comparing: bool) -> ReportLayout:
@@ -219,23 +261,12 @@ def _layout(study: Study, curves: list[BuiltCurve], comparing: bool) -> ReportLa
         scopes += [
             f"node:{relay}" for each in built.experiments for relay in each.verification.relays
         ]
-    plots = []
-    for index, plot in enumerate(scenario.plot or ()):
-        axis = plot.x and ".".join(map(str, split_key(plot.x)))
-        axes = dict.fromkeys((*SNR_UNITS, unit, *first.swept))
-        if axis and axis not in axes:
-            raise BadKey(("plot", index, "x"), f'cannot be "{plot.x}". {suggest(axis, axes)}')
-        for scope in plot.scopes:
-            if scope not in scopes:
-                raise BadKey(
-                    ("plot", index, "scopes"), f'has no "{scope}". {suggest(scope, scopes)}'
-                )
-        plots.append(Plot.from_json(plot.model_dump() | {"x": axis}))
     families = {built.curve.label: built.curve.family for built in curves}
-    return ReportLayout(
+    reference_of = references([built.curve for built in curves])
+    models = [built.model for built in curves if not built.curve.is_capacity_bound]
+    layout = ReportLayout(
         title=scenario.description,
         x=x,
-        plots=tuple(plots),
         swept={built.curve.label: built.curve.swept for built in curves if built.curve.swept},
         families=families,
         target=scenario.target,
@@ -244,4 +275,12 @@ def _layout(study: Study, curves: list[BuiltCurve], comparing: bool) -> ReportLa
             built.curve.label: snrs for built in curves if (snrs := _lattice_points(built.model))
         },
         baseline=BASELINE if comparing and BASELINE in families.values() else None,
+        protocols={built.curve.label: built.curve.scenario.protocol.kind for built in curves},
+        references=reference_of,
+        as_routing=_points_as_routing(curves, reference_of) if comparing else {},
+        assumptions=shared_assumptions(models),
+        uncoded=all(_is_uncoded_by_default(model) for model in models),
     )
+    choices = PlotChoices(layout, unit, has_several_snrs=not one_snr, scopes=scopes)
+    plots = (choices.plot(section, index) for index, section in enumerate(scenario.plot or ()))
+    return replace(layout, plots=tuple(plots))

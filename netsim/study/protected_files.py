@@ -15,13 +15,13 @@ from netsim.campaign.storage.claim import CLAIM_NAME
 from netsim.campaign.storage.lock import LOCK_NAME
 from netsim.campaign.storage.store import STORE_NAME
 from netsim.errors import InputError
-from netsim.report.results.layout import DENSITIES, RECORD, REPORT, RESULTS
+from netsim.report.results.layout import DENSITIES, LINKS, NODES, RECORD, REPORT, RESULTS
 from netsim.study.curves import Study
 
 RUN_FILES = (
     *(STORE_NAME + suffix for suffix in ("", "-journal", ".bak", ".bak-journal")),
     *(LOCK_NAME, CLAIM_NAME),
-    *(RESULTS, DENSITIES, RECORD, REPORT),
+    *(RESULTS, NODES, LINKS, DENSITIES, RECORD, REPORT),
 )
 """The names of the files that a run keeps in its output folder, apart from its pictures."""
 

@@ -6,7 +6,7 @@ A station is what sends or listens as one: a single node, or an array of member 
 """
 
 import math
-from itertools import islice
+from itertools import chain, islice
 
 import networkx as nx
 import numpy as np
@@ -33,9 +33,8 @@ def map_places(network: Network) -> tuple[Places, set[str]]:
     given = {station_of[n]: nodes[n].get("position") or nodes[n].get("drawn_at") for n in nodes}
     fixed = {name: np.array(place[:2], float) for name, place in given.items() if place}
     graph = nx.empty_graph(network.stations)
-    graph.add_edges_from(
-        (station_of[a], station_of[b]) for a, b in islice(network.graph.edges, DRAWN_LINKS)
-    )
+    links = chain((cable.ends for cable in network.cables), network.graph.edges)
+    graph.add_edges_from((station_of[a], station_of[b]) for a, b in islice(links, DRAWN_LINKS))
     not_to_scale: set[str] = set()
     if len(fixed) > 1:
         not_to_scale = (given.keys() - fixed.keys()) | _pull_in_outliers(fixed)

@@ -1,4 +1,4 @@
-"""Draw the map of a network, with its routes and the stations at which packets are coded.
+"""Draw the map of a network, with its routes, its loads, and the stations that code packets.
 
 The map is laid out in typographic points (1/72 inch) on the page, so that lines and labels keep
 their size at any scale. Whatever is drawn is also marked in a `LabelPlacer`, so that the names of
@@ -18,19 +18,23 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patheffects import withStroke
 
 from netsim.protocols.protocol import Protocol
 from netsim.report.diagrams.map_labels import LabelPlacer
+from netsim.report.diagrams.map_loads import draw_loads, label_links
 from netsim.report.diagrams.map_places import DRAWN_LINKS, Places, map_places
 from netsim.report.plots.canvas import LegendEntry, add_legend, line_style, new_figure, wrapped
+from netsim.report.results.network_use import NetworkUse
 from netsim.report.text.overview import routes_of
 from netsim.topology.network import Network
 
 _NAMED_NODES = 60
 """The most nodes that are named on a map."""
 _POINTS_PER_INCH = 72
-_MARGIN = 34
+_MARGIN = 40
 """The space around the outermost nodes, in points."""
+_CABLE = "#8c6d31"
 _CODING = {
     "mixes packets in one frame": ("D", "#ffd92f"),
     "hears two frames at once": ("o", "#e41a1c"),
@@ -49,27 +53,31 @@ def coding_points(protocol: Protocol) -> dict[str, set[str]]:
     return dict(zip(_CODING, (mixing, hearing_two), strict=True))
 
 
-def map_figure(network: Network, protocol: Protocol, label: str = "") -> Figure:
-    """Return the map of `network` with the routes of `protocol`, whose curve has this `label`."""
+def map_figure(use: NetworkUse) -> Figure:
+    """Return the map of the whole network, with the routes and the loads of one point."""
+    network, protocol = use.planned.network, use.protocol
     positions, not_to_scale = map_places(network)
     width = _page_width(len(positions))
     places, page, scale = _fit_to_page(positions, width)
 
-    title = f"Topology and routes: {label}" if label else "Topology and routes"
-    figure = new_figure(title, page[1] / _POINTS_PER_INCH + 0.5)
+    figure = new_figure(
+        f"Routes and links: {use.planned.point.name}", page[1] / _POINTS_PER_INCH + 0.5
+    )
     figure.set_figwidth(width / _POINTS_PER_INCH + 0.15)
     axes = figure.subplots()
     placer = LabelPlacer(page, np.array([*places.values()]))
     axes.set(xlim=(0, page[0]), ylim=(0, page[1]), aspect="equal")
     axes.set_axis_off()
-    keys = _draw_links(axes, placer, network, places)
-    flows = _draw_routes(axes, placer, network, protocol, places)
+    centres = {s: np.mean([places[n] for n in nodes], 0) for s, nodes in network.stations.items()}
+    keys = _draw_links(axes, placer, network, places) + draw_loads(axes, placer, use, centres)
+    flows = _draw_routes(axes, placer, protocol, centres)
     keys += _draw_nodes(axes, placer, network, protocol, places, not_to_scale)
     placed = any(place for _, place in network.graph.nodes(data="position"))
     # A scale bar needs metres, as with a `radio` section or geographic coordinates.
     if placed and (network.radio or network.graph.graph.get("on_the_globe")):
         _draw_scale(axes, placer, scale)
     _name_nodes(axes, placer, network, protocol, places)
+    label_links(axes, placer, use, centres)
     add_legend(figure, flows, keys)
     return figure
 
@@ -101,24 +109,27 @@ def _fit_to_page(positions: Places, width: int) -> tuple[Places, np.ndarray, flo
 def _draw_links(
     axes: Axes, placer: LabelPlacer, network: Network, places: Places
 ) -> list[LegendEntry]:
-    """Draw the links in grey, with the wired ones dotted, and return their legend entries."""
-    links = list(islice(network.graph.edges(data="wired"), DRAWN_LINKS))
+    """Draw the radio links in grey and the cables as double lines. Return the cables' entry."""
+    links = [(places[a], places[b]) for a, b in islice(network.graph.edges, DRAWN_LINKS)]
+    cables = [[places[end] for end in cable.ends] for cable in network.cables[:DRAWN_LINKS]]
     # Many links are drawn fainter, and labels do not try to avoid them.
-    few = len(links) <= 600
-    for wired, dashes in (False, "-"), (True, ":"):
-        lines = [(places[a], places[b]) for a, b, cable in links if bool(cable) == wired]
-        shade, thickness = ("0.8", 0.7) if few else ("0.88", 0.3)
-        axes.add_collection(LineCollection(lines, colors=shade, linewidths=thickness, ls=dashes))
-        placer.mark_lines(np.array(lines if few else []), 0.04)
-    any_wired = any(cable for _, _, cable in links)
-    return [(Line2D([], [], color="0.7", ls=":"), "wired")] if any_wired else []
+    few = len(links) + len(cables) <= 600
+    shade, thickness = ("0.8", 0.7) if few else ("0.88", 0.3)
+    axes.add_collection(LineCollection(links, colors=shade, linewidths=thickness, zorder=1))
+    placer.mark_lines(np.array([*links, *cables] if few else []), 0.04)
+    if not cables:
+        return []
+    # A white line on a wider brown one makes a double line.
+    outline = [withStroke(linewidth=3.2 * thickness, foreground=_CABLE)]
+    look: Any = {"color": "white", "linewidth": 1.4 * thickness, "path_effects": outline}
+    axes.add_collection(LineCollection(cables, zorder=1.2, **look))
+    return [(Line2D([], [], **look), "cable")]
 
 
 def _draw_routes(
-    axes: Axes, placer: LabelPlacer, network: Network, protocol: Protocol, places: Places
+    axes: Axes, placer: LabelPlacer, protocol: Protocol, centres: Places
 ) -> list[LegendEntry]:
     """Draw each flow's route with arrows, and return a legend entry for each flow."""
-    centres = {s: np.mean([places[n] for n in nodes], 0) for s, nodes in network.stations.items()}
     lanes: Counter[tuple[str, str]] = Counter()  # the flows so far on each directed link
     entries: list[LegendEntry] = []
     for index, (name, route) in enumerate(routes_of(protocol).items()):

@@ -1,107 +1,167 @@
-"""Draw one cycle of a schedule as a timeline, with a row for each station.
+"""Draw one cycle of each schedule as a timeline, with a row for each station that takes part.
 
-A station is a node, or an array of nodes that act as one. A format is a frame's modulation and code
-rate. A protocol has an `airtime` model under link adaptation, where slots differ in length. Its
-`plan` lists who sends and receives in each slot, and its `compiled_plan` gives the slots' starts
-and lengths in symbols.
+Each protocol has its own scale of time, and no slot is narrower than its text. A cycle that does
+not fit the page continues in a further *strip* below. `schedule` makes the columns and their cells.
+
+A station is a node, or an array of nodes that act as one. The figure is laid out in inches, from
+its top left corner.
 """
 
+from collections import defaultdict
+from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
 
-from netsim.plan.steps import Send
 from netsim.protocols.protocol import Protocol
-from netsim.report.plots.canvas import add_legend, new_figure, wrapped
-from netsim.report.text.overview import format_name
+from netsim.report.diagrams.schedule import ROLES, Column, schedule_columns, schedule_title
+from netsim.report.plots.canvas import StyledFigure, wrapped
 
-_NAMED_NODES = 60
-"""The most stations whose rows are named."""
-_NAME_PT = 85
-"""The font size, in points, at which a format's name would be as wide as the whole time axis."""
-_SHADES = {
-    "sends one packet": ("#0072b2", ""),
-    "sends several, coded": ("#d55e00", "//"),
-    "hears one frame": ("#d9d9d9", ""),
-    "hears two, superposed": ("#f0e442", ".."),
-}
-"""The colour and hatching of each activity of a station in a slot, by its legend text."""
+_PAGE, _MARGIN = 7.6, 0.1
+_FONT_POINTS = 7
+_LETTER, _LINE, _PADDING = 0.06, 0.115, 0.08
+"""The width of a letter and the height of a line at that size, and the room around the text."""
+_LONGEST_TEXT = 30
+"""The most letters in a line of a cell. A longer one loses its middle."""
+_MOST_ROWS, _MOST_STRIPS = 30, 3
+"""A protocol gets no further strip once it has this many rows, or this many strips."""
+_COLOURS = dict(zip(ROLES, ("#a6d1ec", "#f7b98a", "#eeeeee", "#f7f0a0"), strict=True))
+_BORDERS = dict(zip(ROLES, (1.0, 1.0, 0.3, 0.3), strict=True))
+"""The width of each role's border, which tells senders from listeners without colour."""
 
 
 def timelines_figure(protocols: dict[str, Protocol]) -> Figure:
-    """Return a figure with a timeline for each protocol, titled by its key in `protocols`.
-
-    Time is counted in frames if all protocols send frames of one fixed length, and otherwise in
-    symbols.
-    """
-    heights = []  # in inches
-    for protocol in protocols.values():
-        row_height = 0.28 if protocol.airtime else 0.2  # a format's name needs two lines
-        heights.append(0.7 + row_height * min(len(protocol.compiled_plan.steps), _NAMED_NODES))
-    figure = new_figure("One cycle of the schedule", sum(heights) + 0.7)
-    panels = figure.subplots(len(heights), squeeze=False, sharex=True, height_ratios=heights)[:, 0]
-    used: set[str] = set()
-    # The unit of time, in symbols, that suits each protocol. If they differ, it is one symbol.
-    units = {1 if p.airtime else p.physical.frame_symbols for p in protocols.values()}
-    unit_symbols = units.pop() if len(units) == 1 else 1
-    longest_cycle = max(p.compiled_plan.starts[-1] for p in protocols.values())
-    for axes, (label, protocol) in zip(panels, protocols.items(), strict=True):
-        used |= _timeline(axes, protocol, unit_symbols, longest_cycle)
-        axes.set_title(wrapped(f"{label}: {len(protocol.plan.slots)} slots", 70, 1), fontsize=10)
-    panels[-1].set_xlabel("Time (symbols)" if unit_symbols == 1 else "Time (frames)")
-    keys = [
-        (Patch(fc=colour, hatch=hatch, ec="0.3"), activity)
-        for activity, (colour, hatch) in _SHADES.items()
-    ]
-    add_legend(figure, [(patch, activity) for patch, activity in keys if activity in used])
+    """Return a figure with a timeline for each protocol, titled by its key in `protocols`."""
+    figure = StyledFigure()
+    figure.set_layout_engine("none")
+    sheet = _Sheet(figure.add_axes((0, 0, 1, 1)))
+    sheet.write(_PAGE / 2, 0.2, "One cycle of the schedule", size=11)
+    sheet.top = 0.35
+    for label, protocol in protocols.items():
+        sheet.add_schedule(f"{label}: {schedule_title(protocol)}", protocol)
+    sheet.finish()
+    figure.set_size_inches(_PAGE, sheet.top)
     return figure
 
 
-def _timeline(axes: Axes, protocol: Protocol, unit_symbols: int, axis_symbols: int) -> set[str]:
-    """Draw one protocol's timeline, and return the activities (keys of `_SHADES`) that occur.
+class _Sheet:
+    """The axes of the whole figure, which are filled from the top down as far as `top`."""
 
-    `unit_symbols` is the number of symbols in one unit of the time axis, and `axis_symbols` is the
-    length of the whole axis.
-    """
-    rows = {station: row for row, station in enumerate(protocol.network.stations)}
-    edges = np.cumsum([0, *protocol.compiled_plan.slot_symbols]) / unit_symbols
-    boxes: dict[str, list[list[tuple[float, float]]]] = {activity: [] for activity in _SHADES}
-    sends_one, sends_coded, hears_one, hears_two = _SHADES
-    for slot, step in protocol.plan.steps():
-        if isinstance(step, Send):
-            # `carries` names the flows that are mixed into this frame.
-            is_coded = len(protocol.verification.carries[slot, step.station]) > 1
-            activity = sends_coded if is_coded else sends_one
-        else:
-            activity = hears_two if len(step.senders) > 1 else hears_one
-        left, right, row = edges[slot], edges[slot + 1], rows[step.station]
-        # The font shrinks with the slot, and a name that would be too small to read is left out.
-        size = min(_NAME_PT * protocol.compiled_plan.slot_symbols[slot] / axis_symbols, 7)
-        if isinstance(step, Send) and step.format and size >= 4.5:
-            # Put the modulation above the code rate, and drop any other detail.
-            name = format_name(protocol, step.format).replace(", rate ", "\n").split(",")[0]
-            middle: Any = {"ha": "center", "va": "center", "color": "white", "fontsize": size}
-            axes.text((left + right) / 2, row, name, linespacing=1, clip_on=True, **middle)
-        boxes[activity].append(
-            [(left, row - 0.4), (right, row - 0.4), (right, row + 0.4), (left, row + 0.4)]
-        )
-    few = len(rows) <= _NAMED_NODES
-    for activity, (colour, hatch) in _SHADES.items():
-        look: Any = {"hatch": hatch if few else None, "linewidths": 0.5 if few else 0}
-        axes.add_collection(
-            PolyCollection(boxes[activity], facecolors=colour, edgecolors="0.3", **look)
-        )
-    named = rows if few else {}
-    axes.set_yticks([*named.values()], [wrapped(station, 24, 1) for station in named])
-    axes.tick_params(axis="y", labelsize=8, length=0)
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.set_ylim(len(rows) - 0.5, -0.5)
-    axes.margins(x=0)
-    axes.autoscale(axis="x")
-    axes.grid(False)
-    return {activity for activity in boxes if boxes[activity]}
+    def __init__(self, axes: Axes) -> None:
+        self._axes = axes
+        self._boxes: dict[str, list[list[tuple[float, float]]]] = defaultdict(list)
+        """The corners of the cells, by their role."""
+        self.top = 0.0
+
+    def write(self, x: float, y: float, text: str, **style: Any) -> None:
+        """Write text that is centred on (x, y), unless `style` says otherwise."""
+        usual: dict[str, Any] = {
+            "size": _FONT_POINTS,
+            "ha": "center",
+            "va": "center",
+            "linespacing": 1.15,
+        }
+        self._axes.text(x, y, text, **usual | style)
+
+    def add_schedule(self, title: str, protocol: Protocol) -> None:
+        """Draw one protocol's title and strips."""
+        self.write(_MARGIN, self.top + 0.2, wrapped(title, 90, 1), size=10, ha="left")
+        self.top += 0.35
+        columns = schedule_columns(protocol)
+        left = _MARGIN + max(_width([station]) for station in protocol.network.stations)
+        strips = _strips(columns, _PAGE - _MARGIN - left)
+        rows = shown = 0
+        for strip in strips[:_MOST_STRIPS]:
+            busy = [s for s in protocol.network.stations if any(s in c.cells for c in strip)]
+            self._add_strip(strip, busy[:_MOST_ROWS], left)
+            if len(busy) > _MOST_ROWS:
+                self._add_remark(f"and {len(busy) - _MOST_ROWS:,} more stations", left)
+            rows, shown = rows + len(busy), shown + len(strip)
+            if rows >= _MOST_ROWS:
+                break
+        if rest := columns[shown:]:
+            share = sum(each.symbols for each in rest) / sum(each.symbols for each in columns)
+            self._add_remark(
+                f"and {len(rest):,} more kinds of slot, for {share:.0%} of the time", left
+            )
+
+    def finish(self) -> None:
+        """Add the legend, and draw all cells."""
+        x, y = _MARGIN, self.top + 0.15
+        for role in [role for role in ROLES if role in self._boxes]:
+            self._add_box(role, x, y - 0.06, 0.25, 0.12)
+            self.write(x + 0.32, y, role, size=8, ha="left")
+            x += 1.85
+        self.top += 0.35
+        for role, boxes in self._boxes.items():
+            look: Any = {"facecolors": _COLOURS[role], "linewidths": _BORDERS[role]}
+            self._axes.add_collection(PolyCollection(boxes, edgecolors="0.25", **look))
+        self._axes.set(xlim=(0, _PAGE), ylim=(self.top, 0))
+        self._axes.set_axis_off()
+
+    def _add_strip(self, strip: Sequence[Column], stations: Sequence[str], left: float) -> None:
+        """Draw the headings of some columns from x = `left` on, and a row for each station."""
+        lefts = [left]
+        for column, width in zip(strip, _widths(strip, _PAGE - _MARGIN - left), strict=True):
+            self.write(
+                lefts[-1] + width / 2, self.top + _LINE, "\n".join(column.heading), color="0.3"
+            )
+            lefts.append(lefts[-1] + width)
+        self.top += 2 * _LINE + 0.04
+        for station in stations:
+            cells = [column.cells.get(station) for column in strip]
+            height = _LINE * max(len(cell.lines) for cell in cells if cell) + _PADDING
+            middle = self.top + height / 2
+            self.write(left - _PADDING / 2, middle, _shortened(station), ha="right")
+            for cell, start, end in zip(cells, lefts, lefts[1:], strict=False):
+                if cell:
+                    self._add_box(cell.role, start, self.top, end - start, height)
+                    self.write((start + end) / 2, middle, "\n".join(map(_shortened, cell.lines)))
+            self.top += height + 0.02
+        self.top += 0.08
+
+    def _add_remark(self, text: str, left: float) -> None:
+        self.write(left, self.top + _LINE / 2, text, ha="left", style="italic")
+        self.top += 2 * _LINE
+
+    def _add_box(self, role: str, x: float, y: float, width: float, height: float) -> None:
+        self._boxes[role].append([(x, y), (x + width, y), (x + width, y + height), (x, y + height)])
+
+
+def _shortened(text: str) -> str:
+    return wrapped(text, _LONGEST_TEXT + 4, 1)
+
+
+def _width(lines: Sequence[str]) -> float:
+    """Return the width that some lines of text need, with their padding."""
+    return _LETTER * min(max(map(len, lines)), _LONGEST_TEXT + 1) + _PADDING
+
+
+def _least_width(column: Column) -> float:
+    return _width(
+        [*column.heading, *(line for cell in column.cells.values() for line in cell.lines)]
+    )
+
+
+def _strips(columns: Sequence[Column], room: float) -> list[list[Column]]:
+    """Split the columns into runs whose texts fit a width of `room`."""
+    strips: list[list[Column]] = [[]]
+    for column in columns:
+        if strips[-1] and sum(map(_least_width, [*strips[-1], column])) > room:
+            strips.append([])
+        strips[-1].append(column)
+    return strips
+
+
+def _widths(strip: Sequence[Column], room: float) -> list[float]:
+    """Return widths that fill `room` in proportion to time, except where a text needs more."""
+    least = [_least_width(column) for column in strip]
+    scale = room / sum(column.symbols for column in strip)  # in inches for each symbol
+    for _ in strip:  # each round may find more columns that are at their least
+        free = [scale * column.symbols >= width for column, width in zip(strip, least, strict=True)]
+        symbols = sum(column.symbols * is_free for column, is_free in zip(strip, free, strict=True))
+        taken = sum(width for width, is_free in zip(least, free, strict=True) if not is_free)
+        scale = (room - taken) / symbols if symbols else 0
+    return [max(width, scale * column.symbols) for column, width in zip(strip, least, strict=True)]

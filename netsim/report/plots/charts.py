@@ -17,14 +17,16 @@ from netsim.errors import InputWarning, suggest
 from netsim.report.plots.canvas import house_style, render
 from netsim.report.plots.figures import curves_figure, density_figure, winners_figure
 from netsim.report.plots.palette import Palette
+from netsim.report.plots.sweeps import cdf_figure, heat_maps, heatmap_figure, region_figure
 from netsim.report.results.columns import COLUMNS, TEXTS, Row
 from netsim.report.results.gains import throughput_lines
 from netsim.report.results.labels import axis_name, printable, slug, snr_label
-from netsim.report.results.layout import SCREEN, Plot, ReportLayout
+from netsim.report.results.layout import CDF, HEATMAP, LINES, REGION, SCREEN, Plot, ReportLayout
 from netsim.report.results.lines import (
     SNR_AXES,
     chosen_plots,
     displayed_metric,
+    flow_pairs,
     lines_of,
     snr_column,
 )
@@ -73,43 +75,64 @@ def _charts(
     palette = Palette(rows, layout)
     snr = snr_column(rows, layout)
     default_style = style or SCREEN
+    plots = [
+        replace(p, x=p.x or layout.x, style=style or p.style) for p in chosen_plots(rows, layout)
+    ]
+    found = [
+        chart
+        for plot in dict.fromkeys(plots)
+        if plot.metric != DENSITY and (chart := _chart(rows, layout, plot, palette))
+    ]
     throughput = Plot(displayed_metric("throughput", rows), x=layout.x, style=default_style)
     if layout.baseline is not None and (lines := throughput_lines(rows, layout, throughput)):
         draw = partial(winners_figure, layout.heading, lines, throughput, palette)
-        yield Chart("winners", "Where each protocol wins", draw, default_style)
-    plots = (
-        replace(p, x=p.x or layout.x, style=style or p.style) for p in chosen_plots(rows, layout)
-    )
-    for plot in dict.fromkeys(plots):
-        if plot.metric == DENSITY:
-            continue
-        x = plot.x or layout.x
-        numeric = plot.metric in COLUMNS and plot.metric not in TEXTS
-        lines = lines_of(rows, layout, plot) if numeric else []
-        _warn_of_gaps(rows, plot, x, drawn=bool(lines))
-        if not lines:
-            continue
-        title = layout.heading
-        snrs = {row[snr] for row in rows}
-        if x not in SNR_AXES and len(snrs) == 1 and None not in snrs:
-            title = f"{title} ({snr_label(snr, snrs.pop())})".strip()
-        draw = partial(curves_figure, title, lines, plot, palette)
-        yield Chart(_file_stem(plot, x, layout.x), axis_name(plot.metric), draw, plot.style)
+        # The first chart stands beside the verdict. Over a sweep, that is the sweep's own.
+        place = 1 if plots and plots[0].kind != LINES else 0
+        found.insert(place, Chart("winners", "Where each protocol wins", draw, default_style))
+    yield from found
     if densities:
         snr = snr if snr in densities[0] else "esn0_db"
         draw = partial(density_figure, layout.heading, densities, snr, default_style)
         yield Chart(DENSITY, "Density of the LLRs", draw, default_style)
 
 
+def _chart(rows: Sequence[Row], layout: ReportLayout, plot: Plot, palette: Palette) -> Chart | None:
+    """Return the chart of one plot, or warn and return None if it has nothing to show."""
+    x, snr = plot.x or layout.x, snr_column(rows, layout)
+    title, snrs = layout.heading, {row[snr] for row in rows}
+    if x not in SNR_AXES and plot.y not in SNR_AXES and len(snrs) == 1 and None not in snrs:
+        title = f"{title} ({snr_label(snr, snrs.pop())})".strip()
+    shown = rows if plot.metric in COLUMNS and plot.metric not in TEXTS else []
+    if plot.metric == "gain":  # routing's own is 1 throughout
+        shown = [row for row in rows if layout.references.get(row["variant"]) != row["variant"]]
+    draw: Callable[[], Figure] | None = None
+    if plot.kind == HEATMAP:
+        if maps := heat_maps(shown, layout, plot):
+            draw = partial(heatmap_figure, title, maps, plot)
+    elif plot.kind == REGION:
+        if pairs := flow_pairs(shown, layout, plot):
+            draw = partial(region_figure, title, pairs, plot, palette)
+    elif lines := lines_of(shown, layout, plot):
+        draw = partial(
+            cdf_figure if plot.kind == CDF else curves_figure, title, lines, plot, palette
+        )
+    _warn_of_gaps(rows, plot, x, drawn=draw is not None)
+    if draw is None:
+        return None
+    return Chart(_file_stem(plot, x, layout.x), axis_name(plot.metric), draw, plot.style)
+
+
 def _file_stem(plot: Plot, x: str, default_x: str) -> str:
-    """Return a plot's file name without suffix: its metric, then any unusual scopes and x axis.
+    """Return a plot's file name without suffix: its metric, and any unusual scopes, kind or x.
 
     A scope is the part of the network that a row describes: "total", a flow or a node.
     """
     parts = [plot.metric]
-    if plot.scopes != ("total",):
+    if plot.scopes != ("total",) and plot.kind != REGION:
         parts.append(slug(" ".join(plot.scopes)))
-    if x != default_x:
+    if plot.kind != LINES:
+        parts.append(plot.kind)
+    elif x != default_x:
         parts.append(f"vs_{slug(x)}")
     return "_".join(filter(None, parts))
 

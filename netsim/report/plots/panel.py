@@ -19,7 +19,7 @@ from netsim.report.plots.axis import log_scale, name_axes
 from netsim.report.plots.canvas import LegendEntry, wrapped
 from netsim.report.plots.palette import Palette
 from netsim.report.results.columns import ERROR_RATES
-from netsim.report.results.layout import PAPER, Plot
+from netsim.report.results.layout import PAPER, Plot, is_seed
 from netsim.report.results.lines import Line, label_with_source
 
 _ARROW = Path([(0, 0), (0, -1), (-0.22, -0.62), (0, -1), (0.22, -0.62), (0, -1)])
@@ -50,6 +50,8 @@ class Panel:
         # Analytical error rates fall very steeply, so beside other lines they do not set the scale.
         has_other_lines = any(line.source != "analysis" for line in lines)
         for line, style in zip(lines, palette.styles(lines, plot.style == PAPER), strict=True):
+            if is_seed(plot.x or ""):  # seeds are samples in no order, which no line may join
+                style |= {"linestyle": "", "marker": style["marker"] or "_"}
             heights = self._draw_line(axes, line, plot.metric, style)
             if not (has_other_lines and line.source == "analysis"):
                 self._heights += heights

@@ -27,7 +27,7 @@ FRAME_COUNTS = (
 """The counts of what became of frames under carrier sensing."""
 COUNTS = ("packets", "packet_errors", "bits", "bit_errors", *DROPS, *FRAME_COUNTS)
 """The columns that hold whole numbers."""
-TEXTS = ("variant", "scope", "stopped_by", "source", "warning")
+TEXTS = ("variant", "scope", "stopped_by", "source", "warning", "protocol")
 """The columns that hold text."""
 
 WITHOUT_REAL_CODES = ("bound", "ideal")
@@ -46,10 +46,15 @@ COLUMNS = (
     "per_allowed",
     *("transmissions", *FRAME_COUNTS),
     "optimality_gap",
+    *("protocol", "gain", "gain_low", "gain_high", "energy_nj_per_bit"),
 )
 """The columns of results.csv in order, before those of any swept keys."""
 DENSITY_COLUMNS = ("variant", *SNRS, "scope", "llr", "density", "gaussian", "power_dbm")
 """The columns of llr_density.csv, the density of log-likelihood ratios (LLRs)."""
+POINT_COLUMNS = ("variant", *SNRS, "power_dbm")
+"""The columns with which a row of nodes.csv or links.csv names its point."""
+LINK_COLUMNS = ("from", "to", "snr_db", "modulation", "code_rate", "airtime", "per")
+"""The columns of links.csv that describe one direction of a link."""
 
 AXES = {
     **{column: f"{name} (dB)" for column, name in SNRS.items()},
@@ -69,6 +74,8 @@ AXES = {
     "mutual_information": "Mutual information (bits per symbol)",
     "queue_length": "Mean queue length (packets)",
     "energy_per_bit": "Energy per delivered bit (Es)",
+    "energy_nj_per_bit": "Energy of all nodes per delivered bit (nJ)",
+    "gain": "Gain in throughput over routing",
     "dropped": "Dropped (packets)",
     "dropped_queue": "Dropped at a full queue (packets)",
     "dropped_retries": "Dropped after the last retry (packets)",

@@ -37,6 +37,8 @@ class Crossing:
     snr_db: float | None = None
     """The crossing, interpolated in the logarithm of the error rate. It is None unless errors were
     seen on both sides, or a point lies exactly on the target."""
+    limits_db: tuple[float | None, float | None] = (None, None)
+    """The same for the lower and the upper ends of the points' confidence intervals."""
     gain_db: float | None = None
     """The reference curve's `snr_db` minus this curve's."""
     is_reference: bool = False
@@ -70,39 +72,88 @@ def crossings(rows: Sequence[Row], layout: ReportLayout) -> list[Crossing]:
     return found
 
 
-def throughput_gains(rows: Sequence[Row], layout: ReportLayout) -> list[float | None]:
-    """Return each row's throughput divided by the baseline's at the same SNR, scope and sweep.
+class Gain(NamedTuple):
+    """A ratio of two throughputs, with the limits of its 95% interval where they are known."""
+
+    value: float
+    low: float | None = None
+    high: float | None = None
+
+
+def gain_between(row: Row, other: Row) -> Gain | None:
+    """Return the throughput of `row` over that of `other`, which was measured independently.
+
+    The relative distances from each throughput to its limits add as squares, in the logarithm. The
+    result is None if either row is disqualified or has no throughput, or `other` delivers nothing.
+    """
+    ours, theirs = row["throughput"], other["throughput"]
+    if ours is None or not theirs or is_disqualified(row) or is_disqualified(other):
+        return None
+    value = ours / theirs
+    if row["throughput_low"] is None or other["throughput_low"] is None:
+        return Gain(value)
+
+    def distance(of: Row, limit: str) -> float:
+        end = of[f"throughput_{limit}"]
+        return abs(math.log(end / of["throughput"])) if end and of["throughput"] else math.inf
+
+    less = math.hypot(distance(row, "low"), distance(other, "high"))
+    more = math.hypot(distance(row, "high"), distance(other, "low"))
+    return Gain(value, value * math.exp(-less), value * math.exp(more) if more < math.inf else None)
+
+
+def reference_rows(rows: Sequence[Row], layout: ReportLayout) -> list[Row | None]:
+    """Return, for each row, routing's row at the same SNR, scope and swept values, or None.
+
+    A row of routing is its own reference.
+    """
+    references = layout.references
+    if not references:  # the run.json of an earlier release names only the baseline
+        variants = dict.fromkeys(row["variant"] for row in rows)
+        bases = {settings(layout, v): v for v in variants if layout.family(v) == layout.baseline}
+        references = {v: bases[key] for v in variants if (key := settings(layout, v)) in bases}
+    snr = snr_column(rows, layout)
+    by_place = {(row["variant"], row[snr], row["scope"]): row for row in rows}
+    return [by_place.get((references.get(r["variant"]), r[snr], r["scope"])) for r in rows]
+
+
+def gains_of(rows: Sequence[Row], layout: ReportLayout) -> list[Gain | None]:
+    """Return each row's gain over its reference.
 
     The gain is None if either row is disqualified, by its own warning or by that of its point's
-    total. It is also None for a bound among simulations, and where the baseline delivers nothing.
+    total. It is also None for a bound among simulations, and where routing delivers nothing.
     """
     snr = snr_column(rows, layout)
     source = sources(rows)
-    competing = _competing_sources(source.values())
-    disqualified_points = {
+    rivals = _competing_sources(source.values())
+    disqualified = {
         (r["variant"], r[snr]) for r in rows if r["scope"] == "total" and is_disqualified(r)
     }
-    throughputs = [
-        None
-        if is_disqualified(row) or (row["variant"], row[snr]) in disqualified_points
-        else row["throughput"]
-        for row in rows
-    ]
-    # A row is compared with the baseline's row that has the same conditions.
-    conditions = [(row[snr], row["scope"], settings(layout, row["variant"])) for row in rows]
-    baselines = {
-        condition: throughput
-        for condition, row, throughput in zip(conditions, rows, throughputs, strict=True)
-        if layout.family(row["variant"]) == layout.baseline
-    }
-    gains: list[float | None] = []
-    for condition, row, throughput in zip(conditions, rows, throughputs, strict=True):
-        baseline = baselines.get(condition)
-        if baseline and throughput is not None and source[row["variant"]] in competing:
-            gains.append(throughput / baseline)
-        else:
-            gains.append(None)
+    gains = []
+    for row, routing in zip(rows, reference_rows(rows, layout), strict=True):
+        gain = None
+        if routing and source[row["variant"]] in rivals:
+            points = {(each["variant"], each[snr]) for each in (row, routing)}
+            gain = None if points & disqualified else gain_between(row, routing)
+        if gain and gain.low is not None and (routing is row or layout.is_routing(row)):
+            gain = Gain(1.0, 1.0, 1.0)  # the same counts, and not two measurements
+        gains.append(gain)
     return gains
+
+
+def throughput_gains(rows: Sequence[Row], layout: ReportLayout) -> list[float | None]:
+    """Return the value of each row's gain over routing, or None where it has none."""
+    return [gain.value if gain else None for gain in gains_of(rows, layout)]
+
+
+def with_gains(rows: Sequence[Row], layout: ReportLayout) -> list[Row]:
+    """Return the rows with the columns `protocol`, `gain`, `gain_low` and `gain_high` filled."""
+    return [
+        row
+        | {"protocol": layout.protocols.get(row["variant"], row["protocol"])}
+        | dict(zip(("gain", "gain_low", "gain_high"), gain or (), strict=False))
+        for row, gain in zip(rows, gains_of(rows, layout), strict=True)
+    ]
 
 
 class Standing(NamedTuple):
@@ -139,8 +190,7 @@ def winners(lines: Sequence[Line]) -> list[Standing]:
     A protocol that has no row at a point, because it does not fit there, is no rival at that point.
     Nobody wins where a rival's point was skipped or never reached, since that rival might have won.
     """
-    competing = _competing_sources(line.source for line in lines)
-    lines = [line for line in lines if line.source in competing]
+    lines = competing(lines)
     # Both are keyed by a line's conditions (its swept settings and scope) and an x value.
     best: dict[object, Row] = {}
     undecided = set()
@@ -168,6 +218,12 @@ def winners(lines: Sequence[Line]) -> list[Standing]:
     return standings
 
 
+def competing(lines: Sequence[Line]) -> list[Line]:
+    """Return the lines that can win: no bound does, unless all lines are bounds."""
+    rivals = _competing_sources(line.source for line in lines)
+    return [line for line in lines if line.source in rivals]
+
+
 def _competing_sources(sources: Iterable[str]) -> set[str]:
     """Return the sources of numbers that compete. Bounds do so only if there is nothing else."""
     other_than_bounds = set(sources).difference(WITHOUT_REAL_CODES)
@@ -193,7 +249,19 @@ def _crossing(line: Line, metric: str, target: float) -> Crossing:
         if rates[index] == target:
             snr_db = below
         elif above is not None and rates[index] > 0 and index == last + 1:
-            share = math.log(rates[last] / target) / math.log(rates[last] / rates[index])
-            snr_db = above + share * (below - above)
+            snr_db, low_db, high_db = (
+                _interpolated(line, last, metric + end, target) for end in ("", "_low", "_high")
+            )
+            return Crossing(line.label, metric, above, below, snr_db, (low_db, high_db))
         return Crossing(line.label, metric, above, below, snr_db)
     return Crossing(line.label, metric, above, None)
+
+
+def _interpolated(line: Line, index: int, column: str, target: float) -> float | None:
+    """Return the SNR at which `column` meets `target`, on the straight line of its logarithm from
+    point number `index` to the next. The result is None unless `column` falls there."""
+    before, after = line.rows[index][column], line.rows[index + 1][column]
+    if not (before and after and before > after):
+        return None
+    share = math.log(before / target) / math.log(before / after)
+    return float(line.xs[index] + share * (line.xs[index + 1] - line.xs[index]))

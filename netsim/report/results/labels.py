@@ -6,6 +6,9 @@ Labels come from users, so they may hold control characters or look like spreads
 import json
 import re
 import unicodedata
+from collections.abc import Sequence
+from itertools import groupby
+from typing import Any
 
 from netsim.report.results.columns import AXES
 
@@ -60,6 +63,26 @@ def format_setting(value: object) -> str:
     if isinstance(value, float):
         return f"{value:.12g}"
     return value if isinstance(value, str) else json.dumps(value, default=str, ensure_ascii=False)
+
+
+def format_points(xs: Sequence[Any], chosen: Sequence[Any]) -> str:
+    """Return the `chosen` values among `xs` as text, such as "0 to 6, 12".
+
+    Neighbouring numbers are joined into a range, and names are listed singly.
+    """
+    spans = []
+    for is_chosen, group in groupby(xs, lambda x: x in chosen):
+        run = list(group) if is_chosen else []
+        if run and not isinstance(run[0], str):
+            ends = dict.fromkeys(format_setting(round(x, 4)) for x in (run[0], run[-1]))
+            run = [" to ".join(ends)]
+        spans += run
+    return printable(", ".join(spans))
+
+
+def modulation_name(modulation: str) -> str:
+    """Return a value of the key `modulation` as engineers write it, such as "16-QAM"."""
+    return modulation.upper().replace("QAM", "-QAM")
 
 
 def axis_name(column: str) -> str:

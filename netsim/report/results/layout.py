@@ -13,10 +13,18 @@ from netsim.errors import InputError, suggest
 from netsim.report.results.columns import Row
 
 RESULTS, DENSITIES, RECORD, REPORT = "results.csv", "llr_density.csv", "run.json", "report.html"
+NODES, LINKS = "nodes.csv", "links.csv"
+LINES, HEATMAP, CDF, REGION = "lines", "heatmap", "cdf", "region"
+"""The kinds of plot. CDF is the cumulative distribution function."""
 STYLES = SCREEN, PAPER = "screen", "paper"
 """The plot styles. "paper" is one journal column wide, and readable in grey."""
 CAPACITY = " capacity"
 """The suffix that turns a protocol's label into the label of its capacity bound."""
+
+
+def is_seed(key: str) -> bool:
+    """Return whether a scenario key is a random seed."""
+    return key.split(".")[-1] == "seed"
 
 
 def known_style(style: str) -> str:
@@ -42,12 +50,15 @@ class Plot:
     y_limits: tuple[float, float] | None = None
     math: bool = False
     """Whether $…$ in the user's labels is typeset as mathematics."""
+    kind: str = LINES
+    y: str | None = None
+    """The y axis of a heat map: an SNR column or a swept key."""
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Plot":
         """Read a plot from run.json. Files of older releases lack the fields after `x`."""
         given: dict[str, Any] = {}
-        for key in ("x", "style", "x_label", "y_label"):
+        for key in ("x", "style", "x_label", "y_label", "kind", "y"):
             if data.get(key):
                 given[key] = str(data[key])
         for key in ("x_limits", "y_limits"):
@@ -84,6 +95,17 @@ class ReportLayout:
     aligned: dict[str, list[float]] = field(default_factory=dict)
     """For each variant that uses lattice relaying, and so rests on aligned senders: the Es/N0 in dB
     of the points that do."""
+    protocols: dict[str, str] = field(default_factory=dict)
+    """For each variant, its `protocol.kind`."""
+    references: dict[str, str] = field(default_factory=dict)
+    """For each variant that has one, the variant of `routing` over which its gain is given."""
+    as_routing: dict[str, list[float]] = field(default_factory=dict)
+    """For each compared variant: the Es/N0 in dB of the points at which its plan is routing's own.
+    Those points have routing's counts."""
+    assumptions: tuple[str, ...] = ()
+    """What all curves assume, as phrases such as "no fading"."""
+    uncoded: bool = False
+    """Whether frames are uncoded because the scenario names no code."""
 
     @property
     def heading(self) -> str:
@@ -96,8 +118,22 @@ class ReportLayout:
 
     def rests_on_alignment(self, row: Row) -> bool:
         """Return whether a result row comes from lattice relaying, which needs aligned senders."""
-        snrs = self.aligned.get(row["variant"], ())
-        return any(math.isclose(row["esn0_db"], each, abs_tol=1e-6) for each in snrs)
+        return _is_among(row, self.aligned)
+
+    def is_routing(self, row: Row) -> bool:
+        """Return whether a row of another protocol is routing's, because their plans are equal."""
+        return _is_among(row, self.as_routing)
+
+    @cached_property
+    def swept_keys(self) -> list[str]:
+        """The scenario keys that take several values in the run."""
+        keys = dict.fromkeys(key for values in self.swept.values() for key in values)
+        return [k for k in keys if len({repr(each.get(k)) for each in self.swept.values()}) > 1]
+
+    @property
+    def seed_key(self) -> str | None:
+        """The swept key that is a random seed, if any. Its values are samples, in no order."""
+        return next(filter(is_seed, self.swept_keys), None)
 
     def bounded(self, label: str) -> str:
         """Return the label of the curve that the capacity curve `label` bounds.
@@ -131,5 +167,21 @@ class ReportLayout:
             float(data["target"]),
             None if data["baseline"] is None else str(data["baseline"]),
             bool(data.get("adapts")),
-            {variant: [*map(float, snrs)] for variant, snrs in data.get("aligned", {}).items()},
+            aligned=_points_by_variant(data.get("aligned", {})),
+            protocols={variant: str(kind) for variant, kind in data.get("protocols", {}).items()},
+            references={variant: str(base) for variant, base in data.get("references", {}).items()},
+            as_routing=_points_by_variant(data.get("as_routing", {})),
+            assumptions=tuple(map(str, data.get("assumptions", ()))),
+            uncoded=bool(data.get("uncoded")),
         )
+
+
+def _points_by_variant(data: dict[str, Any]) -> dict[str, list[float]]:
+    """Read a field of run.json that lists some Es/N0 in dB for each variant."""
+    return {variant: [*map(float, snrs)] for variant, snrs in data.items()}
+
+
+def _is_among(row: Row, points: dict[str, list[float]]) -> bool:
+    """Return whether a row's Es/N0 is one of those that `points` lists for its variant."""
+    snrs = points.get(row["variant"], ()) if row["esn0_db"] is not None else ()
+    return any(math.isclose(row["esn0_db"], each, abs_tol=1e-6) for each in snrs)

@@ -7,15 +7,17 @@ rows have if the scenario has a `radio` section.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from netsim.report.results.columns import ERROR_RATES, IN_REAL_UNITS, MEANS, SNRS, Row
 from netsim.report.results.labels import format_setting, printable, snr_label
-from netsim.report.results.layout import CAPACITY, Plot, ReportLayout
+from netsim.report.results.layout import CAPACITY, CDF, LINES, Plot, ReportLayout
 
 SNR_AXES = ("power_dbm", *SNRS)
 """The columns that tell the points of one curve apart: the transmit power and the SNRs."""
+PROTOCOL_KEYS = ("protocol", "protocol.kind")
+"""The two keys by which a sweep can vary the protocol."""
 _SOURCES = {
     "bound": "bound",
     "ideal": "ideal codes",
@@ -50,9 +52,18 @@ class Line:
 
 
 def chosen_plots(rows: Sequence[Row], layout: ReportLayout) -> tuple[Plot, ...]:
-    """Return the plots that the layout lists, or else one for each metric that was measured."""
-    usual = (m for m in (*ERROR_RATES, *MEANS) if any(row[m] is not None for row in rows))
-    return layout.plots or tuple(Plot(displayed_metric(metric, rows)) for metric in usual)
+    """Return the plots that the layout lists, or else one for each metric that was measured.
+
+    Over a swept seed the latter show distributions, and the first is that of the gain.
+    """
+    metrics = ["gain"] if layout.seed_key else []
+    metrics += [*ERROR_RATES, *MEANS, "energy_nj_per_bit"]
+    usual = (m for m in metrics if any(row[m] is not None for row in rows))
+    over_seeds = layout.x == layout.seed_key
+    return layout.plots or tuple(
+        Plot(displayed_metric(metric, rows), kind=CDF if over_seeds or metric == "gain" else LINES)
+        for metric in usual
+    )
 
 
 def displayed_metric(metric: str, rows: Sequence[Row]) -> str:
@@ -76,9 +87,45 @@ def snr_column(rows: Sequence[Row], layout: ReportLayout) -> str:
 
 
 def settings(layout: ReportLayout, variant: str, without: str = "") -> tuple[str, ...]:
-    """Return the swept values of `variant` as "key=value", leaving out the key `without`."""
-    swept = layout.swept.get(variant, {})
-    return tuple(f"{key}={format_setting(value)}" for key, value in swept.items() if key != without)
+    """Return the swept values of `variant` as "key=value", leaving out the key `without`.
+
+    A swept protocol that already names the variant's family is left out too.
+    """
+    return tuple(
+        f"{key}={format_setting(value)}"
+        for key, value in layout.swept.get(variant, {}).items()
+        if key != without and not (key in PROTOCOL_KEYS and value == layout.family(variant))
+    )
+
+
+def is_weight(key: str) -> bool:
+    """Return whether a swept key is a flow's weight."""
+    return key.endswith(".weight")
+
+
+def flow_pairs(rows: Sequence[Row], layout: ReportLayout, plot: Plot) -> list[tuple[Line, Line]]:
+    """Return the lines of a region's two flows, for each family, SNR and other swept value.
+
+    A line runs over all swept weights together, and both lines have a row for the same ones.
+    """
+    joined = [key for key in layout.swept_keys if is_weight(key) or key == plot.x]
+    swept = {
+        variant: {key: value for key, value in values.items() if key not in joined}
+        | {plot.x or "": repr([values.get(key) for key in joined])}
+        for variant, values in layout.swept.items()
+    }
+    by_curve: dict[tuple[object, ...], dict[str, Line]] = {}
+    for line in lines_of(rows, replace(layout, swept=swept), plot):
+        *shared, scope = line.conditions
+        by_curve.setdefault((line.family, *shared), {})[scope] = line
+    pairs = []
+    for lines in (each for each in by_curve.values() if len(each) == 2):
+        first, second = (lines[scope] for scope in plot.scopes)
+        xs = [x for x in first.xs if x in second.xs]
+        for line in (first, second):
+            line.xs, line.rows = xs, [line.rows[line.xs.index(x)] for x in xs]
+        pairs += [(first, second)] if xs else []
+    return pairs
 
 
 def subject_of(layout: ReportLayout, variant: str, without: str = "") -> str:

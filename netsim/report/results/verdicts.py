@@ -23,6 +23,8 @@ _STRETCH = 2.5
 """The factor by which each side of a 95% confidence interval is widened before it counts against a
 row, which makes about five standard deviations. One plain interval in forty lies above the truth,
 and a run has thousands of rows."""
+_NAMED_CURVES = 4
+"""The most curves that the message on one warning names."""
 _ROUNDING = 1e-9
 """The allowance for floating-point error in a comparison."""
 
@@ -43,11 +45,18 @@ def is_disqualified(row: Row) -> bool:
 
 
 def row_warnings(rows: Iterable[Row]) -> list[str]:
-    """Return a message for each curve and each distinct warning in its rows."""
-    found = dict.fromkeys((row["variant"], each) for row in rows for each in warnings_of(row))
-    return [
-        f'"{label}" has rows that are {each}. See the column "warning".' for label, each in found
-    ]
+    """Return a message for each distinct warning in the rows, which names its first curves."""
+    curves: dict[str, dict[str, None]] = defaultdict(dict)
+    for row in rows:
+        for warning in warnings_of(row):
+            curves[warning][f'"{row["variant"]}"'] = None
+    messages = []
+    for warning, labels in curves.items():
+        names = ", ".join([*labels][:_NAMED_CURVES])
+        names += f" and {len(labels) - _NAMED_CURVES} more" if len(labels) > _NAMED_CURVES else ""
+        verb = "has" if len(labels) == 1 else "have"
+        messages.append(f'{names} {verb} rows that are {warning}. See the column "warning".')
+    return messages
 
 
 def add_warning(row: Row, warning: str) -> None:

@@ -11,24 +11,25 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from netsim.campaign.result import PointResult
 from netsim.errors import InputError, suggest
+from netsim.report.answer.findings import Findings
 from netsim.report.results.columns import COLUMNS, DENSITY_COLUMNS, Row
 from netsim.report.results.layout import (
     DENSITIES,
+    LINKS,
+    NODES,
     RECORD,
     REPORT,
     RESULTS,
     ReportLayout,
     known_style,
 )
-from netsim.report.results.rows import density_rows, to_rows, with_swept
+from netsim.report.results.rows import density_rows
 from netsim.report.store.atomic import write_file
 from netsim.report.store.csv_file import to_csv
 from netsim.report.store.earlier import keep_earlier_results
 from netsim.report.store.overlay import overlay, run_folder
 from netsim.report.store.record import listed_files, provenance, record, to_json
-from netsim.report.text.html_report import report_page
 
 if TYPE_CHECKING:
     from netsim.report.plots.charts import Chart
@@ -45,13 +46,17 @@ class Replot(NamedTuple):
     files: list[Path]
 
 
-def check_for_foreign_files(folder: Path) -> None:
+def check_for_foreign_files(folder: Path, is_resumed: bool) -> None:
     """Raise InputError if a run would overwrite another program's file in `folder`.
 
     Other programs write a results.csv, run.json or report.html too. Each of netsim's own is
-    recognised by a word that it always contains.
+    recognised by a word that it always contains. In a folder that `is_resumed` those are netsim's,
+    but a nodes.csv or links.csv may be the user's map, which an earlier release left alone.
     """
-    for name, mark in ((RESULTS, b"esn0_db"), (RECORD, b'"netsim"'), (REPORT, b"netsim")):
+    marks = dict.fromkeys((NODES, LINKS), b"esn0_db")
+    if not is_resumed:
+        marks |= {RESULTS: b"esn0_db", RECORD: b'"netsim"', REPORT: b"netsim"}
+    for name, mark in marks.items():
         with contextlib.suppress(OSError):
             contents = (folder / name).read_bytes()
             # Without its zero bytes, a file that was saved as UTF-16 shows the word too.
@@ -63,31 +68,27 @@ def check_for_foreign_files(folder: Path) -> None:
 
 
 def write_results(
-    folder: Path,
-    results: Sequence[PointResult],
-    layout: ReportLayout,
-    scenario: dict[str, Any],
-    pictures: Iterable[tuple[str, bytes]] = (),
-    notes: Sequence[str] = (),
+    folder: Path, findings: Findings, scenario: dict[str, Any], replays: bool = True
 ) -> list[Path]:
-    """Write the CSV files, run.json, the plots and the HTML report, and return their paths.
+    """Write the CSV files, run.json, the pictures and the HTML report, and return their paths.
 
     The numbers are written first, so that a failure in plotting cannot lose them. `scenario` is the
-    resolved scenario, for run.json. `pictures` are pairs of a file name without suffix and a PNG
-    image, and `notes` are plain text; both go into the report.
+    resolved scenario, for run.json. With `replays`, a few frames are simulated for the report.
     """
-    rows = with_swept(to_rows(results), layout)
+    rows, layout, results = findings.rows, findings.layout, findings.results
     densities = density_rows(results)
     keep_earlier_results(folder)
     columns = list(rows[0]) if rows else COLUMNS  # the rows also have the swept keys
     written = [write_file(folder / RESULTS, to_csv(rows, columns))]
+    for name, table in ((NODES, findings.node_rows()), (LINKS, findings.link_rows())):
+        if table:
+            written.append(write_file(folder / name, to_csv(table, list(table[0]))))
     if densities:
         written.append(write_file(folder / DENSITIES, to_csv(densities, DENSITY_COLUMNS)))
 
     planned = {f"{chart.stem}.png": chart for chart in _charts(rows, densities, layout)}
-    files = list(planned)  # run.json lists these, so that the next run can remove them
-    if densities:
-        files.append(DENSITIES)
+    # run.json lists the files that a run may lack, so that the next run can remove them.
+    files = [*planned, *(path.name for path in written if path.name != RESULTS)]
     # Remove the old plots first, so that a run that dies here leaves none beside new numbers.
     for name in listed_files(folder / RECORD) - {path.name for path in written}:
         with contextlib.suppress(OSError):
@@ -100,9 +101,13 @@ def write_results(
         image = chart.image("png")
         plots.append((chart.caption, image))
         written.append(write_file(folder / name, image))
-    drawings = list(pictures)
-    written += write_pictures(folder, drawings)
-    page = report_page(rows, layout, drawings, plots, notes, to_json(run_details))
+
+    from netsim.report.diagrams.drawing import MAP, drawings  # these import matplotlib too
+    from netsim.report.page.html_report import report_page
+
+    diagrams = dict(drawings(findings.shown, maps_first=bool(findings.why)))
+    written += write_pictures(folder, diagrams.items())
+    page = report_page(findings, diagrams.get(MAP), plots, to_json(run_details), replays)
     return [*written, write_file(folder / REPORT, page)]
 
 

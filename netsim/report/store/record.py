@@ -23,7 +23,7 @@ FORMAT = 1
 """The version of the format of run.json."""
 _LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "simpy", "networkx", "matplotlib")
 """The packages whose versions are recorded."""
-_OUR_FILE = re.compile(r"\w+\.png|llr_density\.csv")
+_OUR_FILE = re.compile(r"\w+\.png|(llr_density|nodes|links)\.csv")
 """The names that `listed_files` accepts. A run deletes those files, so no path may pass."""
 
 
@@ -51,8 +51,8 @@ def to_json(data: dict[str, Any]) -> str:
 def record(run_details: dict[str, Any], layout: ReportLayout, files: Sequence[str]) -> bytes:
     """Return the contents of run.json.
 
-    `run_details` comes from `provenance`, and `files` names the plots and the density file that the
-    run writes.
+    `run_details` comes from `provenance`, and `files` names the plots and the CSV files beside
+    results.csv that the run writes.
     """
     data = {"format": FORMAT, **run_details, "layout": layout.to_json(), "files": files}
     data["model_version"] = MODEL_VERSION
@@ -78,7 +78,7 @@ def read_layout(path: Path) -> ReportLayout:
 
 
 def listed_files(path: Path) -> set[str]:
-    """Return the names of the plots and the density file that the run.json at `path` lists.
+    """Return the names of the plots and the further CSV files that the run.json at `path` lists.
 
     The set is empty if that file cannot be read.
     """

@@ -11,12 +11,12 @@ bound. A `Standing` lists the x values at which a line wins, comes close, or is 
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import groupby
 from typing import Any
 
 from netsim.report.results.columns import Row
+from netsim.report.results.ensemble import gain_spreads
 from netsim.report.results.gains import Standing, throughput_lines, winners
-from netsim.report.results.labels import axis_name, format_setting, printable
+from netsim.report.results.labels import axis_name, format_points, printable
 from netsim.report.results.layout import Plot, ReportLayout
 from netsim.report.results.lines import Line
 from netsim.report.results.verdicts import is_disqualified
@@ -40,7 +40,26 @@ def summary_tables(rows: Sequence[Row], layout: ReportLayout) -> list[ReportTabl
     every SNR.
     """
     crossings = None if layout.adapts else crossings_table(rows, layout)
-    return [table for table in (crossings, comparison_table(rows, layout)) if table]
+    comparison = _spread_table(rows, layout) or comparison_table(rows, layout)
+    return [table for table in (crossings, comparison) if table]
+
+
+def _spread_table(rows: Sequence[Row], layout: ReportLayout) -> ReportTable | None:
+    """Return the table of each protocol's gains over a swept seed, or None if there are none."""
+    if not (spreads := gain_spreads(rows, layout)):
+        return None
+    cells = [
+        [str(len(each.gains)), str(each.wins)]
+        + [f"{gain:.2f}x" for gain in (each.gains[0], each.median, each.gains[-1])]
+        for each in spreads
+    ]
+    return ReportTable(
+        printable(f"Gain over routing, over the values of {layout.seed_key}"),
+        ["seeds", "wins", "least", "median", "most"],
+        [printable(each.line.label) for each in spreads],
+        cells,
+        ["seeds: those with a gain. wins: those at which it carries the most, alone or in a tie."],
+    )
 
 
 def comparison_table(rows: Sequence[Row], layout: ReportLayout) -> ReportTable | None:
@@ -63,13 +82,13 @@ def comparison_table(rows: Sequence[Row], layout: ReportLayout) -> ReportTable |
         for line, won, _, _ in standings
     ]
     columns = {
-        "wins at": [_format_points(xs, each.won) or "-" for each in standings],
+        "wins at": [format_points(xs, each.won) or "-" for each in standings],
         f"gain over {baseline}": list(map(_gain_range, gains)),
     }
     optional = {
         "plans": [_plan_verdicts(line, layout) for line in lines],
-        "too close to tell": [_format_points(xs, each.close) for each in standings],
-        "disqualified at": [_format_points(xs, each.disqualified) for each in standings],
+        "too close to tell": [format_points(xs, each.close) for each in standings],
+        "disqualified at": [format_points(xs, each.disqualified) for each in standings],
     }
     columns |= {heading: cells for heading, cells in optional.items() if any(cells)}
     notes = [*_aligned_wins(standings, xs, layout), *_without_winner(standings, xs)]
@@ -100,7 +119,7 @@ def _aligned_wins(
             if x in won and layout.rests_on_alignment(row):
                 wins[printable(line.family)].append(x)
     if wins:
-        places = "; ".join(f"{name} wins at {_format_points(xs, at)}" for name, at in wins.items())
+        places = "; ".join(f"{name} wins at {format_points(xs, at)}" for name, at in wins.items())
         yield f"{places} by {ALIGNED_SENDERS}"
 
 
@@ -127,7 +146,7 @@ def _without_winner(standings: Sequence[Standing], xs: Sequence[Any]) -> Iterato
     for (conditions, x), is_unmeasured in unmeasured.items():
         points[conditions[:-1], is_unmeasured].append(x)  # the last condition is the scope
     for (shared, is_unmeasured), chosen in points.items():
-        where = _format_points(xs, chosen)
+        where = format_points(xs, chosen)
         if shared:
             where += printable(f" ({', '.join(shared)})")
         why = (
@@ -136,25 +155,6 @@ def _without_winner(standings: Sequence[Standing], xs: Sequence[Any]) -> Iterato
             else "each protocol delivers nothing or is disqualified"
         )
         yield f"Nobody wins at {where}: {why}."
-
-
-def _format_points(xs: Sequence[Any], chosen: Sequence[Any]) -> str:
-    """Return the `chosen` values among `xs` as text, such as "0 to 6, 12".
-
-    Neighbouring numbers are joined into a range, and names are listed singly.
-    """
-    spans = []
-    for is_chosen, group in groupby(xs, lambda x: x in chosen):
-        if not is_chosen:
-            continue
-        run = list(group)
-        if isinstance(run[0], str):
-            spans += run
-        else:
-            spans.append(
-                _range(format_setting(round(run[0], 4)), format_setting(round(run[-1], 4)))
-            )
-    return printable(", ".join(spans))
 
 
 def _gains(line: Line, base: Line | None, won: Sequence[Any]) -> list[float | None]:

@@ -10,9 +10,11 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
 
 from netsim.link.format import Format
-from netsim.plan.optimum import Optimum, Transmission
+from netsim.plan.optimum import Transmission
 from netsim.plan.steps import Receive
 from netsim.protocols.protocol import Protocol
+from netsim.report.results.labels import modulation_name
+from netsim.report.results.network_use import unrounded_optimum
 from netsim.report.text.forwarders import describe_table
 from netsim.report.text.link_budget import describe_radio, format_range, gains_db, link_budgets
 from netsim.topology.network import Network
@@ -103,18 +105,12 @@ def _routes(protocol: Protocol) -> Iterator[str]:
             yield f"    {share:6.1%}  {_route_text(hops)}"
 
 
-def _unrounded(protocol: Protocol) -> Optimum | None:
-    """Return the linear program's solution if that is the result, as it is with ideal codes."""
-    is_ideal = protocol.airtime and protocol.airtime.rates.ideal
-    return protocol.optimum if is_ideal and protocol.plan.sub_flows else None
-
-
 def _route_shares(protocol: Protocol) -> dict[str, dict[_Hops, float]]:
     """Return each flow's routes with their shares of its packets, by the flow's name."""
     if not protocol.sub_flows:
         return {name: {tuple(route.items()): 1.0} for name, route in routes_of(protocol).items()}
     shares: dict[str, dict[_Hops, float]] = defaultdict(lambda: defaultdict(float))
-    if optimum := _unrounded(protocol):
+    if optimum := unrounded_optimum(protocol):
         for name, hops, share in optimum.paths:
             shares[name][hops] += share
     else:
@@ -143,7 +139,7 @@ def _slots(protocol: Protocol) -> Iterator[str]:
         for number, indices in enumerate(_alike_slots(protocol), 1):
             yield f"  transmission {number}{_length_text(protocol, indices[0])}"
             yield from _steps(protocol, indices)
-    elif optimum := _unrounded(protocol):
+    elif optimum := unrounded_optimum(protocol):
         yield f"Schedule: {_count(len(optimum.slots), 'distinct slot')}, not rounded to packets"
         for transmissions, share in optimum.slots:
             yield f"  {share:6.1%} of the time: {'; '.join(map(_transmission_text, transmissions))}"
@@ -206,7 +202,7 @@ def _optimum(protocol: Protocol) -> Iterator[str]:
     """Yield how far the schedule can be from the best one, and which transmissions limit it."""
     if not (optimum := protocol.optimum) or not protocol.scheduled:
         return
-    gap = optimum.gap if _unrounded(protocol) else optimum.plan_gap
+    gap = optimum.gap if unrounded_optimum(protocol) else optimum.plan_gap
     within = "" if gap is None else f", within {gap:.1%} of the optimum"
     yield "Plan: optimal" if gap == 0 else f"Plan: best found{within}"
     for transmission, _, share in optimum.prices[:_NAMED_LIMITS]:
@@ -224,7 +220,7 @@ def _count(number: int, noun: str) -> str:
 
 def format_name(protocol: Protocol, format: Format) -> str:
     """Return a format's modulation with its code rate, or with the code bits that it carries."""
-    modulation = format.modulation.upper().replace("QAM", "-QAM")
+    modulation = modulation_name(format.modulation)
     if format.is_lattice:
         sizes = protocol.physical.lattice_sizes(format)
         backoff = f", {format.backoff_db:.3g} dB below full power" if format.backoff_db else ""

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from netsim.report.results.columns import ERROR_RATES, MEANS, Row
-from netsim.report.results.gains import Crossing, crossings, throughput_gains
+from netsim.report.results.gains import Crossing, crossings, with_gains
 from netsim.report.results.labels import printable, snr_label
 from netsim.report.results.layout import ReportLayout
 from netsim.report.results.lines import displayed_metric, label_with_source, snr_column, sources
@@ -24,6 +24,8 @@ _HEADINGS = {
     "slots": "slots",
     "gain": "gain",
     "plan": "plan",
+    "energy_nj_per_bit": "nJ/bit",
+    "energy_per_bit": "Es/bit",
     "delay": "delay",
     "delay_p95": "p95",
     "dropped": "dropped",
@@ -68,15 +70,14 @@ def results_table(
     # Each curve's rows are brought together, and the curves keep their order of first appearance.
     curve_order = {curve: rank for rank, curve in enumerate(dict.fromkeys(map(_curve, rows)))}
     rows = sorted(rows, key=lambda row: curve_order[_curve(row)])
-    gains = throughput_gains(rows, layout)
-    rows = [
-        row | {"gain": gain, "plan": plan_verdict(row, layout)}
-        for row, gain in zip(rows, gains, strict=True)
-    ]
+    if all(row["gain"] is None for row in rows):  # as in the results of an earlier release
+        rows = with_gains(rows, layout)
+    rows = [row | {"plan": plan_verdict(row, layout)} for row in rows]
     columns = [c for c in _HEADINGS if any(row[c] is not None for row in rows)]
-    # The slots in one cycle of the schedule are shown only when protocols are compared.
-    if layout.baseline is None and "slots" in columns:
-        columns.remove("slots")
+    # Some columns are shown only when protocols are compared, or when they are plotted.
+    left_out = {"energy_per_bit", *(("slots", "gain") if layout.baseline is None else ())}
+    left_out -= {plot.metric for plot in layout.plots}
+    columns = [column for column in columns if column not in left_out]
     # Throughput and delays are shown in Mb/s and ms if the scenario has a `radio` section.
     columns = [displayed_metric(column, rows) for column in columns]
     # All SNRs get as many decimals as the most precise one needs, up to four.
@@ -155,11 +156,15 @@ def _cell(row: Row, column: str, intervals: bool) -> str:
         return ""
     if column == "warning":
         return printable(", ".join(warning_words(row)))
+    if column == "gain":
+        low, high = row["gain_low"], row["gain_high"]
+        is_shown = intervals and high is not None and high > low
+        return f"{value:.2f}x" + (f"\n{low:.2f} – {high:.2f}" if is_shown else "")
     if column == "delay_p95_ms":
         return f"{value:#.4g}"
     if column not in (*ERROR_RATES, *MEANS, *_REAL_HEADINGS):
         if isinstance(value, float):
-            return f"{value:.2f}x" if column == "gain" else f"{round(value, 2):g}"
+            return f"{value:.3g}" if column.startswith("energy") else f"{round(value, 2):g}"
         return printable(str(value))
     low, high = row[f"{column}_low"], row[f"{column}_high"]
     if column in ERROR_RATES and value == 0 and high:
@@ -179,11 +184,12 @@ def _notes(rows: Sequence[Row], columns: list[str], layout: ReportLayout) -> lis
     """Return the notes that explain the table's marks and columns, and the rows' warnings."""
     stops = {row["stopped_by"] for row in rows}
     has_upper_limits = any(row[m] == 0 and row[f"{m}_high"] for row in rows for m in ERROR_RATES)
-    baseline = printable(layout.baseline or "")
+    baseline = printable(layout.baseline or "routing")
     notes = {
         # Each note is paired with whether it applies.
         "<: no errors were seen; this is the upper end of the 95% interval.": has_upper_limits,
-        f"slots: length of one cycle. gain: throughput over that of {baseline}.": "gain" in columns,
+        "slots: length of one cycle.": "slots" in columns,
+        f"gain: throughput over that of {baseline}.": "gain" in columns,
         f"No gain is given where a curve or {baseline} is unserved or off_target.": (
             layout.baseline is not None and any(map(is_disqualified, rows))
         ),

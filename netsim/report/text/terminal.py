@@ -4,33 +4,55 @@ The rows are those of results.csv. A row's scope is the part of the network that
 "total", a flow or a node. The `layout` holds the run's display settings, such as its plots.
 """
 
+import textwrap
 from collections.abc import Iterator, Sequence
 
 from rich.cells import cell_len
 from rich.console import Console
 
 from netsim.report.results.columns import Row
+from netsim.report.results.labels import printable
 from netsim.report.results.layout import ReportLayout
 from netsim.report.text.comparison import summary_tables
 from netsim.report.text.tables import ReportTable, results_table
 
 OPTIONAL_COLUMNS = ("errors", "packets")
 """The columns that are left out, in this order, if the table then fits. results.csv has them."""
+_MOST_SEED_ROWS = 40
+"""Over a swept seed, a table of results with more rows than this is left to results.csv."""
+_WIDEST_TEXT = 100
 
 
 def print_results(console: Console, rows: Sequence[Row], layout: ReportLayout) -> None:
     """Print the results of the scope "total" and of the plotted scopes, and then the summary."""
     scopes = {"total", *(scope for plot in layout.plots for scope in plot.scopes)}
-    if shown := [row for row in rows if row["scope"] in scopes]:
+    shown = [row for row in rows if row["scope"] in scopes]
+    if shown and not (layout.seed_key and len(shown) > _MOST_SEED_ROWS):
         # The first column is the SNR, which each part of a split table needs.
-        _print(console, results_table(shown, layout), repeated=1)
+        print_table(console, results_table(shown, layout), repeated=1)
     print_summary(console, rows, layout)
 
 
 def print_summary(console: Console, rows: Sequence[Row], layout: ReportLayout) -> None:
     """Print where each curve crosses the target error rate, and where each protocol wins."""
     for table in summary_tables(rows, layout):
-        _print(console, table, repeated=0)
+        print_table(console, table, repeated=0)
+
+
+def print_paragraphs(console: Console, heading: str, paragraphs: Sequence[str]) -> None:
+    """Print a heading and some wrapped paragraphs below it, or nothing if they are all empty."""
+    if not any(paragraphs):
+        return
+    console.out(encodable(console, f"\n{printable(heading)}"), style="bold", highlight=False)
+    for paragraph in paragraphs:
+        console.out(_wrapped(console, printable(paragraph)), highlight=False)
+
+
+def _wrapped(console: Console, text: str) -> str:
+    """Return `text` in lines that fit the console. No word is cut."""
+    width = min(console.width, _WIDEST_TEXT)
+    text = encodable(console, text)
+    return textwrap.fill(text, width, break_long_words=False, break_on_hyphens=False)
 
 
 def encodable(console: Console, text: str) -> str:
@@ -41,7 +63,7 @@ def encodable(console: Console, text: str) -> str:
     return text.encode(console.encoding, "backslashreplace").decode(console.encoding)
 
 
-def _print(console: Console, table: ReportTable, repeated: int) -> None:
+def print_table(console: Console, table: ReportTable, repeated: int) -> None:
     """Print a table. If it has to be split, its first `repeated` columns start every part."""
 
     def write_line(text: str, style: str | None = None) -> None:
@@ -77,7 +99,7 @@ def _print(console: Console, table: ReportTable, repeated: int) -> None:
             write_line(line)
     if table.notes:
         write_line("")
-        write_line("\n".join(table.notes), "dim")
+        write_line("\n".join(_wrapped(console, note) for note in table.notes), "dim")
 
 
 def _choose_columns(headings: list[str], widths: list[int], width: int) -> tuple[list[int], int]:

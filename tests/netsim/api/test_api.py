@@ -11,9 +11,8 @@ from matplotlib.figure import Figure
 import netsim
 from netsim.report.results.layout import Plot, ReportLayout
 from netsim.report.results.rows import to_rows, with_swept
-from netsim.report.store.folder import write_results
 from tests.netsim.build import scenario
-from tests.netsim.report.samples import load_sweep, waterfall
+from tests.netsim.report.samples import load_sweep, waterfall, write_results
 
 LINK = scenario("link", snr={"ebn0_db": [0, 2]}, stop={"packets": 50})
 ROWS = to_rows(waterfall("a"))

@@ -8,8 +8,10 @@ from rich.console import Console
 from netsim.campaign.counts import Counts, Ratio
 from netsim.campaign.point import Experiment, Point, StopRule
 from netsim.campaign.result import PointResult
+from netsim.report.answer.findings import Findings
 from netsim.report.results.layout import ReportLayout
 from netsim.report.results.rows import to_rows
+from netsim.report.store import folder
 
 AWKWARD = [
     "=SUM(A1)",
@@ -104,6 +106,10 @@ def llr_result(variant, esn0_db, mean):
     llrs = np.random.default_rng(1).normal(mean, np.sqrt(2 * mean), 100_000)
     bins = np.histogram(llrs, 400, (-50, 50))[0].tolist()
     return result(variant, esn0_db, histograms={"llr": bins})
+
+
+def write_results(path, results, layout, scenario, notes=()):
+    return folder.write_results(path, Findings(results, layout, notes=notes), scenario)
 
 
 def console(width=80, terminal=False):

@@ -126,14 +126,16 @@ def test_twice_the_target_is_marked_at_a_hundred_errors_and_after_other_warnings
 
 
 def test_a_missed_target_shows_everywhere(monkeypatch, tmp_path):
-    planned = (
-        PreparedStudy.points
-    )  # each point then runs 20 dB below the SNR that it was planned for
-    monkeypatch.setattr(
-        PreparedStudy,
-        "points",
-        lambda self: [replace(p, esn0_db=p.esn0_db - 20) for p in planned(self)],
-    )
+    planned = PreparedStudy.planned_points
+
+    def weaker(prepared):
+        """Each point runs 20 dB below the SNR that it was planned for."""
+        return [
+            each._replace(point=replace(each.point, esn0_db=each.point.esn0_db - 20))
+            for each in planned(prepared)
+        ]
+
+    monkeypatch.setattr(PreparedStudy, "planned_points", weaker)
     with pytest.warns(InputWarning, match="off_target"):
         found = netsim.run(scenario("link", snr=25, **ADAPTED), out=tmp_path, workers=1)
     redrawn = replot([tmp_path])

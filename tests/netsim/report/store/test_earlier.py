@@ -43,7 +43,7 @@ def test_an_old_folder_redraws_with_every_row_and_value(old):
 
 def test_running_anew_into_an_old_folder_loses_nothing(old, monkeypatch):
     monkeypatch.setattr("netsim.report.store.folder._charts", lambda *given: [])  # drawing is slow
-    monkeypatch.setattr("netsim.study.prepared.PreparedStudy.drawings", lambda self: [])
+    monkeypatch.setattr("netsim.report.diagrams.drawing.drawings", lambda *args, **options: [])
     before, counts = read_run(old), totals(old)
     files = {name: (old / name).read_bytes() for name in ("results.csv", "run.json")}
     scenario = HERE / "format_1_radio" / "scenario.yaml"

@@ -17,9 +17,16 @@ from netsim.report.plots import charts
 from netsim.report.results.labels import printable
 from netsim.report.results.layout import Plot, ReportLayout
 from netsim.report.results.rows import to_rows
-from netsim.report.store.folder import replot, write_results
+from netsim.report.store.folder import replot
 from tests.netsim.campaign.toys import ROOT, Coin, Faulty, curve, events, outcome
-from tests.netsim.report.samples import AWKWARD, llr_result, load_sweep, result, waterfall
+from tests.netsim.report.samples import (
+    AWKWARD,
+    llr_result,
+    load_sweep,
+    result,
+    waterfall,
+    write_results,
+)
 
 BER = ReportLayout("Title", plots=(Plot("ber"),))
 
@@ -58,17 +65,13 @@ def test_a_sweep_writes_its_files_columns_and_record(tmp_path):
 
 def test_the_report_is_self_contained_and_keeps_text_as_text(tmp_path):
     results = [r for label in AWKWARD for r in waterfall(label, scope="node:<b>")]
-    write_results(tmp_path / "first", waterfall("a"), BER, {})
     layout = ReportLayout("</title><b>", plots=BER.plots, baseline="<b>")
-    pictures, notes = (
-        [("graph", (tmp_path / "first" / "ber.png").read_bytes())],
-        ["<b>note", "two\n<b>lines"],
-    )
-    write_results(tmp_path, results, layout, {"description": "<b>"}, pictures, notes)
+    notes = ["<b>note"]
+    write_results(tmp_path, results, layout, {"description": "<b>"}, notes)
     page = Page(tmp_path / "report.html")
     assert not {"b", "script", "link", "a"} & {tag for tag, _ in page.tags}
     images = [attributes["src"] for tag, attributes in page.tags if tag == "img"]
-    assert len(images) == 3 and all(src.startswith("data:image/png;base64,iVBOR") for src in images)
+    assert len(images) == 2 and all(src.startswith("data:image/png;base64,iVBOR") for src in images)
     assert {*map(printable, AWKWARD), *notes, layout.title} <= set(page.texts)
 
 

@@ -6,12 +6,12 @@ from pathlib import Path
 import pytest
 
 import netsim
+from netsim.report.page.elements import summary_table
 from netsim.report.plots.charts import charts
 from netsim.report.results.gains import throughput_gains
 from netsim.report.results.layout import Plot, ReportLayout
 from netsim.report.results.rows import to_rows
 from netsim.report.text.comparison import comparison_table, summary_tables
-from netsim.report.text.html_report import report_page
 from netsim.report.text.terminal import print_results
 from tests.netsim.report.samples import adapted, console, link, result, waterfall
 
@@ -30,7 +30,7 @@ def test_the_summary_says_where_each_protocol_wins_and_by_how_much(x, name):
     screen = console()
     print_results(screen, rows, layout)
     assert "1.60x to 1.80x" in screen.file.getvalue()
-    assert b"1.60x to 1.80x" in report_page(rows, layout, [], [], [], "")
+    assert "1.60x to 1.80x" in summary_table(sheet)
 
 
 def test_at_a_fixed_rate_it_points_to_link_adaptation():
@@ -129,5 +129,5 @@ def test_there_is_no_gain_over_a_baseline_that_is_disqualified(warning):
     rows[0]["warning"], layout = warning, ReportLayout(baseline="routing")
     assert summary(rows, layout)[0] == {"routing": ["-", "", "0"], "xor": ["0", "", ""]}
     print_results(screen := console(), rows, layout)
-    for shown in (screen.file.getvalue(), report_page(rows, layout, [], [], [], "").decode()):
+    for shown in (screen.file.getvalue(), summary_table(comparison_table(rows, layout))):
         assert "0.50x" not in shown and "disqualified at" in shown

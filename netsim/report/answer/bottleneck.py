@@ -1,0 +1,105 @@
+"""Find the link and the station that limit the network at one point, and say so.
+
+A station is a single node, or an array of nodes that act as one. A `NetworkUse` holds the shares of
+time at one point, and its `hops` are the links on routes, each with the directions that are in use.
+"""
+
+from collections.abc import Iterator
+from itertools import product
+from typing import NamedTuple, TypeVar
+
+from netsim.report.answer.wording import percent, span
+from netsim.report.results.labels import modulation_name
+from netsim.report.results.network_use import LinkUse, NetworkUse, load_of
+
+Name = TypeVar("Name")
+_LEVEL = 0.97
+"""A link or station with this share of the highest load is level with the busiest."""
+_NOTABLE_PER = 0.03
+"""The share of lost frames from which a link is worth naming."""
+
+
+class Bottleneck(NamedTuple):
+    """The link and the station that limit the network most. Each is None if several are level."""
+
+    link: tuple[str, str] | None
+    station: str | None
+
+
+def find_bottleneck(use: NetworkUse) -> Bottleneck:
+    """Return the link and the station with the highest prices, or else with the highest loads.
+
+    The optimal planner's prices say how much of the cycle each transmission accounts for. A busy
+    link that only fills slots which others need anyway has none. Of stations that are level, an end
+    of that link counts, and then the one with the most hops.
+    """
+    if not use.hops:
+        return Bottleneck(None, None)
+    by_link = {ends: load_of(directions) for ends, directions in use.hops.items()}
+    by_station = {station: use.busy(station) for station in use.protocol.network.stations}
+    if (optimum := use.protocol.optimum) and optimum.prices and use.protocol.scheduled:
+        by_station = optimum.station_shares()
+        by_link = dict.fromkeys(by_link, 0.0)
+        for (senders, listeners), _, share in optimum.prices:
+            for ends in {(min(pair), max(pair)) for pair in product(senders, listeners)}:
+                if ends in by_link:
+                    by_link[ends] += share
+    links = _level_with_most(by_link)
+    link = links[0] if len(links) == 1 else None
+    ranks = {
+        station: (station in (link or ()), sum(station in ends for ends in use.hops))
+        for station in _level_with_most(by_station)
+    }
+    stations = [station for station in ranks if ranks[station] == max(ranks.values())]
+    return Bottleneck(link, stations[0] if len(stations) == 1 else None)
+
+
+def _level_with_most(amounts: dict[Name, float]) -> list[Name]:
+    most = max(amounts.values())
+    return [name for name, amount in amounts.items() if amount >= _LEVEL * most]
+
+
+def limits(use: NetworkUse) -> Iterator[str]:
+    """Yield sentences on the bottleneck, on the link that loses the most, and on drops."""
+    if not use.hops:
+        return
+    link, station = find_bottleneck(use)
+    traffic = use.protocol.traffic
+    drops = {name[1]: count for name, count in use.totals.items() if name[0] == "dropped"}
+    # Below saturation, the busiest part is only the one that would limit a higher load.
+    is_full = not traffic or traffic.arrivals == "saturated"
+    role = "The bottleneck is the" if is_full else "The busiest is the"
+    if link:
+        directions = use.hops[link]
+        takes = f"takes {percent(load_of(directions))} of the time{_conditions(directions)}"
+        yield f"{role} link between {link[0]} and {link[1]}, which {takes}."
+    if station:
+        busy = f"sends or receives {percent(use.busy(station))} of the time"
+        yield (
+            f"Among the nodes it is {station}, which {busy}."
+            if link
+            else f"{role} node {station}: it {busy}."
+        )
+    if not link and not station:
+        (a, b), busiest = next(iter(use.hops.items()))
+        yield (
+            f"Several links limit the network alike. None is busier than that between {a} and {b}, "
+            f"which takes {percent(load_of(busiest))} of the time."
+        )
+    lossiest = max((each for hop in use.hops.values() for each in hop), key=lambda d: d.per or 0)
+    if lossiest.per and lossiest.per >= _NOTABLE_PER:
+        name = f"from {lossiest.sender} to {lossiest.listener}"
+        yield f"The link {name} loses the most frames, {percent(lossiest.per)}."
+    if drops:
+        worst, total = max(drops, key=drops.__getitem__), sum(drops.values())
+        yield f"{worst} drops the most packets, {drops[worst]:,.0f} of the {total:,.0f} dropped."
+
+
+def _conditions(directions: list[LinkUse]) -> str:
+    """Return a phrase on a link's SNR, and on the format of its busier direction."""
+    snrs = [each.snr_db for each in directions if each.snr_db is not None]
+    phrase = f", at an SNR of {span(snrs, 'z.1f')} dB" if snrs else ""
+    busier = max(directions, key=lambda each: each.airtime)
+    if busier.modulation and busier.code_rate:
+        phrase += f" in {modulation_name(busier.modulation)} at rate {busier.code_rate:.2f}"
+    return phrase

@@ -1,0 +1,45 @@
+"""The verdict of a run: its answer in a few sentences, from the rows of results.csv alone.
+
+The `layout` holds the run's display settings. It has a `baseline` if protocols are compared, and
+it `adapts` under link adaptation, which holds the error rates near their target at every SNR.
+"""
+
+from collections.abc import Sequence
+
+from netsim.report.answer.error_rate_verdict import error_rate_verdict
+from netsim.report.answer.throughput_verdict import throughput_verdict
+from netsim.report.answer.wording import Verdict, listed
+from netsim.report.results.columns import Row
+from netsim.report.results.layout import ReportLayout
+from netsim.report.results.lines import chosen_plots
+
+
+def verdict_of(rows: Sequence[Row], layout: ReportLayout) -> Verdict:
+    """Return the answer to the question that the run asks, with the assumptions behind it.
+
+    A comparison of protocols asks for throughput. Any other run asks for what it plots.
+    """
+    by_errors = Verdict([])
+    if layout.baseline is None and not layout.adapts:
+        by_errors = error_rate_verdict(rows, layout)
+    metrics = {plot.metric for plot in chosen_plots(rows, layout)}
+    by_throughput = Verdict([])
+    if not by_errors.sentences or metrics & {"throughput", "throughput_mbps", "gain"}:
+        by_throughput = throughput_verdict(rows, layout)
+    sentences = [*by_errors.sentences, *by_throughput.sentences]
+    if sentences and any(row["stopped_by"] == "interrupted" for row in rows):
+        sentences.append("The run was interrupted, so these figures may still change.")
+    if sentences and layout.assumptions:
+        sentences.append(f"This assumes {listed(layout.assumptions, most=99)}.{_optimality(rows)}")
+    return Verdict(sentences, by_errors.focus or by_throughput.focus)
+
+
+def _optimality(rows: Sequence[Row]) -> str:
+    """Return a sentence, after a space, on how much other plans could gain, if that is known."""
+    gaps = [row["optimality_gap"] for row in rows if row["scope"] == "total" and row["slots"]]
+    known = [gap for gap in gaps if gap is not None]
+    if not known:
+        return ""
+    subject = "The plans are" if len(known) == len(gaps) else "Plans with a known bound are"
+    quality = f"within {max(known):.1%} of the optimum" if max(known) else "proven optimal"
+    return f" {subject} {quality}."

@@ -1,0 +1,91 @@
+"""Show on the map how each link is used: its SNR, its load and its losses, and the bottleneck.
+
+All lengths are typographic points (1/72 inch) on the page. `centres` has the place of each station,
+which is a node or an array of nodes. A `NetworkUse` holds the shares of time at one point, and its
+`hops` are the links on routes, the busiest first, each with the directions that are in use.
+"""
+
+from itertools import islice
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.lines import Line2D
+
+from netsim.report.answer.bottleneck import find_bottleneck
+from netsim.report.answer.wording import percent, span
+from netsim.report.diagrams.map_labels import LabelPlacer
+from netsim.report.diagrams.map_places import Places
+from netsim.report.plots.canvas import LegendEntry
+from netsim.report.results.network_use import LinkUse, NetworkUse, load_of
+
+_BAND, _BOTTLENECK_BAND, _BOTTLENECK, _TEXT = "#dfe6ee", "#ffc4c4", "#c00000", "#27405c"
+_WIDEST_BAND = 22
+_LABELLED_LINKS = 40
+"""The most links that get a label. links.csv has them all."""
+_FEW_LINKS = 12
+"""With more links than this, a label is left out if it would hide too much."""
+
+
+def draw_loads(
+    axes: Axes, placer: LabelPlacer, use: NetworkUse, centres: Places
+) -> list[LegendEntry]:
+    """Draw a band under each link, as wide as its load, and return the legend's entries."""
+    if not use.hops:
+        return []
+    link, station = find_bottleneck(use)
+    loads = np.array([load_of(directions) for directions in use.hops.values()])
+    bands = LineCollection(
+        [[centres[end] for end in ends] for ends in use.hops],
+        linewidths=_WIDEST_BAND * (0.2 + 0.8 * loads / loads.max()),
+        colors=[_BOTTLENECK_BAND if ends == link else _BAND for ends in use.hops],
+        zorder=0.5,
+    )
+    axes.add_collection(bands)
+    keys: list[LegendEntry] = [(Line2D([], [], color=_BAND, lw=7), "load, a share of the time")]
+    if link:
+        keys.append((Line2D([], [], color=_BOTTLENECK_BAND, lw=7), "bottleneck link"))
+    if station:
+        ring: Any = {"marker": "o", "mfc": "none", "mec": _BOTTLENECK, "mew": 1.6, "ls": ""}
+        axes.plot(*centres[station], ms=17, zorder=2.8, **ring)
+        placer.mark_box(centres[station], np.array([17, 17]), 1)
+        keys.append((Line2D([], [], ms=10, **ring), "bottleneck node"))
+    return keys
+
+
+def label_links(axes: Axes, placer: LabelPlacer, use: NetworkUse, centres: Places) -> None:
+    """Write each link's SNR, load and loss beside its middle, starting with the busiest."""
+    bottleneck, _ = find_bottleneck(use)
+    for ends, directions in islice(use.hops.items(), _LABELLED_LINKS):
+        lines = _label(directions)
+        middle = (centres[ends[0]] + centres[ends[1]]) / 2
+        size = np.array([4.1 * max(map(len, lines)) + 2, 8 * len(lines)])
+        centre, gap, cost = placer.place(middle, size, gaps=(12, 16, 22, 30, 42))
+        if cost > 15 and len(use.hops) > _FEW_LINKS and ends != bottleneck:
+            continue
+        placer.mark_box(centre, size, 10)
+        colour = _BOTTLENECK if ends == bottleneck else _TEXT
+        axes.text(
+            centre[0],
+            centre[1],
+            "\n".join(lines),
+            size=7,
+            color=colour,
+            ha="center",
+            va="center",
+            zorder=4,
+        )
+        if gap > 12:
+            leader = np.array([middle, np.clip(middle, centre - size / 2, centre + size / 2)])
+            axes.plot(*leader.T, color=colour, lw=0.5, zorder=2.5)
+            placer.mark_lines(leader[None], 1)
+
+
+def _label(directions: list[LinkUse]) -> list[str]:
+    """Return the lines of a link's label. Its loss is that of the worse direction."""
+    snrs = [each.snr_db for each in directions if each.snr_db is not None]
+    losses = [each.per for each in directions if each.per is not None]
+    lines = [f"{span(snrs, 'z.0f')} dB"] if snrs else []
+    lines.append(f"load {percent(load_of(directions))}")
+    return [*lines, f"loss {percent(max(losses))}"] if losses else lines

@@ -1,0 +1,216 @@
+"""The replay in the report: each protocol's first frames, as steps on a map and a timeline.
+
+A *step* ends whenever a frame does, and has a sentence for each thing that happened. The script
+`replay.js` plays the steps from the JSON that this module embeds. Without scripts, the same
+sentences can be read as a list. A station is a node, or an array of nodes that act as one.
+"""
+
+import json
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from netsim.engine.activity import AMPLIFIED, FRAME_KINDS, SUPERPOSED
+from netsim.report.answer.wording import listed
+from netsim.report.diagrams.map_places import map_places
+from netsim.report.page.elements import folded, text
+from netsim.report.page.traced_frames import (
+    COLLIDED,
+    DECODED,
+    HEARD,
+    LOST,
+    PacketEvent,
+    TracedFrame,
+    traced_frames,
+)
+from netsim.report.results.labels import printable
+from netsim.report.results.network_use import NetworkUse, PlannedPoint
+from netsim.status import doing
+
+_MOST_IDLE_STATIONS = 60
+"""The stations that take no part are drawn only in a network of at most this many."""
+_MOST_LINKS = 1500
+_MOST_SENTENCES = 12
+"""The most sentences of one step."""
+_OUTCOMES = {
+    DECODED: "decoded by",
+    HEARD: "kept undecoded by",
+    LOST: "lost at",
+    COLLIDED: "lost in a collision at",
+}
+_CAUSES = {
+    "queue": "{station} drops {packets}: its queue is full.",
+    "retries": "{station} drops {packets}: it has no retry left.",
+    "errors": "{station} gets {packets} with wrong bits.",
+    "missed": "{packets} never reaches {station}.",
+}
+_PLAYER = """<div id="player" hidden>
+<div class="controls">
+<select id="replay-choice" aria-label="Protocol"></select>
+<button id="replay-back" type="button">Back</button>
+<button id="replay-play" type="button">Play</button>
+<button id="replay-step" type="button">Step</button>
+<input id="replay-position" type="range" min="0" value="0" aria-label="Position">
+<span id="replay-clock"></span>
+</div>
+<div class="opening">
+<div><svg id="replay-map" role="img" aria-label="Packets on the map"></svg>
+<p id="replay-flows"></p></div>
+<div><svg id="replay-timeline" role="img" aria-label="Timeline of frames"></svg>
+<ul id="replay-caption" aria-live="polite"></ul></div>
+</div>
+<p><small>A disc is a frame, in the colours of its packets' flows and with its packet's number. ⊕ is
+an XOR, + a sum of amplified frames, and a grey disc a control frame. At a node: ✓ decoded, ✕ lost,
+✸ collision, ★ delivered, ▼ dropped.</small></p>
+</div>"""
+
+
+def replay_html(uses: Sequence[NetworkUse]) -> str:
+    """Return the player, its data, and its steps as text. It is "" if no point is simulated."""
+    replays: list[dict[str, Any]] = []
+    maps: dict[object, dict[str, np.ndarray]] = {}
+    for planned in (use.planned for use in uses):
+        with doing(f"replaying {planned.point.name}"):
+            frames, packet_events = traced_frames(planned)
+        if frames:
+            replays.append(_replay(planned, frames, packet_events, _places(planned, maps)))
+    if not replays:
+        return ""
+    # Without a "<", no name can end the element that holds the data.
+    data = json.dumps(replays, separators=(",", ":")).replace("<", "\\u003c")
+    as_text = folded("The steps as text", "".join(map(_as_text, replays)))
+    return f'{_PLAYER}\n<script id="replay-data" type="application/json">{data}</script>\n{as_text}'
+
+
+def _as_text(replay: dict[str, Any]) -> str:
+    """Return the steps of one replay as a folded list."""
+    items = "".join(f"<li>{text(' '.join(step['text']))}</li>" for step in replay["steps"])
+    return folded(replay["label"], f"<ol>{items}</ol>")
+
+
+def _places(
+    planned: PlannedPoint, known: dict[object, dict[str, np.ndarray]]
+) -> dict[str, np.ndarray]:
+    """Return where the map has each station. `known` keeps the places of earlier networks."""
+    network = planned.network
+    key = tuple(network.graph.nodes(data="position")), tuple(network.graph.edges), network.cables
+    if key not in known:
+        known[key], _ = map_places(network)
+    places = known[key]
+    return {
+        s: np.mean([places[node] for node in nodes], 0) for s, nodes in network.stations.items()
+    }
+
+
+def _replay(
+    planned: PlannedPoint,
+    frames: list[TracedFrame],
+    packet_events: list[PacketEvent],
+    places: dict[str, np.ndarray],
+) -> dict[str, Any]:
+    """Return one point's data for the script, in which stations and flows go by their indices."""
+    network, units = planned.network, planned.point.units
+    active = planned.protocol.network.stations
+    stations = list(network.stations if len(network.stations) <= _MOST_IDLE_STATIONS else active)
+    index = {station: number for number, station in enumerate(stations)}
+    flows = {flow.name: number for number, flow in enumerate(planned.protocol.network.flows)}
+    scale = units.slot_ms if units else 1  # from slots to the unit of the clock
+
+    def joined(pairs: Any) -> list[list[int]]:
+        ends = ({index.get(network.station_of[node], -1) for node in pair} for pair in pairs)
+        drawn = (sorted(pair) for pair in ends if len(pair) == 2 and -1 not in pair)
+        return list(islice(drawn, _MOST_LINKS))
+
+    def packet(name: str) -> tuple[int, str]:
+        """Return a packet's flow and number. A protocol's own process names only the flow."""
+        flow, _, number = (name, "", "") if name in flows else name.rpartition("#")
+        return flows.get(flow, 0), number
+
+    return {
+        "label": printable(planned.point.name),
+        "unit": "ms" if units else "slots",
+        "stations": [
+            {"name": printable(s), "place": places[s].tolist(), "active": s in active}
+            for s in stations
+        ],
+        "links": joined(
+            pair for *pair, routable in network.graph.edges(data="routable") if routable
+        ),
+        "cables": joined(cable.ends for cable in network.cables),
+        "flows": list(map(printable, flows)),
+        "frames": [
+            {
+                "sender": index[frame.sender],
+                "start": round(frame.start * scale, 9),
+                "end": round(frame.end * scale, 9),
+                "kind": frame.kind,
+                "packets": list(map(packet, frame.packets)) if frame.kind in FRAME_KINDS else [],
+                "outcomes": [(index[s], outcome) for s, outcome in frame.outcomes.items()],
+            }
+            for frame in frames
+        ],
+        "steps": _steps(frames, packet_events, index, scale),
+    }
+
+
+def _steps(
+    frames: list[TracedFrame], packet_events: list[PacketEvent], index: dict[str, int], scale: float
+) -> list[dict[str, Any]]:
+    """Return the steps. Each has the numbers of the frames that end it, and the deliveries and
+    drops since the step before, as (station, event)."""
+    ending = defaultdict(list)
+    for number, frame in enumerate(frames):
+        ending[round(frame.end, 4)].append(number)
+    ends = sorted(ending)
+    events_by_step = defaultdict(list)
+    for event in packet_events:
+        events_by_step[bisect_left(ends, event.time - 1e-4)].append(event)
+    steps = []
+    for step, end in enumerate(ends):
+        events = [event for event in events_by_step[step] if event.event != "arrive"]
+        sentences = [_frame_sentence(frames[number]) for number in ending[end]]
+        sentences += _event_sentences(events)
+        if len(sentences) > _MOST_SENTENCES:
+            sentences[_MOST_SENTENCES:] = [f"And {len(sentences) - _MOST_SENTENCES} more."]
+        steps.append(
+            {
+                "frames": ending[end],
+                "end": round(frames[ending[end][0]].end * scale, 9),
+                "events": list(dict.fromkeys((index[e.station], e.event) for e in events)),
+                "text": list(map(printable, sentences)),
+            }
+        )
+    return steps
+
+
+def _frame_sentence(frame: TracedFrame) -> str:
+    """Return a sentence such as "R sends A->B#1 ⊕ B->A#1: decoded by A and B."."""
+    if frame.kind not in FRAME_KINDS:
+        what = "sends a report" if frame.kind == "report" else f"sends {frame.kind.upper()}"
+    elif frame.kind == AMPLIFIED:
+        what = f"amplifies {' + '.join(frame.packets) or 'a frame'}"
+    else:
+        what = f"sends {' ⊕ '.join(frame.packets) or 'a frame'}"
+    stations = defaultdict(list)
+    for station, outcome in frame.outcomes.items():
+        stations[outcome].append(station)
+    fates = "; ".join(f"{_OUTCOMES[outcome]} {listed(at)}" for outcome, at in stations.items())
+    superposed = ", superposed" if frame.kind == SUPERPOSED else ""
+    return f"{frame.sender} {what}{superposed}{': ' if fates else ''}{fates}."
+
+
+def _event_sentences(events: Sequence[PacketEvent]) -> list[str]:
+    """Return a sentence for the packets that each station gets, or loses for one cause."""
+    packets: dict[tuple[str, str, str], list[str]] = defaultdict(list)
+    for event in events:
+        packets[event.station, event.event, event.cause] += event.packets
+    sentences = []
+    for (station, kind, cause), names in packets.items():
+        lost = _CAUSES.get(cause, "{station} drops {packets}.")
+        form = "{station} gets {packets}." if kind == "deliver" else lost
+        sentences.append(form.format(station=station, packets=listed(names)))
+    return sentences

@@ -1,0 +1,160 @@
+"""Run the simulator's trace for a short while, and read it as frames and what became of them.
+
+Plans, slotted queues and carrier sensing each write their own kinds of event, which
+docs/results.md lists. This module brings them into one form for the replay. Times are in the
+nominal slots of loads and delays. A station is a node, or an array of nodes that act as one.
+"""
+
+from collections import defaultdict
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from netsim.engine.activity import CODED, PLAIN, SUPERPOSED
+from netsim.report.results.network_use import PlannedPoint
+
+DECODED, HEARD, LOST, COLLIDED = "decoded", "heard", "lost", "collided"
+"""What a frame's listener makes of it. One that is only heard is kept without being decoded."""
+_MOST_FRAMES, _FEWEST_FRAMES = 240, 24
+_MOST_BITS = 1_000_000
+"""A trace ends after `_MOST_FRAMES`, or sooner if they hold this many bits, so that it is quick."""
+_INSTANT = 1e-4
+"""Times that differ by less are the same instant. A trace rounds them to six decimals."""
+
+Event = dict[str, Any]
+
+
+@dataclass
+class TracedFrame:
+    """One transmission, with the outcome at each station that listens or that it is meant for."""
+
+    sender: str
+    start: float
+    end: float
+    kind: str
+    """One of `FRAME_KINDS` for a data frame, or the name of a control frame, such as "ack"."""
+    packets: list[str]
+    outcomes: dict[str, str] = field(default_factory=dict)
+
+
+class PacketEvent(NamedTuple):
+    """A packet's arrival at its source, its delivery, or its loss for the `cause` given."""
+
+    time: float
+    station: str
+    event: str
+    """One of "arrive", "deliver" and "drop"."""
+    packets: list[str]
+    cause: str
+
+
+class _EnoughFrames(Exception):
+    """Ends a trace from within its callback."""
+
+
+def traced_frames(planned: PlannedPoint) -> tuple[list[TracedFrame], list[PacketEvent]]:
+    """Return the frames and the packets' events of the start of a point's trace.
+
+    The trace is the one that `--trace` writes. Both lists are empty if the point is not simulated.
+    """
+    events, is_cut = _first_events(planned)
+    if not events:
+        return [], []
+    # The last instant of a trace that was cut short may lack some of its events.
+    horizon = max(event["time"] for event in events) + (-_INSTANT if is_cut else _INSTANT)
+    events = [event for event in events if event["time"] < horizon]
+    frames = [_frame(event, planned) for event in events if event["event"] == "send"]
+    frames = [frame for frame in frames if frame.end < horizon]
+    _add_outcomes(frames, events, planned)
+    packet_events = [
+        PacketEvent(
+            e["time"], e["node"], e["event"], e["packets"] or [e["flow"]], e.get("cause", "")
+        )
+        for e in events
+        if e["event"] in ("arrive", "deliver", "drop") and e.get("believed_correct", True)
+    ]
+    return frames, packet_events
+
+
+def _first_events(planned: PlannedPoint) -> tuple[list[Event], bool]:
+    """Return the events of the point's trace, and whether the trace was cut short."""
+    point, events = planned.point, []
+    affordable = _MOST_BITS // planned.protocol.physical.code.k
+    frames_left = max(_FEWEST_FRAMES, min(_MOST_FRAMES, affordable))
+    # A large network gets at least three of its fullest slots.
+    frames_left = max(frames_left, *(3 * len(slot.sends) for slot in planned.protocol.plan.slots))
+
+    def note(event: Event) -> None:
+        nonlocal frames_left
+        frames_left -= event["event"] == "send"
+        if frames_left < 0:
+            raise _EnoughFrames
+        events.append(event)
+
+    with suppress(_EnoughFrames):
+        point.experiment.trace(point.esn0_db, np.random.default_rng(point.seed), note)
+    return events, frames_left < 0
+
+
+def _frame(send: Event, planned: PlannedPoint) -> TracedFrame:
+    """Return the frame that an event "send" starts.
+
+    A station that the frame is meant for has lost it to a collision, unless a later event says
+    otherwise: it was sending, or receiving another frame.
+    """
+    kind = CODED if len(send["packets"]) > 1 else PLAIN
+    if "slot" in send:  # only the trace of a plan has slots
+        kind = planned.protocol.compiled_plan.frame_kinds.get(
+            (send["slot"] - 1, send["node"]), kind
+        )
+    elif send.get("frame", "data") != "data":
+        kind = send["frame"]
+    outcomes = dict.fromkeys(send.get("listeners", ()), COLLIDED)
+    start = send["time"]
+    return TracedFrame(
+        send["node"], start, start + send["duration"], kind, send["packets"], outcomes
+    )
+
+
+def _add_outcomes(frames: list[TracedFrame], events: list[Event], planned: PlannedPoint) -> None:
+    """Fill in what each listener made of each frame."""
+    by_sender = defaultdict(list)
+    for frame in frames:
+        by_sender[frame.sender].append(frame)
+    # What each station heard last. A plan's decision names the first senders of amplified frames,
+    # and not the relay.
+    last_heard: dict[str, list[TracedFrame]] = defaultdict(list)
+    for event in events:
+        station, kind = event["node"], event["event"]
+        if kind not in ("listen", "decode", "collision", "noise_loss"):
+            continue
+        if kind == "listen" or "slot" not in event:
+            sent = (frame for sender in event["senders"] for frame in by_sender[sender])
+            last_heard[station] = [f for f in sent if abs(f.end - event["time"]) < _INSTANT]
+        heard = last_heard[station]
+        if kind != "decode":
+            outcome = {"listen": HEARD, "collision": COLLIDED, "noise_loss": LOST}[kind]
+        elif event.get("correct", event["believed_correct"]):
+            outcome = DECODED
+        else:
+            outcome = COLLIDED if _is_disturbed(station, heard, frames, planned) else LOST
+        for frame in heard:
+            frame.outcomes[station] = outcome
+            frame.kind = SUPERPOSED if len(heard) > 1 else frame.kind
+
+
+def _is_disturbed(
+    listener: str, heard: list[TracedFrame], frames: list[TracedFrame], planned: PlannedPoint
+) -> bool:
+    """Return whether another frame reached the listener meanwhile, with more power than noise."""
+    powers = planned.protocol.network.heard_at(listener)
+    noise_power = 10 ** (-planned.point.esn0_db / 10)
+    return any(
+        other.start < frame.end - _INSTANT and frame.start < other.end - _INSTANT
+        for frame in heard
+        for other in frames
+        if other.sender in powers and powers[other.sender].strongest > noise_power
+        if not any(other is wanted for wanted in heard)
+    )

@@ -1,0 +1,235 @@
+"""How one point uses the network: each node's and link's time. These are nodes.csv and links.csv.
+
+A point is one curve at one SNR. A station is a single node, or an array of nodes that act as one;
+links join stations. A plan is the protocol's repeating schedule, and a cycle is one pass through
+it. `netsim.engine.activity` explains the `totals` that a simulation counts, and the kinds of frame.
+"""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from netsim.campaign.counts import Totals
+from netsim.campaign.point import Point
+from netsim.engine.activity import CONTROL, FRAME_KINDS, Activity
+from netsim.link.prediction.information import GAUSSIAN
+from netsim.plan.optimum import Optimum
+from netsim.protocols.protocol import Protocol
+from netsim.topology.network import Network
+
+
+class PlannedPoint(NamedTuple):
+    """A point with the protocol that runs there."""
+
+    point: Point
+    protocol: Protocol
+    network: Network
+    """The whole network. The protocol's own has only the stations that take part."""
+
+
+class NodeUse(NamedTuple):
+    """One row of nodes.csv. `sending` and `receiving` are shares of the time."""
+
+    node: str
+    sending: float
+    receiving: float
+    dropped: int | None
+    """The packets that the node dropped, or None without `traffic`."""
+    power_mw: float | None
+    """The mean power that the node draws, or None without `radio.consumption_mw`."""
+
+
+class LinkUse(NamedTuple):
+    """One row of links.csv: one direction of a link."""
+
+    sender: str
+    listener: str
+    snr_db: float | None
+    """The mean Es/N0 at the listener, at the sender's full power."""
+    modulation: str | None
+    code_rate: float | None
+    """With `modulation`, that of the frames which take the most time. None for ideal codes."""
+    airtime: float
+    """The share of the time in which the link carries a data frame."""
+    per: float | None
+    """The share of those frames that the listener lost, or None if it decoded none."""
+
+
+@dataclass(frozen=True, eq=False)
+class NetworkUse:
+    """The shares of time of one point's nodes, links and kinds of frame."""
+
+    planned: PlannedPoint
+    totals: Totals
+    is_measured: bool
+    """Whether a simulation counted the `totals`. If not, they are those of one cycle's plan."""
+
+    @classmethod
+    def of(cls, planned: PlannedPoint, counted: Totals | None = None) -> "NetworkUse":
+        """Return the use that a simulation has `counted`, or else the one that the plan implies."""
+        return cls(planned, counted or _planned_totals(planned.protocol), bool(counted))
+
+    @property
+    def protocol(self) -> Protocol:
+        return self.planned.protocol
+
+    def share(self, *name: str) -> float:
+        """Return one of the `totals` divided by the time, such as ("sending", "R")."""
+        return self.totals.get(name, 0) / self.totals.get(("time",), 1)
+
+    @cached_property
+    def airtime(self) -> dict[str, float]:
+        """The mean number of frames on the air, for each kind of frame that occurs."""
+        shares = {kind: self.share("airtime", kind) for kind in FRAME_KINDS}
+        return {kind: share for kind, share in shares.items() if share}
+
+    @property
+    def frames_on_air(self) -> float:
+        """The mean number of data frames that are on the air at once."""
+        return sum(share for kind, share in self.airtime.items() if kind != CONTROL)
+
+    @property
+    def frame_rate(self) -> float:
+        """The data frames that all nodes together send in the time of one symbol."""
+        return sum(self.share("frames", kind) for kind in self.airtime if kind != CONTROL)
+
+    def busy(self, station: str) -> float:
+        """Return the share of the time in which a station sends or receives."""
+        members = self.planned.network.stations[station]
+        return sum(self.share("sending", m) for m in members) + self.share("receiving", station)
+
+    def nodes(self) -> list[NodeUse]:
+        """Return the use of each node of the whole network. Those outside the plan are idle.
+
+        An array's drops are charged to its first member.
+        """
+        protocol, radio = self.protocol, self.planned.network.radio
+        consumption = radio and radio.consumption_mw
+        only_first_listens = protocol.physical.selection == "first"
+        uses = []
+        for station, all_members in self.planned.network.stations.items():
+            members = protocol.network.stations.get(station, all_members)
+            for node in all_members:
+                is_first = (node,) == members[:1]
+                listens = is_first or (node in members and not only_first_listens)
+                sending = self.share("sending", node)
+                receiving = self.share("receiving", station) if listens else 0.0
+                dropped = round(self.totals.get(("dropped", station), 0)) if is_first else 0
+                power_mw = consumption.mean(sending, receiving) if consumption else None
+                uses.append(
+                    NodeUse(
+                        node, sending, receiving, dropped if protocol.traffic else None, power_mw
+                    )
+                )
+        return uses
+
+    @cached_property
+    def links(self) -> list[LinkUse]:
+        """The use of each direction of a link that carries frames, if only to be overheard."""
+        # For each link, the time that it spends in each (modulation, code bits).
+        times: dict[tuple[str, str], dict[tuple[str, int], float]] = defaultdict(dict)
+        for name in self.totals:
+            if name[0] == "link":
+                _, sender, listener, modulation, code_bits = name
+                times[sender, listener][modulation, int(code_bits)] = self.share(*name)
+        uses = []
+        for link, by_format in sorted(times.items()):
+            modulation, bits = max(by_format, key=by_format.__getitem__)
+            decided = self.totals.get(("decided", *link))
+            is_ideal = modulation == GAUSSIAN
+            uses.append(
+                LinkUse(
+                    *link,
+                    snr_db=self._snr_db(*link),
+                    modulation=None if is_ideal else modulation,
+                    code_rate=None if is_ideal else self.protocol.physical.code.k / bits,
+                    airtime=sum(by_format.values()),
+                    per=self.totals.get(("lost", *link), 0) / decided if decided else None,
+                )
+            )
+        return uses
+
+    @cached_property
+    def hops(self) -> dict[tuple[str, str], list[LinkUse]]:
+        """The `links` that lie on routes, by their two ends in sorted order, the busiest first.
+
+        All links count if the protocol has no routes.
+        """
+        routes = (each.route for each in self.protocol.sub_flows)
+        routed = {(a, b) for route in routes for a, listeners in route.items() for b in listeners}
+        hops = defaultdict(list)
+        for link in self.links:
+            ends = link.sender, link.listener
+            if ends in routed or not routed:
+                hops[min(ends), max(ends)].append(link)
+        return dict(sorted(hops.items(), key=lambda hop: -round(load_of(hop[1]), 9)))
+
+    def _snr_db(self, sender: str, listener: str) -> float | None:
+        """Return the mean SNR between two stations, or None if they do not hear each other."""
+        in_plan = {sender, listener} <= self.protocol.network.stations.keys()
+        network = self.protocol.network if in_plan else self.planned.network
+        reach = network.heard_at(listener).get(sender)
+        if reach is None:
+            return None
+        power = reach.weakest or reach.strongest
+        return round(self.planned.point.esn0_db + 10 * math.log10(power), 9)
+
+
+def load_of(directions: list[LinkUse]) -> float:
+    """Return the share of the time in which a link carries a frame in one of these directions."""
+    return sum(direction.airtime for direction in directions)
+
+
+def _planned_totals(protocol: Protocol) -> Totals:
+    """Return the totals of one cycle in which every planned frame is sent, and none is decoded."""
+    activity, compiled = Activity(), protocol.compiled_plan
+    for index, slot in enumerate(protocol.plan.slots):
+        symbols = compiled.slot_symbols[index]
+        formats = {send.station: send.format or protocol.physical.format for send in slot.sends}
+        for sender in formats:
+            members = protocol.network.stations[sender]
+            for member in members:
+                kind = compiled.frame_kinds[index, sender]
+                activity.sent[member, kind, symbols] += 1 / len(members)
+        for step in slot.receives:
+            activity.received[step.station, symbols] += 1
+            for sender in step.senders:
+                link = sender, step.station, formats[sender].modulation, formats[sender].bits
+                activity.carried[*link, symbols, None] += 1
+    totals = activity.totals(compiled.starts[-1])
+    optimum = unrounded_optimum(protocol)
+    return _with_shares_of(optimum, protocol, totals) if optimum else totals
+
+
+def unrounded_optimum(protocol: Protocol) -> Optimum | None:
+    """Return the linear program's solution if that is the result, as it is with ideal codes."""
+    is_ideal = protocol.airtime and protocol.airtime.rates.ideal
+    return protocol.optimum if is_ideal and protocol.plan.sub_flows else None
+
+
+def _with_shares_of(optimum: Optimum, protocol: Protocol, cycle: Totals) -> Totals:
+    """Return the totals of the planner's linear program, of which the `cycle` is only a sample.
+
+    The program has every station's and link's time. The frames are those of the sample, sent in the
+    time that the program needs for as many packets.
+    """
+    network = protocol.network
+    packets = sum(protocol.plan.packets_of(flow.name) for flow in network.flows)
+    time = optimum.symbols * packets / sum(flow.weight for flow in network.flows)
+    totals: Totals = defaultdict(float, {("time",): time})
+    totals |= {name: total for name, total in cycle.items() if name[0] in ("airtime", "frames")}
+    for transmissions, share in optimum.slots:
+        for senders, listeners in transmissions:
+            for sender in senders:
+                members = network.stations.get(sender, (sender,))
+                for member in members:
+                    totals["sending", member] += share * time / len(members)
+            for listener in listeners:
+                totals["receiving", listener] += share * time
+                # The sample may lack a station that the program uses only a little.
+                heard = network.heard_at(listener) if listener in network.stations else senders
+                for sender in (s for s in senders if s in heard or s not in network.stations):
+                    totals["link", sender, listener, GAUSSIAN, "0"] += share * time
+    return dict(totals)
