@@ -1,6 +1,7 @@
 """Reads the table of mounted file systems that Linux keeps for a process.
 
-A campaign looks there for its CPU quota, and for how far the locks on its output folder reach.
+A run uses it to find its CPU quota, and to tell whether other machines see the file locks in its
+output folder.
 """
 
 import os
@@ -37,6 +38,7 @@ def read_mounts(proc: Path) -> list[Mount]:
         return []
     mounts = []
     for line in lines:
+        # A line is "id parent device root point … - type source options".
         of_mount, _, of_file_system = line.partition(" - ")
         try:
             root, point = map(_unescaped, of_mount.split(" ")[3:5])

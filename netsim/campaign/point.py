@@ -24,8 +24,8 @@ class Experiment(ABC):
 
     source = "bits"
     """Where the numbers come from: "bits" (simulated), "table" (looked-up error rates), "bound",
-    "ideal" (ideal codes on a plan that a better one may pass) or "analysis". It fills the
-    column `source` of results.csv."""
+    "ideal" (ideal codes on a schedule that may not be the best, so no bound) or "analysis". It
+    fills the column `source` of results.csv."""
     draws = True
     """Whether the experiment draws random numbers. If not, one batch is the whole result."""
     leaves_out_flows = False
@@ -121,7 +121,7 @@ class Point:
     bound among them applies to the others. It is empty for a method that is neither a simulation
     nor a bound."""
     optimality_gap: float | None = None
-    """A proven upper bound over the throughput of the point's schedule, less 1, if one is known."""
+    """(A proven upper bound on the throughput) / (the schedule's throughput) − 1, if known."""
 
     @property
     def name(self) -> str:

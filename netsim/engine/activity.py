@@ -1,7 +1,7 @@
 """Count how the radios spend their time: who sends, who receives, and what each link loses.
 
-Every kind of simulation notes its frames in the `Activity` of its scorer. The report makes
-nodes.csv, links.csv and its account of the airtime from the `totals`.
+Every kind of simulation notes its frames in the `Activity` of its scorer, the object that counts
+results. The report makes nodes.csv, links.csv and its account of the airtime from the `totals`.
 
 A station is a single node, or an array of nodes of which one sends at a time. Replicas are
 independent copies of the network. Durations are in symbols, and a frame that is sent in a slot
@@ -23,9 +23,9 @@ PLAIN, CODED, SUPERPOSED, AMPLIFIED, CONTROL = FRAME_KINDS
 
 
 class Activity:
-    """Tallies of one batch's frames. A caller adds to them directly, which costs the least.
+    """Tallies of one batch's frames. For speed, callers add to the dictionaries directly.
 
-    What it adds is a number of frames, or an array (replicas,) with a number for each replica.
+    What they add is a number of frames, or an array (replicas,) with a number for each replica.
     """
 
     def __init__(self) -> None:

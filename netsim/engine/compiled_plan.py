@@ -3,6 +3,10 @@
 A plan lists who sends and who listens in each slot of a repeating cycle. Its steps read and write
 registers: named places in a station (a node, or an array of nodes that act as one). Each holds a
 word, which is the decoded bits of a packet or of an XOR of packets, or undecoded soft values.
+
+A `Send` step transmits the XOR of the registers in its `xor`, and may save it in `keep`, or its
+operands in `keep_each`. A `Receive` step decodes into the register `into`, and then runs the
+operations in `then`. A `Listen` is a `Receive` that keeps the samples undecoded.
 """
 
 from collections import defaultdict

@@ -60,6 +60,7 @@ class CycleRunner:
         """Simulate `cycles` more cycles, and score the packets that are due in each."""
         for cycle in range(self.played, self.played + cycles):
             cycle_symbols = self._sources.compiled_plan.starts[-1]
+            # Stop at the end of the cycle, but after the receptions that end at that same instant.
             self._env.run(LateTimeout(self._env, cycle_symbols, SCORING))
             self._sources.close(cycle)
         self.played += cycles

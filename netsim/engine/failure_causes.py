@@ -199,6 +199,8 @@ class FailureCauses:
         ratios = ratios * rotation * math.sqrt(self._snr(partner) / self._snr(link))
         # Neighbouring constellation points are confused most often, and over the most gains.
         shares = (partner_energies + energies) ** -1.5
+        # `high` becomes the widest spread of gains about a singular ratio. With an offset it is the
+        # link's whole mean power.
         if physical.timing_offset or physical.frequency_offset:
             high = 1
         else:

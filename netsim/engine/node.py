@@ -272,6 +272,8 @@ class Node:
         cycle, slot = self._last_slot()
         frame = slot, self.name
         verification = self.compiled_plan.verification
+        # `mixed` has the register and the age in cycles of each packet in a frame, and `carries`
+        # has only the names of their flows.
         if frame not in verification.mixed:
             return list(verification.carries.get(frame, ()))
         step = next(s for s in self.compiled_plan.plan.slots[slot].sends if s.station == self.name)
@@ -297,6 +299,7 @@ class Node:
             format = sent.frames[0].format
             link = sent.station, self.name, format.modulation, format.bits
             self._last_heard[link] = sent.on
+            # The key ends with the duration and whether the frame was lost, which is not yet known.
             self._activity.carried[*link, symbols, None] += sent.on
         if self._trace:
             in_reach = self._medium.network.heard_at(self.name)
@@ -354,6 +357,7 @@ class Node:
             if self._is_relay and not is_ideal:
                 self._sources.scorer.decoded(self.name, made.nonzero()[0], errors[made])
         for link, in_use in self._last_heard.items():
+            # Count lost (True) and good frames. Their duration is 0, since `_hear` has counted it.
             decided = made & in_use
             self._activity.carried[*link, 0, True] += decided & lost
             self._activity.carried[*link, 0, False] += decided & ~lost

@@ -234,7 +234,11 @@ class PlanExecutor:
         return word.only_where(first.present) if operation.into in self._flows else word
 
     def _combined(self, step: Send | Combine, words: list[Word]) -> Word:
-        """Return the XOR of a step's words, but subtract those that are terms of a lattice sum."""
+        """Return the XOR of a step's words, but subtract those that are terms of a lattice sum.
+
+        Superposed lattice frames decode to an arithmetic sum, which an XOR cannot undo.
+        `subtractions` gives the index of each such term among `words`, with the sum's format.
+        """
         terms = self._compiled_plan.verification.subtractions.get((self._node.name, step), {})
         word = reduce(xor, (each for index, each in enumerate(words) if index not in terms))
         for index, format in terms.items():

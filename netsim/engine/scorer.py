@@ -166,7 +166,7 @@ class Scorer:
             if scope == "total":
                 ratios["energy_per_bit"] = self.energy, sums["correct"] * self._bits
                 ratios["transmissions"] = sums["data_frames"], sums["correct"]
-            if "receptions" in self._sums["total"]:
+            if "receptions" in self._sums["total"]:  # only under carrier sensing
                 ratios |= {name: (sums[name], sums["receptions"]) for name in FRAME_COUNTS}
             counts.ratios |= {(scope, metric): Ratio.of(*pair) for metric, pair in ratios.items()}
         return counts

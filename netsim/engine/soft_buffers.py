@@ -1,9 +1,11 @@
-"""What the destination of a played plan keeps of a packet's failed attempts, for Chase combining.
+"""What a destination keeps of a packet's failed attempts, for Chase combining.
 
-A played plan is a schedule with queues at its sources only, so a retry starts again from the
-source. The destination adds the retry's log-likelihood ratios (LLRs) to those that it kept. A
-replica is one independent copy of the network, and its index is a row. A destination may be an
-array of nodes, its members. A format is a frame's modulation and its choice of code bits.
+This serves fixed schedules with queues at the sources only, where a retry starts again from the
+source. The destination adds the retry's log-likelihood ratios (LLRs) to those that it kept.
+
+A replica is one independent copy of the network, and its index is a row. A destination may be an
+array of nodes, its members. A format is a frame's modulation and its choice of code bits. Only
+formats with the same mother code (the code before rate matching) can be combined.
 """
 
 from collections.abc import Mapping, Sequence

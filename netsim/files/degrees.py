@@ -18,19 +18,19 @@ _SIDE_BEFORE = re.compile(rf"({_SIDE}) *(?=\d)")
 # A hemisphere stands alone, or follows the letter for minutes or seconds, as in 46d12m04sN.
 _SIDE_AFTER = re.compile(rf"(?<![A-Za-z]){_SIDE}$|(?<=[dms])[NSEW]$")
 _ENDS_IN_SECONDS = re.compile(r"m *[\d.,]+ *s$")  # this "s" is not for south
-_DIGITS = r"\d++(?:[.,]\d++)?+"
-# Degrees, minutes and perhaps seconds. Each is followed by its sign, by a colon or by a space.
+_DIGITS = r"\d++(?:[.,]\d++)?+"  # 12, 12.5 or 12,5
+# Degrees, minutes and perhaps seconds, as in 46°12'04", 46d12m04s, 46:12:04 or 46 12 04.
 _SEXAGESIMAL = re.compile(
     rf"(?P<sign>[-+−]?)(?P<degrees>\d++) *+(?:deg|[°º˚d:]|(?<= )) *+(?P<minutes>{_DIGITS}) *+"
     rf"(?:(?:['′’‘´m:]|(?<= )) *+(?:(?P<seconds>{_DIGITS}) *+(?:[\"″”“s]|['′’´]{{2}})?)?)?",
     re.A,
 )
-# What may stand between the coordinates of one place, in the order in which they are tried.
+# What may stand between the coordinates of one point, in the order in which they are tried.
 _SEPARATORS = (
     r" *[;/] *",
     r", +",
-    r"(?<=[NSEW]),? *(?=\d)",
-    r"(?<=[^ ,]),? *(?=[NSEW] *\d)",
+    r"(?<=[NSEW]),? *(?=\d)",  # the gap after a hemisphere, as in 46.2N 7.3E
+    r"(?<=[^ ,]),? *(?=[NSEW] *\d)",  # the gap before a hemisphere, as in N46.2 E7.3
     " +",
     ",",
 )

@@ -28,7 +28,8 @@ _PLAIN = re.compile(r"[-+]?(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:e[-+]?\d{1,4})?", re.I
 _GROUPED = re.compile(r"([-+]?[1-9]\d{0,2}([,. '’])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?", re.A)
 # In 1,000 or 1.000, the separator could mark thousands or decimals.
 _THOUSAND_OR_ONE = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", re.A)
-# The groups are the number and its unit.
+# A number and then a unit: letters ("dB"), letters with a slash ("Mb/s"), a degree sign or "%".
+# The groups are the number and the unit. [^\W\d_] matches a letter of any alphabet.
 _WITH_UNIT = re.compile(r"(.*[\d.]) *([^\W\d_]+(?:/[^\W\d_]+)?|[°˚%])")
 
 

@@ -1,6 +1,10 @@
 """The format of a frame: its modulation, and which code bits it carries.
 
 The mother code is the code before rate matching. All copies of a packet take their bits from it.
+
+A `GRAY` frame has one binary code on a Gray-labelled constellation. A `LATTICE` frame is coded so
+that a relay can decode the arithmetic sum of two frames (see docs/lattice.md). Its *levels* are the
+bits on each real axis, and a *slip* is a noisy sum that is rounded to the wrong value.
 """
 
 from collections.abc import Sequence

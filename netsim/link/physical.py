@@ -35,8 +35,8 @@ from phy.receivers.receiver import Receiver
 ABSENT_SNR = 1e-6
 """The SNR, as a ratio, that is left of a link in a slot in which the link is erased."""
 _LONG_FADE = 0.4
-"""The Doppler periods that a long fade lasts. After that time the fading is first uncorrelated, and
-it is about the mean length of a Rayleigh fade to 3 dB below the mean power."""
+"""The length of a long fade, in units of 1 / Doppler shift. It is the first zero of the fading's
+autocorrelation, and about the mean length of a Rayleigh fade to 3 dB below the mean power."""
 
 # A tag is the fixed name under which a record is hashed for stored results, and the keywords give
 # renamed fields their old names. `phy` knows nothing of storage, so its records are tagged here.
@@ -201,7 +201,12 @@ class PhysicalLayer:
         return self._lattices[format]
 
     def lattice_sizes(self, format: Format) -> LatticeSizes:
-        """Return the dimensions of the code of a lattice format."""
+        """Return the dimensions of the code of a lattice format.
+
+        A lattice frame is coded so that the arithmetic sum of two frames can be decoded. Each of
+        its blocks has `axes` real dimensions with `levels` bits each, and can correct `slips`
+        wrongly rounded sums. See docs/lattice.md.
+        """
         levels, payload_bits = self.waveform_of(format).bits_per_symbol // 2, self.code.payload_bits
         axes = format.bits // (levels * lattice_blocks(payload_bits))
         return LatticeSizes(payload_bits, levels, axes, format.slips)
@@ -250,7 +255,7 @@ class PhysicalLayer:
         return self.scheme_of(format).signal(payload, antennas)
 
     def decode(self, observation: Observation, format: Format) -> Decoded:
-        """Decode the payload of a single sender, or the `superposition` of two senders' ones."""
+        """Decode the payload of a single sender, or the `superposition` of two payloads."""
         return self.scheme_of(format).decode(observation)
 
     def superposition(self, payloads: Sequence[Bits], format: Format) -> Bits:

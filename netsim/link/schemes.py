@@ -76,7 +76,9 @@ class GrayScheme(Scheme):
 class LatticeScheme(Scheme):
     """A lattice code on natural labels, sent from one antenna. Payloads add as their codewords do.
 
-    The two senders must arrive with the same complex gain. docs/lattice.md describes the scheme.
+    Natural labels number the amplitudes of an axis in order, so the sum of two signals carries the
+    sum of their labels. The two senders must arrive with the same complex gain.
+    docs/lattice.md describes the scheme.
     """
 
     code: LatticeCode

@@ -66,7 +66,9 @@ class BoundChannels:
         return self._between_nodes(sender, listener, power) / medium.noise_power
 
     def old_powers(self, sender: str, listener: str, time: float) -> Reals:
-        """Return the powers on which relay selection acts at `time`, `protocol.csi_delay` late.
+        """Return the outdated power gains on which relay selection acts at `time`.
+
+        They were measured `protocol.csi_delay` earlier.
 
         The shape is (sending nodes, listening nodes, draws).
         """

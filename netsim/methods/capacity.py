@@ -5,7 +5,9 @@ codes on the same plan, and on any plan if this one is proven optimal. A scope i
 results covers: "total", or one flow to one destination.
 
 A plan is a protocol's periodic schedule of slots, and a cycle is one pass through it. An array is a
-group of nodes, its members, of which one is selected to send.
+group of nodes, its members, of which one is selected to send. A sub-flow is the part of a flow that
+takes one route. `protocol.optimum` is the solution of the optimal planner's linear program, if that
+planner made the plan. Its `gap` is 0 if it is proven that no plan of its kind is better.
 """
 
 from collections import defaultdict
@@ -68,7 +70,8 @@ class Capacity(Experiment):
 
     def __init__(self, setup: MethodSetup) -> None:
         self._protocol = protocol = setup.protocol
-        # Under link adaptation, real codes get a plan of their own, which may be the better one.
+        # Under link adaptation, the planner searches anew for real codes, and may find a better
+        # plan. So unless this plan is proven optimal, the result is "ideal" and not a "bound".
         is_searched = protocol.physical.adapts and protocol.capabilities.plays_any_plan
         if is_searched and not (protocol.optimum and protocol.optimum.gap == 0):
             self.source = "ideal"
@@ -98,7 +101,8 @@ class Capacity(Experiment):
         packets: dict[Flow, float] = dict(packets_by_sub_flow(protocol))
         time_scale = 1.0
         if optimum := protocol.optimum:
-            # The linear program is not rounded to packets. The plan only shows what is lost.
+            # Take the rates from the linear program, which is not rounded to whole packets: each
+            # flow sends `weight` packets in `optimum.symbols`. The plan gives only the losses.
             time_scale = optimum.symbols / self._symbols(planned)
             for each in protocol.sub_flows:
                 packets[each.as_flow] *= each.flow.weight / protocol.plan.packets_of(each.flow.name)
@@ -142,6 +146,7 @@ class Capacity(Experiment):
             counts.ratios[scope, "throughput"] = Ratio.of(most, 1)
         # On a tie, the later candidate gives the length of the cycle.
         best = max(reversed(candidates), key=lambda each: each.total)
+        # A plan with sub-flows only approximates the linear program, so count the latter's slots.
         is_sample = optimum and physical.adapts and protocol.plan.sub_flows
         slots = optimum.slots if optimum and is_sample else protocol.plan.slots
         counts.ratios["total", "slots"] = Ratio.of(len(slots), 1)

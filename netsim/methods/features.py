@@ -4,7 +4,8 @@ A method lists such features in `Method.unsupported`, and `table_coverage` lists
 tables, which look up measured error rates instead of decoding. In each test, `p` is a protocol with
 its plan: a periodic schedule of slots, of which one pass is a cycle. A station is a node, or an
 array of nodes that act as one. A `Listen` step keeps a reception's samples undecoded, and soft
-values are such samples or their log-likelihood ratios.
+values are such samples or their log-likelihood ratios. `p.verification` holds what a symbolic run
+of the plan found. `multi_way` is the topology in which terminals exchange packets by one relay.
 """
 
 import math
@@ -73,7 +74,8 @@ def _packets_never_queue(protocol: Protocol) -> bool:
     if any(len(flows) != 1 for flows in carried) or len(carried) != sum(map(len, routes.values())):
         return False
     cycle_slots = protocol.compiled_plan.starts[-1] / protocol.physical.time_unit
-    # A route has an entry for each hop.
+    # A route has an entry for each hop, and each attempt on a hop takes a cycle. So the last line
+    # tests load × the longest time on the route ≤ 1, with the load in packets per slot.
     busy = ((flow.load or traffic.load or math.inf) * len(routes[flow]) for flow in routes)
     return max(busy) * (1 + traffic.retries) * cycle_slots <= 1 + 1e-9
 
@@ -118,7 +120,7 @@ SEVERAL_ROUTES = Feature(
 )
 PIPELINED_FLOWS = Feature(
     "several flows whose routes take more than a cycle",
-    # `lags` has an entry for each flow and destination, and `warm_up` is 0 only if every packet
+    # `lags` has one delay for each flow and destination, and `warm_up` is 0 only if every packet
     # arrives in the cycle in which it was created.
     lambda p: len(p.verification.lags) > 1 and p.verification.warm_up,
 )

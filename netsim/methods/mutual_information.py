@@ -12,7 +12,8 @@ from phy.analysis.mutual_information import link_information
 class MutualInformation(FirstReception):
     """A Monte Carlo estimate of the mutual information, in bits per symbol.
 
-    For two superposed frames, it is what the chosen receiver's `information` method measures.
+    The base class sets up the reception in the protocol's first slot, from one sender or from two.
+    For two superposed frames, the result is that of the chosen receiver's `information` method.
     """
 
     def __init__(self, setup: MethodSetup) -> None:

@@ -102,6 +102,7 @@ class OutageBound(Experiment):
         if isinstance(protocol, MultiWay):
             failures = self._multi_way(protocol, channels)
         elif self._routes:
+            # `lags` has one entry for each flow and destination.
             one_link = len(protocol.plan.slots) == len(protocol.verification.lags) == 1
             for flow in network.flows:
                 channels.redraw_erasures()
@@ -111,6 +112,8 @@ class OutageBound(Experiment):
                     packet_rates[flow.name] = flow.load or protocol.traffic.load or 0
                     continue
                 weights = medium.sampler.weights if medium.sampler else None
+                # `frames` counts the source's attempts at a packet. A saturated source makes one in
+                # each cycle, so new packets start at the inverse of their mean number.
                 packet_rates[flow.name] = 1 / np.average(frames, weights=weights)
                 if protocol.traffic and one_link and not medium.sampler:
                     bits = physical.code.payload_bits * ~lost[flow.destinations[0]]

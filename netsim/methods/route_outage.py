@@ -7,7 +7,11 @@ A station is one node, or an array of nodes (its members), of which one is selec
 maps each sending station to its next stations. In shapes, `draws` counts random draws of the fades.
 
 `method: outage_bound` counts these events. k is a packet's number of message bits, and a cycle is
-one pass through the protocol's schedule of slots.
+one pass through the protocol's schedule of slots, its plan. *Old* gains are the outdated channel
+gains by which an array selects its sender, if the scenario sets `protocol.csi_delay`.
+
+`protocol.verification` holds what a symbolic run of the plan found. In it, `amplifying` lists the
+(flow, station) pairs that amplify and forward, and `warm_up` is 0 if every route takes one cycle.
 """
 
 from enum import Enum, auto
@@ -43,10 +47,11 @@ class _MemberSelection(Enum):
     STRONGEST = auto()
     """The member that heard the packet best sends, exactly as in the simulation."""
     OLD_MAX_MIN = auto()
-    """The member whose weaker link, in or out, was strongest by old gains sends, as in a plan."""
+    """The sender is the member whose weaker link, in or out, has the highest old gain. This is
+    `selection: max_min` without queues."""
     OLD_ONWARD = auto()
-    """Of the members that hold the packet, the one whose onward link was strongest by old gains
-    sends, as from a queue."""
+    """The sender is the member that holds the packet and has the highest old gain on its onward
+    link. This is `selection: max_min` when packets wait in queues."""
     BLIND = auto()
     """Any member that holds the packet sends. This is exact if the rule cannot see the onward
     links, and those links have equal statistics."""
@@ -329,7 +334,10 @@ def _sending_members(
     """
 
     def onward() -> Reals:
-        """Return each member's old power at its worst next station's best member."""
+        """Return each member's old onward power, as (members, draws).
+
+        It is the maximum over the members of a next station, and the minimum over those stations.
+        """
         return np.min([powers.max(axis=1) for powers in old_powers], axis=0)
 
     match selection:

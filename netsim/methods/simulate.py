@@ -5,7 +5,8 @@ its warm-up is the first cycles, which fill the routes with packets and are not 
 what a row of results covers, such as "total" or one flow.
 
 A station is a node, or an array of nodes that act as one, and a plan is a periodic schedule of
-slots. A kernel is a function that numba compiles.
+slots. A kernel is a function that numba compiles. A packet's lag is the number of cycles from its
+creation to its delivery. Link `tables` hold measured decoding outcomes, which replace the decoder.
 """
 
 import math
@@ -39,7 +40,7 @@ _CYCLES_PER_WARM_UP = 8
 _PACKETS_PER_REPLICA = 1000
 """A replica counts fewer cycles if they would hold more packets than this."""
 _PACKETS_PER_LONG_REPLICA = 200
-"""The same for a long cycle, which has several packets of each flow."""
+"""The limit that replaces `_PACKETS_PER_REPLICA` if a cycle has several packets of each flow."""
 _CACHED_SAMPLES = 2**20
 """A reception with this many samples, over all replicas, stays in the processor's cache."""
 _HELD_SAMPLES = 2**24
@@ -157,10 +158,10 @@ class Simulation(Experiment):
         # A large network gets shorter replicas, so that one batch does not far exceed the stop
         # limits. `lags` has one entry for each flow and destination.
         enough = max(2 * warm_up, _PACKETS_PER_REPLICA // len(protocol.verification.lags))
-        if protocol.airtime:  # link adaptation measures throughput, which needs few packets
+        if protocol.airtime:  # set under link adaptation, whose throughput needs few packets
             enough = 2 * warm_up
         self._rounds = protocol.plan.packets if protocol.plan.sub_flows else 1
-        """The packets of a flow in a cycle that the planner has made longer than one."""
+        """The mean packets of a flow in one cycle, if the planner chose that number, or else 1."""
         if self._rounds > 1:
             # A few packets have a far longer lag than the rest. The pipeline is all but full after
             # the mean lag, and the slowest packets must then cross it.
@@ -183,6 +184,7 @@ class Simulation(Experiment):
         antennas = max(map(network.antennas, network.stations))
         longest = max(physical.code.n, *protocol.compiled_plan.slot_symbols) * antennas
         steps = sum(map(len, protocol.compiled_plan.steps.values()))
+        # Each step of the plan holds a frame, and the packets that are under way add a rough share.
         in_memory = longest * (steps + warm_up * len(network.flows) // 8)
         if physical.fading.ofdm or physical.fading.coherence == "symbol":  # a gain for each sample
             in_memory += longest * 4 * network.graph.number_of_edges()

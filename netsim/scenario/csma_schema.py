@@ -71,7 +71,10 @@ class CsmaSection(Section):
 
     @property
     def exchange_us(self) -> float:
-        """The mean time that a lone sender spends on a data frame, apart from its symbols."""
+        """The mean overhead of a data frame without contention, in microseconds.
+
+        It is DIFS, the mean backoff, any RTS and CTS, the preamble, SIFS and the ACK.
+        """
         difs_and_backoff = self.sifs_us + (2 + self.cw_min / 2) * self.slot_us
         handshake = self.rts_us + self.cts_us + 2 * self.sifs_us if self.rts else 0
         return difs_and_backoff + handshake + self.preamble_us + self.sifs_us + self.ack_us

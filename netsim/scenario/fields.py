@@ -55,9 +55,9 @@ class _Converter:
 class Number(_Converter):
     """A number from `low` to `high`, which may be typed as `3 dB`, `1/4` or `1e-3`.
 
-    It may be typed in any unit that converts to the key's own. That is `unit` if given, or else the
-    one that ends the key's name, as in `slot_us`, `speed_kmh` or `wired_mbps`; `netsim.files.units`
-    lists them. Any other key from 0 to 1 is a share, which may be typed as `90%`.
+    It may be typed in any unit that converts to the key's own; `netsim.files.units` lists them.
+    The key's unit is `unit` if given, or else the end of its name, as in `slot_us` or `speed_kmh`.
+    A key without a unit whose range lies within 0 to 1 may be typed as a percentage, such as `90%`.
     """
 
     def __init__(self, low: float, high: float, unit: str | None = None) -> None:
@@ -160,6 +160,7 @@ class ModulationName(Keyword):
         word = re.sub(r"[-_ ]", "", str(value).lower())
         if not (named := re.fullmatch(r"(\d+)(qam|psk)|(qam|psk)(\d+)", word)):
             return super().read(value)
+        # The order comes first (groups 1 and 2, as in "16qam") or last (3 and 4, as in "qam16").
         order, family = named[1] or named[4], named[2] or named[3]
         name = {"2psk": "bpsk", "4psk": "qpsk", "4qam": "qpsk"}.get(order + family, order + family)
         if name not in self.choices:  # the nearest spelling would be another modulation
@@ -236,6 +237,7 @@ def expand_range(value: Any, unit: str | None = None) -> list[Any]:
             raise ValueError("needs all three keys of a range, as in {from: 0, to: 10, step: 2}.")
         start, end = number(value["from"], unit), number(value["to"], unit)
         return _range_values(start, end, _step(value["step"], unit))
+    # "2,5" is read with a decimal comma, but may have been meant as two values.
     if isinstance(value, str) and (pair := re.fullmatch(r"(-?\d+),(\d+)", value.strip())):
         one, two = pair.groups()
         message = f'"{value}" is read as {one}.{two}. For two values, write [{one}, {two}].'

@@ -40,7 +40,7 @@ _MISLEADING_KEYS = {
     ),
     "code_rate coderate": '"code.rate"?',
 }
-# Keys that a link may be given for the share of packets that it loses.
+# Invalid keys by which users may mean a link's packet loss rate. The valid key is `delivery`.
 _SHARES_LOST = ("loss", "losses", "loss_rate", "packet_loss", "erasure", "drop", "drop_rate")
 # Our message for each of pydantic's types of error.
 _TYPE_MESSAGES = {
@@ -139,15 +139,16 @@ def _suggest_key(path: KeyPath, value: Any, top: type[BaseModel]) -> str:
 
 
 def _suggest_unit(wrong: str, value: Any, section: type[BaseModel]) -> str | None:
-    """Return the cure for a key such as `frequency_ghz`, which `section` has in another unit.
+    """Return the advice for a key such as `frequency_ghz`, which `section` has in another unit.
 
-    The cure shows the value with its unit, since renaming the key alone would change its meaning.
+    The advice shows the value with its unit, since renaming the key alone would change its meaning.
     """
     stem, typed_unit = wrong.rpartition("_")[0], unit_of_key(wrong)
     for key in _key_types(section):
         unit = unit_at(section, (key,))
         same_stem = stem == (key.rpartition("_")[0] if unit_of_key(key) else key)
         if same_stem and typed_unit and unit and convert(Decimal(1), typed_unit, unit) is not None:
+            # The example repeats the user's value if that is a plain number, and otherwise shows 2.
             amount = value if re.fullmatch(r"[-+\d.,e]{1,20}", str(value)) else 2
             return f'Did you mean "{key}"? It takes a unit, as in `{key}: {amount} {typed_unit}`.'
     return None

@@ -126,6 +126,7 @@ class LinkSection(Section):
         """Say how to write a link that is typed as text, such as `A-B`, or with a third item."""
         ends = link.get("between") if isinstance(link, dict) else link
         if isinstance(ends, str):
+            # Split at a dash, an arrow such as "->" or "<->", a comma or a space.
             names = re.split(r"\s*(?:<?-+>?|[–—→↔,]|\s)\s*", ends[:100].strip())
             a, b = names if len(names) == 2 and all(names) else ("A", "B")
             raise ValueError(

@@ -351,8 +351,9 @@ class TrafficSection(Section):
 
 
 AMPLE_RETRIES = 31
-"""The retries of a protocol that is given no `traffic` and needs it, or that is compared on lossy
-links. A link that delivers a fifth of its frames then loses under 0.1% of its packets."""
+"""The default retries where a protocol needs queues but has no `traffic` section, and where
+protocols are compared on lossy links. A link that delivers a fifth of its frames then loses under
+0.1% of its packets."""
 
 
 def with_ample_retries(traffic: TrafficSection | None) -> TrafficSection:

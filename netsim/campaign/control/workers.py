@@ -1,7 +1,10 @@
 """The workers of one run, which first make its plans and then measure its points.
 
-A point is one curve at one signal-to-noise ratio (SNR). A task is a single piece of work for a
-point, such as planning it. It travels as a job of one batch, so every kind of pool can run it.
+A point is one curve at one signal-to-noise ratio (SNR), and its plan is its schedule of time slots.
+A task is a single piece of work for a point, such as making its plan.
+
+A pool of workers can only run jobs: batches of an `Experiment` (a simulation) that return `Counts`.
+So a task poses as an experiment of one batch, and its result comes back inside a `Counts`.
 """
 
 from abc import abstractmethod
@@ -26,7 +29,10 @@ _WAIT_SECONDS = 0.25  # for an answer, before looking for new workers
 
 
 class Computation(Experiment):
-    """Work that gives one text for each point of a curve. A worker keeps it between points."""
+    """Work that returns a string, such as an encoded plan, for each point of a curve.
+
+    A worker keeps this object between points.
+    """
 
     @abstractmethod
     def compute(self, esn0_db: float) -> str:
@@ -38,6 +44,8 @@ class Computation(Experiment):
 
 @dataclass
 class _Answer(Counts):
+    """Empty counts that carry a computation's result back from the worker."""
+
     text: str = ""
 
 
@@ -64,7 +72,7 @@ class Workers:
 
     @property
     def are_other_processes(self) -> bool:
-        """Whether work leaves this process."""
+        """Whether the work runs in other processes, and not in this one."""
         return self._cluster is not None or self._count > 1
 
     @property
@@ -91,6 +99,7 @@ class Workers:
                 if waiting and worker not in busy:
                     busy[worker] = waiting.popleft()
                     key, computation, esn0_db = tasks[busy[worker]]
+                    # A job of one batch with one replica. The 0 is a seed, which is not used.
                     sequence = BatchSequence(key, 0, esn0_db, first_batch=1, largest_batch=1)
                     pool.submit(worker, Job(sequence, range(1)), computation)
             if answer := pool.collect(_WAIT_SECONDS):

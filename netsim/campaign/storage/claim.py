@@ -4,8 +4,9 @@ Some network file systems are mounted with local locks: every machine gets the l
 for, and knows nothing of the others'. Creating a file only if it does not exist still works across
 machines. So a run that holds the folder's lock also creates a claim, which names its machine.
 
-A run that is killed leaves its claim behind. The next run may remove that only if the lock proves
-that the claimant has ended: on the same machine, or where both machines share their locks.
+A run that is killed leaves its claim behind. The next run removes that claim only if getting the
+lock proves that the earlier run has ended. That is so if both ran on the same machine, or if each
+machine sees the other's locks.
 """
 
 import json

@@ -1,6 +1,7 @@
 """The file lock that keeps a second run out of an output folder.
 
-Where locks do not reach other machines, a claim (`claim.py`) keeps those out.
+On some network file systems, other machines do not see the lock. So the run also creates a claim: a
+file that names its machine (see `claim.py`).
 """
 
 import errno

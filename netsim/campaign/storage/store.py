@@ -7,7 +7,8 @@ The earlier totals serve runs with lower limits on errors, packets or seconds.
 A batch is one seeded piece of a point's simulation, and a running total is the sum of the counts of
 its first batches. A `BatchSequence` identifies the point by its settings, seed and SNR.
 
-The file also keeps what the planner found for each point, as a text that it does not interpret.
+The file also keeps each point's plan (its schedule of time slots), as a string that this module
+does not interpret.
 """
 
 import json

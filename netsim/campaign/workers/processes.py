@@ -152,6 +152,7 @@ class _Child:
                 while request := self.requests.get():
                     pickle.dump(request, requests)
                     requests.flush()
+                    # Strings are progress reports. The answer itself is bytes.
                     while isinstance(answer := pickle.load(answers), str):
                         self.status = answer
                     self.status = ""

@@ -1,4 +1,4 @@
-"""The radio medium in continuous time, where frames start when they start and overlap in part.
+"""The radio medium in continuous time, where frames start at any instant and may partly overlap.
 
 - `frames` has a frame on the air, and the state of a station's transceiver.
 - `channels` gives each frame its gains to all who hear it.

@@ -6,6 +6,9 @@ network). Where nothing fades and no link erases, they are worked out only once.
 A station is a single node, or an array of nodes (its members) of which one sends at a time. A
 link's `delivery` ratio erases a frame at random. An erased frame cannot be received, but its power
 is still sensed and still interferes.
+
+Times are in ticks of one picosecond. A replication is one independent run of the network. A
+`SlotState` holds the fades that have been drawn for one frame or exchange of frames.
 """
 
 from collections.abc import Mapping
@@ -118,6 +121,7 @@ class FrameChannels:
                     erased_at.add(node)
                 elif power > detectable:
                     detectable = power
+            # `strongest` is sensed and interferes. `detectable` leaves out the erased links.
             heard.append((self._transceivers[station], strongest, detectable))
         frame.heard, frame.gains, frame.erased_at = heard, gains, erased_at
         if self._is_constant:

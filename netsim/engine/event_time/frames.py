@@ -2,7 +2,7 @@
 
 A station is a single node, or an array of nodes (its members) of which one sends at a time. Powers
 are linear, relative to a link of 0 dB, and summed over a node's antennas. A format is a modulation
-and coding scheme. Times are in ticks.
+and coding scheme. Times are in ticks of one picosecond.
 """
 
 from abc import ABC, abstractmethod

@@ -8,7 +8,7 @@ A frame costs one SimPy event, for its end. The rules at each station are these:
 - It does not leave that frame for a later one, unless the frame is too weak to be sensed.
 
 Hidden terminals and capture follow from those rules. A station is a single node, or an array of
-nodes that act as one. Times are in ticks.
+nodes that act as one. Times are in ticks of one picosecond. A replication is one independent run.
 """
 
 import simpy
@@ -37,6 +37,8 @@ class EventMedium:
         frame.sender.sending = True
         frame.sender.receiving = None
         self.channels.propagate(frame)
+        # `power` arrives at the station. `detectable` is the same, or 0 if the link erases the
+        # frame. `station.power` is the sum over all frames in `station.signals`.
         for station, power, detectable in frame.heard:
             others = station.power
             total = station.power = others + power
@@ -47,7 +49,7 @@ class EventMedium:
                 if total - wanted > station.peak_interference:
                     station.peak_interference = total - wanted
                 if now < current.header_end and wanted < needed * (noise + total - wanted):
-                    station.receiving = None
+                    station.receiving = None  # the new frame has destroyed the current one's header
                 elif wanted >= station.sense_power:
                     is_free = False
             if is_free and detectable >= needed * (noise + others):

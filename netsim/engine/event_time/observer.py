@@ -84,7 +84,10 @@ class FrameObserver:
             yield rows, received.observation
 
     def overlaps(self, heard: FrameAtNode) -> list[Overlap]:
-        """Describe the interference for a link table, which allows only one gain for a frame."""
+        """Describe the interference for a link table, which looks the decoder's outcome up.
+
+        A table allows only one gain for a frame.
+        """
         symbols = self._length(heard.frame.format)
         found = []
         for frame, start, codeword_start, end in self._spans(heard):

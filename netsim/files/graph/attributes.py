@@ -31,7 +31,8 @@ NODE_KEYS = {
 }
 # The attributes that say how good a link is. "rssi" is the received signal strength, and "etx" the
 # expected transmission count. The transmit quality ("tq") of batman-adv, and the link quality
-# ("lq") and neighbour link quality ("nlq") of OLSR, are read as packet delivery ratios.
+# ("lq") and neighbour link quality ("nlq") of OLSR, are read as packet delivery ratios. Both are
+# routing protocols of mesh networks.
 QUALITY_KEYS = {
     *("gain_db", "loss_db", "gain_db_from", "rssi", "phase_deg"),
     *("cost", "weight", "etx", "link_cost"),
@@ -67,7 +68,8 @@ _LATITUDE, _LONGITUDE = "(?:latitude|lat|breitengrad)", "(?:longitude|long?|lng|
 _IN_METRES = "(?:in)?(?:[kcm]?m|ft|feet|met(?:er|re)s)?"
 _ABOVE = f"(?:a?m?sl|agl)?{_IN_METRES}(?:a?m?sl|agl)?"  # above mean sea level or ground level
 _PERCENT = "(?:percent)?"
-# The spellings of the canonical keys that may carry a unit or further words.
+# For each canonical key that may carry a unit or further words: a pattern for its spellings, in
+# lower case and without punctuation. "Antenna height (m AGL)" is matched as "antennaheightmagl".
 _PATTERNS = {
     "latitude": f"{_IN_DEGREES}{_LATITUDE}{_IN_DEGREES}(?:north|south|[ns])?",
     "longitude": f"{_IN_DEGREES}{_LONGITUDE}{_IN_DEGREES}(?:east|west|[ew])?",
@@ -86,11 +88,12 @@ _PATTERNS = {
     "nlq": f"(?:nlq|neighbou?rlinkquality){_PERCENT}",
     **{key: key.replace("_", "") + _PERCENT for key in ("tq", "source_tq", "target_tq", "lq")},
 }
+# All the patterns in one. The name of the group that matches is the canonical key.
 _SPELT_WITH_MORE = re.compile("|".join(f"(?P<{key}>{words})" for key, words in _PATTERNS.items()))
 _LONGEST_KEY = 60
 
-# The names of a link's two ends, best first. Those of OLSR are "last hop" and "local" for the node
-# that reports the link.
+# The names of a link's two ends, best first. OLSR calls the node that reports a link "last hop" or
+# "local". The lists that end in OR_ELSE are not used for a table that also has coordinates.
 _SOURCES = ["source", "from", "src", "node1", "nodea", "lasthop"]
 _TARGETS = ["target", "to", "dst", "node2", "nodeb", "dest", "destination"]
 _SOURCES_OR_ELSE = ["local", "start", "tx", "sender", "transmitter"]
@@ -125,6 +128,7 @@ def find_ends(keys: tuple[str, ...]) -> tuple[int, int] | None:
     `keys` are the columns of a table or the keys of a JSON object, as the file spells them.
     """
     words = [canonical_key(key) for key in keys]
+    # Drop an ending such as "id", so that "source_id" and "Dest. IP" count as "source" and "dest".
     stems = [re.sub("(?<=.)(?:id|node|ip|name|site)$", "", word) for word in words]
     sources, targets = _SOURCES + _SOURCES_OR_ELSE, _TARGETS + _TARGETS_OR_ELSE
     if {"latitude", "longitude"} <= {*words} or {"x", "y"} <= {*words}:
@@ -153,7 +157,7 @@ class RawAttributes(dict[str, Any]):
         for nested_key in _NESTED_KEYS:
             if nested_key in self and isinstance(self[nested_key], Mapping):
                 self._lift(nested_key)
-        # Beside OLSR's neighbour link quality, a "link quality" is OLSR's too.
+        # "linkquality" alone is ambiguous. In a record that also has "nlq", it is OLSR's "lq".
         if "linkquality" in self and "nlq" in self.typed:
             self["lq"], self.typed["lq"] = self.pop("linkquality"), self.typed["linkquality"]
 

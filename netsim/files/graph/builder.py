@@ -1,7 +1,10 @@
 """Collects the nodes and links that a reader finds, checks them, and builds the graph.
 
-The readers of all topology formats share this. A *listing* is one mention of a link in a file. The
-docstring of `netsim.files.graph` describes the resulting graph and its attributes.
+The readers of all topology formats share this. A *listing* is one mention of a link in a file. A
+node's *place* is its "position" (x, y) or its "lat_lon" in degrees. A *bare point* is a place for
+which the file does not say which of the two it is.
+
+The docstring of `netsim.files.graph` describes the resulting graph and its attributes.
 """
 
 import re
@@ -40,13 +43,13 @@ MAX_NAME_LENGTH = 1_000
 _NOT_TEXT = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 # Routing needs costs above 0, so a cost of 0 becomes this fraction of the lowest other cost.
 _ZERO_COST_FACTOR = 1e-6
-# A kind of warning may name a file's own term after a colon, as "type: pigeon" does. A file may
-# hold any number of terms, so these are not kept once there are this many warnings.
+# Some kinds of warning include a word from the file, as "type: pigeon" does for an unknown type of
+# link. A file can cause any number of such kinds, so they are dropped beyond this many warnings.
 _MAX_WARNINGS = 10
 
 
 class _ListedLink(NamedTuple):
-    """All listings of one link, with the place of the first."""
+    """All listings of one link, with the file and the line of the first."""
 
     origin: "GraphBuilder"
     """The builder of the file that lists the link first."""
@@ -179,7 +182,10 @@ class GraphBuilder:
         return graph
 
     def _settle_places(self) -> None:
-        """Check that there are nodes, and convert the places that only the whole file explains."""
+        """Check that there are nodes, and convert the places whose unit depends on the whole file.
+
+        Those are the bare points, and positions in a file whose `crs` says that they are degrees.
+        """
         if not self.nodes:
             raise self.error(
                 None, 'the graph is empty. Give it links, such as "A B", or nodes with positions.'
@@ -196,7 +202,11 @@ class GraphBuilder:
             self._settle_bare_points(points)
 
     def _settle_bare_points(self, points: dict[str, BarePoint]) -> None:
-        """Place the nodes whose one cell of coordinates names neither its unit nor its order."""
+        """Store the bare points as positions or, if they may all be degrees, as "lat_lon".
+
+        The latitude is taken to come first, except in well-known text (WKT), as in "POINT (7 46)",
+        or if most of the first numbers exceed 90.
+        """
         places = [each.coordinates for each in points.values()]
         if not may_be_degrees(places):
             for name, each in points.items():
@@ -223,6 +233,7 @@ class GraphBuilder:
         """Add the attributes `new` to those that are `known` of a node, unless they conflict."""
         for key, value in new.items():
             if known.setdefault(key, value) != value:
+                # Of a bare point, show only the first field: its coordinates.
                 both = (each[0] if key == "bare_point" else each for each in (known[key], value))
                 what = f"comes twice, with {key} {' and '.join(map(str, both))}"
                 raise self.error(line, f"node {quoted(name)} {what}. Keep one.")

@@ -22,7 +22,8 @@ def as_node_link(document: Any) -> Any:
     A value that cannot be converted raises ValueError.
     """
     top = document if isinstance(document, dict) else {}
-    if links := _objects(top.get("topology")):  # OLSR's jsoninfo, whose "links" are only its own
+    # OLSR's jsoninfo plug-in lists all links under "topology", and only the router's under "links".
+    if links := _objects(top.get("topology")):
         return {"links": links}
     if routers := _objects(top.get("vis")):
         return _batman_vis(routers)
@@ -68,7 +69,8 @@ def _batman_vis(routers: list[JsonObject]) -> JsonObject:
 def _batman_graph(graph: JsonObject) -> JsonObject:
     """Convert the graph.json of Freifunk's older maps. Its ends are indices, and its "tq" is 1/TQ.
 
-    A node goes by its "node_id" if it has one, since the map's nodes.json does.
+    Freifunk is a community mesh network. A node is named by its "node_id" if it has one, so that
+    the names match those in the same map's nodes.json.
     """
     names = [node.get("node_id") or node.get("id") for node in _objects(graph.get("nodes"))]
     links = []

@@ -22,7 +22,7 @@ Point = tuple[float, ...]
 """(x, y) or (x, y, z). In degrees, x is the longitude, y the latitude, and z a height in metres."""
 
 SNAP_M = 25
-"""A corner of a line meets the nearest site within this many metres, as lines are drawn by hand."""
+"""A line's corner counts as at the nearest site within this many metres: drawings are inexact."""
 
 _NAME_KEYS = ("name", "title", "label", "hostname", "site", "id", "nodeid")
 

@@ -32,6 +32,7 @@ def _has_xml_root(tag: str) -> Callable[[GraphFile], object]:
     return lambda file: re.match(rf"{prologue}<(?:\w++:)?{tag}\b", file.text, re.I)
 
 
+# JSON starts with "{" and then a quote or "}", or with "[" and then a bracket or a quote.
 _is_json = _contains(r'\A\s*+(?:\{\s*+["“}]|\[\s*+[\[\]{"])')
 
 
@@ -53,16 +54,20 @@ def _unsupported(name: str, matches: Callable[[GraphFile], object]) -> FileForma
 
 
 FILE_FORMATS: list[FileFormat[GraphFile, None]] = [
-    # Formats that their content gives away. A k7 trace is a testbed's record of link qualities, and
-    # GML is the Graph Modelling Language. The unsupported ones belong to other graph tools.
+    # Each entry has a name, a test of whether a file is in that format, and the reader.
+    # These first formats are recognised by their content.
     FileFormat("KML", _has_xml_root("kml"), read_kml),
     FileFormat("GPX", _has_xml_root("gpx"), read_gpx),
+    # Any other XML or HTML goes to the reader of GraphML, which refuses it if it holds no graph.
     FileFormat("GraphML", _contains(r"\A\s*+<(?:[?!]|(?:\w+:)?graph|gexf|html)"), read_graphml),
+    # A k7 trace is a testbed's record of link qualities: one line of JSON, and then CSV.
     FileFormat("k7 trace", _contains(r"\A\s*+\{.*\}[ \t]*+\n\s*+\w++,"), with_header.read_trace),
     FileFormat("GeoJSON", lambda file: _is_json(file) and listed_features(file.json), read_geojson),
     FileFormat("node-link JSON", _is_json, read_node_link),
     FileFormat("OLSR tables", _contains(olsr.TABLE_TITLE), olsr.read),
+    # GML, the Graph Modelling Language, has a line that starts with "graph [".
     FileFormat("GML", _contains(r"^[ \t]*+graph\s*+\["), read_gml),
+    # The formats of other graph tools. Each pattern matches a line that is typical of the format.
     _unsupported("Pajek", _contains(r"^\*vertices +\d")),
     _unsupported("ns-2", _contains(r"^\$node_\(\d+\) +set ")),
     _unsupported("DOT", _contains(r'^(?:strict +)?(?:di)?graph(?: +[\w"]++)?\s*+\{(?![\'}])')),
@@ -71,6 +76,7 @@ FILE_FORMATS: list[FileFormat[GraphFile, None]] = [
     _unsupported("TSPLIB", _contains(r"^NODE_COORD_SECTION")),
     _unsupported("BRITE", _contains(r"\A\s*+Topology: \(")),
     _unsupported("SNDlib", _contains(r"\A\s*+\?SNDlib")),
+    # The Trivial Graph Format has numbered nodes, a line "#", and then pairs of numbers.
     _unsupported("TGF", _contains(r"\A(?:\d++(?: [^\W\d].*)?\n)++#\n\d+ \d")),
     _unsupported(
         "DOT, GEXF, TGF or YAML", _has_suffix(".dot", ".gv", ".gexf", ".tgf", ".yaml", ".yml")

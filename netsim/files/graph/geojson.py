@@ -14,7 +14,8 @@ from netsim.files.text import quoted
 
 # For each type of geometry that is read: how many levels of lists lie above its points.
 _LEVELS = {"point": 0, "multipoint": 1, "linestring": 1, "multilinestring": 2}
-# Web maps stretch their metres by 1/cos(latitude), on a sphere of this radius.
+# The EPSG codes of Web Mercator, the projection of web maps, and the radius of its sphere. Its
+# lengths are stretched by 1/cos(latitude), so its points are converted back to degrees.
 _WEB_MERCATOR, _WEB_MERCATOR_RADIUS_M = re.compile(r"epsg\W{0,3}(?:3857|900913)", re.I), 6_378_137
 
 
@@ -50,6 +51,7 @@ def read_geojson(file: GraphFile) -> None:
     if _WEB_MERCATOR.search(str(crs)):
         for feature in features:
             feature.points[:] = map(_from_web_mercator, feature.points)
+    # Points are metres only if a system other than degrees is declared, and one is out of range.
     projected = any(abs(x) > 360 or abs(y) > 90 for each in features for x, y, *_ in each.points)
     add_features(file, features, in_degrees=not (crs and projected and not is_in_degrees(crs)))
 

@@ -105,10 +105,13 @@ class GraphFile(GraphBuilder):
     ) -> None:
         """Raise InputError if an undeclared end of a link cannot be a further node.
 
-        That is so if it is a declared id but for case, accents or punctuation; if the nodes go
-        `by_label`, since it has none; and if no end at all is declared, although there are several
-        nodes to link.
+        That is so in three cases:
+
+        - It differs from a declared id only in case, accents or punctuation.
+        - The nodes are named by their labels (`by_label`), and an undeclared node has no label.
+        - Several nodes are declared, but no link ends at any of them.
         """
+        # Going backwards leaves each end with the line of the first link that names it.
         ends = {end: link.line for link in reversed(links) for end in reversed(link.keys)}
         undeclared = [end for end in reversed(ends) if end not in nodes]
         none_declared = len(undeclared) == len(ends) and len(nodes) > 1

@@ -121,6 +121,7 @@ class _GraphmlReader(XmlStream):
             keys.append(self.file.node_name(element.attributes.pop(key), element.line))
         if element.is_group:
             self.groups.add(keys[0])
+        # Later sources win: the <key> defaults, then XML attributes, then <data> elements.
         values = self.defaults[element.tag] | element.attributes | element.data
         self.records.append(GraphRecord(tuple(keys), values, element.line, element.label))
         if len(self.records) > MAX_RECORDS:

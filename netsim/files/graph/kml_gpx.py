@@ -51,7 +51,8 @@ def _placemark(entry: _Entry) -> Feature | None:
     if len(typed) > (1 if shape == "point" else MAX_RECORDS):
         raise ValueError("it has too many points. Write each as longitude,latitude.")
     points: list[Point] = [point(each.split(",")) for each in typed]
-    # A point that lies on the ground has a height of 0, whatever the level of the ground.
+    # KML writes a height of 0 for a point that is clamped to the ground. That is no real altitude,
+    # so it is dropped.
     if texts.get(f"{shape}/altitudemode", "clamp").startswith("clamp"):
         points = [each if any(each[2:]) else each[:2] for each in points]
     name = {"name": texts["placemark/name"]} if texts.get("placemark/name") else {}

@@ -3,6 +3,9 @@
 A *listing* is one mention of a link in a file: a row of a table, or an edge. A file may list a link
 once, once for each direction, or many times as in a measurement trace.
 
+A *mesh map* is the published topology of a community mesh network, as from the program Meshviewer.
+Its qualities come from a routing daemon: batman-adv or OLSR (Optimized Link State Routing).
+
 `GraphBuilder` calls both steps. "delivery" is the packet delivery ratio, from 0 to 1. `given` holds
 a listing's unconverted values, and `given.typed` the file's own spelling of each key.
 `warn(kind, text)` reports a warning about this link; only the first of each kind is printed.
@@ -31,9 +34,9 @@ _DIRECTED_KEYS = {
     **dict.fromkeys(["target_tq", "lq"], ("delivery", 1)),
 }
 _DAEMON_QUALITIES = {"tq", "source_tq", "target_tq", "lq", "nlq"}
-# Older versions of OLSR multiply costs by 1024, and all give a broken link this cost.
+# Older versions of OLSR multiply costs by 1024. All versions give a broken link the cost 2**22.
 _OLSR_COST_SCALE, _OLSR_BROKEN_COST = 1024, 2**22
-_RATES_MBPS = (1e-6, 1e9)
+_RATES_MBPS = (1e-6, 1e9)  # the lowest and the highest rate that a cable may have
 
 
 def read_listing(given: RawAttributes, ends: Ends, warn: Warn) -> Attributes | None:
@@ -42,6 +45,9 @@ def read_listing(given: RawAttributes, ends: Ends, warn: Warn) -> Attributes | N
     "gain_db" and "delivery" become dicts from the sending node to the value. The result is None
     for a link that the file lists as broken. A bad value raises a ValueError that names the
     attribute.
+
+    Two flags are only for `merge_listings`: "half_reported" if only one end reported its quality,
+    and "counts_losses" if the cost already allows for lost packets.
     """
     listing: Attributes = {}
     for key in given:

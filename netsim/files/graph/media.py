@@ -12,7 +12,8 @@ from netsim.files.text import quoted
 
 _TUNNELS = "vpn openvpn tunnel tun tap wireguard wg fastd l2tp gre vxlan ipsec internet"
 _CABLES = "cable wire wired ethernet eth fiber fibre optical copper coax dsl powerline"
-# AREDN's types: a device-to-device cable, a link over other equipment, a tunnel between meshes.
+# The types of the Amateur Radio Emergency Data Network (AREDN): a device-to-device cable (dtd), a
+# link over other equipment (xlink), and a tunnel between meshes (supernode).
 _OF_AREDN = "dtd dtdlink xlink supernode"
 _WIRED = {*_TUNNELS.split(), *_CABLES.split(), *_OF_AREDN.split()}
 _RADIO = {
@@ -53,7 +54,8 @@ def _is_wired_type(link_type: str) -> bool | None:
         return True
     if words & _RADIO - {"mesh"}:
         return False
-    # Meshviewer's "other" is a cable between two routers, as is "mesh on LAN".
+    # "mesh" is tested last, because "mesh on LAN" is a cable between two routers. So is the type
+    # "other" in the maps of the program Meshviewer.
     if words & {"lan", "wan"} or text == "other":
         return True
     return False if "mesh" in words else None

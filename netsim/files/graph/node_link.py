@@ -118,7 +118,7 @@ def _find_graph(top: Any, builder: GraphBuilder) -> RawAttributes:
 
 
 def _are_sites(items: list[Any]) -> bool:
-    """Return whether these are JSON objects of which none is a link, and some have a place."""
+    """Return whether these are JSON objects of which none is a link and some have coordinates."""
     if not all(isinstance(item, dict) and not find_ends(tuple(item)) for item in items):
         return False
     return any(has_place(RawAttributes(item)) for item in items)

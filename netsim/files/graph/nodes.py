@@ -1,5 +1,8 @@
 """Converts the attributes of a node: its place, its antennas and its power.
 
+A *place* is a "position" (x, y) in lengths, or a "lat_lon" in degrees. Either may have a height.
+"drawn_at" is a position that only drawings use.
+
 `GraphBuilder` calls this module for each node. `given` holds the node's unconverted values by their
 canonical keys, and `given.typed` the file's own spelling of each key. `warn(kind, text)` reports a
 warning about this node; only the first of each kind is printed.
@@ -55,7 +58,10 @@ def geographic_attributes(place: tuple[float, ...], warn: Warn) -> Attributes:
 
 
 def _name_place_in_one_value(given: RawAttributes, warn: Warn) -> None:
-    """Move a place to the key "coordinates", from a key that may also hold words."""
+    """Move coordinates that are given as text under a key such as "location" to "coordinates".
+
+    Such keys may instead hold a description, such as "roof", which is not used.
+    """
     for key in "position", "location", "geo", "gps":
         value = given.get(key)
         if not isinstance(value, str):
@@ -78,7 +84,7 @@ def _position(given: RawAttributes, warn: Warn) -> Attributes:
     if not given.keys() & {"x", "y"}:
         return {}
     x_and_y = point({axis: given.amount(axis, "m") for axis in "xy" if axis in given})
-    # Drawing tools give each node's box a width and a height.
+    # Beside a "width", a "height" is the size of a drawing tool's box, and not that of a mast.
     return {"position": x_and_y + _height_m(given, warn, with_mast="width" not in given)}
 
 
@@ -144,8 +150,9 @@ def _height_m(
 ) -> tuple[float, ...]:
     """Return (the node's height in metres,), or () if it has none.
 
-    It is the level of the `ground`, or else that in z, altitude or elevation, plus the "height" of
-    a mast. Maps hold free text under the last three keys, which only gives a warning.
+    The height is the ground level plus, if `with_mast`, the mast's "height". The ground level is
+    `ground` if given, and otherwise the first of the attributes z, altitude and elevation.
+    A bad z raises ValueError. The other keys often hold free text, which only gives a warning.
     """
     keys = [] if ground else [key for key in ("z", "altitude", "elevation") if key in given][:1]
     if with_mast and "height" in given:

@@ -17,7 +17,8 @@ from netsim.files.text import quoted
 
 EARTH_RADIUS_M = 6_371_008.8
 
-# A point in well-known text (WKT), which may start with the number of its reference system.
+# A point in well-known text (WKT), such as "POINT (7.3 46.2)" or "SRID=4326;POINT Z (7 46 500)".
+# SRID numbers the reference system. The letter Z announces a height, and M a measurement.
 _WKT_POINT = re.compile(
     r"(?:SRID=\d+;)? *(?:MULTI)?POINT *(?P<letters>ZM|Z|M)? *\(+(?P<numbers>[^(),]{1,200})\)+", re.I
 )
@@ -49,7 +50,7 @@ def point(value: Any) -> tuple[float, ...]:
 
 
 class BarePoint(NamedTuple):
-    """A place in one cell, which does not say whether it is in lengths or in degrees.
+    """Coordinates in one table cell, which does not say whether they are lengths or degrees.
 
     `GraphBuilder` decides that from all the places of a file.
     """
@@ -73,6 +74,7 @@ def is_place(text: str) -> bool:
     if _WKT_POINT.fullmatch(text.strip()):
         return True
     parts = split_coordinates(text) if re.search(r"\d", text) else None
+    # Both numbers need decimals, a degree sign or a hemisphere: "3, 4" could be anything.
     return bool(parts and all(re.search(r"\d[.,]\d|[°NSEW]", part) for part in parts[:2]))
 
 
@@ -92,8 +94,8 @@ def is_in_degrees(crs: object) -> bool:
 def may_be_degrees(places: Sequence[Sequence[float]]) -> bool:
     """Guess whether places that a file calls coordinates are degrees, in either order.
 
-    They are if they `looks_like_degrees`, or if all lie within the range of degrees and one has
-    three decimals or more, which few lengths have.
+    The guess is yes if all lie within the range of degrees and one has three decimals or more,
+    which few lengths have. It is also yes if `looks_like_degrees` says so.
     """
     pairs = [sorted(map(abs, place[:2])) for place in places]
     in_range = all(smaller <= 90 and larger <= 180 for smaller, larger in pairs)

@@ -22,9 +22,11 @@ _Value = TypeVar("_Value")
 class CodeKind(Configurable, ABC):
     """One value of `code.kind`, with the scenario's `code` section in `keys`.
 
-    A subclass defines `make`. It lists the optional keys that it uses in `reads`, and declares keys
-    of its own in a nested class `Keys`, as `Configurable` describes. It then annotates `keys` with
-    that class, from which the scenario's section derives.
+    A subclass defines `make`, and lists the optional scenario keys that it uses in `reads`.
+
+    To add keys of its own to the section `code`, it declares them in a nested class `Keys` (see
+    `Configurable`). The scenario's section is then an instance of that class too. The subclass
+    writes the annotation `keys: Keys`, so that type checkers know the added keys.
     """
 
     keys: CodeSection

@@ -32,7 +32,8 @@ class NrKind(LdpcFamily):
     def chosen_decoder(self) -> str | None:
         """Describe the default decoder of link adaptation, or return None if it is not in use.
 
-        It is used only if the scenario gives none of `DECODER_KEYS`.
+        It is used only if the scenario has `link_adaptation` (`adapted`), and gives none of
+        `DECODER_KEYS`.
         """
         named = {f"decoder.{key}" for key in self.decoder.model_fields_set}
         if not self.adapted or named & set(DECODER_KEYS.split()):
@@ -47,13 +48,14 @@ class NrKind(LdpcFamily):
         from phy.structure.nr_segmentation import Segmentation
 
         k, n = self._sizes()
-        if k <= LONGEST[1]:
+        if k <= LONGEST[1]:  # the most message bits in one block of base graph 1
             return None
 
         def on(graph: int) -> str:
             cut = Segmentation.of(k, graph)
             return f"{cut.blocks} of {cut.lifted.k} bits with their CRCs, on base graph {graph}"
 
+        # Under link adaptation (`adapted`) the code rate varies, and with it the base graph.
         return f"{on(1)}; at rates up to 1/4, {on(2)}" if self.adapted else on(choose_graph(k, n))
 
     def describe_decoder(self) -> str:

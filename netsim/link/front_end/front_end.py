@@ -3,7 +3,8 @@
 The simulated medium and the predictions of link adaptation both use it, so they see the same
 imperfections. In shapes, `rows` counts independent receptions, and `rx` and `tx` count receive and
 transmit antennas. OFDM is orthogonal frequency-division multiplexing, and `Fading.ofdm` holds its
-numbers of carriers and of channel taps.
+numbers of carriers and of channel taps. An `Arrival` is one sender's signal with its channel gains
+to the listener. It holds several frames if a relay has amplified their sum.
 """
 
 from collections.abc import Sequence
@@ -47,8 +48,8 @@ class FrontEnd:
     precoded: bool = False
     """Whether two superposed Alamouti senders precode their signals."""
     alignment_error: AlignmentError = field(default_factory=AlignmentError)
-    """The errors of two wanted senders. They belong to the senders and not to one listener, so
-    whoever makes the arrivals puts them into the gains."""
+    """The random errors in phase and gain of two wanted senders. All listeners see the same errors,
+    so `receive` does not draw them: the caller multiplies them into the gains of the arrivals."""
 
     @property
     def period(self) -> int:

@@ -241,6 +241,7 @@ class InformationModel:
             )
         if physical.alignment_error and not self._block_fading:
             # Every case meets the same symbols and noise, so they differ only by their errors.
+            # A case is a pair of factors on the senders' amplitudes, as bad as the outage allows.
             cases = physical.alignment_error.bad_cases(self.outage)
             return min(self._ideal_receiver(modulation, kind, snr, amplitudes * c) for c in cases)
         return self._ideal_receiver(modulation, kind, snr, amplitudes)

@@ -1,12 +1,17 @@
-"""Predicts what each level of a lattice frame meets at a listener, for link adaptation.
+"""Predicts how reliably each bit level of a lattice frame is received, for link adaptation.
 
-A lattice frame has several bits, its levels, on each real axis (see `phy/codes/lattice.py`).
-Level 0 needs mutual information, and level 1 needs few slips, which are sums that round to the
-wrong value. Test symbols go through the real front end and demapper, so a link's phase, alignment
-errors, pilots, offsets and fading all count.
+In a lattice frame, each real axis (I or Q) of a symbol carries an integer, its *digit*. The digit's
+bits are its *levels*, and level 0 is the lowest. When two senders transmit at once, the listener
+decodes the *sums* of their digits (see `phy/codes/lattice.py`).
 
-What holds for a whole frame acts like a fade. Short noiseless frames rank many random channels by
-how far they distort the sums, and long noisy frames then measure those near the outage quantile.
+Level 0 has a soft-decision code, which needs enough mutual information. Once it is decoded, each
+sum is rounded to the nearest integer of that parity. A *slip* is a sum that rounds to the wrong
+value, and the code of level 1 corrects only a few of those.
+
+Test symbols go through the real front end and demapper, so a link's phase, alignment errors,
+pilots, offsets and fading all count. An impairment that lasts for a whole frame acts like a fade.
+So short noiseless frames first rank many random channels by how far they distort the sums. Long
+noisy frames then measure the channels near the outage quantile.
 """
 
 import math
@@ -28,14 +33,15 @@ from phy.modem.observation import Staggered
 from phy.modem.staggered import sampled_once
 
 _RANKING_SYMBOLS, _MEASURING_SYMBOLS = 32, 16_384
-"""The length of each test frame that ranks a channel, and that of all that measure together."""
+"""The symbols in each short test frame, and the symbols in all the long test frames together."""
 _BELOW_QUANTILE = 24
 """How many of the random channels should be worse than the outage quantile."""
 _MOST_GAINS = 4_000_000
 """The most channel gains to draw for one sender, which bounds memory."""
 _QUANTILES = np.array([1, 2, 4, 12])
-"""The channels that are measured, as multiples of the outage probability. The worst result counts,
-since a smaller misalignment may make more points of the sum coincide than a larger one."""
+"""The quantiles at which ranked channels are measured, as multiples of the outage probability. The
+worst result counts, since the ranking is imperfect: a smaller misalignment may make more points of
+the summed constellation coincide than a larger one."""
 _MOST_SLIPS = 0.04
 """The probability of a slip beyond which the parity against slips would fill the frame."""
 _MOST_DISTORTION = 1.0
@@ -52,7 +58,7 @@ class LevelQuality(NamedTuple):
     slip: float
     """The probability that level 1 is wrong, once level 0 is known."""
     far_slip: float
-    """The probability of an error that is left when all slips have been found."""
+    """The probability that a sum is still wrong after a slip is replaced by the next best value."""
 
     def worse(self, other: "LevelQuality") -> "LevelQuality":
         """Return the worse of the two values in each respect."""
@@ -145,10 +151,10 @@ class _TestChannels:
         return frames
 
     def hear(self, rows: np.ndarray, at_least: int) -> tuple[NoisySums, Floats, Digits]:
-        """Send `at_least` so many test symbols through the channels `rows`, without noise.
+        """Send `at_least` test symbols or more through the channels numbered `rows`, without noise.
 
-        Return what the listener makes of them, the power that the noise would have in that, and
-        the true sums, as (1, axes).
+        Return the listener's equalised sums, the power that noise would have in them, and the true
+        sums, as (1, axes).
         """
         symbols = self._whole_periods(at_least)
         wanted, sums = [], np.zeros((1, 2 * symbols), np.uint8)
@@ -191,7 +197,11 @@ class _TestChannels:
 
 @lru_cache(maxsize=4)
 def _evenly_spread(count: int) -> Reals:
-    """Return `count` points that fill the 6-dimensional unit cube more evenly than random ones."""
+    """Return `count` points that fill the 6-dimensional unit cube more evenly than random ones.
+
+    They are multiples of the roots of primes, modulo 1. Columns 0 to 3 give the two senders' digits
+    on I and Q, and columns 4 and 5 give the radius and the angle of the noise.
+    """
     return (np.arange(count)[:, None] + 0.5) * np.sqrt([2, 3, 5, 7, 11, 13]) % 1
 
 
@@ -207,6 +217,7 @@ def _worst_quality(noiseless: NoisySums, noise_power: Floats, sums: Digits) -> L
     weighted by how much likelier its noise became (importance sampling).
     """
     radius, angle = _evenly_spread(noiseless.values.shape[1])[:, 4:].T
+    # `boost` multiplies the noise power. It aims at 0.4 squared steps of a digit.
     boost = np.clip(0.4 / noise_power.mean(axis=1, keepdims=True), 1.5, 8)
     powers = -np.log1p(-radius) * boost  # of the noise in each symbol, in units of `noise_power`
     noise: Samples = np.sqrt(powers * noise_power) * np.exp(2j * np.pi * angle)
@@ -217,11 +228,13 @@ def _worst_quality(noiseless: NoisySums, noise_power: Floats, sums: Digits) -> L
     parities = np.broadcast_to(sums & 1, weights.shape)
     lost_bits = np.logaddexp(0, parity_llrs(received) * (2.0 * parities - 1)) / math.log(2)
     best, runner_up = likeliest_sums(received, parities)
-    slipped = (best - sums) % 4 != 0
+    slipped = (best - sums) % 4 != 0  # the parity is right, so this tests the bit of level 1
     still_wrong = (np.where(slipped, runner_up, best) - sums) % 2**received.levels != 0
     lost, slip, far_slip = (
         float((weights * each).sum(axis=1).max()) for each in (lost_bits, slipped, still_wrong)
     )
-    if received.levels > 2:  # Gaussian noise reaches twice as far too seldom for the test to see
+    # A far slip needs twice the noise amplitude of a slip. That is too rare for the test to see, so
+    # extrapolate it from the Gaussian tail.
+    if received.levels > 2:
         far_slip = max(far_slip, float(erfc(2 * erfcinv(slip))))
     return LevelQuality(max(1 - lost, 0), max(slip, _NEVER), max(far_slip, _NEVER))

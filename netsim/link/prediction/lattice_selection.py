@@ -39,8 +39,8 @@ _AXES_STEP = 4
 class LatticeSelection:
     """Proposes the shortest lattice format in which some receptions all meet the target `per`.
 
-    Formats have those of `modulations` that put several bits on an axis. They are chosen for all
-    but a share `outage` of the channels.
+    `per` is a packet error rate. Of `modulations`, only 16-QAM and higher are used, since an axis
+    needs two levels or more. A format may fail on a fraction `outage` of the random channels.
     """
 
     def __init__(
@@ -97,8 +97,10 @@ class LatticeSelection:
         while (axes := _AXES_STEP * math.ceil(wanted_axes / _AXES_STEP)) <= bch.LONGEST:
             if (slips := self._slips_to_correct(axes, quality)) is None:
                 return None
+            # Each further slip to correct costs 2 × `axes.bit_length()` bits of the frame.
             slips += math.ceil(spare_bits / (2 * axes.bit_length()))
             sizes = LatticeSizes(self._payload_bits, levels, axes, slips)
+            # `low_bits` is the payload in level 0, and `message_bits` is what its NR code encodes.
             if sizes.low_bits < 1 or sizes.parity_bits >= axes:
                 return None
             rate = self._low_rate(quality.information, sizes.message_bits)
@@ -109,9 +111,13 @@ class LatticeSelection:
         return None
 
     def _slips_to_correct(self, axes: int, quality: LevelQuality) -> int | None:
-        """Return the least t with P(more than t slips) + P(a far slip) within the slips' share."""
+        """Return the least t with P(more than t slips) + P(a far slip) within the slips' share.
+
+        A far slip is a sum that is too far off for the BCH code's correction to mend it.
+        """
         allowed = self._slips_per - axes * quality.far_slip
         mean = axes * quality.slip
+        # Try up to 8 standard deviations above the mean. `bdtrc` is the binomial upper tail.
         counts = np.arange(int(mean), min(int(mean + 8 * math.sqrt(mean)) + 10, axes))
         enough = counts[bdtrc(counts, axes, quality.slip) <= allowed]
         return int(enough[0]) if len(enough) else None

@@ -187,12 +187,14 @@ class Lookups:
         if not overlaps:
             return self.outcome(format, [wanted], [])
         physical, noise = self._tables.physical, self._noise_power
+        # The largest total power of interference. It is reached where some overlap starts.
         peak = max(
             sum(abs(each.amplitude) ** 2 for each in overlaps if each.first <= start < each.stop)
             for _, start, _, _ in overlaps
         )
         if peak <= NOISE_LIKE * noise:
             symbols = physical.symbols(format)
+            # Weak interference counts as noise, with its energy spread over the whole frame.
             spread = [o.amplitude * math.sqrt((o.stop - o.first) / symbols) for o in overlaps]
             return self.outcome(format, [wanted], spread)
         if self._is_sure(TableKey(format), abs(wanted) ** 2, peak):

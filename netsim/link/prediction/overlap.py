@@ -1,8 +1,10 @@
 """Tell when frames that overlap part of a codeword leave too little of it to decode.
 
-Link tables use this to skip the decoding of hopeless collisions. For each part of the codeword, the
-real demapper is run under the strongest interferer of that part. Its log-likelihood ratios (LLRs) L
-for the bits x = ±1 lose, of each code bit,
+Link tables (`link_model: table`) look decoding outcomes up, and decode a collision only if it is in
+doubt. This test lets them skip the hopeless ones.
+
+For each part of the codeword, the real demapper is run under the strongest interferer of that part.
+With L the log-likelihood ratio (LLR) that it gives for a bit x = ±1, each code bit loses
 
     min over s of  E[ log2(1 + exp(−s x L)) ]
 
@@ -32,8 +34,8 @@ from phy.modem.observation import Observation, llrs
 _STEP_DB = 0.5
 _HIGHEST_DB = 40.0
 """SNRs and SIRs are rounded up in steps of `_STEP_DB`. From here on, they cost no information."""
-_STEP_DEG = 15
-_MEASURED_BITS = 4800
+_STEP_DEG = 15  # the grid of an interferer's phase; the better of the two nearest steps counts
+_MEASURED_BITS = 4800  # the random bits from which each loss is estimated
 _SCALES = np.array([0.5, 1, 2, 4, 16, 256], np.float32)[:, None]
 """The values of s that are tried."""
 _DEVIATIONS = 3
@@ -69,7 +71,7 @@ def hopeless_errors(
         other = next((each for each in strongest_first if each.first <= first < each.stop), None)
         ratio = other.amplitude / wanted if other else 0
         sir_db = _rounded_up_db(1 / (abs(ratio) ** 2 + 1e-30))
-        if other is None or sir_db == math.inf:
+        if other is None or sir_db == math.inf:  # noise only, so "bpsk" is a placeholder
             part_lost, part_errors = _losses(format.modulation, snr_db, "bpsk", math.inf, 0)
         else:
             steps = round(math.degrees(cmath.phase(ratio)) % 180 / _STEP_DEG, 6)

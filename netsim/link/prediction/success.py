@@ -29,15 +29,16 @@ _GRID_DB = np.linspace(-40, 50, 901)
 """The SNRs at which capacity is tabulated, in order to invert it."""
 _SECOND_PER = 0.1
 """The packet error rate whose threshold, beside the median one, gives the deviation σ."""
-_LEAST_DEVIATION_DB = 0.02
+_LEAST_DEVIATION_DB = 0.02  # a lower limit on σ
 _SELECTIVE_FRAMES = 2000
-"""The fades that are used where the SNR varies within a frame, which makes each of them costly."""
+"""The most random frames that are used if the SNR varies within a frame, since each is costly."""
 
 
 class DecodingSuccess:
     """The predictions for one physical layer.
 
-    `selection_for(physical, per)` returns the thresholds for a packet error rate `per`.
+    `selection_for(physical, per)` returns the thresholds for a packet error rate `per`. Those for
+    0.5 give μ. A `kind` of reception gives the numbers of antennas. `ndtr` is Φ, and `ndtri` Φ⁻¹.
     """
 
     def __init__(

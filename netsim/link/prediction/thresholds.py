@@ -8,6 +8,8 @@ is allowed a C-th of the packet's error rate.
 
 A format is a frame's modulation and coding scheme. NR is 5G New Radio, and PER is the packet error
 rate. `mcs_selection` compares these thresholds with the information that a channel offers.
+A threshold's `levels` are its values at each of `_DEVIATIONS`. A *recipe* is a text that identifies
+a code or a receiver in the file and in the cache.
 """
 
 import cmath
@@ -88,9 +90,12 @@ class Thresholds:
     def needed_by_word(self, rate: float, message_bits: int, share: float) -> float:
         """Return what `needed` does for QPSK, but for a word of this code with another length.
 
-        The word may fail a `share` as often as a packet. The spread of the SNR at which it starts
-        to decode is inversely proportional to the root of its `message_bits`, and the mean of that
-        SNR rises by as much as the spread does.
+        Lattice frames use this for the codeword of their lowest bit level. The word's target error
+        rate is `share` times that of a packet.
+
+        The measured threshold is rescaled to `message_bits`. The standard deviation of the SNR at
+        which a word starts to decode goes as 1/√`message_bits`. The mean of that SNR is taken to
+        rise by as much as the standard deviation does.
         """
         if rate not in self._by_word:
             format = _format_at(self._physical, "qpsk", rate)
@@ -101,6 +106,7 @@ class Thresholds:
         levels, packet_error_rate, block_bits = self._by_word[rate]
         spread = math.sqrt(block_bits / message_bits)  # in the deviations of the measured block
         deviations = spread * _deviations(share * packet_error_rate) + spread - 1
+        # Past the last stored point, the shortfall from one bit keeps falling geometrically.
         beyond = max(deviations - _DEVIATIONS[-1], 0) / (_DEVIATIONS[-1] - _DEVIATIONS[-2])
         before_last, last = (max(1 - level, _LEAST_SHORTFALL) for level in levels[-2:])
         return 1 - (1 - _interpolated(levels, deviations)) * (last / before_last) ** beyond

@@ -8,7 +8,10 @@ packet, and their duplicates travel until they meet.
 
 A station is a single node, or an array of nodes that act as one. Its rank is its place in the order
 of anypath costs to a destination, which has rank 0. An entry is a packet's place in a queue, and
-its `pending` lists the destinations that this copy is for.
+its `pending` lists the destinations that this copy is for. `end` names a destination.
+
+The protocol's forwarding tables give each station a *broadcast* for each flow: the forwarders that
+its frames list. The scorer counts the results, and may know what no station does.
 """
 
 import math
@@ -57,7 +60,7 @@ class AnypathForwarder(Forwarder):
         tables = context.protocol.forwarding_tables
         self._queues = {q.flow.name: q for q in context.buffers.queues if q.station == station}
         self._source_queues = {queue.flow.name: queue for queue in context.buffers.sources}
-        """These only name a flow to the scorer."""
+        """Each flow's queue at its source. It is used only to report an arrival for that flow."""
         self._broadcasts = {
             table.flow.name: each
             for table in tables
@@ -130,7 +133,7 @@ class AnypathForwarder(Forwarder):
         return Listening(combined=packet)
 
     def receive(self, frame: Outgoing, decision: Decision) -> bool:
-        """Take the packet for each destination for which no station as good is known to have."""
+        """Take the packet for each destination for which no equal or better holder is known."""
         station, buffers = self._station, self._buffers
         custody, forwarders, _ = frame.header
         packet, known = custody.packet, custody.best_ranks[station]

@@ -9,9 +9,13 @@ It never sees a neighbour's pool, and believes that a neighbour holds a packet:
 - otherwise with the neighbour's delivery ratio from the packet's previous hop. That starts as the
   link's `delivery`, and follows the counts of overheard packets in the neighbour's reports.
 
-`store_and_forward` explains reception reports, and sends again what a wrong guess has cost. An
-entry is a packet's place in a queue, and its `pending` listeners have yet to confirm it. Times are
-in slots.
+A reception report lists the packets that a station holds. `store_and_forward` handles the reports,
+and sends a packet again if its next hop could not undo the XOR.
+
+An entry is a packet's place in a queue, and its `pending` listeners have yet to confirm it. Its
+`came_from` is the previous hop's queue, and `came_plain` says that it arrived without an XOR. A
+queue's `partners` are the queues whose packets may be XORed with its own, and its `overhearers` are
+the stations that should keep its packets to undo such XORs. Times are in slots.
 """
 
 import math
@@ -25,7 +29,7 @@ from netsim.traffic.payloads import Payload
 
 _PRIOR_PACKETS = 8
 """The weight of a link's own `delivery` in the estimate of a delivery ratio, in packets."""
-_ALONE = Listening()
+_ALONE = Listening()  # decode the frame by itself, without combining it with earlier copies
 
 
 class Cope(StoreAndForward):
@@ -38,7 +42,7 @@ class Cope(StoreAndForward):
         self._threshold = traffic.csma.guess_threshold
         self._wait = traffic.wait
         self._overheard: Counter[Queue] = Counter()
-        """How many packets the station has got from the uncoded frames of each other's queue."""
+        """How many packets the station has got from the uncoded frames of each queue nearby."""
         self._overheard_by: dict[str, Mapping[Queue, int]] = {}
         """The same for each neighbour, as it last reported."""
 
@@ -61,7 +65,7 @@ class Cope(StoreAndForward):
     ) -> list[QueueEntry]:
         """Add heads to `head`, the oldest first, while every next hop is likely to decode.
 
-        A packet that has failed before is not staked on another guess.
+        A packet that has failed before joins only if its next hop is certain to hold the others.
         """
         entries = [head]
         chances = dict.fromkeys(head.pending, 1.0)  # that each next hop holds all other packets

@@ -4,11 +4,14 @@ A station counts a random backoff down in whole idle slots, from a distributed i
 (DIFS) after the medium fell idle. It then sends a data frame, perhaps after a request to send (RTS)
 and its answer (CTS), and waits for the acknowledgement (ACK). Answers follow after a short
 interframe space (SIFS). An overheard frame sets the network allocation vector (NAV), which keeps
-the station quiet to the end of that exchange. A frame that arrives spoilt does so for an extended
-interframe space (EIFS).
+the station quiet to the end of that exchange. A frame that arrives with errors keeps it quiet for
+an extended interframe space (EIFS).
 
 What the station sends, and whether it acknowledges a frame, is up to its `Forwarder`. A station is
-a single node, or an array of nodes (its members). Times are in ticks.
+a single node, or an array of nodes (its members). Times are in ticks of one picosecond.
+
+The forwarder may also send a REPORT, a frame without a payload that is as long as an RTS. Its
+broadcast may list `answerers`: stations that each acknowledge it in a turn of their own.
 """
 
 import math
@@ -137,7 +140,8 @@ class DcfStation(Transceiver):
     def _set_alarm(self, now: int) -> None:
         """See that a timeout comes no later than the end of the running countdown.
 
-        A timeout that a freeze has overtaken is not cancelled. It serves again if it is not late.
+        A freeze does not cancel the pending timeout. If that fires before the countdown has ended,
+        `_on_alarm` sets another.
         """
         assert self._counting_from is not None
         end = self._counting_from + self._backoff * self._timing.slot

@@ -1,9 +1,13 @@
 """The format (modulation and code rate) of each data frame under carrier sensing.
 
 Under link adaptation, a frame takes the fastest format that all its listeners decode at the target
-error rate. Each listener counts on noise, and on the strongest station that neither it nor the
-sender can sense: nothing keeps that one quiet. Stronger interference is a collision, which a retry
-repairs. A station is a single node, or an array of nodes that act as one.
+error rate. The choice allows for noise and for one interferer at each listener. That is the
+strongest station which neither the listener nor the sender can sense, since nothing keeps it quiet.
+Stronger interference is a collision, which a retry repairs.
+
+A station is a single node, or an array of nodes that act as one. `protocol.airtime` predicts frame
+lengths under link adaptation, and is None at a fixed rate. `tried_lengths` checks its predictions
+by decoding trial frames. `Lengths` has a frame's symbols in each modulation, or infinity.
 """
 
 import math
@@ -18,7 +22,10 @@ from netsim.protocols.protocol import Protocol
 
 
 class FrameFormats:
-    """The formats of one protocol at one point. `sense_inr` is the sensing threshold over noise."""
+    """The formats of one protocol at one transmit power.
+
+    `sense_inr` is the carrier-sense threshold divided by the noise power.
+    """
 
     def __init__(self, protocol: Protocol, sense_inr: float) -> None:
         self._protocol = protocol
@@ -34,7 +41,7 @@ class FrameFormats:
             lengths: Lengths = (0,) * len(airtime.rates.modulations)
             for listener in (*key[1], *key[2]):
                 for_both = tuple(map(max, lengths, self._lengths(sender, listener)))
-                if min(for_both) < math.inf:  # or else no format serves this one too
+                if min(for_both) < math.inf:  # skip a listener that would rule out every format
                     lengths = for_both
             # If no format passes its trial, the slowest one has the best chance.
             symbols = int(min(lengths)) or airtime.rates.longest
@@ -42,7 +49,10 @@ class FrameFormats:
         return self._chosen[key]
 
     def of_broadcast(self, broadcast: Broadcast) -> Format:
-        """Return the format of an opportunistic frame, which need reach only one forwarder."""
+        """Return the format of an opportunistic frame, which need reach only one forwarder.
+
+        That forwarder is `broadcast.sized_for`, which is None at a fixed rate.
+        """
         return self.of(broadcast.station, filter(None, [broadcast.sized_for]))
 
     def _lengths(self, sender: str, listener: str) -> Lengths:
@@ -55,6 +65,7 @@ class FrameFormats:
         at_sender, at_listener = network.heard_at(sender), network.heard_at(listener)
         # Under more interference than this the preamble is lost, whatever the format.
         bearable = network.reach(sender, listener) / protocol.physical.control_sinr - noise_power
+        # The interferers that neither end senses, each with its power at the listener.
         unsensed = [
             (reach.strongest, station)
             for station, reach in at_listener.items()

@@ -1,11 +1,13 @@
 """Count and trace what became of each frame of one replication (an independent run).
 
-The log belongs to the scorer's side: it sees the true cause of a loss, which no station does.
+The log is part of the measurement, not of the protocol: it sees the true cause of a loss, which no
+station does. `buffers` holds the replication's queues, its tallies of airtime and energy, and its
+`trace`, which takes each event if tracing is on.
 
 A station misses a frame by a *collision* if it was sending or receiving another frame, or if
 interference of more than `NOISE_LIKE` of the noise power met the frame. Otherwise it misses it to
-*noise*, which includes fading and a link's `delivery` ratio. So does a frame that was too weak or
-erased, whatever else was on the air.
+*noise*, which includes fading and a link's `delivery` ratio. A frame that was too weak or was
+erased always counts as lost to noise, whatever else was on the air.
 """
 
 from collections import Counter

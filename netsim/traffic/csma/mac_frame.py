@@ -1,6 +1,7 @@
 """A frame of 802.11's medium access control (MAC): data, or one of the control frames around it.
 
 A request to send (RTS) is answered by a clear to send (CTS), and data by an acknowledgement (ACK).
+A forwarder is the part of a station that chooses what to send. A tick is one picosecond.
 """
 
 from dataclasses import dataclass

@@ -1,4 +1,7 @@
-"""The protocol `more` under carrier sensing.
+"""The protocol `more` under carrier sensing: opportunistic routing with random linear coding.
+
+A station sends random combinations of the packets that it holds. A relay earns *credit*, the right
+to send frames, for each frame that it decodes from upstream.
 
 Data frames are broadcasts that nobody acknowledges, so their senders never widen their contention
 windows. A generation's acknowledgement is a short frame that goes back hop by hop, ahead of any

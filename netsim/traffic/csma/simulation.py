@@ -3,8 +3,11 @@
 A replication is one run of the network. It steps through its events until a frame has to be
 decoded, and then waits, so that the frames of many replications are decoded as one batch.
 
-A station is a single node, or an array of nodes that act as one. The clocks count ticks, and
-everything outside this folder counts the nominal slots of loads and delays.
+A station is a single node, or an array of nodes that act as one. The clocks count ticks of one
+picosecond. Everything outside this folder counts nominal slots, the unit of loads and delays.
+
+An exchange is one data frame with its backoff and control frames. `report_ms` is the longest that a
+reception report waits, and `pool_ms` is how long a station keeps a packet to undo an XOR with it.
 """
 
 import math
@@ -66,11 +69,11 @@ class CsmaSetup:
             for queue in queue_topology.queues()
         ]
         self.longest_frame = max(map(protocol.physical.symbols, formats))
-        """The most symbols in an uncoded frame."""
+        """The most symbols in a frame that is no XOR of several packets."""
         frames = [timing.data(format) / timing.nominal_slot for format in formats]
         handshake = (timing.rts + timing.cts + 2 * timing.sifs) * self.settings.rts
         self.longest_exchange = max(frames) + handshake / timing.nominal_slot
-        """The most slots from winning the medium to the end of an uncoded frame."""
+        """The most slots from winning the medium to the end of such a frame."""
         waiting_us = self.settings.exchange_us - self.settings.preamble_us
         self.mean_exchange = fmean(frames) + self.slots_in(waiting_us / 1000)
         """The mean slots that a lone hop takes, from its backoff to its acknowledgement."""
@@ -153,7 +156,8 @@ class CsmaSimulation(QueuedAtEveryHop):
                 counts[key][row] = count
             run.log.counts.clear()
             for name, station in run.stations.items():
-                # The time is given as so many receptions of one symbol.
+                # `received` counts receptions by their duration. A time of n symbols is entered as
+                # n receptions of duration 1.
                 self.scorer.activity.received[name, 1] += (
                     station.receiving_ticks / self._symbol_ticks
                 )

@@ -33,7 +33,7 @@ from netsim.traffic.payloads import Payload
 
 _PATIENCE = 4
 """The report intervals for which a sender waits for a report, before it sends a packet again."""
-_ALONE = Listening()
+_ALONE = Listening()  # decode the frame by itself, without combining it with earlier copies
 
 
 class ForwardingContext(NamedTuple):
@@ -84,6 +84,7 @@ class StoreAndForward(Forwarder):
         self._physical = protocol.physical
         self._combining = protocol.settings.combining
         self._ideal = protocol.compiled_plan.ideal
+        """The (flow, destination) pairs whose last hop is modelled as free of errors."""
         self._is_array = len(protocol.network.stations[station]) > 1
         self.reported_at: dict[str, float] = {}
         """The time of the latest report that has been heard from each neighbour."""
@@ -165,7 +166,7 @@ class StoreAndForward(Forwarder):
         now = self.now()
         entries, report_time, _ = frame.header
         if sent and self._report_due <= report_time + self.context.report_interval:
-            self._report_due = math.inf  # the frame's report had all the news
+            self._report_due = math.inf  # the frame's report listed all that was to be reported
         if not entries:
             return False
         first = entries[0]
@@ -239,7 +240,8 @@ class StoreAndForward(Forwarder):
     def wake_at(self, time: float) -> None:
         """See that the station looks at its reports and queues again, no later than `time`."""
         env = self.context.env
-        tick = math.floor(time * self.context.slot_ticks * (1 + 1e-14)) + 1  # never a trifle early
+        # Round up with a margin, so that floating-point error cannot make the timer fire early.
+        tick = math.floor(time * self.context.slot_ticks * (1 + 1e-14)) + 1
         if env.now < tick < self._timer:
             self._timer = tick
             env.timeout(tick - env.now).callbacks.append(self._on_timer)

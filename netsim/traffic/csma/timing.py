@@ -1,4 +1,4 @@
-"""The durations of 802.11's distributed coordination function, in whole ticks of the clock.
+"""The durations of 802.11's distributed coordination function, in whole ticks (picoseconds).
 
 The short, the distributed and the extended interframe space are SIFS, DIFS and EIFS. A request to
 send is an RTS, its answer a CTS (clear to send), and an acknowledgement an ACK. The network

@@ -10,9 +10,10 @@ from netsim.files.graph.graph_file import GraphFile
 from netsim.files.graph.tables import with_header
 
 TABLE_TITLE = r"^[ \t]*+Table: ++(?:Topology|Links)\b"
-"""Matches the line above a table of links: all that the daemon knows, or only its own."""
+"""Matches the line above a table. "Topology" has all known links, and "Links" the router's own."""
 
-# The titles of columns that hold spaces, in a text whose tabs may have become spaces.
+# The column titles of several words. `read` joins their words with "_", so that each stays one cell
+# even if the tabs between the columns have become spaces.
 _TITLE_OF_WORDS = re.compile(r"(?:Dest\.|Last hop|Local|Remote) IP", re.I)
 
 
@@ -21,6 +22,7 @@ def read(file: GraphFile) -> None:
     text = file.text
     titles = re.finditer(TABLE_TITLE, text, re.I | re.M)
     title = max(titles, key=lambda match: "topology" in match[0].lower())
+    # The table runs up to the next line that starts with "Table: ".
     table = re.split(r"(?im)^[ \t]*+Table: ", text[title.end() :], maxsplit=1)[0]
     table = _TITLE_OF_WORDS.sub(lambda words: words[0].replace(" ", "_"), table)
     file.text = "\n" * text.count("\n", 0, title.end()) + table  # with the same line numbers

@@ -21,12 +21,14 @@ NAME_COLUMNS = ("source", "target", "name")
 
 _TOTALS = {"total", "totals", "sum"}
 _UNITS = {"", "-", "db", "dbm", "deg", "°", "m"}
+# A number with a decimal comma (2,5), or with two points that mark thousands (5.117.700).
 _DECIMAL_COMMA = re.compile(r"[-+−]?(?:\d+,\d+|\d{1,3}(?:\.\d{3}){2})")
 # In 1,250 or 1.250, the separator could mark thousands or decimals.
 _THREE_DIGITS = re.compile(r"[-+−]?[1-9]\d{0,2}([.,])\d{3}")
 # A line or an area in well-known text (WKT), as map editors export it beside the points.
 _WKT_SHAPE = re.compile(r"(?:MULTI)?(?:LINESTRING|POLYGON) *[ZM]* *\(", re.I)
-# networkx ends each line with a dict, as in {'weight': 2} or {'weight': np.float64(2.0)}.
+# networkx ends each line with a dict, as in {'weight': 2} or {'weight': np.float64(2.0)}. This
+# matches one entry, and its groups are the key and the value.
 _DICT_ENTRY = re.compile(r"""['"](\w{1,30})['"] *+: *+(?:np\.\w++\()?['"]?([^,'")}]*+)""")
 
 
@@ -38,6 +40,7 @@ def add_rows(
     Each entry of `columns` is one of `NAME_COLUMNS`, the name of an attribute, or "" for a column
     that is not used. Nodes without a "name" column are numbered from 1.
     """
+    # `place` is the index of a column.
     column_index = {column: place for place, column in enumerate(columns) if column}
     name_columns = [column for column in NAME_COLUMNS if column in column_index]
     decimal_commas = has_decimal_commas(
@@ -68,6 +71,7 @@ def add_rows(
         elif count == len(rows) and names[0].lower().rstrip(":") in _TOTALS:
             what = f"{quoted(names[0])} is skipped as a row of totals"
             file.warn("total", row.line, f"{what}. If it is a node, move its row up.")
+        # A node's row needs cells after its name. A `padded` row had some, but they were empty.
         elif len(names) == 1 and (len(row.cells) > 1 or row.padded):
             file.add_node(names[0], record, row.line)
             if not any(record.values()):

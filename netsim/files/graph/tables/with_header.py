@@ -3,6 +3,9 @@
 `netsim.files.graph.formats` calls `find_header` to recognise such a topology file, and then `read`.
 A column's *title* is its cell in the header, which `canonical_key` reduces to one spelling. The
 titles that `skip_titles` skips are something else: lines of free text above the header.
+
+`is_place`, `has_place` and the functions named "…_places" concern a node's coordinates. The loop
+variable `place` is unrelated: it is the index of a column.
 """
 
 import re
@@ -29,13 +32,14 @@ from netsim.files.text import quoted
 # guessed to be a link's source.
 _ID_TITLES = ("id", "nodeid", "name", "nodename")
 NAME_TITLES = (*_ID_TITLES, "node", "label", "hostname")
-_COLUMNS_SEARCHED = 50  # for a place, in a table whose header names none
+_COLUMNS_SEARCHED = 50  # how many columns are searched for coordinates, if no title names any
 
 
 def find_header(file: GraphFile) -> TableRow | None:
     """Return the header: one of the first rows, or else a comment above them. None if absent.
 
-    A list of sites that its cells give away gets a header made up for it.
+    If neither is found but most rows hold coordinates, the table is a list of sites, and
+    `_header_from_places` builds a header for it.
     """
     rows = file.rows
     for index, row in enumerate(rows[:SAMPLE_LINES]):
@@ -46,6 +50,7 @@ def find_header(file: GraphFile) -> TableRow | None:
             if index == 0:
                 what = f"{quoted(' '.join(row.cells))} is read as a link, not as a header"
                 file.warn("title", row.line, f'{what}. To be sure, start with "from to".')
+    # A comment is the header only if all its words are known, and cover the first row's cells.
     for header in map(_join_units, reversed(file.table.comments)):
         columns = _column_meanings(header)
         if columns and all(columns) and len(columns) >= len(rows[0].cells):
@@ -54,13 +59,15 @@ def find_header(file: GraphFile) -> TableRow | None:
 
 
 def _header_from_places(rows: list[TableRow]) -> TableRow | None:
-    """Return a header for rows of which most hold a place, such as "46.2, 7.3", or else None.
+    """Build a header if at least half the rows hold coordinates in the same columns, or give None.
 
-    The place may also be in two cells that name their hemispheres. The other columns keep their
-    titles, if the rows have any. Without those the header is on line 0, above all rows.
+    The coordinates are in one cell ("46.2, 7.3") or in two with hemispheres ("46.201N", "7.302E").
+    Their columns get the titles "coordinates", or "latitude" and "longitude". The other columns
+    take their titles from the row above the first coordinates. If there is no row above, they get
+    empty titles, and the header gets the line number 0, which is before all rows.
     """
     found = [_titles_of_places(row) for row in rows]
-    titles = max(found, key=found.count)  # by the index of the column
+    titles = max(found, key=found.count)  # the most common result: {column index: title}
     is_one_place = sorted(titles.values()) in (["coordinates"], ["latitude", "longitude"])
     if not is_one_place or 2 * found.count(titles) < len(rows):
         return None
@@ -68,14 +75,14 @@ def _header_from_places(rows: list[TableRow]) -> TableRow | None:
     has_titles = first > 0 and len(rows[first - 1].cells) > max(titles)
     header = rows[first - 1] if has_titles else TableRow(0, [""] * len(rows[first].cells))
     if first > 0 and not has_titles:
-        return None  # the rows above are no header, and may be sites without a place
+        return None  # the rows above are no header, and may be sites without coordinates
     cells = [titles.get(column, cell) for column, cell in enumerate(header.cells)]
     made_up = TableRow(header.line, cells)
     return made_up if _column_meanings(made_up) else None
 
 
 def _titles_of_places(row: TableRow) -> dict[int, str]:
-    """Return "coordinates", "latitude" or "longitude" by the index of each cell that holds such."""
+    """Return {column index: "coordinates", "latitude" or "longitude"} for such cells."""
     titles: dict[int, str] = {}
     for column, cell in enumerate(row.cells[:_COLUMNS_SEARCHED]):
         # networkx names nodes by tuples, and "N1" and "E2" are more likely names than angles.
@@ -83,6 +90,8 @@ def _titles_of_places(row: TableRow) -> dict[int, str]:
             continue
         if is_place(cell):
             titles[column] = "coordinates"
+        # A single angle needs a hemisphere, and also a degree sign, three decimals or a space
+        # before a digit, as in "46°N", "46.201N" or "N 46 12".
         elif (axis := axis_named_by(cell)) and is_angle(cell) and re.search(r"°|\.\d{3}| \d", cell):
             titles[column] = axis
     return titles
@@ -99,6 +108,7 @@ def read(file: GraphFile) -> None:
     like_rows = len(titles) > 2 or any(len(row.cells) == len(header.cells) for row in titles)
     skip_titles(titles, rows, file, quiet=not like_rows)
     columns = _columns_to_read(header, rows, file)
+    # Refuse a later row that reads as the header of a table of positions.
     for row in rows:
         if len(row.cells) > 2 and row.cells[-1].isalpha() and "name" in _column_meanings(row):
             raise file.error(row.line, "a second table starts here. Keep one to a file.")
@@ -107,7 +117,7 @@ def read(file: GraphFile) -> None:
 
 def read_trace(file: GraphFile) -> None:
     """Read a k7 connectivity trace: one line of JSON about the testbed, and then a table."""
-    file.text = re.sub(r"\{.*", "", file.text, count=1)
+    file.text = re.sub(r"\{.*", "", file.text, count=1)  # blank the line of JSON
     read(file)
 
 
@@ -132,7 +142,7 @@ def _column_meanings(header: TableRow) -> list[str]:
     if ends := find_ends(tuple(header.cells)):
         source, target = ends
         columns[source], columns[target] = "source", "target"
-    elif has_place(words):
+    elif has_place(words):  # the titles name coordinates, such as x and y
         # This is a table of positions. The names are in a column titled so, or else in the first
         # unknown one.
         named = [words.index(name) for name in NAME_TITLES if name in words]

@@ -186,6 +186,7 @@ def _starts_with_title(rows: list[TableRow]) -> bool:
 
 def _could_be_data(row: TableRow) -> bool:
     """Return whether a row has two cells, followed only by numbers or a dict of attributes."""
+    # The pattern matches the start of a number, a "{", or an empty cell.
     return len(row.cells) > 1 and all(re.match(r"[-+−.]*\d|\{|$", cell) for cell in row.cells[2:])
 
 
