@@ -168,6 +168,7 @@ FEATURES: dict[str, dict[str, Keys]] = {
         "csma, rts": {"traffic": merge(_CSMA, {"csma": {"rts": True}, "retries": 0})},
     },
     "links": {"sure": {}, "lossy": {}},
+    "cables": {"none": {}, "first hop": {}, "slow, beside radio": {}, "feeder": {}},
     "estimator": {
         "bits": {},
         "table": {"link_model": "table"},
@@ -177,6 +178,7 @@ FEATURES: dict[str, dict[str, Keys]] = {
 }
 PLAIN = {feature: next(iter(values)) for feature, values in FEATURES.items()}
 _DELIVERY = 0.9
+_FAST_MBPS, _SLOW_MBPS = 1e6, 2  # a radio link of the audit carries about 10 Mb/s
 _NOISY_RADIO = {"noise_figure_db": 40}  # so that a low SNR across 0 dB is still a valid power
 
 
@@ -242,6 +244,9 @@ RULES = [
     _Rule("receiver = lattice", "rate = adapted | adapted, bold", "code != ldpc | turbo | uncoded"),
     _Rule("offset != none", "protocol = plnc | amplify", _HAS_PAIRS),
     _Rule("combining = incremental", "code != ldpc | uncoded"),
+    _Rule("cables = first hop | slow, beside radio", _HAS_RELAY, "protocol != jncc"),
+    _Rule("cables = slow, beside radio", "units = radio"),
+    _Rule("cables = feeder", "topology = interfering links | chain | mesh", "protocol != direct"),
     _Rule("channel = tdl", "units = radio"),
     _Rule("channel = ergodic", "frame != pilots"),
     _Rule("doppler != none", "channel != awgn | ergodic", "estimator != importance"),
@@ -297,6 +302,7 @@ class Case:
         keys = _random_mesh(self.seed) if self.has("topology", "mesh") else {}
         for feature, value in self.choice.items():
             keys = merge(keys, FEATURES[feature][value])
+        keys = _with_cables(keys, self.choice["cables"])
         if self.has("antennas", "two everywhere", "alamouti"):
             keys = with_antennas(keys, 2)
         if self.has("links", "lossy"):
@@ -306,6 +312,25 @@ class Case:
             power_dbm = RadioSection(power_dbm=0, **_NOISY_RADIO).power_at(self.esn0_db)
             return keys | {"radio": _NOISY_RADIO | {"power_dbm": power_dbm}}
         return keys | {"snr": {"esn0_db": self.esn0_db}}
+
+
+def _with_cables(scenario: Keys, kind: str) -> Keys:
+    """Return the scenario with the cables of one value of that feature.
+
+    The first hop is the first link from A. A feeder moves A's flows to a node Z that is wired to A.
+    """
+    links = scenario["topology"]["links"]
+    first = next(link for link in links if "A" in link["between"])
+    cable = {"between": first["between"], "wired": True, "rate_mbps": _FAST_MBPS}
+    if kind == "first hop":
+        links = [cable if link is first else link for link in links]
+    elif kind == "slow, beside radio":
+        links = [*links, cable | {"rate_mbps": _SLOW_MBPS}]
+    elif kind == "feeder":
+        links = [*links, cable | {"between": ["Z", "A"]}]
+        ends = ("".join([flow["from"], *flow["to"]]) for flow in scenario["flows"])
+        scenario = scenario | {"flows": _flows(*(each.replace("A", "Z") for each in ends))}
+    return merge(scenario, {"topology": {"links": links}})
 
 
 def with_antennas(scenario: Keys, antennas: int) -> Keys:

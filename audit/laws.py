@@ -119,6 +119,27 @@ def _planners(case: Case) -> Iterator[Comparison]:
             yield _no_less_throughput(case.having(planner="one path").scenario(), case.scenario())
 
 
+@law("a cable beside a radio link costs no throughput")
+def _cable_beside(case: Case) -> Iterator[Comparison]:
+    # Only the optimal planner can use both, and only a schedule keeps the flows to their shares.
+    is_optimal = (
+        case.adapts and case.has("planner", "usual") and not case.has("protocol", "rlnc", "direct")
+    )
+    is_scheduled = case.has("traffic", "none", "saturated", "retries")
+    if case.has("cables", "slow, beside radio") and is_optimal and is_scheduled:
+        yield _no_less_throughput(case.having(cables="none").scenario(), case.scenario())
+
+
+@law("a fast cable to a flow's end changes nothing")
+def _feeder(case: Case) -> Iterator[Comparison]:
+    # Without a schedule, the queue behind the cable is always full, and a source's own is not.
+    is_scheduled = case.has("traffic", "none", "saturated", "retries", "poisson")
+    # In the mesh, A may relay a multicast flow, and then has to decode it for the cable.
+    is_plain = case.has("links", "sure") and not case.has("topology", "mesh")
+    if case.has("cables", "feeder") and is_scheduled and is_plain:
+        yield from _same(case, case.having(cables="none"), "per", "throughput")
+
+
 @law("link tables agree with bits")
 def _tables(case: Case) -> Iterator[Comparison]:
     if case.has("estimator", "table"):
@@ -154,7 +175,8 @@ def _fresher_gains(case: Case) -> Iterator[Comparison]:
 
 @law("real units agree with the SNR")
 def _units(case: Case) -> Iterator[Comparison]:
-    if case.has("units", "radio") and not case.has("channel", "tdl"):
+    needs_radio = case.has("channel", "tdl") or case.has("cables", "slow, beside radio")
+    if case.has("units", "radio") and not needs_radio:
         yield from _same(case, case.having(units="snr"), "per", "throughput")
 
 

@@ -5,7 +5,16 @@ import sys
 
 failed = False
 kernels = ("ldpc_kernels", "turbo_kernel", "speedups", "decoder_losses")
-features = ("trials", "lattice", "doppler", "networks", "planning", "csma", "csma_goodput")
+features = (
+    "trials",
+    "lattice",
+    "doppler",
+    "networks",
+    "planning",
+    "town_mesh",
+    "csma",
+    "csma_goodput",
+)
 for name in (*kernels, "runs", *features, "opportunistic", "campaign"):
     arguments = sys.argv[1:] if name in ("ldpc_kernels", "speedups") else []
     print(f"\n=== {name} ===", flush=True)

@@ -15,8 +15,9 @@ if TYPE_CHECKING:
     from netsim.api.running import compare, run
     from netsim.api.showing import show
     from netsim.engine.node import Node
+    from netsim.engine.word import Word
     from netsim.link.format import Format
-    from netsim.plan.steps import Combine, Decode, Listen, Plan, Receive, Send, Slot
+    from netsim.plan.steps import Combine, Crossing, Decode, Listen, Plan, Receive, Send, Slot
     from netsim.protocols.protocol import Protocol
     from netsim.protocols.routing import Routing
     from netsim.study.plugins import register
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Combine",
+    "Crossing",
     "Decode",
     "Decoded",
     "Format",
@@ -42,6 +44,7 @@ __all__ = [
     "Send",
     "Slot",
     "Unfit",
+    "Word",
     "__version__",
     "code",
     "compare",
@@ -58,8 +61,18 @@ _NAMES_BY_MODULE = {
     "netsim.api.plotting": ("plot",),
     "netsim.api.running": ("compare", "run"),
     "netsim.api.showing": ("show",),
-    "netsim.plan.steps": ("Combine", "Decode", "Listen", "Plan", "Receive", "Send", "Slot"),
+    "netsim.plan.steps": (
+        "Combine",
+        "Crossing",
+        "Decode",
+        "Listen",
+        "Plan",
+        "Receive",
+        "Send",
+        "Slot",
+    ),
     "netsim.engine.node": ("Node",),
+    "netsim.engine.word": ("Word",),
     "netsim.link.format": ("Format",),
     "netsim.protocols.routing": ("Routing",),
     "netsim.study.plugins": ("register",),

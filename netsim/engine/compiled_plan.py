@@ -40,8 +40,18 @@ class CompiledPlan:
 
     @cached_property
     def starts(self) -> list[int]:
-        """The start time of each slot in symbols, followed by the length of the whole cycle."""
-        return [0, *accumulate(self.slot_symbols)]
+        """The start time of each slot in symbols, followed by the length of the whole cycle.
+
+        A slot of retries, which not every cycle has, counts with its mean length.
+        """
+        slots = zip(self.slot_symbols, self.plan.slots, strict=True)
+        return [0, *map(round, accumulate(symbols * slot.frequency for symbols, slot in slots))]
+
+    @cached_property
+    def radio_symbols(self) -> list[int]:
+        """The lengths of the slots that have frames. A plan on cables alone has just a 1 here."""
+        slots = zip(self.slot_symbols, self.plan.slots, strict=True)
+        return [symbols for symbols, slot in slots if slot.sends] or [1]
 
     @cached_property
     def steps(self) -> dict[str, list[tuple[int, Send | Receive]]]:
@@ -52,24 +62,34 @@ class CompiledPlan:
         """Return when the source handles each of the packets that a flow has in one cycle.
 
         Each item is (the slot in which the source first needs the packet, the slot in which it last
-        sends it). Packets are taken in order, so none is needed later than its successor.
+        sends it). Packets are taken in order, so none is needed later than its successor. The
+        stations to which cables carry a packet straight from its source count as that source.
         """
-        first_use: dict[object, int] = {}
-        last_send: dict[object, int] = {}
-        for slot, step in self.steps[flow.source]:
-            # Any field of a step may name a register, so note every value in it.
-            for value in _flattened(astuple(step)):
-                first_use.setdefault(value, slot)
-            if isinstance(step, Send):
-                last_send |= dict.fromkeys(step.xor, slot)
+        first_use: dict[tuple[str, object], int] = {}  # by station and register
+        last_send: dict[tuple[str, object], int] = {}
+        holders = {
+            name: [
+                flow.source,
+                *(c.listener for c in self.plan.crossings_beyond(name, flow.source)),
+            ]
+            for name in self.plan.registers(flow.name)
+        }
+        for station in {station for each in holders.values() for station in each}:
+            for slot, step in self.steps[station]:
+                # Any field of a step may name a register, so note every value in it.
+                for value in _flattened(astuple(step)):
+                    first_use.setdefault((station, value), slot)
+                if isinstance(step, Send):
+                    last_send |= {(station, name): slot for name in step.xor}
         needed = len(self.slot_symbols) - 1
         slots = []
         for register in reversed(self.plan.registers(flow.name)):
             # A plan that states its `lag` (the cycles that a packet takes) is only a timetable for
             # a protocol's own process. Its steps name flows and not registers.
             name = register if self.plan.lag is None else flow.name
-            needed = min(needed, first_use.get(name, needed))
-            slots.append((needed, last_send.get(name, needed)))
+            places = [(station, name) for station in holders[name]]
+            needed = min(needed, *(first_use.get(place, needed) for place in places))
+            slots.append((needed, max(last_send.get(place, needed) for place in places)))
         return slots[::-1]
 
     @cached_property

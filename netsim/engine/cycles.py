@@ -47,9 +47,11 @@ class CycleRunner:
         """The number of cycles that have been simulated so far."""
         sources.trace = trace
         medium = sources.medium
+        nodes: dict[str, PlanFollowingNode] = {}
         for station in sources.compiled_plan.steps:
             radio = TableRadio(station, medium, lookups) if lookups else Radio(station, medium)
-            self._env.process(process(PlanFollowingNode(self._env, radio, sources)))
+            nodes[station] = PlanFollowingNode(self._env, radio, sources, nodes)
+            self._env.process(process(nodes[station]))
 
     @property
     def cycles_so_far(self) -> float:

@@ -23,6 +23,7 @@ import numpy as np
 
 from netsim.link.physical import PhysicalLayer
 from netsim.plan.steps import Listen, Plan, Receive, Slot
+from netsim.topology.cables import port_of
 from netsim.topology.network import Network, delivery_from
 from phy.channel.rare_fades import NearSingular, Scaled, dependent_directions, singular_ratios
 
@@ -77,7 +78,8 @@ class FailureCauses:
         self._noise_power = noise_power
         self._ideal = ideal
         sends = [send for slot in plan.slots for send in slot.sends]
-        self._lowest = min(self._threshold(physical.symbols(send.format)) for send in sends)
+        thresholds = (self._threshold(physical.symbols(send.format)) for send in sends)
+        self._lowest = min(thresholds, default=math.inf)
         """The lowest decoding threshold of any frame in the plan."""
         self.fades: dict[frozenset[str], list[FailureCause]] = defaultdict(list)
         """The causes for each link, keyed by its two nodes, since a fade is the same both ways."""
@@ -285,6 +287,9 @@ def undrawn_cause(network: Network, physical: PhysicalLayer, plan: Plan) -> str 
     Importance sampling would hardly ever draw such a cause, and so would miss its errors. The
     description is a phrase for a message to the user.
     """
+    for each in plan.crossings:
+        if network.delivery(port_of(each.sender), each.listener) < 1:
+            return f'the losses of the cable from "{each.sender}" to "{each.listener}"'
     for slot in plan.slots:
         for receive in slot.receives:
             if len(receive.senders) < 2 or isinstance(receive, Listen):

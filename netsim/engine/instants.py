@@ -1,7 +1,8 @@
 """The order of the events that fall on one instant of simulated time.
 
 SimPy fires the simultaneous events with the lowest priority number first. At the end of a cycle,
-receptions come first (`NORMAL`), then the scoring, and then the sources take their next packets.
+receptions come first (`NORMAL`), then the deliveries that wait for them, then the scoring. Then the
+sources take their next packets, and last, stations send what cables have brought them.
 
 A cycle is one pass through the repeating schedule of slots. Scoring compares the packets that were
 due in it with what was sent.
@@ -10,10 +11,14 @@ due in it with what was sent.
 import simpy
 from simpy.events import NORMAL, EventPriority
 
-SCORING = EventPriority(NORMAL + 1)
+CLOSING = EventPriority(NORMAL + 1)
+"""The priority of a station's last act in a cycle, when all cables have brought what they will."""
+SCORING = EventPriority(NORMAL + 2)
 """The priority of scoring a cycle, which must follow the cycle's last receptions and deliveries."""
-TAKING = EventPriority(NORMAL + 2)
+TAKING = EventPriority(NORMAL + 3)
 """The priority of a source taking a packet. It follows the scoring, which decides on retries."""
+FORWARDING = EventPriority(NORMAL + 4)
+"""The priority of sending what came by cable, perhaps from a source that has only just taken it."""
 
 
 class LateTimeout(simpy.Event):

@@ -8,7 +8,7 @@ The plan is the protocol's schedule for one cycle. It gives each frame's format,
 modulation and coding scheme. Soft values are received samples that have not been decoded.
 """
 
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -16,7 +16,7 @@ import numpy as np
 import simpy
 
 from netsim.engine.activity import PLAIN
-from netsim.engine.instants import TAKING, LateTimeout
+from netsim.engine.instants import CLOSING, FORWARDING, TAKING, LateTimeout
 from netsim.engine.radio import Radio, decode_in_batches
 from netsim.engine.slot_state import FrameInfo, SlotState, Transmission
 from netsim.engine.soft_buffers import keep_failed, stacked
@@ -25,6 +25,7 @@ from netsim.engine.sources import Sources, Trace
 from netsim.engine.word import Word
 from netsim.errors import InputError
 from netsim.link.format import Format
+from netsim.topology.cables import port_of
 from phy.analysis.bit_errors import count_differences
 from phy.arrays import Bits, Mask, Samples
 
@@ -38,10 +39,22 @@ class Node:
     """One station, as its process sees it. A station is a single node or an array of nodes.
 
     The methods that take a `slot` act the next time that this slot of the cycle comes round, and
-    return an event for the process to yield. Slots are counted from 0.
+    return an event for the process to yield. Slots are counted from 0. `nodes` holds the nodes of
+    all stations by name, for the cables between them.
     """
 
-    def __init__(self, env: simpy.Environment, radio: Radio, sources: Sources) -> None:
+    def __init__(
+        self,
+        env: simpy.Environment,
+        radio: Radio,
+        sources: Sources,
+        nodes: Mapping[str, "Node"],
+    ) -> None:
+        self._nodes = nodes
+        self._cycles_ended = 0
+        """The cycles that will be over when the latest wait for `end_of_cycle` is."""
+        self.on_cable: Callable[[Word], None] = lambda word: None
+        """The function that is called with each word that a cable brings. A process sets it."""
         self.name = radio.station
         self.radio = radio
         self.compiled_plan = sources.compiled_plan
@@ -71,6 +84,34 @@ class Node:
     def wait(self, slot: int) -> simpy.Event:
         """Wait until `slot` starts and all acknowledgements up to then have been processed."""
         return LateTimeout(self._env, self._time_until(slot), TAKING)
+
+    def wait_for_cables(self, slot: int) -> simpy.Event:
+        """Wait until `slot` starts, and cables have brought all that was sent up to then."""
+        return LateTimeout(self._env, self._time_until(slot), FORWARDING)
+
+    def end_of_cycle(self) -> simpy.Event:
+        """Wait until the present cycle's last slot is over, but not yet too late to deliver."""
+        self._cycles_ended = max(self._cycles_ended, self._sources.cycle) + 1
+        end = self._cycles_ended * self.compiled_plan.starts[-1]
+        return LateTimeout(self._env, end - self._env.now, CLOSING)
+
+    def send_by_cable(self, word: Word, listener: str, header: Any = None) -> None:
+        """Hand a word to the `on_cable` of another station at once, but for the cable's erasures.
+
+        A word that failed its check stays marked so. The `header` arrives in `word.header`.
+        """
+        delivery = self._medium.network.delivery(port_of(self.name), listener)
+        if not delivery:
+            raise InputError(
+                f'A process of "{self.name}" uses a cable to "{listener}". It has none.'
+            )
+        present = word.present
+        if delivery < 1:
+            present = present & (self.rng.random(self.replicas) < delivery)
+        if self._trace and word.present[0]:
+            self._record("cable", to=listener, arrived=bool(present[0]))
+        arrived = Word.known(word.payload, present, word.ok).only_where(present)
+        self._nodes[listener].on_cable(replace(arrived, header=header))
 
     def nothing(self) -> Word:
         """Return a word of zeros that is absent in every replica, as if nothing had arrived."""

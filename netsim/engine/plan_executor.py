@@ -60,37 +60,57 @@ class PlanExecutor:
         self._registers: dict[str, Word | SoftValues | None] = {}
         self._combine_retries = self._last_writers() if node.combines_retries else []
         """The steps and operations that decode a packet together with its failed attempts."""
+        self._by_cable = {
+            each.register
+            for each in self._compiled_plan.plan.crossings
+            if each.listener == node.name
+        }
+        """The registers that cables fill."""
+        node.on_cable = lambda word: self._store(word.header, word.only_where(word.present))
 
     def play(self) -> Process:
         """Run for ever: take packets at a source, do each step, and deliver at a destination."""
         node = self._node
         flows = self._flows
         taken_by_slot = self._source_registers()
-        wanted = {name for name, (flow, _) in flows.items() if node.name in flow.destinations}
-        steps = self._compiled_plan.steps[node.name]
+        steps = dict(self._compiled_plan.steps[node.name])
+        slots = sorted(steps.keys() | taken_by_slot.keys())
         # Only under traffic, where `node.idle` is not empty, can a flow run out of packets.
         feedback_registers = (
             self._compiled_plan.feedback_registers.get(node.name) if node.idle else None
         )
-        while True:
+        while slots:  # a station that only joins cables has nothing to do in any slot
             if feedback_registers:
-                first_slot, _ = steps[0]
-                yield node.wait(first_slot)
+                yield node.wait(slots[0])
                 self._clear_idle(feedback_registers)
-            for slot, step in steps:
+            for slot in slots:
                 if slot in taken_by_slot:
                     yield node.wait(slot)
                     for name in taken_by_slot[slot]:
                         flow, _ = flows[name]
-                        self._registers[name] = node.next_packet(flow.name)
+                        self._store(name, node.next_packet(flow.name))
+                step = steps.get(slot)
                 if isinstance(step, Send):
+                    if not self._by_cable.isdisjoint(step.xor):
+                        yield node.wait_for_cables(slot)
                     yield from self._send(slot, step)
-                    continue
-                yield from self._receive(slot, step)
-                for name in step.writes:
-                    if name in wanted:
-                        flow, number = flows[name]
-                        node.deliver(flow.name, self._word(name), number)
+                elif step:
+                    yield from self._receive(slot, step)
+                    for name in step.writes:
+                        if name in flows:
+                            self._store(name, self._word(name))
+            if slots[-1] not in steps:  # no time has passed since the last packet was taken
+                yield node.end_of_cycle()
+
+    def _store(self, register: str, word: Word) -> None:
+        """Keep a flow's packet, deliver it at a destination, and send it down its cables."""
+        node = self._node
+        self._registers[register] = word
+        flow, number = self._flows[register]
+        if node.name in flow.destinations:
+            node.deliver(flow.name, word, number)
+        for crossing in self._compiled_plan.plan.crossings_from.get((register, node.name), ()):
+            node.send_by_cable(word, crossing.listener, header=register)
 
     def _last_writers(self) -> list[Receive | Operation]:
         """Return the steps and operations that make the last guess of each packet for this station.
@@ -134,7 +154,8 @@ class PlanExecutor:
         for name, flows in feedback_registers.items():
             idle = np.all([self._node.idle[flow] for flow in flows], axis=0)
             word = self._registers.get(name)
-            if isinstance(word, Word) and idle.any():
+            # A cable fills its register anew in each cycle, and may have done so already.
+            if isinstance(word, Word) and idle.any() and name not in self._by_cable:
                 self._registers[name] = word.only_where(word.present & ~idle)
 
     def _word(self, name: str) -> Word:

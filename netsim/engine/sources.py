@@ -70,8 +70,8 @@ class Sources:
             station: np.array(medium.network.sending_powers(station))
             for station in compiled_plan.steps
         }
-        self._closed = 0
-        """The number of cycles that have been scored."""
+        self.cycle = 0
+        """The number of the present cycle, which is also how many have been scored."""
         self._made: Counter[str] = Counter()
         """The number of packets that each flow's source has taken."""
         self._given: Counter[tuple[int, str, str]] = Counter()
@@ -89,7 +89,7 @@ class Sources:
             )
         number = self._made[flow]
         packets = len(self._registers[flow])
-        if number // packets > self._closed + 1:
+        if number // packets > self.cycle + 1:
             raise InputError(
                 f"A process takes more packets of {flow} than the {packets} a cycle that its plan "
                 "says. Give the Plan `packets`."
@@ -126,9 +126,12 @@ class Sources:
         return [name] if name else []
 
     def slot_before(self, now: float) -> tuple[int, int]:
-        """Return the numbers of the cycle and of the slot that end at `now`, in symbols."""
+        """Return the numbers of the cycle and of the slot that end at `now`, in symbols.
+
+        At the very start of a cycle, where only cables have acted, the slot is that cycle's first.
+        """
         starts = self.compiled_plan.starts
-        cycle, time = divmod(max(int(now) - 1, 0), starts[-1])
+        cycle, time = divmod(max(int(now) - 1, self.cycle * starts[-1]), starts[-1])
         return cycle, bisect_right(starts, time) - 1
 
     def record(self, now: float, station: str, event: str, **details: Any) -> None:
@@ -187,7 +190,7 @@ class Sources:
                         )
                 self.forget(flow.name, oldest_cycle * packets + index)
         self.scorer.close_cycle()
-        self._closed = cycle + 1
+        self.cycle = cycle + 1
 
     def forget(self, flow: str, number: int) -> None:
         """Free the bits of a packet that has been scored at all its destinations."""

@@ -84,7 +84,9 @@ METHODS: Registry[Method] = Registry(
         _capacity,
         unsupported={
             features.OPPORTUNISTIC: _USE_SIMULATE,
-            features.TRAFFIC: "It assumes saturated sources. Remove traffic.",
+            features.OTHER_THAN_SATURATED_TDMA: "Set traffic.arrivals: saturated, or use simulate.",
+            features.COMBINING_WITH_TRAFFIC: "Remove traffic, or use simulate.",
+            features.RETRIES_OF_OUTAGES: "Use link_adaptation, or simulate.",
             features.JOINT_DECODING: "Use outage_bound.",
             features.ERASURES_ON_SEVERAL_PATHS: _USE_SIMULATE,
             features.OWN_PROCESS: _USE_SIMULATE,

@@ -17,7 +17,8 @@ from netsim.link.front_end.arrival import mean_power
 from netsim.link.prediction.information import Reals
 from netsim.protocols.protocol import Protocol
 from netsim.topology.network import Flow
-from phy.arrays import Samples
+from netsim.topology.retries import delivery_with_retries
+from phy.arrays import Mask, Samples
 
 
 class BoundChannels:
@@ -64,6 +65,11 @@ class BoundChannels:
             return mean_power(medium.link_gain(state, *link)).sum(axis=1, dtype=float)
 
         return self._between_nodes(sender, listener, power) / medium.noise_power
+
+    def crosses(self, port: str, listener: str, retries: int) -> Mask:
+        """Return (draws,): where a cable does not erase every attempt at a packet."""
+        delivery = delivery_with_retries(self._protocol.network.delivery(port, listener), retries)
+        return self._medium.rng.random(self.draws) < delivery
 
     def old_powers(self, sender: str, listener: str, time: float) -> Reals:
         """Return the outdated power gains on which relay selection acts at `time`.

@@ -4,6 +4,9 @@ Each slot is only as long as its slowest reception needs. The result is an upper
 codes on the same plan, and on any plan if this one is proven optimal. A scope is what a row of
 results covers: "total", or one flow to one destination.
 
+No cycle is shorter than its busiest cable needs. With `traffic.retries`, each hop takes the time of
+its expected attempts, and loses only the packets that all of them miss.
+
 A plan is a protocol's periodic schedule of slots, and a cycle is one pass through it. An array is a
 group of nodes, its members, of which one is selected to send. A sub-flow is the part of a flow that
 takes one route. `protocol.optimum` is the solution of the optimal planner's linear program, if that
@@ -23,13 +26,15 @@ from netsim.campaign.point import Experiment
 from netsim.errors import Unfit
 from netsim.link.prediction.information import GAUSSIAN, Reals
 from netsim.link.prediction.mcs_selection import McsSelection
+from netsim.methods.features import is_steady
 from netsim.methods.ideal_delivery import IdealDelivery, packets_by_sub_flow
 from netsim.methods.setup import MethodSetup
+from netsim.plan.cables import cable_time
 from netsim.plan.steps import Listen, Plan
 from netsim.planner.adaptive import with_fitted_formats
 from netsim.planner.erasures import delivery_ratios
 from netsim.planner.formats.airtime import Airtime
-from netsim.planner.hops import Coding, list_hops
+from netsim.planner.hops import Coding
 from netsim.topology.network import Flow, flow_scope
 
 _TYPICAL_OUTAGE = 0.2
@@ -93,10 +98,12 @@ class Capacity(Experiment):
         planned = self._lengths(protocol.plan)
         # A member of an array can replace another whose link is erased, so erasures must then be
         # drawn at random. Otherwise the links' delivery ratios simply multiply.
-        erasures = network.lossy and any(len(each) > 1 for each in network.stations.values())
+        retries = protocol.hop_retries
+        has_arrays = any(len(each) > 1 for each in network.stations.values())
+        erasures = network.lossy and has_arrays and not retries
         delivery = cache(lambda: IdealDelivery(protocol, esn0_db, erasures))  # drawn only if needed
-        hops = [] if erasures else list_hops(protocol.sub_flow_routes)
-        not_erased = delivery_ratios(network, hops, protocol.plan)
+        routes = {} if erasures else protocol.sub_flow_routes
+        not_erased = delivery_ratios(network, routes, protocol.plan, retries)
 
         packets: dict[Flow, float] = dict(packets_by_sub_flow(protocol))
         time_scale = 1.0
@@ -125,9 +132,8 @@ class Capacity(Experiment):
                     throughputs[flow_scope(flow.source, end)] += throughput
             return _Throughputs(throughputs, symbols)
 
-        # Ideal codes are long enough to average out fading that changes with each symbol.
-        fading = physical.fading
-        steady = fading.kind == "none" or (fading.coherence == "symbol" and not fading.ofdm)
+        # A retry repairs a frame that a fade has cost, and the bound leaves out its time.
+        steady = is_steady(protocol) or bool(retries)
         if physical.adapts:  # the planner has already fitted the slots to ideal codes
             candidates = [evaluate(planned, steady)]
             past_best = not steady and evaluate(planned * _LONGER).total > candidates[0].total
@@ -148,8 +154,8 @@ class Capacity(Experiment):
         best = max(reversed(candidates), key=lambda each: each.total)
         # A plan with sub-flows only approximates the linear program, so count the latter's slots.
         is_sample = optimum and physical.adapts and protocol.plan.sub_flows
-        slots = optimum.slots if optimum and is_sample else protocol.plan.slots
-        counts.ratios["total", "slots"] = Ratio.of(len(slots), 1)
+        slots = len(optimum.slots) if optimum and is_sample else protocol.plan.mean_slots
+        counts.ratios["total", "slots"] = Ratio.of(slots, 1)
         counts.ratios["total", "symbols"] = Ratio.of(best.symbols, 1)
         return counts
 
@@ -162,9 +168,17 @@ class Capacity(Experiment):
 
     def _symbols(self, lengths: Reals) -> float:
         """Return the cycle's symbols with pilots and overhead, if its frames have `lengths`."""
-        protocol = self._protocol
-        slots = zip(lengths.tolist(), protocol.plan.slots, strict=True)
-        return sum(protocol.physical.slot_length(length, slot.receives) for length, slot in slots)
+        plan, network, physical = (
+            self._protocol.plan,
+            self._protocol.network,
+            self._protocol.physical,
+        )
+        on_the_air = sum(
+            physical.slot_length(length, slot.receives) * slot.frequency
+            for length, slot in zip(lengths.tolist(), plan.slots, strict=True)
+            if not slot.is_wait
+        )
+        return max(on_the_air, cable_time(plan.crossings, network, physical.code.k))
 
     def _lengths(self, plan: Plan) -> Reals:
         """Return the length of each slot's frames in symbols, (slots,)."""
@@ -184,8 +198,11 @@ class Capacity(Experiment):
         rates = McsSelection(replace(protocol.physical, pilots=0), _TYPICAL_OUTAGE, [GAUSSIAN])
         airtime = Airtime(protocol.network, rates, 10 ** (-esn0_db / 10))
         incremental = protocol.settings.combining != "chase"
-        plan = with_fitted_formats(protocol.plan, airtime, incremental)
-        return self._lengths(plan) if plan else None
+        # A wait for the cables is the last slot, and has no frames to fit.
+        slots = tuple(slot for slot in protocol.plan.slots if not slot.is_wait)
+        plan = with_fitted_formats(replace(protocol.plan, slots=slots), airtime, incremental)
+        waits = len(protocol.plan.slots) - len(slots)
+        return np.pad(self._lengths(plan), (0, waits)) if plan else None
 
 
 def _best_stretch(evaluate: Callable[[float], _Throughputs]) -> _Throughputs:

@@ -17,6 +17,7 @@ from netsim.planner.hops import Coding
 from netsim.protocols.multi_way import MultiWay
 from netsim.protocols.protocol import Protocol
 from netsim.protocols.routing import Routing
+from netsim.topology.shortcuts import hop_count
 
 
 class Feature(NamedTuple):
@@ -31,6 +32,12 @@ def fades_within_frame(protocol: Protocol) -> bool:
     """Return whether a link's gain changes from symbol to symbol, or from carrier to carrier."""
     fading = protocol.physical.fading
     return fading.kind != "none" and bool(fading.ofdm or fading.coherence == "symbol")
+
+
+def is_steady(protocol: Protocol) -> bool:
+    """Return whether an ideal code never meets a fade: it averages out those of single symbols."""
+    fading = protocol.physical.fading
+    return fading.kind == "none" or (fading.coherence == "symbol" and not fading.ofdm)
 
 
 def queues_at_relays(protocol: Protocol) -> bool:
@@ -71,7 +78,7 @@ def _packets_never_queue(protocol: Protocol) -> bool:
     if not (traffic and routes and (traffic.arrivals, traffic.access) == ("periodic", "tdma")):
         return False
     carried = protocol.verification.carries.values()  # the flows in each frame of the cycle
-    if any(len(flows) != 1 for flows in carried) or len(carried) != sum(map(len, routes.values())):
+    if any(len(flows) != 1 for flows in carried) or len(carried) != hop_count(dict(routes)):
         return False
     cycle_slots = protocol.compiled_plan.starts[-1] / protocol.physical.time_unit
     # A route has an entry for each hop, and each attempt on a hop takes a cycle. So the last line
@@ -80,7 +87,15 @@ def _packets_never_queue(protocol: Protocol) -> bool:
     return max(busy) * (1 + traffic.retries) * cycle_slots <= 1 + 1e-9
 
 
-TRAFFIC = Feature("traffic", lambda p: p.traffic)
+OTHER_THAN_SATURATED_TDMA = Feature(
+    "traffic other than saturated sources under tdma",
+    lambda p: p.traffic and (p.traffic.arrivals, p.traffic.access) != ("saturated", "tdma"),
+)
+COMBINING_WITH_TRAFFIC = Feature("combining under traffic", lambda p: p.traffic and _combines(p))
+RETRIES_OF_OUTAGES = Feature(
+    "retries at a fixed rate where fades or estimated channels lose frames",
+    lambda p: p.hop_retries and not p.physical.adapts and (p.physical.pilots or not is_steady(p)),
+)
 UNSATURATED_OR_UNSCHEDULED = Feature(
     "traffic other than saturated sources under tdma, or periodic packets that never queue",
     lambda p: (

@@ -38,6 +38,8 @@ class FirstReception(Experiment):
             raise Unfit("method", f"{setup.name} studies one format. Remove link_adaptation.")
         slots = protocol.plan.slots
         receptions = slots[0].receives
+        if protocol.plan.crossings:
+            raise Unfit("method", f"{setup.name} studies one reception. Remove the cables.")
         reception = receptions[0]
         is_link = len(slots) == 1
         is_uplink = len(slots) == 2 and len(reception.senders) == 2

@@ -22,8 +22,9 @@ import numpy as np
 from netsim.engine.medium import Medium
 from netsim.link.front_end.arrival import mean_power
 from netsim.link.prediction.information import Reals
-from netsim.plan.steps import Listen, Receive
+from netsim.plan.steps import Crossing, Listen, Receive
 from netsim.protocols.protocol import Protocol
+from netsim.topology.cables import port_of, station_at
 from netsim.topology.network import Flow
 from phy.arrays import Mask
 
@@ -83,11 +84,11 @@ class IdealDelivery:
         symbols = 1  # the symbols of a frame for which gains are drawn
         if fading.kind != "none" and (fading.ofdm or fast):
             most = max(physical.front_end.period, _MOST_SYMBOLS if fast else 0)
-            symbols = min(most, max(protocol.compiled_plan.slot_symbols))
+            symbols = min(most, max(protocol.compiled_plan.radio_symbols))
         # Only every `_stride`-th symbol is used, which leaves at most `_CARRIERS` OFDM carriers.
         self._stride = 1 if fast else math.ceil(symbols / _CARRIERS)
         most_antennas = max(map(network.antennas, network.stations))
-        gains_per_draw = network.graph.number_of_edges() * most_antennas * symbols
+        gains_per_draw = max(network.graph.number_of_edges(), 1) * most_antennas * symbols
         # Under fast fading one frame holds many fades, so fewer draws do.
         fewest_draws = _FEWEST_DRAWS // 16 if fast else _FEWEST_DRAWS
         draws = min(max(_HELD_GAINS // gains_per_draw, fewest_draws), _MOST_DRAWS)
@@ -100,6 +101,11 @@ class IdealDelivery:
             for receive in slot.receives
         }
         self._routes = protocol.sub_flow_routes
+        self._crosses: dict[str, dict[Crossing, Mask]] = defaultdict(dict)
+        """By register, each of its hops by cable, with (draws,): where that is not erased."""
+        for each in protocol.plan.crossings:
+            delivery = network.delivery(port_of(each.sender), each.listener) if with_erasures else 1
+            self._crosses[each.register][each] = rng.random(self._draws) < delivery
         self._copies = {flow: self._copies_of(flow) for flow in packets_by_sub_flow(protocol)}
 
     def shares(self, lengths: Sequence[float], free_broadcast: bool) -> DeliveryRatios:
@@ -121,6 +127,9 @@ class IdealDelivery:
                     if usable:
                         never_fails = (flow.name, station) in ideal
                         holders[station] = self._decodes(usable, holders, lengths, never_fails)
+                for each, crosses in self._crosses[flow.name].items():
+                    if each.sender in holders:
+                        holders[each.listener] = (holders[each.sender].any(axis=0) & crosses)[None]
                 count_before = count
                 count = sum(map(np.count_nonzero, holders.values()))
             for end in flow.destinations:
@@ -180,7 +189,8 @@ class IdealDelivery:
                 if not route or is_hop or is_further_copy:
                     heard.append(_Reception(slot, receive, sender))
         links = hops or {(each.sender, each.receive.station) for each in heard}
-        hops_from_source = nx.shortest_path_length(nx.DiGraph(list(links)), flow.source)
+        graph = nx.DiGraph([(station_at(sender), end) for sender, end in links])
+        hops_from_source = nx.shortest_path_length(graph, flow.source)
         reachable = [each for each in heard if each.sender in hops_from_source]
         return sorted(reachable, key=lambda each: hops_from_source[each.sender])
 

@@ -76,7 +76,7 @@ class OutageBound(Experiment):
             warnings.warn(message, InputWarning, stacklevel=2)
         # Size the batches so that each draws about 2^19 channel gains.
         antennas = max(map(network.antennas, network.stations))
-        gains = network.graph.number_of_edges() * antennas * self._tries
+        gains = max(network.graph.number_of_edges(), 1) * antennas * self._tries
         gains *= physical.frame_symbols if fades_within_frame(protocol) else 1
         self.largest_batch = max(8, 2**19 // gains)
         self.first_batch = min(256, self.largest_batch)
@@ -103,7 +103,10 @@ class OutageBound(Experiment):
             failures = self._multi_way(protocol, channels)
         elif self._routes:
             # `lags` has one entry for each flow and destination.
-            one_link = len(protocol.plan.slots) == len(protocol.verification.lags) == 1
+            senders = {send.station for slot in protocol.plan.slots for send in slot.sends}
+            one_link = len(senders) == len(protocol.verification.lags) == 1
+            one_link &= not protocol.plan.crossings
+            has_retry_frames = not all(protocol.verification.carries.values())
             for flow in network.flows:
                 channels.redraw_erasures()
                 lost, frames = self._routes.lost(flow, channels)
@@ -114,11 +117,11 @@ class OutageBound(Experiment):
                 weights = medium.sampler.weights if medium.sampler else None
                 # `frames` counts the source's attempts at a packet. A saturated source makes one in
                 # each cycle, so new packets start at the inverse of their mean number.
-                packet_rates[flow.name] = 1 / np.average(frames, weights=weights)
+                if not has_retry_frames:  # with which the flows keep to their shares of a cycle
+                    packet_rates[flow.name] = 1 / np.average(frames, weights=weights)
                 if protocol.traffic and one_link and not medium.sampler:
                     bits = physical.code.payload_bits * ~lost[flow.destinations[0]]
-                    cycle_symbols = protocol.compiled_plan.starts[-1]
-                    symbols = frames * cycle_symbols
+                    symbols = frames * protocol.compiled_plan.slot_symbols[0]
                     counts.ratios["total", "throughput"] = Ratio.of(bits, symbols)
         outages = self._outages_by_scope(failures, packet_rates)
         counts.ratios |= {(scope, "outage"): Ratio.of(each, 1) for scope, each in outages.items()}

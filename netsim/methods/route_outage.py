@@ -4,7 +4,8 @@ Whatever cannot be modelled exactly is decided in the packet's favour, so that n
 better than this bound. Interference is ignored, and so is any loss from network coding.
 
 A station is one node, or an array of nodes (its members), of which one is selected to send. A route
-maps each sending station to its next stations. In shapes, `draws` counts random draws of the fades.
+maps each sending station to its next stations, and each station's port to those that it reaches by
+cable. A cable loses only what it erases. In shapes, `draws` counts random draws of the fades.
 
 `method: outage_bound` counts these events. k is a packet's number of message bits, and a cycle is
 one pass through the protocol's schedule of slots, its plan. *Old* gains are the outdated channel
@@ -14,6 +15,7 @@ gains by which an array selects its sender, if the scenario sets `protocol.csi_d
 (flow, station) pairs that amplify and forward, and `warm_up` is 0 if every route takes one cycle.
 """
 
+from collections.abc import Iterable
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -23,7 +25,9 @@ from netsim.link.prediction.information import GAUSSIAN, Reals, capacity
 from netsim.methods.bound_channels import BoundChannels
 from netsim.plan.steps import Listen, Receive
 from netsim.protocols.protocol import Protocol
+from netsim.topology.cables import is_port, port_of, station_at
 from netsim.topology.network import Flow, delivery_from
+from netsim.topology.routes import radio_hops
 from phy.arrays import Mask
 
 
@@ -107,7 +111,8 @@ class RouteOutage:
         # For each station: the SNR of each correct copy, and the summed SNR of the wrong ones.
         copies: dict[str, list[Reals]] = {name: [] for ends in route.values() for name in ends}
         wrong: dict[str, Reals | float] = dict.fromkeys(copies, 0.0)
-        frames = np.zeros(draws)
+        frames = np.full(draws, 0.0 if flow.source in route else 1.0)  # 1 if it has only cables
+        self._cross_cables(flow, [flow.source], states, channels)
         for sender, hearers, selection in self._hops[flow]:
             old_powers = {}  # (sender's members, listener's members, draws), by next station
             if self._protocol.physical.csi_delay:
@@ -139,16 +144,34 @@ class RouteOutage:
                     waiting = waiting & ~np.all(delivered, axis=0)
             for end, powers in old_powers.items():
                 states[end] = states[end]._replace(strength=(powers * sending[:, None]).max(axis=0))
+            self._cross_cables(flow, route[sender], states, channels)
         lost = {
             end: ~self._is_delivered(states[end], by_strength=self._follows_at_end(flow, end))
             for end in flow.destinations
         }
         return lost, frames
 
+    def _cross_cables(
+        self,
+        flow: Flow,
+        stations: Iterable[str],
+        states: dict[str, _PacketState],
+        channels: BoundChannels,
+    ) -> None:
+        """Add to `states` the stations to which cables carry the packet on from `stations`."""
+        route, network = self._protocol.routes[flow], self._protocol.network
+        for port in map(port_of, stations):
+            for end in route.get(port, ()):
+                has_packet = self._is_delivered(states[station_at(port)])
+                arrives = has_packet & channels.crosses(port, end, retries=self._tries - 1)
+                shape = len(network.stations[end]), channels.draws
+                states[end] = _PacketState(np.broadcast_to(arrives, shape), np.full(shape, np.inf))
+                self._cross_cables(flow, [end], states, channels)
+
     def _hops_of(self, flow: Flow) -> list[tuple[str, list[str], _MemberSelection]]:
-        """Return the senders in order, each with the stations that may use its frame and its rule
-        of selection."""
-        protocol, route = self._protocol, self._protocol.routes[flow]
+        """Return the radio senders in order, each with the stations that may use its frame and its
+        rule of selection."""
+        protocol, route = self._protocol, radio_hops(self._protocol.routes[flow])
         carries = protocol.verification.carries  # the flows in each frame, by slot and sender
         first_slot = {
             sender: slot
@@ -216,7 +239,8 @@ class RouteOutage:
             flat_rayleigh = fading.kind == "rayleigh" and not fading.ofdm
             no_harm = all_members_alike and len(hearers) == 1 and flat_rayleigh
             return _MemberSelection.OLD_ONWARD if no_harm else _MemberSelection.BEST
-        if station == flow.source:
+        by_cable = (ends for sender, ends in protocol.routes[flow].items() if is_port(sender))
+        if station == flow.source or any(station in ends for ends in by_cable):
             return _MemberSelection.FIRST
         by_strength = (
             rule == "strongest" or (flow.name, station) in protocol.verification.amplifying

@@ -182,13 +182,13 @@ class Simulation(Experiment):
         protocol, warm_up = self.protocol, self.cycles.start
         network, physical = protocol.network, protocol.physical
         antennas = max(map(network.antennas, network.stations))
-        longest = max(physical.code.n, *protocol.compiled_plan.slot_symbols) * antennas
-        steps = sum(map(len, protocol.compiled_plan.steps.values()))
+        longest = max(physical.code.n, *protocol.compiled_plan.radio_symbols) * antennas
+        steps = sum(map(len, protocol.compiled_plan.steps.values())) + len(protocol.plan.crossings)
         # Each step of the plan holds a frame, and the packets that are under way add a rough share.
         in_memory = longest * (steps + warm_up * len(network.flows) // 8)
         if physical.fading.ofdm or physical.fading.coherence == "symbol":  # a gain for each sample
             in_memory += longest * 4 * network.graph.number_of_edges()
-        receptions_per_cycle = sum(len(slot.receives) for slot in protocol.plan.slots)
+        receptions_per_cycle = max(len(protocol.plan.receives()), 1)
         received = longest * self.cycles.stop * receptions_per_cycle
 
         fit_in_cache = max(16, _CACHED_SAMPLES // longest)
@@ -251,7 +251,7 @@ class Simulation(Experiment):
     ) -> Counts:
         """Run `replicas` replicas at once up to the end of `cycles`, and count those cycles."""
         protocol, symbols = self.protocol, self.protocol.compiled_plan.slot_symbols
-        timing = protocol.coherence_slots, max(symbols)
+        timing = protocol.coherence_slots, max(protocol.compiled_plan.radio_symbols)
         medium = Medium(protocol.network, protocol.physical, esn0_db, replicas, rng, *timing)
         sources = Sources(medium, protocol.compiled_plan)
         lookups = Lookups(self.tables, medium.noise_power, rng) if self.tables else None

@@ -16,6 +16,7 @@ from collections.abc import Iterable
 from netsim.plan.steps import Decode, DecodeJointly, Listen, Plan, Receive, Repair
 from netsim.plan.symbolic import Roles, SymbolicRegisters, set_bits
 from netsim.plan.verification import FlowDestination, PlanVerification
+from netsim.topology.cables import port_of
 from netsim.topology.network import Network, delivery_from, flow_scope
 
 
@@ -70,11 +71,15 @@ def allowed_per(
             for end in flow.destinations
         }
 
+    on_cables: dict[str, float] = defaultdict(float)  # by register, over all of its route
+    for each in plan.crossings:
+        on_cables[each.register] += 1 - network.delivery(port_of(each.sender), each.listener)
+
     allowed: dict[str, float] = defaultdict(float)
     for flow in network.flows:
         for end in flow.destinations:
             scope = flow_scope(flow.source, end)
-            worst = max(ends[name, end] for name in plan.registers(flow.name))
+            worst = max(ends[name, end] + on_cables[name] for name in plan.registers(flow.name))
             allowed[scope] = max(allowed[scope], worst)
     for step, loss in zip(steps, losses, strict=True):
         # A node's errors are counted against the word that was sent to it. An upstream failure
@@ -134,7 +139,8 @@ def _follow_errors(
     for cycle in range(2 * verification.warm_up + 8):  # long enough for all errors to arrive
         # The sources take new packets, without errors. Errors are put in only during cycle 0.
         for flow in network.flows:
-            registers.words.update({(name, flow.source): 0 for name in plan.registers(flow.name)})
+            for name in plan.registers(flow.name):
+                registers.write(name, flow.source, 0)
         registers.play_cycle(None if cycle else lambda slot, step: bits[slot, step.station])
         for end in ends:
             ends[end] += sum(losses[bit] for bit in set_bits(registers.words[end]))

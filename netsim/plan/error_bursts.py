@@ -51,7 +51,7 @@ def longest_bursts(
         # The sources take new packets, without errors. Errors are put in only during cycle 0.
         for flow in flows:
             for name in plan.registers(flow.name):
-                registers.words[name, flow.source] = 0
+                registers.write(name, flow.source, 0)
         registers.play_cycle(None if cycle else lambda slot, step: bits[slot, step.station])
         for name, end in verification.lags:
             errors = set_bits(registers.words[name, end])

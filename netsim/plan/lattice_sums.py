@@ -81,7 +81,7 @@ def check_lattice_sums(
     for _ in range(2 * max(lags.values()) + 3):
         packets.append({flow.name: random.getrandbits(_WORD_BITS) for flow in flows})
         for flow in flows:
-            registers.words[flow.name, flow.source] = packets[-1][flow.name]
+            registers.write(flow.name, flow.source, packets[-1][flow.name])
         registers.play_cycle()
     for (name, end), lag in lags.items():
         if registers.words[name, end] != packets[-1 - lag][name]:

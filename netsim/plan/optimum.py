@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from netsim.plan.steps import Plan
 from netsim.stable_hash import tagged
+from netsim.topology.cables import is_port
 from netsim.topology.network import Flow
 from netsim.topology.routes import Route
 
@@ -64,10 +65,10 @@ class Optimum(NamedTuple):
 
     def station_shares(self) -> dict[str, float]:
         """Return, for each station, the share of the cycle that the frames which it sends or
-        receives account for, the largest first. A station with 1 is the whole bottleneck."""
+        receives by radio account for, the largest first. One with 1 is the whole bottleneck."""
         shares: dict[str, float] = defaultdict(float)
         for (senders, listeners), _, share in self.prices:
-            for station in (*senders, *listeners):
+            for station in () if is_port(senders[0]) else (*senders, *listeners):
                 shares[station] += share
         return dict(sorted(shares.items(), key=lambda each: -round(each[1], 9)))
 

@@ -27,7 +27,9 @@ class Send:
 
     station: str
     xor: tuple[str, ...]
-    """The registers whose XOR is sent. A lone register of soft values is amplified."""
+    """The registers whose XOR is sent. A lone register of soft values is amplified. A retry frame
+    names none: it is for whichever of the station's queues has fallen behind (`traffic/tdma.py`).
+    """
     keep: str | None = None
     """A register that stores the word that was sent, or zeros if the station stayed silent."""
     format: Format | None = None
@@ -169,7 +171,31 @@ class Slot:
     sends: tuple[Send, ...]
     receives: tuple[Receive, ...]
     symbols: int | None = None
-    """The length of the slot's frames in symbols, if it is not that of the longest format."""
+    """The length of the slot's frames in symbols, if it is not that of the longest format. In a
+    slot without frames, it is the time for which the radios wait for the cables."""
+    frequency: float = 1.0
+    """The mean number of times that the slot is held in a cycle. Only a slot of retry frames has
+    another than 1."""
+
+    @property
+    def is_wait(self) -> bool:
+        """Whether the radios only wait in this slot, without pilots or overhead."""
+        return not self.sends and self.symbols is not None
+
+
+@tagged("crossing")
+@dataclass(frozen=True)
+class Crossing:
+    """A packet's passage over a cable, which needs no slot.
+
+    Whenever the station `sender` writes the register, the cable copies it to `listener`.
+    """
+
+    register: str
+    sender: str
+    listener: str
+    frames: float = 1.0
+    """The mean number of frames that the cable carries for this in a cycle, with any retries."""
 
 
 @tagged("sub-flow")
@@ -206,6 +232,28 @@ class Plan:
     serves."""
     sub_flows: tuple[SubFlow, ...] = ()
     """If given, how many packets each flow has in a cycle, and which routes they take."""
+    crossings: tuple[Crossing, ...] = ()
+    """The hops that packets take by cable. Those of one packet are in its order of travel."""
+
+    @cached_property
+    def crossings_from(self) -> dict[tuple[str, str], list[Crossing]]:
+        """The crossings that start at each (register, station)."""
+        found: dict[tuple[str, str], list[Crossing]] = {}
+        for crossing in self.crossings:
+            found.setdefault((crossing.register, crossing.sender), []).append(crossing)
+        return found
+
+    def crossings_beyond(self, register: str, station: str) -> list[Crossing]:
+        """Return all crossings that follow when `station` writes `register`, nearest first."""
+        beyond = list(self.crossings_from.get((register, station), ()))
+        for crossing in beyond:  # the list grows as it is walked
+            beyond += self.crossings_from.get((register, crossing.listener), ())
+        return beyond
+
+    @property
+    def mean_slots(self) -> float:
+        """The mean number of slots in a cycle."""
+        return sum(slot.frequency for slot in self.slots)
 
     def with_sub_flows(self, sub_flows: tuple[SubFlow, ...]) -> "Plan":
         """Return the plan with these `sub_flows`, and with `packets` set to their mean."""
@@ -269,8 +317,14 @@ class Plan:
         return most
 
     def by_station(self) -> dict[str, list[tuple[int, Send | Receive]]]:
-        """Return each station's steps, each with the index of its slot."""
+        """Return each station's steps, each with the index of its slot.
+
+        A station that takes part only by cable has none.
+        """
         steps: dict[str, list[tuple[int, Send | Receive]]] = {}
         for index, step in self.steps():
             steps.setdefault(step.station, []).append((index, step))
+        for crossing in self.crossings:
+            steps.setdefault(crossing.sender, [])
+            steps.setdefault(crossing.listener, [])
         return steps

@@ -15,7 +15,8 @@ A `Send` step transmits the XOR of the registers `xor`. A `Receive` step decodes
 XORs registers, `Cancel` subtracts a known frame from soft values, and `Decode` decodes copies of
 one packet. `Repair` and `DecodeJointly` recover packets with the help of a frame of their XOR. An
 operation's `writes` are the registers that it fills. A `Send` stores the word that it sent in the
-register `keep`, and each term of that word in `keep_each`.
+register `keep`, and each term of that word in `keep_each`. A `Crossing` copies a register to
+another station by cable, whenever it is written.
 """
 
 from collections import defaultdict
@@ -50,6 +51,7 @@ class SymbolicRegisters:
         to decode. In those, an error in one term does not spread to the others.
         """
         self._steps, self._omitted = list(plan.steps()), omitted or {}
+        self._plan = plan
         self.words: dict[RegisterAt, int] = defaultdict(int)
         """The word in each register."""
         self.frames: dict[tuple[int, str], dict[str, int]] = {}
@@ -69,6 +71,13 @@ class SymbolicRegisters:
         # The terms of the XOR that each station last sent, and of the one in each register.
         self._sent_terms: dict[str, list[int]] = {}
         self._terms: dict[RegisterAt, list[int]] = {}
+
+    def write(self, register: str, station: str, word: int) -> None:
+        """Store a word at a station, and at all those to which cables carry it from there."""
+        self.words[register, station] = word
+        if self._plan.crossings:
+            for crossing in self._plan.crossings_beyond(register, station):
+                self.words[register, crossing.listener] = word
 
     def play_cycle(self, error: Callable[[int, Receive], int] | None = None) -> None:
         """Execute one cycle. `error(slot, reception)` gives the error bits to add to a
@@ -95,7 +104,8 @@ class SymbolicRegisters:
             for operation in step.then:
                 self._operate(step.station, operation)
             for name in step.writes:
-                self.written[slot, step.station, name] = self.words[name, step.station]
+                word = self.written[slot, step.station, name] = self.words[name, step.station]
+                self.write(name, step.station, word)
 
     def superposed(self, slot: int, step: Receive, words: list[int]) -> int:
         """Return the word that a reception decodes from the frames of `words`: their XOR."""

@@ -9,7 +9,8 @@ that act as one. Soft values are received samples that are not yet decoded.
 A `Send` step transmits the XOR of the registers `xor`. A `Receive` step decodes into the register
 `into`, and a `Listen` step stores soft values there. The operations in `then` follow: `Combine`
 XORs registers, `Cancel` subtracts a known frame from soft values, and `Decode` decodes copies of
-one packet. An operation's `writes` are the registers that it fills.
+one packet. An operation's `writes` are the registers that it fills. A `Crossing` copies a register
+to another station by cable, whenever it is written.
 """
 
 from collections import Counter
@@ -22,6 +23,7 @@ import networkx as nx
 from netsim.plan.lattice_sums import Subtractions, check_lattice_sums, find_subtractions
 from netsim.plan.steps import Plan, Receive
 from netsim.plan.symbolic import Roles, SymbolicRegisters, plan_error, set_bits
+from netsim.topology.cables import port_of
 from netsim.topology.network import Flow, Network
 
 FlowDestination = tuple[str, str]
@@ -75,6 +77,7 @@ def verify_plan(plan: Plan, network: Network) -> PlanVerification:
     Raise Unfit unless every destination gets each of its packets, unmixed and in order.
     """
     _check_slots(plan, network)
+    _check_crossings(plan, network)
     # A plan that states its own lag is only a timetable, with no registers to follow.
     if plan.lag is not None:
         return _verify_timetable(plan, network, plan.lag)
@@ -153,7 +156,7 @@ def _find_lags(
     # No packet waits more than a cycle for each step, and the run lasts twice the longest lag.
     for cycle in range(2 * len(list(plan.steps())) + 4):
         for index, flow in enumerate(flows):
-            registers.words[flow.name, flow.source] = packet_word(cycle, index)
+            registers.write(flow.name, flow.source, packet_word(cycle, index))
         registers.play_cycle()
         for (name, end), index in wanted.items():
             got = registers.words[name, end]
@@ -186,6 +189,9 @@ def _verify_timetable(plan: Plan, network: Network, lag: int) -> PlanVerificatio
             for sender in step.senders if isinstance(step, Receive) else ():
                 if flow.name in carries[slot, sender]:
                     graph.add_edge(sender, step.station)
+        graph.add_edges_from(
+            (c.sender, c.listener) for c in plan.crossings if c.register == flow.name
+        )
         for end in flow.destinations:
             if not nx.has_path(graph, flow.source, end):
                 raise plan_error(f'has no frames of {flow.name} that lead to "{end}"')
@@ -204,6 +210,9 @@ def _relays_and_last_hops(
     """Return the fields `relays` and `last_hops` of a plan's verification."""
     sending = {(name, station) for (_, station), names in carries.items() for name in names}
     flows = {name: flow for flow in network.flows for name in plan.registers(flow.name)}
+    # A station that only joins cables decodes nothing, and so does not count as a relay.
+    listening = {step.station for step in plan.receives()}
+    sending |= {(flows[c.register].name, c.sender) for c in plan.crossings if c.sender in listening}
     relays = {station for name, station in sending if station != flows[name].source}
     last_hops = []
     for step in plan.receives():
@@ -215,6 +224,22 @@ def _relays_and_last_hops(
                 if from_relay and not passed_on:
                     last_hops.append((name, step.station))
     return tuple(station for station in network.stations if station in relays), frozenset(last_hops)
+
+
+def _check_crossings(plan: Plan, network: Network) -> None:
+    """Raise Unfit unless each crossing has a cable, and brings a flow's packet to a new station."""
+    if not plan.crossings:
+        return
+    sources = {name: flow.source for flow in network.flows for name in plan.registers(flow.name)}
+    reached = set(sources.items())
+    for each in plan.crossings:
+        if not network.delivery(port_of(each.sender), each.listener):
+            raise plan_error(f'needs a cable from "{each.sender}" to "{each.listener}"')
+        if each.register not in sources:
+            raise plan_error(f'sends "{each.register}" by cable, which is no packet of a flow')
+        if (each.register, each.listener) in reached:
+            raise plan_error(f'brings {each.register} to "{each.listener}" twice')
+        reached |= {(each.register, each.sender), (each.register, each.listener)}
 
 
 def _check_slots(plan: Plan, network: Network) -> None:

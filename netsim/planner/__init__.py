@@ -2,7 +2,8 @@
 
 It splits the routes into hops (`hops.py`), replaces some hops by network coding (`coding/`,
 `search.py`), and puts the resulting transmissions into slots (`scheduling/`). A slot model
-(`slots/`) says which transmissions may share a slot, and how long that slot is.
+(`slots/`) says which transmissions may share a slot, and how long that slot is. `assembly.py` then
+adds the hops by cable, and the further frames that `retries.py` expects on lossy links.
 
 There are two entry points. `fixed_rate.py` looks for the fewest slots. `adaptive.py` looks for the
 least airtime under link adaptation, with the formats that `formats/` predicts and `trials.py`

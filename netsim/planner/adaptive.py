@@ -12,6 +12,7 @@ for capacity bounds.
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import replace
 from functools import cache, partial
@@ -20,6 +21,7 @@ from typing import NamedTuple
 
 from netsim.plan.optimum import PlannedRoutes
 from netsim.plan.steps import Listen, Plan, SubFlow
+from netsim.planner.assembly import assembled_plan, by_register, time_on_cables
 from netsim.planner.coding.amplifying import amplified_routes
 from netsim.planner.coding.combining import combining_opportunities, with_combining
 from netsim.planner.erasures import ErasureLosses
@@ -37,14 +39,15 @@ from netsim.planner.hops import (
     list_hops,
 )
 from netsim.planner.optimal.planning import Problem, optimal_plan
-from netsim.planner.scheduling.ordering import ordered_plan
 from netsim.planner.scheduling.packing import SlotPacking
 from netsim.planner.search import Draft, GreedyResult, GreedySearch, groups_for
 from netsim.planner.slots.adaptive import slot_model_for
 from netsim.planner.trials import plan_with_trials
 from netsim.planner.weights import routes_by_packet, with_weighted_packets
+from netsim.topology.cables import is_port
 from netsim.topology.network import Flow
-from netsim.topology.routes import HopCost, Route
+from netsim.topology.retries import delivery_with_retries
+from netsim.topology.routes import HopCost, Route, radio_hops
 
 Routes = dict[Flow, Route]
 RouteFinder = Callable[[HopCost], Routes]
@@ -82,7 +85,9 @@ def plan_for_airtime(
     network, physical, greedy_diversity = airtime.network, airtime.rates.physical, airtime.diversity
 
     def diversity_of(sub_flows: Sequence[SubFlow], planned: Coding) -> SelectionDiversity:
-        frames = dict.fromkeys((each.flow, hop) for each in sub_flows for hop in each.route)
+        frames = dict.fromkeys(
+            (each.flow, hop) for each in sub_flows for hop in radio_hops(dict(each.route)).items()
+        )
         coded = (coding if options.opportunistic else planned) is not Coding.NONE
         return SelectionDiversity(network, physical, (hop for _, hop in frames), coded)
 
@@ -101,7 +106,7 @@ def plan_for_airtime(
         starts=[each for each in results if each.routes.keys() == winner.routes.keys()],
         winner=winner,
         greedy_plan=plan,
-        search_on=lambda hops: _LeastAirtime(hops, airtime, options),
+        search_on=lambda routes: _LeastAirtime(routes, airtime, options),
         tried=tried,
         break_even=_break_even(airtime),
         # What selection gains in an array depends on how many links the plan has there.
@@ -126,7 +131,11 @@ def with_fitted_formats(plan: Plan, airtime: Airtime, incremental: bool) -> Plan
         fitted = with_soft_formats(groups, airtime, incremental)
         if fitted is None or any(model.duration([group]) == math.inf for group in fitted):
             return None
-        return replace(plan, slots=tuple(model.formatted([group]) for group in fitted))
+        slots = (
+            replace(model.formatted([group]), frequency=slot.frequency)
+            for group, slot in zip(fitted, plan.slots, strict=True)
+        )
+        return replace(plan, slots=tuple(slots))
 
     return plan_with_trials(airtime, propose, lambda found: found.slots if found else ())
 
@@ -179,15 +188,18 @@ def _propose_plan(
         groups = map(TransmissionGroup.plain, list_hops(routes))
         return all(model.duration([group]) < math.inf for group in groups)
 
+    def of_packets(routes: Routes) -> Routes:
+        return routes_by_packet(routes) if options.weighted else routes
+
     def proposal(routes: Routes, planned: Coding) -> _Proposal:
         along = airtime_along(routes, planned)
-        hops = list_hops(routes_by_packet(routes) if options.weighted else routes)
-        search = _LeastAirtime(hops, along, options)
-        draft = search.best(planned)
-        result = GreedyResult(planned, routes, hops, draft.chosen, draft.schedule.slots)
+        search = _LeastAirtime(of_packets(routes), along, options)
+        chosen, schedule = draft = search.best(planned)
+        repeats = search.repeats(chosen)
+        result = GreedyResult(planned, routes, search.hops, chosen, schedule.slots, repeats)
         return _Proposal(search.cost(draft), result, along.diversity)
 
-    candidates = _candidate_routes(find_routes, airtime, every_hop_works)
+    candidates = _candidate_routes(find_routes, airtime, every_hop_works, options.retries)
     if not candidates:
         return _GreedyPlan(Plan(()), None, [])
     best: _Proposal | None = None
@@ -200,14 +212,20 @@ def _propose_plan(
             best = cheapest
     assert best is not None
     airtime.diversity = best.diversity
-    model = slot_model_for(airtime)
-    plan = ordered_plan([model.formatted(slot) for slot in best.result.slots])
+    plan = assembled_plan(
+        slot_model_for(airtime),
+        best.result.slots,
+        [] if options.opportunistic else best.result.repeats,
+        by_register(of_packets(best.result.routes)),
+        options.retries,
+        reorder=True,
+    )
     plan = with_weighted_packets(plan, best.result.routes) if options.weighted else plan
     return _GreedyPlan(plan, best.result, results)
 
 
 def _candidate_routes(
-    find_routes: RouteFinder, airtime: Airtime, works: Callable[[Routes], bool]
+    find_routes: RouteFinder, airtime: Airtime, works: Callable[[Routes], bool], retries: int
 ) -> list[Routes]:
     """Return the distinct sets of routes that work and serve the most flows, if they serve any."""
     network, physical = airtime.network, airtime.rates.physical
@@ -217,20 +235,42 @@ def _candidate_routes(
         most = SelectionDiversity(network, physical, (), coded=False)
         assumptions.append(airtime.with_diversity(most))
     candidates: list[Routes] = []
-    for hop_cost in chain.from_iterable(map(_hop_costs, assumptions)):
-        routes = find_routes(hop_cost)
-        if routes and routes not in candidates and works(routes):
-            candidates.append(routes)
+    for cables_are_free in True, False:
+        # Where a cable may be the bottleneck, routes that count its time are tried too.
+        if cables_are_free or any(_may_wait_for_cables(each, airtime) for each in candidates):
+            costs = (_hop_costs(each, retries, cables_are_free) for each in assumptions)
+            for routes in map(find_routes, chain.from_iterable(costs)):
+                if routes and routes not in candidates and works(routes):
+                    candidates.append(routes)
     most_flows = max(map(len, candidates), default=0)
     return [routes for routes in candidates if len(routes) == most_flows]
 
 
-def _hop_costs(airtime: Airtime) -> list[HopCost]:
-    """Return the cost functions of a hop by which routes are sought."""
+def _may_wait_for_cables(routes: Routes, airtime: Airtime) -> bool:
+    """Return whether some cable needs more time for these routes than the busiest radio does."""
+    model = slot_model_for(airtime)
+    if not (on_cables := time_on_cables(model, routes.values(), retries=0)):
+        return False
+    busy: dict[str, float] = defaultdict(float)
+    for hop in list_hops(routes):
+        for listener in hop.listeners:
+            for station in hop.sender, listener:
+                busy[station] += model.hop_duration(hop.sender, listener)
+    return on_cables > max(busy.values(), default=0)
+
+
+def _hop_costs(airtime: Airtime, retries: int, cables_are_free: bool) -> list[HopCost]:
+    """Return the cost functions of a hop by which routes are sought.
+
+    Routes divide each by the link's delivery ratio, which gives the airtime of all its attempts.
+    """
     network, physical = airtime.network, airtime.rates.physical
 
     @cache
     def symbols(sender: str, listener: str) -> float:
+        if is_port(sender):
+            way = network.cable_ways[sender, listener]
+            return 0.0 if cables_are_free else physical.code.payload_bits * way.symbols_per_bit
         length = physical.slot_length(airtime.hop_symbols(sender, listener), ())
         if not physical.control_sinr:
             return length
@@ -243,7 +283,7 @@ def _hop_costs(airtime: Airtime) -> list[HopCost]:
         return symbols(sender, listener) ** exponent
 
     def airtime_with_losses(sender: str, listener: str) -> float:
-        delivery = network.delivery(sender, listener) or 1
+        delivery = delivery_with_retries(network.delivery(sender, listener) or 1, retries)
         return symbols(sender, listener) / delivery**_DELIVERY_EXPONENT
 
     costs: list[HopCost] = [partial(raised_airtime, each) for each in _AIRTIME_EXPONENTS]
@@ -256,16 +296,22 @@ def _hop_costs(airtime: Airtime) -> list[HopCost]:
 class _LeastAirtime(GreedySearch[SlotPacking]):
     """The search under link adaptation. Its savings and costs are in symbols."""
 
-    def __init__(self, hops: list[Hop], airtime: Airtime, options: PlannerOptions) -> None:
-        super().__init__(hops, slot_model_for(airtime), options)
+    def __init__(self, routes: Routes, airtime: Airtime, options: PlannerOptions) -> None:
+        super().__init__(routes, slot_model_for(airtime), options)
         self._airtime = airtime
         self._combines = options.combining != "none"
-        self._routed_symbols = [self.model.duration([TransmissionGroup.plain(h)]) for h in hops]
-        self._losses = ErasureLosses(airtime.network, hops)
+        self._routed_symbols = [self._symbols([TransmissionGroup.plain(h)]) for h in self.hops]
+        self._losses = ErasureLosses(airtime.network, routes, options.retries)
+        self._time_on_cables = time_on_cables(self.model, routes.values(), options.retries)
+
+    def _symbols(self, groups: Sequence[TransmissionGroup]) -> float:
+        """Return the symbols of all attempts of `groups`, if each frame has a slot of its own."""
+        frames = [*((group, 1) for group in groups), *self.retries.of_groups(groups)]
+        return sum(count * self.model.duration([group]) for group, count in frames)
 
     def best(self, coding: Coding) -> Draft[SlotPacking]:
         """Run the search, and pack its result again with more effort."""
-        if self.options.opportunistic:  # there is no schedule to improve
+        if self.options.opportunistic or not self.hops:  # there is no schedule to improve
             return self.search(coding, max_bans=0)
         effort = _MAX_SCHEDULED_HOPS // len(self.hops)  # the schedules that there is time to try
         max_bans = _MAX_ANALOGUE_BANS if coding is Coding.ANALOGUE else _MAX_BANS
@@ -276,7 +322,12 @@ class _LeastAirtime(GreedySearch[SlotPacking]):
 
     def cost(self, draft: Draft[SlotPacking]) -> float:
         """Return the symbols of a cycle, divided by the share of packets that no link erases."""
-        return draft.schedule.symbols / self._losses.delivered(draft.chosen)
+        symbols = draft.schedule.symbols
+        if self.retries.limit and self.hops:
+            # Retry frames are taken to share slots as well as the first attempts do.
+            groups = groups_for(self.hops, draft.chosen)
+            symbols *= self._symbols(groups) / sum(self.model.duration([each]) for each in groups)
+        return max(symbols, self._time_on_cables) / self._losses.delivered(draft.chosen)
 
     def prefers(self, new: Draft[SlotPacking], old: Draft[SlotPacking]) -> bool:
         """Return whether `new` costs no more than `old`, and amplifies every hop that `old`
@@ -324,7 +375,7 @@ class _LeastAirtime(GreedySearch[SlotPacking]):
     def saving(self, opportunity: CodingOpportunity) -> float:
         """Return the symbols saved over routing, less a penalty for further erased packets."""
         routed = sum(self._routed_symbols[index] for index in opportunity.hops)
-        saving = routed - sum(self.model.duration([group]) for group in opportunity.groups)
+        saving = routed - self._symbols(opportunity.groups)
         # To lose a share of all packets is as bad as to waste that share of the cycle.
         lost = self._losses.added_by(opportunity)
         return saving - lost * sum(self._routed_symbols) if lost else saving

@@ -1,7 +1,7 @@
-"""The share of packets that arrive over lossy links, without retransmissions.
+"""The share of packets that arrive over lossy links and cables.
 
 A link's `delivery` is its packet delivery ratio, modelled as an independent erasure in each slot.
-Noise and fading are not counted here.
+Noise and fading are not counted here. Each hop may repeat a packet up to `retries` times.
 
 The planner uses this share to weigh a coding opportunity: transmission groups (frames that share a
 slot) that replace some routed hops by network coding. A station is a node, or an array of nodes
@@ -9,16 +9,19 @@ that act as one. A `Listen` is a reception that keeps its samples undecoded.
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping
 from statistics import fmean
 
 from netsim.plan.steps import Listen, Plan
-from netsim.planner.hops import CodingOpportunity, Hop, TransmissionGroup
+from netsim.planner.hops import CodingOpportunity, TransmissionGroup
+from netsim.topology.cables import station_at
 from netsim.topology.network import Flow, Network
+from netsim.topology.retries import delivery_with_retries
+from netsim.topology.routes import Route
 
 
 def delivery_ratios(
-    network: Network, hops: Iterable[Hop], plan: Plan | None = None
+    network: Network, routes: Mapping[Flow, Route], plan: Plan | None = None, retries: int = 0
 ) -> dict[tuple[Flow, str], float]:
     """Return the share of each flow's packets that reach each station of its route.
 
@@ -33,24 +36,24 @@ def delivery_ratios(
             chance = network.delivery(*link) if isinstance(receive, Listen) else all_present
             planned[link] = max(chance, planned.get(link, 0))
     ratios: dict[tuple[Flow, str], float] = {}
-    for hop in hops:
-        at_sender = ratios.get((hop.flow, hop.sender), 1.0)
-        for listener in hop.listeners:
-            link = hop.sender, listener
-            ratios[hop.flow, listener] = at_sender * planned.get(link, network.delivery(*link))
+    for flow, route in routes.items():
+        for sender, listeners in route.items():
+            at_sender = ratios.get((flow, station_at(sender)), 1.0)
+            for listener in listeners:
+                once = planned.get((sender, listener), network.delivery(sender, listener))
+                ratios[flow, listener] = at_sender * delivery_with_retries(once, retries)
     return ratios
 
 
 class ErasureLosses:
     """Estimates what coding costs on lossy links, where it makes a packet depend on more links."""
 
-    def __init__(self, network: Network, hops: Sequence[Hop]) -> None:
-        self._network, self._hops = network, hops
-        ratios = delivery_ratios(network, hops)
+    def __init__(self, network: Network, routes: Mapping[Flow, Route], retries: int) -> None:
+        self._network, self._retries = network, retries
+        ratios = delivery_ratios(network, routes, retries=retries)
         # Each flow's delivery ratio under routing, averaged over its destinations.
         self._routed = {
-            flow: fmean(ratios[flow, end] for end in flow.destinations)
-            for flow in dict.fromkeys(hop.flow for hop in hops)
+            flow: fmean(ratios[flow, end] for end in flow.destinations) for flow in routes
         }
 
     def delivered(self, chosen: Iterable[CodingOpportunity]) -> float:
@@ -72,9 +75,12 @@ class ErasureLosses:
 
         Those links are the other half of a superposed pair, the links that are overheard, and the
         links of the other packets in an XOR, unless the relay can leave a missing packet out.
+        With retries, a relay codes only what can be undone, so only superposed pairs count.
         """
-        hops = [self._hops[index] for index in opportunity.hops]
         merged = TransmissionGroup.together(opportunity.groups)
+        hops = merged.hops
+        if self._retries:
+            return self._pairs_arrive(merged)
         omits = any(send.on_failure == "omit" for send in merged.sends)
         routed = {(hop.sender, end) for hop in hops for end in hop.listeners}
         needed = [
@@ -92,4 +98,16 @@ class ErasureLosses:
                 for sender, listener in needed
                 if listener in on_route and (sender, listener) not in own
             )
+        return chances
+
+    def _pairs_arrive(self, merged: TransmissionGroup) -> dict[Flow, float]:
+        """Return the factor by which superposing lowers each flow's delivery, with retries."""
+        delivery, retries = self._network.delivery, self._retries
+        chances = {hop.flow: 1.0 for hop in merged.hops}
+        for receive in (each for each in merged.receives if len(each.senders) > 1):
+            both = math.prod(delivery(sender, receive.station) for sender in receive.senders)
+            for hop in merged.hops:
+                if hop.sender in receive.senders and receive.station in hop.listeners:
+                    alone = delivery_with_retries(delivery(hop.sender, receive.station), retries)
+                    chances[hop.flow] *= delivery_with_retries(both, retries) / alone
         return chances

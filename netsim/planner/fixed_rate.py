@@ -8,7 +8,9 @@ each group a slot, so that groups which conflict get different ones. An array is
 several nodes, one of which is selected to send.
 """
 
+import math
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate, pairwise
@@ -19,7 +21,7 @@ import numpy as np
 from netsim.link.physical import PhysicalLayer
 from netsim.link.prediction.sir_margin import SirMargins
 from netsim.plan.optimum import PlannedRoutes
-from netsim.plan.steps import Plan
+from netsim.planner.assembly import assembled_plan, by_register
 from netsim.planner.coding.amplifying import amplified_routes
 from netsim.planner.formats.diversity import SelectionDiversity
 from netsim.planner.hops import (
@@ -31,6 +33,7 @@ from netsim.planner.hops import (
     list_hops,
 )
 from netsim.planner.optimal.planning import Problem, optimal_plan
+from netsim.planner.retries import time_with_retries
 from netsim.planner.scheduling.colouring import (
     NO_SLOT,
     Colouring,
@@ -40,12 +43,12 @@ from netsim.planner.scheduling.colouring import (
     slot_count,
 )
 from netsim.planner.scheduling.conflict_graph import ConflictGraph, ReceivedPowers
-from netsim.planner.scheduling.ordering import ordered_plan
 from netsim.planner.search import Draft, GreedyResult, GreedySearch, groups_for
 from netsim.planner.slots.fixed_rate import FixedRateSlots
 from netsim.planner.weights import routes_by_packet, with_weighted_packets
+from netsim.topology.cables import is_port
 from netsim.topology.network import Flow, Network
-from netsim.topology.routes import Route
+from netsim.topology.routes import Route, radio_hops
 
 _MAX_BANS = 40  # a ban forbids one coding opportunity, to see if the schedule is better without it
 _MAX_SCHEDULED_HOPS = 3000  # summed over all bans that are tried, which bounds the search's time
@@ -80,30 +83,37 @@ def plan_routes(
 
     Coding spreads errors, so it is used only where the cycle would be longer without it.
     """
-    hops = list_hops(routes_by_packet(routes) if options.weighted else routes)
-    search = _FewestSlots(hops, model, options)
+    packets = routes_by_packet(routes) if options.weighted else routes
+    search = _FewestSlots(packets, model, options)
+    hops, registers = search.hops, by_register(packets)
     if options.opportunistic and not options.optimal:
-        listed = groups_for(hops, search.choose(hops, coding))
-        return PlannedRoutes(routes, Plan(tuple(model.formatted([each]) for each in listed)))
+        listed = [[each] for each in groups_for(hops, search.choose(hops, coding))]
+        plan = assembled_plan(model, listed, [], registers, options.retries, reorder=False)
+        return PlannedRoutes(routes, plan)
     # Search with this kind of coding, and with each simpler kind down to plain routing.
     drafts = [search.best(each) for each in coding.with_simpler]
-    shortest = min(drafts, key=lambda draft: slot_count(draft.schedule.colouring))
-    groups, colouring = search.without_needless_coding(shortest)
+    shortest = min(drafts, key=search.slots_with_retries)
+    # With retries, a coded frame saves retry frames too, and spreads no errors.
+    counts_retries = bool(search.retries.limit)
+    groups, colouring = (
+        shortest.schedule if counts_retries else search.without_needless_coding(shortest)
+    )
     if coding is Coding.ANALOGUE:
         groups = _amplified(groups, hops)
-    plan = ordered_plan(
-        [model.formatted(each) for each in _ColouredGroups(groups, colouring).slots]
-    )
+    slots, repeats = _ColouredGroups(groups, colouring).slots, search.repeats(shortest.chosen)
+    plan = assembled_plan(model, slots, repeats, registers, options.retries, reorder=True)
     plan = with_weighted_packets(plan, routes) if options.weighted else plan
     if not options.optimal:
         return PlannedRoutes(routes, plan)
     results = [
-        GreedyResult(kind, routes, hops, draft.chosen, draft.schedule.slots)
-        for kind, draft in zip(coding.with_simpler, drafts, strict=True)
+        GreedyResult(kind, routes, hops, chosen, schedule.slots, search.repeats(chosen))
+        for kind, (chosen, schedule) in zip(coding.with_simpler, drafts, strict=True)
     ]
     network = model.network
 
     def strength(sender: str, listener: str) -> float:
+        if is_port(sender):
+            return math.inf
         return network.reach(sender, listener) * network.antennas(listener)
 
     # Noise plays no part in this model. So a flow keeps to links that are no weaker than the
@@ -112,13 +122,15 @@ def plan_routes(
         flow: min(strength(sender, end) for sender, ends in route.items() for end in ends)
         for flow, route in routes.items()
     }
+    # A flow on cables alone may take the links that the others may.
+    weakest |= {flow: min(weakest.values()) for flow in routes if not radio_hops(routes[flow])}
     problem = Problem(
         model,
         options,
         starts=results,
         winner=next(each for each in results if each.chosen is shortest.chosen),
         greedy_plan=plan,
-        search_on=lambda hops: _FewestSlots(hops, model, options),
+        search_on=lambda routes: _FewestSlots(routes, model, options),
         may_use=lambda flow, link: strength(*link) >= weakest[flow] * (1 - 1e-9),
     )
     planned, _ = optimal_plan(problem)
@@ -172,8 +184,29 @@ class _FewestSlots(GreedySearch[_ColouredGroups]):
         return ReceivedPowers(self.model, self.hops)
 
     def saving(self, opportunity: CodingOpportunity) -> float:
-        """Return how many fewer transmission groups the opportunity has than routing."""
-        return opportunity.saved_transmissions
+        """Return how many fewer transmission groups the opportunity needs than routing."""
+        if not self.retries.limit:
+            return opportunity.saved_transmissions
+        routed = [TransmissionGroup.plain(self.hops[index]) for index in opportunity.hops]
+        without, coded = (
+            sum(repeat.frames for repeat in self.retries.of_groups(groups))
+            for groups in (routed, opportunity.groups)
+        )
+        return opportunity.saved_transmissions + without - coded
+
+    def usable(
+        self, candidates: Iterable[CodingOpportunity], coding: Coding
+    ) -> list[CodingOpportunity]:
+        """Keep the candidates, but for those whose retries would cost all that they save."""
+        return [each for each in candidates if not self.retries.limit or self.saving(each) > 0]
+
+    def slots_with_retries(self, draft: Draft[_ColouredGroups]) -> float:
+        """Return the mean length of a draft's cycle: in slots, or in symbols if retries count."""
+        if not self.retries.limit:
+            return slot_count(draft.schedule.colouring)
+        return round(
+            time_with_retries(self.model, draft.schedule.slots, self.repeats(draft.chosen)), 6
+        )
 
     def schedule(self, chosen: list[CodingOpportunity]) -> _ColouredGroups:
         """Quickly give slots to the `chosen` opportunities and to all other hops."""
@@ -186,6 +219,8 @@ class _FewestSlots(GreedySearch[_ColouredGroups]):
 
     def best(self, coding: Coding) -> Draft[_ColouredGroups]:
         """Run the search, and colour its result again with more effort."""
+        if not self.hops:  # all flows run on cables alone
+            return Draft([], _ColouredGroups([], np.zeros(0, int)))
         draft = self.search(coding, min(_MAX_BANS, _MAX_SCHEDULED_HOPS // len(self.hops)))
         groups = draft.schedule.groups
         colouring = colour_well(ConflictGraph(groups, self._powers))

@@ -11,8 +11,9 @@ from enum import Enum
 from typing import NamedTuple
 
 from netsim.plan.steps import Receive, Send, Slot
+from netsim.topology.cables import port_of
 from netsim.topology.network import Flow
-from netsim.topology.routes import Route
+from netsim.topology.routes import Route, radio_hops
 
 
 class Coding(Enum):
@@ -64,11 +65,13 @@ class PlannerOptions(NamedTuple):
     """Whether the optimal planner may split a flow over several routes."""
     chooses_routes: bool = True
     """Whether it may take other routes than the greedy plan does."""
+    retries: int = 0
+    """The retries that each hop may take. A lossy hop gets airtime for those that it expects."""
 
 
 @dataclass(frozen=True)
 class Hop:
-    """One step of a route: a station sends one flow's packet to its next stations."""
+    """One step of a route by radio: a station sends one flow's packet to its next stations."""
 
     index: int
     """The position of this hop in the list of all hops."""
@@ -77,7 +80,12 @@ class Hop:
     listeners: tuple[str, ...]
     """The next stations. There are several where a multicast tree branches."""
     before: int | None
-    """The index of the hop that brought the packet to the sender, or None at the source."""
+    """The index of the hop that brought the packet to the sender, if the two can be coded as one.
+
+    It is None at the source, and where a cable brings the packet or takes it on. The sender then
+    holds the packet itself, and not an XOR or samples of it."""
+    came_from: str | None = None
+    """The sender of the hop `before`."""
 
     @property
     def sent(self) -> str:
@@ -86,12 +94,14 @@ class Hop:
 
 
 def list_hops(routes: dict[Flow, Route]) -> list[Hop]:
-    """Return the hops of all routes, flow by flow, each flow starting at its source."""
+    """Return the radio hops of all routes, flow by flow, each flow starting at its source."""
     hops: list[Hop] = []
     for flow, route in routes.items():
         hop_into: dict[str, int] = {}
-        for sender, listeners in route.items():
-            hops.append(Hop(len(hops), flow, sender, listeners, hop_into.get(sender)))
+        for sender, listeners in radio_hops(route).items():
+            before = None if port_of(sender) in route else hop_into.get(sender)
+            came_from = None if before is None else hops[before].sender
+            hops.append(Hop(len(hops), flow, sender, listeners, before, came_from))
             hop_into.update(dict.fromkeys(listeners, len(hops) - 1))
     return hops
 
@@ -112,6 +122,8 @@ class TransmissionGroup:
     may_use_lattice: bool = False
     """Whether the group is two superposed frames that may be lattice frames. Their sum must be
     undone with a word that a sender kept or that a listener overheard, and not be summed again."""
+    hops: list[Hop] = field(default_factory=list, compare=False)
+    """The hops that the frames serve, where the greedy search has built the group."""
 
     @property
     def senders(self) -> list[str]:
@@ -135,6 +147,7 @@ class TransmissionGroup:
         return cls(
             [Send(hop.sender, (hop.flow.name,), hop.sent if keep else None)],
             [Receive(listener, (hop.sender,), hop.flow.name) for listener in hop.listeners],
+            hops=[hop],
         )
 
     @classmethod
@@ -149,6 +162,7 @@ class TransmissionGroup:
         for group in groups:
             merged.sends += group.sends
             merged.receives += group.receives
+            merged.hops += group.hops
         return merged
 
 

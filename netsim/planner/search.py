@@ -18,7 +18,9 @@ from netsim.planner.hops import (
     PlannerOptions,
     TransmissionGroup,
     hops_of,
+    list_hops,
 )
+from netsim.planner.retries import Repeat, Retries
 from netsim.planner.slots.model import SlotModel
 from netsim.topology.network import Flow
 from netsim.topology.routes import Route
@@ -40,13 +42,16 @@ class GreedyResult(NamedTuple):
     coding: Coding
     routes: dict[Flow, Route]
     hops: list[Hop]
-    """The hops of each packet of a cycle."""
+    """The radio hops of each packet of a cycle."""
     chosen: list[CodingOpportunity]
     slots: list[list[TransmissionGroup]]
+    """The slots of the first attempts."""
+    repeats: list[Repeat]
+    """The retry frames, which have no slots yet."""
 
 
 class GreedySearch(ABC, Generic[Schedule]):
-    """Chooses coding opportunities among `hops`. The hops that are not coded are routed.
+    """Chooses coding opportunities among the radio hops of `routes`, and routes the other hops.
 
     The search first takes opportunities greedily, the largest saving first. An opportunity that
     saves transmissions can still lengthen the cycle, because it blocks a better one or hinders
@@ -56,8 +61,15 @@ class GreedySearch(ABC, Generic[Schedule]):
     A subclass says what an opportunity saves, how to schedule, and which of two drafts is better.
     """
 
-    def __init__(self, hops: list[Hop], model: SlotModel, options: PlannerOptions) -> None:
-        self.hops, self.model, self.options = hops, model, options
+    def __init__(
+        self, routes: dict[Flow, Route], model: SlotModel, options: PlannerOptions
+    ) -> None:
+        self.hops, self.model, self.options = list_hops(routes), model, options
+        self.retries = Retries(model.network, options.retries)
+
+    def repeats(self, chosen: list[CodingOpportunity]) -> list[Repeat]:
+        """Return the retry frames that a cycle needs with the `chosen` opportunities."""
+        return self.retries.of_groups(groups_for(self.hops, chosen)) if self.retries.limit else []
 
     def search(self, coding: Coding, max_bans: int) -> Draft[Schedule]:
         """Return the best draft that is found by trying at most `max_bans` bans."""

@@ -6,7 +6,7 @@ class asks it for analogue coding.
 
 from netsim.errors import Unfit
 from netsim.plan.steps import Plan
-from netsim.planner.hops import Coding
+from netsim.planner.hops import Coding, list_hops
 from netsim.protocols.capabilities import Capabilities
 from netsim.protocols.routing import RELAYING_KEYS, Routing
 
@@ -29,6 +29,7 @@ class Amplify(Routing):
         coding=Coding.ANALOGUE,
         accepts_routes=True,
         plays_any_plan=True,
+        uses_cables=True,
         may_superpose=True,
         on_multi_way="unfit",
     )
@@ -60,8 +61,9 @@ class Amplify(Routing):
                 reason = "a flow that is network-coded is amplified only where it is superposed"
             else:
                 reason = "no code rate survives amplifying there"
-            for relay in route:
-                if relay != flow.source and (packet, relay) not in amplifying:
+            # A relay at the end of a cable has only bits to send, or needs them.
+            for relay in (hop.sender for hop in list_hops({flow: route}) if hop.came_from):
+                if (packet, relay) not in amplifying:
                     relays_by_reason.setdefault(reason, {})[f"{relay} ({flow.name})"] = None
         return [_decoding_note([*relays], reason) for reason, relays in relays_by_reason.items()]
 

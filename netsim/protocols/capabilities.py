@@ -35,6 +35,8 @@ class Capabilities:
     plays_any_plan: bool = False
     """Whether the protocol runs the planner's plan as it comes, so that a flow may have several
     packets in a cycle, and several routes. Otherwise each flow has one packet and one route."""
+    uses_cables: bool = False
+    """Whether the protocol knows of cables. Otherwise it is given only the radio links."""
     may_superpose: bool = False
     """Whether a station may be asked to receive two simultaneous frames."""
     on_multi_way: Literal["own_plan", "variant", "unfit"] = "own_plan"
@@ -56,10 +58,10 @@ def capabilities_of(protocol_class: type) -> Capabilities:
     - `process`: the stations may depart from the plan.
     - `make_plan` or `process`: the plan is played as it stands, and any key may be read, unless the
       class also sets `coding` (it then only adjusts the planner's plan) or `reads`. Either way, the
-      planner gives each flow one packet and one route.
+      planner gives each flow one packet and one route, without cables.
     - `find_routes`: the protocol chooses its own routes.
     - `__init__`: the constructor plans.
-    - `coding` or `hop_by_hop`: these values are taken as they are.
+    - `coding`, `hop_by_hop` or `uses_cables`: these values are taken as they are.
 
     An inferred protocol may superpose frames, and it runs its own plan on every topology.
     """
@@ -83,7 +85,8 @@ def capabilities_of(protocol_class: type) -> Capabilities:
         )
         acts_in_own_way = "make_plan" in defined or "process" in defined
         if acts_in_own_way and issubclass(derived, base):
-            record = replace(record, plays_any_plan=False)
+            record = replace(record, plays_any_plan=False, uses_cables=False)
+        record = replace(record, uses_cables=defined.get("uses_cables", record.uses_cables))
         if acts_in_own_way and issubclass(derived, base) and not _sets_coding(derived):
             record = replace(record, hop_by_hop=False, may_read_any_key=True)
         if "reads" in defined:

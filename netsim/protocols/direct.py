@@ -9,6 +9,7 @@ import math
 from netsim.errors import Unfit
 from netsim.protocols.capabilities import Capabilities
 from netsim.protocols.routing import COMBINING_KEYS, Routing
+from netsim.topology.cables import port_of
 from netsim.topology.network import Flow
 from netsim.topology.routes import HopCost, Route
 
@@ -19,20 +20,31 @@ class Direct(Routing):
     # The optional scenario keys that this protocol uses. netsim warns if another one is set.
     reads = f"protocol.planner {COMBINING_KEYS}"
     # Under `traffic`, each hop is served from its own queue.
-    declared_capabilities = Capabilities(hop_by_hop=True, plays_any_plan=True)
+    declared_capabilities = Capabilities(hop_by_hop=True, plays_any_plan=True, uses_cables=True)
 
     def find_routes(self, hop_cost: HopCost | None = None) -> dict[Flow, Route]:
-        """Return a one-hop route for each flow. Raise Unfit if a destination is out of reach."""
-        routes = {}
-        for flow in self.network.flows:
+        """Return a one-hop route for each flow. Raise Unfit if a destination is out of reach.
+
+        A cable is preferred to a radio link, unless `hop_cost` finds it the dearer.
+        """
+        routes, network = {}, self.network
+        for flow in network.flows:
+            route: Route = {}
+            port = port_of(flow.source)
             for end in flow.destinations:
-                if not self.network.reach(flow.source, end):
+                senders = [port] if network.delivery(port, end) else []
+                senders += [flow.source] if network.reach(flow.source, end) else []
+                if not senders:
                     raise Unfit(
                         "protocol.kind",
                         f'direct needs a link from "{flow.source}" to "{end}". '
                         "Add one, or use a protocol that relays.",
                     )
-            # Under link adaptation, a link on which no code rate works has an infinite cost.
-            if not hop_cost or all(hop_cost(flow.source, e) < math.inf for e in flow.destinations):
-                routes[flow] = {flow.source: flow.destinations}
+                costs = {sender: hop_cost(sender, end) if hop_cost else 0 for sender in senders}
+                sender = min(costs, key=costs.__getitem__)
+                # Under link adaptation, a link on which no code rate works has an infinite cost.
+                if costs[sender] < math.inf:
+                    route[sender] = (*route.get(sender, ()), end)
+            if sum(map(len, route.values())) == len(flow.destinations):
+                routes[flow] = route
         return routes

@@ -51,7 +51,9 @@ class MultiWay(Protocol):
         # `hub` is the relay, and `all_to_all` says that the flows are the topology's default ones.
         relay, physical = self.network.hub, self.physical
         if relay is None or not self.network.all_to_all:
-            problem = f"{self.settings.kind} needs topology multi_way, without flows or arrays."
+            problem = (
+                f"{self.settings.kind} needs topology multi_way, without flows, arrays or cables."
+            )
             raise Unfit("protocol.kind", f"{problem} Use that, or another protocol.")
         symbols = self.settings.relay_symbols
         if symbols:

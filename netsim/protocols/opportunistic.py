@@ -114,7 +114,7 @@ class Opportunistic(Routing):
         return ["no request to send precedes a broadcast"] if csma and csma.rts else []
 
     def _check_scenario(self) -> None:
-        """Raise Unfit unless the access rule, the method and the code suit opportunistic forwarding."""
+        """Raise Unfit unless the access rule, the method and the code suit this protocol."""
         assert self.traffic is not None
         kind = self.settings.kind
         if self.traffic.access not in ("tdma", "csma"):

@@ -5,14 +5,12 @@ class asks it for superposed coding. A station is a node, or an array of nodes t
 """
 
 import math
-from itertools import product
 
 from netsim.errors import Unfit
 from netsim.plan.steps import Plan
 from netsim.planner.hops import Coding
 from netsim.protocols.capabilities import Capabilities
 from netsim.protocols.routing import CODING_KEYS, Routing
-from netsim.topology.network import delivery_from
 
 _HIGHEST_UTILISATION = 0.8  # beyond this, the waiting time of an M/D/1 queue climbs steeply
 
@@ -34,6 +32,7 @@ class Plnc(Routing):
         hop_by_hop=True,
         accepts_routes=True,
         plays_any_plan=True,
+        uses_cables=True,
         may_superpose=True,
         on_multi_way="unfit",
     )
@@ -82,14 +81,13 @@ class Plnc(Routing):
         time_to_beat = self._symbols_per_packet(plan)
         if traffic.retries:
             # A pipeline can hardly use retries, so take it only if the queues would overflow.
-            worst_hop, worst_route = self._delivery_ratios()
             load = max(flow.offered_load(traffic.load) / flow.weight for flow in self.network.flows)
             # The packets that the busiest flow offers in the time in which one of them is carried.
             utilisation = load * time_to_beat / self.physical.time_unit
-            if traffic.arrivals == "saturated" or utilisation < _HIGHEST_UTILISATION * worst_hop:
+            if traffic.arrivals == "saturated" or utilisation < _HIGHEST_UTILISATION:
                 return plan
             # In a pipeline, a packet depends on each link about twice, and any loss is final.
-            time_to_beat *= worst_route**2 / worst_hop
+            time_to_beat *= self._worst_delivery() ** 2
         routes, pipelined, optimum = self.search(superposed_chains=True)
         serves_fewer_flows = routes.keys() < self.routes.keys()
         if serves_fewer_flows or self._symbols_per_packet(pipelined) >= time_to_beat:
@@ -124,23 +122,15 @@ class Plnc(Routing):
     def _symbols_per_packet(self, plan: Plan) -> float:
         """Return the symbols in which `plan` carries one packet of a flow of weight 1."""
         flow = next(iter(self.routes), self.network.flows[0])
-        return sum(self.slot_symbols(plan)) * flow.weight / plan.packets_of(flow.name)
+        return self.cycle_symbols(plan) * flow.weight / plan.packets_of(flow.name)
 
-    def _delivery_ratios(self) -> tuple[float, float]:
-        """Return the packet delivery ratios of the worst hop and the worst route, with no retry."""
-        network = self.network
-        worst_hop = worst_route = 1.0
-        for route in self.routes.values():
-            # Between two arrays of nodes, a hop counts with its best link.
-            hops = [
-                max(
-                    delivery_from(a, network.graph.edges[a, b])
-                    for a, b in product(network.stations[sender], network.stations[listener])
-                    if network.graph.has_edge(a, b)
-                )
-                for sender, listeners in route.items()
-                for listener in listeners
-            ]
-            worst_hop = min(worst_hop, *hops)
-            worst_route = min(worst_route, math.prod(hops))
-        return worst_hop, worst_route
+    def _worst_delivery(self) -> float:
+        """Return the packet delivery ratio of the worst route, with no retry."""
+        delivery = self.network.delivery
+        return min(
+            (
+                math.prod(delivery(sender, end) for sender, ends in route.items() for end in ends)
+                for route in self.routes.values()
+            ),
+            default=1.0,
+        )

@@ -20,7 +20,8 @@ from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from netsim.engine.compiled_plan import CompiledPlan
-from netsim.errors import Unfit
+from netsim.errors import BadKey, Unfit
+from netsim.plan.cables import cable_time
 from netsim.plan.error_budget import allowed_per, reception_loss
 from netsim.plan.error_bursts import longest_bursts
 from netsim.plan.forwarding import ForwardingTable
@@ -33,7 +34,7 @@ from netsim.protocols.capabilities import Capabilities, capabilities_of
 from netsim.scenario import schema
 from netsim.scenario.part import Configurable
 from netsim.topology.network import Flow, Network, flow_scope
-from netsim.topology.routes import Route, RoutedPackets
+from netsim.topology.routes import Route, RoutedPackets, find_routes
 
 # These modules need numba or scipy. Checking a scenario imports this file and must not wait for
 # them, so they are imported here for their types only, and in the methods that run them.
@@ -104,7 +105,9 @@ class Protocol(Configurable, ABC):
         self.settings = scenario.protocol
         self.options: dict[str, Any] = self.settings.options
         self.decoder, self.traffic = scenario.decoder, scenario.traffic
-        self.network, self.physical = network, physical
+        self.network = network if self.capabilities.uses_cables else network.without_cables
+        self._ignores_cables = self.network is not network
+        self.physical = physical
         self.on_failure: str = self.settings.on_failure or self.usual_on_failure()
         self.hop_by_hop = self.capabilities.hop_by_hop
         """Whether packets queue at every relay. `make_plan` may turn this off for its plan."""
@@ -180,7 +183,12 @@ class Protocol(Configurable, ABC):
 
     def remarks(self) -> list[str]:
         """Return a note for each way in which the plan differs from what its name suggests."""
-        return []
+        return ["it does not use cables, and keeps to the radio links."] * self._ignores_cables
+
+    @property
+    def hop_retries(self) -> int:
+        """The retries that each hop may take. It is 0 where only destinations acknowledge."""
+        return self.traffic.retries if self.traffic and self.hop_by_hop else 0
 
     @property
     def generation(self) -> int:
@@ -204,8 +212,10 @@ class Protocol(Configurable, ABC):
         if self._is_planned:
             return
         self._check_access()
+        if self._ignores_cables:
+            self._check_radio_routes()
         self.airtime = self._make_airtime()
-        self.plan = self._with_formats(self.make_plan())
+        self.plan = self._with_wait_for_cables(self._with_formats(self.make_plan()))
         served = self.served() if self.plan.slots else ()
         self.unserved = tuple(flow for flow in self.network.flows if flow not in set(served))
         self.network = replace(self.network, flows=served)
@@ -217,7 +227,7 @@ class Protocol(Configurable, ABC):
 
     def with_plan(self, plan: Plan) -> Self:
         """Return a copy of this planned protocol with another plan for its flows and stations."""
-        other = copy(self)
+        other, plan = copy(self), self._with_wait_for_cables(plan)
         for name in ("_error_bursts", "sub_flows"):  # their cached values are those of the old plan
             vars(other).pop(name, None)
         other.plan, other.verification = plan, verify_plan(plan, self.network)
@@ -234,6 +244,32 @@ class Protocol(Configurable, ABC):
                 "cannot be csma for a protocol that needs scheduled senders: under csma, each node "
                 "sends when its own backoff ends. Use tdma, or routing, xor, anypath or more.",
             )
+
+    def _check_radio_routes(self) -> None:
+        """Raise Unfit if some flow needs a cable, for a protocol that uses none."""
+        try:
+            find_routes(self.network)
+        except BadKey:
+            problem = "does not use cables, without which some flow has no route. Use routing."
+            raise Unfit("protocol.kind", f"{self.settings.kind} {problem}") from None
+
+    def _with_wait_for_cables(self, plan: Plan) -> Plan:
+        """Return `plan` with an idle slot at its end, if some cable needs longer than its slots."""
+        if not plan.crossings or (plan.slots and not self.scheduled):
+            return plan
+        wait = math.ceil(self.cycle_symbols(plan) - self._radio_time(plan) - 1e-6)
+        if wait > 0 or not plan.slots:
+            return replace(plan, slots=(*plan.slots, Slot((), (), symbols=max(wait, 1))))
+        return plan
+
+    def cycle_symbols(self, plan: Plan) -> float:
+        """Return the mean length of a plan's cycle: that of its slots, or of its busiest cable."""
+        on_cables = cable_time(plan.crossings, self.network, self.physical.code.payload_bits)
+        return max(self._radio_time(plan), on_cables)
+
+    def _radio_time(self, plan: Plan) -> float:
+        slots = zip(self.slot_symbols(plan), plan.slots, strict=True)
+        return sum(symbols * slot.frequency for symbols, slot in slots)
 
     def _make_airtime(self) -> "Airtime | None":
         """Return the predictor of frame lengths under link adaptation, and None at a fixed rate."""
@@ -302,7 +338,9 @@ class Protocol(Configurable, ABC):
         for slot, heard in zip(plan.slots, plan.frames_heard(), strict=True):
             frames = [physical.symbols(send.format) for send in slot.sends]
             symbols = slot.symbols or max(frames, default=physical.frame_symbols)
-            lengths.append(math.ceil(physical.slot_length(symbols, slot.receives, heard)))
+            if not slot.is_wait:
+                symbols = math.ceil(physical.slot_length(symbols, slot.receives, heard))
+            lengths.append(symbols)
         return tuple(lengths)
 
     # What follows from the plan. A scope names a row of the results: "total", a flow or a node.
@@ -332,7 +370,7 @@ class Protocol(Configurable, ABC):
     @property
     def coherence_slots(self) -> Fraction:
         """The coherence time of block fading, in slots: the time for one packet of each flow."""
-        return Fraction(len(self.plan.slots), self.rounds)
+        return Fraction(self.plan.mean_slots) / self.rounds
 
     @property
     def superposes(self) -> bool:

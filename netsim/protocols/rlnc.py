@@ -21,10 +21,11 @@ from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple, Self
 import numpy as np
 from pydantic import field_validator
 
-from netsim.plan.steps import Plan, Receive, Send, Slot
+from netsim.plan.steps import Crossing, Plan, Receive, Send, Slot
 from netsim.protocols.routing import Routing
 from netsim.scenario import schema
 from netsim.scenario.fields import WholeNumber, WholeNumberOrAuto
+from netsim.topology.cables import is_port, port_of, station_at
 from netsim.topology.network import Network, flow_scope
 from phy.analysis.full_rank import LossyHop, rank_deficits
 
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
     from simpy.events import ProcessGenerator
 
     from netsim.engine.node import Node
+    from netsim.engine.word import Word
 
 _MOST_REDUNDANCY = 1024
 _LOST_GENERATIONS = 0.01
@@ -41,7 +43,7 @@ _COHERENCE_CYCLES = 0.423
 
 
 class _Sender(NamedTuple):
-    """A station in its role as the source or a relay of one flow."""
+    """A station as the source or a relay of one flow. On a cable, `station` is its port."""
 
     station: str
     flow: str
@@ -54,6 +56,10 @@ class _Hop(NamedTuple):
     listener: str
     from_source: bool
 
+    @property
+    def is_wired(self) -> bool:
+        return is_port(self.sender.station)
+
 
 class _Redundancy(NamedTuple):
     """The frames that senders add to each generation."""
@@ -63,13 +69,26 @@ class _Redundancy(NamedTuple):
     """The hops on which `redundancy: auto` cannot meet its target."""
 
 
+class _Header(NamedTuple):
+    """What a frame tells its listeners, without errors."""
+
+    flow: str
+    generation: int
+    coefficients: np.ndarray
+    """(replicas, packets of a generation): the combination that the frame holds."""
+    tail: np.ndarray
+    """(replicas, 0 or 1): the combination's last octet, if a payload does not fill that."""
+    next_hops: tuple[str, ...]
+    is_last: bool = False
+    """On a cable, whether no more of this generation will follow."""
+
+
 class Rlnc(Routing):
     """Sources and relays send random linear combinations of a generation of packets.
 
     Each slot of routing's plan is repeated until its senders have sent `generation` + `redundancy`
-    combinations, one in each frame. Every relay recodes. A frame's header holds the generation's
-    number, the coefficients, the last octet if a packet does not fill it, and the sender's next
-    hops.
+    combinations, one in each frame. Every relay recodes. A cable takes no slots: it sends a
+    generation as soon as its sender has heard all of it.
     """
 
     class Keys(schema.ProtocolSection):
@@ -100,6 +119,7 @@ class Rlnc(Routing):
     reads = "protocol.generation protocol.field protocol.redundancy protocol.systematic"
     compared_with = MappingProxyType({"redundancy": "auto"})
     compared_with_retries = False  # its redundancy takes their place
+    uses_cables = True
 
     _timetable: Plan
     """Routing's plan with overhearing added, before its slots are repeated."""
@@ -117,9 +137,13 @@ class Rlnc(Routing):
         if given == "auto":
             # At a fixed rate the noise is not known yet, and `at_snr` allows for it.
             per = self.airtime.rates.per if self.airtime else 0.0
-            self._redundancy = self._least_redundancy(dict.fromkeys(hops, per))
+            pers = {hop: 0.0 if hop.is_wired else per for hop in hops}
+            self._redundancy = self._least_redundancy(pers)
         else:
-            self._redundancy = _Redundancy({hop.sender: given for hop in hops})
+            lossless = {hop for hop in hops if self._is_sure_cable(hop)}
+            self._redundancy = _Redundancy(
+                {hop.sender: given for hop in hops if hop not in lossless}
+            )
         return self._repeated(self._redundancy)
 
     def at_snr(self, esn0_db: float) -> Self:
@@ -128,8 +152,8 @@ class Rlnc(Routing):
         if self.settings.redundancy != "auto" or not self.physical.code.detects_errors:
             return self
         slot_of = _slot_numbers(self._timetable)
-        pers = {}
-        for hop in self._hops():
+        pers = dict.fromkeys(self._hops(), 0.0)
+        for hop in (hop for hop in pers if not hop.is_wired):
             receive = Receive(hop.listener, (hop.sender.station,), hop.sender.flow)
             slot = self._timetable.slots[slot_of[hop.sender]]
             pers[hop] = self.measured_per(slot, receive, esn0_db)
@@ -149,21 +173,33 @@ class Rlnc(Routing):
             for listener in listeners
         ]
 
+    def _is_sure_cable(self, hop: _Hop) -> bool:
+        """Return whether a hop is a cable that loses nothing, and so needs no redundancy."""
+        return hop.is_wired and self.network.delivery(hop.sender.station, hop.listener) == 1
+
+    def _extra_frames(self, hop: _Hop, redundancy: _Redundancy) -> int:
+        """Return the frames beyond a generation that a hop carries."""
+        return 0 if self._is_sure_cable(hop) else redundancy.extra_frames[hop.sender]
+
     def _with_overhearing(self, routed: Plan) -> Plan:
         """Return routing's plan as a timetable in which later stations of a route also listen."""
         lag = 0  # the most cycles that a generation takes to reach any station
         slot_of = _slot_numbers(routed)
         slots = list(routed.slots)
         for flow, route in self.routes.items():
-            delays = {flow.source: 0}  # in cycles, until each station passes a generation on
-            # For each station, the stations before it on the route.
+            # When each station gets a generation: the cycles since it started, and the slot.
+            arrivals = {flow.source: (0, -1)}
+            # For each station, those before it on the route that send by radio.
             upstream: dict[str, tuple[str, ...]] = {flow.source: ()}
             for sender, listeners in route.items():
+                cycles, arrived_in = arrivals[station_at(sender)]
+                if is_port(sender):
+                    arrivals |= dict.fromkeys(listeners, (cycles, arrived_in))
+                    upstream |= dict.fromkeys(listeners, upstream[station_at(sender)])
+                    continue
+                sent_in = slot_of[sender, flow.name]
                 for listener in listeners:
-                    # A station that does not forward gets a number after all slots, so never waits.
-                    onward_slot = slot_of.get((listener, flow.name), len(slot_of))
-                    waits_a_cycle = onward_slot < slot_of[sender, flow.name]
-                    delays[listener] = delays[sender] + int(waits_a_cycle)
+                    arrivals[listener] = cycles + int(sent_in <= arrived_in), sent_in
                     upstream[listener] = (*upstream[sender], sender)
                     for earlier in upstream[sender]:  # the listener overhears these if it is idle
                         index = slot_of[earlier, flow.name]
@@ -171,7 +207,7 @@ class Rlnc(Routing):
                             overhear = Receive(listener, (earlier,), flow.name)
                             receives = (*slots[index].receives, overhear)
                             slots[index] = replace(slots[index], receives=receives)
-            lag = max(lag, *delays.values())
+            lag = max(lag, *(cycles for cycles, _ in arrivals.values()))
         return Plan(tuple(slots), lag=lag)
 
     def _repeated(self, redundancy: _Redundancy) -> Plan:
@@ -187,7 +223,17 @@ class Rlnc(Routing):
                 sending = {station for station in frames if frames[station] >= fewest}
                 slots += [_only_from(slot, sending)] * (fewest - done)
                 done = fewest
-        return Plan(tuple(slots), size, self._timetable.lag)
+        crossings = tuple(
+            Crossing(
+                register=hop.sender.flow,
+                sender=station_at(hop.sender.station),
+                listener=hop.listener,
+                frames=size + self._extra_frames(hop, redundancy),
+            )
+            for hop in self._hops()
+            if hop.is_wired
+        )
+        return Plan(tuple(slots), size, self._timetable.lag, crossings=crossings)
 
     @property
     def rounds(self) -> int:
@@ -236,7 +282,7 @@ class Rlnc(Routing):
         settings = self.settings
         singly = LossyHop(erasure=1 - delivery * (1 - per))
         by_fades = LossyHop(erasure=1 - delivery, outage=per, fade_frames=self._fade_frames(hop))
-        systematic = settings.systematic and hop.from_source
+        systematic = hop.is_wired or (settings.systematic and hop.from_source)
         deficits = partial(
             rank_deficits, settings.generation, settings.field, systematic=systematic
         )
@@ -245,7 +291,7 @@ class Rlnc(Routing):
     def _fade_frames(self, hop: _Hop) -> int:
         """Return the number of a hop's consecutive frames that share a fade."""
         physical, fading = self.physical, self.physical.fading
-        if fading.kind == "none" or fading.coherence != "cycle":
+        if fading.kind == "none" or fading.coherence != "cycle" or hop.is_wired:
             return 1
         if physical.doppler is None:
             return int(self.coherence_slots)
@@ -256,7 +302,8 @@ class Rlnc(Routing):
     def remarks(self) -> list[str]:
         """Name the hops on which no redundancy meets the target of `redundancy: auto`."""
         links = dict.fromkeys(
-            f"{hop.sender.station} > {hop.listener}" for hop in self._redundancy.hopeless
+            f"{station_at(hop.sender.station)} > {hop.listener}"
+            for hop in self._redundancy.hopeless
         )
         if not links:
             return []
@@ -271,15 +318,17 @@ class Rlnc(Routing):
         """
         if not self.airtime:  # at a fixed rate there is no target
             return {}
-        per = self.airtime.rates.per
         lost: dict[tuple[str, str], float] = defaultdict(float)  # up to a station, of a flow
         for hop in self._hops():
-            extra = self._redundancy.extra_frames[hop.sender]
-            # A format may rely on every member of an array, so an erasure at any of them counts.
-            delivery = (1 - self.reception_loss(hop.listener, [hop.sender.station])) / (1 - per)
+            (sender, name), extra = hop.sender, self._extra_frames(hop, self._redundancy)
+            if hop.is_wired:
+                per, delivery = 0.0, self.network.delivery(sender, hop.listener)
+            else:  # a format may rely on every member of an array, so an erasure at any counts
+                per = self.airtime.rates.per
+                delivery = (1 - self.reception_loss(hop.listener, [sender])) / (1 - per)
             singly, by_fades = next(islice(self._rank_deficits(hop, delivery, per), extra, None))
             on_hop = max(per + singly, by_fades)
-            lost[hop.listener, hop.sender.flow] = min(lost[hop.sender] + on_hop, 1.0)
+            lost[hop.listener, name] = min(lost[station_at(sender), name] + on_hop, 1.0)
         allowed: dict[str, float] = defaultdict(float)
         for flow in self.routes:
             for end in flow.destinations:
@@ -288,73 +337,157 @@ class Rlnc(Routing):
         return dict(allowed)
 
     def process(self, node: "Node") -> "ProcessGenerator":
-        """Run one station: collect the combinations that arrive, and send new random ones.
+        """Run one station: collect the combinations that arrive, and send new random ones."""
+        return _Station(self, node).run()
 
-        Each array has a first axis of replicas: independent runs that are simulated together.
-        """
+
+class _Station:
+    """What one station holds of each generation, and what it does with that.
+
+    Each array has a first axis of replicas: independent runs that are simulated together.
+    """
+
+    def __init__(self, protocol: Rlnc, node: "Node") -> None:
         from phy.structure.galois import Subspace  # it needs numba, which checking keys does not
 
-        size = self.settings.generation
-        lag = self.plan.lag or 0
-        flows = self.network.flows
-        steps = self.plan.by_station()[node.name]
-        bits = self.physical.code.payload_bits
-        octets = bits // 8  # the whole octets of a payload; a last partial one goes in the header
-        padded_octets = (bits + 7) // 8
-        # What this station holds of each generation, by flow and generation number.
-        spans: dict[tuple[str, int], Subspace] = defaultdict(
-            lambda: Subspace(node.replicas, size, padded_octets)
+        self._protocol, self._node, self._settings = protocol, node, protocol.settings
+        self._routes = {flow.name: route for flow, route in protocol.routes.items()}
+        self._bits = protocol.physical.code.payload_bits
+        self._octets = self._bits // 8
+        """The whole octets of a payload. A last partial one goes in the header."""
+        self._spans: dict[tuple[str, int], Subspace] = defaultdict(
+            lambda: Subspace(node.replicas, self._settings.generation, (self._bits + 7) // 8)
         )
-        # For each flow, the generation that this station is sending.
-        newest: dict[str, int] = {}
-        # A source fills a generation at its first slot, with the packets that it has by then.
-        # The steps are read backwards, so that each flow's earliest slot is the one that stays.
-        first_slot = {step.xor[0]: slot for slot, step in reversed(steps) if isinstance(step, Send)}
-        opening = {first_slot[flow.name]: flow.name for flow in flows if flow.source == node.name}
+        """What this station holds of each generation, by flow and generation number."""
+        self._newest: dict[str, int] = {}
+        """For each flow, the latest generation that has come to this station."""
+        node.on_cable = self._take_from_cable
+
+    def run(self) -> "ProcessGenerator":
+        """Do the station's steps of the timetable for ever."""
+        node, plan, flows = self._node, self._protocol.plan, self._protocol.network.flows
+        steps = dict(plan.by_station()[node.name])
+        opening = self._opening_slots(steps)
+        # The last slot in which each flow comes from the station before this one on its route.
+        closing = {
+            step.into: slot
+            for slot, step in steps.items()
+            if isinstance(step, Receive) and node.name in self._routes[step.into][step.senders[0]]
+        }
+        by_cable = {each.register for each in plan.crossings if each.listener == node.name}
         for cycle in count():
             sent: Counter[str] = Counter()  # the frames of each flow so far in this cycle
-            for slot, step in steps:
-                if flow := opening.get(slot):
+            # A cable may bring the next generation while the station still sends this one.
+            sending: dict[str, int] = {}
+            for slot in sorted(steps.keys() | opening.keys()):
+                if slot in opening:
                     yield node.wait(slot)
-                    packets = [node.next_packet(flow) for _ in range(size)]
-                    payloads = np.stack([packet.payload for packet in packets], axis=1)
-                    present = np.stack([packet.present for packet in packets], axis=1)
-                    spans[flow, cycle] = Subspace.from_packets(
-                        np.packbits(payloads, axis=2), present
-                    )
-                    newest[flow] = cycle
+                    for flow in opening[slot]:
+                        self._open(flow, cycle)
+                step = steps.get(slot)
                 if isinstance(step, Receive):
-                    word = yield node.receive(slot, step.senders)
-                    if word.header:
-                        generation, coefficients, tail, next_hops = word.header
-                        data = np.hstack([np.packbits(word.payload, axis=1)[:, :octets], tail])
-                        spans[step.into, generation].add(coefficients, data, word.ok)
-                        if node.name in next_hops:  # and not merely overhearing
-                            newest[step.into] = generation
-                    continue
-                flow = step.xor[0]  # the step is a Send, which names the flow that it serves
-                if flow not in newest:
-                    continue
-                span = spans[flow, newest[flow]]
-                is_source = flow in opening.values()
-                is_plain = self.settings.systematic and is_source and sent[flow] < size
-                coefficients, data = span.combination(
-                    node.rng, self.settings.field, plain=sent[flow] if is_plain else None
-                )
-                sent[flow] += 1
-                word = node.word(np.unpackbits(data, axis=1, count=bits), present=span.rank > 0)
-                route = next(route for each, route in self.routes.items() if each.name == flow)
-                header = newest[flow], coefficients, data[:, octets:], route[node.name]
-                yield node.send(word, slot, header)
-            # The generation that started `lag` cycles ago is due at its destinations.
+                    self._take((yield node.receive(slot, step.senders)))
+                    if closing.get(step.into) == slot:
+                        self._send_by_cables(step.into)
+                elif step:
+                    flow = step.xor[0]  # a Send names the flow that it serves
+                    if flow in by_cable:
+                        yield node.wait_for_cables(slot)
+                    if flow in self._newest:
+                        is_source = any(flow in each for each in opening.values())
+                        is_plain = self._settings.systematic and is_source
+                        generation = sending.setdefault(flow, self._newest[flow])
+                        word, header = self._frame(flow, generation, sent[flow], is_plain)
+                        sent[flow] += 1
+                        yield node.send(word, slot, header)
+            if plan.crossings:
+                yield node.end_of_cycle()
+            due = cycle - (plan.lag or 0)  # the generation that its destinations must deliver
             for flow in (flow.name for flow in flows if node.name in flow.destinations):
-                data, known = spans[flow, cycle - lag].packets()
-                for index in range(size):
-                    payload = np.unpackbits(data[:, index], axis=1, count=bits)
+                data, known = self._spans[flow, due].packets()
+                for index in range(self._settings.generation):
+                    payload = np.unpackbits(data[:, index], axis=1, count=self._bits)
                     node.deliver(flow, node.word(payload, present=known[:, index]))
-            expired = [(name, number) for name, number in spans if number < cycle - lag]
-            for key in expired:
-                del spans[key]
+            for expired in [(flow, number) for flow, number in self._spans if number < due]:
+                del self._spans[expired]
+
+    def _opening_slots(self, steps: dict[int, Send | Receive]) -> dict[int, list[str]]:
+        """Return, by slot, the flows whose generation this source fills with what it has by then.
+
+        That is its first slot of the flow, or the cycle's first if a cable takes the flow on.
+        """
+        name, opening = self._node.name, defaultdict(list)
+        for flow in self._protocol.network.flows:
+            if flow.source == name:
+                sends = (
+                    s
+                    for s, step in steps.items()
+                    if isinstance(step, Send) and flow.name in step.xor
+                )
+                opening[0 if port_of(name) in self._routes[flow.name] else min(sends)].append(
+                    flow.name
+                )
+        return opening
+
+    def _open(self, flow: str, generation: int) -> None:
+        """Fill a new generation at its source."""
+        from phy.structure.galois import Subspace
+
+        packets = [self._node.next_packet(flow) for _ in range(self._settings.generation)]
+        payloads = np.stack([packet.payload for packet in packets], axis=1)
+        present = np.stack([packet.present for packet in packets], axis=1)
+        self._spans[flow, generation] = Subspace.from_packets(
+            np.packbits(payloads, axis=2), present
+        )
+        self._newest[flow] = generation
+        self._send_by_cables(flow)
+
+    def _frame(
+        self,
+        flow: str,
+        generation: int,
+        number: int,
+        is_plain: bool = False,
+        by_cable: bool = False,
+    ) -> "tuple[Word, _Header]":
+        """Return frame `number` of a generation, counted from 0.
+
+        With `is_plain`, the first frames are the generation's packets. On a cable they are the rows
+        that the station holds, so that a cable which loses nothing needs no further frame.
+        """
+        span, is_early = self._spans[flow, generation], number < self._settings.generation
+        sender = port_of(self._node.name) if by_cable else self._node.name
+        if by_cable and is_early:
+            coefficients, data = span.row(number)
+        else:
+            plain = number if is_plain and is_early else None
+            coefficients, data = span.combination(self._node.rng, self._settings.field, plain)
+        word = self._node.word(np.unpackbits(data, axis=1, count=self._bits), present=span.rank > 0)
+        tail, next_hops = data[:, self._octets :], self._routes[flow][sender]
+        return word, _Header(flow, generation, coefficients, tail, next_hops)
+
+    def _take(self, word: "Word") -> None:
+        """Add a frame that has arrived to what the station holds."""
+        if header := word.header:
+            data = np.hstack([np.packbits(word.payload, axis=1)[:, : self._octets], header.tail])
+            self._spans[header.flow, header.generation].add(header.coefficients, data, word.ok)
+            if self._node.name in header.next_hops:  # and not merely overhearing
+                self._newest[header.flow] = header.generation
+
+    def _take_from_cable(self, word: "Word") -> None:
+        self._take(word)
+        if word.header.is_last:
+            self._send_by_cables(word.header.flow)
+
+    def _send_by_cables(self, flow: str) -> None:
+        """Send a flow's newest generation down each of its cables, with their redundancy."""
+        node = self._node
+        crossings = self._protocol.plan.crossings_from.get((flow, node.name), ())
+        for crossing in crossings if flow in self._newest else ():
+            for number in range(frames := int(crossing.frames)):
+                word, header = self._frame(flow, self._newest[flow], number, by_cable=True)
+                header = header._replace(is_last=number == frames - 1)
+                node.send_by_cable(word, crossing.listener, header)
 
 
 def _slot_numbers(plan: Plan) -> dict[tuple[str, str], int]:

@@ -21,6 +21,7 @@ from netsim.protocols.multi_way import MultiWay
 from netsim.protocols.multi_way_routing import MultiWayRouting
 from netsim.protocols.protocol import Protocol
 from netsim.scenario.schema import ProtocolSection, TrafficSection
+from netsim.topology.cables import station_at
 from netsim.topology.network import Flow, Network
 from netsim.topology.routes import HopCost, Route, find_routes
 
@@ -53,7 +54,11 @@ class Routing(Protocol):
     reads: ClassVar[str | None] = f"{RELAYING_KEYS} protocol.relay_symbols"
     # Packets may queue at every relay, and the routes may be replaced by ones with fewer hops.
     declared_capabilities = Capabilities(
-        hop_by_hop=True, accepts_routes=True, plays_any_plan=True, on_multi_way="variant"
+        hop_by_hop=True,
+        accepts_routes=True,
+        plays_any_plan=True,
+        uses_cables=True,
+        on_multi_way="variant",
     )
     multi_way_variant: ClassVar[type[MultiWay]] = MultiWayRouting
     """The class that runs on the topology `multi_way`, if the capabilities ask for a variant."""
@@ -84,7 +89,7 @@ class Routing(Protocol):
 
     def find_routes(self, hop_cost: HopCost | None = None) -> dict[Flow, Route]:
         """Return each flow's route. A flow that has no route of finite `hop_cost` is left out."""
-        return find_routes(self.network, hop_cost)
+        return find_routes(self.network, hop_cost, cable_cost=hop_cost, retries=self.hop_retries)
 
     def can_overhear(self, listener: str, sender: str, slot: Slot) -> bool:
         """Return whether `listener` has a link from `sender`, and is idle in `slot`."""
@@ -128,6 +133,8 @@ class Routing(Protocol):
             optimal=optimal,
             multipath=settings.multipath,
             chooses_routes=self.capabilities.accepts_routes,
+            # No hop acknowledges a chain that stays superposed.
+            retries=self.hop_retries if plays_any_plan and not superposed_chains else 0,
         )
         if self.airtime:  # that is, under link adaptation
             self.slot_model = slot_model_for(self.airtime)
@@ -140,7 +147,7 @@ class Routing(Protocol):
             station
             for route in routes.values()
             for sender, listeners in route.items()
-            for station in (sender, *listeners)
+            for station in (station_at(sender), *listeners)
         }
         slots_on = partial(self.fixed_rate_slots, routes=routes)
         # The optimal planner may take any station as a relay.

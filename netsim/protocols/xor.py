@@ -26,6 +26,7 @@ class Xor(Routing):
         hop_by_hop=True,
         accepts_routes=True,
         plays_any_plan=True,
+        uses_cables=True,
         on_multi_way="variant",
     )
     multi_way_variant = MultiWayXor

@@ -314,7 +314,7 @@ class TrafficSection(Section):
     """The number of packets that a node can hold for each flow."""
     retries: Annotated[int, WholeNumber(0, 1000)] = 0
     """The number of retransmissions on each hop before a packet is dropped. Under `csma` it is 6
-    unless given."""
+    unless given. Plans give a lossy hop airtime for the attempts that it is expected to need."""
     access: Annotated[str, Keyword("tdma max_weight aloha csma")] = "tdma"
     """The medium access scheme. `tdma` (time-division multiple access) follows the protocol's fixed
     schedule. `max_weight` is back-pressure scheduling by the lengths of the queues. `aloha` is

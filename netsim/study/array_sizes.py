@@ -13,6 +13,7 @@ from statistics import fmean
 from netsim.protocols.protocol import Protocol
 from netsim.topology.members import unequal_arrays
 from netsim.topology.network import Network
+from netsim.topology.retries import delivery_with_retries
 
 _TRIED_SENDS = 400
 """The most transmissions in all candidate plans together, which bounds the planning time."""
@@ -56,9 +57,10 @@ def _ranking(protocol: Protocol) -> tuple[int, float]:
     network, plan = protocol.network, protocol.plan
     if not plan.slots:
         return 0, 0.0
-    delivery = fmean(
+    deliveries = [
         math.prod(network.delivery(sender, step.station) for sender in step.senders)
         for step in plan.receives()
-    )
+    ]
+    delivery = fmean(delivery_with_retries(d, protocol.hop_retries) for d in deliveries or [1])
     packets = sum(plan.packets_of(flow.name) for flow in network.flows)
-    return len(network.flows), delivery * packets / sum(protocol.compiled_plan.slot_symbols)
+    return len(network.flows), delivery * packets / protocol.cycle_symbols(plan)

@@ -117,11 +117,20 @@ def _entries(tree: Tree, protocols: Sequence[str]) -> dict[str, Tree]:
     if protocols:
         entries = {kind: {"protocol": _compared_keys(kind, tree)} for kind in protocols}
         simulates = str(tree.get("method") or "simulate").lower() == "simulate"
-        if tree.get("link_adaptation") is not None and simulates and not tree.get("traffic"):
+        if tree.get("link_adaptation") is not None and simulates and _has_capacity(tree):
             for kind in protocols:
                 entries[f"{kind} capacity"] = entries[kind] | {"method": "capacity"}
         return entries
     return entries if entries else {"": {}}
+
+
+def _has_capacity(tree: Tree) -> bool:
+    """Return whether the sources are saturated and follow a schedule, as `capacity` assumes."""
+    if not (traffic := tree.get("traffic")):
+        return True
+    keys = traffic if isinstance(traffic, dict) else {}
+    arrivals, access = (str(keys.get(key) or "").lower() for key in ("arrivals", "access"))
+    return arrivals == "saturated" and access in ("", "tdma")
 
 
 def _compared_keys(kind: str, tree: Tree) -> Tree:

@@ -42,7 +42,8 @@ def curve_key(scenario: Scenario, protocol: Protocol) -> str:
         "options": repr(protocol.options) if protocol.options else None,  # may hold any object
         "nodes": [(node, _given(keys, _NODE_KEYS)) for node, keys in graph.nodes(data=True)],
         "links": [(a, b, _given(keys, _LINK_KEYS)) for a, b, keys in graph.edges(data=True)],
-        "cables": network.cables,
+        # A cable's rate counts in symbols, and so together with the radio's bandwidth.
+        "cables": [(link, tuple(way)) for link, way in network.cable_ways.items()],
         # Each station is a node, or an array of nodes that act as one.
         "stations": [*network.stations.items()],
         "hub": network.hub,  # the relay of a `multi_way` topology
@@ -81,7 +82,7 @@ def plan_key(scenario: Scenario, network: Network, physical: PhysicalLayer) -> s
         scenario.model_dump(exclude=unhashed, exclude_defaults=True),
         repr(scenario.protocol.options),
         [*graph.nodes(data=True)],
-        [*graph.edges(data=True)],
+        [*graph.edges(data=True), *network.cables],
         [*network.stations.items()],
         network.flows,
         physical.fingerprint,

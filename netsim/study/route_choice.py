@@ -1,31 +1,36 @@
 """The choice of routes for each point at a fixed rate.
 
 At a low SNR, a flow takes its strongest route. At a higher one, it may skip relays over weaker
-links, as far as the code still works on them.
+links, as far as the code still works on them. Where a cable is the bottleneck, it may go by radio.
 
 A curve is one variant of a scenario, and a point is that curve at one signal-to-noise ratio (SNR).
 A fixed rate means that there is no link adaptation. A plan is a protocol's periodic schedule of
 slots, and a cycle is one pass through it.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property, partial
 from statistics import fmean
 
 from netsim.errors import InputError
+from netsim.plan.cables import cable_time
 from netsim.plan.steps import Listen, Receive
 from netsim.planner.erasures import delivery_ratios
 from netsim.planner.feasibility import Feasibility
-from netsim.planner.hops import list_hops
 from netsim.protocols.protocol import Protocol
 from netsim.topology.network import Flow, Network
+from netsim.topology.routes import find_routes, radio_hops
 from netsim.topology.shortcuts import RouteCandidate, Shortcuts, hop_count
 
 _PLANNED_HOPS = 500
 """The most hops in all candidate plans of a curve together, which bounds the planning time."""
 _CANDIDATE_LIMITS = (2, 12)
 """The fewest and the most candidate sets of routes, whatever the network's size."""
+_CABLE_COSTS = (2, 200)
+"""The costs of a slot's time on a cable with which routes round slow cables are sought. The first
+is that of a radio hop. The second avoids cables, which the optimal planner may then add again."""
 _SLACK_DB = 0.5
 """The resolution of the required SNRs from which a candidate's headroom is computed. The headroom
 is the SNR that its routes have to spare, in dB, at an Es/N0 of 0 dB."""
@@ -61,16 +66,44 @@ class RouteChoice:
 
     @cached_property
     def _candidates(self) -> list[RouteCandidate]:
-        """The sets of routes that have fewer hops than the strongest routes."""
+        """The sets of routes that have fewer hops than the strongest routes, or faster cables."""
         network, strongest = self._network, self.strongest
         routes = dict(strongest.routes)
-        if not (strongest.capabilities.accepts_routes and network.is_mesh and routes):
+        if not (strongest.capabilities.accepts_routes and routes):
             return []
+        if not strongest.capabilities.uses_cables:
+            network = network.without_cables
+        candidates = self._round_slow_cables()
+        if not (network.is_mesh and hop_count(routes)):
+            return candidates
         fewest, most = _CANDIDATE_LIMITS
         count = min(max(_PLANNED_HOPS // hop_count(routes), fewest), most)
-        return Shortcuts(network, routes).candidates(
-            count, partial(self._feasibility.needed_db, network)
+        shortcuts = Shortcuts(network, routes, strongest.hop_retries)
+        return (
+            shortcuts.candidates(count, partial(self._feasibility.needed_db, network)) + candidates
         )
+
+    def _round_slow_cables(self) -> list[RouteCandidate]:
+        """Return the routes that count the time on cables, if a cable limits the strongest ones."""
+        network, strongest = self._network, self.strongest
+        plan, physical = strongest.plan, strongest.physical
+        bits = physical.code.payload_bits
+        # A cycle that waits for a cable is rounded up to a whole symbol.
+        on_cables = cable_time(plan.crossings, network, bits)
+        if not on_cables or on_cables + 1 < strongest.cycle_symbols(plan):
+            return []
+
+        def cost(factor: float, port: str, listener: str) -> float:
+            symbols = network.cable_ways[port, listener].symbols_per_bit * bits
+            return factor * symbols / physical.time_unit
+
+        candidates: list[RouteCandidate] = []
+        for factor in _CABLE_COSTS:
+            routes = find_routes(network, None, partial(cost, factor), strongest.hop_retries)
+            changed = tuple(flow for flow in routes if routes[flow] != strongest.routes[flow])
+            if changed and all(routes != each.routes for each in candidates):
+                candidates.append(RouteCandidate(routes, changed, headroom_db=math.inf))
+        return candidates
 
     def _plan(self, index: int) -> Protocol | None:
         """Return the protocol on a candidate's routes, or None if it cannot work on them."""
@@ -87,13 +120,14 @@ class RouteChoice:
     def _works(self, protocol: Protocol, candidate: RouteCandidate, esn0_db: float) -> bool:
         """Return whether all receptions of the shortened flows are predicted to work at this
         SNR."""
-        hops = max(len(candidate.routes[flow]) for flow in candidate.shortened)
-        if protocol.traffic and protocol.traffic.retries and protocol.hop_by_hop:
+        hops = max(len(radio_hops(candidate.routes[flow])) for flow in candidate.shortened)
+        if protocol.hop_retries or not hops:
             hops = 1  # retries repair each hop, so losses do not add up along the route
         receptions = [*_needed_receptions(candidate.shortened, protocol)]
         if control_sinr := protocol.physical.control_sinr:  # preambles and ACKs must arrive too
             power = protocol.network.two_way_power
-            weakest = min(power(step.senders[0], step.station) for _, step in receptions)
+            powers = (power(step.senders[0], step.station) for _, step in receptions)
+            weakest = min(powers, default=math.inf)
             if weakest * 10 ** (esn0_db / 10) < control_sinr:
                 return False
         return self._feasibility.works(protocol.plan, protocol.network, receptions, hops, esn0_db)
@@ -127,12 +161,14 @@ def _needed_receptions(
 
 def _ranking(protocol: Protocol) -> tuple[float, int]:
     """Return each flow's packets per symbol if no decoding fails, and minus the number of hops."""
-    shares = delivery_ratios(protocol.network, list_hops(protocol.sub_flow_routes), protocol.plan)
+    shares = delivery_ratios(
+        protocol.network, protocol.sub_flow_routes, protocol.plan, protocol.hop_retries
+    )
     ends = [(each, end) for each in protocol.sub_flows for end in each.flow.destinations]
     delivered = fmean(
         [shares[each.as_flow, end] for each, end in ends],
         weights=[len(each.registers) for each, _ in ends],
     )
     packets = sum(len(each.registers) for each in protocol.sub_flows) / len(protocol.routes)
-    packets_per_symbol = delivered * packets / sum(protocol.compiled_plan.slot_symbols)
+    packets_per_symbol = delivered * packets / protocol.cycle_symbols(protocol.plan)
     return packets_per_symbol, -hop_count(dict(protocol.routes))

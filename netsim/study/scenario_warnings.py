@@ -14,10 +14,12 @@ import numpy as np
 
 from netsim.link.prediction.noiseless import decodable_bits, decodes_without_noise
 from netsim.plan.steps import Listen, Repair
+from netsim.planner.hops import list_hops
 from netsim.planner.weights import MOST_PACKETS, RATIO_TOLERANCE, ratio_error
 from netsim.protocols.protocol import Protocol
 from netsim.study.model import Model
 from netsim.topology.gains import least_gain_db
+from netsim.topology.routes import radio_hops
 from phy.channel.tdl import profile_taps
 
 _SHANNON_LIMIT_DB = 10 * math.log10(math.log(2))
@@ -38,6 +40,7 @@ def scenario_warnings(model: Model, protocol: Protocol, esn0_db: float) -> Itera
     yield from _long_multipath(model)
     yield from _fading_within_frames(model, protocol)
     yield from _unmet_weights(protocol)
+    yield from _unpaced_cables(protocol)
     if model.method.runs_decoders:
         yield from _undecodable_formats(protocol)
 
@@ -61,19 +64,32 @@ def _unmet_weights(protocol: Protocol) -> Iterator[str]:
 
 def _too_weak_for_preambles(protocol: Protocol, esn0_db: float) -> Iterator[str]:
     """Under carrier sensing, warn of a hop that preambles or acknowledgements cannot cross."""
-    if not (protocol.physical.control_sinr and protocol.routes):
+    hops = list_hops(dict(protocol.routes))
+    if not (protocol.physical.control_sinr and hops):
         return
     power, sender, listener = min(
-        (protocol.network.two_way_power(sender, listener), sender, listener)
-        for route in protocol.routes.values()
-        for sender, listeners in route.items()
-        for listener in listeners
+        (protocol.network.two_way_power(hop.sender, listener), hop.sender, listener)
+        for hop in hops
+        for listener in hop.listeners
     )
     if power * 10 ** (esn0_db / 10) < protocol.physical.control_sinr:
         yield (
             f'the link between "{sender}" and "{listener}" is too weak for preambles and '
             "acknowledgements at every power asked for. Raise radio.power_dbm, or lower "
             "traffic.csma.control_sinr_db."
+        )
+
+
+def _unpaced_cables(protocol: Protocol) -> Iterator[str]:
+    """Warn if a saturated flow on cables alone may fill them, and so outweigh all the others."""
+    traffic = protocol.traffic
+    if not traffic or protocol.scheduled or traffic.arrivals != "saturated":
+        return
+    wired = [flow for flow, route in protocol.routes.items() if not radio_hops(route)]
+    if wired and len(wired) < len(protocol.routes):
+        yield (
+            f"{wired[0].name} runs on cables alone, and under {traffic.access} takes all that they "
+            "carry, which may outweigh the other flows in the total. Use tdma, or give loads."
         )
 
 
@@ -106,7 +122,7 @@ def _fading_within_frames(model: Model, protocol: Protocol) -> Iterator[str]:
     speed_kmh, doppler = model.scenario.channel.speed_kmh, protocol.physical.doppler
     if not (speed_kmh and doppler):
         return
-    periods = doppler * max(protocol.compiled_plan.slot_symbols, default=0)
+    periods = doppler * max(protocol.compiled_plan.radio_symbols)
     if periods > _STEADY_PERIODS:
         yield (
             f"at {speed_kmh:g} km/h a frame lasts {periods:.2g} Doppler periods, but the model "
@@ -158,7 +174,7 @@ def _needed_links(protocol: Protocol) -> set[tuple[str, str]]:
     needed = {
         (sender, listener)
         for each in protocol.sub_flows
-        for sender, listeners in each.route.items()
+        for sender, listeners in radio_hops(each.route).items()
         for listener in listeners
     }
     senders_of: dict[tuple[str, str], list[str]] = defaultdict(list)  # by flow and listener

@@ -3,8 +3,8 @@
 - `build` makes a `network` from the scenario. It starts from one of the `kinds`, reads the nodes'
   `places`, adds links by `geometry`, sets their `gains` from the `propagation` model, and adds the
   `flows`. It keeps the `cables` apart from the radio links, applies the scenario's `listed_links`,
-  and checks the `plausibility` of it all. `cables_as_radio` lets routes cross the cables.
+  and checks the `plausibility` of it all.
 - `routes` finds the strongest or the cheapest route of each flow over the `station_links`, and
-  `shortcuts` finds routes with fewer hops.
+  `shortcuts` finds routes with fewer hops. `retries` gives the expected attempts on a lossy hop.
 - `members` ranks the nodes of an array, which is a group of nodes that act as one station.
 """

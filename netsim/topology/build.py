@@ -18,9 +18,8 @@ from netsim import limits
 from netsim.errors import BadKey, InputWarning, suggest
 from netsim.scenario import network_schema
 from netsim.scenario.schema import ChannelSection, RadioSection
-from netsim.topology.cables import cable_records, take_cables
-from netsim.topology.cables_as_radio import add_cables_as_radio
-from netsim.topology.flows import make_flows
+from netsim.topology.cables import cable_records, port_of, take_cables
+from netsim.topology.flows import limited_flows, make_flows
 from netsim.topology.gains import set_gains
 from netsim.topology.geometry import link_in_range, link_stations, strongest_pairs
 from netsim.topology.kinds import KINDS, MESHES
@@ -100,7 +99,7 @@ def build_network(
         example = f"flows: [{{from: {first}, to: {last}}}], or flows: {{pairs: 3}}"
         raise BadKey("flows", f"is missing. Add, say, {example}.")
     # Under `multi_way`'s default flows, each terminal sends to all the others.
-    all_to_all = bool(hub) and not flows and not arrays
+    all_to_all = bool(hub) and not flows and not arrays and not cables.number_of_edges()
     wired = cable_records(cables, default_mbps=topology.wired_mbps if radio else None)
     network = Network(graph, stations, (), hub, all_to_all, radio, cables=wired)
     network = replace(network, flows=make_flows(given, network, seed), propagation=propagation)
@@ -114,8 +113,21 @@ def build_network(
     warn_of_implausible_input(network, topology, known)
     is_map = topology.kind == "file" or graph.graph["on_the_globe"]
     set_gains(graph, propagation, radio, is_map, topology.weakest_dbm)
-    add_cables_as_radio(graph, cables)  # STAND-IN, until plans and queues read `network.cables`
-    return network
+    _warn_of_unused_cables(network)
+    return replace(network, flows=limited_flows(network))
+
+
+def _warn_of_unused_cables(network: Network) -> None:
+    """Warn of a cable that reaches only some members of an array, since no route can take it."""
+    for cable in network.cables:
+        a, b = (network.station_of[end] for end in cable.ends)
+        if a != b and (port_of(a), b) not in network.cable_ways:
+            message = (
+                f'topology: the cable between "{cable.ends[0]}" and "{cable.ends[1]}" is not used, '
+                f'since it joins only some members of "{a}" and "{b}". Give it to the whole array.'
+            )
+            warnings.warn(message, InputWarning, stacklevel=3)
+            return
 
 
 def _form_arrays(

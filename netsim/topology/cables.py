@@ -5,13 +5,37 @@ causes nor suffers interference. Two nodes may have both a cable and a radio lin
 
 While `build` assembles a network, the cables are the edges of a graph of their own, with the same
 attributes as radio links. The finished `Network` holds them as `Cable` records.
+
+Routes run between stations, which are single nodes or arrays of nodes. A route tells a cable from a
+radio link by its sender: what station A sends by cable leaves from its *port*, `port_of("A")`.
 """
 
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import networkx as nx
 
 from netsim.stable_hash import tagged
+
+_PORT = "\t(wired)"
+"""What turns a station's name into that of its port. The tab sets it apart from any node's."""
+
+
+def port_of(station: str) -> str:
+    """Return the sender that stands for a station's cables in a route."""
+    return station + _PORT
+
+
+def is_port(sender: str) -> bool:
+    """Return whether a sender of a route sends by cable, and not by radio."""
+    return sender.endswith(_PORT)
+
+
+def station_at(sender: str) -> str:
+    """Return the station that a sender of a route is, or whose port it is."""
+    return sender.removesuffix(_PORT)
 
 
 # The tag names this class in the hashes that identify stored results, and must never change.
@@ -30,6 +54,44 @@ class Cable:
     """The routing metric of one attempt to cross, if one is given."""
     etx: float | None = None
     """Instead of `cost`, a routing metric that already counts the attempts that are lost."""
+
+
+class CableWay(NamedTuple):
+    """One direction of the cable between two stations."""
+
+    delivery: float
+    symbols_per_bit: float
+    """The time that a bit takes, in the radio's symbols. It is 0 if the rate has no limit."""
+    cost: float | None
+    etx: float | None
+
+
+def cable_ways(
+    cables: Iterable[Cable], stations: Mapping[str, tuple[str, ...]], bandwidth_mhz: float
+) -> dict[tuple[str, str], CableWay]:
+    """Return each direction of the cables between `stations`, by (sender's port, listener).
+
+    As with radio links, two arrays are joined only if all their members are, and the worst of those
+    cables counts.
+    """
+    station_of = {node: station for station, nodes in stations.items() for node in nodes}
+    between: dict[tuple[str, str], list[tuple[Cable, float]]] = defaultdict(list)
+    for cable in cables:
+        a, b = (station_of[end] for end in cable.ends)
+        for way, delivery in zip(((a, b), (b, a)), cable.delivery, strict=True):
+            between[way].append((cable, delivery))
+    return {
+        (port_of(a), b): CableWay(
+            delivery=min(delivery for _, delivery in found),
+            symbols_per_bit=max(
+                bandwidth_mhz / c.rate_mbps if c.rate_mbps else 0 for c, _ in found
+            ),
+            cost=max(cable.cost or 0 for cable, _ in found) or None,
+            etx=max(cable.etx or 0 for cable, _ in found) or None,
+        )
+        for (a, b), found in between.items()
+        if a != b and len(found) == len(stations[a]) * len(stations[b])
+    }
 
 
 def take_cables(graph: nx.Graph) -> nx.Graph:

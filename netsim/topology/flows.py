@@ -6,6 +6,7 @@ single nodes, or arrays of nodes that act as one. A `path` locates a scenario ke
 
 import warnings
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from random import Random
 
 import networkx as nx
@@ -13,6 +14,7 @@ import networkx as nx
 from netsim import limits
 from netsim.errors import BadKey, InputWarning, KeyPath, suggest
 from netsim.scenario import network_schema
+from netsim.topology.cables import station_at
 from netsim.topology.network import Flow, Network
 
 
@@ -34,6 +36,36 @@ def make_flows(
             problem = f"makes over {limits.FLOWS:,} flows. Give pairs a smaller number."
             raise BadKey(("flows", index), problem)
     return tuple(flows.values())
+
+
+def limited_flows(network: Network) -> tuple[Flow, ...]:
+    """Return the flows whose rate has a limit, and warn of the others.
+
+    Without `radio` a cable has no rate, so a flow on cables alone could carry any amount.
+    """
+    if network.radio or not network.cables:
+        return network.flows
+    ways = network.cable_ways.items()
+    wired = nx.DiGraph((station_at(port), end) for (port, end), way in ways if way.delivery)
+
+    def is_on_cables(flow: Flow) -> bool:
+        if flow.via:
+            trunk = [flow.source, *flow.via]
+            last_hops = [(trunk[-1], end) for end in flow.destinations if end not in trunk]
+            return all(wired.has_edge(*hop) for hop in (*pairwise(trunk), *last_hops))
+        return flow.source in wired and nx.descendants(wired, flow.source) >= {*flow.destinations}
+
+    limited = tuple(flow for flow in network.flows if not is_on_cables(flow))
+    cure = "Add a radio section, with which cables have a rate."
+    if not limited:
+        raise BadKey("flows", f"all run on cables alone, which have no limit without radio. {cure}")
+    if left_out := [flow.name for flow in network.flows if flow not in limited]:
+        subject = f"{left_out[0]} runs on cables alone, and is"
+        if len(left_out) > 1:
+            subject = f"{len(left_out):,} (such as {left_out[0]}) run on cables alone, and are"
+        message = f"flows: {subject} left out: without radio, a cable has no limit. {cure}"
+        warnings.warn(message, InputWarning, stacklevel=3)
+    return limited
 
 
 def _ends(

@@ -14,7 +14,7 @@ from dataclasses import replace
 from itertools import product
 
 from netsim.topology.network import Network, Stations
-from netsim.topology.routes import find_routes
+from netsim.topology.routes import find_routes, radio_hops
 
 _ALIKE_DB = 1.0
 """Under fading, a member this much weaker than the best still adds more diversity than it costs."""
@@ -64,7 +64,7 @@ def with_ranked_members(network: Network, selection: str, fades: bool) -> Networ
     # Route with the best connected member of each array, to learn which links matter.
     used: dict[str, _Hops] = defaultdict(list)
     for route in find_routes(replace(network, relied_on=relied_on)).values():
-        for link in ((sender, end) for sender, ends in route.items() for end in ends):
+        for link in ((sender, end) for sender, ends in radio_hops(route).items() for end in ends):
             for station in link:
                 used[station].append(link)
     for name in (name for name in arrays if name in used):

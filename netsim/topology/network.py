@@ -19,7 +19,7 @@ from netsim import limits
 from netsim.errors import BadKey
 from netsim.scenario.schema import RadioSection
 from netsim.stable_hash import tagged
-from netsim.topology.cables import Cable
+from netsim.topology.cables import Cable, CableWay, cable_ways, is_port
 from netsim.topology.propagation import Propagation
 
 Stations = dict[str, tuple[str, ...]]
@@ -117,6 +117,19 @@ class Network:
         stations, cables = self.stations | arrays, self._cables_within(graph)
         return replace(self, graph=graph, stations=stations, relied_on={}, cables=cables)
 
+    @cached_property
+    def cable_ways(self) -> dict[tuple[str, str], CableWay]:
+        """Each direction of the cables between stations, by (the sender's port, the listener).
+
+        A port is the name under which a station sends by cable in a route: see `cables.port_of`.
+        """
+        return cable_ways(self.cables, self.stations, self.radio.bandwidth_mhz if self.radio else 0)
+
+    @cached_property
+    def without_cables(self) -> "Network":
+        """The network of the radio links alone."""
+        return replace(self, cables=()) if self.cables else self
+
     def _cables_within(self, graph: nx.Graph) -> tuple[Cable, ...]:
         """Return the cables whose ends are both nodes of `graph`."""
         return tuple(cable for cable in self.cables if all(end in graph for end in cable.ends))
@@ -140,8 +153,11 @@ class Network:
         """Return the packet delivery ratio from one station to another, or 0 without a link.
 
         It is the probability that the sender's worst member reaches at least one member of the
-        listener in a slot without being erased.
+        listener in a slot without being erased. If `sender` is a port, it is that of the cable.
         """
+        if is_port(sender):
+            way = self.cable_ways.get((sender, listener))
+            return way.delivery if way else 0.0
         links = self.graph.adj
         listeners = self.stations[listener]
         missed = (
@@ -152,7 +168,9 @@ class Network:
 
     @cached_property
     def lossy(self) -> bool:
-        """Whether some link has a packet delivery ratio below 1."""
+        """Whether some radio link or cable has a packet delivery ratio below 1."""
+        if any(min(cable.delivery) < 1 for cable in self.cables):
+            return True
         links = self.graph.edges(data="delivery_from")
         return any(chances and min(chances.values()) < 1 for _, _, chances in links)
 

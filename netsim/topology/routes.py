@@ -2,7 +2,8 @@
 
 By default a flow takes its strongest route, where a link costs 1 + g / gain, and g is the gain of
 the weakest link that the flow cannot avoid. Link adaptation gives its own costs, in airtime. Either
-cost is divided by the link's packet delivery ratio. A way is one direction of a link.
+cost is divided by the link's packet delivery ratio. A way is one direction of a link. A cable takes
+no airtime, and so costs next to nothing, apart from the packets that it loses.
 
 Routes run between stations: single nodes, or arrays of nodes that act as one.
 
@@ -10,7 +11,8 @@ A flow is a stream of packets from one station to others, and its `via` lists re
 take. Link adaptation chooses each hop's modulation and code rate, and so its airtime.
 """
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import lru_cache
 from itertools import pairwise
@@ -21,15 +23,26 @@ import numpy as np
 
 from netsim import limits
 from netsim.errors import BadKey, case_variants
+from netsim.topology.cables import is_port, port_of, station_at
 from netsim.topology.network import Flow, Network
+from netsim.topology.retries import delivery_with_retries
 from netsim.topology.station_links import station_links
 
 Route = dict[str, tuple[str, ...]]
-"""A tree: each station that sends the flow's packet, parents first, with its next hops."""
+"""A tree: each station that sends the flow's packet, parents first, with its next hops.
+
+What a station sends by cable has an entry of its own, under its port (`cables.port_of`)."""
 HopCost = Callable[[str, str], float]
 """The cost of a hop from a sender to a listener, which is infinite where no frame can cross."""
 Weights = list[float | None]
 """The cost of each way, in the order of `StationLinks.ways`. None marks an unusable way."""
+CableWeights = Mapping[tuple[str, str], float]
+"""The cost of each direction of a cable that works, by (the sender's port, the listener)."""
+
+_CABLE_SHARE = 1e-3
+"""What a cable costs, as a share of the cheapest radio hop. It favours the fewest cables."""
+_LOST_HOPS = 4
+"""The radio hops whose airtime is taken to be wasted on a packet that a cable loses."""
 
 
 class RoutedPackets(NamedTuple):
@@ -51,11 +64,24 @@ class RoutedPackets(NamedTuple):
         return replace(self.flow, name=self.name)
 
 
-def find_routes(network: Network, hop_cost: HopCost | None = None) -> dict[Flow, Route]:
+def radio_hops(route: Route) -> Route:
+    """Return the hops of a route that are sent by radio. Cables may have joined them."""
+    return {sender: listeners for sender, listeners in route.items() if not is_port(sender)}
+
+
+def find_routes(
+    network: Network,
+    hop_cost: HopCost | None = None,
+    cable_cost: HopCost | None = None,
+    retries: int = 0,
+) -> dict[Flow, Route]:
     """Return each flow's route: the one already chosen in `network.routes`, or the strongest.
 
     With a `hop_cost` the routes are the cheapest, and flows without a route of finite cost are left
     out. Opposite flows take the same path where they can, so that a relay can code them together.
+
+    `cable_cost(port, listener)` is what the time on a cable costs, which by default is nothing.
+    `retries` are those of each hop, which make up for a cable's losses.
     """
     if network.routes and not hop_cost:
         return dict(network.routes)
@@ -66,9 +92,10 @@ def find_routes(network: Network, hop_cost: HopCost | None = None) -> dict[Flow,
         airtime *= np.where(links.cost > 0, links.cost, 1)  # a cost of 0 means that none is given
 
     @lru_cache(maxsize=8)
-    def weights(bottleneck_db: float, both_ways: bool) -> Weights:
+    def weights(bottleneck_db: float, both_ways: bool) -> tuple[Weights, CableWeights]:
         costs = links.slots_and_power(bottleneck_db) if airtime is None else airtime
-        return as_weights(costs, links.delivery, both_ways)
+        cables = cable_weights(network, airtime, cable_cost, retries, both_ways)
+        return as_weights(costs, links.delivery, both_ways), cables
 
     opposed = opposed_flows(network)
     # The reversed paths of earlier flows, by (source, destination, via).
@@ -81,11 +108,11 @@ def find_routes(network: Network, hop_cost: HopCost | None = None) -> dict[Flow,
             # An opposed flow first tries the links that work in both directions.
             for both_ways in (True, False) if flow in opposed else (False,):
                 bottleneck_db = 0 if hop_cost else links.bottleneck_db(flow, both_ways)
-                paths = cheapest_paths(links.graph, flow, weights(bottleneck_db, both_ways))
+                paths = cheapest_paths(links.graph, flow, *weights(bottleneck_db, both_ways))
                 if paths:
                     if both_ways and len(paths) == 1 and not flow.via:
                         opposite = (*flow.destinations, flow.source, None)
-                        found[opposite] = [paths[0][::-1]]
+                        found[opposite] = [_reversed(paths[0])]
                     break
         if not paths and hop_cost:
             continue
@@ -119,12 +146,54 @@ def as_weights(costs: np.ndarray, delivery: np.ndarray, both_ways: bool) -> Weig
     return np.where(np.isfinite(costs), costs, cast(Any, None)).ravel().tolist()
 
 
+def cable_weights(
+    network: Network,
+    airtimes: np.ndarray | None,
+    cable_cost: HopCost | None,
+    retries: int,
+    both_ways: bool,
+) -> CableWeights:
+    """Return what each direction of a cable costs a route.
+
+    `airtimes` are the costs of the radio links under link adaptation, and None where a radio hop
+    costs about 1. With `both_ways`, both directions get the cost of the worse one.
+    """
+    cheapest = typical = 1.0
+    if network.cables and airtimes is not None and np.isfinite(airtimes).any():
+        cheapest, typical = np.quantile(airtimes[np.isfinite(airtimes)], [0, 0.5]).tolist()
+    weights = {}
+    for link, way in network.cable_ways.items():
+        if not way.delivery:
+            continue
+        time = max(cable_cost(*link) if cable_cost else 0.0, _CABLE_SHARE * cheapest)
+        if way.cost and airtimes is None:
+            weights[link] = way.cost / way.delivery
+            continue
+        lost = 1 / delivery_with_retries(way.delivery, retries) - 1
+        attempts = way.etx or (way.cost or 1) / way.delivery
+        weights[link] = time * attempts + _LOST_HOPS * typical * lost
+    if not both_ways:
+        return weights
+    backwards = {(port_of(end), station_at(port)): each for (port, end), each in weights.items()}
+    return {link: max(each, backwards[link]) for link, each in weights.items() if link in backwards}
+
+
+def _reversed(path: list[str]) -> list[str]:
+    """Return a path backwards, over the same cables and radio links."""
+    back = path[::-1]
+    return [port_of(back[i - 1]) if is_port(stop) else stop for i, stop in enumerate(back)]
+
+
 def as_route(paths: list[list[str]]) -> Route:
-    """Return the tree that the paths to a flow's destinations form."""
+    """Return the tree that the paths to a flow's destinations form.
+
+    A path lists its stations, and after each that sends by cable, that station's port.
+    """
     route: dict[str, dict[str, None]] = {}  # the inner dictionaries are sets that keep their order
     for path in paths:
         for sender, listener in pairwise(path):
-            route.setdefault(sender, {})[listener] = None
+            if not is_port(listener):
+                route.setdefault(sender, {})[listener] = None
     return {sender: tuple(listeners) for sender, listeners in route.items()}
 
 
@@ -153,18 +222,40 @@ def _check(graph: nx.Graph, widest: nx.Graph, flow: Flow, index: int) -> None:
             raise BadKey(("flows", index), f"{problem} {cure}")
 
 
-def cheapest_paths(graph: nx.Graph, flow: Flow, weights: Weights) -> list[list[str]] | None:
+def cheapest_paths(
+    graph: nx.Graph, flow: Flow, weights: Weights, cables: CableWeights
+) -> list[list[str]] | None:
     """Return a path to each of the flow's destinations, or None if one cannot be reached.
 
-    `graph` is `StationLinks.graph`, whose `link["way"][sender]` is an index into `weights`.
+    `graph` is `StationLinks.graph`, whose `link["way"][sender]` is an index into `weights`. Where
+    two stations have both a cable and a radio link, the cheaper is taken. See `as_route` for how a
+    path shows that.
     """
 
-    def forward(sender: str, _: str, link: dict[str, Any]) -> float | None:
-        return weights[link["way"][sender]]
+    def cheaper(sender: str, listener: str, link: dict[str, Any]) -> float | None:
+        by_radio = weights[link["way"][sender]] if "way" in link else None
+        by_cable = cables.get((link["port"][sender], listener)) if "port" in link else None
+        return by_radio if by_cable is None else min(by_cable, by_radio or math.inf)
+
+    def with_ports(stations: list[str]) -> list[str]:
+        path = stations[:1]
+        for sender, listener in pairwise(stations):
+            port, weight = port_of(sender), cheaper(sender, listener, graph[sender][listener])
+            path += [port, listener] if cables.get((port, listener)) == weight else [listener]
+        return path
+
+    paths = _cheapest_stations(graph, flow, cheaper)
+    return paths and [*map(with_ports, paths)]
+
+
+def _cheapest_stations(
+    graph: nx.Graph, flow: Flow, forward: Callable[[str, str, dict[str, Any]], float | None]
+) -> list[list[str]] | None:
+    """Return the stations on the way to each destination. `forward` gives the weight of a hop."""
 
     # A search from the destination meets each hop's listener first, and its sender second.
-    def backward(_: str, sender: str, link: dict[str, Any]) -> float | None:
-        return weights[link["way"][sender]]
+    def backward(listener: str, sender: str, link: dict[str, Any]) -> float | None:
+        return forward(sender, listener, link)
 
     if flow.via:
         paths = _given_paths(flow)

@@ -14,7 +14,15 @@ from typing import NamedTuple
 import numpy as np
 
 from netsim.topology.network import Flow, Network
-from netsim.topology.routes import Route, as_route, as_weights, cheapest_paths, opposed_flows
+from netsim.topology.routes import (
+    Route,
+    as_route,
+    as_weights,
+    cable_weights,
+    cheapest_paths,
+    opposed_flows,
+    radio_hops,
+)
 from netsim.topology.station_links import station_links
 
 Routes = dict[Flow, Route]
@@ -37,16 +45,21 @@ class RouteCandidate(NamedTuple):
 
 def hop_count(routes: Routes) -> int:
     """Return the number of transmissions that it takes to route one packet of every flow."""
-    return sum(map(len, routes.values()))
+    return sum(len(radio_hops(route)) for route in routes.values())
 
 
 class Shortcuts:
     """The search for shorter routes in one network.
 
     A flow keeps its `strongest` route if it has a `via`, or if that route has a link with a `cost`.
+    Only radio hops count. `retries` are those of each hop, which make up for a cable's losses.
     """
 
-    def __init__(self, network: Network, strongest: Routes) -> None:
+    def __init__(self, network: Network, strongest: Routes, retries: int = 0) -> None:
+        self._cables = {
+            both_ways: cable_weights(network, None, None, retries, both_ways)
+            for both_ways in (False, True)
+        }
         self._links = station_links(network)
         self._strongest = strongest
         self._opposed = opposed_flows(network)
@@ -55,7 +68,8 @@ class Shortcuts:
         self._free = [
             flow
             for flow, route in strongest.items()
-            if not flow.via and len(route) > 1 and not costs[self._ways(route) // 2].any()
+            if not flow.via and len(radio_hops(route)) > 1
+            if not costs[self._ways(route) // 2].any()
         ]
         """The flows whose routes may be shortened."""
 
@@ -68,7 +82,7 @@ class Shortcuts:
         """
         level_db = self._links.level_db
         # If no flow saves a hop even over all links, stop before any threshold has to be measured.
-        if not self._candidate(level_db, level_db.min()):
+        if not self._free or not self._candidate(level_db, level_db.min()):
             return []
         needs_db = np.reshape([needed_db(*way) for way in self._links.ways], level_db.shape)
         headroom_db = level_db - needs_db
@@ -97,11 +111,12 @@ class Shortcuts:
         both_ways = as_weights(costs, links.delivery, both_ways=True)
         shorter: Routes = {}
         for flow in self._free:
-            weights = both_ways if flow in self._opposed else one_way
-            paths = cheapest_paths(links.graph, flow, weights)
+            is_opposed = flow in self._opposed
+            weights = both_ways if is_opposed else one_way
+            paths = cheapest_paths(links.graph, flow, weights, self._cables[is_opposed])
             if paths:
                 route = as_route(paths)
-                if len(route) < len(self._strongest[flow]):
+                if 0 < len(radio_hops(route)) < len(radio_hops(self._strongest[flow])):
                     shorter[flow] = route
         if not shorter:
             return None
@@ -109,6 +124,6 @@ class Shortcuts:
         return RouteCandidate(self._strongest | shorter, tuple(shorter), weakest_db)
 
     def _ways(self, route: Route) -> np.ndarray:
-        """Return the index of each hop of a route in the flattened (links, 2) arrays."""
-        graph = self._links.graph
-        return np.array([graph[a][b]["way"][a] for a, ends in route.items() for b in ends])
+        """Return the index of each radio hop of a route in the flattened (links, 2) arrays."""
+        graph, hops = self._links.graph, radio_hops(route).items()
+        return np.array([graph[a][b]["way"][a] for a, ends in hops for b in ends])

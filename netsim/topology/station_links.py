@@ -1,7 +1,7 @@
 """The links between stations that routes may use, as arrays for fast route searches.
 
 A station is a single node, or an array of nodes (its members) that act as one. A way is one
-direction of a link, and its level is the mean received power in dB.
+direction of a radio link, and its level is the mean received power in dB.
 
 `routes` and `shortcuts` search these links. Where an array's members differ, a plan (a protocol's
 schedule and routes) relies only on those that are likely to send: see `Network.counted`.
@@ -14,7 +14,11 @@ from itertools import pairwise
 import networkx as nx
 import numpy as np
 
+from netsim.topology.cables import station_at
 from netsim.topology.network import Flow, Network, gain_db_from
+
+_CABLE_DB = 1e6
+"""The level that a cable counts with, which is above that of any radio link."""
 
 
 class StationLinks:
@@ -26,8 +30,9 @@ class StationLinks:
 
     def __init__(self, network: Network) -> None:
         self.graph = nx.Graph()
-        """The stations and their links. A link's attribute `way` gives, for each sending end, the
-        index in `ways` and in the flattened arrays."""
+        """The stations, and an edge for each pair with a radio link or a cable. A radio link's
+        attribute `way` gives, for each sending end, the index in `ways` and in the flattened
+        arrays. A cable's attribute `port` gives the port from which each end sends."""
         self.graph.add_nodes_from((name, {"rank": i}) for i, name in enumerate(network.stations))
         powers_db = dict(network.graph.nodes(data="power_db"))
         # For each pair of stations, (level there, level back, cost, ETX) for each pair of members.
@@ -56,6 +61,13 @@ class StationLinks:
                 low, high = sorted((there_db, back_db))
                 self.graph.add_edge(a, b, way=way, weaker_db=low, stronger_db=high)
                 self.ways += (a, b), (b, a)
+        for (port, listener), cable in network.cable_ways.items():
+            sender = station_at(port)
+            self.graph.add_edge(sender, listener)
+            edge = self.graph[sender][listener]
+            edge.setdefault("port", {})[sender] = port
+            if cable.delivery or "way" not in edge:  # a cable is never the weakest link
+                edge["weaker_db"] = edge["stronger_db"] = _CABLE_DB
         # The levels are (links, 2). The costs and ETXs are (links, 1), and 0 where none is given.
         self.level_db, cost, etx = np.hsplit(np.array(rows, float).reshape(-1, 4), [2, 3])
         self.delivery = np.ones_like(self.level_db)
@@ -80,14 +92,21 @@ class StationLinks:
         return self._trees[key]
 
     def bottleneck_db(self, flow: Flow, both_ways: bool) -> float:
-        """Return the level of the weakest link that no route of the flow can avoid."""
+        """Return the level of the weakest radio link that no route of the flow can avoid.
+
+        If cables alone would do, that is the level of the network's strongest radio link.
+        """
         tree = self.widest(both_ways)
         paths = (nx.shortest_path(tree, flow.source, end) for end in flow.destinations)
-        return min(
+        levels_db = [
             tree[a][b]["weaker_db"] if both_ways else self.level_db.flat[tree[a][b]["way"][a]]
             for path in paths
             for a, b in pairwise(path)
-        )
+            if tree[a][b]["weaker_db"] < _CABLE_DB
+        ]
+        if levels_db or not self.ways:
+            return min(levels_db, default=0.0)
+        return float(self.level_db.max())
 
     def slots_and_power(self, bottleneck_db: float) -> np.ndarray:
         """Return (links, 2): the routing cost of each way, which is 1 + bottleneck / level.

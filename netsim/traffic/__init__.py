@@ -6,6 +6,7 @@
   them, `replication` applies the acknowledgements, and `packet_log` notes the outcomes.
 - `csma` serves the same queues in continuous time, with real acknowledgements.
 - `opportunistic` has the queues of the protocols whose frames have no single next hop.
+- `cables` serves the queues of the wired hops, under any medium access.
 - In `end_to_end` only the sources have queues, and the protocol's plan is executed as it stands.
 - `allowance` gives the packet error rate to expect under link adaptation.
 

@@ -50,7 +50,9 @@ class Access(ABC):
         self.queue_topology = queue_topology
         self.traffic = traffic
         self.random = random
-        self.queues = queue_topology.queues()
+        self.all_queues = queue_topology.queues()
+        self.queues = [queue for queue in self.all_queues if not queue.is_wired]
+        """The queues that radios serve. Cables need no medium access."""
         self.airtime = queue_topology.protocol.airtime
         """The planner's model of frame lengths under link adaptation, or None at a fixed rate."""
         self.physical = queue_topology.protocol.physical

@@ -14,7 +14,9 @@ from collections import defaultdict
 from netsim.plan.error_budget import reception_loss
 from netsim.planner.hops import Hop
 from netsim.protocols.protocol import Protocol
+from netsim.topology.cables import is_port, station_at
 from netsim.topology.network import flow_scope
+from netsim.topology.retries import delivery_with_retries
 from netsim.traffic.queues import QueueTopology
 
 
@@ -28,21 +30,30 @@ def allowed_per(queue_topology: QueueTopology, per: float) -> dict[str, float]:
     hops = queue_topology.hops
     combines = protocol.settings.combining != "none"
     allowed: dict[str, float] = defaultdict(float)
-    # The loss from the source up to a listener, by (the hop's index, listener). `hop.before` is the
-    # index of the previous hop on the route, or None at the source.
-    lost: dict[tuple[int | None, str], float] = {}
-    for hop in hops:
-        for listener in hop.listeners:
-            failure = _attempt_loss(queue_topology, hops, hop, listener, per)
-            # A combined retry shares the earlier copies, so it does not fail independently.
-            on_this_hop = failure if combines else packet_loss(protocol, failure)
-            so_far = lost.get((hop.before, hop.sender), 0) + on_this_hop
-            lost[hop.index, listener] = so_far
-            node = f"node:{listener}"
-            allowed[node] = max(allowed[node], frame_loss(protocol, failure))
-            if listener in hop.flow.destinations:
-                scope = flow_scope(hop.flow.source, listener)
-                allowed[scope] = max(allowed[scope], min(so_far, 1.0))
+    by_radio = {(hop.flow.name, hop.sender): hop for hop in hops}
+
+    def lost_on(sub_flow: str, sender: str, listener: str) -> float:
+        """Return the share of packets that one hop loses, and note what its listener may miss."""
+        if is_port(sender):
+            delivery = protocol.network.delivery(sender, listener)
+            return 1 - delivery_with_retries(delivery, protocol.choices.retries)
+        failure = _attempt_loss(queue_topology, hops, by_radio[sub_flow, sender], listener, per)
+        node = f"node:{listener}"
+        allowed[node] = max(allowed[node], frame_loss(protocol, failure))
+        # A combined retry shares the earlier copies, so it does not fail independently.
+        return failure if combines else packet_loss(protocol, failure) + in_one_fade
+
+    # A retry frame may follow so soon that it meets the block fade of the first attempt.
+    retries_soon = any(not send.xor for slot in protocol.plan.slots for send in slot.sends)
+    in_one_fade = per if retries_soon and protocol.physical.fading.kind != "none" else 0.0
+    for each in queue_topology.sub_flows:
+        lost = {each.flow.source: 0.0}  # from the source up to each station
+        for sender, listeners in each.route.items():
+            for listener in listeners:
+                lost[listener] = lost[station_at(sender)] + lost_on(each.name, sender, listener)
+        for end in each.flow.destinations:
+            scope = flow_scope(each.flow.source, end)
+            allowed[scope] = max(allowed[scope], min(lost[end], 1.0))
     # A relay's row also counts the frames that it only overhears, for which there is no target.
     overhearers = {station for _, station in queue_topology.overheard}
     for pair in queue_topology.superpositions:

@@ -42,7 +42,7 @@ class Aloha(Access):
         No station knows who else will send, so under link adaptation all use the format that the
         slowest hop needs.
         """
-        if not self.airtime:  # at a fixed rate, all stations use the scenario's own format
+        if not (self.airtime and self.queues):  # at a fixed rate, all use the scenario's format
             return {}, self._slot_duration(self.physical.frame_symbols)
         hops: list[Listeners] = [
             dict.fromkeys(queue.listeners, (queue.station,)) for queue in self.queues

@@ -6,7 +6,7 @@ entry is a packet's place in a queue. `replication` serves these queues slot by 
 `csma` serves them in continuous time.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from random import Random
 
 from netsim.engine.node import Trace
@@ -45,7 +45,10 @@ class Buffers:
         """The energy spent since it was last collected, in units of one symbol at 0 dB."""
         self.data_frames = 0.0
         """The data frames sent since they were last collected."""
-        at_sources = [queue for queue in queues if queue.station == queue.flow.source]
+        self.wake_cable: Callable[[Queue], None] = lambda queue: None
+        """Is called with each wired queue that may have got something to send. `cables` sets it."""
+        branches = {branch for queue in queues for branch in queue.branches}
+        at_sources = [q for q in queues if q.station == q.flow.source and q not in branches]
         self.sources = list({queue.flow: queue for queue in at_sources}.values())
         """One queue at the source of each flow. Any others are its `siblings`."""
         self.arrivals = PacketArrivals(traffic, [queue.flow for queue in self.sources], random)
@@ -90,6 +93,9 @@ class Buffers:
         queue = entry.queue
         queue.integrate_length(self.now)
         queue.entries.remove(entry)
+        queue.departures += 1
+        if queue.held_cable:
+            self.wake_cable(queue.held_cable)
         if queue.saturated and not queue.entries:
             self.generate(queue)
 
@@ -120,6 +126,8 @@ class Buffers:
 
         `part` is the XOR inside which the station holds the packet, if it does not hold it alone.
         """
+        for branch in queue.branches:
+            self.enqueue(branch, packet, part)
         queue.arrivals += 1
         held = len(queue.entries)
         if queue.siblings and not queue.saturated:  # they share the room at their source
@@ -130,6 +138,8 @@ class Buffers:
         queue.integrate_length(self.now)
         entry = QueueEntry(packet, queue, part or packet, self.now, list(queue.listeners))
         queue.entries.append(entry)
+        if queue.is_wired:
+            self.wake_cable(queue)
         return entry
 
 
@@ -141,4 +151,6 @@ def destinations_beyond(queue: Queue, listeners: list[str]) -> Iterator[str]:
         if listener in queue.flow.destinations:
             yield listener
         if onward := queue.next_queues.get(listener):
-            waiting += [(onward, downstream) for downstream in onward.listeners]
+            waiting += [
+                (each, end) for each in (onward, *onward.branches) for end in each.listeners
+            ]

@@ -22,6 +22,7 @@ from netsim.engine.soft_buffers import SoftBuffer
 from netsim.engine.sources import Delivery, Sources
 from netsim.engine.word import Word
 from netsim.link.prediction.outcome_tables import Lookups
+from netsim.plan.cables import transit_times
 from netsim.protocols.protocol import Protocol
 from netsim.scenario.schema import TrafficSection
 from netsim.topology.network import Flow
@@ -128,6 +129,12 @@ class QueuedSources(Sources):
         self._slots = {
             name: self.compiled_plan.source_slots(flow) for name, flow in self.flows.items()
         }
+        self._transit = {
+            name: transit_times(route, protocol.network, self.bits)
+            for _, route, registers in protocol.sub_flows
+            for name in registers
+        }
+        """By register and station, the symbols spent on cables. The plan's slots leave them out."""
         self._under_way: dict[tuple[str, int], dict[int, _SourcePacket]] = {}
         """The packets in flight, by (flow, packet number in the plan) and then by replica."""
         self.idle = {name: np.ones(medium.replicas, bool) for name in self.flows}
@@ -236,7 +243,9 @@ class QueuedSources(Sources):
             else:
                 packet_slots[row] = now - packet.arrival_time
         rows = np.array([*arrival_time], int)
-        delays = now - np.array([*arrival_time.values()])
+        registers = self._registers[flow.name]
+        on_cables = self._transit.get(registers[number % len(registers)], {}).get(end, 0.0)
+        delays = now + on_cables / self._unit - np.array([*arrival_time.values()])
         errors = count_differences(word.only_where(ok).payload, truth)[rows]
         self.scorer.packets(
             flow, end, rows, errors, np.where(ok[rows], DELIVERED, DROPPED_RETRIES), delays

@@ -96,7 +96,7 @@ class QueuedSimulation(Experiment):
             self._csma = CsmaSetup(self._queue_topology)
         self._frame_slots = self._csma.mean_exchange if self._csma else 1
         """The slots that one frame takes. Under `csma` that includes backoff and control frames."""
-        self._cycle_slots = cycle = len(protocol.plan.slots) if protocol.scheduled else 1
+        self._cycle_slots = cycle = round(protocol.plan.mean_slots) if protocol.scheduled else 1
         has_long_cycle = protocol.plan.sub_flows or protocol.forwarding_tables
         cycles = math.ceil(50 / protocol.plan.packets) if has_long_cycle else 50
         cycles = max(cycles, math.ceil(_GENERATIONS * self._generation_slots / cycle))
@@ -166,7 +166,7 @@ class QueuedSimulation(Experiment):
             saturated = traffic.arrivals == "saturated"
             planned = protocol.plan.packets_of(flow.name)
             packets += len(flow.destinations) * (planned if saturated else offered)
-        return packets / (cycle_time if self._csma else len(protocol.plan.slots))
+        return packets / (cycle_time if self._csma else protocol.plan.mean_slots)
 
     def prepare(self) -> None:
         """Run a few slots, so that the decoders are compiled before anything is timed."""
@@ -211,7 +211,7 @@ class QueuedSimulation(Experiment):
         # A `Ratio` sums numerators in `x` and denominators in `y`, so `x` counts unsettled batches.
         counts.ratios["total", "unsettled"] = Ratio.of(not settled, 1)
         if traffic.access == "tdma":
-            counts.ratios["total", "slots"] = Ratio.of(self._cycle_slots, 1)
+            counts.ratios["total", "slots"] = Ratio.of(self._protocol.plan.mean_slots, 1)
             counts.ratios["total", "symbols"] = Ratio.of(self._protocol.compiled_plan.starts[-1], 1)
         if lookups:
             lookups.add_uncertainty(counts, self._protocol.longest_burst("total"))
@@ -282,7 +282,7 @@ class QueuedSimulation(Experiment):
             ]
             lookups = Lookups(self._tables, mediums[0].noise_power, rng) if self._tables else None
             return CsmaSimulation(csma, mediums, lookups, trace), lookups
-        longest = max(protocol.compiled_plan.slot_symbols)
+        longest = max(protocol.compiled_plan.radio_symbols)
         if protocol.airtime and self._traffic.access != "tdma":
             longest = protocol.airtime.rates.longest
         coherence_slots = protocol.coherence_slots if self._traffic.access == "tdma" else 1

@@ -234,9 +234,8 @@ class MaxWeight(Access):
         """
         assert self.airtime is not None
         if not choice.offers:
-            return grant._replace(
-                symbols=min(self.queue_topology.protocol.compiled_plan.slot_symbols)
-            )
+            compiled_plan = self.queue_topology.protocol.compiled_plan
+            return grant._replace(symbols=min(compiled_plan.slot_symbols))
         if len(grant.frames) == 1 and (combined := self._for_combining(grant)):
             return combined
         # Each candidate needs some symbols in each modulation, and may take the shortest of them.

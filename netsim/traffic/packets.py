@@ -143,6 +143,13 @@ class Queue:
     """The name of the sub-flow, which is that of its first packet in the plan."""
     share: int = 1
     """The sub-flow's packets in one cycle of the plan."""
+    is_wired: bool = False
+    """Whether a cable serves the queue, and not the radio. It then has one listener."""
+    branches: "list[Queue]" = field(default_factory=list)
+    """Where a multicast tree forks into cables: the station's further queues of the sub-flow. Each
+    gets every packet that comes to this one."""
+    held_cable: "Queue | None" = None
+    """The wired queue that has to wait while this one is full."""
     siblings: "list[Queue]" = field(default_factory=list)
     """At the source of a flow with several sub-flows, the queues of all of them, with this one."""
     entries: "deque[QueueEntry]" = field(default_factory=deque)
@@ -161,6 +168,8 @@ class Queue:
     """Whether this is a saturated source, whose next packet arrives as the last one leaves."""
     arrivals: int = 0
     """The number of packets that have ever arrived, with those that were dropped."""
+    departures: int = 0
+    """The number of packets that have left, acknowledged or out of retries."""
     packet_slots: float = 0.0
     """The integral of the queue's length over time, up to the time `changed`."""
     changed: float = 0.0
@@ -173,9 +182,13 @@ class Queue:
     def take_from_sibling(self, now: float) -> None:
         """Take over the oldest packet that waits in one of `siblings`, and has not yet been sent.
 
-        A packet thus leaves its source with the first sub-flow that has a turn.
+        A packet thus leaves its source with the first sub-flow that has a turn. One that is also on
+        its way by cable stays where it is.
         """
-        heads = [each.entries[0] for each in self.siblings if each.entries]
+        if self.branches:
+            return
+        by_radio = (each for each in self.siblings if not (each.is_wired or each.branches))
+        heads = [each.entries[0] for each in by_radio if each.entries]
         if unsent := [entry for entry in heads if not entry.failures]:
             entry = min(unsent, key=lambda each: each.queued_at)
             entry.queue.integrate_length(now)
@@ -212,6 +225,15 @@ class QueueEntry:
     """Under carrier sensing: the queue of the packet's previous hop, if it had one."""
     came_plain: bool = False
     """Under carrier sensing: whether it came uncoded, so that others may have overheard it."""
+
+    def has_room_beyond(self, capacity: int) -> bool:
+        """Return whether the queues that the packet would join next hold less than `capacity`."""
+        for listener in self.pending:
+            if onward := self.queue.next_queues.get(listener):
+                for queue in (onward, *onward.branches):
+                    if len(queue.entries) >= capacity:
+                        return False
+        return True
 
 
 @dataclass(slots=True)

@@ -20,6 +20,7 @@ from netsim.planner.coding.relay import RelayCoding
 from netsim.planner.hops import Coding, Hop, list_hops
 from netsim.planner.overhearing import can_overhear
 from netsim.protocols.routing import Routing
+from netsim.topology.cables import is_port, station_at
 from netsim.topology.routes import RoutedPackets
 from netsim.traffic.packets import Queue
 
@@ -53,14 +54,14 @@ class CombinedHop(NamedTuple):
 class QueueTopology:
     """The arrangement of the queues, which is the same in every replication.
 
-    Queues are numbered in the order of the planner's hops.
+    The radios' queues are numbered in the order of the planner's hops. Those of cables follow.
     """
 
     protocol: Routing
     sub_flows: list[RoutedPackets]
     """The sub-flows that have queues of their own."""
     hops: list[Hop]
-    """The hop of each queue. A hop's `flow` bears the name of its sub-flow."""
+    """The hop of each queue that a radio serves. A hop's `flow` bears the name of its sub-flow."""
     partners: list[tuple[int, int]]
     """The ordered pairs of queues at one relay whose packets may be XORed."""
     overheard: list[tuple[int, str]]
@@ -140,19 +141,21 @@ class QueueTopology:
         hops = self.hops
         sub_flows = {each.name: each for each in self.sub_flows}
         queues = []
-        at_sources = defaultdict(list)
         for hop in hops:
             flow, _, registers = sub_flows[hop.flow.name]
             queues.append(Queue(flow, hop.sender, hop.listeners, hop.flow.name, len(registers)))
-            if hop.before is None:
-                at_sources[flow.name].append(queues[-1])
-        for siblings in at_sources.values():
-            for queue in siblings if len(siblings) > 1 else ():
-                queue.siblings = siblings
+        wired = [
+            Queue(
+                each.flow, station_at(sender), (end,), each.name, len(each.registers), is_wired=True
+            )
+            for each in self.sub_flows
+            for sender, listeners in each.route.items()
+            if is_port(sender)
+            for end in listeners
+        ]
+        _link_routes([*queues, *wired])
         for hop, queue in zip(hops, queues, strict=True):
-            if hop.before is not None:  # the index of the previous hop on the route
-                queues[hop.before].next_queues[hop.sender] = queue
-            before = hop.before
+            before = hop.before  # the index of the previous hop on the route
             network = self.protocol.network
             # With soft combining, this hop's listeners may overhear every earlier hop of the route.
             # That hop's `downstream` maps each of them to the queue that would otherwise serve it.
@@ -169,7 +172,29 @@ class QueueTopology:
             queue.overhearers.append(station)
             if (queue.flow.name, queue.station, station) in self._planned:
                 queue.planned_overhearers.append(station)
-        return queues
+        return [*queues, *wired]
+
+
+def _link_routes(queues: list[Queue]) -> None:
+    """Link each queue to those that follow it on its route, and to its siblings at a source."""
+    first: dict[tuple[str, str], Queue] = {}  # of each sub-flow at each station
+    at_sources = defaultdict(list)
+    for queue in queues:
+        if (main := first.setdefault((queue.sub_flow, queue.station), queue)) is not queue:
+            main.branches.append(queue)
+            if main.is_wired and queue.station == queue.flow.source:
+                queue.held_cable = main
+        elif queue.station == queue.flow.source:
+            at_sources[queue.flow.name].append(queue)
+    for queue in queues:
+        for listener in queue.listeners:
+            if onward := first.get((queue.sub_flow, listener)):
+                queue.next_queues[listener] = onward
+                for each in (onward, *onward.branches) if queue.is_wired else ():
+                    each.held_cable = queue
+    for siblings in at_sources.values():
+        for queue in siblings if len(siblings) > 1 else ():
+            queue.siblings = siblings
 
 
 def _queued_apart(protocol: Routing) -> list[RoutedPackets]:

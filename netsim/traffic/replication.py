@@ -15,6 +15,7 @@ from netsim.engine.node import Trace
 from netsim.engine.scorer import DROPPED_RETRIES
 from netsim.traffic.access import Access, Grant
 from netsim.traffic.buffers import Buffers
+from netsim.traffic.cables import Cables
 from netsim.traffic.harq import next_format
 from netsim.traffic.links import LinkModel
 from netsim.traffic.packet_log import PacketLog
@@ -46,10 +47,12 @@ class Replication(Buffers):
         packet_log: PacketLog,
         trace: Trace | None,
     ) -> None:
-        super().__init__(number, access.queues, access.traffic, access.random, packet_log, trace)
+        queues = access.all_queues
+        super().__init__(number, queues, access.traffic, access.random, packet_log, trace)
         self._access = access
         self._links = links
         protocol = access.queue_topology.protocol
+        self._cables = Cables(protocol, self, access.random) if protocol.plan.crossings else None
         self._ideal = protocol.compiled_plan.ideal
         self._relays = set(protocol.verification.relays)
         self._powers = {s: protocol.network.sending_powers(s) for s in protocol.network.stations}
@@ -66,6 +69,8 @@ class Replication(Buffers):
 
     def begin(self, slot: int) -> Grant:
         """Return who sends what in slot number `slot`, with the payloads filled in."""
+        if self._cables:  # a cable without a limit takes no time at all
+            self._cables.run_until(self.now)
         grant = self._access.grant(slot, self.now)
         if self._combining != "none":
             grant = self._with_combining(grant)
@@ -153,8 +158,12 @@ class Replication(Buffers):
         """Finish a slot: admit its arrivals, apply the `decisions`, and retry or drop the rest."""
         end = self.now + (grant.symbols / self._time_unit if grant.symbols else 1)
         for time, index in self.arrivals.until(end):
+            if self._cables:
+                self._cables.run_until(time)
             self.now = time
             self.generate(self.sources[index])
+        if self._cables:
+            self._cables.run_until(end)
         self.now = end
         if self._combining != "none":
             self._skip_hops(grant, decisions)

@@ -135,6 +135,10 @@ class Subspace:
             row[decoded] = self._rows[decoded, plain]
         return row[:, : self._size], row[:, self._size :]
 
+    def row(self, pivot: int) -> tuple[Octets, Octets]:
+        """Return the coefficients and the data of one row. All the rows make up the span."""
+        return self._rows[:, pivot, : self._size].copy(), self._rows[:, pivot, self._size :].copy()
+
     def add(self, coefficients: Octets, data: Octets, where: Mask) -> Mask:
         """Add a received coded packet in the frames marked by `where`.
 

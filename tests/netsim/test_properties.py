@@ -124,6 +124,8 @@ FEATURES = {
         {"kind": "two_way", "nodes": {name: {"antennas": 2} for name in "ARB"}},
         {"kind": "triangle", "arrays": {"R": 2}},
         {"kind": "chain", "hops": 3, "links": [{"between": ["A", "R2"], "gain_db": -50}]},
+        {"kind": "chain", "hops": 4, "links": [{"between": ["R1", "R2"], "wired": True}]},
+        {"kind": "two_way", "arrays": {"R": 2}, "links": [{"between": ["A", "R"], "wired": True}]},
         {"kind": "x"},
         {"kind": "butterfly"},
         {"kind": "cross"},

@@ -18,15 +18,17 @@ def amplified_routes(hops: Sequence[Hop], coded: Collection[int]) -> Iterator[Co
     """Yield the amplified form of each flow that has a relay, and no hop whose index is in `coded`.
 
     The relays send on their samples without decoding. A relay that is also a destination decodes
-    the packet for itself.
+    the packet for itself. A cable carries bits, so each radio stretch between cables stands alone.
     """
-    by_flow = defaultdict(list)
+    first: dict[int, int] = {}  # by hop, the first hop of its stretch
+    stretches = defaultdict(list)
     for hop in hops:
-        by_flow[hop.flow].append(hop)
-    for flow, route in by_flow.items():
-        if len(route) == 1 or any(hop.index in coded for hop in route):
+        first[hop.index] = hop.index if hop.before is None else first[hop.before]
+        stretches[hop.flow, first[hop.index]].append(hop)
+    for (flow, _), route in stretches.items():
+        relays = {hop.sender for hop in route if hop.before is not None}
+        if not relays or any(hop.index in coded for hop in route):
             continue
-        relays = {hop.sender for hop in route} - {flow.source}
         samples = f"samples {flow.name}"  # the register in which each relay keeps what it heard
         groups = [TransmissionGroup.plain(hop) for hop in route]
         for group in groups:

@@ -102,7 +102,11 @@ def coded_chain(chain: TwoWayChain, superposed: bool, differential: bool) -> Cod
     last = len(forward)  # stations are numbered from 0 to `last` along the forward flow
     hop_from = [*forward, backward[0]]  # for each station, one hop that it sends
     names = [hop.sender for hop in hop_from]
-    groups = [TransmissionGroup() for _ in names]  # each station's frame, with its receptions
+    # Each station's frame, with its receptions.
+    groups = [
+        TransmissionGroup(hops=[hop for hop in (*forward, *backward) if hop.sender == name])
+        for name in names
+    ]
     # Each end sends its own packet, and recovers the other end's from its neighbour's frame.
     for end, neighbour, own, other in (
         (0, 1, forward[0], backward[0]),
@@ -154,7 +158,7 @@ def unpacked_chain(chain: TwoWayChain) -> CodingOpportunity:
                 coded = f"coded {hop.index}"
                 packet = Combine(hop.flow.name, (coded, from_listener.sent))
                 receives.append(Receive(from_listener.sender, (hop.sender,), coded, (packet,)))
-        groups.append(TransmissionGroup([send], receives))
+        groups.append(TransmissionGroup([send], receives, hops=outgoing))
     return CodingOpportunity(chain.indices, tuple(groups))
 
 

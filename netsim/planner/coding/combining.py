@@ -24,7 +24,7 @@ from dataclasses import replace
 from netsim.link.format import Format
 from netsim.link.physical import PhysicalLayer
 from netsim.link.redundancy import Redundancy, copy_format
-from netsim.plan.steps import Combine, Decode, Listen, Plan, Receive, Slot
+from netsim.plan.steps import Combine, Decode, Listen, Plan, Receive
 from netsim.plan.verification import PlanVerification
 from netsim.planner.hops import CodingOpportunity, Hop, TransmissionGroup
 from netsim.planner.overhearing import can_overhear
@@ -59,7 +59,7 @@ def with_combining(route: CodingOpportunity, network: Network) -> CodingOpportun
 
     `route` has one transmission group for each hop of one flow, in the order of travel.
     """
-    groups = [TransmissionGroup(list(each.sends), list(each.receives)) for each in route.groups]
+    groups = [replace(each, receives=list(each.receives)) for each in route.groups]
     for number, group in enumerate(groups):
         for index, step in enumerate(group.receives):
             copies = []
@@ -126,7 +126,7 @@ def with_overhearing(
         if incremental and overheard:
             _send_further_copy(slots[slot], step, flow, overheard, network, physical)
     changed = (
-        Slot(tuple(new.sends), tuple(new.receives), old.symbols)
+        replace(old, sends=tuple(new.sends), receives=tuple(new.receives))
         for new, old in zip(slots, plan.slots, strict=True)
     )
     return replace(plan, slots=tuple(changed))

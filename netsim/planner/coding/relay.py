@@ -119,7 +119,8 @@ class RelayCoding:
 
         groups, registers = zip(*map(self._uplink_group, uplinks), strict=True)
         on_failure = "omit" if self.options.omits and len(registers) > 1 else None
-        broadcast = TransmissionGroup([Send(relay, registers, on_failure=on_failure)])
+        send = Send(relay, registers, on_failure=on_failure)
+        broadcast = TransmissionGroup([send], hops=[pair.outward for pair in pairs])
         for own, outward in pairs:
             for listener in outward.listeners:
                 # The listener needs the other flows' part of each uplink, to remove from the XOR.

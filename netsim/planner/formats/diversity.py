@@ -68,6 +68,7 @@ class SelectionDiversity:
             (send.station, [step.station for step in slot.receives if send.station in step.senders])
             for slot in plan.slots
             for send in slot.sends
+            if send.xor  # a retry frame only repeats one of the others
         ]
         sends_xor = any(len(send.xor) > 1 for slot in plan.slots for send in slot.sends)
         coded = sends_xor or any(step.then or len(step.senders) > 1 for step in plan.receives())

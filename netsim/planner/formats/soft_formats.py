@@ -88,7 +88,7 @@ def with_soft_formats(
                 replace(send, format=None if airtime.rates.ideal else format)
                 for send in groups[index].sends
             ]
-            fitted[index] = TransmissionGroup(sends, groups[index].receives, symbols)
+            fitted[index] = replace(groups[index], sends=sends, symbols=symbols)
     return fitted
 
 

@@ -7,6 +7,9 @@ use of one lane by one packet, and a route is a chain or a tree of moves.
 
 The linear program has a *row* for each transmission, and for each lane of a scheme with several.
 Rows are numbered here. A station is a node, or an array of nodes that act as one.
+
+A hop by cable is a move without a transmission, whose sender is a station's *port*. Each direction
+of a cable with a rate has a row too. With retries, a scheme also needs its expected retry frames.
 """
 
 import math
@@ -24,7 +27,9 @@ from netsim.planner.erasures import ErasureLosses
 from netsim.planner.hops import CodingOpportunity, Hop, PlannerOptions, TransmissionGroup
 from netsim.planner.optimal.registers import on_the_air
 from netsim.planner.overhearing import can_overhear
+from netsim.planner.retries import Repeat, Retries
 from netsim.planner.slots.model import SlotModel
+from netsim.topology.cables import is_port, station_at
 from netsim.topology.network import Flow
 from netsim.topology.routes import Route
 
@@ -32,6 +37,8 @@ Link = tuple[str, str]
 """A sender and a listener."""
 Branch = tuple[str, tuple[str, ...]]
 """One hop of a route: a sender, and its next stations in alphabetical order."""
+Usage = tuple[tuple[int, float], ...]
+"""Some rows, each with the mean number of its frames, or of a lane's places, that are used."""
 
 
 @dataclass(eq=False)
@@ -49,6 +56,13 @@ class Scheme:
     """The register under which `template` knows the packet of each lane."""
     moves: list["Move"] = field(default_factory=list)
     """The move along each lane."""
+    repeats: Usage = ()
+    """The retry frames that one use of the scheme needs."""
+
+    @property
+    def usage(self) -> Usage:
+        """All frames of one use of the scheme."""
+        return (*((row, 1.0) for row in self.transmissions), *self.repeats)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,8 +71,8 @@ class Move:
 
     scheme: Scheme
     hops: tuple[Branch, ...]
-    rows: tuple[int, ...]
-    """The rows of which the move uses one unit."""
+    usage: Usage
+    """What one packet uses: its lane, or else all frames of the scheme, or those of its cables."""
     decoders: tuple[str, ...]
     """The listeners that recover the packet. The others only pass it on, coded or amplified."""
     needs: str | None = None
@@ -69,6 +83,15 @@ class Move:
     """A station that decodes a plain hop only to know the packet."""
     side_delivery: float = 1.0
     """The chance that no link is erased which only the coding needs."""
+
+    @property
+    def start(self) -> str:
+        """The station that holds the packet before the move."""
+        return station_at(self.hops[0][0])
+
+    @property
+    def is_wired(self) -> bool:
+        return not self.scheme.transmissions
 
     @property
     def links(self) -> Iterator[Link]:
@@ -101,20 +124,32 @@ class Family:
     def __init__(self, model: SlotModel, options: PlannerOptions, links: Iterable[Link]) -> None:
         self.model, self.options = model, options
         self.groups: list[TransmissionGroup | None] = []
-        """For each row: its transmission, or None if it is a lane."""
+        """For each row: its transmission, or None if it is a lane or a cable."""
         self.moves: list[Move] = []
         self.starting_with: dict[Branch, list[Move]] = defaultdict(list)
         """The moves by their first hop."""
         self.links: dict[Link, float] = {}
-        """The links that routes may use, with the symbols of a slot that has only that hop."""
+        """The radio links that routes may use, with the symbols of a slot with only that hop."""
+        self.all_links: list[Link] = []
+        """Those links, and the cables."""
+        self.cable_rows: dict[Link, int] = {}
+        """The row of each direction of a cable that has a rate."""
+        self.cable_symbols: dict[int, float] = {}
+        """For each such row, the time that a packet takes."""
+        self.retries = Retries(model.network, options.retries)
         self._rows: dict[Hashable, int] = {}
         self._lane_schemes: dict[int, Scheme] = {}
         self._plain: dict[tuple[Branch, str | None], Move] = {}
         self._templates: dict[Hashable, Scheme] = {}
         for sender, listener in links:
-            if (symbols := model.hop_duration(sender, listener)) < math.inf:
+            if is_port(sender):
+                self._add_cable((sender, listener))
+            elif (symbols := model.hop_duration(sender, listener)) < math.inf:
                 self.links[sender, listener] = symbols
-                self.plain((sender, (listener,)))
+            else:
+                continue
+            self.all_links.append((sender, listener))
+            self.plain((sender, (listener,)))
 
     @property
     def chains_xors(self) -> bool:
@@ -125,21 +160,52 @@ class Family:
     def plain(self, hop: Branch, overhearer: str | None = None) -> Move:
         """Return the move that sends a packet uncoded over `hop`."""
         if (hop, overhearer) not in self._plain:
-            sender, listeners = hop
-            heard_by = (*listeners, overhearer) if overhearer else listeners
-            scheme = Scheme((self._broadcast(sender, heard_by),))
-            self._plain[hop, overhearer] = self._add(
-                Move(
-                    scheme,
-                    (hop,),
-                    scheme.transmissions,
-                    decoders=listeners,
-                    knowers=(sender, *heard_by),
-                    overhearer=overhearer,
-                    side_delivery=self._delivery(sender, overhearer) if overhearer else 1.0,
-                )
-            )
+            move = self._by_cable(hop) if is_port(hop[0]) else self._by_radio(hop, overhearer)
+            self._plain[hop, overhearer] = self._add(move)
         return self._plain[hop, overhearer]
+
+    def _by_radio(self, hop: Branch, overhearer: str | None) -> Move:
+        sender, listeners = hop
+        overhearers = (overhearer,) if overhearer else ()
+        heard_by = (*listeners, *overhearers)
+        repeats = self.retries.of_frame(sender, listeners, overhearers)
+        if overhearer:
+            repeats += self.retries.of_missed_copy(sender, listeners[0], overhearer)
+        scheme = Scheme((self._broadcast(sender, heard_by),), repeats=self._usage(repeats))
+        return Move(
+            scheme,
+            (hop,),
+            scheme.usage,
+            decoders=listeners,
+            knowers=(sender, *heard_by),
+            overhearer=overhearer,
+            side_delivery=self._side_delivery(sender, overhearer) if overhearer else 1.0,
+        )
+
+    def _by_cable(self, hop: Branch) -> Move:
+        port, listeners = hop
+        usage = tuple(
+            (self.cable_rows[port, listener], self.retries.attempts(port, [listener]))
+            for listener in listeners
+            if (port, listener) in self.cable_rows
+        )
+        return Move(Scheme(transmissions=()), (hop,), usage, decoders=listeners)
+
+    def _add_cable(self, link: Link) -> None:
+        """Give one direction of a cable a row, unless its rate has no limit."""
+        if symbols_per_bit := self.model.network.cable_ways[link].symbols_per_bit:
+            row = self.cable_rows[link] = len(self.groups)
+            self.cable_symbols[row] = symbols_per_bit * self.model.packet_bits
+            self.groups.append(None)
+
+    def cables_value(self, prices: Reals) -> float:
+        """Return the price of all that the cables can carry in a symbol, whatever the radios do."""
+        return sum(float(prices[row]) / symbols for row, symbols in self.cable_symbols.items())
+
+    def plain_row(self, link: Link) -> int:
+        """Return the row of an uncoded frame on a radio link."""
+        sender, listener = link
+        return self.plain((sender, (listener,))).scheme.transmissions[0]
 
     def add_xors(self, links: Collection[Link]) -> None:
         """Let each station broadcast the XOR of two packets that leave it over two of `links`.
@@ -152,14 +218,21 @@ class Family:
             onward[sender].append(listener)
         for relay, listeners in onward.items():
             for pair in combinations(listeners, 2):
-                scheme = self._with_lanes(Scheme((self._broadcast(relay, pair),)), 2)
+                repeats = self._usage(self.retries.of_xor(relay, [[each] for each in pair]))
+                scheme = self._with_lanes(
+                    Scheme((self._broadcast(relay, pair),), repeats=repeats), 2
+                )
                 for row, listener, other in zip(scheme.lane_rows, pair, pair[::-1], strict=True):
                     # A relay that cannot leave a packet out needs the other one to arrive too.
-                    partner = 1.0 if self.options.omits else self._delivery(listener, relay) or 1.0
+                    partner = (
+                        1.0 if self.options.omits else self._side_delivery(listener, relay) or 1.0
+                    )
                     knowers = (relay,) if self.chains_xors else ()
                     hops = ((relay, (listener,)),)
                     self._add(
-                        Move(scheme, hops, (row,), (listener,), other, knowers, None, partner)
+                        Move(
+                            scheme, hops, ((row, 1.0),), (listener,), other, knowers, None, partner
+                        )
                     )
         weaker = 10 ** (-self.options.overhearing_db / 10) * (1 - 1e-9)
         for sender, relay in links:
@@ -179,14 +252,15 @@ class Family:
         key = tuple(lanes.values()), transmissions
         if key not in self._templates:
             names = tuple(flow.name for flow in lanes)
-            scheme = Scheme(transmissions, template=opportunity, packets=names)
+            repeats = self._usage(self.retries.of_groups(opportunity.groups))
+            scheme = Scheme(transmissions, template=opportunity, packets=names, repeats=repeats)
             self._templates[key] = self._with_lanes(scheme, len(lanes))
             side_deliveries = losses.extra_links_present(opportunity)
             receives = TransmissionGroup.together(opportunity.groups).receives
             for index, (flow, lane) in enumerate(lanes.items()):
                 decoders = tuple(step.station for step in receives if flow.name in step.writes)
-                rows = scheme.lane_rows[index : index + 1] or transmissions
-                self._add(Move(scheme, lane, rows, decoders, side_delivery=side_deliveries[flow]))
+                usage = ((scheme.lane_rows[index], 1.0),) if scheme.lane_rows else scheme.usage
+                self._add(Move(scheme, lane, usage, decoders, side_delivery=side_deliveries[flow]))
         return self._templates[key]
 
     def transmission(self, group: TransmissionGroup) -> int:
@@ -205,28 +279,31 @@ class Family:
             first_sender, _ = move.hops[0]
             for sender, listener in move.links:
                 side = move.side_delivery if sender == first_sender else 1.0
-                arrived[listener] = arrived[sender] * self._delivery(sender, listener) * side
+                on_hop = self.retries.delivery(sender, listener) * side
+                arrived[listener] = arrived[station_at(sender)] * on_hop
         return fmean(arrived[end] for end in flow.destinations)
 
     def with_estimates(self, prices: Reals) -> Reals:
         """Return `prices`, in symbols, with an estimate for each row that was added after them.
 
         A link is worth its airtime. Any other transmission is worth as much as the dearest of its
-        links, and the lanes of a scheme share the price of its transmissions.
+        links, and the lanes of a scheme share the price of its transmissions. A cable is free.
         """
         estimates = prices.tolist()
         for row in range(len(prices), len(self.groups)):
             if group := self.groups[row]:
                 links = [(s, step.station) for step in group.receives for s in step.senders]
                 links = [link for link in links if link in self.links]
-                own = [self._plain[(a, (b,)), None].rows[0] for a, b in links]
+                own = [*map(self.plain_row, links)]
                 if own and row not in own:
                     estimates.append(max(estimates[each] for each in own))
                 else:
                     estimates.append(self.links[links[0]] if links else 0.0)
+            elif row in self.cable_symbols:
+                estimates.append(0.0)
             else:
                 scheme = self._lane_schemes[row]
-                whole = sum(estimates[each] for each in scheme.transmissions)
+                whole = sum(estimates[each] * frames for each, frames in scheme.usage)
                 estimates.append(whole / len(scheme.lane_rows))
         return np.array(estimates)
 
@@ -249,9 +326,15 @@ class Family:
         self.starting_with[move.hops[0]].append(move)
         return move
 
-    def _delivery(self, sender: str, listener: str) -> float:
-        network = self.model.network
-        return network.delivery(sender, listener) if network.lossy else 1.0
+    def _usage(self, repeats: Iterable[Repeat]) -> Usage:
+        return tuple((self.transmission(group), frames) for group, frames in repeats)
+
+    def _side_delivery(self, sender: str, listener: str) -> float:
+        """Return the delivery ratio of a link that only the coding needs.
+
+        With retries, a relay codes only what can be undone, so such a link loses no packets.
+        """
+        return 1.0 if self.retries.limit else self.retries.delivery(sender, listener)
 
 
 def lanes_of(

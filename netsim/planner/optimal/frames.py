@@ -9,12 +9,14 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 
-from netsim.plan.steps import Combine, Plan, Receive, Send, Slot, SubFlow, packet_register
+from netsim.plan.steps import Combine, Plan, Receive, Send, SubFlow, packet_register
+from netsim.planner.assembly import assembled_plan
 from netsim.planner.hops import CodingOpportunity, TransmissionGroup
 from netsim.planner.optimal.family import Family, Move, route_of
 from netsim.planner.optimal.registers import renamed
 from netsim.planner.optimal.rounding import Cycle
 from netsim.planner.optimal.sequencing import Packet, SchemeUse, parents, sequence
+from netsim.planner.retries import Repeat, retry_frames
 from netsim.topology.network import Flow
 
 
@@ -25,13 +27,19 @@ class CycleSteps:
         self._family, self._slot_count = family, len(cycle.slots)
         self._routes = [route for route, _ in cycle.load.sub_flows]
         self._parents = [parents(route.moves) for route in self._routes]
-        self._uses = sequence(cycle)
-        # A flow's packets are numbered in the order in which they leave its source.
-        departures = defaultdict(list)
+        self._uses, self._repeat_slots = sequence(cycle)
+        self._repeats = cycle.load.repeats
+        # A flow's packets are numbered in the order in which they are first sent by radio.
+        first_slots: dict[Packet, int] = {}
         for use in self._uses:
             for lane, packet in use.packets.items():
-                if use.lanes[lane] == (packet[0], 0):
-                    departures[self._routes[packet[0]].flow].append((use.slots[0], packet))
+                index, place = use.lanes[lane] or (0, 0)
+                if self._parents[index][place] is None:
+                    first_slots.setdefault(packet, use.slots[0])
+        departures: dict[int, list[tuple[int, Packet]]] = defaultdict(list)
+        for index, ((flow, _), count) in enumerate(cycle.load.sub_flows):
+            packets = [(index, number) for number in range(count)]
+            departures[flow] += [(first_slots.get(packet, 0), packet) for packet in packets]
         self._registers: dict[Packet, str] = {
             packet: packet_register(flows[flow].name, number)
             for flow, each in departures.items()
@@ -65,13 +73,29 @@ class CycleSteps:
                 groups = [self._xor(use) if use.scheme.lane_rows else self._plain(use)]
             for slot, group in zip(use.slots, groups, strict=True):
                 by_slot[slot].append(group)
-        slots: list[Slot] = []
+        repeats = []
+        for row, frames in self._repeats.items():
+            group, placed = self._retry_frame(row), self._repeat_slots.get(row, ())
+            repeats.append(Repeat(group, frames - len(placed)))
+            for slot in placed:
+                by_slot[slot].append(group)
+        slots = []
         for groups in by_slot:
             parts = [groups] if model.duration(groups) < math.inf else [[each] for each in groups]
             if len(parts) == len(groups) and any(model.duration(p) == math.inf for p in parts):
                 return None
-            slots += map(model.formatted, parts)
-        return Plan(tuple(slots)).with_sub_flows(self.sub_flows)
+            slots += parts
+        routes = {name: dict(each.route) for each in self.sub_flows for name in each.registers}
+        plan = assembled_plan(
+            model, slots, repeats, routes, self._family.options.retries, reorder=False
+        )
+        return plan.with_sub_flows(self.sub_flows)
+
+    def _retry_frame(self, row: int) -> TransmissionGroup:
+        """Return the steps of a transmission as those of a retry, which names no packets."""
+        group = self._family.groups[row]
+        assert group is not None
+        return retry_frames(group)
 
     def _from_template(
         self, use: SchemeUse, template: CodingOpportunity

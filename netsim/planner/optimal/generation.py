@@ -7,6 +7,7 @@ programming"). Prices are the better, the higher the bound that they suggest:
 
     cost ≥ Σ w(f) × (the price of flow f's cheapest route) / (the value of the best slot)
 
+A slot's value includes what all cables carry meanwhile.
 Every plan pays at least the numerator, and earns at most the denominator in a symbol. The bound is
 proven only if both searches were exact. Effort is counted in steps of the searches and the solver,
 and never in seconds, so that the result is the same on a slow machine.
@@ -144,6 +145,7 @@ class ColumnGeneration:
                     blend, [*solution.slots], tries, self.rng
                 )
                 added |= self._add_slots(slots, own)
+            value += self.family.cables_value(blend)
             if value and (paid / value > self._best_bound or (share and not added)):
                 self._best_prices, self._best_bound = blend / value, paid / value
             if added:
@@ -185,7 +187,8 @@ class ColumnGeneration:
     def _add_slots(self, slots: Sequence[Slot], prices: Reals) -> bool:
         """Add those of `slots` that pay at the LP's `prices`, and return whether any did."""
         values = self.slot_search.values(slots, prices)
-        paying = [slot for slot, value in zip(slots, values, strict=True) if value > 1 + 1e-6]
+        to_beat = 1 + 1e-6 - self.family.cables_value(prices)
+        paying = [slot for slot, value in zip(slots, values, strict=True) if value > to_beat]
         self._other_work += 30 * sum(map(len, paying))  # the slot model is asked about each
         return sum(self.master.add_slot(slot, prices) for slot in paying) > 0
 
@@ -198,7 +201,8 @@ class ColumnGeneration:
         prices, rows = np.zeros(len(own)), self.master.rows
         rows = [row for row in rows if row < len(at)]  # the search knows no others
         prices[rows] = at[rows]
-        threshold = 1 + _VALUE_TOLERANCE
+        on_cables = self.family.cables_value(prices)
+        threshold = max(1 - on_cables, 0) + _VALUE_TOLERANCE
         while np.count_nonzero(prices) <= _EXACT_ROWS:
             learnt = self.slot_search.learnt
             slots, is_complete = self.slot_search.all_slots_above(prices, threshold, _EXACT_BUDGET)
@@ -206,7 +210,7 @@ class ColumnGeneration:
                 return True, None
             if is_complete and self.route_search.is_exact(self._limits):
                 values = [self.slot_search.true_value(slot, prices) for slot in slots]
-                return False, self._least_price(prices) / max([threshold, *values])
+                return False, self._least_price(prices) / (max([threshold, *values]) + on_cables)
             if learnt == self.slot_search.learnt:
                 break
         return False, None
@@ -245,4 +249,4 @@ class ColumnGeneration:
 
 def _price(moves: Moves, prices: Reals) -> float:
     """Return the sum of the prices of the rows that some moves use."""
-    return float(sum(prices[row] for move in moves for row in move.rows))
+    return float(sum(prices[row] * amount for move in moves for row, amount in move.usage))

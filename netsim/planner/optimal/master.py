@@ -5,17 +5,19 @@
     delivery:   Σ d(p) y(p) ≥ Σ w(f)        where d(p) is the share that no link erases
     lane:       z(c) ≥ Σ y(p)               over the routes that use this lane of scheme c
     transmission e:  Σ t(s) R(e, s) ≥ Σ y(p) + Σ z(c)      over the routes and schemes that use it
+    cable k:    T / τ(k) ≥ Σ y(p)           over the routes that cross it, with τ(k) for a packet
+
+With retries, each use of a transmission or a cable counts with its expected attempts. Where cables
+have rates, one slot is idle: the radios wait in it for the cables.
 
 R(e, s) is the packets per symbol of transmission e in slot s. `family.py` defines schemes, lanes,
 moves and transmissions, and numbers their rows. A row enters the LP with the first route that uses
 it, and has the price 0 until then. HiGHS solves the LP, each time from its last basis.
-
-A further resource, such as a cable's rate, is one more kind of row that moves use.
 """
 
 import math
-from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import highspy
@@ -29,6 +31,7 @@ from netsim.topology.network import Flow
 HOP_COST = 1e-5
 """What each hop of a route adds to the objective, in units of a typical frame. Of two routes that
 take the same time, this makes the LP prefer the shorter."""
+_IDLE_COST = 1 - 1e-4  # a trifle below a slot's, so that radios rather wait than waste their time
 _UNUSED = 1e-9  # a share below this is a rounding error of the solver
 _PRIMAL_SIMPLEX = 4  # HiGHS's number for it. New columns leave the last basis feasible.
 _COLUMNS_PER_ROW = 3  # beyond which the least promising slots and routes are dropped from the LP
@@ -90,12 +93,21 @@ class Master:
         ):
             lp.setOptionValue(option, value)
         self._lp_rows: dict[int, int] = {}  # by row of the family
-        self._columns: dict[object, int] = {}  # a slot, a `RouteColumn`, a scheme or "θ"
+        self._columns: dict[object, int] = {}  # a slot, a `RouteColumn`, a scheme, or a name
         self._closed: set[RouteColumn] = set()
         for _ in flows:
             self._add_lp_row(0, 0)
         self._delivery_row = self._add_lp_row(len(flows), math.inf)
         self._add_column("θ", 0, dict(enumerate((-self.weights).tolist())))
+        self._time_entry: dict[int, float] = {}
+        """The entry of each slot in the row that adds up the time T, if cables need that row."""
+        if family.cable_symbols:
+            time_row = self._add_lp_row(0, math.inf)
+            self._time_entry = {time_row: 1}
+            self._lp_rows = {row: self._add_lp_row(0, math.inf) for row in family.cable_symbols}
+            rates = {self._lp_rows[row]: unit / each for row, each in family.cable_symbols.items()}
+            self._add_column("T", 0, rates | {time_row: -1})
+            self._add_column("idle", _IDLE_COST, self._time_entry)
 
     @property
     def size(self) -> int:
@@ -118,8 +130,7 @@ class Master:
         it already, or if one of those transmissions cannot work."""
         if route in self._columns or not all(self._open(move.scheme) for move in route.moves):
             return False
-        uses = Counter(row for move in route.moves for row in move.rows)
-        entries: dict[int, float] = {self._lp_rows[row]: -count for row, count in uses.items()}
+        entries = self._entries([each for move in route.moves for each in move.usage])
         entries[route.flow] = 1
         entries[self._delivery_row] = self._family.delivered(self._flows[route.flow], route.moves)
         self._add_column(route, HOP_COST * sum(len(move.hops) for move in route.moves), entries)
@@ -133,10 +144,15 @@ class Master:
         if slot in self._columns or not all(row in self._lp_rows for row in slot):
             return False
         rates = 1 / np.array(self._search.durations(slot))
-        if not rates.all() or (prices is not None and prices[list(slot)] @ rates <= 1 + 1e-6):
+        if not rates.all():
             return False
+        if prices is not None:
+            earned = prices[list(slot)] @ rates + self._family.cables_value(prices)
+            if earned <= 1 + 1e-6:
+                return False
         lp_rows = [self._lp_rows[row] for row in slot]
-        self._add_column(slot, 1, dict(zip(lp_rows, (self.unit * rates).tolist(), strict=True)))
+        entries = dict(zip(lp_rows, (self.unit * rates).tolist(), strict=True))
+        self._add_column(slot, 1, entries | self._time_entry)
         return True
 
     def allow_only(self, is_allowed: Callable[[RouteColumn], bool]) -> None:
@@ -166,7 +182,7 @@ class Master:
         values = dict(zip(self._columns, found.col_value, strict=True))
         used = {key: value for key, value in values.items() if value > _UNUSED}
         slots = {key: time for key, time in used.items() if _is_slot(key)}
-        time, packets = sum(slots.values()), values["θ"]
+        time, packets = sum(slots.values()) + values.get("idle", 0), values["θ"]
         solution = Solution(
             cost=self.unit * time / len(self._flows),
             packets=packets,
@@ -183,7 +199,7 @@ class Master:
 
     def _open(self, scheme: Scheme) -> bool:
         """Add a scheme's rows, if they are new. Return False if it cannot work."""
-        for row in scheme.transmissions:
+        for row, _ in scheme.usage:
             if row not in self._lp_rows:
                 group = self._family.groups[row]
                 assert group is not None
@@ -194,11 +210,17 @@ class Master:
                 self.add_slot((row,))
         if scheme.lane_rows and scheme not in self._columns:
             self._lp_rows |= {row: self._add_lp_row(0, math.inf) for row in scheme.lane_rows}
-            uses = Counter(self._lp_rows[row] for row in scheme.transmissions)
             lanes = {self._lp_rows[row]: 1 for row in scheme.lane_rows}
             # Its cost makes a plain hop win over an XOR without a partner.
-            self._add_column(scheme, HOP_COST / 4, lanes | {row: -n for row, n in uses.items()})
+            self._add_column(scheme, HOP_COST / 4, lanes | self._entries(scheme.usage))
         return True
+
+    def _entries(self, usage: Iterable[tuple[int, float]]) -> dict[int, float]:
+        """Return the entries of a column that uses these amounts of the family's rows."""
+        entries: dict[int, float] = defaultdict(float)
+        for row, amount in usage:
+            entries[self._lp_rows[row]] -= amount
+        return entries
 
     def _drop_poor_columns(self, reduced_costs: Reals) -> None:
         """Keep the LP small: drop the routes and shared slots with the highest reduced costs."""

@@ -16,14 +16,15 @@ from itertools import combinations
 
 from netsim.plan.steps import Listen
 from netsim.planner.erasures import ErasureLosses
-from netsim.planner.hops import Coding, CodingOpportunity, Hop, list_hops
+from netsim.planner.hops import Coding, CodingOpportunity, Hop
 from netsim.planner.optimal.family import Branch, Family, lanes_of
 from netsim.planner.search import GreedySearch
+from netsim.topology.cables import is_port, port_of, station_at
 from netsim.topology.network import Flow
 from netsim.topology.routes import Route, as_route
 
-SearchOn = Callable[[list[Hop]], GreedySearch]
-"""Gives the greedy search among some hops, which knows their coding opportunities."""
+SearchOn = Callable[[dict[Flow, Route]], GreedySearch]
+"""Gives the greedy search along some routes, which knows their coding opportunities."""
 RoutesInUse = Sequence[tuple[Flow, Route, float]]
 """Routes, each with its flow and its share of that flow's packets."""
 
@@ -54,12 +55,15 @@ def extend(family: Family, coding: Coding, in_use: RoutesInUse, search_on: Searc
 def _reversed_routes(family: Family, in_use: RoutesInUse) -> RoutesInUse:
     """Return each unicast route backwards, where a flow runs that way: the two could be coded."""
     by_ends = {(flow.source, *flow.destinations): flow for flow, _, _ in in_use}
-    found = []
+    found, usable = [], set(family.all_links)
     for flow, route, share in in_use:
         opposite = by_ends.get((*flow.destinations, flow.source))
         if opposite and len(flow.destinations) == 1:
-            back: Route = {ends[0]: (sender,) for sender, ends in reversed(route.items())}
-            if all((sender, ends[0]) in family.links for sender, ends in back.items()):
+            back: Route = {
+                port_of(end) if is_port(sender) else end: (station_at(sender),)
+                for sender, (end,) in reversed(route.items())
+            }
+            if all((sender, ends[0]) in usable for sender, ends in back.items()):
                 found.append((opposite, back, share))
     return found
 
@@ -93,8 +97,8 @@ def _add_along(family: Family, coding: Coding, in_use: RoutesInUse, search_on: S
             seen.add(key)
             hop_count += len(route)
             routes[replace(flow, name=f"packet {len(routes)}")] = route
-    hops = list_hops(routes)
-    search, losses = search_on(hops), ErasureLosses(family.model.network, hops)
+    search = search_on(routes)
+    hops, losses = search.hops, ErasureLosses(family.model.network, routes, family.options.retries)
     distinct: dict[object, CodingOpportunity] = {}
     for opportunity in search.offers(coding):
         lanes = frozenset(lanes_of(opportunity, hops).values())

@@ -22,6 +22,7 @@ from netsim.plan.optimum import (
     TransmissionPrice,
 )
 from netsim.plan.steps import Plan, SubFlow
+from netsim.planner.assembly import cycle_time
 from netsim.planner.erasures import ErasureLosses
 from netsim.planner.hops import Coding, PlannerOptions
 from netsim.planner.optimal import offers
@@ -39,11 +40,12 @@ from netsim.planner.optimal.rounding import (
 )
 from netsim.planner.optimal.route_pricing import RouteLimits
 from netsim.planner.optimal.single_path import best_single_paths, main_routes
+from netsim.planner.retries import time_with_retries
 from netsim.planner.search import GreedyResult
 from netsim.planner.slots.model import SlotModel
-from netsim.planner.weights import packet_counts
+from netsim.planner.weights import packet_counts, routes_by_packet
 from netsim.topology.network import Flow
-from netsim.topology.routes import Route
+from netsim.topology.routes import Route, radio_hops
 from netsim.topology.station_links import station_links
 
 _EFFORT_PER_HOP, _LEAST_EFFORT, _MOST_EFFORT = 70_000, 1_500_000, 7_000_000
@@ -52,6 +54,7 @@ _CODING_EFFORT = 0.5  # the share of that effort which each richer kind of codin
 _LEAST_DELIVERY = 0.75
 """A route must deliver this share of what the flow's greedy route does. The LP would otherwise
 raise the total by sending an expensive flow over a short link that loses most of it."""
+_LEAST_RETRIED_DELIVERY = 0.995  # the same with retries, which are there to lose next to nothing
 _SEED_ATTEMPTS = 200  # of annealing on the greedy plan, for each frame, to give the LP good slots
 _SEEDED_FRAMES = 24  # the fewest in a greedy plan for that to be worth while
 _PROVEN = 5e-4  # a gap below this is within the tolerances of the solver and the tables
@@ -113,12 +116,12 @@ class _Planner:
         self._family = family = Family(model, problem.options, links)
         routes = [branches(problem.starts[0].routes[flow]) for flow in flows]
         plain = [tuple(map(family.plain, route.items())) for route in routes]
-        least = [
-            _LEAST_DELIVERY * family.delivered(*each) for each in zip(flows, plain, strict=True)
-        ]
-        unit = median(map(problem.model.slot_symbols, problem.greedy_plan.slots))
+        share = _LEAST_RETRIED_DELIVERY if problem.options.retries else _LEAST_DELIVERY
+        least = [share * family.delivered(*each) for each in zip(flows, plain, strict=True)]
+        slot_symbols = [*map(model.slot_symbols, problem.greedy_plan.slots)]
+        unit = median(slot_symbols or [cycle_time(model, problem.greedy_plan)])
         self._generation = ColumnGeneration(family, flows, unit, least)
-        hops = sum(map(len, routes))
+        hops = sum(len(radio_hops(route)) for route in routes)
         self._effort = min(max(_EFFORT_PER_HOP * hops, _LEAST_EFFORT), _MOST_EFFORT)
         self._is_complete = problem.rates_are_known
         self._stages: list[_Stage] = []
@@ -152,7 +155,8 @@ class _Planner:
     def _add_greedy(self, start: GreedyResult) -> Cycle:
         """Give the LP the routes and slots of a greedy result, and return it as a cycle."""
         family, generation, hops = self._family, self._generation, start.hops
-        losses = ErasureLosses(family.model.network, hops)
+        routes = routes_by_packet(start.routes)
+        losses = ErasureLosses(family.model.network, routes, family.options.retries)
         coded: dict[int, Move | None] = {}  # by hop: the move that starts there, if any
         for opportunity in start.chosen:
             moves = iter(family.add_template(opportunity, hops, losses).moves)
@@ -161,10 +165,11 @@ class _Planner:
                 coded[index] = None if hops[index].flow in met else next(moves)
                 met.add(hops[index].flow)
         by_packet: dict[Flow, list[Move]] = defaultdict(list)
-        for hop in hops:
-            plain = family.plain((hop.sender, tuple(sorted(hop.listeners))))
-            if move := coded.get(hop.index, plain):
-                by_packet[hop.flow].append(move)
+        by_sender = {(hops[index].flow, hops[index].sender): each for index, each in coded.items()}
+        for stand_in, route in routes.items():
+            for sender, listeners in branches(route).items():
+                if move := by_sender.get((stand_in, sender), family.plain((sender, listeners))):
+                    by_packet[stand_in].append(move)
         counts = zip(start.routes, packet_counts(start.routes)[0], strict=True)
         flows = [self._flows.index(flow) for flow, count in counts for _ in range(count)]
         packets = [
@@ -177,6 +182,9 @@ class _Planner:
         slots = [tuple(sorted(map(family.transmission, groups))) for groups in start.slots]
         symbols = sum(map(family.model.duration, start.slots))
         cycle = Cycle(load_of(family, self._flows, packets), slots, symbols)
+        if start.repeats and symbols < math.inf:
+            whole = time_with_retries(family.model, start.slots, start.repeats)
+            cycle = cycle._replace(retry_symbols=whole - symbols)
         if symbols < math.inf and sum(map(len, slots)) >= _SEEDED_FRAMES:
             slots = slots + annealed(generation, cycle, _SEED_ATTEMPTS).slots
         for slot in slots:
@@ -232,12 +240,14 @@ class _Planner:
     def _planned(self, cycle: Cycle, coding: Coding) -> _Candidate | None:
         """Write the steps of a cycle, and try its formats. Return None if a frame has none."""
         steps = CycleSteps(self._family, self._flows, cycle)
-        fitted = self._problem.search_on([]).fitted
+        fitted = self._problem.search_on({}).fitted
         plan = self._problem.tried(lambda: steps.plan(fitted), steps.sub_flows, coding)
         return self._candidate(plan, cycle, coding) if plan else None
 
     def _candidate(self, plan: Plan, cycle: Cycle, coding: Coding) -> _Candidate:
-        symbols = sum(map(self._problem.model.slot_symbols, plan.slots))
+        symbols = cycle_time(self._problem.model, plan)
+        if self._problem.options.opportunistic and plan is self._problem.greedy_plan:
+            symbols += cycle.retry_symbols  # which that plan does not list
         return _Candidate(symbols / cycle.load.delivered, plan, coding)
 
     def _optimum(self, solution: Solution, best: _Candidate) -> Optimum:
@@ -270,6 +280,10 @@ class _Planner:
             for row in frames
             if prices[row]
         ]
+        for (port, listener), row in self._family.cable_rows.items():
+            if prices[row]:
+                share = prices[row] / self._family.cable_symbols[row]
+                priced.append(TransmissionPrice(((port,), (listener,)), prices[row], share))
         return Optimum(
             symbols=solution.cost * sum(flow.weight for flow in flows) / solution.packets,
             gap=gap(solution.cost),
@@ -303,6 +317,12 @@ def _links_and_limits(problem: Problem) -> tuple[list[Link], RouteLimits]:
         link
         for link, delivery in zip(graph.ways, graph.delivery.flat, strict=True)
         if link in in_use or (problem.options.chooses_routes and delivery and costs[link] <= 1)
+    ]
+    links += [
+        link
+        for link, way in problem.model.network.cable_ways.items()
+        if link in in_use
+        or (problem.options.chooses_routes and way.delivery and (way.cost or 0) <= 1)
     ]
     fixed, banned = {}, {}
     for index, (flow, route) in enumerate(routes.items()):

@@ -5,7 +5,8 @@ LP's slots are repeated as often as their shares say, and annealing then finds p
 that are left over. The shortest cycle that comes within `TOLERANCE` of the LP is taken.
 
 `family.py` defines schemes, their lanes, moves and transmissions. A sub-flow is those of a flow's
-packets that take the same moves.
+packets that take the same moves. Of the retry frames that lossy links need, the whole ones get
+slots here, and `planner/retries.py` later places the fractions that are left.
 """
 
 import math
@@ -48,10 +49,21 @@ class Load(NamedTuple):
     """How often each scheme is used with each filling of its lanes."""
     delivered: float
     """The packets that arrive. Any that a flow has beyond its weight's share do not count."""
+    cable_time: float
+    """The symbols that the busiest cable needs."""
+
+    @property
+    def repeats(self) -> dict[int, float]:
+        """The mean number of retry frames that each transmission needs, by its row."""
+        repeats: dict[int, float] = defaultdict(float)
+        for (scheme, _), count in self.uses.items():
+            for row, frames in scheme.repeats:
+                repeats[row] += count * frames
+        return repeats
 
     @property
     def frames(self) -> Counter[int]:
-        """How often each transmission is needed, by its row."""
+        """How often each transmission is needed for first attempts, by its row."""
         frames: Counter[int] = Counter()
         for (scheme, _), count in self.uses.items():
             for row in scheme.transmissions:
@@ -60,16 +72,23 @@ class Load(NamedTuple):
 
 
 class Cycle(NamedTuple):
-    """A load, and slots that hold each of its frames exactly once."""
+    """A load, and slots that hold each of its `frames` once, and perhaps some of its `repeats`."""
 
     load: Load
     slots: list[Slot]
     symbols: float
+    retry_symbols: float = 0.0
+    """An estimate of the time for the retry frames that are not in `slots`."""
+
+    @property
+    def placed_repeats(self) -> Counter[int]:
+        """The retry frames that are in `slots`, by their rows."""
+        return Counter(row for slot in self.slots for row in slot) - self.load.frames
 
     @property
     def cost(self) -> float:
         """The symbols for each packet that is delivered."""
-        return self.symbols / self.load.delivered
+        return max(self.symbols + self.retry_symbols, self.load.cable_time) / self.load.delivered
 
 
 def shortest_good_cycle(generation: ColumnGeneration, solution: Solution) -> Cycle:
@@ -109,9 +128,11 @@ def sample_cycle(generation: ColumnGeneration, solution: Solution) -> Cycle:
 
 def annealed(generation: ColumnGeneration, cycle: Cycle, attempts_per_frame: int) -> Cycle:
     """Return `cycle` after moving and swapping its frames between slots. It is no longer."""
-    frames = sum(map(len, cycle.slots))
+    if not (frames := sum(map(len, cycle.slots))):
+        return cycle._replace(symbols=0.0)
     attempts = min(max(attempts_per_frame * frames, _FEWEST_ATTEMPTS), _MOST_ATTEMPTS)
-    return Cycle(cycle.load, *generation.slot_search.packed(cycle.slots, attempts, generation.rng))
+    slots, symbols = generation.slot_search.packed(cycle.slots, attempts, generation.rng)
+    return cycle._replace(slots=slots, symbols=symbols)
 
 
 def load_of(family: Family, flows: Sequence[Flow], packets: Sequence[RouteColumn]) -> Load:
@@ -135,12 +156,17 @@ def load_of(family: Family, flows: Sequence[Flow], packets: Sequence[RouteColumn
         for index, (flow, moves) in enumerate(packets)
     )
     lanes: dict[Move, list[Lane]] = defaultdict(list)
+    on_cables: dict[int, float] = defaultdict(float)
     sent, arrived = [0] * len(flows), [0.0] * len(flows)
     for index, ((flow, moves), count) in enumerate(sub_flows.items()):
         sent[flow] += count
         arrived[flow] += count * family.delivered(flows[flow], moves)
         for place, move in enumerate(moves):
-            lanes[move] += [(index, place)] * count
+            if move.is_wired:
+                for row, frames in move.usage:
+                    on_cables[row] += count * frames * family.cable_symbols[row]
+            else:
+                lanes[move] += [(index, place)] * count
     uses = Counter(
         (scheme, filling)
         for scheme in dict.fromkeys(move.scheme for move in lanes)
@@ -149,7 +175,7 @@ def load_of(family: Family, flows: Sequence[Flow], packets: Sequence[RouteColumn
     weights = [flow.weight for flow in flows]
     rounds = min(count / weight for count, weight in zip(sent, weights, strict=True))
     delivered = rounds * sum(w * a / s for w, a, s in zip(weights, arrived, sent, strict=True))
-    return Load(list(sub_flows.items()), uses, delivered)
+    return Load(list(sub_flows.items()), uses, delivered, max(on_cables.values(), default=0.0))
 
 
 def _pays_without_partner(family: Family, scheme: Scheme, present: dict[Move, int]) -> bool:
@@ -212,7 +238,8 @@ def _apportion(shares: dict[RouteColumn, float], packets: int) -> list[RouteColu
 
 def _from_shares(generation: ColumnGeneration, solution: Solution, load: Load) -> Cycle:
     """Put the frames of `load` into the LP's slots, and each that is left over into its own."""
-    search, left = generation.slot_search, load.frames
+    search, repeats = generation.slot_search, load.repeats
+    left = load.frames + Counter({row: int(frames) for row, frames in repeats.items()})
     for row in left:  # a packet without a partner may need a hop that the LP never used
         group = generation.family.groups[row]
         assert group is not None
@@ -230,4 +257,6 @@ def _from_shares(generation: ColumnGeneration, solution: Solution, load: Load) -
             slots.append(needed)
             left.subtract(needed)
     slots += [(row,) for row in left.elements()]
-    return Cycle(load, slots, math.inf)
+    prices = solution.prices.rows  # a row that is newer than these has none
+    fractions = (frames % 1 * prices[row] for row, frames in repeats.items() if row < len(prices))
+    return Cycle(load, slots, math.inf, retry_symbols=float(sum(fractions)))

@@ -22,7 +22,8 @@ from scipy.sparse.csgraph import dijkstra
 
 from netsim.link.prediction.information import Reals
 from netsim.planner.optimal.family import Family, Link, Move, Moves, route_of
-from netsim.planner.optimal.trees import all_trees, grown_tree
+from netsim.planner.optimal.trees import all_trees, grown_tree, with_ports
+from netsim.topology.cables import port_of
 from netsim.topology.network import Flow
 from netsim.topology.routes import Route
 
@@ -65,9 +66,9 @@ class RouteSearch:
 
     def __init__(self, family: Family, flows: Sequence[Flow]) -> None:
         self._family, self._flows = family, flows
-        self._link_graph = nx.DiGraph(list(family.links))
+        self._link_graph = nx.DiGraph(with_ports(family.all_links))
         multicast = [index for index, flow in enumerate(flows) if len(flow.destinations) > 1]
-        self._all_trees = {index: all_trees(flows[index], family.links) for index in multicast}
+        self._all_trees = {index: all_trees(flows[index], family.all_links) for index in multicast}
         self._trees = {index: list(trees or ()) for index, trees in self._all_trees.items()}
         """The candidate trees of each multicast flow."""
         for tree in (tree for trees in self._trees.values() for tree in trees):
@@ -86,8 +87,10 @@ class RouteSearch:
         self._graph = self._state_graph()
         self._starts = np.array([span.start for span in self._graph.spans.values()], int)
         self._banned_edges: dict[frozenset[Link], Reals] = {}
-        self._rows = np.array([row for move in moves for row in move.rows], int)
-        self._first_rows = np.cumsum([0, *(len(move.rows) for move in moves[:-1])])
+        # Three arrays with an item for each row that a move uses.
+        self._users = np.repeat(np.arange(len(moves)), [len(move.usage) for move in moves])
+        self._rows = np.array([row for move in moves for row, _ in move.usage], int)
+        self._amounts = np.array([amount for move in moves for _, amount in move.usage])
         self._hops = np.array([len(move.hops) + 0.5 * bool(move.overhearer) for move in moves])
         lossy = self._family.model.network.lossy
         self._losses = np.array([self._loss(move) if lossy else 0.0 for move in moves])
@@ -107,7 +110,10 @@ class RouteSearch:
         if not growing:
             return
         plain = self._family.plain
-        costs = {(a, b): prices[plain((a, (b,))).rows[0]] + 1e-9 for a, b in self._family.links}
+        costs = {
+            (a, b): sum(prices[row] * amount for row, amount in plain((a, (b,))).usage) + 1e-9
+            for a, b in self._family.all_links
+        }
         for index in growing:
             flow, banned = self._flows[index], limits.banned.get(index, ())
             allowed = {link: cost for link, cost in costs.items() if link not in banned}
@@ -123,12 +129,12 @@ class RouteSearch:
         Besides `prices`, each hop costs `hop_price`, and a delivery ratio d costs `loss_price`
         times −ln d. A unicast route may come back to a station, where that is cheaper.
         """
-        costs = np.add.reduceat(prices[self._rows], self._first_rows)
-        costs += hop_price * self._hops + loss_price * self._losses
+        paid = np.bincount(self._users, prices[self._rows] * self._amounts, len(self._hops))
+        costs = paid + hop_price * self._hops + loss_price * self._losses
         edge_costs = np.append(costs, 0.0)[self._graph.moves] + 1e-300
 
         def move_cost(move: Move) -> float:
-            cost = sum(prices[row] for row in move.rows)
+            cost = sum(prices[row] * amount for row, amount in move.usage)
             cost += hop_price * (len(move.hops) + 0.5 * bool(move.overhearer))
             return cost + loss_price * self._loss(move) if loss_price else cost
 
@@ -210,16 +216,21 @@ class RouteSearch:
                 cost, moves = move_cost(move), (move,)
                 inside = dict(move.hops)
                 for _, end in move.links:
-                    goes_on = end in tree and end not in inside
-                    if (goes_on or end in flow.destinations) and end not in move.decoders:
+                    onward = [s for s in (end, port_of(end)) if s in tree and s not in inside]
+                    if (onward or end in flow.destinations) and end not in move.decoders:
                         cost = math.inf
-                    elif goes_on:
-                        choices = (best[end].get(each, nothing) for each in (None, *move.knowers))
+                    for further in onward if cost < math.inf else ():
+                        choices = (best[further].get(s, nothing) for s in (None, *move.knowers))
                         more, later = min(choices, key=lambda each: each[0])
                         cost, moves = cost + more, (*moves, *later)  # type: ignore[assignment]
                 if cost < options.get(move.needs, nothing)[0]:
                     options[move.needs] = cost, moves
-        return best[flow.source][None]
+        by_radio, by_cable = (
+            best[sender][None] if sender in tree else (0.0, ())
+            for sender in (flow.source, port_of(flow.source))
+        )
+        cost = by_radio[0] + by_cable[0]
+        return (cost, by_radio[1] + by_cable[1]) if cost < math.inf else nothing
 
     def _state_graph(self) -> _StateGraph:
         moves = self._family.moves
@@ -230,7 +241,7 @@ class RouteSearch:
         for index, move in enumerate(moves):
             if any(len(listeners) > 1 for _, listeners in move.hops):
                 continue
-            (sender, _), (_, (end,)) = move.hops[0], move.hops[-1]
+            sender, (_, (end,)) = move.start, move.hops[-1]
             tail = states[sender, move.needs] if move.needs else states[sender]
             heads = [states[end, each] for each in move.knowers if (end, each) in known]
             edges += [(tail, head, index) for head in heads or [states[end]]]
@@ -259,7 +270,7 @@ class RouteSearch:
 
     def _loss(self, move: Move) -> float:
         """Return −ln of the chance that no link which a move needs is erased."""
-        delivery = self._family.model.network.delivery
+        delivery = self._family.retries.delivery
         chance = move.side_delivery * math.prod(delivery(*link) for link in move.links)
         return -math.log(max(chance, 1e-30))
 

@@ -50,13 +50,24 @@ class _Job:
 
 
 def parents(moves: Moves) -> list[int | None]:
-    """Return, for each move of a route, the index of the move that brings the packet to it."""
-    brings = {listener: index for index, move in enumerate(moves) for _, listener in move.links}
-    return [brings.get(move.hops[0][0]) for move in moves]
+    """Return, for each move of a route, the index of the last move by radio before it.
+
+    A cable needs no slot, and hands a packet on at once. So it has no parent, and is none.
+    """
+    brings: dict[str, int | None] = {}
+    for index, move in enumerate(moves):
+        for _, listener in move.links:
+            brings[listener] = brings.get(move.start) if move.is_wired else index
+    return [None if move.is_wired else brings.get(move.start) for move in moves]
 
 
-def sequence(cycle: Cycle) -> list[SchemeUse]:
-    """Return every use of a scheme in `cycle`, with its slots and its packets."""
+def sequence(cycle: Cycle) -> tuple[list[SchemeUse], dict[int, list[int]]]:
+    """Return every use of a scheme in `cycle`, with its slots and its packets.
+
+    Also return the slots that hold a retry frame of each transmission, by its row.
+    """
+    if not cycle.slots:  # all flows run on cables alone
+        return [], {}
     load = cycle.load
     parents_of = [parents(route.moves) for route, _ in load.sub_flows]
     # A buffer holds the packets that wait for a move, (sub-flow, move), or those that are inside a
@@ -76,7 +87,8 @@ def sequence(cycle: Cycle) -> list[SchemeUse]:
         gives: list[list] = [*inside, [c for lane in lanes if lane for c in children[lane]]]
         steps = zip(scheme.transmissions, takes, gives, strict=True)
         jobs[scheme, lanes] = [_Job(row, count, taken, given) for row, taken, given in steps]
-    _schedule([job for each in jobs.values() for job in each], sizes, cycle.slots)
+    repeats = [_Job(row, count, takes=[], gives=[]) for row, count in cycle.placed_repeats.items()]
+    _schedule([*(job for each in jobs.values() for job in each), *repeats], sizes, cycle.slots)
 
     uses = []
     for (scheme, lanes), (first, *later) in jobs.items():
@@ -88,7 +100,7 @@ def sequence(cycle: Cycle) -> list[SchemeUse]:
                 use.slots.append(job.slots[place])
         uses += own
     _assign_packets(uses, parents_of)
-    return uses
+    return uses, {job.row: job.slots for job in repeats}
 
 
 def _schedule(

@@ -107,7 +107,7 @@ def _branches(
         for listener, senders in parents.items():
             if len(senders) > 1:
                 ((busiest, _),) = senders.most_common(1)
-                into = {link for link in generation.family.links if link[1] == listener}
+                into = {link for link in generation.family.all_links if link[1] == listener}
                 banned = limits.banned.get(flow, frozenset())
                 return [
                     replace(limits, banned={**limits.banned, flow: banned | more})

@@ -2,7 +2,7 @@
 
 A tiny network has so few trees that all are listed. On any other, trees are grown one destination
 at a time (Takahashi and Matsuyama). A tree maps each sending station, parents first, to its next
-stations, which it reaches with one frame.
+stations, which it reaches with one frame. What a station sends by cable leaves from its port.
 """
 
 from collections import defaultdict
@@ -12,11 +12,18 @@ from itertools import islice, pairwise
 import networkx as nx
 
 from netsim.planner.optimal.family import Link, branches
+from netsim.topology.cables import is_port, station_at
 from netsim.topology.network import Flow
 from netsim.topology.routes import Route, as_route
 
 _MOST_TREES = 40
 _MOST_LINKS = 30  # directed ones, on a network whose trees are worth counting
+
+
+def with_ports(links: Collection[Link]) -> list[Link]:
+    """Return `links`, and a step from each station that has cables to its port."""
+    ports = dict.fromkeys(sender for sender, _ in links if is_port(sender))
+    return [*links, *((station_at(port), port) for port in ports)]
 
 
 def all_trees(flow: Flow, links: Collection[Link]) -> list[Route] | None:
@@ -25,7 +32,7 @@ def all_trees(flow: Flow, links: Collection[Link]) -> list[Route] | None:
     if len(links) > _MOST_LINKS:
         return None
     onward = defaultdict(list)
-    for sender, listener in links:
+    for sender, listener in with_ports(links):
         onward[sender].append(listener)
 
     def paths(path: list[str], end: str, visited: set[str]) -> Iterator[list[str]]:
@@ -55,7 +62,7 @@ def grown_tree(
     flow: Flow, graph: nx.DiGraph, costs: Mapping[Link, float], ends: Collection[str]
 ) -> Route | None:
     """Return the tree that joins each of `ends` in turn by its cheapest path, or None if one cannot
-    be reached. `graph` has the links, and those without a cost are not used.
+    be reached. `graph` has the links `with_ports`, and those without a cost are not used.
 
     A station that already sends reaches a further listener with the same frame. That costs only
     what the link is dearer than the station's dearest so far.
@@ -64,8 +71,10 @@ def grown_tree(
     paths = []
 
     def further_cost(sender: str, listener: str, _: object) -> float | None:
-        if listener in paid or (sender, listener) not in costs:
+        if listener in paid:
             return None
+        if (sender, listener) not in costs:
+            return 0.0 if is_port(listener) else None
         return max(costs[sender, listener] - paid.get(sender, 0.0), 0.0)
 
     for end in ends:
@@ -74,6 +83,8 @@ def grown_tree(
         except (nx.NetworkXNoPath, nx.NodeNotFound):
             return None
         paths.append(path)
-        for link in pairwise(path):
-            paid[link[0]], paid[link[1]] = max(paid[link[0]], costs[link]), 0.0
+        for sender, listener in pairwise(path):
+            paid[listener] = 0.0
+            if not is_port(sender):  # each cable needs its own frame
+                paid[sender] = max(paid[sender], costs.get((sender, listener), 0.0))
     return branches(as_route(paths))

@@ -27,7 +27,7 @@ _MAX_BACKTRACKING_SIZE = 500  # groups × slots, up to which backtracking is wor
 
 def slot_count(colouring: Colouring) -> int:
     """Return the number of slots up to the highest one that `colouring` uses."""
-    return int(colouring.max()) + 1
+    return int(colouring.max(initial=NO_SLOT)) + 1
 
 
 def colour_quickly(graph: ConflictGraph) -> Colouring:

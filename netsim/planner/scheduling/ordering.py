@@ -2,8 +2,7 @@
 
 A word is a packet, or an XOR of packets. A station keeps each word in a named register.
 
-This is the planner's last step. A plan is the repeating schedule of one cycle of slots. A station
-is a node, or an array of nodes that act as one.
+A station is a node, or an array of nodes that act as one.
 """
 
 from collections.abc import Sequence
@@ -11,15 +10,15 @@ from itertools import permutations
 
 import numpy as np
 
-from netsim.plan.steps import Plan, Slot
+from netsim.plan.steps import Crossing, Slot
 
 _MAX_EXHAUSTIVE_SLOTS = 6  # up to which every order is tried
 
 
-def ordered_plan(slots: Sequence[Slot]) -> Plan:
-    """Return a plan of `slots`, ordered so that most words arrive before they are sent on.
+def ordered_slots(slots: Sequence[Slot], crossings: Sequence[Crossing] = ()) -> list[Slot]:
+    """Return `slots`, ordered so that most words arrive before they are sent on.
 
-    Ties keep the given order, which starts at the sources.
+    Ties keep the given order, which starts at the sources. `crossings` are the hops by cable.
     """
     # The slot in which each station fills each register. A `Send` reads the registers in `xor`.
     written_in = {
@@ -28,13 +27,16 @@ def ordered_plan(slots: Sequence[Slot]) -> Plan:
         for receive in slot.receives
         for register in (receive.into, *receive.writes)
     }
+    for each in crossings:
+        if (each.sender, each.register) in written_in:
+            written_in[each.listener, each.register] = written_in[each.sender, each.register]
     feeds = np.zeros((len(slots), len(slots)))
     for index, slot in enumerate(slots):
         for send in slot.sends:
             for register in send.xor:
                 if (send.station, register) in written_in:
                     feeds[written_in[send.station, register], index] += 1
-    return Plan(tuple(slots[index] for index in _best_order(feeds)))
+    return [slots[index] for index in _best_order(feeds)] if slots else []
 
 
 def _best_order(feeds: np.ndarray) -> Sequence[int]:

@@ -148,6 +148,7 @@ class AdaptiveSlots(SlotModel):
                 [replace(send, format=lattice.format_of(send.station)) for send in group.sends],
                 group.receives,
                 lattice.symbols,
+                hops=group.hops,
             )
             for group in groups
         ]

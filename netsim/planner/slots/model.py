@@ -81,6 +81,12 @@ class SlotModel(ABC):
         receive = Receive(listener, (sender,), "")
         return self.duration([TransmissionGroup([Send(sender, ())], [receive])])
 
+    @property
+    def packet_bits(self) -> int:
+        """The bits of a packet on a cable: its payload, or all message bits with ideal codes."""
+        code = self.physical.code
+        return code.k if self.fluid else code.payload_bits
+
     def extra_symbols(self, group: TransmissionGroup) -> float:
         """Return the pilots and overhead of a slot that holds `group`."""
         return self.physical.slot_length(0, group.receives)

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from itertools import product
 from typing import NamedTuple, TypeVar
 
+from netsim.plan.cables import cable_loads
 from netsim.report.answer.wording import percent, span
 from netsim.report.results.labels import modulation_name
 from netsim.report.results.network_use import LinkUse, NetworkUse, load_of
@@ -20,7 +21,10 @@ _NOTABLE_PER = 0.03
 
 
 class Bottleneck(NamedTuple):
-    """The link and the station that limit the network most. Each is None if several are level."""
+    """The radio link and the station that limit the network most.
+
+    Each is None if several are level, or if a cable is the limit.
+    """
 
     link: tuple[str, str] | None
     station: str | None
@@ -33,11 +37,11 @@ def find_bottleneck(use: NetworkUse) -> Bottleneck:
     link that only fills slots which others need anyway has none. Of stations that are level, an end
     of that link counts, and then the one with the most hops.
     """
-    if not use.hops:
+    if not use.hops or _full_cables(use):
         return Bottleneck(None, None)
     by_link = {ends: load_of(directions) for ends, directions in use.hops.items()}
     by_station = {station: use.busy(station) for station in use.protocol.network.stations}
-    if (optimum := use.protocol.optimum) and optimum.prices and use.protocol.scheduled:
+    if (optimum := use.protocol.optimum) and optimum.station_shares() and use.protocol.scheduled:
         by_station = optimum.station_shares()
         by_link = dict.fromkeys(by_link, 0.0)
         for (senders, listeners), _, share in optimum.prices:
@@ -54,6 +58,18 @@ def find_bottleneck(use: NetworkUse) -> Bottleneck:
     return Bottleneck(link, stations[0] if len(stations) == 1 else None)
 
 
+def _full_cables(use: NetworkUse) -> list[tuple[str, str]]:
+    """Return the cables that a saturated schedule keeps busy all the time, as (from, to)."""
+    protocol = use.protocol
+    if not protocol.scheduled:
+        return []
+    loads = cable_loads(
+        protocol.plan.crossings, protocol.network, protocol.physical.code.payload_bits
+    )
+    cycle = protocol.cycle_symbols(protocol.plan)
+    return [ends for ends, load in loads.items() if load and load >= _LEVEL * cycle]
+
+
 def _level_with_most(amounts: dict[Name, float]) -> list[Name]:
     most = max(amounts.values())
     return [name for name, amount in amounts.items() if amount >= _LEVEL * most]
@@ -61,7 +77,8 @@ def _level_with_most(amounts: dict[Name, float]) -> list[Name]:
 
 def limits(use: NetworkUse) -> Iterator[str]:
     """Yield sentences on the bottleneck, on the link that loses the most, and on drops."""
-    if not use.hops:
+    cables = _full_cables(use)
+    if not use.hops and not cables:
         return
     link, station = find_bottleneck(use)
     traffic = use.protocol.traffic
@@ -80,14 +97,18 @@ def limits(use: NetworkUse) -> Iterator[str]:
             if link
             else f"{role} node {station}: it {busy}."
         )
-    if not link and not station:
+    if cables:
+        others = f", level with {len(cables) - 1} more" if len(cables) > 1 else ""
+        yield f"{role} cable from {cables[0][0]} to {cables[0][1]}{others}."
+    elif not link and not station:
         (a, b), busiest = next(iter(use.hops.items()))
         yield (
             f"Several links limit the network alike. None is busier than that between {a} and {b}, "
             f"which takes {percent(load_of(busiest))} of the time."
         )
-    lossiest = max((each for hop in use.hops.values() for each in hop), key=lambda d: d.per or 0)
-    if lossiest.per and lossiest.per >= _NOTABLE_PER:
+    links = (each for hop in use.hops.values() for each in hop)
+    lossiest = max(links, key=lambda each: each.per or 0, default=None)
+    if lossiest and lossiest.per and lossiest.per >= _NOTABLE_PER:
         name = f"from {lossiest.sender} to {lossiest.listener}"
         yield f"The link {name} loses the most frames, {percent(lossiest.per)}."
     if drops:

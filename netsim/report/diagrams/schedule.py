@@ -39,7 +39,7 @@ class Column(NamedTuple):
 
     heading: tuple[str, str]
     """Which slots these are, and how long each lasts."""
-    symbols: int
+    symbols: float
     """The time that they take together."""
     cells: dict[str, Cell]
     """By station."""
@@ -59,8 +59,8 @@ def distinct_schedules(uses: Sequence[NetworkUse]) -> dict[str, Protocol]:
 
 def schedule_title(protocol: Protocol) -> str:
     """Return the length of the cycle, such as "4 slots, 2,000 symbols"."""
-    slots, symbols = len(protocol.plan.slots), protocol.compiled_plan.starts[-1]
-    return f"{slots:,} slot{'' if slots == 1 else 's'}, {symbols:,} symbols"
+    slots, symbols = round(protocol.plan.mean_slots, 1), protocol.compiled_plan.starts[-1]
+    return f"{slots:,g} slot{'' if slots == 1 else 's'}, {symbols:,} symbols"
 
 
 def schedule_columns(protocol: Protocol) -> list[Column]:
@@ -73,9 +73,13 @@ def schedule_columns(protocol: Protocol) -> list[Column]:
         alike[(frozenset(cells[index].items()), length) if is_folded else index].append(index)
     columns = []
     for first, *others in alike.values():
-        which = f"{len(others) + 1} slots of" if others else f"slot {first + 1}:"
+        slots = [protocol.plan.slots[index] for index in (first, *others)]
+        held = sum(slot.frequency for slot in slots)  # a slot of retries is not in every cycle
+        which = f"{held:.3g} slots of" if held != 1 else f"slot {first + 1}:"
+        if slots[0].is_wait:
+            which = "waiting for cables:"
         heading = which, f"{lengths[first]:,} symbols"
-        columns.append(Column(heading, lengths[first] * (len(others) + 1), cells[first]))
+        columns.append(Column(heading, lengths[first] * held, cells[first]))
     return columns
 
 
@@ -91,7 +95,7 @@ def _cells(protocol: Protocol, index: int, by_flow: bool) -> dict[str, Cell]:
         sign = "+" if is_amplified else "⊕"
         if len(names) > _NAMED_PACKETS:
             names[_NAMED_PACKETS - 1 :] = [f"{len(names) - _NAMED_PACKETS + 1} more"]
-        lines = [*names[:1], *(f"{sign} {name}" for name in names[1:])]
+        lines = [names[0] if names else "a retry", *(f"{sign} {name}" for name in names[1:])]
         if is_amplified:
             lines.append("amplified")
         elif protocol.airtime and (format := send.format) and format.modulation != GAUSSIAN:

@@ -192,12 +192,12 @@ def _planned_totals(protocol: Protocol) -> Totals:
             members = protocol.network.stations[sender]
             for member in members:
                 kind = compiled.frame_kinds[index, sender]
-                activity.sent[member, kind, symbols] += 1 / len(members)
+                activity.sent[member, kind, symbols] += slot.frequency / len(members)
         for step in slot.receives:
-            activity.received[step.station, symbols] += 1
+            activity.received[step.station, symbols] += slot.frequency
             for sender in step.senders:
                 link = sender, step.station, formats[sender].modulation, formats[sender].bits
-                activity.carried[*link, symbols, None] += 1
+                activity.carried[*link, symbols, None] += slot.frequency
     totals = activity.totals(compiled.starts[-1])
     optimum = unrounded_optimum(protocol)
     return _with_shares_of(optimum, protocol, totals) if optimum else totals

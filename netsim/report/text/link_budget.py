@@ -2,16 +2,17 @@
 
 Links join stations. A station is a single node, or an array of member nodes that act as one. The
 plan is the protocol's repeating schedule. A link's `delivery` is its packet delivery ratio, and its
-loss is "assumed" if it was taken from other links, as for a wired link or an end without a
-position.
+loss is "assumed" if it was taken from other links, as for an end without a position.
 """
 
 import math
 from collections.abc import Iterable, Iterator
 from itertools import product
 
+from netsim.plan.cables import cable_loads
 from netsim.protocols.protocol import Protocol
 from netsim.scenario.schema import RadioSection
+from netsim.topology.cables import port_of
 from netsim.topology.network import Network, gain_db_from
 from netsim.topology.propagation import NEGLIGIBLE_DB
 
@@ -41,6 +42,28 @@ def link_budgets(protocol: Protocol, radio: RadioSection, power_dbm: float) -> I
     for name, *cells in rows:
         numbers = (cell.rjust(width) for cell, width in zip(cells, widths[1:], strict=True))
         yield f"  {name.ljust(widths[0])}  {'  '.join(numbers)}".rstrip()
+
+
+def cables_in_use(protocol: Protocol) -> Iterator[str]:
+    """Yield a line for each direction of a cable that the plan uses, the busiest first.
+
+    With a schedule, the line says for how much of the time the cable is busy at saturation.
+    """
+    network, plan = protocol.network, protocol.plan
+    if not plan.crossings:
+        return
+    yield "Cables in use:"
+    loads = cable_loads(plan.crossings, network, protocol.physical.code.payload_bits)
+    for sender, listener in sorted(loads, key=lambda link: (-loads[link], link)):
+        way = network.cable_ways[port_of(sender), listener]
+        details = ["no limit"]
+        if network.radio:
+            details = [f"{network.radio.bandwidth_mhz / way.symbols_per_bit:g} Mb/s"]
+        if way.delivery < 1:
+            details.append(f"delivery {way.delivery:.3g}")
+        if network.radio and protocol.scheduled:
+            details.append(f"busy {loads[sender, listener] / protocol.cycle_symbols(plan):.0%}")
+        yield f"  {sender} => {listener}: {', '.join(details)}"
 
 
 def _budget(

@@ -2,8 +2,9 @@
 
 A station is a single node, or an array of member nodes that act as one. A plan is one cycle of the
 repeating schedule, and a format is a frame's modulation and code rate. A route maps each station
-that sends a flow's packet to its next hops. A protocol's `verification` holds what was found by
-tracing packets through its plan, such as the flows that each frame `carries`.
+that sends a flow's packet to its next hops, and its port to those that it reaches by cable. A
+protocol's `verification` holds what was found by tracing packets through its plan, such as the
+flows that each frame `carries`.
 """
 
 from collections import Counter, defaultdict
@@ -11,12 +12,19 @@ from collections.abc import Callable, Iterable, Iterator
 
 from netsim.link.format import Format
 from netsim.plan.optimum import Transmission
-from netsim.plan.steps import Receive
+from netsim.plan.steps import Receive, Slot
 from netsim.protocols.protocol import Protocol
 from netsim.report.results.labels import modulation_name
 from netsim.report.results.network_use import unrounded_optimum
 from netsim.report.text.forwarders import describe_table
-from netsim.report.text.link_budget import describe_radio, format_range, gains_db, link_budgets
+from netsim.report.text.link_budget import (
+    cables_in_use,
+    describe_radio,
+    format_range,
+    gains_db,
+    link_budgets,
+)
+from netsim.topology.cables import is_port, station_at
 from netsim.topology.network import Network
 from netsim.topology.routes import Route
 
@@ -35,7 +43,8 @@ def overview(curves: Iterable[tuple[str, Network, Protocol, list[str], float]]) 
     before: list[list[str]] = []
     for label, network, protocol, code, esn0_db in curves:
         parts = (_network(network, protocol), code, _routes(protocol), _slots(protocol))
-        sections = [list(part) for part in (*parts, _optimum(protocol), _links(protocol, esn0_db))]
+        in_use = (_links(protocol, esn0_db), cables_in_use(protocol))
+        sections = [list(part) for part in (*parts, _optimum(protocol), *in_use)]
         yield f"Curve: {label}"
         for section in sections:
             if section not in before:
@@ -49,7 +58,11 @@ def overview(curves: Iterable[tuple[str, Network, Protocol, list[str], float]]) 
 def _network(network: Network, protocol: Protocol) -> Iterator[str]:
     """Yield the lines on the size of the topology, its radio, its arrays and its antennas."""
     graph = network.graph
-    yield f"Topology: {len(graph)} nodes, {graph.number_of_edges()} links"
+    links = f"{graph.number_of_edges()} links"
+    if network.cables:
+        links = _count(graph.number_of_edges(), "radio link")
+        links += f", {_count(len(network.cables), 'cable')}"
+    yield f"Topology: {len(graph)} nodes, {links}"
     yield from (f"  {line}" for line in describe_radio(network))
     for name, members in network.stations.items():
         if members != (name,):
@@ -64,15 +77,16 @@ def _network(network: Network, protocol: Protocol) -> Iterator[str]:
 def routes_of(protocol: Protocol) -> dict[str, Route]:
     """Return the hops of all of each flow's routes together, by the flow's name.
 
-    For a protocol that has no routes of its own, a flow's route leads from each station that sends
-    its packets to the stations that receive those frames.
+    These hops are between stations, whether by radio or by cable. For a protocol that has no routes
+    of its own, a flow's route leads from each station that sends its packets to the stations that
+    receive those frames.
     """
     found: dict[str, Route] = {flow.name: {} for flow in protocol.network.flows}
     if protocol.sub_flows:
         for flow, route, _ in protocol.sub_flows:
             for sender, listeners in route.items():
-                both = (*found[flow.name].get(sender, ()), *listeners)
-                found[flow.name][sender] = tuple(dict.fromkeys(both))
+                both = (*found[flow.name].get(station_at(sender), ()), *listeners)
+                found[flow.name][station_at(sender)] = tuple(dict.fromkeys(both))
         return found
     sources = {flow.name: flow.source for flow in protocol.network.flows}
     for slot, step in protocol.plan.steps():
@@ -121,14 +135,18 @@ def _route_shares(protocol: Protocol) -> dict[str, dict[_Hops, float]]:
 
 
 def _route_text(hops: _Hops) -> str:
-    """Return a route as "A > R > B". The branches of a tree follow each other, after a "; "."""
+    """Return a route as "A > R => B", where "=>" is a cable. A tree's branches follow a "; "."""
     text, last = "", None
     for sender, listeners in hops:
-        if (sender,) != last:  # the first path, or a new branch
-            text += f"; {sender}"
-        text += f" > {', '.join(listeners)}"
+        if (station_at(sender),) != last:  # the first path, or a new branch
+            text += f"; {station_at(sender)}"
+        text += f" {_arrow(sender)} {', '.join(listeners)}"
         last = listeners
     return text.removeprefix("; ")
+
+
+def _arrow(sender: str) -> str:
+    return "=>" if is_port(sender) else ">"
 
 
 def _slots(protocol: Protocol) -> Iterator[str]:
@@ -146,9 +164,10 @@ def _slots(protocol: Protocol) -> Iterator[str]:
     elif plan.sub_flows:
         yield from _distinct_slots(protocol)
     else:
-        yield f"Schedule: {_count(len(plan.slots), 'slot')} a cycle"
+        yield f"Schedule: {_count(plan.mean_slots, 'slot')} a cycle"
         for index in range(len(plan.slots)):
-            yield f"  slot {index + 1}{_length_text(protocol, index)}"
+            how_often = _frequency_text(plan.slots[index])
+            yield f"  slot {index + 1}{_length_text(protocol, index)}{how_often}"
             yield from _steps(protocol, [index])
 
 
@@ -158,6 +177,11 @@ def _length_text(protocol: Protocol, slot: int) -> str:
     # Under link adaptation, which sets `airtime`, every slot has its own length.
     is_shown = protocol.airtime or symbols != protocol.physical.frame_symbols
     return f" ({symbols} symbols)" if is_shown else ""
+
+
+def _frequency_text(slot: Slot) -> str:
+    """Return how often a slot of retries is held, unless that is once in each cycle."""
+    return "" if slot.frequency == 1 else f", {slot.frequency:.3g} times a cycle"
 
 
 def _alike_slots(protocol: Protocol) -> list[list[int]]:
@@ -175,23 +199,31 @@ def _distinct_slots(protocol: Protocol) -> Iterator[str]:
     plan, symbols = protocol.plan, protocol.compiled_plan.slot_symbols
     packets = Counter(plan.packets_of(flow.name) for flow in protocol.network.flows)
     counts = format_range(packets, "g") + (" packet" if max(packets) == 1 else " packets")
-    yield f"Schedule: {_count(len(plan.slots), 'slot')} a cycle, with {counts} of each flow"
-    for indices in sorted(_alike_slots(protocol), key=lambda each: -len(each) * symbols[each[0]]):
+    yield f"Schedule: {_count(plan.mean_slots, 'slot')} a cycle, with {counts} of each flow"
+
+    def held(indices: list[int]) -> float:
+        return sum(plan.slots[index].frequency for index in indices)
+
+    for indices in sorted(_alike_slots(protocol), key=lambda each: -held(each) * symbols[each[0]]):
         length = symbols[indices[0]]
-        share = len(indices) * length / sum(symbols)
-        yield f"  {share:.1%} of the time ({_count(len(indices), 'slot')} of {length} symbols)"
+        share = held(indices) * length / protocol.cycle_symbols(plan)
+        yield f"  {share:.1%} of the time ({_count(held(indices), 'slot')} of {length} symbols)"
         yield from _steps(protocol, indices)
 
 
 def _steps(protocol: Protocol, indices: list[int]) -> Iterator[str]:
     """Yield the sends and the receptions of some slots that differ only in their packets."""
     slot, verification = protocol.plan.slots[indices[0]], protocol.verification
+    if slot.is_wait:
+        yield "    the radios wait for the cables"
     for send in slot.sends:
         packets = verification.packets_in[indices[0], send.station]
         amplifies = any((name, send.station) in verification.amplifying for name in packets)
         # `carries` has the names of a frame's flows.
         mixes = dict.fromkeys(verification.carries[index, send.station] for index in indices)
-        what = " or ".join((" + " if amplifies else " xor ").join(flows) for flows in mixes)
+        what = " or ".join(
+            (" + " if amplifies else " xor ").join(flows) or "a retry" for flows in mixes
+        )
         format = f" in {format_name(protocol, send.format)}" if send.format else ""
         yield f"    {send.station} {'amplifies' if amplifies else 'sends'} {what}{format}"
     for receive in slot.receives:
@@ -211,11 +243,11 @@ def _optimum(protocol: Protocol) -> Iterator[str]:
 
 def _transmission_text(transmission: Transmission) -> str:
     senders, listeners = transmission
-    return f"{' + '.join(senders)} > {', '.join(listeners)}"
+    return f"{' + '.join(map(station_at, senders))} {_arrow(senders[0])} {', '.join(listeners)}"
 
 
-def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'s' if number > 1 else ''}"
+def _count(number: float, noun: str) -> str:
+    return f"{round(number, 3):g} {noun}{'' if number == 1 else 's'}"
 
 
 def format_name(protocol: Protocol, format: Format) -> str:

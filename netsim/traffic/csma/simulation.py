@@ -28,6 +28,7 @@ from netsim.link.prediction.outcome_tables import Lookups
 from netsim.planner.hops import Coding
 from netsim.protocols.more import More
 from netsim.traffic.buffers import Buffers
+from netsim.traffic.cables import Cables
 from netsim.traffic.csma.anypath import AnypathForwarder
 from netsim.traffic.csma.cope import Cope
 from netsim.traffic.csma.dcf import DcfStation, Surroundings
@@ -67,7 +68,9 @@ class CsmaSetup:
         formats = [self.formats.of_broadcast(each) for each in broadcasts] or [
             self.formats.of(queue.station, queue.listeners, queue.planned_overhearers)
             for queue in queue_topology.queues()
+            if not queue.is_wired
         ]
+        formats = formats or [protocol.physical.format]  # on cables alone, any format gives a scale
         self.longest_frame = max(map(protocol.physical.symbols, formats))
         """The most symbols in a frame that is no XOR of several packets."""
         frames = [timing.data(format) / timing.nominal_slot for format in formats]
@@ -86,7 +89,7 @@ class CsmaSetup:
     def audible_esn0_db(self) -> float:
         """An Es/N0 at which the weakest hop has a signal-to-noise ratio of 40 dB."""
         reach, hops = self.protocol.network.reach, self.queue_topology.hops
-        weakest = min(reach(hop.sender, end) for hop in hops for end in hop.listeners)
+        weakest = min((reach(hop.sender, end) for hop in hops for end in hop.listeners), default=1)
         return 40 - 10 * math.log10(weakest)
 
     @property
@@ -226,9 +229,19 @@ class _Run:
             sense_power = setup.sense_inr * medium.noise_power * network.antennas(name)
             members = network.stations[name]
             self.stations[name] = DcfStation(name, members, sense_power, forwarder, surroundings)
-            if forwarder.has_frame():
-                forwarder.wake()
+            self._wake(name)
+        self._cables = Cables(protocol, self.buffers, random, self._await_cable, self._wake)
         self._await_arrival()
+
+    def _wake(self, station: str) -> None:
+        """Let a station contend for the medium, if it has something to send by radio."""
+        if self.forwarders[station].has_frame():
+            self.forwarders[station].wake()
+
+    def _await_cable(self, time: float) -> None:
+        """See that the cables do what they have to at `time`, in slots."""
+        delay = max(round(time * self._slot_ticks) - self._env.now, 0)
+        self._env.timeout(delay).callbacks.append(lambda _: self._cables.run_until(time))
 
     def stop_at(self, tick: int) -> None:
         """Let `step_until_blocked` go on as far as this time."""
@@ -257,5 +270,5 @@ class _Run:
         for _time, index in buffers.arrivals.until(buffers.arrivals.next_time):
             source = buffers.sources[index]
             buffers.generate(source)
-            self.forwarders[source.station].wake()
+            self._wake(source.station)
         self._await_arrival()

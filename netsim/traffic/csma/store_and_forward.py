@@ -79,7 +79,7 @@ class StoreAndForward(Forwarder):
         self.context = context
         self._buffers = context.buffers
         self._retries = context.buffers.traffic.retries
-        self.queues = [queue for queue in context.buffers.queues if queue.station == station]
+        self.queues = [q for q in context.buffers.queues if q.station == station and not q.is_wired]
         protocol = context.protocol
         self._physical = protocol.physical
         self._combining = protocol.settings.combining

@@ -70,12 +70,11 @@ def test_gaps_follow_the_rule_with_a_warning_for_each_kind(keys):
     network, said = load("meshnet_two_nodes_one_place.json", more, **keys)
     graph = network.graph
     placed = sorted(graph.edges[link]["gain_db"] for link in map(tuple, ("01", "23", "34", "13")))
-    assert graph["1"]["2"]["gain_db"] == graph["4"]["5"]["gain_db"] == placed[-1]
+    assert not graph.has_edge("1", "2")
+    assert not graph.has_edge("4", "5")
     assert graph["3"]["nowhere"]["gain_db"] == (placed[1] + placed[2]) / 2
-    unplaced, wired = said
+    (unplaced,) = said
     assert "of 6 radio links, 2 (" in unplaced
-    assert "of 8 links, 2 (" in wired
-    assert "are wired" in wired
 
 
 def test_nodes_in_one_place_count_as_the_nearest_two_places():

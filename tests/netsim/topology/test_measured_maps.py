@@ -202,7 +202,7 @@ def test_the_terms_of_maps_give_cables():
 
 def media(network):
     """The pairs with a radio link, and those with a cable."""
-    radio = [a + b for a, b, wired in network.graph.edges(data="wired") if not wired]
+    radio = [a + b for a, b in network.graph.edges]
     return sorted(radio), sorted("".join(sorted(cable.ends)) for cable in network.cables)
 
 
@@ -220,7 +220,8 @@ WIRED_AR = {"between": ["A", "R"], "wired": True}
     ],
 )
 def test_wired_changes_a_link_and_a_second_item_gives_the_pair_both(links, radio, cables):
-    built, _ = build({"kind": "two_way", "links": links})
+    flows = [{"from": "A", "to": "B", "via": "R"}]
+    built, _ = build({"kind": "two_way", "links": links}, flows)
     assert media(built.network) == (radio, cables)
 
 
@@ -260,7 +261,7 @@ def test_cables_have_no_rate_without_radio_and_reach_each_member_of_an_array():
 def test_a_range_adds_radio_links_to_a_graph_of_cables():
     graph = nx.Graph([("A", "C", {"wired": True})])
     graph.add_nodes_from((name, {"x": x, "y": 0}) for x, name in enumerate("ABC"))
-    built, _ = build(graph, sweep={"topology.range": [1]})
+    built, _ = build(graph, [{"from": "A", "to": "B"}], sweep={"topology.range": [1]})
     assert media(built.network) == (["AB", "CB"], ["AC"])
 
 

@@ -117,3 +117,12 @@ def test_a_users_own_links_csv_is_not_replaced_even_in_a_folder_that_resumes(tmp
 def test_show_describes_and_draws_a_capacity(tmp_path, capsys):
     netsim.show({"topology": "two_way", "method": "capacity", "snr": {"esn0_db": 10}}, out=tmp_path)
     assert "R hears A" in capsys.readouterr().out and (tmp_path / "schedule.png").exists()
+
+
+@pytest.mark.parametrize("planner", ["greedy", "optimal"])
+def test_a_full_cable_is_named_as_the_bottleneck(planner):
+    links = [{"between": ["A", "B"], "loss_db": 60}, {"between": ["B", "C"], "wired": True}]
+    links[1]["rate_mbps"] = 1
+    keys = {"radio": {"power_dbm": 20}, "flows": [{"from": "A", "to": "C"}], "code": CHECKED}
+    findings = compared({"links": links}, {"planner": planner}, None, protocols=["routing"], **keys)
+    assert "The bottleneck is the cable from B to C." in findings.why
