@@ -61,7 +61,7 @@ def _alignment(model: Model) -> str | None:
 def _overhead(model: Model) -> str | None:
     scenario = model.scenario
     if scenario.traffic and scenario.traffic.access == "csma":
-        return "real preambles and acknowledgements"
+        return "802.11's control frames"
     overhead = scenario.frame.overhead
     return f"{overhead:g} symbols of overhead in a slot" if overhead else "free headers"
 

@@ -30,6 +30,7 @@ from netsim.report.results.gains import (
     winners,
 )
 from netsim.report.results.layout import Plot, ReportLayout
+from netsim.report.results.lines import SNR_AXES
 from netsim.report.results.verdicts import is_disqualified
 
 _NAMED_WINNERS = 3
@@ -159,9 +160,12 @@ def _over_axis(
             wins[contest.winner].append(contest)
     sentences, focus = [], None
     for winner, won in sorted(wins.items(), key=lambda each: -len(each[1]))[:_NAMED_WINNERS]:
-        typical = won[len(won) // 2]
+        in_order = won if has_one_sweep else sorted(won, key=lambda c: c.gain.value if c.gain else 0)
+        typical = in_order[len(won) // 2]
         at = places(layout.x, xs, [typical.x])
-        at += "" if has_one_sweep else f" with {typical.row['variant']}"
+        if not has_one_sweep:  # the variant names all swept values
+            case = f"in the median case ({typical.row['variant']})"
+            at = f"{case} {at}" if layout.x in SNR_AXES else case
         is_alone = not any(contest.rival for contest in won)
         carries = f"carries {_carried(won)}" if is_alone else "carries the most"
         sentences.append(f"{winner} {carries} {where(won)}{_lead(won, layout)}.")

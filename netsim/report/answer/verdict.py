@@ -40,6 +40,7 @@ def _optimality(rows: Sequence[Row]) -> str:
     known = [gap for gap in gaps if gap is not None]
     if not known:
         return ""
-    subject = "The plans are" if len(known) == len(gaps) else "Plans with a known bound are"
+    if len(known) < len(gaps):
+        return f" {known.count(0)} of the {len(gaps)} plans are proven optimal."
     quality = f"within {max(known):.1%} of the optimum" if max(known) else "proven optimal"
-    return f" {subject} {quality}."
+    return f" The plans are {quality}."

@@ -164,7 +164,7 @@ def _cell(row: Row, column: str, intervals: bool) -> str:
         return f"{value:#.4g}"
     if column not in (*ERROR_RATES, *MEANS, *_REAL_HEADINGS):
         if isinstance(value, float):
-            return f"{value:.3g}" if column.startswith("energy") else f"{round(value, 2):g}"
+            return f"{value:.4g}" if column.startswith("energy") else f"{round(value, 2):g}"
         return printable(str(value))
     low, high = row[f"{column}_low"], row[f"{column}_high"]
     if column in ERROR_RATES and value == 0 and high:
