@@ -33,6 +33,8 @@ class More(Opportunistic):
         """The most packets that are coded together."""
         return self.settings.generation
 
+    sends_combinations = True
+
     def make_table(self, links: "LossyLinks", flow: Flow) -> ForwardingTable | None:
         """Return a flow's table, or None if `links` cannot carry the flow."""
         from netsim.planner.opportunistic.tables import more_table

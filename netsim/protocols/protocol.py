@@ -77,6 +77,9 @@ class Protocol(Configurable, ABC):
     compared_with_retries: ClassVar[bool] = True
     """Whether `netsim compare` gives the protocol retries on lossy links."""
 
+    sends_combinations: ClassVar[bool] = False
+    """Whether a frame of one flow is a linear combination of its packets, as the report says."""
+
     # `plan_cycle` sets the attributes below.
     plan: Plan
     """The slots of one cycle."""

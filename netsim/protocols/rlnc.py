@@ -118,6 +118,7 @@ class Rlnc(Routing):
     # The optional scenario keys that this protocol uses. netsim warns if another one is set.
     reads = "protocol.generation protocol.field protocol.redundancy protocol.systematic"
     compared_with = MappingProxyType({"redundancy": "auto"})
+    sends_combinations = True
     compared_with_retries = False  # its redundancy takes their place
     uses_cables = True
 

@@ -34,6 +34,8 @@ from netsim.report.results.lines import SNR_AXES
 from netsim.report.results.verdicts import is_disqualified
 
 _NAMED_WINNERS = 3
+_CODING = ("xor", "plnc")
+"""The protocols that code wherever that pays, and otherwise route."""
 _HOPELESS_PER = 0.9
 """With a packet error rate above this at every point, a run delivers next to nothing."""
 _UNCODED = (
@@ -160,7 +162,9 @@ def _over_axis(
             wins[contest.winner].append(contest)
     sentences, focus = [], None
     for winner, won in sorted(wins.items(), key=lambda each: -len(each[1]))[:_NAMED_WINNERS]:
-        in_order = won if has_one_sweep else sorted(won, key=lambda c: c.gain.value if c.gain else 0)
+        in_order = (
+            won if has_one_sweep else sorted(won, key=lambda c: c.gain.value if c.gain else 0)
+        )
         typical = in_order[len(won) // 2]
         at = places(layout.x, xs, [typical.x])
         if not has_one_sweep:  # the variant names all swept values
@@ -238,22 +242,19 @@ def _lowest_delay(even: _Contest, standings: list[Standing], layout: ReportLayou
 def _nothing_to_code(
     standings: list[Standing], xs: Sequence[Any], layout: ReportLayout
 ) -> Iterator[str]:
-    """Yield a sentence on the protocols whose plans are routing's own, if there are any."""
-    points: dict[str, list[Any]] = defaultdict(list)
-    for line, *_ in standings:
-        rows = zip(line.xs, line.rows, strict=True)
-        points[line.family] += [x for x, row in rows if layout.is_routing(row)]
-    if not (names := [family for family in points if points[family]]):
+    """Yield a sentence on the points at which `xor` and `plnc` have routing's own plan, if any."""
+    coding = [each.line for each in standings if each.line.family in _CODING]
+    points = [(x, row) for line in coding for x, row in zip(line.xs, line.rows, strict=True)]
+    coded = {x for x, row in points if row["throughput"] and not layout.is_routing(row)}
+    uncoded = [x for x, row in points if layout.is_routing(row) and x not in coded]
+    if not uncoded:
         return
-    verb = "is" if len(names) == 1 else "are"
-    if all(
-        len(points[name]) == sum(s.line.family == name for s in standings) * len(xs)
-        for name in names
-    ):
-        yield f"The flows give nothing worth coding here, so {listed(names)} {verb} routing."
-    elif everywhere := [x for x in xs if all(x in points[name] for name in names)]:
-        at = places(layout.x, xs, everywhere)
-        yield f"With nothing worth coding {at}, {listed(names)} {verb} routing there."
+    names = list(dict.fromkeys(line.family for line in coding))
+    are_routing = f"{listed(names)} {'is' if len(names) == 1 else 'are'} routing"
+    if coded:
+        yield f"With nothing worth coding {places(layout.x, xs, uncoded)}, {are_routing} there."
+    else:
+        yield f"The flows give nothing worth coding here, so {are_routing}."
 
 
 def _over_seeds(rows: Sequence[Row], layout: ReportLayout) -> Verdict | None:

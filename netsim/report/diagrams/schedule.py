@@ -13,7 +13,7 @@ from netsim.engine.activity import AMPLIFIED
 from netsim.link.prediction.information import GAUSSIAN
 from netsim.protocols.protocol import Protocol
 from netsim.report.results.labels import modulation_name
-from netsim.report.results.network_use import NetworkUse
+from netsim.report.results.network_use import NetworkUse, unrounded_optimum
 
 ROLES = ("sends one packet", "sends several, coded", "hears one frame", "hears two, superposed")
 """What a station can do in a slot, as a legend says it."""
@@ -52,9 +52,12 @@ def distinct_schedules(uses: Sequence[NetworkUse]) -> dict[str, Protocol]:
     for use in uses:
         if use.protocol.scheduled:
             by_plan.setdefault(use.protocol.plan, use)
-    return {
-        use.planned.point.name: use.protocol for use in list(by_plan.values())[:_MOST_SCHEDULES]
-    }
+    schedules = {}
+    for use in list(by_plan.values())[:_MOST_SCHEDULES]:
+        # With ideal codes the result is the linear program's, which no cycle meets exactly.
+        sample = ", a sample" if unrounded_optimum(use.protocol) else ""
+        schedules[use.planned.point.name + sample] = use.protocol
+    return schedules
 
 
 def schedule_title(protocol: Protocol) -> str:

@@ -32,6 +32,10 @@
   const coloursOf = (frame) => frame.packets.length ? frame.packets.map(([flow]) => colourOf(flow)) : [GREY];
   const short = (name, most) => name.length > most ? `${name.slice(0, most - 1)}…` : name;
 
+  // A trace rounds its times, so a frame may seem to start a trifle before the last one ends.
+  const slack = (frame) => (frame.end - frame.start) / 1000;
+  const hasBegun = (frame, now) => frame.start + slack(frame) < now;
+
   // A step starts when the one before it ends, or after any silence that follows.
   function startOf(number) {
     const { frames } = replay.steps[number];
@@ -84,6 +88,7 @@
   }
 
   function labelOf({ kind, packets }) {
+    if (kind === "combination") return "Σ";
     if (packets.length > 1) return kind === "amplified" ? "+" : "⊕";
     if (packets.length) return packets[0][1];
     return ["rts", "cts", "ack"].includes(kind) ? kind : "";
@@ -94,7 +99,7 @@
     const { frames, events } = replay.steps[step];
     const marks = new Map(); // the kinds of mark at each station
     const mark = (station, kind) => MARKS[kind] && marks.set(station, new Set(marks.get(station)).add(kind));
-    const onAir = replay.frames.filter((f, index) => frames.includes(index) ? f.start <= now : f.start < now && now < f.end);
+    const onAir = replay.frames.filter((f, index) => frames.includes(index) ? f.start <= now : hasBegun(f, now) && now < f.end);
     for (const frame of onAir) {
       const from = places[frame.sender];
       const done = Math.min((now - frame.start) / (frame.end - frame.start), 1);
@@ -121,7 +126,7 @@
     const first = Math.max(Math.min(step - STEPS_IN_VIEW / 2, replay.steps.length - STEPS_IN_VIEW), 0);
     const inView = replay.steps.slice(first, first + STEPS_IN_VIEW);
     const [start, end] = [startOf(first), inView.at(-1).end];
-    const frames = replay.frames.filter((frame) => frame.end > start && frame.start < end);
+    const frames = replay.frames.filter((frame) => frame.end > start + slack(frame) && hasBegun(frame, end));
     const active = replay.stations.flatMap(({ active }, index) => active ? [index] : []);
     const isBusy = (s) => frames.some((f) => f.sender === s || f.outcomes.some(([at]) => at === s));
     const rows = (active.length > 16 ? active.filter(isBusy) : active).slice(0, 16);
@@ -137,14 +142,14 @@
     }
     for (const frame of frames) {
       const x = xOf(frame.start), wide = Math.max(xOf(frame.end) - x - 1, 1);
-      const bar = add(timeline, "g", { opacity: frame.start < now ? 1 : 0.3 });
+      const bar = add(timeline, "g", { opacity: hasBegun(frame, now) ? 1 : 0.3 });
       const write = (station, label, attributes) => add(bar, "text", { x: x + wide / 2, y: yOf(station) + 13, ...attributes }, label);
       for (const [station, outcome] of frame.outcomes.filter(([at]) => rows.includes(at))) {
         // The receptions lie behind all frames, since a station may miss one by sending.
         const box = { x, y: yOf(station), width: wide, height: rowHeight - 2, class: "hearing" };
         timeline.prepend(add(timeline, "rect", box));
         const [sign, fill] = MARKS[outcome] ?? [];
-        if (sign && frame.end <= now + 1e-9) write(station, sign, { fill, class: "mark small" });
+        if (sign && frame.end <= now + slack(frame)) write(station, sign, { fill, class: "mark small" });
       }
       if (!rows.includes(frame.sender)) continue;
       const colours = coloursOf(frame), height = (rowHeight - 2) / colours.length;

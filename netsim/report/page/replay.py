@@ -64,8 +64,8 @@ _PLAYER = """<div id="player" hidden>
 <ul id="replay-caption" aria-live="polite"></ul></div>
 </div>
 <p><small>A disc is a frame, in the colours of its packets' flows and with its packet's number. ⊕ is
-an XOR, + a sum of amplified frames, and a grey disc a control frame. At a node: ✓ decoded, ✕ lost,
-✸ collision, ★ delivered, ▼ dropped.</small></p>
+an XOR, + a sum of amplified frames, Σ a linear combination, and a grey disc a control frame. At a
+node: ✓&nbsp;decoded, ✕&nbsp;lost, ✸&nbsp;collision, ★&nbsp;delivered, ▼&nbsp;dropped.</small></p>
 </div>"""
 
 
@@ -147,7 +147,7 @@ def _replay(
                 "sender": index[frame.sender],
                 "start": round(frame.start * scale, 9),
                 "end": round(frame.end * scale, 9),
-                "kind": frame.kind,
+                "kind": "combination" if frame.is_combination else frame.kind,
                 "packets": list(map(packet, frame.packets)) if frame.kind in FRAME_KINDS else [],
                 "outcomes": [(index[s], outcome) for s, outcome in frame.outcomes.items()],
             }
@@ -193,6 +193,8 @@ def _frame_sentence(frame: TracedFrame) -> str:
         what = "sends a report" if frame.kind == "report" else f"sends {frame.kind.upper()}"
     elif frame.kind == AMPLIFIED:
         what = f"amplifies {' + '.join(frame.packets) or 'a frame'}"
+    elif frame.is_combination:
+        what = f"sends a combination of {listed(frame.packets)}"
     else:
         what = f"sends {' ⊕ '.join(frame.packets) or 'a frame'}"
     stations = defaultdict(list)

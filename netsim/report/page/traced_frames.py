@@ -37,6 +37,8 @@ class TracedFrame:
     """One of `FRAME_KINDS` for a data frame, or the name of a control frame, such as "ack"."""
     packets: list[str]
     outcomes: dict[str, str] = field(default_factory=dict)
+    is_combination: bool = False
+    """Whether the frame is a linear combination of the flow or the generation in `packets`."""
 
 
 class PacketEvent(NamedTuple):
@@ -68,6 +70,8 @@ def traced_frames(planned: PlannedPoint) -> tuple[list[TracedFrame], list[Packet
     frames = [_frame(event, planned) for event in events if event["event"] == "send"]
     frames = [frame for frame in frames if frame.end < horizon]
     _add_outcomes(frames, events, planned)
+    for frame in frames if planned.protocol.sends_combinations else ():
+        frame.is_combination = frame.kind == PLAIN and bool(frame.packets)
     packet_events = [
         PacketEvent(
             e["time"], e["node"], e["event"], e["packets"] or [e["flow"]], e.get("cause", "")

@@ -132,7 +132,7 @@ def cdf_figure(title: str, lines: Sequence[Line], plot: Plot, palette: Palette) 
         label = label_with_source(line.label, line.source)
         every = slice(1, None, len(values) // 12 + 1)  # about a dozen markers
         axes.step([values[0], *values], shares, where="post", markevery=every, label=label, **style)
-        entries.append((Line2D([], [], **style), f"{label}: median {np.median(values):.3g}"))
+        entries.append((Line2D([], [], **style), f"{label}: median {np.median(values):#.3g}"))
     if plot.metric == "gain":
         axes.axvline(1, color="0.4", linewidth=0.8, zorder=1.5)
     share_label = f"Share of the {max(len(line.xs) for line in lines)} values of {plot.x}"

@@ -4,9 +4,10 @@ A `NetworkUse` holds the shares of time at one point, which is a curve at one SN
 `AirtimeAccount` holds the three factors of that point's throughput.
 """
 
+from collections import defaultdict
 from collections.abc import Sequence
 
-from netsim.engine.activity import FRAME_KINDS
+from netsim.engine.activity import CODED, FRAME_KINDS, PLAIN
 from netsim.report.answer.findings import Findings
 from netsim.report.answer.wording import percent
 from netsim.report.results.labels import modulation_name, printable
@@ -19,7 +20,11 @@ _FORMULA = "Throughput = a packet's bits * frames at once / (frames/packet * sym
 
 def airtime_shares(use: NetworkUse) -> dict[str, float]:
     """Return the share that each kind of frame has of all frames' airtime."""
-    return {kind: time / sum(use.airtime.values()) for kind, time in use.airtime.items()}
+    shares: dict[str, float] = defaultdict(float)
+    for kind, time in use.airtime.items():
+        is_combination = kind == PLAIN and use.protocol.sends_combinations
+        shares[CODED if is_combination else kind] += time / sum(use.airtime.values())
+    return shares
 
 
 def airtime_table(findings: Findings, with_kinds: bool = True) -> ReportTable | None:
