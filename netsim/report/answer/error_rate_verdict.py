@@ -21,6 +21,7 @@ def error_rate_verdict(rows: Sequence[Row], layout: ReportLayout) -> Verdict:
         return Verdict([])
     snr = snr_column(rows, layout)
     lines = competing(lines_of(rows, layout, Plot(plot.metric, plot.scopes[:1], snr)))
+    lines = [line for line in lines if line.source != "analysis"] or lines
     by_label = {line.label: line for line in lines}
     found = [c for c in crossings(rows, layout) if c.metric == plot.metric and c.label in by_label]
     if not found:
@@ -34,8 +35,17 @@ def error_rate_verdict(rows: Sequence[Row], layout: ReportLayout) -> Verdict:
     at = places(snr, [round(snrs[best], 2)], [round(snrs[best], 2)])
     sentence = f"{best.label} reaches {goal} {at}{interval(*best.limits_db)}."
     if others:
-        # The reference is the curve against which the table of crossings gives its gains.
-        rival = next((each for each in others if each.is_reference), others[0])
+        # The rival has the same swept values if it can, and is of the family of the reference, the
+        # curve against which the table of crossings gives its gains. Otherwise it is the next best.
+        families = {by_label[each.label].family for each in others if each.is_reference}
+        conditions = by_label[best.label].conditions
+        rival = min(
+            others,
+            key=lambda each: (
+                by_label[each.label].conditions != conditions,
+                by_label[each.label].family not in families,
+            ),
+        )
         lead = snrs[rival] - snrs[best]
         sentence = f"{best.label} is the first to reach {goal}, {at}. That is {lead:.2f} dB"
         sentence += f"{interval(*_lead_limits(best, rival), 'z.2f')} before {rival.label}."

@@ -54,7 +54,7 @@ class _Contest(NamedTuple):
     tied: list[str]
     """The other families whose confidence intervals overlap the winner's."""
     is_even: bool
-    """Whether routing is level with the best of the others, or all are level without routing."""
+    """Whether the winner is level with its `rival`."""
     rival: Row | None
     """The row with which the winner's is compared: routing's, or else the next best."""
     gain: Gain | None
@@ -134,7 +134,7 @@ def _contests(
         routing = routing_of[id(row)]
         if routing is None or routing is row:
             rival = next((other for *_, other in others), None)
-            is_even = bool(tied) and (routing is row or len(tied) == len(others))
+            is_even = bool(tied)
         else:
             rival, is_even = routing, any(other is routing for other in tied.values())
         gain = gain_between(row, rival) if rival else None

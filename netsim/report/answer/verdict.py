@@ -26,6 +26,8 @@ def verdict_of(rows: Sequence[Row], layout: ReportLayout) -> Verdict:
     by_throughput = Verdict([])
     if not by_errors.sentences or metrics & {"throughput", "throughput_mbps", "gain"}:
         by_throughput = throughput_verdict(rows, layout)
+    if by_throughput.sentences and by_errors.focus is None:  # no curve crosses the target
+        by_errors = Verdict([])
     sentences = [*by_errors.sentences, *by_throughput.sentences]
     if sentences and any(row["stopped_by"] == "interrupted" for row in rows):
         sentences.append("The run was interrupted, so these figures may still change.")

@@ -27,6 +27,8 @@ def listed(names: Sequence[str], most: int = _NAMED) -> str:
     """Return "a", "a and b" or "a, b and c". Beyond the first `most`, names are only counted."""
     if len(names) > most + 1:
         names = [*names[:most], f"{len(names) - most} more"]
+    if len(names) > 2 and any("," in name for name in names):
+        return f"{'; '.join(names[:-1])}; and {names[-1]}"
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
@@ -48,6 +50,8 @@ def interval(low: float | None, high: float | None, style: str = ".2f") -> str:
     """Return a confidence interval in brackets after a space, or "" if there is none."""
     if low is None:
         return ""
+    if style == ".2f" and high is not None and f"{low:.2f}" == f"{high:.2f}":
+        style = ".3f"
     limits = f"from {low:{style}}" if high is None else f"{low:{style}} to {high:{style}}"
     return f" (95% interval {limits})"
 

@@ -96,7 +96,12 @@
 
   function drawMoving(now, hasEnded) {
     moving.replaceChildren();
-    const { frames, events } = replay.steps[step];
+    const { frames, events, cables } = replay.steps[step];
+    for (const ends of cables) {
+      const [from, to] = ends.map((station) => places[station]);
+      const [x, y] = [0, 1].map((axis) => from[axis] + 0.8 * Math.min(progress / MOVING, 1) * (to[axis] - from[axis]));
+      add(moving, "rect", { x: x - 6, y: y - 6, width: 12, height: 12, class: "on-cable" });
+    }
     const marks = new Map(); // the kinds of mark at each station
     const mark = (station, kind) => MARKS[kind] && marks.set(station, new Set(marks.get(station)).add(kind));
     const onAir = replay.frames.filter((f, index) => frames.includes(index) ? f.start <= now : hasBegun(f, now) && now < f.end);

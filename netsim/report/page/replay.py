@@ -42,7 +42,11 @@ _OUTCOMES = {
     LOST: "lost at",
     COLLIDED: "lost in a collision at",
 }
-_CAUSES = {
+_FATES = {
+    "deliver": "{station} gets {packets}.",
+    "cable": "{station} passes {packets} to {to} by cable.",
+    "erased": "The cable from {station} to {to} loses {packets}.",
+    "drop": "{station} drops {packets}.",
     "queue": "{station} drops {packets}: its queue is full.",
     "retries": "{station} drops {packets}: it has no retry left.",
     "errors": "{station} gets {packets} with wrong bits.",
@@ -64,8 +68,9 @@ _PLAYER = """<div id="player" hidden>
 <ul id="replay-caption" aria-live="polite"></ul></div>
 </div>
 <p><small>A disc is a frame, in the colours of its packets' flows and with its packet's number. ⊕ is
-an XOR, + a sum of amplified frames, Σ a linear combination, and a grey disc a control frame. At a
-node: ✓&nbsp;decoded, ✕&nbsp;lost, ✸&nbsp;collision, ★&nbsp;delivered, ▼&nbsp;dropped.</small></p>
+an XOR, + a sum of amplified frames, Σ a linear combination, and a grey disc a control frame. A
+brown square is a packet on a cable. At a node:
+ ✓&nbsp;decoded, ✕&nbsp;lost, ✸&nbsp;collision, ★&nbsp;delivered, ▼&nbsp;dropped.</small></p>
 </div>"""
 
 
@@ -161,7 +166,7 @@ def _steps(
     frames: list[TracedFrame], packet_events: list[PacketEvent], index: dict[str, int], scale: float
 ) -> list[dict[str, Any]]:
     """Return the steps. Each has the numbers of the frames that end it, and the deliveries and
-    drops since the step before, as (station, event)."""
+    drops since the step before, as (station, event), and the cables that were used."""
     ending = defaultdict(list)
     for number, frame in enumerate(frames):
         ending[round(frame.end, 4)].append(number)
@@ -171,7 +176,7 @@ def _steps(
         events_by_step[bisect_left(ends, event.time - 1e-4)].append(event)
     steps = []
     for step, end in enumerate(ends):
-        events = [event for event in events_by_step[step] if event.event != "arrive"]
+        events = events_by_step[step]
         sentences = [_frame_sentence(frames[number]) for number in ending[end]]
         sentences += _event_sentences(events)
         if len(sentences) > _MOST_SENTENCES:
@@ -181,6 +186,7 @@ def _steps(
                 "frames": ending[end],
                 "end": round(frames[ending[end][0]].end * scale, 9),
                 "events": list(dict.fromkeys((index[e.station], e.event) for e in events)),
+                "cables": sorted({(index[e.station], index[e.to]) for e in events if e.to}),
                 "text": list(map(printable, sentences)),
             }
         )
@@ -206,13 +212,13 @@ def _frame_sentence(frame: TracedFrame) -> str:
 
 
 def _event_sentences(events: Sequence[PacketEvent]) -> list[str]:
-    """Return a sentence for the packets that each station gets, or loses for one cause."""
+    """Return a sentence for the packets that share each fate at a station."""
     packets: dict[tuple[str, str, str], list[str]] = defaultdict(list)
     for event in events:
-        packets[event.station, event.event, event.cause] += event.packets
-    sentences = []
-    for (station, kind, cause), names in packets.items():
-        lost = _CAUSES.get(cause, "{station} drops {packets}.")
-        form = "{station} gets {packets}." if kind == "deliver" else lost
-        sentences.append(form.format(station=station, packets=listed(names)))
-    return sentences
+        packets[event.station, event.cause or event.event, event.to] += event.packets
+    return [
+        _FATES.get(fate, _FATES["drop"]).format(
+            station=station, packets=listed(list(dict.fromkeys(names))), to=to
+        )
+        for (station, fate, to), names in packets.items()
+    ]

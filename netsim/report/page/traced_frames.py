@@ -42,14 +42,16 @@ class TracedFrame:
 
 
 class PacketEvent(NamedTuple):
-    """A packet's arrival at its source, its delivery, or its loss for the `cause` given."""
+    """A packet's delivery, its loss for the `cause` given, or its passage over a cable."""
 
     time: float
     station: str
     event: str
-    """One of "arrive", "deliver" and "drop"."""
+    """One of "deliver", "drop" and "cable"."""
     packets: list[str]
     cause: str
+    to: str = ""
+    """The far end of the cable."""
 
 
 class _EnoughFrames(Exception):
@@ -73,13 +75,19 @@ def traced_frames(planned: PlannedPoint) -> tuple[list[TracedFrame], list[Packet
     for frame in frames if planned.protocol.sends_combinations else ():
         frame.is_combination = frame.kind == PLAIN and bool(frame.packets)
     packet_events = [
-        PacketEvent(
-            e["time"], e["node"], e["event"], e["packets"] or [e["flow"]], e.get("cause", "")
-        )
-        for e in events
-        if e["event"] in ("arrive", "deliver", "drop") and e.get("believed_correct", True)
+        _packet_event(event)
+        for event in events
+        if event["event"] in ("deliver", "drop", "cable") and event.get("believed_correct", True)
     ]
     return frames, packet_events
+
+
+def _packet_event(event: Event) -> PacketEvent:
+    """Return an event of the trace as a record. A packet without a name goes by its flow's."""
+    packets = event.get("packets") or [event.get("flow", "a packet")]
+    cause = event.get("cause", "") if event.get("arrived", True) else "erased"
+    station, to = event["node"], event.get("to", "")
+    return PacketEvent(event["time"], station, event["event"], packets, cause, to)
 
 
 def _first_events(planned: PlannedPoint) -> tuple[list[Event], bool]:

@@ -25,7 +25,7 @@ def test_a_plan_shows_superposed_and_amplified_frames_and_their_deliveries():
         ("B", 0, "superposed", ("R", "heard")),
         ("R", 1, "amplified", ("A", "decoded"), ("B", "decoded")),
     }
-    assert (2, "B", "deliver", ["A->B#1"], "") in events
+    assert (2, "B", "deliver", ["A->B#1"], "", "") in events
 
 
 def test_under_aloha_frames_collide_exactly_when_both_are_sent():
@@ -47,6 +47,17 @@ def test_under_carrier_sensing_hidden_senders_collide_and_frames_are_acknowledge
     )
     fates = {(frame.kind, *frame.outcomes.values()) for frame in frames}
     assert fates >= {("plain", "collided"), ("plain", "decoded"), ("ack", "decoded")}
+
+
+@pytest.mark.parametrize("traffic", [None, {"arrivals": "saturated"}])
+def test_packets_cross_cables_between_their_frames(traffic):
+    links = [["A", "R"], {"between": ["R", "B"], "wired": True}]
+    frames, events = traced({"links": links}, flows=[{"from": "A", "to": "B"}], traffic=traffic)
+    assert {frame.sender for frame in frames} == {"A"}
+    assert {(e.station, e.event, e.to) for e in events} == {
+        ("R", "cable", "B"),
+        ("B", "deliver", ""),
+    }
 
 
 def test_a_long_cycle_is_cut_short():
