@@ -27,6 +27,8 @@ QUICK = [
     {"topology": "link", "code": "uncoded", "estimator": "table"},
     {"topology": "link", "code": "uncoded", "channel": "rayleigh", "doppler": "fast"},
     {"array": "strongest", "code": "uncoded", "channel": "rayleigh", "doppler": "old gains"},
+    {"topology": "link", "code": "uncoded", "traffic": "csma", "units": "radio"},
+    {"topology": "link", "code": "uncoded", "traffic": "retries", "protocol": "anypath"},
 ]
 
 
@@ -48,7 +50,7 @@ def test_the_covering_array_keeps_the_rules_and_holds_every_pair_that_a_valid_ch
     random = Random(0)
     choices = list(covering_array(all_pairs(), random))
     assert not any(map(broken_rules, choices))
-    assert len(choices) < 150
+    assert len(choices) < 200  # against some 4,000 pairs
     covered = set().union(*map(pairs_in, choices))
     for one, other in all_pairs() - covered:
         assert broken_rules(PLAIN | dict([one, other])), (one, other)
