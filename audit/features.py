@@ -179,7 +179,10 @@ FEATURES: dict[str, dict[str, Keys]] = {
 PLAIN = {feature: next(iter(values)) for feature, values in FEATURES.items()}
 _DELIVERY = 0.9
 _FAST_MBPS, _SLOW_MBPS = 1e6, 2  # a radio link of the audit carries about 10 Mb/s
-_NOISY_RADIO = {"noise_figure_db": 40}  # so that a low SNR across 0 dB is still a valid power
+_NOISY_RADIO = {
+    "noise_figure_db": 40,  # so that a low SNR across 0 dB is still a valid power
+    "consumption_mw": {"send": 2, "receive": 1},
+}
 
 
 class _Rule:

@@ -262,7 +262,7 @@ class Simulation(Experiment):
         early = max(cycles.start - lag, 0)
 
         def play(count: int) -> None:
-            with doing(lambda: f"{runner.cycles_so_far / cycles.stop:.0%} of their cycles"):
+            with doing(lambda: f"{runner.cycles_so_far / cycles.stop:.0%} of the cycles"):
                 runner.play(count)
 
         play(early)

@@ -37,7 +37,7 @@ def find_bottleneck(use: NetworkUse) -> Bottleneck:
     link that only fills slots which others need anyway has none. Of stations that are level, an end
     of that link counts, and then the one with the most hops.
     """
-    if not use.hops or _full_cables(use):
+    if not use.hops or full_cables(use):
         return Bottleneck(None, None)
     by_link = {ends: load_of(directions) for ends, directions in use.hops.items()}
     by_station = {station: use.busy(station) for station in use.protocol.network.stations}
@@ -58,7 +58,7 @@ def find_bottleneck(use: NetworkUse) -> Bottleneck:
     return Bottleneck(link, stations[0] if len(stations) == 1 else None)
 
 
-def _full_cables(use: NetworkUse) -> list[tuple[str, str]]:
+def full_cables(use: NetworkUse) -> list[tuple[str, str]]:
     """Return the cables that a saturated schedule keeps busy all the time, as (from, to)."""
     protocol = use.protocol
     if not protocol.scheduled:
@@ -77,7 +77,7 @@ def _level_with_most(amounts: dict[Name, float]) -> list[Name]:
 
 def limits(use: NetworkUse) -> Iterator[str]:
     """Yield sentences on the bottleneck, on the link that loses the most, and on drops."""
-    cables = _full_cables(use)
+    cables = full_cables(use)
     if not use.hops and not cables:
         return
     link, station = find_bottleneck(use)
@@ -85,7 +85,7 @@ def limits(use: NetworkUse) -> Iterator[str]:
     drops = {name[1]: count for name, count in use.totals.items() if name[0] == "dropped"}
     # Below saturation, the busiest part is only the one that would limit a higher load.
     is_full = not traffic or traffic.arrivals == "saturated"
-    role = "The bottleneck is the" if is_full else "The busiest is the"
+    role = "The bottleneck is the" if is_full else "The busiest part is the"
     if link:
         directions = use.hops[link]
         takes = f"takes {percent(load_of(directions))} of the time{_conditions(directions)}"

@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
-from netsim.report.answer.bottleneck import find_bottleneck
+from netsim.report.answer.bottleneck import find_bottleneck, full_cables
 from netsim.report.answer.wording import percent, span
 from netsim.report.diagrams.map_labels import LabelPlacer
 from netsim.report.diagrams.map_places import Places
@@ -21,6 +21,7 @@ from netsim.report.plots.canvas import LegendEntry
 from netsim.report.results.network_use import LinkUse, NetworkUse, load_of
 
 _BAND, _BOTTLENECK_BAND, _BOTTLENECK, _TEXT = "#dfe6ee", "#ffc4c4", "#c00000", "#27405c"
+_CABLE_BAND = "#ecdcb4"
 _WIDEST_BAND = 22
 _LABELLED_LINKS = 40
 """The most links that get a label. links.csv has them all."""
@@ -51,6 +52,25 @@ def draw_loads(
         axes.plot(*centres[station], ms=17, zorder=2.8, **ring)
         placer.mark_box(centres[station], np.array([17, 17]), 1)
         keys.append((Line2D([], [], ms=10, **ring), "bottleneck node"))
+    return keys
+
+
+def draw_used_cables(axes: Axes, use: NetworkUse, centres: Places) -> list[LegendEntry]:
+    """Draw a band under each cable that carries packets, which the routes would otherwise hide.
+
+    Return the legend's entries.
+    """
+    full = set(map(frozenset, full_cables(use)))
+    used = {frozenset((each.sender, each.listener)) for each in use.protocol.plan.crossings}
+    keys: list[LegendEntry] = []
+    for name, colour, cables in (
+        ("cable in use", _CABLE_BAND, used - full),
+        ("bottleneck cable", _BOTTLENECK_BAND, full),
+    ):
+        if cables:
+            lines = [[centres[end] for end in ends] for ends in sorted(map(sorted, cables))]
+            axes.add_collection(LineCollection(lines, colors=colour, lw=_WIDEST_BAND, zorder=0.4))
+            keys.append((Line2D([], [], color=colour, lw=7), name))
     return keys
 
 

@@ -22,7 +22,7 @@ from matplotlib.patheffects import withStroke
 
 from netsim.protocols.protocol import Protocol
 from netsim.report.diagrams.map_labels import LabelPlacer
-from netsim.report.diagrams.map_loads import draw_loads, label_links
+from netsim.report.diagrams.map_loads import draw_loads, draw_used_cables, label_links
 from netsim.report.diagrams.map_places import DRAWN_LINKS, Places, map_places
 from netsim.report.plots.canvas import LegendEntry, add_legend, line_style, new_figure, wrapped
 from netsim.report.results.network_use import NetworkUse
@@ -70,6 +70,7 @@ def map_figure(use: NetworkUse) -> Figure:
     axes.set_axis_off()
     centres = {s: np.mean([places[n] for n in nodes], 0) for s, nodes in network.stations.items()}
     keys = _draw_links(axes, placer, network, places) + draw_loads(axes, placer, use, centres)
+    keys += draw_used_cables(axes, use, centres)
     flows = _draw_routes(axes, placer, protocol, centres)
     keys += _draw_nodes(axes, placer, network, protocol, places, not_to_scale)
     placed = any(place for _, place in network.graph.nodes(data="position"))

@@ -77,15 +77,13 @@ class _Sheet:
             busy = [s for s in protocol.network.stations if any(s in c.cells for c in strip)]
             self._add_strip(strip, busy[:_MOST_ROWS], left)
             if len(busy) > _MOST_ROWS:
-                self._add_remark(f"and {len(busy) - _MOST_ROWS:,} more stations", left)
+                self._add_remark(f"the first {_MOST_ROWS} of {len(busy):,} stations", left)
             rows, shown = rows + len(busy), shown + len(strip)
             if rows >= _MOST_ROWS:
                 break
         if rest := columns[shown:]:
             share = sum(each.symbols for each in rest) / sum(each.symbols for each in columns)
-            self._add_remark(
-                f"and {len(rest):,} more kinds of slot, for {share:.0%} of the time", left
-            )
+            self._add_remark(f"and further slots, for {share:.0%} of the time", left)
 
     def finish(self) -> None:
         """Add the legend, and draw all cells."""

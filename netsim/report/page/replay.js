@@ -17,7 +17,7 @@
   const STEP_MS = 1300;
   const MOVING = 0.65; // the part of a step in which frames move; then their outcomes show
   const STEPS_IN_VIEW = 8;
-  const MOST_NAMES = 40;
+  const MOST_NAMES = 40, MOST_ROWS = 16;
 
   let replay, places, moving;
   let step = 0, progress = 1, animation = null;
@@ -45,7 +45,7 @@
 
   // Draws what does not move, in pixels, so that text keeps its size on a narrow screen.
   function drawMap() {
-    const width = map.parentElement.clientWidth, margin = 34;
+    const width = Math.max(map.parentElement.clientWidth, 200), margin = 34;
     const [xs, ys] = [0, 1].map((axis) => replay.stations.map(({ place }) => place[axis]));
     const [left, top] = [Math.min(...xs), Math.max(...ys)];
     const [wide, high] = [Math.max(...xs) - left, top - Math.min(...ys)];
@@ -133,9 +133,10 @@
     const [start, end] = [startOf(first), inView.at(-1).end];
     const frames = replay.frames.filter((frame) => frame.end > start + slack(frame) && hasBegun(frame, end));
     const active = replay.stations.flatMap(({ active }, index) => active ? [index] : []);
-    const isBusy = (s) => frames.some((f) => f.sender === s || f.outcomes.some(([at]) => at === s));
-    const rows = (active.length > 16 ? active.filter(isBusy) : active).slice(0, 16);
-    const width = timeline.parentElement.clientWidth, rowHeight = 20;
+    const stationsOf = (frame) => [frame.sender, ...frame.outcomes.map(([station]) => station)];
+    const busy = [...replay.steps[step].frames.map((index) => replay.frames[index]), ...frames].flatMap(stationsOf);
+    const rows = active.length > MOST_ROWS ? [...new Set(busy)].slice(0, MOST_ROWS).sort((a, b) => a - b) : active;
+    const width = Math.max(timeline.parentElement.clientWidth, 200), rowHeight = 20;
     const left = 8 + 7 * Math.max(...rows.map((s) => short(replay.stations[s].name, 12).length));
     const xOf = (time) => left + (width - left - 2) * Math.min(Math.max((time - start) / (end - start), 0), 1);
     const yOf = (station) => rows.indexOf(station) * rowHeight;

@@ -129,7 +129,7 @@ def _log_lines(console: Console, start: float) -> Watch:
             return
         slower = (now - start - LONGEST_PAUSE_SECONDS) / 10
         due = now + min(max(PAUSE_SECONDS, slower), LONGEST_PAUSE_SECONDS)
-        status = busy_with()
+        status = busy_with() or ("" if results else "preparing")
         parts = [status]
         if running := next((r for r in results if r.seconds and not r.finished), None):
             errors, packets, _ = _progress(running)
