@@ -216,7 +216,7 @@ _HAS_PAIRS = "topology != link | interfering links | triangle"
 _FIXED_RATE = "rate = bpsk | qpsk | 16qam"
 _ONE_NODE = "antennas = one", "array = none"
 _HUB_SCHEME = "array = none", _FIXED_RATE
-_PLANNED = "protocol != direct | jncc | rlnc", "traffic != aloha"
+_PLANNED = "protocol != direct | jncc | rlnc | anypath | more", "traffic != aloha"
 RULES = [
     _Rule("array != none", _HAS_RELAY, "protocol != direct"),
     _Rule("relaying != usual", _HAS_RELAY, "protocol != direct | rlnc | anypath | more"),
