@@ -20,7 +20,7 @@ from netsim.topology.network import Flow
 @tagged("broadcast")
 @dataclass(frozen=True, eq=False)
 class Broadcast:
-    """One station's frames of one flow, in one format."""
+    """One station's frames of one flow, in one format or on one cable."""
 
     station: str
     delivery: Mapping[str, float]
@@ -37,6 +37,12 @@ class Broadcast:
     """For `more`: the stations whose frames earn `credit`. Empty at the source."""
     credit: float = 0.0
     """For `more`: the frames to send for each frame that is decoded from `upstream`."""
+    is_wired: bool = False
+    """Whether the frames go by cable. There is then one listener, and no format or slot."""
+
+    def serves(self, destinations: Iterable[str]) -> list[str]:
+        """Return those of `destinations` that these frames lead to."""
+        return [end for end in destinations if end in self.forwarders]
 
     def missed(self, destination: str) -> float:
         """Return the probability that no forwarder for a destination decodes a frame."""
@@ -61,6 +67,13 @@ class ForwardingTable:
     """For `more`: the next hop of each station that passes acknowledgements back to the source."""
     ack_delivery: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     """For `more`: the probability that an acknowledgement is heard, by sender and listener."""
+    wired_acks: tuple[str, ...] = ()
+    """For `more`: the stations whose hop of `ack_route` is a cable."""
+
+    @property
+    def by_radio(self) -> list[Broadcast]:
+        """The broadcasts that are not wired."""
+        return [each for each in self.broadcasts if not each.is_wired]
 
     @property
     def stations(self) -> list[str]:
@@ -70,5 +83,5 @@ class ForwardingTable:
 
     @property
     def transmissions(self) -> float:
-        """The expected number of frames, from all stations together, for each packet."""
-        return sum(broadcast.transmissions for broadcast in self.broadcasts)
+        """The expected number of radio frames, from all stations together, for each packet."""
+        return sum(broadcast.transmissions for broadcast in self.by_radio)

@@ -237,7 +237,8 @@ def _check_crossings(plan: Plan, network: Network) -> None:
             raise plan_error(f'needs a cable from "{each.sender}" to "{each.listener}"')
         if each.register not in sources:
             raise plan_error(f'sends "{each.register}" by cable, which is no packet of a flow')
-        if (each.register, each.listener) in reached:
+        # The frames of a timetable differ, so several cables may bring a station the same flow.
+        if (each.register, each.listener) in reached and plan.lag is None:
             raise plan_error(f'brings {each.register} to "{each.listener}" twice')
         reached |= {(each.register, each.sender), (each.register, each.listener)}
 

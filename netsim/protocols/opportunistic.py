@@ -32,7 +32,9 @@ if TYPE_CHECKING:
     from netsim.planner.opportunistic.links import LossyLinks
     from netsim.planner.slots.model import SlotModel
 
-OPPORTUNISTIC = Capabilities(follows_plan=False, hop_by_hop=True, needs_traffic=True)
+OPPORTUNISTIC = Capabilities(
+    follows_plan=False, hop_by_hop=True, needs_traffic=True, uses_cables=True
+)
 """The capabilities of both protocols: the plan is only a timetable, and every relay has queues."""
 
 
@@ -175,6 +177,8 @@ class Opportunistic(Routing):
         """Return a broadcast in a format that has passed its trial on the real receiver."""
         from netsim.planner.trials import tried_lengths
 
+        if broadcast.is_wired:
+            return broadcast
         airtime = self.airtime
         assert airtime is not None and broadcast.sized_for is not None
         receive = Receive(broadcast.sized_for, (broadcast.station,), into="")
@@ -190,7 +194,7 @@ class Opportunistic(Routing):
         if self.airtime:
             return slot_model_for(self.airtime)
         hops = {
-            table.flow: {each.station: tuple(each.delivery) for each in table.broadcasts}
+            table.flow: {each.station: tuple(each.delivery) for each in table.by_radio}
             for table in self.forwarding_tables
         }
         return self.fixed_rate_slots(self.network.only(self.used_stations()), hops)

@@ -162,7 +162,7 @@ _CONDITIONS: dict[str, Condition] = {
     "traffic.load_mbps": _is("traffic.arrivals", "poisson", "periodic"),
     "traffic.csma": _is("traffic.access", "csma"),
     "traffic.retries": (
-        lambda s: s.protocol.kind != "more" or (s.traffic and s.traffic.access == "csma"),
+        lambda s: s.protocol.kind != "more",
         "a protocol other than more, whose source sends until it is answered",
     ),
     "traffic.probability": _is("traffic.access", "aloha"),

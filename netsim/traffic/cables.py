@@ -9,6 +9,7 @@ in slots.
 """
 
 import math
+import typing
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -21,6 +22,13 @@ from netsim.protocols.protocol import Protocol
 from netsim.topology.cables import port_of
 from netsim.traffic.buffers import Buffers
 from netsim.traffic.packets import Queue, QueueEntry
+
+
+class CableService(typing.Protocol):
+    """Whatever serves a replication's cables, as the keeper of the clock sees it."""
+
+    def run_until(self, time: float) -> None:
+        """Do all that is due up to `time`."""
 
 
 @dataclass(eq=False)

@@ -15,7 +15,7 @@ from netsim.engine.node import Trace
 from netsim.engine.scorer import DROPPED_RETRIES
 from netsim.traffic.access import Access, Grant
 from netsim.traffic.buffers import Buffers
-from netsim.traffic.cables import Cables
+from netsim.traffic.cables import Cables, CableService
 from netsim.traffic.harq import next_format
 from netsim.traffic.links import LinkModel
 from netsim.traffic.packet_log import PacketLog
@@ -52,7 +52,9 @@ class Replication(Buffers):
         self._access = access
         self._links = links
         protocol = access.queue_topology.protocol
-        self._cables = Cables(protocol, self, access.random) if protocol.plan.crossings else None
+        self._cables: CableService | None = None
+        if any(queue.is_wired for queue in queues):
+            self._cables = Cables(protocol, self, access.random)
         self._ideal = protocol.compiled_plan.ideal
         self._relays = set(protocol.verification.relays)
         self._powers = {s: protocol.network.sending_powers(s) for s in protocol.network.stations}

@@ -115,6 +115,7 @@ TRAFFIC = {"slots": 36, "warm_up": 12, "queue": 200}
 # Collisions are repaired by so many retries that no packet is lost.
 CSMA = TRAFFIC | {"access": "csma", "retries": 100}
 CSMA["csma"] = {"slot_us": 0.1, "sifs_us": 0.1, "preamble_us": 1, "ack_us": 1}
+CSMA_LOAD = CSMA | {"load": 0.1}
 FEATURES = {
     "topology": [
         {"kind": "two_way"},
@@ -188,7 +189,7 @@ FEATURES = {
         TRAFFIC | {"load": 0.3, "retries": 1},
         TRAFFIC | {"load_mbps": 3},
         TRAFFIC | {"load": 0.3, "access": "max_weight"},
-        CSMA | {"load": 0.1},
+        CSMA_LOAD,
     ],
     "sampling": ["plain"] * 5 + ["importance"],
     "link_model": ["bits", "bits", "bits", "table"],
@@ -214,6 +215,9 @@ def assert_lossless_or_refused(drawn):
     protocol = {key[9:]: drawn.pop(key) for key in list(drawn) if key.startswith("protocol.")}
     if protocol["kind"] in ("anypath", "more") and not drawn["traffic"]:
         drawn["traffic"] = TRAFFIC | {"arrivals": "saturated"}  # shorter than their own default
+    if protocol["kind"] == "more" and drawn["traffic"] is CSMA_LOAD:
+        # Its broadcasts never back off further, so they need slots of the usual length.
+        drawn["traffic"] = TRAFFIC | {"arrivals": "saturated", "access": "csma"}
     channel = (
         drawn["channel"] if isinstance(drawn["channel"], dict) else {"fading": drawn["channel"]}
     )

@@ -21,12 +21,15 @@ from netsim.link.prediction.success import DecodingSuccess
 from netsim.plan.steps import Receive
 from netsim.planner.feasibility import OneRate
 from netsim.planner.formats.airtime import Airtime
+from netsim.topology.cables import port_of, station_at
 from netsim.topology.network import Network, delivery_from
 from netsim.topology.routes import Route
 from netsim.topology.station_links import station_links
 
 _LEAST_SUCCESS = 0.01
 """A link on which a smaller share of the frames survives the noise and the fading is not used."""
+_CABLE_SHARE = 1e-3
+"""What a fast cable costs, as a share of a radio frame. It favours the fewest cables."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +46,8 @@ class BroadcastOption:
     sized_for: tuple[str, ...] = ()
     """Under link adaptation, the neighbours for which `format` is the fastest that meets the target
     error rate. As in routing, a sender may use it only if one of them leads to the destination."""
+    is_wired: bool = False
+    """Whether this is a cable. `symbols` is then only its price, since it takes no airtime."""
 
 
 class LossyLinks:
@@ -68,38 +73,63 @@ class LossyLinks:
         """Return the same links without noise. With a `route`, return only the links on it."""
         links = LossyLinks(self.network, self.physical, noise_power=0, airtime=None)
         if route:
-            links.graph = self.graph.edge_subgraph((a, b) for a in route for b in route[a])
+            links.graph = self.graph.edge_subgraph(
+                (station_at(a), b) for a in route for b in route[a]
+            )
         return links
 
     def options(self, station: str) -> list[BroadcastOption]:
-        """Return a station's options: one at a fixed rate, or else one for each link's format."""
+        """Return a station's options: one for each of its formats, and one for each cable."""
         if station not in self._options:
-            self._options[station] = [
+            by_radio = [
                 self._option(station, format, tuple(sized_for))
                 for format, sized_for in self._formats(station).items()
             ]
+            frame = min((each.symbols for each in by_radio), default=self.physical.time_unit)
+            self._options[station] = by_radio + [
+                self._cable_option(station, listener, frame)
+                for listener in self.graph[station]
+                if self.has_cable(station, listener)
+            ]
         return self._options[station]
 
+    def has_cable(self, sender: str, listener: str) -> bool:
+        """Return whether a cable carries packets from one station to another."""
+        return self.network.delivery(port_of(sender), listener) > 0
+
     def control_delivery(self, sender: str, listener: str) -> float:
-        """Return the probability that an acknowledgement crosses a link.
+        """Return the probability that an acknowledgement crosses a radio link.
 
         Without carrier sensing it is that of a data frame, in the format that does best.
         """
         if (sender, listener) not in self._control:
-            if self.physical.control_sinr:
+            if "way" not in self.graph[sender][listener]:
+                delivery = 0.0
+            elif self.physical.control_sinr:
                 delivery = self._delivery(sender, listener, self._detected)
             else:
-                options = self.options(sender)
+                options = (each for each in self.options(sender) if not each.is_wired)
                 delivery = max((each.delivery.get(listener, 0.0) for each in options), default=0.0)
             self._control[sender, listener] = delivery
         return self._control[sender, listener]
+
+    def _by_radio(self, station: str) -> list[str]:
+        """Return a station's neighbours by radio. The graph gives those links a `way`."""
+        return [listener for listener, link in self.graph[station].items() if "way" in link]
+
+    def _cable_option(self, station: str, listener: str, frame: float) -> BroadcastOption:
+        """Return a cable, priced at the time by which it is slower than a radio `frame`."""
+        cable = self.network.cable_ways[port_of(station), listener]
+        symbols = cable.symbols_per_bit * self.physical.code.payload_bits
+        price = max(symbols - frame, 0) + _CABLE_SHARE * frame
+        return BroadcastOption(station, None, price, {listener: cable.delivery}, is_wired=True)
 
     def _formats(self, station: str) -> dict[Format | None, list[str]]:
         """Return the formats that a station may use, each with the neighbours that call for it."""
         if not self._airtime:
             return {None: []}
         formats: dict[Format | None, list[str]] = {}
-        for listener in self.graph[station]:
+        for listener in self._by_radio(station):
             lengths = self._airtime.lengths([Receive(listener, (station,), into="")], on_air=())
             if min(lengths) < math.inf and self.network.delivery(station, listener):
                 format = self._airtime.rates.format(lengths, int(min(lengths)))
@@ -113,7 +143,7 @@ class LossyLinks:
         decoded = partial(self._decoded, format or physical.format)
         delivery = {
             listener: probability
-            for listener in self.graph[station]
+            for listener in self._by_radio(station)
             if (probability := self._delivery(station, listener, decoded))
         }
         symbols = physical.slot_length(physical.symbols(format), ())

@@ -32,6 +32,8 @@ _PRUNING_COST = 0.005
 """The share by which leaving out the least busy forwarders may raise a flow's airtime."""
 _PLAYED_PACKETS = 4000
 """The packets from which the frames of an uncoded multicast are estimated."""
+_WIRED_ACK = 1e-3
+"""What an acknowledgement's hop by cable costs, in radio transmissions."""
 
 _Mixtures = dict[str, Mixture]
 """For each destination, the anypaths to it with their shares of the packets."""
@@ -84,7 +86,9 @@ def more_table(links: LossyLinks, flow: Flow) -> ForwardingTable | None:
         upstream = tuple(dict.fromkeys(each.station for each in feeding))
         credit = _rounded(own.transmissions / heard) if feeding else 0.0
         broadcasts.append(replace(own, upstream=upstream, credit=credit))
-    return with_ack_delivery(ForwardingTable(flow, tuple(broadcasts), ack_route=ack_route), links)
+    wired_acks = tuple(sender for sender, end in ack_route.items() if links.has_cable(sender, end))
+    table = ForwardingTable(flow, tuple(broadcasts), ack_route=ack_route, wired_acks=wired_acks)
+    return with_ack_delivery(table, links)
 
 
 def with_ack_delivery(table: ForwardingTable, links: LossyLinks) -> ForwardingTable:
@@ -113,9 +117,10 @@ def _senders(links: LossyLinks, flow: Flow, acknowledged: bool) -> Senders:
         return [
             option
             for sender in links.graph[listener]
-            if sender in allowed and (not acknowledged or links.control_delivery(listener, sender))
+            if sender in allowed
             for option in links.options(sender)
             if listener in option.delivery
+            if option.is_wired or not acknowledged or links.control_delivery(listener, sender)
         ]
 
     return senders_to
@@ -180,10 +185,12 @@ def _in_shared_formats(
     forwarder for which that format was chosen.
     """
     steps = [step for anypath in anypaths.values() for step in anypath.values()]
+    cables = dict.fromkeys(step.option for step in steps if step.option.is_wired)
+    steps = [step for step in steps if not step.option.is_wired]
     slowest = {step.option.station: step for step in sorted(steps, key=lambda s: s.option.symbols)}
     if len(slowest) == len({step.option for step in steps}):
         return anypaths, {}
-    senders_to = _among([replace(step.option, sized_for=()) for step in slowest.values()])
+    senders_to = _among([*(replace(s.option, sized_for=()) for s in slowest.values()), *cables])
     price = attrgetter("symbols")
     shared = {}
     for end in anypaths:
@@ -205,6 +212,9 @@ def _played_frames(anypaths: dict[str, Anypath], source: str, attempts: int) -> 
     while copies:
         station, pending = copies.pop()
         option = anypaths[pending[0]][station].option
+        if elsewhere := [end for end in pending if anypaths[end][station].option is not option]:
+            copies.append((station, elsewhere))  # on another cable, or on the radio beside one
+            pending = [end for end in pending if end not in elsewhere]
         for _ in range(attempts):
             sent[option] += 1
             decoded = {name for name, chance in option.delivery.items() if draw() < chance}
@@ -234,7 +244,15 @@ def _broadcasts(mixtures: _Mixtures, frames: Frames) -> list[Broadcast]:
         delivery = {each: option.delivery[each] for chosen in by_end.values() for each in chosen}
         sent, sized_for = _rounded(frames[option]), _sized_for(option, delivery)
         broadcasts.append(
-            Broadcast(option.station, delivery, by_end, sent, option.format, sized_for)
+            Broadcast(
+                option.station,
+                delivery,
+                by_end,
+                sent,
+                option.format,
+                sized_for,
+                is_wired=option.is_wired,
+            )
         )
     source = broadcasts[0].station
     return sorted(broadcasts, key=lambda each: each.station != source)
@@ -267,6 +285,8 @@ def _ack_route(links: LossyLinks, flow: Flow) -> Mapping[str, str]:
     """
 
     def transmissions(listener: str, sender: str, _: object) -> float | None:
+        if links.has_cable(sender, listener):
+            return _WIRED_ACK
         delivery = links.control_delivery(sender, listener)
         if links.physical.control_sinr:  # each hop is confirmed over the air
             delivery *= links.control_delivery(listener, sender)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from netsim.link.format import Format
 from netsim.plan.forwarding import ForwardingTable
-from netsim.plan.steps import Plan, Receive, Send, Slot
+from netsim.plan.steps import Crossing, Plan, Receive, Send, Slot
 from netsim.planner.hops import TransmissionGroup
 from netsim.planner.slots.model import SlotModel
 
@@ -42,14 +42,15 @@ class _SharedSlot(NamedTuple):
 
 def listed_broadcasts(tables: Sequence[ForwardingTable], symbols: FrameSymbols) -> Plan:
     """Return a plan with one slot for each broadcast, for access that follows no schedule."""
-    return Plan(tuple(_slot([group]) for group in _groups(tables, symbols)), lag=0)
+    slots = tuple(_slot([group]) for group in _groups(tables, symbols))
+    return Plan(slots, lag=0, crossings=_crossings(tables, rates=[1.0] * len(tables)))
 
 
 def timetable(tables: Sequence[ForwardingTable], symbols: FrameSymbols, model: SlotModel) -> Plan:
     """Return a cycle in which every sender has its share of the slots, evenly spread."""
     groups = _groups(tables, symbols)
     lengths = [group.symbols or 0 for group in groups]
-    packets, frames = _frames_in_cycle(tables, lengths)
+    rates, frames = _frames_in_cycle(tables, lengths)
     in_order = list(range(len(groups)))
     orders = [in_order]
     for key in (frames, lengths):  # the busiest first, and the longest first
@@ -65,11 +66,24 @@ def timetable(tables: Sequence[ForwardingTable], symbols: FrameSymbols, model: S
         for members, repeats in shared
         for turn in range(repeats)
     )
-    return Plan(tuple(_slot([groups[i] for i in members]) for _, members in due), packets, lag=0)
+    slots = tuple(_slot([groups[i] for i in members]) for _, members in due)
+    packets = max(round(sum(rates) / len(rates)), 1)
+    return Plan(slots, packets, lag=0, crossings=_crossings(tables, rates))
+
+
+def _crossings(tables: Sequence[ForwardingTable], rates: Sequence[float]) -> tuple[Crossing, ...]:
+    """Return the hops by cable, for a cycle with `rates` packets of each table's flow."""
+    return tuple(
+        Crossing(table.flow.name, each.station, listener, frames=rate * each.transmissions)
+        for table, rate in zip(tables, rates, strict=True)
+        for each in table.broadcasts
+        if each.is_wired
+        for listener in each.delivery
+    )
 
 
 def _groups(tables: Sequence[ForwardingTable], symbols: FrameSymbols) -> list[TransmissionGroup]:
-    """Return one frame of each broadcast of each table."""
+    """Return one frame of each table's broadcasts by radio."""
     return [
         TransmissionGroup(
             [Send(each.station, (table.flow.name,), format=each.format)],
@@ -77,7 +91,7 @@ def _groups(tables: Sequence[ForwardingTable], symbols: FrameSymbols) -> list[Tr
             symbols(each.format),
         )
         for table in tables
-        for each in table.broadcasts
+        for each in table.by_radio
     ]
 
 
@@ -89,32 +103,33 @@ def _slot(groups: list[TransmissionGroup]) -> Slot:
 
 def _frames_in_cycle(
     tables: Sequence[ForwardingTable], lengths: Sequence[float]
-) -> tuple[int, list[int]]:
-    """Return the mean packets of a flow in a cycle, and each broadcast's frames in that cycle.
+) -> tuple[list[float], list[int]]:
+    """Return each flow's packets in a cycle, and each radio broadcast's frames in that cycle.
 
-    A source's frames set its flow's rate. All other counts are rounded up, so that every forwarder
+    A flow's first broadcast sets its rate. All other counts are rounded up, so that every forwarder
     keeps up with it. The cycle is the shortest in which that rounding wastes little.
     """
     lightest = min(table.flow.weight for table in tables)
-    # Each choice is (packets of the slowest flow for each symbol and weight, mean packets, frames).
-    choices: list[tuple[float, int, list[int]]] = []
+    # Each choice is (packets of the slowest flow for each symbol and weight, packets, frames).
+    choices: list[tuple[float, list[float], list[int]]] = []
     for packets in range(1, _MOST_PACKETS + 1):
         frames, rates = [], []
         for table in tables:
-            at_source = table.broadcasts[0].transmissions
-            rate = max(round(packets * table.flow.weight / lightest * at_source), 1) / at_source
-            is_lossy = any(min(each.delivery.values()) < 1 for each in table.broadcasts)
-            for each in table.broadcasts:
-                headroom = _HEADROOM if is_lossy and each.station != table.flow.source else 0
+            first, *_ = table.by_radio or table.broadcasts
+            wanted = packets * table.flow.weight / lightest
+            rate = max(round(wanted * first.transmissions), 1) / first.transmissions
+            is_lossy = any(min(each.delivery.values()) < 1 for each in table.by_radio)
+            for each in table.by_radio:
+                headroom = _HEADROOM if is_lossy and each.station != first.station else 0
                 frames.append(math.ceil(rate * each.transmissions * (1 + headroom - _ROUNDING)))
             rates.append(rate)
-        if choices and sum(frames) > _MOST_FRAMES * len(frames):
+        if choices and not 0 < sum(frames) <= _MOST_FRAMES * len(frames):
             break
         carried = min(rate / table.flow.weight for rate, table in zip(rates, tables, strict=True))
         airtime = sum(count * length for count, length in zip(frames, lengths, strict=True))
-        choices.append((carried / airtime, max(round(sum(rates) / len(rates)), 1), frames))
+        choices.append((carried / max(airtime, 1), rates, frames))
     enough = (1 - _SHORT_CYCLE_COST) * max(throughput for throughput, _, _ in choices)
-    return next((mean, frames) for throughput, mean, frames in choices if throughput >= enough)
+    return next((rates, frames) for throughput, rates, frames in choices if throughput >= enough)
 
 
 def _shared_slots(

@@ -1,6 +1,7 @@
 """The lines that `netsim show` prints about the forwarding table of opportunistic routing.
 
 A table lists a flow's broadcasts: each is one station's frames, with the forwarders that listen.
+The arrow ">" stands for radio, and "=>" for a cable.
 """
 
 from collections.abc import Iterator
@@ -13,7 +14,11 @@ def describe_table(table: ForwardingTable) -> Iterator[str]:
     yield f"{table.flow.name}: {table.transmissions:.3f} frames for each packet"
     for each in table.broadcasts:
         forwarders = ", ".join(f"{name} ({p:.2f})" for name, p in each.delivery.items())
-        credit = f", credit {each.credit:.3f}" if each.credit else ""
-        yield f"  {each.station} > {forwarders}: {each.transmissions:.3f} frames{credit}"
+        credit = f", credit {each.credit:.3f}" if each.credit and not each.is_wired else ""
+        arrow = "=>" if each.is_wired else ">"
+        yield f"  {each.station} {arrow} {forwarders}: {each.transmissions:.3f} frames{credit}"
     if table.ack_route:
-        yield "  acknowledgements: " + ", ".join(f"{a} > {b}" for a, b in table.ack_route.items())
+        hops = (
+            f"{a} {'=>' if a in table.wired_acks else '>'} {b}" for a, b in table.ack_route.items()
+        )
+        yield f"  acknowledgements: {', '.join(hops)}"

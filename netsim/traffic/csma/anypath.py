@@ -17,12 +17,15 @@ its frames list. The scorer counts the results, and may know what no station doe
 import math
 from collections import Counter, defaultdict
 from collections.abc import Mapping
+from functools import partial
 from typing import NamedTuple
 
 from netsim.engine.scorer import DROPPED_QUEUE, DROPPED_RETRIES
 from netsim.link.redundancy import Redundancy, copy_format
+from netsim.plan.forwarding import Broadcast
 from netsim.traffic.csma.forwarder import Forwarder, Listening, Outgoing
 from netsim.traffic.csma.store_and_forward import ForwardingContext
+from netsim.traffic.opportunistic.wired import CableFrame
 from netsim.traffic.packets import Decision, Packet, QueueEntry
 
 
@@ -64,7 +67,7 @@ class AnypathForwarder(Forwarder):
         self._broadcasts = {
             table.flow.name: each
             for table in tables
-            for each in table.broadcasts
+            for each in table.by_radio
             if each.station == station
         }
         self._ranks = {
@@ -74,51 +77,101 @@ class AnypathForwarder(Forwarder):
             if station in order
         }
         self._custody: dict[QueueEntry, _Custody] = {}
+        for table in tables:
+            context.wired.ends[table.flow.name, station] = self
+            for each in table.broadcasts:
+                if each.is_wired and each.station == station:
+                    context.wired.add(each, partial(self._offer_to_cable, table.flow.name, each))
 
     # Sending.
 
     def has_frame(self) -> bool:
-        """Return whether a packet is queued."""
-        return any(queue.entries for queue in self._queues.values())
+        """Return whether a packet waits for the radio."""
+        return bool(self._heads_for_radio())
+
+    def _heads_for_radio(self) -> list[QueueEntry]:
+        """Return each queue's oldest entry, unless only cables have yet to send it."""
+        return [
+            entries[0]
+            for flow, broadcast in self._broadcasts.items()
+            if (entries := self._queues[flow].entries) and broadcast.serves(entries[0].pending)
+        ]
+
+    def _custody_of(self, entry: QueueEntry) -> _Custody:
+        """Return who holds an entry's packet. At the source, the record starts here."""
+        if entry not in self._custody:
+            self._custody[entry] = _Custody(entry.packet)
+            self._custody[entry].entries[self._station].append(entry)
+        return self._custody[entry]
+
+    def _wake_all(self) -> None:
+        """Let the radio and the cables send whatever has become ready."""
+        if self.has_frame():
+            self.wake()
+        self._context.wired.start_idle()
 
     def next_frame(self) -> Outgoing | None:
         """Return a frame with the packet that has waited longest, for all its forwarders."""
-        heads = (queue.entries[0] for queue in self._queues.values() if queue.entries)
+        heads = self._heads_for_radio()
         if (entry := min(heads, key=lambda each: each.queued_at, default=None)) is None:
             return None
         station, packet = self._station, entry.packet
-        if entry not in self._custody:  # the packet is new, and this is its source
-            custody = self._custody[entry] = _Custody(packet)
-            custody.entries[station].append(entry)
         broadcast = self._broadcasts[packet.flow.name]
-        listeners = broadcast.listeners_for(entry.pending)
+        forwarders = {end: broadcast.forwarders[end] for end in broadcast.serves(entry.pending)}
+        listeners = broadcast.listeners_for(forwarders)
         format = self._context.formats.of_broadcast(broadcast)
         if self._combining == "incremental":
             physical, earlier = self._context.protocol.physical, entry.sent_formats
             format = copy_format(physical, format, earlier, Redundancy.SELF_DECODABLE)
             entry.sent_formats += (format,)
-        forwarders = {end: broadcast.forwarders[end] for end in entry.pending}
         return Outgoing(
             addressee=None,
             meant_for=dict.fromkeys(listeners, packet),
             format=format,
             payload=packet.copies[station],
-            header=_Header(self._custody[entry], forwarders, entry),
+            header=_Header(self._custody_of(entry), forwarders, entry),
             ranks=packet.selection_metrics.get(station, ()),
             answerers=listeners,
         )
 
     def finished(self, frame: Outgoing, sent: bool, acknowledged: bool) -> bool:
         """Retry or drop the packet, unless a better station is known to have it for every end."""
-        custody, _, entry = frame.header
-        if not entry.pending:
+        custody, forwarders, entry = frame.header
+        return self._may_retry(custody, entry, [end for end in entry.pending if end in forwarders])
+
+    def _may_retry(self, custody: _Custody, entry: QueueEntry, missed: list[str]) -> bool:
+        """Return whether to try again for the destinations `missed`, and otherwise drop them."""
+        if not missed:
             return False
         entry.failures += 1
         if entry.failures <= self._buffers.traffic.retries:
             return True
         custody.last_drop = DROPPED_RETRIES
-        self._let_go(custody, entry, entry.pending)
+        self._let_go(custody, entry, missed)
         return False
+
+    def _offer_to_cable(self, flow: str, cable: Broadcast) -> CableFrame | None:
+        """Offer a flow's oldest packet to a cable, unless the queue at its far end is full."""
+        entries, (listener,) = self._queues[flow].entries, cable.delivery
+        if not (entries and (ends := cable.serves(entries[0].pending))):
+            return None
+        far_end: AnypathForwarder = self._context.wired.ends[flow, listener]
+        if ends != [listener] and far_end._is_full(flow):
+            return None
+        entry, custody = entries[0], self._custody_of(entries[0])
+
+        def finish(arrived: bool) -> None:
+            ends = cable.serves(entry.pending)  # a better station may have taken some meanwhile
+            if arrived and ends:
+                far_end._take(custody, ends, (True, entry.packet.copies[self._station], ()))
+                self._let_go(custody, entry, ends)
+            else:
+                self._may_retry(custody, entry, ends)
+
+        return CableFrame(entry.packet, finish)
+
+    def _is_full(self, flow: str) -> bool:
+        return len(self._queues[flow].entries) >= self._buffers.traffic.queue
 
     # Receiving.
 
@@ -133,32 +186,34 @@ class AnypathForwarder(Forwarder):
         return Listening(combined=packet)
 
     def receive(self, frame: Outgoing, decision: Decision) -> bool:
-        """Take the packet for each destination for which no equal or better holder is known."""
-        station, buffers = self._station, self._buffers
+        """Take a frame's packet, and acknowledge it."""
         custody, forwarders, _ = frame.header
+        asked_for = [end for end in forwarders if self._station in forwarders[end]]
+        self._take(custody, asked_for, decision)
+        return True
+
+    def _take(self, custody: _Custody, destinations: list[str], decision: Decision) -> None:
+        """Take a packet for those destinations for which no equal or better holder is known."""
+        station, buffers = self._station, self._buffers
         packet, known = custody.packet, custody.best_ranks[station]
         flow = packet.flow.name
         self._context.sync_clock()
         if station not in packet.copies:
             _, packet.copies[station], packet.selection_metrics[station] = decision
-        taken = [
-            end
-            for end, asked in forwarders.items()
-            if station in asked and self._ranks[flow, end] < known.get(end, math.inf)
-        ]
+        taken = [end for end in destinations if self._ranks[flow, end] < known.get(end, math.inf)]
         if not taken:
             self._context.log.count("duplicates", "duplicate", station, packet)
         known |= {end: self._ranks[flow, end] for end in taken}
-        if station in taken and custody.copies_for.pop(station, None):
+        if station in taken and station in custody.copies_for:
+            del custody.copies_for[station]
             buffers.arrive(station, packet, self._source_queues[flow], packet)
         if onward := [end for end in taken if end != station]:
             self._queue_copy(custody, onward)
-        return True
 
     def _queue_copy(self, custody: _Custody, destinations: list[str]) -> None:
         """Queue the packet for these destinations. A full queue drops it, as in routing."""
         queue = self._queues[custody.packet.flow.name]
-        if len(queue.entries) >= self._buffers.traffic.queue:
+        if self._is_full(queue.flow.name):
             custody.last_drop = DROPPED_QUEUE
             return
         entry = self._buffers.enqueue(queue, custody.packet)
@@ -167,7 +222,7 @@ class AnypathForwarder(Forwarder):
         self._custody[entry] = custody
         custody.entries[self._station].append(entry)
         custody.copies_for.update(end for end in destinations if end in custody.copies_for)
-        self.wake()
+        self._wake_all()
 
     def hear_header(self, sender: str, frame: Outgoing) -> None:
         """Learn whom a neighbour knows to have the packet, and let go of a needless copy."""
@@ -201,3 +256,4 @@ class AnypathForwarder(Forwarder):
             custody.entries[self._station].remove(entry)
             del self._custody[entry]
             self._buffers.remove(entry)
+            self._wake_all()

@@ -5,7 +5,8 @@ to send frames, for each frame that it decodes from upstream.
 
 Data frames are broadcasts that nobody acknowledges, so their senders never widen their contention
 windows. A generation's acknowledgement is a short frame that goes back hop by hop, ahead of any
-data. Each hop confirms it, and it is sent again until that happens.
+data. Each hop confirms it, and it is sent again until that happens. It does not back off further
+when it fails, since the data frames that it is to stop would then starve it.
 
 `MoreStation` holds a station's part in one flow. A station is a single node, or an array of nodes
 that act as one, and a generation is the packets that are coded together.
@@ -34,14 +35,20 @@ class MoreForwarder(Forwarder):
         self._station, self._context, self._protocol = station, context, protocol
         rng = np.random.default_rng(context.random.getrandbits(64))
         self._parts = {
-            table.flow.name: MoreStation(station, table, protocol, context.buffers, rng)
+            table.flow.name: MoreStation(
+                station, table, protocol, context.buffers, context.wired, rng, self._wake_all
+            )
             for table in protocol.forwarding_tables
             if station in table.stations
         }
         self._in_turn = deque(self._parts.values())
         """The station's flows, the one that has waited longest first."""
-        self._unconfirmed = 0
-        """The acknowledgements in a row that the next hop has not confirmed."""
+
+    def _wake_all(self) -> None:
+        """Let the radio and the cables send whatever has become ready."""
+        if self.has_frame():
+            self.wake()
+        self._context.wired.start_idle()
 
     def has_frame(self) -> bool:
         """Return whether an acknowledgement is owed, or some flow has credit."""
@@ -76,17 +83,14 @@ class MoreForwarder(Forwarder):
         self._in_turn.append(part)
 
     def finished(self, frame: Outgoing, sent: bool, acknowledged: bool) -> bool:
-        """Note the outcome. An acknowledgement that is out of retries starts afresh."""
+        """Note the outcome. Nothing counts as a retry, so the contention window stays as it is."""
         flow, _, ack = frame.header
         self._context.sync_clock()
         if ack is None:
             self._parts[flow].after_sending()
         elif acknowledged:
             self._parts[flow].ack_passed_on(ack)
-        is_retry = ack and not acknowledged
-        may_retry = self._unconfirmed < self._context.buffers.traffic.retries
-        self._unconfirmed = self._unconfirmed + 1 if is_retry and may_retry else 0
-        return self._unconfirmed > 0
+        return False
 
     def listening(self, frame: Outgoing) -> Listening | None:
         """Decode a frame that lists the station as a forwarder."""
@@ -100,14 +104,11 @@ class MoreForwarder(Forwarder):
         coded = frame.meant_for[self._station]
         assert isinstance(coded, CodedPacket)
         self._parts[flow].receive(sender, coded, payload)
-        if self.has_frame():
-            self.wake()
         return False
 
     def hear_header(self, sender: str, frame: Outgoing) -> None:
         """Take a generation's acknowledgement, whoever it is addressed to."""
         flow, _, ack = frame.header
         if ack and flow in self._parts:
+            self._context.sync_clock()
             self._parts[flow].hear_ack(ack, is_addressee=frame.addressee == self._station)
-            if self.has_frame():
-                self.wake()

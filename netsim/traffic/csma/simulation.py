@@ -28,7 +28,7 @@ from netsim.link.prediction.outcome_tables import Lookups
 from netsim.planner.hops import Coding
 from netsim.protocols.more import More
 from netsim.traffic.buffers import Buffers
-from netsim.traffic.cables import Cables
+from netsim.traffic.cables import Cables, CableService
 from netsim.traffic.csma.anypath import AnypathForwarder
 from netsim.traffic.csma.cope import Cope
 from netsim.traffic.csma.dcf import DcfStation, Surroundings
@@ -40,6 +40,7 @@ from netsim.traffic.csma.receivers import Receivers
 from netsim.traffic.csma.store_and_forward import ForwardingContext, StoreAndForward
 from netsim.traffic.csma.timing import Timing
 from netsim.traffic.hop_by_hop import QueuedAtEveryHop
+from netsim.traffic.opportunistic.wired import WiredBroadcasts
 from netsim.traffic.packet_log import PacketLog
 from netsim.traffic.queues import QueueTopology
 
@@ -64,12 +65,14 @@ class CsmaSetup:
         self.sense_inr = 10 ** ((self.settings.sense_dbm - radio.noise_dbm) / 10) * _ROUNDING
         """The sensing threshold at one antenna, as a ratio to the noise power."""
         self.formats = FrameFormats(protocol, self.sense_inr)
-        broadcasts = [each for table in protocol.forwarding_tables for each in table.broadcasts]
-        formats = [self.formats.of_broadcast(each) for each in broadcasts] or [
-            self.formats.of(queue.station, queue.listeners, queue.planned_overhearers)
-            for queue in queue_topology.queues()
-            if not queue.is_wired
-        ]
+        if tables := protocol.forwarding_tables:
+            formats = [self.formats.of_broadcast(b) for table in tables for b in table.by_radio]
+        else:
+            formats = [
+                self.formats.of(queue.station, queue.listeners, queue.planned_overhearers)
+                for queue in queue_topology.queues()
+                if not queue.is_wired
+            ]
         formats = formats or [protocol.physical.format]  # on cables alone, any format gives a scale
         self.longest_frame = max(map(protocol.physical.symbols, formats))
         """The most symbols in a frame that is no XOR of several packets."""
@@ -211,6 +214,7 @@ class _Run:
         surroundings = Surroundings(
             air, receivers, self.log, setup.settings, timing, random, self.stations
         )
+        self._wired = WiredBroadcasts(protocol, self.buffers, random, self._await_cable)
         context = ForwardingContext(
             protocol,
             self.buffers,
@@ -218,6 +222,7 @@ class _Run:
             self.log,
             env,
             random,
+            self._wired,
             slot_ticks=timing.nominal_slot,
             report_interval=setup.report_interval,
             pool_time=setup.pool_time,
@@ -230,7 +235,10 @@ class _Run:
             members = network.stations[name]
             self.stations[name] = DcfStation(name, members, sense_power, forwarder, surroundings)
             self._wake(name)
-        self._cables = Cables(protocol, self.buffers, random, self._await_cable, self._wake)
+        self._cables: CableService = self._wired
+        if not protocol.forwarding_tables:
+            self._cables = Cables(protocol, self.buffers, random, self._await_cable, self._wake)
+        self._wired.start_idle()
         self._await_arrival()
 
     def _wake(self, station: str) -> None:
@@ -271,4 +279,5 @@ class _Run:
             source = buffers.sources[index]
             buffers.generate(source)
             self._wake(source.station)
+        self._wired.start_idle()
         self._await_arrival()

@@ -28,6 +28,7 @@ from netsim.traffic.buffers import Buffers
 from netsim.traffic.csma.formats import FrameFormats
 from netsim.traffic.csma.forwarder import Forwarder, Listening, Outgoing
 from netsim.traffic.csma.frame_log import FrameLog
+from netsim.traffic.opportunistic.wired import WiredBroadcasts
 from netsim.traffic.packets import Decision, OutgoingFrame, Queue, QueueEntry
 from netsim.traffic.payloads import Payload
 
@@ -45,6 +46,8 @@ class ForwardingContext(NamedTuple):
     log: FrameLog
     env: simpy.Environment
     random: Random
+    wired: WiredBroadcasts
+    """For opportunistic routing: the cables."""
     slot_ticks: float
     """The ticks of the environment's clock in one slot."""
     report_interval: float

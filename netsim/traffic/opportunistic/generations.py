@@ -7,10 +7,15 @@ the packets sends an acknowledgement back to the source, and all who hear it fal
 
 A station is a single node, or an array of nodes that pool what they decode. A broadcast is one
 station's frames of one flow, as its forwarding table describes them. A payload is a frame's bits as
-one integer.
+one integer. A combination is *innovative* if it is no sum of those that the station holds.
+
+A cable carries every innovative combination once, and acknowledgements at once. A station that gets
+a whole generation through one goes on like a source, since no more frames will bring it credit.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +24,7 @@ from netsim.engine.scorer import DROPPED_RETRIES
 from netsim.plan.forwarding import Broadcast, ForwardingTable
 from netsim.protocols.more import More
 from netsim.traffic.buffers import Buffers
+from netsim.traffic.opportunistic.wired import CableFrame, WiredBroadcasts
 from netsim.traffic.packets import Packet
 from netsim.traffic.payloads import Payload
 from phy.structure.galois import Octets, Subspace
@@ -78,7 +84,10 @@ class GenerationAck(NamedTuple):
 
 
 class MoreStation:
-    """One station's part in one flow. Whoever calls a method first sets the time of `buffers`."""
+    """One station's part in one flow. Whoever calls a method first sets the time of `buffers`.
+
+    `wake` is called whenever the station may have got something to send, by radio or by cable.
+    """
 
     def __init__(
         self,
@@ -86,14 +95,26 @@ class MoreStation:
         table: ForwardingTable,
         protocol: More,
         buffers: Buffers,
+        cables: WiredBroadcasts,
         rng: np.random.Generator,
+        wake: Callable[[], None] = lambda: None,
     ) -> None:
         self.name, self.table, self.flow = name, table, table.flow
         self._buffers, self._rng = buffers, rng
         self._settings = protocol.settings
         self._bits = protocol.physical.code.payload_bits
         self._octets = (self._bits + 7) // 8
-        self.broadcasts = [each for each in table.broadcasts if each.station == name]
+        self._cables, self._wake = cables, wake
+        cables.ends[self.flow.name, name] = self
+        self.broadcasts = [each for each in table.by_radio if each.station == name]
+        wired = [each for each in table.broadcasts if each.is_wired]
+        self._is_fed_by_cable = any(name in each.delivery for each in wired)
+        self._crossed = {each: 0 for each in wired if each.station == name}
+        """For each of the station's cables, how many of `_innovative` have crossed it."""
+        for each in self._crossed:
+            cables.add(each, partial(self._offer_to_cable, each))
+        self._innovative: list[tuple[Octets, Octets]] = []
+        """With cables: the coefficients and data of the innovative combinations, in order."""
         self._queue = next(queue for queue in buffers.sources if queue.flow == self.flow)
         """The source's queue. Any other station only names it to the scorer."""
         self._is_source = name == self.flow.source
@@ -102,7 +123,9 @@ class MoreStation:
         """The combinations that the station holds, or None before the first."""
         self._rank = 0
         self._credits: dict[Broadcast, float] = {}
-        """The frames that each broadcast may still send. At the source they only count down."""
+        """The frames that each broadcast may still send. A source ignores them."""
+        self._sent = 0
+        """The station's radio frames of the generation."""
         self._acknowledged: set[str] = set()
         """The destinations that the station knows to have decoded the generation."""
         self._to_pass_on: set[str] = set()
@@ -115,7 +138,16 @@ class MoreStation:
         """Return whether the station has a frame to send in one of its broadcasts."""
         if self._is_source:
             return self._is_open or bool(self._queue.entries)
-        return self._is_open and self._rank > 0 and self._credits[broadcast] > 0
+        if not (self._is_open and self._rank):
+            return False
+        return self._credits[broadcast] > 0 or self._acts_as_source
+
+    @property
+    def _acts_as_source(self) -> bool:
+        """Whether the station sends the present generation without regard to credit."""
+        assert self._generation is not None
+        is_complete = self._rank == len(self._generation.packets)
+        return self._is_source or (self._is_fed_by_cable and is_complete)
 
     def next_broadcast(self) -> Broadcast | None:
         """Return the broadcast that lags most behind its share, of those that may send."""
@@ -130,10 +162,16 @@ class MoreStation:
         coefficients, data = self._span.combination(self._rng, self._settings.field)
         while not coefficients.any():
             coefficients, data = self._span.combination(self._rng, self._settings.field)
-        padding, payload = divmod(int.from_bytes(data.tobytes(), "little"), 1 << self._bits)
         self._credits[broadcast] -= 1
+        self._sent += 1
         self._buffers.data_frames -= 1  # medium access counts the frame when it is sent
         self._generation.held_back.frames += 1
+        return self._coded(coefficients, data)
+
+    def _coded(self, coefficients: Octets, data: Octets) -> CodedPacket:
+        """Return a combination of the present generation as a packet to send."""
+        assert self._generation is not None
+        padding, payload = divmod(int.from_bytes(data.tobytes(), "little"), 1 << self._bits)
         return CodedPacket(
             self.flow,
             self._buffers.now,
@@ -143,19 +181,38 @@ class MoreStation:
             padding=padding,
         )
 
+    def _offer_to_cable(self, cable: Broadcast) -> CableFrame | None:
+        """Return the next innovative combination that has not yet crossed a cable."""
+        if self._is_source and not self._is_open and self._queue.entries:
+            self._open_generation()
+        if not self._is_open or self._crossed[cable] == len(self._innovative):
+            return None
+        coded = self._coded(*self._innovative[self._crossed[cable]])
+        (listener,) = cable.delivery
+
+        def finish(arrived: bool) -> None:
+            if arrived and coded.generation is self._generation:
+                self._crossed[cable] += 1
+                far_end = self._cables.ends[self.flow.name, listener]
+                far_end.receive(self.name, coded, coded.copies[self.name], by_cable=True)
+
+        return CableFrame(coded, finish)
+
     def after_sending(self) -> None:
-        """At the source, give the generation up if it has taken far too many frames."""
-        if not (self._is_source and self._is_open and (generation := self._generation)):
+        """As a source, give the generation up if it has taken far too many frames."""
+        if not (self._is_open and self._acts_as_source and (generation := self._generation)):
             return
         expected = len(generation.packets) * sum(b.transmissions for b in self.broadcasts)
         allowed = _PATIENCE * expected + _ANSWER_PATIENCE * self.table.transmissions
-        if -sum(self._credits.values()) >= allowed:
+        if self._sent >= allowed:
             # The scorer knows what the source cannot: nothing is lost if only answers were.
             for packet in generation.packets if generation.undelivered else ():
                 self._buffers.drop(packet, self._queue, generation.undelivered, DROPPED_RETRIES)
             for end in list(generation.undelivered):
                 self._settle(generation, end)
-            self._acknowledged.update(self.flow.destinations)
+            notice = GenerationAck(generation, frozenset(self.flow.destinations))
+            for station in (self, self._cables.ends[self.flow.name, self.flow.source]):
+                station.hear_ack(notice, is_addressee=False)
 
     def _settle(self, generation: Generation, destination: str) -> None:
         """Note that a generation is delivered or lost at a destination, and count its frames."""
@@ -184,26 +241,38 @@ class MoreStation:
         self._join(Generation(number, packets, list(self.flow.destinations), held_back))
         rows = [self._as_octets(packet.copies[self.name]) for packet in packets]
         self._span = Subspace.from_packets(np.stack(rows, axis=1))
+        if self._crossed:
+            self._innovative = list(
+                zip(np.eye(len(rows), dtype=np.uint8)[:, None], rows, strict=True)
+            )
+            self._wake()
 
     # Receiving.
 
-    def receive(self, sender: str, coded: CodedPacket, payload: Payload) -> None:
-        """Take a combination that was decoded as `payload`, and deliver the packets if it is the
-        last that a destination needs."""
+    def receive(
+        self, sender: str, coded: CodedPacket, payload: Payload, by_cable: bool = False
+    ) -> None:
+        """Take a combination that was decoded as `payload`, and deliver what it completes.
+
+        One that came `by_cable` earns credit only if it is innovative.
+        """
         generation, size = coded.generation, len(coded.generation.packets)
         if not self._join(generation):
-            return
-        for broadcast in self.broadcasts:
-            if sender in broadcast.upstream:
-                self._credits[broadcast] += broadcast.credit
-        if self._rank == size:
             return
         if self._span is None:
             self._span = Subspace(1, size, self._octets)
         data = self._as_octets(coded.padding << self._bits | payload)
-        self._rank += int(self._span.add(coded.coefficients, data, where=_ALWAYS)[0])
-        if self._rank == size and self.name in self.flow.destinations:
-            self._deliver(generation, self._span)
+        is_innovative = self._rank < size and self._span.add(coded.coefficients, data, _ALWAYS)[0]
+        for broadcast in self.broadcasts if is_innovative or not by_cable else ():
+            if sender in broadcast.upstream:
+                self._credits[broadcast] += broadcast.credit
+        if is_innovative:
+            self._rank += 1
+            if self._crossed:
+                self._innovative.append((coded.coefficients, data))
+            if self._rank == size and self.name in self.flow.destinations:
+                self._deliver(generation, self._span)
+        self._wake()
 
     def _deliver(self, generation: Generation, span: Subspace) -> None:
         """Deliver the solved packets, and start their acknowledgement."""
@@ -220,7 +289,8 @@ class MoreStation:
         """Forget all of an older generation. Return False if `generation` is itself out of date."""
         if self._generation is None or generation.number > self._generation.number:
             self._generation, self._span, self._rank = generation, None, 0
-            self._credits = dict.fromkeys(self.broadcasts, 0.0)
+            self._credits, self._sent = dict.fromkeys(self.broadcasts, 0.0), 0
+            self._crossed, self._innovative = dict.fromkeys(self._crossed, 0), []
             self._acknowledged, self._to_pass_on, self._passed_on = set(), set(), set()
         return generation is self._generation
 
@@ -238,10 +308,15 @@ class MoreStation:
 
     def hear_ack(self, ack: GenerationAck, is_addressee: bool) -> None:
         """Note an acknowledgement. Only its addressee passes it on."""
-        if self._join(ack.generation):
-            self._acknowledged |= ack.destinations
-            if is_addressee and not self._is_source:
-                self._to_pass_on |= ack.destinations - self._passed_on
+        if not self._join(ack.generation):
+            return
+        self._acknowledged |= ack.destinations
+        if is_addressee and self.name in self.table.wired_acks:
+            next_hop = self._cables.ends[self.flow.name, self.table.ack_route[self.name]]
+            next_hop.hear_ack(ack, is_addressee=True)
+        elif is_addressee and not self._is_source:
+            self._to_pass_on |= ack.destinations - self._passed_on
+        self._wake()
 
     def ack_passed_on(self, ack: GenerationAck) -> None:
         """Note that the next hop has confirmed an acknowledgement."""

@@ -22,14 +22,15 @@ class ForwarderQueues(QueueTopology):
 
     @classmethod
     def of(cls, protocol: Routing) -> "ForwarderQueues":
-        """Return the arrangement for a protocol with forwarding tables. A hop is a broadcast."""
+        """Return the arrangement for a protocol with forwarding tables. A hop is one by radio."""
         hops: list[Hop] = []
         for table in protocol.forwarding_tables:
-            for each in table.broadcasts:
+            for each in table.by_radio:
                 hops.append(Hop(len(hops), table.flow, each.station, tuple(each.delivery), None))
         return cls(protocol, sub_flows=[], hops=hops, partners=[], overheard=[], superpositions=[])
 
     def queues(self) -> list[Queue]:
         """Return empty queues for one replication (an independent run of the network)."""
-        places = dict.fromkeys((hop.flow, hop.sender) for hop in self.hops)
+        tables = self.protocol.forwarding_tables
+        places = dict.fromkeys((t.flow, each.station) for t in tables for each in t.broadcasts)
         return [Queue(flow, station, flow.destinations) for flow, station in places]

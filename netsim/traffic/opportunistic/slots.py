@@ -11,8 +11,8 @@ nodes).
 
 from abc import abstractmethod
 from collections import defaultdict
-from collections.abc import Callable
-from functools import cached_property
+from collections.abc import Callable, Mapping
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +25,7 @@ from netsim.protocols.more import More
 from netsim.traffic.access import Access, Grant
 from netsim.traffic.links import LinkModel
 from netsim.traffic.opportunistic.generations import CodedPacket, MoreStation
+from netsim.traffic.opportunistic.wired import CableFrame, WiredBroadcasts
 from netsim.traffic.packet_log import PacketLog
 from netsim.traffic.packets import Decision, OutgoingFrame, Packet, Queue, QueueEntry
 from netsim.traffic.queues import Listeners
@@ -54,7 +55,7 @@ class Timetable(Access):
                 queues[table.flow, each.station], each
             )
             for table in protocol.forwarding_tables
-            for each in table.broadcasts
+            for each in table.by_radio
         }
         slots = zip(protocol.plan.slots, protocol.compiled_plan.slot_symbols, strict=True)
         return [
@@ -92,6 +93,10 @@ class _ByTimetable(Replication):
         super().__init__(number, access, links, packet_log, trace)
         assert isinstance(access, Timetable)
         access.offer = self._offer
+        protocol = access.queue_topology.protocol
+        self._wired = WiredBroadcasts(protocol, self, access.random)
+        if protocol.plan.crossings:
+            self._cables = self._wired
         self._set_up(access)
 
     @abstractmethod
@@ -117,22 +122,37 @@ class AnypathReplication(_ByTimetable):
         self._queue_at = {(queue.flow.name, queue.station): queue for queue in self.queues}
         self._attempts: dict[QueueEntry, tuple[Broadcast, dict[str, Decision]]] = {}
         """For each frame on the air: its broadcast, and the listeners that have decoded it."""
+        for table in access.queue_topology.protocol.forwarding_tables:
+            for each in table.broadcasts:
+                if each.is_wired:
+                    queue = self._queue_at[table.flow.name, each.station]
+                    self._wired.add(each, partial(self._offer_to_cable, queue, each))
 
     def _offer(self, queue: Queue, broadcast: Broadcast) -> QueueEntry | None:
-        """Offer the oldest packet, unless no forwarder has room for it."""
-        if not queue.entries:
+        """Offer the oldest packet, if this broadcast has a forwarder with room for it."""
+        if not (ends := self._ends_to_serve(queue, broadcast)):
             return None
         head = queue.entries[0]
-        if not any(
-            self._has_room(queue, forwarder, end)
-            for end in head.pending
-            for forwarder in broadcast.forwarders[end]
-        ):
-            return None
-        entry = self._on_air(head.packet, queue, broadcast.listeners_for(head.pending))
+        entry = self._on_air(head.packet, queue, broadcast.listeners_for(ends))
         entry.failures = head.failures
         self._attempts[entry] = broadcast, {}
         return entry
+
+    def _offer_to_cable(self, queue: Queue, cable: Broadcast) -> CableFrame | None:
+        """Offer the oldest packet to a cable, on the same terms."""
+        if not self._ends_to_serve(queue, cable):
+            return None
+        packet = queue.entries[0].packet
+        at_far_end = dict.fromkeys(cable.delivery, (True, packet.copies[queue.station], ()))
+        return CableFrame(
+            packet, lambda arrived: self._hand_over(queue, cable, at_far_end if arrived else {})
+        )
+
+    def _ends_to_serve(self, queue: Queue, broadcast: Broadcast) -> list[str]:
+        """Return the destinations for which a broadcast should send the queue's head now."""
+        ends = broadcast.serves(queue.entries[0].pending) if queue.entries else []
+        forwarders = ((each, end) for end in ends for each in broadcast.forwarders[end])
+        return ends if any(self._has_room(queue, *each) for each in forwarders) else []
 
     def _has_room(self, queue: Queue, forwarder: str, destination: str) -> bool:
         """Return whether a forwarder can take a packet of the queue's flow for a destination."""
@@ -146,15 +166,20 @@ class AnypathReplication(_ByTimetable):
         decoded[listener] = heard
 
     def _finish_attempt(self, entry: QueueEntry) -> None:
-        """Pass the packet to the best forwarder for each destination. Retry or drop the rest."""
-        broadcast, decoded = self._attempts.pop(entry)
-        queue, packet = entry.queue, entry.packet
+        """End a frame, once all its listeners have decided."""
+        self._hand_over(entry.queue, *self._attempts.pop(entry))
+
+    def _hand_over(
+        self, queue: Queue, broadcast: Broadcast, decoded: Mapping[str, Decision]
+    ) -> None:
+        """Pass the head to the best forwarder for each destination. Retry or drop the rest."""
         head = queue.entries[0]
+        packet, served = head.packet, broadcast.serves(head.pending)
         by_taker: dict[str | None, list[str]] = defaultdict(list)
-        for end in head.pending:
+        for end in served:
             able = (f for f in broadcast.forwarders[end] if f in decoded)
             by_taker[next((f for f in able if self._has_room(queue, f, end)), None)].append(end)
-        head.pending = by_taker.pop(None, [])
+        missed = by_taker.pop(None, [])
         for taker, ends in by_taker.items():
             assert taker is not None
             _, packet.copies[taker], packet.selection_metrics[taker] = decoded[taker]
@@ -163,12 +188,13 @@ class AnypathReplication(_ByTimetable):
                 self.arrive(taker, packet, queue, packet)
             if ends and (onward := self.enqueue(self._queue_at[queue.flow.name, taker], packet)):
                 onward.pending = ends
-        if head.pending:
-            head.failures += 1
-            if head.failures <= self.traffic.retries:
-                return
-            self.drop(packet, queue, head.pending, DROPPED_RETRIES)
-        self.remove(head)
+        head.failures += bool(missed)
+        if missed and head.failures > self.traffic.retries:
+            self.drop(packet, queue, missed, DROPPED_RETRIES)
+            missed = []
+        head.pending = [end for end in head.pending if end in missed or end not in served]
+        if not head.pending:
+            self.remove(head)
 
 
 class MoreReplication(_ByTimetable):
@@ -185,7 +211,7 @@ class MoreReplication(_ByTimetable):
         self._draw = access.random.random
         rng = np.random.default_rng(access.random.getrandbits(64))
         self._stations = {
-            (table.flow.name, name): MoreStation(name, table, protocol, self, rng)
+            (table.flow.name, name): MoreStation(name, table, protocol, self, self._wired, rng)
             for table in protocol.forwarding_tables
             for name in table.stations
         }

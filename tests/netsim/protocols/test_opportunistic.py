@@ -189,6 +189,42 @@ def test_under_csma_only_the_generation_is_acknowledged_and_that_hop_by_hop():
     assert errors.x == 0 < errors.y
 
 
+def with_cables(protocol, cables, flows, access, **cable):
+    """A diamond of two relays, beside `cables`, at 1 MHz. Return the total's sums by metric."""
+    links = topology(diamond(2, first=0.5), loss_db=60)["links"]
+    links += [{"between": list(ends), "wired": True} | cable for ends in cables]
+    traffic = {"load": 0.02, "retries": 31, "slots": 2000, "warm_up": 0, "access": access}
+    radio = {"power_dbm": 0, "bandwidth_mhz": 1}
+    built = model(
+        {"links": links},
+        protocol,
+        None,
+        CHECKED,
+        flows=flows,
+        traffic=traffic,
+        radio=radio,
+        **TABLES,
+    )
+    return {metric: r for (scope, metric), r in counts(built, 4).items() if scope == "total"}
+
+
+@pytest.mark.parametrize("access", ["tdma", "csma"])
+@pytest.mark.parametrize("protocol", ["anypath", {"kind": "more", "generation": 4, "field": 2}])
+def test_cables_feed_fork_and_end_a_flow_without_losing_a_packet(protocol, access):
+    cables = [("Z", "S"), ("Z", "Y"), ("R1", "E"), ("R2", "E"), ("D", "F")]
+    sums = with_cables(protocol, cables, flow("Z", *"YEF"), access, delivery=0.8)
+    assert sums["per"].x == 0
+    assert sums["per"].y > 0.8 * 3 * 4 * 2000 * 0.02
+
+
+def test_a_cable_takes_no_radio_frame_unless_it_is_too_slow_to_use():
+    cables = [("R1", "E"), ("R2", "E"), ("D", "E")]
+    fast = with_cables("anypath", cables, flow("S", "E"), "tdma")["transmissions"]
+    assert abs(mean(fast) - 1 / 0.75) < 4 * 0.67 / math.sqrt(fast.y)
+    slow = with_cables("anypath", [("S", "D")], S_TO_D, "tdma", rate_mbps=0.01)["transmissions"]
+    assert abs(mean(slow) - diamond_eotx(2, first=0.5)) < 4 * 0.9 / math.sqrt(slow.y)
+
+
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
