@@ -57,7 +57,7 @@ def compare(scenario: Any) -> tuple[float, float, float]:
 def main(names: list[str]) -> None:
     compare(_WARM_UP)  # compiles the kernels
     print(f"{'netsim compare, CPU seconds':<30}{'all':>8}{'planning':>10}{'trials':>8}{'ratio':>8}")
-    for name in names or ["adapted", "realistic", "town"]:
+    for name in names or ["adapted", "realistic"]:
         seconds, planning, added = compare(bundled_folder() / f"{name}.yaml")
         ratio = seconds / (seconds - added)
         verdict = f"goal {GOAL:g} {'met' if ratio <= GOAL else 'MISSED'}"

@@ -14,7 +14,8 @@ from PIL import Image
 
 ROOT = Path(__file__).parents[1]
 COMPARED = ("two_way", "long_chain", "x", "cross", "butterfly", "random_mesh", "mesh")
-COMPARED += ("adapted", "adapted_unequal", "adapted_mesh", "town")
+COMPARED += ("adapted", "adapted_unequal", "adapted_mesh")
+DRAWN = (*COMPARED, "town")
 THRESHOLDS = ("fang_table1",)
 
 
@@ -29,7 +30,7 @@ def publish(name: str) -> None:
     netsim("compare" if name in COMPARED else "run", name, run)
     listed = json.loads((run / "run.json").read_bytes())["files"]
     files = ["results.csv", "run.json", *set(listed) - {"nodes.csv", "links.csv"}]
-    if name in COMPARED:
+    if name in DRAWN:
         files += ["topology.png", "schedule.png"]
     if name == "alignment":
         files.append(alignment_figure.draw(run))

@@ -214,7 +214,9 @@ class QueuedSimulation(Experiment):
             counts.ratios["total", "slots"] = Ratio.of(self._protocol.plan.mean_slots, 1)
             counts.ratios["total", "symbols"] = Ratio.of(self._protocol.compiled_plan.starts[-1], 1)
         if lookups:
-            lookups.add_uncertainty(counts, self._protocol.longest_burst("total"))
+            # Under `more`, a lost frame is made up for by one other, and spoils no generation.
+            burst = self._protocol.longest_burst("total") / self._protocol.generation
+            lookups.add_uncertainty(counts, burst)
         return counts
 
     def longest_burst(self, counts: Counts, scope: str) -> float:
