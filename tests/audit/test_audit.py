@@ -29,6 +29,8 @@ QUICK = [
     {"array": "strongest", "code": "uncoded", "channel": "rayleigh", "doppler": "old gains"},
     {"topology": "link", "code": "uncoded", "traffic": "csma", "units": "radio"},
     {"topology": "link", "code": "uncoded", "traffic": "retries", "protocol": "anypath"},
+    {"topology": "interfering links", "code": "uncoded", "cables": "feeder"},
+    {"topology": "triangle", "rate": "adapted", "cables": "slow, beside radio", "units": "radio"},
 ]
 
 

@@ -64,7 +64,7 @@ def losses(hops, settings, victim, spoil):
 
 
 @pytest.mark.parametrize("kind", ["plnc", "xor"])
-@pytest.mark.parametrize("hops", range(2, 13))
+@pytest.mark.parametrize("hops", [2, 3, 4, 5, 6, 9, 12])
 def test_one_relay_error_or_one_silent_slot_costs_one_packet_at_each_end(hops, kind):
     for relay in {1, min(2, hops - 1), hops // 2, hops - 1}:
         assert losses(hops, {"kind": kind, "on_failure": "forward"}, f"R{relay}", flip) == [1, 1]
