@@ -52,7 +52,7 @@ class Node:
     ) -> None:
         self._nodes = nodes
         self._cycles_ended = 0
-        """The cycles that will be over when the latest wait for `end_of_cycle` is."""
+        """The number of cycles that are complete when the latest `end_of_cycle` event fires."""
         self.on_cable: Callable[[Word], None] = lambda word: None
         """The function that is called with each word that a cable brings. A process sets it."""
         self.name = radio.station
@@ -90,13 +90,13 @@ class Node:
         return LateTimeout(self._env, self._time_until(slot), FORWARDING)
 
     def end_of_cycle(self) -> simpy.Event:
-        """Wait until the present cycle's last slot is over, but not yet too late to deliver."""
+        """Wait until the present cycle's last slot is over. Its packets can still be delivered."""
         self._cycles_ended = max(self._cycles_ended, self._sources.cycle) + 1
         end = self._cycles_ended * self.compiled_plan.starts[-1]
         return LateTimeout(self._env, end - self._env.now, CLOSING)
 
     def send_by_cable(self, word: Word, listener: str, header: Any = None) -> None:
-        """Hand a word to the `on_cable` of another station at once, but for the cable's erasures.
+        """Hand a word to the `on_cable` of another station at once. The cable may erase it.
 
         A word that failed its check stays marked so. The `header` arrives in `word.header`.
         """

@@ -5,6 +5,8 @@ schedule in only one way: a cycle lasts at least as long as the busiest cable ne
 
 A crossing is one packet's hop by cable, and a register is the name under which the plan knows a
 packet. In a route, what a station sends by cable leaves from its port (see `topology/cables.py`).
+A route maps each sender to its listeners. `network.cable_ways` has each direction of each cable, by
+(port, listener). Times are in the radios' symbols.
 """
 
 from collections import defaultdict

@@ -1,8 +1,12 @@
 """Where a plan subtracts in a lattice in place of XORing, and a check that this comes out right.
 
 A plan is the repeating schedule of one cycle of slots, and its stations keep words (packets, or
-combinations of packets) in named registers. Its steps speak only of XORs. But two superposed
-lattice frames decode to a sum that no XOR undoes. So one rule gives a step a second meaning:
+combinations of packets) in named registers. A `Send` step transmits the XOR of the registers `xor`,
+and stores it in the register `keep`. A `Receive` decodes into the register `into`, and `then` may
+have a `Combine`, which XORs registers.
+
+A lattice frame is a codeword for compute-and-forward. Two that are sent at once decode to their sum
+in the lattice, which no XOR undoes. So one rule gives those steps a second meaning:
 
     a word that a station sent in a lattice frame, or overheard in one, is a term of a lattice sum.
     A `Combine` subtracts such words from its first register, after XORing in all the others.
@@ -78,7 +82,7 @@ def check_lattice_sums(
         return
     registers, random = _LatticeRegisters(plan, lattices, subtractions), Random(0)
     packets = []
-    for _ in range(2 * max(lags.values()) + 3):
+    for _ in range(2 * max(lags.values()) + 3):  # until packets have crossed a full pipeline
         packets.append({flow.name: random.getrandbits(_WORD_BITS) for flow in flows})
         for flow in flows:
             registers.write(flow.name, flow.source, packets[-1][flow.name])
@@ -101,7 +105,8 @@ def _lattice_frames(plan: Plan) -> dict[tuple[int, str], Format]:
 class _LatticeRegisters(SymbolicRegisters):
     """Registers that hold random words, in which each lattice has an addition of its own.
 
-    It cuts a word into digits at random places, and adds those without a carry between them.
+    That addition cuts a word into digits at random places, and carries nothing between digits.
+    A packet that is removed with the wrong sign, or in the wrong lattice, thus leaves a wrong word.
     """
 
     def __init__(
@@ -117,18 +122,22 @@ class _LatticeRegisters(SymbolicRegisters):
         """For each lattice, a mask of the highest bit of each digit."""
 
     def superposed(self, slot: int, step: Receive, words: list[int]) -> int:
+        """Return the lattice sum of two lattice frames' `words`, and otherwise the XOR."""
         format = self._lattices.get((slot, step.senders[0]))
         if not format or len(words) != 2:
             return super().superposed(slot, step, words)
         (a, b), top = words, self._top_bits[format]
+        # With the digits' top bits cleared, no carry leaves a digit. Those bits are added by XOR.
         return ((a & ~top) + (b & ~top)) ^ ((a ^ b) & top)
 
     def combined(self, station: str, step: Send | Operation, words: list[int]) -> int:
+        """Return the XOR of a step's `words`, less those that it subtracts in their lattices."""
         subtracted = self._subtractions.get((station, step), {})
         total = reduce(
             xor, (word for index, word in enumerate(words) if index not in subtracted), 0
         )
         for index, format in subtracted.items():
             term, top = words[index], self._top_bits[format]
+            # With the top bits set, no borrow leaves a digit. The XOR then corrects those bits.
             total = ((total | top) - (term & ~top)) ^ ((total ^ ~term) & top)
         return total

@@ -50,12 +50,14 @@ class TransmissionPrice(NamedTuple):
 
 @tagged("optimum")
 class Optimum(NamedTuple):
-    """The LP's solution, and how far it and the plan can be from the best of their family."""
+    """The LP's solution, and how far it and the plan can be from the best schedule that is made of
+    the same kinds of transmission."""
 
     symbols: float
-    """The time in which the LP sends one packet of a flow of weight 1, and the others' shares."""
+    """The symbols in which the LP sends as many packets of each flow as the flow's weight."""
     gap: float | None
-    """A proven upper bound over the LP's throughput, less 1, or None if none is known."""
+    """(A proven upper bound on the throughput) / (the LP's throughput) − 1, or None if no bound is
+    known."""
     plan_gap: float | None
     """The same for the plan, which has whole packets."""
     paths: tuple[PathShare, ...]
@@ -68,6 +70,7 @@ class Optimum(NamedTuple):
         receives by radio account for, the largest first. One with 1 is the whole bottleneck."""
         shares: dict[str, float] = defaultdict(float)
         for (senders, listeners), _, share in self.prices:
+            # A port is a station's end of its cables, so such a sender uses no radio.
             for station in () if is_port(senders[0]) else (*senders, *listeners):
                 shares[station] += share
         return dict(sorted(shares.items(), key=lambda each: -round(each[1], 9)))

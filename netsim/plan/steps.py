@@ -174,8 +174,8 @@ class Slot:
     """The length of the slot's frames in symbols, if it is not that of the longest format. In a
     slot without frames, it is the time for which the radios wait for the cables."""
     frequency: float = 1.0
-    """The mean number of times that the slot is held in a cycle. Only a slot of retry frames has
-    another than 1."""
+    """The mean number of times that the slot is held in a cycle. It differs from 1 only for a slot
+    of retry frames."""
 
     @property
     def is_wait(self) -> bool:
@@ -290,7 +290,10 @@ class Plan:
 
     @property
     def has_lattice_frames(self) -> bool:
-        """Whether some station sends a lattice frame, which needs senders that are aligned."""
+        """Whether some station sends a lattice codeword, for compute-and-forward.
+
+        Such frames need senders that are aligned.
+        """
         formats = (send.format for slot in self.slots for send in slot.sends)
         return any(format and format.is_lattice for format in formats)
 

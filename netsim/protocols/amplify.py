@@ -53,6 +53,9 @@ class Amplify(Routing):
             name for names in self.verification.carries.values() if len(names) > 1 for name in names
         }
         relays_by_reason: dict[str, dict[str, None]] = {}  # each with an ordered set
+        # A sub-flow is the packets of a flow that take one route, and its first stands for all.
+        # `optimum` is set if the optimal planner made the plan, and `airtime` under link
+        # adaptation.
         for flow, route, (packet, *_) in self.sub_flows:
             # The greedy planner amplifies a flow that is coded nowhere, if any format serves.
             if self.optimum and (self.airtime or self.plan.sub_flows):
@@ -61,7 +64,7 @@ class Amplify(Routing):
                 reason = "a flow that is network-coded is amplified only where it is superposed"
             else:
                 reason = "no code rate survives amplifying there"
-            # A relay at the end of a cable has only bits to send, or needs them.
+            # Only a relay between two radio hops can amplify, since a cable carries bits.
             for relay in (hop.sender for hop in list_hops({flow: route}) if hop.came_from):
                 if (packet, relay) not in amplifying:
                     relays_by_reason.setdefault(reason, {})[f"{relay} ({flow.name})"] = None

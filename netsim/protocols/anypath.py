@@ -2,6 +2,10 @@
 
 `Opportunistic` says what the plan holds. A flow's forwarding table lists each station's forwarders:
 the neighbours that may take its packets. A scope names a row of the results.
+
+A station's anypath cost is the expected cost of getting a packet from it to the destination, if the
+best forwarder that decodes each frame takes the packet. `airtime` is set only under link
+adaptation, whose target packet error rate is `airtime.rates.per`.
 """
 
 from collections import defaultdict
@@ -34,6 +38,8 @@ class Anypath(Opportunistic):
         assert self.traffic is not None
         self.check_combining(self.settings.combining)
         csma, radio = self.traffic.carrier_sensing, self.network.radio
+        # Under carrier sensing, each forwarder's acknowledgement takes this long. µs × MHz gives
+        # symbols.
         ack_symbols = (csma.sifs_us + csma.ack_us) * radio.bandwidth_mhz if csma and radio else 0
         return anypath_table(links, flow, 1 + self.traffic.retries, ack_symbols)
 
@@ -49,6 +55,7 @@ class Anypath(Opportunistic):
         attempts = 1 + self.traffic.retries if independent else 1
         allowed: dict[str, float] = defaultdict(float)
         for table in self.forwarding_tables:
+            # Each order starts with the destination itself, and goes on by rising anypath cost.
             for end, (_, *senders) in table.priorities.items():
                 broadcasts = {b.station: b for b in table.broadcasts if end in b.forwarders}
                 lost = {end: 0.0}  # from each station onwards

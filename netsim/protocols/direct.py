@@ -25,7 +25,8 @@ class Direct(Routing):
     def find_routes(self, hop_cost: HopCost | None = None) -> dict[Flow, Route]:
         """Return a one-hop route for each flow. Raise Unfit if a destination is out of reach.
 
-        A cable is preferred to a radio link, unless `hop_cost` finds it the dearer.
+        A cable is preferred to a radio link, unless `hop_cost` finds it the dearer. A route maps
+        each sender to its listeners, and the source's port stands for its end of its cables.
         """
         routes, network = {}, self.network
         for flow in network.flows:

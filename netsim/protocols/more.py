@@ -3,6 +3,10 @@
 It follows Chachulski, Jennings, Katti and Katabi, "Trading structure for randomness in wireless
 opportunistic routing". `Opportunistic` says what the plan holds. A generation is the packets that
 are coded together, and a format is a modulation and coding scheme.
+
+A forwarder is a station that may pass a flow's frames on. Its credit is the number of frames that
+it sends for each one that it decodes from upstream. A flow's table lists the forwarders with their
+credits. `airtime` is set only under link adaptation.
 """
 
 import math
@@ -22,7 +26,7 @@ class More(Opportunistic):
     """Forwarders send random combinations of a generation, each by its credit, until the
     destinations acknowledge it. They need not agree on who decoded which frame."""
 
-    Keys = Rlnc.Keys
+    Keys = Rlnc.Keys  # it shares the scenario keys of the protocol `rlnc`
     settings: Rlnc.Keys
     # The optional scenario keys that this protocol uses. netsim warns if another one is set.
     reads = "protocol.generation protocol.field"
@@ -51,9 +55,10 @@ class More(Opportunistic):
         return math.ceil(bits * self.physical.symbols(format) / code.k)
 
     def allowed_per(self) -> dict[str, float]:
-        """Allow each flow one target's worth of packet errors, however many hops it has.
+        """Return the packet error rate that each flow may have: link adaptation's target.
 
-        Lost frames are made up for. Relays are not judged, because they also listen on weak links.
+        It does not grow with the hops, since further combinations replace lost frames. Relays get
+        no limit, because they also listen on weak links.
         """
         if not self.airtime:
             return {}

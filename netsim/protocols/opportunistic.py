@@ -7,6 +7,10 @@ for time-division access. The queues in `netsim/traffic` follow them, so both pr
 
 A station is a node, or an array of nodes that act as one. A format is a modulation and coding
 scheme. A scope names a row of the results. `Unfit` is the error for a protocol that cannot work.
+
+A `Broadcast` is one station's row of a table: its forwarders, and its format. `airtime` predicts
+frame lengths under link adaptation, and is None at a fixed rate. A generation is the packets that
+are coded together.
 """
 
 import math
@@ -84,7 +88,7 @@ class Opportunistic(Routing):
         """Return the protocol whose forwarders are chosen for the links at this Es/N0."""
         assert self._whole_network is not None
         other = copy(self)
-        vars(other).pop("_by_plan", None)
+        vars(other).pop("_by_plan", None)  # the copy must not share this cache
         other.network, other._whole_network = self._whole_network, None
         other._noise_power, other._is_planned = 10 ** (-esn0_db / 10), False
         other.plan_cycle()
@@ -92,7 +96,7 @@ class Opportunistic(Routing):
 
     @cached_property
     def _by_plan(self) -> dict[str, Self]:
-        """The results of `at_snr`, so that points with equal tables share one protocol."""
+        """The results of `at_snr`, so that SNRs with equal tables share one protocol."""
         return {}
 
     def served(self) -> tuple[Flow, ...]:

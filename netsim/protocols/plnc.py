@@ -18,9 +18,9 @@ _HIGHEST_UTILISATION = 0.8  # beyond this, the waiting time of an M/D/1 queue cl
 class Plnc(Routing):
     """Two stations send at once, and their relay decodes the XOR of the two packets.
 
-    The relay then broadcasts that XOR. Under link adaptation the two may send lattice frames
-    instead, whose sum takes the place of the XOR. Hops that cannot be superposed are coded as `xor`
-    codes them, or are routed.
+    The relay then broadcasts that XOR. Under link adaptation the two may send lattice
+    codewords instead (compute-and-forward), whose sum takes the place of the XOR. Hops that cannot
+    be superposed are coded as `xor` codes them, or are routed.
     """
 
     # The optional scenario keys that this protocol uses. netsim warns if another one is set.
@@ -99,7 +99,7 @@ class Plnc(Routing):
         """Raise Unfit if `protocol.receiver` can work at no station that might relay.
 
         Link adaptation superposes no frames at a station where it cannot, so the plan would
-        otherwise be that of `xor` without a word.
+        otherwise be that of `xor`, and the user would not be told.
         """
         network, physical = self.network, self.physical
         relays = [at for node, at in network.station_of.items() if network.graph.degree(node) > 1]

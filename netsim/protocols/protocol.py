@@ -5,6 +5,9 @@ that act as one. A format is a modulation and coding scheme (MCS).
 
 Soft values are received samples that are not yet decoded. `Configurable` supplies `Keys` and
 `reads`, by which a protocol declares the scenario keys that it adds and that it uses.
+
+A lattice frame is a codeword for compute-and-forward. A plan's `crossings` are its packets' hops by
+cable, which need no slots. `Unfit` is the error for a protocol that cannot work on the network.
 """
 
 import math
@@ -195,8 +198,8 @@ class Protocol(Configurable, ABC):
 
     @property
     def generation(self) -> int:
-        """The most packets of a flow that queues at the relays code together, and so deliver at
-        once."""
+        """The most packets of a flow that are coded together under hop-by-hop traffic, and so are
+        delivered at once."""
         return 1
 
     @property

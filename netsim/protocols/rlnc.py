@@ -6,6 +6,10 @@ capabilities, so these are inferred.
 A generation is a block of packets that are coded together. A plan is the repeating schedule of one
 cycle of slots. Here it is only a timetable, and `process` decides what each frame holds. A station
 is a node, or an array of nodes that act as one.
+
+A route maps each sender to its listeners. A station that sends by cable appears in it as its
+*port*, and `station_at` gives the station back. A `Crossing` is a flow's hop by cable in the plan.
+In a timetable, a `Send`'s `xor[0]` and a `Receive`'s `into` are the name of the flow.
 """
 
 import math

@@ -129,6 +129,7 @@ class Routing(Protocol):
             opportunistic=not self.scheduled,
             # Whether a timing offset makes Alamouti blocks straddle two fades.
             broken_blocks=self.physical.front_end.breaks_blocks,
+            # Whether the flows' weights set their packets in a cycle.
             weighted=optimal or (plays_any_plan and self.scheduled),
             optimal=optimal,
             multipath=settings.multipath,

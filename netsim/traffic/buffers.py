@@ -4,6 +4,10 @@ A replication is an independent run of the network. Times are in slots. A statio
 or an array of nodes that act as one. A sub-flow is the part of a flow that takes one route, and an
 entry is a packet's place in a queue. `replication` serves these queues slot by slot, and the folder
 `csma` serves them in continuous time.
+
+Where a multicast route forks into cables, a queue has `branches`: further queues at its station,
+which each get all of its packets. A queue's `held_cable` is the wired queue that waits while this
+one is full.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -63,6 +67,8 @@ class Buffers:
         """Make a new packet at a source's queue.
 
         If the flow has several sub-flows, an arrival joins the one that will be empty the soonest.
+        A queue sends `share` packets per cycle of the schedule. The new packet counts as a half, so
+        that among empty queues the fastest wins.
         """
         if queue.siblings and not queue.saturated:
             queue = min(queue.siblings, key=lambda each: (len(each.entries) + 0.5) / each.share)

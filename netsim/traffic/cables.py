@@ -6,6 +6,10 @@ other cables do. A packet that it erases is sent again at once, up to `traffic.r
 A cable may be far faster than the radio behind it. So it holds a packet back while the queue at its
 far end is full, as Ethernet's flow control does. An entry is a packet's place in a queue. Times are
 in slots.
+
+A saturated source always has a packet. Under a fixed schedule it is *paced*: it sends its queue's
+`share` of packets in each cycle of the schedule, at even intervals. A queue's `branches` are the
+further queues at its station that get the same packets, where a multicast route forks.
 """
 
 import math
@@ -25,7 +29,7 @@ from netsim.traffic.packets import Queue, QueueEntry
 
 
 class CableService(typing.Protocol):
-    """Whatever serves a replication's cables, as the keeper of the clock sees it."""
+    """Whatever serves a replication's cables, as the simulation's main loop calls it."""
 
     def run_until(self, time: float) -> None:
         """Do all that is due up to `time`."""
@@ -37,7 +41,9 @@ class _Way:
 
     queues: list[Queue]
     packet_time: float
+    """The slots that it takes to send one packet."""
     delivery: float
+    """The probability that a packet arrives."""
     is_busy: bool = False
 
 

@@ -4,6 +4,9 @@ Packets wait at their sources, and the protocol's plan (its repeating cycle of s
 it stands. Only destinations acknowledge, so a retry starts again from the source. Each replica of
 the engine (an independent copy of the network) is one replication, with queues of its own. Its
 index is called a row.
+
+A register is a buffer that the plan names, and each packet of a cycle has its own. Its lag at a
+destination is the number of cycles that the packet takes to get there.
 """
 
 import math

@@ -6,6 +6,10 @@ is a row of the results: the total, one flow or one relay.
 
 A point is one configuration at one signal-to-noise ratio. The campaign calls `run` for one batch of
 a point after another, and adds up the `Counts`.
+
+The plan is the protocol's repeating cycle of slots. A sub-flow is the part of a flow that takes one
+route. Only the opportunistic protocols, `anypath` and `more`, have `forwarding_tables`. A
+generation is the packets that `more` codes together.
 """
 
 import math
@@ -46,9 +50,10 @@ _TRACED_SLOTS = 40
 _LONGEST_WARM_UP = 64
 """The longest automatic warm-up, as a multiple of the shortest."""
 _HARMLESS_GROWTH = 0.005
-"""The share of their arrivals that queues may still keep back after the warm-up, where a timetable
-matches them to saturated sources. Such queues drift for very long, and hardly change the
-throughput.
+"""The growth of the queues, as a share of their arrivals, at which the warm-up may end.
+
+It applies to opportunistic routing with saturated sources. A timetable serves those queues as fast
+as they fill, so their lengths drift for very long, and hardly change the throughput.
 """
 _HELD_SAMPLES = 2**22
 """The most samples that all replications together should hold in one slot, to bound memory."""
@@ -102,7 +107,8 @@ class QueuedSimulation(Experiment):
         cycles = max(cycles, math.ceil(_GENERATIONS * self._generation_slots / cycle))
         self._slots = cycle * max(cycles, math.ceil(2000 * self._frame_slots / cycle))
         """The counted slots of a full-length replication: at least 2,000 frames and 50 cycles.
-        A cycle with sub-flows counts as many times as it has packets of a flow."""
+        With sub-flows or forwarding tables, a cycle has many packets of each flow, and 50 such
+        packets take the place of 50 cycles."""
         # A plan without queues at its relays delivers nothing until its pipeline is full.
         # A lag is the number of cycles from a packet's source to its destination.
         self._pipeline_slots = (

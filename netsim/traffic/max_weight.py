@@ -14,6 +14,9 @@ A station is a single node, or an array of nodes that act as one. A format is a 
 coding scheme. A queue's partners are the station's other queues whose packets may be XORed with its
 own. The slot model says which transmissions can share a slot, and how long that slot is.
 
+A superposed pair is two frames that are sent at once, for a relay to decode their XOR. As lattice
+frames (compute-and-forward), they are decoded to their sum in a lattice code instead.
+
 Three methods come from `Access`. `compose` XORs a queue's head with its partners' heads, or returns
 None while the head waits for a partner. `lengths` predicts the symbols that receptions need in each
 modulation. `tried_lengths` raises those where a trial with the real decoder shows a need for more.

@@ -6,6 +6,9 @@ Times are in slots.
 A flow is a stream of packets from one source. A format is a modulation and coding scheme. Soft
 combining adds up the undecoded copies of a packet (see `harq`). The plan is the protocol's own
 fixed schedule.
+
+Two frames that are sent at once are superposed, and a relay may decode their XOR. With a lattice
+code (compute-and-forward), it decodes the sum of the two packets in that lattice instead.
 """
 
 import math

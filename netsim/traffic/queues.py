@@ -7,6 +7,9 @@ A relay can XOR two packets if each next hop has the other packet, because it se
 A transmission group is a set of frames that must be sent in the same slot. A station is a single
 node, or an array of nodes that act as one. The plan is the protocol's repeating schedule, and a
 replication is one independent run of the network.
+
+A sub-flow's `route` maps each sender to its listeners, and a sender that is a *port* stands for a
+station's end of its cables. Its `registers` name its packets in one cycle of the plan.
 """
 
 from collections import defaultdict
@@ -176,7 +179,12 @@ class QueueTopology:
 
 
 def _link_routes(queues: list[Queue]) -> None:
-    """Link each queue to those that follow it on its route, and to its siblings at a source."""
+    """Link each queue to those that follow it on its route, and to its siblings at a source.
+
+    Siblings are the queues of one flow's sub-flows. If a sub-flow has several queues at a station,
+    the later ones are `branches` of the first. A queue's `held_cable` is the wired queue that must
+    wait while it is full.
+    """
     first: dict[tuple[str, str], Queue] = {}  # of each sub-flow at each station
     at_sources = defaultdict(list)
     for queue in queues:

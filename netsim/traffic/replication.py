@@ -8,6 +8,9 @@ A station is a single node or such an array, and a format is a modulation and co
 entry is a packet's place in a queue, and its `pending` listeners have yet to acknowledge it. A
 frame is plain if it carries one packet and not an XOR. Soft combining adds up the undecoded copies
 of a packet (see `harq`).
+
+Two frames that are sent at once are superposed. A relay decodes their XOR, or with a lattice code
+(compute-and-forward) their sum in that lattice.
 """
 
 from netsim.engine.activity import CODED, PLAIN, SUPERPOSED

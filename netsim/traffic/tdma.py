@@ -7,6 +7,10 @@ On lossy links with retries, the plan also has *retry frames*, which name no pac
 need not come in every cycle. A retry frame goes to the queue that has fallen furthest behind its
 turns in the plan. The plan gives each hop no more than its expected attempts, so with retries a
 sender also waits while the next hop's queue is full.
+
+A queue's *turns* are the ordinary frames that the plan has given it, `share` of them per cycle. Its
+`siblings` are the source's queues for the same flow's other routes. A planned send lists what it
+carries in `xor`, which is empty for a retry frame.
 """
 
 from collections import defaultdict
@@ -21,9 +25,11 @@ from netsim.traffic.access import Access, Grant
 from netsim.traffic.packets import OutgoingFrame, Queue
 
 _LEAD = 4
-"""The packets by which retry frames may take a queue ahead of its turns, to use a lucky spell."""
+"""The most packets by which retry frames may take a queue's departures beyond its turns so far.
+Retry frames are thus not wasted while few frames are lost."""
 _GOLDEN = 0.618034
-"""The step between the phases of the slots of retries, which spreads them over the cycles."""
+"""The golden ratio's fractional part. Its multiples, modulo 1, are evenly spread, so slots that are
+not held in every cycle start out of phase with each other."""
 
 _Choice = tuple[Queue, ...]
 """What a retry frame may serve: one queue, or two whose stations send at once."""
@@ -102,6 +108,8 @@ class Tdma(Access):
         frequencies = [slot.frequency for slot in self.queue_topology.protocol.plan.slots]
 
         def held() -> Iterator[_PlannedSlot]:
+            # A slot's frequency is how often it is held per cycle, on average. `owed` carries the
+            # fraction over to the next cycle.
             owed = [index * _GOLDEN % 1 for index in range(len(frequencies))]
             while True:
                 for index, slot in enumerate(self._slots):

@@ -12,6 +12,10 @@ its `pending` lists the destinations that this copy is for. `end` names a destin
 
 The protocol's forwarding tables give each station a *broadcast* for each flow: the forwarders that
 its frames list. The scorer counts the results, and may know what no station does.
+
+`broadcast.serves(ends)` returns those of the destinations for which it has a forwarder. A cable is
+a broadcast with one listener, the only key of its `delivery`. A `Decision` is (whether the check
+passed, the decoded payload, a selection metric for each node of an array).
 """
 
 import math

@@ -9,7 +9,8 @@ data. Each hop confirms it, and it is sent again until that happens. It does not
 when it fails, since the data frames that it is to stop would then starve it.
 
 `MoreStation` holds a station's part in one flow. A station is a single node, or an array of nodes
-that act as one, and a generation is the packets that are coded together.
+that act as one, and a generation is the packets that are coded together. A flow's forwarding table
+gives each station its *broadcast*, whose `delivery` has the listening forwarders as its keys.
 """
 
 from collections import deque

@@ -80,6 +80,8 @@ class CsmaSetup:
         handshake = (timing.rts + timing.cts + 2 * timing.sifs) * self.settings.rts
         self.longest_exchange = max(frames) + handshake / timing.nominal_slot
         """The most slots from winning the medium to the end of such a frame."""
+        # `exchange_us` is the mean time of an exchange without its data symbols. Its preamble is
+        # taken off, since `frames` includes that.
         waiting_us = self.settings.exchange_us - self.settings.preamble_us
         self.mean_exchange = fmean(frames) + self.slots_in(waiting_us / 1000)
         """The mean slots that a lone hop takes, from its backoff to its acknowledgement."""
@@ -173,7 +175,7 @@ class CsmaSimulation(QueuedAtEveryHop):
 
 
 def _forwarder(station: str, context: ForwardingContext) -> Forwarder:
-    """Return the forwarder that a station runs under the context's protocol."""
+    """Return a station's forwarder, which chooses what it sends, for the context's protocol."""
     protocol = context.protocol
     if isinstance(protocol, More):
         return MoreForwarder(station, context)

@@ -9,6 +9,10 @@ A station is a single node, or an array of nodes that pool what they decode. A b
 station's frames of one flow, as its forwarding table describes them. A payload is a frame's bits as
 one integer. A combination is *innovative* if it is no sum of those that the station holds.
 
+A broadcast's `transmissions` are its expected frames per packet, and it earns `credit` frames for
+each frame from one of its `upstream` stations. The scorer counts the results, and may know what no
+station does.
+
 A cable carries every innovative combination once, and acknowledgements at once. A station that gets
 a whole generation through one goes on like a source, since no more frames will bring it credit.
 """
@@ -32,16 +36,17 @@ from phy.structure.galois import Octets, Subspace
 _PATIENCE = 16
 """A source gives a generation up after this many times the frames that it expected to send."""
 _ANSWER_PATIENCE = 64
-"""It waits for as many more frames as this many packets would take on their whole way."""
-_ALWAYS = np.ones(1, bool)
+"""To allow for a slow acknowledgement, the source adds to that limit the transmissions that this
+many packets need from source to destination."""
+_ALWAYS = np.ones(1, bool)  # the mask that tells `Subspace.add` that its one combination arrived
 
 
 @dataclass
 class _HeldBack:
     """For the scorer: the frames of a flow that will be counted with its next delivery.
 
-    A run has few generations. Frames that were counted without their packets at its ends would make
-    the frames for each delivered packet noisy.
+    A run has few generations, and its start and end each cut through one. Counting frames as they
+    are sent would thus add noise to the measured transmissions per delivered packet.
     """
 
     frames: float = 0.0

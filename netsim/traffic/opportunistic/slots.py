@@ -60,6 +60,7 @@ class Timetable(Access):
         slots = zip(protocol.plan.slots, protocol.compiled_plan.slot_symbols, strict=True)
         return [
             (
+                # In a timetable, the only item of a send's `xor` is the name of its flow.
                 [turns[send.xor[0], send.station, send.format] for send in slot.sends],
                 {send.station: send.format for send in slot.sends if send.format},
                 symbols,
@@ -80,7 +81,11 @@ class Timetable(Access):
 
 
 class _ByTimetable(Replication):
-    """A replication whose frames are made to order. A frame's entry is in no queue."""
+    """A replication that builds each frame when its slot comes.
+
+    An entry is normally a packet's place in a queue, with the `pending` listeners that await it.
+    A frame's entry here only describes that frame, and is in no queue.
+    """
 
     def __init__(
         self,
@@ -139,7 +144,7 @@ class AnypathReplication(_ByTimetable):
         return entry
 
     def _offer_to_cable(self, queue: Queue, cable: Broadcast) -> CableFrame | None:
-        """Offer the oldest packet to a cable, on the same terms."""
+        """Offer the oldest packet to a cable, if its far end has room for it."""
         if not self._ends_to_serve(queue, cable):
             return None
         packet = queue.entries[0].packet
@@ -198,10 +203,12 @@ class AnypathReplication(_ByTimetable):
 
 
 class MoreReplication(_ByTimetable):
-    """Stations send combinations by their credits, and a generation's acknowledgement travels back.
+    """Stations send random combinations of a generation, the packets that are coded together.
 
-    It uses the time that every slot has for acknowledgements, so it costs no airtime. But it makes
-    one hop in a slot at most, and is lost as often as a data frame on its link.
+    A relay earns credit, the right to send frames, by the frames that it receives. A generation's
+    acknowledgement travels back in the time that every slot has for acknowledgements, so it costs
+    no airtime. But it makes one hop in a slot at most, and is lost as often as a data frame on its
+    link.
     """
 
     def _set_up(self, access: Access) -> None:
