@@ -12,7 +12,7 @@ import simpy
 from simpy.events import NORMAL, EventPriority
 
 CLOSING = EventPriority(NORMAL + 1)
-"""The priority of a station's last act in a cycle, when all cables have brought what they will."""
+"""The priority of a station's last deliveries in a cycle, after all arrivals by radio and cable."""
 SCORING = EventPriority(NORMAL + 2)
 """The priority of scoring a cycle, which must follow the cycle's last receptions and deliveries."""
 TAKING = EventPriority(NORMAL + 3)

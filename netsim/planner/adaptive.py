@@ -9,6 +9,11 @@ A coding opportunity is a way to replace some routed hops by network coding or b
 draft is a choice of such opportunities, with its schedule. `Airtime` predicts the symbols that each
 reception needs, and a trial checks a prediction on real frames. `rates.ideal` means ideal codes, as
 for capacity bounds.
+
+A greedy search makes the first plan. With `options.optimal`, the linear program of `optimal/` goes
+on from there, and may split a flow into sub-flows that take different routes. With
+`options.opportunistic`, stations follow no schedule, and the plan only lists their transmissions.
+A lattice frame is a codeword for compute-and-forward, and a port is a station's end of its cables.
 """
 
 import math
@@ -85,6 +90,7 @@ def plan_for_airtime(
     network, physical, greedy_diversity = airtime.network, airtime.rates.physical, airtime.diversity
 
     def diversity_of(sub_flows: Sequence[SubFlow], planned: Coding) -> SelectionDiversity:
+        """Return the selection diversity that arrays have on the routes of these sub-flows."""
         frames = dict.fromkeys(
             (each.flow, hop) for each in sub_flows for hop in radio_hops(dict(each.route)).items()
         )
@@ -94,6 +100,7 @@ def plan_for_airtime(
     def tried(
         make: Callable[[], Plan | None], sub_flows: Sequence[SubFlow], planned: Coding
     ) -> Plan | None:
+        """Call `make` until its plan passes its trials, under the diversity of `sub_flows`."""
         airtime.diversity = diversity_of(sub_flows, planned)
         found = plan_with_trials(airtime, make, lambda found: found.slots if found else ())
         airtime.diversity = greedy_diversity
@@ -189,9 +196,11 @@ def _propose_plan(
         return all(model.duration([group]) < math.inf for group in groups)
 
     def of_packets(routes: Routes) -> Routes:
+        """Return a route for each packet of a cycle. Weighted flows may have several packets."""
         return routes_by_packet(routes) if options.weighted else routes
 
     def proposal(routes: Routes, planned: Coding) -> _Proposal:
+        """Run the greedy search on these routes, with one kind of coding."""
         along = airtime_along(routes, planned)
         search = _LeastAirtime(of_packets(routes), along, options)
         chosen, schedule = draft = search.best(planned)
@@ -262,7 +271,8 @@ def _may_wait_for_cables(routes: Routes, airtime: Airtime) -> bool:
 def _hop_costs(airtime: Airtime, retries: int, cables_are_free: bool) -> list[HopCost]:
     """Return the cost functions of a hop by which routes are sought.
 
-    Routes divide each by the link's delivery ratio, which gives the airtime of all its attempts.
+    The route search divides each by the link's delivery ratio, which gives the airtime of all its
+    attempts.
     """
     network, physical = airtime.network, airtime.rates.physical
 
@@ -272,7 +282,7 @@ def _hop_costs(airtime: Airtime, retries: int, cables_are_free: bool) -> list[Ho
             way = network.cable_ways[sender, listener]
             return 0.0 if cables_are_free else physical.code.payload_bits * way.symbols_per_bit
         length = physical.slot_length(airtime.hop_symbols(sender, listener), ())
-        if not physical.control_sinr:
+        if not physical.control_sinr:  # the SINR that control frames need, under carrier sensing
             return length
         # Acknowledgements are real frames, so the way back must work too.
         if network.two_way_power(sender, listener) < physical.control_sinr * airtime.noise_power:
@@ -324,7 +334,7 @@ class _LeastAirtime(GreedySearch[SlotPacking]):
         """Return the symbols of a cycle, divided by the share of packets that no link erases."""
         symbols = draft.schedule.symbols
         if self.retries.limit and self.hops:
-            # Retry frames are taken to share slots as well as the first attempts do.
+            # Retry frames are assumed to gain as much from sharing slots as first attempts do.
             groups = groups_for(self.hops, draft.chosen)
             symbols *= self._symbols(groups) / sum(self.model.duration([each]) for each in groups)
         return max(symbols, self._time_on_cables) / self._losses.delivered(draft.chosen)

@@ -1,7 +1,12 @@
 """The planner's last step: make a plan of some slots, with their retry frames and their cables.
 
 A plan is the repeating schedule of one cycle. A transmission group is the frames that must share a
-slot, and a crossing is a packet's hop by cable. `retries.py` explains retry frames.
+slot, and a crossing is a packet's hop by cable. A retry frame is there to resend a lost packet
+(see `retries.py`), and a `Repeat` is one kind of them, with the mean number that a cycle needs. A
+slot's `frequency` is how often it is held per cycle, on average.
+
+A register is the name of one packet of a cycle, and a format is a modulation and coding scheme. The
+`SlotModel` gives a slot's formats and length.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -44,7 +49,7 @@ def assembled_plan(
 
 
 def by_register(routes: Mapping[Flow, Route]) -> dict[str, Route]:
-    """Return the routes of packets that stand as flows, by the names of their registers."""
+    """Return `routes` keyed by name. Each `Flow` here is one packet, named after its register."""
     return {flow.name: route for flow, route in routes.items()}
 
 

@@ -6,6 +6,10 @@ A coding opportunity is a way to replace some routed hops by network coding or b
 draft is a choice of such opportunities, with its schedule (see `GreedySearch`). A colouring gives
 each group a slot, so that groups which conflict get different ones. An array is a station of
 several nodes, one of which is selected to send.
+
+With `options.optimal`, the linear program of `optimal/` goes on from the greedy plan. With
+`options.opportunistic`, stations follow no schedule, and the plan only lists their transmissions.
+Retry frames (`repeats`) are the further frames that lossy hops are expected to need.
 """
 
 import math
@@ -112,7 +116,8 @@ def plan_routes(
     network = model.network
 
     def strength(sender: str, listener: str) -> float:
-        if is_port(sender):
+        """Return a link's mean power gain, summed over the listener's antennas."""
+        if is_port(sender):  # a cable
             return math.inf
         return network.reach(sender, listener) * network.antennas(listener)
 

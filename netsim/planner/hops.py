@@ -2,7 +2,8 @@
 
 A plan is the repeating schedule of one cycle of slots. A station is a node, or an array of nodes
 that act as one. A register is a named store for one packet or one frame's samples at a station.
-A format is a modulation and coding scheme (MCS).
+A format is a modulation and coding scheme (MCS). Lattice frames are codewords for
+compute-and-forward: two that are sent at once decode to their sum in the lattice.
 """
 
 from collections.abc import Iterable
@@ -99,6 +100,7 @@ def list_hops(routes: dict[Flow, Route]) -> list[Hop]:
     for flow, route in routes.items():
         hop_into: dict[str, int] = {}
         for sender, listeners in radio_hops(route).items():
+            # A station's port is in the route if the station also sends the packet by cable.
             before = None if port_of(sender) in route else hop_into.get(sender)
             came_from = None if before is None else hops[before].sender
             hops.append(Hop(len(hops), flow, sender, listeners, before, came_from))

@@ -94,6 +94,7 @@ class Retries:
         if not self.limit:
             return []
         to_relay, overheard = (self._network.delivery(sender, end) for end in (relay, overhearer))
+        # The probability that the relay gets the packet before the overhearer has had it.
         missed = 1 - overheard / (1 - (1 - overheard) * (1 - to_relay))
         return _repeats(relay, [overhearer], missed * self.attempts(relay, [overhearer]))
 
@@ -114,6 +115,7 @@ class Retries:
                 send.station, addressed, [s for s in decoding if s not in addressed]
             )
         repeats = self.of_xor(send.station, [hop.listeners for hop in hops])
+        # `came_from` sent a packet to this relay. The XOR's other listeners must overhear that.
         for hop in hops:
             for listener in addressed:
                 if hop.came_from and listener not in (*hop.listeners, hop.came_from):

@@ -3,7 +3,8 @@
 A point is one curve at one signal-to-noise ratio, and a plan is its repeating schedule. Planning a
 point may take several searches, such as one for each size of an array. They always come in the same
 order. So a worker, or an earlier run, can note their results, and this process takes them in turn
-in place of searching. `Airtime` predicts the lengths of frames, and learns from each search.
+in place of searching. `Airtime` predicts the lengths of frames, and each search leaves
+corrections in its `state`. `@tagged` gives a record the fixed name under which it is stored.
 """
 
 from collections.abc import Callable
@@ -18,7 +19,7 @@ from netsim.stable_hash import from_json, tagged, to_json
 @tagged("search result")
 class _Result(NamedTuple):
     routes: tuple[tuple[str, tuple[tuple[str, tuple[str, ...]], ...]], ...]
-    """The name of each flow that is served, with its route."""
+    """The name of each flow that is served, with its route as pairs of (sender, listeners)."""
     plan: Plan
     optimum: Optimum | None
     airtime: AirtimeState

@@ -8,7 +8,8 @@ again. The planner may then lengthen the slot, change the modulation, or find an
 
 `Airtime` predicts the symbols that each reception needs. A decoding is one run of a decoder, on one
 frame or on several copies of a packet. Soft values are received samples that are kept undecoded. A
-station is a node, or an array of nodes (its members) that act as one.
+station is a node, or an array of nodes (its members) that act as one. Lattice frames are codewords
+for compute-and-forward: two that are sent at once decode to their sum.
 """
 
 import math
@@ -133,9 +134,8 @@ def _correct_failures(
         on_air = groups[copies[last].origin].senders
         symbols = rates.physical.symbols(format)
         predicted: float = symbols
-        if not (
-            is_soft or format.is_lattice
-        ):  # the frame may be longer than predicted, to fill its slot
+        # An ordinary frame may be longer than predicted, to fill its slot.
+        if not (is_soft or format.is_lattice):
             lengths = airtime.lengths(receptions, on_air)
             predicted = min(lengths[rates.modulations.index(format.modulation)], symbols)
         retried = key in lengthenings

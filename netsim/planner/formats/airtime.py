@@ -5,6 +5,8 @@ to check it. An array is a station made of several nodes, its members, of which 
 
 A reception is one listener's `Receive` of one sender, or of two superposed senders. A `Listen` is
 one that keeps its samples undecoded. `rates.ideal` means ideal codes, as for capacity bounds.
+
+Lattice frames are codewords for compute-and-forward, whose superposition decodes to their sum.
 """
 
 import cmath
@@ -61,6 +63,7 @@ class LengthCurve(NamedTuple):
     key: Hashable
     """A value that is equal for receptions with the same curve."""
     weight: float
+    """How much harm interference does in these modulations, relative to noise of equal power."""
     symbols: Callable[[float], float]
     """Gives the symbols at a SINR, which is a power ratio. A call may be slow."""
     packet_bits: int
@@ -73,9 +76,11 @@ class AirtimeState(NamedTuple):
     """What planning leaves in an `Airtime` for the queues to use, in a form that can be stored."""
 
     stretches: tuple[tuple[Hashable, tuple[float, ...]], ...]
+    """Each reception that failed a trial, with the factor on its length in each modulation."""
     diversity: tuple[tuple[tuple[str, tuple[str, ...]], ...], bool] | None
     """The arguments `frames` and `coded` of its `SelectionDiversity`."""
     lattice_stretches: tuple[tuple[tuple[str, tuple[str, ...]], float], ...]
+    """Each (listener, senders) whose lattice frames failed a trial, with the factor on those."""
 
 
 class Airtime:
@@ -191,7 +196,8 @@ class Airtime:
     def curves(self, receive: Receive) -> tuple[float, tuple[LengthCurve, ...]]:
         """Return a reception's SNR, and the curves whose lowest is its length under interference.
 
-        There is one for each weight that interference has, the lower one first.
+        Modulations differ in `LengthCurve.weight`. There is one curve for each weight, in rising
+        order.
         """
         ((lookup, _),) = self._with_inrs([receive], ())
         stretches = tuple(self._stretches.get((*lookup.ends, True), ()))

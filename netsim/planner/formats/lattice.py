@@ -4,6 +4,12 @@ Lattice relaying (docs/lattice.md) needs two senders to arrive equally strong, s
 backs off. A format is a modulation and coding scheme. A station is a node, or an array of nodes
 (its members) that act as one. SNR, INR and SINR are the ratios of the signal to the noise, of the
 interference to the noise, and of the signal to both.
+
+A lattice frame is a codeword for compute-and-forward: two that are sent at once decode to their
+sum. An ordinary format is one without a lattice. A `ReceptionKind` holds the listener's antennas
+and the two senders' amplitude ratio. `rates.table(kind)` gives the lengths of ordinary frames, and
+`rates.lattice.format` the shortest lattice format for some (kind, SINR in dB). A trial checks such
+a prediction on real frames.
 """
 
 import cmath
@@ -60,6 +66,7 @@ class LatticeAirtime:
     def __init__(self, rates: McsSelection, noise_power: float) -> None:
         self._rates, self._noise_power = rates, noise_power
         self.stretches: dict[tuple[str, tuple[str, ...]], float] = {}
+        """By (listener, senders), the factor by which failed trials have lengthened the frames."""
         self._listeners: dict[_Ends, tuple[dict[str, float], list[_Listener]]] = {}
 
     def frames(self, network: Network, receptions: OnAir) -> LatticeFrames | None:
@@ -68,8 +75,8 @@ class LatticeAirtime:
         Each pair of senders is made equal at the first of the receptions that wants both.
 
         The frames get no less time than the weakest sender would need alone in an ordinary format.
-        Coding by levels can be a little faster than that, but a plain hop could use it too, so it
-        is no gain of network coding.
+        The lattice's multilevel code can be a little faster than that, but a plain hop could use it
+        too, so it is no gain of network coding.
         """
         ends = tuple((receive.station, receive.senders) for receive, _ in receptions)
         if ends not in self._listeners:
@@ -81,7 +88,9 @@ class LatticeAirtime:
         for listener, (receive, on_air) in zip(listeners, receptions, strict=True):
             inr = sum(listener.inrs.get(sender, 0.0) for sender in on_air)
             table = self._rates.table(ReceptionKind(network.antennas(receive.station)))
+            # Interference counts as noise, with its weight in the highest-order modulation.
             unwanted = 1 + table.weights[-1] * inr
+            # `row_of` rounds a SINR to a row of the tables, so similar cases share a prediction.
             cases |= {(kind, sinr_db_of(row_of(snr / unwanted))) for kind, snr in listener.cases}
             alone.append((table, listener.weaker_snr, inr))
         stretch = max(self.stretches.get(each, 1.0) for each in ends)
@@ -131,6 +140,7 @@ class LatticeAirtime:
             return power * 10 ** (-backoffs_db.get(sender, 0.0) / 10) / self._noise_power
 
         cases, weaker_snr = set(), math.inf
+        # `counted` gives the members of an array that a plan relies on. Try each choice of them.
         for node, *members in product(*map(network.counted, (station, *senders))):
             snrs = [over_noise(network.station_of[m], network.power(m, node)) for m in members]
             ratio = 0j

@@ -11,7 +11,9 @@ cost is lower, so the costs can be settled in rising order, as in Dijkstra's alg
 Dubois-Ferrière and Kleinrock, "Multirate anypath routing in wireless mesh networks".
 
 A station is a node, or an array of nodes that act as one. An option is one way in which it can
-broadcast: a modulation and code rate, with each neighbour's probability of decoding.
+broadcast: a modulation and code rate, with each neighbour's probability of decoding. Under link
+adaptation, its `sized_for` lists the neighbours for which that rate was chosen, and one of them
+must be among its forwarders.
 """
 
 import heapq
@@ -25,7 +27,7 @@ from netsim.planner.opportunistic.links import BroadcastOption
 
 _NEGLIGIBLE = 1e-3
 """Once a frame misses all forwarders less often than this, no further one is added."""
-_ROUNDING = 1 - 1e-9
+_ROUNDING = 1 - 1e-9  # keeps a rounding error from counting as a lower cost
 
 Senders = Callable[[str], Iterable[BroadcastOption]]
 """Gives the options, of any station, whose frames may reach a listener."""
@@ -70,7 +72,7 @@ def shortest_anypath(
     A frame costs its `price`, and `forwarder_price` more for each forwarder after the first.
     """
     settled: dict[str, AnypathStep | None] = {}
-    growing: dict[BroadcastOption, AnypathStep] = {}
+    growing: dict[BroadcastOption, AnypathStep] = {}  # each option with its forwarders so far
     arrival = count()  # settles stations of equal cost in the order in which they were found
     heap: list[tuple[float, int, str, AnypathStep | None]] = [(0, next(arrival), destination, None)]
     while heap and source not in settled:
@@ -94,6 +96,7 @@ def shortest_anypath(
                     heapq.heappush(heap, (total, next(arrival), option.station, new))
     if source not in settled:
         return None
+    # Go from the source towards the destination, and keep the stations that a packet may reach.
     anypath, reached = {}, {source}
     for station, step in reversed(settled.items()):
         if step and station in reached:

@@ -10,6 +10,10 @@ it. That gives a linear program (LP), with c the airtime of a frame:
 Here o is an option (one station's way to broadcast), t a destination, a an anypath to t, and z_ao
 its frames. Anypaths join the LP one by one (column generation): the next is the shortest one when
 each frame is priced by the dual solution.
+
+An anypath gives each station a ranked list of forwarders, of which the best that decodes a frame
+takes the packet. μ_ta is the share of t's packets that take the anypath a. `senders_to(listener)`
+gives the options whose frames may reach a listener.
 """
 
 from collections import defaultdict
@@ -35,7 +39,7 @@ _FEWEST_ROUNDS, _MOST_ROUNDS = 10, 300
 """The search also ends after `_WORK` / (rows of the LP) rounds, within these limits."""
 _LEAST_PRICE = 1e-6
 """A share of its airtime that every frame costs, so that no anypath takes needless detours."""
-_UNUSED = 1e-7
+_UNUSED = 1e-7  # an anypath with no more than this share of the packets is left out
 
 Mixture = list[tuple[float, Anypath]]
 """Some anypaths to one destination, each with the share of the packets that it carries."""

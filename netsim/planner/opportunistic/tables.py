@@ -3,7 +3,12 @@
 A station is a node, or an array of nodes that act as one. Its forwarders are the neighbours that
 may take its frames, and an anypath is the choice of them at every station. An option is one way in
 which a station can broadcast: a format (modulation and code rate), with each neighbour's
-probability of decoding.
+probability of decoding. Its `sized_for` lists the neighbours for which link adaptation chose that
+format.
+
+Under `anypath`, the best forwarder that decodes a frame takes its packet. Under `more`, frames are
+random linear combinations, and every forwarder keeps them. A table has a `Broadcast` for each
+option that is used, with its forwarders and its expected frames per packet.
 """
 
 from collections import Counter, defaultdict
@@ -106,7 +111,7 @@ def with_ack_delivery(table: ForwardingTable, links: LossyLinks) -> ForwardingTa
 
 
 def _senders(links: LossyLinks, flow: Flow, acknowledged: bool) -> Senders:
-    """Return the options that a flow may use. With `via`, only those relays forward it.
+    """Return the options that a flow may use. If `flow.via` names relays, only those forward.
 
     If frames are `acknowledged` over the air, a forwarder also needs a way back.
     """
@@ -134,7 +139,11 @@ def _among(options: Collection[BroadcastOption]) -> Senders:
 def _pruned(
     senders_to: Senders, source: str, destinations: Iterable[str], forwarder_price: float
 ) -> _Mixtures | None:
-    """Return the cheapest forwarding, without as many of its least busy senders as cost little."""
+    """Return the cheapest anypaths with few senders, or None if a destination is out of reach.
+
+    The least busy options are left out, as many as raise the airtime by at most `_PRUNING_COST`.
+    Their number is found by bisection.
+    """
 
     def cheapest(senders: Senders) -> _Mixtures | None:
         first = {}

@@ -5,7 +5,10 @@ where the slot model, which judges interference, lets every forwarder of each ke
 plan is only a timetable: it says who may send a flow's frames in a slot, and not what they hold.
 
 A broadcast is one station's frames of one flow, and a transmission group is one of its frames with
-all its receptions. A format is a modulation and coding scheme.
+all its receptions. A format is a modulation and coding scheme. A flow's forwarding table lists its
+broadcasts, each with its expected `transmissions` per packet, and with the listening forwarders as
+the keys of `delivery`. The lightest flow is the one with the least `weight`. A `Plan` with a `lag`
+is marked as a timetable.
 """
 
 import math
@@ -27,7 +30,7 @@ _SHORT_CYCLE_COST = 0.01
 _HEADROOM = 0.02
 """Where frames are lost, a forwarder gets this share more slots than it needs on average. With
 none, its queue would wander between empty and full."""
-_ROUNDING = 1e-4
+_ROUNDING = 1e-4  # keeps a rounding error from adding a frame when counts are rounded up
 
 FrameSymbols = Callable[[Format | None], int]
 """Gives the length of a frame in a format, with any header that the protocol adds."""

@@ -5,7 +5,8 @@ be sent in the same slot. INR is the interference-to-noise ratio.
 
 A slot model tells the planner whether groups may share a slot, and how long that slot is. `Airtime`
 predicts the symbols that each reception needs. A station is a node, or an array of nodes that act
-as one.
+as one. Lattice frames are codewords for compute-and-forward, and an ordinary format is one without
+a lattice. A group's `symbols` is set if its format is already chosen.
 """
 
 import math
@@ -66,7 +67,10 @@ class AdaptiveSlots(SlotModel):
         return self.physical.slot_length(self.airtime.hop_symbols(sender, listener), ())
 
     def sensitivities(self, group: TransmissionGroup) -> list[Sensitivity]:
-        """Return each reception's curves. A format that is already chosen has a budget instead."""
+        """Return each reception's frame length as curves over the SINR.
+
+        If the group's format is already chosen, return the most INR that it can bear instead.
+        """
         if group.symbols is not None:
             return [Sensitivity(budget=NEGLIGIBLE_INR)] * len(group.receives)
         found, in_lattice = [], self._lattice_frames(group, group.senders) is not None
@@ -163,7 +167,7 @@ class GaussianSlots(AdaptiveSlots):
     and frames have no format, since they are never sent.
     """
 
-    fluid = True
+    fluid = True  # packets can be cut at will, so each transmission of a slot has its own rate
 
     def durations(self, transmissions: Sequence[TransmissionGroup]) -> list[float]:
         """Return the symbols that each transmission needs for a packet, at its own rate."""

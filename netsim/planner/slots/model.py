@@ -25,8 +25,10 @@ class Sensitivity(NamedTuple):
     budget: float = math.inf
     """The power from other groups beyond which the reception fails."""
     curves: "tuple[LengthCurve, ...]" = ()
-    """At most two curves, whose lowest is the frame's length. Without any, it does not change."""
+    """At most two curves of symbols over the signal-to-interference-plus-noise ratio, whose lowest
+    is the frame's length. Without any, interference does not change the length."""
     snr: float = 0.0
+    """The mean signal-to-noise ratio of the weakest wanted sender, as a power ratio."""
     own_inr: float = 0.0
     """The interference from the other senders of the reception's own group."""
 
