@@ -10,6 +10,9 @@ Rows are numbered here. A station is a node, or an array of nodes that act as on
 
 A hop by cable is a move without a transmission, whose sender is a station's *port*. Each direction
 of a cable with a rate has a row too. With retries, a scheme also needs its expected retry frames.
+
+A row's *price* is its dual value: the symbols that one more use of it would add to the schedule. A
+`CodingOpportunity` is a scheme as the greedy planner builds it, with the steps of each frame.
 """
 
 import math
@@ -153,8 +156,11 @@ class Family:
 
     @property
     def chains_xors(self) -> bool:
-        """Whether a packet may leave one XOR and enter the next. Unless relays leave failed packets
-        out, an error would then pass between two relays for ever."""
+        """Whether a packet may leave one XOR and enter the next, under differential forwarding.
+
+        Relays must leave failed packets out (`omits`), or an error would pass between two of them
+        for ever.
+        """
         return self.options.omits and self.options.differential
 
     def plain(self, hop: Branch, overhearer: str | None = None) -> Move:
@@ -165,6 +171,7 @@ class Family:
         return self._plain[hop, overhearer]
 
     def _by_radio(self, hop: Branch, overhearer: str | None) -> Move:
+        """Return a new move for an uncoded radio hop, which `overhearer` decodes too."""
         sender, listeners = hop
         overhearers = (overhearer,) if overhearer else ()
         heard_by = (*listeners, *overhearers)
@@ -183,6 +190,7 @@ class Family:
         )
 
     def _by_cable(self, hop: Branch) -> Move:
+        """Return a new move for a hop by cable. It uses the row of each cable that has one."""
         port, listeners = hop
         usage = tuple(
             (self.cable_rows[port, listener], self.retries.attempts(port, [listener]))
@@ -224,6 +232,7 @@ class Family:
                 )
                 for row, listener, other in zip(scheme.lane_rows, pair, pair[::-1], strict=True):
                     # A relay that cannot leave a packet out needs the other one to arrive too.
+                    # `partner` is the chance of that, and becomes the move's `side_delivery`.
                     partner = (
                         1.0 if self.options.omits else self._side_delivery(listener, relay) or 1.0
                     )
@@ -234,6 +243,7 @@ class Family:
                             scheme, hops, ((row, 1.0),), (listener,), other, knowers, None, partner
                         )
                     )
+        # An overheard link may be `overhearing_db` weaker than the weaker of the two hops.
         weaker = 10 ** (-self.options.overhearing_db / 10) * (1 - 1e-9)
         for sender, relay in links:
             for overhearer in onward.get(relay, ()):

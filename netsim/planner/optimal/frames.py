@@ -1,8 +1,21 @@
 """Writes the steps of a rounded cycle: who sends which registers in each slot, and who decodes.
 
 A register is a named store at a station, and each packet of a cycle has one of its own, such as
-"A->B/3". A transmission group is the steps of one transmission. `family.py` defines schemes, their
-lanes and moves. A sub-flow is those of a flow's packets that take the same moves.
+"A->B/3". A transmission group is the steps of one transmission. The cycle is *rounded* from the
+linear program's shares to whole packets and slots.
+
+A *scheme* is some transmissions that together carry one packet along each of its *lanes*: one for a
+plain hop, two for an XOR. A *move* is one packet's use of a lane, and a sub-flow is those of a
+flow's packets that take the same moves. A scheme's `template` holds its steps, unless it is a plain
+hop or an XOR of two packets. A *row* is a transmission's number in the `Family` of all schemes.
+
+A `SchemeUse` is one use of a scheme in the cycle. Its `lanes` give (sub-flow's index, move's index)
+for each lane, or None if that is empty. Its `packets` give (sub-flow's index, packet's index).
+`parents` gives, for each move of a route, the index of the radio move before it, or None.
+
+`Send(station, xor, keep)` transmits the XOR of the registers `xor`, and stores it in `keep`.
+`Receive(station, senders, into, then)` decodes into a register, and a `Combine` in `then` XORs
+registers.
 """
 
 import math

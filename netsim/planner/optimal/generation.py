@@ -1,9 +1,16 @@
 """Column generation: solve the linear program (LP), add the routes and slots that would shorten its
 time, and solve again until there are none or the effort is spent.
 
+The LP (`master.py`) minimises the *cost*, in symbols per delivered packet. Its columns are routes
+and slots. Its rows are transmissions, cables, and the places for packets in coded transmissions.
+The `Family` numbers them all. A row's *price* is its dual value. A route is a sequence of *moves*,
+each one or more hops with their coding, and pays for the rows that they use. A slot is a set of
+simultaneous transmissions, and its *value* is the price of the frames that it carries per symbol.
+A column *pays* if its reduced cost is negative.
+
 The LP's prices jump from round to round, so columns are sought at a blend of them and of the best
 prices so far (Wentges, "Weighted Dantzig-Wolfe decomposition for linear mixed-integer
-programming"). Prices are the better, the higher the bound that they suggest:
+programming"). The best prices are those that suggest the highest bound, with w(f) a flow's weight:
 
     cost ≥ Σ w(f) × (the price of flow f's cheapest route) / (the value of the best slot)
 
@@ -36,7 +43,8 @@ _VALUE_TOLERANCE = 1e-4  # by which a slot's value may exceed 1 in a proof
 _SETTLED = 2e-4  # the gap to the bound at which the LP counts as solved
 _STALL_ROUNDS, _STALL_GAIN = 25, 2e-3  # a large LP ends if so many rounds gain less than this
 _PROVABLE_STATIONS = 24  # the most in a network whose LP goes on to the end, for the proof
-# What the steps count as effort. A unit is about a microsecond.
+# The effort of a transmission that the slot search judges, of a simplex iteration per row, of a
+# route search, and of each move and flow in that search. A unit is about a microsecond.
 _SLOT_WORK, _LP_WORK, _ROUND_WORK, _MOVE_WORK = 0.08, 0.2, 2500, 0.1
 
 
@@ -117,7 +125,7 @@ class ColumnGeneration:
             self.master.add_route(RouteColumn(flow, tuple(map(self.family.plain, tree.items()))))
         lacking = set(range(len(self.flows))) - {route.flow for route in self.master.routes}
         if lacking:
-            # Where each hop is dear, no route comes back to a station.
+            # With so high a cost for each hop, no route comes back to a station.
             routes = self._cheapest(self._current_best_prices(), loss_price=0, hop_cost=1e3)
             return all(
                 (moves := routes[flow]) and self.master.add_route(RouteColumn(flow, moves))
@@ -138,6 +146,8 @@ class ColumnGeneration:
         for share, tries in steps:
             blend = share * self._best_prices + (1 - share) * own
             added, paid = self._add_routes(blend, prices)
+            # `learnt` counts corrections of the slot search's tables of rates. Search again if the
+            # tables have changed and nothing was added.
             learnt = None
             while learnt != self.slot_search.learnt and (learnt is None or not added):
                 learnt = self.slot_search.learnt
@@ -157,7 +167,8 @@ class ColumnGeneration:
 
         Return whether any was added, and what the cheapest cost for each packet that they deliver.
         """
-        # Erasures multiply along a route, so they can only be approximated by a price for each.
+        # Delivery ratios multiply along a route, so a shortest path can only approximate their
+        # cost. It is sought with several multiples of the worth of a delivered packet.
         loss_prices = (0.0, 3.0, 0.5, 1.0) if self.family.model.network.lossy else (0.0,)
         found = [self._cheapest(blend, share * prices.delivery) for share in loss_prices]
         # A row looks free until enough routes use it, so each round also tries the next best.
@@ -168,6 +179,8 @@ class ColumnGeneration:
             choices = []
             for moves in dict.fromkeys([*(routes[index] for routes in found), *detours[index]]):
                 share = self.family.delivered(flow, moves) if moves else 0
+                # A route with a loop counts only while loops are allowed. Any other must deliver
+                # enough of its packets.
                 if moves and (
                     self._allows_loops
                     if has_loop(flow, moves)
@@ -179,6 +192,7 @@ class ColumnGeneration:
                     cost = _price(moves, prices.rows) + HOP_COST * self.master.unit * hops
                     if cost < worth - 1e-6 * self.master.unit:
                         added |= self.master.add_route(RouteColumn(index, moves))
+            # The (price, delivered share) of the flow's best route, for the bound.
             net = min(choices, key=lambda each: each[0] - prices.delivery * each[1], default=(0, 0))
             paid += self.master.weights[index] * net[0]
             delivered += self.master.weights[index] * net[1]

@@ -10,9 +10,15 @@
 With retries, each use of a transmission or a cable counts with its expected attempts. Where cables
 have rates, one slot is idle: the radios wait in it for the cables.
 
-R(e, s) is the packets per symbol of transmission e in slot s. `family.py` defines schemes, lanes,
-moves and transmissions, and numbers their rows. A row enters the LP with the first route that uses
-it, and has the price 0 until then. HiGHS solves the LP, each time from its last basis.
+The variables are t(s), the time of slot s; y(p), the packets on route p; z(c), the uses of scheme
+c; and θ, the packets that are sent per unit of weight. R(e, s) is the packets per symbol of
+transmission e in slot s.
+
+A *transmission* is the frames that must be sent at once, and a slot is a set of transmissions. A
+*scheme* is some transmissions that together carry one packet along each of its *lanes*, such as the
+two of an XOR. A route is a sequence of *moves*, each the use of one lane. `family.py` gives each
+transmission, lane and cable a row number. A row enters the LP with the first route that uses it,
+and has the price (dual value) 0 until then. HiGHS solves the LP, each time from its last basis.
 """
 
 import math
@@ -31,7 +37,7 @@ from netsim.topology.network import Flow
 HOP_COST = 1e-5
 """What each hop of a route adds to the objective, in units of a typical frame. Of two routes that
 take the same time, this makes the LP prefer the shorter."""
-_IDLE_COST = 1 - 1e-4  # a trifle below a slot's, so that radios rather wait than waste their time
+_IDLE_COST = 1 - 1e-4  # just below a slot's cost, so that radios wait and send nothing needless
 _UNUSED = 1e-9  # a share below this is a rounding error of the solver
 _PRIMAL_SIMPLEX = 4  # HiGHS's number for it. New columns leave the last basis feasible.
 _COLUMNS_PER_ROW = 3  # beyond which the least promising slots and routes are dropped from the LP
@@ -158,6 +164,7 @@ class Master:
     def allow_only(self, is_allowed: Callable[[RouteColumn], bool]) -> None:
         """Close the routes that are not allowed, and open all others."""
         for key, column in self._columns.items():
+            # Switch a route that is allowed but closed, or forbidden but open.
             if isinstance(key, RouteColumn) and is_allowed(key) == (key in self._closed):
                 self._closed ^= {key}
                 self._lp.changeColBounds(column, 0, 0 if key in self._closed else math.inf)
@@ -225,6 +232,7 @@ class Master:
     def _drop_poor_columns(self, reduced_costs: Reals) -> None:
         """Keep the LP small: drop the routes and shared slots with the highest reduced costs."""
         keys = list(self._columns)
+        # A route is a pair, and a shared slot a tuple of several rows. All other columns stay.
         optional = [i for i, key in enumerate(keys) if isinstance(key, tuple) and len(key) > 1]
         if len(optional) > _COLUMNS_PER_ROW * self.size + 400:
             optional.sort(key=lambda column: -reduced_costs[column])

@@ -5,7 +5,10 @@ On a large one they are added only along the routes in use, and nothing can then
 schemes always come from those routes, through the greedy search's own list of coding opportunities:
 XORs of more packets, overheard superpositions, chains, amplified routes and combining.
 
-`family.py` defines schemes and their lanes.
+The *family* is all that the optimal planner's routes can be made of. A *scheme* is some
+transmissions that together carry one packet along each of its *lanes*, which are sequences of hops.
+A route maps each sender to its listeners, and a *port* is a station's end of its cables. The slot
+model is `fluid` with ideal codes.
 """
 
 import math
@@ -30,7 +33,8 @@ RoutesInUse = Sequence[tuple[Flow, Route, float]]
 
 _ALL_XORS = 400  # the most pairs of links out of one station, summed, for all to be listed
 _ALL_EXCHANGES = {False: 16, True: 150}
-"""The most relays with two neighbours for all to be listed, with real and with ideal codes."""
+"""The most pairs of a relay's neighbours, summed over the relays, for all exchanges to be listed.
+The key says whether the codes are ideal."""
 _MOST_OFFERS = {False: 24, True: 150}
 """The most schemes from the routes in use, likewise. A real code's rates are slow to predict."""
 _MOST_HOPS = 600  # of the routes that are searched for schemes
@@ -107,6 +111,7 @@ def _add_along(family: Family, coding: Coding, in_use: RoutesInUse, search_on: S
             distinct.setdefault((lanes, senders), opportunity)
 
     def promise(opportunity: CodingOpportunity) -> float:
+        """Return a sort key: minus the transmissions that it may save on these routes."""
         lanes = lanes_of(opportunity, hops).values()
         packets = min(loads[hop] for lane in lanes for hop in lane)
         return -round(packets * max(opportunity.saved_transmissions, 1), 6)

@@ -4,6 +4,15 @@ The linear program (LP) is solved for routing first, and then for each richer ki
 turn, each from the last one's optimum and from its own greedy plan. So a plan is never worse than
 the greedy one, or than that of a simpler protocol. A plan is the repeating schedule of one cycle,
 and its cost is the symbols that it takes for each packet that it delivers.
+
+The *family* numbers all transmissions, as *rows* of the LP, and lists the coding schemes. A *move*
+is one packet's way over one or more hops, with its coding, and a route is a sequence of moves.
+`ColumnGeneration` solves the LP, and a row's price is its dual value. A `Cycle` is a solution in
+whole packets and slots, and `CycleSteps` writes it as a plan. A sub-flow is those of a flow's
+packets that take the same moves.
+
+A format is a modulation and coding scheme, and a trial checks it on real frames. The slot model
+says how long a slot is. It is `fluid` with ideal codes, for which the LP itself is the result.
 """
 
 import math
@@ -78,6 +87,7 @@ class Problem:
     greedy_plan: Plan
     """The plan of `winner`."""
     search_on: offers.SearchOn
+    """Gives the greedy search along some routes, which knows their coding opportunities."""
     tried: Trial = lambda make, sub_flows, coding: make()
     break_even: float = _SAME
     """Richer coding must cost less than this share of the simpler, since it fails in more ways."""
@@ -124,9 +134,11 @@ class _Planner:
         hops = sum(len(radio_hops(route)) for route in routes)
         self._effort = min(max(_EFFORT_PER_HOP * hops, _LEAST_EFFORT), _MOST_EFFORT)
         self._is_complete = problem.rates_are_known
+        """Whether a bound can be reported: rates are known, and all one-relay schemes listed."""
         self._stages: list[_Stage] = []
 
     def run(self) -> tuple[PlannedRoutes, Coding]:
+        """Solve the LP for each kind of coding, and return the best plan with its coding."""
         problem, winner = self._problem, self._problem.winner
         greedy = None
         for start in problem.starts:
@@ -166,7 +178,7 @@ class _Planner:
                 met.add(hops[index].flow)
         by_packet: dict[Flow, list[Move]] = defaultdict(list)
         by_sender = {(hops[index].flow, hops[index].sender): each for index, each in coded.items()}
-        for stand_in, route in routes.items():
+        for stand_in, route in routes.items():  # each packet of the cycle stands as a flow
             for sender, listeners in branches(route).items():
                 if move := by_sender.get((stand_in, sender), family.plain((sender, listeners))):
                     by_packet[stand_in].append(move)
@@ -245,6 +257,7 @@ class _Planner:
         return self._candidate(plan, cycle, coding) if plan else None
 
     def _candidate(self, plan: Plan, cycle: Cycle, coding: Coding) -> _Candidate:
+        """Return a plan with its cost. `cycle` says how many packets it delivers."""
         symbols = cycle_time(self._problem.model, plan)
         if self._problem.options.opportunistic and plan is self._problem.greedy_plan:
             symbols += cycle.retry_symbols  # which that plan does not list
@@ -303,10 +316,12 @@ class _Planner:
 def _links_and_limits(problem: Problem) -> tuple[list[Link], RouteLimits]:
     """Return the links that routes may use, and what each flow's route must keep to.
 
-    A link's `cost` steers the greedy routes, and the LP respects that. It leaves a link that costs
-    more than 1 alone unless they take it, and keeps a route over a link that costs less.
+    A link's `cost` steers the greedy routes, and the LP respects that. It uses a link that costs
+    more than 1 only if a greedy route does. A flow whose greedy route has a link that costs less
+    than 1 keeps that route.
     """
     graph, routes = station_links(problem.model.network), problem.winner.routes
+    # `ways` lists both directions of each radio link, and they share the link's cost.
     costs = dict(zip(graph.ways, graph.cost[:, 0].repeat(2).tolist(), strict=True))
     taken = {
         flow: [(sender, end) for sender, ends in route.items() for end in ends]

@@ -4,9 +4,13 @@ For a given number of packets, each flow's are shared among its routes by larges
 LP's slots are repeated as often as their shares say, and annealing then finds places for the frames
 that are left over. The shortest cycle that comes within `TOLERANCE` of the LP is taken.
 
-`family.py` defines schemes, their lanes, moves and transmissions. A sub-flow is those of a flow's
-packets that take the same moves. Of the retry frames that lossy links need, the whole ones get
-slots here, and `planner/retries.py` later places the fractions that are left.
+A *transmission* is the frames that must be sent at once, and is known by its *row* in the LP. A
+slot is a tuple of rows. A *scheme* is some transmissions that together carry one packet along each
+of its *lanes*: one for a plain hop, two for an XOR. A *move* is one packet's use of a lane, and a
+sub-flow is those of a flow's packets that take the same moves. `family.py` has the details.
+
+Of the retry frames that lossy links need, the whole ones get slots here, and `planner/retries.py`
+later places the fractions that are left.
 """
 
 import math
@@ -114,6 +118,7 @@ def sample_cycle(generation: ColumnGeneration, solution: Solution) -> Cycle:
     """
 
     def misplaced(load: Load) -> float:
+        """Return by how much the routes fall short of their shares in the LP, summed."""
         packets = Counter[int]()
         for route, count in load.sub_flows:
             packets[route.flow] += count
@@ -127,7 +132,7 @@ def sample_cycle(generation: ColumnGeneration, solution: Solution) -> Cycle:
 
 
 def annealed(generation: ColumnGeneration, cycle: Cycle, attempts_per_frame: int) -> Cycle:
-    """Return `cycle` after moving and swapping its frames between slots. It is no longer."""
+    """Return `cycle` after moving and swapping its frames between slots, which never adds time."""
     if not (frames := sum(map(len, cycle.slots))):
         return cycle._replace(symbols=0.0)
     attempts = min(max(attempts_per_frame * frames, _FEWEST_ATTEMPTS), _MOST_ATTEMPTS)
@@ -140,6 +145,7 @@ def load_of(family: Family, flows: Sequence[Flow], packets: Sequence[RouteColumn
 
     A packet that finds no partner is sent uncoded, unless its scheme is quicker even without one.
     """
+    # First find the packets that have no partner in their scheme, and so go uncoded.
     by_lane: dict[Move, list[int]] = defaultdict(list)
     for index, packet in enumerate(packets):
         for move in packet.moves:
@@ -155,6 +161,7 @@ def load_of(family: Family, flows: Sequence[Flow], packets: Sequence[RouteColumn
         RouteColumn(flow, _simplified(family, moves, uncoded.get(index, set())))
         for index, (flow, moves) in enumerate(packets)
     )
+    # Then fill the lanes, and count the packets and the cables' time.
     lanes: dict[Move, list[Lane]] = defaultdict(list)
     on_cables: dict[int, float] = defaultdict(float)
     sent, arrived = [0] * len(flows), [0.0] * len(flows)
@@ -172,6 +179,7 @@ def load_of(family: Family, flows: Sequence[Flow], packets: Sequence[RouteColumn
         for scheme in dict.fromkeys(move.scheme for move in lanes)
         for filling in zip_longest(*(lanes.get(move, ()) for move in scheme.moves))
     )
+    # Each flow counts with its weight times the fewest packets per weight that any flow sends.
     weights = [flow.weight for flow in flows]
     rounds = min(count / weight for count, weight in zip(sent, weights, strict=True))
     delivered = rounds * sum(w * a / s for w, a, s in zip(weights, arrived, sent, strict=True))
@@ -253,6 +261,7 @@ def _from_shares(generation: ColumnGeneration, solution: Solution, load: Load) -
     slots = []
     for part, slot in sorted(wanted, key=lambda each: -each[0]):
         needed = tuple(row for row in slot if left[row] > 0)
+        # Keep a slot if the LP uses at least half of it, or at least 3/4 of its frames are needed.
         if needed and (part >= 0.5 or 4 * len(needed) >= 3 * len(slot)):
             slots.append(needed)
             left.subtract(needed)

@@ -1,7 +1,12 @@
 """Finds each flow's cheapest route, with its coding, at given prices of the linear program's rows.
 
-`family.py` defines rows and moves. A move is one packet's way along one or more hops, uncoded or
-coded, and costs the prices of the rows that it uses. A station is a node, or an array of nodes.
+A row stands for a transmission, a cable, or a packet's place in a coded transmission. Its price is
+its dual value, and the `Family` numbers all rows and lists all moves. A move is one packet's way
+along one or more hops, uncoded or coded, and costs the prices of the rows in its `usage`.
+
+A move's `decoders` recover the packet, and its `knowers` can afterwards undo an XOR with it. It
+`needs` a station if that one must already know the packet. A station is a node, or an array of
+nodes, and its port is its end of its cables.
 
 A unicast route is a shortest path through the packet's states: "at station R", or "at R, and known
 to A", from which it may leave in an XOR that A also decodes. A multicast flow, and one whose route
@@ -91,6 +96,7 @@ class RouteSearch:
         self._users = np.repeat(np.arange(len(moves)), [len(move.usage) for move in moves])
         self._rows = np.array([row for move in moves for row, _ in move.usage], int)
         self._amounts = np.array([amount for move in moves for _, amount in move.usage])
+        # Overhearing counts as half a hop, so that it is chosen only where it is of use.
         self._hops = np.array([len(move.hops) + 0.5 * bool(move.overhearer) for move in moves])
         lossy = self._family.model.network.lossy
         self._losses = np.array([self._loss(move) if lossy else 0.0 for move in moves])
@@ -131,6 +137,8 @@ class RouteSearch:
         """
         paid = np.bincount(self._users, prices[self._rows] * self._amounts, len(self._hops))
         costs = paid + hop_price * self._hops + loss_price * self._losses
+        # The appended 0 is the cost of the move −1. The 1e-300 keeps every cost above 0, which a
+        # sparse matrix could take for a missing edge.
         edge_costs = np.append(costs, 0.0)[self._graph.moves] + 1e-300
 
         def move_cost(move: Move) -> float:
@@ -158,7 +166,8 @@ class RouteSearch:
     def detours(self, count: int) -> list[list[Moves]]:
         """Return up to `count` further routes of each unicast flow, at the last call's prices.
 
-        Each is the cheapest through one of the edges that the flow would take next most gladly.
+        Each is the cheapest route through one edge outside the tree of shortest paths from the
+        source. The edges with the cheapest such routes are taken.
         """
         states, _, spans, matrix = self._graph
         pairs = list(spans)
@@ -233,6 +242,7 @@ class RouteSearch:
         return (cost, by_radio[1] + by_cable[1]) if cost < math.inf else nothing
 
     def _state_graph(self) -> _StateGraph:
+        """Build the graph of a packet's states from the moves that do not branch."""
         moves = self._family.moves
         stations = dict.fromkeys(self._family.model.network.stations)
         known = dict.fromkeys((move.hops[0][0], move.needs) for move in moves if move.needs)

@@ -5,8 +5,13 @@ next cycle. But waiting costs delay, room in the queues and warm-up. So the slot
 one, as in list scheduling: the next is the one whose transmissions are furthest behind their even
 pace, and whose packets have arrived. Packets then pass each relay first in, first out.
 
-`family.py` defines schemes, their lanes, moves and transmissions. A sub-flow is those of a flow's
-packets that take the same moves.
+A *transmission* is the frames that must be sent at once, and is known by its number, its *row*. A
+slot is a tuple of rows. A *scheme* is some transmissions that together carry one packet along each
+of its *lanes*: one for a plain hop, two for an XOR. A *move* is one packet's use of a lane, and a
+sub-flow is those of a flow's packets that take the same moves.
+
+A `Lane` says what a lane carries: (sub-flow's index, move's index), or None. A cycle's `load.uses`
+counts how often each scheme is used with each such filling of its lanes.
 """
 
 from collections import Counter, defaultdict
@@ -19,7 +24,7 @@ from scipy import sparse
 from netsim.planner.optimal.family import Moves, Scheme
 from netsim.planner.optimal.rounding import Cycle, Lane
 
-_WAITING_WEIGHT = 2.0  # of a cycle that a packet waits, against a cycle by which a frame is early
+_WAITING_WEIGHT = 2.0  # how much more a packet's waiting counts than a frame's being early
 
 Packet = tuple[int, int]
 """The index of a sub-flow, and that of one of its packets in the order of their departure."""
@@ -46,13 +51,15 @@ class _Job:
     takes: list[Hashable]
     """The buffers from which each frame takes a packet."""
     gives: list[Hashable]
+    """The buffers into which each frame puts a packet."""
     slots: list[int] = field(default_factory=list)
 
 
 def parents(moves: Moves) -> list[int | None]:
     """Return, for each move of a route, the index of the last move by radio before it.
 
-    A cable needs no slot, and hands a packet on at once. So it has no parent, and is none.
+    A cable needs no slot, and hands a packet on at once. So a move by cable has no parent, and is
+    no other move's parent.
     """
     brings: dict[str, int | None] = {}
     for index, move in enumerate(moves):
@@ -117,13 +124,15 @@ def _schedule(
     distinct, left = list(repeats), np.array(list(repeats.values()))
     columns = [column[row] for slot in distinct for row in slot]
     lengths = np.array([len(slot) for slot in distinct])
+    # (distinct slots, transmissions): 1 where the slot holds the transmission.
     members = sparse.csr_array((np.ones(len(columns)), columns, np.cumsum([0, *lengths])))
-    held: Counter[Hashable] = Counter()
+    held: Counter[Hashable] = Counter()  # the packets in each buffer
     # For each transmission: its next job, when in the cycle that is due, and its cost in waiting.
     upcoming: dict[int, _Job] = {}
     due, waiting = np.zeros(len(column)), np.zeros(len(column))
 
     def urgency(job: _Job) -> tuple[float, float]:
+        """Return when the job's next frame is due, as a share of the cycle, and its penalty."""
         # A packet that has not arrived must be one of the last cycle, which delays all behind it.
         cycles = sum(1 / sizes[buffer] for buffer in job.takes if not held[buffer])
         return (len(job.slots) + 0.5) / job.count, _WAITING_WEIGHT * cycles
@@ -177,5 +186,6 @@ def _first_in_first_out(arrivals: Sequence[int], departures: Sequence[int]) -> l
     Both are rising places in a cycle, and the last arrivals may leave in the next cycle.
     """
     order = np.arange(len(arrivals))
+    # Arrival i takes departure i + shift, with the least shift that puts each after its arrival.
     shift = (np.searchsorted(departures, arrivals, side="right") - order).max()
     return ((order + shift) % len(order)).tolist()

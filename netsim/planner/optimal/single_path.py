@@ -4,6 +4,11 @@ The linear program (LP) may split a flow over several routes. A first answer com
 fix the flows that are split least to their main routes, solve again, and repeat. While effort is
 left, branch and bound then looks for a better one. Where the routes of a flow meet, one branch bans
 its busiest link into that station, and the other bans all the other links.
+
+`generation.solve(limits, effort)` solves the LP by column generation, with some flows' routes
+`fixed` and some links `banned`. Effort is counted in steps of its searches. A solution has a `cost`
+in symbols per delivered packet, and perhaps a proven lower `bound`. Its routes are given as moves,
+which are hops with their coding. A `Branch` is one hop: a sender with its listeners.
 """
 
 import math

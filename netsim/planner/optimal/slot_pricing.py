@@ -8,6 +8,12 @@ The slot model (`planner/slots`) is the only judge of how long a slot is, but it
 search. So the searches (`kernels.py`) read tables of its answers. Some answers take a Monte Carlo
 run each. The tables therefore start optimistic, at Shannon's limit, and learn the true rates one dB
 at a time, wherever a slot that was found relies on them. An optimistic table hides no good slot.
+
+A transmission's price is the dual value of its row in the planner's linear program. A *curve* gives
+a reception's frame length over its SINR, and its table holds the inverse, in packets per symbol.
+The slot model is `fluid` with ideal codes, where each transmission of a slot has its own rate. A
+transmission's *place* is its index in the tables. The kernels take slots as `placed`, with a row of
+places for each slot, and `sizes`, the length of each row.
 """
 
 import math
@@ -64,10 +70,10 @@ class SlotSearch:
         self._curves: dict[Hashable, int] = {}
         self._curve_list: list[LengthCurve] = []
         self._rates = np.zeros((0, ROWS))
-        self._known = np.zeros((0, _WHOLE_DBS), bool)
+        self._known = np.zeros((0, _WHOLE_DBS), bool)  # by curve and dB: whether the rates are true
         self._inr = np.zeros((0, 0), np.float32)
         self._tables: SlotTables | None = None
-        self._shares_slots = False
+        self._shares_slots = False  # whether any two transmissions have no station in common
 
     def add(self, number: int, group: TransmissionGroup) -> float:
         """Add a transmission, and return its duration alone. If that is infinite it is left out."""
@@ -187,6 +193,8 @@ class SlotSearch:
         for temperature in _COOLING:
             for done in range(0, attempts // len(_COOLING), _MOST_DRAWS):
                 draws = rng.random((min(attempts // len(_COOLING) - done, _MOST_DRAWS), 5))
+                # The last draw of an attempt becomes the most time that it may add. Its
+                # exponential distribution gives the Metropolis rule.
                 draws[:, 4] = -temperature * mean_duration * np.log1p(-draws[:, 4])
                 tables = self._current_tables()
                 kernels.anneal(tables, placed, sizes, durations, draws, *self._memory(4))
@@ -317,6 +325,6 @@ class SlotSearch:
         return [tuple(sorted(numbers[row[:size]].tolist())) for row, size in rows if size]
 
     def _memory(self, rows: int) -> tuple[Ints, Reals]:
-        """Return the kernels' arguments `work`, with this many rows, and `lengths`."""
+        """Return the kernels' scratch arrays: `work`, with this many rows, and `lengths`."""
         size = len(self._stations) + 1
         return np.zeros((rows, size), np.int64), np.ones(size)

@@ -2,7 +2,9 @@
 
 A tiny network has so few trees that all are listed. On any other, trees are grown one destination
 at a time (Takahashi and Matsuyama). A tree maps each sending station, parents first, to its next
-stations, which it reaches with one frame. What a station sends by cable leaves from its port.
+stations, which it reaches with one frame. What a station sends by cable leaves from its port,
+a further vertex of the graph. `as_route` merges paths into a tree, and `branches` sorts each
+sender's listeners.
 """
 
 from collections import defaultdict
@@ -65,7 +67,7 @@ def grown_tree(
     be reached. `graph` has the links `with_ports`, and those without a cost are not used.
 
     A station that already sends reaches a further listener with the same frame. That costs only
-    what the link is dearer than the station's dearest so far.
+    the amount by which the link's cost exceeds the station's highest so far.
     """
     paid: dict[str, float] = {flow.source: 0.0}  # by each station of the tree
     paths = []
