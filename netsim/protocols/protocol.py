@@ -174,10 +174,12 @@ class Protocol(Configurable, ABC):
         """Return what a relay does when it fails to decode, if the scenario does not say.
 
         Where listeners combine copies, a wrong copy would spoil the others, so the relay is silent.
+        It is with retries too, since a wrong packet with a fresh CRC would be acknowledged.
         """
         # `hub` is the relay of the topology `multi_way`, and None on any other.
-        combines = self.settings.combining != "none" and self.physical.code.detects_errors
-        return "silent" if self.network.hub or combines else "forward"
+        repeats = self.settings.combining != "none" or (self.traffic and self.traffic.retries)
+        is_silent = self.network.hub or (repeats and self.physical.code.detects_errors)
+        return "silent" if is_silent else "forward"
 
     def served(self) -> tuple[Flow, ...]:
         """Return the flows that the plan from `make_plan` carries."""

@@ -264,8 +264,8 @@ class ProtocolSection(Section):
     on_failure: Annotated[str, Keyword("forward silent omit")] | None = None
     """What a relay does when it fails to decode: `forward` its best guess, stay `silent`, or `omit`
     that packet and send the rest. The default is `omit` for `xor`, except with the default flows of
-    `multi_way`. Otherwise it is `silent` on `multi_way` or with `combining`, and `forward`
-    elsewhere."""
+    `multi_way`. Otherwise it is `silent` on `multi_way`, with `combining` or with
+    `traffic.retries`, and `forward` elsewhere."""
     broadcast: Annotated[str, Keyword("simulated ideal")] = "simulated"
     """Whether the last hop, from a relay to a destination, is `simulated`, or is `ideal` and never
     fails."""

@@ -237,3 +237,9 @@ def test_amplify_plans_each_radio_stretch_between_cables_alone():
     links = [air("AR", delivery=0.7), air("RQ"), cable("QS"), air("SB")]
     protocol = {"kind": "amplify", "planner": "optimal"}
     assert run(links, protocol, BOTH_WAYS[:1])["total"]["throughput_mbps"] > 0
+
+
+def test_a_relay_that_feeds_a_cable_passes_on_no_wrong_packet_where_sources_retry():
+    links = [air("AR", delivery=0.7), cable("RQ"), air("QB")]
+    traffic = SATURATED | {"retries": 15}
+    assert run(links, "amplify", BOTH_WAYS[:1], traffic=traffic)["total"]["per"] == 0
