@@ -194,7 +194,10 @@ class QueuedSimulation(Experiment):
         settled = True
         if traffic.warm_up is None:
             shortest = self._shortest_warm_up
-            is_matched = traffic.arrivals == "saturated" and self._protocol.forwarding_tables
+            has_retry_frames = not all(self._protocol.verification.carries.values())
+            is_matched = traffic.arrivals == "saturated" and (
+                self._protocol.forwarding_tables or has_retry_frames
+            )
             warm_up, settled = network.warm_up_until_settled(
                 shortest, _LONGEST_WARM_UP * shortest, _HARMLESS_GROWTH if is_matched else 0.0
             )
