@@ -84,7 +84,9 @@ def scenario(flows: dict[str, Any]) -> dict[str, Any]:
 def compare() -> None:
     print("\n`netsim compare` with ten flows, on one worker (goal: about 120 s)")
     start = time.process_time()
-    rows = netsim.compare(scenario({"pairs": 5}), workers=1, progress=False)
+    # Short queues settle soon, whereas those of the default length need a very long warm-up.
+    traffic = {"arrivals": "saturated", "retries": 15, "queue": 8, "warm_up": 200, "slots": 500}
+    rows = netsim.compare(scenario({"pairs": 5}) | {"traffic": traffic}, workers=1, progress=False)
     print(f"  {time.process_time() - start:.0f} s")
     for row in (row for row in rows if row["scope"] == "total"):
         lost = "" if row["per"] is None else f", {row['per']:.1%} lost"

@@ -1,20 +1,24 @@
 # An invented town mesh in real units: 40 routers with latitude, longitude and link qualities.
-# Runs in about a minute on two cores. `netsim compare` adds retries and queues, and takes far longer.
+# For `netsim compare`. Runs in under a minute on two cores.
 description: Town mesh
 topology: {kind: file, path: town.json}
 flows: {gateway: hall, pairs: 3, seed: 5}
 radio:
-  power_dbm: {from: 6, to: 30, step: 6}
+  power_dbm: [6, 18, 30]
   frequency_mhz: 2400
   bandwidth_mhz: 20
   antenna_gain_db: 6
 channel: {path_loss_exponent: 2.7, shadowing_db: 4}
 link_adaptation: true
-protocol: {generation: 4, redundancy: 1}  # of rlnc
+traffic: {arrivals: saturated, retries: 15, queue: 8, warm_up: 80, slots: 200}
+protocol:
+  planner: greedy  # optimal carries more, and takes longer to plan
+  generation: 8  # of rlnc
+  redundancy: auto
 compare:
   routing: {protocol: routing}
   xor: {protocol: xor}
   plnc: {protocol: plnc}
   rlnc: {protocol: rlnc}
-stop: {errors: 750, packets: 750}
+stop: {errors: 600, packets: 600}
 plot: [{metric: throughput_mbps}, {metric: per}]

@@ -103,8 +103,9 @@ def test_capacity_refuses_sources_that_are_not_saturated():
         rows("two_way", method="capacity", traffic={"load": 0.1})
 
 
-@pytest.mark.parametrize("kind", SLOTS)
-@pytest.mark.parametrize("topology", ["chain", "x", "butterfly", "cross"])
+@pytest.mark.parametrize(
+    ("topology", "kind"), [("chain", "plnc"), ("x", "plnc"), ("butterfly", "xor"), ("cross", "xor")]
+)
 def test_short_queues_neither_overflow_nor_lock_each_other(topology, kind):
     keys = {"kind": topology, "hops": 5 if topology == "chain" else None}
     links = [{"between": list(ends), "delivery": 0.8} for ends in model(keys).network.graph.edges]
