@@ -53,6 +53,7 @@ def to_json(value: object) -> str:
     def encode(each: Any) -> Any:
         if type(each) in _TAGS:
             tag, field_tags = _TAGS[type(each)]
+            # A record becomes {tag: {field: value}}, without the fields at their `usual` default.
             fields = ((name, getattr(each, name), usual) for name, usual in _defaults(each))
             return {tag: {field_tags.get(n, n): encode(v) for n, v, usual in fields if v != usual}}
         if isinstance(each, tuple | list):

@@ -91,6 +91,8 @@ def _run_scenario(
     folder = None if out is None else Path(out)
     address = None if cluster is None else os.fspath(cluster)
     with closing(Workers(workers, address)) as team, _progress_display(progress) as watch:
+        # `Planning` finds each point's schedule and routes, or fetches them from the folder.
+        # `prepare` builds and checks every curve, and `execute` simulates them.
         planning = Planning(study, folder, team, fresh)
         prepared = prepare(study, comparing, planning)
         # These notes say why a protocol is left out, or does not work as its name suggests.

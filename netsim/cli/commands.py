@@ -50,6 +50,7 @@ def run(
     """
     progress = nullcontext() if quiet else _showing_progress()
     with closing(Workers(workers, cluster)) as team, progress as watch:
+        # `Planning` finds each point's schedule and routes, or fetches them from `out`.
         planning = Planning(study, out, team, fresh)
         prepared = prepare(study, comparing, planning)
         if trace is not None:
@@ -129,6 +130,8 @@ def _print_findings(findings: Findings, notes: Sequence[str]) -> None:
     print_results(console, findings.rows, findings.layout)
     print_paragraphs(console, "Notes", notes)
     print_paragraphs(console, "Answer", [" ".join(findings.verdict.sentences)])
+    # `why` holds the sentences that explain the answer. The table of how each curve spends its
+    # airtime is printed only if there are several curves to compare.
     if findings.why:
         print_paragraphs(console, findings.why_heading, [" ".join(findings.why)])
     if (table := airtime_table(findings)) and len(table.labels) > 1:

@@ -37,6 +37,7 @@ def with_best_members(network: Network, build: Callable[[Network], Protocol]) ->
     # Start with one member in each array, and keep each enlargement that helps.
     sizes = dict.fromkeys(arrays, 1)
     best = built(sizes)
+    # Under the selection rule "first", only an array's first member ever sends.
     if best.physical.selection == "first":
         return best
     full_sizes = {name: len(network.stations[name]) for name in arrays}

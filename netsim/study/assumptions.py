@@ -10,7 +10,9 @@ from netsim.report.results.labels import modulation_name
 from netsim.study.model import Model
 
 _ACCESS = {"tdma": "a fixed schedule", "max_weight": "back-pressure scheduling"}
+"""The phrase for a value of `traffic.access`. Other values are written in capitals."""
 _SOURCES = {"capacity": "ideal codes", "outage_bound": "ideal codes"}
+"""The phrase for each `method` that uses no real code."""
 
 
 def shared_assumptions(models: Sequence[Model]) -> tuple[str, ...]:
@@ -25,6 +27,7 @@ def shared_assumptions(models: Sequence[Model]) -> tuple[str, ...]:
 
 
 def _code(model: Model) -> str:
+    """Return the phrase on the code and modulation. `model.rates` is set under link adaptation."""
     scenario, code = model.scenario, model.physical.code
     kind = scenario.code.kind
     name = _SOURCES.get(scenario.method)
@@ -52,8 +55,11 @@ def _channel_knowledge(model: Model) -> str:
 
 
 def _alignment(model: Model) -> str | None:
+    """Return whether superposed senders are aligned, as a phrase, or None if none superpose."""
     if not any(model.protocol_at(esn0_db).superposes for esn0_db in model.esn0_db):
         return None
+    # The scenario keys that make a reception of two senders imperfect. Pilots have their own
+    # phrase.
     faults = set(model.physical.front_end.imperfections(senders=2)) - {"frame.pilots"}
     return "offsets between superposed senders" if faults else "aligned superposed senders"
 

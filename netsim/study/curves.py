@@ -134,7 +134,10 @@ def _has_capacity(tree: Tree) -> bool:
 
 
 def _compared_keys(kind: str, tree: Tree) -> Tree:
-    """Return the keys of `protocol` that `netsim compare` sets for the protocol `kind`."""
+    """Return the keys of `protocol` that `netsim compare` sets for the protocol `kind`.
+
+    A protocol's `compared_with` holds the settings that it gets unless the scenario gives its own.
+    """
     section = tree.get("protocol")
     given = section if isinstance(section, dict) else {}
     preferred = PROTOCOLS[kind].compared_with
@@ -187,7 +190,11 @@ def _label_value(key: str, value: Any) -> Any:
 def _warn_of_unused_keys(
     study: Study, base: Tree, entries: dict[str, Tree], sweep: Tree, protocols: Sequence[str]
 ) -> None:
-    """Warn of each key that the user gave and that has no effect on any curve."""
+    """Warn of each key that the user gave and that has no effect on any curve.
+
+    A key has none if every curve lacks something that it needs, or if the sweep or every entry of
+    `compare` overrides it. `base` is the scenario without those two keys.
+    """
     swept = {split_key(key) for key in sweep}
     replaced_by_entry = [_replaced_by(overrides) for overrides in entries.values()]
     replaced = swept | set.intersection(*replaced_by_entry)

@@ -68,6 +68,7 @@ def execute(
             )
         except Interrupted as interruption:
             results, interrupted = interruption.results, True
+        # `left_out` says why a protocol is left out, or does not work as its name suggests.
         notes = [*prepared.left_out, *prepared.warnings]
         findings = Findings(results, prepared.layout, planned, notes)
         if out is not None:

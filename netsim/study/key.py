@@ -34,6 +34,7 @@ def curve_key(scenario: Scenario, protocol: Protocol) -> str:
     """
     network, physical, graph = protocol.network, protocol.physical, protocol.network.graph
     plug_in = fingerprint(type(protocol))  # empty for a built-in protocol
+    # `recipes` are two texts that identify the code and the receiver. A `fingerprint` is a hash.
     _, receiver_description = physical.recipes
     radio, senses = scenario.radio, scenario.traffic and scenario.traffic.carrier_sensing
     parts = {
@@ -55,7 +56,8 @@ def curve_key(scenario: Scenario, protocol: Protocol) -> str:
         "plug-in": plug_in and (type(protocol).__name__, plug_in),
         "code": physical.fingerprint,
         "receiver": receiver_description,
-        # Naming the default receiver rules lattice frames out, which the scenario's part hides.
+        # Whether the planner may use lattice frames. Naming the default receiver forbids them, and
+        # the part "scenario" cannot show that, because it leaves out default values.
         "lattice": bool(protocol.airtime and protocol.airtime.lattice),
         "fading": physical.fading,
         "doppler": physical.doppler,  # a speed gives it only together with `radio`

@@ -1,4 +1,4 @@
-"""How `netsim compare` judges protocols at a like loss where links erase frames.
+"""Give the protocols of `netsim compare` retries on lossy links, so that they compare fairly.
 
 Opportunistic routing repeats a frame until it gets through. Beside it, a protocol that sends each
 frame once would be judged on other terms: it loses packets, and wastes their earlier hops. So all
@@ -25,6 +25,7 @@ def at_like_loss(curve: Curve, model: Model) -> tuple[Curve, Model] | None:
     impossible: without error detection, under importance sampling, or for an analysis.
     """
     scenario = curve.scenario
+    # This returns the same section if the scenario gives its own retries.
     traffic = with_ample_retries(scenario.traffic)
     if (
         traffic is scenario.traffic

@@ -63,7 +63,9 @@ class Model:
         self.method = METHODS[scenario.method]
         self._protocols: dict[float, Protocol] = {}
         self.searches: dict[float, Searches] = {}
-        """Under link adaptation, what the planner has found at each Es/N0, here or elsewhere."""
+        """Under link adaptation, the results of the planner's searches at each Es/N0 in dB. They
+        may come from a worker or from the output folder, and are then reused in place of a
+        search."""
 
     def forget_plans(self) -> None:
         """Drop all plans, and the results of the searches for them."""
@@ -87,6 +89,8 @@ class Model:
         bits_per_symbol = BITS_PER_SYMBOL[scenario.modulation]
         code = self.code.build()
         code = code.resized(code.n, bits_per_symbol) if code.rate_compatible else code
+        # A recipe is a text that identifies a part, for keys of caches. That of a user's own
+        # receiver (`is_added`) includes its options, and a hash of its source code (`fingerprint`).
         receiver_options = settings.options if RECEIVERS.is_added(settings.receiver) else ""
         receiver_recipe = f"{settings.receiver} {fingerprint(type(receiver))} {receiver_options}"
         fading = fading_of(scenario.channel, alamouti, scenario.radio)
@@ -106,11 +110,14 @@ class Model:
             frequency_offset=scenario.channel.frequency_offset,
             alignment_error=AlignmentError(**scenario.channel.alignment_error.model_dump()),
             redundancy_versions=versions or (),
+            # Carrier sensing's time around each data frame, in symbols: µs times MHz.
             access_overhead=round(csma.exchange_us * radio.bandwidth_mhz) if csma and radio else 0,
-            # The last factor lets a frame pass whose ratio equals the threshold.
+            # The signal-to-interference-plus-noise ratio (SINR) that a control frame needs. The
+            # last factor lets a frame pass whose ratio equals the threshold, despite rounding.
             control_sinr=10 ** (csma.control_sinr_db / 10) * (1 - 1e-6) if csma else 0.0,
         )
-        # Doppler shifts and delays are given by the nominal slot, whatever the plan's slots last.
+        # The scenario gives Doppler shifts and delays per slot of a nominal length, whatever the
+        # plan's slots last. That length is k symbols under link adaptation, and else `time_unit`.
         slot_symbols = code.k if scenario.link_adaptation else physical.time_unit
         doppler = doppler_of(scenario.channel, fading, scenario.radio, slot_symbols)
         if doppler is None:
@@ -144,7 +151,7 @@ class Model:
 
     @property
     def _slot_symbols(self) -> float:
-        """The symbols in the slot of loads and delays, which under link adaptation are k."""
+        """The symbols in the nominal slot, the unit of loads and delays: k if rates adapt."""
         return self.physical.code.k if self.rates else self.physical.time_unit
 
     def units_at(self, esn0_db: float) -> RealUnits | None:
@@ -240,7 +247,11 @@ class Model:
         )
 
     def optimality_gap(self, protocol: Protocol) -> float | None:
-        """Return a proven bound over the throughput that the method measures, less 1, or None."""
+        """Return the most that another plan could gain, as a fraction, or None if that is unknown.
+
+        With ideal (Gaussian) codes, the gap is that of the planner's linear program. Otherwise it
+        is that of the plan, which is rounded to whole packets.
+        """
         if not (protocol.optimum and protocol.scheduled and self.method.measures_delivery):
             return None
         return protocol.optimum.gap if self.method.gaussian_codes else protocol.optimum.plan_gap

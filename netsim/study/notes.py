@@ -14,7 +14,10 @@ _PARTICULARS = re.compile(r'"[^"]*"|( \S+ > \S+)+|-?\d[\d.]*')
 
 
 class Notes:
-    """Notes in the order of their first appearance. The sweep has this many `cases` in all."""
+    """Notes in the order of their first appearance.
+
+    A case is one combination of swept values, and `cases` is their number.
+    """
 
     def __init__(self, cases: int) -> None:
         self._cases = cases
@@ -23,6 +26,7 @@ class Notes:
 
     def add(self, curve: Curve, text: str) -> None:
         """Note `text` on a curve."""
+        # A note's kind is its reason (the text after any "because"), without the particulars.
         kind = _PARTICULARS.sub("", text.rpartition("because ")[2])
         case = curve.label.removeprefix(f"{curve.family}, ") if curve.swept else ""
         self._found[curve.family, kind].setdefault(case, text)
@@ -30,7 +34,7 @@ class Notes:
     def merged(self) -> dict[str, list[str]]:
         """Return one text for each kind of note, with the families of curves that it concerns.
 
-        A note that does not hold in all cases in the same words names the first that it holds in.
+        If a note is missing in some cases, or differs among them, its text names its first case.
         """
         families = defaultdict(list)
         for (family, _), texts in self._found.items():

@@ -4,6 +4,9 @@ A study is all the curves of one run, and a point is one curve at one signal-to-
 Under link adaptation each point has its own plan (its repeating schedule), which may take seconds
 to find. The planner's results are kept in the output folder's store, beside the counts. A resumed
 run therefore goes on with the same plans, even where the solver would now find others.
+
+A `Model` holds what was built for one curve, and its `protocol_at` plans a point. `Searches`
+records the results of the planner's searches, as text that can be stored or sent between processes.
 """
 
 import time
@@ -43,13 +46,17 @@ def output_folder(study: Study, out: Path) -> Iterator[None]:
 
 
 class _Point(NamedTuple):
+    """One point to plan."""
+
     model: Model
     esn0_db: float
     curve_key: str
+    """A hash of all that the curve's plans depend on. It is "" without link adaptation."""
 
     @property
     def key(self) -> str:
         """The name of the point's plan in the store."""
+        # Adding 0.0 turns −0 into 0.
         return f"{self.curve_key} {round(self.esn0_db, 10) + 0.0}"
 
 
@@ -72,9 +79,10 @@ class Planning:
         """Whether the folder's store has yet to be set aside."""
         self._store: Store | None = None
         self._held = ExitStack()
+        """The folder's lock and the open store, which are released when planning ends."""
 
     def plan(self, models: Sequence[Model]) -> None:
-        """See to it that `protocol_at` has nothing left to search for, in any of the `models`.
+        """Plan all points of the `models`, so that `protocol_at` need not search again.
 
         A curve that cannot be planned is passed over. Its error comes again when it is built.
         """
@@ -85,6 +93,7 @@ class Planning:
                 self._store = None
 
     def _plan(self, models: Sequence[Model]) -> None:
+        """Fetch the stored plans. Make the others here while that is quick, and else on workers."""
         points = []
         for model in models:
             with suppress(InputError):
@@ -123,7 +132,7 @@ class Planning:
         self._status = f"planning, with {planned} of {points} points planned"
 
     def _can_send(self, point: _Point) -> bool:
-        """Return whether a worker can plan a point. It does not know plug-ins by their names."""
+        """Return whether a worker can plan a point. Workers cannot look up a user's plug-ins."""
         settings = point.model.scenario.protocol
         is_plug_in = PROTOCOLS.is_added(settings.kind) or RECEIVERS.is_added(settings.receiver)
         if issubclass(PROTOCOLS[settings.kind], Opportunistic):  # it has no searches to send back

@@ -1,4 +1,4 @@
-"""Check the plots that a scenario lists, and fill in what they leave to be understood.
+"""Check the plots that a scenario lists, and fill in the metrics and axes that they leave out.
 
 A swept key is a scenario key that takes several values in one run. A scope is what a row of results
 covers: "total", one flow to one destination, or one relay.
@@ -48,11 +48,17 @@ class PlotChoices:
         return axis
 
     def _usual_metric(self, kind: str) -> str:
+        """Return the default metric: the gain over routing if there is one, or else throughput.
+
+        `references` maps each curve to its curve of routing. A rate region always shows throughput.
+        """
         if kind != REGION and any(one != base for one, base in self.layout.references.items()):
             return "gain"
         return IN_REAL_UNITS["throughput"] if self.unit == "power_dbm" else "throughput"
 
     def _heatmap(self, plot: Plot, key: KeyPath) -> Plot:
+        """Fill in a heat map's missing axes, if just as many varied keys are left to choose
+        from."""
         varied = [self.unit] if self.has_several_snrs else []
         varied += [name for name in self.layout.swept_keys if name not in PROTOCOL_KEYS]
         spare = [name for name in varied if name not in (plot.x, plot.y)]
@@ -67,12 +73,14 @@ class PlotChoices:
         return replace(plot, x=plot.x or spare[0], y=plot.y or spare[-1])
 
     def _cdf(self, plot: Plot, key: KeyPath) -> Plot:
+        """Fill in the key over whose values a distribution is taken, by default the swept seed."""
         if not (x := plot.x or self.layout.seed_key):
             cure = 'Add, say, `sweep: {topology.seed: "1:1:50"}`, or name a swept key as x.'
             raise BadKey(key, f"is a cdf, which needs a swept seed. {cure}")
         return replace(plot, x=x)
 
     def _region(self, plot: Plot, key: KeyPath) -> Plot:
+        """Fill in a rate region's two flows, and the swept weight that shifts rate between them."""
         flows = [scope for scope in dict.fromkeys(self.scopes) if scope.startswith("flow:")]
         chosen = flows if plot.scopes == ("total",) else list(plot.scopes)
         if len(set(chosen)) != 2 or len(chosen) != 2 or not set(chosen) <= set(flows):

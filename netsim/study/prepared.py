@@ -74,8 +74,9 @@ class PreparedStudy:
     def planned_points(self) -> list[PlannedPoint]:
         """Return all points of all curves, each with its protocol.
 
-        A compared point whose plan is routing's own gets routing's key, and so its counts. Two
-        simulations of one system would only show which was luckier.
+        A point's key is the hash under which its counts of packets and errors are stored. A
+        compared point whose plan equals routing's gets routing's key, and so shares its counts. Two
+        simulations of one system would differ only by chance.
         """
         by_label = {built.curve.label: built for built in self.curves}
         keys = {p: built.model.key(p) for built in self.curves for p in built.experiments}
@@ -155,6 +156,8 @@ def prepare(
             models.append(Model(curve.scenario))
     curves: list[BuiltCurve] = []
     cases = len({repr(curve.swept) for curve in study.curves})
+    # Why protocols are left out, what their planners remark, and the warnings on the scenario.
+    # `Notes` merges those that recur over the `cases`, the combinations of swept values.
     misfits, remarks, doubts = Notes(cases), Notes(cases), Notes(cases)
     wanted = [
         (curve, model)
@@ -164,6 +167,7 @@ def prepare(
     has_retries = False  # whether the comparison gave any protocol retries
     for index, (curve, model) in enumerate(wanted if comparing else ()):
         with study.locating(curve):
+            # On lossy links, protocols get retries, so that they compare fairly.
             if retrying := at_like_loss(curve, model):
                 wanted[index], has_retries = retrying, True
     if planning:
@@ -206,8 +210,11 @@ def prepare(
 
 
 def _system_hash(model: Model) -> str:
-    """Return a hash of the system that a curve measures, whatever the method. See
-    `Point.system`."""
+    """Return a hash of the system that a curve measures, whatever the method.
+
+    A bound is checked against the simulations with the same hash. The result is "" for a method
+    that does not measure the delivery of packets.
+    """
     scenario, network = model.scenario, model.network
     if not model.method.measures_delivery:
         return ""
@@ -225,7 +232,10 @@ def _lattice_points(model: Model) -> list[float]:
 def _points_as_routing(
     curves: list[BuiltCurve], reference_of: dict[str, str]
 ) -> dict[str, list[float]]:
-    """Return the Es/N0 in dB at which each curve has the plan of its reference, if it ever has."""
+    """Return, by curve, the Es/N0 in dB of the points at which its plan equals routing's.
+
+    `reference_of` maps each curve's label to that of its curve of routing.
+    """
     models = {built.curve.label: built.model for built in curves}
     found: dict[str, list[float]] = {}
     for label, reference in reference_of.items():

@@ -38,7 +38,9 @@ def references(curves: Sequence[Curve]) -> dict[str, str]:
 def has_routings_plan(protocol: Protocol, routing: Protocol) -> bool:
     """Return whether a protocol that may code does just what `routing` does, at one point.
 
-    Where no schedule is followed, queues may code packets that the plan does not.
+    Equal plans prove that only if the protocol follows its plan slot by slot. Without a schedule,
+    queues may code packets that the plan does not. With `traffic`, both must also agree on whether
+    relays have queues (`hop_by_hop`). Their arrays of nodes must have the same members.
     """
     is_played = protocol.scheduled and protocol.capabilities.follows_plan
     queues_alike = not protocol.traffic or protocol.hop_by_hop == routing.hop_by_hop

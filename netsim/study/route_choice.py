@@ -6,6 +6,11 @@ links, as far as the code still works on them. Where a cable is the bottleneck, 
 A curve is one variant of a scenario, and a point is that curve at one signal-to-noise ratio (SNR).
 A fixed rate means that there is no link adaptation. A plan is a protocol's periodic schedule of
 slots, and a cycle is one pass through it.
+
+A flow's strongest route is its default one, which prefers two good hops to one poor one. A
+candidate is another set of routes for all flows. Its *headroom* is the SNR in dB that its weakest
+new link has to spare at an Es/N0 of 0 dB, so it needs an Es/N0 of about −headroom. A sub-flow is
+the part of a flow that takes one route, and its `registers` name its packets in a cycle.
 """
 
 import math
@@ -29,11 +34,12 @@ _PLANNED_HOPS = 500
 _CANDIDATE_LIMITS = (2, 12)
 """The fewest and the most candidate sets of routes, whatever the network's size."""
 _CABLE_COSTS = (2, 200)
-"""The costs of a slot's time on a cable with which routes round slow cables are sought. The first
-is that of a radio hop. The second avoids cables, which the optimal planner may then add again."""
+"""The routing costs of one slot's time on a cable, each of which is tried to get round slow cables.
+The first makes that time cost as much as a radio hop. The second avoids cables, which the optimal
+planner may then add again."""
 _SLACK_DB = 0.5
-"""The resolution of the required SNRs from which a candidate's headroom is computed. The headroom
-is the SNR that its routes have to spare, in dB, at an Es/N0 of 0 dB."""
+"""The resolution of the required SNRs from which a headroom is computed. A candidate is still tried
+if it falls short by no more than this."""
 
 
 class RouteChoice:
@@ -84,7 +90,8 @@ class RouteChoice:
         )
 
     def _round_slow_cables(self) -> list[RouteCandidate]:
-        """Return the routes that count the time on cables, if a cable limits the strongest ones."""
+        """Return routes that avoid slow cables, if a cable limits the cycle on the strongest
+        ones."""
         network, strongest = self._network, self.strongest
         plan, physical = strongest.plan, strongest.physical
         bits = physical.code.payload_bits

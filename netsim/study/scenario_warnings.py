@@ -4,6 +4,10 @@ A curve is one variant of a scenario. A plan is a protocol's periodic schedule o
 `Listen` step keeps samples without decoding them. A format is a frame's modulation and coding
 scheme. A station is a node, or an array of nodes that act as one, and `network.reach` is the mean
 power gain between two stations.
+
+A protocol is `scheduled` if its stations send in the slots of its plan. Its `airtime` is set only
+under link adaptation. A flow's `weight` is its share of the traffic. A word is a decoded packet or
+an XOR of packets, and a register is a station's buffer for one.
 """
 
 import math
@@ -54,7 +58,7 @@ def _unmet_weights(protocol: Protocol) -> Iterator[str]:
     if traffic and traffic.access != "tdma":
         yield f"{unmet}, since {traffic.access} follows no schedule. Use tdma, or give them loads."
     elif protocol.forwarding_tables:
-        return  # their timetable follows the weights, without counting each flow's packets
+        return  # opportunistic routing follows the weights, without a count of packets per cycle
     elif ratio_error(flows, [protocol.plan.packets_of(f.name) for f in flows]) > RATIO_TOLERANCE:
         if protocol.capabilities.plays_any_plan:
             yield f"{unmet}: a cycle has 1 to {MOST_PACKETS} packets of each. Make them closer."
@@ -64,6 +68,7 @@ def _unmet_weights(protocol: Protocol) -> Iterator[str]:
 
 def _too_weak_for_preambles(protocol: Protocol, esn0_db: float) -> Iterator[str]:
     """Under carrier sensing, warn of a hop that preambles or acknowledgements cannot cross."""
+    # `control_sinr` is the linear SNR that control frames need, or 0 without carrier sensing.
     hops = list_hops(dict(protocol.routes))
     if not (protocol.physical.control_sinr and hops):
         return
@@ -122,6 +127,7 @@ def _fading_within_frames(model: Model, protocol: Protocol) -> Iterator[str]:
     speed_kmh, doppler = model.scenario.channel.speed_kmh, protocol.physical.doppler
     if not (speed_kmh and doppler):
         return
+    # `doppler` is in cycles per symbol. `radio_symbols` has the lengths of the slots with frames.
     periods = doppler * max(protocol.compiled_plan.radio_symbols)
     if periods > _STEADY_PERIODS:
         yield (
@@ -255,6 +261,7 @@ def _hidden_interference(model: Model, protocol: Protocol, noise_power: float) -
     if not cut_at or not law:
         return
     index = {name: law.index[members[0]] for name, members in network.stations.items()}
+    # `margin_db` is the signal-to-interference ratio that the planner requires within a slot.
     tolerated = 10 ** (-protocol.settings.margin_db / 10)
     # Without a schedule, any other sender may be on the air, and the strongest counts.
     all_senders = {send.station for slot in protocol.plan.slots for send in slot.sends}

@@ -40,12 +40,14 @@ def build_network(
     # `hub` is the relay of a `multi_way` topology, and None for other kinds.
     graph, default_flows, default_range, hub = KINDS[topology.kind](topology)
     cables = take_cables(graph)
-    # Beside nothing but cables, a `range` adds radio links.
+    # Whether the graph brings its own links. Cables alone count only if no `range` is given, since
+    # a range then asks for radio links to be added.
     came_linked = bool(graph.number_of_edges() or (cables.number_of_edges() and not topology.range))
     named = {*graph, *topology.nodes, *(end for link in topology.links for end in link.ends)}
     if not named:
         raise BadKey("topology", "has no nodes. Give a kind, or links such as [[A, R], [R, B]].")
     arrays = _form_arrays(graph, cables, topology, named)
+    # The nodes before the scenario's own are added, against which mistyped names are found.
     known = list(graph)
     _apply_nodes(graph, topology, arrays)
     apply_links(graph, cables, topology.links, arrays)

@@ -95,7 +95,11 @@ def cable_ways(
 
 
 def take_cables(graph: nx.Graph) -> nx.Graph:
-    """Remove the wired links from a graph that `netsim.files.graph` read, and return them."""
+    """Remove the wired links from a graph that `netsim.files.graph` read, and return them.
+
+    An edge is a cable if it is marked `wired`. A radio link whose nodes also have a cable holds
+    that cable's attributes under `cable_beside`.
+    """
     cables = nx.Graph()
     for a, b, link in list(graph.edges(data=True)):
         if link.pop("wired", False):
@@ -110,6 +114,7 @@ def cable_records(cables: nx.Graph, default_mbps: float | None) -> tuple[Cable, 
     """Return a record for each edge of `cables`. With no `default_mbps`, none has a rate."""
     records = []
     for a, b, link in cables.edges(data=True):
+        # `delivery_from` holds the packet delivery ratio by sending end.
         ratios = link.get("delivery_from", {a: 1.0, b: 1.0})
         records.append(
             Cable(

@@ -45,10 +45,12 @@ def limited_flows(network: Network) -> tuple[Flow, ...]:
     """
     if network.radio or not network.cables:
         return network.flows
+    # Each direction of a cable, by (port, listener). `station_at` gives the port's own station.
     ways = network.cable_ways.items()
     wired = nx.DiGraph((station_at(port), end) for (port, end), way in ways if way.delivery)
 
     def is_on_cables(flow: Flow) -> bool:
+        # `via` lists the relays that the flow must take.
         if flow.via:
             trunk = [flow.source, *flow.via]
             last_hops = [(trunk[-1], end) for end in flow.destinations if end not in trunk]

@@ -169,7 +169,10 @@ def cable_weights(
         if way.cost and airtimes is None:
             weights[link] = way.cost / way.delivery
             continue
+        # The packets that are lost for each that crosses, after all retries.
         lost = 1 / delivery_with_retries(way.delivery, retries) - 1
+        # An expected transmission count (`etx`) already includes the failed attempts. A `cost` is
+        # the user's routing metric for one attempt.
         attempts = way.etx or (way.cost or 1) / way.delivery
         weights[link] = time * attempts + _LOST_HOPS * typical * lost
     if not both_ways:

@@ -2,6 +2,10 @@
 
 A station is a single node, or an array of nodes that act as one. A `NetworkUse` holds the shares of
 time at one point, and its `hops` are the links on routes, each with the directions that are in use.
+
+A point is one curve at one SNR. A link's load is the share of the time in which it carries frames.
+A protocol is `scheduled` if its stations send in the slots of its plan, a repeating cycle. Its
+`optimum` is the solution of the planner's linear program, if that made the plan.
 """
 
 from collections.abc import Iterator
@@ -15,7 +19,8 @@ from netsim.report.results.network_use import LinkUse, NetworkUse, load_of
 
 Name = TypeVar("Name")
 _LEVEL = 0.97
-"""A link or station with this share of the highest load is level with the busiest."""
+"""A link or station ties with the highest if it has at least this share of that load or price. A
+cable counts as full if it is busy for this share of the cycle."""
 _NOTABLE_PER = 0.03
 """The share of lost frames from which a link is worth naming."""
 
@@ -23,7 +28,7 @@ _NOTABLE_PER = 0.03
 class Bottleneck(NamedTuple):
     """The radio link and the station that limit the network most.
 
-    Each is None if several are level, or if a cable is the limit.
+    Each is None if several tie, or if a cable is the limit.
     """
 
     link: tuple[str, str] | None
@@ -33,9 +38,11 @@ class Bottleneck(NamedTuple):
 def find_bottleneck(use: NetworkUse) -> Bottleneck:
     """Return the link and the station with the highest prices, or else with the highest loads.
 
-    The optimal planner's prices say how much of the cycle each transmission accounts for. A busy
-    link that only fills slots which others need anyway has none. Of stations that are level, an end
-    of that link counts, and then the one with the most hops.
+    A price is the share of the cycle that a transmission accounts for, by the shadow prices of the
+    linear program. A busy link has no price if it only fills slots that others need anyway.
+
+    If stations tie, an end of the bottleneck link is preferred, and then the station with the most
+    links on routes.
     """
     if not use.hops or full_cables(use):
         return Bottleneck(None, None)
@@ -63,6 +70,7 @@ def full_cables(use: NetworkUse) -> list[tuple[str, str]]:
     protocol = use.protocol
     if not protocol.scheduled:
         return []
+    # `crossings` are the packets' hops by cable. The loads and the cycle are in symbols.
     loads = cable_loads(
         protocol.plan.crossings, protocol.network, protocol.physical.code.payload_bits
     )
@@ -71,6 +79,7 @@ def full_cables(use: NetworkUse) -> list[tuple[str, str]]:
 
 
 def _level_with_most(amounts: dict[Name, float]) -> list[Name]:
+    """Return the names whose amounts tie with the largest."""
     most = max(amounts.values())
     return [name for name, amount in amounts.items() if amount >= _LEVEL * most]
 
@@ -82,6 +91,7 @@ def limits(use: NetworkUse) -> Iterator[str]:
         return
     link, station = find_bottleneck(use)
     traffic = use.protocol.traffic
+    # `totals` has the packets that each station dropped under the key ("dropped", station).
     drops = {name[1]: count for name, count in use.totals.items() if name[0] == "dropped"}
     # Below saturation, the busiest part is only the one that would limit a higher load.
     is_full = not traffic or traffic.arrivals == "saturated"

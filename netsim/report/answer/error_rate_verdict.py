@@ -2,6 +2,11 @@
 
 A crossing is the SNR at which a curve falls through the target. A scope is the part of the network
 that a row describes: "total", a flow or a node. The `layout` holds the run's display settings.
+
+A line is a curve as plotted. Its `conditions` are its scope and the values that a parameter sweep
+gave it, and its `family` is its label without those values. A crossing's `snr_db` is None if it
+cannot be interpolated. Its `below_db` is the next measured SNR, at which the curve is known to be
+at or below the target. A `Verdict` holds sentences, and the row that the report is to explain.
 """
 
 import math
@@ -20,6 +25,7 @@ def error_rate_verdict(rows: Sequence[Row], layout: ReportLayout) -> Verdict:
     if plot is None or layout.x not in SNR_AXES:
         return Verdict([])
     snr = snr_column(rows, layout)
+    # Bounds compete only if all lines are bounds. Analytical curves do only if no others are left.
     lines = competing(lines_of(rows, layout, Plot(plot.metric, plot.scopes[:1], snr)))
     lines = [line for line in lines if line.source != "analysis"] or lines
     by_label = {line.label: line for line in lines}
@@ -32,11 +38,13 @@ def error_rate_verdict(rows: Sequence[Row], layout: ReportLayout) -> Verdict:
         return _without_crossing(found[0] if len(found) == 1 else None, goal, snr)
 
     best, *others = sorted(snrs, key=snrs.__getitem__)
+    # `places` words an SNR as a phrase, such as "at Es/N0 3.2 dB".
     at = places(snr, [round(snrs[best], 2)], [round(snrs[best], 2)])
     sentence = f"{best.label} reaches {goal} {at}{interval(*best.limits_db)}."
     if others:
-        # The rival has the same swept values if it can, and is of the family of the reference, the
-        # curve against which the table of crossings gives its gains. Otherwise it is the next best.
+        # Choose the rival against which the lead is stated. Prefer a curve with the same swept
+        # values, then one of the reference's family, then the lowest SNR. The reference is the
+        # curve against which the table of crossings gives its gains.
         families = {by_label[each.label].family for each in others if each.is_reference}
         conditions = by_label[best.label].conditions
         rival = min(

@@ -1,8 +1,13 @@
 """All that a run has found: its rows, its verdict, the reasons for it, and its notes.
 
 The terminal and the output folder both show one `Findings`. A point is one curve at one SNR, and a
-row's `variant` is its curve's label. The *focus* is the point that stands best for the verdict. The
-reasons, the map, the schedules and the replay all show that point, and its rivals at the same SNR.
+row's `variant` is its curve's label. The *focus* is the point that best illustrates the verdict.
+The reasons, the map, the schedules and the replay all show that point, and its rivals at the same
+SNR.
+
+The verdict is the run's answer in a few sentences, and the `layout` holds its display settings. A
+`NetworkUse` holds the shares of time of one point's nodes and links. A point is *accounted* if
+those shares are known, from a simulation or from its plan (its repeating schedule).
 """
 
 import math
@@ -47,9 +52,11 @@ class Findings:
             (each.point.variant, round(each.point.esn0_db, 10)): (each, result.counts.totals)
             for each, result in zip(planned, results, strict=False)
         }
+        """For each point: the point with its protocol, and the times and frames that it counted."""
         self.rows = with_swept(with_gains(to_rows(results), layout), layout)
         """The rows of results.csv."""
         self._totals = {_place(row): row for row in self.rows if row["scope"] == "total"}
+        """For each point, its row of results for the whole network."""
         for row, use in self._accounted():
             _add_energy(row, use)
 
@@ -96,6 +103,8 @@ class Findings:
             return []
         row, layout = self._shown_rows[0], self.layout
         ours = next((each for each in self.accounts if each.row is row), None)
+        # The focus is compared with routing if that is among the rivals, and else with the best
+        # rival. A rival that `is_routing` only repeats routing's plan, and is left out.
         routing = reference_rows(self.rows, layout)[self.rows.index(row)]
         rivals = [a for a in self.accounts if a is not ours and not layout.is_routing(a.row)]
         sentences: list[str] = []
@@ -117,14 +126,18 @@ class Findings:
 
     @cached_property
     def _shown_rows(self) -> list[Row]:
-        """The totals of the focus and its rivals: the other protocols with the same swept values,
-        or else the other curves, each at its nearest SNR."""
+        """The rows of the focus and of its rivals, for the whole network.
+
+        The rivals are the other curves with the same swept values, or if there are none, all other
+        curves. Where protocols are compared (the layout has a `baseline`), a rival needs a point at
+        the SNR of the focus. Otherwise its point at the nearest SNR is taken.
+        """
         layout, snr = self.layout, snr_column(self.rows, self.layout)
         candidates = [
             row
             for place, row in self._totals.items()
             if place in self._planned and self._planned[place][0].protocol.plan.slots
-            if layout.bounded(row["variant"]) == row["variant"]  # and so is no capacity beside it
+            if layout.bounded(row["variant"]) == row["variant"]  # not a curve's capacity bound
         ]
         if not candidates:
             return []

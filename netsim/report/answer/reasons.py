@@ -6,6 +6,9 @@ Throughput is a product of three things that a run counts, and so is every gain:
 
 Coding lowers the frames for each delivered packet. Superposition and spatial reuse raise the number
 on the air at once, and a higher rate shortens them.
+
+A point is one curve at one SNR. Its `NetworkUse` holds its shares of time: `frame_rate` is the data
+frames sent per symbol time, and `airtime` has an entry for each kind of frame that occurs.
 """
 
 from collections.abc import Iterator
@@ -39,6 +42,8 @@ class AirtimeAccount(NamedTuple):
         if not (row["throughput"] and use.frame_rate):
             return None
         code = use.protocol.physical.code
+        # Packets per symbol time. A simulation's throughput counts only a packet's payload bits,
+        # and that of ideal codes counts all k message bits.
         packet_rate = row["throughput"] / (code.payload_bits if use.is_measured else code.k)
         length = use.frames_on_air / use.frame_rate
         return cls(use, row, use.frame_rate / packet_rate, length, use.frames_on_air)
@@ -53,6 +58,8 @@ def reasons(ours: AirtimeAccount, theirs: AirtimeAccount, name: str, rival: str)
         sentence = (
             f"{name} and {rival} both deliver a packet with {ours.frames_per_packet:.2f} frames"
         )
+    # Coding gets the credit only if we send coded or superposed frames, and the rival sends neither
+    # coded nor amplified ones.
     mixes = {CODED, SUPERPOSED} & ours.use.airtime.keys()
     if saved >= _NOTABLE and mixes and not {CODED, AMPLIFIED} & theirs.use.airtime.keys():
         sentence += f": coding saves {percent(saved)} of the frames"

@@ -3,6 +3,12 @@
 A `Line` is one curve's throughput along the x axis, and its `family` is its label without swept
 values. Lines compete at each x if they have the same `conditions`, which are their other swept
 values. `gains.winners` decides each such contest. The `layout` holds the run's display settings.
+
+A `Standing` holds a line, the x values at which it wins, and those at which its confidence interval
+overlaps the winner's. A row is *disqualified* if it leaves out a flow or misses its error target.
+`layout.is_routing(row)` says that another protocol's row only repeats routing's, because their
+schedules are equal. A `Verdict` holds sentences, and the row that the report is to explain (its
+focus). `places` words x values as a phrase, such as "at Es/N0 0 to 10 dB".
 """
 
 import math
@@ -34,6 +40,7 @@ from netsim.report.results.lines import SNR_AXES
 from netsim.report.results.verdicts import is_disqualified
 
 _NAMED_WINNERS = 3
+"""The most winners that get a sentence of their own."""
 _CODING = ("xor", "plnc")
 """The protocols that code wherever that pays, and otherwise route."""
 _HOPELESS_PER = 0.9
@@ -54,7 +61,7 @@ class _Contest(NamedTuple):
     tied: list[str]
     """The other families whose confidence intervals overlap the winner's."""
     is_even: bool
-    """Whether the winner is level with its `rival`."""
+    """Whether the winner's confidence interval overlaps that of its `rival`."""
     rival: Row | None
     """The row with which the winner's is compared: routing's, or else the next best."""
     gain: Gain | None
@@ -63,6 +70,7 @@ class _Contest(NamedTuple):
 def throughput_verdict(rows: Sequence[Row], layout: ReportLayout) -> Verdict:
     """Return the verdict on the total throughput, which is empty if none was measured."""
     standings = winners(throughput_lines(rows, layout, Plot("throughput")))
+    # A skipped or unreached point has a throughput of NaN, which fails the test `>= 0`.
     totals = [row for each in standings for row in each.line.rows if row["throughput"] >= 0]
     if not totals:
         return Verdict([])
@@ -75,6 +83,8 @@ def throughput_verdict(rows: Sequence[Row], layout: ReportLayout) -> Verdict:
         why = "at every point a protocol was not measured, or all leave out a flow or miss a target"
         return Verdict([f"Nobody wins: {why}."])
     verdict = _over_seeds(rows, layout) or _over_axis(contests, standings, layout)
+    # The winners that owe a win to lattice relaying, in which a relay decodes the sum of two
+    # frames.
     aligned = dict.fromkeys(c.winner for c in contests if layout.rests_on_alignment(c.row))
     if aligned:
         rests = f"Wins of {listed([*aligned])} rest on lattice relaying"
@@ -86,6 +96,7 @@ def _next_to_nothing(totals: Sequence[Row], layout: ReportLayout) -> list[str]:
     """Return the cause and the cure if no point delivers much, and otherwise no sentences."""
     if any(row["throughput"] and (row["per"] or 0) < _HOPELESS_PER for row in totals):
         return []
+    # `adapts` means link adaptation, and a format is a modulation and code rate.
     if layout.adapts and all(map(is_disqualified, totals)):
         return ["Nothing is delivered: no format is strong enough. Raise the SNR or the power."]
     what = "Almost nothing" if any(row["throughput"] for row in totals) else "Nothing"
@@ -124,6 +135,8 @@ def _contests(
                 entrants[line.conditions, x].append((x in won, x in won + close, line.family, row))
     contests = []
     for (_, x), entered in entrants.items():
+        # The highest throughput comes first, and routing (its own reference row) first among
+        # equals.
         entered.sort(
             key=lambda each: (-each[3]["throughput"], routing_of[id(each[3])] is not each[3])
         )
@@ -145,10 +158,15 @@ def _contests(
 def _over_axis(
     contests: list[_Contest], standings: list[Standing], layout: ReportLayout
 ) -> Verdict:
-    """Return who wins where along the x axis, the most frequent winner first."""
+    """Return who wins where along the x axis, the most frequent winner first.
+
+    Further sentences name the points at which the best protocols are too close to tell apart, those
+    at which none clearly beats its rival, and those with nothing to code.
+    """
     xs = list(dict.fromkeys(x for each in standings for x in each.line.xs))
     xs = xs if isinstance(xs[0], str) else sorted(xs)
     contests = sorted(contests, key=lambda contest: xs.index(contest.x))
+    # Whether x is all that varies. If other keys are swept too, cases are counted and not named.
     has_one_sweep = len({each.line.conditions for each in standings}) == 1
 
     def where(chosen: Sequence[_Contest]) -> str:
@@ -162,6 +180,7 @@ def _over_axis(
             wins[contest.winner].append(contest)
     sentences, focus = [], None
     for winner, won in sorted(wins.items(), key=lambda each: -len(each[1]))[:_NAMED_WINNERS]:
+        # The typical win is the middle one: along x, or by gain if other keys are swept too.
         in_order = (
             won if has_one_sweep else sorted(won, key=lambda c: c.gain.value if c.gain else 0)
         )
@@ -262,11 +281,13 @@ def _over_seeds(rows: Sequence[Row], layout: ReportLayout) -> Verdict | None:
     spreads = gain_spreads(rows, layout)
     if not spreads:
         return None
+    # If the SNR or other keys vary too, the verdict is on the middle one of their settings.
     settings = list(dict.fromkeys(spread.line.conditions for spread in spreads))
     conditions = settings[len(settings) // 2]
     spreads = [spread for spread in spreads if spread.line.conditions == conditions]
     seeds = max(len(spread.gains) for spread in spreads)
-    # A protocol that fits only a few of the networks has a median of just those.
+    # Rank by median gain. A protocol that has a gain for fewer than half of the seeds comes last,
+    # since its median covers only those.
     best, *others = sorted(spreads, key=lambda each: (2 * len(each.gains) < seeds, -each.median))
     given = f" with {', '.join(conditions[:-1])}" if conditions[:-1] else ""  # the last is "total"
     over = f"Over {len(best.gains)} values of {layout.seed_key}{given}"

@@ -26,7 +26,7 @@ def verdict_of(rows: Sequence[Row], layout: ReportLayout) -> Verdict:
     by_throughput = Verdict([])
     if not by_errors.sentences or metrics & {"throughput", "throughput_mbps", "gain"}:
         by_throughput = throughput_verdict(rows, layout)
-    if by_throughput.sentences and by_errors.focus is None:  # no curve crosses the target
+    if by_throughput.sentences and by_errors.focus is None:  # no `focus` row: no curve crosses
         by_errors = Verdict([])
     sentences = [*by_errors.sentences, *by_throughput.sentences]
     if sentences and any(row["stopped_by"] == "interrupted" for row in rows):
@@ -37,7 +37,11 @@ def verdict_of(rows: Sequence[Row], layout: ReportLayout) -> Verdict:
 
 
 def _optimality(rows: Sequence[Row]) -> str:
-    """Return a sentence, after a space, on how much other plans could gain, if that is known."""
+    """Return a sentence, after a space, on how much other plans could gain, if that is known.
+
+    A plan is a protocol's repeating schedule with its routes. Its `optimality_gap` is the most that
+    another plan could gain, as a fraction. A row has `slots` if it has a plan.
+    """
     gaps = [row["optimality_gap"] for row in rows if row["scope"] == "total" and row["slots"]]
     known = [gap for gap in gaps if gap is not None]
     if not known:

@@ -16,7 +16,7 @@ _NAMED = 4
 
 
 class Verdict(NamedTuple):
-    """Some sentences, and the row of results that stands best for what they say."""
+    """Some sentences, and the row of results that best illustrates what they say."""
 
     sentences: list[str]
     focus: Row | None = None
@@ -33,7 +33,10 @@ def listed(names: Sequence[str], most: int = _NAMED) -> str:
 
 
 def places(x: str, all_values: Sequence[Any], chosen: Sequence[Any]) -> str:
-    """Return the `chosen` values of the axis `x` as a phrase, such as "at Es/N0 0 to 10 dB"."""
+    """Return the `chosen` values of the axis `x` as a phrase, such as "at Es/N0 0 to 10 dB".
+
+    Values that are neighbours in `all_values` are joined into a range.
+    """
     values = " and ".join(format_points(all_values, chosen).rsplit(", ", 1))
     if x not in SNR_AXES:
         return f"at {x} {values}"
@@ -65,9 +68,11 @@ def throughput_unit(row: Row) -> tuple[str, str]:
 
 def amount(value: float) -> str:
     """Return a throughput with three significant digits, or with all of a whole number's."""
+    # From 99.95 on, three digits would print as "100." or with an exponent.
     return f"{value:#.3g}" if value < 99.95 else f"{value:.0f}"
 
 
 def percent(share: float) -> str:
     """Return a share as a percentage, with two digits if it is small."""
+    # 0.0995 is the least share that two digits round to 10%.
     return f"{share:.0%}" if share >= 0.0995 or not share else f"{100 * share:.2g}%"

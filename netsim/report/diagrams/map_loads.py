@@ -3,6 +3,10 @@
 All lengths are typographic points (1/72 inch) on the page. `centres` has the place of each station,
 which is a node or an array of nodes. A `NetworkUse` holds the shares of time at one point, and its
 `hops` are the links on routes, the busiest first, each with the directions that are in use.
+
+A link's load is the share of the time in which it carries frames. The `LabelPlacer` finds the place
+where a label hides the least. The last argument of its `mark_` calls is the cost of covering the
+thing that is marked.
 """
 
 from itertools import islice
@@ -22,6 +26,7 @@ from netsim.report.results.network_use import LinkUse, NetworkUse, load_of
 
 _BAND, _BOTTLENECK_BAND, _BOTTLENECK, _TEXT = "#dfe6ee", "#ffc4c4", "#c00000", "#27405c"
 _CABLE_BAND = "#ecdcb4"
+"""The colours of the bands, of the bottleneck's ring and label, and of the other labels."""
 _WIDEST_BAND = 22
 _LABELLED_LINKS = 40
 """The most links that get a label. links.csv has them all."""
@@ -61,6 +66,7 @@ def draw_used_cables(axes: Axes, use: NetworkUse, centres: Places) -> list[Legen
     Return the legend's entries.
     """
     full = set(map(frozenset, full_cables(use)))
+    # The schedule's `crossings` are its packets' hops by cable.
     used = {frozenset((each.sender, each.listener)) for each in use.protocol.plan.crossings}
     keys: list[LegendEntry] = []
     for name, colour, cables in (
@@ -80,7 +86,9 @@ def label_links(axes: Axes, placer: LabelPlacer, use: NetworkUse, centres: Place
     for ends, directions in islice(use.hops.items(), _LABELLED_LINKS):
         lines = _label(directions)
         middle = (centres[ends[0]] + centres[ends[1]]) / 2
+        # In 7-point type, a letter is about 4.1 points wide, and a line 8 points high.
         size = np.array([4.1 * max(map(len, lines)) + 2, 8 * len(lines)])
+        # `gaps` are the distances from the link to try. A cost above 15 means hiding too much.
         centre, gap, cost = placer.place(middle, size, gaps=(12, 16, 22, 30, 42))
         if cost > 15 and len(use.hops) > _FEW_LINKS and ends != bottleneck:
             continue
@@ -96,6 +104,7 @@ def label_links(axes: Axes, placer: LabelPlacer, use: NetworkUse, centres: Place
             va="center",
             zorder=4,
         )
+        # A line leads from the link to the nearest point of a distant label.
         if gap > 12:
             leader = np.array([middle, np.clip(middle, centre - size / 2, centre + size / 2)])
             axes.plot(*leader.T, color=colour, lw=0.5, zorder=2.5)

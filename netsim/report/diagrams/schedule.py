@@ -3,6 +3,10 @@
 `timeline` draws it as a picture, and the report sets it as text. A station is a node, or an array
 of nodes that act as one. A format is a frame's modulation and code rate. A protocol's
 `verification` knows what each frame holds: `packets_in` names its packets, and `carries` its flows.
+
+A protocol's `plan` is its repeating schedule, and its `compiled_plan` adds each slot's length and
+start in symbols. A slot's `frequency` is the mean number of times that it occurs in a cycle. A
+`NetworkUse` holds one point (a curve at one SNR) with its protocol.
 """
 
 from collections import defaultdict
@@ -46,15 +50,18 @@ class Column(NamedTuple):
 
 
 def distinct_schedules(uses: Sequence[NetworkUse]) -> dict[str, Protocol]:
-    """Return the first few points' protocols by their labels, without those that repeat a plan or
-    whose stations follow none."""
+    """Return up to `_MOST_SCHEDULES` protocols with different plans, by their points' names.
+
+    A protocol is left out if its stations follow no schedule, as under random access.
+    """
     by_plan: dict[object, NetworkUse] = {}
     for use in uses:
         if use.protocol.scheduled:
             by_plan.setdefault(use.protocol.plan, use)
     schedules = {}
     for use in list(by_plan.values())[:_MOST_SCHEDULES]:
-        # With ideal codes the result is the linear program's, which no cycle meets exactly.
+        # With ideal codes, the results come from the planner's linear program, which shares out
+        # time in any fractions. A cycle of whole packets only approximates that, as "a sample".
         sample = ", a sample" if unrounded_optimum(use.protocol) else ""
         schedules[use.planned.point.name + sample] = use.protocol
     return schedules
@@ -68,6 +75,7 @@ def schedule_title(protocol: Protocol) -> str:
 
 def schedule_columns(protocol: Protocol) -> list[Column]:
     """Return the columns in the order of their first slots."""
+    # The lengths are in symbols. A long cycle is *folded*: equal slots share a column.
     lengths = protocol.compiled_plan.slot_symbols
     is_folded = len(lengths) > _LONGEST_UNFOLDED
     alike: dict[object, list[int]] = defaultdict(list)
@@ -101,6 +109,7 @@ def _cells(protocol: Protocol, index: int, by_flow: bool) -> dict[str, Cell]:
         lines = [names[0] if names else "a retry", *(f"{sign} {name}" for name in names[1:])]
         if is_amplified:
             lines.append("amplified")
+        # Only link adaptation sets `airtime`. Ideal codes (`GAUSSIAN`) have no format to show.
         elif protocol.airtime and (format := send.format) and format.modulation != GAUSSIAN:
             rate = protocol.physical.code.k / format.bits
             kind = " lattice" if format.is_lattice else ""

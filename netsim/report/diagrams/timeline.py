@@ -20,6 +20,7 @@ from netsim.report.diagrams.schedule import ROLES, Column, schedule_columns, sch
 from netsim.report.plots.canvas import StyledFigure, wrapped
 
 _PAGE, _MARGIN = 7.6, 0.1
+"""The width of the figure, and of its margin on each side."""
 _FONT_POINTS = 7
 _LETTER, _LINE, _PADDING = 0.06, 0.115, 0.08
 """The width of a letter and the height of a line at that size, and the room around the text."""
@@ -129,6 +130,7 @@ class _Sheet:
 
 
 def _shortened(text: str) -> str:
+    """Return `text` cut to about `_LONGEST_TEXT` letters. `wrapped` keeps 4 of a width spare."""
     return wrapped(text, _LONGEST_TEXT + 4, 1)
 
 
@@ -157,7 +159,9 @@ def _widths(strip: Sequence[Column], room: float) -> list[float]:
     """Return widths that fill `room` in proportion to time, except where a text needs more."""
     least = [_least_width(column) for column in strip]
     scale = room / sum(column.symbols for column in strip)  # in inches for each symbol
-    for _ in strip:  # each round may find more columns that are at their least
+    # A column is `free` if its share of the time gives it room for its text. The others take their
+    # least width, and the free ones share the rest, which may make more of them too narrow.
+    for _ in strip:  # at most one round for each column
         free = [scale * column.symbols >= width for column, width in zip(strip, least, strict=True)]
         symbols = sum(column.symbols * is_free for column, is_free in zip(strip, free, strict=True))
         taken = sum(width for width, is_free in zip(least, free, strict=True) if not is_free)

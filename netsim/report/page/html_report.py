@@ -115,6 +115,7 @@ def _answer(findings: Findings) -> str:
     if not findings.verdict.sentences:
         return ""
     first, *rest = map(text, findings.verdict.sentences)
+    # If there are assumptions, the verdict's last sentence states them.
     assumes = f"<small>{rest.pop()}</small>" if findings.layout.assumptions else ""
     return f'<p id="answer"><strong>{first}</strong> {" ".join(rest)} {assumes}</p>'
 
@@ -184,6 +185,7 @@ def _all_results(rows: Sequence[Row], layout: ReportLayout) -> list[str]:
         "<p>Error bars and the ranges in small print are 95% confidence intervals.</p>",
         _results(totals, layout),
     ]
+    # A sweep over random seeds makes a long table, so that starts folded.
     if layout.seed_key:
         parts[1] = folded(f"Each value of {layout.seed_key}", parts[1])
     if others := [row for row in rows if row["scope"] != "total"]:

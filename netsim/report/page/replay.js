@@ -1,5 +1,12 @@
 // Plays the replay of report.html: frames move over a map, beside a timeline.
-// `replay.py` embeds the data and explains it. A step ends whenever a frame does, and the player
+// `replay.py` embeds the data, with one replay for each protocol. A replay has:
+// - `stations` (nodes, or arrays of nodes), each with a name, a place, and whether it is `active`;
+// - `links` and `cables`, as pairs of indices of stations, and the names of the `flows`;
+// - `frames`, each with its sender, start, end and kind, its `packets` as [flow, number], and its
+//   `outcomes` as [listening station, what became of the frame there];
+// - `steps`, each with its `end` time, the indices of the `frames` that end then, its deliveries
+//   and drops as `events` [station, event], the `cables` that it uses, and its `text`.
+// All lengths on the screen are in pixels. A step ends whenever a frame does, and the player
 // is at some `progress` from 0 to 1 of one step. Users' names are only ever set as textContent.
 "use strict";
 (() => {
@@ -17,11 +24,14 @@
   const STEP_MS = 1300;
   const MOVING = 0.65; // the part of a step in which frames move; then their outcomes show
   const STEPS_IN_VIEW = 8;
+  // The most stations that the map names, and the most rows of the timeline.
   const MOST_NAMES = 40, MOST_ROWS = 16;
 
+  // The chosen replay, its stations' [x, y] on the map, and the SVG group of all that moves.
   let replay, places, moving;
   let step = 0, progress = 1, animation = null;
 
+  // Appends an SVG element to `parent`, and returns it.
   function add(parent, tag, attributes, text) {
     const element = document.createElementNS("http://www.w3.org/2000/svg", tag);
     for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
@@ -49,6 +59,7 @@
     const [xs, ys] = [0, 1].map((axis) => replay.stations.map(({ place }) => place[axis]));
     const [left, top] = [Math.min(...xs), Math.max(...ys)];
     const [wide, high] = [Math.max(...xs) - left, top - Math.min(...ys)];
+    // The map fits the width, and is at most 340 high. 1e-9 avoids a division by zero.
     const scale = Math.min((width - 2 * margin) / (wide || 1e-9), 340 / (high || 1e-9));
     const indent = (width - wide * scale) / 2;
     places = replay.stations.map(({ place: [x, y] }) => [indent + (x - left) * scale, margin + (top - y) * scale]);
@@ -81,6 +92,7 @@
     const at = (turn) => `${radius * Math.sin(2 * Math.PI * turn)} ${-radius * Math.cos(2 * Math.PI * turn)}`;
     add(disc, "circle", { r: radius, fill: colours[0], stroke: "white" });
     colours.forEach((fill, i) => {
+      // The SVG path of sector i: from the centre to the rim, and along the arc.
       const d = `M0 0L${at(i / colours.length)}A${radius} ${radius} 0 0 1 ${at((i + 1) / colours.length)}Z`;
       if (i) add(disc, "path", { d, fill });
     });
@@ -94,6 +106,8 @@
     return ["rts", "cts", "ack"].includes(kind) ? kind : "";
   }
 
+  // Draws the frames and cable packets on their way at the time `now`. With `hasEnded`, it also
+  // marks their outcomes at the stations.
   function drawMoving(now, hasEnded) {
     moving.replaceChildren();
     const { frames, events, cables } = replay.steps[step];
@@ -137,6 +151,7 @@
     const busy = [...replay.steps[step].frames.map((index) => replay.frames[index]), ...frames].flatMap(stationsOf);
     const rows = active.length > MOST_ROWS ? [...new Set(busy)].slice(0, MOST_ROWS).sort((a, b) => a - b) : active;
     const width = Math.max(timeline.parentElement.clientWidth, 200), rowHeight = 20;
+    // The room for the names, at 7 pixels a letter.
     const left = 8 + 7 * Math.max(...rows.map((s) => short(replay.stations[s].name, 12).length));
     const xOf = (time) => left + (width - left - 2) * Math.min(Math.max((time - start) / (end - start), 0), 1);
     const yOf = (station) => rows.indexOf(station) * rowHeight;
@@ -177,6 +192,7 @@
     drawTimeline(now);
   }
 
+  // Shows step `number`, at the progress `from`.
   function go(number, from = 1) {
     step = Math.min(Math.max(number, 0), replay.steps.length - 1);
     progress = from;

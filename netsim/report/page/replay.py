@@ -3,6 +3,10 @@
 A *step* ends whenever a frame does, and has a sentence for each thing that happened. The script
 `replay.js` plays the steps from the JSON that this module embeds. Without scripts, the same
 sentences can be read as a list. A station is a node, or an array of nodes that act as one.
+
+A `PlannedPoint` is one curve at one SNR, with its protocol and network, and a `NetworkUse` holds
+one as `planned`. `FRAME_KINDS` are the kinds of data frame, and "control". A traced control frame
+has its own name as its kind, such as "ack".
 """
 
 import json
@@ -34,6 +38,7 @@ from netsim.status import doing
 _MOST_IDLE_STATIONS = 60
 """The stations that take no part are drawn only in a network of at most this many."""
 _MOST_LINKS = 1500
+"""The most radio links, and the most cables, that are drawn."""
 _MOST_SENTENCES = 12
 """The most sentences of one step."""
 _OUTCOMES = {
@@ -52,6 +57,7 @@ _FATES = {
     "errors": "{station} gets {packets} with wrong bits.",
     "missed": "{packets} never reaches {station}.",
 }
+"""The sentence for each event of a packet, or for each cause of its loss."""
 _PLAYER = """<div id="player" hidden>
 <div class="controls">
 <select id="replay-choice" aria-label="Protocol"></select>
@@ -126,12 +132,16 @@ def _replay(
     scale = units.slot_ms if units else 1  # from slots to the unit of the clock
 
     def joined(pairs: Any) -> list[list[int]]:
+        """Return links between nodes as pairs of station indices. −1 marks a station not drawn."""
         ends = ({index.get(network.station_of[node], -1) for node in pair} for pair in pairs)
         drawn = (sorted(pair) for pair in ends if len(pair) == 2 and -1 not in pair)
         return list(islice(drawn, _MOST_LINKS))
 
     def packet(name: str) -> tuple[int, str]:
-        """Return a packet's flow and number. A protocol's own process names only the flow."""
+        """Return the flow's index and the packet's number, from a name such as "A->B#3".
+
+        Some protocols, such as `rlnc`, name only the flow. The number is then "".
+        """
         flow, _, number = (name, "", "") if name in flows else name.rpartition("#")
         return flows.get(flow, 0), number
 
@@ -165,8 +175,12 @@ def _replay(
 def _steps(
     frames: list[TracedFrame], packet_events: list[PacketEvent], index: dict[str, int], scale: float
 ) -> list[dict[str, Any]]:
-    """Return the steps. Each has the numbers of the frames that end it, and the deliveries and
-    drops since the step before, as (station, event), and the cables that were used."""
+    """Return the steps, one for each time at which frames end.
+
+    A step has the indices of those frames, the packets' events since the step before as (station,
+    event), and the cables that were used. `index` numbers the stations, and `scale` converts slots
+    into the unit of the clock. Times are compared to 1e-4 slot, because the trace rounds them.
+    """
     ending = defaultdict(list)
     for number, frame in enumerate(frames):
         ending[round(frame.end, 4)].append(number)

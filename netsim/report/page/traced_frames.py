@@ -1,8 +1,9 @@
 """Run the simulator's trace for a short while, and read it as frames and what became of them.
 
-Plans, slotted queues and carrier sensing each write their own kinds of event, which
-docs/results.md lists. This module brings them into one form for the replay. Times are in the
-nominal slots of loads and delays. A station is a node, or an array of nodes that act as one.
+Plans (fixed schedules), slotted queues and carrier sensing each write their own kinds of event,
+which docs/report.md lists. This module brings them into one form for the report's replay. Times
+are in slots of the nominal length, the unit in which delays are reported. A station is a node, or
+an array of nodes that act as one. A `PlannedPoint` is one curve at one SNR, with its protocol.
 """
 
 from collections import defaultdict
@@ -19,7 +20,8 @@ DECODED, HEARD, LOST, COLLIDED = "decoded", "heard", "lost", "collided"
 """What a frame's listener makes of it. One that is only heard is kept without being decoded."""
 _MOST_FRAMES, _FEWEST_FRAMES = 240, 24
 _MOST_BITS = 1_000_000
-"""A trace ends after `_MOST_FRAMES`, or sooner if they hold this many bits, so that it is quick."""
+"""A trace ends after `_MOST_FRAMES` frames, or to save time, once they hold `_MOST_BITS` message
+bits. It is never cut before `_FEWEST_FRAMES`."""
 _INSTANT = 1e-4
 """Times that differ by less are the same instant. A trace rounds them to six decimals."""
 
@@ -72,8 +74,10 @@ def traced_frames(planned: PlannedPoint) -> tuple[list[TracedFrame], list[Packet
     frames = [_frame(event, planned) for event in events if event["event"] == "send"]
     frames = [frame for frame in frames if frame.end < horizon]
     _add_outcomes(frames, events, planned)
+    # Under random linear network coding, a frame that is traced as plain is a linear combination.
     for frame in frames if planned.protocol.sends_combinations else ():
         frame.is_combination = frame.kind == PLAIN and bool(frame.packets)
+    # `believed_correct` is False where a packet failed the receiver's error check.
     packet_events = [
         _packet_event(event)
         for event in events
@@ -118,6 +122,7 @@ def _frame(send: Event, planned: PlannedPoint) -> TracedFrame:
     """
     kind = CODED if len(send["packets"]) > 1 else PLAIN
     if "slot" in send:  # only the trace of a plan has slots
+        # The plan knows each frame's kind by (slot index, sender). The trace counts slots from 1.
         kind = planned.protocol.compiled_plan.frame_kinds.get(
             (send["slot"] - 1, send["node"]), kind
         )
@@ -135,8 +140,9 @@ def _add_outcomes(frames: list[TracedFrame], events: list[Event], planned: Plann
     by_sender = defaultdict(list)
     for frame in frames:
         by_sender[frame.sender].append(frame)
-    # What each station heard last. A plan's decision names the first senders of amplified frames,
-    # and not the relay.
+    # The frames that each station heard last. In a plan, an event "decode" refers to these. Its own
+    # `senders` will not do: for an amplified frame it names the original senders, and not the
+    # relay.
     last_heard: dict[str, list[TracedFrame]] = defaultdict(list)
     for event in events:
         station, kind = event["node"], event["event"]
@@ -161,6 +167,7 @@ def _is_disturbed(
     listener: str, heard: list[TracedFrame], frames: list[TracedFrame], planned: PlannedPoint
 ) -> bool:
     """Return whether another frame reached the listener meanwhile, with more power than noise."""
+    # By sender, the mean received power. `strongest` is that of an array's best pair of members.
     powers = planned.protocol.network.heard_at(listener)
     noise_power = 10 ** (-planned.point.esn0_db / 10)
     return any(

@@ -2,6 +2,10 @@
 
 The `layout` holds the run's display settings, from its scenario or its run.json. Its `baseline`,
 the protocol over which gains are given, is set only if protocols are compared.
+
+A sweep gives a scenario key several values in one run. A `Plot` holds the settings of one chart,
+and its `scopes` are the parts of the network to show: "total", flows or nodes. A row's `variant` is
+its curve's label.
 """
 
 import warnings
@@ -86,7 +90,8 @@ def _charts(
     throughput = Plot(displayed_metric("throughput", rows), x=layout.x, style=default_style)
     if layout.baseline is not None and (lines := throughput_lines(rows, layout, throughput)):
         draw = partial(winners_figure, layout.heading, lines, throughput, palette)
-        # The first chart stands beside the verdict. Over a sweep, that is the sweep's own.
+        # The report shows the first chart beside its answer. That is "winners", unless the first
+        # plot is a heat map, a distribution or a rate region.
         place = 1 if plots and plots[0].kind != LINES else 0
         found.insert(place, Chart("winners", "Where each protocol wins", draw, default_style))
     yield from found
@@ -103,7 +108,7 @@ def _chart(rows: Sequence[Row], layout: ReportLayout, plot: Plot, palette: Palet
     if x not in SNR_AXES and plot.y not in SNR_AXES and len(snrs) == 1 and None not in snrs:
         title = f"{title} ({snr_label(snr, snrs.pop())})".strip()
     shown = rows if plot.metric in COLUMNS and plot.metric not in TEXTS else []
-    if plot.metric == "gain":  # routing's own is 1 throughout
+    if plot.metric == "gain":  # leave out routing, its own reference, whose gain is always 1
         shown = [row for row in rows if layout.references.get(row["variant"]) != row["variant"]]
     draw: Callable[[], Figure] | None = None
     if plot.kind == HEATMAP:

@@ -42,11 +42,12 @@ def heat_maps(rows: Sequence[Row], layout: ReportLayout, plot: Plot) -> dict[str
     """Return the cells of a heat map for each family, scope and other swept value, by its title."""
     snr, axes = snr_column(rows, layout), (plot.x, plot.y)
     rows = [row for row in rows if row["scope"] in plot.scopes and row[plot.metric] is not None]
+    # The titles name the SNR if it varies and is on neither axis.
     names_snr = not set(axes) & set(SNR_AXES) and len({row[snr] for row in rows}) > 1
     maps: dict[str, Cells] = defaultdict(dict)
     for row in rows:
         variant = row["variant"]
-        if layout.bounded(variant) != variant:  # a capacity is drawn only beside a line
+        if layout.bounded(variant) != variant:  # a curve's capacity bound gets no heat map
             continue
         values = row | layout.swept.get(variant, {})
         x, y = (values.get(axis or "") for axis in axes)
@@ -69,6 +70,8 @@ def heatmap_figure(title: str, maps: dict[str, Cells], plot: Plot) -> Figure:
     xs, ys = (_ordered([at[axis] for cells in maps.values() for at in cells]) for axis in (0, 1))
     columns = 1 if plot.style == PAPER or len(maps) == 1 else 2
     grid_rows = math.ceil(len(maps) / columns)
+    # The height is in inches: 1 for the title and the colour bar, and the rest for the rows of
+    # maps.
     figure = new_figure(title, 1 + (3.6 if columns == 1 else 2.4) * grid_rows, plot.style)
     panels = figure.subplots(grid_rows, columns, squeeze=False).ravel()
     for unused in panels[len(maps) :]:
@@ -83,6 +86,7 @@ def heatmap_figure(title: str, maps: dict[str, Cells], plot: Plot) -> Figure:
             ticks = range(0, len(values), math.ceil(len(values) * columns / _MOST_TICKS))
             labels = [wrapped(format_setting(values[tick]), 12, 2) for tick in ticks]
             axis.set_ticks(ticks, labels, parse_math=False)
+        # `name_axes` labels the y axis by `metric`, so the y key takes that place.
         name_axes(axes, replace(plot, metric=plot.y or ""))
         axes.set_title(wrapped(name, 76 // columns, 2), size="medium", parse_math=False)
         axes.set_facecolor("0.85")
@@ -112,10 +116,13 @@ def _colour_scale(values: Sequence[float], plot: Plot) -> Normalize:
 def _write_values(axes: Axes, image: AxesImage, grid: np.ndarray, plot: Plot) -> None:
     """Write each cell's value on it, in white or black as its colour needs."""
     style = {"gain": ".2f", **dict.fromkeys(ERROR_RATES, ".1e")}.get(plot.metric, ".3g")
+    # The type size in points shrinks with the number of columns, so that the values fit their
+    # cells.
     size = min(0.9 * rcParams["font.size"], 45 / grid.shape[1])
     for (y, x), value in np.ndenumerate(grid):
         if not np.isnan(value):
             is_grey = value <= 0 and isinstance(image.norm, LogNorm)
+            # The colour map is light above 0.55 of its scale.
             colour = "black" if is_grey or np.greater(image.norm(value), 0.55) else "white"
             text = f"{value:{style}}".replace("e-0", "e-") if value else "0"
             axes.text(x, y, text, color=colour, size=size, ha="center", va="center")
@@ -149,14 +156,16 @@ def region_figure(
 ) -> Figure:
     """Return a figure of one flow's throughput against another's.
 
-    Each pair has the two flows' lines of one protocol, with a row for each weight. Faint lines lead
-    on to the axes, since a flow can always carry less.
+    Each pair has the two flows' lines of one protocol, with a row for each swept weight. Weights
+    set the ratio of the flows' rates. Faint lines lead on to the axes, since a flow can always
+    carry less.
     """
     figure = new_figure(title, 5.6, plot.style)
     axes = figure.subplots()
     entries: list[LegendEntry] = []
     styles = palette.styles([first for first, _ in pairs], plot.style == PAPER)
     for (first, second), style in zip(pairs, styles, strict=True):
+        # Sort by angle from the x axis, so that the line follows the boundary of the region.
         points = sorted(
             zip(first.rows, second.rows, strict=True),
             key=lambda rows: math.atan2(rows[1][plot.metric], rows[0][plot.metric]),

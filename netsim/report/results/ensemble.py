@@ -35,10 +35,12 @@ class GainSpread(NamedTuple):
     def median_limits(self) -> tuple[float | None, float | None]:
         """The 95% interval of the median over all seeds, or Nones for fewer than six gains.
 
-        The number of n gains that lie below the true median is binomial with p = 1/2, so the limits
-        are the gains of the highest rank, from either end, that it falls short of in 2.5% of cases.
+        This is the sign test's interval. Of n gains, the number B below the true median is binomial
+        with p = 1/2. The limits are the r-th smallest and the r-th largest gain, where r is the
+        highest rank with P(B < r) ≤ 2.5%.
         """
         count = len(self.gains)
+        # `tails` yields 2ⁿ P(B < r) for r = 1, 2, …, and 2.5% is 1/40.
         tails = accumulate(math.comb(count, below) for below in range(count))
         rank = sum(40 * tail <= 2**count for tail in tails)
         return (self.gains[rank - 1], self.gains[-rank]) if rank else (None, None)
@@ -49,8 +51,10 @@ def gain_spreads(rows: Sequence[Row], layout: ReportLayout) -> list[GainSpread]:
     if not layout.seed_key:
         return []
     compared = zip(rows, reference_rows(rows, layout), gains_of(rows, layout), strict=True)
+    # A row is a dict, which cannot be a key, so it goes by its `id`.
     gains = {id(row): gain.value for row, routing, gain in compared if gain and routing is not row}
     spreads = []
+    # `won` lists the seeds at which the line has the most throughput.
     for line, won, _, _ in winners(
         throughput_lines(rows, layout, Plot("throughput", x=layout.seed_key))
     ):

@@ -136,7 +136,7 @@ def gains_of(rows: Sequence[Row], layout: ReportLayout) -> list[Gain | None]:
             points = {(each["variant"], each[snr]) for each in (row, routing)}
             gain = None if points & disqualified else gain_between(row, routing)
         if gain and gain.low is not None and (routing is row or layout.is_routing(row)):
-            gain = Gain(1.0, 1.0, 1.0)  # the same counts, and not two measurements
+            gain = Gain(1.0, 1.0, 1.0)  # the row shares routing's counts, so the gain is exact
         gains.append(gain)
     return gains
 

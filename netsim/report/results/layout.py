@@ -93,15 +93,15 @@ class ReportLayout:
     adapts: bool = False
     """Whether the run uses link adaptation, which fits the modulation and code rate to the SNR."""
     aligned: dict[str, list[float]] = field(default_factory=dict)
-    """For each variant that uses lattice relaying, and so rests on aligned senders: the Es/N0 in dB
-    of the points that do."""
+    """For each variant that uses lattice relaying: the Es/N0 in dB of the points that do. There a
+    relay decodes the sum of two frames, which needs senders that arrive in phase."""
     protocols: dict[str, str] = field(default_factory=dict)
     """For each variant, its `protocol.kind`."""
     references: dict[str, str] = field(default_factory=dict)
     """For each variant that has one, the variant of `routing` over which its gain is given."""
     as_routing: dict[str, list[float]] = field(default_factory=dict)
-    """For each compared variant: the Es/N0 in dB of the points at which its plan is routing's own.
-    Those points have routing's counts."""
+    """For each compared variant: the Es/N0 in dB of the points at which its plan (its schedule and
+    routes) equals routing's. Those points are not simulated again, but take routing's results."""
     assumptions: tuple[str, ...] = ()
     """What all curves assume, as phrases such as "no fading"."""
     uncoded: bool = False

@@ -37,8 +37,8 @@ class Line:
     conditions: tuple[str, ...]
     """The swept settings and, last, the scope. Lines with equal conditions can be compared."""
     source: str
-    """Where the numbers come from: "bits" (simulated), "table" (looked-up error rates), "bound"
-    or "analysis"."""
+    """Where the numbers come from: "bits" (simulated), "table" (looked-up error rates), "bound",
+    "ideal" (ideal codes, but no proven bound) or "analysis"."""
     curve: str
     """The label without the scope."""
     subject: str
@@ -104,10 +104,13 @@ def is_weight(key: str) -> bool:
 
 
 def flow_pairs(rows: Sequence[Row], layout: ReportLayout, plot: Plot) -> list[tuple[Line, Line]]:
-    """Return the lines of a region's two flows, for each family, SNR and other swept value.
+    """Return the pairs of lines for a rate region, which plots one flow against another.
 
-    A line runs over all swept weights together, and both lines have a row for the same ones.
+    There is a pair for each family, SNR and other swept value. A line has a row for each
+    combination of the swept weights, which set the ratio of the flows' rates. Both lines of a pair
+    keep only the combinations that they share.
     """
+    # Merge all swept weights into the one key `plot.x`, so that `lines_of` joins them in one line.
     joined = [key for key in layout.swept_keys if is_weight(key) or key == plot.x]
     swept = {
         variant: {key: value for key, value in values.items() if key not in joined}

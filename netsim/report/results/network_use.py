@@ -2,7 +2,20 @@
 
 A point is one curve at one SNR. A station is a single node, or an array of nodes that act as one;
 links join stations. A plan is the protocol's repeating schedule, and a cycle is one pass through
-it. `netsim.engine.activity` explains the `totals` that a simulation counts, and the kinds of frame.
+it. A slot's `frequency` is the mean number of times that it occurs in a cycle.
+
+The `totals` come from `netsim.engine.activity`. Times are in symbols, and the keys are:
+
+- `("time",)`: the elapsed time;
+- `("sending", node)` and `("receiving", station)`: times;
+- `("dropped", station)`: a number of packets;
+- `("airtime", kind)` and `("frames", kind)`: the time and the number of the frames of one kind,
+  such as plain, coded or control;
+- `("link", sender, listener, modulation, code bits)`: the time of those frames;
+- `("decided", sender, listener)` and `("lost", sender, listener)`: the numbers of frames that the
+  listener tried to decode, and that it lost.
+
+The modulation `GAUSSIAN` stands for an ideal code.
 """
 
 import math
@@ -107,6 +120,8 @@ class NetworkUse:
         """
         protocol, radio = self.protocol, self.planned.network.radio
         consumption = radio and radio.consumption_mw
+        # `selection` is the rule by which an array picks its sender. "first" uses only its first
+        # member.
         only_first_listens = protocol.physical.selection == "first"
         uses = []
         for station, all_members in self.planned.network.stations.items():
@@ -157,6 +172,7 @@ class NetworkUse:
 
         All links count if the protocol has no routes.
         """
+        # A sub-flow is the part of a flow that takes one route, which maps senders to next hops.
         routes = (each.route for each in self.protocol.sub_flows)
         routed = {(a, b) for route in routes for a, listeners in route.items() for b in listeners}
         hops = defaultdict(list)
@@ -173,6 +189,8 @@ class NetworkUse:
         reach = network.heard_at(listener).get(sender)
         if reach is None:
             return None
+        # The mean power gain between the worst pair of members, or the best pair if routes may not
+        # use the link. For single nodes, the two are the same.
         power = reach.weakest or reach.strongest
         return round(self.planned.point.esn0_db + 10 * math.log10(power), 9)
 
@@ -197,6 +215,7 @@ def _planned_totals(protocol: Protocol) -> Totals:
             activity.received[step.station, symbols] += slot.frequency
             for sender in step.senders:
                 link = sender, step.station, formats[sender].modulation, formats[sender].bits
+                # The key's last item says whether the frame was lost. None means not decoded.
                 activity.carried[*link, symbols, None] += slot.frequency
     totals = activity.totals(compiled.starts[-1])
     optimum = unrounded_optimum(protocol)
@@ -204,19 +223,26 @@ def _planned_totals(protocol: Protocol) -> Totals:
 
 
 def unrounded_optimum(protocol: Protocol) -> Optimum | None:
-    """Return the linear program's solution if that is the result, as it is with ideal codes."""
+    """Return the planner's linear-program solution if the results are taken from it, or else None.
+
+    That is the case with ideal codes. The solution shares out time in any fractions, whereas a plan
+    is rounded to whole packets.
+    """
+    # `airtime` is set only under link adaptation.
     is_ideal = protocol.airtime and protocol.airtime.rates.ideal
     return protocol.optimum if is_ideal and protocol.plan.sub_flows else None
 
 
 def _with_shares_of(optimum: Optimum, protocol: Protocol, cycle: Totals) -> Totals:
-    """Return the totals of the planner's linear program, of which the `cycle` is only a sample.
+    """Return the totals of the planner's linear program, which the plan only approximates.
 
-    The program has every station's and link's time. The frames are those of the sample, sent in the
-    time that the program needs for as many packets.
+    `cycle` holds the totals of one cycle of the plan, here called the sample. Each station's and
+    link's time comes from the program. The frames by kind come from the sample, and the elapsed
+    time is what the program needs for as many packets.
     """
     network = protocol.network
     packets = sum(protocol.plan.packets_of(flow.name) for flow in network.flows)
+    # `optimum.symbols` is the time in which each flow sends as many packets as its weight.
     time = optimum.symbols * packets / sum(flow.weight for flow in network.flows)
     totals: Totals = defaultdict(float, {("time",): time})
     totals |= {name: total for name, total in cycle.items() if name[0] in ("airtime", "frames")}

@@ -50,8 +50,9 @@ def check_for_foreign_files(folder: Path, is_resumed: bool) -> None:
     """Raise InputError if a run would overwrite another program's file in `folder`.
 
     Other programs write a results.csv, run.json or report.html too. Each of netsim's own is
-    recognised by a word that it always contains. In a folder that `is_resumed` those are netsim's,
-    but a nodes.csv or links.csv may be the user's map, which an earlier release left alone.
+    recognised by a word that it always contains. A folder that `is_resumed` holds a run's stored
+    counts, so those three are taken to be netsim's. nodes.csv and links.csv are always checked,
+    because a user's topology files may have those names.
     """
     marks = dict.fromkeys((NODES, LINKS), b"esn0_db")
     if not is_resumed:
@@ -87,7 +88,7 @@ def write_results(
         written.append(write_file(folder / DENSITIES, to_csv(densities, DENSITY_COLUMNS)))
 
     planned = {f"{chart.stem}.png": chart for chart in _charts(rows, densities, layout)}
-    # run.json lists the files that a run may lack, so that the next run can remove them.
+    # run.json lists the files that not every run writes, so that the next run can remove them.
     files = [*planned, *(path.name for path in written if path.name != RESULTS)]
     # Remove the old plots first, so that a run that dies here leaves none beside new numbers.
     for name in listed_files(folder / RECORD) - {path.name for path in written}:
@@ -105,6 +106,8 @@ def write_results(
     from netsim.report.diagrams.drawing import MAP, drawings  # these import matplotlib too
     from netsim.report.page.html_report import report_page
 
+    # `shown` starts with the point that the answer is about. If `why` explains it, the map shows
+    # it.
     diagrams = dict(drawings(findings.shown, maps_first=bool(findings.why)))
     written += write_pictures(folder, diagrams.items())
     page = report_page(findings, diagrams.get(MAP), plots, to_json(run_details), replays)

@@ -112,7 +112,10 @@ def comparison_table(rows: Sequence[Row], layout: ReportLayout) -> ReportTable |
 def _aligned_wins(
     standings: Sequence[Standing], xs: Sequence[Any], layout: ReportLayout
 ) -> Iterator[str]:
-    """Yield one note on all the wins that rest on lattice relaying, if there are any."""
+    """Yield one note on all the wins that rest on lattice relaying, if there are any.
+
+    There a relay decodes the sum of two frames, whose senders must arrive in phase.
+    """
     wins = defaultdict(list)
     for line, won, _, _ in standings:
         for x, row in zip(line.xs, line.rows, strict=True):
@@ -124,7 +127,11 @@ def _aligned_wins(
 
 
 def _plan_verdicts(line: Line, layout: ReportLayout) -> str:
-    """Return "optimal" if all of a line's schedules are proven so, and otherwise "best found"."""
+    """Return "optimal" if all of a line's schedules are proven so, and otherwise "best found".
+
+    A row's `optimality_gap` is the most that another schedule could gain, as a fraction, or None if
+    no bound is proven. The result is "" if no row's schedule is judged.
+    """
     judged = [row for row in line.rows if plan_verdict(row, layout)]
     gaps = [row.get("optimality_gap") for row in judged]
     if None in gaps:

@@ -2,6 +2,10 @@
 
 A table lists a flow's broadcasts: each is one station's frames, with the forwarders that listen.
 The arrow ">" stands for radio, and "=>" for a cable.
+
+A forwarder is a neighbour that may pass a frame on, and is printed with its packet delivery ratio
+in brackets. A sender's `credit` is the number of frames that it may send for each that it decodes
+from upstream. `ack_route` maps each station on the acknowledgements' way back to the next.
 """
 
 from collections.abc import Iterator

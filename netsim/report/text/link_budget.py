@@ -50,11 +50,13 @@ def cables_in_use(protocol: Protocol) -> Iterator[str]:
     With a schedule, the line says for how much of the time the cable is busy at saturation.
     """
     network, plan = protocol.network, protocol.plan
+    # `crossings` are the packets' hops by cable, and `loads` each cable's busy symbols in a cycle.
     if not plan.crossings:
         return
     yield "Cables in use:"
     loads = cable_loads(plan.crossings, network, protocol.physical.code.payload_bits)
     for sender, listener in sorted(loads, key=lambda link: (-loads[link], link)):
+        # One direction of the cable. A port is the name under which a station sends by cable.
         way = network.cable_ways[port_of(sender), listener]
         details = ["no limit"]
         if network.radio:

@@ -5,6 +5,11 @@ repeating schedule, and a format is a frame's modulation and code rate. A route 
 that sends a flow's packet to its next hops, and its port to those that it reaches by cable. A
 protocol's `verification` holds what was found by tracing packets through its plan, such as the
 flows that each frame `carries`.
+
+A sub-flow is the part of a flow that takes one route. A protocol's `optimum` is the solution of the
+planner's linear program, which shares out time in any fractions. `unrounded_optimum` returns it
+where the results come from it and not from the plan, as with ideal codes. A slot's `frequency` is
+the mean number of times that it occurs in a cycle.
 """
 
 from collections import Counter, defaultdict
@@ -106,6 +111,7 @@ def _routes(protocol: Protocol) -> Iterator[str]:
     yield from (f"  {remark}" for remark in protocol.remarks())
     for flow in protocol.unserved:
         yield f"  {flow.name}: no format can carry it"
+    # Opportunistic routing has lists of forwarders in place of routes.
     if protocol.forwarding_tables:
         for table in protocol.forwarding_tables:
             yield from (f"  {line}" for line in describe_table(table))
@@ -234,6 +240,8 @@ def _optimum(protocol: Protocol) -> Iterator[str]:
     """Yield how far the schedule can be from the best one, and which transmissions limit it."""
     if not (optimum := protocol.optimum) or not protocol.scheduled:
         return
+    # A gap is the most that another schedule could gain, as a fraction. `prices` lists the
+    # transmissions with a shadow price, each with the share of the cycle that it accounts for.
     gap = optimum.gap if unrounded_optimum(protocol) else optimum.plan_gap
     within = "" if gap is None else f", within {gap:.1%} of the optimum"
     yield "Plan: optimal" if gap == 0 else f"Plan: best found{within}"
@@ -254,6 +262,8 @@ def format_name(protocol: Protocol, format: Format) -> str:
     """Return a format's modulation with its code rate, or with the code bits that it carries."""
     modulation = modulation_name(format.modulation)
     if format.is_lattice:
+        # A frame of a multilevel lattice code (docs/lattice.md). Level 0 is the lowest bit plane of
+        # its digits, and a slip is a sum of two digits that the relay rounds to the wrong value.
         sizes = protocol.physical.lattice_sizes(format)
         backoff = f", {format.backoff_db:.3g} dB below full power" if format.backoff_db else ""
         rate = sizes.message_bits / sizes.axes

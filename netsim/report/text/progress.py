@@ -127,6 +127,8 @@ def _log_lines(console: Console, start: float) -> Watch:
         stage = all(result.finished for result in results) if results else None
         if now < due and stage == before:
             return
+        # After the first ten minutes, the pause is a tenth of the time since then, within its
+        # limits.
         slower = (now - start - LONGEST_PAUSE_SECONDS) / 10
         due = now + min(max(PAUSE_SECONDS, slower), LONGEST_PAUSE_SECONDS)
         status = busy_with() or ("" if results else "preparing")

@@ -99,9 +99,10 @@ def results_table(
 
 
 def plan_verdict(row: Row, layout: ReportLayout) -> str | None:
-    """Return "optimal" or "best found" for a row's schedule, or None where that is not asked.
+    """Return "optimal" or "best found" for a row's schedule, or None if it is not judged.
 
-    It is asked of the whole network's schedule under link adaptation, and wherever a gap is known.
+    The row's `optimality_gap` is the most that another schedule could gain, as a fraction. A row
+    gets a verdict if that gap is known, or if it is the total of a schedule under link adaptation.
     """
     gap = row.get("optimality_gap")
     if gap is None:

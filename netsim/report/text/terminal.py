@@ -21,6 +21,7 @@ OPTIONAL_COLUMNS = ("errors", "packets")
 _MOST_SEED_ROWS = 40
 """Over a swept seed, a table of results with more rows than this is left to results.csv."""
 _WIDEST_TEXT = 100
+"""The most characters in a line of a paragraph."""
 
 
 def print_results(console: Console, rows: Sequence[Row], layout: ReportLayout) -> None:

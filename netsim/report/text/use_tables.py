@@ -1,7 +1,8 @@
 """The tables of how the network is used: where the airtime goes, and each link's and node's time.
 
 A `NetworkUse` holds the shares of time at one point, which is a curve at one SNR. An
-`AirtimeAccount` holds the three factors of that point's throughput.
+`AirtimeAccount` holds the three factors of that point's throughput, which `_FORMULA` names.
+`Findings.accounts` has one for each curve that the report explains.
 """
 
 from collections import defaultdict
@@ -22,6 +23,8 @@ def airtime_shares(use: NetworkUse) -> dict[str, float]:
     """Return the share that each kind of frame has of all frames' airtime."""
     shares: dict[str, float] = defaultdict(float)
     for kind, time in use.airtime.items():
+        # Random linear network coding mixes packets of one flow, so its frames are counted as
+        # plain. Here they are shown as coded.
         is_combination = kind == PLAIN and use.protocol.sends_combinations
         shares[CODED if is_combination else kind] += time / sum(use.airtime.values())
     return shares
