@@ -14,6 +14,7 @@ import netsim
 from netsim.files.matrix import read_matrix
 from netsim.study.curves import expand
 from netsim.study.examples import bundled_folder
+from netsim.study.model import Model
 from netsim.study.prepared import prepare
 from netsim.study.source import read
 
@@ -145,9 +146,9 @@ def test_an_installed_plugin_is_found_and_an_edit_reuses_no_counts(cli):
         "        return code.decode(SIGN * 9 * (abs(heard.samples[:, 0]) - 1))\n"
     )
     settings = ["--set", "protocol.receiver=mine", "--set", "snr.esn0_db=20", "--quiet"]
-    for sign, per in (("SIGN = 1", 0), ("SIGN = -1.0", 1)):
+    for sign, per, workers in (("SIGN = 1", 0, "2"), ("SIGN = -1.0", 1, "1")):
         Path("site/mine.py").write_text(source + sign)
-        cli("run", "s.yaml", *settings, PYTHONPATH=f"{ROOT}{os.pathsep}site")
+        cli("run", "s.yaml", *settings, "--workers", workers, PYTHONPATH=f"{ROOT}{os.pathsep}site")
         assert float(table("results/s")[0]["per"]) == per
 
 
@@ -194,7 +195,13 @@ def test_a_changed_file_or_key_starts_anew_and_a_new_limit_or_label_does_not(tmp
 )
 def test_each_bundled_scenario_is_sound_and_says_how_long_it_runs(path):
     assert "Runs in" in " ".join(line.lstrip("# ") for line in path.read_text("utf-8").splitlines())
-    assert prepare(expand(read(path))).points()
+    study = expand(read(path))
+    if not any(curve.scenario.link_adaptation for curve in study.curves):
+        assert prepare(study).points()
+        return
+    # Adapted points take seconds each to plan. The gallery plans them all.
+    first, *_ = [Model(curve.scenario) for curve in study.curves]
+    assert first.experiment(first.protocol_at(first.esn0_db[-1]))
 
 
 @pytest.mark.parametrize("target", ["s.yaml", "./results/s/counts.sqlite", "."])

@@ -85,8 +85,8 @@ def test_adapted_combining_meets_its_target_and_carries_more(name):
         (triangle(gain_db=-3.9), -0.5, {}, True),
         (triangle(), 4, {"channel": "rayleigh"}, False),
         (LOSSY, -2, {"traffic": harq(3)}, True),
-        # Rates of about 0.075 and 0.095 need 10,000 packets for their intervals to lie apart.
-        ("link", 0, {"traffic": harq(2, 120), "channel": "rayleigh", "packets": 10_000}, True),
+        # The two rates differ by about a fifth, so their intervals need this many packets to part.
+        ("link", -3, {"traffic": harq(2, 60), "channel": "rayleigh", "packets": 2500}, True),
     ],
     ids=["weak", "lossy", "self-decodable", "parity", "fading", "lossy harq", "fading harq"],
 )
