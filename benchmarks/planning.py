@@ -1,7 +1,8 @@
 """The optimal planner: its speed on random meshes, and the reference optima that tests leave out.
 
-Name parts to run only those: `python -m benchmarks.planning small large`. The part `gains` makes
-the README's table of coding gains. It takes minutes, and runs only if it is named.
+Name parts to run only those: `python -m benchmarks.planning small large`. Two parts take minutes,
+and run only if they are named: `gains` makes the README's table of coding gains, and `simulated`
+sends real bits through the plans of a mesh.
 """
 
 import csv
@@ -15,6 +16,7 @@ from typing import Any
 import numpy as np
 import yaml
 
+import netsim
 from netsim.protocols.protocol import Protocol
 from netsim.study.model import Model
 from netsim.study.scenario import Scenario
@@ -57,7 +59,38 @@ def small() -> None:
 
 
 def large() -> None:
-    _time(1000, 50, "60 s and 1 GB", "routing plnc", method="capacity")
+    _time(1000, 50, "60 s and 1 GB", "routing xor plnc", method="capacity")
+
+
+def cycle_throughput(protocol: Protocol) -> float:
+    """Return the total throughput of the plan's cycle if no packet is lost, in bits per symbol."""
+    packets = sum(protocol.plan.packets_of(flow.name) for flow in protocol.network.flows)
+    return packets * protocol.physical.code.payload_bits / sum(protocol.compiled_plan.slot_symbols)
+
+
+def simulated() -> None:
+    print("\n8 flows on 30 nodes at 20 dB: simulated throughput over the planned (goal: 0.95)")
+    saturated = {"traffic": {"arrivals": "saturated", "slots": 1500, "warm_up": 500}}
+    for kind, more in ("routing", {}), ("xor", {}), ("plnc", {}), ("xor", saturated):
+        keys = mesh(30, 4) | more | {"protocol": kind, "snr": {"esn0_db": 20}}
+        protocol, _ = planned(keys, kind, 20)
+        rows = netsim.run(keys | {"stop": {"packets": 800}}, workers=1)
+        total = next(row for row in rows if row["scope"] == "total")
+        ratio = total["throughput"] / cycle_throughput(protocol)
+        print(f"  {kind} {more or ''}: {ratio:.3f}, {total['packets']} packets, PER {total['per']}")
+
+
+def against_greedy() -> None:
+    if not OPTIMA.is_dir():
+        return
+    print("\nRouting on mesh100.yaml at 0 dB, over the greedy plan (goal with ideal codes: 2.2)")
+    keys = yaml.safe_load((OPTIMA / "mesh100.yaml").read_text())
+    del keys["compare"], keys["method"]
+    for method, measure in ({"method": "capacity"}, throughput), ({}, cycle_throughput):
+        greedy, _ = planned(keys | method, {"planner": "greedy"}, 0)
+        optimal, seconds = planned(keys | method, "routing", 0)
+        ratio = measure(optimal) / cycle_throughput(greedy)
+        print(f"  {method or 'real codes'}: {measure(optimal):.4f}, {ratio:.2f}, {seconds:.0f} s")
 
 
 def optima() -> None:
@@ -94,6 +127,8 @@ def gains() -> None:
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     planned(mesh(10, 2), "routing", 20)  # loads the compiled searches
-    parts = {part.__name__: part for part in (optima, small, large, gains)}
-    for name in sys.argv[1:] or ("optima", "small", "large"):
+    parts = {
+        part.__name__: part for part in (optima, against_greedy, small, large, gains, simulated)
+    }
+    for name in sys.argv[1:] or ("optima", "against_greedy", "small", "large"):
         parts[name]()

@@ -21,7 +21,7 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import replace
 from functools import cache, partial
-from itertools import chain
+from itertools import accumulate, chain
 from typing import NamedTuple
 
 from netsim.plan.optimum import PlannedRoutes
@@ -67,6 +67,8 @@ _MIN_OVERHEARING_DB = 20  # a weak overheard link only makes a slot longer, whic
 _MAX_BANS = 20
 _MAX_ANALOGUE_BANS = 4  # the formats of amplified frames are slow to find
 _MAX_REPACKINGS = 12
+_MAX_REPACKED_HOPS = 3000  # the repackings times the hops, on a large network
+_MAX_CANDIDATE_HOPS = 2000  # summed over the sets of routes that are tried, unless there is one
 _MAX_SCHEDULED_HOPS = 500  # summed over all bans that are tried, which bounds the search's time
 _MAX_RELOCATIONS = 1500  # slots that are tried in moving and swapping groups, on a small network
 _MAX_RELOCATED_HOPS = 30_000  # those slots times the hops, on a large one
@@ -236,7 +238,10 @@ def _propose_plan(
 def _candidate_routes(
     find_routes: RouteFinder, airtime: Airtime, works: Callable[[Routes], bool], retries: int
 ) -> list[Routes]:
-    """Return the distinct sets of routes that work and serve the most flows, if they serve any."""
+    """Return the distinct sets of routes that work and serve the most flows, if they serve any.
+
+    On a large network, only as many are returned as there is time to schedule.
+    """
     network, physical = airtime.network, airtime.rates.physical
     # An array's diversity depends on the routes, so routes are sought with none and with the most.
     assumptions = [airtime.with_diversity(None)]
@@ -252,7 +257,10 @@ def _candidate_routes(
                 if routes and routes not in candidates and works(routes):
                     candidates.append(routes)
     most_flows = max(map(len, candidates), default=0)
-    return [routes for routes in candidates if len(routes) == most_flows]
+    candidates = [routes for routes in candidates if len(routes) == most_flows]
+    hops_so_far = accumulate(len(list_hops(routes)) for routes in candidates)
+    affordable = sum(hops <= _MAX_CANDIDATE_HOPS for hops in hops_so_far)
+    return candidates[: max(affordable, 1)]
 
 
 def _may_wait_for_cables(routes: Routes, airtime: Airtime) -> bool:
@@ -326,7 +334,8 @@ class _LeastAirtime(GreedySearch[SlotPacking]):
         effort = _MAX_SCHEDULED_HOPS // len(self.hops)  # the schedules that there is time to try
         max_bans = _MAX_ANALOGUE_BANS if coding is Coding.ANALOGUE else _MAX_BANS
         draft = self.search(coding, min(max_bans, effort))
-        draft.schedule.improve(min(_MAX_REPACKINGS, 2 + effort))
+        repackings = min(_MAX_REPACKINGS, 2 + effort, _MAX_REPACKED_HOPS // len(self.hops))
+        draft.schedule.improve(repackings)
         draft.schedule.relocate(min(_MAX_RELOCATIONS, _MAX_RELOCATED_HOPS // len(self.hops)))
         return draft
 

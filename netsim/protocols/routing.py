@@ -104,7 +104,12 @@ class Routing(Protocol):
         """Run the planner, and return the routes, their plan, and what is known of the optimum.
 
         With `superposed_chains`, opposite flows may stay superposed along several relays. The
-        planner's options and slot model are kept on the protocol, for the queues to use.
+        planner's options are kept in `choices`, and its slot model in `slot_model`, for the queues
+        of a scenario with `traffic`.
+
+        A subclass may limit what the planner can use. It lacks the capability `follows_plan` if it
+        overrides `process`, the code that each station runs. It lacks `plays_any_plan` if it
+        overrides that or `make_plan`, and then gets one packet and one route for each flow.
         """
         # The planner needs numba and scipy, which checking a scenario does not.
         from netsim.planner import adaptive, fixed_rate
@@ -112,7 +117,7 @@ class Routing(Protocol):
         from netsim.planner.slots.adaptive import slot_model_for
 
         settings = self.settings
-        # A user's own process would not know what to do with overheard copies.
+        # Only the built-in `process` knows how to combine overheard copies of a packet.
         combining = settings.combining if self.capabilities.follows_plan else "none"
         self.check_combining(combining)
         # By default, a relay leaves a packet that failed its check out of an XOR.
@@ -126,10 +131,11 @@ class Routing(Protocol):
             omits=omits,
             superposed_chains=superposed_chains,
             combining=combining,
+            # `scheduled` is False if `traffic.access` decides who sends, and not the plan's slots.
             opportunistic=not self.scheduled,
             # Whether a timing offset makes Alamouti blocks straddle two fades.
             broken_blocks=self.physical.front_end.breaks_blocks,
-            # Whether the flows' weights set their packets in a cycle.
+            # Whether each cycle carries the flows' packets in the ratio of the flows' weights.
             weighted=optimal or (plays_any_plan and self.scheduled),
             optimal=optimal,
             multipath=settings.multipath,
@@ -142,6 +148,7 @@ class Routing(Protocol):
             search = partial(
                 adaptive.plan_for_airtime, self.find_routes, self.airtime, self.coding, self.choices
             )
+            # `searches` may already hold this result, from a worker process or an earlier run.
             return self.searches.result(search, self.airtime) if self.searches else search()
         routes = self.find_routes()
         stations = {

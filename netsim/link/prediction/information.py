@@ -62,6 +62,18 @@ def capacity(modulation: str, snr: Reals) -> Reals:
     return np.log2(1 + snr) if modulation == GAUSSIAN else bit_capacity(modulation, snr)
 
 
+def _gaussian_information(snr: float, kind: ReceptionKind) -> float:
+    """Return the bits per symbol of ideal codes without fading, at the weaker sender's `snr`.
+
+    This is `InformationModel._compute` for one draw. Planning asks for it too often for arrays.
+    """
+    alone = math.log2(1 + snr)
+    if not kind.amplitude_ratio:
+        return alone
+    total = snr * (1 + abs(kind.amplitude_ratio) ** 2)
+    return max(math.log2(snr / total + snr), min(alone, math.log2(1 + total) / 2))
+
+
 class InformationModel:
     """Predicts the outage mutual information of receptions, in bits per symbol.
 
@@ -103,7 +115,7 @@ class InformationModel:
         has_formula = not kind.amplitude_ratio or modulation == GAUSSIAN
         if has_formula and not (self._fades or self.estimation):
             if modulation == GAUSSIAN:
-                return self._compute(modulation, kind, snr_db)
+                return _gaussian_information(kind.antennas * 10 ** (snr_db / 10), kind)
             return self._awgn_information(modulation, snr_db + 10 * math.log10(kind.antennas))
         ends = []
         below = math.floor(snr_db)

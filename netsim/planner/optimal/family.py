@@ -17,9 +17,8 @@ A row's *price* is its dual value: the symbols that one more use of it would add
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import combinations
 from statistics import fmean
 
 import numpy as np
@@ -215,37 +214,34 @@ class Family:
         sender, listener = link
         return self.plain((sender, (listener,))).scheme.transmissions[0]
 
-    def add_xors(self, links: Collection[Link]) -> None:
-        """Let each station broadcast the XOR of two packets that leave it over two of `links`.
+    def add_xors(self, broadcasts: Iterable[Branch], overheard: Iterable[Link]) -> None:
+        """Let the relay of each of `broadcasts` send the XOR of two packets to its two listeners.
 
         Each listener must know the other's packet, because it sent or overheard it on the hop
-        before. So hops over `links` may also be overheard for that.
+        before. So hops over the links `overheard` may also be overheard for that.
         """
-        network, onward = self.model.network, defaultdict(list)
-        for sender, listener in links:
-            onward[sender].append(listener)
-        for relay, listeners in onward.items():
-            for pair in combinations(listeners, 2):
-                repeats = self._usage(self.retries.of_xor(relay, [[each] for each in pair]))
-                scheme = self._with_lanes(
-                    Scheme((self._broadcast(relay, pair),), repeats=repeats), 2
+        network = self.model.network
+        onward: dict[str, dict[str, None]] = defaultdict(dict)  # each relay's listeners, in order
+        for relay, pair in broadcasts:
+            onward[relay] |= dict.fromkeys(pair)
+            repeats = self._usage(self.retries.of_xor(relay, [[each] for each in pair]))
+            scheme = self._with_lanes(Scheme((self._broadcast(relay, pair),), repeats=repeats), 2)
+            for row, listener, other in zip(scheme.lane_rows, pair, pair[::-1], strict=True):
+                # A relay that cannot leave a packet out needs the other one to arrive too.
+                partner = 1.0 if self.options.omits else self._side_delivery(listener, relay) or 1.0
+                move = Move(
+                    scheme,
+                    hops=((relay, (listener,)),),
+                    usage=((row, 1.0),),
+                    decoders=(listener,),
+                    needs=other,
+                    knowers=(relay,) if self.chains_xors else (),
+                    side_delivery=partner,
                 )
-                for row, listener, other in zip(scheme.lane_rows, pair, pair[::-1], strict=True):
-                    # A relay that cannot leave a packet out needs the other one to arrive too.
-                    # `partner` is the chance of that, and becomes the move's `side_delivery`.
-                    partner = (
-                        1.0 if self.options.omits else self._side_delivery(listener, relay) or 1.0
-                    )
-                    knowers = (relay,) if self.chains_xors else ()
-                    hops = ((relay, (listener,)),)
-                    self._add(
-                        Move(
-                            scheme, hops, ((row, 1.0),), (listener,), other, knowers, None, partner
-                        )
-                    )
+                self._add(move)
         # An overheard link may be `overhearing_db` weaker than the weaker of the two hops.
         weaker = 10 ** (-self.options.overhearing_db / 10) * (1 - 1e-9)
-        for sender, relay in links:
+        for sender, relay in overheard:
             for overhearer in onward.get(relay, ()):
                 weakest = min(network.reach(sender, relay), network.reach(relay, overhearer))
                 if (sender, overhearer) in self.links and can_overhear(

@@ -36,7 +36,8 @@ _SMOOTHING = (0.85, 0.4)  # the shares of the best prices in the blends, before 
 _TINY_ROWS = 40  # of a family that is priced exactly in every round, without any smoothing
 _TRIES = 5, 16  # the fewest and the most local searches for slots, at each set of prices
 _LAST_TRIES = 8  # times as many, before giving up
-_DETOURS, _ALL_DETOURS = 10, 300  # further routes in one round: of a flow, and of all together
+_MOST_TRIES = 64  # where they take no more effort than solving the LP does
+_DETOURS, _ALL_DETOURS = 10, 40  # further routes in one round: of a flow, and of all together
 _EXACT_BUDGET = 400_000  # slots that one exact search may judge
 _EXACT_ROWS = 600  # the most rows with a price, for an exact search to be tried
 _VALUE_TOLERANCE = 1e-4  # by which a slot's value may exceed 1 in a proof
@@ -66,6 +67,7 @@ class ColumnGeneration:
         self._best_prices = np.zeros(0)
         self._best_bound = 0.0
         self._other_work = 0.0
+        self._work_of_try = 0.0  # the effort of one local search for a slot, when last measured
         self._limits, self._allows_loops = RouteLimits(), True
 
     @property
@@ -142,7 +144,11 @@ class ColumnGeneration:
         if len(best) <= _TINY_ROWS:
             return self._add_routes(own, prices)[0]
         usual = min(max(len(solution.slots) // 2, _TRIES[0]), _TRIES[1])
-        steps = [*((share, usual) for share in _SMOOTHING), (0, usual), (0, _LAST_TRIES * usual)]
+        last = _LAST_TRIES * usual
+        if self._work_of_try:  # where the LP is slow, it is worth more slots in each round
+            affordable = int(_LP_WORK * self.master.last_work / self._work_of_try)
+            usual = max(usual, min(affordable, _MOST_TRIES))
+        steps = [*((share, usual) for share in _SMOOTHING), (0, usual), (0, last)]
         for share, tries in steps:
             blend = share * self._best_prices + (1 - share) * own
             added, paid = self._add_routes(blend, prices)
@@ -150,10 +156,11 @@ class ColumnGeneration:
             # tables have changed and nothing was added.
             learnt = None
             while learnt != self.slot_search.learnt and (learnt is None or not added):
-                learnt = self.slot_search.learnt
+                learnt, before = self.slot_search.learnt, self.work
                 slots, value = self.slot_search.good_slots(
                     blend, [*solution.slots], tries, self.rng
                 )
+                self._work_of_try = (self.work - before) / tries
                 added |= self._add_slots(slots, own)
             value += self.family.cables_value(blend)
             if value and (paid / value > self._best_bound or (share and not added)):

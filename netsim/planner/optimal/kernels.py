@@ -23,6 +23,8 @@ Reals = NDArray[np.float64]
 
 NONE = -1
 """Stands for no transmission, or for no curve."""
+_NONE_KNOWN = 0  # as the argument `known`: all lengths must be computed
+_UNCHANGED_PER_JUDGED = 3  # transmissions that are passed over in the time of judging one
 _RELIEF = 0.3  # the part of a replaced transmission's earnings that the others may hope to gain
 
 
@@ -116,20 +118,29 @@ def _length(tables: SlotTables, each: int, on_air: Ints, count: int, own_start: 
 
 @inline
 def _duration(
-    tables: SlotTables, slot: Ints, size: int, limit: float, on_air: Ints, lengths: Reals
+    tables: SlotTables,
+    slot: Ints,
+    size: int,
+    limit: float,
+    on_air: Ints,
+    lengths: Reals,
+    known: int,
 ) -> float:
     """Return the symbols of a slot with the first `size` transmissions of `slot`, or infinity if
     its frames exceed `limit`. Fill `lengths` with the symbols that each of them needs by itself.
 
-    `on_air` is working memory. The last transmission is judged first, as the likeliest to fail.
+    The first `known` of `lengths` are already right. `on_air` is working memory. The last
+    transmission is judged first, as the likeliest to fail.
     """
     count = own_start = _list_senders(tables, slot, size, on_air)
     longest = extra = 0.0
     place = size - 1
     while place >= 0 and longest <= limit and longest < math.inf:
         own_start -= tables.senders[slot[place]]
-        length = _length(tables, slot[place], on_air, count, own_start)
-        lengths[place] = length + tables.extra[slot[place]]
+        length = lengths[place] - tables.extra[slot[place]]
+        if place >= known:
+            length = _length(tables, slot[place], on_air, count, own_start)
+            lengths[place] = length + tables.extra[slot[place]]
         longest, extra = max(longest, length), max(extra, tables.extra[slot[place]])
         place -= 1
     return longest + extra if longest <= limit else math.inf
@@ -144,11 +155,13 @@ def _value(
     to_beat: float,
     on_air: Ints,
     lengths: Reals,
+    known: int,
 ) -> float:
     """Return the price of the packets that a slot carries in a symbol, and fill `lengths`.
 
     The result is 0 if the slot cannot work, and may be 0 if it is below `to_beat`. To see that
     early, a `fluid` slot's `lengths` must come with the least that each is expected to be.
+    The first `known` of them are already right.
     """
     total = hoped = 0.0
     for place in range(size):
@@ -156,14 +169,15 @@ def _value(
         hoped += prices[slot[place]] / lengths[place] if to_beat > 0 else 0.0
     if not tables.fluid:
         limit = total / to_beat if to_beat > 0 else math.inf
-        return total / _duration(tables, slot, size, limit, on_air, lengths) if size else 0.0
+        return total / _duration(tables, slot, size, limit, on_air, lengths, known) if size else 0.0
     count = own_start = _list_senders(tables, slot, size, on_air)
     value, place = 0.0, size - 1
     while place >= 0 and value + hoped >= to_beat:
         each = slot[place]
         own_start -= tables.senders[each]
         hoped -= prices[each] / lengths[place] if to_beat > 0 else 0.0
-        lengths[place] = _length(tables, each, on_air, count, own_start) + tables.extra[each]
+        if place >= known:
+            lengths[place] = _length(tables, each, on_air, count, own_start) + tables.extra[each]
         value += prices[each] / lengths[place] if lengths[place] < math.inf else -math.inf
         place -= 1
     return max(value, 0.0) if place < 0 else 0.0
@@ -185,14 +199,26 @@ def _is_marked(tables: SlotTables, transmission: int, marks: Ints, mark: int) ->
     return found
 
 
+@inline
+def _hears(tables: SlotTables, transmission: int, senders: Ints, count: int) -> bool:
+    """Return whether any listener of a transmission hears any of the first `count` `senders`."""
+    first_listener = tables.first_station[transmission] + tables.senders[transmission]
+    found = False
+    for entry in range(first_listener, tables.first_station[transmission + 1]):
+        for index in range(count):
+            found |= tables.inr[tables.stations[entry], senders[index]] > 0
+    return found
+
+
 @kernel
 def measure(
     tables: SlotTables, slots: Ints, sizes: Ints, durations: Reals, lengths: Reals, on_air: Ints
 ) -> None:
     """Fill `durations`, (slots,), and the `lengths` of their transmissions, (slots, places)."""
     for index in range(len(slots)):
-        size = sizes[index]
-        durations[index] = _duration(tables, slots[index], size, math.inf, on_air, lengths[index])
+        slot, size = slots[index], sizes[index]
+        own = lengths[index]
+        durations[index] = _duration(tables, slot, size, math.inf, on_air, own, _NONE_KNOWN)
 
 
 @kernel
@@ -210,10 +236,10 @@ def search_locally(
 
     The search goes round the row's transmissions until none helps. One that is in the slot tries to
     leave it. Any other tries to join, in place of those that use its stations. The results are left
-    in `slots`, `sizes` and `values`. `work`, (3, stations), and `lengths`, (2, stations), are
+    in `slots`, `sizes` and `values`. `work`, (4, stations), and `lengths`, (2, stations), are
     working memory.
     """
-    trial, on_air, marks = work[0], work[1], work[2]
+    trial, on_air, marks, changed = work[0], work[1], work[2], work[3]
     trial_lengths, slot_lengths = lengths[0], lengths[1]
     stamp = judged = 0
     for row in range(len(orders)):
@@ -226,21 +252,34 @@ def search_locally(
             stamp += 1
             _mark(tables, candidate, marks, stamp)
             count, joins, freed = 0, True, 0.0
+            changed[0], changes = candidate, 1  # the transmissions that join or leave
             for place in range(size):
                 joins &= slot[place] != candidate
                 if _is_marked(tables, slot[place], marks, stamp):
                     freed += prices[slot[place]] / slot_lengths[place]
+                    changed[changes] = slot[place]
+                    changes += 1
                 else:
                     trial[count], trial_lengths[count] = slot[place], slot_lengths[place]
                     count += 1
-            # The others gain from those that go, but hardly more than a part of what those earned.
+            # Those that hear nothing of the change keep their lengths, and go to the front.
+            known, senders = 0, _list_senders(tables, changed, changes, on_air)
+            near = best  # what is earned by those that go, and by those that hear the change
             for place in range(count):
-                trial_lengths[place] /= 1 + _RELIEF * freed / best if joins else 100.0
+                if not _hears(tables, trial[place], on_air, senders):
+                    trial[known], trial[place] = trial[place], trial[known]
+                    length = trial_lengths[place]
+                    trial_lengths[known], trial_lengths[place] = length, trial_lengths[known]
+                    near -= prices[trial[known]] / length if tables.fluid else 0.0
+                    known += 1
+            # The others gain from those that go, but hardly more than a part of what those earned.
+            for place in range(known, count):
+                trial_lengths[place] /= 1 + _RELIEF * freed / near if joins else 100.0
             if joins:
                 trial[count], trial_lengths[count] = candidate, tables.alone[candidate]
                 count += 1
-            judged += count
-            value = _value(tables, prices, trial, count, best, on_air, trial_lengths)
+            judged += count - known + known // _UNCHANGED_PER_JUDGED
+            value = _value(tables, prices, trial, count, best, on_air, trial_lengths, known)
             if value > best * (1 + 1e-9):
                 for place in range(count):
                     slot[place], slot_lengths[place] = trial[place], trial_lengths[place]
@@ -288,7 +327,7 @@ def search_exactly(
                 if _is_marked(tables, candidate, busy, 1):
                     continue
                 budget -= 1
-                value = _value(tables, prices, slot, depth + 1, 0.0, on_air, lengths)
+                value = _value(tables, prices, slot, depth + 1, 0.0, on_air, lengths, _NONE_KNOWN)
                 if value > threshold and found < len(slots):
                     for place in range(depth + 1):
                         slots[found, place] = slot[place]
@@ -379,7 +418,7 @@ def anneal(
                 count += 1
             first_duration = duration
             if left >= 0:
-                duration = _duration(tables, work[side], count, left, on_air, lengths)
+                duration = _duration(tables, work[side], count, left, on_air, lengths, _NONE_KNOWN)
                 left -= duration
         if left >= 0:
             if not swaps:

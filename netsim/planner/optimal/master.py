@@ -91,6 +91,8 @@ class Master:
         """The rows of the transmissions that have turned out to work at no length."""
         self.work = 0
         """The simplex iterations so far times the LP's rows, as a measure of the effort."""
+        self.last_work = 0
+        """The part of `work` that the last solution took."""
         self._lp = lp = highspy.Highs()
         for option, value in (
             ("output_flag", False),
@@ -174,7 +176,8 @@ class Master:
         lp = self._lp
         for _ in range(2):  # a basis that is nearly singular is given up, to start afresh
             lp.run()
-            self.work += (lp.getInfo().simplex_iteration_count + 10) * self.size
+            self.last_work = (lp.getInfo().simplex_iteration_count + 10) * self.size
+            self.work += self.last_work
             if lp.getModelStatus() == highspy.HighsModelStatus.kOptimal:
                 break
             lp.clearSolver()

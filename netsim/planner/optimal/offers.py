@@ -31,7 +31,9 @@ SearchOn = Callable[[dict[Flow, Route]], GreedySearch]
 RoutesInUse = Sequence[tuple[Flow, Route, float]]
 """Routes, each with its flow and its share of that flow's packets."""
 
-_ALL_XORS = 400  # the most pairs of links out of one station, summed, for all to be listed
+_ALL_XORS = 200  # the most pairs of links out of one station, summed, for all to be listed
+_XORS_PER_RELAY = 3  # on average, otherwise. Each adds three rows to the linear program.
+_OVERHEARD_WORTH = 0.5  # of a packet that must be overheard, against one that the listener sent
 _ALL_EXCHANGES = {False: 16, True: 150}
 """The most pairs of a relay's neighbours, summed over the relays, for all exchanges to be listed.
 The key says whether the codes are ideal."""
@@ -45,10 +47,7 @@ def extend(family: Family, coding: Coding, in_use: RoutesInUse, search_on: Searc
     is_complete = True
     in_use = [*in_use, *_reversed_routes(family, in_use)]
     if coding is Coding.XOR:
-        degrees = Counter(sender for sender, _ in family.links)
-        is_complete = sum(math.comb(each, 2) for each in degrees.values()) <= _ALL_XORS
-        used = {(a, b) for _, route, _ in in_use for a, ends in route.items() for b in ends}
-        family.add_xors([link for link in family.links if is_complete or link in used])
+        is_complete = _add_xors(family, in_use)
     elif coding is not Coding.NONE:
         is_complete = _add_exchanges(family, coding, search_on)
     if coding is not Coding.NONE or family.options.combining != "none":
@@ -70,6 +69,43 @@ def _reversed_routes(family: Family, in_use: RoutesInUse) -> RoutesInUse:
             if all((sender, ends[0]) in usable for sender, ends in back.items()):
                 found.append((opposite, back, share))
     return found
+
+
+def _add_xors(family: Family, in_use: RoutesInUse) -> bool:
+    """Let any relay send an XOR to any two neighbours, and return True. If there are too many such
+    pairs, add only those that could code the most packets of the routes in use."""
+    onward = defaultdict(list)
+    for relay, listener in family.links:
+        onward[relay].append(listener)
+    if sum(math.comb(len(each), 2) for each in onward.values()) <= _ALL_XORS:
+        pairs = [(relay, pair) for relay, ends in onward.items() for pair in combinations(ends, 2)]
+        family.add_xors(pairs, overheard=family.links)
+        return True
+    # For each relay: the packets that pass it, by the stations that they come from and go to.
+    passing: dict[str, dict[tuple[str, str], float]] = defaultdict(lambda: defaultdict(float))
+    for flow, route, share in in_use:
+        for sender, relays in route.items():
+            for relay in relays:
+                for end in route.get(relay, ()):
+                    if (sender, relay) in family.links and (relay, end) in family.links:
+                        passing[relay][sender, end] += flow.weight * share
+
+    def knows(listener: str, sender: str) -> float:
+        """Return the worth of what `listener` can know of a packet from `sender`, from 0 to 1."""
+        if listener == sender:
+            return 1.0
+        return _OVERHEARD_WORTH if (sender, listener) in family.links else 0.0
+
+    codable: dict[Branch, float] = defaultdict(float)
+    for relay, packets in passing.items():
+        for (a, after_a), (b, after_b) in combinations(packets, 2):
+            if after_a != after_b and (worth := knows(after_a, b) * knows(after_b, a)):
+                fewer = min(packets[a, after_a], packets[b, after_b])
+                codable[relay, tuple(sorted((after_a, after_b)))] += worth * fewer
+    best = sorted(codable, key=lambda each: -round(codable[each], 6))
+    used = [(sender, relay) for relay, packets in passing.items() for sender, _ in packets]
+    family.add_xors(best[: _XORS_PER_RELAY * len(passing)], overheard=dict.fromkeys(used))
+    return False
 
 
 def _add_exchanges(family: Family, coding: Coding, search_on: SearchOn) -> bool:

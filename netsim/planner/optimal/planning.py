@@ -59,6 +59,8 @@ from netsim.topology.station_links import station_links
 
 _EFFORT_PER_HOP, _LEAST_EFFORT, _MOST_EFFORT = 70_000, 1_500_000, 7_000_000
 """The effort of the LP for routing, by the hops of the greedy routes. See `ColumnGeneration`."""
+_VAST_EFFORT_PER_HOP, _MOST_VAST_EFFORT = 12_000, 16_000_000
+"""The same on a network of many hundreds of hops, whose every round is slow."""
 _CODING_EFFORT = 0.5  # the share of that effort which each richer kind of coding gets
 _LEAST_DELIVERY = 0.75
 """A route must deliver this share of what the flow's greedy route does. The LP would otherwise
@@ -133,6 +135,7 @@ class _Planner:
         self._generation = ColumnGeneration(family, flows, unit, least)
         hops = sum(len(radio_hops(route)) for route in routes)
         self._effort = min(max(_EFFORT_PER_HOP * hops, _LEAST_EFFORT), _MOST_EFFORT)
+        self._effort = max(self._effort, min(_VAST_EFFORT_PER_HOP * hops, _MOST_VAST_EFFORT))
         self._is_complete = problem.rates_are_known
         """Whether a bound can be reported: rates are known, and all one-relay schemes listed."""
         self._stages: list[_Stage] = []

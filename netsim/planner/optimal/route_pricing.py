@@ -173,7 +173,7 @@ class RouteSearch:
         pairs = list(spans)
         tails = np.repeat(np.arange(len(states)), np.diff(matrix.indptr))
         found: list[list[Moves]] = [[] for _ in self._flows]
-        for indices, edge_costs, from_source, previous in self._searches:
+        for indices, edge_costs, from_source, previous in self._searches if count else ():
             matrix.data[:] = np.minimum.reduceat(edge_costs, self._starts)
             ends = [states[self._flows[index].destinations[0]] for index in indices]
             to_end, following = dijkstra(matrix.T, indices=ends, return_predecessors=True)

@@ -128,7 +128,7 @@ class SlotSearch:
         slots, sizes = self._empty_slots(tries)
         values = np.zeros(tries)
         orders = places[np.argsort(keys, axis=1)]
-        work, lengths = self._memory(3)
+        work, lengths = self._memory(4)
         self.work += kernels.search_locally(
             tables,
             self._by_place(prices),
@@ -326,5 +326,5 @@ class SlotSearch:
 
     def _memory(self, rows: int) -> tuple[Ints, Reals]:
         """Return the kernels' scratch arrays: `work`, with this many rows, and `lengths`."""
-        size = len(self._stations) + 1
+        size = 2 * len(self._stations)  # a sender may be listed twice
         return np.zeros((rows, size), np.int64), np.ones(size)

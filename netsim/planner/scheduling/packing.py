@@ -12,9 +12,11 @@ from dataclasses import dataclass
 from itertools import permutations
 
 from netsim.planner.hops import TransmissionGroup
+from netsim.planner.scheduling.shortlist import SlotShortlist
 from netsim.planner.slots.model import SlotModel
 
 _ROUNDING = 1e-6  # a relative change in airtime below this is taken to be a rounding error
+_FEW_GROUPS = 100  # up to which every slot is tried for each group, and not only a shortlist
 
 
 @dataclass
@@ -42,6 +44,10 @@ class SlotPacking:
         self._stations = {id(group): frozenset(group.stations) for group in groups}
         self._durations: dict[frozenset[int], tuple[float, float]] = {}
         self._slots: list[_PackedSlot] = []
+        self._shortlist = None
+        if shared and len(groups) > _FEW_GROUPS:
+            alone = [self._symbols_alone[id(group)] for group in groups]
+            self._shortlist = SlotShortlist(model, groups, alone)
         self._place_all(groups)
 
     @property
@@ -70,6 +76,8 @@ class SlotPacking:
                 previous[::-1],
             )
             self._slots = []
+            if self._shortlist:
+                self._shortlist.clear()
             for slot in orders[turn % len(orders)]:
                 self._place_all(slot.groups)
             if self.symbols > previous_symbols * (1 + _ROUNDING):
@@ -132,19 +140,29 @@ class SlotPacking:
         for group in sorted(groups, key=lambda group: -self._symbols_alone[id(group)]):
             stations, alone = self._stations[id(group)], self._symbols_alone[id(group)]
             # `added` is the least extra airtime so far. A shared slot must beat a new one.
-            best = None
+            best = new = len(self._slots)
             added = alone * (1 - _ROUNDING)
-            for slot in self._slots if self._shared else ():
+            for number in self._slots_to_try(group):
+                slot = self._slots[number]
                 # Two quick tests rule out most slots that cannot be the best, without the model.
                 if alone - slot.symbols < added and stations.isdisjoint(slot.stations):
                     symbols = self._duration([group, *slot.groups], slot.symbols + added)
                     if symbols - slot.symbols < added:
-                        best, added = slot, symbols - slot.symbols
+                        best, added = number, symbols - slot.symbols
                         if added <= 0:
                             break
-            if best is None:
+            if best == new:
                 self._slots.append(_PackedSlot([group], stations, alone))
             else:
-                best.groups.append(group)
-                best.stations |= stations
-                best.symbols += added
+                slot = self._slots[best]
+                slot.groups.append(group)
+                slot.stations |= stations
+                slot.symbols += added
+            if self._shortlist:
+                self._shortlist.place(group, best)
+
+    def _slots_to_try(self, group: TransmissionGroup) -> Sequence[int]:
+        """Return the numbers of the slots that `group` might join."""
+        if self._shortlist:
+            return self._shortlist.best_slots(group, [slot.symbols for slot in self._slots])
+        return range(len(self._slots) if self._shared else 0)

@@ -127,3 +127,22 @@ def test_workers_make_the_plans_that_one_process_does(monkeypatch):
     monkeypatch.setattr(adaptive, "optimal_plan", None)
     shared = netsim.run(keys, workers=2)
     assert [row["throughput"] for row in shared] == [row["throughput"] for row in alone]
+
+
+def test_a_choice_of_xors_finds_the_gain_but_proves_nothing(monkeypatch):
+    everywhere = capacity(chain(6), "xor", 0)["total"]
+    monkeypatch.setattr("netsim.planner.optimal.offers._ALL_XORS", 0)
+    chosen = capacity(chain(6), "xor", 0)["total"]
+    assert chosen["throughput"] == pytest.approx(everywhere["throughput"], rel=1e-3)
+    assert (everywhere["optimality_gap"], chosen["optimality_gap"]) == (0, None)
+
+
+@pytest.mark.parametrize("kind", ["routing", "plnc"])
+def test_packing_by_shortlists_is_about_as_good_as_trying_every_slot(monkeypatch, kind):
+    mesh = {"kind": "random", "count": 40, "side": 6.3, "seed": 1, "range": 1.8}
+    greedy = {"kind": kind, "planner": "greedy"}
+    found = []
+    for few_groups in (1000, 0):
+        monkeypatch.setattr("netsim.planner.scheduling.packing._FEW_GROUPS", few_groups)
+        found.append(capacity(mesh, greedy, 20, flows={"pairs": 3})["total"]["throughput"])
+    assert found[1] == pytest.approx(found[0], rel=0.05)
