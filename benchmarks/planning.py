@@ -83,14 +83,12 @@ def simulated() -> None:
 def against_greedy() -> None:
     if not OPTIMA.is_dir():
         return
-    print("\nRouting on mesh100.yaml at 0 dB, over the greedy plan (goal with ideal codes: 2.2)")
+    print("\nRouting on mesh100.yaml at 0 dB with ideal codes, over the greedy plan (goal: 2.2)")
     keys = yaml.safe_load((OPTIMA / "mesh100.yaml").read_text())
-    del keys["compare"], keys["method"]
-    for method, measure in ({"method": "capacity"}, throughput), ({}, cycle_throughput):
-        greedy, _ = planned(keys | method, {"planner": "greedy"}, 0)
-        optimal, seconds = planned(keys | method, "routing", 0)
-        ratio = measure(optimal) / cycle_throughput(greedy)
-        print(f"  {method or 'real codes'}: {measure(optimal):.4f}, {ratio:.2f}, {seconds:.0f} s")
+    del keys["compare"]
+    greedy, _ = planned(keys, {"planner": "greedy"}, 0)
+    optimal, seconds = planned(keys, "routing", 0)
+    print(f"  {throughput(optimal) / cycle_throughput(greedy):.2f} times, in {seconds:.0f} s")
 
 
 def optima() -> None:

@@ -57,11 +57,11 @@ from netsim.topology.network import Flow
 from netsim.topology.routes import Route, radio_hops
 from netsim.topology.station_links import station_links
 
-_EFFORT_PER_HOP, _LEAST_EFFORT, _MOST_EFFORT = 70_000, 1_500_000, 7_000_000
+_EFFORT_PER_HOP, _LEAST_EFFORT, _MOST_EFFORT = 70_000, 1_500_000, 8_000_000
 """The effort of the LP for routing, by the hops of the greedy routes. See `ColumnGeneration`."""
 _VAST_EFFORT_PER_HOP, _MOST_VAST_EFFORT = 12_000, 16_000_000
 """The same on a network of many hundreds of hops, whose every round is slow."""
-_CODING_EFFORT = 0.5  # the share of that effort which each richer kind of coding gets
+_CODING_EFFORT = 0.4  # the share of that effort which each richer kind of coding gets
 _LEAST_DELIVERY = 0.75
 """A route must deliver this share of what the flow's greedy route does. The LP would otherwise
 raise the total by sending an expensive flow over a short link that loses most of it."""

@@ -137,10 +137,10 @@ def test_a_choice_of_xors_finds_the_gain_but_proves_nothing(monkeypatch):
     assert (everywhere["optimality_gap"], chosen["optimality_gap"]) == (0, None)
 
 
-@pytest.mark.parametrize("kind", ["routing", "plnc"])
-def test_packing_by_shortlists_is_about_as_good_as_trying_every_slot(monkeypatch, kind):
+def test_packing_by_shortlists_is_about_as_good_as_trying_every_slot(monkeypatch):
     mesh = {"kind": "random", "count": 40, "side": 6.3, "seed": 1, "range": 1.8}
-    greedy = {"kind": kind, "planner": "greedy"}
+    mesh["interference_range"] = 8
+    greedy = {"kind": "xor", "planner": "greedy"}
     found = []
     for few_groups in (1000, 0):
         monkeypatch.setattr("netsim.planner.scheduling.packing._FEW_GROUPS", few_groups)
