@@ -38,7 +38,8 @@ class SlotShortlist:
             heard = [each for each in model.network.heard_at(listener) if each in numbers]
             self._power[self._numbered(heard), number] = model.interference(listener, heard)
         self._receptions: dict[int, slice] = {}  # by the `id` of a group, in the arrays below
-        listeners, snrs, own_powers, alone = [], [], [], []
+        snrs: list[float] = []
+        listeners, own_powers, alone = [], [], []
         for group, symbols in zip(groups, symbols_alone, strict=True):
             self._receptions[id(group)] = slice(len(snrs), len(snrs) + len(group.receives))
             for receive in group.receives:
