@@ -38,6 +38,7 @@ def rank_deficits(
     >>> round(next(rank_deficits(generation=2, field=2, hop=LossyHop(erasure=0))), 3)
     0.625
     """
+    # An offset is the position of the first frame within its fade.
     offsets = np.unique(np.linspace(0, hop.fade_frames - 1, _MOST_OFFSETS).astype(int))
     # The probability of each rank from 0 to `generation`, as (offsets, ranks), if the present fade
     # loses its frames and if it does not.
@@ -47,6 +48,7 @@ def rank_deficits(
     for frames in count(1):
         is_plain = systematic and frames <= generation
         raised = if_clear * (1 - hop.erasure) * (1 if is_plain else innovative)
+        # Move the probability `raised` from each rank to the next.
         if_clear += np.roll(raised, 1, axis=1) - raised
         ranks = hop.outage * if_faded + (1 - hop.outage) * if_clear
         fade_ends = (offsets + frames) % hop.fade_frames == 0

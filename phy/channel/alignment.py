@@ -48,16 +48,16 @@ class AlignmentError:
         return self._factors(gain, phase)
 
     def bad_cases(self, outage: float) -> Samples:
-        """Return (cases, 2): pairs of factors that stand for all but a share `outage` of the draws.
+        """Return (cases, 2): factors on the two senders' gains, as worst cases for this `outage`.
 
-        They lie as many deviations out as a Gaussian's two tails of that weight, in each direction
+        The errors lie Q⁻¹(`outage` / 2) standard deviations from zero, in each of the `_DIRECTIONS`
         that can harm a reception. A few lie nearer, since some receivers do worst at small errors.
         """
         errors = np.array(_DIRECTIONS) * -NormalDist().inv_cdf(outage / 2)
         return np.unique(self._factors(gain=errors[:, :2], phase=errors[:, 2:]), axis=0)
 
     def low_power(self, outage: float) -> float:
-        """Return the factor on a sender's power that all but a share `outage` of frames exceed."""
+        """Return the factor on a sender's power that a fraction 1 − `outage` of frames exceed."""
         return 10 ** (self.gain_db * NormalDist().inv_cdf(outage) / 10)
 
     def _factors(self, gain: np.ndarray, phase: np.ndarray) -> Samples:

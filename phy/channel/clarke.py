@@ -105,6 +105,8 @@ def _sum_series(
                 known = 0
                 if cached and contents[kept_row, parity, 0] == segment:
                     known = contents[kept_row, parity, 1]
+                # The flat index of coefficients[kept_row, parity, path, 0, 0]. Terms below `known`
+                # are cached. The others start as random bits, and become Gaussian below.
                 start = ((2 * kept_row + parity) * paths + path) * 2 * _MOST_TERMS
                 for n in range(known, terms[side]):
                     bits = _hash(keys[row, path], segment * _MOST_TERMS + n)

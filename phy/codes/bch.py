@@ -2,7 +2,8 @@
 
 BCH stands for Bose, Chaudhuri and Hocquenghem. With α a primitive element of GF(2^m), a word c(x)
 of n < 2^m bits belongs to the code for t errors if c(α^j) = 0 for j = 1 … 2t. That takes at most
-m t parity bits. Lattice relaying protects its second level with this code: see `lattice.py`.
+m t parity bits. The lattice code in `lattice.py` protects the second-lowest bit of each amplitude
+with this code.
 
 `@kernel` compiles a function with numba.
 """
@@ -33,8 +34,9 @@ def parity_bits(n: int, errors: int) -> int:
 class Bch:
     """A code of `n` bits that corrects `errors` errors, and detects nearly all heavier patterns.
 
-    It has the checks of the code for one more error. Those serve as a cyclic redundancy check: a
-    heavier pattern passes for a lighter one with a probability of about 2^−m / `errors`!.
+    It has the parity checks of the BCH code for `errors` + 1 errors. The extra checks serve as a
+    cyclic redundancy check: a heavier pattern is miscorrected with a probability of about
+    2^−m / (`errors`!).
     """
 
     def __init__(self, n: int, errors: int) -> None:
@@ -80,7 +82,10 @@ def _field(degree: int) -> tuple[Indices, Indices]:
 
 @lru_cache(maxsize=1024)
 def _zeros(degree: int, designed: int) -> frozenset[int]:
-    """Return the exponents j of the generator's roots α^j: 1 … 2 `designed`, and their doubles."""
+    """Return the exponents j of the generator's roots α^j, for a code of `designed` errors.
+
+    They are 1 … 2 `designed` and their conjugates, which are j 2^i modulo 2^`degree` − 1.
+    """
     order = 2**degree - 1
     return frozenset((odd << i) % order for odd in range(1, 2 * designed, 2) for i in range(degree))
 
@@ -120,6 +125,7 @@ def _locate(
         for position in range(remainders.shape[1]):
             exponent = 0
             for j in range(count if remainders[frame, position] else 0):
+                # exponent = (exponent + position) mod order, without a division.
                 exponent += position - (order if exponent + position >= order else 0)
                 syndromes[j] ^= powers[exponent]
 
@@ -152,7 +158,7 @@ def _locate(
             exponent = logarithms[locator[i]]
             for position in range(len(values) if locator[i] else 0):
                 values[position] ^= powers[exponent]
-                exponent += (order if exponent < i else 0) - i
+                exponent += (order if exponent < i else 0) - i  # (exponent − i) mod order
         roots = 0
         for position in range(len(values)):
             patterns[frame, position] = values[position] == 0

@@ -130,6 +130,7 @@ def _farthest(graph: _Graph, free: Indices, distance: Indices, penalty: Floats) 
     for i, check in enumerate(free):
         if distance[check] == _UNREACHED:
             return i
+        # Stop after as many sockets as there are checks, unless the best would be a double edge.
         if i >= len(distance) and best_key[0] > 0:
             break
         if distance[check] >= best_key[0]:
@@ -200,7 +201,7 @@ def _swap_check(
     The last sockets of a pool leave no choice, so only this keeps 4-cycles out to the end. Where a
     4-cycle cannot be avoided, the swap still avoids a double edge, which is always possible.
     """
-    for least in (2, 1):
+    for least in (2, 1):  # the distance to reach: 2 avoids a 4-cycle, and 1 a double edge
         if distance[check] >= least:
             break
         oldest = max(len(edges) - _SWAP_CANDIDATES, 0) if least == 2 else 0

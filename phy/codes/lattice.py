@@ -13,6 +13,9 @@ higher levels need no code.
 
 There are exactly 2^payload_bits codewords, so a sum is again the codeword of some payload. A relay
 forwards that payload as it would an XOR, and whoever knows one term takes it off with `subtract`.
+
+`overlaps(packed(x), H)` is the product H x over the integers, modulo 256. `NoisySums` holds the
+received samples, scaled to the digits' sums. `doubt` counts the NR decoder's failed parity checks.
 """
 
 from typing import NamedTuple
@@ -118,8 +121,8 @@ class LatticeCode:
         """Decode one sender's payloads, or the `add` of two senders' payloads.
 
         A frame passes if all of H u = 0 (mod 4) holds in the end, which takes the place of a CRC.
-        Exact likelihoods of misaligned senders are slow, and most frames pass without them. So
-        they serve as a second attempt.
+        Senders are misaligned if their complex gains differ. Their exact likelihoods are slow, so
+        the first attempt counts the difference as noise. Only failed frames get the exact ones.
         """
         decoded = self._attempt(received.as_if_aligned())
         if len(again := np.flatnonzero(received.misaligned & ~decoded.ok)):

@@ -75,7 +75,7 @@ def _decode(
     """Decode LLRs (frames, n) that `runs` map to the subgraph. Return the messages and the doubts.
 
     The all-zero word meets every check, even if nothing was received. So an all-zero message gets
-    one more doubt for each bit by which the received bits fall short of k.
+    a doubt that is higher by k − (the number of bits with a nonzero LLR), if that is positive.
     """
     messages, doubt = bit_decoder(subgraph, settings).decode(llrs, runs)
     for frame in np.flatnonzero(~messages.view(bool).any(axis=1)):

@@ -38,8 +38,8 @@ EXCEPTION = (
 def for_pairs(rate: float) -> Settings:
     """Return the decoder of two superposed words at this code rate.
 
-    At low rates and nearly equal gains, the layered schedule gains up to 5% of throughput on
-    flooding, and fewer iterations hardly change that. It gains a single word under 1%, so it would
-    favour protocols that superpose.
+    Low rates use flooding, to keep comparisons fair. There, two words at nearly equal gains get up
+    to 5% more throughput from the layered schedule, and fewer iterations hardly change that. A
+    single word gains under 1%, so that schedule would favour protocols that superpose.
     """
     return FLOATS if rate >= _LEAST_RATE_OF_LAYERED_PAIRS else _FLOODING

@@ -44,7 +44,7 @@ class CirculantLayout:
         zeros: Indices = NO_INDICES,
     ) -> None:
         self._blocks, self._layered = blocks, settings.layered
-        self._lanes = BYTES if settings.fixed else WIDTH
+        self._lanes = BYTES if settings.fixed else WIDTH  # a vector's int8 or float32 elements
         # A ring buffer has this many vectors, so that a load at any shift up to Z − 1 fits.
         self._vectors = -(-(blocks.size - 1) // self._lanes) + 1
         self._row_vectors = self._vectors
@@ -154,7 +154,8 @@ class CirculantLayout:
     def _distinct_lanes(self, floats: int) -> np.ndarray:
         """Return a bit mask for each vector of a block row: the lanes that repeat no other."""
         lanes = np.arange(self._lanes)
-        # Transposing four vectors of quads deals the checks out to the lanes in another order.
+        # A vector holds QUADS quads. The kernel transposes four such vectors, which puts the checks
+        # into the lanes in this other order.
         checks = lanes if floats == 1 else lanes % 4 * QUADS + lanes // 4
         distinct = self._lanes * np.arange(self._row_vectors)[:, None] + checks < self._blocks.size
         return distinct @ (1 << lanes)

@@ -35,7 +35,8 @@ from phy.simd.jit import inline, kernel
 from phy.simd.memory import align_stack
 
 _CONSTANTS = 4 * BYTES
-"""The length of the run of zeros, and of the run of certain bits, after a frame's own LLRs."""
+"""The length of two constant runs that follow a frame's own LLRs in the staging array. One holds
+LLRs of 0, for bits that were not sent. The other holds 127, for bits that are certain to be 0."""
 
 
 class _Arrays(NamedTuple):
@@ -129,7 +130,7 @@ def _decode(
     messages = _aligned_bytes(len(graph.variables) * BYTES)
     scratch, started = _aligned_bytes(arrays.widest_check * BYTES), _aligned_bytes(BYTES)
     state = State(channel, beliefs, messages, scratch, started)
-    sums = _aligned_bytes(4 * arrays.inputs).view(np.float32)
+    sums = _aligned_bytes(4 * arrays.inputs).view(np.float32)  # the LLRs, with repeats added up
     wanted = _aligned_bytes(bits.shape[1] + BYTES)
     staging = _aligned_bytes(arrays.inputs + 2 * (BYTES + _CONSTANTS))
     for i in range(arrays.inputs, len(staging)):

@@ -88,7 +88,7 @@ def _decode(
     while busy or next_frame < len(llrs):
         fresh = last = 0
         for lane in range(BYTES):
-            state.started[lane] = -(busy >> lane & 1)
+            state.started[lane] = -(busy >> lane & 1)  # −1 (all ones) if busy, and else 0
             if not busy >> lane & 1 and next_frame < len(llrs):
                 frame = llrs[next_frame]
                 steps = steps_per_nat(rule, frame, bits.shape[1])
@@ -100,6 +100,7 @@ def _decode(
         busy |= fresh
         if fresh:
             # Fill the beliefs and, since flooding reads it again, also the channel.
+            # `enter` copies the rows of `staging` into the lanes that have not `started`.
             for turn in range(2 - settings.layered):
                 enter(staging, places, state.started, state.channel if turn else state.beliefs)
         iterate_bytes(rule, graph, state)

@@ -4,6 +4,10 @@ The rule is either normalised min-sum, or min-sum corrected towards sum-product.
 ratios (LLRs) are counted in quantiser steps. A belief is a variable's posterior LLR, a size is a
 magnitude, and a lane is one element of a vector.
 
+`graph.variables` lists the offsets of each check's beliefs. If it has ROTATED dimensions, the code
+is quasi-cyclic, and a vector holds consecutive checks of one frame. A block column's beliefs then
+lie in a ring buffer, so that a cyclic shift is one load. Otherwise each lane holds another frame.
+
 `by_first_argument` picks a function at compile time, by the class of the rule.
 
 `@part` marks a helper that numba compiles into the kernels (compiled functions) that call it.
@@ -50,7 +54,8 @@ to rounding, and more lose strong ones to saturation.
 STEPS_PER_NAT = 10
 """The resolution of the corrected rule, which needs true LLRs."""
 _STRONGEST = 102
-"""The largest message. It leaves a full belief something to tell the check that filled it."""
+"""The largest |message|, in steps. It is below 127, so that a saturated belief less a check's own
+message still leaves that check an extrinsic LLR."""
 _WIDEST_UNROLLED = 19
 """The degree of the widest check whose loops are unrolled, which is the widest of the NR code."""
 _UNROLLED_BYTES = _WIDEST_UNROLLED * BYTES
@@ -88,7 +93,8 @@ def byte_rule(settings: Settings) -> ByteRule:
     """Return the rule that `settings` ask for."""
     scale = settings.scale if settings.min_sum else 1
     top = min(127, int(_STRONGEST / scale))
-    # These are the fields `scale`, `top` and `channel_limit`.
+    # These are the fields `scale`, `top` and `channel_limit`. The last lies 6 steps below the
+    # largest message, but is at least 32.
     limits = min(int(256 * scale + 0.5), 255), top, max(int(top * scale) - 6, 32)
     nats = 2 * (np.arange(BYTES) % TABLE_SIZE) / STEPS_PER_NAT
     corrections = np.rint(STEPS_PER_NAT * np.log1p(np.exp(-nats))).astype(np.int8)
@@ -145,7 +151,7 @@ class _Replies(NamedTuple):
     """A check's two messages, each with the sign of the product of all its LLRs."""
 
     least: Integers
-    """The least |LLR|, which tells the weakest edge."""
+    """The least |LLR|, by which the weakest edge is recognised."""
     to_least: Integers
     to_others: Integers
 
@@ -234,8 +240,8 @@ def _send(work: _ByteWork, first: _CheckStart, j: int, message: Integers) -> Non
     """Replace a check's message, and in the layered schedule its share of the belief too."""
     edge, at = first.edge + j, _message_at(work, first, j)
     if work.layered:
-        # A belief must stay the exact sum of what is stored, or each iteration would wear a
-        # full one down. So a message changes only by as much as the belief has room for.
+        # A belief must stay the exact sum of the channel LLR and the stored messages, or each
+        # iteration would shrink a saturated one. So a message changes only as much as its belief.
         old = load(work.messages, at) & work.started
         before = load(work.beliefs, read_offset(work.variables, edge))
         after = saturating_add(before, saturating_subtract(message, old))

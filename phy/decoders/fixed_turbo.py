@@ -110,7 +110,7 @@ def _iterate(
         # Quantise a waiting frame into each idle lane.
         first_new = next_frame
         for lane in range(BYTES):
-            started[lane] = -(busy >> lane & 1)
+            started[lane] = -(busy >> lane & 1)  # −1 (all ones) if busy, and else 0
             if not started[lane]:
                 iterations_done[lane] = 0
                 if next_frame < len(waiting):
@@ -121,6 +121,7 @@ def _iterate(
                     busy, next_frame = busy | 1 << lane, next_frame + 1
         if next_frame > first_new:
             enter(staging, places, started, channel)
+            # In the lanes with a new frame, the priors start as the channel's LLRs.
             for at in range(0, len(priors), BYTES):
                 prior = if_equal(load(started, 0), 0, load(channel, at), load(priors, at))
                 store(priors, at, prior)
@@ -146,7 +147,8 @@ def _iterate(
                 nats_per_step[lane],
                 iterations_done[lane] == iterations,
             )
-            # The weakest bit's part of the risk spares most lanes the whole sum.
+            # The weakest bit alone gives a lower bound on the risk. In most lanes that already
+            # exceeds the limit, so the whole sum is not computed.
             least = float(weakest[lane])
             promising = least >= LLR_LIMIT or math.exp(-least * step) < risk_limit
             if last or (promising and not changed >> lane & 1):

@@ -201,6 +201,7 @@ class Layout:
     def frames_across(self, floats: int) -> Graph:
         """Return the graph for vectors of frames, with `floats` vectors in each belief."""
         size = floats * WIDTH
+        # The kernels prefetch AHEAD edges in advance, so the tables are padded by as many.
         variables = size * np.pad(self._variables, (0, AHEAD))
         return Graph(
             check_degrees=self._check_degrees[self._check_degrees > 0],

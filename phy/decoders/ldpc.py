@@ -82,6 +82,7 @@ class Decoder:
 
     def decode_pair(self, evidence: PairEvidence) -> tuple[Bits, Indices]:
         """Decode the XOR of two superposed words from their joint likelihoods."""
+        # A group is the bits of each sender that share samples, and so are weighed together.
         frames, group_bits = evidence.coupling.shape[:2]
         if group_bits == 1:
             return self._pairs.run(PairSource(*evidence, 4 * self._places), frames)
@@ -129,6 +130,7 @@ class _Runner:
         bits, failed = self._new_results(len(unfinished))
         states = [self._frame_state() for _ in unfinished]
         source = PairSource(*as_evidence(detector.weigh(frames, None)), places)
+        # The detector runs once in `every` iterations, and `done` counts the iterations so far.
         for done in range(0, limit, detector.every):
             if done:
                 # The checks' extrinsic weights are the detector's priors. Its answer then replaces

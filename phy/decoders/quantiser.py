@@ -1,9 +1,11 @@
 """Quantisation of log-likelihood ratios (LLRs), with a step that each frame chooses for itself.
 
-Min-sum and max-log decoding do not heed a factor common to a frame, so the step is free. What must
-be resolved are the weakest bits that decoding cannot do without: those a little past the k
-strongest. Near a code's threshold they have 1 to 3 nats, whatever the rate, the modulation and the
-fading, while the mean |LLR| follows the strong bits, which may as well be clipped.
+Min-sum and max-log decoding give the same result if all LLRs of a frame are scaled alike, so the
+step can be chosen freely. It must resolve the weakest bits that decoding needs: those that rank a
+little below the k strongest. Their magnitude is called the *pivotal* |LLR|.
+
+Near a code's threshold that is 1 to 3 nats, whatever the rate, the modulation and the fading. The
+mean |LLR| would be a poor guide, since it follows the strong bits, which may as well be clipped.
 
 Here k is the number of message bits, and a lane is one element of a vector.
 
@@ -29,7 +31,8 @@ Fixed = NDArray[Any]
 _SAMPLE = 256
 """The most LLRs of a frame that `pivotal_size` looks at."""
 _GOLDEN = 40503
-"""2¹⁶ over the golden ratio. Its multiples fall in step with no period of a modulation."""
+"""2¹⁶ over the golden ratio. Its multiples jitter the sampled indices, so that the sample does not
+always hit the same bit of a modulation's symbols."""
 _FRACTION_BITS = 23
 """The number of bits below the exponent of a float32."""
 
@@ -79,7 +82,8 @@ def pivotal_size(llrs: Llrs, k: int) -> float:
     for bit in range(30, _FRACTION_BITS - 4, -1):
         if _at_least(sample, count, word | 1 << bit) >= rank:
             word |= 1 << bit
-    word = min(max(word, 20 << _FRACTION_BITS), 240 << _FRACTION_BITS)  # so that steps are finite
+    # Keep the biased exponent from 20 to 240, so that the quantiser's step is finite and not 0.
+    word = min(max(word, 20 << _FRACTION_BITS), 240 << _FRACTION_BITS)
     return float(np.int32(word).view(np.float32))
 
 

@@ -133,7 +133,10 @@ def parity_llrs(received: NoisySums) -> Llrs:
 
 
 def likeliest_sums(received: NoisySums, parities: Bits) -> tuple[Digits, Digits]:
-    """Return the likeliest sum of each axis's known parity, and the likelier of those 2 away."""
+    """Return two arrays (frames, axes) of sums that have the known `parities`.
+
+    The first is the likeliest sum S on each axis. The second is the likelier of S − 2 and S + 2.
+    """
     by_symbol = np.ascontiguousarray(parities, np.float32).reshape(len(parities), -1, 2)
     best, runner_up = (
         sums.astype(np.int8).view(np.uint8) for sums in _demapped(received, by_symbol)
@@ -187,6 +190,7 @@ def _over_differences(
 ) -> Lanes:
     """Return ln Σ exp(precision D (2 matched − |ε|² D)) over the differences D on one axis.
 
+    `matched` is this axis's part of (t − S) ε*, and `mismatch_power` is |ε|².
     A sum that arises in `ways` ways has the differences 1 − ways, 3 − ways, … ways − 1.
     """
     lowest = 1 - ways
@@ -248,6 +252,7 @@ def _parity_llr(sums: Floats, odds: Floats, at: int) -> Lanes:
     for place in range(at, at + _NEAREST * WIDTH, 2 * WIDTH):
         like_first += load(odds, place)
         unlike_first += load(odds, place + WIDTH)
+    # The log ratio is for the parity of the first sum, so negate it if that sum is odd.
     half = load(sums, at) * 0.5
     return log(like_first / unlike_first) * if_less(abs(half - rint(half)), 0.25, 1, -1)
 
@@ -290,6 +295,7 @@ def _demap(
         for time in range(0, symbols, WIDTH):
             t, precision = read(values, frame, time), read(precisions, frame, time)[0]
             for axis in range(2):
+                # List the `count` candidate sums around the sample, from `lowest` up.
                 inside = clamp(t[axis], 0, senders * (digits - 1))
                 if parity_known:
                     parity = read(parities, frame, time)[axis]

@@ -1,7 +1,10 @@
-"""`protocol.receiver: lattice`, for the frames that have only one level.
+"""`protocol.receiver: lattice`, for BPSK and QPSK frames.
 
-Lattice frames with several bits on each axis bring their own decoder: see `phy/codes/lattice.py`.
-With one bit on each axis the lattice is the binary code itself, and its sum is the XOR.
+In lattice relaying, a relay decodes the sum of two superposed codewords. With one bit (one *level*)
+on each real axis, the lattice is the binary code itself, and its sum is the XOR. So this receiver
+is `SimpleJcnc`, which passes the XOR's log-likelihood ratios to the ordinary decoder.
+
+Lattice frames with several bits on each axis have their own decoder: see `phy/codes/lattice.py`.
 """
 
 from phy.modem.modulation import Waveform

@@ -27,12 +27,14 @@ _KERNEL_OPTIONS = _OPTIONS | {"nogil": True, "pipeline_class": KernelPipeline}
 HELPER_OPTIONS = _OPTIONS | {"forceinline": True}
 
 _ROOT = Path(__file__).parents[2]
+# Matches a line "from phy.x import …". Its group is the name of the module.
 _IMPORT = re.compile(rb"^from (phy[\w.]*) import", re.MULTILINE)
 
 
 def kernel(function: Function) -> Function:
     """Compile on first use and cache on disk, or in memory where no folder is writable."""
-    # numba watches only the kernel's own file, but names its cache after the function.
+    # numba notices changes only in the kernel's own file. But it names its cache after the
+    # function, so a hash of the imported files in that name makes it recompile when they change.
     function.__qualname__ += "_" + _digest(function.__module__)
     compiled = njit(function, **_KERNEL_OPTIONS)
     with suppress(RuntimeError):

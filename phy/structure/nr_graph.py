@@ -39,6 +39,7 @@ def choose_graph(k: int, n: int) -> int:
     """
     if k > LONGEST[1]:
         return 2 if 4 * k <= n else 1
+    # The standard's limits of 292 and 3824 payload bits are 308 and 3840 with a CRC of 16 bits.
     return 2 if k <= 308 or (k <= LONGEST[2] and 100 * k <= 67 * n) else 1
 
 
@@ -84,7 +85,7 @@ class LiftedGraph(NamedTuple):
     @property
     def buffer_bits(self) -> int:
         """The length of the circular buffer of rate matching, without filler bits."""
-        return self.k + (self.rows - 2) * self.size
+        return self.k + (self.rows - 2) * self.size  # the first two groups are never sent
 
     def start(self, rv: int) -> int:
         """Return where redundancy version `rv` starts in the circular buffer (table 5.4.2.1-2).
