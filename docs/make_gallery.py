@@ -14,8 +14,7 @@ from PIL import Image
 
 ROOT = Path(__file__).parents[1]
 COMPARED = ("two_way", "long_chain", "x", "cross", "butterfly", "random_mesh", "mesh")
-COMPARED += ("adapted", "adapted_unequal", "adapted_mesh")
-DRAWN = (*COMPARED, "town")
+COMPARED += ("adapted", "adapted_unequal", "adapted_mesh", "town")
 THRESHOLDS = ("fang_table1",)
 
 
@@ -30,7 +29,7 @@ def publish(name: str) -> None:
     netsim("compare" if name in COMPARED else "run", name, run)
     listed = json.loads((run / "run.json").read_bytes())["files"]
     files = ["results.csv", "run.json", *set(listed) - {"nodes.csv", "links.csv"}]
-    if name in DRAWN:
+    if name in COMPARED:
         files += ["topology.png", "schedule.png"]
     if name == "alignment":
         files.append(alignment_figure.draw(run))

@@ -146,6 +146,7 @@ class LatticeCode:
         np.copyto(best, runner_up, where=slips)
         # A decoder that never gets going leaves a message of zeros, which meets any linear check.
         ok = located & ~(syndromes & 1).any(axis=1) & ((doubt == 0) | messages.any(axis=1))
+        # The third field ranks failed frames, so a block that failed only on level 1 counts as 1.
         return Decoded(
             self._joined(messages.take(self._carriers, axis=1), best),
             ok.reshape(frames, -1).all(axis=1),

@@ -63,6 +63,7 @@ class PinnedJcnc(GeneralizedJcnc):
             second = code.decode_pair(pin(_select_frames(evidence, retried), every_frame, bits))
             rescued = retried[second.ok]
             decoded.payload[rescued], decoded.ok[rescued] = second.payload[second.ok], True
+            # `doubt` is the number of parity checks that a frame still fails.
             decoded.doubt[rescued] = second.doubt[second.ok]
         return decoded
 
