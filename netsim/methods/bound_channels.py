@@ -35,7 +35,7 @@ class BoundChannels:
         self._fades: dict[float, dict[tuple[str, str], Samples]] = defaultdict(dict)
         """The fading of each link, by time."""
         self._slots: dict[float, SlotState] = {}
-        """The same with each link's erasures, by time."""
+        """The state of the links, by time: their fading, and the present flow's erasures."""
 
     def redraw_erasures(self) -> None:
         """Forget which links are erased, since the next flow has slots of its own."""
@@ -67,7 +67,10 @@ class BoundChannels:
         return self._between_nodes(sender, listener, power) / medium.noise_power
 
     def crosses(self, port: str, listener: str, retries: int) -> Mask:
-        """Return (draws,): where a cable does not erase every attempt at a packet."""
+        """Return (draws,): where a cable does not erase every attempt at a packet.
+
+        `port` names the sending station's end of the cable.
+        """
         delivery = delivery_with_retries(self._protocol.network.delivery(port, listener), retries)
         return self._medium.rng.random(self.draws) < delivery
 

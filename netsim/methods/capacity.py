@@ -77,12 +77,14 @@ class Capacity(Experiment):
         self._protocol = protocol = setup.protocol
         # Under link adaptation, the planner searches anew for real codes, and may find a better
         # plan. So unless this plan is proven optimal, the result is "ideal" and not a "bound".
+        # `plays_any_plan` marks the protocols that run whichever plan that search finds.
         is_searched = protocol.physical.adapts and protocol.capabilities.plays_any_plan
         if is_searched and not (protocol.optimum and protocol.optimum.gap == 0):
             self.source = "ideal"
         decodes_pairs = any(
             len(r.senders) > 1 and not isinstance(r, Listen) for r in protocol.plan.receives()
         )
+        # The rates for two superposed frames are known only for an ideal receiver.
         if decodes_pairs or protocol.capabilities.coding is Coding.SUPERPOSED:
             for key in protocol.physical.front_end.imperfections(senders=2):
                 problem = (
@@ -102,6 +104,7 @@ class Capacity(Experiment):
         has_arrays = any(len(each) > 1 for each in network.stations.values())
         erasures = network.lossy and has_arrays and not retries
         delivery = cache(lambda: IdealDelivery(protocol, esn0_db, erasures))  # drawn only if needed
+        # Erasures that are drawn must not be counted again, so `not_erased` then gets no routes.
         routes = {} if erasures else protocol.sub_flow_routes
         not_erased = delivery_ratios(network, routes, protocol.plan, retries)
 
@@ -142,6 +145,8 @@ class Capacity(Experiment):
             # The planned lengths may carry more of some flows, by giving up a weak flow.
             candidates = [evaluate(planned)]
             fitted = self._fitted_lengths(esn0_db)
+            # Without fades or estimation errors, the fitted lengths are exactly what the links
+            # need. Otherwise longer frames trade rate against outage, and the best is searched.
             if fitted is not None and steady and not physical.pilots:
                 candidates.append(evaluate(fitted, long_enough=True))
             else:
@@ -152,7 +157,8 @@ class Capacity(Experiment):
             counts.ratios[scope, "throughput"] = Ratio.of(most, 1)
         # On a tie, the later candidate gives the length of the cycle.
         best = max(reversed(candidates), key=lambda each: each.total)
-        # A plan with sub-flows only approximates the linear program, so count the latter's slots.
+        # Under link adaptation, a plan with sub-flows only approximates the linear program's
+        # solution in whole packets, so report the number of slots in that solution.
         is_sample = optimum and physical.adapts and protocol.plan.sub_flows
         slots = len(optimum.slots) if optimum and is_sample else protocol.plan.mean_slots
         counts.ratios["total", "slots"] = Ratio.of(slots, 1)
@@ -162,7 +168,7 @@ class Capacity(Experiment):
     def caveat(self, counts: Counts, scope: str) -> str | None:
         """Warn if longer frames would carry more, so that this result is no upper bound."""
         past_best = counts.ratios.get(("total", "past_best_outage"), Ratio())
-        if past_best.x:  # the ratio's numerator
+        if past_best.x:  # the ratio's numerator: 1 if `run` found that longer frames carry more
             return "beatable: a lower link_adaptation.per carries more, so real codes may as well"
         return None
 

@@ -35,7 +35,10 @@ def fades_within_frame(protocol: Protocol) -> bool:
 
 
 def is_steady(protocol: Protocol) -> bool:
-    """Return whether an ideal code never meets a fade: it averages out those of single symbols."""
+    """Return whether every frame offers an ideal code the same mutual information.
+
+    That is so without fading, and under fading that changes with each symbol, which averages out.
+    """
     fading = protocol.physical.fading
     return fading.kind == "none" or (fading.coherence == "symbol" and not fading.ofdm)
 
@@ -52,7 +55,7 @@ def meets_superposed_frames(protocol: Protocol) -> bool:
 
 
 def _has_fixed_routes(protocol: Protocol) -> bool:
-    """Return whether packets follow routing's routes, or a scheme for the multi-way relay."""
+    """Return whether the protocol is a multi-way scheme, or a `Routing` that has fixed routes."""
     return isinstance(protocol, MultiWay) or (
         isinstance(protocol, Routing) and bool(protocol.routes)
     )
@@ -78,8 +81,10 @@ def _packets_never_queue(protocol: Protocol) -> bool:
     if not (traffic and routes and (traffic.arrivals, traffic.access) == ("periodic", "tdma")):
         return False
     carried = protocol.verification.carries.values()  # the flows in each frame of the cycle
+    # One slot for each hop: every frame has one flow, and there are as many frames as hops.
     if any(len(flows) != 1 for flows in carried) or len(carried) != hop_count(dict(routes)):
         return False
+    # The length of a cycle in slots: `starts[-1]` is in symbols, and `time_unit` is one slot.
     cycle_slots = protocol.compiled_plan.starts[-1] / protocol.physical.time_unit
     # A route has an entry for each hop, and each attempt on a hop takes a cycle. So the last line
     # tests load × the longest time on the route ≤ 1, with the load in packets per slot.

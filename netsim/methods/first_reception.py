@@ -41,10 +41,12 @@ class FirstReception(Experiment):
         if protocol.plan.crossings:
             raise Unfit("method", f"{setup.name} studies one reception. Remove the cables.")
         reception = receptions[0]
+        # A single link's plan has one slot. A two-way relay's has two: the uplink and a broadcast.
         is_link = len(slots) == 1
         is_uplink = len(slots) == 2 and len(reception.senders) == 2
+        # An array is a station of several nodes, so with one there are more nodes than stations.
         has_arrays = len(self.network.graph) > len(self.network.stations)
-        amplifies = isinstance(reception, Listen)
+        amplifies = isinstance(reception, Listen)  # a `Listen` keeps its samples undecoded
         if has_arrays or amplifies or len(receptions) > 1 or not (is_link or is_uplink):
             raise Unfit(
                 "method",
@@ -71,8 +73,10 @@ class FirstReception(Experiment):
         words = [random_bits(rng, frames, self.physical.code.n) for _ in self.senders]
         for sender, word in zip(self.senders, words, strict=True):
             antennas = self.physical.sending_antennas(self.network.antennas(sender))
+            # The mask, `frame.on`, says in which replicas the frame is sent: here in all.
             frame = FrameInfo(sender, self.physical.format, np.ones(frames, bool))
             signal = self.physical.waveform.modulate(word, antennas)
+            # A transmission takes a function that returns its samples, which `signal.view` is.
             state.send(Transmission(sender, signal.view, (frame,), frame.on))
         return medium.hear(state, self.listener, self.senders).observation, words
 

@@ -6,7 +6,8 @@ a network-coded frame. A station is one node, or an array of nodes (its members)
 is used.
 
 `method: capacity` uses this fraction. A plan is a protocol's periodic schedule of slots. In shapes,
-`draws` counts the random fades.
+`draws` counts the random fades. A register is the name under which a plan stores a packet.
+`protocol.verification` holds what a symbolic run of the plan found, such as each frame's packets.
 """
 
 import math
@@ -92,6 +93,7 @@ class IdealDelivery:
         # Under fast fading one frame holds many fades, so fewer draws do.
         fewest_draws = _FEWEST_DRAWS // 16 if fast else _FEWEST_DRAWS
         draws = min(max(_HELD_GAINS // gains_per_draw, fewest_draws), _MOST_DRAWS)
+        # Without fading or erasures nothing is random, so one draw is exact.
         self._draws = draws if fading.kind != "none" or network.lossy else 1
         rng, slots = np.random.default_rng(0), protocol.coherence_slots
         self._medium = Medium(network, physical, esn0_db, self._draws, rng, slots, symbols)
@@ -152,6 +154,7 @@ class IdealDelivery:
         if never_fails:
             return np.any([each.any(axis=0) for each in senders], axis=0)
         protocol, pairs = self._protocol, list(zip(copies, senders, strict=True))
+        # A protocol without routes may use its copies in any way, so grant it the best way.
         combining = protocol.settings.combining if protocol.routes else "incremental"
         if combining == "chase" and len(copies) > 1:
             # The copies' SNRs add, over each stretch of symbols that the same copies cover.
@@ -226,8 +229,11 @@ class IdealDelivery:
             elif others and not isinstance(receive, Listen):
                 # The listener decodes an XOR. Use the SNR at which one link has the same rate.
                 fades = physical.fading.kind != "none"
+                # Only fading gives the two senders different directions at the antennas.
                 separable = fades and protocol.network.antennas(receive.station) > 1
                 snr = np.expm1(np.log(2) * _xor_rate(snr, others[0], separable))[..., None]
+            # The input power over N0, by which this listener sets its gain if it amplifies. The
+            # other sender counts with its weakest member, which favours this packet.
             level = 1 + snr + sum(each.min(axis=0) for each in others)
             if physical.pilots:  # the relay then uses one gain for the whole frame
                 level = level.mean(axis=3, keepdims=True)
@@ -235,6 +241,7 @@ class IdealDelivery:
 
         copies = defaultdict(list)
         for slot, receive, sender in heard:
+            # An amplifying relay decodes nothing, unless it is also a destination.
             if receive.station not in amplifiers or receive.station in flow.destinations:
                 encoder, origin, snr, _ = trace_back(slot, receive, sender)
                 if physical.pilots:  # with P pilots, the estimation error adds 1 / P of the noise
@@ -252,7 +259,10 @@ class IdealDelivery:
         members = slice(1) if physical.selection == "first" else slice(None)  # those that take part
 
         def snrs(station: str, listener: str, erased: bool) -> list[Reals]:
-            """Return the SNR from each member, as (draws, receiving antennas, symbols or 1)."""
+            """Return the SNR from each member, as (draws, receiving antennas, symbols or 1).
+
+            With `erased`, the link's random erasures apply as well as its fading.
+            """
             gain = medium.link_gain if erased else medium.faded_gain
             found = []
             for node in network.stations[station][members]:

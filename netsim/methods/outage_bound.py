@@ -44,12 +44,15 @@ class OutageBound(Experiment):
         assert isinstance(setup.keys, OutageBoundKeys)
         gaussian = setup.keys.bound_input == "gaussian"
         multi_way = isinstance(protocol, MultiWay)
+        # The events of `multi_way` treat each code bit as a BPSK symbol, in a single attempt.
         if multi_way and (gaussian or physical.waveform.is_qam):
             problem = "does not cover other symbols than BPSK and QPSK on multi_way. Use simulate."
             raise Unfit("method", f"outage_bound {problem}")
         if multi_way and traffic and (traffic.retries or traffic.arrivals != "saturated"):
             problem = "does not cover retries or idle sources on multi_way. Use simulate."
             raise Unfit("method", f"outage_bound {problem}")
+        # At a finite SNR a code bit carries under one bit, so a frame at rate 1 is always in
+        # outage. Gaussian symbols have no such ceiling, and incremental redundancy adds frames.
         if (
             physical.code.k >= physical.code.n
             and not gaussian
@@ -105,7 +108,10 @@ class OutageBound(Experiment):
             # `lags` has one entry for each flow and destination.
             senders = {send.station for slot in protocol.plan.slots for send in slot.sends}
             one_link = len(senders) == len(protocol.verification.lags) == 1
+            # `crossings` are hops by cable.
             one_link &= not protocol.plan.crossings
+            # A retry frame is a slot's frame that the plan gives to no flow. It serves whichever
+            # queue has fallen behind, so that retries do not change the flows' relative rates.
             has_retry_frames = not all(protocol.verification.carries.values())
             for flow in network.flows:
                 channels.redraw_erasures()
@@ -117,8 +123,10 @@ class OutageBound(Experiment):
                 weights = medium.sampler.weights if medium.sampler else None
                 # `frames` counts the source's attempts at a packet. A saturated source makes one in
                 # each cycle, so new packets start at the inverse of their mean number.
-                if not has_retry_frames:  # with which the flows keep to their shares of a cycle
+                if not has_retry_frames:
                     packet_rates[flow.name] = 1 / np.average(frames, weights=weights)
+                # Only on a single link do the source's frames take all the time, and so give the
+                # throughput. Draws that importance sampling has biased would distort it.
                 if protocol.traffic and one_link and not medium.sampler:
                     bits = physical.code.payload_bits * ~lost[flow.destinations[0]]
                     symbols = frames * protocol.compiled_plan.slot_symbols[0]
@@ -140,9 +148,10 @@ class OutageBound(Experiment):
             rates = [packet_rates[name] for name, _ in failures]
             outages["total"] = np.average(list(failures.values()), axis=0, weights=rates)
         if isinstance(protocol, MultiWay) and protocol.outage_events == "jncc":
-            # Joint decoding's events say which terminals fail, and not which packets. All that is
-            # sure is that such a terminal misses one of the packets that it wants.
+            # The events of joint network and channel coding (`jncc`) say which terminals fail, and
+            # not which packets. It is sure only that such a terminal misses one wanted packet.
             if protocol.traffic:
+                # Each terminal wants the packets of all others, and only one counts as lost.
                 outages["total"] /= len(protocol.network.flows) - 1
             return outages
         sources = {flow.name: flow.source for flow in protocol.network.flows}
@@ -155,6 +164,7 @@ class OutageBound(Experiment):
         """Return the lost packets of a multi-way scheme, from the SNRs of all its links."""
         flows, code = protocol.network.flows, protocol.physical.code
         names, relay = [flow.source for flow in flows], protocol.verification.relays[0]
+        # The time at which each terminal sends its own packet.
         broadcasts = {flow.source: channels.time(flow, flow.source) for flow in flows}
         # A relay that routes has a slot for each flow, and one that codes has one for all.
         relayings = [channels.time(flow, relay) for flow in flows]

@@ -72,6 +72,7 @@ class Pexit(FirstReception):
         physical = self.physical
         rng = np.random.default_rng(self._seed)
         # Fading is ergodic here, so one symbol of each of many frames stands for many symbols.
+        # The last two arguments are the slots in a fade, and the symbols to draw for each frame.
         medium = Medium(self.network, physical, 0.0, _DRAWS, rng, 1, physical.fading.block)
         state = medium.slot_state()
         gains = [medium.link_gain(state, sender, self.listener)[..., 0] for sender in self.senders]

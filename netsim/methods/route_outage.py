@@ -11,6 +11,11 @@ cable. A cable loses only what it erases. In shapes, `draws` counts random draws
 one pass through the protocol's schedule of slots, its plan. *Old* gains are the outdated channel
 gains by which an array selects its sender, if the scenario sets `protocol.csi_delay`.
 
+The scenario's rule of selection is `first`, `decoded` (a member that decoded), `strongest` (the
+best incoming link) or `max_min` (the best weaker link, in or out). The bound *follows* a rule where
+it can tell which member the simulation would select. Elsewhere it assumes a choice that is at least
+as good. `protocol.traffic` is set if packets wait in queues, where they may have retries.
+
 `protocol.verification` holds what a symbolic run of the plan found. In it, `amplifying` lists the
 (flow, station) pairs that amplify and forward, and `warm_up` is 0 if every route takes one cycle.
 """
@@ -77,9 +82,15 @@ class RouteOutage:
         self._combining = protocol.settings.combining
         self._tries = 1 + (protocol.traffic.retries if protocol.traffic else 0)
         # Whether a relay that fails to decode stays silent, instead of forwarding a wrong packet.
+        # Under traffic, a packet that failed is never forwarded.
         self._silent = protocol.on_failure != "forward" or bool(protocol.traffic)
-        self._queued = bool(protocol.traffic and protocol.hop_by_hop)
-        # Whether the powers by which an array ranks its members are known exactly.
+        self._queued = bool(protocol.traffic and protocol.hop_by_hop)  # queues at every relay
+        # Whether the bound knows the powers by which a simulated array ranks its members. It has
+        # only the true power of one frame, so it does not know them
+        # - with pilots, where the members may be ranked by noisy estimates;
+        # - with combining, where they are ranked by the sum over all copies;
+        # - under traffic, where the ranking comes from whichever attempt got through. The one case
+        #   of traffic that is modelled is a single attempt that is ranked by old gains.
         self._knows_strengths = (
             not physical.pilots
             and self._combining == "none"
@@ -92,7 +103,10 @@ class RouteOutage:
         """Whether some array selects by old gains in the simulation, and not in this bound."""
         inexact = _MemberSelection.BLIND, _MemberSelection.BEST
         for flow, hops in self._hops.items():
+            # The stations at which the bound does not select the member that the simulation does.
             unfollowed = [sender for sender, _, selection in hops if selection in inexact]
+            # With queues, `max_min` selects only when a station sends. A destination takes the
+            # packet from any member that decoded it, so it has no selection to miss.
             if not (self._queued and self._protocol.physical.selection == "max_min"):
                 unfollowed += [e for e in flow.destinations if not self._follows_at_end(flow, e)]
             if any(self._selects_by_old_gains(flow, station) for station in unfollowed):
@@ -121,7 +135,8 @@ class RouteOutage:
             sending = _sending_members(states[sender], selection, [*old_powers.values()])
             sends_right = sending & states[sender].good
             sent = np.asarray(np.any(sends_right, axis=0))
-            # A wrong packet counts only where it is certain which member sends it.
+            # A wrong packet harms the listener, so it counts only where it is certain which member
+            # sends it: where no other member may send.
             sends_wrong = sending & ~sent & (sending.sum(axis=0) == 1)
             # The draws in which the source still waits for an acknowledgement.
             waiting = sent & (sender == flow.source)
@@ -142,6 +157,7 @@ class RouteOutage:
                     frames += waiting
                     delivered = [self._is_delivered(states[end]) for end in route[sender]]
                     waiting = waiting & ~np.all(delivered, axis=0)
+            # Each next station ranks its members by the old power of their link from the sender.
             for end, powers in old_powers.items():
                 states[end] = states[end]._replace(strength=(powers * sending[:, None]).max(axis=0))
             self._cross_cables(flow, route[sender], states, channels)
@@ -173,6 +189,7 @@ class RouteOutage:
         rule of selection."""
         protocol, route = self._protocol, radio_hops(self._protocol.routes[flow])
         carries = protocol.verification.carries  # the flows in each frame, by slot and sender
+        # In reverse order, a sender's earliest slot is written last, and so is the one kept.
         first_slot = {
             sender: slot
             for (slot, sender), names in reversed(carries.items())
@@ -185,6 +202,7 @@ class RouteOutage:
             for sender in step.senders
             if flow.name in carries[slot, sender]
         }
+        # The stations whose own hop is still to come. Only they have a use for an overheard copy.
         waiting = [end for ends in route.values() for end in ends]
         hops: list[tuple[str, list[str], _MemberSelection]] = []
         # On a tree, the order of the slots decides which branch can overhear which. A route that
@@ -200,13 +218,17 @@ class RouteOutage:
                 or (self._combining != "none" and self._may_overhear(sender, station, overheard))
             ]
             waiting = [station for station in waiting if station not in route[sender]]
+            # After a hop with `BEST`, the link over which the packet came is unknown.
             exact = all(selection is not _MemberSelection.BEST for _, _, selection in hops)
             hops.append((sender, hearers, self._selection(flow, sender, hearers, exact)))
         return hops
 
     def _may_overhear(self, sender: str, station: str, planned: set[tuple[str, str]]) -> bool:
-        """Return whether `station` may overhear `sender`. Under traffic, any idle station
-        listens."""
+        """Return whether `station` may overhear `sender`.
+
+        Under traffic, any idle station listens. Otherwise only the `planned` pairs of (sender,
+        listener) do.
+        """
         if self._protocol.traffic:
             return sender in self._protocol.network.heard_at(station)
         return (sender, station) in planned
@@ -222,26 +244,36 @@ class RouteOutage:
         rule, members = protocol.physical.selection, network.stations[station]
         if rule == "first" or len(members) == 1:
             return _MemberSelection.FIRST
-        # Another flow in the same frame may have come over the link on which this one leaves.
+        # Another flow in the same frame may have come over the link on which this one leaves. The
+        # selection then depends on the onward link, which this flow alone does not show.
         if self._is_mixed_at(flow, station):
             return _MemberSelection.BEST
         listeners = [node for hearer in hearers for node in network.stations[hearer]]
         onward = {tuple(self._link(member, node) for node in listeners) for member in members}
+        # Whether every member has the same mean gain and delivery ratio to each listener.
         all_members_alike = len(onward) == 1
         if rule == "max_min":
+            # `max_min` is followed only on old gains that the bound knows. On present gains it
+            # already favours a good onward link, so `BEST` stands in for it.
             if not (protocol.physical.csi_delay and self._knows_strengths):
                 return _MemberSelection.BEST
             if not self._queued:
                 return _MemberSelection.OLD_MAX_MIN if exact else _MemberSelection.BEST
-            # More members hold the packet here than with a real code. That is sure to be no harm
-            # only if they are alike, and a stronger old gain never means a weaker present one.
+            # An ideal code lets more members decode than a real one, so `OLD_ONWARD` chooses among
+            # more of them. For a valid bound, that wider choice must never give a worse link. This
+            # holds if the members have equal statistics, there is one listening station to serve,
+            # and a stronger old gain predicts a stronger present one, as under flat Rayleigh
+            # fading.
             fading = protocol.physical.fading
             flat_rayleigh = fading.kind == "rayleigh" and not fading.ofdm
             no_harm = all_members_alike and len(hearers) == 1 and flat_rayleigh
             return _MemberSelection.OLD_ONWARD if no_harm else _MemberSelection.BEST
+        # At the source and behind a cable, all members hold the packet and none has heard it over
+        # the air. The rules below then see a tie, which goes to the first member.
         by_cable = (ends for sender, ends in protocol.routes[flow].items() if is_port(sender))
         if station == flow.source or any(station in ends for ends in by_cable):
             return _MemberSelection.FIRST
+        # An amplifying array decodes nothing, so under `decoded` too it selects by strength.
         by_strength = (
             rule == "strongest" or (flow.name, station) in protocol.verification.amplifying
         )
@@ -260,7 +292,9 @@ class RouteOutage:
     def _follows_at_end(self, flow: Flow, end: str) -> bool:
         """Return whether the destination `end` delivers from the member that old gains select.
 
-        Otherwise the bound lets any member deliver.
+        Otherwise the bound lets any member deliver. So does the simulation under `decoded`, and
+        under `max_min` with queues. To tell the selected member, the bound must know the powers
+        that rank the members, who sent on each hop, and that no other flow bears on the choice.
         """
         rule = self._protocol.physical.selection
         return (
@@ -299,10 +333,15 @@ class RouteOutage:
         """
         if held.snr is None:
             return snr
+        # Under `BLIND` it is unknown whose samples are forwarded, so take the best member's, in the
+        # packet's favour. Any member's onward link will do, since all have equal statistics.
         into_relay = held.snr.max(axis=0)[None] if selection is _MemberSelection.BLIND else held.snr
         inner = into_relay[:, None]  # γ₁, with an axis for the listeners
         level = inner  # the input power over N0, by which the relay sets its gain
-        if self._protocol.physical.pilots:  # the relay then uses one gain for the whole frame
+        if self._protocol.physical.pilots:
+            # With pilots, the relay sets one gain from the mean power of the frame (axis 3). An
+            # ideal relay sets it symbol by symbol. The lower level gives the higher SNR, so the
+            # minimum of the two bounds both relays.
             level = np.minimum(inner, inner.mean(axis=3, keepdims=True))
         return snr * inner / (snr + level + 1)
 
@@ -320,6 +359,8 @@ class RouteOutage:
             return _PacketState(np.broadcast_to(sent, strength.shape), strength)
         if (flow.name, station) in self._protocol.verification.amplifying:
             return _PacketState(np.broadcast_to(sent, strength.shape), strength, copies[-1])
+        # Chase combining adds SNRs, and incremental redundancy adds information. Without combining,
+        # the best copy has to do alone.
         if self._combining == "chase":
             right = sum(copies[1:], copies[0])
             # If the wrong copies are stronger than the right ones, the wrong codeword wins.

@@ -90,6 +90,7 @@ def _check_ambiguity(protocol: Protocol) -> None:
     apart.
     """
     physical, rng = protocol.physical, np.random.default_rng(0)
+    # Under fading the sums differ from frame to frame, and link adaptation tests its own formats.
     if not physical.waveform.is_qam or physical.fading.kind != "none" or physical.adapts:
         return
     medium = Medium(protocol.network, physical, 0, 1, rng)
@@ -119,7 +120,7 @@ def _check_detection(protocol: Protocol) -> None:
         return
     traffic, given = protocol.traffic, protocol.settings.model_fields_set
     arrays = any(len(members) > 1 for members in protocol.network.stations.values())
-    # With `hop_by_hop`, packets queue at every relay.
+    # `on_failure` matters only at relays without queues. With `hop_by_hop`, all relays have one.
     relays = protocol.verification.relays and not (traffic and protocol.hop_by_hop)
     needs = {
         "traffic.retries": traffic and traffic.retries,
@@ -133,6 +134,7 @@ def _check_detection(protocol: Protocol) -> None:
     for key, needed in needs.items():
         if not needed:
             continue
+        # `given` has the keys that the user wrote. Retries are never on by default.
         if key == "traffic.retries" or key.removeprefix("protocol.") in given:
             raise BadKey(key, problem)
         warnings.warn(f"{key} has no effect: it {problem}", InputWarning, stacklevel=2)
@@ -157,6 +159,7 @@ class Simulation(Experiment):
         warm_up = protocol.verification.warm_up
         # A large network gets shorter replicas, so that one batch does not far exceed the stop
         # limits. `lags` has one entry for each flow and destination.
+        # `enough` caps the counted cycles. At twice the warm-up, two thirds of a run still count.
         enough = max(2 * warm_up, _PACKETS_PER_REPLICA // len(protocol.verification.lags))
         if protocol.airtime:  # set under link adaptation, whose throughput needs few packets
             enough = 2 * warm_up
@@ -221,6 +224,7 @@ class Simulation(Experiment):
     def longest_burst(self, counts: Counts, scope: str) -> float:
         """Return the most packets of `scope` that one failure can cost."""
         protocol = self.protocol
+        # One fade may last several cycles. `starts[-1]` is the length of a cycle, in symbols.
         cycles = protocol.physical.cycles_in_fade(protocol.compiled_plan.starts[-1])
         return protocol.longest_burst(scope) * cycles
 
@@ -268,6 +272,7 @@ class Simulation(Experiment):
         play(early)
         if self._importance:  # bias only the cycles in which the counted packets travel
             network, physical = protocol.network, protocol.physical
+            # A protocol with its own process may use links that its plan does not show.
             off_plan = not protocol.capabilities.follows_plan
             causes = FailureCauses(
                 network, physical, protocol.plan, medium.noise_power, off_plan=off_plan

@@ -6,8 +6,8 @@ The inputs are log-likelihood ratios (LLRs), and a message may end in a cyclic r
 
 A frame is done once both constituent decoders make the same decisions, and either
 
-- its CRC holds, with under one wrong bit expected. Words that are still changing never meet the
-  CRC, so it gets hardly more chances to be fooled than it would at the end; or
+- its CRC holds, with under one wrong bit expected. Words that are still changing are never tested
+  against the CRC, so a wrong word passes hardly more often than with one test at the end; or
 - it has no CRC, and under 1e-7 wrong bits are expected.
 
 A frame whose systematic bits are all clear and pass the CRC as received needs no lane at all.
@@ -16,7 +16,9 @@ Lanes never mix, so a frame's result does not depend on its batch.
 A frame's doubt is the integer by which callers rank failed decodings, and soft values are the
 extrinsic LLRs of its code bits.
 
-A row of the decoder's arrays holds one code bit of all lanes, and the first k rows are the message.
+A row of the decoder's arrays holds one code bit of all `WIDTH` lanes. The rows are, in order: the k
+message bits, the tail inputs of both encoders, the first encoder's parity, and the second's. Each
+encoder has steps = k + `TAIL_STEPS` trellis steps, with one parity bit each.
 `input_rows` (2, steps) has the row that each encoder reads at each trellis step. `syndromes` (k,)
 has what each message bit adds to the CRC's syndrome.
 
@@ -60,6 +62,7 @@ def turbo_decode(
 
     Returns the messages; the doubt, which is about 1000 times the expected number of wrong bits;
     and, if `soft`, the (frames, n) extrinsic LLRs. `fixed` chooses max-log on integers.
+    `crc` is the number of CRC bits among the k message bits, or 0.
     """
     layout = turbo_rows(k, crc)
     input_rows, row_of_position, syndromes = layout
@@ -69,6 +72,8 @@ def turbo_decode(
 
     waiting = np.arange(len(llrs))
     systematic = np.flatnonzero(rows < k)
+    # A frame can skip decoding only if all its message bits were sent, a CRC can vouch for them,
+    # and the caller wants neither soft values nor every iteration.
     if crc and stop_early and not soft and len(systematic) == k:
         columns = systematic[np.argsort(rows[systematic])].astype(np.uint32)
         waiting = np.flatnonzero(~_accept_clear_frames(llrs, columns, syndromes, messages))
@@ -80,6 +85,8 @@ def turbo_decode(
         length = len(row_of_position)
         # The rows of the channel's odds, the priors, the forward metrics and the extrinsic odds.
         sizes = length, k + 2 * TAIL_STEPS, STATES * (k + TAIL_STEPS), length if soft else 0
+        # `aligned` allocates for vector loads, and fills with 1: the odds of an unknown bit.
+        # Punctured bits are never written, so they keep those odds.
         scratch = tuple(aligned(size * WIDTH, 1).reshape(size, WIDTH) for size in sizes)
         code = rows.astype(np.uint32), input_rows, syndromes
         _iterate(llrs, waiting, code, iterations, risk_limit, scratch, *results)
@@ -125,6 +132,7 @@ def _fill_lanes(
                     store(odds, at, exp(-clamp(llr, -CHANNEL_LLR_LIMIT, CHANNEL_LLR_LIMIT)))
                 for i in range(len(block)):
                     channel[block[i], lane] = odds[i]
+    # Reset the priors only in the entering lanes. The others are in the middle of a frame.
     frames = load(entering.astype(np.float32), 0)
     for at in range(0, priors.size, WIDTH):
         store(priors, at, if_less(frames, 0.0, load(priors, at), load(channel, at)))
@@ -158,6 +166,8 @@ def _iterate(
     """
     rows, input_rows, syndromes = code
     channel, priors, alphas, extrinsic = scratch
+    # Each message bit's entry of `decisions` is a bit mask, with one bit for each lane. So is
+    # `changed`, which marks the lanes where the last pass altered a decision.
     decisions = np.zeros(len(syndromes), np.uint32)
     entering, risks = np.empty(WIDTH, np.int32), np.empty(WIDTH, np.float32)
     frame_in, iterations_left = np.zeros(WIDTH, np.int64), np.zeros(WIDTH, np.int64)
@@ -173,8 +183,11 @@ def _iterate(
         if started > started_before:
             _fill_lanes(llrs, entering, rows, channel, priors)
 
+        # Both passes multiply their extrinsic odds into this array.
         extrinsic.fill(1.0)
         for encoder in range(2):
+            # The encoder's first parity row. `priors` has a row for each message and tail input,
+            # and those rows are followed by `steps` parity rows for each encoder.
             parity_row = len(priors) + encoder * input_rows.shape[1]
             risk, changed = map_pass(
                 input_rows[encoder], parity_row, channel, priors, alphas, decisions, extrinsic

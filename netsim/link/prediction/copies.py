@@ -84,6 +84,7 @@ def will_decode(frames: Sequence[CombinedFrame], rates: McsSelection, incrementa
     distinct_bits = sum(span.stop - span.start for span in spans)
     total = np.sum([(span.stop - span.start) * span.information for span in spans], axis=0)
     information_bits = outage_quantile(total * _usable_share(frames, spans, code))
+    # The 1e-6 allows for rounding. Frames may differ in modulation, so test each one's threshold.
     return information_bits >= code.k * (1 - 1e-6) and all(
         information_bits / distinct_bits
         >= rates.needed_information(frame.format.modulation, code.k / distinct_bits)
@@ -93,7 +94,7 @@ def will_decode(frames: Sequence[CombinedFrame], rates: McsSelection, incrementa
 
 def _usable_share(frames: Sequence[CombinedFrame], spans: list[_Span], code: Code) -> Reals | float:
     """Return the fraction of the information that an iterative decoder can use, in each draw."""
-    if len(frames) == 1:
+    if len(frames) == 1:  # the thresholds were measured on single frames, so they hold as they are
         return 1.0
     first_frame_bits = frames[0].format.mother_bits or frames[0].format.bits
     in_first_frame = sum(
@@ -134,6 +135,7 @@ def _spans(frame: CombinedFrame, code: Code) -> Iterator[_Span]:
     if not isinstance(code, NrCode):
         yield _Span(first, first + bits, frame.levels.mean(axis=0))
         return
+    # The length of the circular buffer, in the code that was chosen for the first frame.
     buffer = code.resized(max(frame.format.mother_bits or bits, code.k)).buffer_bits
     edges = [first + bits * level // len(frame.levels) for level in range(len(frame.levels) + 1)]
     for (start, stop), information in zip(pairwise(edges), frame.levels, strict=True):

@@ -71,6 +71,7 @@ class EstimationLoss:
             link=1, rx=1, tx=1, snr=cancelled_snr, hops=hops
         )
         # From here on, all powers are relative to the mean noise power.
+        # The estimate is the true amplitude less its error, with axes added for rx and tx.
         estimate = np.sqrt(wanted / mean_noise)[:, None, None] - own_error
         residual_noise = noise / mean_noise + np.square(np.abs(other_error[:, 0, 0]))
         return effective_snr(estimate, own_error, residual_noise, 1 + own_expected + other_expected)
@@ -80,6 +81,7 @@ class EstimationLoss:
     ) -> tuple[Samples, Samples, Reals]:
         """Draw channel estimates, their errors, and the error power that the receiver expects.
 
+        The gain of a path of several amplified `hops` is the product of their fades.
         All are scaled to a noise power of 1. The first two have shape
         (frames, rx, tx, symbols or 1), and the third (frames, symbols or 1).
         """
@@ -117,6 +119,8 @@ def effective_snr(estimate: Samples, error: Samples, noise: Reals | float, assum
     is that receiver's generalised mutual information for Gaussian symbols, in nats.
     """
     estimate, tx = estimate.astype(complex), estimate.shape[2]
+    # After combining by the estimate, `power` is the symbol's expected gain, and `correlation` is
+    # the part of its true gain that the error adds.
     power = np.square(np.abs(estimate)).sum(axis=(1, 2)) / tx
     correlation = (estimate.conj() * error).sum(axis=(1, 2)) / tx
     error_power = np.square(np.abs(correlation))

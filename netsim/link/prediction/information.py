@@ -65,7 +65,8 @@ def capacity(modulation: str, snr: Reals) -> Reals:
 def _gaussian_information(snr: float, kind: ReceptionKind) -> float:
     """Return the bits per symbol of ideal codes without fading, at the weaker sender's `snr`.
 
-    This is `InformationModel._compute` for one draw. Planning asks for it too often for arrays.
+    Two superposed senders get the better of the lattice rate and the rate of decoding both packets.
+    This repeats `InformationModel._compute` in plain floats, which are faster for a single value.
     """
     alone = math.log2(1 + snr)
     if not kind.amplitude_ratio:
@@ -85,6 +86,7 @@ class InformationModel:
         self._physical, self._fading, self.outage = physical, physical.fading, outage
         self._fades = self._fading.kind != "none"
         # Under block fading, each gain holds for a whole frame.
+        # That includes OFDM, where each carrier keeps its own gain.
         self._block_fading = self._fades and (
             self._fading.coherence == "cycle" or self._fading.ofdm
         )
@@ -151,6 +153,7 @@ class InformationModel:
         """
         if not self._block_fading:
             return 0.0
+        # Take the slope between two probabilities on either side of the outage probability.
         shares = min(self.outage, 0.5) * np.array([0.5, 1.5])
         low, high = np.quantile(self.powers(ReceptionKind(antennas=2)).mean(axis=1), shares)
         return float(10 * np.log10(high / low) / np.diff(ndtri(shares))[0])
@@ -180,6 +183,8 @@ class InformationModel:
         antenna_powers = np.square(np.abs(wanted), dtype=float).mean(axis=2)
         # Without pilots, the combiner knows the interferer's power at each antenna.
         weights = 1 / (np.square(np.abs(interferer), dtype=float) + 1e-30)
+        # With pilots it does not, so it uses plain maximum-ratio combining. The same is assumed
+        # under fading that changes with each symbol.
         if self.estimation or not self._block_fading:
             weights = np.ones_like(weights)
         # The powers behind the combiner, each as (frames, symbols).
@@ -200,6 +205,7 @@ class InformationModel:
         frames = self._frames if self._block_fading else 1
         if self._fading.ofdm:
             return frames, CARRIERS
+        # Fading that changes with each symbol averages out, so one long frame stands for all.
         return frames, 1 if self._block_fading else 4000
 
     def _awgn_information(self, modulation: str, snr_db: float) -> float:
@@ -251,6 +257,9 @@ class InformationModel:
             return superposed_information(
                 self._front_end, receiver, waveform, k, link, 1 / snr, self.outage
             )
+        # An alignment error is a sender's error in amplitude and phase, and lasts for a frame.
+        # Under block fading it is drawn along with the fades. Otherwise too few frames are drawn to
+        # meet its rare values, so those are tried directly.
         if physical.alignment_error and not self._block_fading:
             # Every case meets the same symbols and noise, so they differ only by their errors.
             # A case is a pair of factors on the senders' amplitudes, as bad as the outage allows.
@@ -305,6 +314,8 @@ class InformationModel:
         if fading.ofdm:
             all_carriers, taps = fading.ofdm
             # `fading.block` consecutive symbols share one carrier.
+            # Shrink the band to `spanned` carriers, so that the drawn symbols fill `kind.band` of
+            # it. It must keep at least one carrier for each tap.
             spanned = round(symbols // fading.block / kind.band)
             carriers = min(all_carriers, max(spanned, taps))
             fading = replace(fading, ofdm=(carriers, taps))

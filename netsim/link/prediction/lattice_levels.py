@@ -101,10 +101,11 @@ class LevelModel:
     def _measure(self, modulation: str, kind: ReceptionKind, snr_db: int) -> LevelQuality | None:
         """Return `of` at a whole number of dB."""
         channels = _TestChannels(self._physical, modulation, kind, 10 ** (-snr_db / 10))
+        # A quick test, which spares the measurement where even the best case slips too often.
         if channels.slips_if_aligned() > _MOST_SLIPS:
             return None
         rows = np.arange(channels.draw(math.ceil(_BELOW_QUANTILE / self._outage)))
-        if len(rows) > 1:
+        if len(rows) > 1:  # a single channel needs no ranking
             received, noise_power, sums = channels.hear(rows, _RANKING_SYMBOLS)
             worst_first = np.argsort(-_distortion(received, sums) - noise_power.mean(axis=1))
             ranks = np.minimum(_QUANTILES * self._outage, 0.5) * len(rows)
@@ -168,6 +169,7 @@ class _TestChannels:
             signal = modulate(digits, self._levels).repeat(len(rows), axis=0)
             wanted.append(Arrival(signal, gain, arrival.power[rows]))
         # A frequency offset must turn the test frame as far as it would turn a long real one.
+        # That one is taken to carry `levels` − 1 bits on each axis, as if level 0 had none.
         real_symbols = self._physical.code.k / (2 * self._levels - 2)
         cycles = abs(self._physical.frequency_offset) * real_symbols
         observation = (
@@ -185,6 +187,8 @@ class _TestChannels:
         )
         if isinstance(observation, Staggered):
             observation = sampled_once(observation)
+        # The first result is equalised as if the noise were there. The second is the power of that
+        # noise alone, without any noise power that the front end itself reports.
         noise = np.full_like(observation.noise_power, self._noise_power)
         received = NoisySums.of(observation._replace(noise_power=observation.noise_power + noise))
         return received, NoisySums.of(observation._replace(noise_power=noise)).noise_power, sums
@@ -219,6 +223,7 @@ def _worst_quality(noiseless: NoisySums, noise_power: Floats, sums: Digits) -> L
     radius, angle = _evenly_spread(noiseless.values.shape[1])[:, 4:].T
     # `boost` multiplies the noise power. It aims at 0.4 squared steps of a digit.
     boost = np.clip(0.4 / noise_power.mean(axis=1, keepdims=True), 1.5, 8)
+    # −ln(1 − u) makes a uniform u exponential, as the power of complex Gaussian noise is.
     powers = -np.log1p(-radius) * boost  # of the noise in each symbol, in units of `noise_power`
     noise: Samples = np.sqrt(powers * noise_power) * np.exp(2j * np.pi * angle)
     weights = np.exp(powers / boost - powers).repeat(2, axis=1)
@@ -235,6 +240,7 @@ def _worst_quality(noiseless: NoisySums, noise_power: Floats, sums: Digits) -> L
     )
     # A far slip needs twice the noise amplitude of a slip. That is too rare for the test to see, so
     # extrapolate it from the Gaussian tail.
+    # With two levels, a sum whose parity is known has only one wrong value, so no slip is far.
     if received.levels > 2:
         far_slip = max(far_slip, float(erfc(2 * erfcinv(slip))))
     return LevelQuality(max(1 - lost, 0), max(slip, _NEVER), max(far_slip, _NEVER))

@@ -73,6 +73,7 @@ class LatticeSelection:
         best, fewest_axes = None, math.inf
         for modulation in self._modulations:
             levels = BITS_PER_SYMBOL[modulation] // 2
+            # Even without parity, this few levels cannot beat the best frame, and nor can fewer.
             if self._payload_bits / self._blocks / levels >= fewest_axes:
                 break
             qualities = [self._model.of(modulation, *reception) for reception in receptions]
@@ -101,6 +102,7 @@ class LatticeSelection:
             slips += math.ceil(spare_bits / (2 * axes.bit_length()))
             sizes = LatticeSizes(self._payload_bits, levels, axes, slips)
             # `low_bits` is the payload in level 0, and `message_bits` is what its NR code encodes.
+            # Give up if level 0 would carry nothing, or the parity would fill level 1.
             if sizes.low_bits < 1 or sizes.parity_bits >= axes:
                 return None
             rate = self._low_rate(quality.information, sizes.message_bits)

@@ -44,9 +44,11 @@ class McsSelection:
         self.ideal = self.modulations == (GAUSSIAN,)
         """Whether the code is an ideal one on Gaussian symbols, as for capacity bounds."""
         share = _ESTIMATED_SHARE if physical.pilots else _FADED_SHARE
+        # An ideal code fails only in outage, so outage may use up the whole target.
         self.information = InformationModel(physical, per * (1 if self.ideal else share))
         code = physical.code
         self._rates = RATES if code.rate_compatible else (code.k / code.n,)
+        # The 2 allows for rounding up to an even length.
         self.longest = int(code.k / min(RATES[0], code.k / code.n)) + 2
         """An upper limit to a frame's code bits, and so to its symbols, at the lowest code rate."""
         self._tables: dict[ReceptionKind, LengthTable] = {}
@@ -76,6 +78,7 @@ class McsSelection:
         if kind not in self._tables:
             weight, fading = self.information.interference_weight(kind), self.physical.fading
             # On a real channel, all interference may fall into the one dimension that BPSK uses.
+            # A channel is real without fading, or if senders cancel its phase (`aligned`).
             real = fading.kind == "none" or fading.aligned
             weights = [weight * (2 if real and each == "bpsk" else 1) for each in self.modulations]
             table_type = ExactLengths if self.ideal else LengthTable
@@ -128,6 +131,7 @@ class McsSelection:
         # If the fading varies within a frame, its bits differ in reliability, and a decoder needs
         # a little more mean information.
         uneven = fading.kind != "none" and (fading.ofdm or fading.coherence == "symbol")
+        # The addition is largest, 0.02 bits, at half a bit, and vanishes at 0 and at 1.
         return needed + 0.08 * needed * (1 - needed) if uneven and needed < 1 else needed
 
     def _predict(self, kind: ReceptionKind, column: int, snr_db: float) -> float:
@@ -149,6 +153,7 @@ class McsSelection:
             return length
         # A band is a fraction 2^(step / _BANDS_PER_OCTAVE) of the carriers, so step 0 is all.
         narrowest = math.floor(_BANDS_PER_OCTAVE * math.log2(length / period))
+        # A code of fixed length cannot be lengthened to fill a wider band.
         widest = 0 if self.physical.code.rate_compatible else narrowest
         shortest = math.inf
         for step in range(narrowest, widest + 1):
@@ -157,6 +162,7 @@ class McsSelection:
             if symbols_to_fill >= shortest:
                 break
             needed = self._length(modulation, kind._replace(band=band), snr_db)
+            # The narrowest band needs no lengthening, since `length` already fills it.
             shortest = min(shortest, max(needed, symbols_to_fill if step > narrowest else 0))
         return shortest
 
@@ -191,6 +197,7 @@ class McsSelection:
             return False
         if not self.physical.code.rate_compatible:
             return True
+        # Compare the modulations for a single sender, whose information is cheap to compute.
         lone = kind._replace(amplitude_ratio=0)
         carried = [self.information.of(m, lone, snr_db) for m in self.modulations[: column + 1]]
         return carried[-1] >= 0.97 * max(carried)

@@ -90,6 +90,7 @@ class OutcomeTables:
         if cell := self._cells.get((key, snr_db)):
             return cell
         physical = self.physical
+        # A recipe, like the `fingerprint`, identifies settings in the key of the disk cache.
         _, receiver_recipe = physical.recipes
         # The receiver matters only for superposed frames. A single sender's ratio is 0.
         receiver = receiver_recipe if key.amplitude_ratio else key.amplitude_ratio
@@ -106,6 +107,7 @@ class OutcomeTables:
         wanted = [1, key.amplitude_ratio] if key.amplitude_ratio else [1]
         frames, failures = 0, np.zeros((0, 3), int)
         while frames < MOST_FRAMES and len(failures) < enough:
+            # If `enough` is small, the chunks start small and double, since a few frames may do.
             count = min(_CHUNK_FRAMES, frames + enough)
             found = try_frames(self.physical, key.format, rng, count, 10 ** (-snr_db / 10), wanted)
             ok, _, bit_errors = found.T
@@ -138,6 +140,7 @@ class Lookups:
         """
         weaker, *stronger = sorted(wanted, key=abs)
         power, noise = abs(weaker) ** 2 + 1e-300, self._noise_power
+        # An erased link is left with the SNR `ABSENT_SNR`, and the test has 20 dB of room above it.
         if power < 100 * ABSENT_SNR * noise:  # the link is erased, so every bit is a guess
             code = self._tables.physical.code
             errors = int(self._rng.binomial(code.payload_bits, 0.5))
@@ -149,6 +152,7 @@ class Lookups:
             interference += abs(interferer) ** 2
             # For BPSK only the part in phase counts, and all of that falls in one dimension.
             effective_interference += 2 * (interferer * weaker.conjugate()).real ** 2 / power
+        # Other modulations, and two BPSK senders out of phase, use both dimensions.
         if format.modulation != "bpsk" or key.amplitude_ratio.imag:
             effective_interference = interference
         error_free_db = self._tables.error_free_db(key)
@@ -168,6 +172,7 @@ class Lookups:
             self._uses[MOST_FRAMES, 0] += 1
             return FLAWLESS
         snr_db = min(max(snr_db, _SNRS_DB[0]), _SNRS_DB[-1])
+        # With fades or interferers the SNR takes any value, so cells lie on a grid of 0.1 dB.
         if interferers or self._fades:  # rounding at random interpolates between two cells
             snr_db = math.floor(10 * snr_db + self.random.random()) / 10
         # Adding 0.0 turns −0.0 into 0.0, so that both have the same cache key.
@@ -200,6 +205,8 @@ class Lookups:
         if self._is_sure(TableKey(format), abs(wanted) ** 2, peak):
             self._uses[MOST_FRAMES, 0] += 1
             return FLAWLESS
+        # Only a code that detects errors is sure to reject a hopeless frame. `code.n` stands for
+        # a high doubt.
         if physical.code.detects_errors and (
             errors := hopeless_errors(physical, format, noise, wanted, overlaps)
         ):
@@ -244,7 +251,7 @@ def _rounded_ratio(ratio: complex, format: Format) -> complex:
     """Return an amplitude ratio rounded to 0.01 dB and 0.1°, so that like ones share a table."""
     size, phase = cmath.polar(ratio)
     # With Gray labels, rotating one sender by 180° only inverts some of its bits, so the same table
-    # serves.
+    # serves. Lattice frames have no Gray labels, and need the full circle.
     degrees = round(math.degrees(phase), 1) % (360 if format.is_lattice else 180)
     size = 10 ** (round(20 * math.log10(size), 2) / 20)
     return cmath.rect(size, math.radians(degrees)) if degrees else size

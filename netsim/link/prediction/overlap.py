@@ -74,6 +74,7 @@ def hopeless_errors(
         if other is None or sir_db == math.inf:  # noise only, so "bpsk" is a placeholder
             part_lost, part_errors = _losses(format.modulation, snr_db, "bpsk", math.inf, 0)
         else:
+            # The interferer's constellation is the same when negated, so its phase repeats at 180°.
             steps = round(math.degrees(cmath.phase(ratio)) % 180 / _STEP_DEG, 6)
             part_lost, part_errors = min(
                 _losses(format.modulation, snr_db, other.modulation, sir_db, step * _STEP_DEG)
@@ -111,6 +112,7 @@ def _losses(
     gains = [np.full((1, 1, 1, 1), gain, np.complex64) for gain in (1, amplitude)]
     signals = [wanted.modulate(bits), other.modulate(other_bits)]
     samples = superpose(rng, signals, gains, noise_power)
+    # The demapper takes the interferer for more noise.
     unwanted = np.full((1, 1, 1), noise_power + abs(amplitude) ** 2, np.float32)
     observation = Observation(samples, (gains[0],), unwanted, wanted)
     agreement = llrs(observation, _MEASURED_BITS) * antipodal(bits)

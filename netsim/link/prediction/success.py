@@ -73,6 +73,7 @@ class DecodingSuccess:
                 return float(self._snr_db(modulation, per_bit * BITS_PER_SYMBOL[modulation]))
 
             median_db, second_db = map(needed_db, self._unfaded)
+            # Take σ without fading or pilots, since the effective SNR already has their spread.
             deviation_db = max((median_db - second_db) / ndtri(_SECOND_PER), _LEAST_DEVIATION_DB)
             self._thresholds[format] = needed_db(self._median), deviation_db
         return self._thresholds[format]
@@ -103,6 +104,7 @@ class DecodingSuccess:
         """Return the SNR in dB at which a symbol carries this mutual information in white noise."""
         if modulation not in self._curves:
             curve = capacity(modulation, 10 ** (_GRID_DB / 10))
+            # Drop the flat top of the curve, where it has no inverse.
             rising = curve < curve[-1] * (1 - 1e-9)
             self._curves[modulation] = curve[rising], _GRID_DB[rising]
         return np.asarray(np.interp(carried, *self._curves[modulation]))

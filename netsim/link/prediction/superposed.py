@@ -72,6 +72,7 @@ def superposed_information(
         # `cycles` is the phase rotation over an uncoded frame. A coded frame is longer and reaches
         # other phases too, so each test frame starts at a random phase.
         cycles = abs(front_end.frequency_offset) * k / waveform.bits_per_symbol
+        # The start is up to 10 times `cycles` either way, and at most a whole turn.
         starts = rng.uniform(-1, 1, (frames, 1, 1, 1)) * min(10 * cycles, 1)
         gains = gains[0], gains[1] * np.exp(2j * np.pi * starts).astype(np.complex64)
     gains = precoded(gains) if front_end.precoded else gains
@@ -96,6 +97,7 @@ def superposed_information(
     delays = front_end.delays(rng, frames)
 
     rows = np.arange(frames)  # the frames to measure: each pass keeps only the worst for the next
+    # There is only one pass if both lengths are equal.
     for symbols in dict.fromkeys((short, long)):
         words = [random_bits(rng, len(rows), symbols * waveform.bits_per_symbol) for _ in pair]
         wanted = [
@@ -119,7 +121,8 @@ def superposed_information(
         # For each frame, the highest rate at which the XOR decodes, in bits per symbol.
         rates = receiver.imperfect_rate(with_estimate, with_true_channel, *words)
         rows = rows[np.argsort(rates)[: math.ceil(_WORST_FACTOR * outage * frames)]]
-    # Few frames lie in the tail, so take a lower quantile to be on the safe side.
+    # `rates` has the worst frames, so an index into it is a rank among all `frames`. Few lie in the
+    # tail, so take a lower quantile, at 0.7 times `outage`, to be on the safe side.
     return float(np.sort(rates)[int(0.7 * outage * frames)])
 
 

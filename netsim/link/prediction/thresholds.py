@@ -105,6 +105,7 @@ class Thresholds:
             self._by_word[rate] = self._levels("qpsk", False, rate), packet_error_rate, block_bits
         levels, packet_error_rate, block_bits = self._by_word[rate]
         spread = math.sqrt(block_bits / message_bits)  # in the deviations of the measured block
+        # `spread` − 1 is the rise of the mean.
         deviations = spread * _deviations(share * packet_error_rate) + spread - 1
         # Past the last stored point, the shortfall from one bit keeps falling geometrically.
         beyond = max(deviations - _DEVIATIONS[-1], 0) / (_DEVIATIONS[-1] - _DEVIATIONS[-2])
@@ -116,6 +117,7 @@ class Thresholds:
         physical = self._physical
         format = _format_at(physical, modulation, rate)
         block_error_rate = self._block_error_rate(format)
+        # A single uncoded frame has a formula, so it needs no measurement.
         if self._uncoded and not superposed:
             return _uncoded_threshold(modulation, physical.code.k, block_error_rate)
         levels = self._levels(modulation, superposed, rate)
@@ -154,6 +156,7 @@ def highest_rate(rates: Sequence[float], needed: Callable[[float], float], carri
     above = None
     for rate in reversed(rates):
         # A code rate above the information cannot work, so its threshold is never measured.
+        # Rate 1 is exempt: an uncoded frame can succeed although its bits carry under one bit.
         possible = rate <= carried + 1e-9 or rate == 1
         if possible and (low := needed(rate)) <= carried:
             # This rate works, and `above`, the next higher one, does not.
@@ -232,6 +235,7 @@ def measure(
     information = InformationModel(physical, 0.5)
     bits_per_symbol = BITS_PER_SYMBOL[modulation]
     # No code works with less information than its rate.
+    # The cap lets an uncoded frame, of rate 1, reach this limit at a finite SNR.
     least = np.full(len(_DEVIATIONS), min(rate, 0.99))
     levels = [least]
     for amplitude_ratio in _AMPLITUDE_RATIOS if superposed else (0,):
