@@ -14,6 +14,14 @@ A greedy search makes the first plan. With `options.optimal`, the linear program
 on from there, and may split a flow into sub-flows that take different routes. With
 `options.opportunistic`, stations follow no schedule, and the plan only lists their transmissions.
 A lattice frame is a codeword for compute-and-forward, and a port is a station's end of its cables.
+
+A route maps each sender to its listeners. A transmission group is the frames that must share a
+slot. The slot model (`slot_model_for`) gives the `duration` of a slot of some groups, in symbols,
+which is infinite if no format serves them. An opportunity's `hops` are the indices of the hops that
+it replaces, and its `groups` are what is sent in their place. A register is a named buffer at a
+station. A `Listen` is a reception that keeps its samples undecoded in the register `into`, and a
+send's `xor` names the registers that it transmits. `repeats` are the retry frames that lossy hops
+are expected to need.
 """
 
 import math
@@ -109,6 +117,8 @@ def plan_for_airtime(
         return found
 
     has_arrays = any(len(members) > 1 for members in network.stations.values())
+    # The linear program starts from the greedy result of each kind of coding. `winner` is the one
+    # behind `plan`.
     problem = Problem(
         slot_model_for(airtime),
         options,
@@ -180,7 +190,7 @@ def _propose_plan(
     """Return the plan with the least predicted airtime."""
     network, rates = airtime.network, airtime.rates
     # `with_simpler` lists the simpler kinds of coding, from plain routing up, and then this one.
-    # Only the optimal planner lets `amplify` decode where that is quicker.
+    # Only the optimal planner lets amplifying relays decode instead, where that is quicker.
     codings = [coding] if coding is Coding.ANALOGUE and not options.optimal else coding.with_simpler
 
     def airtime_along(routes: Routes, planned: Coding) -> Airtime:
@@ -287,6 +297,7 @@ def _hop_costs(airtime: Airtime, retries: int, cables_are_free: bool) -> list[Ho
     @cache
     def symbols(sender: str, listener: str) -> float:
         if is_port(sender):
+            # One direction of the cable. Its `symbols_per_bit` is a bit's time, in radio symbols.
             way = network.cable_ways[sender, listener]
             return 0.0 if cables_are_free else physical.code.payload_bits * way.symbols_per_bit
         length = physical.slot_length(airtime.hop_symbols(sender, listener), ())
@@ -335,6 +346,7 @@ class _LeastAirtime(GreedySearch[SlotPacking]):
         max_bans = _MAX_ANALOGUE_BANS if coding is Coding.ANALOGUE else _MAX_BANS
         draft = self.search(coding, min(max_bans, effort))
         repackings = min(_MAX_REPACKINGS, 2 + effort, _MAX_REPACKED_HOPS // len(self.hops))
+        # `improve` packs the groups into slots again, and `relocate` moves and swaps single groups.
         draft.schedule.improve(repackings)
         draft.schedule.relocate(min(_MAX_RELOCATIONS, _MAX_RELOCATED_HOPS // len(self.hops)))
         return draft
@@ -342,6 +354,7 @@ class _LeastAirtime(GreedySearch[SlotPacking]):
     def cost(self, draft: Draft[SlotPacking]) -> float:
         """Return the symbols of a cycle, divided by the share of packets that no link erases."""
         symbols = draft.schedule.symbols
+        # `retries.limit` is the retries that a hop may take, or 0 if no link is lossy.
         if self.retries.limit and self.hops:
             # Retry frames are assumed to gain as much from sharing slots as first attempts do.
             groups = groups_for(self.hops, draft.chosen)

@@ -6,6 +6,10 @@ Noise and fading are not counted here. Each hop may repeat a packet up to `retri
 The planner uses this share to weigh a coding opportunity: transmission groups (frames that share a
 slot) that replace some routed hops by network coding. A station is a node, or an array of nodes
 that act as one. A `Listen` is a reception that keeps its samples undecoded.
+
+A route maps each sender to its listeners, and `station_at` gives the station of a sender that is a
+wired interface. A reception has its listener, `station`, and one or two superposed `senders`. A
+group's `hops` are the routed hops that it serves. `network.lossy` says whether any link erases.
 """
 
 import math
@@ -83,6 +87,8 @@ class ErasureLosses:
             return self._pairs_arrive(merged)
         omits = any(send.on_failure == "omit" for send in merged.sends)
         routed = {(hop.sender, end) for hop in hops for end in hop.listeners}
+        # The links of all receptions. If the relay `omits` missing packets, a lone frame on a
+        # routed link matters only to its own flow, and is left out.
         needed = [
             (sender, receive.station)
             for receive in merged.receives

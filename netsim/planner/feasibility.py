@@ -7,6 +7,11 @@ A plan is the repeating schedule of one cycle of slots. A threshold is the mutua
 code bit that the decoder needs. `Airtime` turns thresholds into the symbols that a reception needs,
 and the reception works if the scenario's frame has that many. An array is a station of several
 nodes, one of which is selected to send.
+
+`McsSelection` predicts frame lengths for one target packet error rate (`per`). Its `under` gives
+the predictions for another fading distribution, and its `table` those for one `ReceptionKind`: the
+numbers of receiving and sending antennas. A reception has its listener, `station`, and one or two
+superposed `senders`.
 """
 
 import math
@@ -103,6 +108,7 @@ class Feasibility:
             # Samples that are kept undecoded are judged as a lone frame from their first sender.
             senders = step.senders[:1] if isinstance(step, Listen) else step.senders
             interferers = [sender for sender in slots[slot].senders if sender not in step.senders]
+            # The empty string names no packet: only the listener and the senders matter here.
             decoded = [Receive(step.station, senders, "")]
             # `lengths` has one entry for each modulation, and there is only one here.
             if not self._fits(alone.lengths(decoded, ())[0]):
@@ -112,6 +118,7 @@ class Feasibility:
         if not _amplifies(plan):
             return True
         # Along an amplified route the noise adds up, and the whole route has one decoder.
+        # `fitted` is the slots again, with the `symbols` that each amplified frame needs.
         fitted = with_soft_formats(slots, shared, incremental=False)
         return fitted is not None and all(
             self._fits(fitted[slot].symbols or 0) for slot, _ in receptions

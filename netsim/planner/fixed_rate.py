@@ -10,6 +10,11 @@ several nodes, one of which is selected to send.
 With `options.optimal`, the linear program of `optimal/` goes on from the greedy plan. With
 `options.opportunistic`, stations follow no schedule, and the plan only lists their transmissions.
 Retry frames (`repeats`) are the further frames that lossy hops are expected to need.
+
+A plan is the repeating schedule of one cycle of slots. Each packet of a cycle has a register: a
+named buffer that holds it at each station. A route maps each sender to its listeners. The slot
+`model` says which groups may share a slot. An opportunity's `hops` are the indices of the hops that
+it replaces, and its `groups` are what is sent in their place.
 """
 
 import math
@@ -68,6 +73,7 @@ class NeededMargins:
 
     def __call__(self, listener: str, senders: tuple[str, ...]) -> float:
         """Return the ratio in dB at which `listener` loses at most 1% of these senders' frames."""
+        # The distribution of the link's gain, once each array has selected its node.
         fading = self.diversity.fading(listener, senders)
         return self.margins(len(senders), self.network.antennas(listener), fading)
 
@@ -87,6 +93,9 @@ def plan_routes(
 
     Coding spreads errors, so it is used only where the cycle would be longer without it.
     """
+    # The route of each packet of a cycle, keyed by a `Flow` that is named after the packet's
+    # register. A cycle has one packet of each flow, or with `weighted`, numbers of packets in the
+    # ratio of the flows' weights.
     packets = routes_by_packet(routes) if options.weighted else routes
     search = _FewestSlots(packets, model, options)
     hops, registers = search.hops, by_register(packets)
@@ -98,6 +107,7 @@ def plan_routes(
     drafts = [search.best(each) for each in coding.with_simpler]
     shortest = min(drafts, key=search.slots_with_retries)
     # With retries, a coded frame saves retry frames too, and spreads no errors.
+    # `retries.limit` is the retries that a hop may take, or 0 if no link is lossy.
     counts_retries = bool(search.retries.limit)
     groups, colouring = (
         shortest.schedule if counts_retries else search.without_needless_coding(shortest)
@@ -106,6 +116,7 @@ def plan_routes(
         groups = _amplified(groups, hops)
     slots, repeats = _ColouredGroups(groups, colouring).slots, search.repeats(shortest.chosen)
     plan = assembled_plan(model, slots, repeats, registers, options.retries, reorder=True)
+    # Record in the plan which flow each packet belongs to.
     plan = with_weighted_packets(plan, routes) if options.weighted else plan
     if not options.optimal:
         return PlannedRoutes(routes, plan)
@@ -117,7 +128,7 @@ def plan_routes(
 
     def strength(sender: str, listener: str) -> float:
         """Return a link's mean power gain, summed over the listener's antennas."""
-        if is_port(sender):  # a cable
+        if is_port(sender):  # the sender is a wired interface, so the link is a cable
             return math.inf
         return network.reach(sender, listener) * network.antennas(listener)
 
@@ -129,6 +140,8 @@ def plan_routes(
     }
     # A flow on cables alone may take the links that the others may.
     weakest |= {flow: min(weakest.values()) for flow in routes if not radio_hops(routes[flow])}
+    # The linear program starts from the greedy result of each kind of coding. `winner` is the one
+    # behind `plan`, and `may_use` says whether a flow may be routed over a link.
     problem = Problem(
         model,
         options,
@@ -145,7 +158,8 @@ def plan_routes(
 def _amplified(groups: list[TransmissionGroup], hops: list[Hop]) -> list[TransmissionGroup]:
     """Return `groups` with the relays of every uncoded flow amplifying instead of decoding."""
     groups = list(groups)
-    # The position in `groups` of each uncoded hop, by its sender and its flow's name.
+    # The position in `groups` of each uncoded hop, by its sender and its flow's name. A send's
+    # `xor` lists the registers that it sends, which for an uncoded hop is just that name.
     position_of = {
         (*group.senders, *group.sends[0].xor): position
         for position, group in enumerate(groups)
@@ -193,6 +207,7 @@ class _FewestSlots(GreedySearch[_ColouredGroups]):
         if not self.retries.limit:
             return opportunity.saved_transmissions
         routed = [TransmissionGroup.plain(self.hops[index]) for index in opportunity.hops]
+        # The mean number of retry frames in a cycle, with routing and with the opportunity.
         without, coded = (
             sum(repeat.frames for repeat in self.retries.of_groups(groups))
             for groups in (routed, opportunity.groups)

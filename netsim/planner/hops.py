@@ -4,6 +4,11 @@ A plan is the repeating schedule of one cycle of slots. A station is a node, or 
 that act as one. A register is a named store for one packet or one frame's samples at a station.
 A format is a modulation and coding scheme (MCS). Lattice frames are codewords for
 compute-and-forward: two that are sent at once decode to their sum in the lattice.
+
+A route maps each sender to its listeners. `Send(station, xor, keep)` transmits the XOR of the
+registers `xor`, and stores it in the register `keep`. `Receive(station, senders, into)` decodes
+into the register `into`, and its `writes` lists all registers in which it leaves decoded bits. The
+register named after a flow holds that flow's packet. A word is the bits of a packet, or of an XOR.
 """
 
 from collections.abc import Iterable
@@ -100,7 +105,7 @@ def list_hops(routes: dict[Flow, Route]) -> list[Hop]:
     for flow, route in routes.items():
         hop_into: dict[str, int] = {}
         for sender, listeners in radio_hops(route).items():
-            # A station's port is in the route if the station also sends the packet by cable.
+            # A station's port (its wired interface) is in the route if it also sends by cable.
             before = None if port_of(sender) in route else hop_into.get(sender)
             came_from = None if before is None else hops[before].sender
             hops.append(Hop(len(hops), flow, sender, listeners, before, came_from))

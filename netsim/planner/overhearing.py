@@ -3,8 +3,8 @@
 Powers are means, relative to a link of 0 dB. SIR is the signal-to-interference ratio, not in dB.
 
 A station is a node, or an array of nodes that act as one. The planner applies the rule to network
-coding and to combining, and `rlnc` to its coded packets. Soft values are received samples that are
-kept undecoded.
+coding and to combining, and random linear network coding applies it to its coded packets. Soft
+values are received samples that are kept undecoded.
 """
 
 from netsim.planner.hops import TransmissionGroup

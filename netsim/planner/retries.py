@@ -7,6 +7,12 @@ in every cycle: a link that delivers 80% gets one in every fourth.
 
 Only the links' delivery ratios count here. A transmission group is the frames that must share a
 slot, with their receptions. A station is a node, or an array of nodes that act as one.
+
+A send's `xor` names the packets that its frame combines. A reception has its listener, `station`,
+and one or two superposed `senders`. A `Listen` is one that keeps its samples undecoded. In a retry
+frame, the names of packets are left empty. A group's `hops` are the routed hops that it serves,
+each with its `listeners`. `model.duration` gives the symbols of a slot of some groups. It is
+infinite if they cannot share a slot, or if they need more than a given limit.
 """
 
 import math
@@ -160,7 +166,7 @@ def with_retry_frames(
 
     The longest frames are placed first, each where it adds the least time. A slot of `slots` is
     held in every cycle, so a frame that joins it is too, needed or not. A new slot is split where
-    another frame needs only some of its turns.
+    another frame needs it less often than it is held.
     """
     regular = [HeldSlot(list(groups), model.duration(groups)) for groups in slots]
     added: list[HeldSlot] = []
@@ -174,6 +180,8 @@ def with_retry_frames(
             tried += [(slot, False) for slot in added[-_TRIED_SLOTS // 2 :]]
             best, cost = None, alone * (1 - 1e-6)  # the time that is added for each needed frame
             for slot, is_regular in tried:
+                # The share of the slot's occurrences in which the frame is needed, and then the
+                # longest that the slot may become if it is to beat the best place so far.
                 useful = min(needed, 1.0) if is_regular else 1.0
                 limit = slot.symbols + cost * useful
                 if cost > 0 and alone <= limit and not slot.shares_a_station(stations):

@@ -3,6 +3,11 @@
 A plan is the repeating schedule of one cycle of slots. A coding opportunity is some transmission
 groups (frames that must share a slot) that replace routed hops, by network coding or by
 cooperation. `fixed_rate.py` and `adaptive.py` each have a subclass of the search.
+
+A route maps each sender to its listeners. An opportunity's `hops` are the indices of the hops that
+it replaces, and its `key` identifies it when it is found again. The slot `model` says which groups
+may share a slot. Retry frames are those reserved for resending lost packets, and `retries.limit` is
+0 if there are none. A format is a modulation and coding scheme.
 """
 
 from abc import ABC, abstractmethod

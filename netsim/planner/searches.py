@@ -1,10 +1,11 @@
 """The results of the planner's searches for one point, in a form that can be sent and stored.
 
-A point is one curve at one signal-to-noise ratio, and a plan is its repeating schedule. Planning a
-point may take several searches, such as one for each size of an array. They always come in the same
-order. So a worker, or an earlier run, can note their results, and this process takes them in turn
-in place of searching. `Airtime` predicts the lengths of frames, and each search leaves
-corrections in its `state`. `@tagged` gives a record the fixed name under which it is stored.
+A point is one configuration at one signal-to-noise ratio, and a plan is its repeating schedule.
+Planning a point may take several searches, such as one for each size of a virtual antenna array.
+They always come in the same order. So a worker process, or an earlier run, can note their results,
+and this process takes them in turn in place of searching. `Airtime` predicts the lengths of frames,
+and each search leaves corrections in its `state`. `@tagged` gives a record the fixed name under
+which it is stored.
 """
 
 from collections.abc import Callable
@@ -22,6 +23,7 @@ class _Result(NamedTuple):
     """The name of each flow that is served, with its route as pairs of (sender, listeners)."""
     plan: Plan
     optimum: Optimum | None
+    """What the optimal planner reports about the plan, if it was used."""
     airtime: AirtimeState
 
 

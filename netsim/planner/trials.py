@@ -10,6 +10,16 @@ again. The planner may then lengthen the slot, change the modulation, or find an
 frame or on several copies of a packet. Soft values are received samples that are kept undecoded. A
 station is a node, or an array of nodes (its members) that act as one. Lattice frames are codewords
 for compute-and-forward: two that are sent at once decode to their sum.
+
+A copy (`SoftCopy`) is one frame of a packet as it reaches the decoder. The *own* copy comes over
+the route's hop into that station, and any others were overheard from earlier hops. A copy has:
+- `path`: the receptions that brought it, each as (index of its group, reception). There are several
+  where relays amplify the frame. A reception has its listener, `station`, and its wanted `senders`.
+- `origin`: the index of the group in which its frame was encoded, which is the first on the path.
+- `cancelled`: the sender of a superposed frame that the decoder knows and subtracts, or None.
+
+A `Listen` is a reception that keeps soft values. `on_air` lists all stations that send in a slot.
+`heard_at(listener)[sender].strongest` is the mean power between two stations' best pair of members.
 """
 
 import math
@@ -59,9 +69,11 @@ def plan_with_trials(
 def tried_lengths(airtime: Airtime, receive: Receive, on_air: Sequence[str]) -> Lengths:
     """Return the symbols that a reception needs in each modulation, in a slot that is in no plan.
 
-    Queues make too many different slots to try each. So the reception is tried once with its
+    Without a fixed schedule, the stations' queues decide who sends in each slot. There are then too
+    many possible sets of senders to run a trial for each. So the reception is tried once with its
     strongest interferer, and that correction is applied whichever other stations are `on_air`. The
-    result depends on no earlier call, which keeps counts the same on any number of workers.
+    result depends on no earlier call, so a simulation's results are the same on any number of
+    worker processes.
     """
     return _tried_alone(airtime, [receive], on_air).lengths([receive], on_air)
 
@@ -87,9 +99,11 @@ def _tried_alone(
     weakest_first = sorted(interferers, key=lambda each: (heard[each].strongest, each))
     strongest = weakest_first[-1:]  # a list of one, or empty without interferers
     key = (*((receive.station, receive.senders) for receive in receives), *strongest, lattice)
+    # `tried_alone` caches the results, each of which starts from a copy without corrections.
     if key not in airtime.tried_alone:
         corrected = airtime.tried_alone[key] = airtime.uncorrected()
         model = slot_model_for(corrected)
+        # The empty tuple names no packet: only who sends matters here.
         sends = [Send(each, ()) for each in (*senders, *strongest)]
         groups = [TransmissionGroup(sends, list(receives), may_use_lattice=lattice)]
 
@@ -114,6 +128,7 @@ def _correct_failures(
     `lengthenings` holds, for each decoding that has ever failed, the fraction by which its frame
     was last lengthened. It is updated in place.
     """
+    # `test` sends the real frames, and `rates` holds the modulations and the physical layer.
     test, rates = airtime.per_test, airtime.rates
     failed = set()
     assert test is not None
@@ -126,6 +141,7 @@ def _correct_failures(
         copies = [own, *(copy for copy in overheard if copy.is_never_erased(network))]
         decoding = _DecodingBuilder(network, groups, airtime.noise_power, starts).build(copies)
         key = tuple((receive.station, receive.senders) for receive in receptions)
+        # No trial is needed for a kind of decoding on which the predictions were calibrated.
         if key in failed or not test.is_needed(decoding):
             continue
         # Of several copies, the last to be encoded makes up what the others lack.
@@ -140,11 +156,14 @@ def _correct_failures(
             predicted = min(lengths[rates.modulations.index(format.modulation)], symbols)
         retried = key in lengthenings
         roomy = symbols > _ROOMY * predicted
+        # 0 if the decoding passes, or else the fraction by which to lengthen its frame.
         shortfall = test.shortfall(decoding, retried, roomy)
         if shortfall:
             failed.add(key)
             lengthenings[key] = max(_STEP_GROWTH * lengthenings.get(key, 0), shortfall)
             longer = symbols * (1 + lengthenings[key]) + 1
+            # `raise_floor` sets a least length in symbols for the last frame of a decoding of soft
+            # values. `stretch` multiplies the predicted length of one reception by a factor.
             if is_soft:
                 airtime.raise_floor(receptions, format.modulation, longer)
             elif format.is_lattice and airtime.lattice:
@@ -158,6 +177,7 @@ def _slot_starts(physical: PhysicalLayer, slots: Sequence[Slot]) -> list[float]:
     """Return the time in symbols at which each slot starts, and then the length of the cycle."""
     starts = [0.0]
     for slot in slots:
+        # A slot states its frames' length only where that is not its longest format's.
         symbols = slot.symbols or max((physical.symbols(s.format) for s in slot.sends), default=0)
         starts.append(starts[-1] + physical.slot_length(symbols, slot.receives))
     return starts
@@ -242,6 +262,7 @@ class _DecodingBuilder:
         Their SNRs include the sender's back-off in group number `index`.
         """
         network, numbers = self._network, self._numbers
+        # A back-off leaves `power_share` of the sender's full power, which is like more noise.
         noise_power = self._noise_power / self._format(index, sender).power_share
         for station in (sender, listener):
             numbers.setdefault(station, len(numbers))

@@ -1,8 +1,8 @@
 """Flows of unequal weight: how many packets of each flow a cycle of the schedule carries.
 
 Flows carry rates in the ratio of their weights, so the numbers of their packets must be in that
-ratio too. A plan is the repeating schedule of one cycle. It keeps each packet in a register with a
-name of its own, and a sub-flow is those of a flow's packets that go the same way.
+ratio too. A plan is the repeating schedule of one cycle. It keeps each packet in a register, which
+is a named buffer at each station. A sub-flow is those of a flow's packets that go the same way.
 """
 
 from collections.abc import Collection

@@ -4,6 +4,11 @@ The planner gets each such route as a coding opportunity: transmission groups (t
 slot, with their receptions) that replace routed hops. A station is a node, or an array of nodes
 that act as one. A register is a named store at a station, and `Send.xor` names the registers that
 are sent.
+
+`hop.before` is the index of the flow's previous hop, or None at the source or next to a cable.
+`Listen(station, senders, into, then)` keeps samples undecoded in the register `into`, and then runs
+the operations `then`. `Decode(into, soft)` decodes the samples in the registers `soft`. The
+register named after a flow holds that flow's packet.
 """
 
 from collections import defaultdict

@@ -53,6 +53,7 @@ def two_way_chains(hops: Sequence[Hop]) -> Iterator[TwoWayChain]:
     """
     unicast = {hop.index: hop for hop in hops if len(hop.listeners) == 1}
     next_hop = {
+        # Keyed by the index of the hop that it follows.
         hop.before: hop
         for hop in unicast.values()
         if hop.before is not None and hop.sender not in hop.flow.destinations
@@ -93,7 +94,7 @@ def two_way_chains(hops: Sequence[Hop]) -> Iterator[TwoWayChain]:
 
 
 def coded_chain(chain: TwoWayChain, superposed: bool, differential: bool) -> CodingOpportunity:
-    """Return the coding in which relays XOR their neighbours' frames and never recover a packet.
+    """Return the opportunity in which relays XOR their neighbours' frames, and recover no packet.
 
     Each station sends one frame in a cycle. If the frames are `superposed`, the even stations send
     at once and then the odd ones, and each relay decodes the XOR of its two neighbours directly.
@@ -128,12 +129,13 @@ def coded_chain(chain: TwoWayChain, superposed: bool, differential: bool) -> Cod
             groups[relay].sends.append(Send(hop.sender, tuple(registers)))
     if superposed:
         groups = [TransmissionGroup.together(groups[parity::2]) for parity in (0, 1)]
-    # Differential forwarding works in any group, with each station's own words subtracted.
+    # The last argument allows lattice codewords (compute-and-forward). Differential forwarding
+    # works with their sums as it does with XORs, if each station subtracts what it sent itself.
     return CodingOpportunity(chain.indices, tuple(groups), superposed and differential)
 
 
 def unpacked_chain(chain: TwoWayChain) -> CodingOpportunity:
-    """Return the coding in which every relay recovers both packets, and sends their XOR.
+    """Return the opportunity in which every relay recovers both packets, and sends their XOR.
 
     Each listener removes from that XOR the packet that it last passed to the sender.
     """
@@ -148,6 +150,7 @@ def unpacked_chain(chain: TwoWayChain) -> CodingOpportunity:
             outgoing.append(backward[last - station])
         flows = tuple(hop.flow.name for hop in outgoing)
         kept = tuple(hop.sent for hop in outgoing)
+        # With "omit", a packet that the station failed to decode is left out of its XOR.
         send = Send(outgoing[0].sender, flows, on_failure="omit", keep_each=kept)
         if len(outgoing) == 1:
             receives = TransmissionGroup.plain(outgoing[0]).receives

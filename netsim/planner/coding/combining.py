@@ -15,6 +15,12 @@ where in the codeword a frame starts.
 `Listen(station, senders, into, then)` stores soft values in the register `into`, and then runs the
 operations `then`. Of those, `Decode(into, soft, known)` decodes the copies in the registers `soft`
 together, with `known` as side information, and `Combine(into, xor)` stores an XOR of registers.
+
+A step's `writes` lists the registers in which it leaves decoded bits. A send's `xor` names the
+registers that it transmits, and the register named after a flow holds that flow's packet. A
+format's `first` is the index of its frame's first code bit. A further copy is a `REPEAT` of the
+same bits, new `PARITY` alone, or `SELF_DECODABLE`: the message bits with other parity.
+`network.reach` is a link's mean power gain, and `network.delivery` its packet delivery ratio.
 """
 
 from collections import defaultdict
@@ -195,10 +201,10 @@ def _decoding_with(step: Receive, copies: list[str]) -> Receive:
     if not copies:
         return step
     match step.then:
-        case (Decode(into, soft, known),):
+        case (Decode(into, soft, known),):  # it already decodes soft values
             decode = Decode(into, (*soft, *copies), known)
-        case (Combine(into, (heard, *known)),):
+        case (Combine(into, (heard, *known)),):  # it decodes an XOR, and removes `known` from it
             decode = Decode(into, (heard, *copies), tuple(known))
-        case _:
+        case _:  # it decodes a plain packet
             decode = Decode(step.into, (f"heard {step.into}", *copies))
     return Listen(step.station, step.senders, decode.soft[0], (decode,))

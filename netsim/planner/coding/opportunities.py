@@ -27,6 +27,7 @@ def find_opportunities(
     if coding is Coding.NONE:
         return
     yield from RelayCoding(model, options, coding).among(hops)
+    # Amplify-and-forward combines flows only at a single relay, and never along a chain.
     if coding is Coding.ANALOGUE:
         return
     for chain in two_way_chains(hops):
@@ -37,5 +38,6 @@ def find_opportunities(
             forms = [coded_chain(chain, superposed=False, differential=options.differential)]
         if coding is Coding.SUPERPOSED and options.superposed_chains:
             forms.append(coded_chain(chain, superposed=True, differential=options.differential))
-        # Drop a form if one of its groups cannot work even in a slot of its own.
+        # Drop a form if the slot model says that one of its groups cannot work even in a slot of
+        # its own.
         yield from (form for form in forms if all(map(model.admits, form.groups)))

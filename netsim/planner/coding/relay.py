@@ -15,6 +15,12 @@ A `Receive` step decodes into a register, and a `Listen` step stores the samples
 followed by operations: `Combine` XORs registers, `Cancel` subtracts a known frame from samples, and
 `Decode` decodes samples. `hop.before` is the index of the flow's previous hop, and `hop.sent` names
 the register in which a sender keeps what it sent.
+
+The steps' arguments are `Send(station, registers to XOR)`, `Receive(station, senders, into, then)`
+and likewise `Listen`, `Combine(into, registers)`, `Cancel(samples, sender, known packet)` and
+`Decode(into, samples)`. `into` is the register that is written, and `then` holds the operations.
+The register named after a flow holds that flow's packet. `network.reach` is a link's mean power
+gain, and `model.admits` says whether a group can work in a slot of its own.
 """
 
 from collections import Counter, defaultdict
@@ -86,7 +92,7 @@ class RelayCoding:
         return [[pairs[i] for i in indices] for indices in found]
 
     def _variants(self, pairs: list[HopPair]) -> Iterator[CodingOpportunity]:
-        """Yield the coding of these flows with separate uplinks, then with ever more superposed."""
+        """Yield these flows' opportunity with separate uplinks, then with ever more superposed."""
         uplinks: list[_Uplink] = [(pair,) for pair in pairs]
         if self.coding is not Coding.ANALOGUE and (separate := self._build(uplinks)):
             yield separate
@@ -114,10 +120,12 @@ class RelayCoding:
         if any(relay in pair.inward.flow.destinations for pair in superposed):
             return None
         weakest = min(network.reach(hop.sender, end) for hop in hops for end in hop.listeners)
-        # The least power of an overheard link. The last factor lets a link at the limit pass.
+        # An overheard link may be `overhearing_db` weaker than the weakest hop. The last factor
+        # lets a link at the limit pass.
         min_power = weakest * 10 ** (-self.options.overhearing_db / 10) * (1 - 1e-9)
 
         groups, registers = zip(*map(self._uplink_group, uplinks), strict=True)
+        # With `omits`, the relay leaves a packet that it failed to decode out of its XOR.
         on_failure = "omit" if self.options.omits and len(registers) > 1 else None
         send = Send(relay, registers, on_failure=on_failure)
         broadcast = TransmissionGroup([send], hops=[pair.outward for pair in pairs])
@@ -157,6 +165,7 @@ class RelayCoding:
         step = Listen if self.coding is Coding.ANALOGUE else Receive
         group.receives = [receive for receive in group.receives if receive.station != relay]
         group.receives.append(step(relay, tuple(group.senders), register))
+        # A relay that decodes the pair may do so from lattice codewords (compute-and-forward).
         group.may_use_lattice = step is Receive
         return group, register
 

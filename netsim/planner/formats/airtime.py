@@ -7,6 +7,13 @@ A reception is one listener's `Receive` of one sender, or of two superposed send
 one that keeps its samples undecoded. `rates.ideal` means ideal codes, as for capacity bounds.
 
 Lattice frames are codewords for compute-and-forward, whose superposition decodes to their sum.
+
+A reception's listener is its `station`. `rates` holds the `modulations`, in rising order, and a
+table of frame lengths for each kind of reception. A table has a row for each
+signal-to-interference-plus-noise ratio and a column for each modulation, and its `weights` are each
+column's `LengthCurve.weight`. `network.reach` is the mean power gain between two stations' worst
+pair of the members that a plan relies on. `strongest` is that of their best pair, which is what
+counts as interference.
 """
 
 import cmath
@@ -73,7 +80,7 @@ class LengthCurve(NamedTuple):
 
 @tagged("airtime state")
 class AirtimeState(NamedTuple):
-    """What planning leaves in an `Airtime` for the queues to use, in a form that can be stored."""
+    """What planning leaves in an `Airtime` for simulations with queues, in a storable form."""
 
     stretches: tuple[tuple[Hashable, tuple[float, ...]], ...]
     """Each reception that failed a trial, with the factor on its length in each modulation."""
@@ -200,6 +207,7 @@ class Airtime:
         order.
         """
         ((lookup, _),) = self._with_inrs([receive], ())
+        # True selects the corrections for slots with interference.
         stretches = tuple(self._stretches.get((*lookup.ends, True), ()))
         weights, network = lookup.table.weights, self.network
         members = math.prod(

@@ -7,6 +7,12 @@ A `Decoding` describes what is tried: the links, and the path of each copy of th
 of a link is (station, member), since a station may be an array of several nodes. Block fading
 (`coherence: cycle`) holds a gain for a whole frame or longer. So does fading under a Doppler shift,
 which is drawn for each time at which the decoding meets it or selects by it.
+
+`decoding.antennas[station][member]` counts a node's antennas. A path has its frame's `format`
+(modulation and code rate) and its `receptions`, of which there are several where relays amplify. A
+reception has a `listener`, wanted `senders`, and `interferers` as (station, format). Its `start` is
+its time in symbols from the path's first slot, or 0 without a Doppler shift. `physical.csi_delay`
+is the age in symbols of the gains by which an array selects its member.
 """
 
 import math
@@ -36,7 +42,7 @@ class WeightedFades(NamedTuple):
     """The fading of a batch of frames, with the weights that undo its biased sampling."""
 
     gains: TrialFades
-    """The gains of every link. Empty if the medium is to draw the fading."""
+    """The gains of every link. Empty if the channel simulation is to draw the fading."""
     weights: Reals
     """(frames,): the likelihood ratios, whose mean is 1."""
 
@@ -56,12 +62,13 @@ def deep_fades(
         return unweighted
     shapes: dict[TrialLink, tuple[int, int]] = {}
     for link in decoding.links:
-        # Draw each link in one direction only. The medium makes the way back reciprocal.
+        # Draw each link in one direction only. The simulation makes the way back reciprocal.
         if not any((each.sender, each.listener) == (link.listener, link.sender) for each in shapes):
             rx, tx = (decoding.antennas[at][member] for at, member in (link.listener, link.sender))
             shapes[link] = rx, physical.sending_antennas(tx)
     longest = max(physical.symbols(path.format) for path in decoding.paths)
     # A flat fade has one gain for the whole frame. Under OFDM the gains differ between symbols.
+    # They repeat after `period` symbols, which is one pass over all carriers.
     symbols = min(physical.front_end.period, longest + longest % 2) if fading.ofdm else 1
     gains_per_fade = symbols * sum(map(math.prod, shapes.values()))
     affordable = _MAX_GAINS // gains_per_fade
@@ -121,6 +128,7 @@ def _capacities(
     def sinr(reception: TrialReception, amplified: bool) -> Reals:
         """Return the SINR at the listener's best member, or at the one that old gains select."""
         present = sinrs(reception, reception.start)
+        # The rule "decoded" selects a member that decoded, and so does not depend on old gains.
         if not (physical.csi_delay and (amplified or physical.selection != "decoded")):
             return present.max(axis=0)
         old = sinrs(reception, reception.start - physical.csi_delay)

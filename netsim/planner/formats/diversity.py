@@ -2,6 +2,10 @@
 
 The planner predicts frame lengths and interference margins from that distribution. A station is a
 node, or an array of nodes that act as one.
+
+The rule of selection takes a member that `decoded`, the one with the `strongest` incoming channel,
+always the `first`, or (`max_min`) the one whose weaker link, incoming or outgoing, is strongest.
+`network.reach` is a link's mean power gain. A plan is the repeating schedule of one cycle of slots.
 """
 
 import math
@@ -70,6 +74,8 @@ class SelectionDiversity:
             for send in slot.sends
             if send.xor  # a retry frame only repeats one of the others
         ]
+        # A send's `xor` names the packets in its frame. A reception's `then` lists the operations
+        # that follow it, such as undoing an XOR.
         sends_xor = any(len(send.xor) > 1 for slot in plan.slots for send in slot.sends)
         coded = sends_xor or any(step.then or len(step.senders) > 1 for step in plan.receives())
         return cls(network, physical, frames, coded)
@@ -106,6 +112,9 @@ class SelectionDiversity:
             own = max(network.reach(sender, listener) for sender in senders)
             ratio_db = 10 * math.log10(min([own, *powers]) / own + 1e-30)
             other_links_db = _STEP_DB * math.floor(ratio_db / _STEP_DB + 1e-6)
+        # The gain of the member that is selected among `members`. Each member has `other_links`
+        # that count in the selection too, at `other_links_db` relative to this link. The
+        # correlation is that between the gains that selection sees and those that the frame meets.
         return replace(
             fading,
             members=min(members, _MAX_COUNTED),

@@ -3,6 +3,9 @@
 At a fixed rate nothing predicts that, and a protocol may need it to size its redundancy. A decoding
 is one run of a decoder, with the links and interferers that bear on it. Its links are never erased,
 so the result is the loss to noise, fading and interference alone.
+
+`play(physical, decoding, frames, rng, fades)` sends that many frames, and returns a mask of those
+that failed. `decoding.weakened` lowers the wanted signals by some dB, and leaves the interferers.
 """
 
 import numpy as np

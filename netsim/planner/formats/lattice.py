@@ -10,6 +10,10 @@ sum. An ordinary format is one without a lattice. A `ReceptionKind` holds the li
 and the two senders' amplitude ratio. `rates.table(kind)` gives the lengths of ordinary frames, and
 `rates.lattice.format` the shortest lattice format for some (kind, SINR in dB). A trial checks such
 a prediction on real frames.
+
+A reception has its listener, `station`, and one or two wanted `senders`. `network.reach` is the
+mean power gain between two stations, and `network.power` that between two nodes. `strongest` is
+that of two stations' best pair of members, which is what counts as interference.
 """
 
 import cmath

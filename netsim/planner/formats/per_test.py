@@ -6,6 +6,12 @@ mostly deep fades, or without block fading it lowers the SNR by a margin, called
 This is the test in each trial of `planner/trials.py`. A decoding is one run of a decoder, with the
 links and interferers that bear on it. Its format (modulation and coding scheme) was predicted from
 thresholds: the mutual information that the decoder was measured to need.
+
+A `Decoding` has one of its `paths` for each copy of the packet. A path has a `format`, and
+`cancelled` is the sender of a known frame that the decoder subtracts, or None. `receptions` lists
+the hops of all paths, each with its `listener`, wanted `senders`, and `interferers` as (station,
+format). Stations are numbered, and may be arrays of several nodes. So each end of one of the
+`links` is (station, member), and `antennas[station]` counts each member's antennas.
 """
 
 import math
@@ -26,12 +32,12 @@ PlayDecoding = Callable[[PhysicalLayer, Decoding, int, np.random.Generator, Tria
 The planner may not import the engine, so the function is passed in."""
 
 _BATCH = 32  # frames that are played at once
-_FRAMES = 96  # that a decoding must usually survive
+_FRAMES = 96  # the frames after which a decoding usually passes
 _HANDICAPPED_PER = 0.2  # what the handicap makes of a PER that just meets the target
-_MIN_LENGTHENING = 0.015  # of a frame that fails
+_MIN_LENGTHENING = 0.015  # the least fraction by which a frame that fails is lengthened
 _SIGNIFICANT = 1.3  # standard errors by which a PER must be too high to end a test early
 _RIVAL_DB = 2.0  # an interferer less than this below a wanted signal does not act as noise
-_RETRY_SHARE = 0.7  # of the allowed PER: all that is allowed once a shorter frame has failed
+_RETRY_SHARE = 0.7  # the factor on the allowed PER, once a shorter frame has failed
 
 
 class PerTest:
@@ -52,11 +58,13 @@ class PerTest:
         fading = self._physical.fading
         if others or decoding.paths[0].cancelled is not None or decoding.paths[0].format.is_lattice:
             return True
+        # Channel estimation, or offsets and alignment errors between two superposed senders.
         if self._physical.front_end.imperfections(len(reception.senders)):
             return True
         several_antennas = max(decoding.antennas[reception.listener]) > 1
         if fading.kind == "none":
             return bool(reception.interferers) if several_antennas else _has_rival(decoding)
+        # A coherence of "cycle" is block fading.
         flat = fading.coherence == "cycle" and not fading.ofdm
         return not flat or several_antennas or len(reception.senders + reception.interferers) > 1
 
@@ -104,6 +112,7 @@ class PerTest:
         errors = np.zeros(0)  # for each frame so far: its weight if it failed, and otherwise 0
         while True:
             rng = np.random.default_rng([seed, len(errors)])
+            # The weights are likelihood ratios, which undo the bias towards deep fades.
             gains, weights = deep_fades(physical, decoding, batch, self._per, rng)
             failed = self._play(physical, decoding, batch, rng, gains)
             errors = np.append(errors, weights * failed)

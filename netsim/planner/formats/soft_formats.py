@@ -9,6 +9,14 @@ decoded. A group is a set of frames in one slot, and a copy's origin is the grou
 
 `Airtime` predicts the symbols that an ordinary reception needs. Its `rates` hold the thresholds of
 the decoder.
+
+A decoding is one run of a decoder, given as a list of copies (`SoftCopy`). The first is the hop's
+own: it comes over the route's hop into that station. The others were overheard. A copy's `path`
+lists the receptions that brought it, each as (index of its group, reception), and has several where
+relays amplify. A `Listen` is a reception that keeps soft values. A `CombinedFrame` is one frame at
+a listener, with all its receptions Chase-combined. Its `levels` hold the mutual information of a
+code bit, as (bit levels of the constellation, draws). `rates.filling` gives the format that fills
+some symbols in a modulation.
 """
 
 import math
@@ -127,6 +135,7 @@ def _copy_rules(earlier: list[Format], new_parity: bool, rates: McsSelection) ->
     physical = rates.physical
     if not earlier or not physical.code.rate_compatible:
         return [lambda format: format]
+    # A repeat starts at the first code bit again, and `parity` carries new code bits.
     repeat = partial(Format.after, earlier=earlier, incremental=False)
     parity = partial(copy_format, physical, earlier=earlier, redundancy=Redundancy.PARITY)
     if not new_parity or rates.ideal:
@@ -152,6 +161,7 @@ def _least_symbols(
         useless = np.isinf(airtime.lengths([replace(last, senders=last.senders[:1])], ()))
         if not useless.all():
             least[useless] = math.inf
+    # For each decoding, the least lengths that its failed trials have set.
     floors = [airtime.floor(step for copy in each for _, step in copy.path) for each in decodings]
     return np.max([least, *floors], axis=0)
 

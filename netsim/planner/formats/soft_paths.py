@@ -14,6 +14,12 @@ A `Listen` step stores soft values in the register `into`. Among the operations 
 interference-to-noise ratio (`inr`). Its `rates` supply the draws of fading, and `rates.under` gives
 those for another fading distribution. With pilots, `estimation` gives the effective SNRs that
 remain after channel estimation: `snrs` for one hop, and `amplified` for a path through relays.
+
+A reception has its listener, `station`, and one or two superposed `senders`. A send's `xor` names
+the registers that it transmits, and a lone register of soft values is amplified. An operation's
+`soft` names the soft values that it works on, and its `writes` the registers in which it leaves
+decoded bits. `front_end.on_carrier_share` is the share of the second sender's power that a
+frequency offset leaves on the right OFDM carrier.
 """
 
 from collections.abc import Sequence
@@ -62,7 +68,8 @@ class SoftCopy(NamedTuple):
 def soft_decodings(groups: Sequence[TransmissionGroup]) -> list[list[SoftCopy]]:
     """Return the copies of each decoding of soft values in one cycle of `groups`.
 
-    The first copy of a decoding is the one from the hop's own frame. The others were overheard.
+    A decoding is one run of a decoder. Its first copy comes over the route's hop into that station.
+    The others were overheard.
     """
     stored: dict[tuple[str, str], SoftCopy] = {}  # the soft values, by register and station
     for _ in range(2):  # the second cycle sees the soft values that wait from the first

@@ -13,9 +13,19 @@ A `SchemeUse` is one use of a scheme in the cycle. Its `lanes` give (sub-flow's 
 for each lane, or None if that is empty. Its `packets` give (sub-flow's index, packet's index).
 `parents` gives, for each move of a route, the index of the radio move before it, or None.
 
-`Send(station, xor, keep)` transmits the XOR of the registers `xor`, and stores it in `keep`.
+`Send(station, xor, keep)` transmits the XOR of the registers `xor`, and stores it in `keep`. Its
+`keep_each` stores each term apart, and `on_failure="omit"` leaves out a term that failed to decode.
 `Receive(station, senders, into, then)` decodes into a register, and a `Combine` in `then` XORs
 registers.
+
+A move's `hops` are pairs of (sender, listeners), and its `decoders` are the listeners that recover
+the packet. Its `overhearer` decodes the packet only to undo a later XOR. In an XOR, `needs` is the
+other lane's listener, which must already know this packet.
+
+`cycle.load.sub_flows` lists each sub-flow as ((flow's index, moves), packets in a cycle).
+`cycle.load.repeats` gives, by row, the mean number of retry frames: those reserved for resending
+lost packets. The slot `model` gives a slot's `duration`, which is infinite if no format (modulation
+and code rate) serves it.
 """
 
 import math
@@ -46,6 +56,7 @@ class CycleSteps:
         first_slots: dict[Packet, int] = {}
         for use in self._uses:
             for lane, packet in use.packets.items():
+                # A lane with a packet is never None. The `or` only serves the type checker.
                 index, place = use.lanes[lane] or (0, 0)
                 if self._parents[index][place] is None:
                     first_slots.setdefault(packet, use.slots[0])
@@ -71,7 +82,7 @@ class CycleSteps:
         """Return the plan at the slot model's present rates, or None if a frame has no format.
 
         `fitted` chooses the formats of a scheme whose frames depend on each other. A slot whose
-        transmissions can no longer share it is split.
+        transmissions cannot share it at these rates is split.
         """
         model = self._family.model
         schemes = dict.fromkeys(use.scheme for use in self._uses)
@@ -83,12 +94,14 @@ class CycleSteps:
             if template := templates.get(use.scheme):
                 groups = self._from_template(use, template)
             else:
+                # Only a scheme of several lanes has `lane_rows`.
                 groups = [self._xor(use) if use.scheme.lane_rows else self._plain(use)]
             for slot, group in zip(use.slots, groups, strict=True):
                 by_slot[slot].append(group)
         repeats = []
         for row, frames in self._repeats.items():
             group, placed = self._retry_frame(row), self._repeat_slots.get(row, ())
+            # Retry frames that have no slot yet get one from `assembled_plan`.
             repeats.append(Repeat(group, frames - len(placed)))
             for slot in placed:
                 by_slot[slot].append(group)
@@ -114,6 +127,7 @@ class CycleSteps:
         self, use: SchemeUse, template: CodingOpportunity
     ) -> list[TransmissionGroup]:
         """Return the groups of `template` with this use's packets, and registers of their own."""
+        # `scheme.packets` has the template's register for each lane. Map it to the real packet's.
         names = {use.scheme.packets[lane]: self._registers[p] for lane, p in use.packets.items()}
         station = template.groups[0].senders[0]
         own = f" ({station} in slot {use.slots[0] + 1})"  # no other use starts there and then

@@ -8,7 +8,13 @@ XORs of more packets, overheard superpositions, chains, amplified routes and com
 The *family* is all that the optimal planner's routes can be made of. A *scheme* is some
 transmissions that together carry one packet along each of its *lanes*, which are sequences of hops.
 A route maps each sender to its listeners, and a *port* is a station's end of its cables. The slot
-model is `fluid` with ideal codes.
+model is `fluid` if the codes are ideal, as for capacity bounds.
+
+`family.links` holds the radio links that routes may use, as (sender, listener), and `all_links`
+adds the cables. A `Branch` is a hop, as (sender, listeners). A coding opportunity is some
+transmission `groups` (frames that share a slot) that replace routed hops, and `add_template` makes
+a scheme of it. In an exchange, two stations send to a relay at once, which broadcasts their sum. A
+`Listen` is a reception that keeps its samples undecoded.
 """
 
 import math
@@ -32,8 +38,8 @@ RoutesInUse = Sequence[tuple[Flow, Route, float]]
 """Routes, each with its flow and its share of that flow's packets."""
 
 _ALL_XORS = 200  # the most pairs of links out of one station, summed, for all to be listed
-_XORS_PER_RELAY = 3  # on average, otherwise. Each adds three rows to the linear program.
-_OVERHEARD_WORTH = 0.5  # of a packet that must be overheard, against one that the listener sent
+_XORS_PER_RELAY = 3  # the mean number listed beyond that limit; each adds three constraints
+_OVERHEARD_WORTH = 0.5  # in ranking XORs, the factor for each packet that must be overheard
 _ALL_EXCHANGES = {False: 16, True: 150}
 """The most pairs of a relay's neighbours, summed over the relays, for all exchanges to be listed.
 The key says whether the codes are ideal."""
@@ -62,6 +68,8 @@ def _reversed_routes(family: Family, in_use: RoutesInUse) -> RoutesInUse:
     for flow, route, share in in_use:
         opposite = by_ends.get((*flow.destinations, flow.source))
         if opposite and len(flow.destinations) == 1:
+            # A hop by cable is listed under its sender's port, so its reverse starts at the port of
+            # `end`.
             back: Route = {
                 port_of(end) if is_port(sender) else end: (station_at(sender),)
                 for sender, (end,) in reversed(route.items())
@@ -79,6 +87,7 @@ def _add_xors(family: Family, in_use: RoutesInUse) -> bool:
         onward[relay].append(listener)
     if sum(math.comb(len(each), 2) for each in onward.values()) <= _ALL_XORS:
         pairs = [(relay, pair) for relay, ends in onward.items() for pair in combinations(ends, 2)]
+        # `overheard` lists the hops whose packets a third station may overhear, to undo an XOR.
         family.add_xors(pairs, overheard=family.links)
         return True
     # For each relay: the packets that pass it, by the stations that they come from and go to.
@@ -91,11 +100,14 @@ def _add_xors(family: Family, in_use: RoutesInUse) -> bool:
                         passing[relay][sender, end] += flow.weight * share
 
     def knows(listener: str, sender: str) -> float:
-        """Return the worth of what `listener` can know of a packet from `sender`, from 0 to 1."""
+        """Return 1 if `listener` sent the packet, less if it can overhear it, and otherwise 0."""
         if listener == sender:
             return 1.0
         return _OVERHEARD_WORTH if (sender, listener) in family.links else 0.0
 
+    # For each relay and pair of listeners, the packets that an XOR could serve. Below, one packet
+    # goes from `a` through the relay to `after_a`, and the other from `b` to `after_b`. Each
+    # listener must know the packet that is meant for the other.
     codable: dict[Branch, float] = defaultdict(float)
     for relay, packets in passing.items():
         for (a, after_a), (b, after_b) in combinations(packets, 2):
@@ -161,6 +173,8 @@ def _add_along(family: Family, coding: Coding, in_use: RoutesInUse, search_on: S
 def _is_plain_xor(family: Family, opportunity: CodingOpportunity, hops: Sequence[Hop]) -> bool:
     """Return whether `Family.add_xors` already covers an opportunity, hop by hop."""
     lanes = lanes_of(opportunity, hops).values()
+    # With `chains_xors`, a packet may leave one XOR and enter the next, so the lanes may be longer
+    # than one hop into a relay and one out of it.
     receives = [step for group in opportunity.groups for step in group.receives]
     return (
         len(lanes) == 2

@@ -1,7 +1,16 @@
-"""Renames the registers of a transmission group, so that one coding serves any packets.
+"""Renames the registers of a transmission group, so that its steps can carry other packets.
 
 A transmission group is the steps that must share a slot: its sends, its receptions, and the
-operations that follow those. A register is a named store at a station (see `plan/steps.py`).
+operations that follow those. A register is a named buffer at a station (a node, or an array of
+nodes), which holds a packet, an XOR of packets, or received samples.
+
+These fields of the steps name registers (see `plan/steps.py`):
+- A send transmits the XOR of the registers `xor`. It stores what it sent in the register `keep`,
+  and each term of the XOR in one of `keep_each`, so that the sender can undo a later XOR.
+- A reception stores its result in the register `into`, and then runs the operations `then`. Of
+  those, a `Combine` stores the XOR of some registers in another.
+
+A send's `on_failure` says what the station does about a packet that it failed to decode.
 """
 
 from collections.abc import Callable, Hashable
@@ -33,7 +42,14 @@ def renamed(group: TransmissionGroup, rename: Callable[[str], str]) -> Transmiss
 
 
 def on_the_air(group: TransmissionGroup) -> Hashable:
-    """Return a value that is equal for groups which differ only in the packets that they carry."""
+    """Return a value that is equal for groups which differ only in the packets that they carry.
+
+    The optimal planner counts such groups as one transmission. The value keeps who sends and who
+    listens, the frames' formats and their length (`symbols`), and whether they may be lattice
+    codewords for compute-and-forward (`may_use_lattice`).
+    """
+    # If every `into` is empty, as in a frame reserved for retries, the group names no packets.
+    # Otherwise blank all registers, and drop what only serves to form or undo XORs.
     if any(receive.into for receive in group.receives):
         group = renamed(group, lambda register: "")
         group.sends = [

@@ -12,6 +12,11 @@ sub-flow is those of a flow's packets that take the same moves.
 
 A `Lane` says what a lane carries: (sub-flow's index, move's index), or None. A cycle's `load.uses`
 counts how often each scheme is used with each such filling of its lanes.
+
+`load.sub_flows` pairs each sub-flow's route with its packets in a cycle. `cycle.placed_repeats`
+counts, by row, the frames in `cycle.slots` that are reserved for retries. A scheme's
+`transmissions` are its rows, in the order in which packets pass them. A move starts at the station
+`start`, and crosses the `links`, each a (sender, listener).
 """
 
 from collections import Counter, defaultdict
@@ -61,6 +66,7 @@ def parents(moves: Moves) -> list[int | None]:
     A cable needs no slot, and hands a packet on at once. So a move by cable has no parent, and is
     no other move's parent.
     """
+    # For each station, the index of the last radio move on the packet's way to it.
     brings: dict[str, int | None] = {}
     for index, move in enumerate(moves):
         for _, listener in move.links:
@@ -80,6 +86,7 @@ def sequence(cycle: Cycle) -> tuple[list[SchemeUse], dict[int, list[int]]]:
     # A buffer holds the packets that wait for a move, (sub-flow, move), or those that are inside a
     # scheme. Its size here is the number of packets that pass it in a cycle.
     sizes: dict[Hashable, int] = {}
+    # For each (sub-flow, move), the moves that take its packets on.
     children = defaultdict(list)
     for index, (_, count) in enumerate(load.sub_flows):
         for place, parent in enumerate(parents_of[index]):
@@ -88,6 +95,8 @@ def sequence(cycle: Cycle) -> tuple[list[SchemeUse], dict[int, list[int]]]:
                 children[index, parent].append((index, place))
     jobs: dict[tuple[Scheme, tuple[Lane, ...]], list[_Job]] = {}
     for (scheme, lanes), count in load.uses.items():
+        # One buffer lies between each two successive transmissions of the scheme. The first
+        # transmission takes from its lanes' buffers, and the last gives to those of the next moves.
         inside = [[(scheme, lanes, step)] for step in range(len(scheme.transmissions) - 1)]
         sizes |= {buffer: count for (buffer,) in inside}
         takes: list[list] = [[lane for lane in lanes if lane in sizes], *inside]
@@ -99,6 +108,7 @@ def sequence(cycle: Cycle) -> tuple[list[SchemeUse], dict[int, list[int]]]:
 
     uses = []
     for (scheme, lanes), (first, *later) in jobs.items():
+        # Each slot of the first transmission starts a use. Later ones are matched to those in turn.
         own = [SchemeUse(scheme, lanes, [slot]) for slot in first.slots]
         for job in later:
             own.sort(key=lambda use: use.slots[-1])
@@ -120,6 +130,7 @@ def _schedule(
         for buffer in job.takes:
             takers[buffer].append(job.row)
     column = {row: index for index, row in enumerate(by_row)}
+    # Equal slots are scored once. `left` counts how many of each are still to be placed.
     repeats = Counter(slots)
     distinct, left = list(repeats), np.array(list(repeats.values()))
     columns = [column[row] for slot in distinct for row in slot]
@@ -145,6 +156,7 @@ def _schedule(
     for row in by_row:
         choose_job(row)
     for place in range(len(slots)):
+        # A slot's score is its transmissions' mean due time plus their penalties. The lowest wins.
         scores = members @ due / lengths + members @ waiting
         chosen = int(np.where(left > 0, scores.round(9), np.inf).argmin())
         left[chosen] -= 1
