@@ -123,7 +123,10 @@ class ClarkeFading(ChannelProcess):
         return complex(gains.item(0))
 
     def _moving(self, link: AntennaLink) -> MovingLink:
-        """Return a link's fading through time, and draw it if it is read for the first time."""
+        """Return a link's fading through time, and draw it if it is read for the first time.
+
+        `back` is the opposite direction, if that has been drawn, with which it is reciprocal.
+        """
         sender, listener, rx, tx = link
         if (sender, listener) not in self._links:
             self._taps += self._replicas * rx * tx * self._fading.taps

@@ -6,7 +6,9 @@ word, which is the decoded bits of a packet or of an XOR of packets, or undecode
 
 A `Send` step transmits the XOR of the registers in its `xor`, and may save it in `keep`, or its
 operands in `keep_each`. A `Receive` step decodes into the register `into`, and then runs the
-operations in `then`. A `Listen` is a `Receive` that keeps the samples undecoded.
+operations in `then`. A `Listen` is a `Receive` that keeps the samples undecoded. A `Combine`
+is an operation that stores the XOR of its registers `xor` in its `into`. A step's `writes` are all
+the registers in which it stores a word. A crossing is one packet's hop by cable.
 """
 
 from collections import defaultdict
@@ -42,7 +44,8 @@ class CompiledPlan:
     def starts(self) -> list[int]:
         """The start time of each slot in symbols, followed by the length of the whole cycle.
 
-        A slot of retries, which not every cycle has, counts with its mean length.
+        A slot of retries, which not every cycle has, counts with its mean length. Its
+        `frequency` is the mean number of times that it is held in a cycle.
         """
         slots = zip(self.slot_symbols, self.plan.slots, strict=True)
         return [0, *map(round, accumulate(symbols * slot.frequency for symbols, slot in slots))]
@@ -67,6 +70,7 @@ class CompiledPlan:
         """
         first_use: dict[tuple[str, object], int] = {}  # by station and register
         last_send: dict[tuple[str, object], int] = {}
+        # For each packet's register: the source, and the stations that its cables reach.
         holders = {
             name: [
                 flow.source,
@@ -81,6 +85,7 @@ class CompiledPlan:
                     first_use.setdefault((station, value), slot)
                 if isinstance(step, Send):
                     last_send |= {(station, name): slot for name in step.xor}
+        # Go from the last packet to the first, so that `needed` can only move to earlier slots.
         needed = len(self.slot_symbols) - 1
         slots = []
         for register in reversed(self.plan.registers(flow.name)):

@@ -56,6 +56,7 @@ class CycleRunner:
     @property
     def cycles_so_far(self) -> float:
         """The simulated time in cycles, with the part of the present one that has passed."""
+        # SimPy's time is in symbols, and the last item of `starts` is the length of a cycle.
         return float(self._env.now / self._sources.compiled_plan.starts[-1])
 
     def play(self, cycles: int) -> None:
@@ -63,6 +64,7 @@ class CycleRunner:
         for cycle in range(self.played, self.played + cycles):
             cycle_symbols = self._sources.compiled_plan.starts[-1]
             # Stop at the end of the cycle, but after the receptions that end at that same instant.
+            # `SCORING` is the priority that puts this timeout behind them.
             self._env.run(LateTimeout(self._env, cycle_symbols, SCORING))
             self._sources.close(cycle)
         self.played += cycles

@@ -10,6 +10,10 @@ array of nodes that act as one. All signal-to-noise ratios (SNRs) here are linea
 
 A `Receive` is a step of the plan that decodes, and a `Listen` one that keeps the samples undecoded.
 A format is a frame's modulation and coding scheme. `importance_sampler` draws from the laws.
+
+A `Scaled` law multiplies the fading's power by one of its `scales`, with the probabilities in its
+`shares`. A `NearSingular` law draws gains near a singular fade state: a ratio of two senders' gains
+at which different pairs of their symbols have the same sum.
 """
 
 import cmath
@@ -135,6 +139,7 @@ class FailureCauses:
             powers = {s: max(map(self._snr, links), default=0) for s, links in heard.items()}
             for sender, links in heard.items():
                 others = sum(power for other, power in powers.items() if other != sender)
+                # The other senders count as noise, which raises the SNR that this one needs.
                 needed = math.inf if amplifies_pairs else threshold * (1 + others)
                 for link in links:
                     if sender in receive.senders:
@@ -177,10 +182,12 @@ class FailureCauses:
         physical = self._physical
         network = self._network
         degrees = [network.graph.edges[each]["phase_deg"] for each in (partner, link)]
+        # The fixed phase of the partner's link, relative to this link's.
         rotation = cmath.rect(1, math.radians(degrees[0] - degrees[1]))
         aligned = physical.fading.aligned  # the fading gains are real, without a random phase
         # A linear detector loses the weaker sender first.
         weaker = min(link, partner, key=self._snr)
+        # Nulling one sender leaves the other the diversity of rx − 1 antennas.
         if rx > 1 and (law := self._weakened(weaker, needed, rx - 1)):
             directions = dependent_directions(partner_tx, tx)
             if aligned:
@@ -201,8 +208,8 @@ class FailureCauses:
         ratios = ratios * rotation * math.sqrt(self._snr(partner) / self._snr(link))
         # Neighbouring constellation points are confused most often, and over the most gains.
         shares = (partner_energies + energies) ** -1.5
-        # `high` becomes the widest spread of gains about a singular ratio. With an offset it is the
-        # link's whole mean power.
+        # `high` becomes the widest spread of gains about a singular ratio. With a timing or
+        # frequency offset between the senders, it is the link's whole mean power.
         if physical.timing_offset or physical.frequency_offset:
             high = 1
         else:
@@ -237,6 +244,7 @@ class FailureCauses:
         logs = np.arange(low, top, step)
         # Most draws go near the threshold in noise. Where other senders raise the need, a third
         # go near that need, and a third are spread evenly.
+        # The first of these parts falls with the square of the power scale.
         shares = np.exp(2 * (low - logs))
         shares /= shares.sum()
         if high > low + step:
@@ -252,6 +260,7 @@ class FailureCauses:
         """
         code = self._physical.code
         pilots = self._physical.pilots
+        # The cap of 64 bits per symbol prevents overflow.
         snr = 2 ** min(code.k / symbols, 64) - 1
         if self._ideal:
             return float(snr)
@@ -265,6 +274,7 @@ class FailureCauses:
     def _spread(self, link: NodePair) -> float:
         """Return the standard deviation of a link's faded power, divided by its mean."""
         fading = self._physical.fading
+        # The cap of 100 dB keeps the Rician K factor finite.
         k_factor = 10 ** (min(fading.k_db, 100) / 10)
         # The Nakagami m with the same variance; 1 for Rayleigh fading.
         rician_m = (k_factor + 1) ** 2 / (2 * k_factor + 1)

@@ -44,6 +44,7 @@ class ImportanceSampler:
         self._causes = causes
         fade_draws = sum(map(_importance, causes.fades.values()))
         draws = fade_draws + _ERASURE_IMPORTANCE * len(causes.erasures)
+        # At least half of the draws keep the true density, so one draw at most doubles a weight.
         self._share = min(0.5, _RARE_DRAWS / max(blocks * draws, 1))
         """The probability that one draw of a fade comes from a cause of importance 1."""
         self._erasable = set(causes.erasures)
@@ -101,6 +102,8 @@ class ImportanceSampler:
         `delivery` is the true probability of that.
         """
         chance = delivery
+        # A wanted link is erased at least as often as its importance asks, and never less often
+        # than in truth.
         if link in self._erasable:
             chance = min(delivery, 1 - _ERASURE_IMPORTANCE * self._share)
         link_up = rng.random(len(self.weights)) < chance

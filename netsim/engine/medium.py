@@ -130,7 +130,7 @@ class Medium:
         """Return the power between two nodes as they know it before the slot, from sounding.
 
         Sounding is a measurement of the link by pilots, which meets no interference and no erasure.
-        It is `protocol.csi_delay` old. The shape is (replicas, rx, symbols or 1).
+        Its age is the scenario's `protocol.csi_delay`. The shape is (replicas, rx, symbols or 1).
         """
         if age := self.physical.csi_delay:
             state = SlotState(state.old_fading, time=state.time - age)
@@ -170,6 +170,7 @@ class Medium:
         # `space_time: alamouti_precoded`: the senders' precoder is folded into their gains.
         if self.physical.precoded:
             gains[:count] = precoded(tuple(gains[:count]))
+        # Senders that superpose their frames keep a residual error of phase and gain.
         if count > 1 and self.physical.alignment_error:
             for index, sender in enumerate(wanted):
                 gains[index] = gains[index] * self._alignment_error(state, sender)[rows]
@@ -210,9 +211,12 @@ class Medium:
         """Return the gain from the station `sender` to the node `listener`.
 
         The shape is (rows, rx, tx, symbols or 1). Each row has the gain of the member that sends in
-        it, or zero where the station is silent. The gain includes any back-off.
+        it, or zero where the station is silent. The gain includes any back-off, by which the
+        station sends with only the `power_share` of its full power.
         """
         sent = state.transmissions[sender]
+        # `sent.on` marks the replicas in which the station sends, and `sent.member` gives the index
+        # of its sending node in each.
         gains = []
         for index, node in enumerate(self.network.stations[sender]):
             sending = (sent.on & (sent.member == index))[rows]
@@ -250,6 +254,7 @@ class Medium:
                 else self.rng.random(self.replicas) < chance
             )
         # Not quite zero: without any evidence a decoder would find the valid word of all zeros.
+        # An erased link keeps a mean SNR of `ABSENT_SNR`, or loses 60 dB if that leaves less.
         residual = min(math.sqrt(ABSENT_SNR * self.noise_power / self.network.power(*link)), 1e-3)
         return np.where(state.link_up[link].reshape(-1, 1, 1, 1), gain, gain * np.float32(residual))
 

@@ -6,6 +6,11 @@ Simulated time counts symbols. docs/extending.md describes the calls that plug-i
 
 The plan is the protocol's schedule for one cycle. It gives each frame's format, which is its
 modulation and coding scheme. Soft values are received samples that have not been decoded.
+
+A register is a station's named buffer for one word, and each packet of a cycle has its own. In a
+word, `present` marks the replicas in which it arrived, and `ok` those in which it also passed its
+check. In a frame, `on` marks those in which it is sent, and `truth` is the payload that was sent.
+The scorer counts the results, and the trace is a log of the events of replica 0.
 """
 
 from collections.abc import Callable, Generator, Mapping, Sequence
@@ -100,6 +105,7 @@ class Node:
 
         A word that failed its check stays marked so. The `header` arrives in `word.header`.
         """
+        # The cable's delivery ratio, or 0 without a cable. A port is a station's wired interface.
         delivery = self._medium.network.delivery(port_of(self.name), listener)
         if not delivery:
             raise InputError(
@@ -236,6 +242,7 @@ class Node:
         index = self._sources.deliver(cycle, flow, self.name, (word, self._env.now), number)
         if self._trace and word.present[0]:
             register = self.compiled_plan.plan.registers(flow)[index]
+            # The lag is the number of cycles since the source took the packet.
             lag = self.compiled_plan.verification.lags.get((register, self.name), 0)
             packets = self._sources.packets_in(register, cycle - lag)
             self._record("deliver", flow=flow, believed_correct=bool(word.ok[0]), packets=packets)
@@ -333,6 +340,7 @@ class Node:
         state: SlotState = yield from self._take_part(slot)
         on_air, symbols = state.transmissions, self._symbols_of(slot)
         heard = [on_air[sender] for sender in senders if sender in on_air]
+        # `heard` holds one frame, or two superposed ones, which count as one reception.
         if heard:
             self._activity.received[self.name, symbols] += heard[0].on | heard[-1].on
         self._last_heard = {}

@@ -7,6 +7,12 @@ value covers many independent copies of the network, the replicas.
 
 The plan is the protocol's repeating schedule, and a cycle is one pass through its slots. Side
 information is a word that a station already holds, with which it undoes an XOR.
+
+A `Send` transmits the XOR of its registers `xor`, and may save that word in the register `keep`, or
+its operands in `keep_each`. A `Receive` decodes into the register `into`, a `Listen` stores soft
+values there, and the operations in `then` follow. A crossing is a packet's hop by cable. A word is
+`present` in the replicas in which it arrived, and `ok` where it also passed its check. Its `terms`
+list the packets of an XOR from which the sender may have left some out.
 """
 
 from collections import defaultdict, deque
@@ -66,6 +72,7 @@ class PlanExecutor:
             if each.listener == node.name
         }
         """The registers that cables fill."""
+        # A word that comes by cable names its register in its header, which `only_where` drops.
         node.on_cable = lambda word: self._store(word.header, word.only_where(word.present))
 
     def play(self) -> Process:
@@ -184,6 +191,7 @@ class PlanExecutor:
         if onward is not np.inf:
             parts = [part.with_metric_capped(onward) for part in parts]
         on_failure = step.on_failure or self._compiled_plan.on_failure
+        # Whether this step subtracts a term from a sum of lattice frames: see `_combined`.
         subtracts = (self._node.name, step) in self._compiled_plan.verification.subtractions
         if on_failure == "omit" and not subtracts:
             # With `most_first`, an array selects the node that decoded the most words.
@@ -267,13 +275,18 @@ class PlanExecutor:
         return word
 
     def _decode(self, operation: Decode) -> Word:
-        """Decode one packet from its copies, some of which may be from earlier cycles."""
+        """Decode one packet from its copies, some of which may be from earlier cycles.
+
+        `operation.soft` names the registers of the copies. If the first holds an XOR, the words in
+        the registers `operation.known` are stripped from it, which leaves a copy of the packet.
+        """
         first = self._soft(operation.soft[0])
         key = (self._node.name, operation)
         if first and operation.known:
             side_words = [*map(self._word, operation.known)]
             roles = self._compiled_plan.verification.roles.get(key, ())
             first = first.stripped(side_words, roles, self._physical)
+        # For each register, how many receptions ago it held a copy of this packet.
         ages = self._compiled_plan.verification.ages[key]
         others = zip(operation.soft[1:], ages[1:], strict=True)
         receptions = (first, *(self._history[name][age] for name, age in others))

@@ -7,6 +7,11 @@ independent copies of the network that run at once, and `rows` selects some of t
 
 Soft values are received samples that have not been decoded. An `Observation` is such samples with
 their channel gains and noise power, as a decoder takes them.
+
+The rules of selection are `first` (always the first member), `decoded` (a member whose check
+passed), `strongest` (the highest received power) and `max_min` (the highest minimum of that power
+and the power at the next hop). Under a `csi_delay`, members are ranked by gains of that age.
+A frame's `on` and a word's `present` mark the replicas in which there is one.
 """
 
 from collections import defaultdict
@@ -68,7 +73,7 @@ class Radio:
         antennas = self.medium.network.antennas(self.station)
 
         def signal() -> Samples:
-            # Encoding only the present words pays where many replicas are silent.
+            # Encoding only the present words pays where more than 30% of the replicas are silent.
             if not 0 < np.count_nonzero(word.present) < 0.7 * len(payload):
                 return self.physical.signal(payloads, format, antennas)
             present_payloads = [each[word.present] for each in payloads]
@@ -141,6 +146,7 @@ class Radio:
             present, attempt, lambda: self._strengths(state, on), every_member
         )
         frames = state.frames(senders)
+        # A lone frame's header goes with the word. Its `terms` list the packets of an XOR.
         if len(frames) == 1 and (frames[0].terms or frames[0].header is not None):
             return replace(word, terms=frames[0].terms, header=frames[0].header)
         return word

@@ -144,6 +144,7 @@ class Scorer:
         counts = Counts(totals=self.activity.totals(time))
         for scope in dict.fromkeys((*self._packet_scopes, *self._relay_scopes)):
             sums = self._sums[scope]
+            # A scope that counted nothing, such as a relay that never decoded, gets no metrics.
             if cycles and "packets" not in sums:
                 continue
             # Each metric is a (numerator, denominator).

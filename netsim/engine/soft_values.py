@@ -93,6 +93,7 @@ class SoftValues:
         that the header gives for it.
         """
         frame = self.frames[0]
+        # `known` becomes the XOR of the side words, and `usable` marks where removing it works.
         usable = frame.on
         known = np.zeros_like(side_words[0].payload)
         if frame.terms and roles:

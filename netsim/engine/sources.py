@@ -89,6 +89,7 @@ class Sources:
             )
         number = self._made[flow]
         packets = len(self._registers[flow])
+        # A source may take the packets of the next cycle, but of none beyond it.
         if number // packets > self.cycle + 1:
             raise InputError(
                 f"A process takes more packets of {flow} than the {packets} a cycle that its plan "
@@ -104,7 +105,11 @@ class Sources:
         return Word.known(random_bits(self.medium.rng, self.medium.replicas, self.bits))
 
     def spend(self, transmission: Transmission) -> None:
-        """Add the energy of a transmission, with its pilots, to the scorer."""
+        """Add the energy of a transmission, with its pilots, to the scorer.
+
+        `member` is the index of the station's node that sends, `power_share` the share of its full
+        power that it uses, and `on` a mask of the replicas in which it sends.
+        """
         powers = self._powers[transmission.station]
         physical = self.medium.physical
         frames = transmission.frames
@@ -130,6 +135,8 @@ class Sources:
 
         At the very start of a cycle, where only cables have acted, the slot is that cycle's first.
         """
+        # `starts` has each slot's start in symbols, and then the length of the cycle. The symbol
+        # before `now` lies in the slot that has just ended.
         starts = self.compiled_plan.starts
         cycle, time = divmod(max(int(now) - 1, self.cycle * starts[-1]), starts[-1])
         return cycle, bisect_right(starts, time) - 1

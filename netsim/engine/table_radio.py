@@ -39,6 +39,7 @@ class TableRadio(Radio):
         # (rows, senders and then interferers). Tables allow only one antenna and one gain a frame.
         gains = np.hstack([medium.gain(state, sender, node, rows)[:, 0, 0] for sender in heard])
         format = frames[0].format
+        # What an error-free decoder would give: the sent payload, or the combination of two.
         truths = [frame.truth[rows] for frame in frames if frame.truth is not None]
         payload = self.physical.superposition(truths, format).copy()
         ok = np.ones(len(payload), bool)

@@ -126,6 +126,7 @@ class _Trial:
     def _slot(self, reception: TrialReception) -> SlotState:
         """Return a new slot, with only the interferers on the air."""
         start = reception.start
+        # An array selects its member by the fading of `csi_delay` symbols before the slot.
         old_fading = self._fading[start - self._medium.physical.csi_delay]
         state = SlotState(self._fading[start], time=start, old_fading=old_fading)
         for station, format in reception.interferers:
@@ -159,6 +160,8 @@ def _network(decoding: Decoding) -> Network:
         a = _node(*link.sender)
         b = _node(*link.listener)
         if not graph.has_edge(a, b):
+            # `gain_db_from` has the gain by sending node. The way back starts with the same gain,
+            # and changes if the decoding lists it too.
             gains = {"gain_db": link.snr_db, "gain_db_from": {b: link.snr_db}}
             graph.add_edge(a, b, phase_deg=link.phase_deg, routable=True, **gains)
         graph[a][b]["gain_db_from"][a] = link.snr_db

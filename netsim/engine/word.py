@@ -86,6 +86,7 @@ class Word:
     def minus(self, term: "Word", difference: Callable[[Bits, Bits], Bits]) -> "Word":
         """Return what `^` does, but with the guesses from `difference` in place of their XOR.
 
+        This undoes a sum of lattice codewords (compute-and-forward), which an XOR cannot.
         `difference` takes a sum and one of its terms, each as (frames, payload bits).
         """
         word = self ^ term

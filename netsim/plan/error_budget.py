@@ -7,6 +7,11 @@ are added: this union bound holds whether or not the failures are independent.
 A scope names a row of the results, such as "flow:A->B" or "node:R". A word is a packet or an XOR of
 packets, and a station (a node, or an array of nodes) keeps each in a named register. A plan is the
 repeating schedule of one cycle of slots. A format is a modulation and coding scheme (MCS).
+
+A `Receive` step decodes into the register `into`, and a `Listen` step keeps undecoded samples
+there. The operations in `then` follow. `Decode` combines the copies in its registers `soft`, and
+`Repair` and `DecodeJointly` decode the XOR frame in their one register `soft`. A crossing is a
+packet's hop by cable, which leaves from the sender's port (its wired interface).
 """
 
 import math
@@ -55,6 +60,8 @@ def allowed_per(
     receptions = [(slot, step) for slot, each in enumerate(plan.slots) for step in each.receives]
     steps = [step for _, step in receptions]
     losses = _reception_losses(steps, network, per, follows_plan)
+    # `ends` gets the summed loss by (packet's register, destination), and `written` the highest
+    # summed loss in any register of each station.
     written: dict[str, float] = {}
     if plan.lag is None:
         ends, written = _follow_errors(plan, network, verification, omitted, losses)
@@ -136,6 +143,7 @@ def _follow_errors(
     registers = SymbolicRegisters(plan, omitted)
     ends = dict.fromkeys(verification.lags, 0.0)
     written: dict[tuple[int, str, str], float] = defaultdict(float)
+    # `warm_up` is twice the longest delay of a packet, in cycles.
     for cycle in range(2 * verification.warm_up + 8):  # long enough for all errors to arrive
         # The sources take new packets, without errors. Errors are put in only during cycle 0.
         for flow in network.flows:

@@ -55,6 +55,8 @@ def find_subtractions(plan: Plan) -> Subtractions:
                 note(station, step, [step.keep])
                 terms[station, step.keep] = lattices.get((slot, station))
                 continue
+            # A word is a term only if it was decoded from a lone lattice frame, or is a plain copy
+            # of a term. Whatever else is written to a register clears that mark.
             is_lone = len(step.senders) == 1
             terms[station, step.into] = lattices.get((slot, step.senders[0])) if is_lone else None
             for operation in step.then:

@@ -292,7 +292,7 @@ class Plan:
     def has_lattice_frames(self) -> bool:
         """Whether some station sends a lattice codeword, for compute-and-forward.
 
-        Such frames need senders that are aligned.
+        Such frames need senders that are aligned, so that they arrive with equal gain and phase.
         """
         formats = (send.format for slot in self.slots for send in slot.sends)
         return any(format and format.is_lattice for format in formats)

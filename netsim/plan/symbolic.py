@@ -173,8 +173,9 @@ class SymbolicRegisters:
         result = self.combined(station, operation, operands)
         terms = self._terms.get((names[0], station), []) if names else []
         if roles := self._omitted.get((station, operation)):
-            # The wanted term, the reception's own error, and errors in the side information that
-            # the sender did not share.
+            # Here the bits stand for errors, and three kinds reach the result: those in the wanted
+            # term, the reception's own (what the received word has beyond the XOR of the sent
+            # terms), and those in the side information that the sender's copy of it lacks.
             sides = (side & ~terms[i] for side, i in zip(operands[1:], roles[1:], strict=True))
             wanted_term = terms[roles[0]]
             own_error = reduce(xor, terms, operands[0])

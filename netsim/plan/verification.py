@@ -115,6 +115,7 @@ def verify_plan(plan: Plan, network: Network) -> PlanVerification:
     if any(-1 in ages for ages in registers.ages.values()):
         # An age of −1 marks a register that never held the packet.
         raise plan_error("decodes soft values together that never hold the same packet")
+    # A station recovers a packet where it writes that packet alone into the packet's own register.
     decodes = {}
     for (slot, station, register), packet in written.items():
         if packet:
@@ -164,6 +165,7 @@ def _find_lags(
                 lags.setdefault((name, end), cycle)
             if (name, end) in lags and got != packet_word(cycle - lags[name, end], index):
                 raise plan_error(f'gives "{end}" something other than the next packet of {name}')
+        # Stop when every packet has arrived, and has kept doing so through a full pipeline.
         if len(lags) == len(wanted) and cycle > 2 * max(lags.values(), default=0) + 1:
             break
     for name, end in wanted:
@@ -233,6 +235,7 @@ def _check_crossings(plan: Plan, network: Network) -> None:
     sources = {name: flow.source for flow in network.flows for name in plan.registers(flow.name)}
     reached = set(sources.items())
     for each in plan.crossings:
+        # A port is a station's wired interface. Its delivery ratio is 0 where there is no cable.
         if not network.delivery(port_of(each.sender), each.listener):
             raise plan_error(f'needs a cable from "{each.sender}" to "{each.listener}"')
         if each.register not in sources:
@@ -250,6 +253,7 @@ def _check_slots(plan: Plan, network: Network) -> None:
         raise plan_error("needs at least one packet a cycle, and no negative lag")
     for number, slot in enumerate(plan.slots, 1):
         senders = [send.station for send in slot.sends]
+        # Superposed frames need the same modulation and code, but may differ in their power.
         formats = {send.station: send.format and send.format.at_full_power for send in slot.sends}
         for station, uses in Counter(senders + [r.station for r in slot.receives]).items():
             if station not in network.stations:

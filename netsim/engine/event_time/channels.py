@@ -31,6 +31,7 @@ class Link(NamedTuple):
     amplitude: complex
     """The gain without fading. It is a float at phases of 0° and 180°."""
     delivery: float
+    """The probability that the link does not erase a frame."""
 
 
 LinksFrom = dict[str, dict[str, list[Link]]]
@@ -81,6 +82,7 @@ class FrameChannels:
         self._fades = fading.kind != "none"
         has_arrays = len(network.graph) > len(network.stations)
         self._has_state = self._fades or has_arrays
+        """Whether frames need a `SlotState`: for their fades, or for selecting a member."""
         self._is_scalar = not (
             has_arrays
             or fading.ofdm
@@ -90,6 +92,7 @@ class FrameChannels:
         """Whether a fade is one number, which is then drawn without NumPy."""
         self._is_constant = not (self._fades or network.lossy)
         self._constant: dict[str, tuple[list[HeardPower], dict[str, Gain]]] = {}
+        """Where nothing fades or erases: the `heard` and `gains` of each sending node's frames."""
 
     def state_at(self, now: int, answered: TimedFrame | None = None) -> SlotState | None:
         """Return the channel state for a frame that starts `now`, perhaps in answer to another.
@@ -139,6 +142,7 @@ class FrameChannels:
         ends, gain, _ = link
         if not self._fades or state is None:
             return gain, ends.rx * abs(gain) ** 2
+        # The index 0, here and below, picks the medium's only replica.
         if self._is_scalar:
             gain *= self.medium.process.gain(ends, 0, state.time)  # type: ignore[arg-type]
             return gain, abs(gain) ** 2

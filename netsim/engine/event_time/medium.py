@@ -43,6 +43,7 @@ class EventMedium:
             others = station.power
             total = station.power = others + power
             is_free = not station.sending
+            # `current` is the frame that the station has locked on to. The new one interferes.
             if (current := station.receiving) is not None:
                 wanted = station.wanted_power
                 station.overlaps.append(frame)
@@ -83,6 +84,7 @@ class EventMedium:
                 station.receiving = None
                 station.last_received = frame
                 station.receiving_ticks += now - frame.start
+                # The flag says whether the SINR stayed high enough for a control frame.
                 station.on_received(frame, power >= needed * (noise + station.peak_interference))
             elif became_idle:
                 station.on_idle(now)

@@ -52,6 +52,7 @@ class FrameObserver:
         self._symbol_ticks = symbol_ticks
         self._antennas = dict(medium.network.graph.nodes(data="antennas"))
         self._symbols: dict[Format | None, int] = {None: 0}
+        """The length of a codeword in each format so far. A control frame has the format None."""
 
     def observations(
         self, format: Format, heard: Sequence[FrameAtNode]
@@ -92,6 +93,7 @@ class FrameObserver:
         found = []
         for frame, start, codeword_start, end in self._spans(heard):
             gain: complex = frame.gains[heard.node]  # type: ignore[assignment]
+            # The interferer's header and then any codeword, each cut to the wanted codeword.
             parts = [(start, codeword_start, "bpsk")]
             if frame.format:
                 parts.append((codeword_start, end, frame.format.modulation))
@@ -199,6 +201,7 @@ def _as_one_sender(interference: list[tuple[Samples, Floats]]) -> Arrival:
     samples, power = map(np.array, zip(*interference, strict=True))  # (rows, rx, symbols)
     rx = samples.shape[1]
     amplitude = np.sqrt(power * np.float32(rx))
+    # The lower limit avoids 0 / 0 at the symbols that nothing overlaps.
     signal = samples * (1 / np.maximum(amplitude, np.float32(1e-30)))
     gain = amplitude[:, :, None] * np.eye(rx, dtype=np.float32)[:, :, None]
     return Arrival(signal, gain, power.mean(axis=(1, 2)))
