@@ -53,11 +53,11 @@ class Amplify(Routing):
             name for names in self.verification.carries.values() if len(names) > 1 for name in names
         }
         relays_by_reason: dict[str, dict[str, None]] = {}  # each with an ordered set
-        # A sub-flow is the packets of a flow that take one route, and its first stands for all.
-        # `optimum` is set if the optimal planner made the plan, and `airtime` under link
-        # adaptation.
+        # A sub-flow is the packets of a flow that take one route. Its first packet stands for all.
         for flow, route, (packet, *_) in self.sub_flows:
-            # The greedy planner amplifies a flow that is coded nowhere, if any format serves.
+            # `optimum` is set if the optimal planner made the plan, and `airtime` under link
+            # adaptation. That planner amplifies only where it gains. The greedy planner amplifies
+            # a flow that is coded nowhere, if any modulation and code rate work.
             if self.optimum and (self.airtime or self.plan.sub_flows):
                 reason = "amplifying would carry no more there"
             elif flow.name in coded:

@@ -58,8 +58,9 @@ class Anypath(Opportunistic):
             # Each order starts with the destination itself, and goes on by rising anypath cost.
             for end, (_, *senders) in table.priorities.items():
                 broadcasts = {b.station: b for b in table.broadcasts if end in b.forwarders}
-                lost = {end: 0.0}  # from each station onwards
+                lost = {end: 0.0}  # the probability of a loss from each station onwards
                 for sender in senders:
+                    # `missed(end)` is the probability that no forwarder towards `end` gets a frame.
                     missed = min(broadcasts[sender].missed(end) + self.airtime.rates.per, 1)
                     onward = max(lost[each] for each in broadcasts[sender].forwarders[end])
                     lost[sender] = min(missed**attempts + onward, 1)

@@ -33,6 +33,8 @@ class Direct(Routing):
             route: Route = {}
             port = port_of(flow.source)
             for end in flow.destinations:
+                # `delivery` is a link's packet delivery ratio, and `reach` its mean power gain.
+                # Both are 0 where there is no link.
                 senders = [port] if network.delivery(port, end) else []
                 senders += [flow.source] if network.reach(flow.source, end) else []
                 if not senders:
@@ -46,6 +48,7 @@ class Direct(Routing):
                 # Under link adaptation, a link on which no code rate works has an infinite cost.
                 if costs[sender] < math.inf:
                     route[sender] = (*route.get(sender, ()), end)
+            # A flow is left out unless all its destinations can be served.
             if sum(map(len, route.values())) == len(flow.destinations):
                 routes[flow] = route
         return routes

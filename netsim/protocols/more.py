@@ -51,11 +51,14 @@ class More(Opportunistic):
         Over GF(256), the header also holds the bits that fill the payload's last octet.
         """
         code = self.physical.code
+        # A coefficient takes 1 bit over GF(2), and 8 bits over GF(256).
         bits = packets if self.settings.field == 2 else 8 * packets + -code.payload_bits % 8
         return math.ceil(bits * self.physical.symbols(format) / code.k)
 
     def allowed_per(self) -> dict[str, float]:
         """Return the packet error rate that each flow may have: link adaptation's target.
+
+        The keys are scopes: the names of the result rows, one for each flow and destination.
 
         It does not grow with the hops, since further combinations replace lost frames. Relays get
         no limit, because they also listen on weak links.

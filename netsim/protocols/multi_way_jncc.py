@@ -33,11 +33,14 @@ class MultiWayJncc(MultiWay):
         if self.airtime:  # that is, under link adaptation
             problem = "has no way to predict the joint decoder of jncc. Use a fixed rate."
             raise Unfit("link_adaptation", problem)
+        # With `omit`, a relay leaves a packet that it failed to decode out of its XOR. With
+        # `silent`, it sends nothing.
         if self.on_failure == "omit":
             problem = "cannot be omit for jncc, whose decoder needs every packet in the frame."
             raise Unfit("protocol.on_failure", f"{problem} Use silent.")
         names = tuple(flow.name for flow in self.network.flows)
         jointly = DecodeJointly(names, "relayed", self.decoder.outer_iterations)
+        # Each terminal (a flow's source) keeps the relay's frame undecoded, then runs `jointly`.
         heard = tuple(
             Listen(flow.source, (relay,), "relayed", (jointly,)) for flow in self.network.flows
         )

@@ -41,6 +41,7 @@ class MultiWayRouting(MultiWay):
             format = replace(format, first=code.n, mother_bits=code.n)
         slots = []
         for flow in self.network.flows:
+            # Decode the packet from two registers: the terminal's own frame, and the relay's.
             both = Decode(flow.name, (flow.name, "relayed"))
             heard = tuple(Listen(end, (relay,), "relayed", (both,)) for end in flow.destinations)
             slots.append(Slot((Send(relay, (flow.name,), format=format),), heard))

@@ -26,5 +26,6 @@ class MultiWayXor(MultiWay):
         flows = self.network.flows
         names = tuple(flow.name for flow in flows)
         repair = Repair(names, "relayed")
+        # Each terminal (a flow's source) keeps the relay's frame undecoded, then runs `repair`.
         heard = tuple(Listen(flow.source, (relay,), "relayed", (repair,)) for flow in flows)
         return [Slot((Send(relay, names, format=format),), heard)]

@@ -70,6 +70,8 @@ class Opportunistic(Routing):
         from netsim.planner.opportunistic.timetable import listed_broadcasts, timetable
 
         self._check_scenario()
+        # At a fixed rate, the first plan ignores noise. `at_snr` plans again for each SNR, and
+        # needs the stations that this plan leaves out.
         if not (self.airtime or self._noise_power):
             self._whole_network = self.network
         tables = self.forwarding_tables = self._make_tables()
@@ -80,6 +82,7 @@ class Opportunistic(Routing):
             return self.physical.symbols(format) + self.header_symbols(format, self.generation)
 
         self.slot_model = self._make_slot_model()
+        # Under carrier sensing there is no timetable, so the plan only lists the broadcasts.
         if not self.scheduled:
             return listed_broadcasts(tables, frame_symbols)
         return timetable(tables, frame_symbols, self.slot_model)
@@ -109,6 +112,7 @@ class Opportunistic(Routing):
 
     def longest_burst(self, scope: str) -> float:
         """Return the most packets of a scope that one loss can cost: a generation at each end."""
+        # No limit is known for a relay's row.
         if scope.startswith("node:"):
             return math.inf
         ends = max(len(flow.destinations) for flow in self.network.flows)
@@ -153,6 +157,8 @@ class Opportunistic(Routing):
         tables = []
         for flow, route in routes.items():
             table = self.make_table(links, flow) if noise_power else None
+            # A flow without a table is left out under link adaptation. At a fixed rate it is still
+            # simulated.
             if table and airtime:
                 tables.append(replace(table, broadcasts=tuple(map(self._tried, table.broadcasts))))
             elif table or not airtime:
@@ -178,7 +184,10 @@ class Opportunistic(Routing):
         )
 
     def _tried(self, broadcast: Broadcast) -> Broadcast:
-        """Return a broadcast in a format that has passed its trial on the real receiver."""
+        """Return a broadcast in a format that has passed a trial: a test with real frames.
+
+        The trial is run at `sized_for`, the forwarder for which the format was chosen.
+        """
         from netsim.planner.trials import tried_lengths
 
         if broadcast.is_wired:
@@ -186,6 +195,7 @@ class Opportunistic(Routing):
         airtime = self.airtime
         assert airtime is not None and broadcast.sized_for is not None
         receive = Receive(broadcast.sized_for, (broadcast.station,), into="")
+        # The symbols that a frame needs in each modulation, with no interferer on the air.
         lengths = tried_lengths(airtime, receive, on_air=())
         if min(lengths) == math.inf:  # retries make the best of the predicted format
             return broadcast

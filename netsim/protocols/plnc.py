@@ -43,6 +43,7 @@ class Plnc(Routing):
 
         It may unless the scenario names another receiver, or something stands in the way.
         """
+        # `model_fields_set` holds the keys that the scenario gives itself.
         named = "receiver" in self.settings.model_fields_set
         wanted = self.settings.receiver == "lattice" or not named
         # Without a scheduler, no sender knows that it will be superposed, or on whom.
@@ -78,6 +79,7 @@ class Plnc(Routing):
         traffic = self.traffic
         if not traffic or traffic.access != "tdma":
             return plan
+        # `plan` is the hop-by-hop plan. The pipelined one must take fewer symbols per packet.
         time_to_beat = self._symbols_per_packet(plan)
         if traffic.retries:
             # A pipeline can hardly use retries, so take it only if the queues would overflow.

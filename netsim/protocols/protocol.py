@@ -174,10 +174,11 @@ class Protocol(Configurable, ABC):
         """Return what a relay does when it fails to decode, if the scenario does not say.
 
         Where listeners combine copies, a wrong copy would spoil the others, so the relay is silent.
-        It is with retries too, since a wrong packet with a fresh CRC would be acknowledged.
+        It is also silent with retries, since a wrong packet with a fresh CRC would be acknowledged.
         """
-        # `hub` is the relay of the topology `multi_way`, and None on any other.
         repeats = self.settings.combining != "none" or (self.traffic and self.traffic.retries)
+        # `hub` is the relay of the topology `multi_way`, whose terminals combine copies. It is None
+        # on any other topology.
         is_silent = self.network.hub or (repeats and self.physical.code.detects_errors)
         return "silent" if is_silent else "forward"
 
@@ -265,6 +266,7 @@ class Protocol(Configurable, ABC):
         """Return `plan` with an idle slot at its end, if some cable needs longer than its slots."""
         if not plan.crossings or (plan.slots and not self.scheduled):
             return plan
+        # The 1e-6 keeps a rounding error from adding a symbol.
         wait = math.ceil(self.cycle_symbols(plan) - self._radio_time(plan) - 1e-6)
         if wait > 0 or not plan.slots:
             return replace(plan, slots=(*plan.slots, Slot((), (), symbols=max(wait, 1))))
@@ -277,6 +279,7 @@ class Protocol(Configurable, ABC):
 
     def _radio_time(self, plan: Plan) -> float:
         slots = zip(self.slot_symbols(plan), plan.slots, strict=True)
+        # A slot's `frequency` is the mean number of times that it is held in a cycle.
         return sum(symbols * slot.frequency for symbols, slot in slots)
 
     def _make_airtime(self) -> "Airtime | None":
@@ -311,6 +314,7 @@ class Protocol(Configurable, ABC):
 
     def _check_executable(self) -> None:
         """Raise Unfit if the engine cannot execute the plan, or cannot send one of its formats."""
+        # A plan with a `lag` is only a timetable: it does not say what the frames hold.
         if self.plan.lag is not None and self.capabilities.follows_plan:
             raise plan_error("has a lag, and so needs a `process`")
         for slot in self.plan.slots:
@@ -325,6 +329,7 @@ class Protocol(Configurable, ABC):
         """Return the plan with each slot's length, and with the hops that are taken never to
         fail."""
         plan, verification = self.plan, self.verification
+        # Under `protocol.broadcast: ideal`, the last hops to the destinations never fail.
         ideal = verification.last_hops if self.settings.broadcast == "ideal" else frozenset()
         compiled = CompiledPlan(plan, verification, self.slot_symbols(plan), self.on_failure, ideal)
         if any(isinstance(step, Listen) and compiled.is_ideal(step) for step in plan.receives()):
@@ -391,6 +396,7 @@ class Protocol(Configurable, ABC):
         if not self.capabilities.follows_plan:
             return {}
         fading, flows = self.physical.fading, self.network.flows
+        # Whether a link keeps its fade for a cycle, so that its receptions fail together.
         by_link = fading.kind != "none" and fading.coherence == "cycle"
         omitted = self.compiled_plan.omitted
         bursts = longest_bursts(self.plan, flows, self.verification, omitted, by_link)
@@ -441,6 +447,7 @@ class Protocol(Configurable, ABC):
         The keys are scopes, and a scope that is left out is not judged. A protocol that loses
         packets by design overrides this method.
         """
+        # There is no limit at a fixed rate, or if one error can spoil all later packets.
         if not self.airtime or math.inf in self._error_bursts.values():
             return {}
         follows_plan, per = self.capabilities.follows_plan, self.airtime.rates.per

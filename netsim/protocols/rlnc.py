@@ -204,6 +204,7 @@ class Rlnc(Routing):
                     continue
                 sent_in = slot_of[sender, flow.name]
                 for listener in listeners:
+                    # A sender whose slot is not later than the arrival sends in the next cycle.
                     arrivals[listener] = cycles + int(sent_in <= arrived_in), sent_in
                     upstream[listener] = (*upstream[sender], sender)
                     for earlier in upstream[sender]:  # the listener overhears these if it is idle
@@ -223,6 +224,7 @@ class Rlnc(Routing):
                 send.station: size + redundancy.extra_frames[_Sender(send.station, send.xor[0])]
                 for send in slot.sends
             }
+            # Repeat the slot with all its senders, then without those that have finished.
             done = 0
             for fewest in sorted(set(frames.values())):
                 sending = {station for station in frames if frames[station] >= fewest}
@@ -301,6 +303,7 @@ class Rlnc(Routing):
         if physical.doppler is None:
             return int(self.coherence_slots)
         slot_number = _slot_numbers(self._timetable)[hop.sender]
+        # `doppler` is the largest Doppler shift, in cycles per symbol.
         cycles_per_frame = physical.doppler * self.slot_symbols(self._timetable)[slot_number]
         return math.ceil(_COHERENCE_CYCLES / max(cycles_per_frame, 1e-9))
 
@@ -379,6 +382,7 @@ class _Station:
             for slot, step in steps.items()
             if isinstance(step, Receive) and node.name in self._routes[step.into][step.senders[0]]
         }
+        # The flows that reach this station by cable. A crossing's `register` names its flow.
         by_cable = {each.register for each in plan.crossings if each.listener == node.name}
         for cycle in count():
             sent: Counter[str] = Counter()  # the frames of each flow so far in this cycle
@@ -409,6 +413,7 @@ class _Station:
                 yield node.end_of_cycle()
             due = cycle - (plan.lag or 0)  # the generation that its destinations must deliver
             for flow in (flow.name for flow in flows if node.name in flow.destinations):
+                # `known` marks the packets that the combinations so far determine.
                 data, known = self._spans[flow, due].packets()
                 for index in range(self._settings.generation):
                     payload = np.unpackbits(data[:, index], axis=1, count=self._bits)
@@ -467,6 +472,7 @@ class _Station:
         else:
             plain = number if is_plain and is_early else None
             coefficients, data = span.combination(self._node.rng, self._settings.field, plain)
+        # A word is a frame's payload. It is `present` in the replicas that hold anything to send.
         word = self._node.word(np.unpackbits(data, axis=1, count=self._bits), present=span.rank > 0)
         tail, next_hops = data[:, self._octets :], self._routes[flow][sender]
         return word, _Header(flow, generation, coefficients, tail, next_hops)

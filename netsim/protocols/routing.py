@@ -164,6 +164,7 @@ class Routing(Protocol):
         plan = planned.plan
         if optimal:
             self.slot_model = slots_on(self.network.only(stations | set(plan.by_station())))
+        # Let stations also overhear earlier copies of a packet, which they combine.
         if combining != "none":
             verification = verify_plan(plan, self.network)
             incremental = combining == "incremental"
@@ -193,6 +194,7 @@ class Routing(Protocol):
         key, versions = "protocol.redundancy_versions", self.physical.redundancy_versions
         if versions and not self.physical.code.has_redundancy_versions:
             raise Unfit(key, "are those of the NR code. Use code.kind nr, or leave the key out.")
+        # `versions` is the order in which the NR code's redundancy versions are sent.
         if versions and versions[0] and self.airtime:
             problem = "must start with 0 under link_adaptation, whose thresholds are for version 0."
             raise Unfit(key, f"{problem} Put 0 first, or use a fixed rate.")

@@ -12,7 +12,7 @@ from netsim.study.model import Model
 _ACCESS = {"tdma": "a fixed schedule", "max_weight": "back-pressure scheduling"}
 """The phrase for a value of `traffic.access`. Other values are written in capitals."""
 _SOURCES = {"capacity": "ideal codes", "outage_bound": "ideal codes"}
-"""The phrase for each `method` that uses no real code."""
+"""The phrase that stands for the code, under each `method` that uses no real code."""
 
 
 def shared_assumptions(models: Sequence[Model]) -> tuple[str, ...]:

@@ -117,11 +117,12 @@ def _entries(tree: Tree, protocols: Sequence[str]) -> dict[str, Tree]:
     if protocols:
         entries = {kind: {"protocol": _compared_keys(kind, tree)} for kind in protocols}
         simulates = str(tree.get("method") or "simulate").lower() == "simulate"
+        # Under link adaptation, each protocol also gets a curve of its capacity bound.
         if tree.get("link_adaptation") is not None and simulates and _has_capacity(tree):
             for kind in protocols:
                 entries[f"{kind} capacity"] = entries[kind] | {"method": "capacity"}
         return entries
-    return entries if entries else {"": {}}
+    return entries if entries else {"": {}}  # without `compare`: one entry that overrides nothing
 
 
 def _has_capacity(tree: Tree) -> bool:
@@ -198,6 +199,7 @@ def _warn_of_unused_keys(
     swept = {split_key(key) for key in sweep}
     replaced_by_entry = [_replaced_by(overrides) for overrides in entries.values()]
     replaced = swept | set.intersection(*replaced_by_entry)
+    # A key is a path of names. Only its first two count here: the section, and the key in it.
     keys: list[KeyPath] = [*given_keys(base), *(path[:2] for path in swept)]
     keys += [key for overrides in entries.values() for key in given_keys(overrides)]
     if any(flow.load for curve in study.curves for flow in curve.scenario.flows or ()):

@@ -86,6 +86,7 @@ def write_trace(prepared: PreparedStudy, path: Path) -> None:
     """
     lines = []
     for point in prepared.points():
+        # `variant` is the curve's label. A point has `units` only if the scenario has `radio`.
         place = {"variant": point.variant, "esn0_db": round(point.esn0_db, 10)}
         if point.units:
             place["power_dbm"] = point.units.power_dbm

@@ -90,6 +90,8 @@ class _DependencyWalk:
                 if callable(value) or not name.startswith(("__", "_abc"))
             ]
         if isinstance(thing, FunctionType):
+            # A function depends on the globals that it names, and on the variables that it closes
+            # over.
             names = [n for code in _code_objects(thing.__code__) for n in code.co_names]
             used = [thing.__globals__.get(name) for name in names]
             cells = [cell.cell_contents for cell in thing.__closure__ or ()]

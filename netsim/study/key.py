@@ -75,6 +75,7 @@ def plan_key(scenario: Scenario, network: Network, physical: PhysicalLayer) -> s
 
     `network` is the whole network, from which the planner picks its stations.
     """
+    # In pydantic's `exclude`, True leaves out a whole section, and a set leaves out those keys.
     unhashed: Any = dict.fromkeys(("description", "snr", "stop", "target", "plot"), True)
     unhashed |= {"topology": {"path"}, "radio": {"power_dbm"}, "code": {"path"}}
     unhashed |= {"protocol": {"options"}}

@@ -184,6 +184,7 @@ class Model:
             if self.rates:
                 physical = AdaptivePhysicalLayer.at(self.rates, esn0_db)
                 searches = self.searches.setdefault(esn0_db, Searches())
+                # Replay any recorded results of searches from the first one on.
                 searches.rewind()
                 build = partial(self._build, physical, searches=searches)
                 # Leave out the weak nodes of an array if that raises the throughput.
@@ -310,6 +311,7 @@ class Model:
             sizes = f"k = {code.k}{crc}, in the format that each slot needs"
         yield f"Code: {scenario.code.kind}, {sizes}"
         if (matrix := code.matrix) is not None:
+            # The parity-check matrix is stored sparsely, with one entry of `variables` for each 1.
             ones = len(matrix.variables)
             yield f"  matrix: {matrix.checks} rows, {matrix.columns} columns, {ones} ones"
         if blocks := self.code.describe_blocks():

@@ -101,6 +101,7 @@ class Planning:
                 points += [_Point(model, esn0_db, key) for esn0_db in model.esn0_db]
         waiting = [point for point in points if not self._fetch(point)]
         planned, start = len(points) - len(waiting), time.monotonic()
+        # The models that cannot be planned, and the points that are left to the workers.
         failed, sent = set(), []
         for point in waiting:
             is_large = len(point.model.network.stations) > _LOCAL_STATIONS
@@ -142,6 +143,7 @@ class Planning:
 
     def _fetch(self, point: _Point) -> bool:
         """Give a point's model the stored results of its searches, and return whether any were."""
+        # Only plans under link adaptation are stored, and only those have a `curve_key`.
         if not point.curve_key or self.fresh or not self._out:
             return False
         if (self._out / STORE_NAME).exists() and (text := self._opened().load_plan(point.key)):

@@ -60,6 +60,7 @@ class PlotChoices:
         """Fill in a heat map's missing axes, if just as many varied keys are left to choose
         from."""
         varied = [self.unit] if self.has_several_snrs else []
+        # The keys that name the protocol are not offered as axes.
         varied += [name for name in self.layout.swept_keys if name not in PROTOCOL_KEYS]
         spare = [name for name in varied if name not in (plot.x, plot.y)]
         missing = [plot.x, plot.y].count(None)
@@ -82,6 +83,7 @@ class PlotChoices:
     def _region(self, plot: Plot, key: KeyPath) -> Plot:
         """Fill in a rate region's two flows, and the swept weight that shifts rate between them."""
         flows = [scope for scope in dict.fromkeys(self.scopes) if scope.startswith("flow:")]
+        # ("total",) is the default of `scopes`, and here stands for all flows.
         chosen = flows if plot.scopes == ("total",) else list(plot.scopes)
         if len(set(chosen)) != 2 or len(chosen) != 2 or not set(chosen) <= set(flows):
             cure = f"Name them, as in scopes: [{', '.join(flows[:2])}]."

@@ -66,6 +66,8 @@ def load_plugins(paths: Iterable[Path]) -> None:
             raise InputError(
                 f"{path}: {error.strerror}. Name a Python file after --plugin."
             ) from None
+        # The module is named by a hash of its source, so that files with the same name do not
+        # clash.
         module = ModuleType(f"netsim_plugin_{hashlib.sha256(source).hexdigest()[:12]}")
         module.__file__ = str(path)
         sys.modules[module.__name__] = module

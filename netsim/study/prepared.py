@@ -86,6 +86,8 @@ class PreparedStudy:
             stop = StopRule(**scenario.stop.model_dump())
             system = _system_hash(model)
             for esn0_db in model.esn0_db:
+                # `as_routing` lists each curve's points whose plan equals routing's, and
+                # `references` gives the label of its curve of routing.
                 is_routing = esn0_db in self.layout.as_routing.get(label, ())
                 measured = by_label[self.layout.references[label]] if is_routing else built
                 protocol = measured.model.protocol_at(esn0_db)
@@ -179,6 +181,7 @@ def prepare(
             except Unfit as unfit:
                 if not comparing:
                     raise
+                # The message names the key at fault, unless that is the choice of protocol itself.
                 why = unfit.problem if unfit.path == ("protocol", "kind") else str(unfit)
                 if not curve.is_capacity_bound:
                     misfits.add(curve, why)
@@ -281,6 +284,7 @@ def _layout(study: Study, curves: list[BuiltCurve], comparing: bool) -> ReportLa
         families=families,
         target=scenario.target,
         adapts=all(built.model.rates for built in curves),
+        # The points with lattice frames (compute-and-forward), whose senders must be in phase.
         aligned={
             built.curve.label: snrs for built in curves if (snrs := _lattice_points(built.model))
         },

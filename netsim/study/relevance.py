@@ -45,7 +45,11 @@ def _has_positions(scenario: Scenario) -> bool:
 
 
 def _selects_by_gains(scenario: Scenario) -> bool:
-    """Return whether an array selects by channel gains. One that amplifies cannot decode."""
+    """Return whether an array selects by channel gains.
+
+    An array is a group of nodes of which one is selected to send. One that amplifies decodes
+    nothing, so it goes by gains under every rule but "first".
+    """
     rule = scenario.protocol.selection
     amplifies = scenario.protocol.kind == "amplify" and rule != "first"
     return bool(scenario.topology.arrays) and (amplifies or rule in ("strongest", "max_min"))

@@ -100,6 +100,8 @@ class RouteChoice:
         if not on_cables or on_cables + 1 < strongest.cycle_symbols(plan):
             return []
 
+        # A cable's routing cost is `factor` times the slots that a packet takes on it. A port is a
+        # station's end of its cables.
         def cost(factor: float, port: str, listener: str) -> float:
             symbols = network.cable_ways[port, listener].symbols_per_bit * bits
             return factor * symbols / physical.time_unit
@@ -127,6 +129,8 @@ class RouteChoice:
     def _works(self, protocol: Protocol, candidate: RouteCandidate, esn0_db: float) -> bool:
         """Return whether all receptions of the shortened flows are predicted to work at this
         SNR."""
+        # `shortened` holds the flows whose routes the candidate changes. The error target is shared
+        # among the hops of the longest.
         hops = max(len(radio_hops(candidate.routes[flow])) for flow in candidate.shortened)
         if protocol.hop_retries or not hops:
             hops = 1  # retries repair each hop, so losses do not add up along the route
@@ -168,6 +172,7 @@ def _needed_receptions(
 
 def _ranking(protocol: Protocol) -> tuple[float, int]:
     """Return each flow's packets per symbol if no decoding fails, and minus the number of hops."""
+    # The share of each sub-flow's packets that no link erases, by destination.
     shares = delivery_ratios(
         protocol.network, protocol.sub_flow_routes, protocol.plan, protocol.hop_retries
     )

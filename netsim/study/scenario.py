@@ -49,6 +49,7 @@ def _section_of(parts: Registry[type[_Part]], shared: type[Section]) -> Any:
     """Return the section of the codes or the protocols: its `kind` names one of these `parts`."""
     kind = shared.model_fields["kind"]
     described = Field(kind.default, description=kind.description)
+    # A part's `Keys` is the subclass of `shared` with the keys that this code or protocol adds.
     added = (part.Keys for part in parts.loaded_built_ins().values())
     return _joined_section(shared, added, kind=(Annotated[str, Keyword(parts)], described))
 
@@ -171,6 +172,7 @@ class Scenario(_MethodKeys):
         if channel.speed_kmh is not None and not self.radio:
             problem = "needs radio, for the carrier frequency and the symbol rate. Use doppler."
             raise BadKey("channel.speed_kmh", problem)
+        # `moves` says whether the channel has a Doppler shift or a speed.
         if self.protocol.csi_delay and not channel.moves:
             problem = "needs fading that changes with time. Add, say, channel.doppler: 0.01."
             raise BadKey("protocol.csi_delay", problem)

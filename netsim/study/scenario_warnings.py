@@ -150,9 +150,11 @@ def _undecodable_formats(protocol: Protocol) -> Iterator[str]:
             decoded = {sender for step in decoding for sender in step.senders}
             formats += [s.format for s in slot.sends if s.format and s.station in decoded]
     for format in dict.fromkeys(formats):
+        # An interleaved frame is decoded only jointly with others, never by itself.
         if format.interleaved or decodes_without_noise(physical, format):
             continue
         k, cure = code.k, "Send more of its bits, or raise decoder.iterations."
+        # Suggest the rate of a length that does decode, rounded down to three decimals.
         if bits := decodable_bits(physical, format):
             cure = f"Use a longer block, or a code.rate of {math.floor(1000 * k / bits) / 1000:g}."
         yield (
@@ -240,9 +242,11 @@ def _losses_counted_twice(model: Model, protocol: Protocol) -> Iterator[str]:
         )
     if not network.radio:
         return
+    # The gain at which a frame of a nominal transmit power arrives with `topology.weakest_dbm`.
     floor_db = least_gain_db(network.radio, topology.weakest_dbm)
     for sender, listener in lossy:
-        # Only a loss of the link's own can lie below the floor. The 0.999 allows for rounding.
+        # A working link's gain from the path loss law is raised to `floor_db`, so a lower gain
+        # comes from a loss that the map gives for this link. The 0.999 allows for rounding.
         gain = network.reach(sender, listener) / min(network.sending_powers(sender))
         if 0 < gain < 0.999 * 10 ** (floor_db / 10):
             yield (
@@ -260,6 +264,7 @@ def _hidden_interference(model: Model, protocol: Protocol, noise_power: float) -
     law = model.network.propagation  # the path loss law, which also gives those links' gains
     if not cut_at or not law:
         return
+    # Each station's number in the path loss law. An array stands at its first member.
     index = {name: law.index[members[0]] for name, members in network.stations.items()}
     # `margin_db` is the signal-to-interference ratio that the planner requires within a slot.
     tolerated = 10 ** (-protocol.settings.margin_db / 10)

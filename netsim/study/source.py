@@ -106,6 +106,7 @@ def _path(tree: Tree, key: str) -> KeyPath:
     if path[0] != "compare" or len(path) < 3 or not isinstance(labels, dict) or not labels:
         return path
     rest = key.partition(".")[2].strip()
+    # Try the longest label first, since a shorter one may be the start of it.
     for label in sorted(labels, key=len, reverse=True):
         if f"{rest}.".startswith(f"{label}."):
             inside_entry = split_key(rest[len(label) + 1 :]) if rest != label else ()

@@ -84,11 +84,13 @@ def shortest_anypath(
             if option.station in settled:
                 continue
             old = growing.get(option) or AnypathStep(option)
+            # Try `station` as the option's next forwarder: one more term in the formula above.
             taken = old.missed * option.delivery[station]
             missed, onward = old.missed - taken, old.onward + taken * cost
             frame = price(option) + forwarder_price * len(old.forwarders)
             total = (frame + onward) / (1 - missed)
             helps = old.missed > _NEGLIGIBLE and total < old.cost * _ROUNDING
+            # Add it even at a higher cost, if the option still lacks a forwarder in `sized_for`.
             if helps or (station in option.sized_for and not _is_allowed(old)):
                 new = AnypathStep(option, (*old.forwarders, station), missed, onward, total)
                 growing[option] = new
@@ -113,6 +115,7 @@ def _is_allowed(step: AnypathStep) -> bool:
 
 def expected_frames(anypath: Anypath, attempts: float = math.inf) -> Frames:
     """Return the frames that each station sends, if it gives a packet up after `attempts`."""
+    # The share of the packets that each station takes. The first station is the source.
     packets: dict[str, float] = defaultdict(float, {next(iter(anypath)): 1.0})
     frames = {}
     for station, step in anypath.items():

@@ -103,6 +103,8 @@ class LossyLinks:
         Without carrier sensing it is that of a data frame, in the format that does best.
         """
         if (sender, listener) not in self._control:
+            # Only a radio link has a `way`. `control_sinr` is the signal-to-interference-plus-noise
+            # ratio that a control frame needs, or 0 without carrier sensing.
             if "way" not in self.graph[sender][listener]:
                 delivery = 0.0
             elif self.physical.control_sinr:
@@ -119,6 +121,7 @@ class LossyLinks:
 
     def _cable_option(self, station: str, listener: str, frame: float) -> BroadcastOption:
         """Return a cable, priced at the time by which it is slower than a radio `frame`."""
+        # A station's port stands for its end of its cables, and a way is one direction of a link.
         cable = self.network.cable_ways[port_of(station), listener]
         symbols = cable.symbols_per_bit * self.physical.code.payload_bits
         price = max(symbols - frame, 0) + _CABLE_SHARE * frame
@@ -130,6 +133,7 @@ class LossyLinks:
             return {None: []}
         formats: dict[Format | None, list[str]] = {}
         for listener in self._by_radio(station):
+            # The symbols that a frame needs in each modulation, with no interferer on the air.
             lengths = self._airtime.lengths([Receive(listener, (station,), into="")], on_air=())
             if min(lengths) < math.inf and self.network.delivery(station, listener):
                 format = self._airtime.rates.format(lengths, int(min(lengths)))
@@ -185,5 +189,6 @@ class LossyLinks:
         return round(1 - missed, 6)  # so that plans do not differ by rounding between machines
 
     def _active_members(self, station: str) -> Collection[str]:
+        # Under the selection rule "first", only the first member of an array takes part.
         members = self.network.stations[station]
         return members[:1] if self.physical.selection == "first" else members

@@ -93,6 +93,7 @@ class _Program:
     def add(self, destination: str, anypath: Anypath) -> None:
         """Add an anypath's column, and the rows and the column z of each option that is new."""
         place = self._place[destination]
+        # The column is μ_ta: 1 in the destination's row of shares, and −z_ao in each option's row.
         entries = {place: 1.0}
         for option, sent in expected_frames(anypath).items():
             if option not in self._first_row:

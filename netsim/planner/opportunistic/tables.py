@@ -57,6 +57,7 @@ def anypath_table(
     for end in flow.destinations:
         if not (found := _pruned(senders_to, flow.source, (end,), ack_symbols)):
             return None
+        # With one destination, the mixture holds just one pair (share, anypath).
         ((_, anypaths[end]),) = found[end]
     sized_for: dict[str, str | None] = {}
     if len(anypaths) == 1:
@@ -68,6 +69,7 @@ def anypath_table(
     return ForwardingTable(
         flow,
         tuple(replace(b, sized_for=sized_for.get(b.station, b.sized_for)) for b in broadcasts),
+        # For each destination: itself, and then the senders by rising anypath cost.
         priorities={end: (end, *reversed(anypath)) for end, anypath in anypaths.items()},
     )
 
@@ -197,6 +199,7 @@ def _in_shared_formats(
     cables = dict.fromkeys(step.option for step in steps if step.option.is_wired)
     steps = [step for step in steps if not step.option.is_wired]
     slowest = {step.option.station: step for step in sorted(steps, key=lambda s: s.option.symbols)}
+    # Nothing need change if each station already has just one format.
     if len(slowest) == len({step.option for step in steps}):
         return anypaths, {}
     senders_to = _among([*(replace(s.option, sized_for=()) for s in slowest.values()), *cables])
@@ -237,6 +240,7 @@ def _played_frames(anypaths: dict[str, Anypath], source: str, attempts: int) -> 
                     copies.append((taker, onward))
             if not pending:
                 break
+    # An option that no draw used counts as one frame, so that none has a count of 0.
     return {option: max(count, 1) / _PLAYED_PACKETS for option, count in sent.items()}
 
 
@@ -297,6 +301,7 @@ def _ack_route(links: LossyLinks, flow: Flow) -> Mapping[str, str]:
         if links.has_cable(sender, listener):
             return _WIRED_ACK
         delivery = links.control_delivery(sender, listener)
+        # `control_sinr` is set only under carrier sensing.
         if links.physical.control_sinr:  # each hop is confirmed over the air
             delivery *= links.control_delivery(listener, sender)
         return 1 / delivery if delivery else None
@@ -307,6 +312,7 @@ def _ack_route(links: LossyLinks, flow: Flow) -> Mapping[str, str]:
             path = nx.dijkstra_path(links.graph, flow.source, end, weight=transmissions)
         except nx.NetworkXNoPath:
             return {}
+        # Each station maps to the one before it on the path from the source.
         route |= dict(zip(path[1:], path, strict=False))
     return route
 

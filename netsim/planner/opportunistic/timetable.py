@@ -113,13 +113,15 @@ def _frames_in_cycle(
     keeps up with it. The cycle is the shortest in which that rounding wastes little.
     """
     lightest = min(table.flow.weight for table in tables)
-    # Each choice is (packets of the slowest flow for each symbol and weight, packets, frames).
+    # Each choice is (throughput, each flow's packets, each broadcast's frames). The throughput is
+    # the least of the flows' packets over their weights, per symbol of airtime.
     choices: list[tuple[float, list[float], list[int]]] = []
     for packets in range(1, _MOST_PACKETS + 1):
         frames, rates = [], []
         for table in tables:
             first, *_ = table.by_radio or table.broadcasts
             wanted = packets * table.flow.weight / lightest
+            # The packets nearest to `wanted` for which the first broadcast sends whole frames.
             rate = max(round(wanted * first.transmissions), 1) / first.transmissions
             is_lossy = any(min(each.delivery.values()) < 1 for each in table.by_radio)
             for each in table.by_radio:

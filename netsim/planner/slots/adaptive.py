@@ -71,6 +71,7 @@ class AdaptiveSlots(SlotModel):
 
         If the group's format is already chosen, return the most INR that it can bear instead.
         """
+        # A chosen format bears only interference that is negligible beside the noise.
         if group.symbols is not None:
             return [Sensitivity(budget=NEGLIGIBLE_INR)] * len(group.receives)
         found, in_lattice = [], self._lattice_frames(group, group.senders) is not None
@@ -132,6 +133,7 @@ class AdaptiveSlots(SlotModel):
         if group.symbols:
             return group.sends
         airtime, lattice = self.airtime, self._lattice_frames(group, on_air)
+        # Use lattice frames only if no ordinary format fits into the slot.
         if lattice and airtime.shortest(group.receives, on_air, symbols) > symbols:
             return [replace(send, format=lattice.format_of(send.station)) for send in group.sends]
         format = airtime.rates.format(airtime.lengths(group.receives, on_air), int(symbols))

@@ -81,6 +81,7 @@ class FixedRateSlots(SlotModel):
         other senders."""
         listener, senders = key = receive.station, receive.senders
         if (budget := self._budgets.get(key)) is None:
+            # `reach` is the mean power gain from a sender to a listener.
             weakest = min(self._network.reach(sender, listener) for sender in senders)
             budget = self._budgets[key] = weakest * self._allowed_ratio(listener, senders)
         return budget
@@ -99,6 +100,7 @@ class FixedRateSlots(SlotModel):
         powers: dict[str, dict[str, float]] = {name: {} for name in self._network.stations}
         for listener in self._network.stations:
             for sender, reach in self._network.heard_at(listener).items():
+                # Between arrays, the strongest of their members' links counts.
                 powers[sender][listener] = reach.strongest
         return powers
 

@@ -79,7 +79,8 @@ class SlotModel(ABC):
         return [self.duration(transmissions)] * len(transmissions)
 
     def hop_duration(self, sender: str, listener: str) -> float:
-        """Return the `duration` of a slot with one uncoded frame on this link."""
+        """Return the `duration` of a slot with one frame on this link, without network coding."""
+        # Only the link matters, so the frame names no packet and is stored under no name.
         receive = Receive(listener, (sender,), "")
         return self.duration([TransmissionGroup([Send(sender, ())], [receive])])
 
