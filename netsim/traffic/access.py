@@ -93,6 +93,7 @@ class Access(ABC):
         """
         head = queue.entries[0]
         frame = OutgoingFrame.of(head)
+        # `could_code` says whether the queue has any partner, even an empty one, to wait for.
         could_code = False
         for partner in partners:
             could_code = True

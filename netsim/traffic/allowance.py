@@ -7,6 +7,10 @@ PER far above the sum can be flagged. Packets that full queues drop are not incl
 A hop is one station's transmission of a flow's packet to its next stations. A format is a
 modulation and code rate. Two frames are superposed if they are sent at once, for a relay to decode
 their XOR.
+
+A sub-flow is the part of a flow that takes one route, and its `route` maps each sender to its
+listeners. A sender that is a *port* stands for a station's end of its cables. The plan is the
+protocol's repeating schedule. A hop's `before` is the index of the previous hop on its route.
 """
 
 from collections import defaultdict
@@ -44,6 +48,7 @@ def allowed_per(queue_topology: QueueTopology, per: float) -> dict[str, float]:
         return failure if combines else packet_loss(protocol, failure) + in_one_fade
 
     # A retry frame may follow so soon that it meets the block fade of the first attempt.
+    # In the plan, a retry frame is a send whose list of packets, `xor`, is empty.
     retries_soon = any(not send.xor for slot in protocol.plan.slots for send in slot.sends)
     in_one_fade = per if retries_soon and protocol.physical.fading.kind != "none" else 0.0
     for each in queue_topology.sub_flows:
@@ -55,6 +60,7 @@ def allowed_per(queue_topology: QueueTopology, per: float) -> dict[str, float]:
             scope = flow_scope(each.flow.source, end)
             allowed[scope] = max(allowed[scope], min(lost[end], 1.0))
     # A relay's row also counts the frames that it only overhears, for which there is no target.
+    # Such stations overhear to undo a later XOR, or lie `downstream` and combine the copies.
     overhearers = {station for _, station in queue_topology.overheard}
     for pair in queue_topology.superpositions:
         addressed = {listener for index in pair.queues for listener in hops[index].listeners}
@@ -103,6 +109,7 @@ def _attempt_loss(
     pairs = [pair for pair in queue_topology.superpositions if hop.index in pair.queues]
     for pair in pairs:
         # A superposed pair is acknowledged only if those who must undo it overheard their part.
+        # Both mappings give, for each listening station, the senders that it decodes.
         heard = (pair.listeners | pair.overhearers).items()
         loss = max(loss, sum(reception_loss(network, at, each, per) for at, each in heard))
     loss = min(loss, 1.0)

@@ -48,6 +48,7 @@ class Aloha(Access):
             dict.fromkeys(queue.listeners, (queue.station,)) for queue in self.queues
         ]
         # A hop's lengths are the symbols that it needs in each modulation.
+        # `tried_lengths` predicts them, and checks that by decoding trial frames.
         lengths_by_hop = [self.tried_lengths(hop) for hop in hops]
         lengths = tuple(map(max, zip(*lengths_by_hop, strict=True)))
         symbols = int(min(lengths))
@@ -83,6 +84,7 @@ class Aloha(Access):
             for listener in dict.fromkeys(s for entry in frame.entries for s in entry.pending):
                 addressed[listener].append(sender)
             if frame.plain:
+                # `overhearers` are the stations that need the packet to undo a later XOR.
                 for listener in frame.entries[0].queue.overhearers:
                     overheard[listener].append(sender)
         listeners = {
@@ -101,6 +103,7 @@ class Aloha(Access):
         broken at random.
         """
         self.random.shuffle(senders)
+        # `reach` is the mean power gain of a link. The sort keeps the shuffled order of ties.
         senders.sort(key=lambda sender: -self.network.reach(sender, listener))
         for pair in combinations([sender for sender in senders if frames[sender].plain], 2):
             if frozenset(frames[sender].entries[0].queue for sender in pair) in self._superposable:

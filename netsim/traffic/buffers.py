@@ -54,7 +54,8 @@ class Buffers:
         branches = {branch for queue in queues for branch in queue.branches}
         at_sources = [q for q in queues if q.station == q.flow.source and q not in branches]
         self.sources = list({queue.flow: queue for queue in at_sources}.values())
-        """One queue at the source of each flow. Any others are its `siblings`."""
+        """One queue at the source of each flow. If the flow has several sub-flows, that queue's
+        `siblings` lists the source's queues of all of them."""
         self.arrivals = PacketArrivals(traffic, [queue.flow for queue in self.sources], random)
         self._made = dict.fromkeys((queue.flow.name for queue in at_sources), 0)
         """The number of packets that each flow has had so far."""
@@ -84,8 +85,8 @@ class Buffers:
     ) -> QueueEntry | None:
         """Deliver a packet that came from `queue`, or queue it for its next hop, or both.
 
-        `part` is the form in which `listener` holds it. Return the new entry, or None if the packet
-        goes no further.
+        `part` is what `listener` holds: the packet itself, or an XOR that contains it. Return the
+        new entry, or None if the packet goes no further.
         """
         if listener in packet.flow.destinations:
             self.packet_log.record_outcome(self.number, packet, listener, DELIVERED, self.now)

@@ -68,6 +68,7 @@ class Cables:
         by_link = defaultdict(list)
         for queue in buffers.queues:
             if queue.is_wired:
+                # A port is the name of a station's end of its cables.
                 by_link[port_of(queue.station), queue.listeners[0]].append(queue)
         self._way_of: dict[Queue, _Way] = {}
         for link, queues in by_link.items():
@@ -75,6 +76,8 @@ class Cables:
             symbols = cable.symbols_per_bit * physical.code.payload_bits
             way = _Way(queues, symbols / physical.time_unit, cable.delivery)
             self._way_of |= dict.fromkeys(queues, way)
+        # The last of `starts` is the length of the schedule's cycle in symbols, and `time_unit` is
+        # the symbols in a slot.
         self._cycle_time = protocol.compiled_plan.starts[-1] / physical.time_unit
         # A schedule carries the flows in fixed shares, so it paces a saturated source on a cable.
         self._next_turn = {q: 0.0 for q in self._way_of if q.saturated and protocol.scheduled}
@@ -121,6 +124,7 @@ class Cables:
     def _may_send(self, queue: Queue) -> bool:
         """Return whether a queue's head has room at the far end and, if it is paced, its turn."""
         buffers, head = self._buffers, queue.entries[0]
+        # A retry belongs to the turn of its first attempt, so it does not wait for another.
         if not head.failures and self._next_turn.get(queue, 0.0) > buffers.now:
             return False
         # As a saturated source's packet leaves, the next one enters all its branches.
@@ -137,6 +141,8 @@ class Cables:
         if buffers.trace:
             buffers.record(queue.station, "cable", [packet], to=listener, arrived=arrives)
         if arrives:
+            # `copies` holds the payload as each station has it. `selection_metrics` ranks the nodes
+            # of a station that is an array, by how well each received the packet.
             packet.copies[listener] = packet.copies[queue.station]
             packet.selection_metrics.pop(listener, None)  # all members of an array now hold it
             buffers.arrive(listener, packet, queue, packet)

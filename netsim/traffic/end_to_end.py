@@ -7,6 +7,9 @@ index is called a row.
 
 A register is a buffer that the plan names, and each packet of a cycle has its own. Its lag at a
 destination is the number of cycles that the packet takes to get there.
+
+A `Word` holds one packet's bits in all replicas. A saturated source always has a packet. The scorer
+counts the results, and `trace` takes the events of the first replica only.
 """
 
 import math

@@ -7,9 +7,13 @@ is a row of the results: the total, one flow or one relay.
 A point is one configuration at one signal-to-noise ratio. The campaign calls `run` for one batch of
 a point after another, and adds up the `Counts`.
 
-The plan is the protocol's repeating cycle of slots. A sub-flow is the part of a flow that takes one
-route. Only the opportunistic protocols, `anypath` and `more`, have `forwarding_tables`. A
-generation is the packets that `more` codes together.
+A sub-flow is the part of a flow that takes one route. Only the opportunistic protocols, `anypath`
+and `more`, have `forwarding_tables`. A generation is the packets that `more` codes together.
+
+`protocol.airtime` models frame lengths under link adaptation, and is None at a fixed rate.
+`protocol.scheduled` says whether medium access follows the plan's slots. The last of
+`compiled_plan.starts` is the length of a cycle in symbols. `verification` holds what a dry run of
+the plan found, such as `warm_up`, the cycles until its pipeline is full.
 """
 
 import math
@@ -52,8 +56,9 @@ _LONGEST_WARM_UP = 64
 _HARMLESS_GROWTH = 0.005
 """The growth of the queues, as a share of their arrivals, at which the warm-up may end.
 
-It applies to opportunistic routing with saturated sources. A timetable serves those queues as fast
-as they fill, so their lengths drift for very long, and hardly change the throughput.
+It applies with saturated sources, to opportunistic routing and to plans with frames set aside for
+retries. A timetable serves those queues as fast as they fill, so their lengths drift for very long,
+and hardly change the throughput.
 """
 _HELD_SAMPLES = 2**22
 """The most samples that all replications together should hold in one slot, to bound memory."""
@@ -142,8 +147,9 @@ class QueuedSimulation(Experiment):
         held_frames = 4 if self._csma else len(protocol.network.graph)
         fit_in_memory = _HELD_SAMPLES // (protocol.physical.code.n * held_frames)
         limit = max(fit_in_memory, _FEWEST_REPLICATIONS)
-        # Replications at first, before they lengthen, and at most. Decoders are fast only on
-        # batches of frames, whereas table look-ups gain nothing from many replications.
+        # Three numbers of replications: in the first batch, from which they grow longer, and the
+        # most. Decoders are fast only on batches of frames, whereas table look-ups gain nothing
+        # from many replications.
         sizes = (4, 4, 4) if self._tables and self._queue_topology else (8, 32, 96)
         few, full_width, most = (min(size, limit) for size in sizes)
         self._full_width = full_width
@@ -194,7 +200,9 @@ class QueuedSimulation(Experiment):
         settled = True
         if traffic.warm_up is None:
             shortest = self._shortest_warm_up
+            # `carries` lists the flows in each planned frame. One set aside for retries has none.
             has_retry_frames = not all(self._protocol.verification.carries.values())
+            # Whether the queues are served just as fast as they fill: see `_HARMLESS_GROWTH`.
             is_matched = traffic.arrivals == "saturated" and (
                 self._protocol.forwarding_tables or has_retry_frames
             )
@@ -224,6 +232,8 @@ class QueuedSimulation(Experiment):
             counts.ratios["total", "symbols"] = Ratio.of(self._protocol.compiled_plan.starts[-1], 1)
         if lookups:
             # Under `more`, a lost frame is made up for by one other, and spoils no generation.
+            # The tables' own sampling error widens the intervals. `burst` is the most packets that
+            # one lost frame can cost.
             burst = self._protocol.longest_burst("total") / self._protocol.generation
             lookups.add_uncertainty(counts, burst)
         return counts
@@ -287,6 +297,8 @@ class QueuedSimulation(Experiment):
         protocol = self._protocol
         queue_topology = self._queue_topology
         if csma := self._csma:
+            # Each replication has its own clock, and so a medium of its own. The two 1s are that
+            # medium's replicas, and the slots for which a fade lasts.
             mediums = [
                 Medium(protocol.network, protocol.physical, esn0_db, 1, rng, 1, csma.longest_frame)
                 for _ in range(replicas)

@@ -165,6 +165,7 @@ def next_format(
     """
     # Redundancy versions are a fixed sequence of starting points for copies, as in 5G.
     versions = physical.redundancy_versions
+    # A packet inside a lattice sum (compute-and-forward) cannot be combined with other copies.
     is_copy = lone and not any(lattice_sum_of(each.packet, frame.parts) for each in frame.entries)
     if not (is_copy and (frame.plain or versions)):
         return copy_format(physical, format) if versions else format
@@ -193,12 +194,14 @@ def _requested(physical: PhysicalLayer, format: Format, entry: QueueEntry) -> Fo
     heard = []  # for each waiting listener, the formats of the copies that really reached it
     least = math.inf  # the least that a listener holds in copies that start at the first code bit
     for station in entry.pending:
+        # The mutual information that the station holds in each format, per message bit.
         per_bit = {f: _information(llrs) / k for f, llrs in packet.soft[station].items()}
         heard.append([f for f in packet.heard[station] if per_bit[f] > _NOTHING])
         least = min(least, sum(share for f, share in per_bit.items() if f.first == 0))
     # Stations that only overhear the packet, to undo a later XOR, decode each frame alone.
     overhearing = any(station not in packet.copies for station in entry.queue.overhearers)
     alike = all(each == heard[0] for each in heard)
+    # Some listener holds nothing of the first copy's bits, so repeat them.
     if least <= _NOTHING:
         return copy_format(physical, format, packet.heard[entry.pending[0]])
     parity = least >= _ENOUGH_TO_START and alike and not overhearing

@@ -165,12 +165,15 @@ class BitLinks(LinkModel):
                     holders = np.greater(frame.selection_metrics(station) or 0, -np.inf)
                     # An entry is `pending` at the listeners that have yet to acknowledge it.
                     listeners = tuple(end for entry in frame.entries for end in entry.pending)
+                    # A member without the packet gets -1, which is below any power.
                     selection_metric[:, row] = np.where(holders, onward(listeners)[:, row], -1)
                 else:
                     selection_metric[frame.selected_member, row] = 1
         payload = unpacked(
             [frames[r].payload if r in frames else 0 for r in range(replicas)], self.bits
         )
+        # The fields are the payload, whether its check passed, the members' selection metric, and
+        # the replications in which the station sends.
         return Word(
             payload[None], np.ones((1, replicas), bool), selection_metric, self._mask([*frames])
         )

@@ -142,7 +142,8 @@ class MaxWeight(Access):
             if pressure:
                 partners = queue.partners
                 if partners:
-                    # Leave out those without pressure. Empty ones stay, to be waited for.
+                    # Leave out the partners whose pressure is 0. An empty one is not in
+                    # `pressures`, and stays by the default of 1, so that the head may wait for it.
                     partners = [q for q in partners if pressures.get(q, 1)]
                 if frame := self.compose(queue, partners, now):
                     offers.append(self._offer(weigh(frame.entries), queue, frame))
@@ -161,6 +162,8 @@ class MaxWeight(Access):
                 if first.plain and second.plain:
                     frames = {a.station: first, b.station: second}
                     weight = weigh(first.entries + second.entries)
+                    # Link adaptation sizes the frames for all the plan's listeners. At a fixed
+                    # rate, `grant` adds the overhearers where they fit.
                     served = overhearers | listeners if self.airtime else listeners
                     offers.append(_Offer(weight, frames, served, overhearers))
                     if overhearers:  # a pair of the plan keeps its queues from other pairs
@@ -226,6 +229,7 @@ class MaxWeight(Access):
             if joined := filled.joined_by(self._group((), {name: senders})):
                 filled = joined
                 listeners[name] = senders
+        # At a fixed rate, only pilots can make a slot differ from the nominal length.
         if not self.physical.pilots:
             return Grant(frames, listeners)
         return Grant(frames, listeners, symbols=filled.duration)
@@ -284,6 +288,8 @@ class MaxWeight(Access):
         if not hop or not frame.plain or entry.failures:
             return None
         packet = entry.packet
+        # `sent_for_combining` says that the previous hop used its planned format, and `heard` has
+        # the stations that keep an undecoded copy. `hop.shortened` is true on the second hop.
         overheard = packet.sent_for_combining and any(end in packet.heard for end in entry.pending)
         packet.sent_for_combining = not hop.shortened
         if hop.shortened and not overheard:
@@ -333,6 +339,7 @@ class MaxWeight(Access):
         key = (*senders, *listeners.items())
         group = self._groups.get(key)
         if group is None:
+            # The slot model needs only who sends and listens, so packets and buffers stay unnamed.
             sends = [Send(sender, ()) for sender in senders]
             receives = [Receive(listener, wanted, "") for listener, wanted in listeners.items()]
             group = TransmissionGroup(sends, receives, may_use_lattice=len(sends) == 2)

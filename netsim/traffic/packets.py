@@ -49,7 +49,8 @@ class Packet:
     pooled_at: dict[str, float] = field(default_factory=dict)
     """Under carrier sensing: when each station put its copy into its pool, to undo an XOR with."""
     sent_for_combining: bool = False
-    """Whether the last hop sent the packet in the format on which the plan shortens the next."""
+    """Whether the previous hop used the format that the plan chose for soft combining. Only then
+    may the next hop send a shortened frame, whose listener adds it to the overheard one."""
     number: int = 0
     """The packet's place among those of its flow, counted from 1."""
 

@@ -190,6 +190,7 @@ def _link_routes(queues: list[Queue]) -> None:
     for queue in queues:
         if (main := first.setdefault((queue.sub_flow, queue.station), queue)) is not queue:
             main.branches.append(queue)
+            # At a source, each packet that the cable sends may let a new one into every branch.
             if main.is_wired and queue.station == queue.flow.source:
                 queue.held_cable = main
         elif queue.station == queue.flow.source:

@@ -11,6 +11,10 @@ of a packet (see `harq`).
 
 Two frames that are sent at once are superposed. A relay decodes their XOR, or with a lattice code
 (compute-and-forward) their sum in that lattice.
+
+A frame is the XOR of its `parts`, each a packet or an XOR that was decoded as a whole. Their
+`copies` hold the payload as each station decoded it. Two entries that are queued inside one such
+XOR are each other's `xor_partner`. A queue's `downstream` stations lie further along its route.
 """
 
 from netsim.engine.activity import CODED, PLAIN, SUPERPOSED
@@ -59,6 +63,7 @@ class Replication(Buffers):
         if any(queue.is_wired for queue in queues):
             self._cables = Cables(protocol, self, access.random)
         self._ideal = protocol.compiled_plan.ideal
+        """The (sub-flow, destination) pairs whose last hop is modelled as free of errors."""
         self._relays = set(protocol.verification.relays)
         self._powers = {s: protocol.network.sending_powers(s) for s in protocol.network.stations}
         self._physical = physical = protocol.physical
@@ -74,7 +79,8 @@ class Replication(Buffers):
 
     def begin(self, slot: int) -> Grant:
         """Return who sends what in slot number `slot`, with the payloads filled in."""
-        if self._cables:  # a cable without a limit takes no time at all
+        # A cable without a limit on its rate takes no time, so it may have packets due already.
+        if self._cables:
             self._cables.run_until(self.now)
         grant = self._access.grant(slot, self.now)
         if self._combining != "none":
@@ -116,6 +122,7 @@ class Replication(Buffers):
                 if sender not in grant.listeners.get(listener, ()):
                     format = grant.formats.get(sender, self._format)
                     link = sender, listener, format.modulation, format.bits
+                    # The tally is by link, format, slot length and whether the frame was lost.
                     self.activity.carried[*link, symbols, True] += 1
 
     def _with_combining(self, grant: Grant) -> Grant:

@@ -58,12 +58,15 @@ class Tdma(Access):
 
     @cached_property
     def _waits_for_room(self) -> bool:
+        # Senders wait for room at the next hop only if the plan was made for retries.
         return bool(self.queue_topology.protocol.choices.retries)
 
     @cached_property
     def _slots(self) -> list[_PlannedSlot]:
         """The slots of the plan."""
         protocol = self.queue_topology.protocol
+        # A sub-flow is the part of a flow on one route. Its `registers` name its packets in one
+        # cycle of the plan.
         registers = {each.name: each.registers for each in self.queue_topology.sub_flows}
         # The queue that stands for each of the plan's packets at each station.
         queue_of = {
@@ -170,6 +173,7 @@ class Tdma(Access):
             and frames
             and self.queue_topology.protocol.coding is not Coding.NONE
         ):
+            # A lone sender XORs in the heads of its other lagging queues, where that can be undone.
             ((sender, frame),) = frames.items()
             for (partner,) in ranked[1:]:
                 if behind(partner):
@@ -183,6 +187,7 @@ class Tdma(Access):
 
         The other packet stays queued, and does not count this frame as an attempt.
         """
+        # A queued XOR, decoded from two superposed frames, is one part with two entries.
         if len(frame.entries) > len(frame.parts):
             frame.entries = [
                 entry

@@ -82,6 +82,7 @@ class AnypathForwarder(Forwarder):
         }
         self._custody: dict[QueueEntry, _Custody] = {}
         for table in tables:
+            # `wired` serves the cables, and its `ends` finds the forwarder at a cable's far end.
             context.wired.ends[table.flow.name, station] = self
             for each in table.broadcasts:
                 if each.is_wired and each.station == station:
@@ -124,6 +125,8 @@ class AnypathForwarder(Forwarder):
         forwarders = {end: broadcast.forwarders[end] for end in broadcast.serves(entry.pending)}
         listeners = broadcast.listeners_for(forwarders)
         format = self._context.formats.of_broadcast(broadcast)
+        # Under incremental redundancy, a retry has other parity bits than the `earlier` copies, and
+        # can still be decoded alone.
         if self._combining == "incremental":
             physical, earlier = self._context.protocol.physical, entry.sent_formats
             format = copy_format(physical, format, earlier, Redundancy.SELF_DECODABLE)
@@ -160,6 +163,7 @@ class AnypathForwarder(Forwarder):
         if not (entries and (ends := cable.serves(entries[0].pending))):
             return None
         far_end: AnypathForwarder = self._context.wired.ends[flow, listener]
+        # A packet that only ends at the far station needs no room in its queue.
         if ends != [listener] and far_end._is_full(flow):
             return None
         entry, custody = entries[0], self._custody_of(entries[0])
@@ -185,6 +189,8 @@ class AnypathForwarder(Forwarder):
             return None
         if self._combining == "none":
             return Listening()
+        # `copies` holds the payload of each station that has decoded the packet. Such a station
+        # need not decode again, and any other combines this frame with earlier ones.
         if self._station in packet.copies:  # the header names the packet
             return Listening(certain=packet.copies[self._station])
         return Listening(combined=packet)

@@ -70,6 +70,7 @@ class Cope(StoreAndForward):
         entries = [head]
         chances = dict.fromkeys(head.pending, 1.0)  # that each next hop holds all other packets
         for other in heads:
+            # A next hop can take only one packet from an XOR, so no two may share a next hop.
             if other.queue not in head.queue.partners or chances.keys() & other.pending:
                 continue
             joined = {hop: chance * self._holds(hop, other, now) for hop, chance in chances.items()}
@@ -81,7 +82,8 @@ class Cope(StoreAndForward):
                 for entry in candidate
                 for hop in entry.pending
             )
-            # In an array, one member must hold all the packets.
+            # If the station is an array of nodes, one of them must hold all the packets. A node
+            # that lacks one has the rank −∞.
             if is_likely and max(self.member_ranks(candidate), default=0) > -math.inf:
                 entries, chances = candidate, joined
         return entries
@@ -89,15 +91,19 @@ class Cope(StoreAndForward):
     def _holds(self, neighbour: str, entry: QueueEntry, now: float) -> float:
         """Return the probability, as this station knows it, that a neighbour holds a packet."""
         context, previous_hop = self.context, entry.came_from
-        # A packet that was pooled before this time may have expired when the frame ends.
+        # A packet that was pooled before this time may have expired when the frame ends. Pools keep
+        # it for `pool_time`, and `longest_exchange` is the most time that an uncoded frame takes
+        # from winning the medium to its end. The factor 2 is a margin.
         expired = now + 2 * context.longest_exchange - context.pool_time
         if previous_hop is None:
             return 0.0
         if neighbour == previous_hop.station:
             return float(entry.queued_at > expired)
+        # A report lists all that was pooled by its time, which is -1 if none has been heard.
         reported_at = self.reported_at.get(neighbour, -1)
         if (pooled_at := entry.packet.pooled_at.get(neighbour, math.inf)) <= reported_at:
             return float(pooled_at > expired)
+        # A later report omits the packet, or it has expired, or nobody could overhear it.
         if reported_at >= entry.queued_at or entry.queued_at <= expired or not entry.came_plain:
             return 0.0
         delivery = context.protocol.network.delivery(previous_hop.station, neighbour)

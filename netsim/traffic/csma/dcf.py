@@ -12,6 +12,12 @@ a single node, or an array of nodes (its members). Times are in ticks of one pic
 
 The forwarder may also send a REPORT, a frame without a payload that is as long as an RTS. Its
 broadcast may list `answerers`: stations that each acknowledge it in a turn of their own.
+
+A `SlotState` is the state of the channels, with their fading, that a frame meets. `sounded_power`
+is the power of a link in such a state, by which an array selects its member. A frame's `outgoing`
+is the forwarder's frame whose exchange it belongs to. Of that, `meant_for` has the stations that
+should get a packet, and `ranks` says how well each member holds the payload, with −∞ for not at
+all.
 """
 
 import math
@@ -152,6 +158,7 @@ class DcfStation(Transceiver):
     def _on_alarm(self, _: simpy.Event) -> None:
         """Send the forwarder's next frame, if the countdown has ended."""
         now = self._env.now
+        # A timeout is stale if `_set_alarm` has replaced it by an earlier one.
         if now != self._alarm:
             return
         self._alarm = math.inf
@@ -175,6 +182,8 @@ class DcfStation(Transceiver):
         timing = self._timing
         state = self._channels.state_at(now)
         node = self._sending_member(outgoing, state)
+        # `rest` is the time that the exchange needs after this frame, for the NAV of others. A
+        # frame without a `format` (modulation and code rate) has no payload, and so is a REPORT.
         if outgoing.format is None:
             rest = 0 if outgoing.addressee is None else timing.answer
             self._send(REPORT, outgoing, outgoing.addressee, node, state, timing.rts, rest)
@@ -267,7 +276,11 @@ class DcfStation(Transceiver):
     # Other stations' frames.
 
     def on_received(self, frame: Any, clear: bool) -> None:
-        """Pass a data frame to the decoder if the forwarder wants it, or else act on its header."""
+        """Pass a data frame to the decoder if the forwarder wants it, or else act on its header.
+
+        `clear` says whether the signal-to-interference-plus-noise ratio was enough for a control
+        frame throughout.
+        """
         now = frame.end
         if self._counting_from is not None:  # the frame was too weak to be sensed
             self._freeze(now)

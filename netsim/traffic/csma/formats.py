@@ -8,6 +8,10 @@ Stronger interference is a collision, which a retry repairs.
 A station is a single node, or an array of nodes that act as one. `protocol.airtime` predicts frame
 lengths under link adaptation, and is None at a fixed rate. `tried_lengths` checks its predictions
 by decoding trial frames. `Lengths` has a frame's symbols in each modulation, or infinity.
+
+`network.reach` is the mean power gain between two stations. `network.heard_at` lists the stations
+that a station hears, each with the gain of its `strongest` link. `control_sinr` is the
+signal-to-interference-plus-noise ratio that a preamble needs.
 """
 
 import math
@@ -72,7 +76,8 @@ class FrameFormats:
             if station != sender and reach.strongest < min(sensed, bearable)
             if station not in at_sender or at_sender[station].strongest < sensed
         ]
-        receive = Receive(listener, (sender,), "")  # a length does not depend on the register
+        # The empty name stands for the buffer to receive into, which a length does not depend on.
+        receive = Receive(listener, (sender,), "")
         if unsensed:
             _, strongest = max(unsensed)
             if min(lengths := tried_lengths(airtime, receive, [strongest])) < math.inf:

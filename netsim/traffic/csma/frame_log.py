@@ -49,6 +49,8 @@ class FrameLog:
         use = CONTROL
         if frame.kind is DATA:
             self._buffers.data_frames += 1
+            # A frame is an XOR if its listeners get different packets. `meant_for` maps each
+            # listener to its packet.
             use = CODED if len(frame.outgoing.meant_for) > 1 and len(_packets(frame)) > 1 else PLAIN
         self._buffers.activity.sent[frame.node, use, symbols] += 1
         if not self._buffers.trace:
@@ -73,6 +75,7 @@ class FrameLog:
         """Note that a station did not receive a frame that was meant for it."""
         if frame.kind is DATA:
             self._carried(frame, listener.name, is_lost=True)
+        # If the frame would have been detected with nothing else on the air, it collided.
         self._lost(frame, listener.name, self._medium.is_detectable_alone(frame, listener))
 
     def control_received(self, frame: MacFrame, listener: str) -> None:

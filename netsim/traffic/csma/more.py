@@ -63,6 +63,7 @@ class MoreForwarder(Forwarder):
             if ack := part.next_ack():
                 self._move_to_back(part)
                 header = part.flow.name, station, ack
+                # It goes to the next hop towards the source, and has no packets or payload.
                 return Outgoing(part.table.ack_route[station], {}, format=None, header=header)
         for part in self._in_turn:
             if broadcast := part.next_broadcast():

@@ -7,6 +7,11 @@ real decoding can tell.
 
 A station is a single node, or an array of nodes (its members) that each decode on their own. A
 format is a modulation and coding scheme, and LLRs are log-likelihood ratios.
+
+A request's `listening` says how to decode. Its `certain` is a payload that the station gets without
+decoding, `combined` is a packet whose earlier copies are added to the frame, and `known` is the XOR
+of the frame's other packets. A `Decision` is (whether the check passed, the decoded payload, a rank
+for each member of an array). A payload is a frame's bits as one integer.
 """
 
 import math
@@ -107,6 +112,7 @@ class Receivers:
                 return None
             ok, _, errors = outcome
             wrong_bits = (1 << errors) - 1  # of a frame that is thrown away, only the number counts
+            # Errors that the check missed travel on with the packet, so they get random places.
             if ok and errors:
                 places = lookups.random.sample(range(self._physical.code.payload_bits), errors)
                 wrong_bits = sum(1 << place for place in places)

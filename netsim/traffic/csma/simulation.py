@@ -8,6 +8,10 @@ picosecond. Everything outside this folder counts nominal slots, the unit of loa
 
 An exchange is one data frame with its backoff and control frames. `report_ms` is the longest that a
 reception report waits, and `pool_ms` is how long a station keeps a packet to undo an XOR with it.
+
+Only the opportunistic protocols, `anypath` and `more`, have `forwarding_tables`. Their `by_radio`
+lists the broadcasts that use no cable. A format is a modulation and code rate. With `lookups`, the
+outcomes of frames are drawn from tables that were measured with the real decoder.
 """
 
 import math

@@ -12,6 +12,12 @@ may read them only through a report that it has heard.
 A station is a single node, or an array of nodes that act as one. An entry is a packet's place in a
 queue, and its `pending` listeners have yet to confirm it. A format is a modulation and coding
 scheme. Times are in slots.
+
+A packet's `copies` holds the payload as each station decoded it. A queue's `planned_overhearers`
+need its packets to undo a later XOR. Its `downstream` stations lie further along the route, and
+keep what they overhear for soft combining. `Listening(packet, known)` combines a frame with the
+earlier copies of `packet`, after taking off `known`, the XOR of the frame's other packets.
+`Listening(certain=payload)` gives the station that payload without decoding.
 """
 
 import math
@@ -121,6 +127,7 @@ class StoreAndForward(Forwarder):
         if entries := self.choose(heads, now):
             return self._data_frame(entries, now)
         if self._report_due <= now:
+            # A report alone is a broadcast: it has no addressee, no packets and no format.
             return Outgoing(None, {}, None, header=self.header([], now))
         return None
 
@@ -222,6 +229,7 @@ class StoreAndForward(Forwarder):
         waiting, missing = [], []
         for sent_at, entry in self._unconfirmed:
             if pending := self._still_pending(entry):
+                # Every pending listener has reported since the frame, and none listed the packet.
                 denied = all(self.reported_at.get(each, -1) >= sent_at for each in pending)
                 if denied or sent_at <= overdue:
                     missing.append(entry)

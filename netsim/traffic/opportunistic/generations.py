@@ -176,6 +176,7 @@ class MoreStation:
     def _coded(self, coefficients: Octets, data: Octets) -> CodedPacket:
         """Return a combination of the present generation as a packet to send."""
         assert self._generation is not None
+        # Coding works on whole octets, so a combination may have more bits than a payload.
         padding, payload = divmod(int.from_bytes(data.tobytes(), "little"), 1 << self._bits)
         return CodedPacket(
             self.flow,
@@ -215,6 +216,7 @@ class MoreStation:
                 self._buffers.drop(packet, self._queue, generation.undelivered, DROPPED_RETRIES)
             for end in list(generation.undelivered):
                 self._settle(generation, end)
+            # Close the generation here and at the flow's source, as if all had acknowledged it.
             notice = GenerationAck(generation, frozenset(self.flow.destinations))
             for station in (self, self._cables.ends[self.flow.name, self.flow.source]):
                 station.hear_ack(notice, is_addressee=False)
@@ -247,6 +249,7 @@ class MoreStation:
         rows = [self._as_octets(packet.copies[self.name]) for packet in packets]
         self._span = Subspace.from_packets(np.stack(rows, axis=1))
         if self._crossed:
+            # Cables carry the packets uncoded, so their coefficients are the unit vectors.
             self._innovative = list(
                 zip(np.eye(len(rows), dtype=np.uint8)[:, None], rows, strict=True)
             )
@@ -265,6 +268,7 @@ class MoreStation:
         if not self._join(generation):
             return
         if self._span is None:
+            # An empty span for one receiver, of `size` packets with `_octets` octets each.
             self._span = Subspace(1, size, self._octets)
         data = self._as_octets(coded.padding << self._bits | payload)
         is_innovative = self._rank < size and self._span.add(coded.coefficients, data, _ALWAYS)[0]
@@ -316,6 +320,8 @@ class MoreStation:
         if not self._join(ack.generation):
             return
         self._acknowledged |= ack.destinations
+        # `ack_route` gives each station's next hop towards the source, and `wired_acks` has the
+        # stations for which that hop is a cable.
         if is_addressee and self.name in self.table.wired_acks:
             next_hop = self._cables.ends[self.flow.name, self.table.ack_route[self.name]]
             next_hop.hear_ack(ack, is_addressee=True)

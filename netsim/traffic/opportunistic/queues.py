@@ -26,6 +26,7 @@ class ForwarderQueues(QueueTopology):
         hops: list[Hop] = []
         for table in protocol.forwarding_tables:
             for each in table.by_radio:
+                # The keys of `delivery` are the listeners. None says that no fixed hop precedes it.
                 hops.append(Hop(len(hops), table.flow, each.station, tuple(each.delivery), None))
         return cls(protocol, sub_flows=[], hops=hops, partners=[], overheard=[], superpositions=[])
 

@@ -7,6 +7,11 @@ A station is a single node, or an array of nodes that act as one. A broadcast is
 frames of one flow, as its forwarding table describes them, and its forwarders are the stations that
 listen. A decision is (whether the check passed, the decoded payload, the ranks of an array's
 nodes).
+
+A broadcast's `delivery` has its listeners as keys, and `forwarders[end]` lists those for the
+destination `end`, the best first. `serves(ends)` returns those of the destinations for which it has
+a forwarder. A cable is a broadcast with one listener. An entry in a queue has as `pending` the
+destinations that its station is still responsible for.
 """
 
 from abc import abstractmethod
@@ -100,6 +105,7 @@ class _ByTimetable(Replication):
         access.offer = self._offer
         protocol = access.queue_topology.protocol
         self._wired = WiredBroadcasts(protocol, self, access.random)
+        # `crossings` are the plan's transfers by cable. Without any, there is no cable to serve.
         if protocol.plan.crossings:
             self._cables = self._wired
         self._set_up(access)
@@ -180,6 +186,7 @@ class AnypathReplication(_ByTimetable):
         """Pass the head to the best forwarder for each destination. Retry or drop the rest."""
         head = queue.entries[0]
         packet, served = head.packet, broadcast.serves(head.pending)
+        # The destinations that each forwarder takes on. Under None are those that nobody takes.
         by_taker: dict[str | None, list[str]] = defaultdict(list)
         for end in served:
             able = (f for f in broadcast.forwarders[end] if f in decoded)
@@ -231,6 +238,7 @@ class MoreReplication(_ByTimetable):
             return None
         coded = station.send(broadcast)
         header = self._protocol.header_symbols(broadcast.format, len(coded.generation.packets))
+        # The header with the coefficients costs energy too, at the power of the first node.
         self.energy += self._powers[queue.station][0] * header
         return self._on_air(coded, queue, list(broadcast.delivery))
 

@@ -39,7 +39,9 @@ class _Way:
     sender: str
     listener: str
     packet_time: float
+    """The slots that it takes to send one packet."""
     delivery: float
+    """The probability that a packet arrives."""
     offers: deque[Offer] = field(default_factory=deque)
     is_busy: bool = False
 
@@ -69,7 +71,9 @@ class WiredBroadcasts:
     def add(self, broadcast: Broadcast, offer: Offer) -> None:
         """Let a wired broadcast take its turns on its cable."""
         physical, (listener,) = self._protocol.physical, broadcast.delivery
+        # A port is the name of a station's end of its cables.
         cable = self._protocol.network.cable_ways[port_of(broadcast.station), listener]
+        # The cable's speed is in radio symbols per bit, and a slot has `time_unit` symbols.
         packet_time = cable.symbols_per_bit * physical.code.payload_bits / physical.time_unit
         way = _Way(broadcast.station, listener, packet_time, cable.delivery)
         self._ways.setdefault((broadcast.station, listener), way).offers.append(offer)
