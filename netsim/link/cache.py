@@ -26,6 +26,7 @@ def cached(recipe: object, make: Callable[[], Arrays]) -> Arrays:
     The cache key is `repr(recipe)`, so that text must include everything on which `make` depends. A
     cache that is damaged, full or read-only only costs the time to compute the arrays again.
     """
+    # `MODEL_VERSION` is hashed too, so entries from another version of the models are not read.
     name = hashlib.sha256(repr((MODEL_VERSION, recipe)).encode()).hexdigest()[:32]
     folder = Path(os.environ.get("NETSIM_CACHE") or user_cache_path("relay-netsim"))
     path = folder / f"{name}.npz"

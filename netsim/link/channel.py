@@ -24,7 +24,10 @@ def fading_of(channel: ChannelSection, alamouti: bool, radio: RadioSection | Non
     needs.
     """
     ofdm = channel.ofdm
+    # `model_fields_set` has the keys that the scenario states, as opposed to defaults.
     fading_given = "fading" in channel.model_fields_set
+    # `m` is Nakagami's shape, `k_db` the Rician K factor, and `coherence` how long a fade lasts.
+    # `aligned` removes the gains' random phase, and `block` symbols in a row share a gain.
     parameters: dict[str, Any] = channel.model_dump(include={"m", "k_db", "coherence"})
     parameters |= {"aligned": channel.phase == "aligned", "block": 2 if alamouti else 1}
     parameters["kind"] = "rayleigh" if ofdm and not fading_given else channel.fading
@@ -53,6 +56,7 @@ def doppler_of(
     `slot_symbols` is the length of the nominal slot to which `channel.doppler` refers. Raise
     `BadKey` if Clarke's model does not describe this `fading`.
     """
+    # `moves` says whether the section gives a Doppler shift or a speed.
     if not channel.moves or fading.kind == "none":
         return None
     key = "channel.speed_kmh" if channel.doppler is None else "channel.doppler"
@@ -65,6 +69,7 @@ def doppler_of(
         return channel.doppler / slot_symbols
     assert radio is not None and channel.speed_kmh is not None
     doppler = channel.speed_kmh * _KMH / SPEED_OF_LIGHT * radio.frequency_mhz / radio.bandwidth_mhz
+    # `limits.DOPPLER` is the largest Doppler shift allowed, in cycles per slot.
     if doppler * slot_symbols > limits.DOPPLER:
         problem = f"makes the fading turn {doppler * slot_symbols:.3g} times in a slot"
         raise BadKey(key, f"{problem}. Use channel.coherence symbol in its place.")
@@ -81,6 +86,7 @@ def checked_pilots(pilots: int | None, fading: Fading) -> int:
             "frame.pilots",
             "tell nothing of fading that is new for each symbol. Use channel.coherence cycle.",
         )
+    # `fading.block` is 2 under Alamouti's code, whose two antennas each need a pilot, and else 1.
     if pilots and pilots < fading.block:
         raise BadKey("frame.pilots", "cannot cover both antennas of Alamouti. Use at least 2.")
     return pilots or 0

@@ -181,6 +181,9 @@ class PhysicalLayer:
         if format not in self._codes:
             bits_per_symbol = self.waveform_of(format).bits_per_symbol
             code = self.code.resized(format.mother_bits or format.bits, bits_per_symbol)
+            # A further copy of a packet takes its bits from the mother code, which is the code at
+            # the length of the first frame: the message with other parity, or a run from bit
+            # `first` on.
             if format.self_decodable:
                 code = code.self_decodable(format.bits, bits_per_symbol)
             elif format.first or format.mother_bits:
@@ -215,6 +218,7 @@ class PhysicalLayer:
         """Return the number of code blocks in a frame of `format`. It fails if any of them does."""
         if format.is_lattice:
             return lattice_blocks(self.code.payload_bits)
+        # Only a rate-compatible code can be resized. Any other has the same blocks in all formats.
         if not self.code.rate_compatible:
             return len(self.code.blocks)
         # The length of a packet's first frame fixes the base graph, and so the blocks.
@@ -249,6 +253,7 @@ class PhysicalLayer:
         """
         antennas = self.sending_antennas(antennas)
         if format.interleaved:
+            # `relay_word` encodes each packet with its own interleaver, and XORs their code bits.
             bits = self.network_code(format, len(payloads)).relay_word(payloads)
             return self.waveform_of(format).modulate(bits, antennas)
         (payload,) = payloads
@@ -279,6 +284,7 @@ class PhysicalLayer:
         code_recipe, _ = self.recipes
         digest = hashlib.sha256(stable_hash(code_recipe, self.code.n, self.waveform).encode())
         if (matrix := self.code.matrix) is not None:
+            # These are the matrix in compressed sparse rows, and which of its columns are sent.
             for array in (matrix.starts, matrix.variables, matrix.sent):
                 digest.update(array.astype("<i8").tobytes())
         return digest.hexdigest()

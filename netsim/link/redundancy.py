@@ -40,6 +40,8 @@ def copy_format(
     whatever `redundancy` is.
     """
     format = replace(format, first=0, self_decodable=False)
+    # A rate-compatible code can be sent at any length. `after` keeps the mother code of the earlier
+    # copies and sets `first`, the index of the code bit at which this copy starts.
     if earlier and physical.code.rate_compatible:
         format = format.after(earlier, redundancy is Redundancy.PARITY)
     if versions := physical.redundancy_versions:

@@ -54,9 +54,13 @@ class GrayScheme(Scheme):
 
     def decode(self, observation: Observation) -> Decoded:
         code = self.code
+        # There is one gain for each wanted sender. A single sender needs only the ordinary
+        # demapper.
         if len(observation.gains) == 1:
             return code.decode(llrs(observation, code.n))
+        # `view` reduces two samples per symbol to one, if the receiver cannot use a timing offset.
         decoded = self.receiver.decode(self.receiver.view(observation), code)
+        # The receiver may be a user's plug-in, so check what it returns.
         shape = (len(observation.samples), code.payload_bits)
         if not isinstance(decoded, Decoded) or np.shape(decoded.payload) != shape:
             raise InputError(
@@ -84,9 +88,11 @@ class LatticeScheme(Scheme):
     code: LatticeCode
 
     def signal(self, payload: Bits, antennas: int) -> Samples:
+        # `levels` is the number of bits on each real axis.
         return modulate(self.code.encode(payload), self.code.sizes.levels)
 
     def decode(self, observation: Observation) -> Decoded:
+        # `NoisySums` holds the samples, scaled so that each is a sum of labels plus noise.
         return self.code.decode(NoisySums.of(observation))
 
     def sum(self, a: Bits, b: Bits) -> Bits:

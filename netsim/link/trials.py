@@ -35,8 +35,10 @@ def try_frames(
         1   how unreliable the frame is (`Decoded.doubt`) if it failed that check, else 0
         2   the number of wrong payload bits
     """
+    # Each gain has the shape (frames, 1 receive antenna, 1 transmit antenna, 1 for all symbols).
     gains = [np.full((count, 1, 1, 1), level) for level in as_amplitudes([*wanted, *interferers])]
     payloads = [random_bits(rng, count, physical.code.payload_bits) for _ in gains]
+    # An `Arrival` is a sender's symbols (here from 1 antenna), its gain, and that gain's power.
     arrivals = [
         Arrival(physical.signal([payload], format, 1), gain, mean_power(gain)[:, 0, 0])
         for payload, gain in zip(payloads, gains, strict=True)

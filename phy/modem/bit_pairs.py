@@ -18,7 +18,8 @@ a constant, 2 ln p(y | a, b) = llr_a a + llr_b b − coupling a b.
 
 `@kernel` compiles a function with numba, and `@inline` compiles a helper into its callers.
 
-`if_less(a, b, x, y)` is x in the lanes where a < b, and y in the others.
+A SIMD vector has WIDTH lanes. `splat` fills one with a number, and `load` and `store` move one from
+and to a flat index. `if_less(a, b, x, y)` is x in the lanes where a < b, and y in the others.
 """
 
 import numpy as np
@@ -69,11 +70,14 @@ def bit_pairs(channel: QrChannel, bits_per_symbol: int, n_bits: int) -> PairEvid
     """
     a_only, mixed, gain_a, gain_b, leak = channel
     frames, axes, groups = mixed.shape
+    # If `leak` is diagonal, each axis of A meets only the same axis of B and is summed by itself.
     separable = np.abs(leak[:, ~np.eye(axes, dtype=bool)]).max(initial=0) < _NO_LEAK
+    # The possible labels on each axis, as (axes, groups). Zero padding leaves fewer at the end.
     counts = label_counts(n_bits, bits_per_symbol, groups * axes // 2).reshape(groups, axes).T
     # Scale the gains and not the amplitudes, which then stay exact whole numbers.
     unit = unit_level(bits_per_symbol)
     inputs = a_only, mixed, gain_a * unit, gain_b * unit, leak * unit, counts
+    # `read` takes arrays of (rows, groups or 1, parts of a number), and a real number has 1 part.
     rows = (np.ascontiguousarray(x, np.float32).reshape(-1, x.shape[-1], 1) for x in inputs)
     llr_a, llr_b, coupling = np.empty((3, frames, n_bits), np.float32)
     levels, joint_axes = axis_levels(bits_per_symbol // 2), 1 if separable else axes
@@ -108,7 +112,9 @@ def _sum_pairs(
     axes, groups, _ = possible_labels.shape
     # A state has `size` bits, and `mask` picks one axis's label out of it.
     states, size, mask = 1 << bits * joint_axes, bits * joint_axes, len(levels) - 1
-    # These are arrays of SIMD vectors. The first four hold the inputs of the current axes.
+    # These are arrays of SIMD vectors. The first four hold the inputs of the current axes. For each
+    # state and axis, `residuals` is mixed − leak a, and `nearest` its squared distance from B's
+    # nearest amplitude. `terms` has the likelihood of each of B's labels on one axis.
     current_a_only = np.empty(joint_axes * WIDTH, np.float32)
     current_mixed = np.empty(joint_axes * WIDTH, np.float32)
     counts = np.empty(joint_axes * WIDTH, np.float32)
@@ -119,6 +125,7 @@ def _sum_pairs(
     terms = np.empty(len(levels) * WIDTH, np.float32)
     given_a = np.empty(2 * size * WIDTH, np.float32)
     sums = np.empty(4 * size * WIDTH, np.float32)
+    # `mixed` has a row for each frame and axis. `top` is the first row of the axes summed together.
     for top in range(0, len(mixed), joint_axes):
         frame, first = top // axes, top % axes
         for group in range(0, groups, WIDTH):

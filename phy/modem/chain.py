@@ -58,7 +58,9 @@ def overlap_chain(
     `real_symbols` leaves out the quadrature axes, as suits BPSK.
     """
     frames, rows, _ = samples.shape
+    # `block` is the symbols in a group, and the first `early` rows are the early intervals.
     block, early = max(gain.shape[2] for gain in gains), rows // 2
+    # Scale by √(2 / N0), with N0 raised where the senders' powers would exceed the SNR limits.
     powers = np.array([np.square(np.abs(gain)).mean(axis=(2, 3)).sum(axis=1) for gain in gains])
     noise_floor = np.maximum(powers.min(axis=0) / _MAX_SNR, powers.sum(axis=0) / _MAX_PAIR_SNR)
     scale = np.sqrt(2 / np.maximum(noise_power, noise_floor[:, None, None] + np.float32(1e-36)))
@@ -85,9 +87,12 @@ def _signatures(gain: Samples, block: int, real_symbols: bool) -> Samples:
     The shape is (frames, 2 rx, groups or 1, symbols in a group, axes).
     """
     frames, rows, antennas, symbols = gain.shape
+    # units[axis, time] is the symbol sent for a unit amplitude on that axis: 1 or j at its own
+    # time.
     units = np.kron(np.eye(block), [[1]] if real_symbols else [[1], [1j]])
     basis = units[None]
     if antennas == 2:
+        # Alamouti's code: the antennas send x_1 and x_2 at time 0, and −x_2* and x_1* at time 1.
         basis = np.array([units, units[:, ::-1]]) / math.sqrt(2)
         basis[:, :, 1] = -basis[1, :, 0].conj(), basis[0, :, 0].conj()
     gain = gain.reshape(frames, rows, antennas, -1, block if symbols > 1 else 1, 1)

@@ -62,6 +62,8 @@ Block = tuple[Complex, Complex]
 def _weight(noise_power: Lanes, power_a: Lanes, power_b: Lanes, antennas: int) -> Lanes:
     """Return one antenna's combining weight 4 / N0, with N0 raised to respect the SNR limits."""
     both, weaker = power_a + power_b, smaller(power_a, power_b)
+    # The floor on N0 comes from twice the weaker power, or from a lone sender's own power. The SNRs
+    # of the antennas add up, so each antenna gets 1 / `antennas` of the limits.
     wanted = if_less(splat(0), weaker, weaker + weaker, both)
     floor = larger(wanted * (antennas / MAX_SNR), both * (antennas / MAX_PAIR_SNR))
     return 4 / larger(larger(noise_power, floor), 1e-36)
@@ -92,6 +94,8 @@ def _put_coupling(
     if bits == 1:
         _put(coupling, row, group, c[0])
     else:
+        # QPSK gives a 2 × 2 block: A's in-phase and quadrature bits down, and B's across. `below`
+        # is its second line. The factor 0.5 is the product of two amplitudes of 1 / √2.
         below = row + coupling.shape[2]
         _put(coupling, row, group, c[0] * 0.5)
         _put(coupling, row + 1, group, c[1] * (-0.5 * sign_b))
@@ -149,6 +153,7 @@ def combine_symbols(
                 _put(strengths, frame, time, strength_a * (1 / bits))
                 _put(strengths, frames + frame, time, strength_b * (1 / bits))
         if one_filter:
+            # The loop above did only the first WIDTH symbols. Apply its filters to the rest.
             for sender in range(len(llrs)):
                 own_filter, row = filter_b if sender else filter_a, sender * frames + frame
                 for time in range(WIDTH, symbols, WIDTH):
@@ -225,6 +230,8 @@ def combine_blocks(
     sign_a, sign_b = 2.0 * gain_a.shape[2] - 3, 2.0 * gain_b.shape[2] - 3  # −1 for one antenna
     for frame in range(frames):
         for block in range(0, llrs.shape[-1] // size, WIDTH):
+            # Each name is an inner product: `a1_y` of A's first signature with the samples, `a1_b2`
+            # of that signature with B's second, and so on.
             a1_y = a2_y = b1_y = b2_y = a1_b1 = a1_b2 = a2_b1 = a2_b2 = zero()
             strength_a = strength_b = splat(0)
             for row in range(frame * rx, (frame + 1) * rx):
@@ -243,6 +250,7 @@ def combine_blocks(
             if len(llrs) == 2:
                 _put_block(llrs, frames + frame, block, bits, b1_y, b2_y, sign_b)
             if block < coupling.shape[-1]:
+                # These rows of `coupling` start the entries of A's first and of its second symbol.
                 top, bottom = frame * size * size, (frame * size + bits) * size
                 _put_coupling(coupling, top, block, bits, a1_b1, 1.0, 1.0)
                 _put_coupling(coupling, top + bits, block, bits, a1_b2, 1.0, sign_b)

@@ -34,12 +34,14 @@ def axis_levels(bits: int) -> Floats:
     >>> axis_levels(2).tolist()
     [1.0, -1.0, 3.0, -3.0]
     """
+    # The standard's recursion: the first bit gives the sign, and the other bits the magnitude.
     inner = 2 ** (bits - 1) - axis_levels(bits - 1) if bits > 1 else np.ones(1)
     return np.outer(inner, [1, -1]).ravel().astype(np.float32)
 
 
 def unit_level(bits_per_symbol: int) -> float:
     """Return the factor that scales `axis_levels` to a square constellation of mean energy 1."""
+    # Square M-QAM on the amplitudes ±1, ±3, … has the mean energy 2 (M − 1) / 3.
     return (1.5 / (2**bits_per_symbol - 1)) ** 0.5
 
 
@@ -51,6 +53,8 @@ def label_counts(n_bits: int, bits_per_symbol: int, symbols: int) -> Floats:
     """
     counts = np.full((symbols, 2), 2 ** (bits_per_symbol // 2), np.float32)
     whole, extra_bits = divmod(n_bits, bits_per_symbol)
+    # Symbols of padding alone have only label 0. In a partly filled one, the `extra_bits` alternate
+    # between the axes, starting with the in-phase one.
     counts[whole:] = 1
     counts[whole : whole + 1] = 2 ** ((extra_bits + 1) // 2), 2 ** (extra_bits // 2)
     return counts

@@ -102,12 +102,15 @@ def _demap(
     scratch = np.empty(WIDTH, np.float32)
     for frame in range(frames):
         for time in range(0, symbols, WIDTH):
+            # `read` gives a pair of vectors: here the values of the in-phase and the quadrature
+            # axis.
             parts, counts = read(matched, frame, time), read(possible_labels, 0, time)
             energy = read(strength, frame, time)[0]
             for axis in range(2):
                 correlation, count, best = 2 * parts[axis], counts[axis], splat(-np.inf)
                 for label in range(len(levels)):
                     level = splat(levels[label])
+                    # Labels from `count` on are ruled out by the zero bits that pad the frame.
                     metric = if_less(label, count, level * (correlation - energy * level), -1e30)
                     store(metrics, label * WIDTH, metric)
                     best = larger(best, metric)
@@ -117,4 +120,5 @@ def _demap(
                     zero, one = fold_sums(terms, 1 << bit)
                     max_log = clamp(_fold_maxima(metrics, 1 << bit), -_MAX_LLR, _MAX_LLR)
                     llr = if_less(abs(max_log), _MAX_LOG_FROM, log(zero / one), max_log)
+                    # A symbol's bits alternate between its two axes.
                     scatter(llrs, frame, time * bits + 2 * bit + axis, bits, llr, scratch)

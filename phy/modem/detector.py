@@ -46,6 +46,8 @@ def detect(
     """
     frames, _, groups, axes = chain.matched.shape
     levels = _levels(waveform.modulation, axes)
+    # `size` is the bits in a group. `weights` holds the priors and then the result, as (blocks of
+    # WIDTH frames, pairs of bits, 4 values, WIDTH).
     size = len(levels).bit_length() - 1
     weights = np.zeros((-(-frames // WIDTH), groups * size, 4, WIDTH), np.float32)
     if priors is not None:
@@ -59,6 +61,8 @@ def detect(
 
 def as_evidence(weights: Floats) -> PairEvidence:
     """Convert the log-likelihoods that `detect` returns to evidence with groups of one bit."""
+    # The names say which senders' bits are 1. With the bits as signs a, b = ±1, the evidence is
+    # defined by 2 ln p = llr_a a + llr_b b − coupling a b, up to a constant.
     neither, a, b, both = np.ascontiguousarray(np.moveaxis(weights, 2, 0))
     same, differ = neither - both, b - a
     coupling = (a + b - neither - both) / 2
@@ -156,6 +160,7 @@ def _recursion_step(table: Floats, to_b: bool, source: Floats, target: Floats) -
     target is then normalised, so that its best state has the metric 0.
     """
     states = len(source)
+    # These are the strides in `table` of the source's state and of the target's state.
     along, across = (states * WIDTH, WIDTH) if to_b else (WIDTH, states * WIDTH)
     top = splat(-np.inf)
     for to in range(states):
@@ -193,6 +198,7 @@ def _posteriors(table: Floats, of_a: Floats, of_b: Floats, sums: Floats, terms: 
                 terms, b * WIDTH, exp(larger(term + load(of_a, a * WIDTH) - best, _LEAST_EXPONENT))
             )
         for bit in range(len(sums) - 1, -1, -1):
+            # `fold_sums` sums the terms in which B's top bit is 0 and 1, and then drops that bit.
             zero, one = fold_sums(terms, 1 << bit)
             at = (4 * bit + (a >> bit & 1)) * WIDTH
             store(sums, at, load(sums, at) + zero)
@@ -216,6 +222,8 @@ def _forward_backward(
     sums, terms = np.empty((size, 4, WIDTH), np.float32), np.empty(states * WIDTH, np.float32)
     # These are 0, True and False. Given literals, numba would compile a kernel anew for each.
     none, to_b, to_a = 0 * size, size > 0, size < 0
+    # Forward pass. Index 0 of `forward` and `backward` is A, and 1 is B. Matrix 2 (`same`) links
+    # A_g with B_g and takes the priors. Matrix 3 (`previous`) links B_g with A_g+1 and takes none.
     for g in range(groups - 1):
         _branch_metrics(
             correlations, _matrix_index(correlations, 2, g), levels, weights, g * size, size, table
@@ -225,6 +233,7 @@ def _forward_backward(
             correlations, _matrix_index(correlations, 3, g + 1), levels, weights, none, none, table
         )
         _recursion_step(table, to_a, forward[1, g], forward[0, g + 1])
+    # Backward pass. Each group's log-posteriors, less its priors, are the extrinsic result.
     for g in range(groups - 1, -1, -1):
         _branch_metrics(
             correlations, _matrix_index(correlations, 2, g), levels, weights, g * size, size, table

@@ -89,6 +89,8 @@ class NoisySums(NamedTuple):
             observation = sampled_once(observation)
         samples, gains, noise_power, waveform = observation
         levels, senders = waveform.bits_per_symbol // 2, len(gains)
+        # These are h_A and h_B, from the one sending antenna. For a single sender they are the
+        # same.
         first, last = gains[0][:, :, 0], gains[-1][:, :, 0]
         mean_gain = (first + last) / 2
         weights = mean_gain.conj() / noise_power
@@ -138,6 +140,7 @@ def likeliest_sums(received: NoisySums, parities: Bits) -> tuple[Digits, Digits]
     The first is the likeliest sum S on each axis. The second is the likelier of S − 2 and S + 2.
     """
     by_symbol = np.ascontiguousarray(parities, np.float32).reshape(len(parities), -1, 2)
+    # A sum may be negative. Going through int8 wraps it modulo 256, which keeps its value modulo M.
     best, runner_up = (
         sums.astype(np.int8).view(np.uint8) for sums in _demapped(received, by_symbol)
     )
@@ -176,6 +179,7 @@ def _weigh_axes_apart(
         best = splat(_NEVER)
         for at in places:
             error, ways = t[axis] - load(sums, at), _ways(load(sums, at), digits, senders)
+            # `ways` is a whole number held as a float, so less than 0.5 means that there is none.
             metric = if_less(ways, 0.5, _NEVER, -precision * error * error)
             store(odds, at, metric)
             best = larger(best, metric)
@@ -194,6 +198,7 @@ def _over_differences(
     A sum that arises in `ways` ways has the differences 1 − ways, 3 − ways, … ways − 1.
     """
     lowest = 1 - ways
+    # `nearest` is the likeliest difference. Subtracting its metric keeps the exponentials in range.
     nearest = lowest + 2 * clamp(rint((matched / mismatch_power - lowest) * 0.5), 0, ways - 1)
     peak = precision * nearest * (2 * matched - mismatch_power * nearest)
     total = splat(0)
@@ -297,6 +302,8 @@ def _demap(
             for axis in range(2):
                 # List the `count` candidate sums around the sample, from `lowest` up.
                 inside = clamp(t[axis], 0, senders * (digits - 1))
+                # Start 2 below the nearest sum of that parity, or else 2 below the sample rounded
+                # down.
                 if parity_known:
                     parity = read(parities, frame, time)[axis]
                     lowest = parity + 2 * rint((inside - parity) * 0.5) - 2

@@ -4,7 +4,10 @@ The evidence describes two superposed frames in groups of G bits per sender. Eac
 shape (frames, groups × G). Where G > 1, the marginalised LLRs saturate near ±80.
 
 The senders are A and B. A group is the bits that share received samples, and the coupling is the
-interference between the two senders' bits. A SIMD vector holds WIDTH groups.
+interference between the two senders' bits. A SIMD vector holds WIDTH groups. With the bits as signs
+a_i, b_j = ±1, the evidence of a group gives, up to a constant,
+
+    2 ln p(y | a, b) = Σ_i llr_a[i] a_i + Σ_j llr_b[j] b_j − Σ_ij coupling[i, j] a_i b_j.
 
 `@kernel` compiles a function with numba, and `@inline` compiles a helper into its callers.
 
@@ -144,6 +147,7 @@ def _sum_groups(llr_a: Llrs, llr_b: Llrs, coupling: Floats, xor: bool, llrs: Llr
     """
     frames, length = llrs.shape
     size = coupling.shape[1]
+    # These arrays of vectors fit the largest group: 4 bits, 16 states, and 64 of (state, bit).
     a = np.empty(4 * WIDTH, np.float32)
     b = np.empty(4 * WIDTH, np.float32)
     result = np.empty(4 * WIDTH, np.float32)
@@ -168,9 +172,13 @@ def _sum_groups(llr_a: Llrs, llr_b: Llrs, coupling: Floats, xor: bool, llrs: Llr
                     for i in range(size):
                         c = _read_coupling(coupling, (frame * size + i) * size + j, group)
                         interference += -c if state >> i & 1 else c
+                    # Summing over B's bit j gives 2 cosh((own_b − interference) / 2). Its larger
+                    # exponential goes into `metric`, and the rest, 1 + ratio, into `factor`.
                     own_b = load(b, j * WIDTH)
                     opposing = interference * copysign(0.5, own_b)
                     metric += larger(-opposing, opposing - abs(own_b))
+                    # This is the LLR of B's bit given the state. The XOR has the opposite sign
+                    # where A's bit is 1.
                     conditional_llr = (
                         interference - own_b if xor and state >> j & 1 else own_b - interference
                     )

@@ -92,6 +92,7 @@ def _map_qam(bits: Bits, size: int, levels: Floats, axes: Floats) -> None:
 def antipodal(bits: Bits) -> Samples:
     """Return +1 for each bit 0 and −1 for each bit 1, as int8."""
     signed = np.asarray(bits, np.uint8).view(np.int8)
+    # This is 1 − 2c, computed in int8 throughout.
     return _ONE - (signed + signed)
 
 

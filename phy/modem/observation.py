@@ -64,6 +64,8 @@ class Staggered(Observation):
 
     def chain(self) -> OverlapChain:
         """Return the likelihood of both frames, in the form that the detector takes."""
+        # The detector sums over all values of both senders' groups, so refuse groups that are too
+        # large.
         if reason := too_many_states(self.waveform, max(gain.shape[2] for gain in self.gains)):
             raise ValueError(reason)
         return overlap_chain(
@@ -162,6 +164,7 @@ def _combine(
     groups, tx = _groups(observation, n_bits, senders)
     bits = min(waveform.bits_per_symbol, 2)
     size = bits * tx
+    # `as_parts` gives the kernels float32 arrays with real and imaginary parts on a last axis.
     channels = [as_parts(gain, (frames, rx, gain.shape[2], symbols)) for gain in gains]
     # A lone sender gets a partner of gain zero, so that one kernel serves both cases.
     a, b = channels if senders == 2 else (channels[0], np.zeros((frames, rx, 1, 1, 1), np.float32))
@@ -170,6 +173,7 @@ def _combine(
     width = 1 if a.shape[-2] == b.shape[-2] == noise.shape[-2] == 1 else groups
 
     matched = np.empty((senders, frames, groups * size), np.float32)
+    # The kernels skip an output whose last axis is empty.
     coupling = np.empty((frames, size, size, width if senders == 2 else 0), np.float32)
     strengths = np.empty((2, frames, width if with_strengths else 0), np.float32)
     combine = combine_symbols if tx == 1 else combine_blocks

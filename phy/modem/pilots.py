@@ -2,6 +2,9 @@
 
 Pilots are known symbols of energy 1. A sender's antennas take turns to send them, and under OFDM
 each antenna spreads its pilots evenly over the carriers.
+
+Of the `Fading` model, `ofdm` is (carriers, taps) or None, and `block` is the number of symbols in a
+row that share a carrier: 2 under Alamouti's code, and else 1.
 """
 
 from functools import lru_cache
@@ -88,6 +91,7 @@ def estimate(pilots: Pilots, fading: Fading, symbols: int) -> tuple[Samples, Flo
         mode_weights = snr / (1 + snr * eigenvalues)
         modes = samples[..., antenna::antennas] @ to_modes[carrier_index]
         gains.append((modes * mode_weights[:, None]) @ to_carriers)
+        # This is the error variance on each carrier, as a share of the channel's power.
         errors.append(np.maximum(1 - mode_weights @ np.square(np.abs(to_carriers)), 0))
     gain = np.stack(gains, axis=2).astype(np.complex64)
     error = (power[:, None] * np.mean(errors, axis=0))[:, None].astype(np.float32)
@@ -124,6 +128,7 @@ def _modes(
     # one pilot of √n times the amplitude.
     cross = first_hop * _correlation(fading, used, False, chosen) ** (hops - 1) * roots
     eigenvalues, vectors = np.linalg.eigh(roots[:, None] * cross[chosen])
+    # Drop the modes whose eigenvalues are only rounding error. The last eigenvalue is the largest.
     kept = eigenvalues > eigenvalues[-1] * 1e-12
     return eigenvalues[kept], vectors[:, kept].conj() / roots[:, None], (cross @ vectors[:, kept]).T
 
@@ -138,9 +143,12 @@ def _correlation(
     if used == 1:
         return np.ones((1, 1))
     if not (fading.aligned or with_precoder):
+        # Each row is one independent path's response on the carriers. Their products sum to R.
         paths = fading.paths(used)
     else:
         rng = np.random.default_rng(0)
+        # Draw two senders' gains, with 1 receive and 2 transmit antennas each. The draws of the
+        # first sender's first antenna, scaled to power 1 on each carrier, stand in for the paths.
         pair = tuple(fading.draw(rng, _DRAWS, 1, 2, used * fading.block) for _ in "ab")
         paths = (precoded(pair) if with_precoder else pair)[0][:, 0, 0, :: fading.block]
         paths = paths / np.linalg.norm(paths.astype(complex), axis=0)

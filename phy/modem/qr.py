@@ -73,6 +73,7 @@ def qr_decompose(samples: Samples, gains: tuple[Samples, ...], noise_power: Floa
     a, b = (np.broadcast_to(gain, (frames, rx, *gain.shape[2:]))[..., ::size] for gain in gains)
     a, b = a.astype(complex), b.astype(complex)
     power_a, power_b = _power(a).mean(axis=2), _power(b).mean(axis=2)
+    # Raise N0 to respect the limits above, and divide everything by its root.
     noise_floor = np.maximum(
         np.minimum(power_a, power_b) / _MAX_SNR, (power_a + power_b) * _ROUNDING
     )
@@ -80,8 +81,11 @@ def qr_decompose(samples: Samples, gains: tuple[Samples, ...], noise_power: Floa
 
     # Axes: frame, antenna, time within the group, (symbol,) group.
     y = samples.reshape(frames, rx, -1, size).swapaxes(2, 3) * whiten
+    # Conjugating an Alamouti block's second sample makes the block linear in its two symbols.
     y[:, :, 1:] = y[:, :, 1:].conj()
     h_a, h_b = _signatures(a * whiten, size), _signatures(b * whiten, size)
+    # In the subscripts, f is the frame, r the antenna, t the time, i and j symbols, and g the
+    # group.
     along_b, gain_b = _normalised(h_b)
     leak = np.einsum("frtig,frtjg->fijg", along_b.conj(), h_a)
     across_b, gain_a = _normalised(h_a - np.einsum("frtig,fijg->frtjg", along_b, leak))
@@ -120,6 +124,7 @@ def _signs(antennas: int, size: int) -> Reals:
 
 def _normalised(signatures: Samples) -> tuple[Samples, Reals]:
     """Return the signatures scaled to unit length, and the length that they had."""
+    # A sender's signatures are equally long, so the first one gives the length.
     length = np.sqrt(_power(signatures[:, :, :, :1]).sum(axis=(1, 2)))
     return signatures * (1 / (length + 1e-60))[:, None, None], length
 

@@ -25,6 +25,8 @@ def subtract_sender(observation: Observation, sender: int, signal: Samples) -> O
     if not isinstance(observation, Staggered):
         samples = samples - (gain * signal[:, None]).sum(axis=2)
         return Observation(samples, tuple(gains), noise_power, waveform)
+    # `staggered` lays the symbols out over the early and late samples, here for each antenna.
+    # `in_step_with` regroups those samples by the symbols of the sender that remains.
     sent = np.repeat(staggered(signal[:, None], late=sender == 1), samples.shape[1] // 2, axis=1)
     remainder = samples - (gain * sent).sum(axis=2), gains[0], noise_power
     samples, gain, noise_power = (in_step_with(values, 1 - sender) for values in remainder)
@@ -49,6 +51,7 @@ def sampled_once(observation: Staggered) -> Observation:
         weights = (roots**power).reshape(frames, rows, *[1] * (values.ndim - 2))
         return np.split(in_step_with(values, 0) * weights, 2, axis=1)
 
+    # The early interval holds B's previous symbol, and the late one its current symbol.
     b_previous, b_current = weighted(b)
     noise_power = np.add(*weighted(noise_power, 2)) + np.square(np.abs(b_previous)).mean(axis=2)
     return Observation(

@@ -32,6 +32,7 @@ class Equaliser:
     def __init__(self, observation: Observation, n_bits: int, regularisation: float) -> None:
         samples, gains, noise_power, self._waveform = observation
         chain = overlap_chain(samples.astype(complex), gains, noise_power, real_symbols=False)
+        # A symbol of energy 1 has the variance ½ on each axis, so MMSE's prior precision is 2.
         prior, self._n_bits = 2 * regularisation + _TINY, n_bits
         means, self._errors = _solve(chain, prior)
         # Without its prior, an axis x has the log-likelihood matched × x − strength × x² / 2.
@@ -40,6 +41,8 @@ class Equaliser:
 
     def llrs(self) -> tuple[Llrs, Llrs]:
         """Return the log-likelihood ratios of A's and of B's code bits."""
+        # The arrays are (2 senders, frames, symbols, 2 axes). An axis that carries one bit as ±d
+        # has the LLR 2 d × matched, where d is 1 / √2 for QPSK and 1 for BPSK.
         if self._waveform.is_qam:
             # The demapper takes one SINR for both axes. They differ a little under Alamouti.
             sinr = self._strengths.mean(axis=3) / 2
@@ -62,6 +65,9 @@ def _solve(chain: OverlapChain, prior: float) -> tuple[NDArray[Any], NDArray[Any
     The axes have independent Gaussian priors of zero mean, whose precision (1 / variance) is
     `prior`.
     """
+    # A group is one symbol or Alamouti block. `chain.matched` is Hᴴy. Along axis 1, the
+    # correlations are the blocks of HᴴH: A_g with itself (0), B_g with itself (1), A_g with B_g
+    # (2), and A_g with B_g−1 (3).
     frames, _, groups, axes = chain.matched.shape
     correlations = np.broadcast_to(chain.correlations, (frames, 4, groups, axes, axes))
     # Each diagonal block is a precision matrix, with the matched outputs as a further column.
@@ -69,6 +75,7 @@ def _solve(chain: OverlapChain, prior: float) -> tuple[NDArray[Any], NDArray[Any
         [correlations[:, :2] + prior * np.eye(axes), chain.matched[..., None]], axis=-1
     )
     diagonal = diagonal.transpose(2, 1, 0, 3, 4).reshape(2 * groups, frames, axes, axes + 1)
+    # `upper` has the blocks above the diagonal, which link each group to the next in the chain.
     upper = np.stack([correlations[:, 2], np.roll(correlations[:, 3], -1, axis=1).swapaxes(2, 3)])
     upper = upper.transpose(2, 0, 1, 3, 4).reshape(2 * groups, frames, axes, axes)[:-1]
     # Eliminate forwards and backwards at once. Axis 1 is the direction.

@@ -5,6 +5,9 @@ simple (S-JCNC) and generalized (G-JCNC) forms are those of Lang, Wübben and Ka
 Physical Layer Network Coding Scheme for Two-Way Relay Systems". Their mutual information follows
 Wu, Wübben and Dekorsy, "Physical-Layer Network Coding in Coded OFDM Systems with Multiple-Antenna
 Relay". LLR stands for log-likelihood ratio.
+
+`pair_evidence` gives the joint likelihood of both senders' code bits, in which `llr_a` and `llr_b`
+are each sender's own terms. A `Staggered` observation is one with a timing offset.
 """
 
 import numpy as np
@@ -124,9 +127,12 @@ class GeneralizedJcnc(Receiver):
             bit_information(llr_of_b(evidence), bits_b),
         )
         successive = np.minimum(first, pairs - first)
+        # Tied senders cannot be told apart, so neither word can be decoded first.
         if not self.breaks_ties:
             successive[asymmetry(evidence) < TIED] = 0
         by_xor = np.flatnonzero(xor > successive)  # the frames whose rate is that of the XOR
+        # With estimated gains, cap that rate at its value for the true gains, less what the pairs
+        # lose.
         if true is not estimated and len(by_xor):
             evidence = pair_evidence(true.of(by_xor), bits_a.shape[1])
             ideal_xor, ideal_pairs = _xor_and_pairs(evidence, bits_a[by_xor], bits_b[by_xor])
@@ -155,5 +161,6 @@ def _detector(observation: Staggered, n_bits: int) -> Detector:
         """Return ln P(y | c_A + 2 c_B) for the frames with these indices, as (frames, bits, 4)."""
         return detect(OverlapChain(*(part[frames] for part in chain)), waveform, n_bits, priors)
 
-    # A larger constellation makes the detector slower, so the decoder calls it less often.
+    # The decoder calls the detector once in `every` iterations. A larger constellation makes the
+    # detector slower, so it is called less often.
     return Detector(len(chain.matched), weigh, every=max(4, 2 * waveform.bits_per_symbol))

@@ -42,7 +42,7 @@ class LinearFilter:
         # The filter needs both parts of the complex matched output, which QPSK's two LLRs are.
         as_qpsk = observation._replace(waveform=replace(observation.waveform, modulation="qpsk"))
         self._evidence, strengths = matched_filter(as_qpsk, n_bits * (2 if self._bpsk else 1))
-        # This is the diagonal of HᴴH + r N0 I, in the units of the strengths.
+        # This is the diagonal of HᴴH + r N0 I, in the units of the strengths, in which N0 is 2.
         self._diagonal = strengths + np.float32(2 * regularisation) + _TINY
 
     def llrs(self) -> tuple[Llrs, Llrs]:
@@ -52,6 +52,7 @@ class LinearFilter:
         for evidence, other in (self._evidence, 1), (swapped(self._evidence), 0):
             estimate = evidence.llr_b.reshape(frames, -1, size) / self._diagonal[other, ..., None]
             llrs = cancel(evidence, estimate.reshape(frames, -1))
+            # BPSK keeps only the in-phase LLRs, and its amplitude is √2 times that of a QPSK axis.
             both.append(llrs[:, ::2] * np.float32(math.sqrt(2)) if self._bpsk else llrs)
         return both[0], both[1]
 
@@ -60,6 +61,8 @@ class LinearFilter:
 
         It is the diagonal of the error covariance (eq. 15), averaged over the frame (eq. 19).
         """
+        # Each diagonal entry of the inverse is 1 over a Schur complement: a sender's own entry,
+        # less |h_Aᴴ h_B|² over the other sender's. The 2 is N0 in these units.
         overlap = np.square(self._evidence.coupling[:, 0]).sum(axis=1)
         remaining = self._diagonal - overlap / self._diagonal[::-1]
         return (2 / np.maximum(remaining, _TINY)).mean(axis=2)

@@ -53,11 +53,13 @@ class PinnedJcnc(GeneralizedJcnc):
         tied = np.flatnonzero(asymmetries < TIED)
         first = evidence
         if len(tied):
+            # Pin the best pair in each block. The argument False means that it is not skipped.
             first = pin(evidence, tied[:, None], _best_bits(evidence, tied, code, False))
         decoded = code.decode_pair(first)
 
         retried = np.flatnonzero(~decoded.ok & (asymmetries < _NEARLY_TIED))
         if len(retried):
+            # Tied frames have had their best pin already, so they take the second best.
             bits = _best_bits(evidence, retried, code, asymmetries[retried] < TIED)
             every_frame = np.arange(len(retried))[:, None]
             second = code.decode_pair(pin(_select_frames(evidence, retried), every_frame, bits))
@@ -81,6 +83,8 @@ def pin(evidence: PairEvidence, frames: _IndexArray, bits: _IndexArray) -> PairE
     llr_a, llr_b, size = evidence.llr_a.copy(), evidence.llr_b.copy(), evidence.coupling.shape[1]
     shape = (*evidence.coupling.shape[:3], llr_a.shape[1] // size)
     coupling = np.broadcast_to(evidence.coupling, shape).copy()
+    # Relative to 00 and 11, these changes add ln 2 to the log-weight of the likelier of 01 and 10,
+    # and subtract `_RULED_OUT` from that of the other.
     shift = np.copysign((math.log(2) + _RULED_OUT) / 2, llr_a[frames, bits] - llr_b[frames, bits])
     llr_a[frames, bits] += shift
     llr_b[frames, bits] -= shift

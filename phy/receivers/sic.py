@@ -81,6 +81,8 @@ class MmseSic(Receiver):
 
 def _cancel_staggered(observation: Staggered, a_first: Mask, first: Bits) -> Llrs:
     """Return the second layer's LLRs where the senders have a timing offset."""
+    # Cancel `first` as if A had sent it and as if B had, and then pick the right one for each
+    # frame.
     either = []
     for sender, gain in enumerate(observation.gains):
         signal = observation.waveform.modulate(first, gain.shape[2])
@@ -90,6 +92,8 @@ def _cancel_staggered(observation: Staggered, a_first: Mask, first: Bits) -> Llr
 
 def _cancel_qam(observation: Observation, a_first: Mask, first: Bits) -> Llrs:
     """Return the second layer's LLRs for QAM without a timing offset."""
+    # `cancel_a` subtracts the first sender of a QR decomposition, so swap the two where B goes
+    # first.
     views = observation, observation._replace(gains=observation.gains[::-1])
     waveform, n_bits = observation.waveform, first.shape[1]
     llrs = np.empty(first.shape, np.float32)

@@ -87,8 +87,13 @@ def _unit(vectors: Samples) -> Samples:
 
 def _combine_antennas(received: ReceivedSignal) -> ReceivedSignal:
     """Return the signal behind the relay's receive beam, as if it had a single antenna."""
+    # `observation` has the samples and each frame's gain as the relay knows it. `unwanted` is the
+    # mean power of noise and interference.
     observation, unwanted, effective_channel = received
+    # With pilots, `offset_gains` are only the factors that timing and frequency offsets cause.
     offset_gains, noise_power, pilots, timing_offsets = effective_channel
+    # A `Staggered` observation has two samples per symbol. Cancelling a frame regroups them by the
+    # remaining frame's symbols, so that they do not match the timing offset.
     if timing_offsets is not None and not isinstance(observation, Staggered):
         raise InputError(
             "channel.timing_offset: samples cannot be amplified once a frame is cancelled from "
@@ -104,7 +109,9 @@ def _combine_antennas(received: ReceivedSignal) -> ReceivedSignal:
         """Split the antenna axis into (sampling intervals, real antennas)."""
         return values.reshape(rows, intervals, antennas // intervals, *values.shape[2:])
 
-    # With pilots, one beam for the whole frame leaves the channel as smooth as the estimator needs.
+    # With known gains, each antenna is weighted by its gain over its noise power. With pilots, one
+    # beam serves the whole frame: a beam that varied would change the correlation between carriers,
+    # on which the next listener's channel estimator relies.
     scale = 1 if pilots else noise_power[:, :, None]
     channels = [by_interval(gain / scale).sum(axis=1) for gain in observation.gains]
     beam = receive_beam(channels, whole_frame=bool(pilots))
@@ -118,6 +125,8 @@ def _combine_antennas(received: ReceivedSignal) -> ReceivedSignal:
         for power in (noise_power, unwanted)
     )
     if pilots:
+        # The pilots' `power` is the channel's mean power, which the beam scales as it does the
+        # frame's.
         pilots = tuple(
             each._replace(
                 samples=(beam * each.samples).sum(axis=1, keepdims=True),
@@ -153,6 +162,7 @@ def _normalise_power(received: ReceivedSignal) -> tuple[Samples, EffectiveChanne
     if timing_offsets is not None:  # both samples of a symbol time share its energy
         power = power.sum(axis=1, keepdims=True)
     scale = 1 / np.sqrt(power + 1e-36)
+    # With pilots, the scale goes into the pilots, from which the next listener estimates the gains.
     if not pilots:
         gains = tuple(gain * scale[:, None] for gain in gains)
     pilots = tuple(each.scaled(scale) for each in pilots)

@@ -94,7 +94,8 @@ class Arrival(NamedTuple):
         """
         signal, gain = self.signal, self.gain
         if (timing_offsets := self.timing_offsets) is not None:
-            # Merge the two samples of each symbol time into one.
+            # Merge the two samples of each symbol time into one. With a delay τ, their intervals
+            # last τ and 1 − τ symbols, and a matched filter weights each by the root of its length.
             early, late = np.sqrt([timing_offsets, 1 - timing_offsets])[..., None, None]
             signal = early * signal[:, :1] + late * signal[:, 1:]
         gain = gain if gain.shape[-1] == 1 else _cut_or_padded(gain, symbols)
@@ -122,6 +123,9 @@ class ReceivedSignal(NamedTuple):
         remaining = self.effective_channel._replace(
             gains=gains[:frame] + gains[frame + 1 :], pilots=pilots[:frame] + pilots[frame + 1 :]
         )
+        # Under a timing offset, cancelling regroups the samples by the remaining frame's symbols.
+        # The observation's noise power is regrouped with them, so it takes the place of
+        # `unwanted_power`.
         unwanted = (
             self.unwanted_power if remaining.timing_offsets is None else observation.noise_power
         )

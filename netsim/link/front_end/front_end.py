@@ -80,6 +80,7 @@ class FrontEnd:
         """The fraction of the second sender's power that its frequency offset leaves on the right
         OFDM carrier. The rest becomes inter-carrier interference."""
         carriers = self.fading.ofdm[0] if self.fading.ofdm else 1
+        # Entry 0 of `leakage` is the gain that a carrier keeps for itself.
         return float(abs(leakage(self.frequency_offset, carriers)[0]) ** 2)
 
     def delays(self, rng: np.random.Generator, rows: int) -> Floats | None:
@@ -141,6 +142,8 @@ class FrontEnd:
             interferer_powers = [mean_power(each.gain) for each in interferers]
 
         # The samples, which come from the true channel.
+        # `offsets.timing` is None unless there are two samples per symbol, an early and a late one.
+        # `offsets.upsample` then repeats a value for both.
         offsets = self._offsets(rng, wanted, delays)
         samples = offsets.superpose(rng, wanted, interferers, noise_power)
         noise: Samples = np.full((*samples.shape[:2], 1), noise_power, np.float32)
@@ -174,7 +177,8 @@ class FrontEnd:
         if interferers:
             # Both samples of a symbol time hold the same interfering symbol, so the decoder must
             # allow for its whole power in each.
-            # On a real channel all of the interference falls into the one dimension that is used.
+            # On a real channel all of it falls into the one dimension that is used, where the noise
+            # has only N0 / 2, so it counts twice.
             power = offsets.upsample(sum(interferer_powers, np.zeros((rows, rx, 1), np.float32)))
             assumed = noise + power * (1 if np.iscomplexobj(samples) else 2)
             # With a delay τ, the early sample truly holds τ of that power, and the late one 1 − τ.
@@ -191,6 +195,8 @@ class FrontEnd:
             # The pilots carried the relay's noise too, so their error grows by the same factor.
             estimation_error = estimation_error * assumed / plain_sum
         pilots = tuple(each for estimate in estimates for each in estimate.pilots)
+        # This is what the listener passes on if it amplifies the samples. With pilots it holds only
+        # the gains due to the offsets, since the next listener estimates the rest.
         effective_channel = EffectiveChannel(
             tuple(offset_gains or gains), assumed, pilots, offsets.timing
         )
@@ -235,6 +241,7 @@ def _with_relay_noise(own: Floats, relay_noise: Floats, rx: int) -> Floats:
     if rx == 1:
         return own + relay_noise
     ratios = relay_noise / own
+    # Sum over the antennas, for the early and the late samples apart if there are both.
     by_interval = ratios.reshape(len(ratios), -1, rx, ratios.shape[2])
     return own * (1 + by_interval.sum(axis=2).repeat(rx, axis=1))
 

@@ -51,6 +51,8 @@ class Offsets(NamedTuple):
             # Entry 0 of the leakage is the gain that a carrier keeps for itself.
             on_carrier_gain = leakage(frequency, carriers)[0]
             period = carriers * fading.block
+            # The phase advances in steps: it is held for `period` symbols, one pass over the
+            # carriers.
             phase_rotation = on_carrier_gain * rotation(frequency, symbols, hold=period)
         if timing is None or not fading.ofdm:
             return cls(phase_rotation, timing)
@@ -63,6 +65,8 @@ class Offsets(NamedTuple):
         The shape then changes from (rows, rx, …, symbols) to (rows, 2 rx, …, symbols + 1). A last
         axis of length 1 stays so.
         """
+        # `edge` fills the interval before or after the frame with the nearest value, and not with
+        # 0.
         return values if self.timing is None else staggered(values, late, edge=True)
 
     def effective_gain(self, gain: Samples, late: bool) -> Samples:

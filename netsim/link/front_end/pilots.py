@@ -65,6 +65,8 @@ def send_pilots(
     assert power is not None
     interferer_powers = [each.power for each in interferers if each.power is not None]
     unwanted = sum(interferer_powers, np.full(rows, noise_power))
+    # A `Pilots` record has the `samples`, the number of sending `antennas`, the mean `power` of the
+    # channel, the `noise_power`, and the number of `hops` that the pilots have crossed.
     if arrival.effective_channel:
         sent = [each._replace(hops=each.hops + 1) for each in arrival.effective_channel.pilots]
     else:
@@ -101,6 +103,7 @@ def estimate_channel(pilots: Sequence[Pilots], fading: Fading, arrival: Arrival)
     relay's header states.
     """
     gains, errors = zip(*(estimate(each, fading, arrival.symbols) for each in pilots), strict=True)
+    # Given the pilots, a gain's expected power is that of its estimate plus that of the error.
     powers = [
         (mean_power(gain) + error).mean(axis=2, keepdims=True)
         for gain, error in zip(gains, errors, strict=True)
