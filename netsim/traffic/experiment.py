@@ -13,7 +13,7 @@ and `more`, have `forwarding_tables`. A generation is the packets that `more` co
 `protocol.airtime` models frame lengths under link adaptation, and is None at a fixed rate.
 `protocol.scheduled` says whether medium access follows the plan's slots. The last of
 `compiled_plan.starts` is the length of a cycle in symbols. `verification` holds what a dry run of
-the plan found, such as `warm_up`, the cycles until its pipeline is full.
+the plan found, such as `warm_up`, the cycles to simulate before counting.
 """
 
 import math
