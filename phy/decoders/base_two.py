@@ -3,7 +3,7 @@
 Base 2 takes the fewest instructions, since a float's exponent field gives the integer part.
 
 A vector has WIDTH elements, called lanes. Functions that take a `builder` or `ir` emit LLVM code at
-compile time.
+compile time. `lanewise(build, n)` turns such a function into an operation on n vectors.
 
 `@part` marks a helper that numba compiles into the kernels (compiled functions) that call it.
 """
@@ -50,11 +50,14 @@ def _each(value: int) -> Any:
 
 def _exponent_gap(builder: Any, a: Any, b: Any) -> Any:
     """Emit k 2^23, for the integer k that brings b 2^k within a factor of 1.5 of a."""
+    # The difference of two floats' bit patterns is about 2^23 log2(a/b). Add half of 2^23 and
+    # clear the mantissa bits, which rounds it to a multiple of 2^23.
     rounded = builder.add(builder.sub(a, b), _each(1 << _MANTISSA_BITS - 1))
     return builder.and_(rounded, _each(-1 << _MANTISSA_BITS))
 
 
-# In turn: x / 2^n, for the n in the low bits of `times`; b 2^k; and k 2^23 as a float.
+# `_halved(x, times)` is x / 2^n, for the integer n in the low bits of `times`. With the k of
+# `_exponent_gap`, `_brought_near(a, b)` is b 2^k, and `_gap(a, b)` is k 2^23 as a float.
 _halved = _on_bits(lambda ir, x, times: ir.sub(x, ir.shl(times, _each(_MANTISSA_BITS))))
 _brought_near = _on_bits(lambda ir, a, b: ir.add(b, _exponent_gap(ir, a, b)))
 _gap = _on_bits(lambda ir, a, b: ir.sitofp(_exponent_gap(ir, a, b), VECTOR))
@@ -62,8 +65,9 @@ _gap = _on_bits(lambda ir, a, b: ir.sitofp(_exponent_gap(ir, a, b), VECTOR))
 
 @part
 def two_to_the_minus(x: Lanes) -> Lanes:
-    """Return 2^−x for x ≥ 0, to a relative error of 1e-5 and exactly 1 at 0. x stops at 100."""
+    """Return 2^−x for x ≥ 0, to a relative error of 1e-5 and exactly 1 at 0. x is capped at 100."""
     x = smaller(x, 100)
+    # Split x into the nearest integer n and a remainder r. Then 2^−x = 2^−r / 2^n.
     whole = x + _ROUNDER
     r = x - (whole - _ROUNDER)
     return _halved(1 + r * (_E1 + r * (_E2 + r * (_E3 + r * _E4))), whole)
@@ -72,6 +76,7 @@ def two_to_the_minus(x: Lanes) -> Lanes:
 @part
 def log2_ratio(a: Lanes, b: Lanes) -> Lanes:
     """Return log2(a/b) to 1e-6, with one division: ln(a/b) = 2 artanh((a − b)/(a + b))."""
+    # log2(a/b) = k + log2(a/near), where near = b 2^k is so close to a that |s| ≤ 0.2.
     near = _brought_near(a, b)
     s = (a - near) / (a + near)
     t = s * s

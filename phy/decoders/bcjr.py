@@ -17,7 +17,7 @@ overrule a bit at its limit, and the narrowest alters only events rarer than 1e-
 
 `@inline` marks a helper that numba compiles into the kernels (compiled functions) that call it.
 A vector has `WIDTH` lanes, and `splat(x)` puts x in all of them. `at_least_one(x)` returns a bit
-mask of the lanes in which x ≥ 1.
+mask of the lanes in which x ≥ 1. `rough_reciprocal(x)` is 1/x, up to 12.5% too large.
 """
 
 import math
@@ -34,7 +34,8 @@ STATES, TAIL_STEPS = 8, 3
 
 CHANNEL_LLR_LIMIT = 40 * math.log(2)
 _LEAST_ODDS = 2.0**-60
-_TOTAL = 2.0**24  # of a step's state metrics; above 1 so that products of two stay normal
+_TOTAL = 2.0**24
+"""The sum of a step's state metrics. It is above 1, so that products of two stay normal floats."""
 _FLOOR = _TOTAL * 2.0**-76
 
 Metrics = tuple[Lanes, ...]
@@ -174,6 +175,7 @@ def map_pass(
         row = np.uint32(input_rows[step])
         bit_at, parity_at = row * WIDTH, (first_parity_row + step) * WIDTH
         bit, parity = load(priors, bit_at), load(channel, parity_at)
+        # `sXY` is Σ α β over the branches with the input bit X and the parity bit Y.
         s00, s01, s10, s11 = _through_branches(_saved(alphas, step), b)
         b = _backward(b, bit, parity)
         bit_extrinsic = _odds(s10 + s11 * parity, s00 + s01 * parity)
@@ -181,6 +183,7 @@ def map_pass(
             parity_extrinsic = _odds(s01 + s11 * bit, s00 + s10 * bit)
             store(extrinsic, parity_at, load(extrinsic, parity_at) * parity_extrinsic)
             store(extrinsic, bit_at, load(extrinsic, bit_at) * bit_extrinsic)
+        # Only message bits are decided and passed on: each encoder has its own tail bits.
         if step < steps - TAIL_STEPS:
             store(
                 priors,
@@ -189,7 +192,7 @@ def map_pass(
             )
             posterior = bit * bit_extrinsic
             risk += smaller(posterior, rough_reciprocal(posterior))
-            # Ties go to 1: silence must not decode to the all-zero word, whose CRC holds.
+            # Ties go to 1, or LLRs of 0 would decode to the all-zero word, whose CRC holds.
             ones = at_least_one(posterior)
             changed |= ones ^ decisions[row]
             decisions[row] = ones

@@ -13,7 +13,13 @@ updates its variables' beliefs at once. A bundle is BUNDLED vectors whose instru
 `@part` marks a helper that numba compiles into the kernels (compiled functions) that call it.
 
 `if_less(a, b, x, y)` is x in the lanes where a < b, and y in the others. `load_some` takes an
-array, an index and a count, and touches at most that many lanes.
+array, an index and a count, and touches at most that many lanes. `splat(x)` puts x in all lanes,
+and `times_sign(x, s)` is x, negated where s is negative.
+
+`graph.variables` is a table with a row for each edge, check by check, that locates the edge's
+beliefs. `gather` reads a row's vector, and `scatter` writes it. The table's `ndim` tells its form:
+ROTATED for a quasi-cyclic code, and SCATTERED if each lane has an offset of its own.
+`by_first_argument` picks a function at compile time, by the class of the settings.
 """
 
 import math
@@ -68,7 +74,7 @@ _RESCALE_EVERY = 32
 _CHECKS_TOGETHER = 8
 """The most vectors of checks that go through each stage of sum-product together."""
 _LLR, _ODDS, _EVEN, _ODD, _EDGE_SCRATCH = range(0, 5 * WIDTH, WIDTH)
-"""The offsets of an edge's four vectors in the scratch space of sum-product, and their length."""
+"""The offsets of an edge's four vectors in sum-product's scratch space, and their total length."""
 _SIGN = _ODDS
 """The sign of an edge's message replaces its odds, once those have been used."""
 BIT_SCRATCH = _CHECKS_TOGETHER * _EDGE_SCRATCH
@@ -94,6 +100,7 @@ def load_bits(source: BitSource, settings: Settings, frame: int, channel: Floats
         llr = clamp(load_some(llrs, row * WIDTH, len(llrs) - row * WIDTH), -limit, limit)
         # Adding zero turns −0 into 0. No sum then makes −0, so a belief's sign is its decision.
         llr = llr * _BITS_PER_NAT + 0
+        # The last row may have unused lanes, which `places` sends to a spare position.
         if source.in_order and row < len(places) - 1:
             store(channel, row * WIDTH, llr)
         else:
@@ -140,6 +147,7 @@ class _Work(NamedTuple):
 @part
 def _extrinsic(work: _Work, edge: int) -> Lanes:
     """Return what a variable tells a check: its belief, less the check's own last message."""
+    # The 1 in these calls is the number of vectors in a belief or a message.
     prefetch(work.beliefs, work.variables, edge, 1)
     belief = gather(work.beliefs, work.variables, edge)
     old = load(work.messages, message_offset(work.variables, edge, 1, work.layered))
@@ -174,6 +182,7 @@ def _sum_product(settings: Settings, work: _Work, graph: Graph) -> None:
     while check < len(degrees):
         if check == layer_end:
             layer_end += layer_size
+        # Take the next checks together, but none from the next layer, whose inputs they change.
         end, edges = min(check + _CHECKS_TOGETHER, layer_end), 0
         for i in range(check, end):
             edges += degrees[np.uint64(i)]
@@ -302,6 +311,7 @@ def _send_logarithms(work: _Work, variables: Indices, first: int, edges: int) ->
 @part
 def _min_sum_check(settings: Settings, work: _Work, first: int, degree: int) -> None:
     """Update a vector of checks by min-sum: |message| = scale × the other edges' least |LLR|."""
+    # `factor` gathers the product of all signs. `least` and `second` are the two least |LLR|s.
     factor, least, second = splat(settings.scale), splat(_LARGEST_MINIMUM), splat(_LARGEST_MINIMUM)
     for j in range(degree):
         llr = _extrinsic(work, first + j)
@@ -309,6 +319,7 @@ def _min_sum_check(settings: Settings, work: _Work, first: int, degree: int) -> 
         factor = times_sign(factor, llr)
         second = smaller(second, larger(least, abs(llr)))
         least = smaller(least, abs(llr))
+    # The weakest edge gets the second least |LLR|, and all other edges get the least.
     to_others, to_least = factor * least, factor * second
     for j in range(degree):
         llr = load(work.scratch, j * WIDTH)

@@ -25,17 +25,20 @@ _FLUSH_TO_ZERO = 0x8040
 
 
 def _build_times_sign(builder: Any, value: Any, sign: Any) -> Any:
+    # −2^31 is the mask of the sign bit.
     bit = builder.and_(builder.bitcast(sign, INTEGERS), INTEGERS([-(2**31)] * WIDTH))
     return builder.bitcast(builder.xor(builder.bitcast(value, INTEGERS), bit), VECTOR)
 
 
 def _build_reciprocal(builder: Any, x: Any) -> Any:
     if WIDTH == 16:
+        # AVX-512's 14-bit reciprocal. The mask −1 selects all lanes, so the second x is unused.
         return call(builder, "llvm.x86.avx512.rcp14.ps.512", VECTOR, x, x, ir.IntType(16)(-1))
     return builder.fdiv(VECTOR([1.0] * WIDTH), x)
 
 
 def _build_rough_reciprocal(builder: Any, x: Any) -> Any:
+    # 0x7F000000 is twice the bit pattern of 1.0, and a bit pattern is nearly linear in log2 x.
     negated_exponent = builder.sub(INTEGERS([0x7F000000] * WIDTH), builder.bitcast(x, INTEGERS))
     return builder.bitcast(negated_exponent, VECTOR)
 

@@ -6,12 +6,13 @@ and a position is its index in the decoder's array of beliefs.
 
 A block column's Z beliefs lie in a ring buffer, which goes on periodically for one vector past its
 end. A cyclic shift is then one unaligned load. The lanes past Z repeat the work of the first ones,
-so the kernels keep the buffers periodic without knowing of it. Only the layered decoder in fixed
-point, whose vectors are long, copies the last vector instead, since that is quicker.
+so the buffers stay periodic with no extra step. The layered fixed-point decoder is the exception:
+its vectors are so long that it is quicker to copy a buffer's first vector to its end.
 
-In the layered schedule a block row writes its beliefs in the order of its own checks, and so not
-where it read them. Each column passes through two spare buffers and ends an iteration in its home
-buffer, rotated by the shift of its last block.
+Between iterations, a block column's beliefs lie in its home buffer. In the layered schedule a block
+row writes its beliefs in the order of its own checks, and so cannot write them where it read them.
+Each column therefore has two spare buffers too, and moves to another buffer at each of its blocks.
+It ends an iteration in its home buffer, rotated by the shift of its last block.
 
 In the flooding schedule, which updates all checks and then all variables, beliefs stay in their
 home buffers.
@@ -32,7 +33,11 @@ class CirculantLayout:
     """The positions of a quasi-cyclic code's beliefs and messages for one decoder.
 
     `outputs` are the columns whose decisions are wanted, `inputs` the distinct columns in the
-    order of the evidence, and `zeros` the columns that are known to be 0, such as filler bits.
+    order of the received values, and `zeros` the columns that are known to be 0, such as filler
+    bits. The attributes of those names hold the positions of these columns.
+
+    `blocks` has Z as its `size`, and lists the nonzero blocks by their `rows`, `columns` and
+    `shifts`. `settings.fixed` selects the fixed-point decoder, whose beliefs are bytes.
     """
 
     def __init__(
@@ -73,7 +78,7 @@ class CirculantLayout:
         """The number of positions, with the spare buffers."""
 
     def originals(self) -> Indices:
-        """Return for each position of the home buffers the one below Z that it repeats."""
+        """Map each position of the home buffers to its equal among the first Z of its buffer."""
         positions = np.arange(self.spare, dtype=np.int32)
         within = positions % self._ring
         return positions - within + within % self._blocks.size
@@ -82,9 +87,12 @@ class CirculantLayout:
         """Return the offsets that the kernels read and write, with one frame's checks across lanes.
 
         A belief or message takes `floats` numbers: 1 for a bit (also as one byte), or 4 for a pair
-        of two senders' bits, which is a quad. In the result, `variables` locates each check's
-        beliefs, and `settled` does so between iterations. `edges` locates each variable's messages,
-        and `repeats` pairs each belief with its copy further along the ring buffer.
+        of two senders' bits, which is a quad.
+
+        In the result, `variables` locates each check's beliefs, and `settled` does so between
+        iterations. `edges` locates each variable's messages, and `repeats` pairs each belief with
+        its copy further along the ring buffer. `outputs` has the wanted beliefs in rows of WIDTH,
+        the last padded with offset 0. `nodes` serves only decoders with a frame in each lane.
         """
         size, _, _, columns, shifts = self._blocks
         block, along = self._edge_vectors(self._row_degrees, self._row_vectors)
@@ -128,8 +136,8 @@ class CirculantLayout:
     def _edge_vectors(self, degrees: Indices, vectors: int) -> tuple[Indices, Indices]:
         """Return each vector of edges in the order of the updates: its block, and its first lane.
 
-        The blocks count through block rows, or block columns, that have these `degrees` and so many
-        `vectors` of nodes each.
+        This serves block rows and block columns alike, here called lines. Line i has `degrees[i]`
+        blocks and `vectors` vectors of nodes. The blocks are numbered line by line.
         """
         # Each edge gets the index of its node, and its rank among the edges of that node.
         node, rank = node_and_rank(np.repeat(degrees, vectors))
@@ -158,6 +166,7 @@ class CirculantLayout:
         # into the lanes in this other order.
         checks = lanes if floats == 1 else lanes % 4 * QUADS + lanes // 4
         distinct = self._lanes * np.arange(self._row_vectors)[:, None] + checks < self._blocks.size
+        # Pack each vector's flags into an integer, with lane i in bit i.
         return distinct @ (1 << lanes)
 
 

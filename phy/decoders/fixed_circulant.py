@@ -11,6 +11,9 @@ columns' own ring buffers, and `originals()` maps each position before it to the
 repeats. In the `graph`, `settled` locates each check's beliefs between two iterations, and
 `check_lanes` masks the bytes of a vector that hold distinct checks.
 
+Each frame is first quantised into a staging array, and copied from there to the ring buffers. The
+`rule` holds the constants of the check-node update. Its `channel_limit` clips the quantised LLRs.
+
 `@kernel` compiles a function with numba, and `@inline` or `@part` compiles a helper into its
 callers.
 """
@@ -67,8 +70,10 @@ class FixedCirculantDecoder:
     def __init__(self, layout: CirculantLayout, settings: Settings) -> None:
         self._settings, self._rule = settings, byte_rule(settings)
         self._outputs = len(layout.outputs)
-        self._graph = layout.checks_across(1)
-        # Bits that were not sent are copied from zeros, and known bits from the largest byte.
+        self._graph = layout.checks_across(1)  # a belief is 1 byte
+        # `sources` gives each position's index into the staging array. Bits that were not sent come
+        # from its run of zeros, and known bits from its run of 127s. Neighbouring positions take
+        # neighbouring bytes of a run, so that they merge into one copy.
         zeros_start = len(layout.inputs) + BYTES
         sources = (zeros_start + np.arange(layout.spare) % _CONSTANTS).astype(np.int32)
         sources[layout.zeros] += _CONSTANTS
@@ -143,6 +148,8 @@ def _decode(
             _copy(arrays.inward, staging, channel)
         for i in range(len(messages)):
             messages[i] = 0
+        # `progress` tracks the fewest failed checks so far. A frame ends at a codeword, at the
+        # iteration limit, or when that number has not fallen for `settings.patience` iterations.
         progress = NO_PROGRESS_YET
         for iteration in range(settings.iterations):
             iterate_bytes(rule, graph, state)

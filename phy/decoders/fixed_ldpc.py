@@ -4,7 +4,9 @@ Each of the BYTES lanes (elements) of a vector holds another frame. When a frame
 takes its lane.
 
 `phy.decoders.ldpc` uses this for codes that are not quasi-cyclic. A belief is a variable's
-posterior LLR, and `layout.spare` is the number of places that the variables take.
+posterior LLR, and `layout.spare` is the number of places that the variables take. `layout.inputs`
+has the places of the sent bits, `layout.outputs` those of the bits to decide, and `layout.slots` an
+entry for each edge. The `rule` holds the constants of the quantiser and of the check-node update.
 
 `@kernel` compiles a function with numba, and `@part` compiles a helper into its callers.
 """
@@ -42,6 +44,7 @@ class FixedDecoder:
 
     def __init__(self, layout: Layout, settings: Settings) -> None:
         self._layout, self._settings = layout, settings
+        # A belief takes BYTES array elements. `frames_across` wants that in units of WIDTH.
         self._graph = layout.frames_across(BYTES // WIDTH)
         # The bits that were not sent are read like the others, from columns that stay zero.
         unsent = np.setdiff1d(np.arange(layout.spare), layout.inputs)
@@ -99,7 +102,7 @@ def _decode(
             last |= (iterations_left[lane] == 0) << lane
         busy |= fresh
         if fresh:
-            # Fill the beliefs and, since flooding reads it again, also the channel.
+            # Turn 0 fills the beliefs. Turn 1 fills the channel, which only flooding reads again.
             # `enter` copies the rows of `staging` into the lanes that have not `started`.
             for turn in range(2 - settings.layered):
                 enter(staging, places, state.started, state.channel if turn else state.beliefs)
@@ -132,6 +135,7 @@ def _check(graph: Graph, beliefs: Fixed, signs: Masks, parities: Masks, enough: 
     for check, degree in enumerate(graph.check_degrees):
         parity = 0
         for edge in range(first, first + degree):
+            # `variables` has the offset of each edge's belief, which is BYTES times its place.
             parity ^= signs[np.uint32(variables[np.uint64(edge)]) // np.uint32(BYTES)]
         parities[check] = parity
         failing |= parity

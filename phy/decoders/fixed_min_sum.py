@@ -8,7 +8,9 @@ magnitude, and a lane is one element of a vector.
 is quasi-cyclic, and a vector holds consecutive checks of one frame. A block column's beliefs then
 lie in a ring buffer, so that a cyclic shift is one load. Otherwise each lane holds another frame.
 
-`by_first_argument` picks a function at compile time, by the class of the rule.
+`by_first_argument` picks a function at compile time, by the class of the rule. `filled(v, x)` is
+a vector like v with x in every lane, and `fraction(x, n)` is x n/256. `if_equal(a, b, x, y)` is x
+in the lanes where a = b, and y in the others. `times_sign(x, s)` is x with the sign of s applied.
 
 `@part` marks a helper that numba compiles into the kernels (compiled functions) that call it.
 """
@@ -72,7 +74,7 @@ class ByteRule(NamedTuple):
     scale: int
     """The factor on the messages of normalised min-sum, in 256ths."""
     top: int
-    """A check treats a larger |LLR| as this."""
+    """The limit to which a check clips the |LLR|s that it receives."""
     channel_limit: int
     """The largest |LLR| from the channel, which one check can still overturn."""
     steps_per_nat: float
@@ -174,10 +176,13 @@ iterate_bytes = by_first_argument({ByteRule: _update_layers, _Flooding: _flood})
 @part
 def _update_checks(rule: ByteRule, graph: Graph, state: State, layered: bool) -> None:
     """Replace all messages from checks."""
+    # `count` vectors of checks with the same degree are updated in one call: a whole block row of a
+    # quasi-cyclic code, and otherwise one vector.
     variables, started, count = graph.variables, load(state.started, 0), 1
     if variables.ndim == ROTATED:  # a quasi-cyclic code's frame starts with messages of zero
         started, count = filled(started, -1), graph.layer_size
     work = _ByteWork(state.beliefs, state.messages, variables, started, layered)
+    # Scratch space on the stack, which the compiler can keep in registers if the loops unroll.
     registers = local_array(state.scratch, _UNROLLED_BYTES)
     first = _CheckStart(0, 0)
     for node in range(0, len(graph.check_degrees), count):
@@ -257,6 +262,7 @@ def _smaller(rule: ByteRule, a: Integers, b: Integers) -> Integers:
 
 def _box_plus(rule: ByteRule, a: Integers, b: Integers) -> Integers:
     """Return the size of a ⊞ b: min(a, b) − ln(1 + e^−|a − b|) + ln(1 + e^−(a + b))."""
+    # The table's index is x/2. For x = |a − b| that is `half_sum - low`.
     low, half_sum, table = smaller_size(a, b), mean_size(a, b), load(rule.corrections, 0)
     gap_term = look_up(table, smaller_size(half_sum - low, TABLE_SIZE - 1))
     return low - gap_term + look_up(table, smaller_size(half_sum, TABLE_SIZE - 1))
@@ -310,6 +316,8 @@ def _listen(
         store(llrs, j * BYTES, llr)
         sign ^= llr
         stronger = larger_size(least, size(llr))
+        # Of the new |LLR| and the least so far, the larger joins `others`. At edge 0 there is no
+        # such pair. At edge 1 `others` still holds the limit `rule.top`, which only clips.
         if j > 1:
             others = _combine(rule, others, stronger)
         elif j == 1:

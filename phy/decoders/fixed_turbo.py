@@ -1,10 +1,10 @@
 """Fixed-point turbo decoding: max-log iterations on 8-bit log-likelihood ratios (LLRs).
 
 Each of the BYTES lanes (elements) of a vector holds another frame, and takes the next frame when
-its own is done. The stopping rule is that of `phy.decoders.turbo`. A frame's risk is its expected
-number of wrong bits, and its doubt is DOUBT_PER_BIT times that.
+its own is done. A frame's risk is its expected number of wrong bits. It stops early once a pass
+changes no decision, its risk is below a limit, and its cyclic redundancy check (CRC) holds.
 
-The doubt is the integer by which callers rank failed decodings.
+A frame's doubt is DOUBT_PER_BIT times its risk: the integer by which callers rank failed decodings.
 
 `@kernel` compiles a function with numba, and `@part` compiles a helper into its callers.
 
@@ -42,11 +42,13 @@ _PIVOT_STEPS = 12
 Fewer steps lose weak bits to rounding, and more lose strong ones to saturation.
 """
 _TRUST = np.rint(256 * np.linspace(0.6, 0.9, 16)).astype(np.uint8)
-"""The factor on extrinsic LLRs in each half iteration, in 256ths. It gains 0.04 dB over a constant
-one."""
+"""The factor on extrinsic LLRs in each half iteration, in 256ths.
+
+Max-log overestimates them. This rising factor gains 0.04 dB over a constant one.
+"""
 _SOFT_TRUST = 0.65
-"""A further factor on soft output. It matters for frames that fail, where max-log is far too sure
-of itself: joint network decoding gains 0.1 dB."""
+"""A further factor on soft output. It matters for frames that fail, whose |LLR|s max-log
+overestimates most: joint network decoding gains 0.1 dB."""
 _ODDS_OF_A_TIE = 2.0**48
 """The integer that stands for odds of 1 in `_decide`."""
 
@@ -70,7 +72,8 @@ def iterate_fixed(
     """
     k, length = len(layout.syndromes), len(layout.row_of_position)
     inputs, soft = k + 2 * TAIL_STEPS, results[2].size > 0
-    # The sizes count vectors, in the order of the fields of `TurboBytes`.
+    # The sizes count vectors: the channel LLRs with a spare row for padding, the priors, the
+    # forward metrics, the posteriors, the soft output if it is wanted, and the `_TRUST` factors.
     sizes = length + 1, inputs, alpha_vectors(k), k, length * soft, 1
     state = TurboBytes(*(vectors(count, zeroed=True) for count in sizes))
     staging = staging_for(len(rows))
@@ -122,6 +125,7 @@ def _iterate(
         if next_frame > first_new:
             enter(staging, places, started, channel)
             # In the lanes with a new frame, the priors start as the channel's LLRs.
+            # `if_equal(a, b, x, y)` is x in the lanes where a = b, and y in the others.
             for at in range(0, len(priors), BYTES):
                 prior = if_equal(load(started, 0), 0, load(channel, at), load(priors, at))
                 store(priors, at, prior)
@@ -132,6 +136,7 @@ def _iterate(
         for encoder in range(2):
             for lane in range(BYTES):
                 trust[lane] = _TRUST[min(2 * iterations_done[lane] + encoder, len(_TRUST) - 1)]
+            # The parity rows follow the input rows, of which each has a prior.
             parity_row = len(priors) // BYTES + encoder * input_rows.shape[1]
             changed = negative_lanes(max_log_pass(input_rows[encoder], parity_row, state))
         if busy & ~changed:
@@ -185,7 +190,7 @@ def _decide(posteriors: Fixed, lane: int, step: float, message: Bits, odds: Odds
     total = 0
     for i in range(len(message)):
         llr = posteriors[np.uint64(i * BYTES + lane)]
-        # Ties go to 1: silence must not decode to the all-zero word, whose CRC holds.
+        # Ties go to 1, or LLRs of 0 would decode to the all-zero word, whose CRC holds.
         message[i] = llr <= 0
         total += odds[np.uint8(llr)]
     return total / _ODDS_OF_A_TIE

@@ -1,4 +1,6 @@
-"""The LDPC decoders' loads and stores of WIDTH floats, or lanes, at offsets that a table lists.
+"""Vector loads and stores for the LDPC decoders, at the offsets that a table lists.
+
+A vector has WIDTH floats, called lanes. The table, `places`, has a row for each access.
 
 A table of offsets has one of three forms, which its number of dimensions tells at compile time:
 
@@ -11,7 +13,8 @@ A table of offsets has one of three forms, which its number of dimensions tells 
 In joint decoding of two senders, a variable is a pair of bits and has four states. A quad is their
 four weights, side by side in memory. With FRAMES, each state has a whole vector instead.
 
-Functions that take a `builder` run at compile time and emit LLVM code.
+Functions that take a `builder` run at compile time and emit LLVM code. `shuffle(builder, a, b,
+order)` emits a vector of the lanes that `order` picks, numbered through a and then through b.
 
 `@part` marks a helper that numba compiles into the kernels (compiled functions) that call it. An
 `@intrinsic` returns its numba signature and a function that emits its LLVM code. Kernels call it
@@ -74,6 +77,7 @@ def _offset_of(writing: bool) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         places, row = signature.args[0], args[1]
         if places.ndim == ROTATED:
+            # A row has two entries: 2 row for reading, and 2 row + 1 for writing.
             row = builder.add(builder.add(row, row), row.type(int(writing)))
         entry = builder.load(address(context, builder, places, args[0], row, I32))
         return builder.sext(entry, row.type)
@@ -152,6 +156,7 @@ def _quad_access(stride: int) -> tuple[Any, Any]:
     def emit_load(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         places = _addresses(context, builder, signature, args, args[2], steps, _QUAD)
         parts = [builder.load(place, align=4) for place in places]
+        # Join neighbours in pairs, until one whole vector is left.
         while len(parts) > 1:
             both = range(2 * parts[0].type.count)
             pairs = zip(parts[::2], parts[1::2], strict=True)
@@ -170,6 +175,8 @@ def _quad_access(stride: int) -> tuple[Any, Any]:
     )
 
 
+# These move the quads of consecutive entries of a row, or of every fourth entry. Four vectors of
+# the second kind, after `_transpose`, have the row's variables in their order across the lanes.
 _gather_neighbours = _quad_access(1)[0]
 _gather_fourths, _scatter_fourths = _quad_access(4)
 
@@ -185,6 +192,7 @@ def _transpose(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
     """Turn four vectors of quads into one vector for each state, or the reverse."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        # Transpose each 4 × 4 block: interleave single floats first, and then pairs of floats.
         columns = []
         for picks in (0, 4, 1, 5), (2, 6, 3, 7):
             upper = _within_quads(builder, args[0], args[1], picks)
@@ -202,6 +210,7 @@ def _quad_sums(_: Any, quads: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         total = args[0]
+        # Add each lane's neighbour, and then the other half of its quad.
         for picks in (1, 0, 3, 2), (2, 3, 0, 1):
             total = builder.fadd(total, _within_quads(builder, total, total, picks))
         return total
@@ -321,6 +330,7 @@ def stored_sums(places: Indices, p: States) -> States:
 @part
 def others(p: States) -> States:
     """Return for each state the product of the other three: its reciprocal, up to a factor."""
+    # `rounded_product` is never fused with a later sum, so all forms of table round alike.
     low, high = rounded_product(p[0], p[1]), rounded_product(p[2], p[3])
     return (
         rounded_product(p[1], high),

@@ -5,7 +5,8 @@ The lanes (elements) of a vector hold WIDTH checks of the same frame.
 A belief is a variable's posterior. A source holds the input likelihoods, of bits or of pairs of
 bits. The `graph` says where the beliefs lie, in rows of WIDTH offsets: `outputs` for the bits to be
 decided, and `settled` for each check's variables between two iterations. `decide` returns a vector
-whose sign bits are the decisions for one such row.
+whose sign bits are the decisions for one such row. `check_degrees` has the number of rows that each
+vector of checks takes, and `check_lanes` a bit mask of its lanes that hold distinct checks.
 
 `@kernel` compiles a function with numba, and `@part` compiles a helper into its callers.
 """
@@ -52,7 +53,7 @@ def decode_in_turn(
     align_stack()
     channel, beliefs, outputs = state.channel, state.beliefs, graph.outputs
     decisions = np.empty(outputs.size, np.uint8)
-    mode = flush_denormals()
+    mode = flush_denormals()  # denormal floats are slow, so treat them as 0
     for frame in frames:
         if not done:
             load_frame(source, settings, np.int64(frame), channel)
@@ -61,6 +62,8 @@ def decode_in_turn(
         # A quasi-cyclic code keeps some beliefs twice, in ring buffers. Fill in the second copies.
         for values in (channel, beliefs):
             fill_rings(graph.repeats, floats, values)
+        # `progress` tracks the fewest failed checks so far. A frame ends at a codeword, at the
+        # iteration limit, or when that number has not fallen for `settings.patience` iterations.
         progress = NO_PROGRESS_YET
         for iteration in range(done, settings.iterations):
             # In the first iteration, 0 marks the stored messages as left over from another frame.
@@ -85,6 +88,7 @@ def _failed_checks(source: Source, graph: Graph, state: State, count_all: bool) 
     variables, beliefs = graph.settled, state.beliefs
     first = failed = 0
     for row, degree in enumerate(graph.check_degrees):
+        # Multiply the signs of the decisions. A negative product marks a failed check.
         parity = splat(1)
         for edge in range(first, first + degree):
             parity = times_sign(parity, decide(source, beliefs, variables, edge))

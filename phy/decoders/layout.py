@@ -40,6 +40,7 @@ def group_checks(matrix: ParityCheck, disjoint: bool) -> Indices:
     # that are not full, and `holding` has the groups that contain each variable.
     with_room: dict[int, int] = defaultdict(int)
     holding = [0] * matrix.columns
+    # The matrix is in compressed rows: check c has `variables[starts[c] : starts[c + 1]]`.
     variables, starts = matrix.variables.tolist(), matrix.starts.tolist()
     for check in np.flatnonzero(np.diff(matrix.starts)).tolist():
         row = variables[starts[check] : starts[check + 1]]
@@ -63,8 +64,10 @@ def group_checks(matrix: ParityCheck, disjoint: bool) -> Indices:
 
 
 class Graph(NamedTuple):
-    """The nodes in the order of their updates. A node of degree d has d consecutive rows of
-    offsets.
+    """The Tanner graph as tables of offsets, with its nodes in the order of their updates.
+
+    A node is one vector of checks or of variables. With degree d it has d consecutive rows, each of
+    which locates one vector of beliefs or messages.
 
     `phy.decoders.gather` describes the three forms of a row. The messages lie in the order of the
     rows of `variables`, except in the flooding schedule of a quasi-cyclic code.
@@ -92,7 +95,7 @@ class Graph(NamedTuple):
     Only a quasi-cyclic code has ring buffers: see `phy.decoders.circulant_layout`.
     """
     layer_size: int = 1
-    """The number of consecutive checks in each layer. None reads a belief that another writes."""
+    """The number of consecutive check nodes in a layer. None reads a belief that another writes."""
     lifting_size: int = 0
     """The side Z of a quasi-cyclic code's blocks, which is the period of its ring buffers."""
 
@@ -158,10 +161,12 @@ class Layout:
         position = np.empty(matrix.columns, np.int32)
         position[stable_order(degrees)] = _starts(padded_counts)[sorted_degrees] + ranks
         self.inputs = position[matrix.sent]
+        """The positions of the transmitted bits, which leave out any punctured columns."""
         self.outputs = position[outputs]
         self.spare = int(padded_counts.sum())
-        """The first position after the variables. Spare lanes use it, and nothing heeds it."""
+        """The first position after the variables. Unused lanes point to it, and it is ignored."""
         self.beliefs = self.spare + WIDTH
+        """The number of positions, with one spare vector."""
         self._variable_degrees = np.zeros(self.spare, np.int32)
         self._variable_degrees[position] = degrees
         self.input_degrees = self._variable_degrees[self.inputs]
@@ -169,6 +174,7 @@ class Layout:
         # List the edges check by check. `_variables` has each edge's position, and `_edges` lists
         # the edges again, variable by variable.
         rows = groups.reshape(-1, WIDTH)
+        # Drop the vectors that hold only the padding of a group, which is −1.
         checks = rows[rows[:, 0] >= 0].ravel()
         self._check_degrees = np.where(checks >= 0, np.diff(matrix.starts)[checks], 0)
         self.widest_check = int(self._check_degrees.max(initial=0))

@@ -82,7 +82,9 @@ class Decoder:
 
     def decode_pair(self, evidence: PairEvidence) -> tuple[Bits, Indices]:
         """Decode the XOR of two superposed words from their joint likelihoods."""
-        # A group is the bits of each sender that share samples, and so are weighed together.
+        # A group is the G bits of each sender that share samples, and so are weighed together.
+        # `coupling`, (frames, G, G, groups or 1), is the interference between the senders' bits.
+        # A pair's belief has 4 floats, so its offset is 4 times its position.
         frames, group_bits = evidence.coupling.shape[:2]
         if group_bits == 1:
             return self._pairs.run(PairSource(*evidence, 4 * self._places), frames)
@@ -93,8 +95,9 @@ class Decoder:
     def decode_detected(self, detector: Detector) -> tuple[Bits, Indices]:
         """Decode the XOR of two superposed words, iterating with the detector that weighs them.
 
-        Only WIDTH frames, as many as the detector has lanes, go at a time, since each keeps its
-        messages.
+        `detector.weigh(frames, priors)` returns the log-likelihoods of each pair's four values.
+        Every frame keeps its messages between two such calls. To limit that memory, only WIDTH
+        frames are decoded at a time, which is enough to fill the detector's lanes.
         """
         frames = np.arange(detector.frames)
         parts = [
@@ -189,6 +192,8 @@ class _BatchRunner(_Runner):
             break_even = 0.65
         fewest = int(break_even * WIDTH) + 1
         beliefs, messages = floats * WIDTH * layout.spare, floats * WIDTH * len(layout.slots)
+        # Decode in turn if the batch is small, if its messages (4 bytes a float) would overflow the
+        # cache, or if bits share samples in groups: a `SymbolSource` has room for only one frame.
         if frames <= fewest or 4 * messages > _MOST_BYTES or isinstance(source, SymbolSource):
             return super().run(source, frames)
         results, state = self._new_results(frames), self._frame_state()
@@ -201,6 +206,7 @@ class _BatchRunner(_Runner):
         # Finish the frames that are still in a lane one by one, from where they stopped.
         in_turn = source, settings, self._checks_across, state, *results
         for lane in np.flatnonzero(frame_in_lane >= 0).tolist():
+            # Copy the lane's beliefs and messages to `state`, unless it has yet to iterate.
             if done[lane]:
                 take_lane(lanes, lane, state, self._homes, settings.layered)
             decode_in_turn(*in_turn, frame_in_lane[lane : lane + 1], int(done[lane]), floats)
@@ -212,8 +218,12 @@ class _BatchRunner(_Runner):
 
     @cached_property
     def _homes(self) -> Indices:
-        """The offset of each number of each edge's message, with checks across lanes."""
+        """The offset, with checks across lanes, of each float of each edge's message.
+
+        A slot is row × WIDTH + lane. The layered schedule stores a row's messages as one vector for
+        each of their floats. Flooding keeps the floats of one message side by side.
+        """
         slots, each = self._layout.slots[:, None], np.arange(self._floats, dtype=np.int32)
-        if self._settings.layered:  # a vector for each state
+        if self._settings.layered:
             return ((slots // WIDTH * self._floats + each) * WIDTH + slots % WIDTH).ravel()
         return (slots * self._floats + each).ravel()

@@ -4,7 +4,9 @@ This is maximum a posteriori (MAP) decoding with each sum of probabilities repla
 term. Log-likelihood ratios (LLRs) are signed bytes that count quantiser steps. Each lane of a
 vector holds a frame.
 
-The trellis is that of `bcjr`. A branch costs the |LLR| of each of its two bits that goes against
+The trellis has eight states, and is tabulated in `phy.decoders.bcjr`.
+
+A branch costs the |LLR| of each of its two bits that goes against
 the LLR's sign. A state's metric is the cost of the best path to it (α) or from it (β). Costs are
 unsigned bytes, or sizes, and their sums saturate at 255. So saturation touches only unlikely paths,
 as long as the least metric is subtracted from all now and then, which is called normalising.
@@ -12,6 +14,9 @@ as long as the least metric is subtracted from all now and then, which is called
 The trellis is walked two steps at a time, and α is stored only before the first. The backward
 recursion computes the α in between again, which halves the memory and so keeps a long frame in the
 second-level cache. Every second pair of steps is normalised.
+
+A vector has BYTES lanes. `filled(v, x)` is a vector like v with x in every lane, `fraction(x, n)`
+is x n/256, and `read_offset(rows, i)` is `rows[i]`.
 
 `@part` marks a helper that numba compiles into the kernels (compiled functions) that call it.
 """
@@ -82,7 +87,7 @@ class _Step(NamedTuple):
 
 
 class _Pass(NamedTuple):
-    """What stays the same during a `max_log_pass`, whose arguments the first three fields are."""
+    """The constants of one `max_log_pass`: its three arguments, and the extrinsic LLRs' factor."""
 
     input_rows: Indices
     parity_row: int
@@ -117,6 +122,7 @@ def max_log_pass(input_rows: Indices, parity_row: int, state: TurboBytes) -> Int
 
     # The tail, and the last message bit if k is odd, are walked one step at a time.
     for i in range(2 * pairs, steps):
+        # These steps take one entry each, after the `pairs` entries of the first 2 `pairs` steps.
         _store_alpha(state.alphas, i - pairs, a)
         a = _normalised(_forward(a, _step(this, i)))
     changed = zero
@@ -164,7 +170,7 @@ def _step(this: _Pass, i: int) -> _Step:
     """Return trellis step number `i`."""
     bit = load(this.state.priors, read_offset(this.input_rows, i) * BYTES)
     parity = load(this.state.channel, (this.parity_row + i) * BYTES)
-    # A 1 costs max(LLR, 0), and a 0 costs the LLR less than that.
+    # A 1 costs max(LLR, 0), and a 0 costs max(−LLR, 0), which is the cost of a 1 minus the LLR.
     cost11 = larger(bit, 0) + larger(parity, 0)
     return _Step(bit, parity, cost11 - bit - parity, cost11 - bit, cost11 - parity, cost11)
 
@@ -249,6 +255,7 @@ def _butterfly(
 def _extrinsic(with_zero: Integers, with_one: Integers, llr: Integers) -> Integers:
     """Return a bit's extrinsic LLR, from its own `llr` and the cheapest path with each value."""
     # Take the bit's own cost off each path, and 128 too, which turns a size into a signed byte.
+    # In a byte, XOR with 128 is the same as adding 128.
     cost_of_one = larger(llr, 0) ^ 128
     return saturating_subtract(with_one - cost_of_one, with_zero - (cost_of_one - llr))
 

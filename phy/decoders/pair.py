@@ -5,8 +5,9 @@ bits (c_A, c_B) from senders A and B, and its belief has a weight for each state
 
 With equal gains this is the three-state decoder of Lang, Wübben and Kammeyer.
 
-These are the steps that `phy.decoders.sources` picks for such input. A belief is a variable's
-posterior, and a row of `places` has the offsets of one SIMD vector of beliefs.
+This file has the decoder's three steps for such input: load a frame, iterate, and decide.
+`by_first_argument` picks a schedule at compile time, by the class of the settings. A belief is a
+variable's posterior, and a row of `places` has the offsets of one SIMD vector of beliefs.
 
 A source holds the likelihoods of groups of G bits that share their samples. `llr_a` and `llr_b` are
 each sender's log-likelihood ratios as if the other were silent. `coupling`, of shape
@@ -80,14 +81,16 @@ def iterate_symbols(source: SymbolSource, settings: Settings, graph: Graph, stat
 
     The first iteration also updates the symbol nodes before the checks, as its turn 0.
     """
-    size = source.coupling.shape[1]
+    size = source.coupling.shape[1]  # G
     # `started` is 0 in a frame's first iteration, and 1 after it.
     for turn in range(int(state.started[0]), 2):
         if turn:
             _update_code(settings, graph, state)
+        # The last argument asks to divide the symbol nodes' old messages out of the beliefs first.
+        # Flooding has just rebuilt the beliefs without them, and at turn 0 there are none.
         update_symbols(source.symbols, size, state.beliefs, turn > 0 and settings.layered)
         # A quasi-cyclic code keeps copies of some beliefs, which must follow their originals.
-        fill_rings(graph.repeats, 4, state.beliefs)
+        fill_rings(graph.repeats, 4, state.beliefs)  # a belief has 4 weights
 
 
 def decide_xor(source: PairSource, beliefs: Floats, places: Indices, row: int) -> Lanes:

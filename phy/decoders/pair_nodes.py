@@ -3,8 +3,9 @@
 State s = c_A + 2 c_B. A check convolves its inputs over XOR, which is a product after a
 Walsh-Hadamard transform. A variable multiplies. Beliefs are four weights in any scale.
 
-At equal gains only rounding tells the states 1 and 2 apart, and the decoder feeds on that. So a
-message is divided out to full precision: a rough reciprocal would change the error rate.
+If both senders have the same gain, the states 1 and 2 are equally likely. Only rounding errors then
+tell them apart, and the iterations amplify those. So a check's old message is divided out of a
+belief to full precision: an approximate reciprocal would change the error rate.
 
 A belief is a variable's posterior, and a lane is one of the WIDTH elements of a vector. Functions
 with `stored` in their names leave the weights as they lie in memory, where a variable's four may be
@@ -13,7 +14,9 @@ the offsets of each check's beliefs in `variables`, and of each variable's messa
 
 `@part` marks a helper that numba compiles into the kernels (compiled functions) that call it.
 
-`if_less(a, b, x, y)` is x in the lanes where a < b, and y in the others.
+`if_less(a, b, x, y)` is x in the lanes where a < b, and y in the others. `others(p)` is 1/p up to
+a common factor: for each state, the product of the other three. The 4 that `prefetch` and
+`message_offset` take is the number of vectors in a belief or a message.
 """
 
 from phy.arrays import Floats, Indices
@@ -96,8 +99,11 @@ def _reciprocals(p: States) -> States:
 def sparing(p: States, message: States, top: float) -> States:
     """Return the message, with the `top` weight for the states that p has ruled out already.
 
-    A layered belief has to stay the product of the stored messages. If it were clamped instead,
-    taking out many strong messages would later turn a variable of high degree the wrong way.
+    `p` is the variable's normalised input, and `top` the largest weight that a message can have.
+    A state below RULED_OUT thus falls no further, and its weight does not underflow.
+
+    The message is limited, not the belief, since a layered belief must stay the product of the
+    stored messages. Dividing many strong messages out of a clamped belief could flip its decision.
     """
     return (
         if_less(p[0], RULED_OUT, top, message[0]),
@@ -114,6 +120,7 @@ def _absorb(scratch: Floats, at: int, before: Spectrum, p: States) -> tuple[Spec
     Store the spectrum of p and `before`, the product of the earlier spectra, at `at` in `scratch`.
     Return the product that includes p, and 1 / Σp.
     """
+    # The transform's two stages: sums and differences over c_A, and then over c_B.
     low, high, low_gap, high_gap = p[0] + p[1], p[2] + p[3], p[0] - p[1], p[2] - p[3]
     scale = 1 / (low + high)
     a, b, both = (low_gap + high_gap) * scale, (low - high) * scale, (low_gap - high_gap) * scale
@@ -169,7 +176,7 @@ def update_layers(graph: Graph, state: State) -> None:
             edge, at = first + j, j * SCRATCH
             spectrum, message = _emit(scratch, at, spectrum, UNIT)
             p = load_states(scratch, at + 6 * WIDTH)
-            message = sparing(p, message, 4 * UNIT)
+            message = sparing(p, message, 4 * UNIT)  # the four weights sum to 4 UNIT
             store_states(messages, 4 * WIDTH * edge, message)
             scatter_states(beliefs, variables, edge, product(p, message, TINY))
         first += degree

@@ -1,7 +1,8 @@
 """De-interleaving of log-likelihood ratios (LLRs), adding up those of repeated bits.
 
 The mapping from received LLRs to the decoder's columns is held as runs, which copy faster than
-single indices do.
+single indices do. A run is a series of evenly spaced LLRs that go to consecutive columns, and a
+column is one code bit.
 
 `@kernel` compiles a function with numba, and `@part` compiles a helper into its callers.
 """
@@ -23,6 +24,8 @@ def runs_of(columns: Indices, stride: int, first_llr: int = 0) -> Indices:
     """
     if not len(columns):
         return np.zeros((0, 4), np.int32)
+    # Visit the LLRs 0, stride, 2 stride …, then 1, 1 + stride …, and so on. A run goes on for as
+    # long as the LLR's index rises by `stride` and its column by 1.
     order = np.concatenate([np.arange(first, len(columns), stride) for first in range(stride)])
     follows = (np.diff(order) == stride) & (np.diff(columns[order]) == 1)
     starts = np.append(0, np.flatnonzero(~follows) + 1)

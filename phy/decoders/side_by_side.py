@@ -3,6 +3,11 @@
 When a frame ends, the next one takes its lane.
 
 A belief is a variable's posterior, and a source is the decoder's input: see `phy.decoders.sources`.
+`decide` returns a vector whose sign bits are one variable's decisions. A variable's position is its
+number in the decoder's order. In the `graph`, `nodes` has the offset of each position's belief,
+`variables` the same for each edge, check by check, and `outputs` the positions to be decided.
+
+`state.started` is 0 in a lane whose frame has no messages yet, and 1 in the others.
 
 `@kernel` compiles a function with numba, and `@part` compiles a helper into its callers.
 
@@ -40,18 +45,20 @@ def decode_side_by_side(
     """Decode the frames of `source`, until fewer than `fewest` are left.
 
     `bits` receives each frame's decisions, and `failed` its number of unsatisfied checks. `staging`
-    has a row for each lane, like the channel of a single frame.
+    is scratch of WIDTH rows. A new frame's likelihoods are loaded into a row, and copied from there
+    into the frame's lane.
 
     Returns each lane's unfinished frame, or −1, and its iterations so far.
     """
     frames, done = np.empty(WIDTH, np.int32), np.empty(WIDTH, np.int32)
+    # For each lane that takes a new frame, the offset of that frame's row in `staging`.
     rows = np.empty((1, WIDTH), np.int32)
     signs = np.empty(len(graph.variable_degrees), np.uint16)
     parities = np.empty(len(graph.check_degrees), np.uint16)
     # `busy`, `last`, `failing` and `ended` have a bit for each lane. `last` marks the frames in
     # their last iteration, and `entering` counts the frames that have just been loaded.
     next_frame = busy = 0
-    mode = flush_denormals()
+    mode = flush_denormals()  # denormal floats are slow, so treat them as 0
     while True:
         store(state.started, 0, splat(1))
         entering = last = 0
@@ -87,6 +94,7 @@ def _fill(state: State, staging: Floats, rows: Indices, layered: bool) -> None:
     """Into each lane that has not started, copy the row of `staging` at its offset in `rows`."""
     channel, beliefs, started = state.channel, state.beliefs, load(state.started, 0)
     for first in range(0, len(beliefs) // WIDTH, 4):
+        # Read four consecutive floats from each lane's row, and transpose them into four vectors.
         columns = gather_states(staging[0, first:], rows, 0)
         for i in range(4):
             at = (first + i) * WIDTH
@@ -107,7 +115,7 @@ def _check(
     variables, nodes = graph.variables, graph.nodes
     for i in range(len(signs)):
         signs[i] = sign_mask(decide(source, beliefs, nodes, i))
-    # A belief takes 2^shift floats, so the shift turns its offset into its position.
+    # A belief takes `nodes[1]` = 2^shift floats, so the shift turns its offset into its position.
     shift = count_ones(np.int64(nodes[1] - 1))
     first = failing = 0
     for check, degree in enumerate(graph.check_degrees):
@@ -136,7 +144,11 @@ def _report(graph: Graph, signs: Masks, parities: Masks, lane: int, bits: Bits) 
 
 @kernel
 def take_lane(lanes: State, lane: int, state: State, homes: Indices, layered: bool) -> None:
-    """Copy a frame into a `state` with checks across lanes, whose messages are at `homes`."""
+    """Copy the frame in one `lane` of `lanes` to `state`, for the decoder of single frames.
+
+    That decoder orders the messages differently: `homes` has its offset for each of their floats.
+    Only flooding reads the channel again, so the `layered` schedule does not copy it.
+    """
     for i in range(len(lanes.beliefs) // WIDTH):
         state.beliefs[i] = lanes.beliefs[i * WIDTH + lane]
         if not layered:

@@ -22,14 +22,16 @@ class Settings(NamedTuple):
     fixed: bool = False
     """Whether log-likelihood ratios (LLRs) are quantised to bytes.
 
-    The `State` then has four times as many lanes, and −1 in place of 1 in `started`.
+    A vector then has four times as many lanes (elements), and `State.started` has −1 in place of 1.
     """
     patience: int = 0
-    """If not 0, a frame is given up once this many iterations bring it no progress. Only the
-    decoders of quasi-cyclic codes take this into account."""
+    """If not 0, a frame is given up after this many iterations without a new low in its number of
+    failed checks. The decoders with a frame in each lane ignore this, so it suits only quasi-cyclic
+    codes, which never use them."""
 
 
 # Each class below makes numba compile a kernel with only the rule and the schedule that it names.
+# A kernel is a compiled function, and `by_first_argument` picks its code by such a class.
 
 
 class Flooding(Settings):

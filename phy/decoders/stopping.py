@@ -13,8 +13,9 @@ Progress = tuple[int, int]
 """The fewest failed checks that were counted so far, and the iteration of that count."""
 
 NO_PROGRESS_YET = 1 << 62, 0
+"""The progress of a new frame: a count so large that any real one is lower."""
 _COUNT_EVERY = 4
-"""Counting all failed checks costs a fifth of an iteration, so few iterations do it."""
+"""The iterations between full counts of failed checks. A count costs a fifth of an iteration."""
 _FIRST_COUNT = 7
 """The first iteration, numbered from 0, after which progress is measured."""
 
@@ -33,7 +34,11 @@ def counts_all_checks(settings: Settings, iteration: int) -> bool:
 def after_iteration(
     settings: Settings, iteration: int, failed: int, progress: Progress
 ) -> tuple[Progress, bool]:
-    """Return the progress after an iteration that leaves `failed` checks, and whether to stop."""
+    """Return the progress after an iteration that leaves `failed` checks, and whether to stop.
+
+    `failed` is a full count only if `counts_all_checks`, so only then is progress judged. A valid
+    word stops the decoder if `settings.stop_early`. The caller enforces the iteration limit.
+    """
     if not failed or not counts_all_checks(settings, iteration):
         return progress, settings.stop_early and not failed
     if failed < progress[0]:

@@ -74,8 +74,11 @@ class Symbols(NamedTuple):
 
 def symbols_for(layout: Layout | CirculantLayout, size: int) -> Symbols:
     """Return the arrays of the symbol nodes for groups of G = `size` bits."""
+    # `layout.inputs` has each sent bit's position among the beliefs. The bits that pad the last
+    # group and the last block get the unused position `layout.spare`. A belief has 4 floats.
     sent = len(layout.inputs)
     groups = -(-sent // size)
+    # The first bit of each group, in rows of WIDTH. The last row is padded with `size * groups`.
     firsts = in_rows(size * np.arange(groups, dtype=np.int32), size * groups)
     bits = (firsts[:, None] + np.arange(size, dtype=np.int32)[:, None]).reshape(-1, WIDTH)
     positions = np.append(layout.inputs, np.int32(layout.spare))
@@ -85,6 +88,7 @@ def symbols_for(layout: Layout | CirculantLayout, size: int) -> Symbols:
         (bits < sent).astype(np.float32),
         aligned(2 * bits.size << size),
         aligned(4 * bits.size),
+        # This covers `weigh_symbols`, with G (G + 2) + 2^G vectors, and `_update`, with 10 G.
         aligned(WIDTH * (size * (size + 10) + 2**size)),
     )
 
@@ -110,6 +114,7 @@ def weigh_bits(
         # Each term less its maximum, so that a huge one does not round the others away.
         a0, a1, b0, b1 = smaller(a, 0), smaller(-a, 0), smaller(b, 0), smaller(-b, 0)
         same, differ = smaller(-c, 0), smaller(c, 0)
+        # The log-likelihoods of the states 0 to 3. `same` applies if c_A = c_B.
         m0, m1, m2, m3 = a0 + b0 + same, a1 + b0 + differ, a0 + b1 + differ, a1 + b1 + same
         top = larger(larger(m0, m1), larger(m2, m3))
         p = _weight(m0 - top), _weight(m1 - top), _weight(m2 - top), _weight(m3 - top)
@@ -144,6 +149,7 @@ def weigh_symbols(llr_a: Floats, llr_b: Floats, coupling: Floats, symbols: Symbo
         for a in range(1 << size):
             likeliest = splat(0)  # ln p(y | a, b) for the best b
             for j in range(size):
+                # `free` is 1 for a sent bit, and 0 for a padding bit that is known to be 0.
                 free = load(unknown, (block * size + j) * WIDTH)
                 llr = load(scratch, llr_a_at + j * WIDTH)
                 # Add the term of A's bit j. A known zero cannot be 1, which −1e30 stands for.
@@ -160,6 +166,7 @@ def weigh_symbols(llr_a: Floats, llr_b: Floats, coupling: Floats, symbols: Symbo
                 one = if_less(0, free, smaller(-llr, 0) - interference * 0.5, -1e30)
                 likeliest += larger(zero, one)
                 odds = exp(-abs(zero - one))
+                # The offset of factors[block, a, j, 0]. The likelier value of b_j gets 1.
                 at = 2 * WIDTH * (((block << size) + a) * size + j)
                 store(factors, at, if_less(zero, one, odds, 1))
                 store(factors, at + WIDTH, if_less(zero, one, 1, odds))
@@ -175,7 +182,11 @@ def weigh_symbols(llr_a: Floats, llr_b: Floats, coupling: Floats, symbols: Symbo
 
 @part
 def update_symbols(symbols: Symbols, size: int, beliefs: Floats, replace: bool) -> None:
-    """Multiply the symbol nodes' messages into the beliefs, after taking out any to `replace`."""
+    """Compute the symbol nodes' messages, and multiply them into the beliefs.
+
+    `size` is G, which must be 2 or 4. With `replace`, the beliefs still hold the nodes' previous
+    messages, which are divided out first.
+    """
     if size == 2:  # a constant, so that the loops unroll
         _update(symbols, 2, beliefs, replace)
     else:
@@ -214,6 +225,7 @@ def _update(symbols: Symbols, size: int, beliefs: Floats, replace: bool) -> None
             others = splat(1)
             for j in range(size):
                 store(scratch, partial + 2 * j * WIDTH, others)
+                # `state` locates bit j's input for c_A = a_j and c_B = 0. c_B = 1 is 2 vectors on.
                 at, state = first + 2 * WIDTH * j, WIDTH * (4 * j + (a >> j & 1))
                 own = load(factors, at) * load(scratch, state)
                 own += load(factors, at + WIDTH) * load(scratch, state + 2 * WIDTH)

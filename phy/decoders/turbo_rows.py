@@ -49,18 +49,20 @@ def turbo_rows(k: int, crc: int) -> TurboRows:
 def _syndromes(k: int, crc: int) -> Indices:
     """Return the syndrome of each message bit, as (k,) integers. Without a CRC all are 0.
 
-    A payload bit's syndrome is a power of x modulo the CRC's polynomial, and a CRC bit's is that
-    bit.
+    Bit i of an integer is the coefficient of x^i. The last payload bit has the syndrome x^crc
+    modulo the CRC's polynomial, and each earlier bit has one more factor x. CRC bit i has x^i.
     """
     if not crc:
         return np.zeros(k, np.int32)
     places = 1 << np.arange(crc)
+    # The CRC of the one-bit message 1 is the polynomial without its leading term, x^crc.
     polynomial = 1 << crc | int(crc_bits(np.ones((1, 1), np.uint8), crc)[0] @ places)
     remainders = [1 << crc - 1]
     for _ in range(k - crc):
         shifted = remainders[-1] << 1
         # Multiply by x. The XOR is the smaller exactly if it clears the top bit.
         remainders.append(min(shifted, shifted ^ polynomial))
+    # Reverse the remainders into the payload's order, without the starting value x^(crc − 1).
     return np.array([*remainders[:0:-1], *places], np.int32)
 
 

@@ -24,7 +24,7 @@ from phy.decoders.state import State
 _LEAST = -34.0
 """The least log-weight that the channel gives a state, in nats below the best state."""
 _SUREST = -20.0
-"""The least log-weight of a prior, so that the detector's sums still resolve what it has to add."""
+"""The least log-weight of a prior, in nats. Below it, rounding would hide the detector's output."""
 
 
 class Detector(NamedTuple):
