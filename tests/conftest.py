@@ -1,3 +1,4 @@
+import gc
 import logging
 from pathlib import Path
 
@@ -19,6 +20,11 @@ settings.load_profile("quick")
 
 # What a command prints must not depend on which test is the first to compile a kernel.
 logging.getLogger("phy.simd.pipelines").disabled = True
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector from going through all imported modules again and again."""
+    gc.freeze()
 
 
 @pytest.fixture(scope="session", autouse=True)

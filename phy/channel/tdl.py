@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -77,9 +77,7 @@ class TdlFading(Fading):
     def paths(self, used: int) -> Samples:
         """Return the frequency response of each tap at its RMS amplitude, as (taps, used)."""
         assert self.ofdm
-        delays, powers = profile_taps(self.profile)
-        cycles = np.outer(delays * self.spread, np.arange(used) / self.ofdm[0])
-        return np.sqrt(powers)[:, None] * np.exp(-2j * np.pi * cycles)
+        return _tap_responses(self.profile, self.spread, self.ofdm[0], used)
 
     def _response(self, rng: np.random.Generator, shape: tuple[int, ...], used: int) -> Samples:
         """Draw frequency responses (*shape, used). The line of sight varies only in phase."""
@@ -92,3 +90,13 @@ class TdlFading(Fading):
         paths = self.paths(min(self.ofdm[0], blocks)).astype(np.complex64)
         taps = np.concatenate([line_of_sight[..., None], scattered[..., 1:]], axis=-1)
         return (taps.reshape(-1, self.taps) @ paths).reshape(*line_of_sight.shape, -1)
+
+
+@lru_cache(maxsize=64)
+def _tap_responses(profile: str, spread: float, carriers: int, used: int) -> Samples:
+    """Return `TdlFading.paths`. It is cached, since fading that moves asks for it in each frame."""
+    delays, powers = profile_taps(profile)
+    cycles = np.outer(delays * spread, np.arange(used) / carriers)
+    responses = np.sqrt(powers)[:, None] * np.exp(-2j * np.pi * cycles)
+    responses.setflags(write=False)
+    return responses

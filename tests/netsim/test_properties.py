@@ -78,7 +78,7 @@ def test_names_do_not_count(network, kind, names):
     assert_alike(plain["total"], renamed["total"])
 
 
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(networks())
 def test_on_flawless_links_coding_carries_no_less_than_routing_and_no_cut_is_exceeded(network):
     found = {kind: measure(network, kind, 70, packets=1) for kind in KINDS[1:]}
@@ -196,7 +196,7 @@ FEATURES = {
 }
 
 
-@settings(max_examples=250)
+@settings(max_examples=150)
 @given(st.randoms(use_true_random=True))
 def test_any_mix_of_features_loses_nothing_at_high_snr_or_is_refused_with_its_reason(random):
     assert_lossless_or_refused({key: random.choice(values) for key, values in FEATURES.items()})

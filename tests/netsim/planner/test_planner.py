@@ -3,7 +3,7 @@ from itertools import pairwise, product
 
 import networkx as nx
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from netsim.files.graph import read_graph
@@ -64,6 +64,7 @@ def meshes(draw):
     return graph, flows
 
 
+@settings(max_examples=25)
 @given(meshes())
 def test_on_any_graph_all_packets_arrive_and_coding_never_takes_more_slots(mesh):
     graph, flows = mesh
