@@ -199,7 +199,7 @@ def _saturation(case: Case) -> Iterator[Comparison]:
 @law("a lone link loses as many frames under carrier sensing as in slots")
 def _lone_link(case: Case) -> Iterator[Comparison]:
     if case.has("traffic", *_CSMA):
-        link = case.having(topology="link", array="none", relaying="usual")
+        link = case.having(topology="link", array="none", relaying="usual", cables="none")
         # No preamble is missed. An RTS would cross a lossy link a second time.
         csma = {"retries": 0, "csma": {"control_sinr_db": -50, "rts": False}}
         sensing = merge(link.scenario(), {"traffic": csma})
@@ -211,7 +211,7 @@ def _lone_link(case: Case) -> Iterator[Comparison]:
 @law("on a lone link anypath is routing, and more carries no more than routing with retries")
 def _nothing_to_overhear(case: Case) -> Iterator[Comparison]:
     if case.has("protocol", "anypath", "more") and case.has("traffic", "saturated", "retries"):
-        link = case.having(topology="link", array="none")
+        link = case.having(topology="link", array="none", cables="none")
         routing = link.having(protocol="routing")
         if case.has("protocol", "anypath"):
             yield from _same(link, routing, "per", "throughput")

@@ -63,7 +63,8 @@ and hardly change the throughput.
 _HELD_SAMPLES = 2**22
 """The most samples that all replications together should hold in one slot, to bound memory."""
 _FIRST_BATCH_PACKETS = 1100
-"""The packets in the first batch, chosen so that a point ends soon after 1,000, 2,000 or 10,000."""
+"""The packets in the first batch. Batches hold 1, 1, 2, 2, 4, 4, ... times as many, so their sum
+just passes the usual values of `stop.packets`: 1,000, 2,000 and 10,000."""
 _GENERATIONS, _FEWEST_GENERATIONS = 16, 4
 """The generations of `more` in a full-length replication, and in the shortest."""
 _FEWEST_REPLICATIONS = 4
@@ -147,9 +148,9 @@ class QueuedSimulation(Experiment):
         held_frames = 4 if self._csma else len(protocol.network.graph)
         fit_in_memory = _HELD_SAMPLES // (protocol.physical.code.n * held_frames)
         limit = max(fit_in_memory, _FEWEST_REPLICATIONS)
-        # Three numbers of replications: in the first batch, from which they grow longer, and the
-        # most. Decoders are fast only on batches of frames, whereas table look-ups gain nothing
-        # from many replications.
+        # The first batch has `few` replications. Later ones have more, up to `full_width`. Then
+        # those lengthen to their full length, and at last their number grows again, up to `most`.
+        # Decoders are fast only on many frames at once, whereas table look-ups gain nothing by it.
         sizes = (4, 4, 4) if self._tables and self._queue_topology else (8, 32, 96)
         few, full_width, most = (min(size, limit) for size in sizes)
         self._full_width = full_width
@@ -193,6 +194,7 @@ class QueuedSimulation(Experiment):
         `replicas` is the batch's size, in replications as long as those of the first batch. A large
         batch is run as fewer and longer replications.
         """
+        # Up to `_full_width` short replications, or as many full-length ones as the batch makes.
         replications = max(min(replicas, self._full_width), int(replicas / self._parts))
         network, lookups = self.start(esn0_db, replications, rng)
         traffic = self._traffic
@@ -241,8 +243,10 @@ class QueuedSimulation(Experiment):
     def longest_burst(self, counts: Counts, scope: str) -> float:
         """Return the most packets that one cause can cost.
 
-        That is the protocol's error burst in every cycle of a fade, plus the run in which a queue
-        overflows, which is about twice its mean length.
+        That is the packets that one failed reception spoils, in every cycle that a fade lasts, plus
+        those that a queue drops in one spell of overflow. A queue near its capacity is about half
+        full on average, and such a spell costs about a queueful, so it is put at twice the queue's
+        mean length.
         """
         queued = counts.ratios[scope, "queue_length"]  # the mean length is the ratio x / y
         overflow = 0.0 if self._traffic.arrivals == "saturated" else 2 * queued.x / queued.y
@@ -258,7 +262,9 @@ class QueuedSimulation(Experiment):
         if self._csma:
             return None  # no choice of rate bounds what collisions cost
         if counts.ratios.get(("total", "unsettled"), Ratio()).x:
-            return None  # lost packets are counted at once, and the others are still queued
+            # Lost packets are counted at once, while the others are still queued. So the error rate
+            # is too high until the queues have settled, and cannot be judged.
+            return None
         allowed = counts.over_flows(self._allowed) if scope == "total" else self._allowed.get(scope)
         dropped = counts.ratios.get((scope, "dropped_queue"), Ratio())
         if not allowed:

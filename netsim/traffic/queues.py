@@ -1,6 +1,7 @@
 """The queues of hop-by-hop traffic: one for each hop of each sub-flow, and how they are coded.
 
-A sub-flow is the part of a flow that takes one route. Most flows have only one.
+A sub-flow is those of a flow's packets that take one route with the same network coding. Most flows
+have only one.
 
 A relay can XOR two packets if each next hop has the other packet, because it sent or overheard it.
 
@@ -8,8 +9,10 @@ A transmission group is a set of frames that must be sent in the same slot. A st
 node, or an array of nodes that act as one. The plan is the protocol's repeating schedule, and a
 replication is one independent run of the network.
 
-A sub-flow's `route` maps each sender to its listeners, and a sender that is a *port* stands for a
-station's end of its cables. Its `registers` name its packets in one cycle of the plan.
+A cable is a wired link between two stations, such as Ethernet backhaul. A sub-flow's `route` maps
+each sender to its listeners. A station may send both by radio and by cable, so for its cables it
+appears under a second name, its *port*. A sub-flow's `registers` are the names of its packets in
+one cycle of the plan, so their number is its share of the schedule.
 """
 
 from collections import defaultdict
@@ -146,7 +149,8 @@ class QueueTopology:
         queues = []
         for hop in hops:
             flow, _, registers = sub_flows[hop.flow.name]
-            queues.append(Queue(flow, hop.sender, hop.listeners, hop.flow.name, len(registers)))
+            share = len(registers)  # the packets that this queue sends in a cycle of the plan
+            queues.append(Queue(flow, hop.sender, hop.listeners, hop.flow.name, share))
         wired = [
             Queue(
                 each.flow, station_at(sender), (end,), each.name, len(each.registers), is_wired=True
@@ -181,16 +185,20 @@ class QueueTopology:
 def _link_routes(queues: list[Queue]) -> None:
     """Link each queue to those that follow it on its route, and to its siblings at a source.
 
-    Siblings are the queues of one flow's sub-flows. If a sub-flow has several queues at a station,
-    the later ones are `branches` of the first. A queue's `held_cable` is the wired queue that must
-    wait while it is full.
+    Siblings are the queues of one flow's sub-flows. Where a multicast route forks, a station may
+    need a queue for its radio and one for each cable. The later ones are `branches` of the first,
+    and get all its packets too.
+
+    A cable sends only if the queue that its packet will fill has room. That queue names the waiting
+    wired queue as its `held_cable`, so as to wake it when a packet leaves.
     """
     first: dict[tuple[str, str], Queue] = {}  # of each sub-flow at each station
     at_sources = defaultdict(list)
     for queue in queues:
         if (main := first.setdefault((queue.sub_flow, queue.station), queue)) is not queue:
             main.branches.append(queue)
-            # At a source, each packet that the cable sends may let a new one into every branch.
+            # A saturated source makes a new packet whenever one leaves its first queue, and that
+            # packet enters every branch. So a cable that serves the first queue waits for them.
             if main.is_wired and queue.station == queue.flow.source:
                 queue.held_cable = main
         elif queue.station == queue.flow.source:
@@ -199,8 +207,9 @@ def _link_routes(queues: list[Queue]) -> None:
         for listener in queue.listeners:
             if onward := first.get((queue.sub_flow, listener)):
                 queue.next_queues[listener] = onward
-                for each in (onward, *onward.branches) if queue.is_wired else ():
-                    each.held_cable = queue
+                if queue.is_wired:  # the cable waits for room in every queue at its far end
+                    for each in (onward, *onward.branches):
+                        each.held_cable = queue
     for siblings in at_sources.values():
         for queue in siblings if len(siblings) > 1 else ():
             queue.siblings = siblings
@@ -209,7 +218,9 @@ def _link_routes(queues: list[Queue]) -> None:
 def _queued_apart(protocol: Routing) -> list[RoutedPackets]:
     """Return the sub-flows that need queues of their own.
 
-    Sub-flows on one route differ only in the plan's frames, which matter only under `tdma`.
+    Two sub-flows may take the same route, as when a relay XORs the packets of one and forwards
+    those of the other plain. That difference matters only under the fixed schedule, `tdma`. Under
+    any other medium access they are merged.
     """
     if protocol.scheduled:
         return protocol.sub_flows
