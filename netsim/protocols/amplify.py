@@ -23,15 +23,13 @@ class Amplify(Routing):
 
     # The optional scenario keys that this protocol uses. netsim warns if another one is set.
     reads = f"{RELAYING_KEYS} protocol.overhearing_db"
-    # It may be given routes with fewer hops, and has no scheme for the default flows of the
-    # topology `multi_way`.
     declared_capabilities = Capabilities(
         coding=Coding.ANALOGUE,
-        accepts_routes=True,
-        plays_any_plan=True,
-        uses_cables=True,
-        may_superpose=True,
-        on_multi_way="unfit",
+        accepts_routes=True,  # netsim may replace the routes by ones with fewer hops
+        plays_any_plan=True,  # a flow may have several routes, and several packets in a cycle
+        uses_cables=True,  # routes may use wired links
+        may_superpose=True,  # two senders may send to one listener at once
+        on_multi_way="unfit",  # there is no scheme for the default flows of `multi_way`
     )
 
     def make_plan(self) -> Plan:

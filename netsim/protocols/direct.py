@@ -19,8 +19,11 @@ class Direct(Routing):
 
     # The optional scenario keys that this protocol uses. netsim warns if another one is set.
     reads = f"protocol.planner {COMBINING_KEYS}"
-    # Under `traffic`, each hop is served from its own queue.
-    declared_capabilities = Capabilities(hop_by_hop=True, plays_any_plan=True, uses_cables=True)
+    declared_capabilities = Capabilities(
+        hop_by_hop=True,  # packets may queue at every relay
+        plays_any_plan=True,  # a flow may have several routes, and several packets in a cycle
+        uses_cables=True,  # routes may use wired links
+    )
 
     def find_routes(self, hop_cost: HopCost | None = None) -> dict[Flow, Route]:
         """Return a one-hop route for each flow. Raise Unfit if a destination is out of reach.

@@ -25,16 +25,14 @@ class Plnc(Routing):
 
     # The optional scenario keys that this protocol uses. netsim warns if another one is set.
     reads = f"{CODING_KEYS} protocol.forwarding protocol.receiver"
-    # Packets may queue at every relay, and the routes may be replaced by ones with fewer hops.
-    # There is no scheme for the default flows of the topology `multi_way`.
     declared_capabilities = Capabilities(
         coding=Coding.SUPERPOSED,
-        hop_by_hop=True,
-        accepts_routes=True,
-        plays_any_plan=True,
-        uses_cables=True,
-        may_superpose=True,
-        on_multi_way="unfit",
+        hop_by_hop=True,  # packets may queue at every relay
+        accepts_routes=True,  # netsim may replace the routes by ones with fewer hops
+        plays_any_plan=True,  # a flow may have several routes, and several packets in a cycle
+        uses_cables=True,  # routes may use wired links
+        may_superpose=True,  # two senders may send to one listener at once
+        on_multi_way="unfit",  # there is no scheme for the default flows of `multi_way`
     )
 
     @property

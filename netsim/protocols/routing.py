@@ -52,13 +52,12 @@ class Routing(Protocol):
 
     # The optional scenario keys that this protocol uses. netsim warns if another one is set.
     reads: ClassVar[str | None] = f"{RELAYING_KEYS} protocol.relay_symbols"
-    # Packets may queue at every relay, and the routes may be replaced by ones with fewer hops.
     declared_capabilities = Capabilities(
-        hop_by_hop=True,
-        accepts_routes=True,
-        plays_any_plan=True,
-        uses_cables=True,
-        on_multi_way="variant",
+        hop_by_hop=True,  # packets may queue at every relay
+        accepts_routes=True,  # netsim may replace the routes by ones with fewer hops
+        plays_any_plan=True,  # a flow may have several routes, and several packets in a cycle
+        uses_cables=True,  # routes may use wired links
+        on_multi_way="variant",  # the topology `multi_way` has a class of its own
     )
     multi_way_variant: ClassVar[type[MultiWay]] = MultiWayRouting
     """The class that runs on the topology `multi_way`, if the capabilities ask for a variant."""

@@ -19,15 +19,13 @@ class Xor(Routing):
 
     # The optional scenario keys that this protocol uses. netsim warns if another one is set.
     reads = f"{CODING_KEYS} protocol.forwarding protocol.relay_symbols"
-    # Packets may queue at every relay, and the routes may be replaced by ones with fewer hops. On
-    # the topology `multi_way` with its default flows, `multi_way_variant` runs instead.
     declared_capabilities = Capabilities(
         coding=Coding.XOR,
-        hop_by_hop=True,
-        accepts_routes=True,
-        plays_any_plan=True,
-        uses_cables=True,
-        on_multi_way="variant",
+        hop_by_hop=True,  # packets may queue at every relay
+        accepts_routes=True,  # netsim may replace the routes by ones with fewer hops
+        plays_any_plan=True,  # a flow may have several routes, and several packets in a cycle
+        uses_cables=True,  # routes may use wired links
+        on_multi_way="variant",  # the topology `multi_way` has a class of its own
     )
     multi_way_variant = MultiWayXor
 

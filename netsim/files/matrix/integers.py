@@ -16,6 +16,8 @@ from netsim.files.text import line_at, quoted
 
 IntArray = NDArray[np.int64]
 
+# A comment runs from #, % or // to the end of the line. What a spreadsheet writes for a failed
+# formula, such as #REF!, is no comment: it is kept, so that it is refused as not a number.
 _COMMENT = re.compile(rf"(?!{FAILED_CELL})(?:[#%]|//).*")
 # Separators, quotes and brackets become spaces, and typographic minus signs become "-".
 _SEPARATORS = str.maketrans(',;\t"[]−–', "      --")
@@ -28,7 +30,11 @@ _BRACKETS = re.compile(r"\s*+(?:\w++ *+= *+)?(?:[\w.]++\()?(\[(\s*+\[)?.*\])[\s)
 _BIT_STRINGS = re.compile(r"\s*+(?:[01]{3,}+[ \t]*+(?:\n\s*+|\Z))++")
 # A word that cannot be an integer. Decimals pass here, as MATLAB and numpy write 3 as 3.000e+00.
 _NOT_A_NUMBER = re.compile(
-    r"(?<![^ \n])(?![-+]?[0-9]{1,18}+(?:\.[0-9]*+)?(?:[eE]\+?0?[0-9])?(?![^ \n]))[^ \n]+"
+    r"(?<![^ \n])"  # At the start of a word,
+    r"(?![-+]?[0-9]{1,18}+(?:\.[0-9]*+)?"  # unless there are up to 18 digits, perhaps decimals,
+    r"(?:[eE]\+?0?[0-9])?"  # perhaps an exponent up to 9 (no matrix needs larger numbers),
+    r"(?![^ \n]))"  # and then the word's end:
+    r"[^ \n]+"  # the whole word.
 )
 # Enough for the largest alist, even with each number on a line of its own.
 _MAX_LINES = 2 * (limits.MATRIX_ONES + limits.CODE_LENGTH + 2)
