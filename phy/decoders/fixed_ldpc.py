@@ -4,9 +4,14 @@ Each of the BYTES lanes (elements) of a vector holds another frame. When a frame
 takes its lane.
 
 `phy.decoders.ldpc` uses this for codes that are not quasi-cyclic. A belief is a variable's
-posterior LLR, and `layout.spare` is the number of places that the variables take. `layout.inputs`
-has the places of the sent bits, `layout.outputs` those of the bits to decide, and `layout.slots` an
-entry for each edge. The `rule` holds the constants of the quantiser and of the check-node update.
+posterior LLR. The beliefs are stored as one vector for each variable, whose index is the variable's
+*place*. After them, at the index `layout.spare`, comes one spare vector that takes padding. So that
+index is also the number of places. `layout.inputs` has the places of the sent bits,
+`layout.outputs` those of the bits to decide, and `layout.slots` an entry for each edge. The `rule`
+holds the constants of the quantiser and of the check-node update.
+
+A new frame is first quantised into its lane's row of the buffer `staging`, and copied from there
+into the vectors.
 
 `@kernel` compiles a function with numba, and `@part` compiles a helper into its callers.
 """
@@ -44,19 +49,23 @@ class FixedDecoder:
 
     def __init__(self, layout: Layout, settings: Settings) -> None:
         self._layout, self._settings = layout, settings
-        # A belief takes BYTES array elements. `frames_across` wants that in units of WIDTH.
+        # The layout is shared with the float decoders, whose vectors have WIDTH elements. It is
+        # told how many times as many elements a vector of bytes has.
         self._graph = layout.frames_across(BYTES // WIDTH)
-        # The bits that were not sent are read like the others, from columns that stay zero.
+        # `_positions` has the place of each column of `staging`. The bits that were not sent come
+        # last, in columns that stay zero, so that they are copied like the others.
         unsent = np.setdiff1d(np.arange(layout.spare), layout.inputs)
         self._positions = np.append(layout.inputs, unsent)
 
     def decode(self, llrs: Llrs) -> tuple[Bits, Indices]:
         """Return the decisions (frames, outputs) and each frame's number of failed checks."""
         layout, frames = self._layout, len(llrs)
-        # The sizes count vectors, in the order of the fields of `State`.
+        # The vectors for the channel's LLRs and for the beliefs (each with the spare one), for the
+        # messages on the edges, for one check's intermediate results, and for the `started` flags.
         sizes = layout.spare + 1, layout.spare + 1, len(layout.slots), layout.widest_check, 1
         state = State(*(vectors(size) for size in sizes))
         staging = staging_for(layout.spare)
+        # This turns each column's place into an offset in bytes, and sends padding to the spare.
         places = places_for(staging, self._positions, layout.spare)
         results = np.empty((frames, len(layout.outputs)), np.uint8), np.empty(frames, np.int32)
         rule = byte_rule(self._settings)
@@ -94,6 +103,7 @@ def _decode(
             state.started[lane] = -(busy >> lane & 1)  # −1 (all ones) if busy, and else 0
             if not busy >> lane & 1 and next_frame < len(llrs):
                 frame = llrs[next_frame]
+                # The quantiser's scale. `bits.shape[1]`, the message bits, gives the code rate.
                 steps = steps_per_nat(rule, frame, bits.shape[1])
                 quantise(frame, steps, rule.channel_limit, staging[lane])
                 frames[lane], iterations_left[lane] = next_frame, settings.iterations

@@ -94,7 +94,10 @@ class Offsets(NamedTuple):
         for index, arrival in enumerate([*wanted, *interferers]):
             late = index == 1 and len(wanted) > 1
             signal = arrival.signal
-            if arrival.timing_offsets is not None:  # amplified with two samples per symbol
+            if arrival.timing_offsets is not None:
+                # An amplify-and-forward relay sends on what it received under a timing offset. Its
+                # signal is (rows, 2, symbols + 1): it already has the early and the late samples,
+                # with their scales and rotation. So it needs only an axis for its one antenna.
                 signals.append(signal[:, :, None])
                 gains.append(self.upsample(arrival.gain))
             else:
