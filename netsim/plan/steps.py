@@ -35,10 +35,12 @@ class Send:
     format: Format | None = None
     """The frame's modulation and code bits. None stands for the scenario's own format."""
     on_failure: str | None = None
-    """What the station does if it failed to decode a word: "forward", "silent" or "omit". None
-    leaves that to `protocol.on_failure`."""
+    """What the station does if it failed to decode a word. It sends its guess ("forward"), sends
+    nothing ("silent"), or sends the XOR of the other words ("omit"). None leaves that to
+    `protocol.on_failure`."""
     keep_each: tuple[str, ...] = ()
-    """For each register of `xor`, a register that stores what it added to the frame."""
+    """For each register of `xor`, a register that stores that word as it was sent: as zeros if
+    it was omitted. The station needs exactly that to undo a later XOR."""
 
 
 @tagged("combine")
@@ -171,8 +173,11 @@ class Slot:
     sends: tuple[Send, ...]
     receives: tuple[Receive, ...]
     symbols: int | None = None
-    """The length of the slot's frames in symbols, if it is not that of the longest format. In a
-    slot without frames, it is the time for which the radios wait for the cables."""
+    """The length of the slot's frames in symbols, if it is not that of the longest format.
+
+    Wired links (cables) carry their packets beside the slots. If the busiest needs longer than the
+    radios do, the cycle gets a slot without frames, and this is the time for which they wait.
+    """
     frequency: float = 1.0
     """The mean number of times that the slot is held in a cycle. It differs from 1 only for a slot
     of retry frames."""
@@ -227,7 +232,8 @@ class Plan:
     registers "A->B", "A->B/2", "A->B/3" and so on. With `sub_flows`, it is only the rounded mean
     over the flows."""
     lag: int | None = None
-    """If given, the plan is only a timetable for a protocol's own `process`, which delivers each
+    """If given, the plan is only a timetable for a plug-in whose stations run its own code
+    (`Protocol.process`) in place of the plan's registers and operations. That code delivers each
     packet this many cycles after the source took it. A Send's `xor` then names the flows that it
     serves."""
     sub_flows: tuple[SubFlow, ...] = ()
