@@ -164,12 +164,12 @@ def test_without_radio_a_flow_on_cables_alone_is_left_out():
         rows(topology, flows=BOTH_WAYS)
 
 
-def test_a_protocol_that_knows_no_cables_keeps_to_radio():
-    @netsim.register("radio_only")
+def test_a_protocol_that_knows_no_cables_keeps_to_radio(register):
     class RadioOnly(netsim.Routing):
         def make_plan(self):
             return Plan(super().make_plan().slots)
 
+    register({"radio_only": RadioOnly})
     protocol = planned([air("AR"), air("RB"), cable("AB")], "radio_only").protocol
     assert len(protocol.plan.slots) == 4
     assert "does not use cables" in protocol.remarks()[0]

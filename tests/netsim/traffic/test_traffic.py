@@ -240,9 +240,10 @@ def test_a_played_plan_is_a_queue_served_once_a_cycle():
 
 
 def test_a_played_plan_retries_from_the_source():
-    traffic = SATURATED | {"slots": 900, "warm_up": 20}
+    # Many short replications give a far tighter interval than four long ones.
+    traffic = SATURATED | {"slots": 100, "warm_up": 20}
     once, thrice = (
-        queued("two_way", "amplify", traffic | {"retries": retries}, 9, "bits")["total"]
+        queued("two_way", "amplify", traffic | {"retries": retries}, 9, "bits", 4000)["total"]
         for retries in (0, 2)
     )
     assert_within_interval(thrice, "per", once["per"] ** 3)
