@@ -126,8 +126,10 @@ class LatticeCode:
         """
         decoded = self._attempt(received.as_if_aligned())
         if len(again := np.flatnonzero(received.misaligned & ~decoded.ok)):
-            for field, retried in zip(decoded, self._attempt(received.only(again)), strict=True):
-                field[again] = retried
+            retried = self._attempt(received.only(again))
+            decoded.payload[again] = retried.payload
+            decoded.ok[again] = retried.ok
+            decoded.doubt[again] = retried.doubt
         return decoded
 
     def _attempt(self, received: NoisySums) -> Decoded:
