@@ -180,6 +180,8 @@ def _broken(law: str, comparison: Comparison, runs: _Runs) -> list[Finding]:
     too_high, too_low = True, comparison.both_ways
     for second_look in (False, True):
         rows = [runs.rows(side, second_look)[0] for side in sides]
+        if "unserved" in (rows[0]["warning"] or ""):
+            raise _Incomparable  # the flows that are left may well carry more than all would
         lower, upper = map(_Estimate.of, rows, metrics)
         kept = 1 - _planned_loss(comparison.upper, rows[1]) if comparison.planned_loss else 1
         too_high = too_high and lower.exceeds(upper, kept)

@@ -400,9 +400,21 @@ class _LeastAirtime(GreedySearch[SlotPacking]):
         self, candidates: Iterable[CodingOpportunity], coding: Coding
     ) -> list[CodingOpportunity]:
         """Keep the candidates that save airtime, or with analogue coding all that have a format."""
-        threshold = -math.inf if coding is Coding.ANALOGUE else 0
-        fitted = map(self.fitted, candidates)
-        return [each for each in fitted if each and self.saving(each) > threshold]
+        fitted = filter(None, map(self.fitted, candidates))
+        if coding is Coding.ANALOGUE:
+            return [each for each in fitted if self.saving(each) > -math.inf]
+        return [each for each in fitted if self._may_save(each) and self.saving(each) > 0]
+
+    def _may_save(self, opportunity: CodingOpportunity) -> bool:
+        """Return whether its first attempts take no longer than routing.
+
+        Knowing the time that is left, the slot model can spare itself most slow predictions.
+        """
+        left = sum(self._routed_symbols[index] for index in opportunity.hops)
+        for group in sorted(opportunity.groups, key=lambda group: len(group.sends)):
+            if (left := left - self.model.duration([group], left)) < 0:
+                return False
+        return True
 
     def saving(self, opportunity: CodingOpportunity) -> float:
         """Return the symbols saved over routing, less a penalty for further erased packets."""

@@ -13,7 +13,7 @@ are each sender's own terms. A `Staggered` observation is one with a timing offs
 import numpy as np
 from numpy.typing import NDArray
 
-from phy.analysis.mutual_information import bit_information, pair_information, xor_information
+from phy.analysis.mutual_information import pair_information, xor_information
 from phy.arrays import Bits, Floats
 from phy.codes.code import Code, Decoded
 from phy.decoders.with_detector import Detector
@@ -21,7 +21,7 @@ from phy.modem.bit_pairs import too_many_states
 from phy.modem.chain import OverlapChain
 from phy.modem.detector import detect
 from phy.modem.evidence import PairEvidence
-from phy.modem.marginals import llr_of_b, swapped, xor_llr
+from phy.modem.marginals import xor_llr
 from phy.modem.modulation import Waveform
 from phy.modem.observation import Observation, Staggered, pair_evidence
 from phy.receivers.receiver import Receiver
@@ -98,7 +98,7 @@ class GeneralizedJcnc(Receiver):
 
         For QAM it is summed over the pairs of bits, because the decoder takes them one by one.
         """
-        both = pair_information(pair_evidence(observation, bits_a.shape[1]), bits_a, bits_b)
+        both = pair_information(pair_evidence(observation, bits_a.shape[1]), bits_a, bits_b).both
         return both * (observation.waveform.bits_per_symbol / 2)
 
     def rate(self, observation: Observation, bits_a: Bits, bits_b: Bits) -> Floats:
@@ -119,13 +119,10 @@ class GeneralizedJcnc(Receiver):
         to lose all the information that the pairs of bits lose to those errors.
         """
         evidence = pair_evidence(estimated, bits_a.shape[1])
-        xor, pairs = _xor_and_pairs(evidence, bits_a, bits_b)
+        a_alone, b_alone, xor, pairs = pair_information(evidence, bits_a, bits_b)
         # One word after the other: `first` is the information on the stronger word alone, and by
         # the chain rule the second word then has the rest of `pairs`.
-        first = np.maximum(
-            bit_information(llr_of_b(swapped(evidence)), bits_a),
-            bit_information(llr_of_b(evidence), bits_b),
-        )
+        first = np.maximum(a_alone, b_alone)
         successive = np.minimum(first, pairs - first)
         # Tied senders cannot be told apart, so neither word can be decoded first.
         if not self.breaks_ties:
@@ -135,8 +132,8 @@ class GeneralizedJcnc(Receiver):
         # lose.
         if true is not estimated and len(by_xor):
             evidence = pair_evidence(true.of(by_xor), bits_a.shape[1])
-            ideal_xor, ideal_pairs = _xor_and_pairs(evidence, bits_a[by_xor], bits_b[by_xor])
-            xor[by_xor] = np.minimum(xor[by_xor], ideal_xor - (ideal_pairs - pairs[by_xor]))
+            ideal = pair_information(evidence, bits_a[by_xor], bits_b[by_xor])
+            xor[by_xor] = np.minimum(xor[by_xor], ideal.xor - (ideal.both - pairs[by_xor]))
         return np.maximum(xor, successive) * true.waveform.bits_per_symbol
 
 
@@ -144,12 +141,6 @@ def asymmetry(evidence: PairEvidence) -> Floats:
     """Return Σ (llr_a − llr_b)² for each frame. It is 0 if swapping the senders changes nothing."""
     gap = evidence.llr_a - evidence.llr_b
     return np.einsum("fi,fi->f", gap, gap)
-
-
-def _xor_and_pairs(evidence: PairEvidence, bits_a: Bits, bits_b: Bits) -> tuple[Floats, Floats]:
-    """Return I(c_A ⊕ c_B; y) and I(c_A, c_B; y) of each frame, in bits per pair of code bits."""
-    xor = bit_information(xor_llr(evidence), bits_a ^ bits_b)
-    return xor, pair_information(evidence, bits_a, bits_b)
 
 
 def _detector(observation: Staggered, n_bits: int) -> Detector:

@@ -123,6 +123,12 @@ class RelayCoding:
         # An overheard link may be `overhearing_db` weaker than the weakest hop. The last factor
         # lets a link at the limit pass.
         min_power = weakest * 10 ** (-self.options.overhearing_db / 10) * (1 - 1e-9)
+        # Most sets of flows fail this test, so it comes before the work of writing their steps.
+        for own, outward in pairs:
+            for uplink in uplinks:
+                senders = [pair.inward.sender for pair in uplink if pair.inward is not own]
+                if not all(self._can_know(end, senders, min_power) for end in outward.listeners):
+                    return None
 
         groups, registers = zip(*map(self._uplink_group, uplinks), strict=True)
         # With `omits`, the relay leaves a packet that it failed to decode out of its XOR.
@@ -134,12 +140,8 @@ class RelayCoding:
                 # The listener needs the other flows' part of each uplink, to remove from the XOR.
                 known = []
                 for uplink, group in zip(uplinks, groups, strict=True):
-                    others = [pair.inward for pair in uplink if pair.inward != own]
-                    if others:
-                        register = self._side_information(listener, others, group, min_power)
-                        if register is None:
-                            return None
-                        known.append(register)
+                    if others := [pair.inward for pair in uplink if pair.inward is not own]:
+                        known.append(_side_information(listener, others, group))
                 coded, flow = f"coded {outward.index}", own.flow.name
                 if analogue and len(uplinks) == 1:
                     # Subtract the known frame from the amplified samples, and decode the rest.
@@ -169,24 +171,29 @@ class RelayCoding:
         group.may_use_lattice = step is Receive
         return group, register
 
-    def _side_information(
-        self, listener: str, hops: list[Hop], group: TransmissionGroup, min_power: float
-    ) -> str | None:
-        """Return the register in which `listener` gets the XOR of the packets of `hops`, or None.
+    def _can_know(self, listener: str, senders: list[str], min_power: float) -> bool:
+        """Return whether `listener` is the only one of `senders`, or can overhear them all."""
+        network = self.model.network
+        return senders == [listener] or all(
+            can_overhear(network, listener, each, min_power=min_power) for each in senders
+        )
 
-        If the listener has to overhear them, its reception is added to their uplink `group`.
-        """
-        senders, network = tuple(hop.sender for hop in hops), self.model.network
-        if senders == (listener,):
-            return hops[0].sent
-        if not all(can_overhear(network, listener, each, min_power=min_power) for each in senders):
-            return None
-        overhear = Receive(listener, senders, f"overheard {hops[0].index}")
-        for receive in group.receives:
-            if replace(receive, into=overhear.into) == overhear:  # it already hears these frames
-                return receive.into
-        group.receives.append(overhear)
-        return overhear.into
+
+def _side_information(listener: str, hops: list[Hop], group: TransmissionGroup) -> str:
+    """Return the register in which `listener` gets the XOR of the packets of `hops`.
+
+    If the listener has to overhear them, its reception is added to their uplink `group`.
+    """
+    senders = tuple(hop.sender for hop in hops)
+    if senders == (listener,):
+        return hops[0].sent
+    overhear = Receive(listener, senders, f"overheard {hops[0].index}")
+    for receive in group.receives:
+        # It may hear these frames already.
+        if receive.station == listener and replace(receive, into=overhear.into) == overhear:
+            return receive.into
+    group.receives.append(overhear)
+    return overhear.into
 
 
 def _spread_over_directions(pairs: list[HopPair]) -> list[HopPair]:

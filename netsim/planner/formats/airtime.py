@@ -18,10 +18,10 @@ counts as interference.
 
 import cmath
 import copy
+import heapq
 import math
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import partial
-from itertools import count
 from typing import NamedTuple
 
 from netsim.link.prediction.information import ReceptionKind
@@ -175,19 +175,26 @@ class Airtime:
         """Return the least of `lengths`, or perhaps infinity where that would exceed `limit`.
 
         Superposed frames are slow to predict, and never shorter than the weaker sender's frame
-        alone. That bound rules out most modulations without a prediction.
+        alone. So each modulation starts with that bound, and only the one with the lowest bound has
+        a further reception predicted, until one has had them all.
         """
         interfered = self._with_inrs(receives, on_air)
         if (lengths := self._lengths_by_rows(interfered)) is not None:
             return min(lengths)
         lone = [lookup.lone_table.lengths(lookup.snr, inr) for lookup, inr in interfered]
         bounds = map(max, zip(*lone, strict=True))  # for each modulation, over the receptions
-        shortest = math.inf
-        for bound, column in sorted(zip(bounds, count())):
-            if bound >= shortest or bound > limit:
-                break
-            shortest = min(shortest, self._length(interfered, column))
-        return shortest
+        # The weakest reception comes first, as the likeliest to rule a modulation out.
+        ordered = [interfered[i] for i in sorted(range(len(lone)), key=lambda i: -min(lone[i]))]
+        # A heap of (bound, receptions that are still to be predicted, modulation's column).
+        heap = sorted((bound, len(ordered), column) for column, bound in enumerate(bounds))
+        while True:
+            bound, left, column = heap[0]
+            if bound > limit or bound == math.inf:
+                return math.inf
+            if not left:
+                return bound
+            length = self._length([ordered[-left]], column)
+            heapq.heapreplace(heap, (max(bound, length), left - 1, column))
 
     def lattice_frames(
         self, receives: Iterable[Receive], on_air: Sequence[str]

@@ -8,6 +8,7 @@ frames that must share a slot, with their receptions.
 |---|---|
 | `family` | lists the transmissions and coding schemes that routes are made of |
 | `master` | holds the LP over the routes and slots that have been found so far |
+| `estimate` | estimates the solution of a large LP quickly |
 | `offers` | adds the schemes of a richer kind of coding to that list |
 | `route_pricing`, `slot_pricing` | find further routes and slots that would shorten the LP's time |
 | `trees` | proposes the trees of multicast flows |

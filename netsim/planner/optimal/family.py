@@ -19,7 +19,6 @@ import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from statistics import fmean
 
 import numpy as np
 
@@ -39,6 +38,8 @@ Link = tuple[str, str]
 """A sender and a listener."""
 Branch = tuple[str, tuple[str, ...]]
 """One hop of a route: a sender, and its next stations in alphabetical order."""
+Overheard = tuple[str, str, str]
+"""A sender, the relay that it sends to, and a third station that decodes the frame too."""
 Usage = tuple[tuple[int, float], ...]
 """Some rows, each with the mean number of its frames, or of a lane's places, that are used."""
 
@@ -143,6 +144,7 @@ class Family:
         self._lane_schemes: dict[int, Scheme] = {}
         self._plain: dict[tuple[Branch, str | None], Move] = {}
         self._templates: dict[Hashable, Scheme] = {}
+        self._deliveries: dict[Move, list[tuple[str, str, float]]] = {}
         for sender, listener in links:
             if is_port(sender):
                 self._add_cable((sender, listener))
@@ -214,16 +216,16 @@ class Family:
         sender, listener = link
         return self.plain((sender, (listener,))).scheme.transmissions[0]
 
-    def add_xors(self, broadcasts: Iterable[Branch], overheard: Iterable[Link]) -> None:
+    def add_xors(self, broadcasts: Iterable[Branch], overheard: Iterable[Overheard]) -> None:
         """Let the relay of each of `broadcasts` send the XOR of two packets to its two listeners.
 
         Each listener must know the other's packet, because it sent or overheard it on the hop
-        before. So hops over the links `overheard` may also be overheard for that.
+        before. The hops in `overheard` may be overheard for that, where the link is strong enough.
         """
         network = self.model.network
-        onward: dict[str, dict[str, None]] = defaultdict(dict)  # each relay's listeners, in order
+        listening: set[Link] = set()  # each relay with each listener to its XORs
         for relay, pair in broadcasts:
-            onward[relay] |= dict.fromkeys(pair)
+            listening.update((relay, listener) for listener in pair)
             repeats = self._usage(self.retries.of_xor(relay, [[each] for each in pair]))
             scheme = self._with_lanes(Scheme((self._broadcast(relay, pair),), repeats=repeats), 2)
             for row, listener, other in zip(scheme.lane_rows, pair, pair[::-1], strict=True):
@@ -241,12 +243,10 @@ class Family:
                 self._add(move)
         # An overheard link may be `overhearing_db` weaker than the weaker of the two hops.
         weaker = 10 ** (-self.options.overhearing_db / 10) * (1 - 1e-9)
-        for sender, relay in overheard:
-            for overhearer in onward.get(relay, ()):
+        for sender, relay, overhearer in overheard:
+            if (relay, overhearer) in listening and (sender, overhearer) in self.links:
                 weakest = min(network.reach(sender, relay), network.reach(relay, overhearer))
-                if (sender, overhearer) in self.links and can_overhear(
-                    network, overhearer, sender, min_power=weakest * weaker
-                ):
+                if can_overhear(network, overhearer, sender, min_power=weakest * weaker):
                     self.plain((sender, (relay,)), overhearer)
 
     def add_template(
@@ -282,12 +282,23 @@ class Family:
             return 1.0
         arrived = {flow.source: 1.0}
         for move in moves:
+            for station, listener, share in self.deliveries(move):
+                arrived[listener] = arrived[station] * share
+        return sum(arrived[end] for end in flow.destinations) / len(flow.destinations)
+
+    def deliveries(self, move: Move) -> list[tuple[str, str, float]]:
+        """Return the two stations of each of a move's links, and the share of packets that pass.
+
+        The links that only the coding needs count at the first hop.
+        """
+        if move not in self._deliveries:
             first_sender, _ = move.hops[0]
+            found = self._deliveries[move] = []
             for sender, listener in move.links:
                 side = move.side_delivery if sender == first_sender else 1.0
-                on_hop = self.retries.delivery(sender, listener) * side
-                arrived[listener] = arrived[station_at(sender)] * on_hop
-        return fmean(arrived[end] for end in flow.destinations)
+                share = self.retries.delivery(sender, listener) * side
+                found.append((station_at(sender), listener, share))
+        return self._deliveries[move]
 
     def with_estimates(self, prices: Reals) -> Reals:
         """Return `prices`, in symbols, with an estimate for each row that was added after them.

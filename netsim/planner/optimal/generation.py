@@ -33,20 +33,25 @@ from netsim.planner.optimal.slot_pricing import Slot, SlotSearch
 from netsim.topology.network import Flow
 
 _SMOOTHING = (0.85, 0.4)  # the shares of the best prices in the blends, before the LP's own
+_ESTIMATE_SMOOTHING = (0.5,)  # the same for estimated prices, which jump less
 _TINY_ROWS = 40  # of a family that is priced exactly in every round, without any smoothing
 _TRIES = 5, 16  # the fewest and the most local searches for slots, at each set of prices
 _LAST_TRIES = 8  # times as many, before giving up
 _MOST_TRIES = 64  # where they take no more effort than solving the LP does
 _DETOURS, _ALL_DETOURS = 10, 40  # further routes in one round: of a flow, and of all together
-_EXACT_BUDGET = 400_000  # slots that one exact search may judge
+_EXACT_BUDGET, _HOPEFUL_BUDGET = 400_000, 30_000
+"""The slots that one exact search may judge: on a small network, and on one so large that the
+search ends only if few senders can share a slot."""
 _EXACT_ROWS = 600  # the most rows with a price, for an exact search to be tried
 _VALUE_TOLERANCE = 1e-4  # by which a slot's value may exceed 1 in a proof
 _SETTLED = 2e-4  # the gap to the bound at which the LP counts as solved
+_ESTIMATE_SETTLED, _STEADY_ROUNDS = 5e-3, 3  # the same for so many estimates in a row
 _STALL_ROUNDS, _STALL_GAIN = 25, 2e-3  # a large LP ends if so many rounds gain less than this
 _PROVABLE_STATIONS = 24  # the most in a network whose LP goes on to the end, for the proof
-# The effort of a transmission that the slot search judges, of a simplex iteration per row, of a
-# route search, and of each move and flow in that search. A unit is about a microsecond.
-_SLOT_WORK, _LP_WORK, _ROUND_WORK, _MOVE_WORK = 0.08, 0.2, 2500, 0.1
+# The effort of a transmission that the slot search judges, of a route search, and of each move and
+# flow in that search. A unit is about a microsecond.
+_SLOT_WORK, _ROUND_WORK, _MOVE_WORK = 0.08, 2500, 0.1
+_FIRST_TRY_WORK = 100.0  # for each station, before a local search has been measured
 
 
 class ColumnGeneration:
@@ -67,13 +72,16 @@ class ColumnGeneration:
         self._best_prices = np.zeros(0)
         self._best_bound = 0.0
         self._other_work = 0.0
-        self._work_of_try = 0.0  # the effort of one local search for a slot, when last measured
+        self._stop = 0.0  # the `work` at which the present search ends
+        # The effort of one local search for a slot, as last measured. At first it is a guess.
+        self._work_of_try = _FIRST_TRY_WORK * len(family.model.network.stations)
         self._limits, self._allows_loops = RouteLimits(), True
+        self._is_provable = len(family.model.network.stations) <= _PROVABLE_STATIONS
 
     @property
     def work(self) -> float:
         """The effort so far."""
-        return _SLOT_WORK * self.slot_search.work + _LP_WORK * self.master.work + self._other_work
+        return _SLOT_WORK * self.slot_search.work + self.master.work + self._other_work
 
     def solve(self, limits: RouteLimits, effort: float) -> Solution | None:
         """Return the best solution within `limits` that `effort` finds, or None without any.
@@ -83,25 +91,42 @@ class ColumnGeneration:
         """
         self._limits, self._allows_loops = limits, True
         solution = self._generate(effort)
+        bound = solution.bound if solution else None
         if solution and any(has_loop(self.flows[flow], moves) for flow, moves in solution.routes):
             self._allows_loops = False
-            without = self._generate(effort / 10)
-            return without and without._replace(bound=solution.bound)
-        return solution
+            solution = self._generate(effort / 10)
+        if solution and solution.is_estimate:
+            self._allows_loops = False
+            self.master.allow_only(self._is_allowed)
+            solution = self.master.solve()
+        return solution and solution._replace(bound=bound)
 
     def _generate(self, effort: float) -> Solution | None:
-        """Add columns until there are none, the LP stalls or `effort` is spent."""
-        self._best_bound, stop = 0.0, self.work + effort
+        """Add columns until there are none, the LP stalls or `effort` is spent.
+
+        A large LP is estimated for as long as that finds columns. Only a network that is small
+        enough for a proof then goes on with exact solutions. The result may thus be an estimate.
+        """
+        self._best_bound, self._stop = 0.0, self.work + effort
         self.master.allow_only(self._is_allowed)
         if not self._serve_all_flows():
             return None
-        provable = len(self.family.model.network.stations) <= _PROVABLE_STATIONS
+        provable = self._is_provable
         costs: list[float] = []
-        bound = None
-        while solution := self.master.solve():
+        bound, master, may_estimate = None, self.master, True
+        while solution := (
+            master.estimate() if may_estimate and master.can_estimate else master.solve()
+        ):
             costs.append(solution.cost)
             earlier = costs[-_STALL_ROUNDS] if len(costs) >= _STALL_ROUNDS else math.inf
-            if self.work > stop or (earlier < solution.cost * (1 + _STALL_GAIN) and not provable):
+            stalls = abs(earlier / solution.cost - 1) < _STALL_GAIN
+            if self.work > self._stop or (stalls and not provable):
+                break
+            if solution.is_estimate:
+                settled = self._best_bound * (1 + _ESTIMATE_SETTLED) > max(costs[-_STEADY_ROUNDS:])
+                may_estimate = not (stalls or settled) and self._add_columns(solution)
+                if may_estimate or provable:
+                    continue
                 break
             if self._best_bound * (1 + _SETTLED) > solution.cost:
                 # The best prices suggest that nothing is left to gain, long before the LP's do.
@@ -145,10 +170,10 @@ class ColumnGeneration:
             return self._add_routes(own, prices)[0]
         usual = min(max(len(solution.slots) // 2, _TRIES[0]), _TRIES[1])
         last = _LAST_TRIES * usual
-        if self._work_of_try:  # where the LP is slow, it is worth more slots in each round
-            affordable = int(_LP_WORK * self.master.last_work / self._work_of_try)
-            usual = max(usual, min(affordable, _MOST_TRIES))
-        steps = [*((share, usual) for share in _SMOOTHING), (0, usual), (0, last)]
+        # Where the LP is slow, it is worth more slots in each round.
+        usual = max(usual, min(int(self.master.last_work / self._work_of_try), _MOST_TRIES))
+        shares = _ESTIMATE_SMOOTHING if solution.is_estimate else _SMOOTHING
+        steps = [*((share, usual) for share in shares), (0, usual), (0, last)]
         for share, tries in steps:
             blend = share * self._best_prices + (1 - share) * own
             added, paid = self._add_routes(blend, prices)
@@ -157,10 +182,12 @@ class ColumnGeneration:
             learnt = None
             while learnt != self.slot_search.learnt and (learnt is None or not added):
                 learnt, before = self.slot_search.learnt, self.work
+                # On a vast network, one round could otherwise take many times the whole effort.
+                tries = min(tries, max(int((self._stop - before) / self._work_of_try), 1))
                 slots, value = self.slot_search.good_slots(
                     blend, [*solution.slots], tries, self.rng
                 )
-                self._work_of_try = (self.work - before) / tries
+                self._work_of_try = max((self.work - before) / tries, 1)
                 added |= self._add_slots(slots, own)
             value += self.family.cables_value(blend)
             if value and (paid / value > self._best_bound or (share and not added)):
@@ -224,9 +251,10 @@ class ColumnGeneration:
         prices[rows] = at[rows]
         on_cables = self.family.cables_value(prices)
         threshold = max(1 - on_cables, 0) + _VALUE_TOLERANCE
+        budget = _EXACT_BUDGET if self._is_provable else _HOPEFUL_BUDGET
         while np.count_nonzero(prices) <= _EXACT_ROWS:
             learnt = self.slot_search.learnt
-            slots, is_complete = self.slot_search.all_slots_above(prices, threshold, _EXACT_BUDGET)
+            slots, is_complete = self.slot_search.all_slots_above(prices, threshold, budget)
             if self._add_slots(slots, own):
                 return True, None
             if is_complete and self.route_search.is_exact(self._limits):

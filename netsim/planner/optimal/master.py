@@ -19,6 +19,7 @@ A *transmission* is the frames that must be sent at once, and a slot is a set of
 two of an XOR. A route is a sequence of *moves*, each the use of one lane. `family.py` gives each
 transmission, lane and cable a row number. A row enters the LP with the first route that uses it,
 and has the price (dual value) 0 until then. HiGHS solves the LP, each time from its last basis.
+While columns are being sought, the solution of a large LP is only estimated (`estimate.py`).
 """
 
 import math
@@ -30,6 +31,7 @@ import highspy
 import numpy as np
 
 from netsim.link.prediction.information import Reals
+from netsim.planner.optimal.estimate import STEPS, Point, Program, estimated
 from netsim.planner.optimal.family import Family, Moves, Scheme
 from netsim.planner.optimal.slot_pricing import Slot, SlotSearch
 from netsim.topology.network import Flow
@@ -41,6 +43,10 @@ _IDLE_COST = 1 - 1e-4  # just below a slot's cost, so that radios wait and send 
 _UNUSED = 1e-9  # a share below this is a rounding error of the solver
 _PRIMAL_SIMPLEX = 4  # HiGHS's number for it. New columns leave the last basis feasible.
 _COLUMNS_PER_ROW = 3  # beyond which the least promising slots and routes are dropped from the LP
+_FEW_ROWS = 250  # up to which the simplex method is quick
+# The effort, in about microseconds, of a simplex iteration for each row, and of an iteration of the
+# interior-point method or a step of an estimate for each entry of the matrix.
+_SIMPLEX_WORK, _INTERIOR_WORK, _ESTIMATE_WORK = 0.2, 0.4, 0.002
 
 
 class RouteColumn(NamedTuple):
@@ -75,6 +81,8 @@ class Solution(NamedTuple):
     prices: Prices
     bound: float | None = None
     """A cost that no plan of the family can beat, if one has been proven."""
+    is_estimate: bool = False
+    """Whether the solution is only nearly feasible and nearly optimal."""
 
 
 class Master:
@@ -89,20 +97,18 @@ class Master:
         self.weights /= self.weights.mean()
         self.unusable: set[int] = set()
         """The rows of the transmissions that have turned out to work at no length."""
-        self.work = 0
-        """The simplex iterations so far times the LP's rows, as a measure of the effort."""
-        self.last_work = 0
+        self.work = 0.0
+        """The effort of all solutions so far, counted in the solvers' steps."""
+        self.last_work = 0.0
         """The part of `work` that the last solution took."""
         self._lp = lp = highspy.Highs()
-        for option, value in (
-            ("output_flag", False),
-            ("presolve", "off"),
-            ("simplex_strategy", _PRIMAL_SIMPLEX),
-        ):
-            lp.setOptionValue(option, value)
+        lp.setOptionValue("output_flag", False)
+        lp.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX)
         self._lp_rows: dict[int, int] = {}  # by row of the family
         self._columns: dict[object, int] = {}  # a slot, a `RouteColumn`, a scheme, or a name
         self._closed: set[RouteColumn] = set()
+        self._point: Point | None = None  # the last solution, without the newer columns and rows
+        self._has_basis = False  # whether HiGHS found it
         for _ in flows:
             self._add_lp_row(0, 0)
         self._delivery_row = self._add_lp_row(len(flows), math.inf)
@@ -171,25 +177,72 @@ class Master:
                 self._closed ^= {key}
                 self._lp.changeColBounds(column, 0, 0 if key in self._closed else math.inf)
 
+    @property
+    def can_estimate(self) -> bool:
+        """Whether the LP is so large that `estimate` is much quicker than `solve`."""
+        return self.size > _FEW_ROWS and self._point is not None
+
+    def estimate(self) -> Solution:
+        """Return a rough solution, from the last one. It is only nearly feasible."""
+        assert self._point is not None
+        program = self._program()
+        self._point, self._has_basis = estimated(program, self._point), False
+        self._count_work(_ESTIMATE_WORK * STEPS * len(program.entries))
+        # The Lagrangian adds the price of whatever the point lacks, so it errs less than c·x does.
+        time = self._point.values @ self._point.reduced_costs + self._point.duals @ program.needed
+        return self._solution(self._point)._replace(
+            cost=self.unit * float(time) / len(self._flows), is_estimate=True
+        )
+
     def solve(self) -> Solution | None:
-        """Solve the LP. The result is None if the solver finds no optimum."""
+        """Solve the LP exactly. The result is None if the solver finds no optimum."""
         lp = self._lp
         for _ in range(2):  # a basis that is nearly singular is given up, to start afresh
+            # Without a recent basis, the interior-point method is the quicker one on a large LP.
+            from_basis = self._has_basis or self.size <= _FEW_ROWS
+            lp.setOptionValue("solver", "simplex" if from_basis else "ipm")
+            lp.setOptionValue("presolve", "off" if from_basis else "on")
             lp.run()
-            self.last_work = (lp.getInfo().simplex_iteration_count + 10) * self.size
-            self.work += self.last_work
+            info = lp.getInfo()
+            self._count_work(
+                _SIMPLEX_WORK * (info.simplex_iteration_count + 10) * self.size
+                + _INTERIOR_WORK * max(info.ipm_iteration_count, 0) * lp.getNumNz()
+            )
             if lp.getModelStatus() == highspy.HighsModelStatus.kOptimal:
                 break
             lp.clearSolver()
+            self._has_basis = True
         else:
             return None
         found = lp.getSolution()
-        duals = self.unit * np.array(found.row_dual)
+        self._point = Point(*map(np.array, (found.col_value, found.row_dual, found.col_dual)))
+        self._has_basis = True
+        return self._solution(self._point)
+
+    def _count_work(self, work: float) -> None:
+        self.last_work = work
+        self.work += work
+
+    def _program(self) -> Program:
+        """Return a copy of the LP that HiGHS holds."""
+        count = len(self._columns)
+        columns = np.arange(count, dtype=np.int32)
+        _, _, costs, _, most, _ = self._lp.getCols(count, columns)
+        _, starts, rows, entries = self._lp.getColsEntries(count, columns)
+        needed = np.zeros(self.size)
+        needed[self._delivery_row] = len(self._flows)
+        starts = np.append(starts, len(entries)).astype(np.uint32)
+        rows = rows.astype(np.uint32)
+        return Program(costs, most, starts, rows, entries, needed, equations=len(self._flows))
+
+    def _solution(self, point: Point) -> Solution:
+        """Return the solution at the LP's present `point`, and then drop columns that are poor."""
+        duals = self.unit * point.duals
         row_prices = np.zeros(len(self._family.groups))
         row_prices[list(self._lp_rows)] = duals[list(self._lp_rows.values())]
         row_prices[row_prices < _UNUSED * self.unit] = 0
         prices = Prices(row_prices, duals[: len(self._flows)], float(duals[self._delivery_row]))
-        values = dict(zip(self._columns, found.col_value, strict=True))
+        values = dict(zip(self._columns, point.values.tolist(), strict=True))
         used = {key: value for key, value in values.items() if value > _UNUSED}
         slots = {key: time for key, time in used.items() if _is_slot(key)}
         time, packets = sum(slots.values()) + values.get("idle", 0), values["θ"]
@@ -204,7 +257,7 @@ class Master:
             slots={slot: each / time for slot, each in slots.items()},  # type: ignore[misc]
             prices=prices,
         )
-        self._drop_poor_columns(np.array(found.col_dual))
+        self._drop_poor_columns(point)
         return solution
 
     def _open(self, scheme: Scheme) -> bool:
@@ -232,16 +285,19 @@ class Master:
             entries[self._lp_rows[row]] -= amount
         return entries
 
-    def _drop_poor_columns(self, reduced_costs: Reals) -> None:
-        """Keep the LP small: drop the routes and shared slots with the highest reduced costs."""
-        keys = list(self._columns)
+    def _drop_poor_columns(self, point: Point) -> None:
+        """Keep the LP small: drop unused routes and shared slots with high reduced costs."""
+        keys, (values, duals, reduced_costs) = list(self._columns), point
         # A route is a pair, and a shared slot a tuple of several rows. All other columns stay.
         optional = [i for i, key in enumerate(keys) if isinstance(key, tuple) and len(key) > 1]
         if len(optional) > _COLUMNS_PER_ROW * self.size + 400:
             optional.sort(key=lambda column: -reduced_costs[column])
             poorest = optional[: len(optional) // 2]
-            dropped = {column for column in poorest if reduced_costs[column] > 1e-3}
-            self._lp.deleteCols(len(dropped), np.array(sorted(dropped), np.int32))
+            dropped = {i for i in poorest if reduced_costs[i] > 1e-3 and values[i] <= _UNUSED}
+            columns = np.array(sorted(dropped), np.int32)
+            self._lp.deleteCols(len(dropped), columns)
+            values, reduced_costs = np.delete(values, columns), np.delete(reduced_costs, columns)
+            self._point = Point(values, duals, reduced_costs)
             kept = (key for column, key in enumerate(keys) if column not in dropped)
             self._columns = {key: column for column, key in enumerate(kept)}
             self._closed &= self._columns.keys()

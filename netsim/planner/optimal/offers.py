@@ -26,7 +26,7 @@ from itertools import combinations
 from netsim.plan.steps import Listen
 from netsim.planner.erasures import ErasureLosses
 from netsim.planner.hops import Coding, CodingOpportunity, Hop
-from netsim.planner.optimal.family import Branch, Family, lanes_of
+from netsim.planner.optimal.family import Branch, Family, Overheard, lanes_of
 from netsim.planner.search import GreedySearch
 from netsim.topology.cables import is_port, port_of, station_at
 from netsim.topology.network import Flow
@@ -38,7 +38,9 @@ RoutesInUse = Sequence[tuple[Flow, Route, float]]
 """Routes, each with its flow and its share of that flow's packets."""
 
 _ALL_XORS = 200  # the most pairs of links out of one station, summed, for all to be listed
-_XORS_PER_RELAY = 3  # the mean number listed beyond that limit; each adds three constraints
+_XORS_PER_RELAY, _PLENTY_OF_XORS = 3, 80
+"""Beyond that limit, so many XORs are listed for a relay on average, until there are plenty. A
+larger network gets one for each relay, since every XOR adds several rows that slow the search."""
 _OVERHEARD_WORTH = 0.5  # in ranking XORs, the factor for each packet that must be overheard
 _ALL_EXCHANGES = {False: 16, True: 150}
 """The most pairs of a relay's neighbours, summed over the relays, for all exchanges to be listed.
@@ -87,8 +89,9 @@ def _add_xors(family: Family, in_use: RoutesInUse) -> bool:
         onward[relay].append(listener)
     if sum(math.comb(len(each), 2) for each in onward.values()) <= _ALL_XORS:
         pairs = [(relay, pair) for relay, ends in onward.items() for pair in combinations(ends, 2)]
-        # `overheard` lists the hops whose packets a third station may overhear, to undo an XOR.
-        family.add_xors(pairs, overheard=family.links)
+        # Any station that the relay can reach may overhear a hop into it, to undo an XOR.
+        overheard = [(a, relay, end) for a, relay in family.links for end in onward[relay]]
+        family.add_xors(pairs, overheard)
         return True
     # For each relay: the packets that pass it, by the stations that they come from and go to.
     passing: dict[str, dict[tuple[str, str], float]] = defaultdict(lambda: defaultdict(float))
@@ -109,14 +112,18 @@ def _add_xors(family: Family, in_use: RoutesInUse) -> bool:
     # goes from `a` through the relay to `after_a`, and the other from `b` to `after_b`. Each
     # listener must know the packet that is meant for the other.
     codable: dict[Branch, float] = defaultdict(float)
+    needed: dict[Branch, list[Overheard]] = defaultdict(list)
     for relay, packets in passing.items():
         for (a, after_a), (b, after_b) in combinations(packets, 2):
             if after_a != after_b and (worth := knows(after_a, b) * knows(after_b, a)):
                 fewer = min(packets[a, after_a], packets[b, after_b])
-                codable[relay, tuple(sorted((after_a, after_b)))] += worth * fewer
+                broadcast = relay, tuple(sorted((after_a, after_b)))
+                codable[broadcast] += worth * fewer
+                needed[broadcast] += [(a, relay, after_b), (b, relay, after_a)]
     best = sorted(codable, key=lambda each: -round(codable[each], 6))
-    used = [(sender, relay) for relay, packets in passing.items() for sender, _ in packets]
-    family.add_xors(best[: _XORS_PER_RELAY * len(passing)], overheard=dict.fromkeys(used))
+    relays = len(passing)
+    best = best[: min(_XORS_PER_RELAY * relays, max(_PLENTY_OF_XORS, relays))]
+    family.add_xors(best, overheard=[each for broadcast in best for each in needed[broadcast]])
     return False
 
 

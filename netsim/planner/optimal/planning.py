@@ -57,11 +57,8 @@ from netsim.topology.network import Flow
 from netsim.topology.routes import Route, radio_hops
 from netsim.topology.station_links import station_links
 
-_EFFORT_PER_HOP, _LEAST_EFFORT, _MOST_EFFORT = 70_000, 1_500_000, 8_000_000
-"""The effort of the LP for routing, by the hops of the greedy routes. See `ColumnGeneration`."""
-_VAST_EFFORT_PER_HOP, _MOST_VAST_EFFORT = 12_000, 16_000_000
-"""The same on a network of many hundreds of hops, whose every round is slow."""
-_CODING_EFFORT = 0.4  # the share of that effort which each richer kind of coding gets
+_EFFORT_PER_HOP, _LEAST_EFFORT, _MOST_EFFORT = 70_000, 1_500_000, 3_000_000
+"""The effort of each coding's LP, by the hops of the greedy routes. See `ColumnGeneration`."""
 _LEAST_DELIVERY = 0.75
 """A route must deliver this share of what the flow's greedy route does. The LP would otherwise
 raise the total by sending an expensive flow over a short link that loses most of it."""
@@ -110,6 +107,8 @@ class _Stage(NamedTuple):
 
     start: GreedyResult
     greedy: Cycle
+    repacked: Cycle
+    """The same frames, in the slots that annealing has found for them."""
     solution: Solution
 
 
@@ -135,7 +134,6 @@ class _Planner:
         self._generation = ColumnGeneration(family, flows, unit, least)
         hops = sum(len(radio_hops(route)) for route in routes)
         self._effort = min(max(_EFFORT_PER_HOP * hops, _LEAST_EFFORT), _MOST_EFFORT)
-        self._effort = max(self._effort, min(_VAST_EFFORT_PER_HOP * hops, _MOST_VAST_EFFORT))
         self._is_complete = problem.rates_are_known
         """Whether a bound can be reported: rates are known, and all one-relay schemes listed."""
         self._stages: list[_Stage] = []
@@ -145,11 +143,11 @@ class _Planner:
         problem, winner = self._problem, self._problem.winner
         greedy = None
         for start in problem.starts:
-            cycle = self._add_greedy(start)
+            cycle, repacked = self._add_greedy(start)
             if start is winner:
                 greedy = self._candidate(problem.greedy_plan, cycle, winner.coding)
             if solution := self._solve(start):
-                self._stages.append(_Stage(start, cycle, solution))
+                self._stages.append(_Stage(start, cycle, repacked, solution))
         assert greedy is not None
         if not self._stages:  # the solver has failed
             return PlannedRoutes(winner.routes, greedy.plan), winner.coding
@@ -167,8 +165,11 @@ class _Planner:
         routes = winner.routes if best is greedy else _main_routes(self._flows, best.plan)
         return PlannedRoutes(routes, best.plan, self._optimum(solved.solution, best)), best.coding
 
-    def _add_greedy(self, start: GreedyResult) -> Cycle:
-        """Give the LP the routes and slots of a greedy result, and return it as a cycle."""
+    def _add_greedy(self, start: GreedyResult) -> tuple[Cycle, Cycle]:
+        """Give the LP the routes and slots of a greedy result.
+
+        Return that result as a cycle, and the cycle after annealing.
+        """
         family, generation, hops = self._family, self._generation, start.hops
         routes = routes_by_packet(start.routes)
         losses = ErasureLosses(family.model.network, routes, family.options.retries)
@@ -200,30 +201,29 @@ class _Planner:
         if start.repeats and symbols < math.inf:
             whole = time_with_retries(family.model, start.slots, start.repeats)
             cycle = cycle._replace(retry_symbols=whole - symbols)
+        repacked = cycle
         if symbols < math.inf and sum(map(len, slots)) >= _SEEDED_FRAMES:
-            slots = slots + annealed(generation, cycle, _SEED_ATTEMPTS).slots
-        for slot in slots:
+            repacked = annealed(generation, cycle, _SEED_ATTEMPTS)
+        for slot in (*cycle.slots, *repacked.slots):
             generation.master.add_slot(slot)
-        return cycle
+        return cycle, repacked
 
     def _solve(self, start: GreedyResult) -> Solution | None:
         """Extend the family to the coding of `start`, and solve the LP."""
         generation, flows, limits = self._generation, self._flows, self._limits
         in_use = [(flow, branches(route), 1.0) for flow, route in start.routes.items()]
         known = [{index: branches(start.routes[flow]) for index, flow in enumerate(flows)}]
-        effort: float = self._effort
         if self._stages:
             earlier = self._stages[-1].solution
             in_use += [(flows[f], route_of(moves), y) for (f, moves), y in earlier.routes.items()]
             known.append(main_routes(earlier))
-            effort = max(_CODING_EFFORT * effort, _LEAST_EFFORT)
         self._is_complete &= offers.extend(
             self._family, start.coding, in_use, self._problem.search_on
         )
         generation.route_search.update()
-        solution = generation.solve(limits, effort)
+        solution = generation.solve(limits, self._effort)
         if solution and not self._problem.options.multipath:
-            return best_single_paths(generation, limits, solution, [*known], effort)
+            return best_single_paths(generation, limits, solution, [*known], self._effort)
         return solution
 
     def _best_up_to(self, last: int, greedy: _Candidate) -> _Candidate | None:
@@ -243,7 +243,7 @@ class _Planner:
         cycle = stage.greedy
         if cycle.cost > (1 + TOLERANCE) * stage.solution.cost:
             rounded = shortest_good_cycle(self._generation, stage.solution)
-            cycle = min(cycle, rounded, key=lambda each: each.cost)
+            cycle = min(cycle, stage.repacked, rounded, key=lambda each: each.cost)
         if cycle is stage.greedy and stage.start is self._problem.winner:
             return greedy
         return self._planned(cycle, stage.start.coding)

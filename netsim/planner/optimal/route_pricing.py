@@ -280,8 +280,7 @@ class RouteSearch:
 
     def _loss(self, move: Move) -> float:
         """Return −ln of the chance that no link which a move needs is erased."""
-        delivery = self._family.retries.delivery
-        chance = move.side_delivery * math.prod(delivery(*link) for link in move.links)
+        chance = math.prod(share for _, _, share in self._family.deliveries(move))
         return -math.log(max(chance, 1e-30))
 
 

@@ -55,7 +55,9 @@ class AdaptiveSlots(SlotModel):
         if not is_half_duplex(on_air + [receive.station for receive in receives]):
             return math.inf
         longest = 0.0
-        for group in transmissions:
+        # Superposed frames are slow to predict, so any others get their chance to fail first.
+        has_superposed = len(on_air) > len(transmissions)
+        for group in sorted(transmissions, key=_sender_count) if has_superposed else transmissions:
             longest = max(longest, self._frame_symbols(group, on_air, limit))
             if longest > limit:
                 return math.inf
@@ -184,6 +186,10 @@ class GaussianSlots(AdaptiveSlots):
     ) -> list[Send]:
         """Return the sends as they are, without formats."""
         return group.sends
+
+
+def _sender_count(group: TransmissionGroup) -> int:
+    return len(group.sends)
 
 
 def slot_model_for(airtime: Airtime) -> AdaptiveSlots:
