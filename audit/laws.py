@@ -91,7 +91,7 @@ def _combining(case: Case) -> Iterator[Comparison]:
 def _retries(case: Case) -> Iterator[Comparison]:
     if not case.has("traffic", "none"):
         # Retries cost airtime, and so may fill a queue. These queues are too long for that.
-        queue = {} if case.has("traffic", "max_weight") else {"queue": 10_000}
+        queue = {} if case.has("traffic", "max_weight") else {"queue": 2000}
         tries = [merge(case.scenario(), {"traffic": queue | {"retries": n}}) for n in (2, 0)]
         yield Comparison("per", *tries)
 
@@ -224,5 +224,8 @@ def _nothing_to_code(case: Case) -> Iterator[Comparison]:
     coding = ("xor", "plnc") if case.has("topology", "triangle") else ("xor", "plnc", "amplify")
     one_way = case.has("topology", "link", "interfering links", "triangle")
     if one_way and case.has("protocol", *coding):
-        metrics = ["per", "throughput"] + ([] if case.has("traffic", "none") else ["delay"])
+        # Behind a cable the first radio is a relay, and `amplify` has no queues at its relays.
+        queues_differ = case.has("protocol", "amplify") and case.has("cables", "feeder")
+        has_delay = not (case.has("traffic", "none") or queues_differ)
+        metrics = ["per", "throughput"] + (["delay"] if has_delay else [])
         yield from _same(case, case.having(protocol="routing"), *metrics)

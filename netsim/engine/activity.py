@@ -37,12 +37,14 @@ class Activity:
         """The data frames on each link, by (sending station, listening station, modulation,
         code bits, duration, whether the listener lost the frame). The last is None while the frame
         is not decoded, and a later decision is then added with a duration of 0."""
+        self.by_cable: dict[tuple[str, str, bool], Any] = defaultdict(float)
+        """The packets on each cable, by (sending station, listening station, whether lost)."""
         self.dropped: dict[str, float] = defaultdict(float)
         """The packets that each station dropped, from a full queue or after the last retry."""
 
     def clear(self) -> None:
         """Forget all that was counted, as at the end of the warm-up."""
-        for tally in (self.sent, self.received, self.carried, self.dropped):
+        for tally in (self.sent, self.received, self.carried, self.by_cable, self.dropped):
             tally.clear()
 
     def totals(self, symbols: float, weights: np.ndarray | float = 1.0) -> Totals:
@@ -55,7 +57,8 @@ class Activity:
         - `("dropped", station)`: packets;
         - `("airtime", kind)` and `("frames", kind)`: the summed duration and the number of frames;
         - `("link", sender, listener, modulation, code bits)`: the duration of the frames;
-        - `("decided", sender, listener)` and `("lost", sender, listener)`: numbers of frames.
+        - `("decided", sender, listener)` and `("lost", sender, listener)`: numbers of frames;
+        - `("by cable", sender, listener)` and `("lost by cable", …)`: numbers of packets.
         """
         totals: Totals = defaultdict(float, {("time",): symbols})
 
@@ -75,6 +78,9 @@ class Activity:
             if is_lost is not None:
                 totals["decided", sender, listener] += frames
                 totals["lost", sender, listener] += frames * is_lost
+        for (sender, listener, is_lost), count in self.by_cable.items():
+            totals["by cable", sender, listener] += summed(count)
+            totals["lost by cable", sender, listener] += summed(count) * is_lost
         for station, packets in self.dropped.items():
             totals["dropped", station] += packets
         return {key: total for key, total in totals.items() if total}

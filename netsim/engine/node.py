@@ -114,6 +114,8 @@ class Node:
         present = word.present
         if delivery < 1:
             present = present & (self.rng.random(self.replicas) < delivery)
+        self._activity.by_cable[self.name, listener, False] += present
+        self._activity.by_cable[self.name, listener, True] += word.present & ~present
         if self._trace and word.present[0]:
             self._record("cable", to=listener, arrived=bool(present[0]))
         arrived = Word.known(word.payload, present, word.ok).only_where(present)

@@ -47,7 +47,7 @@ def cable_loads(
     loads: dict[tuple[str, str], float] = defaultdict(float)
     for each in crossings:
         way = network.cable_ways[port_of(each.sender), each.listener]
-        loads[each.sender, each.listener] += each.frames * bits * way.symbols_per_bit
+        loads[each.sender, each.listener] += way.symbols(each.frames * bits)
     return loads
 
 
@@ -62,6 +62,6 @@ def transit_times(route: Route, network: Network, bits: int) -> dict[str, float]
     for sender, listeners in route.items():
         for listener in listeners:
             way = network.cable_ways.get((sender, listener))
-            on_this_hop = bits * way.symbols_per_bit if way else 0.0
+            on_this_hop = way.symbols(bits) if way else 0.0
             times[listener] = times.get(station_at(sender), 0.0) + on_this_hop
     return times

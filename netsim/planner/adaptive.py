@@ -297,9 +297,8 @@ def _hop_costs(airtime: Airtime, retries: int, cables_are_free: bool) -> list[Ho
     @cache
     def symbols(sender: str, listener: str) -> float:
         if is_port(sender):
-            # One direction of the cable. Its `symbols_per_bit` is a bit's time, in radio symbols.
-            way = network.cable_ways[sender, listener]
-            return 0.0 if cables_are_free else physical.code.payload_bits * way.symbols_per_bit
+            way = network.cable_ways[sender, listener]  # one direction of the cable
+            return 0.0 if cables_are_free else way.symbols(physical.code.payload_bits)
         length = physical.slot_length(airtime.hop_symbols(sender, listener), ())
         if not physical.control_sinr:  # the SINR that control frames need, under carrier sensing
             return length

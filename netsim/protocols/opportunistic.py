@@ -42,11 +42,16 @@ OPPORTUNISTIC = Capabilities(
 """The capabilities of both protocols: the plan is only a timetable, and every relay has queues."""
 
 
+_FEW_STATIONS = 3  # of a network in which no two senders can share a slot
+
+
 class Opportunistic(Routing):
     """A protocol that forwards by tables. A subclass says how to make a flow's table."""
 
     declared_capabilities = OPPORTUNISTIC
 
+    scheduled_broadcasts: tuple[tuple[Broadcast, ...], ...] = ()
+    """For each slot of the timetable, the broadcast of each of its senders."""
     _noise_power = 0.0
     """At a fixed rate, the noise power that is planned for. It is 0 until `at_snr` sets it."""
     _whole_network: Network | None = None
@@ -77,15 +82,16 @@ class Opportunistic(Routing):
         tables = self.forwarding_tables = self._make_tables()
         if not tables:
             return Plan(())
-
-        def frame_symbols(format: Format | None) -> int:
-            return self.physical.symbols(format) + self.header_symbols(format, self.generation)
-
         self.slot_model = self._make_slot_model()
         # Under carrier sensing there is no timetable, so the plan only lists the broadcasts.
         if not self.scheduled:
-            return listed_broadcasts(tables, frame_symbols)
-        return timetable(tables, frame_symbols, self.slot_model)
+            return listed_broadcasts(tables, self._frame_symbols)
+        plan, self.scheduled_broadcasts = timetable(tables, self._frame_symbols, self.slot_model)
+        return plan
+
+    def _frame_symbols(self, format: Format | None) -> int:
+        """Return the length of a frame with the longest header."""
+        return self.physical.symbols(format) + self.header_symbols(format, self.generation)
 
     def at_snr(self, esn0_db: float) -> Self:
         """Return the protocol whose forwarders are chosen for the links at this Es/N0."""
@@ -119,9 +125,14 @@ class Opportunistic(Routing):
         return self.generation * (ends if scope == "total" else 1)
 
     def remarks(self) -> list[str]:
-        """Say so if the scenario asks for a request to send, which a broadcast cannot have."""
+        """Say where the protocol is not treated as routing is."""
+        if self.airtime and self.scheduled and len(self.network.stations) > _FEW_STATIONS:
+            return [
+                "its slots are packed greedily, so for a like comparison give the other protocols "
+                "protocol.planner greedy."
+            ]
         csma = self.traffic and self.traffic.carrier_sensing
-        return ["no request to send precedes a broadcast"] if csma and csma.rts else []
+        return ["no request to send precedes a broadcast."] if csma and csma.rts else []
 
     def _check_scenario(self) -> None:
         """Raise Unfit unless the access rule, the method and the code suit this protocol."""
@@ -203,10 +214,10 @@ class Opportunistic(Routing):
 
     def _make_slot_model(self) -> "SlotModel":
         """Return the model that says which broadcasts may share a slot."""
-        from netsim.planner.slots.adaptive import slot_model_for
+        from netsim.planner.opportunistic.sharing import BroadcastSlots
 
         if self.airtime:
-            return slot_model_for(self.airtime)
+            return BroadcastSlots(self.airtime, self._frame_symbols)
         hops = {
             table.flow: {each.station: tuple(each.delivery) for each in table.by_radio}
             for table in self.forwarding_tables

@@ -103,7 +103,7 @@ class RouteChoice:
         # A cable's routing cost is `factor` times the slots that a packet takes on it. A port is a
         # station's end of its cables.
         def cost(factor: float, port: str, listener: str) -> float:
-            symbols = network.cable_ways[port, listener].symbols_per_bit * bits
+            symbols = network.cable_ways[port, listener].symbols(bits)
             return factor * symbols / physical.time_unit
 
         candidates: list[RouteCandidate] = []

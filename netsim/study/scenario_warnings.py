@@ -133,7 +133,8 @@ def _fading_within_frames(model: Model, protocol: Protocol) -> Iterator[str]:
         yield (
             f"at {speed_kmh:g} km/h a frame lasts {periods:.2g} Doppler periods, but the model "
             "holds its gain throughout. It cannot show the diversity or the estimation errors "
-            "of a gain that changes. Use shorter frames, or channel.coherence symbol."
+            "of a gain that changes. Use shorter frames, or put channel.coherence symbol in place "
+            "of channel.speed_kmh."
         )
 
 

@@ -65,6 +65,10 @@ class CableWay(NamedTuple):
     cost: float | None
     etx: float | None
 
+    def symbols(self, bits: float) -> float:
+        """Return the time that so many bits take, in the radio's symbols."""
+        return bits * self.symbols_per_bit
+
 
 def cable_ways(
     cables: Iterable[Cable], stations: Mapping[str, tuple[str, ...]], bandwidth_mhz: float

@@ -22,7 +22,8 @@ from netsim.engine.node import Trace
 from netsim.engine.scorer import DROPPED_RETRIES
 from netsim.traffic.access import Access, Grant
 from netsim.traffic.buffers import Buffers
-from netsim.traffic.cables import Cables, CableService
+from netsim.traffic.cable_service import CableService
+from netsim.traffic.cables import Cables
 from netsim.traffic.harq import next_format
 from netsim.traffic.links import LinkModel
 from netsim.traffic.packet_log import PacketLog

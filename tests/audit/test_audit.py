@@ -7,9 +7,9 @@ import pytest
 
 import netsim
 from audit.covering import all_pairs, covering_array
-from audit.examination import NO_CRASH, ON_TARGET, examine
+from audit.examination import NO_CRASH, ON_TARGET, _broken, _Incomparable, _Runs, examine
 from audit.features import FEATURES, PLAIN, Case, broken_rules, pairs_in
-from audit.laws import LAWS
+from audit.laws import LAWS, Comparison
 from audit.scenario_file import scenario_file
 from netsim.engine.medium import Medium
 from netsim.protocols import PROTOCOLS
@@ -95,3 +95,15 @@ def test_a_planted_fault_is_found_and_its_file_shows_it(weak_second_antenna, tmp
 def test_a_missed_target_is_found(weak_second_antenna):
     verdict = examine(case(topology="link", antennas="two at B", rate="adapted"), PACKETS)
     assert ON_TARGET in [finding.law for finding in verdict.findings]
+
+
+def test_a_run_that_left_a_flow_out_is_not_compared():
+    def line(*flows):
+        links = [["A", "B"], {"between": ["C", "D"], "gain_db": -80}]
+        keys = {"topology": {"links": links}, "flows": [{"from": a, "to": b} for a, b in flows]}
+        return keys | {"link_adaptation": True, "code": {"k": 160}, "snr": {"esn0_db": 10}}
+
+    runs, upper = _Runs(seed=1, packets=50), line("AB") | {"frame": {"overhead": 100}}
+    assert _broken("law", Comparison("throughput", line("AB"), upper), runs)
+    with pytest.raises(_Incomparable):
+        _broken("law", Comparison("throughput", line("AB", "CD"), upper), runs)

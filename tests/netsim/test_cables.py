@@ -3,6 +3,7 @@
 import math
 from random import Random
 
+import pandas
 import pytest
 
 import netsim
@@ -243,3 +244,28 @@ def test_a_relay_that_feeds_a_cable_passes_on_no_wrong_packet_where_sources_retr
     links = [air("AR", delivery=0.7), cable("RQ"), air("QB")]
     traffic = SATURATED | {"retries": 15}
     assert run(links, "amplify", BOTH_WAYS[:1], traffic=traffic)["total"]["per"] == 0
+
+
+@pytest.mark.parametrize(
+    ("protocol", "keys"),
+    [
+        ("routing", {}),
+        ("routing", {"traffic": SATURATED}),
+        ("anypath", {"traffic": SATURATED}),
+        ("routing", {"method": "capacity", "link_adaptation": True}),
+    ],
+)
+def test_a_cable_has_its_load_and_loss_in_the_table_of_links(protocol, keys, tmp_path):
+    links = [air("AR"), cable("RB", rate_mbps=1000, delivery=0.8)]
+    keys = keys | {"flows": BOTH_WAYS[:1], "radio": RADIO, "stop": {"packets": 2000}}
+    code = None if "method" in keys else CHECKED
+    total, *_ = netsim.run(
+        scenario({"links": links}, protocol, None, code, **keys), out=tmp_path, workers=1
+    )
+    radio, wired = pandas.read_csv(tmp_path / "links.csv").itertuples()
+    assert (radio.wired, wired.wired, wired.to) == (False, True, "B")
+    assert math.isnan(wired.snr_db)
+    if code:
+        assert_binomial(round(wired.per * total["packets"]), total["packets"], 0.2)
+    arriving = 1 - wired.per if code else 0.8
+    assert 1000 * wired.airtime * arriving == pytest.approx(total["throughput_mbps"], rel=0.02)

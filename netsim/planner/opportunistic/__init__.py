@@ -4,5 +4,6 @@
 - `anypaths` finds the shortest anypath to one destination, and `multicast` the cheapest coded
   multicast to several.
 - `tables` turns those into the forwarding tables of the protocols `anypath` and `more`.
-- `timetable` gives each sender its slots under time-division multiple access.
+- `timetable` gives each sender its slots under time-division multiple access, and `sharing` says
+  how link adaptation lets several senders share one.
 """

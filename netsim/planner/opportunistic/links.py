@@ -123,7 +123,7 @@ class LossyLinks:
         """Return a cable, priced at the time by which it is slower than a radio `frame`."""
         # A station's port stands for its end of its cables, and a way is one direction of a link.
         cable = self.network.cable_ways[port_of(station), listener]
-        symbols = cable.symbols_per_bit * self.physical.code.payload_bits
+        symbols = cable.symbols(self.physical.code.payload_bits)
         price = max(symbols - frame, 0) + _CABLE_SHARE * frame
         return BroadcastOption(station, None, price, {listener: cable.delivery}, is_wired=True)
 

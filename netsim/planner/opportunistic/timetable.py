@@ -12,14 +12,15 @@ is marked as a timetable.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from netsim.link.format import Format
-from netsim.plan.forwarding import ForwardingTable
+from netsim.plan.forwarding import Broadcast, ForwardingTable
 from netsim.plan.steps import Crossing, Plan, Receive, Send, Slot
 from netsim.planner.hops import TransmissionGroup
+from netsim.planner.opportunistic.sharing import BroadcastSlots, FrameSymbols
 from netsim.planner.slots.model import SlotModel
+from netsim.planner.trials import plan_with_trials
 
 _MOST_PACKETS = 64
 """The most packets of the lightest flow in a cycle."""
@@ -31,9 +32,16 @@ _HEADROOM = 0.02
 """Where frames are lost, a forwarder gets this share more slots than it needs on average. With
 none, its queue would wander between empty and full."""
 _ROUNDING = 1e-4  # keeps a rounding error from adding a frame when counts are rounded up
+_JOINING_COSTS = (0.25, 0.5, 0.75, 0.99)
+"""In turn, the most by which a frame may lengthen a slot, as a share of a slot of its own."""
 
-FrameSymbols = Callable[[Format | None], int]
-"""Gives the length of a frame in a format, with any header that the protocol adds."""
+
+class Schedule(NamedTuple):
+    """A timetable, and whose turn each of its frames is."""
+
+    plan: Plan
+    broadcasts: tuple[tuple[Broadcast, ...], ...]
+    """For each slot, the broadcast of each of its `sends`."""
 
 
 class _SharedSlot(NamedTuple):
@@ -41,6 +49,7 @@ class _SharedSlot(NamedTuple):
 
     groups: list[int]
     repeats: int
+    symbols: float
 
 
 def listed_broadcasts(tables: Sequence[ForwardingTable], symbols: FrameSymbols) -> Plan:
@@ -49,8 +58,26 @@ def listed_broadcasts(tables: Sequence[ForwardingTable], symbols: FrameSymbols) 
     return Plan(slots, lag=0, crossings=_crossings(tables, rates=[1.0] * len(tables)))
 
 
-def timetable(tables: Sequence[ForwardingTable], symbols: FrameSymbols, model: SlotModel) -> Plan:
-    """Return a cycle in which every sender has its share of the slots, evenly spread."""
+def timetable(
+    tables: Sequence[ForwardingTable], symbols: FrameSymbols, model: SlotModel
+) -> Schedule:
+    """Return a cycle in which every sender has its share of the slots, evenly spread.
+
+    Under link adaptation, the formats of frames that disturb each other have passed their trials.
+    """
+    if not isinstance(model, BroadcastSlots):
+        return _schedule(tables, symbols, model)
+    return plan_with_trials(
+        model.airtime,
+        make=lambda: _schedule(tables, symbols, model),
+        slots_of=lambda found: [*map(model.disturbed, dict.fromkeys(found.plan.slots))],
+    )
+
+
+def _schedule(
+    tables: Sequence[ForwardingTable], symbols: FrameSymbols, model: SlotModel
+) -> Schedule:
+    """Return `timetable` for the slot model's present predictions."""
     groups = _groups(tables, symbols)
     lengths = [group.symbols or 0 for group in groups]
     rates, frames = _frames_in_cycle(tables, lengths)
@@ -61,17 +88,22 @@ def timetable(tables: Sequence[ForwardingTable], symbols: FrameSymbols, model: S
             orders.append(order)
     shared = min(
         (_shared_slots(groups, frames, order, model) for order in orders),
-        key=lambda slots: sum(max(lengths[i] for i in s.groups) * s.repeats for s in slots),
+        key=lambda slots: sum(slot.symbols * slot.repeats for slot in slots),
     )
     # Each kind of slot recurs at even intervals, and those that are due together go upstream first.
     due = sorted(
-        ((turn + 0.5) / repeats, sorted(members))
-        for members, repeats in shared
+        ((turn + 0.5) / repeats, tuple(sorted(members)))
+        for members, repeats, _ in shared
         for turn in range(repeats)
     )
-    slots = tuple(_slot([groups[i] for i in members]) for _, members in due)
+    cycle = [members for _, members in due]
+    to_slot = model.formatted if isinstance(model, BroadcastSlots) else _slot
+    slots = {members: to_slot([groups[i] for i in members]) for members in set(cycle)}
     packets = max(round(sum(rates) / len(rates)), 1)
-    return Plan(slots, packets, lag=0, crossings=_crossings(tables, rates))
+    broadcasts = [each for table in tables for each in table.by_radio]
+    crossings = _crossings(tables, rates)
+    plan = Plan(tuple(slots[members] for members in cycle), packets, lag=0, crossings=crossings)
+    return Schedule(plan, tuple(tuple(broadcasts[i] for i in members) for members in cycle))
 
 
 def _crossings(tables: Sequence[ForwardingTable], rates: Sequence[float]) -> tuple[Crossing, ...]:
@@ -98,7 +130,7 @@ def _groups(tables: Sequence[ForwardingTable], symbols: FrameSymbols) -> list[Tr
     ]
 
 
-def _slot(groups: list[TransmissionGroup]) -> Slot:
+def _slot(groups: Sequence[TransmissionGroup]) -> Slot:
     merged = TransmissionGroup.together(groups)
     symbols = max(int(group.symbols or 0) for group in groups)
     return Slot(tuple(merged.sends), tuple(merged.receives), symbols)
@@ -142,18 +174,27 @@ def _shared_slots(
 ) -> list[_SharedSlot]:
     """Give each group its number of `frames`, by filling slots greedily in this `order`."""
     left = {index: frames[index] for index in order}
+    alone = [model.duration([group]) for group in groups]
     shared = []
     while left:
         first, *others = left
         members, slot = [first], model.empty_slot().joined_by(groups[first])
         assert slot is not None  # a frame alone meets no interference
-        for index in others:
-            group = groups[index]
-            if not slot.rules_out(*group.senders) and (joined := slot.joined_by(group)):
-                members.append(index)
-                slot = joined
+        # Those that cost the slot little join first, so that a poor fit keeps no better one out.
+        for most_cost in _JOINING_COSTS:
+            waiting, others = others, []
+            for index in waiting:
+                group = groups[index]
+                if slot.rules_out(*group.senders) or not (joined := slot.joined_by(group)):
+                    continue
+                cost = (joined.duration - slot.duration) / alone[index]
+                if cost <= most_cost:
+                    members.append(index)
+                    slot = joined
+                elif cost <= _JOINING_COSTS[-1]:
+                    others.append(index)
         repeats = min(left[index] for index in members)
-        shared.append(_SharedSlot(members, repeats))
+        shared.append(_SharedSlot(members, repeats, slot.duration))
         for index in members:
             left[index] -= repeats
         left = {index: count for index, count in left.items() if count}

@@ -202,9 +202,9 @@ class Family:
 
     def _add_cable(self, link: Link) -> None:
         """Give one direction of a cable a row, unless its rate has no limit."""
-        if symbols_per_bit := self.model.network.cable_ways[link].symbols_per_bit:
+        if symbols := self.model.network.cable_ways[link].symbols(self.model.packet_bits):
             row = self.cable_rows[link] = len(self.groups)
-            self.cable_symbols[row] = symbols_per_bit * self.model.packet_bits
+            self.cable_symbols[row] = symbols
             self.groups.append(None)
 
     def cables_value(self, prices: Reals) -> float:

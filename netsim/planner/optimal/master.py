@@ -231,9 +231,15 @@ class Master:
         _, starts, rows, entries = self._lp.getColsEntries(count, columns)
         needed = np.zeros(self.size)
         needed[self._delivery_row] = len(self._flows)
-        starts = np.append(starts, len(entries)).astype(np.uint32)
-        rows = rows.astype(np.uint32)
-        return Program(costs, most, starts, rows, entries, needed, equations=len(self._flows))
+        return Program(
+            costs,
+            most,
+            starts=np.append(starts, len(entries)).astype(np.uint32),
+            rows=rows.astype(np.uint32),
+            entries=entries,
+            needed=needed,
+            equations=len(self._flows),
+        )
 
     def _solution(self, point: Point) -> Solution:
         """Return the solution at the LP's present `point`, and then drop columns that are poor."""

@@ -121,8 +121,7 @@ def _add_xors(family: Family, in_use: RoutesInUse) -> bool:
                 codable[broadcast] += worth * fewer
                 needed[broadcast] += [(a, relay, after_b), (b, relay, after_a)]
     best = sorted(codable, key=lambda each: -round(codable[each], 6))
-    relays = len(passing)
-    best = best[: min(_XORS_PER_RELAY * relays, max(_PLENTY_OF_XORS, relays))]
+    best = best[: min(_XORS_PER_RELAY * len(passing), max(_PLENTY_OF_XORS, len(passing)))]
     family.add_xors(best, overheard=[each for broadcast in best for each in needed[broadcast]])
     return False
 

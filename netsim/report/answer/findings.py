@@ -80,7 +80,7 @@ class Findings:
             | dict(zip(LINK_COLUMNS, link, strict=True))
             | _labels(row)
             for row, use in self._accounted()
-            for link in use.links
+            for link in (*use.links, *use.cables)
         ]
         return with_swept(rows, self.layout)
 

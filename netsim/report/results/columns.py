@@ -53,7 +53,7 @@ DENSITY_COLUMNS = ("variant", *SNRS, "scope", "llr", "density", "gaussian", "pow
 """The columns of llr_density.csv, the density of log-likelihood ratios (LLRs)."""
 POINT_COLUMNS = ("variant", *SNRS, "power_dbm")
 """The columns with which a row of nodes.csv or links.csv names its point."""
-LINK_COLUMNS = ("from", "to", "snr_db", "modulation", "code_rate", "airtime", "per")
+LINK_COLUMNS = ("from", "to", "snr_db", "modulation", "code_rate", "airtime", "per", "wired")
 """The columns of links.csv that describe one direction of a link."""
 
 AXES = {

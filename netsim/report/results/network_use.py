@@ -13,7 +13,8 @@ The `totals` come from `netsim.engine.activity`. Times are in symbols, and the k
   such as plain, coded or control;
 - `("link", sender, listener, modulation, code bits)`: the time of those frames;
 - `("decided", sender, listener)` and `("lost", sender, listener)`: the numbers of frames that the
-  listener tried to decode, and that it lost.
+  listener tried to decode, and that it lost;
+- `("by cable", sender, listener)` and `("lost by cable", sender, listener)`: likewise for a cable.
 
 The modulation `GAUSSIAN` stands for an ideal code.
 """
@@ -28,8 +29,10 @@ from netsim.campaign.counts import Totals
 from netsim.campaign.point import Point
 from netsim.engine.activity import CONTROL, FRAME_KINDS, Activity
 from netsim.link.prediction.information import GAUSSIAN
+from netsim.plan.cables import crossings_of
 from netsim.plan.optimum import Optimum
 from netsim.protocols.protocol import Protocol
+from netsim.topology.cables import port_of
 from netsim.topology.network import Network
 
 
@@ -68,6 +71,8 @@ class LinkUse(NamedTuple):
     """The share of the time in which the link carries a data frame."""
     per: float | None
     """The share of those frames that the listener lost, or None if it decoded none."""
+    wired: bool = False
+    """Whether it is a cable, which has no SNR, modulation or code rate."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,7 +147,7 @@ class NetworkUse:
 
     @cached_property
     def links(self) -> list[LinkUse]:
-        """The use of each direction of a link that carries frames, if only to be overheard."""
+        """The use of each direction of a radio link that carries frames, if only overheard ones."""
         # For each link, the time that it spends in each (modulation, code bits).
         times: dict[tuple[str, str], dict[tuple[str, int], float]] = defaultdict(dict)
         for name in self.totals:
@@ -162,6 +167,30 @@ class NetworkUse:
                     code_rate=None if is_ideal else self.protocol.physical.code.k / bits,
                     airtime=sum(by_format.values()),
                     per=self.totals.get(("lost", *link), 0) / decided if decided else None,
+                )
+            )
+        return uses
+
+    @cached_property
+    def cables(self) -> list[LinkUse]:
+        """The use of each direction of a cable that carries packets."""
+        code = self.protocol.physical.code
+        bits = code.payload_bits if self.is_measured else code.k  # ideal codes need no CRC
+        uses = []
+        for name in sorted(name for name in self.totals if name[0] == "by cable"):
+            _, sender, listener = name
+            way = self.planned.network.cable_ways[port_of(sender), listener]
+            lost = self.totals.get(("lost by cable", sender, listener), 0) / self.totals[name]
+            uses.append(
+                LinkUse(
+                    sender,
+                    listener,
+                    snr_db=None,
+                    modulation=None,
+                    code_rate=None,
+                    airtime=way.symbols(bits * self.share(*name)),
+                    per=lost if self.is_measured else None,
+                    wired=True,
                 )
             )
         return uses
@@ -217,6 +246,8 @@ def _planned_totals(protocol: Protocol) -> Totals:
                 link = sender, step.station, formats[sender].modulation, formats[sender].bits
                 # The key's last item says whether the frame was lost. None means not decoded.
                 activity.carried[*link, symbols, None] += slot.frequency
+    for crossing in protocol.plan.crossings:  # a crossing is one packet's hop by cable
+        activity.by_cable[crossing.sender, crossing.listener, False] += float(crossing.frames)
     totals = activity.totals(compiled.starts[-1])
     optimum = unrounded_optimum(protocol)
     return _with_shares_of(optimum, protocol, totals) if optimum else totals
@@ -258,4 +289,11 @@ def _with_shares_of(optimum: Optimum, protocol: Protocol, cycle: Totals) -> Tota
                 heard = network.heard_at(listener) if listener in network.stations else senders
                 for sender in (s for s in senders if s in heard or s not in network.stations):
                     totals["link", sender, listener, GAUSSIAN, "0"] += share * time
+    whole_network = protocol.airtime.network if protocol.airtime else network
+    weights = {flow.name: flow.weight for flow in network.flows}
+    retries = protocol.traffic.retries if protocol.traffic else 0
+    for flow, route, share in optimum.paths:
+        sent = share * weights[flow] * time / optimum.symbols
+        for crossing in crossings_of({flow: dict(route)}, whole_network, retries):
+            totals["by cable", crossing.sender, crossing.listener] += sent * crossing.frames
     return dict(totals)

@@ -49,11 +49,11 @@ def airtime_table(findings: Findings, with_kinds: bool = True) -> ReportTable | 
 
 def links_table(use: NetworkUse) -> ReportTable:
     """Return the table of the links in use, the busiest first."""
-    links = sorted(use.links, key=lambda link: -round(link.airtime, 9))
+    links = sorted((*use.links, *use.cables), key=lambda link: -round(link.airtime, 9))
     cells = [
         [
             _formatted(link.snr_db, "z.1f"),
-            modulation_name(link.modulation or ""),
+            "cable" if link.wired else modulation_name(link.modulation or ""),
             _formatted(link.code_rate, ".2f"),
             percent(link.airtime),
             "" if link.per is None else percent(link.per),

@@ -27,9 +27,9 @@ from typing import NamedTuple
 from netsim.engine.scorer import DROPPED_QUEUE, DROPPED_RETRIES
 from netsim.link.redundancy import Redundancy, copy_format
 from netsim.plan.forwarding import Broadcast
+from netsim.traffic.cable_service import CableFrame
 from netsim.traffic.csma.forwarder import Forwarder, Listening, Outgoing
 from netsim.traffic.csma.store_and_forward import ForwardingContext
-from netsim.traffic.opportunistic.wired import CableFrame
 from netsim.traffic.packets import Decision, Packet, QueueEntry
 
 

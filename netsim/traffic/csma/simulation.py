@@ -32,7 +32,8 @@ from netsim.link.prediction.outcome_tables import Lookups
 from netsim.planner.hops import Coding
 from netsim.protocols.more import More
 from netsim.traffic.buffers import Buffers
-from netsim.traffic.cables import Cables, CableService
+from netsim.traffic.cable_service import CableService
+from netsim.traffic.cables import Cables
 from netsim.traffic.csma.anypath import AnypathForwarder
 from netsim.traffic.csma.cope import Cope
 from netsim.traffic.csma.dcf import DcfStation, Surroundings

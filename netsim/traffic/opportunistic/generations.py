@@ -28,7 +28,8 @@ from netsim.engine.scorer import DROPPED_RETRIES
 from netsim.plan.forwarding import Broadcast, ForwardingTable
 from netsim.protocols.more import More
 from netsim.traffic.buffers import Buffers
-from netsim.traffic.opportunistic.wired import CableFrame, WiredBroadcasts
+from netsim.traffic.cable_service import CableFrame
+from netsim.traffic.opportunistic.wired import WiredBroadcasts
 from netsim.traffic.packets import Packet
 from netsim.traffic.payloads import Payload
 from phy.structure.galois import Octets, Subspace

@@ -27,10 +27,12 @@ from netsim.engine.scorer import DROPPED_RETRIES
 from netsim.link.format import Format
 from netsim.plan.forwarding import Broadcast
 from netsim.protocols.more import More
+from netsim.protocols.opportunistic import Opportunistic
 from netsim.traffic.access import Access, Grant
+from netsim.traffic.cable_service import CableFrame
 from netsim.traffic.links import LinkModel
 from netsim.traffic.opportunistic.generations import CodedPacket, MoreStation
-from netsim.traffic.opportunistic.wired import CableFrame, WiredBroadcasts
+from netsim.traffic.opportunistic.wired import WiredBroadcasts
 from netsim.traffic.packet_log import PacketLog
 from netsim.traffic.packets import Decision, OutgoingFrame, Packet, Queue, QueueEntry
 from netsim.traffic.queues import Listeners
@@ -42,46 +44,44 @@ class _Turn(NamedTuple):
 
     queue: Queue
     broadcast: Broadcast
+    format: Format | None
+    """The frame's format. It is slower than the broadcast's own where other senders disturb it."""
 
 
 class Timetable(Access):
     """Access by the slots of a timetable. A sender with nothing to send leaves its slot unused."""
 
-    offer: Callable[[Queue, Broadcast], QueueEntry | None]
+    offer: Callable[[_Turn], QueueEntry | None]
     """The replication sets this. It gives a sender's packet, with the listeners as `pending`."""
 
     @cached_property
     def _slots(self) -> list[tuple[list[_Turn], dict[str, Format], int]]:
         """For each slot: its senders' turns, their formats if they have any, and its symbols."""
         protocol = self.queue_topology.protocol
-        queues = {(queue.flow, queue.station): queue for queue in self.queues}
-        turns = {
-            (table.flow.name, each.station, each.format): _Turn(
-                queues[table.flow, each.station], each
-            )
-            for table in protocol.forwarding_tables
-            for each in table.by_radio
-        }
-        slots = zip(protocol.plan.slots, protocol.compiled_plan.slot_symbols, strict=True)
-        return [
-            (
-                # In a timetable, the only item of a send's `xor` is the name of its flow.
-                [turns[send.xor[0], send.station, send.format] for send in slot.sends],
-                {send.station: send.format for send in slot.sends if send.format},
-                symbols,
-            )
-            for slot, symbols in slots
-        ]
+        assert isinstance(protocol, Opportunistic)
+        queues = {(queue.flow.name, queue.station): queue for queue in self.queues}
+        found = []
+        for number, slot in enumerate(protocol.plan.slots):
+            # In a timetable, the only item of a send's `xor` is the name of its flow.
+            turns = [
+                _Turn(queues[send.xor[0], send.station], broadcast, send.format)
+                for send, broadcast in zip(
+                    slot.sends, protocol.scheduled_broadcasts[number], strict=True
+                )
+            ]
+            formats = {send.station: send.format for send in slot.sends if send.format}
+            found.append((turns, formats, protocol.compiled_plan.slot_symbols[number]))
+        return found
 
     def grant(self, slot: int, now: float) -> Grant:
         """Return who sends and listens in slot number `slot`."""
         turns, formats, symbols = self._slots[slot % len(self._slots)]
         frames = {}
         listeners: Listeners = {}
-        for queue, broadcast in turns:
-            if entry := self.offer(queue, broadcast):
-                frames[queue.station] = OutgoingFrame.of(entry)
-                listeners |= dict.fromkeys(entry.pending, (queue.station,))
+        for turn in turns:
+            if entry := self.offer(turn):
+                frames[turn.queue.station] = OutgoingFrame.of(entry)
+                listeners |= dict.fromkeys(entry.pending, (turn.queue.station,))
         return Grant(frames, listeners, formats, symbols)
 
 
@@ -115,8 +115,8 @@ class _ByTimetable(Replication):
         """Make the subclass's own state."""
 
     @abstractmethod
-    def _offer(self, queue: Queue, broadcast: Broadcast) -> QueueEntry | None:
-        """Return the entry of the frame that the queue's station sends now, if it has one."""
+    def _offer(self, turn: _Turn) -> QueueEntry | None:
+        """Return the entry of the frame that a sender sends in its turn, if it has one."""
 
     def _on_air(self, packet: Packet, queue: Queue, listeners: list[str]) -> QueueEntry:
         """Return the entry that describes a frame to the links."""
@@ -139,8 +139,9 @@ class AnypathReplication(_ByTimetable):
                     queue = self._queue_at[table.flow.name, each.station]
                     self._wired.add(each, partial(self._offer_to_cable, queue, each))
 
-    def _offer(self, queue: Queue, broadcast: Broadcast) -> QueueEntry | None:
-        """Offer the oldest packet, if this broadcast has a forwarder with room for it."""
+    def _offer(self, turn: _Turn) -> QueueEntry | None:
+        """Offer the oldest packet, if the turn's broadcast has a forwarder with room for it."""
+        queue, broadcast, _ = turn
         if not (ends := self._ends_to_serve(queue, broadcast)):
             return None
         head = queue.entries[0]
@@ -231,13 +232,14 @@ class MoreReplication(_ByTimetable):
         }
         self._on_ack_routes = [s for s in self._stations.values() if s.name in s.table.ack_route]
 
-    def _offer(self, queue: Queue, broadcast: Broadcast) -> QueueEntry | None:
+    def _offer(self, turn: _Turn) -> QueueEntry | None:
         """Offer a new combination, if the station has something to combine, and credit."""
+        queue, broadcast, format = turn
         station = self._stations[queue.flow.name, queue.station]
         if not station.may_send(broadcast):
             return None
         coded = station.send(broadcast)
-        header = self._protocol.header_symbols(broadcast.format, len(coded.generation.packets))
+        header = self._protocol.header_symbols(format, len(coded.generation.packets))
         # The header with the coefficients costs energy too, at the power of the first node.
         self.energy += self._powers[queue.station][0] * header
         return self._on_air(coded, queue, list(broadcast.delivery))

@@ -146,3 +146,19 @@ def test_packing_by_shortlists_is_about_as_good_as_trying_every_slot(monkeypatch
         monkeypatch.setattr("netsim.planner.scheduling.packing._FEW_GROUPS", few_groups)
         found.append(capacity(mesh, greedy, 20, flows={"pairs": 3})["total"]["throughput"])
     assert found[1] == pytest.approx(found[0], rel=0.05)
+
+
+@pytest.mark.parametrize("kind", ["routing", "xor"])
+def test_estimating_the_lp_between_rounds_leads_to_the_same_optimum(kind, monkeypatch):
+    exact = capacity(chain(6), kind, 0)["total"]
+    monkeypatch.setattr("netsim.planner.optimal.master._FEW_ROWS", 0)
+    monkeypatch.setattr("netsim.planner.optimal.generation._TINY_ROWS", 0)
+    proven = capacity(chain(6), kind, 0)["total"]
+    assert (proven["throughput"], proven["optimality_gap"]) == (
+        pytest.approx(exact["throughput"], rel=1e-3),
+        0,
+    )
+    # A large network ends with its estimates, which may stop 0.5% short.
+    monkeypatch.setattr("netsim.planner.optimal.generation._PROVABLE_STATIONS", 0)
+    estimated = capacity(chain(6), kind, 0)["total"]["throughput"]
+    assert 0.995 * exact["throughput"] < estimated < 1.0005 * exact["throughput"]

@@ -254,3 +254,20 @@ def test_compare_includes_them_on_lossy_links_and_gives_routing_its_retries():
     assert [found[kind]["per"] for kind in ("routing", "anypath", "more")] == [0, 0, 0]
     assert compared(diamond(2), traffic=traffic | {"retries": 0})["routing"]["per"] > 0.5
     assert {"anypath", "more"}.isdisjoint(compared(diamond(2, first=1, second=1)))
+
+
+@pytest.mark.filterwarnings("ignore::netsim.InputWarning")
+@pytest.mark.parametrize("protocol", ["anypath", "more"])
+def test_adapted_senders_that_hear_each_other_slow_down_and_share_a_slot(protocol):
+    links = [["A", "B"], ["C", "D"]]
+    links += [{"between": list(ends), "gain_db": -15} for ends in ("AD", "CB")]
+    keys = {"flows": flow("A", "B") + flow("C", "D"), "link_adaptation": True}
+    keys |= {"traffic": saturated(100), "packets": 300}
+    code = {"kind": "nr", "k": 500}
+    routed = rows({"links": links}, "routing", 15, code, **keys)["total"]
+    found = rows({"links": links}, protocol, 15, code, **keys)["total"]
+    assert (routed["slots"], found["slots"], found["per"]) == (1, 1, 0)
+    # MORE's header has 8 bits for each of 16 packets, and 4 that fill the payload's last octet.
+    header = math.ceil(routed["symbols"] * (8 * 16 + 4) / 500) if protocol == "more" else 0
+    assert found["symbols"] == routed["symbols"] + header
+    assert found["transmissions"] < 1.1

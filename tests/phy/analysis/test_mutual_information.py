@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 
-from phy.analysis.mutual_information import link_information
+from phy.analysis.mutual_information import bit_information, link_information, pair_information
 from phy.channel.fading import Fading
+from phy.modem.marginals import llr_of_b, swapped, xor_llr
 from phy.modem.modulation import Waveform
+from phy.modem.observation import pair_evidence
 from phy.receivers import RECEIVERS
 from tests.phy.transmissions import PAIRS, enumerate_words, transmit
 
@@ -68,3 +70,14 @@ def test_two_antennas_order_the_detectors_as_in_figure_3_of_wu_et_al():
     assert mean["zf"] < mean["mmse"] < mean["mmse_sic"] < mean["g_jcnc"]
     assert mean["zf"] < mean["zf_sic"] < mean["mmse_sic"]
     assert mean["s_jcnc"] < mean["separate"] < mean["g_jcnc"]
+
+
+@pytest.mark.parametrize("modulation", ["bpsk", "qpsk", "16qam"])
+def test_one_pass_over_pairs_of_bits_gives_what_their_marginal_llrs_do(modulation):
+    rng = np.random.default_rng(3)
+    (a, b), observation = transmit(rng, 4, 203, 3, Waveform(modulation), (1, 1), fading=Fading())
+    evidence = pair_evidence(observation, 203)
+    found = pair_information(evidence, a, b)
+    marginals = llr_of_b(swapped(evidence)), llr_of_b(evidence), xor_llr(evidence)
+    for each, llrs, bits in zip(found[:3], marginals, (a, b, a ^ b), strict=True):
+        np.testing.assert_allclose(each, bit_information(llrs, bits), atol=1e-5)
