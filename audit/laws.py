@@ -121,12 +121,11 @@ def _planners(case: Case) -> Iterator[Comparison]:
 
 @law("a cable beside a radio link costs no throughput")
 def _cable_beside(case: Case) -> Iterator[Comparison]:
-    # Only the optimal planner can use both, and only a schedule keeps the flows to their shares.
-    is_optimal = (
-        case.adapts and case.has("planner", "usual") and not case.has("protocol", "rlnc", "direct")
-    )
-    is_scheduled = case.has("traffic", "none", "saturated", "retries")
-    if case.has("cables", "slow, beside radio") and is_optimal and is_scheduled:
+    is_planned = case.adapts and case.has("protocol", "routing", "xor", "plnc", "amplify")
+    if case.has("cables", "slow, beside radio") and is_planned:
+        # Only the optimal planner can use both, and only a schedule keeps flows to their shares.
+        is_scheduled = case.has("traffic", "none", "saturated", "retries")
+        case = case.having(planner="usual", **{} if is_scheduled else {"traffic": "saturated"})
         yield _no_less_throughput(case.having(cables="none").scenario(), case.scenario())
 
 
