@@ -11,8 +11,10 @@ from pathlib import Path
 import jsonschema
 import pytest
 import yaml
+from typer.testing import CliRunner
 
 from docs.make_reference import json_schema, keys_page
+from netsim.cli.app import app
 from netsim.study.source import read
 
 ROOT = Path(__file__).parents[1]
@@ -23,10 +25,12 @@ SCHEMA = json.loads((ROOT / "docs" / "scenario.schema.json").read_text("utf-8"))
 VALIDATOR = jsonschema.validators.validator_for(SCHEMA)(SCHEMA)
 
 
+@pytest.mark.filterwarnings("error::netsim.InputWarning")
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if FILE.search(page.read_text("utf-8"))], ids=lambda p: p.stem
 )
-def test_the_commands_of_a_page_run_on_its_files_without_a_warning(page, tmp_path):
+def test_the_commands_of_a_page_run_on_its_files_without_a_warning(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     text = page.read_text("utf-8")
     commands = "".join(SHELL.findall(text))
     for name, content in FILE.findall(text):
@@ -37,11 +41,15 @@ def test_the_commands_of_a_page_run_on_its_files_without_a_warning(page, tmp_pat
             VALIDATOR.validate(yaml.safe_load(content))
     for line in commands.splitlines():
         program, *arguments = shlex.split(line)
+        # A process of its own takes seconds to start. Only scripts and plug-ins need one.
+        if program == "netsim" and "--plugin" not in arguments:
+            workers = ["--workers", "1"] if arguments[0] in ("run", "compare") else []
+            ended = CliRunner().invoke(app, [*arguments, *workers], catch_exceptions=False)
+            assert ended.exit_code == 0, ended.output
+            continue
         command = [sys.executable, *{"netsim": ["-m", "netsim"], "python": []}[program], *arguments]
         environment = os.environ | {"PYTHONPATH": str(ROOT)}
-        done = subprocess.run(
-            command, cwd=tmp_path, env=environment, capture_output=True, text=True
-        )
+        done = subprocess.run(command, env=environment, capture_output=True, text=True)
         assert done.returncode == 0, done.stderr
         assert "warning" not in done.stderr.lower()
 

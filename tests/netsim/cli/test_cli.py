@@ -255,5 +255,5 @@ def test_a_plugin_that_breaks_its_contract_is_told_so(cli, base, body, message):
         f"import beside, netsim\n@netsim.register('mine')\nclass Mine(netsim.{base}):\n    {body}"
     )
     setting = f"protocol.{'kind' if base == 'Protocol' else 'receiver'}=mine"
-    done = cli("run", "s.yaml", "--plugin", "lib/p.py", "--set", setting, status=2)
+    done = cli("run", "s.yaml", "--plugin", "lib/p.py", "--set", setting, "--workers=1", status=2)
     assert message in done.stderr
