@@ -55,6 +55,9 @@ class CableService(ABC):
     ) -> None:
         self._protocol, self._buffers, self._random = protocol, buffers, random
         self._on_event = on_event
+        # The last of `starts` is the length of the schedule's cycle in symbols, and `time_unit` is
+        # the symbols in a slot.
+        self._cycle_time = protocol.compiled_plan.starts[-1] / protocol.physical.time_unit
         self._ways: dict[tuple[str, str], Way] = {}
         self._events: list[tuple[float, int, Way, CableFrame | None]] = []
         """A heap of the times at which a cable has sent a frame, or should look for one."""
@@ -80,7 +83,6 @@ class CableService(ABC):
             physical = self._protocol.physical
             # A port is the name of a station's end of its cables.
             cable = self._protocol.network.cable_ways[port_of(sender), listener]
-            # A slot has `time_unit` symbols.
             packet_time = cable.symbols(physical.code.payload_bits) / physical.time_unit
             self._ways[sender, listener] = Way(sender, listener, packet_time, cable.delivery)
         return self._ways[sender, listener]
@@ -89,6 +91,18 @@ class CableService(ABC):
         """Begin to send a frame now."""
         way.is_busy = True
         self._schedule(self._buffers.now + way.packet_time, way, frame)
+
+    def _turn_after(self, turn: float, per_cycle: float, way: Way) -> float:
+        """Return a paced source's next turn, now that it has used `turn`, and wake the cable then.
+
+        It has `per_cycle` turns in each cycle of the schedule. If it was held up it may catch up,
+        but by no more than a cycle.
+        """
+        now = self._buffers.now
+        turn = max(turn, now - self._cycle_time) + self._cycle_time / per_cycle
+        if turn > now:
+            self._schedule(turn, way)
+        return turn
 
     def _schedule(self, time: float, way: Way, frame: CableFrame | None = None) -> None:
         heappush(self._events, (time, next(self._numbers), way, frame))

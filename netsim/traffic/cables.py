@@ -44,9 +44,6 @@ class Cables(CableService):
             if queue.is_wired:
                 self._queues[self._way(queue.station, queue.listeners[0])].append(queue)
         way_of = {queue: way for way, queues in self._queues.items() for queue in queues}
-        # The last of `starts` is the length of the schedule's cycle in symbols, and `time_unit` is
-        # the symbols in a slot.
-        self._cycle_time = protocol.compiled_plan.starts[-1] / protocol.physical.time_unit
         # A schedule carries the flows in fixed shares, so it paces a saturated source on a cable.
         self._next_turn = {queue: 0.0 for queue in way_of if queue.saturated and protocol.scheduled}
         """The time from which each paced source may send its next packet."""
@@ -65,14 +62,10 @@ class Cables(CableService):
                 queued_at = oldest.queued_at
         if oldest is None:
             return
-        now, queue = self._buffers.now, oldest.queue
+        queue = oldest.queue
         self._send(way, CableFrame(oldest.packet, partial(self._end_attempt, oldest)))
         if queue in self._next_turn and not oldest.failures:
-            # A source that was held up may catch up, but by no more than a cycle.
-            turn = max(self._next_turn[queue], now - self._cycle_time)
-            self._next_turn[queue] = turn = turn + self._cycle_time / queue.share
-            if turn > now:
-                self._schedule(turn, way)
+            self._next_turn[queue] = self._turn_after(self._next_turn[queue], queue.share, way)
 
     def _may_send(self, queue: Queue) -> bool:
         """Return whether a queue's head has room at the far end and, if it is paced, its turn."""

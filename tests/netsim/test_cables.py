@@ -269,3 +269,17 @@ def test_a_cable_has_its_load_and_loss_in_the_table_of_links(protocol, keys, tmp
         assert_binomial(round(wired.per * total["packets"]), total["packets"], 0.2)
     arriving = 1 - wired.per if code else 0.8
     assert 1000 * wired.airtime * arriving == pytest.approx(total["throughput_mbps"], rel=0.02)
+
+
+@pytest.mark.parametrize("protocol", ["anypath", "more"])
+@pytest.mark.parametrize("delivery", [1, 0.8])
+@pytest.mark.filterwarnings("ignore:.*traffic.retries affects no curve")
+def test_a_timetable_holds_a_flow_on_cables_alone_to_its_share(protocol, delivery):
+    links = [air("AB"), cable("CD", rate_mbps=100, delivery=delivery)]
+    flows = [{"from": "A", "to": "B"}, {"from": "C", "to": "D"}]
+    found = run(links, protocol, flows, 2000, traffic=SATURATED | {"retries": 15})
+    wired = found["flow:C->D"]
+    # A packet takes one slot by radio, and MORE's slot has room for 16 coefficients of 8 bits.
+    slot_mbps = HOP_MBPS * 48 / (48 + 8 * 16 * (protocol == "more"))
+    deviation = math.sqrt((1 - delivery) / wired["packets"])
+    assert wired["throughput_mbps"] == pytest.approx(slot_mbps, rel=0.02 + 4 * deviation)

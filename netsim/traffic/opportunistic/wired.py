@@ -33,7 +33,30 @@ class WiredBroadcasts(CableService):
     def add(self, broadcast: Broadcast, offer: Offer) -> None:
         """Let a wired broadcast take its turns on its cable."""
         (listener,) = broadcast.delivery
-        self._offers[self._way(broadcast.station, listener)].append(offer)
+        protocol, way = self._protocol, self._way(broadcast.station, listener)
+        table = next(each for each in protocol.forwarding_tables if broadcast in each.broadcasts)
+        is_saturated = self._buffers.traffic.arrivals == "saturated"
+        # A timetable carries the flows in fixed shares, and its slots hold all others to theirs.
+        if is_saturated and protocol.scheduled and not table.by_radio:
+            hop = table.flow.name, way.sender, listener
+            # A crossing is a flow's hop by cable, with the frames that it has in a cycle.
+            crossings = protocol.plan.crossings
+            frames = sum(c.frames for c in crossings if (c.register, c.sender, c.listener) == hop)
+            offer = self._paced(offer, way, frames) if way.sender == table.flow.source else offer
+        self._offers[way].append(offer)
+
+    def _paced(self, offer: Offer, way: Way, frames: float) -> Offer:
+        """Return an offer that gives only so many `frames` in each cycle, at even intervals."""
+        next_turn = 0.0
+
+        def paced() -> CableFrame | None:
+            nonlocal next_turn
+            if next_turn > self._buffers.now or not (frame := offer()):
+                return None
+            next_turn = self._turn_after(next_turn, frames, way)
+            return frame
+
+        return paced
 
     def start_idle(self) -> None:
         """Start each idle cable that has a packet. Call this whenever one may have got one."""
