@@ -57,7 +57,7 @@ def meets_superposed_frames(protocol: Protocol) -> bool:
 def _has_fixed_routes(protocol: Protocol) -> bool:
     """Return whether the protocol is a multi-way scheme, or a `Routing` that has fixed routes."""
     return isinstance(protocol, MultiWay) or (
-        isinstance(protocol, Routing) and bool(protocol.routes)
+        isinstance(protocol, Routing) and bool(protocol.known_routes)
     )
 
 
@@ -77,7 +77,7 @@ def _packets_never_queue(protocol: Protocol) -> bool:
     Each hop must also have one slot of its own in a cycle. A packet's first attempt on a link then
     comes at a time that does not depend on that link, and each retry one cycle later.
     """
-    traffic, routes = protocol.traffic, protocol.routes
+    traffic, routes = protocol.traffic, protocol.known_routes
     if not (traffic and routes and (traffic.arrivals, traffic.access) == ("periodic", "tdma")):
         return False
     carried = protocol.verification.carries.values()  # the flows in each frame of the cycle
@@ -154,7 +154,7 @@ JOINT_DECODING = Feature(
 )
 ERASURES_ON_SEVERAL_PATHS = Feature(
     "a link's delivery where a packet has several paths, as with combining",
-    lambda p: p.network.lossy and (_combines(p) or not p.routes),
+    lambda p: p.network.lossy and (_combines(p) or not p.known_routes),
 )
 
 LINK_ADAPTATION = Feature("link_adaptation", lambda p: p.physical.adapts)

@@ -155,7 +155,7 @@ class IdealDelivery:
             return np.any([each.any(axis=0) for each in senders], axis=0)
         protocol, pairs = self._protocol, list(zip(copies, senders, strict=True))
         # A protocol without routes may use its copies in any way, so grant it the best way.
-        combining = protocol.settings.combining if protocol.routes else "incremental"
+        combining = protocol.settings.combining if protocol.known_routes else "incremental"
         if combining == "chase" and len(copies) > 1:
             # The copies' SNRs add, over each stretch of symbols that the same copies cover.
             snrs = [

@@ -279,7 +279,7 @@ class Simulation(Experiment):
             )
             # `rounds` is the number of fading blocks in one cycle.
             medium.sampler = ImportanceSampler(
-                network, physical, causes, (lag + 1) * protocol.rounds, replicas
+                network, physical, causes, (lag + 1) * protocol.frames_per_hop, replicas
             )
         play(cycles.start - early)
         sources.scorer.restart()

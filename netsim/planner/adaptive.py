@@ -71,7 +71,6 @@ _AIRTIME_EXPONENTS = (1, 2, 6)
 prefers more and shorter hops, which coding and spatial reuse may then make worth while."""
 _DELIVERY_EXPONENT = 3  # on lossy links, a further cost is airtime / delivery ratio ** 3
 _LEAST_ACK_DELIVERY = 0.1  # a hop without acknowledgements still delivers, at the cost of retries
-_MIN_OVERHEARING_DB = 20  # a weak overheard link only makes a slot longer, which the search prices
 _MAX_BANS = 20
 _MAX_ANALOGUE_BANS = 4  # the formats of amplified frames are slow to find
 _MAX_REPACKINGS = 12
@@ -90,7 +89,7 @@ def plan_for_airtime(
     A flow that no format can carry has no route. `airtime` is left with the corrections from the
     trials, and with the selection diversity of the plan.
     """
-    options = options._replace(overhearing_db=max(options.overhearing_db, _MIN_OVERHEARING_DB))
+    options = options.adapted
     propose = partial(_propose_plan, find_routes, airtime, coding, options)
     plan, winner, results = plan_with_trials(airtime, propose, lambda found: found.plan.slots)
     if winner is None:

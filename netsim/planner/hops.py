@@ -21,6 +21,8 @@ from netsim.topology.cables import port_of
 from netsim.topology.network import Flow
 from netsim.topology.routes import Route, radio_hops
 
+_ADAPTED_OVERHEARING_DB = 20
+
 
 class Coding(Enum):
     """The kind of network coding that a protocol may use at its relays."""
@@ -73,6 +75,12 @@ class PlannerOptions(NamedTuple):
     """Whether it may take other routes than the greedy plan does."""
     retries: int = 0
     """The retries that each hop may take. A lossy hop gets airtime for those that it expects."""
+
+    @property
+    def adapted(self) -> "PlannerOptions":
+        """The options under link adaptation. There a weak overheard link only makes a slot longer,
+        which the planner prices, so far weaker ones are considered."""
+        return self._replace(overhearing_db=max(self.overhearing_db, _ADAPTED_OVERHEARING_DB))
 
 
 @dataclass(frozen=True)

@@ -33,8 +33,8 @@ class More(Opportunistic):
     declared_capabilities = OPPORTUNISTIC
 
     @property
-    def generation(self) -> int:
-        """The most packets that are coded together."""
+    def packets_coded_together(self) -> int:
+        """The size of a generation."""
         return self.settings.generation
 
     sends_combinations = True

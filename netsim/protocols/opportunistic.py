@@ -91,7 +91,7 @@ class Opportunistic(Routing):
 
     def _frame_symbols(self, format: Format | None) -> int:
         """Return the length of a frame with the longest header."""
-        return self.physical.symbols(format) + self.header_symbols(format, self.generation)
+        return self.physical.symbols(format) + self.header_symbols(format, self.packets_coded_together)
 
     def at_snr(self, esn0_db: float) -> Self:
         """Return the protocol whose forwarders are chosen for the links at this Es/N0."""
@@ -122,7 +122,7 @@ class Opportunistic(Routing):
         if scope.startswith("node:"):
             return math.inf
         ends = max(len(flow.destinations) for flow in self.network.flows)
-        return self.generation * (ends if scope == "total" else 1)
+        return self.packets_coded_together * (ends if scope == "total" else 1)
 
     def remarks(self) -> list[str]:
         """Say where the protocol is not treated as routing is."""

@@ -11,6 +11,7 @@ from netsim.plan.steps import Plan
 from netsim.planner.hops import Coding
 from netsim.protocols.capabilities import Capabilities
 from netsim.protocols.routing import CODING_KEYS, Routing
+from phy.receivers import RECEIVERS
 
 _HIGHEST_UTILISATION = 0.8  # beyond this, the waiting time of an M/D/1 queue climbs steeply
 
@@ -43,12 +44,17 @@ class Plnc(Routing):
         """
         # `model_fields_set` holds the keys that the scenario gives itself.
         named = "receiver" in self.settings.model_fields_set
-        wanted = self.settings.receiver == "lattice" or not named
+        wanted = self._asks_for_lattice or not named
         # Without a scheduler, no sender knows that it will be superposed, or on whom.
         coordinated = not self.traffic or self.traffic.access in ("tdma", "max_weight")
         # Fading of random phase leaves senders in phase in too few frames for any error target.
         in_phase = self.physical.fading.kind == "none" or self.physical.fading.aligned
         return wanted and coordinated and in_phase and not self._lattice_obstacle()
+
+    @property
+    def _asks_for_lattice(self) -> bool:
+        """Whether the scenario names the built-in receiver `lattice`, and not a plug-in's."""
+        return self.settings.receiver == "lattice" and not RECEIVERS.is_added("lattice")
 
     def _lattice_obstacle(self) -> str | None:
         """Return why `receiver: lattice` cannot work in this scenario, with the cure, or None."""
@@ -69,9 +75,10 @@ class Plnc(Routing):
         acknowledge them. A pipelined plan keeps them superposed along a whole chain. Its cycle is
         shorter, but packets can then queue only at their sources.
         """
-        if self.settings.receiver == "lattice" and (obstacle := self._lattice_obstacle()):
+        if self._asks_for_lattice and (obstacle := self._lattice_obstacle()):
             raise Unfit("protocol.receiver", f"lattice {obstacle}")
-        if self.airtime:  # that is, under link adaptation
+        # `airtime` is set under link adaptation. A lone flow has nothing to be superposed on.
+        if self.airtime and len(self.network.flows) > 1:
             self._check_receiver()
         plan = super().make_plan()
         traffic = self.traffic

@@ -70,6 +70,9 @@ class Protocol(Configurable, ABC):
     The constructor stores the configuration. `plan_cycle` then makes, verifies and compiles the
     plan. One instance serves all stations and all batches, so a `process` must keep its state in
     local variables.
+
+    A user's subclass keeps its own values on the same object. So a new member here needs a name
+    that a user is unlikely to have chosen: not `rounds`, say.
     """
 
     declared_capabilities: ClassVar[Capabilities] = Capabilities()
@@ -200,13 +203,13 @@ class Protocol(Configurable, ABC):
         return self.traffic.retries if self.traffic and self.hop_by_hop else 0
 
     @property
-    def generation(self) -> int:
+    def packets_coded_together(self) -> int:
         """The most packets of a flow that are coded together under hop-by-hop traffic, and so are
         delivered at once."""
         return 1
 
     @property
-    def rounds(self) -> int:
+    def frames_per_hop(self) -> int:
         """The number of frames that each hop of a flow sends in a cycle."""
         return self.plan.packets
 
@@ -358,6 +361,17 @@ class Protocol(Configurable, ABC):
 
     # What follows from the plan. A scope names a row of the results: "total", a flow or a node.
 
+    @property
+    def known_routes(self) -> Mapping[Flow, Route]:
+        """`routes`, or none if a plug-in keeps something of its own under that name."""
+        in_our_form = isinstance(self.routes, Mapping) and all(
+            isinstance(flow, Flow)
+            and isinstance(route, Mapping)
+            and all(isinstance(listeners, tuple | list) for listeners in route.values())
+            for flow, route in self.routes.items()
+        )
+        return self.routes if in_our_form else {}
+
     @cached_property
     def sub_flows(self) -> list[RoutedPackets]:
         """The packets of a cycle, grouped by their flow and the way that they take.
@@ -367,7 +381,7 @@ class Protocol(Configurable, ABC):
         if not self.plan.sub_flows:
             return [
                 RoutedPackets(flow, route, tuple(self.plan.registers(flow.name)))
-                for flow, route in self.routes.items()
+                for flow, route in self.known_routes.items()
             ]
         flows = {flow.name: flow for flow in self.network.flows}
         return [
@@ -383,7 +397,7 @@ class Protocol(Configurable, ABC):
     @property
     def coherence_slots(self) -> Fraction:
         """The coherence time of block fading, in slots: the time for one packet of each flow."""
-        return Fraction(self.plan.mean_slots) / self.rounds
+        return Fraction(self.plan.mean_slots) / self.frames_per_hop
 
     @property
     def superposes(self) -> bool:

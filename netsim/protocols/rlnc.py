@@ -243,7 +243,7 @@ class Rlnc(Routing):
         return Plan(tuple(slots), size, self._timetable.lag, crossings=crossings)
 
     @property
-    def rounds(self) -> int:
+    def frames_per_hop(self) -> int:
         """The mean number of times that a slot of routing's plan is repeated, rounded up."""
         return math.ceil(len(self.plan.slots) / self.coherence_slots)
 

@@ -275,7 +275,8 @@ class ProtocolSection(Section):
     costs a reception at most 1% of its frames, allowing for fading."""
     overhearing_db: Annotated[float, Number(0, 200, "dB")] = 6.0
     """Network coding relies on an overheard link only if that link is at most this many dB weaker
-    than the weakest hop that it helps."""
+    than the weakest hop that it helps. Link adaptation also plans with links up to 20 dB weaker,
+    where the longer frames that they need still pay."""
     options: dict[Text, Annotated[Any, AfterValidator(free_value)]] = Field(default_factory=dict)
     """Any further keys, which are passed to a protocol or a receiver of your own."""
 
@@ -429,16 +430,6 @@ class RadioSection(Section):
     consumption_mw: ConsumptionSection | None = None
     """What each node draws from its supply. It gives `power_mw` in nodes.csv, and the column
     `energy_nj_per_bit`."""
-
-    @model_validator(mode="after")
-    def _check_band(self) -> Self:
-        if self.bandwidth_mhz > self.frequency_mhz:
-            raise ValueError(
-                f"has a bandwidth of {self.bandwidth_mhz:g} MHz, above its carrier frequency of "
-                f"{self.frequency_mhz:g} MHz. Give both with their units, as in "
-                "`frequency_mhz: 2.4 GHz` and `bandwidth_mhz: 125 kHz`."
-            )
-        return self
 
     @property
     def noise_dbm(self) -> float:

@@ -7,24 +7,29 @@ import hashlib
 import inspect
 import sys
 import traceback
+import warnings
 from collections.abc import Callable, Iterable
 from functools import cache
 from importlib.metadata import entry_points
 from pathlib import Path
 from types import ModuleType
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import cloudpickle
 
-from netsim.errors import InputError
+from netsim.errors import InputError, InputWarning
 from netsim.protocols import PROTOCOLS
 from netsim.protocols.protocol import Protocol
 from netsim.study.fingerprint import note_files
 from phy.receivers import RECEIVERS
+from phy.registry import Registry
 
 ENTRY_POINTS = "netsim.plugins"
 """The entry-point group in which an installed package names its plug-in modules."""
 Class = TypeVar("Class", bound=type)
+# The names that were built in after the first release. Users' plug-ins may have had them first.
+_LATER_PROTOCOLS = ("anypath", "more")
+_LATER_RECEIVERS = ("lattice",)
 
 
 def register(name: str) -> Callable[[Class], Class]:
@@ -40,14 +45,22 @@ def register(name: str) -> Callable[[Class], Class]:
         if not (name.isidentifier() and name.islower()):
             raise ValueError(f'"{name}" cannot be a keyword; use lower case and underscores')
         if issubclass(entry, Protocol):
-            PROTOCOLS.add(name, entry)
+            _add(PROTOCOLS, name, entry, _LATER_PROTOCOLS)
         else:
-            RECEIVERS.add(name, entry)
+            _add(RECEIVERS, name, entry, _LATER_RECEIVERS)
         note_files(entry)  # hashes the class's source files now, before anyone can edit them
         _send_by_value(sys.modules.get(entry.__module__))
         return entry
 
     return add
+
+
+def _add(registry: Registry[Any], name: str, entry: type, later: tuple[str, ...]) -> None:
+    """Add a plug-in's class. It takes the place of a built-in one whose name is among `later`."""
+    if name in later and registry._built_in.pop(name, None):
+        message = f'The plug-in "{name}" replaces netsim\'s own. To have both, rename yours.'
+        warnings.warn(message, InputWarning, stacklevel=3)
+    registry.add(name, entry)
 
 
 def _send_by_value(module: ModuleType | None) -> None:

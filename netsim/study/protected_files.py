@@ -16,12 +16,14 @@ from netsim.campaign.storage.lock import LOCK_NAME
 from netsim.campaign.storage.store import STORE_NAME
 from netsim.errors import InputError
 from netsim.report.results.layout import DENSITIES, LINKS, NODES, RECORD, REPORT, RESULTS
+from netsim.report.store.folder import users_tables
 from netsim.study.curves import Study
 
 RUN_FILES = (
     *(STORE_NAME + suffix for suffix in ("", "-journal", ".bak", ".bak-journal")),
     *(LOCK_NAME, CLAIM_NAME),
     *(RESULTS, NODES, LINKS, DENSITIES, RECORD, REPORT),
+    *(f"netsim_{name}" for name in (NODES, LINKS)),
 )
 """The names of the files that a run keeps in its output folder, apart from its pictures."""
 
@@ -57,8 +59,9 @@ def check_output_path(
 
 def check_output_folder(study: Study, out: Path) -> None:
     """Refuse an output folder in which one of the run's own files would replace an input."""
+    replaced = set(RUN_FILES) - users_tables(out)
     for given in input_files(study):
-        if any(_is_one(given, out / name) for name in RUN_FILES):
+        if any(_is_one(given, out / name) for name in replaced):
             raise InputError(
                 f"{given} is an input, and the run would replace it with a file of its own. "
                 "Rename it, or choose another folder with --out."

@@ -41,12 +41,24 @@ def scenario_warnings(model: Model, protocol: Protocol, esn0_db: float) -> Itera
         yield from _losses_counted_twice(model, protocol)
     yield from _hidden_interference(model, protocol, 10 ** (-esn0_db / 10))
     yield from _too_weak_for_preambles(protocol, esn0_db)
+    yield from _band_above_carrier(model)
     yield from _long_multipath(model)
     yield from _fading_within_frames(model, protocol)
     yield from _unmet_weights(protocol)
     yield from _unpaced_cables(protocol)
     if model.method.runs_decoders:
         yield from _undecodable_formats(protocol)
+
+
+def _band_above_carrier(model: Model) -> Iterator[str]:
+    """Warn of a bandwidth above the carrier frequency, which comes from GHz typed as MHz."""
+    radio = model.scenario.radio
+    if radio and radio.bandwidth_mhz > radio.frequency_mhz:
+        yield (
+            f"radio has a bandwidth of {radio.bandwidth_mhz:g} MHz, above its carrier frequency of "
+            f"{radio.frequency_mhz:g} MHz. Give both with their units, as in "
+            "`frequency_mhz: 2.4 GHz` and `bandwidth_mhz: 125 kHz`."
+        )
 
 
 def _unmet_weights(protocol: Protocol) -> Iterator[str]:
@@ -69,7 +81,7 @@ def _unmet_weights(protocol: Protocol) -> Iterator[str]:
 def _too_weak_for_preambles(protocol: Protocol, esn0_db: float) -> Iterator[str]:
     """Under carrier sensing, warn of a hop that preambles or acknowledgements cannot cross."""
     # `control_sinr` is the linear SNR that control frames need, or 0 without carrier sensing.
-    hops = list_hops(dict(protocol.routes))
+    hops = list_hops(dict(protocol.known_routes))
     if not (protocol.physical.control_sinr and hops):
         return
     power, sender, listener = min(
@@ -196,7 +208,7 @@ def _needed_links(protocol: Protocol) -> set[tuple[str, str]]:
                 # `carries` names the flows that are mixed into a sender's frame in this slot.
                 for flow in protocol.verification.carries[index, sender]:
                     senders_of[flow, step.station].append(sender)
-    if not protocol.routes:
+    if not protocol.known_routes:
         for (_, listener), senders in senders_of.items():
             _, strongest = max((network.reach(sender, listener), sender) for sender in senders)
             needed.add((strongest, listener))

@@ -129,12 +129,12 @@ class QueuedSimulation(Experiment):
     def _generation_slots(self) -> float:
         """The slots in which `more` carries a generation of each flow, or 0 for other protocols."""
         protocol = self._protocol
-        if protocol.generation == 1:
+        if protocol.packets_coded_together == 1:
             return 0
         if protocol.scheduled:
-            return protocol.generation * self._cycle_slots / protocol.plan.packets
+            return protocol.packets_coded_together * self._cycle_slots / protocol.plan.packets
         frames = sum(table.transmissions for table in protocol.forwarding_tables)
-        return protocol.generation * frames * self._frame_slots
+        return protocol.packets_coded_together * frames * self._frame_slots
 
     def _size_batches(self) -> None:
         """Set the sizes of the first and of the largest batch.
@@ -236,7 +236,7 @@ class QueuedSimulation(Experiment):
             # Under `more`, a lost frame is made up for by one other, and spoils no generation.
             # The tables' own sampling error widens the intervals. `burst` is the most packets that
             # one lost frame can cost.
-            burst = self._protocol.longest_burst("total") / self._protocol.generation
+            burst = self._protocol.longest_burst("total") / self._protocol.packets_coded_together
             lookups.add_uncertainty(counts, burst)
         return counts
 

@@ -23,7 +23,7 @@ from typing import NamedTuple
 from netsim.link.format import Format
 from netsim.plan.steps import Listen
 from netsim.planner.coding.relay import RelayCoding
-from netsim.planner.hops import Coding, Hop, list_hops
+from netsim.planner.hops import Coding, CodingOpportunity, Hop, PlannerOptions, list_hops
 from netsim.planner.overhearing import can_overhear
 from netsim.protocols.routing import Routing
 from netsim.topology.cables import is_port, station_at
@@ -83,11 +83,8 @@ class QueueTopology:
         superpositions = []
         sub_flows = _queued_apart(protocol)
         hops = list_hops({each.as_flow: each.route for each in sub_flows})
-        # The planner's search for sets of hops whose packets one relay can XOR: the opportunities.
-        relay_coding = RelayCoding(protocol.slot_model, protocol.choices, protocol.coding)
         planned = [step for step in protocol.plan.receives() if len(step.senders) == 2]
-        opportunities = () if protocol.coding is Coding.NONE else relay_coding.among(hops)
-        for opportunity in opportunities:
+        for opportunity in _opportunities(protocol, hops):
             if len(opportunity.hops) > 4:  # two flows have four hops: each one in, and out again
                 continue  # larger sets form from pairs, as their packets meet
             # The hops alternate between those into the relay and those out of it. The last
@@ -213,6 +210,30 @@ def _link_routes(queues: list[Queue]) -> None:
     for siblings in at_sources.values():
         for queue in siblings if len(siblings) > 1 else ():
             queue.siblings = siblings
+
+
+def _opportunities(protocol: Routing, hops: list[Hop]) -> list[CodingOpportunity]:
+    """Return the sets of hops whose packets one relay can XOR.
+
+    They rely on no overheard link beyond `protocol.overhearing_db`, except for those that link
+    adaptation has found to be worth their longer frames, and so has put into the plan.
+    """
+    if protocol.coding is Coding.NONE:
+        return []
+
+    def among_hops(options: PlannerOptions) -> list[CodingOpportunity]:
+        return [*RelayCoding(protocol.slot_model, options, protocol.coding).among(hops)]
+
+    found = among_hops(protocol.choices)
+    if protocol.airtime:  # only link adaptation has that
+        known = {each.key for each in found}
+        planned = {(step.station, frozenset(step.senders)) for step in protocol.plan.receives()}
+        for each in among_hops(protocol.choices.adapted):
+            steps = (step for group in each.groups for step in group.receives)
+            needed = {(step.station, frozenset(step.senders)) for step in steps}
+            if each.key not in known and needed <= planned:
+                found.append(each)
+    return found
 
 
 def _queued_apart(protocol: Routing) -> list[RoutedPackets]:

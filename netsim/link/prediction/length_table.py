@@ -2,19 +2,11 @@
 
 The SINR is the signal-to-interference-plus-noise ratio. Arguments named `snr` and `inr` are the
 powers of the signal and of the interference, each divided by the noise power. Planning asks for the
-same lengths very often, so each is predicted once. `LengthTable.array` and `shortest_length` give
-compiled code the same answers.
-
-`@register_jitable` leaves a function as plain Python, and lets numba's compiled code call it too.
+same lengths very often, so each is predicted once.
 """
 
 import math
 from collections.abc import Callable, Sequence
-
-import numpy as np
-from numba.extending import register_jitable
-
-from netsim.link.prediction.information import Reals
 
 Lengths = tuple[float, ...]
 """A frame length in symbols for each modulation. It is infinite where the modulation cannot meet
@@ -25,7 +17,6 @@ LOWEST_DB, HIGHEST_DB, STEPS_PER_DB = -60, 100, 20
 ROWS = (HIGHEST_DB - LOWEST_DB) * STEPS_PER_DB + 1
 
 
-@register_jitable
 def row_of(sinr: float) -> int:
     """Return the row of the highest SINR on the grid that does not exceed the ratio `sinr`."""
     # The 1e-6 keeps rounding from moving a SINR that lies on the grid to the row below.
@@ -38,20 +29,6 @@ def row_of(sinr: float) -> int:
 def sinr_db_of(row: int) -> float:
     """Return the SINR of a row of the grid, in dB."""
     return (row + LOWEST_DB * STEPS_PER_DB) / STEPS_PER_DB
-
-
-@register_jitable
-def shortest_length(lengths: Reals, weights: Reals, snr: float, inr: float) -> float:
-    """Return the shortest length of any modulation, in symbols.
-
-    `lengths` is a table's `array()`, and `weights` are that table's interference weights.
-    """
-    shortest, row = math.inf, 0
-    for column in range(len(weights)):
-        if column == 0 or weights[column] != weights[column - 1]:
-            row = row_of(snr / (1 + weights[column] * inr))
-        shortest = min(shortest, lengths[row, column])
-    return shortest
 
 
 class LengthTable:
@@ -79,19 +56,6 @@ class LengthTable:
             columns = range(len(self.weights))
             lengths = self._rows[key] = tuple(self.length(each, snr, inr) for each in columns)
         return lengths
-
-    def array(self, low_db: float = LOWEST_DB, high_db: float = HIGHEST_DB) -> Reals:
-        """Return the table as (ROWS, modulations), filled for SINRs from `low_db` to `high_db`.
-
-        Rows outside that range err on the safe side: lower ones are infinite, and higher ones
-        repeat the last.
-        """
-        low, high = (row_of(10 ** (db / 10)) for db in (low_db, high_db))
-        array = np.full((ROWS, len(self.weights)), math.inf)
-        for column in range(len(self.weights)):
-            array[low : high + 1, column] = [self._entry(column, r) for r in range(low, high + 1)]
-        array[high:] = array[high]
-        return array
 
     def _entry(self, column: int, row: int) -> float:
         """Return one length of the table, predicting it on first use."""

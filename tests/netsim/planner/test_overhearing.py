@@ -5,7 +5,7 @@ import pytest
 from netsim.plan.steps import Receive, Send
 from netsim.planner.hops import TransmissionGroup
 from netsim.planner.overhearing import can_overhear
-from tests.netsim.build import model
+from tests.netsim.build import model, rows
 
 
 @pytest.fixture(scope="module")
@@ -34,3 +34,14 @@ def test_a_least_sir_counts_the_other_senders_of_the_slot(network):
     assert can_overhear(network, "L", "C", slot("AC"), min_sir=1)
     assert not can_overhear(network, "L", "A", slot("AC"), min_sir=1)
     assert can_overhear(network, "L", "A", slot("AB"), min_sir=1)
+
+
+@pytest.mark.parametrize(("weaker_db", "frames"), [(7, 1.5), (19, 2)])
+def test_queues_overhear_a_weak_link_just_where_link_adaptation_finds_that_it_pays(
+    weaker_db, frames
+):
+    x = {"kind": "x", "links": [{"between": list(e), "gain_db": -weaker_db} for e in ("BC", "AD")]}
+    traffic = {"arrivals": "saturated", "access": "max_weight", "slots": 100, "warm_up": 60}
+    keys = {"link_adaptation": True, "traffic": traffic | {"queue": 8}, "packets": 100}
+    total = rows(x, "xor", 28, {"kind": "nr", "k": 200}, **keys)["total"]
+    assert total["transmissions"] == pytest.approx(frames, abs=0.1)

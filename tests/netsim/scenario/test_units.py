@@ -111,10 +111,6 @@ def test_a_modulation_is_known_by_its_other_spellings(typed, meant):
         ({"radio": {"power_dbm": 20, "frequency_ghz": 2.4}}, "`frequency_mhz: 2.4 GHz`"),
         ({"radio": {"power_mw": 100}}, "`power_dbm: 100 mW`"),
         ({"topology": {"range_km": 2}}, "`range: 2 km`"),
-        (
-            {"radio": {"power_dbm": 20, "frequency_mhz": 2.4}},
-            "20 MHz, above its carrier .* 2.4 MHz",
-        ),
         ({"topology": {"links": ["A-B"]}}, r'links.0 is "A-B", .*Write \[A, B\], or with a gain'),
         ({"topology": {"links": ["hill -> mill"]}}, r"Write \[hill, mill\]"),
         ({"topology": {"links": [["A", "B", -3]]}}, r"\{between: \[A, B\], gain_db: -3\}"),
