@@ -91,7 +91,8 @@ class Opportunistic(Routing):
 
     def _frame_symbols(self, format: Format | None) -> int:
         """Return the length of a frame with the longest header."""
-        return self.physical.symbols(format) + self.header_symbols(format, self.packets_coded_together)
+        header = self.header_symbols(format, self.packets_coded_together)
+        return self.physical.symbols(format) + header
 
     def at_snr(self, esn0_db: float) -> Self:
         """Return the protocol whose forwarders are chosen for the links at this Es/N0."""

@@ -24,7 +24,7 @@ from netsim.errors import InputError
 from netsim.planner.searches import Searches
 from netsim.protocols import PROTOCOLS
 from netsim.protocols.opportunistic import Opportunistic
-from netsim.report.store.folder import check_for_foreign_files
+from netsim.report.store.foreign import check_for_foreign_files
 from netsim.status import doing
 from netsim.study.curves import Study
 from netsim.study.key import plan_key

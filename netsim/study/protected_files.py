@@ -16,7 +16,7 @@ from netsim.campaign.storage.lock import LOCK_NAME
 from netsim.campaign.storage.store import STORE_NAME
 from netsim.errors import InputError
 from netsim.report.results.layout import DENSITIES, LINKS, NODES, RECORD, REPORT, RESULTS
-from netsim.report.store.folder import users_tables
+from netsim.report.store.foreign import users_tables
 from netsim.study.curves import Study
 
 RUN_FILES = (

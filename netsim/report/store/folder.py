@@ -28,6 +28,7 @@ from netsim.report.results.rows import density_rows
 from netsim.report.store.atomic import write_file
 from netsim.report.store.csv_file import to_csv
 from netsim.report.store.earlier import keep_earlier_results
+from netsim.report.store.foreign import users_tables
 from netsim.report.store.overlay import overlay, run_folder
 from netsim.report.store.record import listed_files, provenance, record, to_json
 
@@ -46,28 +47,6 @@ class Replot(NamedTuple):
     files: list[Path]
 
 
-def check_for_foreign_files(folder: Path, is_resumed: bool) -> None:
-    """Raise InputError if a run would overwrite another program's file in `folder`.
-
-    Other programs write a results.csv, run.json or report.html too. Each of netsim's own is
-    recognised by a word that it always contains. A folder that `is_resumed` holds a run's stored
-    counts, so those three are taken to be netsim's. nodes.csv and links.csv are always checked,
-    because a user's topology files may have those names.
-    """
-    marks = dict.fromkeys((NODES, LINKS), b"esn0_db")
-    if not is_resumed:
-        marks |= {RESULTS: b"esn0_db", RECORD: b'"netsim"', REPORT: b"netsim"}
-    for name, mark in marks.items():
-        with contextlib.suppress(OSError):
-            contents = (folder / name).read_bytes()
-            # Without its zero bytes, a file that was saved as UTF-16 shows the word too.
-            if contents and mark not in contents.replace(b"\0", b""):
-                raise InputError(
-                    f"{folder / name} is not from netsim, and would be replaced. "
-                    "Move it, or choose another folder with --out."
-                )
-
-
 def write_results(
     folder: Path, findings: Findings, scenario: dict[str, Any], replays: bool = True
 ) -> list[Path]:
@@ -81,9 +60,11 @@ def write_results(
     keep_earlier_results(folder)
     columns = list(rows[0]) if rows else COLUMNS  # the rows also have the swept keys
     written = [write_file(folder / RESULTS, to_csv(rows, columns))]
+    taken = users_tables(folder)
     for name, table in ((NODES, findings.node_rows()), (LINKS, findings.link_rows())):
         if table:
-            written.append(write_file(folder / name, to_csv(table, list(table[0]))))
+            path = folder / (f"netsim_{name}" if name in taken else name)
+            written.append(write_file(path, to_csv(table, list(table[0]))))
     if densities:
         written.append(write_file(folder / DENSITIES, to_csv(densities, DENSITY_COLUMNS)))
 
@@ -91,7 +72,7 @@ def write_results(
     # run.json lists the files that not every run writes, so that the next run can remove them.
     files = [*planned, *(path.name for path in written if path.name != RESULTS)]
     # Remove the old plots first, so that a run that dies here leaves none beside new numbers.
-    for name in listed_files(folder / RECORD) - {path.name for path in written}:
+    for name in listed_files(folder / RECORD) - {path.name for path in written} - taken:
         with contextlib.suppress(OSError):
             (folder / name).unlink()
     run_details = provenance(scenario, results[0].point.seed if results else None)

@@ -23,7 +23,7 @@ FORMAT = 1
 """The version of the format of run.json."""
 _LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "simpy", "networkx", "matplotlib")
 """The packages whose versions are recorded."""
-_OUR_FILE = re.compile(r"\w+\.png|(llr_density|nodes|links)\.csv")
+_OUR_FILE = re.compile(r"\w+\.png|(llr_density|(netsim_)?(nodes|links))\.csv")
 """The names that `listed_files` accepts. A run deletes those files, so no path may pass."""
 
 

@@ -107,13 +107,6 @@ def test_the_tables_load_into_pandas_with_each_nodes_power(tmp_path, monkeypatch
     assert nodes.dropped.dtype == (int if traffic else float)
 
 
-def test_a_users_own_links_csv_is_not_replaced_even_in_a_folder_that_resumes(tmp_path):
-    (tmp_path / "counts.sqlite").touch()
-    (tmp_path / "links.csv").write_text("from,to\n")
-    with pytest.raises(netsim.InputError, match=r"links\.csv is not from netsim"):
-        netsim.run(scenario("link"), out=tmp_path, workers=1)
-
-
 def test_show_describes_and_draws_a_capacity(tmp_path, capsys):
     netsim.show({"topology": "two_way", "method": "capacity", "snr": {"esn0_db": 10}}, out=tmp_path)
     assert "R hears A" in capsys.readouterr().out and (tmp_path / "schedule.png").exists()
