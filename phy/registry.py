@@ -24,6 +24,10 @@ class Registry(Generic[Item]):
             raise ValueError(f'"{name}" is built in; choose another name')
         self._added[name] = entry
 
+    def withdraw(self, name: str) -> bool:
+        """Free the name of a built-in entry for a plug-in, and return whether it had one."""
+        return self._built_in.pop(name, None) is not None
+
     def __iter__(self) -> Iterator[str]:
         return iter([*self._built_in, *self._added])
 

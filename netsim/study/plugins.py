@@ -57,7 +57,7 @@ def register(name: str) -> Callable[[Class], Class]:
 
 def _add(registry: Registry[Any], name: str, entry: type, later: tuple[str, ...]) -> None:
     """Add a plug-in's class. It takes the place of a built-in one whose name is among `later`."""
-    if name in later and registry._built_in.pop(name, None):
+    if name in later and registry.withdraw(name):
         message = f'The plug-in "{name}" replaces netsim\'s own. To have both, rename yours.'
         warnings.warn(message, InputWarning, stacklevel=3)
     registry.add(name, entry)
