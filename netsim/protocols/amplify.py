@@ -10,7 +10,7 @@ from netsim.planner.hops import Coding, list_hops
 from netsim.protocols.capabilities import Capabilities
 from netsim.protocols.routing import RELAYING_KEYS, Routing
 
-_NAMED_RELAYS = 6  # the most relays that one note names
+_NAMED_RELAYS = 4  # the most relays that one note names
 
 
 class Amplify(Routing):
@@ -65,13 +65,22 @@ class Amplify(Routing):
             # Only a relay between two radio hops can amplify, since a cable carries bits.
             for relay in (hop.sender for hop in list_hops({flow: route}) if hop.came_from):
                 if (packet, relay) not in amplifying:
-                    relays_by_reason.setdefault(reason, {})[f"{relay} ({flow.name})"] = None
-        return [_decoding_note([*relays], reason) for reason, relays in relays_by_reason.items()]
+                    relays_by_reason.setdefault(reason, {})[relay] = None
+        amplifiers = {relay for _, relay in amplifying}
+        return [
+            _decoding_note([*relays], reason, also_amplify=not amplifiers.isdisjoint(relays))
+            for reason, relays in relays_by_reason.items()
+        ]
 
 
-def _decoding_note(relays: list[str], reason: str) -> str:
-    names = ", ".join(relays[:_NAMED_RELAYS])
-    if len(relays) > _NAMED_RELAYS:
-        names += f" and {len(relays) - _NAMED_RELAYS} more"
-    verbs = "decodes and forwards" if len(relays) == 1 else "decode and forward"
-    return f"{names} {verbs}, because {reason}."
+def _decoding_note(relays: list[str], reason: str, also_amplify: bool) -> str:
+    """Return the sentence on relays that decode. Some may `also_amplify` other packets."""
+    if len(relays) > _NAMED_RELAYS + 1:
+        relays = [*relays[:_NAMED_RELAYS], f"{len(relays) - _NAMED_RELAYS} more relays"]
+    *first, last = relays
+    who = (
+        f"{', '.join(first)} and {last} decode and forward"
+        if first
+        else f"{last} decodes and forwards"
+    )
+    return f"{who}{' some packets' if also_amplify else ''}, because {reason}."

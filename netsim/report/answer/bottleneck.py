@@ -13,6 +13,7 @@ from itertools import product
 from typing import NamedTuple, TypeVar
 
 from netsim.plan.cables import cable_loads
+from netsim.protocols.protocol import Protocol
 from netsim.report.answer.wording import percent, span
 from netsim.report.results.labels import modulation_name
 from netsim.report.results.network_use import LinkUse, NetworkUse, load_of
@@ -28,7 +29,7 @@ _NOTABLE_PER = 0.03
 class Bottleneck(NamedTuple):
     """The radio link and the station that limit the network most.
 
-    Each is None if several tie, or if a cable is the limit.
+    Each is None if several tie, or if a cable sets the pace of the schedule.
     """
 
     link: tuple[str, str] | None
@@ -44,7 +45,7 @@ def find_bottleneck(use: NetworkUse) -> Bottleneck:
     If stations tie, an end of the bottleneck link is preferred, and then the station with the most
     links on routes.
     """
-    if not use.hops or full_cables(use):
+    if not use.hops or (use.protocol.scheduled and limiting_cables(use)):
         return Bottleneck(None, None)
     by_link = {ends: load_of(directions) for ends, directions in use.hops.items()}
     by_station = {station: use.busy(station) for station in use.protocol.network.stations}
@@ -65,17 +66,32 @@ def find_bottleneck(use: NetworkUse) -> Bottleneck:
     return Bottleneck(link, stations[0] if len(stations) == 1 else None)
 
 
-def full_cables(use: NetworkUse) -> list[tuple[str, str]]:
-    """Return the cables that a saturated schedule keeps busy all the time, as (from, to)."""
+def limiting_cables(use: NetworkUse) -> list[LinkUse]:
+    """Return the directions of the cables that limit the network, the busiest first.
+
+    Those are the ones that were measured to be full, and the busiest if no radio link is in use.
+    A cable that the schedule fills counts too, although losses or a light load may leave it idle.
+    """
     protocol = use.protocol
-    if not protocol.scheduled:
+    # Without a schedule, only a simulation knows a cable's load.
+    if not use.cables or not (use.is_measured or protocol.scheduled):
         return []
+    cables = sorted(use.cables, key=lambda cable: -round(cable.airtime, 9))
+    full = _LEVEL * (1 if use.hops else cables[0].airtime)
+    filled = _filled_by_schedule(protocol)
+    return [c for c in cables if c.airtime >= full or (c.sender, c.listener) in filled]
+
+
+def _filled_by_schedule(protocol: Protocol) -> set[tuple[str, str]]:
+    """Return the cables that a saturated schedule would keep busy all the time, as (from, to)."""
+    if not protocol.scheduled:
+        return set()
     # `crossings` are the packets' hops by cable. The loads and the cycle are in symbols.
     loads = cable_loads(
         protocol.plan.crossings, protocol.network, protocol.physical.code.payload_bits
     )
     cycle = protocol.cycle_symbols(protocol.plan)
-    return [ends for ends, load in loads.items() if load and load >= _LEVEL * cycle]
+    return {ends for ends, load in loads.items() if load and load >= _LEVEL * cycle}
 
 
 def _level_with_most(amounts: dict[Name, float]) -> list[Name]:
@@ -86,7 +102,7 @@ def _level_with_most(amounts: dict[Name, float]) -> list[Name]:
 
 def limits(use: NetworkUse) -> Iterator[str]:
     """Yield sentences on the bottleneck, on the link that loses the most, and on drops."""
-    cables = full_cables(use)
+    cables = limiting_cables(use)
     if not use.hops and not cables:
         return
     link, station = find_bottleneck(use)
@@ -96,6 +112,13 @@ def limits(use: NetworkUse) -> Iterator[str]:
     # Below saturation, the busiest part is only the one that would limit a higher load.
     is_full = not traffic or traffic.arrivals == "saturated"
     role = "The bottleneck is the" if is_full else "The busiest part is the"
+    if cables:
+        first, *others = cables
+        busy = f"which is busy {percent(first.airtime)} of the time"
+        alike = f" (level with {len(others)} more)" if others else ""
+        yield f"{role} cable from {first.sender} to {first.listener}{alike}, {busy}."
+        # Without a schedule, a full cable does not hold back the flows that keep off it.
+        role = "On the air, the busiest part is the"
     if link:
         directions = use.hops[link]
         takes = f"takes {percent(load_of(directions))} of the time{_conditions(directions)}"
@@ -107,23 +130,25 @@ def limits(use: NetworkUse) -> Iterator[str]:
             if link
             else f"{role} node {station}: it {busy}."
         )
-    if cables:
-        others = f", level with {len(cables) - 1} more" if len(cables) > 1 else ""
-        yield f"{role} cable from {cables[0][0]} to {cables[0][1]}{others}."
-    elif not link and not station:
+    if not (cables or link or station):
         (a, b), busiest = next(iter(use.hops.items()))
         yield (
-            f"Several links limit the network alike. None is busier than that between {a} and {b}, "
-            f"which takes {percent(load_of(busiest))} of the time."
+            f"Several radio links limit the network alike. None is busier than that between {a} "
+            f"and {b}, which takes {percent(load_of(busiest))} of the time."
         )
-    links = (each for hop in use.hops.values() for each in hop)
+    links = [*(each for hop in use.hops.values() for each in hop), *use.cables]
     lossiest = max(links, key=lambda each: each.per or 0, default=None)
     if lossiest and lossiest.per and lossiest.per >= _NOTABLE_PER:
         name = f"from {lossiest.sender} to {lossiest.listener}"
-        yield f"The link {name} loses the most frames, {percent(lossiest.per)}."
-    if drops:
+        medium, units = ("cable", "packets") if lossiest.wired else ("link", "frames")
+        yield f"The {medium} {name} loses the most {units}, {percent(lossiest.per)}."
+    if any(drops.values()):
         worst, total = max(drops, key=drops.__getitem__), sum(drops.values())
-        yield f"{worst} drops the most packets, {drops[worst]:,.0f} of the {total:,.0f} dropped."
+        if drops[worst] == total:
+            yield f"Only {worst} drops packets, {total:,.0f} in all."
+        else:
+            share = f"{drops[worst]:,.0f} of the {total:,.0f} dropped"
+            yield f"{worst} drops the most packets, {share}."
 
 
 def _conditions(directions: list[LinkUse]) -> str:

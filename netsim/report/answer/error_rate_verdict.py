@@ -56,7 +56,11 @@ def error_rate_verdict(rows: Sequence[Row], layout: ReportLayout) -> Verdict:
         )
         lead = snrs[rival] - snrs[best]
         sentence = f"{best.label} is the first to reach {goal}, {at}. That is {lead:.2f} dB"
-        sentence += f"{interval(*_lead_limits(best, rival), 'z.2f')} before {rival.label}."
+        least, most = _lead_limits(best, rival)
+        sentence += f"{interval(least, most, 'z.2f')} before {rival.label}"
+        sentence += (
+            ", so the two are too close to tell apart." if least is not None and least <= 0 else "."
+        )
     sentences = [sentence]
     # A curve without a crossing may still be known to lie below the target at a lower SNR.
     earlier = [c for c in found if c.snr_db is None and (c.below_db or math.inf) <= snrs[best]]

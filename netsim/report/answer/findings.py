@@ -24,7 +24,7 @@ from netsim.report.results.gains import reference_rows, with_gains
 from netsim.report.results.layout import ReportLayout
 from netsim.report.results.lines import settings, snr_column
 from netsim.report.results.network_use import NetworkUse, PlannedPoint
-from netsim.report.results.rows import to_rows, with_swept
+from netsim.report.results.rows import density_rows, to_rows, with_swept
 
 MOST_SHOWN = 8
 """The most curves that are explained, drawn and replayed side by side."""
@@ -62,7 +62,7 @@ class Findings:
 
     @cached_property
     def verdict(self) -> Verdict:
-        return verdict_of(self.rows, self.layout)
+        return verdict_of(self.rows, self.layout, density_rows(self.results))
 
     def node_rows(self) -> list[Row]:
         """Return the rows of nodes.csv."""

@@ -12,13 +12,14 @@ focus). `places` words x values as a phrase, such as "at Es/N0 0 to 10 dB".
 """
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from netsim.report.answer.wording import (
     Verdict,
     amount,
+    amount_style,
     interval,
     listed,
     places,
@@ -56,7 +57,8 @@ class _Contest(NamedTuple):
 
     x: Any
     winner: str
-    """The family that carries the most. Of several that carry the same, routing is preferred."""
+    """The family that carries the most. Of several that carry the same, routing is preferred,
+    and then the one that wins most often."""
     row: Row
     tied: list[str]
     """The other families whose confidence intervals overlap the winner's."""
@@ -110,12 +112,12 @@ def _one_family(standings: list[Standing], totals: Sequence[Row], layout: Report
     """Return the range of throughputs of a run that has one protocol."""
     best = max(totals, key=lambda row: row["throughput"])
     column, unit = throughput_unit(best)
-    limits = interval(best[f"{column}_low"], best[f"{column}_high"], ".3g")
+    limits = interval(best[f"{column}_low"], best[f"{column}_high"], amount_style(best[column]))
     line = next(each.line for each in standings if any(row is best for row in each.line.rows))
     x = next(x for x, row in zip(line.xs, line.rows, strict=True) if row is best)
     at = places(layout.x, line.xs, [x])
     if len(totals) == 1:
-        return Verdict([f"{line.label} carries {best[column]:.3g} {unit}{limits} {at}."], best)
+        return Verdict([f"{line.label} carries {amount(best[column])} {unit}{limits} {at}."], best)
     carried = span([row[column] for row in totals], ".3g")
     most = f"The most is {at}" + (f" with {line.label}" if len(standings) > 1 else "")
     sentence = f"{line.family} carries {carried} {unit}. {most}{limits}."
@@ -129,16 +131,23 @@ def _contests(
     routing_of = dict(zip(map(id, rows), reference_rows(rows, layout), strict=True))
     # Each entrant is (whether it wins, whether it is at least close, its family, its row).
     entrants = defaultdict(list)
+    wins_of: Counter[str] = Counter()
     for line, won, close, _ in standings:
+        wins_of[line.family] += len(won)
         for x, row in zip(line.xs, line.rows, strict=True):
             if row["throughput"] >= 0 and not is_disqualified(row) and not layout.is_routing(row):
                 entrants[line.conditions, x].append((x in won, x in won + close, line.family, row))
     contests = []
     for (_, x), entered in entrants.items():
-        # The highest throughput comes first, and routing (its own reference row) first among
-        # equals.
+        # Of several winners, routing (its own reference row) comes first, and then the one that
+        # wins most often, so that ties do not cut up its range. The rest follow by throughput.
+        entered.sort(key=lambda each: -each[3]["throughput"])
         entered.sort(
-            key=lambda each: (-each[3]["throughput"], routing_of[id(each[3])] is not each[3])
+            key=lambda each: (
+                (routing_of[id(each[3])] is not each[3], -wins_of[each[2]])
+                if each[0]
+                else (True, 0)
+            )
         )
         (wins, _, winner, row), *others = entered
         if not wins:
@@ -197,7 +206,7 @@ def _over_axis(
             sentences += [] if is_alone else _typical_gain(typical, at, is_only=len(won) == 1)
     if close := [contest for contest in contests if contest.tied and not contest.is_even]:
         names = list(dict.fromkeys(name for c in close for name in (c.winner, *c.tied)))
-        rivals = listed(names) if len(names) == 2 else "The best"
+        rivals = listed(names) if len(names) == 2 else "The leading protocols"
         sentences.append(f"{rivals} are too close to tell apart {where(close)}.")
     if even := [contest for contest in contests if contest.is_even]:
         names = list(dict.fromkeys(name for c in even for name in (c.winner, *c.tied)))

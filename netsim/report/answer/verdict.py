@@ -1,4 +1,4 @@
-"""The verdict of a run: its answer in a few sentences, from the rows of results.csv alone.
+"""The verdict of a run: its answer in a few sentences, from the rows of its CSV files alone.
 
 The `layout` holds the run's display settings. It has a `baseline` if protocols are compared, and
 it `adapts` under link adaptation, which holds the error rates near their target at every SNR.
@@ -6,6 +6,7 @@ it `adapts` under link adaptation, which holds the error rates near their target
 
 from collections.abc import Sequence
 
+from netsim.report.answer.analysis_verdict import density_verdict, information_verdict
 from netsim.report.answer.error_rate_verdict import error_rate_verdict
 from netsim.report.answer.throughput_verdict import throughput_verdict
 from netsim.report.answer.wording import Verdict, listed
@@ -13,11 +14,15 @@ from netsim.report.results.columns import Row
 from netsim.report.results.layout import ReportLayout
 from netsim.report.results.lines import chosen_plots
 
+ASSUMES = "This assumes"
+"""The start of the sentence that states a verdict's assumptions, which comes last."""
 
-def verdict_of(rows: Sequence[Row], layout: ReportLayout) -> Verdict:
+
+def verdict_of(rows: Sequence[Row], layout: ReportLayout, densities: Sequence[Row] = ()) -> Verdict:
     """Return the answer to the question that the run asks, with the assumptions behind it.
 
-    A comparison of protocols asks for throughput. Any other run asks for what it plots.
+    A comparison of protocols asks for throughput. Any other run asks for what it plots. `densities`
+    are the rows of llr_density.csv, if the run has that file.
     """
     by_errors = Verdict([])
     if layout.baseline is None and not layout.adapts:
@@ -29,10 +34,15 @@ def verdict_of(rows: Sequence[Row], layout: ReportLayout) -> Verdict:
     if by_throughput.sentences and by_errors.focus is None:  # no `focus` row: no curve crosses
         by_errors = Verdict([])
     sentences = [*by_errors.sentences, *by_throughput.sentences]
+    # The assumptions concern whole networks, so a study of a single reception states none.
+    assumptions = layout.assumptions if sentences else ()
+    if not sentences:
+        sentences += information_verdict(rows, layout).sentences
+        sentences += density_verdict(densities, layout).sentences
     if sentences and any(row["stopped_by"] == "interrupted" for row in rows):
         sentences.append("The run was interrupted, so these figures may still change.")
-    if sentences and layout.assumptions:
-        sentences.append(f"This assumes {listed(layout.assumptions, most=99)}.{_optimality(rows)}")
+    if assumptions:
+        sentences.append(f"{ASSUMES} {listed(assumptions, most=99)}.{_optimality(rows)}")
     return Verdict(sentences, by_errors.focus or by_throughput.focus)
 
 

@@ -68,8 +68,13 @@ def throughput_unit(row: Row) -> tuple[str, str]:
 
 def amount(value: float) -> str:
     """Return a throughput with three significant digits, or with all of a whole number's."""
+    return f"{value:{amount_style(value)}}"
+
+
+def amount_style(value: float) -> str:
+    """Return the format of `amount`, which also suits the limits of its interval."""
     # From 99.95 on, three digits would print as "100." or with an exponent.
-    return f"{value:#.3g}" if value < 99.95 else f"{value:.0f}"
+    return "#.3g" if value < 10 else ".1f" if value < 99.95 else ".0f"
 
 
 def percent(share: float) -> str:

@@ -8,6 +8,8 @@ import math
 
 import numpy as np
 
+LABEL_POINTS = 8
+"""The type size of the labels of nodes and links."""
 _CELL = 1.5
 """The side of one cell of the grid on which the page's contents are recorded."""
 _ANGLES = [2 * math.pi * i / 16 for i in (2, 6, 14, 10, 4, 12, 0, 8, 1, 3, 5, 7, 9, 11, 13, 15)]
@@ -16,6 +18,8 @@ _FARTHER_COST = 1.5
 """The cost of each step out to a larger gap between a label and its node."""
 _AMBIGUITY_COST = 6
 """The cost of a place in which the label could be taken for another node's."""
+_ALONG_COST = 12
+"""The cost of moving a link's label along its link, towards the links that meet at its end."""
 _OFF_PAGE_COST = 1000
 
 
@@ -42,13 +46,19 @@ class LabelPlacer:
         self._cells_under(centre, size)[:] = weight
 
     def place(
-        self, node: np.ndarray, size: np.ndarray, gaps: tuple[float, ...]
+        self,
+        node: np.ndarray,
+        size: np.ndarray,
+        gaps: tuple[float, ...],
+        along: np.ndarray | None = None,
     ) -> tuple[np.ndarray, float, float]:
         """Find the cheapest place for a label of `size` beside the position `node`.
 
         Each distance in `gaps` is tried in turn, in every direction. Return the label's centre, its
         gap to the node, and the cost. The cost grows with what the label covers, with its distance,
         with nearness to another node, and most of all if it leaves the page.
+
+        A link's label has the link's middle as its `node`, and the link's unit vector as `along`.
         """
         # Only nodes within this distance are checked for being confused with the label's own.
         reach = size[0] + 2 * gaps[-1]
@@ -62,6 +72,8 @@ class LabelPlacer:
                 cost = self._cells_under(centre, size).sum() + _FARTHER_COST * rank
                 if (centre < size / 2).any() or (centre + size / 2 > self._page).any():
                     cost += _OFF_PAGE_COST
+                if along is not None:
+                    cost += _ALONG_COST * float(direction @ along) ** 2
                 beyond_edges = np.maximum(np.abs(nearby_nodes - centre) - size / 2, 0)
                 distances = np.linalg.norm(beyond_edges, axis=1)
                 if (distances < gap + 3).sum() > 1:  # another node is about as near as its own

@@ -9,6 +9,7 @@ where a label hides the least. The last argument of its `mark_` calls is the cos
 thing that is marked.
 """
 
+from collections import defaultdict
 from itertools import islice
 from typing import Any
 
@@ -17,9 +18,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
-from netsim.report.answer.bottleneck import find_bottleneck, full_cables
+from netsim.report.answer.bottleneck import find_bottleneck, limiting_cables
 from netsim.report.answer.wording import percent, span
-from netsim.report.diagrams.map_labels import LabelPlacer
+from netsim.report.diagrams.map_labels import LABEL_POINTS, LabelPlacer
 from netsim.report.diagrams.map_places import Places
 from netsim.report.plots.canvas import LegendEntry
 from netsim.report.results.network_use import LinkUse, NetworkUse, load_of
@@ -65,56 +66,78 @@ def draw_used_cables(axes: Axes, use: NetworkUse, centres: Places) -> list[Legen
 
     Return the legend's entries.
     """
-    full = set(map(frozenset, full_cables(use)))
-    # The schedule's `crossings` are its packets' hops by cable.
-    used = {frozenset((each.sender, each.listener)) for each in use.protocol.plan.crossings}
+    full, used = set(_by_ends(limiting_cables(use))), set(_by_ends(use.cables))
     keys: list[LegendEntry] = []
     for name, colour, cables in (
         ("cable in use", _CABLE_BAND, used - full),
         ("bottleneck cable", _BOTTLENECK_BAND, full),
     ):
         if cables:
-            lines = [[centres[end] for end in ends] for ends in sorted(map(sorted, cables))]
+            lines = [[centres[end] for end in ends] for ends in sorted(cables)]
             axes.add_collection(LineCollection(lines, colors=colour, lw=_WIDEST_BAND, zorder=0.4))
             keys.append((Line2D([], [], color=colour, lw=7), name))
     return keys
 
 
+def _by_ends(cables: list[LinkUse]) -> dict[tuple[str, str], list[LinkUse]]:
+    """Return the directions of each cable by its two ends in sorted order, the busiest first."""
+    by_ends = defaultdict(list)
+    for cable in sorted(cables, key=lambda each: -round(each.airtime, 9)):
+        ends = cable.sender, cable.listener
+        by_ends[min(ends), max(ends)].append(cable)
+    return by_ends
+
+
 def label_links(axes: Axes, placer: LabelPlacer, use: NetworkUse, centres: Places) -> None:
-    """Write each link's SNR, load and loss beside its middle, starting with the busiest."""
+    """Write the SNR, load and loss beside the middle of each link and cable that is in use.
+
+    Bottlenecks come first, then the radio links and then the cables, the busiest of each first.
+    """
     bottleneck, _ = find_bottleneck(use)
-    for ends, directions in islice(use.hops.items(), _LABELLED_LINKS):
+    full = _by_ends(limiting_cables(use))
+    labels = [(ends, each, ends == bottleneck) for ends, each in use.hops.items()]
+    labels += [(ends, each, ends in full) for ends, each in _by_ends(use.cables).items()]
+    labels.sort(key=lambda label: not label[2])
+    for ends, directions, is_bottleneck in islice(labels, _LABELLED_LINKS):
         lines = _label(directions)
         middle = (centres[ends[0]] + centres[ends[1]]) / 2
-        # In 7-point type, a letter is about 4.1 points wide, and a line 8 points high.
-        size = np.array([4.1 * max(map(len, lines)) + 2, 8 * len(lines)])
+        # A letter is about 0.59 of the type size wide, and a line 1.15 of it high.
+        size = LABEL_POINTS * np.array([0.59 * max(map(len, lines)) + 0.3, 1.15 * len(lines)])
         # `gaps` are the distances from the link to try. A cost above 15 means hiding too much.
-        centre, gap, cost = placer.place(middle, size, gaps=(12, 16, 22, 30, 42))
-        if cost > 15 and len(use.hops) > _FEW_LINKS and ends != bottleneck:
+        along = centres[ends[1]] - centres[ends[0]]
+        along = along / (np.linalg.norm(along) or 1)
+        centre, gap, cost = placer.place(middle, size, gaps=(13, 17, 22, 30, 42), along=along)
+        if cost > 15 and len(labels) > _FEW_LINKS and not is_bottleneck:
             continue
         placer.mark_box(centre, size, 10)
-        colour = _BOTTLENECK if ends == bottleneck else _TEXT
+        colour = _BOTTLENECK if is_bottleneck else _TEXT
         axes.text(
             centre[0],
             centre[1],
             "\n".join(lines),
-            size=7,
+            size=LABEL_POINTS,
             color=colour,
             ha="center",
             va="center",
             zorder=4,
         )
         # A line leads from the link to the nearest point of a distant label.
-        if gap > 12:
+        if gap > 13:
             leader = np.array([middle, np.clip(middle, centre - size / 2, centre + size / 2)])
             axes.plot(*leader.T, color=colour, lw=0.5, zorder=2.5)
             placer.mark_lines(leader[None], 1)
 
 
 def _label(directions: list[LinkUse]) -> list[str]:
-    """Return the lines of a link's label. Its loss is that of the worse direction."""
+    """Return the lines of a link's label. Its loss is that of the worse direction.
+
+    A cable carries both directions at once, so its load is that of the busier one.
+    """
     snrs = [each.snr_db for each in directions if each.snr_db is not None]
     losses = [each.per for each in directions if each.per is not None]
     lines = [f"{span(snrs, 'z.0f')} dB"] if snrs else []
-    lines.append(f"load {percent(load_of(directions))}")
+    load = load_of(directions)
+    if directions[0].wired:
+        lines, load = ["cable"], max(each.airtime for each in directions)
+    lines.append(f"load {percent(load)}")
     return [*lines, f"loss {percent(max(losses))}"] if losses else lines

@@ -10,7 +10,7 @@ which network coding happens. `keys` are the legend entries that belong to no fl
 
 import math
 from collections import Counter
-from itertools import islice
+from itertools import combinations, islice
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 
 from netsim.protocols.protocol import Protocol
-from netsim.report.diagrams.map_labels import LabelPlacer
+from netsim.report.diagrams.map_labels import LABEL_POINTS, LabelPlacer
 from netsim.report.diagrams.map_loads import draw_loads, draw_used_cables, label_links
 from netsim.report.diagrams.map_places import DRAWN_LINKS, Places, map_places
 from netsim.report.plots.canvas import LegendEntry, add_legend, line_style, new_figure, wrapped
@@ -34,6 +34,10 @@ _NAMED_NODES = 60
 _POINTS_PER_INCH = 72
 _MARGIN = 40
 """The space around the outermost nodes, in points."""
+_NARROWEST = 260
+"""The least width of a map, in points. At this width its labels are legible on a phone."""
+_ROOMY = 80
+"""The distance between two nodes that leaves room for their names and their link's label."""
 _CABLE = "#8c6d31"
 _CODING = {
     "mixes packets in one frame": ("D", "#ffd92f"),
@@ -57,13 +61,16 @@ def map_figure(use: NetworkUse) -> Figure:
     """Return the map of the whole network, with the routes and the loads of one point."""
     network, protocol = use.planned.network, use.protocol
     positions, not_to_scale = map_places(network)
-    width = _page_width(len(positions))
-    places, page, scale = _fit_to_page(positions, width)
+    places, page, scale = _fit_to_page(positions, _page_width(len(positions)))
 
-    figure = new_figure(
-        f"Routes and links: {use.planned.point.name}", page[1] / _POINTS_PER_INCH + 0.5
-    )
-    figure.set_figwidth(width / _POINTS_PER_INCH + 0.15)
+    figure = new_figure("", page[1] / _POINTS_PER_INCH + 0.15)
+    figure.set_figwidth(page[0] / _POINTS_PER_INCH + 0.15)
+    # A letter of the title is about 6.3 points wide, and a line of it 0.2 inch high.
+    letters, topic = int(page[0] / 6.3), "Routes and links:"
+    name = wrapped(use.planned.point.name, letters, 2)
+    title = f"{topic} {name}" if len(topic) + len(name) < letters else f"{topic}\n{name}"
+    figure.suptitle(title, fontsize=11)
+    figure.set_figheight(figure.get_figheight() + 0.2 * len(title.splitlines()) + 0.1)
     axes = figure.subplots()
     placer = LabelPlacer(page, np.array([*places.values()]))
     axes.set(xlim=(0, page[0]), ylim=(0, page[1]), aspect="equal")
@@ -79,27 +86,32 @@ def map_figure(use: NetworkUse) -> Figure:
         _draw_scale(axes, placer, scale)
     _name_nodes(axes, placer, network, protocol, places)
     label_links(axes, placer, use, centres)
-    add_legend(figure, flows, keys)
+    add_legend(figure, flows, keys, letters=int(page[0] / 4.9))
     return figure
 
 
 def _page_width(nodes: int) -> int:
-    """Return the width in points of a map with this many nodes."""
+    """Return the greatest width in points of a map with this many nodes."""
     if nodes <= 20:
         return 440
     return 600 if nodes <= _NAMED_NODES else 760
 
 
 def _fit_to_page(positions: Places, width: int) -> tuple[Places, np.ndarray, float]:
-    """Scale and centre `positions` on a page that is `width` points wide.
+    """Scale and centre `positions` on a page that is at most `width` points wide.
 
+    The page is no larger than its labels need, so that they stay legible on a narrow screen.
     Return the places on the page, its (width, height), and the points per unit of `positions`.
     """
     corner = np.min([*positions.values()], axis=0)
     extent = np.ptp([*positions.values()], axis=0)
     drawable = np.array([width, 0.8 * width]) - 2 * _MARGIN
     scale = 1 / (max(extent / drawable) or 1)  # the extent is zero if all nodes coincide
-    page = np.array([width, max(extent[1] * scale + 2 * _MARGIN, 130)])
+    if len(positions) <= _NAMED_NODES:
+        closest = min((math.dist(*pair) for pair in combinations(positions.values(), 2)), default=0)
+        fills_narrowest = (_NARROWEST - 2 * _MARGIN) / (max(extent) or 1)
+        scale = min(scale, max(_ROOMY / (closest or 1e-30), fills_narrowest))
+    page = np.maximum(extent * scale + 2 * _MARGIN, [_NARROWEST, 130])
     places = {
         node: (position - corner - extent / 2) * scale + page / 2
         for node, position in positions.items()
@@ -235,7 +247,7 @@ def _name_nodes(
             centre[0],
             centre[1],
             text,
-            fontsize=8,
+            fontsize=LABEL_POINTS,
             ha="center",
             va="center",
             weight=weight,

@@ -72,18 +72,21 @@ class _Sheet:
         self.top += 0.35
         columns = schedule_columns(protocol)
         left = _MARGIN + max(_width([station]) for station in protocol.network.stations)
-        strips = _strips(columns, _PAGE - _MARGIN - left)
+        room = _PAGE - _MARGIN - left
+        strips = _strips(columns, room)
         rows = shown = 0
         for strip in strips[:_MOST_STRIPS]:
+            # A short last strip is not stretched beyond the first strip's scale of time.
+            width = max(room * _symbols(strip) / _symbols(strips[0]), sum(map(_least_width, strip)))
             busy = [s for s in protocol.network.stations if any(s in c.cells for c in strip)]
-            self._add_strip(strip, busy[:_MOST_ROWS], left)
+            self._add_strip(strip, busy[:_MOST_ROWS], left, min(width, room))
             if len(busy) > _MOST_ROWS:
                 self._add_remark(f"the first {_MOST_ROWS} of {len(busy):,} stations", left)
             rows, shown = rows + len(busy), shown + len(strip)
             if rows >= _MOST_ROWS:
                 break
         if rest := columns[shown:]:
-            share = sum(each.symbols for each in rest) / sum(each.symbols for each in columns)
+            share = _symbols(rest) / _symbols(columns)
             self._add_remark(f"and further slots, for {share:.0%} of the time", left)
 
     def finish(self) -> None:
@@ -100,10 +103,12 @@ class _Sheet:
         self._axes.set(xlim=(0, _PAGE), ylim=(self.top, 0))
         self._axes.set_axis_off()
 
-    def _add_strip(self, strip: Sequence[Column], stations: Sequence[str], left: float) -> None:
-        """Draw the headings of some columns from x = `left` on, and a row for each station."""
+    def _add_strip(
+        self, strip: Sequence[Column], stations: Sequence[str], left: float, room: float
+    ) -> None:
+        """Draw some columns, `room` wide from x = `left` on, with a row for each station."""
         lefts = [left]
-        for column, width in zip(strip, _widths(strip, _PAGE - _MARGIN - left), strict=True):
+        for column, width in zip(strip, _widths(strip, room), strict=True):
             self.write(
                 lefts[-1] + width / 2, self.top + _LINE, "\n".join(column.heading), color="0.3"
             )
@@ -139,6 +144,11 @@ def _width(lines: Sequence[str]) -> float:
     return _LETTER * min(max(map(len, lines)), _LONGEST_TEXT + 1) + _PADDING
 
 
+def _symbols(columns: Sequence[Column]) -> float:
+    """Return the time that some columns take together."""
+    return sum(column.symbols for column in columns)
+
+
 def _least_width(column: Column) -> float:
     return _width(
         [*column.heading, *(line for cell in column.cells.values() for line in cell.lines)]
@@ -158,7 +168,7 @@ def _strips(columns: Sequence[Column], room: float) -> list[list[Column]]:
 def _widths(strip: Sequence[Column], room: float) -> list[float]:
     """Return widths that fill `room` in proportion to time, except where a text needs more."""
     least = [_least_width(column) for column in strip]
-    scale = room / sum(column.symbols for column in strip)  # in inches for each symbol
+    scale = room / _symbols(strip)  # in inches for each symbol
     # A column is `free` if its share of the time gives it room for its text. The others take their
     # least width, and the free ones share the rest, which may make more of them too narrow.
     for _ in strip:  # at most one round for each column

@@ -13,6 +13,7 @@ from importlib.resources import files
 
 from netsim.protocols.protocol import Protocol
 from netsim.report.answer.findings import Findings
+from netsim.report.answer.verdict import ASSUMES
 from netsim.report.answer.wording import percent
 from netsim.report.diagrams.schedule import (
     ROLES,
@@ -45,6 +46,8 @@ MOST_ROWS = 1000
 _MOST_RECORD_CHARACTERS = 200_000
 _MOST_SLOTS, _MOST_STATIONS = 40, 40
 """The most columns and rows of one schedule."""
+_SMALLEST_MAP = 0.56
+"""The least scale at which the map is shown. Its labels are then nearly 9 pixels high."""
 
 
 def report_page(
@@ -115,8 +118,7 @@ def _answer(findings: Findings) -> str:
     if not findings.verdict.sentences:
         return ""
     first, *rest = map(text, findings.verdict.sentences)
-    # If there are assumptions, the verdict's last sentence states them.
-    assumes = f"<small>{rest.pop()}</small>" if findings.layout.assumptions else ""
+    assumes = f"<small>{rest.pop()}</small>" if rest and rest[-1].startswith(ASSUMES) else ""
     return f'<p id="answer"><strong>{first}</strong> {" ".join(rest)} {assumes}</p>'
 
 
@@ -141,8 +143,20 @@ def _network(findings: Findings, network_map: bytes | None) -> list[str]:
         beside += folded(f"Each node: {name}", summary_table(nodes_table(use), "node"))
     if not network_map:
         return [beside]
-    picture = image(("Map of the network, with its routes and loads", network_map))
-    return [f'<div class="opening">{picture}<div>{beside}</div></div>']
+    return [f'<div class="beside">{_map(network_map)}<div>{beside}</div></div>']
+
+
+def _map(png: bytes) -> str:
+    """Return the map, which scrolls sideways on a screen that is too narrow for its labels."""
+    pixels = int.from_bytes(png[16:20], "big")  # a PNG file has its width there
+    least = round(_SMALLEST_MAP * pixels)
+    picture = image(("Map of the network, with its routes and loads", png))
+    return (
+        f"<style>@container (width < {least}px) {{ #map small {{ display: block; }} }}</style>"
+        f'<div id="map" style="flex-basis: {least}px; max-width: {pixels}px">'
+        "<small>Scroll sideways for the whole map.</small>"
+        f'<div class="scroll"><div style="min-width: {least}px">{picture}</div></div></div>'
+    )
 
 
 def _bar(shares: dict[str, float]) -> str:

@@ -6,8 +6,9 @@
 //   `outcomes` as [listening station, what became of the frame there];
 // - `steps`, each with its `end` time, the indices of the `frames` that end then, its deliveries
 //   and drops as `events` [station, event], the `cables` that it uses, and its `text`.
-// All lengths on the screen are in pixels. A step ends whenever a frame does, and the player
-// is at some `progress` from 0 to 1 of one step. Users' names are only ever set as textContent.
+// All lengths on the screen are in pixels. A step ends whenever a frame does. In a replay without
+// frames, it ends whenever a packet has crossed a cable. The player is at some `progress` from 0 to 1
+// of one step. Users' names are only ever set as textContent.
 "use strict";
 (() => {
   const byId = (id) => document.getElementById(id);
@@ -49,6 +50,7 @@
   // A step starts when the one before it ends, or after any silence that follows.
   function startOf(number) {
     const { frames } = replay.steps[number];
+    if (!frames.length) return number ? replay.steps[number - 1].end : 0;
     const first = Math.min(...frames.map((index) => replay.frames[index].start));
     return number ? Math.max(first, replay.steps[number - 1].end) : first;
   }
@@ -149,11 +151,14 @@
     const active = replay.stations.flatMap(({ active }, index) => active ? [index] : []);
     const stationsOf = (frame) => [frame.sender, ...frame.outcomes.map(([station]) => station)];
     const busy = [...replay.steps[step].frames.map((index) => replay.frames[index]), ...frames].flatMap(stationsOf);
+    // The steps without frames, in which only cables are used.
+    const wired = inView.filter(({ frames }) => !frames.length);
+    if (wired.length) busy.push(...[replay.steps[step], ...wired].flatMap(({ cables }) => cables.flat()));
     const rows = active.length > MOST_ROWS ? [...new Set(busy)].slice(0, MOST_ROWS).sort((a, b) => a - b) : active;
     const width = Math.max(timeline.parentElement.clientWidth, 200), rowHeight = 20;
     // The room for the names, at 7 pixels a letter.
     const left = 8 + 7 * Math.max(...rows.map((s) => short(replay.stations[s].name, 12).length));
-    const xOf = (time) => left + (width - left - 2) * Math.min(Math.max((time - start) / (end - start), 0), 1);
+    const xOf = (time) => left + (width - left - 2) * Math.min(Math.max((time - start) / (end - start || 1), 0), 1);
     const yOf = (station) => rows.indexOf(station) * rowHeight;
     timeline.replaceChildren();
     timeline.setAttribute("height", (rows.length + 1) * rowHeight);
@@ -176,6 +181,12 @@
       const colours = coloursOf(frame), height = (rowHeight - 2) / colours.length;
       colours.forEach((fill, i) => bar.prepend(add(bar, "rect", { x, y: yOf(frame.sender) + i * height, width: wide, height, fill })));
       if (wide > 18) write(frame.sender, labelOf(frame), { class: "on-frame" });
+    }
+    for (const { end: time, cables } of wired) {
+      for (const [sender] of cables.filter(([from]) => rows.includes(from))) {
+        const x = Math.min(Math.max(xOf(time) - 6, left), width - 14);
+        add(timeline, "rect", { x, y: yOf(sender) + 3, width: 12, height: 12, class: "on-cable", opacity: time <= now ? 1 : 0.3 });
+      }
     }
     const bottom = rows.length * rowHeight;
     line(timeline, [xOf(now), 0], [xOf(now), bottom], { class: "cursor" });

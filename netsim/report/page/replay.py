@@ -1,8 +1,9 @@
 """The replay in the report: each protocol's first frames, as steps on a map and a timeline.
 
-A *step* ends whenever a frame does, and has a sentence for each thing that happened. The script
-`replay.js` plays the steps from the JSON that this module embeds. Without scripts, the same
-sentences can be read as a list. A station is a node, or an array of nodes that act as one.
+A *step* ends whenever a frame does, or where only cables are used, whenever a packet has crossed
+one. It has a sentence for each thing that happened. The script `replay.js` plays the steps from the
+JSON that this module embeds. Without scripts, the same sentences can be read as a list. A station
+is a node, or an array of nodes that act as one.
 
 A `PlannedPoint` is one curve at one SNR, with its protocol and network, and a `NetworkUse` holds
 one as `planned`. `FRAME_KINDS` are the kinds of data frame, and "control". A traced control frame
@@ -27,6 +28,7 @@ from netsim.report.page.traced_frames import (
     DECODED,
     HEARD,
     LOST,
+    UNNAMED,
     PacketEvent,
     TracedFrame,
     traced_frames,
@@ -87,7 +89,7 @@ def replay_html(uses: Sequence[NetworkUse]) -> str:
     for planned in (use.planned for use in uses):
         with doing(f"replaying {planned.point.name}"):
             frames, packet_events = traced_frames(planned)
-        if frames:
+        if frames or any(event.to for event in packet_events):
             replays.append(_replay(planned, frames, packet_events, _places(planned, maps)))
     if not replays:
         return ""
@@ -175,7 +177,7 @@ def _replay(
 def _steps(
     frames: list[TracedFrame], packet_events: list[PacketEvent], index: dict[str, int], scale: float
 ) -> list[dict[str, Any]]:
-    """Return the steps, one for each time at which frames end.
+    """Return the steps, one for each time at which frames end, or without any, cables are used.
 
     A step has the indices of those frames, the packets' events since the step before as (station,
     event), and the cables that were used. `index` numbers the stations, and `scale` converts slots
@@ -184,10 +186,11 @@ def _steps(
     ending = defaultdict(list)
     for number, frame in enumerate(frames):
         ending[round(frame.end, 4)].append(number)
-    ends = sorted(ending)
+    # A fast cable's packets may be closer than that tolerance, and need none.
+    ends = sorted(ending or {event.time for event in packet_events if event.to})
     events_by_step = defaultdict(list)
     for event in packet_events:
-        events_by_step[bisect_left(ends, event.time - 1e-4)].append(event)
+        events_by_step[bisect_left(ends, event.time - (1e-4 if frames else 0))].append(event)
     steps = []
     for step, end in enumerate(ends):
         events = events_by_step[step]
@@ -198,7 +201,7 @@ def _steps(
         steps.append(
             {
                 "frames": ending[end],
-                "end": round(frames[ending[end][0]].end * scale, 9),
+                "end": round((frames[ending[end][0]].end if frames else end) * scale, 9),
                 "events": list(dict.fromkeys((index[e.station], e.event) for e in events)),
                 "cables": sorted({(index[e.station], index[e.to]) for e in events if e.to}),
                 "text": list(map(printable, sentences)),
@@ -231,8 +234,13 @@ def _event_sentences(events: Sequence[PacketEvent]) -> list[str]:
     for event in events:
         packets[event.station, event.cause or event.event, event.to] += event.packets
     return [
-        _FATES.get(fate, _FATES["drop"]).format(
-            station=station, packets=listed(list(dict.fromkeys(names))), to=to
-        )
+        _FATES.get(fate, _FATES["drop"]).format(station=station, packets=_named(names), to=to)
         for (station, fate, to), names in packets.items()
     ]
+
+
+def _named(packets: list[str]) -> str:
+    """Return a list of packets as a phrase. Several without names are counted."""
+    if len(packets) > 1 and set(packets) == {UNNAMED}:
+        return f"{len(packets)} packets"
+    return listed(list(dict.fromkeys(packets)))

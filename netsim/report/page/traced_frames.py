@@ -18,6 +18,8 @@ from netsim.report.results.network_use import PlannedPoint
 
 DECODED, HEARD, LOST, COLLIDED = "decoded", "heard", "lost", "collided"
 """What a frame's listener makes of it. One that is only heard is kept without being decoded."""
+UNNAMED = "a packet"
+"""What stands for a packet of which the trace gives neither the name nor the flow."""
 _MOST_FRAMES, _FEWEST_FRAMES = 240, 24
 _MOST_BITS = 1_000_000
 """A trace ends after `_MOST_FRAMES` frames, or to save time, once they hold `_MOST_BITS` message
@@ -88,7 +90,7 @@ def traced_frames(planned: PlannedPoint) -> tuple[list[TracedFrame], list[Packet
 
 def _packet_event(event: Event) -> PacketEvent:
     """Return an event of the trace as a record. A packet without a name goes by its flow's."""
-    packets = event.get("packets") or [event.get("flow", "a packet")]
+    packets = event.get("packets") or [event.get("flow", UNNAMED)]
     cause = event.get("cause", "") if event.get("arrived", True) else "erased"
     station, to = event["node"], event.get("to", "")
     return PacketEvent(event["time"], station, event["event"], packets, cause, to)
@@ -96,15 +98,19 @@ def _packet_event(event: Event) -> PacketEvent:
 
 def _first_events(planned: PlannedPoint) -> tuple[list[Event], bool]:
     """Return the events of the point's trace, and whether the trace was cut short."""
-    point, events = planned.point, []
+    point, plan, events = planned.point, planned.protocol.plan, []
     affordable = _MOST_BITS // planned.protocol.physical.code.k
     frames_left = max(_FEWEST_FRAMES, min(_MOST_FRAMES, affordable))
     # A large network gets at least three of its fullest slots.
-    frames_left = max(frames_left, *(3 * len(slot.sends) for slot in planned.protocol.plan.slots))
+    frames_left = max(frames_left, *(3 * len(slot.sends) for slot in plan.slots))
+    # Where no radio sends, the packets on cables stand for the frames, for at least three cycles.
+    counted = "send" if any(slot.sends for slot in plan.slots) else "cable"
+    if counted == "cable":
+        frames_left = max(frames_left, 3 * len(plan.crossings))
 
     def note(event: Event) -> None:
         nonlocal frames_left
-        frames_left -= event["event"] == "send"
+        frames_left -= event["event"] == counted
         if frames_left < 0:
             raise _EnoughFrames
         events.append(event)

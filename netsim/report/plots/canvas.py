@@ -159,15 +159,16 @@ def add_legend(
     curves: Sequence[LegendEntry],
     keys: Sequence[LegendEntry] = (),
     math: bool = False,
+    letters: int = 90,
 ) -> None:
     """Add a legend below the axes, where it hides no data, and make the figure taller for it.
 
     `keys` explain marks that belong to no single curve, and follow the `curves`. With `math`, $…$
-    in a label is typeset.
+    in a label is typeset. `letters` is the width of a figure for the screen, in characters.
     """
     font_points = FontProperties(size=matplotlib.rcParams["legend.fontsize"]).get_size()
     # Widths are in characters. Each column of the legend also needs room for a sample line.
-    figure_width = 66 if isinstance(figure, StyledFigure) and figure.style == PAPER else 90
+    figure_width = 66 if isinstance(figure, StyledFigure) and figure.style == PAPER else letters
     label_width = figure_width - 14
     labels = [wrapped(label, label_width, 2) for _, label in [*curves[:LEGEND_ENTRIES], *keys]]
     longest = max(len(line) for label in labels for line in label.split("\n"))

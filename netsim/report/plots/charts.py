@@ -106,7 +106,8 @@ def _chart(rows: Sequence[Row], layout: ReportLayout, plot: Plot, palette: Palet
     x, snr = plot.x or layout.x, snr_column(rows, layout)
     title, snrs = layout.heading, {row[snr] for row in rows}
     if x not in SNR_AXES and plot.y not in SNR_AXES and len(snrs) == 1 and None not in snrs:
-        title = f"{title} ({snr_label(snr, snrs.pop())})".strip()
+        at = snr_label(snr, snrs.pop())
+        title = f"{title} ({at})" if title else at
     shown = rows if plot.metric in COLUMNS and plot.metric not in TEXTS else []
     if plot.metric == "gain":  # leave out routing, its own reference, whose gain is always 1
         shown = [row for row in rows if layout.references.get(row["variant"]) != row["variant"]]

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib import rcParams
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from netsim.report.plots.axis import name_axes
@@ -26,9 +27,18 @@ def curves_figure(title: str, lines: Sequence[Line], plot: Plot, palette: Palett
     """Return a figure of `lines` with their confidence intervals and a legend."""
     figure = new_figure(title, style=plot.style)
     panel = Panel()
-    panel.draw(figure.subplots(), lines, plot, palette)
+    axes = figure.subplots()
+    panel.draw(axes, lines, plot, palette)
+    _tick_a_single_x(axes, lines, plot)
     add_legend(figure, panel.curves, panel.keys(), plot.math)
     return figure
+
+
+def _tick_a_single_x(axes: Axes, lines: Sequence[Line], plot: Plot) -> None:
+    """If all points have one x value, leave out the ticks around it, at which nothing was run."""
+    x, *others = {x for line in lines for x in line.xs}
+    if not (others or plot.x_limits or isinstance(x, str)):
+        axes.set_xticks([x])
 
 
 def winners_figure(title: str, lines: Sequence[Line], plot: Plot, palette: Palette) -> Figure:
@@ -41,6 +51,7 @@ def winners_figure(title: str, lines: Sequence[Line], plot: Plot, palette: Palet
     panel = Panel()
     axes, strip = figure.subplots(2, sharex=True, height_ratios=[3.4, strip_height])
     panel.draw(axes, lines, plot, palette)
+    _tick_a_single_x(axes, lines, plot)
     size = 1.45 * rcParams["lines.markersize"]
     font_points = rcParams["legend.fontsize"]
     # Each line has a row of the strip: a filled square where it wins, a hollow one where it is too
@@ -80,26 +91,34 @@ def density_figure(title: str, rows: Sequence[Row], snr: str, style: str) -> Fig
     `rows` are those of llr_density.csv, and `snr` is the column by which the curves are labelled.
     """
     curves: dict[str, list[tuple[float, float]]] = defaultdict(list)
+    fits: dict[str, list[tuple[float, float]]] = defaultdict(list)
     for row in rows:
         if None not in (row["llr"], row["density"], row[snr]):
             label = f"{row['variant']}, {snr_label(snr, row[snr])}, {row['scope']}"
             label = label.removesuffix(", total")
             curves[label].append((row["llr"], row["density"]))
             if row["gaussian"] is not None:
-                curves[f"{label}: N(u, 2u) for its mean u"].append((row["llr"], row["gaussian"]))
+                fits[label].append((row["llr"], row["gaussian"]))
     figure = new_figure(title, style=style)
     axes = figure.subplots()
     handles = []
     for index, (label, points) in enumerate(curves.items()):
-        llrs, density = np.array(sorted(points)).T
-        # Leave out the tails that are below a thousandth of the peak.
-        visible = np.flatnonzero(density >= density.max() / 1000)
-        span = slice(max(visible[0] - 1, 0), visible[-1] + 2)
         # Markers lie a tenth of the axes' diagonal apart, and are staggered between the curves.
         every = (0.02 * (index % 5), 0.1)
-        (drawn,) = axes.plot(llrs[span], density[span], markevery=every, **line_style(index))
+        (drawn,) = axes.plot(*_without_tails(points), markevery=every, **line_style(index))
         handles.append((drawn, label))
+        if label in fits:
+            (fit,) = axes.plot(*_without_tails(fits[label]), "--", color=drawn.get_color())
+            handles.append((fit, f"{label}: N(u, 2u) for its mean u"))
     axes.set(xlabel="LLR, positive where it is right", ylabel="Probability density", ylim=(0, None))
     if handles:
         add_legend(figure, handles)
     return figure
+
+
+def _without_tails(points: list[tuple[float, float]]) -> tuple[np.ndarray, np.ndarray]:
+    """Return the LLRs and their density, without the tails below a thousandth of the peak."""
+    llrs, density = np.array(sorted(points)).T
+    visible = np.flatnonzero(density >= density.max() / 1000)
+    span = slice(max(visible[0] - 1, 0), visible[-1] + 2)
+    return llrs[span], density[span]

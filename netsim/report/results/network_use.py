@@ -174,8 +174,8 @@ class NetworkUse:
     @cached_property
     def cables(self) -> list[LinkUse]:
         """The use of each direction of a cable that carries packets."""
-        code = self.protocol.physical.code
-        bits = code.payload_bits if self.is_measured else code.k  # ideal codes need no CRC
+        code, airtime = self.protocol.physical.code, self.protocol.airtime
+        bits = code.k if airtime and airtime.rates.ideal else code.payload_bits  # ideal: no CRC
         uses = []
         for name in sorted(name for name in self.totals if name[0] == "by cable"):
             _, sender, listener = name

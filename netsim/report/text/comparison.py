@@ -13,6 +13,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from netsim.report.answer.wording import places
 from netsim.report.results.columns import Row
 from netsim.report.results.ensemble import gain_spreads
 from netsim.report.results.gains import Standing, throughput_lines, winners
@@ -91,7 +92,7 @@ def comparison_table(rows: Sequence[Row], layout: ReportLayout) -> ReportTable |
         "disqualified at": [format_points(xs, each.disqualified) for each in standings],
     }
     columns |= {heading: cells for heading, cells in optional.items() if any(cells)}
-    notes = [*_aligned_wins(standings, xs, layout), *_without_winner(standings, xs)]
+    notes = [*_aligned_wins(standings, xs, layout), *_without_winner(standings, xs, layout)]
     if any(math.inf in each for each in gains):
         notes.append(f"inf: {baseline} delivers nothing there.")
     if "disqualified at" in columns:
@@ -122,8 +123,8 @@ def _aligned_wins(
             if x in won and layout.rests_on_alignment(row):
                 wins[printable(line.family)].append(x)
     if wins:
-        places = "; ".join(f"{name} wins at {format_points(xs, at)}" for name, at in wins.items())
-        yield f"{places} by {ALIGNED_SENDERS}"
+        phrases = (f"{name} wins {places(layout.x, xs, at)}" for name, at in wins.items())
+        yield printable(f"{', and '.join(phrases)} by {ALIGNED_SENDERS}")
 
 
 def _plan_verdicts(line: Line, layout: ReportLayout) -> str:
@@ -140,7 +141,9 @@ def _plan_verdicts(line: Line, layout: ReportLayout) -> str:
     return f"{BEST_FOUND}, within {widest:.1%}" if widest else OPTIMAL if judged else ""
 
 
-def _without_winner(standings: Sequence[Standing], xs: Sequence[Any]) -> Iterator[str]:
+def _without_winner(
+    standings: Sequence[Standing], xs: Sequence[Any], layout: ReportLayout
+) -> Iterator[str]:
     """Yield a note on the points at which nobody wins, for each set of conditions and reason."""
     decided = {(each.line.conditions, x) for each in standings for x in each.won}
     # For each point without a winner, note whether some line was not measured there (NaN).
@@ -153,7 +156,7 @@ def _without_winner(standings: Sequence[Standing], xs: Sequence[Any]) -> Iterato
     for (conditions, x), is_unmeasured in unmeasured.items():
         points[conditions[:-1], is_unmeasured].append(x)  # the last condition is the scope
     for (shared, is_unmeasured), chosen in points.items():
-        where = format_points(xs, chosen)
+        where = printable(places(layout.x, xs, chosen))
         if shared:
             where += printable(f" ({', '.join(shared)})")
         why = (
@@ -161,7 +164,7 @@ def _without_winner(standings: Sequence[Standing], xs: Sequence[Any]) -> Iterato
             if is_unmeasured
             else "each protocol delivers nothing or is disqualified"
         )
-        yield f"Nobody wins at {where}: {why}."
+        yield f"Nobody wins {where}: {why}."
 
 
 def _gains(line: Line, base: Line | None, won: Sequence[Any]) -> list[float | None]:

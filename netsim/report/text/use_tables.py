@@ -52,16 +52,18 @@ def links_table(use: NetworkUse) -> ReportTable:
     links = sorted((*use.links, *use.cables), key=lambda link: -round(link.airtime, 9))
     cells = [
         [
-            _formatted(link.snr_db, "z.1f"),
-            "cable" if link.wired else modulation_name(link.modulation or ""),
-            _formatted(link.code_rate, ".2f"),
             percent(link.airtime),
             "" if link.per is None else percent(link.per),
+            _formatted(link.snr_db, "z.1f"),
+            modulation_name(link.modulation or ""),
+            _formatted(link.code_rate, ".2f"),
         ]
         for link in links
     ]
-    labels = [f"{link.sender} > {link.listener}" for link in links]
-    return _table(["SNR dB", "modulation", "code rate", "airtime", "lost"], labels, cells, "links")
+    labels = [f"{each.sender} > {each.listener}{' (cable)' * each.wired}" for each in links]
+    table = _table(["load", "lost", "SNR dB", "modulation", "code rate"], labels, cells, "links")
+    table.notes.append("load: the share of the time in which this direction is in use.")
+    return table
 
 
 def nodes_table(use: NetworkUse) -> ReportTable:

@@ -40,7 +40,7 @@ def test_it_says_which_link_loses_frames_and_which_node_drops_packets():
     traffic = {"arrivals": "saturated", "slots": 200, "warm_up": 10, "retries": 0}
     flows = [{"from": "A", "to": "C"}]
     *_, loss, drops = compared(topology, code=CHECKED, flows=flows, traffic=traffic).why
-    assert loss.startswith("The link from B to C loses") and drops.startswith("B drops the most")
+    assert loss.startswith("The link from B to C loses") and drops.startswith("Only B drops")
 
 
 def test_with_nothing_to_code_the_coding_protocols_are_routing_and_win_nothing():
@@ -118,4 +118,16 @@ def test_a_full_cable_is_named_as_the_bottleneck(planner):
     links[1]["rate_mbps"] = 1
     keys = {"radio": {"power_dbm": 20}, "flows": [{"from": "A", "to": "C"}], "code": CHECKED}
     findings = compared({"links": links}, {"planner": planner}, None, protocols=["routing"], **keys)
-    assert "The bottleneck is the cable from B to C." in findings.why
+    said = "The bottleneck is the cable from B to C, which is busy 100% of the time."
+    assert findings.why == [said]
+
+
+def test_without_a_schedule_a_full_cable_is_named_beside_the_busiest_radio_link():
+    links = [{"between": ["A", "B"], "loss_db": 80}]
+    links.append({"between": ["B", "C"], "wired": True, "rate_mbps": 0.1})
+    keys = {"radio": {"power_dbm": 20, "bandwidth_mhz": 1}, "code": CHECKED, "stop": {"packets": 1}}
+    keys["flows"] = [{"from": "A", "to": "B"}, {"from": "B", "to": "C"}]
+    keys["traffic"] = {"arrivals": "saturated", "access": "aloha", "probability": 0.05}
+    cable, radio, *_ = compared({"links": links}, snr=None, protocols=["routing"], **keys).why
+    assert cable.startswith("The bottleneck is the cable from B to C, which is busy")
+    assert radio.startswith("On the air, the busiest part is the link between A and B")

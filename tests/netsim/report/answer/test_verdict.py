@@ -11,9 +11,9 @@ from netsim.report.answer.verdict import verdict_of
 from netsim.report.results.ensemble import GainSpread
 from netsim.report.results.gains import gain_between
 from netsim.report.results.layout import Plot, ReportLayout
-from netsim.report.results.rows import to_rows
+from netsim.report.results.rows import density_rows, to_rows
 from netsim.report.store.overlay import read_run
-from tests.netsim.report.samples import adapted, link, load_sweep, result, waterfall
+from tests.netsim.report.samples import adapted, link, llr_result, load_sweep, result, waterfall
 
 COMPARED = ReportLayout(baseline="routing")
 
@@ -87,3 +87,39 @@ def test_the_interval_of_a_gain_holds_the_truth_in_95_cases_of_100():
 @pytest.mark.parametrize(("count", "ranks"), [(5, (None, None)), (6, (1, 6)), (50, (18, 33))])
 def test_the_interval_of_a_median_has_the_ranks_of_the_sign_test(count, ranks):
     assert GainSpread(None, list(range(1, count + 1)), {}, 0).median_limits == ranks
+
+
+def test_a_tie_goes_to_the_protocol_that_wins_most_often():
+    slots = {"routing": (4, 4, 4), "direct": (8, 2, 2), "plnc": (2, 2, 2)}
+    rows = to_rows([result(n, x, link(0, 999, s)) for n in slots for x, s in enumerate(slots[n])])
+    said = answer(rows, COMPARED)
+    assert said.startswith("plnc carries the most at Es/N0 0 to 2 dB")
+    assert said.endswith("plnc and direct are too close to tell apart at Es/N0 1 to 2 dB.")
+
+
+def test_a_lead_in_decibels_that_may_be_none_is_called_too_close():
+    rows = to_rows(waterfall("old") + waterfall("new", -0.01))
+    said = answer(rows, ReportLayout(plots=(Plot("per"),), target=0.03))
+    assert said.endswith("before old, so the two are too close to tell apart.")
+
+
+def test_the_mutual_information_is_given_along_one_curve_or_across_several():
+    def curve(name, *values):
+        ratios = ({"mutual_information": Ratio.of([value] * 2, 1)} for value in values)
+        return to_rows([result(name, 5 * i, each) for i, each in enumerate(ratios)])
+
+    layout = ReportLayout(assumptions=("free headers",))
+    assert answer(curve("a", 0.5, 1, 1.5), layout) == (
+        "The mutual information ranges from 0.500 bits per symbol at Es/N0 0 dB to 1.50 at "
+        "Es/N0 10 dB."
+    )
+    assert answer(curve("a", 0.5, 1, 1.5) + curve("b", 0.1, 0.7, 2), layout) == (
+        "The mutual information at Es/N0 5 dB ranges from 0.700 bits per symbol for b to 1.00 "
+        "for a."
+    )
+
+
+def test_a_density_of_llrs_gives_the_share_with_the_wrong_sign():
+    results = [llr_result("a", 0, mean=2)]  # N(2, 4) is below zero with probability Q(1) = 0.159
+    verdict = verdict_of(to_rows(results), ReportLayout(), density_rows(results))
+    assert verdict.sentences == ["The share of LLRs with the wrong sign is 16% at Es/N0 0 dB."]

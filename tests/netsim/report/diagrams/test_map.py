@@ -65,3 +65,14 @@ def test_a_long_cycle_leaves_every_schedule_its_width_and_the_names_of_its_packe
     senders = figure.axes[0].collections
     widths = [np.ptp(path.vertices[:, 0]) for each in senders for path in each.get_paths()]
     assert sorted(widths)[4] > figure.get_figwidth() / 5  # the narrowest are the legend's
+
+
+def test_the_map_gives_the_load_that_the_plan_puts_on_a_cable():
+    # A packet's 32 payload bits take 16 of the 48 µs that its frame lasts.
+    links = [{"between": ["A", "R"], "loss_db": 80}]
+    links.append({"between": ["R", "B"], "wired": True, "rate_mbps": 2})
+    keys = {"radio": {"power_dbm": 16, "bandwidth_mhz": 1}, "flows": [{"from": "A", "to": "B"}]}
+    with house_style():
+        figure = map_figure(planned_use(model({"links": links}, snr=None, code=CHECKED, **keys)))
+    assert "cable\nload 33%" in {text.get_text() for text in figure.axes[0].texts}
+    assert figure.get_figwidth() < 4  # inches, so that a phone shows it whole

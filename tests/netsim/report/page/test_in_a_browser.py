@@ -3,6 +3,7 @@
 import pytest
 
 import netsim
+from netsim.report.diagrams.map_labels import LABEL_POINTS
 from tests.browser import CHROMIUM, DESKTOP, PHONE, browser
 from tests.netsim.build import CHECKED, scenario
 
@@ -50,6 +51,11 @@ def check_the_replay_steps_plays_and_pauses(tab):
     assert tab.value(f"{choice}.value").startswith("routing") and "superposed" not in caption(tab)
 
 
+def check_the_maps_labels_are_legible(tab):
+    scale = tab.value("(i => i.width / i.naturalWidth)(document.querySelector('#map img'))")
+    assert scale * LABEL_POINTS * 140 / 72 > 8.5  # pixels, from a picture of 140 dots an inch
+
+
 def check_names_do_nothing(tab):
     assert tab.value("[window.hit, document.querySelectorAll('b, img[onerror]').length]") == [
         None,
@@ -79,6 +85,7 @@ def test_the_report_answers_first_replays_and_keeps_names_as_text(tmp_path):
         for size in (DESKTOP, PHONE):
             tab.open(report, size)
             check_the_answer_comes_first(tab, size)
+            check_the_maps_labels_are_legible(tab)
             check_the_replay_steps_plays_and_pauses(tab)
             check_names_do_nothing(tab)
         tab.open(report, PHONE, scripts=False)

@@ -1,10 +1,14 @@
 """The frames that the replay reads from each kind of trace."""
 
+import json
+import re
 from collections import Counter
 
 import pytest
 
+from netsim.report.page.replay import replay_html
 from netsim.report.page.traced_frames import traced_frames
+from netsim.report.results.network_use import NetworkUse
 from netsim.study.curves import expand
 from netsim.study.prepared import prepare
 from netsim.study.source import read
@@ -64,3 +68,16 @@ def test_a_long_cycle_is_cut_short():
     frames, _ = traced("two_way", {"kind": "rlnc", "generation": 256})
     assert len(frames) == pytest.approx(240, abs=1)
     assert all(frame.outcomes for frame in frames)
+
+
+@pytest.mark.parametrize("traffic", [None, {"arrivals": "saturated"}])
+def test_flows_on_cables_alone_are_replayed_and_a_fast_cable_is_cut_short(traffic):
+    links = [{"between": ["A", "B"], "wired": True, "rate_mbps": 100}]
+    keys = {"radio": {"power_dbm": 16, "bandwidth_mhz": 1}, "flows": [{"from": "A", "to": "B"}]}
+    given = scenario({"links": links}, snr=None, code=CHECKED, traffic=traffic, **keys)
+    (planned,) = prepare(expand(read(given))).planned_points()
+    data = re.search('json">(.*)</script>', replay_html([NetworkUse.of(planned)]))
+    steps = json.loads(data[1])[0]["steps"]
+    assert 3 <= len(steps) <= 240
+    assert all(step["cables"] == [[0, 1]] for step in steps)
+    assert "B gets A->B#1." in steps[0]["text"]

@@ -21,7 +21,8 @@ def test_the_summary_says_where_each_protocol_wins_and_by_how_much(x, name):
     rows, layout = adapted(x)
     (sheet,) = summary_tables(rows, layout)  # and none of crossings
     assert name in sheet.title
-    assert sheet.notes == ["Nobody wins at 0: each protocol delivers nothing or is disqualified."]
+    at = {"esn0_db": "at Es/N0 0 dB", "power_dbm": "at 0 dBm"}[x]
+    assert sheet.notes == [f"Nobody wins {at}: each protocol delivers nothing or is disqualified."]
     assert dict(zip(sheet.labels, sheet.cells, strict=True)) == {
         "routing": ["-", "", "best found"],
         "xor": ["5", f"{0.65 / 0.5:.2f}x", "best found"],
@@ -102,7 +103,7 @@ def test_nobody_wins_where_a_rival_was_skipped():
     rows, layout = to_rows(slow + fast), ReportLayout(baseline="routing")
     cells, notes = summary(rows, layout)
     assert cells == {"routing": ["-", ""], "plnc": ["0", "2.00x"]}
-    assert "Nobody wins at 1: a protocol was skipped" in notes
+    assert "Nobody wins at Es/N0 1 dB: a protocol was skipped" in notes
     assert strip_marks(rows, layout) == {("s", "plnc", 0)}
 
 

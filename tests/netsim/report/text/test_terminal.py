@@ -10,7 +10,8 @@ from netsim.report.results.layout import Plot, ReportLayout
 from netsim.report.results.rows import to_rows
 from netsim.report.text import progress
 from netsim.report.text.progress import live_progress
-from netsim.report.text.terminal import print_results
+from netsim.report.text.tables import ReportTable
+from netsim.report.text.terminal import print_results, print_table
 from netsim.status import doing
 from tests.netsim.report.samples import AWKWARD, console, load_sweep, result, waterfall
 
@@ -84,3 +85,18 @@ def test_a_log_says_what_is_going_on_while_no_result_comes(monkeypatch):
     with live_progress(screen), doing("planning xor"), doing(lambda: asked.set() or "round 3"):
         assert asked.wait(10)
     assert screen.file.getvalue().splitlines()[0].endswith("  planning xor, round 3")
+
+
+@pytest.mark.parametrize(("width", "parts"), [(100, 1), (80, 1), (70, 1), (44, 2)])
+def test_a_summary_wraps_so_that_each_name_stays_beside_its_row(width, parts):
+    headings = ["wins at", "gain over routing", "plans", "too close to tell", "disqualified at"]
+    cells = [
+        ["-", "", "best found, within 2.0%", "", "30"],
+        ["6, 18 to 24", "1.22x to 1.58x", "best found", "0, 12", ""],
+    ]
+    screen = console(width)
+    print_table(screen, ReportTable("", headings, ["routing", "plnc"], cells, []), repeated=0)
+    text = screen.file.getvalue()
+    assert max(map(len, text.splitlines())) <= width
+    assert text.count("\nplnc  ") == parts and "\nplnc\n" not in text
+    assert all(piece in text for row in cells for cell in row for piece in cell.split(", "))
