@@ -118,9 +118,10 @@ def plot(
     `target` the error rate at which curves are compared, and `style` "screen" or "paper".
     """
     with _showing_progress(), doing("drawing"):
-        rows, layout, files = replot(folders, out, format, target, style)
+        rows, layout, files, densities = replot(folders, out, format, target, style)
     print_summary(Console(), rows, layout)
-    print_paragraphs(Console(), "Answer", [" ".join(verdict_of(rows, layout).sentences)])
+    verdict = verdict_of(rows, layout, densities)
+    print_paragraphs(Console(), "Answer", [" ".join(verdict.sentences)])
     _report_files(files)
 
 

@@ -18,7 +18,7 @@ RATIO_TOLERANCE = 0.02
 """The relative error that is accepted in the ratio of two flows' packets."""
 
 
-def ratio_error(flows: Collection[Flow], packets: Collection[int]) -> float:
+def ratio_error(flows: Collection[Flow], packets: Collection[float]) -> float:
     """Return the largest relative error of any two flows' `packets` against their weights."""
     per_weight = [count / flow.weight for flow, count in zip(flows, packets, strict=True)]
     return max(per_weight) / min(per_weight) - 1

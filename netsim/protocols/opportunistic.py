@@ -52,6 +52,8 @@ class Opportunistic(Routing):
 
     scheduled_broadcasts: tuple[tuple[Broadcast, ...], ...] = ()
     """For each slot of the timetable, the broadcast of each of its senders."""
+    scheduled_packets: tuple[float, ...] = ()
+    """The mean number of packets of each served flow in a cycle of the timetable."""
     _noise_power = 0.0
     """At a fixed rate, the noise power that is planned for. It is 0 until `at_snr` sets it."""
     _whole_network: Network | None = None
@@ -86,7 +88,8 @@ class Opportunistic(Routing):
         # Under carrier sensing there is no timetable, so the plan only lists the broadcasts.
         if not self.scheduled:
             return listed_broadcasts(tables, self._frame_symbols)
-        plan, self.scheduled_broadcasts = timetable(tables, self._frame_symbols, self.slot_model)
+        schedule = timetable(tables, self._frame_symbols, self.slot_model)
+        plan, self.scheduled_broadcasts, self.scheduled_packets = schedule
         return plan
 
     def _frame_symbols(self, format: Format | None) -> int:

@@ -5,6 +5,7 @@ frame once would be judged on other terms: it loses packets, and wastes their ea
 get retries. A curve is one variant of a scenario, and its model holds the parts built for it.
 """
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from netsim.protocols import PROTOCOLS
@@ -38,3 +39,17 @@ def at_like_loss(curve: Curve, model: Model) -> tuple[Curve, Model] | None:
         return None
     scenario = scenario.model_copy(update={"traffic": traffic})
     return replace(curve, scenario=scenario), model.with_traffic_of(scenario)
+
+
+def unlike_retries(curves: Sequence[Curve]) -> Iterator[tuple[Curve, str]]:
+    """Yield a warning for each curve that has retries only by default, beside one without any."""
+    scenarios = (curve.scenario for curve in curves if curve.scenario.method == "simulate")
+    if any(not s.traffic and PROTOCOLS[s.protocol.kind].compared_with_retries for s in scenarios):
+        for curve in curves:
+            if curve.scenario.traffic and "traffic" not in curve.scenario.model_fields_set:
+                yield (
+                    curve,
+                    f"without a traffic section, {curve.scenario.protocol.kind} repeats lost "
+                    "frames and other protocols do not, so its gain is partly that of retries. "
+                    f"Add `traffic: {{arrivals: saturated, retries: {AMPLE_RETRIES}}}`.",
+                )

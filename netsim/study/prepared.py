@@ -22,7 +22,7 @@ from netsim.report.results.network_use import NetworkUse, PlannedPoint
 from netsim.status import doing
 from netsim.study.assumptions import shared_assumptions
 from netsim.study.curves import Curve, Study
-from netsim.study.like_loss import RETRIES_NOTE, at_like_loss
+from netsim.study.like_loss import RETRIES_NOTE, at_like_loss, unlike_retries
 from netsim.study.model import Model
 from netsim.study.notes import Notes
 from netsim.study.planning import Planning
@@ -204,6 +204,8 @@ def prepare(
         with doing(f"checking {built.curve.label}"):
             for warning in scenario_warnings(model, protocol, highest):
                 doubts.add(built.curve, warning)
+    for curve, warning in unlike_retries([built.curve for built in curves]):
+        doubts.add(curve, warning)
     left_out += [f"{listed(families)}: {text}" for text, families in remarks.merged().items()]
     for warning in doubts.merged():
         warnings.warn(f"{study.source.name}: {warning}", InputWarning, stacklevel=2)

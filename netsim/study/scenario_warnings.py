@@ -20,6 +20,7 @@ from netsim.link.prediction.noiseless import decodable_bits, decodes_without_noi
 from netsim.plan.steps import Listen, Repair
 from netsim.planner.hops import list_hops
 from netsim.planner.weights import MOST_PACKETS, RATIO_TOLERANCE, ratio_error
+from netsim.protocols.opportunistic import Opportunistic
 from netsim.protocols.protocol import Protocol
 from netsim.study.model import Model
 from netsim.topology.gains import least_gain_db
@@ -69,8 +70,9 @@ def _unmet_weights(protocol: Protocol) -> Iterator[str]:
     unmet = "the flows are not carried in the ratio of their weights"
     if traffic and traffic.access != "tdma":
         yield f"{unmet}, since {traffic.access} follows no schedule. Use tdma, or give them loads."
-    elif protocol.forwarding_tables:
-        return  # opportunistic routing follows the weights, without a count of packets per cycle
+    elif isinstance(protocol, Opportunistic):
+        if ratio_error(protocol.served(), protocol.scheduled_packets) > RATIO_TOLERANCE:
+            yield f"{unmet}: that would take too long a cycle. Make them closer."
     elif ratio_error(flows, [protocol.plan.packets_of(f.name) for f in flows]) > RATIO_TOLERANCE:
         if protocol.capabilities.plays_any_plan:
             yield f"{unmet}: a cycle has 1 to {MOST_PACKETS} packets of each. Make them closer."

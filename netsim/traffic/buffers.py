@@ -127,11 +127,12 @@ class Buffers:
         self.trace(place | details | {"packets": [packet.name for packet in packets]})
 
     def enqueue(
-        self, queue: Queue, packet: Packet, part: PacketOrXor | None = None
+        self, queue: Queue, packet: Packet, part: PacketOrXor | None = None, has_room: bool = False
     ) -> QueueEntry | None:
         """Append a packet to a queue and return its entry, or drop it if the queue is full.
 
         `part` is the XOR inside which the station holds the packet, if it does not hold it alone.
+        With `has_room`, the caller has already found a place for it, by a rule of its own.
         """
         for branch in queue.branches:
             self.enqueue(branch, packet, part)
@@ -139,7 +140,7 @@ class Buffers:
         held = len(queue.entries)
         if queue.siblings and not queue.saturated:  # they share the room at their source
             held = sum(len(each.entries) for each in queue.siblings)
-        if held >= self.traffic.queue:
+        if held >= self.traffic.queue and not has_room:
             self.drop(packet, queue, list(queue.listeners), DROPPED_QUEUE)
             return None
         queue.integrate_length(self.now)

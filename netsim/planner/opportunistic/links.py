@@ -11,7 +11,6 @@ import math
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import partial
-from statistics import fmean
 
 from netsim.link.format import Format
 from netsim.link.physical import PhysicalLayer
@@ -169,8 +168,8 @@ class LossyLinks:
     ) -> float:
         """Return the probability that at least one member of `listener` gets a frame.
 
-        `survives(kind, snr)` is the share of a link's frames that noise and fading leave. Each
-        member of `sender` is taken to send equally often.
+        `survives(kind, snr)` is the share of a link's frames that noise and fading leave. Any
+        member of `sender` may be the one that is selected, so the worst counts, as in routing.
         """
         network = self.network
         sending = self.physical.sending_antennas(network.antennas(sender))
@@ -182,7 +181,7 @@ class LossyLinks:
                 success = survives(kind, network.power(a, b) / self._noise_power)
             return delivery_from(a, network.graph[a][b]) * success * (success >= _LEAST_SUCCESS)
 
-        missed = fmean(
+        missed = max(
             math.prod(1 - between(a, b) for b in self._active_members(listener))
             for a in self._active_members(sender)
         )

@@ -64,8 +64,11 @@ class BroadcastSlots(AdaptiveSlots):
         own = self.physical.symbols(group.sends[0].format)
         for receive in group.receives:
             if airtime.inr(receive, on_air) > NEGLIGIBLE_INR:
-                if (alone := self._alone(receive)) == math.inf:
-                    return math.inf  # no format serves this forwarder, so its loss is unknown
+                # A weak forwarder's loss is unknown if no format serves it, and cannot be made up
+                # for by a code of one rate.
+                alone, can_lengthen = self._alone(receive), self.physical.code.rate_compatible
+                if alone == math.inf or (alone > own and not can_lengthen):
+                    return math.inf
                 needed = airtime.shortest([receive], on_air, math.inf)
                 factor = max(factor, needed / max(alone, own))
         return group.symbols * factor

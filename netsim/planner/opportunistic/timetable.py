@@ -42,6 +42,8 @@ class Schedule(NamedTuple):
     plan: Plan
     broadcasts: tuple[tuple[Broadcast, ...], ...]
     """For each slot, the broadcast of each of its `sends`."""
+    packets: tuple[float, ...]
+    """The mean number of packets of each table's flow in a cycle."""
 
 
 class _SharedSlot(NamedTuple):
@@ -103,7 +105,8 @@ def _schedule(
     broadcasts = [each for table in tables for each in table.by_radio]
     crossings = _crossings(tables, rates)
     plan = Plan(tuple(slots[members] for members in cycle), packets, lag=0, crossings=crossings)
-    return Schedule(plan, tuple(tuple(broadcasts[i] for i in members) for members in cycle))
+    turns = tuple(tuple(broadcasts[i] for i in members) for members in cycle)
+    return Schedule(plan, turns, tuple(rates))
 
 
 def _crossings(tables: Sequence[ForwardingTable], rates: Sequence[float]) -> tuple[Crossing, ...]:
@@ -144,7 +147,13 @@ def _frames_in_cycle(
     A flow's first broadcast sets its rate. All other counts are rounded up, so that every forwarder
     keeps up with it. The cycle is the shortest in which that rounding wastes little.
     """
-    lightest = min(table.flow.weight for table in tables)
+    lightest = min(tables, key=lambda table: table.flow.weight)
+
+    def whole(table: ForwardingTable, packets: float) -> float:
+        """Return the nearest packets for which a flow's first broadcast sends whole frames."""
+        first, *_ = table.by_radio or table.broadcasts
+        return max(round(packets * first.transmissions), 1) / first.transmissions
+
     # Each choice is (throughput, each flow's packets, each broadcast's frames). The throughput is
     # the least of the flows' packets over their weights, per symbol of airtime.
     choices: list[tuple[float, list[float], list[int]]] = []
@@ -152,9 +161,7 @@ def _frames_in_cycle(
         frames, rates = [], []
         for table in tables:
             first, *_ = table.by_radio or table.broadcasts
-            wanted = packets * table.flow.weight / lightest
-            # The packets nearest to `wanted` for which the first broadcast sends whole frames.
-            rate = max(round(wanted * first.transmissions), 1) / first.transmissions
+            rate = whole(table, whole(lightest, packets) * table.flow.weight / lightest.flow.weight)
             is_lossy = any(min(each.delivery.values()) < 1 for each in table.by_radio)
             for each in table.by_radio:
                 headroom = _HEADROOM if is_lossy and each.station != first.station else 0

@@ -10,7 +10,7 @@ first-order method from the last round's point cost a tenth as much, and give mo
 The method is the primal-dual hybrid gradient, with the step sizes of Pock and Chambolle, "Diagonal
 preconditioning for first order primal-dual algorithms in convex optimization", and the acceleration
 of Lu and Yang, "Restarted Halpern PDHG for linear programming". An estimate is only nearly
-feasible, so no plan or bound is made from one.
+feasible, so no plan is made from one.
 """
 
 from typing import NamedTuple

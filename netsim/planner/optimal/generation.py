@@ -134,6 +134,8 @@ class ColumnGeneration:
                 if not added and (not bound or bound * (1 + 2 * _SETTLED) > solution.cost):
                     break
                 self._best_bound = bound or self._best_bound / (1 + 2 * _SETTLED)
+                if added:
+                    continue
             if not self._add_columns(solution):
                 added, bound = self._add_exactly(solution, solution.prices.rows)
                 if not added:

@@ -129,7 +129,10 @@ class _Planner:
         plain = [tuple(map(family.plain, route.items())) for route in routes]
         share = _LEAST_RETRIED_DELIVERY if problem.options.retries else _LEAST_DELIVERY
         least = [share * family.delivered(*each) for each in zip(flows, plain, strict=True)]
-        slot_symbols = [*map(model.slot_symbols, problem.greedy_plan.slots)]
+        # Like the limits, the unit is routing's, so that all protocols share its search exactly.
+        slot_symbols = [
+            each for each in map(model.duration, problem.starts[0].slots) if each < math.inf
+        ]
         unit = median(slot_symbols or [cycle_time(model, problem.greedy_plan)])
         self._generation = ColumnGeneration(family, flows, unit, least)
         hops = sum(len(radio_hops(route)) for route in routes)
@@ -321,9 +324,10 @@ def _links_and_limits(problem: Problem) -> tuple[list[Link], RouteLimits]:
 
     A link's `cost` steers the greedy routes, and the LP respects that. It uses a link that costs
     more than 1 only if a greedy route does. A flow whose greedy route has a link that costs less
-    than 1 keeps that route.
+    than 1 keeps that route. The greedy routes are those without coding, so that every protocol has
+    the same limits.
     """
-    graph, routes = station_links(problem.model.network), problem.winner.routes
+    graph, routes = station_links(problem.model.network), problem.starts[0].routes
     # `ways` lists both directions of each radio link, and they share the link's cost.
     costs = dict(zip(graph.ways, graph.cost[:, 0].repeat(2).tolist(), strict=True))
     taken = {

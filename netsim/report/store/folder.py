@@ -45,6 +45,8 @@ class Replot(NamedTuple):
     rows: list[Row]
     layout: ReportLayout
     files: list[Path]
+    densities: list[Row]
+    """The rows of llr_density.csv, if the runs have that file."""
 
 
 def write_results(
@@ -138,7 +140,7 @@ def replot(
     if not planned:
         raise InputError(f"{folders[0] / RESULTS} holds nothing to plot. Finish its run first.")
     files = [write_file(out / f"{chart.stem}.{format}", chart.image(format)) for chart in planned]
-    return Replot(rows, layout, files)
+    return Replot(rows, layout, files, densities)
 
 
 def _identity(folder: Path) -> Hashable:

@@ -163,8 +163,11 @@ class AnypathForwarder(Forwarder):
         if not (entries and (ends := cable.serves(entries[0].pending))):
             return None
         far_end: AnypathForwarder = self._context.wired.ends[flow, listener]
-        # A packet that only ends at the far station needs no room in its queue.
-        if ends != [listener] and far_end._is_full(flow):
+        # A packet that only ends at the far station needs no room in its queue. Two relays of a
+        # multicast could wait for each other for ever, so they let a full queue drop the packet.
+        own = entries[0].packet.flow
+        waits = len(own.destinations) == 1 or self._station == own.source
+        if waits and ends != [listener] and far_end._is_full(flow):
             return None
         entry, custody = entries[0], self._custody_of(entries[0])
 

@@ -132,6 +132,8 @@ class MoreStation:
         """The frames that each broadcast may still send. A source ignores them."""
         self._sent = 0
         """The station's radio frames of the generation."""
+        self._joined_at = 0.0
+        """The time at which the station first met the generation."""
         self._acknowledged: set[str] = set()
         """The destinations that the station knows to have decoded the generation."""
         self._to_pass_on: set[str] = set()
@@ -211,7 +213,12 @@ class MoreStation:
             return
         expected = len(generation.packets) * sum(b.transmissions for b in self.broadcasts)
         allowed = _PATIENCE * expected + _ANSWER_PATIENCE * self.table.transmissions
-        if self._sent >= allowed:
+        # A slow cable may still be carrying the generation, however many frames have been sent.
+        waited = self._buffers.now - self._joined_at
+        if (
+            self._sent >= allowed
+            and waited >= 2 * len(generation.packets) * self._cables.round_time
+        ):
             # The scorer knows what the source cannot: nothing is lost if only answers were.
             for packet in generation.packets if generation.undelivered else ():
                 self._buffers.drop(packet, self._queue, generation.undelivered, DROPPED_RETRIES)
@@ -300,6 +307,7 @@ class MoreStation:
         if self._generation is None or generation.number > self._generation.number:
             self._generation, self._span, self._rank = generation, None, 0
             self._credits, self._sent = dict.fromkeys(self.broadcasts, 0.0), 0
+            self._joined_at = self._buffers.now
             self._crossed, self._innovative = dict.fromkeys(self._crossed, 0), []
             self._acknowledged, self._to_pass_on, self._passed_on = set(), set(), set()
         return generation is self._generation

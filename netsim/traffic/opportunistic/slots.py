@@ -62,12 +62,12 @@ class Timetable(Access):
         queues = {(queue.flow.name, queue.station): queue for queue in self.queues}
         found = []
         for number, slot in enumerate(protocol.plan.slots):
+            # A last slot without frames may follow the timetable's own, to wait for the cables.
+            broadcasts = protocol.scheduled_broadcasts[number] if slot.sends else ()
             # In a timetable, the only item of a send's `xor` is the name of its flow.
             turns = [
                 _Turn(queues[send.xor[0], send.station], broadcast, send.format)
-                for send, broadcast in zip(
-                    slot.sends, protocol.scheduled_broadcasts[number], strict=True
-                )
+                for send, broadcast in zip(slot.sends, broadcasts, strict=True)
             ]
             formats = {send.station: send.format for send in slot.sends if send.format}
             found.append((turns, formats, protocol.compiled_plan.slot_symbols[number]))
@@ -127,12 +127,17 @@ class AnypathReplication(_ByTimetable):
     """The best forwarder that decoded a frame, and has room for it, takes the packet.
 
     Acknowledgements are instant, free and error-free, and all forwarders hear them.
+
+    Under multicast, two relays may each be the other's forwarder, for different destinations. So
+    that they cannot block each other, a relay has room for `traffic.queue` packets for each
+    destination, and sends the oldest packet that can move.
     """
 
     def _set_up(self, access: Access) -> None:
         self._queue_at = {(queue.flow.name, queue.station): queue for queue in self.queues}
-        self._attempts: dict[QueueEntry, tuple[Broadcast, dict[str, Decision]]] = {}
-        """For each frame on the air: its broadcast, and the listeners that have decoded it."""
+        self._attempts: dict[QueueEntry, tuple[QueueEntry, Broadcast, dict[str, Decision]]] = {}
+        """For each frame on the air: its packet's entry in the queue, its broadcast, and the
+        listeners that have decoded it."""
         for table in access.queue_topology.protocol.forwarding_tables:
             for each in table.broadcasts:
                 if each.is_wired:
@@ -140,53 +145,57 @@ class AnypathReplication(_ByTimetable):
                     self._wired.add(each, partial(self._offer_to_cable, queue, each))
 
     def _offer(self, turn: _Turn) -> QueueEntry | None:
-        """Offer the oldest packet, if the turn's broadcast has a forwarder with room for it."""
+        """Offer the oldest packet for which the turn's broadcast has a forwarder with room."""
         queue, broadcast, _ = turn
-        if not (ends := self._ends_to_serve(queue, broadcast)):
+        if not (head := self._oldest_to_move(queue, broadcast)):
             return None
-        head = queue.entries[0]
-        entry = self._on_air(head.packet, queue, broadcast.listeners_for(ends))
+        listeners = broadcast.listeners_for(broadcast.serves(head.pending))
+        entry = self._on_air(head.packet, queue, listeners)
         entry.failures = head.failures
-        self._attempts[entry] = broadcast, {}
+        self._attempts[entry] = head, broadcast, {}
         return entry
 
     def _offer_to_cable(self, queue: Queue, cable: Broadcast) -> CableFrame | None:
-        """Offer the oldest packet to a cable, if its far end has room for it."""
-        if not self._ends_to_serve(queue, cable):
+        """Offer a cable the oldest packet for which its far end has room."""
+        if not (head := self._oldest_to_move(queue, cable)):
             return None
-        packet = queue.entries[0].packet
+        packet = head.packet
         at_far_end = dict.fromkeys(cable.delivery, (True, packet.copies[queue.station], ()))
         return CableFrame(
-            packet, lambda arrived: self._hand_over(queue, cable, at_far_end if arrived else {})
+            packet, lambda arrived: self._hand_over(head, cable, at_far_end if arrived else {})
         )
 
-    def _ends_to_serve(self, queue: Queue, broadcast: Broadcast) -> list[str]:
-        """Return the destinations for which a broadcast should send the queue's head now."""
-        ends = broadcast.serves(queue.entries[0].pending) if queue.entries else []
-        forwarders = ((each, end) for end in ends for each in broadcast.forwarders[end])
-        return ends if any(self._has_room(queue, *each) for each in forwarders) else []
+    def _oldest_to_move(self, queue: Queue, broadcast: Broadcast) -> QueueEntry | None:
+        """Return the oldest entry that some forwarder of a broadcast could take now, if any."""
+        open_ends = {
+            end
+            for end, forwarders in broadcast.forwarders.items()
+            if queue.entries and any(self._has_room(queue, each, end) for each in forwarders)
+        }
+        entries = queue.entries if open_ends else ()
+        return next((each for each in entries if not open_ends.isdisjoint(each.pending)), None)
 
     def _has_room(self, queue: Queue, forwarder: str, destination: str) -> bool:
         """Return whether a forwarder can take a packet of the queue's flow for a destination."""
         if forwarder == destination:
             return True
-        return len(self._queue_at[queue.flow.name, forwarder].entries) < self.traffic.queue
+        entries, room = self._queue_at[queue.flow.name, forwarder].entries, self.traffic.queue
+        return len(entries) < room or sum(destination in each.pending for each in entries) < room
 
     def _take(self, listener: str, frame: OutgoingFrame, heard: Decision) -> None:
         """Note that a forwarder decoded a frame. It does not yet know whether it is the best."""
-        _, decoded = self._attempts[frame.entries[0]]
+        _, _, decoded = self._attempts[frame.entries[0]]
         decoded[listener] = heard
 
     def _finish_attempt(self, entry: QueueEntry) -> None:
         """End a frame, once all its listeners have decided."""
-        self._hand_over(entry.queue, *self._attempts.pop(entry))
+        self._hand_over(*self._attempts.pop(entry))
 
     def _hand_over(
-        self, queue: Queue, broadcast: Broadcast, decoded: Mapping[str, Decision]
+        self, head: QueueEntry, broadcast: Broadcast, decoded: Mapping[str, Decision]
     ) -> None:
-        """Pass the head to the best forwarder for each destination. Retry or drop the rest."""
-        head = queue.entries[0]
-        packet, served = head.packet, broadcast.serves(head.pending)
+        """Pass a packet to the best forwarder for each destination. Retry or drop the rest."""
+        queue, packet, served = head.queue, head.packet, broadcast.serves(head.pending)
         # The destinations that each forwarder takes on. Under None are those that nobody takes.
         by_taker: dict[str | None, list[str]] = defaultdict(list)
         for end in served:
@@ -199,7 +208,8 @@ class AnypathReplication(_ByTimetable):
             if taker in ends:
                 ends.remove(taker)
                 self.arrive(taker, packet, queue, packet)
-            if ends and (onward := self.enqueue(self._queue_at[queue.flow.name, taker], packet)):
+            its_queue = self._queue_at[queue.flow.name, taker] if ends else None
+            if its_queue and (onward := self.enqueue(its_queue, packet, has_room=True)):
                 onward.pending = ends
         head.failures += bool(missed)
         if missed and head.failures > self.traffic.retries:

@@ -45,6 +45,11 @@ class WiredBroadcasts(CableService):
             offer = self._paced(offer, way, frames) if way.sender == table.flow.source else offer
         self._offers[way].append(offer)
 
+    @property
+    def round_time(self) -> float:
+        """The slots in which each cable in turn would send one packet for each of its senders."""
+        return sum(way.packet_time * len(each) / way.delivery for way, each in self._offers.items())
+
     def _paced(self, offer: Offer, way: Way, frames: float) -> Offer:
         """Return an offer that gives only so many `frames` in each cycle, at even intervals."""
         next_turn = 0.0

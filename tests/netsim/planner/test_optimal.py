@@ -162,3 +162,24 @@ def test_estimating_the_lp_between_rounds_leads_to_the_same_optimum(kind, monkey
     monkeypatch.setattr("netsim.planner.optimal.generation._PROVABLE_STATIONS", 0)
     estimated = capacity(chain(6), kind, 0)["total"]["throughput"]
     assert 0.995 * exact["throughput"] < estimated < 1.0005 * exact["throughput"]
+
+
+def test_a_links_cost_steers_every_protocol_alike():
+    links = [{"between": ["A", "R"], "cost": 0.95}, *DIAMOND["links"][1:]]
+    links += [{"between": ["A", "B"], "gain_db": -3.5}]
+    flows = [*ONE_WAY, {"from": "B", "to": "A"}]
+    routed, coded = (
+        capacity({"links": links}, kind, 0, flows=flows)["total"]["throughput"]
+        for kind in ("routing", "xor")
+    )
+    assert coded > 1.05 * routed
+
+
+def test_slots_from_the_exact_search_are_solved_for_before_the_search_ends():
+    mesh = {"kind": "random", "count": 10, "side": 3.2, "seed": 14, "range": 1.8}
+    mesh["interference_range"] = 4
+    gaps = [
+        capacity(mesh, "routing", db, flows={"pairs": 2})["total"]["optimality_gap"]
+        for db in (0, 20)
+    ]
+    assert gaps == [0, 0]

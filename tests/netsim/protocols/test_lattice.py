@@ -220,6 +220,6 @@ def test_the_summary_names_the_wins_that_rest_on_aligned_senders():
     given = scenario("two_way", "plnc", [5, 20], None, link_adaptation=True, stop={"packets": 1})
     found = netsim.compare(given, workers=1)
     (note,) = (each for each in comparison_table(found, found.layout).notes if "in phase" in each)
-    assert note.startswith("plnc wins at 20 by lattice relaying")
+    assert note.startswith("plnc wins at Es/N0 20 dB by lattice relaying")
     alone = replace(found.layout.from_json(found.layout.to_json()), baseline=None)
     assert any("in phase" in each for each in results_table(found, alone).notes)

@@ -7,6 +7,9 @@ import numpy as np
 import pytest
 
 import netsim
+from netsim.study.curves import expand
+from netsim.study.prepared import prepare
+from netsim.study.source import read
 from tests.netsim.build import CHECKED, counts, experiment, model, rows, scenario
 from tests.netsim.lossy_graphs import diamond, diamond_eotx, flow, topology
 
@@ -271,3 +274,59 @@ def test_adapted_senders_that_hear_each_other_slow_down_and_share_a_slot(protoco
     header = math.ceil(routed["symbols"] * (8 * 16 + 4) / 500) if protocol == "more" else 0
     assert found["symbols"] == routed["symbols"] + header
     assert found["transmissions"] < 1.1
+
+
+def lossy(ends, delivery):
+    return {"between": list(ends), "delivery": delivery}
+
+
+def test_two_relays_of_a_multicast_do_not_block_each_other():
+    # Each relay is the other's way to one destination.
+    links = [lossy("SA", 0.4), lossy("SB", 0.4), ["A", "B"], ["A", "Y"], ["B", "X"]]
+    keys = {"flows": [{"from": "S", "to": ["X", "Y"]}], "packets": 1, **TABLES}
+    early, late = (
+        rows({"links": links}, "anypath", 40, CHECKED, traffic=traffic, **keys)["total"]
+        for traffic in (saturated(400, queue=2, warm_up=each) for each in (50, 4000))
+    )
+    assert late["throughput_high"] > early["throughput_low"] > 0
+    assert late["dropped"] == 0
+
+
+@pytest.mark.parametrize(("protocol", "access"), [("anypath", "tdma"), ("more", "csma")])
+def test_a_slow_cable_sets_the_rate(protocol, access):
+    links = [{"between": ["S", "R"], "loss_db": 60}]
+    links += [{"between": ["R", "D"], "wired": True, "rate_mbps": 0.001}]
+    keys = {"radio": {"power_dbm": 0, "bandwidth_mhz": 1}, "flows": S_TO_D, "packets": 1, **TABLES}
+    # A packet takes 667 slots on the cable, so a replication carries 20.
+    traffic = saturated(13_340, access=access, queue=2, warm_up=1400)
+    settings = {"kind": protocol} | ({"generation": 2} if protocol == "more" else {})
+    found = rows({"links": links}, settings, None, CHECKED, traffic=traffic, **keys)["total"]
+    assert found["per"] == 0
+    assert found["throughput_mbps"] == pytest.approx(0.001, rel=2 / 20)
+
+
+def test_an_array_gets_the_slots_that_its_worst_member_needs():
+    links = [["S", "P"], ["S", "Q"], lossy("PD", 0.2), lossy("QD", 0.9)]
+    built = model(
+        {"links": links, "arrays": {"R": ["P", "Q"]}}, "anypath", flows=S_TO_D, code=CHECKED
+    )
+    (table,) = built.protocol_at(40).forwarding_tables
+    assert table.transmissions == pytest.approx(1 + 1 / 0.2, rel=1e-3)
+
+
+def test_a_timetable_keeps_weights_that_lie_far_apart():
+    flows = [*flow("A", "B"), {"from": "C", "to": "B", "weight": 40}]
+    built = model(
+        {"links": [lossy("AB", 0.7), lossy("BC", 0.7)]}, "anypath", flows=flows, code=CHECKED
+    )
+    senders = [send.station for slot in built.protocol_at(40).plan.slots for send in slot.sends]
+    assert senders.count("C") == 40 * senders.count("A")
+
+
+def test_retries_that_only_one_curve_has_by_default_get_a_warning():
+    curves = {"routing": {}, "anypath": {"protocol": "anypath"}}
+    keys = scenario(topology(diamond(2)), None, 40, CHECKED, flows=S_TO_D, compare=curves)
+    with pytest.warns(netsim.InputWarning, match="partly that of retries"):
+        prepare(expand(read(keys)))
+    assert not prepare(expand(read(keys | {"traffic": saturated(100)}))).warnings
+    assert not prepare(expand(read(keys)), comparing=True).warnings
