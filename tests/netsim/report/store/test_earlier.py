@@ -30,7 +30,7 @@ def totals(folder):
 def test_an_old_folder_redraws_with_every_row_and_value(old):
     with (old / "results.csv").open(newline="") as file:
         saved = list(csv.DictReader(file))
-    rows, layout, files = replot([old])
+    rows, layout, files, _ = replot([old])
     assert files and len(rows) == len(saved) > 0
     for row, cells in zip(rows, saved, strict=True):
         row = row | layout.swept.get(row["variant"], {})

@@ -146,7 +146,7 @@ def test_runs_with_the_same_labels_and_folder_names_are_overlaid(tmp_path, forma
     folders = [tmp_path / "old" / "run", tmp_path / "new" / "run"]
     for shift, folder in enumerate(folders):
         write_results(folder, waterfall("a", shift), BER, {})
-    rows, _, (file,) = replot(folders, None, format, None)
+    rows, _, (file,), _ = replot(folders, None, format, None)
     assert {row["variant"] for row in rows} == {"old/run: a", "new/run: a"}
     assert file.parent == folders[0] / "overlay" and file.read_bytes().startswith(magic)
 
