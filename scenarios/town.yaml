@@ -1,5 +1,5 @@
 # An invented town mesh in real units: 40 routers with latitude, longitude and link qualities.
-# For `netsim compare`. Runs in about a minute on two cores.
+# For `netsim compare`. Runs in about two minutes on two cores.
 description: Town mesh
 topology: {kind: file, path: town.json}
 flows: {gateway: hall, pairs: 3, seed: 5}
@@ -10,7 +10,7 @@ radio:
   antenna_gain_db: 6
 channel: {path_loss_exponent: 2.7, shadowing_db: 4}
 link_adaptation: true
-traffic: {arrivals: saturated, retries: 15, queue: 8, warm_up: 80, slots: 200}
+traffic: {arrivals: saturated, retries: 15, queue: 8, warm_up: 400, slots: 200}
 protocol:
   generation: 8  # of rlnc
   redundancy: auto

@@ -132,8 +132,8 @@ class Opportunistic(Routing):
         """Say where the protocol is not treated as routing is."""
         if self.airtime and self.scheduled and len(self.network.stations) > _FEW_STATIONS:
             return [
-                "its slots are packed greedily, so for a like comparison give the other protocols "
-                "protocol.planner greedy."
+                "the slots are packed greedily. To see what overhearing alone gains, give the "
+                "other protocols `protocol.planner: greedy`."
             ]
         csma = self.traffic and self.traffic.carrier_sensing
         return ["no request to send precedes a broadcast."] if csma and csma.rts else []

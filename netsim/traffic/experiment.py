@@ -269,6 +269,8 @@ class QueuedSimulation(Experiment):
         dropped = counts.ratios.get((scope, "dropped_queue"), Ratio())
         if not allowed:
             return allowed
+        if crc := self._protocol.physical.code.crc:
+            allowed = max(allowed, 2.0**-crc)  # no retry mends a bad frame that passes its check
         drop_rate = dropped.x / dropped.y if dropped.x else 0
         return min(allowed + drop_rate, 1.0)
 

@@ -71,6 +71,11 @@ def test_lossy_links_lose_what_is_allowed_and_no_more(protocol, traffic, flow, n
         assert row["per_high"] > 0.7 * allowed  # so the allowance is no blank cheque
 
 
+def test_no_number_of_retries_promises_less_than_the_crc_lets_pass():
+    traffic = {"arrivals": "saturated", "slots": 60, "warm_up": 12, "retries": 30}
+    assert rows("link", traffic=traffic, packets=1, **ADAPTED)["total"]["per_allowed"] == 2**-16
+
+
 def test_full_queues_and_collisions_are_losses_by_design():
     brief = {"slots": 60, "warm_up": 12}
     full = rows("link", traffic=brief | {"load": 5, "queue": 2}, packets=500, **ADAPTED)["total"]
