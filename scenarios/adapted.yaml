@@ -1,5 +1,5 @@
 # The true gain of network coding on a two-way relay, with every slot at its own best rate.
-# For `netsim compare`. Runs in about a minute on two cores.
+# For `netsim compare`. Runs in under a minute on two cores.
 description: Two-way relay with equal links, at adapted rates
 topology: two_way
 link_adaptation: true

@@ -1,5 +1,5 @@
 # The village mesh with every slot at its own best rate.
-# For `netsim compare`. Runs in about a minute on two cores.
+# For `netsim compare`. Runs in under a minute on two cores.
 description: Village mesh at adapted rates
 topology: {kind: file, path: mesh_links.csv}
 flows:

@@ -1,5 +1,5 @@
 # A two-way relay at adapted rates, where one link is 10 dB weaker than the other.
-# For `netsim compare`. Runs in about a minute on two cores.
+# For `netsim compare`. Runs in under a minute on two cores.
 description: Two-way relay with links 10 dB apart, at adapted rates
 topology: {kind: two_way, links: [{between: [B, R], gain_db: -10}]}
 link_adaptation: true

@@ -1,5 +1,5 @@
 # Iscan, Latif and Hausl, figure 6: the BER of joint decoding after each outer iteration, on AWGN.
-# Iteration 0 uses the direct links alone. Runs in about two minutes on two cores.
+# Iteration 0 uses the direct links alone. Runs in about three minutes on two cores.
 description: "Iscan et al., figure 6: joint network-channel decoding without fading"
 topology: {kind: multi_way}
 code: {kind: turbo, k: 1500, n: 1650}

@@ -1,5 +1,5 @@
 # Lang, Wübben and Kammeyer, figure 9: 10, 20 and 50 iterations at rate 0.188, N 1000.
-# Their "Eb/N0" is 1/σ². Runs in about a minute on two cores.
+# Their "Eb/N0" is 1/σ². Runs in about two minutes on two cores.
 description: "Lang et al., figure 9: BER at the relay, rate 0.188, N 1000"
 topology: {kind: two_way}
 protocol: {kind: plnc, broadcast: ideal}  # so the totals are the error rates at the relay

@@ -1,5 +1,5 @@
 # Lang, Wübben and Kammeyer, figure 10: code lengths 1000, 2000 and 4000 at rate 0.25.
-# Their "Eb/N0" is 1/σ². Runs in about a minute on two cores.
+# Their "Eb/N0" is 1/σ². Runs in about two minutes on two cores.
 description: "Lang et al., figure 10: BER at the relay, rate 0.25, 50 iterations"
 topology: {kind: two_way}
 protocol: {kind: plnc, broadcast: ideal}  # so the totals are the error rates at the relay

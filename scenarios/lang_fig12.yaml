@@ -1,5 +1,5 @@
 # Lang, Wübben and Kammeyer, figure 12: four hops of arrays, with the paper's plain forwarding.
-# Their "Eb/N0" is 1/σ². Runs in about a minute on two cores.
+# Their "Eb/N0" is 1/σ². Runs in about two minutes on two cores.
 description: "Lang et al., figure 12: BER over four hops, arrays of 3, 3, 2"
 topology: {kind: vaa_chain, arrays: [3, 3, 2]}
 code: {kind: ldpc, n: 4000, rate: 0.25}

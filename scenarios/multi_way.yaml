@@ -1,5 +1,5 @@
 # Iscan, Latif and Hausl, figure 5: the outage of four multi-way schemes, each beside its bound.
-# Every scheme spends 6600 symbols on a cycle. Runs in about two minutes on two cores.
+# Every scheme spends 6600 symbols on a cycle. Runs in about three minutes on two cores.
 description: "Iscan et al., figure 5: three terminals over Rayleigh block fading"
 topology: {kind: multi_way}
 channel: {fading: rayleigh}

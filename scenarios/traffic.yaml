@@ -1,5 +1,5 @@
 # What is left of the coding gain under Poisson traffic, and what it costs in delay.
-# Runs in about a minute on two cores.
+# Runs in about three minutes on two cores.
 description: Poisson traffic over a two-way relay, with back-pressure and retries
 topology: {kind: two_way}
 code: {kind: ldpc, n: 1000, rate: 0.5}

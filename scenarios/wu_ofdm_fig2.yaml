@@ -1,5 +1,5 @@
 # Wu, Wübben and Dekorsy, figure 2: mutual information with 1, 2 and 5 relay antennas.
-# Runs in under a minute on two cores.
+# Runs in about a minute on two cores.
 description: "Wu, Wübben and Dekorsy, figure 2: QPSK over OFDM"
 topology: {kind: two_way}
 modulation: qpsk

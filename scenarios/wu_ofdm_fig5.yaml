@@ -1,5 +1,5 @@
 # Wu, Wübben and Dekorsy, figure 5: frame errors at rate 0.9, with two relay antennas and with one.
-# The paper's measure is node:R; the totals add the broadcast. Runs in about a minute on two cores.
+# The paper's measure is node:R; the totals add the broadcast. Runs in about two minutes on two cores.
 description: "Wu, Wübben and Dekorsy, figure 5: rate 0.9, n 16200"
 topology: {kind: two_way, nodes: {R: {antennas: 2}}}
 modulation: qpsk
