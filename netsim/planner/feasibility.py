@@ -91,14 +91,16 @@ class Feasibility:
         receptions: Collection[tuple[int, Receive]],
         hops: int,
         esn0_db: float,
+        loss: float | None = None,
     ) -> bool:
         """Return whether all `receptions` of a plan work. Each is given with its slot's index.
 
-        Alone on the air, a reception may lose its part of `ROUTE_LOSS` on a route of `hops` hops.
-        With the other senders of its slot, it may lose `_SHARED_LOSS`.
+        Alone on the air, a reception may lose its part of `ROUTE_LOSS` on a route of `hops` hops,
+        or else `loss` if that is given. With the other senders of its slot, it may lose
+        `_SHARED_LOSS`.
         """
         noise_power = 10 ** (-esn0_db / 10)
-        alone = Airtime(network, self._rates_for(_allowed_hop_loss(hops)), noise_power)
+        alone = Airtime(network, self._rates_for(loss or _allowed_hop_loss(hops)), noise_power)
         shared = Airtime(network, self._rates_for(_SHARED_LOSS), noise_power)
         diversity = SelectionDiversity.of_plan(network, self._physical, plan)
         alone.diversity = shared.diversity = diversity

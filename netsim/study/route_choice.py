@@ -23,7 +23,7 @@ from netsim.errors import InputError
 from netsim.plan.cables import cable_time
 from netsim.plan.steps import Listen, Receive
 from netsim.planner.erasures import delivery_ratios
-from netsim.planner.feasibility import Feasibility
+from netsim.planner.feasibility import ROUTE_LOSS, Feasibility
 from netsim.protocols.protocol import Protocol
 from netsim.topology.network import Flow, Network
 from netsim.topology.routes import find_routes, radio_hops
@@ -37,6 +37,8 @@ _CABLE_COSTS = (2, 200)
 """The routing costs of one slot's time on a cable, each of which is tried to get round slow cables.
 The first makes that time cost as much as a radio hop. The second avoids cables, which the optimal
 planner may then add again."""
+_MOST_SUPERPOSED_LOSS = 0.3
+"""The share of its attempts that a superposed slot may lose, and still save time."""
 _SLACK_DB = 0.5
 """The resolution of the required SNRs from which a headroom is computed. A candidate is still tried
 if it falls short by no more than this."""
@@ -141,7 +143,15 @@ class RouteChoice:
             weakest = min(powers, default=math.inf)
             if weakest * 10 ** (esn0_db / 10) < control_sinr:
                 return False
-        return self._feasibility.works(protocol.plan, protocol.network, receptions, hops, esn0_db)
+        works = partial(self._feasibility.works, protocol.plan, protocol.network, esn0_db=esn0_db)
+        if protocol.scheduled or not protocol.hop_retries:
+            return works(receptions, hops)
+        # Without a schedule, the plan lists every superposition, and none is left out for a weak
+        # link. One that fails now and then only costs retries, so it does not rule a route out.
+        lone = [each for each in receptions if len(each[1].senders) == 1]
+        superposed = [each for each in receptions if len(each[1].senders) > 1]
+        loss = min(ROUTE_LOSS ** (1 / (1 + protocol.hop_retries)), _MOST_SUPERPOSED_LOSS)
+        return works(lone, hops) and works(superposed, hops, loss=loss)
 
 
 def _needed_receptions(
@@ -149,13 +159,14 @@ def _needed_receptions(
 ) -> Iterator[tuple[int, Receive]]:
     """Yield each reception that these flows need, for a hop or for coding, with its slot.
 
-    An overheard copy that a listener only combines is a bonus on which no route relies.
+    An overheard copy that a listener only combines is a bonus on which no route relies. So is
+    side information without a schedule, since the queues then code only what they can.
     """
     routes = [each.route for each in protocol.sub_flows]
     own = (each.route for each in protocol.sub_flows if each.flow in flows)
     hops = {(a, b) for route in own for a, ends in route.items() for b in ends}
     stations = {station for hop in hops for station in hop}
-    follows_plan = protocol.capabilities.follows_plan
+    follows_plan = protocol.capabilities.follows_plan and protocol.scheduled
 
     def is_hop_of_any_flow(sender: str, listener: str) -> bool:
         return any(listener in route.get(sender, ()) for route in routes)

@@ -41,6 +41,13 @@ def test_the_benchmark_mesh_takes_the_fewest_hops_where_its_code_works_on_every_
     assert hops(built, -20) == 105
 
 
+@pytest.mark.parametrize("protocol", ["xor", "plnc"])
+def test_coding_that_back_pressure_may_use_does_not_lengthen_the_benchmark_meshs_routes(protocol):
+    code = {"kind": "ldpc", "n": 1000, "rate": 0.5}
+    traffic = {"load": 0.1, "retries": 3, "access": "max_weight"}
+    assert hops(mesh(100, 20, 0.2, code=code, traffic=traffic, protocol=protocol), -1) == 66
+
+
 def test_a_weak_link_is_taken_from_where_it_loses_under_one_percent():
     """48 uncoded bits lose 1% of their frames at a bit error rate of 2.1e-4."""
     built = model(triangle(), code=CHECKED, flows=A_TO_B)
