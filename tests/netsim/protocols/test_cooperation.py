@@ -123,7 +123,7 @@ def test_where_a_relay_has_to_decode_amplify_says_so():
     flows = [{"from": "A", "to": "B"}, {"from": "R2", "to": "A"}]
     blocks = {"protocol": {"kind": "amplify", "space_time": "alamouti"}, "flows": flows}
     blocks["topology"] = chain(4) | {"nodes": {"R3": {"antennas": 2}}}
-    with pytest.warns(netsim.InputWarning, match=r"R3 \(A->B\).* and forward.*, because"):
+    with pytest.warns(netsim.InputWarning, match=r"R2 and R3 decode and forward, because"):
         netsim.run(given | blocks, workers=1)
 
 
