@@ -13,7 +13,7 @@ from netsim.report.results.rows import to_rows
 from tests.netsim.report.samples import AWKWARD, link, load_sweep, result, waterfall
 
 # An older matplotlib calls pyparsing by names that its later releases warn of.
-pytestmark = pytest.mark.filterwarnings("error", "ignore:.* deprecated - use")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:.* deprecated(,| -) use")
 
 
 def drawn(results, layout):
