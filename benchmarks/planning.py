@@ -70,7 +70,8 @@ def cycle_throughput(protocol: Protocol) -> float:
 
 def simulated() -> None:
     print("\n8 flows on 30 nodes at 20 dB: simulated throughput over the planned (goal: 0.95)")
-    saturated = {"traffic": {"arrivals": "saturated", "slots": 1500, "warm_up": 500}}
+    # The cycle of xor has over 300 slots, and its pipeline takes several cycles to fill.
+    saturated = {"traffic": {"arrivals": "saturated", "slots": 1500, "warm_up": 2500}}
     for kind, more in ("routing", {}), ("xor", {}), ("plnc", {}), ("xor", saturated):
         keys = mesh(30, 4) | more | {"protocol": kind, "snr": {"esn0_db": 20}}
         protocol, _ = planned(keys, kind, 20)
