@@ -30,6 +30,7 @@ from phy.codes.turbo import TurboCode
 from phy.modem.constellation import Modulation
 from phy.modem.modulation import Waveform
 from phy.modem.observation import Observation
+from phy.modem.squelch import decode_unless_absent
 from phy.receivers.receiver import Receiver
 
 ABSENT_SNR = 1e-6
@@ -261,7 +262,7 @@ class PhysicalLayer:
 
     def decode(self, observation: Observation, format: Format) -> Decoded:
         """Decode the payload of a single sender, or the `superposition` of two payloads."""
-        return self.scheme_of(format).decode(observation)
+        return decode_unless_absent(self.scheme_of(format).decode, observation, self.code)
 
     def superposition(self, payloads: Sequence[Bits], format: Format) -> Bits:
         """Return what frames of these payloads decode to when they are sent at once in `format`.

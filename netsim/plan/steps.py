@@ -152,7 +152,7 @@ class Receive:
         cancelled = {w.sender for w in self.then if isinstance(w, Cancel) and w.soft == self.into}
         return len(cancelled.union(self.senders))
 
-    @property
+    @cached_property
     def writes(self) -> tuple[str, ...]:
         """The registers in which this step and its operations store a word."""
         later = tuple(name for operation in self.then for name in operation.writes)

@@ -87,25 +87,26 @@ class SymbolicRegisters:
             if isinstance(step, Send):
                 self._send(slot, step)
                 continue
-            heard = {
-                origin: word
-                for sender in step.senders
-                for origin, word in self.frames[slot, sender].items()
-            }
+            heard = self.frames[slot, step.senders[0]]
+            for sender in step.senders[1:]:
+                heard = heard | self.frames[slot, sender]
             place = step.into, step.station
             injected = error(slot, step) if error else 0
             if isinstance(step, Listen):
                 self._soft[place] = {origin: word | injected for origin, word in heard.items()}
                 self._history[place].append(reduce(xor, heard.values(), 0))
             else:
-                self.words[place] = self.superposed(slot, step, [*heard.values()]) ^ injected
+                words = [*heard.values()]
+                word = words[0] if len(words) == 1 else self.superposed(slot, step, words)
+                self.words[place] = word ^ injected if injected else word
                 self._soft.pop(place, None)
             self._terms[place] = self._sent_terms[step.senders[0]] if len(step.senders) == 1 else []
             for operation in step.then:
                 self._operate(step.station, operation)
             for name in step.writes:
                 word = self.written[slot, step.station, name] = self.words[name, step.station]
-                self.write(name, step.station, word)
+                if self._plan.crossings:
+                    self.write(name, step.station, word)
 
     def superposed(self, slot: int, step: Receive, words: list[int]) -> int:
         """Return the word that a reception decodes from the frames of `words`: their XOR."""
@@ -118,14 +119,17 @@ class SymbolicRegisters:
     def _send(self, slot: int, step: Send) -> None:
         """Record the frame of one transmission, and fill the registers that keep it."""
         terms = self._sent_terms[step.station] = [self.words[n, step.station] for n in step.xor]
-        word = self.combined(step.station, step, terms)
-        soft = [self._soft[n, step.station] for n in step.xor if (n, step.station) in self._soft]
+        word = terms[0] if len(terms) == 1 else self.combined(step.station, step, terms)
+        names = step.xor if self._soft else ()
+        soft = [self._soft[n, step.station] for n in names if (n, step.station) in self._soft]
         if soft and len(step.xor) > 1:
             raise plan_error(f'has "{step.station}" XOR soft values, which it must decode first')
         if soft:
             self.amplified.add((slot, step.station))
         self.frames[slot, step.station] = dict(soft[0]) if soft else {step.station: word}
-        for name, kept in [(step.keep, word), *zip(step.keep_each, terms, strict=False)]:
+        if step.keep:
+            self.words[step.keep, step.station] = word
+        for name, kept in zip(step.keep_each, terms, strict=False):
             if name:
                 self.words[name, step.station] = kept
 
@@ -170,9 +174,9 @@ class SymbolicRegisters:
     ) -> int:
         """Return the XOR of `operands`, the words in the registers `names`, and record their
         roles."""
-        result = self.combined(station, operation, operands)
+        result = operands[0] if len(operands) == 1 else self.combined(station, operation, operands)
         terms = self._terms.get((names[0], station), []) if names else []
-        if roles := self._omitted.get((station, operation)):
+        if self._omitted and (roles := self._omitted.get((station, operation))):
             # Here the bits stand for errors, and three kinds reach the result: those in the wanted
             # term, the reception's own (what the received word has beyond the XOR of the sent
             # terms), and those in the side information that the sender's copy of it lacks.

@@ -52,8 +52,8 @@ from netsim.planner.hops import (
     list_hops,
 )
 from netsim.planner.optimal.planning import Problem, optimal_plan
-from netsim.planner.scheduling.packing import SlotPacking
-from netsim.planner.search import Draft, GreedyResult, GreedySearch, groups_for
+from netsim.planner.scheduling.packing import Durations, SlotPacking
+from netsim.planner.search import Draft, GreedyResult, GreedySearch
 from netsim.planner.slots.adaptive import slot_model_for
 from netsim.planner.trials import plan_with_trials
 from netsim.planner.weights import routes_by_packet, with_weighted_packets
@@ -327,9 +327,15 @@ class _LeastAirtime(GreedySearch[SlotPacking]):
         super().__init__(routes, slot_model_for(airtime), options)
         self._airtime = airtime
         self._combines = options.combining != "none"
-        self._routed_symbols = [self._symbols([TransmissionGroup.plain(h)]) for h in self.hops]
+        self._routed_symbols = [self._symbols([group]) for group in self.plain]
         self._losses = ErasureLosses(airtime.network, routes, options.retries)
         self._time_on_cables = time_on_cables(self.model, routes.values(), options.retries)
+        # Drafts differ in few opportunities, so they share what was found. An opportunity cannot be
+        # hashed, and is known by its `id`. It is stored too, so that no other can get that number.
+        self._durations: Durations = {}
+        self._verdicts: dict[int, tuple[CodingOpportunity, CodingOpportunity | None]] = {}
+        self._savings: dict[int, tuple[CodingOpportunity, float]] = {}
+        self._amplified_alone: dict[tuple[int, ...], CodingOpportunity | None] = {}
 
     def _symbols(self, groups: Sequence[TransmissionGroup]) -> float:
         """Return the symbols of all attempts of `groups`, if each frame has a slot of its own."""
@@ -355,7 +361,7 @@ class _LeastAirtime(GreedySearch[SlotPacking]):
         # `retries.limit` is the retries that a hop may take, or 0 if no link is lossy.
         if self.retries.limit and self.hops:
             # Retry frames are assumed to gain as much from sharing slots as first attempts do.
-            groups = groups_for(self.hops, draft.chosen)
+            groups = self.groups(draft.chosen)
             symbols *= self._symbols(groups) / sum(self.model.duration([each]) for each in groups)
         return max(symbols, self._time_on_cables) / self._losses.delivered(draft.chosen)
 
@@ -370,16 +376,19 @@ class _LeastAirtime(GreedySearch[SlotPacking]):
 
     def schedule(self, chosen: list[CodingOpportunity]) -> SlotPacking:
         """Pack the `chosen` opportunities and all other hops into slots."""
-        groups = groups_for(self.hops, chosen)
-        return SlotPacking(self.model, groups, shared=not self.options.opportunistic)
+        shared = not self.options.opportunistic
+        return SlotPacking(self.model, self.groups(chosen), shared, self._durations)
 
     def choose(
         self, hops: Sequence[Hop], coding: Coding, banned: Collection[OpportunityKey] = ()
     ) -> list[CodingOpportunity]:
         """Choose greedily. With analogue coding, also amplify each flow that is coded nowhere."""
         chosen = super().choose(hops, coding, banned)
-        if coding is Coding.ANALOGUE:
-            chosen += filter(None, map(self.fitted, self._amplified(hops, hops_of(chosen))))
+        for route in self._amplified(hops, hops_of(chosen)) if coding is Coding.ANALOGUE else ():
+            if route.hops not in self._amplified_alone:
+                self._amplified_alone[route.hops] = self.fitted(route)
+            if fitted := self._amplified_alone[route.hops]:
+                chosen.append(fitted)
         return chosen
 
     def offers(self, coding: Coding) -> Iterable[CodingOpportunity]:
@@ -398,10 +407,20 @@ class _LeastAirtime(GreedySearch[SlotPacking]):
         self, candidates: Iterable[CodingOpportunity], coding: Coding
     ) -> list[CodingOpportunity]:
         """Keep the candidates that save airtime, or with analogue coding all that have a format."""
-        fitted = filter(None, map(self.fitted, candidates))
+        usable = []
+        for each in candidates:
+            if id(each) not in self._verdicts:
+                fitted = self.fitted(each)
+                is_kept = fitted and self._is_worth_taking(fitted, coding)
+                self._verdicts[id(each)] = each, fitted if is_kept else None
+            if kept := self._verdicts[id(each)][1]:
+                usable.append(kept)
+        return usable
+
+    def _is_worth_taking(self, opportunity: CodingOpportunity, coding: Coding) -> bool:
         if coding is Coding.ANALOGUE:
-            return [each for each in fitted if self.saving(each) > -math.inf]
-        return [each for each in fitted if self._may_save(each) and self.saving(each) > 0]
+            return self.saving(opportunity) > -math.inf
+        return self._may_save(opportunity) and self.saving(opportunity) > 0
 
     def _may_save(self, opportunity: CodingOpportunity) -> bool:
         """Return whether its first attempts take no longer than routing.
@@ -416,11 +435,14 @@ class _LeastAirtime(GreedySearch[SlotPacking]):
 
     def saving(self, opportunity: CodingOpportunity) -> float:
         """Return the symbols saved over routing, less a penalty for further erased packets."""
-        routed = sum(self._routed_symbols[index] for index in opportunity.hops)
-        saving = routed - self._symbols(opportunity.groups)
-        # To lose a share of all packets is as bad as to waste that share of the cycle.
-        lost = self._losses.added_by(opportunity)
-        return saving - lost * sum(self._routed_symbols) if lost else saving
+        if id(opportunity) not in self._savings:
+            routed = sum(self._routed_symbols[index] for index in opportunity.hops)
+            saving = routed - self._symbols(opportunity.groups)
+            # To lose a share of all packets is as bad as to waste that share of the cycle.
+            if lost := self._losses.added_by(opportunity):
+                saving -= lost * sum(self._routed_symbols)
+            self._savings[id(opportunity)] = opportunity, saving
+        return self._savings[id(opportunity)][1]
 
     def fitted(self, opportunity: CodingOpportunity) -> CodingOpportunity | None:
         """Fix the formats that depend on each other: those of amplified or combined frames, and

@@ -52,7 +52,7 @@ from netsim.planner.scheduling.colouring import (
     slot_count,
 )
 from netsim.planner.scheduling.conflict_graph import ConflictGraph, ReceivedPowers
-from netsim.planner.search import Draft, GreedyResult, GreedySearch, groups_for
+from netsim.planner.search import Draft, GreedyResult, GreedySearch
 from netsim.planner.slots.fixed_rate import FixedRateSlots
 from netsim.planner.weights import routes_by_packet, with_weighted_packets
 from netsim.topology.cables import is_port
@@ -100,7 +100,7 @@ def plan_routes(
     search = _FewestSlots(packets, model, options)
     hops, registers = search.hops, by_register(packets)
     if options.opportunistic and not options.optimal:
-        listed = [[each] for each in groups_for(hops, search.choose(hops, coding))]
+        listed = [[each] for each in search.groups(search.choose(hops, coding))]
         plan = assembled_plan(model, listed, [], registers, options.retries, reorder=False)
         return PlannedRoutes(routes, plan)
     # Search with this kind of coding, and with each simpler kind down to plain routing.
@@ -230,7 +230,7 @@ class _FewestSlots(GreedySearch[_ColouredGroups]):
 
     def schedule(self, chosen: list[CodingOpportunity]) -> _ColouredGroups:
         """Quickly give slots to the `chosen` opportunities and to all other hops."""
-        groups = groups_for(self.hops, chosen)
+        groups = self.groups(chosen)
         return _ColouredGroups(groups, colour_quickly(ConflictGraph(groups, self._powers)))
 
     def prefers(self, new: Draft[_ColouredGroups], old: Draft[_ColouredGroups]) -> bool:
@@ -280,8 +280,8 @@ class _FewestSlots(GreedySearch[_ColouredGroups]):
     def _simpler_forms(self, opportunity: CodingOpportunity) -> list[list[TransmissionGroup]]:
         """Return an opportunity's hops as routed and, if it superposes frames, as coded by XOR."""
         hops = [self.hops[index] for index in sorted(opportunity.hops)]
-        forms = [groups_for(hops, [])]
+        forms = [self.groups([], hops)]
         receives = (receive for group in opportunity.groups for receive in group.receives)
         if any(len(receive.senders) > 1 for receive in receives):
-            forms.append(groups_for(hops, self.choose(hops, Coding.XOR)))
+            forms.append(self.groups(self.choose(hops, Coding.XOR), hops))
         return forms

@@ -12,6 +12,7 @@ may share a slot. Retry frames are those reserved for resending lost packets, an
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Sequence
+from functools import cached_property
 from typing import Generic, NamedTuple, TypeVar
 
 from netsim.planner.coding.opportunities import find_opportunities
@@ -71,10 +72,28 @@ class GreedySearch(ABC, Generic[Schedule]):
     ) -> None:
         self.hops, self.model, self.options = list_hops(routes), model, options
         self.retries = Retries(model.network, options.retries)
+        self._found: dict[tuple[Coding | int, ...], list[CodingOpportunity]] = {}
+        """The `candidates` by coding and hops, since each ban asks for much the same again."""
+
+    @cached_property
+    def plain(self) -> list[TransmissionGroup]:
+        """The group that routes each hop without coding."""
+        return [TransmissionGroup.plain(hop) for hop in self.hops]
+
+    def groups(
+        self, chosen: list[CodingOpportunity], among: Sequence[Hop] | None = None
+    ) -> list[TransmissionGroup]:
+        """Return the groups of the `chosen` opportunities, then a plain one for each other hop.
+
+        With `among`, only those hops count.
+        """
+        coded = hops_of(chosen)
+        groups = [group for opportunity in chosen for group in opportunity.groups]
+        return groups + [self.plain[hop.index] for hop in among or self.hops if hop.index not in coded]
 
     def repeats(self, chosen: list[CodingOpportunity]) -> list[Repeat]:
         """Return the retry frames that a cycle needs with the `chosen` opportunities."""
-        return self.retries.of_groups(groups_for(self.hops, chosen)) if self.retries.limit else []
+        return self.retries.of_groups(self.groups(chosen)) if self.retries.limit else []
 
     def search(self, coding: Coding, max_bans: int) -> Draft[Schedule]:
         """Return the best draft that is found by trying at most `max_bans` bans."""
@@ -102,7 +121,8 @@ class GreedySearch(ABC, Generic[Schedule]):
         free = {hop.index: hop for hop in hops}
         chosen: list[CodingOpportunity] = []
         while True:
-            found = self.candidates([*free.values()], coding)
+            if (found := self._found.get((coding, *free))) is None:
+                found = self._found[coding, *free] = [*self.candidates([*free.values()], coding)]
             usable = self.usable((each for each in found if each.key not in banned), coding)
             if not usable:
                 return chosen
@@ -148,8 +168,3 @@ class GreedySearch(ABC, Generic[Schedule]):
         return Draft(chosen, self.schedule(chosen))
 
 
-def groups_for(hops: Iterable[Hop], chosen: list[CodingOpportunity]) -> list[TransmissionGroup]:
-    """Return the groups of the `chosen` opportunities, then a plain one for each other hop."""
-    coded = hops_of(chosen)
-    groups = [group for opportunity in chosen for group in opportunity.groups]
-    return groups + [TransmissionGroup.plain(hop) for hop in hops if hop.index not in coded]

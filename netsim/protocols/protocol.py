@@ -38,6 +38,7 @@ from netsim.scenario import schema
 from netsim.scenario.part import Configurable
 from netsim.topology.network import Flow, Network, flow_scope
 from netsim.topology.routes import Route, RoutedPackets, find_routes
+from phy.garbage import collector_paused
 
 # These modules need numba or scipy. Checking a scenario imports this file and must not wait for
 # them, so they are imported here for their types only, and in the methods that run them.
@@ -215,6 +216,7 @@ class Protocol(Configurable, ABC):
 
     # Planning.
 
+    @collector_paused()
     def plan_cycle(self) -> None:
         """Make, verify and compile the plan, unless that is done. Raise Unfit if it cannot work.
 

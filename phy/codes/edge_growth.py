@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from phy.arrays import Floats, Indices, Mask
-from phy.decoders.parts import part
 from phy.simd.jit import kernel
+from phy.simd.parts import part
 from phy.structure.matrix import ParityCheck
 
 MOST_EDGES = 5_000_000

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
-from phy.decoders.parts import part
 from phy.simd.lanes import INTEGERS, VECTOR, WIDTH, Lanes, lanewise, multiply_add, smaller
+from phy.simd.parts import part
 
 _ROUNDER = 1.5 * 2**23
 """Adding this rounds a float32 to a whole number, and leaves that number in the low bits."""

@@ -32,7 +32,6 @@ from phy.decoders.base_two import log2_ratio, two_to_the_minus
 from phy.decoders.bitwise import times_sign
 from phy.decoders.gather import ROTATED, SCATTERED, gather, message_offset, prefetch, scatter
 from phy.decoders.layout import Graph
-from phy.decoders.parts import as_int64, by_first_argument, part
 from phy.decoders.state import (
     Flooding,
     FloodingMinSum,
@@ -58,6 +57,7 @@ from phy.simd.lanes import (
     store,
     unbundled,
 )
+from phy.simd.parts import as_int64, by_first_argument, part
 
 _LEAST_ODDS = 1e-18
 """The floor on the odds of a wrong parity. It keeps sum-product messages within ±41 nats."""

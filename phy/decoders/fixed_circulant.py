@@ -28,7 +28,6 @@ from phy.decoders.circulant_layout import CirculantLayout
 from phy.decoders.fixed_min_sum import ByteRule, byte_rule, iterate_bytes, steps_per_nat
 from phy.decoders.gather import read_offset
 from phy.decoders.layout import Graph
-from phy.decoders.parts import part
 from phy.decoders.quantiser import Fixed, quantise
 from phy.decoders.repeats import add_runs, runs_of
 from phy.decoders.state import Settings, State
@@ -36,6 +35,7 @@ from phy.decoders.stopping import NO_PROGRESS_YET, after_iteration, counts_all_c
 from phy.simd.integer_lanes import BYTES, load, negative_lanes, store
 from phy.simd.jit import inline, kernel
 from phy.simd.memory import align_stack
+from phy.simd.parts import part
 
 _CONSTANTS = 4 * BYTES
 """The length of two constant runs that follow a frame's own LLRs in the staging array. One holds

@@ -24,7 +24,6 @@ from numpy.typing import NDArray
 from phy.arrays import Bits, Indices, Llrs
 from phy.decoders.fixed_min_sum import ByteRule, byte_rule, iterate_bytes, steps_per_nat
 from phy.decoders.layout import Graph, Layout
-from phy.decoders.parts import part
 from phy.decoders.quantiser import (
     Fixed,
     enter,
@@ -38,6 +37,7 @@ from phy.simd.integer_lanes import BYTES, load, negative_lanes
 from phy.simd.jit import kernel
 from phy.simd.lanes import WIDTH
 from phy.simd.memory import align_stack
+from phy.simd.parts import part
 
 Masks = NDArray[Any]
 """An array of integers that have one bit for each lane."""

@@ -22,7 +22,6 @@ import numpy as np
 from phy.arrays import Indices, Llrs
 from phy.decoders.gather import ROTATED, message_offset, prefetch, read_offset, write_offset
 from phy.decoders.layout import Graph
-from phy.decoders.parts import as_int64, by_first_argument, part
 from phy.decoders.quantiser import Fixed, pivotal_size
 from phy.decoders.state import Settings, State
 from phy.simd.integer_lanes import (
@@ -46,6 +45,7 @@ from phy.simd.integer_lanes import (
     widened,
 )
 from phy.simd.memory import local_array
+from phy.simd.parts import as_int64, by_first_argument, part
 
 PIVOT_STEPS = 9
 """The number of steps in a frame's pivotal |LLR|, for normalised min-sum.

@@ -21,7 +21,6 @@ from numpy.typing import NDArray
 from phy.arrays import Bits, Indices, Llrs
 from phy.decoders.bcjr import TAIL_STEPS
 from phy.decoders.max_log import LLR_LIMIT, TurboBytes, alpha_vectors, max_log_pass
-from phy.decoders.parts import part
 from phy.decoders.quantiser import (
     Fixed,
     enter,
@@ -35,6 +34,7 @@ from phy.decoders.turbo_rows import DOUBT_PER_BIT, TurboRows, meets_crc
 from phy.simd.integer_lanes import BYTES, if_equal, load, negative_lanes, size, smaller_size, store
 from phy.simd.jit import kernel
 from phy.simd.memory import align_stack
+from phy.simd.parts import part
 
 _PIVOT_STEPS = 12
 """The number of quantiser steps in a frame's `pivotal_size`, about the weakest |LLR| it needs.

@@ -29,7 +29,6 @@ from numba.extending import intrinsic
 
 from phy.arrays import Floats, Indices
 from phy.decoders.bitwise import rounded_product
-from phy.decoders.parts import part
 from phy.simd.lanes import (
     F32,
     I32,
@@ -43,6 +42,7 @@ from phy.simd.lanes import (
     store,
 )
 from phy.simd.memory import emit_prefetch
+from phy.simd.parts import part
 
 FRAMES, SCATTERED, ROTATED = 1, 2, 3
 

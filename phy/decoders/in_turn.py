@@ -23,13 +23,13 @@ from phy.decoders.bitwise import (
     times_sign,
 )
 from phy.decoders.layout import Graph, fill_rings
-from phy.decoders.parts import part
 from phy.decoders.sources import Source, decide, iterate, load_frame
 from phy.decoders.state import Settings, State
 from phy.decoders.stopping import NO_PROGRESS_YET, after_iteration, counts_all_checks
 from phy.simd.jit import kernel
 from phy.simd.lanes import WIDTH, load, splat, store
 from phy.simd.memory import align_stack
+from phy.simd.parts import part
 
 
 @kernel

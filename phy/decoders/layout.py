@@ -18,8 +18,8 @@ from numpy.typing import NDArray
 
 from phy.arrays import Floats, Indices
 from phy.decoders.gather import AHEAD
-from phy.decoders.parts import part
 from phy.simd.lanes import WIDTH
+from phy.simd.parts import part
 from phy.structure.matrix import ParityCheck
 
 GROUP = 16

@@ -26,7 +26,6 @@ from typing import NamedTuple
 from phy.arrays import Indices
 from phy.decoders.bcjr import STATES, TAIL_STEPS
 from phy.decoders.gather import read_offset
-from phy.decoders.parts import part
 from phy.decoders.quantiser import Fixed
 from phy.simd.integer_lanes import (
     BYTES,
@@ -44,6 +43,7 @@ from phy.simd.integer_lanes import (
     times_sign,
 )
 from phy.simd.memory import prefetch_element
+from phy.simd.parts import part
 
 LLR_LIMIT = 127
 """The largest LLR, in quantiser steps."""

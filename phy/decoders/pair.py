@@ -20,10 +20,10 @@ from phy.arrays import Floats, Indices, Llrs
 from phy.decoders.gather import gather_states
 from phy.decoders.layout import Graph, fill_rings
 from phy.decoders.pair_nodes import update_checks, update_layers, update_variables
-from phy.decoders.parts import by_first_argument
 from phy.decoders.state import Flooding, Layered, Settings, State
 from phy.decoders.symbol_nodes import Symbols, update_symbols, weigh_bits, weigh_symbols
 from phy.simd.lanes import Lanes
+from phy.simd.parts import by_first_argument
 
 
 class PairSource(NamedTuple):

@@ -36,9 +36,9 @@ from phy.decoders.gather import (
     stored_sums,
 )
 from phy.decoders.layout import Graph
-from phy.decoders.parts import part
 from phy.decoders.state import State
 from phy.simd.lanes import WIDTH, Lanes, if_less, larger, load, splat, store
+from phy.simd.parts import part
 
 SCRATCH = 10 * WIDTH
 """The floats of scratch for each edge of a check.

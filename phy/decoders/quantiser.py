@@ -19,10 +19,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phy.arrays import Indices, Llrs, aligned
-from phy.decoders.parts import part
 from phy.simd.integer_lanes import BYTES, load, load_rounded, store
 from phy.simd.jit import inline
 from phy.simd.lanes import WIDTH
+from phy.simd.parts import part
 from phy.simd.transpose import TILE_BYTES, transpose_tile
 
 Fixed = NDArray[Any]

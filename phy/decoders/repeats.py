@@ -10,8 +10,8 @@ column is one code bit.
 import numpy as np
 
 from phy.arrays import Indices, Llrs
-from phy.decoders.parts import part
 from phy.simd.jit import kernel
+from phy.simd.parts import part
 
 
 def runs_of(columns: Indices, stride: int, first_llr: int = 0) -> Indices:

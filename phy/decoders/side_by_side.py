@@ -21,11 +21,11 @@ from phy.arrays import Bits, Floats, Indices
 from phy.decoders.bitwise import count_ones, flush_denormals, restore_mode, sign_mask
 from phy.decoders.gather import gather_states
 from phy.decoders.layout import Graph
-from phy.decoders.parts import part
 from phy.decoders.sources import Source, decide, iterate, load_frame
 from phy.decoders.state import Settings, State
 from phy.simd.jit import kernel
 from phy.simd.lanes import WIDTH, if_less, load, splat, store
+from phy.simd.parts import part
 
 Masks = NDArray[np.uint16]
 """An array of integers that have one bit for each lane."""

@@ -18,7 +18,7 @@ from phy.decoders.pair import (
     load_pairs,
     load_symbols,
 )
-from phy.decoders.parts import by_first_argument
+from phy.simd.parts import by_first_argument
 
 Source = BitSource | PairSource | SymbolSource
 

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from phy.arrays import Floats
-from phy.decoders.parts import by_first_argument
+from phy.simd.parts import by_first_argument
 
 
 class Settings(NamedTuple):

@@ -6,8 +6,8 @@ Progress is a new low in the number of failed parity checks. A frame is given up
 `@part` marks a helper that numba compiles into the kernels (compiled functions) that call it.
 """
 
-from phy.decoders.parts import part
 from phy.decoders.state import Settings
+from phy.simd.parts import part
 
 Progress = tuple[int, int]
 """The fewest failed checks that were counted so far, and the iteration of that count."""

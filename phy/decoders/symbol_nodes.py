@@ -34,7 +34,6 @@ from phy.decoders.pair_nodes import (
     product,
     sparing,
 )
-from phy.decoders.parts import part
 from phy.simd.lanes import (
     WIDTH,
     Lanes,
@@ -47,6 +46,7 @@ from phy.simd.lanes import (
     splat,
     store,
 )
+from phy.simd.parts import part
 
 _LEAST = 1e-15
 """The least probability that the channel gives a state: three checks can overturn it."""

@@ -10,7 +10,6 @@ so two of its methods are replaced while a kernel compiles. It holds its global 
 that long, so no other compilation sees them. The classes here override methods of numba's.
 """
 
-import gc
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -24,6 +23,8 @@ from numba.core.targetconfig import ConfigStack
 from numba.core.typed_passes import NopythonRewrites
 from numba.core.types import BaseFunction
 from numba.core.untyped_passes import InlineClosureLikes
+
+from phy.garbage import collector_paused
 
 _LOG = logging.getLogger(__name__)
 _numba_call_type, _numba_pipelines = BaseFunction.get_call_type, Compiler.define_pipelines
@@ -47,14 +48,11 @@ def _short_cuts() -> Iterator[None]:
     function_type: Any = BaseFunction
     before = function_type.get_call_type, Compiler.define_pipelines
     function_type.get_call_type, Compiler.define_pipelines = _remembered_call_type, _lean_pipelines
-    collecting = gc.isenabled()
-    gc.disable()  # the compiler's many small objects would set it off again and again
     try:
-        yield
+        with collector_paused():
+            yield
     finally:
         function_type.get_call_type, Compiler.define_pipelines = before
-        if collecting:
-            gc.enable()
 
 
 def _remembered_call_type(function: Any, context: Any, args: Any, keywords: Any) -> Any:

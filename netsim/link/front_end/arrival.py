@@ -13,6 +13,7 @@ import numpy as np
 from phy.arrays import Floats, Samples
 from phy.modem.observation import Observation
 from phy.modem.pilots import Pilots
+from phy.modem.scrambling import scrambled
 from phy.modem.staggered import subtract_sender
 
 
@@ -100,6 +101,10 @@ class Arrival(NamedTuple):
             signal = early * signal[:, :1] + late * signal[:, 1:]
         gain = gain if gain.shape[-1] == 1 else _cut_or_padded(gain, symbols)
         return Arrival(_cut_or_padded(signal, symbols), gain, self.power)
+
+    def scrambled(self, number: int) -> "Arrival":
+        """Return interferer `number` as a listener sees it after descrambling its wanted frame."""
+        return self._replace(signal=scrambled(self.signal, number))
 
 
 class ReceivedSignal(NamedTuple):

@@ -123,7 +123,9 @@ class FrontEnd:
         """
         symbols = wanted[0].symbols
         rows, rx = wanted[0].gain.shape[:2]
-        interferers = [each.as_interferer(symbols) for each in interferers]
+        interferers = [
+            each.as_interferer(symbols).scrambled(number) for number, each in enumerate(interferers)
+        ]
 
         # What the listener knows: each wanted channel, and the powers of the interferers.
         if self.pilots:

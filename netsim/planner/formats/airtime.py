@@ -33,6 +33,7 @@ from netsim.planner.formats.lattice import LatticeAirtime, LatticeFrames
 from netsim.planner.formats.per_test import PerTest, PlayDecoding
 from netsim.stable_hash import tagged
 from netsim.topology.network import Network
+from phy.modem.constellation import BITS_PER_SYMBOL
 
 NEGLIGIBLE_INR = 1e-3
 """An interference-to-noise ratio (INR) below this changes no format."""
@@ -71,11 +72,14 @@ class LengthCurve(NamedTuple):
     """A value that is equal for receptions with the same curve."""
     weight: float
     """How much harm interference does in these modulations, relative to noise of equal power."""
-    symbols: Callable[[float], float]
-    """Gives the symbols at a SINR, which is a power ratio. A call may be slow."""
+    symbols: Callable[[float, float], float]
+    """Gives the symbols at a SINR, which is a power ratio, or the second argument if that is less.
+    A call may be slow."""
     packet_bits: int
     most_gain: float
     """The most that antennas and selection can multiply the SINR by, for Shannon's limit."""
+    most_bits: float
+    """The bits per symbol of the highest of its modulations, which is infinite for ideal codes."""
 
 
 @tagged("airtime state")
@@ -220,6 +224,8 @@ class Airtime:
         members = math.prod(
             len(network.stations[each]) for each in (receive.station, *receive.senders)
         )
+        bits = [BITS_PER_SYMBOL.get(each, math.inf) for each in self.rates.modulations]
+        bits_and_weights = list(zip(bits, weights, strict=True))
         return lookup.snr, tuple(
             LengthCurve(
                 key=(lookup.table, weight, stretches),
@@ -227,6 +233,7 @@ class Airtime:
                 symbols=partial(self._length_at, lookup, weight, stretches),
                 packet_bits=self.rates.physical.code.k,
                 most_gain=network.antennas(receive.station) * members,
+                most_bits=max(most for most, own in bits_and_weights if own == weight),
             )
             for weight in sorted(set(weights))
         )
@@ -236,8 +243,8 @@ class Airtime:
         assert self.lattice is not None
         lattice, cases = self.lattice, self.lattice.cases(self.network, receive)
 
-        def symbols(sinr: float) -> float:
-            return min(curve.symbols(sinr), lattice.symbols_at(cases, sinr))
+        def symbols(sinr: float, most: float) -> float:
+            return curve.symbols(sinr, min(lattice.symbols_at(cases, sinr), most))
 
         return curve._replace(key=(curve.key, cases), symbols=symbols)
 
@@ -335,14 +342,19 @@ class Airtime:
         return longest
 
     def _length_at(
-        self, lookup: _LengthLookup, weight: float, stretches: Sequence[float], sinr: float
+        self,
+        lookup: _LengthLookup,
+        weight: float,
+        stretches: Sequence[float],
+        sinr: float,
+        shortest: float,
     ) -> float:
-        """Return the shortest length at `sinr` in the modulations whose interference has `weight`.
+        """Return the least of `shortest` and of the lengths at `sinr` in the modulations whose
+        interference has `weight`.
 
         As in `shortest`, the weaker sender's frame alone rules most modulations out.
         """
         columns = [column for column, each in enumerate(lookup.table.weights) if each == weight]
-        shortest = math.inf
         for length, column in sorted((lookup.lone_table.length(c, sinr, 0), c) for c in columns):
             if length >= shortest:
                 break

@@ -36,7 +36,6 @@ _FRAMES = 96  # the frames after which a decoding usually passes
 _HANDICAPPED_PER = 0.2  # what the handicap makes of a PER that just meets the target
 _MIN_LENGTHENING = 0.015  # the least fraction by which a frame that fails is lengthened
 _SIGNIFICANT = 1.3  # standard errors by which a PER must be too high to end a test early
-_RIVAL_DB = 2.0  # an interferer less than this below a wanted signal does not act as noise
 _RETRY_SHARE = 0.7  # the factor on the allowed PER, once a shorter frame has failed
 
 
@@ -51,8 +50,8 @@ class PerTest:
         """Return whether the decoding differs from those on which the thresholds were measured.
 
         The thresholds hold for one ideal reception of Gray-labelled frames in white noise. They
-        also hold for a single antenna under weaker, unfaded interference, which acts as noise, and
-        for a lone frame at a single antenna under flat block fading, which only scales its SNR.
+        also hold for a single antenna under unfaded interference, which acts as noise, and for a
+        lone frame at a single antenna under flat block fading, which only scales its SNR.
         """
         reception, *others = decoding.receptions
         fading = self._physical.fading
@@ -63,7 +62,7 @@ class PerTest:
             return True
         several_antennas = max(decoding.antennas[reception.listener]) > 1
         if fading.kind == "none":
-            return bool(reception.interferers) if several_antennas else _has_rival(decoding)
+            return several_antennas and bool(reception.interferers)
         # A coherence of "cycle" is block fading.
         flat = fading.coherence == "cycle" and not fading.ofdm
         return not flat or several_antennas or len(reception.senders + reception.interferers) > 1
@@ -151,22 +150,6 @@ class PerTest:
         width_db = 10 / math.log(10) * math.sqrt((snr + 2) / (snr * symbols / blocks))
         handicap_db = width_db * float(ndtri(_HANDICAPPED_PER / blocks) - ndtri(self._per / blocks))
         return decoding.weakened(handicap_db)
-
-
-def _has_rival(decoding: Decoding) -> bool:
-    """Return whether a lone reception has an interferer about as strong as a wanted sender.
-
-    That is no noise: its frame is a codeword too, and the decoder may settle on it.
-    """
-    (reception,) = decoding.receptions
-    snr_db = {
-        link.sender[0]: link.snr_db
-        for link in decoding.links
-        if link.listener[0] == reception.listener
-    }
-    wanted = min(snr_db.get(sender, -math.inf) for sender in reception.senders)
-    others = (snr_db.get(sender, -math.inf) for sender, _ in reception.interferers)
-    return any(other > wanted - _RIVAL_DB for other in others)
 
 
 def decoding_recipe(physical: PhysicalLayer, *details: object) -> str:

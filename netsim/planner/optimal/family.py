@@ -117,8 +117,8 @@ def route_of(moves: Moves) -> Route:
 
 def has_loop(flow: Flow, moves: Moves) -> bool:
     """Return whether some station gets the packet twice."""
-    visited = [flow.source, *(listener for move in moves for _, listener in move.links)]
-    return len(set(visited)) < len(visited)
+    visited = [listener for move in moves for _, listeners in move.hops for listener in listeners]
+    return len({flow.source, *visited}) <= len(visited)
 
 
 class Family:

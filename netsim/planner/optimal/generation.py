@@ -35,7 +35,7 @@ from netsim.topology.network import Flow
 _SMOOTHING = (0.85, 0.4)  # the shares of the best prices in the blends, before the LP's own
 _ESTIMATE_SMOOTHING = (0.5,)  # the same for estimated prices, which jump less
 _TINY_ROWS = 40  # of a family that is priced exactly in every round, without any smoothing
-_TRIES = 5, 16  # the fewest and the most local searches for slots, at each set of prices
+_TRIES = 5, 24  # the fewest and the most local searches for slots, at each set of prices
 _LAST_TRIES = 8  # times as many, before giving up
 _MOST_TRIES = 64  # where they take no more effort than solving the LP does
 _DETOURS, _ALL_DETOURS = 10, 40  # further routes in one round: of a flow, and of all together
@@ -300,4 +300,4 @@ class ColumnGeneration:
 
 def _price(moves: Moves, prices: Reals) -> float:
     """Return the sum of the prices of the rows that some moves use."""
-    return float(sum(prices[row] * amount for move in moves for row, amount in move.usage))
+    return sum([prices.item(row) * amount for move in moves for row, amount in move.usage], 0.0)

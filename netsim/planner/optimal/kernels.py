@@ -6,7 +6,7 @@ stations are given by number here. INR is the interference-to-noise ratio, and S
 signal-to-interference-plus-noise ratio.
 
 `slot_pricing.py` fills the tables, and checks whatever these searches find against the slot model.
-`@kernel` compiles a function that Python calls, and `@inline` one that only kernels call. They are
+`@kernel` compiles a function that Python calls, and `@part` one that only kernels call. They are
 all in one file because numba's cache would not notice a change to a helper in another.
 """
 
@@ -16,15 +16,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from phy.simd.jit import inline, kernel
+from phy.simd.jit import kernel
+from phy.simd.parts import part
 
 Ints = NDArray[np.int64]
 Reals = NDArray[np.float64]
 
 NONE = -1
 """Stands for no transmission, or for no curve."""
-_NONE_KNOWN = 0  # as the argument `known`: all lengths must be computed
-_UNCHANGED_PER_JUDGED = 3  # transmissions that are passed over in the time of judging one
+_DB_PER_OCTAVE = 10 * math.log10(2)
 _RELIEF = 0.3  # the part of a replaced transmission's earnings that the others may hope to gain
 
 
@@ -55,7 +55,7 @@ class SlotTables(NamedTuple):
     rates: Reals
     """(curves, steps): packets per symbol, on a grid of SINRs that starts at `lowest_db`."""
     consulted: NDArray[np.bool_]
-    """(curves, whole dB): set wherever a rate is read, so that the caller can see which matter."""
+    """(curves, whole dB): set wherever a rate is used, so that the caller can see which matter."""
     lowest_db: float
     steps_per_db: int
     negligible_inr: float
@@ -65,20 +65,32 @@ class SlotTables(NamedTuple):
     Otherwise each sends one packet in the time that the slowest needs."""
 
 
-@inline
-def _rate(tables: SlotTables, curve: int, sinr: float) -> float:
-    """Return the packets per symbol that a curve gives at this SINR."""
-    # The 1e-6 keeps rounding from moving a SINR that lies on the grid to the step below.
-    place = max((10 * math.log10(sinr + 1e-30) - tables.lowest_db) * tables.steps_per_db + 1e-6, 0)
-    step = min(int(place), tables.rates.shape[1] - 2)
-    tables.consulted[curve, step // tables.steps_per_db] = True
-    rate = tables.rates[curve, step]
-    if tables.fluid:
-        rate += (tables.rates[curve, step + 1] - rate) * (place - step)
-    return rate
+@part
+def _reception_length(tables: SlotTables, entry: int, inr: float) -> float:
+    """Return the length that one reception needs under this INR from other transmissions, or 0 if
+    they make no difference to it."""
+    if inr > tables.budget[entry]:
+        return math.inf
+    if inr <= tables.negligible_inr or tables.curves[entry, 0] == NONE:
+        return 0.0
+    best, best_curve, best_step = -1.0, 0, 0
+    for choice in range(1 if tables.curves[entry, 1] == NONE else 2):
+        curve = tables.curves[entry, choice]
+        noise = 1 + tables.weights[entry, choice] * (inr + tables.own_inr[entry])
+        sinr_db = _DB_PER_OCTAVE * math.log2(tables.snr[entry] / noise + 1e-30)  # log10 is slower
+        # The 1e-6 keeps rounding from moving a SINR that lies on the grid to the step below.
+        place = max((sinr_db - tables.lowest_db) * tables.steps_per_db + 1e-6, 0)
+        step = min(int(place), tables.rates.shape[1] - 2)
+        rate = tables.rates[curve, step]
+        if tables.fluid:
+            rate += (tables.rates[curve, step + 1] - rate) * (place - step)
+        if rate > best:
+            best, best_curve, best_step = rate, curve, step
+    tables.consulted[best_curve, int((best_step + 0.5) / tables.steps_per_db)] = True
+    return 1 / best
 
 
-@inline
+@part
 def _list_senders(tables: SlotTables, slot: Ints, size: int, on_air: Ints) -> int:
     """Put the senders of the first `size` transmissions of `slot` into `on_air`, and count them."""
     count = 0
@@ -90,7 +102,7 @@ def _list_senders(tables: SlotTables, slot: Ints, size: int, on_air: Ints) -> in
     return count
 
 
-@inline
+@part
 def _length(tables: SlotTables, each: int, on_air: Ints, count: int, own_start: int) -> float:
     """Return the length of transmission `each`, while the first `count` of `on_air` send.
 
@@ -103,110 +115,59 @@ def _length(tables: SlotTables, each: int, on_air: Ints, count: int, own_start: 
         for other in range(count):
             if other < own_start or other >= own_end:
                 inr += tables.inr[listener, on_air[other]]
-        if inr > tables.budget[entry]:
-            length = math.inf
-        elif inr > tables.negligible_inr and tables.curves[entry, 0] != NONE:
-            rate = 0.0
-            for choice in range(2):
-                if tables.curves[entry, choice] != NONE:
-                    noise = 1 + tables.weights[entry, choice] * (inr + tables.own_inr[entry])
-                    curve = tables.curves[entry, choice]
-                    rate = max(rate, _rate(tables, curve, tables.snr[entry] / noise))
-            length = max(length, 1 / rate)
+        length = max(length, _reception_length(tables, entry, inr))
     return length
 
 
-@inline
+@part
 def _duration(
-    tables: SlotTables,
-    slot: Ints,
-    size: int,
-    limit: float,
-    on_air: Ints,
-    lengths: Reals,
-    known: int,
+    tables: SlotTables, slot: Ints, size: int, limit: float, on_air: Ints, lengths: Reals
 ) -> float:
     """Return the symbols of a slot with the first `size` transmissions of `slot`, or infinity if
     its frames exceed `limit`. Fill `lengths` with the symbols that each of them needs by itself.
 
-    The first `known` of `lengths` are already right. `on_air` is working memory. The last
-    transmission is judged first, as the likeliest to fail.
+    `on_air` is working memory. The last transmission is judged first, as the likeliest to fail.
     """
     count = own_start = _list_senders(tables, slot, size, on_air)
     longest = extra = 0.0
     place = size - 1
     while place >= 0 and longest <= limit and longest < math.inf:
         own_start -= tables.senders[slot[place]]
-        length = lengths[place] - tables.extra[slot[place]]
-        if place >= known:
-            length = _length(tables, slot[place], on_air, count, own_start)
-            lengths[place] = length + tables.extra[slot[place]]
+        length = _length(tables, slot[place], on_air, count, own_start)
+        lengths[place] = length + tables.extra[slot[place]]
         longest, extra = max(longest, length), max(extra, tables.extra[slot[place]])
         place -= 1
     return longest + extra if longest <= limit else math.inf
 
 
-@inline
+@part
 def _value(
-    tables: SlotTables,
-    prices: Reals,
-    slot: Ints,
-    size: int,
-    to_beat: float,
-    on_air: Ints,
-    lengths: Reals,
-    known: int,
+    tables: SlotTables, prices: Reals, slot: Ints, size: int, on_air: Ints, lengths: Reals
 ) -> float:
     """Return the price of the packets that a slot carries in a symbol, and fill `lengths`.
 
-    The result is 0 if the slot cannot work, and may be 0 if it is below `to_beat`. To see that
-    early, a `fluid` slot's `lengths` must come with the least that each is expected to be.
-    The first `known` of them are already right.
+    The result is 0 if the slot cannot work.
     """
-    total = hoped = 0.0
-    for place in range(size):
-        total += prices[slot[place]]
-        hoped += prices[slot[place]] / lengths[place] if to_beat > 0 else 0.0
-    if not tables.fluid:
-        limit = total / to_beat if to_beat > 0 else math.inf
-        return total / _duration(tables, slot, size, limit, on_air, lengths, known) if size else 0.0
-    count = own_start = _list_senders(tables, slot, size, on_air)
-    value, place = 0.0, size - 1
-    while place >= 0 and value + hoped >= to_beat:
-        each = slot[place]
-        own_start -= tables.senders[each]
-        hoped -= prices[each] / lengths[place] if to_beat > 0 else 0.0
-        if place >= known:
-            lengths[place] = _length(tables, each, on_air, count, own_start) + tables.extra[each]
-        value += prices[each] / lengths[place] if lengths[place] < math.inf else -math.inf
-        place -= 1
-    return max(value, 0.0) if place < 0 else 0.0
+    duration = _duration(tables, slot, size, math.inf, on_air, lengths)
+    value = 0.0
+    for place in range(size if duration < math.inf else 0):
+        value += prices[slot[place]] / (lengths[place] if tables.fluid else duration)
+    return value
 
 
-@inline
+@part
 def _mark(tables: SlotTables, transmission: int, marks: Ints, mark: int) -> None:
     """Set the `marks` of a transmission's stations."""
     for entry in range(tables.first_station[transmission], tables.first_station[transmission + 1]):
         marks[tables.stations[entry]] = mark
 
 
-@inline
+@part
 def _is_marked(tables: SlotTables, transmission: int, marks: Ints, mark: int) -> bool:
     """Return whether some station of a transmission has this mark."""
     found = False
     for entry in range(tables.first_station[transmission], tables.first_station[transmission + 1]):
         found |= marks[tables.stations[entry]] == mark
-    return found
-
-
-@inline
-def _hears(tables: SlotTables, transmission: int, senders: Ints, count: int) -> bool:
-    """Return whether any listener of a transmission hears any of the first `count` `senders`."""
-    first_listener = tables.first_station[transmission] + tables.senders[transmission]
-    found = False
-    for entry in range(first_listener, tables.first_station[transmission + 1]):
-        for index in range(count):
-            found |= tables.inr[tables.stations[entry], senders[index]] > 0
     return found
 
 
@@ -217,75 +178,206 @@ def measure(
     """Fill `durations`, (slots,), and the `lengths` of their transmissions, (slots, places)."""
     for index in range(len(slots)):
         slot, size = slots[index], sizes[index]
-        own = lengths[index]
-        durations[index] = _duration(tables, slot, size, math.inf, on_air, own, _NONE_KNOWN)
+        durations[index] = _duration(tables, slot, size, math.inf, on_air, lengths[index])
+
+
+class GrowingSlot(NamedTuple):
+    """The working memory of a local search: the slot so far, and a change that is being tried."""
+
+    members: Ints
+    """The transmissions in the slot."""
+    lengths: Reals
+    """The symbols that each of them needs there."""
+    owners: Ints
+    """(stations,): the index in `members` of the transmission that uses a station, or NONE."""
+    heard: Reals
+    """(stations,): the INR at a station from all members but its own."""
+    needs: Reals
+    """(stations,): the `_reception_length` of a station that listens."""
+    leaving: Ints
+    """The indices in `members` of those that the change removes."""
+    on_air: Ints
+
+
+@part
+def _inr_from(tables: SlotTables, transmission: int, listener: int) -> float:
+    """Return the INR that the senders of a transmission cause at a station."""
+    first, inr = tables.first_station[transmission], 0.0
+    for entry in range(first, first + tables.senders[transmission]):
+        inr += tables.inr[listener, tables.stations[entry]]
+    return inr
+
+
+@part
+def _length_after(
+    tables: SlotTables, slot: GrowingSlot, each: int, joining: int, leavers: int
+) -> float:
+    """Return the length of transmission `each`, once the first `leavers` of `slot.leaving` have
+    left and `joining` has joined. That may be NONE, or `each` itself."""
+    length = tables.alone[each]
+    first_listener = tables.first_station[each] + tables.senders[each]
+    for entry in range(first_listener, tables.first_station[each + 1]):
+        listener = tables.stations[entry]
+        inr = slot.heard[listener]
+        for index in range(leavers):
+            if slot.leaving[index] != slot.owners[listener]:
+                inr -= _inr_from(tables, slot.members[slot.leaving[index]], listener)
+        if joining != NONE and joining != each:
+            inr += _inr_from(tables, joining, listener)
+        is_as_before = joining != each and inr == slot.heard[listener]
+        needed = slot.needs[listener] if is_as_before else _reception_length(tables, entry, inr)
+        length = max(length, needed)
+    return length
+
+
+@part
+def _is_leaving(slot: GrowingSlot, leavers: int, place: int) -> bool:
+    """Return whether `place` is among the first `leavers` of `slot.leaving`."""
+    found = False
+    for index in range(leavers):
+        found |= slot.leaving[index] == place
+    return found
+
+
+@part
+def _list_leavers(tables: SlotTables, slot: GrowingSlot, transmission: int) -> int:
+    """Put the members that use a transmission's stations into `slot.leaving`, and count them."""
+    leavers = 0
+    for entry in range(tables.first_station[transmission], tables.first_station[transmission + 1]):
+        owner = slot.owners[tables.stations[entry]]
+        if owner != NONE and not _is_leaving(slot, leavers, owner):
+            slot.leaving[leavers] = owner
+            leavers += 1
+    return leavers
+
+
+@part
+def _pays_with_frames(
+    tables: SlotTables,
+    prices: Reals,
+    slot: GrowingSlot,
+    size: int,
+    joining: int,
+    leavers: int,
+    value: float,
+) -> bool:
+    """Return whether a change raises the `value` of a slot that is as long as its longest frame."""
+    paid = prices[joining] if joining != NONE else 0.0
+    for place in range(size):
+        paid += 0.0 if _is_leaving(slot, leavers, place) else prices[slot.members[place]]
+    limit = paid / value if value > 0 else math.inf
+    longest = extra = 0.0
+    if joining != NONE:
+        longest, extra = tables.alone[joining], tables.extra[joining]
+        if longest + extra < limit:
+            longest = _length_after(tables, slot, joining, joining, leavers)
+    place = 0
+    while place < size and longest + extra < limit:
+        if not _is_leaving(slot, leavers, place):
+            member = slot.members[place]
+            longest = max(longest, _length_after(tables, slot, member, joining, leavers))
+            extra = max(extra, tables.extra[member])
+        place += 1
+    return longest + extra < limit
+
+
+@part
+def _pays_if_fluid(
+    tables: SlotTables,
+    prices: Reals,
+    slot: GrowingSlot,
+    size: int,
+    joining: int,
+    leavers: int,
+    least_gain: float,
+) -> bool:
+    """Return whether a change adds more than `least_gain` to the value of a `fluid` slot."""
+    freed = 0.0
+    for index in range(leavers):
+        freed += prices[slot.members[slot.leaving[index]]] / slot.lengths[slot.leaving[index]]
+    gain, hope = -freed - least_gain, math.inf
+    if joining != NONE:
+        length = _length_after(tables, slot, joining, joining, leavers) + tables.extra[joining]
+        gain += prices[joining] / length if length < math.inf else -math.inf
+        # The others gain from those that go, but hardly more than a part of what those earned.
+        hope = _RELIEF * freed
+    place = 0
+    while place < size and gain + hope > 0:
+        if not _is_leaving(slot, leavers, place):
+            member = slot.members[place]
+            length = _length_after(tables, slot, member, joining, leavers) + tables.extra[member]
+            gain += prices[member] / length if length < math.inf else -math.inf
+            gain -= prices[member] / slot.lengths[place]
+        place += 1
+    return gain > 0 and place == size
+
+
+@part
+def _change(tables: SlotTables, slot: GrowingSlot, size: int, joining: int, leavers: int) -> int:
+    """Carry a change out, and return the slot's new size. Its `lengths` are left to be updated."""
+    kept = 0
+    for place in range(size):
+        if not _is_leaving(slot, leavers, place):
+            slot.members[kept] = slot.members[place]
+            kept += 1
+    if joining != NONE:
+        slot.members[kept] = joining
+        kept += 1
+    for station in range(len(slot.owners)):
+        slot.owners[station], slot.heard[station] = NONE, 0.0
+    for place in range(kept):
+        _mark(tables, slot.members[place], slot.owners, place)
+    for station in range(len(slot.owners)):
+        for place in range(kept):
+            if place != slot.owners[station]:
+                slot.heard[station] += _inr_from(tables, slot.members[place], station)
+    for place in range(kept):
+        each = slot.members[place]
+        first_listener = tables.first_station[each] + tables.senders[each]
+        for entry in range(first_listener, tables.first_station[each + 1]):
+            listener = tables.stations[entry]
+            slot.needs[listener] = _reception_length(tables, entry, slot.heard[listener])
+    return kept
 
 
 @kernel
 def search_locally(
-    tables: SlotTables,
-    prices: Reals,
-    orders: Ints,
-    slots: Ints,
-    sizes: Ints,
-    values: Reals,
-    work: Ints,
-    lengths: Reals,
+    tables: SlotTables, prices: Reals, orders: Ints, slots: Ints, sizes: Ints, slot: GrowingSlot
 ) -> int:
-    """Build one slot for each row of `orders`, and return the number of transmissions judged.
+    """Build one slot for each row of `orders`, and return the number of changes that were tried.
 
     The search goes round the row's transmissions until none helps. One that is in the slot tries to
     leave it. Any other tries to join, in place of those that use its stations. The results are left
-    in `slots`, `sizes` and `values`. `work`, (4, stations), and `lengths`, (2, stations), are
-    working memory.
+    in `slots` and `sizes`.
     """
-    trial, on_air, marks, changed = work[0], work[1], work[2], work[3]
-    trial_lengths, slot_lengths = lengths[0], lengths[1]
-    stamp = judged = 0
+    tried = 0
     for row in range(len(orders)):
-        slot, size, best = slots[row], 0, 0.0
+        size, value = _change(tables, slot, 0, NONE, 0), 0.0
         turn = since_change = 0
         while since_change < orders.shape[1]:
-            candidate = orders[row, turn % orders.shape[1]]
-            turn += 1
+            joining = orders[row, turn]
+            turn = turn + 1 if turn + 1 < orders.shape[1] else 0
             since_change += 1
-            stamp += 1
-            _mark(tables, candidate, marks, stamp)
-            count, joins, freed = 0, True, 0.0
-            changed[0], changes = candidate, 1  # the transmissions that join or leave
-            for place in range(size):
-                joins &= slot[place] != candidate
-                if _is_marked(tables, slot[place], marks, stamp):
-                    freed += prices[slot[place]] / slot_lengths[place]
-                    changed[changes] = slot[place]
-                    changes += 1
-                else:
-                    trial[count], trial_lengths[count] = slot[place], slot_lengths[place]
-                    count += 1
-            # Those that hear nothing of the change keep their lengths, and go to the front.
-            known, senders = 0, _list_senders(tables, changed, changes, on_air)
-            near = best  # what is earned by those that go, and by those that hear the change
-            for place in range(count):
-                if not _hears(tables, trial[place], on_air, senders):
-                    trial[known], trial[place] = trial[place], trial[known]
-                    length = trial_lengths[place]
-                    trial_lengths[known], trial_lengths[place] = length, trial_lengths[known]
-                    near -= prices[trial[known]] / length if tables.fluid else 0.0
-                    known += 1
-            # The others gain from those that go, but hardly more than a part of what those earned.
-            for place in range(known, count):
-                trial_lengths[place] /= 1 + _RELIEF * freed / near if joins else 100.0
-            if joins:
-                trial[count], trial_lengths[count] = candidate, tables.alone[candidate]
-                count += 1
-            judged += count - known + known // _UNCHANGED_PER_JUDGED
-            value = _value(tables, prices, trial, count, best, on_air, trial_lengths, known)
-            if value > best * (1 + 1e-9):
-                for place in range(count):
-                    slot[place], slot_lengths[place] = trial[place], trial_lengths[place]
-                size, best, since_change = count, value, 0
-        sizes[row], values[row] = size, best
-    return judged
+            tried += 1
+            leavers = _list_leavers(tables, slot, joining)
+            if leavers and slot.members[slot.leaving[0]] == joining:
+                joining = NONE
+            least_gain = 1e-9 * value  # so that no rounding error counts as a gain
+            if tables.fluid:
+                pays = _pays_if_fluid(tables, prices, slot, size, joining, leavers, least_gain)
+            else:
+                to_beat = value + least_gain
+                pays = _pays_with_frames(tables, prices, slot, size, joining, leavers, to_beat)
+            if pays:
+                size = _change(tables, slot, size, joining, leavers)
+                before = value
+                value = _value(tables, prices, slot.members, size, slot.on_air, slot.lengths)
+                if value <= before:  # a rounding error in `heard` has misled the search
+                    break
+                since_change, sizes[row] = 0, size
+                for place in range(size):
+                    slots[row, place] = slot.members[place]
+    return tried
 
 
 @kernel
@@ -327,7 +419,7 @@ def search_exactly(
                 if _is_marked(tables, candidate, busy, 1):
                     continue
                 budget -= 1
-                value = _value(tables, prices, slot, depth + 1, 0.0, on_air, lengths, _NONE_KNOWN)
+                value = _value(tables, prices, slot, depth + 1, on_air, lengths)
                 if value > threshold and found < len(slots):
                     for place in range(depth + 1):
                         slots[found, place] = slot[place]
@@ -418,7 +510,7 @@ def anneal(
                 count += 1
             first_duration = duration
             if left >= 0:
-                duration = _duration(tables, work[side], count, left, on_air, lengths, _NONE_KNOWN)
+                duration = _duration(tables, work[side], count, left, on_air, lengths)
                 left -= duration
         if left >= 0:
             if not swaps:

@@ -46,7 +46,7 @@ _COLUMNS_PER_ROW = 3  # beyond which the least promising slots and routes are dr
 _FEW_ROWS = 250  # up to which the simplex method is quick
 # The effort, in about microseconds, of a simplex iteration for each row, and of an iteration of the
 # interior-point method or a step of an estimate for each entry of the matrix.
-_SIMPLEX_WORK, _INTERIOR_WORK, _ESTIMATE_WORK = 0.2, 0.4, 0.002
+_SIMPLEX_WORK, _INTERIOR_WORK, _ESTIMATE_WORK = 0.2, 0.4, 0.0015
 
 
 class RouteColumn(NamedTuple):
@@ -109,6 +109,7 @@ class Master:
         self._closed: set[RouteColumn] = set()
         self._point: Point | None = None  # the last solution, without the newer columns and rows
         self._has_basis = False  # whether HiGHS found it
+        self._copy: Program | None = None  # of the LP, perhaps without its newer columns and rows
         for _ in flows:
             self._add_lp_row(0, 0)
         self._delivery_row = self._add_lp_row(len(flows), math.inf)
@@ -175,6 +176,7 @@ class Master:
             # Switch a route that is allowed but closed, or forbidden but open.
             if isinstance(key, RouteColumn) and is_allowed(key) == (key in self._closed):
                 self._closed ^= {key}
+                self._copy = None
                 self._lp.changeColBounds(column, 0, 0 if key in self._closed else math.inf)
 
     @property
@@ -197,11 +199,11 @@ class Master:
     def solve(self) -> Solution | None:
         """Solve the LP exactly. The result is None if the solver finds no optimum."""
         lp = self._lp
-        for _ in range(2):  # a basis that is nearly singular is given up, to start afresh
-            # Without a recent basis, the interior-point method is the quicker one on a large LP.
-            from_basis = self._has_basis or self.size <= _FEW_ROWS
-            lp.setOptionValue("solver", "simplex" if from_basis else "ipm")
-            lp.setOptionValue("presolve", "off" if from_basis else "on")
+        # Without a recent basis, the interior-point method is the quicker one on a large LP.
+        first = "simplex" if self._has_basis or self.size <= _FEW_ROWS else "ipm"
+        for solver in first, "simplex":  # a basis that is nearly singular is given up
+            lp.setOptionValue("solver", solver)
+            lp.setOptionValue("presolve", "on" if solver == "ipm" else "off")
             lp.run()
             info = lp.getInfo()
             self._count_work(
@@ -211,7 +213,6 @@ class Master:
             if lp.getModelStatus() == highspy.HighsModelStatus.kOptimal:
                 break
             lp.clearSolver()
-            self._has_basis = True
         else:
             return None
         found = lp.getSolution()
@@ -224,22 +225,16 @@ class Master:
         self.work += work
 
     def _program(self) -> Program:
-        """Return a copy of the LP that HiGHS holds."""
-        count = len(self._columns)
-        columns = np.arange(count, dtype=np.int32)
-        _, _, costs, _, most, _ = self._lp.getCols(count, columns)
-        _, starts, rows, entries = self._lp.getColsEntries(count, columns)
+        """Return a copy of the LP that HiGHS holds. Only the columns that are new are fetched."""
         needed = np.zeros(self.size)
         needed[self._delivery_row] = len(self._flows)
-        return Program(
-            costs,
-            most,
-            starts=np.append(starts, len(entries)).astype(np.uint32),
-            rows=rows.astype(np.uint32),
-            entries=entries,
-            needed=needed,
-            equations=len(self._flows),
-        )
+        program = (self._copy or Program.without_columns(len(self._flows)))._replace(needed=needed)
+        if count := len(self._columns) - len(program.costs):
+            new = np.arange(len(program.costs), len(self._columns), dtype=np.int32)
+            _, _, costs, _, most, _ = self._lp.getCols(count, new)
+            program = program.with_columns(costs, most, *self._lp.getColsEntries(count, new)[1:])
+        self._copy = program
+        return program
 
     def _solution(self, point: Point) -> Solution:
         """Return the solution at the LP's present `point`, and then drop columns that are poor."""
@@ -248,10 +243,10 @@ class Master:
         row_prices[list(self._lp_rows)] = duals[list(self._lp_rows.values())]
         row_prices[row_prices < _UNUSED * self.unit] = 0
         prices = Prices(row_prices, duals[: len(self._flows)], float(duals[self._delivery_row]))
-        values = dict(zip(self._columns, point.values.tolist(), strict=True))
-        used = {key: value for key, value in values.items() if value > _UNUSED}
+        keys, in_use = list(self._columns), np.flatnonzero(point.values > _UNUSED).tolist()
+        used = {keys[column]: float(point.values[column]) for column in in_use}
         slots = {key: time for key, time in used.items() if _is_slot(key)}
-        time, packets = sum(slots.values()) + values.get("idle", 0), values["θ"]
+        time, packets = sum(slots.values()) + used.get("idle", 0), used.get("θ", 0)
         solution = Solution(
             cost=self.unit * time / len(self._flows),
             packets=packets,
@@ -293,17 +288,20 @@ class Master:
 
     def _drop_poor_columns(self, point: Point) -> None:
         """Keep the LP small: drop unused routes and shared slots with high reduced costs."""
+        most = _COLUMNS_PER_ROW * self.size + 400
+        if len(self._columns) <= most:
+            return
         keys, (values, duals, reduced_costs) = list(self._columns), point
         # A route is a pair, and a shared slot a tuple of several rows. All other columns stay.
         optional = [i for i, key in enumerate(keys) if isinstance(key, tuple) and len(key) > 1]
-        if len(optional) > _COLUMNS_PER_ROW * self.size + 400:
+        if len(optional) > most:
             optional.sort(key=lambda column: -reduced_costs[column])
             poorest = optional[: len(optional) // 2]
             dropped = {i for i in poorest if reduced_costs[i] > 1e-3 and values[i] <= _UNUSED}
             columns = np.array(sorted(dropped), np.int32)
             self._lp.deleteCols(len(dropped), columns)
             values, reduced_costs = np.delete(values, columns), np.delete(reduced_costs, columns)
-            self._point = Point(values, duals, reduced_costs)
+            self._point, self._copy = Point(values, duals, reduced_costs), None
             kept = (key for column, key in enumerate(keys) if column not in dropped)
             self._columns = {key: column for column, key in enumerate(kept)}
             self._closed &= self._columns.keys()

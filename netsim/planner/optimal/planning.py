@@ -57,7 +57,7 @@ from netsim.topology.network import Flow
 from netsim.topology.routes import Route, radio_hops
 from netsim.topology.station_links import station_links
 
-_EFFORT_PER_HOP, _LEAST_EFFORT, _MOST_EFFORT = 70_000, 1_500_000, 3_000_000
+_EFFORT_PER_HOP, _LEAST_EFFORT, _MOST_EFFORT = 70_000, 1_500_000, 2_000_000
 """The effort of each coding's LP, by the hops of the greedy routes. See `ColumnGeneration`."""
 _LEAST_DELIVERY = 0.75
 """A route must deliver this share of what the flow's greedy route does. The LP would otherwise

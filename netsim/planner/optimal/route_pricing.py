@@ -181,11 +181,10 @@ class RouteSearch:
                 through = from_source[row, tails] + matrix.data + to_end[row, matrix.indices]
                 # Each detour leaves the tree of cheapest paths from the source by one edge.
                 through[previous[row, matrix.indices] == tails] = math.inf
-                for span in np.argsort(through, kind="stable")[:count].tolist():
-                    if through[span] < math.inf:
-                        tail, head = pairs[span]
-                        path = _walk(previous[row], tail)[::-1] + _walk(following[row], head)
-                        found[index].append(self._moves_along(path, edge_costs))
+                for span in _least(through, count):
+                    tail, head = pairs[span]
+                    path = _walk(previous[row], tail)[::-1] + _walk(following[row], head)
+                    found[index].append(self._moves_along(path, edge_costs))
         return found
 
     def _shortest_paths(self, indices: list[int], edge_costs: Reals) -> list[Moves | None]:
@@ -203,9 +202,13 @@ class RouteSearch:
 
     def _moves_along(self, path: list[int], edge_costs: Reals) -> Moves:
         """Return the cheapest move from each state of `path` to the next."""
-        spans = (self._graph.spans[step] for step in pairwise(path))
-        edges = (s.start + (edge_costs[s].argmin() if s.stop > s.start + 1 else 0) for s in spans)
-        return tuple(self._family.moves[move] for e in edges if (move := self._graph.moves[e]) >= 0)
+        graph, moves = self._graph, []
+        for step in pairwise(path):
+            edges = graph.spans[step]
+            best = edges.start + (edge_costs[edges].argmin() if edges.stop > edges.start + 1 else 0)
+            if (move := graph.moves.item(best)) >= 0:
+                moves.append(self._family.moves[move])
+        return tuple(moves)
 
     def _cheapest_cover(
         self, flow: Flow, tree: Route, move_cost: Callable[[Move], float]
@@ -284,9 +287,16 @@ class RouteSearch:
         return -math.log(max(chance, 1e-30))
 
 
+def _least(costs: Reals, count: int) -> list[int]:
+    """Return the indices of the `count` least finite costs in rising order, without a full sort."""
+    last = min(count, len(costs)) - 1
+    few = np.flatnonzero((costs <= np.partition(costs, last)[last]) & (costs < math.inf))
+    return few[np.argsort(costs[few], kind="stable")[:count]].tolist()
+
+
 def _walk(predecessors: np.ndarray, state: int) -> list[int]:
     """Return the states from `state` back to where Dijkstra's algorithm started."""
     path = [state]
-    while (state := int(predecessors[state])) >= 0:
+    while (state := predecessors.item(state)) >= 0:
         path.append(state)
     return path

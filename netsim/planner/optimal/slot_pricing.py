@@ -26,7 +26,7 @@ from netsim.link.prediction.length_table import LOWEST_DB, ROWS, STEPS_PER_DB
 from netsim.planner.formats.airtime import NEGLIGIBLE_INR, LengthCurve
 from netsim.planner.hops import TransmissionGroup
 from netsim.planner.optimal import kernels
-from netsim.planner.optimal.kernels import NONE, Ints, Reals, SlotTables
+from netsim.planner.optimal.kernels import NONE, GrowingSlot, Ints, Reals, SlotTables
 from netsim.planner.slots.model import Sensitivity, SlotModel
 
 Slot = tuple[int, ...]
@@ -126,19 +126,12 @@ class SlotSearch:
         odds = prices[numbers] / alone
         keys[np.arange(tries), rng.choice(len(numbers), tries, p=odds / odds.sum())] = -2
         slots, sizes = self._empty_slots(tries)
-        values = np.zeros(tries)
         orders = places[np.argsort(keys, axis=1)]
-        work, lengths = self._memory(4)
-        self.work += kernels.search_locally(
-            tables,
-            self._by_place(prices),
-            orders,
-            slots,
-            sizes,
-            values,
-            work,
-            np.tile(lengths, (2, 1)),
-        )
+        (members, owners, leaving, on_air), lengths = self._memory(4)
+        heard, needs = np.zeros((2, len(self._stations)))
+        slot = GrowingSlot(members, lengths, owners[: len(heard)], heard, needs, leaving, on_air)
+        tried = kernels.search_locally(tables, self._by_place(prices), orders, slots, sizes, slot)
+        self.work += 3 * tried  # a change is as much work as about three transmissions
         found = list(dict.fromkeys(self._numbered(slots, sizes)))
         return found, max(best_alone, *self.values(found, prices))
 
@@ -231,7 +224,7 @@ class SlotSearch:
         start = whole_db * STEPS_PER_DB
         steps = slice(start, start + STEPS_PER_DB + 1)
         rates, symbols_at = self._rates[curve], self._curve_list[curve].symbols
-        rates[steps] = [1 / symbols_at(sinr) for sinr in _GRID[steps].tolist()]
+        rates[steps] = [1 / symbols_at(sinr, math.inf) for sinr in _GRID[steps].tolist()]
         self._known[curve, whole_db] = True
         unknown = np.flatnonzero(~self._known[curve, :whole_db].repeat(STEPS_PER_DB))
         rates[unknown] = np.minimum(rates[unknown], rates[start])
@@ -294,9 +287,12 @@ class SlotSearch:
                 self._inr[row, first:] = self.model.interference(listener, names[first:])
 
     def _add_curves(self) -> None:
-        """Give each new curve a table that holds Shannon's limit."""
+        """Give each new curve a table that holds Shannon's limit, or that of its modulations."""
         if new := self._curve_list[len(self._rates) :]:
-            limits = [np.log2(1 + each.most_gain * _GRID) / each.packet_bits for each in new]
+            limits = [
+                np.minimum(np.log2(1 + each.most_gain * _GRID), each.most_bits) / each.packet_bits
+                for each in new
+            ]
             self._rates = np.concatenate([self._rates, limits])
             self._known = np.pad(self._known, ((0, len(new)), (0, 0)))
 

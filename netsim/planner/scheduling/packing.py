@@ -18,6 +18,9 @@ from netsim.planner.slots.model import SlotModel
 _ROUNDING = 1e-6  # a relative change in airtime below this is taken to be a rounding error
 _FEW_GROUPS = 100  # up to which every slot is tried for each group, and not only a shortlist
 
+Durations = dict[frozenset[int], tuple[float, float]]
+"""By the `id` of a slot's groups: its duration, and the limit with which that was computed."""
+
 
 @dataclass
 class _PackedSlot:
@@ -34,15 +37,20 @@ class SlotPacking:
     The longest group is placed first. Each group joins the slot that it lengthens the least, or
     gets a slot of its own if that takes less airtime. Groups are mutable and cannot be hashed, so
     the tables here know them by their `id`. Unless slots may be `shared`, each group gets its own.
+    Several packings may share their `durations`, for as long as all their groups exist.
     """
 
     def __init__(
-        self, model: SlotModel, groups: Sequence[TransmissionGroup], shared: bool = True
+        self,
+        model: SlotModel,
+        groups: Sequence[TransmissionGroup],
+        shared: bool,
+        durations: Durations,
     ) -> None:
         self._model, self._groups, self._shared = model, list(groups), shared
-        self._symbols_alone = {id(group): model.duration([group]) for group in groups}
+        self._durations = durations
+        self._symbols_alone = {id(group): self._duration([group], math.inf) for group in groups}
         self._stations = {id(group): frozenset(group.stations) for group in groups}
-        self._durations: dict[frozenset[int], tuple[float, float]] = {}
         self._slots: list[_PackedSlot] = []
         self._shortlist = None
         if shared and len(groups) > _FEW_GROUPS:
