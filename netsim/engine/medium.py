@@ -79,6 +79,8 @@ class Medium:
         self.sampler: ImportanceSampler | None = None
         """If set, the importance sampler that draws the fades and erasures."""
         self._static_gains: dict[tuple[str, str], Samples] = {}
+        self._erasures: dict[tuple[str, str], tuple[float, float]] = {}
+        """Each link's delivery ratio, and the factor on its gain while it is erased."""
 
     def slot_state(self, slot: int = 0, time: Times = 0.0) -> SlotState:
         """Return the state of slot number `slot`, which starts `time` symbols into the simulation.
@@ -220,9 +222,10 @@ class Medium:
         gains = []
         for index, node in enumerate(self.network.stations[sender]):
             sending = (sent.on & (sent.member == index))[rows]
-            if sending.any() and self.network.graph.has_edge(node, listener):
+            count = np.count_nonzero(sending)  # quicker than `any` and `all`
+            if count and self.network.graph.has_edge(node, listener):
                 gain = self.link_gain(state, node, listener)[rows]
-                gains.append(gain if sending.all() else gain * sending.reshape(-1, 1, 1, 1))
+                gains.append(gain if count == len(sending) else gain * sending.reshape(-1, 1, 1, 1))
         if not gains:
             antennas = self.antennas(self.network.stations[sender][0], listener)
             gains = [np.zeros((len(sent.on[rows]), *antennas, 1), np.float32)]
@@ -244,7 +247,12 @@ class Medium:
         link = (sender, listener)
         if not self.network.lossy:
             return gain
-        chance = delivery_from(sender, self.network.graph.edges[link])
+        if link not in self._erasures:
+            # Not quite zero: without any evidence a decoder would find the valid word of all zeros.
+            # An erased link keeps a mean SNR of `ABSENT_SNR`, or loses 60 dB if that leaves less.
+            left = min(math.sqrt(ABSENT_SNR * self.noise_power / self.network.power(*link)), 1e-3)
+            self._erasures[link] = delivery_from(sender, self.network.graph.edges[link]), left
+        chance, residual = self._erasures[link]
         if chance == 1:
             return gain
         if link not in state.link_up:
@@ -253,9 +261,6 @@ class Medium:
                 if self.sampler
                 else self.rng.random(self.replicas) < chance
             )
-        # Not quite zero: without any evidence a decoder would find the valid word of all zeros.
-        # An erased link keeps a mean SNR of `ABSENT_SNR`, or loses 60 dB if that leaves less.
-        residual = min(math.sqrt(ABSENT_SNR * self.noise_power / self.network.power(*link)), 1e-3)
         return np.where(state.link_up[link].reshape(-1, 1, 1, 1), gain, gain * np.float32(residual))
 
     def faded_gain(self, state: SlotState, sender: str, listener: str) -> Samples:

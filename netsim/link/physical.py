@@ -8,7 +8,7 @@ variant of a scenario over a range of signal-to-noise ratios (SNRs).
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, reduce
+from functools import cache, cached_property, reduce
 from typing import Any, ClassVar, Protocol, cast
 
 import numpy as np
@@ -45,6 +45,8 @@ tagged("fading", other_links="rivals", other_links_db="rival_db")(Fading)
 tagged("tdl fading", other_links="rivals", other_links_db="rival_db")(TdlFading)
 tagged("waveform")(Waveform)
 tagged("alignment error")(AlignmentError)
+
+_waveform = cache(Waveform)  # every frame asks for its waveform, of which there are ten
 
 
 class PilotedReception(Protocol):
@@ -169,7 +171,7 @@ class PhysicalLayer:
         """Return the waveform with the modulation of `format`."""
         if format.modulation == self.waveform.modulation:
             return self.waveform
-        return Waveform(cast(Modulation, format.modulation), self.waveform.alamouti)
+        return _waveform(cast(Modulation, format.modulation), self.waveform.alamouti)
 
     def symbols(self, format: Format | None) -> int:
         """Return a frame's length in symbols. None stands for the default format."""

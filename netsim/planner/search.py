@@ -89,7 +89,9 @@ class GreedySearch(ABC, Generic[Schedule]):
         """
         coded = hops_of(chosen)
         groups = [group for opportunity in chosen for group in opportunity.groups]
-        return groups + [self.plain[hop.index] for hop in among or self.hops if hop.index not in coded]
+        return groups + [
+            self.plain[hop.index] for hop in among or self.hops if hop.index not in coded
+        ]
 
     def repeats(self, chosen: list[CodingOpportunity]) -> list[Repeat]:
         """Return the retry frames that a cycle needs with the `chosen` opportunities."""
@@ -166,5 +168,3 @@ class GreedySearch(ABC, Generic[Schedule]):
         """Choose among the opportunities that are not `banned`, and schedule the result."""
         chosen = self.choose(self.hops, coding, banned)
         return Draft(chosen, self.schedule(chosen))
-
-

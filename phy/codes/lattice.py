@@ -170,7 +170,8 @@ class LatticeCode:
         """
         sizes, frames = self.sizes, len(payload)
         require_shape(payload, sizes.payload_bits, "payloads")
-        upper, rest = np.hsplit(payload, [sizes.blocks * sizes.upper_bits])
+        upper_bits = sizes.blocks * sizes.upper_bits
+        upper, rest = payload[:, :upper_bits], payload[:, upper_bits:]
         low = np.zeros((frames, sizes.blocks * sizes.low_bits), np.uint8)
         low[:, : rest.shape[1]] = rest
         return low.reshape(-1, sizes.low_bits), upper.reshape(-1, sizes.upper_bits)
@@ -191,10 +192,11 @@ class LatticeCode:
             digits += levels[:, level - 1] * np.uint8(2**level)
         return digits
 
-    def _encode_both(self, a: Bits, b: Bits) -> tuple[Bits, list[Digits]]:
+    def _encode_both(self, a: Bits, b: Bits) -> tuple[Bits, Digits]:
         """Return level 0 of the sum or difference of two payloads, and the codewords of both."""
         low, upper = self._split(np.vstack([a, b]))
-        return np.bitwise_xor(*np.vsplit(low, 2)), np.vsplit(self._digits(low, upper), 2)
+        low_a, low_b = low.reshape(2, -1, low.shape[1])
+        return low_a ^ low_b, self._digits(low, upper).reshape(2, len(low_a), -1)
 
     def _joined(self, low: Bits, digits: Digits) -> Bits:
         """Return the payloads of codewords, from each block's bits of level 0 and its digits."""

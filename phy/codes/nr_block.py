@@ -15,7 +15,7 @@ import numpy as np
 from phy.arrays import Bits, Indices, Llrs
 from phy.codes import nr_cascade
 from phy.codes.nr_decoders import Subgraph, bit_decoder, pair_decoder
-from phy.codes.nr_encoder import encode
+from phy.codes.nr_encoder import Encoder
 from phy.decoders.fixed_min_sum import rounded_to_zero
 from phy.decoders.ldpc import Decoder
 from phy.decoders.repeats import add_repeats, runs_of
@@ -39,7 +39,7 @@ class Selection(NamedTuple):
 
 def encode_block(selection: Selection, messages: Bits) -> Bits:
     """Encode a block's bits (frames, lifted.k), and return the sent ones as (frames, n)."""
-    return encode(selection.lifted, messages, _positions(selection))
+    return _encoder(selection).encode(messages)
 
 
 def decode_block(
@@ -90,6 +90,11 @@ def _positions(selection: Selection) -> Indices:
     """Return the position in the mother code's word of each sent bit, as (n,)."""
     lifted, rv, first, n, bits_per_symbol = selection
     return lifted.positions(rv, first, n, bits_per_symbol)
+
+
+@lru_cache(maxsize=256)
+def _encoder(selection: Selection) -> Encoder:
+    return Encoder(selection.lifted, _positions(selection))
 
 
 @lru_cache(maxsize=256)

@@ -15,15 +15,21 @@ from phy.simd.jit import kernel
 from phy.structure.nr_graph import CORE_ROWS, LiftedGraph
 
 
-def encode(lifted: LiftedGraph, messages: Bits, positions: Indices) -> Bits:
-    """Encode messages (frames, k), and return the bits at `positions` of the whole codewords."""
-    return _encode(
-        np.ascontiguousarray(messages, np.uint8),
-        _steps(lifted, lifted.rows_for(positions)),
-        np.empty((lifted.message_groups + lifted.rows, 2 * lifted.size), np.uint8),
+class Encoder:
+    """The encoder that gives the bits at some `positions` of the whole codewords."""
+
+    def __init__(self, lifted: LiftedGraph, positions: Indices) -> None:
+        self._steps = _steps(lifted, lifted.rows_for(positions))
+        self._shape = lifted.message_groups + lifted.rows, 2 * lifted.size
         # Each group is stored twice, which moves a position on by Z for each earlier group.
-        (positions + positions // lifted.size * lifted.size).astype(np.uint32),
-    )
+        self._places = (positions + positions // lifted.size * lifted.size).astype(np.uint32)
+
+    def encode(self, messages: Bits) -> Bits:
+        """Encode messages (frames, k) as (frames, positions)."""
+        words = np.empty((len(messages), len(self._places)), np.uint8)
+        groups = np.empty(self._shape, np.uint8)
+        _encode(np.ascontiguousarray(messages, np.uint8), self._steps, groups, self._places, words)
+        return words
 
 
 @lru_cache(maxsize=256)
@@ -53,13 +59,16 @@ def _steps(lifted: LiftedGraph, wanted_rows: tuple[int, ...]) -> NDArray[np.uint
 
 @kernel
 def _encode(
-    messages: Bits, steps: NDArray[np.uint64], groups: Bits, places: NDArray[np.uint32]
-) -> Bits:
-    """Add rotated groups to others as `steps` lists, and return the bits at `places`.
+    messages: Bits,
+    steps: NDArray[np.uint64],
+    groups: Bits,
+    places: NDArray[np.uint32],
+    words: Bits,
+) -> None:
+    """Add rotated groups to others as `steps` lists, and fill `words` with the bits at `places`.
 
     A row of `groups` holds its bits twice, so that any rotation lies in one piece.
     """
-    words = np.empty((len(messages), len(places)), np.uint8)
     flat, size = groups.ravel(), np.uint64(groups.shape[1] // 2)
     for frame in range(len(messages)):
         flat[:] = 0
@@ -77,4 +86,3 @@ def _encode(
                     groups[target, t + size] = groups[target, t]
         for i in range(len(places)):
             words[frame, i] = flat[places[i]]
-    return words

@@ -22,13 +22,17 @@ def decode_unless_absent(
 ) -> Decoded:
     """Return what `decode` makes of the frames. One that is absent fails, and has random bits."""
     # A code without any check cannot report a failure.
-    if not code.detects_errors or not (absent := _absent(observation, code.k)).any():
+    absent = _absent(observation, code.k) if code.detects_errors else None
+    if absent is None or not np.count_nonzero(absent):
         return decode(observation)
     frames, heard = len(absent), np.flatnonzero(~absent)
     payload = np.empty((frames, code.payload_bits), np.uint8)
     ok, doubt = np.zeros(frames, bool), np.full(frames, code.n, np.int32)
-    for frame in np.flatnonzero(absent):  # the signs of the noise serve as the random bits
-        payload[frame] = np.resize(observation.samples[frame].real < 0, code.payload_bits)
+    # The signs of the noise serve as the random bits, and repeat if there are too few.
+    signs = observation.samples[absent, 0].real < 0
+    payload[absent] = np.tile(signs, -(-code.payload_bits // signs.shape[1]))[
+        :, : code.payload_bits
+    ]
     if len(heard):
         payload[heard], ok[heard], doubt[heard] = decode(observation.of(heard))
     return Decoded(payload, ok, doubt)
@@ -44,8 +48,9 @@ def _absent(observation: Observation, k: int) -> Mask:
     least_snr = _LEAST_EBN0 * k / samples.shape[-1]
     for gain in gains:
         # One gain of each frame shows that nearly all frames are strong enough.
-        if np.abs(gain[:, 0, 0, 0]).min(initial=np.inf) ** 2 < least_snr * np.max(noise_power):
-            powers = np.square(np.abs(gain), dtype=float).mean(axis=2)
-            snrs = (powers / np.maximum(noise_power, 1e-45)).mean(axis=2).sum(axis=1)
+        if np.abs(gain[:, 0, 0, 0]).min(initial=np.inf) ** 2 < least_snr * noise_power.max():
+            ratios = np.square(np.abs(gain), dtype=float) / (noise_power[:, :, None] + 1e-45)
+            # Receive antennas add up, and transmit antennas and symbols are averaged.
+            snrs = ratios.sum(axis=(1, 2, 3)) / (ratios.shape[2] * ratios.shape[3])
             absent |= (snrs > 0) & (snrs < least_snr)
     return absent

@@ -153,7 +153,8 @@ def mean_power(gain: Samples) -> Floats:
 
     `gain` has shape (rows, rx, tx, symbols or 1), and the result (rows, rx, symbols or 1).
     """
-    return np.square(np.abs(gain)).mean(axis=2)
+    powers = np.square(np.abs(gain))
+    return powers[:, :, 0] if gain.shape[2] == 1 else powers.mean(axis=2)
 
 
 def _cut_or_padded(values: Samples, length: int) -> Samples:

@@ -27,7 +27,14 @@ import numpy as np
 
 from netsim.link.prediction.information import Reals
 from netsim.planner.optimal.family import Family, Moves, has_loop
-from netsim.planner.optimal.master import HOP_COST, Master, Prices, RouteColumn, Solution
+from netsim.planner.optimal.master import (
+    FEW_ROWS,
+    HOP_COST,
+    Master,
+    Prices,
+    RouteColumn,
+    Solution,
+)
 from netsim.planner.optimal.route_pricing import RouteLimits, RouteSearch
 from netsim.planner.optimal.slot_pricing import Slot, SlotSearch
 from netsim.topology.network import Flow
@@ -43,6 +50,7 @@ _EXACT_BUDGET, _HOPEFUL_BUDGET = 400_000, 30_000
 """The slots that one exact search may judge: on a small network, and on one so large that the
 search ends only if few senders can share a slot."""
 _EXACT_ROWS = 600  # the most rows with a price, for an exact search to be tried
+_SURE = 0.9995  # the delivered share from which a route's losses are of no account
 _VALUE_TOLERANCE = 1e-4  # by which a slot's value may exceed 1 in a proof
 _SETTLED = 2e-4  # the gap to the bound at which the LP counts as solved
 _ESTIMATE_SETTLED, _STEADY_ROUNDS = 5e-3, 3  # the same for so many estimates in a row
@@ -104,8 +112,8 @@ class ColumnGeneration:
     def _generate(self, effort: float) -> Solution | None:
         """Add columns until there are none, the LP stalls or `effort` is spent.
 
-        A large LP is estimated for as long as that finds columns. Only a network that is small
-        enough for a proof then goes on with exact solutions. The result may thus be an estimate.
+        A large LP is estimated for as long as that finds columns. Only where a proof is within
+        reach does the search go on with exact solutions. The result may thus be an estimate.
         """
         self._best_bound, self._stop = 0.0, self.work + effort
         self.master.allow_only(self._is_allowed)
@@ -125,7 +133,7 @@ class ColumnGeneration:
             if solution.is_estimate:
                 settled = self._best_bound * (1 + _ESTIMATE_SETTLED) > max(costs[-_STEADY_ROUNDS:])
                 may_estimate = not (stalls or settled) and self._add_columns(solution)
-                if may_estimate or provable:
+                if may_estimate or provable or self._has_small_slots(solution):
                     continue
                 break
             if self._best_bound * (1 + _SETTLED) > solution.cost:
@@ -141,6 +149,10 @@ class ColumnGeneration:
                 if not added:
                     break
         return solution and solution._replace(bound=bound)
+
+    def _has_small_slots(self, solution: Solution) -> bool:
+        """Return whether so few senders share a slot that even a large network may get a proof."""
+        return self.master.size <= FEW_ROWS and all(len(slot) <= 2 for slot in solution.slots)
 
     def _is_allowed(self, route: RouteColumn) -> bool:
         """Return whether the LP may use a route at present."""
@@ -204,9 +216,12 @@ class ColumnGeneration:
         Return whether any was added, and what the cheapest cost for each packet that they deliver.
         """
         # Delivery ratios multiply along a route, so a shortest path can only approximate their
-        # cost. It is sought with several multiples of the worth of a delivered packet.
-        loss_prices = (0.0, 3.0, 0.5, 1.0) if self.family.model.network.lossy else (0.0,)
-        found = [self._cheapest(blend, share * prices.delivery) for share in loss_prices]
+        # cost. If the cheapest routes lose packets, others are sought with several multiples of the
+        # worth of a delivered packet.
+        found = [self._cheapest(blend, loss_price=0)]
+        cheapest = zip(self.flows, found[0], strict=True)
+        if any(moves and self.family.delivered(flow, moves) < _SURE for flow, moves in cheapest):
+            found += [self._cheapest(blend, share * prices.delivery) for share in (3.0, 0.5, 1.0)]
         # A row looks free until enough routes use it, so each round also tries the next best.
         detours = self.route_search.detours(min(_DETOURS, _ALL_DETOURS // len(self.flows)))
         unusable, added = len(self.master.unusable), False

@@ -43,7 +43,8 @@ _IDLE_COST = 1 - 1e-4  # just below a slot's cost, so that radios wait and send 
 _UNUSED = 1e-9  # a share below this is a rounding error of the solver
 _PRIMAL_SIMPLEX = 4  # HiGHS's number for it. New columns leave the last basis feasible.
 _COLUMNS_PER_ROW = 3  # beyond which the least promising slots and routes are dropped from the LP
-_FEW_ROWS = 250  # up to which the simplex method is quick
+FEW_ROWS = 250  # up to which the simplex method is quicker than the interior-point method
+_ESTIMATED_ROWS = 100  # beyond which estimates lead to the optimum sooner than exact solutions do
 # The effort, in about microseconds, of a simplex iteration for each row, and of an iteration of the
 # interior-point method or a step of an estimate for each entry of the matrix.
 _SIMPLEX_WORK, _INTERIOR_WORK, _ESTIMATE_WORK = 0.2, 0.4, 0.0015
@@ -182,7 +183,7 @@ class Master:
     @property
     def can_estimate(self) -> bool:
         """Whether the LP is so large that `estimate` is much quicker than `solve`."""
-        return self.size > _FEW_ROWS and self._point is not None
+        return self.size > _ESTIMATED_ROWS and self._point is not None
 
     def estimate(self) -> Solution:
         """Return a rough solution, from the last one. It is only nearly feasible."""
@@ -200,7 +201,7 @@ class Master:
         """Solve the LP exactly. The result is None if the solver finds no optimum."""
         lp = self._lp
         # Without a recent basis, the interior-point method is the quicker one on a large LP.
-        first = "simplex" if self._has_basis or self.size <= _FEW_ROWS else "ipm"
+        first = "simplex" if self._has_basis or self.size <= FEW_ROWS else "ipm"
         for solver in first, "simplex":  # a basis that is nearly singular is given up
             lp.setOptionValue("solver", solver)
             lp.setOptionValue("presolve", "on" if solver == "ipm" else "off")

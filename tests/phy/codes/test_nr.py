@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from phy.channel.noise import random_bits
 from phy.codes.nr import NrCode
 from phy.codes.nr_decoders import Subgraph
-from phy.codes.nr_encoder import encode
+from phy.codes.nr_encoder import Encoder
 from phy.modem.modulation import Waveform
 from phy.modem.observation import pair_evidence
 from phy.structure.nr_graph import LiftedGraph
@@ -52,7 +52,8 @@ def test_every_lifting_size_has_the_standards_shifts_and_words_that_meet_them(re
         rows, columns, shifts = table[:, 0], table[:, 1], table[:, 2 + int(row["set_index"])] % size
         np.testing.assert_array_equal(lifted.entries(), [rows, columns, shifts])
         message = random_bits(np.random.default_rng(size), 1, lifted.k)
-        word = encode(lifted, message, np.arange((columns.max() + 1) * size)).reshape(-1, size)
+        encoder = Encoder(lifted, np.arange((columns.max() + 1) * size))
+        word = encoder.encode(message).reshape(-1, size)
         sums = np.zeros((lifted.rows, size), int)
         np.add.at(sums, rows, word[columns[:, None], (np.arange(size) + shifts[:, None]) % size])
         assert not (sums % 2).any()
