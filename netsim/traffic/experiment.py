@@ -17,7 +17,7 @@ the plan found, such as `warm_up`, the cycles to simulate before counting.
 """
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 from random import Random
 
 import numpy as np
@@ -47,6 +47,7 @@ from netsim.traffic.opportunistic.slots import AnypathReplication, MoreReplicati
 from netsim.traffic.queues import QueueTopology
 from netsim.traffic.replication import Replication
 from netsim.traffic.tdma import Tdma
+from netsim.traffic.warm_start import ExpectedLinks, losses_are_known
 
 _ACCESS: dict[str, type[Access]] = {"tdma": Tdma, "max_weight": MaxWeight, "aloha": Aloha}
 _TRACED_SLOTS = 40
@@ -59,6 +60,10 @@ _HARMLESS_GROWTH = 0.005
 It applies with saturated sources, to opportunistic routing and to plans with frames set aside for
 retries. A timetable serves those queues as fast as they fill, so their lengths drift for very long,
 and hardly change the throughput.
+"""
+_GROWTH_AFTER_START = 0.02
+"""The same for the real frames that follow a start without decoding (`warm_start.py`). A smaller
+growth could not be told from chance in their few slots.
 """
 _HELD_SAMPLES = 2**22
 """The most samples that all replications together should hold in one slot, to bound memory."""
@@ -201,16 +206,7 @@ class QueuedSimulation(Experiment):
         slots = self._slots
         settled = True
         if traffic.warm_up is None:
-            shortest = self._shortest_warm_up
-            # `carries` lists the flows in each planned frame. One set aside for retries has none.
-            has_retry_frames = not all(self._protocol.verification.carries.values())
-            # Whether the queues are served just as fast as they fill: see `_HARMLESS_GROWTH`.
-            is_matched = traffic.arrivals == "saturated" and (
-                self._protocol.forwarding_tables or has_retry_frames
-            )
-            warm_up, settled = network.warm_up_until_settled(
-                shortest, _LONGEST_WARM_UP * shortest, _HARMLESS_GROWTH if is_matched else 0.0
-            )
+            warm_up, settled = self._warm_up(network, rng)
             if settled:
                 slots = max(slots, warm_up)
         else:
@@ -239,6 +235,26 @@ class QueuedSimulation(Experiment):
             burst = self._protocol.longest_burst("total") / self._protocol.packets_coded_together
             lookups.add_uncertainty(counts, burst)
         return counts
+
+    def _warm_up(self, network: LockstepSimulation, rng: np.random.Generator) -> tuple[int, bool]:
+        """Run until the queues have settled. Return the slots of real frames that this took, and
+        whether they did settle."""
+        protocol, shortest = self._protocol, self._shortest_warm_up
+        # `carries` lists the flows in each planned frame. One set aside for retries has none.
+        has_retry_frames = not all(protocol.verification.carries.values())
+        # Whether the queues are served just as fast as they fill: see `_HARMLESS_GROWTH`.
+        is_matched = self._traffic.arrivals == "saturated" and (
+            protocol.forwarding_tables or has_retry_frames
+        )
+        settle = partial(network.warm_up_until_settled, shortest, _LONGEST_WARM_UP * shortest)
+        if not is_matched:
+            return settle()
+        if self._tables or not isinstance(network, HopByHop) or not losses_are_known(protocol):
+            return settle(_HARMLESS_GROWTH)
+        with network.on_links(ExpectedLinks(network.links.medium, protocol, Random(rng.bytes(16)))):
+            _, has_started = settle(_HARMLESS_GROWTH)
+        slots, settled = settle(_GROWTH_AFTER_START)
+        return slots, settled and has_started
 
     def longest_burst(self, counts: Counts, scope: str) -> float:
         """Return the most packets that one cause can cost.

@@ -4,7 +4,8 @@ A replication is one independent run of the network. Its grant says who sends wh
 and who listens. Times are in nominal slots, of `PhysicalLayer.time_unit` symbols each.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -70,19 +71,32 @@ class HopByHop(QueuedAtEveryHop):
         self.replications: list[Replication] = [
             kind(number, rule, links, self.packet_log, trace) for number, rule in enumerate(rules)
         ]
-        self._links = links
+        self.links = links
         self._slot = 0
+
+    @contextmanager
+    def on_links(self, links: LinkModel) -> Iterator[None]:
+        """Let another link model carry the frames during the block."""
+        own = self.links
+        self._use(links)
+        yield
+        self._use(own)
+
+    def _use(self, links: LinkModel) -> None:
+        self.links = links
+        for replication in self.replications:
+            replication.links = links
 
     def advance(self, slots: int) -> None:
         """Simulate `slots` more slots, and report packets, energy and queues to the scorer."""
         replications = self.replications
-        physical = self._links.medium.physical
+        physical = self.links.medium.physical
         # Only fading under a Doppler shift depends on the time.
         time_unit = None if physical.doppler is None else physical.time_unit
         for slot in range(self._slot, self._slot + slots):
             grants = [replication.begin(slot) for replication in replications]
             starts = self.times() * time_unit if time_unit else 0.0
-            decisions = self._links.exchange(slot, grants, starts)
+            decisions = self.links.exchange(slot, grants, starts)
             for replication, grant, heard in zip(replications, grants, decisions, strict=True):
                 replication.end(grant, heard)
         self._slot += slots

@@ -60,7 +60,7 @@ class LockstepSimulation(ABC):
         They also count as settled if, in the last doubling, all queues together kept back less than
         the share `harmless_growth` of their arrivals.
         """
-        slots = shortest // 2
+        slots, (_, earlier) = shortest // 2, self.queue_snapshot()
         before, _ = self._watch(slots)
         while True:
             lengths, arrivals = self._watch(slots)
@@ -71,7 +71,8 @@ class LockstepSimulation(ABC):
             if harmless_growth:
                 kept = (lengths.mean(axis=(0, 1)) - before.mean(axis=(0, 1))).sum()
                 # The middles of the two stages lie three eighths of the time so far apart.
-                settled |= bool(kept < harmless_growth * arrivals.mean(axis=0).sum() * 3 / 8)
+                arrived = (arrivals - earlier).mean(axis=0).sum()
+                settled |= bool(kept < harmless_growth * arrived * 3 / 8)
             if settled or slots >= longest:
                 return slots, settled
             before = lengths

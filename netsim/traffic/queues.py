@@ -225,7 +225,7 @@ def _opportunities(protocol: Routing, hops: list[Hop]) -> list[CodingOpportunity
         return [*RelayCoding(protocol.slot_model, options, protocol.coding).among(hops)]
 
     found = among_hops(protocol.choices)
-    if protocol.airtime:  # only link adaptation has that
+    if protocol.airtime and protocol.choices.adapted != protocol.choices:
         known = {each.key for each in found}
         planned = {(step.station, frozenset(step.senders)) for step in protocol.plan.receives()}
         for each in among_hops(protocol.choices.adapted):

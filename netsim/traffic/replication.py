@@ -58,7 +58,7 @@ class Replication(Buffers):
         queues = access.all_queues
         super().__init__(number, queues, access.traffic, access.random, packet_log, trace)
         self._access = access
-        self._links = links
+        self.links = links
         protocol = access.queue_topology.protocol
         self._cables: CableService | None = None
         if any(queue.is_wired for queue in queues):
@@ -220,7 +220,7 @@ class Replication(Buffers):
     def _lattice(self, grant: Grant, senders: tuple[str, ...]) -> LatticeSums | None:
         """Return the lattice in which these senders' frames add up, or None if they XOR."""
         format = grant.formats.get(senders[0])
-        return self._links.lattice_of(format) if format else None
+        return self.links.lattice_of(format) if format else None
 
     def _is_ideal(self, frame: OutgoingFrame, listener: str) -> bool:
         """Return whether this reception is a last hop that is modelled as free of errors."""

@@ -1,8 +1,9 @@
 """Rounds the linear program's (LP's) shares to a cycle with whole packets and whole slots.
 
 For a given number of packets, each flow's are shared among its routes by largest remainders. The
-LP's slots are repeated as often as their shares say, and annealing then finds places for the frames
-that are left over. The shortest cycle that comes within `TOLERANCE` of the LP is taken.
+LP's slots are repeated as often as their shares say, and new slots are built for the frames that are
+left over. Annealing then moves frames between slots. The shortest cycle that comes within
+`TOLERANCE` of the LP is taken.
 
 A *transmission* is the frames that must be sent at once, and is known by its *row* in the LP. A
 slot is a tuple of rows. A *scheme* is some transmissions that together carry one packet along each
@@ -245,7 +246,7 @@ def _apportion(shares: dict[RouteColumn, float], packets: int) -> list[RouteColu
 
 
 def _from_shares(generation: ColumnGeneration, solution: Solution, load: Load) -> Cycle:
-    """Put the frames of `load` into the LP's slots, and each that is left over into its own."""
+    """Put the frames of `load` into the LP's slots, and those that are left over into new ones."""
     search, repeats = generation.slot_search, load.repeats
     left = load.frames + Counter({row: int(frames) for row, frames in repeats.items()})
     for row in left:  # a packet without a partner may need a hop that the LP never used
@@ -259,13 +260,11 @@ def _from_shares(generation: ColumnGeneration, solution: Solution, load: Load) -
         times = share * symbols / search.longest(slot)
         wanted += [(round(min(times - done, 1), 6), slot) for done in range(math.ceil(times))]
     slots = []
-    for part, slot in sorted(wanted, key=lambda each: -each[0]):
-        needed = tuple(row for row in slot if left[row] > 0)
-        # Keep a slot if the LP uses at least half of it, or at least 3/4 of its frames are needed.
-        if needed and (part >= 0.5 or 4 * len(needed) >= 3 * len(slot)):
-            slots.append(needed)
-            left.subtract(needed)
-    slots += [(row,) for row in left.elements()]
+    for _, slot in sorted(wanted, key=lambda each: -each[0]):
+        if all(left[row] for row in slot):  # a slot with a gap would waste time
+            slots.append(slot)
+            left.subtract(slot)
+    slots += search.covering(+left, generation.rng)
     prices = solution.prices.rows  # a row that is newer than these has none
     fractions = (frames % 1 * prices[row] for row, frames in repeats.items() if row < len(prices))
     return Cycle(load, slots, math.inf, retry_symbols=float(sum(fractions)))

@@ -17,6 +17,7 @@ places for each slot, and `sizes`, the length of each row.
 """
 
 import math
+from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from typing import NamedTuple
 
@@ -35,6 +36,7 @@ Slot = tuple[int, ...]
 _GRID = 10 ** ((LOWEST_DB + np.arange(ROWS) / STEPS_PER_DB) / 10)  # the SINRs of the tables
 _WHOLE_DBS = ROWS // STEPS_PER_DB
 _MOST_LISTED = 64  # slots that the exact search lists before it stops
+_COVERING_TRIES = 4  # local searches for each slot of `covering`
 _COOLING = (0.012, 0.008, 0.005, 0.003, 0.0015, 0.0)
 """The temperatures of annealing, as fractions of a slot's mean duration."""
 _MOST_DRAWS = 50_000  # attempts in one call of the annealing kernel, which bounds its memory
@@ -171,6 +173,25 @@ class SlotSearch:
         in_slot = np.arange(placed.shape[1]) < sizes[:, None]
         earned = np.where(in_slot, self._by_place(prices)[placed] / lengths, 0).sum(axis=1)
         return np.where(durations < math.inf, earned, 0).tolist()
+
+    def covering(self, frames: Counter[int], rng: np.random.Generator) -> list[Slot]:
+        """Return slots that hold each transmission as often as `frames` says, the fullest first."""
+        if not self._shares_slots:
+            return [(number,) for number in frames.elements()]
+        left, slots = frames.copy(), []
+        prices = np.zeros(max(self._alone) + 1)
+        while left := +left:
+            # A frame is worth its own airtime, and more while many like it have yet to be placed.
+            prices[:] = 0
+            for number, count in left.items():
+                prices[number] = self._alone[number] * (1 + math.log(count))
+            found, _ = self.good_slots(prices, (), _COVERING_TRIES, rng)
+            # A slot that was found may turn out not to work, once the tables have learnt its rates.
+            pairs = zip(self.values(found, prices), found, strict=True)
+            _, best = max((each for each in pairs if each[0]), default=(0, (next(iter(left)),)))
+            slots.append(best)
+            left.subtract(best)
+        return slots
 
     def packed(
         self, slots: Sequence[Slot], attempts: int, rng: np.random.Generator

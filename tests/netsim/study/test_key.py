@@ -11,21 +11,21 @@ from tests.netsim.build import CHECKED, model
 pytestmark = pytest.mark.filterwarnings("ignore::netsim.InputWarning")
 NR = {"kind": "nr", "k": 64, "n": 128}
 PINNED = {
-    "8cb7c5c16a5a2e182c78b3c7175337bd": (("link",), {}),
-    "33e39f4528947c13ac20c9d6a558d1f1": (
+    "1a46a2b33cae770c651bc7f01f77b0cf": (("link",), {}),
+    "cc8ffc0a807bb8d17509d3fae8ecd204": (
         ("two_way", "plnc"),
         {"channel": {"fading": "nakagami", "m": 2}},
     ),
-    "10f5cfc40d9b030822d3596a5ad67175": (
+    "fc0929565245bc999f411d9a9c59fdb3": (
         ("two_way", "amplify"),
         {"modulation": "qpsk", "frame": {"pilots": 4}},
     ),
-    "d53dc0547d4be0f9450738c5802e5c4e": (("triangle", {"combining": "chase"}, 10, NR), {}),
-    "6136591dd9acf237fd6d9485c12ba644": (
+    "52d151e3c5f1ee8e4c9fcfd6d8e8ced8": (("triangle", {"combining": "chase"}, 10, NR), {}),
+    "bf4e5482037d939a5e321a18607f4f6b": (
         ("x", "xor", 10, CHECKED),
         {"traffic": {"load": 0.1, "retries": 2}},
     ),
-    "a1237d642f5141fe261ec05fef70bbf4": (
+    "8c544bc6a2ea15ac07de7f870f3e4ff7": (
         ("multi_way", "jncc", 10, {"kind": "turbo", "k": 48, "n": 120}),
         {},
     ),
