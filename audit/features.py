@@ -58,6 +58,7 @@ FEATURES: dict[str, dict[str, Keys]] = {
         "unequal relay": _network(_UNEQUAL, kind="two_way"),
         "link": _network(_links(AB=0), kind="link"),
         "interfering links": _network(_links(AB=0, CD=0, AD=-15, CB=-15), _flows("AB", "CD")),
+        "crowded links": _network(_links(AB=0, CD=0, AD=-1, CB=0), _flows("AB", "CD")),
         "triangle": _network(_links(AR=0, RB=0, AB=-7), kind="triangle"),
         "chain": _network(_links(AQ=0, QR=0, RS=0, SB=0), _flows("AB", "BA")),
         "x": _network(_links(**_ROUND_R, AD=-2, BC=-2), kind="x"),
@@ -211,8 +212,8 @@ def _condition(text: str) -> tuple[str, set[str]]:
     return feature, listed if relation == "=" else FEATURES[feature].keys() - listed
 
 
-_HAS_RELAY = "topology != link | interfering links"
-_HAS_PAIRS = "topology != link | interfering links | triangle"
+_HAS_RELAY = "topology != link | interfering links | crowded links"
+_HAS_PAIRS = "topology != link | interfering links | crowded links | triangle"
 _FIXED_RATE = "rate = bpsk | qpsk | 16qam"
 _ONE_NODE = "antennas = one", "array = none"
 _HUB_SCHEME = "array = none", _FIXED_RATE
@@ -221,7 +222,10 @@ RULES = [
     _Rule("array != none", _HAS_RELAY, "protocol != direct"),
     _Rule("relaying != usual", _HAS_RELAY, "protocol != direct | rlnc | anypath | more"),
     _Rule("relaying = ideal broadcast", "protocol != amplify | jncc", "combining = none"),
-    _Rule("protocol = direct", "topology = link | interfering links | triangle | multi-way"),
+    _Rule(
+        "protocol = direct",
+        "topology = link | interfering links | crowded links | triangle | multi-way",
+    ),
     _Rule("protocol = jncc", "topology = multi-way", "code = turbo", *_HUB_SCHEME),
     _Rule("protocol = jncc | rlnc | more", "combining = none"),
     _Rule("protocol = plnc & receiver = usual | g_jcnc_pinned", "code != turbo | nr, integers"),

@@ -221,7 +221,7 @@ def _nothing_to_overhear(case: Case) -> Iterator[Comparison]:
 @law("protocols agree where there is nothing to code")
 def _nothing_to_code(case: Case) -> Iterator[Comparison]:
     coding = ("xor", "plnc") if case.has("topology", "triangle") else ("xor", "plnc", "amplify")
-    one_way = case.has("topology", "link", "interfering links", "triangle")
+    one_way = case.has("topology", "link", "interfering links", "crowded links", "triangle")
     if one_way and case.has("protocol", *coding):
         # Behind a cable the first radio is a relay, and `amplify` has no queues at its relays.
         queues_differ = case.has("protocol", "amplify") and case.has("cables", "feeder")

@@ -45,21 +45,26 @@ def throughput(protocol: Protocol) -> float:
     return len(protocol.network.flows) * protocol.physical.code.k / protocol.optimum.symbols
 
 
-def _time(nodes: int, pairs: int, goal: str, kinds: str, **keys: Any) -> None:
-    print(f"\n{2 * pairs} flows on {nodes} nodes at 20 dB {keys or ''} (goal: {goal})")
-    for kind in kinds.split():
-        protocol, seconds = planned(mesh(nodes, pairs) | keys, kind, 20)
+def _time(nodes: int, pairs: int, goal: str, esn0_db: float = 20, **keys: Any) -> None:
+    print(f"\n{2 * pairs} flows on {nodes} nodes at {esn0_db} dB {keys or ''} (goal: {goal})")
+    for kind in "routing", "xor", "plnc":
+        protocol, seconds = planned(mesh(nodes, pairs) | keys, kind, esn0_db)
         megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-        print(f"  {kind}: {seconds:.1f} s, {throughput(protocol):.2f} bits, {megabytes:.0f} MB")
+        bits = f"{throughput(protocol):.2f} bits in the LP"
+        if not keys:  # with real codes
+            bits += f" and {cycle_throughput(protocol):.2f} in the cycle"
+        print(f"  {kind}: {seconds:.1f} s, {bits}, {megabytes:.0f} MB")
 
 
 def small() -> None:
     for nodes, pairs, goal in (30, 4, "5 s"), (100, 10, "20 s"):
-        _time(nodes, pairs, goal, "routing xor plnc")
+        for esn0_db in 20, 0:
+            _time(nodes, pairs, goal, esn0_db)
 
 
 def large() -> None:
-    _time(1000, 50, "60 s and 1 GB", "routing xor plnc", method="capacity")
+    _time(1000, 50, "60 s and 1 GB", method="capacity")
+    _time(1000, 50, "60 s and 1 GB")
 
 
 def cycle_throughput(protocol: Protocol) -> float:
@@ -69,16 +74,18 @@ def cycle_throughput(protocol: Protocol) -> float:
 
 
 def simulated() -> None:
-    print("\n8 flows on 30 nodes at 20 dB: simulated throughput over the planned (goal: 0.95)")
+    print("\n8 flows on 30 nodes: simulated throughput over the planned (goal: 0.95)")
     # The cycle of xor has over 300 slots, and its pipeline takes several cycles to fill.
     saturated = {"traffic": {"arrivals": "saturated", "slots": 1500, "warm_up": 2500}}
-    for kind, more in ("routing", {}), ("xor", {}), ("plnc", {}), ("xor", saturated):
-        keys = mesh(30, 4) | more | {"protocol": kind, "snr": {"esn0_db": 20}}
-        protocol, _ = planned(keys, kind, 20)
+    cases = [(kind, 20, {}) for kind in ("routing", "xor", "plnc")]
+    for kind, esn0_db, more in (*cases, ("xor", 20, saturated), ("routing", 0, {})):
+        keys = mesh(30, 4) | more | {"protocol": kind, "snr": {"esn0_db": esn0_db}}
+        protocol, _ = planned(keys, kind, esn0_db)
         rows = netsim.run(keys | {"stop": {"packets": 800}}, workers=1)
         total = next(row for row in rows if row["scope"] == "total")
         ratio = total["throughput"] / cycle_throughput(protocol)
-        print(f"  {kind} {more or ''}: {ratio:.3f}, {total['packets']} packets, PER {total['per']}")
+        counted = f"{total['packets']} packets, PER {total['per']}"
+        print(f"  {kind} at {esn0_db} dB {more or ''}: {ratio:.3f}, {counted}")
 
 
 def against_greedy() -> None:

@@ -88,4 +88,4 @@ class BroadcastSlots(AdaptiveSlots):
 
     def _alone(self, receive: Receive) -> float:
         """Return the symbols that a reception needs without interference."""
-        return self.airtime.hop_symbols(*receive.senders, receive.station)
+        return self.airtime.hop_symbols(receive.senders[0], receive.station)

@@ -151,7 +151,9 @@ def _frames_in_cycle(
 
     def whole(table: ForwardingTable, packets: float) -> float:
         """Return the nearest packets for which a flow's first broadcast sends whole frames."""
-        first, *_ = table.by_radio or table.broadcasts
+        if not table.by_radio:  # a cable keeps to no cycle
+            return packets
+        first = table.by_radio[0]
         return max(round(packets * first.transmissions), 1) / first.transmissions
 
     # Each choice is (throughput, each flow's packets, each broadcast's frames). The throughput is

@@ -1,8 +1,8 @@
 """Rounds the linear program's (LP's) shares to a cycle with whole packets and whole slots.
 
 For a given number of packets, each flow's are shared among its routes by largest remainders. The
-LP's slots are repeated as often as their shares say, and new slots are built for the frames that are
-left over. Annealing then moves frames between slots. The shortest cycle that comes within
+LP's slots are repeated as often as their shares say, and new slots are built for the frames that
+are left over. Annealing then moves frames between slots. The shortest cycle that comes within
 `TOLERANCE` of the LP is taken.
 
 A *transmission* is the frames that must be sent at once, and is known by its *row* in the LP. A

@@ -7,6 +7,7 @@ from netsim.engine.event_time.frames import TimedFrame
 from netsim.engine.event_time.observer import FrameAtNode, FrameObserver
 from netsim.engine.medium import Medium
 from netsim.link.prediction.overlap import Overlap, hopeless_errors
+from phy.modem.scrambling import scrambled
 from tests.netsim.build import model
 
 SYMBOL = 10  # ticks
@@ -34,11 +35,12 @@ def test_a_late_frame_adds_its_own_header_and_bits_to_the_symbols_that_it_overla
     late = data_frame(physical, "B", 0.5, start=38, payload=0xF0E1D2C3B4A59687)
     heard = [FrameAtNode(wanted, "R", [late])]
     ((_, seen),) = FrameObserver(medium, SYMBOL).observations(physical.format, heard)
+    signs = scrambled(np.ones(64), 0)
     for samples, noise_power in zip(seen.samples[0], seen.noise_power[0], strict=True):
         added = samples - bpsk(wanted.payload)
         assert added[:30] == pytest.approx(0, abs=1e-3)
         assert np.abs(added[30:38]) == pytest.approx(0.5, abs=1e-3)
-        assert added[38:] == pytest.approx(0.5 * bpsk(late.payload)[:26], abs=1e-3)
+        assert added[38:] == pytest.approx(0.5 * signs[38:] * bpsk(late.payload)[:26], abs=1e-3)
         # On a real channel, the interference falls into the one dimension that is used.
         assert noise_power == pytest.approx([0] * 30 + [2 * 0.25] * 34, abs=1e-6)
 

@@ -28,7 +28,7 @@ def relays(count):
 @pytest.mark.parametrize("antennas", [1, 2, 4])
 def test_the_ber_of_deep_fades_matches_the_closed_form(antennas):
     topology = {"kind": "link", "nodes": {"B": {"antennas": antennas}}}
-    row = rows(topology, "direct", 35, packets=20_000, **RARE)["total"]
+    row = rows(topology, "direct", 35, packets=60_000, **RARE)["total"]
     assert_within_interval(row, "ber", mrc_ber(10**3.5, antennas))
     assert row["packet_errors"] > 0.02 * row["packets"]
     assert row["throughput"] == pytest.approx(1 - row["per"])
@@ -110,7 +110,7 @@ def rayleigh_per(snr):
 def test_zero_forcing_fails_where_the_channel_matrix_is_ill_conditioned():
     """Plain sampling gave 1.6e-4, where deep fades of whole links explain only 1e-7."""
     given = yaml.safe_load((Path(__file__).parents[1] / "numbers/importance_zf.yaml").read_text())
-    given |= given.pop("compare")["importance"] | {"stop": {"errors": 2000, "packets": 10**5}}
+    given |= given.pop("compare")["importance"] | {"stop": {"errors": 6000, "packets": 3 * 10**5}}
     assert_within_interval(netsim.run(given, workers=1)[0], "per", 1.6e-4)
 
 

@@ -151,7 +151,7 @@ def test_packing_by_shortlists_is_about_as_good_as_trying_every_slot(monkeypatch
 @pytest.mark.parametrize("kind", ["routing", "xor"])
 def test_estimating_the_lp_between_rounds_leads_to_the_same_optimum(kind, monkeypatch):
     exact = capacity(chain(6), kind, 0)["total"]
-    monkeypatch.setattr("netsim.planner.optimal.master._FEW_ROWS", 0)
+    monkeypatch.setattr("netsim.planner.optimal.master._ESTIMATED_ROWS", 0)
     monkeypatch.setattr("netsim.planner.optimal.generation._TINY_ROWS", 0)
     proven = capacity(chain(6), kind, 0)["total"]
     assert (proven["throughput"], proven["optimality_gap"]) == (
@@ -160,6 +160,7 @@ def test_estimating_the_lp_between_rounds_leads_to_the_same_optimum(kind, monkey
     )
     # A large network ends with its estimates, which may stop 0.5% short.
     monkeypatch.setattr("netsim.planner.optimal.generation._PROVABLE_STATIONS", 0)
+    monkeypatch.setattr("netsim.planner.optimal.generation.FEW_ROWS", 0)
     estimated = capacity(chain(6), kind, 0)["total"]["throughput"]
     assert 0.995 * exact["throughput"] < estimated < 1.0005 * exact["throughput"]
 
@@ -183,3 +184,18 @@ def test_slots_from_the_exact_search_are_solved_for_before_the_search_ends():
         for db in (0, 20)
     ]
     assert gaps == [0, 0]
+
+
+def test_at_a_low_snr_a_real_cycle_keeps_what_its_lp_gains_from_crowded_slots():
+    """Senders there share slots with interferers as strong as themselves.
+
+    `python -m benchmarks.planning simulated` sends real bits through such a plan.
+    """
+    place = {"kind": "random", "count": 30, "side": 5.5, "seed": 1}
+    mesh = place | {"range": 1.8, "interference_range": 4}
+    keys = {"flows": {"pairs": 4}, "link_adaptation": True}
+    code = {"kind": "nr", "k": 400, "crc": 16}
+    optimal = model(mesh, "routing", 0, code, **keys).protocol
+    greedy = model(mesh, {"planner": "greedy"}, 0, code, **keys).protocol
+    by_lp = len(optimal.network.flows) * 384 / optimal.optimum.symbols
+    assert planned_throughput(optimal) > 0.975 * by_lp > 1.15 * planned_throughput(greedy)

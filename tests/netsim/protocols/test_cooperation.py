@@ -61,9 +61,11 @@ def test_the_bounds_of_a_triangle_are_the_textbooks():
     both = 1 - (a * math.exp(-1 / a) - c * math.exp(-1 / c)) / (a - c)
     amplified = quad(lambda x: math.exp(-x / a) * (1 - amplified_above(1 - x, b, c)) / a, 0, 1)[0]
     chase = {"combining": "chase"}
+    # A relay's wrong copy does no harm where the direct one is stronger, and decodes by itself.
+    spoilt = 1 - math.exp(-1 / a) * (1 - c / (a + c) * math.exp(-1 / c))
     for protocol, expected in (
         ("direct", below(1, a)),
-        (chase | {"on_failure": "forward"}, below(1, b) + (1 - below(1, b)) * both),
+        (chase | {"on_failure": "forward"}, below(1, b) * spoilt + (1 - below(1, b)) * both),
         (chase, below(1, b) * below(1, a) + (1 - below(1, b)) * both),
         (chase | {"kind": "amplify"}, amplified),
     ):
@@ -202,7 +204,7 @@ def test_max_min_selection_minds_the_way_out(kind, flows, traffic):
 @pytest.mark.parametrize("retries", [1, 2])
 def test_harq_adds_up_the_snrs_of_its_tries(retries):
     traffic = {"arrivals": "saturated", "retries": retries, "slots": 300, "warm_up": 9}
-    row = rows("link", {"combining": "chase"}, 0, CHECKED, traffic=traffic, packets=1)["total"]
+    row = rows("link", {"combining": "chase"}, 0, CHECKED, traffic=traffic)["total"]
     noise = np.random.default_rng(0).normal(0, math.sqrt(0.5), (1 + retries, 40_000, 48))
     fails = (np.cumsum(1 + noise, axis=0) < 0).any(axis=2)
     assert_within_interval(row, "per", fails.all(axis=0).mean())

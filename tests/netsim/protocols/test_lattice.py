@@ -160,7 +160,7 @@ def test_the_optimal_planner_sees_what_interference_does_to_lattice_frames():
     uplink = TransmissionGroup(*pair, may_use_lattice=True)
     beside = TransmissionGroup([Send("C", ())], [Receive("D", ("C",), "")])
     (sensitivity,) = slot_model.sensitivities(uplink)
-    seen = sensitivity.curves[0].symbols(sensitivity.snr / (1 + 10**0.2))
+    seen = sensitivity.curves[0].symbols(sensitivity.snr / (1 + 10**0.2), math.inf)
     assert seen == slot_model.duration([uplink, beside]) > 1.2 * slot_model.duration([uplink])
 
 
