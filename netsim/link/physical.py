@@ -46,7 +46,7 @@ tagged("tdl fading", other_links="rivals", other_links_db="rival_db")(TdlFading)
 tagged("waveform")(Waveform)
 tagged("alignment error")(AlignmentError)
 
-_waveform = cache(Waveform)  # every frame asks for its waveform, of which there are ten
+_waveform = cache(Waveform)  # each frame asks for its waveform, and only a few differ
 
 
 class PilotedReception(Protocol):

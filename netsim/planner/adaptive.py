@@ -396,9 +396,11 @@ class _LeastAirtime(GreedySearch[SlotPacking]):
         amplifies = coding is Coding.ANALOGUE and self._combines
         return chain(super().offers(coding), self._amplified(self.hops, ()) if amplifies else ())
 
-    def candidates(self, hops: Sequence[Hop], coding: Coding) -> Iterable[CodingOpportunity]:
+    def candidates(
+        self, hops: Sequence[Hop], coding: Coding, distinct: bool = False
+    ) -> Iterable[CodingOpportunity]:
         """Return the network-coding opportunities, and any that combine overheard copies."""
-        found = super().candidates(hops, coding)
+        found = super().candidates(hops, coding, distinct)
         if self._combines and coding is not Coding.ANALOGUE:
             return chain(found, combining_opportunities(hops, self.model.network))
         return found

@@ -134,13 +134,18 @@ class GreedySearch(ABC, Generic[Schedule]):
                     for index in opportunity.hops:
                         del free[index]
 
-    def candidates(self, hops: Sequence[Hop], coding: Coding) -> Iterable[CodingOpportunity]:
-        """Return the coding opportunities among `hops`. They may overlap."""
-        return find_opportunities(hops, self.model, self.options, coding)
+    def candidates(
+        self, hops: Sequence[Hop], coding: Coding, distinct: bool = False
+    ) -> Iterable[CodingOpportunity]:
+        """Return the coding opportunities among `hops`. They may overlap.
+
+        With `distinct`, some that differ from others only in their flows are left out.
+        """
+        return find_opportunities(hops, self.model, self.options, coding, distinct)
 
     def offers(self, coding: Coding) -> Iterable[CodingOpportunity]:
-        """Return all opportunities that `choose` might take, for the optimal planner."""
-        return self.candidates(self.hops, coding)
+        """Return each kind of opportunity that `choose` might take, for the optimal planner."""
+        return self.candidates(self.hops, coding, distinct=True)
 
     def fitted(self, opportunity: CodingOpportunity) -> CodingOpportunity | None:
         """Fix the formats of any frames that depend on each other. Return None if none serves."""

@@ -62,8 +62,8 @@ retries. A timetable serves those queues as fast as they fill, so their lengths 
 and hardly change the throughput.
 """
 _GROWTH_AFTER_START = 0.02
-"""The same for the real frames that follow a start without decoding (`warm_start.py`). A smaller
-growth could not be told from chance in their few slots.
+"""What replaces `_HARMLESS_GROWTH` for the real frames that follow a start without decoding
+(`warm_start.py`). A smaller growth could not be told from chance in their few slots.
 """
 _HELD_SAMPLES = 2**22
 """The most samples that all replications together should hold in one slot, to bound memory."""

@@ -57,8 +57,8 @@ class LockstepSimulation(ABC):
         - Its arrivals, plus 20, are at least 20 times the variance of its length. A random walk
           needs about the square of its range in steps to forget where it began.
 
-        They also count as settled if, in the last doubling, all queues together kept back less than
-        the share `harmless_growth` of their arrivals.
+        They also count as settled if, in the last doubling, all queues together changed by less
+        than the share `harmless_growth` of their arrivals.
         """
         slots, (_, earlier) = shortest // 2, self.queue_snapshot()
         before, _ = self._watch(slots)
@@ -72,7 +72,7 @@ class LockstepSimulation(ABC):
                 kept = (lengths.mean(axis=(0, 1)) - before.mean(axis=(0, 1))).sum()
                 # The middles of the two stages lie three eighths of the time so far apart.
                 arrived = (arrivals - earlier).mean(axis=0).sum()
-                settled |= bool(kept < harmless_growth * arrived * 3 / 8)
+                settled |= bool(abs(kept) < harmless_growth * arrived * 3 / 8)
             if settled or slots >= longest:
                 return slots, settled
             before = lengths

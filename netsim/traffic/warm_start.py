@@ -21,16 +21,21 @@ from netsim.protocols.protocol import Protocol
 from netsim.traffic.access import Grant
 from netsim.traffic.links import Decisions, LinkModel
 
+_HIGHEST_PER = 0.01
+"""The highest error target at which the decoder's failures are left out. Without them the relays'
+queues start too full, and can add up to that share to the throughput as they drain."""
+
 
 def losses_are_known(protocol: Protocol) -> bool:
     """Return whether the plan says how often each of its receptions fails.
 
-    Link adaptation keeps the decoder's failures rare in a planned slot. Arrays and soft combining
-    make an outcome depend on more than its link.
+    In a planned slot, link adaptation keeps the decoder's failures within its target. Arrays and
+    soft combining make an outcome depend on more than its link.
     """
     has_arrays = any(len(members) > 1 for members in protocol.network.stations.values())
     combines = protocol.settings.combining != "none"
-    return bool(protocol.airtime) and protocol.scheduled and not (has_arrays or combines)
+    rarely_fails = protocol.airtime is not None and protocol.airtime.rates.per <= _HIGHEST_PER
+    return rarely_fails and protocol.scheduled and not (has_arrays or combines)
 
 
 class ExpectedLinks(LinkModel):

@@ -25,6 +25,10 @@ Precision = Literal["float", "fixed"]
 """The decoder's arithmetic: floating point or fixed point."""
 
 
+HOPELESS = 2**30
+"""The `Decoded.doubt` of a frame that no decoder was given. It ranks below any real failure."""
+
+
 class Decoded(NamedTuple):
     """The decoded payload of each frame, and how far the receiver itself can trust it."""
 

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from phy.arrays import Mask
-from phy.codes.code import Code, Decoded
+from phy.codes.code import HOPELESS, Code, Decoded
 from phy.modem.observation import Observation
 
 _LEAST_EBN0 = 1e-4
@@ -27,8 +27,8 @@ def decode_unless_absent(
         return decode(observation)
     frames, heard = len(absent), np.flatnonzero(~absent)
     payload = np.empty((frames, code.payload_bits), np.uint8)
-    ok, doubt = np.zeros(frames, bool), np.full(frames, code.n, np.int32)
-    # The signs of the noise serve as the random bits, and repeat if there are too few.
+    ok, doubt = np.zeros(frames, bool), np.full(frames, HOPELESS, np.int32)
+    # The signs of the samples serve as the random bits, and repeat if there are too few.
     signs = observation.samples[absent, 0].real < 0
     payload[absent] = np.tile(signs, -(-code.payload_bits // signs.shape[1]))[
         :, : code.payload_bits

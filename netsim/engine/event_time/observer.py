@@ -3,9 +3,10 @@
 Frames of many replications (independent runs) and links are taken together, as the rows of one
 batch. They pass the same encoder, front end and decoder as the frames of slotted time.
 
-An overlapping data frame interferes with its own encoded symbols. Headers and control frames have
-no bits, and interfere as random BPSK symbols. Starts are rounded to whole symbols. In shapes, `rx`
-and `tx` count receive and transmit antennas. A format is a modulation and coding scheme.
+An overlapping data frame interferes with its own encoded symbols, which the front end scrambles.
+Headers and control frames have no bits, and interfere as random BPSK symbols. Starts are rounded to
+whole symbols. In shapes, `rx` and `tx` count receive and transmit antennas. A format is a
+modulation and coding scheme.
 """
 
 from collections import defaultdict
@@ -196,7 +197,7 @@ def _as_one_sender(interference: list[tuple[Samples, Floats]]) -> Arrival:
     """Return each row's summed interference and its power as the arrival of one equivalent sender.
 
     That sender has an antenna for each receive antenna, and its gain follows the power from symbol
-    to symbol. The front end thus adds the same samples, and gives the decoder the same power.
+    to symbol. The front end thus adds these samples, and gives the decoder this power.
     """
     samples, power = map(np.array, zip(*interference, strict=True))  # (rows, rx, symbols)
     rx = samples.shape[1]

@@ -23,6 +23,7 @@ from netsim.link.physical import ABSENT_SNR, PhysicalLayer
 from netsim.link.prediction.overlap import Overlap, hopeless_errors
 from netsim.link.trials import try_frames
 from netsim.stable_hash import stable_seed
+from phy.codes.code import HOPELESS
 
 MOST_FRAMES = 10_000
 """The most frames in one cell. Error rates below about 1 / MOST_FRAMES therefore read as zero."""
@@ -144,7 +145,7 @@ class Lookups:
         if power < 100 * ABSENT_SNR * noise:  # the link is erased, so every bit is a guess
             code = self._tables.physical.code
             errors = int(self._rng.binomial(code.payload_bits, 0.5))
-            return FrameOutcome(not code.detects_errors, code.n, errors)
+            return FrameOutcome(not code.detects_errors, HOPELESS, errors)
         ratio = _rounded_ratio(stronger[0] / weaker, format) if stronger else 0
         key = TableKey(format.at_full_power, ratio)
         interference = effective_interference = 0.0
@@ -205,12 +206,11 @@ class Lookups:
         if self._is_sure(TableKey(format), abs(wanted) ** 2, peak):
             self._uses[MOST_FRAMES, 0] += 1
             return FLAWLESS
-        # Only a code that detects errors is sure to reject a hopeless frame. `code.n` stands for
-        # a high doubt.
+        # Only a code that detects errors is sure to reject a hopeless frame.
         if physical.code.detects_errors and (
             errors := hopeless_errors(physical, format, noise, wanted, overlaps)
         ):
-            return FrameOutcome(False, physical.code.n, errors)
+            return FrameOutcome(False, HOPELESS, errors)
         return None
 
     def _is_sure(self, key: TableKey, power: float, interference: float) -> bool:

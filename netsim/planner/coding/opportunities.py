@@ -18,15 +18,16 @@ from netsim.planner.slots.model import SlotModel
 
 
 def find_opportunities(
-    hops: Sequence[Hop], model: SlotModel, options: PlannerOptions, coding: Coding
+    hops: Sequence[Hop], model: SlotModel, options: PlannerOptions, coding: Coding, distinct: bool
 ) -> Iterator[CodingOpportunity]:
     """Yield the coding opportunities at single relays, and then those along chains of relays.
 
-    Opportunities may share hops, so the caller has to choose among them.
+    Opportunities may share hops, so the caller has to choose among them. With `distinct`, those
+    at a relay are listed only once for flows that take the same hops.
     """
     if coding is Coding.NONE:
         return
-    yield from RelayCoding(model, options, coding).among(hops)
+    yield from RelayCoding(model, options, coding).among(hops, distinct)
     # Amplify-and-forward combines flows only at a single relay, and never along a chain.
     if coding is Coding.ANALOGUE:
         return

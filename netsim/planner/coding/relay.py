@@ -60,15 +60,19 @@ class RelayCoding:
     options: PlannerOptions
     coding: Coding
 
-    def among(self, hops: Sequence[Hop]) -> Iterator[CodingOpportunity]:
-        """Yield the opportunities at every relay that has both hops of some flows in `hops`."""
+    def among(self, hops: Sequence[Hop], distinct: bool = False) -> Iterator[CodingOpportunity]:
+        """Yield the opportunities at every relay that has both hops of some flows in `hops`.
+
+        With `distinct`, the first of the flows that take the same two hops stands for them all.
+        """
         by_index = {hop.index: hop for hop in hops}
         at_relay: dict[str, list[HopPair]] = defaultdict(list)
         for hop in hops:
             if hop.before is not None and hop.before in by_index:
                 at_relay[hop.sender].append(HopPair(by_index[hop.before], hop))
         for pairs in at_relay.values():
-            for codable in self._codable_sets(_spread_over_directions(pairs)):
+            considered = _spread_over_directions(_distinct(pairs) if distinct else pairs)
+            for codable in self._codable_sets(considered):
                 yield from self._variants(codable)
 
     def _codable_sets(self, pairs: list[HopPair]) -> list[list[HopPair]]:
@@ -83,12 +87,16 @@ class RelayCoding:
         }
         found: dict[tuple[int, ...], None] = dict.fromkeys(sorted(codable))  # an ordered set
         if self.coding is not Coding.ANALOGUE:
-            for seed in sorted(codable):
-                grown: tuple[int, ...] = seed
-                for i in range(len(pairs)):
-                    if all((min(i, j), max(i, j)) in codable for j in grown):
-                        grown = tuple(sorted((*grown, i)))
-                found.setdefault(grown)
+            partners = defaultdict(set)
+            for i, j in codable:
+                partners[i].add(j)
+                partners[j].add(i)
+            for i, j in sorted(codable):
+                grown, fitting = [i, j], partners[i] & partners[j]
+                while fitting:
+                    grown.append(min(fitting))
+                    fitting = fitting & partners[grown[-1]]
+                found.setdefault(tuple(sorted(grown)))
         return [[pairs[i] for i in indices] for indices in found]
 
     def _variants(self, pairs: list[HopPair]) -> Iterator[CodingOpportunity]:
@@ -194,6 +202,16 @@ def _side_information(listener: str, hops: list[Hop], group: TransmissionGroup) 
             return receive.into
     group.receives.append(overhear)
     return overhear.into
+
+
+def _distinct(pairs: list[HopPair]) -> list[HopPair]:
+    """Return the first of each set of `pairs` that join the same stations."""
+    first: dict[object, HopPair] = {}
+    for pair in pairs:
+        inward, outward = pair
+        ends_here = outward.sender in inward.flow.destinations
+        first.setdefault((inward.sender, inward.listeners, outward.listeners, ends_here), pair)
+    return [*first.values()]
 
 
 def _spread_over_directions(pairs: list[HopPair]) -> list[HopPair]:

@@ -73,8 +73,8 @@ class LengthCurve(NamedTuple):
     weight: float
     """How much harm interference does in these modulations, relative to noise of equal power."""
     symbols: Callable[[float, float], float]
-    """Gives the symbols at a SINR, which is a power ratio, or the second argument if that is less.
-    A call may be slow."""
+    """`symbols(sinr, cap)` gives the symbols at a SINR, which is a power ratio, but at most `cap`.
+    A call may be slow, and a low cap spares it work."""
     packet_bits: int
     most_gain: float
     """The most that antennas and selection can multiply the SINR by, for Shannon's limit."""

@@ -151,7 +151,7 @@ def _frames_in_cycle(
 
     def whole(table: ForwardingTable, packets: float) -> float:
         """Return the nearest packets for which a flow's first broadcast sends whole frames."""
-        if not table.by_radio:  # a cable keeps to no cycle
+        if not table.by_radio:  # a flow on cables alone needs no whole number of frames
             return packets
         first = table.by_radio[0]
         return max(round(packets * first.transmissions), 1) / first.transmissions

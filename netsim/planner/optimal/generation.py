@@ -50,7 +50,7 @@ _EXACT_BUDGET, _HOPEFUL_BUDGET = 400_000, 30_000
 """The slots that one exact search may judge: on a small network, and on one so large that the
 search ends only if few senders can share a slot."""
 _EXACT_ROWS = 600  # the most rows with a price, for an exact search to be tried
-_SURE = 0.9995  # the delivered share from which a route's losses are of no account
+_SURE = 0.9995  # the delivered share from which a route's losses are negligible
 _VALUE_TOLERANCE = 1e-4  # by which a slot's value may exceed 1 in a proof
 _SETTLED = 2e-4  # the gap to the bound at which the LP counts as solved
 _ESTIMATE_SETTLED, _STEADY_ROUNDS = 5e-3, 3  # the same for so many estimates in a row

@@ -25,6 +25,7 @@ Reals = NDArray[np.float64]
 NONE = -1
 """Stands for no transmission, or for no curve."""
 _DB_PER_OCTAVE = 10 * math.log10(2)
+_MEMBER_WORK = 0.04  # what each member of a slot adds to the work of trying a change
 _RELIEF = 0.3  # the part of a replaced transmission's earnings that the others may hope to gain
 
 
@@ -51,7 +52,7 @@ class SlotTables(NamedTuple):
     weights: Reals
     """(entries, 2): the weight of interference on each of those curves, the lower one first."""
     inr: NDArray[np.float32]
-    """(listeners, senders): the INR that one station causes at another."""
+    """(senders, listeners): the INR that one station causes at another."""
     rates: Reals
     """(curves, steps): packets per symbol, on a grid of SINRs that starts at `lowest_db`."""
     consulted: NDArray[np.bool_]
@@ -114,7 +115,7 @@ def _length(tables: SlotTables, each: int, on_air: Ints, count: int, own_start: 
         listener, inr = tables.stations[entry], 0.0
         for other in range(count):
             if other < own_start or other >= own_end:
-                inr += tables.inr[listener, on_air[other]]
+                inr += tables.inr[on_air[other], listener]
         length = max(length, _reception_length(tables, entry, inr))
     return length
 
@@ -196,7 +197,6 @@ class GrowingSlot(NamedTuple):
     """(stations,): the `_reception_length` of a station that listens."""
     leaving: Ints
     """The indices in `members` of those that the change removes."""
-    on_air: Ints
 
 
 @part
@@ -204,7 +204,7 @@ def _inr_from(tables: SlotTables, transmission: int, listener: int) -> float:
     """Return the INR that the senders of a transmission cause at a station."""
     first, inr = tables.first_station[transmission], 0.0
     for entry in range(first, first + tables.senders[transmission]):
-        inr += tables.inr[listener, tables.stations[entry]]
+        inr += tables.inr[tables.stations[entry], listener]
     return inr
 
 
@@ -259,12 +259,16 @@ def _pays_with_frames(
     size: int,
     joining: int,
     leavers: int,
+    paid: float,
     value: float,
 ) -> bool:
-    """Return whether a change raises the `value` of a slot that is as long as its longest frame."""
-    paid = prices[joining] if joining != NONE else 0.0
-    for place in range(size):
-        paid += 0.0 if _is_leaving(slot, leavers, place) else prices[slot.members[place]]
+    """Return whether a change lifts a slot that is as long as its longest frame above `value`.
+
+    `paid` is the sum of the members' prices before the change.
+    """
+    paid += prices[joining] if joining != NONE else 0.0
+    for index in range(leavers):
+        paid -= prices[slot.members[slot.leaving[index]]]
     limit = paid / value if value > 0 else math.inf
     longest = extra = 0.0
     if joining != NONE:
@@ -313,71 +317,96 @@ def _pays_if_fluid(
 
 
 @part
+def _add_to_heard(tables: SlotTables, slot: GrowingSlot, each: int, sign: float) -> None:
+    """Add the INR from transmission `each`, times `sign`, at all stations but its own."""
+    first, end = tables.first_station[each], tables.first_station[each + 1]
+    for entry in range(first, first + tables.senders[each]):
+        for station in range(len(slot.heard)):
+            slot.heard[station] += sign * tables.inr[tables.stations[entry], station]
+    for entry in range(first, end):
+        own = tables.stations[entry]
+        slot.heard[own] -= sign * _inr_from(tables, each, own)
+
+
+@part
 def _change(tables: SlotTables, slot: GrowingSlot, size: int, joining: int, leavers: int) -> int:
-    """Carry a change out, and return the slot's new size. Its `lengths` are left to be updated."""
+    """Carry a change out, and return the slot's new size."""
     kept = 0
-    for place in range(size):
-        if not _is_leaving(slot, leavers, place):
-            slot.members[kept] = slot.members[place]
+    for place in range(size + (joining != NONE)):
+        each = slot.members[place] if place < size else joining
+        leaves = _is_leaving(slot, leavers, place)
+        if leaves or place == size:
+            _add_to_heard(tables, slot, each, -1.0 if leaves else 1.0)
+        _mark(tables, each, slot.owners, NONE if leaves else kept)
+        if not leaves:
+            slot.members[kept] = each
             kept += 1
-    if joining != NONE:
-        slot.members[kept] = joining
-        kept += 1
-    for station in range(len(slot.owners)):
-        slot.owners[station], slot.heard[station] = NONE, 0.0
-    for place in range(kept):
-        _mark(tables, slot.members[place], slot.owners, place)
-    for station in range(len(slot.owners)):
-        for place in range(kept):
-            if place != slot.owners[station]:
-                slot.heard[station] += _inr_from(tables, slot.members[place], station)
     for place in range(kept):
         each = slot.members[place]
+        length = tables.alone[each]
         first_listener = tables.first_station[each] + tables.senders[each]
         for entry in range(first_listener, tables.first_station[each + 1]):
             listener = tables.stations[entry]
             slot.needs[listener] = _reception_length(tables, entry, slot.heard[listener])
+            length = max(length, slot.needs[listener])
+        slot.lengths[place] = length + tables.extra[each]
     return kept
+
+
+@part
+def _worth(tables: SlotTables, prices: Reals, slot: GrowingSlot, size: int) -> tuple[float, float]:
+    """Return the sum of the members' prices, and the slot's value."""
+    paid = fluid_value = longest = extra = 0.0
+    for place in range(size):
+        each = slot.members[place]
+        paid += prices[each]
+        fluid_value += prices[each] / slot.lengths[place]
+        longest = max(longest, slot.lengths[place] - tables.extra[each])
+        extra = max(extra, tables.extra[each])
+    return paid, fluid_value if tables.fluid or not size else paid / (longest + extra)
 
 
 @kernel
 def search_locally(
     tables: SlotTables, prices: Reals, orders: Ints, slots: Ints, sizes: Ints, slot: GrowingSlot
-) -> int:
-    """Build one slot for each row of `orders`, and return the number of changes that were tried.
+) -> float:
+    """Build one slot for each row of `orders`, and return the work, in changes that were tried.
 
     The search goes round the row's transmissions until none helps. One that is in the slot tries to
     leave it. Any other tries to join, in place of those that use its stations. The results are left
     in `slots` and `sizes`.
     """
-    tried = 0
+    work = 0.0
     for row in range(len(orders)):
-        size, value = _change(tables, slot, 0, NONE, 0), 0.0
-        turn = since_change = 0
+        for station in range(len(slot.heard)):
+            slot.owners[station], slot.heard[station] = NONE, 0.0
+        paid = value = 0.0
+        size = turn = since_change = 0
         while since_change < orders.shape[1]:
             joining = orders[row, turn]
             turn = turn + 1 if turn + 1 < orders.shape[1] else 0
             since_change += 1
-            tried += 1
+            work += 1 + _MEMBER_WORK * size
             leavers = _list_leavers(tables, slot, joining)
             if leavers and slot.members[slot.leaving[0]] == joining:
                 joining = NONE
             least_gain = 1e-9 * value  # so that no rounding error counts as a gain
+            to_beat = value + least_gain
             if tables.fluid:
                 pays = _pays_if_fluid(tables, prices, slot, size, joining, leavers, least_gain)
             else:
-                to_beat = value + least_gain
-                pays = _pays_with_frames(tables, prices, slot, size, joining, leavers, to_beat)
+                pays = _pays_with_frames(
+                    tables, prices, slot, size, joining, leavers, paid, to_beat
+                )
             if pays:
                 size = _change(tables, slot, size, joining, leavers)
-                before = value
-                value = _value(tables, prices, slot.members, size, slot.on_air, slot.lengths)
-                if value <= before:  # a rounding error in `heard` has misled the search
+                paid, value = _worth(tables, prices, slot, size)
+                if not value > to_beat - least_gain:  # a rounding error has misled the search
                     break
                 since_change, sizes[row] = 0, size
                 for place in range(size):
                     slots[row, place] = slot.members[place]
-    return tried
+    return work
 
 
 @kernel

@@ -37,7 +37,7 @@ _FEW_FRAMES, _GROWTH = 300, 1.6
 _SAMPLE_FRAMES, _SAMPLE_PACKETS = 200, 8
 """The most frames, and packets of a flow, in a cycle that is only a sample."""
 _QUICK_ATTEMPTS, _FULL_ATTEMPTS = 30, 300  # of annealing, for each frame
-_FEWEST_ATTEMPTS, _MOST_ATTEMPTS = 6000, 1_500_000
+_FEWEST_ATTEMPTS, _MOST_ATTEMPTS = 6000, 600_000
 _WORTH_ANNEALING = 1.04  # a cycle is annealed fully if it needs to gain no more than this factor
 _NEARLY_AS_GOOD = 1.01  # if none is within `TOLERANCE`, the shortest this near to the best is taken
 

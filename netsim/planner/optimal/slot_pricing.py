@@ -6,8 +6,9 @@ the signal-to-interference-plus-noise ratio.
 
 The slot model (`planner/slots`) is the only judge of how long a slot is, but it is too slow for a
 search. So the searches (`kernels.py`) read tables of its answers. Some answers take a Monte Carlo
-run each. The tables therefore start optimistic, at Shannon's limit, and learn the true rates one dB
-at a time, wherever a slot that was found relies on them. An optimistic table hides no good slot.
+run each. The tables therefore start optimistic, at Shannon's limit or that of the modulations, and
+learn the true rates one dB at a time, wherever a slot that was found relies on them. An optimistic
+table hides no good slot.
 
 A transmission's price is the dual value of its row in the planner's linear program. A *curve* gives
 a reception's frame length over its SINR, and its table holds the inverse, in packets per symbol.
@@ -59,8 +60,8 @@ class SlotSearch:
 
     def __init__(self, model: SlotModel) -> None:
         self.model = model
-        self.work = 0
-        """The transmissions that searches have judged so far, as a measure of their effort."""
+        self.work = 0.0
+        """The searches' effort so far, in units of the work of judging one transmission."""
         self.learnt = 0
         """How often the tables have been corrected. A search may find more after a correction."""
         self._groups: dict[int, TransmissionGroup] = {}
@@ -129,13 +130,13 @@ class SlotSearch:
         keys[np.arange(tries), rng.choice(len(numbers), tries, p=odds / odds.sum())] = -2
         slots, sizes = self._empty_slots(tries)
         orders = places[np.argsort(keys, axis=1)]
-        (members, owners, leaving, on_air), lengths = self._memory(4)
+        (members, owners, leaving), lengths = self._memory(3)
         heard, needs = np.zeros((2, len(self._stations)))
-        slot = GrowingSlot(members, lengths, owners[: len(heard)], heard, needs, leaving, on_air)
+        slot = GrowingSlot(members, lengths, owners[: len(heard)], heard, needs, leaving)
         tried = kernels.search_locally(tables, self._by_place(prices), orders, slots, sizes, slot)
-        self.work += 3 * tried  # a change is as much work as about three transmissions
+        self.work += 2 * tried  # a change is as much work as about two transmissions
         found = list(dict.fromkeys(self._numbered(slots, sizes)))
-        return found, max(best_alone, *self.values(found, prices))
+        return found, max([best_alone, *self.values(found, prices)])
 
     def all_slots_above(self, prices: Reals, threshold: float, budget: int) -> Listing:
         """Return the slots whose value may exceed `threshold`, judging at most `budget` slots."""
@@ -175,7 +176,7 @@ class SlotSearch:
         return np.where(durations < math.inf, earned, 0).tolist()
 
     def covering(self, frames: Counter[int], rng: np.random.Generator) -> list[Slot]:
-        """Return slots that hold each transmission as often as `frames` says, the fullest first."""
+        """Return slots that hold each transmission as often as `frames` says, the best first."""
         if not self._shares_slots:
             return [(number,) for number in frames.elements()]
         left, slots = frames.copy(), []
@@ -303,9 +304,9 @@ class SlotSearch:
         names, old = list(self._stations), len(self._inr)
         if len(names) > old:
             self._inr = np.pad(self._inr, (0, len(names) - old))
-            for row, listener in enumerate(names):
-                first = old if row < old else 0
-                self._inr[row, first:] = self.model.interference(listener, names[first:])
+            for column, listener in enumerate(names):
+                first = old if column < old else 0
+                self._inr[first:, column] = self.model.interference(listener, names[first:])
 
     def _add_curves(self) -> None:
         """Give each new curve a table that holds Shannon's limit, or that of its modulations."""

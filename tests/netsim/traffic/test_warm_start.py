@@ -81,6 +81,7 @@ def test_only_a_plan_that_bounds_its_losses_gets_such_a_start():
     back_pressure = KEYS["traffic"] | {"access": "max_weight"}
     for built in (
         lossy(link_adaptation=None),
+        lossy(link_adaptation={"per": 0.1}),
         lossy({"combining": "chase"}),
         lossy(traffic=back_pressure),
     ):

@@ -7,6 +7,7 @@ import pytest
 
 from phy.channel.superposition import superpose
 from phy.codes.nr import NrCode
+from phy.codes.turbo import TurboCode
 from phy.codes.uncoded import Uncoded
 from phy.modem.modulation import Waveform
 from phy.modem.observation import Observation, llrs
@@ -70,3 +71,9 @@ def test_a_code_without_any_check_cannot_tell(rng):
     code = Uncoded(64)
     decoded, frames = decoded_by_first(code, received(rng, code, [1e-3])[1])
     assert (decoded.ok.tolist(), frames) == ([True], 1)
+
+
+def test_an_erased_frame_ranks_below_one_that_a_turbo_decoder_failed(rng):
+    code = TurboCode(200, 600, crc=16)
+    decoded, _ = decoded_by_first(code, received(rng, code, [0.3, 1e-3])[1])
+    assert not decoded.ok.any() and decoded.doubt[0] < decoded.doubt[1]

@@ -15,7 +15,8 @@ def test_each_interferer_has_its_own_balanced_signs_at_any_length():
     first, second = (scrambled(np.ones((1, 10_000), np.float32), n)[0] for n in (0, 1))
     assert set(first) == {-1, 1}
     for values in first, second, first * second:
-        assert abs(values.mean()) < 4 / math.sqrt(len(values))
+        assert abs(values.mean()) < 4 / math.sqrt(len(values) / 2)
+    assert (first[0::2] == first[1::2]).all(), "Alamouti blocks must stay whole"
     assert (scrambled(np.ones(50, np.float32), 0) == first[:50]).all()
 
 
