@@ -1,5 +1,5 @@
 # An invented town mesh in real units: 40 routers with latitude, longitude and link qualities.
-# For `netsim compare`. Runs in about two minutes on two cores.
+# For `netsim compare`. Runs in about a minute on two cores.
 description: Town mesh
 topology: {kind: file, path: town.json}
 flows: {gateway: hall, pairs: 3, seed: 5}

@@ -30,8 +30,8 @@ from phy.codes.turbo import TurboCode
 from phy.modem.constellation import Modulation
 from phy.modem.modulation import Waveform
 from phy.modem.observation import Observation
-from phy.modem.squelch import decode_unless_absent
 from phy.receivers.receiver import Receiver
+from phy.receivers.squelch import decode_unless_absent
 
 ABSENT_SNR = 1e-6
 """The SNR, as a ratio, that is left of a link in a slot in which the link is erased."""

@@ -11,7 +11,7 @@ from phy.codes.turbo import TurboCode
 from phy.codes.uncoded import Uncoded
 from phy.modem.modulation import Waveform
 from phy.modem.observation import Observation, llrs
-from phy.modem.squelch import decode_unless_absent
+from phy.receivers.squelch import decode_unless_absent
 
 QPSK = Waveform("qpsk")
 
