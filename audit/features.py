@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import combinations
 from random import Random
 from typing import Any
@@ -349,7 +350,12 @@ def with_antennas(scenario: Keys, antennas: int) -> Keys:
 
 def broken_rules(choice: Choice, about: str | None = None) -> int:
     """Count the needs that `choice` leaves unmet, perhaps only in the rules `about` one feature."""
-    return sum(rule.violations(choice) for rule in RULES if about is None or about in rule.features)
+    return sum(rule.violations(choice) for rule in _rules_about(about))
+
+
+@cache
+def _rules_about(feature: str | None) -> list[_Rule]:
+    return [rule for rule in RULES if feature is None or feature in rule.features]
 
 
 Pair = tuple[tuple[str, str], tuple[str, str]]

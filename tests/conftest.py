@@ -1,5 +1,6 @@
 import gc
 import logging
+import os
 from pathlib import Path
 
 import pytest
@@ -25,13 +26,17 @@ logging.getLogger("phy.simd.pipelines").disabled = True
 def pytest_collection_finish():
     """Spare the garbage collector from going through all imported modules again and again."""
     gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="session", autouse=True)
 def own_cache(tmp_path_factory):
-    """Tests neither read nor fill the user's cache."""
+    """Tests neither read nor fill the user's cache. The workers of one run share theirs."""
+    folder = tmp_path_factory.getbasetemp()
+    if "PYTEST_XDIST_WORKER" in os.environ:
+        folder = folder.parent
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("NETSIM_CACHE", str(tmp_path_factory.mktemp("cache")))
+        patch.setenv("NETSIM_CACHE", str(folder / "netsim-cache"))
         yield
 
 

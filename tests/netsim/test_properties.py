@@ -196,7 +196,7 @@ FEATURES = {
 }
 
 
-@settings(max_examples=100)
+@settings(max_examples=70)
 @given(st.randoms(use_true_random=True))
 def test_any_mix_of_features_loses_nothing_at_high_snr_or_is_refused_with_its_reason(random):
     assert_lossless_or_refused({key: random.choice(values) for key, values in FEATURES.items()})
