@@ -114,20 +114,26 @@ def optima() -> None:
     assert min(ratios) > 0.995, "an optimum is missed"
 
 
+def _gains(nodes: int, pairs: int, esn0_db: float) -> None:
+    found: dict[str, list[tuple[float, float | None]]] = {"routing": [], "xor": [], "plnc": []}
+    for seed in range(1, 51):
+        keys = mesh(nodes, pairs, seed) | {"method": "capacity"}
+        for kind, results in found.items():
+            protocol, _ = planned(keys, kind, esn0_db)
+            assert protocol.optimum
+            results.append((throughput(protocol), protocol.optimum.gap))
+    routed = np.array([carried for carried, _ in found["routing"]])
+    for kind, results in found.items():
+        carried, gaps = zip(*results, strict=True)
+        shown = np.percentile(np.array(carried) / routed, [0, 10, 50, 90, 100]).round(2)
+        print(f"  {kind} on {nodes} nodes at {esn0_db} dB: {shown}; {gaps.count(0)}")
+
+
 def gains() -> None:
     print("\nThroughput over routing's on 50 meshes: least, 10%, median, 90%, most; proven optimal")
-    for esn0_db in (20, 0):
-        found: dict[str, list[Protocol]] = {"routing": [], "xor": [], "plnc": []}
-        for seed in range(1, 51):
-            keys = mesh(8, 2, seed) | {"method": "capacity"}
-            for kind, protocols in found.items():
-                protocols.append(planned(keys, kind, esn0_db)[0])
-        routed = np.array([*map(throughput, found["routing"])])
-        for kind, protocols in found.items():
-            ratios = np.array([*map(throughput, protocols)]) / routed
-            shown = np.percentile(ratios, [0, 10, 50, 90, 100]).round(2)
-            gaps = [each.optimum.gap for each in protocols if each.optimum]
-            print(f"  {kind} at {esn0_db} dB: {shown}; {gaps.count(0)}")
+    for nodes, pairs in (8, 2), (30, 4):
+        for esn0_db in 0, 20:
+            _gains(nodes, pairs, esn0_db)
 
 
 if __name__ == "__main__":
