@@ -30,9 +30,7 @@ def decode_unless_absent(
     ok, doubt = np.zeros(frames, bool), np.full(frames, HOPELESS, np.int32)
     # The signs of the samples serve as the random bits, and repeat if there are too few.
     signs = observation.samples[absent, 0].real < 0
-    payload[absent] = np.tile(signs, -(-code.payload_bits // signs.shape[1]))[
-        :, : code.payload_bits
-    ]
+    payload[absent] = signs.take(np.arange(code.payload_bits), axis=1, mode="wrap")
     if len(heard):
         payload[heard], ok[heard], doubt[heard] = decode(observation.of(heard))
     return Decoded(payload, ok, doubt)

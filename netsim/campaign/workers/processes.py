@@ -26,6 +26,7 @@ from netsim.campaign.workers.pool import RemotePool, WorkerDeath
 from netsim.campaign.workers.worker import RemoteWorker, Request
 from netsim.errors import InputError
 from netsim.status import busy_with
+from phy.garbage import collector_paused
 
 _WORKER_PROGRAM = (
     f"import sys; sys.path[:] = sys.argv[2:]; import {__name__} as m; m.serve(sys.argv[1])"
@@ -72,12 +73,11 @@ def without_garbage_collection() -> Iterator[None]:
 
     Imports create many objects and no garbage, so collecting only costs time.
     """
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.freeze()
-        gc.enable()
+    with collector_paused():
+        try:
+            yield
+        finally:
+            gc.freeze()
 
 
 def _spawn(warm_up: str = "") -> "subprocess.Popen[bytes]":

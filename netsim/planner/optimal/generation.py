@@ -202,7 +202,7 @@ class ColumnGeneration:
                     blend, [*solution.slots], tries, self.rng
                 )
                 self._work_of_try = max((self.work - before) / tries, 1)
-                added |= self._add_slots(slots, own)
+                added |= self._add_slots([*slots], own)
             value += self.family.cables_value(blend)
             if value and (paid / value > self._best_bound or (share and not added)):
                 self._best_prices, self._best_bound = blend / value, paid / value

@@ -142,18 +142,29 @@ def _duration(
 
 
 @part
+def _worth(
+    tables: SlotTables, prices: Reals, slot: Ints, size: int, lengths: Reals
+) -> tuple[float, float]:
+    """Return the sum of the prices of a slot's transmissions, which have these `lengths`, and the
+    slot's value: the price of the packets that it carries in a symbol."""
+    paid = fluid_value = longest = extra = 0.0
+    for place in range(size):
+        each = slot[place]
+        paid += prices[each]
+        fluid_value += prices[each] / lengths[place]
+        longest = max(longest, lengths[place] - tables.extra[each])
+        extra = max(extra, tables.extra[each])
+    return paid, fluid_value if tables.fluid or not size else paid / (longest + extra)
+
+
+@part
 def _value(
     tables: SlotTables, prices: Reals, slot: Ints, size: int, on_air: Ints, lengths: Reals
 ) -> float:
-    """Return the price of the packets that a slot carries in a symbol, and fill `lengths`.
-
-    The result is 0 if the slot cannot work.
-    """
-    duration = _duration(tables, slot, size, math.inf, on_air, lengths)
-    value = 0.0
-    for place in range(size if duration < math.inf else 0):
-        value += prices[slot[place]] / (lengths[place] if tables.fluid else duration)
-    return value
+    """Fill `lengths`, and return the slot's value, which is 0 if the slot cannot work."""
+    if _duration(tables, slot, size, math.inf, on_air, lengths) == math.inf:
+        return 0.0
+    return _worth(tables, prices, slot, size, lengths)[1]
 
 
 @part
@@ -353,19 +364,6 @@ def _change(tables: SlotTables, slot: GrowingSlot, size: int, joining: int, leav
     return kept
 
 
-@part
-def _worth(tables: SlotTables, prices: Reals, slot: GrowingSlot, size: int) -> tuple[float, float]:
-    """Return the sum of the members' prices, and the slot's value."""
-    paid = fluid_value = longest = extra = 0.0
-    for place in range(size):
-        each = slot.members[place]
-        paid += prices[each]
-        fluid_value += prices[each] / slot.lengths[place]
-        longest = max(longest, slot.lengths[place] - tables.extra[each])
-        extra = max(extra, tables.extra[each])
-    return paid, fluid_value if tables.fluid or not size else paid / (longest + extra)
-
-
 @kernel
 def search_locally(
     tables: SlotTables, prices: Reals, orders: Ints, slots: Ints, sizes: Ints, slot: GrowingSlot
@@ -400,7 +398,7 @@ def search_locally(
                 )
             if pays:
                 size = _change(tables, slot, size, joining, leavers)
-                paid, value = _worth(tables, prices, slot, size)
+                paid, value = _worth(tables, prices, slot.members, size, slot.lengths)
                 if not value > to_beat - least_gain:  # a rounding error has misled the search
                     break
                 since_change, sizes[row] = 0, size

@@ -109,8 +109,9 @@ class SlotSearch:
 
     def good_slots(
         self, prices: Reals, seeds: Sequence[Slot], tries: int, rng: np.random.Generator
-    ) -> tuple[list[Slot], float]:
-        """Return distinct slots from `tries` local searches, and the highest value that is known.
+    ) -> tuple[dict[Slot, float], float]:
+        """Return the slots of `tries` local searches with their values, and the highest value that
+        is known.
 
         Each search starts from a transmission at random, and tries those of one of `seeds` first.
         """
@@ -118,7 +119,7 @@ class SlotSearch:
         alone = np.array([self._alone[number] for number in numbers.tolist()])
         best_alone = float(np.max(prices[numbers] / alone, initial=0))
         if not self._shares_slots or not len(numbers):
-            return [], best_alone
+            return {}, best_alone
         tables, places = self._current_tables(), self._places_of(numbers)
         # Sort by random keys, in which the first and the seed's transmissions get a head start.
         keys = rng.random((tries, len(numbers)))
@@ -136,7 +137,8 @@ class SlotSearch:
         tried = kernels.search_locally(tables, self._by_place(prices), orders, slots, sizes, slot)
         self.work += 2 * tried  # a change is as much work as about two transmissions
         found = list(dict.fromkeys(self._numbered(slots, sizes)))
-        return found, max([best_alone, *self.values(found, prices)])
+        values = self.values(found, prices)
+        return dict(zip(found, values, strict=True)), max([best_alone, *values])
 
     def all_slots_above(self, prices: Reals, threshold: float, budget: int) -> Listing:
         """Return the slots whose value may exceed `threshold`, judging at most `budget` slots."""
@@ -188,8 +190,8 @@ class SlotSearch:
                 prices[number] = self._alone[number] * (1 + math.log(count))
             found, _ = self.good_slots(prices, (), _COVERING_TRIES, rng)
             # A slot that was found may turn out not to work, once the tables have learnt its rates.
-            pairs = zip(self.values(found, prices), found, strict=True)
-            _, best = max((each for each in pairs if each[0]), default=(0, (next(iter(left)),)))
+            working = ((value, slot) for slot, value in found.items() if value)
+            _, best = max(working, default=(0, (next(iter(left)),)))
             slots.append(best)
             left.subtract(best)
         return slots
